@@ -1,0 +1,1 @@
+"""megconn without the window."""

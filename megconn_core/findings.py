@@ -1,0 +1,47 @@
+"""A finding says what was odd, how serious it is, and what was done about it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+from .errors import InputError
+
+
+class Severity(StrEnum):
+    NOTE = "note"  # handled; the result is as good as without it
+    WARNING = "warning"  # the result stands, but its reader must know
+    REFUSAL = "refusal"  # no result can be made
+
+
+@dataclass(frozen=True)
+class Finding:
+    severity: Severity
+    code: str  # stable and machine-readable, as "line-frequency"
+    problem: str  # one or two sentences for a clinician
+    action: str = ""  # what megconn did or, for a refusal, what the user can do
+
+    @property
+    def text(self) -> str:
+        return f"{self.problem} {self.action}".strip()
+
+    def to_json(self) -> dict[str, str]:
+        return {"severity": self.severity.value, "code": self.code, "message": self.text}
+
+
+def note(code: str, problem: str, action: str = "") -> Finding:
+    return Finding(Severity.NOTE, code, problem, action)
+
+
+def warning(code: str, problem: str, action: str = "") -> Finding:
+    return Finding(Severity.WARNING, code, problem, action)
+
+
+def refusal(code: str, problem: str, remedy: str) -> Finding:
+    return Finding(Severity.REFUSAL, code, problem, remedy)
+
+
+def raise_if_refused(findings: Iterable[Finding]) -> None:
+    """Stop at the first refusal. Readers only list theirs, so that `inspect` can show them all."""
+    for finding in findings:
+        if finding.severity is Severity.REFUSAL:
+            raise InputError(finding.text)

@@ -1,0 +1,50 @@
+"""Affine transforms that know their two frames."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Array
+
+
+class Frame(StrEnum):
+    DEVICE = "device"  # the MEG helmet
+    HEAD = "head"  # x through the ears to the right, y through the nasion
+    RAS = "ras"  # the T1's scanner coordinates
+
+
+def apply_affine(matrix: Array, points: ArrayLike) -> Array:
+    """Points (..., 3) through a 4x4 matrix."""
+    return np.asarray(points) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def rigid(rotation_deg: ArrayLike = (0, 0, 0), shift_mm: ArrayLike = (0, 0, 0)) -> Array:
+    """The 4x4 matrix that turns about x, y and z, in that order, and then shifts."""
+    matrix = np.eye(4)
+    matrix[:3, :3] = Rotation.from_euler("xyz", rotation_deg, degrees=True).as_matrix()
+    matrix[:3, 3] = shift_mm
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    source: Frame
+    target: Frame
+    matrix: Array  # 4x4, mm to mm
+
+    def __call__(self, points: ArrayLike) -> Array:
+        return apply_affine(self.matrix, points)
+
+    def rotate(self, directions: Array) -> Array:
+        return directions @ self.matrix[:3, :3].T
+
+    def inverse(self) -> "Transform":
+        return Transform(self.target, self.source, np.linalg.inv(self.matrix))
+
+    def then(self, other: "Transform") -> "Transform":
+        if other.source is not self.target:
+            raise ValueError(f"{self.source} to {self.target} cannot be followed by {other.source} to {other.target}")
+        return Transform(self.source, other.target, other.matrix @ self.matrix)

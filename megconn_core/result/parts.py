@@ -1,0 +1,86 @@
+"""What a result is made of. Each part carries its own labels and units, so that any viewer can show it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import nibabel as nib
+
+from ..arrays import Array
+from ..geometry import Grid, Volume
+from .nifti import to_nifti
+
+
+class Scale(StrEnum):
+    SEQUENTIAL = "sequential"
+    DIVERGING = "diverging"  # centered on zero
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    measure: str  # as "nai_vs_mirror"; the same for all of its bands
+    band: str  # as "upper_alpha"
+    label: str  # the measure as a user reads it
+    unit: str
+    scale: Scale
+    caption: str  # how to read it, and what not to read into it
+    grid: Grid
+    values: Array  # (sources,); NaN where the measure is undefined
+    min_span: float = 0.0  # a diverging color bar reaches at least this far, so that noise stays pale
+    simulated: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.measure}_{self.band}"
+
+    def to_nifti(self) -> nib.Nifti1Image:
+        """The map in the T1's scanner coordinates; 0 outside the sources."""
+        return to_nifti(self.grid.to_volume(self.values), simulated=self.simulated)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # the header in a TSV file
+    label: str
+    format: str = ""  # a Python format specification for numbers, as "+.2f"
+
+
+@dataclass(frozen=True)
+class Table:
+    label: str
+    caption: str
+    columns: tuple[Column, ...]
+    rows: tuple[tuple[str | int | float | None, ...], ...]  # None where there is no value
+    in_report: bool = True  # long tables are only written as TSV
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Values with intervals: categories along one axis, and one mark per series in each."""
+
+    label: str
+    unit: str
+    categories: tuple[str, ...]
+    series: dict[str, tuple[Estimate | None, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    label: str
+    unit: str
+    frequencies_hz: Array
+    lines: dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A region that the protocol derived, to be drawn over its maps."""
+
+    label: str
+    mask: Volume

@@ -1,0 +1,34 @@
+"""What one protocol gives for one patient."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..findings import Finding
+from .parts import Chart, Map, Outline, Spectrum, Table
+
+
+@dataclass(frozen=True)
+class Methods:
+    """How the result was made, worded from the settings that were really used."""
+
+    steps: dict[str, str]  # heading: paragraph
+    departures: tuple[str, ...]  # from the paper
+    settings: dict[str, str]  # label: value
+    reference: str
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    protocol: str
+    title: str
+    summary: dict[str, Any]  # as in summary.json
+    maps: dict[str, Map]  # by name, as "gmim_upper_alpha"
+    key_maps: tuple[str, ...]  # the names of the maps to lead with, the best first
+    statements: tuple[str, ...]  # what was measured, in plain sentences
+    quality: dict[str, str]  # label: value, as "Clean data": "284 s of 300 s"
+    findings: tuple[Finding, ...]
+    methods: Methods
+    tables: dict[str, Table] = field(default_factory=dict)
+    charts: dict[str, Chart] = field(default_factory=dict)
+    spectra: dict[str, Spectrum] = field(default_factory=dict)
+    outlines: dict[str, Outline] = field(default_factory=dict)

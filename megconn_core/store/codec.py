@@ -1,0 +1,80 @@
+"""Dataclasses of arrays and plain values as one .npz file.
+
+The file holds no class names: the reader says which type it expects, and the type's annotations guide the decoding.
+So a file from someone else can only ever become data. A field that the file lacks takes its default.
+"""
+
+import dataclasses
+import json
+import types
+import typing
+import zipfile
+import zlib
+from enum import Enum
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from .atomic import replacing
+
+T = TypeVar("T")
+
+
+class UnreadableError(Exception):
+    """A stored file is missing, damaged, or not of the expected type."""
+
+
+def flatten(value: Any) -> tuple[str, list[Array]]:
+    """A value as JSON text, in which arrays stand as their places in a list. An array used twice is listed once."""
+    arrays: dict[int, tuple[int, Array]] = {}
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray):
+            return arrays.setdefault(id(item), (len(arrays), item))[0]
+        if isinstance(item, np.generic):
+            return item.item()
+        if dataclasses.is_dataclass(item):
+            return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+        raise TypeError(f"cannot store a {type(item).__name__}")
+
+    return json.dumps(value, default=plain), [array for _, array in arrays.values()]
+
+
+def save(path: Path, value: Any, *, compress: bool = False) -> None:
+    text, arrays = flatten(value)
+    write = np.savez_compressed if compress else np.savez
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        write(file, *arrays, tree=np.frombuffer(text.encode(), np.uint8), allow_pickle=False)
+
+
+def load(path: Path, kind: type[T]) -> T:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = [archive[f"arr_{index}"] for index in range(len(archive.files) - 1)]
+            return _build(json.loads(archive["tree"].tobytes()), kind, arrays)
+    except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile, zlib.error) as e:
+        raise UnreadableError(f"{path.name}: {e}") from e
+
+
+def _build(tree: Any, kind: Any, arrays: list[Array]) -> Any:
+    origin, arguments = typing.get_origin(kind) or kind, typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        options = [option for option in arguments if option is not types.NoneType]
+        # Only plain values share a union, and JSON already tells those apart.
+        return _build(tree, options[0], arrays) if tree is not None and len(options) == 1 else tree
+    if origin is np.ndarray:
+        return arrays[tree]
+    if origin is dict:
+        return {key: _build(item, arguments[1], arrays) for key, item in tree.items()}
+    if origin is tuple and arguments[-1] is not Ellipsis:
+        return tuple(_build(item, option, arrays) for item, option in zip(tree, arguments, strict=True))
+    if origin in (tuple, list):
+        return origin(_build(item, arguments[0], arrays) for item in tree)
+    if isinstance(origin, type) and dataclasses.is_dataclass(origin):
+        hints = typing.get_type_hints(origin)
+        return origin(**{name: _build(item, hints[name], arrays) for name, item in tree.items()})
+    if isinstance(origin, type) and issubclass(origin, Enum):
+        return origin(tree)
+    return tree

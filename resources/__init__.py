@@ -1,0 +1,1 @@
+"""Templates, atlases and report layouts that ship with megconn. LICENSES.md names each source."""

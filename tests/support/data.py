@@ -1,0 +1,14 @@
+"""Real files, which live beside the project and never in it."""
+
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+
+
+def shared(name):
+    """The path of a real file. Call it inside a test or fixture: it skips where the folder is absent."""
+    if not DATA.is_dir():
+        pytest.skip("the real test files are not in ../shared/data")
+    return DATA / name
