@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
 
 from ..arrays import Array
+from .transform import apply_affine
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +29,39 @@ class Surface:
     def vertex_normals(self) -> Array:
         areas = self.vertex_areas()
         return areas / np.maximum(np.linalg.norm(areas, axis=1, keepdims=True), 1e-12)
+
+    @property
+    def volume_ml(self) -> float:
+        """What a closed surface encloses; negative if its faces point inward."""
+        return float(np.linalg.det(self.vertices[self.faces] - self.vertices.mean(axis=0)).sum()) / 6000
+
+    def edges(self) -> Array:
+        """Each pair (k, 2) of joined vertices, once."""
+        return np.stack(sparse.triu(self.neighbor_mean()).nonzero(), axis=1)
+
+    def neighbor_mean(self) -> sparse.csr_array:
+        """The (n, n) operator that gives each vertex the mean of its neighbors' values."""
+        starts, ends = self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel()
+        joined = sparse.csr_array((np.ones(len(starts)), (starts, ends)), shape=(len(self.vertices),) * 2)
+        joined = joined + joined.T
+        return sparse.csr_array(sparse.diags_array(1 / np.maximum(joined.sum(axis=1), 1)) @ joined)
+
+    def smoothed(self, rounds: int) -> "Surface":
+        """Taubin's smoothing, which takes out voxel steps without shrinking the shape."""
+        mean, vertices = self.neighbor_mean(), self.vertices
+        for step in (0.5, -0.53) * rounds:
+            vertices = vertices + step * (mean @ vertices - vertices)
+        return Surface(vertices.astype(self.vertices.dtype), self.faces)
+
+    def transformed(self, matrix: Array) -> "Surface":
+        """Through a 4x4 matrix; the faces still point outward if it mirrors."""
+        faces = self.faces if np.linalg.det(matrix[:3, :3]) > 0 else self.faces[:, ::-1].copy()
+        return Surface(apply_affine(matrix, self.vertices), faces)
+
+    def signed_distance(self, points: Array) -> Array:
+        """How far points (k, 3) lie outside a smooth closed surface, negative inside; good to a fraction of an edge."""
+        distances, nearest = KDTree(self.vertices).query(points)
+        heights = np.sum((points - self.vertices[nearest]) * self.vertex_normals()[nearest], axis=1)
+        # Close by, the tangent plane is the better measure; far off, the vertex is.
+        edge = np.median(np.linalg.norm(self.vertices[self.faces[:, 0]] - self.vertices[self.faces[:, 1]], axis=1))
+        return np.copysign(np.sqrt(np.maximum(heights**2, distances**2 - edge**2)), heights)

@@ -1,0 +1,48 @@
+"""The bundled anatomy, which resources/make_anatomy.py makes."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import TypeVar
+
+import numpy as np
+
+from .. import store
+from ..arrays import Array
+from ..geometry import Surface, Volume
+
+T = TypeVar("T")
+
+# Placed on slices and a rendering of Colin27: on the skin just in front of each tragus, and at the root of the nose.
+_COLIN_LANDMARKS = ((-85.5, -17.0, -51.0), (0.0, 85.0, -39.0), (85.5, -17.0, -51.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """Colin27, one person's head, in its own coordinates. The image ends just under the cerebellum."""
+
+    head: Volume  # T1, 1 mm
+    brain: Volume  # bool
+    atlas: Volume  # uint8, AAL
+    inner_skull: Surface
+    scalp: Surface
+    landmarks: Array  # (3, 3): LPA, nasion, RPA
+
+
+@cache
+def template() -> Template:
+    """Shared between callers: copy an array before changing it."""
+    head = _bundled("colin27_head", Volume)
+    return Template(
+        head=head.with_data(head.data.astype(np.float32)),
+        brain=_bundled("colin27_brain", Volume),
+        atlas=_bundled("colin27_aal", Volume),
+        inner_skull=_bundled("colin27_inner_skull", Surface),
+        scalp=_bundled("colin27_scalp", Surface),
+        landmarks=np.array(_COLIN_LANDMARKS),
+    )
+
+
+def _bundled(name: str, kind: type[T]) -> T:
+    with resources.as_file(resources.files("megconn_resources") / "anatomy" / f"{name}.npz") as path:
+        return store.load(path, kind)
