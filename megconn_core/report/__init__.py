@@ -1,0 +1,19 @@
+"""Pictures of a case, for the window and the PDF alike, and the PDF itself."""
+
+from pathlib import Path
+
+from ..progress import Progress, silent
+from ..result import Review
+
+__all__ = ["write_report"]
+
+
+def write_report(review: Review, path: Path, progress: Progress = silent) -> None:
+    """Write the PDF, with no display and no OpenGL. A failure leaves the previous file whole.
+
+    Stale results never enter it; the report says which were left out.
+    """
+    # Imported here because the window uses this package's pictures and should not wait for the typesetter.
+    from .pdf import write_pdf
+
+    write_pdf(review, path, progress)

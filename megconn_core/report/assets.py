@@ -1,0 +1,9 @@
+"""Where the report's layout and its typeface are."""
+
+from pathlib import Path
+
+import megconn_resources
+
+LAYOUT = Path(megconn_resources.__file__).parent / "report"
+FONTS = LAYOUT / "fonts"
+FONT_FAMILY = "Lato"

@@ -1,0 +1,124 @@
+"""The colors and limits of a map."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.ticker import MaxNLocator
+
+from ..arrays import Array
+from ..result import Map, Result, Scale
+from .wording import with_minus
+
+DEFAULT_OPACITY = 0.65
+# Neither has any green, which is left to the tumor. Coolwarm's ends stay bright enough to be shaded in 3D.
+_COLORMAPS = {Scale.SEQUENTIAL: "plasma", Scale.DIVERGING: "coolwarm"}
+_PERCENTILES = (1, 99.5)
+_LEAST_RELATIVE_SPAN = 0.5
+
+
+@functools.cache
+def _table(scale: Scale) -> Array:
+    # An odd length gives zero a color of its own, midway between those of the two signs.
+    return colormaps[_COLORMAPS[scale]].resampled(255)(np.arange(255), bytes=True)[:, :3]
+
+
+@dataclass(frozen=True)
+class ColorScale:
+    kind: Scale
+    low: float
+    high: float
+
+    def fraction(self, values: Array | float) -> Array:
+        """Where values lie along the color bar, from 0 to 1."""
+        return np.clip((np.asarray(values) - self.low) / (self.high - self.low), 0, 1)
+
+    def colors(self, values: Array) -> Array:
+        """(..., 3) bytes for values that are not NaN. Those beyond the limits take the colors of the ends."""
+        table = _table(self.kind)
+        return table[np.rint(self.fraction(values) * (len(table) - 1)).astype(np.intp)]
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """The two ends and the middle: their places along the bar, and their labels."""
+        number = "+.4g" if self.kind is Scale.DIVERGING else ".4g"
+        low, middle, high = (
+            with_minus(format(value, number)) if value else "0"
+            for value in (self.low, (self.low + self.high) / 2, self.high)
+        )
+        return [(0.0, f"≤ {low}"), (0.5, middle), (1.0, f"≥ {high}")]
+
+    def cutoff(self, threshold: float) -> float:
+        """The value, or for differences the size, that a threshold from 0 to 1 stands for."""
+        start = 0.0 if self.kind is Scale.DIVERGING else self.low
+        return start + threshold * (self.high - start)
+
+
+def bands_of(result: Result, measure: str) -> list[Map]:
+    return [shown for shown in result.maps.values() if shown.measure == measure]
+
+
+def leading_maps(result: Result) -> list[Map]:
+    """The key maps or, where the result names none, its first map."""
+    return [result.maps[name] for name in result.key_maps if name in result.maps] or list(result.maps.values())[:1]
+
+
+def color_scale(result: Result, shown: Map) -> ColorScale:
+    """Limits that do not stretch noise into a pattern.
+
+    Differences are centered on zero and share one bar across their bands, so that a band with no effect stays pale
+    beside one that has it. Other maps get a bar of their own, at least half as long as their typical value.
+    """
+    if shown.scale is Scale.DIVERGING:
+        reach = max(
+            max(band.min_span, np.percentile(np.abs(_defined(band)), _PERCENTILES[1]))
+            for band in bands_of(result, shown.measure)
+        )
+        high = _rounded_out(0, reach or 1.0)[1]
+        return ColorScale(shown.scale, -high, high)
+    values = _defined(shown)
+    low, high = np.percentile(values, _PERCENTILES)
+    span = max(high - low, shown.min_span, _LEAST_RELATIVE_SPAN * abs(np.median(values))) or 1.0
+    start = (low + high - span) / 2
+    if low >= 0:
+        start = max(start, 0.0)
+    return ColorScale(shown.scale, *_rounded_out(start, start + span))
+
+
+def _defined(shown: Map) -> Array:
+    values = shown.values[np.isfinite(shown.values)].astype(float)
+    return values if len(values) else np.zeros(1)
+
+
+def _rounded_out(low: float, high: float) -> tuple[float, float]:
+    # Without the slack, a limit of 0.3 that is stored as 0.30000001 would be rounded up a whole step.
+    slack = 1e-6 * (high - low)
+    ticks = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(low + slack, high - slack)
+    return float(f"{ticks[0]:.6g}"), float(f"{ticks[-1]:.6g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """A map as it is laid over anatomy."""
+
+    map: Map
+    scale: ColorScale
+    opacity: float = DEFAULT_OPACITY
+    threshold: float = 0.0  # see ColorScale.cutoff; 0 hides nothing
+
+    @classmethod
+    def of(cls, result: Result, shown: Map) -> "Overlay":
+        return cls(shown, color_scale(result, shown))
+
+    def shows(self, values: Array) -> Array:
+        if self.threshold == 0:
+            return np.isfinite(values)
+        sizes = np.abs(values) if self.scale.kind is Scale.DIVERGING else values
+        return sizes >= self.scale.cutoff(self.threshold)
+
+    def paint(self, under: Array, values: Array) -> Array:
+        """Colors (..., 3), from 0 to 255, with the map's values (...) blended in."""
+        shown = self.shows(values)
+        painted = under.astype(np.float32)
+        painted[shown] += self.opacity * (self.scale.colors(values[shown]) - painted[shown])
+        return painted

@@ -1,0 +1,118 @@
+"""Everything that the report says, as plain data. The layout decides only where it goes."""
+
+import datetime
+import math
+import platform
+from importlib import metadata
+
+from ..progress import Progress
+from ..result import Result, Review, Table
+from ..version import VERSION
+from . import wording
+from .charts import chart_svg, spectrum_svg
+from .colors import bands_of, leading_maps
+from .figures import Figures, Json
+from .scene import Scene
+
+STAGE = "Writing the report"
+_LIBRARIES = ("mne", "numpy", "scipy", "nibabel", "SimpleITK", "scikit-learn")
+
+
+def build_document(review: Review, today: datetime.date, progress: Progress) -> Json:
+    scene = Scene(review)
+    current = [result for protocol, result in review.results.items() if protocol not in review.stale]
+    parts = []
+    for index, result in enumerate(current):
+        progress(STAGE, 0.7 * index / len(current))
+        parts.append(_result_part(scene, result))
+    return {
+        "name": wording.patient_name(review),
+        "id": wording.patient_id(review),
+        "date": today.isoformat(),
+        "simulated": wording.SIMULATED if review.simulated else None,
+        "notice": wording.NOTICE,
+        "left_out": [_left_out(review, protocol, reason) for protocol, reason in review.stale.items()],
+        "parts": parts or [_anatomy_part(scene)],
+        "inputs": [(file.role, wording.one_line(file.name), file.sha256) for file in review.inputs],
+        "software": f"megconn {VERSION}",
+        "versions": _versions(),
+    }
+
+
+def _left_out(review: Review, protocol: str, reason: str) -> str:
+    title = review.results[protocol].title if protocol in review.results else wording.words(protocol)
+    return f"The result “{title}” is out of date and was left out of this report. {reason}"
+
+
+def _findings(review: Review, result: Result | None) -> Json:
+    return {
+        "warnings": wording.warnings_of(review, result),
+        "findings": [(wording.words(each.severity), each.text) for each in wording.findings_of(review, result)],
+    }
+
+
+def _anatomy_part(scene: Scene) -> Json:
+    volumes = [f"{region.label}: {region.mask.volume_ml:.1f} ml." for region in scene.masks]
+    return {
+        "title": "Anatomy only",
+        "key": Figures(scene, None).key(None),
+        "statements": ["This case has no current MEG result.", *volumes],
+        **_findings(scene.review, None),
+        "details": None,
+    }
+
+
+def _result_part(scene: Scene, result: Result) -> Json:
+    figures, leading = Figures(scene, result), leading_maps(result)
+    first_of_measure = [
+        shown for index, shown in enumerate(leading) if all(shown.measure != other.measure for other in leading[:index])
+    ]
+    return {
+        "title": result.title,
+        "key": figures.key(leading[0] if leading else None),
+        "statements": result.statements,
+        **_findings(scene.review, result),
+        "details": {
+            "quality": list(result.quality.items()),
+            "maps": [figures.whole(shown) for shown in leading],
+            "bands": [
+                figures.bands(result, shown) for shown in first_of_measure if len(bands_of(result, shown.measure)) > 1
+            ],
+            "charts": [{"title": chart.label, "svg": chart_svg(chart)} for chart in result.charts.values()],
+            "tables": [_table(table) for table in result.tables.values() if table.in_report],
+            "spectra": [{"title": each.label, "svg": spectrum_svg(each)} for each in result.spectra.values()],
+            "steps": list(result.methods.steps.items()),
+            "departures": result.methods.departures,
+            "settings": list(result.methods.settings.items()),
+            "reference": result.methods.reference,
+        },
+    }
+
+
+def _table(table: Table) -> Json:
+    return {
+        "title": table.label,
+        "caption": table.caption,
+        "headers": [column.label for column in table.columns],
+        "numeric": [not any(isinstance(row[at], str) for row in table.rows) for at in range(len(table.columns))],
+        "rows": [
+            [_cell(value, column.format) for value, column in zip(row, table.columns, strict=True)]
+            for row in table.rows
+        ],
+    }
+
+
+def _cell(value: str | float | None, specification: str) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None or math.isnan(value):
+        return "n/a"  # a dash would pass for a minus sign
+    return wording.with_minus(format(value, specification or (".4g" if isinstance(value, float) else "")))
+
+
+def _versions() -> str:
+    versions = [f"megconn {VERSION}", f"Python {platform.python_version()}"]
+    for name in _LIBRARIES:
+        # A frozen build may carry a library without its metadata.
+        versions += [f"{name} {found.version}" for found in metadata.distributions(name=name)][:1]
+    return ", ".join(versions)

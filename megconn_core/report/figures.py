@@ -1,0 +1,137 @@
+"""The report's brain figures, as data for the layout: pictures, side marks, color bars and legends."""
+
+import base64
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+from PIL import Image
+from skimage import measure
+
+from ..arrays import Array
+from ..result import Map, Result
+from .colors import Overlay, bands_of
+from .orientation import Convention, Field, Plane, View
+from .regions import Region, outline_regions
+from .scene import Scene
+from .slices import Slice
+from .still import Still
+from .wording import band_range, map_title, with_minus, words
+
+CONVENTION = Convention.RADIOLOGICAL
+_SLICE_PIXELS = 320
+_BRAIN_PIXELS = 520
+_BAND_BRAIN_PIXELS = 320
+_SVG_SIZE = 1000
+
+Json = dict[str, Any]
+
+
+class Figures:
+    """The figures of one result, or with None of the anatomy alone. Slices and views are shared among them."""
+
+    def __init__(self, scene: Scene, result: Result | None) -> None:
+        self._scene = scene
+        self._result = result
+        self._outlines = outline_regions(result) if result else []
+        self._slices: dict[tuple[Plane, float], tuple[Slice, str]] = {}
+        self._stills: dict[tuple[View, int], Still] = {}
+
+    def key(self, shown: Map | None) -> Json:
+        """The 3D brain from the side of the mask or the peak, and three slices through it."""
+        overlay, focus = self._overlay(shown), self._scene.focus(shown)
+        brain = self._brain(self._scene.view_of(focus), overlay, _BRAIN_PIXELS)
+        return self._figure(overlay, [brain, *(self._slice(plane, focus, overlay) for plane in Plane)])
+
+    def whole(self, shown: Map | None) -> Json:
+        """Three slices, and the 3D brain from three sides."""
+        overlay, focus = self._overlay(shown), self._scene.focus(shown)
+        slices = [self._slice(plane, focus, overlay) for plane in Plane]
+        brains = [self._brain(view, overlay, _BRAIN_PIXELS) for view in (View.LEFT, View.TOP, View.RIGHT)]
+        return self._figure(overlay, slices + brains)
+
+    def bands(self, result: Result, shown: Map) -> Json:
+        """Every band of a map's measure, in the same slice and from the same side."""
+        focus = self._scene.focus(shown)
+        overlays = [Overlay.of(result, band) for band in bands_of(result, shown.measure)]
+        columns = [
+            {
+                "band": words(overlay.map.band),
+                "range": band_range(result, overlay.map.band),
+                "slice": self._slice(Plane.AXIAL, focus, overlay),
+                "brain": self._brain(self._scene.view_of(focus), overlay, _BAND_BRAIN_PIXELS),
+                "bar": _bar(overlay),
+            }
+            for overlay in overlays
+        ]
+        shared = len({overlay.scale for overlay in overlays}) == 1
+        return {"title": shown.label, "columns": columns, "shared": shared, "legend": self._legend()}
+
+    def _overlay(self, shown: Map | None) -> Overlay | None:
+        return Overlay.of(self._result, shown) if self._result and shown else None
+
+    def _figure(self, overlay: Overlay | None, panels: list[Json]) -> Json:
+        if self._scene.masks:
+            through = f"the center of the mask “{self._scene.masks[0].label}”"
+        else:
+            through = "the map’s most extreme value, be it noise or not" if overlay else "the center of the brain"
+        return {
+            "title": map_title(self._result, overlay.map) if self._result and overlay else "Anatomy",
+            "caption": overlay.map.caption if overlay else "",
+            "geometry": f"The slices pass through {through}. {CONVENTION.description}",
+            "bar": _bar(overlay) if overlay else None,
+            "legend": self._legend(),
+            "panels": panels,
+        }
+
+    def _legend(self) -> list[Json]:
+        regions = (*self._scene.masks, *self._outlines)
+        return [{"label": region.label, "color": region.color, "dashed": region.derived} for region in regions]
+
+    def _slice(self, plane: Plane, through: Array, overlay: Overlay | None) -> Json:
+        position = float(through[plane.axis])
+        if (plane, position) not in self._slices:
+            field = self._scene.slice_field(plane, through, CONVENTION)
+            lines = _lines((region, region.contours(field)) for region in (*self._outlines, *self._scene.masks))
+            self._slices[plane, position] = Slice.cut(self._scene, field, _SLICE_PIXELS), lines
+        cut, lines = self._slices[plane, position]
+        note = with_minus(f"{'xyz'[plane.axis]} = {round(position)} mm")
+        return _panel(cut.field, cut.picture(overlay), lines, self._scene.slice_title(plane, through), note)
+
+    def _brain(self, view: View, overlay: Overlay | None, pixels: int) -> Json:
+        if (view, pixels) not in self._stills:
+            self._stills[view, pixels] = Still(self._scene, view.facing, pixels)
+        still = self._stills[view, pixels]
+        note = self._scene.hidden_note(view.facing)
+        return _panel(still.field, still.picture(overlay), _lines(still.silhouettes), view.description, note)
+
+
+def _bar(overlay: Overlay) -> Json:
+    scale = overlay.scale
+    colors = scale.colors(np.linspace(scale.low, scale.high, 33))
+    return {"colors": [to_hex(color / 255) for color in colors], "ticks": scale.ticks(), "unit": overlay.map.unit}
+
+
+def _panel(field: Field, picture: Array, lines: str, title: str, note: str) -> Json:
+    """The picture travels inside an SVG, so that no image of the patient is left in a temporary folder."""
+    jpeg = io.BytesIO()
+    Image.fromarray(picture).save(jpeg, "JPEG", quality=88, subsampling=0)
+    size = f'width="{_SVG_SIZE}" height="{_SVG_SIZE}"'
+    image = f'<image {size} href="data:image/jpeg;base64,{base64.b64encode(jpeg.getvalue()).decode()}"/>'
+    svg = f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{image}{lines}</svg>'
+    return {"svg": svg, "marks": field.facing.marks, "title": title, "note": note}
+
+
+def _lines(contours: Iterable[tuple[Region, list[Array]]]) -> str:
+    """SVG paths, each over a dark one that sets it off from any color of the map."""
+    paths = []
+    for region, lines in contours:
+        corners = (measure.approximate_polygon(line * _SVG_SIZE, 0.5) for line in lines)
+        steps = " ".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line) + "Z" for line in corners)
+        width, dashes = (4, "16 11") if region.derived else (8, "none")
+        path = f'<path d="{steps}" fill="none" stroke-linejoin="round" stroke-dasharray="{dashes}"'
+        paths.append(f'{path} stroke="#101418" stroke-width="{width + 4}"/>')
+        paths.append(f'{path} stroke="{region.color}" stroke-width="{width}"/>')
+    return "".join(paths)

@@ -1,0 +1,90 @@
+"""Masks and derived outlines, ready to be drawn on slices and in 3D."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from skimage import measure
+
+from ..arrays import Array
+from ..geometry import Surface, Volume, apply_affine
+from ..result import Result, Review
+from .orientation import Field
+from .wording import mask_label
+
+LESION_COLOR = "#2bf06e"
+_MASK_COLORS = ("#ff6bf0", "#ffa53d", "#b9a0ff")
+_OUTLINE_COLORS = ("#ffe14d", "#7fe9ff", "#ffffff")
+_PADDING = 3  # voxels around a cropped mask, so that its contours and its surface close
+_CONTOUR_STEP_MM = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    label: str
+    color: str
+    mask: Volume  # cropped, and never empty
+    derived: bool  # by a protocol. It is drawn dashed, so that nobody takes a mirror region for the tumor.
+
+    @cached_property
+    def corners(self) -> Array:
+        ends = [(0, length - 1) for length in self.mask.data.shape]
+        return apply_affine(self.mask.affine, list(itertools.product(*ends)))
+
+    @cached_property
+    def core(self) -> Array:
+        """The point deepest inside. The centroid of a ring, or of two lesions, lies outside the mask."""
+        depth = ndimage.distance_transform_edt(self.mask.data, sampling=self.mask.voxel_mm)
+        deepest = self.mask.with_data(depth >= 0.8 * depth.max()).points()
+        return deepest[np.argmin(np.linalg.norm(deepest - self.mask.centroid(), axis=1))]
+
+    def contours(self, field: Field) -> list[Array]:
+        """Closed lines (n, 2), as places in the field, where its plane cuts the region."""
+        heights = (self.corners - field.center) @ field.facing.toward_viewer
+        if heights.min() > 0 or heights.max() < 0:
+            return []
+        places = field.to_place(self.corners)
+        start, stop, step = places.min(axis=0), places.max(axis=0), _CONTOUR_STEP_MM / field.width_mm
+        lattice = np.moveaxis(np.mgrid[start[0] : stop[0] : step, start[1] : stop[1] : step], 0, -1)
+        inside = self.mask.sample(field.to_ras(lattice))
+        return [start + line * step for line in measure.find_contours(inside, 0.5)]
+
+
+def _cropped(mask: Volume) -> Volume:
+    inside = mask.data.astype(bool, copy=False)
+    spans = [np.flatnonzero(inside.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+    affine = mask.affine.astype(float)
+    affine[:3, 3] = apply_affine(mask.affine, [span[0] - _PADDING for span in spans])
+    return Volume(np.pad(inside[tuple(slice(span[0], span[-1] + 1) for span in spans)], _PADDING), affine)
+
+
+def mask_regions(review: Review) -> list[Region]:
+    """The user's masks, the lesion first."""
+    colors = itertools.cycle(_MASK_COLORS)
+    return [
+        Region(mask_label(name), LESION_COLOR if name == "lesion" else next(colors), _cropped(mask), derived=False)
+        for name, mask in sorted(review.masks.items(), key=lambda item: item[0] != "lesion")
+        if mask.data.any()
+    ]
+
+
+def outline_regions(result: Result) -> list[Region]:
+    return [
+        Region(outline.label, color, _cropped(outline.mask), derived=True)
+        for outline, color in zip(result.outlines.values(), itertools.cycle(_OUTLINE_COLORS))
+        if outline.mask.data.any()
+    ]
+
+
+def mask_surface(mask: Volume) -> Surface:
+    """The boundary of a mask that does not touch its image's edge, without the voxels' staircase."""
+    inside = mask.data.astype(np.float32)
+    # Smoothing alone would erase a part that is one voxel thin; this keeps every voxel's center on its own side.
+    smooth = ndimage.gaussian_filter(inside, 1.0)
+    smooth = np.where(mask.data, np.maximum(smooth, 0.52), np.minimum(smooth, 0.48))
+    voxels, faces, _, _ = measure.marching_cubes(smooth, 0.5)
+    surface = Surface(apply_affine(mask.affine, voxels), faces)
+    enclosed = np.sum(surface.vertices[faces[:, 0]] * surface.face_normals())
+    return surface if enclosed > 0 else Surface(surface.vertices, faces[:, ::-1])

@@ -1,0 +1,116 @@
+"""What all pictures of one patient share: where the brain is, its two sides, the T1's grays, and the masks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..geometry import Surface, apply_affine
+from ..result import Map, Review, Scale
+from .orientation import Convention, Facing, Field, Plane, Side, View
+from .regions import Region, mask_regions, mask_surface
+
+_SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side marks
+_BRAIN_MARGIN_MM = 14
+_MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
+_ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The parts of a mask that lie in one hemisphere or, with no side, in both."""
+
+    region: Region
+    side: Side | None
+    surface: Surface
+
+    def visible(self, facing: Facing) -> bool:
+        """Seen through the near hemisphere, a tumor in the far one would seem to be on the wrong side."""
+        return self.side is None or self.side is not facing.far_side
+
+
+class Scene:
+    def __init__(self, review: Review) -> None:
+        self.review = review
+        self.masks = mask_regions(review)
+        sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
+        points = np.vstack(
+            [apply_affine(review.brain.affine, sparse), *(region.mask.points() for region in self.masks)]
+        )
+        self.bounds = np.stack([points.min(axis=0), points.max(axis=0)])
+        self.center: Array = self.bounds.mean(axis=0)
+        self._extent_mm = float(np.ptp(self.bounds, axis=0).max())
+        # White comes from the brain, since fat or contrast agent elsewhere would leave it dark.
+        self.white = 1.15 * float(np.percentile(review.t1.data[tuple(sparse.T)], 99)) or 1.0
+        left, right = (review.cortex[side].vertices.mean(axis=0) for side in Side)
+        self._midpoint, self._rightward = (left + right) / 2, (right - left) / np.linalg.norm(right - left)
+
+    def slice_field(self, plane: Plane, through: Array, convention: Convention) -> Field:
+        center = self.center.copy()
+        center[plane.axis] = through[plane.axis]
+        return Field(center, plane.facing(convention), self._extent_mm + 2 * _SLICE_MARGIN_MM)
+
+    def brain_field(self, facing: Facing) -> Field:
+        return Field(self.center, facing, self._extent_mm + 2 * _BRAIN_MARGIN_MM)
+
+    def right_of_midline_mm(self, points: Array) -> Array:
+        """From the plane between the hemispheres; the scanner's x = 0 can be centimeters away from it."""
+        return (points - self._midpoint) @ self._rightward
+
+    def side_of(self, point: Array) -> Side | None:
+        offset_mm = float(self.right_of_midline_mm(point))
+        if abs(offset_mm) < _MIDLINE_MM:
+            return None
+        return Side.RIGHT if offset_mm > 0 else Side.LEFT
+
+    def slice_title(self, plane: Plane, through: Array) -> str:
+        """A sagittal slice has no left or right edge, so its title gives its side."""
+        if plane is not Plane.SAGITTAL:
+            return plane.capitalize()
+        return f"Sagittal, {self.side_of(through) or 'near midline'}"
+
+    def focus(self, shown: Map | None) -> Array:
+        """The point to slice through: the first mask's core, or else the map's peak."""
+        if self.masks:
+            return self.masks[0].core
+        if shown is None or not np.isfinite(shown.values).any():
+            return self.center
+        sizes = np.abs(shown.values) if shown.scale is Scale.DIVERGING else shown.values
+        return shown.grid.points()[np.nanargmax(sizes)]
+
+    def view_of(self, point: Array) -> View:
+        side = self.side_of(point)
+        return View(side) if side else View.TOP
+
+    @cached_property
+    def cortex(self) -> Surface:
+        left, right = (self.review.cortex[side] for side in Side)
+        faces = np.vstack([left.faces, right.faces + len(left.vertices)])
+        return Surface(np.vstack([left.vertices, right.vertices]), faces)
+
+    @cached_property
+    def cortex_normals(self) -> Array:
+        return self.cortex.vertex_normals()
+
+    @cached_property
+    def bodies(self) -> list[Body]:
+        return [body for region in self.masks for body in self._bodies_of(region)]
+
+    def hidden_note(self, facing: Facing) -> str:
+        """Says which masks a 3D picture leaves out."""
+        labels = [body.region.label for body in self.bodies if not body.visible(facing)]
+        return f"Not shown: {', '.join(labels).lower()} on the {facing.far_side}" if labels else ""
+
+    def _bodies_of(self, region: Region) -> list[Body]:
+        pieces, _ = ndimage.label(region.mask.data, np.ones((3, 3, 3)))
+        owners = pieces[region.mask.data]
+        on_right = self.right_of_midline_mm(region.mask.points()) > 0
+        share = np.bincount(owners, on_right) / np.maximum(np.bincount(owners), 1)
+        left, right = share <= 1 - _ONE_SIDED, share >= _ONE_SIDED
+        sides = {Side.LEFT: left, Side.RIGHT: right, None: ~(left | right)}
+        parts = {side: chosen[pieces] & region.mask.data for side, chosen in sides.items()}
+        return [
+            Body(region, side, mask_surface(region.mask.with_data(part))) for side, part in parts.items() if part.any()
+        ]

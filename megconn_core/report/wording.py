@@ -1,0 +1,59 @@
+"""The words that the window and the report share."""
+
+from ..findings import Finding, Severity
+from ..result import Map, Result, Review
+
+SIMULATED = "SIMULATED"
+NOTICE = (
+    "These maps are investigational. Low activity or connectivity does not show that tissue can be removed safely. "
+    "megconn is not a certified medical device."
+)
+_MASK_LABELS = {"lesion": "Tumor / lesion", "soz": "Seizure onset zone"}
+
+
+def words(name: str) -> str:
+    """A name such as "upper_alpha" as a user reads it."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def mask_label(name: str) -> str:
+    return _MASK_LABELS.get(name, words(name))
+
+
+def band_range(result: Result, band: str) -> str:
+    """As "9.5–11.5 Hz"; empty where the result gives no edges."""
+    edges = result.summary.get("bands", {}).get(band)
+    return f"{round(edges[0], 1):g}–{round(edges[1], 1):g} Hz" if edges else ""
+
+
+def map_title(result: Result, shown: Map) -> str:
+    band = f"{words(shown.band)} {band_range(result, shown.band)}".strip()
+    return f"{shown.label} · {band}" if band else shown.label
+
+
+def patient_name(review: Review) -> str:
+    return one_line(review.patient_name) or "Name not given"
+
+
+def patient_id(review: Review) -> str:
+    return f"ID {one_line(review.patient_id) or 'not given'}"
+
+
+def one_line(text: str) -> str:
+    """Without the line breaks and control characters that a file's header may hold."""
+    return " ".join("".join(" " if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in text).split())
+
+
+def findings_of(review: Review, result: Result | None) -> list[Finding]:
+    """The result's findings and the anatomy's, each once, and the serious ones first."""
+    findings = dict.fromkeys((*(result.findings if result else ()), *review.findings))
+    return sorted(findings, key=lambda finding: finding.severity is Severity.NOTE)
+
+
+def warnings_of(review: Review, result: Result | None) -> list[str]:
+    return [finding.text for finding in findings_of(review, result) if finding.severity is not Severity.NOTE]
+
+
+def with_minus(number: str) -> str:
+    """A formatted number with a real minus sign, which is harder to overlook than a hyphen."""
+    return number.replace("-", "−")

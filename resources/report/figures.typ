@@ -1,0 +1,110 @@
+// Brain pictures on black, with their side marks, color bars and legends.
+
+#import "theme.typ": *
+
+#let pale = rgb("#c4ccd6")
+
+// The backing keeps a label readable over the scalp.
+#let tag(where, body) = place(where, pad(2pt, box(fill: rgb(0, 0, 0, 170), outset: 1.2pt, radius: 1pt, body)))
+
+#let panel(data, size, brief: false) = box(width: size, height: size, {
+  image(bytes(data.svg), format: "svg", width: size, height: size, alt: data.title)
+  set text(size: if brief { 5.5pt } else { 6.5pt }, fill: pale)
+  for (edge, where) in (left: left + horizon, right: right + horizon, top: center + top, bottom: center + bottom) {
+    let letter = data.marks.at(edge)
+    if letter in ("L", "R") {
+      tag(where, text(size: 1.5em, fill: white, weight: "bold", letter))
+    } else if edge in ("left", "right") or (edge == "top" and not brief) {
+      tag(where, letter)
+    }
+  }
+  tag(top + left, text(fill: white, weight: "bold", data.title))
+  if data.note != "" { tag(bottom + left, data.note) }
+  if doc.simulated != none { tag(top + right, text(size: 0.8em, fill: stamp, weight: "bold", doc.simulated)) }
+})
+
+#let color-bar(bar, width) = block(width: width, {
+  set text(size: 6.5pt, fill: white)
+  set block(spacing: 3pt)
+  if bar.unit != "" { block(text(fill: pale, bar.unit)) }
+  // Stripes that overlap: some viewers and printers shift the colors of a gradient.
+  block(width: 100%, height: 2.4mm, for (index, color) in bar.colors.enumerate() {
+    let start = 100% * index / bar.colors.len()
+    place(dx: start, rect(width: 100% - start, height: 100%, fill: rgb(color)))
+  })
+  block(width: 100%, height: 1em, for (at, label) in bar.ticks {
+    place(if at == 0 { left } else if at == 1 { right } else { center }, label)
+  })
+})
+
+#let legend-entries(legend) = legend.map(entry => box(grid(
+  columns: 2,
+  column-gutter: 4pt,
+  align: horizon,
+  line(length: 5mm, stroke: (
+    paint: rgb(entry.color),
+    thickness: if entry.dashed { 0.8pt } else { 1.4pt },
+    dash: if entry.dashed { (2.6pt, 1.7pt) },
+  )),
+  text(size: 7pt, fill: white, entry.label),
+)))
+
+#let strip(bar, legend) = pad(x: 3mm, y: 2mm, grid(
+  columns: (auto, 1fr),
+  column-gutter: 6mm,
+  align: (left + horizon, right + horizon),
+  if bar != none { color-bar(bar, 62mm) },
+  legend-entries(legend).join(h(4mm)),
+))
+
+#let framed(title, body, notes) = block(breakable: false, above: 1.5em, width: 100%, {
+  block(below: 0.65em, text(weight: "bold", size: 1.05em, title))
+  block(fill: black, width: 100%, spacing: 0pt, { set block(spacing: 0pt); body })
+  if notes != none { block(above: 0.7em, small(notes)) }
+})
+
+#let notes-of(data) = (data.caption, data.geometry).filter(note => note != "").join(" ")
+
+// The panels in rows, with the color bar and legend beside them.
+#let plate(data, columns, size) = framed(
+  data.title,
+  grid(
+    columns: (auto, 1fr),
+    grid(columns: columns, ..data.panels.map(each => panel(each, size))),
+    align(horizon, pad(x: 3.5mm, stack(
+      spacing: 2.4mm,
+      ..if data.bar != none { (color-bar(data.bar, 100%), v(4mm)) },
+      ..legend-entries(data.legend),
+    ))),
+  ),
+  notes-of(data),
+)
+
+// The panels in one row, for a page that is short of room.
+#let band(data, width) = framed(
+  data.title,
+  {
+    grid(columns: data.panels.len(), ..data.panels.map(each => panel(each, width / data.panels.len())))
+    strip(data.bar, data.legend)
+  },
+  notes-of(data),
+)
+
+#let all-bands(data, width) = {
+  let size = width / calc.max(data.columns.len(), 5)
+  let row(cell) = data.columns.map(cell)
+  framed(
+    data.title,
+    {
+      align(center, grid(
+        columns: (size,) * data.columns.len(),
+        ..row(column => pad(y: 1.8mm, text(7.5pt, white)[*#column.band* #text(fill: pale, column.range)])),
+        ..row(column => panel(column.slice, size, brief: true)),
+        ..row(column => panel(column.brain, size, brief: true)),
+        ..if not data.shared { row(column => pad(top: 1mm, color-bar(column.bar, size - 5mm))) },
+      ))
+      strip(if data.shared { data.columns.first().bar }, data.legend)
+    },
+    if data.shared [All bands share one color bar.] else [Each band has its own color bar: compare patterns, not colors.],
+  )
+}

@@ -1,0 +1,143 @@
+// The report's pages. All words about the patient come from `doc` as strings, which Typst never reads as markup.
+
+#import "theme.typ": *
+#import "figures.typ": all-bands, band, plate
+
+#let margin = (x: 16mm, top: 25mm, bottom: 20mm)
+#let paper = (width: 210mm, height: 297mm)
+#let width = paper.width - 2 * margin.x
+#let height = paper.height - margin.top - margin.bottom
+
+#let simulated-badge = if doc.simulated != none {
+  box(fill: stamp, inset: (x: 6pt, y: 4pt), radius: 2pt, text(8pt, weight: "bold")[#doc.simulated: not a real patient])
+}
+
+#set document(title: "MEG report", author: doc.software)
+#set text(font: "Lato", size: 9pt, fill: ink, lang: "en", region: "us", ligatures: false)
+#set par(leading: 0.6em, spacing: 0.9em)
+#set list(marker: text(fill: accent)[•], spacing: 0.8em, body-indent: 0.6em)
+#set page(
+  ..paper,
+  margin: margin,
+  header-ascent: 5mm,
+  header: block(stroke: (bottom: 0.5pt + rule), inset: (bottom: 2mm), grid(
+    columns: (1fr, auto, auto),
+    column-gutter: 5mm,
+    align: horizon,
+    text(weight: "bold", doc.name), doc.id, simulated-badge,
+  )),
+  footer: text(7pt, muted, grid(
+    columns: (1fr, auto),
+    [MEG report of #doc.date · #doc.software · Investigational; not a certified medical device],
+    context [Page #counter(page).display() of #counter(page).final().first()],
+  )),
+)
+#show heading.where(level: 1): it => block(below: 0.7em, text(19pt, accent, it.body))
+#show heading.where(level: 2): it => block(above: 1.7em, below: 0.9em, sticky: true, text(12pt, accent, it.body))
+
+#let warnings(lines) = if lines.len() > 0 {
+  block(fill: caution-wash, stroke: (left: 2pt + caution), inset: (x: 8pt, y: 7pt), width: 100%, above: 1.2em, {
+    block(below: 0.7em, sticky: true, text(fill: caution, weight: "bold")[Read this first])
+    list(marker: text(fill: caution)[•], spacing: 0.7em, ..lines)
+  })
+}
+
+#let summary-page(part, picture, size) = {
+  set text(size: size)
+  heading(level: 1)[MEG report]
+  block(below: 1em, text(11pt, muted, part.title))
+  block(fill: wash, inset: (x: 8pt, y: 7pt), width: 100%, grid(
+    columns: (1fr, auto, auto),
+    column-gutter: 12mm,
+    row-gutter: 5pt,
+    small[Patient], small[Patient ID], small[Date of report],
+    ..(doc.name, doc.id.trim("ID ", at: start, repeat: false), doc.date).map(it => text(10.5pt, weight: "bold", it)),
+  ))
+  // Above the picture, so that no number of them can push one off the page.
+  warnings(doc.left_out + part.warnings)
+  picture
+  if part.statements.len() > 0 {
+    heading(level: 2)[What was measured]
+    list(..part.statements)
+  }
+  block(above: 1.4em, stroke: 0.6pt + accent, inset: 7pt, width: 100%, breakable: false, {
+    text(size: 0.92em, fill: accent, weight: "bold", doc.notice)
+  })
+}
+
+// The picture is as large as the text allows; after that the text gets smaller.
+#let summary(part) = context {
+  let choices = (
+    ..(66mm, 60mm, 54mm, 48mm).map(size => (plate(part.key, 2, size), 9.5pt)),
+    ..(9.5pt, 9pt, 8.5pt, 8pt, 7.5pt).map(size => (band(part.key, width), size)),
+  )
+  let fitting = choices.find(choice => measure(summary-page(part, ..choice), width: width).height < height - 2mm)
+  summary-page(part, ..if fitting == none { choices.last() } else { fitting })
+}
+
+#let findings(part) = {
+  heading(level: 2)[Warnings and notes]
+  if part.findings.len() == 0 [None.] else {
+    table(
+      columns: (17mm, 1fr),
+      stroke: (x, y) => (bottom: 0.4pt + rule),
+      inset: (x: 0pt, y: 3.8pt),
+      ..part.findings.map(((severity, message)) => (
+        if severity == "Note" { text(fill: muted, severity) } else { text(fill: caution, weight: "bold", severity) },
+        message,
+      )).flatten(),
+    )
+  }
+}
+
+#let section(title, items, body) = if items.len() > 0 {
+  heading(level: 2, title)
+  body
+}
+
+#let details(part) = {
+  let data = part.details
+  section([Quality], data.quality, pairs(data.quality))
+  findings(part)
+  section([Spectra], data.spectra, drawings(data.spectra))
+  section([Maps], data.maps, {
+    block(sticky: true, small[
+      A 3D picture shows the map at the surface of the patient’s own cortex, and masks through it, however deep they
+      lie. Deep sources show only in the slices. Uncolored tissue has no value. Positions are the MRI’s scanner
+      coordinates (RAS).
+    ])
+    for map in data.maps { plate(map, 3, 46mm) }
+  })
+  section([All bands], data.bands, for measure in data.bands { all-bands(measure, width) })
+  section([Contrasts], data.charts + data.tables, {
+    drawings(data.charts)
+    for each in data.tables { data-table(each) }
+  })
+  heading(level: 2)[Methods]
+  for (title, paragraph) in data.steps { par[*#title.* #paragraph] }
+  if data.departures.len() > 0 {
+    subheading[Departures from the paper]
+    list(..data.departures)
+  }
+  if data.settings.len() > 0 {
+    subheading[Settings]
+    pairs(data.settings)
+  }
+  subheading[Reference]
+  data.reference
+}
+
+#for part in doc.parts {
+  pagebreak(weak: true)
+  summary(part)
+  pagebreak(weak: true)
+  if part.details == none { findings(part) } else { details(part) }
+}
+
+#block(breakable: doc.inputs.len() > 12, above: 1.7em, {
+  heading(level: 2)[Inputs and software]
+  pairs((
+    ..doc.inputs.map(((role, name, sha256)) => (role, [#name \ #small[SHA-256 #sha256]])),
+    ("Software", doc.versions),
+  ))
+})

@@ -1,0 +1,172 @@
+"""A small simulated case as the window and the report see it.
+
+The head is wholly to the right of the scanner's x = 0, and its voxels are oblique and in an odd order with a flip,
+so that a picture which takes its sides from anything but the affine and the anatomy shows the wrong one.
+"""
+
+import functools
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from megconn_core.findings import note, warning
+from megconn_core.geometry import Grid, Surface, Volume, apply_affine, rigid
+from megconn_core.result import (
+    Chart,
+    Column,
+    Estimate,
+    InputFile,
+    Map,
+    Methods,
+    Outline,
+    Result,
+    Review,
+    Scale,
+    Spectrum,
+    Table,
+)
+
+CENTER = np.array([75.0, -20.0, 30.0])
+RADII = np.array([66.0, 84.0, 58.0])
+BANDS = {"delta": [1.0, 4.0], "theta": [4.0, 8.0], "upper_alpha": [10.0, 12.0]}
+LESION_RADIUS_MM = 14
+
+
+def lesion_center(side):
+    return CENTER + np.array([{"left": -38.0, "right": 38.0}[side], 18.0, 14.0])
+
+
+def voxel_centers(shape, affine):
+    return apply_affine(affine, np.moveaxis(np.indices(shape), 0, -1))
+
+
+def _centered(shape, linear):
+    affine = np.eye(4)
+    affine[:3, :3] = linear
+    affine[:3, 3] = CENTER - linear @ ((np.array(shape) - 1) / 2)
+    return affine
+
+
+def _radius(points):
+    return np.linalg.norm((points - CENTER) / RADII, axis=-1)
+
+
+def _hemisphere(sign):
+    """Half an ellipsoid with ripples for gyri."""
+    index = np.arange(2500) + 0.5
+    z, turn = 1 - 2 * index / len(index), np.pi * (1 + 5**0.5) * index
+    sphere = np.stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z], axis=1)
+    faces = ConvexHull(sphere).simplices
+    inward = np.sum(Surface(sphere, faces).face_normals() * sphere[faces[:, 0]], axis=1) < 0
+    faces[inward] = faces[inward, ::-1]
+    vertices = sphere * RADII * (0.95 + 0.03 * np.sin(14 * sphere[:, 1:2]) * np.sin(11 * sphere[:, 2:]))
+    vertices[:, 0] = np.where(sign * vertices[:, 0] > 0, vertices[:, 0], 0.02 * vertices[:, 0]) + 2 * sign
+    return Surface(vertices + CENTER, faces)
+
+
+def simulated_result(grid, lesion_at, mirror_at):
+    """An upper alpha loss at `lesion_at`, a delta excess there, and only noise in theta."""
+    random = np.random.default_rng(0)
+    points = grid.points()
+    bump, mirrored = (np.exp(-np.sum((points - at) ** 2, axis=1) / (2 * 20**2)) for at in (lesion_at, mirror_at))
+    backward = (points[:, 1].max() - points[:, 1]) / np.ptp(points[:, 1])
+    maps = []
+    for band, effect in zip(BANDS, (0.25, 0.0, -0.5), strict=True):
+        noise = random.normal(0, 0.01, len(points))
+        activity = (2 + 2 * backward) * (1 + effect * bump + noise)
+        maps.append(Map("nai", band, "Activity", "NAI", Scale.SEQUENTIAL, "Power over noise.", grid, activity, 0, True))
+        caption = "Blue is less than at the same place in the other hemisphere."
+        label, unit, difference = (
+            "Activity against mirror",
+            "relative difference",
+            effect * (bump - mirrored / 3) + noise,
+        )
+        maps.append(Map("nai_vs_mirror", band, label, unit, Scale.DIVERGING, caption, grid, difference, 0.3, True))
+    voxels = voxel_centers(grid.inside.data.shape, grid.inside.affine)
+    near, opposite = (np.linalg.norm(voxels - at, axis=-1) < 28 for at in (lesion_at, mirror_at))
+    frequencies = np.arange(1, 45, 0.5)
+    return Result(
+        protocol="tumor",
+        title="Activity and connectivity around a tumor",
+        summary={"bands": BANDS},
+        maps={each.name: each for each in maps},
+        key_maps=("nai_vs_mirror_upper_alpha", "nai_delta"),
+        statements=("Upper alpha activity is 33% lower than in the mirror region.", "Theta shows no difference."),
+        quality={"Clean data": "284 s of 300 s", "Bad channels": "MEG 2443"},
+        findings=(
+            note("line-frequency", "The line frequency is 60 Hz.", "It was filtered out."),
+            warning("short", "The recording is too short to interpret connectivity."),
+        ),
+        methods=Methods(
+            {"Sources": "A vector beamformer on a regular grid."},
+            ("Two orientations instead of three.",),
+            {"Grid spacing": f"{grid.spacing_mm:g} mm"},
+            "No paper: these values are simulated.",
+        ),
+        tables={
+            "contrasts": Table(
+                "Relative differences",
+                "Tumor and peritumor, pooled.",
+                (Column("band", "Band"), Column("mirror", "Against mirror", "+.3f"), Column("n", "Sources")),
+                (("Delta", 0.1874, 412), ("Theta", None, 412), ("Upper alpha", -0.3312, 412)),
+            ),
+            "long": Table("Every region", "", (Column("region", "Region"),), (("Precentral",),), in_report=False),
+        },
+        charts={
+            "nai": Chart(
+                "Activity contrasts",
+                "relative difference",
+                ("Delta", "Theta", "Upper alpha"),
+                {
+                    "Tumor against mirror": (Estimate(0.19, 0.1, 0.28), None, Estimate(-0.33, -0.4, -0.26)),
+                    "Mirror against rest": tuple(Estimate(value, value - 0.05, value + 0.05) for value in (0, 0.02, 0)),
+                },
+            )
+        },
+        spectra={
+            "regions": Spectrum(
+                "Source spectra",
+                "NAI",
+                frequencies,
+                {
+                    name: 20 / frequencies + peak * np.exp(-((frequencies - 10) ** 2) / 2)
+                    for name, peak in (("Tumor", 2), ("Mirror", 6))
+                },
+            )
+        },
+        outlines={
+            "peritumor": Outline("Peritumor", grid.inside.with_data(near & grid.inside.data)),
+            "mirror": Outline("Mirror region", grid.inside.with_data(opposite & grid.inside.data)),
+        },
+    )
+
+
+@functools.cache
+def simulated_review(side="left"):
+    """A case with a lesion on the given side. It is shared: vary it with `dataclasses.replace`."""
+    shape = (84, 70, 66)
+    axes = np.array([[0, 0, -2.6], [-2.5, 0, 0], [0, 2.4, 0]])
+    affine = _centered(shape, rigid((9, -6, 12))[:3, :3] @ axes)
+    points = voxel_centers(shape, affine)
+    radius = _radius(points)
+    lesion_at, mirror_at = lesion_center(side), lesion_center("right" if side == "left" else "left")
+    lesion = np.linalg.norm(points - lesion_at, axis=-1) < LESION_RADIUS_MM
+    t1 = np.select([lesion, radius < 0.8, radius < 1, radius < 1.08, radius < 1.16], [25, 110, 75, 10, 130], 0)
+    atlas = np.where(radius < 1, np.where(points[..., 0] < CENTER[0], 1, 2), 0)  # the precentral gyri
+    grid_shape = (25, 31, 23)
+    grid_affine = _centered(grid_shape, 6.0 * np.eye(3))
+    grid = Grid(Volume(_radius(voxel_centers(grid_shape, grid_affine)) < 1, grid_affine))
+    return Review(
+        patient_name=f"Simulated {side} tumor",
+        patient_id=f"SIM-{side.upper()}",
+        simulated=True,
+        inputs=(InputFile("MEG", "simulated_raw.fif", "ab12" * 16), InputFile("MRI", "simulated.nii.gz", "cd34" * 16)),
+        t1=Volume(t1.astype(np.float32), affine),
+        brain=Volume(radius < 1, affine),
+        atlas=Volume(atlas.astype(np.uint8), affine),
+        cortex={"left": _hemisphere(-1), "right": _hemisphere(1)},
+        masks={"lesion": Volume(lesion, affine)},
+        findings=(),
+        results={"tumor": simulated_result(grid, lesion_at, mirror_at)},
+        stale={},
+    )
