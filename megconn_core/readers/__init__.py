@@ -1,0 +1,25 @@
+"""Any user's file becomes one clean type, plus findings.
+
+A reader raises `InputError` for what it cannot parse. What it can parse but no analysis may use comes back with a
+refusal among its findings: call `raise_if_refused` before using the value.
+MNE and SimpleITK are imported only where a file needs them, so that `inspect` answers quickly.
+"""
+
+from .images import Image
+from .inspection import inspect_file
+from .mask import read_mask
+from .meg import Recording, read_empty_room, read_meg
+from .mri import read_mri
+from .trans import read_trans, surface_to_scanner
+
+__all__ = [
+    "Image",
+    "Recording",
+    "inspect_file",
+    "read_empty_room",
+    "read_mask",
+    "read_meg",
+    "read_mri",
+    "read_trans",
+    "surface_to_scanner",
+]

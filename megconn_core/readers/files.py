@@ -1,0 +1,99 @@
+"""Opening files, and turning whatever a library makes of a bad one into a message for the user."""
+
+import gzip
+import logging
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+COPY_AGAIN = "Copy or export it again from its source."
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def open_content(path: Path) -> BufferedIOBase:
+    """The file's bytes, unpacked if they are gzipped, whatever its name says."""
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
+
+
+def neighbor(path: Path, name: str) -> Path | None:
+    """The file of that name in the same folder, in any letter case."""
+    if (path.parent / name).is_file():
+        return path.parent / name
+    return next((other for other in files_in(path.parent) if other.name.lower() == name.lower()), None)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Hidden files are left out: macOS puts a `._` twin beside each file on a foreign disk."""
+    return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+
+
+def cut_off(name: str) -> InputError:
+    return InputError(f"{name} is cut off: it ends before its data do. {COPY_AGAIN}")
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Keep libraries off the terminal, and report their failure as a fault of the file called `name`."""
+    log = logging.getLogger("nibabel.global")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"{name} cannot be opened: permission is denied. Ask for the right to read it.") from error
+    except EOFError as error:
+        raise cut_off(name) from error
+    except MemoryError as error:
+        raise InputError(f"{name} does not fit into memory. Close other programs, or use a smaller file.") from error
+    except Exception as error:  # parsers fail on damaged bytes with every type of error there is
+        raise InputError(f"{name} is damaged or cut off, and cannot be read. {COPY_AGAIN}") from error
+    finally:
+        log.disabled = was_disabled
+
+
+class Scratch:
+    """A private folder that shows files to a library under the names it insists on. Inputs are never renamed.
+
+    The folder lasts as long as this object, which copies share: a recording reads from it long after it was opened.
+    """
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="megconn-"))
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scratch":
+        return self
+
+    def show(self, path: Path, name: str) -> Path:
+        """Make the unpacked content of `path` appear at the relative path `name`."""
+        target = self.folder / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if not is_gzipped(path):
+            try:
+                target.symlink_to(path.resolve())
+            except OSError:
+                pass  # Windows allows links only in developer mode
+            else:
+                return target
+        if shutil.disk_usage(self.folder).free < 4 * path.stat().st_size:
+            raise InputError(
+                f"{path.name} needs a working copy, and {self.folder.parent} has no room for it. Free some space there."
+            )
+        with open_content(path) as source, target.open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+        return target

@@ -1,0 +1,183 @@
+"""What kind of file this is, by its content wherever the format has a signature."""
+
+import struct
+from enum import Enum
+from pathlib import Path
+
+from ..errors import InputError
+from . import fif
+from .files import COPY_AGAIN, files_in, neighbor, open_content, reading
+
+
+class Format(Enum):
+    """Each value completes the sentence "x is ..."."""
+
+    FIF = "a MEG recording"
+    CTF = "a CTF MEG recording"
+    BTI = "a 4D MEG recording"
+    KIT = "a KIT or Ricoh MEG file"
+    EPOCHS = "a file of MEG epochs"
+    EVOKED = "a file of averaged MEG responses"
+    COVARIANCE = "a noise covariance"
+    TRANS = "a coregistration (trans) file"
+    FORWARD = "a forward model"
+    INVERSE = "an inverse operator"
+    ICA = "an ICA decomposition"
+    SURFACES = "a file of head surfaces"
+    POINTS = "a file of digitized points"
+    OTHER_FIF = "a FIF file that holds no recording"
+    NIFTI = "a NIfTI image"
+    MGH = "a FreeSurfer image"
+    NRRD = "an NRRD image"
+    ANALYZE = "an Analyze image"
+    DICOM = "a DICOM file"
+    DICOM_FOLDER = "a folder of DICOM files"
+    ZIP = "a zip archive or a spreadsheet"
+    PDF = "a PDF document"
+    PICTURE = "a picture"
+    TEXT = "a table or other text"
+    FOLDER = "a folder"
+    UNKNOWN = "a file of unknown kind"
+
+
+RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT})
+IMAGES = frozenset({Format.NIFTI, Format.MGH, Format.NRRD, Format.ANALYZE})
+DICOMS = frozenset({Format.DICOM, Format.DICOM_FOLDER})
+
+_SIGNATURES = {
+    fif.SIGNATURE: Format.FIF,
+    b"NRRD000": Format.NRRD,
+    struct.pack("<4i", 0, 16, 32, 32): Format.KIT,
+    b"PK\x03\x04": Format.ZIP,
+    b"%PDF": Format.PDF,
+    b"\x89PNG": Format.PICTURE,
+    b"\xff\xd8\xff": Format.PICTURE,
+}
+# In order of precedence: an inverse operator also holds a covariance, and most FIF files hold digitized points.
+_FIF_BLOCKS = {
+    373: Format.EPOCHS,
+    104: Format.EVOKED,
+    356: Format.INVERSE,
+    352: Format.FORWARD,
+    374: Format.ICA,
+    355: Format.COVARIANCE,
+    310: Format.SURFACES,
+}
+_FIF_MEASUREMENT, _FIF_POINTS = 100, 107
+_DICOM_SEARCH_LIMIT = 200
+
+
+def identify(path: Path) -> Format:
+    """Raises `InputError` for a path that is missing, empty, unreadable or a cut-off FIF file."""
+    with reading(path.name):
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the name and the folder.")
+        if path.is_dir():
+            return _folder_format(path)
+        if not path.is_file():
+            return Format.UNKNOWN
+        head = _head(path)
+        if not head and not _in_ctf_folder(path):
+            raise InputError(f"{path.name} is empty. {COPY_AGAIN}")
+        # The voxel file of a pair has no header, so its first bytes may look like anything.
+        header = pair_file(path, ".img", ".hdr")
+        found = _signed_format(_head(header) if header else head)
+        if found is Format.FIF:
+            return _fif_format(fif.scan(path))
+        return found or _unsigned_format(path, head)
+
+
+def pair_file(path: Path, ending: str, other_ending: str) -> Path | None:
+    """For x.img or x.img.gz, the x.hdr or x.hdr.gz beside it; likewise for any two endings."""
+    name = path.name[:-3] if path.name.lower().endswith(".gz") else path.name
+    if not name.lower().endswith(ending):
+        return None
+    other = name[: -len(ending)] + other_ending
+    return neighbor(path, other) or neighbor(path, other + ".gz")
+
+
+def wrong_kind(path: Path, found: Format, wanted: str, remedy: str) -> InputError:
+    if found is Format.UNKNOWN:
+        return InputError(f"{path.name} is not {wanted} in a format that megconn reads, or it is damaged. {remedy}")
+    return InputError(f"{path.name or path} is {found.value}, not {wanted}. {remedy}")
+
+
+def dicom_not_read(path: Path, found: Format) -> InputError:
+    return InputError(
+        f"{path.name or path} is {found.value}, and megconn does not read DICOM. Convert the series to NIfTI with "
+        "dcm2niix, or export a segmentation as NIfTI or NRRD from 3D Slicer, and give that file."
+    )
+
+
+def _head(path: Path) -> bytes:
+    with open_content(path) as file:
+        return file.read(544)
+
+
+def _signed_format(head: bytes) -> Format | None:
+    for signature, found in _SIGNATURES.items():
+        if head.startswith(signature):
+            return found
+    if head[128:132] == b"DICM":
+        return Format.DICOM
+    header_size = {int.from_bytes(head[:4], "little"), int.from_bytes(head[:4], "big")}
+    if 540 in header_size and head[4:7] in (b"n+2", b"ni2"):
+        return Format.NIFTI
+    if 348 in header_size:
+        return Format.NIFTI if head[344:347] in (b"n+1", b"ni1") or len(head) < 348 else Format.ANALYZE
+    if len(head) >= 24:
+        version, *shape, value_type = struct.unpack(">6i", head[:24])
+        if version == 1 and min(shape) > 0 and 0 <= value_type <= 10:
+            return Format.MGH
+    return None
+
+
+def _unsigned_format(path: Path, head: bytes) -> Format:
+    name = path.name.lower()
+    if _in_ctf_folder(path):
+        return Format.CTF
+    if name.startswith(("c,", "e,")) or (not path.suffix and neighbor(path, "config") and neighbor(path, "hs_file")):
+        return Format.BTI
+    if name.endswith((".sqd", ".con")) and b"\0" in head:
+        return Format.KIT
+    if name.endswith((".dcm", ".ima")):
+        return Format.DICOM
+    if name.endswith((".img", ".img.gz")):
+        return Format.ANALYZE
+    is_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) or all(byte >= 32 or byte in b"\t\r\n" for byte in head)
+    return Format.TEXT if is_text else Format.UNKNOWN
+
+
+def _fif_format(content: fif.Content) -> Format:
+    for block, found in _FIF_BLOCKS.items():
+        if block in content.blocks and not content.is_recording:
+            return found
+    if content.is_recording:
+        return Format.FIF
+    if content.has_transform and _FIF_MEASUREMENT not in content.blocks:
+        return Format.TRANS
+    return Format.POINTS if content.blocks == {_FIF_POINTS} else Format.OTHER_FIF
+
+
+def _is_ctf_folder(folder: Path) -> bool:
+    return folder.suffix.lower() == ".ds" or any(path.suffix.lower() == ".res4" for path in files_in(folder))
+
+
+def _in_ctf_folder(path: Path) -> bool:
+    return path.suffix.lower() in (".res4", ".meg4") or path.absolute().parent.suffix.lower() == ".ds"
+
+
+def _folder_format(folder: Path) -> Format:
+    if _is_ctf_folder(folder):
+        return Format.CTF
+    if any(path.name.lower().startswith("c,") for path in files_in(folder)):
+        return Format.BTI
+    for _, path in zip(range(_DICOM_SEARCH_LIMIT), folder.rglob("*"), strict=False):
+        if path.is_file():
+            try:
+                with path.open("rb") as file:
+                    if file.read(132)[128:] == b"DICM":
+                        return Format.DICOM_FOLDER
+            except OSError:
+                continue
+    return Format.FOLDER

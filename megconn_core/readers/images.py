@@ -1,0 +1,72 @@
+"""What reading an MRI and reading a mask share: any format becomes finite voxels in scanner RAS."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nibabel.spatialimages import SpatialImage
+
+from ..errors import InputError
+from ..findings import Finding, Severity, note, refusal
+from ..geometry import Volume
+from ..result.nifti import SIMULATED_MARK
+from .files import reading
+from .formats import DICOMS, IMAGES, Format, dicom_not_read, identify, wrong_kind
+from .nifti import load_file, load_object
+from .nrrd import load_nrrd
+from .stored import Stored
+
+ImageSource = Path | str | SpatialImage
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    volume: Volume
+    name: str
+    files: tuple[Path, ...]  # empty for an image that was given in memory
+    simulated: bool
+    findings: tuple[Finding, ...]
+
+    @property
+    def is_refused(self) -> bool:
+        return any(finding.severity is Severity.REFUSAL for finding in self.findings)
+
+    def revised(self, volume: Volume, *findings: Finding) -> "Image":
+        return Image(volume, self.name, self.files, self.simulated, (*self.findings, *findings))
+
+
+def load_image(source: ImageSource, noun: str) -> tuple[Image, Stored]:
+    """The file's own voxels as finite float32. `noun` is what the caller expects, as "MRI" or "mask"."""
+    name, stored = _load(source, noun)
+    findings = list(stored.placement.findings)
+    if stored.n_volumes > 1:
+        problem = f"{name} is a series of {stored.n_volumes} volumes, not one {noun}."
+        findings.append(refusal("several-volumes", problem, f"Save the {noun} alone as a 3D image, and give that."))
+    with np.errstate(over="ignore"):
+        data = stored.data.astype(np.float32)  # always a copy, so a script's own array stays as it is
+    if stored.data.dtype.kind == "f" and (invalid := ~np.isfinite(data)).any():
+        data[invalid] = 0
+        problem = f"{np.count_nonzero(invalid):,} voxels of {name} hold no number."
+        findings.append(note("not-a-number", problem, "They were set to 0."))
+    volume = Volume(data, stored.placement.affine)
+    return Image(volume, name, stored.files, SIMULATED_MARK in stored.description, tuple(findings)), stored
+
+
+def _load(source: Any, noun: str) -> tuple[str, Stored]:
+    if isinstance(source, SpatialImage):
+        name = Path(source.get_filename() or f"the {noun}").name
+        with reading(name):
+            return name, load_object(source, name)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"The {noun} was given as a {type(source).__name__}. Give a file or a nibabel image.")
+    path = Path(source)
+    found = identify(path)
+    if found in DICOMS:
+        raise dicom_not_read(path, found)
+    if found not in IMAGES:
+        wanted = "a mask" if noun == "mask" else f"an {noun}"
+        raise wrong_kind(path, found, wanted, f"Give the {noun} as a NIfTI, MGZ or NRRD file.")
+    with reading(path.name):
+        return path.name, load_nrrd(path) if found is Format.NRRD else load_file(path, found)

@@ -1,0 +1,112 @@
+"""Where an image's voxels lie in the patient, and whether its header really says so.
+
+nibabel returns a matrix for every image. Where the header has none or two, that matrix is a guess at left and right.
+"""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Finding, note, refusal, warning
+from ..geometry import apply_affine
+
+_EXPORT_AGAIN = (
+    "Convert the scan again from DICOM with dcm2niix; for a mask, open it on its scan in 3D Slicer or ITK-SNAP, "
+    "check the side, and save it again."
+)
+_TEMPLATE_CODES = (3, 4, 5)  # Talairach, MNI 152, another template
+_UNITS = {"m": (1000.0, "meters"), "cm": (10.0, "centimeters"), "um": (0.001, "micrometers")}
+_NIFTI_UNITS = {1: "m", 3: "um"}
+_VOXEL_RANGE_MM = (0.05, 20.0)
+
+
+@dataclass
+class Placement:
+    affine: Array  # voxel indices to scanner RAS; arbitrary if a finding refuses it
+    findings: list[Finding] = field(default_factory=list)
+    declares_template: bool = False
+
+
+def unoriented(name: str, reason: str, voxel_size: Array) -> Placement:
+    size = np.where(np.isfinite(voxel_size) & (voxel_size != 0), np.abs(voxel_size), 1.0)
+    problem = f"{name} does not say which side is the patient's left: {reason}."
+    return Placement(np.diag([*size, 1.0]), [refusal("no-orientation", problem, _EXPORT_AGAIN)])
+
+
+def corners(shape: tuple[int, ...], affine: Array) -> Array:
+    """The centers (8, 3) of an image's corner voxels."""
+    return apply_affine(affine, list(itertools.product(*[(0, size - 1) for size in shape])))
+
+
+def is_usable(affine: Array | None) -> bool:
+    return affine is not None and bool(np.isfinite(affine).all()) and np.linalg.matrix_rank(affine[:3, :3]) == 3
+
+
+def place_nifti(name: str, header: Any, shape: tuple[int, ...]) -> Placement:
+    """`header` must be as stored: on loading, nibabel makes negative voxel sizes positive."""
+    voxel_size = np.array(header["pixdim"][1:4], float)
+    sform = header.get_sform() if 0 < header["sform_code"] <= 5 else None
+    qform = _qform(header)
+    if sform is not None and is_usable(sform):
+        placement = Placement(sform, _disagreement(name, sform, qform, shape), header["sform_code"] in _TEMPLATE_CODES)
+    elif qform is not None:
+        placement = Placement(qform, [], header["qform_code"] in _TEMPLATE_CODES)
+        if sform is not None:
+            problem = f"One of the two orientations in {name}, the sform, is invalid."
+            placement.findings.append(note("invalid-sform", problem, "The other, the qform, was used."))
+    elif header["sform_code"] == header["qform_code"] == 0:
+        return unoriented(name, "its header holds no orientation (qform and sform codes are both 0)", voxel_size)
+    else:
+        return unoriented(name, "the orientation in its header is invalid", voxel_size)
+    return in_millimeters(name, placement, _NIFTI_UNITS.get(int(header["xyzt_units"]) & 7, "mm"))
+
+
+def in_millimeters(name: str, placement: Placement, unit: str = "mm") -> Placement:
+    """Apply the header's unit of length, unless the size of the voxels shows it to be wrong."""
+    size = float(np.linalg.norm(placement.affine[:3, :3], axis=0).min())
+    factor, unit_name = _UNITS.get(unit, (1.0, "millimeters"))
+    smallest, largest = _VOXEL_RANGE_MM
+    if smallest <= size * factor <= largest:
+        if factor != 1:
+            placement.affine = np.diag([factor, factor, factor, 1]) @ placement.affine
+            placement.findings.append(note("units", f"{name} is measured in {unit_name}.", "It was converted to mm."))
+    elif smallest <= size <= largest:
+        problem = f"{name} claims voxels of {size:.3g} {unit_name}, which no scan of a head has."
+        placement.findings.append(warning("units", problem, "They were read as millimeters."))
+    else:
+        problem = f"{name} has voxels of {size * factor:.3g} mm, so its unit of length must be wrong."
+        placement.findings.append(refusal("units", problem, _EXPORT_AGAIN))
+    return placement
+
+
+def _qform(header: Any) -> Array | None:
+    if not 0 < header["qform_code"] <= 5 or not (header["pixdim"][1:4] > 0).all():
+        return None
+    header = header.copy()
+    header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1  # as the standard reads any other value
+    try:
+        qform = header.get_qform()
+    except ValueError:
+        return None
+    return qform if is_usable(qform) else None
+
+
+def _disagreement(name: str, sform: Array, qform: Array | None, shape: tuple[int, ...]) -> list[Finding]:
+    if qform is None:
+        return []
+    change = qform[:3, :3] @ np.linalg.inv(sform[:3, :3])
+    # A half turn swaps left and right as surely as a reflection does.
+    if np.linalg.det(change) < 0 or change[0, 0] < -0.5:
+        problem = (
+            f"{name} holds two orientations (qform and sform) that mirror each other, so left and right are not known."
+        )
+        return [refusal("mirrored-orientation", problem, _EXPORT_AGAIN)]
+    apart_voxels = np.linalg.norm(corners(shape, sform) - corners(shape, qform), axis=1).max()
+    apart_voxels /= np.linalg.norm(sform[:3, :3], axis=0).min()
+    if apart_voxels > 1:
+        problem = f"{name} holds two positions (qform and sform) that differ, so viewers may place it differently."
+        return [warning("two-orientations", problem, "The sform was used. Check the mask on the slices.")]
+    return []

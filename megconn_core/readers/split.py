@@ -1,0 +1,129 @@
+"""A FIF recording with all its parts, whatever they are called now."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..findings import Finding, note, warning
+from . import fif
+from .files import Scratch, files_in, is_gzipped, neighbor, open_content
+
+
+def open_fif(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The recording that `path` is a part of, its files in order, and what it took to find them."""
+    parts = [fif.scan(path)]
+    while parts[0].previous_name is not None:
+        parts.insert(0, _adjoining(parts[0], later=False))
+    while parts[-1].next_name is not None:
+        parts.append(_adjoining(parts[-1], later=True))
+    if not all(part.n_samples for part in parts):
+        raise InputError(f"{path.name} holds no samples. Export the recording again.")
+    files = tuple(part.path for part in parts)
+    as_written = all(part.next_name == after.name for part, after in zip(parts, files[1:], strict=False))
+    raw = _read(files[0]) if as_written and all(map(mne_can_open, files)) else _read_through_scratch(files)
+
+    findings = []
+    names = ", ".join(file.name for file in files)
+    if not as_written and any(part.next_name for part in parts):
+        problem = f"{path.name} is part of a split recording whose files were renamed."
+        findings.append(warning("split-renamed", problem, f"They were matched by content and joined: {names}."))
+    elif len(files) > 1:
+        problem = f"{path.name} is part {files.index(path) + 1} of a recording in {len(files)} files."
+        findings.append(note("split-joined", problem, f"All were joined: {names}."))
+    return raw, files, findings
+
+
+def mne_can_open(path: Path) -> bool:
+    """MNE goes by the ending. It would also unpack a gzipped file from its start for every block that is read."""
+    return path.suffix not in ("", ".gz") and not is_gzipped(path)
+
+
+def _read(path: Path) -> Any:
+    import mne
+
+    return mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="ignore", verbose="error")
+
+
+def _read_through_scratch(files: tuple[Path, ...]) -> Any:
+    scratch = Scratch()
+    pieces: list[Any] = []
+    while (index := sum(len(piece.filenames) for piece in pieces)) < len(files):
+        # Alone in its folder, a part leads MNE on to the next only if it names that by a full path.
+        piece = _read(scratch.show(files[index], f"{index}/part_raw.fif"))
+        followed = zip(piece.filenames[1:], files[index + 1 :], strict=False)
+        if not all(Path(theirs).samefile(ours) for theirs, ours in followed):
+            raise InputError(f"{files[index].name} continues in a file in another folder. Keep one copy of its parts.")
+        pieces.append(piece)
+    raw = pieces[0]
+    if len(pieces) > 1:
+        # Each part carries the annotations of the whole, of which MNE keeps those within the part.
+        seams_s = raw.first_time + np.cumsum([piece.n_times for piece in pieces[:-1]]) / raw.info["sfreq"]
+        raw.append(pieces[1:])
+        # MNE marks the seams as breaks, but the samples run on across them.
+        marks = raw.annotations
+        at_seam = np.abs(marks.onset[:, None] - seams_s).min(axis=1) < 1 / raw.info["sfreq"]
+        marks.delete(np.flatnonzero(at_seam & np.isin(list(marks.description), ["BAD boundary", "EDGE boundary"])))
+    raw.megconn_scratch = scratch  # keeps the folder for as long as this recording or a copy of it lives
+    return raw
+
+
+def _adjoining(part: fif.Content, *, later: bool) -> fif.Content:
+    """The part just after or before this one: under its recorded name, or else the one file nearby that fits."""
+    name = part.next_name if later else part.previous_name
+
+    def fits(other: fif.Content) -> bool:
+        first, second = (part, other) if later else (other, part)
+        return _continues(first, second)
+
+    named = neighbor(part.path, name) if name else None
+    if named and _is_fif(named) and fits(content := fif.scan(named)):
+        return content
+    matches = [other for other in _recordings_beside(part.path) if fits(other) and _written_together(part, other)]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise InputError(
+            f"{part.path.name} is part of a split recording, and several files could be the adjoining part: "
+            f"{', '.join(match.path.name for match in matches)}. Keep only this recording's parts in the folder."
+        )
+    which = ("next" if later else "previous") + (f" part, {name}," if name else " part")
+    fault = "belongs to another recording" if named and named != part.path else "is missing"
+    raise InputError(
+        f"{part.path.name} is part of a split recording, and its {which} {fault}. Copy all its parts into one folder."
+    )
+
+
+def _continues(first: fif.Content, second: fif.Content) -> bool:
+    return (
+        first.measurement == second.measurement
+        and first.next_name is not None
+        and first.n_samples > 0
+        and first.first_sample + first.n_samples == second.first_sample
+    )
+
+
+def _written_together(one: fif.Content, other: fif.Content) -> bool:
+    """Tells a recording from a processed copy of it: the names that the parts recorded differ only in numbers."""
+    names = (one.previous_name, one.next_name, other.previous_name, other.next_name)
+    stems = {re.sub(r"-\d+(?=(_meg)?\.fif)", "", name) for name in names if name}
+    later = max(one, other, key=lambda part: part.first_sample)
+    return len(stems) <= 1 and later.previous_name is not None
+
+
+def _is_fif(path: Path) -> bool:
+    with open_content(path) as file:
+        return file.read(len(fif.SIGNATURE)) == fif.SIGNATURE
+
+
+def _recordings_beside(path: Path) -> list[fif.Content]:
+    found = []
+    for other in files_in(path.parent):
+        try:
+            if other != path and _is_fif(other):
+                found.append(fif.scan(other))
+        except Exception:  # a damaged neighbor is no fault of this recording
+            continue
+    return found

@@ -1,0 +1,37 @@
+"""An image as its file holds it, before it is judged as an MRI or as a mask."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..arrays import Array
+from ..errors import InputError
+from .placement import Placement
+
+MOST_VOXELS = 2**28  # 1 GiB as float32; a head at 0.4 mm still fits
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    data: Array  # (i, j, k), scaled; of a series, the first volume
+    placement: Placement
+    files: tuple[Path, ...] = ()
+    n_volumes: int = 1
+    n_segments: int = 0  # of a Slicer segmentation, whose layers are merged in `data`
+    description: str = ""
+
+
+def check_size(name: str, shape: tuple[int, ...]) -> None:
+    """Call this with the header's word, before any memory is taken."""
+    size = " × ".join(map(str, shape))
+    if not shape or min(shape) < 1:
+        raise InputError(f"{name} holds no voxels: its size is given as {size or 0}. Export it again.")
+    if math.prod(shape) > MOST_VOXELS:
+        raise InputError(
+            f"{name} claims {size} voxels, far more than a scan of a head has. "
+            "If it is not damaged, resample it to about 1 mm and give that file."
+        )
+
+
+def not_gray(name: str) -> InputError:
+    return InputError(f"{name} holds colors or complex numbers, not one value per voxel. Give the plain scan or mask.")
