@@ -13,6 +13,7 @@ from .values import LARGEST_LESION_ML, OVERSHOOT, Values, classify
 
 _DRAW_ON_T1 = "If it was drawn on another scan, register it to this T1 first, or draw it on this T1."
 _CHECK = "Check it on the slices."
+_HEAD_WIDTH_MM = 130.0
 
 
 def read_mask(source: ImageSource, t1: Volume, t1_name: str) -> Image:
@@ -114,18 +115,26 @@ def _other_space(mask: Volume, name: str, declares_template: bool, t1: Volume, t
 
 def _same_box(mask: Volume, t1: Volume) -> bool:
     """Whether both have the same voxels, in whichever order."""
+    return shares_lattice(mask, t1) and _boxes_apart_mm(mask, t1) < 0.1
+
+
+def _boxes_apart_mm(mask: Volume, t1: Volume) -> float:
     ours, theirs = corners(mask.data.shape, mask.affine), corners(t1.data.shape, t1.affine)
-    return shares_lattice(mask, t1) and np.linalg.norm(ours[:, None] - theirs, axis=2).min(axis=1).max() < 0.1
+    return float(np.linalg.norm(ours[:, None] - theirs, axis=2).min(axis=1).max())
 
 
 def _resampling_findings(mask: Volume, name: str, placed: Volume, t1_name: str) -> list[Finding]:
     if _same_box(mask, placed):
         return []
     findings = []
+    voxel_mm = max(*mask.voxel_mm, *placed.voxel_mm)
     steps = np.abs(np.linalg.inv(placed.affine[:3, :3]) @ mask.affine[:3, :3])
     is_tilted = not np.allclose(steps.max(axis=0), steps.sum(axis=0), rtol=0.01)
     is_moved = mask.data.shape == placed.data.shape and np.allclose(mask.voxel_mm, placed.voxel_mm, rtol=0.01)
-    if is_tilted or is_moved:
+    # An image of the whole head that is framed otherwise than the T1 is no resampled copy of it.
+    is_whole_head = (mask.data.shape * mask.voxel_mm).min() > _HEAD_WIDTH_MM
+    is_reframed = not shares_lattice(mask, placed) and _boxes_apart_mm(mask, placed) > 3 * voxel_mm
+    if is_tilted or is_moved or (is_whole_head and is_reframed):
         problem = f"{name} seems to have been drawn on another scan than {t1_name}."
         action = f"It was placed by its coordinates, which is right only if the two scans are aligned. {_CHECK}"
         findings.append(warning("mask-other-scan", problem, action))

@@ -46,7 +46,7 @@ def _flat_share(data: Array) -> float:
     """The share of voxels, background aside, that equal their neighbor."""
     here, beside = data[1:], data[:-1]
     counted = here != data.flat[0]
-    return np.count_nonzero(counted & (here == beside)) / max(1, np.count_nonzero(counted))
+    return float((here == beside)[counted].mean()) if counted.any() else 0.0
 
 
 def _edge_share(support: Array) -> float:
