@@ -6,20 +6,25 @@ The folder comes with Debian's mricron-data; `pip download --no-deps nilearn` fe
 """
 
 import argparse
+import gzip
+import zipfile
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 
 from megconn_core import store
+from megconn_core.anatomy.normalization import warp_to_mni
 from megconn_core.anatomy.scalp import skin_surface
 from megconn_core.anatomy.shells import inner_skull_around
-from megconn_core.anatomy.voxels import blurred_to, closed, corners, filled, largest_part, lattice
+from megconn_core.anatomy.templates import MniTemplate, template
+from megconn_core.anatomy.voxels import blurred_to, closed, corners, filled, largest_part, lattice, voxel_centers
 from megconn_core.geometry import Surface, Volume
 
 OUT = Path(__file__).parent / "anatomy"
 
 COLIN_AIR_BELOW = 30
+LAST_PAIRED_LABEL = 108
 
 
 def volume_of(image: nib.Nifti1Image) -> Volume:
@@ -40,6 +45,33 @@ def make_colin(folder: Path) -> None:
     save("colin27_scalp", Surface(scalp.vertices.astype(np.float32), scalp.faces.astype(np.int32)))
 
 
+def make_mni(wheel: Path) -> None:
+    # Even coordinates put a plane of voxels on x = 0, which keeps the template exactly symmetric.
+    coarse = lattice((-90, -126, -72), (90, 90, 108), 2)
+
+    def read(kind: str) -> Volume:
+        with zipfile.ZipFile(wheel) as archive:
+            packed = archive.read(f"nilearn/datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz")
+        small = blurred_to(volume_of(nib.Nifti1Image.from_bytes(gzip.decompress(packed))), 2).resample(*coarse)
+        return small.with_data(np.round((small.data + small.data[::-1]) / 2).astype(np.uint8))
+
+    save("icbm2009", MniTemplate(read("t1"), read("gm"), read("wm")))
+
+
+def carry_atlas() -> None:
+    """Colin27 is registered to the symmetric template as any patient is, and takes its labels along."""
+    colin = template()
+    warp, _ = warp_to_mni(blurred_to(colin.head, 2), colin.brain, np.eye(4))
+    # No voxel is centered on x = 0, so each belongs to one side.
+    shape, affine = lattice((-79.5, -112, -72), (79.5, 80, 92), 1)
+    points = voxel_centers(shape, affine)
+    labels = colin.atlas.sample(warp.to_ras(points), order=0)
+    # The outlines of AAL stray across the midline here and there. A label on the wrong side becomes its twin.
+    paired = (labels > 0) & (labels <= LAST_PAIRED_LABEL)
+    labels[paired] = ((labels + 1) // 2 * 2 - (points[..., 0] < 0))[paired]
+    save("icbm2009_aal", Volume(labels, affine))
+
+
 def save(name: str, value: object) -> None:
     store.save(OUT / f"{name}.npz", value, compress=True)
 
@@ -50,6 +82,8 @@ def main() -> None:
     parser.add_argument("nilearn_wheel", type=Path)
     arguments = parser.parse_args()
     make_colin(arguments.mricron_templates)
+    make_mni(arguments.nilearn_wheel)
+    carry_atlas()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,55 @@
-"""Head, atlas and coregistration from a bare T1. Positions are the T1's scanner RAS in mm."""
+"""Head, atlas and coregistration from a bare T1. Positions are the T1's scanner RAS in mm.
 
-from .templates import Template, template
+Each name is loaded on first use, so that the window can read `anatomy.atlas` without waiting for numba.
+"""
 
-__all__ = ["Template", "template"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .coregistration import Coregistration, Digitization, coregister
+    from .cortex import extract_cortex
+    from .fitting import fit_head, refine_warp
+    from .head import Head
+    from .labels import label_atlas
+    from .templates import Template, template
+    from .warp import MNI_AFFINE, MNI_SHAPE, Warp
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+_MODULES = {
+    "Coregistration": "coregistration",
+    "Digitization": "coregistration",
+    "coregister": "coregistration",
+    "extract_cortex": "cortex",
+    "fit_head": "fitting",
+    "refine_warp": "fitting",
+    "Head": "head",
+    "label_atlas": "labels",
+    "Template": "templates",
+    "template": "templates",
+    "MNI_AFFINE": "warp",
+    "MNI_SHAPE": "warp",
+    "Warp": "warp",
+}
+
+__all__ = [
+    "MNI_AFFINE",
+    "MNI_SHAPE",
+    "Coregistration",
+    "Digitization",
+    "Head",
+    "Template",
+    "Warp",
+    "coregister",
+    "extract_cortex",
+    "fit_head",
+    "label_atlas",
+    "refine_warp",
+    "template",
+]

@@ -14,7 +14,7 @@ from ..geometry import Surface, Volume
 T = TypeVar("T")
 
 # Placed on slices and a rendering of Colin27: on the skin just in front of each tragus, and at the root of the nose.
-_COLIN_LANDMARKS = ((-85.5, -17.0, -51.0), (0.0, 85.0, -39.0), (85.5, -17.0, -51.0))
+_COLIN_LANDMARKS = ((-87.5, -17.0, -51.0), (0.0, 85.0, -39.0), (87.0, -17.0, -51.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,26 @@ def template() -> Template:
         scalp=_bundled("colin27_scalp", Surface),
         landmarks=np.array(_COLIN_LANDMARKS),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class MniTemplate:
+    """The symmetric ICBM 2009 brain, an average of 152 adults. It defines MNI space."""
+
+    brain: Volume  # uint8 T1, 0 outside the brain, 2 mm
+    gray: Volume  # uint8 probability, 255 for certain, 2 mm
+    white: Volume
+
+
+@cache
+def mni_template() -> MniTemplate:
+    return _bundled("icbm2009", MniTemplate)
+
+
+@cache
+def mni_atlas() -> Volume:
+    """AAL, which was drawn on Colin27, carried to MNI space."""
+    return _bundled("icbm2009_aal", Volume)
 
 
 def _bundled(name: str, kind: type[T]) -> T:

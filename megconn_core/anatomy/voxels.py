@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy import linalg, ndimage
 from skimage import measure
 
 from ..arrays import Array
@@ -92,3 +92,37 @@ def isosurface(volume: Volume, level: float) -> Surface:
     """The closed surface around the values above a positive level."""
     vertices, faces, _, _ = measure.marching_cubes(np.pad(volume.data, 1), level, gradient_direction="ascent")
     return Surface(vertices - 1.0, faces).transformed(volume.affine)
+
+
+def upright_lattice(template_to_ras: Array, points: Array, spacing_mm: float, margin_mm: float) -> Lattice:
+    """Cubic voxels along the head's own axes around points (n, 3), so that nothing depends on the scanner's axes."""
+    frame = template_to_ras.copy()
+    frame[:3, :3] = linalg.polar(frame[:3, :3])[0]
+    upright = apply_affine(np.linalg.inv(frame), points)
+    low = np.floor((upright.min(axis=0) - margin_mm) / spacing_mm) * spacing_mm
+    shape, affine = lattice(low, upright.max(axis=0) + margin_mm, spacing_mm)
+    return shape, frame @ affine
+
+
+def local_mean(values: Array, weight: Array, sigma: float) -> Array:
+    """The weighted mean around each voxel, which tends to the overall one far from any weight."""
+    blur = [blur_matrix(n, sigma) for n in values.shape]
+    weight = weight.astype(np.float32)
+    overall = np.float32(np.sum(weight * values, dtype=float) / max(weight.sum(dtype=float), 1e-9))
+    return (separable(weight * values, blur) + 1e-4 * overall) / (separable(weight, blur) + 1e-4)
+
+
+def blur_matrix(n: int, sigma: float) -> Array:
+    return ndimage.gaussian_filter1d(np.eye(n, dtype=np.float32), sigma, axis=0, mode="nearest")
+
+
+def separable(data: Array, matrices: list[Array]) -> Array:
+    """One matrix along each axis. For wide kernels on small images this is many times faster than convolution."""
+    first = (matrices[0] @ data.reshape(len(data), -1)).reshape(-1, *data.shape[1:])
+    return matrices[1] @ first @ matrices[2].T
+
+
+def from_black(t1: Volume) -> Volume:
+    """With air at 0 and the brightest tissue near 1, whatever the file's offset and scale."""
+    black, white = np.percentile(t1.data[::2, ::2, ::2], [2, 99.9])
+    return t1.with_data(np.maximum(t1.data - np.float32(black), 0) / np.float32(white - black or 1))

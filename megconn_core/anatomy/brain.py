@@ -1,0 +1,47 @@
+"""The brain mask: Colin27's, carried to the patient, with its edge then moved onto the patient's own cortex."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry import Volume
+from .templates import template
+from .voxels import (
+    box_around,
+    closed,
+    dilated,
+    eroded,
+    filled,
+    largest_part,
+    local_mean,
+    upright_lattice,
+    voxel_centers,
+)
+from .warp import Warp
+
+_SPACING_MM = 1.5
+# As shares of the mean brightness of the brain nearby.
+_DARKEST_CORTEX = 0.6
+_BRIGHTEST_CORTEX = 1.45
+
+
+def find_brain(t1: Volume, to_colin: Warp) -> Volume:
+    """On a lattice of its own. The edge moves by 3 mm at most, so a dark or bright tumor stays inside."""
+    colin = template()
+    shape, affine = upright_lattice(to_colin.mni_to_ras, to_colin.to_ras(colin.inner_skull.vertices), _SPACING_MM, 5)
+    carried = colin.brain.sample(to_colin.to_mni(voxel_centers(shape, affine)), order=0)
+    image = t1.resample(shape, affine).data
+    core = eroded(carried, 2)
+    relative = image / np.maximum(local_mean(image, core, 15 / _SPACING_MM), 1e-6)
+    tissue = (relative > _DARKEST_CORTEX) & (relative < _BRIGHTEST_CORTEX) & dilated(carried, 2)
+    # Dura and marrow are thin sheets, which an opening removes.
+    solid = dilated(largest_part(eroded(core | tissue, 2)), 2)
+    return Volume(filled(closed(solid, 2.5)), affine)
+
+
+def on_voxels_of(t1: Volume, mask: Volume) -> Volume:
+    """A mask on the T1's own voxels, without the steps of its lattice."""
+    smooth = mask.with_data(ndimage.gaussian_filter(mask.data.astype(np.float32), 0.6))
+    box, affine = box_around(t1, mask.with_data(mask.data & ~eroded(mask.data, 1)).points(), 3)
+    data = np.zeros(t1.data.shape, bool)
+    data[box] = smooth.resample(data[box].shape, affine).data > 0.5
+    return t1.with_data(data)

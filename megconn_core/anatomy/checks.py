@@ -1,0 +1,62 @@
+"""Whether an image, and then its fit to the template, can be trusted. docs/anatomy.md gives the measured margins."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..findings import Finding, warning
+from ..geometry import Volume, apply_affine
+from .placement import Placement
+from .templates import template
+from .voxels import depth_in_view_mm
+
+_REMEDY = "Choose the T1-weighted 3D series that covers the whole head."
+_LOWEST_PLACEMENT = 0.25
+_LOWEST_SCORE = 0.35
+_DOUBTFUL_SCORE = 0.6
+
+
+def check_image(t1: Volume) -> list[Finding]:
+    """Raises InputError for what cannot be a scan of a head."""
+    extent_mm = t1.voxel_mm * t1.data.shape
+    if extent_mm.min() < 60 or extent_mm.max() > 1000 or t1.voxel_ml == 0:
+        size = " × ".join(f"{length:.3g}" for length in extent_mm)
+        raise InputError(f"The image covers {size} mm, which is not the size of a head scan. {_REMEDY}")
+    if len(np.unique(t1.data[::2, ::2, ::2])) < 16:
+        raise InputError(f"The image has almost no shades of gray: it is empty, or a mask and not an MRI. {_REMEDY}")
+    if np.mean(t1.data[::2, ::2, ::2] < -500) > 0.1 and 500 < -np.percentile(t1.data[::2, ::2, ::2], 10) < 3100:
+        raise InputError(f"The image has the gray values of a CT scan, not of an MRI. {_REMEDY}")
+    if t1.voxel_mm.max() > 3.5:
+        problem = f"The MRI's slices are {t1.voxel_mm.max():.1f} mm apart, so skull, cortex and regions are coarse."
+        return [warning("thick-slices", problem, "Use a 3D T1 of about 1 mm if there is one.")]
+    return []
+
+
+def check_placement(t1: Volume, placement: Placement) -> list[Finding]:
+    scales = np.linalg.svd(placement.colin_to_ras[:3, :3], compute_uv=False)
+    # Colin27 is a large head: adults come out at 0.78 to 1.02 of it.
+    if placement.score < _LOWEST_PLACEMENT or scales[0] > 1.25 or scales[2] < 0.55 or scales[0] > 1.45 * scales[2]:
+        raise _no_match()
+    brain = apply_affine(placement.colin_to_ras, template().brain.points()[::101])
+    missing = float(np.mean(depth_in_view_mm(t1, brain) < 0))
+    problem = f"About {missing:.0%} of the brain lies outside the MRI's field of view."
+    if missing > 0.1:
+        raise InputError(f"{problem} {_REMEDY}")
+    if missing > 0.01:
+        return [warning("brain-cropped", problem, "There are no sources there, and the skull is the template's.")]
+    return []
+
+
+def check_score(score: float) -> list[Finding]:
+    if not score >= _LOWEST_SCORE:
+        raise _no_match()
+    if score < _DOUBTFUL_SCORE:
+        problem = f"The MRI matches the template brain only loosely (score {score:.2f}; usual is 0.65 to 0.85)."
+        return [warning("registration-doubtful", problem, "Check the brain outline and the regions on the slices.")]
+    return []
+
+
+def _no_match() -> InputError:
+    return InputError(
+        "No brain could be matched in the image. It may show another part of the body, have another contrast "
+        f"(T2, FLAIR), or carry a wrong orientation or voxel size in its header. {_REMEDY}"
+    )

@@ -1,0 +1,193 @@
+"""Place the MEG's head frame on the T1, and judge the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..findings import Finding, note, warning
+from ..geometry import Frame, Transform
+from .head import Head
+from .headshape import OUTLIER_MM, Skin, fit_to_skin, match_points
+
+_FEWEST_POINTS = 15
+# Pairs of limits: doubtful, and clearly wrong.
+_HEAD_SHAPE_MM = 3.0, 6.0  # median distance from the skin
+_LANDMARKS_MM = 15.0, 30.0  # mean distance from those of the MRI
+_HELMET_GAP_MM = 60.0, 90.0  # median distance of the sensors from the skin
+_HELMET_TILT_DEG = 75.0
+
+_FIT_REMEDY = (
+    "Check that the MEG and the MRI are of the same person and that the digitization is sound, "
+    "or supply a coregistration with --trans."
+)
+_GIVEN_REMEDY = "Check that the transform belongs to this recording and this MRI, or leave out --trans."
+_LOOK = "Look at the head in the helmet before relying on the maps."
+
+
+@dataclass(frozen=True, eq=False)
+class Digitization:
+    """All in the MEG's head frame, mm."""
+
+    landmarks: Array | None  # (3, 3): LPA, nasion, RPA
+    head_shape: Array  # (n, 3); n may be 0
+    sensors: Array  # (m, 3)
+    electrodes: Array  # (k, 3): EEG electrodes and HPI coils, which lie a few mm off the skin; k may be 0
+
+
+@dataclass(frozen=True, eq=False)
+class Coregistration:
+    head_to_ras: Transform
+    headshape_mm: float | None  # median distance of the kept points from the scalp
+    distances_mm: Array  # (n,) of every head-shape point from the scalp
+    kept: Array  # (n,) bool; False for strays, and for points on a part of the head that the MRI lacks
+    findings: tuple[Finding, ...]
+
+
+def coregister(head: Head, digitization: Digitization, given: Transform | None = None) -> Coregistration:
+    """Fit by landmarks and head shape or, with `given`, only measure that. Raises InputError if it is clearly wrong."""
+    remedy = _FIT_REMEDY if given is None else _GIVEN_REMEDY
+    landmarks, findings = _trusted_landmarks(digitization)
+    if given is None:
+        head_to_ras, fit_findings = _fit(head, landmarks, digitization)
+        findings += fit_findings
+    else:
+        head_to_ras = _rigid(given)
+
+    findings += _check_helmet(head, head_to_ras(_finite(digitization.sensors)), remedy)
+    if landmarks is not None:
+        gap_mm = float(np.linalg.norm(head_to_ras(landmarks) - head.landmarks, axis=1).mean())
+        problem = f"The digitized nasion and ears lie {gap_mm:.0f} mm from those in the MRI, on average."
+        findings += _judge(gap_mm, _LANDMARKS_MM, "landmarks-far", problem, remedy)
+
+    finite = np.isfinite(digitization.head_shape).all(axis=1)
+    points = head_to_ras(digitization.head_shape[finite])
+    distances_mm, on_skin = np.full(len(finite), np.inf), np.zeros(len(finite), bool)
+    distances_mm[finite], on_skin[finite] = np.abs(head.scalp.signed_distance(points)), Skin(head).measure(points)[2]
+    kept = on_skin & (distances_mm < OUTLIER_MM)
+    findings += _check_head_shape(head, distances_mm, on_skin, kept, remedy)
+    headshape_mm = float(np.median(distances_mm[kept])) if kept.any() else None
+    return Coregistration(head_to_ras, headshape_mm, distances_mm, kept, tuple(findings))
+
+
+def _trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[Finding]]:
+    """Swapped ears fit with no error and turn the head upside down, so the helmet is asked which way is up."""
+    landmarks = digitization.landmarks
+    if landmarks is None or not np.isfinite(landmarks).all():
+        return None, []
+    left, nasion, right = landmarks
+    up = np.cross(right - left, nasion - left)
+    width_mm = float(np.linalg.norm(right - left))
+    if not (80 < width_mm < 220 and 40 < np.linalg.norm(up) / width_mm < 160):
+        raise InputError(
+            f"The digitized nasion and ears do not have the proportions of a head (the ears are {width_mm:.3g} mm "
+            "apart). Correct the digitization in the recording."
+        )
+
+    def is_below(points: Array) -> bool:
+        return len(points) > 0 and bool(np.median((points - left) @ up) < 0)
+
+    if not is_below(_finite(digitization.sensors)):
+        return landmarks, []
+    problem = "By the digitized landmarks the head is upside down in the helmet"
+    points = _finite(np.vstack([digitization.head_shape, digitization.electrodes]))
+    if len(points) < _FEWEST_POINTS or not is_below(points):
+        raise InputError(
+            f"{problem}: either the left and right ear were swapped, or the head position is wrong. The head shape "
+            "does not confirm a swap, so left and right cannot be told. Correct the digitization in the recording."
+        )
+    action = (
+        "Helmet and head shape agree on that, so they were swapped back. Confirm the side against a known response."
+    )
+    return landmarks[::-1], [warning("ears-swapped", f"{problem}: the left and right ear were swapped.", action)]
+
+
+def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tuple[Transform, list[Finding]]:
+    head_shape, electrodes = _finite(digitization.head_shape), _finite(digitization.electrodes)
+    enough = len(head_shape) + len(electrodes) >= _FEWEST_POINTS
+    findings = []
+    if landmarks is None:
+        if not enough:
+            raise InputError(
+                "The recording has neither digitized landmarks nor a head shape, so it cannot be placed on the MRI. "
+                "Add the digitization to the recording, or supply a coregistration with --trans."
+            )
+        landmarks = _in_own_frame(head.landmarks)
+        action = f"The MEG was placed by its head frame and head shape. {_LOOK}"
+        findings.append(warning("no-landmarks", "The recording has no digitized nasion and ears.", action))
+    if len(head_shape) < _FEWEST_POINTS:
+        count = f"only {len(head_shape)} head-shape points" if len(head_shape) else "no digitized head shape"
+        means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be a centimeter off"
+        findings.append(warning("no-head-shape", f"The recording has {count}.", f"The MEG was placed by {means}."))
+    matrix = fit_to_skin(head, landmarks, head_shape, electrodes) if enough else match_points(landmarks, head.landmarks)
+    return Transform(Frame.HEAD, Frame.RAS, matrix), findings
+
+
+def _in_own_frame(landmarks: Array) -> Array:
+    """Landmarks in the head frame that they define."""
+    left, nasion, right = landmarks
+    across = (right - left) / np.linalg.norm(right - left)
+    origin = left + across * ((nasion - left) @ across)
+    return np.array(
+        [[(left - origin) @ across, 0, 0], [0, np.linalg.norm(nasion - origin), 0], [(right - origin) @ across, 0, 0]]
+    )
+
+
+def _rigid(given: Transform) -> Transform:
+    if (given.source, given.target) != (Frame.HEAD, Frame.RAS):
+        raise ValueError(f"a coregistration goes from head to ras, not from {given.source} to {given.target}")
+    turn = given.matrix[:3, :3]
+    if not (np.isfinite(given.matrix).all() and np.allclose(turn @ turn.T, np.eye(3), atol=0.01)):
+        raise InputError(f"The supplied coregistration stretches the head. {_GIVEN_REMEDY}")
+    if np.linalg.det(turn) < 0:
+        raise InputError(f"The supplied coregistration mirrors left and right. {_GIVEN_REMEDY}")
+    return given
+
+
+def _check_helmet(head: Head, sensors: Array, remedy: str) -> list[Finding]:
+    if not len(sensors):
+        return []
+    toward = (sensors - head.warp.to_ras([0, -18, 0])).mean(axis=0)
+    up = head.warp.mni_to_ras[:3, 2]
+    if toward @ up < np.cos(np.radians(_HELMET_TILT_DEG)) * np.linalg.norm(toward) * np.linalg.norm(up):
+        raise InputError(f"Once placed on the MRI, the helmet does not cover the top of the head. {remedy}")
+    heights_mm = head.scalp.signed_distance(sensors)
+    if inside := np.count_nonzero(heights_mm < 0):
+        raise InputError(f"Once placed on the MRI, the head reaches through {inside} of the MEG sensors. {remedy}")
+    gap_mm = float(np.median(heights_mm))
+    problem = f"The sensors lie {gap_mm:.0f} mm from the scalp (median), where 25 to 45 mm is usual."
+    return _judge(gap_mm, _HELMET_GAP_MM, "helmet-far", problem, remedy)
+
+
+def _check_head_shape(head: Head, distances_mm: Array, on_skin: Array, kept: Array, remedy: str) -> list[Finding]:
+    total, findings = len(kept), []
+    if total >= _FEWEST_POINTS:
+        if kept.mean() < 0.35:
+            raise InputError(f"Only {kept.sum()} of {total} head-shape points lie on the MRI's scalp. {remedy}")
+        # Strays count here: the median of the kept points alone can never look bad.
+        median_mm = float(np.median(distances_mm[on_skin]))
+        doubtful, wrong = _HEAD_SHAPE_MM
+        problem = (
+            f"The digitized head shape lies {median_mm:.1f} mm from the MRI's scalp (median); under 3 mm is usual."
+        )
+        limits = doubtful, wrong * (1.5 if head.scalp_is_template else 1)
+        findings += _judge(median_mm, limits, "head-shape-far", problem, remedy)
+    if strays := np.count_nonzero(on_skin & ~kept):
+        problem = f"{strays} of {total} head-shape points lie more than {OUTLIER_MM:.0f} mm from the scalp."
+        findings.append((warning if strays > total / 4 else note)("head-shape-strays", problem, "They were left out."))
+    if lacking := np.count_nonzero(~on_skin):
+        problem = f"{lacking} of {total} head-shape points are where the MRI shows no skin, as on a cropped face."
+        findings.append(note("head-shape-off-image", problem, "They were left out."))
+    return findings
+
+
+def _judge(value: float, limits: tuple[float, float], code: str, problem: str, remedy: str) -> list[Finding]:
+    doubtful, wrong = limits
+    if value > wrong:
+        raise InputError(f"{problem} {remedy}")
+    return [warning(code, problem, _LOOK)] if value > doubtful else []
+
+
+def _finite(points: Array) -> Array:
+    return points[np.isfinite(points).all(axis=1)]

@@ -1,0 +1,71 @@
+"""From a bare T1 to a `Head`."""
+
+import numpy as np
+
+from ..findings import warning
+from ..geometry import Volume
+from ..progress import Progress, silent
+from .brain import find_brain, on_voxels_of
+from .checks import check_image, check_placement, check_score
+from .head import Head
+from .normalization import warp_to_colin, warp_to_mni
+from .placement import place_head
+from .scalp import find_landmarks, measured_scalp, template_scalp
+from .shells import fit_shells
+from .voxels import blurred_to, from_black
+from .warp import Warp
+
+
+def fit_head(t1: Volume, progress: Progress = silent) -> Head:
+    """Raises InputError, whose message does not name the file, if the image is no T1 of a head or the fit fails."""
+    stage = "Fitting the head"
+    progress(stage, 0)
+    findings = check_image(t1)
+    smooth = blurred_to(from_black(t1), 2)
+    placement = place_head(smooth)
+    findings += check_placement(t1, placement)
+    progress(stage, 0.2)
+    to_colin = warp_to_colin(smooth, placement)
+    progress(stage, 0.4)
+    brain = find_brain(smooth, to_colin)
+    progress(stage, 0.5)
+    warp, score = warp_to_mni(smooth, brain, placement.colin_to_ras)
+    findings += check_score(score)
+    progress(stage, 0.8)
+
+    measured = None if placement.stripped else measured_scalp(smooth, brain, to_colin)
+    if measured is None:
+        cause = "has been skull-stripped" if placement.stripped else "does not set the skin apart from the air"
+        action = (
+            "The template's scalp stands in for it, so the MEG may be placed a centimeter off. "
+            "Use the original scan of the whole head if there is one."
+        )
+        findings.append(warning("template-scalp", f"The MRI {cause}, so it shows no scalp.", action))
+    scalp = measured or template_scalp(to_colin)
+    inner_skull, outer_skull, outer_skin = fit_shells(brain, scalp.surface)
+    head = Head(
+        brain=on_voxels_of(t1, brain),
+        inner_skull=inner_skull,
+        outer_skull=outer_skull,
+        outer_skin=outer_skin,
+        scalp=scalp.surface,
+        scalp_is_skin=scalp.is_skin,
+        scalp_is_template=measured is None,
+        landmarks=find_landmarks(scalp, to_colin),
+        warp=warp,
+        score=score,
+        findings=tuple(findings),
+    )
+    progress(stage, 1)
+    return head
+
+
+def refine_warp(t1: Volume, head: Head, lesion: Volume, progress: Progress = silent) -> Warp:
+    """The warp found again with the lesion left out of the match; through it, the warp follows its surroundings."""
+    if not np.any(lesion.data):
+        return head.warp
+    stage = "Fitting the atlas around the lesion"
+    progress(stage, 0)
+    warp, _ = warp_to_mni(blurred_to(from_black(t1), 2), head.brain, head.warp.mni_to_ras, lesion)
+    progress(stage, 1)
+    return warp

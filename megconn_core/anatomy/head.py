@@ -1,0 +1,23 @@
+"""What is known of a patient's head once the T1 is fitted."""
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..findings import Finding
+from ..geometry import Surface, Volume
+from .warp import Warp
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    brain: Volume  # bool, on the T1's own voxels
+    inner_skull: Surface  # the three shells are closed and nested, and have 2562 vertices each
+    outer_skull: Surface
+    outer_skin: Surface
+    scalp: Surface  # closed, with edges of about 2 mm
+    scalp_is_skin: Array  # per vertex; False where the edge of the image or defacing cut through the head
+    scalp_is_template: bool  # the image shows no usable skin
+    landmarks: Array  # (3, 3): LPA, nasion, RPA
+    warp: Warp  # found without a lesion mask
+    score: float  # correlation with the template deep in the brain, after warping
+    findings: tuple[Finding, ...]
