@@ -25,7 +25,7 @@ class Format(Enum):
     ICA = "an ICA decomposition"
     SURFACES = "a file of head surfaces"
     POINTS = "a file of digitized points"
-    OTHER_FIF = "a FIF file that holds no recording"
+    OTHER_FIF = "a FIF file of another kind"
     NIFTI = "a NIfTI image"
     MGH = "a FreeSurfer image"
     NRRD = "an NRRD image"

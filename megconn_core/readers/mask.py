@@ -86,7 +86,8 @@ def _all_labels(data: Array, name: str, n_segments: int) -> tuple[Array, list[Fi
 
 def _above_half(data: Array, name: str) -> tuple[Array, list[Finding]]:
     top = float(data.max())
-    full = next((full for full in (100, 255) if 0.94 * full <= top <= OVERSHOOT * full), 1 if top <= OVERSHOOT else 0)
+    margin = OVERSHOOT if data.min() < 0 else 1.001  # what overshoots the top also undershoots 0
+    full = next((full for full in (100, 255) if 0.94 * full <= top <= margin * full), 1 if top <= OVERSHOOT else 0)
     remedy = "Choose a threshold, and save the result with 0 outside and 1 inside."
     if not full:
         problem = f"{name} holds graded values up to {top:.4g}, which are neither labels nor probabilities."

@@ -51,12 +51,13 @@ def load_nrrd(path: Path) -> Stored:
     to_lps = np.eye(4)
     to_lps[:kept, :kept] = (np.reshape(image.GetDirection(), (n_axes, n_axes)) * image.GetSpacing())[:kept, :kept]
     to_lps[:kept, 3] = image.GetOrigin()[:kept]
-    if fields.get("space", "").lower() in _ANATOMICAL_SPACES and "space directions" in fields and is_usable(to_lps):
+    is_complete = fields.keys() >= {"space directions", "space origin"} and is_usable(to_lps)
+    if is_complete and fields.get("space", "").lower() in _ANATOMICAL_SPACES:
         unit = (re.findall(r'"([^"]*)"', fields.get("space units", "")) or ["mm"])[0].lower()
         placement = in_millimeters(path.name, Placement(_LPS_TO_RAS @ to_lps), _UNIT_SPELLINGS.get(unit, unit))
     else:
         placement = unoriented(
-            path.name, "its header names no anatomical space", np.linalg.norm(to_lps[:3, :3], axis=0)
+            path.name, "its header does not place it in an anatomical space", np.linalg.norm(to_lps[:3, :3], axis=0)
         )
     if n_segments:
         return Stored(layers.max(axis=-1), placement, files, n_segments=n_segments)

@@ -27,7 +27,7 @@ def open_fif(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
 
     findings = []
     names = ", ".join(file.name for file in files)
-    if not as_written and any(part.next_name for part in parts):
+    if any(part.next_name not in ("", after.name) for part, after in zip(parts, files[1:], strict=False)):
         problem = f"{path.name} is part of a split recording whose files were renamed."
         findings.append(warning("split-renamed", problem, f"They were matched by content and joined: {names}."))
     elif len(files) > 1:
@@ -57,17 +57,26 @@ def _read_through_scratch(files: tuple[Path, ...]) -> Any:
         if not all(Path(theirs).samefile(ours) for theirs, ours in followed):
             raise InputError(f"{files[index].name} continues in a file in another folder. Keep one copy of its parts.")
         pieces.append(piece)
-    raw = pieces[0]
-    if len(pieces) > 1:
-        # Each part carries the annotations of the whole, of which MNE keeps those within the part.
-        seams_s = raw.first_time + np.cumsum([piece.n_times for piece in pieces[:-1]]) / raw.info["sfreq"]
-        raw.append(pieces[1:])
-        # MNE marks the seams as breaks, but the samples run on across them.
-        marks = raw.annotations
-        at_seam = np.abs(marks.onset[:, None] - seams_s).min(axis=1) < 1 / raw.info["sfreq"]
-        marks.delete(np.flatnonzero(at_seam & np.isin(list(marks.description), ["BAD boundary", "EDGE boundary"])))
+    raw = _joined(pieces) if len(pieces) > 1 else pieces[0]
     raw.megconn_scratch = scratch  # keeps the folder for as long as this recording or a copy of it lives
     return raw
+
+
+def _joined(pieces: list[Any]) -> Any:
+    """MNE would mark the seams as breaks, and misplace annotations: each part carries those of the whole."""
+    import mne
+
+    raw = pieces[0]
+    raw.append(pieces[1:])
+    skips = raw.annotations[np.flatnonzero([text == "BAD_ACQ_SKIP" for text in raw.annotations.description])]
+    try:
+        marks = mne.read_annotations(raw.filenames[0])
+    except OSError:  # there are none
+        marks = mne.Annotations([], [], [], raw.annotations.orig_time)
+    marks.append(skips.onset, skips.duration, list(skips.description))
+    if marks.orig_time is None:  # undated annotations are stored from sample 0, but set from the first sample
+        marks.onset -= raw.first_time
+    return raw.set_annotations(marks, emit_warning=False, verbose="error")
 
 
 def _adjoining(part: fif.Content, *, later: bool) -> fif.Content:
@@ -108,7 +117,7 @@ def _continues(first: fif.Content, second: fif.Content) -> bool:
 def _written_together(one: fif.Content, other: fif.Content) -> bool:
     """Tells a recording from a processed copy of it: the names that the parts recorded differ only in numbers."""
     names = (one.previous_name, one.next_name, other.previous_name, other.next_name)
-    stems = {re.sub(r"-\d+(?=(_meg)?\.fif)", "", name) for name in names if name}
+    stems = {re.sub(r"_split-\d+|-\d+(?=\.fif)", "", name) for name in names if name}
     later = max(one, other, key=lambda part: part.first_sample)
     return len(stems) <= 1 and later.previous_name is not None
 

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..geometry import Volume
 
 LARGEST_LESION_ML = 500.0  # the brain of a one-year-old is nearly twice that
-OVERSHOOT = 1.3  # cubic resampling carries a mask this far beyond its top value
+OVERSHOOT = 1.6  # cubic resampling carries a mask this far beyond its top value
 
 _FEW_LEVELS = 16
 _MOST_LABELS = 128

@@ -5,12 +5,15 @@ import struct
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
-from ..findings import Finding, note
+from ..findings import Finding, note, warning
 from .files import Scratch, cut_off, files_in, neighbor
 
 _CTF_SIZES = struct.Struct(">1288x i h 18x h")  # in the .res4 file: samples per trial, channels, trials
 _CTF_DATA_HEADER_BYTES = 8
+_KIT_DATA_ENTRY = struct.Struct("<144x I i 4x i")  # in the directory: where the samples start, their size and number
 
 
 def open_ctf(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
@@ -42,12 +45,27 @@ def open_ctf(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
         raw = mne.io.read_raw_ctf(scratch.folder / f"{stem}.ds", verbose="error")
         raw.megconn_scratch = scratch
 
-    findings = []
+    findings = _mark_ctf_breaks(raw, folder.name, trial_samples)
     if raw.n_times < stored_samples:
         problem = f"The clock of {folder.name} stops after {raw.duration:.1f} s, as when a recording is ended early."
         unused_s = (stored_samples - raw.n_times) / raw.info["sfreq"]
         findings.append(note("ended-early", problem, f"The {unused_s:.1f} s stored after that were left out."))
     return raw, files, findings
+
+
+def _mark_ctf_breaks(raw: Any, name: str, trial_samples: int) -> list[Finding]:
+    """MNE lays the trials end to end. Only the system clock tells whether time passed between them."""
+    clock = [channel for channel in raw.ch_names if channel.startswith("SCLK")][:1]
+    starts = range(trial_samples, raw.n_times, trial_samples) if clock else []
+    sample_s = 1 / raw.info["sfreq"]
+    steps_s = np.array([np.ptp(raw.get_data(clock, start - 1, start + 1, verbose="error")) for start in starts])
+    breaks_s = np.array(starts)[steps_s > 1.5 * sample_s] * sample_s
+    if not len(breaks_s):
+        return []
+    for description in ("BAD boundary", "EDGE boundary"):  # as MNE marks the seam between two recordings
+        raw.annotations.append(raw.first_time + breaks_s, 0, description)
+    problem = f"{name} is not continuous: it was recorded in {len(breaks_s) + 1} pieces."
+    return [warning("discontinuous", problem, "The seams between them were marked as bad.")]
 
 
 def open_bti(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
@@ -73,6 +91,10 @@ def open_bti(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
 def open_kit(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
     import mne
 
+    with path.open("rb") as file:
+        start, item_bytes, n_items = _KIT_DATA_ENTRY.unpack(file.read(_KIT_DATA_ENTRY.size))
+    if path.stat().st_size < start + item_bytes * n_items:  # MNE would read zeros past the end
+        raise cut_off(path.name)
     try:
         return mne.io.read_raw_kit(path, verbose="error"), (path,), []
     except Exception as error:  # a marker file has the same signature, and fails at no particular place
