@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib import font_manager, style
 from matplotlib.axes import Axes
@@ -53,7 +52,7 @@ def _register_font() -> None:
 def _drawing(svg: io.StringIO) -> Iterator[Axes]:
     _register_font()
     # A script's own matplotlib settings must not reach the report.
-    with style.context("default"), matplotlib.rc_context(_STYLE):
+    with style.context(["default", _STYLE]):
         figure = Figure(_SIZE_INCHES, layout="constrained")
         axes = figure.add_subplot()
         axes.grid(axis="y")

@@ -39,14 +39,14 @@ class ColorScale:
         table = _table(self.kind)
         return table[np.rint(self.fraction(values) * (len(table) - 1)).astype(np.intp)]
 
-    def ticks(self) -> list[tuple[float, str]]:
-        """The two ends and the middle: their places along the bar, and their labels."""
+    def labels(self) -> tuple[str, str, str]:
+        """For the color bar's low end, middle and high end."""
         number = "+.4g" if self.kind is Scale.DIVERGING else ".4g"
         low, middle, high = (
             with_minus(format(value, number)) if value else "0"
             for value in (self.low, (self.low + self.high) / 2, self.high)
         )
-        return [(0.0, f"≤ {low}"), (0.5, middle), (1.0, f"≥ {high}")]
+        return f"≤ {low}", middle, f"≥ {high}"
 
     def cutoff(self, threshold: float) -> float:
         """The value, or for differences the size, that a threshold from 0 to 1 stands for."""

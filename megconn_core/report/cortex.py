@@ -3,27 +3,49 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
-from ..result import Map
 from .colors import DEFAULT_OPACITY, Overlay
+from .sampler import Sampler
 
 # Darker than the color of zero, so that "no value" cannot be read as "no difference".
-CORTEX_GRAY = (168, 164, 160)
-BODY_OPACITY = 0.22  # low, since the map over the tumor is what the reader came for
+_CORTEX_GRAY = (168, 164, 160)
 # The crown of a gyrus lies up to a grid step beyond the outermost source.
 _SUPPORT = 0.05
+_CELL_MM = 2.0
+_LOOKOUT_MM = 5.0
 
 
-def cortex_values(shown: Map, points: Array) -> Array:
-    """The map at points (n, 3) of the surface itself. Nothing deeper is projected onto it."""
-    return shown.grid.interpolate(shown.values, points, _SUPPORT)
+class CortexPaint:
+    """Colors for points (n, 3) of the cortex: the map at the surface itself. Nothing deeper is projected onto it."""
+
+    def __init__(self, points: Array) -> None:
+        self._sampler = Sampler(points, _SUPPORT)
+        self._bare = np.full((len(points), 3), _CORTEX_GRAY, np.float32)
+
+    def colors(self, overlay: Overlay | None) -> Array:
+        """(n, 3), from 0 to 255, unshaded."""
+        if overlay is None:
+            return self._bare
+        # Shading shows the folds through any color, so the default opacity gives the color bar's own colors here.
+        opaque = replace(overlay, opacity=min(1.0, overlay.opacity / DEFAULT_OPACITY))
+        return opaque.paint(self._bare, self._sampler.values(overlay.map))
 
 
-def cortex_colors(overlay: Overlay | None, values: Array) -> Array:
-    """Unshaded colors (n, 3), from 0 to 255."""
-    bare = np.full((len(values), 3), CORTEX_GRAY, np.float32)
-    if overlay is None:
-        return bare
-    # Shading shows the folds through any color, so the default opacity gives the color bar's own colors here.
-    return replace(overlay, opacity=min(1.0, overlay.opacity / DEFAULT_OPACITY)).paint(bare, values)
+def body_opacity(overlay: Overlay | None) -> float:
+    """How solid a mask looks in 3D. Over a map it is little more than an outline, since a tint changes the reading."""
+    return 0.6 if overlay is None or overlay.opacity == 0 else 0.1
+
+
+def daylight(vertices: Array, normals: Array) -> Array:
+    """A brightness up to 1 per vertex, lower where it faces more cortex. That makes the sulci readable."""
+    corner = vertices.min(axis=0) - 2 * _LOOKOUT_MM
+    cells, lookouts = (
+        ((at - corner) / _CELL_MM).astype(np.intp).T for at in (vertices, vertices + _LOOKOUT_MM * normals)
+    )
+    shape = tuple(np.maximum(cells.max(axis=1), lookouts.max(axis=1)) + 1)
+    counts = np.bincount(np.ravel_multi_index(tuple(cells), shape), minlength=np.prod(shape)).reshape(shape)
+    density = ndimage.gaussian_filter(counts.astype(np.float32), 1.5, mode="constant")
+    crowding = density[tuple(lookouts)] / np.median(density[tuple(cells)])
+    return 1 - 0.55 * np.clip((crowding - 0.3) / 0.7, 0, 1)

@@ -52,11 +52,10 @@ def _findings(review: Review, result: Result | None) -> Json:
 
 
 def _anatomy_part(scene: Scene) -> Json:
-    volumes = [f"{region.label}: {region.mask.volume_ml:.1f} ml." for region in scene.masks]
     return {
         "title": "Anatomy only",
         "key": Figures(scene, None).key(None),
-        "statements": ["This case has no current MEG result.", *volumes],
+        "statements": wording.anatomy_statements(scene.review),
         **_findings(scene.review, None),
         "details": None,
     }

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 from PIL import Image
-from skimage import measure
 
 from ..arrays import Array
 from ..result import Map, Result
@@ -18,7 +17,7 @@ from .regions import Region, outline_regions
 from .scene import Scene
 from .slices import Slice
 from .still import Still
-from .wording import band_range, map_title, with_minus, words
+from .wording import band_range, map_title, slice_position, words
 
 CONVENTION = Convention.RADIOLOGICAL
 _SLICE_PIXELS = 320
@@ -95,23 +94,23 @@ class Figures:
         if (plane, position) not in self._slices:
             field = self._scene.slice_field(plane, through, CONVENTION)
             lines = _lines((region, region.contours(field)) for region in (*self._outlines, *self._scene.masks))
-            self._slices[plane, position] = Slice.cut(self._scene, field, _SLICE_PIXELS), lines
+            self._slices[plane, position] = Slice(self._scene, field, _SLICE_PIXELS), lines
         cut, lines = self._slices[plane, position]
-        note = with_minus(f"{'xyz'[plane.axis]} = {round(position)} mm")
+        note = slice_position(plane.axis, through)
         return _panel(cut.field, cut.picture(overlay), lines, self._scene.slice_title(plane, through), note)
 
     def _brain(self, view: View, overlay: Overlay | None, pixels: int) -> Json:
         if (view, pixels) not in self._stills:
             self._stills[view, pixels] = Still(self._scene, view.facing, pixels)
         still = self._stills[view, pixels]
-        note = self._scene.hidden_note(view.facing)
-        return _panel(still.field, still.picture(overlay), _lines(still.silhouettes), view.description, note)
+        lines, note = _lines(self._scene.silhouettes(still.field)), self._scene.hidden_note(view.facing)
+        return _panel(still.field, still.picture(overlay), lines, view.description, note)
 
 
 def _bar(overlay: Overlay) -> Json:
     scale = overlay.scale
-    colors = scale.colors(np.linspace(scale.low, scale.high, 33))
-    return {"colors": [to_hex(color / 255) for color in colors], "ticks": scale.ticks(), "unit": overlay.map.unit}
+    colors = scale.colors(np.linspace(scale.low, scale.high, 65))
+    return {"colors": [to_hex(color / 255) for color in colors], "labels": scale.labels(), "unit": overlay.map.unit}
 
 
 def _panel(field: Field, picture: Array, lines: str, title: str, note: str) -> Json:
@@ -128,10 +127,9 @@ def _lines(contours: Iterable[tuple[Region, list[Array]]]) -> str:
     """SVG paths, each over a dark one that sets it off from any color of the map."""
     paths = []
     for region, lines in contours:
-        corners = (measure.approximate_polygon(line * _SVG_SIZE, 0.5) for line in lines)
-        steps = " ".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line) + "Z" for line in corners)
-        width, dashes = (4, "16 11") if region.derived else (8, "none")
+        steps = " ".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line * _SVG_SIZE) + "Z" for line in lines)
+        width, dashes = (5, "18 12") if region.derived else (8, "none")
         path = f'<path d="{steps}" fill="none" stroke-linejoin="round" stroke-dasharray="{dashes}"'
-        paths.append(f'{path} stroke="#101418" stroke-width="{width + 4}"/>')
+        paths.append(f'{path} stroke="#101418" stroke-width="{width + 3}"/>')
         paths.append(f'{path} stroke="{region.color}" stroke-width="{width}"/>')
     return "".join(paths)

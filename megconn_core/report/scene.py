@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
+from skimage import measure
 
 from ..arrays import Array
 from ..geometry import Surface, apply_affine
@@ -15,6 +16,7 @@ from .regions import Region, mask_regions, mask_surface
 _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side marks
 _BRAIN_MARGIN_MM = 14
 _MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
+_PICK_MM = 2.5
 _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
 
 
@@ -30,6 +32,18 @@ class Body:
         """Seen through the near hemisphere, a tumor in the far one would seem to be on the wrong side."""
         return self.side is None or self.side is not facing.far_side
 
+    def silhouette(self, field: Field) -> list[Array]:
+        """Closed lines (n, 2), as places in the field, around the body's shadow."""
+        # A vertex on every edge between two voxels: cells as large as a voxel leave only pinholes.
+        step = float(self.region.mask.voxel_mm.max()) / field.width_mm
+        places = field.to_place(self.surface.vertices)
+        start = places.min(axis=0) - 3 * step
+        cells = np.rint((places - start) / step).astype(np.intp)
+        shadow = np.zeros(cells.max(axis=0) + 4, bool)
+        shadow[tuple(cells.T)] = True
+        smooth = ndimage.gaussian_filter(ndimage.binary_closing(shadow).astype(float), 0.7)
+        return [start + line * step for line in measure.find_contours(smooth, 0.6)]
+
 
 class Scene:
     def __init__(self, review: Review) -> None:
@@ -43,8 +57,12 @@ class Scene:
         self.center: Array = self.bounds.mean(axis=0)
         self._extent_mm = float(np.ptp(self.bounds, axis=0).max())
         # White comes from the brain, since fat or contrast agent elsewhere would leave it dark.
-        self.white = 1.15 * float(np.percentile(review.t1.data[tuple(sparse.T)], 99)) or 1.0
+        self.white = 1.35 * float(np.percentile(review.t1.data[tuple(sparse.T)], 99)) or 1.0
         left, right = (review.cortex[side].vertices.mean(axis=0) for side in Side)
+        # The 3D pictures have no cerebellum, so they have a center of their own.
+        hemispheres = (review.cortex[side].vertices[::8] for side in Side)
+        self._drawn = np.vstack([*hemispheres, *(region.mask.points()[::8] for region in self.masks)])
+        self._drawn_center = (self._drawn.min(axis=0) + self._drawn.max(axis=0)) / 2
         self._midpoint, self._rightward = (left + right) / 2, (right - left) / np.linalg.norm(right - left)
 
     def slice_field(self, plane: Plane, through: Array, convention: Convention) -> Field:
@@ -53,7 +71,11 @@ class Scene:
         return Field(center, plane.facing(convention), self._extent_mm + 2 * _SLICE_MARGIN_MM)
 
     def brain_field(self, facing: Facing) -> Field:
-        return Field(self.center, facing, self._extent_mm + 2 * _BRAIN_MARGIN_MM)
+        return Field(self._drawn_center, facing, self._extent_mm + 2 * _BRAIN_MARGIN_MM)
+
+    def room_mm(self, direction: Array) -> float:
+        """How much a picture must show along a direction to hold the 3D brain and its marks."""
+        return 2 * float(np.abs((self._drawn - self._drawn_center) @ direction).max() + _BRAIN_MARGIN_MM)
 
     def right_of_midline_mm(self, points: Array) -> Array:
         """From the plane between the hemispheres; the scanner's x = 0 can be centimeters away from it."""
@@ -80,6 +102,12 @@ class Scene:
         sizes = np.abs(shown.values) if shown.scale is Scale.DIVERGING else shown.values
         return shown.grid.points()[np.nanargmax(sizes)]
 
+    def pick(self, field: Field, place: Array) -> Array | None:
+        """The point of the cortex that a 3D picture shows at a place, if any."""
+        vertices = self.cortex.vertices
+        along_ray = vertices[np.linalg.norm(field.to_place(vertices) - place, axis=1) * field.width_mm < _PICK_MM]
+        return along_ray[np.argmax(along_ray @ field.facing.toward_viewer)] if len(along_ray) else None
+
     def view_of(self, point: Array) -> View:
         side = self.side_of(point)
         return View(side) if side else View.TOP
@@ -97,6 +125,10 @@ class Scene:
     @cached_property
     def bodies(self) -> list[Body]:
         return [body for region in self.masks for body in self._bodies_of(region)]
+
+    def silhouettes(self, field: Field) -> list[tuple[Region, list[Array]]]:
+        """The outlines of the masks that a 3D picture shows."""
+        return [(body.region, body.silhouette(field)) for body in self.bodies if body.visible(field.facing)]
 
     def hidden_note(self, facing: Facing) -> str:
         """Says which masks a 3D picture leaves out."""

@@ -1,14 +1,15 @@
 """Still pictures of the 3D brain, made without OpenGL."""
 
+from collections.abc import Container
+
 import numpy as np
 from matplotlib.colors import to_rgb
 from scipy import ndimage
-from skimage import measure
 
 from ..arrays import Array
 from ..geometry import Surface
 from .colors import Overlay
-from .cortex import BODY_OPACITY, cortex_colors, cortex_values
+from .cortex import CortexPaint, body_opacity
 from .orientation import Facing
 from .raster import rasterize
 from .regions import Region
@@ -26,28 +27,24 @@ class Still:
         self._pixels = pixels
         heights, light = self._draw(scene.cortex, scene.cortex_normals)
         self._covered = np.isfinite(heights)
-        self._light = (light * self._daylight(heights))[self._covered, None]
-        self._points = (
+        self._light = (light * self._daylight(heights))[self._covered, None].astype(np.float32)
+        self._paint = CortexPaint(
             self.field.pixel_centers(pixels)[self._covered] + heights[self._covered, None] * facing.toward_viewer
         )
-        self._tints: list[tuple[Array, Array]] = []
-        self.silhouettes: list[tuple[Region, list[Array]]] = []  # closed lines (n, 2), as places in the field
+        self._tints: list[tuple[Region, Array, Array]] = []
         for body in scene.bodies:
             if body.visible(facing):
                 heights, light = self._draw(body.surface, body.surface.vertex_normals())
                 covered = np.isfinite(heights)
-                self._tints.append((covered, light[covered, None] * to_rgb(body.region.color) * 255))
-                lines = measure.find_contours(np.pad(covered, 1).T.astype(float), 0.5)
-                smooth = [ndimage.uniform_filter1d(line, 3, axis=0, mode="wrap") for line in lines]
-                self.silhouettes.append((body.region, [(line - 0.5) / pixels for line in smooth]))
+                self._tints.append((body.region, covered, light[covered, None] * to_rgb(body.region.color) * 255))
 
-    def picture(self, overlay: Overlay | None) -> Array:
+    def picture(self, overlay: Overlay | None, hidden: Container[Region] = ()) -> Array:
         """(rows, columns, 3) bytes, on black."""
-        values = cortex_values(overlay.map, self._points) if overlay else np.full(len(self._points), np.nan)
         colors = np.zeros((self._pixels, self._pixels, 3), np.float32)
-        colors[self._covered] = cortex_colors(overlay, values) * self._light
-        for covered, tint in self._tints:
-            colors[covered] += BODY_OPACITY * (tint - colors[covered])
+        colors[self._covered] = self._paint.colors(overlay) * self._light
+        for region, covered, tint in self._tints:
+            if region not in hidden:
+                colors[covered] += body_opacity(overlay) * (tint - colors[covered])
         return colors.astype(np.uint8)
 
     def _draw(self, surface: Surface, normals: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The words that the window and the report share."""
 
+from ..arrays import Array
 from ..findings import Finding, Severity
 from ..result import Map, Result, Review
 
@@ -31,12 +32,22 @@ def map_title(result: Result, shown: Map) -> str:
     return f"{shown.label} · {band}" if band else shown.label
 
 
+def slice_position(axis: int, point: Array) -> str:
+    return with_minus(f"{'xyz'[axis]} = {round(point[axis])} mm")
+
+
+def anatomy_statements(review: Review) -> tuple[str, ...]:
+    """What stands in for a result's statements where there is none."""
+    volumes = (f"{mask_label(name)}: {mask.volume_ml:.1f} ml." for name, mask in review.masks.items())
+    return ("This case has no current MEG result.", *volumes)
+
+
 def patient_name(review: Review) -> str:
     return one_line(review.patient_name) or "Name not given"
 
 
 def patient_id(review: Review) -> str:
-    return f"ID {one_line(review.patient_id) or 'not given'}"
+    return one_line(review.patient_id) or "not given"
 
 
 def one_line(text: str) -> str:

@@ -7,7 +7,7 @@
 // The backing keeps a label readable over the scalp.
 #let tag(where, body) = place(where, pad(2pt, box(fill: rgb(0, 0, 0, 170), outset: 1.2pt, radius: 1pt, body)))
 
-#let panel(data, size, brief: false) = box(width: size, height: size, {
+#let panel(data, size, brief: false) = block(width: size, height: size, {
   image(bytes(data.svg), format: "svg", width: size, height: size, alt: data.title)
   set text(size: if brief { 5.5pt } else { 6.5pt }, fill: pale)
   for (edge, where) in (left: left + horizon, right: right + horizon, top: center + top, bottom: center + bottom) {
@@ -32,9 +32,7 @@
     let start = 100% * index / bar.colors.len()
     place(dx: start, rect(width: 100% - start, height: 100%, fill: rgb(color)))
   })
-  block(width: 100%, height: 1em, for (at, label) in bar.ticks {
-    place(if at == 0 { left } else if at == 1 { right } else { center }, label)
-  })
+  block(width: 100%, height: 1em, for (where, label) in (left, center, right).zip(bar.labels) { place(where, label) })
 })
 
 #let legend-entries(legend) = legend.map(entry => box(grid(
@@ -49,62 +47,59 @@
   text(size: 7pt, fill: white, entry.label),
 )))
 
-#let strip(bar, legend) = pad(x: 3mm, y: 2mm, grid(
+// White between the panels, or one panel's L could be read as its neighbor's.
+#let gap = 1.1mm
+
+#let strip(bar, legend) = grid(
   columns: (auto, 1fr),
-  column-gutter: 6mm,
+  inset: (x: 3mm, y: 2mm),
   align: (left + horizon, right + horizon),
   if bar != none { color-bar(bar, 62mm) },
   legend-entries(legend).join(h(4mm)),
-))
+)
 
-#let framed(title, body, notes) = block(breakable: false, above: 1.5em, width: 100%, {
+#let framed(title, columns, cells, notes) = block(breakable: false, above: 1.5em, width: 100%, {
   block(below: 0.65em, text(weight: "bold", size: 1.05em, title))
-  block(fill: black, width: 100%, spacing: 0pt, { set block(spacing: 0pt); body })
+  grid(columns: columns, gutter: gap, fill: black, ..cells)
   if notes != none { block(above: 0.7em, small(notes)) }
 })
 
 #let notes-of(data) = (data.caption, data.geometry).filter(note => note != "").join(" ")
 
-// The panels in rows, with the color bar and legend beside them.
-#let plate(data, columns, size) = framed(
-  data.title,
-  grid(
-    columns: (auto, 1fr),
-    grid(columns: columns, ..data.panels.map(each => panel(each, size))),
-    align(horizon, pad(x: 3.5mm, stack(
-      spacing: 2.4mm,
-      ..if data.bar != none { (color-bar(data.bar, 100%), v(4mm)) },
-      ..legend-entries(data.legend),
-    ))),
-  ),
-  notes-of(data),
-)
+// The panels in two rows, with the color bar and legend beside them. So are the notes, where there is room.
+#let plate(data, columns, size, width) = {
+  let beside = width - columns * (size + gap)
+  let roomy = beside > 50mm and notes-of(data).len() < 480
+  let key = grid.cell(x: columns, y: 0, rowspan: 2, align: horizon, inset: if roomy { 4mm } else { 3mm }, stack(
+    spacing: 2.4mm,
+    ..if data.bar != none { (color-bar(data.bar, 100%), v(4mm)) },
+    ..legend-entries(data.legend),
+    ..if roomy { (v(6mm), text(7.5pt, white, data.caption), v(4mm), text(7.5pt, pale, data.geometry)) },
+  ))
+  let cells = (key, ..data.panels.map(each => panel(each, size)))
+  framed(data.title, (size,) * columns + (beside,), cells, if not roomy { notes-of(data) })
+}
 
 // The panels in one row, for a page that is short of room.
-#let band(data, width) = framed(
-  data.title,
-  {
-    grid(columns: data.panels.len(), ..data.panels.map(each => panel(each, width / data.panels.len())))
-    strip(data.bar, data.legend)
-  },
-  notes-of(data),
-)
+#let one-row(data, width) = {
+  let count = data.panels.len()
+  let size = (width + gap) / count - gap
+  let key = grid.cell(colspan: count, strip(data.bar, data.legend))
+  framed(data.title, (size,) * count, (..data.panels.map(each => panel(each, size)), key), notes-of(data))
+}
 
 #let all-bands(data, width) = {
-  let size = width / calc.max(data.columns.len(), 5)
-  let row(cell) = data.columns.map(cell)
-  framed(
-    data.title,
-    {
-      align(center, grid(
-        columns: (size,) * data.columns.len(),
-        ..row(column => pad(y: 1.8mm, text(7.5pt, white)[*#column.band* #text(fill: pale, column.range)])),
-        ..row(column => panel(column.slice, size, brief: true)),
-        ..row(column => panel(column.brain, size, brief: true)),
-        ..if not data.shared { row(column => pad(top: 1mm, color-bar(column.bar, size - 5mm))) },
-      ))
-      strip(if data.shared { data.columns.first().bar }, data.legend)
-    },
-    if data.shared [All bands share one color bar.] else [Each band has its own color bar: compare patterns, not colors.],
-  )
+  let count = data.columns.len()
+  let size = (width + gap) / calc.max(count, 4) - gap
+  let cells = data.columns.map(column => align(center, stack(
+    pad(y: 1.8mm, text(7.5pt, white)[*#column.band* #text(fill: pale, column.range)]),
+    panel(column.slice, size, brief: true),
+    panel(column.brain, size, brief: true),
+    if not data.shared { pad(bottom: 1mm, color-bar(column.bar, size - 5mm)) },
+  )))
+  let key = grid.cell(colspan: count, strip(if data.shared { data.columns.first().bar }, data.legend))
+  let note = if data.shared [All bands share one color bar.] else [
+    Each band has its own color bar: compare patterns, not colors.
+  ]
+  framed(data.title, (size,) * count, (..cells, key), note)
 }

@@ -1,7 +1,7 @@
 // The report's pages. All words about the patient come from `doc` as strings, which Typst never reads as markup.
 
 #import "theme.typ": *
-#import "figures.typ": all-bands, band, plate
+#import "figures.typ": all-bands, one-row, plate
 
 #let margin = (x: 16mm, top: 25mm, bottom: 20mm)
 #let paper = (width: 210mm, height: 297mm)
@@ -24,7 +24,7 @@
     columns: (1fr, auto, auto),
     column-gutter: 5mm,
     align: horizon,
-    text(weight: "bold", doc.name), doc.id, simulated-badge,
+    text(weight: "bold", doc.name), [ID #doc.id], simulated-badge,
   )),
   footer: text(7pt, muted, grid(
     columns: (1fr, auto),
@@ -51,7 +51,7 @@
     column-gutter: 12mm,
     row-gutter: 5pt,
     small[Patient], small[Patient ID], small[Date of report],
-    ..(doc.name, doc.id.trim("ID ", at: start, repeat: false), doc.date).map(it => text(10.5pt, weight: "bold", it)),
+    ..(doc.name, doc.id, doc.date).map(it => text(10.5pt, weight: "bold", it)),
   ))
   // Above the picture, so that no number of them can push one off the page.
   warnings(doc.left_out + part.warnings)
@@ -68,8 +68,8 @@
 // The picture is as large as the text allows; after that the text gets smaller.
 #let summary(part) = context {
   let choices = (
-    ..(66mm, 60mm, 54mm, 48mm).map(size => (plate(part.key, 2, size), 9.5pt)),
-    ..(9.5pt, 9pt, 8.5pt, 8pt, 7.5pt).map(size => (band(part.key, width), size)),
+    ..(62mm, 57mm, 52mm, 47mm).map(size => (plate(part.key, 2, size, width), 9.5pt)),
+    ..(9.5pt, 9pt, 8.5pt, 8pt, 7.5pt).map(size => (one-row(part.key, width), size)),
   )
   let fitting = choices.find(choice => measure(summary-page(part, ..choice), width: width).height < height - 2mm)
   summary-page(part, ..if fitting == none { choices.last() } else { fitting })
@@ -106,7 +106,7 @@
       lie. Deep sources show only in the slices. Uncolored tissue has no value. Positions are the MRI’s scanner
       coordinates (RAS).
     ])
-    for map in data.maps { plate(map, 3, 46mm) }
+    for map in data.maps { plate(map, 3, 47mm, width) }
   })
   section([All bands], data.bands, for measure in data.bands { all-bands(measure, width) })
   section([Contrasts], data.charts + data.tables, {

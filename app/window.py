@@ -1,0 +1,45 @@
+"""The way into the window: everything that can refuse does so before Qt starts."""
+
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from .graphics import probe_graphics
+
+
+def open_window(folder: Path | None) -> int:
+    """Show a case, or with None the start page, until the user closes the window. Returns the exit status.
+
+    Raises InputError for a folder that is not a case, and where there is no display.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        probe = pool.submit(probe_graphics)
+        # Imported here, so that the import and the probe's child process overlap.
+        from megconn_core.case import load_review
+
+        review = load_review(folder) if folder else None
+        opengl = probe.result()
+
+    # Qt comes after the probe, which turns a missing system library into a message.
+    from PyQt6.QtWidgets import QApplication
+
+    from .main_window import MainWindow
+    from .theme import apply_theme
+
+    running: object = QApplication.instance()
+    application = running if isinstance(running, QApplication) else QApplication(["megconn"])
+    apply_theme(application)
+    window = MainWindow(opengl=opengl)
+    # PyQt aborts on an exception in a slot unless there is a hook, and Python cannot see Ctrl+C while Qt waits.
+    hook, sys.excepthook = sys.excepthook, window.show_exception
+    interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        if folder and review:
+            window.show_review(review, folder)
+        window.show()
+        return application.exec()
+    finally:
+        window.close()
+        sys.excepthook = hook
+        signal.signal(signal.SIGINT, interrupt)
