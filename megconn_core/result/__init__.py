@@ -1,6 +1,6 @@
 """The one shape of every protocol's result, and of a case as a viewer or report sees it."""
 
-from .parts import Chart, Column, Estimate, Map, Outline, Scale, Spectrum, Table
+from .parts import Chart, Column, Estimate, Map, Outline, Scale, Spectrum, Table, band_label
 from .result import Methods, Result
 from .review import InputFile, Review
 
@@ -17,4 +17,5 @@ __all__ = [
     "Scale",
     "Spectrum",
     "Table",
+    "band_label",
 ]

@@ -10,6 +10,11 @@ from ..geometry import Grid, Volume
 from .nifti import to_nifti
 
 
+def band_label(band: str) -> str:
+    """The name of a band as a user reads it."""
+    return band.replace("_", " ").capitalize()
+
+
 class Scale(StrEnum):
     SEQUENTIAL = "sequential"
     DIVERGING = "diverging"  # centered on zero

@@ -1,0 +1,26 @@
+"""The `megconn` command."""
+
+import sys
+from pathlib import Path
+
+from megconn_core.cli import build_commands, execute
+from megconn_core.errors import InputError
+
+
+def main() -> int:
+    return execute(build_commands(_open_window), sys.argv[1:])
+
+
+def _open_window(folder: Path | None) -> int:
+    # Qt is loaded only here, so that every other command works on a machine without its system libraries.
+    try:
+        from .window import open_window
+    except ImportError as error:
+        raise InputError(
+            f"The window cannot start: {error}. `python packaging/run.py` names the missing system libraries."
+        ) from error
+    return open_window(folder)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,194 @@
+"""Read and check a case's inputs: those given now, and those that it already has. Nothing is stored here."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..findings import Finding, raise_if_refused, warning
+from ..geometry import Transform
+from ..readers import Image, Recording, read_empty_room, read_mask, read_meg, read_mri, read_trans
+from ..store import file_digest, key_of
+from .folder import LESION, T1
+from .images import as_stored, read_volume
+from .record import Patient, Record, Source, Sources
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user hands over. None keeps what the case has. Images may be nibabel's, recordings MNE's."""
+
+    meg: Sequence[Any] | None = None
+    mri: Any = None
+    lesion: Any = None
+    empty_room: Any = None
+    trans: str | os.PathLike[str] | None = None
+    patient_name: str | None = None
+    patient_id: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Intake:
+    record: Record  # the case as it will be once these inputs are stored
+    t1: Image
+    lesion: Image | None
+    recordings: tuple[Recording, ...]
+    empty_room: Any  # a Recording, an mne.Covariance or None
+    trans: Transform | None
+    findings: tuple[Finding, ...]  # all but those of the two images
+
+
+def take_in(folder: Path, old: Record | None, given: Given, scratch: Path) -> Intake:
+    """Recordings that a script holds in memory are saved under `scratch`, since every step reads from disk."""
+    kept = old.inputs if old else None
+    meg = [_on_disk(run, scratch) for run in given.meg or ()]
+    if kept and not meg:
+        meg = [_kept(folder, run) for run in kept.meg]
+    recordings = tuple(read_meg(path) for path in meg)
+    findings = [finding for recording in recordings for finding in recording.findings]
+    raise_if_refused(findings)
+    t1, mri_source = _t1(folder, kept, given)
+    lesion, lesion_source = _lesion(folder, kept, given, t1, mri_source)
+    sources = Sources(
+        mri=mri_source,
+        meg=tuple(
+            _source(folder, run.name, run.files, path, run.simulated) for run, path in zip(recordings, meg, strict=True)
+        ),
+        lesion=lesion_source,
+    )
+    _refuse_repeats(sources.meg)
+
+    empty_room = trans = None
+    if path := _chosen(folder, given.empty_room, kept and kept.empty_room, scratch):
+        empty_room = read_empty_room(path)
+        is_recording = isinstance(empty_room, Recording)
+        findings += empty_room.findings if is_recording else ()
+        sources.empty_room = _source(folder, path.name, empty_room.files if is_recording else (path,), path)
+        _refuse_repeats((*sources.meg, sources.empty_room))
+    if path := _chosen(folder, given.trans, kept and kept.trans, scratch):
+        trans, sources.trans = read_trans(path, t1.volume), _source(folder, path.name, (path,), path)
+    raise_if_refused(findings)
+
+    patient = _patient(old, given, recordings)
+    record = (
+        old.model_copy(update={"inputs": sources, "patient": patient}, deep=True)
+        if old
+        else Record(inputs=sources, patient=patient)
+    )
+    return Intake(
+        record, t1, lesion, recordings, empty_room, trans, (*_identity_findings(patient, recordings), *findings)
+    )
+
+
+def _t1(folder: Path, kept: Sources | None, given: Given) -> tuple[Image, Source]:
+    if given.mri is not None:
+        return _accepted(folder, read_mri(_path_or_image(given.mri)), given.mri)
+    if not kept:
+        raise InputError(f"The new case {folder} has no MRI. Give the patient's T1-weighted scan (--mri).")
+    return _stored(folder / T1, kept.mri, np.float32), kept.mri
+
+
+def _lesion(
+    folder: Path, kept: Sources | None, given: Given, t1: Image, mri: Source
+) -> tuple[Image | None, Source | None]:
+    if given.lesion is not None:
+        return _accepted(folder, read_mask(_path_or_image(given.lesion), t1.volume, t1.name), given.lesion)
+    if not (kept and kept.lesion):
+        return None, None
+    lesion = _stored(folder / LESION, kept.lesion, bool)
+    if mri.sha256 == kept.mri.sha256:
+        return lesion, kept.lesion
+    # Two scans of one head rarely share their coordinates, and the mask would land beside the tumor unnoticed.
+    raise InputError(
+        f"The mask in {folder} ({lesion.name}) belongs to {kept.mri.name}, and {t1.name} is another scan. "
+        "Give a mask for the new scan as well (--lesion), or make a new case."
+    )
+
+
+def _accepted(folder: Path, image: Image, origin: Any) -> tuple[Image, Source]:
+    raise_if_refused(image.findings)
+    image = image.revised(as_stored(image.volume))
+    if image.files:
+        source = _source(folder, image.name, image.files, Path(origin) if _is_path(origin) else image.files[0])
+    else:
+        source = Source(name=image.name, path=None, sha256=key_of(image.volume))
+    return image, source.model_copy(update={"simulated": image.simulated, "findings": image.findings})
+
+
+def _stored(path: Path, source: Source, kind: type) -> Image:
+    return Image(read_volume(path, kind), source.name, (), source.simulated, source.findings)
+
+
+def _source(folder: Path, name: str, files: Sequence[Path], path: Path, simulated: bool = False) -> Source:
+    path, folder = Path(os.path.abspath(path)), Path(os.path.abspath(folder))  # noqa: PTH100 - a link keeps its neighbors
+    text = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
+    return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated)
+
+
+def _chosen(folder: Path, given: Any, kept: Source | None, scratch: Path) -> Path | None:
+    return _on_disk(given, scratch) if given is not None else _kept(folder, kept) if kept else None
+
+
+def _kept(folder: Path, source: Source) -> Path:
+    path = folder / (source.path or source.name)
+    if not path.exists():
+        raise InputError(f"{source.name}, an input of {folder}, is no longer at {path}. Give the file again.")
+    return path
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _path_or_image(value: Any) -> Any:
+    return Path(value) if _is_path(value) else value
+
+
+def _on_disk(recording: Any, scratch: Path) -> Path:
+    import mne
+
+    if _is_path(recording):
+        return Path(recording)
+    if not isinstance(recording, mne.io.BaseRaw):
+        raise InputError(f"A recording must be a file's path or an mne.io.Raw, not a {type(recording).__name__}.")
+    scratch.mkdir(parents=True, exist_ok=True)
+    path = scratch / f"run{len(list(scratch.glob('*_raw.fif'))) + 1}_raw.fif"
+    recording.save(path, verbose="error")
+    return path
+
+
+def _refuse_repeats(sources: Sequence[Source]) -> None:
+    seen: dict[str, Source] = {}
+    for source in sources:
+        if (first := seen.setdefault(source.sha256, source)) is not source:
+            raise InputError(f"{first.name} and {source.name} are the same recording. Give each recording once.")
+
+
+def _patient(old: Record | None, given: Given, recordings: Sequence[Recording]) -> Patient:
+    kept = old.patient if old else Patient()
+    name = kept.name or next((run.patient_name for run in recordings if run.patient_name), "")
+    identifier = kept.id or next((run.patient_id for run in recordings if run.patient_id), "")
+    return Patient(
+        name=name if given.patient_name is None else given.patient_name,
+        id=identifier if given.patient_id is None else given.patient_id,
+    )
+
+
+def _identity_findings(patient: Patient, recordings: Sequence[Recording]) -> list[Finding]:
+    def words(text: str) -> set[str]:
+        return set("".join(letter if letter.isalnum() else " " for letter in text.casefold()).split())
+
+    return [
+        warning(
+            "identity",
+            f"{run.name} has the patient {kind} “{theirs}”, and the case has “{ours}”.",
+            "Check that all files are this patient's.",
+        )
+        for run in recordings
+        for kind, ours, theirs in (("name", patient.name, run.patient_name), ("ID", patient.id, run.patient_id))
+        if not (words(ours) <= words(theirs) or words(theirs) <= words(ours))
+    ]

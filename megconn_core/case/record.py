@@ -1,0 +1,97 @@
+"""case.json: who the patient is, what was given, and what was done. docs/case-format.md describes it."""
+
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ..errors import InputError
+from ..findings import Finding
+from ..store import write_json
+from ..version import VERSION
+
+FORMAT_VERSION = 1
+RECORD_NAME = "case.json"
+
+
+class Patient(BaseModel):
+    name: str = ""
+    id: str = ""
+
+
+class Source(BaseModel):
+    """One input. The T1 and the masks are copied into the case, so their paths only tell where they came from."""
+
+    name: str
+    path: str | None  # relative if it lies in the case; None for an image that a script held in memory
+    sha256: str
+    simulated: bool = False
+    findings: tuple[Finding, ...] = ()  # from reading it, for an input that is not read again
+
+
+class Sources(BaseModel):
+    mri: Source
+    meg: tuple[Source, ...] = ()
+    lesion: Source | None = None
+    empty_room: Source | None = None
+    trans: Source | None = None
+
+    def by_role(self) -> list[tuple[str, Source]]:
+        single = {
+            "MRI": self.mri,
+            "Lesion mask": self.lesion,
+            "Empty room": self.empty_room,
+            "Coregistration": self.trans,
+        }
+        return [("MEG", run) for run in self.meg] + [(role, source) for role, source in single.items() if source]
+
+
+class Event(BaseModel):
+    time: str
+    action: str
+    version: str
+
+
+class Record(BaseModel):
+    format_version: int = FORMAT_VERSION
+    patient: Patient = Patient()
+    inputs: Sources
+    settings: dict[str, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
+    history: list[Event] = []
+
+    @property
+    def simulated(self) -> bool:
+        return any(source.simulated for _, source in self.inputs.by_role())
+
+    def log(self, action: str) -> None:
+        self.history.append(Event(time=datetime.now(UTC).isoformat(timespec="seconds"), action=action, version=VERSION))
+
+
+def is_case(folder: Path) -> bool:
+    return (folder / RECORD_NAME).is_file()
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RECORD_NAME
+    if not is_case(folder):
+        cause = f"it has no {RECORD_NAME}" if folder.exists() else "there is no such folder"
+        raise InputError(f"{folder} is not a megconn case: {cause}. Choose a folder that megconn has made.")
+    damaged = InputError(f"{path} is damaged. Restore it from a backup, or make a new case from the same files.")
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        if content["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} was made by a newer megconn (case format {content['format_version']}; this version reads up "
+                f"to {FORMAT_VERSION}). Update megconn to open it."
+            )
+        return Record.model_validate(content)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the folder's permissions.") from error
+    except (ValueError, LookupError, TypeError, ValidationError) as error:
+        raise damaged from error
+
+
+def write_record(folder: Path, record: Record) -> None:
+    write_json(folder / RECORD_NAME, record.model_dump(mode="json"))

@@ -1,0 +1,25 @@
+"""Artifact removal. A run is examined once; each protocol then filters it to its own passband."""
+
+from .decisions import Artifact, Component, Decisions, Decomposition, Segment
+from .examine import EXAMINED_BAND_HZ, IcaSettings, examine
+from .filtering import FilteredRun, filter_to_disk, open_filtered
+from .line import LineFrequency, find_line_frequency
+from .run import CleanRun, clean_run
+
+__all__ = [
+    "EXAMINED_BAND_HZ",
+    "Artifact",
+    "CleanRun",
+    "Component",
+    "Decisions",
+    "Decomposition",
+    "FilteredRun",
+    "IcaSettings",
+    "LineFrequency",
+    "Segment",
+    "clean_run",
+    "examine",
+    "filter_to_disk",
+    "find_line_frequency",
+    "open_filtered",
+]

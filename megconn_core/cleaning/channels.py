@@ -1,0 +1,70 @@
+"""Bad sensors.
+
+A strong rhythm or a focal slow wave can make a healthy sensor several times louder than the others, but its neighbors
+see it too. So a sensor is judged by the part of its signal that the other sensors cannot predict.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..readers.sensors import Sensors
+from .faults import WINDOW_S, Faults
+from .filtering import FilteredRun
+
+_NOISY = 5.0  # times the median sensor of its type
+_FLAT = 0.05
+_MAX_SHARE = 0.15  # of the time: a sensor that is faulty for longer is dropped, and the time is kept
+_JUMP_COST = 7  # windows lost around each jump
+_MAX_SAMPLES = 30_000
+
+
+def windows(run: FilteredRun) -> Iterator[Array]:
+    """The sensors' data, a few dozen whole windows at a time: (windows, samples, sensors)."""
+    length = round(WINDOW_S * run.rate_hz)
+    for start in range(0, run.n_samples - length + 1, 60 * length):
+        data = run.sensors(start, start + 60 * length)
+        yield data[: len(data) // length * length].reshape(-1, length, run.n_sensors)
+
+
+def find_bad_channels(run: FilteredRun, sensors: Sensors, faults: Faults, marked: list[str]) -> dict[str, str]:
+    reasons = np.array(["marked in the file" if name in marked else "" for name in sensors.names], object)
+
+    def condemn(failed: Array, reason: str) -> None:
+        reasons[failed & (reasons == "")] = reason
+
+    for kind, flags in faults.flags.items():
+        # What strikes most sensors at once is a bad stretch of time, not a bad sensor.
+        own = flags[flags.mean(axis=1) < 0.5]
+        if len(own):
+            lost = own.sum(axis=0) * (_JUMP_COST if kind == "jumps" else 1)
+            condemn((lost > _MAX_SHARE * len(own)) & (own.sum(axis=0) > 1), kind)
+
+    noise = sensors.nominal_noise.astype(np.float32)
+    subset = run.sensors(0, run.n_samples, 1 + run.n_samples // _MAX_SAMPLES) / noise
+    condemn(_against_type(np.median(np.abs(subset), axis=0), sensors, reasons == "") < _FLAT, "flat")
+
+    good = reasons == ""
+    if good.sum() > 1:
+        unpredicted = np.zeros((len(good), len(good)), np.float32)
+        unpredicted[np.ix_(good, good)] = _residual_operator(subset[:, good])
+        levels = np.concatenate([((block / noise) @ unpredicted).std(axis=1) for block in windows(run)])
+        ratios = _against_type(np.quantile(levels, 1 - _MAX_SHARE, axis=0), sensors, good)
+        condemn(ratios > _NOISY, "noisy")
+    return {name: reason for name, reason in zip(sensors.names, reasons, strict=True) if reason}
+
+
+def _residual_operator(data: Array) -> Array:
+    """Data times this matrix is each channel minus its ridge regression on all the others."""
+    covariance = np.cov(data.T)
+    precision = np.linalg.inv(covariance + 1e-3 * (np.median(covariance.diagonal()) or 1) * np.eye(len(covariance)))
+    return precision / precision.diagonal()
+
+
+def _against_type(levels: Array, sensors: Sensors, good: Array) -> Array:
+    ratios, kinds = np.zeros(len(levels)), np.array(sensors.kinds)
+    for kind in set(kinds[good]):
+        typical = np.median(levels[good & (kinds == kind)])
+        ratios[kinds == kind] = levels[kinds == kind] / typical if typical > 0 else 0
+    return ratios

@@ -1,0 +1,87 @@
+"""Which independent components are heart, eye or muscle.
+
+Disease can look like an artifact in time: periodic discharges like a pulse, frontal delta like eye movement, focal beta
+like muscle. So a label needs both the time course and a field pattern that the brain does not explain as well.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from ..arrays import Array
+from .decisions import Artifact, Component
+from .heartbeat import beat_locked_share, find_beats
+from .patterns import PatternModels
+
+_BRAIN_FIT = 0.85  # a pattern that one dipole in the brain explains this well is neither heart nor muscle
+_BEAT_LOCKED = 0.25
+_EYE_FIT, _EYE_FIT_WITH_LEAD = 0.7, 0.4
+_EOG_CORRELATION = 0.5
+_SLOW_SHARE = 0.4  # of the power below 5 Hz
+_MUSCLE_SLOPE = 1.5  # power density above 35 Hz over that at 5-20 Hz; brain signals fall, sensor noise is flat
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What is known of a run apart from its components."""
+
+    rate_hz: float
+    high_hz: float
+    models: PatternModels
+    ecg: Array  # (leads, samples), maybe no leads
+    eog: Array
+
+
+@dataclass(frozen=True)
+class Labels:
+    components: tuple[Component, ...]
+    residual: float  # the traces of heart and eyes in the components that are kept
+
+
+def classify(courses: Array, patterns: Array, evidence: Evidence) -> Labels:
+    """Label components from their time courses (components, samples) and patterns (channels, components)."""
+    brain_fit, eye_fit = evidence.models.brain_fit(patterns), evidence.models.eye_fit(patterns)
+    beats = find_beats(evidence.ecg, evidence.rate_hz)
+    if beats is None:
+        beats = find_beats(courses[brain_fit < _BRAIN_FIT], evidence.rate_hz)
+    locked = np.zeros(len(courses)) if beats is None else beat_locked_share(courses, beats, evidence.rate_hz)
+    with_eog = _slow_correlation(courses, evidence.eog, evidence.rate_hz)
+    slow, slope = _spectral_shape(courses, evidence)
+
+    def label(k: int) -> Component:
+        in_brain = f"one dipole in the brain explains {brain_fit[k]:.0%} of its field"
+        if locked[k] > _BEAT_LOCKED and brain_fit[k] < _BRAIN_FIT:
+            return Component(Artifact.HEART, f"{locked[k]:.0%} of it repeats with the heartbeat; {in_brain}")
+        if eye_fit[k] > brain_fit[k]:
+            from_eyes = f"the eyes explain {eye_fit[k]:.0%} of its field"
+            if with_eog[k] > _EOG_CORRELATION and eye_fit[k] > _EYE_FIT_WITH_LEAD:
+                return Component(Artifact.EYE, f"it follows the EOG (r = {with_eog[k]:.2f}); {from_eyes}")
+            if slow[k] > _SLOW_SHARE and eye_fit[k] > _EYE_FIT:
+                return Component(Artifact.EYE, f"{slow[k]:.0%} of its power is below 5 Hz; {from_eyes}")
+        if slope[k] > _MUSCLE_SLOPE and brain_fit[k] < _BRAIN_FIT:
+            return Component(Artifact.MUSCLE, f"it is {slope[k]:.1f} times stronger above 35 Hz than below; {in_brain}")
+        return Component(None, in_brain)
+
+    components = tuple(label(k) for k in range(len(courses)))
+    kept = np.array([component.artifact is None for component in components])
+    return Labels(components, float(np.sum((locked + (with_eog**2 if len(evidence.eog) else eye_fit**2))[kept])))
+
+
+def _slow_correlation(courses: Array, leads: Array, rate_hz: float) -> Array:
+    """Each component's largest absolute correlation with a lead, below 10 Hz."""
+    leads = leads[leads.std(axis=1) > 0]
+    if not len(leads):
+        return np.zeros(len(courses))
+    slow = signal.sosfiltfilt(signal.butter(2, 10, fs=rate_hz, output="sos"), np.concatenate([leads, courses]))
+    return np.abs(np.corrcoef(slow)[: len(leads), len(leads) :]).max(axis=0)
+
+
+def _spectral_shape(courses: Array, evidence: Evidence) -> tuple[Array, Array]:
+    frequencies, power = signal.welch(courses, evidence.rate_hz, nperseg=round(evidence.rate_hz))
+    slow = power[:, frequencies <= 5].sum(axis=1) / power.sum(axis=1)
+    fast = (frequencies >= 35) & (frequencies <= 0.95 * evidence.high_hz)
+    if fast.sum() < 10:
+        return slow, np.zeros(len(courses))
+    # The median passes over notches and narrow tones; the mean keeps an alpha peak's full weight.
+    return slow, np.median(power[:, fast], axis=1) / power[:, (frequencies >= 5) & (frequencies <= 20)].mean(axis=1)

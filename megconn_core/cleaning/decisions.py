@@ -1,0 +1,60 @@
+"""What was found in one run. This is data of the case, not cache: it is stored in `cleaning/`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Finding
+
+
+class Artifact(StrEnum):
+    HEART = "heart"
+    EYE = "eye"
+    MUSCLE = "muscle"
+
+
+@dataclass(frozen=True)
+class Segment:
+    start_s: float  # from the file's first sample
+    stop_s: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Component:
+    artifact: Artifact | None  # None for a component that is kept
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Independent components of the good channels, after the file's own projections, in the channels' units."""
+
+    unmixing: Array  # (components, good channels)
+    mixing: Array  # (good channels, components)
+    components: tuple[Component, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    line_hz: float | None
+    bad_channels: dict[str, str]  # name: reason
+    segments: tuple[Segment, ...]
+    decomposition: Decomposition | None
+    findings: tuple[Finding, ...]
+
+
+def clean_samples(segments: Iterable[Segment], n_samples: int, rate_hz: float) -> Array:
+    """True for each sample that lies in no segment."""
+    clean = np.ones(n_samples, bool)
+    for segment in segments:
+        clean[max(0, int(segment.start_s * rate_hz)) : max(0, int(np.ceil(segment.stop_s * rate_hz)))] = False
+    return clean
+
+
+def stretches(flags: Array) -> Array:
+    """(n, 2): the start and stop of each run of True."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

@@ -1,0 +1,118 @@
+"""Band-pass, notch and decimation in overlapping blocks, from the recording to a float32 file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..progress import Progress, silent
+from ..readers.sensors import meg_names
+from ..store import replacing
+
+_BLOCK_S = 30.0
+_CHANNELS_AT_ONCE = 64
+_OVERSAMPLING = 2.5  # the low-pass has ended at 1.25 times its edge, which must lie below the new Nyquist frequency
+_NOTCH_HALF_WIDTH_HZ = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredRun:
+    """A run on disk, samples by channels: the MEG sensors, then the heart and eye leads."""
+
+    path: Path
+    n_samples: int
+    rate_hz: float
+    high_hz: float  # the highest frequency that neither the recording's filters nor ours have cut
+    n_sensors: int
+    lead_kinds: tuple[str, ...]  # "ecg" or "eog"
+
+    def read(self, start: int, stop: int, step: int = 1) -> Array:
+        # A map that is dropped after each read keeps a long file's pages out of this process's memory.
+        return np.array(np.load(self.path, mmap_mode="r")[start:stop:step])
+
+    def sensors(self, start: int, stop: int, step: int = 1) -> Array:
+        return self.read(start, stop, step)[:, : self.n_sensors]
+
+
+def open_filtered(raw: Any, passband_hz: tuple[float, float], path: Path) -> FilteredRun | None:
+    """The run that `filter_to_disk` wrote to `path`, or None if that file is missing or cut off."""
+    run = _described(raw, passband_hz, path)
+    try:
+        return run if np.load(path, mmap_mode="r").shape == (run.n_samples, len(_picks(raw))) else None
+    except (OSError, ValueError, EOFError):
+        return None
+
+
+def filter_to_disk(
+    raw: Any, passband_hz: tuple[float, float], line_hz: float | None, path: Path, progress: Progress = silent
+) -> FilteredRun:
+    """Zero-phase FIR filters of MNE's design, applied and decimated in the frequency domain."""
+    run, picks, rate_hz = _described(raw, passband_hz, path), _picks(raw), raw.info["sfreq"]
+    factor = round(rate_hz / run.rate_hz)
+    kernels = _kernels(rate_hz, passband_hz, line_hz)
+    margin = -(-sum(len(kernel) // 2 for kernel in kernels) // factor)
+    length = fft.next_fast_len(min(round(_BLOCK_S * run.rate_hz), run.n_samples) + 2 * margin, real=True)
+    step = length - 2 * margin
+    gain = _gain(kernels, length * factor)[: length // 2 + 1] / factor
+    header = {"descr": "<f4", "fortran_order": False, "shape": (run.n_samples, len(picks))}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        for start in range(0, run.n_samples, step):
+            block = _padded_block(raw, picks, (start - margin) * factor, length * factor)
+            count = min(step, run.n_samples - start)
+            filtered = np.empty((count, len(picks)), "<f4")
+            for first in range(0, len(picks), _CHANNELS_AT_ONCE):
+                rows = slice(first, first + _CHANNELS_AT_ONCE)
+                spectrum = fft.rfft(block[rows], workers=-1)[:, : len(gain)] * gain
+                filtered[:, rows] = fft.irfft(spectrum, length, workers=-1)[:, margin : margin + count].T
+            file.write(filtered.data)
+            progress("Filtering", (start + count) / run.n_samples)
+    return run
+
+
+def _picks(raw: Any) -> list[str]:
+    leads = mne.pick_types(raw.info, ecg=True, eog=True, exclude="bads")
+    return meg_names(raw.info) + [raw.ch_names[index] for index in leads]
+
+
+def _described(raw: Any, passband_hz: tuple[float, float], path: Path) -> FilteredRun:
+    rate_hz, n_sensors = raw.info["sfreq"], len(meg_names(raw.info))
+    factor = max(1, int(rate_hz / (_OVERSAMPLING * passband_hz[1])))
+    high_hz = min(passband_hz[1], raw.info["lowpass"] or np.inf, 0.45 * rate_hz)
+    kinds = tuple(raw.get_channel_types(_picks(raw))[n_sensors:])
+    return FilteredRun(path, int(-(-raw.n_times // factor)), rate_hz / factor, float(high_hz), n_sensors, kinds)
+
+
+def _kernels(rate_hz: float, passband_hz: tuple[float, float], line_hz: float | None) -> list[Array]:
+    low_hz, high_hz = passband_hz
+    edge_hz = high_hz if rate_hz >= _OVERSAMPLING * high_hz else None
+    kernels = [mne.filter.create_filter(None, rate_hz, low_hz, edge_hz, verbose="error")]
+    for hz in np.arange(line_hz, min(1.25 * high_hz, rate_hz / 2 - 2), line_hz) if line_hz else ():
+        edge = _NOTCH_HALF_WIDTH_HZ + 1
+        kernels.append(
+            mne.filter.create_filter(
+                None, rate_hz, hz + edge, hz - edge, l_trans_bandwidth=1, h_trans_bandwidth=1, verbose="error"
+            )
+        )
+    return kernels
+
+
+def _gain(kernels: list[Array], length: int) -> Array:
+    """The symmetric kernels' joint response without their delay, which is real."""
+    centered = [np.roll(np.pad(kernel, (0, length - len(kernel))), -(len(kernel) // 2)) for kernel in kernels]
+    return np.prod(fft.rfft(centered).real, axis=0).astype(np.float32)
+
+
+def _padded_block(raw: Any, picks: list[str], start: int, length: int) -> Array:
+    """(channels, length) without offsets or NaN; the recording is mirrored beyond its ends."""
+    first, last = max(start, 0), min(start + length, raw.n_times)
+    data = raw.get_data(picks, first, last, verbose="error")
+    for channel in np.flatnonzero(~np.isfinite(data.sum(axis=1))):
+        known = np.flatnonzero(np.isfinite(data[channel]))
+        data[channel] = np.interp(np.arange(last - first), known, data[channel, known]) if len(known) else 0
+    data -= data.mean(axis=1, keepdims=True)
+    return np.pad(data.astype(np.float32), ((0, 0), (first - start, start + length - last)), mode="reflect")

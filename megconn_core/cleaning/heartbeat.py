@@ -1,0 +1,47 @@
+"""Heartbeats, from an ECG lead or from the component that looks most like one."""
+
+import numpy as np
+from scipy import signal
+
+from ..arrays import Array
+
+_BEATS_PER_MINUTE = (35, 170)
+_MIN_REGULARITY = 0.7  # the share of intervals within 25% of their median
+_MIN_PROMINENCE = 3.5  # the R peak over the signal's robust standard deviation
+_BEAT_S = (-0.2, 0.45)
+
+
+def find_beats(candidates: Array, rate_hz: float) -> Array | None:
+    """The samples of the R peaks in the best of some signals (signals, samples), or None if none has a pulse."""
+    if not len(candidates):
+        return None
+    band = signal.butter(2, (5, min(35, 0.4 * rate_hz)), "bandpass", fs=rate_hz, output="sos")
+    best, beats = _MIN_PROMINENCE, None
+    for trace in signal.sosfiltfilt(band, candidates):
+        trace = trace if np.sum(trace**3) >= 0 else -trace
+        # Any two seconds hold a beat, so their maxima give the height of a beat.
+        span = round(2 * rate_hz)
+        height = np.median(trace[: len(trace) // span * span].reshape(-1, span).max(axis=1))
+        prominence = height / (1.4826 * np.median(np.abs(trace)) or np.inf)
+        if prominence > best:
+            peaks, _ = signal.find_peaks(trace, height=0.55 * height, distance=60 / _BEATS_PER_MINUTE[1] * rate_hz)
+            if _is_pulse(np.diff(peaks) / rate_hz):
+                best, beats = prominence, peaks
+    return beats
+
+
+def beat_locked_share(courses: Array, beats: Array, rate_hz: float) -> Array:
+    """The share of each signal's variance that repeats with every beat, less what averaging leaves by chance."""
+    offsets = np.arange(round(_BEAT_S[0] * rate_hz), round(_BEAT_S[1] * rate_hz))
+    beats = beats[(beats + offsets[0] >= 0) & (beats + offsets[-1] < courses.shape[1])]
+    epochs = courses[:, beats[:, None] + offsets]
+    share = np.mean(epochs.mean(axis=1) ** 2, axis=1) / np.mean(epochs**2, axis=(1, 2))
+    return np.maximum(0, (share * len(beats) - 1) / (len(beats) - 1))
+
+
+def _is_pulse(intervals_s: Array) -> bool:
+    if len(intervals_s) < 6:
+        return False
+    typical = np.median(intervals_s)
+    regular = np.mean(np.abs(intervals_s / typical - 1) < 0.25) >= _MIN_REGULARITY
+    return bool(regular and _BEATS_PER_MINUTE[0] <= 60 / typical <= _BEATS_PER_MINUTE[1])

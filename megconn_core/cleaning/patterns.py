@@ -1,0 +1,53 @@
+"""Where a field pattern comes from, judged by physics and so alike for every helmet. No MRI is needed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..readers.sensors import Sensors
+
+# An adult head in the head frame, in mm.
+_NASION_Y = 100.0
+_BRAIN_RADII = np.array([62.0, 80.0, 65.0])
+_EYES_FROM_NASION = np.array([[-32.0, -15.0, -12.0], [32.0, -15.0, -12.0]])
+_STEP = 12.0
+_MIN_SENSOR_DISTANCE = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class PatternModels:
+    """Orthonormal bases of the fields that the eyes, and each of some points in the brain, can make."""
+
+    eyes: Array  # (k, good channels), in units of the nominal noise
+    brain: Array  # (points, 2, good channels)
+
+    def eye_fit(self, patterns: Array) -> Array:
+        """The share of each pattern's power, (channels, n), that currents in the two eyes explain."""
+        return np.sum((self.eyes @ patterns) ** 2, axis=0) / np.sum(patterns**2, axis=0)
+
+    def brain_fit(self, patterns: Array) -> Array:
+        """The share that the best single dipole in the brain explains."""
+        return np.sum((self.brain @ patterns) ** 2, axis=1).max(axis=0) / np.sum(patterns**2, axis=0)
+
+
+def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> PatternModels:
+    nasion_y = _NASION_Y if landmarks is None else float(landmarks[1, 1])
+    size = float(np.clip(nasion_y / _NASION_Y, 0.75, 1.1))
+    center = size * np.array([0.0, 8.0, 42.0])
+    axis = np.arange(-7.5, 8) * _STEP
+    lattice = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
+    points = center + lattice[(np.linalg.norm(lattice / (size * _BRAIN_RADII), axis=1) < 1) & (lattice[:, 2] > -45)]
+    points = points[np.linalg.norm(points[:, None] - sensors.centers, axis=2).min(axis=1) > _MIN_SENSOR_DISTANCE]
+    seen = sensors.projector(good).T / sensors.nominal_noise[good]
+
+    chunks = np.array_split(points, 1 + len(points) // 100)
+    brain = np.concatenate([sensors.coils.sphere_field(chunk, center)[:, :, good] @ seen for chunk in chunks])
+    # Each eye is a small cloud of dipoles, since its place is only known to a centimeter.
+    cloud = 8 * np.concatenate([np.eye(3), -np.eye(3)])
+    eyes = (np.array([0, nasion_y, 0]) + size * _EYES_FROM_NASION[:, None] + cloud).reshape(-1, 3)
+    eye_fields = sensors.coils.free_field(eyes)[:, :, good].reshape(-1, len(seen)) @ seen
+    return PatternModels(
+        np.linalg.svd(eye_fields, full_matrices=False)[2][:6],
+        np.linalg.svd(brain, full_matrices=False)[2][:, :2],
+    )

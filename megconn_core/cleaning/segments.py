@@ -1,0 +1,74 @@
+"""Stretches of time to leave out. The limits are wide: blinks are for the ICA, and spikes must stay."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from .channels import windows
+from .decisions import Segment, stretches
+from .faults import WINDOW_S, Faults
+from .filtering import FilteredRun
+
+# Each limit is an amplitude over that sensor's median window.
+_WIDESPREAD = 4.0  # in half of the sensors
+_EXTREME = 25.0  # in any sensor
+_MUSCLE = 3.0  # above 55 Hz, in a tenth of the sensors
+_MUSCLE_FROM_HZ = 55.0
+_RINGING_S = 1.65  # half the length of a 1 Hz high-pass
+_MARGIN_S = 0.25
+
+
+def annotated_segments(raw: Any) -> list[Segment]:
+    """What the file marks as bad. The seams of joined recordings are among these, with no duration."""
+    segments = []
+    for mark in raw.annotations:
+        if mark["description"].lower().startswith(("bad", "edge")):
+            start_s, margin_s = float(mark["onset"] - raw.first_time), 0 if mark["duration"] else _RINGING_S
+            segments.append(
+                Segment(start_s - margin_s, start_s + float(mark["duration"]) + margin_s, "marked in the file")
+            )
+    return segments
+
+
+def fault_segments(faults: Faults, good: Array) -> list[Segment]:
+    return [
+        segment
+        for kind, flags in faults.flags.items()
+        for segment in _segments(flags[:, good].any(axis=1), faults.window_s, _RINGING_S, kind)
+    ]
+
+
+def artifact_segments(run: FilteredRun, good: Array, projector: Array, clean: Array) -> list[Segment]:
+    """`clean` marks the samples from which each sensor's usual level is taken."""
+    length = round(WINDOW_S * run.rate_hz)
+    fast = fft.rfftfreq(length, 1 / run.rate_hz) >= _MUSCLE_FROM_HZ
+    taper = np.hanning(length + 2)[1:-1, None].astype(np.float32) ** 0.5
+    overall, high = [], []
+    for block in windows(run):
+        data = block[:, :, good] @ (1e12 * projector.T).astype(np.float32)  # pT, so that squares fit float32
+        overall.append(data.std(axis=1))
+        high.append(np.linalg.norm(fft.rfft(data * taper, axis=1)[:, fast], axis=1))
+    usable = clean[: run.n_samples // length * length].reshape(-1, length).all(axis=1)
+    if not usable.any():
+        return []
+
+    def relative(blocks: list[Array]) -> Array:
+        levels = np.concatenate(blocks)
+        return levels / np.maximum(np.median(levels[usable], axis=0), 1e-12)
+
+    amplitude, window_s = relative(overall), length / run.rate_hz
+    large = (np.median(amplitude, axis=1) > _WIDESPREAD) | (amplitude.max(axis=1) > _EXTREME)
+    segments = _segments(large & usable, window_s, 2 * _MARGIN_S, "large artifact")
+    if run.high_hz > _MUSCLE_FROM_HZ + 10:
+        muscle = np.quantile(relative(high), 0.9, axis=1) > _MUSCLE
+        segments += _segments(muscle & usable & ~large, window_s, _MARGIN_S, "muscle")
+    return segments
+
+
+def _segments(flags: Array, window_s: float, margin_s: float, reason: str) -> list[Segment]:
+    return [
+        Segment(max(0.0, float(start * window_s - margin_s)), float(stop * window_s + margin_s), reason)
+        for start, stop in stretches(flags)
+    ]

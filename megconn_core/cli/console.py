@@ -1,0 +1,65 @@
+"""What commands print, and how they end."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from cyclopts import App, CycloptsError
+from rich import progress as bars
+from rich.console import Console
+
+from ..errors import InputError
+from ..findings import Finding, Severity
+from ..progress import Progress
+
+REFUSED, INTERRUPTED = 2, 130
+
+
+def execute(commands: App, arguments: Sequence[str]) -> int:
+    """Run a command line and give its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a name in another script must not stop a finished run
+    try:
+        return commands(list(arguments), print_error=False, exit_on_error=False, result_action="return_value") or 0
+    except CycloptsError as error:
+        error.verbose = False
+        print(f"megconn: {error} See megconn --help.", file=sys.stderr)
+    except InputError as error:
+        print(f"megconn: {error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("megconn: stopped. The same command goes on from the steps that were finished.", file=sys.stderr)
+        return INTERRUPTED
+    return REFUSED
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage on a terminal. In a log, one line as each stage ends."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _log_stage
+        return
+    columns = bars.SpinnerColumn(finished_text="✓"), bars.TextColumn("{task.description}"), bars.BarColumn()
+    with bars.Progress(*columns, bars.TimeElapsedColumn(), console=console) as display:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def show(stage: str, fraction: float) -> None:
+            if stage not in tasks:
+                tasks[stage] = display.add_task(stage, total=1)
+            elif fraction < 1 and display.tasks[tasks[stage]].finished:
+                display.reset(tasks[stage])
+            display.update(tasks[stage], completed=fraction)
+
+        yield show
+
+
+def _log_stage(stage: str, fraction: float) -> None:
+    if fraction >= 1:
+        print(f"{stage}: done", flush=True)
+
+
+def print_warnings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        if finding.severity is not Severity.NOTE:
+            print(f"Warning: {finding.text}")

@@ -1,0 +1,107 @@
+"""The tumor paper's regions (section 2.5.2), measured and mirrored in the symmetric template."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..anatomy import Warp
+from ..arrays import Array
+from ..findings import Finding, note, warning
+from ..geometry import Volume
+
+_ONE_SIDED = 0.95  # of the tumor in one hemisphere
+_MIN_MIRROR = 0.5
+_DEPTH_BIN_MM = 4.0
+_FLIP = np.array([-1.0, 1.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class TumorRegions:
+    """Boolean masks of the sources. They never overlap, and together they hold every source."""
+
+    tumor: Array
+    peritumor: Array
+    mirror_tumor: Array
+    mirror_peritumor: Array
+    side: str  # "left", "right" or "both"
+    has_mirror: bool  # False where too little of it remains for a contrast
+    findings: tuple[Finding, ...]
+
+    @property
+    def affected(self) -> Array:
+        return self.tumor | self.peritumor
+
+    @property
+    def mirror(self) -> Array:
+        return self.mirror_tumor | self.mirror_peritumor
+
+    @property
+    def rest(self) -> Array:
+        return ~(self.affected | self.mirror)
+
+
+def lesion_side(lesion_mni: Array) -> str:
+    """From the patient's own midline, which need not be the scanner's."""
+    right = np.mean(lesion_mni[:, 0] > 0)
+    return "right" if right >= _ONE_SIDED else "left" if right <= 1 - _ONE_SIDED else "both"
+
+
+def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -> TumorRegions:
+    points_mni, mirrored = warp.to_mni(points), warp.mirror(points)
+    side = lesion_side(warp.to_mni(lesion.points()))
+    distance_mm = _distance_from(lesion, warp, margin_mm)
+
+    def around(ras: Array, mni: Array) -> tuple[Array, Array]:
+        inside = lesion.sample(ras) >= 0.5
+        same_side = {"left": mni[:, 0] < 0, "right": mni[:, 0] > 0, "both": True}[side]
+        return inside, ~inside & same_side & (distance_mm(mni) <= margin_mm)
+
+    tumor, peritumor = around(points, points_mni)
+    mirror_tumor, mirror_peritumor = around(mirrored, points_mni * _FLIP)
+    findings = []
+    if not tumor.any():
+        problem = f"The mask ({lesion.volume_ml:.2g} mL) holds no point of the source grid."
+        findings.append(note("small-mask", problem, "The nearest point stands for the tumor."))
+        for inside, shell, ras in ((tumor, peritumor, points), (mirror_tumor, mirror_peritumor, mirrored)):
+            nearest = KDTree(lesion.points()).query(ras)[0].argmin()
+            inside[nearest], shell[nearest] = True, False
+
+    affected, whole_mirror = tumor | peritumor, mirror_tumor | mirror_peritumor
+    remaining = np.sum(whole_mirror & ~affected) / max(whole_mirror.sum(), 1)
+    if remaining < _MIN_MIRROR:
+        problem = (
+            f"The tumor lies at the midline: only {remaining:.0%} of its mirror image is outside it and its margin."
+        )
+        findings.append(warning("no-mirror", problem, "No contrast with the mirror region is given."))
+    elif side == "both":
+        problem = f"The tumor lies in both hemispheres, and covers {1 - remaining:.0%} of its own mirror image."
+        findings.append(warning("midline", problem, "The mirror region is the part that remains."))
+    return TumorRegions(
+        tumor,
+        peritumor,
+        mirror_tumor & ~affected,
+        mirror_peritumor & ~affected,
+        side,
+        bool(remaining >= _MIN_MIRROR),
+        tuple(findings),
+    )
+
+
+def _distance_from(lesion: Volume, warp: Warp, limit_mm: float) -> Callable[[Array], Array]:
+    """Distances in the template from the lesion's outer boundary; infinite well beyond the limit."""
+    box = ndimage.find_objects(lesion.data.astype(np.uint8))[0]
+    rim = lesion.data.copy()
+    rim[box] &= ~ndimage.binary_erosion(rim[box])
+    tree = KDTree(warp.to_mni(lesion.with_data(rim).points()))
+    half_voxel_mm = float(lesion.voxel_mm.mean()) / 2
+    return lambda mni: tree.query(mni, distance_upper_bound=limit_mm + 2 * half_voxel_mm)[0] - half_voxel_mm
+
+
+def depth_matched(depth_mm: Array, region: Array, pool: Array) -> Array:
+    """Weights on the sources of `pool` that give them the same distribution of depths as `region` has."""
+    bins = (depth_mm / _DEPTH_BIN_MM).astype(int)
+    wanted, offered = (np.bincount(bins[mask], minlength=bins.max() + 1) for mask in (region, pool))
+    return pool * (wanted / np.maximum(offered, 1))[bins]

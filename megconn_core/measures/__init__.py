@@ -1,0 +1,7 @@
+"""Activity and connectivity measures: arrays in, arrays out. docs/methods.md has the formulas."""
+
+from .degree import node_degree
+from .signals import aec_c, itpc, pli
+from .vector import gmim, mim, nai
+
+__all__ = ["aec_c", "gmim", "itpc", "mim", "nai", "node_degree", "pli"]

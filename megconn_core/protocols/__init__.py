@@ -1,0 +1,46 @@
+"""One protocol for each paper: its settings, and the steps from a Study to a Result."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..result import Result
+from ..study import AnalysisSettings, Study
+from . import tumor
+
+
+@dataclass(frozen=True)
+class Protocol:
+    name: str
+    settings: type[AnalysisSettings]
+    run: Callable[[Study, Any], Result]
+
+    def parse_settings(self, values: Mapping[str, Any]) -> AnalysisSettings:
+        """From Python values, or from text as it is typed after --set."""
+        fields = self.settings.model_fields
+        for key in values:
+            if key not in fields:
+                options = get_close_matches(key, fields) or fields
+                raise InputError(f"The {self.name} protocol has no setting {key!r}. Try {', '.join(options)}.")
+        try:
+            return self.settings(**values)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            subject = (
+                f"The setting {first['loc'][0]} cannot be {first['input']!r}" if first["loc"] else "Settings clash"
+            )
+            raise InputError(f"{subject}: {cause[0].lower()}{cause[1:]}.") from None
+
+
+PROTOCOLS = {"tumor": Protocol("tumor", tumor.TumorSettings, tumor.run)}
+
+
+def find_protocol(name: str) -> Protocol:
+    if name not in PROTOCOLS:
+        raise InputError(f"This version of megconn has no protocol {name!r}. It runs: {', '.join(PROTOCOLS)}.")
+    return PROTOCOLS[name]

@@ -1,0 +1,59 @@
+"""The individual alpha frequency and the bands around it (section 2.5.1)."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...findings import Finding, warning
+from ...result import band_label
+from ...sources import Band
+
+FIXED_BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "lower_alpha": (8.0, 10.0),
+    "upper_alpha": (10.0, 13.0),
+    "beta": (13.0, 30.0),
+}
+_MIN_WIDTH_HZ = 1.0
+
+
+def alpha_peak(frequencies_hz: Array, power: Array, search_hz: Band, n_epochs: int) -> float | None:
+    """The frequency of the highest real peak in the search range, or None.
+
+    The paper takes the range's maximum, which without a rhythm is just its lower end. A peak here is a local maximum
+    that stands above the 1/f line through its flanks by more than so few epochs' noise.
+    """
+    low, high = search_hz
+    below, above = (
+        (frequencies_hz >= start) & (frequencies_hz <= stop)
+        for start, stop in ((max(2, low - 4), max(2.5, low - 2)), (high + 1, high + 3))
+    )
+    if not above.any():
+        return None
+    flanks = below | above
+    line = np.polyfit(np.log(frequencies_hz[flanks]), np.log(power[flanks]), 1)
+    excess = power / np.exp(np.polyval(line, np.log(frequencies_hz))) - 1
+    peaks = (power > np.roll(power, 1)) & (power >= np.roll(power, -1)) & (excess > max(0.25, 1.5 / np.sqrt(n_epochs)))
+    peaks &= (frequencies_hz >= low) & (frequencies_hz <= high)
+    return float(frequencies_hz[peaks][power[peaks].argmax()]) if peaks.any() else None
+
+
+def individual_bands(iaf_hz: float) -> dict[str, Band]:
+    """The paper's limits of 6 and 13 Hz give way only to a peak beyond them, so that bands never overlap."""
+    low, high = min(max(iaf_hz - 3, 6.0), iaf_hz), max(min(iaf_hz + 3, 13.0), iaf_hz)
+    edges = (1.0, 4.0, low, iaf_hz, high, iaf_hz + 17)
+    return {name: (edges[index], edges[index + 1]) for index, name in enumerate(FIXED_BANDS)}
+
+
+def usable_bands(bands: dict[str, Band], high_hz: float) -> tuple[dict[str, Band], list[Finding]]:
+    kept, findings = {}, []
+    for name, (low, high) in bands.items():
+        described = f"The {band_label(name).lower()} band ({low:g}–{high:g} Hz)"
+        if high - low < _MIN_WIDTH_HZ:
+            findings.append(warning("band-left-out", f"{described} is under 1 Hz wide.", "It was left out."))
+        elif high > high_hz:
+            problem = f"{described} reaches above {high_hz:g} Hz, where the recording's content ends."
+            findings.append(warning("band-left-out", problem, "It was left out."))
+        else:
+            kept[name] = (low, high)
+    return kept, findings

@@ -1,0 +1,30 @@
+"""All that the tumor protocol measures in one patient, before it is put into maps, tables and words."""
+
+from dataclasses import dataclass
+
+from ...arrays import Array
+from ...geometry import Grid
+from ...masks import TumorRegions
+from ...sources import Band
+from ..quality import Quality
+from .contrasts import Comparisons, RegionMeans
+from .values import Values
+from .verdicts import BandVerdict
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    grid: Grid
+    iaf_hz: float | None
+    individual: bool  # whether the bands follow the alpha peak
+    bands: dict[str, Band]
+    quality: Quality
+    values: Values  # of the sources
+    means: RegionMeans
+    labels: Array  # each source's AAL region, or 0
+    # Without a mask, the rest are None or empty; the last two are also so without a mirror region.
+    lesion_ml: float | None
+    regions: TumorRegions | None
+    comparisons: Comparisons | None
+    geometry: float | None  # the relative difference of the sensors' sensitivity to the tumor's region and its mirror
+    verdicts: dict[str, BandVerdict]

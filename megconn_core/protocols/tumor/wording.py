@@ -1,0 +1,147 @@
+"""The tumor protocol in sentences: what was measured, and how."""
+
+import numpy as np
+
+from ...anatomy.atlas import region_name
+from ...result import Methods, band_label
+from ...study import Study
+from .contrasts import Comparisons
+from .measurement import Measurement
+from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
+from .verdicts import BROADBAND_ALLOWANCE, GMIM_ALLOWANCE, NAI_ALLOWANCE, RELATIVE_NAI_ALLOWANCE
+
+REFERENCE = (
+    "Shekoohishooli F, Chella F, Caulo M, Navarra R, Rapino M, Pizzella V, Marzetti L. The impact of gliomas on "
+    "resting-state oscillatory activity and connectivity: a magnetoencephalography study. 2021. "
+    "doi:10.1016/j.ynirp.2021.100051"
+)
+_QUANTITIES = {"nai": ("activity", "NAI"), "gmim": ("connectivity", "GMIM")}
+
+
+def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
+    lines = []
+    if not measurement.quality.interpretable:
+        lines.append("The recording is too short to interpret, so no finding is stated.")
+    elif measurement.comparisons and measurement.verdicts:
+        lines += _findings(measurement, measurement.comparisons)
+    elif measurement.regions:
+        lines.append("The tumor lies at the midline and has no mirror region to compare with, so no finding is stated.")
+
+    if regions := measurement.regions:
+        side = "both hemispheres" if regions.side == "both" else f"the {regions.side} hemisphere"
+        counts = np.bincount(measurement.labels[regions.tumor], minlength=2)[1:]
+        place = (
+            f" The atlas region with most of it: {region_name(counts.argmax() + 1).lower()}." if counts.any() else ""
+        )
+        lines.append(f"The tumor mask measures {measurement.lesion_ml:.1f} mL and lies in {side}.{place}")
+    else:
+        lines.append("No tumor mask was given: the maps cover the whole brain, and no regions are compared.")
+
+    if measurement.iaf_hz is None:
+        lines.append(f"No occipital alpha peak was found at {settings.alpha_min_hz:g}–{settings.alpha_max_hz:g} Hz.")
+    else:
+        lines.append(f"The occipital alpha peak is at {measurement.iaf_hz:g} Hz.")
+    return tuple(lines)
+
+
+def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
+    lines, bands = [], list(measurement.bands)
+    for measure, (quantity, abbreviation) in _QUANTITIES.items():
+        by_direction: dict[str, list[str]] = {}
+        for band, verdict in measurement.verdicts.items():
+            interval = comparisons.relative(measure, bands.index(band), "vs_mirror")
+            if interval and measure in verdict.stated:
+                low, high = interval.bounds()
+                by_direction.setdefault(verdict.stated[measure], []).append(
+                    f"{band_label(band).lower()} ({interval.value:+.2f}, 95% interval {low:+.2f} to {high:+.2f})"
+                )
+        lines += [
+            f"In and around the tumor, {quantity} ({abbreviation}) is {direction} than in the mirror region in "
+            f"{' and in '.join(parts)}."
+            for direction, parts in by_direction.items()
+        ]
+    if not lines:
+        return [
+            "No band's activity or connectivity in and around the tumor differs from the mirror region's by more than "
+            "noise and head position can explain. This does not show that the tissue is normal."
+        ]
+    return [
+        *lines,
+        "These are relative differences between the patient's own hemispheres, larger than noise and head position "
+        "can explain. They were not compared with healthy people.",
+    ]
+
+
+def methods(measurement: Measurement, study: Study, settings: TumorSettings) -> Methods:
+    fields = type(settings).model_fields
+    return Methods(
+        _steps(measurement, study, settings),
+        _departures(measurement, settings),
+        {str(fields[name].title): str(value).replace("_", " ") for name, value in settings},
+        REFERENCE,
+    )
+
+
+def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> dict[str, str]:
+    fits = "one seeded fit" if settings.ica_restarts == 1 else f"the best of {settings.ica_restarts} fits"
+    ica = (
+        f"Heart, eye and muscle components were recognized by time course and field pattern among up to "
+        f"{settings.ica_components} independent components (FastICA, {fits}) and removed."
+    )
+    shells = "the inner skull" if settings.head_model == "single_shell" else "inner skull, outer skull and scalp"
+    directions = "the two best-seen orientations" if settings.orientations == 2 else "three orientations in head axes"
+    bands = ", ".join(f"{band_label(name).lower()} {low:g}–{high:g}" for name, (low, high) in measurement.bands.items())
+    steps = {
+        "Anatomy": "Brain, skull and AAL atlas came from a non-linear registration of the T1 to a template"
+        + (", refined with the lesion left out. " if measurement.regions else ". ")
+        + ("The user gave the coregistration." if study.has_trans else "MEG and MRI were aligned automatically."),
+        "Cleaning": f"Each run was filtered at {PASSBAND_HZ[0]:g}–{PASSBAND_HZ[1]:g} Hz and notched at the line "
+        "frequency, if it had one. Bad sensors and segments were left out. " + (ica if settings.ica_components else ""),
+        "Sources": f"{len(measurement.grid):,} sources on a {settings.grid_mm:g} mm grid in the brain; boundary "
+        f"elements on {shells}. Data were whitened by {measurement.quality.numbers['noise_model']} within their "
+        f"measured rank. Each run had its own unit-noise-gain vector beamformer on {directions}, from the "
+        f"{COVARIANCE_HZ[0]:g}–{COVARIANCE_HZ[1]:g} Hz covariance with {settings.regularization:.3g} of its mean "
+        "variance as loading.",
+        "Measures": f"Cross-spectra came from 2 s epochs and three Slepian tapers, in "
+        f"{'individual' if measurement.individual else 'fixed'} bands: {bands} Hz. NAI is a source's power over the "
+        "noise's, and relative NAI its share of the broadband NAI. GMIM is a source's mean multivariate interaction "
+        f"measure with {'the rest of the' if measurement.regions else 'the whole'} brain; the debiased form multiplies "
+        "two disjoint halves of the data. Runs were averaged by clean time.",
+    }
+    if measurement.regions:
+        steps["Contrasts"] = (
+            f"The tumor and a {settings.margin_mm:g} mm margin were pooled, and mirrored in the symmetric template. A "
+            "relative difference is (x − y) / (x + y). Intervals come from a delete-one-block jackknife and cover "
+            "recording noise only. A finding needs an interval against the mirror, corrected over bands and measures, "
+            "that clears the difference in the sensors' sensitivity to the two regions by "
+            f"{NAI_ALLOWANCE:g} in NAI, with relative NAI beyond {RELATIVE_NAI_ALLOWANCE:g} the same way; or by "
+            f"{BROADBAND_ALLOWANCE:g} in NAI alone; or by {GMIM_ALLOWANCE:g} in GMIM, with debiased GMIM agreeing."
+        )
+    return steps
+
+
+def _departures(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
+    departures = ["Artifacts were found automatically, not by visual inspection."]
+    if settings.ica_components == 0:
+        departures.append("No ICA was used.")
+    else:
+        departures.append("The ICA estimated its components together, not one by one.")
+        if settings.ica_restarts != 40:
+            departures.append(f"The number of ICA fits was {settings.ica_restarts}, not 40.")
+    if settings.head_model == "single_shell":
+        departures.append("One shell instead of three: for MEG, currents outside the skull add little.")
+    departures.append("Sources lie in the brain, not in the whole intracranial volume.")
+    if settings.orientations == 2:
+        departures.append(
+            "Two source orientations instead of three. MEG hardly sees the third, which makes contrasts where there "
+            "are none."
+        )
+    if measurement.individual:
+        departures.append("The alpha frequency is a peak above the background, not just the maximum of its range.")
+    else:
+        departures.append("Fixed bands instead of individual ones.")
+    departures.append(
+        "The paper tested groups. The intervals, the depth-matched control, debiased GMIM and the rule for a finding "
+        "in one patient are megconn's, and were tested on simulations only."
+    )
+    return tuple(departures)

@@ -1,0 +1,102 @@
+"""Resting brain activity: a 1/f background, alpha and beta rhythms, and alpha networks with lags."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..anatomy import template
+from ..anatomy.atlas import labels_in_lobe
+from ..arrays import Array
+from .head import Side, tumor_distance_mm
+
+_N_SCATTERED = 3000
+_N_NETWORKS, _NODES_PER_NETWORK = 6, 16
+_REACH_MM = 20.0  # of the planted loss beyond the tumor
+_TOP_HZ = 110.0
+# Each rhythm's strength in A m: the root of the power summed over all its dipoles.
+_BACKGROUND, _ALPHA, _ALPHA_NETWORKS, _BETA = 110e-9, 70e-9, 60e-9, 30e-9
+
+
+@dataclass(frozen=True)
+class Activity:
+    tumor_side: Side = "left"
+    alpha_loss: float = 0.75  # the share of the alpha rhythm's power lost in and around the tumor; 0 plants nothing
+    alpha_hz: float | None = 9.5  # None for a brain without an alpha rhythm
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Dipoles:
+    """In the template's coordinates. The scattered ones come first, then each network's nodes."""
+
+    positions: Array
+    orientations: Array
+
+
+def place_dipoles(seed: int) -> Dipoles:
+    """At random in the cortex, off any grid. Network nodes come in mirrored pairs, so that neither side leads."""
+    generator, atlas = np.random.default_rng([seed, 2]), template().atlas
+    cortex = atlas.with_data(
+        (atlas.data > 0)
+        & template().brain.data
+        & ~np.isin(atlas.data, labels_in_lobe("cerebellum") + labels_in_lobe("deep nuclei"))
+    )
+    points = cortex.points()
+    scattered = generator.choice(points, _N_SCATTERED) + generator.uniform(-0.5, 0.5, (_N_SCATTERED, 3))
+    flip = np.array([-1, 1, 1])
+    paired = points[(points[:, 0] > 10) & cortex.sample(points * flip, order=0)]
+    chance = _alpha_power(paired)
+    nodes = generator.choice(paired, _N_NETWORKS * _NODES_PER_NETWORK // 2, p=chance / chance.sum())
+    directions = generator.standard_normal((_N_SCATTERED + len(nodes), 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def with_mirrors(vectors: Array) -> Array:
+        return np.stack([vectors, vectors * flip], axis=1).reshape(-1, 3)
+
+    return Dipoles(
+        np.concatenate([scattered, with_mirrors(nodes)]),
+        np.concatenate([directions[:_N_SCATTERED], with_mirrors(directions[_N_SCATTERED:])]),
+    )
+
+
+def brain_signals(
+    fields: Array, dipoles: Dipoles, activity: Activity, n_samples: int, rate_hz: float, generator: np.random.Generator
+) -> Array:
+    """(channels, samples) from the dipoles' fields (channels, dipoles)."""
+    frequencies = fft.rfftfreq(n_samples, 1 / rate_hz)
+    frequencies = frequencies[frequencies < _TOP_HZ]
+
+    def rhythm(mixing: Array, density: Array) -> Array:
+        live = density > 1e-6 * density.max()
+        drivers = generator.standard_normal((mixing.shape[1], live.sum(), 2)) @ [1, 1j]
+        spectrum = np.zeros((len(mixing), len(frequencies)), complex)
+        spectrum[:, live] = mixing @ drivers * np.sqrt(density[live] / density.sum()) * n_samples / 2
+        return spectrum
+
+    def independent(strength: float, power: Array) -> Array:
+        # Thousands of independent Gaussian sources look, to the sensors, like one driver for each sensor.
+        return np.linalg.qr((fields[:, :_N_SCATTERED] * strength * np.sqrt(power / _N_SCATTERED)).T, mode="r").T
+
+    def peak(center_hz: float, width_hz: float) -> Array:
+        return np.exp(-0.5 * ((frequencies - center_hz) / width_hz) ** 2)
+
+    everywhere = np.ones(_N_SCATTERED)
+    spectrum = rhythm(independent(_BACKGROUND, everywhere), (frequencies > 0.3) / (2 + frequencies) ** 1.5)
+    spectrum += rhythm(independent(_BETA, everywhere), peak(20, 3))
+    if activity.alpha_hz:
+        left = 1 - activity.alpha_loss * (tumor_distance_mm(dipoles.positions, activity.tumor_side) < _REACH_MM)
+        power = _alpha_power(dipoles.positions[:_N_SCATTERED])
+        alpha = peak(activity.alpha_hz, 0.9)
+        spectrum += rhythm(independent(_ALPHA, left[:_N_SCATTERED] * power / power.mean()), alpha)
+        # The lags within a network are spread evenly around the circle, in an order that is fixed for the person.
+        order = np.random.default_rng([activity.seed, 3]).random((_N_NETWORKS, _NODES_PER_NETWORK)).argsort()
+        moments = _ALPHA_NETWORKS * np.sqrt(left[_N_SCATTERED:] / order.size)
+        nodes = (fields[:, _N_SCATTERED:] * moments).reshape(len(fields), *order.shape)
+        spectrum += rhythm(np.sum(nodes * np.exp(2j * np.pi * order / _NODES_PER_NETWORK), axis=2), alpha)
+    return fft.irfft(spectrum, n_samples)
+
+
+def _alpha_power(template_points: Array) -> Array:
+    """Strongest at the back of the head, and present everywhere."""
+    return 0.25 + 1 / (1 + np.exp((template_points[:, 1] + 45) / 18))

@@ -1,0 +1,99 @@
+"""A simulated person's head: the template, deformed, turned and moved away from the scanner's center."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import mne
+import numpy as np
+from scipy import ndimage
+
+from ..anatomy import template
+from ..anatomy.voxels import corners, lattice, voxel_centers
+from ..arrays import Array
+from ..geometry import Frame, Surface, Transform, Volume, apply_affine, rigid
+from ..sources.forward import bem_surfaces
+
+Side = Literal["left", "right"]
+
+TUMOR_RADIUS_MM = 16.0
+_TUMOR_IN_TEMPLATE = np.array([45.0, -47.0, 24.0])  # the right temporoparietal junction
+_WAVE_MM, _WAVELENGTH_MM, _N_WAVES = 1.5, 130.0, 5
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedHead:
+    """The true anatomy, of which the analysis only ever sees the T1."""
+
+    ras_to_template: Array  # the affine part
+    wave_vectors: Array  # (waves, 3), radians per mm
+    wave_phases: Array
+    wave_shifts: Array  # (waves, 3), mm
+
+    def to_template(self, points: Array) -> Array:
+        moved = apply_affine(self.ras_to_template.astype(points.dtype), points)
+        return moved + self._bend(moved)
+
+    def to_ras(self, template_points: Array) -> Array:
+        moved = template_points
+        for _ in range(12):
+            moved = template_points - self._bend(moved)
+        return apply_affine(np.linalg.inv(self.ras_to_template), moved)
+
+    def _bend(self, points: Array) -> Array:
+        kind = points.dtype
+        phases = points @ self.wave_vectors.T.astype(kind) + self.wave_phases.astype(kind)
+        return np.sin(phases) @ self.wave_shifts.astype(kind)
+
+    def carried(self, surface: Surface) -> Surface:
+        return Surface(self.to_ras(surface.vertices.astype(float)), surface.faces)
+
+    @functools.cached_property
+    def head_to_ras(self) -> Transform:
+        left, nasion, right = self.to_ras(template().landmarks)
+        x = (right - left) / np.linalg.norm(right - left)
+        origin = left + x * ((nasion - left) @ x)
+        y = (nasion - origin) / np.linalg.norm(nasion - origin)
+        return Transform(Frame.HEAD, Frame.RAS, np.r_[np.c_[x, y, np.cross(x, y), origin], [[0, 0, 0, 1]]])
+
+    @functools.cached_property
+    def bem(self) -> Any:
+        return mne.make_bem_solution(bem_surfaces([self.carried(template().inner_skull)]), verbose="error")
+
+    def images(self, side: Side, voxel_mm: float = 1.2) -> tuple[Volume, Volume]:
+        """The T1 with a dark tumor in it, and that tumor's mask."""
+        box = self.to_ras(corners(template().head))
+        shape, affine = lattice(box.min(axis=0), box.max(axis=0), voxel_mm)
+        points = self.to_template(voxel_centers(shape, affine))
+        t1 = template().head.sample(points)
+        tumor = tumor_distance_mm(points, side) < 0
+        gray = np.median(template().head.data[template().atlas.data > 0])
+        blend = ndimage.gaussian_filter(tumor.astype(np.float32), 1 / voxel_mm, truncate=2)
+        t1 = (t1 * (1 - blend) + 0.55 * gray * blend) * (1 + points[..., 1] / 1200 - points[..., 2] / 1500)
+        noise = np.random.default_rng(0).standard_normal(shape, np.float32)
+        return Volume(np.abs(t1 + 0.02 * gray * noise).round().astype(np.int16), affine), Volume(tumor, affine)
+
+
+def tumor_distance_mm(template_points: Array, side: Side) -> Array:
+    """About the distance from the tumor's lumpy surface; negative inside."""
+    offsets = template_points * np.float32([-1 if side == "left" else 1, 1, 1]) - _TUMOR_IN_TEMPLATE.astype(np.float32)
+    lumps = 1.5 * np.sin(offsets[..., 1] / 5) * np.cos(offsets[..., 2] / 6 + offsets[..., 0] / 7)
+    return np.linalg.norm(offsets, axis=-1) - TUMOR_RADIUS_MM - lumps
+
+
+def simulate_head(seed: int = 0) -> SimulatedHead:
+    generator = np.random.default_rng([seed, 1])
+
+    def signed(low: float, high: float) -> Array:
+        return generator.uniform(low, high, 3) * generator.choice([-1, 1], 3)
+
+    # The template is larger than most heads.
+    template_to_ras = rigid(signed(3, 7), signed(12, 25)) @ np.diag([*generator.uniform(0.9, 0.96, 3), 1])
+    directions = generator.standard_normal((2, _N_WAVES, 3))
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+    return SimulatedHead(
+        np.linalg.inv(template_to_ras),
+        directions[0] * 2 * np.pi / _WAVELENGTH_MM,
+        generator.uniform(0, 2 * np.pi, _N_WAVES),
+        directions[1] * _WAVE_MM,
+    )

@@ -1,0 +1,37 @@
+"""A simulated patient's files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..progress import Progress, silent
+from ..result.nifti import to_nifti
+from .activity import Activity
+from .head import SimulatedHead
+from .recording import Session, simulate_run
+
+
+@dataclass(frozen=True)
+class SimulatedFiles:
+    meg: tuple[Path, ...]
+    mri: Path
+    lesion: Path
+
+
+def write_patient(
+    folder: Path, head: SimulatedHead, activity: Activity, sessions: Sequence[Session], progress: Progress = silent
+) -> SimulatedFiles:
+    folder.mkdir(parents=True, exist_ok=True)
+    files = SimulatedFiles(
+        tuple(folder / f"simulated_run{number}_raw.fif" for number in range(1, len(sessions) + 1)),
+        folder / "simulated_T1.nii.gz",
+        folder / "simulated_tumor.nii.gz",
+    )
+    progress("Simulating a patient", 0)
+    for volume, path in zip(head.images(activity.tumor_side), (files.mri, files.lesion), strict=True):
+        to_nifti(volume, simulated=True).to_filename(path)
+    for done, (session, path) in enumerate(zip(sessions, files.meg, strict=True), start=1):
+        progress("Simulating a patient", done / (len(sessions) + 1))
+        simulate_run(head, activity, session).save(path, overwrite=True, verbose="error")
+    progress("Simulating a patient", 1)
+    return files

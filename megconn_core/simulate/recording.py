@@ -1,0 +1,127 @@
+"""A simulated resting run in a Neuromag helmet. The brain's fields come from MNE's forward model, not from ours."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..anatomy import template
+from ..arrays import Array
+from ..geometry import Frame, Transform, apply_affine, rigid
+from ..readers.sensors import read_sensors
+from ..result.nifti import SIMULATED_MARK
+from . import artifacts
+from .activity import Activity, brain_signals, place_dipoles
+from .head import SimulatedHead
+
+_NOISE_DENSITY = {"mag": 3.5e-15, "grad": 3e-13}  # T and T/m per root hertz
+_GAP_MM = 26.0  # between the top of the head and the nearest sensor
+_EYES_IN_TEMPLATE = np.array([[-34.0, 62.0, -38.0], [34.0, 62.0, -38.0]])
+_HEART_IN_HEAD = np.array([[-35.0, 30.0, -290.0]])
+_HEART_T, _BLINK_T, _LINE_T = 1.2e-12, 2.5e-12, 1e-13  # in the magnetometer that sees most
+
+
+@dataclass(frozen=True)
+class Session:
+    seconds: float = 150.0
+    rate_hz: float = 1000.0
+    offset_mm: float = 0.0  # of the head in the helmet, toward the patient's right
+    roll_deg: float = 0.0  # the top of the head toward the patient's right
+    line_hz: float = 50.0
+    artifacts: bool = True  # heartbeat and blinks
+    leads: bool = True  # ECG and EOG
+    seed: int = 0
+
+
+def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> Any:
+    """An mne.io.Raw with head shape and head position, as a MEG system would write it."""
+    generator = np.random.default_rng([activity.seed, session.seed, 4])
+    n_samples = round(session.seconds * session.rate_hz)
+    times_s = np.arange(n_samples) / session.rate_hz
+    raw = mne.io.RawArray(np.zeros((308, n_samples)), _info(head, session, activity.seed), verbose="error")
+    sensors = read_sensors(raw, "the simulated run")
+    magnetometers = np.array(sensors.kinds) == "mag"
+
+    def pattern(positions: Array, moment: tuple[float, float, float], peak_t: float) -> Array:
+        field = np.einsum("dac,a->c", sensors.coils.free_field(positions), moment)
+        return field * peak_t / np.abs(field[magnetometers]).max()
+
+    fields = _fields(head, activity.seed, session.offset_mm, session.roll_deg)
+    data = brain_signals(fields, place_dipoles(activity.seed), activity, n_samples, session.rate_hz, generator)
+    (qrs, t_wave), blinks = artifacts.heartbeat(times_s, generator), artifacts.blinks(times_s, generator)
+    courses = np.array([np.sin(2 * np.pi * session.line_hz * times_s), qrs, t_wave, blinks])
+    patterns = np.array(
+        [
+            pattern(np.array([[900.0, -1500.0, 600.0]]), (0, 0.5, 1), _LINE_T),
+            pattern(_HEART_IN_HEAD, (-0.7, 0.3, -0.6), _HEART_T),
+            pattern(_HEART_IN_HEAD, (-0.6, 0.6, -0.5), 0.25 * _HEART_T),
+            pattern(head.head_to_ras.inverse()(head.to_ras(_EYES_IN_TEMPLATE)), (0, 0.6, 0.8), _BLINK_T),
+        ]
+    )
+    patterns[1:] *= session.artifacts
+    for index, kind in enumerate(sensors.kinds):
+        noise = _NOISE_DENSITY[kind] * np.sqrt(session.rate_hz / 2) * generator.standard_normal(n_samples, np.float32)
+        data[index] += noise + patterns[:, index] @ courses
+    raw[:306] = data
+    lead_noise = 8e-6 * generator.standard_normal((2, n_samples))
+    raw[306:] = np.array([1e-3 * (qrs + 0.25 * t_wave), 2e-4 * blinks]) + lead_noise
+    return raw if session.leads else raw.pick("meg")
+
+
+def _info(head: SimulatedHead, session: Session, seed: int) -> Any:
+    helmet = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
+    kinds = [*helmet.get_channel_types(), "ecg", "eog"]
+    info = mne.create_info([*helmet["ch_names"], "ECG 063", "EOG 061"], session.rate_hz, kinds)
+    for channel, real in zip(info["chs"], helmet["chs"], strict=False):
+        channel.update(loc=real["loc"], coil_type=real["coil_type"])
+    info["description"] = SIMULATED_MARK
+
+    generator, to_head = np.random.default_rng([seed, 5]), head.head_to_ras.inverse()
+    scalp = to_head(head.carried(template().scalp).vertices)
+    left, nasion, right = to_head(head.to_ras(template().landmarks)) / 1000
+    shape = generator.choice(scalp[scalp[:, 2] > 5], 150, replace=False) + generator.normal(0, 0.7, (150, 3))
+    info.set_montage(
+        mne.channels.make_dig_montage(nasion=nasion, lpa=left, rpa=right, hsp=shape / 1000, coord_frame="head"),
+        verbose="error",
+    )
+    sensors = 1000 * np.array([channel["loc"][:3] for channel in helmet["chs"]])
+    info["dev_head_t"] = _for_mne(_seated(head, sensors, session).inverse(), "meg", "head")
+    return info
+
+
+def _seated(head: SimulatedHead, sensors: Array, session: Session) -> Transform:
+    """The brain centered in the helmet and raised until the head nearly touches; then moved as the session says."""
+    to_head = head.head_to_ras.inverse()
+    scalp = to_head(head.carried(template().scalp).vertices)
+    center = to_head(head.to_ras(np.array([0.0, -18.0, 10.0])))
+    centered, top = rigid((8, 0, 0)) @ rigid(shift_mm=-center), KDTree(sensors[sensors[:, 2] > 70])
+    scalp = apply_affine(centered, scalp[scalp[:, 2] > 60])
+    height = next(z for z in np.arange(40.0, -60, -1) if top.query(scalp + np.array([0, 0, z]))[0].min() >= _GAP_MM)
+    return Transform(
+        Frame.HEAD, Frame.DEVICE, rigid((0, session.roll_deg, 0), (session.offset_mm, 8, height)) @ centered
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _fields(head: SimulatedHead, seed: int, offset_mm: float, roll_deg: float) -> Array:
+    """(channels, dipoles) for 1 A m each; zero for the few dipoles that lie in the skull."""
+    dipoles = place_dipoles(seed)
+    space = mne.setup_volume_source_space(
+        pos={"rr": head.to_ras(dipoles.positions) / 1000, "nn": dipoles.orientations}, verbose="error"
+    )
+    info = _info(head, Session(offset_mm=offset_mm, roll_deg=roll_deg), seed)
+    trans = _for_mne(head.head_to_ras, "head", "mri")
+    forward = mne.make_forward_solution(info, trans, space, head.bem, eeg=False, mindist=2, verbose="error")
+    kept = forward["src"][0]["vertno"]
+    fields = np.zeros((306, len(dipoles.positions)))
+    fields[:, kept] = np.einsum("cda,da->cd", forward["sol"]["data"].reshape(306, -1, 3), dipoles.orientations[kept])
+    return fields
+
+
+def _for_mne(transform: Transform, source: str, target: str) -> Any:
+    matrix = transform.matrix.copy()
+    matrix[:3, 3] /= 1000
+    return mne.transforms.Transform(source, target, matrix)

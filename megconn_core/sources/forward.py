@@ -1,0 +1,89 @@
+"""The boundary element forward model as matrix products (Mosher et al. 1999).
+
+    field = free_field(sources, coils) + potentials(sources, vertices) @ sensor_solution(vertices, coils)
+
+MNE solves the conductor. The rest is done here, in blocks, because that is several times faster.
+"""
+
+from dataclasses import dataclass
+
+import mne
+import numba
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..arrays import Array
+from ..geometry import Surface
+from ..geometry.coils import Coils
+from ..progress import Progress, silent
+
+_SURFACE_IDS = (FIFF.FIFFV_BEM_SURF_ID_BRAIN, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_BEM_SURF_ID_HEAD)
+_CONDUCTIVITIES = (0.33, 0.0066, 0.33)  # S/m within the inner skull, the outer skull and the skin
+_BLOCK = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Conductor:
+    vertices: Array  # (v, 3) mm, of all surfaces
+    currents: Array  # (v, 3): each vertex's area vector in mm^2, times the conductivity's step there
+    solution: Array  # (v, v): potentials on the surfaces from those of a dipole in an infinite medium
+
+
+def bem_surfaces(shells: list[Surface]) -> list[dict]:
+    """The inner skull alone, or inner skull, outer skull and skin, as MNE describes them: in meters, outside first."""
+    return [
+        mne.surface.complete_surface_info(
+            {
+                "id": surface_id,
+                "sigma": sigma,
+                "coord_frame": FIFF.FIFFV_COORD_MRI,
+                "rr": shell.vertices.astype(np.float64) / 1000,
+                "tris": shell.faces,
+                "np": len(shell.vertices),
+                "ntri": len(shell.faces),
+            },
+            verbose="error",
+        )
+        for shell, surface_id, sigma in zip(shells, _SURFACE_IDS, _CONDUCTIVITIES, strict=False)
+    ][::-1]
+
+
+def solve_conductor(shells: list[Surface]) -> Conductor:
+    bem = mne.make_bem_solution(bem_surfaces(shells), verbose="error")
+    shells = shells[::-1]
+    inside = np.array(_CONDUCTIVITIES[: len(shells)][::-1])
+    outside = np.concatenate([[0], inside[:-1]])
+    sizes = [len(shell.vertices) for shell in shells]
+    return Conductor(
+        np.concatenate([shell.vertices for shell in shells]).astype(np.float64),
+        np.concatenate([shell.vertex_areas() for shell in shells]) * np.repeat(outside - inside, sizes)[:, None],
+        (bem["solution"] * np.repeat(2 / (inside + outside) / (4 * np.pi), sizes)).astype(np.float32),
+    )
+
+
+def lead_field(conductor: Conductor, coils: Coils, points: Array, progress: Progress = silent) -> Array:
+    """(sources, 3, channels) float32: T or T/m for 1 A m along x, y and z of the frame that all three share."""
+    # A potential on a boundary acts like a sheet of dipoles along its normal (Geselowitz 1970).
+    sheet = np.einsum("va,vac->vc", conductor.currents, coils.free_field(conductor.vertices))
+    sensor_solution = conductor.solution.T @ sheet.astype(np.float32)
+    vertices = np.ascontiguousarray(conductor.vertices.T, np.float32)
+    field = np.empty((len(points), 3, sheet.shape[1]), np.float32)
+    potentials = np.empty((_BLOCK, 3, vertices.shape[1]), np.float32)
+    for start in range(0, len(points), _BLOCK):
+        block = points[start : start + _BLOCK]
+        _infinite_potentials(block.astype(np.float32), vertices, potentials)
+        secondary = potentials[: len(block)].reshape(3 * len(block), -1) @ sensor_solution
+        field[start : start + _BLOCK] = coils.free_field(block) + secondary.reshape(len(block), 3, -1)
+        progress("Forward model", (start + len(block)) / len(points))
+    return field
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _infinite_potentials(points: Array, vertices: Array, potentials: Array) -> None:
+    for i in range(len(points)):
+        qx, qy, qz = points[i]
+        for v in range(vertices.shape[1]):
+            x, y, z = vertices[0, v] - qx, vertices[1, v] - qy, vertices[2, v] - qz
+            squared = x * x + y * y + z * z
+            scale = np.float32(1) / (squared * np.sqrt(squared))
+            potentials[i, 0, v], potentials[i, 1, v], potentials[i, 2, v] = x * scale, y * scale, z * scale

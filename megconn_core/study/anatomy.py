@@ -1,0 +1,104 @@
+"""The steps that need only the T1 and the lesion."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..anatomy import Head, Warp, extract_cortex, fit_head, label_atlas, refine_warp
+from ..errors import InputError
+from ..findings import Finding, warning
+from ..geometry import Grid, Surface, Volume
+from ..readers import Image
+from ..sources import Conductor, solve_conductor, source_grid
+from ..store import key_of
+from .workspace import Workspace
+
+_MAX_GAP_MM = 10.0  # between a mask and the brain: a meningioma may only touch it
+_MOSTLY_INSIDE = 0.75
+_MAX_SHARE_OF_BRAIN = 0.5
+
+
+class PatientAnatomy:
+    def __init__(self, t1: Image, lesion: Image | None, workspace: Workspace) -> None:
+        self.t1, self.lesion, self._workspace = t1, lesion, workspace
+        self.key = key_of(t1.volume)
+
+    @cached_property
+    def head(self) -> Head:
+        """Made without the mask, so that editing a mask never repeats head model, coregistration or beamformer."""
+
+        def compute() -> Head:
+            try:
+                return fit_head(self.t1.volume, self._workspace.progress)
+            except InputError as error:
+                raise InputError(f"{self.t1.name}: {error}") from error
+
+        return self._workspace.step("anatomy", "head", self.key, Head, compute)
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """Raises InputError for a mask that cannot be a lesion of this brain."""
+        about_lesion = (*self.lesion.findings, *self._lesion_findings(self.lesion)) if self.lesion else ()
+        return (*self.t1.findings, *self.head.findings, *about_lesion)
+
+    @cached_property
+    def warp(self) -> Warp:
+        if self.lesion is None:
+            return self.head.warp
+        lesion, progress = self.lesion.volume, self._workspace.progress
+        return self._workspace.step(
+            "anatomy", "warp", self._warp_key, Warp, lambda: refine_warp(self.t1.volume, self.head, lesion, progress)
+        )
+
+    @cached_property
+    def atlas(self) -> Volume:
+        return self._workspace.step(
+            "anatomy", "atlas", self._warp_key, Volume, lambda: label_atlas(self.head, self.warp)
+        )
+
+    @cached_property
+    def cortex(self) -> dict[str, Surface]:
+        def compute() -> dict[str, Surface]:
+            self._workspace.progress("Cortical surface", 0)
+            cortex = extract_cortex(self.t1.volume, self.head)
+            self._workspace.progress("Cortical surface", 1)
+            return cortex
+
+        return self._workspace.step("anatomy", "cortex", self.key, dict[str, Surface], compute)
+
+    def grid(self, spacing_mm: float) -> Grid:
+        key = key_of(self.key, spacing_mm)
+        return self._workspace.step(
+            "forward", "grid", key, Grid, lambda: source_grid(self.head.brain, self.head.inner_skull, spacing_mm)
+        )
+
+    def conductor(self, head_model: str) -> Conductor:
+        def compute() -> Conductor:
+            self._workspace.progress("Forward model", 0)
+            shells = [self.head.inner_skull, self.head.outer_skull, self.head.outer_skin]
+            return solve_conductor(shells if head_model == "three_shell" else shells[:1])
+
+        return self._workspace.step("forward", "conductor", key_of(self.key, head_model), Conductor, compute)
+
+    @cached_property
+    def _warp_key(self) -> str:
+        return key_of(self.key, self.lesion and self.lesion.volume)
+
+    def _lesion_findings(self, lesion: Image) -> list[Finding]:
+        brain, mask = self.head.brain, lesion.volume
+        inside = np.count_nonzero(brain.data & mask.data) / np.count_nonzero(mask.data)
+        if inside * mask.volume_ml > _MAX_SHARE_OF_BRAIN * brain.volume_ml:
+            raise InputError(
+                f"{lesion.name} covers most of the brain ({mask.volume_ml:.0f} mL), so it seems to be a brain mask or "
+                "an atlas. Give a mask of the lesion alone."
+            )
+        if inside == 0 and KDTree(brain.points()[::8]).query(mask.points())[0].min() > _MAX_GAP_MM:
+            raise InputError(
+                f"{lesion.name} lies outside the brain in {self.t1.name}. Give a mask that was drawn on that scan, "
+                "or registered to it."
+            )
+        if inside < _MOSTLY_INSIDE:
+            problem = f"Only {inside:.0%} of {lesion.name} lies in the brain."
+            return [warning("mask-outside-brain", problem, "Only that part has sources. Check that it fits this MRI.")]
+        return []

@@ -1,0 +1,172 @@
+"""One run's steps. Runs differ in head position, bad channels and rank, so each is modeled by itself."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import cleaning, sources, store
+from ..anatomy import Coregistration, Digitization, coregister
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry import Grid, Transform
+from ..readers import Recording
+from ..readers.sensors import Sensors, read_digitized_points, read_sensors
+from ..sources import Band
+from ..sources.spectra import BIN_HZ, EPOCH_S
+from ..store import key_of
+from .anatomy import PatientAnatomy
+from .noise import EmptyRoom
+from .settings import AnalysisSettings
+from .workspace import Workspace
+
+_MIN_EPOCHS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Beamformed:
+    filters: Array  # (sources, orientations, rank), on whitened data
+    whitener: Array  # (rank, sensors): cleaning and whitening in one
+    sensitivity: Array  # (sources,): the power that the whitened sensors get from a unit source
+    epochs: sources.Epochs
+    frequencies_hz: Array
+    fine_spectra: Array  # (frequencies, rank, rank), real
+    high_hz: float  # the highest frequency that the data hold
+    key: str
+
+
+class Run:
+    def __init__(
+        self,
+        recording: Recording,
+        checksum: str,
+        anatomy: PatientAnatomy,
+        trans: Transform | None,
+        empty_room: EmptyRoom | None,
+        workspace: Workspace,
+    ) -> None:
+        self.recording, self._checksum, self._anatomy = recording, checksum, anatomy
+        self._trans, self._empty_room, self._workspace = trans, empty_room, workspace
+        self.sensors: Sensors = read_sensors(recording.raw, recording.name)
+        if empty_room:
+            empty_room.check_against(recording)
+
+    @cached_property
+    def coregistration(self) -> Coregistration:
+        points, head = read_digitized_points(self.recording.raw.info), self._anatomy.head
+        digitization = Digitization(points.landmarks, points.head_shape, self.sensors.centers, points.electrodes)
+
+        def compute() -> Coregistration:
+            try:
+                return coregister(head, digitization, self._trans)
+            except InputError as error:
+                raise InputError(f"{self.recording.name} with {self._anatomy.t1.name}: {error}") from error
+
+        key = key_of(self._anatomy.key, digitization, self._trans)
+        return self._workspace.step("anatomy", "coregistration", key, Coregistration, compute)
+
+    @property
+    def sensors_ras(self) -> Array:
+        return self.coregistration.head_to_ras(self.sensors.centers)
+
+    def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
+        """Found once and kept in the case, where neither a new release nor a lost cache changes them."""
+        ica = cleaning.IcaSettings(settings.ica_components, settings.ica_restarts, settings.seed)
+        name = f"{self._checksum[:16]}-ica{ica.n_components}x{ica.restarts}-seed{ica.seed}.npz"
+        path = self._workspace.decisions_folder / name
+        with self._workspace.timing("cleaning"):
+            try:
+                return store.load(path, cleaning.Decisions)
+            except store.UnreadableError:
+                line = cleaning.find_line_frequency(self.recording.raw, self.recording.name)
+                filtered = self._filtered(cleaning.EXAMINED_BAND_HZ, line.hz)
+                decisions = cleaning.examine(
+                    self.recording, self.sensors, filtered, line, ica, self._workspace.progress
+                )
+                store.save(path, decisions)
+                return decisions
+
+    def cleaned(self, passband_hz: Band, settings: AnalysisSettings) -> cleaning.CleanRun:
+        decisions = self.decisions(settings)
+        return cleaning.clean_run(self._filtered(passband_hz, decisions.line_hz), self.sensors, decisions)
+
+    def lead_field(self, grid: Grid, head_model: str) -> Array:
+        """(sources, 3, sensors) along the scanner's axes."""
+        coils = self.sensors.coils.moved(self.coregistration.head_to_ras)
+
+        def compute() -> Array:
+            return sources.lead_field(
+                self._anatomy.conductor(head_model), coils, grid.points(), self._workspace.progress
+            )
+
+        key = key_of(self._anatomy.key, coils, grid, head_model)
+        return self._workspace.step("forward", "lead-field", key, Array, compute)
+
+    def beamform(self, grid: Grid, passband_hz: Band, covariance_hz: Band, settings: AnalysisSettings) -> Beamformed:
+        key = key_of(
+            (self._checksum, self.decisions(settings), passband_hz, covariance_hz),
+            (self._anatomy.key, self.coregistration.head_to_ras, grid, self._empty_room and self._empty_room.key),
+            (settings.head_model, settings.orientations, settings.regularization),
+        )
+        return self._workspace.step(
+            "sources",
+            "filters",
+            key,
+            Beamformed,
+            lambda: self._beamform(grid, passband_hz, covariance_hz, settings, key),
+        )
+
+    def band_spectra(
+        self, beamformed: Beamformed, passband_hz: Band, bands: list[Band], n_blocks: int, settings: AnalysisSettings
+    ) -> tuple[Array, Array]:
+        """Whitened cross-spectra (bands, blocks, rank, rank), each summed over its epochs, and the epoch counts."""
+
+        def compute() -> tuple[Array, Array]:
+            read = self.cleaned(passband_hz, settings).filtered.sensors
+            spectra, counts = sources.block_cross_spectra(read, beamformed.epochs, beamformed.whitener, bands, n_blocks)
+            return spectra.astype(np.result_type(beamformed.filters, np.complex64)), counts
+
+        key = key_of(beamformed.key, bands, n_blocks)
+        return self._workspace.step("sources", "spectra", key, tuple[Array, Array], compute)
+
+    def _filtered(self, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
+        raw, path = (
+            self.recording.raw,
+            self._workspace.cache.path("run", key_of(self._checksum, passband_hz, line_hz), ".npy"),
+        )
+        with self._workspace.timing("cleaning"):
+            stored = cleaning.open_filtered(raw, passband_hz, path)
+            return stored or cleaning.filter_to_disk(raw, passband_hz, line_hz, path, self._workspace.progress)
+
+    def _beamform(
+        self, grid: Grid, passband_hz: Band, band_hz: Band, settings: AnalysisSettings, key: str
+    ) -> Beamformed:
+        run, progress = self.cleaned(passband_hz, settings), self._workspace.progress
+        epochs = sources.cut_epochs(run.clean_stretches(), run.filtered.rate_hz)
+        if len(epochs.starts) < _MIN_EPOCHS:
+            raise InputError(
+                f"{self.recording.name} has only {len(epochs.starts)} stretches of {EPOCH_S:g} s without artifacts, "
+                f"and at least {_MIN_EPOCHS} are needed. Use another run."
+            )
+        lead_field = self.lead_field(grid, settings.head_model)
+
+        progress("Beamformer", 0)
+        band_hz = band_hz[0], min(band_hz[1], run.filtered.high_hz)
+        nominal = self.sensors.nominal_noise
+        scaled = run.operator / nominal[run.good, None]
+        spectra, counts = sources.block_cross_spectra(run.filtered.sensors, epochs, scaled, [band_hz], 1)
+        covariance = spectra[0, 0].real / counts[0]
+        noise = self._empty_room.covariance(self.sensors, band_hz) if self._empty_room else np.diag(nominal**2)
+        white = sources.whitener(sources.data_subspace(covariance), scaled @ noise @ scaled.T)
+        whitener = white @ scaled
+
+        progress("Beamformer", 0.3)
+        head_axes = self.coregistration.head_to_ras.rotate(np.eye(3)) if settings.orientations == 3 else None
+        filters, sensitivity = sources.vector_beamformer(
+            lead_field, whitener, white @ covariance @ white.T, settings.regularization, head_axes
+        )
+        progress("Beamformer", 0.8)
+        frequencies_hz = np.arange(band_hz[0], band_hz[1] + BIN_HZ / 2, BIN_HZ)
+        fine = sources.fine_cross_spectra(run.filtered.sensors, epochs, whitener, frequencies_hz).astype(np.float32)
+        progress("Beamformer", 1)
+        return Beamformed(filters, whitener, sensitivity, epochs, frequencies_hz, fine, run.filtered.high_hz, key)
