@@ -5,6 +5,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from .graphics import probe_graphics
 
 
@@ -35,10 +37,12 @@ def open_window(folder: Path | None) -> int:
     hook, sys.excepthook = sys.excepthook, window.show_exception
     interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
-        if folder and review:
-            window.show_review(review, folder)
-        window.show()
-        return application.exec()
+        # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
+        with threadpool_limits(1, "blas"):
+            if folder and review:
+                window.show_review(review, folder)
+            window.show()
+            return application.exec()
     finally:
         window.close()
         sys.excepthook = hook

@@ -56,7 +56,7 @@ class LiveBrain(QObject):
         self._layer = self._add_layer()
         self._bodies = [(body, self._add_body(body)) for body in model.scene.bodies]
         self._observer = self._camera.AddObserver("ModifiedEvent", lambda *_: self._camera_moved())
-        self.widget.installEventFilter(self)
+        QObject.installEventFilter(self.widget, self)
 
     @property
     def widget(self) -> QWidget:
@@ -92,7 +92,7 @@ class LiveBrain(QObject):
         if not self._released:
             self._released = True
             self._camera.RemoveObserver(self._observer)
-            self.widget.removeEventFilter(self)
+            QObject.removeEventFilter(self.widget, self)
             self._plotter.close()
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:

@@ -66,7 +66,8 @@ def paint_outlines(painter: QPainter, square: QRectF, lines: Iterable[tuple[Regi
         # Qt measures dashes in pen widths.
         halo.setDashPattern([length * pen.widthF() / halo.widthF() for length in pen.dashPattern()])
         for contour in contours:
-            polygon = QPolygonF([to_point(square, place) for place in contour])
+            pixels = contour * square.width() + (square.left(), square.top())
+            polygon = QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])
             for each in (halo, pen):
                 painter.setPen(each)
                 painter.drawPolygon(polygon)

@@ -1,12 +1,12 @@
 """One slice through the cursor. It needs no OpenGL."""
 
+import functools
+
 from PyQt6.QtCore import QPointF, Qt, pyqtSignal
-from PyQt6.QtGui import QImage, QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
 from PyQt6.QtWidgets import QWidget
 
-from megconn_core.arrays import Array
 from megconn_core.report.orientation import Field, Plane
-from megconn_core.report.regions import Region
 from megconn_core.report.slices import Slice
 from megconn_core.report.wording import slice_position
 
@@ -36,8 +36,7 @@ class SlicePane(QWidget):
         self._plane = plane
         self._cut_for: object = None
         self._painted_for: object = None
-        self._image = QImage()
-        self._contours: dict[Region, list[Array]] = {}
+        self._pixmap = QPixmap()
         self.setMinimumSize(200, 160)
         self.setCursor(Qt.CursorShape.CrossCursor)
         self.setFocusPolicy(Qt.FocusPolicy.WheelFocus)
@@ -55,9 +54,7 @@ class SlicePane(QWidget):
         model, field, square = self._model, self.field, square_in(self.rect())
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), Qt.GlobalColor.black)
-            self._sample(field)
-            paint_picture(painter, square, self._image)
-            paint_outlines(painter, square, [(each, self._contours[each]) for each in model.drawn_regions])
+            painter.drawPixmap(0, 0, self._picture(field))
             paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), max(self.width(), self.height()))
             title = model.scene.slice_title(self._plane, model.cursor)
             position = slice_position(self._plane.axis, model.cursor)
@@ -80,16 +77,23 @@ class SlicePane(QWidget):
         else:
             super().keyPressEvent(event)
 
-    def _sample(self, field: Field) -> None:
+    def _picture(self, field: Field) -> QPixmap:
+        """The slice with its map and outlines. It is kept, since most repaints move only the crosshair."""
         model = self._model
-        wanted = (round(float(model.cursor[self._plane.axis]), 6), model.convention)
-        if wanted != self._cut_for:
-            self._cut, self._cut_for, self._contours = Slice(model.scene, field, _PIXELS), wanted, {}
-        if (wanted, model.overlay) != self._painted_for:
-            self._image, self._painted_for = to_image(self._cut.picture(model.overlay)), (wanted, model.overlay)
-        for region in model.drawn_regions:
-            if region not in self._contours:
-                self._contours[region] = region.contours(field)
+        cut_for = round(float(model.cursor[self._plane.axis]), 6), model.convention
+        if cut_for != self._cut_for:
+            self._cut, self._cut_for = Slice(model.scene, field, _PIXELS), cut_for
+            self._contours = functools.cache(lambda region: region.contours(field))
+        painted_for = cut_for, model.overlay, model.drawn_regions, self.size(), self.devicePixelRatioF()
+        if painted_for != self._painted_for:
+            pixmap, square = QPixmap(self.size() * self.devicePixelRatioF()), square_in(self.rect())
+            pixmap.setDevicePixelRatio(self.devicePixelRatioF())
+            pixmap.fill(Qt.GlobalColor.black)
+            with QPainter(pixmap) as painter:
+                paint_picture(painter, square, to_image(self._cut.picture(model.overlay)))
+                paint_outlines(painter, square, [(region, self._contours(region)) for region in model.drawn_regions])
+            self._pixmap, self._painted_for = pixmap, painted_for
+        return self._pixmap
 
     def _move_to(self, point: QPointF) -> None:
         self._model.move_cursor(self.field.to_ras(to_place(square_in(self.rect()), point)))

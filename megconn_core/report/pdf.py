@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import typst
+from threadpoolctl import threadpool_limits
 
 from ..errors import InputError
 from ..progress import Progress
@@ -17,7 +18,9 @@ from .figures import Json
 
 def write_pdf(review: Review, path: Path, progress: Progress) -> None:
     progress(STAGE, 0.0)
-    document = build_document(review, datetime.date.today(), progress)
+    # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
+    with threadpool_limits(1, "blas"):
+        document = build_document(review, datetime.date.today(), progress)
     progress(STAGE, 0.7)
     pdf = _typeset(document)
     try:

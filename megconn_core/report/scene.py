@@ -16,7 +16,6 @@ from .regions import Region, mask_regions, mask_surface
 _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side marks
 _BRAIN_MARGIN_MM = 14
 _MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
-_PICK_MM = 2.5
 _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
 
 
@@ -104,9 +103,13 @@ class Scene:
 
     def pick(self, field: Field, place: Array) -> Array | None:
         """The point of the cortex that a 3D picture shows at a place, if any."""
-        vertices = self.cortex.vertices
-        along_ray = vertices[np.linalg.norm(field.to_place(vertices) - place, axis=1) * field.width_mm < _PICK_MM]
-        return along_ray[np.argmax(along_ray @ field.facing.toward_viewer)] if len(along_ray) else None
+        vertices, faces = self.cortex.vertices, self.cortex.faces
+        x, y = (each[faces] for each in (field.to_place(vertices) - place).T)
+        # Each corner weighs as much as the triangle that the place makes with the other two.
+        weights = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
+        hit = np.all(weights > 0, axis=1) | np.all(weights < 0, axis=1)
+        points = np.einsum("fc,fcx->fx", weights[hit], vertices[faces[hit]]) / weights[hit].sum(axis=1, keepdims=True)
+        return points[np.argmax(points @ field.facing.toward_viewer)] if len(points) else None
 
     def view_of(self, point: Array) -> View:
         side = self.side_of(point)

@@ -42,17 +42,24 @@
   })
 }
 
+#let identity = block(fill: wash, inset: (x: 8pt, y: 7pt), width: 100%, grid(
+  columns: (1fr, auto, auto),
+  column-gutter: 12mm,
+  row-gutter: 5pt,
+  small[Patient], small[Patient ID], small[Date of report],
+  ..(doc.name, doc.id, doc.date).map(it => text(10.5pt, weight: "bold", it)),
+))
+
+#let notice = block(stroke: 0.6pt + accent, inset: 7pt, width: 100%, align(left, {
+  text(size: 8.5pt, fill: accent, weight: "bold", doc.notice)
+}))
+
 #let summary-page(part, picture, size) = {
   set text(size: size)
   heading(level: 1)[MEG report]
   block(below: 1em, text(11pt, muted, part.title))
-  block(fill: wash, inset: (x: 8pt, y: 7pt), width: 100%, grid(
-    columns: (1fr, auto, auto),
-    column-gutter: 12mm,
-    row-gutter: 5pt,
-    small[Patient], small[Patient ID], small[Date of report],
-    ..(doc.name, doc.id, doc.date).map(it => text(10.5pt, weight: "bold", it)),
-  ))
+  // A crowded page does without, since its header and footer say the same.
+  if size > 9pt { identity }
   // Above the picture, so that no number of them can push one off the page.
   warnings(doc.left_out + part.warnings)
   picture
@@ -60,9 +67,6 @@
     heading(level: 2)[What was measured]
     list(..part.statements)
   }
-  block(above: 1.4em, stroke: 0.6pt + accent, inset: 7pt, width: 100%, breakable: false, {
-    text(size: 0.92em, fill: accent, weight: "bold", doc.notice)
-  })
 }
 
 // The picture is as large as the text allows; after that the text gets smaller.
@@ -71,7 +75,9 @@
     ..(62mm, 57mm, 52mm, 47mm).map(size => (plate(part.key, 2, size, width), 9.5pt)),
     ..(9.5pt, 9pt, 8.5pt, 8pt, 7.5pt).map(size => (one-row(part.key, width), size)),
   )
-  let fitting = choices.find(choice => measure(summary-page(part, ..choice), width: width).height < height - 2mm)
+  let room = height - measure(notice, width: width).height - 4mm
+  let fitting = choices.find(choice => measure(summary-page(part, ..choice), width: width).height < room)
+  place(bottom, float: true, clearance: 3mm, notice)
   summary-page(part, ..if fitting == none { choices.last() } else { fitting })
 }
 

@@ -170,3 +170,21 @@ def simulated_review(side="left"):
         results={"tumor": simulated_result(grid, lesion_at, mirror_at)},
         stale={},
     )
+
+
+def green(picture):
+    """The pixels of a picture (rows, columns, 3) that have the lesion's color."""
+    red, green, blue = np.moveaxis(picture.astype(int), -1, 0)
+    return (green > red + 70) & (green > blue + 40)
+
+
+def blue(picture):
+    """The pixels that show a clear loss in a difference map."""
+    red, green, blue = np.moveaxis(picture.astype(int), -1, 0)
+    return (blue > red + 40) & (blue > green + 30)
+
+
+def where(pixels):
+    """The middle (x, y) of the chosen pixels, from (0, 0) at the top left to (1, 1)."""
+    assert pixels.sum() > 20, "the color is not in the picture"
+    return tuple((np.argwhere(pixels).mean(axis=0) + 0.5)[::-1] / pixels.shape[::-1])

@@ -1,0 +1,61 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from megconn_app.model import ReviewModel
+from megconn_core.report.orientation import Plane
+from support.review import CENTER, lesion_center, simulated_review
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_it_starts_on_the_first_key_map_and_in_the_lesion(side):
+    model = ReviewModel(simulated_review(side))
+    readout = model.readout()
+    assert model.map.name == "nai_vs_mirror_upper_alpha"
+    assert readout.position == pytest.approx(lesion_center(side), abs=2.5)
+    assert readout.region.startswith(side.capitalize())
+    assert readout.masks == ("Tumor / lesion", "Peritumor")
+    assert readout.value == pytest.approx(-0.5, abs=0.04)
+
+
+def test_the_cursor_stays_near_the_head_and_has_no_value_outside_the_brain():
+    model = ReviewModel(simulated_review())
+    model.move_cursor(CENTER)
+    model.step_cursor(Plane.AXIAL, 1000)
+    readout = model.readout()
+    assert readout.position - CENTER == pytest.approx((0, 0, 72), abs=4)
+    assert (readout.region, readout.masks, readout.value) == ("Outside the brain", (), None)
+
+
+def test_another_measure_keeps_band_and_opacity():
+    model = ReviewModel(simulated_review())
+    model.choose_band("theta")
+    model.set_opacity(0.3)
+    model.choose_measure("nai")
+    assert (model.map.name, model.overlay.opacity) == ("nai_theta", 0.3)
+
+
+def test_a_measure_that_lacks_the_band_falls_back_on_its_first():
+    review = simulated_review()
+    result = review.results["tumor"]
+    maps = {name: each for name, each in result.maps.items() if name != "nai_upper_alpha"}
+    model = ReviewModel(replace(review, results={"tumor": replace(result, maps=maps)}))
+    model.choose_measure("nai")
+    assert model.map.name == "nai_delta"
+    assert (model.bands, list(model.measure_maps)) == (["delta", "theta", "upper_alpha"], ["delta", "theta"])
+
+
+def test_a_current_result_is_shown_before_a_stale_one():
+    review = simulated_review()
+    results = dict.fromkeys(("tumor", "other"), review.results["tumor"])
+    model = ReviewModel(replace(review, results=results, stale={"tumor": "The mask has changed."}))
+    assert (model.protocol, model.stamps) == ("other", ["SIMULATED"])
+    model.choose_result("tumor")
+    assert model.stamps == ["SIMULATED", "OUT OF DATE"]
+
+
+def test_the_model_needs_no_qt():
+    script = "import sys, megconn_app.model; sys.exit('PyQt6' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

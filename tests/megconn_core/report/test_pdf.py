@@ -1,0 +1,213 @@
+import datetime
+import io
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typst
+from PIL import Image
+from pypdf import PdfReader
+
+from megconn_core.errors import InputError
+from megconn_core.findings import warning
+from megconn_core.report import write_report
+from megconn_core.report.wording import NOTICE
+from megconn_core.store import save
+from support.review import blue, green, simulated_review, where
+
+
+def written(review, folder):
+    write_report(review, folder / "report.pdf")
+    return folder / "report.pdf"
+
+
+def page_texts(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+
+
+def with_result(review, **changes):
+    return replace(review, results={"tumor": replace(review.results["tumor"], **changes)})
+
+
+def brief(review):
+    """One map only, which is quicker to draw."""
+    result = review.results["tumor"]
+    return with_result(review, maps={result.key_maps[0]: result.maps[result.key_maps[0]]}, charts={}, spectra={})
+
+
+def rendered(path, index):
+    """A page of the finished file as pixels, two to a point."""
+    source = f'#set page(width: auto, height: auto, margin: 0pt)\n#image("{path.name}", page: {index + 1})'
+    png = typst.compile(source.encode(), root=path.parent, format="png", ppi=144)
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
+
+
+def marked_rows(page):
+    """For each picture with an L and an R: the pixel columns of the two letters, and their row."""
+    letters = []
+
+    def visit(text, to_page, in_text, *_):
+        if text.strip() in ("L", "R"):
+            x, y = np.array([*in_text[4:], 1]) @ np.reshape(to_page, (3, 2))
+            letters.append((text.strip(), round(2 * x), round(2 * (float(page.mediabox.height) - y))))
+
+    page.extract_text(visitor_text=visit)
+    pairs = zip(letters[::2], letters[1::2], strict=True)
+    return [({first[0]: first[1], second[0]: second[1]}, first[2]) for first, second in pairs]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    return written(simulated_review(), tmp_path_factory.mktemp("report"))
+
+
+@pytest.fixture(scope="module")
+def pages(report):
+    return page_texts(report)
+
+
+def test_every_page_is_identified(pages, report):
+    day = datetime.date.fromtimestamp(report.stat().st_mtime)
+    for number, text in enumerate(pages, 1):
+        for words in ("Simulated left tumor", "ID SIM-LEFT", "SIMULATED", f"Page {number} of {len(pages)}"):
+            assert words in text
+        assert any(str(day - datetime.timedelta(days)) in text for days in (0, 1))
+
+
+def test_page_one_holds_statements_warnings_and_the_notice(pages):
+    for words in (*simulated_review().results["tumor"].statements, "too short to interpret", NOTICE):
+        assert words in pages[0]
+    assert "Activity against mirror · Upper alpha 10–12 Hz" in pages[0]
+    assert "relative difference" in pages[0]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Delta +0.187 412",
+        "Theta n/a 412",
+        "Upper alpha −0.331 412",
+        "Clean data 284 s of 300 s",
+        "The line frequency is 60 Hz. It was filtered out.",
+        "Tumor against mirror",
+        "Frequency (Hz)",
+        "Theta 4–8 Hz",
+        "Blue is less than at the same place",
+        "A vector beamformer on a regular grid.",
+        "Two orientations instead of three.",
+        "Grid spacing 6 mm",
+        "No paper: these values are simulated.",
+        "ab12" * 16,
+        f"numpy {np.__version__}",
+    ],
+)
+def test_the_result_is_there_as_text(pages, words):
+    assert words in " ".join(pages)
+
+
+def test_a_table_kept_out_of_the_report_is_not_in_it(pages):
+    assert "Every region" not in " ".join(pages)
+
+
+def test_every_picture_of_simulated_data_says_so(report):
+    for page in PdfReader(report).pages:
+        assert page.extract_text().count("SIMULATED") > len(page.images)
+
+
+def test_it_is_pdf_a(report):
+    assert b"pdfaid:part" in PdfReader(report).xmp_metadata.stream.get_data()
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_lesion_and_map_are_printed_on_the_side_with_their_letter(side, tmp_path):
+    path = written(brief(simulated_review(side)), tmp_path)
+    checked = 0
+    for index, page in enumerate(PdfReader(path).pages):
+        for columns, row in marked_rows(page):
+            start, stop = sorted(columns.values())
+            half = (stop - start) // 2
+            picture = rendered(path, index)[row - half : row + half, start:stop]
+            for pixels in (green(picture), blue(picture)):
+                x = start + where(pixels)[0] * (stop - start)
+                assert min(columns, key=lambda letter: abs(columns[letter] - x)) == side[0].upper()
+            checked += 1
+    assert checked == 5  # axial and coronal twice, and the brain from above
+    assert f"From the {side}" in page_texts(path)[0]
+    assert f"Sagittal, {side}" in page_texts(path)[0]
+
+
+@pytest.mark.parametrize("name", ['=1+1 #page[] $x$ *a* <b> @c // \\ "d"', "Ζωή Иванова-Nguyễn"])
+def test_users_text_stays_text(name, tmp_path):
+    review = brief(simulated_review())
+    chart = replace(simulated_review().results["tumor"].charts["nai"], label="Chart", unit=name)
+    review = with_result(replace(review, patient_name=name, simulated=False), statements=(name,), charts={"c": chart})
+    pages = page_texts(written(review, tmp_path))
+    assert all(name in text for text in pages)
+    assert pages[0].count(name) == 3
+    assert "SIMULATED" not in " ".join(pages)
+
+
+def test_letters_that_no_font_has_do_not_cost_the_report(tmp_path):
+    review = replace(simulated_review(), patient_name="Simulated\x00\n山田 \U00030000", results={})
+    assert "Simulated" in page_texts(written(review, tmp_path))[0]
+
+
+def test_many_long_warnings_and_statements_fit_on_page_one(tmp_path):
+    filler = "This sentence is as long as one that gives a measure, its interval, and what may have biased it."
+    findings = tuple(warning("long", f"Warning {index}. {filler}", filler) for index in range(10))
+    statements = tuple(f"Statement {index}. {filler} {filler}" for index in range(8))
+    review = replace(brief(simulated_review()), patient_name="Simulated " * 9)
+    first = page_texts(written(with_result(review, findings=findings, statements=statements), tmp_path))[0]
+    for words in (*statements, *(finding.text for finding in findings), NOTICE):
+        assert words in first
+
+
+def test_a_stale_result_is_named_and_left_out(tmp_path):
+    review = replace(simulated_review(), stale={"tumor": "The mask has changed."})
+    path = written(review, tmp_path)
+    text = " ".join(page_texts(path))
+    assert "“Activity and connectivity around a tumor” is out of date and was left out" in text
+    assert "The mask has changed." in text
+    assert "33%" not in text
+    assert "relative difference" not in text
+    assert green(rendered(path, 0)).any()
+
+
+def test_without_a_mask_it_shows_the_peak(tmp_path):
+    review = with_result(replace(brief(simulated_review("right")), masks={}), outlines={})
+    first = page_texts(written(review, tmp_path))[0]
+    assert "most extreme value" in first
+    assert "Sagittal, right" in first
+    assert "Tumor / lesion" not in first
+
+
+def test_a_failed_write_says_why_and_keeps_the_previous_report(tmp_path, monkeypatch):
+    def held_open(*_):
+        raise PermissionError(13, "Permission denied")
+
+    (tmp_path / "report.pdf").write_bytes(b"previous")
+    monkeypatch.setattr(Path, "replace", held_open)
+    with pytest.raises(InputError, match=r"report\.pdf could not be written \(Permission denied\)\. Close it"):
+        written(replace(simulated_review(), results={}), tmp_path)
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("report.pdf", b"previous")]
+
+
+def test_it_needs_no_display_qt_or_vtk(tmp_path):
+    save(tmp_path / "review.npz", replace(simulated_review(), results={}))
+    script = """
+import sys
+from pathlib import Path
+from megconn_core.report import write_report
+from megconn_core.result import Review
+from megconn_core.store import load
+assert "typst" not in sys.modules
+write_report(load(Path("review.npz"), Review), Path("report.pdf"))
+assert not {"PyQt6", "vtkmodules"} & set(sys.modules)
+"""
+    environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    assert "Anatomy only" in page_texts(tmp_path / "report.pdf")[0]
