@@ -26,13 +26,15 @@ QLabel[role="title"] {{ font-size: 15px; font-weight: bold; }}
 QLabel[role="heading"] {{ color: {MUTED}; font-weight: bold; font-size: 12px; padding-top: 8px; qproperty-indent: 0; }}
 QLabel[role="muted"] {{ color: {MUTED}; font-size: 12px; }}
 QLabel[role="badge"] {{ background: {STAMP}; color: #171b21; font-weight: bold; padding: 4px 9px; border-radius: 3px; }}
-QLabel[role="stale"] {{ background: #6b1f22; color: #ffffff; font-weight: bold; padding: 6px 14px; }}
+QLabel[role="stale"] {{ background: #6b1f22; color: #ffffff; font-weight: bold; padding: 6px 11px; }}
 QLabel[role="warning"] {{ color: #ffd98f; }}
 #header {{ background: {RAISED}; }}
-#warnings, #warnings QScrollArea, #warnings QScrollArea > QWidget > QWidget {{ background: #3a2d12; }}
+#warnings, #warnings QScrollArea, #warnings QLabel {{ background: #3a2d12; }}
 #panes {{ background: {LINE}; }}
 #viewButtons {{ background: black; }}
 QScrollArea {{ border: none; }}
+QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
+QDialogButtonBox QPushButton {{ min-width: 60px; }}
 QPushButton, QComboBox {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 5px 10px; }}
 QPushButton:hover, QComboBox:hover, QPushButton:focus, QComboBox:focus {{ border-color: {ACCENT}; }}
 QPushButton:checked, QPushButton[role="primary"] {{ background: {CHOSEN}; border-color: {CHOSEN}; color: white; }}

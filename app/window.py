@@ -7,6 +7,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from megconn_core.errors import InputError
+
 from .graphics import probe_graphics
 
 
@@ -23,11 +25,15 @@ def open_window(folder: Path | None) -> int:
         review = load_review(folder) if folder else None
         opengl = probe.result()
 
-    # Qt comes after the probe, which turns a missing system library into a message.
-    from PyQt6.QtWidgets import QApplication
+    try:
+        from PyQt6.QtWidgets import QApplication
 
-    from .main_window import MainWindow
-    from .theme import apply_theme
+        from .main_window import MainWindow
+        from .theme import apply_theme
+    except ImportError as error:
+        raise InputError(
+            f"The window cannot start: {error}. `python packaging/run.py` names the missing system libraries."
+        ) from error
 
     running: object = QApplication.instance()
     application = running if isinstance(running, QApplication) else QApplication(["megconn"])

@@ -12,16 +12,17 @@ from ..result import Map, Result, Scale
 from .wording import with_minus
 
 DEFAULT_OPACITY = 0.65
-# Neither has any green, which is left to the tumor. Coolwarm's ends stay bright enough to be shaded in 3D.
-_COLORMAPS = {Scale.SEQUENTIAL: "plasma", Scale.DIVERGING: "coolwarm"}
-_PERCENTILES = (1, 99.5)
-_LEAST_RELATIVE_SPAN = 0.5
+# Each colormap with the point from which it is used. Neither has any green, which is left to the tumor, and neither has
+# an end too dark to be shaded in 3D.
+_COLORMAPS = {Scale.SEQUENTIAL: ("plasma", 0.08), Scale.DIVERGING: ("coolwarm", 0.0)}
+_LOW_PERCENTILE, _HIGH_PERCENTILE = 1, 99.5
 
 
 @functools.cache
 def _table(scale: Scale) -> Array:
+    name, start = _COLORMAPS[scale]
     # An odd length gives zero a color of its own, midway between those of the two signs.
-    return colormaps[_COLORMAPS[scale]].resampled(255)(np.arange(255), bytes=True)[:, :3]
+    return colormaps[name](np.linspace(start, 1, 255), bytes=True)[:, :3]
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class ColorScale:
             with_minus(format(value, number)) if value else "0"
             for value in (self.low, (self.low + self.high) / 2, self.high)
         )
-        return f"≤ {low}", middle, f"≥ {high}"
+        return f"≤ {low}" if self.low else low, middle, f"≥ {high}"
 
     def cutoff(self, threshold: float) -> float:
         """The value, or for differences the size, that a threshold from 0 to 1 stands for."""
@@ -66,23 +67,23 @@ def leading_maps(result: Result) -> list[Map]:
 def color_scale(result: Result, shown: Map) -> ColorScale:
     """Limits that do not stretch noise into a pattern.
 
-    Differences are centered on zero and share one bar across their bands, so that a band with no effect stays pale
-    beside one that has it. Other maps get a bar of their own, at least half as long as their typical value.
+    Differences are centered on zero. Other maps start at zero and reach at least twice their median, so that a flat
+    map looks flat. Where values scatter around zero that is no help, so those measures and all differences share one
+    bar across their bands: a band with no effect stays dull beside one that has it.
     """
+    bands = bands_of(result, shown.measure)
     if shown.scale is Scale.DIVERGING:
-        reach = max(
-            max(band.min_span, np.percentile(np.abs(_defined(band)), _PERCENTILES[1]))
-            for band in bands_of(result, shown.measure)
-        )
+        reach = max(max(band.min_span, np.percentile(np.abs(_defined(band)), _HIGH_PERCENTILE)) for band in bands)
         high = _rounded_out(0, reach or 1.0)[1]
         return ColorScale(shown.scale, -high, high)
-    values = _defined(shown)
-    low, high = np.percentile(values, _PERCENTILES)
-    span = max(high - low, shown.min_span, _LEAST_RELATIVE_SPAN * abs(np.median(values))) or 1.0
-    start = (low + high - span) / 2
-    if low >= 0:
-        start = max(start, 0.0)
-    return ColorScale(shown.scale, *_rounded_out(start, start + span))
+    low = min(0, *(np.percentile(_defined(band), _LOW_PERCENTILE) for band in bands))
+    high = max(_sequential_reach(band) for band in (bands if low < 0 else [shown]))
+    return ColorScale(shown.scale, *_rounded_out(low, high if high > low else low + 1))
+
+
+def _sequential_reach(shown: Map) -> float:
+    median, high = np.percentile(_defined(shown), (50, _HIGH_PERCENTILE))
+    return max(high, 2 * median, shown.min_span)
 
 
 def _defined(shown: Map) -> Array:

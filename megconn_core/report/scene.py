@@ -58,7 +58,7 @@ class Scene:
         # White comes from the brain, since fat or contrast agent elsewhere would leave it dark.
         self.white = 1.35 * float(np.percentile(review.t1.data[tuple(sparse.T)], 99)) or 1.0
         left, right = (review.cortex[side].vertices.mean(axis=0) for side in Side)
-        # The 3D pictures have no cerebellum, so they have a center of their own.
+        # A cortex may come without cerebellum and brainstem, so the 3D pictures have a center of their own.
         hemispheres = (review.cortex[side].vertices[::8] for side in Side)
         self._drawn = np.vstack([*hemispheres, *(region.mask.points()[::8] for region in self.masks)])
         self._drawn_center = (self._drawn.min(axis=0) + self._drawn.max(axis=0)) / 2

@@ -38,7 +38,7 @@ def slice_position(axis: int, point: Array) -> str:
 
 def anatomy_statements(review: Review) -> tuple[str, ...]:
     """What stands in for a result's statements where there is none."""
-    volumes = (f"{mask_label(name)}: {mask.volume_ml:.1f} ml." for name, mask in review.masks.items())
+    volumes = (f"{mask_label(name)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
     return ("This case has no current MEG result.", *volumes)
 
 

@@ -12,6 +12,9 @@
   box(fill: stamp, inset: (x: 6pt, y: 4pt), radius: 2pt, text(8pt, weight: "bold")[#doc.simulated: not a real patient])
 }
 
+// A page of maps gets passed around without the page that says how far to trust them.
+#let warnings-reminder = state("warnings", none)
+
 #set document(title: "MEG report", author: doc.software)
 #set text(font: "Lato", size: 9pt, fill: ink, lang: "en", region: "us", ligatures: false)
 #set par(leading: 0.6em, spacing: 0.9em)
@@ -20,12 +23,16 @@
   ..paper,
   margin: margin,
   header-ascent: 5mm,
-  header: block(stroke: (bottom: 0.5pt + rule), inset: (bottom: 2mm), grid(
-    columns: (1fr, auto, auto),
-    column-gutter: 5mm,
-    align: horizon,
-    text(weight: "bold", doc.name), [ID #doc.id], simulated-badge,
-  )),
+  header: context {
+    let cells = (text(weight: "bold", doc.name), warnings-reminder.get(), [ID #doc.id], simulated-badge)
+    let present = cells.filter(cell => cell != none)
+    block(stroke: (bottom: 0.5pt + rule), inset: (bottom: 2mm), grid(
+      columns: (1fr,) + (auto,) * (present.len() - 1),
+      column-gutter: 5mm,
+      align: horizon,
+      ..present,
+    ))
+  },
   footer: text(7pt, muted, grid(
     columns: (1fr, auto),
     [MEG report of #doc.date · #doc.software · Investigational; not a certified medical device],
@@ -103,9 +110,6 @@
 
 #let details(part) = {
   let data = part.details
-  section([Quality], data.quality, pairs(data.quality))
-  findings(part)
-  section([Spectra], data.spectra, drawings(data.spectra))
   section([Maps], data.maps, {
     block(sticky: true, small[
       A 3D picture shows the map at the surface of the patient’s own cortex, and masks through it, however deep they
@@ -115,10 +119,13 @@
     for map in data.maps { plate(map, 3, 47mm, width) }
   })
   section([All bands], data.bands, for measure in data.bands { all-bands(measure, width) })
-  section([Contrasts], data.charts + data.tables, {
-    drawings(data.charts)
+  let drawn = data.charts + data.spectra
+  section(if data.spectra.len() > 0 [Contrasts and spectra] else [Contrasts], drawn + data.tables, {
+    drawings(drawn)
     for each in data.tables { data-table(each) }
   })
+  section([Quality], data.quality, pairs(data.quality))
+  findings(part)
   heading(level: 2)[Methods]
   for (title, paragraph) in data.steps { par[*#title.* #paragraph] }
   if data.departures.len() > 0 {
@@ -134,7 +141,12 @@
 }
 
 #for part in doc.parts {
+  warnings-reminder.update(none)
   pagebreak(weak: true)
+  if part.warnings.len() > 0 {
+    let noun = if part.warnings.len() == 1 [warning] else [warnings]
+    context warnings-reminder.update(text(8pt, caution, weight: "bold")[Read the #noun on page #here().page()])
+  }
   summary(part)
   pagebreak(weak: true)
   if part.details == none { findings(part) } else { details(part) }

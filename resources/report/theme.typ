@@ -34,7 +34,7 @@
     align: (x, y) => (if data.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
     stroke: (x, y) => (bottom: if y == 0 { 0.7pt + accent } else { 0.3pt + rule }),
     fill: (x, y) => if y == 0 { wash },
-    inset: (x: 4pt, y: 3.4pt),
+    inset: (x, y) => (left: if x > 0 and not data.numeric.at(x) { 12pt } else { 4pt }, right: 4pt, y: 3.4pt),
     table.header(..data.headers.map(header => text(weight: "bold", header))),
     ..data.rows.flatten(),
   )

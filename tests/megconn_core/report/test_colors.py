@@ -34,7 +34,15 @@ def test_the_bands_of_a_difference_share_the_widest_bar(result):
 def test_a_flat_map_is_not_stretched_into_a_pattern(result):
     shown = result.maps["nai_theta"]
     flat = replace(shown, values=np.random.default_rng(0).normal(3, 0.02, len(shown.values)))
-    assert np.ptp(scale_alone(result, flat).fraction(flat.values)) < 0.15
+    assert scale_alone(result, flat).low == 0
+    assert np.ptp(scale_alone(result, flat).fraction(flat.values)) < 0.05
+
+
+def test_estimates_around_zero_are_not_stretched_beside_a_band_with_signal(result):
+    strong = result.maps["nai_delta"]
+    chance = replace(result.maps["nai_theta"], values=np.random.default_rng(0).normal(0, 0.1, len(strong.values)))
+    both = replace(result, maps={strong.name: strong, chance.name: chance})
+    assert color_scale(both, chance).fraction(chance.values).max() < 0.25
 
 
 def test_one_wild_source_does_not_set_the_limits(result):

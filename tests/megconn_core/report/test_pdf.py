@@ -109,6 +109,16 @@ def test_the_result_is_there_as_text(pages, words):
     assert words in " ".join(pages)
 
 
+def test_later_pages_point_to_the_warnings_of_their_own_result(tmp_path):
+    review = brief(simulated_review())
+    warned = review.results["tumor"]
+    results = {"calm": replace(warned, findings=()), "warned": replace(warned, title="Second result")}
+    pages = page_texts(written(replace(review, results=results), tmp_path))
+    second = next(index for index, text in enumerate(pages) if "Second result" in text)
+    assert "Read the warning" not in " ".join(pages[: second + 1])
+    assert f"Read the warning on page {second + 1}" in pages[second + 1]
+
+
 def test_a_table_kept_out_of_the_report_is_not_in_it(pages):
     assert "Every region" not in " ".join(pages)
 
