@@ -28,7 +28,7 @@ LAST_PAIRED_LABEL = 108
 
 
 def volume_of(image: nib.Nifti1Image) -> Volume:
-    return Volume(np.ascontiguousarray(image.dataobj.get_unscaled()), image.affine)
+    return Volume(np.ascontiguousarray(image.get_fdata(), np.uint8), image.affine)
 
 
 def make_colin(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """What is always in view: who this is, and what the reader must know before trusting a picture."""
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QResizeEvent
 from PyQt6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
@@ -52,7 +53,11 @@ class Header(QWidget):
         # The scroller has no width of its own until it is first shown.
         width = self.width() - self._count.sizeHint().width() - 50
         most = _WARNING_LINES * self.fontMetrics().lineSpacing()
-        self._scroller.setFixedHeight(max(0, min(self._warnings.heightForWidth(width), most)))
+        needed = max(0, self._warnings.heightForWidth(width))
+        self._scroller.setFixedHeight(min(needed, most))
+        # Left to itself, Qt shows no scroll bar here, and the hidden warnings would go unnoticed.
+        policy = Qt.ScrollBarPolicy.ScrollBarAlwaysOn if needed > most else Qt.ScrollBarPolicy.ScrollBarAsNeeded
+        self._scroller.setVerticalScrollBarPolicy(policy)
 
     def _identity(self) -> QFrame:
         review = self._model.review

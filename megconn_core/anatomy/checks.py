@@ -1,6 +1,8 @@
 """Whether an image, and then its fit to the template, can be trusted. docs/anatomy.md gives the measured margins."""
 
 import numpy as np
+from scipy import linalg
+from scipy.spatial.transform import Rotation
 
 from ..errors import InputError
 from ..findings import Finding, warning
@@ -11,8 +13,9 @@ from .voxels import depth_in_view_mm
 
 _REMEDY = "Choose the T1-weighted 3D series that covers the whole head."
 _LOWEST_PLACEMENT = 0.25
-_LOWEST_SCORE = 0.35
+_LOWEST_SCORE = 0.45
 _DOUBTFUL_SCORE = 0.6
+_LARGEST_TURN_DEG = 70.0
 
 
 def check_image(t1: Volume) -> list[Finding]:
@@ -23,8 +26,6 @@ def check_image(t1: Volume) -> list[Finding]:
         raise InputError(f"The image covers {size} mm, which is not the size of a head scan. {_REMEDY}")
     if len(np.unique(t1.data[::2, ::2, ::2])) < 16:
         raise InputError(f"The image has almost no shades of gray: it is empty, or a mask and not an MRI. {_REMEDY}")
-    if np.mean(t1.data[::2, ::2, ::2] < -500) > 0.1 and 500 < -np.percentile(t1.data[::2, ::2, ::2], 10) < 3100:
-        raise InputError(f"The image has the gray values of a CT scan, not of an MRI. {_REMEDY}")
     if t1.voxel_mm.max() > 3.5:
         problem = f"The MRI's slices are {t1.voxel_mm.max():.1f} mm apart, so skull, cortex and regions are coarse."
         return [warning("thick-slices", problem, "Use a 3D T1 of about 1 mm if there is one.")]
@@ -34,8 +35,16 @@ def check_image(t1: Volume) -> list[Finding]:
 def check_placement(t1: Volume, placement: Placement) -> list[Finding]:
     scales = np.linalg.svd(placement.colin_to_ras[:3, :3], compute_uv=False)
     # Colin27 is a large head: adults come out at 0.78 to 1.02 of it.
-    if placement.score < _LOWEST_PLACEMENT or scales[0] > 1.25 or scales[2] < 0.55 or scales[0] > 1.45 * scales[2]:
+    is_head_shaped = scales[0] < 1.25 and scales[2] > 0.55 and scales[0] < 1.45 * scales[2]
+    if not (is_head_shaped and placement.score >= _LOWEST_PLACEMENT):
         raise _no_match()
+    turn_deg = np.degrees(Rotation.from_matrix(linalg.polar(placement.colin_to_ras[:3, :3])[0]).magnitude())
+    if turn_deg > _LARGEST_TURN_DEG:
+        # A header that is wrong about front or top may as well be wrong about left, which the image cannot reveal.
+        raise InputError(
+            f"The head in the image is turned by {turn_deg:.0f}° from the orientation that its header states, so left "
+            "and right cannot be trusted. Use the scanner's original DICOM series, or convert it again."
+        )
     brain = apply_affine(placement.colin_to_ras, template().brain.points()[::101])
     missing = float(np.mean(depth_in_view_mm(t1, brain) < 0))
     problem = f"About {missing:.0%} of the brain lies outside the MRI's field of view."
@@ -57,6 +66,6 @@ def check_score(score: float) -> list[Finding]:
 
 def _no_match() -> InputError:
     return InputError(
-        "No brain could be matched in the image. It may show another part of the body, have another contrast "
-        f"(T2, FLAIR), or carry a wrong orientation or voxel size in its header. {_REMEDY}"
+        "No brain could be matched in the image. It may show another part of the body, be another kind of scan "
+        f"(CT, T2, FLAIR, MP2RAGE with its noisy background), or state a wrong voxel size. {_REMEDY}"
     )

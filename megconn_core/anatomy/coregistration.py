@@ -48,7 +48,13 @@ class Coregistration:
 def coregister(head: Head, digitization: Digitization, given: Transform | None = None) -> Coregistration:
     """Fit by landmarks and head shape or, with `given`, only measure that. Raises InputError if it is clearly wrong."""
     remedy = _FIT_REMEDY if given is None else _GIVEN_REMEDY
-    landmarks, findings = _trusted_landmarks(digitization)
+    try:
+        landmarks, findings = _trusted_landmarks(digitization)
+    except InputError:
+        if given is None:
+            raise
+        problem = "The digitized nasion and ears are implausible, so they cannot confirm the supplied coregistration."
+        landmarks, findings = None, [warning("landmarks-unusable", problem, _LOOK)]
     if given is None:
         head_to_ras, fit_findings = _fit(head, landmarks, digitization)
         findings += fit_findings
@@ -61,7 +67,7 @@ def coregister(head: Head, digitization: Digitization, given: Transform | None =
         problem = f"The digitized nasion and ears lie {gap_mm:.0f} mm from those in the MRI, on average."
         findings += _judge(gap_mm, _LANDMARKS_MM, "landmarks-far", problem, remedy)
 
-    finite = np.isfinite(digitization.head_shape).all(axis=1)
+    finite: Array = np.isfinite(digitization.head_shape.sum(axis=1))
     points = head_to_ras(digitization.head_shape[finite])
     distances_mm, on_skin = np.full(len(finite), np.inf), np.zeros(len(finite), bool)
     distances_mm[finite], on_skin[finite] = np.abs(head.scalp.signed_distance(points)), Skin(head).measure(points)[2]
@@ -118,7 +124,7 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
         findings.append(warning("no-landmarks", "The recording has no digitized nasion and ears.", action))
     if len(head_shape) < _FEWEST_POINTS:
         count = f"only {len(head_shape)} head-shape points" if len(head_shape) else "no digitized head shape"
-        means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be a centimeter off"
+        means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be 1 to 2 cm off"
         findings.append(warning("no-head-shape", f"The recording has {count}.", f"The MEG was placed by {means}."))
     matrix = fit_to_skin(head, landmarks, head_shape, electrodes) if enough else match_points(landmarks, head.landmarks)
     return Transform(Frame.HEAD, Frame.RAS, matrix), findings

@@ -1,4 +1,4 @@
-"""The patient's own gyri, for display: a surface halfway through the gray matter, where the sulci stand open."""
+"""The patient's own gyri, for display: a surface within the gray matter, where the sulci stand open."""
 
 import numpy as np
 from scipy import ndimage
@@ -23,7 +23,10 @@ from .voxels import (
 
 _SPACING_MM = 1.25  # for a brain of 1200 mL; scaled with its size, it gives up to about 100,000 vertices a side
 _BIAS_MM = 14.0
-_SOLID_DEPTH_MM = 22.0
+_LEVEL = -0.15  # where gray matter is 0 and white matter 1
+# An ellipsoid in MNI space over the ventricles and deep nuclei, which is filled to give each side a flat medial wall.
+_CORE_CENTER_MM = np.array([0, -14, 8])
+_CORE_RADII_MM = np.array([27, 38, 18])
 
 
 def extract_cortex(t1: Volume, head: Head) -> dict[str, Surface]:
@@ -42,6 +45,7 @@ def extract_cortex(t1: Volume, head: Head) -> dict[str, Surface]:
 
     tissue = _tissue_scale(image, gray > 0.7, white > 0.8, spacing_mm)
     solid = _occupancy(tissue, brain, white)
+    solid[brain] = np.maximum(solid[brain], np.linalg.norm((mni - _CORE_CENTER_MM) / _CORE_RADII_MM, axis=1) < 1)
     sides = {"left": x_mm < 0, "right": x_mm > 0}
     return {name: _hemisphere(Volume(solid * side, affine)) for name, side in sides.items()}
 
@@ -52,17 +56,23 @@ def _tissue_scale(image: Array, gray: Array, white: Array, spacing_mm: float) ->
     for tolerance in (0.35, 0.15, 0.12):
         # Lesions, and ventricles larger than the template's, are left out of the estimate.
         relative = image / local_mean(image, white & (np.abs(relative - 1) < tolerance), _BIAS_MM / spacing_mm)
-    level = min(float(np.median(relative[gray])), 0.9)
+    typical = np.median(relative[gray])
+    level = np.minimum(local_mean(relative, gray & (np.abs(relative - typical) < 0.15), _BIAS_MM / spacing_mm), 0.9)
     return (relative - level) / (1 - level)
 
 
 def _occupancy(tissue: Array, brain: Array, white: Array) -> Array:
     """From 0 outside to 1 inside, with the surface at one half."""
-    tissue = ndimage.gaussian_filter(tissue, 0.4)
+    # Gray and white are hardly apart in a contrast scan, so it needs more smoothing than a plain one.
+    noise = np.median(np.abs(tissue - ndimage.uniform_filter(tissue, 3))[white > 0.9])
     # With contrast, vessels and dura outshine white matter.
-    vessels = dilated(tissue > 2.2, 1.5) & (white < 0.5)
-    core = largest_part((tissue > 0.45) & eroded(brain, 1) & ~vessels)
-    return np.clip(0.5 + tissue, 0, 1) * (brain & dilated(core, 3) & ~vessels)
+    vessels = dilated(tissue > 2.2, 1) & (white < 0.5)
+    tissue = ndimage.gaussian_filter(
+        np.where(vessels, _LEVEL, np.clip(tissue, -1.5, 1.2)), np.clip(12 * noise, 0.4, 0.9)
+    )
+    # Whatever is bright at the very edge of the brain must hang on white matter to count.
+    core = largest_part(((tissue > 0.35) & eroded(brain, 1) | (tissue > 0) & eroded(brain, 3)) & ~vessels)
+    return np.clip(0.5 + tissue - _LEVEL, 0, 1) * (brain & dilated(core, 3.5))
 
 
 def _hemisphere(occupancy: Volume) -> Surface:

@@ -8,12 +8,14 @@ from ..arrays import Array
 from ..geometry import apply_affine
 from .head import Head
 
-_LANDMARK_ERROR_MM = 5.0
+# Sites differ in which point of the ear they digitize, while the nasion is the same for all.
+_LANDMARK_ERROR_MM = np.array([8.0, 3.0, 8.0])
 _POINT_ERROR_MM = 2.0
 _INDEPENDENT_POINTS = 150  # a traced head shape has thousands of points, whose errors are shared
 # How far head-shape points, and electrodes and coils, are expected to lie off the skin, and how surely.
 _LIFT_MM = np.array([0.0, 3.0])
-_LIFT_ERROR_MM = np.array([0.5, 2.0])
+_LIFT_ERROR_MM = np.array([1.0, 2.0])
+_TEMPLATE_LIFT_ERROR_MM = np.array([5.0, 5.0])  # the patient's scalp may be thinner or thicker than the template's
 _CUTOFFS_MM = [30.0] * 8 + [15.0] * 8 + [9.0] * 30
 OUTLIER_MM = _CUTOFFS_MM[-1]
 
@@ -51,6 +53,7 @@ def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Arr
     center = head.inner_skull.vertices.mean(axis=0)
     point_weight = min(1, _INDEPENDENT_POINTS / len(points)) / _POINT_ERROR_MM**2
     matrix, lift_mm = match_points(landmarks, head.landmarks), _LIFT_MM.copy()
+    lift_weights = (_TEMPLATE_LIFT_ERROR_MM if head.scalp_is_template else _LIFT_ERROR_MM) ** -2
     for cutoff_mm in _CUTOFFS_MM:
         placed, marks = apply_affine(matrix, points), apply_affine(matrix, landmarks)
         heights, normals, on_skin = skin.measure(placed)
@@ -67,7 +70,7 @@ def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Arr
         )
         residuals = np.concatenate([errors, (marks - head.landmarks).ravel(), lift_mm - _LIFT_MM])
         tukey = np.maximum(1 - (errors / cutoff_mm) ** 2, 0) ** 2
-        weights = np.concatenate([point_weight * tukey * on_skin, np.repeat(mark_weights, 3), _LIFT_ERROR_MM**-2])
+        weights = np.concatenate([point_weight * tukey * on_skin, np.repeat(mark_weights, 3), lift_weights])
         step = -np.linalg.solve((slopes.T * weights) @ slopes, slopes.T @ (weights * residuals))
         move = np.eye(4)
         move[:3, :3] = Rotation.from_rotvec(step[:3]).as_matrix()

@@ -17,9 +17,9 @@ _SHAPE, _AFFINE = lattice(*_BOX_MM, 2.0)
 _FIELD_SHAPE, _FIELD_AFFINE = lattice(*_BOX_MM, FIELD_MM)
 _BRIGHTEST = 1.15  # of white matter: fat, and vessels and dura with contrast, would otherwise outweigh the brain
 _WINDOW_MM = 8.0
-# Stiff to Colin27, whose own gyri match nobody's and whose brain could slip into the scalp; supple to the average brain.
+# Stiff to Colin27, whose gyri match nobody's and whose brain could slip into the scalp; supple to the average brain.
 _TO_COLIN = (Level(4, 25, 16, 5), Level(2, 12, 10, 3.5))
-_TO_MNI = (Level(4, 20, 10, 3.5), Level(2, 15, 6, 2.6))
+_TO_MNI = (Level(4, 20, 12, 4.5), Level(2, 15, 8, 3.2))
 
 
 def warp_to_colin(t1: Volume, placement: Placement) -> Warp:

@@ -27,6 +27,8 @@ _SPACING_MM = 4.0
 _TILTS_DEG = [(pitch, 0, 0) for pitch in (0, -20, 20, -40, 40, 60)] + [
     (pitch, roll, yaw) for pitch in (-10, 25) for roll, yaw in ((-30, 0), (30, 0), (0, -35), (0, 35))
 ]
+# No patient lies like this. But under a wrong header the true pose must be found, and refused, or a false one wins.
+_TILTS_DEG += [(180, 0, 0), (0, 180, 0), (0, 0, 180), (90, 0, 0), (-90, 0, 0), (90, 0, 180), (-90, 0, 180)]
 _LARGEST_BRAIN_ML = 2300
 
 
@@ -98,5 +100,6 @@ def _outline(t1: Volume) -> _Outline:
         solid = np.stack([filled(plane) for plane in np.moveaxis(solid, axis, 0)], axis=axis)
     depth = ndimage.distance_transform_edt(solid, sampling=_SPACING_MM)
     core = Volume(depth >= 0.7 * depth.max(), affine)
-    image = Volume(np.clip(data / np.percentile(data[core.data], 75), 0, 1.3).astype(np.float32), affine)
+    white = max(np.percentile(data[core.data], 75), 0.1 * bright)
+    image = Volume(np.clip(data / white, 0, 1.3).astype(np.float32), affine)
     return _Outline(image, known, core.centroid(), float(depth.max()), Volume(solid, affine).volume_ml)

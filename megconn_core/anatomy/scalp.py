@@ -43,7 +43,7 @@ def measured_scalp(t1: Volume, brain: Volume, to_colin: Warp) -> Scalp | None:
 
 def template_scalp(to_colin: Warp) -> Scalp:
     scalp = template().scalp
-    return Scalp(Surface(to_colin.to_ras(scalp.vertices), scalp.faces), scalp.vertices[:, 2] > _LOWEST_WHOLE_MM - 12)
+    return Scalp(scalp.transformed(to_colin.mni_to_ras), scalp.vertices[:, 2] > _LOWEST_WHOLE_MM - 12)
 
 
 def skin_surface(image: Volume, brain: Volume, air_below: float) -> Surface:

@@ -16,9 +16,10 @@ from .patterns import PatternModels
 
 _BRAIN_FIT = 0.85  # a pattern that one dipole in the brain explains this well is neither heart nor muscle
 _BEAT_LOCKED = 0.25
-_EYE_FIT, _EYE_FIT_WITH_LEAD = 0.7, 0.4
+_EYE_FIT, _EYE_FIT_WITH_LEAD = 0.75, 0.5
 _EOG_CORRELATION = 0.5
 _SLOW_SHARE = 0.4  # of the power below 5 Hz
+_ABRUPT = 1.5  # excess kurtosis: blinks and glances are single events, and a rhythm is not
 _MUSCLE_SLOPE = 1.5  # power density above 35 Hz over that at 5-20 Hz; brain signals fall, sensor noise is flat
 
 
@@ -48,6 +49,7 @@ def classify(courses: Array, patterns: Array, evidence: Evidence) -> Labels:
     locked = np.zeros(len(courses)) if beats is None else beat_locked_share(courses, beats, evidence.rate_hz)
     with_eog = _slow_correlation(courses, evidence.eog, evidence.rate_hz)
     slow, slope = _spectral_shape(courses, evidence)
+    kurtosis = np.mean(np.square(courses**2), axis=1) / np.mean(courses**2, axis=1) ** 2 - 3
 
     def label(k: int) -> Component:
         in_brain = f"one dipole in the brain explains {brain_fit[k]:.0%} of its field"
@@ -57,8 +59,8 @@ def classify(courses: Array, patterns: Array, evidence: Evidence) -> Labels:
             from_eyes = f"the eyes explain {eye_fit[k]:.0%} of its field"
             if with_eog[k] > _EOG_CORRELATION and eye_fit[k] > _EYE_FIT_WITH_LEAD:
                 return Component(Artifact.EYE, f"it follows the EOG (r = {with_eog[k]:.2f}); {from_eyes}")
-            if slow[k] > _SLOW_SHARE and eye_fit[k] > _EYE_FIT:
-                return Component(Artifact.EYE, f"{slow[k]:.0%} of its power is below 5 Hz; {from_eyes}")
+            if slow[k] > _SLOW_SHARE and kurtosis[k] > _ABRUPT and eye_fit[k] > _EYE_FIT:
+                return Component(Artifact.EYE, f"it is a series of slow, single deflections; {from_eyes}")
         if slope[k] > _MUSCLE_SLOPE and brain_fit[k] < _BRAIN_FIT:
             return Component(Artifact.MUSCLE, f"it is {slope[k]:.1f} times stronger above 35 Hz than below; {in_brain}")
         return Component(None, in_brain)

@@ -16,7 +16,7 @@ from ..store import replacing
 _BLOCK_S = 30.0
 _CHANNELS_AT_ONCE = 64
 _OVERSAMPLING = 2.5  # the low-pass has ended at 1.25 times its edge, which must lie below the new Nyquist frequency
-_NOTCH_HALF_WIDTH_HZ = 0.5
+_NOTCH_HALF_WIDTH_HZ, _NOTCH_TRANSITION_HZ = 0.5, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +92,9 @@ def _kernels(rate_hz: float, passband_hz: tuple[float, float], line_hz: float | 
     edge_hz = high_hz if rate_hz >= _OVERSAMPLING * high_hz else None
     kernels = [mne.filter.create_filter(None, rate_hz, low_hz, edge_hz, verbose="error")]
     for hz in np.arange(line_hz, min(1.25 * high_hz, rate_hz / 2 - 2), line_hz) if line_hz else ():
-        edge = _NOTCH_HALF_WIDTH_HZ + 1
-        kernels.append(
-            mne.filter.create_filter(
-                None, rate_hz, hz + edge, hz - edge, l_trans_bandwidth=1, h_trans_bandwidth=1, verbose="error"
-            )
-        )
+        edge = _NOTCH_HALF_WIDTH_HZ + _NOTCH_TRANSITION_HZ
+        transitions = {"l_trans_bandwidth": _NOTCH_TRANSITION_HZ, "h_trans_bandwidth": _NOTCH_TRANSITION_HZ}
+        kernels.append(mne.filter.create_filter(None, rate_hz, hz + edge, hz - edge, **transitions, verbose="error"))
     return kernels
 
 

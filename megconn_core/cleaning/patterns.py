@@ -43,11 +43,12 @@ def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> Pa
 
     chunks = np.array_split(points, 1 + len(points) // 100)
     brain = np.concatenate([sensors.coils.sphere_field(chunk, center)[:, :, good] @ seen for chunk in chunks])
-    # Each eye is a small cloud of dipoles, since its place is only known to a centimeter.
+    # Each eye is a small cloud of dipoles, since its place is only known to a centimeter. It lies at the conductor's
+    # edge, so its field is between that of a dipole in a sphere and that of a dipole without volume currents.
     cloud = 8 * np.concatenate([np.eye(3), -np.eye(3)])
     eyes = (np.array([0, nasion_y, 0]) + size * _EYES_FROM_NASION[:, None] + cloud).reshape(-1, 3)
-    eye_fields = sensors.coils.free_field(eyes)[:, :, good].reshape(-1, len(seen)) @ seen
+    eye_fields = np.concatenate([sensors.coils.free_field(eyes), sensors.coils.sphere_field(eyes, center)])
     return PatternModels(
-        np.linalg.svd(eye_fields, full_matrices=False)[2][:6],
+        np.linalg.svd(eye_fields[:, :, good].reshape(-1, len(seen)) @ seen, full_matrices=False)[2][:8],
         np.linalg.svd(brain, full_matrices=False)[2][:, :2],
     )

@@ -22,6 +22,7 @@ _BACKGROUND, _ALPHA, _ALPHA_NETWORKS, _BETA = 110e-9, 70e-9, 60e-9, 30e-9
 class Activity:
     tumor_side: Side = "left"
     alpha_loss: float = 0.75  # the share of the alpha rhythm's power lost in and around the tumor; 0 plants nothing
+    disconnected: bool = False  # whether the network nodes there also lose their coupling
     alpha_hz: float | None = 9.5  # None for a brain without an alpha rhythm
     seed: int = 0
 
@@ -48,6 +49,9 @@ def place_dipoles(seed: int) -> Dipoles:
     paired = points[(points[:, 0] > 10) & cortex.sample(points * flip, order=0)]
     chance = _alpha_power(paired)
     nodes = generator.choice(paired, _N_NETWORKS * _NODES_PER_NETWORK // 2, p=chance / chance.sum())
+    # Every other network has a node at each of the tumor's two possible places, so that there is coupling to lose.
+    at_tumor = paired[(tumor_distance_mm(paired, "right") < _REACH_MM / 2) & (paired[:, 0] > 45)]
+    nodes[::_NODES_PER_NETWORK] = generator.choice(at_tumor, _N_NETWORKS // 2)
     directions = generator.standard_normal((_N_SCATTERED + len(nodes), 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
 
@@ -85,15 +89,17 @@ def brain_signals(
     spectrum = rhythm(independent(_BACKGROUND, everywhere), (frequencies > 0.3) / (2 + frequencies) ** 1.5)
     spectrum += rhythm(independent(_BETA, everywhere), peak(20, 3))
     if activity.alpha_hz:
-        left = 1 - activity.alpha_loss * (tumor_distance_mm(dipoles.positions, activity.tumor_side) < _REACH_MM)
+        affected = tumor_distance_mm(dipoles.positions, activity.tumor_side) < _REACH_MM
+        remaining = 1 - activity.alpha_loss * affected
         power = _alpha_power(dipoles.positions[:_N_SCATTERED])
         alpha = peak(activity.alpha_hz, 0.9)
-        spectrum += rhythm(independent(_ALPHA, left[:_N_SCATTERED] * power / power.mean()), alpha)
+        spectrum += rhythm(independent(_ALPHA, remaining[:_N_SCATTERED] * power / power.mean()), alpha)
         # The lags within a network are spread evenly around the circle, in an order that is fixed for the person.
         order = np.random.default_rng([activity.seed, 3]).random((_N_NETWORKS, _NODES_PER_NETWORK)).argsort()
-        moments = _ALPHA_NETWORKS * np.sqrt(left[_N_SCATTERED:] / order.size)
-        nodes = (fields[:, _N_SCATTERED:] * moments).reshape(len(fields), *order.shape)
-        spectrum += rhythm(np.sum(nodes * np.exp(2j * np.pi * order / _NODES_PER_NETWORK), axis=2), alpha)
+        moments = _ALPHA_NETWORKS * np.sqrt(remaining[_N_SCATTERED:] / order.size)
+        nodes, alone = fields[:, _N_SCATTERED:] * moments, affected[_N_SCATTERED:] & activity.disconnected
+        coupled = (nodes * ~alone).reshape(len(fields), *order.shape) * np.exp(2j * np.pi * order / _NODES_PER_NETWORK)
+        spectrum += rhythm(np.concatenate([coupled.sum(axis=2), nodes[:, alone]], axis=1), alpha)
     return fft.irfft(spectrum, n_samples)
 
 

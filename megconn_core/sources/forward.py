@@ -38,7 +38,7 @@ def bem_surfaces(shells: list[Surface]) -> list[dict]:
                 "sigma": sigma,
                 "coord_frame": FIFF.FIFFV_COORD_MRI,
                 "rr": shell.vertices.astype(np.float64) / 1000,
-                "tris": shell.faces,
+                "tris": shell.faces.astype(np.int64),
                 "np": len(shell.vertices),
                 "ntri": len(shell.faces),
             },

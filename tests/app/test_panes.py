@@ -108,8 +108,8 @@ def test_every_control_changes_every_picture(show, qtbot, opengl):
     for act in (
         lambda: qtbot.mouseClick(controls.band_buttons["delta"], LEFT_BUTTON),
         lambda: qtbot.keyClick(controls.measures, Qt.Key.Key_Up),
-        lambda: controls.threshold.setValue(50),
-        lambda: controls.opacity.setValue(10),
+        lambda: controls.opacity.setValue(30),
+        lambda: controls.threshold.setValue(60),
     ):
         before = [pixels(pane) for pane in panes]
         act()

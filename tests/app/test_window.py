@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QAction, QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QLabel, QMessageBox
+from PyQt6.QtWidgets import QFileDialog, QLabel, QMessageBox, QScrollBar
 
 from megconn_app import main_window
 from megconn_app.graphics import probe_graphics
@@ -59,6 +59,7 @@ def test_long_texts_and_markup_stay_plain_and_fit_a_small_screen(show):
     assert min(pane.height() for pane in window.page.slices.values()) > 200
     assert name in text_in(window.page.header)
     assert "11 warnings" in text_in(window.page.header)
+    assert any(bar.isVisible() for bar in window.page.header.findChildren(QScrollBar))
     assert "SIMULATED" not in text_in(window)
     assert {label.textFormat() for label in window.findChildren(QLabel)} == {Qt.TextFormat.PlainText}
 

@@ -1,0 +1,192 @@
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pytest
+from mne.io.constants import FIFF
+
+from megconn_core import store
+from megconn_core.anatomy import Coregistration, Digitization, coregister, fit_head
+from megconn_core.errors import InputError
+from megconn_core.geometry import Frame, Transform, apply_affine, rigid
+from support.anatomy import centers, gaps, surface_ras_to_ras
+from support.data import shared
+
+NONE = np.zeros((0, 3))
+
+
+@pytest.fixture(scope="module")
+def digitized(phantom):
+    return phantom.digitize()[0]
+
+
+@pytest.fixture(scope="module")
+def truth(phantom):
+    return phantom.digitize()[1]
+
+
+def errors_mm(head, result, truth):
+    """At points throughout the brain."""
+    points = head.brain.points()
+    return gaps(result.head_to_ras(apply_affine(np.linalg.inv(truth), points)), points)
+
+
+def codes(result):
+    return {finding.code for finding in result.findings}
+
+
+def given(matrix):
+    return Transform(Frame.HEAD, Frame.RAS, matrix)
+
+
+def with_swapped_ears(digitized):
+    """The head frame that a digitizer builds from swapped ears is turned half over about its y axis."""
+    turn = np.array([-1, 1, -1])
+    return Digitization(digitized.landmarks[::-1] * turn, digitized.head_shape * turn, digitized.sensors * turn, NONE)
+
+
+def test_head_shape_corrects_the_landmarks(phantom_head, digitized, truth):
+    result = coregister(phantom_head, digitized)
+    assert errors_mm(phantom_head, result, truth).max() < 2
+    assert result.headshape_mm < 1
+    assert not result.findings
+
+
+def test_strays_and_missing_points_are_dropped(phantom_head, digitized, truth):
+    points = digitized.head_shape.copy()
+    points[:25] *= 1.3
+    points[25] = np.nan
+    result = coregister(phantom_head, replace(digitized, head_shape=points))
+    assert errors_mm(phantom_head, result, truth).max() < 2
+    assert not result.kept[:26].any()
+    assert result.kept[26:].mean() > 0.95
+    assert "head-shape-strays" in codes(result)
+
+
+def test_points_on_a_removed_face_are_dropped(phantom, digitized, truth):
+    def is_face(points, margin_mm=0):
+        in_colin = phantom.to_colin(points)
+        return (in_colin[..., 1] > 45) & (in_colin[..., 2] < -32 - margin_mm)
+
+    head = fit_head(phantom.t1.with_data(phantom.t1.data * ~is_face(centers(phantom.t1))))
+    result = coregister(head, digitized)
+    on_face = is_face(apply_affine(truth, digitized.head_shape), margin_mm=8)
+    assert on_face.any()
+    assert not result.kept[on_face].any()
+    assert errors_mm(head, result, truth).max() < 3
+
+
+def test_electrodes_do_not_pull_the_head_toward_them(phantom_head, digitized, truth):
+    center = np.array([0, 0, 40])
+    outward = digitized.head_shape - center
+    electrodes = digitized.head_shape + 4 * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    result = coregister(phantom_head, replace(digitized, head_shape=NONE, electrodes=electrodes))
+    assert errors_mm(phantom_head, result, truth).max() < 2.5
+
+
+def test_landmarks_alone_are_used_with_a_warning(phantom_head, digitized, truth):
+    result = coregister(phantom_head, replace(digitized, head_shape=NONE))
+    assert errors_mm(phantom_head, result, truth).max() < 12
+    assert result.headshape_mm is None
+    assert codes(result) == {"no-head-shape"}
+
+
+def test_head_shape_alone_is_used_with_a_warning(phantom_head, digitized, truth):
+    result = coregister(phantom_head, replace(digitized, landmarks=None))
+    assert errors_mm(phantom_head, result, truth).max() < 2
+    assert codes(result) == {"no-landmarks"}
+
+
+def test_swapped_ears_are_repaired(phantom_head, digitized, truth):
+    result = coregister(phantom_head, with_swapped_ears(digitized))
+    assert errors_mm(phantom_head, result, truth @ rigid((0, 180, 0))).max() < 2
+    assert codes(result) == {"ears-swapped"}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda d: replace(with_swapped_ears(d), head_shape=NONE), "left and right cannot be told"),
+        (lambda d: replace(d, sensors=d.sensors * (-1, 1, -1)), "left and right cannot be told"),
+        (lambda d: replace(with_swapped_ears(d), landmarks=None), "does not cover the top"),
+        (lambda d: replace(d, sensors=d.sensors - (0, 0, 40)), "reaches through"),
+        (lambda d: replace(d, sensors=d.sensors * 3), "sensors lie"),
+        (lambda d: replace(d, landmarks=d.landmarks / 1000), "proportions of a head"),
+        (lambda d: replace(d, landmarks=None, head_shape=NONE), "neither digitized landmarks nor"),
+        (lambda d: replace(d, head_shape=d.head_shape * 1.5), "head-shape points lie on|reaches through"),
+    ],
+    ids=["swap unconfirmed", "helmet below", "swap unseen", "helmet low", "helmet far", "meters", "nothing", "too big"],
+)
+def test_a_clearly_wrong_digitization_is_refused(phantom_head, digitized, spoil, cause):
+    with pytest.raises(InputError, match=cause):
+        coregister(phantom_head, spoil(digitized))
+
+
+def test_a_given_transform_is_measured_and_not_moved(phantom_head, digitized, truth, tmp_path):
+    matrix = rigid(shift_mm=(0, 0, 6)) @ truth
+    result = coregister(phantom_head, digitized, given(matrix))
+    np.testing.assert_array_equal(result.head_to_ras.matrix, matrix)
+    assert "head-shape-far" in codes(result)
+    store.save(tmp_path / "result.npz", result)
+    assert store.load(tmp_path / "result.npz", Coregistration).findings == result.findings
+
+
+def test_a_given_transform_overrides_unusable_landmarks(phantom_head, digitized, truth):
+    result = coregister(phantom_head, replace(digitized, landmarks=np.zeros((3, 3))), given(truth))
+    assert codes(result) == {"landmarks-unusable"}
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        np.diag([-1.0, 1, 1, 1]),
+        np.diag([1.1, 1.1, 1.1, 1]),
+        rigid((0, 180, 0)),
+        rigid((0, 0, 180)),
+        rigid(shift_mm=(0, 0, 25)),
+    ],
+    ids=["mirrored", "scaled", "upside down", "front for back", "shifted"],
+)
+def test_a_clearly_wrong_given_transform_is_refused(phantom_head, digitized, truth, fault):
+    with pytest.raises(InputError, match="leave out --trans"):
+        coregister(phantom_head, digitized, given(truth @ fault))
+
+
+@pytest.fixture(scope="module")
+def sample(fitted):
+    """The head, its digitization and the manual coregistration."""
+    info = mne.io.read_info(shared("sample/sample_raw.fif"), verbose="error")
+
+    def points(*kinds):
+        return 1000 * np.array([point["r"] for point in info["dig"] if point["kind"] in kinds], float)
+
+    coils = np.array([info["chs"][index]["loc"][:3] for index in mne.pick_types(info, meg=True)])
+    digitization = Digitization(
+        landmarks=points(FIFF.FIFFV_POINT_CARDINAL),
+        head_shape=points(FIFF.FIFFV_POINT_EXTRA),
+        sensors=1000 * apply_affine(info["dev_head_t"]["trans"], coils),
+        electrodes=points(FIFF.FIFFV_POINT_HPI, FIFF.FIFFV_POINT_EEG),
+    )
+    trans = mne.read_trans(shared("sample/truth/sample-trans.fif"))
+    matrix = (trans["trans"] if trans["from"] == FIFF.FIFFV_COORD_HEAD else np.linalg.inv(trans["trans"])).copy()
+    matrix[:3, 3] *= 1000
+    return fitted("sample/T1.mgz"), digitization, surface_ras_to_ras("sample/T1.mgz") @ matrix
+
+
+def test_the_sample_is_within_8_mm_of_the_manual_coregistration_on_average_over_the_brain(sample):
+    head, digitization, manual = sample
+    assert errors_mm(head, coregister(head, digitization), manual).mean() < 8
+
+
+@pytest.mark.xfail(strict=True, reason="10.6 mm at the occiput, where the manual fit puts points 7 mm under the skin")
+def test_the_sample_is_within_8_mm_of_the_manual_coregistration_everywhere_in_the_brain(sample):
+    head, digitization, manual = sample
+    assert errors_mm(head, coregister(head, digitization), manual).max() < 8
+
+
+def test_the_samples_electrodes_lie_more_evenly_on_the_scalp_than_by_the_manual_coregistration(sample):
+    """The electrodes are kept out of this fit, so they judge it independently."""
+    head, digitization, manual = sample
+    fit = coregister(head, replace(digitization, electrodes=NONE)).head_to_ras
+    ours, theirs = (head.scalp.signed_distance(to_ras(digitization.electrodes)) for to_ras in (fit, given(manual)))
+    assert ours.std() < theirs.std()

@@ -1,0 +1,20 @@
+import pytest
+
+from megconn_core import cleaning
+from megconn_core.readers import Recording
+from megconn_core.readers.sensors import read_sensors
+
+
+@pytest.fixture
+def clean(tmp_path):
+    """Examine an mne.io.Raw. Gives the decisions and the cleaned run."""
+
+    def examine(raw, components=0, restarts=1):
+        sensors, line = read_sensors(raw, "run"), cleaning.find_line_frequency(raw, "run")
+        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.npy"
+        filtered = cleaning.filter_to_disk(raw, cleaning.EXAMINED_BAND_HZ, line.hz, path)
+        recording = Recording(raw, "run", (), False, "", "", ())
+        decisions = cleaning.examine(recording, sensors, filtered, line, cleaning.IcaSettings(components, restarts, 0))
+        return decisions, cleaning.clean_run(filtered, sensors, decisions)
+
+    return examine

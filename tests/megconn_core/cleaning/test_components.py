@@ -1,0 +1,94 @@
+import mne
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+from megconn_core.readers.sensors import read_sensors
+from megconn_core.simulate import Activity, Session, simulate_run
+from support.data import shared
+from support.planting import RATE_HZ, add, dipole_pattern, rhythm
+
+
+@pytest.fixture(scope="module")
+def runs(head):
+    """The same brain activity and sensor noise, with and without heartbeat and blinks."""
+    return {flag: simulate_run(head, Activity(), Session(90, RATE_HZ, artifacts=flag)) for flag in (True, False)}
+
+
+def removed(decisions):
+    return [str(part.artifact) for part in decisions.decomposition.components if part.artifact]
+
+
+def kept_share(raw, run, pattern):
+    """The share of a pattern's power that the cleaning leaves, in units of the sensors' noise."""
+    noise = read_sensors(raw, "run").nominal_noise
+    return np.sum((run.operator @ pattern / noise[run.good]) ** 2) / np.sum((pattern / noise)[run.good] ** 2)
+
+
+@pytest.mark.parametrize("leads", [True, False])
+def test_heart_and_blinks_are_removed_with_or_without_leads(runs, clean, leads):
+    raw = runs[True] if leads else runs[True].copy().pick("meg")
+    decisions, run = clean(raw, 40)
+    assert set(removed(decisions)) == {"heart", "eye"}
+    noise = read_sensors(raw, "run").nominal_noise[:, None]
+    artifacts = raw.get_data("meg") - runs[False].get_data("meg")
+    assert np.sum((run.operator @ artifacts / noise) ** 2) < 0.05 * np.sum((artifacts / noise) ** 2)
+
+
+def test_nothing_is_removed_from_a_run_without_artifacts(runs, clean):
+    assert removed(clean(runs[False].copy().pick("meg"), 40)[0]) == []
+
+
+@pytest.mark.parametrize("leads", [True, False])
+def test_disease_that_resembles_an_artifact_stays(runs, clean, leads):
+    raw = runs[True].copy() if leads else runs[True].copy().pick("meg")
+    discharges = sum(np.exp(-0.5 * ((raw.times - at) / 0.012) ** 2) for at in np.arange(1, 89, 0.93))
+    planted = {
+        "frontal delta in bursts": ((22, 72, 35), 90e-9 * rhythm(raw, 1, 3) * (np.sin(raw.times) > 0.5)),
+        "periodic discharges": ((-50, 5, 45), 400e-9 * discharges),
+        "focal fast activity": ((50, -10, 70), 40e-9 * rhythm(raw, 25, 70, seed=1)),
+    }
+    for position, course in planted.values():
+        add(raw, dipole_pattern(raw, position), course)
+    decisions, run = clean(raw, 40)
+    assert set(removed(decisions)) == {"heart", "eye"}
+    for name, (position, _) in planted.items():
+        assert kept_share(raw, run, dipole_pattern(raw, position)) > 0.9, name
+
+
+def test_a_tense_muscle_is_removed(runs, clean):
+    raw = runs[False].copy()
+    field = read_sensors(raw, "run").coils.free_field(np.array([[78.0, 25.0, 5.0]]))[0, 2]
+    add(raw, field, 12e-9 * rhythm(raw, 25, 150))
+    decisions, run = clean(raw, 40)
+    assert removed(decisions) == ["muscle"]
+    assert kept_share(raw, run, field) < 0.05
+
+
+def test_one_fit_is_the_same_on_any_thread_count_and_restarts_still_find_the_artifacts(runs, clean):
+    raw = runs[True].copy().crop(0, 40)
+    with threadpool_limits(1):
+        single = clean(raw, 20)[0]
+    np.testing.assert_allclose(clean(raw, 20)[0].decomposition.unmixing, single.decomposition.unmixing, rtol=1e-6)
+    best = clean(raw, 20, restarts=4)[0]
+    assert set(removed(best)) == {"heart", "eye"}
+    assert len(removed(best)) <= len(removed(single))
+
+
+@pytest.mark.parametrize("leads", [True, False])
+def test_the_sample_is_cleaned_unaided(clean, leads):
+    raw = mne.io.read_raw_fif(shared("sample/sample_raw.fif"), verbose="error")
+    eog = (
+        raw.copy()
+        .pick("eog")
+        .load_data(verbose="error")
+        .filter(1, 100, picks="eog", verbose="error")
+        .get_data()[0, ::2]
+    )
+    decisions, run = clean(raw if leads else raw.pick("meg"), 40)
+    assert (list(decisions.bad_channels), decisions.line_hz) == (["MEG 2443"], 60)
+    assert set(removed(decisions)) == {"heart", "eye"}
+    data = run.filtered.sensors(0, len(eog)).astype(float)
+    before, after = (np.abs(np.corrcoef(eog, sensors.T)[0, 1:]).max() for sensors in (data, data @ run.operator.T))
+    assert before > 0.6
+    assert after < 0.25

@@ -1,0 +1,75 @@
+import pickle
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from megconn_core import store
+from megconn_core.findings import Finding, Severity, warning
+from megconn_core.geometry import Volume
+
+
+@dataclass
+class Older:
+    volumes: dict[str, Volume]
+    findings: tuple[Finding, ...]
+    maybe: Volume | None
+
+
+@dataclass
+class Newer(Older):
+    added: int = 5
+
+
+def test_a_value_comes_back_whole_and_a_new_field_takes_its_default(tmp_path):
+    volume = Volume(np.arange(8, dtype=np.int16).reshape(2, 2, 2), np.eye(4))
+    store.save(tmp_path / "x.npz", Older({"a": volume, "b": volume}, (warning("c", "Ünï", "x"),), None))
+    back = store.load(tmp_path / "x.npz", Newer)
+    assert (back.findings, back.maybe, back.added) == ((warning("c", "Ünï", "x"),), None, 5)
+    assert back.findings[0].severity is Severity.WARNING
+    assert back.volumes["a"].data is back.volumes["b"].data
+    np.testing.assert_array_equal(back.volumes["a"].data, volume.data, strict=True)
+
+
+@pytest.mark.parametrize("content", [b"", b"PK\x03\x04cut", pickle.dumps([1])])
+def test_a_damaged_cache_entry_is_computed_again(tmp_path, content):
+    cache, calls = store.Cache(tmp_path), []
+
+    def compute():
+        calls.append(1)
+        return [1.5]
+
+    assert [cache.get("step", "key", list[float], compute) for _ in range(2)] == [[1.5], [1.5]]
+    assert len(calls) == 1
+    cache.path("step", "key").write_bytes(content)
+    assert cache.get("step", "key", list[float], compute) == [1.5]
+    assert len(calls) == 2
+
+
+def test_pruning_drops_other_code_versions_and_unused_entries(tmp_path):
+    (tmp_path / "0ldc0de0").mkdir()
+    store.Cache(tmp_path).get("step", "before", int, lambda: 1)
+    cache = store.Cache(tmp_path)
+    cache.get("step", "now", int, lambda: 2)
+    cache.prune(spare_bytes=0)
+    assert [path.name for path in tmp_path.rglob("*") if path != cache.path("step", "now").parent] == ["step-now.npz"]
+
+
+def test_keys_tell_values_shapes_and_types_apart_but_not_memory_order():
+    array = np.arange(6.0).reshape(2, 3)
+    assert store.key_of(array, 1) == store.key_of(np.asfortranarray(array), 1)
+    others = [(array, 2), (array + 1, 1), (array.reshape(3, 2), 1), (array.astype("f4"), 1), (array, 1)]
+    assert len({store.key_of(*parts) for parts in others}) == len(others)
+
+
+def test_a_failed_write_leaves_the_old_file_and_folder(tmp_path):
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder" / "file").write_text("old")
+    with pytest.raises(OSError, match="full"), store.replacing(tmp_path / "folder" / "file") as scratch:
+        scratch.write_text("half")
+        raise OSError("full")
+    with pytest.raises(OSError, match="full"), store.replacing_folder(tmp_path / "folder") as scratch:
+        (scratch / "other").write_text("half")
+        raise OSError("full")
+    assert {path.name for path in tmp_path.rglob("*")} == {"folder", "file"}
+    assert (tmp_path / "folder" / "file").read_text() == "old"

@@ -1,0 +1,23 @@
+"""Running megconn as a user does, and telling whether it changed a folder."""
+
+import hashlib
+import os
+import subprocess
+import sys
+
+
+def megconn(*arguments, **environment):
+    """In its own process, with no display."""
+    inherited = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "WAYLAND_DISPLAY")}
+    command = [sys.executable, "-m", "megconn_app.main", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=inherited | environment, check=False)
+
+
+def contents(folder):
+    """A digest of each file, without the cache and the lock."""
+    files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return {
+        path: hashlib.sha256((folder / path).read_bytes()).hexdigest()
+        for path in files
+        if path.parts[0] not in ("cache", ".lock")
+    }
