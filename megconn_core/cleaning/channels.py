@@ -7,6 +7,7 @@ see it too. So a sensor is judged by the part of its signal that the other senso
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..readers.sensors import Sensors
@@ -34,25 +35,36 @@ def find_bad_channels(run: FilteredRun, sensors: Sensors, faults: Faults, marked
     def condemn(failed: Array, reason: str) -> None:
         reasons[failed & (reasons == "")] = reason
 
+    # What strikes most sensors at once is a bad stretch of time, not a bad sensor.
+    elsewhere = _away_from(np.any([flags.mean(axis=1) >= 0.5 for flags in faults.flags.values()], axis=0))
     for kind, flags in faults.flags.items():
-        # What strikes most sensors at once is a bad stretch of time, not a bad sensor.
-        own = flags[flags.mean(axis=1) < 0.5]
-        if len(own):
-            lost = own.sum(axis=0) * (_JUMP_COST if kind == "jumps" else 1)
-            condemn((lost > _MAX_SHARE * len(own)) & (own.sum(axis=0) > 1), kind)
+        count = flags[elsewhere].sum(axis=0)
+        lost = count * (_JUMP_COST if kind == "jumps" else 1)
+        condemn((lost > _MAX_SHARE * elsewhere.sum()) & (count > 1), kind)
+
+    # A single jump would rule the regression below, and make its sensor look noisy for the whole run.
+    quiet = _away_from(np.any([flags[:, reasons == ""].any(axis=1) for flags in faults.flags.values()], axis=0))
+
+    def in_quiet(rows: Array) -> Array:
+        chosen = quiet[np.arange(len(rows)) * len(quiet) // len(rows)]
+        return rows[chosen] if chosen.any() else rows
 
     noise = sensors.nominal_noise.astype(np.float32)
-    subset = run.sensors(0, run.n_samples, 1 + run.n_samples // _MAX_SAMPLES) / noise
+    subset = in_quiet(run.sensors(0, run.n_samples, 1 + run.n_samples // _MAX_SAMPLES)) / noise
     condemn(_against_type(np.median(np.abs(subset), axis=0), sensors, reasons == "") < _FLAT, "flat")
-
     good = reasons == ""
     if good.sum() > 1:
         unpredicted = np.zeros((len(good), len(good)), np.float32)
         unpredicted[np.ix_(good, good)] = _residual_operator(subset[:, good])
-        levels = np.concatenate([((block / noise) @ unpredicted).std(axis=1) for block in windows(run)])
+        levels = in_quiet(np.concatenate([((block / noise) @ unpredicted).std(axis=1) for block in windows(run)]))
         ratios = _against_type(np.quantile(levels, 1 - _MAX_SHARE, axis=0), sensors, good)
         condemn(ratios > _NOISY, "noisy")
     return {name: reason for name, reason in zip(sensors.names, reasons, strict=True) if reason}
+
+
+def _away_from(faulty: Array) -> Array:
+    """The windows that the filters' ringing around the faulty ones does not reach."""
+    return ~ndimage.binary_dilation(faulty, iterations=_JUMP_COST // 2)
 
 
 def _residual_operator(data: Array) -> Array:

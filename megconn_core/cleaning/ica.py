@@ -29,7 +29,8 @@ def decompose(
         variances, axes = np.linalg.eigh(subset.T @ subset / len(subset))
         count = min(n_components, int(np.sum(variances > 1e-8 * variances[-1])))
         deviations, axes = np.sqrt(variances[-count:]), axes[:, -count:]
-        whitened = (subset @ (axes / deviations)).astype(np.float32)
+        # In single precision, FastICA's decorrelation breaks down on nearly Gaussian components and spoils all others.
+        whitened = subset @ (axes / deviations)
         principal = (axes / deviations).T @ data.T
 
         fits = []
@@ -45,14 +46,14 @@ def decompose(
 
 
 def _rotation(whitened: Array, generator: np.random.Generator) -> Array:
-    start = generator.standard_normal(2 * whitened.shape[1:]).astype(np.float32)
+    start = generator.standard_normal(2 * whitened.shape[1:])
     with warnings.catch_warnings():
         # The Gaussian components never settle, and are kept whatever their rotation; artifacts settle early.
         warnings.simplefilter("ignore", ConvergenceWarning)
         _, rotation, _ = fastica(
             whitened, whiten=False, fun=_tanh, w_init=start, max_iter=_MAX_ITERATIONS, compute_sources=False
         )
-    left, _, right = np.linalg.svd(rotation.astype(np.float64))
+    left, _, right = np.linalg.svd(rotation)
     return left @ right  # orthogonal to double precision, so that a removal lowers the rank exactly
 
 

@@ -59,7 +59,8 @@ def test_disease_that_resembles_an_artifact_stays(runs, clean, leads):
 def test_a_tense_muscle_is_removed(runs, clean):
     raw = runs[False].copy()
     field = read_sensors(raw, "run").coils.free_field(np.array([[78.0, 25.0, 5.0]]))[0, 2]
-    add(raw, field, 12e-9 * rhythm(raw, 25, 150))
+    # It tightens and eases. A perfectly steady one would be Gaussian, and no ICA can set that apart.
+    add(raw, field, 12e-9 * rhythm(raw, 25, 150) * (1 + 0.8 * np.sin(raw.times / 2)))
     decisions, run = clean(raw, 40)
     assert removed(decisions) == ["muscle"]
     assert kept_share(raw, run, field) < 0.05
