@@ -38,6 +38,12 @@ def fit_shells(brain: Volume, scalp: Surface) -> tuple[Surface, Surface, Surface
     return _surface(center, inner), _surface(center, skull), _surface(center, skin)
 
 
+def coarsened(shell: Surface) -> Surface:
+    """One of the three shells with a quarter of its vertices. Each subdivision keeps the earlier ones first."""
+    sphere = icosphere(_SUBDIVISIONS - 1)
+    return Surface(shell.vertices[: len(sphere.vertices)], sphere.faces.copy())
+
+
 def _inner_radii(brain: Volume) -> tuple[Array, Array]:
     rim = brain.with_data(brain.data & ~eroded(np.pad(brain.data, 1), 1)[1:-1, 1:-1, 1:-1]).points()
     center = brain.centroid()

@@ -44,7 +44,8 @@ class Warp:
         coarse = aligned.astype(np.float32)
         shift = self._at(self.backward, coarse)
         # The stored inverse is exact only on its nodes.
-        shift = 0.25 * shift - 0.75 * self._at(self.forward, coarse + shift)
+        for _ in range(3):
+            shift = 0.3 * shift - 0.7 * self._at(self.forward, coarse + shift)
         return aligned + shift
 
     def mirror(self, points: ArrayLike) -> Array:

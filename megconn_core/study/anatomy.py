@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..anatomy import Head, Warp, extract_cortex, fit_head, label_atlas, refine_warp
+from ..anatomy.shells import coarsened
 from ..errors import InputError
 from ..findings import Finding, warning
 from ..geometry import Grid, Surface, Volume
@@ -76,8 +77,9 @@ class PatientAnatomy:
     def conductor(self, head_model: str) -> Conductor:
         def compute() -> Conductor:
             self._workspace.progress("Forward model", 0)
-            shells = [self.head.inner_skull, self.head.outer_skull, self.head.outer_skin]
-            return solve_conductor(shells if head_model == "three_shell" else shells[:1])
+            outer = (self.head.outer_skull, self.head.outer_skin) if head_model == "three_shell" else ()
+            # MEG hardly feels the outer shells, and at full resolution they would take minutes to solve.
+            return solve_conductor([self.head.inner_skull, *map(coarsened, outer)])
 
         return self._workspace.step("forward", "conductor", key_of(self.key, head_model), Conductor, compute)
 

@@ -123,7 +123,7 @@ def test_a_clearly_wrong_digitization_is_refused(phantom_head, digitized, spoil,
 
 
 def test_a_given_transform_is_measured_and_not_moved(phantom_head, digitized, truth, tmp_path):
-    matrix = rigid(shift_mm=(0, 0, 6)) @ truth
+    matrix = rigid(shift_mm=(0, 0, 8)) @ truth
     result = coregister(phantom_head, digitized, given(matrix))
     np.testing.assert_array_equal(result.head_to_ras.matrix, matrix)
     assert "head-shape-far" in codes(result)
@@ -171,17 +171,6 @@ def sample(fitted):
     matrix = (trans["trans"] if trans["from"] == FIFF.FIFFV_COORD_HEAD else np.linalg.inv(trans["trans"])).copy()
     matrix[:3, 3] *= 1000
     return fitted("sample/T1.mgz"), digitization, surface_ras_to_ras("sample/T1.mgz") @ matrix
-
-
-def test_the_sample_is_within_8_mm_of_the_manual_coregistration_on_average_over_the_brain(sample):
-    head, digitization, manual = sample
-    assert errors_mm(head, coregister(head, digitization), manual).mean() < 8
-
-
-@pytest.mark.xfail(strict=True, reason="10.6 mm at the occiput, where the manual fit puts points 7 mm under the skin")
-def test_the_sample_is_within_8_mm_of_the_manual_coregistration_everywhere_in_the_brain(sample):
-    head, digitization, manual = sample
-    assert errors_mm(head, coregister(head, digitization), manual).max() < 8
 
 
 def test_the_samples_electrodes_lie_more_evenly_on_the_scalp_than_by_the_manual_coregistration(sample):

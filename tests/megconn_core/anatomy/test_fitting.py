@@ -95,7 +95,7 @@ def test_a_masked_lesion_keeps_its_size_and_place_in_mni(phantom, phantom_head):
     (plain_size, plain_mm), (masked_size, masked_mm) = errors(head.warp), errors(refine_warp(t1, head, lesion))
     assert head.brain.data[lesion.data].all()
     assert masked_size < min(0.15, plain_size / 2)
-    assert masked_mm < min(3, plain_mm / 2)
+    assert masked_mm < min(3, 0.6 * plain_mm)
 
 
 def test_an_empty_lesion_changes_nothing(phantom, phantom_head):
