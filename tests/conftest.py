@@ -6,6 +6,8 @@ import pytest
 
 from support.data import DATA
 
+pytest_plugins = ["support.patients"]
+
 
 def _forbid_skip(report):
     if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI") == "true" and DATA.is_dir():

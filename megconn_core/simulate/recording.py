@@ -31,6 +31,7 @@ class Session:
     offset_mm: float = 0.0  # of the head in the helmet, toward the patient's right
     roll_deg: float = 0.0  # the top of the head toward the patient's right
     line_hz: float = 50.0
+    noise: float = 1.0  # times the usual amplitude of the sensors' own noise
     artifacts: bool = True  # heartbeat and blinks
     leads: bool = True  # ECG and EOG
     seed: int = 0
@@ -64,7 +65,7 @@ def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> A
     patterns[1:] *= session.artifacts
     for index, kind in enumerate(sensors.kinds):
         noise = _NOISE_DENSITY[kind] * np.sqrt(session.rate_hz / 2) * generator.standard_normal(n_samples, np.float32)
-        data[index] += noise + patterns[:, index] @ courses
+        data[index] += session.noise * noise + patterns[:, index] @ courses
     raw[:306] = data
     lead_noise = 8e-6 * generator.standard_normal((2, n_samples))
     raw[306:] = np.array([1e-3 * (qrs + 0.25 * t_wave), 2e-4 * blinks]) + lead_noise

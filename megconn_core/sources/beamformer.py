@@ -3,35 +3,47 @@
 import numpy as np
 
 from ..arrays import Array
+from ..measures import nai
 
 _BLOCK = 4096
 
 
-def vector_beamformer(
-    lead_field: Array, whitener: Array, covariance: Array, loading: float, axes: Array | None
-) -> tuple[Array, Array]:
-    """Filters (sources, orientations, rank) for whitened data, with rows of unit length, and each source's sensitivity.
+def oriented_lead_field(lead_field: Array, whitener: Array, axes: Array | None) -> Array:
+    """(sources, orientations, rank), from a lead field (sources, 3, channels) and a whitener (rank, channels).
 
-    The sensitivity is the power that a unit source sends to the whitened sensors.
-    `lead_field` is (sources, 3, channels), `whitener` (rank, channels), and `covariance` that of the whitened data.
     The paper's three orientations lie along the rows of `axes`. With None, each source gets the two directions that
     the sensors see best, which leaves out the radial one and makes the result independent of the axes.
     """
-    rank = len(covariance)
-    inverse = np.linalg.inv(covariance + loading * np.trace(covariance) / rank * np.eye(rank))
-    # Three rows are nearly parallel, all ruled by the radial direction, and float32 could not tell them apart.
-    filters = np.empty((len(lead_field), 2, rank), np.float32) if axes is None else np.empty((len(lead_field), 3, rank))
-    sensitivity = np.empty(len(lead_field))
+    # Three filters are nearly parallel, all ruled by the radial direction, and float32 could not tell them apart.
+    count, precision = (2, np.float32) if axes is None else (3, np.float64)
+    oriented = np.empty((len(lead_field), count, len(whitener)), precision)
     for start in range(0, len(lead_field), _BLOCK):
         block = lead_field[start : start + _BLOCK]
-        lead = (block.reshape(3 * len(block), -1) @ whitener.T).reshape(len(block), 3, rank)
-        sensitivity[start : start + _BLOCK] = np.einsum("nac,nac->n", lead, lead)
-        if axes is None:
-            directions = np.linalg.eigh(lead @ lead.swapaxes(1, 2))[1][:, :, :0:-1]
-            lead = directions.swapaxes(1, 2) @ lead
-        else:
-            lead = axes @ lead
+        lead = (block.reshape(3 * len(block), -1) @ whitener.T).reshape(len(block), 3, -1)
+        directions = np.linalg.eigh(lead @ lead.swapaxes(1, 2))[1][:, :, :0:-1].swapaxes(1, 2) if axes is None else axes
+        oriented[start : start + _BLOCK] = directions @ lead
+    return oriented
+
+
+def vector_beamformer(oriented: Array, covariance: Array, loading: float) -> Array:
+    """Filters for whitened data, with rows of unit length, in the shape and precision of the oriented lead field."""
+    rank = len(covariance)
+    inverse = np.linalg.inv(covariance / np.trace(covariance) * rank + loading * np.eye(rank))
+    filters = np.empty_like(oriented)
+    for start in range(0, len(oriented), _BLOCK):
+        lead = oriented[start : start + _BLOCK].astype(np.float64)
         weighted = (lead.reshape(-1, rank) @ inverse).reshape(lead.shape)
         rows = np.linalg.inv(weighted @ lead.swapaxes(1, 2)) @ weighted
         filters[start : start + _BLOCK] = rows / np.linalg.norm(rows, axis=2, keepdims=True)
-    return filters, sensitivity
+    return filters
+
+
+def even_brain_nai(oriented: Array, loading: float) -> Array:
+    """(sources,) with a mean of 1: the NAI map of a brain whose sources are all equally active and independent.
+
+    It knows nothing of the data, so it shows what the head's shape and its place in the helmet make by themselves.
+    """
+    rows = oriented.reshape(-1, oriented.shape[-1])
+    covariance = (rows.T @ rows).astype(np.float64)
+    power = nai(vector_beamformer(oriented, covariance, loading), covariance)
+    return power / power.mean()

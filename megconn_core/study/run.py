@@ -27,7 +27,7 @@ _MIN_EPOCHS = 5
 class Beamformed:
     filters: Array  # (sources, orientations, rank), on whitened data
     whitener: Array  # (rank, sensors): cleaning and whitening in one
-    sensitivity: Array  # (sources,): the power that the whitened sensors get from a unit source
+    even_nai: Array  # (sources,): the NAI that geometry alone would give
     epochs: sources.Epochs
     frequencies_hz: Array
     fine_spectra: Array  # (frequencies, rank, rank), real
@@ -162,11 +162,11 @@ class Run:
 
         progress("Beamformer", 0.3)
         head_axes = self.coregistration.head_to_ras.rotate(np.eye(3)) if settings.orientations == 3 else None
-        filters, sensitivity = sources.vector_beamformer(
-            lead_field, whitener, white @ covariance @ white.T, settings.regularization, head_axes
-        )
+        oriented = sources.oriented_lead_field(lead_field, whitener, head_axes)
+        filters = sources.vector_beamformer(oriented, white @ covariance @ white.T, settings.regularization)
+        even_nai = sources.even_brain_nai(oriented, settings.regularization)
         progress("Beamformer", 0.8)
         frequencies_hz = np.arange(band_hz[0], band_hz[1] + BIN_HZ / 2, BIN_HZ)
         fine = sources.fine_cross_spectra(run.filtered.sensors, epochs, whitener, frequencies_hz).astype(np.float32)
         progress("Beamformer", 1)
-        return Beamformed(filters, whitener, sensitivity, epochs, frequencies_hz, fine, run.filtered.high_hz, key)
+        return Beamformed(filters, whitener, even_nai, epochs, frequencies_hz, fine, run.filtered.high_hz, key)

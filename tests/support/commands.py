@@ -1,6 +1,7 @@
 """Running megconn as a user does, and telling whether it changed a folder."""
 
 import hashlib
+import json
 import os
 import subprocess
 import sys
@@ -21,3 +22,7 @@ def contents(folder):
         for path in files
         if path.parts[0] not in ("cache", ".lock")
     }
+
+
+def summary_of(folder):
+    return json.loads((folder / "results/tumor/summary.json").read_text(encoding="utf-8"))

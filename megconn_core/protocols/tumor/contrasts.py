@@ -100,6 +100,17 @@ class Comparisons:
         values = relative_difference(*self._pair(measure, band, contrast))
         return jackknife(values[0], values[1:])
 
+    def beyond_other_bands(self, band: int) -> Interval | None:
+        """A band's NAI against the mirror, less that of the median band. None with fewer than three bands."""
+        count = len(self.means.values.nai)
+        if count < 3:
+            return None
+        values = np.array([relative_difference(*self._pair("nai", each, "vs_mirror")) for each in range(count)])
+        # The median band is chosen once, since a jackknife cannot follow a median.
+        middle = np.argsort(values[:, 0])[[(count - 1) // 2, count // 2]]
+        excess = values[band] - values[middle].mean(axis=0)
+        return jackknife(excess[0], excess[1:])
+
     def above_chance(self, band: int, region: str) -> bool:
         return self.level("gmim_debiased", band, region).bounds()[0] > 0
 

@@ -29,7 +29,7 @@ _PLAIN = {
 _AGAINST_REST = "Each point against the mean of {others}. Depth and the brain's normal rhythms also shape this map."
 _AGAINST_MIRROR = "Each point against the same point of the other hemisphere, so every difference shows twice. "
 _MIRROR_CAVEATS = {
-    "nai": "A head that is off center tilts the whole map.",
+    "nai": "An off-center head tilts the whole map, and a loss in one band raises the others a little.",
     "relative_nai": "A loss in one band raises the other bands' shares.",
     "gmim": "Noise alone makes patches of about 0.1.",
 }

@@ -26,5 +26,5 @@ class Measurement:
     lesion_ml: float | None
     regions: TumorRegions | None
     comparisons: Comparisons | None
-    geometry: float | None  # the relative difference of the sensors' sensitivity to the tumor's region and its mirror
+    geometry: float | None  # the NAI against the mirror that an evenly active brain would give
     verdicts: dict[str, BandVerdict]

@@ -50,8 +50,8 @@ def run(study: Study, settings: TumorSettings) -> Result:
 
     geometry, verdicts = None, {}
     if regions and comparisons and regions.has_mirror:
-        sensitivity = np.average([run.sensitivity for run in runs], axis=0, weights=seconds)
-        geometry = float(relative_difference(sensitivity[regions.affected].mean(), sensitivity[regions.mirror].mean()))
+        even_nai = np.average([run.even_nai for run in runs], axis=0, weights=seconds)
+        geometry = float(relative_difference(even_nai[regions.affected].mean(), even_nai[regions.mirror].mean()))
         for index, band in enumerate(bands):
             verdicts[band] = judge(comparisons, index, len(bands), geometry, quality.interpretable)
 

@@ -27,7 +27,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], simulated: 
             for measure, direction in verdict.stated.items()
             if regions
         ],
-        "sensitivity_vs_mirror": measurement.geometry,
+        "geometry_vs_mirror": measurement.geometry,
         "contrasts": _contrasts(measurement, measurement.comparisons) if measurement.comparisons else {},
         "regions": {
             region: {

@@ -56,7 +56,7 @@ def _against_mirror(measurement: Measurement, comparisons: Comparisons) -> Table
     return Table(
         "Tumor and peritumor against their mirror",
         "Relative differences, (tumor − mirror) / (tumor + mirror). Debiased GMIM is compared only where both regions "
-        f"are above chance. The sensors' sensitivity to the two regions differs by {measurement.geometry:+.2f}.",
+        f"are above chance. Geometry alone could make up to {measurement.geometry:+.2f} in NAI.",
         (_BAND, *numbers[:2], Column("activity", "Activity"), *numbers[2:], Column("connectivity", "Connectivity")),
         tuple(
             (

@@ -10,11 +10,15 @@ from enum import StrEnum
 from ...stats import Interval
 from .contrasts import Comparisons
 
-# Relative differences that are allowed for coregistration error and for a normal brain's asymmetry.
-NAI_ALLOWANCE = 0.05
-RELATIVE_NAI_ALLOWANCE = 0.04
+# Relative differences that are allowed for coregistration error, on top of what the geometry accounts for.
+BAND_ALLOWANCE = 0.04
+BROADBAND_ALLOWANCE = 0.10
 GMIM_ALLOWANCE = 0.05
-BROADBAND_ALLOWANCE = 0.15
+
+# Shares of the geometric contrast. In simulations with the head 10 mm off center and up to eight times the usual sensor
+# noise, NAI moved by 0.3 to 0.9 of it, but one band against the others by about 0.1.
+BAND_SHARE = 0.15
+GMIM_SHARE = 1 / 3
 
 
 class Verdict(StrEnum):
@@ -37,7 +41,7 @@ class BandVerdict:
 
 
 def judge(comparisons: Comparisons, band: int, n_bands: int, geometry: float, interpretable: bool) -> BandVerdict:
-    """`geometry` is the relative difference of the sensors' sensitivity to the two regions."""
+    """`geometry` is the contrast against the mirror that an evenly active brain would give in this helmet."""
     if not interpretable:
         return BandVerdict(Verdict.TOO_SHORT, Verdict.TOO_SHORT)
     confidence = 1 - 0.05 / (2 * n_bands)  # Bonferroni, over activity and connectivity in each band
@@ -51,19 +55,20 @@ def judge(comparisons: Comparisons, band: int, n_bands: int, geometry: float, in
     def contrast(measure: str) -> Interval | None:
         return comparisons.relative(measure, band, "vs_mirror")
 
-    # Relative NAI hardly feels the head's position, but a loss in one band raises it in all the others. So NAI must
-    # agree with it. A change of all bands alike leaves relative NAI still, and needs a wider margin in NAI alone.
-    activity = _agreed(
-        beyond(contrast("nai"), NAI_ALLOWANCE, geometry), beyond(contrast("relative_nai"), RELATIVE_NAI_ALLOWANCE)
-    )
+    # Head position moves all bands alike, and so does the shared filter when it adapts to a change in one band. So a
+    # band must stand out from the others, or else the whole spectrum must differ by more than geometry could ever make.
+    nai, excess = contrast("nai"), comparisons.beyond_other_bands(band)
+    activity = _agreed(beyond(excess, BAND_ALLOWANCE, BAND_SHARE * geometry), beyond(nai, 0))
     if activity is Verdict.NONE:
-        activity = beyond(contrast("nai"), BROADBAND_ALLOWANCE, geometry)
+        broadband = comparisons.relative("broadband_nai", 0, "vs_mirror")
+        activity = _agreed(*(beyond(each, BROADBAND_ALLOWANCE, geometry) for each in (nai, broadband)))
 
     if not (comparisons.above_chance(band, "affected") or comparisons.above_chance(band, "mirror")):
         return BandVerdict(activity, Verdict.CHANCE)
     # Plain GMIM's chance floor moves with the shape of the spectrum, so the debiased values must differ too.
     debiased = comparisons.difference("gmim_debiased", band, "vs_mirror")
-    return BandVerdict(activity, _agreed(beyond(contrast("gmim"), GMIM_ALLOWANCE, geometry), beyond(debiased, 0)))
+    plain = beyond(contrast("gmim"), GMIM_ALLOWANCE, GMIM_SHARE * geometry)
+    return BandVerdict(activity, _agreed(plain, beyond(debiased, 0)))
 
 
 def _agreed(one: Verdict, other: Verdict) -> Verdict:

@@ -8,7 +8,7 @@ from ...study import Study
 from .contrasts import Comparisons
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
-from .verdicts import BROADBAND_ALLOWANCE, GMIM_ALLOWANCE, NAI_ALLOWANCE, RELATIVE_NAI_ALLOWANCE
+from .verdicts import BAND_ALLOWANCE, BAND_SHARE, BROADBAND_ALLOWANCE, GMIM_ALLOWANCE, GMIM_SHARE
 
 REFERENCE = (
     "Shekoohishooli F, Chella F, Caulo M, Navarra R, Rapino M, Pizzella V, Marzetti L. The impact of gliomas on "
@@ -112,10 +112,12 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
         steps["Contrasts"] = (
             f"The tumor and a {settings.margin_mm:g} mm margin were pooled, and mirrored in the symmetric template. A "
             "relative difference is (x − y) / (x + y). Intervals come from a delete-one-block jackknife and cover "
-            "recording noise only. A finding needs an interval against the mirror, corrected over bands and measures, "
-            "that clears the difference in the sensors' sensitivity to the two regions by "
-            f"{NAI_ALLOWANCE:g} in NAI, with relative NAI beyond {RELATIVE_NAI_ALLOWANCE:g} the same way; or by "
-            f"{BROADBAND_ALLOWANCE:g} in NAI alone; or by {GMIM_ALLOWANCE:g} in GMIM, with debiased GMIM agreeing."
+            "recording noise only. Findings are stated against the mirror alone, from intervals corrected over bands "
+            "and measures. The geometric contrast is the one that an evenly active brain would give in this helmet. "
+            f"A band's NAI must differ from zero, and from the median band's by {BAND_ALLOWANCE:g} more than "
+            f"{BAND_SHARE:.0%} of the geometric contrast; or it and the broadband NAI must exceed the whole "
+            f"geometric contrast by {BROADBAND_ALLOWANCE:g}. GMIM must exceed {GMIM_SHARE:.0%} of it by "
+            f"{GMIM_ALLOWANCE:g}, with debiased GMIM agreeing."
         )
     return steps
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -32,7 +34,7 @@ def test_noise_on_a_falling_spectrum_is_rarely_a_peak(n_epochs):
     [(10, [1, 4, 7, 10, 13, 27]), (8, [1, 4, 6, 8, 11, 25]), (11.5, [1, 4, 8.5, 11.5, 13, 28.5])],
 )
 def test_bands_follow_the_papers_rule(iaf_hz, edges):
-    assert list(individual_bands(iaf_hz).values()) == list(zip(edges, edges[1:], strict=False))
+    assert list(individual_bands(iaf_hz).values()) == list(pairwise(edges))
 
 
 def test_a_band_that_is_too_narrow_or_too_high_is_left_out_with_a_finding():

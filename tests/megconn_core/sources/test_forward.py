@@ -4,7 +4,7 @@ import pytest
 
 from megconn_core.geometry import Frame, Surface, Transform, rigid
 from megconn_core.readers.sensors import read_sensors
-from megconn_core.sources import lead_field, solve_conductor, vector_beamformer
+from megconn_core.sources import lead_field, oriented_lead_field, solve_conductor, vector_beamformer
 from megconn_core.sources.forward import bem_surfaces
 from support.data import shared
 
@@ -84,7 +84,7 @@ def beamformer_inputs(raw, inner_skull):
 def test_the_three_orientation_filter_equals_mne(raw, inner_skull, beamformer_inputs):
     field, whitener, covariance = beamformer_inputs
     axes = HEAD_TO_RAS.rotate(np.eye(3))
-    ours, _ = vector_beamformer(field, whitener, whitener @ covariance.data @ whitener.T, 0.05, axes)
+    ours = vector_beamformer(oriented_lead_field(field, whitener, axes), whitener @ covariance.data @ whitener.T, 0.05)
     theirs = mne.beamformer.make_lcmv(
         raw.info,
         mne_forward(raw, inner_skull[1]),
@@ -103,7 +103,7 @@ def test_the_three_orientation_filter_equals_mne(raw, inner_skull, beamformer_in
 def test_two_orientations_are_equation_one_on_the_strongest_directions_whatever_the_axes(beamformer_inputs):
     field, whitener, covariance = beamformer_inputs
     white = whitener @ covariance.data @ whitener.T
-    ours, _ = vector_beamformer(rigid((30, 40, 50))[:3, :3] @ field, whitener, white, 0.05, None)
+    ours = vector_beamformer(oriented_lead_field(rigid((30, 40, 50))[:3, :3] @ field, whitener, None), white, 0.05)
     inverse = np.linalg.inv(white + 0.05 * np.trace(white) / 306 * np.eye(306))
     for filters, source in zip(ours, field, strict=True):
         lead = whitener @ source.T

@@ -1,0 +1,87 @@
+"""Planted answers through the whole pipeline. The planted loss is three quarters of the alpha rhythm's power."""
+
+import nibabel as nib
+import numpy as np
+import pytest
+
+from megconn_core import Case
+from megconn_core.result.nifti import to_nifti
+from megconn_core.simulate import Activity, Session, simulate_run
+from support.commands import summary_of
+
+ALPHA = {"lower_alpha", "upper_alpha"}
+
+
+@pytest.fixture(scope="module")
+def analyze(head, tmp_path_factory):
+    """Runs on one case with a tumor on the right, whose anatomy is thus fitted once."""
+    t1, mask = (to_nifti(volume, simulated=True) for volume in head.images("right", voxel_mm=2))
+    case = Case.create(tmp_path_factory.mktemp("right") / "case", mri=t1, lesion=mask)
+
+    def run(activity, seconds=150, **session):
+        case.update(meg=simulate_run(head, activity, Session(seconds, rate_hz=250, **session)))
+        return case.run("tumor", grid_mm=10)
+
+    return run
+
+
+def assert_alpha_loss(summary, side):
+    stated = summary["stated_findings"]
+    assert {(each["direction"], each["side"]) for each in stated} == {("lower", side)}
+    assert {each["band"] for each in stated} <= ALPHA
+    assert summary["iaf_hz"] == 9.5
+    for band, contrast in summary["contrasts"]["relative_nai"].items():
+        assert (contrast["vs_mirror_interval"][1] < 0) == (band in ALPHA)
+
+
+def x_in_template(head, image, sign):
+    """The mean place of the hundredth of a map that lies farthest in the direction of `sign`."""
+    data = sign * image.get_fdata()
+    extreme = nib.affines.apply_affine(image.affine, np.argwhere(data > np.percentile(data[data != 0], 99)))
+    return head.to_template(extreme)[:, 0].mean()
+
+
+def test_a_loss_on_the_left_is_found_there_and_in_alpha(demo_case, head):
+    assert_alpha_loss(summary_of(demo_case), "left")
+    name = "relative_nai_vs_mirror_lower_alpha.nii.gz"
+    assert x_in_template(head, nib.load(demo_case / "results/tumor" / name), -1) < -30
+    mni = nib.load(demo_case / "results/tumor/mni" / name)
+    lowest = nib.affines.apply_affine(mni.affine, np.unravel_index(mni.get_fdata().argmin(), mni.shape))
+    assert np.linalg.norm(lowest - (-45, -47, 24)) < 36  # the tumor's radius and the loss's reach
+
+
+def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
+    result = analyze(Activity("right"))
+    assert_alpha_loss(result.summary, "right")
+    assert x_in_template(head, result.maps["relative_nai_vs_mirror_lower_alpha"].to_nifti(), -1) > 30
+    assert "right hemisphere" in " ".join(result.statements)
+
+
+@pytest.mark.parametrize(
+    "placement",
+    [{}, {"offset_mm": 10}, {"offset_mm": -10}, {"roll_deg": 10}],
+    ids=["centered", "10 mm right", "10 mm left", "rolled"],
+)
+def test_with_nothing_planted_there_is_no_finding(analyze, placement):
+    summary = analyze(Activity("right", alpha_loss=0), seed=7, **placement).summary
+    assert summary["stated_findings"] == []
+    quality = summary["quality"]
+    assert quality["head_offset_mm"] == pytest.approx(placement.get("offset_mm", 0), abs=3)
+    assert quality["head_roll_deg"] == pytest.approx(placement.get("roll_deg", 0), abs=3)
+    if offset_mm := placement.get("offset_mm"):
+        # The bias is there, and is seen through.
+        assert np.sign(offset_mm) * summary["contrasts"]["nai"]["theta"]["vs_mirror"] > 0.02
+        assert np.sign(summary["geometry_vs_mirror"]) == np.sign(offset_mm)
+
+
+def test_a_short_run_states_nothing_even_of_a_planted_loss(analyze):
+    result = analyze(Activity("right", alpha_loss=1), seconds=60)
+    assert result.summary["contrasts"]["relative_nai"]["lower_alpha"]["vs_mirror"] < 0
+    assert result.summary["stated_findings"] == []
+    assert "too short to interpret" in result.summary["quality"]["warnings"][0]
+
+
+def test_without_an_alpha_rhythm_the_bands_are_fixed_and_it_says_so(analyze):
+    summary = analyze(Activity("right", alpha_hz=None), seconds=40).summary
+    assert (summary["iaf_hz"], summary["bands"]["lower_alpha"]) == (None, [8, 10])
+    assert any("no alpha peak" in text for text in summary["quality"]["warnings"])
