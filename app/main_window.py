@@ -1,134 +1,256 @@
-"""The window's frame: menus, the page on show, and errors."""
+"""The window's frame: the page on show, and the ways from one page and one case to another."""
 
-import traceback
 from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
-from PyQt6.QtCore import QSize, Qt, QUrl
-from PyQt6.QtGui import QAction, QActionGroup, QCloseEvent, QDesktopServices, QGuiApplication
-from PyQt6.QtWidgets import QFileDialog, QMainWindow, QMenu, QMenuBar, QMessageBox, QStatusBar
+from PyQt6.QtCore import QByteArray, QSize
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication, QPixmap
+from PyQt6.QtWidgets import QApplication, QFileDialog, QMainWindow, QMessageBox, QStackedWidget
 
-from megconn_core.case import load_review
-from megconn_core.errors import InputError
-from megconn_core.report import wording
-from megconn_core.report.orientation import Convention
-from megconn_core.result import Review
+from megconn_core.notice import NOTICE
+from megconn_core.steps import Step
 from megconn_core.version import VERSION
 
-from .model import ReviewModel
-from .review import ReviewPage
-from .start_page import StartPage
-from .widgets import label, show_error
+from . import pictures
+from .header import Header
+from .host import Host
+from .menus import KEYS, Commands, Menus
+from .pages.page import Notice, Page
+from .pages.start import StartPage
+from .preferences import Preferences
+from .status_bar import StatusBar
+from .theme import apply_theme
+from .widgets import column, confirm, frame, show_message, without_mnemonic
 
 _SIZE = QSize(1560, 940)
 _TITLE_BAR = QSize(0, 32)
 
 
 class MainWindow(QMainWindow):
-    def __init__(self, *, opengl: bool) -> None:
+    def __init__(self, preferences: Preferences, *, opengl: bool) -> None:
         super().__init__()
-        self.page: ReviewPage | None = None
-        self._folder: Path | None = None
-        self._opengl = opengl
-        self._convention = Convention.RADIOLOGICAL
-        self.setWindowTitle("megconn")
-        start = StartPage()
-        start.open_button.clicked.connect(self._ask_for_case)
-        self.setCentralWidget(start)
-        self._add_menus()
-        status = QStatusBar()
-        status.setSizeGripEnabled(False)
-        status.setContentsMargins(12, 0, 12, 2)
-        status.addPermanentWidget(label(f"{wording.NOTICE} Version {VERSION}.", "muted", wrap=True), 1)
-        self.setStatusBar(status)
-        screen = self.screen()
-        self.resize(_SIZE.boundedTo(screen.availableSize() - _TITLE_BAR) if screen else _SIZE)
+        self.host = host = Host(preferences, opengl=opengl)
+        self.pages: dict[Step | None, Page] = {}  # None is the start page
+        self._dropped: list[Path] = []  # until there is a Data page to take them
+        self._may_close = False
+        self.header, self.status, self._stack = Header(host), StatusBar(host), QStackedWidget()
+        self.menus = Menus(self, self._commands)
+        self.setMenuBar(self.menus)
+        self.setCentralWidget(frame(column(self.header, self._stack, self.status, spacing=0)))
+        self.setAcceptDrops(True)
+        host.guard = self._guard
+        host.loaded.connect(self._drop_pages)
+        host.changed.connect(self.refresh)
+        host.step_wanted.connect(self.go)
+        host.failed.connect(partial(show_message, self))
+        self.menus.recent.aboutToShow.connect(self._list_recent)
+        if not self.restoreGeometry(preferences.get("layout/window", QByteArray())):
+            screen = self.screen()
+            self.resize(_SIZE.boundedTo(screen.availableSize() - _TITLE_BAR) if screen else _SIZE)
+        self.go(None)
+
+    @property
+    def page(self) -> Page:
+        return self.pages[self.host.step]
+
+    def go(self, step: Step | None) -> None:
+        """A page is made when it is first wanted. What it must read or import comes on the thread."""
+        host = self.host
+        host.step = step
+        if step not in self.pages:
+            self._put(step, Notice(host, "") if step else StartPage(host, self.new_case, self._ask_for_case))
+            if step:
+                host.later(
+                    self.pages[step],
+                    partial(_load, step, host.session, host.opengl),
+                    partial(self._build, step, self.pages[step]),
+                )
+        self._stack.setCurrentWidget(self.page)
+        self.page.entered()
+        self.refresh()
+
+    def refresh(self) -> None:
+        preferences, header = self.host.preferences, self.header
+        for part in (header, self.status, self.pages.get(self.host.step)):
+            if part is not None:
+                part.refresh()
+        convention = "neurological" if preferences.get("neurological", False) else "radiological"
+        self.menus.refresh(convention, "light" if preferences.get("theme", "dark") == "light" else "dark")
+        self.setWindowTitle(f"{self._patient} · megconn" if self.host.session else "megconn")
+
+    def new_case(self) -> None:
+        def start() -> None:
+            self.host.close_case()
+            self.go(Step.DATA)
+            self.host.worker.warm_up()
+
+        self._leaving(start)
 
     def open_case(self, folder: Path) -> None:
-        """A folder that cannot be opened leaves the present case on show."""
-        QGuiApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
-        try:
-            self.show_review(load_review(folder), folder)
-        except InputError as error:
-            show_error(self, "The case could not be opened.", str(error))
-        finally:
-            QGuiApplication.restoreOverrideCursor()
+        self._leaving(partial(self.host.open_case, folder))
 
-    def show_review(self, review: Review, folder: Path) -> None:
-        """Builds a new page and drops the old one, so that nothing of the previous patient can stay behind."""
-        model = ReviewModel(review)
-        model.set_convention(self._convention)
-        page = ReviewPage(model, opengl=self._opengl)
-        page.header.report_button.clicked.connect(self._open_report)
-        if self.page:
-            self.page.release()
-        self.page, self._folder = page, folder.absolute()
-        self.setCentralWidget(page)
-        has_report = (folder / "report.pdf").is_file()
-        page.header.report_button.setVisible(has_report)
-        self._report_action.setEnabled(has_report)
-        self.setWindowTitle(f"{wording.patient_name(review)} · ID {wording.patient_id(review)} · megconn")
+    def take(self, paths: list[Path]) -> None:
+        """A case is opened; anything else goes to the Data page, where nothing is stored until the user says so."""
+        cases = [
+            path if path.is_dir() else path.parent
+            for path in paths
+            if (path / "case.json").is_file() or path.name == "case.json"
+        ]
+        if cases:
+            self.open_case(cases[0])
+            return
+        self._dropped += paths
+        self.go(Step.DATA) if self.host.step else self.new_case()
+        self._hand_over()
 
     def show_exception(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        """For `sys.excepthook`."""
-        details = "".join(traceback.format_exception(kind, error, trace))
-        # A fault in painting repeats with every repaint, and one dialog is enough.
-        if any(dialog.isVisible() for dialog in self.findChildren(QMessageBox)):
-            return
-        if isinstance(error, InputError):
-            show_error(self, "This could not be done.", str(error))
-        else:
-            advice = "The case’s files are unchanged. Open the case again before you rely on the pictures."
-            show_error(self, f"megconn met an unexpected error: {error}", advice, details)
+        """For `sys.excepthook`. A fault in painting repeats with every repaint, and one dialog is enough."""
+        if not any(dialog.isVisible() for dialog in self.findChildren(QMessageBox)):
+            self.host.report_error(error)
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event and _paths(event) and not self.host.doing:
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event:
+            self.take(_paths(event))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if self.page:
-            self.page.release()
-        super().closeEvent(event)
+        if event and not self._may_close and self._losses():
+            event.ignore()
+            self._leaving(self.shut)
+            return
+        self.host.preferences.set("layout/window", self.saveGeometry())
+        self.host.worker.stop()
+        self.host.background.close()
+        for page in self.pages.values():
+            page.release()
 
-    def _add_menus(self) -> None:
-        bar = QMenuBar()
-        self.setMenuBar(bar)
-        file, view = QMenu("&File", bar), QMenu("&View", bar)
-        bar.addMenu(file)
-        bar.addMenu(view)
-        self._add_action(file, "&Open case…", self._ask_for_case, "Ctrl+O")
-        self._report_action = self._add_action(file, "Open &report", self._open_report, "Ctrl+R")
-        self._report_action.setEnabled(False)
-        file.addSeparator()
-        self._add_action(file, "&Quit", self.close, "Ctrl+Q")
-        conventions = QActionGroup(self)
-        for convention in Convention:
-            text = f"&{convention.capitalize()} convention"
-            action = self._add_action(view, text, lambda _, chosen=convention: self._set_convention(chosen))
-            action.setCheckable(True)
-            action.setChecked(convention is self._convention)
-            conventions.addAction(action)
+    def shut(self) -> None:
+        """Close without a question."""
+        self._may_close = True
+        self.close()
 
-    def _add_action(self, menu: QMenu, text: str, slot: Callable[..., object], shortcut: str = "") -> QAction:
-        action = QAction(text, self)
-        action.setShortcut(shortcut)
-        action.triggered.connect(slot)
-        menu.addAction(action)
-        return action
+    @property
+    def _patient(self) -> str:
+        return f"{self.header.name.text()} · {self.header.identifier.text()}"
 
-    def _set_convention(self, convention: Convention) -> None:
-        self._convention = convention
-        if self.page:
-            self.page.model.set_convention(convention)
-            self.page.refresh()
+    def _close_case(self) -> None:
+        self.host.close_case()
+        self.go(None)
+
+    def _losses(self) -> list[str]:
+        working = [f"{self.host.doing} will be stopped."] if self.host.worker.is_busy else []
+        return [*working, *filter(None, (page.unsaved for page in self.pages.values()))]
+
+    def _guard(self, work: Callable[[], None], stored: Step | None) -> None:
+        if losses := [page.unsaved for step, page in self.pages.items() if page.unsaved and step is not stored]:
+            confirm(self, "Go on without your changes?", " ".join(losses), "Go on", work)
+        else:
+            work()
+
+    def _leaving(self, action: Callable[[], object]) -> None:
+        def leave() -> None:
+            self.host.abandon()
+            action()
+
+        if losses := self._losses():
+            confirm(self, "Leave this case?", " ".join(losses), "Leave", leave)
+        else:
+            leave()
+
+    def _build(self, step: Step, waiting: Page, loaded: tuple[Any, Any]) -> None:
+        if self.pages.get(step) is waiting:
+            module, data = loaded
+            self._put(step, module.build(self.host, data))
+            if step is self.host.step:
+                self.go(step)
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        if self._dropped and (add := getattr(self.pages.get(Step.DATA), "add", None)):
+            add(self._dropped)
+            self._dropped = []
+
+    def _put(self, step: Step | None, page: Page) -> None:
+        self._discard(step)
+        self.pages[step] = page
+        self._stack.addWidget(page)
+
+    def _discard(self, step: Step | None) -> None:
+        if (page := self.pages.pop(step, None)) is not None:
+            page.release()
+            self._stack.removeWidget(page)
+            page.deleteLater()
+
+    def _drop_pages(self) -> None:
+        """So that nothing of the previous patient, or of an earlier result, can stay behind."""
+        for step in list(self.pages):
+            self._discard(step)
+
+    def _commands(self) -> Commands:
+        host, page = self.host, self.pages.get(self.host.step)
+        commands: dict[str, Callable[[], object]] = {
+            "new": self.new_case,
+            "open": self._ask_for_case,
+            "demo": partial(self._leaving, host.make_demo),
+            "quit": self.close,
+            "radiological": partial(self._prefer, "neurological", False),
+            "neurological": partial(self._prefer, "neurological", True),
+            "dark": partial(self._prefer, "theme", "dark"),
+            "light": partial(self._prefer, "theme", "light"),
+            "keys": partial(show_message, self, "Mouse and keys", KEYS, error=False),
+            "about": partial(
+                show_message, self, f"megconn {VERSION}, under the GNU GPL 3 or later", NOTICE, error=False
+            ),
+        }
+        if host.step:
+            commands["close"] = partial(self._leaving, self._close_case)
+        if host.worker.is_busy:
+            commands["cancel"] = host.cancel
+        if session := host.session:
+            commands |= {step.value: partial(self.go, step) for step in Step}
+            commands["analyze"] = lambda: host.analyze(
+                session.protocol, session.record.settings.get(session.protocol, {})
+            )
+            commands["save_picture"] = lambda: pictures.save_picture(self, host, self._picture())
+            if clipboard := QGuiApplication.clipboard():
+                commands["copy_picture"] = lambda: clipboard.setPixmap(self._picture())
+                commands["copy_script"] = lambda: clipboard.setText(session.script())
+        return commands | (page.commands if page else {})
+
+    def _picture(self) -> QPixmap:
+        return pictures.signed(self.page.picture(), self._patient + " · SIMULATED" * self.host.case.record.simulated)
+
+    def _prefer(self, key: str, value: object) -> None:
+        self.host.preferences.set(key, value)
+        application: object = QApplication.instance()
+        if key == "theme" and isinstance(application, QApplication):
+            apply_theme(application, str(value))
+        self.refresh()
+
+    def _list_recent(self) -> None:
+        self.menus.recent.clear()
+        for folder in self.host.preferences.recent:
+            self.menus.recent.addAction(without_mnemonic(str(folder)), partial(self.open_case, folder))
 
     def _ask_for_case(self) -> None:
-        start = str(self._folder.parent) if self._folder else ""
-        if folder := QFileDialog.getExistingDirectory(self, "Open a case folder", start):
+        if folder := QFileDialog.getExistingDirectory(
+            self, "Open a case folder", str(self.host.preferences.cases_folder)
+        ):
             self.open_case(Path(folder))
 
-    def _open_report(self) -> None:
-        if self._folder is None:
-            return
-        report = self._folder / "report.pdf"
-        if not report.is_file():
-            show_error(self, "The report could not be opened.", f"{report} is gone. “megconn report” writes it again.")
-        elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(report))):
-            show_error(self, "The report could not be opened.", f"No PDF viewer was found. The report is {report}.")
+
+def _load(step: Step, session: Any, opengl: bool) -> tuple[Any, Any]:
+    module = import_module(f".pages.{step}", __package__)
+    return module, module.load(session, opengl)
+
+
+def _paths(event: QDropEvent) -> list[Path]:
+    data = event.mimeData()
+    return [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()] if data else []

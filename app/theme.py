@@ -1,74 +1,71 @@
-"""The dark look of a reading room."""
+"""The two looks: dark for a reading room, and light. Pictures of the head lie on black in both."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from string import Template
 
 from PyQt6.QtGui import QColor, QFont, QFontDatabase, QIcon, QPalette
 from PyQt6.QtWidgets import QApplication
 
 import megconn_resources
-from megconn_core.report.assets import FONT_FAMILY, FONTS
 
-ICONS = Path(megconn_resources.__file__).parent / "icons"
-
-BACKGROUND = "#171b21"
-RAISED = "#242a33"
-LINE = "#39424e"
-TEXT = "#e8edf3"
-MUTED = "#9aa7b6"
-ACCENT = "#6cc1ff"
-CHOSEN = "#1d5c8f"
+_RESOURCES = Path(megconn_resources.__file__).parent
+ICONS = _RESOURCES / "icons"
 STAMP = "#ffc247"
 
-_STYLE_SHEET = f"""
-QLabel[role="name"] {{ font-size: 18px; font-weight: bold; }}
-QLabel[role="brand"] {{ font-size: 34px; font-weight: bold; }}
-QLabel[role="title"] {{ font-size: 15px; font-weight: bold; }}
-QLabel[role="heading"] {{ color: {MUTED}; font-weight: bold; font-size: 12px; padding-top: 8px; qproperty-indent: 0; }}
-QLabel[role="muted"] {{ color: {MUTED}; font-size: 12px; }}
-QLabel[role="badge"] {{ background: {STAMP}; color: #171b21; font-weight: bold; padding: 4px 9px; border-radius: 3px; }}
-QLabel[role="stale"] {{ background: #6b1f22; color: #ffffff; font-weight: bold; padding: 6px 11px; }}
-QLabel[role="warning"] {{ color: #ffd98f; }}
-#header {{ background: {RAISED}; }}
-#warnings, #warnings QScrollArea, #warnings QLabel {{ background: #3a2d12; }}
-#panes {{ background: {LINE}; }}
-#viewButtons {{ background: black; }}
-QScrollArea {{ border: none; }}
-QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
-QDialogButtonBox QPushButton {{ min-width: 60px; }}
-QPushButton, QComboBox {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 5px 10px; }}
-QPushButton:hover, QComboBox:hover, QPushButton:focus, QComboBox:focus {{ border-color: {ACCENT}; }}
-QPushButton:checked, QPushButton[role="primary"] {{ background: {CHOSEN}; border-color: {CHOSEN}; color: white; }}
-QPushButton:disabled {{ background: {BACKGROUND}; border-color: {RAISED}; color: #5b6674; }}
-QPushButton[role="small"] {{ padding: 3px 2px; font-size: 12px; }}
-QComboBox::drop-down {{ border: none; width: 22px; }}
-QComboBox::down-arrow {{ image: url("{(ICONS / "chevron.svg").as_posix()}"); }}
-QCheckBox::indicator {{ width: 13px; height: 13px; border: 1px solid {LINE}; border-radius: 3px; }}
-QCheckBox::indicator:checked {{ background: {CHOSEN}; image: url("{(ICONS / "check.svg").as_posix()}"); }}
-QSlider::groove:horizontal {{ height: 4px; background: {LINE}; border-radius: 2px; }}
-QSlider::sub-page:horizontal {{ background: {CHOSEN}; border-radius: 2px; }}
-QSlider::handle:horizontal {{ width: 14px; margin: -5px 0; background: {TEXT}; border-radius: 7px; }}
-QSlider::handle:horizontal:focus {{ background: {ACCENT}; }}
-QScrollBar:vertical {{ width: 8px; background: transparent; }}
-QScrollBar::handle:vertical {{ background: #5b6674; border-radius: 4px; min-height: 20px; }}
-QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
-QScrollBar::add-page, QScrollBar::sub-page {{ background: transparent; }}
-"""
+
+@dataclass(frozen=True)
+class Theme:
+    background: str
+    raised: str
+    sunken: str  # behind traces, plots and lists
+    line: str
+    text: str
+    muted: str
+    faint: str
+    accent: str
+    chosen: str  # behind white text
+    good: str
+    caution: str
+    caution_wash: str
+    bad: str
 
 
-def apply_theme(application: QApplication) -> None:
-    for font in FONTS.glob("*.ttf"):
-        QFontDatabase.addApplicationFont(str(font))
-    body = QFont(FONT_FAMILY)
-    body.setPixelSize(13)
-    role = QPalette.ColorRole
-    palette = QPalette(QColor(RAISED), QColor(BACKGROUND))
-    colors = {role.Base: RAISED, role.Highlight: CHOSEN, role.ToolTipBase: RAISED}
-    colors |= dict.fromkeys((role.WindowText, role.Text, role.ButtonText, role.HighlightedText, role.ToolTipText), TEXT)
+DARK = Theme(
+    *("#171b21", "#242a33", "#101318", "#39424e", "#e8edf3", "#9aa7b6", "#5b6674"),
+    *("#6cc1ff", "#1d5c8f", "#4cc38a", "#ffcf70", "#3a2d12", "#ff7b72"),
+)
+LIGHT = Theme(
+    *("#f2f4f7", "#ffffff", "#ffffff", "#c5ccd6", "#1b232d", "#566170", "#9aa4b1"),
+    *("#0b67b2", "#1767a8", "#1a7f4f", "#8a4b00", "#fff1d6", "#c2332b"),
+)
+THEMES = {"dark": DARK, "light": LIGHT}
+
+
+def current() -> Theme:
+    return THEMES[QApplication.instance().property("theme") or "dark"]
+
+
+def apply_theme(application: QApplication, name: str = "dark") -> None:
+    if application.property("theme") is None:
+        for font in (_RESOURCES / "report" / "fonts").glob("*.ttf"):
+            QFontDatabase.addApplicationFont(str(font))
+        body = QFont("Lato")
+        body.setPixelSize(13)
+        application.setStyle("Fusion")
+        application.setFont(body)
+        application.setWindowIcon(QIcon(str(ICONS / "megconn.svg")))
+    name = name if name in THEMES else "dark"
+    theme, role = THEMES[name], QPalette.ColorRole
+    palette = QPalette(QColor(theme.raised), QColor(theme.background))
+    colors = {role.Base: theme.raised, role.Highlight: theme.chosen, role.HighlightedText: "white"}
+    colors |= {role.ToolTipBase: theme.raised, role.PlaceholderText: theme.faint}
+    colors |= dict.fromkeys((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), theme.text)
     for each, color in colors.items():
         palette.setColor(each, QColor(color))
-    palette.setColor(QPalette.ColorGroup.Disabled, role.Text, QColor("#5b6674"))
-    application.setStyle("Fusion")
+    for each in (role.Text, role.WindowText, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.faint))
+    application.setProperty("theme", name)
     application.setPalette(palette)
-    application.setFont(body)
-    application.setStyleSheet(_STYLE_SHEET)
-    application.setWindowIcon(QIcon(str(ICONS / "megconn.svg")))
+    sheet = (_RESOURCES / "window.qss").read_text(encoding="utf-8")
+    application.setStyleSheet(Template(sheet).substitute(asdict(theme), stamp=STAMP, icons=ICONS.as_posix()))

@@ -1,7 +1,49 @@
-"""Small widgets. Qt guesses whether a text is HTML, so every label is made here, as plain text."""
+"""Small widgets. Qt guesses whether a text is HTML, so every label and tooltip is made here, as plain text."""
+
+import html
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLabel, QLayout, QMessageBox, QPushButton, QScrollArea, QSizePolicy, QWidget
+from PyQt6.QtGui import QPainter, QPaintEvent
+from PyQt6.QtWidgets import (
+    QBoxLayout,
+    QCheckBox,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QMessageBox,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from megconn_core.findings import Finding, Severity
+
+STRETCH = None
+Item = QWidget | QLayout | int | None  # a number is a gap, in pixels
+
+_FINDING_ROLES = {Severity.NOTE: "muted", Severity.WARNING: "warning", Severity.REFUSAL: "error"}
+
+
+class Line(QLabel):
+    """One line that ends in an ellipsis where it has no room, so that it never moves its neighbors."""
+
+    def __init__(self, text: str = "", role: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setText(text)
+        self.setProperty("role", role)
+        self.setMinimumWidth(1)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width() + 1)
+            painter.drawText(self.rect(), self.alignment(), shown)
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
@@ -17,15 +59,113 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
     return widget
 
 
-def button(text: str, role: str = "") -> QPushButton:
+def finding_labels(findings: Iterable[Finding]) -> list[QLabel]:
+    return [label(finding.text, _FINDING_ROLES[finding.severity], wrap=True) for finding in findings]
+
+
+def plain_tip(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>" if text else ""
+
+
+def button(text: str, action: Callable[[], object] | None = None, tip: str = "", role: str = "") -> QPushButton:
     widget = QPushButton(without_mnemonic(text))
     widget.setProperty("role", role)
+    widget.setToolTip(plain_tip(tip))
     widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+    if action:
+        widget.clicked.connect(lambda: action())
     return widget
 
 
-def without_mnemonic(text: str) -> str:
-    return text.replace("&", "&&")
+def check_box(text: str, checked: bool, action: Callable[[bool], object]) -> QCheckBox:
+    box = QCheckBox(without_mnemonic(text))
+    box.setChecked(checked)
+    box.setMinimumWidth(1)
+    box.clicked.connect(action)
+    return box
+
+
+class Choice(QComboBox):
+    """A list of Python values with their words. `action` is called only for the user's own choice."""
+
+    def __init__(self, name: str, options: Mapping[Any, str], action: Callable[[Any], object], tip: str = "") -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setToolTip(plain_tip(tip))
+        self.setMaxVisibleItems(20)
+        self._values: list[Any] = []
+        self.offer(options)
+        self.activated.connect(lambda index: action(self._values[index]))
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()]
+
+    def offer(self, options: Mapping[Any, str]) -> None:
+        if (self._values, [self.itemText(at) for at in range(self.count())]) != (list(options), list(options.values())):
+            self._values = list(options)
+            self.clear()
+            self.addItems(options.values())
+            if (popup := self.view()) is not None:
+                popup.setMinimumWidth(popup.sizeHintForColumn(0) + 30)
+
+    def show_value(self, value: Any) -> None:
+        self.setCurrentIndex(self._values.index(value) if value in self._values else -1)
+
+    def narrow(self) -> "Choice":
+        """Its longest entry does not widen the panel that it is in."""
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(4)
+        return self
+
+
+def row(*items: Item, spacing: int = 6, margins: tuple[int, int, int, int] = (0, 0, 0, 0)) -> QBoxLayout:
+    return _filled(QHBoxLayout(), items, spacing, margins)
+
+
+def column(*items: Item, spacing: int = 6, margins: tuple[int, int, int, int] = (0, 0, 0, 0)) -> QBoxLayout:
+    return _filled(QVBoxLayout(), items, spacing, margins)
+
+
+def _filled(layout: QBoxLayout, items: Iterable[Item], spacing: int, margins: tuple[int, int, int, int]) -> QBoxLayout:
+    layout.setSpacing(spacing)
+    layout.setContentsMargins(*margins)
+    add(layout, *items)
+    return layout
+
+
+def add(layout: QBoxLayout, *items: Item) -> None:
+    for item in items:
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, int):
+            layout.addSpacing(item)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item)
+        else:
+            layout.addWidget(item)
+
+
+def refill(layout: QBoxLayout, *items: Item) -> None:
+    clear(layout)
+    add(layout, *items)
+
+
+def clear(layout: QLayout) -> None:
+    while (item := layout.takeAt(0)) is not None:
+        if (widget := item.widget()) is not None:
+            widget.hide()
+            widget.deleteLater()
+        elif (inner := item.layout()) is not None:
+            clear(inner)
+
+
+def frame(layout: QLayout, name: str = "") -> QFrame:
+    """`name` chooses a look from the theme."""
+    widget = QFrame()
+    widget.setObjectName(name)
+    widget.setLayout(layout)
+    return widget
 
 
 def scrolling(content: QWidget) -> QScrollArea:
@@ -37,20 +177,40 @@ def scrolling(content: QWidget) -> QScrollArea:
     return area
 
 
-def clear(layout: QLayout) -> None:
-    while (item := layout.takeAt(0)) is not None:
-        if (widget := item.widget()) is not None:
-            widget.hide()
-            widget.deleteLater()
+def centered(layout: QLayout, width: int) -> QBoxLayout:
+    """A column of at most that width, in the middle of a wide page."""
+    middle = frame(layout)
+    middle.setMaximumWidth(width)
+    outer = row(STRETCH, middle, STRETCH, margins=(20, 0, 20, 0))
+    outer.setStretch(1, 1000)
+    return outer
 
 
-def show_error(parent: QWidget, summary: str, message: str, details: str = "") -> None:
-    dialog = QMessageBox(parent)
-    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-    dialog.setIcon(QMessageBox.Icon.Warning)
-    dialog.setWindowTitle("megconn")
-    dialog.setTextFormat(Qt.TextFormat.PlainText)
-    dialog.setText(f"{summary}\n\n{message}")
+def without_mnemonic(text: str) -> str:
+    return text.replace("&", "&&")
+
+
+def show_message(parent: QWidget, summary: str, message: str, details: str = "", *, error: bool = True) -> QMessageBox:
+    dialog = _dialog(parent, summary, message)
+    dialog.setIcon(QMessageBox.Icon.Warning if error else QMessageBox.Icon.NoIcon)
     dialog.setDetailedText(details)
     dialog.setStandardButtons(QMessageBox.StandardButton.Ok)
     dialog.open()
+    return dialog
+
+
+def confirm(parent: QWidget, question: str, message: str, verb: str, action: Callable[[], object]) -> None:
+    dialog = _dialog(parent, question, message)
+    dialog.setIcon(QMessageBox.Icon.Question)
+    dialog.setDefaultButton(dialog.addButton(QMessageBox.StandardButton.Cancel))
+    dialog.addButton(button(verb, action), QMessageBox.ButtonRole.AcceptRole)
+    dialog.open()
+
+
+def _dialog(parent: QWidget, summary: str, message: str) -> QMessageBox:
+    dialog = QMessageBox(parent)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setWindowTitle("megconn")
+    dialog.setTextFormat(Qt.TextFormat.PlainText)
+    dialog.setText(f"{summary}\n\n{message}")
+    return dialog

@@ -3,6 +3,7 @@
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -19,37 +20,46 @@ def open_window(folder: Path | None) -> int:
     """
     with ThreadPoolExecutor(1) as pool:
         probe = pool.submit(probe_graphics)
-        # Imported here, so that the import and the probe's child process overlap.
-        from megconn_core.case import load_review
+        # Imported here, so that the imports and the probe's child process overlap.
+        if folder:
+            from megconn_core.case.record import read_record
 
-        review = load_review(folder) if folder else None
+            read_record(folder)
+        try:
+            from PyQt6.QtWidgets import QApplication
+
+            from .main_window import MainWindow
+            from .preferences import Preferences
+            from .theme import apply_theme
+        except ImportError as error:
+            raise InputError(
+                f"The window cannot start: {error}. `python packaging/run.py` names the missing system libraries."
+            ) from error
         opengl = probe.result()
 
-    try:
-        from PyQt6.QtWidgets import QApplication
-
-        from .main_window import MainWindow
-        from .theme import apply_theme
-    except ImportError as error:
-        raise InputError(
-            f"The window cannot start: {error}. `python packaging/run.py` names the missing system libraries."
-        ) from error
-
     running: object = QApplication.instance()
-    application = running if isinstance(running, QApplication) else QApplication(["megconn"])
-    apply_theme(application)
-    window = MainWindow(opengl=opengl)
+    application, preferences = (
+        running if isinstance(running, QApplication) else QApplication(["megconn"]),
+        Preferences(),
+    )
+    apply_theme(application, preferences.get("theme", "dark"))
+    window = MainWindow(preferences, opengl=opengl)
     # PyQt aborts on an exception in a slot unless there is a hook, and Python cannot see Ctrl+C while Qt waits.
     hook, sys.excepthook = sys.excepthook, window.show_exception
     interrupt = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
-        # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
-        with threadpool_limits(1, "blas"):
-            if folder and review:
-                window.show_review(review, folder)
-            window.show()
-            return application.exec()
+        window.host.later(window, _one_thread_for_numpy, bool)
+        if folder:
+            window.open_case(folder)
+        window.show()
+        return application.exec()
     finally:
-        window.close()
+        window.shut()
         sys.excepthook = hook
         signal.signal(signal.SIGINT, interrupt)
+
+
+def _one_thread_for_numpy() -> None:
+    """The pictures multiply only thin matrices, for which waking threads costs more than it saves."""
+    import_module("numpy")
+    threadpool_limits(1, "blas")

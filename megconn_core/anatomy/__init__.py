@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .head import Head
     from .labels import label_atlas
     from .templates import Template, template
-    from .warp import MNI_AFFINE, MNI_SHAPE, Warp
 else:
 
     def __getattr__(name: str) -> Any:
@@ -33,19 +32,13 @@ _MODULES = {
     "label_atlas": "labels",
     "Template": "templates",
     "template": "templates",
-    "MNI_AFFINE": "warp",
-    "MNI_SHAPE": "warp",
-    "Warp": "warp",
 }
 
 __all__ = [
-    "MNI_AFFINE",
-    "MNI_SHAPE",
     "Coregistration",
     "Digitization",
     "Head",
     "Template",
-    "Warp",
     "coregister",
     "extract_cortex",
     "fit_head",

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..geometry import Volume
+from ..geometry import Volume, Warp
 from .templates import template
 from .voxels import (
     box_around,
@@ -16,7 +16,6 @@ from .voxels import (
     upright_lattice,
     voxel_centers,
 )
-from .warp import Warp
 
 _SPACING_MM = 1.5
 # As shares of the mean brightness of the brain nearby.

@@ -18,11 +18,9 @@ _LANDMARKS_MM = 15.0, 30.0  # mean distance from those of the MRI
 _HELMET_GAP_MM = 60.0, 90.0  # median distance of the sensors from the skin
 _HELMET_TILT_DEG = 75.0
 
-_FIT_REMEDY = (
-    "Check that the MEG and the MRI are of the same person and that the digitization is sound, "
-    "or supply a coregistration with --trans."
-)
-_GIVEN_REMEDY = "Check that the transform belongs to this recording and this MRI, or leave out --trans."
+_BY_HAND = "Place the head in the window's Anatomy step, or supply a coregistration (--trans)."
+_FIT_REMEDY = f"Check that the MEG and the MRI are of the same person and that the digitization is sound. {_BY_HAND}"
+_GIVEN_REMEDY = "Check that the placement belongs to this recording and this MRI, or leave out --trans."
 _LOOK = "Look at the head in the helmet before relying on the maps."
 
 
@@ -77,6 +75,17 @@ def coregister(head: Head, digitization: Digitization, given: Transform | None =
     return Coregistration(head_to_ras, headshape_mm, distances_mm, kept, tuple(findings))
 
 
+def propose(head: Head, digitization: Digitization, start: Transform | None = None, *, skin: bool = True) -> Transform:
+    """A fit that is not judged, for a user to work on: from `start` or the landmarks, and then on to the skin."""
+    landmarks, _ = _trusted_landmarks(digitization)
+    marks = _in_own_frame(head.landmarks) if landmarks is None else landmarks
+    matrix = start.matrix if start else match_points(marks, head.landmarks)
+    head_shape, electrodes = _finite(digitization.head_shape), _finite(digitization.electrodes)
+    if skin and len(head_shape) + len(electrodes) >= _FEWEST_POINTS:
+        matrix = fit_to_skin(head, marks, head_shape, electrodes, matrix)
+    return Transform(Frame.HEAD, Frame.RAS, matrix)
+
+
 def _trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[Finding]]:
     """Swapped ears fit with no error and turn the head upside down, so the helmet is asked which way is up."""
     landmarks = digitization.landmarks
@@ -110,8 +119,8 @@ def _trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[F
 
 
 def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tuple[Transform, list[Finding]]:
-    head_shape, electrodes = _finite(digitization.head_shape), _finite(digitization.electrodes)
-    enough = len(head_shape) + len(electrodes) >= _FEWEST_POINTS
+    head_shape = _finite(digitization.head_shape)
+    enough = len(head_shape) + len(_finite(digitization.electrodes)) >= _FEWEST_POINTS
     findings = []
     if landmarks is None:
         if not enough:
@@ -119,15 +128,13 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
                 "The recording has neither digitized landmarks nor a head shape, so it cannot be placed on the MRI. "
                 "Add the digitization to the recording, or supply a coregistration with --trans."
             )
-        landmarks = _in_own_frame(head.landmarks)
         action = f"The MEG was placed by its head frame and head shape. {_LOOK}"
         findings.append(warning("no-landmarks", "The recording has no digitized nasion and ears.", action))
     if len(head_shape) < _FEWEST_POINTS:
         count = f"only {len(head_shape)} head-shape points" if len(head_shape) else "no digitized head shape"
         means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be 1 to 2 cm off"
         findings.append(warning("no-head-shape", f"The recording has {count}.", f"The MEG was placed by {means}."))
-    matrix = fit_to_skin(head, landmarks, head_shape, electrodes) if enough else match_points(landmarks, head.landmarks)
-    return Transform(Frame.HEAD, Frame.RAS, matrix), findings
+    return propose(head, digitization), findings
 
 
 def _in_own_frame(landmarks: Array) -> Array:

@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..geometry import Surface, Volume
+from ..geometry.interpolation import interpolate
 from .head import Head
-from .interpolation import interpolate
 from .templates import mni_template
 from .voxels import (
     blurred_to,

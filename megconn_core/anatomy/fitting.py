@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..findings import warning
-from ..geometry import Volume
+from ..geometry import Volume, Warp
 from ..progress import Progress, silent
 from .brain import find_brain, on_voxels_of
 from .checks import check_image, check_placement, check_score
@@ -13,7 +13,6 @@ from .placement import place_head
 from .scalp import find_landmarks, measured_scalp, template_scalp
 from .shells import fit_shells
 from .voxels import blurred_to, from_black
-from .warp import Warp
 
 
 def fit_head(t1: Volume, progress: Progress = silent) -> Head:

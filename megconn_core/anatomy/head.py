@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from ..arrays import Array
 from ..findings import Finding
-from ..geometry import Surface, Volume
-from .warp import Warp
+from ..geometry import Surface, Volume, Warp
 
 
 @dataclass(frozen=True, eq=False)

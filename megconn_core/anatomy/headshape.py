@@ -43,7 +43,7 @@ def match_points(source: Array, target: Array) -> Array:
     return matrix
 
 
-def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Array) -> Array:
+def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Array, start: Array) -> Array:
     """The 4x4 matrix to RAS, by point-to-plane steps with Tukey's weights.
 
     A skull is nearly a ball, so head shape alone leaves the nod loose: the landmarks stay in the fit throughout.
@@ -52,7 +52,7 @@ def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Arr
     kind = np.repeat(np.eye(2), [len(head_shape), len(electrodes)], axis=0)
     center = head.inner_skull.vertices.mean(axis=0)
     point_weight = min(1, _INDEPENDENT_POINTS / len(points)) / _POINT_ERROR_MM**2
-    matrix, lift_mm = match_points(landmarks, head.landmarks), _LIFT_MM.copy()
+    matrix, lift_mm = start, _LIFT_MM.copy()
     lift_weights = (_TEMPLATE_LIFT_ERROR_MM if head.scalp_is_template else _LIFT_ERROR_MM) ** -2
     for cutoff_mm in _CUTOFFS_MM:
         placed, marks = apply_affine(matrix, points), apply_affine(matrix, landmarks)

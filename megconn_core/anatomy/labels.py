@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..geometry import Volume, apply_affine
+from ..geometry import Volume, Warp, apply_affine
 from .head import Head
 from .templates import mni_atlas
-from .warp import Warp
 
 _CHUNK = 500_000
 

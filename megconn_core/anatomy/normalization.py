@@ -5,12 +5,11 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
-from ..geometry import Volume, apply_affine
+from ..geometry import Volume, Warp, apply_affine
 from .placement import Placement, colin_image
 from .registration import FIELD_MM, AffineFit, DeformableFit, Level, Pattern, correlation, fill_through
 from .templates import mni_template, template
 from .voxels import blurred_to, depth_in_view_mm, dilated, eroded, lattice, voxel_centers
-from .warp import Warp
 
 _BOX_MM = (-88, -120, -80), (88, 88, 100)  # either template's brain and a margin; symmetric in x
 _SHAPE, _AFFINE = lattice(*_BOX_MM, 2.0)

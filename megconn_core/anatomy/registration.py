@@ -12,7 +12,7 @@ from scipy import linalg, ndimage
 
 from ..arrays import Array
 from ..geometry import Volume, apply_affine
-from .interpolation import interpolate
+from ..geometry.interpolation import interpolate
 from .voxels import Lattice, blur_matrix, local_mean, separable, voxel_centers
 
 FIELD_MM = 4.0

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..geometry import Surface, Volume, apply_affine
+from ..geometry import Surface, Volume, Warp, apply_affine
 from .templates import template
 from .voxels import closed, depth_in_view_mm, dilated, eroded, filled, isosurface, largest_part, upright_lattice
-from .warp import Warp
 
 _SPACING_MM = 2.0
 _BOX_MM = np.array([[x, y, z] for x in (-110, 110) for y in (-140, 125) for z in (-125, 125)])  # in Colin27's space

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..choices import RunChoices
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..result import Result
+from .edits import set_choices, set_placement, validated
 from .record import is_case, read_record
 
 PathLike = str | os.PathLike[str]
@@ -38,6 +40,7 @@ class Case:
         meg: Any = None,
         mri: Any = None,
         lesion: Any = None,
+        soz: Any = None,
         empty_room: Any = None,
         trans: PathLike | None = None,
         patient_name: str | None = None,
@@ -50,7 +53,7 @@ class Case:
         case = cls(folder)
         if is_case(case.folder):
             raise InputError(f"{folder} is a case already. Open it with Case.open, or choose another folder.")
-        case._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id)
+        case._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id, soz)
         return case
 
     @classmethod
@@ -64,13 +67,22 @@ class Case:
         meg: Any = None,
         mri: Any = None,
         lesion: Any = None,
+        soz: Any = None,
         empty_room: Any = None,
         trans: PathLike | None = None,
         patient_name: str | None = None,
         patient_id: str | None = None,
     ) -> None:
         """Replace the inputs that are given, and keep the others. Results that they affect become stale."""
-        self._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id)
+        self._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id, soz)
+
+    def set_cleaning(self, run: int, **choices: Any) -> None:
+        """Replace the choices for a run, counted from 0: state, channels, spans, components and decomposition."""
+        set_choices(self._folder, run, validated(RunChoices, **choices), "set by a script")
+
+    def set_coregistration(self, run: int, head_to_ras: Any, landmarks_ras: Any = None) -> None:
+        """Place a run by a 4x4 matrix from its head frame to scanner RAS, in mm. None returns it to automatic."""
+        set_placement(self._folder, {run: head_to_ras}, landmarks_ras)
 
     def run(self, protocol: str, *, progress: Progress = silent, **settings: Any) -> Result:
         """Run a protocol and store its result. Settings that are not given keep the values of its last run here."""

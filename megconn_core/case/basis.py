@@ -1,33 +1,112 @@
-"""What a result was made from. A result whose basis is no longer the case's is stale."""
+"""What each derived part of a case was made from. A part whose basis is no longer the case's is stale."""
 
+import functools
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from ..choices import DEFAULT_ICA, RunChoices
 from ..geometry import Volume
-from ..result import Result
 from ..store import key_of
-from .record import Record
+from .edits import read_choices
+from .folder import mask_path, result_folder
+from .images import read_volume
+from .record import Record, read_record
+
+BASIS_NAME = "basis.json"
+ANATOMY_FACTS = Path("anatomy/anatomy.json")
+CLEANING_FACTS = Path("cleaning/cleaning.json")
+REPORT_FACTS = Path("results/report.json")
 
 
 @dataclass(frozen=True, eq=False)
-class StoredResult:
-    result: Result
-    basis: dict[str, Any]
+class Snapshot:
+    """All that the user has decided, at one moment."""
+
+    record: Record
+    choices: tuple[RunChoices, ...]  # of each run
+    mask_keys: dict[str, str]
+
+    @classmethod
+    def of(cls, folder: Path, record: Record | None = None, masks: dict[str, Volume] | None = None) -> "Snapshot":
+        """A mask counts as it is now, not as it was imported."""
+        record = record or read_record(folder)
+        keys = {
+            name: key_of(masks[name].data) if masks else _stored_key(mask_path(folder, name))
+            for name in record.inputs.masks
+        }
+        return cls(record, tuple(read_choices(folder, run.sha256) for run in record.inputs.meg), keys)
+
+    @property
+    def anatomy_id(self) -> str:
+        return key_of(self._placed())
+
+    @property
+    def cleaning_id(self) -> str:
+        """Choices of segments, states and components need no new examination."""
+        settings = self.record.latest_settings
+        ica = [settings.get(key, default) for key, default in DEFAULT_ICA.items()]
+        return key_of(self._recordings(), [sorted(each.channels.items()) for each in self.choices], ica)
+
+    def basis(self, protocol: str) -> dict[str, Any]:
+        """Keyed by the words that tell the user what changed."""
+        room, choices = self.record.inputs.empty_room, [each.plain() for each in self.choices]
+        return self._placed() | {
+            "the empty room": room and room.sha256,
+            "the cleaning": choices if any(choices) else None,
+            "the settings": self.record.settings.get(protocol),
+        }
+
+    def why_stale(self, protocol: str, stored: dict[str, Any]) -> str | None:
+        changed = [part for part, value in self.basis(protocol).items() if stored.get(part) != value]
+        return f"{_listed(changed)} changed after it was computed." if changed else None
+
+    def report_id(self, bases: dict[str, dict[str, Any]]) -> str:
+        shown = self.record.model_dump(mode="json", include={"patient", "bookmarks"})
+        return key_of(
+            shown, self.mask_keys, self.anatomy_id, [(each, self.basis(name)) for name, each in bases.items()]
+        )
+
+    def _recordings(self) -> list[str]:
+        return [run.sha256 for run in self.record.inputs.meg]
+
+    def _placed(self) -> dict[str, Any]:
+        inputs = self.record.inputs
+        return {
+            "the recordings": self._recordings(),
+            "the MRI": inputs.mri.sha256,
+            "the mask": self.mask_keys.get("lesion"),
+            "the coregistration": [inputs.trans and inputs.trans.sha256, self.record.placement.model_dump(mode="json")],
+        }
 
 
-def basis_of(record: Record, lesion: Volume | None, protocol: str) -> dict[str, Any]:
-    """Keyed by the words that tell the user what changed. The mask counts as it is now, not as it was imported."""
-    inputs = record.inputs
-    return {
-        "the recordings": [run.sha256 for run in inputs.meg],
-        "the MRI": inputs.mri.sha256,
-        "the mask": lesion and key_of(lesion.data),
-        "the empty room": inputs.empty_room and inputs.empty_room.sha256,
-        "the coregistration": inputs.trans and inputs.trans.sha256,
-        "the settings": record.settings.get(protocol),
-    }
+def read_facts(path: Path) -> dict[str, Any]:
+    """One of the small JSON files that say what a step has done. Empty if it has not, or the file is damaged."""
+    try:
+        facts = json.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return facts if isinstance(facts, dict) else {}
 
 
-def why_stale(stored: dict[str, Any], current: dict[str, Any]) -> str | None:
-    changed = [part for part in current if stored.get(part) != current[part]]
-    return f"{' and '.join(changed)} changed after it was computed" if changed else None
+def stored_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
+    """Of the protocols that have a result, the latest first."""
+    found = {name: read_facts(result_folder(folder, name) / BASIS_NAME) for name in reversed(record.settings)}
+    return {name: basis for name, basis in found.items() if basis}
+
+
+def _listed(parts: Sequence[str]) -> str:
+    text = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+    return text[0].upper() + text[1:]
+
+
+def _stored_key(path: Path) -> str:
+    status = path.stat() if path.exists() else None
+    return _key_of_file(path, status and (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@functools.lru_cache(maxsize=32)
+def _key_of_file(path: Path, version: object) -> str:
+    return key_of(read_volume(path, bool).data)

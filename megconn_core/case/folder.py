@@ -1,4 +1,8 @@
-"""The case folder's layout, and the right to change it."""
+"""The case folder's layout, and the right to change it.
+
+Two locks divide the folder, so that a user can go on working while the window's worker computes. One guards what the
+user decides: the record, the masks and the choices. The other guards all that is derived from those.
+"""
 
 import shutil
 from collections.abc import Iterator
@@ -8,36 +12,56 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ..errors import InputError
+from ..store import sweep
 from .record import RECORD_NAME, is_case
 
 T1 = Path("anatomy/t1.nii.gz")
-LESION = Path("masks/lesion.nii.gz")
 REPORT = Path("report.pdf")
-_LOCK = ".lock"
+
+_EDIT_LOCK, _WORK_LOCK = ".lock", ".work-lock"
 _OURS = (RECORD_NAME, "anatomy", "cache", "cleaning", "masks", "results", "recordings", REPORT.name)
+
+
+def mask_path(folder: Path, name: str) -> Path:
+    return folder / "masks" / f"{Path(name).name}.nii.gz"
+
+
+def result_folder(folder: Path, protocol: str) -> Path:
+    return folder / "results" / Path(protocol).name
+
+
+def cleaning_path(folder: Path, sha256: str, ending: str) -> Path:
+    return folder / "cleaning" / f"{Path(sha256[:16]).name}{ending}"
+
+
+@contextmanager
+def editing(folder: Path) -> Iterator[None]:
+    with _holding(folder, _EDIT_LOCK):
+        yield
+
+
+@contextmanager
+def computing(folder: Path) -> Iterator[None]:
+    with _holding(folder, _WORK_LOCK):
+        for derived in ("anatomy", "results"):
+            sweep(folder / derived)
+        yield
 
 
 @contextmanager
 def changing(folder: Path) -> Iterator[None]:
-    """Hold the case against other writers. If a new case's input is refused, nothing of that case is left behind."""
-    new, existed = not is_case(folder), folder.exists()
+    """Both locks. If a new case's input is refused, nothing of that case is left behind."""
+    new, existed, held = not is_case(folder), folder.exists(), False
     if new:
         check_free(folder)
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with FileLock(folder / _LOCK, timeout=0):
+        with editing(folder), computing(folder):
+            held = True
             yield
-    except Timeout:
-        raise InputError(f"Another megconn is working on {folder}. Wait until it has finished.") from None
-    except (InputError, OSError) as error:
-        if new:
+    except InputError:
+        if new and held:
             _discard(folder, keep_folder=existed)
-        if isinstance(error, InputError):
-            raise
-        raise InputError(
-            f"{error.filename or folder} could not be written: {error.strerror or error}. Check that the disk has "
-            "room, that you may write there, and that no other program holds the file open."
-        ) from error
+        raise
 
 
 def check_free(folder: Path) -> None:
@@ -50,9 +74,24 @@ def check_free(folder: Path) -> None:
         )
 
 
+@contextmanager
+def _holding(folder: Path, lock: str) -> Iterator[None]:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with FileLock(folder / lock, timeout=0):
+            yield
+    except Timeout:
+        raise InputError(f"Another megconn is working on {folder}. Wait until it has finished.") from None
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder} could not be written: {error.strerror or error}. Check that the disk has "
+            "room, that you may write there, and that no other program holds the file open."
+        ) from error
+
+
 def _discard(folder: Path, keep_folder: bool) -> None:
     with suppress(OSError):
-        for path in (folder / name for name in (*_OURS, _LOCK)):
+        for path in (folder / name for name in (*_OURS, _EDIT_LOCK, _WORK_LOCK)):
             if path.is_dir():
                 shutil.rmtree(path)
             else:

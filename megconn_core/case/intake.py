@@ -1,8 +1,9 @@
 """Read and check a case's inputs: those given now, and those that it already has. Nothing is stored here."""
 
 import os
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,9 @@ from ..findings import Finding, raise_if_refused, warning
 from ..geometry import Transform
 from ..readers import Image, Recording, read_empty_room, read_mask, read_meg, read_mri, read_trans
 from ..store import file_digest, key_of
-from .folder import LESION, T1
+from .folder import T1, mask_path
 from .images import as_stored, read_volume
-from .record import Patient, Record, Source, Sources
+from .record import Patient, Placement, Record, Source, Sources
 
 
 @dataclass(frozen=True)
@@ -29,59 +30,69 @@ class Given:
     trans: str | os.PathLike[str] | None = None
     patient_name: str | None = None
     patient_id: str | None = None
+    soz: Any = None
+    without: frozenset[str] = frozenset()  # the names of optional inputs that the case is to give up
 
 
 @dataclass(frozen=True, eq=False)
 class Intake:
     record: Record  # the case as it will be once these inputs are stored
     t1: Image
-    lesion: Image | None
+    masks: dict[str, Image]
     recordings: tuple[Recording, ...]
     empty_room: Any  # a Recording, an mne.Covariance or None
     trans: Transform | None
-    findings: tuple[Finding, ...]  # all but those of the two images
+    findings: tuple[Finding, ...]  # all but those of the T1 and the lesion
+
+    def require_recordings(self, folder: Path) -> None:
+        if not self.recordings:
+            raise InputError(f"The case {folder} has no MEG recording. Give a resting recording (--meg).")
 
 
 def take_in(folder: Path, old: Record | None, given: Given, scratch: Path) -> Intake:
     """Recordings that a script holds in memory are saved under `scratch`, since every step reads from disk."""
     kept = old.inputs if old else None
     meg = [_on_disk(run, scratch) for run in given.meg or ()]
-    if kept and not meg:
+    if kept and given.meg is None:
         meg = [_kept(folder, run) for run in kept.meg]
     recordings = tuple(read_meg(path) for path in meg)
+    patient = _patient(old, given, recordings)
+    recordings = tuple(replace(run, findings=(*_identity_findings(patient, run), *run.findings)) for run in recordings)
     findings = [finding for recording in recordings for finding in recording.findings]
     raise_if_refused(findings)
     t1, mri_source = _t1(folder, kept, given)
-    lesion, lesion_source = _lesion(folder, kept, given, t1, mri_source)
+    masks = _masks(folder, kept, given, t1, mri_source)
+    findings += [finding for name, (image, _) in masks.items() if name != "lesion" for finding in image.findings]
     sources = Sources(
         mri=mri_source,
         meg=tuple(
-            _source(folder, run.name, run.files, path, run.simulated) for run, path in zip(recordings, meg, strict=True)
+            _source(folder, run.name, run.files, path, run.simulated, run.findings)
+            for run, path in zip(recordings, meg, strict=True)
         ),
-        lesion=lesion_source,
+        masks={name: source for name, (_, source) in masks.items()},
     )
     _refuse_repeats(sources.meg)
 
     empty_room = trans = None
-    if path := _chosen(folder, given.empty_room, kept and kept.empty_room, scratch):
+    if path := _chosen(folder, "empty_room", given, kept, scratch):
         empty_room = read_empty_room(path)
         is_recording = isinstance(empty_room, Recording)
         findings += empty_room.findings if is_recording else ()
         sources.empty_room = _source(folder, path.name, empty_room.files if is_recording else (path,), path)
         _refuse_repeats((*sources.meg, sources.empty_room))
-    if path := _chosen(folder, given.trans, kept and kept.trans, scratch):
+    if path := _chosen(folder, "trans", given, kept, scratch):
         trans, sources.trans = read_trans(path, t1.volume), _source(folder, path.name, (path,), path)
     raise_if_refused(findings)
 
-    patient = _patient(old, given, recordings)
     record = (
         old.model_copy(update={"inputs": sources, "patient": patient}, deep=True)
         if old
         else Record(inputs=sources, patient=patient)
     )
-    return Intake(
-        record, t1, lesion, recordings, empty_room, trans, (*_identity_findings(patient, recordings), *findings)
-    )
+    if kept and (kept.mri.sha256 != mri_source.sha256 or (given.trans is not None and kept.trans != sources.trans)):
+        record.placement = Placement()
+    images = {name: image for name, (image, _) in masks.items()}
+    return Intake(record, t1, images, recordings, empty_room, trans, tuple(findings))
 
 
 def _t1(folder: Path, kept: Sources | None, given: Given) -> tuple[Image, Source]:
@@ -92,21 +103,22 @@ def _t1(folder: Path, kept: Sources | None, given: Given) -> tuple[Image, Source
     return _stored(folder / T1, kept.mri, np.float32), kept.mri
 
 
-def _lesion(
-    folder: Path, kept: Sources | None, given: Given, t1: Image, mri: Source
-) -> tuple[Image | None, Source | None]:
-    if given.lesion is not None:
-        return _accepted(folder, read_mask(_path_or_image(given.lesion), t1.volume, t1.name), given.lesion)
-    if not (kept and kept.lesion):
-        return None, None
-    lesion = _stored(folder / LESION, kept.lesion, bool)
-    if mri.sha256 == kept.mri.sha256:
-        return lesion, kept.lesion
-    # Two scans of one head rarely share their coordinates, and the mask would land beside the tumor unnoticed.
-    raise InputError(
-        f"The mask in {folder} ({lesion.name}) belongs to {kept.mri.name}, and {t1.name} is another scan. "
-        "Give a mask for the new scan as well (--lesion), or make a new case."
-    )
+def _masks(folder: Path, kept: Sources | None, given: Given, t1: Image, mri: Source) -> dict[str, tuple[Image, Source]]:
+    new = {name: mask for name, mask in (("lesion", given.lesion), ("soz", given.soz)) if mask is not None}
+    masks = {}
+    for name, source in kept.masks.items() if kept else ():
+        if name in new or name in given.without:
+            continue
+        if kept and mri.sha256 != kept.mri.sha256:
+            # Two scans of one head rarely share their coordinates, and the mask would land beside the tumor unnoticed.
+            raise InputError(
+                f"The mask in {folder} ({source.name}) belongs to {kept.mri.name}, and {t1.name} is another scan. "
+                f"Give a mask for the new scan as well (--{name}), or make a new case."
+            )
+        masks[name] = _stored(mask_path(folder, name), source, bool), source
+    for name, mask in new.items():
+        masks[name] = _accepted(folder, read_mask(_path_or_image(mask), t1.volume, t1.name), mask)
+    return dict(sorted(masks.items()))
 
 
 def _accepted(folder: Path, image: Image, origin: Any) -> tuple[Image, Source]:
@@ -123,18 +135,28 @@ def _stored(path: Path, source: Source, kind: type) -> Image:
     return Image(read_volume(path, kind), source.name, (), source.simulated, source.findings)
 
 
-def _source(folder: Path, name: str, files: Sequence[Path], path: Path, simulated: bool = False) -> Source:
+def _source(
+    folder: Path,
+    name: str,
+    files: Sequence[Path],
+    path: Path,
+    simulated: bool = False,
+    findings: tuple[Finding, ...] = (),
+) -> Source:
     path, folder = Path(os.path.abspath(path)), Path(os.path.abspath(folder))  # noqa: PTH100 - a link keeps its neighbors
     text = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
-    return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated)
+    return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated, findings=findings)
 
 
-def _chosen(folder: Path, given: Any, kept: Source | None, scratch: Path) -> Path | None:
-    return _on_disk(given, scratch) if given is not None else _kept(folder, kept) if kept else None
+def _chosen(folder: Path, role: str, given: Given, kept: Sources | None, scratch: Path) -> Path | None:
+    if (new := getattr(given, role)) is not None:
+        return _on_disk(new, scratch)
+    source = getattr(kept, role, None)
+    return _kept(folder, source) if source and role not in given.without else None
 
 
 def _kept(folder: Path, source: Source) -> Path:
-    path = folder / (source.path or source.name)
+    path = source.location(folder)
     if not path.exists():
         raise InputError(f"{source.name}, an input of {folder}, is no longer at {path}. Give the file again.")
     return path
@@ -178,17 +200,19 @@ def _patient(old: Record | None, given: Given, recordings: Sequence[Recording]) 
     )
 
 
-def _identity_findings(patient: Patient, recordings: Sequence[Recording]) -> list[Finding]:
-    def words(text: str) -> set[str]:
-        return set("".join(letter if letter.isalnum() else " " for letter in text.casefold()).split())
+def same_words(one: str, other: str) -> bool:
+    """Whether two names or IDs may be one person's: all words of either are in the other, in any order and case."""
+    first, second = ({*re.findall(r"[^\W_]+", text.casefold())} for text in (one, other))
+    return first <= second or second <= first
 
+
+def _identity_findings(patient: Patient, run: Recording) -> list[Finding]:
     return [
         warning(
             "identity",
             f"{run.name} has the patient {kind} “{theirs}”, and the case has “{ours}”.",
             "Check that all files are this patient's.",
         )
-        for run in recordings
         for kind, ours, theirs in (("name", patient.name, run.patient_name), ("ID", patient.id, run.patient_id))
-        if not (words(ours) <= words(theirs) or words(theirs) <= words(ours))
+        if not same_words(ours, theirs)
     ]

@@ -1,39 +1,50 @@
 """Write inputs, anatomy and results into the case folder. Each folder is replaced whole."""
 
 import csv
-import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .. import store
-from ..anatomy import MNI_AFFINE, MNI_SHAPE, Warp
+from ..anatomy import Coregistration
 from ..anatomy.voxels import voxel_centers
-from ..geometry import Volume
+from ..errors import InputError
+from ..findings import Finding, refusal
+from ..geometry import Volume, Warp
+from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..result import Map, Result, Table
-from ..study import Study
-from .basis import StoredResult, basis_of
-from .folder import LESION, T1
-from .images import compact, write_volume
+from ..study import AnalysisSettings, Run
+from .basis import ANATOMY_FACTS, BASIS_NAME, CLEANING_FACTS, read_facts
+from .checks import HEAD_CHECK, HeadCheck, load_head_check, store_run_check
+from .folder import T1, mask_path, result_folder
+from .images import compact, read_volume, write_volume
 from .intake import Intake
-from .record import Record, write_record
-from .review import ANATOMY_VIEW, RESULT_NAME, AnatomyView
+from .record import is_case, read_record, write_record
+from .review import ANATOMY_VIEW, PROBE_NAME, RESULT_NAME, AnatomyView
+from .work import Work
 
 
-def publish_inputs(folder: Path, intake: Intake, old: Record | None) -> None:
-    record, before = intake.record, old.inputs if old else None
+def publish_inputs(folder: Path, intake: Intake) -> None:
+    record, before = intake.record, read_record(folder).inputs if is_case(folder) else None
     if not before or before.mri != record.inputs.mri or intake.t1.files:
         _publish_t1(folder, intake, same_scan=before is not None and before.mri.sha256 == record.inputs.mri.sha256)
-    if intake.lesion and (intake.lesion.files or not before or before.lesion != record.inputs.lesion):
-        write_volume(folder / LESION, intake.lesion.volume, record.simulated)
-    known = {(role, source.sha256) for role, source in before.by_role()} if before else set()
-    for role, source in record.inputs.by_role():
-        if (role, source.sha256) not in known:
-            record.log(f"{role}: {source.name}")
+    for name, image in intake.masks.items():
+        if image.files or not before or before.masks.get(name) != record.inputs.masks[name]:
+            write_volume(mask_path(folder, name), image.volume, record.simulated)
+    known, given = (
+        {(role, each.sha256): each.name for role, each in x.by_role()} if x else {} for x in (before, record.inputs)
+    )
+    for verb, these, those in (("Removed", known, given), ("Added", given, known)):
+        for (role, sha256), name in these.items():
+            if (role, sha256) not in those:
+                record.log(f"{verb} {role}: {name}")
     write_record(folder, record)
+    for name in set(before.masks if before else ()) - set(intake.masks):
+        mask_path(folder, name).unlink(missing_ok=True)
 
 
 def _publish_t1(folder: Path, intake: Intake, same_scan: bool) -> None:
@@ -44,45 +55,82 @@ def _publish_t1(folder: Path, intake: Intake, same_scan: bool) -> None:
     write_volume(folder / T1, compact(intake.t1.volume), intake.record.simulated)
 
 
-def publish_anatomy(folder: Path, study: Study) -> None:
-    anatomy, target = study.anatomy, folder / T1.parent
-    head, fits = anatomy.head, [run.coregistration for run in study.runs]
-    write_volume(target / "brain.nii.gz", head.brain, study.simulated)
-    write_volume(target / "aal.nii.gz", anatomy.atlas, study.simulated)
-    store.save(folder / ANATOMY_VIEW, AnatomyView(anatomy.cortex, study.findings()))
-    by_run = [{"head_to_ras": fit.head_to_ras.matrix.tolist(), "headshape_mm": fit.headshape_mm} for fit in fits]
-    store.write_json(
-        target / "anatomy.json",
-        {
-            **(by_run[0] if by_run else {}),
-            "runs": by_run,
-            "brain_ml": head.brain.volume_ml,
-            "registration_score": head.score,
-            "landmarks_ras": dict(zip(("lpa", "nasion", "rpa"), head.landmarks.tolist(), strict=True)),
-            "findings": [finding.to_json() for finding in study.findings()],
-        },
-    )
+def publish_anatomy(work: Work) -> None:
+    """A run whose coregistration is refused has no placement, and the refusal is among the findings."""
+    study, folder, files = work.study, work.folder, ("anatomy/brain.nii.gz", "anatomy/aal.nii.gz")
+    anatomy, fits, findings = study.anatomy, [], list(study.anatomy.findings)
+    for run in study.runs:
+        fit, about_fit = _fit_of(run)
+        fits.append({"head_to_ras": fit.head_to_ras.matrix.tolist(), "headshape_mm": fit.headshape_mm} if fit else {})
+        findings += about_fit
+    findings, head = list(dict.fromkeys(findings)), anatomy.head
+    facts = {
+        **(fits[0] if fits else {}),
+        "runs": fits,
+        "brain_ml": head.brain.volume_ml,
+        "registration_score": head.score,
+        "landmarks_ras": dict(zip(("lpa", "nasion", "rpa"), anatomy.marked_head.landmarks.tolist(), strict=True)),
+        "findings": [finding.to_json() for finding in findings],
+        "made_from": work.snapshot.anatomy_id,
+        "made_by": store.code_version(),
+    }
+    if facts == read_facts(folder / ANATOMY_FACTS) and _is_whole(folder, files):
+        return
+    with work.workspace.timing("anatomy"):
+        for name, volume in zip(files, (head.brain, anatomy.atlas), strict=True):
+            write_volume(folder / name, volume, study.simulated)
+        check = HeadCheck(head, tuple(run.digitization for run in study.runs), work.intake.trans)
+        store.save(folder / HEAD_CHECK, check, compress=True)
+        store.save(folder / ANATOMY_VIEW, AnatomyView(anatomy.cortex, anatomy.warp, tuple(findings)))
+        store.write_json(folder / ANATOMY_FACTS, facts)
 
 
-def publish_result(folder: Path, result: Result, study: Study, record: Record) -> None:
-    lesion, progress = study.anatomy.lesion, study.workspace.progress
-    with store.replacing_folder(folder / "results" / result.protocol) as target:
-        store.save(
-            target / RESULT_NAME, StoredResult(result, basis_of(record, lesion and lesion.volume, result.protocol))
-        )
-        store.write_json(target / "summary.json", result.summary | {"timings": study.workspace.seconds})
+def _fit_of(run: Run) -> tuple[Coregistration | None, tuple[Finding, ...]]:
+    try:
+        return run.coregistration, run.coregistration.findings
+    except InputError as error:
+        return None, (refusal("coregistration", str(error), ""),)
+
+
+def _is_whole(folder: Path, images: Sequence[str]) -> bool:
+    """Running a case again is the remedy for a damaged file, so such a file must not be taken as done."""
+    try:
+        for name in images:
+            read_volume(folder / name, np.uint8)
+        store.load(folder / ANATOMY_VIEW, AnatomyView)
+    except (InputError, store.UnreadableError):
+        return False
+    return load_head_check(folder) is not None
+
+
+def publish_cleaning(work: Work, settings: AnalysisSettings, runs: Sequence[Run]) -> None:
+    with work.workspace.timing("cleaning"):
+        for run in runs:
+            store_run_check(work.folder, run, settings)
+        findings = [finding.to_json() for run in runs for finding in run.cleaning_findings(settings)]
+    if runs:
+        store.write_json(work.folder / CLEANING_FACTS, {"findings": findings, "made_from": work.snapshot.cleaning_id})
+
+
+def publish_result(work: Work, result: Result) -> None:
+    workspace, warp = work.workspace, work.study.anatomy.warp
+    with workspace.timing("measures"), store.replacing_folder(result_folder(work.folder, result.protocol)) as target:
+        store.save(target / RESULT_NAME, replace(result, probe=None))
+        if result.probe:
+            store.save(target / PROBE_NAME, result.probe)
+        store.write_json(target / BASIS_NAME, work.snapshot.basis(result.protocol))
+        store.write_json(target / "summary.json", work.with_timings(result).summary)
         for name, table in result.tables.items():
             _write_table(target / f"{name}.tsv", table)
-        for done, _ in enumerate(_write_maps(target, list(result.maps.values()), study.anatomy.warp), start=1):
-            progress("Saving maps", done / len(result.maps))
+        for done, _ in enumerate(_write_maps(target, list(result.maps.values()), warp), start=1):
+            workspace.progress("Saving maps", done / len(result.maps))
+    workspace.cache.prune()
+    publish_timings(work.folder, result.protocol, workspace.seconds)
 
 
 def publish_timings(folder: Path, protocol: str, seconds: dict[str, float]) -> None:
-    path = folder / "results" / protocol / "summary.json"
-    try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
-    except (FileNotFoundError, ValueError):
-        summary = store.load(path.with_name(RESULT_NAME), StoredResult).result.summary
+    path = result_folder(folder, protocol) / "summary.json"
+    summary = read_facts(path) or store.load(path.with_name(RESULT_NAME), Result).summary
     store.write_json(path, summary | {"timings": {stage: round(value, 3) for stage, value in seconds.items()}})
 
 

@@ -5,10 +5,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import InputError
 from ..findings import Finding
+from ..result import Bookmark
 from ..store import write_json
 from ..version import VERSION
 
@@ -28,24 +29,40 @@ class Source(BaseModel):
     path: str | None  # relative if it lies in the case; None for an image that a script held in memory
     sha256: str
     simulated: bool = False
-    findings: tuple[Finding, ...] = ()  # from reading it, for an input that is not read again
+    findings: tuple[Finding, ...] = ()  # from reading it
+
+    def location(self, folder: Path) -> Path:
+        return folder / (self.path or self.name)
 
 
 class Sources(BaseModel):
     mri: Source
     meg: tuple[Source, ...] = ()
-    lesion: Source | None = None
+    masks: dict[str, Source] = {}  # by name, as "lesion" and "soz"
     empty_room: Source | None = None
     trans: Source | None = None
 
     def by_role(self) -> list[tuple[str, Source]]:
         single = {
             "MRI": self.mri,
-            "Lesion mask": self.lesion,
+            **{f"Mask ({name})": source for name, source in self.masks.items()},
             "Empty room": self.empty_room,
             "Coregistration": self.trans,
         }
         return [("MEG", run) for run in self.meg] + [(role, source) for role, source in single.items() if source]
+
+
+_Row = tuple[float, float, float, float]
+_Point = tuple[float, float, float]
+
+
+class Placement(BaseModel):
+    """The coregistration, where the user has made it by hand. It belongs to the case's MRI."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    head_to_ras: dict[str, tuple[_Row, _Row, _Row, _Row]] = {}  # by the run's checksum
+    landmarks_ras: tuple[_Point, _Point, _Point] | None = None  # LPA, nasion, RPA
 
 
 class Event(BaseModel):
@@ -59,7 +76,18 @@ class Record(BaseModel):
     patient: Patient = Patient()
     inputs: Sources
     settings: dict[str, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
+    placement: Placement = Placement()
+    accepted: dict[str, str] = {}  # by step: the ID of what the user looked at and accepted
+    bookmarks: list[Bookmark] = []
     history: list[Event] = []
+
+    @property
+    def latest_settings(self) -> dict[str, Any]:
+        return next(reversed(self.settings.values()), {})
+
+    def choose(self, protocol: str, settings: dict[str, Any]) -> None:
+        self.settings.pop(protocol, None)
+        self.settings[protocol] = settings
 
     @property
     def simulated(self) -> bool:

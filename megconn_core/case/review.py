@@ -1,6 +1,7 @@
 """Read a case for the window or the report. Neither the recordings nor the cache are needed."""
 
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,51 +9,70 @@ import numpy as np
 from .. import store
 from ..errors import InputError
 from ..findings import Finding
-from ..geometry import Surface
-from ..result import InputFile, Review
-from .basis import StoredResult, basis_of, why_stale
-from .folder import LESION, T1
+from ..geometry import Surface, Warp
+from ..result import InputFile, Probe, Result, Review
+from .basis import Snapshot, stored_bases
+from .folder import T1, mask_path, result_folder
 from .images import read_volume
 from .record import read_record
 
 ANATOMY_VIEW = Path("anatomy/view.npz")
-RESULT_NAME = "result.npz"
+RESULT_NAME, PROBE_NAME = "result.npz", "probe.npz"
 
 
 @dataclass(frozen=True, eq=False)
 class AnatomyView:
     cortex: dict[str, Surface]
+    warp: Warp
     findings: tuple[Finding, ...]
+
+
+def has_anatomy(folder: Path) -> bool:
+    return (folder / ANATOMY_VIEW).exists()
 
 
 def load_review(folder: Path) -> Review:
     record = read_record(folder)
-    if not (folder / ANATOMY_VIEW).exists():
+    if not has_anatomy(folder):
         raise InputError(
             f"{folder} has not been analyzed yet. Run a protocol on it first: megconn run tumor --out CASE"
         )
-    masks = {"lesion": read_volume(folder / LESION, bool)} if record.inputs.lesion else {}
-    paths = {protocol: folder / "results" / Path(protocol).name / RESULT_NAME for protocol in reversed(record.settings)}
+    with ThreadPoolExecutor() as pool:  # unpacking the images is most of the work
+        files = (T1, np.float32), ("anatomy/brain.nii.gz", bool), ("anatomy/aal.nii.gz", np.uint8)
+        t1, brain, atlas = (pool.submit(read_volume, folder / name, kind) for name, kind in files)
+        masks = {name: read_volume(mask_path(folder, name), bool) for name in record.inputs.masks}
     try:
         view = store.load(folder / ANATOMY_VIEW, AnatomyView)
-        stored = {protocol: store.load(path, StoredResult) for protocol, path in paths.items() if path.exists()}
+        results = {
+            protocol: store.load(result_folder(folder, protocol) / RESULT_NAME, Result)
+            for protocol in stored_bases(folder, record)
+        }
     except store.UnreadableError as error:
         raise InputError(f"A file in {folder} is damaged ({error}). Run the protocol on this case again.") from error
-    return Review(
+    images = t1.result(), brain.result(), atlas.result()
+    findings = (*(finding for run in record.inputs.meg for finding in run.findings), *view.findings)
+    review = Review("", "", False, (), *images, view.cortex, masks, findings, results, {}, view.warp)
+    return updated(review, folder, Snapshot.of(folder, record, masks))
+
+
+def updated(review: Review, folder: Path, now: Snapshot) -> Review:
+    """With the patient, the bookmarks and the staleness as they are now. No image or map is read again."""
+    record = now.record
+    bases = {name: basis for name, basis in stored_bases(folder, record).items() if name in review.results}
+    return replace(
+        review,
         patient_name=record.patient.name,
         patient_id=record.patient.id,
         simulated=record.simulated,
         inputs=tuple(InputFile(role, source.name, source.sha256) for role, source in record.inputs.by_role()),
-        t1=read_volume(folder / T1, np.float32),
-        brain=read_volume(folder / "anatomy/brain.nii.gz", bool),
-        atlas=read_volume(folder / "anatomy/aal.nii.gz", np.uint8),
-        cortex=view.cortex,
-        masks=masks,
-        findings=view.findings,
-        results={protocol: item.result for protocol, item in stored.items()},
-        stale={
-            protocol: reason
-            for protocol, item in stored.items()
-            if (reason := why_stale(item.basis, basis_of(record, masks.get("lesion"), protocol)))
-        },
+        stale={name: reason for name, basis in bases.items() if (reason := now.why_stale(name, basis))},
+        bookmarks=tuple(record.bookmarks),
+        result_ids={name: store.key_of(basis) for name, basis in bases.items()},
     )
+
+
+def load_probe(folder: Path, protocol: str) -> Probe | None:
+    try:
+        return store.load(result_folder(folder, protocol) / PROBE_NAME, Probe)
+    except store.UnreadableError:
+        return None

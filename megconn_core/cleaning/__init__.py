@@ -4,6 +4,7 @@ from .decisions import Artifact, Component, Decisions, Decomposition, Segment
 from .examine import EXAMINED_BAND_HZ, IcaSettings, examine
 from .filtering import FilteredRun, filter_to_disk, open_filtered
 from .line import LineFrequency, find_line_frequency
+from .reviewed import describe, reviewed, states
 from .run import CleanRun, clean_run
 
 __all__ = [
@@ -18,8 +19,11 @@ __all__ = [
     "LineFrequency",
     "Segment",
     "clean_run",
+    "describe",
     "examine",
     "filter_to_disk",
     "find_line_frequency",
     "open_filtered",
+    "reviewed",
+    "states",
 ]

@@ -8,12 +8,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding
+from ..store import key_of
+
+BY_USER = "marked by the user"
 
 
 class Artifact(StrEnum):
     HEART = "heart"
     EYE = "eye"
     MUSCLE = "muscle"
+    OTHER = "other"  # only a user removes these
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,10 @@ class Decomposition:
     mixing: Array  # (good channels, components)
     components: tuple[Component, ...]
 
+    @property
+    def id(self) -> str:
+        return key_of(self.mixing.astype(np.float32))[:8]
+
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
@@ -44,7 +52,8 @@ class Decisions:
     bad_channels: dict[str, str]  # name: reason
     segments: tuple[Segment, ...]
     decomposition: Decomposition | None
-    findings: tuple[Finding, ...]
+    findings: tuple[Finding, ...]  # about the line frequency
+    suspects: dict[str, str]  # the bad channels as they were found, before any choice of the user
 
 
 def clean_samples(segments: Iterable[Segment], n_samples: int, rate_hz: float) -> Array:

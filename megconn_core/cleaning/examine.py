@@ -1,31 +1,29 @@
 """Find one run's bad channels, bad segments and artifact components."""
 
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..findings import Finding, note, warning
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import Sensors, read_digitized_points
 from .channels import find_bad_channels
 from .classify import Evidence
-from .decisions import Decisions, Decomposition, Segment, clean_samples, stretches
+from .decisions import BY_USER, Decisions, clean_samples, stretches
 from .faults import find_faults
 from .filtering import FilteredRun
 from .ica import decompose
 from .line import LineFrequency
 from .patterns import pattern_models
+from .reviewed import reasons
 from .segments import annotated_segments, artifact_segments, fault_segments
 
 EXAMINED_BAND_HZ = (1.0, 100.0)
 _MIN_CLEAN_S = 10.0
 _MIN_GOOD_CHANNELS = 20
-_DOUBTFUL_BAD_CHANNELS = 0.1
-_DOUBTFUL_BAD_TIME = 0.3
 _PIECE_S, _MAX_PIECES = 10.0, 24
 
 
@@ -42,13 +40,18 @@ def examine(
     run: FilteredRun,
     line: LineFrequency,
     ica: IcaSettings,
+    channels: Mapping[str, str],
     progress: Progress = silent,
 ) -> Decisions:
-    """`run` is the recording filtered to EXAMINED_BAND_HZ."""
+    """`run` is the recording filtered to EXAMINED_BAND_HZ; `channels` are those that the user calls good or bad."""
     raw, name = recording.raw, recording.name
     progress("Bad channels and segments", 0)
     faults = find_faults(raw)
-    bad_channels = find_bad_channels(run, sensors, faults, raw.info["bads"])
+    if unknown := sorted(set(channels) - set(sensors.names)):
+        raise InputError(f"{name} has no MEG sensor {unknown[0]}. Choose among its own, such as {sensors.names[0]}.")
+    suspects = find_bad_channels(run, sensors, faults, raw.info["bads"])
+    bad_channels = {channel: reason for channel, reason in suspects.items() if channel not in channels}
+    bad_channels |= {channel: BY_USER for channel, judgment in channels.items() if judgment == "bad"}
     good = np.array([channel not in bad_channels for channel in sensors.names])
     if good.sum() < max(_MIN_GOOD_CHANNELS, len(good) / 3):
         raise InputError(
@@ -61,8 +64,9 @@ def examine(
     segments += artifact_segments(run, good, projector, clean_samples(segments, run.n_samples, run.rate_hz))
     clean = clean_samples(segments, run.n_samples, run.rate_hz)
     if clean.sum() / run.rate_hz < _MIN_CLEAN_S:
+        cause = reasons(segments) or "it is no longer"
         raise InputError(
-            f"{name} has only {clean.sum() / run.rate_hz:.0f} s without artifacts ({_reasons(segments)}), and at least "
+            f"{name} has only {clean.sum() / run.rate_hz:.0f} s without artifacts ({cause}), and at least "
             f"{_MIN_CLEAN_S:.0f} s are needed. Use another run."
         )
     progress("Bad channels and segments", 1)
@@ -77,9 +81,8 @@ def examine(
         evidence = Evidence(run.rate_hz, run.high_hz, models, leads[kinds == "ecg"], leads[kinds == "eog"])
         decomposition = decompose(data, noise, evidence, ica.n_components, ica.restarts, ica.seed, progress)
 
-    findings = [*line.findings, *_findings(name, bad_channels, len(good), segments, clean, run.rate_hz, decomposition)]
     segments.sort(key=lambda segment: segment.start_s)
-    return Decisions(line.hz, bad_channels, tuple(segments), decomposition, tuple(findings))
+    return Decisions(line.hz, bad_channels, tuple(segments), decomposition, line.findings, suspects)
 
 
 def _clean_pieces(run: FilteredRun, clean: Array, good: Array, operator: Array) -> tuple[Array, Array]:
@@ -94,33 +97,3 @@ def _clean_pieces(run: FilteredRun, clean: Array, good: Array, operator: Array) 
         sensors.append((piece[:, : run.n_sensors][:, good] @ operator).astype(np.float32))
         leads.append(piece[:, run.n_sensors :].astype(np.float64))
     return np.concatenate(sensors), np.concatenate(leads).T
-
-
-def _reasons(segments: list[Segment]) -> str:
-    return ", ".join(sorted({segment.reason for segment in segments})) or "it is no longer"
-
-
-def _findings(
-    name: str,
-    bad_channels: dict[str, str],
-    n_channels: int,
-    segments: list[Segment],
-    clean: Array,
-    rate_hz: float,
-    decomposition: Decomposition | None,
-) -> list[Finding]:
-    findings = []
-    if bad_channels:
-        make = warning if len(bad_channels) > _DOUBTFUL_BAD_CHANNELS * n_channels else note
-        listed = ", ".join(f"{channel} ({reason})" for channel, reason in bad_channels.items())
-        findings.append(make("bad-channels", f"Bad sensors in {name}: {listed}.", "They were left out."))
-    if not clean.all():
-        make = warning if np.mean(~clean) > _DOUBTFUL_BAD_TIME else note
-        problem = f"{np.sum(~clean) / rate_hz:.1f} s of {name} ({np.mean(~clean):.0%}) are bad: {_reasons(segments)}."
-        findings.append(make("bad-segments", problem, "They were left out."))
-    if decomposition:
-        counts = Counter(component.artifact for component in decomposition.components if component.artifact)
-        listed = ", ".join(f"{count} {artifact}" for artifact, count in sorted(counts.items())) or "none"
-        problem = f"Artifacts among the {len(decomposition.components)} independent components of {name}: {listed}."
-        findings.append(note("components", problem, "They were removed." if counts else ""))
-    return findings

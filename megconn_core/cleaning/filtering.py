@@ -21,14 +21,22 @@ _NOTCH_HALF_WIDTH_HZ, _NOTCH_TRANSITION_HZ = 0.5, 1.0
 
 @dataclass(frozen=True, eq=False)
 class FilteredRun:
-    """A run on disk, samples by channels: the MEG sensors, then the heart and eye leads."""
+    """A run on disk, samples by channels: the MEG sensors, then the EEG, heart and eye leads."""
 
     path: Path
     n_samples: int
     rate_hz: float
     high_hz: float  # the highest frequency that neither the recording's filters nor ours have cut
     n_sensors: int
-    lead_kinds: tuple[str, ...]  # "ecg" or "eog"
+    lead_kinds: tuple[str, ...]  # "eeg", "ecg" or "eog"
+    lead_names: tuple[str, ...]
+
+    @property
+    def is_whole(self) -> bool:
+        try:
+            return np.load(self.path, mmap_mode="r").shape == (self.n_samples, self.n_sensors + len(self.lead_kinds))
+        except (OSError, ValueError, EOFError):
+            return False
 
     def read(self, start: int, stop: int, step: int = 1) -> Array:
         # A map that is dropped after each read keeps a long file's pages out of this process's memory.
@@ -41,10 +49,7 @@ class FilteredRun:
 def open_filtered(raw: Any, passband_hz: tuple[float, float], path: Path) -> FilteredRun | None:
     """The run that `filter_to_disk` wrote to `path`, or None if that file is missing or cut off."""
     run = _described(raw, passband_hz, path)
-    try:
-        return run if np.load(path, mmap_mode="r").shape == (run.n_samples, len(_picks(raw))) else None
-    except (OSError, ValueError, EOFError):
-        return None
+    return run if run.is_whole else None
 
 
 def filter_to_disk(
@@ -75,7 +80,7 @@ def filter_to_disk(
 
 
 def _picks(raw: Any) -> list[str]:
-    leads = mne.pick_types(raw.info, ecg=True, eog=True, exclude="bads")
+    leads = mne.pick_types(raw.info, eeg=True, ecg=True, eog=True, exclude="bads")
     return meg_names(raw.info) + [raw.ch_names[index] for index in leads]
 
 
@@ -83,8 +88,9 @@ def _described(raw: Any, passband_hz: tuple[float, float], path: Path) -> Filter
     rate_hz, n_sensors = raw.info["sfreq"], len(meg_names(raw.info))
     factor = max(1, int(rate_hz / (_OVERSAMPLING * passband_hz[1])))
     high_hz = min(passband_hz[1], raw.info["lowpass"] or np.inf, 0.45 * rate_hz)
-    kinds = tuple(raw.get_channel_types(_picks(raw))[n_sensors:])
-    return FilteredRun(path, int(-(-raw.n_times // factor)), rate_hz / factor, float(high_hz), n_sensors, kinds)
+    picks, n_samples = _picks(raw), int(-(-raw.n_times // factor))
+    kinds, names = tuple(raw.get_channel_types(picks)[n_sensors:]), tuple(picks[n_sensors:])
+    return FilteredRun(path, n_samples, rate_hz / factor, float(high_hz), n_sensors, kinds, names)
 
 
 def _kernels(rate_hz: float, passband_hz: tuple[float, float], line_hz: float | None) -> list[Array]:

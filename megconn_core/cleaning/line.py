@@ -1,10 +1,11 @@
 """The mains frequency, from the data: headers often leave it unset or hold another country's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import signal
 
 from ..arrays import Array
 from ..findings import Finding, note
@@ -22,7 +23,7 @@ class LineFrequency:
 
 
 def find_line_frequency(raw: Any, name: str) -> LineFrequency:
-    frequencies, power = _spectrum(raw)
+    frequencies, power = recorded_spectrum(raw)
     prominence = {line: _prominence(frequencies, power, line) for line in (50.0, 60.0)}
     found, stated = max(prominence, key=lambda line: prominence[line]), raw.info["line_freq"]
     if prominence[found] < _MIN_PROMINENCE:
@@ -35,16 +36,22 @@ def find_line_frequency(raw: Any, name: str) -> LineFrequency:
     return LineFrequency(found, (note("line-frequency", f"{name} {header}.", action),))
 
 
-def _spectrum(raw: Any) -> tuple[Array, Array]:
-    length = min(round(_WINDOW_S * raw.info["sfreq"]), raw.n_times)
-    starts = np.linspace(0, raw.n_times - length, min(_MAX_WINDOWS, raw.n_times // length)).astype(int)
-    names, power = meg_names(raw.info), []
-    for start in starts:
-        window = raw.get_data(names, start, start + length, verbose="error")
-        window = np.nan_to_num(window - window.mean(axis=1, keepdims=True), posinf=0, neginf=0)
-        power.append(np.abs(fft.rfft(window * np.hanning(length))) ** 2)
-    # The median over time is blind to a jump or a burst in one window.
-    return fft.rfftfreq(length, 1 / raw.info["sfreq"]), np.median(power, axis=0)
+def recorded_spectrum(raw: Any) -> tuple[Array, Array]:
+    names = meg_names(raw.info)
+    return typical_spectrum(
+        lambda start, stop: raw.get_data(names, start, stop, verbose="error"), raw.n_times, raw.info["sfreq"]
+    )
+
+
+def typical_spectrum(read: Callable[[int, int], Array], n_samples: int, rate_hz: float) -> tuple[Array, Array]:
+    """Frequencies and power densities (channels, frequencies), from windows all over a run that `read` gives."""
+    length, power = min(round(_WINDOW_S * rate_hz), n_samples), []
+    for start in np.linspace(0, n_samples - length, min(_MAX_WINDOWS, n_samples // length)).astype(int):
+        window = np.nan_to_num(read(start, start + length).astype(float), posinf=0, neginf=0)
+        frequencies, density = signal.periodogram(window, rate_hz, "hann")
+        power.append(density)
+    # The median over time is blind to a jump or a burst in one window. For noise it is ln 2 of the mean.
+    return frequencies, np.median(power, axis=0) / np.log(2)
 
 
 def _prominence(frequencies: Array, power: Array, line_hz: float) -> float:

@@ -36,7 +36,7 @@ def fault_segments(faults: Faults, good: Array) -> list[Segment]:
     return [
         segment
         for kind, flags in faults.flags.items()
-        for segment in _segments(flags[:, good].any(axis=1), faults.window_s, _RINGING_S, kind)
+        for segment in _segments(np.any(flags[:, good], axis=1), faults.window_s, _RINGING_S, kind)
     ]
 
 

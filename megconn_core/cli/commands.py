@@ -68,6 +68,7 @@ def run(
     meg: list[Path] | None = None,
     mri: Path | None = None,
     lesion: Path | None = None,
+    soz: Path | None = None,
     empty_room: Path | None = None,
     trans: Path | None = None,
     patient_name: Text = None,
@@ -82,6 +83,7 @@ def run(
         meg: A resting recording. Repeat it for more runs.
         mri: The patient's T1-weighted scan.
         lesion: A mask of the tumor, drawn on that scan.
+        soz: A mask of the seizure onset zone, to show beside the maps.
         empty_room: A recording without a patient, or its covariance, as the noise model.
         trans: An MNE -trans.fif file, in place of the automatic coregistration.
         patient_name: The name for the report and the window.
@@ -91,7 +93,7 @@ def run(
     from ..case.intake import Given
     from ..case.workflow import run_protocol
 
-    given = Given(meg, mri, lesion, empty_room, trans, patient_name, patient_id)
+    given = Given(meg, mri, lesion, empty_room, trans, patient_name, patient_id, soz)
     with progress_bars() as progress:
         result = run_protocol(out, protocol, given, dict(map(_setting, settings or ())), progress, report=True)
     _print_result(result, out)

@@ -4,5 +4,6 @@ from .grid import Grid
 from .surface import Surface
 from .transform import Frame, Transform, apply_affine, rigid
 from .volume import Volume
+from .warp import Warp
 
-__all__ = ["Frame", "Grid", "Surface", "Transform", "Volume", "apply_affine", "rigid"]
+__all__ = ["Frame", "Grid", "Surface", "Transform", "Volume", "Warp", "apply_affine", "rigid"]

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..anatomy import Warp
 from ..arrays import Array
 from ..findings import Finding, note, warning
-from ..geometry import Volume
+from ..geometry import Volume, Warp
 
 _ONE_SIDED = 0.95  # of the tumor in one hemisphere
 _MIN_MIRROR = 0.5
@@ -56,7 +55,7 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
 
     def around(ras: Array, mni: Array) -> tuple[Array, Array]:
         inside = lesion.sample(ras) >= 0.5
-        same_side = {"left": mni[:, 0] < 0, "right": mni[:, 0] > 0, "both": True}[side]
+        same_side = {"left": -1, "right": 1, "both": 0}[side] * mni[:, 0] >= 0
         return inside, ~inside & same_side & (distance_mm(mni) <= margin_mm)
 
     tumor, peritumor = around(points, points_mni)

@@ -42,24 +42,32 @@ def gmim(filters: ArrayLike, csd: ArrayLike, targets: ArrayLike | None = None) -
     return _trace_form(unit, csd.imag @ _mean_outer(unit, targets) @ csd.imag.T)
 
 
-def gmim_plain_and_debiased(filters: Array, csd: Array, halves: Array, targets: Array) -> tuple[Array, Array]:
-    """GMIM, and the same without its chance floor, for which `halves` are the cross-spectra of two disjoint halves.
+def gmim_plain_and_debiased(unit: Array, csd: Array, halves: Array, targets: Array) -> tuple[Array, Array]:
+    """GMIM from filters of unit power, and the same without its chance floor.
 
-    The floor is the square of the noise in Im(S). Taking the two factors from different halves leaves none.
+    The floor is the square of the noise in Im(S). Taking the two factors from the cross-spectra of two disjoint
+    `halves` of the data leaves none.
     """
-    csd, first, second = unit_scaled(np.stack([csd, *halves]))
-    unit = unit_power(filters, csd.real)
-    outer = _mean_outer(unit, targets)
+    outer, (first, second) = _mean_outer(unit, targets), halves
     return _trace_form(unit, csd.imag @ outer @ csd.imag.T), _trace_form(unit, first.imag @ outer @ second.imag.T)
 
 
-def unit_power(filters: Array, covariance: Array) -> Array:
-    """V_i = Re(S_ii)^-1/2 W_i up to a rotation. A direction that carries no signal gets a zero row."""
-    power = np.einsum("nac,nbc->nab", _times(filters, covariance), filters).astype(np.float64)
-    values, vectors = np.linalg.eigh(power)
-    live = values > 50 * np.finfo(filters.dtype).eps * np.abs(values[:, -1:])
+def source_power(filters: Array, covariance: Array) -> Array:
+    """Re(S_ii) of each source: (sources, orientations, orientations), in the filters' precision."""
+    return np.einsum("nac,nbc->nab", _times(filters, covariance), filters)
+
+
+def normalizers(power: Array) -> Array:
+    """Re(S_ii)^-1/2 up to a rotation. A direction that carries no signal gets a zero row."""
+    values, vectors = np.linalg.eigh(power.astype(np.float64))
+    live = values > 50 * np.finfo(power.dtype).eps * np.abs(values[:, -1:])
     scales = np.where(live, 1 / np.sqrt(np.where(live, values, 1)), 0)
-    return (vectors * scales[:, None, :]).swapaxes(1, 2).astype(filters.dtype) @ filters
+    return (vectors * scales[:, None, :]).swapaxes(1, 2).astype(power.dtype)
+
+
+def unit_power(filters: Array, covariance: Array) -> Array:
+    """V_i = Re(S_ii)^-1/2 W_i."""
+    return normalizers(source_power(filters, covariance)) @ filters
 
 
 def checked(filters: ArrayLike, csd: ArrayLike, ndim: int) -> tuple[Array, Array]:

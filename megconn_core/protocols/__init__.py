@@ -16,6 +16,8 @@ from . import tumor
 @dataclass(frozen=True)
 class Protocol:
     name: str
+    title: str
+    purpose: str
     settings: type[AnalysisSettings]
     run: Callable[[Study, Any], Result]
 
@@ -37,7 +39,7 @@ class Protocol:
             raise InputError(f"{subject}: {cause[0].lower()}{cause[1:]}.") from None
 
 
-PROTOCOLS = {"tumor": Protocol("tumor", tumor.TumorSettings, tumor.run)}
+PROTOCOLS = {"tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run)}
 
 
 def find_protocol(name: str) -> Protocol:

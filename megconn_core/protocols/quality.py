@@ -38,7 +38,7 @@ class Quality:
 def assess(study: Study, runs: Sequence[Beamformed], points: Array, settings: AnalysisSettings) -> Quality:
     decisions = [run.decisions(settings) for run in study.runs]
     seconds = [run.epochs.seconds for run in runs]
-    recorded_s = sum(run.recording.raw.n_times / run.recording.raw.info["sfreq"] for run in study.runs)
+    recorded_s = sum(run.duration_s for run in study.runs)
     bad_channels = sorted({name for found in decisions for name in found.bad_channels})
     lines_hz = sorted({found.line_hz for found in decisions if found.line_hz})
     ranks = [len(run.whitener) for run in runs]
@@ -50,7 +50,7 @@ def assess(study: Study, runs: Sequence[Beamformed], points: Array, settings: An
     placements = _placements(study, points)
     noise_model = "empty room" if study.empty_room_name else "sensor type"
 
-    findings = [*study.findings(), *(finding for found in decisions for finding in found.findings)]
+    findings = [*study.findings(), *(finding for run in study.runs for finding in run.cleaning_findings(settings))]
     if not study.empty_room_name:
         findings.append(
             note("noise-model", "No empty room was given.", "Noise was taken as equal within a sensor type.")
@@ -63,6 +63,7 @@ def assess(study: Study, runs: Sequence[Beamformed], points: Array, settings: An
         findings.insert(0, warning("too-short", problem, "The numbers and maps are shown, but no finding is stated."))
 
     numbers = {
+        "state": str(settings.state),
         "bad_channels": bad_channels,
         "line_hz": lines_hz[0] if lines_hz else None,
         "rank": min(ranks),
@@ -76,6 +77,7 @@ def assess(study: Study, runs: Sequence[Beamformed], points: Array, settings: An
     }
     rows = {
         "Clean data": f"{sum(seconds):.0f} s of {recorded_s:.0f} s, in {len(runs)} run{'s' * (len(runs) > 1)}",
+        "Patient's state": str(settings.state),
         "Bad sensors": ", ".join(bad_channels) or "none",
         "Line frequency": " and ".join(f"{hz:g} Hz" for hz in lines_hz) or "none found",
         "Components removed": ", ".join(map(str, removed)),

@@ -71,7 +71,7 @@ def color_scale(result: Result, shown: Map) -> ColorScale:
     map looks flat. Where values scatter around zero that is no help, so those measures and all differences share one
     bar across their bands: a band with no effect stays dull beside one that has it.
     """
-    bands = bands_of(result, shown.measure)
+    bands = bands_of(result, shown.measure) or [shown]
     if shown.scale is Scale.DIVERGING:
         reach = max(max(band.min_span, np.percentile(np.abs(_defined(band)), _HIGH_PERCENTILE)) for band in bands)
         high = _rounded_out(0, reach or 1.0)[1]
@@ -110,6 +110,11 @@ class Overlay:
     @classmethod
     def of(cls, result: Result, shown: Map) -> "Overlay":
         return cls(shown, color_scale(result, shown))
+
+    @property
+    def threshold_text(self) -> str:
+        cutoff = with_minus(f"{self.scale.cutoff(self.threshold):.3g}")
+        return f"beyond ±{cutoff}" if self.scale.kind is Scale.DIVERGING else f"from {cutoff}"
 
     def shows(self, values: Array) -> Array:
         if self.threshold == 0:

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from .colors import DEFAULT_OPACITY, Overlay
+from .regions import Region
 from .sampler import Sampler
 
 # Darker than the color of zero, so that "no value" cannot be read as "no difference".
@@ -33,9 +34,10 @@ class CortexPaint:
         return opaque.paint(self._bare, self._sampler.values(overlay.map))
 
 
-def body_opacity(overlay: Overlay | None) -> float:
+def body_opacity(region: Region, overlay: Overlay | None) -> float:
     """How solid a mask looks in 3D. Over a map it is little more than an outline, since a tint changes the reading."""
-    return 0.6 if overlay is None or overlay.opacity == 0 else 0.1
+    bare = overlay is None or overlay.opacity == 0
+    return (0.15 if bare else 0.06) if region.derived else (0.6 if bare else 0.1)
 
 
 def daylight(vertices: Array, normals: Array) -> Array:

@@ -5,14 +5,16 @@ import math
 import platform
 from importlib import metadata
 
+from ..notice import NOTICE
 from ..progress import Progress
-from ..result import Result, Review, Table
+from ..result import Bookmark, Result, Review, Table
 from ..version import VERSION
 from . import wording
 from .charts import chart_svg, spectrum_svg
 from .colors import bands_of, leading_maps
 from .figures import Figures, Json
 from .scene import Scene
+from .seeds import with_seed
 
 STAGE = "Writing the report"
 _LIBRARIES = ("mne", "numpy", "scipy", "nibabel", "SimpleITK", "scikit-learn")
@@ -26,11 +28,11 @@ def build_document(review: Review, today: datetime.date, progress: Progress) -> 
         progress(STAGE, 0.7 * index / len(current))
         parts.append(_result_part(scene, result))
     return {
-        "name": wording.patient_name(review),
-        "id": wording.patient_id(review),
+        "name": wording.patient_name(review.patient_name),
+        "id": wording.patient_id(review.patient_id),
         "date": today.isoformat(),
         "simulated": wording.SIMULATED if review.simulated else None,
-        "notice": wording.NOTICE,
+        "notice": NOTICE,
         "left_out": [_left_out(review, protocol, reason) for protocol, reason in review.stale.items()],
         "parts": parts or [_anatomy_part(scene)],
         "inputs": [(file.role, wording.one_line(file.name), file.sha256) for file in review.inputs],
@@ -63,6 +65,7 @@ def _anatomy_part(scene: Scene) -> Json:
 
 def _result_part(scene: Scene, result: Result) -> Json:
     figures, leading = Figures(scene, result), leading_maps(result)
+    bookmarks = [each for each in scene.review.bookmarks if _can_show(scene.review, result, each)]
     first_of_measure = [
         shown for index, shown in enumerate(leading) if all(shown.measure != other.measure for other in leading[:index])
     ]
@@ -73,6 +76,12 @@ def _result_part(scene: Scene, result: Result) -> Json:
         **_findings(scene.review, result),
         "details": {
             "quality": list(result.quality.items()),
+            "bookmarks": [
+                Figures(scene, with_seed(result, scene.review, each.seed) if each.seed else result).bookmarked(each)
+                for each in bookmarks
+            ],
+            "bookmarks_left_out": sum(each.protocol == result.protocol for each in scene.review.bookmarks)
+            - len(bookmarks),
             "maps": [figures.whole(shown) for shown in leading],
             "bands": [
                 figures.bands(result, shown) for shown in first_of_measure if len(bands_of(result, shown.measure)) > 1
@@ -86,6 +95,11 @@ def _result_part(scene: Scene, result: Result) -> Json:
             "reference": result.methods.reference,
         },
     }
+
+
+def _can_show(review: Review, result: Result, bookmark: Bookmark) -> bool:
+    has_map = result.probe is not None if bookmark.seed else bookmark.map in result.maps
+    return bookmark.protocol == result.protocol and has_map and review.is_current(bookmark)
 
 
 def _table(table: Table) -> Json:

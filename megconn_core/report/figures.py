@@ -10,14 +10,15 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from ..arrays import Array
-from ..result import Map, Result
-from .colors import Overlay, bands_of
-from .orientation import Convention, Field, Plane, View
+from ..result import Bookmark, Map, Result
+from .colors import Overlay, bands_of, color_scale
+from .exposure import Exposure
+from .orientation import Convention, Facing, Field, Plane, View
 from .regions import Region, outline_regions
 from .scene import Scene
-from .slices import Slice
+from .slices import Gray, Slice
 from .still import Still
-from .wording import band_range, map_title, slice_position, words
+from .wording import band_range, map_title, position, slice_position, words
 
 CONVENTION = Convention.RADIOLOGICAL
 _SLICE_PIXELS = 320
@@ -68,13 +69,33 @@ class Figures:
         shared = len({overlay.scale for overlay in overlays}) == 1
         return {"title": shown.label, "columns": columns, "shared": shared, "legend": self._legend()}
 
+    def bookmarked(self, bookmark: Bookmark) -> Json:
+        """The user's own view, drawn again from the result, which must hold the bookmark's map."""
+        scene, result, view = self._scene, self._result, bookmark.viewpoint
+        assert result is not None
+        shown, cursor = result.maps[bookmark.map], np.array(view.cursor_ras)
+        overlay = Overlay(shown, color_scale(result, shown), bookmark.opacity, bookmark.threshold)
+        exposure = Exposure.at(scene, self._regions, view)
+        facing = Facing.seen_from(view.toward_viewer, view.up)
+        panels = [_brain_panel(exposure, Still(exposure, facing, _BRAIN_PIXELS), overlay, view.gray)]
+        for plane in Plane:
+            cut = self._cut(scene.slice_field(plane, cursor, CONVENTION, view.zoom, np.array(view.center_ras)))
+            panels.append(self._slice_panel(*cut, plane, cursor, overlay, view.gray))
+        figure = self._figure(overlay, panels, f"RAS {position(cursor)} mm")
+        hidden = f" Only values {overlay.threshold_text} are colored." if overlay.threshold else ""
+        return figure | {"caption": figure["caption"] + hidden, "remark": bookmark.caption}
+
+    @property
+    def _regions(self) -> tuple[Region, ...]:
+        return (*self._scene.masks, *self._outlines)
+
     def _overlay(self, shown: Map | None) -> Overlay | None:
         return Overlay.of(self._result, shown) if self._result and shown else None
 
-    def _figure(self, overlay: Overlay | None, panels: list[Json]) -> Json:
-        if self._scene.masks:
+    def _figure(self, overlay: Overlay | None, panels: list[Json], through: str = "") -> Json:
+        if self._scene.masks and not through:
             through = f"the center of the mask “{self._scene.masks[0].label}”"
-        else:
+        elif not through:
             through = "the map’s most extreme value, be it noise or not" if overlay else "the center of the brain"
         return {
             "title": map_title(self._result, overlay.map) if self._result and overlay else "Anatomy",
@@ -86,25 +107,35 @@ class Figures:
         }
 
     def _legend(self) -> list[Json]:
-        regions = (*self._scene.masks, *self._outlines)
-        return [{"label": region.label, "color": region.color, "dashed": region.derived} for region in regions]
+        return [{"label": region.label, "color": region.color, "dashed": region.derived} for region in self._regions]
 
     def _slice(self, plane: Plane, through: Array, overlay: Overlay | None) -> Json:
-        position = float(through[plane.axis])
-        if (plane, position) not in self._slices:
-            field = self._scene.slice_field(plane, through, CONVENTION)
-            lines = _lines((region, region.contours(field)) for region in (*self._outlines, *self._scene.masks))
-            self._slices[plane, position] = Slice(self._scene, field, _SLICE_PIXELS), lines
-        cut, lines = self._slices[plane, position]
-        note = slice_position(plane.axis, through)
-        return _panel(cut.field, cut.picture(overlay), lines, self._scene.slice_title(plane, through), note)
+        key = plane, float(through[plane.axis])
+        if key not in self._slices:
+            self._slices[key] = self._cut(self._scene.slice_field(plane, through, CONVENTION))
+        return self._slice_panel(*self._slices[key], plane, through, overlay)
+
+    def _cut(self, field: Field) -> tuple[Slice, str]:
+        lines = _lines((region, region.contours(field)) for region in reversed(self._regions))
+        return Slice(self._scene, field, _SLICE_PIXELS), lines
+
+    def _slice_panel(
+        self, cut: Slice, lines: str, plane: Plane, through: Array, overlay: Overlay | None, gray: Gray | None = None
+    ) -> Json:
+        title, note = self._scene.slice_title(plane, through), slice_position(plane.axis, through)
+        return _panel(cut.field, cut.picture(overlay, gray), lines, title, note)
 
     def _brain(self, view: View, overlay: Overlay | None, pixels: int) -> Json:
+        exposure = Exposure(self._scene, self._regions)
         if (view, pixels) not in self._stills:
-            self._stills[view, pixels] = Still(self._scene, view.facing, pixels)
-        still = self._stills[view, pixels]
-        lines, note = _lines(self._scene.silhouettes(still.field)), self._scene.hidden_note(view.facing)
-        return _panel(still.field, still.picture(overlay), lines, view.description, note)
+            self._stills[view, pixels] = Still(exposure, view.facing, pixels)
+        return _brain_panel(exposure, self._stills[view, pixels], overlay)
+
+
+def _brain_panel(exposure: Exposure, still: Still, overlay: Overlay | None, gray: Gray | None = None) -> Json:
+    field = still.field
+    texts = exposure.title(field.facing), exposure.note(field.facing)
+    return _panel(field, still.picture(overlay, gray), _lines(exposure.outlines(field)), *texts)
 
 
 def _bar(overlay: Overlay) -> Json:

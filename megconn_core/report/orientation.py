@@ -131,10 +131,10 @@ class Field:
     def to_place(self, points: ArrayLike) -> Array:
         return (np.asarray(points) - self.center) @ self._steps.T / self.width_mm + 0.5
 
-    def pixel_centers(self, pixels: int) -> Array:
-        """(rows, columns, 3) in RAS."""
-        along = ((np.arange(pixels) + 0.5) / pixels - 0.5) * self.width_mm
-        return (self.center + along[:, None] * self.facing.right)[None] - (along[:, None] * self.facing.up)[:, None]
+    def pixel_centers(self, pixels: int, shape: tuple[int, int] | None = None) -> Array:
+        """(rows, columns, 3) in RAS, with `pixels` across the square. A `shape` may reach beyond it."""
+        down, across = ((np.arange(n) + 0.5 - n / 2) * self.width_mm / pixels for n in shape or (pixels, pixels))
+        return (self.center + across[:, None] * self.facing.right)[None] - (down[:, None] * self.facing.up)[:, None]
 
     @property
     def _steps(self) -> Array:

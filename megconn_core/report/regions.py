@@ -27,6 +27,7 @@ class Region:
     color: str
     mask: Volume  # cropped, and never empty
     derived: bool  # by a protocol. It is drawn dashed, so that nobody takes a mirror region for the tumor.
+    in_3d: bool = True
 
     @cached_property
     def corners(self) -> Array:
@@ -72,7 +73,7 @@ def mask_regions(review: Review) -> list[Region]:
 
 def outline_regions(result: Result) -> list[Region]:
     return [
-        Region(outline.label, color, _cropped(outline.mask), derived=True)
+        Region(outline.label, color, _cropped(outline.mask), derived=True, in_3d=outline.in_3d)
         for outline, color in zip(result.outlines.values(), itertools.cycle(_OUTLINE_COLORS))
         if outline.mask.data.any()
     ]

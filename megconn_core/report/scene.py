@@ -1,7 +1,6 @@
 """What all pictures of one patient share: where the brain is, its two sides, the T1's grays, and the masks."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -21,15 +20,11 @@ _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """The parts of a mask that lie in one hemisphere or, with no side, in both."""
+    """The parts of a region that lie in one hemisphere or, with no side, in both."""
 
     region: Region
     side: Side | None
     surface: Surface
-
-    def visible(self, facing: Facing) -> bool:
-        """Seen through the near hemisphere, a tumor in the far one would seem to be on the wrong side."""
-        return self.side is None or self.side is not facing.far_side
 
     def silhouette(self, field: Field) -> list[Array]:
         """Closed lines (n, 2), as places in the field, around the body's shadow."""
@@ -48,6 +43,8 @@ class Scene:
     def __init__(self, review: Review) -> None:
         self.review = review
         self.masks = mask_regions(review)
+        self._cortices: dict[Side | None, tuple[Surface, Array]] = {}
+        self._bodies: dict[Region, list[Body]] = {}
         sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
         points = np.vstack(
             [apply_affine(review.brain.affine, sparse), *(region.mask.points() for region in self.masks)]
@@ -64,10 +61,12 @@ class Scene:
         self._drawn_center = (self._drawn.min(axis=0) + self._drawn.max(axis=0)) / 2
         self._midpoint, self._rightward = (left + right) / 2, (right - left) / np.linalg.norm(right - left)
 
-    def slice_field(self, plane: Plane, through: Array, convention: Convention) -> Field:
-        center = self.center.copy()
+    def slice_field(
+        self, plane: Plane, through: Array, convention: Convention, zoom: float = 1.0, center: Array | None = None
+    ) -> Field:
+        center = np.array(self.center if center is None else center, float)
         center[plane.axis] = through[plane.axis]
-        return Field(center, plane.facing(convention), self._extent_mm + 2 * _SLICE_MARGIN_MM)
+        return Field(center, plane.facing(convention), (self._extent_mm + 2 * _SLICE_MARGIN_MM) / zoom)
 
     def brain_field(self, facing: Facing) -> Field:
         return Field(self._drawn_center, facing, self._extent_mm + 2 * _BRAIN_MARGIN_MM)
@@ -101,42 +100,24 @@ class Scene:
         sizes = np.abs(shown.values) if shown.scale is Scale.DIVERGING else shown.values
         return shown.grid.points()[np.nanargmax(sizes)]
 
-    def pick(self, field: Field, place: Array) -> Array | None:
-        """The point of the cortex that a 3D picture shows at a place, if any."""
-        vertices, faces = self.cortex.vertices, self.cortex.faces
-        x, y = (each[faces] for each in (field.to_place(vertices) - place).T)
-        # Each corner weighs as much as the triangle that the place makes with the other two.
-        weights = x[:, [1, 2, 0]] * y[:, [2, 0, 1]] - x[:, [2, 0, 1]] * y[:, [1, 2, 0]]
-        hit = np.all(weights > 0, axis=1) | np.all(weights < 0, axis=1)
-        points = np.einsum("fc,fcx->fx", weights[hit], vertices[faces[hit]]) / weights[hit].sum(axis=1, keepdims=True)
-        return points[np.argmax(points @ field.facing.toward_viewer)] if len(points) else None
-
     def view_of(self, point: Array) -> View:
         side = self.side_of(point)
         return View(side) if side else View.TOP
 
-    @cached_property
-    def cortex(self) -> Surface:
-        left, right = (self.review.cortex[side] for side in Side)
-        faces = np.vstack([left.faces, right.faces + len(left.vertices)])
-        return Surface(np.vstack([left.vertices, right.vertices]), faces)
+    def cortex(self, hemisphere: Side | None = None) -> tuple[Surface, Array]:
+        """One hemisphere or both as one surface, and its vertices' normals."""
+        if hemisphere not in self._cortices:
+            left, right = (self.review.cortex[side] for side in Side)
+            faces = np.vstack([left.faces, right.faces + len(left.vertices)])
+            both = Surface(np.vstack([left.vertices, right.vertices]), faces)
+            surface = self.review.cortex[hemisphere] if hemisphere else both
+            self._cortices[hemisphere] = surface, surface.vertex_normals()
+        return self._cortices[hemisphere]
 
-    @cached_property
-    def cortex_normals(self) -> Array:
-        return self.cortex.vertex_normals()
-
-    @cached_property
-    def bodies(self) -> list[Body]:
-        return [body for region in self.masks for body in self._bodies_of(region)]
-
-    def silhouettes(self, field: Field) -> list[tuple[Region, list[Array]]]:
-        """The outlines of the masks that a 3D picture shows."""
-        return [(body.region, body.silhouette(field)) for body in self.bodies if body.visible(field.facing)]
-
-    def hidden_note(self, facing: Facing) -> str:
-        """Says which masks a 3D picture leaves out."""
-        labels = [body.region.label for body in self.bodies if not body.visible(facing)]
-        return f"Not shown: {', '.join(labels).lower()} on the {facing.far_side}" if labels else ""
+    def bodies(self, region: Region) -> list[Body]:
+        if region not in self._bodies:
+            self._bodies[region] = self._bodies_of(region)
+        return self._bodies[region]
 
     def _bodies_of(self, region: Region) -> list[Body]:
         pieces, _ = ndimage.label(region.mask.data, np.ones((3, 3, 3)))

@@ -2,13 +2,9 @@
 
 from ..arrays import Array
 from ..findings import Finding, Severity
-from ..result import Map, Result, Review
+from ..result import Map, Result, Review, Scale
 
 SIMULATED = "SIMULATED"
-NOTICE = (
-    "These maps are investigational. Low activity or connectivity does not show that tissue can be removed safely. "
-    "megconn is not a certified medical device."
-)
 _MASK_LABELS = {"lesion": "Tumor / lesion", "soz": "Seizure onset zone"}
 
 
@@ -36,18 +32,26 @@ def slice_position(axis: int, point: Array) -> str:
     return with_minus(f"{'xyz'[axis]} = {round(point[axis])} mm")
 
 
+def position(point: Array) -> str:
+    return with_minus(", ".join(str(round(mm)) for mm in point))
+
+
+def map_value(shown: Map, value: float) -> str:
+    return with_minus(format(value, "+.3f" if shown.scale is Scale.DIVERGING else ".3g"))
+
+
 def anatomy_statements(review: Review) -> tuple[str, ...]:
     """What stands in for a result's statements where there is none."""
     volumes = (f"{mask_label(name)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
     return ("This case has no current MEG result.", *volumes)
 
 
-def patient_name(review: Review) -> str:
-    return one_line(review.patient_name) or "Name not given"
+def patient_name(name: str) -> str:
+    return one_line(name) or "Name not given"
 
 
-def patient_id(review: Review) -> str:
-    return one_line(review.patient_id) or "not given"
+def patient_id(identifier: str) -> str:
+    return one_line(identifier) or "not given"
 
 
 def one_line(text: str) -> str:

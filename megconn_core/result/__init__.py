@@ -1,10 +1,12 @@
 """The one shape of every protocol's result, and of a case as a viewer or report sees it."""
 
 from .parts import Chart, Column, Estimate, Map, Outline, Scale, Spectrum, Table, band_label
+from .probe import Probe, ProbedRun
 from .result import Methods, Result
-from .review import InputFile, Review
+from .review import Bookmark, InputFile, Review, Seed, Viewpoint
 
 __all__ = [
+    "Bookmark",
     "Chart",
     "Column",
     "Estimate",
@@ -12,10 +14,14 @@ __all__ = [
     "Map",
     "Methods",
     "Outline",
+    "Probe",
+    "ProbedRun",
     "Result",
     "Review",
     "Scale",
+    "Seed",
     "Spectrum",
     "Table",
+    "Viewpoint",
     "band_label",
 ]

@@ -89,3 +89,4 @@ class Outline:
 
     label: str
     mask: Volume
+    in_3d: bool = False

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..findings import Finding
 from .parts import Chart, Map, Outline, Spectrum, Table
+from .probe import Probe
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,4 @@ class Result:
     charts: dict[str, Chart] = field(default_factory=dict)
     spectra: dict[str, Spectrum] = field(default_factory=dict)
     outlines: dict[str, Outline] = field(default_factory=dict)
+    probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted

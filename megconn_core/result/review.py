@@ -1,9 +1,10 @@
 """A case as the window and the report see it: data only, and no way to change it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 from ..findings import Finding
-from ..geometry import Surface, Volume
+from ..geometry import Surface, Volume, Warp
 from .result import Result
 
 
@@ -12,6 +13,45 @@ class InputFile:
     role: str  # as "MEG" or "MRI"
     name: str  # without its folder
     sha256: str
+
+
+Point = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Seed:
+    """Whose coupling with the whole brain is shown: a mask's, or else a point's."""
+
+    mask: str | None = None
+    point_ras: Point | None = None
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    """How the anatomy is looked at."""
+
+    cursor_ras: Point
+    center_ras: Point  # of the slices
+    zoom: float
+    gray: tuple[float, float]  # the T1's values that are black and white
+    toward_viewer: Point  # of the 3D brain
+    up: Point
+    hemisphere: Literal["left", "right"] | None = None
+    cut: Literal["axial", "coronal", "sagittal"] | None = None
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """A view for the report. It holds no picture, so it can never show an outdated map."""
+
+    caption: str
+    viewpoint: Viewpoint
+    protocol: str
+    made_on: str  # the ID of the result that the caption was written about
+    map: str
+    opacity: float
+    threshold: float
+    seed: Seed | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +68,11 @@ class Review:
     findings: tuple[Finding, ...]  # about the anatomy; each result repeats them among its own
     results: dict[str, Result]  # by protocol, the latest first; empty after `megconn anatomy`
     stale: dict[str, str]  # protocol: why its result no longer matches the case
+    warp: Warp | None = None
+    bookmarks: tuple[Bookmark, ...] = ()
+    result_ids: dict[str, str] = field(default_factory=dict)  # by protocol; an ID changes with inputs and settings
+
+    def is_current(self, bookmark: Bookmark) -> bool:
+        has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)
+        same_result = self.result_ids.get(bookmark.protocol) == bookmark.made_on
+        return has_seed and same_result and bookmark.protocol not in self.stale

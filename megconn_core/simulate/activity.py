@@ -80,7 +80,7 @@ def brain_signals(
 
     def independent(strength: float, power: Array) -> Array:
         # Thousands of independent Gaussian sources look, to the sensors, like one driver for each sensor.
-        return np.linalg.qr((fields[:, :_N_SCATTERED] * strength * np.sqrt(power / _N_SCATTERED)).T, mode="r").T
+        return np.transpose(np.linalg.qr((fields[:, :_N_SCATTERED] * strength * np.sqrt(power / _N_SCATTERED)).T, "r"))
 
     def peak(center_hz: float, width_hz: float) -> Array:
         return np.exp(-0.5 * ((frequencies - center_hz) / width_hz) ** 2)

@@ -28,9 +28,7 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
         raise InputError(
             f"{folder} is a patient's case, which the demo would overwrite. Choose another folder (--out)."
         )
-    elif (record := read_record(folder)).inputs.meg and all(
-        (folder / str(run.path)).exists() for run in record.inputs.meg
-    ):
+    elif (record := read_record(folder)).inputs.meg and all(run.location(folder).exists() for run in record.inputs.meg):
         return run_protocol(folder, protocol, Given(), {}, progress, report=True)
 
     inputs = folder / "simulated"

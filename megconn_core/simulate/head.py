@@ -76,7 +76,8 @@ class SimulatedHead:
 
 def tumor_distance_mm(template_points: Array, side: Side) -> Array:
     """About the distance from the tumor's lumpy surface; negative inside."""
-    offsets = template_points * np.float32([-1 if side == "left" else 1, 1, 1]) - _TUMOR_IN_TEMPLATE.astype(np.float32)
+    flip = np.array([-1 if side == "left" else 1, 1, 1], np.float32)
+    offsets = template_points * flip - _TUMOR_IN_TEMPLATE.astype(np.float32)
     lumps = 1.5 * np.sin(offsets[..., 1] / 5) * np.cos(offsets[..., 2] / 6 + offsets[..., 0] / 7)
     return np.linalg.norm(offsets, axis=-1) - TUMOR_RADIUS_MM - lumps
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+_OLD = ".old"
+
 
 def _scratch_name(path: Path) -> Path:
     # The name keeps its ending, from which nibabel and MNE choose the format.
@@ -29,7 +31,8 @@ def replacing(path: Path) -> Iterator[Path]:
 @contextmanager
 def replacing_folder(path: Path) -> Iterator[Path]:
     """As `replacing`, for a folder whose files belong together."""
-    scratch, old = _scratch_name(path), _scratch_name(path)
+    scratch = _scratch_name(path)
+    old = scratch.with_name(scratch.name + _OLD)
     scratch.mkdir()
     try:
         yield scratch
@@ -41,6 +44,18 @@ def replacing_folder(path: Path) -> Iterator[Path]:
             old.rename(path)
         shutil.rmtree(scratch, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)
+
+
+def sweep(folder: Path) -> None:
+    """Clear up after a process that was killed while it wrote here. Only the holder of the folder's lock may."""
+    for path in folder.glob("." + "[0-9a-f]" * 8 + "-*"):
+        original = path.with_name(path.name.partition("-")[2].removesuffix(_OLD))
+        if path.name.endswith(_OLD) and not original.exists():
+            path.rename(original)
+        elif path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
 
 
 def write_json(path: Path, value: Any) -> None:

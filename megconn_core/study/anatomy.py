@@ -1,15 +1,17 @@
 """The steps that need only the T1 and the lesion."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..anatomy import Head, Warp, extract_cortex, fit_head, label_atlas, refine_warp
+from ..anatomy import Head, extract_cortex, fit_head, label_atlas, refine_warp
 from ..anatomy.shells import coarsened
+from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, warning
-from ..geometry import Grid, Surface, Volume
+from ..geometry import Grid, Surface, Volume, Warp
 from ..readers import Image
 from ..sources import Conductor, solve_conductor, source_grid
 from ..store import key_of
@@ -21,8 +23,9 @@ _MAX_SHARE_OF_BRAIN = 0.5
 
 
 class PatientAnatomy:
-    def __init__(self, t1: Image, lesion: Image | None, workspace: Workspace) -> None:
-        self.t1, self.lesion, self._workspace = t1, lesion, workspace
+    def __init__(self, t1: Image, lesion: Image | None, workspace: Workspace, landmarks: Array | None = None) -> None:
+        """`landmarks` are the user's, in place of those that are found."""
+        self.t1, self.lesion, self._workspace, self._landmarks = t1, lesion, workspace, landmarks
         self.key = key_of(t1.volume)
 
     @cached_property
@@ -36,6 +39,10 @@ class PatientAnatomy:
                 raise InputError(f"{self.t1.name}: {error}") from error
 
         return self._workspace.step("anatomy", "head", self.key, Head, compute)
+
+    @property
+    def marked_head(self) -> Head:
+        return self.head if self._landmarks is None else replace(self.head, landmarks=self._landmarks)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

@@ -1,6 +1,6 @@
 """One run's steps. Runs differ in head position, bad channels and rank, so each is modeled by itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from .. import cleaning, sources, store
 from ..anatomy import Coregistration, Digitization, coregister
 from ..arrays import Array
+from ..choices import RunChoices, State
 from ..errors import InputError
+from ..findings import Finding, note
 from ..geometry import Grid, Transform
 from ..readers import Recording
 from ..readers.sensors import Sensors, read_digitized_points, read_sensors
@@ -21,6 +23,7 @@ from .settings import AnalysisSettings
 from .workspace import Workspace
 
 _MIN_EPOCHS = 5
+MIN_SECONDS = _MIN_EPOCHS * EPOCH_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,55 +43,88 @@ class Run:
         self,
         recording: Recording,
         checksum: str,
+        choices: RunChoices,
         anatomy: PatientAnatomy,
         trans: Transform | None,
         empty_room: EmptyRoom | None,
         workspace: Workspace,
     ) -> None:
-        self.recording, self._checksum, self._anatomy = recording, checksum, anatomy
-        self._trans, self._empty_room, self._workspace = trans, empty_room, workspace
+        self.recording, self.checksum, self.choices, self._anatomy = recording, checksum, choices, anatomy
+        self.trans, self._empty_room, self._workspace = trans, empty_room, workspace
         self.sensors: Sensors = read_sensors(recording.raw, recording.name)
         if empty_room:
             empty_room.check_against(recording)
 
+    @property
+    def duration_s(self) -> float:
+        return self.recording.raw.n_times / self.recording.raw.info["sfreq"]
+
+    @cached_property
+    def digitization(self) -> Digitization:
+        points = read_digitized_points(self.recording.raw.info)
+        return Digitization(points.landmarks, points.head_shape, self.sensors.centers, points.electrodes)
+
     @cached_property
     def coregistration(self) -> Coregistration:
-        points, head = read_digitized_points(self.recording.raw.info), self._anatomy.head
-        digitization = Digitization(points.landmarks, points.head_shape, self.sensors.centers, points.electrodes)
+        head, digitization = self._anatomy.marked_head, self.digitization
 
         def compute() -> Coregistration:
             try:
-                return coregister(head, digitization, self._trans)
+                return coregister(head, digitization, self.trans)
             except InputError as error:
                 raise InputError(f"{self.recording.name} with {self._anatomy.t1.name}: {error}") from error
 
-        key = key_of(self._anatomy.key, digitization, self._trans)
+        key = key_of(self._anatomy.key, head.landmarks, digitization, self.trans)
         return self._workspace.step("anatomy", "coregistration", key, Coregistration, compute)
 
     @property
     def sensors_ras(self) -> Array:
         return self.coregistration.head_to_ras(self.sensors.centers)
 
-    def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
+    def holds(self, state: State) -> bool:
+        return self._seconds_in(state) >= MIN_SECONDS - 0.01
+
+    def found(self, settings: AnalysisSettings) -> cleaning.Decisions:
         """Found once and kept in the case, where neither a new release nor a lost cache changes them."""
         ica = cleaning.IcaSettings(settings.ica_components, settings.ica_restarts, settings.seed)
-        name = f"{self._checksum[:16]}-ica{ica.n_components}x{ica.restarts}-seed{ica.seed}.npz"
+        channels = dict(sorted(self.choices.channels.items()))
+        variant = f"-{key_of(channels)[:8]}" if channels else ""
+        name = f"{self.checksum[:16]}-ica{ica.n_components}x{ica.restarts}-seed{ica.seed}{variant}.npz"
         path = self._workspace.decisions_folder / name
         with self._workspace.timing("cleaning"):
             try:
                 return store.load(path, cleaning.Decisions)
             except store.UnreadableError:
                 line = cleaning.find_line_frequency(self.recording.raw, self.recording.name)
-                filtered = self._filtered(cleaning.EXAMINED_BAND_HZ, line.hz)
+                filtered = self.filtered(cleaning.EXAMINED_BAND_HZ, line.hz)
                 decisions = cleaning.examine(
-                    self.recording, self.sensors, filtered, line, ica, self._workspace.progress
+                    self.recording, self.sensors, filtered, line, ica, channels, self._workspace.progress
                 )
                 store.save(path, decisions)
                 return decisions
 
+    def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
+        """What was found, with the user's choices over it."""
+        return cleaning.reviewed(self.found(settings), self.choices)
+
+    def cleaning_findings(self, settings: AnalysisSettings) -> list[Finding]:
+        name, size = self.recording.name, (len(self.sensors.names), self.duration_s)
+        findings = cleaning.describe(self.decisions(settings), self.choices, name, *size)
+        if (other_s := self.duration_s - self._seconds_in(settings.state)) > 0.01:
+            problem = f"{other_s:.0f} s of {name} are marked as another state than {settings.state}."
+            findings.append(note("other-state", problem, "They were left out."))
+        return findings
+
     def cleaned(self, passband_hz: Band, settings: AnalysisSettings) -> cleaning.CleanRun:
+        """Time in another state than the settings' counts as not clean."""
         decisions = self.decisions(settings)
-        return cleaning.clean_run(self._filtered(passband_hz, decisions.line_hz), self.sensors, decisions)
+        others = (each for each in cleaning.states(self.choices, self.duration_s) if each.reason != settings.state)
+        decisions = replace(decisions, segments=(*decisions.segments, *others))
+        return cleaning.clean_run(self.filtered(passband_hz, decisions.line_hz), self.sensors, decisions)
+
+    def _seconds_in(self, state: State) -> float:
+        stretches = cleaning.states(self.choices, self.duration_s)
+        return sum(each.stop_s - each.start_s for each in stretches if each.reason == state)
 
     def lead_field(self, grid: Grid, head_model: str) -> Array:
         """(sources, 3, sensors) along the scanner's axes."""
@@ -104,7 +140,8 @@ class Run:
 
     def beamform(self, grid: Grid, passband_hz: Band, covariance_hz: Band, settings: AnalysisSettings) -> Beamformed:
         key = key_of(
-            (self._checksum, self.decisions(settings), passband_hz, covariance_hz),
+            (self.checksum, self.decisions(settings), passband_hz, covariance_hz),
+            (cleaning.states(self.choices, self.duration_s), settings.state),
             (self._anatomy.key, self.coregistration.head_to_ras, grid, self._empty_room and self._empty_room.key),
             (settings.head_model, settings.orientations, settings.regularization),
         )
@@ -129,10 +166,10 @@ class Run:
         key = key_of(beamformed.key, bands, n_blocks)
         return self._workspace.step("sources", "spectra", key, tuple[Array, Array], compute)
 
-    def _filtered(self, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
+    def filtered(self, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
         raw, path = (
             self.recording.raw,
-            self._workspace.cache.path("run", key_of(self._checksum, passband_hz, line_hz), ".npy"),
+            self._workspace.cache.path("run", key_of(self.checksum, passband_hz, line_hz), ".npy"),
         )
         with self._workspace.timing("cleaning"):
             stored = cleaning.open_filtered(raw, passband_hz, path)
@@ -146,7 +183,7 @@ class Run:
         if len(epochs.starts) < _MIN_EPOCHS:
             raise InputError(
                 f"{self.recording.name} has only {len(epochs.starts)} stretches of {EPOCH_S:g} s without artifacts, "
-                f"and at least {_MIN_EPOCHS} are needed. Use another run."
+                f"and at least {_MIN_EPOCHS} are needed. Check its cleaning, or use another run."
             )
         lead_field = self.lead_field(grid, settings.head_model)
 

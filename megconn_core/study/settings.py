@@ -4,17 +4,30 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..choices import DEFAULT_ICA, State
+
 
 class AnalysisSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    state: State = Field(
+        State.REST, title="Patient's state", description="Only time in this state is analyzed. Mark it in Cleaning."
+    )
     ica_components: int = Field(
-        40, ge=0, le=100, title="Independent components", description="How many the ICA fits; 0 turns it off."
+        DEFAULT_ICA["ica_components"],
+        ge=0,
+        le=100,
+        title="Independent components",
+        description="How many the ICA fits; 0 turns it off.",
     )
     ica_restarts: int = Field(
-        1, ge=1, le=100, title="ICA fits", description="The best of this many is kept. The tumor paper used 40."
+        DEFAULT_ICA["ica_restarts"],
+        ge=1,
+        le=100,
+        title="ICA fits",
+        description="The best of this many is kept. The tumor paper used 40.",
     )
-    seed: int = Field(0, ge=0, title="Random seed", description="Where the ICA starts.")
+    seed: int = Field(DEFAULT_ICA["seed"], ge=0, title="Random seed", description="Where the ICA starts.")
     grid_mm: float = Field(4.0, ge=2, le=15, title="Grid spacing (mm)", description="The distance between sources.")
     head_model: Literal["single_shell", "three_shell"] = Field(
         "single_shell",

@@ -1,10 +1,12 @@
 """Everything that a protocol may ask about one patient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..findings import Finding
+from ..choices import State
+from ..errors import InputError
+from ..findings import Finding, note
 from .anatomy import PatientAnatomy
-from .run import Run
+from .run import MIN_SECONDS, Run
 from .workspace import Workspace
 
 
@@ -23,3 +25,18 @@ class Study:
         anatomy = self.anatomy.findings
         fits = [finding for run in self.runs for finding in run.coregistration.findings]
         return tuple(dict.fromkeys([*self.input_findings, *anatomy, *fits]))
+
+    def in_state(self, state: State) -> "Study":
+        """Without the runs that hold too little time of that state."""
+        runs = tuple(run for run in self.runs if run.holds(state))
+        if not runs:
+            raise InputError(
+                f"No run has {MIN_SECONDS:g} s in the state “{state}”. Set the runs' states in the Cleaning step, or "
+                "analyze another state."
+            )
+        notes = (
+            note("other-state", f"{run.recording.name} has under {MIN_SECONDS:g} s of {state}.", "It was left out.")
+            for run in self.runs
+            if run not in runs
+        )
+        return replace(self, runs=runs, input_findings=(*self.input_findings, *notes))

@@ -110,6 +110,18 @@
 
 #let details(part) = {
   let data = part.details
+  if data.bookmarks.len() + data.bookmarks_left_out > 0 {
+    heading(level: 2)[Bookmarked views]
+    if data.bookmarks_left_out > 0 {
+      small[Left out, because they were captioned for an earlier result: #data.bookmarks_left_out.]
+    }
+    for each in data.bookmarks {
+      block(breakable: false, {
+        one-row(each, width)
+        if each.remark != "" { block(above: 0.7em, [*Caption:* #each.remark]) }
+      })
+    }
+  }
   section([Maps], data.maps, {
     block(sticky: true, small[
       A 3D picture shows the map at the surface of the patient’s own cortex, and masks through it, however deep they

@@ -13,8 +13,8 @@ from megconn_app.graphics import probe_graphics
 from megconn_app.window import open_window
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
+from megconn_core.notice import NOTICE
 from megconn_core.report.orientation import Convention
-from megconn_core.report.wording import NOTICE
 from megconn_core.store import save
 from support.review import simulated_review
 

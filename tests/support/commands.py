@@ -20,7 +20,7 @@ def contents(folder):
     return {
         path: hashlib.sha256((folder / path).read_bytes()).hexdigest()
         for path in files
-        if path.parts[0] not in ("cache", ".lock")
+        if path.parts[0] not in ("cache", ".lock", ".work-lock")
     }
 
 

@@ -11,7 +11,7 @@ from .measurement import Measurement
 _PLAIN = {
     "nai": (
         "source power / noise power",
-        "Neural activity index. It falls with distance from the sensors, so a deep region always looks quiet.",
+        "Neural activity index. Depth alone shapes it strongly, either way: compare only places of like depth.",
     ),
     "relative_nai": (
         "share of broadband NAI",
@@ -95,6 +95,8 @@ def outlines(measurement: Measurement) -> dict[str, Outline]:
     if regions.has_mirror:
         drawn["mirror"] = ("Mirror region", regions.mirror)
     return {
-        name: Outline(label, measurement.grid.inside.with_data(measurement.grid.to_volume(mask).data > 0))
+        name: Outline(
+            label, measurement.grid.inside.with_data(measurement.grid.to_volume(mask).data > 0), name == "peritumor"
+        )
         for name, (label, mask) in drawn.items()
     }

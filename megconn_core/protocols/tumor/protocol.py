@@ -20,7 +20,7 @@ from .contrasts import REGIONS, RegionMeans, compare, region_weights
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
 from .summary import summarize
-from .values import RunSpectra, region_spectrum, source_values
+from .values import RunSpectra, make_probe, source_values
 from .verdicts import judge
 
 _MIN_REST = 0.1  # of the sources
@@ -36,7 +36,8 @@ def run(study: Study, settings: TumorSettings) -> Result:
     quality = assess(study, runs, points, settings)
 
     labels = anatomy.atlas.sample(points, order=0)
-    frequencies_hz, occipital = region_spectrum(runs, np.isin(labels, labels_in_lobe("occipital")))
+    probe = make_probe(grid, runs, (), ())
+    frequencies_hz, occipital = probe.frequencies_hz, probe.spectrum(np.isin(labels, labels_in_lobe("occipital")))
     n_epochs = sum(len(run.epochs.starts) for run in runs)
     iaf_hz = alpha_peak(frequencies_hz, occipital, (settings.alpha_min_hz, settings.alpha_max_hz), n_epochs)
     bands, band_findings = _bands(iaf_hz, runs, settings)
@@ -72,7 +73,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
     )
     findings = (*quality.findings, *band_findings, *(regions.findings if regions else ()))
     lines = {"Occipital lobes": occipital} | {
-        REGIONS[name]: region_spectrum(runs, weights[name] > 0)[1] for name in ("affected", "mirror") if name in weights
+        REGIONS[name]: probe.spectrum(weights[name] > 0) for name in ("affected", "mirror") if name in weights
     }
     return Result(
         protocol="tumor",
@@ -88,6 +89,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         charts=tables.charts(measurement),
         spectra={"regions": Spectrum("Spectra", "NAI per Hz", frequencies_hz, lines)},
         outlines=maps.outlines(measurement),
+        probe=make_probe(grid, runs, spectra, list(bands)),
     )
 
 

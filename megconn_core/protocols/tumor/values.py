@@ -1,14 +1,15 @@
 """NAI and GMIM of each source, pooled over runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...arrays import Array
-from ...measures import nai
-from ...measures.vector import gmim_plain_and_debiased
+from ...geometry import Grid
+from ...measures.vector import gmim_plain_and_debiased, normalizers, source_power
 from ...progress import Progress, silent
+from ...result import Probe, ProbedRun
 from ...study import Beamformed
 
 
@@ -17,12 +18,21 @@ class RunSpectra:
     filters: Array  # (sources, orientations, rank)
     spectra: Array  # (bands + 1, blocks, rank, rank), sums over each block's epochs; the last band is the broadband
     counts: Array  # epochs in each block
+    _powers: dict[tuple[int, int | None], Array] = field(default_factory=dict)
 
     def of_sources(self, chosen: Array) -> "RunSpectra":
-        return replace(self, filters=self.filters[chosen])
+        return RunSpectra(self.filters[chosen], self.spectra, self.counts)
 
-    def mean(self, band: int, blocks: Array) -> Array:
+    def mean(self, band: int, without_block: int | None = None, parity: int | None = None) -> Array:
+        """Over all blocks but one, or over the even or the odd among those."""
+        blocks = [block for block in range(len(self.counts)) if block != without_block and parity in (None, block % 2)]
         return self.spectra[band, blocks].sum(axis=0) / self.counts[blocks].sum()
+
+    def power(self, band: int, without_block: int | None = None) -> Array:
+        """Re(S_ii). It is kept, since NAI, GMIM and the probe all start from it."""
+        if (band, without_block) not in self._powers:
+            self._powers[band, without_block] = source_power(self.filters, self.mean(band, without_block).real)
+        return self._powers[band, without_block]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +59,31 @@ def source_values(
     runs: Sequence[RunSpectra], targets: Array, without_block: int | None = None, progress: Progress = silent
 ) -> Values:
     """GMIM is toward `targets`. Each run is measured by itself, and the maps are averaged by clean time."""
-    n_bands, n_blocks = len(runs[0].spectra) - 1, len(runs[0].counts)
-    blocks = np.array([block for block in range(n_blocks) if block != without_block])
-    shares = np.array([run.counts.sum() for run in runs]) / sum(run.counts.sum() for run in runs)
-    power, connectivity = np.zeros((n_bands + 1, len(targets))), np.zeros((2, n_bands, len(targets)))
+    n_bands = len(runs[0].spectra) - 1
+    nai, connectivity = np.zeros((n_bands + 1, len(targets))), np.zeros((2, n_bands, len(targets)))
     for band in range(n_bands + 1):
-        for run, share in zip(runs, shares, strict=True):
-            csd = run.mean(band, blocks)
-            power[band] += share * nai(run.filters, csd)
+        for run, share in zip(runs, _shares(runs), strict=True):
+            power = run.power(band, without_block)
+            nai[band] += share * np.trace(power, axis1=1, axis2=2, dtype=np.float64)
             if band < n_bands:
-                halves = np.array([run.mean(band, blocks[blocks % 2 == parity]) for parity in (0, 1)])
-                connectivity[:, band] += share * np.array(gmim_plain_and_debiased(run.filters, csd, halves, targets))
+                csd, *halves = (run.mean(band, without_block, parity) for parity in (None, 0, 1))
+                both = gmim_plain_and_debiased(normalizers(power) @ run.filters, csd, np.array(halves), targets)
+                connectivity[:, band] += share * np.array(both)
         progress("NAI and GMIM", (band + 1) / (n_bands + 1))
-    return Values(power[:-1], power[-1:], *connectivity)
+    return Values(nai[:-1], nai[-1:], *connectivity)
 
 
-def region_spectrum(runs: Sequence[Beamformed], region: Array) -> tuple[Array, Array]:
-    """Frequencies, and the region's mean NAI per hertz at each."""
-    count = min(len(run.frequencies_hz) for run in runs)
-    spectra = []
-    for run in runs:
-        rows = run.filters[region].reshape(-1, run.filters.shape[-1])
-        spectra.append(np.einsum("fab,ab->f", run.fine_spectra[:count], rows.T @ rows) / region.sum())
-    return runs[0].frequencies_hz[:count], np.average(spectra, axis=0, weights=[run.epochs.seconds for run in runs])
+def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]) -> Probe:
+    """With no runs and bands, the probe gives spectra only, which is what finding the bands takes."""
+    count = min(len(each.frequencies_hz) for each in beamformed)
+    probed = []
+    for index, (each, share) in enumerate(zip(beamformed, _shares(beamformed), strict=True)):
+        scales = np.array([normalizers(runs[index].power(band)) for band in range(len(bands))])
+        lagged = np.array([runs[index].mean(band).imag for band in range(len(bands))], each.filters.dtype)
+        probed.append(ProbedRun(float(share), each.filters, scales, lagged, each.fine_spectra[:count]))
+    return Probe(grid, tuple(bands), beamformed[0].frequencies_hz[:count], tuple(probed))
+
+
+def _shares(runs: Sequence[RunSpectra] | Sequence[Beamformed]) -> Array:
+    epochs = np.array([run.counts.sum() if isinstance(run, RunSpectra) else len(run.epochs.starts) for run in runs])
+    return epochs / epochs.sum()

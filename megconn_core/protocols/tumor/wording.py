@@ -31,7 +31,9 @@ def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, 
         side = "both hemispheres" if regions.side == "both" else f"the {regions.side} hemisphere"
         counts = np.bincount(measurement.labels[regions.tumor], minlength=2)[1:]
         place = (
-            f" The atlas region with most of it: {region_name(counts.argmax() + 1).lower()}." if counts.any() else ""
+            f" The atlas region with most of it: {region_name(int(counts.argmax()) + 1).lower()}."
+            if counts.any()
+            else ""
         )
         lines.append(f"The tumor mask measures {measurement.lesion_ml:.1f} mL and lies in {side}.{place}")
     else:
@@ -52,9 +54,8 @@ def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
             interval = comparisons.relative(measure, bands.index(band), "vs_mirror")
             if interval and measure in verdict.stated:
                 low, high = interval.bounds()
-                by_direction.setdefault(verdict.stated[measure], []).append(
-                    f"{band_label(band).lower()} ({interval.value:+.2f}, 95% interval {low:+.2f} to {high:+.2f})"
-                )
+                numbers = f"{interval.value:+.2f}, 95% interval {low:+.2f} to {high:+.2f}".replace("-", "−")
+                by_direction.setdefault(verdict.stated[measure], []).append(f"{band_label(band).lower()} ({numbers})")
         lines += [
             f"In and around the tumor, {quantity} ({abbreviation}) is {direction} than in the mirror region in "
             f"{' and in '.join(parts)}."
@@ -76,7 +77,7 @@ def methods(measurement: Measurement, study: Study, settings: TumorSettings) -> 
     fields = type(settings).model_fields
     return Methods(
         _steps(measurement, study, settings),
-        _departures(measurement, settings),
+        _departures(measurement, study, settings),
         {str(fields[name].title): str(value).replace("_", " ") for name, value in settings},
         REFERENCE,
     )
@@ -122,8 +123,11 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
     return steps
 
 
-def _departures(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
-    departures = ["Artifacts were found automatically, not by visual inspection."]
+def _departures(measurement: Measurement, study: Study, settings: TumorSettings) -> tuple[str, ...]:
+    amended = any(run.choices.channels or run.choices.spans or run.choices.components for run in study.runs)
+    departures = [f"Artifacts were found automatically, {'and amended by the user' if amended else 'not by eye'}."]
+    if settings.state != "rest":
+        departures.append(f"The state analyzed is {settings.state}, not rest.")
     if settings.ica_components == 0:
         departures.append("No ICA was used.")
     else:

@@ -8,8 +8,6 @@ from threadpoolctl import threadpool_limits
 
 from megconn_core import store
 from megconn_core.anatomy import (
-    MNI_AFFINE,
-    MNI_SHAPE,
     Head,
     atlas,
     extract_cortex,
@@ -20,6 +18,7 @@ from megconn_core.anatomy import (
 )
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, rigid
+from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE
 from support.anatomy import centers, dice, gaps, is_closed
 
 

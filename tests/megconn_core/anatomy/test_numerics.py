@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from megconn_core.anatomy import Warp
-from megconn_core.anatomy.interpolation import interpolate
 from megconn_core.anatomy.registration import fill_through
 from megconn_core.anatomy.voxels import dilated, isosurface
-from megconn_core.geometry import Surface, Volume, apply_affine, rigid
+from megconn_core.geometry import Surface, Volume, Warp, apply_affine, rigid
+from megconn_core.geometry.interpolation import interpolate
 from megconn_core.geometry.sphere import icosphere
 from support.anatomy import centers, gaps, is_closed
 
@@ -23,8 +22,9 @@ def warp(rng):
     return Warp.from_field(rigid((10, -20, 5), (30, 0, -9)), lattice, field)
 
 
-def test_interpolation_equals_scipy_inside_and_beyond_the_edge(rng):
-    image, points, to_index = rng.random((7, 8, 9, 2)), rng.uniform(-5, 12, (500, 3)), rigid((10, 20, 30), (1, 2, 0))
+@pytest.mark.parametrize("count", [5, 500])
+def test_interpolation_equals_scipy_inside_and_beyond_the_edge(rng, count):
+    image, points, to_index = rng.random((7, 8, 9, 2)), rng.uniform(-5, 12, (count, 3)), rigid((10, 20, 30), (1, 2, 0))
     index = apply_affine(to_index, points).T
     expected = [ndimage.map_coordinates(image[..., channel], index, order=1, mode="nearest") for channel in range(2)]
     np.testing.assert_allclose(interpolate(image, to_index, points).T, expected, atol=1e-5)

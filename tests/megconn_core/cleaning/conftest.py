@@ -14,7 +14,9 @@ def clean(tmp_path):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.npy"
         filtered = cleaning.filter_to_disk(raw, cleaning.EXAMINED_BAND_HZ, line.hz, path)
         recording = Recording(raw, "run", (), False, "", "", ())
-        decisions = cleaning.examine(recording, sensors, filtered, line, cleaning.IcaSettings(components, restarts, 0))
+        decisions = cleaning.examine(
+            recording, sensors, filtered, line, cleaning.IcaSettings(components, restarts, 0), {}
+        )
         return decisions, cleaning.clean_run(filtered, sensors, decisions)
 
     return examine

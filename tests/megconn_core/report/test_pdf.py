@@ -14,8 +14,8 @@ from pypdf import PdfReader
 
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
+from megconn_core.notice import NOTICE
 from megconn_core.report import write_report
-from megconn_core.report.wording import NOTICE
 from megconn_core.store import save
 from support.review import blue, green, simulated_review, where
 

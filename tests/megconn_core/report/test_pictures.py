@@ -6,6 +6,7 @@ import pytest
 from megconn_core.geometry import Surface, Volume
 from megconn_core.report.colors import Overlay
 from megconn_core.report.cortex import daylight
+from megconn_core.report.exposure import Exposure
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side, View
 from megconn_core.report.raster import rasterize
 from megconn_core.report.regions import mask_regions, mask_surface
@@ -30,6 +31,10 @@ SIDES = ("left", "right")
 def key_overlay(review):
     result = review.results["tumor"]
     return Overlay.of(result, result.maps[result.key_maps[0]])
+
+
+def whole(scene):
+    return Exposure(scene, tuple(scene.masks))
 
 
 def with_lesion(review, *balls):
@@ -82,10 +87,10 @@ def test_t1_map_and_outline_meet_on_the_marked_side(side, convention, plane):
 @pytest.mark.parametrize("view", [View.TOP, View.BOTTOM, View.FRONT, View.BACK])
 def test_still_shows_the_lesion_on_the_marked_side(side, view):
     scene = Scene(simulated_review(side))
-    still = Still(scene, view.facing, 160)
+    still = Still(whole(scene), view.facing, 160)
     x, y = where(green(still.picture(None)))
     assert view.facing.marks["left" if x < 0.5 else "right"] == side[0].upper()
-    [(_, [outline])] = scene.silhouettes(still.field)
+    [(_, [outline])] = whole(scene).outlines(still.field)
     assert outline.mean(axis=0) == pytest.approx((x, y), abs=0.02)
     assert np.ptp(outline, axis=0) * still.field.width_mm == pytest.approx(2 * LESION_RADIUS_MM, abs=3)
 
@@ -94,21 +99,21 @@ def test_still_shows_the_lesion_on_the_marked_side(side, view):
 def test_neither_lesion_nor_map_shows_through_the_other_hemisphere(side, near, far):
     review = simulated_review(side)
     scene = Scene(review)
-    near_still, far_still = Still(scene, near.facing, 160), Still(scene, far.facing, 160)
+    near_still, far_still = Still(whole(scene), near.facing, 160), Still(whole(scene), far.facing, 160)
 
     assert scene.view_of(scene.focus(None)) is near
     assert green(near_still.picture(None)).any()
     assert blue(near_still.picture(key_overlay(review))).any()
     assert not green(far_still.picture(None)).any()
     assert not blue(far_still.picture(key_overlay(review))).any()
-    assert scene.silhouettes(far_still.field) == []
-    assert scene.hidden_note(far.facing) == f"Not shown: tumor / lesion on the {side}"
+    assert whole(scene).outlines(far_still.field) == []
+    assert whole(scene).note(far.facing) == f"Not shown: tumor / lesion on the {side}"
 
 
 def test_each_lesion_of_a_mask_keeps_its_own_side():
     balls = (lesion_center("left"), 12), (lesion_center("right"), 8), (CENTER - (0, 40, 0), 10)
     scene = Scene(with_lesion(simulated_review(), *balls))
-    centers = {body.side: body.surface.vertices.mean(axis=0) for body in scene.bodies}
+    centers = {body.side: body.surface.vertices.mean(axis=0) for body in whole(scene).all_bodies()}
     for side, (center, _) in zip((Side.LEFT, Side.RIGHT, None), balls, strict=True):
         assert centers[side] == pytest.approx(center, abs=1)
 
@@ -166,7 +171,7 @@ def test_the_nearer_triangle_wins_whatever_the_order(faces):
 
 
 def test_the_walls_of_a_cleft_are_darker_than_the_open_surface():
-    cortex = Scene(simulated_review()).cortex
+    cortex = Scene(simulated_review()).cortex()[0]
     light = daylight(cortex.vertices, cortex.vertex_normals())
     sideways_mm = np.abs(cortex.vertices[:, 0] - CENTER[0])
     assert np.median(light[sideways_mm < 2]) < np.median(light[sideways_mm > 40]) - 0.2

@@ -10,6 +10,7 @@ import pytest
 from megconn_core.anatomy.atlas import aal_name
 from megconn_core.case.intake import Given, take_in
 from megconn_core.case.record import read_record
+from megconn_core.choices import RunChoices
 from megconn_core.geometry import Volume, apply_affine
 from megconn_core.protocols.tumor import TumorSettings
 from megconn_core.study import PatientAnatomy, Run, Workspace
@@ -33,7 +34,7 @@ def response(sample_case):
     """The grid's points, and the power of the response to the tones at each."""
     intake, workspace = take_in(sample_case, read_record(sample_case), Given(), sample_case), Workspace(sample_case)
     anatomy = PatientAnatomy(intake.t1, None, workspace)
-    run = Run(intake.recordings[0], intake.record.inputs.meg[0].sha256, anatomy, None, None, workspace)
+    run = Run(intake.recordings[0], intake.record.inputs.meg[0].sha256, RunChoices(), anatomy, None, None, workspace)
     grid = anatomy.grid(4.0)
     beamformed = run.beamform(grid, (1.0, 100.0), (1.0, 30.0), TumorSettings())
     raw = run.recording.raw.copy().load_data(verbose="error").filter(1, 30, verbose="error")

@@ -1,0 +1,186 @@
+"""What the pages share: the open case, the worker, and the things that can be done to a case."""
+
+import traceback
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from PyQt6.QtCore import QObject
+
+from megconn_core.errors import InputError
+from megconn_core.steps import Step
+
+from .background import Background
+from .preferences import Preferences
+from .signals import Signal
+from .worker import Worker
+
+if TYPE_CHECKING:
+    from megconn_core.case.intake import Given
+
+    from .models.session import Session
+
+T = TypeVar("T")
+
+
+class Host(QObject):
+    loaded = Signal()  # another case, or this one read anew: every page is out of date
+    changed = Signal()  # the record, the statuses, or what is being done
+    step_wanted = Signal(object)
+    failed = Signal(str, str, str)  # what could not be done, why, and details
+
+    def __init__(self, preferences: Preferences, *, opengl: bool) -> None:
+        super().__init__()
+        self.preferences, self.opengl = preferences, opengl
+        self.session: Session | None = None
+        self.step: Step | None = None  # the one on show; None on the start page
+        self.memory: dict[str, Any] = {}  # where the user was in a page, for as long as the same case is open
+        self._task: object = None
+        # Called with work that will drop the pages, and with the step whose unstored changes that work itself stores.
+        self.guard: Callable[[Callable[[], None], Step | None], None] = lambda work, _: work()
+        self.doing = ""  # as "Analyzing"; while it is set, no other long work starts
+        self.background, self.worker = Background(), Worker()
+        self.worker.failed.connect(self._job_failed)
+
+    @property
+    def case(self) -> "Session":
+        assert self.session is not None
+        return self.session
+
+    def later(self, owner: QObject, task: Callable[[], T], then: Callable[[T], object]) -> None:
+        """On the thread, beside whatever else is being done."""
+        self.background.run(owner, task, then, self.report_error)
+
+    def edit(self, change: Callable[[], object]) -> bool:
+        """Make a quick change to the case, and say whether it was made."""
+        try:
+            change()
+            self.case.refresh()
+        except InputError as error:
+            self.report_error(error)
+            return False
+        finally:
+            self.changed.emit()
+        return True
+
+    def open_case(self, folder: Path, step: Step | None = None, then: Callable[[], object] | None = None) -> None:
+        """A folder that cannot be opened leaves the present case on show."""
+
+        def load() -> "Session":
+            from .models.session import Session
+
+            return Session(folder)
+
+        def show(session: "Session") -> None:
+            if self.session is None or self.session.folder != session.folder:
+                self.memory = {}
+            self.session = session
+            self.preferences.note_opened(session.folder)
+            self.loaded.emit()
+            if then:
+                then()
+            self.step_wanted.emit(step or session.first_step)
+
+        self._on_thread("Opening the case", load, show)
+
+    def close_case(self) -> None:
+        self.session, self.memory = None, {}
+        self.loaded.emit()
+
+    def store_inputs(self, folder: Path, given: "Given", step: Step, then: Callable[[], object] | None = None) -> None:
+        def store() -> None:
+            from megconn_core.case.workflow import set_inputs
+
+            set_inputs(folder, given)
+
+        work = partial(self._on_thread, "Checking the files", store, lambda _: self.open_case(folder, step, then))
+        self.guard(work, self.step)
+
+    def prepare(self, step: Step) -> None:
+        """Fit the anatomy and examine the runs, and then show that step."""
+        folder = self.case.folder
+        doing = "Preparing anatomy and cleaning"
+        self.guard(partial(self._in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step)), None)
+
+    def analyze(self, protocol: str, settings: dict[str, Any]) -> None:
+        """The maps are shown as soon as they exist, and the report is written meanwhile."""
+        folder = self.case.folder
+
+        def adopt(used: dict[str, Any]) -> None:
+            if self.edit(lambda: self.case.adopt(protocol, used)):
+                self.open_case(folder, Step.REVIEW, self.write_report)
+
+        work = partial(self._in_worker, "Analyzing", "analyze", folder, adopt, protocol=protocol, settings=settings)
+        self.guard(work, None)
+
+    def write_report(self) -> None:
+        self._in_worker("Writing the report", "report", self.case.folder, lambda _: self.edit(lambda: None))
+
+    def make_demo(self) -> None:
+        folder = self.preferences.cases_folder / "demo"
+        self._in_worker("Making the demo", "demo", folder, lambda _: self.open_case(folder))
+
+    def abandon(self) -> None:
+        """The user leaves the case: whatever was being done for it is to have no sequel."""
+        if self.worker.is_busy:
+            self.worker.stop()
+        self._task = None
+        self._set_doing("")
+
+    def cancel(self) -> None:
+        if self.worker.is_busy:
+            self.worker.stop()
+            self._give_up()
+
+    def report_error(self, error: BaseException, summary: str = "This could not be done.") -> None:
+        if isinstance(error, InputError):
+            self.failed.emit(summary, str(error), "")
+        else:
+            advice = "Open the case again before you rely on the pictures, and please report this with the details."
+            details = "".join(traceback.format_exception(error))
+            self.failed.emit(f"megconn met an unexpected error: {error}", advice, details)
+
+    def _on_thread(self, doing: str, task: Callable[[], T], then: Callable[[T], object]) -> None:
+        def done(value: T) -> None:
+            if self._task is task:
+                self._finishing(then)(value)
+
+        def failed(error: BaseException) -> None:
+            if self._task is task:
+                self._set_doing("")
+                self.report_error(error, f"{doing} failed.")
+
+        if not self.doing:
+            self._task = task
+            self._set_doing(doing)
+            self.background.run(self, task, done, failed)
+
+    def _in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], **arguments: Any) -> None:
+        if not self.doing:
+            self.worker.start(job, folder, self._finishing(then), **arguments)
+            self._set_doing(doing)
+
+    def _finishing(self, then: Callable[[T], object]) -> Callable[[T], None]:
+        def finish(value: T) -> None:
+            self.doing = ""
+            then(value)
+            self.changed.emit()
+
+        return finish
+
+    def _job_failed(self, message: str, details: str) -> None:
+        self.failed.emit(f"{self.doing} failed.", message, details)
+        self._give_up()
+
+    def _give_up(self) -> None:
+        """A job may have finished the anatomy before it ended, and that is where a refused fit is mended."""
+        self._set_doing("")
+        if self.session and self.session.anatomy_has_changed:
+            self.open_case(self.session.folder, self.step)
+        elif self.session:
+            self.edit(lambda: None)
+
+    def _set_doing(self, doing: str) -> None:
+        self.doing = doing
+        self.changed.emit()

@@ -1,0 +1,131 @@
+"""The Anatomy page's state: a coregistration that the user is working on."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from megconn_core.anatomy.coregistration import Digitization, coregister, propose
+from megconn_core.arrays import Array
+from megconn_core.case.checks import HeadCheck
+from megconn_core.case.edits import set_placement
+from megconn_core.errors import InputError
+from megconn_core.findings import Finding, refusal
+from megconn_core.geometry import Frame, Transform, rigid
+from megconn_core.steps import Step
+from megconn_core.store import key_of
+
+from .session import Session
+from .view import ViewModel
+
+LANDMARKS = ("Left ear", "Nasion", "Right ear")
+_FROM_SKIN_MM = 15.0
+
+
+class AnatomyModel(ViewModel):
+    """Nothing is stored until `accept`. Runs that share a digitization are placed together."""
+
+    def __init__(self, session: Session, check: HeadCheck) -> None:
+        assert session.review is not None
+        super().__init__(session.review, session.scene)
+        self._session, self._check = session, check
+        self.layers = {"Brain": True, "Inner skull": True, "Atlas": False, "Helmet": True}
+        placement = session.record.placement
+        self.head = replace(check.head, landmarks=np.array(placement.landmarks_ras or check.head.landmarks))
+        stored = (placement.head_to_ras.get(run.sha256) for run in session.record.inputs.meg)
+        self._by_hand = [None if matrix is None else np.array(matrix) for matrix in stored]
+        self.is_changed = False
+        self.cursor = self.scene.center
+        self.choose_run(0)
+
+    @property
+    def digitization(self) -> Digitization | None:
+        return self._check.digitizations[self.run] if self._check.digitizations else None
+
+    @property
+    def origin(self) -> str:
+        if self.digitization and self._by_hand[self.run] is not None:
+            return "Placed by hand"
+        return "From the given file" if self._check.trans else "Automatic"
+
+    @cached_property
+    def placed_points(self) -> tuple[Array, Array]:
+        """Head shape, electrodes and coils in RAS, and how far each lies over the skin."""
+        assert self.digitization and self.head_to_ras
+        points = np.vstack([self.digitization.head_shape, self.digitization.electrodes])
+        points = self.head_to_ras(points[np.isfinite(points).all(axis=1)])
+        return points, self.head.scalp.signed_distance(points)
+
+    def choose_run(self, run: int) -> None:
+        self.run = run
+        self._judge()
+
+    def place_landmark(self, index: int) -> None:
+        """At the cursor. The head is then fitted anew, starting from the landmarks."""
+        name, landmarks = LANDMARKS[index].lower(), self.head.landmarks.copy()
+        if abs(self.head.scalp.signed_distance(self.cursor[None])[0]) > _FROM_SKIN_MM:
+            raise InputError(f"The cursor is not on the skin. Click the {name} on the head or in a slice first.")
+        side = self.scene.right_of_midline_mm(self.cursor)
+        if (index == 0 and side > 0) or (index == 2 and side < 0):
+            raise InputError(f"The cursor is on the patient's other side, so it cannot be the {name}. Read L and R.")
+        landmarks[index] = self.cursor
+        self.head = replace(self.head, landmarks=landmarks)
+        self.fit_landmarks()
+
+    def fit_landmarks(self) -> None:
+        if self.digitization:
+            self._place(propose(self.head, self.digitization, skin=False).matrix)
+
+    def refit(self) -> None:
+        """From where the points are now, onto the skin."""
+        if self.digitization:
+            self._place(propose(self.head, self.digitization, self.head_to_ras).matrix)
+
+    def nudge(self, shift_mm: Array, turn_deg: Array) -> None:
+        """Move the MEG's points along and about the scanner's axes. They turn about the middle of the brain."""
+        if self.head_to_ras:
+            center = self.scene.center
+            self._place(rigid(turn_deg, center + shift_mm) @ rigid(shift_mm=-center) @ self.head_to_ras.matrix)
+
+    def reset(self) -> None:
+        self.head, self._by_hand = self._check.head, [None] * len(self._by_hand)
+        self.is_changed = bool(self._session.record.placement.head_to_ras)
+        self._judge()
+
+    def accept(self) -> None:
+        for digitization, matrix in zip(self._check.digitizations, self._by_hand, strict=True):
+            coregister(self.head, digitization, self._given(matrix))  # what an analysis would refuse is not accepted
+        if self.is_changed:
+            moved = not np.array_equal(self.head.landmarks, self._check.head.landmarks)
+            matrices = {run: None if each is None else each.tolist() for run, each in enumerate(self._by_hand)}
+            set_placement(self._session.folder, matrices, self.head.landmarks.tolist() if moved else None)
+        self._session.accept(Step.ANATOMY)
+        self.is_changed = False
+
+    def _place(self, matrix: Array) -> None:
+        keys = [key_of(each.landmarks, each.head_shape) for each in self._check.digitizations]
+        self._by_hand = [matrix if key == keys[self.run] else old for key, old in zip(keys, self._by_hand, strict=True)]
+        self.is_changed = True
+        self._judge()
+
+    def _given(self, matrix: Array | None) -> Transform | None:
+        return self._check.trans if matrix is None else Transform(Frame.HEAD, Frame.RAS, matrix)
+
+    def _judge(self) -> None:
+        self.head_to_ras: Transform | None = None
+        self.headshape_mm: float | None = None
+        self.findings: list[Finding] = list(self.head.findings)
+        self.__dict__.pop("placed_points", None)
+        if (digitization := self.digitization) is None:
+            return
+        given = self._given(self._by_hand[self.run])
+        try:
+            fit = coregister(self.head, digitization, given)
+            self.head_to_ras, self.headshape_mm = fit.head_to_ras, fit.headshape_mm
+            self.findings += fit.findings
+        except InputError as error:
+            self.findings.append(refusal("coregistration", str(error), ""))
+            try:
+                self.head_to_ras = given or propose(self.head, digitization)
+            except InputError:  # the digitization itself is unusable, as the finding says
+                return

@@ -1,0 +1,190 @@
+"""The Cleaning page's state for one run. Every choice is stored in the case as it is made."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from megconn_core import cleaning
+from megconn_core.arrays import Array
+from megconn_core.case.checks import RunCheck
+from megconn_core.case.edits import set_choices
+from megconn_core.choices import Judgment, RunChoices, Span, State
+from megconn_core.cleaning.decisions import BY_USER
+from megconn_core.cleaning.line import typical_spectrum
+from megconn_core.cleaning.reviewed import has_orphans
+from megconn_core.findings import Finding
+from megconn_core.result import Spectrum
+
+from .session import Session
+
+KINDS = {"mag": "Magnetometers", "grad": "Gradiometers", "eeg": "EEG", "ecg": "ECG", "eog": "EOG"}
+UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV"), "ecg": (1e6, "µV"), "eog": (1e6, "µV")}
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    times_s: Array
+    before: Array  # (channels, samples): filtered only
+    after: Array  # NaN for a sensor that is left out
+
+
+class CleaningModel:
+    def __init__(self, session: Session, run: int, check: RunCheck) -> None:
+        self._session, self.run, self.check = session, run, check
+        self.name, self.choices = session.record.inputs.meg[run].name, session.now.choices[run]
+        self.names = (*check.sensors.names, *check.lead_names)
+        self.kinds = np.array([*check.sensors.kinds, *check.lead_kinds])
+        self._file = check.filtered(session.folder)
+        self._earlier: list[RunChoices] = []
+        self._apply()
+        # What the distance between two traces stands for. A lead's beats and blinks are to fit; a sensor's need not.
+        sizes = np.abs(self.traces(0, min(check.duration_s, 20)).before)
+        spans = np.where(np.isin(self.kinds, ("ecg", "eog")), 1.5 * sizes.max(axis=1), 11 * np.median(sizes, axis=1))
+        self.spans = {kind: float(np.median(spans[self.kinds == kind])) or 1.0 for kind in set(self.kinds)}
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._earlier)
+
+    @property
+    def bad_channels(self) -> dict[str, str]:
+        found = {name: why for name, why in self.check.found.suspects.items() if name not in self.choices.channels}
+        return found | {name: BY_USER for name, judgment in self.choices.channels.items() if judgment == "bad"}
+
+    @property
+    def components(self) -> tuple[cleaning.Component, ...]:
+        return self.decisions.decomposition.components if self.decisions.decomposition else ()
+
+    @property
+    def states(self) -> list[cleaning.Segment]:
+        return cleaning.states(self.choices, self.check.duration_s)
+
+    @property
+    def clean_s(self) -> float:
+        return float(self._cleaned.clean.sum() / self.check.rate_hz)
+
+    @property
+    def findings(self) -> list[Finding]:
+        size = len(self.check.sensors.names), self.check.duration_s
+        return cleaning.describe(self.decisions, self.choices, self.name, *size)
+
+    def traces(self, start_s: float, stop_s: float) -> Traces:
+        start, count = round(start_s * self.check.rate_hz), len(self.check.sensors.names)
+        before = self._file.read(start, round(stop_s * self.check.rate_hz)).T.astype(float)
+        if (eeg := self.kinds == "eeg").sum() > 1:
+            before[eeg] -= np.median(before[eeg], axis=0)
+        after = before.copy()
+        after[:count] = np.nan
+        after[:count][self._cleaned.good] = self._cleaned.operator @ before[:count]
+        return Traces((start + np.arange(before.shape[1])) / self.check.rate_hz, before, after)
+
+    def course(self, index: int, traces: Traces) -> Array:
+        return self._unmixing[index] @ traces.before[: len(self.check.sensors.names)]
+
+    def pattern(self, index: int) -> Array:
+        """A component's field at every sensor; NaN at the bad ones."""
+        assert self.decisions.decomposition is not None
+        field = np.full(len(self._cleaned.good), np.nan)
+        field[self._cleaned.good] = self.decisions.decomposition.mixing[:, index]
+        return field
+
+    def component_spectrum(self, index: int) -> Spectrum:
+        frequencies_hz, power = self._spectrum(self._unmixing[[index]])
+        return Spectrum("Spectrum", "share of variance per Hz", frequencies_hz, {f"Component {index + 1}": power[0]})
+
+    def spectra(self) -> list[Spectrum]:
+        """For each type of sensor: the median one as recorded and as cleaned, and the bad ones as recorded."""
+        check, good, kinds = self.check, self._cleaned.good, np.array(self.check.sensors.kinds)
+        frequencies_hz, cleaned = self._spectrum(self._cleaned.operator)
+        recorded = np.array([np.interp(frequencies_hz, check.frequencies_hz, row) for row in check.recorded_power])
+        spectra = []
+        for kind in sorted(set(kinds[good]), reverse=True):
+            lines = {
+                "Cleaned": np.median(cleaned[kinds[good] == kind], axis=0),
+                "As recorded": np.median(recorded[good & (kinds == kind)], axis=0),
+            }
+            if (bad := ~good & (kinds == kind)).any():
+                lines["Bad sensors, as recorded"] = recorded[bad].mean(axis=0)
+            scale, unit = UNITS[kind]
+            amplitudes = {name: scale * np.sqrt(line) for name, line in lines.items()}
+            spectra.append(Spectrum(KINDS[kind], f"{unit} per √Hz", frequencies_hz, amplitudes))
+        return spectra
+
+    def toggle_channel(self, name: str) -> None:
+        judgment: Judgment = "good" if name in self.bad_channels else "bad"
+        channels = {other: each for other, each in self.choices.channels.items() if other != name}
+        if (judgment == "bad") != (name in self.check.found.suspects):
+            channels[name] = judgment
+        self._store(f"{name} marked {judgment}", channels=channels)
+
+    def toggle_time(self, time_s: float) -> None:
+        """Take back the user's mark at that time, or else overrule what was found there."""
+        spans = list(self.choices.spans)
+        here = [span for span in spans if span.start_s <= time_s < span.stop_s and not isinstance(span.mark, State)]
+        found = [each for each in self.decisions.segments if each.start_s <= time_s < each.stop_s]
+        if here:
+            spans.remove(here[-1])
+            self._store(f"mark at {time_s:.1f} s taken back", spans=spans)
+        elif found:
+            self.mark(min(each.start_s for each in found), max(each.stop_s for each in found), "good")
+
+    def mark(self, start_s: float, stop_s: float, mark: Judgment | State) -> None:
+        # Rounded outward, so that no sliver of an overruled segment stays.
+        start_s, stop_s = max(0, np.floor(100 * start_s) / 100), np.ceil(100 * min(stop_s, self.check.duration_s)) / 100
+        if start_s < stop_s:
+            span = Span(float(start_s), float(stop_s), mark)
+            self._store(f"{start_s:g}–{stop_s:g} s marked {mark}", spans=(*self.choices.spans, span))
+
+    def set_state(self, state: State) -> None:
+        self._store(f"state set to {state}", state=state)
+
+    def toggle_component(self, index: int) -> None:
+        found = self.check.found.decomposition
+        assert found is not None
+        choice, number = "keep" if self.components[index].artifact else "remove", index + 1
+        earlier = {} if has_orphans(self.check.found, self.choices) else self.choices.components
+        chosen = {other: each for other, each in earlier.items() if other != number}
+        if (choice == "remove") != bool(found.components[index].artifact):
+            chosen[number] = choice  # type: ignore[assignment]
+        self._store(f"{choice} component {number}", components=chosen, decomposition=found.id if chosen else "")
+
+    def drop_orphans(self) -> None:
+        if has_orphans(self.check.found, self.choices):
+            self._store("earlier choices of components dropped", components={}, decomposition="")
+
+    def reset(self) -> None:
+        """The states stay: nothing automatic could find them again."""
+        states = [span for span in self.choices.spans if isinstance(span.mark, State)]
+        self._store("back to automatic", channels={}, spans=states, components={}, decomposition="")
+
+    def undo(self) -> None:
+        if self._earlier:
+            self._write(self._earlier[-1], "undo")
+            self._earlier.pop()
+
+    def _store(self, action: str, **changes: Any) -> None:
+        before = self.choices
+        if (chosen := RunChoices(**(dict(before) | changes))) != before:
+            self._write(chosen, action)
+            self._earlier.append(before)
+
+    def _write(self, choices: RunChoices, action: str) -> None:
+        set_choices(self._session.folder, self.run, choices, action)
+        self.choices = choices
+        self._apply()
+
+    def _apply(self) -> None:
+        sensors, self.decisions = self.check.sensors, cleaning.reviewed(self.check.found, self.choices)
+        self._cleaned = cleaning.clean_run(self._file, sensors, self.decisions)
+        if ica := self.decisions.decomposition:
+            good = self._cleaned.good
+            self._unmixing = ica.unmixing @ sensors.projector(good) @ np.eye(len(good))[good]
+
+    def _spectrum(self, operator: Array) -> tuple[Array, Array]:
+        check = self.check
+        frequencies_hz, power = typical_spectrum(
+            lambda start, stop: operator @ self._file.sensors(start, stop).T, check.n_samples, check.rate_hz
+        )
+        shown = (frequencies_hz >= 1) & (frequencies_hz <= check.high_hz)
+        return frequencies_hz[shown], power[:, shown]

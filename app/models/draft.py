@@ -1,0 +1,118 @@
+"""The files and the patient on the Data page, until they are stored in a case."""
+
+import datetime
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from megconn_core.case.intake import Given, same_words
+from megconn_core.case.record import Patient, Source
+from megconn_core.findings import Severity
+from megconn_core.readers.recognition import Recognized, Role
+
+from .session import Session
+
+ROLE_LABELS = {
+    Role.MEG: "MEG run",
+    Role.EMPTY_ROOM: "Empty room",
+    Role.MRI: "T1 MRI",
+    Role.LESION: "Tumor or lesion mask",
+    Role.SOZ: "Seizure onset mask",
+    Role.TRANS: "Coregistration",
+}
+_COPIED = (Role.MRI, Role.LESION, Role.SOZ)  # the case has its own copy of these
+
+
+class Draft:
+    def __init__(self, session: Session | None) -> None:
+        self._patient = session.record.patient if session else Patient()
+        self.patient_name, self.patient_id = self._patient.name, self._patient.id
+        self._stored = _stored_items(session) if session else []
+        self.items = list(self._stored)
+
+    def add(self, found: Iterable[Recognized]) -> None:
+        for item in found:
+            # A file takes the place of its earlier entry, and of a missing one of its name.
+            self.items = [old for old in self.items if not _is_replaced(old, item)]
+            self.items.append(item)
+            self.set_role(len(self.items) - 1, item.role)
+            if item.role is Role.MEG and not self._stored:
+                self.patient_name = self.patient_name or item.patient_name
+                self.patient_id = self.patient_id or item.patient_id
+
+    def set_role(self, index: int, role: Role | None) -> None:
+        """Every role but that of a run has one file, so its previous file is no longer used."""
+        if role is not Role.MEG:
+            self.items = [replace(item, role=None) if item.role is role else item for item in self.items]
+        self.items[index] = replace(self.items[index], role=role)
+
+    def paths(self, role: Role) -> list[Path]:
+        return [item.path for item in self.items if item.role is role]
+
+    @property
+    def is_changed(self) -> bool:
+        used = [item for item in self.items if item.role]
+        return used != self._stored or self._patient != Patient(name=self.patient_name, id=self.patient_id)
+
+    @property
+    def replaces_mri(self) -> bool:
+        return bool(self._stored and self._new(Role.MRI))
+
+    @property
+    def missing(self) -> list[Role]:
+        return [role for role in (Role.MEG, Role.MRI) if not self.paths(role)]
+
+    @property
+    def identity_warnings(self) -> list[str]:
+        return [
+            f"{item.path.name} has the patient {kind} “{theirs}”, not “{ours}”. Check that all files are one patient's."
+            for item in self.items
+            for kind, ours, theirs in (
+                ("name", self.patient_name, item.patient_name),
+                ("ID", self.patient_id, item.patient_id),
+            )
+            if item.role is Role.MEG and not same_words(ours, theirs)
+        ]
+
+    def given(self) -> Given:
+        new = {role.value: self._new(role) for role in Role if role is not Role.MEG}
+        return Given(
+            meg=self.paths(Role.MEG),
+            patient_name=self.patient_name.strip(),
+            patient_id=self.patient_id.strip(),
+            without=frozenset(role.value for role in Role if not self.paths(role)),
+            **new,
+        )
+
+    def _new(self, role: Role) -> Path | None:
+        return next((item.path for item in self.items if item.role is role and item not in self._stored), None)
+
+
+def free_folder(parent: Path, patient_id: str = "") -> Path:
+    """Named by date and ID. A patient's name stays out of paths."""
+    stem = "_".join(filter(None, (str(datetime.date.today()), "".join(filter(str.isalnum, patient_id))[:32])))
+    names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
+    return next(parent / name for name in names if not (parent / name).exists())
+
+
+def _is_replaced(old: Recognized, new: Recognized) -> bool:
+    is_gone = old.role not in _COPIED and old.path.name == new.path.name and not old.path.exists()
+    return is_gone or old.path.resolve() == new.path.resolve()
+
+
+def _stored_items(session: Session) -> list[Recognized]:
+    inputs = session.record.inputs
+    sources: list[tuple[Role, Source | None]] = [(Role.MEG, run) for run in inputs.meg]
+    sources += [(Role.MRI, inputs.mri), (Role.EMPTY_ROOM, inputs.empty_room), (Role.TRANS, inputs.trans)]
+    sources += [(role, inputs.masks.get(role)) for role in (Role.LESION, Role.SOZ)]
+
+    def item(role: Role, source: Source) -> Recognized:
+        path = source.location(session.folder)
+        warnings = [finding.text for finding in source.findings if finding.severity is not Severity.NOTE]
+        if role not in _COPIED and not path.exists():
+            warnings.append("It is no longer there. Add it again from where it is now.")
+        place = "Copied into the case" if role in _COPIED else f"In {path.parent}"
+        return Recognized(path, (role,), role, place, tuple(warnings))
+
+    return [item(role, source) for role, source in sources if source]

@@ -1,0 +1,163 @@
+"""The Review page's state: which result, map and band are laid over the anatomy."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from megconn_core.report import wording
+from megconn_core.report.colors import DEFAULT_OPACITY, Overlay, bands_of, leading_maps
+from megconn_core.report.orientation import Facing
+from megconn_core.report.regions import Region, outline_regions
+from megconn_core.report.scene import Scene
+from megconn_core.report.seeds import SEED_MEASURE, with_seed
+from megconn_core.result import Bookmark, Map, Probe, Result, Review, Seed, Spectrum
+
+from .view import ViewModel
+
+
+class ReviewModel(ViewModel):
+    """A finished case starts on its first key map, with the cursor in the mask or on the map's peak."""
+
+    def __init__(self, review: Review, scene: Scene | None = None) -> None:
+        super().__init__(review, scene)
+        self.protocol: str | None = None
+        self.seed: Seed | None = None
+        self._seed_regions: list[Region] = []
+        self._results = dict(review.results)  # as stored, and then with their probes and seeds
+        current_first = sorted(review.results, key=lambda protocol: protocol in review.stale)
+        if current_first:
+            self.choose_result(current_first[0])
+        self.cursor = self.scene.focus(self.map)
+
+    @property
+    def result(self) -> Result | None:
+        return self._results[self.protocol] if self.protocol else None
+
+    @property
+    def map(self) -> Map | None:
+        return self.overlay.map if self.overlay else None
+
+    @property
+    def title(self) -> str:
+        return wording.map_title(self.result, self.map) if self.result and self.map else "Anatomy"
+
+    @property
+    def stale_reason(self) -> str | None:
+        return self.review.stale.get(self.protocol) if self.protocol else None
+
+    @property
+    def stamps(self) -> list[str]:
+        return super().stamps + ["OUT OF DATE"] * (self.stale_reason is not None)
+
+    @property
+    def shows_seed(self) -> bool:
+        return self.map is not None and self.map.measure == SEED_MEASURE
+
+    @property
+    def shown_regions(self) -> tuple[Region, ...]:
+        return (*super().shown_regions, *self._seed_regions * self.shows_seed)
+
+    @property
+    def measures(self) -> dict[str, str]:
+        """Name: label."""
+        return {each.measure: each.label for each in self.result.maps.values()} if self.result else {}
+
+    @property
+    def bands(self) -> list[str]:
+        """Those of any measure, so that each band keeps its place on the screen."""
+        if self.result is None:
+            return []
+        present = dict.fromkeys(each.band for each in self.result.maps.values())
+        return [band for band in {**self.result.summary.get("bands", {}), **present} if band in present]
+
+    @property
+    def measure_maps(self) -> dict[str, Map]:
+        """The current measure's maps, by band."""
+        return {each.band: each for each in bands_of(self.result, self.map.measure)} if self.result and self.map else {}
+
+    @property
+    def value(self) -> float | None:
+        """The map's, at the cursor."""
+        value = float(self.map.grid.interpolate(self.map.values, self.cursor[None])[0]) if self.map else np.nan
+        return value if np.isfinite(value) else None
+
+    @property
+    def probe(self) -> Probe | None:
+        return self.result.probe if self.result else None
+
+    def spectrum(self) -> Spectrum | None:
+        """That of the source at the cursor, and that of its mirror point's."""
+        if self.probe is None or (source := self.probe.nearest(self.cursor)) is None:
+            return None
+        point, warp = self.probe.points[source], self.review.warp
+        side, sources = self.scene.side_of(point), {"Cursor": source}
+        if warp and side and (mirror := self.probe.nearest(warp.mirror(point))) is not None:
+            sources = {f"Cursor ({side})": source, "Mirror point": mirror}
+        lines = {name: self.probe.spectrum([index]) for name, index in sources.items()}
+        return Spectrum("Spectrum", "NAI per Hz", self.probe.frequencies_hz, lines)
+
+    def attach_probe(self, protocol: str, probe: Probe | None) -> None:
+        self._results[protocol] = replace(self._results[protocol], probe=probe)
+
+    def seeded(self, seed: Seed) -> Result:
+        """The slow half of choosing a seed, which changes nothing and so may run on a thread."""
+        assert self.result is not None
+        return with_seed(self.result, self.review, seed)
+
+    def show_seed(self, seed: Seed, seeded: Result) -> None:
+        if seeded.protocol == self.protocol:
+            self._results[seeded.protocol], self.seed = seeded, seed
+            self._seed_regions = outline_regions(seeded)[len(self.regions) - len(self.scene.masks) :]
+            self.choose_measure(SEED_MEASURE)
+
+    def overlay_of(self, band: str) -> Overlay | None:
+        """The current measure in another band, laid over in the same way."""
+        shown = self.measure_maps.get(band)
+        return self._laid_over(self.result, shown) if self.result and shown else None
+
+    def bookmark(self, caption: str, facing: Facing) -> Bookmark:
+        assert self.protocol and self.overlay
+        overlay, made_on = self.overlay, self.review.result_ids.get(self.protocol, "")
+        seed = self.seed if self.shows_seed else None
+        look = overlay.map.name, overlay.opacity, overlay.threshold
+        return Bookmark(caption, self.viewpoint(facing), self.protocol, made_on, *look, seed)
+
+    def recall(self, bookmark: Bookmark) -> Facing:
+        """A bookmark with a seed needs `show_seed` first."""
+        if self.protocol != bookmark.protocol and bookmark.protocol in self._results:
+            self.choose_result(bookmark.protocol)
+        if self.result and (shown := self.result.maps.get(bookmark.map)):
+            overlay = Overlay.of(self.result, shown)
+            self.overlay = replace(overlay, opacity=bookmark.opacity, threshold=bookmark.threshold)
+        return self.restore(bookmark.viewpoint)
+
+    def choose_result(self, protocol: str) -> None:
+        # A seed belongs to the result that it was chosen in.
+        result = replace(self.review.results[protocol], probe=self._results[protocol].probe)
+        self._results[protocol], self.seed = result, None
+        self.protocol = protocol
+        self.regions = [*self.scene.masks, *outline_regions(result)]
+        leading = leading_maps(result)
+        self.overlay = Overlay.of(result, leading[0]) if leading else None
+
+    def choose_measure(self, measure: str) -> None:
+        """Stays in the band if the measure has it."""
+        if self.result and self.map:
+            maps = {each.band: each for each in bands_of(self.result, measure)}
+            self.overlay = self._laid_over(self.result, maps.get(self.map.band) or next(iter(maps.values())))
+
+    def choose_band(self, band: str) -> None:
+        self.overlay = self.overlay_of(band) or self.overlay
+
+    def set_opacity(self, opacity: float) -> None:
+        if self.overlay:
+            self.overlay = replace(self.overlay, opacity=opacity)
+
+    def set_threshold(self, threshold: float) -> None:
+        """From 0, which hides nothing, to 1, the end of the color bar."""
+        if self.overlay:
+            self.overlay = replace(self.overlay, threshold=threshold)
+
+    def _laid_over(self, result: Result, shown: Map) -> Overlay:
+        opacity, threshold = (self.overlay.opacity, self.overlay.threshold) if self.overlay else (DEFAULT_OPACITY, 0)
+        return replace(Overlay.of(result, shown), opacity=opacity, threshold=threshold)

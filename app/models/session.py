@@ -1,0 +1,96 @@
+"""An open case."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, read_facts
+from megconn_core.case.edits import editing_record
+from megconn_core.case.record import Record
+from megconn_core.case.review import has_anatomy, load_review, updated
+from megconn_core.case.script import as_script
+from megconn_core.case.status import step_statuses
+from megconn_core.errors import InputError
+from megconn_core.report.scene import Scene
+from megconn_core.result import Bookmark, Review
+from megconn_core.steps import Standing, Step
+
+DEFAULT_PROTOCOL = "tumor"
+
+
+class Session:
+    """Making one reads the case's images and maps. After that, `refresh` follows the user's edits cheaply."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        self.review: Review | None = None
+        self.damage = ""  # why there is no review, though the case has been analyzed
+        self._anatomy_facts = read_facts(self.folder / ANATOMY_FACTS)
+        try:
+            self.review = load_review(self.folder) if has_anatomy(self.folder) else None
+        except InputError as error:
+            self.damage = str(error)
+        self.refresh()
+
+    @property
+    def record(self) -> Record:
+        return self.now.record
+
+    @cached_property
+    def scene(self) -> Scene:
+        assert self.review is not None
+        return Scene(self.review)
+
+    @property
+    def first_step(self) -> Step:
+        if self.damage or (self.review and self.review.results):
+            return Step.REVIEW
+        return Step.ANATOMY if self.review else Step.DATA
+
+    @property
+    def protocol(self) -> str:
+        """The one that was run last."""
+        return next(reversed(self.record.settings), DEFAULT_PROTOCOL)
+
+    @property
+    def anatomy_has_changed(self) -> bool:
+        """On disk, since it was read."""
+        return read_facts(self.folder / ANATOMY_FACTS) != self._anatomy_facts
+
+    def standing(self, step: Step) -> Standing:
+        return self.statuses[step].standing
+
+    def refresh(self) -> None:
+        self.now = Snapshot.of(self.folder)
+        self.statuses = step_statuses(self.folder, self.now)
+        if self.review:
+            self.review = updated(self.review, self.folder, self.now)
+
+    def script(self) -> str:
+        return as_script(self.folder)
+
+    def accept(self, step: Step) -> None:
+        now = Snapshot.of(self.folder)
+        with editing_record(self.folder, f"Accepted the {step}") as record:
+            record.accepted[step] = now.anatomy_id if step is Step.ANATOMY else now.cleaning_id
+
+    def adopt(self, protocol: str, settings: dict[str, Any]) -> None:
+        """Make the worker's result the case's own."""
+        with editing_record(self.folder, f"Ran {protocol}") as record:
+            record.choose(protocol, settings)
+
+    def add_bookmark(self, bookmark: Bookmark) -> None:
+        with editing_record(self.folder, "Added a bookmark") as record:
+            record.bookmarks.append(bookmark)
+
+    def recaption_bookmark(self, index: int, caption: str) -> None:
+        """The caption then counts as written for the result as it is now."""
+        with editing_record(self.folder, "Changed a bookmark") as record:
+            old = record.bookmarks[index]
+            made_on = self.review.result_ids.get(old.protocol, "") if self.review else ""
+            record.bookmarks[index] = replace(old, caption=caption, made_on=made_on)
+
+    def remove_bookmark(self, index: int) -> None:
+        with editing_record(self.folder, "Removed a bookmark") as record:
+            del record.bookmarks[index]

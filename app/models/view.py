@@ -1,0 +1,146 @@
+"""How a head is looked at: the cursor, the slices' zoom and grays, and what the 3D picture lays open."""
+
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from megconn_core.anatomy.atlas import region_name
+from megconn_core.arrays import Array
+from megconn_core.report import wording
+from megconn_core.report.colors import Overlay
+from megconn_core.report.exposure import Exposure
+from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side
+from megconn_core.report.places import NO_REGION
+from megconn_core.report.regions import Region
+from megconn_core.report.scene import Scene
+from megconn_core.report.slices import Gray, Slice
+from megconn_core.result import Review, Viewpoint
+from megconn_core.result.review import Point
+
+_REACH_MM = 50  # how far the cursor may leave the brain: as far as the ears and the nose
+_MOST_ZOOM = 8.0
+_PIXELS = 300  # across a slice's square: about 0.7 mm each, which is finer than a T1
+
+
+class Tool(StrEnum):
+    """What a drag with the left button does on a slice."""
+
+    CURSOR = "cursor"
+    PAN = "pan"
+    GRAY = "gray"
+
+
+class ViewModel:
+    def __init__(self, review: Review, scene: Scene | None = None) -> None:
+        self.review = review
+        self.scene = scene or Scene(review)
+        self.convention = Convention.RADIOLOGICAL
+        self.tool = Tool.CURSOR
+        self.overlay: Overlay | None = None
+        self.regions: list[Region] = self.scene.masks
+        self.hidden: frozenset[Region] = frozenset()
+        self.hemisphere: Side | None = None
+        self.cut: Plane | None = None
+        self.cursor = self.scene.focus(None)
+        self._slices: dict[Plane, tuple[object, Slice]] = {}
+        self.zoom = 1.0
+        self.center: Array = self.scene.center
+        self.gray: Gray = 0.0, self.scene.white
+
+    @property
+    def stamps(self) -> list[str]:
+        """What every picture must say, since a picture gets copied without its window."""
+        return [wording.SIMULATED] * self.review.simulated
+
+    @property
+    def shown_regions(self) -> tuple[Region, ...]:
+        return tuple(region for region in self.regions if region not in self.hidden)
+
+    @property
+    def exposure(self) -> Exposure:
+        cut_mm = float(self.cursor[self.cut.axis]) if self.cut else 0.0
+        return Exposure(self.scene, self.shown_regions, self.hemisphere, self.cut, cut_mm)
+
+    @property
+    def place(self) -> str:
+        """The atlas's name for the cursor's place, or else what is known of it, and the regions that hold it."""
+        point = self.cursor[None]
+        label = int(self.review.atlas.sample(point, order=0)[0])
+        unnamed = NO_REGION if self.review.brain.sample(point, order=0)[0] else "Outside the brain"
+        masks = (region.label for region in self.regions if region.mask.sample(point, order=0)[0])
+        return "  ·  ".join((region_name(label) if label else unnamed, *masks))
+
+    @property
+    def position(self) -> str:
+        warp = self.review.warp
+        mni = f"  ·  MNI {wording.position(warp.to_mni(self.cursor))}" if warp else ""
+        return f"RAS {wording.position(self.cursor)}{mni} mm"
+
+    def field(self, plane: Plane) -> Field:
+        return self.scene.slice_field(plane, self.cursor, self.convention, self.zoom, self.center)
+
+    def slice(self, plane: Plane, aspect: float = 1.0) -> Slice:
+        """Zoomed in, it fills a pane of that width over height. The latest of each plane is kept."""
+        field, aspect = self.field(plane), 1.0 if self.zoom == 1 else aspect
+        shape = round(_PIXELS * max(1 / aspect, 1)), round(_PIXELS * max(aspect, 1))
+        key = tuple(field.center.round(6)), self.convention, self.zoom, shape
+        if plane not in self._slices or self._slices[plane][0] != key:
+            self._slices[plane] = key, Slice(self.scene, field, _PIXELS, shape)
+        return self._slices[plane][1]
+
+    def show_region(self, region: Region, shown: bool) -> None:
+        self.hidden = self.hidden - {region} if shown else self.hidden | {region}
+
+    def move_cursor(self, point: ArrayLike) -> None:
+        low, high = self.scene.bounds
+        self.cursor = np.clip(np.asarray(point, float), low - _REACH_MM, high + _REACH_MM)
+        # Zoomed in, the slices follow a cursor that would leave them.
+        reach_mm = 0.47 * self.field(Plane.AXIAL).width_mm
+        if self.zoom > 1:
+            self.center = np.where(np.abs(self.cursor - self.center) > reach_mm, self.cursor, self.center)
+
+    def step_cursor(self, plane: Plane, distance_mm: float) -> None:
+        """Through the slices of a plane: to the right, to the front or upward."""
+        self.move_cursor(self.cursor + distance_mm * np.eye(3)[plane.axis])
+
+    def zoom_by(self, factor: float) -> None:
+        """About the cursor, which keeps its place on the screen."""
+        old, self.zoom = self.zoom, float(np.clip(round(self.zoom * factor, 6), 1, _MOST_ZOOM))
+        self.center = (
+            self.scene.center if self.zoom == 1 else self.cursor + (self.center - self.cursor) * old / self.zoom
+        )
+
+    def pan(self, shift_mm: Array) -> None:
+        low, high = self.scene.bounds
+        self.center = np.clip(self.center + shift_mm, low - _REACH_MM, high + _REACH_MM)
+
+    def adjust_gray(self, wider: float, brighter: float) -> None:
+        """Window and level, each by a share of the usual window."""
+        (black, white), usual = self.gray, self.scene.white
+        level = float(np.clip((black + white) / 2 - brighter * usual, -usual, 3 * usual))
+        half = max(white - black + wider * usual, 0.02 * usual) / 2
+        self.gray = level - half, level + half
+
+    def reset_view(self) -> None:
+        self.zoom, self.center, self.gray = 1.0, self.scene.center, (0.0, self.scene.white)
+
+    def viewpoint(self, facing: Facing) -> Viewpoint:
+        side: Any = self.hemisphere and self.hemisphere.value
+        cut: Any = self.cut and self.cut.value
+        directions = as_point(facing.toward_viewer), as_point(facing.up)
+        return Viewpoint(as_point(self.cursor), as_point(self.center), self.zoom, self.gray, *directions, side, cut)
+
+    def restore(self, view: Viewpoint) -> Facing:
+        """Gives the way that the 3D picture is to face."""
+        self.cursor, self.center = np.array(view.cursor_ras), np.array(view.center_ras)
+        self.zoom, self.gray = view.zoom, view.gray
+        exposure = Exposure.at(self.scene, (), view)
+        self.hemisphere, self.cut = exposure.hemisphere, exposure.cut
+        return Facing.seen_from(view.toward_viewer, view.up)
+
+
+def as_point(vector: Array) -> Point:
+    x, y, z = map(float, vector)
+    return x, y, z

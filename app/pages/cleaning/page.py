@@ -1,0 +1,138 @@
+"""The page's layout: a run at a time."""
+
+from collections.abc import Callable
+from functools import partial
+
+from PyQt6.QtGui import QImage
+from PyQt6.QtWidgets import QTabWidget, QWidget
+
+from megconn_core.case.checks import load_run_check
+from megconn_core.choices import State
+from megconn_core.steps import Standing, Step
+
+from ...host import Host
+from ...models.cleaning import CleaningModel
+from ...models.session import Session
+from ...views.plot import Plot
+from ...widgets import STRETCH, Choice, button, column, finding_labels, frame, label, refill, row
+from ..page import Page, not_prepared, panel
+from .components import ComponentsTab, patterns
+from .traces import TracesTab
+
+Runs = list[tuple[CleaningModel, list[QImage]]]
+
+_REFIT = "The bad sensors have changed, so the components must be fitted again. An analysis does that too."
+_STORED = "Every choice is stored at once, and every later analysis of this case honors it."
+
+
+def load(session: Session, opengl: bool) -> Runs:
+    checks = [load_run_check(session.folder, run.sha256) for run in session.record.inputs.meg]
+    models = [CleaningModel(session, run, check) for run, check in enumerate(checks) if check]
+    return [(model, patterns(model)) for model in models] if all(checks) else []
+
+
+def build(host: Host, runs: Runs) -> Page:
+    return CleaningPage(host, runs) if runs else not_prepared(host, Step.CLEANING)
+
+
+class SpectraTab(QWidget):
+    def __init__(self, model: CleaningModel) -> None:
+        super().__init__()
+        self._model, self._columns = model, row(spacing=12, margins=(0, 6, 0, 0))
+        self.plots: dict[str, Plot] = {}
+        self.setLayout(self._columns)
+
+    def refresh(self) -> None:
+        for spectrum in self._model.spectra():
+            if spectrum.label not in self.plots:
+                self.plots[spectrum.label] = Plot("Frequency (Hz)", logarithmic=True)
+                self._columns.addLayout(
+                    column(label(f"{spectrum.label}, median", "strong"), self.plots[spectrum.label])
+                )
+            self.plots[spectrum.label].show_spectrum(spectrum)
+
+
+class CleaningPage(Page):
+    def __init__(self, host: Host, runs: Runs) -> None:
+        super().__init__(host)
+        self._runs, self._holder, self._findings = runs, column(margins=(0, 4, 10, 6)), column()
+        names = {index: f"{index + 1}. {model.name}" for index, (model, _) in enumerate(runs)}
+        self.runs = Choice("Run", names, self._choose).narrow()
+        tip = "The patient’s state wherever no stretch is marked otherwise. An analysis uses one state only."
+        states = {state: state.capitalize() for state in State}
+        self.states = Choice("State", states, lambda state: self._edit(partial(self.model.set_state, state)), tip)
+        self.totals, self._state = label(role="strong", wrap=True), label(role="muted", wrap=True)
+        self.refit_button = button("Fit the components again", partial(host.prepare, Step.CLEANING))
+        self._refit = frame(column(label(_REFIT, "warning", wrap=True), self.refit_button))
+        self.undo_button = button("Undo", self._undo, "Take back the last choice in this run (Ctrl+Z)", "tool")
+        self.reset_button = button(
+            "Back to automatic", lambda: self._edit(self.model.reset), "For this run; its states stay", "tool"
+        )
+        self.accept_button = button("Accept", self._accept, "Note that the cleaning was checked, and go on", "primary")
+        self.commands["undo"] = self._undo
+        facts = label("WHAT IS LEFT OUT", "heading"), self.totals, self._findings, self._refit
+        top = panel(label("RUN", "heading"), self.runs, row(label("State"), self.states), *facts, STRETCH)
+        bottom = column(
+            self._state, row(self.undo_button, self.reset_button), self.accept_button, margins=(14, 0, 10, 8)
+        )
+        self.setLayout(row(self.split("cleaning", (frame(column(top, bottom)), 268), (frame(self._holder), 0))))
+        self._choose(min(host.memory.get("cleaning/run", 0), len(runs) - 1))
+
+    def refresh(self) -> None:
+        model, status = self.model, self.host.case.statuses[Step.CLEANING]
+        removed = sum(component.artifact is not None for component in model.components)
+        others = {
+            state: sum(each.stop_s - each.start_s for each in model.states if each.reason == state)
+            for state in State
+            if state is not model.choices.state
+        }
+        self.totals.setText(
+            f"Sensors: {len(model.bad_channels)} of {len(model.check.sensors.names)}\n"
+            f"Time: {max(0, model.check.duration_s - model.clean_s):.1f} s of {model.check.duration_s:.0f} s\n"
+            f"Components: {removed} of {len(model.components)}"
+            + "".join(f"\nMarked {state}: {seconds:.0f} s" for state, seconds in others.items() if seconds)
+        )
+        self.states.show_value(model.choices.state)
+        refill(self._findings, *finding_labels(model.findings))
+        is_stale = status.standing is Standing.STALE
+        self._refit.setVisible(is_stale)
+        self._state.setText(status.reason if status.standing is Standing.DONE and status.reason else _STORED)
+        self.refit_button.setEnabled(not self.host.doing)
+        self.accept_button.setEnabled(not is_stale)
+        self.undo_button.setEnabled(model.can_undo)
+        self._parts[self.tabs.currentIndex()].refresh()
+
+    def _choose(self, run: int) -> None:
+        self.host.memory["cleaning/run"] = run
+        self.runs.show_value(run)
+        self.model, pictures = self._runs[run]
+        self.traces, self.spectra, self.tabs = TracesTab(self.model, self._edit), SpectraTab(self.model), QTabWidget()
+        self.components = ComponentsTab(self.model, pictures, self._edit) if pictures else None
+        parts = {"Traces": self.traces, "Components": self.components, "Spectra": self.spectra}
+        self._parts = [part for part in (self.traces, self.components, self.spectra) if part]
+        for name, part in parts.items():
+            if isinstance(part, QWidget):
+                self.tabs.addTab(part, name)
+        self.tabs.setCurrentIndex(self.host.memory.get("cleaning/tab", 0))
+        self.tabs.currentChanged.connect(self._tab_chosen)
+        refill(self._holder, self.tabs)
+        self.refresh()
+
+    def _tab_chosen(self, index: int) -> None:
+        self.host.memory["cleaning/tab"] = index
+        self.refresh()
+
+    def _edit(self, change: Callable[[], None]) -> None:
+        self.host.edit(change)
+
+    def _undo(self) -> None:
+        self._edit(self.model.undo)
+
+    def _accept(self) -> None:
+        def accept() -> None:
+            for model, _ in self._runs:
+                model.drop_orphans()
+            self.host.case.accept(Step.CLEANING)
+
+        if self.host.edit(accept):
+            self.host.step_wanted.emit(Step.MASKS)

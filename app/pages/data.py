@@ -1,0 +1,169 @@
+"""The Data step: the case's files, and who the patient is."""
+
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtWidgets import QFileDialog, QFrame, QGridLayout, QLineEdit
+
+from megconn_core.readers.recognition import Recognized, Role, recognize
+from megconn_core.steps import Step
+
+from ..host import Host
+from ..models.draft import ROLE_LABELS, Draft, free_folder
+from ..models.session import DEFAULT_PROTOCOL, Session
+from ..widgets import STRETCH, Choice, Line, button, centered, column, confirm, frame, label, refill, row, scrolling
+from .page import Page
+
+_NEEDED = {Role.MEG: "a MEG run", Role.MRI: "the T1 MRI"}
+_ACCEPTED = "Resting MEG runs and the T1 MRI. If you have them: a tumor mask, an empty room, a coregistration."
+
+
+def load(session: Session | None, opengl: bool) -> Draft:
+    return Draft(session)
+
+
+class DataPage(Page):
+    def __init__(self, host: Host, draft: Draft) -> None:
+        super().__init__(host)
+        self.draft, self._reading = draft, 0
+        self._listed: list[Recognized] | None = None
+        self.role_choices: list[Choice] = []
+        self.add_button = button("Add files…", self._ask_for_files, "Choose one or several files")
+        add_folder = button(
+            "Add a folder…", self._ask_for_folder, "A CTF .ds folder, or a folder of one patient's files"
+        )
+        words = column(label("Drop files or folders here", "title"), label(_ACCEPTED, "muted", wrap=True), spacing=2)
+        drop = row(words, self.add_button, add_folder, margins=(20, 16, 20, 16))
+        drop.setStretch(0, 1)
+        self._files, self._hint = column(), label(wrap=True)
+        self.name, self.identifier = QLineEdit(draft.patient_name), QLineEdit(draft.patient_id)
+        self.folder = QLineEdit(str(host.session.folder) if host.session else "")
+        self.folder.setReadOnly(host.session is not None)
+        for field in (self.name, self.identifier):
+            field.textEdited.connect(self._edited)
+        if host.session:
+            self.analyze_button = button("Apply changes", partial(self._store, Step.DATA), role="primary")
+            self.check_button = button("Discard changes", self._discard)
+        else:
+            tip = "Run the tumor protocol with its defaults, and show the maps. Every step can be checked afterward."
+            self.analyze_button = button("Analyze", partial(self._store, Step.REVIEW), tip, "primary")
+            tip = "Look at the anatomy and the cleaning first, and choose the settings"
+            self.check_button = button("Check step by step", partial(self._store, Step.ANATOMY), tip)
+        title = label("Data" if host.session else "New case", "page")
+        body = column(12, title, frame(drop, "dropZone"), self._files, self._patient_form(), STRETCH, spacing=10)
+        actions = row(self._hint, self.check_button, self.analyze_button, spacing=10, margins=(0, 6, 0, 10))
+        actions.setStretch(0, 1)
+        self._form = frame(centered(body, 960))
+        self.setLayout(column(scrolling(self._form), centered(actions, 960)))
+
+    @property
+    def unsaved(self) -> str:
+        return "The changes in Data have not been applied." if self.draft.is_changed else ""
+
+    def add(self, paths: list[Path]) -> None:
+        def show(found: list[Recognized]) -> None:
+            self._reading -= 1
+            self._recognized(found)
+
+        def failed(error: BaseException) -> None:
+            show([])
+            self.host.report_error(error)
+
+        self._reading += 1
+        self.host.background.run(self, lambda: recognize(paths), show, failed)
+        self.refresh()
+
+    def refresh(self) -> None:
+        draft, is_new = self.draft, self.host.session is None
+        if draft.items != self._listed:
+            self._listed, self.role_choices = list(draft.items), []
+            refill(self._files, *(self._file_row(index, item) for index, item in enumerate(draft.items)))
+        if is_new:
+            self.folder.setPlaceholderText(str(free_folder(self.host.preferences.cases_folder, draft.patient_id)))
+        missing = " and ".join(_NEEDED[role] for role in draft.missing)
+        warnings = draft.identity_warnings
+        hint = "Reading the files…" if self._reading else f"Still needed: {missing}." if missing else ""
+        self._hint.setText(hint or " ".join(warnings[:2]))
+        self._hint.setStyleSheet("" if hint else "font-weight: bold")
+        self._form.setEnabled(not self.host.doing)
+        ready = not (self.host.doing or self._reading or Role.MRI in draft.missing)
+        self.analyze_button.setEnabled(ready and (not draft.missing if is_new else draft.is_changed))
+        self.check_button.setEnabled(ready if is_new else draft.is_changed)
+
+    def _patient_form(self) -> QGridLayout:
+        form = QGridLayout()
+        browse = button("Choose…", self._ask_for_place, "The folder in which new cases are made")
+        fields = ("PATIENT NAME", self.name, 0, 0, 1), ("PATIENT ID", self.identifier, 0, 1, 1)
+        for text, field, line, place, span in (*fields, ("CASE FOLDER", self.folder, 2, 0, 2)):
+            field.setAccessibleName(text.capitalize())
+            form.addWidget(label(text, "heading"), line, place)
+            form.addLayout(row(field, *[browse] * (span == 2 and not self.host.session)), line + 1, place, 1, span)
+        return form
+
+    def _file_row(self, index: int, item: Recognized) -> QFrame:
+        lines = [Line(item.path.name, "strong"), label(item.description, "muted" if item.roles else "error", wrap=True)]
+        lines += [label(text, "warning", wrap=True) for text in item.warnings]
+        options = {role: ROLE_LABELS[role] for role in item.roles} | {None: "Not used"}
+        choice = Choice(f"Use of {item.path.name}", options, partial(self._use, index), "What this file is used as")
+        choice.show_value(item.role)
+        choice.setEnabled(bool(item.roles))
+        choice.setFixedWidth(190)
+        self.role_choices.append(choice)
+        layout = row(column(*lines, spacing=2), choice, spacing=16, margins=(14, 8, 12, 8))
+        layout.setStretch(0, 1)
+        return frame(layout, "card")
+
+    def _recognized(self, found: list[Recognized]) -> None:
+        self.draft.add(found)
+        self.name.setText(self.draft.patient_name)
+        self.identifier.setText(self.draft.patient_id)
+        self.refresh()
+
+    def _use(self, index: int, role: Role | None) -> None:
+        self.draft.set_role(index, role)
+        self.refresh()
+
+    def _edited(self) -> None:
+        self.draft.patient_name, self.draft.patient_id = self.name.text(), self.identifier.text()
+        self.refresh()
+
+    def _discard(self) -> None:
+        self.draft = Draft(self.host.session)
+        self._recognized([])
+
+    def _store(self, step: Step, confirmed: bool = False) -> None:
+        if self.draft.replaces_mri and not confirmed:
+            loss = "The anatomy, the maps and a coregistration made by hand belong to the present MRI, and are deleted."
+            confirm(self, "Replace this case’s MRI?", loss, "Replace", partial(self._store, step, True))
+            return
+        host, folder = self.host, Path(self.folder.text().strip() or self.folder.placeholderText()).expanduser()
+        folder = host.preferences.cases_folder / folder  # an absolute path stays as it is
+        if host.session is None and (folder / "case.json").exists():
+            host.failed.emit("The case could not be made.", f"{folder} is a case already. Choose another folder.", "")
+            return
+        then = {Step.REVIEW: partial(host.analyze, DEFAULT_PROTOCOL, {}), Step.ANATOMY: partial(host.prepare, step)}
+        host.store_inputs(folder, self.draft.given(), step, then.get(step))
+
+    def _ask_for_files(self) -> None:
+        self._chosen(QFileDialog.getOpenFileNames(self, "Add files", self.host.preferences.get("files_folder", ""))[0])
+
+    def _ask_for_folder(self) -> None:
+        self._chosen(
+            [QFileDialog.getExistingDirectory(self, "Add a folder", self.host.preferences.get("files_folder", ""))]
+        )
+
+    def _chosen(self, names: list[str]) -> None:
+        if paths := [Path(name) for name in names if name]:
+            self.host.preferences.set("files_folder", str(paths[0].parent))
+            self.add(paths)
+
+    def _ask_for_place(self) -> None:
+        if place := QFileDialog.getExistingDirectory(
+            self, "Where new cases are made", str(self.host.preferences.cases_folder)
+        ):
+            self.host.preferences.set("cases_folder", place)
+            self.folder.clear()
+            self.refresh()
+
+
+build = DataPage

@@ -1,0 +1,166 @@
+"""The choice of result, map and band, and how the map is laid over the anatomy."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PyQt6.QtCore import QSignalBlocker, QSize, Qt
+from PyQt6.QtGui import QIcon, QPainter, QPixmap
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QSlider, QWidget
+
+from megconn_core.report import wording
+from megconn_core.report.colors import Overlay
+from megconn_core.report.orientation import Plane, Side
+from megconn_core.report.regions import Region
+from megconn_core.result import Seed
+
+from ...models.review import ReviewModel
+from ...signals import Signal
+from ...views.color_bar import ColorBar
+from ...views.painting import region_pen
+from ...widgets import STRETCH, Choice, button, check_box, clear, column, label, refill, row
+
+_SWATCH = QSize(26, 10)
+_BANDS_IN_ROW = 3
+_SEED_WORDS = {"lesion": "The tumor", "soz": "The SOZ"}
+_MASK_TIP = "This mask’s mean coupling with each point of the brain"
+
+
+class Controls(QWidget):
+    changed = Signal()
+    seed_chosen = Signal(object)  # a mask's Seed, or None for the cursor
+
+    def __init__(self, model: ReviewModel, cut: Callable[[Plane | None], None]) -> None:
+        super().__init__()
+        self._model = model
+        titles = {protocol: result.title for protocol, result in model.review.results.items()}
+        self.results = self._choice("Result", titles, model.choose_result)
+        self.measures = self._choice("Map", {}, model.choose_measure)
+        sides = {None: "Both sides"} | {side: f"{side.capitalize()} only" for side in Side}
+        self.hemispheres = self._choice("Hemisphere", sides, partial(setattr, model, "hemisphere"))
+        self.cuts = self._choice("Cut", {None: "No cut"} | {plane: f"{plane.capitalize()} cut" for plane in Plane}, cut)
+        self.cuts.setToolTip("Opens the brain at the cursor, to show deep sources")
+        tip = "While this is on, each click shows that point’s coupling with the whole brain"
+        self.point_button = button("A point", lambda: self.seed_chosen.emit(None), tip, "small")
+        self.point_button.setCheckable(True)
+        self.mask_buttons = {
+            name: button(
+                _SEED_WORDS.get(name, name), partial(self.seed_chosen.emit, Seed(mask=name)), _MASK_TIP, "small"
+            )
+            for name in model.review.masks
+        }
+        self.opacity = self._slider("Opacity", model.set_opacity)
+        self.threshold = self._slider("Threshold", model.set_threshold)
+        self.band_buttons: dict[str, QPushButton] = {}
+        self.region_boxes: list[QCheckBox] = []
+        self._color_bar, self._unit, self._caption = ColorBar(), label(wrap=True), label(role="muted", wrap=True)
+        self._opacity_text, self._threshold_text = label(role="muted"), label(role="muted")
+        self._bands, self._regions = QGridLayout(), column(spacing=4)
+        self._map_group = self._lay_out_map_group()
+
+        results = (label("RESULT", "heading"), self.results) if len(titles) > 1 else ()
+        solid = label("3D BRAIN", "heading"), row(self.hemispheres, self.cuts)
+        self.setLayout(
+            column(*results, self._map_group, *solid, self._regions, STRETCH, spacing=5, margins=(14, 0, 10, 8))
+        )
+        self._fill()
+
+    def refresh(self) -> None:
+        model = self._model
+        if model.protocol != self._protocol:
+            self._fill()
+        for choice, value in (
+            (self.results, model.protocol),
+            (self.hemispheres, model.hemisphere),
+            (self.cuts, model.cut),
+        ):
+            choice.show_value(value)
+        for each in (self.point_button, *self.mask_buttons.values()):
+            each.setEnabled(model.probe is not None)
+        for box, region in zip(self.region_boxes, model.regions, strict=True):
+            box.setChecked(region not in model.hidden)
+        self._map_group.setVisible(model.overlay is not None)
+        if model.overlay:
+            self._show_overlay(model.overlay)
+
+    def _show_overlay(self, overlay: Overlay) -> None:
+        self.measures.offer(self._model.measures)
+        self.measures.show_value(overlay.map.measure)
+        available = self._model.measure_maps
+        for band, each in self.band_buttons.items():
+            each.setEnabled(band in available)
+            each.setChecked(band == overlay.map.band)
+        self._color_bar.show_overlay(overlay)
+        self._unit.setText(overlay.map.unit)
+        self._caption.setText(overlay.map.caption)
+        for slider, fraction in ((self.opacity, overlay.opacity), (self.threshold, overlay.threshold)):
+            with QSignalBlocker(slider):
+                slider.setValue(round(100 * fraction))
+        self._opacity_text.setText(f"{overlay.opacity:.0%}")
+        self._threshold_text.setText(overlay.threshold_text.replace("beyond ", "") if overlay.threshold else "off")
+
+    def _fill(self) -> None:
+        """The lists that depend on the result."""
+        model = self._model
+        self._protocol = model.protocol
+        clear(self._bands)
+        self.band_buttons = {band: self._band_button(band) for band in model.bands}
+        for index, each in enumerate(self.band_buttons.values()):
+            self._bands.addWidget(each, *divmod(index, _BANDS_IN_ROW))
+        self.region_boxes = [self._region_box(region) for region in model.regions]
+        none = [] if model.scene.masks else [label("This case has no mask.", "muted")]
+        refill(self._regions, label("OUTLINES", "heading"), *self.region_boxes, *none)
+
+    def _lay_out_map_group(self) -> QWidget:
+        sliders = QGridLayout()
+        sliders.setColumnMinimumWidth(2, 48)
+        sliders.setVerticalSpacing(4)
+        for line, (slider, text) in enumerate(
+            ((self.opacity, self._opacity_text), (self.threshold, self._threshold_text))
+        ):
+            sliders.addWidget(label(slider.accessibleName()), line, 0)
+            sliders.addWidget(slider, line, 1)
+            sliders.addWidget(text, line, 2, Qt.AlignmentFlag.AlignRight)
+        self.threshold.setToolTip("Hides weak values. It is no test of significance.")
+        self._bands.setSpacing(4)
+        for place in range(_BANDS_IN_ROW):
+            self._bands.setColumnStretch(place, 1)
+        seeds = label("CONNECTIVITY OF", "heading"), row(self.point_button, *self.mask_buttons.values(), spacing=4)
+        scale = self._unit, self._color_bar, self._caption
+        group = QWidget()
+        group.setLayout(
+            column(label("MAP", "heading"), self.measures, self._bands, 2, *scale, 2, sliders, *seeds, spacing=5)
+        )
+        return group
+
+    def _choice(self, name: str, options: dict[Any, str], choose: Callable[[Any], None]) -> Choice:
+        return Choice(name, options, partial(self._do, choose)).narrow()
+
+    def _slider(self, name: str, set_fraction: Callable[[float], None]) -> QSlider:
+        slider = QSlider(Qt.Orientation.Horizontal)
+        slider.setAccessibleName(name)
+        slider.setRange(0, 100)
+        slider.valueChanged.connect(lambda percent: self._do(set_fraction, percent / 100))
+        return slider
+
+    def _band_button(self, band: str) -> QPushButton:
+        edges = wording.band_range(self._model.result, band) if self._model.result else ""
+        widget = button(f"{wording.words(band)}\n{edges}".strip(), role="small")
+        widget.setCheckable(True)
+        widget.clicked.connect(lambda: self._do(self._model.choose_band, band))
+        return widget
+
+    def _region_box(self, region: Region) -> QCheckBox:
+        swatch = QPixmap(_SWATCH)
+        swatch.fill(Qt.GlobalColor.black)  # as on the pictures, where its color is meant to be seen
+        with QPainter(swatch) as painter:
+            painter.setPen(region_pen(region))
+            painter.drawLine(3, _SWATCH.height() // 2, _SWATCH.width() - 3, _SWATCH.height() // 2)
+        box = check_box(region.label, True, partial(self._do, self._model.show_region, region))
+        box.setIcon(QIcon(swatch))
+        box.setIconSize(_SWATCH)
+        return box
+
+    def _do(self, action: Callable[..., None], *arguments: Any) -> None:
+        action(*arguments)
+        self.changed.emit()

@@ -1,0 +1,226 @@
+"""The page's layout, and the one loop that keeps its parts in step."""
+
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import QTimer
+from PyQt6.QtGui import QPixmap
+from PyQt6.QtWidgets import QTabWidget
+
+from megconn_core.case.review import load_probe
+from megconn_core.notice import NOTICE
+from megconn_core.report import places, wording
+from megconn_core.result import Bookmark, Probe, Result, Seed
+from megconn_core.steps import Step
+
+from ...host import Host
+from ...models.review import ReviewModel
+from ...models.session import Session
+from ...models.view import as_point
+from ...views.brain_pane import BrainPane, import_canvas
+from ...views.color_bar import ColorBar
+from ...views.viewer import Viewer
+from ...widgets import Line, add, button, column, frame, label, row, scrolling
+from ..page import Notice, Page
+from .all_bands import AllBands
+from .banners import Banners
+from .bookmarks import Bookmarks, ask_caption
+from .controls import Controls
+from .notes import Notes
+from .places import Places
+
+if TYPE_CHECKING:
+    from ...views.plot import Plot
+
+_SETTLE_MS = 60
+_REGIONS = "The map’s mean in each atlas region. Click one to go there."
+_PEAKS = "The map’s local extremes. Every map has some, noise included. Click one to go there."
+
+
+def load(session: Session, opengl: bool) -> ReviewModel | None:
+    if not (session.review and session.review.results):
+        return None
+    import_canvas(opengl)
+    return ReviewModel(session.review, session.scene)
+
+
+def build(host: Host, model: ReviewModel | None) -> Page:
+    if model:
+        return ReviewPage(host, model)
+    text = host.case.damage or "The maps appear here once the case has been analyzed."
+    return Notice(host, "No maps yet", text, "Go to Analysis", lambda: host.step_wanted.emit(Step.ANALYSIS))
+
+
+class ReviewPage(Page):
+    def __init__(self, host: Host, model: ReviewModel) -> None:
+        super().__init__(host)
+        self.model, self.brain = model, BrainPane(model, opengl=host.opengl)
+        self.viewer = Viewer(model, self.brain, host.preferences)
+        self.banners, self.controls = Banners(model), Controls(model, self.brain.cut)
+        self.notes, self.all_bands = Notes(model), AllBands(model)
+        self.regions = Places(model, places.region_means, "Mean", _REGIONS)
+        self.peaks = Places(model, places.peaks, "Value", _PEAKS)
+        self.bookmarks = Bookmarks(host, model, self._recall)
+        self.bands_button = button("All bands", self._toggle_bands, "Every band side by side (Ctrl+A)", "tool")
+        self.bands_button.setCheckable(True)
+        self.bookmark_button = button("Bookmark", self._bookmark, "Put this view into the report (Ctrl+B)", "tool")
+        self.spectrum: Plot | None = None
+        self._spectrum_title, self._probed, self._seeding = Line(role="heading"), set[str](), False
+        # A spectrum and a seed wait for the cursor to rest, so that they never slow a drag.
+        self._settled = QTimer(self)
+        self._settled.setSingleShot(True)
+        self._settled.setInterval(_SETTLE_MS)
+        self._settled.timeout.connect(self._cursor_settled)
+        self._lay_out()
+        for part in (self.viewer, self.controls, self.all_bands, self.regions, self.peaks):
+            part.changed.connect(self.refresh)
+        self.controls.seed_chosen.connect(self._choose_seed)
+        self.banners.update_button.clicked.connect(self._analyze_again)
+        self.commands |= self.viewer.commands | {"bookmark": self._bookmark, "all_bands": self.bands_button.click}
+
+    def refresh(self) -> None:
+        model, viewer = self.model, self.viewer
+        model.review = self.host.case.review or model.review
+        shown, value = model.map, model.value
+        viewer.title.setText(shown.label if shown and self.bands_button.isChecked() else model.title)
+        viewer.value.setText(
+            f"{wording.map_value(shown, value)} {shown.unit}" if shown and value is not None else "No value here"
+        )
+        self.banners.update_button.setEnabled(not self.host.doing)
+        self.bookmark_button.setEnabled(shown is not None and model.stale_reason is None)
+        if not self._seeding and not (model.shows_seed and model.seed and model.seed.point_ras):
+            self.controls.point_button.setChecked(False)
+        for part in (self.banners, self.controls, self.notes, self.all_bands, self.regions, self.peaks, self.bookmarks):
+            part.refresh()
+        viewer.refresh()
+        self._settled.start()
+
+    def release(self) -> None:
+        """Give up the OpenGL resources. Left to the garbage collector, that crashes the process."""
+        self._settled.stop()
+        self.brain.release()
+
+    def picture(self) -> QPixmap:
+        """The panes, with what the window would have said about them."""
+        model, panes = self.model, label()
+        panes.setPixmap(self.viewer.pictures.grab())
+        lines = column(Line(self.viewer.title.text(), "title"), Line(model.convention.description, "muted"), spacing=2)
+        legend = row(lines, margins=(8, 4, 8, 4))
+        if model.overlay and not self.bands_button.isChecked():
+            bar = ColorBar()
+            bar.show_overlay(model.overlay)
+            bar.setFixedWidth(240)
+            add(legend, column(Line(model.overlay.map.unit, "muted"), bar, spacing=2))
+        caption = label(model.map.caption if model.map else "", "muted", wrap=True)
+        warnings = [label(text, "warning", wrap=True) for text in wording.warnings_of(model.review, model.result)]
+        words = column(caption, *warnings, label(NOTICE, "muted", wrap=True), spacing=2, margins=(8, 0, 8, 6))
+        sheet = frame(column(panes, legend, words, spacing=0))
+        sheet.resize(self.viewer.pictures.width(), sheet.heightForWidth(self.viewer.pictures.width()))
+        return sheet.grab()
+
+    def _lay_out(self) -> None:
+        self.viewer.pictures.addWidget(self.all_bands)
+        self.viewer.value.show()
+        add(self.viewer.tools, 6, self.bands_button, self.bookmark_button)
+        self.tabs = QTabWidget()
+        self.tabs.setUsesScrollButtons(False)
+        pages = {"Summary": scrolling(self.notes), "Regions": self.regions, "Peaks": self.peaks}
+        for name, part in (pages | {"Bookmarks": scrolling(self.bookmarks)}).items():
+            self.tabs.addTab(part, name)
+        self._plot_holder = column(self._spectrum_title, spacing=4, margins=(10, 0, 6, 6))
+        self._plot_holder.addStretch(1)
+        lower = frame(self._plot_holder)
+        lower.setFixedHeight(200)
+        right = frame(column(self.tabs, lower, spacing=0))
+        body = self.split("review", (scrolling(self.controls), 268), (self.viewer, 0), (right, 290))
+        layout = column(self.banners, body, spacing=0)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+
+    def _cursor_settled(self) -> None:
+        model = self.model
+        if model.protocol and model.protocol not in self._probed:
+            self._probed.add(model.protocol)
+            folder = self.host.case.folder
+            self.host.later(self, partial(_load_probe, folder, model.protocol), partial(self._attach, model.protocol))
+        if self.spectrum:
+            spectrum = model.spectrum()
+            self.spectrum.show_spectrum(spectrum)
+            absent = "NO SOURCE AT THE CURSOR" if model.probe else "FOR SPECTRA, ANALYZE AGAIN"
+            self._spectrum_title.setText("SPECTRUM AT THE CURSOR" if spectrum else absent)
+        at_cursor = Seed(point_ras=as_point(model.cursor))
+        if (
+            self.controls.point_button.isChecked()
+            and at_cursor != model.seed
+            and not self._seeding
+            and model.value is not None
+        ):
+            self._seed(at_cursor)
+
+    def _attach(self, protocol: str, probe: Probe | None) -> None:
+        from ...views.plot import Plot
+
+        self.model.attach_probe(protocol, probe)
+        if self.spectrum is None:
+            self.spectrum = Plot("Hz", logarithmic=True)
+            self._plot_holder.takeAt(1)
+            self._plot_holder.addWidget(self.spectrum, 1)
+        self.refresh()
+
+    def _choose_seed(self, seed: Seed | None) -> None:
+        if seed or self.controls.point_button.isChecked():
+            self.controls.point_button.setChecked(seed is None)
+            self._seed(seed or Seed(point_ras=as_point(self.model.cursor)))
+
+    def _seed(self, seed: Seed, then: Callable[[], object] | None = None) -> None:
+        def show(seeded: Result) -> None:
+            self._seeding = False
+            self.model.show_seed(seed, seeded)
+            if then:
+                then()
+            self.refresh()
+
+        def failed(error: BaseException) -> None:
+            self._seeding = False
+            self.host.report_error(error, "The connectivity could not be shown.")
+            self.refresh()
+
+        self._seeding = True
+        if seed.mask:
+            self.viewer.title.setText("Computing the connectivity…")
+        self.host.background.run(self, partial(self.model.seeded, seed), show, failed)
+
+    def _toggle_bands(self) -> None:
+        self.viewer.pictures.setCurrentIndex(int(self.bands_button.isChecked()))
+        self.refresh()
+
+    def _bookmark(self) -> None:
+        def keep(caption: str) -> None:
+            bookmark = self.model.bookmark(caption, self.brain.canvas.field.facing)
+            if self.host.edit(partial(self.host.case.add_bookmark, bookmark)):
+                self.tabs.setCurrentIndex(self.tabs.count() - 1)
+
+        if self.bookmark_button.isEnabled():
+            ask_caption(self, "", keep)
+
+    def _recall(self, bookmark: Bookmark) -> None:
+        def show() -> None:
+            self.brain.canvas.look(self.model.recall(bookmark))
+            self.refresh()
+
+        self.controls.point_button.setChecked(False)
+        show()
+        if bookmark.seed and self.model.probe and bookmark.seed.mask in (None, *self.model.review.masks):
+            self._seed(bookmark.seed, show)
+
+    def _analyze_again(self) -> None:
+        if protocol := self.model.protocol:
+            self.host.analyze(protocol, self.host.case.record.settings[protocol])
+
+
+def _load_probe(folder: Path, protocol: str) -> Probe | None:
+    import_module("...views.plot", __package__)  # slow too, and only wanted with a probe
+    return load_probe(folder, protocol)

@@ -1,0 +1,121 @@
+"""The 3D pane: a canvas, the marks over it, and the buttons of the standard views."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PyQt6.QtCore import QEvent, QObject, QPointF, Qt, QTimer
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
+
+from megconn_core.report.orientation import Facing, Plane, Side, View
+
+from ..models.view import ViewModel
+from ..signals import Signal
+from ..widgets import button, frame, row
+from .painting import paint_crosshair, paint_marks, paint_outlines, square_in, to_place, to_point
+
+if TYPE_CHECKING:
+    from .brain_live import LiveBrain
+    from .brain_still import StillBrain
+
+_SETTLE_MS = 200
+CLICK_SLACK = 4  # pixels that the mouse may move before a click is a drag
+
+
+def import_canvas(opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
+    """Each takes about a second to import, and only one is needed. A page calls this on the thread first."""
+    if opengl:
+        from .brain_live import LiveBrain
+
+        return LiveBrain
+    from .brain_still import StillBrain
+
+    return StillBrain
+
+
+def view_strip(look: Callable[[Facing], None]) -> tuple[QFrame, dict[View, QPushButton]]:
+    buttons = {view: button(view.capitalize(), partial(look, view.facing), view.description, "small") for view in View}
+    return frame(row(*buttons.values(), spacing=3, margins=(4, 2, 4, 4)), "viewButtons"), buttons
+
+
+class BrainPane(QWidget):
+    changed = Signal()
+
+    def __init__(self, model: ViewModel, *, opengl: bool) -> None:
+        super().__init__()
+        self._model = model
+        self._pressed_at = QPointF()
+        self.canvas = import_canvas(opengl)(model)
+        self.canvas.look(model.scene.view_of(model.cursor).facing)
+        self.canvas.widget.installEventFilter(self)
+        self._marks = _Marks(model, self.canvas)
+        self.canvas.turned.connect(self._marks.update)
+        # Repainting the marks makes VTK draw again, which without a graphics card would slow every step through slices.
+        self._settled = QTimer(self)
+        self._settled.setSingleShot(True)
+        self._settled.setInterval(_SETTLE_MS)
+        self._settled.timeout.connect(self._marks.update)
+        strip, self.view_buttons = view_strip(self.canvas.look)
+        layout = QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.canvas.widget, 0, 0)
+        layout.addWidget(self._marks, 0, 0)
+        layout.addWidget(strip, 1, 0)
+        layout.setRowStretch(0, 1)
+        self._marks.raise_()
+        # Otherwise the canvas's own wishes would make this pane larger than the slices.
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+
+    def refresh(self) -> None:
+        self.canvas.refresh()
+        self._settled.start()
+
+    def cut(self, plane: Plane | None) -> None:
+        """Through the cursor, seen from straight in front of the cut."""
+        self._model.cut = plane
+        if plane:
+            side = View.RIGHT if self._model.scene.side_of(self._model.cursor) is Side.RIGHT else View.LEFT
+            self.canvas.look({Plane.AXIAL: View.TOP, Plane.CORONAL: View.FRONT, Plane.SAGITTAL: side}[plane].facing)
+
+    def release(self) -> None:
+        self._settled.stop()
+        self._marks.hide()
+        self.canvas.release()
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """A click on the cortex moves the cursor there. A drag is left to the canvas."""
+        if isinstance(event, QMouseEvent) and event.button() is Qt.MouseButton.LeftButton:
+            if event.type() is not QEvent.Type.MouseButtonRelease:
+                self._pressed_at = event.position()
+            elif (event.position() - self._pressed_at).manhattanLength() <= CLICK_SLACK:
+                self._pick(event.position())
+        # VTK has keys of its own, for wireframe, stereo and closing the view.
+        return isinstance(event, QKeyEvent) and event.type() is QEvent.Type.KeyPress and bool(event.text().strip())
+
+    def _pick(self, at: QPointF) -> None:
+        point = self._model.exposure.pick(self.canvas.field, to_place(square_in(self.canvas.widget.rect()), at))
+        if point is not None:
+            self._model.move_cursor(point)
+            self.changed.emit()
+
+
+class _Marks(QWidget):
+    """Lies over the canvas, and reads the sides from the canvas's own camera."""
+
+    def __init__(self, model: ViewModel, canvas: "LiveBrain | StillBrain") -> None:
+        super().__init__()
+        self._model = model
+        self._canvas = canvas
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        model, field = self._model, self._canvas.field
+        facing, square, exposure = field.facing, square_in(self.rect()), model.exposure
+        note = "\n".join(filter(None, (exposure.note(facing), self._canvas.note)))
+        with QPainter(self) as painter:
+            paint_outlines(painter, square, exposure.outlines(field))
+            if model.cut or not exposure.hides(model.scene.side_of(model.cursor), facing):
+                paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), 15)
+            paint_marks(painter, self.rect(), facing, exposure.title(facing), note, model.stamps)

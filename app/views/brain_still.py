@@ -1,0 +1,56 @@
+"""The 3D brain where there is no OpenGL: the report's still pictures, from the standard views."""
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QImage, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QWidget
+
+from megconn_core.report.orientation import Facing, Field, View
+from megconn_core.report.still import Still
+
+from ..models.view import ViewModel
+from ..signals import Signal
+from .painting import paint_picture, square_in, to_image
+
+_PIXELS = 560
+
+
+class StillBrain(QWidget):
+    turned = Signal()
+    note = "Still picture (no OpenGL)"
+
+    def __init__(self, model: ViewModel) -> None:
+        super().__init__()
+        self._model = model
+        self._facing = View.TOP.facing
+        self._drawn_for: object = None
+        self._image = QImage()
+        self._painted_for: object = None
+
+    @property
+    def widget(self) -> QWidget:
+        return self
+
+    @property
+    def field(self) -> Field:
+        return self._model.scene.brain_field(self._facing)
+
+    def look(self, facing: Facing) -> None:
+        self._facing = facing
+        self.update()
+        self.turned.emit()
+
+    def refresh(self) -> None:
+        self.update()
+
+    def release(self) -> None:
+        """It holds nothing that needs care."""
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        model = self._model
+        if (drawn_for := (self._facing, model.exposure)) != self._drawn_for:
+            self._still, self._drawn_for = Still(model.exposure, self._facing, _PIXELS), drawn_for
+        if (painted_for := (self._still, model.overlay, model.gray)) != self._painted_for:
+            self._image, self._painted_for = to_image(self._still.picture(model.overlay, model.gray)), painted_for
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), Qt.GlobalColor.black)
+            paint_picture(painter, square_in(self.rect()), self._image)

@@ -1,0 +1,45 @@
+"""A map's color bar. The part that the threshold hides is gray."""
+
+import numpy as np
+from PyQt6.QtCore import QRectF, Qt
+from PyQt6.QtGui import QColor, QPainter, QPaintEvent
+from PyQt6.QtWidgets import QWidget
+
+from megconn_core.report.colors import ColorScale, Overlay
+
+from .. import theme
+from .painting import to_image
+
+_BAR_HEIGHT = 14
+_ROOM_FOR_MIDDLE = 180
+
+
+class ColorBar(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._overlay: Overlay | None = None
+        self._scale: ColorScale | None = None
+        self.setFixedHeight(_BAR_HEIGHT + 20)
+
+    def show_overlay(self, overlay: Overlay) -> None:
+        self.show_scale(overlay.scale)
+        self._overlay = overlay
+
+    def show_scale(self, scale: ColorScale) -> None:
+        self._scale, self._overlay = scale, None
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        if (scale := self._scale) is None:
+            return
+        values = np.linspace(scale.low, scale.high, 255)
+        colors = scale.colors(values)
+        if self._overlay:
+            colors[~self._overlay.shows(values)] = QColor(theme.current().line).getRgb()[:3]
+        with QPainter(self) as painter:
+            painter.drawImage(QRectF(0, 0, self.width(), _BAR_HEIGHT), to_image(colors[None]))
+            painter.setPen(QColor(theme.current().text))
+            align = Qt.AlignmentFlag
+            for side, text in zip((align.AlignLeft, align.AlignHCenter, align.AlignRight), scale.labels(), strict=True):
+                if side is not align.AlignHCenter or self.width() > _ROOM_FOR_MIDDLE:
+                    painter.drawText(self.rect(), side | align.AlignBottom, text)

@@ -1,0 +1,123 @@
+"""What the four panes draw alike: pictures, outlines, the crosshair and the marks at their edges."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
+from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
+
+from megconn_core.arrays import Array
+from megconn_core.report.orientation import Facing
+from megconn_core.report.regions import Region
+
+from ..theme import DARK, STAMP
+
+TEXT, MUTED = DARK.text, DARK.muted  # on black, whatever the theme
+_HALO = QColor(16, 20, 24, 200)
+_GAP = 7  # pixels left free at the crosshair's center, where the reader is looking
+_WIDEST = 1.35
+_SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
+_Align = Qt.AlignmentFlag
+_EDGES = {
+    "left": _Align.AlignLeft | _Align.AlignVCenter,
+    "right": _Align.AlignRight | _Align.AlignVCenter,
+    "top": _Align.AlignHCenter | _Align.AlignTop,
+    "bottom": _Align.AlignHCenter | _Align.AlignBottom,
+}
+
+
+def to_image(picture: Array) -> QImage:
+    """From (rows, columns, 3) bytes, or 4 with opacity."""
+    rows, columns, depth = picture.shape
+    kind = QImage.Format.Format_RGB888 if depth == 3 else QImage.Format.Format_RGBA8888
+    return QImage(picture.tobytes(), columns, rows, depth * columns, kind).copy()
+
+
+def square_in(rect: QRect) -> QRectF:
+    """Where a pane puts its field."""
+    side = min(rect.width(), rect.height())
+    return QRectF((rect.width() - side) / 2, (rect.height() - side) / 2, side, side)
+
+
+def to_point(square: QRectF, place: Array) -> QPointF:
+    return square.topLeft() + QPointF(float(place[0]), float(place[1])) * square.width()
+
+
+def to_place(square: QRectF, point: QPointF) -> Array:
+    return np.array([point.x() - square.left(), point.y() - square.top()]) / square.width()
+
+
+def region_pen(region: Region) -> QPen:
+    pen = QPen(QColor(region.color), 1.4 if region.derived else 2.2, cap=Qt.PenCapStyle.FlatCap)
+    pen.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+    if region.derived:
+        pen.setDashPattern([4, 2.6])
+    return pen
+
+
+def paint_picture(painter: QPainter, square: QRectF, image: QImage) -> None:
+    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+    # The picture's shorter side spans the square.
+    target = QRectF(QPointF(), QSizeF(image.size()) * square.width() / min(image.width(), image.height()))
+    target.moveCenter(square.center())
+    painter.drawImage(target, image)
+
+
+def paint_outlines(painter: QPainter, square: QRectF, lines: Iterable[tuple[Region, list[Array]]]) -> None:
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for region, contours in lines:
+        pen, halo = region_pen(region), region_pen(region)
+        halo.setColor(_HALO)
+        halo.setWidthF(pen.widthF() + 1.4)
+        # Qt measures dashes in pen widths.
+        halo.setDashPattern([length * pen.widthF() / halo.widthF() for length in pen.dashPattern()])
+        for contour in contours:
+            pixels = contour * square.width() + (square.left(), square.top())
+            polygon = QPolygonF([QPointF(x, y) for x, y in pixels.tolist()])
+            for each in (halo, pen):
+                painter.setPen(each)
+                painter.drawPolygon(polygon)
+
+
+def paint_crosshair(painter: QPainter, center: QPointF, reach: float) -> None:
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+    directions = (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1))
+    for pen in (QPen(QColor(0, 0, 0, 45), 3), QPen(QColor(255, 255, 255, 150), 1)):
+        painter.setPen(pen)
+        for direction in directions:
+            painter.drawLine(QLineF(center + direction * _GAP, center + direction * reach))
+
+
+def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note: str, stamps: list[str]) -> None:
+    inner = rect.adjusted(8, 5, -8, -5)
+    # In a wide pane the side marks stay by the picture, well away from those of the next pane.
+    spare = max(0, (inner.width() - round(_WIDEST * inner.height())) // 2)
+    beside = inner.adjusted(spare, 0, -spare, 0)
+    small = rect.width() < _SMALL
+    for edge, letters in facing.marks.items():
+        if "L" in letters or "R" in letters:
+            paint_tag(painter, beside, _EDGES[edge], letters, TEXT, 15 if small else 19, True)
+        elif not small or edge in ("left", "right"):
+            paint_tag(painter, beside, _EDGES[edge], letters, MUTED, 13, False)
+    # Wrapped short of the middle, where the upper and lower edges have their marks.
+    corner = inner if small else inner.adjusted(0, 0, -inner.width() // 2 - 14, 0)
+    paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignTop, title, TEXT, 11 if small else 13, True)
+    paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignBottom, note, MUTED, 10 if small else 12, False)
+    stamps_at = _Align.AlignRight | (_Align.AlignBottom if small else _Align.AlignTop)
+    paint_tag(painter, inner, stamps_at, "\n".join(stamps), STAMP, 9 if small else 11, True)
+
+
+def paint_tag(
+    painter: QPainter, rect: QRect, align: Qt.AlignmentFlag, text: str, color: str, size: int, bold: bool
+) -> None:
+    """Text on a dark backing, which keeps it readable over the scalp."""
+    if not text:
+        return
+    font = QFont(painter.font())
+    font.setPixelSize(size)
+    font.setBold(bold)
+    painter.setFont(font)
+    flags = align | Qt.TextFlag.TextWordWrap
+    painter.fillRect(painter.boundingRect(rect, flags, text).adjusted(-3, -1, 3, 1), QColor(0, 0, 0, 190))
+    painter.setPen(QColor(color))
+    painter.drawText(rect, flags, text)

@@ -1,0 +1,64 @@
+"""Lines over frequency or time, in the theme's colors."""
+
+import html
+
+import numpy as np
+import pyqtgraph as pg
+
+from megconn_core.arrays import Array
+from megconn_core.result import Spectrum
+
+from .. import theme
+
+
+class Plot(pg.PlotWidget):
+    def __init__(self, x_label: str, *, logarithmic: bool = False) -> None:
+        super().__init__(enableMenu=False)
+        self._x_label, self._logarithmic = x_label, logarithmic
+        self._legend = self.addLegend(offset=(-2, 1), verSpacing=-5, labelTextSize="8pt")
+        self.setMouseEnabled(False, False)
+        self.hideButtons()
+        self.setLogMode(y=logarithmic)
+        self.setMinimumSize(160, 120)
+        self.getPlotItem().setContentsMargins(0, 4, 8, 0)
+
+    def show_spectrum(self, spectrum: Spectrum | None) -> None:
+        self.show_lines(
+            *((spectrum.frequencies_hz, spectrum.lines, spectrum.unit) if spectrum else (np.empty(0), {}, ""))
+        )
+
+    def show_lines(self, x: Array, lines: dict[str, Array], unit: str) -> None:
+        colors, small = theme.current(), self.font()
+        small.setPixelSize(11)
+        self.setBackground(colors.sunken)
+        self.clear()
+        self._legend.setLabelTextColor(colors.text)
+        self._legend.setBrush(pg.mkBrush(f"{colors.sunken}c8"))
+        for name, text in (("left", unit), ("bottom", self._x_label)):
+            axis = self.getAxis(name)
+            axis.setPen(colors.faint)
+            axis.setTextPen(colors.muted)
+            axis.setTickFont(small)
+            axis.enableAutoSIPrefix(False)
+            axis.setLabel(html.escape(text), **{"font-size": "11px", "color": colors.muted})
+        for (name, line), color in zip(lines.items(), (colors.accent, colors.caution, colors.bad), strict=False):
+            self.plot(
+                x,
+                line,
+                pen=pg.mkPen(color, width=1.3),
+                name=html.escape(name) if len(lines) > 1 else None,
+                antialias=True,
+            )
+        if lines:
+            self.setXRange(x[0], x[-1], padding=0)
+            self._mark_decades(np.concatenate(list(lines.values())))
+
+    def _mark_decades(self, values: Array) -> None:
+        """pyqtgraph would crowd a short logarithmic axis with powers of ten."""
+        if self._logarithmic and (values > 0).any():
+            low, high = np.log10(values[values > 0].min()), np.log10(values.max())
+            steps = (1, 2, 5) if high - low < 2.2 else (1,)
+            marks = [
+                step * 10.0**decade for decade in range(int(np.floor(low)), int(np.ceil(high)) + 1) for step in steps
+            ]
+            self.getAxis("left").setTicks([[(np.log10(mark), f"{mark:g}") for mark in marks]])

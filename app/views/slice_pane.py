@@ -1,0 +1,126 @@
+"""One slice through the cursor. It needs no OpenGL."""
+
+import functools
+from collections.abc import Callable
+
+from PyQt6.QtCore import QPointF, QRectF, Qt
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
+from PyQt6.QtWidgets import QWidget
+
+from megconn_core.report.colors import Overlay
+from megconn_core.report.orientation import Field, Plane
+from megconn_core.report.slices import Slice
+from megconn_core.report.wording import slice_position
+
+from ..models.view import Tool, ViewModel
+from ..signals import Signal
+from . import painting
+
+Layer = Callable[[QPainter, QRectF, Field], None]
+
+ZOOM_STEP = 1.25
+_NOTCH = 120  # one click of a mouse wheel, in Qt's units; it moves 1 mm
+_KEY_STEPS_MM = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1, Qt.Key.Key_PageUp: 10, Qt.Key.Key_PageDown: -10}
+_POINTERS = {
+    Tool.CURSOR: Qt.CursorShape.CrossCursor,
+    Tool.PAN: Qt.CursorShape.OpenHandCursor,
+    Tool.GRAY: Qt.CursorShape.SizeAllCursor,
+}
+
+
+class SlicePane(QWidget):
+    changed = Signal()
+
+    def __init__(self, model: ViewModel, plane: Plane, overlay: Callable[[], Overlay | None] | None = None) -> None:
+        """`overlay` gives another map than the model's own."""
+        super().__init__()
+        self.layer: Layer | None = None  # drawn over the picture
+        self._model, self._plane, self._overlay = model, plane, overlay or (lambda: model.overlay)
+        self._cut: Slice | None = None
+        self._painted_for: object = None
+        self._pixmap, self._last = QPixmap(), QPointF()
+        self.setMinimumSize(90, 90)
+        self.setFocusPolicy(Qt.FocusPolicy.WheelFocus)
+        self.setAccessibleName(f"{plane.capitalize()} slice")
+
+    @property
+    def field(self) -> Field:
+        return self._model.field(self._plane)
+
+    def refresh(self) -> None:
+        self.setCursor(_POINTERS[self._model.tool])
+        # Sampling waits for the paint, so that a fast drag skips the slices that nobody would see.
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        model, field, square = self._model, self.field, painting.square_in(self.rect())
+        with QPainter(self) as painter:
+            painter.drawPixmap(0, 0, self._picture(field))
+            if self.layer:
+                self.layer(painter, square, field)
+            cursor = painting.to_point(square, field.to_place(model.cursor))
+            painting.paint_crosshair(painter, cursor, max(self.width(), self.height()))
+            title = model.scene.slice_title(self._plane, model.cursor)
+            position = slice_position(self._plane.axis, model.cursor)
+            painting.paint_marks(painter, self.rect(), field.facing, title, position, model.stamps)
+
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        if event:
+            self._last = event.position()
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if event is None or not event.buttons():
+            return
+        model, square = self._model, painting.square_in(self.rect())
+        old, new = (painting.to_place(square, point) for point in (self._last, event.position()))
+        self._last = event.position()
+        match self._tool(event):
+            case Tool.CURSOR:
+                model.move_cursor(self.field.to_ras(new))
+            case Tool.PAN:
+                model.pan(self.field.to_ras(old) - self.field.to_ras(new))
+            case Tool.GRAY:
+                model.adjust_gray(float(new[0] - old[0]), float(old[1] - new[1]))
+        self.changed.emit()
+
+    def wheelEvent(self, event: QWheelEvent | None) -> None:
+        if event and event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self._model.zoom_by(ZOOM_STEP ** (event.angleDelta().y() / _NOTCH))
+            self.changed.emit()
+        elif event:
+            self._step(event.angleDelta().y() / _NOTCH)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event and event.key() in _KEY_STEPS_MM:
+            self._step(_KEY_STEPS_MM[Qt.Key(event.key())])
+        else:
+            super().keyPressEvent(event)
+
+    def _tool(self, event: QMouseEvent) -> Tool:
+        if event.buttons() & Qt.MouseButton.RightButton:
+            return Tool.GRAY
+        shifted = event.modifiers() & Qt.KeyboardModifier.ShiftModifier
+        return Tool.PAN if shifted or event.buttons() & Qt.MouseButton.MiddleButton else self._model.tool
+
+    def _picture(self, field: Field) -> QPixmap:
+        """The slice with its map and outlines. It is kept, since most repaints move only the crosshair."""
+        model, overlay = self._model, self._overlay()
+        cut = model.slice(self._plane, round(self.width() / self.height(), 1))
+        if cut is not self._cut:
+            self._cut, self._contours = cut, functools.cache(lambda region: region.contours(field))
+        painted_for = cut, overlay, model.gray, model.shown_regions, self.size(), self.devicePixelRatioF()
+        if painted_for != self._painted_for:
+            pixmap, square = QPixmap(self.size() * self.devicePixelRatioF()), painting.square_in(self.rect())
+            pixmap.setDevicePixelRatio(self.devicePixelRatioF())
+            pixmap.fill(Qt.GlobalColor.black)
+            with QPainter(pixmap) as painter:
+                painting.paint_picture(painter, square, painting.to_image(cut.picture(overlay, model.gray)))
+                lines = [(region, self._contours(region)) for region in reversed(model.shown_regions)]
+                painting.paint_outlines(painter, square, lines)
+            self._pixmap, self._painted_for = pixmap, painted_for
+        return self._pixmap
+
+    def _step(self, distance_mm: float) -> None:
+        self._model.step_cursor(self._plane, distance_mm)
+        self.changed.emit()

@@ -1,0 +1,117 @@
+"""Three slices and a 3D pane around one cursor, with their tools above and the readout below."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QStackedWidget, QWidget
+
+from megconn_core.report.orientation import Convention, Plane
+
+from ..models.view import Tool, ViewModel
+from ..preferences import Preferences
+from ..signals import Signal
+from ..widgets import Line, button, column, row
+from .slice_pane import ZOOM_STEP, SlicePane
+
+_TOOLS = {
+    Tool.CURSOR: ("Cursor", "A click or drag on a slice moves the cursor. The wheel goes through the slices."),
+    Tool.PAN: ("Pan", "A drag shifts the slices. So does Shift+drag, or the middle button, at any time."),
+    Tool.GRAY: (
+        "Contrast",
+        "Window and level: drag sideways for contrast, up for brightness. Or use the right button.",
+    ),
+}
+
+
+def pane_grid() -> tuple[QWidget, QGridLayout]:
+    panes = QWidget()
+    panes.setObjectName("panes")
+    panes.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
+    grid = QGridLayout(panes)
+    grid.setContentsMargins(1, 1, 1, 1)
+    grid.setSpacing(3)
+    return panes, grid
+
+
+class Viewer(QWidget):
+    changed = Signal()
+
+    def __init__(self, model: ViewModel, solid: Any, preferences: Preferences) -> None:
+        """`solid` is the 3D pane: a widget with `refresh` and `changed`."""
+        super().__init__()
+        self._model, self._solid, self._preferences = model, solid, preferences
+        self.slices = {plane: SlicePane(model, plane) for plane in Plane}
+        self.title, self.value, self.place = Line(role="title"), Line(role="title"), Line()
+        self.position, self._convention = Line(role="muted"), Line(role="muted")
+        self.tool_buttons = {
+            tool: button(_TOOLS[tool][0], partial(self._choose, tool), _TOOLS[tool][1], "tool") for tool in Tool
+        }
+        for each in self.tool_buttons.values():
+            each.setCheckable(True)
+        self.commands: dict[str, Callable[[], object]] = {
+            "zoom_in": partial(self._zoom, ZOOM_STEP),
+            "zoom_out": partial(self._zoom, 1 / ZOOM_STEP),
+            "reset_view": self._reset,
+        }
+        zooming = (
+            button("−", self.commands["zoom_out"], "Zoom out (Ctrl+wheel)", "tool"),
+            button("+", self.commands["zoom_in"], "Zoom in (Ctrl+wheel)", "tool"),
+            button("Reset", self._reset, "The usual zoom, place and contrast", "tool"),
+        )
+        target = "mask" if model.scene.masks else "peak" if model.overlay else "center"
+        self.focus_button = button(f"Go to {target}", self._go_to_focus, "Take the cursor back there", "tool")
+        panes, grid = pane_grid()
+        for index, pane in enumerate((solid, *self.slices.values())):
+            pane.changed.connect(self.changed)
+            grid.addWidget(pane, *divmod(index, 2))
+            grid.setRowStretch(index // 2, 1)
+            grid.setColumnStretch(index % 2, 1)
+        self.pictures = QStackedWidget()
+        self.pictures.addWidget(panes)
+        self.tools = row(self.title, *self.tool_buttons.values(), 6, *zooming, spacing=3)
+        self.tools.setStretch(0, 1)
+        readout = row(
+            column(
+                row(self.value, self.place, spacing=12), row(self.position, self._convention, spacing=16), spacing=2
+            ),
+            self.focus_button,
+        )
+        readout.setStretch(0, 1)
+        layout = column(self.tools, self.pictures, readout, margins=(0, 6, 0, 4))
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self.place.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        self._convention.setSizePolicy(self.place.sizePolicy())
+        self.value.hide()
+
+    def refresh(self) -> None:
+        model = self._model
+        model.convention = (
+            Convention.NEUROLOGICAL if self._preferences.get("neurological", False) else Convention.RADIOLOGICAL
+        )
+        for tool, each in self.tool_buttons.items():
+            each.setChecked(tool is model.tool)
+        self.place.setText(model.place)
+        self.position.setText(model.position)
+        self._convention.setText(model.convention.description)
+        for pane in (self._solid, *self.slices.values()):
+            pane.refresh()
+
+    def _choose(self, tool: Tool) -> None:
+        self._model.tool = tool
+        self.changed.emit()
+
+    def _zoom(self, factor: float) -> None:
+        self._model.zoom_by(factor)
+        self.changed.emit()
+
+    def _reset(self) -> None:
+        self._model.reset_view()
+        self.changed.emit()
+
+    def _go_to_focus(self) -> None:
+        overlay = self._model.overlay
+        self._model.move_cursor(self._model.scene.focus(overlay.map if overlay else None))
+        self.changed.emit()

@@ -1,0 +1,122 @@
+"""How quickly the window starts and answers, on a finished case. It needs a display; Xvfb will do.
+
+    megconn demo --no-window --out megconn-demo
+    python benchmarks/window.py megconn-demo
+
+Each time runs until the pictures are painted. The starts are those of new processes, as the `megconn` command makes.
+"""
+
+import itertools
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication
+from threadpoolctl import threadpool_limits
+
+from megconn_app.graphics import probe_graphics
+from megconn_app.main_window import MainWindow
+from megconn_app.pages.review import ReviewPage
+from megconn_app.preferences import Preferences
+from megconn_app.theme import apply_theme
+from megconn_core.report.orientation import Plane
+
+# The command itself, which says when a widget of the given class has been painted, and then ends.
+START = """
+import os, sys
+from PyQt6 import QtCore, QtWidgets
+from megconn_app.main import main
+
+wanted, show = sys.argv.pop(1), QtWidgets.QMainWindow.show
+
+class Watch(QtCore.QObject):
+    def eventFilter(self, watched, event):
+        if event.type() == QtCore.QEvent.Type.Paint and type(watched).__name__ == wanted:
+            QtCore.QTimer.singleShot(0, lambda: os._exit(0))
+        return False
+
+def watching(window):
+    QtWidgets.QApplication.instance().installEventFilter(Watch(window))
+    show(window)
+
+QtWidgets.QMainWindow.show = watching
+QtCore.QSettings.setPath(QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, sys.argv.pop(1))
+main()
+"""
+
+
+def report(name: str, action: Callable[[], object], repeats: int) -> None:
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        action()
+        times.append(1000 * (time.perf_counter() - start))
+    print(f"{name}: {statistics.median(times[1:]):.0f} ms (from {min(times[1:]):.0f} to {max(times[1:]):.0f})")
+
+
+def until(condition: Callable[[], object]) -> None:
+    while not condition():
+        QApplication.processEvents()
+        time.sleep(0.001)
+    QApplication.processEvents()
+
+
+def measure(window: MainWindow, case: Path) -> None:
+    def page() -> ReviewPage:
+        assert isinstance(window.page, ReviewPage)
+        return window.page
+
+    def open_case() -> None:
+        window.open_case(case)
+        until(lambda: not window.host.doing and isinstance(window.page, ReviewPage))
+
+    def next_slice() -> None:
+        QTest.keyClick(page().viewer.slices[Plane.AXIAL], next(keys))
+        QApplication.processEvents()
+
+    def choose(change: Callable[[str], None], name: str) -> None:
+        change(name)
+        page().refresh()
+        QApplication.processEvents()
+
+    def next_point() -> None:
+        old = model.seed
+        model.step_cursor(Plane.CORONAL, next(steps))
+        page().refresh()
+        until(lambda: model.seed != old)
+
+    report("A finished case, in the open window", open_case, 5)
+    until(lambda: page().spectrum)
+    model, keys = page().model, itertools.cycle([Qt.Key.Key_Up] * 15 + [Qt.Key.Key_Down] * 15)
+    bands, measures, steps = itertools.cycle(model.bands), itertools.cycle(model.measures), itertools.cycle((8, -8))
+    report("The next slice", next_slice, 60)
+    report("Another band", lambda: choose(model.choose_band, next(bands)), 20)
+    report("Another map", lambda: choose(model.choose_measure, next(measures)), 20)
+    page().controls.point_button.click()
+    until(lambda: model.seed)
+    report("A point's connectivity", next_point, 10)
+
+
+def main() -> None:
+    case, opengl = Path(sys.argv[1]), probe_graphics()
+    with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1, "blas"):
+        command = [sys.executable, "-c", START]
+        report("From the command to the start page", lambda: subprocess.run([*command, "StartPage", scratch]), 5)
+        report("From the command to the maps", lambda: subprocess.run([*command, "SlicePane", scratch, case]), 5)
+        application = QApplication([])
+        apply_theme(application)
+        window = MainWindow(Preferences(Path(scratch) / "window.ini"), opengl=opengl)
+        window.show()
+        print(f"{window.width()} × {window.height()} pixels, {'with' if opengl else 'without'} OpenGL")
+        measure(window, case)
+        window.shut()
+
+
+if __name__ == "__main__":
+    main()

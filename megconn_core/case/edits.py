@@ -1,0 +1,63 @@
+"""The user's own changes to a case. Each is quick, is stored at once, and enters the history."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..choices import RunChoices
+from ..errors import InputError
+from ..store import write_json
+from .folder import cleaning_path, editing
+from .record import Record, Source, read_record, write_record
+
+
+@contextmanager
+def editing_record(folder: Path, action: str) -> Iterator[Record]:
+    """Change the record within the block; it is stored if the block ends well."""
+    read_record(folder)  # a folder that is no case must not become one
+    with editing(folder):
+        record = read_record(folder)
+        yield record
+        record.log(action)
+        write_record(folder, record)
+
+
+def read_choices(folder: Path, sha256: str) -> RunChoices:
+    path = cleaning_path(folder, sha256, ".json")
+    try:
+        return RunChoices.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return RunChoices()
+    except (OSError, ValidationError) as error:
+        raise InputError(f"{path} is damaged. Restore it, or delete it and check that run's cleaning again.") from error
+
+
+def set_choices(folder: Path, run: int, choices: RunChoices, action: str) -> None:
+    with editing_record(folder, f"Cleaning of run {run + 1}: {action}") as record:
+        write_json(cleaning_path(folder, _run(record, run).sha256, ".json"), choices.plain())
+
+
+def set_placement(folder: Path, head_to_ras: dict[int, Any], landmarks_ras: Any = None) -> None:
+    """4x4 matrices by run, None for the automatic one; and the MRI's landmarks, None for those that were found."""
+    with editing_record(folder, "Coregistration changed") as record:
+        matrices = record.placement.head_to_ras | {_run(record, run).sha256: each for run, each in head_to_ras.items()}
+        kept = {sha256: matrix for sha256, matrix in matrices.items() if matrix is not None}
+        record.placement = validated(type(record.placement), head_to_ras=kept, landmarks_ras=landmarks_ras)
+
+
+def validated(model: Any, **values: Any) -> Any:
+    try:
+        return model(**values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        subject = f"{first['loc'][0]} is not valid: " if first["loc"] else ""
+        raise InputError(f"{subject}{first['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _run(record: Record, run: int) -> Source:
+    if not 0 <= run < len(record.inputs.meg):
+        raise InputError(f"The case has no run {run}: it has {len(record.inputs.meg)}, numbered from 0.")
+    return record.inputs.meg[run]

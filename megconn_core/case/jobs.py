@@ -1,0 +1,56 @@
+"""What the window's worker does to a case. It works from a snapshot, and never writes the record or a mask."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..progress import Progress
+from ..protocols import find_protocol
+from ..study import AnalysisSettings, Workspace
+from .folder import computing
+from .intake import Given, take_in
+from .publish import publish_anatomy, publish_cleaning, publish_result
+from .record import read_record
+from .work import Work
+from .workflow import write_case_report
+
+
+def prepare(folder: Path, progress: Progress) -> None:
+    """Anatomy and cleaning, for the user to check. A coregistration that is refused can be mended there."""
+    with _snapshot(folder, progress) as work:
+        publish_anatomy(work)
+        latest = work.intake.record.latest_settings
+        settings = AnalysisSettings(**{key: latest[key] for key in AnalysisSettings.model_fields if key in latest})
+        publish_cleaning(work, settings, work.study.runs)
+
+
+def analyze(folder: Path, progress: Progress, protocol: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Gives the settings in full. The result is the case's own once the caller has recorded those."""
+    method = find_protocol(protocol)
+    chosen = method.parse_settings(settings)
+    with _snapshot(folder, progress) as work:
+        publish_anatomy(work)
+        work.choose(method, chosen)
+        result = work.result(method, chosen)
+        publish_cleaning(work, chosen, work.study.in_state(chosen.state).runs)
+        publish_result(work, result)
+    return chosen.model_dump(mode="json")
+
+
+def report(folder: Path, progress: Progress) -> None:
+    write_case_report(folder, Workspace(folder, progress), timed=False)
+
+
+@contextmanager
+def _snapshot(folder: Path, progress: Progress) -> Iterator[Work]:
+    record = read_record(folder)
+    with computing(folder):
+        progress("Reading the files", 0)
+        intake = take_in(folder, record, Given(), folder)
+        for (_, was), (_, now) in zip(record.inputs.by_role(), intake.record.inputs.by_role(), strict=True):
+            if was.sha256 != now.sha256:
+                raise InputError(f"{was.name} has changed since it was added. Add it again in the Data step.")
+        progress("Reading the files", 1)
+        yield Work(folder, intake, Workspace(folder, progress))

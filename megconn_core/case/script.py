@@ -1,0 +1,41 @@
+"""A case as the Python that makes it again."""
+
+import pprint
+from pathlib import Path
+from typing import Any
+
+from .basis import Snapshot
+from .folder import T1, mask_path
+
+
+def as_script(folder: Path) -> str:
+    """It takes the T1 and the masks from the case, where they are as they were used."""
+    folder, now = folder.absolute(), Snapshot.of(folder)
+    record, inputs = now.record, now.record.inputs
+    files: dict[str, Any] = {"meg": [str(run.location(folder)) for run in inputs.meg], "mri": str(folder / T1)}
+    files |= {name: str(mask_path(folder, name)) for name in inputs.masks}
+    others = {"empty_room": inputs.empty_room, "trans": inputs.trans}
+    files |= {name: str(source.location(folder)) for name, source in others.items() if source}
+    patient = {"patient_name": record.patient.name, "patient_id": record.patient.id}
+    lines = ["import megconn_core as mc\n", _call("case = mc.Case.create", f"{folder.name}-script", files | patient)]
+    for run, (source, choices) in enumerate(zip(inputs.meg, now.choices, strict=True)):
+        if choices.plain():
+            lines.append(_call("case.set_cleaning", run, choices.plain()))
+        placement = record.placement.model_dump(mode="json")
+        if matrix := placement["head_to_ras"].get(source.sha256):
+            chosen = {"head_to_ras": matrix, "landmarks_ras": placement["landmarks_ras"]}
+            lines.append(_call("case.set_coregistration", run, chosen))
+    lines += [
+        _call(f"{name} = case.run", name, values) for name, values in record.settings.items() if name.isidentifier()
+    ]
+    return "\n".join(lines + ["case.report()"] * bool(record.settings)) + "\n"
+
+
+def _call(function: str, first: object, named: dict[str, Any]) -> str:
+    # A case may come from someone else, and its text must stay text: values are quoted, and odd keys are dropped.
+    arguments = [
+        f"{key}={pprint.pformat(value, width=100, sort_dicts=False)}".replace("\n", "\n" + " " * (len(key) + 5))
+        for key, value in named.items()
+        if key.isidentifier()
+    ]
+    return f"{function}(\n" + "".join(f"    {each},\n" for each in (repr(first), *arguments)) + ")"

@@ -1,0 +1,69 @@
+"""Which steps of a case are done, out of date, or need a look. It reads only small files."""
+
+from pathlib import Path
+from typing import Any
+
+from ..findings import Severity
+from ..steps import Standing, Status, Step
+from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
+from .folder import REPORT, result_folder
+from .record import Source
+
+
+def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
+    record, bases = now.record, stored_bases(folder, now.record)
+    stale = next(filter(None, (now.why_stale(name, basis) for name, basis in bases.items())), None)
+    analysis = Status(Standing.STALE, stale) if stale else Status(Standing.DONE if bases else Standing.OPEN)
+    warnings = [
+        text
+        for name in bases
+        for text in read_facts(result_folder(folder, name) / "summary.json").get("quality", {}).get("warnings", [])
+    ]
+    masks = list(record.inputs.masks.values())
+    return {
+        Step.DATA: _data(folder, now),
+        Step.ANATOMY: _checked(read_facts(folder / ANATOMY_FACTS), now.anatomy_id, record.accepted.get(Step.ANATOMY)),
+        Step.CLEANING: _checked(
+            read_facts(folder / CLEANING_FACTS), now.cleaning_id, record.accepted.get(Step.CLEANING)
+        ),
+        Step.MASKS: _warned(_warnings(masks)) if masks else Status(Standing.OPEN, "A mask is optional."),
+        Step.ANALYSIS: analysis,
+        Step.REVIEW: _warned(warnings) if analysis.standing is Standing.DONE else analysis,
+        Step.REPORT: _report(folder, now.report_id(bases)),
+    }
+
+
+def _data(folder: Path, now: Snapshot) -> Status:
+    inputs = now.record.inputs
+    if not inputs.meg:
+        return Status(Standing.LOOK, "The case has no MEG recording.")
+    for source in filter(None, (*inputs.meg, inputs.empty_room, inputs.trans)):
+        if not source.location(folder).exists():
+            return Status(Standing.LOOK, f"{source.name} is no longer at {source.location(folder)}.")
+    return _warned(_warnings([inputs.mri, *inputs.meg]))
+
+
+def _checked(facts: dict[str, Any], current_id: str, accepted_id: str | None) -> Status:
+    if not facts:
+        return Status(Standing.OPEN)
+    if facts.get("made_from") != current_id:
+        return Status(Standing.STALE, "What it was made from has changed.")
+    if accepted_id == current_id:
+        return Status(Standing.DONE, "Checked and accepted.")
+    return _warned([each["message"] for each in facts.get("findings", ()) if each["severity"] != Severity.NOTE])
+
+
+def _report(folder: Path, current_id: str) -> Status:
+    if not (folder / REPORT).is_file():
+        return Status(Standing.OPEN)
+    if read_facts(folder / REPORT_FACTS).get("made_from") != current_id:
+        return Status(Standing.STALE, "The case has changed since the report was written.")
+    return Status(Standing.DONE)
+
+
+def _warnings(sources: list[Source]) -> list[str]:
+    return [each.text for source in sources for each in source.findings if each.severity is not Severity.NOTE]
+
+
+def _warned(warnings: list[str]) -> Status:
+    return Status(Standing.LOOK, warnings[0]) if warnings else Status(Standing.DONE)

@@ -1,0 +1,58 @@
+"""A case's inputs made ready for computing, for the commands and the window's worker alike."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..geometry import Frame, Transform
+from ..protocols import Protocol
+from ..result import Result
+from ..study import AnalysisSettings, PatientAnatomy, Run, Study, Workspace
+from ..study.noise import EmptyRoom
+from .basis import Snapshot
+from .intake import Intake
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    folder: Path
+    intake: Intake
+    workspace: Workspace
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        masks = {name: image.volume for name, image in self.intake.masks.items()}
+        return Snapshot.of(self.folder, self.intake.record, masks)
+
+    @cached_property
+    def study(self) -> Study:
+        intake, workspace, record = self.intake, self.workspace, self.intake.record
+        placement, room = record.placement, record.inputs.empty_room
+        landmarks = np.array(placement.landmarks_ras) if placement.landmarks_ras else None
+        anatomy = PatientAnatomy(intake.t1, intake.masks.get("lesion"), workspace, landmarks)
+        empty_room = EmptyRoom(intake.empty_room, room.name, room.sha256, workspace) if room else None
+        runs = []
+        for recording, source, choices in zip(intake.recordings, record.inputs.meg, self.snapshot.choices, strict=True):
+            by_hand = placement.head_to_ras.get(source.sha256)
+            trans = Transform(Frame.HEAD, Frame.RAS, np.array(by_hand)) if by_hand else intake.trans
+            runs.append(Run(recording, source.sha256, choices, anatomy, trans, empty_room, workspace))
+        has_trans = any(run.trans for run in runs)
+        return Study(
+            anatomy, tuple(runs), room.name if room else None, has_trans, record.simulated, intake.findings, workspace
+        )
+
+    def choose(self, protocol: Protocol, settings: AnalysisSettings) -> None:
+        """In the record that is held here, which becomes the case's only if the work succeeds."""
+        self.intake.record.choose(protocol.name, settings.model_dump(mode="json"))
+
+    def result(self, protocol: Protocol, settings: AnalysisSettings) -> Result:
+        self.intake.require_recordings(self.folder)
+        study = self.study.in_state(settings.state)
+        study.findings()
+        with self.workspace.timing("measures"):
+            return protocol.run(study, settings)
+
+    def with_timings(self, result: Result) -> Result:
+        return replace(result, summary=result.summary | {"timings": self.workspace.seconds})

@@ -1,0 +1,49 @@
+"""What a user has decided about one run, over what was found automatically."""
+
+from enum import StrEnum
+from typing import Literal, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+DEFAULT_ICA = {"ica_components": 40, "ica_restarts": 1, "seed": 0}
+
+
+class State(StrEnum):
+    """What the patient was doing. Only time of one state is ever pooled."""
+
+    REST = "rest"
+    SLEEP = "sleep"
+    TASK = "task"
+    SEIZURE = "seizure"
+    SEDATED = "sedated"
+
+
+Judgment = Literal["good", "bad"]
+
+
+class Span(NamedTuple):
+    start_s: float  # from the file's first sample
+    stop_s: float
+    mark: Judgment | State
+
+
+class RunChoices(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    state: State = State.REST  # wherever no span gives another
+    channels: dict[str, Judgment] = {}
+    spans: tuple[Span, ...] = ()  # where they overlap, the later one holds
+    components: dict[int, Literal["keep", "remove"]] = {}  # numbered from 1
+    decomposition: str = ""  # the ID of the one that those numbers belong to
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not all(0 <= span.start_s < span.stop_s for span in self.spans):
+            raise ValueError("a span must start at 0 s or later, and stop after it starts")
+        if self.components and not self.decomposition:
+            raise ValueError("components need the ID of their decomposition")
+        return self
+
+    def plain(self) -> dict[str, object]:
+        """As JSON values, without what is left at its default."""
+        return self.model_dump(mode="json", exclude_defaults=True)

@@ -1,0 +1,99 @@
+"""A user's choices laid over what was found, and the outcome in words."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..choices import RunChoices, State
+from ..findings import Finding, note, warning
+from .decisions import BY_USER, Artifact, Component, Decisions, Decomposition, Segment, clean_samples
+
+_DOUBTFUL_BAD_CHANNELS = 0.1
+_DOUBTFUL_BAD_TIME = 0.3
+_TICKS_PER_S = 100
+
+
+def reviewed(found: Decisions, choices: RunChoices) -> Decisions:
+    """Segments and components as the user wants them. Choices of channels come before the ICA, in `examine`."""
+    segments = list(found.segments)
+    for start_s, stop_s, mark in choices.spans:
+        if not isinstance(mark, State):
+            segments = _without(segments, start_s, stop_s) + [Segment(start_s, stop_s, BY_USER)] * (mark == "bad")
+    segments.sort(key=lambda segment: segment.start_s)
+    return replace(found, segments=tuple(segments), decomposition=_relabeled(found.decomposition, choices))
+
+
+def states(choices: RunChoices, duration_s: float) -> list[Segment]:
+    """The whole run in stretches, each with its state as the reason."""
+    stretches = [Segment(0, duration_s, choices.state)]
+    for start_s, stop_s, mark in choices.spans:
+        if isinstance(mark, State) and start_s < duration_s:
+            stretches = [*_without(stretches, start_s, stop_s), Segment(start_s, min(stop_s, duration_s), mark)]
+    return sorted(stretches, key=lambda stretch: stretch.start_s)
+
+
+def has_orphans(found: Decisions, choices: RunChoices) -> bool:
+    """Whether choices of components belong to another decomposition than this one."""
+    return bool(choices.components) and (found.decomposition is None or choices.decomposition != found.decomposition.id)
+
+
+def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: int, duration_s: float) -> list[Finding]:
+    """`decisions` are the reviewed ones."""
+    findings = list(decisions.findings)
+    if bad := decisions.bad_channels:
+        make = warning if len(bad) > _DOUBTFUL_BAD_CHANNELS * n_sensors else note
+        listed = ", ".join(f"{channel} ({reason})" for channel, reason in bad.items())
+        findings.append(make("bad-channels", f"Bad sensors in {name}: {listed}.", "They were left out."))
+    if decisions.segments:
+        lost = np.mean(~clean_samples(decisions.segments, round(duration_s * _TICKS_PER_S), _TICKS_PER_S))
+        make = warning if lost > _DOUBTFUL_BAD_TIME else note
+        problem = f"{lost * duration_s:.1f} s of {name} ({lost:.0%}) are bad: {reasons(decisions.segments)}."
+        findings.append(make("bad-segments", problem, "They were left out."))
+    if ica := decisions.decomposition:
+        counts = Counter(component.artifact for component in ica.components if component.artifact)
+        listed = ", ".join(f"{count} {artifact}" for artifact, count in sorted(counts.items())) or "none"
+        problem = f"Artifacts among the {len(ica.components)} independent components of {name}: {listed}."
+        findings.append(note("components", problem, "They were removed." if counts else ""))
+    if has_orphans(decisions, choices):
+        problem = f"The components of {name} were fitted anew after the user had chosen among them."
+        findings.append(warning("choices-orphaned", problem, "The automatic labels were used. Check the cleaning."))
+    if kept := _kept_by_user(decisions, choices):
+        findings.append(note("kept-by-user", f"In {name}, the user chose to keep {kept}."))
+    return findings
+
+
+def reasons(segments: Iterable[Segment]) -> str:
+    return ", ".join(sorted({segment.reason for segment in segments}))
+
+
+def _kept_by_user(decisions: Decisions, choices: RunChoices) -> str:
+    parts = [f"sensor {name}" for name, judgment in choices.channels.items() if judgment == "good"]
+    parts += [f"{span.start_s:.1f}–{span.stop_s:.1f} s" for span in choices.spans if span.mark == "good"]
+    if not has_orphans(decisions, choices):
+        parts += [f"component {number}" for number, choice in choices.components.items() if choice == "keep"]
+    return ", ".join(parts)
+
+
+def _without(segments: list[Segment], start_s: float, stop_s: float) -> list[Segment]:
+    pieces = (
+        piece
+        for each in segments
+        for piece in (replace(each, stop_s=min(each.stop_s, start_s)), replace(each, start_s=max(each.start_s, stop_s)))
+    )
+    return [piece for piece in pieces if piece.start_s < piece.stop_s]
+
+
+def _relabeled(ica: Decomposition | None, choices: RunChoices) -> Decomposition | None:
+    if ica is None or ica.id != choices.decomposition:
+        return ica
+
+    def relabel(found: Component, choice: str | None) -> Component:
+        if choice is None:
+            return found
+        artifact = (found.artifact or Artifact.OTHER) if choice == "remove" else None
+        return Component(artifact, f"{'removed' if artifact else 'kept'} by the user; {found.reason}")
+
+    numbered = enumerate(ica.components, start=1)
+    return replace(ica, components=tuple(relabel(each, choices.components.get(number)) for number, each in numbered))

@@ -1,0 +1,56 @@
+"""The window's worker process: `python -m megconn_core.cli.worker`.
+
+It reads one job a line, as JSON, and answers with lines of progress and then one of "done", "refused" or "failed".
+It stays alive between jobs, so that only the first waits for the libraries. To cancel a job, kill it.
+"""
+
+import json
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..case import jobs
+from ..errors import InputError
+from ..progress import Progress
+
+
+def _demo(folder: Path, progress: Progress) -> None:
+    from ..simulate.demo import run_demo
+
+    run_demo(folder, "tumor", progress)
+
+
+_JOBS: dict[str, Callable[..., Any]] = {
+    "prepare": jobs.prepare,
+    "analyze": jobs.analyze,
+    "report": jobs.report,
+    "demo": _demo,
+}
+
+
+def main() -> None:
+    # Whatever a library prints goes to standard error, and cannot pass for an answer.
+    answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+
+    def answer(**message: Any) -> None:
+        print(json.dumps(message), file=answers, flush=True)
+
+    for line in sys.stdin:
+        order = json.loads(line)
+        job, folder = _JOBS[order.pop("job")], Path(order.pop("folder"))
+        try:
+            answer(done=job(folder, lambda stage, fraction: answer(stage=stage, fraction=float(fraction)), **order))
+        except InputError as error:
+            answer(refused=str(error))
+        except MemoryError:
+            answer(refused="The computer ran out of memory. Close other programs, or choose a coarser grid.")
+        except Exception as error:
+            answer(failed=str(error) or type(error).__name__, details=traceback.format_exc())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,139 @@
+"""Sort the files and folders that a user drops on the window: what each is, and what it might be used as."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+
+from ..errors import InputError
+from ..findings import Finding, Severity
+from .formats import IMAGES, RECORDINGS, Format, identify, pair_file
+from .inspection import inspect_file
+from .meg import read_meg
+from .values import LARGEST_LESION_ML
+
+_DEEPEST, _MOST_FILES = 3, 60
+_EMPTY_ROOM = re.compile(r"empty|(?<![a-z])(erm|noise)(?![a-z])", re.IGNORECASE)
+_T1 = re.compile(r"t1|mprage|spgr", re.IGNORECASE)
+_SOZ = re.compile(r"soz|onset", re.IGNORECASE)
+
+
+class Role(StrEnum):
+    MEG = "meg"
+    EMPTY_ROOM = "empty_room"
+    MRI = "mri"
+    LESION = "lesion"
+    SOZ = "soz"
+    TRANS = "trans"
+
+
+@dataclass(frozen=True)
+class Recognized:
+    path: Path
+    roles: tuple[Role, ...]  # all that it can be; none for a file that cannot be used
+    role: Role | None  # the one proposed; None where the user must choose
+    description: str  # or why it cannot be used
+    warnings: tuple[str, ...] = ()
+    patient_name: str = ""
+    patient_id: str = ""
+
+
+def recognize(paths: Iterable[Path]) -> list[Recognized]:
+    """A file that was dropped by itself is always listed. Within a folder, files of other kinds are passed over."""
+    found: dict[Path, Recognized] = {}
+    paths = list(paths)
+    for dropped in paths:
+        inside = list(zip(range(_MOST_FILES + 1), _candidates(dropped, _DEEPEST), strict=False))
+        if len(inside) > _MOST_FILES:
+            found[dropped] = _unusable(
+                dropped, f"It holds over {_MOST_FILES} recordings and images. Drop one patient's."
+            )
+        elif not inside:
+            found[dropped] = _unusable(dropped, "It holds no MEG recording, MRI or mask.")
+        else:
+            items = (_recognized(path) for _, path in inside)
+            found |= {item.path: item for item in items}
+    return _without_rivals(list(found.values()), paths)
+
+
+def _candidates(path: Path, depth: int) -> Iterator[Path]:
+    try:
+        kind = identify(path)
+        entries = sorted(path.iterdir()) if path.is_dir() else []
+    except (InputError, OSError):
+        kind, entries = None, []
+    # A folder with DICOM files somewhere below it may hold the recordings too.
+    is_series = kind is Format.DICOM_FOLDER and sum(entry.is_file() for entry in entries) > _MOST_FILES / 3
+    if kind in (Format.FOLDER, Format.DICOM_FOLDER) and not is_series:
+        for entry in entries if depth else ():
+            if not entry.name.startswith("."):
+                yield from _candidates(entry, depth - 1)
+    elif depth == _DEEPEST or is_series or kind in (None, *RECORDINGS, *IMAGES, Format.COVARIANCE, Format.TRANS):
+        yield pair_file(path, ".img", ".hdr") or path if path.is_file() else path
+
+
+def _recognized(path: Path) -> Recognized:
+    try:
+        kind = identify(path)
+        if kind in RECORDINGS:
+            return _recording(path, kind)
+        if kind in (Format.COVARIANCE, Format.TRANS):
+            role = Role.TRANS if kind is Format.TRANS else Role.EMPTY_ROOM
+            return Recognized(path, (role,), role, kind.value.capitalize())
+        return _image(path)
+    except InputError as error:
+        return _unusable(path, str(error))
+
+
+def _recording(path: Path, kind: Format) -> Recognized:
+    run = read_meg(path)
+    # All parts of a recording become one entry.
+    path = run.files[0].parent if kind is Format.CTF else run.files[0]
+    refused = _texts(run.findings, Severity.REFUSAL)
+    if refused and _texts(read_meg(path, empty_room=True).findings, Severity.REFUSAL):
+        return _unusable(path, refused[0])
+    roles = (Role.EMPTY_ROOM,) if refused else (Role.MEG, Role.EMPTY_ROOM)
+    # A patient's run that lacks its head position must not slip in as the noise model.
+    role = Role.EMPTY_ROOM if _EMPTY_ROOM.search(path.name) else None if refused else Role.MEG
+    facts = [f"{run.n_sensors} sensors", f"{run.raw.info['sfreq']:.0f} Hz", f"{run.raw.duration:.0f} s"]
+    facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}"))
+    warnings = _texts(run.findings, Severity.WARNING) + refused * (role is None)
+    return Recognized(path, roles, role, f"MEG: {', '.join(facts)}", warnings, run.patient_name, run.patient_id)
+
+
+def _image(path: Path) -> Recognized:
+    facts = inspect_file(path)
+    refused, warnings = (
+        tuple(each["message"] for each in facts["findings"] if each["severity"] == severity)
+        for severity in (Severity.REFUSAL, Severity.WARNING)
+    )
+    if refused:
+        return _unusable(path, refused[0])
+    if facts["kind"] == "mask":
+        role = Role.SOZ if _SOZ.search(path.name) else Role.LESION
+        proposed = role if facts["volume_ml"] <= LARGEST_LESION_ML else None
+        return Recognized(path, (Role.LESION, Role.SOZ), proposed, f"Mask: {facts['volume_ml']:.1f} mL", warnings)
+    shape, voxel = " × ".join(map(str, facts["shape"])), " × ".join(f"{mm:.2g}" for mm in facts["voxel_mm"])
+    return Recognized(path, (Role.MRI,), Role.MRI, f"MRI: {shape} voxels of {voxel} mm", warnings)
+
+
+def _without_rivals(items: list[Recognized], dropped: list[Path]) -> list[Recognized]:
+    """Of several files for a role that takes one, only a clear favorite is proposed: dropped itself, or named T1."""
+
+    def rank(item: Recognized) -> tuple[bool, bool]:
+        return item.path in dropped, item.role is Role.MRI and bool(_T1.search(item.path.name))
+
+    def is_proposed(item: Recognized) -> bool:
+        rivals = (other for other in items if other.role is item.role and other is not item)
+        return item.role is Role.MEG or all(rank(other) < rank(item) for other in rivals)
+
+    return [item if is_proposed(item) else replace(item, role=None) for item in items]
+
+
+def _texts(findings: Iterable[Finding], severity: Severity) -> tuple[str, ...]:
+    return tuple(finding.text for finding in findings if finding.severity is severity)
+
+
+def _unusable(path: Path, reason: str) -> Recognized:
+    return Recognized(path, (), None, reason)

@@ -1,0 +1,27 @@
+"""The steps of a case, as a user goes through them, and how each may stand."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Step(StrEnum):
+    DATA = "data"
+    ANATOMY = "anatomy"
+    CLEANING = "cleaning"
+    MASKS = "masks"
+    ANALYSIS = "analysis"
+    REVIEW = "review"
+    REPORT = "report"
+
+
+class Standing(StrEnum):
+    OPEN = "not done yet"
+    DONE = "done"
+    LOOK = "needs a look"
+    STALE = "out of date"
+
+
+@dataclass(frozen=True)
+class Status:
+    standing: Standing
+    reason: str = ""
