@@ -66,7 +66,7 @@ class MainWindow(QMainWindow):
             if step:
                 host.later(
                     self.pages[step],
-                    partial(_load, step, host.session, host.opengl),
+                    partial(_load, step, host.session),
                     partial(self._build, step, self.pages[step]),
                 )
         self._stack.setCurrentWidget(self.page)
@@ -246,9 +246,9 @@ class MainWindow(QMainWindow):
             self.open_case(Path(folder))
 
 
-def _load(step: Step, session: Any, opengl: bool) -> tuple[Any, Any]:
+def _load(step: Step, session: Any) -> tuple[Any, Any]:
     module = import_module(f".pages.{step}", __package__)
-    return module, module.load(session, opengl)
+    return module, module.load(session)
 
 
 def _paths(event: QDropEvent) -> list[Path]:

@@ -51,6 +51,9 @@ def open_window(folder: Path | None) -> int:
         window.host.later(window, _one_thread_for_numpy, bool)
         if folder:
             window.open_case(folder)
+        else:
+            # While the user reads the start page, so that the first case opens as quickly as the next.
+            window.host.later(window, lambda: import_module(".pages.review", __package__), bool)
         window.show()
         return application.exec()
     finally:

@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
@@ -25,6 +26,7 @@ from megconn_app.main_window import MainWindow
 from megconn_app.pages.review import ReviewPage
 from megconn_app.preferences import Preferences
 from megconn_app.theme import apply_theme
+from megconn_app.views.canvas import Canvas
 from megconn_core.report.orientation import Plane
 
 # The command itself, which says when a widget of the given class has been painted, and then ends.
@@ -75,6 +77,7 @@ def measure(window: MainWindow, case: Path) -> None:
     def open_case() -> None:
         window.open_case(case)
         until(lambda: not window.host.doing and isinstance(window.page, ReviewPage))
+        until(lambda: type(page().brain.canvas) is not Canvas)
 
     def next_slice() -> None:
         QTest.keyClick(page().viewer.slices[Plane.AXIAL], next(keys))
@@ -91,7 +94,7 @@ def measure(window: MainWindow, case: Path) -> None:
         page().refresh()
         until(lambda: model.seed != old)
 
-    report("A finished case, in the open window", open_case, 5)
+    report("A finished case, with its 3D brain, in the open window", open_case, 5)
     until(lambda: page().spectrum)
     model, keys = page().model, itertools.cycle([Qt.Key.Key_Up] * 15 + [Qt.Key.Key_Down] * 15)
     bands, measures, steps = itertools.cycle(model.bands), itertools.cycle(model.measures), itertools.cycle((8, -8))
@@ -106,9 +109,13 @@ def measure(window: MainWindow, case: Path) -> None:
 def main() -> None:
     case, opengl = Path(sys.argv[1]), probe_graphics()
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1, "blas"):
-        command = [sys.executable, "-c", START]
-        report("From the command to the start page", lambda: subprocess.run([*command, "StartPage", scratch]), 5)
-        report("From the command to the maps", lambda: subprocess.run([*command, "SlicePane", scratch, case]), 5)
+        starts: list[tuple[str, str, list[Path]]] = [
+            ("the start page", "QPushButton", []),
+            ("the slices", "SlicePane", [case]),
+        ]
+        for name, widget, cases in (*starts, ("the 3D brain", "QtInteractor" if opengl else "StillBrain", [case])):
+            command = [sys.executable, "-c", START, widget, scratch, *map(str, cases)]
+            report(f"From the command to {name}", partial(subprocess.run, command, check=True, timeout=30), 5)
         application = QApplication([])
         apply_theme(application)
         window = MainWindow(Preferences(Path(scratch) / "window.ini"), opengl=opengl)

@@ -6,6 +6,9 @@ import pytest
 
 from support.data import DATA
 
+# Two test processes with one thread each are much quicker than either with more.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 pytest_plugins = ["support.patients"]
 
 

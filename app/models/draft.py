@@ -48,7 +48,7 @@ class Draft:
         self.items[index] = replace(self.items[index], role=role)
 
     def paths(self, role: Role) -> list[Path]:
-        return [item.path for item in self.items if item.role is role]
+        return [item.path for item in self.items if item.role == role]
 
     @property
     def is_changed(self) -> bool:

@@ -1,1 +1,1 @@
-"""A page for each step. Its module has `load(session, opengl)`, which runs on a thread, and `build(host, loaded)`."""
+"""A page for each step. Its module has `load(session)`, which runs on a thread, and `build(host, loaded)`."""

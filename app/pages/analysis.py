@@ -18,7 +18,7 @@ from .page import Page
 _LARGEST = 2**31 - 1
 
 
-def load(session: Session, opengl: bool) -> None:
+def load(session: Session) -> None:
     """Importing the protocols is all the work."""
 
 

@@ -18,7 +18,7 @@ _NEEDED = {Role.MEG: "a MEG run", Role.MRI: "the T1 MRI"}
 _ACCEPTED = "Resting MEG runs and the T1 MRI. If you have them: a tumor mask, an empty room, a coregistration."
 
 
-def load(session: Session | None, opengl: bool) -> Draft:
+def load(session: Session | None) -> Draft:
     return Draft(session)
 
 

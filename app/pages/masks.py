@@ -13,7 +13,7 @@ from megconn_core.steps import Step
 from ..host import Host
 from ..models.session import Session
 from ..models.view import ViewModel
-from ..views.brain_pane import BrainPane, import_canvas
+from ..views.brain_pane import BrainPane
 from ..views.viewer import Viewer
 from ..widgets import STRETCH, Item, button, column, confirm, finding_labels, frame, label, row
 from .page import Page, not_prepared, panel
@@ -25,8 +25,7 @@ _PURPOSES = {
 _FORMATS = "A mask is a NIfTI, MGZ, NRRD or MRIcron file, drawn on this case’s T1."
 
 
-def load(session: Session, opengl: bool) -> ViewModel | None:
-    import_canvas(opengl)
+def load(session: Session) -> ViewModel | None:
     return ViewModel(session.review, session.scene) if session.review else None
 
 
@@ -37,7 +36,7 @@ def build(host: Host, model: ViewModel | None) -> Page:
 class MasksPage(Page):
     def __init__(self, host: Host, model: ViewModel) -> None:
         super().__init__(host)
-        self.model, self.brain = model, BrainPane(model, opengl=host.opengl)
+        self.model, self.brain = model, BrainPane(model, host)
         self.viewer = Viewer(model, self.brain, host.preferences)
         self.viewer.title.setText("Masks")
         self.viewer.changed.connect(self.refresh)

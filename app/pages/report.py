@@ -21,7 +21,7 @@ from .page import Notice, Page, panel
 _PAGE_WIDTH = 860
 
 
-def load(session: Session, opengl: bool) -> bool:
+def load(session: Session) -> bool:
     return session.review is not None
 
 

@@ -44,11 +44,11 @@ def _actor(mesh: pv.PolyData) -> pv.Actor:
 
 
 class _Hemisphere:
-    def __init__(self, surface: Surface) -> None:
-        normals = surface.vertex_normals()
+    def __init__(self, surface: Surface, normals: Array) -> None:
         self._paint, self._daylight = CortexPaint(surface.vertices), daylight(surface.vertices, normals)[:, None]
         self._mesh = _mesh(surface, normals)
         self.actor = _actor(self._mesh)
+        self.actor.prop.culling = "back"
 
     def paint(self, overlay: Overlay | None) -> None:
         self._mesh.point_data["colors"] = (self._paint.colors(overlay) * self._daylight).astype(np.uint8)
@@ -79,7 +79,7 @@ class LiveBrain(QObject):
         self._plotter.add_light(pv.Light(position=(0, 0.35, 1), light_type="camera light"))
         self._camera = self._plotter.camera
         self._camera.enable_parallel_projection()
-        self._hemispheres = {side: _Hemisphere(model.review.cortex[side]) for side in Side}
+        self._hemispheres = {side: _Hemisphere(*model.scene.cortex(side)) for side in Side}
         self._clipping, self._face = vtkPlane(), _actor(pv.PolyData())
         self._face.prop.lighting = False
         for actor in (self._face, *(each.actor for each in self._hemispheres.values())):

@@ -5,26 +5,29 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QEvent, QObject, QPointF, Qt, QTimer
-from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent
-from PyQt6.QtWidgets import QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QShowEvent
+from PyQt6.QtWidgets import QApplication, QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
 
+from megconn_core.geometry.interpolation import load_kernel
 from megconn_core.report.orientation import Facing, Plane, Side, View
 
+from ..host import Host
 from ..models.view import ViewModel
 from ..signals import Signal
 from ..widgets import button, frame, row
+from .canvas import Canvas
 from .painting import paint_crosshair, paint_marks, paint_outlines, square_in, to_place, to_point
 
 if TYPE_CHECKING:
     from .brain_live import LiveBrain
     from .brain_still import StillBrain
 
-_SETTLE_MS = 200
+_SETTLE_MS, _FIRST_PAINT_MS = 200, 30
 CLICK_SLACK = 4  # pixels that the mouse may move before a click is a drag
 
 
-def import_canvas(opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
-    """Each takes about a second to import, and only one is needed. A page calls this on the thread first."""
+def _load_canvas(opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
+    load_kernel()
     if opengl:
         from .brain_live import LiveBrain
 
@@ -42,31 +45,54 @@ def view_strip(look: Callable[[Facing], None]) -> tuple[QFrame, dict[View, QPush
 class BrainPane(QWidget):
     changed = Signal()
 
-    def __init__(self, model: ViewModel, *, opengl: bool) -> None:
+    def __init__(self, model: ViewModel, host: Host) -> None:
         super().__init__()
-        self._model = model
-        self._pressed_at = QPointF()
-        self.canvas = import_canvas(opengl)(model)
+        self._model, self._pressed_at, self._released = model, QPointF(), False
+        self.canvas: Canvas | LiveBrain = Canvas(model)
         self.canvas.look(model.scene.view_of(model.cursor).facing)
-        self.canvas.widget.installEventFilter(self)
-        self._marks = _Marks(model, self.canvas)
-        self.canvas.turned.connect(self._marks.update)
+        self._marks = _Marks(model, self)
+        if host.opengl:
+            # With a surface of its own, only this pane is drawn through OpenGL. Otherwise the whole window would be,
+            # which is slow without a graphics card, and Qt would close and reopen it when the canvas comes.
+            QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontCreateNativeWidgetSiblings)
+            self.setAttribute(Qt.WidgetAttribute.WA_DontCreateNativeAncestors)
+            self.setAttribute(Qt.WidgetAttribute.WA_NativeWindow)
         # Repainting the marks makes VTK draw again, which without a graphics card would slow every step through slices.
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
         self._settled.setInterval(_SETTLE_MS)
         self._settled.timeout.connect(self._marks.update)
-        strip, self.view_buttons = view_strip(self.canvas.look)
-        layout = QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.canvas.widget, 0, 0)
-        layout.addWidget(self._marks, 0, 0)
-        layout.addWidget(strip, 1, 0)
-        layout.setRowStretch(0, 1)
-        self._marks.raise_()
+        strip, self.view_buttons = view_strip(lambda facing: self.canvas.look(facing))
+        self._layout = QGridLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setSpacing(0)
+        for widget, line in ((self.canvas.widget, 0), (self._marks, 0), (strip, 1)):
+            self._layout.addWidget(widget, line, 0)
+        self._layout.setRowStretch(0, 1)
         # Otherwise the canvas's own wishes would make this pane larger than the slices.
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        # The libraries for 3D take two seconds to load, for which the slices do not wait.
+        self._load = partial(host.later, self, partial(_load_canvas, host.opengl), self._install)
+
+    def showEvent(self, event: QShowEvent | None) -> None:
+        if type(self.canvas) is Canvas:
+            QTimer.singleShot(_FIRST_PAINT_MS, self._request)
+
+    def _request(self) -> None:
+        if not self._released:
+            self._load()
+
+    def _install(self, kind: "type[LiveBrain] | type[StillBrain]") -> None:
+        if self._released or type(waiting := self.canvas) is not Canvas:
+            return
+        self.canvas = kind(self._model)
+        self._layout.replaceWidget(waiting.widget, self.canvas.widget)
+        waiting.widget.hide()
+        self._marks.raise_()
+        self.canvas.look(waiting.field.facing)
+        self.canvas.widget.installEventFilter(self)
+        self.canvas.turned.connect(self._marks.update)
+        self.refresh()
 
     def refresh(self) -> None:
         self.canvas.refresh()
@@ -80,6 +106,7 @@ class BrainPane(QWidget):
             self.canvas.look({Plane.AXIAL: View.TOP, Plane.CORONAL: View.FRONT, Plane.SAGITTAL: side}[plane].facing)
 
     def release(self) -> None:
+        self._released = True
         self._settled.stop()
         self._marks.hide()
         self.canvas.release()
@@ -104,16 +131,16 @@ class BrainPane(QWidget):
 class _Marks(QWidget):
     """Lies over the canvas, and reads the sides from the canvas's own camera."""
 
-    def __init__(self, model: ViewModel, canvas: "LiveBrain | StillBrain") -> None:
+    def __init__(self, model: ViewModel, pane: BrainPane) -> None:
         super().__init__()
         self._model = model
-        self._canvas = canvas
+        self._pane = pane
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        model, field = self._model, self._canvas.field
+        model, field = self._model, self._pane.canvas.field
         facing, square, exposure = field.facing, square_in(self.rect()), model.exposure
-        note = "\n".join(filter(None, (exposure.note(facing), self._canvas.note)))
+        note = "\n".join(filter(None, (exposure.note(facing), self._pane.canvas.note)))
         with QPainter(self) as painter:
             paint_outlines(painter, square, exposure.outlines(field))
             if model.cut or not exposure.hides(model.scene.side_of(model.cursor), facing):

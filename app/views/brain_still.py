@@ -2,48 +2,24 @@
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage, QPainter, QPaintEvent
-from PyQt6.QtWidgets import QWidget
 
-from megconn_core.report.orientation import Facing, Field, View
 from megconn_core.report.still import Still
 
 from ..models.view import ViewModel
-from ..signals import Signal
+from .canvas import Canvas
 from .painting import paint_picture, square_in, to_image
 
 _PIXELS = 560
 
 
-class StillBrain(QWidget):
-    turned = Signal()
+class StillBrain(Canvas):
     note = "Still picture (no OpenGL)"
 
     def __init__(self, model: ViewModel) -> None:
-        super().__init__()
-        self._model = model
-        self._facing = View.TOP.facing
-        self._drawn_for: object = None
+        super().__init__(model)
         self._image = QImage()
+        self._drawn_for: object = None
         self._painted_for: object = None
-
-    @property
-    def widget(self) -> QWidget:
-        return self
-
-    @property
-    def field(self) -> Field:
-        return self._model.scene.brain_field(self._facing)
-
-    def look(self, facing: Facing) -> None:
-        self._facing = facing
-        self.update()
-        self.turned.emit()
-
-    def refresh(self) -> None:
-        self.update()
-
-    def release(self) -> None:
-        """It holds nothing that needs care."""
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         model = self._model

@@ -1,5 +1,8 @@
 """Trilinear interpolation of several channels at once, the inner loop of registration and of every warp."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
@@ -7,24 +10,32 @@ from scipy import ndimage
 from ..arrays import Array
 from .transform import apply_affine
 
-_FEW_POINTS = 200  # a readout at the cursor must not wait for numba to load
+_FEW_POINTS = 200
 
 
-def interpolate(channels: Array, to_index: Array, points: ArrayLike) -> Array:
+def interpolate(channels: Array, to_index: Array, points: ArrayLike, *, may_wait: bool = True) -> Array:
     """Values (..., c) of an image (i, j, k, c) at points (..., 3); beyond its edge, the edge's values.
 
     `to_index` is the 4x4 matrix from the points' frame to voxel indices. A point that is not finite gets NaN.
+    The compiled kernel is several times faster than SciPy, but takes a second to load. A caller that must not wait
+    for that gets SciPy until someone else has.
     """
     points = np.asarray(points, np.float32)
     rows = np.ascontiguousarray(points.reshape(-1, 3))
     values = np.full((len(rows), channels.shape[3]), np.nan, np.float32)
-    if len(rows) > _FEW_POINTS:
-        from .trilinear import trilinear
-
-        trilinear(np.ascontiguousarray(channels, np.float32), np.ascontiguousarray(to_index, float), rows, values)
+    if len(rows) > _FEW_POINTS and (may_wait or load_kernel.cache_info().currsize):
+        load_kernel()(np.ascontiguousarray(channels, np.float32), np.ascontiguousarray(to_index, float), rows, values)
     else:
         finite = np.isfinite(rows).all(axis=1)
         index = apply_affine(to_index, rows[finite]).T
         for column, image in enumerate(np.moveaxis(channels, 3, 0)):
             values[finite, column] = ndimage.map_coordinates(image, index, order=1, mode="nearest")
     return values.reshape(*points.shape[:-1], channels.shape[3])
+
+
+@functools.cache
+def load_kernel() -> Callable[[Array, Array, Array, Array], None]:
+    from .trilinear import trilinear
+
+    trilinear(np.zeros((2, 2, 2, 1), np.float32), np.eye(4), np.zeros((1, 3), np.float32), np.zeros((1, 1), np.float32))
+    return trilinear

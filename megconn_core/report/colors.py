@@ -38,7 +38,7 @@ class ColorScale:
     def colors(self, values: Array) -> Array:
         """(..., 3) bytes for values that are not NaN. Those beyond the limits take the colors of the ends."""
         table = _table(self.kind)
-        return table[np.rint(self.fraction(values) * (len(table) - 1)).astype(np.intp)]
+        return table.take(np.rint(self.fraction(values) * (len(table) - 1)).astype(np.intp), axis=0)
 
     def labels(self) -> tuple[str, str, str]:
         """For the color bar's low end, middle and high end."""
@@ -123,8 +123,9 @@ class Overlay:
         return sizes >= self.scale.cutoff(self.threshold)
 
     def paint(self, under: Array, values: Array) -> Array:
-        """Colors (..., 3), from 0 to 255, with the map's values (...) blended in."""
+        """Colors (..., 3) from 0 to 255: the map's values (...) blended into colors (..., 3) or grays (..., 1)."""
         shown = self.shows(values)
-        painted = under.astype(np.float32)
-        painted[shown] += self.opacity * (self.scale.colors(values[shown]) - painted[shown])
+        share = (shown * np.float32(self.opacity))[..., None]
+        painted = self.scale.colors(np.where(shown, values, 0)) * share
+        painted += under * (1 - share)
         return painted

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..arrays import Array
 from .colors import DEFAULT_OPACITY, Overlay
 from .regions import Region
-from .sampler import Sampler
+from .sampler import map_values
 
 # Darker than the color of zero, so that "no value" cannot be read as "no difference".
 _CORTEX_GRAY = (168, 164, 160)
@@ -22,7 +22,7 @@ class CortexPaint:
     """Colors for points (n, 3) of the cortex: the map at the surface itself. Nothing deeper is projected onto it."""
 
     def __init__(self, points: Array) -> None:
-        self._sampler = Sampler(points, _SUPPORT)
+        self._points = points.astype(np.float32)
         self._bare = np.full((len(points), 3), _CORTEX_GRAY, np.float32)
 
     def colors(self, overlay: Overlay | None) -> Array:
@@ -31,7 +31,7 @@ class CortexPaint:
             return self._bare
         # Shading shows the folds through any color, so the default opacity gives the color bar's own colors here.
         opaque = replace(overlay, opacity=min(1.0, overlay.opacity / DEFAULT_OPACITY))
-        return opaque.paint(self._bare, self._sampler.values(overlay.map))
+        return opaque.paint(self._bare, map_values(overlay.map, self._points, _SUPPORT))
 
 
 def body_opacity(region: Region, overlay: Overlay | None) -> float:

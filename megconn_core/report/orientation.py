@@ -134,7 +134,9 @@ class Field:
     def pixel_centers(self, pixels: int, shape: tuple[int, int] | None = None) -> Array:
         """(rows, columns, 3) in RAS, with `pixels` across the square. A `shape` may reach beyond it."""
         down, across = ((np.arange(n) + 0.5 - n / 2) * self.width_mm / pixels for n in shape or (pixels, pixels))
-        return (self.center + across[:, None] * self.facing.right)[None] - (down[:, None] * self.facing.up)[:, None]
+        line, drops = self.center + across[:, None] * self.facing.right, down[:, None] * self.facing.up
+        # Whole rows at a time, which NumPy does many times faster than triples.
+        return (line.ravel() - np.tile(drops, len(across))).reshape(len(down), len(across), 3)
 
     @property
     def _steps(self) -> Array:

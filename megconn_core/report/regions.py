@@ -47,7 +47,8 @@ class Region:
         if heights.min() > 0 or heights.max() < 0:
             return []
         places = field.to_place(self.corners)
-        start, stop, step = places.min(axis=0), places.max(axis=0), _CONTOUR_STEP_MM / field.width_mm
+        step = max(_CONTOUR_STEP_MM, float(self.mask.voxel_mm.min()) / 2) / field.width_mm
+        start, stop = places.min(axis=0), places.max(axis=0)
         lattice = np.moveaxis(np.mgrid[start[0] : stop[0] : step, start[1] : stop[1] : step], 0, -1)
         inside = self.mask.sample(field.to_ras(lattice.reshape(-1, 2))).reshape(lattice.shape[:2])
         return [start + line * step for line in measure.find_contours(inside, 0.5)]

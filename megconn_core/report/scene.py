@@ -11,6 +11,7 @@ from ..geometry import Surface, apply_affine
 from ..result import Map, Review, Scale
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .regions import Region, mask_regions, mask_surface
+from .sampler import Sampler
 
 _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side marks
 _BRAIN_MARGIN_MM = 14
@@ -42,7 +43,7 @@ class Body:
 class Scene:
     def __init__(self, review: Review) -> None:
         self.review = review
-        self.masks = mask_regions(review)
+        self.masks, self.t1 = mask_regions(review), Sampler(review.t1)
         self._cortices: dict[Side | None, tuple[Surface, Array]] = {}
         self._bodies: dict[Region, list[Body]] = {}
         sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
@@ -107,11 +108,14 @@ class Scene:
     def cortex(self, hemisphere: Side | None = None) -> tuple[Surface, Array]:
         """One hemisphere or both as one surface, and its vertices' normals."""
         if hemisphere not in self._cortices:
-            left, right = (self.review.cortex[side] for side in Side)
-            faces = np.vstack([left.faces, right.faces + len(left.vertices)])
-            both = Surface(np.vstack([left.vertices, right.vertices]), faces)
-            surface = self.review.cortex[hemisphere] if hemisphere else both
-            self._cortices[hemisphere] = surface, surface.vertex_normals()
+            if hemisphere:
+                surface = self.review.cortex[hemisphere]
+                self._cortices[hemisphere] = surface, surface.vertex_normals()
+            else:
+                (left, left_normals), (right, right_normals) = map(self.cortex, Side)
+                faces = np.vstack([left.faces, right.faces + len(left.vertices)])
+                both = Surface(np.vstack([left.vertices, right.vertices]), faces)
+                self._cortices[None] = both, np.vstack([left_normals, right_normals])
         return self._cortices[hemisphere]
 
     def bodies(self, region: Region) -> list[Body]:

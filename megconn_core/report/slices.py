@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from .colors import Overlay
 from .orientation import Field
-from .sampler import Sampler
+from .sampler import map_values
 from .scene import Scene
 
 Gray = tuple[float, float]  # the T1's values that are black and white
@@ -15,16 +15,16 @@ class Section:
     """Points (..., 3) in the head. They are sampled once, and then take any map."""
 
     def __init__(self, scene: Scene, points: Array) -> None:
-        self._intensity, self._white = scene.review.t1.sample(points), scene.white
-        self._sampler = Sampler(points)
+        self._points = points.astype(np.float32)
+        self._intensity, self._white = scene.t1(self._points), scene.white
 
     def picture(self, overlay: Overlay | None, gray: Gray | None = None) -> Array:
         """(..., 3) bytes."""
         black, white = gray or (0, self._white)
-        colors = np.repeat(np.clip((self._intensity - black) * (255 / (white - black)), 0, 255)[..., None], 3, axis=-1)
-        if overlay is not None:
-            colors = overlay.paint(colors, self._sampler.values(overlay.map))
-        return colors.astype(np.uint8)
+        grays = np.clip((self._intensity - np.float32(black)) * np.float32(255 / (white - black)), 0, 255)
+        if overlay is None:
+            return np.repeat(grays.astype(np.uint8), 3, axis=-1)
+        return overlay.paint(grays, map_values(overlay.map, self._points)).astype(np.uint8)
 
 
 class Slice(Section):

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..geometry import Grid
 
+_BLOCK = 2048
+
 
 @dataclass(frozen=True, eq=False)
 class ProbedRun:
@@ -48,12 +50,14 @@ class Probe:
         """(bands, sources): each source's mean MIM with the seeds (indices or a mask)."""
         chosen, total = np.asarray(seeds), np.zeros((len(self.bands), len(self.points)))
         for run in self.runs:
-            n_sources, n_orientations, rank = run.filters.shape
-            for band, (normalizers, lagged) in enumerate(zip(run.normalizers, run.lagged, strict=True)):
-                unit = normalizers[chosen] @ run.filters[chosen]
-                # Only the rows' joint outer product counts, which at most `rank` rows can give.
-                rows = np.linalg.qr(unit.reshape(-1, rank), mode="r") @ lagged
-                coupled = (run.filters.reshape(-1, rank) @ rows.T).reshape(n_sources, n_orientations, -1)
-                coupled = normalizers @ coupled
-                total[band] += run.share * np.einsum("nak,nak->n", coupled, coupled) / len(unit)
+            _, n_orientations, rank = run.filters.shape
+            unit = run.normalizers[:, chosen] @ run.filters[chosen]
+            # Only the rows' joint outer product counts, which at most `rank` rows can give.
+            rows = (np.linalg.qr(unit.reshape(len(unit), -1, rank), mode="r") @ run.lagged).reshape(-1, rank)
+            for start in range(0, total.shape[1], _BLOCK):
+                block = slice(start, start + _BLOCK)
+                coupled = run.filters[block].reshape(-1, rank) @ rows.T
+                coupled = coupled.reshape(-1, n_orientations, len(unit), len(rows) // len(unit))
+                normalized = run.normalizers[:, block] @ coupled.transpose(2, 0, 1, 3)
+                total[:, block] += run.share * np.einsum("bnak,bnak->bn", normalized, normalized) / unit.shape[1]
         return total

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from megconn_app.model import ReviewModel
+from megconn_app.models.review import ReviewModel
 from megconn_core.report.orientation import Plane
 from support.review import CENTER, lesion_center, simulated_review
 
@@ -12,21 +12,27 @@ from support.review import CENTER, lesion_center, simulated_review
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_it_starts_on_the_first_key_map_and_in_the_lesion(side):
     model = ReviewModel(simulated_review(side))
-    readout = model.readout()
     assert model.map.name == "nai_vs_mirror_upper_alpha"
-    assert readout.position == pytest.approx(lesion_center(side), abs=2.5)
-    assert readout.region.startswith(side.capitalize())
-    assert readout.masks == ("Tumor / lesion", "Peritumor")
-    assert readout.value == pytest.approx(-0.5, abs=0.04)
+    assert model.cursor == pytest.approx(lesion_center(side), abs=2.5)
+    assert model.place == f"{side.capitalize()} precentral gyrus  ·  Tumor / lesion  ·  Peritumor"
+    assert model.value == pytest.approx(-0.5, abs=0.04)
 
 
 def test_the_cursor_stays_near_the_head_and_has_no_value_outside_the_brain():
     model = ReviewModel(simulated_review())
     model.move_cursor(CENTER)
     model.step_cursor(Plane.AXIAL, 1000)
-    readout = model.readout()
-    assert readout.position - CENTER == pytest.approx((0, 0, 72), abs=4)
-    assert (readout.region, readout.masks, readout.value) == ("Outside the brain", (), None)
+    assert model.cursor - CENTER == pytest.approx((0, 0, 107), abs=4)
+    assert (model.place, model.value) == ("Outside the brain", None)
+
+
+def test_zoom_keeps_the_cursor_in_its_place_and_follows_a_jump():
+    model = ReviewModel(simulated_review("left"))
+    before = model.field(Plane.AXIAL).to_place(model.cursor)
+    model.zoom_by(4)
+    assert model.field(Plane.AXIAL).to_place(model.cursor) == pytest.approx(before)
+    model.move_cursor(lesion_center("right"))
+    assert all(0 < share < 1 for plane in Plane for share in model.field(plane).to_place(model.cursor))
 
 
 def test_another_measure_keeps_band_and_opacity():
@@ -57,5 +63,5 @@ def test_a_current_result_is_shown_before_a_stale_one():
 
 
 def test_the_model_needs_no_qt():
-    script = "import sys, megconn_app.model; sys.exit('PyQt6' in sys.modules)"
+    script = "import sys, megconn_app.models.review; sys.exit('PyQt6' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

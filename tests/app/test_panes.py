@@ -4,61 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PyQt6.QtCore import QPoint, QPointF, QRect, Qt
-from PyQt6.QtGui import QImage, QWheelEvent
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtCore import QPoint, Qt
 from scipy import ndimage
 
-from megconn_core.report.orientation import Convention, Plane, View
-from support.review import CENTER, blue, green, lesion_center, simulated_review, where
+from megconn_core.report.orientation import Convention, Plane, Side, View
+from megconn_core.steps import Step
+from support.review import CENTER, blue, green, lesion_center, simulated_review, voxel_centers, where
+from support.window import (
+    LEFT_BUTTON,
+    assert_lesion_beside,
+    changed,
+    choose,
+    click,
+    drag,
+    go,
+    letter_beside,
+    letter_on,
+    pixels,
+    point_of,
+    wheel,
+)
 
-LEFT_BUTTON = Qt.MouseButton.LeftButton
 both_sides = pytest.mark.parametrize("side", ["left", "right"])
 both_canvases = pytest.mark.parametrize("opengl", [True, False], ids=["opengl", "still"])
 
 
-def pixels(widget):
-    """(rows, columns, 3) of the window where the widget is, with whatever lies over it."""
-    QApplication.processEvents()
-    window = widget.window()
-    area = QRect(widget.mapTo(window, QPoint()), widget.size())
-    image = window.grab(area).toImage().scaled(area.size()).convertToFormat(QImage.Format.Format_RGBX8888)
-    return np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint8).reshape(area.height(), -1, 4)[
-        ..., :3
-    ]
-
-
-def letter_on(picture, edge):
-    """Reads the outermost mark at half height. An L has nothing in its upper right quarter; an R has its bowl there."""
-    middle = len(picture) // 2
-    marks, _ = ndimage.label(picture[middle - 12 : middle + 12].min(axis=2) > 190, np.ones((3, 3)))
-    boxes = [box for box in ndimage.find_objects(marks) if box[0].stop - box[0].start > 8]
-    glyph = marks[(min if edge == "left" else max)(boxes, key=lambda box: box[1].start)] > 0
-    assert max(glyph.shape) < 18, "no letter at this edge"
-    return "R" if glyph[: len(glyph) // 2, glyph.shape[1] // 2 :].any() else "L"
-
-
-def letter_beside(picture, color):
-    return letter_on(picture, "left" if where(color(picture))[0] < 0.5 else "right")
-
-
-def point_of(picture, color):
-    x, y = where(color(picture))
-    return QPoint(round(x * picture.shape[1]), round(y * picture.shape[0]))
-
-
-def changed(before, after):
-    return np.mean(np.abs(before.astype(int) - after).max(axis=2) > 20)
-
-
 @both_sides
 def test_slices_show_lesion_and_map_beside_their_letter(show, side):
-    page = show(simulated_review(side)).page
+    window = show(simulated_review(side))
+    page = window.page
+    assert_lesion_beside(window, side[0].upper())
     for convention in Convention:
-        page.model.set_convention(convention)
-        page.refresh()
+        window.menus.entries[convention].trigger()
         for plane in (Plane.AXIAL, Plane.CORONAL):
-            picture = pixels(page.slices[plane])
+            picture = pixels(page.viewer.slices[plane])
             assert letter_beside(picture, green) == letter_beside(picture, blue) == side[0].upper()
             assert letter_on(picture, "left") == ("R" if convention is Convention.RADIOLOGICAL else "L")
             assert letter_on(picture, "right") != letter_on(picture, "left")
@@ -91,20 +70,19 @@ def test_3d_opens_on_the_lesions_side_and_hides_it_from_the_other(show, qtbot, s
 
 @both_canvases
 def test_anatomy_alone_shows_a_shaded_cortex_and_a_solid_lesion(show, opengl):
-    page = show(replace(simulated_review(), results={}), opengl=opengl).page
+    page = go(show(replace(simulated_review(), results={}), opengl=opengl), Step.MASKS)
     picture = pixels(page.brain.canvas.widget)
     gray = picture[(np.ptp(picture, axis=2) < 15) & (picture.min(axis=2) > 40)]
-    assert len(gray) > 0.2 * picture[..., 0].size
+    assert len(gray) > 0.2 * len(picture) ** 2
     assert gray.std() > 8
     assert green(picture).sum() > 0.6 * ndimage.binary_fill_holes(green(picture)).sum()
-    assert green(pixels(page.slices[Plane.SAGITTAL])).any()
-    assert not page.controls.measures.isVisible()
+    assert green(pixels(page.viewer.slices[Plane.SAGITTAL])).any()
 
 
 @both_canvases
 def test_every_control_changes_every_picture(show, qtbot, opengl):
     page = show(simulated_review(), opengl=opengl).page
-    controls, panes = page.controls, (page.brain.canvas.widget, *page.slices.values())
+    controls, panes = page.controls, (page.brain.canvas.widget, *page.viewer.slices.values())
     for act in (
         lambda: qtbot.mouseClick(controls.band_buttons["delta"], LEFT_BUTTON),
         lambda: qtbot.keyClick(controls.measures, Qt.Key.Key_Up),
@@ -121,23 +99,23 @@ def test_every_control_changes_every_picture(show, qtbot, opengl):
 
 def test_a_click_and_the_wheel_move_the_one_crosshair(show, qtbot):
     page = show(simulated_review("left")).page
-    axial, sagittal = page.slices[Plane.AXIAL], page.slices[Plane.SAGITTAL]
+    axial, sagittal = page.viewer.slices[Plane.AXIAL], page.viewer.slices[Plane.SAGITTAL]
     lesion = point_of(pixels(axial), green)
-    assert "Left" in page.cursor_bar.place.text()
+    assert "Left" in page.viewer.place.text()
 
     qtbot.mouseClick(axial, LEFT_BUTTON, pos=QPoint(axial.width() - lesion.x(), lesion.y()))
     assert page.model.cursor == pytest.approx(lesion_center("right"), abs=4)
-    assert page.cursor_bar.place.text() == "Right precentral gyrus  ·  Mirror region"
-    assert page.cursor_bar.value.text().startswith("+0.1")
+    assert page.viewer.place.text() == "Right precentral gyrus  ·  Mirror region"
+    assert page.viewer.value.text().startswith("+0.1")
+    assert page.viewer.position.text().split("MNI")[1].startswith(" 3")
     assert not green(pixels(sagittal)).any()
 
-    before, at = page.model.cursor, QPointF(lesion)
-    no_button, no_key, phase = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
-    QApplication.sendEvent(axial, QWheelEvent(at, at, QPoint(), QPoint(0, 3 * 120), no_button, no_key, phase, False))
+    before = page.model.cursor
+    wheel(axial, 3)
     qtbot.keyClick(sagittal, Qt.Key.Key_PageDown)
     assert page.model.cursor - before == pytest.approx((-10, 0, 3))
 
-    qtbot.mouseClick(page.cursor_bar.focus_button, LEFT_BUTTON)
+    qtbot.mouseClick(page.viewer.focus_button, LEFT_BUTTON)
     assert green(pixels(sagittal)).any()
 
 
@@ -156,10 +134,99 @@ def test_the_letters_follow_a_brain_that_is_turned_by_hand(show, qtbot):
     start = canvas.widget.rect().center()
     # VTK turns by 200 degrees for a drag across the whole width.
     stop = start + QPoint(round(canvas.widget.width() * 90 / 200), 0)
-    qtbot.mousePress(canvas.widget, LEFT_BUTTON, pos=start)
-    qtbot.mouseMove(canvas.widget, stop)
-    qtbot.mouseRelease(canvas.widget, LEFT_BUTTON, pos=stop)
+    drag(canvas.widget, start, stop)
     picture = pixels(canvas.widget)
     assert canvas.field.facing.description == "From the front"
     assert letter_beside(picture, green) == letter_beside(picture, blue) == "L"
     assert page.model.cursor is cursor
+
+
+def test_zoom_pan_and_contrast_by_mouse_and_back(show):
+    viewer = show(simulated_review()).page.viewer
+    axial = viewer.slices[Plane.AXIAL]
+    first, middle = pixels(axial), axial.rect().center()
+
+    def size():
+        return np.ptp(np.argwhere(green(pixels(axial)))[:, 0])
+
+    usual = size()
+    wheel(axial, 3, Qt.KeyboardModifier.ControlModifier)
+    assert size() / usual == pytest.approx(1.25**3, rel=0.08)
+    before = point_of(pixels(axial), green)
+    drag(axial, middle, middle + QPoint(-40, 20), Qt.MouseButton.MiddleButton)
+    assert (point_of(pixels(axial), green) - before - QPoint(-40, 20)).manhattanLength() <= 3
+    dark = pixels(axial).mean()
+    click(viewer.tool_buttons["gray"])
+    drag(axial, middle, middle - QPoint(0, 60))
+    assert pixels(axial).mean() > dark + 10
+    viewer.commands["reset_view"]()
+    assert changed(first, pixels(axial)) == 0
+
+
+@both_canvases
+def test_one_hemisphere_shows_its_own_lesion_from_within_and_never_the_others(show, opengl):
+    page = show(simulated_review("left"), opengl=opengl).page
+    canvas = page.brain.canvas.widget
+    choose(page.controls.hemispheres, Side.LEFT)
+    click(page.brain.view_buttons[View.RIGHT])
+    assert green(pixels(canvas)).any()
+    click(page.brain.view_buttons[View.TOP])
+    picture = pixels(canvas)
+    lit = np.mean(picture[60:-60].max(axis=2) > 60, axis=0) > 0.3
+    assert letter_on(picture, "left") == "L"
+    assert lit[: len(lit) // 2].sum() > 10 * lit[len(lit) // 2 :].sum()
+    choose(page.controls.hemispheres, Side.RIGHT)
+    assert not green(pixels(canvas)).any()
+
+
+@both_canvases
+def test_a_cut_lays_open_a_deep_source_on_its_side_and_follows_the_cursor(show, opengl):
+    review = simulated_review("left")
+    result, deep = review.results["tumor"], CENTER - (22, 0, 0)
+    key = result.maps[result.key_maps[0]]
+    key = replace(key, values=-0.5 * (np.linalg.norm(key.grid.points() - deep, axis=1) < 12))
+    page = show(replace(review, results={"tumor": replace(result, maps={key.name: key})}), opengl=opengl).page
+    canvas = page.brain.canvas.widget
+    page.model.move_cursor(deep)
+    click(page.brain.view_buttons[View.TOP])
+    assert not blue(pixels(canvas)).any()
+    choose(page.controls.cuts, Plane.AXIAL)
+    for view in (View.TOP, View.BOTTOM):
+        click(page.brain.view_buttons[view])
+        assert letter_beside(pixels(canvas), blue) == "L"
+    click(canvas, point_of(pixels(canvas), blue))
+    assert page.model.cursor == pytest.approx(deep, abs=3)
+    wheel(page.viewer.slices[Plane.AXIAL], 25)
+    assert not blue(pixels(canvas)).any()
+
+
+@both_canvases
+def test_peritumor_and_onset_zone_are_seen_through_the_cortex(show, opengl):
+    review = simulated_review("left")
+    soz = np.linalg.norm(voxel_centers(review.t1.data.shape, review.t1.affine) - (CENTER - (-30, 40, 0)), axis=-1) < 12
+    page = show(replace(review, masks=review.masks | {"soz": review.t1.with_data(soz)}), opengl=opengl).page
+    click(page.brain.view_buttons[View.TOP])
+    picture = pixels(page.brain.canvas.widget)[30:]
+    red, greens, blues = np.moveaxis(picture.astype(int), -1, 0)
+    magenta, yellow = (red > greens + 70) & (blues > greens + 70), (greens > blues + 90) & (red > blues + 90)
+    assert where(magenta)[0] > 0.5 > where(yellow)[0]
+
+
+def test_lists_sort_by_number_and_jump_to_their_place(show):
+    page = show(simulated_review("left")).page
+    page.tabs.setCurrentWidget(page.peaks)
+    tree = page.peaks.tree
+
+    def values():
+        return [tree.topLevelItem(row).place.value for row in range(tree.topLevelItemCount())]
+
+    assert values() == sorted(values(), reverse=True)
+    click(tree.viewport(), tree.visualItemRect(tree.topLevelItem(0)).center())
+    assert page.model.cursor == pytest.approx(lesion_center("right"), abs=7)
+    click(tree.header().viewport(), QPoint(tree.header().sectionViewportPosition(1) + 20, 8))
+    assert values() == sorted(values())
+    page.tabs.setCurrentWidget(page.regions)
+    tree = page.regions.tree
+    assert [tree.topLevelItem(row).text(0) for row in (0, 1)] == ["Right precentral gyrus", "Left precentral gyrus"]
+    click(tree.viewport(), tree.visualItemRect(tree.topLevelItem(1)).center())
+    assert page.viewer.place.text().startswith("Left precentral")

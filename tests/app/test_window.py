@@ -4,41 +4,30 @@ import sys
 from dataclasses import replace
 
 import pytest
+from matplotlib.image import imread
+from pypdf import PdfReader
 from PyQt6.QtCore import QSize, Qt
-from PyQt6.QtGui import QAction, QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QLabel, QMessageBox, QScrollBar
+from PyQt6.QtGui import QGuiApplication
+from PyQt6.QtWidgets import QFileDialog, QInputDialog, QLabel, QScrollBar, QSplitter
 
-from megconn_app import main_window
 from megconn_app.graphics import probe_graphics
 from megconn_app.window import open_window
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.notice import NOTICE
-from megconn_core.report.orientation import Convention
-from megconn_core.store import save
-from support.review import simulated_review
+from megconn_core.report.orientation import Convention, Plane, Side
+from megconn_core.steps import Step
+from support.review import green, simulated_review, store_as_case
+from support.window import answer, choose, click, dialogs, drop, go, pixels, settle, standings, text_in
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can be without a display")
 
 
-def text_in(widget):
-    return "\n".join(label.text() for label in widget.findChildren(QLabel) if label.isVisible())
-
-
-def trigger(window, text):
-    next(action for action in window.findChildren(QAction) if text in action.text().replace("&", "")).trigger()
-
-
-def dialogs(window):
-    return [dialog for dialog in window.findChildren(QMessageBox) if dialog.isVisible()]
-
-
-def test_a_finished_case_opens_with_its_words_and_no_dialog(show):
+def test_a_finished_case_opens_on_review_with_its_words_and_no_dialog(show):
     review = simulated_review()
     window = show(review)
-    for words in ("Simulated left tumor", "SIM-LEFT", "SIMULATED", "too short to interpret"):
-        assert words in text_in(window.page.header)
     for words in (
+        *("Simulated left tumor", "SIM-LEFT", "SIMULATED", "too short to interpret"),
         *review.results["tumor"].statements,
         "The line frequency is 60 Hz.",
         "Activity against mirror · Upper alpha 10–12 Hz",
@@ -51,66 +40,136 @@ def test_a_finished_case_opens_with_its_words_and_no_dialog(show):
     assert not dialogs(window)
 
 
-def test_long_texts_and_markup_stay_plain_and_fit_a_small_screen(show):
+def test_long_texts_and_markup_stay_plain_and_fit_a_small_screen_at_every_step(show):
     name = "<b>Simulated</b> " + "x" * 300
     findings = tuple(warning("long", f"<h1>Warning {index}</h1> " + "word " * 50) for index in range(10))
     window = show(replace(simulated_review(), patient_name=name, findings=findings, simulated=False))
-    assert window.size() == QSize(1366, 700)
-    assert min(pane.height() for pane in window.page.slices.values()) > 200
-    assert name in text_in(window.page.header)
-    assert "11 warnings" in text_in(window.page.header)
-    assert any(bar.isVisible() for bar in window.page.header.findChildren(QScrollBar))
-    assert "SIMULATED" not in text_in(window)
-    assert {label.textFormat() for label in window.findChildren(QLabel)} == {Qt.TextFormat.PlainText}
+    assert min(pane.height() for pane in window.page.viewer.slices.values()) > 200
+    assert "11 warnings" in text_in(window.page.banners)
+    assert any(bar.isVisible() for bar in window.page.banners.findChildren(QScrollBar))
+    for step in set(Step) - {Step.REPORT}:
+        go(window, step)
+        assert window.size() == QSize(1366, 700)
+        assert name in text_in(window.header)
+        assert window.header.identifier.width() >= window.header.identifier.sizeHint().width()
+        assert "SIMULATED" not in text_in(window)
+        shown = [label for label in window.findChildren(QLabel) if label.text()]
+        assert {label.textFormat() for label in shown} == {Qt.TextFormat.PlainText}
 
 
-def test_choosing_a_stale_result_says_so(show, qtbot):
+def test_choosing_a_stale_result_says_so(show):
     review = simulated_review()
     old = replace(review.results["tumor"], statements=("An earlier statement.",), outlines={})
-    window = show(replace(review, results={**review.results, "old": old}, stale={"old": "The mask has changed."}))
+    window = show(replace(review, results={**review.results, "old": old}, stale={"old": ""}))
     assert "out of date" not in text_in(window)
-    qtbot.keyClick(window.page.controls.results, Qt.Key.Key_Down)
-    qtbot.waitUntil(lambda: "An earlier statement." in text_in(window))
-    assert "This result is out of date. The mask has changed." in text_in(window.page.header)
+    choose(window.page.controls.results, "old")
+    settle(window)
+    assert "An earlier statement." in text_in(window)
+    assert "This result is out of date. The settings changed" in text_in(window.page.banners)
     assert "33%" not in text_in(window)
+    assert not window.page.bookmark_button.isEnabled()
 
 
-def test_open_case_replaces_the_patient_completely(show, qtbot, monkeypatch, tmp_path, has_opengl):
-    cases = {"first": simulated_review("left"), "second": replace(simulated_review("right"), results={})}
-    folders = iter(cases)
-    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path / next(folders)))
-    monkeypatch.setattr(main_window, "load_review", lambda folder: cases[folder.name])
+def test_another_case_replaces_the_patient_completely(show, monkeypatch, tmp_path, has_opengl):
+    first = store_as_case(tmp_path / "first", simulated_review("left"))
+    second = store_as_case(tmp_path / "second", replace(simulated_review("right"), results={}))
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(first))
     window = show(None, opengl=has_opengl)
-    qtbot.mouseClick(window.centralWidget().open_button, Qt.MouseButton.LeftButton)
-    qtbot.waitUntil(lambda: "SIM-LEFT" in text_in(window))
-    trigger(window, "Neurological")
-    assert "Neurological convention" in text_in(window)
-
-    trigger(window, "Open case")
-    qtbot.waitUntil(lambda: "SIM-RIGHT" in text_in(window))
-    for words in ("SIM-LEFT", "33%", "too short", "Left precentral"):
-        assert words not in text_in(window) + window.windowTitle()
-    assert window.page.model.convention is Convention.NEUROLOGICAL
+    click(window.page.open_button)
+    settle(window)
+    go(window, Step.MASKS)
+    assert "SIM-LEFT" in text_in(window)
+    drop(window, second)
+    for step in set(Step) - {Step.REPORT}:
+        go(window, step)
+        for words in ("SIM-LEFT", "33%", "too short", "Left precentral", "mL, left"):
+            assert words not in text_in(window) + window.windowTitle()
+        assert "SIM-RIGHT" in text_in(window.header)
 
 
 def test_a_folder_that_is_no_case_is_a_dialog_and_the_patient_stays(show, tmp_path):
     window = show(simulated_review())
     window.open_case(tmp_path / "holiday")
-    [dialog] = dialogs(window)
-    assert "holiday" in dialog.text()
-    assert "SIM-LEFT" in text_in(window.page)
+    settle(window)
+    assert "holiday is not a megconn case" in answer(window, "OK")
+    assert "SIM-LEFT" in text_in(window)
 
 
-def test_the_report_button_is_there_only_with_a_report_and_opens_it(show, monkeypatch, tmp_path):
-    assert not show(simulated_review()).page.header.report_button.isVisible()
-    (tmp_path / "report.pdf").touch()
-    opened = []
-    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()))
+def test_a_damaged_result_is_explained_and_the_case_still_opens(show, tmp_path):
+    folder = store_as_case(tmp_path / "case", simulated_review())
+    (folder / "results/tumor/result.npz").write_bytes(b"PK")
+    assert "is damaged" in text_in(show(folder))
+
+
+def test_theme_convention_widths_size_and_recent_cases_are_remembered(show):
     window = show(simulated_review())
-    assert window.page.header.report_button.isVisible()
-    window.page.header.report_button.click()
-    assert opened == [(tmp_path / "report.pdf").as_posix()]
-    assert "No PDF viewer" in dialogs(window)[0].text()
+    dark = pixels(window.page.controls).mean()
+    for name in ("light", "neurological"):
+        window.menus.entries[name].trigger()
+    assert pixels(window.page.controls).mean() > 200 > 70 > dark
+    assert green(pixels(window.page.viewer.slices[Plane.AXIAL])).any()
+    window.page.findChild(QSplitter).moveSplitter(330, 1)
+    window.resize(1500, 800)
+    window.close()
+
+    window = show(None, resize=False)
+    assert window.size() == QSize(1500, 800)
+    assert window.menus.entries["light"].isChecked()
+    click(window.page.recent_buttons[0])
+    page = settle(window)
+    assert page.model.convention is Convention.NEUROLOGICAL
+    assert page.findChild(QSplitter).sizes()[0] == pytest.approx(330, abs=3)
+
+
+def test_a_copied_or_saved_picture_has_the_panes_and_says_whose_it_is(show, monkeypatch, tmp_path):
+    window = show(simulated_review())
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "view.png"), ""))
+    for name in ("copy_picture", "save_picture"):
+        window.menus.entries[name].trigger()
+    saved, panes = 255 * imread(tmp_path / "view.png")[..., :3], pixels(window.page.viewer.pictures)
+    assert green(saved).sum() == pytest.approx(green(panes).sum(), rel=0.02)
+    assert saved[:28].max() > 200  # the patient's name
+    assert QGuiApplication.clipboard().pixmap().height() == len(saved) > len(panes) + 80
+
+
+def test_a_bookmark_returns_to_its_view_and_reaches_the_report_as_text(show, monkeypatch, tmp_path):
+    window, caption = show(simulated_review()), "Deep #page[] <b>loss</b>"
+    page = window.page
+    click(page.controls.band_buttons["delta"])
+    choose(page.controls.hemispheres, Side.LEFT)
+    choose(page.controls.cuts, Plane.CORONAL)
+    page.controls.threshold.setValue(30)
+    page.viewer.commands["zoom_in"]()
+    settle(window)
+    marked = pixels(page.viewer.pictures)
+    click(page.bookmark_button)
+    page.findChild(QInputDialog).setTextValue(caption)
+    page.findChild(QInputDialog).accept()
+
+    window.open_case(window.host.case.folder)
+    page = settle(window)
+    page.tabs.setCurrentIndex(3)
+    click(page.bookmarks.buttons[0]["Show"])
+    settle(window)
+    assert (pixels(page.viewer.pictures) == marked).mean() > 0.999
+
+    page = go(window, Step.REPORT)
+    assert standings(window)["report"] == "done"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "copy.pdf"), ""))
+    click(page.save_button)
+    sheets = [" ".join(sheet.extract_text().split()) for sheet in PdfReader(tmp_path / "copy.pdf").pages]
+    assert page.sheets.count() == len(sheets)
+    for words in (
+        caption,
+        "Activity against mirror · Delta",
+        "Left hemisphere",
+        "Cut: coronal",
+        "Only values beyond ±",
+    ):
+        assert words in sheets[1]
+    go(window, Step.REVIEW)
+    click(window.page.bookmarks.buttons[0]["Remove"])
+    assert standings(window)["report"] == "out of date"
 
 
 def test_open_window_refuses_a_folder_that_is_no_case(tmp_path):
@@ -134,30 +193,33 @@ def test_a_platform_on_which_qt_aborts_is_a_message(monkeypatch):
 
 WHOLE_RUN = """
 from pathlib import Path
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import QSettings, QTimer
 from PyQt6.QtWidgets import QApplication, QMessageBox
-import megconn_core.case
 from megconn_app.window import open_window
-from megconn_core.result import Review
-from megconn_core.store import load
 
 def look():
-    window = next(each for each in application.topLevelWidgets() if hasattr(each, "page"))
-    print(window.page.model.map.name, window.findChild(QMessageBox).text())
+    window = next(each for each in application.topLevelWidgets() if hasattr(each, "host"))
+    if not getattr(window.page, "spectrum", None):
+        return QTimer.singleShot(50, look)
+    pane = window.page.viewer.slices["axial"]
+    print(window.page.model.map.name, window.findChild(QMessageBox).text(), pane.grab().width() // pane.width())
     application.exit(0)
 
-megconn_core.case.load_review = lambda folder: load(folder / "review.npz", Review)
+QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, ".")
 application = QApplication([])
 QTimer.singleShot(0, lambda: 1 / 0)
 QTimer.singleShot(0, look)
-raise SystemExit(open_window(Path()))
+raise SystemExit(open_window(Path("case")))
 """
 
 
-@pytest.mark.parametrize("platform", [{}, {"QT_QPA_PLATFORM": "offscreen"}], ids=["screen", "offscreen"])
+@pytest.mark.parametrize(
+    "platform", [{"QT_SCALE_FACTOR": "2"}, {"QT_QPA_PLATFORM": "offscreen"}], ids=["2x", "no OpenGL"]
+)
 def test_the_process_survives_an_error_and_ends_cleanly(tmp_path, platform):
-    save(tmp_path / "review.npz", simulated_review())
+    store_as_case(tmp_path / "case", simulated_review())
     command = [sys.executable, "-c", WHOLE_RUN]
     run = subprocess.run(command, cwd=tmp_path, env=os.environ | platform, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0, run.stderr
     assert "nai_vs_mirror_upper_alpha megconn met an unexpected error: division by zero" in run.stdout
+    assert run.stdout.split()[-1] == platform.get("QT_SCALE_FACTOR", "1")

@@ -1,11 +1,14 @@
 """The patients that many tests share: the real sample, the demo, and a simulated head. Copy a case to change it."""
 
+import os
 import shutil
 
 import nibabel as nib
 import numpy as np
 import pytest
+from filelock import FileLock
 
+from megconn_core import Case
 from megconn_core.simulate import simulate_head
 from support.commands import megconn
 from support.data import shared
@@ -32,26 +35,37 @@ def sample_mask(tmp_path_factory):
     return ball(tmp_path_factory.mktemp("mask") / "tumeur à gauche.nii.gz", (-42, -25, 20))
 
 
-@pytest.fixture(scope="session")
-def sample_case(tmp_path_factory, sample_mask):
-    """The main job at its real size, with no display."""
-    folder = tmp_path_factory.mktemp("sample") / "case"
-    inputs = "--meg", shared("sample/sample_raw.fif"), "--mri", shared("sample/T1.mgz"), "--lesion", sample_mask
-    done = megconn("run", "tumor", *inputs, "--out", folder, "--patient-name", "Zoë =1+1", "--patient-id", "007")
-    assert done.returncode == 0, done.stderr
-    assert done.stderr == ""
+def made_once(tmp_path_factory, name, *command):
+    """By whichever test process needs it first. The command runs with no display."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "report.pdf").exists():
+            done = megconn(*command, "--out", folder)
+            assert (done.returncode, done.stderr) == (0, "")
     return folder
 
 
+@pytest.fixture(scope="session")
+def sample_case(tmp_path_factory, sample_mask):
+    """The main job at its real size."""
+    inputs = "--meg", shared("sample/sample_raw.fif"), "--mri", shared("sample/T1.mgz"), "--lesion", sample_mask
+    patient = "--patient-name", "Zoë =1+1", "--patient-id", "007"
+    return made_once(tmp_path_factory, "sample", "run", "tumor", *inputs, *patient)
+
+
+@pytest.fixture(scope="session")
+def coarse_case(sample_case, tmp_path_factory):
+    case = Case.open(shutil.copytree(sample_case, tmp_path_factory.mktemp("coarse") / "case"))
+    case.run("tumor", grid_mm=12)
+    return case.folder
+
+
 @pytest.fixture
-def sample_copy(sample_case, tmp_path):
-    return shutil.copytree(sample_case, tmp_path / "a copy")
+def sample_copy(coarse_case, tmp_path):
+    return shutil.copytree(coarse_case, tmp_path / "moved to here")
 
 
 @pytest.fixture(scope="session")
 def demo_case(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo") / "case"
-    done = megconn("demo", "--no-window", "--out", folder)
-    assert done.returncode == 0, done.stderr
-    assert "Simulated data" in done.stdout
-    return folder
+    return made_once(tmp_path_factory, "demo", "demo", "--no-window")

@@ -9,8 +9,13 @@ import functools
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from megconn_core import store
+from megconn_core.case.basis import Snapshot
+from megconn_core.case.images import write_volume
+from megconn_core.case.record import Patient, Record, Source, Sources, write_record
+from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
-from megconn_core.geometry import Grid, Surface, Volume, apply_affine, rigid
+from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
 from megconn_core.result import (
     Chart,
     Column,
@@ -135,7 +140,7 @@ def simulated_result(grid, lesion_at, mirror_at):
             )
         },
         outlines={
-            "peritumor": Outline("Peritumor", grid.inside.with_data(near & grid.inside.data)),
+            "peritumor": Outline("Peritumor", grid.inside.with_data(near & grid.inside.data), in_3d=True),
             "mirror": Outline("Mirror region", grid.inside.with_data(opposite & grid.inside.data)),
         },
     )
@@ -170,6 +175,31 @@ def simulated_review(side="left"):
         results={"tumor": simulated_result(grid, lesion_at, mirror_at)},
         stale={},
     )
+
+
+def store_as_case(folder, review):
+    """Those of `review.stale` are stored as made with other settings."""
+
+    def source(name):
+        return Source(name=name, path=None, sha256=name, simulated=review.simulated)
+
+    inputs = Sources(mri=source("T1"), masks={name: source(name) for name in review.masks})
+    patient, settings = (
+        Patient(name=review.patient_name, id=review.patient_id),
+        {name: {} for name in reversed(review.results)},
+    )
+    write_record(folder, Record(inputs=inputs, patient=patient, settings=settings))
+    images = {"anatomy/t1": review.t1, "anatomy/brain": review.brain, "anatomy/aal": review.atlas}
+    for name, volume in (images | {f"masks/{name}": mask for name, mask in review.masks.items()}).items():
+        write_volume(folder / f"{name}.nii.gz", volume, review.simulated)
+    still = np.zeros((2, 2, 2, 3), np.float32)
+    warp = Warp(rigid(shift_mm=CENTER), np.eye(4), still, still)
+    store.save(folder / ANATOMY_VIEW, AnatomyView(review.cortex, warp, review.findings))
+    for protocol, result in review.results.items():
+        store.save(folder / "results" / protocol / "result.npz", result)
+        basis = Snapshot.of(folder).basis(protocol) | ({"the settings": "old"} if protocol in review.stale else {})
+        store.write_json(folder / "results" / protocol / "basis.json", basis)
+    return folder
 
 
 def green(picture):

@@ -35,7 +35,7 @@ _KEY = (
 _LOOK = "The outlines should follow the brain and the inside of the bone, and the points should lie on the skin."
 
 
-def load(session: Session, opengl: bool) -> AnatomyModel | None:
+def load(session: Session) -> AnatomyModel | None:
     check = load_head_check(session.folder) if session.review else None
     # A check that was made for other runs cannot show these.
     if check is None or session.standing(Step.ANATOMY) is Standing.STALE:

@@ -25,7 +25,7 @@ _REFIT = "The bad sensors have changed, so the components must be fitted again. 
 _STORED = "Every choice is stored at once, and every later analysis of this case honors it."
 
 
-def load(session: Session, opengl: bool) -> Runs:
+def load(session: Session) -> Runs:
     checks = [load_run_check(session.folder, run.sha256) for run in session.record.inputs.meg]
     models = [CleaningModel(session, run, check) for run, check in enumerate(checks) if check]
     return [(model, patterns(model)) for model in models] if all(checks) else []

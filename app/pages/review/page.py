@@ -20,7 +20,7 @@ from ...host import Host
 from ...models.review import ReviewModel
 from ...models.session import Session
 from ...models.view import as_point
-from ...views.brain_pane import BrainPane, import_canvas
+from ...views.brain_pane import BrainPane
 from ...views.color_bar import ColorBar
 from ...views.viewer import Viewer
 from ...widgets import Line, add, button, column, frame, label, row, scrolling
@@ -35,15 +35,14 @@ from .places import Places
 if TYPE_CHECKING:
     from ...views.plot import Plot
 
-_SETTLE_MS = 60
+_SETTLE_MS = 120
 _REGIONS = "The map’s mean in each atlas region. Click one to go there."
 _PEAKS = "The map’s local extremes. Every map has some, noise included. Click one to go there."
 
 
-def load(session: Session, opengl: bool) -> ReviewModel | None:
+def load(session: Session) -> ReviewModel | None:
     if not (session.review and session.review.results):
         return None
-    import_canvas(opengl)
     return ReviewModel(session.review, session.scene)
 
 
@@ -57,7 +56,7 @@ def build(host: Host, model: ReviewModel | None) -> Page:
 class ReviewPage(Page):
     def __init__(self, host: Host, model: ReviewModel) -> None:
         super().__init__(host)
-        self.model, self.brain = model, BrainPane(model, opengl=host.opengl)
+        self.model, self.brain = model, BrainPane(model, host)
         self.viewer = Viewer(model, self.brain, host.preferences)
         self.banners, self.controls = Banners(model), Controls(model, self.brain.cut)
         self.notes, self.all_bands = Notes(model), AllBands(model)
@@ -69,7 +68,7 @@ class ReviewPage(Page):
         self.bookmark_button = button("Bookmark", self._bookmark, "Put this view into the report (Ctrl+B)", "tool")
         self.spectrum: Plot | None = None
         self._spectrum_title, self._probed, self._seeding = Line(role="heading"), set[str](), False
-        # A spectrum and a seed wait for the cursor to rest, so that they never slow a drag.
+        # The spectrum waits for the cursor to rest, so that it never slows a drag.
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
         self._settled.setInterval(_SETTLE_MS)
@@ -97,6 +96,9 @@ class ReviewPage(Page):
             part.refresh()
         viewer.refresh()
         self._settled.start()
+        at_cursor, follows = Seed(point_ras=as_point(model.cursor)), self.controls.point_button.isChecked()
+        if follows and at_cursor != model.seed and value is not None and not self._seeding:
+            self._seed(at_cursor)
 
     def release(self) -> None:
         """Give up the OpenGL resources. Left to the garbage collector, that crashes the process."""
@@ -151,14 +153,6 @@ class ReviewPage(Page):
             self.spectrum.show_spectrum(spectrum)
             absent = "NO SOURCE AT THE CURSOR" if model.probe else "FOR SPECTRA, ANALYZE AGAIN"
             self._spectrum_title.setText("SPECTRUM AT THE CURSOR" if spectrum else absent)
-        at_cursor = Seed(point_ras=as_point(model.cursor))
-        if (
-            self.controls.point_button.isChecked()
-            and at_cursor != model.seed
-            and not self._seeding
-            and model.value is not None
-        ):
-            self._seed(at_cursor)
 
     def _attach(self, protocol: str, probe: Probe | None) -> None:
         from ...views.plot import Plot

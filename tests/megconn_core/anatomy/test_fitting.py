@@ -69,9 +69,9 @@ def test_a_stored_head_is_the_same_head(phantom_head, tmp_path):
     assert store.key_of(store.load(tmp_path / "head.npz", Head)) == store.key_of(phantom_head)
 
 
-def test_one_thread_and_another_intensity_scale_give_the_same_head(phantom, phantom_head):
+def test_more_threads_and_another_intensity_scale_give_the_same_head(phantom, phantom_head):
     fractions = []
-    with threadpool_limits(1):
+    with threadpool_limits(2):
         head = fit_head(phantom.t1.with_data(phantom.t1.data / 64), lambda stage, done: fractions.append(done))
     points = phantom_head.brain.points()[::10]
     assert gaps(head.warp.to_mni(points), phantom_head.warp.to_mni(points)).max() < 0.05

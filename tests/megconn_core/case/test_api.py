@@ -1,5 +1,7 @@
 import json
+import re
 import shutil
+from pathlib import Path
 
 import mne
 import nibabel as nib
@@ -16,16 +18,9 @@ from support.data import shared
 from support.patients import ball
 
 
-@pytest.fixture(scope="module")
-def coarse_case(sample_case, tmp_path_factory):
-    case = mc.Case.open(shutil.copytree(sample_case, tmp_path_factory.mktemp("coarse") / "case"))
-    case.run("tumor", grid_mm=12)
-    return case.folder
-
-
 @pytest.fixture
-def case(coarse_case, tmp_path):
-    return mc.Case.open(shutil.copytree(coarse_case, tmp_path / "moved to here"))
+def case(sample_copy):
+    return mc.Case.open(sample_copy)
 
 
 def run(case, **settings):
@@ -67,7 +62,7 @@ def test_a_lost_or_damaged_cache_is_rebuilt_to_the_same_numbers(case, coarse_cas
 
 def test_a_new_mask_stales_the_result_and_repeats_neither_cleaning_nor_beamformer(case, tmp_path):
     case.update(lesion=ball(tmp_path / "right.nii", (36, -25, 20)))
-    assert "mask" in load_review(case.folder).stale["tumor"]
+    assert "The mask changed" in load_review(case.folder).stale["tumor"]
     text = " ".join(page.extract_text() for page in PdfReader(case.report()).pages)
     assert "out of date" in text
     assert "GMIM" not in text
@@ -157,3 +152,14 @@ def test_a_record_that_cannot_be_read_is_refused(tmp_path, text, cause):
     (tmp_path / "case.json").write_text(text)
     with pytest.raises(mc.InputError, match=cause):
         mc.Case.open(tmp_path)
+
+
+def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatch, capsys):
+    files = {"rest_raw.fif": shared("sample/sample_raw.fif"), "T1.nii.gz": coarse_case / "anatomy/t1.nii.gz"}
+    for name, path in (files | {"tumor.nii.gz": sample_mask}).items():
+        (tmp_path / name).symlink_to(path)
+    manual = (Path(__file__).parents[3] / "docs/scripting.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(18, abs=0.1)
+    assert nib.load("gmim.nii.gz").get_fdata().max() > 0

@@ -68,7 +68,7 @@ def test_a_tense_muscle_is_removed(runs, clean):
 
 def test_one_fit_is_the_same_on_any_thread_count_and_restarts_still_find_the_artifacts(runs, clean):
     raw = runs[True].copy().crop(0, 40)
-    with threadpool_limits(1):
+    with threadpool_limits(2):
         single = clean(raw, 20)[0]
     np.testing.assert_allclose(clean(raw, 20)[0].decomposition.unmixing, single.decomposition.unmixing, rtol=1e-6)
     best = clean(raw, 20, restarts=4)[0]

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from megconn_core.geometry import Surface, Volume
+from megconn_core.geometry.interpolation import load_kernel
 from megconn_core.report.colors import Overlay
 from megconn_core.report.cortex import daylight
 from megconn_core.report.exposure import Exposure
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side, View
 from megconn_core.report.raster import rasterize
 from megconn_core.report.regions import mask_regions, mask_surface
-from megconn_core.report.sampler import Sampler
+from megconn_core.report.sampler import Sampler, map_values
 from megconn_core.report.scene import Scene
 from megconn_core.report.slices import Slice
 from megconn_core.report.still import Still
@@ -155,7 +156,15 @@ def test_sampler_equals_the_grids_interpolation(support):
     points = CENTER + random.uniform(-110, 110, (40, 50, 3))
     expected = shown.grid.interpolate(shown.values, points, support)
     assert 0.05 < np.isfinite(expected).mean() < 0.5
-    np.testing.assert_allclose(Sampler(points, support).values(shown), expected, atol=1e-5)
+    np.testing.assert_allclose(map_values(shown, points, support), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [50, 5000])
+def test_sampler_equals_the_volumes_own_sampling_with_and_without_the_kernel(count):
+    t1, points = simulated_review().t1, CENTER + np.random.default_rng(1).uniform(-110, 110, (count, 3))
+    t1 = t1.with_data(t1.data + 1)
+    load_kernel()
+    np.testing.assert_allclose(Sampler(t1)(points)[:, 0], t1.sample(points), atol=0.01)
 
 
 @pytest.mark.parametrize("faces", [[[0, 1, 2], [3, 4, 5]], [[5, 4, 3], [2, 1, 0]]])

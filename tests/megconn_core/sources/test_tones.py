@@ -1,6 +1,7 @@
 """The whole chain on a real person: T1, coregistration, head model, whitening and beamformer."""
 
 import json
+import shutil
 
 import mne
 import nibabel as nib
@@ -30,8 +31,9 @@ def test_the_coregistration_is_within_8_mm_of_the_manual_one_on_average_over_the
 
 
 @pytest.fixture(scope="module")
-def response(sample_case):
+def response(sample_case, tmp_path_factory):
     """The grid's points, and the power of the response to the tones at each."""
+    sample_case = shutil.copytree(sample_case, tmp_path_factory.mktemp("tones") / "case")
     intake, workspace = take_in(sample_case, read_record(sample_case), Given(), sample_case), Workspace(sample_case)
     anatomy = PatientAnatomy(intake.t1, None, workspace)
     run = Run(intake.recordings[0], intake.record.inputs.meg[0].sha256, RunChoices(), anatomy, None, None, workspace)

@@ -73,3 +73,14 @@ def test_a_failed_write_leaves_the_old_file_and_folder(tmp_path):
         raise OSError("full")
     assert {path.name for path in tmp_path.rglob("*")} == {"folder", "file"}
     assert (tmp_path / "folder" / "file").read_text() == "old"
+
+
+def test_sweeping_drops_half_written_files_and_restores_a_folder_caught_between_two_renames(tmp_path):
+    for name in (".0123abcd-tumor", ".0123abcd-tumor.old", ".0123abcd-stroke.old", "stroke"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "was").write_text(name)
+    for name in (".0123abcd-brain.nii.gz", ".notes-kept"):
+        (tmp_path / name).touch()
+    store.sweep(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"tumor", "stroke", ".notes-kept"}
+    assert [(tmp_path / name / "was").read_text() for name in ("tumor", "stroke")] == [".0123abcd-tumor.old", "stroke"]

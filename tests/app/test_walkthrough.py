@@ -1,0 +1,208 @@
+"""From an empty window to a PDF, by clicks alone, with the real worker process."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from pypdf import PdfReader
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QFileDialog, QInputDialog
+
+from megconn_core.case import load_review
+from megconn_core.report.orientation import Plane
+from megconn_core.steps import Step
+from support.commands import contents, summary_of
+from support.data import shared
+from support.patients import ball
+from support.review import blue, green
+from support.window import (
+    answer,
+    assert_lesion_beside,
+    choose,
+    click,
+    dialogs,
+    drop,
+    go,
+    letter_beside,
+    pixels,
+    settle,
+    standings,
+    text_in,
+)
+
+
+def saved_report(window, monkeypatch, path):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+    click(go(window, Step.REPORT).save_button)
+    return " ".join(" ".join(page.extract_text().split()) for page in PdfReader(path).pages)
+
+
+def test_the_real_sample_takes_three_clicks_to_its_maps(
+    show, monkeypatch, tmp_path, sample_mask, sample_case, has_opengl
+):
+    files = shared("sample/T1.mgz"), sample_mask, shared("sample/sample_raw.fif")
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (list(map(str, files)), ""))
+    window = show(None, opengl=has_opengl)
+    click(window.page.new_button)
+    page = settle(window)
+    assert not page.analyze_button.isEnabled()
+    assert "Still needed: a MEG run and the T1 MRI" in text_in(page)
+    click(page.add_button)
+    settle(window)
+    QTest.keyClicks(page.identifier, "007")
+    click(page.analyze_button)
+    settle(window)
+
+    assert (window.host.step, dialogs(window)) == (Step.REVIEW, [])
+    assert standings(window) == dict.fromkeys(Step, "done") | {"review": "needs a look"}
+    assert "too short to interpret" in text_in(window.page.banners)
+    assert_lesion_beside(window, "L")
+    ours, by_command = (
+        summary_of(each)["contrasts"]["gmim"]["theta"] for each in (window.host.case.folder, sample_case)
+    )
+    assert ours["vs_mirror"] == pytest.approx(by_command["vs_mirror"], abs=1e-4)
+    assert "ID 007" in saved_report(window, monkeypatch, tmp_path / "sample.pdf")
+
+
+def test_the_demo_shows_its_loss_on_the_left_and_answers_for_any_point(
+    show, monkeypatch, tmp_path, demo_case, has_opengl
+):
+    shutil.copytree(demo_case, tmp_path / "cases/demo")  # the worker then finds the simulation and the steps done
+    window = show(None, opengl=has_opengl)
+    click(window.page.demo_button)
+    page = settle(window)
+    assert standings(window) == dict.fromkeys(Step, "done")
+    assert letter_beside(pixels(page.viewer.slices[Plane.AXIAL]), blue) == "L"
+    assert_lesion_beside(window, "L")
+    mni = np.array(page.viewer.position.text().split("MNI")[1].removesuffix("mm").replace("−", "-").split(","), float)
+    assert np.linalg.norm(mni - (-45, -47, 24)) < 8  # where the tumor was put
+
+    lines = {curve.name(): curve.yData for curve in page.spectrum.listDataItems()}
+    alpha = page.model.probe.frequencies_hz == 9.5
+    assert lines["Cursor (left)"][alpha] < 0.8 * lines["Mirror point"][alpha]
+
+    click(page.controls.point_button)
+    settle(window)
+    first, axial = page.model.map, page.viewer.slices[Plane.AXIAL]
+    click(axial, axial.rect().center())
+    settle(window)
+    assert page.model.title.startswith("MIM with a point")
+    assert page.model.map is not first
+    assert np.linalg.norm(page.model.seed.point_ras - page.model.cursor) < 1e-6
+    click(page.bookmark_button)
+    page.findChild(QInputDialog).accept()
+    click(page.controls.mask_buttons["lesion"])
+    settle(window)
+    assert page.model.title.startswith("MIM with tumor")
+    assert not page.controls.point_button.isChecked()
+    report = saved_report(window, monkeypatch, tmp_path / "demo.pdf")
+    assert all(words in report for words in ("SIMULATED", "is lower than in the mirror region", "MIM with a point"))
+
+
+def start_analysis(window, qtbot):
+    page = go(window, Step.ANALYSIS)
+    page.form.fields["grid_mm"].setValue(3)
+    click(page.run_button)
+    qtbot.waitUntil(lambda: "Forward model" in window.status.stage.text(), timeout=120_000)
+    return window.host.worker.process
+
+
+def test_cancel_ends_the_worker_and_a_dead_worker_is_a_dialog_and_the_case_is_intact(show, qtbot, sample_copy):
+    window, before = show(sample_copy), contents(sample_copy)
+    process_id = start_analysis(window, qtbot).processId()
+    click(window.status.cancel_button)
+    with pytest.raises(ProcessLookupError):  # already when the click returns
+        os.kill(process_id, 0)
+    assert (window.host.doing, dialogs(window)) == ("", [])
+
+    start_analysis(window, qtbot).kill()
+    settle(window)
+    assert "lack of memory" in answer(window, "OK")
+    assert contents(sample_copy) == before
+    assert standings(window)["analysis"] == "done"
+    assert window.page.form.values["grid_mm"] == 3
+
+
+def test_the_form_has_every_setting_and_a_refusal_is_a_dialog_with_its_remedy(show, sample_copy):
+    window, before = show(sample_copy), contents(sample_copy)
+    page = go(window, Step.ANALYSIS)
+    assert page.form.values == window.host.case.record.settings["tumor"]
+    page.form.fields["alpha_max_hz"].setValue(7)
+    assert not page.run_button.isEnabled()
+    assert "at least 1 Hz above" in page.state.text()
+    click(page.defaults_button)
+    assert (page.form.values["grid_mm"], page.form.values["margin_mm"]) == (4, 20)
+    choose(page.form.fields["state"], "sleep")
+    click(page.run_button)
+    settle(window)
+    assert "No run has 10 s in the state “sleep”. Set the runs' states" in answer(window, "OK")
+    assert contents(sample_copy) == before
+
+
+def test_a_new_mask_stales_the_maps_and_one_click_renews_them_on_the_other_side(
+    show, monkeypatch, sample_copy, tmp_path
+):
+    window = show(sample_copy)
+    click(window.page.bookmark_button)
+    window.page.findChild(QInputDialog).accept()
+    for mask, expected in (
+        (shared("sample/T1.mgz"), "not a mask"),
+        (ball(tmp_path / "right.nii", (36, -25, 20)), None),
+    ):
+        monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_, mask=mask: (str(mask), ""))
+        click(go(window, Step.MASKS).import_buttons["lesion"])
+        settle(window)
+        assert expected is None or expected in answer(window, "OK")
+    assert "mL, right" in text_in(window.page)
+    assert standings(window)["analysis"] == standings(window)["report"] == "out of date"
+    page = go(window, Step.REVIEW)
+    assert "The mask changed" in text_in(page.banners)
+    click(page.banners.update_button)
+    settle(window)
+    assert standings(window)["analysis"] == standings(window)["report"] == "done"
+    assert_lesion_beside(window, "R")
+    assert "captioned for an earlier result: 1" in saved_report(window, monkeypatch, tmp_path / "new.pdf")
+
+    click(go(window, Step.MASKS).remove_buttons["lesion"])
+    answer(window, "Remove")
+    page = settle(window)
+    assert load_review(sample_copy).masks == {}
+    assert not green(pixels(page.viewer.slices[Plane.AXIAL])).any()
+
+
+def test_dropped_files_are_recognized_and_nothing_is_stored_unasked(show, tmp_path, sample_mask):
+    (tmp_path / "letter.txt").write_text("Dear colleague")
+    window = show(None)
+    page = drop(window, shared("sample"), sample_mask, tmp_path / "letter.txt")
+    roles = {item.path.name: item.role for item in page.draft.items}
+    assert {name: role for name, role in roles.items() if role} == {
+        "T1.mgz": "mri",
+        "sample_raw.fif": "meg",
+        "empty_room-cov.fif": "empty_room",
+        "sample-trans.fif": "trans",
+        sample_mask.name: "lesion",
+    }
+    assert "letter.txt is text" in text_in(page)
+    choose(page.role_choices[list(roles).index("brain.mgz")], "mri")
+    assert [path.name for path in page.draft.paths("mri")] == ["brain.mgz"]
+    window.menus.entries["close"].trigger()
+    assert "have not been applied" in answer(window, "Leave")
+    assert not (tmp_path / "cases").exists()
+
+
+def test_the_patient_can_be_renamed_and_another_mri_needs_a_yes(show, sample_copy):
+    window = show(sample_copy)
+    page = go(window, Step.DATA)
+    page.name.clear()
+    QTest.keyClicks(page.name, "<i>New</i>")
+    click(page.analyze_button)
+    settle(window)
+    assert "<i>New</i>" in text_in(window.header)
+    assert standings(window)["analysis"] == "done"
+    before = contents(sample_copy)
+    click(drop(window, shared("heads/long_neck_T1.nii.gz")).analyze_button)
+    assert "are deleted" in answer(window, "Replace")
+    settle(window)
+    assert "is another scan" in answer(window, "OK")
+    assert contents(sample_copy) == before

@@ -1,0 +1,41 @@
+import shutil
+
+import pytest
+
+from megconn_core.readers.recognition import recognize
+from support.data import shared
+from support.patients import ball
+
+
+def roles(*paths):
+    return {item.path.name: item.role for item in recognize(paths)}
+
+
+def test_two_masks_for_one_role_are_left_to_the_user_and_names_tell_the_onset_zone(tmp_path):
+    for name in ("a.nii", "b.nii", "SOZ_left.nii"):
+        ball(tmp_path / name, (0, 0, 0))
+    (tmp_path / "notes.txt").write_text("passed over")
+    assert roles(tmp_path) == {"a.nii": None, "b.nii": None, "SOZ_left.nii": "soz"}
+
+
+@pytest.mark.parametrize(("name", "role"), [("rest", "meg"), ("sub_task-noise", "empty_room"), ("Herman", "meg")])
+def test_a_recordings_name_tells_an_empty_room(tmp_path, name, role):
+    (tmp_path / f"{name}_raw.fif").symlink_to(shared("sample/sample_raw.fif"))
+    assert roles(tmp_path) == {f"{name}_raw.fif": role}
+
+
+def test_a_run_that_is_refused_is_never_proposed_as_the_empty_room(tmp_path):
+    [item] = recognize([shared("vendors/ctf/testdata_ctf_short_discontinuous.ds")])
+    assert (item.role, item.roles) == (None, ("empty_room",))
+    assert any("too short" in text for text in item.warnings)
+
+
+def test_what_cannot_be_used_says_why(tmp_path):
+    (tmp_path / "empty").mkdir()
+    shutil.copy(shared("sample/sample_raw.fif"), tmp_path / "cut_raw.fif")
+    with (tmp_path / "cut_raw.fif").open("r+b") as file:
+        file.truncate(100_000)
+    found = recognize([tmp_path / "empty", tmp_path / "cut_raw.fif", tmp_path / "gone", shared("glioma-dicom")])
+    assert not any(item.roles for item in found)
+    for item, words in zip(found, ["holds no MEG", "cut off", "does not exist", "DICOM", "DICOM"], strict=True):
+        assert words in item.description
