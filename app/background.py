@@ -1,7 +1,7 @@
 """Reading and importing that would freeze the window, done on a thread."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from PyQt6 import sip
@@ -40,6 +40,10 @@ class Background(QObject):
         future = self._pool.submit(task)
         self._waiting[future] = owner, then, failed
         future.add_done_callback(self._finished.emit)
+
+    def wait(self) -> None:
+        """Until every task that was given has been done."""
+        wait(list(self._waiting))
 
     def close(self) -> None:
         """Waits for the task in hand, which may be storing a case's inputs."""

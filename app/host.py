@@ -27,6 +27,7 @@ T = TypeVar("T")
 class Host(QObject):
     loaded = Signal()  # another case, or this one read anew: every page is out of date
     changed = Signal()  # the record, the statuses, or what is being done
+    masks_changed = Signal()  # the other pages show the old ones
     step_wanted = Signal(object)
     failed = Signal(str, str, str)  # what could not be done, why, and details
 
@@ -41,6 +42,7 @@ class Host(QObject):
         self.guard: Callable[[Callable[[], None], Step | None], None] = lambda work, _: work()
         self.doing = ""  # as "Analyzing"; while it is set, no other long work starts
         self.background, self.worker = Background(), Worker()
+        self.saver = Background()  # for masks alone, so that a stroke never waits for other work
         self.worker.failed.connect(self._job_failed)
 
     @property
@@ -63,6 +65,27 @@ class Host(QObject):
         finally:
             self.changed.emit()
         return True
+
+    def save_mask(self, write: Callable[[], None]) -> None:
+        """On a thread of its own, in the order of the edits."""
+        session = self.case
+
+        def save() -> None:
+            write()
+            session.warm()
+
+        def saved(_: None) -> None:
+            if session is self.session:
+                self.edit(lambda: None)
+
+        self.saver.run(self, save, saved, lambda error: self.report_error(error, "The mask was not saved."))
+        self.masks_changed.emit()
+
+    def finish_saving(self) -> None:
+        if not self.saver.is_idle:
+            self.saver.wait()
+            if self.session:
+                self.edit(lambda: None)
 
     def open_case(self, folder: Path, step: Step | None = None, then: Callable[[], object] | None = None) -> None:
         """A folder that cannot be opened leaves the present case on show."""
@@ -152,12 +175,14 @@ class Host(QObject):
                 self.report_error(error, f"{doing} failed.")
 
         if not self.doing:
+            self.finish_saving()
             self._task = task
             self._set_doing(doing)
             self.background.run(self, task, done, failed)
 
     def _in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], **arguments: Any) -> None:
         if not self.doing:
+            self.finish_saving()
             self.worker.start(job, folder, self._finishing(then), **arguments)
             self._set_doing(doing)
 

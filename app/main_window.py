@@ -44,6 +44,7 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(True)
         host.guard = self._guard
         host.loaded.connect(self._drop_pages)
+        host.masks_changed.connect(self._drop_pages_with_masks)
         host.changed.connect(self.refresh)
         host.step_wanted.connect(self.go)
         host.failed.connect(partial(show_message, self))
@@ -60,6 +61,7 @@ class MainWindow(QMainWindow):
     def go(self, step: Step | None) -> None:
         """A page is made when it is first wanted. What it must read or import comes on the thread."""
         host = self.host
+        host.finish_saving()
         host.step = step
         if step not in self.pages:
             self._put(step, Notice(host, "") if step else StartPage(host, self.new_case, self._ask_for_case))
@@ -127,6 +129,7 @@ class MainWindow(QMainWindow):
             return
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
+        self.host.saver.wait()
         self.host.background.close()
         for page in self.pages.values():
             page.release()
@@ -192,6 +195,11 @@ class MainWindow(QMainWindow):
         """So that nothing of the previous patient, or of an earlier result, can stay behind."""
         for step in list(self.pages):
             self._discard(step)
+
+    def _drop_pages_with_masks(self) -> None:
+        for step in (Step.DATA, Step.ANATOMY, Step.REVIEW):
+            if step in self.pages and not self.pages[step].unsaved:
+                self._discard(step)
 
     def _commands(self) -> Commands:
         host, page = self.host, self.pages.get(self.host.step)

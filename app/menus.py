@@ -25,6 +25,7 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
     ],
     "&Edit": [
         ("undo", "&Undo", "Ctrl+Z"),
+        ("redo", "&Redo", "Ctrl+Shift+Z"),
         None,
         ("copy_picture", "Copy &picture", "Ctrl+Shift+C"),
         ("copy_script", "Copy as &script", ""),
@@ -65,6 +66,10 @@ KEYS = """On a slice
 On the 3D brain
     Click: move the cursor there
     Drag: turn; Shift+drag: shift; wheel: zoom
+
+When drawing
+    Ctrl+click: move the cursor; [ and ]: a smaller or larger brush
+    Polygon: a double click or Enter closes it, Esc drops it
 
 On the traces
     Click a sensor’s name or a shaded stretch: overrule it

@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtTest import QTest
+from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QApplication
 from threadpoolctl import threadpool_limits
 
@@ -80,7 +80,8 @@ def measure(window: MainWindow, case: Path) -> None:
         until(lambda: type(page().brain.canvas) is not Canvas)
 
     def next_slice() -> None:
-        QTest.keyClick(page().viewer.slices[Plane.AXIAL], next(keys))
+        press = QKeyEvent(QKeyEvent.Type.KeyPress, next(keys), Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(page().viewer.slices[Plane.AXIAL], press)
         QApplication.processEvents()
 
     def choose(change: Callable[[str], None], name: str) -> None:

@@ -5,9 +5,11 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from megconn_core.case.folder import mask_path
 from megconn_core.case.intake import Given, same_words
-from megconn_core.case.record import Patient, Source
+from megconn_core.case.record import MaskSource, Patient, Source
 from megconn_core.findings import Severity
 from megconn_core.readers.recognition import Recognized, Role
 
@@ -76,7 +78,7 @@ class Draft:
         ]
 
     def given(self) -> Given:
-        new = {role.value: self._new(role) for role in Role if role is not Role.MEG}
+        new: dict[str, Any] = {role.value: self._new(role) for role in Role if role is not Role.MEG}
         return Given(
             meg=self.paths(Role.MEG),
             patient_name=self.patient_name.strip(),
@@ -108,11 +110,12 @@ def _stored_items(session: Session) -> list[Recognized]:
     sources += [(role, inputs.masks.get(role)) for role in (Role.LESION, Role.SOZ)]
 
     def item(role: Role, source: Source) -> Recognized:
-        path = source.location(session.folder)
+        is_drawn = isinstance(source, MaskSource) and source.drawn
+        path = mask_path(session.folder, role) if is_drawn else source.location(session.folder)
         warnings = [finding.text for finding in source.findings if finding.severity is not Severity.NOTE]
         if role not in _COPIED and not path.exists():
             warnings.append("It is no longer there. Add it again from where it is now.")
-        place = "Copied into the case" if role in _COPIED else f"In {path.parent}"
+        place = f"In the case: {source.origin}" if role in _COPIED else f"In {path.parent}"
         return Recognized(path, (role,), role, place, tuple(warnings))
 
     return [item(role, source) for role, source in sources if source]

@@ -1,17 +1,17 @@
 """An open case."""
 
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, read_facts
+from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, read_facts, stored_bases
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import Record
 from megconn_core.case.review import has_anatomy, load_review, updated
 from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
 from megconn_core.errors import InputError
+from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene
 from megconn_core.result import Bookmark, Review
 from megconn_core.steps import Standing, Step
@@ -25,6 +25,7 @@ class Session:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self.review: Review | None = None
+        self._scene: Scene | None = None
         self.damage = ""  # why there is no review, though the case has been analyzed
         self._anatomy_facts = read_facts(self.folder / ANATOMY_FACTS)
         try:
@@ -37,10 +38,14 @@ class Session:
     def record(self) -> Record:
         return self.now.record
 
-    @cached_property
+    @property
     def scene(self) -> Scene:
-        assert self.review is not None
-        return Scene(self.review)
+        """Made anew when a mask has changed."""
+        review, old = self.review, self._scene
+        assert review is not None
+        if old is None or old.review.masks is not review.masks or old.review.mask_styles != review.mask_styles:
+            old = self._scene = Scene(review)
+        return old
 
     @property
     def first_step(self) -> Step:
@@ -58,8 +63,25 @@ class Session:
         """On disk, since it was read."""
         return read_facts(self.folder / ANATOMY_FACTS) != self._anatomy_facts
 
+    @property
+    def can_preview(self) -> bool:
+        """Whether the latest result differs from the case by its mask at most."""
+        basis = stored_bases(self.folder, self.record).get(self.protocol)
+        is_loaded = bool(basis and self.review and self.protocol in self.review.results)
+        return is_loaded and not self.now.why_stale(self.protocol, {**(basis or {}), "the mask": self.now.lesion_key})
+
+    def put_mask(self, name: str, mask: Volume | None) -> None:
+        """So that the other pages show a mask as it is now, without reading the case again."""
+        assert self.review is not None
+        masks = {other: each for other, each in (self.review.masks | {name: mask}).items() if each is not None}
+        self.review = replace(self.review, masks=masks)
+
     def standing(self, step: Step) -> Standing:
         return self.statuses[step].standing
+
+    def warm(self) -> None:
+        """Do the slow part of the next `refresh`, which is to read a changed mask. It changes nothing."""
+        Snapshot.of(self.folder)
 
     def refresh(self) -> None:
         self.now = Snapshot.of(self.folder)

@@ -64,6 +64,12 @@ class ViewModel:
         return Exposure(self.scene, self.shown_regions, self.hemisphere, self.cut, cut_mm)
 
     @property
+    def focus(self) -> Array:
+        """In the first mask, or else on the map's peak."""
+        masks = [region for region in self.regions if not region.derived]
+        return masks[0].core if masks else self.scene.focus(self.overlay.map if self.overlay else None)
+
+    @property
     def place(self) -> str:
         """The atlas's name for the cursor's place, or else what is known of it, and the regions that hold it."""
         point = self.cursor[None]

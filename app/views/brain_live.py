@@ -150,9 +150,10 @@ class LiveBrain(QObject):
             self._clipping.SetOrigin(*exposure.cut_field.center)
             self._face_mesh, self._section = _cut_face(exposure), Slice(exposure.scene, exposure.cut_field, _CUT_POINTS)
             self._face.mapper.SetInputData(self._face_mesh)
-        for body in exposure.all_bodies():
-            if body not in self._bodies:
-                self._bodies[body] = self._add_body(body)
+        old = self._bodies
+        self._bodies = {body: old.pop(body) if body in old else self._add_body(body) for body in exposure.all_bodies()}
+        for actor in old.values():
+            self._layer.RemoveActor(actor)
 
     def _add_layer(self) -> vtkRenderer:
         layer = vtkRenderer()

@@ -38,11 +38,17 @@ def pane_grid() -> tuple[QWidget, QGridLayout]:
 class Viewer(QWidget):
     changed = Signal()
 
-    def __init__(self, model: ViewModel, solid: Any, preferences: Preferences) -> None:
+    def __init__(
+        self,
+        model: ViewModel,
+        solid: Any,
+        preferences: Preferences,
+        pane: Callable[[Any, Plane], SlicePane] = SlicePane,
+    ) -> None:
         """`solid` is the 3D pane: a widget with `refresh` and `changed`."""
         super().__init__()
         self._model, self._solid, self._preferences = model, solid, preferences
-        self.slices = {plane: SlicePane(model, plane) for plane in Plane}
+        self.slices = {plane: pane(model, plane) for plane in Plane}
         self.title, self.value, self.place = Line(role="title"), Line(role="title"), Line()
         self.position, self._convention = Line(role="muted"), Line(role="muted")
         self.tool_buttons = {
@@ -63,9 +69,9 @@ class Viewer(QWidget):
         target = "mask" if model.scene.masks else "peak" if model.overlay else "center"
         self.focus_button = button(f"Go to {target}", self._go_to_focus, "Take the cursor back there", "tool")
         panes, grid = pane_grid()
-        for index, pane in enumerate((solid, *self.slices.values())):
-            pane.changed.connect(self.changed)
-            grid.addWidget(pane, *divmod(index, 2))
+        for index, view in enumerate((solid, *self.slices.values())):
+            view.changed.connect(self.changed)
+            grid.addWidget(view, *divmod(index, 2))
             grid.setRowStretch(index // 2, 1)
             grid.setColumnStretch(index % 2, 1)
         self.pictures = QStackedWidget()
@@ -112,6 +118,5 @@ class Viewer(QWidget):
         self.changed.emit()
 
     def _go_to_focus(self) -> None:
-        overlay = self._model.overlay
-        self._model.move_cursor(self._model.scene.focus(overlay.map if overlay else None))
+        self._model.move_cursor(self._model.focus)
         self.changed.emit()

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Volume, Warp
+from ..geometry.boxes import box_around
 from .templates import template
 from .voxels import (
-    box_around,
     closed,
     dilated,
     eroded,

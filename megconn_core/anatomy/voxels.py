@@ -38,16 +38,6 @@ def depth_in_view_mm(volume: Volume, points: Array) -> Array:
     return (np.minimum(index + 0.5, np.array(volume.data.shape) - 0.5 - index) * volume.voxel_mm).min(axis=-1)
 
 
-def box_around(volume: Volume, points: Array, margin_mm: float) -> tuple[tuple[slice, ...], Array]:
-    """The slices of a volume that hold the points and a margin, and the affine of that part."""
-    index = apply_affine(np.linalg.inv(volume.affine), points)
-    low = np.clip(np.floor(index.min(axis=0) - margin_mm / volume.voxel_mm), 0, volume.data.shape).astype(int)
-    high = np.clip(np.ceil(index.max(axis=0) + margin_mm / volume.voxel_mm) + 1, 0, volume.data.shape).astype(int)
-    affine = volume.affine.copy()
-    affine[:3, 3] = apply_affine(volume.affine, low)
-    return tuple(map(slice, low, high)), affine
-
-
 def blurred_to(volume: Volume, spacing_mm: float) -> Volume:
     """Smoothed just enough to be sampled at that spacing."""
     sigmas = 0.42 * np.sqrt(np.maximum((spacing_mm / volume.voxel_mm) ** 2 - 1, 0))

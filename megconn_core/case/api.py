@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..choices import RunChoices
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..result import Result
+from ..result.masks import MaskRole, MaskStyle
 from .edits import set_choices, set_placement, validated
 from .record import is_case, read_record
 
@@ -75,6 +77,18 @@ class Case:
     ) -> None:
         """Replace the inputs that are given, and keep the others. Results that they affect become stale."""
         self._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id, soz)
+
+    def add_mask(self, mask: Any, name: str, *, role: str = "other") -> None:
+        """Another mask beside those that the case has. All with the role "tumor" or "lesion" are analyzed as one."""
+        from .intake import Given
+        from .masks import free_name
+        from .workflow import set_inputs
+
+        if role not in list(MaskRole):
+            raise InputError(f"A mask cannot have the role {role!r}. Choose from {', '.join(MaskRole)}.")
+        masks = read_record(self._folder).inputs.masks
+        style = replace(MaskStyle.usual(name, MaskRole(role), (each.style for each in masks.values())), label=name)
+        set_inputs(self._folder, Given(masks={free_name(name, style.role, masks): (mask, style)}))
 
     def set_cleaning(self, run: int, **choices: Any) -> None:
         """Replace the choices for a run, counted from 0: state, channels, spans, components and decomposition."""

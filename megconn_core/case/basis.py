@@ -2,13 +2,15 @@
 
 import functools
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..choices import DEFAULT_ICA, RunChoices
 from ..geometry import Volume
+from ..geometry.boxes import box_of
+from ..result.masks import union
 from ..store import key_of
 from .edits import read_choices
 from .folder import mask_path, result_folder
@@ -27,17 +29,18 @@ class Snapshot:
 
     record: Record
     choices: tuple[RunChoices, ...]  # of each run
-    mask_keys: dict[str, str]
+    lesion_key: str | None
 
     @classmethod
     def of(cls, folder: Path, record: Record | None = None, masks: dict[str, Volume] | None = None) -> "Snapshot":
         """A mask counts as it is now, not as it was imported."""
         record = record or read_record(folder)
-        keys = {
-            name: key_of(masks[name].data) if masks else _stored_key(mask_path(folder, name))
-            for name in record.inputs.masks
-        }
-        return cls(record, tuple(read_choices(folder, run.sha256) for run in record.inputs.meg), keys)
+        parts = record.inputs.lesion_parts
+        if masks is None:
+            key = _key_of_files(tuple((path, _version(path)) for path in (mask_path(folder, name) for name in parts)))
+        else:
+            key = _lesion_key(masks[name] for name in parts)
+        return cls(record, tuple(read_choices(folder, run.sha256) for run in record.inputs.meg), key)
 
     @property
     def anatomy_id(self) -> str:
@@ -64,10 +67,8 @@ class Snapshot:
         return f"{_listed(changed)} changed after it was computed." if changed else None
 
     def report_id(self, bases: dict[str, dict[str, Any]]) -> str:
-        shown = self.record.model_dump(mode="json", include={"patient", "bookmarks"})
-        return key_of(
-            shown, self.mask_keys, self.anatomy_id, [(each, self.basis(name)) for name, each in bases.items()]
-        )
+        shown = self.record.model_dump(mode="json", include={"patient": True, "bookmarks": True, "inputs": {"masks"}})
+        return key_of(shown, self.anatomy_id, [(each, self.basis(name)) for name, each in bases.items()])
 
     def _recordings(self) -> list[str]:
         return [run.sha256 for run in self.record.inputs.meg]
@@ -77,7 +78,7 @@ class Snapshot:
         return {
             "the recordings": self._recordings(),
             "the MRI": inputs.mri.sha256,
-            "the mask": self.mask_keys.get("lesion"),
+            "the mask": self.lesion_key,
             "the coregistration": [inputs.trans and inputs.trans.sha256, self.record.placement.model_dump(mode="json")],
         }
 
@@ -102,11 +103,19 @@ def _listed(parts: Sequence[str]) -> str:
     return text[0].upper() + text[1:]
 
 
-def _stored_key(path: Path) -> str:
+def _lesion_key(parts: Iterable[Volume]) -> str | None:
+    """Of the box around the voxels that are set, which is many times quicker than a digest of all."""
+    if (lesion := union(parts)) is None:
+        return None
+    box = box_of(lesion.data)
+    return key_of([each.start for each in box], lesion.data[box])
+
+
+def _version(path: Path) -> tuple[int, ...]:
     status = path.stat() if path.exists() else None
-    return _key_of_file(path, status and (status.st_ino, status.st_mtime_ns, status.st_size))
+    return (status.st_ino, status.st_mtime_ns, status.st_size) if status else ()
 
 
-@functools.lru_cache(maxsize=32)
-def _key_of_file(path: Path, version: object) -> str:
-    return key_of(read_volume(path, bool).data)
+@functools.lru_cache(maxsize=8)
+def _key_of_files(files: tuple[tuple[Path, object], ...]) -> str | None:
+    return _lesion_key(read_volume(path, bool) for path, _ in files)

@@ -5,6 +5,7 @@ user decides: the record, the masks and the choices. The other guards all that i
 """
 
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,8 @@ T1 = Path("anatomy/t1.nii.gz")
 REPORT = Path("report.pdf")
 
 _EDIT_LOCK, _WORK_LOCK = ".lock", ".work-lock"
+# The threads of one window wait for each other, where another process is refused.
+_THREADS: dict[Path, threading.RLock] = {}
 _OURS = (RECORD_NAME, "anatomy", "cache", "cleaning", "masks", "results", "recordings", REPORT.name)
 
 
@@ -36,7 +39,7 @@ def cleaning_path(folder: Path, sha256: str, ending: str) -> Path:
 
 @contextmanager
 def editing(folder: Path) -> Iterator[None]:
-    with _holding(folder, _EDIT_LOCK):
+    with _THREADS.setdefault(folder.absolute(), threading.RLock()), _holding(folder, _EDIT_LOCK):
         yield
 
 

@@ -2,21 +2,22 @@
 
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..findings import Finding, raise_if_refused, warning
+from ..findings import Finding, note, raise_if_refused, warning
 from ..geometry import Transform
 from ..readers import Image, Recording, read_empty_room, read_mask, read_meg, read_mri, read_trans
+from ..result.masks import MaskStyle, union
 from ..store import file_digest, key_of
 from .folder import T1, mask_path
 from .images import as_stored, read_volume
-from .record import Patient, Placement, Record, Source, Sources
+from .record import MaskSource, Patient, Placement, Record, Source, Sources
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Given:
     patient_name: str | None = None
     patient_id: str | None = None
     soz: Any = None
+    masks: Mapping[str, tuple[Any, MaskStyle]] = field(default_factory=dict)  # others, by name
     without: frozenset[str] = frozenset()  # the names of optional inputs that the case is to give up
 
 
@@ -43,6 +45,17 @@ class Intake:
     empty_room: Any  # a Recording, an mne.Covariance or None
     trans: Transform | None
     findings: tuple[Finding, ...]  # all but those of the T1 and the lesion
+
+    @property
+    def lesion(self) -> Image | None:
+        """All masks of that role together."""
+        parts = [self.masks[name] for name in self.record.inputs.lesion_parts if self.masks[name].volume.data.any()]
+        if len(parts) < 2:
+            return next(iter(parts), None)
+        whole, name = union(part.volume for part in parts), " with ".join(part.name for part in parts)
+        assert whole is not None
+        joined = note("lesion-parts", f"The lesion is made of {len(parts)} masks: {name}.")
+        return Image(whole, name, (), False, (*(finding for part in parts for finding in part.findings), joined))
 
     def require_recordings(self, folder: Path) -> None:
         if not self.recordings:
@@ -62,7 +75,9 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path) -> In
     raise_if_refused(findings)
     t1, mri_source = _t1(folder, kept, given)
     masks = _masks(folder, kept, given, t1, mri_source)
-    findings += [finding for name, (image, _) in masks.items() if name != "lesion" for finding in image.findings]
+    findings += [
+        finding for image, source in masks.values() if not source.style.role.is_lesion for finding in image.findings
+    ]
     sources = Sources(
         mri=mri_source,
         meg=tuple(
@@ -103,21 +118,28 @@ def _t1(folder: Path, kept: Sources | None, given: Given) -> tuple[Image, Source
     return _stored(folder / T1, kept.mri, np.float32), kept.mri
 
 
-def _masks(folder: Path, kept: Sources | None, given: Given, t1: Image, mri: Source) -> dict[str, tuple[Image, Source]]:
-    new = {name: mask for name, mask in (("lesion", given.lesion), ("soz", given.soz)) if mask is not None}
+def _masks(
+    folder: Path, kept: Sources | None, given: Given, t1: Image, mri: Source
+) -> dict[str, tuple[Image, MaskSource]]:
+    old, new = kept.masks if kept else {}, dict(given.masks)
+    for name, mask in (("lesion", given.lesion), ("soz", given.soz)):
+        if mask is not None:
+            new[name] = mask, MaskStyle.usual(name, taken=(each.style for other, each in old.items() if other != name))
     masks = {}
-    for name, source in kept.masks.items() if kept else ():
+    for name, source in old.items():
         if name in new or name in given.without:
             continue
         if kept and mri.sha256 != kept.mri.sha256:
             # Two scans of one head rarely share their coordinates, and the mask would land beside the tumor unnoticed.
             raise InputError(
-                f"The mask in {folder} ({source.name}) belongs to {kept.mri.name}, and {t1.name} is another scan. "
-                f"Give a mask for the new scan as well (--{name}), or make a new case."
+                f"The mask in {folder} ({source.origin}) belongs to {kept.mri.name}, and {t1.name} is another scan. "
+                "Give a mask for the new scan in its place (--lesion), or make a new case."
             )
-        masks[name] = _stored(mask_path(folder, name), source, bool), source
-    for name, mask in new.items():
-        masks[name] = _accepted(folder, read_mask(_path_or_image(mask), t1.volume, t1.name), mask)
+        image = _stored(mask_path(folder, name), source, bool)
+        masks[name] = replace(image, name=f"“{source.style.label}”" if source.drawn else image.name), source
+    for name, (mask, style) in new.items():
+        image, origin = _accepted(folder, read_mask(_path_or_image(mask), t1.volume, t1.name), mask)
+        masks[name] = image, MaskSource(**dict(origin), style=style)
     return dict(sorted(masks.items()))
 
 

@@ -23,6 +23,7 @@ from .checks import HEAD_CHECK, HeadCheck, load_head_check, store_run_check
 from .folder import T1, mask_path, result_folder
 from .images import compact, read_volume, write_volume
 from .intake import Intake
+from .masks import keep_if_drawn
 from .record import is_case, read_record, write_record
 from .review import ANATOMY_VIEW, PROBE_NAME, RESULT_NAME, AnatomyView
 from .work import Work
@@ -32,11 +33,14 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
     record, before = intake.record, read_record(folder).inputs if is_case(folder) else None
     if not before or before.mri != record.inputs.mri or intake.t1.files:
         _publish_t1(folder, intake, same_scan=before is not None and before.mri.sha256 == record.inputs.mri.sha256)
+    for name, source in before.masks.items() if before else ():
+        if record.inputs.masks.get(name) != source:
+            keep_if_drawn(folder, name, source)
     for name, image in intake.masks.items():
         if image.files or not before or before.masks.get(name) != record.inputs.masks[name]:
             write_volume(mask_path(folder, name), image.volume, record.simulated)
     known, given = (
-        {(role, each.sha256): each.name for role, each in x.by_role()} if x else {} for x in (before, record.inputs)
+        {(role, each.sha256): each.origin for role, each in x.by_role()} if x else {} for x in (before, record.inputs)
     )
     for verb, these, those in (("Removed", known, given), ("Added", given, known)):
         for (role, sha256), name in these.items():

@@ -1,15 +1,17 @@
 """case.json: who the patient is, what was given, and what was done. docs/case-format.md describes it."""
 
 import json
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from ..errors import InputError
 from ..findings import Finding
 from ..result import Bookmark
+from ..result.masks import MaskStyle
 from ..store import write_json
 from ..version import VERSION
 
@@ -31,16 +33,42 @@ class Source(BaseModel):
     simulated: bool = False
     findings: tuple[Finding, ...] = ()  # from reading it
 
+    @property
+    def origin(self) -> str:
+        return self.name
+
     def location(self, folder: Path) -> Path:
         return folder / (self.path or self.name)
+
+
+class MaskSource(Source):
+    """`name` is that of the file that it was imported from, if any."""
+
+    style: MaskStyle
+    drawn: bool = False  # made or changed here; the checksum is then that of the case's own file
+
+    @field_validator("style")
+    @classmethod
+    def _has_plain_color(cls, style: MaskStyle) -> MaskStyle:
+        if not re.fullmatch("#[0-9a-fA-F]{6}", style.color):
+            raise ValueError("a color is written as #rrggbb")
+        return style
+
+    @property
+    def origin(self) -> str:
+        return (f"{self.name}, edited" if self.name else "drawn in megconn") if self.drawn else self.name
 
 
 class Sources(BaseModel):
     mri: Source
     meg: tuple[Source, ...] = ()
-    masks: dict[str, Source] = {}  # by name, as "lesion" and "soz"
+    masks: dict[str, MaskSource] = {}  # by name, as "lesion" and "soz"
     empty_room: Source | None = None
     trans: Source | None = None
+
+    @property
+    def lesion_parts(self) -> list[str]:
+        return [name for name, source in self.masks.items() if source.style.role.is_lesion]
 
     def by_role(self) -> list[tuple[str, Source]]:
         single = {
@@ -94,6 +122,8 @@ class Record(BaseModel):
         return any(source.simulated for _, source in self.inputs.by_role())
 
     def log(self, action: str) -> None:
+        if self.history and self.history[-1].action == action and action.startswith("Drew"):
+            self.history.pop()  # one entry for a run of strokes
         self.history.append(Event(time=datetime.now(UTC).isoformat(timespec="seconds"), action=action, version=VERSION))
 
 

@@ -64,8 +64,9 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         patient_name=record.patient.name,
         patient_id=record.patient.id,
         simulated=record.simulated,
-        inputs=tuple(InputFile(role, source.name, source.sha256) for role, source in record.inputs.by_role()),
+        inputs=tuple(InputFile(role, source.origin, source.sha256) for role, source in record.inputs.by_role()),
         stale={name: reason for name, basis in bases.items() if (reason := now.why_stale(name, basis))},
+        mask_styles={name: source.style for name, source in record.inputs.masks.items()},
         bookmarks=tuple(record.bookmarks),
         result_ids={name: store.key_of(basis) for name, basis in bases.items()},
     )

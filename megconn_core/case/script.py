@@ -6,6 +6,7 @@ from typing import Any
 
 from .basis import Snapshot
 from .folder import T1, mask_path
+from .images import read_volume
 
 
 def as_script(folder: Path) -> str:
@@ -13,11 +14,14 @@ def as_script(folder: Path) -> str:
     folder, now = folder.absolute(), Snapshot.of(folder)
     record, inputs = now.record, now.record.inputs
     files: dict[str, Any] = {"meg": [str(run.location(folder)) for run in inputs.meg], "mri": str(folder / T1)}
-    files |= {name: str(mask_path(folder, name)) for name in inputs.masks}
     others = {"empty_room": inputs.empty_room, "trans": inputs.trans}
     files |= {name: str(source.location(folder)) for name, source in others.items() if source}
     patient = {"patient_name": record.patient.name, "patient_id": record.patient.id}
     lines = ["import megconn_core as mc\n", _call("case = mc.Case.create", f"{folder.name}-script", files | patient)]
+    for name, mask in inputs.masks.items():
+        if read_volume(mask_path(folder, name), bool).data.any():
+            described = {"name": mask.style.label, "role": mask.style.role.value}
+            lines.append(_call("case.add_mask", str(mask_path(folder, name)), described))
     for run, (source, choices) in enumerate(zip(inputs.meg, now.choices, strict=True)):
         if choices.plain():
             lines.append(_call("case.set_cleaning", run, choices.plain()))

@@ -1,5 +1,6 @@
 """Which steps of a case are done, out of date, or need a look. It reads only small files."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def _report(folder: Path, current_id: str) -> Status:
     return Status(Standing.DONE)
 
 
-def _warnings(sources: list[Source]) -> list[str]:
+def _warnings(sources: Iterable[Source]) -> list[str]:
     return [each.text for source in sources for each in source.findings if each.severity is not Severity.NOTE]
 
 

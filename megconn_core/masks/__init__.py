@@ -1,5 +1,1 @@
-"""From a user's mask to regions of sources."""
-
-from .regions import TumorRegions, depth_matched, lesion_side, tumor_regions
-
-__all__ = ["TumorRegions", "depth_matched", "lesion_side", "tumor_regions"]
+"""Drawing and editing a mask, and the regions of sources that follow from it."""

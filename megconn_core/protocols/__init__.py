@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InputError
-from ..result import Result
+from ..geometry import Volume, Warp
+from ..result import Preview, Probe, Result
 from ..study import AnalysisSettings, Study
 from . import tumor
 
@@ -20,6 +21,8 @@ class Protocol:
     purpose: str
     settings: type[AnalysisSettings]
     run: Callable[[Study, Any], Result]
+    # From a result, its probe, the warp and the settings, to a function that gives a mask's numbers.
+    preview: Callable[[Result, Probe, Warp, Any], Callable[[Volume], Preview]] | None = None
 
     def parse_settings(self, values: Mapping[str, Any]) -> AnalysisSettings:
         """From Python values, or from text as it is typed after --set."""
@@ -39,7 +42,7 @@ class Protocol:
             raise InputError(f"{subject}: {cause[0].lower()}{cause[1:]}.") from None
 
 
-PROTOCOLS = {"tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run)}
+PROTOCOLS = {"tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run, tumor.TumorPreview)}
 
 
 def find_protocol(name: str) -> Protocol:

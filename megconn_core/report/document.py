@@ -1,7 +1,6 @@
 """Everything that the report says, as plain data. The layout decides only where it goes."""
 
 import datetime
-import math
 import platform
 from importlib import metadata
 
@@ -109,18 +108,10 @@ def _table(table: Table) -> Json:
         "headers": [column.label for column in table.columns],
         "numeric": [not any(isinstance(row[at], str) for row in table.rows) for at in range(len(table.columns))],
         "rows": [
-            [_cell(value, column.format) for value, column in zip(row, table.columns, strict=True)]
+            [wording.cell(value, column.format) for value, column in zip(row, table.columns, strict=True)]
             for row in table.rows
         ],
     }
-
-
-def _cell(value: str | float | None, specification: str) -> str:
-    if isinstance(value, str):
-        return value
-    if value is None or math.isnan(value):
-        return "n/a"  # a dash would pass for a minus sign
-    return wording.with_minus(format(value, specification or (".4g" if isinstance(value, float) else "")))
 
 
 def _versions() -> str:

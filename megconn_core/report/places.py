@@ -55,4 +55,4 @@ def peaks(review: Review, shown: Map) -> list[Place]:
         nearest = region_name(labels[distances_mm.argmin()])
         return nearest if labels[source] else f"{nearest} (near)"
 
-    return [Place(name(source), float(values[source]), points[source]) for source in found]
+    return [Place(name(source), float(values[source]), points[source]) for source in found.tolist()]

@@ -10,12 +10,12 @@ from skimage import measure
 
 from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
-from ..result import Result, Review
+from ..geometry.boxes import cropped
+from ..result import Preview, Result, Review
+from ..result.masks import MaskStyle
 from .orientation import Field
-from .wording import mask_label
+from .wording import one_line
 
-LESION_COLOR = "#2bf06e"
-_MASK_COLORS = ("#ff6bf0", "#ffa53d", "#b9a0ff")
 _OUTLINE_COLORS = ("#ffe14d", "#7fe9ff", "#ffffff")
 _PADDING = 3  # voxels around a cropped mask, so that its contours and its surface close
 _CONTOUR_STEP_MM = 0.7
@@ -54,27 +54,20 @@ class Region:
         return [start + line * step for line in measure.find_contours(inside, 0.5)]
 
 
-def _cropped(mask: Volume) -> Volume:
-    inside = mask.data.astype(bool, copy=False)
-    spans = [np.flatnonzero(inside.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
-    affine = mask.affine.astype(float)
-    affine[:3, 3] = apply_affine(mask.affine, [span[0] - _PADDING for span in spans])
-    return Volume(np.pad(inside[tuple(slice(span[0], span[-1] + 1) for span in spans)], _PADDING), affine)
+def mask_region(mask: Volume, style: MaskStyle) -> Region:
+    return Region(one_line(style.label), style.color, cropped(mask, _PADDING), derived=False)
 
 
 def mask_regions(review: Review) -> list[Region]:
-    """The user's masks, the lesion first."""
-    colors = itertools.cycle(_MASK_COLORS)
-    return [
-        Region(mask_label(name), LESION_COLOR if name == "lesion" else next(colors), _cropped(mask), derived=False)
-        for name, mask in sorted(review.masks.items(), key=lambda item: item[0] != "lesion")
-        if mask.data.any()
-    ]
+    """The user's masks that are visible, the lesion's first. Those are always drawn, since results rest on them."""
+    styled = [(mask, review.style(name)) for name, mask in review.masks.items() if mask.data.any()]
+    styled.sort(key=lambda pair: not pair[1].role.is_lesion)
+    return [mask_region(mask, style) for mask, style in styled if style.visible or style.role.is_lesion]
 
 
-def outline_regions(result: Result) -> list[Region]:
+def outline_regions(result: Result | Preview) -> list[Region]:
     return [
-        Region(outline.label, color, _cropped(outline.mask), derived=True, in_3d=outline.in_3d)
+        Region(outline.label, color, cropped(outline.mask, _PADDING), derived=True, in_3d=outline.in_3d)
         for outline, color in zip(result.outlines.values(), itertools.cycle(_OUTLINE_COLORS))
         if outline.mask.data.any()
     ]

@@ -1,5 +1,6 @@
 """What all pictures of one patient share: where the brain is, its two sides, the T1's grays, and the masks."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from .sampler import Sampler
 
 _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side marks
 _BRAIN_MARGIN_MM = 14
+_MOST_REGIONS = 32
 _MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
 _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
 
@@ -45,7 +47,7 @@ class Scene:
         self.review = review
         self.masks, self.t1 = mask_regions(review), Sampler(review.t1)
         self._cortices: dict[Side | None, tuple[Surface, Array]] = {}
-        self._bodies: dict[Region, list[Body]] = {}
+        self.bodies = functools.lru_cache(_MOST_REGIONS)(self._bodies_of)  # a mask that is being drawn leaves many
         sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
         points = np.vstack(
             [apply_affine(review.brain.affine, sparse), *(region.mask.points() for region in self.masks)]
@@ -117,11 +119,6 @@ class Scene:
                 both = Surface(np.vstack([left.vertices, right.vertices]), faces)
                 self._cortices[None] = both, np.vstack([left_normals, right_normals])
         return self._cortices[hemisphere]
-
-    def bodies(self, region: Region) -> list[Body]:
-        if region not in self._bodies:
-            self._bodies[region] = self._bodies_of(region)
-        return self._bodies[region]
 
     def _bodies_of(self, region: Region) -> list[Body]:
         pieces, _ = ndimage.label(region.mask.data, np.ones((3, 3, 3)))

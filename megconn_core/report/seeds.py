@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..result import Map, Outline, Result, Review, Scale, Seed
-from .wording import mask_label, position
+from .wording import one_line, position
 
 SEED_MEASURE = "mim_seed"
 
@@ -25,13 +25,14 @@ def with_seed(result: Result, review: Review, seed: Seed) -> Result:
     mask = review.masks[seed.mask] if seed.mask else None
     sources = np.flatnonzero(mask.sample(probe.points) >= 0.5).tolist() if mask else []
     if not sources:
-        nearest = probe.nearest(mask.centroid() if mask else np.array(seed.point_ras))
+        place = seed.point_ras or (mask.centroid() if mask and mask.data.any() else None)
+        nearest = None if place is None else probe.nearest(place)
         if nearest is None:
             raise InputError("There is no source at that place. Choose a point or a mask within the brain.")
         sources = [nearest]
     if seed.mask:
-        name = mask_label(seed.mask).lower()
-        label, described, outlines = f"MIM with {name}", f"the sources in the mask “{name}”, on average", {}
+        name = one_line(review.style(seed.mask).label)
+        label, described, outlines = f"MIM with “{name}”", f"the sources in the mask “{name}”, on average", {}
     else:
         label, described = "MIM with a point", f"the point at RAS {position(probe.points[sources[0]])} mm"
         cell = probe.grid.to_volume(np.arange(len(probe.points)) == sources[0])

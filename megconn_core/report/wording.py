@@ -1,20 +1,17 @@
 """The words that the window and the report share."""
 
+import math
+
 from ..arrays import Array
 from ..findings import Finding, Severity
 from ..result import Map, Result, Review, Scale
 
 SIMULATED = "SIMULATED"
-_MASK_LABELS = {"lesion": "Tumor / lesion", "soz": "Seizure onset zone"}
 
 
 def words(name: str) -> str:
     """A name such as "upper_alpha" as a user reads it."""
     return name[:1].upper() + name[1:].replace("_", " ")
-
-
-def mask_label(name: str) -> str:
-    return _MASK_LABELS.get(name, words(name))
 
 
 def band_range(result: Result, band: str) -> str:
@@ -42,8 +39,17 @@ def map_value(shown: Map, value: float) -> str:
 
 def anatomy_statements(review: Review) -> tuple[str, ...]:
     """What stands in for a result's statements where there is none."""
-    volumes = (f"{mask_label(name)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
+    volumes = (f"{one_line(review.style(name).label)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
     return ("This case has no current MEG result.", *volumes)
+
+
+def cell(value: str | float | None, specification: str) -> str:
+    """Of a table."""
+    if isinstance(value, str):
+        return value
+    if value is None or math.isnan(value):
+        return "n/a"  # a dash would pass for a minus sign
+    return with_minus(format(value, specification or (".4g" if isinstance(value, float) else "")))
 
 
 def patient_name(name: str) -> str:

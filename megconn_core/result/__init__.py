@@ -2,7 +2,7 @@
 
 from .parts import Chart, Column, Estimate, Map, Outline, Scale, Spectrum, Table, band_label
 from .probe import Probe, ProbedRun
-from .result import Methods, Result
+from .result import Methods, Preview, Result
 from .review import Bookmark, InputFile, Review, Seed, Viewpoint
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Map",
     "Methods",
     "Outline",
+    "Preview",
     "Probe",
     "ProbedRun",
     "Result",

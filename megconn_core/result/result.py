@@ -19,6 +19,15 @@ class Methods:
 
 
 @dataclass(frozen=True, eq=False)
+class Preview:
+    """What a result would be with another mask: no intervals, no findings stated, and never stored."""
+
+    table: Table
+    outlines: dict[str, Outline]
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     protocol: str
     title: str

@@ -5,6 +5,7 @@ from typing import Literal
 
 from ..findings import Finding
 from ..geometry import Surface, Volume, Warp
+from .masks import MaskStyle
 from .result import Result
 
 
@@ -71,6 +72,10 @@ class Review:
     warp: Warp | None = None
     bookmarks: tuple[Bookmark, ...] = ()
     result_ids: dict[str, str] = field(default_factory=dict)  # by protocol; an ID changes with inputs and settings
+    mask_styles: dict[str, MaskStyle] = field(default_factory=dict)
+
+    def style(self, mask: str) -> MaskStyle:
+        return self.mask_styles.get(mask) or MaskStyle.usual(mask)
 
     def is_current(self, bookmark: Bookmark) -> bool:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)

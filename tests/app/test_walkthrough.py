@@ -92,9 +92,9 @@ def test_the_demo_shows_its_loss_on_the_left_and_answers_for_any_point(
     assert np.linalg.norm(page.model.seed.point_ras - page.model.cursor) < 1e-6
     click(page.bookmark_button)
     page.findChild(QInputDialog).accept()
-    click(page.controls.mask_buttons["lesion"])
+    choose(page.controls.seed_masks, "lesion")
     settle(window)
-    assert page.model.title.startswith("MIM with tumor")
+    assert page.model.title.startswith("MIM with “Tumor")
     assert not page.controls.point_button.isChecked()
     report = saved_report(window, monkeypatch, tmp_path / "demo.pdf")
     assert all(words in report for words in ("SIMULATED", "is lower than in the mirror region", "MIM with a point"))

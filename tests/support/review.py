@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 from megconn_core import store
 from megconn_core.case.basis import Snapshot
 from megconn_core.case.images import write_volume
-from megconn_core.case.record import Patient, Record, Source, Sources, write_record
+from megconn_core.case.record import MaskSource, Patient, Record, Source, Sources, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
 from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
@@ -183,7 +183,10 @@ def store_as_case(folder, review):
     def source(name):
         return Source(name=name, path=None, sha256=name, simulated=review.simulated)
 
-    inputs = Sources(mri=source("T1"), masks={name: source(name) for name in review.masks})
+    inputs = Sources(
+        mri=source("T1"),
+        masks={name: MaskSource(**dict(source(name)), style=review.style(name)) for name in review.masks},
+    )
     patient, settings = (
         Patient(name=review.patient_name, id=review.patient_id),
         {name: {} for name in reversed(review.results)},

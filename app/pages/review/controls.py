@@ -22,7 +22,6 @@ from ...widgets import STRETCH, Choice, button, check_box, clear, column, label,
 
 _SWATCH = QSize(26, 10)
 _BANDS_IN_ROW = 3
-_SEED_WORDS = {"lesion": "The tumor", "soz": "The SOZ"}
 _MASK_TIP = "This mask’s mean coupling with each point of the brain"
 
 
@@ -41,14 +40,11 @@ class Controls(QWidget):
         self.cuts = self._choice("Cut", {None: "No cut"} | {plane: f"{plane.capitalize()} cut" for plane in Plane}, cut)
         self.cuts.setToolTip("Opens the brain at the cursor, to show deep sources")
         tip = "While this is on, each click shows that point’s coupling with the whole brain"
-        self.point_button = button("A point", lambda: self.seed_chosen.emit(None), tip, "small")
+        self.point_button = button("A point", lambda: self.seed_chosen.emit(None), tip)
         self.point_button.setCheckable(True)
-        self.mask_buttons = {
-            name: button(
-                _SEED_WORDS.get(name, name), partial(self.seed_chosen.emit, Seed(mask=name)), _MASK_TIP, "small"
-            )
-            for name in model.review.masks
-        }
+        masks = {name: model.review.style(name).label for name, mask in model.review.masks.items() if mask.data.any()}
+        self.seed_masks = Choice("Mask", masks, lambda name: self.seed_chosen.emit(Seed(mask=name)), _MASK_TIP).narrow()
+        self.seed_masks.setPlaceholderText("A mask")
         self.opacity = self._slider("Opacity", model.set_opacity)
         self.threshold = self._slider("Threshold", model.set_threshold)
         self.band_buttons: dict[str, QPushButton] = {}
@@ -75,8 +71,9 @@ class Controls(QWidget):
             (self.cuts, model.cut),
         ):
             choice.show_value(value)
-        for each in (self.point_button, *self.mask_buttons.values()):
-            each.setEnabled(model.probe is not None)
+        self.point_button.setEnabled(model.probe is not None)
+        self.seed_masks.setEnabled(model.probe is not None and self.seed_masks.count() > 0)
+        self.seed_masks.show_value(model.seed.mask if model.seed and model.shows_seed else None)
         for box, region in zip(self.region_boxes, model.regions, strict=True):
             box.setChecked(region not in model.hidden)
         self._map_group.setVisible(model.overlay is not None)
@@ -125,7 +122,7 @@ class Controls(QWidget):
         self._bands.setSpacing(4)
         for place in range(_BANDS_IN_ROW):
             self._bands.setColumnStretch(place, 1)
-        seeds = label("CONNECTIVITY OF", "heading"), row(self.point_button, *self.mask_buttons.values(), spacing=4)
+        seeds = label("CONNECTIVITY OF", "heading"), row(self.point_button, self.seed_masks, spacing=4)
         scale = self._unit, self._color_bar, self._caption
         group = QWidget()
         group.setLayout(

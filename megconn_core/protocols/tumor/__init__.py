@@ -1,5 +1,6 @@
 """Activity and connectivity in and around a tumor, after Shekoohishooli et al."""
 
+from .preview import TumorPreview
 from .protocol import run
 from .settings import TumorSettings
 
@@ -8,4 +9,4 @@ PURPOSE = (
     "of the brain, after Shekoohishooli et al. (2021). Without a mask it gives whole-brain maps."
 )
 
-__all__ = ["PURPOSE", "TumorSettings", "run"]
+__all__ = ["PURPOSE", "TumorPreview", "TumorSettings", "run"]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...masks import TumorRegions, depth_matched
+from ...masks.regions import TumorRegions, depth_matched
 from ...progress import Progress
 from ...stats import Interval, jackknife, relative_difference
 from .values import RunSpectra, Values, source_values

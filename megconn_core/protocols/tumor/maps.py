@@ -3,6 +3,8 @@
 import numpy as np
 
 from ...arrays import Array
+from ...geometry import Grid
+from ...masks.regions import TumorRegions
 from ...result import Map, Outline, Scale
 from ...stats import relative_difference
 from .contrasts import MEASURES
@@ -88,15 +90,11 @@ def key_maps(measurement: Measurement) -> tuple[str, ...]:
     return tuple(leading + [f"{measure}_{band}" for measure in usual])
 
 
-def outlines(measurement: Measurement) -> dict[str, Outline]:
-    if not (regions := measurement.regions):
-        return {}
+def region_outlines(grid: Grid, regions: TumorRegions) -> dict[str, Outline]:
     drawn = {"peritumor": ("Tumor and peritumor", regions.affected)}
     if regions.has_mirror:
         drawn["mirror"] = ("Mirror region", regions.mirror)
     return {
-        name: Outline(
-            label, measurement.grid.inside.with_data(measurement.grid.to_volume(mask).data > 0), name == "peritumor"
-        )
+        name: Outline(label, grid.inside.with_data(grid.to_volume(mask).data > 0), name == "peritumor")
         for name, (label, mask) in drawn.items()
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...arrays import Array
 from ...geometry import Grid
-from ...masks import TumorRegions
+from ...masks.regions import TumorRegions
 from ...sources import Band
 from ..quality import Quality
 from .contrasts import Comparisons, RegionMeans

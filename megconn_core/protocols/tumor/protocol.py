@@ -8,7 +8,7 @@ from ...anatomy.atlas import labels_in_lobe
 from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, warning
-from ...masks import TumorRegions, tumor_regions
+from ...masks.regions import TumorRegions, tumor_regions
 from ...result import Result, Spectrum
 from ...sources import N_BLOCKS, Band, sensor_distance_mm
 from ...stats import relative_difference
@@ -88,7 +88,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         tables=tables.all_tables(measurement),
         charts=tables.charts(measurement),
         spectra={"regions": Spectrum("Spectra", "NAI per Hz", frequencies_hz, lines)},
-        outlines=maps.outlines(measurement),
+        outlines=maps.region_outlines(grid, regions) if regions else {},
         probe=make_probe(grid, runs, spectra, list(bands)),
     )
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from megconn_core.geometry import Volume, apply_affine, rigid
-from megconn_core.masks import depth_matched, tumor_regions
+from megconn_core.masks.regions import depth_matched, tumor_regions
 
 # A head that is turned, lies far to the scanner's right, and is smaller than the template.
 TO_RAS = rigid((5, -8, 12), (70, -10, 20)) @ np.diag([0.8, 0.8, 0.8, 1])

@@ -1,0 +1,185 @@
+"""The Masks page's state: the masks as they are being drawn, and what the numbers would be with them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import partial
+
+import numpy as np
+
+from megconn_core.arrays import Array
+from megconn_core.case import masks as stored
+from megconn_core.case.review import load_probe
+from megconn_core.geometry import Volume
+from megconn_core.geometry.boxes import box_of
+from megconn_core.masks import shapes
+from megconn_core.masks.history import EditedMask
+from megconn_core.masks.reshaping import whole
+from megconn_core.report.orientation import Plane
+from megconn_core.report.regions import Region, mask_region, outline_regions
+from megconn_core.result import Preview
+from megconn_core.result.masks import MaskRole, MaskStyle, union
+
+from .session import Session
+from .view import ViewModel
+
+Write = Callable[[], None]
+
+
+class Pen(StrEnum):
+    BRUSH = "brush"
+    ERASER = "eraser"
+    POLYGON = "polygon"
+    FREEHAND = "freehand"
+    FILL = "fill"
+    SPHERE = "sphere"
+
+
+@dataclass
+class Layer:
+    edited: EditedMask
+    style: MaskStyle
+    region: Region | None = None  # as of the last whole stroke; None while it is empty
+
+
+class MasksModel(ViewModel):
+    """Every change is handed to `store` at once, as a function that writes it. A window does that on a thread."""
+
+    def __init__(self, session: Session, store: Callable[[Write], object] = lambda write: write()) -> None:
+        assert session.review is not None
+        super().__init__(session.review, session.scene)
+        self._session, self.store = session, store
+        self.layers = {
+            name: Layer(EditedMask(mask), self.review.style(name)) for name, mask in self.review.masks.items()
+        }
+        self.chosen = next(iter(self.layers), None)
+        self.pen: Pen | None = None
+        self.radius_mm, self.is_solid, self.subtracts = 5.0, False, False
+        self.plane = Plane.AXIAL  # the one last drawn on
+        self.is_drawing = False
+        self.preview: Preview | None = None
+        self._outlines: list[Region] = []
+        self._redraw(*self.layers.values())
+
+    @property
+    def layer(self) -> Layer:
+        """The chosen one. Drawing with none makes the tumor's."""
+        if self.chosen is None:
+            self.add("Tumor", MaskRole.TUMOR)
+        assert self.chosen is not None
+        return self.layers[self.chosen]
+
+    @property
+    def shown_regions(self) -> tuple[Region, ...]:
+        drawn = self.layer.region if self.is_drawing else None  # the pane draws the stroke in hand by itself
+        return tuple(region for region in self.regions if region is not drawn)
+
+    def lesion(self) -> Volume | None:
+        """A copy, for another thread."""
+        found = union(each.edited.volume for each in self.layers.values() if each.style.role.is_lesion)
+        return found and found.with_data(found.data.copy(order="K"))
+
+    def add(self, label: str, role: MaskRole) -> None:
+        self.chosen = stored.free_name(label, role, self.layers)
+        style = replace(MaskStyle.usual(label, role, (each.style for each in self.layers.values())), label=label)
+        self.layers[self.chosen] = Layer(
+            EditedMask(self.review.t1.with_data(np.zeros_like(self.review.t1.data, bool))), style
+        )
+        self._save()
+
+    def remove(self) -> None:
+        if name := self.chosen:
+            del self.layers[name]
+            self.chosen = next(iter(self.layers), None)
+            self._changed(partial(stored.remove_mask, self._session.folder, name), name, None)
+
+    def restyle(self, name: str, **changes: object) -> None:
+        layer = self.layers[name]
+        if (style := replace(layer.style, **changes)) != layer.style:  # type: ignore[arg-type]
+            layer.style = style
+            self._redraw(layer)
+            self.store(partial(stored.restyle_mask, self._session.folder, name, style))
+
+    def dab(self, start: Array, stop: Array, plane: Plane) -> None:
+        """One movement of brush or eraser."""
+        edited, self.plane, self.is_drawing = self.layer.edited, plane, True
+        patch = shapes.brush(edited.volume, start, stop, self.radius_mm, None if self.is_solid else plane.axis)
+        edited.paint(patch, self.pen is not Pen.ERASER)
+
+    def outline(self, corners: list[Array], plane: Plane) -> None:
+        self.plane = plane
+        if len(corners) > 2:
+            self.apply(lambda mask: shapes.polygon(mask, corners, plane.axis), not self.subtracts)
+
+    def sphere(self, center: Array, radius_mm: float) -> None:
+        self.apply(lambda mask: shapes.brush(mask, center, center, radius_mm), not self.subtracts)
+
+    def fill(self, point: Array, plane: Plane) -> None:
+        self.apply(lambda mask: shapes.enclosed(mask, point, plane.axis))
+
+    def interpolate(self) -> None:
+        self.apply(lambda mask: shapes.between_slices(mask, self.plane.axis))
+
+    def add_atlas_regions(self, labels: list[int]) -> None:
+        self.apply(lambda _: whole(np.isin(self.review.atlas.data, labels)))
+
+    def combine(self, other: str, operation: Callable[[Array, Array], Array]) -> None:
+        theirs, ours = self.layers[other].edited.volume.data, self.layer.edited.volume.data
+        box = box_of(ours | theirs)
+        self.reshape(lambda _: shapes.Patch(box, operation(ours[box], theirs[box])))
+
+    def apply(self, shape: Callable[[Volume], shapes.Patch], value: bool = True) -> None:
+        self.layer.edited.paint(shape(self.layer.edited.volume), value)
+        self.end_stroke()
+
+    def reshape(self, change: Callable[[Volume], shapes.Patch]) -> None:
+        self.layer.edited.replace(change(self.layer.edited.volume))
+        self.end_stroke()
+
+    def end_stroke(self) -> None:
+        self.is_drawing = False
+        if self.layer.edited.end_stroke():
+            self._save()
+
+    def undo(self) -> None:
+        if self.chosen and self.layer.edited.undo():
+            self._save()
+
+    def redo(self) -> None:
+        if self.chosen and self.layer.edited.redo():
+            self._save()
+
+    def previewer(self) -> Callable[[Volume], Preview] | None:
+        """Slow to make. None without a result that differs from the case by its mask at most."""
+        from megconn_core.protocols import find_protocol
+
+        session, name = self._session, self._session.protocol
+        if not (session.can_preview and self.review.warp and (probe := load_probe(session.folder, name))):
+            return None
+        protocol = find_protocol(name)
+        settings = protocol.parse_settings(session.record.settings[name])
+        return protocol.preview and protocol.preview(self.review.results[name], probe, self.review.warp, settings)
+
+    def show_preview(self, preview: Preview | None) -> None:
+        self.preview, self._outlines = preview, outline_regions(preview) if preview else []
+        self._redraw()
+
+    def _save(self) -> None:
+        layer, name = self.layer, self.chosen
+        assert name is not None
+        if not layer.style.visible:  # nobody is to draw unseen
+            self.restyle(name, visible=True)
+        copy = layer.edited.volume.with_data(layer.edited.volume.data.copy(order="K"))
+        self._redraw(layer)
+        self._changed(partial(stored.save_mask, self._session.folder, name, copy, layer.style), name, copy)
+
+    def _changed(self, write: Write, name: str, mask: Volume | None) -> None:
+        self._redraw()
+        self._session.put_mask(name, mask)
+        self.store(write)
+
+    def _redraw(self, *layers: Layer) -> None:
+        for layer in layers:
+            layer.region = mask_region(layer.edited.part(), layer.style) if layer.edited.volume_ml else None
+        masks = [each.region for each in self.layers.values() if each.region and each.style.visible]
+        self.regions = [*masks, *self._outlines]

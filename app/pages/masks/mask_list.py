@@ -1,0 +1,131 @@
+"""The case's masks, and the chosen one's name, role and color."""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+
+from PyQt6.QtCore import QSignalBlocker, Qt
+from PyQt6.QtGui import QColor, QIcon, QPixmap
+from PyQt6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QMenu, QWidget
+
+from megconn_core.result.masks import MASK_COLORS, MaskRole
+
+from ...models.masks import Layer, MasksModel
+from ...widgets import Choice, button, column, confirm, frame, label, row, without_mnemonic
+from .atlas_dialog import AtlasDialog
+from .tools import Act
+
+ROLES = {role: role.capitalize() for role in MaskRole} | {MaskRole.SOZ: "Seizure onset zone"}
+_COMBINATIONS = {"Add": operator.or_, "Subtract": operator.gt, "Keep only the overlap with": operator.and_}
+_ROLE_TIP = "All masks with the role tumor or lesion are analyzed together"
+
+
+class MaskList(QWidget):
+    def __init__(self, model: MasksModel, act: Act, import_mask: Callable[[], object]) -> None:
+        super().__init__()
+        self._model, self._act = model, act
+        self.list = QListWidget()
+        self.list.setFixedHeight(92)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setToolTip("The chosen mask is the one drawn on. The box shows or hides it.")
+        self.list.currentRowChanged.connect(lambda index: act(partial(self._choose, index)))
+        self.list.itemChanged.connect(self._checked)
+        self.new_button, self.import_button = (
+            button("New", role="tool"),
+            button("Import…", import_mask, "NIfTI, MGZ, NRRD or MRIcron, drawn on this T1", "tool"),
+        )
+        self.new_menu, self.combine_menu = QMenu(self), QMenu(self)
+        for role, words in ROLES.items():
+            self.new_menu.addAction(words, partial(act, partial(model.add, words, role)))
+        self.new_button.setMenu(self.new_menu)
+        self.remove_button = button("Remove", self._remove, role="tool")
+        self.name = QLineEdit()
+        self.name.setAccessibleName("Name")
+        self.name.editingFinished.connect(self._renamed)
+        self.roles = Choice("Role", ROLES, lambda role: self._restyle(role=role), _ROLE_TIP).narrow()
+        self.colors = Choice(
+            "Color", {color: words for words, color in MASK_COLORS.items()}, lambda color: self._restyle(color=color)
+        ).narrow()
+        self.atlas_button = button(
+            "Add regions…", self._ask_for_regions, "Add atlas regions or lobes to this mask", "tool"
+        )
+        combine = button("Combine", tip="With another mask, as a core with its edema", role="tool")
+        combine.setMenu(self.combine_menu)
+        self.combine_menu.aboutToShow.connect(self.list_combinations)
+        self._details = frame(
+            column(
+                self.name,
+                row(self.roles, self.colors, spacing=4),
+                row(self.atlas_button, combine, spacing=4),
+                spacing=4,
+            )
+        )
+        self._combine = combine
+        actions = row(self.new_button, self.import_button, self.remove_button, spacing=4)
+        self.setLayout(column(label("MASKS", "heading"), self.list, actions, self._details, spacing=4))
+
+    def refresh(self) -> None:
+        model = self._model
+        with QSignalBlocker(self.list):
+            if self.list.count() != len(model.layers):
+                self.list.clear()
+                self.list.addItems([""] * len(model.layers))
+            for index, (name, layer) in enumerate(model.layers.items()):
+                self._describe(self.list.item(index), layer)
+                if name == model.chosen:
+                    self.list.setCurrentRow(index)
+        for each in (self._details, self.remove_button):
+            each.setEnabled(model.chosen is not None)
+        self._combine.setEnabled(len(model.layers) > 1)
+        style = model.layer.style if model.chosen else None
+        if not (self.name.hasFocus() and self.name.isModified()):
+            self.name.setText(style.label if style else "")
+        self.roles.show_value(style and style.role)
+        self.colors.show_value(style and style.color)
+
+    def list_combinations(self) -> None:
+        self.combine_menu.clear()
+        for words, operation in _COMBINATIONS.items():
+            for name, layer in self._model.layers.items():
+                if name != self._model.chosen:
+                    combine = partial(self._act, partial(self._model.combine, name, operation))
+                    self.combine_menu.addAction(without_mnemonic(f"{words} “{layer.style.label}”"), combine)
+
+    def _describe(self, item: QListWidgetItem | None, layer: Layer) -> None:
+        assert item is not None
+        swatch = QPixmap(10, 10)
+        swatch.fill(QColor(layer.style.color))
+        item.setIcon(QIcon(swatch))
+        item.setText(f"{layer.edited.volume_ml:.1f} mL   {layer.style.label}")
+        item.setCheckState(Qt.CheckState.Checked if layer.style.visible else Qt.CheckState.Unchecked)
+
+    def _choose(self, index: int) -> None:
+        self._model.chosen = list(self._model.layers)[index]
+
+    def _checked(self, item: QListWidgetItem) -> None:
+        name, visible = list(self._model.layers)[self.list.row(item)], item.checkState() is Qt.CheckState.Checked
+        self._act(partial(self._model.restyle, name, visible=visible))
+
+    def _renamed(self) -> None:
+        if self.name.isModified() and self.name.text().strip():
+            self._restyle(label=self.name.text().strip())
+
+    def _restyle(self, **changes: object) -> None:
+        self.name.setModified(False)
+        if self._model.chosen:
+            self._act(partial(self._model.restyle, self._model.chosen, **changes))
+
+    def _remove(self) -> None:
+        kept = (
+            "An imported mask’s own file is not touched. One that was drawn here is kept in the case’s masks/earlier."
+        )
+        confirm(
+            self,
+            f"Remove the mask “{self._model.layer.style.label}”?",
+            kept,
+            "Remove",
+            partial(self._act, self._model.remove),
+        )
+
+    def _ask_for_regions(self) -> None:
+        AtlasDialog(self, lambda labels: self._act(partial(self._model.add_atlas_regions, labels))).open()

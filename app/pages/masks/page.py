@@ -1,0 +1,120 @@
+"""The page's layout, and the way from a stroke to the stored mask and the numbers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtWidgets import QFileDialog
+
+from megconn_core.case.intake import Given
+from megconn_core.case.masks import free_name
+from megconn_core.errors import InputError
+from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.steps import Step
+
+from ...host import Host
+from ...models.masks import MasksModel
+from ...models.session import Session
+from ...views.brain_pane import BrainPane
+from ...views.viewer import Viewer
+from ...widgets import STRETCH, column, finding_labels, label, refill, row
+from ..page import Page, not_prepared, panel
+from .drawing_pane import DrawingPane
+from .live import LiveNumbers
+from .mask_list import MaskList
+from .tools import Tools
+
+
+def load(session: Session) -> MasksModel | None:
+    return MasksModel(session) if session.review else None
+
+
+def build(host: Host, model: MasksModel | None) -> Page:
+    return MasksPage(host, model) if model else not_prepared(host, Step.MASKS)
+
+
+class MasksPage(Page):
+    def __init__(self, host: Host, model: MasksModel) -> None:
+        super().__init__(host)
+        self.model, self.brain = model, BrainPane(model, host)
+        model.store = self._store
+        self.viewer = Viewer(model, self.brain, host.preferences, DrawingPane)
+        self.masks, self.tools = MaskList(model, self._act, self._import), Tools(model, self._act)
+        self.live, self._origin = LiveNumbers(host, model), column()
+        self._could_preview: bool | None = None
+        for pane in self.viewer.slices.values():
+            assert isinstance(pane, DrawingPane)
+            pane.acted.connect(self._act)
+            pane.stroked.connect(self._show_volume)
+        for each in self.viewer.tool_buttons.values():
+            each.clicked.connect(partial(self._act, partial(setattr, model, "pen", None)))
+        for part in (self.viewer, self.live):
+            part.changed.connect(self.refresh)
+        self.commands |= self.viewer.commands | {
+            "undo": partial(self._act, model.undo),
+            "redo": partial(self._act, model.redo),
+        }
+        self._left = panel(self.masks, self.tools, STRETCH)
+        right = panel(label("THIS MASK", "heading"), self._origin, self.live, STRETCH)
+        self.setLayout(row(self.split("masks", (self._left, 280), (self.viewer, 0), (right, 300))))
+
+    def entered(self) -> None:
+        # A choice on another page may have outdated the result, or made it current again.
+        if (can_preview := self.host.case.can_preview) != self._could_preview:
+            self._could_preview = can_preview
+            self.live.start()
+
+    def refresh(self) -> None:
+        model, is_free = self.model, self.host.worker.is_busy or not self.host.doing
+        self._show_volume()
+        if model.is_drawing:  # nothing is to slow the stroke in hand
+            return
+        # While the case is being read anew, a stroke could miss the page that replaces this one.
+        for part in (self._left, self.viewer):
+            part.setEnabled(is_free)
+        self.masks.import_button.setEnabled(not self.host.doing)
+        source = self.host.case.record.inputs.masks.get(model.chosen or "")
+        region = model.layer.region if model.chosen else None
+        sides = sorted({body.side or "at the midline" for body in model.scene.bodies(region)}) if region else []
+        lines = (
+            [label(" and ".join(sides).capitalize() or "Empty", "strong")]
+            if model.chosen
+            else [label("None yet.", "muted")]
+        )
+        lines += [label(source.origin, "muted", wrap=True), *finding_labels(source.findings)] if source else []
+        refill(self._origin, *lines)
+        for each in (self.masks, self.tools, self.live, self.viewer):
+            each.refresh()
+        for tool_button in self.viewer.tool_buttons.values():
+            tool_button.setChecked(tool_button.isChecked() and model.pen is None)
+
+    def release(self) -> None:
+        if self.model.is_drawing:
+            self.model.end_stroke()
+        self.brain.release()
+
+    def _show_volume(self) -> None:
+        layer = self.model.layer if self.model.chosen else None
+        self.viewer.title.setText(f"{layer.edited.volume_ml:.1f} mL · {layer.style.label}" if layer else "Masks")
+
+    def _act(self, action: Callable[[], object], *_: object) -> None:
+        try:
+            action()
+        except InputError as error:
+            self.host.report_error(error)
+        self.refresh()
+
+    def _store(self, write: Callable[[], None]) -> None:
+        self.host.save_mask(write)
+        self.live.follow()
+
+    def _import(self) -> None:
+        start, layers = self.host.preferences.get("files_folder", ""), self.model.layers
+        if chosen := QFileDialog.getOpenFileName(self, "Import a mask", start)[0]:
+            words, styles = Path(chosen).name.partition(".")[0], [each.style for each in layers.values()]
+            # The first is taken for the tumor. A later one changes no result until it is given that role.
+            role = MaskRole.OTHER if any(style.role.is_lesion for style in styles) else MaskRole.TUMOR
+            style = replace(MaskStyle.usual(words, role, styles), label=words)
+            given = Given(masks={free_name(words, role, layers): (Path(chosen), style)})
+            self.host.store_inputs(self.host.case.folder, given, Step.MASKS)

@@ -1,0 +1,54 @@
+"""Storing the masks that a user draws."""
+
+import itertools
+import re
+import shutil
+import unicodedata
+from collections.abc import Container
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ..geometry import Volume
+from ..result.masks import MaskRole, MaskStyle
+from ..store import file_digest
+from .edits import editing_record
+from .folder import mask_path
+from .images import write_volume
+from .record import MaskSource
+
+
+def free_name(label: str, role: MaskRole, taken: Container[str]) -> str:
+    """For the mask's file. The first lesion and the first onset zone get the names that other programs look for."""
+    plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
+    stem = "_".join(re.findall("[a-z0-9]+", plain))[:40] or "mask"
+    first = ["lesion"] * role.is_lesion + ["soz"] * (role is MaskRole.SOZ) + [stem] * (stem not in ("lesion", "soz"))
+    names = itertools.chain(first, (f"{stem}_{number}" for number in itertools.count(2)))
+    return next(name for name in names if name not in taken)
+
+
+def save_mask(folder: Path, name: str, mask: Volume, style: MaskStyle) -> None:
+    """A new mask, or the new content of one. The file comes first, so the record never names one that is missing."""
+    with editing_record(folder, f"Drew the mask {name}") as record:
+        write_volume(mask_path(folder, name), mask, record.simulated)
+        old = record.inputs.masks.get(name) or MaskSource(name="", path=None, sha256="", style=style)
+        update = {"sha256": file_digest(mask_path(folder, name)), "findings": (), "drawn": True}
+        record.inputs.masks[name] = old.model_copy(update=update)
+
+
+def restyle_mask(folder: Path, name: str, style: MaskStyle) -> None:
+    with editing_record(folder, f"Changed the name, role or look of the mask {name}") as record:
+        record.inputs.masks[name].style = style
+
+
+def remove_mask(folder: Path, name: str) -> None:
+    with editing_record(folder, f"Removed the mask {name}") as record:
+        keep_if_drawn(folder, name, record.inputs.masks.pop(name))
+    mask_path(folder, name).unlink(missing_ok=True)
+
+
+def keep_if_drawn(folder: Path, name: str, source: MaskSource) -> None:
+    """Before a mask is replaced or removed. An imported one still has its own file; a drawn one has no other."""
+    path = mask_path(folder, name)
+    if source.drawn and path.exists():
+        (path.parent / "earlier").mkdir(exist_ok=True)
+        shutil.copyfile(path, path.parent / "earlier" / f"{datetime.now(UTC):%Y%m%dT%H%M%S}-{path.name}")

@@ -1,0 +1,144 @@
+"""Shapes in millimeters, as voxels of an image of any order, size and tilt.
+
+A flat shape lies in a slice along the scanner's axes, given by the axis that is constant in it. It takes the voxels
+that the slice passes through, so it shows there whatever the image's tilt.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+from skimage import measure
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry import Volume, apply_affine
+from ..geometry.boxes import Box, box_around, cropped
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    box: Box
+    inside: Array  # bool, of the box's shape
+
+
+def brush(image: Volume, start: ArrayLike, stop: ArrayLike, radius_mm: float, axis: int | None = None) -> Patch:
+    """What a round tip covers on its way between two points: a ball or, in the slice of `axis`, a disk."""
+    ends = np.array([start, stop], float)
+    flat = np.ones(3) if axis is None else 1 - np.eye(3)[axis]
+    way = (ends[1] - ends[0]) * flat
+    # A tip smaller than a voxel still marks the voxel that it is on.
+    radius_mm = max(radius_mm, float(np.linalg.norm(np.abs(image.affine[:3, :3]).sum(axis=1) * flat)) / 2)
+
+    def covered(points: Array) -> Array:
+        offsets = (points - ends[0]) * flat
+        along = np.clip(offsets @ way / (way @ way or 1), 0, 1)
+        return np.linalg.norm(offsets - along[:, None] * way, axis=1) <= radius_mm
+
+    return _patch(image, ends, radius_mm * flat, covered, axis)
+
+
+def polygon(image: Volume, corners: ArrayLike, axis: int) -> Patch:
+    """The inside of a closed line (n, 3) in one slice."""
+    line, plane = np.asarray(corners, float), _others(axis)
+    return _patch(
+        image, line, np.zeros(3), lambda points: measure.points_in_poly(points[:, plane], line[:, plane]), axis
+    )
+
+
+def enclosed(mask: Volume, point: ArrayLike, axis: int) -> Patch:
+    """The empty area around a point that the mask closes in, within one slice."""
+    point, not_closed = (
+        np.asarray(point, float),
+        InputError("That place is not closed in on this slice. Close the outline, and fill again."),
+    )
+    if not mask.data.any():
+        raise not_closed
+    low, high = _extent(cropped(mask, 1))
+    low[axis] = high[axis] = point[axis]
+    sheet = _lattice(mask, low, high)
+    areas = sheet.with_data(ndimage.label(~sheet.data)[0])
+    area = areas.sample(point[None], order=0)[0]
+    if area == 0 or area == areas.data.flat[0]:
+        raise not_closed
+    # The outline itself is included, so that no voxel is left out between it and the filling.
+    inside = areas.with_data((areas.data == area) | sheet.data)
+    flat = np.eye(3)[axis]
+    return _patch(
+        mask,
+        np.array([low, high]),
+        np.zeros(3),
+        lambda at: inside.sample(at * (1 - flat) + point * flat, order=0),
+        axis,
+    )
+
+
+def between_slices(mask: Volume, axis: int) -> Patch:
+    """What lies between the drawn slices across `axis`: each outline turns into the next, and moves with its center."""
+    drawn = _lattice(mask, *_extent(cropped(mask, 2))) if mask.data.any() else mask
+    sheets = np.moveaxis(drawn.data, axis, 0)
+    areas, filled = sheets.sum(axis=(1, 2)), np.zeros_like(sheets)
+    used = np.flatnonzero(areas).tolist()
+    gaps = [(below, above) for below, above in pairwise(used) if above > below + 1]
+    if not gaps:
+        raise InputError("There is no empty slice between two drawn ones. Draw on two slices of this view first.")
+    # On tilted voxels a drawn slice is ragged, and its whole outline lies a little way in.
+    reach = int(np.ceil(_thickness_mm(mask, axis) / drawn.voxel_mm[0]))
+    for below, above in gaps:
+        first, last = (
+            max(near, key=lambda at: areas[at])
+            for near in (range(below, max(below - reach, -1), -1), range(above, min(above + reach, len(areas))))
+        )
+        depths = [
+            ndimage.distance_transform_edt(sheets[at]) - ndimage.distance_transform_edt(~sheets[at])
+            for at in (first, last)
+        ]
+        shift = np.subtract(*(ndimage.center_of_mass(sheets[at]) for at in (last, first)))
+        for level in range(first + 1, last):
+            share = (level - first) / (last - first)
+            moved = (
+                ndimage.shift(depth, way * shift, order=1, mode="nearest")
+                for depth, way in zip(depths, (share, share - 1), strict=True)
+            )
+            filled[level] = np.average(list(moved), axis=0, weights=(1 - share, share)) > 0
+    whole = drawn.with_data(np.moveaxis(filled, 0, axis))
+    return _patch(mask, _extent(whole), np.zeros(3), lambda points: whole.sample(points, order=0), None)
+
+
+def _patch(
+    image: Volume, points: Array, margins_mm: Array, covers: Callable[[Array], Array], axis: int | None
+) -> Patch:
+    ends = points.min(axis=0) - margins_mm, points.max(axis=0) + margins_mm
+    box, affine = box_around(image, np.array(list(product(*zip(*ends, strict=True)))), 0)
+    inside = np.ones(image.data[box].shape, bool)
+    if axis is not None:
+        grids = np.ogrid[tuple(map(slice, inside.shape))]
+        heights = sum(step * grid for step, grid in zip(affine[axis, :3], grids, strict=True)) + affine[axis, 3]
+        half = _thickness_mm(image, axis) / 2
+        inside = (heights > points[0, axis] - half) & (heights <= points[0, axis] + half)
+    inside[inside] = covers(apply_affine(affine, np.argwhere(inside)))
+    return Patch(box, inside)
+
+
+def _thickness_mm(image: Volume, axis: int) -> float:
+    return float(np.abs(image.affine[axis, :3]).sum())
+
+
+def _others(axis: int) -> list[int]:
+    return [other for other in range(3) if other != axis]
+
+
+def _extent(volume: Volume) -> Array:
+    ends = apply_affine(volume.affine, list(product(*((0, size - 1) for size in volume.data.shape))))
+    return np.array([ends.min(axis=0), ends.max(axis=0)])
+
+
+def _lattice(mask: Volume, low: Array, high: Array) -> Volume:
+    """The mask on cubes along the scanner's axes. Voxels that lie along those already are met at their centers."""
+    spacing_mm = float(mask.voxel_mm.min())
+    affine = np.diag([spacing_mm, spacing_mm, spacing_mm, 1.0])
+    affine[:3, 3] = low
+    return mask.resample(tuple(np.round((high - low) / spacing_mm).astype(int) + 1), affine, order=0)

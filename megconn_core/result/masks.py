@@ -1,0 +1,61 @@
+"""What a user's mask is for, and how it looks."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import reduce
+
+import numpy as np
+
+from ..geometry import Volume
+
+
+class MaskRole(StrEnum):
+    TUMOR = "tumor"
+    LESION = "lesion"
+    SOZ = "soz"
+    RESECTION = "resection"
+    ELOQUENT = "eloquent"
+    OTHER = "other"
+
+    @property
+    def is_lesion(self) -> bool:
+        """All such masks together are the lesion that an analysis and the warp use."""
+        return self in (MaskRole.TUMOR, MaskRole.LESION)
+
+
+# None is in the maps' color scales, or is that of a dashed outline.
+MASK_COLORS = {
+    "Green": "#2bf06e",
+    "Magenta": "#ff6bf0",
+    "Orange": "#ffa53d",
+    "Violet": "#b9a0ff",
+    "Teal": "#1fd6c1",
+    "Lime": "#c4ff4d",
+}
+
+
+@dataclass(frozen=True)
+class MaskStyle:
+    label: str
+    role: MaskRole
+    color: str
+    visible: bool = True
+
+    @classmethod
+    def usual(cls, name: str, role: MaskRole | None = None, taken: Iterable["MaskStyle"] = ()) -> "MaskStyle":
+        """For a new mask, in a color that the `taken` ones leave free."""
+        label, usual_role = _USUAL.get(name, (name, MaskRole.OTHER))
+        role, used, colors = role or usual_role, {style.color for style in taken}, list(MASK_COLORS.values())
+        # Green is the lesion's.
+        colors = colors if role.is_lesion else colors[1:]
+        return cls(label, role, next((color for color in colors if color not in used), colors[-1]))
+
+
+_USUAL = {"lesion": ("Tumor / lesion", MaskRole.TUMOR), "soz": ("Seizure onset zone", MaskRole.SOZ)}
+
+
+def union(masks: Iterable[Volume]) -> Volume | None:
+    """Of masks on the same voxels. None if that is empty."""
+    used = [mask for mask in masks if mask.data.any()]
+    return used[0].with_data(reduce(np.logical_or, (mask.data for mask in used))) if used else None
