@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from PyQt6.QtCore import QObject
+from PyQt6.QtCore import QObject, QTimer
+from PyQt6.QtWidgets import QApplication, QMainWindow
 
 from megconn_core.errors import InputError
 from megconn_core.steps import Step
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .models.session import Session
 
 T = TypeVar("T")
+_DIALOG_MS = 100
 
 
 class Host(QObject):
@@ -49,6 +51,10 @@ class Host(QObject):
     def case(self) -> "Session":
         assert self.session is not None
         return self.session
+
+    def settings(self, protocol: str) -> dict[str, Any]:
+        """What the user has typed outlasts a change of page and a failed or canceled run."""
+        return dict(self.memory.get(f"settings/{protocol}") or self.case.record.settings.get(protocol, {}))
 
     def later(self, owner: QObject, task: Callable[[], T], then: Callable[[T], object]) -> None:
         """On the thread, beside whatever else is being done."""
@@ -98,6 +104,7 @@ class Host(QObject):
         def show(session: "Session") -> None:
             if self.session is None or self.session.folder != session.folder:
                 self.memory = {}
+            session.refresh()  # an open dialog may have edited the case since it was read
             self.session = session
             self.preferences.note_opened(session.folder)
             self.loaded.emit()
@@ -138,7 +145,7 @@ class Host(QObject):
         self.guard(work, None)
 
     def write_report(self) -> None:
-        self._in_worker("Writing the report", "report", self.case.folder, lambda _: self.edit(lambda: None))
+        self._in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())
 
     def make_demo(self) -> None:
         folder = self.preferences.cases_folder / "demo"
@@ -166,7 +173,10 @@ class Host(QObject):
 
     def _on_thread(self, doing: str, task: Callable[[], T], then: Callable[[T], object]) -> None:
         def done(value: T) -> None:
-            if self._task is task:
+            dialog = QApplication.activeModalWidget()
+            if dialog and not isinstance(dialog.parent(), QMainWindow):  # it would go with its page
+                QTimer.singleShot(_DIALOG_MS, partial(done, value))
+            elif self._task is task:
                 self._finishing(then)(value)
 
         def failed(error: BaseException) -> None:
@@ -201,10 +211,12 @@ class Host(QObject):
     def _give_up(self) -> None:
         """A job may have finished the anatomy before it ended, and that is where a refused fit is mended."""
         self._set_doing("")
-        if self.session and self.session.anatomy_has_changed:
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """With what a job, or another program, has written to the case."""
+        if self.session and self.edit(lambda: None) and self.session.is_outdated:
             self.open_case(self.session.folder, self.step)
-        elif self.session:
-            self.edit(lambda: None)
 
     def _set_doing(self, doing: str) -> None:
         self.doing = doing

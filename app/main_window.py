@@ -1,6 +1,6 @@
 """The window's frame: the page on show, and the ways from one page and one case to another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -24,7 +24,7 @@ from .pages.start import StartPage
 from .preferences import Preferences
 from .status_bar import StatusBar
 from .theme import apply_theme
-from .widgets import column, confirm, frame, show_message, without_mnemonic
+from .widgets import ask, column, confirm, frame, show_message, without_mnemonic
 
 _SIZE = QSize(1560, 940)
 _TITLE_BAR = QSize(0, 32)
@@ -84,10 +84,10 @@ class MainWindow(QMainWindow):
         self.menus.refresh(convention, "light" if preferences.get("theme", "dark") == "light" else "dark")
         self.setWindowTitle(f"{self._patient} · megconn" if self.host.session else "megconn")
 
-    def new_case(self) -> None:
+    def new_case(self, paths: Sequence[Path] = ()) -> None:
         def start() -> None:
             self.host.close_case()
-            self.go(Step.DATA)
+            self._add(paths)
             self.host.worker.warm_up()
 
         self._leaving(start)
@@ -104,10 +104,11 @@ class MainWindow(QMainWindow):
         ]
         if cases:
             self.open_case(cases[0])
-            return
-        self._dropped += paths
-        self.go(Step.DATA) if self.host.step else self.new_case()
-        self._hand_over()
+        elif self.host.session and self.host.step is not Step.DATA:
+            answers = {"Add to this case": partial(self._add, paths), "Start a new case": partial(self.new_case, paths)}
+            ask(self, "Whose files are these?", f"The open case is {self._patient}.", answers)
+        else:
+            self._add(paths) if self.host.step else self.new_case(paths)
 
     def show_exception(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         """For `sys.excepthook`. A fault in painting repeats with every repaint, and one dialog is enough."""
@@ -175,6 +176,11 @@ class MainWindow(QMainWindow):
                 self.go(step)
             self._hand_over()
 
+    def _add(self, paths: Sequence[Path]) -> None:
+        self._dropped += paths
+        self.go(Step.DATA)
+        self._hand_over()
+
     def _hand_over(self) -> None:
         if self._dropped and (add := getattr(self.pages.get(Step.DATA), "add", None)):
             add(self._dropped)
@@ -223,9 +229,7 @@ class MainWindow(QMainWindow):
             commands["cancel"] = host.cancel
         if session := host.session:
             commands |= {step.value: partial(self.go, step) for step in Step}
-            commands["analyze"] = lambda: host.analyze(
-                session.protocol, session.record.settings.get(session.protocol, {})
-            )
+            commands["analyze"] = lambda: host.analyze(session.protocol, host.settings(session.protocol))
             commands["save_picture"] = lambda: pictures.save_picture(self, host, self._picture())
             if clipboard := QGuiApplication.clipboard():
                 commands["copy_picture"] = lambda: clipboard.setPixmap(self._picture())

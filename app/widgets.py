@@ -4,8 +4,8 @@ import html
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QPainter, QPaintEvent
+from PyQt6.QtCore import QEvent, QObject, Qt
+from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
     QCheckBox,
@@ -41,9 +41,10 @@ class Line(QLabel):
         self.setMinimumWidth(1)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        area = self.contentsRect()
         with QPainter(self) as painter:
-            shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width() + 1)
-            painter.drawText(self.rect(), self.alignment(), shown)
+            shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, area.width() + 1)
+            painter.drawText(area, self.alignment(), shown)
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
@@ -85,6 +86,20 @@ def check_box(text: str, checked: bool, action: Callable[[bool], object]) -> QCh
     return box
 
 
+class NoWheel(QObject):
+    """Scrolling a page must not change the field that passes under the pointer."""
+
+    def __init__(self, field: QWidget) -> None:
+        super().__init__(field)  # type: ignore[arg-type]
+        field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        field.installEventFilter(self)  # type: ignore[arg-type]
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        if isinstance(event, QWheelEvent):
+            event.ignore()
+        return isinstance(event, QWheelEvent)
+
+
 class Choice(QComboBox):
     """A list of Python values with their words. `action` is called only for the user's own choice."""
 
@@ -93,6 +108,7 @@ class Choice(QComboBox):
         self.setAccessibleName(name)
         self.setToolTip(plain_tip(tip))
         self.setMaxVisibleItems(20)
+        NoWheel(self)
         self._values: list[Any] = []
         self.offer(options)
         self.activated.connect(lambda index: action(self._values[index]))
@@ -200,10 +216,15 @@ def show_message(parent: QWidget, summary: str, message: str, details: str = "",
 
 
 def confirm(parent: QWidget, question: str, message: str, verb: str, action: Callable[[], object]) -> None:
+    ask(parent, question, message, {verb: action})
+
+
+def ask(parent: QWidget, question: str, message: str, answers: Mapping[str, Callable[[], object]]) -> None:
     dialog = _dialog(parent, question, message)
     dialog.setIcon(QMessageBox.Icon.Question)
     dialog.setDefaultButton(dialog.addButton(QMessageBox.StandardButton.Cancel))
-    dialog.addButton(button(verb, action), QMessageBox.ButtonRole.AcceptRole)
+    for verb, action in answers.items():
+        dialog.addButton(button(verb, action), QMessageBox.ButtonRole.AcceptRole)
     dialog.open()
 
 

@@ -1,7 +1,7 @@
 """A finding says what was odd, how serious it is, and what was done about it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from .errors import InputError
@@ -38,6 +38,16 @@ def warning(code: str, problem: str, action: str = "") -> Finding:
 
 def refusal(code: str, problem: str, remedy: str) -> Finding:
     return Finding(Severity.REFUSAL, code, problem, remedy)
+
+
+def by_run(runs: Sequence[tuple[str, Sequence[Finding]]]) -> list[Finding]:
+    """Of each run's name and findings. One that not all runs share says whose it is."""
+    named = (
+        each if all(each in other for _, other in runs) else replace(each, problem=f"{name}: {each.problem}")
+        for name, findings in runs
+        for each in findings
+    )
+    return list(dict.fromkeys(named))
 
 
 def raise_if_refused(findings: Iterable[Finding]) -> None:

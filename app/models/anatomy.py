@@ -1,7 +1,9 @@
 """The Anatomy page's state: a coregistration that the user is working on."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from megconn_core.arrays import Array
 from megconn_core.case.checks import HeadCheck
 from megconn_core.case.edits import set_placement
 from megconn_core.errors import InputError
-from megconn_core.findings import Finding, refusal
+from megconn_core.findings import Finding, Severity, by_run, refusal
 from megconn_core.geometry import Frame, Transform, rigid
 from megconn_core.steps import Step
 from megconn_core.store import key_of
@@ -20,6 +22,16 @@ from .view import ViewModel
 
 LANDMARKS = ("Left ear", "Nasion", "Right ear")
 _FROM_SKIN_MM = 15.0
+
+
+class _Fit(NamedTuple):
+    head_to_ras: Transform | None
+    headshape_mm: float | None
+    findings: tuple[Finding, ...]
+
+    @property
+    def doubt(self) -> int:
+        return max((list(Severity).index(each.severity) for each in self.findings), default=0)
 
 
 class AnatomyModel(ViewModel):
@@ -36,7 +48,10 @@ class AnatomyModel(ViewModel):
         self._by_hand = [None if matrix is None else np.array(matrix) for matrix in stored]
         self.is_changed = False
         self.cursor = self.scene.center
+        self._known: dict[str, _Fit] = {}
+        self._fits: list[_Fit] = []
         self.choose_run(0)
+        self.choose_run(max(range(len(self._fits)), key=lambda run: self._fits[run].doubt, default=0))
 
     @property
     def digitization(self) -> Digitization | None:
@@ -112,20 +127,27 @@ class AnatomyModel(ViewModel):
         return self._check.trans if matrix is None else Transform(Frame.HEAD, Frame.RAS, matrix)
 
     def _judge(self) -> None:
-        self.head_to_ras: Transform | None = None
-        self.headshape_mm: float | None = None
-        self.findings: list[Finding] = list(self.head.findings)
+        """All runs, since they are accepted together."""
+        keys = [
+            key_of(each, matrix, self.head.landmarks)
+            for each, matrix in zip(self._check.digitizations, self._by_hand, strict=False)
+        ]
+        self._known = {key: self._known.get(key) or self._fit(run) for run, key in enumerate(keys)}
+        self._fits = [self._known[key] for key in keys]
+        self.head_to_ras, self.headshape_mm, _ = self._fits[self.run] if keys else _Fit(None, None, ())
+        names = [run.name for run in self._session.record.inputs.meg]
+        self.findings = [
+            *self.head.findings,
+            *by_run([(name, fit.findings) for name, fit in zip(names, self._fits, strict=False)]),
+        ]
         self.__dict__.pop("placed_points", None)
-        if (digitization := self.digitization) is None:
-            return
-        given = self._given(self._by_hand[self.run])
+
+    def _fit(self, run: int) -> _Fit:
+        digitization, given = self._check.digitizations[run], self._given(self._by_hand[run])
         try:
             fit = coregister(self.head, digitization, given)
-            self.head_to_ras, self.headshape_mm = fit.head_to_ras, fit.headshape_mm
-            self.findings += fit.findings
         except InputError as error:
-            self.findings.append(refusal("coregistration", str(error), ""))
-            try:
-                self.head_to_ras = given or propose(self.head, digitization)
-            except InputError:  # the digitization itself is unusable, as the finding says
-                return
+            with suppress(InputError):  # the digitization itself may be unusable, as the finding then says
+                given = given or propose(self.head, digitization)
+            return _Fit(given, None, (refusal("coregistration", str(error), ""),))
+        return _Fit(fit.head_to_ras, fit.headshape_mm, fit.findings)

@@ -36,7 +36,7 @@ class CleaningModel:
         self.names = (*check.sensors.names, *check.lead_names)
         self.kinds = np.array([*check.sensors.kinds, *check.lead_kinds])
         self._file = check.filtered(session.folder)
-        self._earlier: list[RunChoices] = []
+        self.earlier: list[RunChoices] = []
         self._apply()
         # What the distance between two traces stands for. A lead's beats and blinks are to fit; a sensor's need not.
         sizes = np.abs(self.traces(0, min(check.duration_s, 20)).before)
@@ -45,7 +45,7 @@ class CleaningModel:
 
     @property
     def can_undo(self) -> bool:
-        return bool(self._earlier)
+        return bool(self.earlier)
 
     @property
     def bad_channels(self) -> dict[str, str]:
@@ -159,15 +159,15 @@ class CleaningModel:
         self._store("back to automatic", channels={}, spans=states, components={}, decomposition="")
 
     def undo(self) -> None:
-        if self._earlier:
-            self._write(self._earlier[-1], "undo")
-            self._earlier.pop()
+        if self.earlier:
+            self._write(self.earlier[-1], "undo")
+            self.earlier.pop()
 
     def _store(self, action: str, **changes: Any) -> None:
         before = self.choices
         if (chosen := RunChoices(**(dict(before) | changes))) != before:
             self._write(chosen, action)
-            self._earlier.append(before)
+            self.earlier.append(before)
 
     def _write(self, choices: RunChoices, action: str) -> None:
         set_choices(self._session.folder, self.run, choices, action)

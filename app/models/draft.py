@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from megconn_core.case.folder import mask_path
-from megconn_core.case.intake import Given, same_words
+from megconn_core.case.identity import same_words
+from megconn_core.case.intake import Given
 from megconn_core.case.record import MaskSource, Patient, Source
 from megconn_core.findings import Severity
 from megconn_core.readers.recognition import Recognized, Role

@@ -7,7 +7,7 @@ from typing import Any
 from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, read_facts, stored_bases
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import Record
-from megconn_core.case.review import has_anatomy, load_review, updated
+from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
 from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
 from megconn_core.errors import InputError
@@ -59,15 +59,16 @@ class Session:
         return next(reversed(self.record.settings), DEFAULT_PROTOCOL)
 
     @property
-    def anatomy_has_changed(self) -> bool:
-        """On disk, since it was read."""
-        return read_facts(self.folder / ANATOMY_FACTS) != self._anatomy_facts
+    def is_outdated(self) -> bool:
+        """Whether the anatomy or a result on disk is no longer the one that was read."""
+        results_differ = self.review and self.review.result_ids != ids_of(stored_bases(self.folder, self.record))
+        return bool(results_differ) or read_facts(self.folder / ANATOMY_FACTS) != self._anatomy_facts
 
     @property
     def can_preview(self) -> bool:
         """Whether the latest result differs from the case by its mask at most."""
         basis = stored_bases(self.folder, self.record).get(self.protocol)
-        is_loaded = bool(basis and self.review and self.protocol in self.review.results)
+        is_loaded = bool(basis and self.review and not self.is_outdated)
         return is_loaded and not self.now.why_stale(self.protocol, {**(basis or {}), "the mask": self.now.lesion_key})
 
     def put_mask(self, name: str, mask: Volume | None) -> None:

@@ -12,7 +12,20 @@ from megconn_core.steps import Standing, Step
 from ..host import Host
 from ..models.session import Session
 from ..signals import Signal
-from ..widgets import STRETCH, Choice, button, centered, column, frame, label, plain_tip, refill, row, scrolling
+from ..widgets import (
+    STRETCH,
+    Choice,
+    NoWheel,
+    button,
+    centered,
+    column,
+    frame,
+    label,
+    plain_tip,
+    refill,
+    row,
+    scrolling,
+)
 from .page import Page
 
 _LARGEST = 2**31 - 1
@@ -73,6 +86,7 @@ class SettingsForm(QWidget):
             box.setDecimals(10)
             box.setRange(low, high)
             box.setSingleStep(0.01 if high <= 1 else 0.5)
+        NoWheel(box)
         box.valueChanged.connect(lambda: self.changed.emit())
         return box
 
@@ -124,9 +138,7 @@ class AnalysisPage(Page):
         protocol = PROTOCOLS[name]
         self.protocols.show_value(name)
         self._purpose.setText(protocol.purpose)
-        # What the user has typed outlasts a failed or canceled run.
-        values = self.host.memory.get(f"settings/{name}") or self.host.case.record.settings.get(name, {})
-        self.form = SettingsForm(protocol.settings.model_json_schema(), values)
+        self.form = SettingsForm(protocol.settings.model_json_schema(), self.host.settings(name))
         self.form.changed.connect(self._edited)
         refill(self._holder, self.form)
         self.refresh()

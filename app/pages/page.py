@@ -40,7 +40,7 @@ class Page(QWidget):
         splitter = QSplitter()
         splitter.setChildrenCollapsible(False)
         for index, (part, width) in enumerate(parts):
-            part.setMinimumWidth(round(0.9 * width))
+            part.setMinimumWidth(width)
             splitter.addWidget(part)
             splitter.setStretchFactor(index, int(width == 0))
         splitter.setSizes([width or 600 for _, width in parts])
@@ -87,5 +87,8 @@ def not_prepared(host: Host, step: Step) -> Notice:
     text = (
         host.case.damage or "megconn finds the brain and the scalp, places the MEG on the MRI, and examines each run."
     )
-    title = "Out of date" if host.case.standing(step) is Standing.STALE else "Not prepared yet"
+    titles = {Standing.STALE: "Out of date", Standing.OPEN: "Not prepared yet"}
+    is_gone = step is Step.CLEANING and host.case.standing(step) not in titles
+    usual = "The traces are no longer in the cache" if is_gone else titles[Standing.OPEN]
+    title = titles.get(host.case.standing(step), usual)
     return Notice(host, title, text, "Prepare anatomy and cleaning", lambda: host.prepare(step))

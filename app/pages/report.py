@@ -66,7 +66,9 @@ class ReportPage(Page):
         self.setLayout(row(self.split("report", (side, 280), (paper, 0))))
 
     def entered(self) -> None:
-        if self.host.case.standing(Step.REPORT) is not Standing.DONE:
+        """A look at this page does not replace a full report by one without maps."""
+        case = self.host.case
+        if case.standing(Step.REPORT) is not Standing.DONE and case.standing(Step.ANALYSIS) is not Standing.STALE:
             self.host.write_report()
 
     def refresh(self) -> None:
@@ -76,6 +78,8 @@ class ReportPage(Page):
             each.setEnabled(is_current)
         self.write_button.setEnabled(not host.doing)
         state = "The report matches the case." if is_current else status.reason or "It has not been written yet."
+        if host.case.standing(Step.ANALYSIS) is Standing.STALE:
+            state = "The result is out of date, so a report can show only the anatomy. Analyze again (F5) for the maps."
         self._state.setText(f"{host.doing}…" if host.doing and not is_current else state)
         version = self._path.stat().st_mtime_ns if is_current else None
         if version != self._shown_for:

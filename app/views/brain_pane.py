@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from PyQt6.QtCore import QEvent, QObject, QPointF, Qt, QTimer
-from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QShowEvent
+from PyQt6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Qt, QTimer
+from PyQt6.QtGui import QKeyEvent, QMouseEvent, QMoveEvent, QPainter, QPaintEvent, QShowEvent
 from PyQt6.QtWidgets import QApplication, QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
 
 from megconn_core.geometry.interpolation import load_kernel
-from megconn_core.report.orientation import Facing, Plane, Side, View
+from megconn_core.report.orientation import Convention, Facing, Plane, Side, View
 
 from ..host import Host
 from ..models.view import ViewModel
@@ -50,7 +50,7 @@ class BrainPane(QWidget):
         self._model, self._pressed_at, self._released = model, QPointF(), False
         self.canvas: Canvas | LiveBrain = Canvas(model)
         self.canvas.look(model.scene.view_of(model.cursor).facing)
-        self._marks = _Marks(model, self)
+        self._marks, self._follower = _Marks(model, self), _Follower(self)  # type: ignore[arg-type]
         if host.opengl:
             # With a surface of its own, only this pane is drawn through OpenGL. Otherwise the whole window would be,
             # which is slow without a graphics card, and Qt would close and reopen it when the canvas comes.
@@ -75,6 +75,10 @@ class BrainPane(QWidget):
         self._load = partial(host.later, self, partial(_load_canvas, host.opengl), self._install)
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        ancestor = self.parentWidget()
+        while ancestor and self.windowHandle():
+            ancestor.installEventFilter(self._follower)  # type: ignore[arg-type]
+            ancestor = ancestor.parentWidget()
         if type(self.canvas) is Canvas:
             QTimer.singleShot(_FIRST_PAINT_MS, self._request)
 
@@ -103,7 +107,8 @@ class BrainPane(QWidget):
         self._model.cut = plane
         if plane:
             side = View.RIGHT if self._model.scene.side_of(self._model.cursor) is Side.RIGHT else View.LEFT
-            self.canvas.look({Plane.AXIAL: View.TOP, Plane.CORONAL: View.FRONT, Plane.SAGITTAL: side}[plane].facing)
+            coronal = View.FRONT if self._model.convention is Convention.RADIOLOGICAL else View.BACK
+            self.canvas.look({Plane.AXIAL: View.TOP, Plane.CORONAL: coronal, Plane.SAGITTAL: side}[plane].facing)
 
     def release(self) -> None:
         self._released = True
@@ -126,6 +131,16 @@ class BrainPane(QWidget):
         if point is not None:
             self._model.move_cursor(point)
             self.changed.emit()
+
+
+class _Follower(QObject):
+    """Qt leaves a native surface behind when an ancestor without one moves."""
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        pane = self.parent()
+        if isinstance(event, QMoveEvent) and isinstance(pane, QWidget) and (surface := pane.windowHandle()):
+            surface.setGeometry(QRect(pane.mapTo(pane.window(), QPoint()), pane.size()))
+        return False
 
 
 class _Marks(QWidget):

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QPoint, QRect, Qt
+from PyQt6.QtGui import QPainter, QPixmap
 from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QStackedWidget, QWidget
 
 from megconn_core.report.orientation import Convention, Plane
@@ -104,6 +105,15 @@ class Viewer(QWidget):
         self._convention.setText(model.convention.description)
         for pane in (self._solid, *self.slices.values()):
             pane.refresh()
+
+    def picture(self) -> QPixmap:
+        """Without the view buttons, whose “Left” and “Right” could be taken for the picture's sides."""
+        picture = self.pictures.grab()
+        strip = self._solid.findChild(QWidget, "viewButtons")
+        if strip.isVisible():
+            with QPainter(picture) as painter:
+                painter.fillRect(QRect(strip.mapTo(self.pictures, QPoint()), strip.size()), Qt.GlobalColor.black)
+        return picture
 
     def _choose(self, tool: Tool) -> None:
         self._model.tool = tool

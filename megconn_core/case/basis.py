@@ -44,7 +44,8 @@ class Snapshot:
 
     @property
     def anatomy_id(self) -> str:
-        return key_of(self._placed())
+        """The head and its placement are found without the mask, so drawing one needs no new check."""
+        return key_of(self._placed() | {"the mask": None})
 
     @property
     def cleaning_id(self) -> str:
@@ -68,7 +69,7 @@ class Snapshot:
 
     def report_id(self, bases: dict[str, dict[str, Any]]) -> str:
         shown = self.record.model_dump(mode="json", include={"patient": True, "bookmarks": True, "inputs": {"masks"}})
-        return key_of(shown, self.anatomy_id, [(each, self.basis(name)) for name, each in bases.items()])
+        return key_of(shown, self._placed(), [(each, self.basis(name)) for name, each in bases.items()])
 
     def _recordings(self) -> list[str]:
         return [run.sha256 for run in self.record.inputs.meg]

@@ -1,7 +1,6 @@
 """Read and check a case's inputs: those given now, and those that it already has. Nothing is stored here."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..findings import Finding, note, raise_if_refused, warning
+from ..findings import Finding, note, raise_if_refused
 from ..geometry import Transform
 from ..readers import Image, Recording, read_empty_room, read_mask, read_meg, read_mri, read_trans
 from ..result.masks import MaskStyle, union
 from ..store import file_digest, key_of
 from .folder import T1, mask_path
+from .identity import identity_findings
 from .images import as_stored, read_volume
 from .record import MaskSource, Patient, Placement, Record, Source, Sources
 
@@ -70,7 +70,9 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path) -> In
         meg = [_kept(folder, run) for run in kept.meg]
     recordings = tuple(read_meg(path) for path in meg)
     patient = _patient(old, given, recordings)
-    recordings = tuple(replace(run, findings=(*_identity_findings(patient, run), *run.findings)) for run in recordings)
+    recordings = tuple(
+        replace(run, findings=(*identity_findings(patient, run, recordings), *run.findings)) for run in recordings
+    )
     findings = [finding for recording in recordings for finding in recording.findings]
     raise_if_refused(findings)
     t1, mri_source = _t1(folder, kept, given)
@@ -220,21 +222,3 @@ def _patient(old: Record | None, given: Given, recordings: Sequence[Recording]) 
         name=name if given.patient_name is None else given.patient_name,
         id=identifier if given.patient_id is None else given.patient_id,
     )
-
-
-def same_words(one: str, other: str) -> bool:
-    """Whether two names or IDs may be one person's: all words of either are in the other, in any order and case."""
-    first, second = ({*re.findall(r"[^\W_]+", text.casefold())} for text in (one, other))
-    return first <= second or second <= first
-
-
-def _identity_findings(patient: Patient, run: Recording) -> list[Finding]:
-    return [
-        warning(
-            "identity",
-            f"{run.name} has the patient {kind} “{theirs}”, and the case has “{ours}”.",
-            "Check that all files are this patient's.",
-        )
-        for kind, ours, theirs in (("name", patient.name, run.patient_name), ("ID", patient.id, run.patient_id))
-        if not same_words(ours, theirs)
-    ]

@@ -13,7 +13,7 @@ from .. import store
 from ..anatomy import Coregistration
 from ..anatomy.voxels import voxel_centers
 from ..errors import InputError
-from ..findings import Finding, refusal
+from ..findings import Finding, by_run, refusal
 from ..geometry import Volume, Warp
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..result import Map, Result, Table
@@ -62,12 +62,12 @@ def _publish_t1(folder: Path, intake: Intake, same_scan: bool) -> None:
 def publish_anatomy(work: Work) -> None:
     """A run whose coregistration is refused has no placement, and the refusal is among the findings."""
     study, folder, files = work.study, work.folder, ("anatomy/brain.nii.gz", "anatomy/aal.nii.gz")
-    anatomy, fits, findings = study.anatomy, [], list(study.anatomy.findings)
+    anatomy, fits, about_runs = study.anatomy, [], []
     for run in study.runs:
         fit, about_fit = _fit_of(run)
         fits.append({"head_to_ras": fit.head_to_ras.matrix.tolist(), "headshape_mm": fit.headshape_mm} if fit else {})
-        findings += about_fit
-    findings, head = list(dict.fromkeys(findings)), anatomy.head
+        about_runs.append((run.recording.name, about_fit))
+    findings, head = list(dict.fromkeys([*anatomy.findings, *by_run(about_runs)])), anatomy.head
     facts = {
         **(fits[0] if fits else {}),
         "runs": fits,
@@ -76,6 +76,7 @@ def publish_anatomy(work: Work) -> None:
         "landmarks_ras": dict(zip(("lpa", "nasion", "rpa"), anatomy.marked_head.landmarks.tolist(), strict=True)),
         "findings": [finding.to_json() for finding in findings],
         "made_from": work.snapshot.anatomy_id,
+        "lesion": work.snapshot.lesion_key,
         "made_by": store.code_version(),
     }
     if facts == read_facts(folder / ANATOMY_FACTS) and _is_whole(folder, files):

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .record import read_record
 
 ANATOMY_VIEW = Path("anatomy/view.npz")
 RESULT_NAME, PROBE_NAME = "result.npz", "probe.npz"
+_REPLACED = "It was computed again after the case was opened."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,35 +43,41 @@ def load_review(folder: Path) -> Review:
         files = (T1, np.float32), ("anatomy/brain.nii.gz", bool), ("anatomy/aal.nii.gz", np.uint8)
         t1, brain, atlas = (pool.submit(read_volume, folder / name, kind) for name, kind in files)
         masks = {name: read_volume(mask_path(folder, name), bool) for name in record.inputs.masks}
+    bases = stored_bases(folder, record)  # before the results, so that a newer one is never taken for an older
     try:
         view = store.load(folder / ANATOMY_VIEW, AnatomyView)
-        results = {
-            protocol: store.load(result_folder(folder, protocol) / RESULT_NAME, Result)
-            for protocol in stored_bases(folder, record)
-        }
+        results = {protocol: store.load(result_folder(folder, protocol) / RESULT_NAME, Result) for protocol in bases}
     except store.UnreadableError as error:
         raise InputError(f"A file in {folder} is damaged ({error}). Run the protocol on this case again.") from error
     images = t1.result(), brain.result(), atlas.result()
     findings = (*(finding for run in record.inputs.meg for finding in run.findings), *view.findings)
     review = Review("", "", False, (), *images, view.cortex, masks, findings, results, {}, view.warp)
-    return updated(review, folder, Snapshot.of(folder, record, masks))
+    return updated(replace(review, result_ids=ids_of(bases)), folder, Snapshot.of(folder, record, masks))
 
 
 def updated(review: Review, folder: Path, now: Snapshot) -> Review:
     """With the patient, the bookmarks and the staleness as they are now. No image or map is read again."""
     record = now.record
-    bases = {name: basis for name, basis in stored_bases(folder, record).items() if name in review.results}
+    bases = stored_bases(folder, record)
+    on_disk = ids_of(bases)
+    reasons = {
+        name: now.why_stale(name, bases[name]) if on_disk.get(name) == loaded else _REPLACED
+        for name, loaded in review.result_ids.items()
+    }
     return replace(
         review,
         patient_name=record.patient.name,
         patient_id=record.patient.id,
         simulated=record.simulated,
         inputs=tuple(InputFile(role, source.origin, source.sha256) for role, source in record.inputs.by_role()),
-        stale={name: reason for name, basis in bases.items() if (reason := now.why_stale(name, basis))},
+        stale={name: reason for name, reason in reasons.items() if reason},
         mask_styles={name: source.style for name, source in record.inputs.masks.items()},
         bookmarks=tuple(record.bookmarks),
-        result_ids={name: store.key_of(basis) for name, basis in bases.items()},
     )
+
+
+def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:
+    return {name: store.key_of(basis) for name, basis in bases.items()}
 
 
 def load_probe(folder: Path, protocol: str) -> Probe | None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
+from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers.sensors import meg_names
 from ..store import replacing
@@ -40,7 +41,12 @@ class FilteredRun:
 
     def read(self, start: int, stop: int, step: int = 1) -> Array:
         # A map that is dropped after each read keeps a long file's pages out of this process's memory.
-        return np.array(np.load(self.path, mmap_mode="r")[start:stop:step])
+        try:
+            return np.array(np.load(self.path, mmap_mode="r")[start:stop:step])
+        except FileNotFoundError as error:
+            raise InputError(
+                "The case's cache was removed while it was in use. Open or run the case again; nothing else is lost."
+            ) from error
 
     def sensors(self, start: int, stop: int, step: int = 1) -> Array:
         return self.read(start, stop, step)[:, : self.n_sensors]

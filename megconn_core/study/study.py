@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ..choices import State
 from ..errors import InputError
-from ..findings import Finding, note
+from ..findings import Finding, by_run, note
 from .anatomy import PatientAnatomy
 from .run import MIN_SECONDS, Run
 from .workspace import Workspace
@@ -23,7 +23,7 @@ class Study:
     def findings(self) -> tuple[Finding, ...]:
         """About inputs, anatomy and coregistration. Asking for them refuses a bad fit before any long work."""
         anatomy = self.anatomy.findings
-        fits = [finding for run in self.runs for finding in run.coregistration.findings]
+        fits = by_run([(run.recording.name, run.coregistration.findings) for run in self.runs])
         return tuple(dict.fromkeys([*self.input_findings, *anatomy, *fits]))
 
     def in_state(self, state: State) -> "Study":

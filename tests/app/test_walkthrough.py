@@ -146,15 +146,25 @@ def test_a_new_mask_stales_the_maps_and_one_click_renews_them_on_the_other_side(
     window = show(sample_copy)
     click(window.page.bookmark_button)
     window.page.findChild(QInputDialog).accept()
+    click(go(window, Step.MASKS).masks.remove_button)
+    answer(window, "Remove")
+    page = settle(window)
+    window.host.finish_saving()
+    assert load_review(sample_copy).masks == {}
+    assert not green(pixels(page.viewer.slices[Plane.AXIAL])).any()
     for mask, expected in (
         (shared("sample/T1.mgz"), "not a mask"),
         (ball(tmp_path / "right.nii", (36, -25, 20)), None),
     ):
         monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_, mask=mask: (str(mask), ""))
-        click(go(window, Step.MASKS).import_buttons["lesion"])
+        click(go(window, Step.MASKS).masks.import_button)
         settle(window)
         assert expected is None or expected in answer(window, "OK")
-    assert "mL, right" in text_in(window.page)
+    assert "Right" in text_in(window.page).splitlines()
+    assert standings(window)["anatomy"] != "out of date"
+    written = (sample_copy / "report.pdf").read_bytes()
+    assert "Analyze again" in text_in(go(window, Step.REPORT))
+    assert (sample_copy / "report.pdf").read_bytes() == written
     assert standings(window)["analysis"] == standings(window)["report"] == "out of date"
     page = go(window, Step.REVIEW)
     assert "The mask changed" in text_in(page.banners)
@@ -163,12 +173,6 @@ def test_a_new_mask_stales_the_maps_and_one_click_renews_them_on_the_other_side(
     assert standings(window)["analysis"] == standings(window)["report"] == "done"
     assert_lesion_beside(window, "R")
     assert "captioned for an earlier result: 1" in saved_report(window, monkeypatch, tmp_path / "new.pdf")
-
-    click(go(window, Step.MASKS).remove_buttons["lesion"])
-    answer(window, "Remove")
-    page = settle(window)
-    assert load_review(sample_copy).masks == {}
-    assert not green(pixels(page.viewer.slices[Plane.AXIAL])).any()
 
 
 def test_dropped_files_are_recognized_and_nothing_is_stored_unasked(show, tmp_path, sample_mask):
@@ -201,7 +205,10 @@ def test_the_patient_can_be_renamed_and_another_mri_needs_a_yes(show, sample_cop
     assert "<i>New</i>" in text_in(window.header)
     assert standings(window)["analysis"] == "done"
     before = contents(sample_copy)
-    click(drop(window, shared("heads/long_neck_T1.nii.gz")).analyze_button)
+    go(window, Step.REVIEW)
+    drop(window, shared("heads/long_neck_T1.nii.gz"))
+    assert "The open case is <i>New</i>" in answer(window, "Add to this case")
+    click(settle(window).analyze_button)
     assert "are deleted" in answer(window, "Replace")
     settle(window)
     assert "is another scan" in answer(window, "OK")

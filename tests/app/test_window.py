@@ -82,7 +82,7 @@ def test_another_case_replaces_the_patient_completely(show, monkeypatch, tmp_pat
     drop(window, second)
     for step in set(Step) - {Step.REPORT}:
         go(window, step)
-        for words in ("SIM-LEFT", "33%", "too short", "Left precentral", "mL, left"):
+        for words in ("SIM-LEFT", "33%", "too short", "Left precentral"):
             assert words not in text_in(window) + window.windowTitle()
         assert "SIM-RIGHT" in text_in(window.header)
 

@@ -103,6 +103,7 @@ class AnatomyPage(Page):
         runs, bar = dict(enumerate(run.name for run in self.host.case.record.inputs.meg)), ColorBar()
         bar.show_scale(DISTANCES)
         self.runs = Choice("Run", runs, lambda run: self._do(partial(self.model.choose_run, run))).narrow()
+        self.runs.show_value(self.model.run)
         choice = [self.runs] if len(runs) > 1 else []
         return [label("FIT", "heading"), *choice, self.fit, bar, label(_KEY, "muted", wrap=True), self._findings]
 

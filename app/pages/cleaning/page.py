@@ -56,6 +56,8 @@ class CleaningPage(Page):
     def __init__(self, host: Host, runs: Runs) -> None:
         super().__init__(host)
         self._runs, self._holder, self._findings = runs, column(margins=(0, 4, 10, 6)), column()
+        for (model, _), run in zip(runs, host.case.record.inputs.meg, strict=True):
+            model.earlier = host.memory.setdefault(f"cleaning/earlier/{run.sha256}", [])
         names = {index: f"{index + 1}. {model.name}" for index, (model, _) in enumerate(runs)}
         self.runs = Choice("Run", names, self._choose).narrow()
         tip = "The patient’s state wherever no stretch is marked otherwise. An analysis uses one state only."

@@ -25,6 +25,15 @@ _BANDS_IN_ROW = 3
 _MASK_TIP = "This mask’s mean coupling with each point of the brain"
 
 
+def swatch(region: Region) -> QPixmap:
+    picture = QPixmap(_SWATCH)
+    picture.fill(Qt.GlobalColor.black)  # as on the slices, where its color is meant to be seen
+    with QPainter(picture) as painter:
+        painter.setPen(region_pen(region))
+        painter.drawLine(3, _SWATCH.height() // 2, _SWATCH.width() - 3, _SWATCH.height() // 2)
+    return picture
+
+
 class Controls(QWidget):
     changed = Signal()
     seed_chosen = Signal(object)  # a mask's Seed, or None for the cursor
@@ -148,13 +157,8 @@ class Controls(QWidget):
         return widget
 
     def _region_box(self, region: Region) -> QCheckBox:
-        swatch = QPixmap(_SWATCH)
-        swatch.fill(Qt.GlobalColor.black)  # as on the pictures, where its color is meant to be seen
-        with QPainter(swatch) as painter:
-            painter.setPen(region_pen(region))
-            painter.drawLine(3, _SWATCH.height() // 2, _SWATCH.width() - 3, _SWATCH.height() // 2)
         box = check_box(region.label, True, partial(self._do, self._model.show_region, region))
-        box.setIcon(QIcon(swatch))
+        box.setIcon(QIcon(swatch(region)))
         box.setIconSize(_SWATCH)
         return box
 

@@ -1,0 +1,61 @@
+"""Whether a case's recordings are all of its patient."""
+
+import re
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Finding, refusal, warning
+from ..readers import Recording
+from .record import Patient
+
+_CHECK = "Check that all files are this patient's."
+_LANDMARKS_MM = 10.0  # digitizing one head twice changes the distances between them by a few mm
+_ONE_VISIT = timedelta(days=2)
+
+
+def same_words(one: str, other: str) -> bool:
+    """Whether two names or IDs may be one person's: all words of either are in the other, in any order and case."""
+    first, second = ({*re.findall(r"[^\W_]+", text.casefold())} for text in (one, other))
+    return first <= second or second <= first
+
+
+def identity_findings(patient: Patient, run: Recording, runs: Sequence[Recording]) -> list[Finding]:
+    """Files often carry no name, so a run is also compared with the case's first."""
+    first = runs[0]
+    findings = [
+        warning("identity", f"{run.name} has the patient {kind} “{theirs}”, and the case has “{ours}”.", _CHECK)
+        for kind, ours, theirs in (("name", patient.name, run.patient_name), ("ID", patient.id, run.patient_id))
+        if not same_words(ours, theirs)
+    ]
+    if run.simulated != first.simulated:
+        problem = f"Of {first.name} and {run.name}, one is simulated and one is not."
+        findings.append(refusal("mixed-runs", problem, "Put them into separate cases."))
+    elif differences := _differences(first, run):
+        problem = f"{run.name} and {first.name} differ in {' and '.join(differences)}, yet are analyzed together."
+        findings.append(warning("other-visit", problem, _CHECK))
+    return findings
+
+
+def _differences(one: Recording, other: Recording) -> list[str]:
+    dates, sizes = ([each.raw.info["meas_date"] for each in (one, other)], [_head_size(one), _head_size(other)])
+    found = []
+    if all(dates) and (apart := abs(dates[0] - dates[1])) > _ONE_VISIT:
+        found.append(f"their date, by {apart.days} days")
+    if (gap_mm := np.abs(sizes[0] - sizes[1]).max()) > _LANDMARKS_MM:
+        found.append(f"the size of the head, by {gap_mm:.0f} mm")
+    return found
+
+
+def _head_size(run: Recording) -> Array:
+    """The distances between nasion and ears, in mm; NaN without them."""
+    from mne.io.constants import FIFF
+
+    marks = {
+        each["ident"]: each["r"] for each in run.raw.info["dig"] or () if each["kind"] == FIFF.FIFFV_POINT_CARDINAL
+    }
+    idents = FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA
+    points = 1000 * np.array([marks.get(ident, np.full(3, np.nan)) for ident in idents])
+    return np.asarray(np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1))

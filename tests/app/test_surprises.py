@@ -1,0 +1,106 @@
+"""What happens beside the user's own steps must neither mislead nor lose anything."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPoint
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QInputDialog, QSplitter
+
+from megconn_app.models.anatomy import AnatomyModel
+from megconn_app.models.session import Session
+from megconn_core.case.checks import load_head_check
+from megconn_core.errors import InputError
+from megconn_core.steps import Step
+from support.review import simulated_review, store_as_case
+from support.window import answer, choose, click, drop, go, settle, text_in, wheel
+
+
+def test_a_result_that_another_program_replaced_is_never_shown_as_current(show, tmp_path):
+    folder = store_as_case(tmp_path / "case", simulated_review())
+    window = show(folder)
+    for path, key in ((folder / "case.json", "settings"), (folder / "results/tumor/basis.json", "the settings")):
+        stored = json.loads(path.read_text())
+        stored[key] = {"tumor": {"grid_mm": 9}} if key == "settings" else {"grid_mm": 9}
+        path.write_text(json.dumps(stored))
+    window.host.edit(lambda: None)
+    assert "computed again after the case was opened" in text_in(window.page.banners)
+    assert not window.page.bookmark_button.isEnabled()
+    go(window, Step.REPORT)
+    assert "out of date" not in text_in(go(window, Step.REVIEW))
+    assert not window.host.case.is_outdated
+
+
+def test_a_caption_being_typed_outlasts_a_job_that_ends(show):
+    window = show(simulated_review())
+    click(window.page.bookmark_button)
+    dialog = window.page.findChild(QInputDialog)
+    dialog.setTextValue("Typed meanwhile")
+    window.host.open_case(window.host.case.folder)
+    window.host.background.wait()
+    QTest.qWait(300)
+    dialog.accept()
+    settle(window)
+    assert [each.caption for each in window.host.case.record.bookmarks] == ["Typed meanwhile"]
+
+
+def test_the_wheel_changes_no_setting_and_f5_takes_what_was_typed(show, monkeypatch):
+    window, asked = show(simulated_review()), []
+    form = go(window, Step.ANALYSIS).form
+    before = form.values
+    for field in form.fields.values():
+        wheel(field, -1)
+    assert form.values == before
+    form.fields["grid_mm"].setValue(7)
+    go(window, Step.REVIEW)
+    monkeypatch.setattr(window.host, "analyze", lambda _, settings: asked.append(settings["grid_mm"]))
+    window.menus.entries["analyze"].trigger()
+    assert asked == [7]
+
+
+def test_files_dropped_on_an_open_case_can_start_a_new_one(show, tmp_path):
+    (tmp_path / "letter.txt").write_text("Dear colleague")
+    window = show(simulated_review())
+    drop(window, tmp_path / "letter.txt")
+    assert "SIM-LEFT" in answer(window, "Start a new case")
+    assert "letter.txt" in text_in(settle(window))
+    assert "SIM-LEFT" not in text_in(window)
+
+
+def test_the_3d_surface_follows_the_splitter(show):
+    window = show(simulated_review(), opengl=True)
+    pane, splitter = window.page.brain, window.page.findChild(QSplitter)
+    left, middle, right = splitter.sizes()
+    splitter.setSizes([left + 90, middle, right])
+    splitter.setSizes([left + 20, splitter.sizes()[1], right + 70])
+    settle(window)
+    assert pane.windowHandle().position() == pane.mapTo(window, QPoint())
+
+
+def test_anatomy_opens_on_the_doubtful_run_and_names_it(sample_copy):
+    session, check = Session(sample_copy), load_head_check(sample_copy)
+    [run], [sound] = session.record.inputs.meg, check.digitizations
+    session.record.inputs.meg = (run, run.model_copy(update={"name": "second.fif", "sha256": "2"}))
+    noise = np.random.default_rng(0).normal(0, 7, sound.head_shape.shape)
+    model = AnatomyModel(
+        session, replace(check, digitizations=(sound, replace(sound, head_shape=sound.head_shape + noise)))
+    )
+    assert model.run == 1
+    model.choose_run(0)
+    assert any(each.problem.startswith("second.fif: ") and each.severity != "note" for each in model.findings)
+
+
+def test_undo_outlasts_reading_the_case_again_and_a_lost_cache_is_explained(show, sample_copy):
+    window = show(sample_copy)
+    choose(go(window, Step.CLEANING).states, "sleep")
+    window.host.open_case(sample_copy, Step.CLEANING)
+    page = settle(window)
+    click(page.undo_button)
+    assert page.model.choices.state == "rest"
+    go(window, Step.DATA)
+    shutil.rmtree(sample_copy / "cache")
+    with pytest.raises(InputError, match="cache was removed"):
+        page.model.traces(0, 1)
