@@ -103,12 +103,13 @@ class BrainPane(QWidget):
         self._settled.start()
 
     def cut(self, plane: Plane | None) -> None:
-        """Through the cursor, seen from straight in front of the cut."""
+        """Through the cursor, seen straight on, with left and right as on the slice beside it."""
         self._model.cut = plane
         if plane:
             side = View.RIGHT if self._model.scene.side_of(self._model.cursor) is Side.RIGHT else View.LEFT
-            coronal = View.FRONT if self._model.convention is Convention.RADIOLOGICAL else View.BACK
-            self.canvas.look({Plane.AXIAL: View.TOP, Plane.CORONAL: coronal, Plane.SAGITTAL: side}[plane].facing)
+            is_radiological = self._model.convention is Convention.RADIOLOGICAL
+            views = (View.BOTTOM, View.FRONT) if is_radiological else (View.TOP, View.BACK)
+            self.canvas.look({Plane.AXIAL: views[0], Plane.CORONAL: views[1], Plane.SAGITTAL: side}[plane].facing)
 
     def release(self) -> None:
         self._released = True

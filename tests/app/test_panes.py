@@ -190,7 +190,9 @@ def test_a_cut_lays_open_a_deep_source_on_its_side_and_follows_the_cursor(show, 
     page.model.move_cursor(deep)
     click(page.brain.view_buttons[View.TOP])
     assert not blue(pixels(canvas)).any()
-    choose(page.controls.cuts, Plane.AXIAL)
+    for plane in (Plane.CORONAL, Plane.AXIAL):
+        choose(page.controls.cuts, plane)
+        assert letter_on(pixels(canvas), "left") == letter_on(pixels(page.viewer.slices[plane]), "left")
     for view in (View.TOP, View.BOTTOM):
         click(page.brain.view_buttons[view])
         assert letter_beside(pixels(canvas), blue) == "L"

@@ -36,7 +36,8 @@ class ComponentsTab(QWidget):
         self.tiles.setMovement(QListWidget.Movement.Static)
         self.tiles.setIconSize(QSize(_TILE, _TILE))
         self.tiles.setGridSize(QSize(_TILE + 14, _TILE + 26))
-        self.tiles.addItems([""] * len(pictures))
+        for _ in pictures:
+            QListWidgetItem(self.tiles).setSizeHint(self.tiles.gridSize() - QSize(4, 4))
         self.tiles.setCurrentRow(next((at for at, each in enumerate(model.components) if each.artifact), 0))
 
         def toggle() -> None:
