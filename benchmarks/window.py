@@ -3,10 +3,12 @@
     megconn demo --no-window --out megconn-demo
     python benchmarks/window.py megconn-demo
 
-Each time runs until the pictures are painted. The starts are those of new processes, as the `megconn` command makes.
+Masks are drawn in a copy of the case. Each time runs until the pictures are painted. The starts are those of new
+processes, as the `megconn` command makes.
 """
 
 import itertools
+import shutil
 import statistics
 import subprocess
 import sys
@@ -16,18 +18,23 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtGui import QKeyEvent
+from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 from threadpoolctl import threadpool_limits
 
 from megconn_app.graphics import probe_graphics
 from megconn_app.main_window import MainWindow
+from megconn_app.models.masks import Pen
+from megconn_app.pages.masks import MasksPage
 from megconn_app.pages.review import ReviewPage
 from megconn_app.preferences import Preferences
 from megconn_app.theme import apply_theme
+from megconn_app.views import painting
 from megconn_app.views.canvas import Canvas
 from megconn_core.report.orientation import Plane
+from megconn_core.steps import Step
 
 # The command itself, which says when a widget of the given class has been painted, and then ends.
 START = """
@@ -53,9 +60,10 @@ main()
 """
 
 
-def report(name: str, action: Callable[[], object], repeats: int) -> None:
+def report(name: str, action: Callable[[], object], repeats: int, before: Callable[[], object] = lambda: None) -> None:
     times = []
     for _ in range(repeats + 1):
+        before()
         start = time.perf_counter()
         action()
         times.append(1000 * (time.perf_counter() - start))
@@ -107,6 +115,50 @@ def measure(window: MainWindow, case: Path) -> None:
     report("A point's connectivity", next_point, 10)
 
 
+def measure_drawing(window: MainWindow, case: Path) -> None:
+    window.host.open_case(case, Step.MASKS)
+    until(lambda: not window.host.doing and isinstance(window.page, MasksPage))
+    page, left = window.page, Qt.MouseButton.LeftButton
+    assert isinstance(page, MasksPage)
+    model, pane = page.model, page.viewer.slices[Plane.AXIAL]
+
+    def is_calm() -> bool:
+        return page.live.is_idle and window.host.saver.is_idle and type(page.brain.canvas) is not Canvas
+
+    def begin(length: int) -> None:
+        """From the middle of the mask, as it was before the last stroke."""
+        page.tools.buttons["Undo"].click()
+        until(is_calm)
+        QTest.qWait(300)  # type: ignore[call-arg, arg-type]
+        QTest.mousePress(pane, left, pos=start)  # type: ignore[call-overload]
+        move(length)
+
+    def move(length: int) -> None:
+        QTest.mouseMove(pane, start - QPoint(0, length))
+        QApplication.processEvents()
+
+    def lift() -> None:
+        old = model.preview
+        QTest.mouseRelease(pane, left, pos=start)  # type: ignore[call-overload]
+        until(lambda: model.preview is not old)
+
+    until(is_calm)
+    if model.preview is None:
+        sys.exit("Drawing is measured on a case with a tumor mask and a result.")
+    print(
+        "A T1 of {} × {} × {} voxels".format(*model.review.t1.data.shape),
+        f"and a mask of {model.layer.edited.volume_ml:.0f} mL",
+    )
+    page.tools.pens[Pen.BRUSH].click()
+    start = painting.to_point(painting.square_in(pane.rect()), pane.field.to_place(model.cursor)).toPoint()
+    for name, is_solid in (("3D", True), ("flat", False)):
+        model.is_solid = is_solid
+        begin(0)
+        report(f"A move of the {name} brush", partial(next, map(move, itertools.count(2, 2))), 40)
+        lift()
+    report("From lifting the brush to the new contrasts", lift, 8, before=partial(begin, 50))
+
+
 def main() -> None:
     case, opengl = Path(sys.argv[1]), probe_graphics()
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1, "blas"):
@@ -123,6 +175,8 @@ def main() -> None:
         window.show()
         print(f"{window.width()} × {window.height()} pixels, {'with' if opengl else 'without'} OpenGL")
         measure(window, case)
+        copy = shutil.copytree(case, Path(scratch) / "case", ignore=shutil.ignore_patterns("cache"))
+        measure_drawing(window, copy)
         window.shut()
 
 

@@ -15,7 +15,7 @@ from megconn_core.geometry.boxes import box_of
 from megconn_core.masks import shapes
 from megconn_core.masks.history import EditedMask
 from megconn_core.masks.reshaping import whole
-from megconn_core.report.orientation import Plane
+from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.regions import Region, mask_region, outline_regions
 from megconn_core.result import Preview
 from megconn_core.result.masks import MaskRole, MaskStyle, union
@@ -49,14 +49,14 @@ class MasksModel(ViewModel):
         assert session.review is not None
         super().__init__(session.review, session.scene)
         self._session, self.store = session, store
-        self.layers = {
-            name: Layer(EditedMask(mask), self.review.style(name)) for name, mask in self.review.masks.items()
-        }
+        names = sorted(self.review.masks, key=lambda name: not self.review.style(name).role.is_lesion)
+        self.layers = {name: Layer(EditedMask(self.review.masks[name]), self.review.style(name)) for name in names}
         self.chosen = next(iter(self.layers), None)
         self.pen: Pen | None = None
         self.radius_mm, self.is_solid, self.subtracts = 5.0, False, False
         self.plane = Plane.AXIAL  # the one last drawn on
         self.is_drawing = False
+        self.lesion_edits = 0  # how often what is analyzed may have changed
         self.preview: Preview | None = None
         self._outlines: list[Region] = []
         self._redraw(*self.layers.values())
@@ -74,6 +74,11 @@ class MasksModel(ViewModel):
         drawn = self.layer.region if self.is_drawing else None  # the pane draws the stroke in hand by itself
         return tuple(region for region in self.regions if region is not drawn)
 
+    def field(self, plane: Plane) -> Field:
+        """Through the middle of a layer of voxels. Between two layers, a stroke on one of them would not show."""
+        center = shapes.on_layer(self.review.t1, self.cursor, plane.axis)
+        return self.scene.slice_field(plane, center, self.convention, self.zoom, self.center)
+
     def lesion(self) -> Volume | None:
         """A copy, for another thread."""
         found = union(each.edited.volume for each in self.layers.values() if each.style.role.is_lesion)
@@ -89,13 +94,14 @@ class MasksModel(ViewModel):
 
     def remove(self) -> None:
         if name := self.chosen:
-            del self.layers[name]
+            self.lesion_edits += self.layers.pop(name).style.role.is_lesion
             self.chosen = next(iter(self.layers), None)
             self._changed(partial(stored.remove_mask, self._session.folder, name), name, None)
 
     def restyle(self, name: str, **changes: object) -> None:
         layer = self.layers[name]
         if (style := replace(layer.style, **changes)) != layer.style:  # type: ignore[arg-type]
+            self.lesion_edits += style.role.is_lesion != layer.style.role.is_lesion
             layer.style = style
             self._redraw(layer)
             self.store(partial(stored.restyle_mask, self._session.folder, name, style))
@@ -142,11 +148,11 @@ class MasksModel(ViewModel):
             self._save()
 
     def undo(self) -> None:
-        if self.chosen and self.layer.edited.undo():
+        if self.chosen and not self.is_drawing and self.layer.edited.undo():
             self._save()
 
     def redo(self) -> None:
-        if self.chosen and self.layer.edited.redo():
+        if self.chosen and not self.is_drawing and self.layer.edited.redo():
             self._save()
 
     def previewer(self) -> Callable[[Volume], Preview] | None:
@@ -170,6 +176,7 @@ class MasksModel(ViewModel):
         if not layer.style.visible:  # nobody is to draw unseen
             self.restyle(name, visible=True)
         copy = layer.edited.volume.with_data(layer.edited.volume.data.copy(order="K"))
+        self.lesion_edits += layer.style.role.is_lesion
         self._redraw(layer)
         self._changed(partial(stored.save_mask, self._session.folder, name, copy, layer.style), name, copy)
 

@@ -32,7 +32,8 @@ def save_mask(folder: Path, name: str, mask: Volume, style: MaskStyle) -> None:
         write_volume(mask_path(folder, name), mask, record.simulated)
         old = record.inputs.masks.get(name) or MaskSource(name="", path=None, sha256="", style=style)
         update = {"sha256": file_digest(mask_path(folder, name)), "findings": (), "drawn": True}
-        record.inputs.masks[name] = old.model_copy(update=update)
+        # By name, as `take_in` lists them: a job compares the two lists entry by entry.
+        record.inputs.masks = dict(sorted((record.inputs.masks | {name: old.model_copy(update=update)}).items()))
 
 
 def restyle_mask(folder: Path, name: str, style: MaskStyle) -> None:
@@ -50,5 +51,8 @@ def keep_if_drawn(folder: Path, name: str, source: MaskSource) -> None:
     """Before a mask is replaced or removed. An imported one still has its own file; a drawn one has no other."""
     path = mask_path(folder, name)
     if source.drawn and path.exists():
-        (path.parent / "earlier").mkdir(exist_ok=True)
-        shutil.copyfile(path, path.parent / "earlier" / f"{datetime.now(UTC):%Y%m%dT%H%M%S}-{path.name}")
+        earlier, now = path.parent / "earlier", f"{datetime.now(UTC):%Y%m%dT%H%M%S}"
+        earlier.mkdir(exist_ok=True)
+        stamps = itertools.chain([now], (f"{now}.{number}" for number in itertools.count(2)))
+        copies = (earlier / f"{stamp}-{path.name}" for stamp in stamps)
+        shutil.copyfile(path, next(copy for copy in copies if not copy.exists()))

@@ -21,7 +21,12 @@ def grown(mask: Volume, distance_mm: float) -> Patch:
 
 def shrunk(mask: Volume, distance_mm: float) -> Patch:
     reach = max(distance_mm, mask.voxel_mm.min()) + _SLACK
-    return _within(mask, 0, lambda data: ndimage.distance_transform_edt(data, mask.voxel_mm) > reach)
+
+    def shrink(data: Array) -> Array:
+        # The image's edge is an edge of the mask too.
+        return ndimage.distance_transform_edt(np.pad(data, 1), mask.voxel_mm)[1:-1, 1:-1, 1:-1] > reach
+
+    return _within(mask, 0, shrink)
 
 
 def smoothed(mask: Volume, sigma_mm: float) -> Patch:

@@ -18,11 +18,22 @@ from ..errors import InputError
 from ..geometry import Volume, apply_affine
 from ..geometry.boxes import Box, box_around, cropped
 
+_UNTILTED = 1e-4  # radians; more than the rounding of a stored affine
+
 
 @dataclass(frozen=True, eq=False)
 class Patch:
     box: Box
     inside: Array  # bool, of the box's shape
+
+
+def on_layer(image: Volume, point: Array, axis: int) -> Array:
+    """The point, moved to the middle of its layer of voxels. Voxels that are tilted against `axis` form no layers."""
+    step_mm, origin_mm = np.abs(image.affine[axis, :3]).max(), image.affine[axis, 3]
+    moved = np.array(point, float)
+    if _thickness_mm(image, axis) - step_mm < _UNTILTED * step_mm:
+        moved[axis] = origin_mm + step_mm * np.floor((moved[axis] - origin_mm) / step_mm + 0.5)
+    return moved
 
 
 def brush(image: Volume, start: ArrayLike, stop: ArrayLike, radius_mm: float, axis: int | None = None) -> Patch:
@@ -51,10 +62,8 @@ def polygon(image: Volume, corners: ArrayLike, axis: int) -> Patch:
 
 def enclosed(mask: Volume, point: ArrayLike, axis: int) -> Patch:
     """The empty area around a point that the mask closes in, within one slice."""
-    point, not_closed = (
-        np.asarray(point, float),
-        InputError("That place is not closed in on this slice. Close the outline, and fill again."),
-    )
+    point = np.asarray(point, float)
+    not_closed = InputError("That place is not an empty area that the mask closes in on this slice.")
     if not mask.data.any():
         raise not_closed
     low, high = _extent(cropped(mask, 1))
@@ -62,7 +71,7 @@ def enclosed(mask: Volume, point: ArrayLike, axis: int) -> Patch:
     sheet = _lattice(mask, low, high)
     areas = sheet.with_data(ndimage.label(~sheet.data)[0])
     area = areas.sample(point[None], order=0)[0]
-    if area == 0 or area == areas.data.flat[0]:
+    if area in (0, areas.data.flat[0]):
         raise not_closed
     # The outline itself is included, so that no voxel is left out between it and the filling.
     inside = areas.with_data((areas.data == area) | sheet.data)
@@ -80,23 +89,18 @@ def between_slices(mask: Volume, axis: int) -> Patch:
     """What lies between the drawn slices across `axis`: each outline turns into the next, and moves with its center."""
     drawn = _lattice(mask, *_extent(cropped(mask, 2))) if mask.data.any() else mask
     sheets = np.moveaxis(drawn.data, axis, 0)
-    areas, filled = sheets.sum(axis=(1, 2)), np.zeros_like(sheets)
-    used = np.flatnonzero(areas).tolist()
+    used, filled = np.flatnonzero(sheets.any(axis=(1, 2))).tolist(), np.zeros_like(sheets)
     gaps = [(below, above) for below, above in pairwise(used) if above > below + 1]
     if not gaps:
         raise InputError("There is no empty slice between two drawn ones. Draw on two slices of this view first.")
     # On tilted voxels a drawn slice is ragged, and its whole outline lies a little way in.
-    reach = int(np.ceil(_thickness_mm(mask, axis) / drawn.voxel_mm[0]))
+    ragged_mm = 2 * _thickness_mm(mask, axis) - np.abs(mask.affine[axis, :3]).max()
+    reach = int(np.ceil(round(ragged_mm / drawn.voxel_mm[0], 3)))
     for below, above in gaps:
-        first, last = (
-            max(near, key=lambda at: areas[at])
-            for near in (range(below, max(below - reach, -1), -1), range(above, min(above + reach, len(areas))))
-        )
-        depths = [
-            ndimage.distance_transform_edt(sheets[at]) - ndimage.distance_transform_edt(~sheets[at])
-            for at in (first, last)
-        ]
-        shift = np.subtract(*(ndimage.center_of_mass(sheets[at]) for at in (last, first)))
+        first, lower = _outline(sheets, range(below, max(below - reach, -1), -1))
+        last, upper = _outline(sheets, range(above, min(above + reach, len(sheets))))
+        depths = [ndimage.distance_transform_edt(end) - ndimage.distance_transform_edt(~end) for end in (lower, upper)]
+        shift = np.subtract(ndimage.center_of_mass(upper), ndimage.center_of_mass(lower))
         for level in range(first + 1, last):
             share = (level - first) / (last - first)
             moved = (
@@ -106,6 +110,13 @@ def between_slices(mask: Volume, axis: int) -> Patch:
             filled[level] = np.average(list(moved), axis=0, weights=(1 - share, share)) > 0
     whole = drawn.with_data(np.moveaxis(filled, 0, axis))
     return _patch(mask, _extent(whole), np.zeros(3), lambda points: whole.sample(points, order=0), None)
+
+
+def _outline(sheets: Array, near: range) -> tuple[int, Array]:
+    """The fullest of some sheets. The cracks that tilted voxels leave in it are closed, and drawn gaps stay open."""
+    level = max(near, key=lambda at: sheets[at].sum())
+    closed = ndimage.binary_closing(sheets[level], np.ones((3, 3)), iterations=len(near))
+    return level, sheets[level] | (closed & sheets[near].any(axis=0))
 
 
 def _patch(

@@ -3,17 +3,19 @@
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QWidget
+from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
 
 from megconn_core.geometry import Volume
 from megconn_core.report import wording
+from megconn_core.report.regions import Region
 from megconn_core.result import Preview, Table
 from megconn_core.steps import Standing, Step
 
 from ...host import Host
 from ...models.masks import MasksModel
 from ...signals import Signal
-from ...widgets import Item, button, column, finding_labels, label, refill
+from ...widgets import STRETCH, Item, button, column, finding_labels, label, refill, row
+from ..review.controls import swatch
 
 _PREVIEW = (
     "Preview, with the earlier fit to the template. It has no intervals, and head position and noise make such "
@@ -28,13 +30,21 @@ class LiveNumbers(QWidget):
         super().__init__()
         self._host, self._model = host, model
         self._previewer: Callable[[Volume], Preview] | None = None
-        self._is_ready, self._is_computing, self._is_wanted = False, False, False
+        self._is_ready, self._is_computing = False, False
+        self._followed: int | None = None  # these two are counts of the model's lesion edits
+        self._saved = model.lesion_edits
         self._shown: object = None
         self.state, self._numbers = label(role="muted", wrap=True), column(spacing=4)
         self.update_button = button(
             "Full update", self._update, "Fit the template anew around the mask, and analyze", "primary"
         )
-        self.setLayout(column(label("NUMBERS", "heading"), self._numbers, self.state, self.update_button))
+        # It keeps its room, so that the numbers stay where they are.
+        self.badge = label("PREVIEW", "badge")
+        policy = self.badge.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.badge.setSizePolicy(policy)
+        heading = row(label("NUMBERS", "heading"), STRETCH, self.badge)
+        self.setLayout(column(heading, self._numbers, self.update_button, self.state))
 
     @property
     def is_idle(self) -> bool:
@@ -46,53 +56,46 @@ class LiveNumbers(QWidget):
 
     def follow(self) -> None:
         """Strokes that come while one is being computed are taken together."""
-        self._is_wanted = True
-        if self._previewer and not self._is_computing:
-            previewer, lesion, self._is_wanted = self._previewer, self._model.lesion(), False
+        if self._previewer and not self._is_computing and self._followed != self._model.lesion_edits:
+            previewer, lesion, self._followed = self._previewer, self._model.lesion(), self._model.lesion_edits
             self._is_computing = True
             self._host.later(self, lambda: previewer(lesion) if lesion else None, self._computed)
 
     def refresh(self) -> None:
         session, preview = self._host.case, self._model.preview
-        is_current = session.standing(Step.ANALYSIS) is Standing.DONE and self._host.saver.is_idle
+        if self._host.saver.is_idle:
+            self._saved = self._model.lesion_edits
+        is_current = session.standing(Step.ANALYSIS) is Standing.DONE and self._saved == self._model.lesion_edits
         if not self._is_ready:
             state = "Loading the result…"
         elif self._previewer is None:
             state = "Once the case is analyzed as it stands, its contrasts follow each stroke here."
-        elif preview is None:
+        elif preview is None and not self._is_computing:
             state = "The contrasts appear once there is a mask with the role tumor or lesion."
+        elif self._is_computing:
+            state = "Following the mask…"
         else:
-            state = (
-                "Following the mask…"
-                if self._is_computing
-                else "These are the result’s own numbers. Review has its findings."
-                if is_current
-                else _PREVIEW
-            )
+            state = "These are the result’s own numbers. Review has its findings." if is_current else _PREVIEW
         self.state.setText(state)
         self.update_button.setEnabled(not (self._host.doing or is_current) and bool(session.record.inputs.meg))
-        if (shown := (preview, is_current)) != self._shown:
-            self._shown = shown
-            review = self._model.review
-            warnings = (
-                [each for each in review.results[session.protocol].findings if each.code == "too-short"]
-                if preview
-                else []
-            )
-            badge = [] if is_current or not preview else [label("PREVIEW", "badge")]
-            parts: list[Item] = (
-                [
-                    label(preview.table.caption, wrap=True),
-                    _grid(preview.table),
-                    *finding_labels((*warnings, *preview.findings)),
-                ]
-                if preview
-                else []
-            )
-            refill(self._numbers, *badge, *parts)
+        self.badge.setVisible(preview is not None and (self._is_computing or not is_current))
+        if preview is not self._shown:
+            self._shown = preview
+            refill(self._numbers, *(self._parts(preview) if preview else ()))
+
+    def _parts(self, preview: Preview) -> list[Item]:
+        result = self._model.review.results[self._host.case.protocol]
+        warnings = [each for each in result.findings if each.code == "too-short"]
+        return [
+            label(preview.table.caption, wrap=True),
+            _grid(preview.table),
+            4,
+            *(_legend(region) for region in self._model.regions if region.derived),
+            *finding_labels((*warnings, *preview.findings)),
+        ]
 
     def _made(self, previewer: Callable[[Volume], Preview] | None) -> None:
-        self._previewer, self._is_ready = previewer, True
+        self._previewer, self._is_ready, self._followed = previewer, True, None
         if previewer is None:
             self._model.show_preview(None)
         self.follow()
@@ -100,14 +103,19 @@ class LiveNumbers(QWidget):
 
     def _computed(self, preview: Preview | None) -> None:
         self._is_computing = False
-        self._model.show_preview(preview)
-        if self._is_wanted:
-            self.follow()
+        self._model.show_preview(preview if self._previewer else None)
+        self.follow()
         self.changed.emit()
 
     def _update(self) -> None:
         session = self._host.case
         self._host.analyze(session.protocol, session.record.settings.get(session.protocol, {}))
+
+
+def _legend(region: Region) -> Item:
+    line = QLabel()
+    line.setPixmap(swatch(region))
+    return row(line, label(region.label, "muted"), STRETCH, spacing=6)
 
 
 def _grid(table: Table) -> QGridLayout:
@@ -121,7 +129,7 @@ def _grid(table: Table) -> QGridLayout:
     for line, texts in enumerate([[each.label for each in table.columns], *cells]):
         for place, text in enumerate(texts):
             side = Qt.AlignmentFlag.AlignRight if place else Qt.AlignmentFlag.AlignLeft
-            widget = label(text, "" if line and place else "muted")
+            widget = label(text, "" if line else "muted")
             widget.setAlignment(side | Qt.AlignmentFlag.AlignBottom)
             grid.addWidget(widget, line, place)
     return grid

@@ -42,6 +42,7 @@ class MasksPage(Page):
         self.viewer = Viewer(model, self.brain, host.preferences, DrawingPane)
         self.masks, self.tools = MaskList(model, self._act, self._import), Tools(model, self._act)
         self.live, self._origin = LiveNumbers(host, model), column()
+        self._described: object = None
         self._could_preview: bool | None = None
         for pane in self.viewer.slices.values():
             assert isinstance(pane, DrawingPane)
@@ -67,23 +68,17 @@ class MasksPage(Page):
 
     def refresh(self) -> None:
         model, is_free = self.model, self.host.worker.is_busy or not self.host.doing
+        # While the case is being read anew, a stroke could miss the page that replaces this one.
+        if model.is_drawing and not is_free:
+            model.end_stroke()
+            self.host.finish_saving()
         self._show_volume()
         if model.is_drawing:  # nothing is to slow the stroke in hand
             return
-        # While the case is being read anew, a stroke could miss the page that replaces this one.
         for part in (self._left, self.viewer):
             part.setEnabled(is_free)
         self.masks.import_button.setEnabled(not self.host.doing)
-        source = self.host.case.record.inputs.masks.get(model.chosen or "")
-        region = model.layer.region if model.chosen else None
-        sides = sorted({body.side or "at the midline" for body in model.scene.bodies(region)}) if region else []
-        lines = (
-            [label(" and ".join(sides).capitalize() or "Empty", "strong")]
-            if model.chosen
-            else [label("None yet.", "muted")]
-        )
-        lines += [label(source.origin, "muted", wrap=True), *finding_labels(source.findings)] if source else []
-        refill(self._origin, *lines)
+        self._describe()
         for each in (self.masks, self.tools, self.live, self.viewer):
             each.refresh()
         for tool_button in self.viewer.tool_buttons.values():
@@ -93,6 +88,19 @@ class MasksPage(Page):
         if self.model.is_drawing:
             self.model.end_stroke()
         self.brain.release()
+
+    def _describe(self) -> None:
+        model = self.model
+        source = self.host.case.record.inputs.masks.get(model.chosen or "")
+        region = model.layer.region if model.chosen else None
+        if (described := (model.chosen, source, region)) == self._described:
+            return
+        self._described = described
+        sides = sorted({body.side or "at the midline" for body in model.scene.bodies(region)}) if region else []
+        place = " and ".join(sides).capitalize() or "Empty"
+        lines = [label(place, "strong", wrap=True) if model.chosen else label("None yet.", "muted")]
+        lines += [label(source.origin, "muted", wrap=True), *finding_labels(source.findings)] if source else []
+        refill(self._origin, *lines)
 
     def _show_volume(self) -> None:
         layer = self.model.layer if self.model.chosen else None

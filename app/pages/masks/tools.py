@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtCore import QSignalBlocker
+from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import QDoubleSpinBox, QGridLayout, QPushButton, QWidget
 
 from megconn_core.masks import reshaping
@@ -22,7 +22,7 @@ _PENS = {
     Pen.FILL: "Click inside a closed outline",
 }
 _STEP_MM, _SMOOTHING_MM = 1.0, 2.0
-_IN_ROW = 3
+_IN_ROW, _HINT_LINES = 3, 3
 
 
 class Tools(QWidget):
@@ -44,11 +44,12 @@ class Tools(QWidget):
         self.solid = check_box("3D", False, partial(setattr, model, "is_solid"))
         self.solid.setToolTip("Brush and eraser are balls that reach into the neighboring slices")
         self.subtracts = check_box("Shapes erase", False, partial(setattr, model, "subtracts"))
+        self.subtracts.setToolTip("Sphere, polygon and freehand take their area out of the mask")
         changes: dict[str, tuple[Callable[[], object], str]] = {
             "Interpolate": (model.interpolate, "Fill the empty slices between those drawn, in the view last drawn on"),
             "Smooth": (
                 partial(model.reshape, partial(reshaping.smoothed, sigma_mm=_SMOOTHING_MM)),
-                "It keeps its volume",
+                "Round off the edges, and keep the volume",
             ),
             "Largest": (partial(model.reshape, reshaping.largest_part), "Keep only the largest connected part"),
             "Grow": (partial(model.reshape, partial(reshaping.grown, distance_mm=_STEP_MM)), "By 1 mm, or one voxel"),
@@ -64,6 +65,9 @@ class Tools(QWidget):
         }
         *whole, undo, redo = self.buttons.values()
         self._hint = label(role="muted", wrap=True)
+        # Room for the longest, so that the buttons below stay where they are.
+        self._hint.setMinimumHeight(_HINT_LINES * self._hint.fontMetrics().lineSpacing())
+        self._hint.setAlignment(Qt.AlignmentFlag.AlignTop)
         size = row(label("Radius"), self.radius, self.solid, STRETCH)
         drawing = label("DRAW", "heading"), _grid(list(self.pens.values())), size, self.subtracts, self._hint
         self.setLayout(
@@ -81,7 +85,7 @@ class Tools(QWidget):
         model = self._model
         for pen, each in self.pens.items():
             each.setChecked(pen is model.pen)
-        if not self.radius.hasFocus():
+        if self.radius.value() != model.radius_mm:
             with QSignalBlocker(self.radius):
                 self.radius.setValue(model.radius_mm)
         self._hint.setText(

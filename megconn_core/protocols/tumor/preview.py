@@ -16,9 +16,9 @@ from ...stats import relative_difference
 from .maps import region_outlines
 from .settings import TumorSettings
 
-_CAPTION = "Relative differences of tumor and peritumor."
+_CAPTION = "Tumor and peritumor against their mirror image and the rest of the brain, as relative differences."
 _COLUMNS = tuple(
-    Column(f"{measure.lower()}_vs_{other}", f"{measure}\nvs {other}", "+.2f")
+    Column(f"{measure.lower()}_vs_{other}", f"{measure}\n{other}", "+z.2f")
     for other in ("mirror", "rest")
     for measure in ("NAI", "GMIM")
 )

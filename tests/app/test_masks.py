@@ -1,0 +1,235 @@
+"""The Masks page, worked with the mouse."""
+
+import nibabel as nib
+import numpy as np
+import pytest
+from PyQt6.QtCore import QEvent, QPoint, Qt
+from PyQt6.QtGui import QKeyEvent
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication, QDialog
+
+from megconn_app.models.masks import Pen
+from megconn_app.views import painting
+from megconn_core.case.record import read_record
+from megconn_core.geometry import Volume
+from megconn_core.report.orientation import Convention, Plane
+from megconn_core.result.masks import MaskRole
+from megconn_core.steps import Step
+from support.commands import summary_of
+from support.review import CENTER, green, simulated_review, where
+from support.window import (
+    LEFT_BUTTON,
+    answer,
+    choose,
+    click,
+    dialogs,
+    drag,
+    go,
+    letter_on,
+    pixels,
+    settle,
+    standings,
+    text_in,
+    wheel,
+)
+
+
+@pytest.fixture
+def window(show):
+    """On oblique, flipped voxels, with the whole head to the right of the scanner's x = 0."""
+    window = show(simulated_review("right"))
+    go(window, Step.MASKS)
+    return window
+
+
+def on_disk(window, name):
+    """Once the window has saved by itself."""
+    while not window.host.saver.is_idle:
+        QTest.qWait(5)
+    image = nib.load(window.host.case.folder / f"masks/{name}.nii.gz")
+    return Volume(np.asarray(image.dataobj) > 0, image.affine)
+
+
+def new_mask(page, words):
+    next(each for each in page.masks.new_menu.actions() if each.text() == words).trigger()
+
+
+def at(pane, x, y):
+    """The pixel of an axial slice that lies so many mm from the head's center."""
+    place = pane.field.to_place(CENTER + np.array([x, y, 0]))
+    return painting.to_point(painting.square_in(pane.rect()), place).toPoint()
+
+
+def trace(pane, *places):
+    QTest.mousePress(pane, LEFT_BUTTON, pos=at(pane, *places[0]))
+    for place in places[1:]:
+        QTest.mouseMove(pane, at(pane, *place))
+    QTest.mouseRelease(pane, LEFT_BUTTON, pos=at(pane, *places[-1]))
+
+
+def area_mm2(window, name):
+    across = np.mgrid[-70:70:0.5, -70:70:0.5].reshape(2, -1).T + CENTER[:2]
+    return on_disk(window, name).sample(np.insert(across, 2, window.page.model.cursor[2], axis=1), order=0).sum() / 4
+
+
+def test_a_stroke_beside_the_letter_l_is_stored_in_the_patients_left(window):
+    page = window.page
+    click(page.masks.remove_button)
+    answer(window, "Remove")
+    click(page.tools.pens[Pen.BRUSH])
+    edges = []
+    for convention in Convention:
+        window.menus.entries[convention].trigger()
+        for pane in (page.viewer.slices[Plane.AXIAL], page.viewer.slices[Plane.CORONAL]):
+            [edge] = [each for each in ("left", "right") if letter_on(pixels(pane), each) == "L"]
+            start = pane.rect().center() + QPoint(-50 if edge == "left" else 50, 0)
+            drag(pane, start, start + QPoint(0, 30))
+            points = on_disk(window, "lesion").points()
+            assert len(points) > 20
+            assert points[:, 0].max() < CENTER[0] - 20
+            assert where(green(pixels(pane)))[0] * pane.width() == pytest.approx(start.x(), abs=3)
+            assert "Left" in text_in(page).splitlines()
+            window.menus.entries["undo"].trigger()
+            assert not on_disk(window, "lesion").data.any()
+            edges.append(edge)
+    assert sorted(edges) == ["left", "left", "right", "right"]
+
+
+def test_every_pen_leaves_its_shape_in_the_file(window):
+    page, square = window.page, [(-50, -20), (-10, -20), (-10, 20), (-50, 20)]
+    pane, pens, buttons = page.viewer.slices[Plane.AXIAL], page.tools.pens, page.tools.buttons
+    new_mask(page, "Resection")
+
+    def take_back(area):
+        # The voxels are 2.5 mm wide and tilted, so an outline can be off by about 1 mm.
+        assert area_mm2(window, "resection") == pytest.approx(area, rel=0.1)
+        while buttons["Undo"].isEnabled():
+            click(buttons["Undo"])
+        assert area_mm2(window, "resection") == 0
+
+    click(pens[Pen.POLYGON])
+    trace(pane, (40, 40))
+    QTest.keyClick(pane, Qt.Key.Key_Escape)
+    for corner in square:
+        trace(pane, corner)
+    QTest.mouseDClick(pane, LEFT_BUTTON, pos=at(pane, *square[-1]))
+    take_back(40 * 40)
+    click(pens[Pen.FREEHAND])
+    trace(pane, *square[:3])
+    take_back(40 * 40 / 2)
+    click(pens[Pen.SPHERE])
+    trace(pane, (-30, 0), (-30, 20))
+    assert on_disk(window, "resection").volume_ml == pytest.approx(4 / 3 * np.pi * 2**3, rel=0.1)
+    take_back(np.pi * 20**2)
+
+    click(pens[Pen.BRUSH])
+    trace(pane, *square, square[0])
+    assert area_mm2(window, "resection") == pytest.approx(50**2 - 30**2, rel=0.1)
+    click(pens[Pen.FILL])
+    trace(pane, (30, 0))
+    assert "closes in" in dialogs(window)[0].text()
+    answer(window, "OK")
+    trace(pane, (-30, 0))
+    assert area_mm2(window, "resection") == pytest.approx(50**2, rel=0.1)
+    click(pens[Pen.ERASER])
+    trace(pane, (-30, -40), (-30, 40))
+    take_back(50 * 40)
+
+    click(pens[Pen.FREEHAND])
+    trace(pane, *square)
+    wheel(pane, -20)
+    trace(pane, *square)
+    click(buttons["Interpolate"])
+    wheel(pane, 10)
+    assert area_mm2(window, "resection") == pytest.approx(40 * 40, rel=0.1)
+    assert (dialogs(window), standings(window)["analysis"]) == ([], "done")
+
+
+def test_masks_are_named_combined_taken_from_the_atlas_and_removed(window):
+    page, review, folder = window.page, simulated_review("right"), window.host.case.folder
+    new_mask(page, "Eloquent")
+    page.masks.name.selectAll()
+    QTest.keyClicks(page.masks.name, "Motor & hand")
+    QTest.keyClick(page.masks.name, Qt.Key.Key_Return)
+    click(page.masks.atlas_button)
+    dialog = page.findChild(QDialog)
+    [item] = dialog.tree.findItems("Right precentral gyrus", Qt.MatchFlag.MatchRecursive)
+    item.setCheckState(0, Qt.CheckState.Checked)
+    dialog.accept()
+    region, lesion = review.atlas.data == 2, review.masks["lesion"].data
+    np.testing.assert_array_equal(on_disk(window, "eloquent").data, region)
+    page.masks.list_combinations()
+    for action, expected in zip(
+        page.masks.combine_menu.actions(), (region | lesion, region & ~lesion, region & lesion), strict=True
+    ):
+        action.trigger()
+        np.testing.assert_array_equal(on_disk(window, "eloquent").data, expected)
+        if not np.array_equal(expected, region):
+            click(page.tools.buttons["Undo"])
+    assert read_record(folder).inputs.masks["eloquent"].style.label == "Motor & hand"
+
+    choose(page.masks.roles, MaskRole.LESION)
+    on_disk(window, "eloquent")
+    assert standings(window)["analysis"] == "out of date"
+    click(page.masks.remove_button)
+    assert "Motor & hand" in answer(window, "Remove")
+    on_disk(window, "lesion")
+    assert standings(window)["analysis"] == "done"
+    [kept] = (folder / "masks/earlier").iterdir()
+    np.testing.assert_array_equal(nib.load(kept).dataobj, region)
+
+
+def test_a_stroke_in_hand_holds_back_the_menus_keys_and_outlasts_a_reload(window):
+    pane, before = window.page.viewer.slices[Plane.AXIAL], on_disk(window, "lesion").volume_ml
+
+    def takes_shortcut():
+        key = QKeyEvent(QEvent.Type.ShortcutOverride, Qt.Key.Key_1, Qt.KeyboardModifier.ControlModifier)
+        QApplication.sendEvent(pane, key)
+        return key.isAccepted()
+
+    click(window.page.tools.pens[Pen.BRUSH])
+    assert not takes_shortcut()
+    QTest.mousePress(pane, LEFT_BUTTON, pos=at(pane, -30, 0))
+    assert takes_shortcut()
+    window.host.open_case(window.host.case.folder, Step.MASKS)  # as at the end of an analysis
+    QTest.mouseRelease(window, LEFT_BUTTON)
+    shown = settle(window).model.layer.edited.volume_ml
+    assert shown == on_disk(window, "lesion").volume_ml > before
+    assert standings(window)["analysis"] == "out of date"
+
+
+def test_a_stroke_outdates_the_result_and_moves_the_numbers_and_undo_brings_both_back(show, qtbot, sample_copy):
+    window = show(sample_copy)
+    page, contrasts = go(window, Step.MASKS), summary_of(sample_copy)["contrasts"]
+    pane = page.viewer.slices[Plane.AXIAL]
+
+    def state():
+        qtbot.waitUntil(lambda: page.live.is_idle and window.host.saver.is_idle, timeout=60_000)
+        QTest.qWait(20)
+        cells = [line.replace("−", "-") for line in text_in(page.live).splitlines() if line[:1] in ("+", "−")]
+        is_preview = page.live.badge.isVisible()
+        assert page.live.update_button.isEnabled() == is_preview
+        return standings(window)["analysis"], is_preview, [float(cell) for cell in cells]
+
+    first = state()
+    expected = [
+        contrasts[measure][band][other]
+        for band in ("delta", "theta", "lower_alpha", "upper_alpha", "beta")
+        for other in ("vs_mirror", "vs_rest")
+        for measure in ("nai", "gmim")
+    ]
+    assert first == ("done", False, pytest.approx(expected, abs=0.0051))
+    click(page.tools.pens[Pen.BRUSH])
+    start = painting.to_point(painting.square_in(pane.rect()), pane.field.to_place(page.model.cursor)).toPoint()
+    drag(pane, start, start - QPoint(0, 70))
+    drawn = state()
+    assert drawn[:2] == ("out of date", True)
+    assert drawn[2] != pytest.approx(first[2], abs=0.011)
+    assert "out of date" in text_in(go(window, Step.REVIEW).banners)
+    assert go(window, Step.MASKS) is page
+    click(page.tools.buttons["Undo"])
+    assert state() == first
+    new_mask(page, "Eloquent")
+    drag(pane, start, start - QPoint(0, 70))
+    assert not page.live.badge.isVisible()
+    assert state() == first
