@@ -45,6 +45,7 @@ class Host(QObject):
         self.doing = ""  # as "Analyzing"; while it is set, no other long work starts
         self.background, self.worker = Background(), Worker()
         self.saver = Background()  # for masks alone, so that a stroke never waits for other work
+        self.save_failed = False  # the page then shows a mask that the case does not have
         self.worker.failed.connect(self._job_failed)
 
     @property
@@ -81,10 +82,16 @@ class Host(QObject):
             session.warm()
 
         def saved(_: None) -> None:
+            self.save_failed = False
             if session is self.session:
                 self.edit(lambda: None)
 
-        self.saver.run(self, save, saved, lambda error: self.report_error(error, "The mask was not saved."))
+        def failed(error: BaseException) -> None:
+            self.save_failed = True
+            self.changed.emit()
+            self.report_error(error, "The mask was not saved. The next stroke on it tries again.")
+
+        self.saver.run(self, save, saved, failed)
         self.masks_changed.emit()
 
     def finish_saving(self) -> None:
@@ -105,7 +112,7 @@ class Host(QObject):
             if self.session is None or self.session.folder != session.folder:
                 self.memory = {}
             session.refresh()  # an open dialog may have edited the case since it was read
-            self.session = session
+            self.session, self.save_failed = session, False
             self.preferences.note_opened(session.folder)
             self.loaded.emit()
             if then:

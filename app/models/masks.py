@@ -20,6 +20,7 @@ from megconn_core.report.regions import Region, mask_region, outline_regions
 from megconn_core.result import Preview
 from megconn_core.result.masks import MaskRole, MaskStyle, union
 
+from .assistant import Assistant, Clicks, Proposal
 from .session import Session
 from .view import ViewModel
 
@@ -33,6 +34,12 @@ class Pen(StrEnum):
     FREEHAND = "freehand"
     FILL = "fill"
     SPHERE = "sphere"
+    INSIDE = "inside"
+    OUTSIDE = "outside"
+
+    @property
+    def assists(self) -> bool:
+        return self in (Pen.INSIDE, Pen.OUTSIDE)
 
 
 @dataclass
@@ -58,6 +65,7 @@ class MasksModel(ViewModel):
         self.is_drawing = False
         self.lesion_edits = 0  # how often what is analyzed may have changed
         self.preview: Preview | None = None
+        self.assistant = Assistant(self.review.t1)
         self._outlines: list[Region] = []
         self._redraw(*self.layers.values())
 
@@ -105,6 +113,23 @@ class MasksModel(ViewModel):
             layer.style = style
             self._redraw(layer)
             self.store(partial(stored.restyle_mask, self._session.folder, name, style))
+
+    def choose_pen(self, pen: Pen) -> None:
+        """Or put it down, if it is the one in hand."""
+        self.pen = None if pen is self.pen else pen
+
+    def show_proposal(self, clicks: Clicks, found: Proposal | None) -> None:
+        self.assistant.show(clicks, found)
+        self._redraw()
+
+    def accept_proposal(self) -> None:
+        if found := self.assistant.shown:
+            self.drop_proposal()
+            self.apply(lambda _: found.patch)
+
+    def drop_proposal(self) -> None:
+        self.assistant.clear()
+        self._redraw()
 
     def dab(self, start: Array, stop: Array, plane: Plane) -> None:
         """One movement of brush or eraser."""
@@ -189,4 +214,5 @@ class MasksModel(ViewModel):
         for layer in layers:
             layer.region = mask_region(layer.edited.part(), layer.style) if layer.edited.volume_ml else None
         masks = [each.region for each in self.layers.values() if each.region and each.style.visible]
-        self.regions = [*masks, *self._outlines]
+        proposed = [self.assistant.shown.region] if self.assistant.shown else []
+        self.regions = [*masks, *proposed, *self._outlines]

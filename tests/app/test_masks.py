@@ -1,5 +1,7 @@
 """The Masks page, worked with the mouse."""
 
+from dataclasses import replace
+
 import nibabel as nib
 import numpy as np
 import pytest
@@ -233,3 +235,28 @@ def test_a_stroke_outdates_the_result_and_moves_the_numbers_and_undo_brings_both
     drag(pane, start, start - QPoint(0, 70))
     assert not page.live.badge.isVisible()
     assert state() == first
+
+
+def test_a_proposal_follows_the_clicks_and_is_stored_only_when_accepted(show):
+    review = simulated_review("right")
+    everywhere = review.t1.with_data(np.ones_like(review.t1.data, bool)).points()
+    ball = (np.linalg.norm(everywhere - (CENTER - (25, 0, 0)), axis=1) < 14).reshape(review.t1.data.shape)
+    bright = review.t1.with_data(np.where(ball, 2 * review.t1.data.max(), review.t1.data))
+    window = show(replace(review, t1=bright))
+    page = go(window, Step.MASKS)
+    page.model.move_cursor(CENTER)
+    new_mask(page, "Other")
+    pane = page.viewer.slices[Plane.AXIAL]
+    click(page.assist.pens[Pen.INSIDE])
+    click(pane, at(pane, -22, 3))
+    settle(window)
+    assert "Proposal" in page.assist.state.text()
+    assert page.unsaved
+    assert not on_disk(window, "other").data.any()
+    click(page.assist.buttons["Accept"])
+    stored = on_disk(window, "other")
+    assert stored.centroid() == pytest.approx(CENTER - (25, 0, 0), abs=1)
+    assert stored.volume_ml == pytest.approx(11.5, rel=0.3)
+    assert not page.unsaved
+    click(page.tools.buttons["Undo"])
+    assert not on_disk(window, "other").data.any()

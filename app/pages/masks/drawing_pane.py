@@ -18,6 +18,7 @@ from ...views.brain_pane import CLICK_SLACK
 from ...views.slice_pane import SlicePane
 
 _RADIUS_KEYS = {Qt.Key.Key_BracketLeft: 1 / 1.25, Qt.Key.Key_BracketRight: 1.25}
+_CLICK_SEEN_MM = 2.0
 _TINT = 0.18  # enough to tell inside from outside, with the tissue still to be seen
 
 
@@ -53,6 +54,8 @@ class DrawingPane(SlicePane):
         point, self._is_down, self._pressed_at = self._point_of(event), True, event.position()
         if self._masks.pen is Pen.FILL:
             self.acted.emit(partial(self._masks.fill, point, self._plane))
+        elif self._masks.pen.assists:
+            self.acted.emit(partial(self._masks.assistant.click, point, self._masks.pen is Pen.INSIDE))
         else:
             self._line = [*self._line, point] if self._masks.pen is Pen.POLYGON else [point]
             self.mouseMoveEvent(event)
@@ -146,6 +149,12 @@ class DrawingPane(SlicePane):
             radius = radius_mm / field.width_mm * square.width()
             painter.drawEllipse(painting.to_point(square, field.to_place(center)), radius, radius)
 
+        for point, inside in masks.assistant.clicks.points:
+            if abs((point - field.center)[self._plane.axis]) < _CLICK_SEEN_MM:
+                at = painting.to_point(square, field.to_place(point))
+                painter.drawEllipse(at, 6, 6)
+                for arm in (QPointF(4, 0), QPointF(0, 4))[: 1 + inside]:  # a plus or a minus
+                    painter.drawLine(at - arm, at + arm)
         if masks.pen in (Pen.POLYGON, Pen.FREEHAND):
             line = self._line + ([] if pointer is None else [pointer])
             painter.drawPolyline(QPolygonF([painting.to_point(square, field.to_place(point)) for point in line]))

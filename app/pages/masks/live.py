@@ -63,7 +63,7 @@ class LiveNumbers(QWidget):
 
     def refresh(self) -> None:
         session, preview = self._host.case, self._model.preview
-        if self._host.saver.is_idle:
+        if self._host.saver.is_idle and not self._host.save_failed:
             self._saved = self._model.lesion_edits
         is_current = session.standing(Step.ANALYSIS) is Standing.DONE and self._saved == self._model.lesion_edits
         if not self._is_ready:

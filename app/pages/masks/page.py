@@ -20,6 +20,7 @@ from ...views.brain_pane import BrainPane
 from ...views.viewer import Viewer
 from ...widgets import STRETCH, column, finding_labels, label, refill, row
 from ..page import Page, not_prepared, panel
+from .assist import Assist
 from .drawing_pane import DrawingPane
 from .live import LiveNumbers
 from .mask_list import MaskList
@@ -42,6 +43,7 @@ class MasksPage(Page):
         self.viewer = Viewer(model, self.brain, host.preferences, DrawingPane)
         self.masks, self.tools = MaskList(model, self._act, self._import), Tools(model, self._act)
         self.live, self._origin = LiveNumbers(host, model), column()
+        self.assist = Assist(host, model, self._act)
         self._described: object = None
         self._could_preview: bool | None = None
         for pane in self.viewer.slices.values():
@@ -57,8 +59,12 @@ class MasksPage(Page):
             "redo": partial(self._act, model.redo),
         }
         self._left = panel(self.masks, self.tools, STRETCH)
-        right = panel(label("THIS MASK", "heading"), self._origin, self.live, STRETCH)
+        right = panel(label("THIS MASK", "heading"), self._origin, self.assist, self.live, STRETCH)
         self.setLayout(row(self.split("masks", (self._left, 280), (self.viewer, 0), (right, 300))))
+
+    @property
+    def unsaved(self) -> str:
+        return "The proposed outline has not been accepted." if self.model.assistant.shown else ""
 
     def entered(self) -> None:
         # A choice on another page may have outdated the result, or made it current again.
@@ -75,11 +81,11 @@ class MasksPage(Page):
         self._show_volume()
         if model.is_drawing:  # nothing is to slow the stroke in hand
             return
-        for part in (self._left, self.viewer):
+        for part in (self._left, self.viewer, self.assist):
             part.setEnabled(is_free)
         self.masks.import_button.setEnabled(not self.host.doing)
         self._describe()
-        for each in (self.masks, self.tools, self.live, self.viewer):
+        for each in (self.masks, self.tools, self.assist, self.live, self.viewer):
             each.refresh()
         for tool_button in self.viewer.tool_buttons.values():
             tool_button.setChecked(tool_button.isChecked() and model.pen is None)

@@ -9,17 +9,19 @@ from PyQt6.QtWidgets import QDoubleSpinBox, QGridLayout, QPushButton, QWidget
 from megconn_core.masks import reshaping
 
 from ...models.masks import MasksModel, Pen
-from ...widgets import STRETCH, button, check_box, column, label, row
+from ...widgets import STRETCH, NoWheel, button, check_box, column, label, row
 
 Act = Callable[[Callable[[], object]], None]
 
-_PENS = {
+HINTS = {
     Pen.BRUSH: "Drag to paint",
     Pen.ERASER: "Drag to erase",
     Pen.SPHERE: "Drag from the center to the edge, or click for one of the brush’s size",
     Pen.POLYGON: "Click the corners; a double click or Enter closes it",
     Pen.FREEHAND: "Drag around the area",
     Pen.FILL: "Click inside a closed outline",
+    Pen.INSIDE: "Click what belongs to the lesion",
+    Pen.OUTSIDE: "Click what the proposal must leave out",
 }
 _STEP_MM, _SMOOTHING_MM = 1.0, 2.0
 _IN_ROW, _HINT_LINES = 3, 3
@@ -30,12 +32,14 @@ class Tools(QWidget):
         super().__init__()
         self._model = model
         self.pens = {
-            pen: button(pen.capitalize(), partial(act, partial(self._choose, pen)), tip, "tool")
-            for pen, tip in _PENS.items()
+            pen: button(pen.capitalize(), partial(act, partial(model.choose_pen, pen)), tip, "tool")
+            for pen, tip in HINTS.items()
+            if not pen.assists
         }
         for each in self.pens.values():
             each.setCheckable(True)
         self.radius = QDoubleSpinBox()
+        NoWheel(self.radius)
         self.radius.setRange(0.5, 40)
         self.radius.setDecimals(1)
         self.radius.setSuffix(" mm")
@@ -89,15 +93,12 @@ class Tools(QWidget):
             with QSignalBlocker(self.radius):
                 self.radius.setValue(model.radius_mm)
         self._hint.setText(
-            f"{_PENS[model.pen]}. Ctrl+click moves the cursor." if model.pen else "Choose a pen, and draw on any slice."
+            f"{HINTS[model.pen]}. Ctrl+click moves the cursor." if model.pen else "Choose a pen, and draw on any slice."
         )
         edited = model.layer.edited if model.chosen else None
         usable = {"Undo": edited and edited.can_undo, "Redo": edited and edited.can_redo}
         for text, each in self.buttons.items():
             each.setEnabled(bool(usable.get(text, edited and edited.volume_ml)))
-
-    def _choose(self, pen: Pen) -> None:
-        self._model.pen = None if pen is self._model.pen else pen
 
 
 def _grid(buttons: list[QPushButton]) -> QGridLayout:
