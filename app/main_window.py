@@ -61,6 +61,8 @@ class MainWindow(QMainWindow):
     def go(self, step: Step | None) -> None:
         """A page is made when it is first wanted. What it must read or import comes on the thread."""
         host = self.host
+        if step is not host.step:
+            self._finish_typing()
         host.finish_saving()
         host.step = step
         if step not in self.pages:
@@ -128,6 +130,7 @@ class MainWindow(QMainWindow):
             event.ignore()
             self._leaving(self.shut)
             return
+        self._finish_typing()
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
         self.host.saver.wait()
@@ -148,6 +151,11 @@ class MainWindow(QMainWindow):
         self.host.close_case()
         self.go(None)
 
+    def _finish_typing(self) -> None:
+        """A field stores its text when it loses the focus, which must not happen while the pages change."""
+        if field := self.focusWidget():
+            field.clearFocus()
+
     def _losses(self) -> list[str]:
         working = [f"{self.host.doing} will be stopped."] if self.host.worker.is_busy else []
         return [*working, *filter(None, (page.unsaved for page in self.pages.values()))]
@@ -160,6 +168,7 @@ class MainWindow(QMainWindow):
 
     def _leaving(self, action: Callable[[], object]) -> None:
         def leave() -> None:
+            self._finish_typing()
             self.host.abandon()
             action()
 

@@ -66,7 +66,7 @@ class MasksModel(ViewModel):
         self.lesion_edits = 0  # how often what is analyzed may have changed
         self.preview: Preview | None = None
         self.assistant = Assistant(self.review.t1)
-        self._outlines: list[Region] = []
+        self.outlines: list[Region] = []
         self._redraw(*self.layers.values())
 
     @property
@@ -192,7 +192,7 @@ class MasksModel(ViewModel):
         return protocol.preview and protocol.preview(self.review.results[name], probe, self.review.warp, settings)
 
     def show_preview(self, preview: Preview | None) -> None:
-        self.preview, self._outlines = preview, outline_regions(preview) if preview else []
+        self.preview, self.outlines = preview, outline_regions(preview) if preview else []
         self._redraw()
 
     def _save(self) -> None:
@@ -215,4 +215,4 @@ class MasksModel(ViewModel):
             layer.region = mask_region(layer.edited.part(), layer.style) if layer.edited.volume_ml else None
         masks = [each.region for each in self.layers.values() if each.region and each.style.visible]
         proposed = [self.assistant.shown.region] if self.assistant.shown else []
-        self.regions = [*masks, *proposed, *self._outlines]
+        self.regions = [*masks, *proposed, *self.outlines]

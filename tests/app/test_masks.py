@@ -260,3 +260,14 @@ def test_a_proposal_follows_the_clicks_and_is_stored_only_when_accepted(show):
     assert not page.unsaved
     click(page.tools.buttons["Undo"])
     assert not on_disk(window, "other").data.any()
+
+
+def test_a_name_still_being_typed_is_kept_when_the_page_is_left(window):
+    window.activateWindow()
+    QTest.qWaitForWindowActive(window)
+    name = window.page.masks.name
+    name.setFocus()
+    name.selectAll()
+    QTest.keyClicks(name, "Core")
+    window.go(Step.REVIEW)
+    assert "Core" in [region.label for region in settle(window).model.regions]

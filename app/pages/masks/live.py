@@ -90,7 +90,7 @@ class LiveNumbers(QWidget):
             label(preview.table.caption, wrap=True),
             _grid(preview.table),
             4,
-            *(_legend(region) for region in self._model.regions if region.derived),
+            *(_legend(region) for region in self._model.outlines),
             *finding_labels((*warnings, *preview.findings)),
         ]
 
