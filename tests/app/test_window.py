@@ -127,7 +127,9 @@ def test_a_copied_or_saved_picture_has_the_panes_and_says_whose_it_is(show, monk
     for name in ("copy_picture", "save_picture"):
         window.menus.entries[name].trigger()
     saved, panes = 255 * imread(tmp_path / "view.png")[..., :3], pixels(window.page.viewer.pictures)
-    assert green(saved).sum() == pytest.approx(green(panes).sum(), rel=0.02)
+    above_key = len(panes) + 40
+    assert green(saved[:above_key]).sum() == pytest.approx(green(panes).sum(), rel=0.02)
+    assert green(saved[above_key:]).any()
     assert saved[:28].max() > 200  # the patient's name
     assert QGuiApplication.clipboard().pixmap().height() == len(saved) > len(panes) + 80
 

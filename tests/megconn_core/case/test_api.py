@@ -161,5 +161,6 @@ def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatc
     manual = (Path(__file__).parents[3] / "docs/scripting.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
-    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(18, abs=0.1)
+    # Of the 23.97 s, 17.97 are left, which hold eight whole epochs of 2 s.
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(16, abs=0.1)
     assert nib.load("gmim.nii.gz").get_fdata().max() > 0
