@@ -12,7 +12,7 @@ from megconn_core.arrays import Array
 from megconn_core.case.checks import HeadCheck
 from megconn_core.case.edits import set_placement
 from megconn_core.errors import InputError
-from megconn_core.findings import Finding, Severity, by_run, refusal
+from megconn_core.findings import Finding, Severity, by_run, raise_if_refused, refusal
 from megconn_core.geometry import Frame, Transform, rigid
 from megconn_core.steps import Step
 from megconn_core.store import key_of
@@ -108,8 +108,8 @@ class AnatomyModel(ViewModel):
         self._judge()
 
     def accept(self) -> None:
-        for digitization, matrix in zip(self._check.digitizations, self._by_hand, strict=True):
-            coregister(self.head, digitization, self._given(matrix))  # what an analysis would refuse is not accepted
+        for fit in self._fits:
+            raise_if_refused(fit.findings)  # what an analysis would refuse is not accepted
         if self.is_changed:
             moved = not np.array_equal(self.head.landmarks, self._check.head.landmarks)
             matrices = {run: None if each is None else each.tolist() for run, each in enumerate(self._by_hand)}

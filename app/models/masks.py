@@ -94,7 +94,7 @@ class MasksModel(ViewModel):
 
     def add(self, label: str, role: MaskRole) -> None:
         self.chosen = stored.free_name(label, role, self.layers)
-        style = replace(MaskStyle.usual(label, role, (each.style for each in self.layers.values())), label=label)
+        style = MaskStyle.named(label, role, (each.style for each in self.layers.values()))
         self.layers[self.chosen] = Layer(
             EditedMask(self.review.t1.with_data(np.zeros_like(self.review.t1.data, bool))), style
         )

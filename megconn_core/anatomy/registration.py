@@ -12,6 +12,7 @@ from scipy import linalg, ndimage
 
 from ..arrays import Array
 from ..geometry import Volume, apply_affine
+from ..geometry.boxes import box_of
 from ..geometry.interpolation import interpolate
 from .voxels import Lattice, blur_matrix, local_mean, separable, voxel_centers
 
@@ -139,7 +140,7 @@ def fill_through(field: Array, hole: Array) -> Array:
     """Displacements continued across the nodes of `hole` as a membrane, from those around it."""
     if not hole.any():
         return field
-    box = ndimage.find_objects(ndimage.binary_dilation(hole).astype(np.uint8))[0]
+    box = box_of(hole, 1)
     field, inside = field.copy(), hole[box]
     part = field[box]
     for _ in range(max(inside.shape) ** 2):

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +54,16 @@ class Case:
         case = cls(folder)
         if is_case(case.folder):
             raise InputError(f"{folder} is a case already. Open it with Case.open, or choose another folder.")
-        case._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id, soz)
+        case.update(
+            meg=meg,
+            mri=mri,
+            lesion=lesion,
+            soz=soz,
+            empty_room=empty_room,
+            trans=trans,
+            patient_name=patient_name,
+            patient_id=patient_id,
+        )
         return case
 
     @classmethod
@@ -76,7 +84,11 @@ class Case:
         patient_id: str | None = None,
     ) -> None:
         """Replace the inputs that are given, and keep the others. Results that they affect become stale."""
-        self._set(meg, mri, lesion, empty_room, trans, patient_name, patient_id, soz)
+        from .intake import Given
+        from .workflow import set_inputs
+
+        runs = meg if meg is None or (isinstance(meg, Sequence) and not isinstance(meg, str)) else [meg]
+        set_inputs(self._folder, Given(runs, mri, lesion, empty_room, trans, patient_name, patient_id, soz))
 
     def add_mask(self, mask: Any, name: str, *, role: str = "other") -> None:
         """Another mask beside those that the case has. All with the role "tumor" or "lesion" are analyzed as one."""
@@ -87,7 +99,7 @@ class Case:
         if role not in list(MaskRole):
             raise InputError(f"A mask cannot have the role {role!r}. Choose from {', '.join(MaskRole)}.")
         masks = read_record(self._folder).inputs.masks
-        style = replace(MaskStyle.usual(name, MaskRole(role), (each.style for each in masks.values())), label=name)
+        style = MaskStyle.named(name, MaskRole(role), (each.style for each in masks.values()))
         set_inputs(self._folder, Given(masks={free_name(name, style.role, masks): (mask, style)}))
 
     def set_cleaning(self, run: int, **choices: Any) -> None:
@@ -111,10 +123,3 @@ class Case:
         from .workflow import write_case_report
 
         return write_case_report(self._folder, Workspace(self._folder))
-
-    def _set(self, meg: Any, *others: Any) -> None:
-        from .intake import Given
-        from .workflow import set_inputs
-
-        runs = meg if meg is None or (isinstance(meg, Sequence) and not isinstance(meg, str)) else [meg]
-        set_inputs(self._folder, Given(runs, *others))

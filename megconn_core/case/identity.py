@@ -51,11 +51,8 @@ def _differences(one: Recording, other: Recording) -> list[str]:
 
 def _head_size(run: Recording) -> Array:
     """The distances between nasion and ears, in mm; NaN without them."""
-    from mne.io.constants import FIFF
+    from ..readers.sensors import read_digitized_points  # it imports MNE
 
-    marks = {
-        each["ident"]: each["r"] for each in run.raw.info["dig"] or () if each["kind"] == FIFF.FIFFV_POINT_CARDINAL
-    }
-    idents = FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA
-    points = 1000 * np.array([marks.get(ident, np.full(3, np.nan)) for ident in idents])
+    if (points := read_digitized_points(run.raw.info).landmarks) is None:
+        return np.full(3, np.nan)
     return np.asarray(np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1))

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from ..findings import Finding, note, warning
 from ..geometry import Volume, Warp
+from ..geometry.boxes import box_of
 
 _ONE_SIDED = 0.95  # of the tumor in one hemisphere
 _MIN_MIRROR = 0.5
@@ -91,7 +92,7 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
 
 def _distance_from(lesion: Volume, warp: Warp, limit_mm: float) -> Callable[[Array], Array]:
     """Distances in the template from the lesion's outer boundary; infinite well beyond the limit."""
-    box = ndimage.find_objects(lesion.data.astype(np.uint8))[0]
+    box = box_of(lesion.data)
     rim = lesion.data.copy()
     rim[box] &= ~ndimage.binary_erosion(rim[box])
     tree = KDTree(warp.to_mni(lesion.with_data(rim).points()))

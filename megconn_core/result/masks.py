@@ -1,7 +1,7 @@
 """What a user's mask is for, and how it looks."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import reduce
 
@@ -50,6 +50,11 @@ class MaskStyle:
         # Green is the lesion's.
         colors = colors if role.is_lesion else colors[1:]
         return cls(label, role, next((color for color in colors if color not in used), colors[-1]))
+
+    @classmethod
+    def named(cls, label: str, role: MaskRole, taken: Iterable["MaskStyle"]) -> "MaskStyle":
+        """With the user's own words, even where they are a file name that has usual ones."""
+        return replace(cls.usual(label, role, taken), label=label)
 
 
 _USUAL = {"lesion": ("Tumor / lesion", MaskRole.TUMOR), "soz": ("Seizure onset zone", MaskRole.SOZ)}

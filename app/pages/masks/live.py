@@ -3,19 +3,18 @@
 from collections.abc import Callable
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QLabel, QWidget
+from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from megconn_core.geometry import Volume
 from megconn_core.report import wording
-from megconn_core.report.regions import Region
 from megconn_core.result import Preview, Table
 from megconn_core.steps import Standing, Step
 
 from ...host import Host
 from ...models.masks import MasksModel
 from ...signals import Signal
+from ...views.legend import named_outline
 from ...widgets import STRETCH, Item, button, column, finding_labels, label, refill, row
-from ..review.controls import swatch
 
 _PREVIEW = (
     "Preview, with the earlier fit to the template. It has no intervals, and head position and noise make such "
@@ -90,7 +89,7 @@ class LiveNumbers(QWidget):
             label(preview.table.caption, wrap=True),
             _grid(preview.table),
             4,
-            *(_legend(region) for region in self._model.outlines),
+            *(named_outline(region, "muted") for region in self._model.outlines),
             *finding_labels((*warnings, *preview.findings)),
         ]
 
@@ -110,12 +109,6 @@ class LiveNumbers(QWidget):
     def _update(self) -> None:
         session = self._host.case
         self._host.analyze(session.protocol, session.record.settings.get(session.protocol, {}))
-
-
-def _legend(region: Region) -> Item:
-    line = QLabel()
-    line.setPixmap(swatch(region))
-    return row(line, label(region.label, "muted"), STRETCH, spacing=6)
 
 
 def _grid(table: Table) -> QGridLayout:

@@ -1,7 +1,6 @@
 """The page's layout, and the way from a stroke to the stored mask and the numbers."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -129,6 +128,6 @@ class MasksPage(Page):
             words, styles = Path(chosen).name.partition(".")[0], [each.style for each in layers.values()]
             # The first is taken for the tumor. A later one changes no result until it is given that role.
             role = MaskRole.OTHER if any(style.role.is_lesion for style in styles) else MaskRole.TUMOR
-            style = replace(MaskStyle.usual(words, role, styles), label=words)
+            style = MaskStyle.named(words, role, styles)
             given = Given(masks={free_name(words, role, layers): (Path(chosen), style)})
             self.host.store_inputs(self.host.case.folder, given, Step.MASKS)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from PyQt6.QtCore import QSignalBlocker, QSize, Qt
-from PyQt6.QtGui import QIcon, QPainter, QPixmap
+from PyQt6.QtCore import QSignalBlocker, Qt
+from PyQt6.QtGui import QIcon
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QSlider, QWidget
 
 from megconn_core.report import wording
@@ -17,21 +17,11 @@ from megconn_core.result import Seed
 from ...models.review import ReviewModel
 from ...signals import Signal
 from ...views.color_bar import ColorBar
-from ...views.painting import region_pen
+from ...views.legend import SWATCH, swatch
 from ...widgets import STRETCH, Choice, button, check_box, clear, column, label, refill, row
 
-_SWATCH = QSize(26, 10)
 _BANDS_IN_ROW = 3
 _MASK_TIP = "This mask’s mean coupling with each point of the brain"
-
-
-def swatch(region: Region) -> QPixmap:
-    picture = QPixmap(_SWATCH)
-    picture.fill(Qt.GlobalColor.black)  # as on the slices, where its color is meant to be seen
-    with QPainter(picture) as painter:
-        painter.setPen(region_pen(region))
-        painter.drawLine(3, _SWATCH.height() // 2, _SWATCH.width() - 3, _SWATCH.height() // 2)
-    return picture
 
 
 class Controls(QWidget):
@@ -159,7 +149,7 @@ class Controls(QWidget):
     def _region_box(self, region: Region) -> QCheckBox:
         box = check_box(region.label, True, partial(self._do, self._model.show_region, region))
         box.setIcon(QIcon(swatch(region)))
-        box.setIconSize(_SWATCH)
+        box.setIconSize(SWATCH)
         return box
 
     def _do(self, action: Callable[..., None], *arguments: Any) -> None:

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QPixmap
-from PyQt6.QtWidgets import QBoxLayout, QTabWidget
+from PyQt6.QtWidgets import QTabWidget
 
 from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
-from megconn_core.report.regions import Region
 from megconn_core.result import Bookmark, Probe, Result, Seed
 from megconn_core.steps import Step
 
@@ -23,13 +22,14 @@ from ...models.session import Session
 from ...models.view import as_point
 from ...views.brain_pane import BrainPane
 from ...views.color_bar import ColorBar
+from ...views.legend import named_outline
 from ...views.viewer import Viewer
 from ...widgets import STRETCH, Line, add, button, column, frame, label, row, scrolling
 from ..page import Notice, Page
 from .all_bands import AllBands
 from .banners import Banners
 from .bookmarks import Bookmarks, ask_caption
-from .controls import Controls, swatch
+from .controls import Controls
 from .notes import Notes
 from .places import Places
 
@@ -119,7 +119,7 @@ class ReviewPage(Page):
             add(legend, column(Line(model.overlay.map.unit, "muted"), bar, spacing=2))
         caption = label(model.map.caption if model.map else "", "muted", wrap=True)
         warnings = [label(text, "warning", wrap=True) for text in wording.warnings_of(model.review, model.result)]
-        key = row(*map(_named_outline, model.shown_regions), STRETCH, spacing=14)
+        key = row(*map(named_outline, model.shown_regions), STRETCH, spacing=14)
         words = column(key, caption, *warnings, label(NOTICE, "muted", wrap=True), spacing=2, margins=(8, 0, 8, 6))
         sheet = frame(column(panes, legend, words, spacing=0))
         sheet.resize(self.viewer.pictures.width(), sheet.heightForWidth(self.viewer.pictures.width()))
@@ -215,12 +215,6 @@ class ReviewPage(Page):
     def _analyze_again(self) -> None:
         if protocol := self.model.protocol:
             self.host.analyze(protocol, self.host.case.record.settings[protocol])
-
-
-def _named_outline(region: Region) -> QBoxLayout:
-    line = label()
-    line.setPixmap(swatch(region))
-    return row(line, Line(region.label))
 
 
 def _load_probe(folder: Path, protocol: str) -> Probe | None:
