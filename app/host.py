@@ -162,7 +162,7 @@ class Host(QObject):
         """Fit the anatomy and examine the runs, and then show that step."""
         folder = self.case.folder
         doing = "Preparing anatomy and cleaning"
-        self.guard(partial(self._in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step)), None)
+        self.guard(partial(self.in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step)), None)
 
     def analyze(self, protocol: str, settings: dict[str, Any]) -> None:
         """The maps are shown as soon as they exist, and the report is written meanwhile."""
@@ -172,15 +172,15 @@ class Host(QObject):
             if self.edit(lambda: self.case.adopt(protocol, used)):
                 self.open_case(folder, Step.REVIEW, self.write_report)
 
-        work = partial(self._in_worker, "Analyzing", "analyze", folder, adopt, protocol=protocol, settings=settings)
+        work = partial(self.in_worker, "Analyzing", "analyze", folder, adopt, protocol=protocol, settings=settings)
         self.guard(work, None)
 
     def write_report(self) -> None:
-        self._in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())
+        self.in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())
 
     def make_demo(self, protocol: str = "tumor") -> None:
         folder = self.preferences.cases_folder / f"demo-{protocol}".removesuffix("-tumor")
-        self._in_worker("Making the demo", "demo", folder, lambda _: self.open_case(folder), protocol=protocol)
+        self.in_worker("Making the demo", "demo", folder, lambda _: self.open_case(folder), protocol=protocol)
 
     def abandon(self) -> None:
         """The user leaves the case: whatever was being done for it is to have no sequel."""
@@ -223,7 +223,7 @@ class Host(QObject):
             self._set_doing(doing)
             self.background.run(self, task, done, failed)
 
-    def _in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], **arguments: Any) -> None:
+    def in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], **arguments: Any) -> None:
         if not self.doing:
             self.finish_saving()
             self.worker.start(job, folder, self._finishing(then), **arguments)

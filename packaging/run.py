@@ -60,6 +60,8 @@ FILES = {
     "libgl1-mesa-dri": ("/usr", ("lib*/dri/*_dri.so", "lib/*/dri/*_dri.so")),
     "fonts-dejavu-core": ("/usr/share/fonts", ("**/*.[ot]tf",)),
 }
+# A virtual screen, and two independent readers of the DICOM that megconn writes.
+TEST_PROGRAMS = {"Xvfb": "xvfb", "dciodvfy": "dicom3tools", "dcm2niix": "dcm2niix"}
 XVFB_START_S = 60
 
 # Run by the environment's Python: the names of all that is installed there.
@@ -142,8 +144,8 @@ def missing_packages(for_tests: bool) -> list[str]:
     for package, (folder, patterns) in FILES.items():
         if not any(any(Path(folder).glob(pattern)) for pattern in patterns):
             missing.append(package)
-    if for_tests and not shutil.which("Xvfb"):
-        missing.append("xvfb")
+    if for_tests:
+        missing += [package for name, package in TEST_PROGRAMS.items() if not shutil.which(name)]
     return missing
 
 

@@ -91,6 +91,8 @@ class Snapshot:
         parts: dict[str, Any] = {
             "patient": True,
             "bookmarks": True,
+            "clinical": True,
+            "draft": True,
             "inputs": {"masks", "scans", "contacts", "dipoles", "events", "seeds", "bold"},
         }
         shown = self.record.model_dump(mode="json", include=parts)

@@ -15,7 +15,7 @@ from .given import Given
 from .identity import identity_findings, with_identity_checked
 from .image_intake import Images, take_images
 from .network_intake import take_network_inputs
-from .origins import file_source, is_path, kept_path
+from .origins import acquisition_of, file_source, is_path, kept_path
 from .record import Header, Patient, Placement, Record, RunSource, Source, Sources
 from .subject import with_subject_opened
 
@@ -63,10 +63,7 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     )
     images = _checked(images, patient)
     findings = [*(finding for run in recordings for finding in run.findings), *_findings_beside_anatomy(sources)]
-    sources.meg = tuple(
-        RunSource(**dict(file_source(folder, run.name, run.files, path, run.simulated, run.findings)), is_task=is_task)
-        for run, path, is_task in zip(recordings, meg, are_task, strict=True)
-    )
+    sources.meg = tuple(_run_source(folder, *each) for each in zip(recordings, meg, are_task, strict=True))
     _refuse_repeats(sources.meg)
     sources.side_files = tuple(file_source(folder, path.name, (path,), path) for path in side_files)
     sources.selection = tuple(dict.fromkeys((*(kept.selection if kept and given.meg is None else ()), *given.findings)))
@@ -110,6 +107,11 @@ def take_additions(folder: Path, old: Record, given: Given, workspace: Workspace
     untouched = "meg", "side_files", "selection", "empty_room", "trans", "events", "seeds", "bold"
     sources = images.sources.model_copy(update={key: getattr(old.inputs, key) for key in untouched})
     return Intake(old.model_copy(update={"inputs": sources}, deep=True), images, (), None, None, ())
+
+
+def _run_source(folder: Path, run: Recording, path: Path, is_task: bool) -> RunSource:
+    source = file_source(folder, run.name, run.files, path, run.simulated, run.findings)
+    return RunSource(**dict(source), is_task=is_task, acquisition=acquisition_of(run))
 
 
 def _checked(images: Images, patient: Patient) -> Images:

@@ -10,7 +10,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import Finding, raise_if_refused
-from ..readers import Image
+from ..readers import Image, Recording
+from ..result.paperwork import Acquisition
 from ..store import file_digest, key_of
 from .images import as_stored, read_volume
 from .record import Header, Source
@@ -27,6 +28,19 @@ def file_source(
     path, folder = Path(os.path.abspath(path)), Path(os.path.abspath(folder))  # noqa: PTH100 - a link keeps its neighbors
     text = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
     return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated, findings=findings)
+
+
+def acquisition_of(run: Recording) -> Acquisition:
+    from ..interference.system import system_of  # it imports MNE
+
+    info = run.raw.info
+    return Acquisition(
+        date=info["meas_date"].date().isoformat() if info["meas_date"] else "",
+        system=system_of(info).value,
+        n_sensors=run.n_sensors,
+        rate_hz=info["sfreq"],
+        seconds=run.raw.n_times / info["sfreq"],
+    )
 
 
 def kept_path(folder: Path, source: Source) -> Path:

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..findings import Finding
 from ..result import Bookmark, Contact, Dipole
 from ..result.masks import MaskRole, MaskStyle
+from ..result.paperwork import Acquisition, Clinical, Draft, Finalized, Signature
 from ..result.scans import ScanKind
 from ..store import write_json
 from ..version import VERSION
@@ -37,6 +38,7 @@ class Header(BaseModel):
     patient_name: str = ""
     patient_id: str = ""
     frame: str = ""  # its frame of reference
+    study: dict[str, str] = {}  # by DICOM keyword: what an export needs to join its patient and study
 
 
 class Source(BaseModel):
@@ -59,6 +61,7 @@ class Source(BaseModel):
 
 class RunSource(Source):
     is_task: bool = False  # given as a task run: that is its state, unless the user's choices give another
+    acquisition: Acquisition = Acquisition()
 
     @property
     def state(self) -> State:
@@ -211,6 +214,10 @@ class Record(BaseModel):
     placement: Placement = Placement()
     accepted: dict[str, str] = {}  # by step: the ID of what the user looked at and accepted
     bookmarks: list[Bookmark] = []
+    clinical: Clinical = Clinical()
+    draft: Draft = Draft()
+    finalized: list[Finalized] = []
+    acknowledged: dict[str, Signature] = {}  # by the ID of an identity mismatch
     history: list[Event] = []
 
     @property

@@ -9,12 +9,18 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ..case import jobs
 from ..errors import InputError
 from ..progress import Progress
+
+
+def _later(module: str, name: str) -> Callable[..., Any]:
+    """A job whose libraries most windows never need."""
+    return lambda *arguments, **options: getattr(import_module(module, __package__), name)(*arguments, **options)
 
 
 def _demo(folder: Path, progress: Progress, protocol: str) -> None:
@@ -28,6 +34,10 @@ _JOBS: dict[str, Callable[..., Any]] = {
     "analyze": jobs.analyze,
     "report": jobs.report,
     "demo": _demo,
+    "export_dicom": _later("..case.pacs", "export_dicom"),
+    "export_files": _later("..case.handout", "export_files"),
+    "deidentify": _later("..case.deidentify", "copy_deidentified"),
+    "compare": _later("..case.visits", "compare_job"),
 }
 
 

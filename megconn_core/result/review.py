@@ -51,6 +51,7 @@ class Bookmark:
     opacity: float
     threshold: float
     seed: Seed | None = None
+    in_report: bool = True
 
 
 @dataclass(frozen=True, eq=False)

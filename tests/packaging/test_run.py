@@ -127,10 +127,11 @@ def test_windows_keeps_its_programs_elsewhere(run, monkeypatch):
     assert program == run.ROOT / ".venv" / "Scripts" / "megconn.exe"
 
 
-def test_root_installs_only_what_is_missing_and_xvfb_only_for_tests(run, debian):
+def test_root_installs_only_what_is_missing_and_test_programs_only_for_tests(run, debian):
     run.set_up_linux(for_tests=False)
     run.set_up_linux(for_tests=True)
-    assert [command[4:] for command in debian.commands if "install" in command] == [["libegl1"], ["libegl1", "xvfb"]]
+    installed = [command[4:] for command in debian.commands if "install" in command]
+    assert installed == [["libegl1"], ["libegl1", "xvfb", "dicom3tools", "dcm2niix"]]
 
 
 def test_complete_system_is_left_alone(run, debian, capsys):

@@ -12,11 +12,11 @@ from megconn_core.errors import InputError
 from megconn_core.steps import Standing, Step
 from megconn_core.store import replacing
 
-from ..host import Host
-from ..models.session import Session
-from ..views.painting import to_image
-from ..widgets import STRETCH, button, column, frame, label, refill, row, scrolling
-from .page import Notice, Page, panel
+from ...host import Host
+from ...models.session import Session
+from ...views.painting import to_image
+from ...widgets import STRETCH, button, column, frame, label, refill, row, scrolling
+from ..page import Notice, Page, panel
 
 _PAGE_WIDTH = 860
 

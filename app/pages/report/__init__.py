@@ -1,0 +1,5 @@
+"""The Report step."""
+
+from .page import build, load
+
+__all__ = ["build", "load"]
