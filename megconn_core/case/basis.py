@@ -93,9 +93,10 @@ class Snapshot:
             "bookmarks": True,
             "clinical": True,
             "draft": True,
-            "inputs": {"masks", "scans", "contacts", "dipoles", "events", "seeds", "bold"},
+            "inputs": {"masks", "scans", "contacts", "dipoles", "events", "seeds", "bold", "onset_regions"},
         }
         shown = self.record.model_dump(mode="json", include=parts)
+        shown["findings"] = [run.model_dump(mode="json", include={"findings"}) for run in self.record.inputs.meg]
         return key_of(
             shown, self._placed(), [(each, self.basis(name, _reads_of(each))) for name, each in bases.items()]
         )

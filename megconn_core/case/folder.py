@@ -23,7 +23,8 @@ REPORT = Path("report.pdf")
 _EDIT_LOCK, _WORK_LOCK = ".lock", ".work-lock"
 # The threads of one window wait for each other, where another process is refused.
 _THREADS: dict[Path, threading.RLock] = {}
-_OURS = (RECORD_NAME, "anatomy", "cache", "cleaning", "images", "masks", "results", "recordings", REPORT.name)
+_FOLDERS = ("anatomy", "cache", "cleaning", "images", "masks", "results", "recordings", "reports")
+_OURS = (RECORD_NAME, *_FOLDERS, REPORT.name)
 
 
 def mask_path(folder: Path, name: str) -> Path:
