@@ -1,6 +1,5 @@
 """Write inputs, anatomy and results into the case folder. Each folder is replaced whole."""
 
-import csv
 import shutil
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +19,7 @@ from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..protocols import find_protocol
 from ..report.sampler import map_values
 from ..result import Column, Map, Result, Table
+from ..result.tsv import INVISIBLE, write_table
 from ..study import AnalysisSettings, Run
 from .basis import ANATOMY_FACTS, BASIS_NAME, CLEANING_FACTS, read_facts
 from .checks import HEAD_CHECK, HeadCheck, load_head_check, store_run_check
@@ -77,7 +77,8 @@ def _publish_points(folder: Path, inputs: Sources) -> None:
     for kind, (header, rows) in tables.items():
         if rows:
             with store.replacing(points_path(folder, kind)) as scratch:
-                _write_table(scratch, Table("", "", tuple(Column(name, name) for name in header.split()), tuple(rows)))
+                columns = tuple(Column(name, name) for name in header.split())
+                write_table(scratch, Table("", "", columns, tuple(rows)), INVISIBLE)
 
 
 def _publish_t1(folder: Path, intake: Intake, same_scan: bool) -> None:
@@ -157,7 +158,7 @@ def publish_result(work: Work, result: Result) -> None:
         )
         store.write_json(target / "summary.json", work.with_timings(result).summary)
         for name, table in (result.tables | {name: each.as_table() for name, each in result.matrices.items()}).items():
-            _write_table(target / f"{name}.tsv", table)
+            write_table(target / f"{name}.tsv", table)
         for done, _ in enumerate(_write_maps(target, list(result.maps.values()), warp), start=1):
             workspace.progress("Saving maps", done / len(result.maps))
     workspace.cache.prune()
@@ -183,10 +184,3 @@ def _write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
 
     with ThreadPoolExecutor() as pool:
         yield from pool.map(write, maps)
-
-
-def _write_table(path: Path, table: Table) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(column.name for column in table.columns)
-        writer.writerows(["n/a" if cell is None else cell for cell in row] for row in table.rows)
