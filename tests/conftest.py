@@ -1,6 +1,7 @@
 """In CI, with the real files at hand, no test has a reason to skip: one that does counts as failed."""
 
 import os
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +9,9 @@ from support.data import DATA
 
 # Two test processes with one thread each are much quicker than either with more.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Whatever site the computer has stays out of the tests' reports.
+os.environ["MEGCONN_SITE"] = str(Path(__file__).parent / "no-site")
 
 pytest_plugins = ["support.patients"]
 

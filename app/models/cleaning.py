@@ -11,18 +11,14 @@ from megconn_core.case.checks import RunCheck
 from megconn_core.case.edits import set_choices
 from megconn_core.choices import Judgment, RunChoices, Span, State
 from megconn_core.cleaning.decisions import BY_USER
-from megconn_core.cleaning.line import typical_spectrum
 from megconn_core.cleaning.reviewed import has_orphans
+from megconn_core.cleaning.spectra import passband_spectrum, sensor_spectra
 from megconn_core.findings import Finding
 from megconn_core.protocols import find_protocol
 from megconn_core.result import Spectrum
-from megconn_core.sources.spectra import Reader
 from megconn_core.study.preparation import movement_findings
 
 from .session import Session
-
-KINDS = {"mag": "Magnetometers", "grad": "Gradiometers", "eeg": "EEG", "ecg": "ECG", "eog": "EOG"}
-UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV"), "ecg": (1e6, "µV"), "eog": (1e6, "µV")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,26 +101,13 @@ class CleaningModel:
         return field
 
     def component_spectrum(self, index: int) -> Spectrum:
-        frequencies_hz, power = self._spectrum(lambda *span: self._file.sensors(*span) @ self._unmixing[[index]].T)
+        unmixing = self._unmixing[[index]].T
+        frequencies_hz, power = passband_spectrum(self._file, lambda *span: self._file.sensors(*span) @ unmixing)
         return Spectrum("Spectrum", "share of variance per Hz", frequencies_hz, {f"Component {index + 1}": power[0]})
 
     def spectra(self) -> list[Spectrum]:
-        """For each type of sensor: the median one as recorded and as cleaned, and the bad ones as recorded."""
-        check, good, kinds = self.check, self._cleaned.good, np.array(self.check.sensors.kinds)
-        frequencies_hz, cleaned = self._spectrum(self._cleaned.read)
-        recorded = np.array([np.interp(frequencies_hz, check.frequencies_hz, row) for row in check.recorded_power])
-        spectra = []
-        for kind in sorted(set(kinds[good]), reverse=True):
-            lines = {
-                "Cleaned": np.median(cleaned[kinds[good] == kind], axis=0),
-                "As recorded": np.median(recorded[good & (kinds == kind)], axis=0),
-            }
-            if (bad := ~good & (kinds == kind)).any():
-                lines["Bad sensors, as recorded"] = recorded[bad].mean(axis=0)
-            scale, unit = UNITS[kind]
-            amplitudes = {name: scale * np.sqrt(line) for name, line in lines.items()}
-            spectra.append(Spectrum(KINDS[kind], f"{unit} per √Hz", frequencies_hz, amplitudes))
-        return spectra
+        check = self.check
+        return sensor_spectra(self._cleaned, check.sensors.kinds, check.frequencies_hz, check.recorded_power)
 
     def toggle_channel(self, name: str) -> None:
         judgment: Judgment = "good" if name in self.bad_channels else "bad"
@@ -201,9 +184,3 @@ class CleaningModel:
         if ica := self.decisions.decomposition:
             good = self._cleaned.good
             self._unmixing = ica.unmixing @ sensors.projector(good) @ np.eye(len(good))[good]
-
-    def _spectrum(self, read: Reader) -> tuple[Array, Array]:
-        check = self.check
-        frequencies_hz, power = typical_spectrum(lambda *span: read(*span).T, check.n_samples, check.rate_hz)
-        shown = (frequencies_hz >= 1) & (frequencies_hz <= check.high_hz)
-        return frequencies_hz[shown], power[:, shown]

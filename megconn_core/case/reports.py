@@ -1,27 +1,169 @@
-"""A case's report: a draft, until a named person finalizes it."""
+"""A case's report: a draft, until a named person finalizes it. A finalized one is never written again."""
 
+import hashlib
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import apply_affine
 from ..progress import Progress, silent
-from ..result.paperwork import Finalized
-from .basis import REPORT_FACTS, Snapshot, read_facts, stored_bases
-from .folder import REPORT
+from ..result import Review
+from ..result.paperwork import Finalized, HeadFit, Paperwork, Signature
+from ..store import key_of, write_bytes, write_json
+from .basis import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
+from .folder import REPORT, T1, changing, computing, mask_path
+from .record import read_record, write_record
+from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
+from .site import load_site
+
+_LONGEST_NAME = 120
+
+
+def final_path(folder: Path, number: int) -> Path:
+    return folder / "reports" / f"final-{number}.pdf"
+
+
+def report_id(folder: Path, now: Snapshot) -> str:
+    return now.report_id(stored_bases(folder, now.record))
 
 
 def current_final(folder: Path) -> Finalized | None:
-    """The finalized report, if the case has not changed since."""
+    """The finalized report, if it is whole and the case has not changed since."""
     now = Snapshot.of(folder)
-    latest = now.record.finalized[-1] if now.record.finalized else None
-    return latest if latest and latest.made_from == now.report_id(stored_bases(folder, now.record)) else None
+    if not now.record.finalized:
+        return None
+    latest = now.record.finalized[-1]
+    is_same = latest.made_from == report_id(folder, now) and latest.shown == _shown(folder, now)
+    return latest if is_same and is_whole(folder, latest) else None
+
+
+def is_whole(folder: Path, final: Finalized) -> bool:
+    return _sha256(final_path(folder, final.number)) == final.sha256
 
 
 def current_report(folder: Path, progress: Progress = silent) -> Path:
     """The PDF of the case as it is now, which is written if need be."""
-    from ..study import Workspace
-    from .workflow import write_case_report
+    if read_facts(folder / REPORT_FACTS) != _facts(folder, Snapshot.of(folder)):
+        write_current(folder, progress)
+    return folder / REPORT
 
-    now = Snapshot.of(folder)
-    made_from = read_facts(folder / REPORT_FACTS).get("made_from")
-    if (folder / REPORT).is_file() and made_from == now.report_id(stored_bases(folder, now.record)):
-        return folder / REPORT
-    return write_case_report(folder, Workspace(folder, progress), timed=False)
+
+def write_current(folder: Path, progress: Progress = silent) -> None:
+    """report.pdf becomes a new draft, or a copy of the finalized report while that holds."""
+    read_record(folder)  # a folder that is no case gets no lock
+    with computing(folder):
+        now, final = Snapshot.of(folder), current_final(folder)
+        if final:
+            pdf = final_path(folder, final.number).read_bytes()
+        else:
+            pdf = _typeset(folder, load_for_report(folder), now, None, progress)
+        _publish(folder, now, pdf)
+
+
+def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | None = None) -> Finalized:
+    """`seen` is the ID of the draft that the person has read, if that is known."""
+    by = " ".join(by.split())
+    if not any(map(str.isalpha, by)) or len(by) > _LONGEST_NAME:
+        raise InputError(f"A report is finalized by a named person. Give the name, in up to {_LONGEST_NAME} letters.")
+    read_record(folder)
+    with changing(folder):
+        now, review = Snapshot.of(folder), load_for_report(folder)
+        record, made_from = now.record, report_id(folder, now)
+        _refuse_to_finalize(folder, review, now, has_changed=seen not in (None, made_from))
+        signature = Signature(by=by, time=datetime.now().astimezone().isoformat(timespec="seconds"))
+        pdf = _typeset(folder, review, now, signature, progress)
+        final = Finalized(
+            **dict(signature),
+            number=len(record.finalized) + 1,
+            made_from=made_from,
+            sha256=hashlib.sha256(pdf).hexdigest(),
+            shown=_shown(folder, now),
+        )
+        # The record comes after the file that it lists, and before report.pdf says "final".
+        write_bytes(final_path(folder, final.number), pdf)
+        record.finalized.append(final)
+        record.log(f"Report {final.number} finalized by {by}")
+        write_record(folder, record)
+        (folder / REPORT_FACTS).unlink(missing_ok=True)
+        try:
+            _publish(folder, now, pdf)
+        except InputError as error:
+            raise InputError(f"The report is finalized, as {final_path(folder, final.number)}. But {error}") from error
+    return final
+
+
+def load_for_report(folder: Path) -> Review:
+    """With what it takes to draw a bookmarked seed's connectivity."""
+    review = load_review(folder)
+    seeded = {bookmark.protocol for bookmark in review.bookmarks if bookmark.seed} & set(review.results)
+    probed = {name: replace(review.results[name], probe=load_probe(folder, name)) for name in seeded}
+    return replace(review, results=review.results | probed)
+
+
+def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed: bool) -> None:
+    if has_changed:
+        raise InputError("The case has changed since this draft was written. Read the new draft, and finalize that.")
+    if final := current_final(folder):
+        raise InputError(f"The report was finalized by {final.by} on {final.time[:10]}, and nothing has changed since.")
+    if review.stale and not review.current:
+        reason = next(iter(review.stale.values()))
+        raise InputError(f"The result is out of date. {reason} Analyze the case again, and then finalize its report.")
+    if now.record.draft.is_behind(review.current_ids):
+        raise InputError(
+            "The interpretation was written before the results last changed. Read it against the new ones, and "
+            "confirm or rewrite it (--interpretation)."
+        )
+
+
+def _typeset(folder: Path, review: Review, now: Snapshot, signature: Signature | None, progress: Progress) -> bytes:
+    from ..report.pdf import typeset_report  # the window should not wait for the typesetter
+
+    record = now.record
+    runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
+    written = record.clinical, record.draft, signature, tuple(record.finalized)
+    return typeset_report(review, Paperwork(load_site(), *written, runs, _head_fits(folder, now)), progress)
+
+
+def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
+    """None of a placement that has been changed since."""
+    from .checks import load_head_check
+
+    facts, check = read_facts(folder / ANATOMY_FACTS), load_head_check(folder)
+    if check is None or facts.get("made_from") != now.anatomy_id:
+        return ()
+    fits: dict[str, HeadFit] = {}
+    for run, digitized, fit in zip(now.record.inputs.meg, check.digitizations, facts["runs"], strict=True):
+        if fit:
+            landmarks = np.empty((0, 3)) if digitized.landmarks is None else digitized.landmarks
+            sets = np.vstack([digitized.head_shape, digitized.electrodes]), landmarks, digitized.sensors
+            placed = [apply_affine(np.array(fit["head_to_ras"]), it[np.isfinite(it).all(axis=1)]) for it in sets]
+            names = fits[key].runs if (key := key_of(placed)) in fits else ()
+            fits[key] = HeadFit((*names, run.name), check.head.scalp, *placed)
+    return tuple(fits.values())
+
+
+def _publish(folder: Path, now: Snapshot, pdf: bytes) -> None:
+    write_bytes(folder / REPORT, pdf)
+    write_json(folder / REPORT_FACTS, _facts(folder, now))
+
+
+def _facts(folder: Path, now: Snapshot) -> dict[str, object]:
+    return {"made_from": report_id(folder, now), "shown": _shown(folder, now), "sha256": _sha256(folder / REPORT)}
+
+
+def _shown(folder: Path, now: Snapshot) -> dict[str, str]:
+    """A later release may compute other numbers from the same inputs, so the files count as well."""
+    files = [folder / T1, folder / ANATOMY_VIEW, *(mask_path(folder, name) for name in now.record.inputs.masks)]
+    files += sorted(folder.glob(f"results/[!.]*/{RESULT_NAME}"))
+    return {path.relative_to(folder).as_posix(): _sha256(path) for path in files}
+
+
+def _sha256(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""

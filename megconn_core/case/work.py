@@ -12,6 +12,7 @@ from ..protocols import Protocol
 from ..result import Result
 from ..result.masks import MaskRole, union
 from ..study import AnalysisSettings, Evidence, Run, Study, Workspace
+from ..study.account import account_of
 from ..study.noise import EmptyRoom
 from .basis import Snapshot
 from .intake import Intake
@@ -54,7 +55,8 @@ class Work:
         study = self.study_for(protocol, settings)
         study.findings()
         with self.workspace.timing("measures"):
-            return protocol.run(replace(study, evidence=self._evidence, networks=self.intake.networks), settings)
+            result = protocol.run(replace(study, evidence=self._evidence, networks=self.intake.networks), settings)
+        return replace(result, runs=tuple(account_of(run, settings) for run in study.runs))
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         """With only the runs that the protocol reads."""

@@ -7,7 +7,6 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,15 @@ from ..findings import Finding
 from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
-from ..store import write_json
 from ..study import AnalysisSettings, Workspace
-from .basis import REPORT_FACTS, Snapshot, stored_bases
+from .basis import stored_bases
 from .folder import REPORT, changing, computing
 from .given import Given
 from .identity import IDENTITY
 from .intake import take_additions, take_in
 from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result, publish_timings
 from .record import Record, is_case, read_record, write_record
-from .review import load_probe, load_review
+from .reports import write_current
 from .work import Work
 
 
@@ -87,18 +85,12 @@ def run_protocol(
 
 def write_case_report(folder: Path, workspace: Workspace, timed: bool = True) -> Path:
     """If `timed`, the workspace's timings replace those in the latest result's summary."""
-    from ..report import write_report
-
-    now = Snapshot.of(folder)
-    with computing(folder):
-        with workspace.timing("report"):
-            review = load_review(folder)
-            seeded = {bookmark.protocol for bookmark in review.bookmarks if bookmark.seed} & set(review.results)
-            probed = {name: replace(review.results[name], probe=load_probe(folder, name)) for name in seeded}
-            write_report(replace(review, results=review.results | probed), folder / REPORT, workspace.progress)
-        write_json(folder / REPORT_FACTS, {"made_from": now.report_id(stored_bases(folder, now.record))})
-        for protocol in list(review.results)[: int(timed)]:
-            publish_timings(folder, protocol, workspace.seconds)
+    with workspace.timing("report"):
+        write_current(folder, workspace.progress)
+    if timed:
+        with computing(folder):
+            for protocol in list(stored_bases(folder, read_record(folder)))[:1]:
+                publish_timings(folder, protocol, workspace.seconds)
     return folder / REPORT
 
 

@@ -1,6 +1,5 @@
 """The data's quality at a glance. docs/quality.md has these limits and their reasons."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -34,7 +33,3 @@ class Limits:
             raise InputError(f"{problem} {self.remedy}")
         is_new = self.remedy and gauge.grade is Grade.DOUBTFUL
         return [warning(f"quality-{self.key}", problem, "The maps are less sharp and less sure.")] if is_new else []
-
-
-def worst(gauges: Sequence[Gauge]) -> Grade:
-    return max((each.grade for each in gauges if each.grade is not Grade.UNKNOWN), key=list(Grade).index)

@@ -11,10 +11,11 @@ from ..arrays import Array
 from ..cleaning import Decisions
 from ..findings import Finding, Severity, note, warning
 from ..result import Gauge
+from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
 from ..study import AnalysisSettings, Study, Whitened
 from ..study.run import MIN_SECONDS
-from .gauges import Limits, worst
+from .gauges import Limits
 
 MIN_INTERPRETABLE_S = 120.0
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0

@@ -2,18 +2,19 @@
 
 from pathlib import Path
 
-from ..progress import Progress, silent
 from ..result import Review
+from ..result.paperwork import Paperwork
+from ..store import write_bytes
 
 __all__ = ["write_report"]
 
 
-def write_report(review: Review, path: Path, progress: Progress = silent) -> None:
+def write_report(review: Review, path: Path, paperwork: Paperwork | None = None) -> None:
     """Write the PDF, with no display and no OpenGL. A failure leaves the previous file whole.
 
     Stale results never enter it; the report says which were left out.
     """
     # Imported here because the window uses this package's pictures and should not wait for the typesetter.
-    from .pdf import write_pdf
+    from .pdf import typeset_report
 
-    write_pdf(review, path, progress)
+    write_bytes(path, typeset_report(review, paperwork or Paperwork()))

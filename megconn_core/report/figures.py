@@ -1,15 +1,16 @@
 """The report's brain figures, as data for the layout: pictures, side marks, color bars and legends."""
 
+from dataclasses import replace
+
 import numpy as np
-from matplotlib.colors import to_hex
 
 from ..arrays import Array
-from ..result import Bookmark, Map, Result
+from ..result import Bookmark, Map, Result, Scale
 from .colors import Overlay, bands_of, color_scale
 from .exposure import Exposure
 from .markers import Markers
-from .orientation import Convention, Facing, Field, Plane, View
-from .panels import Json, mark_paths, outline_paths, panel
+from .orientation import Convention, Facing, Field, Plane, Side, View
+from .panels import Json, color_bar, mark_paths, outline_paths, panel
 from .regions import Region, outline_regions
 from .scans import Gray
 from .scene import Scene
@@ -21,6 +22,9 @@ CONVENTION = Convention.RADIOLOGICAL
 _SLICE_PIXELS = 320
 _BRAIN_PIXELS = 520
 _BAND_BRAIN_PIXELS = 320
+_MOST_MASKS = 5
+_ELSEWHERE_MM = 12.0
+_AT_PEAK = "the map’s peak, be it noise or not"
 
 
 class Figures:
@@ -34,10 +38,13 @@ class Figures:
         self._stills: dict[tuple[View, int], Still] = {}
 
     def key(self, shown: Map | None) -> Json:
-        """The 3D brain from the side of the mask or the peak, and three slices through it."""
-        overlay, focus = self._overlay(shown), self._focus(shown)
-        brain = self._brain(self._view(overlay, focus), overlay, _BRAIN_PIXELS)
-        return self._figure(overlay, [brain, *(self._slice(plane, focus, overlay) for plane in Plane)])
+        return self.through(shown, self._focus(shown))
+
+    def through(self, shown: Map | None, point: Array, words: str = "") -> Json:
+        """The 3D brain from the side of a point, and three slices through it."""
+        overlay = self._overlay(shown)
+        brain = self._brain(self._view(overlay, point), overlay, _BRAIN_PIXELS)
+        return self._figure(overlay, [brain, *(self._slice(plane, point, overlay) for plane in Plane)], words)
 
     def whole(self, shown: Map | None) -> Json:
         """Three slices, and the 3D brain from three sides."""
@@ -45,6 +52,31 @@ class Figures:
         slices = [self._slice(plane, focus, overlay) for plane in Plane]
         brains = [self._brain(view, overlay, _BRAIN_PIXELS) for view in (View.LEFT, View.TOP, View.RIGHT)]
         return self._figure(overlay, slices + brains)
+
+    def further(self, leading: list[Map]) -> list[Json]:
+        """Slices through the masks and peaks that `whole` passes by."""
+        if not leading:
+            return []
+        first, masks = leading[0], self._scene.masks[:_MOST_MASKS]
+        places = [(first, each.core, f"the center of the mask “{each.label}”") for each in masks]
+        for shown in leading:
+            if (shown is first or shown.peak) and np.isfinite(shown.values).any():
+                places.append((shown, *self._peak(shown)))
+        return [
+            self.through(shown, point, words)
+            for shown, point, words in places
+            if np.linalg.norm(point - self._focus(shown)) > _ELSEWHERE_MM
+        ]
+
+    def _peak(self, shown: Map) -> tuple[Array, str]:
+        """A difference between the hemispheres shows on both sides, and only the mask's is of interest."""
+        scene = self._scene
+        side = scene.side_of(scene.masks[0].core) if scene.masks else None
+        if side is None or shown.peak or shown.scale is not Scale.DIVERGING:
+            return scene.focus(shown, peak_first=True), _AT_PEAK
+        is_beside = (scene.right_of_midline_mm(shown.grid.points()) > 0) == (side is Side.RIGHT)
+        half = replace(shown, values=np.where(is_beside, shown.values, np.nan))
+        return scene.focus(half, peak_first=True), f"the largest difference on the {side}, be it noise or not"
 
     def bands(self, result: Result, shown: Map) -> Json:
         """Every band of a map's measure, in the same slice and from the same side, or each at its own peak."""
@@ -115,7 +147,7 @@ class Figures:
         if self._scene.masks and not (through or self._peak_first):
             through = f"the center of the mask “{self._scene.masks[0].label}”"
         elif not through:
-            through = "the map’s peak, be it noise or not" if overlay else "the center of the brain"
+            through = _AT_PEAK if overlay else "the center of the brain"
         return {
             "title": map_title(self._result, overlay.map) if self._result and overlay else "Anatomy",
             "caption": overlay.map.caption if overlay else "",
@@ -179,6 +211,4 @@ def _brain_panel(
 
 
 def _bar(overlay: Overlay) -> Json:
-    scale = overlay.scale
-    colors = scale.colors(np.linspace(scale.low, scale.high, 65))
-    return {"colors": [to_hex(color / 255) for color in colors], "labels": scale.labels(), "unit": overlay.map.unit}
+    return color_bar(overlay.scale, overlay.map.unit)

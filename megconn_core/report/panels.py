@@ -5,9 +5,12 @@ import io
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+from matplotlib.colors import to_hex
 from PIL import Image
 
 from ..arrays import Array
+from .colors import ColorScale
 from .markers import Mark
 from .orientation import Field
 from .regions import Region
@@ -25,6 +28,18 @@ def panel(field: Field, picture: Array, lines: str, title: str, note: str) -> Js
     image = f'<image {size} href="data:image/jpeg;base64,{base64.b64encode(jpeg.getvalue()).decode()}"/>'
     svg = f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{image}{lines}</svg>'
     return {"svg": svg, "marks": field.facing.marks, "title": title, "note": note}
+
+
+def color_bar(scale: ColorScale, unit: str) -> Json:
+    colors = scale.colors(np.linspace(scale.low, scale.high, 65))
+    return {"colors": [to_hex(color / 255) for color in colors], "labels": scale.labels(), "unit": unit}
+
+
+def dot_paths(places: Array, colors: Iterable[str], radius: float) -> str:
+    return "".join(
+        f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius}" fill="{color}" stroke="#101418" stroke-width="{radius / 4}"/>'
+        for (x, y), color in zip(places * _SVG_SIZE, colors, strict=False)
+    )
 
 
 def outline_paths(contours: Iterable[tuple[Region, list[Array]]]) -> str:

@@ -1,47 +1,59 @@
-"""Typesetting, and the file."""
+"""The report as a PDF, and its figures as pictures."""
 
 import datetime
-import json
+import re
 from pathlib import Path
 
-import typst
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError
-from ..progress import Progress
+from ..progress import Progress, silent
 from ..result import Review
-from ..store import replacing
-from .assets import FONTS, LAYOUT
-from .document import STAGE, build_document
-from .figures import Json
+from ..result.paperwork import Paperwork
+from ..store import write_bytes
+from .details import details
+from .document import STAGE, build_document, marks
+from .figures import Figures
+from .panels import Json
+from .scene import Scene
+from .typesetting import as_pdf, as_pngs
+
+_PICTURES, _PPI = "Drawing the pictures", 260
+_SHAPES = {"maps": "plate", "further": "row", "bands": "bands", "bookmarks": "row"}
+_CHARTS = "matrices", "in_time", "rankings", "charts"
 
 
-def write_pdf(review: Review, path: Path, progress: Progress) -> None:
+def typeset_report(review: Review, paperwork: Paperwork, progress: Progress = silent) -> bytes:
     progress(STAGE, 0.0)
     # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
     with threadpool_limits(1, "blas"):
-        document = build_document(review, datetime.date.today(), progress)
+        document = build_document(review, paperwork, datetime.date.today(), progress)
     progress(STAGE, 0.7)
-    pdf = _typeset(document)
-    try:
-        with replacing(path) as scratch:
-            scratch.write_bytes(pdf)
-    except OSError as error:
-        raise InputError(
-            f"{path} could not be written ({error.strerror}). Close it if it is open in a viewer, "
-            "and check that its folder can be written to and that the disk is not full."
-        ) from error
+    pdf = as_pdf("report.typ", document)
     progress(STAGE, 1.0)
-
-
-def _typeset(document: Json) -> bytes:
-    # All text goes in as JSON data, so none of it is ever read as markup.
-    inputs = {"document": json.dumps(document, allow_nan=False)}
-    compiler = typst.Compiler(LAYOUT / "report.typ", root=LAYOUT, font_paths=[FONTS], sys_inputs=inputs)
-    try:
-        pdf = compiler.compile(format="pdf", pdf_standards=["a-2b"])
-    except typst.TypstError:
-        # PDF/A refuses a letter that no installed font has. A name in such a script must not cost the report.
-        pdf = compiler.compile(format="pdf")
-    assert isinstance(pdf, bytes)
     return pdf
+
+
+def write_pictures(review: Review, folder: Path, progress: Progress = silent) -> list[Path]:
+    """The figures of the current results as PNG files. They carry the stamps and the notice, and no patient's name."""
+    progress(_PICTURES, 0.0)
+    with threadpool_limits(1, "blas"):
+        pictures = _pictures(review)
+    progress(_PICTURES, 0.6)
+    pngs = as_pngs("pictures.typ", marks(review) | {"pictures": list(pictures.values())}, _PPI)
+    for name, png in zip(pictures, pngs, strict=True):
+        write_bytes(folder / name, png)
+    progress(_PICTURES, 1.0)
+    return [folder / name for name in pictures]
+
+
+def _pictures(review: Review) -> dict[str, Json]:
+    scene, pictures = Scene(review), {}
+    for protocol, result in review.current.items():
+        drawn = details(scene, result, Figures(scene, result))
+        shaped = [
+            (shape, each) for key, shape in (_SHAPES | dict.fromkeys(_CHARTS, "chart")).items() for each in drawn[key]
+        ]
+        for number, (shape, data) in enumerate(shaped, start=1):
+            title = "-".join(re.findall(r"[a-z]+", data["title"].partition(" · ")[0].lower()))[:48]
+            pictures[f"{protocol}-{number:02}-{title}.png"] = {"shape": shape, "data": data}
+    return pictures or {"anatomy.png": {"shape": "row", "data": Figures(scene, None).key(None)}}

@@ -4,12 +4,24 @@ import math
 
 from ..arrays import Array
 from ..findings import Finding, Severity
-from ..result import Map, Matrix, Result, Review, Scale
+from ..result import Grade, Map, Matrix, Result, Review, Scale
+from ..result.paperwork import Section
+from ..result.parts import worst
 
 SIMULATED = "SIMULATED"
 _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "sss": "SSS", "tsss": "tSSS"}
 TEMPLATE = "TEMPLATE BRAIN"
 TEMPLATE_BADGE = "TEMPLATE: not this patient’s anatomy"
+SECTIONS = {
+    Section.BOOKMARKS: "Bookmarked views",
+    Section.MAPS: "Maps",
+    Section.BANDS: "All bands",
+    Section.CHARTS: "Charts",
+    Section.TABLES: "Tables",
+    Section.HISTORY: "History",
+    Section.ACQUISITION: "Acquisition and cleaning",
+    Section.METHODS: "Methods",
+}
 
 
 def stamps(review: Review) -> list[str]:
@@ -73,10 +85,23 @@ def one_line(text: str) -> str:
     return " ".join("".join(" " if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in text).split())
 
 
+def paragraphs(text: str) -> str:
+    """A user's text with its line breaks, and without other control characters."""
+    return "\n".join(map(one_line, text.splitlines())).strip()
+
+
 def findings_of(review: Review, result: Result | None) -> list[Finding]:
     """The result's findings and the anatomy's, each once, and the serious ones first."""
     findings = dict.fromkeys((*(result.findings if result else ()), *review.findings))
     return sorted(findings, key=lambda finding: finding.severity is Severity.NOTE)
+
+
+def verdict(result: Result) -> tuple[Grade, str] | None:
+    """The worst grade, and what it rests on."""
+    if (grade := worst(result.gauges)) is Grade.UNKNOWN:
+        return None
+    named = [each.label.lower() for each in result.gauges if each.grade is grade]
+    return grade, "in all that was measured" if grade is Grade.GOOD else f"because of {', '.join(named)}"
 
 
 def warnings_of(review: Review, result: Result | None) -> list[str]:

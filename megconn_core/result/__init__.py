@@ -23,7 +23,7 @@ from .parts import (
     band_label,
 )
 from .probe import Probe, ProbedRun
-from .result import Methods, Preview, Result
+from .result import Methods, Preview, Result, RunAccount
 from .review import Bookmark, InputFile, Review, Seed, Viewpoint
 
 __all__ = [
@@ -51,6 +51,7 @@ __all__ = [
     "Ranking",
     "Result",
     "Review",
+    "RunAccount",
     "Scale",
     "Seed",
     "Spectrum",

@@ -1,9 +1,13 @@
-"""What people add to a report: the patient's history, the interpretation, and signatures."""
+"""What a report holds beside the results: site, history, acquisition, interpretation and signatures."""
 
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from ..arrays import Array
+from ..geometry import Surface
 
 Paper = Literal["a4", "letter"]
 
@@ -13,14 +17,14 @@ class Clinical(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
-    question: str = Field("", title="Referral question")
-    referrer: str = Field("", title="Referred by")
-    age: str = Field("", title="Age")
-    handedness: str = Field("", title="Handedness")
-    state: str = Field("", title="State during the recording")
-    medication: str = Field("", title="Medication")
-    implants: str = Field("", title="Implants and dental work")
-    surgery: str = Field("", title="Earlier surgery")
+    question: str = Field(default="", title="Referral question")
+    referrer: str = Field(default="", title="Referred by")
+    age: str = Field(default="", title="Age")
+    handedness: str = Field(default="", title="Handedness")
+    state: str = Field(default="", title="State during the recording")
+    medication: str = Field(default="", title="Medication")
+    implants: str = Field(default="", title="Implants and dental work")
+    surgery: str = Field(default="", title="Earlier surgery")
 
 
 class Section(StrEnum):
@@ -42,6 +46,11 @@ class Draft(BaseModel):
     interpretation: str = ""
     written_on: dict[str, str] = {}  # by protocol, the IDs of the results that the interpretation is about
     without: tuple[Section, ...] = ()
+    paper: Paper | None = None  # None for the site's
+
+    def is_behind(self, result_ids: dict[str, str]) -> bool:
+        """Whether the interpretation was written about other results than these."""
+        return bool(self.interpretation.strip()) and self.written_on != result_ids
 
 
 class Signature(BaseModel):
@@ -64,3 +73,34 @@ class Acquisition(BaseModel):
     n_sensors: int = 0
     rate_hz: float = 0.0
     seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Site:
+    name: str = ""
+    logo: bytes = b""  # PNG
+    paper: Paper = "a4"
+
+
+@dataclass(frozen=True, eq=False)
+class HeadFit:
+    """Where the MEG's points lie on the scalp, in RAS."""
+
+    runs: tuple[str, ...]  # the names of those that share it
+    scalp: Surface
+    points: Array  # (n, 3): head shape, electrodes and coils
+    landmarks: Array  # (3, 3) as digitized, or (0, 3)
+    sensors: Array  # (m, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Paperwork:
+    """All that a report holds beside a case's images and results."""
+
+    site: Site = field(default_factory=Site)
+    clinical: Clinical = field(default_factory=Clinical)
+    draft: Draft = field(default_factory=Draft)
+    signature: Signature | None = None  # None for a draft
+    earlier: tuple[Finalized, ...] = ()  # the reports that this one replaces
+    runs: tuple[tuple[str, Acquisition], ...] = ()  # by name
+    fits: tuple[HeadFit, ...] = ()

@@ -1,5 +1,6 @@
 """What a result is made of. Each part carries its own labels and units, so that any viewer can show it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING
@@ -218,3 +219,7 @@ class Gauge:
     value: str
     grade: Grade
     limits: str
+
+
+def worst(gauges: Iterable[Gauge]) -> Grade:
+    return max((each.grade for each in gauges), key=list(Grade).index, default=Grade.UNKNOWN)

@@ -33,6 +33,15 @@ class Methods:
 
 
 @dataclass(frozen=True, eq=False)
+class RunAccount:
+    """What the cleaning did to one run."""
+
+    name: str
+    removed: dict[str, str]  # label: words
+    spectra: tuple[Spectrum, ...]  # of each type of sensor, before and after
+
+
+@dataclass(frozen=True, eq=False)
 class Preview:
     """What a result would be with another mask: no intervals, no findings stated, and never stored."""
 
@@ -64,6 +73,7 @@ class Result:
     graphs: dict[str, Graph] = field(default_factory=dict)  # by the name of the map that each belongs to
     epochs: EpochChoice | None = None
     gauges: tuple[Gauge, ...] = ()
+    runs: tuple[RunAccount, ...] = ()
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read

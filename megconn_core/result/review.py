@@ -80,6 +80,14 @@ class Review:
     def style(self, mask: str) -> MaskStyle:
         return self.mask_styles.get(mask) or MaskStyle.usual(mask)
 
+    @property
+    def current(self) -> dict[str, Result]:
+        return {name: result for name, result in self.results.items() if name not in self.stale}
+
+    @property
+    def current_ids(self) -> dict[str, str]:
+        return {name: each for name, each in self.result_ids.items() if name not in self.stale}
+
     def is_current(self, bookmark: Bookmark) -> bool:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)
         same_result = self.result_ids.get(bookmark.protocol) == bookmark.made_on

@@ -1,6 +1,6 @@
 """Atomic writes and the keyed cache. Only JSON and NumPy arrays are stored, never pickles."""
 
-from .atomic import replacing, replacing_folder, sweep, write_json
+from .atomic import replacing, replacing_folder, sweep, write_bytes, write_json
 from .cache import Cache, code_version, file_digest, key_of
 from .codec import UnreadableError, load, save
 
@@ -15,5 +15,6 @@ __all__ = [
     "replacing_folder",
     "save",
     "sweep",
+    "write_bytes",
     "write_json",
 ]

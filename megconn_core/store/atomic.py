@@ -1,12 +1,15 @@
 """Writes that leave either the old content or the new, never a part."""
 
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from ..errors import InputError
 
 _OLD = ".old"
 
@@ -61,3 +64,17 @@ def sweep(folder: Path) -> None:
 def write_json(path: Path, value: Any) -> None:
     with replacing(path) as scratch:
         scratch.write_text(json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Of a file that users open in other programs."""
+    try:
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # a network drive may tell of a full disk only now
+    except OSError as error:
+        raise InputError(
+            f"{path} could not be written ({error.strerror}). Close it if it is open in a viewer, "
+            "and check that its folder can be written to and that the disk is not full."
+        ) from error

@@ -9,12 +9,15 @@ from .. import cleaning, interference, sources, store
 from ..anatomy import Coregistration, Digitization, coregister
 from ..arrays import Array
 from ..choices import RunChoices, State
+from ..cleaning.line import recorded_spectrum
+from ..cleaning.spectra import sensor_spectra
 from ..errors import InputError
 from ..findings import Finding, note
 from ..geometry import Grid, Transform
 from ..interference import Movement, Tracking, Treated
 from ..readers import Recording
 from ..readers.sensors import Sensors, read_digitized_points
+from ..result import Spectrum
 from ..sources import Band
 from ..sources.spectra import BIN_HZ, EPOCH_S
 from ..store import key_of
@@ -217,6 +220,31 @@ class Run:
                 self._cleaned[key] = cleaning.clean_run(filtered, treated.sensors, decisions).stored(path)
         return self._cleaned[key]
 
+    @cached_property
+    def recorded_spectrum(self) -> tuple[Array, Array]:
+        """Frequencies, and power (sensors, frequencies) before any filter."""
+        raw = self.recording.raw
+        return self._workspace.step(
+            "cleaning", "recorded", key_of(self.checksum), tuple[Array, Array], lambda: recorded_spectrum(raw)
+        )
+
+    def sensor_spectra(self, settings: AnalysisSettings) -> tuple[Spectrum, ...]:
+        passband_hz = settings.passband_hz
+
+        def compute() -> tuple[Spectrum, ...]:
+            kinds = self.treated(settings).sensors.kinds
+            return tuple(sensor_spectra(self.cleaned(passband_hz, settings), kinds, *self.recorded_spectrum))
+
+        key = self._data_key(passband_hz, settings)
+        return self._workspace.step("cleaning", "sensor-spectra", key, tuple[Spectrum, ...], compute)
+
+    def _data_key(self, passband_hz: Band, settings: AnalysisSettings) -> str:
+        return key_of(
+            (self.checksum, self.decisions(settings), passband_hz),
+            (cleaning.states(self.choices, self.duration_s), settings.state),
+            (self.treated(settings).key, self.unused(settings)),
+        )
+
     def _seconds_in(self, state: State) -> float:
         stretches = cleaning.states(self.choices, self.duration_s)
         return sum(each.stop_s - each.start_s for each in stretches if each.reason == state)
@@ -239,9 +267,7 @@ class Run:
     def source_key(self, grid: Grid, passband_hz: Band, settings: AnalysisSettings) -> str:
         """Of all that the cleaned data, the whitener and the lead field depend on."""
         return key_of(
-            (self.checksum, self.decisions(settings), passband_hz, settings.head_model),
-            (cleaning.states(self.choices, self.duration_s), settings.state),
-            (self.treated(settings).key, self.unused(settings)),
+            (self._data_key(passband_hz, settings), settings.head_model),
             (self._anatomy.key, self.coregistration.head_to_ras, grid, self._empty_room and self._empty_room.key),
         )
 

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..choices import DEFAULT_ICA, DEFAULT_PREPARATION, CleaningMethod, NoiseHandling, State
-from ..cleaning import Artifact
+from ..cleaning import EXAMINED_BAND_HZ, Artifact
 
 HeadModel = Literal["single_shell", "three_shell", "sphere"]
 _HEAD_MODELS = {
@@ -20,6 +20,7 @@ class AnalysisSettings(BaseModel):
 
     # The kinds of component that a protocol keeps unless the user removes them.
     spared_artifacts: ClassVar[tuple[Artifact, ...]] = ()
+    passband_hz: ClassVar[tuple[float, float]] = EXAMINED_BAND_HZ
 
     state: State = Field(
         State.REST, title="Patient's state", description="Only time in this state is analyzed. Mark it in Cleaning."

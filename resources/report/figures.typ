@@ -65,8 +65,8 @@
   legend-entries(legend).join(h(4mm)),
 )
 
-#let framed(title, columns, cells, notes) = block(breakable: false, above: 1.5em, width: 100%, {
-  block(below: 0.65em, text(weight: "bold", size: 1.05em, title))
+#let framed(title, columns, cells, notes) = block(breakable: false, above: 1.3em, width: 100%, {
+  block(below: 0.65em, text(weight: "bold", size: 1.05em, breaking(title)))
   grid(columns: columns, gutter: gap, fill: black, ..cells)
   if notes != none { block(above: 0.7em, small(notes)) }
 })
@@ -110,3 +110,8 @@
   ]
   framed(data.title, (size,) * count, (..cells, key), note)
 }
+
+#let bookmarked(data, width) = block(breakable: false, {
+  one-row(data, width)
+  if data.at("remark", default: "") != "" { block(above: 0.7em, [*Caption:* #breaking(data.remark)]) }
+})

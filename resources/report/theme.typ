@@ -11,19 +11,32 @@
 #let caution-wash = rgb("#fff4e2")
 #let stamp = rgb("#ffc247")
 
+#let typeface(body) = {
+  set text(font: ("Lato", "DejaVu Sans"), size: 9pt, fill: ink, lang: "en", region: "us", ligatures: false)
+  set par(leading: 0.6em, spacing: 0.9em)
+  set list(marker: text(fill: accent)[•], spacing: 0.8em, body-indent: 0.6em)
+  body
+}
+
+// A file's name or an ID may be longer than its column, and have no space to break at.
+#let breaking(words) = {
+  show regex("[\\p{Latin}\\p{Greek}\\p{Cyrillic}!-~]{20}"): it => it + box()
+  words
+}
+
 #let small(body) = text(size: 0.86em, fill: muted, body)
 
 #let subheading(body) = block(above: 1.5em, below: 0.7em, sticky: true, text(weight: "bold", size: 1.05em, body))
 
 // Labels and values, as in the quality and settings lists.
-#let pairs(rows) = table(
-  columns: (34%, 1fr),
+#let pairs(rows, labels: 34%) = table(
+  columns: (labels, 1fr),
   stroke: (x, y) => (bottom: 0.4pt + rule),
   inset: (x, y) => (left: 0pt, right: 6pt, y: 3.8pt),
-  ..rows.map(((label, value)) => (text(fill: muted, label), value)).flatten(),
+  ..rows.map(((label, value)) => (text(fill: muted, breaking(label)), breaking(value))).flatten(),
 )
 
-#let data-table(data) = block(breakable: data.rows.len() > 24, above: 1.6em, {
+#let data-table(data) = block(breakable: data.rows.len() > 8, above: 1.6em, {
   subheading(data.title)
   if data.caption != "" { block(below: 0.8em, sticky: true, small(data.caption)) }
   set text(size: 8pt, number-width: "tabular")
@@ -36,23 +49,37 @@
     fill: (x, y) => if y == 0 { wash },
     inset: (x, y) => (left: if x > 0 and not data.numeric.at(x) { 12pt } else { 4pt }, right: 4pt, y: 3.4pt),
     table.header(..data.headers.map(header => text(weight: "bold", header))),
-    ..data.rows.flatten(),
+    ..data.rows.flatten().map(breaking),
   )
+})
+
+#let drawing(item, captioned: true) = block(breakable: false, {
+  block(below: 0.5em, grid(
+    columns: (1fr, auto),
+    align: bottom,
+    text(weight: "bold", breaking(item.title)),
+    if doc.simulated != none { text(5.5pt, caution, weight: "bold", doc.simulated) },
+  ))
+  image(bytes(item.svg), format: "svg", width: 100%, alt: item.title)
+  if captioned { small(item.caption) }
 })
 
 #let drawings(items) = grid(
   columns: (1fr, 1fr),
   column-gutter: 6mm,
   row-gutter: 5mm,
-  ..items.enumerate().map(((index, item)) => block(breakable: false, {
-    block(below: 0.5em, grid(
-      columns: (1fr, auto),
-      align: bottom,
-      text(weight: "bold", item.title),
-      if doc.simulated != none { text(5.5pt, caution, weight: "bold", doc.simulated) },
-    ))
-    image(bytes(item.svg), format: "svg", width: 100%, alt: item.title)
-    let caption = item.at("caption", default: "")
-    if not items.slice(0, index).any(other => other.at("caption", default: "") == caption) { small(caption) }
-  })),
+  ..items.enumerate().map(((index, item)) => {
+    drawing(item, captioned: items.slice(0, index).all(other => other.caption != item.caption))
+  }),
+)
+
+#let section(title, items, body) = if items.len() > 0 {
+  heading(level: 2, title)
+  body
+}
+
+#let grade(word) = text(
+  fill: (good: rgb("#1a7f4f"), unknown: muted).at(word, default: caution),
+  weight: if word == "good" { "regular" } else { "bold" },
+  word,
 )

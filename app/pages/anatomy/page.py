@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QGridLayout, QPushButton
 from megconn_core.case.checks import load_head_check
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity
+from megconn_core.report.head_fit import DISTANCES
 from megconn_core.report.orientation import View
 from megconn_core.report.still import lit
 from megconn_core.steps import Standing, Step
@@ -22,7 +23,6 @@ from ...widgets import STRETCH, Choice, Item, button, check_box, column, finding
 from ..page import Page, not_prepared, panel
 from .head_pane import HeadPane
 from .layers import COLORS, Layers
-from .points import DISTANCES
 
 # For each of the scanner's axes: the words for a step back and a step forward, along it and about it.
 _SHIFTS = (("Left", "Right"), ("Back", "Front"), ("Down", "Up"))

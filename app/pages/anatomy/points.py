@@ -8,16 +8,11 @@ from PyQt6.QtGui import QColor, QPainter, QPen
 
 from megconn_core.anatomy.headshape import OUTLIER_MM
 from megconn_core.arrays import Array
-from megconn_core.report.colors import ColorScale
+from megconn_core.report.head_fit import DISTANCES, LANDMARK_COLOR, MOST_POINTS
 from megconn_core.report.orientation import Field
-from megconn_core.result import Scale
 
 from ...models.anatomy import LANDMARKS, AnatomyModel
 from ...views.painting import paint_tag, to_point
-
-DISTANCES = ColorScale(Scale.DIVERGING, -8, 8)
-LANDMARK_COLOR = "#2bf06e"
-_MOST_POINTS = 1200  # a traced head shape has many thousands
 
 
 def paint_points(
@@ -32,7 +27,7 @@ def paint_points(
         ]
 
     if (digitized := model.digitization) and model.head_to_ras:
-        points, heights_mm = (each[:: 1 + len(each) // _MOST_POINTS] for each in model.placed_points)
+        points, heights_mm = (each[:: 1 + len(each) // MOST_POINTS] for each in model.placed_points)
         colors = DISTANCES.colors(heights_mm).tolist()
         for index, at in places(points):
             painter.setPen(

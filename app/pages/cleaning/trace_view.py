@@ -8,9 +8,10 @@ from pyqtgraph import arrayToQPath
 
 from megconn_core.arrays import Array
 from megconn_core.choices import State
+from megconn_core.cleaning.spectra import UNITS
 
 from ... import theme
-from ...models.cleaning import UNITS, CleaningModel, Traces
+from ...models.cleaning import CleaningModel, Traces
 from ...signals import Signal
 
 _NAMES, _AXIS, _TOP = 92, 20, 18  # pixels left of, below and above the traces

@@ -9,8 +9,9 @@ from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QScrollBar, QWidget
 
 from megconn_core.choices import State
+from megconn_core.cleaning.spectra import KINDS
 
-from ...models.cleaning import KINDS, CleaningModel
+from ...models.cleaning import CleaningModel
 from ...widgets import STRETCH, Choice, Line, button, check_box, column, label, row
 from .trace_view import Overview, TraceView
 

@@ -16,6 +16,7 @@ N_SHUFFLES = 1000
 
 
 class EpilepsySettings(BeamformerSettings):
+    passband_hz = PASSBAND_HZ
     # The paper removes only eye and heart components, and focal fast activity can pass for muscle.
     spared_artifacts = (Artifact.MUSCLE,)
     # The paper's lead field has rank 2, so this is no choice here.

@@ -22,6 +22,7 @@ CONDITIONS = {"rest": "at rest", "task": "in the task", "task_minus_rest": "task
 
 
 class NetworkSettings(AnalysisSettings):
+    passband_hz = PASSBAND_HZ
     # Rest and task are both analyzed, so this is no choice here.
     state: ClassVar[State] = State.REST  # type: ignore[misc]
 

@@ -32,6 +32,8 @@ MEASURES = {"itpc": "ITPC", "itpc_z": "ITPC z", "itpc_rest": "ITPC at rest", "po
 
 
 class StrokeSettings(AnalysisSettings):
+    passband_hz = PASSBAND_HZ
+
     cleaning: CleaningMethod = Field(
         "ssp", title="Automatic cleaning", description=AnalysisSettings.model_fields["cleaning"].description
     )

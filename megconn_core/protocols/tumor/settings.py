@@ -11,6 +11,8 @@ COVARIANCE_HZ = (1.0, 30.0)
 
 
 class TumorSettings(BeamformerSettings):
+    passband_hz = PASSBAND_HZ
+
     bands: Literal["individual", "fixed"] = Field(
         "individual",
         title="Frequency bands",

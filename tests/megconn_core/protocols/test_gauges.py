@@ -1,7 +1,8 @@
 import pytest
 
 from megconn_core import InputError
-from megconn_core.protocols.gauges import Limits, worst
+from megconn_core.protocols.gauges import Limits
+from megconn_core.result.parts import worst
 from support.commands import summary_of
 
 RANK = Limits("rank", "Rank", 50, 20, "{:.0f}", "A remedy.")

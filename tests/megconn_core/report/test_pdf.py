@@ -20,8 +20,8 @@ from megconn_core.store import save
 from support.review import blue, green, simulated_review, where
 
 
-def written(review, folder):
-    write_report(review, folder / "report.pdf")
+def written(review, folder, paperwork=None):
+    write_report(review, folder / "report.pdf", paperwork)
     return folder / "report.pdf"
 
 
@@ -114,7 +114,8 @@ def test_later_pages_point_to_the_warnings_of_their_own_result(tmp_path):
     warned = review.results["tumor"]
     results = {"calm": replace(warned, findings=()), "warned": replace(warned, title="Second result")}
     pages = page_texts(written(replace(review, results=results), tmp_path))
-    second = next(index for index, text in enumerate(pages) if "Second result" in text)
+    second = next(index for index, text in enumerate(pages) if index and "Second result" in text)
+    assert f"Also in this report: Second result (page {second + 1}, with 1 warning)" in pages[0]
     assert "Read the warning" not in " ".join(pages[: second + 1])
     assert f"Read the warning on page {second + 1}" in pages[second + 1]
 
@@ -166,14 +167,22 @@ def test_letters_that_no_font_has_do_not_cost_the_report(tmp_path):
     assert "Simulated" in page_texts(written(review, tmp_path))[0]
 
 
-def test_many_long_warnings_and_statements_fit_on_page_one(tmp_path):
+@pytest.mark.parametrize("paper", ["a4", "letter"])
+def test_a_crowded_page_one_keeps_findings_and_signature_and_says_where_the_warnings_go_on(paper, tmp_path):
     filler = "This sentence is as long as one that gives a measure, its interval, and what may have biased it."
-    findings = tuple(warning("long", f"Warning {index}. {filler}", filler) for index in range(10))
-    statements = tuple(f"Statement {index}. {filler} {filler}" for index in range(8))
+    findings = tuple(warning("long", f"Warning {index}. {filler}", filler) for index in range(14))
+    statements = tuple(f"Statement {index}. {filler} {filler}" for index in range(5))
     review = replace(brief(simulated_review()), patient_name="Simulated " * 9)
-    first = page_texts(written(with_result(review, findings=findings, statements=statements), tmp_path))[0]
-    for words in (*statements, *(finding.text for finding in findings), NOTICE):
+    review = with_result(review, findings=findings, statements=statements)
+    path = written(review, tmp_path, Paperwork(draft=Draft(paper=paper)))
+    first, second, *_ = page_texts(path)
+    for words in (*statements, findings[0].text, NOTICE, "Signature"):
         assert words in first
+    later = [each.text for each in findings if each.text not in first]
+    assert f"{len(later)} more warnings follow on the next page" in first
+    assert all(text in second for text in later)
+    size = {(round(page.mediabox.width), round(page.mediabox.height)) for page in PdfReader(path).pages}
+    assert size == {{"a4": (595, 842), "letter": (612, 792)}[paper]}
 
 
 def test_a_stale_result_is_named_and_left_out(tmp_path):
