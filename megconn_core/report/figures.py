@@ -21,6 +21,7 @@ from .wording import band_range, map_title, position, slice_position, words
 CONVENTION = Convention.RADIOLOGICAL
 _SLICE_PIXELS = 320
 _BRAIN_PIXELS = 520
+_KEY_BRAIN_PIXELS = 760
 _BAND_BRAIN_PIXELS = 320
 _MOST_MASKS = 5
 _ELSEWHERE_MM = 12.0
@@ -38,12 +39,12 @@ class Figures:
         self._stills: dict[tuple[View, int], Still] = {}
 
     def key(self, shown: Map | None) -> Json:
-        return self.through(shown, self._focus(shown))
+        return self.through(shown, self._focus(shown), pixels=_KEY_BRAIN_PIXELS)
 
-    def through(self, shown: Map | None, point: Array, words: str = "") -> Json:
+    def through(self, shown: Map | None, point: Array, words: str = "", pixels: int = _BRAIN_PIXELS) -> Json:
         """The 3D brain from the side of a point, and three slices through it."""
         overlay = self._overlay(shown)
-        brain = self._brain(self._view(overlay, point), overlay, _BRAIN_PIXELS)
+        brain = self._brain(self._view(overlay, point), overlay, pixels)
         return self._figure(overlay, [brain, *(self._slice(plane, point, overlay) for plane in Plane)], words)
 
     def whole(self, shown: Map | None) -> Json:
@@ -130,12 +131,13 @@ class Figures:
 
     def _markers(self, overlay: Overlay | None) -> Markers:
         graph = self._result.graphs.get(overlay.map.name) if self._result and overlay else None
-        return Markers.of(self._scene.review).with_edges(graph)
+        is_drawn = graph is not None and (graph.is_whole or graph.hub is not None)
+        return Markers.of(self._scene.review).with_edges(graph if is_drawn else None)
 
     def _network(self, overlay: Overlay | None) -> Markers:
         """A graph whose edges are all drawn, and nothing else."""
         graph = self._markers(overlay).graph
-        return Markers(graph=graph if graph and graph.hub is None else None)
+        return Markers(graph=graph if graph and graph.is_whole else None)
 
     def _view(self, overlay: Overlay | None, focus: Array) -> View:
         return View.TOP if self._network(overlay).graph else self._scene.view_of(focus)

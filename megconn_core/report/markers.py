@@ -70,7 +70,7 @@ class Markers:
         return cls(review.contacts, review.dipoles)
 
     def with_edges(self, graph: Graph | None, node: int | None = None) -> "Markers":
-        return replace(self, graph=graph, node=graph.hub if graph and (node is None or graph.hub is None) else node)
+        return replace(self, graph=graph, node=graph.hub if graph and (node is None or graph.is_whole) else node)
 
     @property
     def kinds(self) -> list[Kind]:
@@ -101,7 +101,7 @@ class Markers:
             hub = field.to_place(graph.points[self.node])
             ends = _spread(graph.points[graph.partners(self.node)])
             edges = [Mark(Kind.EDGE, field.to_place(end), tail=hub) for end in ends if shows(end)]
-        elif graph and graph.hub is None:
+        elif graph and graph.is_whole:
             edges = [each for each in _whole(graph, field, shows) if each.kind not in self.hidden]
         return edges + [mark for point, mark in self._marks(field) if shows(point)]
 
@@ -118,7 +118,7 @@ class Markers:
 
 
 def edge_kinds(graph: Graph | None) -> list[Kind]:
-    return [] if graph is None else [Kind.EDGE] if graph.hub is not None else [Kind.POSITIVE, Kind.NEGATIVE]
+    return [] if graph is None else [Kind.POSITIVE, Kind.NEGATIVE] if graph.is_whole else [Kind.EDGE]
 
 
 def contact_at(marks: list[Mark], place: Array, reach: float) -> str | None:

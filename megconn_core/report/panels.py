@@ -59,7 +59,7 @@ def mark_paths(marks: Iterable[Mark], field: Field) -> str:
     for mark in marks:
         color, (width, opacity) = mark.kind.color, mark.line
         if mark.tail is not None:
-            look = f'stroke-width="{2.2 * width:.1f}" opacity="{opacity:.2f}"'
+            look = f'stroke-width="{2.2 * width:.1f}" stroke-opacity="{opacity:.2f}"'
             parts.append(f'<path d="{_steps([mark.place, mark.tail])}" stroke="{color}" {look}/>')
         parts.append(
             f'<path d="{_steps(mark.outline(field.width_mm))}Z" fill="{color}" stroke="#101418" stroke-width="2.5"/>'

@@ -193,9 +193,10 @@ class Graph:
     points: Array  # (nodes, 3)
     pairs: Array  # (edges, 2) indices, each pair once
     strengths: Array  # (edges,)
-    hub: int | None = None  # the node whose edges a still picture shows; without one, all edges are drawn
+    hub: int | None = None  # the node whose edges a still picture shows, if one stands out
     unit: str = ""  # of the strengths, which may then be negative
     full_strength: float = 1.0  # an edge as strong as this, either way, is drawn widest
+    is_whole: bool = False  # all edges are drawn at once, and not those of one node
 
     def partners(self, node: int) -> Array:
         """The nodes that it has an edge with, the strongest first."""

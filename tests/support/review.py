@@ -8,6 +8,7 @@ import functools
 from dataclasses import replace
 
 import numpy as np
+from pypdf import PdfReader
 from scipy.spatial import ConvexHull
 
 from megconn_core import store
@@ -266,7 +267,7 @@ def review_of_pairs():
         maps={"z_delta": Map(*about, grid, np.nanmean(values, axis=1), simulated=True, limits=(-0.5, 0.5))},
         key_maps=("z_delta",),
         matrices={"z_delta": Matrix(*about, names, ("Left", "Right") * 2, points, values, (-0.5, 0.5))},
-        graphs={"z_delta": Graph("delta", points, pairs, values[tuple(pairs.T)], full_strength=0.5)},
+        graphs={"z_delta": Graph("delta", points, pairs, values[tuple(pairs.T)], full_strength=0.5, is_whole=True)},
         time_courses={
             "burst": TimeCourse(
                 "A burst", "ITPC", "", times_s, {"Left": burst, "Right": burst / 3}, {"baseline": (-0.5, -0.2)}
@@ -280,3 +281,7 @@ def review_of_pairs():
         outlines={},
     )
     return replace(review, results={"tumor": result}, masks={})
+
+
+def page_texts(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]

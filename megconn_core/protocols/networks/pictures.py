@@ -40,7 +40,7 @@ def all_pictures(
                 places = layout.seeds.names, layout.seeds.networks, points
                 in_report = name.replace("blp_", "excess_", 1) in leading or name in leading
                 matrices[name] = Matrix(*described, caption, *places, square, (-span, span), in_report)
-                graphs[name] = Graph(band, points, layout.pairs[shown], values[shown], None, _UNIT, span)
+                graphs[name] = Graph(band, points, layout.pairs[shown], values[shown], None, _UNIT, span, is_whole=True)
     return maps, matrices, graphs
 
 
