@@ -199,8 +199,24 @@ class Case:
 
         return run_protocol(self._folder, protocol, Given(), settings, progress)
 
+    def set_report(self, **fields: Any) -> None:
+        """Change the report's words or contents; fields that are not given stay.
+
+        Text: question, referrer, age, handedness, state, medication, implants, surgery and interpretation. `without`
+        lists sections to leave out, and `paper` is "a4", "letter" or None for the site's.
+        """
+        from .drafting import set_report
+
+        set_report(self._folder, fields)
+
+    def finalize(self, by: str) -> Path:
+        """Finalize the report in a person's name, and give the path at which it is kept unchanged."""
+        from .reports import final_path, finalize
+
+        return final_path(self._folder, finalize(self._folder, by).number)
+
     def report(self) -> Path:
-        """Write report.pdf from the results that are not stale, and give its path."""
+        """Write report.pdf from the results that are not stale, and give its path. It is a draft until finalized."""
         from ..study import Workspace
         from .workflow import write_case_report
 

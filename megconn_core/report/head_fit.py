@@ -16,7 +16,7 @@ from .still import lit
 DISTANCES = ColorScale(Scale.DIVERGING, -8, 8)
 LANDMARK_COLOR = "#2bf06e"
 MOST_POINTS = 1200  # a traced head shape has many thousands
-_SENSOR_COLOR, _SKIN = "#5d8fb3", np.array([150, 146, 142])
+_SENSOR_COLOR, _SKIN = "#5d8fb3", np.array([112, 104, 98])
 _PIXELS = 300
 _HIDDEN_MM = 12.0  # a point this far behind the skin is on the head's other side
 _CAPTION = "Dots are the digitized points, and belong on the skin. Sensors are drawn only beside the head."
@@ -29,14 +29,14 @@ def head_fit_figure(fit: HeadFit) -> Json:
     low, high, normals = around.min(axis=0), around.max(axis=0), fit.scalp.vertex_normals()
     panels = []
     for view in (View.LEFT, View.FRONT, View.RIGHT, View.TOP):
-        field = Field((low + high) / 2, view.facing, 1.2 * float((high - low).max()))
+        field = Field((low + high) / 2, view.facing, 1.12 * float((high - low).max()))
         heights, light = lit(fit.scalp, normals, field, _PIXELS)
         beside = np.isinf(_depth_mm(fit.sensors, heights, field))
         seen, seen_landmarks = (_depth_mm(each, heights, field) < _HIDDEN_MM for each in (points, fit.landmarks))
         dots = (
-            dot_paths(field.to_place(fit.sensors[beside]), itertools.repeat(_SENSOR_COLOR), 5)
-            + dot_paths(field.to_place(points[seen]), colors[seen], 8)
-            + dot_paths(field.to_place(fit.landmarks[seen_landmarks]), itertools.repeat(LANDMARK_COLOR), 13)
+            dot_paths(field.to_place(fit.sensors[beside]), itertools.repeat(_SENSOR_COLOR), 6)
+            + dot_paths(field.to_place(points[seen]), colors[seen], 10)
+            + dot_paths(field.to_place(fit.landmarks[seen_landmarks]), itertools.repeat(LANDMARK_COLOR), 15)
         )
         picture = ((light * np.isfinite(heights))[..., None] * _SKIN).astype(np.uint8)
         panels.append(panel(field, picture, dots, view.description, ""))

@@ -1,6 +1,7 @@
 """The words that the window and the report share."""
 
 import math
+import re
 
 from ..arrays import Array
 from ..findings import Finding, Severity
@@ -10,6 +11,7 @@ from ..result.parts import worst
 
 SIMULATED = "SIMULATED"
 _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "sss": "SSS", "tsss": "tSSS"}
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 TEMPLATE = "TEMPLATE BRAIN"
 TEMPLATE_BADGE = "TEMPLATE: not this patient’s anatomy"
 SECTIONS = {
@@ -82,7 +84,7 @@ def patient_id(identifier: str) -> str:
 
 def one_line(text: str) -> str:
     """Without the line breaks and control characters that a file's header may hold."""
-    return " ".join("".join(" " if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in text).split())
+    return " ".join(_UNPRINTABLE.sub(" ", text).split())
 
 
 def paragraphs(text: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ..arrays import Array
 from ..geometry import Surface
@@ -47,6 +47,11 @@ class Draft(BaseModel):
     written_on: dict[str, str] = {}  # by protocol, the IDs of the results that the interpretation is about
     without: tuple[Section, ...] = ()
     paper: Paper | None = None  # None for the site's
+
+    @field_validator("without", mode="before")
+    @classmethod
+    def _may_be_one(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
 
     def is_behind(self, result_ids: dict[str, str]) -> bool:
         """Whether the interpretation was written about other results than these."""

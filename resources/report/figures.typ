@@ -51,7 +51,7 @@
       dash: if entry.dashed { (2.6pt, 1.7pt) },
     ))
   },
-  text(size: 7pt, fill: white, entry.label),
+  text(size: 7pt, fill: white, breaking(entry.label)),
 )))
 
 // White between the panels, or one panel's L could be read as its neighbor's.
@@ -73,18 +73,28 @@
 
 #let notes-of(data) = (data.caption, data.geometry).filter(note => note != "").join(" ")
 
-// The panels in two rows, with the color bar and legend beside them. So are the notes, where there is room.
-#let plate(data, columns, size, width) = {
-  let beside = width - columns * (size + gap)
-  let roomy = beside > 50mm and notes-of(data).len() < 480
-  let key = grid.cell(x: columns, y: 0, rowspan: 2, align: horizon, inset: if roomy { 4mm } else { 3mm }, stack(
-    spacing: 2.4mm,
-    ..if data.bar != none { (color-bar(data.bar, 100%), v(4mm)) },
-    ..legend-entries(data.legend),
-    ..if roomy { (v(6mm), text(7.5pt, white, data.caption), v(4mm), text(7.5pt, pale, data.geometry)) },
-  ))
-  let cells = (key, ..data.panels.map(each => panel(each, size)))
-  framed(data.title, (size,) * columns + (beside,), cells, if not roomy { notes-of(data) })
+#let key-cell(data, ..place) = grid.cell(..place, align: horizon, inset: 3mm, stack(
+  spacing: 2.2mm,
+  ..if data.bar != none { (color-bar(data.bar, 100%), v(2mm)) },
+  ..legend-entries(data.legend),
+))
+
+// Six panels in two rows, with the color bar and legend beside them.
+#let plate(data, size, width) = {
+  let cells = (key-cell(data, x: 3, y: 0, rowspan: 2), ..data.panels.map(each => panel(each, size)))
+  framed(data.title, (size,) * 3 + (width - 3 * (size + gap),), cells, notes-of(data))
+}
+
+// The first panel twice as large as the other three, with the color bar and legend in the corner that is left.
+#let leading(data, width) = {
+  let size = (width - 3 * gap) / 4
+  let (first, ..others) = data.panels
+  let cells = (
+    grid.cell(colspan: 2, rowspan: 2, panel(first, 2 * size + gap)),
+    ..others.map(each => panel(each, size)),
+    key-cell(data),
+  )
+  framed(data.title, (size,) * 4, cells, notes-of(data))
 }
 
 // The panels in one row, for a page that is short of room.

@@ -57,7 +57,7 @@
   columns: (1fr, auto, auto),
   align: (left + horizon, right + horizon, right + horizon),
   stack(spacing: 6pt, text(19pt, accent, weight: "bold", title), text(11pt, muted, subtitle)),
-  if doc.site != "" { block(width: 78mm, fitted(text(fill: accent, weight: "bold", breaking(doc.site)), 14mm)) },
+  if doc.site != "" { block(width: 66mm, fitted(text(fill: accent, weight: "bold", breaking(doc.site)), 14mm)) },
   if doc.logo != none {
     context {
       let logo(..size) = image(bytes(doc.logo), format: "svg", alt: "Logo", ..size)

@@ -2,7 +2,7 @@
 
 #import "theme.typ": *
 #import "sheet.typ": height, letterhead, notice, warnings, width
-#import "figures.typ": one-row, plate
+#import "figures.typ": leading, one-row
 
 #let title(words) = block(above: 1.2em, below: 0.7em, sticky: true, text(1.15em, accent, weight: "bold", words))
 
@@ -10,11 +10,11 @@
   let facts = (("Patient", doc.name), ("Patient ID", doc.id), ("Age", doc.age), ("Date of report", doc.date))
   let given = facts.filter(((_, value)) => value != "")
   grid(
-    columns: (2fr,) + (1fr,) * (given.len() - 1),
+    columns: (2fr, 1.3fr) + (0.8fr,) * (given.len() - 2),
     column-gutter: 4mm,
     row-gutter: 4pt,
     ..given.map(((label, _)) => small(label)),
-    ..given.map(((_, value)) => text(1.12em, weight: "bold", breaking(value))),
+    ..given.map(((_, value)) => text(1.12em, weight: "bold", breaking(value, every: 12))),
   )
   let question = if doc.question == "" { text(fill: muted)[Not given] } else { breaking(doc.question) }
   block(above: 0.9em, grid(
@@ -22,22 +22,28 @@
     column-gutter: 4mm,
     row-gutter: 0.65em,
     text(fill: muted)[Study], doc.study,
-    text(fill: muted)[Referral question], [#question#if doc.referrer != "" { small[ · Referred by #breaking(doc.referrer)] }],
+    text(fill: muted)[Referral question], question,
+    ..if doc.referrer != "" { (text(fill: muted)[Referred by], breaking(doc.referrer)) },
   ))
 })
 
-#let glance(part) = block(fill: wash, inset: 6pt, width: 100%, above: 1.1em, breakable: false, {
+// A crowded page does without the single measures, which the appendix has too.
+#let glance(part, is-crowded) = block(fill: wash, inset: 6pt, width: 100%, above: 1.1em, breakable: false, {
   if part.verdict != none {
     let (word, why) = part.verdict
-    block(below: 0.8em)[*Data quality: #strong(grade(word))*, #why.]
+    let count = part.warnings.len()
+    let warned = if count > 0 { text(fill: caution)[Read it with the #if count == 1 [warning] else [#count warnings] above.] }
+    block(below: 0.8em)[*Data quality: #strong(grade(word))*, #why. #warned]
   }
-  text(0.84em, grid(
-    columns: part.gauges.len() * (1fr,),
-    row-gutter: 3.5pt,
-    ..part.gauges.map(it => text(fill: muted, it.label)),
-    ..part.gauges.map(it => it.value),
-    ..part.gauges.map(it => grade(it.grade)),
-  ))
+  if not is-crowded {
+    text(0.84em, grid(
+      columns: part.gauges.len() * (1fr,),
+      row-gutter: 3.5pt,
+      ..part.gauges.map(it => text(fill: muted, it.label)),
+      ..part.gauges.map(it => it.value),
+      ..part.gauges.map(it => grade(it.grade)),
+    ))
+  }
 })
 
 #let others = if doc.parts.len() > 1 {
@@ -93,27 +99,28 @@
     title[What was measured]
     list(..part.statements)
   }
-  if part.gauges != () { glance(part) }
+  if part.gauges != () { glance(part, size <= 8pt) }
   if index == 0 {
     others
     interpretation
   }
 }
 
-// The picture is as large as the text allows. After that the text gets smaller, and at last the later warnings move to
+// The picture is large if the text allows. After that the text gets smaller, and at last the later warnings move to
 // the next page. What still does not fit, as a long interpretation, runs on at the usual size.
 #let summary(part, index) = context {
   let lines = if index == 0 { doc.left_out } + part.warnings
   let row = one-row(part.key, width)
   let first(count) = (..lines.slice(0, count), [*#(lines.len() - count) more warnings follow on the next page.*])
   let choices = (
-    ..(60mm, 55mm, 50mm, 46mm).map(size => (lines.len(), lines, plate(part.key, 2, size, width), 9.5pt)),
+    ..(9.5pt, 9pt, 8.5pt).map(size => (lines.len(), lines, leading(part.key, width), size)),
     ..(9.5pt, 9pt, 8.5pt, 8pt, 7.5pt).map(size => (lines.len(), lines, row, size)),
-    ..range(calc.min(lines.len() - 2, 12), 1, step: -1).map(count => (count, first(count), row, 8pt)),
+    ..range(calc.min(lines.len() - 2, 12), 1, step: -1).map(count => (count, first(count), row, 7.5pt)),
   )
   let room = height - measure(notice, width: width).height - 4mm
   let fitting = choices.find(((_, ..look)) => measure(summary-page(part, index, ..look), width: width).height < room)
-  let (shown, ..look) = if fitting == none { (lines.len(), lines, row, 9pt) } else { fitting }
+  let few = if lines.len() > 4 { (3, first(3)) } else { (lines.len(), lines) }
+  let (shown, ..look) = if fitting == none { (..few, row, 9pt) } else { fitting }
   place(bottom, float: true, clearance: 3mm, notice)
   summary-page(part, index, ..look)
   if fitting != none { pagebreak(weak: true) }

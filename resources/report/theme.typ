@@ -19,8 +19,8 @@
 }
 
 // A file's name or an ID may be longer than its column, and have no space to break at.
-#let breaking(words) = {
-  show regex("[\\p{Latin}\\p{Greek}\\p{Cyrillic}!-~]{20}"): it => it + box()
+#let breaking(words, every: 20) = {
+  show regex("[\\p{Latin}\\p{Greek}\\p{Cyrillic}!-~]{" + str(every) + "}"): it => it + box()
   words
 }
 

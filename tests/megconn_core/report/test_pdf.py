@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +17,17 @@ from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.notice import NOTICE
 from megconn_core.report import write_report
+from megconn_core.report.figures import Figures
+from megconn_core.report.scene import Scene
+from megconn_core.result import Graph
+from megconn_core.result.paperwork import Draft, Paperwork, Section
 from megconn_core.store import save
-from support.review import blue, green, simulated_review, where
+from support.review import blue, green, page_texts, simulated_review, where
 
 
 def written(review, folder, paperwork=None):
     write_report(review, folder / "report.pdf", paperwork)
     return folder / "report.pdf"
-
-
-def page_texts(path):
-    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
 
 
 def with_result(review, **changes):
@@ -162,9 +163,33 @@ def test_users_text_stays_text(name, tmp_path):
     assert "SIMULATED" not in " ".join(pages)
 
 
+@pytest.mark.parametrize("name", ["山田 太郎", "김민준", "สมชาย", "ሰላም", "ᏣᎳᎩ"])
+def test_a_name_in_any_script_is_text_in_a_pdf_a_without_the_computers_fonts(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(typst, "Compiler", partial(typst.Compiler, ignore_system_fonts=True))
+    path = written(replace(simulated_review(), patient_name=name, results={}), tmp_path)
+    assert all(name in text for text in page_texts(path))
+    assert b"pdfaid:part" in PdfReader(path).xmp_metadata.stream.get_data()
+
+
 def test_letters_that_no_font_has_do_not_cost_the_report(tmp_path):
-    review = replace(simulated_review(), patient_name="Simulated\x00\n山田 \U00030000", results={})
+    review = replace(simulated_review(), patient_name="Simulated\x00\n \U00030000 \ud800", results={})
     assert "Simulated" in page_texts(written(review, tmp_path))[0]
+
+
+def test_a_long_interpretation_runs_on_and_is_signed_at_its_end(tmp_path):
+    lines = [f"Line {number} of the interpretation." for number in range(60)]
+    draft = Draft(interpretation="\n".join(lines), without=tuple(Section))
+    text = " ".join(page_texts(written(brief(simulated_review()), tmp_path, Paperwork(draft=draft))))
+    places = [text.index(words) for words in (*lines, "Signature")]
+    assert places == sorted(places)
+
+
+def test_slices_also_pass_through_a_mask_on_the_other_side(tmp_path):
+    review, other = brief(simulated_review("left")), simulated_review("right").masks["lesion"]
+    text = " ".join(page_texts(written(replace(review, masks=review.masks | {"Second": other}), tmp_path)))
+    further = text.partition("Other masks and peaks")[2]
+    assert "Sagittal, right" in further
+    assert "the center of the mask “Second”" in further
 
 
 @pytest.mark.parametrize("paper", ["a4", "letter"])
@@ -183,6 +208,18 @@ def test_a_crowded_page_one_keeps_findings_and_signature_and_says_where_the_warn
     assert all(text in second for text in later)
     size = {(round(page.mediabox.width), round(page.mediabox.height)) for page in PdfReader(path).pages}
     assert size == {{"a4": (595, 842), "letter": (612, 792)}[paper]}
+
+
+def test_a_graph_without_a_hub_adds_nothing_to_the_report():
+    review = brief(simulated_review())
+    [(name, shown)] = review.results["tumor"].maps.items()
+    pairs = np.transpose(np.triu_indices(100, 1))
+    graph = Graph(shown.band, shown.grid.points()[:100], pairs, np.ones(len(pairs)))
+
+    def figure(**graphs):
+        return Figures(Scene(review), replace(review.results["tumor"], graphs=graphs)).key(shown)
+
+    assert figure(**{name: graph}) == figure() != figure(**{name: replace(graph, hub=0)})
 
 
 def test_a_stale_result_is_named_and_left_out(tmp_path):
