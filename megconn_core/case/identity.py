@@ -14,7 +14,7 @@ from .record import Header, Patient, Source
 
 S = TypeVar("S", bound=Source)
 
-IDENTITY = "identity"
+IDENTITY, OTHER_VISIT = "identity", "other-visit"
 _CHECK = "Check that all files are this patient's."
 _LANDMARKS_MM = 10.0  # digitizing one head twice changes the distances between them by a few mm
 _ONE_VISIT = timedelta(days=2)
@@ -29,7 +29,7 @@ def identity_findings(patient: Patient, run: Recording, runs: Sequence[Recording
         findings.append(refusal("mixed-runs", problem, "Put them into separate cases."))
     elif differences := _differences(first, run):
         problem = f"{run.name} and {first.name} differ in {' and '.join(differences)}, yet are analyzed together."
-        findings.append(warning("other-visit", problem, _CHECK))
+        findings.append(warning(OTHER_VISIT, problem, _CHECK))
     return findings
 
 

@@ -1,9 +1,12 @@
 """The command that hands a case's results on. Its docstring is the help that users read."""
 
 from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
 
 from ..errors import InputError
-from .console import progress_bars
+from .console import Text, progress_bars
 
 
 def export(
@@ -11,6 +14,10 @@ def export(
     /,
     *,
     dicom: Path | None = None,
+    maps: Annotated[list[str] | None, Parameter(name="--map", negative=())] = None,
+    burn: str | None = None,
+    threshold: float | None = None,
+    acknowledge_identity: Text = None,
     nifti: Path | None = None,
     tables: Path | None = None,
     pictures: Path | None = None,
@@ -21,20 +28,37 @@ def export(
     Args:
         case: The case folder.
         dicom: A folder for the report, masks and maps as DICOM.
+        maps: A map for DICOM, as nai_delta or tumor:nai_delta. Repeat it for more. Without it, each result's key maps.
+        burn: The map to burn into the T1. Without it, the first.
+        threshold: Of that map, in its own unit. For a map of differences, a negative one marks the values below it.
+        acknowledge_identity: Your name, to state that files whose names, IDs or dates differ are all this patient's.
         nifti: A folder for the T1, masks and maps as NIfTI.
         tables: A folder for the tables as TSV.
         pictures: A folder for the report's figures as PNG.
         deidentified: A new folder for a copy of the case without names, IDs, dates, paths or face.
     """
-    from ..case.deidentify import copy_deidentified
-    from ..case.handout import export_files
-    from ..case.pacs import export_dicom
-
     folders = {kind: to for kind, to in (("nifti", nifti), ("tables", tables), ("pictures", pictures)) if to}
     if not (dicom or folders or deidentified):
         raise InputError("Say what to export: --dicom, --nifti, --tables, --pictures or --deidentified, and a folder.")
-    with progress_bars() as progress:
-        said = export_dicom(case, progress, dicom) if dicom else []
-        said += export_files(case, progress, folders) if folders else []
-        said += copy_deidentified(case, progress, deidentified) if deidentified else []
+    if not dicom and (maps or burn or threshold is not None or acknowledge_identity is not None):
+        raise InputError("--map, --burn, --threshold and --acknowledge-identity belong to --dicom. Give that too.")
+    if acknowledge_identity is not None:
+        from ..case import clearance
+
+        for mismatch in clearance.acknowledge_identity(case, acknowledge_identity):
+            print(f"Acknowledged: {mismatch.problem}")
+    said: list[str] = []
+    with progress_bars() as progress:  # each kind of export waits only for its own libraries
+        if dicom:
+            from ..case.pacs import export_dicom
+
+            said += export_dicom(case, progress, dicom, maps=maps or (), burn=burn, threshold=threshold)
+        if folders:
+            from ..case.handout import export_files
+
+            said += export_files(case, progress, folders)
+        if deidentified:
+            from ..case.deidentify import copy_deidentified
+
+            said += copy_deidentified(case, progress, deidentified)
     print("\n".join(said))

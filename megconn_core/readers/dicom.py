@@ -13,6 +13,7 @@ from .dicom_headers import read_frames
 from .dicom_seg import load_seg
 from .dicom_series import Series, Stack, find_stacks
 from .dicom_stack import load_stack
+from .dicom_study import study_of
 from .files import COPY_AGAIN, files_in, reading
 from .formats import DICOMS, Format, identify, wrong_kind
 from .stored import Stored
@@ -26,7 +27,9 @@ def list_series(path: Path | str, wanted: str = "t1") -> tuple[Series, ...]:
         return _listed(stacks, propose(stacks, wanted))
 
 
-def load_dicom(path: Path, series: str | None, wanted: str) -> tuple[str, Stored, Series, tuple[Series, ...]]:
+def load_dicom(
+    path: Path, series: str | None, wanted: str, with_study: bool = False
+) -> tuple[str, Stored, Series, tuple[Series, ...]]:
     """The image's name for messages, its voxels, the series that they are, and all series as `list_series` has them."""
     source = path.absolute().name or str(path)
     with _opened(path, whole_folder=series is not None) as (stacks, damaged):
@@ -37,6 +40,8 @@ def load_dicom(path: Path, series: str | None, wanted: str) -> tuple[str, Stored
         if chosen.modality == "RTSTRUCT":
             raise structure_set(name)
         stored = load_seg(stack, name) if chosen.kind == "seg" else load_stack(stack, name)
+        if with_study:
+            stored = replace(stored, identity=replace(stored.identity, study=study_of(stack)))
     if damaged:
         listed = ", ".join(member.name for member in damaged[:3]) + ", …" * (len(damaged) > 3)
         problem = f"Damaged DICOM files were passed over in reading {source}: {listed}."

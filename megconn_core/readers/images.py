@@ -53,7 +53,8 @@ def load_image(source: ImageSource, noun: str, series: str | None = None, wanted
     chosen = None
     choices: tuple[Series, ...] = ()
     if isinstance(source, str | PathLike) and identify(Path(source)) in DICOMS:
-        name, stored, chosen, choices = load_dicom(Path(source), series, "seg" if noun == "mask" else wanted)
+        kind = "seg" if noun == "mask" else wanted
+        name, stored, chosen, choices = load_dicom(Path(source), series, kind, with_study=noun == "MRI")
     else:
         name, stored = _load(source, noun)
         if series is not None:

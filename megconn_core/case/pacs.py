@@ -1,0 +1,111 @@
+"""A case as DICOM files, for the archive and for navigation."""
+
+from collections.abc import Iterable, Sequence
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+from ..findings import raise_if_refused
+from ..progress import Progress
+from ..report.dicom.cuts import Cut, caution, choose_cuts, key_maps
+from ..result import Review
+from .basis import Snapshot
+from .clearance import refusals, stale
+from .pacs_folder import Delivery, check_target, delivering
+from .record import Record, read_record
+from .reports import current_final, current_report, report_id
+from .review import load_review
+
+if TYPE_CHECKING:
+    from ..report.dicom.export import Series
+    from ..report.dicom.study import Study
+
+
+def export_dicom(
+    folder: Path,
+    progress: Progress,
+    target: Path | str,
+    *,
+    maps: Sequence[str] = (),
+    burn: str | None = None,
+    threshold: float | None = None,
+) -> list[str]:
+    """Gives lines to tell the user. `choose_cuts` explains the options."""
+    raise_if_refused(refusals(folder))
+    # These import pydicom and highdicom, which a refusal and the other exports need not wait for.
+    from ..report.dicom.export import all_series
+    from .pacs_study import case_id, study_for
+
+    target, record, began_as = Path(target), read_record(folder), _state(folder)
+    tag = case_id(record)[:8]
+    earlier = check_target(folder, target, tag)
+    review = load_review(folder)
+    raise_if_refused(stale(folder, *each) for each in review.stale.items())
+    cuts = choose_cuts(review, maps, burn, threshold)
+    pdf = current_report(folder, progress).read_bytes()
+    draft_reason = why_draft(review, cuts, current_final(folder) is not None)
+    study = study_for(record, review.t1.data.shape[2], bool(draft_reason))
+    with delivering(folder, target, tag, study.is_draft) as delivery:
+        listed = [_write(series, delivery) for series in all_series(review, study, cuts, pdf, progress)]
+        if _state(folder) != began_as:
+            raise InputError(f"{folder} was changed during the export, so nothing was written. Export it again.")
+    return [
+        f"DICOM: {target}",
+        *(f"  {line}" for line in listed),
+        _destination(record, study),
+        *["They replace the export that was in this folder."] * bool(earlier),
+        draft_reason or "The report is finalized, so they are not marked as a draft.",
+        *_warnings(record, review, study, cuts),
+    ]
+
+
+def why_draft(review: Review, cuts: Iterable[Cut], is_finalized: bool) -> str:
+    """Empty if the export is final. A signature covers the report's key maps and its bookmarks, and no other map."""
+    if not is_finalized:
+        return "The files are marked DRAFT until the report is finalized."
+    marked = (each for each in review.bookmarks if each.in_report and not each.seed and review.is_current(each))
+    seen = {f"{each.protocol}:{each.map}" for each in marked}
+    seen |= {f"{result.protocol}:{shown.name}" for result, shown in key_maps(review)}
+    if unseen := [cut.name for cut in cuts if cut.name not in seen]:
+        return (
+            f"The files are marked DRAFT, because the finalized report does not feature {', '.join(unseen)}. "
+            "For a final export, bookmark each such map and finalize again."
+        )
+    return ""
+
+
+def _state(folder: Path) -> object:
+    now = Snapshot.of(folder)
+    return report_id(folder, now), now.record.finalized
+
+
+def _write(series: "Series", delivery: Delivery) -> str:
+    count = 0
+    for count, dataset in enumerate(series.datasets, 1):
+        content = BytesIO()
+        dataset.save_as(content, enforce_file_format=True)
+        delivery.path(dataset.SeriesNumber, series.name, count).write_bytes(content.getbuffer())
+    return series.text + f", {count} slices" * (count > 1)
+
+
+def _destination(record: Record, study: "Study") -> str:
+    name, number = (study.attributes.get(keyword) or "not given" for keyword in ("PatientName", "PatientID"))
+    mri = record.inputs.mri
+    if study.source:
+        place = f"join the study and the frame of reference of {mri.name}"
+    elif "StudyInstanceUID" in mri.header.study:
+        place = f"join the study of {mri.name}, with a copy of the T1, whose header is incomplete"
+    else:
+        place = "form a new study"
+    return f"The files {place}. Patient: {name}, ID {number}."
+
+
+def _warnings(record: Record, review: Review, study: "Study", cuts: Sequence[Cut]) -> list[str]:
+    header, found = record.inputs.mri.header, []
+    if not study.attributes.get("PatientID"):
+        found.append("The files have no patient ID, and an archive may refuse them or file them with another patient")
+    if header.frame and not header.study:
+        found.append("The case does not know its T1's DICOM study. To join that, give the same MRI again (--mri)")
+    found += filter(None, dict.fromkeys(caution(review, cut.result) for cut in cuts))
+    return [f"Warning: {text}." for text in found]

@@ -1,0 +1,76 @@
+"""All series of an export, one after the other, so that only one is in memory."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from pydicom import Dataset
+
+from ...progress import Progress
+from ...result import Review
+from ..wording import one_line
+from .burning import Burner
+from .cuts import Cut, caution
+from .frames import map_segmentation, mask_segmentation, parametric_map
+from .images import burned_series, report_document, t1_series
+from .lattice import squared, upright
+from .study import Study
+from .text import joined
+
+STAGE = "Writing DICOM"
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    name: str  # for its files
+    text: str  # for the user
+    datasets: Iterable[Dataset] = ()  # none, if `text` says why it is left out
+
+
+def all_series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes, progress: Progress) -> Iterator[Series]:
+    """The first of `cuts` is burned in."""
+    n_most = 3 + len(review.masks) + sum(1 + len(cut.signs) for cut in cuts)
+    progress(STAGE, 0.0)
+    for done, series in enumerate(_series(review, study, cuts, pdf), 1):
+        yield series
+        progress(STAGE, done / (n_most + 1))
+    progress(STAGE, 1.0)
+
+
+def _series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes) -> Iterator[Series]:
+    places = count()
+    # A segmentation lies on the slices that it refers to: the source's, or those that are written here.
+    source = study.source
+    arranged = squared if source and source.has_same_voxels else upright
+    t1 = arranged(review.t1)
+    if source is None:
+        source, slices = t1_series(study, next(places), t1)
+        yield Series("t1", "The T1", slices)
+    for cut in cuts[:1]:
+        burned = Burner(review).burned(cut, study.marks)
+        text = f"The T1 with nothing burned in, as nothing passes: {cut.text}"
+        slices = burned_series(study, next(places), burned, cut, _comments(review, cut))
+        yield Series("burned", text if cut.is_empty else f"Burned into the T1: {cut.text}", slices)
+    for name, mask in review.masks.items():
+        style = review.style(name)
+        if mask.data.any():
+            dataset = mask_segmentation(study, next(places), source, arranged(mask), style)
+            yield Series(f"mask_{name}", f"Segmentation: {one_line(style.label)}", [dataset])
+        else:
+            yield Series("", f"No segmentation, as it is empty: {one_line(style.label)}")
+    for cut in cuts:
+        name, comments = f"{cut.result.protocol}_{cut.map.name}", _comments(review, cut)
+        dataset = parametric_map(study, next(places), source, cut, comments)
+        yield Series(f"map_{name}", f"Parametric map: {cut.map.label}, {cut.band}", [dataset])
+        for part in cut.signs:
+            if (mask := part.on(t1)).data.any():
+                dataset = map_segmentation(study, next(places), source, mask, part, comments)
+                yield Series(f"{'below' if part.is_below else 'above'}_{name}", f"Segmentation: {part.text}", [dataset])
+            else:
+                yield Series("", f"No segmentation, as nothing passes: {part.text}")
+    yield Series("report", "The report", [report_document(study, next(places), pdf)])
+
+
+def _comments(review: Review, cut: Cut) -> str:
+    doubt = caution(review, cut.result)
+    return joined(doubt and f"{doubt}.", cut.map.caption)

@@ -1,0 +1,198 @@
+from dataclasses import replace
+from itertools import permutations, product
+
+import numpy as np
+import pydicom
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+from skimage.feature import match_template
+
+from megconn_core.errors import InputError
+from megconn_core.findings import warning
+from megconn_core.geometry import Volume, apply_affine, rigid
+from megconn_core.report.assets import FONTS
+from megconn_core.report.dicom.burning import ANATOMY_TOP, MAP_BOTTOM, Burner, banner
+from megconn_core.report.dicom.cuts import choose_cuts
+from megconn_core.report.dicom.images import burned_series, t1_series
+from megconn_core.report.dicom.lattice import upright
+from megconn_core.report.dicom.study import Study
+from megconn_core.report.dicom.text import WARNING, burned_description, identifier, map_description, person_name
+from support.dicom import run
+from support.review import CENTER, lesion_center, simulated_review, voxel_centers
+
+STUDY = Study({"StudyInstanceUID": "1.2.3", "FrameOfReferenceUID": "1.2.4"}, None, True, True)
+SPOT = np.array([-14.0, 9.0, 6.0])
+
+
+def pixel_centers(image):
+    """In RAS, by the standard's equation (PS3.3 C.7.6.2.1.1)."""
+    along, down = np.reshape(image.ImageOrientationPatient, (2, 3)).astype(float)
+    j, i = np.indices((image.Rows, image.Columns))[..., None]
+    between_rows, between_columns = map(float, image.PixelSpacing)
+    lps = np.array(image.ImagePositionPatient, float) + along * between_columns * i + down * between_rows * j
+    return lps * (-1, -1, 1)
+
+
+def spot_on(linear, shape=(30, 34, 32)):
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = linear, -linear @ np.array(shape) / 2
+    return Volume(np.exp(-np.sum((voxel_centers(shape, affine) - SPOT) ** 2, axis=-1) / 50).astype(np.float32), affine)
+
+
+def test_every_order_of_voxels_comes_out_as_viewers_show_an_axial_slice():
+    for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
+        given = spot_on(rigid((12, -9, 20))[:3, :3] @ (2 * np.eye(3)[:, order] * signs), (6, 7, 8))
+        made = upright(given)
+        assert (np.diag(made.affine)[:3] * (-1, -1, 1) > 1.7).all()
+        assert made.data.size == given.data.size
+        assert np.array_equal(given.sample(voxel_centers(made.data.shape, made.affine), order=0), made.data)
+
+
+@pytest.mark.parametrize(
+    ("linear", "orientation"),
+    [
+        (np.diag([4.0, 2, 2]), [0, 1, 0, 0, 0, -1]),
+        (np.diag([-2.0, 4, 2]), [1, 0, 0, 0, 0, -1]),
+        (np.diag([2.0, -2.4, 4]), [1, 0, 0, 0, 1, 0]),
+        (rigid((25, 10, -15))[:3, :3] @ [[2, 0.5, 0], [0, -2, 0.4], [0, 0, 2]], None),
+    ],
+    ids=["sagittal", "coronal", "oblong", "sheared"],
+)
+def test_a_spot_keeps_its_place_on_any_voxels(linear, orientation):
+    slices = list(t1_series(STUDY, 0, upright(spot_on(linear)))[1])
+    points, values = np.array([pixel_centers(each) for each in slices]), np.array([s.pixel_array for s in slices])
+    assert np.average(points.reshape(-1, 3), axis=0, weights=values.ravel()) == pytest.approx(SPOT, abs=0.05)
+    along, down = np.reshape(slices[0].ImageOrientationPatient, (2, 3)).astype(float)
+    step = np.subtract(slices[1].ImagePositionPatient, slices[0].ImagePositionPatient).astype(float)
+    assert step == pytest.approx(np.cross(along, down) * slices[0].SpacingBetweenSlices, abs=1e-5)
+    assert orientation in (None, list(slices[0].ImageOrientationPatient))
+
+
+def likeness(pixels, words):
+    """The best correlation of the picture with these words, in the smallest type."""
+    font = ImageFont.truetype(FONTS / "Lato-Bold.ttf", 11, layout_engine=ImageFont.Layout.BASIC)
+    picture = Image.new("L", (200, 16))
+    ImageDraw.Draw(picture).text((0, 0), words, 255, font)
+    return match_template(pixels.astype(float), np.asarray(picture.crop(picture.getbbox()), float)).max()
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_the_burned_slices_mark_the_lesions_side_alone_and_carry_their_text_unmirrored(side):
+    review = simulated_review(side)
+    [cut] = choose_cuts(review, ["nai_vs_mirror_upper_alpha"], threshold=-0.3)
+    burner = Burner(review)
+    slices = list(burned_series(STUDY, 1, burner.burned(cut, STUDY.marks), cut, ""))
+    marked = np.vstack([pixel_centers(each)[each.pixel_array >= MAP_BOTTOM] for each in slices])
+    # The planted loss is 0.5 exp(-r² / 800), which is beyond 0.3 up to 20 mm.
+    assert np.percentile(np.linalg.norm(marked - lesion_center(side), axis=1), 99) == pytest.approx(20.2, abs=1.5)
+    assert np.linalg.norm(marked.mean(axis=0) - lesion_center(side)) < 2
+    n_rows = burner.lattice.data.shape[1]
+    text = slices[0].pixel_array[n_rows:]
+    assert all(np.array_equal(each.pixel_array[n_rows:], text) for each in slices)
+    assert ANATOMY_TOP < text.max() < MAP_BOTTOM
+    assert not review.t1.sample(pixel_centers(slices[len(slices) // 2])[n_rows + 3 :]).any()
+    for words in ("DRAFT", "SIMULATED", "INVESTIGATIONAL", "eloquent", "cortex", "Activity", "alpha", "−0.3"):
+        assert likeness(text, words) > 0.85 > likeness(text[:, ::-1], words), words
+    assert likeness(text[:16, :12], "R") > 0.9
+    assert pixel_centers(slices[0])[0, 0, 0] > CENTER[0]
+
+
+def test_every_voxel_of_the_t1_is_a_pixel_of_the_burned_series():
+    review = simulated_review()
+    [cut] = choose_cuts(review, ["nai_delta"], threshold=99)
+    burned = Burner(review).burned(cut, "")
+    index = apply_affine(np.linalg.inv(burned.affine), voxel_centers(review.t1.data.shape, review.t1.affine))
+    assert np.abs(index - np.rint(index)).max() < 1e-3
+    values = burned.data[tuple(np.moveaxis(np.rint(index).astype(int), -1, 0))]
+    assert np.corrcoef(values.ravel(), review.t1.data.ravel())[0, 1] > 0.999
+
+
+def test_a_word_too_long_for_a_line_is_broken_and_not_cut_off():
+    short, long = (banner(["", "W" * n], ("R", "L"), 171).astype(int) for n in (10, 40))
+    assert long[16:].sum() == pytest.approx(4 * short[16:].sum(), rel=0.02)
+
+
+def test_the_usual_threshold_passes_the_planted_effects_with_their_signs_and_no_noise():
+    review = simulated_review()
+    loss, noise = choose_cuts(review, ["nai_vs_mirror_upper_alpha", "tumor:nai_vs_mirror_theta"])
+    assert loss.is_below
+    assert not loss.is_empty
+    assert len(loss.signs) == 1
+    assert not choose_cuts(review, ["nai_vs_mirror_delta"])[0].is_below
+    assert choose_cuts(replace(review, masks={}))[0].is_below
+    assert noise.is_empty
+    assert Burner(review).burned(noise, "").data.max() < MAP_BOTTOM
+    assert Burner(review).lines(noise, "")[4].startswith("Nothing is")
+    assert burned_description("DRAFT", noise).endswith("none passes")
+
+
+def test_the_lesion_settles_the_sign_of_a_map_that_shows_every_difference_twice():
+    review = simulated_review()
+    result = review.results["tumor"]
+    shown = result.maps["nai_vs_mirror_upper_alpha"]
+    gain = np.exp(-np.sum((shown.grid.points() - lesion_center("right")) ** 2, axis=1) / 800)
+    twice = replace(result, maps={shown.name: replace(shown, values=shown.values + 0.5 * gain)})
+    [cut] = choose_cuts(replace(review, results={"tumor": twice}))
+    assert cut.passing_points[:, 0].max() < CENTER[0]
+
+
+def test_a_flat_map_passes_nowhere_and_a_short_recording_says_so():
+    review = simulated_review()
+    result = review.results["tumor"]
+    shown = result.maps["nai_delta"]
+    flat = replace(shown, values=np.random.default_rng(0).normal(3, 0.15, len(shown.values)))
+    short = replace(result, maps={flat.name: flat}, findings=(warning("too-short", "24 s are too short."),))
+    [cut] = choose_cuts(replace(review, results={"tumor": short}))
+    assert cut.is_empty
+    assert Burner(review).lines(cut, "")[-1] == "Recording too short to interpret"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"burn": "nai_detla"}, "nearest are tumor:nai_delta"),
+        ({"maps": ["stroke:nai_delta"]}, "has no map"),
+        ({"threshold": float("nan")}, "is no number"),
+    ],
+)
+def test_a_wrong_choice_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        choose_cuts(simulated_review(), **options)
+
+
+@pytest.mark.parametrize("marks", ["", "DRAFT", "DRAFT SIMULATED"])
+def test_descriptions_keep_marks_warning_band_and_threshold_within_64_bytes(marks):
+    cut = choose_cuts(simulated_review(), threshold=-0.25)[0]
+    cut = replace(cut, map=replace(cut.map, label="Ä measure whose name goes on " * 3))
+    burned, segmented = burned_description(marks, cut), map_description(marks, cut, True)
+    assert burned.startswith(f"{marks} {WARNING}".strip())
+    assert segmented.startswith(f"{marks} INVESTIGATIONAL Ä".strip())
+    assert segmented.endswith("upper alpha <-0.25")
+    assert max(len(burned.encode()), len(segmented.encode())) <= 64
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("Zoë =1+1", "Zoë ＝1+1"),
+        ("Doe^Jane", "Doe^Jane"),
+        ("a^b^c^d^e^f", "a＾b"),
+        ("back\\slash\nand\0break", "back＼slash and break"),
+        ("山田 太郎" * 20, "山田 太郎"),
+        ("Иванова محمد \udcff", "Иванова محمد"),
+    ],
+    ids=range(6),
+)
+def test_any_name_is_one_valid_value(name, start, tmp_path):
+    study = replace(
+        STUDY, attributes=STUDY.attributes | {"PatientName": person_name(name), "PatientID": identifier(name)}
+    )
+    next(t1_series(study, 0, spot_on(np.eye(3), (4, 4, 2)))[1]).save_as(tmp_path / "a.dcm", enforce_file_format=True)
+    read = pydicom.dcmread(tmp_path / "a.dcm")
+    assert read.PatientName.alphabetic.startswith(start)
+    assert (read["PatientName"].VM, read["PatientID"].VM, read.SpecificCharacterSet) == (1, 1, "ISO_IR 192")
+    assert "Error" not in run("dciodvfy", tmp_path / "a.dcm")
+
+
+def test_long_ids_stay_apart():
+    assert identifier("7" * 70 + "a") != identifier("7" * 70 + "b")
