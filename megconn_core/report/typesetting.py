@@ -4,19 +4,15 @@ import json
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import typst
 
 from .assets import FONTS, LAST_RESORT_FONTS, LAYOUT
 from .panels import Json
 
-# matplotlib's DejaVu Sans has Arabic, Hebrew, Armenian and Georgian on every computer.
-_FONTS = [FONTS, Path(matplotlib.get_data_path()) / "fonts" / "ttf"]
-
 
 def as_pdf(layout: str, document: Json) -> bytes:
     """PDF/A refuses a letter that no font has. Unifont has nearly all, but is crude, so the computer's come first."""
-    for fonts in (_FONTS, [*_FONTS, LAST_RESORT_FONTS]):
+    for fonts in ([FONTS], [FONTS, LAST_RESORT_FONTS]):
         try:
             return bytes(_compiler(layout, document, fonts).compile(format="pdf", pdf_standards=["a-2b"]))
         except typst.TypstError:
@@ -26,7 +22,7 @@ def as_pdf(layout: str, document: Json) -> bytes:
 
 
 def as_pngs(layout: str, document: Json, ppi: int) -> list[bytes]:
-    pages = _compiler(layout, document, [*_FONTS, LAST_RESORT_FONTS]).compile(format="png", ppi=ppi)
+    pages = _compiler(layout, document, [FONTS, LAST_RESORT_FONTS]).compile(format="png", ppi=ppi)
     return pages if isinstance(pages, list) else [pages]
 
 

@@ -163,7 +163,7 @@ def test_users_text_stays_text(name, tmp_path):
     assert "SIMULATED" not in " ".join(pages)
 
 
-@pytest.mark.parametrize("name", ["山田 太郎", "김민준", "สมชาย", "ሰላም", "ᏣᎳᎩ"])
+@pytest.mark.parametrize("name", ["山田太郎 김민준 สมชาย ሰላም", "ნინო Արամ"])
 def test_a_name_in_any_script_is_text_in_a_pdf_a_without_the_computers_fonts(name, tmp_path, monkeypatch):
     monkeypatch.setattr(typst, "Compiler", partial(typst.Compiler, ignore_system_fonts=True))
     path = written(replace(simulated_review(), patient_name=name, results={}), tmp_path)
