@@ -27,7 +27,7 @@ def study_for(record: Record, n_slices: int, is_draft: bool) -> Study:
     stated = mri.header.study
     if all(keyword in stated for keyword in _TO_JOIN):
         instances = stated["SOPInstanceUID"].split("\\")
-        frames = [int(each) for each in stated.get("ReferencedFrameNumber", "").split("\\") if each]
+        frames: list[int | None] = [int(each) for each in stated.get("ReferencedFrameNumber", "").split("\\") if each]
         slices = tuple(zip(cycle(instances), frames or [None] * len(instances)))
         is_same = len(slices) == n_slices and not any(finding.code in _RESAMPLED for finding in mri.findings)
         source = SourceSeries(stated["SeriesInstanceUID"], stated["SOPClassUID"], slices, is_same)
