@@ -48,7 +48,7 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
             write_volume(mask_path(folder, name), image.volume, record.simulated)
     for name, image in intake.images.new_scans.items():
         write_volume(scan_path(folder, name), compact(image.volume), record.simulated)
-    _publish_points(folder, record.inputs)
+    publish_points(folder, record.inputs)
     known, given = (
         {(role, each.sha256): each.origin for role, each in x.by_role()} if x else {} for x in (before, record.inputs)
     )
@@ -63,7 +63,7 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
         scan_path(folder, name).unlink(missing_ok=True)
 
 
-def _publish_points(folder: Path, inputs: Sources) -> None:
+def publish_points(folder: Path, inputs: Sources) -> None:
     """As they were placed, for other programs and the copied script. megconn itself goes by the record."""
     contacts = inputs.contacts.points if inputs.contacts else ()
     dipoles = inputs.dipoles.points if inputs.dipoles else ()
@@ -157,9 +157,9 @@ def publish_result(work: Work, result: Result) -> None:
             target / BASIS_NAME, work.snapshot.basis(result.protocol, find_protocol(result.protocol).reads)
         )
         store.write_json(target / "summary.json", work.with_timings(result).summary)
-        for name, table in (result.tables | {name: each.as_table() for name, each in result.matrices.items()}).items():
+        for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
-        for done, _ in enumerate(_write_maps(target, list(result.maps.values()), warp), start=1):
+        for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
             workspace.progress("Saving maps", done / len(result.maps))
     workspace.cache.prune()
     publish_timings(work.folder, result.protocol, workspace.seconds)
@@ -171,7 +171,12 @@ def publish_timings(folder: Path, protocol: str, seconds: dict[str, float]) -> N
     store.write_json(path, summary | {"timings": {stage: round(value, 3) for stage, value in seconds.items()}})
 
 
-def _write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
+def tables_of(result: Result) -> dict[str, Table]:
+    return result.tables | {name: each.as_table() for name, each in result.matrices.items()}
+
+
+def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
+    """Each in the patient's space and, under mni/, in MNI space. It yields once for each that is done."""
     points = warp.to_ras(voxel_centers(MNI_SHAPE, MNI_AFFINE))
     near = {grid: grid.inside.sample(points) >= 0.5 for grid in {item.grid for item in maps}}
     reached = {grid: points[inside].astype(np.float32) for grid, inside in near.items()}

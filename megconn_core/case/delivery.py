@@ -1,0 +1,90 @@
+"""Putting exported files into a folder that is the user's.
+
+A hidden receipt lists what megconn wrote there. Only such files, unchanged, are ever replaced or removed.
+"""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import InputError
+from ..store import file_digest, write_json
+from .basis import read_facts
+from .outgoing import writing_to
+
+
+@dataclass(eq=False)
+class Delivery:
+    target: Path
+    scratch: Path  # where the files are written first; on the target's disk, so that moving them takes no room
+    receipt: str
+    case_id: str
+    files: dict[str, str] = field(default_factory=dict)  # checksums, by path within the folder
+    outdated: list[Path] = field(default_factory=list)
+
+    def prepare(self) -> None:
+        """All that can be refused or needs room, once the files are in `scratch`."""
+        written = sorted(path for path in self.scratch.rglob("*") if path.is_file())
+        self.files = {path.relative_to(self.scratch).as_posix(): file_digest(path) for path in written}
+        earlier = self.earlier_files()
+        for name, digest in self.files.items():
+            path = self.target / name
+            if (path.exists() or path.is_symlink()) and not self._holds(name, digest, earlier.get(name)):
+                raise InputError(
+                    f"{path} exists, and is not as an export of this case left it. Move it away, or choose another "
+                    "folder. Nothing was written."
+                )
+        gone = (name for name in earlier if name not in self.files and self._holds(name, earlier[name]))
+        self.outdated = [self.target / name for name in gone]
+        write_json(self.scratch / self.receipt, {"case": self.case_id, "files": self.files})
+        for name in self.files:
+            (self.target / name).parent.mkdir(parents=True, exist_ok=True)
+
+    def commit(self) -> None:
+        for path in self.outdated:
+            path.unlink()
+            with suppress(OSError):
+                for parent in path.relative_to(self.target).parents[:-1]:
+                    (self.target / parent).rmdir()
+        for name in (*self.files, self.receipt):
+            (self.scratch / name).replace(self.target / name)
+
+    def earlier_files(self) -> dict[str, str]:
+        """Two patients' files must never mix in one folder."""
+        for path in self.target.glob(".megconn-*.json"):
+            if read_facts(path).get("case", self.case_id) != self.case_id and any(
+                (self.target / name).exists() for name in _listed_in(path)
+            ):
+                raise InputError(f"{self.target} holds an export of another patient or scan. Choose another folder.")
+        return _listed_in(self.target / self.receipt)
+
+    def _holds(self, name: str, *digests: str | None) -> bool:
+        path = self.target / name
+        is_inside = path.resolve().is_relative_to(self.target) and not path.is_symlink()
+        return is_inside and path.is_file() and file_digest(path) in digests
+
+
+@contextmanager
+def delivering(target: Path, kind: str, case_id: str) -> Iterator[Delivery]:
+    """Unless it is committed within the block, the target stays as it was."""
+    with writing_to(target):
+        is_new = not target.exists()
+        target.mkdir(mode=0o700, parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".megconn-unfinished-", dir=target))
+    try:
+        delivery = Delivery(target, scratch, f".megconn-{kind}.json", case_id)
+        delivery.earlier_files()  # refused before the work rather than after it
+        yield delivery
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        if is_new:
+            with suppress(OSError):
+                target.rmdir()
+
+
+def _listed_in(receipt: Path) -> dict[str, str]:
+    files = read_facts(receipt).get("files")
+    return files if isinstance(files, dict) else {}

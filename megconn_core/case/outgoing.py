@@ -1,0 +1,65 @@
+"""What exports of files share: the case at one moment, and the checks of a target."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..result import Review
+from .basis import Snapshot, stored_bases
+from .folder import is_own_file
+from .record import is_case
+from .review import load_review
+
+
+@dataclass(frozen=True, eq=False)
+class Outgoing:
+    """No lock is taken, so that a case in a read-only archive can be exported too."""
+
+    folder: Path
+    now: Snapshot
+    state_id: str
+    review: Review  # without the stale results
+    left_out: tuple[str, ...]  # a line for each of those
+
+    @classmethod
+    def of(cls, folder: Path) -> "Outgoing":
+        now = Snapshot.of(folder)
+        state_id, review = _state_id(folder, now), load_review(folder)
+        current = {name: result for name, result in review.results.items() if name not in review.stale}
+        left_out = (f"The {name} result is out of date, and was left out. {why}" for name, why in review.stale.items())
+        return cls(folder, now, state_id, replace(review, results=current, stale={}), tuple(left_out))
+
+    def require_unchanged(self) -> None:
+        """The user may go on drawing while an export is written."""
+        if _state_id(self.folder, Snapshot.of(self.folder)) != self.state_id:
+            raise InputError("The case was changed during the export, so nothing was written. Export it again.")
+
+
+def checked_target(folder: Path, target: Path | str) -> Path:
+    path = Path(target).expanduser()
+    with writing_to(path):
+        path = path.resolve()
+        if path == folder.resolve() or is_own_file(folder, path):
+            raise InputError(f"{target} is the case's own folder, or one of its parts. Choose another folder.")
+        if is_case(path) or any(is_case(each) and is_own_file(each, path) for each in path.parents):
+            raise InputError(f"{target} already holds a case, or a part of one. Choose another folder.")
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{target} is a file, and the export needs a folder. Choose another name.")
+    return path
+
+
+@contextmanager
+def writing_to(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{target} could not be written: {error.strerror or error}. Check that the disk is not full, that you may "
+            "write there, and that no other program holds a file in it open."
+        ) from error
+
+
+def _state_id(folder: Path, now: Snapshot) -> str:
+    return now.report_id(stored_bases(folder, now.record))
