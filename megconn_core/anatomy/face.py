@@ -12,7 +12,7 @@ from .voxels import filled, isosurface, largest_part, lattice
 
 # In MNI space, where the nasion is near (0, 85, -40) and the ear canals near (±85, -22, -50).
 _BROW_Z, _TEMPLE_Y = 5.0, 15.0
-_JAW_Y, _JAW_Z = -25.0, -55.0
+_JAW_Y, _JAW_Z = -10.0, -55.0  # in front of the brainstem, which brain masks cut short
 _EAR_X, _EAR_Y, _EAR_Z = 76.0, -70.0, -5.0
 
 _BRAIN_MARGIN_MM = 5.0  # for cortex that the brain mask has missed

@@ -26,7 +26,7 @@ class Delivery:
     outdated: list[Path] = field(default_factory=list)
 
     def prepare(self) -> None:
-        """All that can be refused or needs room, once the files are in `scratch`."""
+        """All that can be refused, once the files are in `scratch`."""
         written = sorted(path for path in self.scratch.rglob("*") if path.is_file())
         self.files = {path.relative_to(self.scratch).as_posix(): file_digest(path) for path in written}
         earlier = self.earlier_files()
@@ -40,17 +40,18 @@ class Delivery:
         gone = (name for name in earlier if name not in self.files and self._holds(name, earlier[name]))
         self.outdated = [self.target / name for name in gone]
         write_json(self.scratch / self.receipt, {"case": self.case_id, "files": self.files})
-        for name in self.files:
-            (self.target / name).parent.mkdir(parents=True, exist_ok=True)
 
     def commit(self) -> None:
+        for name in self.files:
+            (self.target / name).parent.mkdir(parents=True, exist_ok=True)
+        for name in self.files:
+            (self.scratch / name).replace(self.target / name)
         for path in self.outdated:
             path.unlink()
             with suppress(OSError):
                 for parent in path.relative_to(self.target).parents[:-1]:
                     (self.target / parent).rmdir()
-        for name in (*self.files, self.receipt):
-            (self.scratch / name).replace(self.target / name)
+        (self.scratch / self.receipt).replace(self.target / self.receipt)
 
     def earlier_files(self) -> dict[str, str]:
         """Two patients' files must never mix in one folder."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
+from ...result.paperwork import Signature
 from ..identity import IDENTITY
 from ..record import Record
 from .vocabulary import WORD, is_in_own_word, is_own_phrase, is_own_word, words_of
@@ -26,7 +27,7 @@ class Identifiers:
 
     @classmethod
     def of(cls, record: Record, folder: Path) -> "Identifiers":
-        signed = (*record.finalized, *record.acknowledged.values())
+        signed: tuple[Signature, ...] = (*record.finalized, *record.acknowledged.values())
         names = {record.patient.name, record.clinical.referrer, *(each.by for each in signed)}
         codes = {record.patient.id, str(folder.resolve()), *(each.time[:10] for each in (*signed, *record.history))}
         codes |= {run.acquisition.date for run in record.inputs.meg}

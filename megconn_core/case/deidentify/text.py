@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from ...findings import Finding
 from .identifiers import Identifiers, is_telling, longest_first
-from .vocabulary import WORD, is_own_phrase, is_own_word, words_of
+from .vocabulary import WORD, is_own_phrase, is_own_word, without_coauthors, words_of
 
 T = TypeVar("T")
 
@@ -23,7 +23,7 @@ _EXTENSION = re.compile(r"\.[A-Za-z]\w{0,4}$")
 _QUOTED = re.compile(r"“[^“]*”|“[^”]*”|\"[^\"]*\"")
 _FILE = re.compile(r"(?<![^\s(])(?:(?:[A-Za-z]:|~)?[/\\]\S*[^\s.,;:)]|[^\s(]*\w\w\.[A-Za-z]\w{0,4}\b)")
 _TOKEN = re.compile(r"(?:MEG|EEG|EOG|ECG|STI) \d{3,4}\b|[\w\u0300-\u036f]+(?:[-^.'’][\w\u0300-\u036f]+)*")
-_SENSOR = re.compile(r"(?:MEG|EEG|EOG|ECG|STI|UPPT) ?\d{1,4}|A\d{1,3}|M[LRZ][A-Z]\d\d(?:-\d{1,4})?")
+_SENSOR = re.compile(r"(?:MEG|EEG|EOG|ECG|STI|UPPT|UADC) ?\d{1,4}|A\d{1,3}|M[LRZ][A-Z]\d\d(?:-\d{1,4})?")
 _SERIAL = re.compile(r"(?<![\d.])(?:\d{5,}|(?:19|20)\d\d(?!\d))|\d+\.\d+\.\d+")  # also a year, or a UID
 _UNIT = re.compile(r" (?:Hz|s|ms|mm|mL|fT|samples|voxels|points)\b")
 _OF_FINDINGS = ("findings", "warnings")
@@ -43,7 +43,7 @@ class Scrubber:
 
     def text(self, text: str) -> str:
         """For megconn's statements, captions and cells, which quote only what the record knows."""
-        return self._without_known(self._with_new_names(text))
+        return self._without_known(self._with_new_names(without_coauthors(text)))
 
     def message(self, text: str) -> str:
         """For a finding, which may quote anything that was in or beside a file. Only megconn's own words stay."""
@@ -66,7 +66,7 @@ class Scrubber:
             item = self._entries(item, of_findings)
         elif isinstance(item, tuple | list):
             item = type(item)(self.whole(each, of_findings=of_findings) for each in item)
-        return item  # type: ignore[no-any-return]
+        return item
 
     def _entries(self, entries: dict[Any, Any], of_findings: bool) -> dict[Any, Any]:
         made: dict[Any, Any] = {}

@@ -12,6 +12,12 @@ from pathlib import Path
 from ...anatomy.atlas import N_REGIONS, aal_name, region_name
 
 WORD = re.compile(r"(?:[^\W\d_][\u0300-\u036f]*)+")
+_COAUTHORS = re.compile(r"(?<=[a-z] )([A-Z]{1,4})(?:, (?:[^\W\d_]+[- '’]){1,4}[A-Z]{1,4})+(?:,? et al)?\.")
+
+
+def without_coauthors(text: str) -> str:
+    """Every copy's references lose them. Removing only the patient's namesake would give the name away."""
+    return _COAUTHORS.sub(r"\1 et al.", text)
 
 
 def words_of(text: str) -> list[str]:
@@ -41,7 +47,7 @@ def _corpus() -> str:
     files = (path for path in sorted(core.rglob("*.py")) if path.parent.name not in ("simulate", "cli"))
     texts = [text for path in files for text in _literals(ast.parse(path.read_bytes()))]
     texts += [name(label) for label in range(1, N_REGIONS + 1) for name in (aal_name, region_name)]
-    return "".join(f" {' '.join(words_of(text))} |" for text in dict.fromkeys(texts))
+    return "".join(f" {' '.join(words_of(without_coauthors(text)))} |" for text in dict.fromkeys(texts))
 
 
 def _literals(tree: ast.AST) -> Iterator[str]:
