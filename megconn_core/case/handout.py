@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
@@ -18,7 +17,6 @@ from .images import compact, write_volume
 from .outgoing import Outgoing, checked_target, writing_to
 from .publish import tables_of, write_maps
 from .reports import current_final
-from .review import load_probe
 
 _STAMPS = ("status", "simulated", "anatomy", "notice")
 
@@ -93,11 +91,7 @@ def _write_tables(case: Outgoing, target: Path, progress: Progress) -> None:
 def _write_pictures(case: Outgoing, target: Path, progress: Progress) -> None:
     from ..report.pdf import write_pictures
 
-    review = case.review
-    seeded = {bookmark.protocol for bookmark in review.bookmarks if bookmark.seed} & set(review.results)
-    probed = {name: replace(review.results[name], probe=load_probe(case.folder, name)) for name in seeded}
-    bookmarks = tuple(each for each in review.bookmarks if each.protocol in review.results)
-    write_pictures(replace(review, results=review.results | probed, bookmarks=bookmarks), target, progress)
+    write_pictures(case.review, target, progress)
 
 
 def _write_index(case: Outgoing, path: Path, header: str, rows: Sequence[tuple[str | None, ...]]) -> None:

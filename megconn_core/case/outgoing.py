@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..result import Review
-from .basis import Snapshot, stored_bases
+from .basis import Snapshot
 from .folder import is_own_file
 from .record import is_case
-from .review import load_review
+from .reports import load_for_report, report_id
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +26,13 @@ class Outgoing:
     @classmethod
     def of(cls, folder: Path) -> "Outgoing":
         now = Snapshot.of(folder)
-        state_id, review = _state_id(folder, now), load_review(folder)
-        current = {name: result for name, result in review.results.items() if name not in review.stale}
+        state_id, review = report_id(folder, now), load_for_report(folder)
         left_out = (f"The {name} result is out of date, and was left out. {why}" for name, why in review.stale.items())
-        return cls(folder, now, state_id, replace(review, results=current, stale={}), tuple(left_out))
+        return cls(folder, now, state_id, replace(review, results=review.current, stale={}), tuple(left_out))
 
     def require_unchanged(self) -> None:
         """The user may go on drawing while an export is written."""
-        if _state_id(self.folder, Snapshot.of(self.folder)) != self.state_id:
+        if report_id(self.folder, Snapshot.of(self.folder)) != self.state_id:
             raise InputError("The case was changed during the export, so nothing was written. Export it again.")
 
 
@@ -59,7 +58,3 @@ def writing_to(target: Path) -> Iterator[None]:
             f"{target} could not be written: {error.strerror or error}. Check that the disk is not full, that you may "
             "write there, and that no other program holds a file in it open."
         ) from error
-
-
-def _state_id(folder: Path, now: Snapshot) -> str:
-    return now.report_id(stored_bases(folder, now.record))

@@ -14,7 +14,7 @@ from ..record import write_record
 from ..review import ids_of
 from .derived import copied_bookmarks, copy_choices, copy_facts, copy_result
 from .entries import Aliases, copied_record
-from .head import copy_head
+from .head import copy_head, further_fits
 from .identifiers import Identifiers
 from .search import find_identifier
 from .vocabulary import is_own_word
@@ -60,7 +60,7 @@ def _build(case: Outgoing, known: Identifiers, target: Path, progress: Progress)
     seeds = [name for each in protocols for matrix in results[each].matrices.values() for name in matrix.names]
     aliases = Aliases(old.inputs, known, seeds)
     said = copy_head(case, target, aliases, progress)
-    record = copied_record(old, protocols, aliases)
+    record = copied_record(old, protocols, further_fits(case), aliases)
     copy_choices(case, target, aliases)
     publish_points(target, record.inputs)
     new = Snapshot.of(target, record)

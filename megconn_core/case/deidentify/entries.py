@@ -4,7 +4,7 @@ import hashlib
 import re
 import secrets
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from ...findings import note
@@ -92,19 +92,19 @@ class Aliases:
         }
 
 
-def copied_record(old: Record, protocols: Iterable[str], aliases: Aliases) -> Record:
+def copied_record(old: Record, protocols: Collection[str], fits: dict[str, Any], aliases: Aliases) -> Record:
     """Without bookmarks and accepted steps, which name what is derived from it."""
     settings = {
         name: {key: value for key, value in old.settings[name].items() if key in PROTOCOLS[name].settings.model_fields}
         for name in old.settings
         if name in protocols
     }
-    by_hand = {aliases.checksum(run): matrix for run, matrix in old.placement.head_to_ras.items()}
+    placed = {aliases.checksum(run): matrix for run, matrix in (fits | old.placement.head_to_ras).items()}
     return Record(
         patient=Patient(name="De-identified copy"),
         inputs=_inputs(old.inputs, aliases),
         settings=aliases.scrubber.whole(settings),
-        placement=Placement(head_to_ras=by_hand, landmarks_ras=old.placement.landmarks_ras),
+        placement=Placement(head_to_ras=placed, landmarks_ras=old.placement.landmarks_ras),
     )
 
 

@@ -1,6 +1,5 @@
 """The copy's images, masks and surfaces, without the face."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -115,29 +114,35 @@ def _head(old: Head, face: Face, aliases: Aliases) -> Head:
     )
 
 
+def further_fits(case: Outgoing) -> dict[str, Any]:
+    """By their checksums, of the runs that are placed otherwise than the first. The record has to hold those."""
+    fits = _fits(case)
+    return {
+        run.sha256: fit for run, fit in zip(case.now.record.inputs.meg, fits, strict=False) if fit and fit != fits[0]
+    }
+
+
+def _fits(case: Outgoing) -> list[Any]:
+    """Each run's 4x4 matrix, or None where its fit was refused. Empty if the case has changed since."""
+    facts = read_facts(case.folder / ANATOMY_FACTS)
+    is_current = facts.get("made_from") == case.now.anatomy_id
+    return [each.get("head_to_ras") for each in facts.get("runs", ())] if is_current else []
+
+
 def _placed(case: Outgoing, check: HeadCheck, face: Face) -> tuple[tuple[Digitization, ...], Transform | None]:
-    """A fit without the face would differ from the one that was analyzed, so that one is stored as given.
-
-    There is one such matrix for all runs, so each run's points are moved to where it puts them right.
-    """
-    record, facts = case.now.record, read_facts(case.folder / ANATOMY_FACTS)
-    fits = [each.get("head_to_ras") for each in facts.get("runs", ())]
-    if facts.get("made_from") != case.now.anatomy_id or not fits or len(fits) != len(check.digitizations):
-        return (), None
-    shared = np.array(fits[0]) if all(fits) else None
-    made = []
-    for run, old, fit in zip(record.inputs.meg, check.digitizations, fits, strict=True):
-        if fit is None:  # then nothing tells which points are on the face
-            made.append(Digitization(old.landmarks, old.head_shape[:0], old.sensors, old.electrodes[:0]))
-            continue
-        to_ras, is_own = np.array(fit), shared is None or run.sha256 in record.placement.head_to_ras
-        move = np.eye(4) if is_own or shared is None else np.linalg.solve(shared, to_ras)
-        head_shape, electrodes = (_off_face(each, to_ras, face) for each in (old.head_shape, old.electrodes))
-        moved = Digitization(None, *(apply_affine(move, each) for each in (head_shape, old.sensors, electrodes)))
-        made.append(moved if old.landmarks is None else replace(moved, landmarks=apply_affine(move, old.landmarks)))
-    return tuple(made), check.trans if shared is None else Transform(Frame.HEAD, Frame.RAS, shared)
+    """A new fit without the face would differ from the one that was analyzed, so that one is stored as given."""
+    fits = _fits(case)
+    made = (
+        Digitization(
+            old.landmarks, _off_face(old.head_shape, fit, face), old.sensors, _off_face(old.electrodes, fit, face)
+        )
+        for old, fit in zip(check.digitizations, fits, strict=False)
+    )
+    return tuple(made), Transform(Frame.HEAD, Frame.RAS, np.array(fits[0])) if fits and fits[0] else check.trans
 
 
-def _off_face(points: Array, to_ras: Array, face: Face) -> Array:
+def _off_face(points: Array, to_ras: Any, face: Face) -> Array:
+    if to_ras is None:  # then nothing tells which are on the face
+        return points[:0]
     finite = points[np.isfinite(points).all(axis=1)]
-    return np.asarray(finite[face.zone_depth_mm(apply_affine(to_ras, finite)) < -_RIM_MM])
+    return np.asarray(finite[face.zone_depth_mm(apply_affine(np.array(to_ras), finite)) < -_RIM_MM])

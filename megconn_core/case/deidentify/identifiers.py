@@ -27,9 +27,10 @@ class Identifiers:
 
     @classmethod
     def of(cls, record: Record, folder: Path) -> "Identifiers":
-        signed: tuple[Signature, ...] = (*record.finalized, *record.acknowledged.values())
+        signed: list[Signature] = [*record.finalized, *record.acknowledged.values()]
         names = {record.patient.name, record.clinical.referrer, *(each.by for each in signed)}
-        codes = {record.patient.id, str(folder.resolve()), *(each.time[:10] for each in (*signed, *record.history))}
+        codes = {record.patient.id, str(folder.resolve()), *(each.time[:10] for each in signed)}
+        codes |= {event.time[:10] for event in record.history}
         codes |= {run.acquisition.date for run in record.inputs.meg}
         for _, source in record.inputs.by_role():
             header = source.header

@@ -1,6 +1,7 @@
 import errno
 import gzip
 import json
+import shutil
 import zipfile
 from dataclasses import replace
 
@@ -22,6 +23,7 @@ from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.geometry import Volume, apply_affine
 from megconn_core.progress import silent
+from megconn_core.protocols.epilepsy import wording as epilepsy_wording
 from megconn_core.result import Bookmark, Column, Contact, Result, Seed, Table, Viewpoint
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.paperwork import Acquisition, Clinical, Draft, Finalized
@@ -74,6 +76,7 @@ def planted_case(folder, name=NAME, number=NUMBER):
         key_maps=("nai_delta",),
         statements=(STATEMENT,),
         findings=found,
+        methods=replace(old.methods, reference=epilepsy_wording.REFERENCE),  # one of its authors is a Müller
         summary=old.summary | {"quality": {"warnings": [each.text for each in found]}},
         tables={"contacts": Table("", "", (Column("name", ""), Column("run", "")), ((name, run), ("LA1", run)))},
     )
@@ -154,6 +157,10 @@ def test_the_face_goes_and_brain_and_lesion_stay(planted, copy, file, air):
 
 def test_a_mask_of_the_whole_head_loses_its_face_too(copy):
     assert image_at(copy / "masks/mask.nii.gz").sample([NOSE, CENTER], 0).tolist() == [0, 1]
+
+
+def test_the_copy_gives_a_report(copy, tmp_path):
+    assert Case.open(shutil.copytree(copy, tmp_path / "copy")).report().read_bytes().startswith(b"%PDF")
 
 
 def test_a_protocol_on_the_copy_says_why_it_cannot_run(copy):

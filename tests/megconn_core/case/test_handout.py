@@ -7,6 +7,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
+from PIL import Image
 
 from megconn_core.case import handout
 from megconn_core.case.handout import export_files
@@ -15,7 +16,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.progress import silent
 from megconn_core.result.masks import MaskRole, MaskStyle
-from support.review import CENTER, lesion_center, review_of_pairs, simulated_review, store_as_case
+from support.review import CENTER, blue, green, lesion_center, review_of_pairs, simulated_review, store_as_case
 
 MAP = "nai_vs_mirror_upper_alpha"
 
@@ -67,6 +68,16 @@ def test_tables_matrices_and_summary(tmp_path):
     assert rows(tmp_path / "tumor/z_delta.tsv")[0]["Right front"] == "-0.3"
     assert json.loads((tmp_path / "tumor/summary.json").read_text())["bands"]["delta"] == [1, 4]
     assert len(rows(tmp_path / "tables.tsv")) == 3
+
+
+def test_pictures_show_the_current_result_alone(tmp_path):
+    results = one_map().results
+    both = one_map(results=results | {"stroke": replace(results["tumor"], protocol="stroke")}, stale={"stroke": ""})
+    said = export_files(store_as_case(tmp_path / "case", both), silent, {"pictures": tmp_path / "out"})
+    pictures = sorted(tmp_path.glob("out/*.png"))
+    assert "stroke result is out of date" in said[0] and all(path.name.startswith("tumor-") for path in pictures)
+    first = np.asarray(Image.open(pictures[0]).convert("RGB"))
+    assert len(pictures) >= 3 and first.shape[1] > 1500 and min(green(first).sum(), blue(first).sum()) > 500
 
 
 def test_a_stale_result_is_named_and_its_earlier_export_goes(case, tmp_path):
