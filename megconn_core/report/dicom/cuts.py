@@ -154,4 +154,4 @@ def caution(review: Review, result: Result) -> str:
         return "Doubtful data quality: see the report"
     if result.summary.get("stated_findings") == []:
         return "The report states no finding"
-    return "See the report's warnings" if warnings_of(review, result) else ""
+    return "The report has warnings" if warnings_of(review, result) else ""

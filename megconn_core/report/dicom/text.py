@@ -14,6 +14,7 @@ LONG_STRING, SHORT_TEXT = 64, 1024  # in bytes, since that is how many archives 
 # DICOM gives these a meaning and has no escape, so their full-width forms stand in.
 _BACKSLASH, _EQUALS, _CARET = "＼", "＝", "＾"
 _MOST_CARETS = 4
+_SHORTEST_LABEL = 8
 
 
 def fitted(text: str, size: int = LONG_STRING) -> str:
@@ -44,10 +45,10 @@ def marks_of(is_draft: bool, simulated: bool) -> str:
 
 
 def subject(cut: Cut, size: int = LONG_STRING, with_threshold: bool = True) -> str:
-    """Measure, band and threshold. Where there is too little room, the measure's words give way first."""
-    ending = joined(cut.map.band.replace("_", " "), f"{'<' if cut.is_below else '>'}{cut.number}" * with_threshold)
-    label = cut.map.label.replace(" against ", " vs ")
-    return fitted(joined(fitted(label, max(8, size - len(ending.encode()) - 1)), ending), size)
+    """Measure, band and threshold. Where room is short, the measure gives way first, and the number never."""
+    number = f"{'<' if cut.is_below else '>'}{cut.number}" * with_threshold
+    ending = joined(fitted(cut.map.band.replace("_", " "), size - len(number) - _SHORTEST_LABEL - 2), number)
+    return joined(fitted(cut.map.label.replace(" against ", " vs "), size - len(ending.encode()) - 1), ending)
 
 
 def map_description(marks: str, cut: Cut, with_threshold: bool) -> str:

@@ -168,7 +168,9 @@ def test_descriptions_keep_marks_warning_band_and_threshold_within_64_bytes(mark
     assert burned.startswith(f"{marks} {WARNING}".strip())
     assert segmented.startswith(f"{marks} INVESTIGATIONAL Ä".strip())
     assert segmented.endswith("upper alpha <-0.25")
-    assert max(len(burned.encode()), len(segmented.encode())) <= 64
+    banded = map_description(marks, replace(cut, map=replace(cut.map, band="long_" * 20)), True)
+    assert banded.endswith("... <-0.25")
+    assert max(len(each.encode()) for each in (burned, segmented, banded)) <= 64
 
 
 @pytest.mark.parametrize(
