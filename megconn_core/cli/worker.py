@@ -38,6 +38,9 @@ _JOBS: dict[str, Callable[..., Any]] = {
     "export_files": _later("..case.handout", "export_files"),
     "deidentify": _later("..case.deidentify", "copy_deidentified"),
     "compare": _later("..case.visits", "compare_job"),
+    "cohort": _later("..cohort.jobs", "cohort_job"),
+    "build_norms": _later("..cohort.norms.jobs", "build_job"),
+    "apply_norms": _later("..cohort.norms.jobs", "apply_job"),
 }
 
 

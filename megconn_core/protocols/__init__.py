@@ -43,6 +43,10 @@ class Protocol:
             )
             raise InputError(f"{subject}: {cause[0].lower()}{cause[1:]}.") from None
 
+    def shared_settings(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """In full and as JSON values: those that must agree for two patients' numbers to be comparable."""
+        return self.parse_settings(values).model_dump(mode="json", exclude=set(self.settings.personal))
+
 
 PROTOCOLS = {
     "tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run, tumor.TumorPreview),

@@ -20,6 +20,8 @@ class AnalysisSettings(BaseModel):
 
     # The kinds of component that a protocol keeps unless the user removes them.
     spared_artifacts: ClassVar[tuple[Artifact, ...]] = ()
+    # The settings that describe one patient or recording, and so may differ within a cohort.
+    personal: ClassVar[tuple[str, ...]] = ("start_s", "stop_s")
     passband_hz: ClassVar[tuple[float, float]] = EXAMINED_BAND_HZ
 
     state: State = Field(

@@ -19,6 +19,7 @@ PAPERS_EPOCHS, PAPERS_CUTOFF = 10, 1e-6
 
 class DementiaSettings(AnalysisSettings):
     passband_hz = PASSBAND_HZ
+    personal = (*AnalysisSettings.personal, "epoch_changes")
 
     head_model: HeadModel = Field(
         "sphere", title="Head model", description=AnalysisSettings.model_fields["head_model"].description

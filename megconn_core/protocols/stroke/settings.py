@@ -33,6 +33,7 @@ MEASURES = {"itpc": "ITPC", "itpc_z": "ITPC z", "itpc_rest": "ITPC at rest", "po
 
 class StrokeSettings(AnalysisSettings):
     passband_hz = PASSBAND_HZ
+    personal = (*AnalysisSettings.personal, "side", "stim", "stim_codes")
 
     cleaning: CleaningMethod = Field(
         "ssp", title="Automatic cleaning", description=AnalysisSettings.model_fields["cleaning"].description

@@ -1,0 +1,1 @@
+"""Groups of cases: running them, each paper's statistics, and norms from a site's controls."""

@@ -1,0 +1,107 @@
+"""A cohort as its statistics see it: each subject's row of the table, and the results of that subject's case."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Finding
+
+Score = float | str
+_CONTROLS = re.compile(r"(healthy)?controls?|healthy(subjects?|volunteers?)?|hcs?|ctl|ctrl|con|nc|cn|normal|scd")
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    id: str
+    group: str  # empty if the table gives none
+    scores: dict[str, Score]  # the table's further columns, by their headers; without the empty cells
+    summary: dict[str, Any]  # its summary.json
+    case: Path  # the case's folder
+
+    @property
+    def results(self) -> Path:
+        return self.case / "results" / str(self.summary["protocol"])
+
+    def value(self, *keys: str) -> float:
+        """A number of the summary; NaN if there is none."""
+        found: Any = self.summary
+        for key in keys:
+            found = found.get(key) if isinstance(found, dict) else None
+        return np.nan if found is None else float(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The subjects whose cases are finished, current, and of the same settings."""
+
+    protocol: str
+    subjects: tuple[Subject, ...]
+    settings: dict[str, Any] = field(default_factory=dict)  # those that all share
+    control: str | None = None  # the control group, if the user has named it
+    left_out: dict[str, str] = field(default_factory=dict)  # by ID: why
+    findings: tuple[Finding, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.subjects)
+
+    @property
+    def groups(self) -> list[str]:
+        """In the table's order."""
+        return list(dict.fromkeys(each.group for each in self.subjects))
+
+    @property
+    def control_group(self) -> str | None:
+        """The one that was named, or else the only one whose name says so."""
+        if self.control is not None:
+            return self.control if self.control in self.groups else None
+        named = [group for group in self.groups if group and _CONTROLS.fullmatch(plain(group))]
+        return named[0] if len(named) == 1 else None
+
+    @property
+    def controls(self) -> "Cohort":
+        control = self.control_group
+        return self.where(lambda each: each.group == control)
+
+    @property
+    def patients(self) -> "Cohort":
+        control = self.control_group
+        return self.where(lambda each: each.group != control)
+
+    @property
+    def simulated(self) -> bool:
+        return any(each.summary.get("simulated") for each in self.subjects)
+
+    def where(self, holds: Callable[[Subject], object]) -> "Cohort":
+        return replace(self, subjects=tuple(filter(holds, self.subjects)))
+
+    def values(self, *keys: str) -> Array:
+        return np.array([each.value(*keys) for each in self.subjects], float)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.subjects for name in each.scores))
+
+    def column(self, *names: str) -> str | None:
+        """The header that is the first of these names, whatever its case, spacing and unit in brackets."""
+        by_key = {plain(header): header for header in reversed(self.columns)}
+        return next((by_key[plain(name)] for name in names if plain(name) in by_key), None)
+
+    def numbers(self, column: str | None) -> Array:
+        """NaN for a subject whose cell is empty or holds words, and for all if there is no such column."""
+        return np.array([np.nan if it is None or isinstance(it, str) else it for it in self._cells(column)], float)
+
+    def labels(self, column: str | None) -> list[str | None]:
+        return [it if it is None or isinstance(it, str) else f"{it:g}" for it in self._cells(column)]
+
+    def _cells(self, column: str | None) -> Iterable[Score | None]:
+        return (each.scores.get(column or "") for each in self.subjects)
+
+
+def plain(name: str) -> str:
+    """For comparing names: letters and digits alone, without what stands in brackets."""
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*?[)\]]", "", name)).casefold()
