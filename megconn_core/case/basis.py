@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ..choices import DEFAULT_ICA, DEFAULT_PREPARATION, Further, RunChoices, State
+from ..errors import InputError
 from ..geometry import Volume
 from ..geometry.boxes import box_of
 from ..result.masks import MaskRole, union
 from ..store import key_of
+from .derivation import Derivation, Outside, file_key, file_version
 from .edits import read_choices
 from .folder import mask_path, result_folder
 from .images import read_volume
@@ -28,6 +30,7 @@ _READS = "reads"
 class Snapshot:
     """All that the user has decided, at one moment."""
 
+    folder: Path
     record: Record
     choices: tuple[RunChoices, ...]  # of each run
     lesion_key: str | None
@@ -43,10 +46,11 @@ class Snapshot:
         def key(parts: list[str]) -> str | None:
             if masks is not None:
                 return _mask_key(masks[name] for name in parts)
-            return _key_of_files(tuple((path, _version(path)) for path in (mask_path(folder, name) for name in parts)))
+            paths = (mask_path(folder, name) for name in parts)
+            return _key_of_files(tuple((path, file_version(path)) for path in paths))
 
         groups = inputs.lesion_parts, inputs.masks_of(MaskRole.SOZ), inputs.masks_of(MaskRole.RESECTION)
-        return cls(record, tuple(read_choices(folder, run) for run in inputs.meg), *map(key, groups))
+        return cls(folder, record, tuple(read_choices(folder, run) for run in inputs.meg), *map(key, groups))
 
     @property
     def anatomy_id(self) -> str:
@@ -82,10 +86,26 @@ class Snapshot:
             }
         )
 
-    def why_stale(self, protocol: str, stored: dict[str, Any]) -> str | None:
-        now = self.basis(protocol, _reads_of(stored))
-        changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
+    def derivation(self, protocol: str, outside: Path, words: str) -> Derivation:
+        """The basis of a result that is made now from this protocol's, and from a file or another case."""
+        found = Outside.at(outside, self.folder, words, _outside_key(outside, protocol))
+        return Derivation(derived_from=protocol, made_from=self._offered(protocol), outside=found)
+
+    def why_stale(self, name: str, stored: dict[str, Any]) -> str | None:
+        """Of a protocol's result, or a derived one."""
+        if derivation := Derivation.of(stored):
+            changed = self._changed_under(derivation)
+        else:
+            now = self.basis(name, _reads_of(stored))
+            changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
         return f"{_listed(changed)} changed after it was computed." if changed else None
+
+    def outside_of(self, derivation: Derivation) -> dict[Path, bool]:
+        """The places where it can still be read, and whether it is unchanged there. Such a place comes first."""
+        outside = derivation.outside
+        keys = {path: _outside_key(path, derivation.derived_from) for path in outside.places(self.folder)}
+        found = [(path, key == outside.key) for path, key in keys.items() if key]
+        return dict(sorted(found, key=lambda each: not each[1]))
 
     def report_id(self, bases: dict[str, dict[str, Any]]) -> str:
         parts: dict[str, Any] = {
@@ -97,9 +117,26 @@ class Snapshot:
         }
         shown = self.record.model_dump(mode="json", include=parts)
         shown["findings"] = [run.model_dump(mode="json", include={"findings"}) for run in self.record.inputs.meg]
-        return key_of(
-            shown, self._placed(), [(each, self.basis(name, _reads_of(each))) for name, each in bases.items()]
-        )
+        states = [
+            (each, self.why_stale(name, each) if Derivation.of(each) else self.basis(name, _reads_of(each)))
+            for name, each in bases.items()
+        ]
+        return key_of(shown, self._placed(), states)
+
+    def _offered(self, protocol: str) -> dict[str, Any]:
+        """What a derived result takes from this case."""
+        stored = read_facts(result_folder(self.folder, protocol) / BASIS_NAME)
+        is_current = bool(stored) and not self.why_stale(protocol, stored)
+        return {
+            f"the {protocol} result or its inputs": key_of(stored) if is_current else None,
+            "the onset zone or resection": [self.onset_key, self.resection_key],
+            "the patient's name or ID": key_of(self.record.patient.name, self.record.patient.id),
+        }
+
+    def _changed_under(self, derivation: Derivation) -> list[str]:
+        now, unchanged = self._offered(derivation.derived_from), self.outside_of(derivation).values()
+        changed = [part for part, value in now.items() if value is None or derivation.made_from.get(part) != value]
+        return changed + [derivation.outside.words] * (bool(unchanged) and not any(unchanged))
 
     def _evidence(self) -> dict[str, Any]:
         inputs = self.record.inputs
@@ -141,9 +178,30 @@ def read_facts(path: Path) -> dict[str, Any]:
 
 
 def stored_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
+    """Of all results: the protocols' own, the latest first, and then those that are derived from them."""
+    own = protocol_bases(folder, record)
+    paths = sorted(folder.glob(f"results/[a-z]*/{BASIS_NAME}"))
+    others = {path.parent.name: read_facts(path) for path in paths if path.parent.name not in record.settings}
+    origins = {name: each.derived_from for name, each in derivations(others).items()}
+    return own | {name: others[name] for protocol in own for name in origins if origins[name] == protocol}
+
+
+def derivations(bases: dict[str, dict[str, Any]]) -> dict[str, Derivation]:
+    return {name: found for name, basis in bases.items() if (found := Derivation.of(basis))}
+
+
+def protocol_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
     """Of the protocols that have a result, the latest first."""
     found = {name: read_facts(result_folder(folder, name) / BASIS_NAME) for name in reversed(record.settings)}
     return {name: basis for name, basis in found.items() if basis}
+
+
+def _outside_key(path: Path, protocol: str) -> str | None:
+    """None if it is gone, or cannot be read."""
+    try:
+        return key_of(Snapshot.of(path)._offered(protocol)) if path.is_dir() else file_key(path)
+    except (InputError, OSError):
+        return None
 
 
 def _reads_of(stored: dict[str, Any]) -> list[str]:
@@ -162,11 +220,6 @@ def _mask_key(parts: Iterable[Volume]) -> str | None:
         return None
     box = box_of(lesion.data)
     return key_of([each.start for each in box], lesion.data[box])
-
-
-def _version(path: Path) -> tuple[int, ...]:
-    status = path.stat() if path.exists() else None
-    return (status.st_ino, status.st_mtime_ns, status.st_size) if status else ()
 
 
 @functools.lru_cache(maxsize=16)

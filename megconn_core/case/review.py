@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..findings import Finding
 from ..geometry import Surface, Warp
 from ..result import InputFile, Probe, Result, Review
-from .basis import ANATOMY_FACTS, Snapshot, read_facts, stored_bases
+from .basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
 from .folder import T1, mask_path, result_folder
 from .images import read_volume
 from .record import read_record
@@ -33,7 +33,7 @@ def has_anatomy(folder: Path) -> bool:
     return (folder / ANATOMY_VIEW).exists()
 
 
-def load_review(folder: Path) -> Review:
+def load_review(folder: Path, with_derived: bool = True) -> Review:
     record = read_record(folder)
     if not has_anatomy(folder):
         raise InputError(
@@ -43,12 +43,17 @@ def load_review(folder: Path) -> Review:
         files = (T1, np.float32), ("anatomy/brain.nii.gz", bool), ("anatomy/aal.nii.gz", np.uint8)
         t1, brain, atlas = (pool.submit(read_volume, folder / name, kind) for name, kind in files)
         masks = {name: read_volume(mask_path(folder, name), bool) for name in record.inputs.masks}
-    bases = stored_bases(folder, record)  # before the results, so that a newer one is never taken for an older
+    # Before the results, so that a newer one is never taken for an older.
+    bases = (stored_bases if with_derived else protocol_bases)(folder, record)
+    remedy, results = "Run the protocol on this case again.", {}
     try:
         view = store.load(folder / ANATOMY_VIEW, AnatomyView)
-        results = {protocol: store.load(result_folder(folder, protocol) / RESULT_NAME, Result) for protocol in bases}
+        for name in bases:
+            if derivation := derivations(bases).get(name):
+                remedy = f"Compare it with {derivation.outside.words} again, or remove that comparison."
+            results[name] = store.load(result_folder(folder, name) / RESULT_NAME, Result)
     except store.UnreadableError as error:
-        raise InputError(f"A file in {folder} is damaged ({error}). Run the protocol on this case again.") from error
+        raise InputError(f"A file in {folder} is damaged ({error}). {remedy}") from error
     images = t1.result(), brain.result(), atlas.result()
     findings = (*(finding for run in record.inputs.meg for finding in run.findings), *view.findings)
     review = Review("", "", False, (), *images, view.cortex, masks, findings, results, {}, view.warp)

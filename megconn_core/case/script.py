@@ -6,6 +6,7 @@ from typing import Any
 
 from ..anatomy.names import words_for
 from .basis import Snapshot
+from .comparisons import comparisons
 from .edits import stated
 from .folder import T1, mask_path, points_path, scan_path
 from .images import read_volume
@@ -53,6 +54,9 @@ def as_script(folder: Path) -> str:
     lines += [
         _call(f"{name} = case.run", name, values) for name, values in record.settings.items() if name.isidentifier()
     ]
+    for protocol, derivation in comparisons(folder, record).items():
+        places = list(now.outside_of(derivation))  # none if the earlier visit is gone
+        lines += [_call("case.compare", str(earlier), {"protocol": protocol}) for earlier in places[:1]]
     return "\n".join(lines + ["case.report()"] * bool(record.settings)) + "\n"
 
 

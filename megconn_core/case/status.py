@@ -6,20 +6,23 @@ from typing import Any
 
 from ..findings import Severity
 from ..steps import Standing, Status, Step
-from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
+from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .folder import REPORT, result_folder
 from .record import Source
 
 
 def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
     record, bases = now.record, stored_bases(folder, now.record)
-    stale = next(filter(None, (now.why_stale(name, basis) for name, basis in bases.items())), None)
+    reasons, derived = {name: now.why_stale(name, basis) for name, basis in bases.items()}, derivations(bases)
+    stale = next((reason for name, reason in reasons.items() if reason and name not in derived), None)
     analysis = Status(Standing.STALE, stale) if stale else Status(Standing.DONE if bases else Standing.OPEN)
     warnings = [
         text
         for name in bases
         for text in read_facts(result_folder(folder, name) / "summary.json").get("quality", {}).get("warnings", [])
     ]
+    behind = next(filter(None, reasons.values()), None)  # a derived result is renewed in Review, not in Analysis
+    review = Status(Standing.STALE, behind) if behind else _warned(warnings)
     masks = [*record.inputs.masks.values(), *filter(None, (record.inputs.contacts, record.inputs.dipoles))]
     return {
         Step.DATA: _data(folder, now),
@@ -31,7 +34,7 @@ def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
         if masks or record.inputs.onset_regions
         else Status(Standing.OPEN, "A mask is optional."),
         Step.ANALYSIS: analysis,
-        Step.REVIEW: _warned(warnings) if analysis.standing is Standing.DONE else analysis,
+        Step.REVIEW: review if analysis.standing is Standing.DONE else analysis,
         Step.REPORT: _report(folder, now.report_id(bases)),
     }
 

@@ -13,6 +13,7 @@ from ..version import VERSION
 from .console import Text, print_warnings, progress_bars
 from .export import export
 from .images import image_commands, mask_commands
+from .visits import compare
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -57,7 +58,7 @@ def build_commands(open_window: Callable[[Path | None], int]) -> App:
             print(f"The demo is done, but its window did not open. {error}")
             return 0
 
-    for command in (run, anatomy, inspect, report, export, stimulus):
+    for command in (run, anatomy, inspect, report, compare, export, stimulus):
         commands.command(command)
     for group in (mask_commands(), image_commands()):
         commands.command(group)

@@ -1,0 +1,36 @@
+"""A case's stored comparisons with earlier visits. This needs none of the libraries that make one."""
+
+import shutil
+from pathlib import Path
+
+from ..errors import InputError
+from .basis import BASIS_NAME, derivations, stored_bases
+from .derivation import Derivation
+from .edits import editing_record
+from .folder import computing, result_folder
+from .record import Record
+
+
+def comparison_name(protocol: str) -> str:
+    """Of the result that compares a protocol's with an earlier visit's."""
+    return f"change_{protocol}"
+
+
+def comparisons(folder: Path, record: Record) -> dict[str, Derivation]:
+    """By the protocol that is compared."""
+    found = derivations(stored_bases(folder, record))
+    return {each.derived_from: each for name, each in found.items() if name == comparison_name(each.derived_from)}
+
+
+def remove_comparison(folder: Path, protocol: str | None = None) -> list[str]:
+    """That of one protocol, or all. Gives the protocols whose comparison was removed."""
+    with editing_record(folder, "Removed a comparison with an earlier visit") as record, computing(folder):
+        removed = [name for name in comparisons(folder, record) if protocol in (None, name)]
+        if not removed:
+            raise InputError(
+                f"{folder} holds no {f'{protocol} ' if protocol else ''}comparison, so nothing was removed."
+            )
+        for target in (result_folder(folder, comparison_name(name)) for name in removed):
+            (target / BASIS_NAME).unlink()  # without it there is no result, however far the rest gets
+            shutil.rmtree(target, ignore_errors=True)
+    return removed

@@ -1,0 +1,61 @@
+"""The basis of a result that is derived from a protocol's result and something outside the case.
+
+Such a result is not in the record, which the window's worker may not write. Its own basis.json says what it is.
+"""
+
+import functools
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ValidationError
+
+from ..store import file_digest
+
+
+class Outside(BaseModel):
+    """A file, or another case. What was derived from it outlasts it, but not a change of it."""
+
+    words: str  # as "the earlier visit"
+    path: str
+    relative: str  # from the case, so that it is found when both were moved together
+    key: str | None  # of its content
+
+    @classmethod
+    def at(cls, path: Path, folder: Path, words: str, key: str | None) -> Self:
+        relative = path = path.resolve()
+        with suppress(ValueError):  # on another drive
+            relative = Path(os.path.relpath(path, folder.resolve()))
+        return cls(words=words, path=str(path), relative=relative.as_posix(), key=key)
+
+    def places(self, folder: Path) -> list[Path]:
+        return list(dict.fromkeys([Path(self.path), Path(os.path.normpath(folder.resolve() / self.relative))]))
+
+
+class Derivation(BaseModel):
+    derived_from: str  # a protocol
+    made_from: dict[str, Any]  # in this case; keyed by the words that tell the user what changed
+    outside: Outside
+
+    @classmethod
+    def of(cls, basis: dict[str, Any]) -> Self | None:
+        """None for the basis of a protocol's own result."""
+        try:
+            return cls.model_validate(basis) if "derived_from" in basis else None
+        except ValidationError:
+            return None
+
+
+def file_version(path: Path) -> tuple[int, ...]:
+    status = path.stat() if path.exists() else None
+    return (status.st_ino, status.st_mtime_ns, status.st_size) if status else ()
+
+
+def file_key(path: Path) -> str:
+    return _digest(path, file_version(path))
+
+
+@functools.lru_cache(maxsize=8)
+def _digest(path: Path, version: tuple[int, ...]) -> str:
+    return file_digest(path)

@@ -1,0 +1,97 @@
+"""Compare a case with an earlier visit's. The comparison is stored in the later case, as one more result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import apply_affine
+from ..progress import Progress, silent
+from ..protocols import find_protocol
+from ..protocols.change import Visit, compare_visits
+from ..result import Result
+from ..study import Workspace
+from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
+from .checks import load_head_check
+from .comparisons import comparison_name
+from .derived import publish_derived
+from .edits import editing_record
+from .folder import computing
+from .record import read_record
+from .review import load_review
+from .workflow import write_case_report
+
+
+def compare(
+    earlier: Path, later: Path, protocol: str | None = None, progress: Progress = silent, report: bool = False
+) -> Result:
+    """Without a protocol, the one of those that both have which the later case ran last. The earlier is only read."""
+    result = _compare(earlier, later, protocol, progress)
+    with editing_record(later, f"Compared {result.summary['compared']} with an earlier visit"):
+        pass
+    if report:
+        write_case_report(later, Workspace(later, progress), timed=False)
+    return result
+
+
+def compare_job(folder: Path, progress: Progress, earlier: str, protocol: str | None = None) -> str:
+    """For the window's worker, which leaves the record alone. Gives the protocol that was compared."""
+    return str(_compare(Path(earlier), folder, protocol, progress).summary["compared"])
+
+
+def _compare(earlier: Path, later: Path, protocol: str | None, progress: Progress) -> Result:
+    chosen = _shared_protocol(earlier, later, protocol)
+    workspace = Workspace(later, progress)
+    with computing(later):
+        with workspace.timing("measures"):
+            progress("Reading both visits", 0)
+            derivation = Snapshot.of(later).derivation(chosen, earlier, "the earlier visit")
+            before, after = _visit("earlier", earlier, chosen), _visit("later", later, chosen)
+            progress("Reading both visits", 1)
+            result = compare_visits(before, after, comparison_name(chosen), progress)
+        timings = {stage: round(seconds, 3) for stage, seconds in workspace.seconds.items()}
+        result = replace(result, summary=result.summary | {"timings": timings})
+        assert after.review.warp
+        publish_derived(later, result, derivation, after.review.warp, progress)
+    return result
+
+
+def _shared_protocol(earlier: Path, later: Path, wanted: str | None) -> str:
+    found = {folder: list(protocol_bases(folder, read_record(folder))) for folder in (earlier, later)}
+    if earlier.samefile(later):
+        raise InputError(
+            f"{later} was given as both visits. Each visit is a case of its own: choose the other one too."
+        )
+    if wanted:
+        find_protocol(wanted)
+    if shared := [name for name in found[later] if name in found[earlier] and wanted in (None, name)]:
+        return shared[0]
+    held = " and ".join(f"{folder} has {', '.join(names) or 'none'}" for folder, names in found.items())
+    raise InputError(
+        f"Both visits need a result of {f'the {wanted}' if wanted else 'the same'} protocol, but {held}. "
+        "Run it on both, and compare again."
+    )
+
+
+def _visit(word: str, folder: Path, protocol: str) -> Visit:
+    review, record = load_review(folder, with_derived=False), read_record(folder)
+    if protocol in review.stale or protocol not in review.results:
+        raise InputError(
+            f"The {protocol} result of the {word} visit ({folder}) is out of date. {review.stale.get(protocol, '')} "
+            "Analyze that case again, and then compare."
+        )
+    runs, head = record.inputs.meg, load_head_check(folder)
+    head_to_ras = read_facts(folder / ANATOMY_FACTS).get("head_to_ras")
+    sensors = head.digitizations[0].sensors if head and head.digitizations else None
+    return Visit(
+        word,
+        review,
+        review.results[protocol],
+        find_protocol(protocol).parse_settings(record.settings[protocol]),
+        record.inputs.mri.sha256,
+        tuple(run.sha256 for run in runs),
+        tuple(sorted({run.acquisition.date for run in runs} - {""})),
+        tuple(sorted({run.acquisition.system for run in runs} - {""})),
+        apply_affine(np.array(head_to_ras), sensors) if head_to_ras and sensors is not None else None,
+    )

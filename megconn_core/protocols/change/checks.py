@@ -1,0 +1,208 @@
+"""Whether two visits can be compared, and what else than the brain differs between them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...findings import Finding, Severity, note, warning
+from ...readers.stored import same_words
+from .alignment import Alignment
+from .visit import Visit
+
+# With another value of these, the same brain gives other numbers.
+_MUST_AGREE = (
+    "head_model",
+    "orientations",
+    "regularization",
+    "percentile",
+    "snr",
+    "cutoff",
+    "min_distance_mm",
+    "evoked_s",
+)
+# These belong to one recording, or their effect has a finding of its own.
+_MAY_DIFFER = (
+    *("seed", "surrogates", "start_s", "stop_s", "state", "stim", "stim_codes", "side"),
+    *("n_epochs", "epoch_changes", "bands", "alpha_min_hz", "alpha_max_hz"),
+)
+_LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
+_LIKE_POSITION_MM = 10.0
+_LIKE_EDGES = 0.1  # of a band's width
+_SAME_SEED_MM = 5.0
+_CHECK = "Check that both cases are this patient's."
+
+
+def require_comparable(earlier: Visit, later: Visit) -> None:
+    if set(earlier.recordings) & set(later.recordings):
+        raise InputError("The two cases hold the same recording, so they are not two visits. Choose another case.")
+    if earlier.review.simulated != later.review.simulated:
+        which = (earlier if earlier.review.simulated else later).word
+        raise InputError(f"Only the {which} visit is simulated. Choose two visits of one patient.")
+    # Node degree counts nodes.
+    strict = (*_MUST_AGREE, *["grid_mm"] * (later.result.protocol == "epilepsy"))
+    if differing := [text for key, text in _other_settings(earlier, later).items() if key in strict]:
+        raise InputError(
+            f"The visits were analyzed with settings that make their values incomparable: {'; '.join(differing)}. "
+            "Analyze one of them again with the other's settings."
+        )
+    if not _same_seeds(earlier.summary, later.summary):
+        raise InputError("The visits were analyzed with different seeds. Analyze both with the same table of seeds.")
+
+
+def differences(earlier: Visit, later: Visit, alignment: Alignment) -> list[Finding]:
+    """The gravest first."""
+    return [
+        *_identity(earlier, later),
+        *_dates(earlier, later),
+        *alignment.findings,
+        *_conditions(earlier, later),
+        *_position(earlier, later, alignment),
+        *_bands(earlier, later),
+        *_settings(earlier, later),
+        *_own_warnings(earlier, later),
+    ]
+
+
+def like_amounts(earlier: Visit, later: Visit) -> bool:
+    one, other = (each.summary.get("n_trials", each.seconds) for each in (earlier, later))
+    return bool(max(one, other) <= _LIKE_AMOUNT * min(one, other))
+
+
+def like_noise(earlier: Visit, later: Visit) -> bool:
+    """NAI is power over the noise of one system, as one model gives it."""
+    return not _other_system(earlier, later) and earlier.quality["noise_model"] == later.quality["noise_model"]
+
+
+def shifted_bands(earlier: Visit, later: Visit) -> dict[str, str]:
+    """Those whose edges differ enough to matter, with both visits' edges in words."""
+    before, after = earlier.summary["bands"], later.summary["bands"]
+    return {
+        band: "{:g}–{:g} Hz earlier and {:g}–{:g} Hz later".format(*np.round([*before[band], *edges], 1))
+        for band, edges in after.items()
+        if band in before and np.abs(np.subtract(before[band], edges)).max() > _LIKE_EDGES * (edges[1] - edges[0])
+    }
+
+
+def _identity(earlier: Visit, later: Visit) -> list[Finding]:
+    one, other = earlier.review, later.review
+    pairs = {"name": (one.patient_name, other.patient_name), "ID": (one.patient_id, other.patient_id)}
+    if not any(first.strip() and second.strip() for first, second in pairs.values()):
+        return [warning("identity-unknown", "Neither a name nor an ID is given in both cases.", _CHECK)]
+    return [
+        warning("identity", f"The earlier visit has the patient {kind} “{first}”, and this one has “{second}”.", _CHECK)
+        for kind, (first, second) in pairs.items()
+        if not same_words(first, second)
+    ]
+
+
+def _dates(earlier: Visit, later: Visit) -> list[Finding]:
+    if not (earlier.dates and later.dates):
+        return [note("no-dates", "Not both visits' recordings have a date.", "Their order was taken as given.")]
+    if earlier.dates[0] > later.dates[0]:
+        problem = (
+            f"The visit given as the earlier was recorded on {earlier.dates[0]}, after this one ({later.dates[0]})."
+        )
+        action = "If those dates are right, every change has the wrong sign: compare the other way round."
+        return [warning("dates-reversed", problem, action)]
+    same = note("same-date", "Both visits were recorded on the same day.", "Their order was taken as given.")
+    return [same] * (earlier.dates[0] == later.dates[0])
+
+
+def _conditions(earlier: Visit, later: Visit) -> list[Finding]:
+    findings, visits = [], (earlier, later)
+    has_nai = any(each.measure == "nai" for each in later.result.maps.values())
+    no_nai = " NAI itself is not compared." * has_nai
+    if (states := [each.quality["state"] for each in visits])[0] != states[1]:
+        problem = "The patient's state was {} earlier and {} later.".format(*states)
+        findings.append(
+            warning("other-state", problem, "That alone changes rhythms and coupling, so nothing is tested.")
+        )
+    if _other_system(earlier, later):
+        problem = "The MEG system was {} earlier and {} later.".format(*(" and ".join(each.systems) for each in visits))
+        findings.append(warning("other-system", problem, f"Other sensors and noise change the values.{no_nai}"))
+    elif not like_noise(earlier, later):
+        problem = "Noise was modeled by {} earlier and by {} later.".format(
+            *(it.quality["noise_model"] for it in visits)
+        )
+        findings.append(warning("other-noise-model", problem, f"That changes the sources' filters.{no_nai}"))
+    if not like_amounts(earlier, later):
+        problem = f"There are {amount(earlier)} earlier and {amount(later)} later."
+        action = "With less data, coupling and phase locking are higher by chance, and every map is noisier."
+        findings.append(warning("other-amount", problem, action))
+    return findings
+
+
+def amount(visit: Visit) -> str:
+    trials = visit.summary.get("n_trials")
+    return f"{trials} clean trials" if trials else f"{visit.seconds:.0f} s of clean data"
+
+
+def _position(earlier: Visit, later: Visit, alignment: Alignment) -> list[Finding]:
+    if earlier.sensors_ras is None or later.sensors_ras is None or _other_system(earlier, later):
+        return []
+    before, after = alignment.points(earlier.sensors_ras), later.sensors_ras
+    moved = before - after if before.shape == after.shape else before.mean(axis=0) - after.mean(axis=0)
+    if (moved_mm := np.median(np.linalg.norm(moved, axis=-1))) <= _LIKE_POSITION_MM:
+        return []
+    problem = f"The head lay differently in the helmet: seen from the brain, the sensors moved by {moved_mm:.0f} mm."
+    return [warning("other-position", problem, "What came nearer to them looks more active, and leakage differs.")]
+
+
+def _bands(earlier: Visit, later: Visit) -> list[Finding]:
+    findings = []
+    if shifted := shifted_bands(earlier, later):
+        problem = f"Bands differ: {'; '.join(f'{_words(band)} is {edges}' for band, edges in shifted.items())}."
+        remedy = " For like bands, analyze both visits with fixed ones." * ("band_choice" in later.summary)
+        findings.append(
+            warning("other-bands", problem, f"That alone changes their values, which are not tested.{remedy}")
+        )
+    if lacking := sorted(set(earlier.summary["bands"]) ^ set(later.summary["bands"])):
+        findings.append(
+            note("band-missing", f"Only one visit has {', '.join(map(_words, lacking))}.", "It is left out.")
+        )
+    return findings
+
+
+def _settings(earlier: Visit, later: Visit) -> list[Finding]:
+    texts = [text for key, text in _other_settings(earlier, later).items() if key not in _MAY_DIFFER]
+    problem = f"Settings differ: {'; '.join(texts)}."
+    return [warning("other-settings", problem, "Part of a difference may come from that.")] * bool(texts)
+
+
+def _own_warnings(earlier: Visit, later: Visit) -> list[Finding]:
+    before, after = (
+        [it for it in each.result.findings if it.severity is not Severity.NOTE] for each in (earlier, later)
+    )
+    findings = []
+    for each in dict.fromkeys([*before, *after]):
+        whose = (
+            "Both visits" if each in before and each in after else "Earlier visit" if each in before else "Later visit"
+        )
+        # Every viewer adds the findings about this case's anatomy, and knows them only by their own words.
+        findings.append(each if each in later.review.findings else replace(each, problem=f"{whose}: {each.problem}"))
+    return findings
+
+
+def _other_settings(earlier: Visit, later: Visit) -> dict[str, str]:
+    before, after = (each.settings.model_dump(mode="json") for each in (earlier, later))
+    return {
+        key: f"{key} was {before[key]} earlier and {after[key]} later" for key in after if before[key] != after[key]
+    }
+
+
+def _other_system(earlier: Visit, later: Visit) -> bool:
+    return bool(earlier.systems and later.systems) and earlier.systems != later.systems
+
+
+def _same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    if any(one.get(key) != other.get(key) for key in ("seeds", "seed_networks")):
+        return False
+    # Seeds that were given in a T1's own frame reach the template through each visit's warp.
+    places = one.get("seed_mni", {}).items()
+    return all(np.linalg.norm(np.subtract(at, other["seed_mni"][name])) <= _SAME_SEED_MM for name, at in places)
+
+
+def _words(band: str) -> str:
+    return band.replace("_", " ")

@@ -1,0 +1,153 @@
+"""Each protocol's own numbers in both visits. Those that the visits hold intervals for are tested."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...result import band_label
+from ..dementia.coupling import LABELS
+from ..networks.measurement import SMALLEST_Z
+from ..networks.settings import CONDITIONS
+from ..stroke import measurement as stroke
+from ..stroke.settings import BAND, BANKS, HESCHL, SHORT_NAMES
+from .checks import shifted_bands
+from .mirror import mirror_contrasts
+from .numbers import Headlines, Number, Verdict, beyond, course, standard_error, with_errors
+from .pairing import Pairing
+from .regions import Regions
+from .visit import Visit
+
+_OFF_CENTER_MM = 8.0  # what the stroke protocol's least asymmetry allows for
+_STRICTER = 10  # bursts skew the errors of the networks' means, as in one visit
+
+
+def find_headlines(earlier: Visit, later: Visit, pairing: Pairing, regions: Regions) -> Headlines:
+    match later.result.protocol:
+        case "tumor":
+            found = mirror_contrasts(earlier, later, pairing, regions)
+            peak = _plain(earlier, later, "Alpha peak (Hz)", ".1f", "iaf_hz")
+            found = replace(found, numbers=(peak, *found.numbers))
+        case "epilepsy":
+            found = _epilepsy(earlier, later)
+        case "stroke":
+            found = _stroke(earlier, later)
+        case "dementia":
+            found = _dementia(earlier, later)
+        case _:
+            found = _networks(earlier, later)
+    if any(each.verdict is not Verdict.UNTESTED for each in found.numbers) and (reason := _withheld(earlier, later)):
+        numbers = tuple(replace(each, verdict=Verdict.UNTESTED) for each in found.numbers)
+        found = Headlines(numbers, untested_because=reason)
+    numbers = (*_volumes(earlier, later), *found.numbers)
+    return replace(found, numbers=tuple(each for each in numbers if (each.earlier, each.later) != (None, None)))
+
+
+def _withheld(earlier: Visit, later: Visit) -> str:
+    if earlier.quality["state"] != later.quality["state"]:
+        return "the patient's state differs"
+    short = [visit.word for visit in (earlier, later) if visit.has_finding("too-short", "few-trials")]
+    return f"the {' and the '.join(short)} recording {'are' if short[1:] else 'is'} too short" if short else ""
+
+
+def _at(visit: Visit, *path: str) -> Any:
+    found: Any = visit.summary
+    for key in path:
+        found = (found or {}).get(key)
+    return found
+
+
+def _plain(earlier: Visit, later: Visit, label: str, form: str, *path: str, band: str = "") -> Number:
+    key = "_".join(each for each in path if each != band)
+    return Number(key, label, _at(earlier, *path), _at(later, *path), form, band)
+
+
+def _volumes(earlier: Visit, later: Visit) -> list[Number]:
+    """A visit without a mask has no volume, which is not the same as none of the lesion."""
+    before, after = ({kind: mask.volume_ml for kind, mask in visit.masks.items()} for visit in (earlier, later))
+    return [
+        Number(f"{kind}_ml", f"{kind.capitalize()} mask (mL)", before.get(kind), after.get(kind), ".1f")
+        for kind in ("lesion", "resection")
+    ]
+
+
+def _epilepsy(earlier: Visit, later: Visit) -> Headlines:
+    numbers = (
+        _plain(earlier, later, "Highest node degree", ".0f", "peaks", band, "degree", band=band)
+        for band in later.summary["bands"]
+    )
+    return Headlines(tuple(numbers), untested_because="node degree has no interval; each visit tests its own maxima")
+
+
+def _dementia(earlier: Visit, later: Visit) -> Headlines:
+    numbers = [
+        _plain(earlier, later, "Peak frequency (Hz)", ".2f", "peak_hz"),
+        _plain(earlier, later, "Occipital peak (Hz)", ".2f", "occipital_peak_hz"),
+    ]
+    numbers += [
+        _plain(earlier, later, f"Global {label}", ".3f", "global", measure, band, band=band)
+        for measure, label in ({"relative_power": "relative power"} | LABELS).items()
+        for band in later.summary["bands"]
+    ]
+    return Headlines(tuple(numbers), untested_because="the dementia protocol's values have no intervals")
+
+
+def _stroke(earlier: Visit, later: Visit) -> Headlines:
+    visits, numbers = (earlier, later), [_plain(earlier, later, "Clean trials", ".0f", "n_trials")]
+    offset_mm = abs(later.quality["head_offset_mm"] - earlier.quality["head_offset_mm"])
+    least = stroke.LEAST_ASYMMETRY * max(1, offset_mm / _OFF_CENTER_MM)
+    for region in (BANKS, HESCHL):
+        if not all(entries := [_at(visit, "regions", region) for visit in visits]):
+            continue
+        place = SHORT_NAMES[region]
+        numbers += [
+            _plain(earlier, later, f"{place}, {side}: {label}", form, "regions", region, measure, side)
+            for measure, label, form in (("itpc", "ITPC", ".3f"), ("itpc_z", "ITPC z", ".1f"))
+            for side in ("left", "right")
+        ]
+        # Stored as affected against unaffected, and the visits need not agree on which that is.
+        before, after = (
+            entry["asymmetry"] * (1 if visit.summary["affected"] == "left" else -1)
+            for entry, visit in zip(entries, visits, strict=True)
+        )
+        change = with_errors(after - before, *(standard_error(entry["asymmetry_interval"]) for entry in entries))
+        verdict = beyond(change, 2) if abs(change.value) >= least else Verdict.NONE
+        if {entry["verdict"] for entry in entries} & {stroke.Verdict.NO_RESPONSE, stroke.Verdict.WITHHELD}:
+            verdict = Verdict.UNTESTED
+        sentence = (
+            f"{place}: the 40 Hz ITPC on the left {'rose' if after > before else 'fell'} against that on the right. "
+            f"Their relative difference went {course(before, after, change)}."
+        )
+        named = f"left_vs_right_{region}", f"{place}: ITPC left against right"
+        numbers.append(Number(*named, before, after, "+.2f", "", change, verdict, sentence, f"itpc_{BAND}"))
+    because = "not both visits have a 40 Hz response that can be interpreted"
+    return Headlines(tuple(numbers), "the balance of left and right 40 Hz ITPC", because)
+
+
+def _networks(earlier: Visit, later: Visit) -> Headlines:
+    """The means beyond leakage, which are what the visits' charts hold."""
+    shifted, found = shifted_bands(earlier, later), {}
+    for visit in (earlier, later):
+        found[visit] = {
+            (condition, group, band): estimate
+            for condition, chart in visit.result.charts.items()
+            for group, estimates in chart.series.items()
+            for band, estimate in zip(visit.summary["bands"], estimates, strict=True)
+            if estimate and condition != "task_minus_rest"
+        }
+    shared, numbers = [key for key in found[later] if key in found[earlier]], []
+    has_evoked = any(visit.has_finding("no-evoked") for visit in found)
+    for key in shared:
+        (condition, group, band), before, after = key, found[earlier][key], found[later][key]
+        change = with_errors(after.value - before.value, *(standard_error((it.low, it.high)) for it in (before, after)))
+        verdict = beyond(change, _STRICTER * len(shared)) if abs(change.value) >= SMALLEST_Z else Verdict.NONE
+        if band in shifted or (condition == "task" and has_evoked):
+            verdict = Verdict.UNTESTED
+        label = f"{group}, {CONDITIONS[condition]}"
+        sentence = (
+            f"{label}: {band_label(band).lower()} power correlation beyond leakage "
+            f"{'rose' if change.value > 0 else 'fell'} {course(before.value, after.value, change, '+.3f')}, in Fisher z."
+        )
+        name, values = f"{condition}_{group.lower().replace(' ', '_')}", (before.value, after.value)
+        numbers.append(
+            Number(name, label, *values, "+.3f", band, change, verdict, sentence, f"excess_{condition}_{band}")
+        )
+    return Headlines(tuple(numbers), "the networks' mean coupling beyond leakage", "the visits have no like band")

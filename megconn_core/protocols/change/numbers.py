@@ -1,0 +1,79 @@
+"""A number of both visits, and whether its change is beyond noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from ...stats import Interval
+
+ALPHA = 0.05  # for all of a comparison's tests together
+# Every stored interval comes from ten blocks of time, or more. A difference of two has more freedom, but gets no more.
+_FREEDOM = 9
+
+
+class Verdict(StrEnum):
+    LOWER = "lower"
+    HIGHER = "higher"
+    NONE = "no clear change"
+    UNTESTED = "not tested"
+
+
+@dataclass(frozen=True)
+class Number:
+    key: str  # in summary.json
+    label: str
+    earlier: float | None
+    later: float | None
+    form: str = ".2f"
+    band: str = ""
+    interval: Interval | None = None  # of the change
+    verdict: Verdict = Verdict.UNTESTED
+    sentence: str = ""  # what to say, if the change is stated
+    map: str = ""  # the visits' name for the map that shows it
+
+    @property
+    def change(self) -> float | None:
+        return None if self.earlier is None or self.later is None else self.later - self.earlier
+
+    @property
+    def is_stated(self) -> bool:
+        return self.verdict in (Verdict.LOWER, Verdict.HIGHER)
+
+
+@dataclass(frozen=True)
+class Headlines:
+    numbers: tuple[Number, ...]
+    tested: str = ""  # what was tested, to follow "in"
+    untested_because: str = ""  # if nothing was
+
+
+def standard_error(bounds: Sequence[float]) -> float:
+    """From a stored 95% interval."""
+    return (bounds[1] - bounds[0]) / 2 / Interval(0, 1, _FREEDOM).bounds()[1]
+
+
+def with_errors(value: float, *errors: float) -> Interval:
+    """For a sum or difference of independent values."""
+    return Interval(value, float(np.linalg.norm(errors)), _FREEDOM)
+
+
+def beyond(change: Interval, n_tests: float, allowance: float = 0.0) -> Verdict:
+    """Whether its whole interval, widened for so many tests (Bonferroni), lies beyond the allowance."""
+    low, high = change.bounds(1 - ALPHA / n_tests)
+    return Verdict.HIGHER if low > allowance else Verdict.LOWER if high < -allowance else Verdict.NONE
+
+
+def agreed(*verdicts: Verdict) -> Verdict:
+    return verdicts[0] if len(set(verdicts)) == 1 else Verdict.NONE
+
+
+def shown(value: float, form: str) -> str:
+    return format(value, form).replace("-", "−")
+
+
+def course(earlier: float, later: float, change: Interval, form: str = "+.2f") -> str:
+    """As "from −0.21 to +0.01 (change +0.22, 95% interval +0.18 to +0.26)"."""
+    texts = (shown(each, form) for each in (earlier, later, change.value, *change.bounds()))
+    return "from {} to {} (change {}, 95% interval {} to {})".format(*texts)

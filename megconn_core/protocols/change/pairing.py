@@ -1,0 +1,94 @@
+"""Both visits' maps on the later visit's sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from ...arrays import Array
+from ...geometry import Grid, Volume
+from ...stats import relative_difference
+from .alignment import Alignment
+from .measures import Measure, measures_of, span, unfit_measures
+from .visit import Visit
+
+BY_NAME = ("dementia", "networks")  # their sources are named regions or seeds, the same in every visit
+# In spacings of the sources. From this width on, a Gaussian smooths alike wherever its center lies between them.
+SMOOTHING_SD = 0.6
+_REACH = 3 * SMOOTHING_SD
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    """One map of both visits."""
+
+    measure: Measure
+    earlier: Array  # (sources,), NaN where that visit has no source
+    later: Array  # likewise, and in resected tissue
+    span: float
+
+    @property
+    def change(self) -> Array:
+        return self.difference(self.earlier, self.later)
+
+    def difference(self, earlier: Array | float, later: Array | float) -> Array:
+        return relative_difference(later, earlier) if self.measure.relative else np.subtract(later, earlier)
+
+    def means(self, sources: Array) -> tuple[float, float] | None:
+        """Over those of the sources that both visits have."""
+        both = sources & np.isfinite(self.earlier) & np.isfinite(self.later)
+        return (float(self.earlier[both].mean()), float(self.later[both].mean())) if both.any() else None
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    grid: Grid
+    pairs: dict[str, Pair]  # by the visits' name for the map
+    unshown: dict[str, Pair]  # those whose levels cannot be compared, though a contrast within each visit can
+    resected: Array  # (sources,) bool
+    smoothing_mm: float  # the Gaussian's standard deviation; 0 for sources that are paired by name
+
+
+def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, resection: Volume | None) -> Pairing:
+    """Interpolating only the earlier map would flatten its peaks, and show them as gains. So both are smoothed."""
+    before, after = earlier.result.maps, later.result.maps
+    names = {
+        name: measure
+        for key, measure in measures_of(later.result.protocol).items()
+        for name, shown in after.items()
+        if shown.measure == key and name in before
+    }
+    old, grid = (next(iter(maps.values())).grid for maps in (before, after))
+    points = grid.points()
+    resected = resection.sample(points) >= 0.5 if resection else np.zeros(len(points), bool)
+    if later.result.protocol in BY_NAME:
+        spacing_mm, from_earlier = 0.0, sparse.eye_array(len(points), format="csr")
+        from_later = sparse.diags_array(1.0 * ~resected, format="csr")
+    else:
+        spacing_mm, covered = max(old.spacing_mm, grid.spacing_mm), alignment.volume(old.inside).sample(points) >= 0.5
+        from_earlier = _gaussian(points, covered, alignment.points(old.points()), spacing_mm)
+        from_later = _gaussian(points, ~resected, points, spacing_mm)
+    pairs = {
+        name: Pair(
+            measure,
+            _averaged(from_earlier, before[name].values),
+            _averaged(from_later, after[name].values),
+            span(measure, name, earlier, later),
+        )
+        for name, measure in names.items()
+    }
+    unshown = {name: pairs.pop(name) for name in names if after[name].measure in unfit_measures(earlier, later)}
+    return Pairing(grid, pairs, unshown, resected, SMOOTHING_SD * spacing_mm)
+
+
+def _gaussian(points: Array, wanted: Array, sources: Array, spacing_mm: float) -> sparse.csr_array:
+    """Weights (points, sources), with empty rows for the points that are not wanted."""
+    near = KDTree(points).sparse_distance_matrix(KDTree(sources), _REACH * spacing_mm, output_type="ndarray")
+    weights = wanted[near["i"]] * np.exp(-0.5 * (near["v"] / (SMOOTHING_SD * spacing_mm)) ** 2)
+    return sparse.csr_array((weights, (near["i"], near["j"])), (len(points), len(sources)))
+
+
+def _averaged(weights: sparse.csr_array, values: Array) -> Array:
+    total = weights @ np.isfinite(values).astype(float)
+    return np.asarray(weights @ np.nan_to_num(values) / np.where(total > 0, total, np.nan))

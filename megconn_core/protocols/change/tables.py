@@ -1,0 +1,162 @@
+"""The comparison's tables, and its summary.json."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...findings import Finding, Severity
+from ...result import Column, Table, band_label
+from .hubs import hubs_table
+from .measurement import Measurement
+from .numbers import Number, shown
+from .visit import Visit
+
+_SAME_TISSUE = "Means over the tissue that both visits have sources in, so they can differ a little from a visit's own."
+_UNTESTED = "Not tested against noise."
+_BAND, _REGION = Column("band", "Band"), Column("region", "Region")
+
+
+def all_tables(measurement: Measurement) -> dict[str, Table]:
+    tables = {"headlines": _headlines(measurement, in_words=True)}
+    tables |= {"hubs": hubs_table(measurement.hubs)} if measurement.hubs else {}
+    for measure, names in measurement.by_measure.items():
+        tables[f"{measure}_regions"] = _regions(measurement, names)
+    tables["lobes"] = _lobes(measurement, next(iter(measurement.by_measure.values())))
+    tables |= {"numbers": _headlines(measurement, in_words=False), "regions": _everything(measurement)}
+    return {name: table for name, table in tables.items() if table.rows}
+
+
+def region_means(measurement: Measurement, name: str, regions: dict[str, Array]) -> Iterator[tuple[str, float, float]]:
+    for region, sources in regions.items():
+        if means := measurement.pairing.pairs[name].means(sources):
+            yield region, *means
+
+
+def _headlines(measurement: Measurement, in_words: bool) -> Table:
+    """Its rows differ in their digits, so the one for reading holds text, and the one for programs numbers."""
+    has_tests = bool(measurement.tested)
+
+    def row(each: Number) -> tuple[Any, ...]:
+        values, bounds = (each.earlier, each.later, each.change), each.interval.bounds() if each.interval else None
+        if not in_words:
+            return each.key, each.band or None, *values, *(bounds or (None, None)), each.verdict.value
+        signed = f"+{each.form.lstrip('+')}"
+        forms = each.form, each.form, signed
+        texts = (None if value is None else shown(value, form) for value, form in zip(values, forms, strict=True))
+        interval = " to ".join(shown(end, signed) for end in bounds or ())
+        return each.label, band_label(each.band), *texts, *(interval, each.verdict.value) * has_tests
+
+    columns = [
+        Column("number", "Number"),
+        _BAND,
+        *(Column(it, it.capitalize()) for it in ("earlier", "later", "change")),
+    ]
+    if in_words:
+        columns += [Column("interval", "95% interval"), Column("verdict", "Verdict")] * has_tests
+    else:
+        columns += [Column("low", "95% from"), Column("high", "95% to"), Column("verdict", "Verdict")]
+    caption = "Change is later minus earlier. " + (
+        "An interval holds the recordings' noise only. A verdict also allows for the number of tests and for head position."
+        if has_tests
+        else _UNTESTED
+    )
+    label = "The visits side by side" if in_words else "The same, unrounded"
+    return Table(label, caption, tuple(columns), tuple(map(row, measurement.headlines.numbers)), in_words)
+
+
+def _regions(measurement: Measurement, names: Sequence[str]) -> Table:
+    own, measure = measurement.map(names[0]), measurement.pairing.pairs[names[0]].measure
+    columns = [_BAND, _REGION, Column("earlier", "Earlier", measure.form), Column("later", "Later", measure.form)]
+    columns += [
+        Column("change", "Change", f"+{measure.form}"),
+        *[Column("percent", "Change (%)", "+.0f")] * measure.relative,
+    ]
+    rows = (
+        (band_label(measurement.map(name).band), region, before, after, after - before)
+        + ((100 * (after / before - 1),) if measure.relative else ())
+        for name in names
+        for region, before, after in region_means(measurement, name, measurement.regions.chosen)
+    )
+    caption = f"In {own.unit}. {_SAME_TISSUE} {_UNTESTED}"
+    return Table(f"{own.label} by region", caption, tuple(columns), tuple(rows), measure.in_report)
+
+
+def _lobes(measurement: Measurement, names: Sequence[str]) -> Table:
+    own, form = measurement.map(names[0]), measurement.pairing.pairs[names[0]].measure.form
+    bands, cells = [measurement.map(name).band for name in names], dict[str, dict[str, str]]()
+    for name, band in zip(names, bands, strict=True):
+        for lobe, before, after in region_means(measurement, name, measurement.regions.lobes):
+            cells.setdefault(lobe, {})[band] = f"{shown(before, form)} → {shown(after, form)}"
+    columns = Column("lobe", "Lobe"), *(Column(band, band_label(band)) for band in bands)
+    rows = ((lobe, *map(its.get, bands)) for lobe, its in cells.items())
+    return Table(f"{own.label} by lobe", f"Earlier → later, in {own.unit}. {_UNTESTED}", columns, tuple(rows))
+
+
+def _everything(measurement: Measurement) -> Table:
+    regions = measurement.regions.chosen | measurement.regions.lobes
+    rows = (
+        (measurement.map(name).measure, measurement.map(name).band, region, before, after, after - before)
+        for name in measurement.pairing.pairs
+        for region, before, after in region_means(measurement, name, regions)
+    )
+    values = Column("earlier", "Earlier"), Column("later", "Later"), Column("change", "Change", "+.4g")
+    columns = Column("measure", "Measure"), _BAND, _REGION, *values
+    return Table("Every measure, region and lobe", f"{_SAME_TISSUE} {_UNTESTED}", columns, tuple(rows), in_report=False)
+
+
+def summarize(measurement: Measurement, name: str, findings: Sequence[Finding]) -> dict[str, Any]:
+    earlier, later, pairing, alignment = (
+        measurement.earlier,
+        measurement.later,
+        measurement.pairing,
+        measurement.alignment,
+    )
+    regions: dict[str, Any] = {}
+    for each in pairing.pairs:
+        own = measurement.map(each)
+        for region, before, after in region_means(measurement, each, measurement.regions.chosen):
+            entry = {"earlier": before, "later": after, "change": after - before}
+            regions.setdefault(region, {}).setdefault(own.measure, {})[own.band] = entry
+    return {
+        "protocol": name,
+        "compared": later.result.protocol,
+        "simulated": later.review.simulated,
+        "n_sources": int(np.isfinite(next(iter(pairing.pairs.values())).change).sum()),
+        "n_resected": int(pairing.resected.sum()),
+        "bands": {band: edges for band, edges in later.summary["bands"].items() if band in earlier.summary["bands"]},
+        "visits": {visit.word: _visit(visit) for visit in (earlier, later)},
+        "alignment": {
+            "method": alignment.method,
+            "score": alignment.score,
+            "earlier_to_later": alignment.to_later.tolist(),
+        },
+        "n_tested": len(measurement.tested),
+        "stated_changes": [
+            {"number": it.key, "band": it.band or None, "direction": it.verdict.value} for it in measurement.stated
+        ],
+        "numbers": [_number(each) for each in measurement.headlines.numbers],
+        "hubs_moved_mm": {each.band: each.moved_mm for each in measurement.hubs},
+        "regions": regions,
+        "quality": {
+            "warnings": [each.text for each in findings if each.severity is not Severity.NOTE],
+            "findings": [each.to_json() for each in findings],
+        },
+    }
+
+
+def _visit(visit: Visit) -> dict[str, Any]:
+    return {"date": next(iter(visit.dates), None), "seconds_used": visit.seconds, "bands": visit.summary["bands"]}
+
+
+def _number(number: Number) -> dict[str, Any]:
+    return {
+        "number": number.key,
+        "band": number.band or None,
+        "earlier": number.earlier,
+        "later": number.later,
+        "change": number.change,
+        "interval": list(number.interval.bounds()) if number.interval else None,
+        "verdict": number.verdict.value,
+    }
