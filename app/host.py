@@ -167,6 +167,8 @@ class Host(QObject):
     def analyze(self, protocol: str, settings: dict[str, Any]) -> None:
         """The maps are shown as soon as they exist, and the report is written meanwhile."""
         folder = self.case.folder
+        if derivation := self.case.derivations.get(protocol):  # it has no settings of its own
+            protocol, settings = derivation.derived_from, self.case.record.settings[derivation.derived_from]
 
         def adopt(used: dict[str, Any]) -> None:
             if self.edit(lambda: self.case.adopt(protocol, used)):
@@ -174,6 +176,24 @@ class Host(QObject):
 
         work = partial(self.in_worker, "Analyzing", "analyze", folder, adopt, protocol=protocol, settings=settings)
         self.guard(work, None)
+
+    def compare(self, earlier: Path, protocol: str | None) -> None:
+        """With an earlier visit's case. As after an analysis, the report is written while the maps are on show."""
+        folder = self.case.folder
+
+        def show(compared: str) -> None:
+            if self.edit(lambda: self.memory.update(result=self.case.note_comparison(compared))):
+                self.open_case(folder, Step.REVIEW, self.write_report)
+
+        chosen = {"earlier": str(earlier), "protocol": protocol}
+        self.guard(partial(self.in_worker, "Comparing the visits", "compare", folder, show, **chosen), None)
+
+    def remove_comparison(self, protocol: str) -> None:
+        def remove() -> None:
+            if self.edit(lambda: self.case.remove_comparison(protocol)):
+                self.open_case(self.case.folder, self.step, self.write_report)
+
+        self.guard(remove, None)
 
     def write_report(self) -> None:
         self.in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())

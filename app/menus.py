@@ -40,6 +40,9 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         ("analyze", "&Analyze", "F5"),
         ("cancel", "&Cancel the work in hand", ""),
         ("bookmark", "&Bookmark this view…", "Ctrl+B"),
+        None,
+        ("compare", "Compare with an &earlier visit…", ""),
+        ("remove_comparison", "&Remove the comparison…", ""),
     ],
     "&View": [
         ("zoom_in", "Zoom &in", "Ctrl++"),

@@ -26,9 +26,11 @@ class ReviewModel(ViewModel):
         self.seed: Seed | None = None
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
-        current_first = sorted(review.results, key=lambda protocol: protocol in review.stale)
-        if current_first:
-            self.choose_result(current_first[0])
+        self.start_on(min(review.results, key=lambda protocol: protocol in review.stale, default=None))
+
+    def start_on(self, protocol: str | None) -> None:
+        if protocol:
+            self.choose_result(protocol)
         self.cursor = self.scene.focus(self.map, self.peak_first)
 
     @property

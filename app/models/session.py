@@ -4,9 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, read_facts, stored_bases
+from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
+from megconn_core.case.comparisons import comparison_name, comparisons, note_comparison, remove_comparison
 from megconn_core.case.edits import editing_record
-from megconn_core.case.record import Record
+from megconn_core.case.record import Record, read_record
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
 from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
@@ -102,6 +103,7 @@ class Session:
 
     def refresh(self) -> None:
         self.now = Snapshot.of(self.folder)
+        self.derivations = derivations(stored_bases(self.folder, self.record))  # by the derived result's name
         self.statuses = step_statuses(self.folder, self.now)
         if self.review:
             self.review = updated(self.review, self.folder, self.now)
@@ -118,6 +120,32 @@ class Session:
         """Make the worker's result the case's own."""
         with editing_record(self.folder, f"Ran {protocol}") as record:
             record.choose(protocol, settings)
+
+    @property
+    def analyzed(self) -> list[str]:
+        """The protocols that have a result, the latest first."""
+        return list(protocol_bases(self.folder, self.record))
+
+    @property
+    def compared(self) -> list[str]:
+        """Those of them that were compared with an earlier visit."""
+        return list(comparisons(self.folder, self.record))
+
+    def shared_protocols(self, earlier: Path) -> list[str]:
+        theirs = protocol_bases(earlier, read_record(earlier))
+        return [name for name in self.analyzed if name in theirs]
+
+    def earlier_visit(self, protocol: str) -> Path | None:
+        """The case that it was compared with, if that is still there."""
+        return next(iter(self.now.outside_of(self.derivations[comparison_name(protocol)])), None)
+
+    def note_comparison(self, protocol: str) -> str:
+        """Enter the worker's comparison in the history. Gives the name of its result."""
+        note_comparison(self.folder, protocol)
+        return comparison_name(protocol)
+
+    def remove_comparison(self, protocol: str) -> None:
+        remove_comparison(self.folder, protocol)
 
     def add_bookmark(self, bookmark: Bookmark) -> None:
         with editing_record(self.folder, "Added a bookmark") as record:

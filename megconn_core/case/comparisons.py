@@ -22,6 +22,12 @@ def comparisons(folder: Path, record: Record) -> dict[str, Derivation]:
     return {each.derived_from: each for name, each in found.items() if name == comparison_name(each.derived_from)}
 
 
+def note_comparison(folder: Path, protocol: str) -> None:
+    """In the history. The comparison itself needs no entry in the record."""
+    with editing_record(folder, f"Compared {protocol} with an earlier visit"):
+        pass
+
+
 def remove_comparison(folder: Path, protocol: str | None = None) -> list[str]:
     """That of one protocol, or all. Gives the protocols whose comparison was removed."""
     with editing_record(folder, "Removed a comparison with an earlier visit") as record, computing(folder):

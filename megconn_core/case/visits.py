@@ -14,9 +14,8 @@ from ..result import Result
 from ..study import Workspace
 from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
 from .checks import load_head_check
-from .comparisons import comparison_name
+from .comparisons import comparison_name, note_comparison
 from .derived import publish_derived
-from .edits import editing_record
 from .folder import computing
 from .record import read_record
 from .review import load_review
@@ -28,8 +27,7 @@ def compare(
 ) -> Result:
     """Without a protocol, the one of those that both have which the later case ran last. The earlier is only read."""
     result = _compare(earlier, later, protocol, progress)
-    with editing_record(later, f"Compared {result.summary['compared']} with an earlier visit"):
-        pass
+    note_comparison(later, result.summary["compared"])
     if report:
         write_case_report(later, Workspace(later, progress), timed=False)
     return result

@@ -18,6 +18,7 @@ from megconn_core.result import Bookmark, Probe, Result, Seed
 from megconn_core.result.markers import as_point
 from megconn_core.steps import Step
 
+from ... import visits
 from ...host import Host
 from ...models.review import ReviewModel
 from ...models.session import Session
@@ -55,6 +56,8 @@ def load(session: Session) -> ReviewModel | None:
 
 def build(host: Host, model: ReviewModel | None) -> Page:
     if model:
+        if (wanted := host.memory.pop("result", None)) in model.review.results:
+            model.start_on(wanted)
         return ReviewPage(host, model)
     text = host.case.damage or "The maps appear here once the case has been analyzed."
     return Notice(host, "No maps yet", text, "Go to Analysis", lambda: host.step_wanted.emit(Step.ANALYSIS))
@@ -121,6 +124,7 @@ class ReviewPage(Page):
             f"{wording.map_value(shown, value)} {shown.unit}" if shown and value is not None else "No value here"
         )
         self.banners.update_button.setEnabled(not self.host.doing)
+        self.banners.update_button.setText("Compare again" if self._to_compare else "Analyze again")
         self.bookmark_button.setEnabled(shown is not None and model.stale_reason is None)
         if not self._seeding and not (model.shows_seed and model.seed and model.seed.point_ras):
             self.controls.point_button.setChecked(False)
@@ -276,9 +280,19 @@ class ReviewPage(Page):
         if bookmark.seed and self.model.probe and bookmark.seed.mask in (None, *self.model.review.masks):
             self._seed(bookmark.seed, show)
 
+    @property
+    def _to_compare(self) -> str | None:
+        """The protocol of the comparison on show, unless that must be analyzed again first."""
+        derivation = self.host.case.derivations.get(self.model.protocol or "")
+        return (
+            derivation.derived_from if derivation and derivation.derived_from not in self.model.review.stale else None
+        )
+
     def _analyze_again(self) -> None:
-        if protocol := self.model.protocol:
-            self.host.analyze(protocol, self.host.case.record.settings[protocol])
+        if protocol := self._to_compare:
+            visits.compare_again(self, self.host, protocol)
+        elif protocol := self.model.protocol:
+            self.host.analyze(protocol, self.host.case.record.settings.get(protocol, {}))
 
 
 def _load_probe(folder: Path, protocol: str) -> Probe | None:

@@ -11,7 +11,7 @@ from ..stroke import measurement as stroke
 from ..stroke.settings import BAND, BANKS, HESCHL, SHORT_NAMES
 from .checks import shifted_bands
 from .mirror import mirror_contrasts
-from .numbers import Headlines, Number, Verdict, beyond, course, standard_error, with_errors
+from .numbers import Headlines, Number, Verdict, beyond, course, estimate, minus, standard_error
 from .pairing import Pairing
 from .regions import Regions
 from .visit import Visit
@@ -108,7 +108,8 @@ def _stroke(earlier: Visit, later: Visit) -> Headlines:
             entry["asymmetry"] * (1 if visit.summary["affected"] == "left" else -1)
             for entry, visit in zip(entries, visits, strict=True)
         )
-        change = with_errors(after - before, *(standard_error(entry["asymmetry_interval"]) for entry in entries))
+        errors = [standard_error(entry["asymmetry_interval"]) for entry in entries]
+        change = minus(estimate(after, errors[1]), estimate(before, errors[0]))
         verdict = beyond(change, 2) if abs(change.value) >= least else Verdict.NONE
         if {entry["verdict"] for entry in entries} & {stroke.Verdict.NO_RESPONSE, stroke.Verdict.WITHHELD}:
             verdict = Verdict.UNTESTED
@@ -127,24 +128,24 @@ def _networks(earlier: Visit, later: Visit) -> Headlines:
     shifted, found = shifted_bands(earlier, later), {}
     for visit in (earlier, later):
         found[visit] = {
-            (condition, group, band): estimate
+            (condition, group, band): mean
             for condition, chart in visit.result.charts.items()
             for group, estimates in chart.series.items()
-            for band, estimate in zip(visit.summary["bands"], estimates, strict=True)
-            if estimate and condition != "task_minus_rest"
+            for band, mean in zip(visit.summary["bands"], estimates, strict=True)
+            if mean and condition != "task_minus_rest"
         }
     shared, numbers = [key for key in found[later] if key in found[earlier]], []
     has_evoked = any(visit.has_finding("no-evoked") for visit in found)
     for key in shared:
         (condition, group, band), before, after = key, found[earlier][key], found[later][key]
-        change = with_errors(after.value - before.value, *(standard_error((it.low, it.high)) for it in (before, after)))
+        change = minus(*(estimate(each.value, standard_error((each.low, each.high))) for each in (after, before)))
         verdict = beyond(change, _STRICTER * len(shared)) if abs(change.value) >= SMALLEST_Z else Verdict.NONE
         if band in shifted or (condition == "task" and has_evoked):
             verdict = Verdict.UNTESTED
         label = f"{group}, {CONDITIONS[condition]}"
         sentence = (
-            f"{label}: {band_label(band).lower()} power correlation beyond leakage "
-            f"{'rose' if change.value > 0 else 'fell'} {course(before.value, after.value, change, '+.3f')}, in Fisher z."
+            f"{label}: {band_label(band).lower()} power correlation beyond leakage (Fisher z) "
+            f"{'rose' if change.value > 0 else 'fell'} {course(before.value, after.value, change, '+.3f')}."
         )
         name, values = f"{condition}_{group.lower().replace(' ', '_')}", (before.value, after.value)
         numbers.append(

@@ -22,7 +22,7 @@ class Measure:
 
 _SHARES = "A loss in one band raises the other bands' shares."
 _NAI = Measure("Head position and sensor noise also change it, in all bands alike.", 0.3, True, ".3g")
-_GMIM = Measure("Noise alone makes patches of about 0.2.", 0.6, True, ".4f")
+_GMIM = Measure("Noise alone makes patches of up to about 0.3.", 0.7, True, ".4f")
 # By protocol; the first leads.
 _MEASURES = {
     "tumor": {
@@ -77,6 +77,6 @@ def span(measure: Measure, name: str, *visits: Visit) -> float:
 
 def _own_span(shown: Map, visit: Visit) -> float:
     if shown.measure == "gmim_debiased":  # it scatters in proportion to the floor that was taken from it
-        return float(np.nanmedian(visit.result.maps[f"gmim_{shown.band}"].values))
+        return 2 * float(np.nanmedian(visit.result.maps[f"gmim_{shown.band}"].values))
     # A difference has the noise of two visits.
     return 2**0.5 * (shown.limits[1] - shown.limits[0] if shown.limits else shown.min_span)

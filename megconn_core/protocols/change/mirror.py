@@ -4,6 +4,7 @@ A contrast within one recording is free of most that differs between two: the ga
 was. The rule and its allowances are those by which one visit states a finding.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...result import band_label
 from ...stats import Interval, relative_difference
 from ..tumor import verdicts as single
 from .checks import like_amounts, shifted_bands
-from .numbers import Headlines, Number, Verdict, agreed, beyond, course, standard_error, with_errors
+from .numbers import Headlines, Number, Verdict, agreed, beyond, course, estimate, minus, standard_error
 from .pairing import Pairing
 from .regions import Regions
 from .visit import Visit
@@ -63,7 +64,7 @@ class _Test:
     def _judge_activity(self, band: str, change: Interval) -> Verdict:
         """Head position moves all bands alike. So a band must stand out, or all must move more than it could make."""
         middle, n = self._middle, self._n_tests
-        excess = with_errors(change.value - middle.value, change.standard_error, middle.standard_error)
+        excess = minus(change, middle)
         own = agreed(beyond(excess, n, single.BAND_ALLOWANCE + single.BAND_SHARE * self._geometry), beyond(change, n))
         if own is not Verdict.NONE:
             return own
@@ -84,11 +85,11 @@ class _Test:
     def _middle(self) -> Interval:
         count = len(self._activity)
         pair = self._activity[(count - 1) // 2], self._activity[count // 2]
-        return with_errors((pair[0].value + pair[1].value) / 2, max(each.standard_error for each in pair))
+        return replace(max(pair, key=lambda each: each.standard_error), value=(pair[0].value + pair[1].value) / 2)
 
     @property
     def _geometry(self) -> float:
-        """How much the contrast of an evenly active brain has changed. Unless both visits give it, the most it can have."""
+        """The change of an evenly active brain's contrast. Unless both visits give that, the most that it can be."""
         before, after = (visit.summary["geometry_vs_mirror"] for visit in self._visits)
         sides = {visit.summary["lesion_side"] for visit in self._visits}
         is_known = before is not None and after is not None and len(sides) == 1
@@ -115,9 +116,12 @@ class _Test:
                 errors[visit] = standard_error(entry["vs_mirror_interval"]) * np.sqrt(max(1, ratio))
         if not (errors and (contrasts := self._contrasts(measure, band))):
             return None
-        lender, lent = next(iter(errors.items()))
-        both = (errors.get(visit, lent * np.sqrt(max(1, lender.seconds / visit.seconds))) for visit in self._visits)
-        return with_errors(contrasts[1] - contrasts[0], *both)
+        if len(errors) == 2:
+            before, after = map(estimate, contrasts, errors.values())
+            return minus(after, before)
+        [(lender, error)] = errors.items()
+        borrowed = max(lender.seconds / visit.seconds for visit in self._visits)
+        return estimate(contrasts[1] - contrasts[0], error * np.sqrt(1 + borrowed))
 
 
 def _stored(visit: Visit, measure: str, band: str | None) -> dict[str, Any] | None:

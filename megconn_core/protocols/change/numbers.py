@@ -9,8 +9,7 @@ import numpy as np
 from ...stats import Interval
 
 ALPHA = 0.05  # for all of a comparison's tests together
-# Every stored interval comes from ten blocks of time, or more. A difference of two has more freedom, but gets no more.
-_FREEDOM = 9
+_FREEDOM = 9  # of a stored interval, which comes from ten blocks of time
 
 
 class Verdict(StrEnum):
@@ -54,9 +53,15 @@ def standard_error(bounds: Sequence[float]) -> float:
     return (bounds[1] - bounds[0]) / 2 / Interval(0, 1, _FREEDOM).bounds()[1]
 
 
-def with_errors(value: float, *errors: float) -> Interval:
-    """For a sum or difference of independent values."""
-    return Interval(value, float(np.linalg.norm(errors)), _FREEDOM)
+def estimate(value: float, error: float) -> Interval:
+    return Interval(float(value), float(error), _FREEDOM)
+
+
+def minus(one: Interval, other: Interval) -> Interval:
+    """Of independent estimates, with Satterthwaite's degrees of freedom."""
+    variances = np.array([one.standard_error, other.standard_error]) ** 2 + 1e-30
+    freedom = variances.sum() ** 2 / np.sum(variances**2 / [one.degrees_of_freedom, other.degrees_of_freedom])
+    return Interval(one.value - other.value, float(np.sqrt(variances.sum())), round(freedom))
 
 
 def beyond(change: Interval, n_tests: float, allowance: float = 0.0) -> Verdict:

@@ -45,7 +45,7 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
         signed = f"+{each.form.lstrip('+')}"
         forms = each.form, each.form, signed
         texts = (None if value is None else shown(value, form) for value, form in zip(values, forms, strict=True))
-        interval = " to ".join(shown(end, signed) for end in bounds or ())
+        interval = f"({shown(bounds[0], signed)} to {shown(bounds[1], signed)})" if bounds else ""
         return each.label, band_label(each.band), *texts, *(interval, each.verdict.value) * has_tests
 
     columns = [
@@ -58,7 +58,8 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
     else:
         columns += [Column("low", "95% from"), Column("high", "95% to"), Column("verdict", "Verdict")]
     caption = "Change is later minus earlier. " + (
-        "An interval holds the recordings' noise only. A verdict also allows for the number of tests and for head position."
+        "An interval holds only the recordings' noise. A verdict also allows for the number of tests and for errors of "
+        "placement, so an interval that excludes zero is not enough."
         if has_tests
         else _UNTESTED
     )

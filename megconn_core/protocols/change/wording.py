@@ -16,27 +16,27 @@ from .tables import region_means
 _MOST_STATED = 3
 _WORTH_NAMING = 0.4  # of the color bar's least reach, for a region's mean
 _ALIGNED = {
-    "rigid": "The earlier T1 was registered rigidly to the later one, by the direction of their edges inside the skull. "
-    "The fit counts if each part of the head, left to itself, stays within about 2 mm of it. Tissue that has shifted, "
-    "as it does toward a cavity, is not followed.",
+    "rigid": "The earlier T1 was registered rigidly to the later one, by the direction of their edges inside the "
+    "skull. The fit counts if each part of the head, left to itself, stays within about 2 mm of it. Tissue that has "
+    "shifted, as it does toward a cavity, is not followed.",
     "same MRI": "Both visits use the same T1, so no registration was needed.",
-    "template": "A template stands in for an MRI, so the visits were aligned by the affine map that best matches their "
-    "two warps to the template.",
+    "template": "A template stands in for an MRI, so the visits were aligned by the affine map that best matches "
+    "their two warps to the template.",
 }
 _TESTS = {
-    "tumor": "NAI and GMIM around the mask were set against the mirror region, in the same tissue of both visits. The "
-    "change's error joins the jackknife errors that the visits hold for their own regions; it is widened where the "
-    "tested region is smaller, and a visit without a mask takes the other's. A change is stated if its interval, "
+    "tumor": "NAI and GMIM around the mask were set against the mirror region, in the same tissue of both visits. "
+    "The change's error joins the jackknife errors that the visits hold for their own regions; it is widened where "
+    "the tested region is smaller, and a visit without a mask takes the other's. A change is stated if its interval, "
     "corrected for the number of tests (Bonferroni), clears the allowances for coregistration and head position that "
     "one visit's findings must clear.",
-    "epilepsy": "Each visit tests its own maxima against surrogates and split halves. The difference of node degree has "
-    "no interval, and is not tested. A maximum that is not found again has not been shown to be gone.",
-    "stroke": "The relative difference of left and right ITPC was compared, with the visits' jackknife errors joined. A "
-    f"change is stated if it is at least {LEAST_ASYMMETRY:g}, or more where the head's offset differs, and its interval, "
-    "corrected for two regions, excludes zero.",
+    "epilepsy": "Each visit tests its own maxima against surrogates and split halves. The difference of node degree "
+    "has no interval, and is not tested. A maximum that is not found again has not been shown to be gone.",
+    "stroke": "The relative difference of left and right ITPC was compared, with the visits' jackknife errors "
+    f"joined. A change is stated if it is at least {LEAST_ASYMMETRY:g}, or more where the head's offset differs, and "
+    "its interval, corrected for two regions, excludes zero.",
     "dementia": "The protocol's values have no intervals, so no difference is tested.",
-    "networks": "The networks' means beyond leakage were compared, with the visits' jackknife errors joined. A change is "
-    "stated if its interval, corrected for the number of tests (Bonferroni, at 0.5%), excludes zero.",
+    "networks": "The networks' means beyond leakage were compared, with the visits' jackknife errors joined. A "
+    "change is stated if its interval, corrected for the number of tests (Bonferroni, at 0.5%), excludes zero.",
 }
 
 
@@ -76,8 +76,8 @@ def _peak(measurement: Measurement) -> Iterator[str]:
 def _masks(measurement: Measurement) -> Iterator[str]:
     before, after = (visit.masks.get("lesion") for visit in (measurement.earlier, measurement.later))
     if before or after:
-        sizes = (f"{mask.volume_ml:.1f} mL" if mask else "none" for mask in (before, after))
-        said = ["Lesion as outlined: {} earlier, {} later.".format(*sizes)]
+        sizes = (f"{mask.volume_ml:.1f} mL" if mask else "not outlined" for mask in (before, after))
+        said = ["The lesion was {} earlier and {} later.".format(*sizes)]
     else:
         said = []
     if resection := measurement.masks.get("later resection"):
@@ -109,8 +109,9 @@ def _largest(measurement: Measurement) -> Iterator[str]:
         _, name, lobe, before, after = max(found)
         own, form = measurement.map(name), pairs[name].measure.form
         yield (
-            f"Not tested against noise: among the lobes, {within_sentence(own.label)} differs most in "
-            f"{band_label(own.band).lower()}, {lobe.lower()} ({shown(before, form)} earlier, {shown(after, form)} later)."
+            f"Not tested against noise: the largest difference of {within_sentence(own.label)} by lobe is "
+            f"{lobe.lower()}, in {band_label(own.band).lower()} ({shown(before, form)} earlier, "
+            f"{shown(after, form)} later)."
         )
 
 
@@ -118,9 +119,7 @@ def _closing(measurement: Measurement) -> str:
     before, after, when = measurement.earlier.dates, measurement.later.dates, ""
     if before and after and (days := (date.fromisoformat(after[0]) - date.fromisoformat(before[0])).days) > 0:
         when = f"The visits were on {before[0]} and {after[0]}, {days} day{'s' * (days > 1)} apart. "
-    return (
-        f"{when}Two recordings cannot tell a lasting change from day-to-day variation, as with alertness or medication."
-    )
+    return f"{when}Two recordings cannot tell a lasting change from day-to-day variation, as of alertness."
 
 
 def gauges(measurement: Measurement) -> tuple[Gauge, ...]:
@@ -151,8 +150,8 @@ def quality_rows(measurement: Measurement) -> dict[str, str]:
 def methods(measurement: Measurement) -> Methods:
     earlier, later, pairing = measurement.earlier, measurement.later, measurement.pairing
     paired = (
-        f"Both visits' maps were averaged onto the later visit's sources with one Gaussian, of {pairing.smoothing_mm:.1f} "
-        "mm standard deviation, so that neither is sharper than the other."
+        f"Both visits' maps were averaged onto the later visit's sources with one Gaussian, of "
+        f"{pairing.smoothing_mm:.1f} mm standard deviation, so that neither is sharper than the other."
         if pairing.smoothing_mm
         else "Each region or seed was paired with the same one of the other visit."
     )
