@@ -2,10 +2,10 @@
 
     python benchmarks/visits.py tumor|others [--patients 4] [--first-seed 300] [--keep FOLDER]
 
-The later T1 is the earlier one turned by 12°, −7° and 9°, shifted by 57 mm, and sampled anew with other noise in another
-voxel order. Each visit is coregistered by itself. In every other patient it has a cavity of 21 mL that is outlined as a
-resection, and no lesion mask; the simulated sources in it stay active. `others` gives one patient the four other
-protocols. With --keep, the cases stay, and a second run only compares them again.
+The later T1 is the earlier one turned by 12°, −7° and 9°, shifted by 57 mm, and sampled anew with other noise in
+another voxel order. In every other patient it has a cavity of 21 mL that is outlined as a resection, and no lesion
+mask; the simulated sources in it stay active. Each visit is coregistered by itself. `others` gives one patient the four
+other protocols. With --keep, the cases stay, and a second run only compares them again.
 """
 
 import argparse

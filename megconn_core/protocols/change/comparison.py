@@ -31,7 +31,7 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
     findings = (*differences(earlier, later, alignment), *_about_resection(measurement))
     return Result(
         protocol=name,
-        title=f"Change since the earlier visit ({protocol})",
+        title=f"{protocol.capitalize()}: change between visits",
         summary=tables.summarize(measurement, name, findings),
         maps=pictures.maps(measurement),
         key_maps=tuple(pictures.change_name(measurement, each) for each in pictures.leading(measurement)),
@@ -46,7 +46,7 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
         matrices=pictures.matrices(measurement),
         time_courses=pictures.time_courses(measurement),
         outlines=pictures.outlines(measurement),
-        leads_with_peak=True,
+        leads_with_peak=protocol != "tumor" or not later.masks,
     )
 
 

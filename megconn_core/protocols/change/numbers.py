@@ -75,7 +75,7 @@ def agreed(*verdicts: Verdict) -> Verdict:
 
 
 def shown(value: float, form: str) -> str:
-    return format(value, form).replace("-", "−")
+    return format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def course(earlier: float, later: float, change: Interval, form: str = "+.2f") -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...result import Chart, Estimate, Map, Matrix, Outline, Scale, Spectrum, TimeCourse, band_label
 from ...result.markers import Point, as_point
+from ..epilepsy.verdicts import SAME_PLACE_MM
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
 from .numbers import Number
@@ -65,14 +66,15 @@ def leading(measurement: Measurement) -> list[str]:
 
 
 def _peak(measurement: Measurement, name: str) -> Point | None:
-    """Where pictures are cut: at a reproducible hub, or in the earlier lesion. Noise has extremes anywhere."""
+    """The largest change near a reproducible hub, or around the tumor. Noise has extremes anywhere."""
+    points, around = measurement.pairing.grid.points(), measurement.regions.around
+    near = around.affected if around and measurement.later.result.protocol == "tumor" else np.zeros(len(points), bool)
     for hubs in measurement.hubs:
         if name == f"node_degree_{hubs.band}" and hubs.n_reproducible:
-            return hubs.earlier_ras if hubs.earlier["reproducible"] else as_point(hubs.later["ras"])
-    if not (focus := measurement.regions.focus):
-        return None
-    points = measurement.masks[focus].points()
-    return as_point(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()])
+            place = hubs.earlier_ras if hubs.earlier["reproducible"] else hubs.later["ras"]
+            near = np.linalg.norm(points - place, axis=1) <= SAME_PLACE_MM
+    sizes = near * np.nan_to_num(np.abs(measurement.pairing.pairs[name].change))
+    return as_point(points[sizes.argmax()]) if sizes.any() else None
 
 
 def matrices(measurement: Measurement) -> dict[str, Matrix]:

@@ -13,7 +13,7 @@ from .measurement import Measurement
 from .numbers import Number, shown
 from .visit import Visit
 
-_SAME_TISSUE = "Means over the tissue that both visits have sources in, so they can differ a little from a visit's own."
+_SAME_TISSUE = "Means over the tissue that both visits have, without what was resected; a visit's own means may differ."
 _UNTESTED = "Not tested against noise."
 _BAND, _REGION = Column("band", "Band"), Column("region", "Region")
 
@@ -69,10 +69,15 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
 
 def _regions(measurement: Measurement, names: Sequence[str]) -> Table:
     own, measure = measurement.map(names[0]), measurement.pairing.pairs[names[0]].measure
-    columns = [_BAND, _REGION, Column("earlier", "Earlier", measure.form), Column("later", "Later", measure.form)]
+    columns = [
+        _BAND,
+        _REGION,
+        Column("earlier", "Earlier", f"z{measure.form}"),
+        Column("later", "Later", f"z{measure.form}"),
+    ]
     columns += [
-        Column("change", "Change", f"+{measure.form}"),
-        *[Column("percent", "Change (%)", "+.0f")] * measure.relative,
+        Column("change", "Change", f"+z{measure.form}"),
+        *[Column("percent", "Change (%)", "+z.0f")] * measure.relative,
     ]
     rows = (
         (band_label(measurement.map(name).band), region, before, after, after - before)
@@ -80,7 +85,7 @@ def _regions(measurement: Measurement, names: Sequence[str]) -> Table:
         for name in names
         for region, before, after in region_means(measurement, name, measurement.regions.chosen)
     )
-    caption = f"In {own.unit}. {_SAME_TISSUE} {_UNTESTED}"
+    caption = f"Unit: {own.unit}. {_SAME_TISSUE} {_UNTESTED}"
     return Table(f"{own.label} by region", caption, tuple(columns), tuple(rows), measure.in_report)
 
 
@@ -92,7 +97,7 @@ def _lobes(measurement: Measurement, names: Sequence[str]) -> Table:
             cells.setdefault(lobe, {})[band] = f"{shown(before, form)} → {shown(after, form)}"
     columns = Column("lobe", "Lobe"), *(Column(band, band_label(band)) for band in bands)
     rows = ((lobe, *map(its.get, bands)) for lobe, its in cells.items())
-    return Table(f"{own.label} by lobe", f"Earlier → later, in {own.unit}. {_UNTESTED}", columns, tuple(rows))
+    return Table(f"{own.label} by lobe", f"Earlier → later. Unit: {own.unit}. {_UNTESTED}", columns, tuple(rows))
 
 
 def _everything(measurement: Measurement) -> Table:

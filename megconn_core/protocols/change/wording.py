@@ -119,7 +119,7 @@ def _closing(measurement: Measurement) -> str:
     before, after, when = measurement.earlier.dates, measurement.later.dates, ""
     if before and after and (days := (date.fromisoformat(after[0]) - date.fromisoformat(before[0])).days) > 0:
         when = f"The visits were on {before[0]} and {after[0]}, {days} day{'s' * (days > 1)} apart. "
-    return f"{when}Two recordings cannot tell a lasting change from day-to-day variation, as of alertness."
+    return f"{when}Two visits cannot tell a lasting change from day-to-day variation."
 
 
 def gauges(measurement: Measurement) -> tuple[Gauge, ...]:
@@ -141,7 +141,7 @@ def quality_rows(measurement: Measurement) -> dict[str, str]:
         for visit in (measurement.earlier, measurement.later)
     )
     return {
-        label: f"both: {value}" if before[label] == value else f"earlier: {before[label]} | later: {value}"
+        label: f"{value} (both visits)" if before[label] == value else f"{before[label]} (earlier); {value} (later)"
         for label, value in after.items()
         if label in before
     }
