@@ -62,10 +62,10 @@ class Patient:
         t1, mask, role = self.t1, self.mask, "tumor"
         if is_later and self.has_cavity:
             (t1, mask), role = resected(t1, mask.centroid(), 17), "resection"
-        t1, mask = (to_nifti(rescanned(each) if is_later else each, simulated=True) for each in (t1, mask))
-        case = Case.create(target, mri=t1, patient_name="Simulated patient", patient_id=self.folder.name)
+        mri, outline = (to_nifti(rescanned(each) if is_later else each, simulated=True) for each in (t1, mask))
+        case = Case.create(target, mri=mri, patient_name="Simulated patient", patient_id=self.folder.name)
         if self.side:
-            case.add_mask(mask, name=role.capitalize(), role=role, space="t1")
+            case.add_mask(outline, name=role.capitalize(), role=role, space="t1")
         return case
 
     def error_mm(self, result: Result) -> float:

@@ -24,8 +24,9 @@ class Pair:
     """One map of both visits."""
 
     measure: Measure
-    earlier: Array  # (sources,), NaN where that visit has no source
-    later: Array  # likewise, and in resected tissue
+    earlier: Array  # (sources,), NaN where that visit has no source, and in resected tissue
+    later: Array
+    whole_earlier: Array  # with the tissue that was resected since
     span: float
 
     @property
@@ -61,25 +62,36 @@ def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, resection: Vol
     }
     old, grid = (next(iter(maps.values())).grid for maps in (before, after))
     points = grid.points()
-    resected = resection.sample(points) >= 0.5 if resection else np.zeros(len(points), bool)
+    resected = _inside(resection, points)
+    old_points = alignment.points(old.points())
     if later.result.protocol in BY_NAME:
-        spacing_mm, from_earlier = 0.0, sparse.eye_array(len(points), format="csr")
-        from_later = sparse.diags_array(1.0 * ~resected, format="csr")
+        spacing_mm, old_resected = 0.0, resected
+        from_earlier = from_later = sparse.eye_array(len(points), format="csr")
     else:
         spacing_mm, covered = max(old.spacing_mm, grid.spacing_mm), alignment.volume(old.inside).sample(points) >= 0.5
-        from_earlier = _gaussian(points, covered, alignment.points(old.points()), spacing_mm)
-        from_later = _gaussian(points, ~resected, points, spacing_mm)
+        old_resected = _inside(resection, old_points)
+        from_earlier = _gaussian(points, covered, old_points, spacing_mm)
+        from_later = _gaussian(points, np.ones_like(covered), points, spacing_mm)
+
+    def kept(weights: sparse.csr_array, values: Array, gone: Array) -> Array:
+        return np.where(resected, np.nan, _averaged(weights, np.where(gone, np.nan, values)))
+
     pairs = {
         name: Pair(
             measure,
+            kept(from_earlier, before[name].values, old_resected),
+            kept(from_later, after[name].values, resected),
             _averaged(from_earlier, before[name].values),
-            _averaged(from_later, after[name].values),
             span(measure, name, earlier, later),
         )
         for name, measure in names.items()
     }
     unshown = {name: pairs.pop(name) for name in names if after[name].measure in unfit_measures(earlier, later)}
     return Pairing(grid, pairs, unshown, resected, SMOOTHING_SD * spacing_mm)
+
+
+def _inside(mask: Volume | None, points: Array) -> Array:
+    return mask.sample(points) >= 0.5 if mask else np.zeros(len(points), bool)
 
 
 def _gaussian(points: Array, wanted: Array, sources: Array, spacing_mm: float) -> sparse.csr_array:

@@ -34,7 +34,7 @@ def maps(measurement: Measurement) -> dict[str, Map]:
         caption = f"{edges}The earlier visit's map on the later head{', smoothed' * bool(pairing.smoothing_mm)}."
         named = replace(old, measure=f"{own.measure}_earlier", label=f"Earlier visit: {within_sentence(old.label)}")
         carried.append(
-            replace(named, caption=caption, grid=pairing.grid, values=pair.earlier.astype(np.float32), peak=None)
+            replace(named, caption=caption, grid=pairing.grid, values=pair.whole_earlier.astype(np.float32), peak=None)
         )
     return {each.name: each for each in (*changes, *carried)}
 

@@ -1,0 +1,213 @@
+"""What a comparison of two visits states, warns of and refuses."""
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from megconn_core.case.review import load_review
+from megconn_core.errors import InputError
+from megconn_core.findings import Severity, warning
+from megconn_core.geometry import Grid, Volume, rigid
+from megconn_core.protocols import PROTOCOLS
+from megconn_core.protocols.change import Visit, compare_visits
+from megconn_core.protocols.change.numbers import estimate, minus
+from megconn_core.result import Chart, Estimate, Map, Matrix, Scale
+from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.simulate import simulate_head
+from support.visits import coarsened, resected
+
+SENSORS = np.random.default_rng(0).normal(0, 80, (30, 3))
+
+
+@pytest.fixture(scope="module")
+def earlier(demo_case):
+    review = load_review(demo_case)
+    t1 = review.t1.with_data(review.t1.data[::2, ::2, ::2])
+    t1 = Volume(t1.data, t1.affine @ np.diag([2, 2, 2, 1]))
+    lesion = review.masks["lesion"].resample(t1.data.shape, t1.affine, order=0)
+    result, settings = coarsened(review.results["tumor"], 12), PROTOCOLS["tumor"].settings()
+    review = replace(review, t1=t1, masks={"lesion": lesion})
+    return Visit("earlier", review, result, settings, "T1", ("a",), ("2024-01-10",), ("Neuromag",), SENSORS)
+
+
+def again(visit, review=None, result=None, summary=None, quality=None, settings=None, **changes):
+    """A later visit with the very same values, but for these."""
+    summary = deepcopy(visit.summary) | (summary or {})
+    summary["quality"] |= quality or {}
+    parts = {
+        "review": replace(visit.review, **review or {}),
+        "result": replace(visit.result, summary=summary, **result or {}),
+        "settings": visit.settings.model_copy(update=settings),
+    }
+    return replace(visit, **{"word": "later", "recordings": ("b",), "dates": ("2024-04-09",)} | parts | changes)
+
+
+def scaled(visit, factors):
+    """The maps, with the NAI of some bands so many times as large on the left."""
+    left = visit.review.warp.to_mni(visit.result.maps["nai_delta"].grid.points())[:, 0] < 0
+    factors = {f"nai_{band}": np.where(left, factor, 1) for band, factor in factors.items()}
+    return {
+        "maps": {name: replace(it, values=it.values * factors.get(name, 1)) for name, it in visit.result.maps.items()}
+    }
+
+
+def compared(one, other):
+    return compare_visits(one, other, "change")
+
+
+def stated(result):
+    return [tuple(each.values()) for each in result.summary["stated_changes"]]
+
+
+def warnings(result):
+    return {each.code: each.text for each in result.findings if each.severity is Severity.WARNING}
+
+
+def test_the_interval_of_a_change_is_welchs():
+    one, other = np.random.default_rng(0).normal([[0], [1]], [[1], [3]], (2, 10))
+    found = minus(*(estimate(each.mean(), stats.sem(each)) for each in (one, other)))
+    assert found.bounds() == pytest.approx(stats.ttest_ind(one, other, equal_var=False).confidence_interval(), rel=0.01)
+
+
+def test_like_visits_state_no_change_and_warn_of_nothing(earlier):
+    result = compared(earlier, again(earlier))
+    assert (stated(result), warnings(result), result.summary["n_tested"]) == ([], {}, 10)
+    assert result.statements[0].startswith("No clear change")
+    assert "90 days apart" in result.statements[-1]
+    assert all(not np.nan_to_num(it.values).any() for it in result.maps.values() if it.measure.endswith("_change"))
+
+
+def test_one_band_is_stated_and_what_head_position_could_make_is_not(earlier):
+    fallen = again(earlier, result=scaled(earlier, {"delta": 0.5}))
+    assert stated(compared(earlier, fallen)) == [("nai_vs_mirror", "delta", "lower")]
+    tilted = scaled(earlier, dict.fromkeys(earlier.summary["bands"], 1.5))
+    assert stated(compared(earlier, again(earlier, result=tilted, summary={"geometry_vs_mirror": 0.3}))) == []
+    for unfit in (
+        {"quality": {"state": "sleep"}},
+        {"result": {"findings": (warning("too-short", "Too short."),)}},
+        {"summary": {"bands": earlier.summary["bands"] | {"delta": [1, 3]}}},
+    ):
+        assert stated(compared(earlier, again(fallen, **unfit))) == []
+
+
+def test_resected_tissue_is_blank_and_a_visit_without_a_lesion_is_still_tested(earlier):
+    center = earlier.review.masks["lesion"].centroid()
+    cavity = resected(earlier.review.t1, center, 20)[1]
+    masks = {"masks": {"cavity": cavity}, "mask_styles": {"cavity": MaskStyle.usual("cavity", MaskRole.RESECTION)}}
+    inside = cavity.sample(earlier.result.maps["nai_theta"].grid.points()) >= 0.5
+    maps = scaled(earlier, {"delta": 0.5})["maps"]
+    maps["nai_theta"] = replace(maps["nai_theta"], values=maps["nai_theta"].values * np.where(inside, 50, 1))
+    bare = {"contrasts": {}, "geometry_vs_mirror": None, "lesion_side": None}
+    result = compared(earlier, again(earlier, masks, {"maps": maps, "outlines": {}}, bare))
+    change = result.maps["nai_change_theta"].values
+    assert inside.any()
+    assert np.array_equal(np.isnan(change), inside)
+    assert np.nanmax(np.abs(change)) < 0.02
+    assert np.isfinite(result.maps["nai_earlier_theta"].values).all()
+    assert stated(result) == [("nai_vs_mirror", "delta", "lower")]
+    assert "overlaps 100% of the earlier lesion" in " ".join(result.statements)
+
+
+@pytest.mark.parametrize(
+    ("changes", "code", "words"),
+    [
+        ({"review": {"patient_id": "Another"}}, "identity", "“SIMULATED-001”, and this one has “Another”"),
+        ({"review": {"patient_id": "", "patient_name": ""}}, "identity-unknown", "Neither a name nor an ID"),
+        ({"dates": ("2023-12-31",)}, "dates-reversed", "wrong sign"),
+        ({"review": {"is_template": True}}, "template-visit", "later visit has a template"),
+        ({"systems": ("CTF",)}, "other-system", "NAI itself is not compared"),
+        ({"quality": {"noise_model": "empty room"}}, "other-noise-model", "by empty room later"),
+        ({"summary": {"seconds_used": 150}}, "other-amount", "150 s of clean data later"),
+        ({"sensors_ras": SENSORS + np.array([0, 0, 15])}, "other-position", "15 mm"),
+        (
+            {"settings": {"cleaning": "ssp", "seed": 5}},
+            "other-settings",
+            "differ: cleaning was ica earlier and ssp later.",
+        ),
+        ({"result": {"findings": (warning("own", "It moved."),)}}, "own", "Later visit: It moved."),
+    ],
+)
+def test_what_else_differs_is_a_warning(earlier, changes, code, words):
+    result = compared(earlier, again(earlier, **changes))
+    assert list(warnings(result)) == [code]
+    assert words in warnings(result)[code]
+    assert ("nai_change_delta" in result.maps) == (code not in ("other-system", "other-noise-model"))
+    assert ("gmim_change_delta" in result.maps) == (code != "other-amount")
+    np.testing.assert_allclose(result.summary["alignment"]["earlier_to_later"], np.eye(4), atol=0.05)
+
+
+def test_what_cannot_be_compared_is_refused(earlier):
+    another = simulate_head(1).images(None, 3)[0]
+    for changes, words in (
+        ({"settings": {"orientations": 3}}, "incomparable: orientations was 2 earlier and 3 later"),
+        ({"review": {"simulated": False}}, "Only the earlier visit is simulated"),
+        ({"summary": {"seeds": ["A", "B"]}}, "different seeds"),
+        ({"review": {"t1": another}, "mri_sha256": "other"}, "two different people"),
+    ):
+        with pytest.raises(InputError, match=words):
+            compared(earlier, again(earlier, **changes))
+
+
+def of_protocol(visit, protocol, measure, band, summary, grid=None, **parts):
+    """With one map, which is 1 everywhere."""
+    grid = grid or visit.result.maps["nai_delta"].grid
+    shown = Map(measure, band, measure, "", Scale.SEQUENTIAL, "", grid, np.ones(len(grid)), 1.0)
+    summary = {"seconds_used": 300, "bands": {band: [4, 7]}, "quality": visit.quality} | summary
+    parts = {"maps": {shown.name: shown}, "charts": {}} | parts
+    result = replace(visit.result, protocol=protocol, summary=summary, **parts)
+    return replace(visit, result=result, settings=PROTOCOLS[protocol].settings())
+
+
+def test_a_hub_has_moved_only_if_both_visits_reproduce_it(earlier):
+    def visit(ras, reproducible=True):
+        peak = {"ras": ras, "reproducible": reproducible, "region_name": "Left insula", "degree": 300}
+        peak |= {"verdict": "no reproducible maximum", "chance_degree": 100}
+        return of_protocol(earlier, "epilepsy", "node_degree", "theta", {"peaks": {"theta": peak}})
+
+    for later, moved_mm, words in (
+        (visit([30, 40, 0]), 50, "50 mm apart. Each is sure to about 20 mm, so they are different places."),
+        (visit([0, 12, 0]), 12, "counts as the same place"),
+        (visit([30, 40, 0], reproducible=False), None, "Later: no reproducible maximum"),
+    ):
+        result = compared(visit([0, 0, 0]), again(later))
+        assert result.summary["hubs_moved_mm"] == {"theta": moved_mm}
+        assert words in result.statements[0]
+
+
+def test_the_strokes_balance_is_left_against_right_whichever_side_is_affected(earlier):
+    def visit(affected, asymmetry, verdict="no clear difference"):
+        entry = {"asymmetry": asymmetry, "asymmetry_interval": [asymmetry - 0.1, asymmetry + 0.1], "verdict": verdict}
+        return of_protocol(earlier, "stroke", "itpc", "gamma", {"affected": affected, "regions": {"bankssts": entry}})
+
+    weak_left = visit("left", -0.5)
+    assert stated(compared(weak_left, again(visit("left", 0)))) == [("left_vs_right_bankssts", None, "higher")]
+    assert stated(compared(weak_left, again(visit("right", 0.5)))) == []
+    assert compared(weak_left, again(visit("left", 0, "no response above chance"))).summary["n_tested"] == 0
+
+
+def test_seeds_are_paired_by_name_and_their_means_tested(earlier):
+    def visit(z, shift_mm):
+        points = np.array([[-30.0, 0, 0], [30, 0, 0]]) + shift_mm
+        grid = Grid.of_patches(points, Volume(np.array([[[1]], [[2]]]), rigid(shift_mm=points[0])), 20)
+        pairs = np.array([[np.nan, z], [z, np.nan]])
+        about = "excess_rest", "alpha", "Coupling", "z", Scale.DIVERGING, "", ("A", "B"), ("N", "N")
+        parts = {
+            "charts": {"rest": Chart("", "", ("Alpha",), {"Within N": (Estimate(z, z - 0.02, z + 0.02),)})},
+            "matrices": {"excess_rest_alpha": Matrix(*about, points, pairs, (-0.4, 0.4))},
+        }
+        return of_protocol(earlier, "networks", "excess_rest", "alpha", {}, grid, **parts)
+
+    result = compared(visit(0.3, 0), again(visit(0.1, 4)))
+    assert stated(result) == [("rest_within_n", "alpha", "lower")]
+    assert result.matrices["excess_rest_change_alpha"].values[0, 1] == pytest.approx(-0.2)
+    assert stated(compared(visit(0.3, 0), again(visit(0.27, 0)))) == []
+
+
+def test_dementias_numbers_are_given_untested(earlier):
+    one, other = (of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": hz}) for hz in (9.4, 8.1))
+    result = compared(one, again(other))
+    assert result.statements[0] == "The peak frequency was 9.4 Hz earlier and 8.1 Hz later."
+    assert result.statements[1].startswith("No difference between the visits is tested against noise")
