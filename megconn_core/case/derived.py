@@ -10,7 +10,7 @@ from ..result.tsv import write_table
 from .basis import BASIS_NAME
 from .derivation import Derivation
 from .folder import result_folder
-from .publish import _write_maps
+from .publish import tables_of, write_maps
 from .review import RESULT_NAME
 
 
@@ -20,7 +20,7 @@ def publish_derived(folder: Path, result: Result, derivation: Derivation, warp: 
         store.save(target / RESULT_NAME, result)
         store.write_json(target / BASIS_NAME, derivation.model_dump(mode="json"))
         store.write_json(target / "summary.json", result.summary)
-        for name, table in (result.tables | {name: each.as_table() for name, each in result.matrices.items()}).items():
+        for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
-        for done, _ in enumerate(_write_maps(target, list(result.maps.values()), warp), start=1):
+        for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
             progress("Saving maps", done / len(result.maps))
