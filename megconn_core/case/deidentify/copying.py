@@ -72,7 +72,8 @@ def _build(case: Outgoing, known: Identifiers, target: Path, progress: Progress)
     write_record(target, record)
     if renamed := sum(old != new for old, new in aliases.contacts.items()):
         said.append(f"Contacts whose names might identify someone are numbered instead: {renamed}.")
-    return said + [f"“{results[name].title}” was left out." for name in results if name not in protocols]
+    derived = (result.title for name, result in results.items() if name not in protocols)
+    return said + [f"“{title}” was left out, since it draws on data from outside the case." for title in derived]
 
 
 def _is_patients(word: str, case: Outgoing) -> bool:

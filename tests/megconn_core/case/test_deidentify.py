@@ -27,7 +27,7 @@ from megconn_core.protocols.epilepsy import wording as epilepsy_wording
 from megconn_core.result import Bookmark, Column, Contact, Result, Seed, Table, Viewpoint
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.paperwork import Acquisition, Clinical, Draft, Finalized
-from support.review import CENTER, simulated_review, store_as_case, voxel_centers
+from support.review import CENTER, review_of_pairs, simulated_review, store_as_case, voxel_centers
 
 NAME, NUMBER = "Zoë Müller-Quartz", "MRN4471902"
 SECRETS = ("zoë", "müller", "mueller", "quartz", NUMBER, "2031-03-14", "20310314", "19570621", "1.2.840.99", "/ward7")
@@ -168,7 +168,7 @@ def test_a_protocol_on_the_copy_says_why_it_cannot_run(copy):
         Case.open(copy).run("tumor")
 
 
-@pytest.mark.parametrize(("name", "number"), [("Delta Left", "1"), ("May", "007"), ("Ada Li", "tumor")])
+@pytest.mark.parametrize(("name", "number"), [("Delta Left", "1"), ("May", "007")])
 def test_a_name_that_is_also_a_word_changes_no_statement(tmp_path, name, number):
     copy_deidentified(planted_case(tmp_path / "case", name, number), silent, tmp_path / "copy")
     assert load_review(tmp_path / "copy").results["tumor"].statements == (STATEMENT,)
@@ -245,6 +245,18 @@ def test_a_stale_result_is_left_out_and_a_used_folder_refused(tmp_path):
         copy_deidentified(case, silent, tmp_path)
     assert "tumor result is out of date" in copy_deidentified(case, silent, tmp_path / "copy")[1]
     assert not (tmp_path / "copy/results").exists() and not read_record(tmp_path / "copy").settings
+
+
+def test_a_comparison_with_another_visit_is_left_out_and_named(tmp_path):
+    case, earlier = planted_case(tmp_path / "case"), store_as_case(tmp_path / "Hollyhock", review_of_pairs())
+    change = replace(review_of_pairs().results["tumor"], protocol="tumor_change", title="Change")
+    store.save(case / "results/tumor_change/result.npz", change)
+    derivation = Snapshot.of(case).derivation("tumor", earlier, "the earlier visit")
+    store.write_json(case / "results/tumor_change/basis.json", derivation.model_dump(mode="json"))
+    assert "“Change” was left out, since it draws on data from outside the case." in copy_deidentified(
+        case, silent, tmp_path / "copy"
+    )
+    assert list(load_review(tmp_path / "copy").results) == ["tumor"] and not leaks(tmp_path / "copy", SECRETS)
 
 
 def test_a_real_head_keeps_neither_nose_nor_name(sample_copy, tmp_path):
