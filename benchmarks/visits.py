@@ -3,7 +3,7 @@
     python benchmarks/visits.py tumor|others [--patients 4] [--first-seed 300] [--keep FOLDER]
 
 The later T1 is the earlier one turned by 12°, −7° and 9°, shifted by 57 mm, and sampled anew with other noise in
-another voxel order. In every other patient it has a cavity of 21 mL that is outlined as a resection, and no lesion
+another voxel order. In every third patient it has a cavity of 21 mL that is outlined as a resection, and no lesion
 mask; the simulated sources in it stay active. Each visit is coregistered by itself. `others` gives one patient the four
 other protocols. With --keep, the cases stay, and a second run only compares them again.
 """
@@ -38,6 +38,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.visits import MOTION, rescanned, resected
 
 ALPHA = ("lower_alpha", "upper_alpha")
+_NOT_DONE = shutil.ignore_patterns("*.done")
 
 
 class Patient:
@@ -49,12 +50,13 @@ class Patient:
     def visit(self, name: str, is_later: bool, run: Callable[[], Any], protocol: str, **settings: Any) -> Path:
         """A copy of the visit's last case has its anatomy in the cache."""
         target = self.folder / name
-        if not (target / "results" / protocol).exists():
+        if not (done := target / "simulated.done").exists():
             shutil.rmtree(target, ignore_errors=True)
             known = self._latest.get(is_later)
-            case = Case.open(shutil.copytree(known, target)) if known else self._new(target, is_later)
+            case = Case.open(shutil.copytree(known, target, ignore=_NOT_DONE)) if known else self._new(target, is_later)
             case.update(meg=run())
             case.run(protocol, **settings)
+            done.touch()
         self._latest.setdefault(is_later, target)
         return target
 
@@ -101,7 +103,7 @@ def tumor(folder: Path, seeds: range) -> None:
     print("|---" * 6 + "|")
     images: list[Volume] = []
     for index, seed in enumerate(seeds):
-        patient = Patient(folder / f"SIM-{seed}", seed, ("left", "right")[index // 2 % 2], index % 2 == 0)
+        patient = Patient(folder / f"SIM-{seed}", seed, ("left", "right")[index % 2], index % 3 == 0)
         for name, result in tumor_visits(patient, seed):
             numbers = [
                 it for it in result.summary["numbers"] if it["number"] == "nai_vs_mirror" and it["band"] in ALPHA
@@ -168,7 +170,7 @@ def others(folder: Path, seeds: range) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=("tumor", "others"))
-    parser.add_argument("--patients", type=int, default=4)
+    parser.add_argument("--patients", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=300)
     parser.add_argument("--keep", type=Path)
     arguments = parser.parse_args()

@@ -11,7 +11,9 @@ from megconn_core.case.images import write_volume
 from megconn_core.case.record import read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView, load_review
 from megconn_core.geometry import Grid, Surface, Volume, apply_affine, rigid
+from megconn_core.protocols.tumor.bands import FIXED_BANDS
 
+_FEW = ("delta", "upper_alpha", "beta")  # each map is written twice
 MOTION = rigid((12, -7, 9), (31, -18, 44))  # from the earlier T1's RAS to the later one's
 
 
@@ -34,7 +36,7 @@ def resected(t1, center, radius_mm):
     return t1.with_data(np.where(cavity, 0.08 * t1.data.max(), t1.data).astype(np.float32)), t1.with_data(cavity)
 
 
-def coarsened(result, spacing_mm, motion=None, gain=None):
+def coarsened(result, spacing_mm, motion=None, gain=None, bands=FIXED_BANDS):
     """A tumor result on a new lattice in a frame that has moved. `gain(points)` scales upper alpha's activity."""
     motion, old = np.eye(4) if motion is None else motion, next(iter(result.maps.values())).grid
     box = apply_affine(motion, old.points())
@@ -42,7 +44,7 @@ def coarsened(result, spacing_mm, motion=None, gain=None):
     grid = Grid(inside.with_data(inside.data > 0.6))
     points, maps = apply_affine(np.linalg.inv(motion), grid.points()), {}
     for name, shown in result.maps.items():
-        if "_vs_" not in name:
+        if "_vs_" not in name and shown.band in bands:
             factor = gain(points) if gain and name.endswith("nai_upper_alpha") else 1
             maps[name] = replace(shown, grid=grid, values=factor * old.interpolate(shown.values, points))
     outlines = {
@@ -55,10 +57,11 @@ def coarsened(result, spacing_mm, motion=None, gain=None):
 def visit_from(case, folder, name, spacing_mm, motion=None, gain=None):
     """A finished tumor case as a visit with its own recordings, without computing. The T1 is sampled at 2.5 mm."""
     review, record = load_review(case), read_record(case)
+    if motion is not None:
+        record.inputs.mri.sha256 = name
     motion = np.eye(4) if motion is None else motion
     for run in record.inputs.meg:
         run.sha256 = f"{name}-{run.sha256}"
-    record.inputs.mri.sha256 = name
     write_record(folder, record)
     t1 = rescanned(review.t1, motion, 2.5)
     write_volume(folder / "anatomy/t1.nii.gz", t1, True)
@@ -69,17 +72,17 @@ def visit_from(case, folder, name, spacing_mm, motion=None, gain=None):
     cortex = {side: Surface(apply_affine(motion, it.vertices), it.faces) for side, it in review.cortex.items()}
     warp = replace(review.warp, mni_to_ras=motion @ review.warp.mni_to_ras)
     store.save(folder / ANATOMY_VIEW, AnatomyView(cortex, warp, ()))
-    store.save(folder / "results/tumor/result.npz", coarsened(review.results["tumor"], spacing_mm, motion, gain))
+    store.save(folder / "results/tumor/result.npz", coarsened(review.results["tumor"], spacing_mm, motion, gain, _FEW))
     store.write_json(folder / "results/tumor/basis.json", Snapshot.of(folder).basis("tumor"))
     return folder
 
 
-def two_visits(case, folder):
-    """The later has moved by MOTION, and has twice the upper alpha within 35 mm of the lesion's center."""
+def two_visits(case, folder, motion=None):
+    """The later has an own MRI if it moved, and twice the upper alpha within 35 mm of the lesion's middle."""
     center = load_review(case).masks["lesion"].centroid()
 
     def gain(points):
         return 1 + (np.linalg.norm(points - center, axis=1) < 35)
 
     earlier = visit_from(case, folder / "earlier", "earlier", 8)
-    return earlier, visit_from(case, folder / "later", "later", 9, MOTION, gain)
+    return earlier, visit_from(case, folder / "later", "later", 9, motion, gain)

@@ -60,6 +60,8 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
     caption = "Change is later minus earlier. " + (
         "An interval holds only the recordings' noise. A verdict also allows for the number of tests and for errors of "
         "placement, so an interval that excludes zero is not enough."
+        + " A band's NAI is judged against the other bands'."
+        * (measurement.later.result.protocol == "tumor")
         if has_tests
         else _UNTESTED
     )

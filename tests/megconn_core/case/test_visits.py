@@ -31,7 +31,7 @@ NAME = "change_tumor"
 @pytest.fixture(scope="module")
 def compared(demo_case, tmp_path_factory):
     folder = tmp_path_factory.mktemp("visits")
-    earlier, later = two_visits(demo_case, folder)
+    earlier, later = two_visits(demo_case, folder, MOTION)
     before = contents(folder)
     assert compare_job(later, silent, str(earlier)) == "tumor"
     assert before.items() <= contents(folder).items(), "the worker only adds its result"

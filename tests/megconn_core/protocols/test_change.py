@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from megconn_core.anatomy.rigid import RigidFit
 from megconn_core.case.review import load_review
 from megconn_core.errors import InputError
-from megconn_core.findings import Severity, warning
+from megconn_core.findings import Severity, refusal, warning
 from megconn_core.geometry import Grid, Volume, rigid
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.protocols.change import Visit, compare_visits
+from megconn_core.protocols.change import Visit, alignment, compare_visits
 from megconn_core.protocols.change.numbers import estimate, minus
 from megconn_core.result import Chart, Estimate, Map, Matrix, Scale
 from megconn_core.result.masks import MaskRole, MaskStyle
-from megconn_core.simulate import simulate_head
 from support.visits import coarsened, resected
 
 SENSORS = np.random.default_rng(0).normal(0, 80, (30, 3))
@@ -140,15 +140,24 @@ def test_what_else_differs_is_a_warning(earlier, changes, code, words):
 
 
 def test_what_cannot_be_compared_is_refused(earlier):
-    another = simulate_head(1).images(None, 3)[0]
     for changes, words in (
         ({"settings": {"orientations": 3}}, "incomparable: orientations was 2 earlier and 3 later"),
         ({"review": {"simulated": False}}, "Only the earlier visit is simulated"),
         ({"summary": {"seeds": ["A", "B"]}}, "different seeds"),
-        ({"review": {"t1": another}, "mri_sha256": "other"}, "two different people"),
     ):
         with pytest.raises(InputError, match=words):
             compared(earlier, again(earlier, **changes))
+
+
+def test_the_registrations_verdict_holds(earlier, monkeypatch):
+    def with_fit(score, finding):
+        monkeypatch.setattr(alignment, "register_rigid", lambda *_: RigidFit(np.eye(4), score, (finding,)))
+        return compared(earlier, again(earlier, mri_sha256="another"))
+
+    assert "60% of the head" in warnings(with_fit(0.6, warning("alignment-doubtful", "")))["alignment-doubtful"]
+    for code, words in (("alignment-failed", "two different people"), ("alignment-mirrored", "may be mirrored")):
+        with pytest.raises(InputError, match=words):
+            with_fit(0.3, refusal(code, "", ""))
 
 
 def of_protocol(visit, protocol, measure, band, summary, grid=None, **parts):
