@@ -215,6 +215,36 @@ class Case:
 
         return final_path(self._folder, finalize(self._folder, by).number)
 
+    def export_dicom(
+        self, folder: PathLike, *, maps: Sequence[str] = (), burn: str | None = None, threshold: float | None = None
+    ) -> None:
+        """Write the report, masks and maps as DICOM. `burn` and `threshold` choose the map that is burned into the T1."""
+        from .pacs import export_dicom
+
+        export_dicom(self._folder, silent, Path(folder), maps=_several(maps), burn=burn, threshold=threshold)
+
+    def acknowledge_identity(self, by: str) -> None:
+        """State in a person's name that files whose names, IDs or dates differ are all this patient's."""
+        from .clearance import acknowledge_identity
+
+        acknowledge_identity(self._folder, by)
+
+    def export_files(
+        self, *, nifti: PathLike | None = None, tables: PathLike | None = None, pictures: PathLike | None = None
+    ) -> None:
+        """Write the current results into the folders that are given."""
+        from .handout import export_files
+
+        folders = {"nifti": nifti, "tables": tables, "pictures": pictures}
+        export_files(self._folder, silent, {kind: Path(to) for kind, to in folders.items() if to is not None})
+
+    def copy_deidentified(self, folder: PathLike) -> "Case":
+        """A copy without names, IDs, dates, paths or face."""
+        from .deidentify import copy_deidentified
+
+        copy_deidentified(self._folder, silent, Path(folder))
+        return Case(folder)
+
     def report(self) -> Path:
         """Write report.pdf from the results that are not stale, and give its path. It is a draft until finalized."""
         from ..study import Workspace

@@ -35,7 +35,7 @@ from support.window import (
 
 def saved_report(window, monkeypatch, path):
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
-    click(go(window, Step.REPORT).save_button)
+    click(go(window, Step.REPORT).handover.save_button)
     return " ".join(" ".join(page.extract_text().split()) for page in PdfReader(path).pages)
 
 

@@ -158,9 +158,9 @@ def test_a_bookmark_returns_to_its_view_and_reaches_the_report_as_text(show, mon
     page = go(window, Step.REPORT)
     assert standings(window)["report"] == "done"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "copy.pdf"), ""))
-    click(page.save_button)
+    click(page.handover.save_button)
     sheets = [" ".join(sheet.extract_text().split()) for sheet in PdfReader(tmp_path / "copy.pdf").pages]
-    assert page.sheets.count() == len(sheets)
+    assert len(page.preview.sheets) == len(sheets)
     for words in (
         caption,
         "Activity against mirror · Delta",

@@ -1,24 +1,33 @@
-"""The Report step: the PDF as it is in the case, and ways to hand it on."""
+"""The Report step: the words and sections, the PDF that follows them, and the ways to hand it on."""
 
-from pathlib import Path
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
-import pypdfium2
-from PyQt6.QtCore import Qt, QUrl
-from PyQt6.QtGui import QDesktopServices, QImage, QPixmap
-from PyQt6.QtWidgets import QFileDialog
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QInputDialog, QTabWidget
 
 from megconn_core.case.folder import REPORT
+from megconn_core.case.reports import finalize
+from megconn_core.case.site import load_site
 from megconn_core.errors import InputError
 from megconn_core.steps import Standing, Step
-from megconn_core.store import replacing
 
 from ...host import Host
+from ...models.report import ReportModel
 from ...models.session import Session
-from ...views.painting import to_image
-from ...widgets import STRETCH, button, column, frame, label, refill, row, scrolling
-from ..page import Notice, Page, panel
+from ...widgets import button, column, frame, label, row, scrolling
+from ..page import Notice, Page
+from .contents import Contents
+from .handover import Handover
+from .preview import Preview
+from .site_dialog import SiteDialog
+from .words import Words
 
-_PAGE_WIDTH = 860
+_FINALIZE = (
+    "A finalized report carries your name, loses its DRAFT mark, and is kept unchanged in the case.\n"
+    "Any later change starts a new draft.\n\nYour name:"
+)
 
 
 def load(session: Session) -> bool:
@@ -37,79 +46,86 @@ def build(host: Host, has_anatomy: bool) -> Page:
     )
 
 
-def rendered(pdf: bytes, width: int) -> list[QImage]:
-    document = pypdfium2.PdfDocument(pdf)
-    try:
-        return [to_image(page.render(width / page.get_width(), rev_byteorder=True).to_numpy()) for page in document]
-    finally:
-        document.close()
-
-
 class ReportPage(Page):
     """A report that no longer matches the case is neither shown nor handed on; it is written again."""
 
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        self._path = host.case.folder / REPORT
-        self._shown_for: int | None = None
-        self._state, self.sheets = label(wrap=True), column(spacing=14, margins=(14, 14, 14, 14))
-        self.save_button = button("Save a copy…", self._save, "Save the PDF outside the case", "primary")
-        self.open_button = button("Open in a PDF viewer", self._open, "To read, search or print it")
+        self.model = model = ReportModel(host.case)
+        self._is_edited = False  # since the last writing began
+        self._store_failed = False
+        self._state = label(wrap=True)
+        self.words, self.handover = Words(model, self._edit), Handover(host, model)
+        self.contents = Contents(model, self._edit, self._ask_for_site)
+        self.preview = Preview(host, host.case.folder / REPORT)
+        self.words.typing.connect(self.refresh)
+        self.finalize_button = button("Finalize…", self._ask_for_name, "Sign the draft that is shown", "primary")
         self.write_button = button("Write it again", host.write_report, "From the case as it is now")
-        hint = (
-            "To add a view, set it up in Review and press Bookmark. A result that is out of date never enters a report."
-        )
-        buttons = self.save_button, self.open_button, self.write_button
-        side = panel(label("REPORT", "heading"), self._state, 6, *buttons, 6, label(hint, "muted", wrap=True), STRETCH)
-        paper = scrolling(frame(row(STRETCH, self.sheets, STRETCH), "paper"))
-        paper.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-        self.setLayout(row(self.split("report", (side, 280), (paper, 0))))
+        self.tabs = QTabWidget()
+        for name, part in (("Words", self.words), ("Contents", self.contents), ("Export", self.handover)):
+            self.tabs.addTab(scrolling(part), name)
+        buttons = row(self.finalize_button, self.handover.save_button, self.handover.open_button)
+        side = column(label("REPORT", "heading"), buttons, self._state, self.write_button, margins=(14, 2, 6, 0))
+        side.addWidget(self.tabs, 1)
+        self._state.setMinimumHeight(2 * self._state.fontMetrics().lineSpacing() + 4)
+        self.setLayout(row(self.split("report", (frame(side), 350), (self.preview, 0))))
 
     def entered(self) -> None:
         """A look at this page does not replace a full report by one without maps."""
         case = self.host.case
-        if case.standing(Step.REPORT) is not Standing.DONE and case.standing(Step.ANALYSIS) is not Standing.STALE:
-            self.host.write_report()
+        self._is_edited |= not self.model.is_written and case.standing(Step.ANALYSIS) is not Standing.STALE
 
     def refresh(self) -> None:
-        host, status = self.host, self.host.case.statuses[Step.REPORT]
-        is_current = status.standing is Standing.DONE and self._path.is_file()
-        for each in (self.save_button, self.open_button):
-            each.setEnabled(is_current)
-        self.write_button.setEnabled(not host.doing)
-        state = "The report matches the case." if is_current else status.reason or "It has not been written yet."
-        if host.case.standing(Step.ANALYSIS) is Standing.STALE:
-            state = "The result is out of date, so a report can show only the anatomy. Analyze again (F5) for the maps."
-        self._state.setText(f"{host.doing}…" if host.doing and not is_current else state)
-        version = self._path.stat().st_mtime_ns if is_current else None
-        if version != self._shown_for:
-            self._shown_for = version
-            refill(self.sheets)
-            if is_current:
-                width = round(_PAGE_WIDTH * self.devicePixelRatioF())
-                host.later(
-                    self, lambda: rendered(self._path.read_bytes(), width), lambda pages: self._show(pages, version)
-                )
+        host, model = self.host, self.model
+        if host.session is not model.session:
+            return
+        model.refresh()
+        if self._is_edited and not host.doing and not model.typed:
+            self._is_edited = False
+            host.write_report()
+            return
+        is_busy = bool(host.doing or model.typed)
+        self.finalize_button.setEnabled(model.is_written and not (is_busy or model.final or model.is_behind))
+        self.write_button.setVisible(not (model.is_written or is_busy))
+        self._state.setText(f"{host.doing}…" if host.doing else "Editing…" if model.typed else model.state)
+        for part in (self.words, self.contents, self.handover):
+            part.refresh()
+        self.preview.follow(model.is_written, is_busy)
 
-    def _show(self, pages: list[QImage], version: int | None) -> None:
-        if version == self._shown_for:
-            sheets = [label() for _ in pages]
-            for sheet, page in zip(sheets, pages, strict=True):
-                page.setDevicePixelRatio(page.width() / _PAGE_WIDTH)
-                sheet.setPixmap(QPixmap.fromImage(page))
-            refill(self.sheets, *sheets)
+    def release(self) -> None:
+        if self.model.typed:
+            with suppress(InputError):  # `unsaved` has told the user
+                self.model.store()
 
-    def _save(self) -> None:
-        start = Path(self.host.preferences.get("export_folder", str(Path.home()))) / f"{self._path.parent.name}.pdf"
-        if chosen := QFileDialog.getSaveFileName(self, "Save a copy of the report", str(start), "PDF (*.pdf)")[0]:
-            self.host.preferences.set("export_folder", str(Path(chosen).parent))
-            try:
-                with replacing(Path(chosen)) as scratch:
-                    scratch.write_bytes(self._path.read_bytes())
-            except OSError as error:
-                remedy = "Close it if it is open in a viewer, or choose another place."
-                self.host.report_error(InputError(f"{chosen} could not be written: {error.strerror}. {remedy}"))
+    @property
+    def unsaved(self) -> str:
+        return "The report’s text could not be saved." if self.model.typed and self._store_failed else ""
 
-    def _open(self) -> None:
-        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._path))):
-            self.host.report_error(InputError(f"No PDF viewer was found. The report is {self._path}."))
+    def _edit(self, change: Callable[[], object]) -> None:
+        if self.host.session is self.model.session:
+            self._store_failed = not self.host.edit(change)
+            self.entered()
+            self.refresh()
+
+    def _ask_for_site(self) -> None:
+        try:
+            SiteDialog(self, load_site(), self._write_anew).open()
+        except InputError as error:
+            self.host.report_error(error)
+
+    def _write_anew(self) -> None:
+        self._is_edited = True
+        self.refresh()
+
+    def _ask_for_name(self) -> None:
+        dialog, seen = QInputDialog(self), self.model.draft_id
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setWindowTitle("Finalize the report")
+        dialog.setLabelText(_FINALIZE)
+        dialog.setOkButtonText("Finalize")
+        dialog.textValueSelected.connect(partial(self._finalize, seen))
+        dialog.open()
+
+    def _finalize(self, seen: str, name: str) -> None:
+        host, work = self.host, partial(finalize, self.model.session.folder, name, seen=seen)
+        host.on_thread("Finalizing the report", work, lambda _: host.edit(lambda: None))

@@ -1,0 +1,69 @@
+"""The Report page's state: what the user has typed, and how the PDF stands to the case."""
+
+from typing import Any
+
+from megconn_core.case import drafting, reports
+from megconn_core.result.paperwork import Finalized, Section
+from megconn_core.steps import Standing, Step
+
+from .session import Session
+
+
+class ReportModel:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.typed: dict[str, str] = {}  # by field, what is not stored yet
+        self.final: Finalized | None = None
+        self._checked_for: object = None
+
+    def text(self, field: str) -> str:
+        record = self.session.record
+        return str(getattr(record.draft if field == "interpretation" else record.clinical, field))
+
+    @property
+    def is_written(self) -> bool:
+        """Whether report.pdf shows the case as it is, with all that has been typed."""
+        return self.session.standing(Step.REPORT) is Standing.DONE and not self.typed
+
+    @property
+    def is_behind(self) -> bool:
+        return self.session.record.draft.is_behind(self._result_ids) and "interpretation" not in self.typed
+
+    @property
+    def draft_id(self) -> str:
+        return reports.report_id(self.session.folder, self.session.now)
+
+    @property
+    def state(self) -> str:
+        """In the user's words."""
+        session = self.session
+        if session.standing(Step.ANALYSIS) is Standing.STALE:
+            return "A result is out of date, so a report leaves it out. Analyze again (F5) for its maps."
+        if not self.is_written:
+            return session.statuses[Step.REPORT].reason or "It has not been written yet."
+        if self.final:
+            return f"Finalized by {self.final.by} on {self.final.time[:10]}. Any change starts a new draft."
+        return "A draft, which matches the case."
+
+    def refresh(self) -> None:
+        if self._checked_for is not self.session.now:
+            self._checked_for, self.final = self.session.now, reports.current_final(self.session.folder)
+
+    def store(self, **changes: Any) -> None:
+        """With whatever has been typed. An interpretation is about the results that the window shows."""
+        drafting.set_report(self.session.folder, self.typed | changes, self._result_ids)
+        self.typed = {}
+
+    def confirm_interpretation(self) -> None:
+        self.store(interpretation=self.typed.get("interpretation", self.text("interpretation")))
+
+    def include(self, section: Section, is_wanted: bool) -> None:
+        without = set(self.session.record.draft.without) - {section} | (set() if is_wanted else {section})
+        self.store(without=[each for each in Section if each in without])
+
+    def include_bookmark(self, index: int, is_wanted: bool) -> None:
+        drafting.show_bookmark(self.session.folder, index, is_wanted)
+
+    @property
+    def _result_ids(self) -> dict[str, str]:
+        return self.session.review.current_ids if self.session.review else {}

@@ -1,0 +1,79 @@
+"""The ways in which a report and its results leave the case."""
+
+from functools import partial
+from pathlib import Path
+
+from PyQt6.QtCore import QUrl
+from PyQt6.QtGui import QDesktopServices
+from PyQt6.QtWidgets import QFileDialog, QWidget
+
+from megconn_core.case.folder import REPORT
+from megconn_core.case.reports import final_path, is_whole
+from megconn_core.errors import InputError
+from megconn_core.result.paperwork import Finalized
+from megconn_core.store import write_bytes
+
+from ...host import Host
+from ...models.report import ReportModel
+from ...widgets import STRETCH, button, column, label, refill, row
+from .dicom_dialog import export_dicom
+from .files_dialog import copy_deidentified, export_files
+
+
+class Handover(QWidget):
+    def __init__(self, host: Host, model: ReportModel) -> None:
+        super().__init__()
+        self._host, self._model, self._folder = host, model, model.session.folder
+        self.save_button = button("Save a copy…", self._save, "Save the PDF outside the case")
+        self.open_button = button("Open", partial(self._open, self._folder / REPORT), "To read, search or print it")
+        exports = {
+            "DICOM, for PACS and navigation…": export_dicom,
+            "NIfTI, tables and pictures…": export_files,
+            "A de-identified copy of the case…": copy_deidentified,
+        }
+        self.exports = [button(words, partial(begin, host, self)) for words, begin in exports.items()]
+        self._finals, self._listed = column(), -1
+        parts = label("EXPORT", "heading"), *self.exports, label("FINALIZED REPORTS", "heading"), self._finals
+        self.setLayout(column(*parts, STRETCH, margins=(0, 0, 6, 8)))
+
+    def refresh(self) -> None:
+        for each in (self.save_button, self.open_button):
+            each.setEnabled(self._model.is_written)
+        for each in self.exports:
+            each.setEnabled(not self._host.doing and not self._model.typed)
+        if len(finals := self._model.session.record.finalized) != self._listed:
+            self._listed = len(finals)
+            rows = [
+                row(
+                    label(f"{each.number}. {each.time[:10]}, {each.by}", wrap=True),
+                    button("Open", partial(self._open_final, each), role="tool"),
+                )
+                for each in reversed(finals)
+            ]
+            for each in rows:
+                each.setStretch(0, 1)
+            refill(self._finals, *rows or [label("None yet.", "muted")])
+
+    def _save(self) -> None:
+        preferences, name = self._host.preferences, self._folder.name + ("" if self._model.final else "-draft")
+        start = Path(preferences.get("export_folder", str(Path.home()))) / f"{name}.pdf"
+        if chosen := QFileDialog.getSaveFileName(self, "Save a copy of the report", str(start), "PDF (*.pdf)")[0]:
+            preferences.set("export_folder", str(Path(chosen).parent))
+            try:
+                if Path(chosen).resolve().parent == final_path(self._folder, 1).resolve().parent:
+                    raise InputError("That folder holds the finalized reports, which stay as they are. Choose another.")
+                write_bytes(Path(chosen), (self._folder / REPORT).read_bytes())
+            except InputError as error:
+                self._host.report_error(error)
+
+    def _open_final(self, final: Finalized) -> None:
+        path = final_path(self._folder, final.number)
+        if is_whole(self._folder, final):
+            self._open(path)
+        else:
+            problem = f"{path} is missing, or is not the file that was finalized. Restore it from a backup."
+            self._host.report_error(InputError(problem))
+
+    def _open(self, path: Path) -> None:
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(path))):
+            self._host.report_error(InputError(f"No PDF viewer was found. The report is {path}."))

@@ -1,0 +1,64 @@
+"""The PDF's pages."""
+
+from pathlib import Path
+
+import pypdfium2
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QImage, QPixmap
+from PyQt6.QtWidgets import QLabel, QScrollArea
+
+from ...host import Host
+from ...views.painting import to_image
+from ...widgets import STRETCH, column, frame, label, row
+
+_PAGE_WIDTH = 860
+
+
+def rendered(pdf: bytes, width: int) -> list[QImage]:
+    document = pypdfium2.PdfDocument(pdf)
+    try:
+        return [to_image(page.render(width / page.get_width(), rev_byteorder=True).to_numpy()) for page in document]
+    finally:
+        document.close()
+
+
+class Preview(QScrollArea):
+    def __init__(self, host: Host, path: Path) -> None:
+        super().__init__()
+        self._host, self._path = host, path
+        self._wanted: int | None = None
+        self.sheets: list[QLabel] = []
+        self._column = column(spacing=14, margins=(14, 14, 14, 14))
+        self.setWidgetResizable(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setWidget(frame(row(STRETCH, self._column, STRETCH), "paper"))
+
+    def follow(self, is_current: bool, is_being_edited: bool) -> None:
+        """Outdated pages go. During an edit they stay, grayed out, so that the reader keeps the place."""
+        version = self._path.stat().st_mtime_ns if is_current and self._path.is_file() else None
+        if version is None and not is_being_edited:
+            self._show([], self._wanted)
+        if version != self._wanted:
+            self._wanted = version
+            for sheet in self.sheets:
+                sheet.setEnabled(False)
+            if version is not None:
+                width = round(_PAGE_WIDTH * self.devicePixelRatioF())
+                self._host.later(
+                    self, lambda: rendered(self._path.read_bytes(), width), lambda pages: self._show(pages, version)
+                )
+
+    def _show(self, pages: list[QImage], version: int | None) -> None:
+        if version != self._wanted:
+            return
+        while len(self.sheets) > len(pages):
+            sheet = self.sheets.pop()
+            sheet.hide()
+            sheet.deleteLater()
+        while len(self.sheets) < len(pages):
+            self.sheets.append(label())
+            self._column.addWidget(self.sheets[-1])
+        for sheet, page in zip(self.sheets, pages, strict=True):
+            page.setDevicePixelRatio(page.width() / _PAGE_WIDTH)
+            sheet.setPixmap(QPixmap.fromImage(page))
+            sheet.setEnabled(True)
