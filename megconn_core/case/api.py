@@ -218,7 +218,7 @@ class Case:
     def export_dicom(
         self, folder: PathLike, *, maps: Sequence[str] = (), burn: str | None = None, threshold: float | None = None
     ) -> None:
-        """Write the report, masks and maps as DICOM. `burn` and `threshold` choose the map that is burned into the T1."""
+        """Write the report, masks and maps as DICOM. `burn` and `threshold` are of the burned-in map."""
         from .pacs import export_dicom
 
         export_dicom(self._folder, silent, Path(folder), maps=_several(maps), burn=burn, threshold=threshold)

@@ -9,7 +9,7 @@ from megconn_core.report.wording import SECTIONS, one_line
 from megconn_core.result import Bookmark
 
 from ...models.report import ReportModel
-from ...widgets import STRETCH, Choice, button, check_box, column, label, refill
+from ...widgets import STRETCH, Choice, Item, button, check_box, column, label, refill
 from .site_dialog import PAPERS
 
 
@@ -30,7 +30,7 @@ class Contents(QWidget):
             "Paper", {None: "The site’s paper", **PAPERS}, lambda it: edit(lambda: model.store(paper=it))
         )
         self.site_button = button("Site’s name and logo…", set_site, "For all reports on this computer")
-        parts = (
+        parts: tuple[Item, ...] = (
             label("SECTIONS", "heading"),
             *self.sections.values(),
             label("Page one, every warning and the checksums always stay.", "muted", wrap=True),

@@ -15,7 +15,7 @@ from megconn_core.store import write_bytes
 
 from ...host import Host
 from ...models.report import ReportModel
-from ...widgets import STRETCH, button, column, label, refill, row
+from ...widgets import STRETCH, Item, button, column, label, refill, row
 from .dicom_dialog import export_dicom
 from .files_dialog import copy_deidentified, export_files
 
@@ -33,8 +33,8 @@ class Handover(QWidget):
         }
         self.exports = [button(words, partial(begin, host, self)) for words, begin in exports.items()]
         self._finals, self._listed = column(), -1
-        parts = label("EXPORT", "heading"), *self.exports, label("FINALIZED REPORTS", "heading"), self._finals
-        self.setLayout(column(*parts, STRETCH, margins=(0, 0, 6, 8)))
+        lower = column(label("FINALIZED REPORTS", "heading"), self._finals, STRETCH)
+        self.setLayout(column(label("EXPORT", "heading"), *self.exports, lower, margins=(0, 0, 6, 8)))
 
     def refresh(self) -> None:
         for each in (self.save_button, self.open_button):
@@ -43,16 +43,13 @@ class Handover(QWidget):
             each.setEnabled(not self._host.doing and not self._model.typed)
         if len(finals := self._model.session.record.finalized) != self._listed:
             self._listed = len(finals)
-            rows = [
-                row(
-                    label(f"{each.number}. {each.time[:10]}, {each.by}", wrap=True),
-                    button("Open", partial(self._open_final, each), role="tool"),
-                )
-                for each in reversed(finals)
-            ]
-            for each in rows:
-                each.setStretch(0, 1)
-            refill(self._finals, *rows or [label("None yet.", "muted")])
+            refill(self._finals, *map(self._line, reversed(finals)) if finals else [label("None yet.", "muted")])
+
+    def _line(self, final: Finalized) -> Item:
+        words = label(f"{final.number}. {final.time[:10]}, {final.by}", wrap=True)
+        line = row(words, button("Open", partial(self._open_final, final), role="tool"))
+        line.setStretch(0, 1)
+        return line
 
     def _save(self) -> None:
         preferences, name = self._host.preferences, self._folder.name + ("" if self._model.final else "-draft")

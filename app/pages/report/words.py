@@ -64,7 +64,7 @@ class Words(QWidget):
             field = line = QLineEdit(self._model.text(name))
             line.textChanged.connect(partial(self._typed, name))
         field.setAccessibleName(title)
-        field.installEventFilter(self)
+        field.installEventFilter(self)  # type: ignore[arg-type]
         self.fields[name] = field
         return [label(title, "muted"), field]
 
