@@ -3,7 +3,7 @@
 import platform
 from importlib import metadata
 
-from ..result import Column, Result, Review, RunAccount, Table
+from ..result import Column, Methods, Result, Review, RunAccount, Table
 from ..result.paperwork import Clinical, Paperwork, Section
 from ..version import VERSION
 from . import wording
@@ -41,19 +41,22 @@ def provenance(review: Review, result: Result | None, paperwork: Paperwork) -> J
         "quality": list(result.quality.items()) if result else [],
         "removed": [{"name": run.name, "rows": list(run.removed.items())} for run in runs],
         "sensor_spectra": _spectra(runs),
-        "methods": methods
-        and {
-            "steps": list(methods.steps.items()),
-            "departures": methods.departures,
-            "settings": list(methods.settings.items()),
-            "reference": methods.reference,
-        },
+        "methods": methods and methods_part(methods),
     }
 
 
-def versions() -> str:
+def methods_part(methods: Methods) -> Json:
+    return {
+        "steps": list(methods.steps.items()),
+        "departures": methods.departures,
+        "settings": list(methods.settings.items()),
+        "reference": methods.reference,
+    }
+
+
+def versions(*further: str) -> str:
     listed = [f"megconn {VERSION}", f"Python {platform.python_version()}"]
-    for name in _LIBRARIES:
+    for name in (*_LIBRARIES, *further):
         # A frozen build may carry a library without its metadata.
         listed += [f"{name} {found.version}" for found in metadata.distributions(name=name)][:1]
     return ", ".join(listed)

@@ -19,10 +19,10 @@ from .assets import FONT_FAMILY, FONTS
 from .heat import Heat
 
 # Okabe and Ito's colors, which readers with color blindness tell apart; the markers survive a gray printer.
-_COLORS = ("#0072b2", "#d55e00", "#009e73", "#6b7480", "#cc79a7", "#e69f00")
-_MARKERS = "osD^vP"
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#6b7480", "#cc79a7", "#e69f00")
+MARKERS = "osD^vP"
 _LINE_STYLES = ("-", "--", "-.", ":")
-_INK = "#39424e"
+INK = "#39424e"
 _SIZE_INCHES = (3.4, 1.85)
 _MOST_BARS = 10
 _STYLE: dict[str, Any] = {
@@ -33,11 +33,11 @@ _STYLE: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.5,
-    "axes.edgecolor": _INK,
-    "axes.labelcolor": _INK,
+    "axes.edgecolor": INK,
+    "axes.labelcolor": INK,
     "axes.axisbelow": True,
-    "xtick.color": _INK,
-    "ytick.color": _INK,
+    "xtick.color": INK,
+    "ytick.color": INK,
     "xtick.major.width": 0.5,
     "ytick.major.width": 0.5,
     "grid.color": "#e3e7ec",
@@ -52,7 +52,9 @@ def _register_font() -> None:
 
 
 @contextmanager
-def _drawing(svg: io.StringIO, height_inches: float = _SIZE_INCHES[1], grid: Literal["x", "y"] = "y") -> Iterator[Axes]:
+def drawn_axes(
+    svg: io.StringIO, height_inches: float = _SIZE_INCHES[1], grid: Literal["x", "y"] = "y"
+) -> Iterator[Axes]:
     _register_font()
     # A script's own matplotlib settings must not reach the report.
     with style.context(["default", _STYLE]):
@@ -70,16 +72,16 @@ def _drawing(svg: io.StringIO, height_inches: float = _SIZE_INCHES[1], grid: Lit
 
 def chart_svg(chart: Chart) -> str:
     svg = io.StringIO()
-    with _drawing(svg) as axes:
+    with drawn_axes(svg) as axes:
         step = min(0.18, 0.72 / max(len(chart.series), 1))
-        looks = zip(chart.series.items(), itertools.cycle(_COLORS), itertools.cycle(_MARKERS))
+        looks = zip(chart.series.items(), itertools.cycle(COLORS), itertools.cycle(MARKERS))
         for index, ((label, estimates), color, marker) in enumerate(looks):
             rows = [(np.nan,) * 3 if each is None else (each.value, each.low, each.high) for each in estimates]
             value, low, high = np.array(rows, float).reshape(-1, 3).T
             x = np.arange(len(estimates)) + (index - (len(chart.series) - 1) / 2) * step
             axes.vlines(x, low, high, color, linewidth=1)
             axes.plot(x, value, marker, color=color, markersize=3.2, label=label)
-        axes.axhline(0, color=_INK, linewidth=0.6, zorder=1)
+        axes.axhline(0, color=INK, linewidth=0.6, zorder=1)
         for edge in np.arange(1, len(chart.categories)) - 0.5:
             axes.axvline(edge, color=_STYLE["grid.color"], linewidth=0.5, zorder=0)
         axes.set_xticks(range(len(chart.categories)), [name.replace(" ", "\n", 1) for name in chart.categories])
@@ -90,8 +92,8 @@ def chart_svg(chart: Chart) -> str:
 
 def spectrum_svg(spectrum: Spectrum) -> str:
     svg = io.StringIO()
-    with _drawing(svg) as axes:
-        looks = zip(spectrum.lines.items(), itertools.cycle(_COLORS), itertools.cycle(_LINE_STYLES))
+    with drawn_axes(svg) as axes:
+        looks = zip(spectrum.lines.items(), itertools.cycle(COLORS), itertools.cycle(_LINE_STYLES))
         for (label, line), color, line_style in looks:
             axes.plot(spectrum.frequencies_hz, line, line_style, color=color, linewidth=1, label=label)
         low, high = axes.dataLim.intervaly
@@ -109,15 +111,15 @@ def ranking_svg(ranking: Ranking) -> str:
     """The first bars, and of the others the first that are marked, each with its rank."""
     svg, numbered = io.StringIO(), list(enumerate(ranking.bars, start=1))
     shown = numbered[:_MOST_BARS] + [each for each in numbered[_MOST_BARS:] if each[1].marked][:3]
-    with _drawing(svg, 0.45 + 0.135 * len(shown), "x") as axes:
-        for marked, color, hatch in ((False, "#9db8cc", None), (True, _COLORS[1], "////")):
+    with drawn_axes(svg, 0.45 + 0.135 * len(shown), "x") as axes:
+        for marked, color, hatch in ((False, "#9db8cc", None), (True, COLORS[1], "////")):
             rows = [(row, bar.value) for row, (_, bar) in enumerate(shown) if bar.marked == marked]
             if rows:
                 label = ranking.marked_label if marked else None
                 places, values = np.array(rows).T
                 axes.barh(places, values, 0.72, color=color, hatch=hatch, ec="white", lw=0, label=label)
         if chances := [(bar.chance, row) for row, (_, bar) in enumerate(shown) if bar.chance is not None]:
-            axes.plot(*zip(*chances, strict=True), "|", color=_INK, markersize=8, label=ranking.chance_label)
+            axes.plot(*zip(*chances, strict=True), "|", color=INK, markersize=8, label=ranking.chance_label)
         names = [f"{rank}. {textwrap.shorten(bar.label, 44, placeholder='…')}" for rank, bar in shown]
         axes.set_yticks(range(len(shown)), names, fontsize=6.5)
         axes.tick_params(axis="y", length=0)
@@ -127,9 +129,9 @@ def ranking_svg(ranking: Ranking) -> str:
 
 def curves_svg(curves: Curves) -> str:
     svg = io.StringIO()
-    with _drawing(svg, 2.1) as axes:
+    with drawn_axes(svg, 2.1) as axes:
         axes.plot((0, 1), (0, 1), color=_STYLE["grid.color"], linewidth=1)
-        looks = zip(curves.lines.items(), itertools.cycle(_COLORS), itertools.cycle(_LINE_STYLES))
+        looks = zip(curves.lines.items(), itertools.cycle(COLORS), itertools.cycle(_LINE_STYLES))
         for (label, line), color, line_style in looks:
             axes.plot(*line.T, line_style, color=color, linewidth=1, label=label)
         axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xlabel=curves.x_label, ylabel=curves.y_label, aspect=1)
@@ -138,11 +140,11 @@ def curves_svg(curves: Curves) -> str:
 
 def time_course_svg(course: TimeCourse) -> str:
     svg = io.StringIO()
-    with _drawing(svg) as axes:
+    with drawn_axes(svg) as axes:
         for name, (start_s, stop_s) in course.spans.items():
             axes.axvspan(start_s, stop_s, color=_STYLE["grid.color"], linewidth=0)
             axes.text((start_s + stop_s) / 2, 1, name, transform=axes.get_xaxis_transform(), ha="center", va="bottom")
-        looks = zip(course.lines.items(), itertools.cycle(_COLORS), itertools.cycle(_LINE_STYLES))
+        looks = zip(course.lines.items(), itertools.cycle(COLORS), itertools.cycle(_LINE_STYLES))
         for (label, line), color, line_style in looks:
             axes.plot(course.times_s, line, line_style, color=color, linewidth=1, label=label)
         axes.margins(x=0)
@@ -152,7 +154,7 @@ def time_course_svg(course: TimeCourse) -> str:
 
 def heat_svg(heat: Heat) -> str:
     svg, is_matrix = io.StringIO(), heat.order is not None
-    with _drawing(svg, 2.8 if is_matrix else _SIZE_INCHES[1]) as axes:
+    with drawn_axes(svg, 2.8 if is_matrix else _SIZE_INCHES[1]) as axes:
         axes.grid(False)
         axes.imshow(heat.picture(), extent=(0, 1, 1, 0), aspect=1 if is_matrix else "auto", interpolation="nearest")
         for at in heat.dividers:

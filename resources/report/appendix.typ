@@ -42,12 +42,7 @@
   }
   if data.settings.len() > 0 {
     subheading[Settings]
-    let half = calc.ceil(data.settings.len() / 2)
-    grid(
-      columns: (1fr, 1fr),
-      column-gutter: 8mm,
-      ..(data.settings.slice(0, half), data.settings.slice(half)).map(pairs.with(labels: 60%)),
-    )
+    two-pairs(data.settings)
   }
   if data.reference != "" {
     subheading[Reference]

@@ -1,7 +1,7 @@
 // The report's pages. All words about the patient come from `doc` as strings, which Typst never reads as markup.
 
 #import "theme.typ": *
-#import "sheet.typ": badge, fitted, sheets, width
+#import "sheet.typ": badge, fitted, plate-size, sheets, width
 #import "figures.typ": all-bands, bookmarked, one-row, plate
 #import "summary.typ": summary
 #import "appendix.typ": appendix
@@ -38,7 +38,7 @@
       cortex, and masks through it, however deep they lie. Deep sources show only in the slices. Uncolored tissue has no
       value. Positions are the MRI’s scanner coordinates (RAS).
     ])
-    for map in data.maps { plate(map, if doc.paper == "a4" { 47mm } else { 43mm }, width) }
+    for map in data.maps { plate(map, plate-size, width) }
   })
   section([Other masks and peaks], data.further, for each in data.further { one-row(each, width) })
   section([All bands], data.bands, for measure in data.bands { all-bands(measure, width) })

@@ -6,6 +6,7 @@
 #let paper = (a4: (width: 210mm, height: 297mm), letter: (width: 8.5in, height: 11in)).at(doc.paper)
 #let width = paper.width - 2 * margin.x
 #let height = paper.height - margin.top - margin.bottom
+#let plate-size = (a4: 47mm, letter: 43mm).at(doc.paper) // two to a page
 
 #let badge(words, fill: stamp, color: ink) = box(
   fill: fill,

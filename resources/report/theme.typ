@@ -36,8 +36,13 @@
   ..rows.map(((label, value)) => (text(fill: muted, breaking(label)), breaking(value))).flatten(),
 )
 
+#let two-pairs(rows) = {
+  let half = calc.ceil(rows.len() / 2)
+  grid(columns: (1fr, 1fr), column-gutter: 8mm, ..(rows.slice(0, half), rows.slice(half)).map(pairs.with(labels: 60%)))
+}
+
 #let data-table(data) = block(breakable: data.rows.len() > 8, above: 1.6em, {
-  subheading(data.title)
+  if data.title != "" { subheading(breaking(data.title)) }
   if data.caption != "" { block(below: 0.8em, sticky: true, small(data.caption)) }
   set text(size: 8pt, number-width: "tabular")
   // Words take the room that they need, and numbers share the rest.
@@ -49,7 +54,10 @@
     fill: (x, y) => if y == 0 { wash },
     inset: (x, y) => (left: if x > 0 and not data.numeric.at(x) { 12pt } else { 4pt }, right: 4pt, y: 3.4pt),
     table.header(..data.headers.map(header => text(weight: "bold", header))),
-    ..data.rows.flatten().map(breaking),
+    ..data.rows.enumerate().map(((index, row)) => {
+      let weight = if data.at("bold", default: ()).at(index, default: false) { "bold" } else { "regular" }
+      row.map(cell => text(weight: weight, breaking(cell)))
+    }).flatten(),
   )
 })
 

@@ -1,0 +1,128 @@
+"""Each group's mean maps in MNI space, and their differences from the controls'. They describe, and test nothing."""
+
+import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import store
+from ..anatomy.templates import mni_atlas
+from ..arrays import Array
+from ..case.images import read_volume, write_volume
+from ..case.review import RESULT_NAME
+from ..errors import InputError
+from ..geometry import Grid, Volume
+from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
+from ..progress import Progress
+from ..report.colors import leading_maps
+from ..report.wording import words
+from ..result import Map, Result, Scale
+from .analysis import RegionalMap
+from .subjects import Cohort, Subject
+
+_STAGE = "Averaging the maps"
+_COUNTS = ("node_degree",)  # where 0 is a value, and does not mean "no source"
+_MEAN = "The mean of {}, where at least half of them have a value. It is no test."
+_DIFFERENCE = "The mean of {} minus that of {}. It is no test: noise differs between any two groups."
+
+
+@dataclass(frozen=True, eq=False)
+class GroupMap:
+    file: str  # within the maps' folder
+    map: Map
+    is_key: bool
+
+
+def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[GroupMap]:
+    """Write them, one map of the protocol at a time, so that memory does not grow with the cohort."""
+    if not (model := _model(cohort)):
+        return
+    # A map against the patient's own mask means another place in every patient.
+    wanted = [each for each in model.maps.values() if "_vs_" not in each.measure]
+    leading = [each for each in leading_maps(model) if each in wanted]
+    key = {each.name for each in leading[:2] or wanted[:1]}
+    folders = {group: _folder_name(group, number) for number, group in enumerate(cohort.groups, start=1)}
+
+    def write(shown: Map) -> list[GroupMap]:
+        made = list(_of_one_map(cohort, shown, folders, shown.name in key))
+        for each in made:
+            write_map(target / each.file, each.map)
+        return made
+
+    with ThreadPoolExecutor(2) as pool:
+        for done, made in enumerate(pool.map(write, wanted), start=1):
+            progress(_STAGE, done / len(wanted))
+            yield from made
+
+
+def regional_map(shown: RegionalMap, simulated: bool) -> Map:
+    atlas = mni_atlas().resample(MNI_SHAPE, MNI_AFFINE, order=0)
+    by_label = np.full(256, np.nan, np.float32)
+    by_label[list(shown.values)] = list(shown.values.values())
+    grid = Grid(atlas.with_data(atlas.data > 0))
+    values = by_label[atlas.data[atlas.data > 0].astype(int)]
+    about = shown.name, "", shown.label, shown.unit, Scale.DIVERGING, shown.caption
+    return Map(*about, grid, values, simulated=simulated, limits=(-shown.span, shown.span))
+
+
+def write_map(path: Path, shown: Map) -> None:
+    write_volume(path, shown.grid.to_volume(shown.values), shown.simulated, "mni")
+
+
+def _model(cohort: Cohort) -> Result | None:
+    """A subject's result, for the maps' labels and units."""
+    if not cohort.subjects or not (path := cohort.subjects[0].results / RESULT_NAME).exists():
+        return None
+    try:
+        return store.load(path, Result)
+    except store.UnreadableError as error:
+        raise InputError(f"{path} is damaged. Run the protocol on that case again.") from error
+
+
+def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: bool) -> Iterator[GroupMap]:
+    means = {group: _mean([it for it in cohort.subjects if it.group == group], shown) for group in cohort.groups}
+    means = {group: (mean, count) for group, (mean, count) in means.items() if np.isfinite(mean).any()}
+    who = {
+        group: f"{count} subject{'s' * (count > 1)}" + f" in {group}" * bool(group)
+        for group, (_, count) in means.items()
+    }
+    label, control = f"{shown.label}, {words(shown.band).lower()}".removesuffix(", "), cohort.control_group
+
+    def made(folder: str, whose: str, data: Array, **changes: object) -> GroupMap:
+        grid = Grid(Volume(np.isfinite(data), MNI_AFFINE))
+        changes |= {"label": f"{label}: {whose}", "band": "", "peak": None, "simulated": cohort.simulated}
+        item = replace(shown, grid=grid, values=data[grid.inside.data], **changes)  # type: ignore[arg-type]
+        return GroupMap(f"{folder}/{shown.name}.nii.gz", item, is_key)
+
+    for group, (mean, _) in means.items():
+        yield made(folders[group], f"mean of {group or 'all'}", mean, caption=_MEAN.format(who[group]))
+    for group, (mean, _) in means.items():
+        if control in means and group != control and np.isfinite(difference := mean - means[control][0]).any():
+            assert control is not None
+            # Half the controls' own range, so that a difference that is small beside the values stays pale.
+            span = float(np.ptp(np.nanpercentile(means[control][0], (1, 99)))) / 2
+            about = {"caption": _DIFFERENCE.format(who[group], who[control]), "scale": Scale.DIVERGING, "limits": None}
+            folder = f"{folders[group]}_minus_{folders[control]}"
+            yield made(folder, f"{group or 'others'} minus {control}", difference, min_span=span, **about)
+
+
+def _mean(subjects: list[Subject], shown: Map) -> tuple[Array, int]:
+    """And the number of subjects that have the map."""
+    total, covered, count = np.zeros(MNI_SHAPE, order="F"), np.zeros(MNI_SHAPE, np.int32, "F"), 0
+    for subject in subjects:
+        if (path := subject.results / "mni" / f"{shown.name}.nii.gz").exists():
+            data = reach = read_volume(path, np.float32).data
+            if shown.measure in _COUNTS:
+                reach = read_volume(path.with_name(f"nai_{shown.band}.nii.gz"), np.float32).data
+            total, covered, count = np.add(total, data, out=total), covered + (reach != 0), count + 1
+    is_shown = covered >= max(count / 2, 1)
+    return np.divide(total, covered, out=np.full(MNI_SHAPE, np.nan), where=is_shown).astype(np.float32), count
+
+
+def _folder_name(group: str, number: int) -> str:
+    """The number keeps apart what a file system would not."""
+    name = re.sub(r"[^A-Za-z0-9]+", "-", group).strip("-")[:40]
+    return f"{number}-{name or ('group' if group else 'all')}"
