@@ -10,6 +10,7 @@ from typing import Any
 from megconn_core.case.folder import mask_path
 from megconn_core.case.given import Given, GivenScan
 from megconn_core.case.record import MaskSource, Patient, Source
+from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
 from megconn_core.readers.recognition import REPEATED_ROLES, SCAN_ROLES, Recognized, Role
 from megconn_core.readers.side_files import GIVE
@@ -207,7 +208,7 @@ def _stored_items(session: Session) -> list[Recognized]:
         is_drawn = isinstance(source, MaskSource) and source.drawn
         path = mask_path(session.folder, parts[role][0]) if is_drawn else source.location(session.folder)
         warnings = [finding.text for finding in source.findings if finding.severity is not Severity.NOTE]
-        if role not in _COPIED and not path.exists():
+        if role not in _COPIED and source.path != WITHHELD and not path.exists():
             warnings.append("It is no longer there. Add it again from where it is now.")
         origin = "; ".join(inputs.masks[name].origin for name in parts[role]) if role in parts else source.origin
         place = f"In the case: {origin}" if role in _COPIED else f"In {path.parent}"

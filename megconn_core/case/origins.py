@@ -15,6 +15,7 @@ from ..result.paperwork import Acquisition
 from ..store import file_digest, key_of
 from .images import as_stored, read_volume
 from .record import Header, Source
+from .withheld import WITHHELD
 
 
 def file_source(
@@ -44,6 +45,8 @@ def acquisition_of(run: Recording) -> Acquisition:
 
 
 def kept_path(folder: Path, source: Source) -> Path:
+    if source.path == WITHHELD:
+        raise InputError(f"{folder} is a de-identified copy, which has no recordings. Analyze the original case.")
     path = source.location(folder)
     if not path.exists():
         raise InputError(f"{source.name}, an input of {folder}, is no longer at {path}. Give the file again.")

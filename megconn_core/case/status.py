@@ -9,6 +9,7 @@ from ..steps import Standing, Status, Step
 from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .folder import REPORT, result_folder
 from .record import Source
+from .withheld import WITHHELD
 
 
 def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
@@ -43,6 +44,8 @@ def _data(folder: Path, now: Snapshot) -> Status:
     inputs = now.record.inputs
     if not inputs.meg:
         return Status(Standing.LOOK, "The case has no MEG recording.")
+    if inputs.meg[0].path == WITHHELD:
+        return Status(Standing.DONE, "This is a de-identified copy, which has no recordings.")
     for source in filter(
         None, (*inputs.meg, *inputs.side_files, inputs.empty_room, inputs.trans, *inputs.network_tables)
     ):
