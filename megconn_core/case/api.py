@@ -199,6 +199,12 @@ class Case:
 
         return run_protocol(self._folder, protocol, Given(), settings, progress)
 
+    def compare(self, earlier: "Case | PathLike", protocol: str | None = None) -> Result:
+        """Store and give the change since an earlier visit. Without a protocol, that of the latest that both have."""
+        from .visits import compare
+
+        return compare(earlier.folder if isinstance(earlier, Case) else Path(earlier), self._folder, protocol, silent)
+
     def set_report(self, **fields: Any) -> None:
         """Change the report's words or contents; fields that are not given stay.
 

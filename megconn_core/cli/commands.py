@@ -13,6 +13,7 @@ from ..version import VERSION
 from .console import Text, print_warnings, progress_bars
 from .export import export
 from .images import image_commands, mask_commands
+from .reports import report, site
 from .visits import compare
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def build_commands(open_window: Callable[[Path | None], int]) -> App:
             print(f"The demo is done, but its window did not open. {error}")
             return 0
 
-    for command in (run, anatomy, inspect, report, compare, export, stimulus):
+    for command in (run, anatomy, inspect, report, site, compare, export, stimulus):
         commands.command(command)
     for group in (mask_commands(), image_commands()):
         commands.command(group)
@@ -223,20 +224,6 @@ def inspect(path: Path, /, *, json: bool = False) -> None:
         print(f"series {series['text']}{', proposed' * series['proposed']}")
     for finding in facts["findings"]:
         print(f"{finding['severity'].capitalize()}: {finding['message']}")
-
-
-def report(case: Path, /) -> None:
-    """Write report.pdf again from a case's results.
-
-    Args:
-        case: The case folder.
-    """
-    from ..case.workflow import write_case_report
-    from ..study import Workspace
-
-    with progress_bars() as progress:
-        path = write_case_report(case, Workspace(case, progress))
-    print(f"Report: {path}")
 
 
 def stimulus(file: Path, /, *, session: bool = False) -> None:
