@@ -1,0 +1,87 @@
+"""Effect sizes with their 95% intervals. Values that are NaN are left out, and what too few cannot give is NaN."""
+
+from math import atanh, nan, sqrt, tanh
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtri, stdtrit
+
+from ..arrays import Array
+from .roc import auc
+
+_Z = float(ndtri(0.975))
+
+
+class Effect(NamedTuple):
+    effect: float
+    low: float = nan
+    high: float = nan
+
+
+def known(values: ArrayLike) -> Array:
+    values = np.asarray(values, float)
+    return values[np.isfinite(values)]
+
+
+def varies(values: Array) -> bool:
+    """By more than rounding, which would pass for a tiny spread and give a huge t."""
+    return len(values) > 1 and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
+def mean_difference(a: ArrayLike, b: ArrayLike | None = None) -> Effect:
+    """The mean of `a` (paired differences) with Student's interval, or that minus the mean of `b` with Welch's."""
+    groups = [known(each) for each in (a, b) if each is not None]
+    sizes = np.array([len(each) for each in groups])
+    if not sizes.all():
+        return Effect(nan)
+    effect = float(groups[0].mean() - sum(each.mean() for each in groups[1:]))
+    if sizes.min() < 2 or not any(map(varies, groups)):
+        return Effect(effect)
+    variances = np.array([each.var(ddof=1) for each in groups]) / sizes
+    freedom = 1 / np.sum((variances / variances.sum()) ** 2 / (sizes - 1))
+    half = float(stdtrit(freedom, 0.975)) * sqrt(variances.sum())
+    return Effect(effect, effect - half, effect + half)
+
+
+def hedges_g(a: ArrayLike, b: ArrayLike) -> Effect:
+    """`a` minus `b` in pooled standard deviations, corrected for small groups; the interval is the normal one."""
+    a, b = known(a), known(b)
+    freedom = len(a) + len(b) - 2
+    if not len(a) or not len(b) or freedom < 2 or not (varies(a) or varies(b)):
+        return Effect(nan)
+    spread = sqrt((len(a) * a.var() + len(b) * b.var()) / freedom)
+    g = float((1 - 3 / (4 * freedom - 1)) * (a.mean() - b.mean()) / spread)
+    half = _Z * sqrt(1 / len(a) + 1 / len(b) + g**2 / (2 * (len(a) + len(b))))
+    return Effect(g, g - half, g + half)
+
+
+def rank_biserial(a: ArrayLike, b: ArrayLike) -> Effect:
+    """Of independent groups: 1 if all of `a` lie above all of `b`, -1 if below.
+
+    The interval is Newcombe's score interval, which keeps a width when the groups do not overlap.
+    """
+    a, b = known(a), known(b)
+    if not len(a) or not len(b):
+        return Effect(nan)
+    found = float(auc(np.r_[a, b], np.arange(len(a) + len(b)) < len(a)))
+    others = (len(a) + len(b)) / 2 - 1
+
+    def lower_bound(area: float) -> float:
+        def excess(true: float) -> float:
+            variance = true * (1 - true) * (1 + others * ((1 - true) / (2 - true) + true / (1 + true)))
+            return area - true - _Z * sqrt(variance / (len(a) * len(b)))
+
+        return float(brentq(excess, 0, min(area, 1 - 1e-12))) if area else 0.0
+
+    return Effect(2 * found - 1, 2 * lower_bound(found) - 1, 1 - 2 * lower_bound(1 - found))
+
+
+def correlation_interval(r: float, n: int, covariates: int = 0, spearman: bool = False) -> Effect:
+    """By Fisher's z; for Spearman's rho with Bonett and Wright's wider variance."""
+    r, freedom = float(r), n - 3 - covariates
+    if freedom < 1 or not abs(r) < 1 - 1e-12:
+        return Effect(r)
+    half = _Z * sqrt((1 + r**2 / 2 if spearman else 1) / freedom)
+    return Effect(r, tanh(atanh(r) - half), tanh(atanh(r) + half))
