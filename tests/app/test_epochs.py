@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from PyQt6.QtCore import QPoint
 
-from megconn_app.pages.analysis import SettingsForm
+from megconn_app.views.settings_form import SettingsForm
 from megconn_core.protocols.dementia import DementiaSettings
 from megconn_core.result import Epoch, EpochChoice
 from megconn_core.steps import Step

@@ -16,11 +16,11 @@ from megconn_core.steps import Standing, Step
 from ...host import Host
 from ...models.report import ReportModel
 from ...models.session import Session
+from ...views.pdf_preview import Preview
 from ...widgets import button, column, frame, label, row, scrolling
 from ..page import Notice, Page
 from .contents import Contents
 from .handover import Handover
-from .preview import Preview
 from .site_dialog import SiteDialog
 from .words import Words
 

@@ -7,9 +7,9 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage, QPixmap
 from PyQt6.QtWidgets import QLabel, QScrollArea
 
-from ...host import Host
-from ...views.painting import to_image
-from ...widgets import STRETCH, column, frame, label, row
+from ..host import Host
+from ..widgets import STRETCH, column, frame, label, row
+from .painting import to_image
 
 _PAGE_WIDTH = 860
 
