@@ -28,7 +28,7 @@ _MAY_DIFFER = (
     *("n_epochs", "epoch_changes", "bands", "alpha_min_hz", "alpha_max_hz"),
 )
 _LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
-_LIKE_POSITION_MM = 10.0
+_LIKE_POSITION_MM = 8.0  # as much off center earns one visit a warning
 _LIKE_EDGES = 0.1  # of a band's width
 _SAME_SEED_MM = 5.0
 _CHECK = "Check that both cases are this patient's."

@@ -28,7 +28,8 @@ def mirror_contrasts(earlier: Visit, later: Visit, pairing: Pairing, regions: Re
         return Headlines((), untested_because="the test needs a tumor mask with a mirror region, in either visit")
     test = _Test(earlier, later, pairing, regions)
     numbers = (test.number(measure, band) for measure in _WORDS for band in later.summary["bands"])
-    tested = f"activity and connectivity around the {regions.focus}, against the mirror region"
+    measures = "activity and connectivity" if like_amounts(earlier, later) else "activity"
+    tested = f"{measures} around the {regions.focus}, against the mirror region"
     return Headlines(tuple(filter(None, numbers)), tested, "the visits have no like band with sources around the mask")
 
 

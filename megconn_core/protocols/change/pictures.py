@@ -40,7 +40,8 @@ def maps(measurement: Measurement) -> dict[str, Map]:
 
 
 def within_sentence(label: str) -> str:
-    """An acronym keeps its capitals."""
+    """As a noun. An acronym keeps its capitals."""
+    label = label.replace("Beyond leakage", "Coupling beyond leakage")
     return label if label[:2].isupper() else label[0].lower() + label[1:]
 
 

@@ -98,8 +98,11 @@ def _lobes(measurement: Measurement, names: Sequence[str]) -> Table:
         for lobe, before, after in region_means(measurement, name, measurement.regions.lobes):
             cells.setdefault(lobe, {})[band] = f"{shown(before, form)} → {shown(after, form)}"
     columns = Column("lobe", "Lobe"), *(Column(band, band_label(band)) for band in bands)
+    in_report = measurement.later.result.protocol != "networks"  # a seed or two do not stand for a lobe
     rows = ((lobe, *map(its.get, bands)) for lobe, its in cells.items())
-    return Table(f"{own.label} by lobe", f"Earlier → later. Unit: {own.unit}. {_UNTESTED}", columns, tuple(rows))
+    return Table(
+        f"{own.label} by lobe", f"Earlier → later. Unit: {own.unit}. {_UNTESTED}", columns, tuple(rows), in_report
+    )
 
 
 def _everything(measurement: Measurement) -> Table:

@@ -58,7 +58,7 @@ def _tested(measurement: Measurement) -> Iterator[str]:
     if more := len(stated[_MOST_STATED:]):
         yield f"{more} more of the tested changes {'are' if more > 1 else 'is'} beyond noise: see the table."
     if not measurement.tested:
-        yield f"No difference between the visits is tested against noise, because {headlines.untested_because}."
+        yield f"The differences are not tested against noise, because {headlines.untested_because}."
     elif not stated:
         yield f"No clear change was found in {headlines.tested}. That does not rule out a small one."
     bands = shifted_bands(measurement.earlier, measurement.later)

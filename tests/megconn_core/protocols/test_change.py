@@ -219,4 +219,4 @@ def test_dementias_numbers_are_given_untested(earlier):
     one, other = (of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": hz}) for hz in (9.4, 8.1))
     result = compared(one, again(other))
     assert result.statements[0] == "The peak frequency was 9.4 Hz earlier and 8.1 Hz later."
-    assert result.statements[1].startswith("No difference between the visits is tested against noise")
+    assert result.statements[1].startswith("The differences are not tested against noise")
