@@ -205,6 +205,11 @@ class Case:
 
         return compare(earlier.folder if isinstance(earlier, Case) else Path(earlier), self._folder, protocol, silent)
 
+    def remove_comparison(self, protocol: str | None = None) -> None:
+        from .comparisons import remove_comparison
+
+        remove_comparison(self._folder, protocol)
+
     def set_report(self, **fields: Any) -> None:
         """Change the report's words or contents; fields that are not given stay.
 

@@ -2,13 +2,14 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
-from ..findings import Finding, refusal
+from ..findings import Finding, refusal, warning
 from ..result import Grade
 from ..result.paperwork import Signature
 from ..store import key_of
-from .basis import Snapshot, read_facts, stored_bases
+from .basis import Snapshot, derivations, read_facts, stored_bases
 from .edits import editing_record
 from .folder import result_folder
 from .identity import IDENTITY, OTHER_VISIT, with_identity_checked
@@ -29,13 +30,13 @@ def refusals(folder: Path) -> list[Finding]:
         problem = f"{folder} {_REFUSED}: it has not been analyzed yet."
         found.append(refusal("no-anatomy", problem, "Run a protocol on it, or megconn anatomy."))
     for protocol, basis in stored_bases(folder, record).items():
-        quality = read_facts(result_folder(folder, protocol) / "summary.json").get("quality", {})
+        quality = _quality(folder, protocol)
         if reason := now.why_stale(protocol, basis):
             found.append(stale(folder, protocol, reason))
         elif Grade.UNUSABLE in (quality.get("verdict"), *quality.get("grades", {}).values()):
             problem = f"{folder} {_REFUSED}: the data of its {protocol} result are of unusable quality."
             found.append(refusal("unusable", problem, "Mend what the report's first page names, and analyze again."))
-    if mismatches := open_mismatches(record):
+    if mismatches := open_mismatches(folder, record):
         problem = " ".join(each.problem for each in mismatches.values())
         remedy = "If all files are this patient's, acknowledge that with your name (--acknowledge-identity NAME)."
         found.append(refusal(IDENTITY, f"{folder} {_REFUSED}: the patient's identity is in doubt. {problem}", remedy))
@@ -47,7 +48,7 @@ def stale(folder: Path, protocol: str, reason: str) -> Finding:
     return refusal("stale", problem, "Compute it again, or take the change back.")
 
 
-def open_mismatches(record: Record) -> dict[str, Finding]:
+def open_mismatches(folder: Path, record: Record) -> dict[str, Finding]:
     """By an ID of what differs in which file, so that a new mismatch is not covered by an earlier acknowledgment."""
     found = {}
     for _, source in record.inputs.by_role():
@@ -56,6 +57,10 @@ def open_mismatches(record: Record) -> dict[str, Finding]:
         for finding in (*source.findings, *checked.findings):
             if finding.code in (IDENTITY, OTHER_VISIT):
                 found[key_of(file, finding.problem)] = finding
+    for name, derivation in derivations(stored_bases(folder, record)).items():
+        for each in _quality(folder, name).get("findings", ()):
+            if each["code"] == IDENTITY:
+                found[key_of(derivation.outside.path, each["message"])] = warning(IDENTITY, each["message"])
     return {key: finding for key, finding in found.items() if key not in record.acknowledged}
 
 
@@ -63,10 +68,14 @@ def acknowledge_identity(folder: Path, by: str) -> list[Finding]:
     """State that the files are all of this patient. Gives the mismatches that were open."""
     if not any(map(str.isalpha, name := " ".join(by.split()))):
         raise InputError("An identity mismatch is acknowledged by a person. Give your name.")
-    if not (mismatches := open_mismatches(read_record(folder))):
+    if not (mismatches := open_mismatches(folder, read_record(folder))):
         return []
     problems = " ".join(each.problem for each in mismatches.values())
     with editing_record(folder, f"{name} acknowledged an identity mismatch: {problems}") as record:
         signature = Signature(by=name, time=datetime.now().astimezone().isoformat(timespec="seconds"))
         record.acknowledged |= dict.fromkeys(mismatches, signature)
     return list(mismatches.values())
+
+
+def _quality(folder: Path, protocol: str) -> dict[str, Any]:
+    return read_facts(result_folder(folder, protocol) / "summary.json").get("quality", {})

@@ -10,6 +10,7 @@ import pytest
 
 from megconn_core import store
 from megconn_core.case.basis import Snapshot, stored_bases
+from megconn_core.case.clearance import acknowledge_identity, refusals
 from megconn_core.case.comparisons import remove_comparison
 from megconn_core.case.edits import editing_record
 from megconn_core.case.review import load_review
@@ -155,3 +156,14 @@ def test_a_damaged_comparison_can_be_removed(visits, capsys):
     for arguments, words in ((["--remove", later], "holds no comparison"), ([later], "Give two case folders")):
         assert execute(build_commands(int), ["compare", *map(str, arguments)]) == 2
         assert words in capsys.readouterr().err
+
+
+def test_another_name_at_the_earlier_visit_must_be_acknowledged_before_an_export(visits):
+    earlier, later = visits
+    with editing_record(earlier, "Renamed") as record:
+        record.patient.name = "Somebody Else"
+    compare_job(later, silent, str(earlier))
+    [refusal] = refusals(later)
+    assert "Somebody Else" in refusal.text
+    acknowledge_identity(later, "Test Signer")
+    assert refusals(later) == []
