@@ -22,6 +22,7 @@ _RUN_ENDINGS = ("", ".fif", ".fif.gz", ".ds", ".con", ".sqd", ".pdf")  # 4D runs
 _RESTING = re.compile(r"rest|eyes|spont|interictal|^(rs|eo|ec)\d*$")
 _NOISE = re.compile(r"^(noise|erm|empty.*)$")
 _LANDMARK = re.compile(r"(lpa|nasion|nas|rpa)(?:_(.+))?")
+_LESION = re.compile(r"(?<!ses-)(lesion|tumou?r|label-l_).*(?<!_t1w)(?<!_t2w)(?<!_flair)\.nii(\.gz)?$")
 _OLDEST_EMPTY_ROOM_DAYS = 30
 
 
@@ -41,13 +42,14 @@ def is_subject(path: Path | str) -> bool:
     return Path(path).is_dir() and bool(_sessions(_absolute(path)))
 
 
-def read_subject(folder: Path | str) -> Subject:
+def read_subject(folder: Path | str, runs: list[Path] | None = None) -> Subject:
+    """`runs` of one session stand in for the resting ones."""
     folder = _absolute(folder)
     sessions = _sessions(folder)
     if not sessions:
         raise InputError(f"{folder.name} holds no MEG run of a BIDS subject. Give a folder such as sub-01.")
     subjects = list(dict.fromkeys(_subject_of(session).name for session in sessions))
-    resting = [session for session in sessions if any(map(_is_resting, _runs(session)))] or sessions
+    resting = sessions_of(folder, resting=True)
     if len(subjects) > 1 or len(resting) > 1:
         kind, names = ("subject", subjects) if len(subjects) > 1 else ("session", [each.name for each in resting])
         problem = f"{folder.name} holds MEG of several {kind}s: {listed(names)}."
@@ -56,11 +58,31 @@ def read_subject(folder: Path | str) -> Subject:
     if len(sessions) > 1:
         problem = f"Of the {len(sessions)} sessions in {folder.name}, only {session.name} has resting runs."
         findings.append(note("session-chosen", problem, "That one was used."))
-    runs = _choose_runs(_runs(session), findings)
+    runs = runs or _choose_runs(_runs(session), findings)
     mri, flair = (_choose_image(session, kind, findings) for kind in ("T1w", "FLAIR"))
     landmarks, about_landmarks = read_landmarks(mri, session.name) if mri else (None, [])
     empty_room = _choose_empty_room(session, runs[0], findings)
     return Subject(tuple(runs), mri, flair, empty_room, landmarks, (*findings, *about_landmarks), session)
+
+
+def sessions_of(folder: Path, resting: bool = False) -> list[Path]:
+    """In the order of their numbers. With `resting`, only those with a resting run, if any has one."""
+    sessions = sorted(_sessions(folder), key=lambda it: re.sub(r"\d+", lambda number: number[0].zfill(12), str(it)))
+    return [session for session in sessions if resting and any(map(_is_resting, _runs(session)))] or sessions
+
+
+def task_runs(session: Path) -> list[Path]:
+    return _one_version(run for run in _runs(session) if not _is_resting(run) and not _is_noise(run))
+
+
+def lesion_masks(session: Path) -> list[Path]:
+    """Beside the images or among the derivatives. Those of the session, or else those of the subject's others."""
+    subject = _subject_of(session)
+    tops = [subject, *(each / subject.name for each in _entries(subject.parent / "derivatives", ""))]
+    folders = [each for top in tops for each in (top, *_entries(top, "ses-"))]
+    files = (file for folder in folders for place in (folder / "anat", folder) for file in _entries(place))
+    masks = [file for file in files if _LESION.search(file.name.lower().removeprefix(subject.name.lower()))]
+    return [mask for mask in masks if session.name in mask.relative_to(subject.parent).parts] or masks
 
 
 def read_landmarks(mri: Path, session: str = "") -> tuple[Array | None, list[Finding]]:

@@ -1,0 +1,85 @@
+"""A BIDS dataset as a cohort: a row for each participant, and the files of each that a protocol needs."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..findings import Finding, note, raise_if_refused, warning
+from ..readers.bids_names import entities
+from ..readers.subject import is_subject, lesion_masks, read_subject, sessions_of, task_runs
+from ..readers.table import listed
+from .rows import Row
+
+PARTICIPANTS = "participants.tsv"
+_SOUNDS = re.compile(r"assr|aud|40hz|steady|tone|click")
+
+
+def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[list[Row], list[Finding]]:
+    """`listing` holds the rows of participants.tsv, if there is one."""
+    folders = {path.name: path for path in sorted(root.glob("sub-*")) if path.is_dir()}
+    if not any(map(is_subject, folders.values())):
+        raise InputError(
+            f"{root.name} is no BIDS dataset with MEG: it has no folder such as sub-01/meg. Give the dataset's top "
+            "folder, or a table with the columns id, group and meg."
+        )
+    rows = [replace(row, id=row.id if row.problem else f"sub-{row.id.removeprefix('sub-')}") for row in listing]
+    rows = [row for row in rows if row.id != "sub-emptyroom"]
+    known = {row.id for row in rows}
+    unlisted = [name for name, folder in folders.items() if name not in known and is_subject(folder)]
+    if listing and unlisted:
+        problem = f"{PARTICIPANTS} does not list {listed(unlisted)}."
+        findings = [*findings, warning("not-listed", problem, "They have no group and no scores.")]
+    rows += map(Row, unlisted)
+    return [row if row.problem else _with_folder(row, root / row.id) for row in rows], findings
+
+
+def _with_folder(row: Row, folder: Path) -> Row:
+    if folder.name != row.id or not is_subject(folder):
+        return replace(row, problem=f"The dataset has no MEG run of {row.id}.")
+    return replace(row, inputs=row.inputs | {"meg": (str(folder),)})
+
+
+def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
+    """If its recording is a BIDS subject's folder: with the runs in its place, and what else the row leaves open."""
+    if len(row.inputs.get("meg", ())) != 1 or not is_subject(folder := Path(row.inputs["meg"][0])):
+        return row, []
+    sounds = {it: [run for run in task_runs(it) if _SOUNDS.search(_task(run))] for it in sessions_of(folder)}
+    sounds = {session: runs for session, runs in sounds.items() if runs and protocol == "stroke"}
+    sessions, findings = list(sounds) or sessions_of(folder, resting=True), []
+    if len({it.parent if it.name.startswith("ses-") else it for it in sessions_of(folder)}) > 1:
+        raise InputError(f"{folder.name} holds MEG of several subjects. Give the folder of one, such as sub-01.")
+    if len(sessions) > 1:
+        # Two visits of one person are not two subjects.
+        problem = f"{row.id} has several sessions: {listed(each.name for each in sessions)}."
+        remedy = f"{sessions[0].name} was used. To use another, give its folder under “meg” in a table."
+        findings.append(warning("session-chosen", problem, remedy))
+    session = sessions[0]
+    subject = read_subject(session, runs=sounds.get(session))
+    raise_if_refused(subject.findings)
+    found = {"empty_room": [subject.empty_room]}
+    if not row.inputs.keys() & {"mri", "freesurfer"}:
+        found["mri"] = [subject.mri]
+    if "lesion" not in row.inputs and (masks := lesion_masks(session)):
+        found["lesion"] = [_only_mask(masks, findings)]
+    if protocol == "networks" and "task" not in row.inputs:
+        found["task"] = [run for run in task_runs(session) if run not in subject.meg]
+        if len(tasks := dict.fromkeys(_task(run) for run in found["task"] if run)) > 1:
+            raise InputError(f"{row.id} has several tasks: {listed(tasks)}. Give one's runs under “task” in a table.")
+    inputs = {name: given for name, paths in found.items() if (given := tuple(str(it) for it in paths if it))}
+    inputs |= row.inputs | {"meg": tuple(map(str, subject.meg))}
+    return replace(row, inputs=inputs), [*findings, *subject.findings]
+
+
+def _only_mask(masks: list[Path], findings: list[Finding]) -> Path:
+    """One in the patient's own space goes before one in a template's."""
+    native = [it for it in masks if entities(it).get("space", "t1w") in ("t1w", "orig", "native", "individual")]
+    if len(native or masks) > 1:
+        names = listed(it.name for it in native or masks)
+        raise InputError(f"There are several lesion masks: {names}. Give the right one under “lesion” in a table.")
+    findings.append(note("lesion-found", f"{(native or masks)[0].name} was taken as the lesion."))
+    return (native or masks)[0]
+
+
+def _task(run: Path) -> str:
+    return entities(run).get("task", "")

@@ -1,0 +1,108 @@
+"""What each column of a cohort's table holds."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..findings import Finding, note, warning
+from ..readers.table import TextTable, listed
+from .paths import is_file_name, located
+from .subjects import plain
+
+SEVERAL_FILES = ("meg", "task", "events", "bold", "side_file", "soz")
+FILES = (*SEVERAL_FILES, "case", "mri", "flair", "lesion", "contacts", "dipoles", "seeds", "empty_room", "trans")
+FILES += ("freesurfer",)
+# The columns that say more about a file.
+OPTIONS = {
+    "mri": ("mri_series",),
+    "lesion": ("lesion_labels", "lesion_space", "lesion_side"),
+    "soz": ("soz_labels", "soz_space", "soz_side"),
+    "contacts": ("contacts_space",),
+    "dipoles": ("dipoles_space",),
+}
+PATIENT = ("patient_name", "patient_id")
+SETTINGS = ("stim", "stim_codes", "side", "start_s", "stop_s", "epoch_changes")
+SIDES = ("side", "lesion_side", "soz_side")  # they describe the patient too, and so are scores as well
+
+_WORDS = (*(name for names in OPTIONS.values() for name in names), *PATIENT, *SETTINGS)
+_IDS = "id", "participant_id", "subject_id", "study_id", "case_id", "subject", "participant", "sub", "subj", "code"
+_LAST_IDS = "patient_id", "patient", "pid", "patient_no", "patient_number", "subject_no", "subject_number", "no", "nr"
+_GROUPS = "group", "diagnosis", "dx", "cohort", "study_group", "diagnostic_group", "arm"
+# These count only where the cells name files, since a column T1 may as well hold a score at the first visit.
+_SYNONYMS = {
+    "meg": ("recording", "recordings", "runs", "rest", "raw", "fif"),
+    "mri": ("t1", "t1w", "anat", "anatomy", "mr"),
+    "lesion": ("mask", "lesion_mask", "tumor", "tumor_mask", "tumour", "tumour_mask"),
+    "soz": ("soz_mask", "onset_zone"),
+    "empty_room": ("erm", "noise"),
+    "side_file": ("side_files",),
+}
+_PERSONAL = re.compile(
+    r"(patient|full|first|last|given|family|sur|fore|subject|participant)?s?name|patient|initials|mrn|dob"
+    r"|(dateof)?birth(date|day)?|address|(tele)?phone|e?mail|(hospital|record|medicalrecord|nhs)(id|no|number)"
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    id: int | None  # None where the finished cases' folders give the IDs
+    group: int | None
+    inputs: dict[str, int]
+    scores: dict[str, int]  # by header
+    findings: tuple[Finding, ...]
+
+
+def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns:
+    """Without `with_files` it is a table of participants, whose files are found otherwise."""
+    inputs = {name: at for name in _WORDS if (at := table.find(name)) is not None}
+    if with_files:
+        inputs |= {name: at for name in FILES if (at := _file_column(table, name, base)) is not None}
+    identifier = table.find(*_IDS, *("case",) * ("case" not in inputs), *_LAST_IDS)
+    if identifier is None and "case" not in inputs:
+        table.require("id")
+    if with_files and not inputs.keys() & {"meg", "task", "case"}:
+        raise InputError(
+            f"{table.name} has no column “meg”. Its columns are {listed(table.columns)}. Add one with each patient's "
+            "recording, or a column “case” with the folders of finished cases."
+        )
+    group, findings = table.find(*_GROUPS), []
+    for at, role in ((identifier, "id"), (group, "group")):
+        if at is not None and plain(table.columns[at]) not in (role, f"participant{role}"):
+            problem = f"The column “{table.columns[at]}” was read as “{role}”."
+            findings.append(note("column-chosen", problem, f"To use another, name it “{role}”."))
+    taken = {identifier, group, *(at for name, at in inputs.items() if name not in SIDES)}
+    scores: dict[str, int] = {}
+    for at, header in enumerate(table.columns):
+        cells = list(filter(None, table.cells(at)))
+        if at in taken or not cells:
+            continue
+        if header in scores:
+            raise InputError(f"{table.name} has two columns called “{header}”. Rename or remove one of them.")
+        if _PERSONAL.fullmatch(plain(header)):
+            findings.append(note("column-personal", f"The column “{header}” identifies people.", "It was not read."))
+        elif header == f"column {at + 1}":
+            problem = f"Column {at + 1} of {table.name} has no name."
+            findings.append(note("column-unnamed", problem, "It was not read. If it holds a score, name it."))
+        elif all(map(is_file_name, cells)):
+            problem = f"The column “{header}” seems to name files, but is no input that megconn knows."
+            remedy = "It was not read. Name it as the option of megconn run, such as meg, mri, lesion or empty_room."
+            findings.append(warning("column-unknown", problem, remedy))
+        else:
+            scores[header] = at
+    return Columns(identifier, group, inputs, scores, tuple(findings))
+
+
+def _file_column(table: TextTable, name: str, base: Path) -> int | None:
+    def names_files(at: int) -> bool:
+        cells = (part.strip() for cell in table.cells(at) if cell for part in cell.split("|"))
+        # A patient's number may well be the name of a folder of raw files.
+        return any(is_file_name(it) or located(it, base, holding="case.json" * (name == "case"))[1] for it in cells)
+
+    own = table.find(name)
+    # "Case" often numbers the patients, or tells them from controls.
+    if own is not None and (name != "case" or names_files(own) or table.find("meg", "task") is None):
+        return own
+    others = (stem + end for stem in (name, *_SYNONYMS.get(name, ())) for end in ("", "file", "path", "folder", "dir"))
+    found = (at for other in others for at, header in enumerate(table.columns) if plain(header) == plain(other))
+    return next(filter(names_files, found), None)
