@@ -6,6 +6,8 @@ from enum import StrEnum
 
 from .errors import InputError
 
+IDENTITY = "identity"  # the code of a name or ID that is not the case's
+
 
 class Severity(StrEnum):
     NOTE = "note"  # handled; the result is as good as without it

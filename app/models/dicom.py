@@ -8,10 +8,10 @@ import numpy as np
 
 from megconn_core.arrays import Array
 from megconn_core.case.clearance import acknowledge_identity, refusals
-from megconn_core.case.identity import IDENTITY
 from megconn_core.case.pacs import why_draft
+from megconn_core.case.record import read_record
 from megconn_core.case.reports import current_final
-from megconn_core.findings import Finding
+from megconn_core.findings import IDENTITY, Finding
 from megconn_core.report.colors import ColorScale, color_scale
 from megconn_core.report.dicom.burning import WHITE, Burner
 from megconn_core.report.dicom.cuts import Cut, all_maps, choose_cuts, key_maps
@@ -27,6 +27,7 @@ class DicomExport:
         self.folder, self._review = folder, review
         self.refusals: list[Finding] = refusals(folder)
         self._is_finalized = current_final(folder) is not None
+        self._without = read_record(folder).draft.without
         self._burner = Burner(review)
         self.n_slices = self._burner.lattice.data.shape[2]
         self.cut: Cut | None = None
@@ -55,7 +56,7 @@ class DicomExport:
 
     @property
     def why_draft(self) -> str:
-        return why_draft(self._review, [self.cut] if self.cut else [], self._is_finalized)
+        return why_draft(self._review, [self.cut] if self.cut else [], self._is_finalized, self._without)
 
     @property
     def options(self) -> dict[str, Any]:

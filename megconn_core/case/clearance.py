@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..findings import Finding, refusal, warning
+from ..findings import IDENTITY, Finding, refusal, warning
 from ..result import Grade
 from ..result.paperwork import Signature
 from ..store import key_of
 from .basis import Snapshot, derivations, read_facts, stored_bases
 from .edits import editing_record
 from .folder import result_folder
-from .identity import IDENTITY, OTHER_VISIT, with_identity_checked
+from .identity import OTHER_VISIT, with_identity_checked
 from .record import MaskSource, Record, RunSource, read_record
 from .review import has_anatomy
 

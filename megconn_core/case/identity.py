@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..findings import Finding, refusal, warning
+from ..errors import InputError
+from ..findings import IDENTITY, Finding, refusal, warning
 from ..readers import Recording
 from ..readers.stored import same_words
-from .record import Header, Patient, Source
+from .record import Header, Patient, Record, Source, Sources
 
 S = TypeVar("S", bound=Source)
 
-IDENTITY, OTHER_VISIT = "identity", "other-visit"
+OTHER_VISIT = "other-visit"
 _CHECK = "Check that all files are this patient's."
 _LANDMARKS_MM = 10.0  # digitizing one head twice changes the distances between them by a few mm
 _ONE_VISIT = timedelta(days=2)
@@ -31,6 +33,18 @@ def identity_findings(patient: Patient, run: Recording, runs: Sequence[Recording
         problem = f"{run.name} and {first.name} differ in {' and '.join(differences)}, yet are analyzed together."
         findings.append(warning(OTHER_VISIT, problem, _CHECK))
     return findings
+
+
+def refuse_another_patient(folder: Path, old: Record, patient: Patient, inputs: Sources) -> None:
+    """A case may be reused, but not while it holds what someone has written about its patient."""
+    is_written = old.finalized or old.draft.interpretation or any(dict(old.clinical).values())
+    is_named_alike = same_words(old.patient.name, patient.name) and same_words(old.patient.id, patient.id)
+    before, now = ({run.sha256 for run in each.meg} or {each.mri.sha256} for each in (old.inputs, inputs))
+    if is_written and not is_named_alike and not before & now:
+        raise InputError(
+            f"{folder} holds the history or reports of “{old.patient.name}” (ID “{old.patient.id}”), and is given "
+            "another name or ID with other data. Make a new case for this patient."
+        )
 
 
 def with_identity_checked(patient: Patient, source: S) -> S:

@@ -12,7 +12,7 @@ from ..readers import Recording, read_empty_room, read_meg, read_trans
 from ..study import Workspace
 from ..study.networks import NetworkInputs
 from .given import Given
-from .identity import identity_findings, with_identity_checked
+from .identity import identity_findings, refuse_another_patient, with_identity_checked
 from .image_intake import Images, take_images
 from .network_intake import take_network_inputs
 from .origins import acquisition_of, file_source, is_path, kept_path
@@ -86,6 +86,8 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     raise_if_refused(findings)
     networks = take_network_inputs(folder, kept, given, sources, recordings)
 
+    if old:
+        refuse_another_patient(folder, old, patient, sources)
     record = (
         old.model_copy(update={"inputs": sources, "patient": patient}, deep=True)
         if old

@@ -1,6 +1,6 @@
 """A case as DICOM files, for the archive and for navigation."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from ..findings import raise_if_refused
 from ..progress import Progress
-from ..report.dicom.cuts import Cut, caution, choose_cuts, key_maps
+from ..report.colors import leading_maps
+from ..report.dicom.cuts import Cut, caution, choose_cuts
 from ..result import Review
+from ..result.paperwork import Section
 from .basis import Snapshot
 from .clearance import refusals, stale
 from .pacs_folder import Delivery, check_target, delivering
@@ -44,7 +46,7 @@ def export_dicom(
     raise_if_refused(stale(folder, *each) for each in review.stale.items())
     cuts = choose_cuts(review, maps, burn, threshold)
     pdf = current_report(folder, progress).read_bytes()
-    draft_reason = why_draft(review, cuts, current_final(folder) is not None)
+    draft_reason = why_draft(review, cuts, current_final(folder) is not None, record.draft.without)
     study = study_for(record, review.t1.data.shape[2], bool(draft_reason))
     with delivering(folder, target, tag, study.is_draft) as delivery:
         listed = [_write(series, delivery) for series in all_series(review, study, cuts, pdf, progress)]
@@ -60,13 +62,15 @@ def export_dicom(
     ]
 
 
-def why_draft(review: Review, cuts: Iterable[Cut], is_finalized: bool) -> str:
-    """Empty if the export is final. A signature covers the report's key maps and its bookmarks, and no other map."""
+def why_draft(review: Review, cuts: Iterable[Cut], is_finalized: bool, without: Collection[Section]) -> str:
+    """Empty if the export is final. A signature covers the key maps and bookmarks that the report shows."""
     if not is_finalized:
         return "The files are marked DRAFT until the report is finalized."
     marked = (each for each in review.bookmarks if each.in_report and not each.seed and review.is_current(each))
-    seen = {f"{each.protocol}:{each.map}" for each in marked}
-    seen |= {f"{result.protocol}:{shown.name}" for result, shown in key_maps(review)}
+    seen = {f"{each.protocol}:{each.map}" for each in marked if Section.BOOKMARKS not in without}
+    for result in review.results.values():
+        printed = leading_maps(result)[: 1 if Section.MAPS in without else None]
+        seen |= {f"{result.protocol}:{shown.name}" for shown in printed}
     if unseen := [cut.name for cut in cuts if cut.name not in seen]:
         return (
             f"The files are marked DRAFT, because the finalized report does not feature {', '.join(unseen)}. "
@@ -107,5 +111,5 @@ def _warnings(record: Record, review: Review, study: "Study", cuts: Sequence[Cut
         found.append("The files have no patient ID, and an archive may refuse them or file them with another patient")
     if header.frame and not header.study:
         found.append("The case does not know its T1's DICOM study. To join that, give the same MRI again (--mri)")
-    found += filter(None, dict.fromkeys(caution(review, cut.result) for cut in cuts))
+    found += filter(None, dict.fromkeys(caution(review, cut) for cut in cuts))
     return [f"Warning: {text}." for text in found]

@@ -113,8 +113,8 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
         raise InputError(f"The result is out of date. {reason} Analyze the case again, and then finalize its report.")
     if now.record.draft.is_behind(review.current_ids):
         raise InputError(
-            "The interpretation was written before the results last changed. Read it against the new ones, and "
-            "confirm or rewrite it (--interpretation)."
+            "The results, the masks or the patient's name have changed since the interpretation was written. Read it "
+            "again, and confirm or rewrite it (--interpretation)."
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import store
 from ..errors import InputError
-from ..findings import Finding
+from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..result import InputFile, Probe, Result, Review
 from .basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
@@ -69,8 +69,13 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         name: now.why_stale(name, bases[name]) if on_disk.get(name) == loaded else _REPLACED
         for name, loaded in review.result_ids.items()
     }
+    # The patient's name can change without making anything stale, so what was stored about it does not count.
+    mismatches = (each for _, source in record.inputs.by_role() for each in source.findings if each.code == IDENTITY)
+    masks = now.lesion_key, now.onset_key, now.resection_key
     return replace(
         review,
+        findings=(*mismatches, *(each for each in review.findings if each.code != IDENTITY)),
+        subject_id=store.key_of(record.patient.name, record.patient.id, record.inputs.anatomy_sha256, masks),
         patient_name=record.patient.name,
         patient_id=record.patient.id,
         simulated=record.simulated,

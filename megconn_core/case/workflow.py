@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..findings import Finding
+from ..findings import IDENTITY, Finding
 from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
@@ -18,7 +18,6 @@ from ..study import AnalysisSettings, Workspace
 from .basis import stored_bases
 from .folder import REPORT, changing, computing
 from .given import Given
-from .identity import IDENTITY
 from .intake import take_additions, take_in
 from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result, publish_timings
 from .record import Record, is_case, read_record, write_record

@@ -18,7 +18,7 @@ from .panels import Json
 from .scene import Scene
 
 STAGE = "Writing the report"
-_BEHIND = "This was written before the results last changed, and may not hold for them."
+_BEHIND = "The results, the masks or the patient’s name have changed since this was written."
 
 
 def build_document(review: Review, paperwork: Paperwork, today: datetime.date, progress: Progress) -> Json:

@@ -4,7 +4,7 @@ import math
 import re
 
 from ..arrays import Array
-from ..findings import Finding, Severity
+from ..findings import IDENTITY, Finding, Severity
 from ..result import Grade, Map, Matrix, Result, Review, Scale
 from ..result.paperwork import Section
 from ..result.parts import worst
@@ -94,7 +94,9 @@ def paragraphs(text: str) -> str:
 
 def findings_of(review: Review, result: Result | None) -> list[Finding]:
     """The result's findings and the anatomy's, each once, and the serious ones first."""
-    findings = dict.fromkeys((*(result.findings if result else ()), *review.findings))
+    # The review knows which names differ now. A result has those of its time, but for a visit that it compares.
+    own = (it for it in result.findings if it.code != IDENTITY or "compared" in result.summary) if result else ()
+    findings = dict.fromkeys((*(each for each in review.findings if each.code == IDENTITY), *own, *review.findings))
     return sorted(findings, key=lambda finding: finding.severity is Severity.NOTE)
 
 

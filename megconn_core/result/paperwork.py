@@ -44,7 +44,7 @@ class Draft(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     interpretation: str = ""
-    written_on: dict[str, str] = {}  # by protocol, the IDs of the results that the interpretation is about
+    written_on: dict[str, str] = {}  # the review's `current_ids` when the interpretation was written
     without: tuple[Section, ...] = ()
     paper: Paper | None = None  # None for the site's
 

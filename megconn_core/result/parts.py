@@ -39,6 +39,7 @@ class Map:
     simulated: bool = False
     peak: tuple[float, float, float] | None = None  # where the protocol, which may leave regions out, has its maximum
     limits: tuple[float, float] | None = None  # of the color bar, for a measure whose chance level is not zero
+    doubt: str = ""  # a few words that go with it where it is seen without its caption
 
     @property
     def name(self) -> str:

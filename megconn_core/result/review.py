@@ -76,6 +76,7 @@ class Review:
     dipoles: tuple[Dipole, ...] = ()
     onset_regions: tuple[int, ...] = ()  # AAL labels
     is_template: bool = False  # the case has no MRI, and its T1 is the fitted template
+    subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone or resection
 
     def style(self, mask: str) -> MaskStyle:
         return self.mask_styles.get(mask) or MaskStyle.usual(mask)
@@ -86,7 +87,9 @@ class Review:
 
     @property
     def current_ids(self) -> dict[str, str]:
-        return {name: each for name, each in self.result_ids.items() if name not in self.stale}
+        """Of all that an interpretation is about."""
+        results = {name: each for name, each in self.result_ids.items() if name not in self.stale}
+        return results | {"subject": self.subject_id}
 
     def is_current(self, bookmark: Bookmark) -> bool:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)

@@ -14,7 +14,7 @@ from ...widgets import STRETCH, Item, button, column, label
 
 _PAUSE_MS = 1500
 _HEIGHTS = {"question": 52, "interpretation": 150, "medication": 44, "implants": 44, "surgery": 44}
-_BEHIND = "The results have changed since this was written."
+_BEHIND = "The results, the masks or the name have changed since this was written."
 
 
 class Words(QWidget):

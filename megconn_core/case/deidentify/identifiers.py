@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
+from ...findings import IDENTITY
 from ...result.paperwork import Signature
-from ..identity import IDENTITY
 from ..record import Record
 from .vocabulary import WORD, is_in_own_word, is_own_phrase, is_own_word, words_of
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...findings import Finding, Severity, note, warning
+from ...findings import IDENTITY, Finding, Severity, note, warning
 from ...readers.stored import same_words
 from .alignment import Alignment
 from .visit import Visit
@@ -91,7 +91,7 @@ def _identity(earlier: Visit, later: Visit) -> list[Finding]:
     if not any(first.strip() and second.strip() for first, second in pairs.values()):
         return [warning("identity-unknown", "Neither a name nor an ID is given in both cases.", _CHECK)]
     return [
-        warning("identity", f"The earlier visit has the patient {kind} “{first}”, and this one has “{second}”.", _CHECK)
+        warning(IDENTITY, f"The earlier visit has the patient {kind} “{first}”, and this one has “{second}”.", _CHECK)
         for kind, (first, second) in pairs.items()
         if not same_words(first, second)
     ]

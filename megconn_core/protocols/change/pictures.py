@@ -36,7 +36,7 @@ def maps(measurement: Measurement) -> dict[str, Map]:
         carried.append(
             replace(named, caption=caption, grid=pairing.grid, values=pair.whole_earlier.astype(np.float32), peak=None)
         )
-    return {each.name: each for each in (*changes, *carried)}
+    return {each.name: each for each in (*(replace(it, doubt="Not tested against noise") for it in changes), *carried)}
 
 
 def within_sentence(label: str) -> str:

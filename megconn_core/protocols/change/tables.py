@@ -151,6 +151,8 @@ def summarize(measurement: Measurement, name: str, findings: Sequence[Finding]) 
         "hubs_moved_mm": {each.band: each.moved_mm for each in measurement.hubs},
         "regions": regions,
         "quality": {
+            "grades": {"alignment": alignment.gauge.grade.value}
+            | {visit.word: visit.quality["verdict"] for visit in (earlier, later)},
             "warnings": [each.text for each in findings if each.severity is not Severity.NOTE],
             "findings": [each.to_json() for each in findings],
         },

@@ -21,6 +21,7 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
             _SPAN_OVER_NOISE * result.chance,
             simulated,
             measurement.point(result.peak),
+            doubt="" if result.verdict is Verdict.REPRODUCIBLE else "No reproducible maximum in this band",
         )
         for band, result in measurement.results.items()
     ]

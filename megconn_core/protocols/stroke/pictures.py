@@ -33,7 +33,8 @@ def maps(measurement: Measurement, grid: Grid, simulated: bool) -> dict[str, Map
         scale = Scale.DIVERGING if name == "power_z" else Scale.SEQUENTIAL
         span = _SPAN_OVER_NOISE * synchrony.noise_peaks["itpc_z" if is_z else "itpc"]
         caption, values = f"{_caution(measurement)}{_CAPTIONS[name]}", synchrony.maps[name]
-        made.append(Map(name, BAND, label, "z" if is_z else "ITPC", scale, caption, grid, values, span, simulated))
+        about = name, BAND, label, "z" if is_z else "ITPC", scale, caption
+        made.append(Map(*about, grid, values, span, simulated, doubt=_caution(measurement).rstrip(". ")))
     return {each.name: each for each in made}
 
 

@@ -60,7 +60,7 @@ class Burner:
     def lines(self, cut: Cut, marks: str) -> list[str]:
         rule = f"{with_minus(cut.rule)} ({cut.map.unit})"
         shown = f"Nothing is {rule}" if cut.is_empty else f"White: {rule}"
-        return [marks, WARNING, cut.map.label, cut.band, shown, caution(self._review, cut.result)]
+        return [marks, WARNING, cut.map.label, cut.band, shown, caution(self._review, cut)]
 
     def _gray(self, index: int) -> Array:
         """From 0 to 1."""

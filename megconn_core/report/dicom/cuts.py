@@ -146,10 +146,13 @@ def find_map(review: Review, name: str) -> tuple[Result, Map]:
     )
 
 
-def caution(review: Review, result: Result) -> str:
+def caution(review: Review, cut: Cut) -> str:
     """What a map that is seen without its report must say about its data. Empty if there is nothing."""
+    result = cut.result
     if any(finding.code == "too-short" for finding in result.findings):
         return "Recording too short to interpret"
+    if cut.map.doubt:
+        return cut.map.doubt
     if any(gauge.grade is Grade.DOUBTFUL for gauge in result.gauges):
         return "Doubtful data quality: see the report"
     if result.summary.get("stated_findings") == []:

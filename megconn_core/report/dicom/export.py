@@ -72,5 +72,5 @@ def _series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes) -> It
 
 
 def _comments(review: Review, cut: Cut) -> str:
-    doubt = caution(review, cut.result)
+    doubt = caution(review, cut)
     return joined(doubt and f"{doubt}.", cut.map.caption)

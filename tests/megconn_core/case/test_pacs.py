@@ -13,7 +13,7 @@ from megconn_core.case.clearance import acknowledge_identity, refusals
 from megconn_core.case.edits import editing_record
 from megconn_core.case.images import write_volume
 from megconn_core.case.origins import accepted
-from megconn_core.case.pacs import export_dicom
+from megconn_core.case.pacs import export_dicom, why_draft
 from megconn_core.case.record import Header, Patient, RunSource, read_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
@@ -24,7 +24,9 @@ from megconn_core.readers import read_mri
 from megconn_core.readers.dicom import list_series
 from megconn_core.readers.images import load_image
 from megconn_core.report.dicom.burning import MAP_BOTTOM
+from megconn_core.report.dicom.cuts import choose_cuts
 from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.result.paperwork import Section
 from support import scanner
 from support.commands import contents, megconn
 from support.data import shared
@@ -223,6 +225,14 @@ def test_a_final_export_replaces_the_draft_and_covers_only_what_was_signed(tmp_p
     assert is_draft
     assert renamed[0].StudyInstanceUID != drafts[0].StudyInstanceUID
     assert (out / "notes.txt").read_text() == "kept"
+
+
+def test_a_signature_does_not_cover_a_section_that_was_left_out():
+    review = coarse_review()
+    cuts = choose_cuts(review, (), None, None)
+    assert len(cuts) > 1
+    assert why_draft(review, cuts, True, ()) == why_draft(review, cuts[:1], True, [Section.MAPS]) == ""
+    assert cuts[1].name in why_draft(review, cuts, True, [Section.MAPS])
 
 
 @pytest.mark.parametrize("method", ["write_bytes", "rename"])

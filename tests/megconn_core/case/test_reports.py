@@ -12,8 +12,11 @@ from pypdf import PdfReader
 from megconn_core import Case, InputError, store
 from megconn_core.case import reports
 from megconn_core.case.edits import editing_record
-from megconn_core.case.record import read_record
+from megconn_core.case.identity import refuse_another_patient
+from megconn_core.case.images import write_volume
+from megconn_core.case.record import Patient, read_record
 from megconn_core.case.site import load_site, set_site, site_path
+from megconn_core.findings import warning
 from support.commands import contents, megconn, summary_of
 from support.printed import printed, stated_numbers
 from support.review import page_texts, simulated_review, store_as_case
@@ -78,11 +81,46 @@ def test_other_numbers_from_the_same_inputs_or_an_altered_file_are_not_final(cas
 def test_an_interpretation_of_earlier_results_is_marked_and_cannot_be_signed(case):
     case.set_report(interpretation="About the first result.")
     as_if_run_again(case)
-    assert "written before the results last changed" in page_texts(case.report())[0]
+    assert "have changed since this was written" in page_texts(case.report())[0]
     with pytest.raises(InputError, match="confirm or rewrite"):
         case.finalize("Test Signer")
     case.set_report(interpretation="About the first result.")
-    assert "written before" not in page_texts(case.finalize("Test Signer"))[0]
+    assert "have changed since" not in page_texts(case.finalize("Test Signer"))[0]
+
+
+def test_an_interpretation_does_not_pass_to_another_name_or_mask(case):
+    with editing_record(case.folder, "No result") as record:
+        record.settings = {}
+    case.set_report(interpretation="On the left.")
+    write_volume(case.folder / "masks/lesion.nii.gz", simulated_review("right").masks["lesion"], True)
+    with pytest.raises(InputError, match="confirm or rewrite"):
+        case.finalize("Test Signer")
+    case.set_report(interpretation="On the right.")
+    with editing_record(case.folder, "Renamed") as record:
+        record.patient.name = "Another simulated patient"
+    with pytest.raises(InputError, match="confirm or rewrite"):
+        case.finalize("Test Signer")
+
+
+def test_a_case_with_a_history_is_not_handed_to_another_patient(case):
+    case.set_report(implants="None")
+    old, other = read_record(case.folder), Patient(name="Somebody Else")
+    other_data = old.inputs.model_copy(update={"mri": old.inputs.mri.model_copy(update={"sha256": "other"}), "meg": ()})
+    refuse_another_patient(case.folder, old, other, old.inputs)  # a name is corrected
+    refuse_another_patient(case.folder, old, old.patient, other_data)
+    with pytest.raises(InputError, match="Make a new case"):
+        refuse_another_patient(case.folder, old, other, other_data)
+
+
+def test_page_one_has_the_names_that_differ_now_and_not_those_of_the_analysis(case):
+    then, now = (warning("identity", f"The T1 has the patient name “{name}”.") for name in ("Then", "Now"))
+    result = replace(simulated_review().results["tumor"], findings=(then,))
+    store.save(case.folder / "results/tumor/result.npz", result)
+    with editing_record(case.folder, "Renamed") as record:
+        record.inputs.mri.findings = (now,)
+    pages = page_texts(case.report())
+    assert now.text in pages[0]
+    assert then.text not in " ".join(pages)
 
 
 @pytest.mark.parametrize(

@@ -145,6 +145,8 @@ def test_a_flat_map_passes_nowhere_and_a_short_recording_says_so():
     [cut] = choose_cuts(replace(review, results={"tumor": short}))
     assert cut.is_empty
     assert Burner(review).lines(cut, "")[-1] == "Recording too short to interpret"
+    doubted = replace(cut, result=replace(short, findings=()), map=replace(flat, doubt="No reproducible maximum"))
+    assert Burner(review).lines(doubted, "")[-1] == "No reproducible maximum"
 
 
 @pytest.mark.parametrize(
