@@ -15,7 +15,8 @@ def with_subject_opened(given: Given, kept: Sources | None) -> Given:
     """A BIDS folder among the recordings becomes its runs, and fills the inputs that nothing else has given."""
     folders = [Path(run) for run in given.meg or () if is_path(run) and is_subject(Path(run))]
     if not folders:
-        return _with_landmarks(given)
+        sessions = (Path(run).absolute().parent.parent.name for run in given.meg or () if is_path(run))
+        return _with_landmarks(given, next((each for each in sessions if each.startswith("ses-")), ""))
     if len(given.meg or ()) > 1:
         raise InputError(
             f"{folders[0].name} is a BIDS folder with runs of its own. Give it alone, or give single runs."

@@ -11,8 +11,8 @@ from .paths import is_file_name, located
 from .subjects import plain
 
 SEVERAL_FILES = ("meg", "task", "events", "bold", "side_file", "soz")
-FILES = (*SEVERAL_FILES, "case", "mri", "flair", "lesion", "contacts", "dipoles", "seeds", "empty_room", "trans")
-FILES += ("freesurfer",)
+_SINGLE_FILES = "mri", "freesurfer", "flair", "lesion", "contacts", "dipoles", "seeds", "empty_room", "trans"
+FILES = (*SEVERAL_FILES, *_SINGLE_FILES, "case")
 # The columns that say more about a file.
 OPTIONS = {
     "mri": ("mri_series",),

@@ -43,7 +43,7 @@ def store_cohort(out: Path, cohort: Cohort) -> None:
         _Member(id=it.id, group=it.group, scores=it.scores, case=Outside.at(it.case, out, "the case", None))
         for it in cohort.subjects
     ]
-    stored = _Stored(**vars(cohort) | {"subjects": members})
+    stored = _Stored.model_validate(vars(cohort) | {"subjects": members})
     with writing_to(out):
         store.write_json(out / COHORT_NAME, stored.model_dump(mode="json"))
 

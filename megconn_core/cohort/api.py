@@ -1,0 +1,163 @@
+"""A cohort from its table to its report."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from .. import store
+from ..case.basis import read_facts
+from ..case.outgoing import writing_to
+from ..case.record import is_case
+from ..errors import InputError
+from ..findings import Severity
+from ..progress import Progress, silent
+from ..protocols import Protocol, find_protocol
+from .orders import LOCKS, is_done
+from .outputs import write_outputs
+from .plan import Plan, make_plan
+from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, write_subjects
+from .stored import COHORT_NAME, current_summary, store_cohort
+from .subjects import Cohort, Subject
+from .table import group_named, read_cohort
+
+PathLike = str | os.PathLike[str]
+_CHOSEN_NAME = "settings.json"
+_OUTPUTS = COHORT_NAME, _CHOSEN_NAME, SUBJECTS_NAME, "statistics.tsv", "not_tested.tsv", "report.pdf"
+
+
+@dataclass(frozen=True)
+class CohortRun:
+    """The numbers are in the folder's TSV files."""
+
+    folder: Path
+    statuses: dict[str, str]  # by ID, in the table's order: "ok", or why the row is left out
+    statements: tuple[str, ...]
+    warnings: tuple[str, ...]
+    simulated: bool
+
+
+def run_cohort(
+    table: PathLike,
+    protocol: str,
+    out: PathLike,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    control: str | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> CohortRun:
+    """Analyze each row of a table or BIDS folder, and write the group's statistics, maps and report into `out`.
+
+    A second run does only what is missing or changed, and keeps the settings that are not given again. A bad row is
+    left out, with the reason as its status. InputError is raised if the table, the cluster or every row is refused.
+    """
+    return run_table(Path(table), protocol, Path(out), settings, scheduler, workers, control, progress)
+
+
+def run_table(
+    path: Path,
+    name: str,
+    out: Path,
+    settings: Mapping[str, Any],
+    scheduler: str | None,
+    workers: int | None,
+    control: str | None,
+    progress: Progress,
+    tell: Callable[[str], object] = lambda line: None,
+) -> CohortRun:
+    """`tell` gets a line for each thing that a user who is waiting would want to know."""
+    protocol, out = find_protocol(name), out.absolute()
+    if workers is not None and workers < 1:
+        raise InputError(f"A cohort cannot run on {workers} workers. Give 1 or more, or leave the number out.")
+    progress("Reading the table", 0)
+    table = read_cohort(path)
+    control = group_named(control, table) if control else None
+    chosen = _chosen(protocol, out, settings)
+    with _holding(out, table.path):
+        plan = make_plan(table, protocol, out, chosen[name])
+        plan.findings[:0] = table.findings
+        store.write_json(out / _CHOSEN_NAME, chosen)
+        progress("Reading the table", 1)
+        for finding in plan.findings:
+            tell(f"{finding.severity.capitalize()}: {finding.text}")
+        _run_cases(plan, scheduler, workers, progress, tell)
+        cohort, facts = _gathered(plan, name, control)
+        write_subjects(out, plan.rows, cohort, facts)
+        store_cohort(out, cohort)
+        analysis = write_outputs(cohort, out, progress)
+    if not cohort.subjects:
+        first, why = next(iter(cohort.left_out.items()))
+        raise InputError(f"No row of {path.name} could be analyzed; see {out / SUBJECTS_NAME}. {first}: {why}")
+    warnings = [each.text for each in cohort.findings if each.severity is not Severity.NOTE]
+    statuses = {row.id: cohort.left_out.get(row.id, OK) for row in plan.rows}
+    return CohortRun(out, statuses, analysis.statements, (*warnings, *analysis.warnings), cohort.simulated)
+
+
+def _chosen(protocol: Protocol, out: Path, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """By protocol: the settings that were ever given for this folder, each with its latest value."""
+    earlier = read_facts(out / _CHOSEN_NAME) if (out / LOCKS).is_dir() or (out / COHORT_NAME).is_file() else {}
+    given = {**earlier.get(protocol.name, {}), **settings}
+    return earlier | {protocol.name: protocol.parse_settings(given).model_dump(mode="json", include=set(given))}
+
+
+@contextmanager
+def _holding(out: Path, table: Path) -> Iterator[None]:
+    with writing_to(out):
+        if is_case(out) or out.is_file():
+            raise InputError(f"{out} is a {'file' if out.is_file() else 'case'}. Choose a new folder for the cohort.")
+        is_ours = (out / LOCKS).is_dir() or (out / COHORT_NAME).is_file()
+        for path in (out / name for name in _OUTPUTS):
+            if path.exists() and (not is_ours or path.samefile(table)):
+                raise InputError(f"The cohort's results would replace {path}. Move it, or choose another folder.")
+        out.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (out / LOCKS).mkdir(exist_ok=True)
+        try:
+            lock = FileLock(out / LOCKS / "cohort").acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"Another megconn is working on {out}. Wait until it has finished.") from None
+        with lock:
+            store.sweep(out)
+            yield
+
+
+def _run_cases(
+    plan: Plan, scheduler: str | None, workers: int | None, progress: Progress, tell: Callable[[str], object]
+) -> None:
+    orders = [order for order in plan.orders.values() if not is_done(order)]
+    for identifier, why in plan.problems.items():
+        tell(f"{identifier}: left out. {why}")
+    tell(f"Rows: {len(plan.rows)}. Up to date: {len(plan.cases) - len(orders)}. To analyze: {len(orders)}.")
+    if not orders:
+        return
+    from .dispatch import run_orders  # it loads Dask
+
+    stage = f"Analyzing {len(orders)} case{'s' * (len(orders) > 1)}"
+    progress(stage, 0)
+    with closing(run_orders(orders, scheduler, workers)) as ended:
+        for done, (order, reason) in enumerate(ended, start=1):
+            if reason:
+                plan.problems[order.id] = reason
+            tell(f"[{done}/{len(orders)}] {order.id}: {f'left out. {reason}' if reason else OK}")
+            progress(stage, done / len(orders))
+
+
+def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, dict[str, Facts]]:
+    """Each case is checked once more, since a user may have changed it meanwhile."""
+    subjects, facts, left_out = [], {}, {}
+    for row in plan.rows:
+        try:
+            if row.id in plan.problems:
+                raise InputError(plan.problems[row.id])
+            case = plan.cases[row.id]
+            summary, facts[row.id] = current_summary(case, protocol, plan.settings), Facts.of(case)
+            subjects.append(Subject(row.id, row.group, row.scores, summary, case))
+        except InputError as error:
+            left_out[row.id] = str(error)
+    findings = *plan.findings, *pooling_findings(subjects, facts)
+    return Cohort(protocol, tuple(subjects), plan.settings, control, left_out, findings), facts

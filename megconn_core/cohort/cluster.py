@@ -1,0 +1,79 @@
+"""A client of an existing Dask cluster, or of a local one that fits this computer."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask
+import psutil
+from dask.system import CPU_COUNT
+from distributed import Client, Scheduler, SpecCluster, Worker
+from distributed.comm.inproc import global_manager
+from distributed.system import MEMORY_LIMIT
+
+from ..errors import InputError
+
+CASE_BYTES = 2 * 10**9  # a case needs about 1.5 GB
+ANSWER_S = 15.0  # how long a scheduler may take to answer
+_OWN_BYTES = 10**9
+_LOOPBACK = "127.0.0.1"
+_LOCAL = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.comm.require-encryption": False,
+}
+
+
+def fitting_workers() -> int:
+    """Both of Dask's figures heed a container's limits."""
+    memory = min(MEMORY_LIMIT - _OWN_BYTES, psutil.virtual_memory().available)
+    return max(1, min(CPU_COUNT, memory // CASE_BYTES))
+
+
+@contextmanager
+def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
+    """`workers` is the size of the local cluster, if there is no scheduler."""
+    with ExitStack() as stack:
+        # What goes wrong is told in the rows' statuses or in one error, without Dask's tracebacks.
+        logger = logging.getLogger("distributed")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL + 1)
+        address = scheduler or stack.enter_context(_local_cluster(workers))
+        try:
+            client = Client(address, timeout=ANSWER_S, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"The Dask scheduler at {scheduler or 'this computer'} cannot be reached: {str(error).rstrip('.')}. "
+                "Check that it runs and that its address is like tcp://host:8786, or leave out --scheduler."
+            ) from error
+        stack.callback(_close, client)
+        yield client
+
+
+def _close(client: Client) -> None:
+    try:
+        client.close(timeout=2)
+    except (OSError, TimeoutError):
+        client.status = "closed"  # its scheduler is gone
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[SpecCluster]:
+    """Scheduler and workers live in this process, and only the cases in others.
+
+    So no port takes work from other users of the computer, nothing outlives a kill, and a script needs no main guard.
+    """
+    # Dask names even such addresses after the interface that leads to a public one, unless it has a name already.
+    global_manager._ip = global_manager._ip or _LOOPBACK
+    common = {"protocol": "inproc://", "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+    with dask.config.set(_LOCAL), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        own = {"nthreads": max(1, CPU_COUNT // workers), "memory_limit": 0, "local_directory": scratch}
+        specs = {number: {"cls": Worker, "options": common | own} for number in range(workers)}
+        with SpecCluster(specs, {"cls": Scheduler, "options": common}, silence_logs=False) as cluster:
+            for node in (cluster.scheduler, *cluster.workers.values()):
+                cluster.loop.add_callback(node.http_server.stop)  # Dask has no option not to start it
+            yield cluster

@@ -1,0 +1,99 @@
+"""The process that works on one row: `python -m megconn_core.cohort.one_case PARENT`.
+
+It reads an Order from standard input, and answers with one line of JSON: null, or why the row has no result.
+"""
+
+import json
+import os
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+
+import psutil
+from filelock import FileLock, Timeout
+
+from ..case.folder import computing
+from ..case.given import Given
+from ..case.outgoing import writing_to
+from ..case.record import read_record
+from ..case.workflow import run_protocol, write_case_report
+from ..errors import InputError
+from ..protocols import find_protocol
+from ..study import Workspace
+from .orders import LOCKS, Order, has_report
+from .renewal import renew
+from .stored import current_summary
+
+_LOCK_WAIT_S = 60  # for the process of a worker that has just died to notice
+_BULKY = "run", "lead-field", "filters", "spectra", "conductor"
+
+
+def fulfill(order: Order) -> None:
+    folder, name = order.folder, order.protocol
+    stamp = renew(order)
+    before, fields = stamp.own.get(name, {}), find_protocol(name).settings.model_fields
+    own = {key: fields[key].default for key in before.keys() - order.own.keys()}
+    own |= {key: value for key, value in order.own.items() if before.get(key) != value}
+    if name not in read_record(folder).settings:
+        own = dict(order.own)
+    try:
+        current_summary(folder, name, order.settings | own)
+    except InputError:
+        run_protocol(folder, name, Given(), order.settings | own, report=True)
+    stamp.own[name] = order.own
+    stamp.write(folder)
+    if not has_report(folder):
+        write_case_report(folder, Workspace(folder), timed=False)
+
+
+def _thin_cache(order: Order) -> None:
+    """What stays is the anatomy, which is small and slow to find."""
+    if (cache := order.folder / "cache").is_dir():
+        with suppress(InputError), computing(order.folder):
+            for path in (path for step in _BULKY for path in cache.glob(f"*/{step}-*")):
+                path.unlink()
+
+
+def _answer(order: Order) -> str | None:
+    try:
+        with writing_to(order.folder), FileLock(order.out / LOCKS / f"case-{order.folder.name}", timeout=_LOCK_WAIT_S):
+            try:
+                fulfill(order)
+            finally:
+                _thin_cache(order)
+    except InputError as error:
+        if isinstance(error.__cause__, Timeout):
+            return f"Another megconn is working on {order.folder}. Wait until it has finished."
+        return str(error)
+    except MemoryError:
+        return "The computer ran out of memory. Use fewer workers (--workers), or a coarser grid."
+    except Exception as error:
+        log = order.out / "logs" / f"{order.folder.name}.txt"
+        with suppress(OSError):
+            log.parent.mkdir(exist_ok=True)
+            log.write_text(traceback.format_exc(), encoding="utf-8")
+        return f"megconn met an unexpected error: {str(error) or type(error).__name__}. Please report it, with {log}."
+    return None
+
+
+def _end_with(parent: int) -> None:
+    """Every write to a case is atomic, so no moment is a bad one."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    os._exit(1)
+
+
+def main() -> None:
+    threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
+    # Whatever a library prints goes to standard error, and cannot pass for the answer.
+    answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+    print(json.dumps(_answer(Order.model_validate_json(sys.stdin.buffer.read()))), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""Which settings a cohort has, and what each row needs."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ..case.record import read_record
+from ..errors import InputError
+from ..findings import Finding, note, warning
+from ..protocols import Protocol
+from ..readers.table import listed
+from .bids import opened
+from .columns import SETTINGS
+from .orders import Order
+from .paths import case_folders
+from .rows import CohortTable, Row
+from .stored import current_summary
+
+_REMEDY = "Give it for all with --set, or remove the column."
+
+
+@dataclass
+class Plan:
+    settings: dict[str, Any]  # those that all share, in full
+    rows: list[Row]
+    cases: dict[str, Path] = field(default_factory=dict)  # these three by ID
+    problems: dict[str, str] = field(default_factory=dict)
+    orders: dict[str, Order] = field(default_factory=dict)  # for all but the finished cases that serve as they are
+    findings: list[Finding] = field(default_factory=list)
+
+
+def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping[str, Any]) -> Plan:
+    """`chosen` are the settings that the user has given. Nothing is written."""
+    plan = Plan(_shared_settings(table.rows, protocol, chosen), list(table.rows))
+    _take_setting_columns(plan, protocol)
+    usual = protocol.shared_settings({})
+    if others := [f"{key}={value}" for key, value in plan.settings.items() if value != usual[key]]:
+        plan.findings.append(note("settings", f"These settings are not the defaults: {', '.join(others)}."))
+    finished = [Path(row.inputs["case"][0]) for row in plan.rows if "case" in row.inputs]
+    folders = case_folders((row.id for row in plan.rows), out / "cases", finished)
+    for_all = {key: str(value) for key, value in chosen.items() if key in protocol.settings.personal}
+    copied: dict[str, list[str]] = {}
+    for row in plan.rows:
+        own = for_all | {key: row.inputs[key][0] for key in protocol.settings.personal if key in row.inputs}
+        order = Order(id=row.id, folder=folders[row.id], protocol=protocol.name, settings=plan.settings, own=own)
+        try:
+            if row.problem:
+                raise InputError(row.problem)
+            protocol.parse_settings(plan.settings | own)
+            if "case" not in row.inputs:
+                row, findings = opened(row, protocol.name)
+                inputs = {name: cell for name, cell in row.inputs.items() if name not in SETTINGS}
+                plan.orders[row.id] = order.model_copy(update={"inputs": inputs, "findings": tuple(findings)})
+                plan.findings += [each for each in findings if each.code == "session-chosen"]
+            elif why := _why_unfit(case := Path(row.inputs["case"][0]), order):
+                plan.orders[row.id] = order.model_copy(update={"original": case})
+                copied.setdefault(why, []).append(row.id)
+            plan.cases[row.id] = order.folder if row.id in plan.orders else case
+        except InputError as error:
+            plan.problems[row.id] = str(error)
+    action = "A copy in the cohort's folder is analyzed in its place."
+    plan.findings += [warning("case-copied", f"{listed(ids)}: {why}", action) for why, ids in copied.items()]
+    return plan
+
+
+def _shared_settings(rows: Sequence[Row], protocol: Protocol, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """What is not chosen is as most rows have it: a finished case has its own settings, and any other the defaults."""
+    usual = json.dumps(protocol.shared_settings(chosen))
+    votes = Counter({usual: 0})  # first, to win a tie
+    for row in rows:
+        with suppress(InputError):
+            if "case" in row.inputs and not row.problem:
+                if own := read_record(Path(row.inputs["case"][0])).settings.get(protocol.name):
+                    votes[json.dumps(protocol.shared_settings({**own, **chosen}))] += 1
+            elif not row.problem:
+                votes[usual] += 1
+    return json.loads(votes.most_common(1)[0][0])
+
+
+def _take_setting_columns(plan: Plan, protocol: Protocol) -> None:
+    """A column named like a setting that all must share may ask for what cannot be had."""
+    for key, value in plan.settings.items():
+        cells = [row.scores[key] for row in plan.rows if key in row.scores]
+        if not cells or not all(_may_be(protocol, key, cell) for cell in cells):
+            continue  # as a column "state" with the patients' homes
+        plan.rows = [replace(it, scores={name: x for name, x in it.scores.items() if name != key}) for it in plan.rows]
+        if any(protocol.shared_settings(plan.settings | {key: cell})[key] != value for cell in cells):
+            problem = f"The column “{key}” is a setting that all subjects must share, and was not read: it is {value}."
+            plan.findings.append(warning("setting-column", problem, _REMEDY))
+
+
+def _may_be(protocol: Protocol, key: str, value: Any) -> bool:
+    try:
+        protocol.parse_settings({key: value})
+    except InputError:
+        return False
+    return True
+
+
+def _why_unfit(case: Path, order: Order) -> str | None:
+    """Of a finished case. Raises InputError if not even a copy of it could be analyzed."""
+    inputs = read_record(case).inputs
+    try:
+        current_summary(case, order.protocol, order.settings | order.own)
+    except InputError as error:
+        if not (inputs.meg and all(run.location(case).exists() for run in inputs.meg)):
+            raise InputError(f"{error} It cannot be analyzed anew, since its recordings are not at hand.") from None
+        return str(error)
+    return None

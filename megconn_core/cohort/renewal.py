@@ -1,0 +1,169 @@
+"""Bring a case's inputs up to date with its row."""
+
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from .. import store
+from ..case.additions import mask_options
+from ..case.folder import changing, editing
+from ..case.given import Given, Placed
+from ..case.record import is_case, read_record, write_record
+from ..case.workflow import set_inputs
+from ..errors import InputError
+from ..readers import read_meg
+from ..readers.files import reading
+from .columns import FILES, OPTIONS, PATIENT
+from .orders import Order, Seen, Stamp, files_under, state_of, version_of
+
+_LISTS = {"meg": "meg", "task": "task", "events": "events", "bold": "bold", "side_file": "side_files"}
+_ANATOMY = {"mri", "mri_series", "freesurfer"}
+_ON_ANATOMY = {"flair", "lesion", "soz", "contacts", "dipoles", "trans", "freesurfer"}
+_PAIRS = {".hdr": (".img", ".mat"), ".img": (".hdr", ".mat"), ".nhdr": (".raw", ".raw.gz")}
+
+
+def renew(order: Order) -> Stamp:
+    folder = order.folder
+    stamp = Stamp.of(folder) if is_case(folder) else Stamp()
+    if order.original:
+        return _copied(order, order.original, stamp)
+    seen = {name: _look_at(order, name, stamp.inputs.get(name)) for name in order.inputs}
+    was, now = ({name: it.digest for name, it in each.items()} for each in (stamp.inputs, seen))
+    changed = {name for name in was.keys() | now.keys() if was.get(name) != now.get(name)}
+    if is_case(folder) and _needs_new_case(order, stamp, changed):
+        with _set_aside(order):
+            set_inputs(folder, _given(order, order.inputs))
+        stamp = Stamp()
+    else:
+        _follow_moves(folder, [(stamp.inputs[name], seen[name]) for name in seen.keys() - changed])
+        if "meg" in changed and is_case(folder):
+            _replace_id(folder, order.id, "")  # the new recording may state its own
+        if changed:
+            set_inputs(folder, _given(order, changed))
+    # Without any ID, the case's report would not say whose it is.
+    _replace_id(folder, "", order.id)
+    stamp.inputs = seen
+    stamp.write(folder)
+    return stamp
+
+
+def _needs_new_case(order: Order, stamp: Stamp, changed: Collection[str]) -> bool:
+    """A case cannot give up its MRI, nor fit its template to another head."""
+    if stamp.original or order.inputs.keys() & {"mri", "freesurfer"}:
+        return bool(stamp.original)
+    return "mri" in changed or "freesurfer" in changed or ("meg" in changed and _has_template(order.folder, stamp))
+
+
+def _has_template(folder: Path, stamp: Stamp) -> bool:
+    return bool(stamp.inputs) and read_record(folder).inputs.is_template
+
+
+def _look_at(order: Order, name: str, before: Seen | None) -> Seen:
+    cell = order.inputs[name]
+    if before and before.holds_for(cell):
+        return before
+    paths = [Path(each) for each in cell if name in FILES and Path(each).is_absolute()]
+    if missing := [path for path in paths if not path.exists()]:
+        raise InputError(f"{missing[0]} is not found by the worker. It must see the files at the same paths.")
+    further = [path.with_suffix(end) for path in paths for end in _PAIRS.get(path.suffix, ())]
+    if name in ("meg", "task"):
+        sides = [Path(each) for each in order.inputs.get("side_file", ())]
+        runs = [Path(each) for kind in ("meg", "task") for each in order.inputs.get(kind, ())]
+        further += [file for path in paths for file in read_meg(path, side_files=sides, runs=runs).files]
+    files = tuple(map(str, dict.fromkeys([*paths, *further])))
+    # The name of a table of events or of BOLD says what it belongs to.
+    words = [it for it in cell if Path(it) not in paths] + [it.name for it in paths if name in ("events", "bold")]
+    with reading(Path(cell[0]).name):
+        version = version_of(files)
+        return Seen(cell=cell, files=files, version=version, digest=store.key_of(words, _digests(files)))
+
+
+def _digests(files: Collection[str]) -> list[str]:
+    return [store.file_digest(path) for path in files_under(files)]
+
+
+def _given(order: Order, changed: Collection[str]) -> Given:
+    cells, names = order.inputs, {*changed}
+    names |= {name for name, options in OPTIONS.items() if name in cells and names & {*options}}
+    if names & _ANATOMY:
+        names |= cells.keys() & _ON_ANATOMY
+    if names & {"soz", "contacts"}:  # either may mark the onset, and replaces the other's
+        names |= cells.keys() & {"soz", "contacts"}
+    if "task" in names:
+        names |= cells.keys() & {"events"}
+
+    def one(name: str) -> str | None:
+        return cells[name][0] if name in cells else None
+
+    given: dict[str, Any] = {}
+    for name in names & {*FILES, *PATIENT}:
+        if name in _LISTS:
+            given[_LISTS[name]] = cells.get(name, ())
+        elif name in PATIENT:
+            given[name] = one(name) or ""
+        elif name in OPTIONS and name != "mri" and name in cells:
+            labels, space, side = cells.get(f"{name}_labels", ()), one(f"{name}_space"), one(f"{name}_side")
+            source = list(cells[name]) if name == "soz" else one(name)
+            given[name] = Placed(source, mask_options(labels, space, side, f"--{name}-"))
+        else:
+            given[name] = one(name)
+    without = names - cells.keys()
+    if "soz" in without:
+        given["onset_regions"] = ()
+        without |= {"contacts"} - cells.keys()
+    findings = order.findings if "meg" in names else ()
+    return Given(**given, mri_series=one("mri_series"), findings=findings, without=frozenset(without))
+
+
+def _follow_moves(folder: Path, same: list[tuple[Seen, Seen]]) -> None:
+    """A file that has only moved is not imported again, which would undo the edits of a mask."""
+    moves = {old: new for was, now in same for old, new in zip(was.cell, now.cell, strict=False) if old != new}
+    if moves:
+        with editing(folder):
+            record = read_record(folder)
+            for _, source in record.inputs.by_role():
+                source.path = source.path and moves.get(source.path, source.path)
+            write_record(folder, record)
+
+
+def _replace_id(folder: Path, old: str, new: str) -> None:
+    with editing(folder):
+        if (record := read_record(folder)).patient.id == old:
+            record.patient.id = new
+            write_record(folder, record)
+
+
+def _copied(order: Order, original: Path, stamp: Stamp) -> Stamp:
+    def left_behind(top: str, names: list[str]) -> list[str]:
+        return [name for name in names if name.startswith(".") or Path(top, name) == original / "cache"]
+
+    if stamp.original != (state := state_of(original)):
+        stamp = Stamp(original=state)
+        with _set_aside(order), store.replacing_folder(order.folder) as scratch:
+            # Without its permissions, which may be those of a read-only archive.
+            shutil.copytree(original, scratch, ignore=left_behind, copy_function=shutil.copyfile, dirs_exist_ok=True)
+            for path in (scratch, *filter(Path.is_dir, scratch.rglob("*"))):
+                path.chmod(0o700)
+            stamp.write(scratch)
+    return stamp
+
+
+@contextmanager
+def _set_aside(order: Order) -> Iterator[None]:
+    """The case that is there may hold a user's work. It comes back if the new one is refused."""
+    if not order.folder.exists():
+        yield
+        return
+    aside = order.out / "earlier-cases" / f"{order.folder.name}-{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    with changing(order.folder):  # it refuses a case that is being worked on, and a folder that holds something else
+        aside.parent.mkdir(exist_ok=True)
+    order.folder.rename(aside)
+    try:
+        yield
+    except (InputError, OSError):
+        if not order.folder.exists():
+            aside.rename(order.folder)
+        raise

@@ -1,0 +1,101 @@
+"""subjects.tsv, and what a reader must know about the cases that are pooled."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .. import store
+from ..case.identity import IDENTITY
+from ..case.record import read_record
+from ..findings import Finding, note, warning
+from ..readers.table import listed
+from ..result import Column, Table
+from ..result.tsv import write_table
+from .rows import Row
+from .subjects import Cohort, Subject
+
+SUBJECTS_NAME = "subjects.tsv"
+OK = "ok"
+_COLUMNS = "quality", "seconds_used", "n_bad_channels", "head_movement_mm", "headshape_mm", "anatomy", "system"
+_COLUMNS_LAST = "simulated", "case", "warnings"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """The little of a case's record that the cohort needs."""
+
+    system: str
+    recordings: tuple[str, ...]  # their checksums
+
+    @classmethod
+    def of(cls, case: Path) -> "Facts":
+        runs = read_record(case).inputs.meg
+        return cls(", ".join(sorted({it.acquisition.system for it in runs})), tuple(it.sha256 for it in runs))
+
+
+def write_subjects(out: Path, rows: Sequence[Row], cohort: Cohort, facts: Mapping[str, Facts]) -> None:
+    names, subjects = ("id", "status", "group", *_COLUMNS, *_COLUMNS_LAST), {it.id: it for it in cohort.subjects}
+    lines = []
+    for row in rows:
+        cells = (row.id, cohort.left_out.get(row.id, OK), row.group or None)
+        more = _about(subjects[row.id], facts[row.id], out) if row.id in subjects else ()
+        lines.append((*cells, *more, *[None] * (len(names) - len(cells) - len(more))))
+    with store.replacing(out / SUBJECTS_NAME) as scratch:
+        write_table(scratch, Table("", "", tuple(Column(name, name) for name in names), tuple(lines)))
+
+
+def _about(subject: Subject, facts: Facts, out: Path) -> tuple[str | float | None, ...]:
+    quality, case = _quality(subject), subject.case
+    sizes = (quality.get(key) for key in ("head_movement_mm", "headshape_mm"))
+    return (
+        quality.get("verdict"),
+        round(subject.value("seconds_used"), 1),
+        len(quality.get("bad_channels", ())),
+        *(None if each is None else round(each, 1) for each in sizes),
+        quality.get("anatomy"),
+        facts.system or None,
+        "yes" if subject.summary.get("simulated") else "no",
+        case.relative_to(out).as_posix() if case.is_relative_to(out) else str(case),
+        " ".join(quality.get("warnings", ())) or None,
+    )
+
+
+def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) -> Iterator[Finding]:
+    def by(kinds: Sequence[object]) -> dict[object, list[str]]:
+        pairs = list(zip(kinds, subjects, strict=True))
+        return {kind: [it.id for its, it in pairs if its == kind] for kind in dict.fromkeys(kinds) if kind}
+
+    def told(kinds: dict[object, list[str]]) -> str:
+        return "; ".join(f"{kind}: {listed(ids)}" for kind, ids in kinds.items())
+
+    if len(kinds := by(["simulated" if it.summary.get("simulated") else "real" for it in subjects])) > 1:
+        problem = f"Simulated and real data are pooled ({told(kinds)})."
+        yield warning("mixed-simulated", problem, "The statistics say nothing of patients. Remove the simulated rows.")
+    if len(kinds := by([facts[it.id].system for it in subjects])) > 1:
+        problem = f"The recordings are from several MEG systems ({told(kinds)})."
+        yield warning("mixed-systems", problem, "A difference between groups may be one between their systems.")
+    if len(kinds := by([_quality(it).get("noise_model") for it in subjects])) > 1:
+        problem = f"The subjects' noise was modeled in several ways ({told(kinds)})."
+        yield warning("mixed-noise", problem, "That can shift their values. Give an empty room for all, or for none.")
+    if ids := by([_quality(it).get("anatomy") for it in subjects]).get("template"):
+        who = "All subjects have" if len(ids) == len(subjects) else f"{len(ids)} of {len(subjects)} ({listed(ids)}) have"
+        yield warning("template-anatomy", f"{who} a template in place of an own MRI.", "Positions are about 1 cm off.")
+    verdicts = by([_quality(it).get("verdict") for it in subjects])
+    if doubtful := {kind: ids for kind, ids in verdicts.items() if kind not in ("good", "unknown")}:
+        problem = f"The data's quality is not good in all ({told(doubtful)})."
+        make = note if doubtful.keys() == {"fair"} else warning
+        yield make("doubtful-quality", problem, f"They were used. {SUBJECTS_NAME} says why; to leave one out, delete its row.")
+    if ids := [it.id for it in subjects if any(x["code"] == IDENTITY for x in _quality(it).get("findings", ()))]:
+        problem = f"The files of {listed(ids)} differ in the patient's name or ID."
+        yield warning("mixed-identity", problem, "Check that each row's files are of one person.")
+    owners: dict[str, list[str]] = {}
+    for each in subjects:
+        for checksum in facts[each.id].recordings:
+            owners.setdefault(checksum, []).append(each.id)
+    for ids in map(list, dict.fromkeys(tuple(it) for it in owners.values() if len(it) > 1)):
+        remedy = "They count as different people, which makes every p value too small. Keep one row."
+        yield warning("same-recording", f"{listed(ids)} have the same recording.", remedy)
+
+
+def _quality(subject: Subject) -> dict:
+    return subject.summary.get("quality", {})
