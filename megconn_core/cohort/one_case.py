@@ -27,7 +27,7 @@ from .renewal import renew
 from .stored import current_summary
 
 _LOCK_WAIT_S = 60  # for the process of a worker that has just died to notice
-_BULKY = "run", "lead-field", "filters", "spectra", "conductor"
+_BULKY = "run", "lead-field", "filters", "spectra", "conductor", "networks"
 
 
 def fulfill(order: Order) -> None:

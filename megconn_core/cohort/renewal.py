@@ -41,6 +41,8 @@ def renew(order: Order) -> Stamp:
         _follow_moves(folder, [(stamp.inputs[name], seen[name]) for name in seen.keys() - changed])
         if "meg" in changed and is_case(folder):
             _replace_id(folder, order.id, "")  # the new recording may state its own
+        if "soz" in changed and _holds_contacts_of(folder, stamp.inputs.get("soz")):
+            changed.add("contacts")
         if changed:
             set_inputs(folder, _given(order, changed))
     # Without any ID, the case's report would not say whose it is.
@@ -52,13 +54,15 @@ def renew(order: Order) -> Stamp:
 
 def _needs_new_case(order: Order, stamp: Stamp, changed: Collection[str]) -> bool:
     """A case cannot give up its MRI, nor fit its template to another head."""
-    if stamp.original or order.inputs.keys() & {"mri", "freesurfer"}:
+    if stamp.original or "mri" in order.inputs or not stamp.inputs:
         return bool(stamp.original)
-    return "mri" in changed or "freesurfer" in changed or ("meg" in changed and _has_template(order.folder, stamp))
+    is_refitted = "meg" in changed and read_record(order.folder).inputs.is_template
+    return is_refitted or "mri" in changed or "freesurfer" in changed
 
 
-def _has_template(folder: Path, stamp: Stamp) -> bool:
-    return bool(stamp.inputs) and read_record(folder).inputs.is_template
+def _holds_contacts_of(folder: Path, soz: Seen | None) -> bool:
+    contacts = soz and read_record(folder).inputs.contacts
+    return bool(soz and contacts and any(Path(contacts.path or "").is_relative_to(each) for each in soz.cell))
 
 
 def _look_at(order: Order, name: str, before: Seen | None) -> Seen:
@@ -113,7 +117,6 @@ def _given(order: Order, changed: Collection[str]) -> Given:
     without = names - cells.keys()
     if "soz" in without:
         given["onset_regions"] = ()
-        without |= {"contacts"} - cells.keys()
     findings = order.findings if "meg" in names else ()
     return Given(**given, mri_series=one("mri_series"), findings=findings, without=frozenset(without))
 
@@ -125,7 +128,9 @@ def _follow_moves(folder: Path, same: list[tuple[Seen, Seen]]) -> None:
         with editing(folder):
             record = read_record(folder)
             for _, source in record.inputs.by_role():
-                source.path = source.path and moves.get(source.path, source.path)
+                path = Path(source.path or "")
+                for old in [each for each in moves if path.is_absolute() and path.is_relative_to(each)][:1]:
+                    source.path = str(moves[old] / path.relative_to(old))
             write_record(folder, record)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from .. import store
 from ..case.identity import IDENTITY
 from ..case.record import read_record
-from ..findings import Finding, note, warning
+from ..findings import Finding, warning
 from ..readers.table import listed
 from ..result import Column, Table
 from ..result.tsv import write_table
@@ -78,13 +78,16 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
         problem = f"The subjects' noise was modeled in several ways ({told(kinds)})."
         yield warning("mixed-noise", problem, "That can shift their values. Give an empty room for all, or for none.")
     if ids := by([_quality(it).get("anatomy") for it in subjects]).get("template"):
-        who = "All subjects have" if len(ids) == len(subjects) else f"{len(ids)} of {len(subjects)} ({listed(ids)}) have"
+        who = (
+            "All subjects have" if len(ids) == len(subjects) else f"{len(ids)} of {len(subjects)} ({listed(ids)}) have"
+        )
         yield warning("template-anatomy", f"{who} a template in place of an own MRI.", "Positions are about 1 cm off.")
     verdicts = by([_quality(it).get("verdict") for it in subjects])
     if doubtful := {kind: ids for kind, ids in verdicts.items() if kind not in ("good", "unknown")}:
         problem = f"The data's quality is not good in all ({told(doubtful)})."
-        make = note if doubtful.keys() == {"fair"} else warning
-        yield make("doubtful-quality", problem, f"They were used. {SUBJECTS_NAME} says why; to leave one out, delete its row.")
+        yield warning(
+            "doubtful-quality", problem, f"They were used. {SUBJECTS_NAME} says why; to leave one out, delete its row."
+        )
     if ids := [it.id for it in subjects if any(x["code"] == IDENTITY for x in _quality(it).get("findings", ()))]:
         problem = f"The files of {listed(ids)} differ in the patient's name or ID."
         yield warning("mixed-identity", problem, "Check that each row's files are of one person.")

@@ -16,6 +16,7 @@ from distributed import get_worker
 from ..store import code_version
 from ..version import VERSION
 
+_PROGRAM = f"{__package__}.one_case"
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -41,7 +42,7 @@ def run_case(order: str, threads: int) -> dict[str, Any]:
     """Gives {"refused": None or why}, or {"died": how}."""
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    command = [sys.executable, "-P", "-m", f"{__package__}.one_case", str(os.getpid())]
+    command = [sys.executable, "-P", "-m", _PROGRAM, str(os.getpid())]
     environment = os.environ | dict.fromkeys(_THREAD_COUNTS, str(threads))
     # A script may have found megconn in its own folder.
     environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
