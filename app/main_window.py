@@ -67,7 +67,7 @@ class MainWindow(QMainWindow):
         host.finish_saving()
         host.step = step
         if step not in self.pages:
-            self._put(step, Notice(host, "") if step else StartPage(host, self.new_case, self._ask_for_case))
+            self._put(step, Notice(host, "") if step else self._start_page())
             if step:
                 host.later(
                     self.pages[step],
@@ -94,6 +94,15 @@ class MainWindow(QMainWindow):
             self.host.worker.warm_up()
 
         self._leaving(start)
+
+    def open_cohort(self) -> None:
+        """Its page stands in the start page's place."""
+
+        def begin() -> None:
+            self._close_case()
+            self.host.later(self.page, partial(_load, "cohort", None), partial(self._build, None, self.page))
+
+        self._leaving(begin)
 
     def open_case(self, folder: Path) -> None:
         self._leaving(partial(self.host.open_case, folder))
@@ -148,6 +157,9 @@ class MainWindow(QMainWindow):
     def _patient(self) -> str:
         return f"{self.header.name.text()} · {self.header.identifier.text()}"
 
+    def _start_page(self) -> StartPage:
+        return StartPage(self.host, self.new_case, self._ask_for_case, self.open_cohort)
+
     def _close_case(self) -> None:
         self.host.close_case()
         self.go(None)
@@ -178,7 +190,7 @@ class MainWindow(QMainWindow):
         else:
             leave()
 
-    def _build(self, step: Step, waiting: Page, loaded: tuple[Any, Any]) -> None:
+    def _build(self, step: Step | None, waiting: Page, loaded: tuple[Any, Any]) -> None:
         if self.pages.get(step) is waiting:
             module, data = loaded
             self._put(step, module.build(self.host, data))
@@ -222,6 +234,7 @@ class MainWindow(QMainWindow):
         commands: dict[str, Callable[[], object]] = {
             "new": self.new_case,
             "open": self._ask_for_case,
+            "cohort": self.open_cohort,
             "demo": partial(self._leaving, host.make_demo),
             "save_stimulus": self._save_stimulus,
             "quit": self.close,
@@ -234,7 +247,7 @@ class MainWindow(QMainWindow):
                 show_message, self, f"megconn {VERSION}, under the GNU GPL 3 or later", NOTICE, error=False
             ),
         }
-        if host.step:
+        if not isinstance(page, StartPage):
             commands["close"] = partial(self._leaving, self._close_case)
         if host.worker.is_busy:
             commands["cancel"] = host.cancel
@@ -285,7 +298,7 @@ class MainWindow(QMainWindow):
             self.open_case(Path(folder))
 
 
-def _load(step: Step, session: Any) -> tuple[Any, Any]:
+def _load(step: str, session: Any) -> tuple[Any, Any]:
     module = import_module(f".pages.{step}", __package__)
     return module, module.load(session)
 

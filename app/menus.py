@@ -16,6 +16,7 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         ("new", "&New case", "Ctrl+N"),
         ("open", "&Open case…", "Ctrl+O"),
         (RECENT, "Open &recent", ""),
+        ("cohort", "Co&hort…", ""),
         ("demo", "&Demo", ""),
         None,
         ("save_picture", "Save &picture…", "Ctrl+S"),

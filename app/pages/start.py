@@ -18,7 +18,13 @@ _OTHER_DEMOS = ("epilepsy", "stroke", "dementia", "networks")  # this page must 
 
 
 class StartPage(Page):
-    def __init__(self, host: Host, new_case: Callable[[], object], open_case: Callable[[], object]) -> None:
+    def __init__(
+        self,
+        host: Host,
+        new_case: Callable[[], object],
+        open_case: Callable[[], object],
+        open_cohort: Callable[[], object],
+    ) -> None:
         super().__init__(host)
         icon = label()
         icon.setPixmap(QIcon(str(ICONS / "megconn.svg")).pixmap(72, 72))
@@ -27,12 +33,14 @@ class StartPage(Page):
         )
         self.new_button = _tile("New case", "From a MEG recording and a T1. Or drop them on this window.", new_case, 96)
         self.open_button = _tile("Open a case", "Go on with a case folder that megconn has made.", open_case, 96)
+        self.cohort_button = _tile("Cohort", "Group statistics and norms, from a table of subjects.", open_cohort, 96)
         self.demo_button = _tile(
             "Demo", "A simulated patient with a tumor. It takes about a minute.", host.make_demo, 96
         )
         self.other_demos = [
             button(name.capitalize(), partial(host.make_demo, name), role="tool") for name in _OTHER_DEMOS
         ]
+        self._tiles = self.new_button, self.open_button, self.cohort_button, self.demo_button
         others = row(STRETCH, label("Other simulated patients:", "muted"), *self.other_demos)
         self.recent_buttons = [
             _tile(patient, str(folder), partial(host.open_case, folder), 52)
@@ -40,14 +48,14 @@ class StartPage(Page):
             if (patient := _patient_of(folder))
         ]
         recent = [label("RECENT CASES", "heading"), *self.recent_buttons] if self.recent_buttons else []
-        tiles = row(self.new_button, self.open_button, self.demo_button, spacing=12)
+        tiles = row(*self._tiles, spacing=12)
         lines = column(
             STRETCH, 20, row(icon, name, STRETCH, spacing=18), 22, tiles, others, 10, *recent, STRETCH, STRETCH
         )
-        self.setLayout(column(scrolling(frame(centered(lines, 780)))))
+        self.setLayout(column(scrolling(frame(centered(lines, 940)))))
 
     def refresh(self) -> None:
-        for each in (self.new_button, self.open_button, self.demo_button, *self.other_demos, *self.recent_buttons):
+        for each in (*self._tiles, *self.other_demos, *self.recent_buttons):
             each.setEnabled(not self.host.doing)
 
 

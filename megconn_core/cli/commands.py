@@ -10,6 +10,7 @@ from cyclopts import App, Parameter
 
 from ..errors import InputError
 from ..version import VERSION
+from .cohort import cohort
 from .console import Text, print_warnings, progress_bars
 from .export import export
 from .images import image_commands, mask_commands
@@ -59,7 +60,7 @@ def build_commands(open_window: Callable[[Path | None], int]) -> App:
             print(f"The demo is done, but its window did not open. {error}")
             return 0
 
-    for command in (run, anatomy, inspect, report, site, compare, export, stimulus):
+    for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)
     for group in (mask_commands(), image_commands()):
         commands.command(group)
