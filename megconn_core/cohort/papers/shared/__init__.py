@@ -1,0 +1,1 @@
+"""What the tumor, epilepsy and stroke analyses have in common."""

@@ -1,0 +1,47 @@
+"""Tests' results in sentences."""
+
+from collections.abc import Iterable
+
+from ....report.wording import with_minus
+from ....result import band_label
+from ...analysis import Outcome
+from .outcomes import passed
+
+
+def series(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def band_words(band: str) -> str:
+    return band.replace("_", " ")
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def signed(value: float) -> str:
+    return with_minus(f"{value:+.2f}" if abs(value) >= 0.05 else f"{value:+.2g}")
+
+
+def figures(row: Outcome) -> str:
+    p = "< 0.001" if row.p_corrected < 0.001 else f"= {row.p_corrected:.3f}"
+    return f"{signed(row.effect)}, corrected p {p}"
+
+
+def direction(row: Outcome) -> str:
+    return "lower" if row.effect < 0 else "higher"
+
+
+def by_band(rows: Iterable[Outcome], lower: str = "lower", higher: str = "higher") -> str:
+    """As "lower in theta (…) and beta (…), and higher in delta (…)"."""
+    sides: dict[str, list[str]] = {}
+    for row in rows:
+        sides.setdefault(lower if row.effect < 0 else higher, []).append(f"{band_words(row.band)} ({figures(row)})")
+    return ", and ".join(f"{word} in {series(bands)}" for word, bands in sides.items())
+
+
+def starred(rows: Iterable[Outcome]) -> tuple[str, ...]:
+    """The bands to mark in a plot."""
+    return tuple(band_label(each.band) for each in rows if passed(each))

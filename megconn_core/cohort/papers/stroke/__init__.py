@@ -1,0 +1,73 @@
+"""The group analysis of Pellegrino et al.: 40 Hz synchrony of the two hemispheres, and clinical scores."""
+
+from ....protocols.stroke.settings import INTERPRETABLE_TRIALS
+from ....protocols.stroke.wording import REFERENCE
+from ....result import Methods
+from ....stats.effects import known
+from ...analysis import Analysis
+from ...subjects import Cohort, Subject
+from ..shared.notes import Notes, in_order
+from .clinical import with_scores
+from .hemispheres import between_groups, between_hemispheres, normality
+from .values import clinical_scores
+
+_UNEQUAL_TRIALS = 1.5
+_FEW = 8
+_STEPS = {
+    "Hemispheres": (
+        "The affected side is compared with the unaffected one, and the left with the right, by two-sided paired t "
+        "tests. Bonferroni's correction is for these two."
+    ),
+    "Clinical scores": (
+        "Pearson's correlation of each score with the synchrony of either hemisphere, plain and with the lesion's "
+        "volume partialled out. Bonferroni's correction is for the two hemispheres. The simplified analysis, of 40 Hz "
+        "power over whole hemispheres, is exploratory and uncorrected. Intervals are Student's or from Fisher's z."
+    ),
+    "Normality": "The Kolmogorov-Smirnov test, uncorrected. Tests of ranks stand beside the main tests.",
+}
+_DEPARTURES = (
+    "The paper does not say what it corrects for; its p values are twice the uncorrected ones, as they are here. That "
+    "ignores the number of scores, so a correlation is stated only if it also passes correction for those.",
+    "The Kolmogorov-Smirnov test has Lilliefors's p, since mean and spread come from the data.",
+    "Healthy people respond more on the right, which passes for an effect of the lesion if most lesions are on the "
+    "left. So the sides are also compared with left and right lesions weighted equally.",
+    "The paper calls the banks of the superior temporal sulcus A1. The transverse temporal gyrus, which holds the "
+    "primary auditory cortex, is tested beside them.",
+    "A hemisphere's value is the mean of its vertices, and not of its parcels.",
+)
+
+
+def analyze(cohort: Cohort) -> Analysis:
+    cohort, notes = in_order(cohort), Notes()
+    patients = cohort.patients
+    scores = clinical_scores(patients, notes)
+    between_hemispheres(patients, notes)
+    with_scores(patients, scores, notes)
+    between_groups(cohort, notes)
+    normality(patients, scores, notes)
+    if 1 < len(patients) < _FEW:
+        notes.warnings.append(
+            f"With {len(patients)} patients, t tests and correlations rest wholly on a normal distribution that so few "
+            "cannot show, and one patient can make a finding."
+        )
+    _warn_of_recordings(cohort, notes)
+    return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))
+
+
+def _warn_of_recordings(cohort: Cohort, notes: Notes) -> None:
+    def response(subject: Subject, key: str) -> object:
+        return (subject.summary.get("response") or {}).get(key)
+
+    artifact = cohort.where(lambda each: response(each, "artifact_suspected"))
+    notes.name_subjects(
+        artifact, "Included, though the 40 Hz field may be an artifact; check, and remove the row if so"
+    )
+    silent = cohort.where(lambda each: response(each, "above_chance") is False)
+    notes.name_subjects(silent, "Included, though with no response above chance; check hearing and the sound")
+    few = cohort.where(lambda each: each.value("n_trials") < INTERPRETABLE_TRIALS)
+    notes.name_subjects(few, f"Included, though under {INTERPRETABLE_TRIALS} trials are too few to interpret alone")
+    if len(trials := known(cohort.values("n_trials"))) and trials.max() > _UNEQUAL_TRIALS * trials.min():
+        notes.warnings.append(
+            f"Subjects have from {trials.min():.0f} to {trials.max():.0f} clean trials. ITPC z rises with their number "
+            "and ITPC at rest falls, so a correlation may only show that sicker patients gave fewer."
+        )

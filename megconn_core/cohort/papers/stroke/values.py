@@ -1,0 +1,52 @@
+"""Each patient's synchrony by side, and the table's clinical scores."""
+
+import re
+
+import numpy as np
+
+from ....arrays import Array
+from ....protocols.stroke.settings import BANKS
+from ....protocols.stroke.side import OTHER
+from ....stats.effects import known
+from ...subjects import Cohort, Subject, plain
+from ..shared.notes import Notes
+
+SIDES = "affected", "unaffected"
+_VOLUME = "lesion volume", "lesion ml", "lesion volume ml", "lesion size", "infarct volume", "stroke volume", "volume"
+_NO_SCORE = re.compile(
+    r"age(years?|y|at.*)?|sex|gender|hand(edness)?|height|weight|(years?of)?education.*|site|cent(er|re)|scanner|side"
+    r"|(patient|subject|participant|record|study)?(id|no|nr|number)|mrn|date.*|.*date|.*birth.*|year|session|run|visit"
+    r"|(days?|weeks?|months?|time)(from|since|after|post).*|(onset)?days|onset"
+)
+
+
+def synchrony(cohort: Cohort, measure: str, region: str, side: str) -> Array:
+    """`side` is left, right, affected, unaffected, or both for their mean."""
+    if side == "both":
+        return (synchrony(cohort, measure, region, "left") + synchrony(cohort, measure, region, "right")) / 2
+
+    def value(subject: Subject) -> float:
+        affected = subject.summary.get("affected", "")
+        named = {"affected": affected, "unaffected": OTHER.get(affected, "")}.get(side, side)
+        return subject.value(*(() if region == BANKS else ("regions", region)), measure, named)
+
+    return np.array([value(each) for each in cohort.subjects], float)
+
+
+def lesion_volume(patients: Cohort) -> tuple[Array, str]:
+    """And where it comes from. Masks and a column are never mixed, since the column's unit is unknown."""
+    column, masks = patients.column(*_VOLUME), patients.values("lesion_ml")
+    if len(known(patients.numbers(column))) > len(known(masks)):
+        return patients.numbers(column), f"the column “{column}”"
+    return masks, "the masks"
+
+
+def clinical_scores(patients: Cohort, notes: Notes) -> dict[str, Array]:
+    """Every column that mostly holds numbers, and is not known to be something else."""
+    scores, volumes = {}, set(map(plain, _VOLUME))
+    for column in patients.columns:
+        cells = [each.scores[column] for each in patients.subjects if column in each.scores]
+        is_numeric = 2 * sum(not isinstance(each, str) for each in cells) > len(cells)
+        if is_numeric and plain(column) not in volumes and not _NO_SCORE.fullmatch(plain(column)):
+            scores[column] = notes.numbers(patients, column)
+    return scores

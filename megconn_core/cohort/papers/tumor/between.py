@@ -1,0 +1,143 @@
+"""Patients against controls, and laterality against the tumor's volume (sections 2.5.3, 3.1 and 3.4)."""
+
+from functools import partial
+
+import numpy as np
+
+from ....result import band_label
+from ....stats.permutation import Tail
+from ...analysis import Outcome, Scatter, Topic, Violins
+from ...subjects import Cohort
+from ..shared.groups import NEEDS_GROUPS, Pair
+from ..shared.notes import Notes
+from ..shared.outcomes import Question, agrees, passed
+from ..shared.words import by_band, capitalized, direction, figures, starred
+
+_NAMES = {
+    "relative_nai": "Whole-brain relative NAI",
+    "gmim": "Whole-brain GMIM",
+    "gmim_debiased": "Whole-brain debiased GMIM",
+    "gmim_difference": "The hemispheres' difference in GMIM",
+    "laterality_index": "The laterality index of GMIM",
+}
+_SIDED = "laterality_index", "gmim_difference"
+_PUBLISHED: dict[tuple[str, str], Tail] = {
+    ("relative_nai", "lower_alpha"): "greater",
+    ("relative_nai", "beta"): "less",
+    ("gmim", "theta"): "greater",
+    ("gmim", "lower_alpha"): "greater",
+    ("gmim_debiased", "theta"): "greater",
+    ("gmim_debiased", "lower_alpha"): "greater",
+    ("gmim_difference", "theta"): "greater",
+    ("laterality_index", "theta"): "greater",
+}
+_USUAL_HZ = 10.0
+
+
+def alpha_frequency(patients: Cohort, controls: Cohort, compared: list[Pair], notes: Notes) -> None:
+    tail: Tail = "less" if len(controls) else "two-sided"
+    between = [Question(it.words, "iaf_hz", tail=tail).mann_whitney(*it.values("iaf_hz")) for it in compared]
+    groups: list[tuple[str, Cohort, Tail]] = [("patients", patients, "less"), ("controls", controls, "greater")]
+    usual = [
+        Question(f"{name} against {_USUAL_HZ:g} Hz", "iaf_hz", tail=side).wilcoxon(each.values("iaf_hz") - _USUAL_HZ)
+        for name, each, side in groups
+        if len(each)
+    ]
+    needs = "two or more subjects with an alpha peak in each group" if compared else NEEDS_GROUPS
+    between = notes.family("Alpha frequency between groups", between, "fdr_by", needs)
+    usual = notes.family("Alpha frequency against 10 Hz", usual, "fdr_by", "two or more subjects with an alpha peak")
+    shown = {name: each for name, each, _ in groups if len(each)}
+    shown = compared[0].by_name if compared else shown
+    peaks = {"Subjects": tuple(each.values("iaf_hz") for each in shown.values())}
+    plot = Violins("Individual alpha frequency", "Hz", tuple(map(capitalized, shown)), peaks, reference=_USUAL_HZ)
+    text = "The occipital peak. Fixed bands, which assume 10 Hz, fit a group badly whose peak lies elsewhere."
+    notes.add(Topic("Alpha frequency", text, (*between, *usual), (plot,)))
+
+    if main := [each for each in between if each.comparison == compared[0].words]:
+        if passed(row := main[0]):
+            a, b = map(np.nanmedian, compared[0].values("iaf_hz"))
+            notes.statements.append(
+                f"The alpha frequency of {row.comparison} is {direction(row)}, with medians of {a:g} and {b:g} Hz "
+                f"(rank-biserial correlation {figures(row)})."
+            )
+        else:
+            notes.nothing_passed(f"Alpha frequency of {row.comparison}", main)
+        notes.warn_of_reversals(main, {"iaf_hz": "The alpha frequency"})
+
+
+def against_controls(compared: list[Pair], bands: list[str], has_controls: bool, notes: Notes) -> None:
+    if not compared:
+        notes.lacks("Patients against controls", NEEDS_GROUPS)
+    for pair in compared:
+        rows, plots = {}, []
+        for measure, name in _NAMES.items():
+            values = {band: pair.values(*_keys(measure, band)) for band in bands}
+            tails = _PUBLISHED if has_controls else {}
+            tested = (
+                Question(pair.words, measure, band, tail=tails.get((measure, band), "two-sided")) for band in bands
+            )
+            rows[measure] = notes.family(
+                capitalized(pair.words),
+                (each.independent_permutation(*values[each.band]) for each in tested),
+                "fdr_by",
+                "two or more subjects in each group",
+            )
+            series = dict(zip(pair.by_name, zip(*values.values(), strict=True), strict=True))
+            plots.append(Violins(name, "", tuple(map(band_label, bands)), series, marked=starred(rows[measure])))
+        every = [row for family in rows.values() for row in family]
+        text = "Means over the whole brain, and absolute differences between the hemispheres, as in the paper."
+        notes.add(Topic(f"Whole brain: {pair.words}", text, tuple(every), tuple(plots)))
+        if pair is compared[0]:
+            _state(pair, rows, notes)
+
+
+def _state(pair: Pair, rows: dict[str, list[Outcome]], notes: Notes) -> None:
+    debiased = {each.band: each for each in rows["gmim_debiased"]}
+
+    def doubt(row: Outcome) -> str:
+        if row.measure == "gmim" and not agrees(debiased.get(row.band), row):
+            return "debiased GMIM does not show it, so it may be the chance floor"
+        return "the groups' unequal clean time could account for it" * (row.measure in _SIDED and pair.differs_in_time)
+
+    papers = {measure: rows[measure] for measure in ("relative_nai", "gmim", "gmim_difference")}
+    for measure, family in papers.items():
+        if stated := notes.undoubted(f"{_NAMES[measure]} of {pair.words}", family, doubt):
+            notes.statements.append(f"{_NAMES[measure]}, of {pair.words}, is {by_band(stated)}.")
+    every = [row for family in papers.values() for row in family]
+    if not any(map(passed, every)):
+        notes.nothing_passed(f"Whole-brain activity and connectivity of {pair.words}", every)
+    notes.warn_of_reversals(every, _NAMES)
+
+
+def tumor_volume(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    volume, rows = patients.values("lesion_ml"), {}
+    for measure in _SIDED:
+        ask = partial(Question, "laterality with tumor volume", measure)
+        tested = (
+            ask(band, tail="less" if band == "theta" else "two-sided").spearman(
+                volume, patients.values(*_keys(measure, band))
+            )
+            for band in bands
+        )
+        needs = "three or more patients with masks of different volumes"
+        rows[measure] = notes.family("Laterality against tumor volume", tested, "fdr_by", needs)
+    index = rows["laterality_index"]
+    plots = tuple(
+        Scatter(
+            f"Laterality of {band_label(band).lower()} GMIM",
+            "Tumor volume (mL)",
+            "Laterality index",
+            {"Patients": (volume, patients.values(*_keys("laterality_index", band)))},
+        )
+        for band in (each.band for each in index if each.band == "theta" or passed(each))
+    )
+    text = "The paper found theta connectivity less lateralized with larger tumors."
+    notes.add(Topic("Laterality and tumor volume", text, (*index, *rows["gmim_difference"]), plots))
+    if stated := list(filter(passed, index)):
+        notes.statements.append(f"With larger tumors, the laterality index of GMIM is {by_band(stated)}.")
+    else:
+        notes.nothing_passed("Laterality against tumor volume", index)
+
+
+def _keys(measure: str, band: str) -> tuple[str, ...]:
+    return ("hemispheres", band, measure) if measure in _SIDED else ("regions", "brain", measure, band)
