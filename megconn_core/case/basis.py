@@ -13,6 +13,7 @@ from ..geometry import Volume
 from ..geometry.boxes import box_of
 from ..result.masks import MaskRole, union
 from ..store import key_of
+from .age import plain_years
 from .derivation import Derivation, Outside, file_key, file_version
 from .edits import read_choices
 from .folder import mask_path, result_folder
@@ -136,6 +137,8 @@ class Snapshot:
     def _changed_under(self, derivation: Derivation) -> list[str]:
         now, unchanged = self._offered(derivation.derived_from), self.outside_of(derivation).values()
         changed = [part for part, value in now.items() if value is None or derivation.made_from.get(part) != value]
+        if derivation.age and not derivation.age.holds(plain_years(self.record.clinical.age)):
+            changed.append("the patient's age")
         return changed + [derivation.outside.words] * (bool(unchanged) and not any(unchanged))
 
     def _evidence(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A case's stored comparisons with earlier visits. This needs none of the libraries that make one."""
 
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
@@ -18,8 +19,12 @@ def comparison_name(protocol: str) -> str:
 
 def comparisons(folder: Path, record: Record) -> dict[str, Derivation]:
     """By the protocol that is compared."""
+    return derived_by(folder, record, comparison_name)
+
+
+def derived_by(folder: Path, record: Record, name_of: Callable[[str], str]) -> dict[str, Derivation]:
     found = derivations(stored_bases(folder, record))
-    return {each.derived_from: each for name, each in found.items() if name == comparison_name(each.derived_from)}
+    return {each.derived_from: each for name, each in found.items() if name == name_of(each.derived_from)}
 
 
 def note_comparison(folder: Path, protocol: str) -> None:
@@ -30,13 +35,17 @@ def note_comparison(folder: Path, protocol: str) -> None:
 
 def remove_comparison(folder: Path, protocol: str | None = None) -> list[str]:
     """That of one protocol, or all. Gives the protocols whose comparison was removed."""
-    with editing_record(folder, "Removed a comparison with an earlier visit") as record, computing(folder):
-        removed = [name for name in comparisons(folder, record) if protocol in (None, name)]
+    return remove_derived(folder, protocol, comparison_name, "an earlier visit")
+
+
+def remove_derived(folder: Path, protocol: str | None, name_of: Callable[[str], str], words: str) -> list[str]:
+    """The comparisons with `words`, whose results are named by `name_of` their protocol."""
+    with editing_record(folder, f"Removed a comparison with {words}") as record, computing(folder):
+        removed = [name for name in derived_by(folder, record, name_of) if protocol in (None, name)]
         if not removed:
-            raise InputError(
-                f"{folder} holds no {f'{protocol} ' if protocol else ''}comparison, so nothing was removed."
-            )
-        for target in (result_folder(folder, comparison_name(name)) for name in removed):
+            which = f"{protocol} " if protocol else ""
+            raise InputError(f"{folder} holds no {which}comparison with {words}, so nothing was removed.")
+        for target in (result_folder(folder, name_of(name)) for name in removed):
             (target / BASIS_NAME).unlink()  # without it there is no result, however far the rest gets
             shutil.rmtree(target, ignore_errors=True)
     return removed

@@ -33,10 +33,29 @@ class Outside(BaseModel):
         return list(dict.fromkeys([Path(self.path), Path(os.path.normpath(folder.resolve() / self.relative))]))
 
 
+class Age(BaseModel):
+    """The patient's, in years."""
+
+    used: float | None
+    recorded: float | None  # in the case's history, at the time
+
+    def agrees_with(self, years: float | None) -> bool:
+        return years is None or (self.used is not None and abs(years - self.used) < 1)
+
+    def holds(self, recorded: float | None) -> bool:
+        """With the history as it is now."""
+        return recorded == self.recorded or self.agrees_with(recorded)
+
+    def given(self, recorded: float | None) -> float | None:
+        """The age to give, to make the result again."""
+        return self.used if self.holds(recorded) else recorded
+
+
 class Derivation(BaseModel):
     derived_from: str  # a protocol
     made_from: dict[str, Any]  # in this case; keyed by the words that tell the user what changed
     outside: Outside
+    age: Age | None = None  # for a result that depends on it
 
     @classmethod
     def of(cls, basis: dict[str, Any]) -> Self | None:

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ..anatomy.names import words_for
+from .age import plain_years
 from .basis import Snapshot
 from .comparisons import comparisons
 from .edits import stated
 from .folder import T1, mask_path, points_path, scan_path
 from .images import read_volume
+from .norms import applied_norms
 
 
 def as_script(folder: Path) -> str:
@@ -57,6 +59,10 @@ def as_script(folder: Path) -> str:
     for protocol, derivation in comparisons(folder, record).items():
         places = list(now.outside_of(derivation))  # none if the earlier visit is gone
         lines += [_call("case.compare", str(earlier), {"protocol": protocol}) for earlier in places[:1]]
+    for derivation in applied_norms(folder, record).values():
+        age = derivation.age and derivation.age.given(plain_years(record.clinical.age))
+        path = next(iter(now.outside_of(derivation)), None)  # none if the file is gone
+        lines += [_call("case.apply_norms", str(path), {"age": age})] if path else []
     return "\n".join(lines + ["case.report()"] * bool(record.settings)) + "\n"
 
 

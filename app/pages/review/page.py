@@ -10,6 +10,7 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QStackedWidget, QTabWidget
 
+from megconn_core.case.norms import norms_name
 from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
@@ -18,7 +19,7 @@ from megconn_core.result import Bookmark, Probe, Result, Seed
 from megconn_core.result.markers import as_point
 from megconn_core.steps import Step
 
-from ... import visits
+from ... import norms, visits
 from ...host import Host
 from ...models.review import ReviewModel
 from ...models.session import Session
@@ -289,7 +290,9 @@ class ReviewPage(Page):
         )
 
     def _analyze_again(self) -> None:
-        if protocol := self._to_compare:
+        if (protocol := self._to_compare) and self.model.protocol == norms_name(protocol):
+            norms.compare_again(self, self.host, norms_name(protocol))
+        elif protocol:
             visits.compare_again(self, self.host, protocol)
         elif protocol := self.model.protocol:
             self.host.analyze(protocol, self.host.case.record.settings.get(protocol, {}))

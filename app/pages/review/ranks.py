@@ -2,7 +2,7 @@
 
 from PyQt6.QtWidgets import QWidget
 
-from megconn_core.result import Ranking
+from megconn_core.result import Ranking, band_label
 
 from ...models.review import ReviewModel
 from ...signals import Signal
@@ -29,7 +29,7 @@ class Ranks(QWidget):
             bars.clicked.connect(self._jump)
             key = [f"Bar: {ranking.unit}"] + [f"|  {ranking.chance_label}"] * bool(ranking.chance_label)
             key += [f"◆  {ranking.marked_label}"] * any(bar.marked for bar in ranking.bars)
-            heading = label(f"{ranking.label} in {ranking.band}".upper(), "heading", wrap=True)
+            heading = label(f"{ranking.label} in {band_label(ranking.band)}".upper(), "heading", wrap=True)
             parts += [
                 heading,
                 label("\n".join(key), "muted", wrap=True),

@@ -27,9 +27,9 @@ _MAY_DIFFER = (
     *("seed", "surrogates", "start_s", "stop_s", "state", "stim", "stim_codes", "side"),
     *("n_epochs", "epoch_changes", "bands", "alpha_min_hz", "alpha_max_hz"),
 )
-_LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
+LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
 _LIKE_POSITION_MM = 8.0  # as much off center earns one visit a warning
-_LIKE_EDGES = 0.1  # of a band's width
+LIKE_EDGES = 0.1  # of a band's width
 _SAME_SEED_MM = 5.0
 _CHECK = "Check that both cases are this patient's."
 
@@ -47,7 +47,7 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
             f"The visits were analyzed with settings that make their values incomparable: {'; '.join(differing)}. "
             "Analyze one of them again with the other's settings."
         )
-    if not _same_seeds(earlier.summary, later.summary):
+    if not same_seeds(earlier.summary, later.summary):
         raise InputError("The visits were analyzed with different seeds. Analyze both with the same table of seeds.")
 
 
@@ -67,7 +67,7 @@ def differences(earlier: Visit, later: Visit, alignment: Alignment) -> list[Find
 
 def like_amounts(earlier: Visit, later: Visit) -> bool:
     one, other = (each.summary.get("n_trials", each.seconds) for each in (earlier, later))
-    return bool(max(one, other) <= _LIKE_AMOUNT * min(one, other))
+    return bool(max(one, other) <= LIKE_AMOUNT * min(one, other))
 
 
 def like_noise(earlier: Visit, later: Visit) -> bool:
@@ -81,7 +81,7 @@ def shifted_bands(earlier: Visit, later: Visit) -> dict[str, str]:
     return {
         band: "{:g}–{:g} Hz earlier and {:g}–{:g} Hz later".format(*np.round([*before[band], *edges], 1))
         for band, edges in after.items()
-        if band in before and np.abs(np.subtract(before[band], edges)).max() > _LIKE_EDGES * (edges[1] - edges[0])
+        if band in before and np.abs(np.subtract(before[band], edges)).max() > LIKE_EDGES * (edges[1] - edges[0])
     }
 
 
@@ -196,7 +196,7 @@ def _other_system(earlier: Visit, later: Visit) -> bool:
     return bool(earlier.systems and later.systems) and earlier.systems != later.systems
 
 
-def _same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:
+def same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:
     if any(one.get(key) != other.get(key) for key in ("seeds", "seed_networks")):
         return False
     # Seeds that were given in a T1's own frame reach the template through each visit's warp.

@@ -1,0 +1,114 @@
+"""The commands for norms. Docstrings here are the help that users read."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import App, Parameter
+
+from .console import Text, print_warnings, progress_bars
+
+if TYPE_CHECKING:
+    from ..cohort.norms.file import Norms
+
+_Flag = Annotated[bool, Parameter(negative="")]
+
+
+def norms_commands() -> App:
+    group = App(name="norms", help="Build norms from a cohort's controls, and compare a patient with them.")
+    for command in (build, apply, remove, show):
+        group.command(command)
+    return group
+
+
+def build(
+    cohort: Path,
+    /,
+    *,
+    out: Path,
+    group: Text = None,
+    everyone: _Flag = False,
+    without: Annotated[list[str] | None, Parameter(negative="")] = None,
+    ignore_age: _Flag = False,
+) -> None:
+    """Write a norms file from the controls of a finished cohort.
+
+    Args:
+        cohort: The folder that megconn cohort wrote.
+        out: The file to write, as norms.npz.
+        group: The controls' group. Without it, the cohort's control group.
+        everyone: All subjects are controls, in a cohort without groups.
+        without: The ID of a subject to leave out. Repeat it for more.
+        ignore_age: Do not adjust for age, even if the group allows it.
+    """
+    from ..cohort.norms.building import build_norms
+
+    with progress_bars() as progress:
+        built = build_norms(
+            cohort, out, group, everyone=everyone, without=without or (), ignore_age=ignore_age, progress=progress
+        )
+    _print_norms(built.norms)
+    for finding in built.findings:
+        print(f"{finding.severity.capitalize()}: {finding.text}")
+    print(f"Norms: {out}")
+
+
+def apply(case: Path, file: Path, /, *, age: float | None = None) -> None:
+    """Compare a case with norms, and write its report again.
+
+    Args:
+        case: The case folder, which keeps the comparison.
+        file: The norms file.
+        age: The patient's age in years at the recording. Without it, that of the case's history.
+    """
+    from ..case.folder import REPORT
+    from ..cohort.norms.applying import apply_norms
+
+    with progress_bars() as progress:
+        result = apply_norms(case, file, age, progress, report=True)
+    print("Simulated data:" if result.summary["simulated"] else "Against the norms:")
+    for statement in result.statements:
+        print(f"  {statement}")
+    print_warnings(result.findings)
+    print(f"Report: {case / REPORT}")
+
+
+def remove(case: Path, /, *, protocol: str | None = None) -> None:
+    """Take the comparison with norms out of a case, and write its report again.
+
+    Args:
+        case: The case folder.
+        protocol: Only that of this protocol.
+    """
+    from ..case.norms import remove_norms
+    from ..case.workflow import write_case_report
+    from ..study import Workspace
+
+    print(f"Removed the comparison with norms of: {', '.join(remove_norms(case, protocol))}")
+    with progress_bars() as progress:
+        path = write_case_report(case, Workspace(case, progress), timed=False)
+    print(f"Report: {path}")
+
+
+def show(file: Path, /) -> None:
+    """Say whom a norms file is of, and which settings a patient needs for it.
+
+    Args:
+        file: The norms file.
+    """
+    from ..cohort.norms.file import read_norms
+
+    _print_norms(read_norms(file))
+
+
+def _print_norms(norms: "Norms") -> None:
+    from ..cohort.norms.wording import description
+    from ..report.wording import one_line
+
+    rows = {
+        "Protocol": norms.protocol,
+        **description(norms),
+        "Measures": ", ".join(dict.fromkeys(each.measure for each in norms.blocks)),
+        "Settings": " ".join(f"{key}={value}" for key, value in norms.settings.items()),
+    }
+    for label, text in rows.items():
+        print(f"{label}: {one_line(text)}")

@@ -1,0 +1,134 @@
+"""Set a case against norms. The comparison is stored in the case, as one more result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array
+from ...case.age import OLDEST, plain_years
+from ...case.basis import Snapshot, protocol_bases
+from ...case.derivation import Age, file_key
+from ...case.derived import publish_derived
+from ...case.folder import computing
+from ...case.norms import norms_name, note_norms
+from ...case.record import Record, read_record
+from ...case.review import load_review
+from ...case.workflow import write_case_report
+from ...errors import InputError
+from ...findings import Finding, Severity, note, warning
+from ...progress import Progress, silent
+from ...result import Result, Review
+from ...result.masks import MaskRole
+from ...study import Workspace
+from . import pictures, tables, wording
+from .checks import fitness, require_fitting
+from .deviations import Comparison, compare
+from .file import Norms, read_norms
+from .person import Person
+from .readings import read_all
+
+_STAGE = "Comparing with the norms"
+
+
+def apply_norms(
+    case: Path | str, norms: Path | str, age: float | None = None, progress: Progress = silent, report: bool = False
+) -> Result:
+    """Without `age`, in years, that of the case's history is taken if it plainly is one."""
+    folder = Path(case)
+    result = store_comparison(folder, Path(norms), age, progress)
+    note_norms(folder, result.summary["compared"])
+    if report:
+        write_case_report(folder, Workspace(folder, progress), timed=False)
+    return result
+
+
+def store_comparison(folder: Path, path: Path, age: float | None, progress: Progress) -> Result:
+    """It leaves the record alone, as the window's worker must."""
+    read_record(folder)  # a folder that is no case must not be made by its lock
+    protocol, workspace = read_norms(path).protocol, Workspace(folder, progress)
+    with computing(folder):
+        with workspace.timing("measures"):
+            progress(_STAGE, 0)
+            now = Snapshot.of(folder)
+            if protocol not in (analyzed := protocol_bases(folder, now.record)):
+                raise InputError(
+                    f"These norms are for the {protocol} protocol, and the results of {folder} are: "
+                    f"{', '.join(analyzed) or 'none'}. Run that protocol first, or choose other norms."
+                )
+            years = _age(age, now.record)
+            derivation = now.derivation(protocol, path, "the norms").model_copy(update={"age": years})
+            review = load_review(folder, with_derived=False)
+            if reason := review.stale.get(protocol):
+                raise InputError(f"The {protocol} result is out of date. {reason} Analyze again, and then compare.")
+            result = against_norms(read_norms(path), review, now.record, years, file_key(path))
+            progress(_STAGE, 1)
+        timings = {stage: round(seconds, 3) for stage, seconds in workspace.seconds.items()}
+        result = replace(result, summary=result.summary | {"timings": timings})
+        assert review.warp
+        publish_derived(folder, result, derivation, review.warp, progress)
+    return result
+
+
+def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256: str) -> Result:
+    own, name = review.results[norms.protocol], norms_name(norms.protocol)
+    patient = Person.of(own, record)
+    require_fitting(norms, patient, record.settings[norms.protocol], age.used)
+    assert review.warp
+    fit, resected = fitness(norms, patient, age.used), _resected(review, own)
+    comparison = compare(norms, read_all(own, review.warp), age.used, fit, resected)
+    findings = (
+        *fit.findings,
+        *_about(comparison, age, bool(resected.any()), patient.has_lesion),
+        *(each for each in own.findings if each.severity is not Severity.NOTE),
+    )
+    gauges = wording.gauges(comparison, own, fit.findings)
+    return Result(
+        protocol=name,
+        title=f"{norms.protocol.capitalize()}: comparison with norms",
+        summary=tables.summarize(comparison, name, patient.simulated, patient.bands, gauges, findings),
+        maps=pictures.maps(comparison, own),
+        key_maps=pictures.leading(comparison),
+        statements=wording.statements(comparison),
+        quality=wording.description(norms),
+        gauges=gauges,
+        findings=findings,
+        methods=wording.methods(comparison, own, sha256),
+        tables=tables.all_tables(comparison),
+        rankings=pictures.rankings(comparison, own),
+        matrices=pictures.matrices(comparison, own),
+        leads_with_peak=any(each.place.kind == "region" for each in comparison.stated),
+    )
+
+
+def _age(given: float | None, record: Record) -> Age:
+    if given is not None and (isinstance(given, bool | str) or not 0 < given <= OLDEST):
+        raise InputError(f"The age cannot be {given!r}. Give a number of years, above 0 and up to {OLDEST}.")
+    recorded = plain_years(record.clinical.age)
+    return Age(used=recorded if given is None else given, recorded=recorded)
+
+
+def _resected(review: Review, own: Result) -> Array:
+    points = next(iter(own.maps.values())).grid.points()
+    masks = (mask for name, mask in review.masks.items() if review.style(name).role is MaskRole.RESECTION)
+    return np.any([np.zeros(len(points), bool), *(mask.sample(points) >= 0.5 for mask in masks)], axis=0)
+
+
+def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bool) -> list[Finding]:
+    findings = [
+        warning("not-compared", f"{label} is not compared, because {why}.")
+        for label, why in comparison.not_compared.items()
+    ]
+    if not age.agrees_with(age.recorded):
+        problem = f"The age was given as {age.used:g} years, and the case's history says {age.recorded:g}."
+        findings.append(warning("ages-differ", problem, "The one given was used. Correct whichever is wrong."))
+    if comparison.is_limit_raised:
+        problem = "Some controls lie far from the others, so the limit was raised to match."
+        findings.append(note("limit-raised", problem, "A deviation must be that much larger to be stated."))
+    if has_resection:
+        problem = "Removing tissue lowers the values beside it too, since each source also sees its neighbors."
+        findings.append(note("resection", problem, "Places that lie in the resection are left out."))
+    if has_lesion and any(each.measure == "gmim_debiased" for each in comparison.by_reading):
+        problem = "The patient's GMIM is toward the brain outside the tumor's surroundings, and a control's toward all."
+        findings.append(note("other-targets", problem, "With a large tumor, that shifts it."))
+    return findings

@@ -1,0 +1,144 @@
+"""Whether norms fit a patient, and what else than the brain differs between the patient and the controls."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import InputError
+from ...findings import Finding, note, warning
+from ...protocols import find_protocol
+from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
+from ...result import band_label
+from ...version import VERSION
+from .file import Controls, Norms, Range, fingerprint
+from .measures import Needs
+from .person import Person
+
+_ANATOMIES = {"patient": "an MRI", "template": "a template brain", "freesurfer": "FreeSurfer's cortex"}
+_GROWN_UP = 18
+
+
+@dataclass(frozen=True)
+class Fitness:
+    findings: tuple[Finding, ...]
+    unmet: dict[Needs, str]  # why a measure with that need is not compared
+    other_bands: tuple[str, ...]  # they are not compared
+
+
+def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age: float | None) -> None:
+    controls = norms.controls
+    if controls.simulated and not patient.simulated:
+        raise InputError("These norms are of simulated controls, and the patient is real. Use your site's own norms.")
+    if differing := _other_settings(norms, settings):
+        raise InputError(
+            f"The norms were made with other settings: {'; '.join(differing)}. Analyze the patient again with the "
+            "norms' settings, or the controls with the patient's."
+        )
+    if not same_seeds(controls.seeds, patient.seeds):
+        raise InputError("The norms were made with other seeds. Analyze the patient with the controls' table of seeds.")
+    if any(fingerprint(each) in controls.recordings for each in patient.recordings):
+        raise InputError(
+            "This recording is one of the controls', so it would be compared with itself and could hardly deviate. "
+            "Build norms without this subject (--without ID)."
+        )
+    if patient.is_too_short:
+        raise InputError("The patient's recording is too short to interpret, so it is not compared. Give more data.")
+    if controls.age_adjusted and age is None:
+        raise InputError(
+            "These norms are adjusted for age, and the patient's is not known. Give it in years (--age), or enter it "
+            "as a plain number in the case's history."
+        )
+
+
+def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
+    controls, unmet = norms.controls, {}
+    findings = _age(controls, age)
+    if set(patient.systems) - set(controls.systems) and controls.systems:
+        problem = f"The MEG system is {listed(patient.systems)}, and the controls' was {listed(controls.systems)}."
+        findings.append(warning("other-system", problem, "Other sensors and noise alone can make a deviation."))
+        unmet[Needs.LIKE_NOISE] = "the MEG system differs"
+    if patient.noise_model not in controls.noise_models:
+        problem = (
+            f"Noise was modeled by {patient.noise_model}, and for the controls by {listed(controls.noise_models)}."
+        )
+        findings.append(warning("other-noise-model", problem, "That changes the sources' filters."))
+        unmet.setdefault(Needs.LIKE_NOISE, "the noise model differs")
+
+    amount, usual, unit = patient.seconds, controls.seconds, "s of clean data"
+    if patient.trials and controls.trials:
+        amount, usual, unit = patient.trials, controls.trials, "clean trials"
+    amounts = f"The patient has {amount:.0f} {unit}, and the controls had {in_words(usual)}."
+    if amount * LIKE_AMOUNT < usual[0]:
+        findings.append(warning("other-amount", amounts, "With less data every value scatters more."))
+        unmet |= dict.fromkeys((Needs.LIKE_AMOUNT, Needs.ENOUGH_DATA), "the patient has less data than the controls")
+    elif amount > usual[1] * LIKE_AMOUNT:
+        findings.append(note("other-amount", amounts, "For a like amount, analyze a part of it (start_s, stop_s)."))
+        unmet[Needs.LIKE_AMOUNT] = "the chance level is lower with more data than the controls had"
+
+    if lacking := sorted(set(controls.bands) ^ set(patient.bands)):
+        unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed([band_words(it) for it in lacking])}"
+    if shifted := _shifted_bands(controls, patient):
+        remedy = " With fixed bands (bands=fixed) for both, all are compared." * ("bands" in norms.settings)
+        problem = f"The edges of {listed([band_words(it) for it in shifted])} lie beyond any control's."
+        findings.append(
+            warning("other-bands", problem, f"That alone changes the values, so they are left out.{remedy}")
+        )
+    return Fitness((*findings, *_others(norms, patient)), unmet, shifted)
+
+
+def in_words(span: Range) -> str:
+    return " to ".join(dict.fromkeys(f"{each:.0f}" for each in span))
+
+
+def band_words(band: str) -> str:
+    return band_label(band).lower()
+
+
+def _other_settings(norms: Norms, settings: dict[str, Any]) -> list[str]:
+    """A setting that is newer than the norms had its default in them."""
+    protocol = find_protocol(norms.protocol)
+    ours = protocol.shared_settings(settings)
+    theirs = protocol.shared_settings({}) | norms.settings
+    return [f"{key} is {ours[key]} here and {theirs[key]} in the norms" for key in ours if ours[key] != theirs[key]]
+
+
+def _age(controls: Controls, age: float | None) -> list[Finding]:
+    if controls.ages is None or age is None:
+        whose = "The controls' ages are" if controls.ages is None else "The patient's age is"
+        return [warning("age-unknown", f"{whose} not known.", "A difference in age alone can make a deviation.")]
+    if controls.ages[0] <= age <= controls.ages[1]:
+        return []
+    problem = f"The patient is {age:g} years old, and the controls were {in_words(controls.ages)}."
+    action = "Their trend with age was extrapolated, and may not hold." * controls.age_adjusted
+    action += " Rhythms change quickly in childhood." * (age < _GROWN_UP)
+    return [warning("other-age", problem, f"{action} Age alone can make a deviation.".strip())]
+
+
+def _shifted_bands(controls: Controls, patient: Person) -> tuple[str, ...]:
+    """Bands that follow each person's alpha peak are alike within the controls' range of edges."""
+    return tuple(
+        band
+        for band, edges in patient.bands.items()
+        if band in controls.bands
+        and any(
+            max(low - edge, edge - high) > LIKE_EDGES * (edges[1] - edges[0])
+            for edge, (low, high) in zip(edges, controls.bands[band], strict=True)
+        )
+    )
+
+
+def _others(norms: Norms, patient: Person) -> list[Finding]:
+    controls, findings = norms.controls, []
+    if patient.anatomy not in controls.anatomies:
+        theirs = listed([_ANATOMIES.get(each, each) for each in controls.anatomies])
+        problem = f"The patient's sources lie on {_ANATOMIES[patient.anatomy]}, and the controls' lay on {theirs}."
+        findings.append(warning("other-anatomy", problem, "That shifts and blurs regional values."))
+    if controls.simulated != patient.simulated:
+        findings.append(warning("simulated-patient", "The patient is simulated, and the controls are real."))
+    if norms.made_by != VERSION:
+        problem = f"The norms were built by megconn {norms.made_by}."
+        findings.append(note("other-version", problem, "If a measure has changed since, build them again."))
+    return findings
+
+
+def listed(names: tuple[str, ...] | list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

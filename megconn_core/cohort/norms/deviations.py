@@ -1,0 +1,115 @@
+"""A patient's numbers against the norms, and which of them pass the limit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...stats.single_case import Sample, bonferroni_limit, family_limit, two_sided_p, z_of
+from .checks import Fitness
+from .file import Block, Norms
+from .measures import MEASURES, Measure
+from .places import Place
+from .readings import Reading
+
+_MOST_RESECTED = 0.25  # of a place's sources
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """One test. Values are in the measure's own unit."""
+
+    reading: Reading
+    place: Place
+    value: float
+    expected: float
+    low: float  # these two hold 95% of new controls
+    high: float
+    n: int
+    effect: float  # in the controls' standard deviations, after the transform
+    t: float
+    p: float
+    z: float
+
+    @property
+    def direction(self) -> str:
+        return "higher" if self.z > 0 else "lower"
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    norms: Norms
+    age: float | None
+    tests: tuple[Deviation, ...]  # all of them: the family
+    not_compared: dict[str, str]  # by a measure's label: why
+
+    @cached_property
+    def limit(self) -> float:
+        return family_limit(len(self.tests), self.norms.controls.limit_z)
+
+    @property
+    def is_limit_raised(self) -> bool:
+        return self.norms.controls.limit_z > bonferroni_limit(len(self.tests))
+
+    def is_stated(self, test: Deviation) -> bool:
+        return abs(test.z) > self.limit
+
+    def corrected_p(self, test: Deviation) -> float:
+        return min(1.0, test.p * len(self.tests))
+
+    @cached_property
+    def stated(self) -> list[Deviation]:
+        """The largest first."""
+        return sorted(filter(self.is_stated, self.tests), key=lambda each: -abs(each.z))
+
+    @cached_property
+    def by_reading(self) -> dict[Reading, list[Deviation]]:
+        found: dict[Reading, list[Deviation]] = {}
+        for each in self.tests:
+            found.setdefault(each.reading, []).append(each)
+        return found
+
+    def measure(self, reading: Reading) -> Measure:
+        return MEASURES[self.norms.protocol][reading.measure]
+
+
+def compare(
+    norms: Norms, readings: dict[tuple[str, str], Reading], age: float | None, fit: Fitness, resected: Array
+) -> Comparison:
+    """`resected` is a mask of the sources."""
+    tests, not_compared = [], {}
+    for block in norms.blocks:
+        if (reading := readings.get((block.measure, block.band))) is None or block.band in fit.other_bands:
+            continue
+        if (needs := MEASURES[norms.protocol][block.measure].needs) and needs in fit.unmet:
+            not_compared[reading.label] = fit.unmet[needs]
+        else:
+            tests += _tests(block, _without(reading, resected), age or 0.0)
+    if not tests:
+        why = " and ".join(dict.fromkeys(not_compared.values())) or "they have no value in common"
+        said = "".join(f" {each.text}" for each in fit.findings if each.code == "other-amount")
+        raise InputError(f"Nothing can be compared with these norms, because {why}.{said} Use controls recorded alike.")
+    return Comparison(norms, age, tuple(tests), not_compared)
+
+
+def _without(reading: Reading, resected: Array) -> Reading:
+    """A source in removed tissue shows only what leaks in from around it."""
+    gone = [each.sources is not None and resected[each.sources].mean() > _MOST_RESECTED for each in reading.places]
+    return replace(reading, values=np.where(gone, np.nan, reading.values))
+
+
+def _tests(block: Block, reading: Reading, age: float) -> list[Deviation]:
+    index = {code: at for at, code in enumerate(block.places)}
+    shared = [at for at, place in enumerate(reading.places) if place.code in index]
+    theirs = [index[reading.places[at].code] for at in shared]
+    sample = Sample(*(each[theirs] for each in vars(block.sample).values()))
+    values, undone = block.transform(reading.values[shared]), block.transform.undone
+    t, expected = sample.t(values, age), sample.expected(age)
+    columns = (
+        *(reading.values[shared], undone(expected), *map(undone, sample.interval(age)), sample.n),
+        *((values - expected) / sample.sd, t, two_sided_p(t, sample.freedom), z_of(t, sample.freedom)),
+    )
+    rows = zip(shared, *(each.tolist() for each in columns), strict=True)
+    return [Deviation(reading, reading.places[at], *numbers) for at, *numbers in rows if np.isfinite(numbers).all()]

@@ -1,0 +1,252 @@
+"""From a cohort's folder to a result, without storing it in a case."""
+
+import json
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from megconn_core.case.age import plain_years
+from megconn_core.case.derivation import Age
+from megconn_core.case.record import Record, RunSource, Source, Sources
+from megconn_core.cohort.norms.applying import against_norms
+from megconn_core.cohort.norms.building import build_norms
+from megconn_core.cohort.norms.file import read_norms
+from megconn_core.cohort.norms.jobs import build_job
+from megconn_core.errors import InputError
+from megconn_core.findings import warning
+from megconn_core.progress import silent
+from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
+from megconn_core.report.dicom.cuts import usual_cut
+from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.result.paperwork import Acquisition
+from support.norms import WARP, simulated_numbers, sources, store_controls
+from support.review import CENTER, simulated_review
+
+TEMPORAL_L, TEMPORAL_R, HESCHL_R = 85, 86, 100 + DESIKAN_KILLIANY.index("transversetemporal")
+AGES = list(range(55, 83, 2))
+
+
+@pytest.fixture(scope="module")
+def norms(tmp_path_factory):
+    """By protocol, of ten controls."""
+    built = {}
+
+    def of(protocol):
+        if protocol not in built:
+            out = tmp_path_factory.mktemp(protocol)
+            store_controls(out, [simulated_numbers(protocol, seed) for seed in range(10)])
+            build_norms(out, out / "norms.npz")
+            built[protocol] = read_norms(out / "norms.npz")
+        return built[protocol]
+
+    return of
+
+
+@pytest.fixture(scope="module")
+def aging(tmp_path_factory):
+    """Fourteen controls whose theta doubles from 55 to 81 years, and one without an age."""
+    results = [simulated_numbers("dementia", age, gain=trend(age)) for age in [*AGES, 70]]
+    return store_controls(tmp_path_factory.mktemp("aging"), results, [*AGES, None])
+
+
+def trend(age):
+    return 2 ** ((age - 68) / 26)
+
+
+def compared(norms, result, age=None, recording="patient", system="MEGIN", settings=None, **review):
+    run = RunSource(name="raw.fif", path=None, sha256=recording, acquisition=Acquisition(system=system))
+    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"), meg=[run])
+    record = Record(inputs=inputs, settings={result.protocol: settings or {}})
+    shown = replace(simulated_review(), **{"results": {result.protocol: result}, "warp": WARP, "masks": {}} | review)
+    return against_norms(norms, shown, record, Age(used=age, recorded=None), "")
+
+
+def stated(result, kind="region"):
+    found = result.summary["stated_findings"]
+    return [(it["measure"], it["band"], it["region"], it["stated"]) for it in found if it["kind"] == kind]
+
+
+def codes(result):
+    return [each.code for each in result.findings]
+
+
+def measures(result):
+    return {row[0] for row in result.tables["deviations"].rows}
+
+
+@pytest.mark.parametrize(
+    ("protocol", "measure", "band", "region", "factor", "code", "words"),
+    [
+        ("tumor", "relative_nai", "beta", TEMPORAL_L, 0.3, "Temporal_Mid_L", "left middle temporal gyrus"),
+        ("epilepsy", "node_degree", "theta", TEMPORAL_R, 3, "Temporal_Mid_R", "right middle temporal gyrus"),
+        ("stroke", "itpc", "gamma", HESCHL_R, 0.3, "right transversetemporal", "right transverse temporal gyrus"),
+        ("dementia", "relative_power", "theta", TEMPORAL_L, 3, "Temporal_Mid_L", "left middle temporal gyrus"),
+        ("networks", "excess_rest", "beta", 2, 0.2, "seed L dFEF", "seed L dFEF"),
+    ],
+)
+def test_a_planted_deviation_is_found_in_its_band_region_and_side(
+    norms, protocol, measure, band, region, factor, code, words
+):
+    result = compared(norms(protocol), simulated_numbers(protocol, 50, (f"{measure}_{band}", region, factor)))
+    direction = "higher" if factor > 1 else "lower"
+    assert stated(result)[0] == (measure, band, code, direction)
+    # A seed is a part of every other seed's mean.
+    assert len(stated(result)) == 1 or protocol == "networks"
+    assert all(part in result.statements[0] for part in (words, band, direction))
+    assert result.key_maps == (f"{measure}_deviation_{band}",)
+    shown = result.maps[result.key_maps[0]]
+    cut, is_left = usual_cut(replace(simulated_review(), masks={}), result, shown), code.endswith(("_L", "L dFEF"))
+    assert cut.threshold == np.sign(factor - 1) * result.summary["limit_z"]
+    np.testing.assert_array_equal(np.abs(shown.values) > abs(cut.threshold), sources(protocol)[1] == region)
+    assert (shown.peak[0] < CENTER[0]) == is_left
+    json.dumps(result.summary, allow_nan=False)
+
+    healthy = compared(norms(protocol), simulated_numbers(protocol, 51))
+    assert healthy.summary["stated_findings"] == []
+    assert healthy.statements[0].startswith("No value deviates")
+    assert all(usual_cut(simulated_review(), healthy, each).is_empty for each in healthy.maps.values())
+
+
+def test_the_table_holds_the_p_of_the_formula(norms):
+    *controls, patient = (simulated_numbers("dementia", seed) for seed in (*range(10), 50))
+    table = compared(norms("dementia"), patient).tables["deviations"]
+    row = next(row for row in table.rows if row[:3] == ("relative_power", "theta", "Temporal_Mid_L"))
+    row = dict(zip((column.name for column in table.columns), row, strict=True))
+    *x, case = special.logit([float(it.maps["relative_power_theta"].values[84]) for it in (*controls, patient)])
+    p = stats.ttest_ind([case], x).pvalue  # the pooled t test with a group of one
+    assert (row["p"], row["expected"]) == pytest.approx((p, special.expit(np.mean(x))))
+    assert row["p_corrected"] == pytest.approx(min(1, p * len(table.rows)))
+
+
+def test_age_is_allowed_for_and_never_guessed(aging, tmp_path):
+    built = build_norms(aging, tmp_path / "norms.npz")
+    assert (built.norms.controls.n, built.norms.controls.ages) == (14, (55, 81))
+    assert built.findings[0].text == "sub-14 was left out: no age is given."
+    old = simulated_numbers("dementia", 1, gain=trend(80))
+    assert not stated(fitting := compared(built.norms, old, 80))
+    assert "adjusted to 80 years" in fitting.statements[-1]
+    assert ("relative_power", "theta", "global", "higher") in stated(compared(built.norms, old, 56), "global")
+    assert ("other-age" in codes(fitting), "other-age" in codes(compared(built.norms, old, 90))) == (False, True)
+    with pytest.raises(InputError, match="adjusted for age, and the patient's is not known"):
+        compared(built.norms, old)
+
+    few = build_norms(aging, tmp_path / "norms.npz", without=["sub-00", "sub-01", "sub-02"])
+    assert "that needs 12 controls" in few.findings[0].text
+    assert "not adjusted for age" in (result := compared(few.norms, old)).statements[-1]
+    assert "age-unknown" in codes(result)
+
+
+def test_only_a_plain_number_of_years_is_an_age():
+    assert [plain_years(it) for it in ("72", " 72 years", "7,5 y", "72 y/o", "072Y")] == [72, 72, 7.5, 72, 72]
+    assert not any(map(plain_years, ("", "18 months", "70s", "60-65", "1953", "0", "-4", "about 70", "018M", "nan")))
+
+
+def test_what_does_not_fit_is_refused_with_the_reason(norms):
+    patient = simulated_numbers("tumor", 50)
+    short = replace(patient, findings=(warning("too-short", "Too short."),))
+    for result, options, words in (
+        (patient, {"settings": {"grid_mm": 6}}, "grid_mm is 6.0 here and 4.0 in the norms"),
+        (patient, {"recording": "recording of sub-03"}, "one of the controls"),
+        (simulated_numbers("tumor", 50, simulated=False), {}, "simulated controls, and the patient is real"),
+        (short, {}, "too short"),
+        (simulated_numbers("networks", 50, seeds=["a", "b"]), {}, "other seeds"),
+        (simulated_numbers("stroke", 50, n_trials=80), {}, "has 80 clean trials, and the controls had 180"),
+    ):
+        with pytest.raises(InputError, match=words):
+            compared(norms(result.protocol), result, **options)
+    assert compared(norms("tumor"), patient, settings={"start_s": 5})
+
+
+def test_what_differs_for_other_reasons_than_the_brain_is_left_out_and_named(norms):
+    def tumor(**changes):
+        return compared(norms("tumor"), simulated_numbers("tumor", 50, **changes))
+
+    everything, other = measures(tumor()), compared(norms("tumor"), simulated_numbers("tumor", 50), system="CTF")
+    assert (everything - measures(other), "other-system" in codes(other)) == ({"nai"}, True)
+    assert "NAI is not compared, because the MEG system differs." in other.summary["quality"]["warnings"]
+    assert everything - measures(tumor(quality={"noise_model": "empty room", "anatomy": "patient"})) == {"nai"}
+    assert everything - measures(tumor(seconds_used=150)) == {"gmim_debiased"}
+    assert everything == measures(tumor(seconds_used=900))
+    assert measures(compared(norms("epilepsy"), simulated_numbers("epilepsy", 50, seconds_used=900))) == {"nai"}
+    shifted = tumor(bands={"theta": [4.0, 6.0], "beta": [13.0, 30.0]})
+    assert ({each.band for each in shifted.maps.values()}, "other-bands" in codes(shifted)) == ({"beta"}, True)
+
+
+def test_a_resected_region_is_no_finding(norms):
+    grid, labels = sources("tumor")
+    cavity, style = grid.to_volume(labels == TEMPORAL_L), MaskStyle("Cavity", MaskRole.RESECTION, "#ffffff")
+    patient = simulated_numbers("tumor", 50, ("nai_beta", TEMPORAL_L, 0.1))
+    result = compared(norms("tumor"), patient, masks={"cavity": cavity}, mask_styles={"cavity": style})
+    assert not stated(result)
+    assert np.isnan(result.maps["nai_deviation_beta"].values[labels == TEMPORAL_L]).all()
+
+
+def test_unfit_controls_are_left_out_and_an_odd_one_raises_the_limit(tmp_path):
+    results = [simulated_numbers("dementia", seed) for seed in range(10)]
+    results[0] = simulated_numbers("dementia", 0, ("pli_beta", 7, 8))
+    results[1] = replace(results[1], findings=(warning("too-short", "Too short."),))
+    store_controls(tmp_path, results, group="", recordings=[*"abcdefghi", "c"])
+    with pytest.raises(InputError, match="say so with --everyone"):
+        build_norms(tmp_path, tmp_path / "norms.npz")
+    said = "\n".join(build_job(tmp_path, silent, str(tmp_path / "norms.npz"), ""))
+    for words in (
+        "of 8 simulated",
+        "sub-01 was left out: its recording is too",
+        "same recording as sub-02",
+        "sub-00 (z",
+    ):
+        assert words in said
+    assert "limit-raised" in codes(compared(read_norms(tmp_path / "norms.npz"), simulated_numbers("dementia", 50)))
+    for options, words in (
+        ({"everyone": True, "without": ["sub-00"]}, "at least 8 controls, and there are 7.*Add at least 1 more"),
+        ({"everyone": True, "without": ["nobody"]}, "no subject nobody"),
+        ({"group": "healthy"}, "no group “healthy”"),
+    ):
+        with pytest.raises(InputError, match=words):
+            build_norms(tmp_path, tmp_path / "other.npz", **options)
+
+
+def test_the_file_names_nobody_and_replaces_nothing_else(aging, tmp_path):
+    build_norms(aging, path := tmp_path / "norms.npz")
+    with zipfile.ZipFile(path) as archive:
+        content = b"".join(map(archive.read, archive.namelist()))
+    assert not any(word.encode() in content for word in ("sub-", "recording of", "raw.fif", aging.name))
+    (notes := tmp_path / "notes.txt").write_text("mine")
+    for target, words in ((notes, "not a norms file"), (notes / "norms.npz", "could not be written")):
+        with pytest.raises(InputError, match=words):
+            build_norms(aging, target)
+    assert notes.read_text() == "mine"
+
+
+def format_1(path, arrays=([9], [10.0], [0.5], [0.0]), **changes):
+    """As docs/norms.md describes it. Every later release must read this."""
+    sample = {"n": 0, "mean": 1, "sd": 2, "slope": 3, "covariate_mean": 3, "covariate_squares": 3}
+    block = {"measure": "peak_hz", "band": "", "transform": {"kind": "none", "center": 0, "scale": 1}}
+    controls = {"group": "", "n": 9, "simulated": True, "ages": None, "age_adjusted": False, "systems": ["MEGIN"]}
+    controls |= {"noise_models": ["sensor type"], "anatomies": ["patient"], "seconds": [300, 300], "trials": None}
+    controls |= {"bands": {"theta": [[4, 4], [8, 8]]}, "seeds": {}, "recordings": [], "limit_z": 0}
+    tree = {"format": "megconn norms", "format_version": 1, "protocol": "dementia", "settings": {"n_epochs": 10}}
+    tree |= {"made_by": "0.1.0", "controls": controls, "blocks": [block | {"places": ["global"], "sample": sample}]}
+    np.savez(path, *map(np.array, arrays), tree=np.frombuffer(json.dumps(tree | changes).encode(), np.uint8))
+    return path
+
+
+def test_format_1_is_read_and_a_newer_or_damaged_file_is_refused(tmp_path):
+    path, patient = tmp_path / "norms.npz", simulated_numbers("dementia", 50, peak_hz=7.0)
+    [found] = compared(read_norms(format_1(path)), patient).summary["stated_findings"]
+    assert found["t"] == pytest.approx(-3 / (0.5 * np.sqrt(10 / 9)))
+    for changes, words in (
+        ({"format_version": 2, "blocks": "other"}, "format 2, and this megconn reads up to 1"),
+        ({"format": "other"}, "not a norms file"),
+        ({"arrays": ([9, 9], [10.0], [0.5], [0.0])}, "damaged"),
+        ({"controls": {"n": "nine"}}, "damaged"),
+    ):
+        with pytest.raises(InputError, match=words):
+            read_norms(format_1(path, **changes))
+    path.write_bytes(path.read_bytes()[:200])
+    for unreadable in (path, tmp_path / "missing.npz", tmp_path):
+        with pytest.raises(InputError, match="not a norms file"):
+            read_norms(unreadable)
