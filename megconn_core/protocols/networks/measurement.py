@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...sources import Band
+from ...stats.mantel import correlations, mantel
 from ...stats.pooled import Estimates
 from .coupling import RunCoupling
 from .seeds import Layout
@@ -18,7 +19,7 @@ _SHARE_OF_PAIRS, _SHARE_OF_MEANS = 0.5, 0.1
 SMALLEST_Z = 0.02
 N_SHUFFLES = 4999
 _MANY_PAIRS = 20  # for their median error to be sure
-_FEWEST_PAIRS = 6  # for a regression
+FEWEST_PAIRS = 6  # for a regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,34 +70,17 @@ def pooled(runs: dict[str, Sequence[RunCoupling]]) -> dict[str, Coupling]:
 def regress(coupling: Coupling, bold: Array, pairs: Array, seed: int) -> Regression | None:
     """`bold` is (seeds, seeds). None if too few of the pairs have a value in it, or all have the same."""
     x = bold[tuple(pairs.T)]
-    if (known := np.isfinite(x)).sum() < _FEWEST_PAIRS or not np.ptp(x[known]):
+    if (known := np.isfinite(x)).sum() < FEWEST_PAIRS or not np.ptp(x[known]):
         return None
     centered = np.where(known, x - x[known].mean(), 0)
     slope, excess_slope = (
         each.mapped(np.matmul, centered / (centered @ centered)) for each in (coupling.z, coupling.excess)
     )
     z = coupling.z.values[:, known]
-    # Pairs that share a seed are not independent, so it is the seeds that are shuffled (Mantel's test).
-    orders = np.random.default_rng(seed).permuted(np.tile(np.arange(len(bold)), (N_SHUFFLES, 1)), axis=1)
-    excess, observed = coupling.excess.values, np.abs(_correlations(x[None], coupling.excess.values))
-    reached = sum(
-        (np.abs(_correlations(bold[some[:, pairs[:, 0]], some[:, pairs[:, 1]]], excess)) >= observed - 1e-12).sum(
-            axis=0
-        )
-        for some in np.array_split(orders, 10)
-    )
+    _, shuffled = mantel(bold[None], coupling.excess.values, pairs, N_SHUFFLES, seed)
     intercept = z.mean(axis=1) - slope.values * x[known].mean()
-    p = np.maximum((1 + reached) / (1 + N_SHUFFLES), excess_slope.p)
-    return Regression(int(known.sum()), slope, intercept, _correlations(x[None], coupling.z.values)[0], excess_slope, p)
-
-
-def _correlations(x: Array, y: Array) -> Array:
-    """(rows of x, rows of y), each over the columns where x is not NaN."""
-    known = np.isfinite(x).astype(float)
-    count, x = np.maximum(known.sum(axis=1, keepdims=True), 1), np.nan_to_num(x)
-    x = (x - x.sum(axis=1, keepdims=True) / count) * known
-    spread = (x**2).sum(axis=1, keepdims=True) * (known @ (y**2).T - (known @ y.T) ** 2 / count)
-    return x @ y.T / np.sqrt(np.maximum(spread, 1e-30))
+    p = np.maximum(shuffled[0], excess_slope.p)
+    return Regression(int(known.sum()), slope, intercept, correlations(x[None], coupling.z.values)[0], excess_slope, p)
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,7 +82,7 @@ def run(study: Study, settings: NetworkSettings) -> Result:
         gauges=quality.gauges,
         findings=findings,
         methods=wording.methods(measurement, study, settings, len(grid), quality),
-        tables=tables.all_tables(measurement, points),
+        tables=tables.all_tables(measurement, points) | tables.bold_matrices(bold, layout.seeds.names),
         charts=pictures.charts(measurement),
         matrices=matrices,
         graphs=graphs,

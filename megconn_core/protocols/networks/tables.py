@@ -52,6 +52,23 @@ def all_tables(measurement: Measurement, points: Array) -> dict[str, Table]:
     return tables | {"seeds": _seeds(measurement, points), "pairs": pairs}
 
 
+def bold_matrices(bold: dict[str, Array], names: tuple[str, ...]) -> dict[str, Table]:
+    """As they were used, so that a cohort's statistics need no input file."""
+    return {
+        f"bold_{condition}": Table(
+            f"BOLD, {CONDITIONS[condition]}",
+            "Fisher z, in the order of the seeds.",
+            (Column("name", "Seed"), *(Column(name, name, "+.2f") for name in names)),
+            tuple(
+                (name, *(z if np.isfinite(z) and i != j else None for j, z in enumerate(row)))
+                for i, (name, row) in enumerate(zip(names, matrix.tolist(), strict=True))
+            ),
+            in_report=False,
+        )
+        for condition, matrix in bold.items()
+    }
+
+
 def _rows(coupling: Coupling, stated: Array, bands: list[str], names: list[tuple]) -> list[tuple]:
     excess = coupling.excess
     numbers = np.stack([coupling.z.values, *coupling.z.bounds, coupling.leakage, excess.values, coupling.p], axis=-1)

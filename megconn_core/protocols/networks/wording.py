@@ -11,7 +11,7 @@ from ..quality import Quality
 from .coupling import BLOCK_S
 from .evoked import MIN_TRIALS, N_PATTERNS
 from .measurement import ALPHA, N_SHUFFLES, SMALLEST_Z, Measurement
-from .seeds import SEEDS_SOURCE, Layout, within
+from .seeds import SEEDS_SOURCE, SEGREGATION, Layout, within
 from .settings import PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
 REFERENCE = (
@@ -19,7 +19,7 @@ REFERENCE = (
     "BOLD connectivity reorganization during visuospatial attention. NeuroImage 2021. "
     "doi:10.1016/j.neuroimage.2021.117781"
 )
-_OPENINGS = {"rest": "At rest", "task": "In the task", "task_minus_rest": "From rest to task"}
+OPENINGS = {"rest": "At rest", "task": "In the task", "task_minus_rest": "From rest to task"}
 
 
 def unpaired_findings(layout: Layout) -> list[Finding]:
@@ -29,59 +29,68 @@ def unpaired_findings(layout: Layout) -> list[Finding]:
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
-    lines = []
-    for condition in measurement.pairs:
-        if reason := measurement.withheld.get(condition):
-            lines.append(f"{_OPENINGS[condition]}, no finding is stated: {reason}.")
-        else:
-            lines += [*_coupling(measurement, condition), *_likeness(measurement, condition)]
-    if any(stated.any() for stated in measurement.stated_pairs.values()):
-        lines.append("A coupling also shows in the pairs of nearby seeds, so only the strongest that passes is named.")
-    return (*lines, "Healthy people have such coupling too. These values were not compared with theirs.")
+    """One for each condition, one on BOLD, and two of caveats. The numbers are in the tables."""
+    lines = [_coupling(measurement, condition) for condition in measurement.pairs]
+    lines += [_likeness(measurement), _caveats(measurement)]
+    return (*filter(None, lines), "Healthy people have such coupling too. These values were not compared with theirs.")
 
 
-def _coupling(measurement: Measurement, condition: str) -> list[str]:
-    layout, is_change = measurement.layout, condition == "task_minus_rest"
-    pairs, means, lines = measurement.pairs[condition], measurement.means[condition], []
+def _coupling(measurement: Measurement, condition: str) -> str:
+    opening, is_change = OPENINGS[condition], condition == "task_minus_rest"
+    if reason := measurement.withheld.get(condition):
+        return f"{opening}, no finding is stated: {reason}."
+    verbs = ("rises", "falls") if is_change else ("exceeds leakage", "is lower than leakage")
+    found: dict[str, list[str]] = {verb: [] for verb in verbs}
     for at, band in enumerate(measurement.bands):
-        parts, stated = [], measurement.stated_pairs[condition][at]
-        if stated.any():
-            excess, count = pairs.excess.values[at], int(stated.sum())
-            best = int(np.abs(excess * stated).argmax())
-            verb = ("rises", "falls") if is_change else ("is highest", "is most negative")
-            parts.append(
-                f"{verb[int(excess[best] < 0)]}{' most' * is_change} between {layout.pair_name(best)} (z "
-                f"{pairs.z.values[at, best]:+.2f}, of which leakage {pairs.leakage[at, best]:+.2f}), and is beyond "
-                f"leakage in {count} pair{'s' * (count > 1)}"
-            )
-        groups = [
-            f"{value:+.2f} {name}"
-            for name, value, is_stated in zip(
-                layout.groups(), means.excess.values[at], measurement.stated_means[condition][at], strict=True
-            )
-            if is_stated
-        ]
-        if parts or groups:
-            line = f"{_OPENINGS[condition]}, the coupling of {band_label(band).lower()} power "
-            line += f"{parts[0]}." if parts else "differs from what leakage explains."
-            line += f" Means beyond leakage: {'; '.join(groups)}." * bool(groups)
-            lines.append(line + " Muscle can make such coupling." * band.endswith("gamma"))
+        for verb, sign in zip(verbs, (1, -1), strict=True):
+            if place := _strongest(measurement, condition, at, sign):
+                found[verb].append(f"{band_label(band).lower()} ({place})")
+    if parts := [f"{verb} in {joined(bands)}" for verb, bands in found.items() if bands]:
+        return f"{opening}, the coupling of power {'beyond leakage ' * is_change}{', and '.join(parts)}."
     nothing = "changes by more" if is_change else "is coupled by more"
-    return lines or [f"{_OPENINGS[condition]}, no pair or network {nothing} than leakage and noise explain."]
+    return f"{opening}, no pair or network {nothing} than leakage and noise explain."
 
 
-def _likeness(measurement: Measurement, condition: str) -> list[str]:
-    if not (fit := measurement.regressions.get(condition)):
-        return []
-    bands = [
-        f"{band_label(band).lower()} (slope {slope:+.2f})"
-        for band, slope, stated in zip(
-            measurement.bands, fit.excess_slope.values, measurement.follows_bold(condition), strict=True
-        )
-        if stated
-    ]
-    related = f"is related to BOLD's in {', '.join(bands)}" if bands else "was not shown to follow BOLD's in any band"
-    return [f"{_OPENINGS[condition]}, the pattern beyond leakage {related}."]
+def _strongest(measurement: Measurement, condition: str, band: int, sign: int) -> str:
+    """Of what passed in this direction: a pair, or else a network's mean, or else the networks' difference."""
+    layout = measurement.layout
+    pairs = sign * measurement.pairs[condition].excess.values[band] * measurement.stated_pairs[condition][band]
+    if pairs.max() > 0:
+        return f"most between {layout.pair_name(int(pairs.argmax()))}"
+    means = sign * measurement.means[condition].excess.values[band] * measurement.stated_means[condition][band]
+    passed = [(name != SEGREGATION, size, name) for name, size in zip(layout.groups(), means, strict=True) if size > 0]
+    return max(passed)[2].replace(SEGREGATION, "within networks, relative to between them") if passed else ""
+
+
+def _likeness(measurement: Measurement) -> str:
+    alike, others = [], []
+    for condition, fit in measurement.regressions.items():
+        slopes = zip(measurement.bands, fit.excess_slope.values, measurement.follows_bold(condition), strict=True)
+        if bands := [
+            "inversely in " * bool(it < 0) + band_label(band).lower() for band, it, passed in slopes if passed
+        ]:
+            alike.append(f"{OPENINGS[condition].lower()} ({', '.join(bands)})")
+        elif condition not in measurement.withheld:
+            others.append(OPENINGS[condition].lower())
+    if alike:
+        rest = f" That was not shown {' or '.join(others)}." * bool(others)
+        return f"The pattern beyond leakage follows BOLD's {joined(alike)}.{rest}"
+    return f"The pattern beyond leakage was not shown to follow BOLD's {' or '.join(others)}." * bool(others)
+
+
+def _caveats(measurement: Measurement) -> str:
+    pairs, means = measurement.stated_pairs.values(), measurement.stated_means.values()
+    is_gamma = np.array([band.endswith("gamma") for band in measurement.bands])
+    lines = []
+    if any(stated.any() for stated in pairs):
+        lines.append("A coupling also shows in the pairs of nearby seeds, so only the strongest that passes is named.")
+    if any(stated[is_gamma].any() for stated in (*pairs, *means)):
+        lines.append("Muscle can make coupling in gamma.")
+    return " ".join(lines)
+
+
+def joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def methods(
@@ -133,7 +142,7 @@ def methods(
         *["The paper does not spell out its removal of evoked responses; this one is ours."] * has_task,
         *[f"The grid has {settings.grid_mm:g} mm, not 4."] * (settings.grid_mm != 4),
         *[f"Pairs under {settings.min_distance_mm:g} mm are masked, not 35."] * (settings.min_distance_mm != 35),
-        "The paper tested a group, and compared principal components across its subjects. The level of leakage and the "
+        "The paper tested a group, as megconn cohort does. The level of leakage and the "
         "rule for findings in one patient are megconn's, and were tested on simulations only.",
     ]
     return Methods(steps, tuple(departures), settings.in_words(), REFERENCE)

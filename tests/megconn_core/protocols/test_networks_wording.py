@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from megconn_core.protocols.networks.measurement import Coupling, Measurement, Regression
+from megconn_core.protocols.networks.settings import BANDS, CONDITIONS
+from megconn_core.protocols.networks.wording import statements
+from megconn_core.stats.pooled import Estimates
+from support.networks import LAYOUT
+
+NAMES = [LAYOUT.pair_name(at) for at in range(len(LAYOUT.pairs))]
+
+
+def coupling(excess, errors):
+    """The pairs' errors are independent."""
+    found = Estimates(excess, np.eye(len(NAMES))[:, None] * errors, 30)
+    return Coupling(found, np.zeros_like(excess), found, found.p)
+
+
+def fit(slopes, p):
+    slope = Estimates(np.array(slopes), np.ones((2, 6)), 30)
+    return Regression(len(NAMES), slope, np.zeros(6), np.zeros(6), slope, np.array(p))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_sentence_never_names_a_pair_that_did_not_pass(seed):
+    generator, shape = np.random.default_rng(seed), (len(BANDS), len(NAMES))
+    pairs = {}
+    for condition in CONDITIONS:
+        is_sure = generator.random(shape) < 0.02  # and those are the weakest
+        excess = generator.choice([-1, 1], shape) * generator.uniform(1, 2, shape) * np.where(is_sure, 0.05, 0.3)
+        pairs[condition] = coupling(excess, np.where(is_sure, 0.001, 1))
+    measurement = Measurement(LAYOUT, BANDS, pairs, {}, {"task": "the task is too short to interpret"})
+    lines = statements(measurement)
+    for line, (condition, stated) in zip(lines, measurement.stated_pairs.items(), strict=False):
+        excess, expected = pairs[condition].excess.values * stated, []
+        for sign in (1, -1):
+            its = zip(BANDS, sign * excess, strict=True)
+            expected += [
+                f"{band.replace('_', ' ')} (most between {NAMES[it.argmax()]})" for band, it in its if it.max() > 0
+            ]
+        assert all(each in line for each in expected)
+        assert sum(line.count(name) for name in NAMES) == len(expected)
+        assert bool(expected) == (condition != "task")
+    assert not any(name in line for name in NAMES for line in lines[3:])
+
+
+def test_six_statements_hold_every_direction_and_caveat():
+    excess = np.zeros((len(BANDS), len(NAMES)))
+    excess[5, 0], excess[2] = 0.5, 0.3 * LAYOUT.groups()["within VIS"].astype(bool)
+    errors = np.where(np.arange(6)[:, None] == 2, 0.1, 0.05)
+    pairs = dict(zip(CONDITIONS, (coupling(sign * excess, errors) for sign in (1, 0, -1)), strict=True))
+    slopes, sure = [0, 0, 0.2, -0.2, 0, 0], [1, 1, 1e-4, 1e-4, 1, 1]
+    fits = {"rest": fit(slopes, sure), "task": fit(slopes, [0.01] * 6)}
+    measurement = Measurement(LAYOUT, BANDS, pairs, fits, {})
+    places = "in alpha (within VIS) and high gamma (most between L SPL and R SPL)."
+    assert statements(measurement) == (
+        f"At rest, the coupling of power exceeds leakage {places}",
+        "In the task, no pair or network is coupled by more than leakage and noise explain.",
+        f"From rest to task, the coupling of power beyond leakage falls {places}",
+        "The pattern beyond leakage follows BOLD's at rest (alpha, inversely in beta). That was not shown in the task.",
+        "A coupling also shows in the pairs of nearby seeds, so only the strongest that passes is named. Muscle can "
+        "make coupling in gamma.",
+        "Healthy people have such coupling too. These values were not compared with theirs.",
+    )
+    withheld = replace(measurement, withheld=dict.fromkeys(CONDITIONS, "it is too short"))
+    assert ["no finding is stated" in line for line in statements(withheld)] == [True, True, True, False]
