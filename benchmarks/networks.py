@@ -21,6 +21,7 @@ from scipy.signal import butter, sosfilt
 from megconn_core import Case
 from megconn_core.progress import silent
 from megconn_core.protocols.networks.coupling import RunCoupling, block_sums, jackknifed_z
+from megconn_core.protocols.networks.measurement import Measurement
 from megconn_core.protocols.networks.settings import BANDS
 from megconn_core.result.nifti import to_nifti
 from megconn_core.simulate import Session, simulate_head
@@ -105,19 +106,23 @@ def _rows(signals: np.ndarray, start: int, stop: int) -> np.ndarray:
     return signals[start:stop]
 
 
-def null(_: Path) -> None:
+def uncoupled(seed: int) -> Measurement:
     """Thirty independent sources with bursts of their own, mixed into the seeds' signals for 120 s."""
+    generator = np.random.default_rng(seed)
+    swings = gaussian_filter1d(generator.standard_normal((30, 1200)), 5).repeat(30, axis=1)
+    noise = sosfilt(butter(1, 10, fs=300, output="sos"), generator.standard_normal(swings.shape))
+    mixing = generator.standard_normal((30, 12, 3)) * generator.exponential(1, (30, 12, 1)) ** 2
+    signals = ((noise * np.exp(0.4 * swings / swings.std())).T @ mixing.reshape(30, 36)).astype(np.float32)
+    epochs, gains = cut_epochs(np.array([[0, len(signals)]]), 300), np.zeros((12, 12, 3, 3))
+    sums = block_sums(partial(_rows, signals), epochs, gains, LAYOUT.pairs, list(BANDS.values()), silent)
+    return measured(rest=RunCoupling(jackknifed_z(sums), 1, {}))
+
+
+def null(_: Path) -> None:
     count = 100
     outcomes: Counter[str] = Counter()
     for seed in range(100, 100 + count):  # the first hundred served to set the limit for means
-        generator = np.random.default_rng(seed)
-        swings = gaussian_filter1d(generator.standard_normal((30, 1200)), 5).repeat(30, axis=1)
-        noise = sosfilt(butter(1, 10, fs=300, output="sos"), generator.standard_normal(swings.shape))
-        mixing = generator.standard_normal((30, 12, 3)) * generator.exponential(1, (30, 12, 1)) ** 2
-        signals = ((noise * np.exp(0.4 * swings / swings.std())).T @ mixing.reshape(30, 36)).astype(np.float32)
-        epochs, gains = cut_epochs(np.array([[0, len(signals)]]), 300), np.zeros((12, 12, 3, 3))
-        sums = block_sums(partial(_rows, signals), epochs, gains, LAYOUT.pairs, list(BANDS.values()), silent)
-        found = measured(rest=RunCoupling(jackknifed_z(sums), 1, {}))
+        found = uncoupled(seed)
         outcomes["a pair"] += bool(found.stated_pairs["rest"].any())
         outcomes["a pair or a mean"] += states_anything(found, "rest")
         outcomes["mean z"] += found.pairs["rest"].z.values.mean() / count

@@ -8,6 +8,8 @@ from megconn_core import Case
 from megconn_core.case.basis import Snapshot
 from megconn_core.case.review import load_review
 from megconn_core.case.script import as_script
+from megconn_core.cohort.papers.networks.group import read_group
+from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.errors import InputError
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
 from support.data import shared
@@ -33,6 +35,10 @@ def test_the_sample_as_rest_and_task(sample_copy, tmp_path):
     assert [point[0] > 0 for point in summary["seed_ras"].values()] == [name[0] == "R" for name in names]
     assert (list(summary["trials"]), list(summary["bold"]), summary["stated_pairs"]) == (["cue"], ["rest"], [])
     assert "too short to interpret" in result.statements[0]
+    group = read_group(Cohort("networks", (Subject("a", "", {}, summary, case.folder),)))
+    pairs = tuple(group.layout.pairs.T)
+    assert group.bold["rest"][0] == pytest.approx((values + values.T)[pairs])
+    assert group.power["blp", "rest"][0, 2] == pytest.approx(matrix[pairs])
     assert {"MEG (task)", "Events", "BOLD"} < {each.role for each in load_review(case.folder).inputs}
     assert all(f"{name}=[" in as_script(case.folder) for name in ("task", "events", "bold"))
 

@@ -1,0 +1,93 @@
+"""What the networks paper's analyses share: the t test over subjects, its plot, and the rule for statements."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from ....arrays import Array
+from ....protocols.networks.wording import OPENINGS, joined
+from ....result import Matrix, Scale, band_label
+from ....stats.effects import known, mean_difference, varies
+from ...analysis import ALPHA, Outcome, Topic, Violins
+from .group import EXCESS, MEASURED, Group
+
+N_SHUFFLES = 15_000
+# Of a difference or a slope. The estimate of leakage is not exact, and a large group would find its error.
+SMALLEST_EFFECT = 0.005
+UNIT = "Fisher z"
+SERIES = {MEASURED: "As measured", EXCESS: "Beyond leakage"}
+ENDINGS = {MEASURED: "", EXCESS: "_beyond_leakage"}  # of a test's name
+WORDS = {MEASURED: "as in the paper", EXCESS: "beyond leakage"}
+_INPUTS = {"rest": "a resting run", "task": "a task run (column task)", "task_minus_rest": "a task run (column task)"}
+_BOLD = {"rest": "BOLD at rest", "task": "BOLD of the task", "task_minus_rest": "BOLD of both rest and task"}
+
+
+@dataclass
+class Part:
+    """Of an analysis."""
+
+    topics: list[Topic] = field(default_factory=list)
+    statements: list[str] = field(default_factory=list)
+    lacking: dict[str, str] = field(default_factory=dict)
+
+
+def t_test(values: Array, others: Array | None = None, /, **about: Any) -> Outcome:
+    """Against zero, or Welch's against `others`. Values that do not vary get no p."""
+    groups = [known(each) for each in (values, others) if each is not None]
+    effect, sizes = mean_difference(*groups), np.array([len(each) for each in groups])
+    numbers: dict[str, Any] = {"n": len(groups[0]), "n_other": len(groups[1]) if groups[1:] else None}
+    if sizes.min() > 1 and any(map(varies, groups)):
+        variances = np.array([each.var(ddof=1) for each in groups]) / sizes
+        t, freedom = effect.effect / np.sqrt(variances.sum()), variances.sum() ** 2 / np.sum(variances**2 / (sizes - 1))
+        numbers |= {"statistic": float(t), "p": float(2 * stdtr(freedom, -abs(t)))}
+    return Outcome(**effect._asdict(), **numbers, **about)
+
+
+def passed(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    return [each for each in outcomes if each.p_corrected < ALPHA]
+
+
+def sizable(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    """Those that may be stated."""
+    return [each for each in passed(outcomes) if abs(each.effect) >= SMALLEST_EFFECT]
+
+
+def has_p(outcomes: Iterable[Outcome]) -> bool:
+    return any(np.isfinite(each.p) for each in outcomes)
+
+
+def in_bands(outcomes: Iterable[Outcome]) -> str:
+    return joined(list(dict.fromkeys(band_label(each.band).lower() for each in outcomes)))
+
+
+def when(condition: str) -> str:
+    return OPENINGS[condition].lower()
+
+
+def needs(condition: str, fewest: int, count: int, power: bool = True, bold: bool = False) -> str:
+    inputs = [_INPUTS[condition]] * power + [f"{_BOLD[condition]} (column bold)"] * bold
+    return f"It needs {fewest} subjects with {' and '.join(inputs)}, and has {count}."
+
+
+def violins(group: Group, label: str, unit: str, values: dict[str, Array], stated: Iterable[Outcome]) -> Violins:
+    """`values` are by measure, (subjects, bands)."""
+    series = {SERIES[measure]: tuple(each.T) for measure, each in values.items()}
+    marked = tuple(band_label(each.band) for each in stated)
+    caption = "A point is a subject. Only the test beyond leakage earns a star."
+    return Violins(label, unit, tuple(map(band_label, group.bands)), series, caption, marked, 0.0)
+
+
+def matrix(group: Group, label: str, unit: str, caption: str, values: Array, span: float) -> Matrix:
+    seeds, square = group.layout.seeds, group.layout.square(values)
+    return Matrix(
+        "", "", label, unit, Scale.DIVERGING, caption, seeds.names, seeds.networks, seeds.mni, square, (-span, span)
+    )
+
+
+def mean_of_known(values: Array) -> Array:
+    """Over the first axis; NaN where none is known."""
+    counts = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(counts, counts, np.nan)
