@@ -1,7 +1,6 @@
 """The dementia protocol's maps, matrices and spectra."""
 
 import math
-import re
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ...arrays import Array
 from ...result import Map, Matrix, Scale, Spectrum
 from .coupling import LABELS, Coupling
 from .measurement import Measurement
-from .regions import CODES, IN_LOBE, LOBE_OF, POSTERIOR
+from .regions import CODES, IN_LOBE, MATRIX_GROUPS, POSTERIOR
 from .settings import PEAK_HZ
 from .spectra import SPECTRUM_UNIT, shown_spectrum
 
@@ -18,8 +17,6 @@ Limits = tuple[float, float]
 PEAK_BAND = "theta_and_alpha"
 _IN_REPORT = ("aec_c_alpha", "aec_c_beta", "pli_theta")  # whose differences the paper could reproduce
 _WHAT = {"aec_c": "Correlation of amplitude envelopes, corrected for leakage", "pli": "Constancy of a lag in phase"}
-# Alone, the small lobes would leave no room for their names.
-_GROUPS = tuple(re.sub("insula|cingulate|deep nuclei", "inner", lobe) for lobe in LOBE_OF)
 _ONE_POINT = "Each region shows the value at its centroid."
 
 
@@ -51,7 +48,7 @@ def matrices(measurement: Measurement) -> dict[str, Matrix]:
             *(measure, band, LABELS[measure], LABELS[measure], Scale.SEQUENTIAL),
             f"{_WHAT[measure]}. Chance is {each.chance.mean():.3f}, and noise alone keeps single pairs under about "
             f"{each.chance.mean() + each.noise_limit:.2f}. Inner: insula, cingulate and deep nuclei.",
-            *(CODES, _GROUPS, points, each.pairs),
+            *(CODES, MATRIX_GROUPS, points, each.pairs),
             _limits(each, np.nanpercentile(each.pairs, 99.5), 1.5 * each.noise_limit),
             in_report=f"{measure}_{band}" in _IN_REPORT or len(measurement.coupled_pairs(measure, band)) > 0,
         )

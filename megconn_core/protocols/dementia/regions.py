@@ -1,5 +1,7 @@
 """The 90 regions, in the atlas's order."""
 
+import re
+
 import numpy as np
 
 from ...anatomy.atlas import LOBES, aal_name, lobe_of, region_name, side_of
@@ -15,6 +17,8 @@ IN_LOBE = {
     for name in (f"{side} {lobe}" for lobe in LOBES for side in ("Left", "Right"))
     if name in LOBE_OF
 }
+# Alone, the small lobes would leave no room for their names.
+MATRIX_GROUPS = tuple(re.sub("insula|cingulate|deep nuclei", "inner", lobe) for lobe in LOBE_OF)
 POSTERIOR = np.flatnonzero([lobe_of(label) == "occipital" for label in _LABELS])
 
 # Those whose traces are shown with an epoch, from front to back.

@@ -1,0 +1,71 @@
+"""The table's columns that this paper gives a meaning to, under the names that clinicians write."""
+
+from dataclasses import replace
+
+from ...subjects import Cohort, Score, Subject, plain
+from .measures import listed
+
+AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
+MMSE = "MMSE", "MMSE score", "MMSE total", "MMS", "MMST", "mini mental", "mini mental state examination"
+SEX = "sex", "gender"
+EDUCATION = "education", "education level", "education years", "years of education", "Verhage"
+HALF = "cohort", "sample", "split", "set", "half"
+SUBGROUP = "subgroup", "subtype", "stage"
+
+_HAS_BIOMARKER = "biomarker", "biomarkers", "biomarker available", "biomarker confirmed", "biomarker proof"
+_BIOMARKERS = "amyloid", "abeta", "aβ", "ab42", "ab142", "ptau", "ttau", "tau", "csf", "biomarkerstatus"
+_UNKNOWN = {"", "na", "nan", "nd", "unknown", "missing", "notavailable", "notdone", "unavailable"}
+_NO = {"no", "n", "0", "false", "none"}
+_RANGES = {AGE: (0, 120), MMSE: (0, 30)}
+
+
+def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
+    """Sorted by ID, so that the rows' order changes nothing, and without cells that mean "missing"; with warnings."""
+    ranges = {column: limits for names, limits in _RANGES.items() if (column := cohort.column(*names))}
+    refused: dict[str, list[str]] = {}
+
+    def kept(subject: Subject) -> dict[str, Score]:
+        scores = {name: it for name, it in subject.scores.items() if not isinstance(it, str) or _says_something(it)}
+        for column, (low, high) in ranges.items():
+            if (value := scores.get(column)) is not None and (isinstance(value, str) or not low <= value <= high):
+                refused.setdefault(column, []).append(subject.id)
+                del scores[column]
+        return scores
+
+    subjects = tuple(replace(it, scores=kept(it)) for it in sorted(cohort.subjects, key=lambda it: it.id))
+    return replace(cohort, subjects=subjects), [
+        f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for {listed(ids, 5)}. "
+        "It was taken as missing there."
+        for column, ids in refused.items()
+    ]
+
+
+def biomarker_columns(cohort: Cohort) -> list[str]:
+    """The one that says who has biomarkers, or else those with their results."""
+    if column := cohort.column(*_HAS_BIOMARKER):
+        return [column]
+    return [column for column in cohort.columns if plain(column).startswith(_BIOMARKERS)]
+
+
+def has_biomarker(subject: Subject, columns: list[str]) -> bool:
+    for column in columns:
+        if (value := subject.scores.get(column)) is not None:
+            says_no = (plain(value) if isinstance(value, str) else f"{value:g}") in _NO
+            if not (says_no and plain(column) in map(plain, _HAS_BIOMARKER)):
+                return True
+    return False
+
+
+def is_numeric(cohort: Cohort, column: str) -> bool:
+    """A few words among numbers are missing values."""
+    cells = [it.scores[column] for it in cohort.subjects if column in it.scores]
+    return 2 * sum(isinstance(it, str) for it in cells) < len(cells)
+
+
+def further_scores(cohort: Cohort) -> list[str]:
+    known = {cohort.column(*names) for names in (AGE, MMSE, SEX, EDUCATION, HALF, SUBGROUP, _HAS_BIOMARKER)}
+    return [column for column in cohort.columns if column not in known and is_numeric(cohort, column)]
+
+
+def _says_something(text: str) -> bool:
+    return plain(text) not in _UNKNOWN or text.strip() in ("+", "-")

@@ -1,0 +1,174 @@
+"""The linear model of one global value, and the paper's Table 2: those values compared between the groups."""
+
+from collections.abc import Sequence
+from math import comb
+
+import numpy as np
+from scipy import stats
+
+from ....arrays import Array
+from ....result import Chart, Column, Estimate, Table, band_label
+from ....stats.effects import known, varies
+from ....stats.linear import needed_transform, standardized_beta, transformed
+from ...analysis import ALPHA, Outcome, Topic, Violins, corrected
+from ...subjects import Cohort
+from .design import Notes, Pair
+from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, capital, cell, listed, mean_and_sd, passed
+
+_EFFECTS = {"none": "standardized beta", "log": "standardized beta of logs", "ranks": "standardized beta of ranks"}
+_UNITS = {"relative_power": "share of power", "peak_hz": "Hz"}
+_UNEQUAL = 1.5  # a ratio of group sizes, beyond which unequal variances mislead the model
+
+
+def model(pair: Pair, measure: Measure, test: str, covariate: Array | None = None) -> Outcome | None:
+    """Of the subjects who have all that it needs."""
+    values, covariates = measure.values(pair.everyone), [] if covariate is None else [covariate]
+    used = np.isfinite([values, *covariates]).all(axis=0)
+    values, in_group = values[used], pair.in_group[used]
+    transform = needed_transform(values, in_group)
+    # Ranks are compared with ranks, or a straight line would leave some of the covariate's effect in them.
+    covariates = [transformed(each[used], "ranks" if transform == "ranks" else "none") for each in covariates]
+    if not (beta := standardized_beta(transformed(values, transform), in_group, *covariates)):
+        return None
+    return Outcome(
+        test=test,
+        comparison=pair.words,
+        measure=measure.key,
+        band=measure.band,
+        n=int(in_group.sum()),
+        n_other=int((~in_group).sum()),
+        effect_name=_EFFECTS[transform],
+        effect=beta.value,
+        low=beta.low,
+        high=beta.high,
+        statistic=beta.t,
+        p=beta.p,
+    )
+
+
+def models(pairs: Sequence[Pair], measures: Sequence[Measure], test: str = "linear_model") -> list[Outcome]:
+    """As one family."""
+    return corrected(filter(None, (model(pair, each, test) for pair in pairs for each in measures)), "fdr_bh")
+
+
+def connectivity(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
+    text = (
+        "The paper's main model: each band's mean AEC-c and PLI over the 90 regions, predicted from the group. "
+        "A negative beta is a lower value than the reference group's. The paper reads the uncorrected p."
+    )
+    for pair in pairs:
+        sizes = len(pair.patients), len(pair.controls)
+        if (least := 2 / comb(sum(sizes), sizes[0])) > ALPHA / len(CONNECTIVITY):
+            notes.warnings.append(
+                f"{pair.words}: with {sizes[0]} and {sizes[1]} subjects, small p values rest on the assumption of "
+                f"normal values, which so few cannot confirm. No test of ranks could give a p under {least:.2g}."
+            )
+    return _topic("Global connectivity", text, CONNECTIVITY, cohort, pairs, notes)
+
+
+def slowing(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
+    text = (
+        "The same model for relative power and peak frequency. The bands' shares add up to one, so a rise in one "
+        "band lowers the others."
+    )
+    return _topic("Relative power and peak frequency", text, SPECTRAL, cohort, pairs, notes)
+
+
+def beta_chart(label: str, series: dict[str, list[Outcome]], key: str) -> list[Chart]:
+    """One measure's bands, if any has an interval."""
+    found = {
+        name: {it.band: Estimate(it.effect, it.low, it.high) for it in each if it.measure == key and np.isfinite(it.p)}
+        for name, each in series.items()
+    }
+    bands = [it.band for it in CONNECTIVITY if it.key == key and any(it.band in each for each in found.values())]
+    marks = {name: tuple(map(each.get, bands)) for name, each in found.items() if each}
+    return [Chart(f"{NAMES[key]}: {label}", "standardized beta", tuple(map(band_label, bands)), marks)] * bool(bands)
+
+
+def directions(outcomes: Sequence[Outcome]) -> str:
+    return listed(
+        f"{'higher' if it.effect > 0 else 'lower'} {Measure.of(it).label} (β = {it.effect:.2f})".replace("= -", "= −")
+        for it in outcomes
+    )
+
+
+def _topic(
+    title: str, text: str, measures: Sequence[Measure], cohort: Cohort, pairs: list[Pair], notes: Notes
+) -> Topic:
+    outcomes = models(pairs, measures)
+    for pair in pairs:
+        tested = [it for it in outcomes if it.comparison == pair.words and np.isfinite(it.p)]
+        if found := passed(tested):
+            notes.statements.append(f"Compared with {pair.reference}, {pair.group} has {directions(found)}.")
+            notes.warnings += _unequal_variances(pair, found)
+        elif tested:
+            notes.statements.append(
+                f"{pair.words}: no difference in {title.lower().replace(' and ', ' or ')} passed correction, which "
+                "does not rule one out."
+            )
+        if untested := [it.label for it in measures if it not in map(Measure.of, tested)]:
+            notes.lacking[f"{title}, {pair.words}"] = (
+                f"For {listed(untested)}: values of three subjects, from both groups, that vary within a group."
+            )
+    groups = {name: members for name, members in shown_groups(cohort, pairs).items() if len(members)}
+    present = [each for each in measures if np.isfinite(each.values(cohort)).any()]
+    plots = [_violins(key, present, groups, outcomes) for key in dict.fromkeys(each.key for each in present)]
+    tables = {title.lower().replace(" ", "_"): _means(present, groups, pairs)} if present else {}
+    return Topic(title, text, tuple(outcomes), tuple(plots), tables=tables)
+
+
+def shown_groups(cohort: Cohort, pairs: list[Pair]) -> dict[str, Cohort]:
+    if pairs:
+        return {pair.group: pair.patients for pair in pairs} | {pairs[0].reference: pairs[0].controls}
+    return {cohort.groups[0] if len(cohort.groups) == 1 and cohort.groups[0] else "All": cohort}
+
+
+def _violins(key: str, measures: list[Measure], groups: dict[str, Cohort], outcomes: list[Outcome]) -> Violins:
+    shown = {each: band_label(each.band) or each.title for each in measures if each.key == key}
+    return Violins(
+        f"{capital(NAMES[key])}, mean over regions",
+        _UNITS.get(key, NAMES[key]),
+        tuple(shown.values()),
+        {name: tuple(each.values(members) for each in shown) for name, members in groups.items()},
+        "Each point is a subject.",
+        tuple(name for each, name in shown.items() if each in map(Measure.of, passed(outcomes))),
+    )
+
+
+def _means(measures: list[Measure], groups: dict[str, Cohort], pairs: list[Pair]) -> Table:
+    """With the p of the plain values, if any model took logs or ranks."""
+    columns = [Column("measure", "Measure")]
+    columns += [Column(f"{name} mean and SD", f"{name} (n = {len(members)})") for name, members in groups.items()]
+    rows: list[list[str | float | None]] = [
+        [each.title, *(mean_and_sd(each.values(it), ".4f" if each.band else ".2f") for it in groups.values())]
+        for each in measures
+    ]
+    caption = "Mean ± SD."
+    for pair in pairs:
+        plain_p = [_untransformed_p(pair, each) for each in measures]
+        if any(p is not None for p in plain_p):
+            columns.append(Column(f"{pair.group} p untransformed", f"{pair.group}: p, untransformed", ".2g"))
+            rows = [[*row, p] for row, p in zip(rows, plain_p, strict=True)]
+            caption = "Mean ± SD. Where the model took logs or ranks, the uncorrected p without them is given here."
+    return Table("Global values", caption, tuple(columns), tuple(map(tuple, rows)))
+
+
+def _untransformed_p(pair: Pair, measure: Measure) -> float | None:
+    values = measure.values(pair.everyone)
+    sample = values[np.isfinite(values)], pair.in_group[np.isfinite(values)]
+    beta = standardized_beta(*sample) if needed_transform(*sample) != "none" else None
+    return cell(beta.p) if beta else None
+
+
+def _unequal_variances(pair: Pair, found: list[Outcome]) -> list[str]:
+    def fails(measure: Measure) -> bool:
+        samples = [known(it) for it in map(measure.values, (pair.patients, pair.controls))]
+        return all(map(varies, samples)) and stats.ttest_ind(*samples, equal_var=False).pvalue >= ALPHA
+
+    if len(pair.everyone) - pair.fewest < _UNEQUAL * pair.fewest:
+        return []
+    doubtful = [each.label for each in map(Measure.of, found) if fails(each)]
+    return [
+        f"{pair.words}: the groups differ in size, and Welch's test, which allows them different variances, does not "
+        f"confirm the difference in {listed(doubtful)}."
+    ] * bool(doubtful)
