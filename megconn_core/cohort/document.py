@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from math import isfinite
@@ -26,16 +27,7 @@ from .plots import plot
 from .subjects import Cohort
 
 _MOST_ROWS, _MOST_PLOTS, _MOST_MAPS = 24, 8, 6
-_MEASURES = {
-    "aec_c": "AEC-c",
-    "pli": "PLI",
-    "nai": "NAI",
-    "relative_nai": "Relative NAI",
-    "gmim": "GMIM",
-    "gmim_debiased": "Debiased GMIM",
-    "itpc": "ITPC",
-    "itpc_z": "ITPC z",
-}
+_ACRONYMS = re.compile(r"\b(aec|auc|bic|blp|bold|gmim|iaf|itpc|mmse|nai|pca|pli)\b", re.IGNORECASE)
 
 
 class CohortDocument:
@@ -119,7 +111,7 @@ def _outcomes(family: list[Outcome]) -> Json:
     first, shown = family[0], family
     corrections = dict.fromkeys(each.correction for each in family if each.correction)
     tails = dict.fromkeys(each.tail if each.tail == "two-sided" else f"one-sided ({each.tail})" for each in family)
-    caption = f"{wording.words(first.test)}. Effect: {first.effect_name}."
+    caption = f"{_words(first.test)}. Effect: {first.effect_name}."
     if corrections:
         caption += f" {'; '.join(tails).capitalize()}. Correction: {'; '.join(corrections)}. Bold: passed at {ALPHA:g}."
     if len(family) > _MOST_ROWS:
@@ -137,6 +129,7 @@ def _outcomes(family: list[Outcome]) -> Json:
         "caption": wording.one_line(caption),
         "headers": [headers[at] for at in used],
         "numeric": [at > 2 for at in used],
+        "shares": [2.3 if headers[at] == "95% interval" else 1.1 for at in used],
         "rows": [[row[at] for at in used] for row in rows],
         "bold": [each.p_corrected < ALPHA for each in shown],
     }
@@ -146,7 +139,7 @@ def _row(it: Outcome) -> list[str]:
     def number(value: float) -> str:
         return wording.with_minus(f"{value:.3g}") if isfinite(value) else ""
 
-    names = _MEASURES.get(it.measure, wording.words(it.measure)), wording.words(it.band), it.region
+    names = _words(it.measure), wording.words(it.band), it.region.replace("_", " ")
     interval = f"{number(it.low)} to {number(it.high)}" if isfinite(it.low) and isfinite(it.high) else ""
     n = f"{it.n} + {it.n_other}" if it.n_other else str(it.n)
     p = (
@@ -154,6 +147,10 @@ def _row(it: Outcome) -> list[str]:
         for p in (it.p, it.p_corrected)
     )
     return [*_lines(names), n, number(it.effect), interval, *p]
+
+
+def _words(key: str) -> str:
+    return _ACRONYMS.sub(lambda found: found[0].upper(), wording.words(key)).replace("AEC c", "AEC-c")
 
 
 def _lines(texts: Sequence[str]) -> list[str]:

@@ -46,7 +46,9 @@
   if data.caption != "" { block(below: 0.8em, sticky: true, small(data.caption)) }
   set text(size: 8pt, number-width: "tabular")
   // Words take the room that they need, and numbers share the rest.
-  let widths = data.numeric.map(numeric => if numeric { 1fr } else { auto })
+  let widths = data.numeric.enumerate().map(((at, numeric)) => {
+    if numeric { data.at("shares", default: ()).at(at, default: 1) * 1fr } else { auto }
+  })
   table(
     columns: if true in data.numeric { widths } else { widths.slice(0, -1) + (1fr,) },
     align: (x, y) => (if data.numeric.at(x) { right } else { left }) + (if y == 0 { bottom } else { top }),
