@@ -14,6 +14,7 @@ from .cohort import cohort
 from .console import Text, print_warnings, progress_bars
 from .export import export
 from .images import image_commands, mask_commands
+from .norms import norms_commands
 from .reports import report, site
 from .visits import compare
 
@@ -62,7 +63,7 @@ def build_commands(open_window: Callable[[Path | None], int]) -> App:
 
     for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)
-    for group in (mask_commands(), image_commands()):
+    for group in (mask_commands(), image_commands(), norms_commands()):
         commands.command(group)
     return commands
 

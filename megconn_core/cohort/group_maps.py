@@ -1,6 +1,7 @@
 """Each group's mean maps in MNI space, and their differences from the controls'. They describe, and test nothing."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -38,6 +39,7 @@ class GroupMap:
 
 def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[GroupMap]:
     """Write them, one map of the protocol at a time, so that memory does not grow with the cohort."""
+    cohort = _with_usual_seeds(cohort)
     if not (model := _model(cohort)):
         return
     # A map against the patient's own mask means another place in every patient.
@@ -70,6 +72,13 @@ def regional_map(shown: RegionalMap, simulated: bool) -> Map:
 
 def write_map(path: Path, shown: Map) -> None:
     write_volume(path, shown.grid.to_volume(shown.values), shown.simulated, "mni")
+
+
+def _with_usual_seeds(cohort: Cohort) -> Cohort:
+    """Maps on other seeds are of other places. The statistics warn of such subjects."""
+    seeds = {each.id: str(each.summary.get("seed_mni")) for each in cohort.subjects}
+    usual = [it for it, _ in Counter(seeds.values()).most_common(1)]
+    return cohort.where(lambda each: seeds[each.id] in usual)
 
 
 def _model(cohort: Cohort) -> Result | None:
