@@ -16,7 +16,7 @@ from megconn_core.notice import NOTICE
 from megconn_core.steps import Step
 from megconn_core.version import VERSION
 
-from . import pictures, visits
+from . import norms, pictures, visits
 from .header import Header
 from .host import Host
 from .menus import KEYS, Commands, Menus
@@ -254,7 +254,7 @@ class MainWindow(QMainWindow):
         if session := host.session:
             commands |= {step.value: partial(self.go, step) for step in Step}
             commands["analyze"] = lambda: host.analyze(session.protocol, host.settings(session.protocol))
-            commands |= visits.commands(self, host)
+            commands |= visits.commands(self, host) | norms.commands(self, host)
             commands["save_picture"] = lambda: pictures.save_picture(self, host, self._picture())
             if clipboard := QGuiApplication.clipboard():
                 commands["copy_picture"] = lambda: clipboard.setPixmap(self._picture())

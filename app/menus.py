@@ -44,6 +44,8 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         None,
         ("compare", "Compare with an &earlier visit…", ""),
         ("remove_comparison", "&Remove the comparison…", ""),
+        ("norms", "Compare with &norms…", ""),
+        ("remove_norms", "Remove the comparison with n&orms…", ""),
     ],
     "&View": [
         ("zoom_in", "Zoom &in", "Ctrl++"),

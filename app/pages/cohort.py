@@ -176,9 +176,11 @@ class CohortPage(Page):
         out = self.model.out
         assert out is not None
         if name := QFileDialog.getSaveFileName(self, "Save the norms", str(out / "norms.npz"), "Norms (*.npz)")[0]:
-            advice = "To compare a patient with them, open the case and choose Case > Compare with norms."
-            done = partial(show_message, self, f"The norms are in {name}.", advice, error=False)
-            self.host.in_worker("Building the norms", "build_norms", out, lambda _: done(), target=name, group=group)
+            self.host.in_worker("Building the norms", "build_norms", out, self._tell_of_norms, target=name, group=group)
+
+    def _tell_of_norms(self, lines: list[str]) -> None:
+        advice = "To compare a patient with them, open the case and choose Case > Compare with norms."
+        show_message(self, lines[0], "\n\n".join([*lines[1:], advice]), error=False)
 
 
 build = CohortPage
