@@ -12,6 +12,12 @@ from .outcomes import is_tested, passed, smallest_p
 from .words import band_words, direction, series
 
 _REVERSED_P = 0.995
+_CHANCE = {
+    "Chance findings": (
+        "Each question is corrected by itself, so the chance that one of a report's several statements is false is "
+        "above 5%. Choose the main question before looking."
+    )
+}
 
 
 @dataclass
@@ -93,6 +99,7 @@ class Notes:
         if self._undecidable:
             statements.append(f"There are too few subjects to tell: {'; '.join(self._undecidable)}.")
         statements = statements or ["No finding can be stated. See the warnings, and what the tests lack."]
+        methods = replace(methods, steps=methods.steps | _CHANCE)
         return Analysis(tuple(statements), tuple(self._topics), self._lacking, methods, warnings)
 
 

@@ -28,6 +28,8 @@ _STEPS = {
 _DEPARTURES = (
     "The paper does not say what it corrects for; its p values are twice the uncorrected ones, as they are here. That "
     "ignores the number of scores, so a correlation is stated only if it also passes correction for those.",
+    "The transverse temporal gyrus, the sides at rest and lesion volume are four further questions. One of them is "
+    "stated only if it passes correction for these four as well.",
     "The Kolmogorov-Smirnov test has Lilliefors's p, since mean and spread come from the data.",
     "Healthy people respond more on the right, which passes for an effect of the lesion if most lesions are on the "
     "left. So the sides are also compared with left and right lesions weighted equally.",

@@ -13,7 +13,7 @@ from ...subjects import Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, is_tested, passed
 from ..shared.words import figures, series, signed
-from .values import SIDES, lesion_volume, synchrony
+from .values import N_FURTHER, SIDES, lesion_volume, synchrony
 
 _NEEDS_SCORES = "a column of numbers for each clinical score, such as “barthel_admission” or “fim_discharge”"
 _NEEDS_VOLUME = "four or more patients with a lesion mask, or with a column “lesion_volume”, and a score that varies"
@@ -97,7 +97,8 @@ def _usable(scores: dict[str, Array], notes: Notes) -> dict[str, Array]:
 
 def _state(main: Rows, partial: Rows, ranked: Rows, region: str, n_scores: int, notes: Notes) -> None:
     place = REGIONS[region].lower()
-    firm = {key: row for key, row in main.items() if row.p_corrected * n_scores < ALPHA}
+    further = n_scores * (1 if region == BANKS else N_FURTHER)
+    firm = {key: row for key, row in main.items() if row.p_corrected * further < ALPHA}
     for side in SIDES:
         if not (keys := [key for key in firm if key[1] == side]):
             continue
@@ -120,9 +121,8 @@ def _state(main: Rows, partial: Rows, ranked: Rows, region: str, n_scores: int, 
         notes.statements.append(text)
     if region == BANKS and not firm:
         notes.nothing_passed(f"ITPC z in the {place} against clinical scores, counting all scores", main.values())
-    if weak := [
-        f"“{score}” ({side})" for (score, side), it in main.items() if passed(it) and (score, side) not in firm
-    ]:
+    weak = [f"“{score}” ({side})" for (score, side), it in main.items() if passed(it) and (score, side) not in firm]
+    if weak and region == BANKS:
         notes.warnings.append(
             f"In the {place}, these correlations pass the paper's correction for two hemispheres, but not one for "
             f"{n_scores} scores as well, and are not stated: {listed(weak)}."
@@ -141,7 +141,7 @@ def _lesion_volume(patients: Cohort, scores: dict[str, Array], volume: Array, no
     )
     rows = *clinical, *notes.family("Lesion volume against synchrony", tested, "bonferroni", needs)
     notes.add(Topic("Lesion volume", "The paper found it related to neither the scores nor the synchrony.", rows))
-    if stated := [f"“{each.measure}” (r {figures(each)})" for each in clinical if passed(each)]:
+    if stated := [f"“{each.measure}” (r {figures(each)})" for each in clinical if each.p_corrected * N_FURTHER < ALPHA]:
         notes.statements.append(f"Lesion volume is related to {series(stated)}.")
 
 

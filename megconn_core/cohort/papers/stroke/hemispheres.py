@@ -10,7 +10,7 @@ from ..shared.groups import pairs
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, is_tested, passed
 from ..shared.words import capitalized, direction, figures, series
-from .values import SIDES, synchrony
+from .values import N_FURTHER, SIDES, synchrony
 
 _PAIRS = SIDES, ("left", "right")
 _TESTED = ("itpc_z", BANKS), ("itpc_rest", BANKS), ("itpc_z", HESCHL), ("itpc_z", HEMISPHERE), ("power_z", HEMISPHERE)
@@ -32,10 +32,11 @@ def between_hemispheres(patients: Cohort, notes: Notes) -> None:
             ranked, balanced = _checks(patients, row, differences[row.comparison])
             checks += [ranked, balanced]
             # With all lesions on one side, left against right is the first test over again.
-            if passed(row) and (row is family[0] or (balanced.n and balanced.n_other)):
+            is_new = row is family[0] or (balanced.n and balanced.n_other)
+            if is_new and row.p_corrected * (1 if (measure, region) == _TESTED[0] else N_FURTHER) < ALPHA:
                 notes.statements.append(_statement(patients, row, ranked, balanced))
-            elif row is rows[0]:
-                notes.nothing_passed(f"ITPC z in the {REGIONS[region].lower()}, {row.comparison}", [row])
+            elif row is rows[0] and not passed(row):
+                notes.nothing_passed(f"{MEASURES[measure]} in the {REGIONS[region].lower()}, {row.comparison}", [row])
         marked = tuple(each.comparison.split()[0].capitalize() for each in family if passed(each))
         label, names = f"{MEASURES[measure]}: {REGIONS[region].lower()}", tuple(map(str.capitalize, values))
         caption = "Affected is tested against unaffected, and left against right."

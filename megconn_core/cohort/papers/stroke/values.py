@@ -12,6 +12,9 @@ from ...subjects import Cohort, Subject, plain
 from ..shared.notes import Notes
 
 SIDES = "affected", "unaffected"
+# The questions beside the paper's main two, which share one chance of a false statement: the transverse temporal gyrus
+# by side and with the scores, the sides at rest, and lesion volume.
+N_FURTHER = 4
 _VOLUME = "lesion volume", "lesion ml", "lesion volume ml", "lesion size", "infarct volume", "stroke volume", "volume"
 _NO_SCORE = re.compile(
     r"age(years?|y|at.*)?|sex|gender|hand(edness)?|height|weight|(years?of)?education.*|site|cent(er|re)|scanner|side"

@@ -21,6 +21,10 @@ _NAMES = {
     "laterality_index": "The laterality index of GMIM",
 }
 _SIDED = "laterality_index", "gmim_difference"
+_TOPICS = {
+    "Whole brain": (("relative_nai", "gmim", "gmim_debiased"), "Means over all sources."),
+    "Hemispheres": (_SIDED[::-1], "Absolute differences, as in the paper, so that tumors of either side count alike."),
+}
 _PUBLISHED: dict[tuple[str, str], Tail] = {
     ("relative_nai", "lower_alpha"): "greater",
     ("relative_nai", "beta"): "less",
@@ -69,7 +73,7 @@ def against_controls(compared: list[Pair], bands: list[str], has_controls: bool,
     if not compared:
         notes.lacks("Patients against controls", NEEDS_GROUPS)
     for pair in compared:
-        rows, plots = {}, []
+        rows, plots = {}, {}
         for measure, name in _NAMES.items():
             values = {band: pair.values(*_keys(measure, band)) for band in bands}
             tails = _PUBLISHED if has_controls else {}
@@ -83,10 +87,10 @@ def against_controls(compared: list[Pair], bands: list[str], has_controls: bool,
                 "two or more subjects in each group",
             )
             series = dict(zip(pair.by_name, zip(*values.values(), strict=True), strict=True))
-            plots.append(Violins(name, "", tuple(map(band_label, bands)), series, marked=starred(rows[measure])))
-        every = [row for family in rows.values() for row in family]
-        text = "Means over the whole brain, and absolute differences between the hemispheres, as in the paper."
-        notes.add(Topic(f"Whole brain: {pair.words}", text, tuple(every), tuple(plots)))
+            plots[measure] = Violins(name, "", tuple(map(band_label, bands)), series, marked=starred(rows[measure]))
+        for title, (measures, text) in _TOPICS.items():
+            outcomes = tuple(row for each in measures for row in rows[each])
+            notes.add(Topic(f"{title}: {pair.words}", text, outcomes, tuple(plots[each] for each in measures)))
         if pair is compared[0]:
             _state(pair, rows, notes)
 
