@@ -3,6 +3,7 @@
 import datetime
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from math import isfinite
@@ -70,9 +71,11 @@ class CohortDocument:
         return self._brains.figures(maps[:_MOST_MAPS]) if maps else []
 
     def _topic(self, topic: Topic) -> Json:
+        sizes = Counter((each.comparison, each.test, each.effect_name) for each in topic.outcomes)
         families: dict[tuple[str, ...], list[Outcome]] = {}
         for each in topic.outcomes:
-            families.setdefault((each.comparison, each.test, each.effect_name), []).append(each)
+            key = each.comparison, each.test, each.effect_name
+            families.setdefault(key if sizes[key] > 2 else key[:1], []).append(each)
         maps = [regional_map(each, self._cohort.simulated) for each in topic.maps[:_MOST_MAPS]]
         maps = [each for each in maps if np.isfinite(each.values).any()]
         more = len(topic.maps) > _MOST_MAPS
@@ -111,7 +114,8 @@ def _outcomes(family: list[Outcome]) -> Json:
     first, shown = family[0], family
     corrections = dict.fromkeys(each.correction for each in family if each.correction)
     tails = dict.fromkeys(each.tail if each.tail == "two-sided" else f"one-sided ({each.tail})" for each in family)
-    caption = f"{_words(first.test)}. Effect: {first.effect_name}."
+    is_mixed = len(set(map(_kind, family))) > 1
+    caption = "" if is_mixed else f"{_kind(first)}."
     if corrections:
         caption += f" {'; '.join(tails).capitalize()}. Correction: {'; '.join(corrections)}. Bold: passed at {ALPHA:g}."
     if len(family) > _MOST_ROWS:
@@ -121,21 +125,21 @@ def _outcomes(family: list[Outcome]) -> Json:
         caption += (
             f" {passed} of {len(family)} passed. The {len(shown)} smallest p are shown; all are in statistics.tsv."
         )
-    headers = "Measure", "Band", "Region", "n", "Effect", "95% interval", "p", "Corrected p"
-    rows = [_row(each) for each in shown]
+    headers = "Measure", "Band", "Region", "Test", "n", "Effect", "95% interval", "p", "Corrected p"
+    rows = [_row(each, is_mixed) for each in shown]
     used = [at for at in range(len(headers)) if any(row[at] not in ("", "global") for row in rows)]
     return {
         "title": wording.one_line(first.comparison[:1].upper() + first.comparison[1:]),
         "caption": wording.one_line(caption),
         "headers": [headers[at] for at in used],
-        "numeric": [at > 2 for at in used],
+        "numeric": [at > 3 for at in used],
         "shares": [2.3 if headers[at] == "95% interval" else 1.1 for at in used],
         "rows": [[row[at] for at in used] for row in rows],
         "bold": [each.p_corrected < ALPHA for each in shown],
     }
 
 
-def _row(it: Outcome) -> list[str]:
+def _row(it: Outcome, with_test: bool) -> list[str]:
     def number(value: float) -> str:
         return wording.with_minus(f"{value:.3g}") if isfinite(value) else ""
 
@@ -146,11 +150,16 @@ def _row(it: Outcome) -> list[str]:
         "" if not isfinite(p) else "< 0.0001" if p < 1e-4 else f"{p:.2g}" if p < 0.01 else f"{p:.3f}"
         for p in (it.p, it.p_corrected)
     )
-    return [*_lines(names), n, number(it.effect), interval, *p]
+    return [*_lines(names), _kind(it) * with_test, n, number(it.effect), interval, *p]
+
+
+def _kind(it: Outcome) -> str:
+    return wording.one_line(f"{_words(it.test)}; effect: {it.effect_name}")
 
 
 def _words(key: str) -> str:
-    return _ACRONYMS.sub(lambda found: found[0].upper(), wording.words(key)).replace("AEC c", "AEC-c")
+    words = _ACRONYMS.sub(lambda found: found[0].upper(), wording.words(key))
+    return re.sub(r" hz$", " (Hz)", words.replace("AEC c", "AEC-c"))
 
 
 def _lines(texts: Sequence[str]) -> list[str]:
