@@ -61,7 +61,7 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
     if not row.inputs.keys() & {"mri", "freesurfer"}:
         found["mri"] = [subject.mri]
     if "lesion" not in row.inputs and (masks := lesion_masks(session)):
-        found["lesion"] = [_only_mask(masks, findings)]
+        found["lesion"] = [_only_mask(masks, subject.mri or session, findings)]
     if protocol == "networks" and "task" not in row.inputs:
         found["task"] = [run for run in task_runs(session) if run not in subject.meg]
         if len(tasks := dict.fromkeys(_task(run) for run in found["task"] if run)) > 1:
@@ -71,14 +71,22 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
     return replace(row, inputs=inputs), [*findings, *subject.findings]
 
 
-def _only_mask(masks: list[Path], findings: list[Finding]) -> Path:
-    """One in the patient's own space goes before one in a template's."""
+def _only_mask(found: list[Path], t1: Path, findings: list[Finding]) -> Path | None:
+    """Another session's has other coordinates. One in the patient's own space goes before one in a template's."""
+    if not (masks := [it for it in found if _session(it) in ("", _session(t1))]):
+        problem = f"{found[0].name} is of another session than the T1, and was not used."
+        findings.append(warning("lesion-unused", problem, "To use it, give it and its own T1 in a table."))
+        return None
     native = [it for it in masks if entities(it).get("space", "t1w") in ("t1w", "orig", "native", "individual")]
     if len(native or masks) > 1:
         names = listed(it.name for it in native or masks)
         raise InputError(f"There are several lesion masks: {names}. Give the right one under “lesion” in a table.")
     findings.append(note("lesion-found", f"{(native or masks)[0].name} was taken as the lesion."))
     return (native or masks)[0]
+
+
+def _session(path: Path) -> str:
+    return next((part for part in path.parts[-3:] if re.fullmatch("ses-[^_]+", part)), "")
 
 
 def _task(run: Path) -> str:

@@ -1,14 +1,17 @@
 """A client of an existing Dask cluster, or of a local one that fits this computer."""
 
+import asyncio
 import logging
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
 import dask
 import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, Scheduler, SpecCluster, Worker
+from distributed import Client, Scheduler, Security, SpecCluster, Worker
+from distributed.comm import connect
 from distributed.comm.inproc import global_manager
 from distributed.system import MEMORY_LIMIT
 
@@ -44,14 +47,24 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
         logger.setLevel(logging.CRITICAL + 1)
         address = scheduler or stack.enter_context(_local_cluster(workers))
         try:
+            if scheduler:
+                with ThreadPoolExecutor(1) as pool:  # a notebook's own thread has an event loop already
+                    pool.submit(asyncio.run, _greet(scheduler)).result()
             client = Client(address, timeout=ANSWER_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = str(error).rstrip(".") or "it does not answer"
             raise InputError(
-                f"The Dask scheduler at {scheduler or 'this computer'} cannot be reached: {str(error).rstrip('.')}. "
+                f"The Dask scheduler at {scheduler or 'this computer'} cannot be reached: {cause}. "
                 "Check that it runs and that its address is like tcp://host:8786, or leave out --scheduler."
             ) from error
         stack.callback(_close, client)
         yield client
+
+
+async def _greet(scheduler: str) -> None:
+    """A Client would wait for ever at a port that is open but mute."""
+    greeting = connect(scheduler, timeout=ANSWER_S, **Security().get_connection_args("client"))
+    await (await asyncio.wait_for(greeting, ANSWER_S)).close()
 
 
 def _close(client: Client) -> None:

@@ -132,8 +132,13 @@ class _Dispatcher:
     def _memory_of(self, worker: str) -> int | None:
         """Refuses a worker that is unfit. None if it does not answer, and 0, for one case, if it states no limit."""
         name = f"worker at {worker}"
+
+        async def ask() -> dict:
+            # Within the client's loop, so that a frozen worker cannot hold it up for ever.
+            return await self._client.run(tasks.describe, str(self._token), workers=[worker])
+
         try:
-            facts = self._client.run(tasks.describe, str(self._token), workers=[worker])[worker]
+            facts = self._client.sync(ask, callback_timeout=4 * ANSWER_S)[worker]
         except (ImportError, AttributeError) as error:
             raise self._unfit(name, f"cannot load this megconn ({error})") from error
         except Exception:

@@ -55,7 +55,7 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
                 row, findings = opened(row, protocol.name)
                 inputs = {name: cell for name, cell in row.inputs.items() if name not in SETTINGS}
                 plan.orders[row.id] = order.model_copy(update={"inputs": inputs, "findings": tuple(findings)})
-                plan.findings += [each for each in findings if each.code == "session-chosen"]
+                plan.findings += [each for each in findings if each.code in ("session-chosen", "lesion-unused")]
             elif why := _why_unfit(case := Path(row.inputs["case"][0]), order):
                 plan.orders[row.id] = order.model_copy(update={"original": case})
                 copied.setdefault(why, []).append(row.id)

@@ -56,8 +56,18 @@ def _needs_new_case(order: Order, stamp: Stamp, changed: Collection[str]) -> boo
     """A case cannot give up its MRI, nor fit its template to another head."""
     if stamp.original or "mri" in order.inputs or not stamp.inputs:
         return bool(stamp.original)
-    is_refitted = "meg" in changed and read_record(order.folder).inputs.is_template
-    return is_refitted or "mri" in changed or "freesurfer" in changed
+    if "mri" in changed or "freesurfer" in changed:
+        return True
+    kept = read_record(order.folder).inputs
+    if not (kept.is_template and "meg" in changed and "meg" in order.inputs):
+        return False
+    return kept.meg[0].sha256 != store.file_digest(*_files_of_run(order, Path(order.inputs["meg"][0])))
+
+
+def _files_of_run(order: Order, run: Path) -> tuple[Path, ...]:
+    sides = [Path(each) for each in order.inputs.get("side_file", ())]
+    runs = [Path(each) for kind in ("meg", "task") for each in order.inputs.get(kind, ())]
+    return read_meg(run, side_files=sides, runs=runs).files
 
 
 def _holds_contacts_of(folder: Path, soz: Seen | None) -> bool:
@@ -74,9 +84,7 @@ def _look_at(order: Order, name: str, before: Seen | None) -> Seen:
         raise InputError(f"{missing[0]} is not found by the worker. It must see the files at the same paths.")
     further = [path.with_suffix(end) for path in paths for end in _PAIRS.get(path.suffix, ())]
     if name in ("meg", "task"):
-        sides = [Path(each) for each in order.inputs.get("side_file", ())]
-        runs = [Path(each) for kind in ("meg", "task") for each in order.inputs.get(kind, ())]
-        further += [file for path in paths for file in read_meg(path, side_files=sides, runs=runs).files]
+        further += [file for path in paths for file in _files_of_run(order, path)]
     files = tuple(map(str, dict.fromkeys([*paths, *further])))
     # The name of a table of events or of BOLD says what it belongs to.
     words = [it for it in cell if Path(it) not in paths] + [it.name for it in paths if name in ("events", "bold")]

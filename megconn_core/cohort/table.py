@@ -22,6 +22,7 @@ from .subjects import Score
 
 __all__ = ["CohortTable", "Row", "group_named", "read_cohort"]
 
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _SIDES = {"l": "left", "left": "left", "lh": "left", "r": "right", "right": "right", "rh": "right"}
 
 
@@ -112,7 +113,7 @@ def _scores(table: TextTable, at: int, findings: list[Finding]) -> list[Score | 
         try:
             values.append(table.number(index, at, unit="%"))
         except InputError as error:
-            values.append(cell and " ".join(cell.split()))
+            values.append(None if _SHEET_ERROR.fullmatch(cell or "") else " ".join((cell or "").split()))
             faults.append((str(error), is_number(cell)))
     n_numbers = sum(isinstance(each, float) for each in values)
     if unread := [text for text, is_ambiguous in faults if is_ambiguous or n_numbers >= len(faults)]:

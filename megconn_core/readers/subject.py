@@ -22,7 +22,7 @@ _RUN_ENDINGS = ("", ".fif", ".fif.gz", ".ds", ".con", ".sqd", ".pdf")  # 4D runs
 _RESTING = re.compile(r"rest|eyes|spont|interictal|^(rs|eo|ec)\d*$")
 _NOISE = re.compile(r"^(noise|erm|empty.*)$")
 _LANDMARK = re.compile(r"(lpa|nasion|nas|rpa)(?:_(.+))?")
-_LESION = re.compile(r"(?<!ses-)(lesion|tumou?r|label-l_).*(?<!_t1w)(?<!_t2w)(?<!_flair)\.nii(\.gz)?$")
+_LESION = re.compile(r"(lesion|tumou?r|label-l_).*(?<!_t1w)(?<!_t2w)(?<!_flair)\.nii(\.gz)?$")
 _OLDEST_EMPTY_ROOM_DAYS = 30
 
 
@@ -76,13 +76,12 @@ def task_runs(session: Path) -> list[Path]:
 
 
 def lesion_masks(session: Path) -> list[Path]:
-    """Beside the images or among the derivatives. Those of the session, or else those of the subject's others."""
+    """All of its subject, beside the images or among the derivatives."""
     subject = _subject_of(session)
     tops = [subject, *(each / subject.name for each in _entries(subject.parent / "derivatives", ""))]
     folders = [each for top in tops for each in (top, *_entries(top, "ses-"))]
     files = (file for folder in folders for place in (folder / "anat", folder) for file in _entries(place))
-    masks = [file for file in files if _LESION.search(file.name.lower().removeprefix(subject.name.lower()))]
-    return [mask for mask in masks if session.name in mask.relative_to(subject.parent).parts] or masks
+    return [file for file in files if _LESION.search(re.sub(r"(sub|ses)-[^_]*", "", file.name.lower()))]
 
 
 def read_landmarks(mri: Path, session: str = "") -> tuple[Array | None, list[Finding]]:
