@@ -120,4 +120,4 @@ def test_a_script_without_a_main_guard_runs_and_stays_on_loopback(orders, tmp_pa
     command = [sys.executable, tmp_path / "script.py", tmp_path, Path(__file__).parents[2]]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
-    assert {line.split()[-1] for line in done.stdout.splitlines()} == {"127.0.0.1"}
+    assert {line.split()[-1] for line in done.stdout.splitlines()} - {"::1"} == {"127.0.0.1"}
