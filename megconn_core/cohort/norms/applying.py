@@ -16,7 +16,7 @@ from ...case.record import Record, read_record
 from ...case.review import load_review
 from ...case.workflow import write_case_report
 from ...errors import InputError
-from ...findings import Finding, Severity, note, warning
+from ...findings import IDENTITY, Finding, Severity, note, warning
 from ...progress import Progress, silent
 from ...result import Result, Review
 from ...result.masks import MaskRole
@@ -80,7 +80,8 @@ def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256
     findings = (
         *fit.findings,
         *_about(comparison, age, bool(resected.any()), patient.has_lesion),
-        *(each for each in own.findings if each.severity is not Severity.NOTE),
+        # Every viewer adds the doubts about the patient's identity, as they are by then.
+        *(each for each in own.findings if each.severity is not Severity.NOTE and each.code != IDENTITY),
     )
     gauges = wording.gauges(comparison, own, fit.findings)
     return Result(

@@ -222,8 +222,9 @@ def _fitted(
 
 def _about_group(norms: Norms, controls: Sequence[_Control], extremes: Array) -> list[Finding]:
     findings, about = [], norms.controls
-    usual = bonferroni_limit(sum(int(np.isfinite(each.sample.sd).sum()) for each in norms.blocks))
-    if odd := [f"{each.id} (z {z:.1f})" for each, z in zip(controls, extremes, strict=True) if z > usual]:
+    n_tests = sum(int(np.isfinite(each.sample.sd).sum()) for each in norms.blocks)
+    usual, among_all = bonferroni_limit(n_tests), bonferroni_limit(n_tests * len(controls))
+    if odd := [f"{each.id} (z {z:.1f})" for each, z in zip(controls, extremes, strict=True) if z > among_all]:
         raised = f" That raises the limit for patients from z {usual:.1f} to {about.limit_z:.1f}."
         problem = f"Against the other controls, these deviate: {', '.join(odd)}.{raised * (about.limit_z > usual)}"
         findings.append(warning("odd-controls", problem, "Check their data. Leave one out only for a fault in it."))

@@ -128,6 +128,9 @@ def _shifted_bands(controls: Controls, patient: Person) -> tuple[str, ...]:
 
 def _others(norms: Norms, patient: Person) -> list[Finding]:
     controls, findings = norms.controls, []
+    if not (patient.systems and controls.systems):
+        whose = "The controls'" if patient.systems else "The patient's"
+        findings.append(note("system-unknown", f"{whose} MEG system is not recorded.", "It was taken to be the same."))
     if patient.anatomy not in controls.anatomies:
         theirs = listed([_ANATOMIES.get(each, each) for each in controls.anatomies])
         problem = f"The patient's sources lie on {_ANATOMIES[patient.anatomy]}, and the controls' lay on {theirs}."

@@ -51,7 +51,9 @@ class Comparison:
 
     @property
     def is_limit_raised(self) -> bool:
-        return self.norms.controls.limit_z > bonferroni_limit(len(self.tests))
+        """By more than chance does in most groups."""
+        controls = self.norms.controls
+        return controls.limit_z > bonferroni_limit(len(self.tests) * controls.n)
 
     def is_stated(self, test: Deviation) -> bool:
         return abs(test.z) > self.limit

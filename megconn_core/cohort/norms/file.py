@@ -1,4 +1,7 @@
-"""The norms file. docs/norms.md describes it, and every later release must read it: add fields only with defaults."""
+"""The norms file, which docs/norms.md describes.
+
+Every later release must read it. So a new field needs a default, and a higher FORMAT_VERSION.
+"""
 
 import hashlib
 from dataclasses import asdict, dataclass, field

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...anatomy.atlas import LOBES, N_REGIONS, aal_name, lobe_of, region_name, side_of
+from ...anatomy.atlas import LOBES, aal_name, lobe_of, region_name, side_of
 from ...anatomy.templates import mni_atlas, template_cortex
 from ...anatomy.vertices import SIDES
 from ...arrays import Array
@@ -47,7 +47,7 @@ def places_of(result: Result, grid: Grid, warp: Warp) -> list[Place]:
 
 
 def _in_atlas(labels: Array) -> list[Place]:
-    present = [label for label in range(1, N_REGIONS + 1) if label in labels]
+    present = np.unique(labels[labels > 0]).astype(int).tolist()
     places = [Place("global", "Whole brain", "global", "", np.arange(len(labels)))]
     for lobe in LOBES:
         for side in SIDES:

@@ -14,6 +14,7 @@ from .measures import MEASURES
 from .places import Place, places_of
 
 _Values = dict[Place, float | None]
+_LABELS = {"excess_rest": "Resting coupling beyond leakage"}  # where the map's own cannot begin a sentence
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ def _of_maps(result: Result, warp: Warp) -> Iterator[Reading]:
             values |= _own_regions(result, shown, places)
         if protocol == "networks":
             values |= _of_pairs(result.matrices[shown.name])
-        yield _reading(shown.measure, shown.band, shown.label, values)
+        yield _reading(shown.measure, shown.band, _LABELS.get(shown.measure, shown.label), values)
 
 
 def _of_summary(summary: dict[str, Any]) -> Iterator[Reading]:
@@ -69,7 +70,8 @@ def _reading(measure: str, band: str, label: str, values: _Values) -> Reading:
 
 
 def _mean(values: Array) -> float | None:
-    return float(np.nanmean(values, dtype=float)) if np.isfinite(values).any() else None
+    known = values[np.isfinite(values)]
+    return float(known.sum(dtype=float)) / len(known) if len(known) else None
 
 
 def _own_regions(result: Result, shown: Map, places: list[Place]) -> _Values:

@@ -76,7 +76,8 @@ def _sentence(comparison: Comparison, tests: list[Deviation]) -> str:
     top = (regions or tests)[0]
     sides = Counter(each.place.side for each in regions if each.place.side)
     by_side = ", ".join(f"{count} {side}" for side, count in sides.most_common())
-    places = [f"{len(regions)} regions" + f" ({by_side})" * bool(by_side)] * (len(regions) > 1)
+    counted = f"{by_side} regions" if len(sides) == 1 else f"{len(regions)} regions ({by_side})"
+    places = [counted if sides else f"{len(regions)} seeds"] * (len(regions) > 1)
     places += [f"{len(pairs)} pair{'s' * (len(pairs) > 1)} of seeds"] * any(each is not top for each in pairs)
     wide = [it for it in tests if it.place.kind == "global" or (it.place.kind == "lobe" and not regions)]
     places += [f"the {within_sentence(each.place.name)}" for each in wide if each is not top][:3]
@@ -92,7 +93,7 @@ def gauges(comparison: Comparison, own: Result, differences: tuple[Finding, ...]
     unlike = [each.code.replace("-", " ") for each in differences if each.severity is not Severity.NOTE]
     size, likeness = (Grade.DOUBTFUL if is_poor else Grade.GOOD for is_poor in (n < FEW_CONTROLS, unlike))
     return (
-        Gauge("patient", "Patient's data", "; ".join(doubts) or grade.value, grade, "as the worst of its own gauges"),
+        Gauge("patient", "Patient's data", "; ".join(doubts) or "no doubts", grade, "as the worst of its own gauges"),
         Gauge("controls", "Number of controls", str(n), size, f"good from {FEW_CONTROLS}"),
         Gauge("likeness", "Match with the controls", ", ".join(unlike) or "alike", likeness, "good without a warning"),
     )
