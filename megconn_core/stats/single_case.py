@@ -101,3 +101,8 @@ def family_limit(n_tests: int, of_sample: float) -> float:
     """The higher of the two, rounded up to two digits, so that the limit that is printed is the one that is used."""
     limit = max(bonferroni_limit(n_tests), of_sample)
     return math.ceil(10 * limit) / 10 if limit < 10 else float(math.ceil(limit))
+
+
+def distance_at(z: float, n: int, freedom: int) -> float:
+    """How many of the sample's standard deviations from its mean a value lies that has this z."""
+    return float(-special.stdtrit(freedom, special.ndtr(-z)) * math.sqrt(1 + 1 / n))

@@ -205,7 +205,8 @@ class ReviewPage(Page):
             folder = self.host.case.folder
             self.host.later(self, partial(_load_probe, folder, model.protocol), partial(self._attach, model.protocol))
         if self.spectrum:
-            self._spectrum_title.setText(self._show_inset(self.spectrum))
+            self._spectrum_title.setText(title := self._show_inset(self.spectrum))
+            self._insets.setVisible(bool(title))
 
     def _show_inset(self, plot: "Plot") -> str:
         """What goes best with the map. Gives its title."""

@@ -123,6 +123,9 @@ def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bo
     if not age.agrees_with(age.recorded):
         problem = f"The age was given as {age.used:g} years, and the case's history says {age.recorded:g}."
         findings.append(warning("ages-differ", problem, "The one given was used. Correct whichever is wrong."))
+    if comparison.stated and (n := comparison.norms.controls.n) < wording.FEW_CONTROLS:
+        problem = f"With {n} controls, the 5% chance of a false finding holds only for bell-shaped values."
+        findings.append(warning("few-controls", problem, f"If they are skewed, it is nearer 1 in {n + 1}."))
     if comparison.is_limit_raised:
         problem = "Some controls lie far from the others, so the limit was raised to match."
         findings.append(note("limit-raised", problem, "A deviation must be that much larger to be stated."))

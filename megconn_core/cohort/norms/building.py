@@ -73,7 +73,7 @@ def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, w
     has = f"Its groups are {', '.join(named)}." if named else "It has no groups."
     if unknown := sorted(set(without) - {each.id for each in cohort.subjects} - set(cohort.left_out)):
         raise InputError(f"The cohort has no subject {', '.join(unknown)} to leave out. Use the IDs of subjects.tsv.")
-    if everyone and (group or len(named) > 1):
+    if everyone and (group or len(cohort.groups) > 1):
         raise InputError(f"Norms are of one group, so everyone cannot be taken. {has} Name one with --group alone.")
     chosen = cohort.control_group if group is None else group
     if chosen not in cohort.groups:

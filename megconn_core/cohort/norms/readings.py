@@ -39,7 +39,9 @@ def _of_maps(result: Result, warp: Warp) -> Iterator[Reading]:
     places = places_of(result, maps[0].grid, warp) if maps else []
     for shown in maps:
         wanted = (each for each in places if each.kind != "global" or measures[shown.measure].has_whole)
-        values: _Values = {each: _mean(shown.values[each.sources]) for each in wanted}
+        # A region's relative NAI is the ratio of its means, so each source counts by its broadband NAI.
+        weights = result.maps[f"nai_{shown.band}"].values / shown.values if shown.measure == "relative_nai" else None
+        values: _Values = {each: _mean(shown.values, each.sources, weights) for each in wanted}
         if protocol == "stroke":
             values |= _own_regions(result, shown, places)
         if protocol == "networks":
@@ -69,9 +71,10 @@ def _reading(measure: str, band: str, label: str, values: _Values) -> Reading:
     return Reading(measure, band, label, tuple(values), np.array(list(values.values()), float))
 
 
-def _mean(values: Array) -> float | None:
-    known = values[np.isfinite(values)]
-    return float(known.sum(dtype=float)) / len(known) if len(known) else None
+def _mean(values: Array, chosen: Array | None, weights: Array | None = None) -> float | None:
+    known = np.isfinite(own := values[chosen].astype(float))
+    shares = np.ones(len(own))[known] if weights is None else weights[chosen][known]
+    return float(own[known] @ shares / shares.sum(dtype=float)) if len(shares) else None
 
 
 def _own_regions(result: Result, shown: Map, places: list[Place]) -> _Values:
@@ -88,7 +91,7 @@ def _of_pairs(matrix: Matrix) -> _Values:
     groups = {f"within {name}": np.outer(networks == name, networks == name) for name in dict.fromkeys(matrix.groups)}
     groups["between networks"] = networks[:, None] != networks
     values: _Values = {
-        Place(code, f"Mean {code}", "global"): _mean(matrix.values[members]) for code, members in groups.items()
+        Place(code, f"Mean {code}", "global"): _mean(matrix.values, members) for code, members in groups.items()
     }
     for pair in np.argwhere(np.triu(np.isfinite(matrix.values), 1)):
         code = " with ".join(names[seed] for seed in pair)

@@ -7,7 +7,7 @@ from ...protocols.change.pictures import within_sentence
 from ...report.wording import one_line, with_minus
 from ...result import Gauge, Grade, Methods, Result
 from ...result.parts import worst
-from ...stats.single_case import bonferroni_limit
+from ...stats.single_case import bonferroni_limit, distance_at
 from .checks import band_words, in_words, listed
 from .deviations import Comparison, Deviation
 from .file import Norms
@@ -55,12 +55,13 @@ def statements(comparison: Comparison) -> tuple[str, ...]:
     lines = [_sentence(comparison, tests) for tests in list(groups.values())[:_MOST_STATED]]
     if others := [f"{_what(reading)} ({direction})" for reading, direction in list(groups)[_MOST_STATED:]]:
         lines.append(f"These deviate too: {listed([within_sentence(each) for each in others])}.")
+    norms = comparison.norms
     if not groups:
+        needed = distance_at(comparison.limit, norms.controls.n, norms.controls.n - 1 - norms.controls.age_adjusted)
         lines.append(
             "No value deviates from the controls by more than chance explains. That does not show that the brain is "
-            "healthy: a small or focal deviation can be missed."
+            f"healthy: with these norms, a value must lie about {needed:.0f} standard deviations away to be stated."
         )
-    norms = comparison.norms
     by_age = f"adjusted to {comparison.age:g} years" if norms.controls.age_adjusted else "not adjusted for age"
     closing = " A deviation is no diagnosis: drowsiness, medication and artifacts make one too." * bool(groups)
     return *lines, f"{len(comparison.tests):,} values were compared with {who(norms)}, {by_age}.{closing}"

@@ -96,6 +96,7 @@ def test_a_planted_deviation_is_found_in_its_band_region_and_side(
     # A seed is a part of every other seed's mean.
     assert len(stated(result)) == 1 or protocol == "networks"
     assert all(part in result.statements[0] for part in (words, band, direction))
+    assert "few-controls" in codes(result)
     assert result.key_maps == (f"{measure}_deviation_{band}",)
     shown = result.maps[result.key_maps[0]]
     cut, is_left = usual_cut(replace(simulated_review(), masks={}), result, shown), code.endswith(("_L", "L dFEF"))
