@@ -70,10 +70,16 @@ def recordings(folder: Path) -> None:
         case = Case.create(path, meg=[simulate_rest(head, brain, States(), session)])
         subjects.append(Subject(str(seed), "controls", {}, case.run("dementia", cleaning="off").summary, path))
         print(f"Case {seed}: {time.process_time() - start:.0f} s of CPU so far", flush=True)
-    built = norms_of(Cohort("dementia", tuple(subjects[:N_CONTROLS]), {"cleaning": "off"}))
+    for n in (N_CONTROLS, N_CONTROLS + N_HEALTHY):
+        _compare(folder, subjects[:n], dict(zip(subjects[n:], slowed[n:], strict=True)))
+    print(f"{time.process_time() - start:.0f} s of CPU")
+
+
+def _compare(folder: Path, controls: list[Subject], others: dict[Subject, tuple[str, ...]]) -> None:
+    built = norms_of(Cohort("dementia", tuple(controls), {"cleaning": "off"}))
     write_norms(folder / "norms.npz", built.norms)
-    print(f"The controls' own limit is z {built.norms.controls.limit_z:.2f}.", *(each.text for each in built.findings))
-    for subject, regions in list(zip(subjects, slowed, strict=True))[N_CONTROLS:]:
+    print(f"{len(controls)} controls, whose own limit is z {built.norms.controls.limit_z:.2f}")
+    for subject, regions in others.items():
         result = apply_norms(subject.case, folder / "norms.npz")
         print(f"Planted theta in {', '.join(regions) or 'no region'}; limit {result.summary['limit_z']}:")
         for each in result.summary["stated_findings"]:
@@ -81,7 +87,6 @@ def recordings(folder: Path) -> None:
         for row in result.tables["deviations"].rows:
             if row[:2] == ("relative_power", "theta") and row[2] in regions:
                 print(f"  planted, {row[2]}: {row[5]:.3f} against {row[6]:.3f}, z {row[13]:+.1f}")
-    print(f"{time.process_time() - start:.0f} s of CPU")
 
 
 if __name__ == "__main__":

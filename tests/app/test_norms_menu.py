@@ -2,7 +2,6 @@
 
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
-from megconn_app import norms
 from megconn_core import Case
 from megconn_core.cohort.norms.building import build_norms
 from megconn_core.report.orientation import Plane
@@ -18,9 +17,9 @@ def test_the_age_is_asked_for_and_the_comparison_is_shown_renewed_and_removed(sh
     window = show(case)
     monkeypatch.setattr(window.host, "write_report", lambda: None)
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
-    assert list(norms.commands(window, window.host)) == ["norms"]
+    assert not window.menus.entries["remove_norms"].isEnabled()
 
-    norms.commands(window, window.host)["norms"]()
+    window.menus.entries["norms"].trigger()
     settle(window)
     dialog = QApplication.activeModalWidget()
     [compare] = (each for each in dialog.findChildren(QPushButton) if each.text() == "Compare")
@@ -38,7 +37,7 @@ def test_the_age_is_asked_for_and_the_comparison_is_shown_renewed_and_removed(sh
     click(page.banners.update_button)
     assert "adjusted to 60 years" in text_in(settle(window).notes)
 
-    norms.commands(window, window.host)["remove_norms"]()
+    window.menus.entries["remove_norms"].trigger()
     answer(window, "Remove")
     assert list(settle(window).model.review.results) == ["stroke"]
 

@@ -11,6 +11,7 @@ from ...stats.single_case import bonferroni_limit, distance_at
 from .checks import band_words, in_words, listed
 from .deviations import Comparison, Deviation
 from .file import Norms
+from .measures import Needs
 from .readings import Reading
 
 FEW_CONTROLS = 20  # with fewer, the limit leans on the normal distribution
@@ -55,6 +56,8 @@ def statements(comparison: Comparison) -> tuple[str, ...]:
     lines = [_sentence(comparison, tests) for tests in list(groups.values())[:_MOST_STATED]]
     if others := [f"{_what(reading)} ({direction})" for reading, direction in list(groups)[_MOST_STATED:]]:
         lines.append(f"These deviate too: {listed([within_sentence(each) for each in others])}.")
+    if any(comparison.measure(reading).needs is Needs.ALL_BANDS for reading, _ in groups):
+        lines.append("A band's share also falls when another band grows, and the reverse: look at all bands.")
     norms = comparison.norms
     if not groups:
         needed = distance_at(comparison.limit, norms.controls.n, norms.controls.n - 1 - norms.controls.age_adjusted)
