@@ -6,7 +6,6 @@ from pathlib import Path
 from .. import cleaning, store
 from ..anatomy import Digitization, Head
 from ..arrays import Array
-from ..cleaning.line import recorded_spectrum
 from ..findings import Finding
 from ..geometry import Transform
 from ..interference import Movement
@@ -55,7 +54,7 @@ class RunCheck:
 def store_run_check(folder: Path, run: Run, settings: AnalysisSettings) -> None:
     found, treated = run.found(settings), run.treated(settings)
     file = run.filtered(treated, cleaning.EXAMINED_BAND_HZ, found.line_hz)
-    frequencies_hz, power = recorded_spectrum(run.recording.raw)
+    frequencies_hz, power = run.recorded_spectrum
     shown = frequencies_hz <= 1.25 * cleaning.EXAMINED_BAND_HZ[1]
     examined = treated.sensors, found, run.duration_s, frequencies_hz[shown], power[:, shown]
     filtered = file.n_samples, file.rate_hz, file.high_hz, file.lead_kinds, file.lead_names

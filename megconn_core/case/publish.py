@@ -178,13 +178,16 @@ def tables_of(result: Result) -> dict[str, Table]:
 def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
     """Each in the patient's space and, under mni/, in MNI space. It yields once for each that is done."""
     points = warp.to_ras(voxel_centers(MNI_SHAPE, MNI_AFFINE))
-    near = {grid: grid.inside.sample(points) >= 0.5 for grid in {item.grid for item in maps}}
-    reached = {grid: points[inside].astype(np.float32) for grid, inside in near.items()}
+    # Maps that were read from a file share their grid's voxels, but not the grid itself.
+    insides = {id(item.grid.inside.data): item.grid.inside for item in maps}
+    near = {key: inside.sample(points) >= 0.5 for key, inside in insides.items()}
+    reached = {key: points[inside].astype(np.float32) for key, inside in near.items()}
 
     def write(item: Map) -> None:
         item.to_nifti().to_filename(target / f"{item.name}.nii.gz")
         data = np.zeros(MNI_SHAPE, np.float32, "F")  # as NIfTI stores it
-        data[near[item.grid]] = np.nan_to_num(map_values(item, reached[item.grid]))
+        key = id(item.grid.inside.data)
+        data[near[key]] = np.nan_to_num(map_values(item, reached[key]))
         write_volume(target / "mni" / f"{item.name}.nii.gz", Volume(data, MNI_AFFINE), item.simulated, "mni")
 
     with ThreadPoolExecutor() as pool:

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib import font_manager, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 from ..result import Chart, Curves, Ranking, Spectrum, TimeCourse
 from .assets import FONT_FAMILY, FONTS
@@ -101,7 +101,7 @@ def spectrum_svg(spectrum: Spectrum) -> str:
             axes.set_yscale("log")
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.yaxis.set_minor_formatter(NullFormatter())
+            axes.yaxis.set_minor_locator(NullLocator())
         axes.margins(x=0)
         axes.set(xlabel="Frequency (Hz)", ylabel=spectrum.unit)
     return svg.getvalue()
