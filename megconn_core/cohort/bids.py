@@ -12,13 +12,15 @@ from ..readers.table import listed
 from .rows import Row
 
 PARTICIPANTS = "participants.tsv"
+_NO_RUN = "The dataset has no MEG run of this participant."
 _SOUNDS = re.compile(r"assr|aud|40hz|steady|tone|click")
 
 
 def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[list[Row], list[Finding]]:
     """`listing` holds the rows of participants.tsv, if there is one."""
     folders = {path.name: path for path in sorted(root.glob("sub-*")) if path.is_dir()}
-    if not any(map(is_subject, folders.values())):
+    problems = {name: _problem_of(folder) for name, folder in folders.items()}
+    if all(problems.values()):
         raise InputError(
             f"{root.name} is no BIDS dataset with MEG: it has no folder such as sub-01/meg. Give the dataset's top "
             "folder, or a table with the columns id, group and meg."
@@ -26,18 +28,21 @@ def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[
     rows = [replace(row, id=row.id if row.problem else f"sub-{row.id.removeprefix('sub-')}") for row in listing]
     rows = [row for row in rows if row.id != "sub-emptyroom"]
     known = {row.id for row in rows}
-    unlisted = [name for name, folder in folders.items() if name not in known and is_subject(folder)]
+    unlisted = [name for name in folders if name not in known and problems[name] != _NO_RUN]
     if listing and unlisted:
         problem = f"{PARTICIPANTS} does not list {listed(unlisted)}."
         findings = [*findings, warning("not-listed", problem, "They have no group and no scores.")]
     rows += map(Row, unlisted)
-    return [row if row.problem else _with_folder(row, root / row.id) for row in rows], findings
+    rows = [replace(row, problem=row.problem or problems.get(row.id, _NO_RUN)) for row in rows]
+    found = (row if row.problem else replace(row, inputs=row.inputs | {"meg": (str(root / row.id),)}) for row in rows)
+    return list(found), findings
 
 
-def _with_folder(row: Row, folder: Path) -> Row:
-    if folder.name != row.id or not is_subject(folder):
-        return replace(row, problem=f"The dataset has no MEG run of {row.id}.")
-    return replace(row, inputs=row.inputs | {"meg": (str(folder),)})
+def _problem_of(folder: Path) -> str | None:
+    try:
+        return None if is_subject(folder) else _NO_RUN
+    except InputError as error:
+        return str(error)
 
 
 def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:

@@ -62,6 +62,8 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
             plan.cases[row.id] = order.folder if row.id in plan.orders else case
         except InputError as error:
             plan.problems[row.id] = str(error)
+        except OSError as error:
+            plan.problems[row.id] = f"{error.filename} cannot be read: {error.strerror}. Check its permissions."
     action = "A copy in the cohort's folder is analyzed in its place."
     plan.findings += [warning("case-copied", f"{listed(ids)}: {why}", action) for why, ids in copied.items()]
     return plan
@@ -72,7 +74,7 @@ def _shared_settings(rows: Sequence[Row], protocol: Protocol, chosen: Mapping[st
     usual = json.dumps(protocol.shared_settings(chosen))
     votes = Counter({usual: 0})  # first, to win a tie
     for row in rows:
-        with suppress(InputError):
+        with suppress(InputError, OSError):
             if "case" in row.inputs and not row.problem:
                 if own := read_record(Path(row.inputs["case"][0])).settings.get(protocol.name):
                     votes[json.dumps(protocol.shared_settings({**own, **chosen}))] += 1

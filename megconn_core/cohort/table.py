@@ -9,7 +9,7 @@ from difflib import SequenceMatcher
 from itertools import permutations
 from pathlib import Path
 
-from ..case.record import is_case
+from ..case.record import RECORD_NAME
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..readers.numerals import is_number
@@ -96,10 +96,12 @@ def _inputs(written: dict[str, str], base: Path) -> tuple[dict[str, tuple[str, .
                     f"“{part}”, under “{name}”, was not found at {path}. Correct it, or empty the cell: it names a "
                     "file or folder, as seen from the table's own folder."
                 )
-            elif name == "case" and not is_case(path):
-                problems.append(f"{path} is not a megconn case: it has no case.json. Give a folder that megconn made.")
+            elif name == "case" and not located(part, base, RECORD_NAME)[1]:
+                problems.append(f"{path} has no {RECORD_NAME} that you may read. Give a case that megconn has made.")
         if parts:
             inputs[name] = tuple(parts)
+    if not inputs.keys() & {"lesion", "side"} and inputs.get("lesion_side") in (("left",), ("right",)):
+        inputs["side"] = inputs["lesion_side"]  # a stroke's side, where no mask tells it
     # A column may be filled in for all, though only some have the file. And a side may be "both", which settles none.
     idle = {option for name, options in OPTIONS.items() if name not in inputs for option in options}
     idle |= {name for name in SIDES if name != "side" and inputs.get(name) not in (("left",), ("right",))}

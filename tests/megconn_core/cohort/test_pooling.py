@@ -12,6 +12,7 @@ from megconn_core import store
 from megconn_core.case.basis import Snapshot
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import Record, RunSource, Source, Sources, write_record
+from megconn_core.cli import build_commands, execute
 from megconn_core.cohort import api
 from megconn_core.cohort.jobs import cohort_job
 from megconn_core.cohort.plan import make_plan
@@ -97,6 +98,17 @@ def test_a_stored_cohort_is_moved_and_checked_again(tmp_path):
     found = [(it.case, it.scores) for it in cohort.subjects]
     assert found == [(moved / "cases/a", {"age": 5, "sex": "x"}), (tmp_path / "outside", {})]
     assert ("The MRI changed" in cohort.left_out["b"], "other settings" in cohort.left_out["c"]) == (True, True)
+
+
+def test_the_command_fails_only_if_every_row_does(tmp_path, capsys):
+    finished(tmp_path / "a", grid_mm=8)
+    table = table_of(tmp_path, "id,case", "a,a", "b,gone")
+    command = ["cohort", str(table), "--protocol", "tumor", "--out", str(tmp_path / "out")]
+    assert execute(build_commands(None), command) == 0
+    said = capsys.readouterr().out
+    assert all(words in said for words in ("grid_mm=8.0", "b: left out. “gone”", "Rows used: 1 of 2"))
+    assert execute(build_commands(None), [*command, "--set", "grid_mm=6"]) == 2
+    assert "No row of cohort.csv" in capsys.readouterr().err
 
 
 def test_refusals_cost_no_file(tmp_path):

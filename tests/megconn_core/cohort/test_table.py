@@ -88,6 +88,11 @@ def test_case_may_number_the_patients_or_name_their_folders(read):
     assert [(it.id, list(it.inputs)) for it in read("case,group", "done,AD").rows] == [("done", ["case"])]
 
 
+def test_a_lesions_side_without_a_mask_is_the_affected_side(read):
+    rows = read("id,meg,Lesion side", "a,data/a.fif,R", "b,data/b.fif,bilateral").rows
+    assert [(it.inputs.get("side"), "lesion_side" in it.inputs) for it in rows] == [(("right",), False), (None, False)]
+
+
 def test_groups_are_joined_by_spelling_alone(read):
     groups = "Control", "control", "control", "CONTROLS", "Aβ+", "Aβ-", "early-onset", "Early onset", "contol"
     table = read("id,group,meg", *(f"p{at},{group},data/a.fif" for at, group in enumerate(groups)))
