@@ -61,7 +61,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         [recording] = map(Path, write_demo(folder / "inputs", silent).meg or ())
-        one, two = (cases_per_hour(recording, folder / f"workers-{count}", count) for count in (1, 2))
+        # Two come first, so that compiling and cold files cannot flatter the ratio.
+        two, one = (cases_per_hour(recording, folder / f"workers-{count}", count) for count in (2, 1))
         print(f"Cases per hour: {one:.0f} with one worker, {two:.0f} with two ({two / one:.2f} times)", flush=True)
         for n_rows in (10, 100):
             peak = coordinator_mb(recording, folder / "workers-1/cases/p0", folder / f"rows-{n_rows}", n_rows)
