@@ -254,7 +254,7 @@ class MainWindow(QMainWindow):
         if session := host.session:
             commands |= {step.value: partial(self.go, step) for step in Step}
             commands["analyze"] = lambda: host.analyze(session.protocol, host.settings(session.protocol))
-            commands |= visits.commands(self, host) | norms.commands(self, host)
+            commands |= {**visits.commands(self, host), **norms.commands(self, host)}
             commands["save_picture"] = lambda: pictures.save_picture(self, host, self._picture())
             if clipboard := QGuiApplication.clipboard():
                 commands["copy_picture"] = lambda: clipboard.setPixmap(self._picture())

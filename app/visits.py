@@ -15,7 +15,7 @@ from .widgets import ask, choose_one
 def commands(parent: QWidget, host: Host) -> Commands:
     offered = {
         "compare": (ask_for_earlier, host.case.analyzed),
-        "remove_comparison": (_ask_to_remove, host.case.derivations),
+        "remove_comparison": (_ask_to_remove, host.case.compared),
     }
     return {name: partial(do, parent, host) for name, (do, needs) in offered.items() if needs and not host.doing}
 

@@ -10,16 +10,22 @@ if TYPE_CHECKING:
     from . import measures
     from .case import Case
     from .cohort.api import run_cohort
+    from .cohort.norms.api import apply_norms, build_norms
 
-__all__ = ["Case", "InputError", "__version__", "measures", "run_cohort"]
+__all__ = ["Case", "InputError", "__version__", "apply_norms", "build_norms", "measures", "run_cohort"]
+
+_HOMES = {
+    "Case": ".case",
+    "run_cohort": ".cohort.api",
+    "apply_norms": ".cohort.norms.api",
+    "build_norms": ".cohort.norms.api",
+}
 
 
 def __getattr__(name: str) -> Any:
     # On demand, so that the window and `megconn inspect` start without loading the analysis.
-    if name == "Case":
-        return import_module(".case", __name__).Case
-    if name == "run_cohort":
-        return import_module(".cohort.api", __name__).run_cohort
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
     if name == "measures":
         return import_module(".measures", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -210,6 +210,12 @@ class Case:
 
         remove_comparison(self._folder, protocol)
 
+    def remove_norms(self, protocol: str | None = None) -> None:
+        """Take out the comparison that `apply_norms` has stored."""
+        from .norms import remove_norms
+
+        remove_norms(self._folder, protocol)
+
     def set_report(self, **fields: Any) -> None:
         """Change the report's words or contents; fields that are not given stay.
 

@@ -62,7 +62,7 @@ def as_script(folder: Path) -> str:
     for derivation in applied_norms(folder, record).values():
         age = derivation.age and derivation.age.given(plain_years(record.clinical.age))
         path = next(iter(now.outside_of(derivation)), None)  # none if the file is gone
-        lines += [_call("case.apply_norms", str(path), {"age": age})] if path else []
+        lines += [_call("mc.apply_norms", f"{folder.name}-script", {"norms": str(path), "age": age})] if path else []
     return "\n".join(lines + ["case.report()"] * bool(record.settings)) + "\n"
 
 

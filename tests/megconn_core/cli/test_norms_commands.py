@@ -2,14 +2,12 @@
 
 import pytest
 
-from megconn_core import Case
+from megconn_core import Case, apply_norms, build_norms
 from megconn_core.case.edits import editing_record
 from megconn_core.case.norms import beside_norms
 from megconn_core.case.review import load_review
 from megconn_core.case.script import as_script
 from megconn_core.cli.norms import norms_commands
-from megconn_core.cohort.norms.applying import apply_norms
-from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.norms.readings import read_all
 from megconn_core.errors import InputError
 from support.norms import simulated_numbers, store_controls, store_patient
@@ -28,7 +26,7 @@ def test_norms_are_built_shown_applied_outdated_and_removed(tmp_path, capsys, mo
     assert "Controls: 12 simulated controls aged 50 to 83" in run("show", path)
     for folder, age, words in ((case, None, "is not known"), (case, -1, "cannot be -1"), (tmp_path / "no", 9, "case")):
         with pytest.raises(InputError, match=words):
-            apply_norms(folder, path, age)
+            apply_norms(folder, path, age=age)
 
     finding = "lower than the controls' in the left banks of the superior temporal sulcus"
     assert finding in run("apply", case, path, "--age", 70)
@@ -36,7 +34,7 @@ def test_norms_are_built_shown_applied_outdated_and_removed(tmp_path, capsys, mo
     assert finding in report
     assert "not compared with healthy" not in report
     assert (case / "results/norms_stroke/mni/itpc_deviation_gamma.nii.gz").exists()
-    assert f"case.apply_norms(\n    {str(path)!r},\n    age=70.0," in as_script(case)
+    assert f"    norms={str(path)!r},\n    age=70.0," in as_script(case)
 
     for age, stale in (("70 years", {}), ("40", {"norms_stroke": "The patient's age changed after it was computed."})):
         Case.open(case).set_report(age=age)
