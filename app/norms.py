@@ -86,7 +86,8 @@ def _ask_age(
 
 def _compare(host: Host, path: Path, age: float | None) -> None:
     """As after an analysis, the report is written while the maps are on show."""
-    from megconn_core.case.norms import norms_name, note_norms
+    from megconn_core.case.norms import note_norms
+    from megconn_core.result.review import norms_name
 
     folder = host.case.folder
 
@@ -100,7 +101,7 @@ def _compare(host: Host, path: Path, age: float | None) -> None:
 
 
 def _compared(host: Host) -> list[str]:
-    from megconn_core.case.norms import norms_name
+    from megconn_core.result.review import norms_name
 
     return [each.derived_from for name, each in host.case.derivations.items() if name == norms_name(each.derived_from)]
 

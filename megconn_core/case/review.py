@@ -15,7 +15,6 @@ from ..result import InputFile, Probe, Result, Review
 from .basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
 from .folder import T1, mask_path, result_folder
 from .images import read_volume
-from .norms import beside_norms, norms_name
 from .record import read_record
 
 ANATOMY_VIEW = Path("anatomy/view.npz")
@@ -55,7 +54,6 @@ def load_review(folder: Path, with_derived: bool = True) -> Review:
             results[name] = store.load(result_folder(folder, name) / RESULT_NAME, Result)
     except store.UnreadableError as error:
         raise InputError(f"A file in {folder} is damaged ({error}). {remedy}") from error
-    results |= {name: beside_norms(each) for name, each in results.items() if norms_name(name) in results}
     images = t1.result(), brain.result(), atlas.result()
     findings = (*(finding for run in record.inputs.meg for finding in run.findings), *view.findings)
     review = Review("", "", False, (), *images, view.cortex, masks, findings, results, {}, view.warp)

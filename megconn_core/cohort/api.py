@@ -77,7 +77,11 @@ def run_table(
         raise InputError(f"A cohort cannot run on {workers} workers. Give 1 or more, or leave the number out.")
     progress("Reading the table", 0)
     table = read_cohort(path)
-    control = group_named(control, table) if control else None
+    earlier = read_facts(out / COHORT_NAME)
+    if control:
+        control = group_named(control, table)
+    else:
+        control = earlier.get("control") if earlier.get("control") in table.groups else None
     chosen = _chosen(protocol, out, settings)
     with _holding(out, table.path):
         plan = make_plan(table, protocol, out, chosen[name])
@@ -88,15 +92,21 @@ def run_table(
             tell(f"{finding.severity.capitalize()}: {finding.text}")
         _run_cases(plan, scheduler, workers, progress, tell)
         cohort, facts = _gathered(plan, name, control)
+        if not cohort.subjects and earlier.get("subjects"):
+            raise _none_analyzed(path, cohort, f", so {out} keeps the results of the run before")
         write_subjects(out, plan.rows, cohort, facts)
         store_cohort(out, cohort)
         analysis = write_outputs(cohort, out, progress)
     if not cohort.subjects:
-        first, why = next(iter(cohort.left_out.items()))
-        raise InputError(f"No row of {path.name} could be analyzed; see {out / SUBJECTS_NAME}. {first}: {why}")
+        raise _none_analyzed(path, cohort, f"; see {out / SUBJECTS_NAME}")
     warnings = [each.text for each in cohort.findings if each.severity is not Severity.NOTE]
     statuses = {row.id: cohort.left_out.get(row.id, OK) for row in plan.rows}
     return CohortRun(out, statuses, analysis.statements, (*warnings, *analysis.warnings), cohort.simulated)
+
+
+def _none_analyzed(table: Path, cohort: Cohort, so: str) -> InputError:
+    first, why = next(iter(cohort.left_out.items()))
+    return InputError(f"No row of {table.name} could be analyzed{so}. {first}: {why}")
 
 
 def _chosen(protocol: Protocol, out: Path, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

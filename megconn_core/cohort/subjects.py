@@ -12,7 +12,9 @@ from ..arrays import Array
 from ..findings import Finding
 
 Score = float | str
-_CONTROLS = re.compile(r"(healthy)?controls?|healthy(subjects?|volunteers?)?|hcs?|ctl|ctrl|con|nc|cn|normal|scd")
+_CONTROLS = re.compile(
+    r"(healthy|normal|(age)?matched)?controls?(group)?|healthy[a-z]*|hcs?|ctl|ctrl|con|nc|cn|normal|scd"
+)
 
 
 @dataclass(frozen=True, eq=False)

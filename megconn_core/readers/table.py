@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -130,7 +130,7 @@ def read_table(path: Path | str, *, header: bool | None = None, sheet: str | Non
         path.name,
         (path,),
         tuple(" ".join(name.split()) or f"column {at}" for at, name in enumerate(padded[0][first:], start=1)),
-        tuple(tuple(None if cell.lower() in _MISSING else cell for cell in row[first:]) for row in padded[1:]),
+        _values([row[first:] for row in padded[1:]]),
         tuple(row.line for row in body),
         bool(names),
         (*cells.comments, *(" ".join(row.cells) for row in above)),
@@ -209,6 +209,18 @@ def _is_header(row: Row, below: list[Row]) -> bool:
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
+
+
+def _values(rows: Sequence[Sequence[str]]) -> tuple[tuple[str | None, ...], ...]:
+    """A dash is an empty cell, except in a column that also has a plus."""
+    signed = {at for row in rows for at, cell in enumerate(row) if cell == "+"}
+
+    def value(at: int, cell: str) -> str | None:
+        if at in signed and cell in ("-", "–", "—", "−"):
+            return "-"
+        return None if cell.lower() in _MISSING else cell
+
+    return tuple(tuple(value(at, cell) for at, cell in enumerate(row)) for row in rows)
 
 
 def _is_value(cell: str) -> bool:

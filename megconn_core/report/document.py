@@ -102,7 +102,7 @@ def _part(scene: Scene, result: Result | None, paperwork: Paperwork) -> Json:
     return {
         "title": result.title if result else "Anatomy only",
         "key": figures.key(next(iter(leading_maps(result)), None) if result else None),
-        "statements": result.statements if result else wording.anatomy_statements(review),
+        "statements": wording.statements(review, result),
         "gauges": [asdict(each) for each in result.gauges] if result else [],
         "verdict": result and wording.verdict(result),
         "warnings": wording.warnings_of(review, result),

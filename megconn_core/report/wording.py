@@ -8,12 +8,18 @@ from ..findings import IDENTITY, Finding, Severity
 from ..result import Grade, Map, Matrix, Result, Review, Scale
 from ..result.paperwork import Section
 from ..result.parts import worst
+from ..result.review import norms_name
 
 SIMULATED = "SIMULATED"
 _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "sss": "SSS", "tsss": "tSSS"}
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 TEMPLATE = "TEMPLATE BRAIN"
 TEMPLATE_BADGE = "TEMPLATE: not this patient’s anatomy"
+# How each protocol says that it has no norms. Beside a comparison with them, that would be untrue.
+_WITHOUT_NORMS = re.compile(
+    r"(They were|It was|These values were) not compared with (healthy people|theirs)[^.]*\.|Without norms, [^.]*\."
+)
+_BESIDE_NORMS = "The comparison with norms is a result of its own, and neither is a diagnosis."
 SECTIONS = {
     Section.BOOKMARKS: "Bookmarked views",
     Section.MAPS: "Maps",
@@ -59,8 +65,15 @@ def map_value(shown: Map, value: float) -> str:
     return with_minus(format(value, "+.3f" if shown.scale is Scale.DIVERGING else ".3g"))
 
 
-def anatomy_statements(review: Review) -> tuple[str, ...]:
-    """What stands in for a result's statements where there is none."""
+def statements(review: Review, result: Result | None) -> tuple[str, ...]:
+    if result is None:
+        return _anatomy_statements(review)
+    if norms_name(result.protocol) not in review.current:
+        return result.statements
+    return tuple(_WITHOUT_NORMS.sub(_BESIDE_NORMS, each) for each in result.statements)
+
+
+def _anatomy_statements(review: Review) -> tuple[str, ...]:
     volumes = (f"{one_line(review.style(name).label)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
     return ("This case has no current MEG result.", *volumes)
 

@@ -10,6 +10,11 @@ from .masks import MaskStyle
 from .result import Result
 
 
+def norms_name(protocol: str) -> str:
+    """Of the result that compares a protocol's with norms."""
+    return f"norms_{protocol}"
+
+
 @dataclass(frozen=True)
 class InputFile:
     role: str  # as "MEG" or "MRI"

@@ -25,7 +25,7 @@ class Notes(QWidget):
 
     def _fill(self) -> None:
         self._protocol, result = self._model.protocol, self._model.result
-        statements = result.statements if result else wording.anatomy_statements(self._model.review)
+        statements = wording.statements(self._model.review, result)
         findings = wording.findings_of(self._model.review, result)
         sections = {
             "WHAT WAS MEASURED": [(statement, "") for statement in statements],

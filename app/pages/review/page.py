@@ -10,13 +10,13 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QStackedWidget, QTabWidget
 
-from megconn_core.case.norms import norms_name
 from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
 from megconn_core.report.orientation import View
 from megconn_core.result import Bookmark, Probe, Result, Seed
 from megconn_core.result.markers import as_point
+from megconn_core.result.review import norms_name
 from megconn_core.steps import Step
 
 from ... import norms, visits

@@ -11,7 +11,7 @@ from ...case.basis import Snapshot, protocol_bases
 from ...case.derivation import Age, file_key
 from ...case.derived import publish_derived
 from ...case.folder import computing
-from ...case.norms import norms_name, note_norms
+from ...case.norms import note_norms
 from ...case.record import Record, read_record
 from ...case.review import load_review
 from ...case.workflow import write_case_report
@@ -20,6 +20,7 @@ from ...findings import IDENTITY, Finding, Severity, note, warning
 from ...progress import Progress, silent
 from ...result import Result, Review
 from ...result.masks import MaskRole
+from ...result.review import norms_name
 from ...study import Workspace
 from . import pictures, tables, wording
 from .checks import fitness, require_fitting

@@ -107,6 +107,8 @@ def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = sile
     settings = find_protocol(cohort.protocol).shared_settings(cohort.settings)
     norms = Norms(cohort.protocol, settings, VERSION, replace(controls, limit_z=sample_limit(extremes)), blocks)
     findings = [warning("control-left-out", f"{name} was left out: {why}.") for name, why in left_out.items()]
+    unfinished = (f"{name}, which may be a control, has no usable case: {why}" for name, why in cohort.left_out.items())
+    findings += [warning("row-left-out", each) for each in unfinished]
     findings += [note("not-by-age", f"The norms are not adjusted for age, because {why_not}.")] * bool(why_not)
     return Built(norms, (*findings, *_about_group(norms, used, extremes)))
 

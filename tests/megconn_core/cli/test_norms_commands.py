@@ -1,15 +1,17 @@
 """Norms in a case: the commands, the report, the script, and what makes a comparison stale."""
 
+from dataclasses import replace
+
 import pytest
 
 from megconn_core import Case, apply_norms, build_norms
 from megconn_core.case.edits import editing_record
-from megconn_core.case.norms import beside_norms
 from megconn_core.case.review import load_review
 from megconn_core.case.script import as_script
 from megconn_core.cli.norms import norms_commands
 from megconn_core.cohort.norms.readings import read_all
 from megconn_core.errors import InputError
+from megconn_core.report.wording import statements
 from support.norms import simulated_numbers, store_controls, store_patient
 from support.review import page_texts
 
@@ -62,4 +64,6 @@ def test_a_real_result_is_read_as_its_own_table_has_it_and_loses_its_disclaimer(
     ours = {place.code: value for place, value in zip(reading.places, reading.values, strict=True)}
     rows = [row for row in result.tables["aal"].rows if row[4] == "upper_alpha" and row[3] > 100]
     assert [ours[row[0]] for row in rows] == pytest.approx([row[6] for row in rows], rel=0.02)
-    assert ["not compared" in " ".join(it.statements) for it in (result, beside_norms(result))] == [True, False]
+    normed = replace(review, results=review.results | {"norms_tumor": result})
+    reviews = review, normed, replace(normed, stale={"norms_tumor": "The norms changed."})
+    assert ["not compared" in " ".join(statements(it, result)) for it in reviews] == [True, False, True]

@@ -131,3 +131,16 @@ def test_refusals_cost_no_file(tmp_path):
     assert "no stroke result" in (out / "subjects.tsv").read_text(encoding="utf-8")
     with FileLock(out / ".locks/cohort"), pytest.raises(mc.InputError, match="Another megconn"):
         mc.run_cohort(table, "tumor", out)
+
+
+def test_a_second_run_keeps_the_control_group_and_a_failed_one_keeps_the_results(tmp_path):
+    for name in "ab":
+        finished(tmp_path / name)
+    table, out = table_of(tmp_path, "id,group,case", "a,converter,a", "b,stable,b"), tmp_path / "out"
+    mc.run_cohort(table, "tumor", out, control="Stable")
+    mc.run_cohort(table, "tumor", out)
+    assert load_cohort(out).control_group == "stable"
+    before = (out / "cohort.json").read_bytes(), (out / "subjects.tsv").read_bytes()
+    with pytest.raises(mc.InputError, match="keeps the results of the run before"):
+        mc.run_cohort(table_of(tmp_path, "id,case", "a,gone"), "tumor", out)
+    assert ((out / "cohort.json").read_bytes(), (out / "subjects.tsv").read_bytes()) == before

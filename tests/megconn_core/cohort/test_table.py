@@ -131,3 +131,8 @@ def test_a_real_list_of_participants(tmp_path, name):
     assert [row.id for row in rows] == ids
     assert [row.problem is None for row in rows] == [True] + [False] * (len(ids) - 1)
     assert any(key.startswith("age") and isinstance(value, float) for key, value in rows[0].scores.items())
+
+
+def test_a_dash_is_a_minus_beside_a_plus_and_otherwise_empty(read):
+    table = read("id,meg,amyloid,mmse", "1,data/a.fif,+,-", "2,data/b.fif,–,27")
+    assert [row.scores for row in table.rows] == [{"amyloid": "+"}, {"amyloid": "-", "mmse": 27}]

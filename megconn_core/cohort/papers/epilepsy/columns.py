@@ -45,7 +45,9 @@ def outcome(patients: Cohort) -> Split | None:
     if column != patients.column(*_GRADED) and not is_ilae and "engel" not in column.casefold() and "0" in cells:
         # 1 may then mean either freedom or relapse.
         return Split(column, [None] * len(cells), "")
-    reading = "ILAE classes 1 and 2" if is_ilae else "Engel class I"
+    reading = (
+        "ILAE classes 1 and 2" if is_ilae or any("ilae" in plain(each or "") for each in cells) else "Engel class I"
+    )
     return Split(column, [_is_good(plain(each or ""), is_ilae) for each in cells], f"{reading} as seizure-free")
 
 
@@ -60,7 +62,9 @@ def follow_up_months(patients: Cohort) -> tuple[str | None, Array]:
     """In months unless the header names another unit."""
     with_units = (f"{name} {unit}s" for name in _FOLLOW_UP for unit in _MONTHS)
     column = patients.column(*_FOLLOW_UP, *with_units)
-    header = re.sub(r"\b(y|yrs?)\b", "year", (column or "").casefold())
+    header = (column or "").casefold()
+    for unit, short in (("year", "y|yrs?"), ("week", "w|wks?"), ("day", "d")):
+        header = re.sub(rf"\b({short})\b", unit, header)
     return column, patients.numbers(column) * next((size for unit, size in _MONTHS.items() if unit in header), 1.0)
 
 

@@ -42,6 +42,11 @@ _DEPARTURES = (
 def analyze(cohort: Cohort) -> Analysis:
     cohort, notes = in_order(cohort), Notes()
     patients = cohort.patients
+    if len(patients.groups) > 1:
+        notes.warnings.append(
+            f"The tests within patients pool the groups {', '.join(f'“{each}”' for each in patients.groups)}. "
+            "If one of them is healthy, name it with --control."
+        )
     scores = clinical_scores(patients, notes)
     between_hemispheres(patients, notes)
     with_scores(patients, scores, notes)
