@@ -78,7 +78,8 @@ class Identifiers:
 
 def is_telling(text: str) -> bool:
     """Whether it holds anything that megconn would not write by itself."""
-    return bool(_LONG_NUMBER.search(re.sub(r"[-./ ]", "", text))) or not all(map(is_own_word, words_of(text)))
+    is_code = _DIGEST.search(text) or _LONG_NUMBER.search(re.sub(r"[-./ ]", "", text))
+    return bool(is_code) or not all(map(is_own_word, words_of(text)))
 
 
 def longest_first(texts: Iterable[str]) -> list[str]:

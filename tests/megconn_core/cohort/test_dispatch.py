@@ -83,6 +83,7 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(orders, monkeypatch,
         monkeypatch.setattr(dispatch, "NO_WORKERS_S", 0.3)
         with pytest.raises(InputError, match="has had no worker"):
             list(dispatch.run_orders(orders("good"), address, None))
+        monkeypatch.setattr(cluster, "ANSWER_S", 5)
         with cluster.connected(address, 1) as client:
             dispatcher = dispatch._Dispatcher(client, tmp_path, 1)
             scheduler.kill()

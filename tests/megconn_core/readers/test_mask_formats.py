@@ -4,7 +4,7 @@ import highdicom as hd
 import nibabel as nib
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from pydicom import Dataset, uid
 from pydicom.sr.codedict import codes as terms
@@ -50,7 +50,13 @@ def fine_t1(head):
 
 
 # Each example writes over the files of the last, so one folder serves all.
-@settings(max_examples=20, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(
+    max_examples=20,
+    derandomize=True,
+    deadline=None,
+    phases=[Phase.generate],
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 @given(
     order=st.permutations(range(3)),
     signs=st.tuples(*[st.sampled_from((1, -1))] * 3),
@@ -80,7 +86,8 @@ def test_every_format_and_order_of_axes_keeps_the_place(
         write_seg(mask, tmp_path / "a.dcm"),
     ):
         placed = read_mask(path, fine_t1, "T1.nii").volume
-        assert np.linalg.norm(placed.centroid() - truth.centroid()) < 0.5, path.name
+        # A third of the T1's voxel. Where the lattices align, a half-covered layer goes one way or the other.
+        assert np.linalg.norm(placed.centroid() - truth.centroid()) < 2 / 3, path.name
         assert placed.volume_ml == pytest.approx(truth.volume_ml, abs=0.51 * placed.voxel_ml), path.name
 
 

@@ -45,9 +45,8 @@ def outcome(patients: Cohort) -> Split | None:
     if column != patients.column(*_GRADED) and not is_ilae and "engel" not in column.casefold() and "0" in cells:
         # 1 may then mean either freedom or relapse.
         return Split(column, [None] * len(cells), "")
-    reading = (
-        "ILAE classes 1 and 2" if is_ilae or any("ilae" in plain(each or "") for each in cells) else "Engel class I"
-    )
+    names_ilae = is_ilae or any("ilae" in plain(each or "") for each in cells)
+    reading = "ILAE classes 1 and 2" if names_ilae else "Engel class I"
     return Split(column, [_is_good(plain(each or ""), is_ilae) for each in cells], f"{reading} as seizure-free")
 
 
