@@ -46,6 +46,7 @@ def summarize(
                 "seeds": [seeds.names[seed] for seed in layout.pairs[pair]],
                 "z": float(measurement.pairs[condition].z.values[band, pair]),
                 "excess": float(measurement.pairs[condition].excess.values[band, pair]),
+                "excess_interval": measurement.pairs[condition].excess.bounds[:, band, pair].tolist(),
             }
             for condition, stated in measurement.stated_pairs.items()
             for band, pair in np.argwhere(stated)
@@ -68,6 +69,8 @@ def _condition(measurement: Measurement, condition: str) -> dict[str, Any]:
         "": means.z.values,
         "_interval": means.z.bounds,
         "_leakage": means.leakage,
+        "_excess": means.excess.values,
+        "_excess_interval": means.excess.bounds,
         "_beyond_leakage": measurement.stated_means[condition],
     }.items():
         found[f"within{ending}"] = {name: by_band(values, within(name)) for name in measurement.layout.networks}

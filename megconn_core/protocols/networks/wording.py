@@ -5,6 +5,7 @@ import numpy as np
 from ...findings import Finding, warning
 from ...readers.table import listed
 from ...result import Methods, band_label
+from ...stats.pooled import Estimates
 from ...study import Study
 from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
@@ -29,7 +30,7 @@ def unpaired_findings(layout: Layout) -> list[Finding]:
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
-    """One for each condition, one on BOLD, and two of caveats. The numbers are in the tables."""
+    """One for each condition, one on BOLD, and two of caveats."""
     lines = [_coupling(measurement, condition) for condition in measurement.pairs]
     lines += [_likeness(measurement), _caveats(measurement)]
     return (*filter(None, lines), "Healthy people have such coupling too. These values were not compared with theirs.")
@@ -54,12 +55,24 @@ def _coupling(measurement: Measurement, condition: str) -> str:
 def _strongest(measurement: Measurement, condition: str, band: int, sign: int) -> str:
     """Of what passed in this direction: a pair, or else a network's mean, or else the networks' difference."""
     layout = measurement.layout
-    pairs = sign * measurement.pairs[condition].excess.values[band] * measurement.stated_pairs[condition][band]
+    excess = measurement.pairs[condition].excess
+    pairs = sign * excess.values[band] * measurement.stated_pairs[condition][band]
     if pairs.max() > 0:
-        return f"most between {layout.pair_name(int(pairs.argmax()))}"
-    means = sign * measurement.means[condition].excess.values[band] * measurement.stated_means[condition][band]
-    passed = [(name != SEGREGATION, size, name) for name, size in zip(layout.groups(), means, strict=True) if size > 0]
-    return max(passed)[2].replace(SEGREGATION, "within networks, relative to between them") if passed else ""
+        return f"most between {layout.pair_name(at := int(pairs.argmax()))}: {_estimate(excess, band, at)}"
+    excess = measurement.means[condition].excess
+    means = sign * excess.values[band] * measurement.stated_means[condition][band]
+    passed = [(name != SEGREGATION, means[at], at, name) for at, name in enumerate(layout.groups()) if means[at] > 0]
+    if not passed:
+        return ""
+    *_, at, name = max(passed)
+    return f"{name.replace(SEGREGATION, 'within networks, relative to between them')}: {_estimate(excess, band, at)}"
+
+
+def _estimate(excess: Estimates, band: int, at: int) -> str:
+    value, low, high = (
+        f"{each:+.2f}".replace("-", "−") for each in (excess.values[band, at], *excess.bounds[:, band, at])
+    )
+    return f"by z {value}, 95% interval {low} to {high}"
 
 
 def _likeness(measurement: Measurement) -> str:

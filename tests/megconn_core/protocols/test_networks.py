@@ -33,7 +33,7 @@ def runs(head, tmp_path_factory):
 def test_a_planted_coupling_is_found_in_its_pair_side_and_band(runs):
     measurement = measured(rest=runs["coupled"], task=runs["task"])
     assert strongest(measurement, "rest") == {"beta": "L dFEF and L MT"}
-    assert "exceeds leakage in beta (most between L dFEF and L MT)" in statements(measurement)[0]
+    assert "exceeds leakage in beta (most between L dFEF and L MT: by z +0." in statements(measurement)[0]
 
 
 def test_without_coupling_z_falls_with_distance_and_nothing_is_stated(runs):

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +39,7 @@ def test_a_sentence_never_names_a_pair_that_did_not_pass(seed):
         for sign in (1, -1):
             its = zip(BANDS, sign * excess, strict=True)
             expected += [
-                f"{band.replace('_', ' ')} (most between {NAMES[it.argmax()]})" for band, it in its if it.max() > 0
+                f"{band.replace('_', ' ')} (most between {NAMES[it.argmax()]}: " for band, it in its if it.max() > 0
             ]
         assert all(each in line for each in expected)
         assert sum(line.count(name) for name in NAMES) == len(expected)
@@ -55,7 +56,9 @@ def test_six_statements_hold_every_direction_and_caveat():
     fits = {"rest": fit(slopes, sure), "task": fit(slopes, [0.01] * 6)}
     measurement = Measurement(LAYOUT, BANDS, pairs, fits, {})
     places = "in alpha (within VIS) and high gamma (most between L SPL and R SPL)."
-    assert statements(measurement) == (
+    # The half width is t(30) times the error: 2.04 × 0.05.
+    assert "R SPL: by z +0.50, 95% interval +0.40 to +0.60)" in statements(measurement)[0]
+    assert tuple(re.sub(r": by z [^)]*", "", each) for each in statements(measurement)) == (
         f"At rest, the coupling of power exceeds leakage {places}",
         "In the task, no pair or network is coupled by more than leakage and noise explain.",
         f"From rest to task, the coupling of power beyond leakage falls {places}",
