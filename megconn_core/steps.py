@@ -25,3 +25,6 @@ class Standing(StrEnum):
 class Status:
     standing: Standing
     reason: str = ""
+
+
+STAGES = ("anatomy", "cleaning", "forward", "sources", "measures", "report")  # of an analysis, as they are timed

@@ -9,8 +9,8 @@ import numpy as np
 
 from megconn_core.anatomy.coregistration import Digitization, coregister, propose
 from megconn_core.arrays import Array
-from megconn_core.case.checks import HeadCheck
 from megconn_core.case.edits import set_placement
+from megconn_core.case.head_check import HeadCheck
 from megconn_core.errors import InputError
 from megconn_core.findings import Finding, Severity, by_run, raise_if_refused, refusal
 from megconn_core.geometry import Frame, Transform, rigid

@@ -264,10 +264,9 @@ class Case:
 
     def report(self) -> Path:
         """Write report.pdf from the results that are not stale, and give its path. It is a draft until finalized."""
-        from ..study import Workspace
-        from .workflow import write_case_report
+        from .reports import write_timed
 
-        return write_case_report(self._folder, Workspace(self._folder))
+        return write_timed(self._folder)
 
 
 def _several(given: Any) -> Any:

@@ -1,26 +1,15 @@
-"""What the window needs to check a case's anatomy and cleaning, stored so that it needs no recording."""
+"""What the window needs to check a case's cleaning, stored so that it needs no recording."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 from .. import cleaning, store
-from ..anatomy import Digitization, Head
 from ..arrays import Array
 from ..findings import Finding
-from ..geometry import Transform
 from ..interference import Movement
 from ..readers.sensors import Sensors
 from ..study import AnalysisSettings, Run
 from .folder import cleaning_path
-
-HEAD_CHECK = Path("anatomy/head.npz")
-
-
-@dataclass(frozen=True, eq=False)
-class HeadCheck:
-    head: Head  # with the landmarks as they were found
-    digitizations: tuple[Digitization, ...]  # of each run
-    trans: Transform | None  # the one given as a file
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +60,3 @@ def load_run_check(folder: Path, sha256: str) -> RunCheck | None:
     except store.UnreadableError:
         return None
     return check if check.filtered(folder).is_whole else None
-
-
-def load_head_check(folder: Path) -> HeadCheck | None:
-    try:
-        return store.load(folder / HEAD_CHECK, HeadCheck)
-    except store.UnreadableError:
-        return None

@@ -14,8 +14,8 @@ from .given import Given
 from .intake import take_in
 from .publish import publish_anatomy, publish_cleaning, publish_result
 from .record import read_record
+from .reports import write_current
 from .work import Work
-from .workflow import write_case_report
 
 
 def prepare(folder: Path, progress: Progress) -> None:
@@ -41,7 +41,7 @@ def analyze(folder: Path, progress: Progress, protocol: str, settings: dict[str,
 
 
 def report(folder: Path, progress: Progress) -> None:
-    write_case_report(folder, Workspace(folder, progress), timed=False)
+    write_current(folder, progress)
 
 
 @contextmanager

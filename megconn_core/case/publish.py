@@ -22,13 +22,15 @@ from ..result import Column, Map, Result, Table
 from ..result.tsv import INVISIBLE, write_table
 from ..study import AnalysisSettings, Run
 from .basis import ANATOMY_FACTS, BASIS_NAME, CLEANING_FACTS, read_facts
-from .checks import HEAD_CHECK, HeadCheck, load_head_check, store_run_check
+from .checks import store_run_check
 from .folder import SUBJECT, T1, mask_path, points_path, result_folder, scan_path
+from .head_check import HEAD_CHECK, HeadCheck, load_head_check
 from .images import compact, read_volume, write_volume
 from .intake import Intake
 from .masks import keep_if_drawn
 from .record import Sources, is_case, read_record, write_record
 from .review import ANATOMY_VIEW, PROBE_NAME, RESULT_NAME, AnatomyView
+from .timings import publish_timings
 from .work import Work
 
 
@@ -163,12 +165,6 @@ def publish_result(work: Work, result: Result) -> None:
             workspace.progress("Saving maps", done / len(result.maps))
     workspace.cache.prune()
     publish_timings(work.folder, result.protocol, workspace.seconds)
-
-
-def publish_timings(folder: Path, protocol: str, seconds: dict[str, float]) -> None:
-    path = result_folder(folder, protocol) / "summary.json"
-    summary = read_facts(path) or store.load(path.with_name(RESULT_NAME), Result).summary
-    store.write_json(path, summary | {"timings": {stage: round(value, 3) for stage, value in seconds.items()}})
 
 
 def tables_of(result: Result) -> dict[str, Table]:

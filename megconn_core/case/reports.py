@@ -1,6 +1,7 @@
 """A case's report: a draft, until a named person finalizes it. A finalized one is never written again."""
 
 import hashlib
+import time
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -15,9 +16,11 @@ from ..result.paperwork import Finalized, HeadFit, Paperwork, Signature
 from ..store import key_of, write_bytes, write_json
 from .basis import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
 from .folder import REPORT, T1, changing, computing, mask_path
+from .head_check import load_head_check
 from .record import read_record, write_record
 from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
 from .site import load_site
+from .timings import publish_timings
 
 _LONGEST_NAME = 120
 
@@ -51,7 +54,7 @@ def current_report(folder: Path, progress: Progress = silent) -> Path:
     return folder / REPORT
 
 
-def write_current(folder: Path, progress: Progress = silent) -> None:
+def write_current(folder: Path, progress: Progress = silent) -> Path:
     """report.pdf becomes a new draft, or a copy of the finalized report while that holds."""
     read_record(folder)  # a folder that is no case gets no lock
     with computing(folder):
@@ -61,6 +64,17 @@ def write_current(folder: Path, progress: Progress = silent) -> None:
         else:
             pdf = _typeset(folder, load_for_report(folder), now, None, progress)
         _publish(folder, now, pdf)
+    return folder / REPORT
+
+
+def write_timed(folder: Path, progress: Progress = silent) -> Path:
+    """For a command that does nothing else: its time replaces the latest result's timings."""
+    start = time.perf_counter()
+    write_current(folder, progress)
+    with computing(folder):
+        for protocol in list(stored_bases(folder, read_record(folder)))[:1]:
+            publish_timings(folder, protocol, {"report": time.perf_counter() - start})
+    return folder / REPORT
 
 
 def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | None = None) -> Finalized:
@@ -129,8 +143,6 @@ def _typeset(folder: Path, review: Review, now: Snapshot, signature: Signature |
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
     """None of a placement that has been changed since."""
-    from .checks import load_head_check
-
     facts, check = read_facts(folder / ANATOMY_FACTS), load_head_check(folder)
     if check is None or facts.get("made_from") != now.anatomy_id:
         return ()

@@ -13,13 +13,13 @@ from ..protocols.change import Visit, compare_visits
 from ..result import Result
 from ..study import Workspace
 from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
-from .checks import load_head_check
 from .comparisons import comparison_name, note_comparison
 from .derived import publish_derived
 from .folder import computing
+from .head_check import load_head_check
 from .record import read_record
+from .reports import write_current
 from .review import load_review
-from .workflow import write_case_report
 
 
 def compare(
@@ -29,7 +29,7 @@ def compare(
     result = _compare(earlier, later, protocol, progress)
     note_comparison(later, result.summary["compared"])
     if report:
-        write_case_report(later, Workspace(later, progress), timed=False)
+        write_current(later, progress)
     return result
 
 

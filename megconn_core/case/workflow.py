@@ -15,13 +15,13 @@ from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
 from ..study import AnalysisSettings, Workspace
-from .basis import stored_bases
-from .folder import REPORT, changing, computing
+from .folder import changing, computing
 from .given import Given
 from .intake import take_additions, take_in
-from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result, publish_timings
+from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result
 from .record import Record, is_case, read_record, write_record
 from .reports import write_current
+from .timings import publish_timings
 from .work import Work
 
 
@@ -78,19 +78,11 @@ def run_protocol(
         publish_result(work, result)
         _log(work, f"Ran {name}")
     if report:
-        write_case_report(folder, work.workspace)
-    return work.with_timings(result)
-
-
-def write_case_report(folder: Path, workspace: Workspace, timed: bool = True) -> Path:
-    """If `timed`, the workspace's timings replace those in the latest result's summary."""
-    with workspace.timing("report"):
-        write_current(folder, workspace.progress)
-    if timed:
+        with work.workspace.timing("report"):
+            write_current(folder, progress)
         with computing(folder):
-            for protocol in list(stored_bases(folder, read_record(folder)))[:1]:
-                publish_timings(folder, protocol, workspace.seconds)
-    return folder / REPORT
+            publish_timings(folder, name, work.workspace.seconds)
+    return work.with_timings(result)
 
 
 def _log(work: Work, action: str) -> None:

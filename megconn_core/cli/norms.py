@@ -80,12 +80,11 @@ def remove(case: Path, /, *, protocol: str | None = None) -> None:
         protocol: Only that of this protocol.
     """
     from ..case.norms import remove_norms
-    from ..case.workflow import write_case_report
-    from ..study import Workspace
+    from ..case.reports import write_current
 
     print(f"Removed the comparison with norms of: {', '.join(remove_norms(case, protocol))}")
     with progress_bars() as progress:
-        path = write_case_report(case, Workspace(case, progress), timed=False)
+        path = write_current(case, progress)
     print(f"Report: {path}")
 
 

@@ -41,8 +41,6 @@ def report(
         finalize: The name of the person who finalizes the report. Until then it is a draft.
     """
     from ..case import drafting, reports
-    from ..case.workflow import write_case_report
-    from ..study import Workspace
 
     history = {"question": question, "referrer": referrer, "age": age, "handedness": handedness, "state": state}
     history |= {"medication": medication, "implants": implants, "surgery": surgery}
@@ -51,7 +49,7 @@ def report(
     drafting.set_report(case, {name: value for name, value in given.items() if value is not None})
     with progress_bars() as progress:
         if finalize is None:
-            write_case_report(case, Workspace(case, progress))
+            reports.write_timed(case, progress)
         else:
             reports.finalize(case, finalize, progress)
     final = reports.current_final(case)

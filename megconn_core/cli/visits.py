@@ -25,13 +25,12 @@ def compare(
     from ..case import visits
     from ..case.comparisons import remove_comparison
     from ..case.folder import REPORT
-    from ..case.workflow import write_case_report
-    from ..study import Workspace
+    from ..case.reports import write_current
 
     if remove and not earlier:
         print(f"Removed the comparison of: {', '.join(remove_comparison(remove, protocol))}")
         with progress_bars() as progress:
-            path = write_case_report(remove, Workspace(remove, progress), timed=False)
+            path = write_current(remove, progress)
         print(f"Report: {path}")
         return
     if remove or not (earlier and later):

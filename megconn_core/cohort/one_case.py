@@ -18,10 +18,10 @@ from ..case.folder import computing
 from ..case.given import Given
 from ..case.outgoing import writing_to
 from ..case.record import read_record
-from ..case.workflow import run_protocol, write_case_report
+from ..case.reports import write_current
+from ..case.workflow import run_protocol
 from ..errors import InputError
 from ..protocols import find_protocol
-from ..study import Workspace
 from .orders import LOCKS, Order, has_report
 from .renewal import renew
 from .stored import current_summary
@@ -45,7 +45,7 @@ def fulfill(order: Order) -> None:
     stamp.own[name] = order.own
     stamp.write(folder)
     if not has_report(folder):
-        write_case_report(folder, Workspace(folder), timed=False)
+        write_current(folder)
 
 
 def _thin_cache(order: Order) -> None:

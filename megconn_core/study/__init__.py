@@ -5,10 +5,9 @@ from .evidence import Evidence
 from .run import Beamformed, Run, Whitened
 from .settings import AnalysisSettings, BeamformerSettings
 from .study import Study
-from .workspace import STAGES, Workspace
+from .workspace import Workspace
 
 __all__ = [
-    "STAGES",
     "AnalysisSettings",
     "Beamformed",
     "BeamformerSettings",

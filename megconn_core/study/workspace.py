@@ -9,11 +9,10 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from ..progress import Progress, silent
+from ..steps import STAGES
 from ..store import Cache
 
 T = TypeVar("T")
-
-STAGES = ("anatomy", "cleaning", "forward", "sources", "measures", "report")
 
 
 class Workspace:

@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QInputDialog, QSplitter
 
 from megconn_app.models.anatomy import AnatomyModel
 from megconn_app.models.session import Session
-from megconn_core.case.checks import load_head_check
+from megconn_core.case.head_check import load_head_check
 from megconn_core.errors import InputError
 from megconn_core.steps import Step
 from support.review import simulated_review, store_as_case

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PyQt6.QtWidgets import QGridLayout, QPushButton
 
-from megconn_core.case.checks import load_head_check
+from megconn_core.case.head_check import load_head_check
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity
 from megconn_core.report.head_fit import DISTANCES

@@ -18,8 +18,8 @@ from ...result import Review
 from ...result.masks import MaskRole
 from ...result.scans import ScanKind
 from ..basis import ANATOMY_FACTS, read_facts
-from ..checks import HEAD_CHECK, HeadCheck, load_head_check
 from ..folder import SUBJECT, T1, mask_path, scan_path
+from ..head_check import HEAD_CHECK, HeadCheck, load_head_check
 from ..images import compact, read_volume, write_volume
 from ..outgoing import Outgoing
 from ..review import ANATOMY_VIEW, AnatomyView

@@ -13,8 +13,8 @@ from ...case.derived import publish_derived
 from ...case.folder import computing
 from ...case.norms import note_norms
 from ...case.record import Record, read_record
+from ...case.reports import write_current
 from ...case.review import load_review
-from ...case.workflow import write_case_report
 from ...errors import InputError
 from ...findings import IDENTITY, Finding, Severity, note, warning
 from ...progress import Progress, silent
@@ -40,7 +40,7 @@ def apply_norms(
     result = store_comparison(folder, Path(norms), age, progress)
     note_norms(folder, result.summary["compared"])
     if report:
-        write_case_report(folder, Workspace(folder, progress), timed=False)
+        write_current(folder, progress)
     return result
 
 

@@ -11,11 +11,11 @@ import pytest
 
 from megconn_core import Case, store
 from megconn_core.case.basis import Snapshot, read_facts
-from megconn_core.case.checks import load_head_check
 from megconn_core.case.deidentify import copy_deidentified, derived
 from megconn_core.case.deidentify.entries import Aliases
 from megconn_core.case.deidentify.identifiers import Identifiers
 from megconn_core.case.deidentify.search import find_identifier
+from megconn_core.case.head_check import load_head_check
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import ContactSource, Header, RunSource, ScanSource, read_record, write_record
 from megconn_core.case.review import ids_of, load_review

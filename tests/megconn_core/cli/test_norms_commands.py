@@ -49,7 +49,7 @@ def test_norms_are_built_shown_applied_outdated_and_removed(tmp_path, capsys, mo
     with pytest.raises(InputError, match="stroke result is out of date"):
         apply_norms(case, path)
 
-    monkeypatch.setattr("megconn_core.case.workflow.write_case_report", lambda *_, **__: "")
+    monkeypatch.setattr("megconn_core.case.reports.write_current", lambda *_, **__: "")
     assert "stroke" in run("remove", case)
     [own] = load_review(case).results.values()
     assert "not compared with healthy" in own.statements[0]
