@@ -1,4 +1,4 @@
-"""What the window remembers between starts. It holds the paths of recent cases, and nothing else about a patient."""
+"""What the window remembers between starts. It holds the paths of recent work, and nothing else about a patient."""
 
 from pathlib import Path
 from typing import Any

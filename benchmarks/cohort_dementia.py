@@ -4,8 +4,6 @@ python benchmarks/cohort_dementia.py
 """
 
 import sys
-import tempfile
-import time
 from collections import defaultdict
 from pathlib import Path
 
@@ -57,11 +55,6 @@ def main() -> None:
                 rates[name].append(rate)
         print(f"{repeats} cohorts of {n} subjects, {'with effects' if planted else 'null'}")
         print(*(f"  {name}: {np.mean(each):.1%}" for name, each in rates.items()), sep="\n", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        cohort = simulated_cohort(folder, 120, planted=True)
-        start = time.process_time()
-        analyze(cohort)
-        print(f"120 subjects with matrices: {time.process_time() - start:.1f} s of CPU")
 
 
 if __name__ == "__main__":

@@ -1,23 +1,21 @@
 """The networks paper's group analysis in simulated cohorts: what it finds, and how often it finds what is not there.
 
-python benchmarks/cohort_networks.py planted | null | leakage | speed
+python benchmarks/cohort_networks.py planted | null | leakage
 """
 
 import sys
-import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from megconn_core.cohort.analysis import ALPHA, Analysis
-from megconn_core.cohort.papers.networks import analyze, analyze_group
+from megconn_core.cohort.papers.networks import analyze_group
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from networks import uncoupled
 
-from support.networks_cohort import claims, in_memory, people, simulated_cohort
+from support.networks_cohort import claims, in_memory, people
 
 N = 18  # the paper's
 QUESTIONS = ("within against between", "task minus rest", "slope on BOLD", "components", "performance")
@@ -62,13 +60,6 @@ def leakage() -> None:
         print(name, "by band:", values.mean(axis=0).round(4), "±", (values.std(axis=0) / len(found) ** 0.5).round(4))
 
 
-def speed() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        cohort, start = simulated_cohort(Path(scratch), 120, planted=True), time.process_time()
-        analyze(cohort)
-        print(f"120 subjects: {time.process_time() - start:.1f} s of one core")
-
-
 if __name__ == "__main__":
     with threadpool_limits(1, "blas"):
-        {"planted": planted, "null": null, "leakage": leakage, "speed": speed}[sys.argv[1]]()
+        {"planted": planted, "null": null, "leakage": leakage}[sys.argv[1]]()

@@ -5,7 +5,6 @@ python benchmarks/cohort_papers.py [tumor] [epilepsy] [stroke]
 
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
@@ -85,9 +84,6 @@ def measure(protocol: str, simulated: Callable, folder: Path) -> None:
             f"{by_cohort:.1%} of cohorts; planted {effect:+.2f}, passed in {power:.0%}"
         )
     print(f"  null cohorts with any finding stated: {np.mean([bool(findings(each)) for each in null]):.1%}")
-    cohort, start = simulated(folder, 120, True), time.process_time()
-    analyze(cohort)
-    print(f"  120 subjects: {time.process_time() - start:.1f} s of CPU")
 
 
 if __name__ == "__main__":
