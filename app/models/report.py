@@ -14,6 +14,7 @@ class ReportModel:
         self.session = session
         self.typed: dict[str, str] = {}  # by field, what is not stored yet
         self.final: Finalized | None = None
+        self.written_id: str | None = None
         self._checked_for: object = None
 
     def text(self, field: str) -> str:
@@ -23,15 +24,11 @@ class ReportModel:
     @property
     def is_written(self) -> bool:
         """Whether report.pdf shows the case as it is, with all that has been typed."""
-        return self.session.standing(Step.REPORT) is Standing.DONE and not self.typed
+        return self.written_id is not None and not self.typed
 
     @property
     def is_behind(self) -> bool:
         return self.session.record.draft.is_behind(self._result_ids) and "interpretation" not in self.typed
-
-    @property
-    def draft_id(self) -> str:
-        return reports.report_id(self.session.folder, self.session.now)
 
     @property
     def state(self) -> str:
@@ -40,14 +37,15 @@ class ReportModel:
         if session.standing(Step.ANALYSIS) is Standing.STALE:
             return "A result is out of date, so a report leaves it out. Analyze again (F5) for its maps."
         if not self.is_written:
-            return session.statuses[Step.REPORT].reason or "It has not been written yet."
+            return session.statuses[Step.REPORT].reason or "It has to be written."
         if self.final:
             return f"Finalized by {self.final.by} on {self.final.time[:10]}. Any change starts a new draft."
         return "A draft, which matches the case."
 
     def refresh(self) -> None:
         if self._checked_for is not self.session.now:
-            self._checked_for, self.final = self.session.now, reports.current_final(self.session.folder)
+            folder, self._checked_for = self.session.folder, self.session.now
+            self.written_id, self.final = reports.written_id(folder), reports.current_final(folder)
 
     def store(self, **changes: Any) -> None:
         """With whatever has been typed. An interpretation is about the results that the window shows."""

@@ -49,9 +49,13 @@ def is_whole(folder: Path, final: Finalized) -> bool:
 
 def current_report(folder: Path, progress: Progress = silent) -> Path:
     """The PDF of the case as it is now, which is written if need be."""
-    if read_facts(folder / REPORT_FACTS) != _facts(folder, Snapshot.of(folder)):
-        write_current(folder, progress)
-    return folder / REPORT
+    return folder / REPORT if written_id(folder) else write_current(folder, progress)
+
+
+def written_id(folder: Path) -> str | None:
+    """Of report.pdf, if that shows the case as it is now."""
+    facts = _facts(folder, Snapshot.of(folder))
+    return key_of(facts) if read_facts(folder / REPORT_FACTS) == facts else None
 
 
 def write_current(folder: Path, progress: Progress = silent) -> Path:
@@ -78,7 +82,7 @@ def write_timed(folder: Path, progress: Progress = silent) -> Path:
 
 
 def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | None = None) -> Finalized:
-    """`seen` is the ID of the draft that the person has read, if that is known."""
+    """`seen` is the `written_id` of the draft that the person has read, if that is known."""
     by = " ".join(by.split())
     if not any(map(str.isalpha, by)) or len(by) > _LONGEST_NAME:
         raise InputError(f"A report is finalized by a named person. Give the name, in up to {_LONGEST_NAME} letters.")
@@ -86,7 +90,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
     with changing(folder):
         now, review = Snapshot.of(folder), load_for_report(folder)
         record, made_from = now.record, report_id(folder, now)
-        _refuse_to_finalize(folder, review, now, has_changed=seen not in (None, made_from))
+        _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
         signature = Signature(by=by, time=datetime.now().astimezone().isoformat(timespec="seconds"))
         pdf = _typeset(folder, review, now, signature, progress)
         final = Finalized(
@@ -101,10 +105,10 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         record.finalized.append(final)
         record.log(f"Report {final.number} finalized by {by}")
         write_record(folder, record)
-        (folder / REPORT_FACTS).unlink(missing_ok=True)
         try:
             _publish(folder, now, pdf)
         except InputError as error:
+            (folder / REPORT_FACTS).unlink(missing_ok=True)
             raise InputError(f"The report is finalized, as {final_path(folder, final.number)}. But {error}") from error
     return final
 
@@ -163,7 +167,12 @@ def _publish(folder: Path, now: Snapshot, pdf: bytes) -> None:
 
 
 def _facts(folder: Path, now: Snapshot) -> dict[str, object]:
-    return {"made_from": report_id(folder, now), "shown": _shown(folder, now), "sha256": _sha256(folder / REPORT)}
+    return {
+        "made_from": report_id(folder, now),
+        "shown": _shown(folder, now),
+        "sha256": _sha256(folder / REPORT),
+        "is_final": current_final(folder) is not None,
+    }
 
 
 def _shown(folder: Path, now: Snapshot) -> dict[str, str]:

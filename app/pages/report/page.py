@@ -73,6 +73,7 @@ class ReportPage(Page):
     def entered(self) -> None:
         """A look at this page does not replace a full report by one without maps."""
         case = self.host.case
+        self.model.refresh()
         self._is_edited |= not self.model.is_written and case.standing(Step.ANALYSIS) is not Standing.STALE
 
     def refresh(self) -> None:
@@ -118,7 +119,7 @@ class ReportPage(Page):
         self.refresh()
 
     def _ask_for_name(self) -> None:
-        dialog, seen = QInputDialog(self), self.model.draft_id
+        dialog, seen = QInputDialog(self), self.model.written_id or ""
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Finalize the report")
         dialog.setLabelText(_FINALIZE)

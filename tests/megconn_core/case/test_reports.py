@@ -75,7 +75,7 @@ def test_other_numbers_from_the_same_inputs_or_an_altered_file_are_not_final(cas
     path.write_bytes(result)
     assert reports.current_report(case.folder).read_bytes() == kept.read_bytes()
     kept.write_bytes(kept.read_bytes() + b" ")
-    assert reports.current_final(case.folder) is None
+    assert reports.current_final(case.folder) is reports.written_id(case.folder) is None
 
 
 def test_an_interpretation_of_earlier_results_is_marked_and_cannot_be_signed(case):
