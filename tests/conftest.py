@@ -1,5 +1,6 @@
 """In CI, with the real files at hand, no test has a reason to skip: one that does counts as failed."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Whatever site the computer has stays out of the tests' reports.
 os.environ["MEGCONN_SITE"] = str(Path(__file__).parent / "no-site")
+
+# With so many libraries loaded, the collector's usual rounds take a twentieth of the time.
+gc.set_threshold(50_000, 20, 50)
 
 pytest_plugins = ["support.patients"]
 

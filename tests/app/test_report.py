@@ -9,7 +9,7 @@ from megconn_core.case.record import read_record
 from megconn_core.result.paperwork import Section
 from megconn_core.steps import Step
 from support.review import page_texts, simulated_review, store_as_case
-from support.window import click, go, settle, text_in
+from support.window import click, dialogs, go, settle, text_in
 
 
 def brief_case(folder, name="Simulated left tumor"):
@@ -42,6 +42,7 @@ def test_from_typed_words_to_a_finalized_report_and_a_new_draft(show, tmp_path, 
     page.findChild(QInputDialog).setTextValue("Test Signer")
     page.findChild(QInputDialog).accept()
     settle(window)
+    assert not [each.text() for each in dialogs(window)]
     assert "Finalized by Test Signer" in text_in(page)
     assert not page.finalize_button.isEnabled()
     signed = (case.folder / "reports/final-1.pdf").read_bytes()

@@ -16,6 +16,7 @@ from megconn_core.case.identity import refuse_another_patient
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import Patient, read_record
 from megconn_core.case.site import load_site, set_site, site_path
+from megconn_core.cli import build_commands, execute
 from megconn_core.findings import warning
 from support.commands import contents, megconn, summary_of
 from support.printed import printed, stated_numbers
@@ -169,8 +170,8 @@ def test_a_wrong_field_is_refused(case, fields, message):
 
 def test_the_commands_set_site_words_and_paper_and_finalize(case, tmp_path):
     Image.new("CMYK", (2000, 400), (255, 0, 0, 0)).save(tmp_path / "logo.jpg")
-    done = megconn("site", "--name", "Hôpital <b>Test</b>", "--logo", tmp_path / "logo.jpg", "--paper", "Letter")
-    assert (done.returncode, load_site().paper) == (0, "letter")
+    site = ["site", "--name", "Hôpital <b>Test</b>", "--logo", str(tmp_path / "logo.jpg"), "--paper", "Letter"]
+    assert (execute(build_commands(None), site), load_site().paper) == (0, "letter")
     words = "--handedness", "-left", "--without", "methods", "--without", "maps", "--finalize", "Test Signer"
     done = megconn("report", case.folder, *words)
     assert (done.returncode, done.stderr) == (0, "")

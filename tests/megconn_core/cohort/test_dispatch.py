@@ -106,7 +106,7 @@ def watch(event, arguments):
             raise OSError("beyond loopback")
 
 sys.addaudithook(watch)
-sys.path.append(sys.argv[2])
+sys.path += [str(Path(sys.argv[2]).parent), sys.argv[2]]  # the checkout first, or tests/megconn_core hides the package
 from megconn_core.cohort import dispatch, tasks
 from megconn_core.cohort.orders import Order
 

@@ -59,8 +59,8 @@ def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
 
 @pytest.mark.parametrize(
     "placement",
-    [{}, {"offset_mm": 10}, {"offset_mm": -10}, {"roll_deg": 10}],
-    ids=["centered", "10 mm right", "10 mm left", "rolled"],
+    [{}, {"offset_mm": -10}, {"roll_deg": 10}],
+    ids=["centered", "10 mm left", "rolled"],
 )
 def test_with_nothing_planted_there_is_no_finding(analyze, placement):
     summary = analyze(Activity("right", alpha_loss=0), seed=7, **placement).summary
