@@ -1,6 +1,5 @@
 """Whether a case may go to an archive or a navigation system. It reads no image but the masks, and no map."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +71,7 @@ def acknowledge_identity(folder: Path, by: str) -> list[Finding]:
         return []
     problems = " ".join(each.problem for each in mismatches.values())
     with editing_record(folder, f"{name} acknowledged an identity mismatch: {problems}") as record:
-        signature = Signature(by=name, time=datetime.now().astimezone().isoformat(timespec="seconds"))
+        signature = Signature.now(name)
         record.acknowledged |= dict.fromkeys(mismatches, signature)
     return list(mismatches.values())
 

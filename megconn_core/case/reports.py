@@ -3,7 +3,6 @@
 import hashlib
 import time
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..result import Review
 from ..result.paperwork import Finalized, HeadFit, Paperwork, Signature
-from ..store import key_of, write_bytes, write_json
+from ..store import file_digest, key_of, write_bytes, write_json
 from .basis import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
 from .folder import REPORT, T1, changing, computing, mask_path
 from .head_check import load_head_check
@@ -91,7 +90,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         now, review = Snapshot.of(folder), load_for_report(folder)
         record, made_from = now.record, report_id(folder, now)
         _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
-        signature = Signature(by=by, time=datetime.now().astimezone().isoformat(timespec="seconds"))
+        signature = Signature.now(by)
         pdf = _typeset(folder, review, now, signature, progress)
         final = Finalized(
             **dict(signature),
@@ -184,7 +183,6 @@ def _shown(folder: Path, now: Snapshot) -> dict[str, str]:
 
 def _sha256(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return file_digest(path)
     except OSError:
         return ""

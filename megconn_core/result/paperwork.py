@@ -1,6 +1,7 @@
 """What a report holds beside the results: site, history, acquisition, interpretation and signatures."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import StrEnum
 from typing import Literal
 
@@ -61,6 +62,10 @@ class Draft(BaseModel):
 class Signature(BaseModel):
     by: str
     time: str  # ISO 8601, with the signer's offset from UTC
+
+    @staticmethod
+    def now(by: str) -> "Signature":
+        return Signature(by=by, time=datetime.now().astimezone().isoformat(timespec="seconds"))
 
 
 class Finalized(Signature):

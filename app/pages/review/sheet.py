@@ -1,13 +1,14 @@
 """A result's curves and tables, in the pictures' place."""
 
 from PyQt6.QtGui import QShowEvent
-from PyQt6.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem, QWidget
+from PyQt6.QtWidgets import QWidget
 
 from megconn_core.report import wording
 from megconn_core.result import Table
 
 from ...models.review import ReviewModel
 from ...views.charts import Square
+from ...views.table_view import TableView
 from ...widgets import STRETCH, Choice, column, label, refill, row
 
 
@@ -16,10 +17,7 @@ class Sheet(QWidget):
         super().__init__()
         self._model, self._protocol, self._curves = model, object(), row()
         self.tables = Choice("Table", {}, self._show_table)
-        self._caption, self.cells = label(role="muted", wrap=True), QTableWidget()
-        self.cells.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        if (numbers := self.cells.verticalHeader()) is not None:
-            numbers.hide()
+        self._caption, self.cells = label(role="muted", wrap=True), TableView()
         self.setLayout(column(self._curves, row(self.tables, STRETCH), self._caption, self.cells))
 
     def refresh(self) -> None:
@@ -36,12 +34,8 @@ class Sheet(QWidget):
 
     def _show_table(self, table: Table) -> None:
         self._caption.setText(table.caption)
-        self.cells.clear()
-        self.cells.setRowCount(len(table.rows))
-        self.cells.setColumnCount(len(table.columns))
-        self.cells.setHorizontalHeaderLabels([each.label for each in table.columns])
-        for line, values in enumerate(table.rows):
-            for place, (value, each) in enumerate(zip(values, table.columns, strict=True)):
-                self.cells.setItem(line, place, QTableWidgetItem(wording.cell(value, each.format)))
-        self.cells.resizeColumnsToContents()
-        self.cells.resizeRowsToContents()
+        rows = [
+            [wording.cell(value, each.format) for value, each in zip(values, table.columns, strict=True)]
+            for values in table.rows
+        ]
+        self.cells.show_rows([each.label for each in table.columns], rows)
