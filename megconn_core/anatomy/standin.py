@@ -89,7 +89,7 @@ def template_head(t1: Volume, progress: Progress = silent) -> Head:
         return replace(fit_head(t1, progress), scalp_is_template=True, is_template=True)
     progress("Fitting the head", 0)
     to_ras = t1.affine @ np.linalg.inv(colin.head.affine)
-    head, (warp, score) = _carried(to_ras), _colin_warp()
+    head, (warp, score) = _carried(to_ras), colin_warp()
     inner_skull, outer_skull, outer_skin = fit_shells(head.brain, head.scalp)
     progress("Fitting the head", 1)
     return replace(
@@ -152,7 +152,7 @@ def _carried(to_ras: Array) -> Head:
 
 
 @cache
-def _colin_warp() -> tuple[Warp, float]:
+def colin_warp() -> tuple[Warp, float]:
     """The same that carried the atlas from Colin27 to MNI space."""
     colin = template()
     return warp_to_mni(blurred_to(colin.head, 2), colin.brain, np.eye(4))

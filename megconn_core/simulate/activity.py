@@ -8,7 +8,7 @@ from scipy import fft
 
 from ..arrays import Array
 from .epilepsy import Hub, Spikes
-from .head import Side, cortex_mask, tumor_distance_mm
+from .head import USUAL_TUMOR, Side, Tumor, cortex_mask, tumor_distance_mm
 
 _N_SCATTERED = 3000
 _N_NETWORKS, _NODES_PER_NETWORK = 6, 16
@@ -30,6 +30,9 @@ class Activity:
     networks: bool = True  # whether the lagged alpha networks of a normal brain are there
     hub: Hub | None = None
     spikes: Spikes | None = None
+    tumor: Tumor = USUAL_TUMOR
+    broadband_loss: float = 0.0  # as `alpha_loss`, of all rhythms and the background
+    rhythms: tuple[Hub, ...] = ()  # further sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +74,14 @@ def brain_signals(
     """(channels, samples) from the dipoles' fields (channels, dipoles)."""
     frequencies = fft.rfftfreq(n_samples, 1 / rate_hz)
     frequencies = frequencies[frequencies < _TOP_HZ]
+    spectrum = np.zeros((len(fields), n_samples // 2 + 1), complex)
 
-    def rhythm(mixing: Array, density: Array) -> Array:
-        live = density > 1e-6 * density.max()
-        drivers = generator.standard_normal((mixing.shape[1], live.sum(), 2)) @ [1, 1j]
-        spectrum = np.zeros((len(mixing), len(frequencies)), complex)
-        spectrum[:, live] = mixing @ drivers * np.sqrt(density[live] / density.sum()) * n_samples / 2
-        return spectrum
+    def add(mixing: Array, density: Array) -> None:
+        live = slice(*np.flatnonzero(density > 1e-6 * density.max())[[0, -1]] + [0, 1])
+        drivers = generator.standard_normal((mixing.shape[1], len(density[live]), 2))
+        drivers *= (np.sqrt(density[live] / density.sum()) * n_samples / 2)[:, None]
+        parts = drivers.reshape(len(drivers), -1)  # a real matrix mixes real and imaginary parts alike, and quicker
+        spectrum[:, live] += mixing @ parts.view(complex) if np.iscomplexobj(mixing) else (mixing @ parts).view(complex)
 
     def independent(strength: float, power: Array) -> Array:
         # Thousands of independent Gaussian sources look, to the sensors, like one driver for each sensor.
@@ -86,22 +90,23 @@ def brain_signals(
     def peak(center_hz: float, width_hz: float) -> Array:
         return np.exp(-0.5 * ((frequencies - center_hz) / width_hz) ** 2)
 
-    everywhere = np.ones(_N_SCATTERED)
-    spectrum = rhythm(independent(_BACKGROUND, everywhere), (frequencies > 0.3) / (2 + frequencies) ** 1.5)
-    spectrum += rhythm(independent(_BETA, everywhere), peak(20, 3))
+    affected = tumor_distance_mm(dipoles.positions, activity.tumor_side, activity.tumor) < _REACH_MM
+    living = 1 - activity.broadband_loss * affected
+    scattered = living[:_N_SCATTERED]
+    add(independent(_BACKGROUND, scattered), (frequencies > 0.3) / (2 + frequencies) ** 1.5)
+    add(independent(_BETA, scattered), peak(20, 3))
     if activity.alpha_hz:
-        affected = tumor_distance_mm(dipoles.positions, activity.tumor_side) < _REACH_MM
-        remaining = 1 - activity.alpha_loss * affected
+        remaining = living * (1 - activity.alpha_loss * affected)
         power = alpha_power(dipoles.positions[:_N_SCATTERED])
         alpha = peak(activity.alpha_hz, 0.9)
-        spectrum += rhythm(independent(_ALPHA, remaining[:_N_SCATTERED] * power / power.mean()), alpha)
+        add(independent(_ALPHA, remaining[:_N_SCATTERED] * power / power.mean()), alpha)
     if activity.alpha_hz and activity.networks:
         # The lags within a network are spread evenly around the circle, in an order that is fixed for the person.
         order = np.random.default_rng([activity.seed, 3]).random((_N_NETWORKS, _NODES_PER_NETWORK)).argsort()
         moments = _ALPHA_NETWORKS * np.sqrt(remaining[_N_SCATTERED:] / order.size)
         nodes, alone = fields[:, _N_SCATTERED:] * moments, affected[_N_SCATTERED:] & activity.disconnected
         coupled = (nodes * ~alone).reshape(len(fields), *order.shape) * np.exp(2j * np.pi * order / _NODES_PER_NETWORK)
-        spectrum += rhythm(np.concatenate([coupled.sum(axis=2), nodes[:, alone]], axis=1), alpha)
+        add(np.concatenate([coupled.sum(axis=2), nodes[:, alone]], axis=1), alpha)
     return fft.irfft(spectrum, n_samples)
 
 

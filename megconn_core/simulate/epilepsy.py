@@ -17,7 +17,6 @@ from .head import BRAIN_CENTER_MNI, cortex_mask
 
 Point = tuple[float, float, float]
 
-_SHARED = 0.8  # of the hub's power, divided evenly among its partners
 _APART_MM = 45.0  # at least, between any two of a hub and its partners
 _PARTNER_DEPTH_MM = (10.0, 25.0)  # under the skull
 _REFRACTORY_S, _POLYSPIKE_S = 0.6, 0.08
@@ -27,7 +26,7 @@ _REFRACTORY_S, _POLYSPIKE_S = 0.6, 0.08
 class Hub:
     """A rhythm that leads each of its partners by a quarter cycle. The partners share nothing with each other.
 
-    Its imaginary coherence with each is sqrt(0.8 / n_partners), 0.32 for eight, before the background is added.
+    Its imaginary coherence with each is sqrt(shared / n_partners), by default 0.32, before the background is added.
     """
 
     position_mni: Point
@@ -36,10 +35,11 @@ class Hub:
     n_partners: int = 8
     moment_nam: float = 20.0  # root mean square
     partner_moment_nam: float = 10.0
+    shared: float = 0.8  # of the hub's power, divided evenly among its partners
 
     def positions_mni(self, seed: int) -> Array:
         """The hub's, then its partners', which are spread over the cortex at random."""
-        free, chosen = _superficial_cortex(), [np.array(self.position_mni, float)]
+        free, chosen = superficial_cortex(), [np.array(self.position_mni, float)]
         generator = np.random.default_rng([seed, 6])
         for _ in range(self.n_partners):
             free = free[np.linalg.norm(free - chosen[-1], axis=1) >= _APART_MM]
@@ -54,7 +54,8 @@ class Hub:
         live = (frequencies >= self.band_hz[0]) & (frequencies <= self.band_hz[1])
         drivers = generator.standard_normal((1 + self.n_partners, live.sum(), 2)) @ [1, 1j]
         if self.coupled and self.n_partners:
-            drivers[0] = np.sqrt(1 - _SHARED) * drivers[0] + 1j * np.sqrt(_SHARED / self.n_partners) * sum(drivers[1:])
+            led = 1j * np.sqrt(self.shared / self.n_partners) * sum(drivers[1:])
+            drivers[0] = np.sqrt(1 - self.shared) * drivers[0] + led
         spectrum = np.zeros((len(drivers), len(frequencies)), complex)
         spectrum[:, live] = drivers * n_samples / 2 / np.sqrt(live.sum())
         sizes = 1e-9 * np.array([self.moment_nam, *[self.partner_moment_nam] * self.n_partners])
@@ -107,7 +108,7 @@ def tangential(positions_mni: Array, seed: int) -> Array:
 
 
 @functools.cache
-def _superficial_cortex() -> Array:
+def superficial_cortex() -> Array:
     """Without the underside of the brain, which is far from every sensor."""
     points = cortex_mask().points()[::37]
     depths_mm = KDTree(template().inner_skull.vertices).query(points)[0]

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ..anatomy import template
 from ..anatomy.atlas import labels_in_lobe
+from ..anatomy.shells import coarsened
 from ..anatomy.voxels import corners, lattice, voxel_centers
 from ..arrays import Array
 from ..geometry import Frame, Surface, Transform, Volume, apply_affine, rigid
@@ -18,9 +19,19 @@ from ..sources.forward import bem_surfaces
 Side = Literal["left", "right"]
 
 BRAIN_CENTER_MNI = np.array([0.0, -18.0, 10.0])
-TUMOR_RADIUS_MM = 16.0
-_TUMOR_IN_TEMPLATE = np.array([45.0, -47.0, 24.0])  # the right temporoparietal junction
+_SHELLS_MM = 2.0, 8.0, 14.0  # inner skull, outer skull and skin, beyond the template's inner skull
 _WAVE_MM, _WAVELENGTH_MM, _N_WAVES = 1.5, 130.0, 5
+
+
+@dataclass(frozen=True)
+class Tumor:
+    """As it lies in the template's right hemisphere. A left one is its mirror image."""
+
+    center: tuple[float, float, float] = (45.0, -47.0, 24.0)  # the temporoparietal junction
+    radius_mm: float = 16.0
+
+
+USUAL_TUMOR = Tumor()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,7 @@ class SimulatedHead:
     wave_vectors: Array  # (waves, 3), radians per mm
     wave_phases: Array
     wave_shifts: Array  # (waves, 3), mm
+    three_shells: bool = False  # whether its fields come from another kind of head model than the analysis uses
 
     def to_template(self, points: Array) -> Array:
         moved = apply_affine(self.ras_to_template.astype(points.dtype), points)
@@ -60,20 +72,24 @@ class SimulatedHead:
 
     @functools.cached_property
     def bem(self) -> Any:
-        return mne.make_bem_solution(bem_surfaces([self.carried(template().inner_skull)]), verbose="error")
+        shells = [self.carried(template().inner_skull)]
+        if self.three_shells:
+            skull = coarsened(shells[0])
+            shells = [Surface(skull.vertices + mm * skull.vertex_normals(), skull.faces) for mm in _SHELLS_MM]
+        return mne.make_bem_solution(bem_surfaces(shells), verbose="error")
 
-    def images(self, side: Side | None, voxel_mm: float = 1.2) -> tuple[Volume, Volume]:
+    def images(self, side: Side | None, voxel_mm: float = 1.2, tumor: Tumor = USUAL_TUMOR) -> tuple[Volume, Volume]:
         """The T1 with a dark tumor in it, and that tumor's mask. Without a side there is no tumor."""
         box = self.to_ras(corners(template().head))
         shape, affine = lattice(box.min(axis=0), box.max(axis=0), voxel_mm)
         points = self.to_template(voxel_centers(shape, affine))
         t1 = template().head.sample(points)
-        tumor = tumor_distance_mm(points, side) < 0
+        mask = tumor_distance_mm(points, side, tumor) < 0
         gray = np.median(template().head.data[template().atlas.data > 0])
-        blend = ndimage.gaussian_filter(tumor.astype(np.float32), 1 / voxel_mm, truncate=2)
+        blend = ndimage.gaussian_filter(mask.astype(np.float32), 1 / voxel_mm, truncate=2)
         t1 = (t1 * (1 - blend) + 0.55 * gray * blend) * (1 + points[..., 1] / 1200 - points[..., 2] / 1500)
         noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-        return Volume(np.abs(t1 + 0.02 * gray * noise).round().astype(np.int16), affine), Volume(tumor, affine)
+        return Volume(np.abs(t1 + 0.02 * gray * noise).round().astype(np.int16), affine), Volume(mask, affine)
 
 
 def cortex_mask() -> Volume:
@@ -82,14 +98,14 @@ def cortex_mask() -> Volume:
     return atlas.with_data((atlas.data > 0) & template().brain.data & ~np.isin(atlas.data, below))
 
 
-def tumor_distance_mm(template_points: Array, side: Side | None) -> Array:
+def tumor_distance_mm(template_points: Array, side: Side | None, tumor: Tumor = USUAL_TUMOR) -> Array:
     """About the distance from the tumor's lumpy surface; negative inside, and infinite without a tumor."""
     if side is None:
         return np.full(template_points.shape[:-1], np.inf, np.float32)
     flip = np.array([-1 if side == "left" else 1, 1, 1], np.float32)
-    offsets = template_points * flip - _TUMOR_IN_TEMPLATE.astype(np.float32)
+    offsets = template_points * flip - np.array(tumor.center, np.float32)
     lumps = 1.5 * np.sin(offsets[..., 1] / 5) * np.cos(offsets[..., 2] / 6 + offsets[..., 0] / 7)
-    return np.linalg.norm(offsets, axis=-1) - TUMOR_RADIUS_MM - lumps
+    return np.linalg.norm(offsets, axis=-1) - tumor.radius_mm - lumps
 
 
 def simulate_head(seed: int = 0) -> SimulatedHead:

@@ -34,7 +34,9 @@ def write_patient(
         write_dipoles(folder / "simulated_spikes.dip", head, spikes, activity.seed) if spikes else None,
     )
     progress("Simulating a patient", 0)
-    for volume, path in zip(head.images(activity.tumor_side), (files.mri, files.lesion), strict=True):
+    for volume, path in zip(
+        head.images(activity.tumor_side, tumor=activity.tumor), (files.mri, files.lesion), strict=True
+    ):
         if path:
             to_nifti(volume, simulated=True).to_filename(path)
     for done, (session, path) in enumerate(zip(sessions, files.meg, strict=True), start=1):

@@ -82,11 +82,12 @@ def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> A
 
     fields = cortex_fields(head, activity.seed, session.offset_mm, session.roll_deg, session.helmet)
     data = brain_signals(fields, place_dipoles(activity.seed), activity, n_samples, session.rate_hz, generator)
-    for source, its_generator in zip((activity.hub, activity.spikes), generator.spawn(2), strict=True):
-        if source:
-            positions = tuple(map(tuple, source.positions_mni(activity.seed)))
+    groups = [activity.hub], [activity.spikes], activity.rhythms
+    for group, its_generator in zip(groups, generator.spawn(len(groups)), strict=True):
+        if sources := [source for source in group if source]:
+            positions = tuple(tuple(point) for source in sources for point in source.positions_mni(activity.seed))
             focal = focal_fields(head, positions, activity.seed, session.offset_mm, session.roll_deg, session.helmet)
-            data += focal @ source.moments(n_samples, session.rate_hz, its_generator)
+            data += focal @ np.vstack([source.moments(n_samples, session.rate_hz, its_generator) for source in sources])
     (qrs, t_wave), blinks = artifacts.heartbeat(times_s, generator), artifacts.blinks(times_s, generator)
     courses = np.array([np.sin(2 * np.pi * session.line_hz * times_s), qrs, t_wave, blinks])
     patterns = np.array(
@@ -127,22 +128,21 @@ def _info(head: SimulatedHead, session: Session, seed: int) -> Any:
         mne.channels.make_dig_montage(nasion=nasion, lpa=left, rpa=right, hsp=shape / 1000, coord_frame="head"),
         verbose="error",
     )
-    sensors = 1000 * np.array([channel["loc"][:3] for channel in helmet.channels])
-    info["dev_head_t"] = _for_mne(_seated(head, sensors, session).inverse(), "meg", "head")
+    seated = _seated(head, helmet, session.offset_mm, session.roll_deg)
+    info["dev_head_t"] = transform_for_mne(seated.inverse(), "meg", "head")
     return info
 
 
-def _seated(head: SimulatedHead, sensors: Array, session: Session) -> Transform:
-    """The brain centered in the helmet and raised until the head nearly touches; then moved as the session says."""
-    to_head = head.head_to_ras.inverse()
+@functools.lru_cache(maxsize=8)
+def _seated(head: SimulatedHead, helmet: Helmet, offset_mm: float, roll_deg: float) -> Transform:
+    """The brain centered in the helmet and raised until the head nearly touches; then moved and rolled."""
+    to_head, sensors = head.head_to_ras.inverse(), 1000 * np.array([channel["loc"][:3] for channel in helmet.channels])
     scalp = to_head(head.carried(template().scalp).vertices)
     center = to_head(head.to_ras(BRAIN_CENTER_MNI))
     centered, top = rigid((8, 0, 0)) @ rigid(shift_mm=-center), KDTree(sensors[sensors[:, 2] > 70])
     scalp = apply_affine(centered, scalp[scalp[:, 2] > 60])
     height = next(z for z in np.arange(40.0, -60, -1) if top.query(scalp + np.array([0, 0, z]))[0].min() >= _GAP_MM)
-    return Transform(
-        Frame.HEAD, Frame.DEVICE, rigid((0, session.roll_deg, 0), (session.offset_mm, 8, height)) @ centered
-    )
+    return Transform(Frame.HEAD, Frame.DEVICE, rigid((0, roll_deg, 0), (offset_mm, 8, height)) @ centered)
 
 
 @functools.lru_cache(maxsize=8)
@@ -177,7 +177,7 @@ def dipole_fields(
         pos={"rr": head.to_ras(dipoles.positions) / 1000, "nn": dipoles.orientations}, verbose="error"
     )
     info = _info(head, Session(offset_mm=offset_mm, roll_deg=roll_deg, helmet=helmet), seed)
-    trans = _for_mne(head.head_to_ras, "head", "mri")
+    trans = transform_for_mne(head.head_to_ras, "head", "mri")
     forward = mne.make_forward_solution(info, trans, space, head.bem, eeg=False, mindist=2, verbose="error")
     kept = forward["src"][0]["vertno"]
     fields = np.zeros((forward["nchan"], len(dipoles.positions)))
@@ -187,7 +187,7 @@ def dipole_fields(
     return fields
 
 
-def _for_mne(transform: Transform, source: str, target: str) -> Any:
+def transform_for_mne(transform: Transform, source: str, target: str) -> Any:
     matrix = transform.matrix.copy()
     matrix[:3, 3] /= 1000
     return mne.transforms.Transform(source, target, matrix)
