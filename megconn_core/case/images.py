@@ -1,17 +1,17 @@
 """The case's own NIfTI files."""
 
-import zlib
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from isal import isal_zlib
 
 from ..errors import InputError
 from ..geometry import Volume
 from ..result.nifti import to_nifti
 from ..store import replacing
 
-_GZIP = 16 + zlib.MAX_WBITS
+_GZIP = 16 + isal_zlib.MAX_WBITS
 
 
 def as_stored(volume: Volume) -> Volume:
@@ -20,11 +20,13 @@ def as_stored(volume: Volume) -> Volume:
 
 
 def write_volume(path: Path, volume: Volume, simulated: bool, space: str = "scanner") -> None:
-    # Runs of zeros are nearly all that can be saved in these, and looking for nothing else is much quicker.
-    packer = zlib.compressobj(1, wbits=_GZIP, strategy=zlib.Z_RLE)
-    content = to_nifti(volume, space=space, simulated=simulated).to_bytes()
+    write_image(path, to_nifti(volume, space=space, simulated=simulated))
+
+
+def write_image(path: Path, image: nib.Nifti1Image) -> None:
     with replacing(path) as scratch:
-        scratch.write_bytes(packer.compress(content) + packer.flush())
+        # A result has ninety of these, and ISA-L packs them several times faster than zlib.
+        scratch.write_bytes(isal_zlib.compress(image.to_bytes(), 1, wbits=_GZIP))
 
 
 def compact(volume: Volume) -> Volume:

@@ -11,6 +11,7 @@ from ..geometry import Transform
 from ..readers import Recording, read_empty_room, read_meg, read_trans
 from ..study import Workspace
 from ..study.networks import NetworkInputs
+from ..threads import mapped
 from .given import Given
 from .identity import identity_findings, refuse_another_patient, with_identity_checked
 from .image_intake import Images, take_images
@@ -63,7 +64,7 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     )
     images = _checked(images, patient)
     findings = [*(finding for run in recordings for finding in run.findings), *_findings_beside_anatomy(sources)]
-    sources.meg = tuple(_run_source(folder, *each) for each in zip(recordings, meg, are_task, strict=True))
+    sources.meg = tuple(mapped(lambda each: _run_source(folder, *each), zip(recordings, meg, are_task, strict=True)))
     _refuse_repeats(sources.meg)
     sources.side_files = tuple(file_source(folder, path.name, (path,), path) for path in side_files)
     sources.selection = tuple(dict.fromkeys((*(kept.selection if kept and given.meg is None else ()), *given.findings)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,10 @@ from .work import Work
 def prepare(folder: Path, progress: Progress) -> None:
     """Anatomy and cleaning, for the user to check. A coregistration that is refused can be mended there."""
     with _snapshot(folder, progress) as work:
-        publish_anatomy(work)
-        latest = work.intake.record.latest_settings
+        latest, runs = work.intake.record.latest_settings, work.study.runs
         settings = AnalysisSettings(**{key: latest[key] for key in AnalysisSettings.model_fields if key in latest})
-        publish_cleaning(work, settings, work.study.runs)
+        work.workspace.together([partial(publish_anatomy, work), *(partial(run.found, settings) for run in runs)])
+        publish_cleaning(work, settings, runs)
 
 
 def analyze(folder: Path, progress: Progress, protocol: str, settings: dict[str, Any]) -> dict[str, Any]:

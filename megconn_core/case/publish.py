@@ -21,11 +21,12 @@ from ..report.sampler import map_values
 from ..result import Column, Map, Result, Table
 from ..result.tsv import INVISIBLE, write_table
 from ..study import AnalysisSettings, Run
+from ..threads import mapped
 from .basis import ANATOMY_FACTS, BASIS_NAME, CLEANING_FACTS, read_facts
 from .checks import store_run_check
 from .folder import SUBJECT, T1, mask_path, points_path, result_folder, scan_path
 from .head_check import HEAD_CHECK, HeadCheck, load_head_check
-from .images import compact, read_volume, write_volume
+from .images import compact, read_volume, write_image, write_volume
 from .intake import Intake
 from .masks import keep_if_drawn
 from .record import Sources, is_case, read_record, write_record
@@ -153,16 +154,17 @@ def publish_result(work: Work, result: Result) -> None:
     workspace, warp = work.workspace, work.study.anatomy.warp
     with workspace.timing("measures"), store.replacing_folder(result_folder(work.folder, result.protocol)) as target:
         store.save(target / RESULT_NAME, replace(result, probe=None, has_probe=result.probe is not None))
-        if result.probe:
-            store.save(target / PROBE_NAME, result.probe)
         store.write_json(
             target / BASIS_NAME, work.snapshot.basis(result.protocol, find_protocol(result.protocol).reads)
         )
         store.write_json(target / "summary.json", work.with_timings(result).summary)
         for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
-        for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
-            workspace.progress("Saving maps", done / len(result.maps))
+        with ThreadPoolExecutor(1) as beside:
+            probe = beside.submit(lambda: result.probe and store.save(target / PROBE_NAME, result.probe))
+            for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
+                workspace.progress("Saving maps", done / len(result.maps))
+            probe.result()
     workspace.cache.prune()
     publish_timings(work.folder, result.protocol, workspace.seconds)
 
@@ -180,11 +182,10 @@ def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
     reached = {key: points[inside].astype(np.float32) for key, inside in near.items()}
 
     def write(item: Map) -> None:
-        item.to_nifti().to_filename(target / f"{item.name}.nii.gz")
+        write_image(target / f"{item.name}.nii.gz", item.to_nifti())
         data = np.zeros(MNI_SHAPE, np.float32, "F")  # as NIfTI stores it
         key = id(item.grid.inside.data)
         data[near[key]] = np.nan_to_num(map_values(item, reached[key]))
         write_volume(target / "mni" / f"{item.name}.nii.gz", Volume(data, MNI_AFFINE), item.simulated, "mni")
 
-    with ThreadPoolExecutor() as pool:
-        yield from pool.map(write, maps)
+    return mapped(write, maps)

@@ -1,7 +1,7 @@
 """A case's inputs made ready for computing, for the commands and the window's worker alike."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -53,10 +53,16 @@ class Work:
     def result(self, protocol: Protocol, settings: AnalysisSettings) -> Result:
         self.intake.require_recordings(self.folder)
         study = self.study_for(protocol, settings)
-        study.findings()
+        self.prepare(study, settings)
         with self.workspace.timing("measures"):
             result = protocol.run(replace(study, evidence=self._evidence, networks=self.intake.networks), settings)
         return replace(result, runs=tuple(account_of(run, settings) for run in study.runs))
+
+    def prepare(self, study: Study, settings: AnalysisSettings) -> None:
+        """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
+        anatomy, together = study.anatomy, self.workspace.together
+        together([study.findings, *(partial(account_of, run, settings) for run in study.runs)])
+        together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         """With only the runs that the protocol reads."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import Array, median
 from ..readers.sensors import Sensors
 from .decisions import IN_FILE
 from .faults import WINDOW_S, Faults
@@ -52,7 +52,7 @@ def find_bad_channels(run: FilteredRun, sensors: Sensors, faults: Faults, marked
 
     noise = sensors.nominal_noise.astype(np.float32)
     subset = in_quiet(run.sensors(0, run.n_samples, 1 + run.n_samples // _MAX_SAMPLES)) / noise
-    condemn(_against_type(np.median(np.abs(subset), axis=0), sensors, reasons == "") < _FLAT, "flat")
+    condemn(_against_type(median(np.abs(subset)), sensors, reasons == "") < _FLAT, "flat")
     good = reasons == ""
     if good.sum() > 1:
         unpredicted = np.zeros((len(good), len(good)), np.float32)

@@ -12,6 +12,7 @@ from ..findings import warning
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import Sensors, read_digitized_points
+from ..threads import one_thread
 from .bridges import bridge_jumps
 from .channels import find_bad_channels
 from .classify import Evidence
@@ -117,10 +118,11 @@ def examine(
 
 def _clean_pieces(run: FilteredRun, clean: Array, good: Array, operator: Array) -> tuple[Array, Array]:
     """Up to four minutes from all over the run: sensors (samples, good) through `operator`, and (leads, samples)."""
-    sensors, leads = [], []
-    for start, stop in spread_pieces(clean, run.rate_hz):
-        piece = run.read(start, stop)
-        # In double precision, the thread count's trace is gone once the product is rounded to float32.
-        sensors.append((piece[:, : run.n_sensors][:, good] @ operator).astype(np.float32))
-        leads.append(piece[:, run.n_sensors :].astype(np.float64))
+    sensors, leads, from_all = [], [], np.zeros((run.n_sensors, operator.shape[1]), np.float32)
+    from_all[good] = operator
+    with one_thread():  # as for the ICA, which magnifies rounding
+        for start, stop in spread_pieces(clean, run.rate_hz):
+            piece = run.read(start, stop)
+            sensors.append(piece[:, : run.n_sensors] @ from_all)
+            leads.append(piece[:, run.n_sensors :].astype(np.float64))
     return np.concatenate(sensors), np.concatenate(leads).T

@@ -31,8 +31,11 @@ def find_faults(raw: Any) -> Faults:
         data = raw.get_data(names, first, min(stop + hold, raw.n_times), verbose="error")
         edges = np.arange(start, stop, length) - first
         rows = slice(window, window + len(edges))
+        steps = np.empty((len(data), stop - first), np.float32)
         with np.errstate(invalid="ignore"):
-            steps = np.abs(np.diff(data, prepend=data[:, :1])[:, : stop - first], dtype=np.float32)
+            steps[:, 0] = data[:, 0] - data[:, 0]
+            np.subtract(data[:, 1 : stop - first], data[:, : stop - first - 1], out=steps[:, 1:])
+        np.abs(steps, out=steps)
         largest = np.maximum.reduceat(steps, edges, axis=1)
         flags["missing values"][rows] = ~np.isfinite(largest).T
         flags["flat"][rows] = _flat(steps, edges, hold // 2 + 1).T

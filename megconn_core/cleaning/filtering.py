@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers.sensors import meg_names
 from ..store import replacing
+from ..threads import thread_count
 from .decisions import Bridge
 
 _BLOCK_S = 30.0
@@ -107,7 +108,7 @@ def filter_to_disk(
     kernels = _kernels(rate_hz, passband_hz, line_hz, tones_hz)
     margin = -(-sum(len(kernel) // 2 for kernel in kernels) // factor)
     length = fft.next_fast_len(min(round(_BLOCK_S * run.rate_hz), run.n_samples) + 2 * margin, real=True)
-    step = length - 2 * margin
+    step, workers = length - 2 * margin, thread_count()
     gain = _gain(kernels, length * factor)[: length // 2 + 1] / factor
     with writing_rows(path, (run.n_samples, len(picks))) as file:
         for start in range(0, run.n_samples, step):
@@ -116,8 +117,8 @@ def filter_to_disk(
             filtered = np.empty((count, len(picks)), "<f4")
             for first in range(0, len(picks), _CHANNELS_AT_ONCE):
                 rows = slice(first, first + _CHANNELS_AT_ONCE)
-                spectrum = fft.rfft(block[rows], workers=-1)[:, : len(gain)] * gain
-                filtered[:, rows] = fft.irfft(spectrum, length, workers=-1)[:, margin : margin + count].T
+                spectrum = fft.rfft(block[rows], workers=workers)[:, : len(gain)] * gain
+                filtered[:, rows] = fft.irfft(spectrum, length, workers=workers)[:, margin : margin + count].T
             file.write(filtered.data)
             progress("Filtering", (start + count) / run.n_samples)
     return run
@@ -165,5 +166,7 @@ def _padded_block(raw: Any, picks: list[str], start: int, length: int) -> Array:
     for channel in np.flatnonzero(~np.isfinite(data.sum(axis=1))):
         known = np.flatnonzero(np.isfinite(data[channel]))
         data[channel] = np.interp(np.arange(last - first), known, data[channel, known]) if len(known) else 0
-    data -= data.mean(axis=1, keepdims=True)
-    return np.pad(data.astype(np.float32), ((0, 0), (first - start, start + length - last)), mode="reflect")
+    centered = np.subtract(data, data.mean(axis=1, keepdims=True), out=np.empty(data.shape, np.float32))
+    if last - first == length:
+        return centered
+    return np.pad(centered, ((0, 0), (first - start, start + length - last)), mode="reflect")

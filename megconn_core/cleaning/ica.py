@@ -1,20 +1,16 @@
 """Independent components of a run, fitted on a bounded subset of its clean samples."""
 
-import warnings
-
 import numpy as np
 from scipy import signal
-from sklearn.decomposition import fastica
-from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
 from ..progress import Progress
+from ..threads import one_thread
 from .classify import Evidence, Labels, classify
 from .decisions import Artifact, Decomposition
 
 _FIT_SAMPLES = 24_000
-_MAX_ITERATIONS = 120
+_MAX_ITERATIONS, _SETTLED = 120, 1e-4
 _SLOW_HZ = 2.5
 
 
@@ -26,13 +22,12 @@ def decompose(
     `data` is (samples, channels), in units of each channel's nominal `noise`.
     """
     # Among components that are nearly Gaussian, FastICA wanders and magnifies rounding. One thread rounds alike always.
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread():
         subset = data[:: -(-len(data) // _FIT_SAMPLES)].astype(np.float64)
         variances, axes = np.linalg.eigh(subset.T @ subset / len(subset))
         count = min(n_components, int(np.sum(variances > 1e-8 * variances[-1])))
         deviations, axes = np.sqrt(variances[-count:]), axes[:, -count:]
-        # In single precision, FastICA's decorrelation breaks down on nearly Gaussian components and spoils all others.
-        whitened = subset @ (axes / deviations)
+        whitened = (axes / deviations).T @ subset.T
         principal = (axes / deviations).T @ data.T
 
         def labeled(rotation: Array) -> tuple[Array, Labels]:
@@ -41,7 +36,8 @@ def decompose(
 
         fits = []
         for restart in range(restarts):
-            fits.append(labeled(_rotation(whitened, np.random.default_rng([seed, restart]))))
+            start = np.random.default_rng([seed, restart]).standard_normal((count, count))
+            fits.append(labeled(fast_ica(whitened, start)))
             progress("Independent components", (restart + 1) / restarts)
         rotation, labels = min(fits, key=lambda fit: _demerits(fit[1]))
         if any(component.artifact is Artifact.METAL for component in labels.components):
@@ -51,16 +47,31 @@ def decompose(
     )
 
 
-def _rotation(whitened: Array, generator: np.random.Generator) -> Array:
-    start = generator.standard_normal(2 * whitened.shape[1:])
-    with warnings.catch_warnings():
-        # The Gaussian components never settle, and are kept whatever their rotation; artifacts settle early.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        _, rotation, _ = fastica(
-            whitened, whiten=False, fun=_tanh, w_init=start, max_iter=_MAX_ITERATIONS, compute_sources=False
+def fast_ica(whitened: Array, start: Array, max_iterations: int = _MAX_ITERATIONS) -> Array:
+    """The rotation of symmetric FastICA with the tanh contrast (Hyvärinen 1999), for (components, samples).
+
+    The passes over the data are in single precision, which makes this several times quicker than scikit-learn's. The
+    decorrelation is not: there it would break down on nearly Gaussian components, and spoil all others. Those never
+    settle, and are kept whatever their rotation; artifacts settle early.
+    """
+    data, rotation = np.ascontiguousarray(whitened, np.float32), _orthogonal(start)
+    slopes = np.empty_like(data)
+    for _ in range(max_iterations):
+        np.tanh(np.matmul(rotation.astype(np.float32), data, out=slopes), out=slopes)
+        bends = 1 - np.vecdot(slopes, slopes).astype(float) / data.shape[1]
+        before, rotation = (
+            rotation,
+            _orthogonal((slopes @ data.T).astype(float) / data.shape[1] - bends[:, None] * rotation),
         )
-    left, _, right = np.linalg.svd(rotation)
-    return left @ right  # orthogonal to double precision, so that a removal lowers the rank exactly
+        if np.abs(np.vecdot(before, rotation)).min() > 1 - _SETTLED:
+            break
+    return rotation
+
+
+def _orthogonal(matrix: Array) -> Array:
+    """The nearest one, to double precision, so that a removal lowers the rank exactly."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
 
 
 def _by_slowness(rotation: Array, principal: Array, labels: Labels, rate_hz: float) -> Array:
@@ -72,11 +83,6 @@ def _by_slowness(rotation: Array, principal: Array, labels: Labels, rate_hz: flo
         return rotation
     slow = signal.sosfilt(signal.butter(2, _SLOW_HZ, fs=rate_hz, output="sos"), courses[free])
     return np.concatenate([rotation[~free], np.linalg.eigh(slow @ slow.T)[1].T @ rotation[free]])
-
-
-def _tanh(values: Array) -> tuple[Array, Array]:
-    slopes = np.tanh(values, out=values)
-    return slopes, 1 - np.einsum("ij,ij->i", slopes, slopes) / slopes.shape[1]
 
 
 def _demerits(labels: Labels) -> tuple[int, int, float]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
-from ..arrays import Array
+from ..arrays import Array, median
 from ..findings import Finding, note
 from ..readers.sensors import meg_names
 from .tones import find_tones, judge_tones
@@ -15,6 +15,8 @@ from .tones import find_tones, judge_tones
 _WINDOW_S = 2
 _MAX_WINDOWS = 24
 _MIN_PROMINENCE = 2.0  # power at the line over power beside it
+# The median over time is blind to a jump or a burst in one window. For noise it is this share of the mean.
+_MEDIAN_SHARE = np.log(2)
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,16 @@ class LineFrequency:
 
 
 def find_line_frequency(raw: Any, name: str) -> LineFrequency:
+    return survey(raw, name)[0]
+
+
+def survey(raw: Any, name: str) -> tuple[LineFrequency, Array, Array]:
+    """The line frequency, and the `typical_spectrum` of the recording before any filter."""
     frequencies, power = _window_spectra(_reader(raw), raw.n_times, raw.info["sfreq"])
-    line = _line(frequencies, np.median(power, axis=0), raw.info["line_freq"], name)
-    tones_hz, findings = judge_tones(find_tones(frequencies, power, line.hz), raw.info, name)
-    return LineFrequency(line.hz, (*line.findings, *findings), tones_hz)
+    typical = median(power)
+    line = _line(frequencies, typical, raw.info["line_freq"], name)
+    tones_hz, findings = judge_tones(find_tones(frequencies, power, typical, line.hz), raw.info, name)
+    return LineFrequency(line.hz, (*line.findings, *findings), tones_hz), frequencies, typical / _MEDIAN_SHARE
 
 
 def _line(frequencies: Array, power: Array, stated: float | None, name: str) -> LineFrequency:
@@ -44,15 +52,10 @@ def _line(frequencies: Array, power: Array, stated: float | None, name: str) -> 
     return LineFrequency(found, (note("line-frequency", f"{name} {header}.", action),))
 
 
-def recorded_spectrum(raw: Any) -> tuple[Array, Array]:
-    return typical_spectrum(_reader(raw), raw.n_times, raw.info["sfreq"])
-
-
 def typical_spectrum(read: Callable[[int, int], Array], n_samples: int, rate_hz: float) -> tuple[Array, Array]:
     """Frequencies and power densities (channels, frequencies), from windows all over a run that `read` gives."""
     frequencies, power = _window_spectra(read, n_samples, rate_hz)
-    # The median over time is blind to a jump or a burst in one window. For noise it is ln 2 of the mean.
-    return frequencies, np.median(power, axis=0) / np.log(2)
+    return frequencies, median(power) / _MEDIAN_SHARE
 
 
 def _reader(raw: Any) -> Callable[[int, int], Array]:
@@ -61,12 +64,17 @@ def _reader(raw: Any) -> Callable[[int, int], Array]:
 
 
 def _window_spectra(read: Callable[[int, int], Array], n_samples: int, rate_hz: float) -> tuple[Array, Array]:
+    """Periodograms with a Hann taper: (windows, channels, frequencies)."""
     length, power = min(round(_WINDOW_S * rate_hz), n_samples), []
+    taper = signal.windows.hann(length, sym=False)
+    taper *= np.sqrt(2 / rate_hz) / np.linalg.norm(taper)
     for start in np.linspace(0, n_samples - length, min(_MAX_WINDOWS, n_samples // length)).astype(int):
-        window = np.nan_to_num(read(start, start + length).astype(float), posinf=0, neginf=0)
-        frequencies, density = signal.periodogram(window, rate_hz, "hann")
-        power.append(density)
-    return frequencies, np.array(power)
+        window = np.array(read(start, start + length), float, order="C")
+        window[~np.isfinite(window)] = 0
+        window -= window.mean(axis=1, keepdims=True)
+        spectrum = fft.rfft(np.multiply(window, taper, out=window))
+        power.append(spectrum.real**2 + spectrum.imag**2)
+    return fft.rfftfreq(length, 1 / rate_hz), np.array(power)
 
 
 def _prominence(frequencies: Array, power: Array, line_hz: float) -> float:

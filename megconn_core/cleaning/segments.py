@@ -33,8 +33,9 @@ def artifact_segments(run: FilteredRun, good: Array, projector: Array, clean: Ar
     fast = fft.rfftfreq(length, 1 / run.rate_hz) >= _MUSCLE_FROM_HZ
     taper = np.hanning(length + 2)[1:-1, None].astype(np.float32) ** 0.5
     overall, high = [], []
+    to_pt = (1e12 * np.eye(len(good))[:, good] @ projector.T).astype(np.float32)  # so that squares fit float32
     for block in windows(run):
-        data = block[:, :, good] @ (1e12 * projector.T).astype(np.float32)  # pT, so that squares fit float32
+        data = (block.reshape(-1, len(good)) @ to_pt).reshape(len(block), length, -1)
         overall.append(data.std(axis=1))
         high.append(np.linalg.norm(fft.rfft(data * taper, axis=1)[:, fast], axis=1))
     usable = clean[: run.n_samples // length * length].reshape(-1, length).all(axis=1)

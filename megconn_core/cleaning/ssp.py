@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
-from threadpoolctl import threadpool_limits
 
 from ..arrays import Array
+from ..threads import one_thread
 from .classify import EYE_FIT, EYE_FIT_WITH_LEAD, Evidence, dental_work, is_from_chest, is_no_brain
 from .decisions import Artifact, Component, Decomposition
 from .heartbeat import beat_windows, find_beats, principal_signals, qrs_band_hz
@@ -22,7 +22,7 @@ Found = list[tuple[Array, Component]]
 
 def find_projections(data: Array, noise: Array, evidence: Evidence) -> Decomposition:
     """`data` is (samples, channels), in units of each channel's nominal `noise`. The projection is orthogonal there."""
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread():
         data = data.astype(np.float64)
         # Dental work is so much larger than the rest that it would hide them.
         axes = np.linalg.eigh(data.T @ data)[1][:, : -2 * _MAX_PATTERNS - 1 : -1]

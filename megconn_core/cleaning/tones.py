@@ -15,11 +15,10 @@ _BRAIN_UP_TO_HZ = 45.0
 _SAME_HZ = 0.75
 
 
-def find_tones(frequencies: Array, power: Array, line_hz: float | None) -> list[float]:
-    """From the power of some windows of time, (windows, channels, frequencies), in steps of 0.5 Hz."""
+def find_tones(frequencies: Array, power: Array, typical: Array, line_hz: float | None) -> list[float]:
+    """From the power of some windows of time, (windows, channels, frequencies), in steps of 0.5 Hz, and its median."""
     if len(power) < _MIN_WINDOWS:
         return []
-    typical = np.median(power, axis=0)
     padded = np.pad(typical, ((0, 0), (6, 6)), mode="reflect")
     below, above = (
         np.min([padded[:, at : at + len(frequencies)] for at in side], 0) for side in ((0, 1, 2), (10, 11, 12))

@@ -6,8 +6,6 @@ from dataclasses import fields
 from math import isnan
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from .. import store
 from ..case.outgoing import writing_to
 from ..errors import InputError
@@ -15,6 +13,7 @@ from ..progress import Progress
 from ..report.typesetting import as_pdf
 from ..result import Column, Table
 from ..result.tsv import write_table
+from ..threads import one_thread
 from .analysis import Analysis, Outcome
 from .document import CohortDocument
 from .group_maps import GroupMap, group_maps, regional_map, write_map
@@ -28,7 +27,7 @@ _INDEX = "index.tsv"
 def write_outputs(cohort: Cohort, out: Path, progress: Progress) -> Analysis:
     progress("Statistics", 0)
     # Thousands of small products, for which waking threads costs more than it saves.
-    with threadpool_limits(1, "blas"), writing_to(out):
+    with one_thread(), writing_to(out):
         analysis = analyze(cohort)
         progress("Statistics", 1)
         with _our_folder(out / "group-maps") as maps, _our_folder(out / "group-tables") as tables:

@@ -49,7 +49,9 @@ class Coils:
         return self._mixed(TESLA_MM2_PER_AM * np.cross(q[:, :, None], per_coil, axis=1))
 
     def _mixed(self, field: Array) -> Array:
-        return field if self.mixing is None else field @ self.mixing.T
+        if self.mixing is None:
+            return field
+        return (field.reshape(-1, field.shape[2]) @ self.mixing.T).reshape(len(field), 3, len(self.mixing))
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

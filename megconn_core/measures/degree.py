@@ -1,6 +1,6 @@
 """Node degree of the imaginary coherence graph (Rampp et al. 2023)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numba
 import numpy as np
@@ -39,8 +39,10 @@ def strongest_pairs(coherence: Array, percentile: float) -> Array:
     return np.argwhere(pairs & (strength > np.percentile(strength[pairs], percentile, overwrite_input=True)))
 
 
-def repeated_degrees(unit: Array, lagged: Iterable[Array], percentile: float, generator: np.random.Generator) -> Array:
-    """(graphs, sources): the node degree for each of many Im(S), through float32 filters of unit power.
+def repeated_degrees(
+    unit: Array, lagged: Iterable[Array], percentile: float, generator: np.random.Generator
+) -> Iterator[Array]:
+    """The node degree for each of many Im(S), through float32 filters of unit power.
 
     For surrogates, where speed counts. Only one triangle is formed, and a large graph's threshold comes from a sample
     of its pairs, which puts a density of 5% within about 0.1% of that.
@@ -49,14 +51,13 @@ def repeated_degrees(unit: Array, lagged: Iterable[Array], percentile: float, ge
     coherence, sample = np.empty((count, count), np.float32), np.flatnonzero(~np.tri(count, dtype=bool))
     if len(sample) > _SAMPLED_PAIRS:
         sample = np.sort(generator.choice(sample, _SAMPLED_PAIRS, replace=False))
-    degrees, rank = [], int(percentile / 100 * (len(sample) - 1))
+    rank = int(percentile / 100 * (len(sample) - 1))
     for matrix in lagged:
         left = unit @ matrix
         for start in range(0, count, _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             np.matmul(left[rows], unit[start:].T, out=coherence[rows, start:])
-        degrees.append(_count_above(coherence, np.partition(np.abs(coherence.take(sample)), rank)[rank]))
-    return np.array(degrees)
+        yield _count_above(coherence, np.partition(np.abs(coherence.take(sample)), rank)[rank])
 
 
 @numba.njit(cache=True, nogil=True)

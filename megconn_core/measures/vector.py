@@ -4,16 +4,21 @@ Filters are real, (sources, orientations, channels); a cross-spectrum is complex
 taken in the filters' precision, so float32 filters are twice as fast.
 """
 
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
 
+_SOURCES, _COLUMNS = 1024, 64  # at once
+
 
 def nai(filters: ArrayLike, csd: ArrayLike) -> Array:
     """Neural activity index, tr(W S W^T), of each source: (sources,)."""
     filters, csd = checked(filters, csd, ndim=3)
-    return _trace_form(filters, csd.real)
+    return _trace_form(filters, csd.real, np.eye(filters.shape[1]))
 
 
 def mim(filters: ArrayLike, csd: ArrayLike, seeds: ArrayLike | None = None) -> Array:
@@ -38,31 +43,43 @@ def gmim(filters: ArrayLike, csd: ArrayLike, targets: ArrayLike | None = None) -
     """
     filters, csd = checked(filters, csd, ndim=3)
     csd = unit_scaled(csd)
-    unit = unit_power(filters, csd.real)
-    return _trace_form(unit, csd.imag @ _mean_outer(unit, targets) @ csd.imag.T)
+    return gmim_of_pairs(filters, normalizers(source_power(filters, csd.real)), [(csd.imag, csd.imag)], targets)[0]
 
 
-def gmim_plain_and_debiased(unit: Array, csd: Array, halves: Array, targets: Array) -> tuple[Array, Array]:
-    """GMIM from filters of unit power, and the same without its chance floor.
+def gmim_of_pairs(
+    filters: Array, scales: Array, pairs: Sequence[tuple[Array, Array]], targets: ArrayLike | None
+) -> Array:
+    """(pairs, sources): GMIM with its two factors of Im(S) given apart. `scales` are the filters' `normalizers`.
 
-    The floor is the square of the noise in Im(S). Taking the two factors from the cross-spectra of two disjoint
-    `halves` of the data leaves none.
+    The chance floor is the square of the noise in Im(S). Factors from two disjoint halves of the data leave none.
     """
-    outer, (first, second) = _mean_outer(unit, targets), halves
-    return _trace_form(unit, csd.imag @ outer @ csd.imag.T), _trace_form(unit, first.imag @ outer @ second.imag.T)
+    outer, weights = _mean_outer(filters, scales, targets), (scales.swapaxes(1, 2) @ scales).astype(np.float64)
+    forms = (first.astype(outer.dtype) @ outer @ second.astype(outer.dtype).T for first, second in pairs)
+    return np.array([_trace_form(filters, form, weights) for form in forms])
 
 
 def source_power(filters: Array, covariance: Array) -> Array:
     """Re(S_ii) of each source: (sources, orientations, orientations), in the filters' precision."""
-    return np.einsum("nac,nbc->nab", _times(filters, covariance), filters)
+    halves = np.concatenate([np.vecdot(left[:, :, None], rows[:, None]) for left, rows in _halved(filters, covariance)])
+    return halves + halves.swapaxes(1, 2)
 
 
 def normalizers(power: Array) -> Array:
     """Re(S_ii)^-1/2 up to a rotation. A direction that carries no signal gets a zero row."""
-    values, vectors = np.linalg.eigh(power.astype(np.float64))
+    values, vectors = _eigh(power.astype(np.float64))
     live = values > 50 * np.finfo(power.dtype).eps * np.abs(values[:, -1:])
     scales = np.where(live, 1 / np.sqrt(np.where(live, values, 1)), 0)
     return (vectors * scales[:, None, :]).swapaxes(1, 2).astype(power.dtype)
+
+
+def _eigh(power: Array) -> tuple[Array, Array]:
+    """Two orientations are turned by a known angle, which is ten times quicker than LAPACK for so many."""
+    if power.shape[1] != 2:
+        return np.linalg.eigh(power)
+    middle, half = (power[:, 0, 0] + power[:, 1, 1]) / 2, (power[:, 0, 0] - power[:, 1, 1]) / 2
+    radius, angle = np.hypot(half, power[:, 0, 1]), np.arctan2(power[:, 0, 1], half) / 2
+    vectors = np.array([[-np.sin(angle), np.cos(angle)], [np.cos(angle), np.sin(angle)]])
+    return np.stack([middle - radius, middle + radius], axis=1), np.moveaxis(vectors, 2, 0)
 
 
 def unit_power(filters: Array, covariance: Array) -> Array:
@@ -91,18 +108,36 @@ def _times(filters: Array, matrix: Array) -> Array:
     return (filters.reshape(-1, len(matrix)) @ matrix.astype(filters.dtype)).reshape(filters.shape)
 
 
-def _trace_form(filters: Array, matrix: Array) -> Array:
-    """tr(W_i A W_i^T) for each source."""
-    scale = np.abs(matrix).max() or 1.0
-    return scale * np.einsum("nac,nac->n", _times(filters, matrix / scale), filters).astype(np.float64)
+def _halved(filters: Array, matrix: Array) -> Iterator[tuple[Array, Array]]:
+    """W U and W for some sources at a time, where U is triangular and U + U^T is the matrix's symmetric part.
+
+    Most of U's zeros are never multiplied, which saves a third of the work in W A W^T.
+    """
+    upper = np.triu(np.add(matrix, matrix.T, dtype=filters.dtype) / 2)
+    upper[np.diag_indices_from(upper)] /= 2
+    edges = [*range(0, len(matrix), _COLUMNS), len(matrix)]
+    for start in range(0, len(filters) or 1, _SOURCES):
+        block = filters[start : start + _SOURCES]
+        rows = block.reshape(-1, len(matrix))
+        product = np.empty(rows.shape, rows.dtype)
+        for first, last in pairwise(edges):
+            np.matmul(rows[:, :last], upper[:last, first:last], out=product[:, first:last])
+        yield product.reshape(block.shape), block
 
 
-def _mean_outer(unit: Array, targets: ArrayLike | None) -> Array:
+def _trace_form(filters: Array, matrix: Array, weights: Array) -> Array:
+    """tr(B_i W_i A W_i^T) for each source, with symmetric weights B."""
+    scale = float(np.abs(matrix).max()) or 1.0
+    return scale * np.sum(source_power(filters, matrix / scale) * weights, axis=(1, 2))
+
+
+def _mean_outer(filters: Array, scales: Array, targets: ArrayLike | None) -> Array:
     """The mean of V_j^T V_j over the targets."""
-    if targets is not None:
-        targets = np.asarray(targets)
-        if targets.dtype != bool or targets.shape != unit.shape[:1] or not targets.any():
-            raise ValueError(f"targets must be a boolean mask of the {len(unit)} sources, with at least one set")
-        unit = unit[targets]
-    rows = unit.reshape(-1, unit.shape[-1])
-    return (rows.T @ rows).astype(np.float64) / len(unit)
+    chosen = np.ones(len(filters), bool) if targets is None else np.asarray(targets)
+    if chosen.dtype != bool or chosen.shape != filters.shape[:1] or not chosen.any():
+        raise ValueError(f"targets must be a boolean mask of the {len(filters)} sources, with at least one set")
+    total = np.zeros(2 * filters.shape[-1:])
+    for some in np.array_split(np.flatnonzero(chosen), 1 + chosen.sum() // _SOURCES):
+        rows = (scales[some] @ filters[some]).reshape(-1, len(total))
+        total += rows.T @ rows
+    return (total / chosen.sum()).astype(filters.dtype)

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
 from ..arrays import Array
 from ..geometry import Grid
-from ..measures.vector import gmim_plain_and_debiased, normalizers, source_power
+from ..measures.vector import gmim_of_pairs, normalizers, source_power
 from ..progress import Progress, silent
 from ..result import Probe, ProbedRun
 from ..study import Beamformed
+from ..threads import mapped
 
 UNITS_AND_CAPTIONS = {
     "nai": (
         "source power / noise power",
-        "Neural activity index. Depth alone shapes it strongly, either way: compare only places of like depth.",
+        "Neural activity index. Depth alone shapes it strongly, so its peak need not be a source. Compare only places "
+        "of like depth.",
     ),
     "relative_nai": (
         "share of broadband NAI",
@@ -37,20 +40,25 @@ class RunSpectra:
     filters: Array  # (sources, orientations, rank)
     spectra: Array  # (bands + 1, blocks, rank, rank), sums over each block's epochs; the last band is the broadband
     counts: Array  # epochs in each block
-    _powers: dict[tuple[int, int | None], Array] = field(default_factory=dict)
+    _powers: dict[tuple[int, int | None], tuple[Array, Array]] = field(default_factory=dict)
 
-    def of_sources(self, chosen: Array) -> "RunSpectra":
-        return RunSpectra(self.filters[chosen], self.spectra, self.counts)
+    def mean(self, band: int) -> Array:
+        return self.spectra[band].sum(axis=0) / self.counts.sum()
 
-    def mean(self, band: int, without_block: int | None = None, parity: int | None = None) -> Array:
-        """Over all blocks but one, or over the even or the odd among those."""
-        blocks = [block for block in range(len(self.counts)) if block != without_block and parity in (None, block % 2)]
-        return self.spectra[band, blocks].sum(axis=0) / self.counts[blocks].sum()
+    def whole_and_halves(self, band: int, without_block: int | None = None) -> Array:
+        """The means over all blocks but one, over the even among those, and over the odd."""
+        blocks, spectra = np.arange(len(self.counts)), self.spectra[band]
+        used = np.array([blocks >= 0, blocks % 2 == 0, blocks % 2 == 1]) & (blocks != without_block)
+        parts = spectra.reshape(len(blocks), -1).view(spectra.real.dtype)
+        weights = (used / np.maximum(used @ self.counts, 1)[:, None]).astype(parts.dtype)
+        return (weights @ parts).view(spectra.dtype).reshape(3, *spectra.shape[1:])
 
-    def power(self, band: int, without_block: int | None = None) -> Array:
-        """Re(S_ii). It is kept, since NAI, GMIM and the probe all start from it."""
+    def power(self, band: int, without_block: int | None = None, csd: Array | None = None) -> tuple[Array, Array]:
+        """NAI, and the `normalizers`, which GMIM and the probe both start from. `csd` spares working out the mean."""
         if (band, without_block) not in self._powers:
-            self._powers[band, without_block] = source_power(self.filters, self.mean(band, without_block).real)
+            csd = self.whole_and_halves(band, without_block)[0] if csd is None else csd
+            power = source_power(self.filters, csd.real)
+            self._powers[band, without_block] = np.trace(power, axis1=1, axis2=2, dtype=float), normalizers(power)
         return self._powers[band, without_block]
 
 
@@ -79,17 +87,22 @@ def source_values(
 ) -> Values:
     """GMIM is toward `targets`. Each run is measured by itself, and the maps are averaged by clean time."""
     n_bands = len(runs[0].spectra) - 1
-    nai, connectivity = np.zeros((n_bands + 1, len(targets))), np.zeros((2, n_bands, len(targets)))
-    for band in range(n_bands + 1):
-        for run, share in zip(runs, _shares(runs), strict=True):
-            power = run.power(band, without_block)
-            nai[band] += share * np.trace(power, axis1=1, axis2=2, dtype=np.float64)
-            if band < n_bands:
-                csd, *halves = (run.mean(band, without_block, parity) for parity in (None, 0, 1))
-                both = gmim_plain_and_debiased(normalizers(power) @ run.filters, csd, np.array(halves), targets)
-                connectivity[:, band] += share * np.array(both)
-        progress("NAI and GMIM", (band + 1) / (n_bands + 1))
-    return Values(nai[:-1], nai[-1:], *connectivity)
+
+    def measure(band: int, run: RunSpectra) -> Array:
+        values, (whole, even, odd) = np.zeros((3, len(targets))), run.whole_and_halves(band, without_block)
+        values[0], scales = run.power(band, without_block, whole)
+        if band < n_bands:
+            values[1:] = gmim_of_pairs(run.filters, scales, [(whole.imag, whole.imag), (even.imag, odd.imag)], targets)
+        return values
+
+    jobs, measured = list(product(range(n_bands + 1), runs)), []
+    for values in mapped(lambda job: measure(*job), jobs):
+        measured.append(values)
+        progress("NAI and GMIM", len(measured) / len(jobs))
+    nai, plain, debiased = np.einsum(
+        "r,brms->mbs", _shares(runs), np.reshape(measured, (n_bands + 1, len(runs), 3, -1))
+    )
+    return Values(nai[:-1], nai[-1:], plain[:-1], debiased[:-1])
 
 
 def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]) -> Probe:
@@ -97,7 +110,7 @@ def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunS
     count = min(len(each.frequencies_hz) for each in beamformed)
     probed = []
     for index, (each, share) in enumerate(zip(beamformed, _shares(beamformed), strict=True)):
-        scales = np.array([normalizers(runs[index].power(band)) for band in range(len(bands))])
+        scales = np.array([runs[index].power(band)[1] for band in range(len(bands))])
         lagged = np.array([runs[index].mean(band).imag for band in range(len(bands))], each.filters.dtype)
         probed.append(ProbedRun(float(share), each.filters, scales, lagged, each.fine_spectra[:count]))
     return Probe(grid, tuple(bands), beamformed[0].frequencies_hz[:count], tuple(probed))

@@ -4,12 +4,11 @@ import datetime
 import re
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from ..progress import Progress, silent
 from ..result import Review
 from ..result.paperwork import Paperwork
 from ..store import write_bytes
+from ..threads import one_thread
 from .details import details
 from .document import STAGE, build_document, marks
 from .figures import Figures
@@ -25,7 +24,7 @@ _CHARTS = "matrices", "in_time", "rankings", "charts"
 def typeset_report(review: Review, paperwork: Paperwork, progress: Progress = silent) -> bytes:
     progress(STAGE, 0.0)
     # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         document = build_document(review, paperwork, datetime.date.today(), progress)
     progress(STAGE, 0.7)
     pdf = as_pdf("report.typ", document)
@@ -36,7 +35,7 @@ def typeset_report(review: Review, paperwork: Paperwork, progress: Progress = si
 def write_pictures(review: Review, folder: Path, progress: Progress = silent) -> list[Path]:
     """The figures of the current results as PNG files. They carry the stamps and the notice, and no patient's name."""
     progress(_PICTURES, 0.0)
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         pictures = _pictures(review)
     progress(_PICTURES, 0.6)
     pngs = as_pngs("pictures.typ", marks(review) | {"pictures": list(pictures.values())}, _PPI)

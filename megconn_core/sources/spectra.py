@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.signal.windows import dpss, hann
@@ -15,7 +16,7 @@ EPOCH_S = 2.0
 BIN_HZ = 1 / EPOCH_S
 N_BLOCKS = 10
 _TIME_BANDWIDTH, _N_TAPERS = 2.0, 3  # smooths by 1 Hz to either side
-_EPOCHS_AT_ONCE = 32
+_EPOCHS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +49,27 @@ def cut_epochs(clean_stretches: Array, rate_hz: float) -> Epochs:
 
 
 def fine_cross_spectra(read: Reader, epochs: Epochs, operator: Array, frequencies_hz: Array) -> Array:
-    """(frequencies, channels, channels) real cross-spectral densities with one Hann taper, which keeps a peak sharp."""
-    taper = hann(epochs.length, sym=False)[None]
-    total = np.zeros((len(frequencies_hz), len(operator), len(operator)))
-    for coefficients in _coefficients(read, epochs, epochs.starts, operator, taper, frequencies_hz):
-        for density, rows in zip(total, coefficients, strict=True):
-            parts = np.concatenate([rows.real, rows.imag])
-            density += parts.T @ parts
-    return total / len(epochs.starts)
+    """(frequencies, channels, channels) real cross-spectral densities with one Hann taper, which keeps a peak sharp.
+
+    They are float32, so the operator must whiten, or at least scale.
+    """
+    taper, operator = hann(epochs.length, sym=False)[None], operator.astype(np.float32)
+    total = np.zeros((len(frequencies_hz), len(operator), len(operator)), np.float32)
+    for parts in _coefficients(read, epochs, epochs.starts, _basis(epochs, taper, frequencies_hz)):
+        for density, rows in zip(total, _through(operator, parts), strict=True):
+            rows = rows.reshape(-1, len(operator))
+            density += rows.T @ rows
+    return total / np.float32(len(epochs.starts))
+
+
+def band_covariance(read: Reader, epochs: Epochs, band: Band) -> Array:
+    """(sensors, sensors): the real part of the band's mean cross-spectrum, summed in float64 to show the rank."""
+    frequencies_hz, (widths_hz,) = _bins([band])
+    basis = _basis(epochs, _slepian(epochs), frequencies_hz) * np.sqrt(widths_hz, dtype=np.float32)[:, None, None, None]
+    blocks = (
+        parts.reshape(-1, parts.shape[-1]).astype(float) for parts in _coefficients(read, epochs, epochs.starts, basis)
+    )
+    return sum(rows.T @ rows for rows in blocks) / len(epochs.starts)
 
 
 def block_cross_spectra(
@@ -64,23 +78,22 @@ def block_cross_spectra(
     """Multitaper cross-spectra for consecutive blocks of epochs, integrated over each band.
 
     Gives (bands, blocks, channels, channels), each summed over its block's epochs, and the blocks' epoch counts.
-    Any half or jackknife replicate is a sum of those.
+    Any half or jackknife replicate is a sum of those. They have the operator's precision.
     """
-    frequencies_hz = np.arange(np.floor(min(map(min, bands)) / BIN_HZ), max(map(max, bands)) / BIN_HZ + 1) * BIN_HZ
-    # A bin counts for the part of its width that lies in the band, so adjoining bands add up to their union.
-    edges = np.array(bands)[:, :, None]
-    widths_hz = np.minimum(edges[:, 1], frequencies_hz + BIN_HZ / 2) - np.maximum(
-        edges[:, 0], frequencies_hz - BIN_HZ / 2
-    )
-    tapers = dpss(epochs.length, _TIME_BANDWIDTH, _N_TAPERS)
-    blocks = np.array_split(epochs.starts, n_blocks)
-    total = np.zeros((len(bands), n_blocks, len(operator), len(operator)), np.complex128)
+    # Bands may overlap, so each stretch between two edges is worked out once, and the bands are added up from those.
+    edges = np.unique(bands)
+    members = np.array([(low <= edges[:-1]) & (edges[1:] <= high) for low, high in bands])
+    frequencies_hz, widths_hz = _bins(list(pairwise(edges)))
+    basis, blocks = _basis(epochs, _slepian(epochs), frequencies_hz), np.array_split(epochs.starts, n_blocks)
+    total = np.zeros((len(bands), n_blocks, len(operator), len(operator)), np.result_type(operator, np.complex64))
     for block, starts in enumerate(blocks):
-        for coefficients in _coefficients(read, epochs, starts, operator, tapers, frequencies_hz):
-            for band, widths in enumerate(widths_hz):
-                rows = coefficients[widths > 0] * np.sqrt(widths[widths > 0])[:, None, None]
-                rows = rows.reshape(-1, len(operator))
-                total[band, block] += rows.T @ rows.conj()
+        for parts in _coefficients(read, epochs, starts, basis):
+            parts = _through(operator, parts)
+            for widths, within in zip(widths_hz.astype(parts.dtype), members.T, strict=True):
+                real, lagged = _crossed(parts[widths > 0] * np.sqrt(widths[widths > 0])[:, None, None, None])
+                for band in np.flatnonzero(within):
+                    total.real[band, block] += real
+                    total.imag[band, block] += lagged
     return total, np.array([len(starts) for starts in blocks])
 
 
@@ -90,32 +103,56 @@ def lagged_spectra(read: Reader, epochs: Epochs, operator: Array, bands: list[Ba
     The operator must whiten, or at least scale: squared tesla would underflow float32.
     """
     frequencies_hz = np.arange(min(map(min, bands)), max(map(max, bands)) + 0.5)
-    tapers, size = dpss(epochs.length, _TIME_BANDWIDTH, _N_TAPERS), len(operator)
-    blocks = np.array_split(epochs.starts, n_blocks)
+    basis, size = _basis(epochs, _slepian(epochs), frequencies_hz), len(operator)
+    blocks, operator = np.array_split(epochs.starts, n_blocks), operator.astype(np.float32)
     real, lagged = np.zeros((len(bands), size, size)), np.zeros((len(bands), n_blocks, size, size), np.float32)
     for block, starts in enumerate(blocks):
-        for coefficients in _coefficients(read, epochs, starts, operator, tapers, frequencies_hz):
+        for parts in _coefficients(read, epochs, starts, basis):
+            parts = _through(operator, parts)
             for band, (low, high) in enumerate(bands):
-                rows = coefficients[(frequencies_hz >= low) & (frequencies_hz <= high)].reshape(-1, size)
-                parts = np.concatenate([rows.real, rows.imag], dtype=np.float32)
-                crossed = parts[len(rows) :].T @ parts[: len(rows)]
-                real[band] += parts.T @ parts
-                lagged[band, block] += crossed - crossed.T
+                its_real, its_lagged = _crossed(parts[(frequencies_hz >= low) & (frequencies_hz <= high)])
+                real[band] += its_real
+                lagged[band, block] += its_lagged
     return LaggedSpectra(real / len(epochs.starts), lagged, np.array([len(starts) for starts in blocks]))
 
 
-def _coefficients(
-    read: Reader, epochs: Epochs, starts: Array, operator: Array, tapers: Array, frequencies_hz: Array
-) -> Iterator[Array]:
-    """(frequencies, epochs x tapers, channels), scaled so that squares sum over the tapers to a one-sided density.
+def _bins(bands: list[Band]) -> tuple[Array, Array]:
+    """Frequencies, and how much of each one's width lies in each band: adjoining bands add up to their union."""
+    frequencies_hz = np.arange(np.floor(min(map(min, bands)) / BIN_HZ), max(map(max, bands)) / BIN_HZ + 1) * BIN_HZ
+    low, high = np.array(bands).T[:, :, None]
+    widths_hz = np.minimum(high, frequencies_hz + BIN_HZ / 2) - np.maximum(low, frequencies_hz - BIN_HZ / 2)
+    return frequencies_hz, np.maximum(widths_hz, 0)
+
+
+def _slepian(epochs: Epochs) -> Array:
+    return dpss(epochs.length, _TIME_BANDWIDTH, _N_TAPERS)
+
+
+def _basis(epochs: Epochs, tapers: Array, frequencies_hz: Array) -> Array:
+    """(frequencies, 2, tapers, samples), scaled so that squares sum over the tapers to a one-sided density.
 
     A matrix stands in for the FFT: few bins are wanted, and they fall on the same frequencies at any sampling rate.
     """
     tapers = tapers / np.linalg.norm(tapers, axis=1, keepdims=True) * np.sqrt(2 / (len(tapers) * epochs.rate_hz))
     phases = 2 * np.pi * frequencies_hz[:, None, None] * np.arange(epochs.length) / epochs.rate_hz
-    basis = np.stack([np.cos(phases) * tapers, -np.sin(phases) * tapers]).reshape(-1, epochs.length)
+    return np.stack([np.cos(phases) * tapers, -np.sin(phases) * tapers], axis=1)
+
+
+def _coefficients(read: Reader, epochs: Epochs, starts: Array, basis: Array) -> Iterator[Array]:
+    """(frequencies, 2, tapers x epochs, sensors): real and imaginary parts, in the precision that the data have."""
     for first in range(0, len(starts), _EPOCHS_AT_ONCE):
-        data = np.stack([read(start, start + epochs.length) for start in starts[first : first + _EPOCHS_AT_ONCE]])
-        parts = (basis @ data.astype(np.float64)).reshape(-1, data.shape[2]) @ operator.T
-        parts = parts.reshape(len(data), 2, len(frequencies_hz), len(tapers), len(operator))
-        yield (parts[:, 0] + 1j * parts[:, 1]).swapaxes(0, 1).reshape(len(frequencies_hz), -1, len(operator))
+        data = np.stack([read(start, start + epochs.length) for start in starts[first : first + _EPOCHS_AT_ONCE]], 1)
+        parts = basis.reshape(-1, epochs.length).astype(data.dtype) @ data.reshape(epochs.length, -1)
+        yield parts.reshape(len(basis), 2, -1, data.shape[2])
+
+
+def _through(operator: Array, parts: Array) -> Array:
+    rows = parts.reshape(-1, parts.shape[-1]).astype(operator.dtype, copy=False)
+    return (rows @ operator.T).reshape(*parts.shape[:-1], len(operator))
+
+
+def _crossed(parts: Array) -> tuple[Array, Array]:
+    """The real and the imaginary part of the sum of x x*, in half the operations of a complex product."""
+    rows, real, imaginary = (each.reshape(-1, parts.shape[-1]) for each in (parts, parts[:, 0], parts[:, 1]))
+    crossed = imaginary.T @ real
+    return rows.T @ rows, crossed - crossed.T

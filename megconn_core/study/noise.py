@@ -14,7 +14,7 @@ from ..findings import Finding
 from ..interference import Treated, TreatedRoom, own_noise, treat_room
 from ..readers import Recording
 from ..readers.sensors import meg_names, read_sensors
-from ..sources import Band, block_cross_spectra, cut_epochs, regularized_noise
+from ..sources import Band, band_covariance, cut_epochs, regularized_noise
 from ..store import key_of
 from .workspace import Workspace
 
@@ -82,5 +82,4 @@ class EmptyRoom:
         path = self._workspace.cache.path("empty-room", key, ".npy")
         run = filter_to_disk(raw, (band[0], 1.5 * band[1]), None, path)
         epochs = cut_epochs(np.array([[0, run.n_samples]]), run.rate_hz)
-        spectra, counts = block_cross_spectra(run.sensors, epochs, np.eye(run.n_sensors), [band], 1)
-        return spectra[0, 0].real / counts[0]
+        return band_covariance(run.sensors, epochs, band)

@@ -9,7 +9,7 @@ from .. import cleaning, interference, sources, store
 from ..anatomy import Coregistration, Digitization, coregister
 from ..arrays import Array
 from ..choices import RunChoices, State
-from ..cleaning.line import recorded_spectrum
+from ..cleaning.line import survey
 from ..cleaning.spectra import sensor_spectra
 from ..errors import InputError
 from ..findings import Finding, note
@@ -48,6 +48,7 @@ class Beamformed(Whitened):
     frequencies_hz: Array
     fine_spectra: Array  # (frequencies, rank, rank), real
     key: str
+    data_key: str  # of the whitened data alone, which know nothing of anatomy or grid
 
 
 class Run:
@@ -173,12 +174,13 @@ class Run:
                 return decisions
 
     @cached_property
-    def _line(self) -> cleaning.LineFrequency:
-        def compute() -> cleaning.LineFrequency:
-            return cleaning.find_line_frequency(self.recording.raw, self.recording.name)
+    def _survey(self) -> tuple[cleaning.LineFrequency, Array, Array]:
+        raw, name, kind = self.recording.raw, self.recording.name, tuple[cleaning.LineFrequency, Array, Array]
+        return self._workspace.step("cleaning", "survey", key_of(self.checksum, name), kind, lambda: survey(raw, name))
 
-        key = key_of(self.checksum, self.recording.name)
-        return self._workspace.step("cleaning", "line", key, cleaning.LineFrequency, compute)
+    @property
+    def _line(self) -> cleaning.LineFrequency:
+        return self._survey[0]
 
     def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
         """What was found, less what the protocol spares, with the user's choices over it."""
@@ -220,13 +222,10 @@ class Run:
                 self._cleaned[key] = cleaning.clean_run(filtered, treated.sensors, decisions).stored(path)
         return self._cleaned[key]
 
-    @cached_property
+    @property
     def recorded_spectrum(self) -> tuple[Array, Array]:
         """Frequencies, and power (sensors, frequencies) before any filter."""
-        raw = self.recording.raw
-        return self._workspace.step(
-            "cleaning", "recorded", key_of(self.checksum), tuple[Array, Array], lambda: recorded_spectrum(raw)
-        )
+        return self._survey[1:]
 
     def sensor_spectra(self, settings: AnalysisSettings) -> tuple[Spectrum, ...]:
         passband_hz = settings.passband_hz
@@ -264,6 +263,10 @@ class Run:
         key = key_of(self._anatomy.key, coils, grid, head_model)
         return self._workspace.step("forward", "lead-field", key, Array, compute)
 
+    def source_axes(self, settings: BeamformerSettings) -> Array | None:
+        """The head's, for three orientations; None for the two that the sensors see best."""
+        return self.coregistration.head_to_ras.rotate(np.eye(3)) if settings.orientations == 3 else None
+
     def source_key(self, grid: Grid, passband_hz: Band, settings: AnalysisSettings) -> str:
         """Of all that the cleaned data, the whitener and the lead field depend on."""
         return key_of(
@@ -289,19 +292,28 @@ class Run:
 
         def compute() -> tuple[Array, Array]:
             read = self.cleaned(passband_hz, settings).filtered.sensors
-            spectra, counts = sources.block_cross_spectra(read, beamformed.epochs, beamformed.whitener, bands, n_blocks)
-            return spectra.astype(np.result_type(beamformed.filters, np.complex64)), counts
+            whitener = beamformed.whitener.astype(beamformed.filters.dtype)
+            return sources.block_cross_spectra(read, beamformed.epochs, whitener, bands, n_blocks)
 
-        key = key_of(beamformed.key, bands, n_blocks)
+        key = key_of(beamformed.data_key, bands, n_blocks, beamformed.filters.dtype.name)
         return self._workspace.step("sources", "spectra", key, tuple[Array, Array], compute)
 
+    def covariance(self, beamformed: Beamformed, passband_hz: Band, band_hz: Band, settings: AnalysisSettings) -> Array:
+        """Whitened, in another band than the beamformer's."""
+
+        def compute() -> Array:
+            read, whitener = self.cleaned(passband_hz, settings).filtered.sensors, beamformed.whitener
+            return whitener @ sources.band_covariance(read, beamformed.epochs, band_hz) @ whitener.T
+
+        return self._workspace.step("sources", "covariance", key_of(beamformed.data_key, band_hz), Array, compute)
+
     def lagged_spectra(
-        self, beamformed: Beamformed, passband_hz: Band, bands: list[Band], n_blocks: int, settings: AnalysisSettings
+        self, data: Whitened, passband_hz: Band, bands: list[Band], n_blocks: int, settings: AnalysisSettings
     ) -> sources.LaggedSpectra:
         """Whitened. They are large and quickly made, so it is what follows from them that is cached."""
         read = self.cleaned(passband_hz, settings).filtered.sensors
         with self._workspace.timing("sources"):
-            return sources.lagged_spectra(read, beamformed.epochs, beamformed.whitener, bands, n_blocks)
+            return sources.lagged_spectra(read, data.epochs, data.whitener, bands, n_blocks)
 
     def filtered(self, treated: Treated, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
         raw = treated.recording.raw
@@ -332,8 +344,7 @@ class Run:
         nominal = self.sensors.nominal_noise
         scaled = run.operator / nominal[run.good, None]
         some = replace(epochs, starts=epochs.starts[:: -(-len(epochs.starts) // (most_epochs or len(epochs.starts)))])
-        spectra, counts = sources.block_cross_spectra(run.filtered.sensors, some, scaled, [band_hz], 1)
-        covariance = spectra[0, 0].real / counts[0]
+        covariance = scaled @ sources.band_covariance(run.filtered.sensors, some, band_hz) @ scaled.T
         room, treated = self._empty_room, self.treated(settings)
         noise = room.covariance(treated, self.checksum, band_hz) if room else np.diag(nominal**2)
         white = sources.whitener(sources.data_subspace(covariance), scaled @ noise @ scaled.T)
@@ -342,17 +353,25 @@ class Run:
     def _beamform(
         self, grid: Grid, passband_hz: Band, band_hz: Band, settings: BeamformerSettings, key: str
     ) -> Beamformed:
-        read, progress = self.cleaned(passband_hz, settings).filtered.sensors, self._workspace.progress
-        data, lead_field = self.whitened(passband_hz, band_hz, settings), self.lead_field(grid, settings)
-        progress("Beamformer", 0)
-        head_axes = self.coregistration.head_to_ras.rotate(np.eye(3)) if settings.orientations == 3 else None
-        oriented = sources.oriented_lead_field(lead_field, data.whitener, head_axes)
-        filters = sources.vector_beamformer(oriented, data.covariance, settings.regularization)
-        even_nai = sources.even_brain_nai(oriented, settings.regularization)
-        progress("Beamformer", 0.7)
-        frequencies_hz = np.arange(band_hz[0], min(band_hz[1], data.high_hz) + BIN_HZ / 2, BIN_HZ)
-        fine = sources.fine_cross_spectra(read, data.epochs, data.whitener, frequencies_hz).astype(np.float32)
-        progress("Beamformer", 1)
-        return Beamformed(
-            data.whitener, data.covariance, data.epochs, data.high_hz, filters, even_nai, frequencies_hz, fine, key
+        def spectra() -> tuple[Whitened, Array, Array]:
+            data, read = (
+                self.whitened(passband_hz, band_hz, settings),
+                self.cleaned(passband_hz, settings).filtered.sensors,
+            )
+            frequencies_hz = np.arange(band_hz[0], min(band_hz[1], data.high_hz) + BIN_HZ / 2, BIN_HZ)
+            return data, frequencies_hz, sources.fine_cross_spectra(read, data.epochs, data.whitener, frequencies_hz)
+
+        workspace, room = self._workspace, self._empty_room
+        data_key = key_of(self._data_key(passband_hz, settings), band_hz, room and room.key)
+        data, frequencies_hz, fine = workspace.step(
+            "sources", "whitened", data_key, tuple[Whitened, Array, Array], spectra
         )
+        oriented = sources.oriented_lead_field(
+            self.lead_field(grid, settings), data.whitener, self.source_axes(settings)
+        )
+        workspace.progress("Beamformer", 0.3)
+        even_nai = sources.even_brain_nai(oriented, settings.regularization)
+        filters = sources.vector_beamformer(oriented, data.covariance, settings.regularization)
+        workspace.progress("Beamformer", 1)
+        whitened = data.whitener, data.covariance, data.epochs, data.high_hz
+        return Beamformed(*whitened, filters, even_nai, frequencies_hz, fine, key, data_key)

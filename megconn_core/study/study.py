@@ -1,17 +1,26 @@
 """Everything that a protocol may ask about one patient."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
 from ..choices import State
 from ..errors import InputError
 from ..findings import Finding, by_run, note
+from ..geometry import Grid
+from ..sources import Band
 from .anatomy import PatientAnatomy
 from .evidence import Evidence
 from .networks import NetworkInputs
 from .preparation import in_words
-from .run import MIN_SECONDS, Run
-from .settings import AnalysisSettings
+from .run import MIN_SECONDS, Beamformed, Run
+from .settings import AnalysisSettings, BeamformerSettings
 from .workspace import Workspace
+
+T = TypeVar("T")
+
+_MOST_SHARED_SOURCES = 35_000  # on a finer grid, memory is spared by taking one run at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,14 @@ class Study:
         anatomy = self.anatomy.findings
         fits = by_run([(run.recording.name, run.coregistration.findings) for run in self.runs])
         return tuple(dict.fromkeys([*self.input_findings, *anatomy, *fits]))
+
+    def beamform(self, grid: Grid, passband_hz: Band, band_hz: Band, settings: BeamformerSettings) -> list[Beamformed]:
+        """Each run, from its covariance in `band_hz`."""
+        return self.on_grid(grid, [partial(run.beamform, grid, passband_hz, band_hz, settings) for run in self.runs])
+
+    def on_grid(self, grid: Grid, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """Jobs that each hold a lead field of this grid."""
+        return self.workspace.together(jobs) if len(grid) <= _MOST_SHARED_SOURCES else [job() for job in jobs]
 
     def preparation(self, settings: AnalysisSettings) -> str:
         """What came before the cleaning, run by run, for the methods text."""

@@ -1,47 +1,85 @@
-"""Where steps keep their results, and whom they tell how far they are."""
+"""Where steps keep their results, whom they tell how far they are, and how they run side by side."""
 
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import queue
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
+import mne
 
 from ..progress import Progress, silent
-from ..steps import STAGES
 from ..store import Cache
+from ..threads import one_thread, thread_count
+from .stopwatch import Stopwatch
 
 T = TypeVar("T")
+
+_MOST_JOBS = 3  # at once: each may take 0.4 GB
+
+
+class _Stopped(BaseException):
+    """Ends a job whose result nobody waits for any more."""
 
 
 class Workspace:
     def __init__(self, folder: Path, progress: Progress = silent) -> None:
         self.cache = Cache(folder / "cache")
         self.decisions_folder = folder / "cleaning"
-        self.progress = progress
-        self.seconds = dict.fromkeys(STAGES, 0.0)
-        self._running: list[str] = []
+        self._stopwatch, self._progress, self._job = Stopwatch(), progress, threading.local()
+        self.seconds, self.timing = self._stopwatch.seconds, self._stopwatch.timing
 
-    @contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        """Count the block's wall time toward a stage, less the time of the steps that it calls."""
-        self._running.append(stage)
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            elapsed = time.perf_counter() - start
-            self.seconds[self._running.pop()] += elapsed
-            if self._running:
-                self.seconds[self._running[-1]] -= elapsed
+    def progress(self, stage: str, fraction: float) -> None:
+        getattr(self._job, "progress", self._progress)(stage, fraction)
 
     def step(self, stage: str, name: str, key: str, kind: type[T], compute: Callable[[], T]) -> T:
-        def on_one_thread() -> T:
+        def limited() -> T:
             # Anatomy is thousands of small products. On a busy machine, threads that wait for each other in every one
             # of them make it several times slower.
-            with threadpool_limits(1, "blas"):
+            with one_thread() if stage == "anatomy" else nullcontext():
                 return compute()
 
         with self.timing(stage):
-            return self.cache.get(name, key, kind, on_one_thread if stage == "anatomy" else compute)
+            return self.cache.get(name, key, kind, limited)
+
+    def together(self, jobs: Sequence[Callable[[], T]]) -> list[T]:
+        """Run jobs that need nothing of each other on several cores.
+
+        They seem to run in order: their progress comes so, on the caller's thread, and the first one's error.
+        After an error or an interruption, the others end at their next word of progress.
+        """
+        if (count := min(thread_count(), len(jobs), _MOST_JOBS)) < 2:
+            return [job() for job in jobs]
+        stage, stopped = self._stopwatch.stage, threading.Event()
+        channels: list[queue.SimpleQueue[tuple[str, float] | None]] = [queue.SimpleQueue() for _ in jobs]
+
+        def run(index: int) -> T:
+            def tell(name: str, fraction: float) -> None:
+                if stopped.is_set():
+                    raise _Stopped
+                channels[index].put((name, fraction))
+
+            self._job.progress = tell
+            try:
+                if stopped.is_set():
+                    raise _Stopped
+                with self.timing(stage):
+                    return jobs[index]()
+            finally:
+                channels[index].put(None)
+
+        # Libraries change the log level and the warning filters for a while, and threads would restore each other's.
+        with mne.use_log_level("error"), warnings.catch_warnings(), one_thread(), ThreadPoolExecutor(count) as pool:
+            try:
+                futures, results = [pool.submit(run, index) for index in range(len(jobs))], []
+                with self.timing(None):
+                    for channel, future in zip(channels, futures, strict=True):
+                        for message in iter(channel.get, None):
+                            self.progress(*message)
+                        results.append(future.result())
+                return results
+            finally:
+                stopped.set()

@@ -1,7 +1,7 @@
 """The tumor protocol's test: has the contrast with the mirror region changed, in the same tissue of both visits?
 
 A contrast within one recording is free of most that differs between two: the gain, the noise, and how awake the patient
-was. The rule and its allowances are those by which one visit states a finding.
+was. A band must stand out from the others, or all must move more than geometry could make.
 """
 
 from dataclasses import replace
@@ -19,6 +19,9 @@ from .regions import Regions
 from .visit import Visit
 
 _WORDS = {"nai": "activity (NAI)", "gmim": "connectivity (GMIM)"}
+# The brain's own asymmetry is in both visits and cancels, so these are narrower than for one visit. Errors of
+# coregistration do not cancel, and the whole spectrum keeps its allowance.
+_BAND_ALLOWANCE, _BAND_SHARE, _GMIM_ALLOWANCE = 0.04, 0.15, 0.05
 _LEAST_SHARE = 0.3  # of the geometric contrast, by which NAI moves with the head
 
 
@@ -63,10 +66,10 @@ class _Test:
         return Number(*named, *contrasts, "+.2f", band, change, verdict, sentence, f"{shown_by}_{band}")
 
     def _judge_activity(self, band: str, change: Interval) -> Verdict:
-        """Head position moves all bands alike. So a band must stand out, or all must move more than it could make."""
+        """Head position moves all bands alike."""
         middle, n = self._middle, self._n_tests
         excess = minus(change, middle)
-        own = agreed(beyond(excess, n, single.BAND_ALLOWANCE + single.BAND_SHARE * self._geometry), beyond(change, n))
+        own = agreed(beyond(excess, n, _BAND_ALLOWANCE + _BAND_SHARE * self._geometry), beyond(change, n))
         if own is not Verdict.NONE:
             return own
         return agreed(*(beyond(each, n, single.BROADBAND_ALLOWANCE + self._geometry) for each in (change, middle)))
@@ -79,7 +82,7 @@ class _Test:
             return Verdict.NONE
         # The chance floor moves with the shape of the spectrum, so the debiased values must have gone the same way.
         here, there = (after - before for before, after in self._means("gmim_debiased", band))
-        verdict = beyond(change, self._n_tests, single.GMIM_ALLOWANCE + single.GMIM_SHARE * self._geometry)
+        verdict = beyond(change, self._n_tests, _GMIM_ALLOWANCE + single.GMIM_SHARE * self._geometry)
         return agreed(verdict, Verdict.HIGHER if here > there else Verdict.LOWER)
 
     @property

@@ -27,8 +27,7 @@ _TESTS = {
     "tumor": "NAI and GMIM around the mask were set against the mirror region, in the same tissue of both visits. "
     "The change's error joins the jackknife errors that the visits hold for their own regions; it is widened where "
     "the tested region is smaller, and a visit without a mask takes the other's. A change is stated if its interval, "
-    "corrected for the number of tests (Bonferroni), clears the allowances for coregistration and head position that "
-    "one visit's findings must clear.",
+    "corrected for the number of tests (Bonferroni), clears an allowance for coregistration and head position.",
     "epilepsy": "Each visit tests its own maxima against surrogates and split halves. The difference of node degree "
     "has no interval, and is not tested. A maximum that is not found again has not been shown to be gone.",
     "stroke": "The relative difference of left and right ITPC was compared, with the visits' jackknife errors "

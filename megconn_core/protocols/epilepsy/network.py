@@ -6,7 +6,7 @@ amount of data stay exactly as they are, and lagged coupling cancels. Signs that
 of it, and since the threshold is a percentile, any share of a strong hub would still be a hub.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,29 +54,48 @@ def pooled_coherence(runs: Sequence[RunData], filters: Sequence[Array], band: in
     return np.hstack(left) @ np.hstack(units).T
 
 
+class Graphs:
+    """One band's graph, and the degrees of its surrogates and halves, each worked out only when asked for."""
+
+    def __init__(self, runs: Sequence[RunData], band: int, settings: EpilepsySettings) -> None:
+        self._runs, self._band, self._settings = runs, band, settings
+        self.filters = band_filters(runs, band, settings.regularization)
+        coherence = pooled_coherence(runs, self.filters, band)
+        self.pairs = strongest_pairs(coherence, settings.percentile)
+        self.strengths = np.abs(coherence[*self.pairs.T])
+        self.degree = np.bincount(self.pairs.ravel(), minlength=len(coherence))
+
+    def resampled(self) -> Iterator[Array]:
+        """The degrees of each surrogate, then those of each split's two halves."""
+        runs, settings = self._runs, self._settings
+        generator = np.random.default_rng([settings.seed, self._band])
+        basis, blocks = _smaller_basis(runs, _unit_filters(runs, self.filters, self._band), self._band)
+        halves = np.concatenate([_deal(run.spectra.counts, settings.surrogates, generator) for run in runs], axis=-1)
+        weights = np.concatenate([halves[:, 0] - halves[:, 1], halves[:N_SPLITS].reshape(2 * N_SPLITS, -1)])
+        return repeated_degrees(
+            basis, (np.tensordot(row, blocks, 1) for row in weights), settings.percentile, generator
+        )
+
+    def network(self, bands: Sequence[str], resampled: Iterable[Array]) -> Network:
+        """`bands` are those of the runs' spectra."""
+        pairs, count, in_alpha = self.pairs, len(self.degree), 0
+        if bands[self._band] in _BESIDE_ALPHA and "alpha" in bands:
+            in_alpha = np.abs(pooled_coherence(self._runs, self.filters, bands.index("alpha"))[*pairs.T])
+        surrogates, halves = np.split(np.array(list(resampled), np.int16), [self._settings.surrogates])
+        return Network(
+            self.degree,
+            pairs.astype(np.int16),
+            self.strengths.astype(np.float16),
+            np.bincount(pairs.ravel(), np.repeat(in_alpha - self.strengths, 2), count) > 0,
+            halves.reshape(N_SPLITS, 2, count),
+            surrogates,
+        )
+
+
 def measure_network(runs: Sequence[RunData], bands: Sequence[str], name: str, settings: EpilepsySettings) -> Network:
     """For one of the `bands`, which are those of the runs' spectra."""
-    band, alpha = bands.index(name), bands.index("alpha") if name in _BESIDE_ALPHA and "alpha" in bands else None
-    filters = band_filters(runs, band, settings.regularization)
-    coherence = pooled_coherence(runs, filters, band)
-    count, pairs = len(coherence), strongest_pairs(coherence, settings.percentile)
-    strengths = np.abs(coherence[*pairs.T])
-    in_alpha = 0 if alpha is None else np.abs(pooled_coherence(runs, filters, alpha)[*pairs.T])
-
-    generator = np.random.default_rng([settings.seed, band])
-    basis, blocks = _smaller_basis(runs, _unit_filters(runs, filters, band), band)
-    halves = np.concatenate([_deal(run.spectra.counts, settings.surrogates, generator) for run in runs], axis=-1)
-    weights = np.concatenate([halves[:N_SPLITS].reshape(2 * N_SPLITS, -1), halves[:, 0] - halves[:, 1]])
-    lagged = (np.tensordot(row, blocks, 1) for row in weights)
-    degrees = repeated_degrees(basis, lagged, settings.percentile, generator).astype(np.int16)
-    return Network(
-        np.bincount(pairs.ravel(), minlength=count),
-        pairs.astype(np.int16),
-        strengths.astype(np.float16),
-        np.bincount(pairs.ravel(), np.repeat(in_alpha - strengths, 2), count) > 0,
-        degrees[: 2 * N_SPLITS].reshape(N_SPLITS, 2, count),
-        degrees[2 * N_SPLITS :],
-    )
+    graphs = Graphs(runs, bands.index(name), settings)
+    return graphs.network(bands, graphs.resampled())
 
 
 def _shares(runs: Sequence[RunData]) -> list[float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ...measures import gmim, nai
 from ...result import Probe, Result, Spectrum
 from ...sources import Band, reduced_lead_field
 from ...store import key_of
-from ...study import Beamformed, Study
+from ...study import Beamformed, Run, Study, Whitened
+from ...threads import mapped
 from ..bands import usable_bands
 from ..quality import assess
 from ..values import RunSpectra, make_probe
@@ -41,7 +43,7 @@ class _Coupling:
 def run(study: Study, settings: EpilepsySettings) -> Result:
     anatomy, evidence = study.anatomy, study.evidence
     grid, layout = anatomy.nodes(settings.grid_mm), node_layout(settings.grid_mm)
-    runs = [run.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings) for run in study.runs]
+    runs = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings)
     quality = assess(study, runs, grid.points(), settings, _OFF_CENTER)
     bands, band_findings = usable_bands(BANDS, min(run.high_hz for run in runs))
 
@@ -97,24 +99,30 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
     )
 
 
+def run_data(
+    study: Study, grid: Grid, whitened: Sequence[Whitened], bands: list[Band], settings: EpilepsySettings
+) -> list[RunData]:
+    def of(run: Run, data: Whitened, n_blocks: int) -> RunData:
+        lead = reduced_lead_field(run.lead_field(grid, settings), data.whitener)
+        return RunData(lead, run.lagged_spectra(data, PASSBAND_HZ, bands, n_blocks, settings))
+
+    counts = block_counts([len(each.epochs.starts) for each in whitened])
+    return study.workspace.together([partial(of, *each) for each in zip(study.runs, whitened, counts, strict=True)])
+
+
 def _couple(
     study: Study, grid: Grid, beamformed: Sequence[Beamformed], bands: dict[str, Band], settings: EpilepsySettings
 ) -> _Coupling:
     progress, names = study.workspace.progress, list(bands)
     n_epochs = [len(each.epochs.starts) for each in beamformed]
     progress("Node degree", 0)
-    runs = [
-        RunData(
-            reduced_lead_field(run.lead_field(grid, settings), each.whitener),
-            run.lagged_spectra(each, PASSBAND_HZ, list(bands.values()), n_blocks, settings),
-        )
-        for run, each, n_blocks in zip(study.runs, beamformed, block_counts(n_epochs), strict=True)
-    ]
+    runs = run_data(study, grid, beamformed, list(bands.values()), settings)
     networks = {}
-    for index, band in enumerate(names):
-        progress("Node degree", (index + 1) / (len(names) + 1))
-        networks[band] = measure_network(runs, names, band, settings)
-    progress("Node degree", 1)
+    for band, network in zip(
+        names, mapped(lambda band: measure_network(runs, names, band, settings), names), strict=True
+    ):
+        networks[band] = network
+        progress("Node degree", len(networks) / len(names))
 
     whole = [
         RunSpectra(

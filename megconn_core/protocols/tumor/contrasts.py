@@ -1,6 +1,5 @@
 """Regions' means and their relative differences (equations 9 and 10), with jackknife intervals."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,9 @@ from ...arrays import Array
 from ...masks.regions import TumorRegions, depth_matched
 from ...progress import Progress
 from ...stats import Interval, jackknife, relative_difference
-from ..values import RunSpectra, Values, source_values
+from ...threads import mapped
+from ..values import Values, source_values
+from .sample import Sample
 
 MEASURES = {"nai": "NAI", "relative_nai": "Relative NAI", "gmim": "GMIM", "gmim_debiased": "Debiased GMIM"}
 REGIONS = {
@@ -40,9 +41,6 @@ CONTRASTS = {
     "vs_depth_matched": Contrast("Against same depth", "affected", "depth_matched"),
     "mirror_vs_rest": Contrast("Mirror against rest (control)", "mirror", "rest"),
 }
-# The jackknife repeats the whole measurement for each block. Neighboring sources are nearly copies of each other, so a
-# few hundred from each region give the same standard error. The values themselves come from all sources.
-_SAMPLED = {"affected": 300, "mirror": 300, "rest": 700}
 
 
 def region_weights(regions: TumorRegions | None, mni_x: Array, depth_mm: Array) -> dict[str, Array]:
@@ -100,17 +98,6 @@ class Comparisons:
         values = relative_difference(*self._pair(measure, band, contrast))
         return jackknife(values[0], values[1:])
 
-    def beyond_other_bands(self, band: int) -> Interval | None:
-        """A band's NAI against the mirror, less that of the median band. None with fewer than three bands."""
-        count = len(self.means.values.nai)
-        if count < 3:
-            return None
-        values = np.array([relative_difference(*self._pair("nai", each, "vs_mirror")) for each in range(count)])
-        # The median band is chosen once, since a jackknife cannot follow a median.
-        middle = np.argsort(values[:, 0])[[(count - 1) // 2, count // 2]]
-        excess = values[band] - values[middle].mean(axis=0)
-        return jackknife(excess[0], excess[1:])
-
     def above_chance(self, band: int, region: str) -> bool:
         return self.level("gmim_debiased", band, region).bounds()[0] > 0
 
@@ -121,19 +108,15 @@ class Comparisons:
         return np.array([means.get(measure, band, region) for means in (self.means, *self.replicates)])
 
 
-def compare(
-    means: RegionMeans, runs: Sequence[RunSpectra], weights: dict[str, Array], progress: Progress
-) -> Comparisons:
-    generator, chosen = np.random.default_rng(0), np.zeros(len(weights["brain"]), bool)
-    for name, count in _SAMPLED.items():
-        if name in weights:
-            chosen[generator.permutation(np.flatnonzero(weights[name]))[:count]] = True
-    if "depth_matched" in weights:
-        chosen[weights["depth_matched"].argmax()] = True
-    sampled = {name: weights[name][chosen] for name in (*_SAMPLED, "depth_matched") if name in weights}
-    runs = [run.of_sources(chosen) for run in runs]
-    n_blocks, replicates = len(runs[0].counts), []
-    for block in range(n_blocks):
-        replicates.append(RegionMeans.of(source_values(runs, sampled["rest"] > 0, block), sampled))
-        progress("Intervals", (block + 1) / n_blocks)
+def compare(means: RegionMeans, sample: Sample, loading: float, progress: Progress) -> Comparisons:
+    """The jackknife repeats the whole measurement on the sample. The values themselves come from all sources."""
+
+    def replicate(block: int) -> RegionMeans:
+        runs = [run.without(block, loading) for run in sample.runs]
+        return RegionMeans.of(source_values(runs, sample.weights["rest"] > 0, block), sample.weights)
+
+    n_blocks, replicates = len(sample.runs[0].counts), []
+    for each in mapped(replicate, range(n_blocks)):
+        replicates.append(each)
+        progress("Intervals", len(replicates) / n_blocks)
     return Comparisons(means, tuple(replicates))

@@ -14,7 +14,7 @@ from .measurement import Measurement
 _AGAINST_REST = "Each point against the mean of {others}. Depth and the brain's normal rhythms also shape this map."
 _AGAINST_MIRROR = "Each point against the same point of the other hemisphere, so every difference shows twice. "
 _MIRROR_CAVEATS = {
-    "nai": "An off-center head tilts the whole map, and a loss in one band raises the others a little.",
+    "nai": "An off-center head, or a few millimeters of coregistration error, tilts the whole map in all bands.",
     "relative_nai": "A loss in one band raises the other bands' shares.",
     "gmim": "Noise alone makes patches of about 0.1.",
 }
@@ -70,7 +70,7 @@ def key_maps(measurement: Measurement) -> tuple[str, ...]:
     )
     leading = [f"{measure}_vs_mirror_{name}" for _, measure, name in stated[:2]]
     usual = ["relative_nai_vs_mirror"] * bool(measurement.verdicts) + ["nai", "gmim"]
-    return tuple(leading + [f"{measure}_{band}" for measure in usual])
+    return tuple(dict.fromkeys(leading + [f"{measure}_{band}" for measure in usual]))
 
 
 def region_outlines(grid: Grid, regions: TumorRegions) -> dict[str, Outline]:

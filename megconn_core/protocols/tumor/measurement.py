@@ -6,6 +6,7 @@ from ...arrays import Array
 from ...geometry import Grid
 from ...masks.regions import TumorRegions
 from ...sources import Band
+from ...stats import Interval
 from ..quality import Quality
 from ..values import Values
 from .contrasts import Comparisons, RegionMeans
@@ -22,9 +23,10 @@ class Measurement:
     values: Values  # of the sources
     means: RegionMeans
     labels: Array  # each source's AAL region, or 0
-    # Without a mask, the rest are None or empty; the last two are also so without a mirror region.
+    # Without a mask, the rest are None or empty; the last three are also so without a mirror region.
     lesion_ml: float | None
     regions: TumorRegions | None
     comparisons: Comparisons | None
     geometry: float | None  # the NAI against the mirror that an evenly active brain would give
+    prominences: dict[str, Interval]
     verdicts: dict[str, BandVerdict]

@@ -1,6 +1,7 @@
 """The tumor protocol, step by step as in the paper's sections 2.4 and 2.5."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from . import maps, tables, wording
 from .bands import FIXED_BANDS, alpha_peak, individual_bands
 from .contrasts import REGIONS, RegionMeans, compare, region_weights
 from .measurement import Measurement
+from .prominence import noise_band, prominences
+from .sample import take_sample
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
 from .summary import summarize
 from .verdicts import judge
@@ -33,7 +36,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
     grid = anatomy.grid(settings.grid_mm)
     points = grid.points()
     regions = _regions(study, points, settings)
-    runs = [run.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings) for run in study.runs]
+    runs = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings)
     seconds = [run.epochs.seconds for run in runs]
     quality = assess(study, runs, points, settings, _OFF_CENTER)
 
@@ -49,14 +52,17 @@ def run(study: Study, settings: TumorSettings) -> Result:
     depth_mm = np.average([sensor_distance_mm(points, run.sensors_ras) for run in study.runs], axis=0, weights=seconds)
     weights = region_weights(regions, anatomy.warp.to_mni(points)[:, 0], depth_mm)
     means = RegionMeans.of(values, weights)
-    comparisons = compare(means, spectra, weights, progress) if regions else None
 
-    geometry, verdicts = None, {}
-    if regions and comparisons and regions.has_mirror:
-        even_nai = np.average([run.even_nai for run in runs], axis=0, weights=seconds)
-        geometry = float(relative_difference(even_nai[regions.affected].mean(), even_nai[regions.mirror].mean()))
-        for index, band in enumerate(bands):
-            verdicts[band] = judge(comparisons, index, len(bands), geometry, quality.interpretable)
+    comparisons, geometry, standing_out, verdicts = None, None, {}, {}
+    if regions:
+        sample = take_sample(study, grid, list(zip(runs, spectra, strict=True)), weights, settings)
+        comparisons = compare(means, sample, settings.regularization, progress)
+        if regions.has_mirror:
+            even_nai = np.average([run.even_nai for run in runs], axis=0, weights=seconds)
+            geometry = float(relative_difference(even_nai[regions.affected].mean(), even_nai[regions.mirror].mean()))
+            standing_out = prominences(sample, bands, *_noise(study, runs, settings))
+            for index, band in enumerate(bands):
+                verdicts[band] = judge(comparisons, index, standing_out.get(band), geometry, quality.interpretable)
 
     measurement = Measurement(
         grid=grid,
@@ -71,6 +77,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         regions=regions,
         comparisons=comparisons,
         geometry=geometry,
+        prominences=standing_out,
         verdicts=verdicts,
     )
     findings = (*quality.findings, *band_findings, *(regions.findings if regions else ()))
@@ -125,7 +132,17 @@ def _spectra(
 ) -> list[RunSpectra]:
     edges = [*bands.values(), (PASSBAND_HZ[0], max(high for _, high in bands.values()))]
     n_blocks = min(N_BLOCKS, *(len(run.epochs.starts) for run in runs))
-    return [
-        RunSpectra(beamformed.filters, *run.band_spectra(beamformed, PASSBAND_HZ, edges, n_blocks, settings))
+    jobs = [
+        partial(run.band_spectra, beamformed, PASSBAND_HZ, edges, n_blocks, settings)
         for run, beamformed in zip(study.runs, runs, strict=True)
     ]
+    return [RunSpectra(run.filters, *each) for run, each in zip(runs, study.workspace.together(jobs), strict=True)]
+
+
+def _noise(study: Study, runs: Sequence[Beamformed], settings: TumorSettings) -> tuple[list[Array], Band]:
+    band_hz = noise_band(min(run.high_hz for run in runs))
+    jobs = [
+        partial(run.covariance, beamformed, PASSBAND_HZ, band_hz, settings)
+        for run, beamformed in zip(study.runs, runs, strict=True)
+    ]
+    return study.workspace.together(jobs), band_hz

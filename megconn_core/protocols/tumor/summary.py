@@ -52,8 +52,10 @@ def _contrasts(measurement: Measurement, comparisons: Comparisons) -> dict[str, 
             values[f"{name}_interval"] = list(interval.bounds()) if interval else None
             if not interval and name in comparisons.contrasts:
                 values[f"{name}_verdict"] = Verdict.CHANCE.value
-        if (verdict := measurement.verdicts.get(band)) and measure in ("nai", "gmim"):
-            values["vs_mirror_verdict"] = (verdict.activity if measure == "nai" else verdict.connectivity).value
+        if (verdict := measurement.verdicts.get(band)) and measure in verdict.by_measure:
+            values["vs_mirror_verdict"] = verdict.by_measure[measure].value
+        if measure == "relative_nai" and (prominence := measurement.prominences.get(band)):
+            values |= {"prominence": prominence.value, "prominence_interval": list(prominence.bounds())}
         return values
 
     return {

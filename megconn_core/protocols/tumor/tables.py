@@ -7,6 +7,7 @@ from ...result import Chart, Column, Estimate, Table, band_label
 from .contrasts import CONTRASTS, MEASURES, REGIONS, Comparisons, RegionMeans
 from .measurement import Measurement
 from .summary import hemispheres
+from .verdicts import BandVerdict
 
 _BAND = Column("band", "Band")
 _MEASURE_COLUMNS = tuple(Column(name, label, ".3g") for name, label in MEASURES.items())
@@ -52,17 +53,24 @@ def _against_mirror(measurement: Measurement, comparisons: Comparisons) -> Table
         interval = comparisons.relative(measure, band, "vs_mirror")
         return interval.value if interval else None
 
+    def activity(verdict: BandVerdict) -> str:
+        is_only_share = "relative_nai" in verdict.stated and "nai" not in verdict.stated
+        return f"{verdict.share} share" if is_only_share else verdict.activity.value
+
     numbers = [Column(name, label, "+.2f") for name, label in MEASURES.items()]
+    numbers[2:2] = Column("prominence", "Prominence", "+.2f"), Column("activity", "Activity")
     return Table(
         "Tumor and peritumor against their mirror",
-        "Relative differences, (tumor − mirror) / (tumor + mirror). Debiased GMIM is compared only where both regions "
-        f"are above chance. Geometry alone could make up to {measurement.geometry:+.2f} in NAI.",
-        (_BAND, *numbers[:2], Column("activity", "Activity"), *numbers[2:], Column("connectivity", "Connectivity")),
+        "Relative differences, (tumor − mirror) / (tumor + mirror). Prominence is how far a band's difference stands "
+        "out from the other bands'. Debiased GMIM is compared only where both regions are above chance. The head's "
+        f"position could make up to {measurement.geometry:+.2f} in NAI, and an error of coregistration ±0.25.",
+        (_BAND, *numbers, Column("connectivity", "Connectivity")),
         tuple(
             (
                 band_label(name),
                 *(value(measure, band) for measure in ("nai", "relative_nai")),
-                verdict.activity.value,
+                prominence.value if (prominence := measurement.prominences.get(name)) else None,
+                activity(verdict),
                 *(value(measure, band) for measure in ("gmim", "gmim_debiased")),
                 verdict.connectivity.value,
             )

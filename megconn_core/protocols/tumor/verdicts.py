@@ -1,24 +1,27 @@
-"""Which differences may be stated: those beyond recording noise, and beyond what head position and depth can make.
+"""Which differences may be stated: those beyond recording noise, and beyond what head position and anatomy can make.
 
 Only the mirror region can support a finding. It shares the tumor's depth and its place in the brain's normal rhythms;
 the rest of the brain shares neither. docs/methods.md gives the simulations behind the allowances.
 """
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
 from ...stats import Interval
 from .contrasts import Comparisons
 
-# Relative differences that are allowed for coregistration error, on top of what the geometry accounts for.
-BAND_ALLOWANCE = 0.04
-BROADBAND_ALLOWANCE = 0.10
-GMIM_ALLOWANCE = 0.05
+# Relative differences that two healthy hemispheres seldom pass with 5 mm of coregistration error, however long the
+# recording. Each is about twice the standard deviation in simulations.
+PROMINENCE_ALLOWANCE = 0.045
+BROADBAND_ALLOWANCE = 0.30
+GMIM_ALLOWANCE = 0.20
 
-# Shares of the geometric contrast. In simulations with the head 10 mm off center and up to eight times the usual sensor
-# noise, NAI moved by 0.3 to 0.9 of it, but one band against the others by about 0.1.
-BAND_SHARE = 0.15
+# How much of a difference in the whole spectrum, or of the geometric contrast, may reach these.
+PROMINENCE_SHARE = 0.1
 GMIM_SHARE = 1 / 3
+
+STANDARD_ERRORS = 2.0
 
 
 class Verdict(StrEnum):
@@ -32,44 +35,55 @@ class Verdict(StrEnum):
 @dataclass(frozen=True)
 class BandVerdict:
     activity: Verdict
+    share: Verdict  # of the activity
     connectivity: Verdict
 
     @property
+    def by_measure(self) -> dict[str, Verdict]:
+        return {"nai": self.activity, "relative_nai": self.share, "gmim": self.connectivity}
+
+    @property
     def stated(self) -> dict[str, Verdict]:
-        both = {"nai": self.activity, "gmim": self.connectivity}
-        return {measure: verdict for measure, verdict in both.items() if verdict in (Verdict.LOWER, Verdict.HIGHER)}
+        return {measure: each for measure, each in self.by_measure.items() if each in (Verdict.LOWER, Verdict.HIGHER)}
 
 
-def judge(comparisons: Comparisons, band: int, n_bands: int, geometry: float, interpretable: bool) -> BandVerdict:
+def judge(
+    comparisons: Comparisons, band: int, prominence: Interval | None, geometry: float, interpretable: bool
+) -> BandVerdict:
     """`geometry` is the contrast against the mirror that an evenly active brain would give in this helmet."""
     if not interpretable:
-        return BandVerdict(Verdict.TOO_SHORT, Verdict.TOO_SHORT)
-    confidence = 1 - 0.05 / (2 * n_bands)  # Bonferroni, over activity and connectivity in each band
-
-    def beyond(interval: Interval | None, allowance: float, shift: float = 0) -> Verdict:
-        low, high = interval.bounds(confidence) if interval else (0, 0)
-        if high < min(shift, 0) - allowance:
-            return Verdict.LOWER
-        return Verdict.HIGHER if low > max(shift, 0) + allowance else Verdict.NONE
+        return BandVerdict(Verdict.TOO_SHORT, Verdict.TOO_SHORT, Verdict.TOO_SHORT)
 
     def contrast(measure: str) -> Interval | None:
         return comparisons.relative(measure, band, "vs_mirror")
 
-    # Head position moves all bands alike, and so does the shared filter when it adapts to a change in one band. So a
-    # band must stand out from the others, or else the whole spectrum must differ by more than geometry could ever make.
-    nai, excess = contrast("nai"), comparisons.beyond_other_bands(band)
-    activity = _agreed(beyond(excess, BAND_ALLOWANCE, BAND_SHARE * geometry), beyond(nai, 0))
-    if activity is Verdict.NONE:
-        broadband = comparisons.relative("broadband_nai", 0, "vs_mirror")
-        activity = _agreed(*(beyond(each, BROADBAND_ALLOWANCE, geometry) for each in (nai, broadband)))
+    broadband = comparisons.relative("broadband_nai", 0, "vs_mirror")
+    activity = _agreed(*(_beyond(each, BROADBAND_ALLOWANCE, geometry) for each in (contrast("nai"), broadband)))
+    tilt = PROMINENCE_SHARE * broadband.value if broadband else 0
+    share = _agreed(_beyond(prominence, math.hypot(PROMINENCE_ALLOWANCE, tilt)), _sign(contrast("relative_nai")))
 
     if not (comparisons.above_chance(band, "affected") or comparisons.above_chance(band, "mirror")):
-        return BandVerdict(activity, Verdict.CHANCE)
+        return BandVerdict(activity, share, Verdict.CHANCE)
     # Plain GMIM's chance floor moves with the shape of the spectrum, so the debiased values must differ too.
-    debiased = comparisons.difference("gmim_debiased", band, "vs_mirror")
-    plain = beyond(contrast("gmim"), GMIM_ALLOWANCE, GMIM_SHARE * geometry)
-    return BandVerdict(activity, _agreed(plain, beyond(debiased, 0)))
+    plain, debiased = contrast("gmim"), comparisons.difference("gmim_debiased", band, "vs_mirror")
+    connectivity = _agreed(_beyond(plain, GMIM_ALLOWANCE, GMIM_SHARE * geometry), _sign(plain), _sign(debiased))
+    return BandVerdict(activity, share, connectivity)
 
 
-def _agreed(one: Verdict, other: Verdict) -> Verdict:
-    return one if one is other else Verdict.NONE
+def _beyond(interval: Interval | None, allowance: float, shift: float = 0) -> Verdict:
+    """Recording noise is independent of what the allowance is for, so their squares add. `shift` widens one side."""
+    if interval is None:
+        return Verdict.NONE
+    limit = math.hypot(allowance, STANDARD_ERRORS * interval.standard_error)
+    if interval.value < min(shift, 0) - limit:
+        return Verdict.LOWER
+    return Verdict.HIGHER if interval.value > max(shift, 0) + limit else Verdict.NONE
+
+
+def _sign(interval: Interval | None) -> Verdict:
+    low, high = interval.bounds() if interval else (0, 0)
+    return Verdict.LOWER if high < 0 else Verdict.HIGHER if low > 0 else Verdict.NONE
+
+
+def _agreed(*verdicts: Verdict) -> Verdict:
+    return verdicts[0] if len(set(verdicts)) == 1 else Verdict.NONE

@@ -9,14 +9,18 @@ from ..cleaning import cleaning_departure, cleaning_step, without_ica
 from .contrasts import Comparisons
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
-from .verdicts import BAND_ALLOWANCE, BAND_SHARE, BROADBAND_ALLOWANCE, GMIM_ALLOWANCE, GMIM_SHARE
+from .verdicts import BROADBAND_ALLOWANCE, GMIM_ALLOWANCE, GMIM_SHARE, PROMINENCE_ALLOWANCE, PROMINENCE_SHARE
 
 REFERENCE = (
     "Shekoohishooli F, Chella F, Caulo M, Navarra R, Rapino M, Pizzella V, Marzetti L. The impact of gliomas on "
     "resting-state oscillatory activity and connectivity: a magnetoencephalography study. 2021. "
     "doi:10.1016/j.ynirp.2021.100051"
 )
-_QUANTITIES = {"nai": ("activity", "NAI"), "gmim": ("connectivity", "GMIM")}
+_QUANTITIES = {
+    "nai": ("activity", "NAI"),
+    "relative_nai": ("the share of activity", "relative NAI"),
+    "gmim": ("connectivity", "GMIM"),
+}
 
 
 def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
@@ -70,7 +74,7 @@ def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
     return [
         *lines,
         "These are relative differences between the patient's own hemispheres, larger than noise and head position "
-        "can explain. They were not compared with healthy people.",
+        "usually make. They were not compared with healthy people.",
     ]
 
 
@@ -110,12 +114,14 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
         steps["Contrasts"] = (
             f"The tumor and a {settings.margin_mm:g} mm margin were pooled, and mirrored in the symmetric template. A "
             "relative difference is (x − y) / (x + y). Intervals come from a delete-one-block jackknife and cover "
-            "recording noise only. Findings are stated against the mirror alone, from intervals corrected over bands "
-            "and measures. The geometric contrast is the one that an evenly active brain would give in this helmet. "
-            f"A band's NAI must differ from zero, and from the median band's by {BAND_ALLOWANCE:g} more than "
-            f"{BAND_SHARE:.0%} of the geometric contrast; or it and the broadband NAI must exceed the whole "
-            f"geometric contrast by {BROADBAND_ALLOWANCE:g}. GMIM must exceed {GMIM_SHARE:.0%} of it by "
-            f"{GMIM_ALLOWANCE:g}, with debiased GMIM agreeing."
+            "recording noise only. Findings are stated against the mirror alone. Each must pass an allowance for "
+            "anatomy and coregistration, added in squares to two standard errors. A band's share is judged by its "
+            "prominence: through lightly loaded filters and without the sensors' noise, its contrast less the median "
+            f"of the other rhythms'. Its allowance is {PROMINENCE_ALLOWANCE:g} and {PROMINENCE_SHARE:.0%} of the "
+            "broadband contrast, and relative NAI must agree. The geometric contrast is the one that an evenly active "
+            f"brain would give in this helmet. NAI must exceed it by {BROADBAND_ALLOWANCE:g}, in the band and in the "
+            f"whole spectrum. GMIM must exceed {GMIM_SHARE:.0%} of it by {GMIM_ALLOWANCE:g}, "
+            "with debiased GMIM agreeing."
         )
     return steps
 
@@ -145,7 +151,7 @@ def _departures(measurement: Measurement, study: Study, settings: TumorSettings)
     else:
         departures.append("Fixed bands instead of individual ones.")
     departures.append(
-        "The paper tested groups. The intervals, the depth-matched control, debiased GMIM and the rule for a finding "
-        "in one patient are megconn's, and were tested on simulations only."
+        "The paper tested groups. The intervals, the depth-matched control, debiased GMIM, prominence and the rule "
+        "for a finding in one patient are megconn's, and were tested on simulations only."
     )
     return tuple(departures)

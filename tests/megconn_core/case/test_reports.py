@@ -207,9 +207,10 @@ def test_the_demos_printed_numbers_are_those_of_its_summary(demo_case):
         assert "({}, 95% interval {} to {})".format(*numbers) in pages[0]
     assert all(stated_numbers(demo_case, "tumor").values())
     for band, (low, high) in summary["bands"].items():
-        name, nai = band.replace("_", " ").capitalize(), contrasts["nai"][band]
+        name, share = band.replace("_", " ").capitalize(), contrasts["relative_nai"][band]
+        verdict = share["vs_mirror_verdict"].replace("lower", "lower share")
         mirrored = [printed(contrasts[measure][band]["vs_mirror"], "+.2f") for measure in contrasts]
-        assert " ".join([name, *mirrored[:2], nai["vs_mirror_verdict"], *mirrored[2:]]) in text
+        assert " ".join([name, *mirrored[:2], printed(share["prominence"], "+.2f"), verdict, *mirrored[2:]]) in text
         sides = (printed(regions[side]["gmim"][band], ".4f") for side in ("left", "right"))
         assert " ".join([name, f"{low:g}–{high:g}", f"{regions['brain']['relative_nai'][band]:.3f}", *sides]) in text
     assert f"Data quality: {summary['quality']['verdict']}" in pages[0]

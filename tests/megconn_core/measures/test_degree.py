@@ -50,4 +50,6 @@ def test_repeated_degrees_are_the_exact_ones_but_for_a_sampled_threshold(n_sourc
     lagged = generator.normal(size=(3, 20, 20)).astype(np.float32)
     lagged -= lagged.swapaxes(1, 2)
     exact = np.array([node_degree(unit, np.eye(20) + 1j * each) for each in lagged])
-    assert np.abs(repeated_degrees(unit, lagged, 95, generator) - exact).mean() < tolerance * exact.mean()
+    assert (
+        np.abs(np.array(list(repeated_degrees(unit, lagged, 95, generator))) - exact).mean() < tolerance * exact.mean()
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from megconn_core.measures import gmim, mim, nai
-from megconn_core.measures.vector import gmim_plain_and_debiased, unit_power
+from megconn_core.measures.vector import gmim_of_pairs, normalizers, source_power
 
 
 def random_csd(generator, n_channels, n_samples):
@@ -31,7 +31,7 @@ def test_the_measures_equal_the_equations_pair_by_pair(orientations):
     np.testing.assert_allclose(mim(filters, csd, seeds=[5, 2]), pairs[[5, 2]], rtol=1e-9, atol=1e-20)
     np.testing.assert_allclose(gmim(filters, csd), pairs.mean(axis=1), rtol=1e-9)
     np.testing.assert_allclose(gmim(filters, csd, targets=rest), pairs[:, rest].mean(axis=1), rtol=1e-9)
-    for both in gmim_plain_and_debiased(unit_power(filters, csd.real), csd, np.array([csd, csd]), rest):
+    for both in gmim_of_pairs(filters, normalizers(source_power(filters, csd.real)), [(csd.imag, csd.imag)], rest):
         np.testing.assert_allclose(both, pairs[:, rest].mean(axis=1), rtol=1e-9)
 
 
@@ -62,7 +62,8 @@ def test_the_chance_floor_falls_with_length_and_debiasing_removes_it(n_samples):
     filters = generator.normal(size=(200, 2, 60))
     halves = np.array([random_csd(generator, 60, n_samples // 2) for _ in range(2)])
     csd = halves.mean(axis=0)
-    plain, debiased = gmim_plain_and_debiased(unit_power(filters, csd.real), csd, halves, np.ones(200, bool))
+    pairs = [(csd.imag, csd.imag), halves.imag]
+    plain, debiased = gmim_of_pairs(filters, normalizers(source_power(filters, csd.real)), pairs, None)
     floor = 2 * 2 / (2 * n_samples)
     assert plain.mean() == pytest.approx(floor, rel=0.15)
     assert abs(debiased.mean()) < 0.1 * floor

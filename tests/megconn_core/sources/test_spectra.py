@@ -2,7 +2,15 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.sources import block_cross_spectra, cut_epochs, fine_cross_spectra
+from megconn_core.measures import gmim, nai
+from megconn_core.sources import (
+    band_covariance,
+    block_cross_spectra,
+    cut_epochs,
+    fine_cross_spectra,
+    oriented_lead_field,
+    vector_beamformer,
+)
 
 RATE_HZ = 200.0
 
@@ -40,3 +48,30 @@ def test_bands_agree_with_mne_and_add_up():
 
 def test_epochs_stay_within_clean_stretches():
     assert cut_epochs(np.array([[10, 850], [900, 1299], [1400, 1800]]), RATE_HZ).starts.tolist() == [10, 410, 1400]
+
+
+def test_bands_may_overlap_or_leave_gaps_and_the_covariance_is_the_real_part():
+    data = np.random.default_rng(0).normal(size=(4000, 3))
+    bands, epochs = [(4, 9.3), (15, 20), (7, 12)], cut_epochs(np.array([[0, 4000]]), RATE_HZ)
+    for band, among_others in zip(bands, spectra_of(data, bands), strict=True):
+        np.testing.assert_allclose(among_others, spectra_of(data, [band])[0], atol=1e-14)
+        np.testing.assert_allclose(band_covariance(lambda a, b: data[a:b], epochs, band), among_others.real, atol=1e-8)
+
+
+def test_single_precision_changes_no_map():
+    """Sensors in tesla, whose strongest pattern has a million times the power of their noise."""
+    generator = np.random.default_rng(0)
+    lead = (generator.normal(size=(200, 3, 100)) * np.geomspace(1, 1e-3, 100)).astype(np.float32)
+    data = generator.normal(size=(8000, 200)) @ lead[:, 0] * 70 + generator.normal(size=(8000, 100))
+    data, epochs = (2e-14 * data).astype(np.float32), cut_epochs(np.array([[0, 8000]]), RATE_HZ)
+    whitener = np.linalg.qr(generator.normal(size=(100, 100)))[0] / 2e-14
+
+    def maps(precision):
+        read, oriented = lambda a, b: data[a:b].astype(precision), oriented_lead_field(1e-6 * lead, whitener, None)
+        covariance = whitener @ band_covariance(read, epochs, (1, 30)) @ whitener.T
+        filters = vector_beamformer(oriented.astype(precision), covariance, 0.05)
+        csd = block_cross_spectra(read, epochs, whitener.astype(precision), [(8, 13)], 1)[0][0, 0]
+        assert (filters.dtype, csd.real.dtype) == (precision, precision)
+        return nai(filters, csd), gmim(filters, csd)
+
+    np.testing.assert_allclose(maps(np.float32), maps(np.float64), rtol=1e-4)
