@@ -16,26 +16,16 @@ from typing import Any
 
 import mne
 import numpy as np
+from helmets import helmet
 
 from megconn_core.simulate import Session, SimulatedHead, simulate_head, simulate_run
 from megconn_core.simulate.artifacts import KINDS, with_artifacts
-from megconn_core.simulate.recording import Helmet
 from megconn_core.study import AnalysisSettings
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.cleaned_maps import ACTIVITY, Bench, correlations, worst
 
 HELMETS = ("neuromag", "magnetometers", "ctf", "4d", "kit")
-
-
-def helmet(name: str, vendors: Path) -> Helmet | None:
-    if name == "magnetometers":
-        return Helmet.of(mne.channels.read_meg_canonical_info("neuromag"), ("mag",))
-    if name == "ctf":
-        return Helmet.of(mne.channels.read_meg_canonical_info("ctf275"))
-    if name == "4d":
-        return Helmet.of(mne.io.read_raw_bti(*(vendors / "4d" / each for each in ("c,rfDC", "config", "hs_file"))).info)
-    return Helmet.of(mne.io.read_raw_kit(vendors / "kit/test.sqd").info) if name == "kit" else None
 
 
 def without_dental_patterns(raw: Any, head: SimulatedHead) -> Any:

@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from tumor import command
+from commands import megconn
 
 from megconn_core import Case
 from megconn_core.measures import aec_c, pli
@@ -66,7 +66,7 @@ def speed() -> None:
 
         def run(title: str, *arguments: object) -> None:
             before = sum(os.times()[2:4])
-            spent = command("run", "dementia", *arguments, "--out", case)
+            spent = megconn("run", "dementia", *arguments, "--out", case)
             spent += f", {sum(os.times()[2:4]) - before:.1f} s of CPU"
             print(f"{title}: {spent};", json.loads((case / "results/dementia/summary.json").read_bytes())["timings"])
 

@@ -1,0 +1,1 @@
+"""The trial behind docs/validation.md. `validate.py` runs it."""
