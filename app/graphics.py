@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+from megconn_core.checkup import Check, Outcome
 from megconn_core.errors import InputError
 
 _WITHOUT_WINDOW = "The commands `megconn run` and `megconn report` need no display, and write report.pdf."
@@ -33,6 +34,17 @@ def probe_graphics() -> bool:
             f"`python packaging/run.py`, which names any missing system library. {_WITHOUT_WINDOW}"
         )
     return b"opengl" in passed and not os.environ.get("MEGCONN_NO_OPENGL")
+
+
+def graphics_check() -> Check:
+    try:
+        has_opengl = probe_graphics()
+    except InputError as error:
+        return Check(Outcome.LIMITED, "The window cannot open", str(error))
+    if has_opengl:
+        return Check(Outcome.GOOD, "The window can open, with OpenGL for the 3D brain")
+    remedy = "For one that can be turned, use a screen whose driver has OpenGL 3.2, and leave MEGCONN_NO_OPENGL unset."
+    return Check(Outcome.LIMITED, "The window can open, and shows the 3D brain as still pictures", remedy)
 
 
 def _complaint(stderr: bytes) -> str:

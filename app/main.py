@@ -7,11 +7,13 @@ from pathlib import Path
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
 
+from .graphics import graphics_check
+
 
 def main() -> int:
     if sys.argv[1:2] == ["inspect"]:
         os.environ.setdefault("MNE_USE_NUMBA", "false")  # MNE would compile for ten seconds to read its first CTF file
-    return execute(build_commands(_open_window), sys.argv[1:])
+    return execute(build_commands(_open_window, graphics_check), sys.argv[1:])
 
 
 def _open_window(folder: Path | None) -> int:

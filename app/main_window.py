@@ -12,11 +12,10 @@ from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplicatio
 from PyQt6.QtWidgets import QApplication, QFileDialog, QMainWindow, QMessageBox, QStackedWidget
 
 from megconn_core.errors import InputError
-from megconn_core.notice import NOTICE
 from megconn_core.steps import Step
-from megconn_core.version import VERSION
 
 from . import norms, pictures, visits
+from .about import AboutDialog
 from .header import Header
 from .host import Host
 from .menus import KEYS, Commands, Menus
@@ -243,9 +242,7 @@ class MainWindow(QMainWindow):
             "dark": partial(self._prefer, "theme", "dark"),
             "light": partial(self._prefer, "theme", "light"),
             "keys": partial(show_message, self, "Mouse and keys", KEYS, error=False),
-            "about": partial(
-                show_message, self, f"megconn {VERSION}, under the GNU GPL 3 or later", NOTICE, error=False
-            ),
+            "about": lambda: AboutDialog(self, host).open(),
         }
         if not isinstance(page, StartPage):
             commands["close"] = partial(self._leaving, self._close_case)

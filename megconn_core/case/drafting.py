@@ -33,10 +33,7 @@ def set_report(folder: Path, changes: Mapping[str, Any], result_ids: Mapping[str
     clinical = validated(Clinical, **dict(before.clinical) | of_history)
     draft = validated(Draft, **dict(before.draft) | of_draft)
     if (clinical, draft) != (before.clinical, before.draft):
-        action = f"Changed the report: {', '.join(changes)}"
-        with editing_record(folder, action) as record:
-            if record.history and record.history[-1].action == action:
-                record.history.pop()  # the window stores text at every pause in the typing
+        with editing_record(folder, f"Changed the report: {', '.join(changes)}") as record:
             record.clinical, record.draft = clinical, draft
 
 

@@ -1,5 +1,6 @@
 """case.json: who the patient is, what was given, and what was done. docs/case-format.md describes it."""
 
+import getpass
 import json
 import re
 from datetime import UTC, datetime
@@ -21,6 +22,8 @@ from ..version import VERSION
 
 FORMAT_VERSION = 1
 RECORD_NAME = "case.json"
+# The window stores each stroke, and text at every pause in the typing. A run of those is one entry of the history.
+_ONGOING = "Drew", "Changed the report"
 
 _Row = tuple[float, float, float, float]
 _Matrix = tuple[_Row, _Row, _Row, _Row]
@@ -204,6 +207,7 @@ class Event(BaseModel):
     time: str
     action: str
     version: str
+    user: str = ""  # the account's name on that computer
 
 
 class Record(BaseModel):
@@ -233,9 +237,18 @@ class Record(BaseModel):
         return any(source.simulated for _, source in self.inputs.by_role())
 
     def log(self, action: str) -> None:
-        if self.history and self.history[-1].action == action and action.startswith("Drew"):
-            self.history.pop()  # one entry for a run of strokes
-        self.history.append(Event(time=datetime.now(UTC).isoformat(timespec="seconds"), action=action, version=VERSION))
+        time = datetime.now(UTC).isoformat(timespec="seconds")
+        event, last = Event(time=time, action=action, version=VERSION, user=_account()), self.history[-1:]
+        if action.startswith(_ONGOING) and [(each.action, each.user) for each in last] == [(action, event.user)]:
+            self.history.pop()
+        self.history.append(event)
+
+
+def _account() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError, ImportError):  # as in a container, whose user has no name
+        return ""
 
 
 def is_case(folder: Path) -> bool:

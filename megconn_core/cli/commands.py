@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
+from ..checkup import Check, Outcome, check_up, in_words
 from ..errors import InputError
 from ..version import VERSION
 from .cohort import cohort
@@ -22,8 +23,12 @@ if TYPE_CHECKING:
     from ..result import Result
 
 
-def build_commands(open_window: Callable[[Path | None], int]) -> App:
-    """The core knows no window, so the entry point hands in the way to open one."""
+def _no_window() -> Check:
+    return Check(Outcome.LIMITED, "Not tried, since this program has no window")
+
+
+def build_commands(open_window: Callable[[Path | None], int], graphics: Callable[[], Check] = _no_window) -> App:
+    """The core knows no window, so the entry point hands in the ways to open one and to try the screen."""
     commands = App(
         name="megconn",
         help="MEG activity and connectivity maps on the patient's own brain. Investigational; not a medical device.",
@@ -60,6 +65,13 @@ def build_commands(open_window: Callable[[Path | None], int]) -> App:
         except InputError as error:
             print(f"The demo is done, but its window did not open. {error}")
             return 0
+
+    @commands.command
+    def doctor() -> int:
+        """Check this computer: versions, graphics, memory, disk, and calculations whose answers are known."""
+        checks = check_up(Path.cwd(), graphics)
+        print(in_words(checks))
+        return int(any(check.outcome is Outcome.FAILED for check in checks.values()))
 
     for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)

@@ -1,0 +1,28 @@
+"""One thing that was checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+REINSTALL = "Install megconn again. In a clone, delete .venv and run `python packaging/run.py doctor`."
+
+
+class Outcome(StrEnum):
+    GOOD = "ok"
+    LIMITED = "limited"  # megconn gives right results, but cannot do everything
+    FAILED = "FAILED"
+
+
+@dataclass(frozen=True)
+class Check:
+    outcome: Outcome
+    found: str
+    remedy: str = ""
+
+
+def attempt(check: Callable[[], Check]) -> Check:
+    """A broken installation can raise anything, and that is what is to be reported."""
+    try:
+        return check()
+    except Exception as error:
+        return Check(Outcome.FAILED, f"{type(error).__name__}: {error}", REINSTALL)
