@@ -66,7 +66,7 @@ def speed() -> None:
 
         def run(title: str, *arguments: object) -> None:
             before = sum(os.times()[2:4])
-            spent = megconn("run", "dementia", *arguments, "--out", case)
+            spent = str(megconn("run", "dementia", *arguments, "--out", case))
             spent += f", {sum(os.times()[2:4]) - before:.1f} s of CPU"
             print(f"{title}: {spent};", json.loads((case / "results/dementia/summary.json").read_bytes())["timings"])
 

@@ -77,7 +77,8 @@ def rates() -> None:
     square, lead, data = noise(3000, 3000), noise(N_SOURCES, 3, N_CHANNELS), noise(N_EPOCHS * EPOCH, N_CHANNELS)
     csd, filters, whitened = spectra(data, [(8, 13)], 1)[0, 0], noise(N_SOURCES, 2, N_CHANNELS), noise(40, 18_750)
     per_row, rows = 2 * N_CHANNELS**2, N_EPOCHS * 3 * 2 * 59  # epochs, tapers, real and imaginary, bins
-    steps = {name: (ours, operations) for name, (ours, _, operations) in forward_models().items()} | {
+    steps = {name: (ours, operations) for name, (ours, _, operations) in forward_models().items()}
+    steps |= {
         "FastICA, 120 rounds": (partial(fast_ica, whitened, noise(40, 40)), 120 * 4 * 40 * whitened.size),
         "Beamformer": (
             lambda: sources.vector_beamformer(
@@ -153,7 +154,7 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     mne.set_log_level("error")
-    parts = {"rates": rates, "forward": forward, "ica": ica, "gmim": partial(against_pairs, arguments.patience)}
+    parts = {"rates": rates, "forward": forward, "ica": ica, "gmim": lambda: against_pairs(arguments.patience)}
     for part in arguments.parts:
         parts[part]()
 

@@ -15,6 +15,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -115,7 +116,7 @@ class Bench:
         for steps, path in enumerate(masks, start=1):
             to_nifti(tumor.with_data(ndimage.binary_dilation(tumor.data, iterations=steps))).to_filename(path)
 
-        def in_script(what: str, **settings: object) -> None:
+        def in_script(what: str, **settings: Any) -> None:
             start = time.perf_counter()
             anatomy_s = case.run("tumor", **settings).summary["timings"]["anatomy"] * (what == "mask")
             print(f"Another {what}, by Case.run: {time.perf_counter() - start - anatomy_s:.1f} s")

@@ -31,7 +31,10 @@ def _blas() -> ThreadpoolController:
 
 def thread_count() -> int:
     """1 within `one_thread`, so that parallel work never starts more of it."""
-    return min([_MOST_THREADS, os.cpu_count() or 1, *(library["num_threads"] for library in _blas().info())])
+    limits = [library["num_threads"] for library in _blas().info()]
+    if not limits and (asked := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():  # Apple's BLAS cannot be asked
+        limits = [max(1, int(asked))]
+    return 1 if _holders else min(_MOST_THREADS, os.cpu_count() or 1, *limits)
 
 
 @contextmanager

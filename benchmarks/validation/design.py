@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 from helmets import helmet
-from scipy.spatial import KDTree
 
 from megconn_core.anatomy import atlas, template
+from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.arrays import Array
 from megconn_core.geometry import Frame, Transform, rigid
 from megconn_core.protocols.epilepsy.settings import BANDS, LEADING_BANDS
@@ -107,7 +107,7 @@ def patient(number: int, vendors: Path) -> Patient:
 def _tumor(generator: np.random.Generator) -> Tumor:
     """Anywhere in a hemisphere's cortex, as long as it stays within the skull and away from the midline."""
     radius_mm, points = generator.uniform(10, 22), cortex_mask().points()[::101]
-    room = (points[:, 0] > radius_mm + 10) & (depths_under_skull(points) > radius_mm)
+    room = (points[:, 0] > radius_mm + 10) & (depth_under_vault_mm(points) > radius_mm)
     return Tumor(tuple(generator.choice(points[room])), radius_mm)
 
 
@@ -130,10 +130,4 @@ def _gray_matter() -> tuple[Array, Array]:
     """The cerebrum's, deep nuclei included; and its depths."""
     labels = template().atlas
     points = labels.with_data((labels.data > 0) & ~np.isin(labels.data, atlas.labels_in_lobe("cerebellum"))).points()
-    return points[::53], depths_under_skull(points[::53])
-
-
-def depths_under_skull(template_points: Array) -> Array:
-    """Under the skull's vault. The base of the skull is near the underside of the brain, and no sensor is."""
-    skull = template().inner_skull
-    return KDTree(skull.vertices[skull.vertex_normals()[:, 2] > -0.5]).query(template_points)[0]
+    return points[::53], depth_under_vault_mm(points[::53])

@@ -37,7 +37,8 @@ def _findings(patients: Sequence[Record]) -> Figure:
         for index, (outcome, color) in enumerate(zip(MAIN, _COLORS, strict=True)):
             rates = [outcome.rate(analyses) for analyses in grouped.values()]
             at, style = np.arange(len(rates)) + 0.09 * (index - 2), "s" if outcome.planted == ("nothing",) else "o"
-            axes.vlines(at, *np.transpose([rate.bounds for rate in rates]), color, lw=1, alpha=0.5)
+            lows, highs = np.transpose([rate.bounds for rate in rates])
+            axes.vlines(at, lows, highs, color, lw=1, alpha=0.5)
             axes.plot(at, [rate.share for rate in rates], style, color=color, label=outcome.label, clip_on=False)
         for aim in (LEAST_FOUND, MOST_FALSE):
             axes.axhline(aim, color="gray", ls=":", lw=1)

@@ -13,6 +13,7 @@ import numpy as np
 
 from megconn_core.anatomy import template, template_mri
 from megconn_core.anatomy.standin import colin_warp
+from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.anatomy.voxels import lattice, voxel_centers
 from megconn_core.arrays import Array
 from megconn_core.choices import RunChoices
@@ -64,7 +65,7 @@ class Trial:
             "side": patient.side,
             "offset_mm": session.offset_mm,
             "hub_band": patient.hub_band,
-            "tumor_depth_mm": design.depths_under_skull(np.array(patient.healthy.tumor.center)),
+            "tumor_depth_mm": depth_under_vault_mm(np.array(patient.healthy.tumor.center)),
             "warp": self._warp(),
             "analyses": [each for item in patient.conditions.items() for each in self._analyses(*item)],
             "probes": list(self._probes()) if patient.probes else [],

@@ -43,6 +43,14 @@ def template() -> Template:
     )
 
 
+def depth_under_vault_mm(template_points: Array) -> Array:
+    """From the inner skull, but for its base: that is near the underside of the brain, and no sensor is."""
+    from scipy.spatial import KDTree
+
+    skull = template().inner_skull
+    return KDTree(skull.vertices[skull.vertex_normals()[:, 2] > -0.5]).query(template_points)[0]
+
+
 @dataclass(frozen=True, eq=False)
 class MniTemplate:
     """The symmetric ICBM 2009 brain, an average of 152 adults. It defines MNI space."""

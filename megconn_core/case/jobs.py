@@ -1,6 +1,6 @@
 """What the window's worker does to a case. It works from a snapshot, and never writes the record or a mask."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -24,7 +24,8 @@ def prepare(folder: Path, progress: Progress) -> None:
     with _snapshot(folder, progress) as work:
         latest, runs = work.intake.record.latest_settings, work.study.runs
         settings = AnalysisSettings(**{key: latest[key] for key in AnalysisSettings.model_fields if key in latest})
-        work.workspace.together([partial(publish_anatomy, work), *(partial(run.found, settings) for run in runs)])
+        cleanings: list[Callable[[], object]] = [partial(run.found, settings) for run in runs]
+        work.workspace.together([partial(publish_anatomy, work), *cleanings])
         publish_cleaning(work, settings, runs)
 
 

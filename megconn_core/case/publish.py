@@ -161,10 +161,11 @@ def publish_result(work: Work, result: Result) -> None:
         for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
         with ThreadPoolExecutor(1) as beside:
-            probe = beside.submit(lambda: result.probe and store.save(target / PROBE_NAME, result.probe))
+            saving = result.probe and beside.submit(store.save, target / PROBE_NAME, result.probe)
             for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
                 workspace.progress("Saving maps", done / len(result.maps))
-            probe.result()
+            if saving:
+                saving.result()
     workspace.cache.prune()
     publish_timings(work.folder, result.protocol, workspace.seconds)
 

@@ -1,5 +1,6 @@
 """A case's inputs made ready for computing, for the commands and the window's worker alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -61,7 +62,8 @@ class Work:
     def prepare(self, study: Study, settings: AnalysisSettings) -> None:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
         anatomy, together = study.anatomy, self.workspace.together
-        together([study.findings, *(partial(account_of, run, settings) for run in study.runs)])
+        cleanings: list[Callable[[], object]] = [partial(account_of, run, settings) for run in study.runs]
+        together([study.findings, *cleanings])
         together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:

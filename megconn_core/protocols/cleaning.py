@@ -37,4 +37,4 @@ def without_ica(settings: AnalysisSettings) -> str | None:
     """The departure from a paper that used ICA, if there is one."""
     if settings.cleaning == "ssp":
         return "Signal-space projection (SSP) instead of ICA."
-    return "No ICA was used." if settings.cleaning == "off" or not settings.ica_components else None
+    return None if settings.uses_ica else "No ICA was used."

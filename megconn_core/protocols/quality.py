@@ -14,10 +14,11 @@ from ..result import Gauge
 from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
 from ..study import AnalysisSettings, Study, Whitened
-from ..study.run import MIN_SECONDS
+from ..study.sensor_run import MIN_SECONDS
 from .gauges import Limits
 
 MIN_INTERPRETABLE_S = 120.0
+_AMPLE_S = 270.0  # five minutes, less what artifacts usually cost
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0
 _BAD_SENSORS = Limits("bad_channels", "Bad sensors", 0.1, 0.4, "{:.0%}", "Check them in Cleaning, or use another run.")
 _RANK = Limits("rank", "Rank", 50, 20, "{:.0f}", "Use the recording as it was before so much was projected out of it.")
@@ -43,6 +44,13 @@ class Quality:
     def interpretable(self) -> bool:
         # Epochs are a whole number of samples, so two minutes of them can fall short by a few.
         return round(self.seconds_used) >= MIN_INTERPRETABLE_S
+
+    @property
+    def if_nothing_found(self) -> str:
+        """What to add to a sentence that states no finding."""
+        return f" With only {self.seconds_used:.0f} s of data, many real changes are missed." * (
+            self.seconds_used < _AMPLE_S
+        )
 
     def opening(self, protocol: str, simulated: bool, n_sources: int, bands: Mapping[str, Band]) -> dict[str, Any]:
         """The keys with which every summary.json begins."""

@@ -69,7 +69,7 @@ def band_covariance(read: Reader, epochs: Epochs, band: Band) -> Array:
     blocks = (
         parts.reshape(-1, parts.shape[-1]).astype(float) for parts in _coefficients(read, epochs, epochs.starts, basis)
     )
-    return sum(rows.T @ rows for rows in blocks) / len(epochs.starts)
+    return np.asarray(sum(rows.T @ rows for rows in blocks)) / len(epochs.starts)
 
 
 def block_cross_spectra(

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import shutil
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -47,6 +48,7 @@ class Cache:
     def __init__(self, folder: Path) -> None:
         self._folder = folder / code_version()
         self._used: set[Path] = set()
+        self._locks: dict[Path, threading.Lock] = {}
 
     def path(self, step: str, key: str, suffix: str = ".npz") -> Path:
         path = self._folder / f"{step}-{key}{suffix}"
@@ -54,14 +56,15 @@ class Cache:
         return path
 
     def get(self, step: str, key: str, kind: type[T], compute: Callable[[], T]) -> T:
-        """The stored value; one that is missing or damaged is computed and stored."""
+        """The stored value; one that is missing or damaged is computed and stored, by the first thread that asks."""
         path = self.path(step, key)
-        try:
-            return load(path, kind)
-        except UnreadableError:
-            value = compute()
-            save(path, value)
-            return value
+        with self._locks.setdefault(path, threading.Lock()):
+            try:
+                return load(path, kind)
+            except UnreadableError:
+                value = compute()
+                save(path, value)
+                return value
 
     def prune(self, spare_bytes: int = 1 << 30) -> None:
         """Keep what this cache has used, and up to `spare_bytes` of the newest other entries."""

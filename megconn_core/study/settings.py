@@ -82,6 +82,10 @@ class AnalysisSettings(BaseModel):
         return self
 
     @property
+    def uses_ica(self) -> bool:
+        return self.cleaning.startswith("ica") and self.ica_components > 0
+
+    @property
     def head_model_in_words(self) -> str:
         return _HEAD_MODELS[self.head_model]
 

@@ -14,7 +14,8 @@ from .anatomy import PatientAnatomy
 from .evidence import Evidence
 from .networks import NetworkInputs
 from .preparation import in_words
-from .run import MIN_SECONDS, Beamformed, Run
+from .run import Beamformed, Run
+from .sensor_run import MIN_SECONDS
 from .settings import AnalysisSettings, BeamformerSettings
 from .workspace import Workspace
 

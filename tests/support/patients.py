@@ -35,13 +35,13 @@ def sample_mask(tmp_path_factory):
     return ball(tmp_path_factory.mktemp("mask") / "tumeur à gauche.nii.gz", (-42, -25, 20))
 
 
-def made_once(tmp_path_factory, name, *command):
+def made_once(tmp_path_factory, name, *command, **environment):
     """By whichever test process needs it first. The command runs with no display."""
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
     with FileLock(f"{folder}.lock"):
         if not (folder / "report.pdf").exists():
-            done = megconn(*command, "--out", folder)
+            done = megconn(*command, "--out", folder, **environment)
             assert (done.returncode, done.stderr) == (0, "")
     return folder
 
@@ -68,7 +68,8 @@ def sample_copy(coarse_case, tmp_path):
 
 @pytest.fixture(scope="session")
 def demo_case(tmp_path_factory):
-    return made_once(tmp_path_factory, "demo", "demo", "--no-window")
+    """On two threads, as users have it."""
+    return made_once(tmp_path_factory, "demo", "demo", "--no-window", OPENBLAS_NUM_THREADS="2")
 
 
 def with_anatomy_of(case, folder):

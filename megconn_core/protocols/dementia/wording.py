@@ -110,7 +110,7 @@ def _steps(measurement: Measurement, study: Study, settings: DementiaSettings) -
 def _departures(measurement: Measurement, study: Study, settings: DementiaSettings) -> tuple[str, ...]:
     count, is_template = len(measurement.selection.used), study.anatomy.head.is_template
     has_tsss = all("temporal SSS" in run.treated(settings).plan.words for run in study.runs)
-    removes = settings.cleaning == "ssp" or (settings.cleaning != "off" and settings.ica_components > 0)
+    removes = settings.cleaning == "ssp" or settings.uses_ica
     departures = {
         cleaning_departure(study, settings): True,
         "The paper applied tSSS, which the setting noise_handling offers for MEGIN systems.": not has_tsss,

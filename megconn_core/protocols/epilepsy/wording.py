@@ -114,7 +114,8 @@ def _other_bands(measurement: Measurement) -> list[str]:
     lines = []
     if none := measurement.with_verdict(Verdict.NONE):
         line = f"There is no reproducible maximum in {_listed(none, 'or')}."
-        lines.append(line if measurement.reproducible else f"{line} This does not speak against focal epilepsy.")
+        caution = f" This does not speak against focal epilepsy.{measurement.quality.if_nothing_found}"
+        lines.append(line if measurement.reproducible else line + caution)
     if usual := measurement.with_verdict(Verdict.USUAL_ALPHA):
         lines.append(
             f"In {_listed(usual)}, the map shows the network of the posterior alpha rhythm. Healthy people have it "

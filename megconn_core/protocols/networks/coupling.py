@@ -2,11 +2,9 @@
 
 import itertools
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...arrays import Array
 from ...geometry import Grid
@@ -17,6 +15,7 @@ from ...sources import Band, Epochs, minimum_norm
 from ...sources.leakage import leakage_gains
 from ...stats.pooled import Estimates
 from ...study import Run, Whitened
+from ...threads import mapped
 from .evoked import Reader, fit_evoked
 from .settings import PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
@@ -85,16 +84,12 @@ def block_sums(
             [power_sums(np.ascontiguousarray(each[..., windows]), gains, directed, _WINDOW, _STEP) for each in analytic]
         )
 
-    # BLAS's own threads would spin on the cores that these need.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor() as pool:
-        for first in range(0, len(pieces), 8):  # a few at a time, so that memory stays the same for any duration
-            jobs = [
-                (block, pool.submit(summed, read(early, late), start - early, stop - early))
-                for block, early, start, stop, late in pieces[first : first + 8]
-            ]
-            for block, job in jobs:
-                sums[block] += job.result()
-            progress("Band-limited power", min((first + 8) / len(pieces), 1))
+    for first in range(0, len(pieces), 8):  # a few at a time, so that memory stays the same for any duration
+        some = pieces[first : first + 8]
+        jobs = [(read(early, late), start - early, stop - early) for _, early, start, stop, late in some]
+        for (block, *_), its_sums in zip(some, mapped(lambda job: summed(*job), jobs), strict=True):
+            sums[block] += its_sums
+        progress("Band-limited power", min((first + 8) / len(pieces), 1))
     return sums.reshape(n_blocks, len(bands), 2, len(pairs), N_SUMS)
 
 

@@ -111,7 +111,7 @@ def _departures(
     measurement: Measurement, runs: Sequence[Stimulated], study: Study, settings: StrokeSettings
 ) -> tuple[str, ...]:
     departures = [cleaning_departure(study, settings)]
-    if settings.cleaning.startswith("ica") and settings.ica_components:
+    if settings.uses_ica:
         departures.append("ICA instead of signal-space projection.")
     if settings.max_movement_mm != 5:
         departures.append("Head movement was not limited to the paper's 5 mm.")

@@ -25,6 +25,7 @@ class Measurement:
     labels: Array  # each source's AAL region, or 0
     # Without a mask, the rest are None or empty; the last three are also so without a mirror region.
     lesion_ml: float | None
+    lesion_depth_mm: float | None  # of its center, under the template's skull
     regions: TumorRegions | None
     comparisons: Comparisons | None
     geometry: float | None  # the NAI against the mirror that an evenly active brain would give

@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 
 from ...anatomy.atlas import labels_in_lobe
+from ...anatomy.templates import depth_under_vault_mm
 from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, warning
+from ...geometry import Warp
 from ...masks.regions import TumorRegions, tumor_regions
 from ...result import Result, Spectrum
 from ...sources import N_BLOCKS, Band, sensor_distance_mm
@@ -74,6 +76,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         means=means,
         labels=labels,
         lesion_ml=anatomy.lesion.volume.volume_ml if anatomy.lesion else None,
+        lesion_depth_mm=_depth_mm(points[regions.tumor], anatomy.warp) if regions else None,
         regions=regions,
         comparisons=comparisons,
         geometry=geometry,
@@ -113,6 +116,10 @@ def _regions(study: Study, points: Array, settings: TumorSettings) -> TumorRegio
             f"{regions.rest.mean():.0%} of the brain to compare with. Check the mask, or set a smaller margin_mm."
         )
     return regions
+
+
+def _depth_mm(points: Array, warp: Warp) -> float:
+    return float(depth_under_vault_mm(warp.to_mni(points).mean(axis=0)))
 
 
 def _bands(

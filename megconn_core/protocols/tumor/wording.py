@@ -16,6 +16,7 @@ REFERENCE = (
     "resting-state oscillatory activity and connectivity: a magnetoencephalography study. 2021. "
     "doi:10.1016/j.ynirp.2021.100051"
 )
+_DEEP_MM = 35.0
 _QUANTITIES = {
     "nai": ("activity", "NAI"),
     "relative_nai": ("the share of activity", "relative NAI"),
@@ -67,9 +68,16 @@ def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
             for direction, parts in by_direction.items()
         ]
     if not lines:
+        is_deep = (measurement.lesion_depth_mm or 0) > _DEEP_MM
         return [
             "No band's activity or connectivity in and around the tumor differs from the mirror region's by more than "
-            "noise and head position can explain. This does not show that the tissue is normal."
+            "noise and head position can explain. This does not show that the tissue is normal: "
+            + (
+                "the tumor lies deep, where most changes are missed."
+                if is_deep
+                else "a loss in all bands alike is seldom found."
+            )
+            + measurement.quality.if_nothing_found
         ]
     return [
         *lines,

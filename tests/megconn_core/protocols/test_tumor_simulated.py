@@ -1,8 +1,12 @@
 """Planted answers through the whole pipeline. The planted loss is three quarters of the alpha rhythm's power."""
 
+import re
+import shutil
+
 import nibabel as nib
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from megconn_core import Case
 from megconn_core.result.nifti import to_nifti
@@ -13,14 +17,17 @@ ALPHA = {"lower_alpha", "upper_alpha"}
 
 
 @pytest.fixture(scope="module")
-def analyze(head, tmp_path_factory):
-    """Runs on one case with a tumor on the right, whose anatomy is thus fitted once."""
+def case(head, tmp_path_factory):
+    """With a tumor on the right, whose anatomy is thus fitted once."""
     t1, mask = (to_nifti(volume, simulated=True) for volume in head.images("right", voxel_mm=2))
-    case = Case.create(tmp_path_factory.mktemp("right") / "case", mri=t1, lesion=mask)
+    return Case.create(tmp_path_factory.mktemp("right") / "case", mri=t1, lesion=mask)
 
-    def run(activity, seconds=150, **session):
+
+@pytest.fixture
+def analyze(case, head):
+    def run(activity, seconds=150, noise_handling="auto", **session):
         case.update(meg=simulate_run(head, activity, Session(seconds, rate_hz=250, **session)))
-        return case.run("tumor", grid_mm=10)
+        return case.run("tumor", grid_mm=10, noise_handling=noise_handling)
 
     return run
 
@@ -59,12 +66,14 @@ def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
 
 @pytest.mark.parametrize(
     "placement",
-    [{}, {"offset_mm": -10}, {"roll_deg": 10}],
-    ids=["centered", "10 mm left", "rolled"],
+    [{}, {"offset_mm": -10, "noise": 4, "noise_handling": "sss"}, {"roll_deg": 10}],
+    ids=["centered", "10 mm left, with noise that SSS has colored", "rolled"],
 )
 def test_with_nothing_planted_there_is_no_finding(analyze, placement):
-    summary = analyze(Activity("right", alpha_loss=0), seed=7, **placement).summary
+    result = analyze(Activity("right", alpha_loss=0), seed=7, **placement)
+    summary = result.summary
     assert summary["stated_findings"] == []
+    assert re.search(r"tissue is normal: a loss in all bands .* With only 1\d\d s of data", result.statements[0])
     quality = summary["quality"]
     assert quality["head_offset_mm"] == pytest.approx(placement.get("offset_mm", 0), abs=3)
     assert quality["head_roll_deg"] == pytest.approx(placement.get("roll_deg", 0), abs=3)
@@ -85,3 +94,18 @@ def test_without_an_alpha_rhythm_the_bands_are_fixed_and_it_says_so(analyze):
     summary = analyze(Activity("right", alpha_hz=None), seconds=40).summary
     assert (summary["iaf_hz"], summary["bands"]["lower_alpha"]) == (None, [8, 10])
     assert any("no alpha peak" in text for text in summary["quality"]["warnings"])
+
+
+def test_two_threads_give_the_numbers_of_one(case, head, tmp_path):
+    runs = [simulate_run(head, Activity("right"), Session(24, rate_hz=250, seed=seed)) for seed in (1, 2)]
+    case.update(meg=runs)
+    twin, settings = (
+        Case.open(shutil.copytree(case.folder, tmp_path / "twin")),
+        {"grid_mm": 12, "noise_handling": "auto"},
+    )
+    with threadpool_limits(2):
+        together = twin.run("tumor", **settings)
+    for name, alone in case.run("tumor", **settings).maps.items():
+        np.testing.assert_allclose(
+            together.maps[name].values, alone.values, atol=1e-4 * np.nanmax(np.abs(alone.values))
+        )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.protocols.tumor.bands import FIXED_BANDS
 from megconn_core.protocols.tumor.contrasts import Comparisons, RegionMeans
 from megconn_core.protocols.tumor.prominence import noise_band, prominences
@@ -104,3 +105,9 @@ def test_prominence_is_a_shares_contrast_less_that_of_the_other_rhythms(spoiled)
 def test_a_band_in_which_the_noise_is_measured_is_not_judged():
     assert list(prominent(high_hz=40)) == ["delta", "theta", "lower_alpha", "upper_alpha"]
     assert prominent(high_hz=12) == {}
+
+
+def test_depth_is_taken_from_the_vault_and_not_from_the_skulls_base():
+    under_the_crown, hippocampus = depth_under_vault_mm(np.array([[20, -20, 68], [25, -15, -20]]))
+    assert under_the_crown < 15
+    assert hippocampus > 30

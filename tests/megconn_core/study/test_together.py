@@ -130,3 +130,18 @@ def test_stages_that_overlap_share_the_wall_time(tmp_path, monkeypatch):
         "cleaning": 2,
         "measures": 3,
     }
+
+
+def test_a_step_that_two_jobs_need_is_computed_once(tmp_path):
+    workspace, meeting, computed = Workspace(tmp_path), threading.Barrier(2, timeout=WAIT_S), []
+
+    def compute():
+        computed.append(True)
+        time.sleep(0.1)
+        return 7
+
+    def job():
+        meeting.wait()
+        return workspace.step("forward", "shared", "key", int, compute)
+
+    assert (workspace.together([job, job]), computed) == ([7, 7], [True])

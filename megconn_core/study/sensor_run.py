@@ -1,0 +1,208 @@
+"""One run's steps that need no anatomy: noise handling, filtering and cleaning."""
+
+from dataclasses import replace
+from functools import cached_property
+
+from .. import cleaning, interference, store
+from ..arrays import Array
+from ..choices import RunChoices, State
+from ..cleaning.line import survey
+from ..cleaning.spectra import sensor_spectra
+from ..findings import Finding, note
+from ..interference import Movement, Tracking, Treated
+from ..readers import Recording
+from ..readers.sensors import Sensors
+from ..result import Spectrum
+from ..sources import Band
+from ..sources.spectra import EPOCH_S
+from ..store import key_of
+from . import preparation
+from .noise import EmptyRoom
+from .settings import AnalysisSettings
+from .workspace import Workspace
+
+MIN_EPOCHS = 5
+MIN_SECONDS = MIN_EPOCHS * EPOCH_S
+
+
+class SensorRun:
+    def __init__(
+        self,
+        recording: Recording,
+        checksum: str,
+        choices: RunChoices,
+        empty_room: EmptyRoom | None,
+        workspace: Workspace,
+    ) -> None:
+        self.recording, self.checksum, self.choices = recording, checksum, choices
+        self._empty_room, self._workspace = empty_room, workspace
+        self._recorded = interference.as_recorded(recording)
+        self._treated: dict[str, Treated] = {}
+        self._cleaned: dict[str, cleaning.CleanRun] = {}
+        self.sensors: Sensors = self._recorded.sensors  # as recorded; `treated` has those that model the data
+        if empty_room:
+            empty_room.check_against(recording)
+
+    @property
+    def duration_s(self) -> float:
+        return self.recording.raw.n_times / self.recording.raw.info["sfreq"]
+
+    @property
+    def movement(self) -> Movement | None:
+        """None if the recording does not follow the head."""
+        return self._tracking.movement
+
+    @cached_property
+    def _tracking(self) -> Tracking:
+        given = self.recording.head_positions
+        key = key_of(self.checksum, given and store.file_digest(given))
+        return self._workspace.step(
+            "cleaning", "movement", key, Tracking, lambda: interference.track_head(self.recording)
+        )
+
+    def holds(self, state: State) -> bool:
+        return self._seconds_in(state) >= MIN_SECONDS - 0.01
+
+    def treated(self, settings: AnalysisSettings) -> Treated:
+        """After the system's own noise handling, which comes before all other cleaning."""
+        if (key := key_of(settings.noise_handling, self.unused(settings))) not in self._treated:
+            plan, workspace = interference.make_plan(self.recording, settings.noise_handling), self._workspace
+            bad = list(self._before_sss(settings).bad_channels) if plan.is_sss else []
+            with workspace.timing("cleaning"):
+                self._treated[key] = interference.treat(
+                    self.recording, self.checksum, plan, bad, workspace.cache, workspace.progress
+                )
+        return self._treated[key]
+
+    def unused(self, settings: AnalysisSettings) -> list[cleaning.Segment]:
+        """The time outside the settings' range."""
+        unused = preparation.outside(settings.start_s, settings.stop_s, self.duration_s)
+        preparation.check_range(self.recording.name, unused, self.duration_s, MIN_SECONDS)
+        return unused
+
+    def found(self, settings: AnalysisSettings) -> cleaning.Decisions:
+        """All that is automatic, with the time in which the head was too far away."""
+        treated = self.treated(settings)
+        ica = cleaning.IcaSettings(settings.ica_components, settings.ica_restarts, settings.seed, settings.cleaning)
+        found = self._examined(treated, ica, self.unused(settings))
+        if treated.plan.is_sss:
+            found = preparation.after_sss(self._before_sss(settings), found)
+        moved = preparation.moved(self.movement, settings.max_movement_mm, self.duration_s)
+        return replace(found, segments=(*found.segments, *moved))
+
+    def _before_sss(self, settings: AnalysisSettings) -> cleaning.Decisions:
+        """SSS would spread a bad sensor over all others, so those are found first."""
+        ica = cleaning.IcaSettings(0, 1, 0, "off" if settings.cleaning == "off" else "ica")
+        return self._examined(self._recorded, ica, self.unused(settings))
+
+    def _examined(
+        self, treated: Treated, ica: cleaning.IcaSettings, unused: list[cleaning.Segment]
+    ) -> cleaning.Decisions:
+        """Found once and kept in the case, where neither a new release nor a lost cache changes them."""
+        channels = dict(sorted(self.choices.channels.items()))
+        method = ica.method + f"-{ica.n_components}x{ica.restarts}-seed{ica.seed}" * ica.method.startswith("ica")
+        parts = (
+            self.checksum[:16],
+            treated.key,
+            method,
+            channels and key_of(channels)[:8],
+            unused and key_of(unused)[:8],
+        )
+        path = self._workspace.decisions_folder / f"{'-'.join(str(part) for part in parts if part)}.npz"
+        with self._workspace.timing("cleaning"):
+            try:
+                return store.load(path, cleaning.Decisions)
+            except store.UnreadableError:
+                line = self._line
+                filtered = self.filtered(treated, cleaning.EXAMINED_BAND_HZ, line.hz)
+                recording = preparation.with_marks(treated.recording, unused)
+                decisions = cleaning.examine(
+                    recording, treated.sensors, filtered, line, ica, channels, self._workspace.progress
+                )
+                decisions = preparation.without_marks(decisions, unused)
+                store.save(path, decisions)
+                return decisions
+
+    @cached_property
+    def _survey(self) -> tuple[cleaning.LineFrequency, Array, Array]:
+        raw, name, kind = self.recording.raw, self.recording.name, tuple[cleaning.LineFrequency, Array, Array]
+        return self._workspace.step("cleaning", "survey", key_of(self.checksum, name), kind, lambda: survey(raw, name))
+
+    @property
+    def _line(self) -> cleaning.LineFrequency:
+        return self._survey[0]
+
+    def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
+        """What was found, less what the protocol spares, with the user's choices over it."""
+        return cleaning.reviewed(self.found(settings), self.choices, settings.spared_artifacts)
+
+    def preparation_findings(self, settings: AnalysisSettings) -> list[Finding]:
+        """Those that no choice in the Cleaning step changes."""
+        findings = [*self.treated(settings).plan.findings, *self._tracking.findings]
+        if self.unused(settings):
+            stop_s = min(settings.stop_s or self.duration_s, self.duration_s)
+            problem = f"Only {settings.start_s:g}–{stop_s:.0f} s of {self.recording.name} were chosen."
+            findings.append(note("time-range", problem, "The rest was left out."))
+        return findings
+
+    def cleaning_findings(self, settings: AnalysisSettings) -> list[Finding]:
+        name, size = self.recording.name, (len(self.sensors.names), self.duration_s)
+        decisions = self.decisions(settings)
+        findings = self.preparation_findings(settings) + cleaning.describe(decisions, self.choices, name, *size)
+        findings += preparation.movement_findings(
+            name, self.movement, settings.max_movement_mm, decisions, self.duration_s
+        )
+        if self._empty_room:
+            findings += self._empty_room.findings(self.treated(settings), self.checksum)
+        if (in_state_s := self._seconds_in(settings.state)) and (other_s := self.duration_s - in_state_s) > 0.01:
+            problem = f"{other_s:.0f} s of {name} are marked as another state than {settings.state}."
+            findings.append(note("other-state", problem, "They were left out."))
+        return findings
+
+    def filtered(self, treated: Treated, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
+        raw = treated.recording.raw
+        path = self._workspace.cache.path("run", key_of(self.checksum, treated.key, passband_hz, line_hz), ".npy")
+        with self._workspace.timing("cleaning"):
+            stored = cleaning.open_filtered(raw, passband_hz, path)
+            return stored or cleaning.filter_to_disk(
+                raw, passband_hz, line_hz, path, self._workspace.progress, self._line.tones_hz
+            )
+
+    def cleaned(self, passband_hz: Band, settings: AnalysisSettings) -> cleaning.CleanRun:
+        """Time in another state than the settings', or outside their range, counts as not clean."""
+        decisions = self.decisions(settings)
+        others = (each for each in cleaning.states(self.choices, self.duration_s) if each.reason != settings.state)
+        decisions = replace(decisions, segments=(*decisions.segments, *others, *self.unused(settings)))
+        treated = self.treated(settings)
+        if (key := key_of(self.checksum, treated.key, passband_hz, decisions)) not in self._cleaned:
+            filtered = self.filtered(treated, passband_hz, decisions.line_hz)
+            with self._workspace.timing("cleaning"):
+                path = self._workspace.cache.path("run", key, ".npy")
+                self._cleaned[key] = cleaning.clean_run(filtered, treated.sensors, decisions).stored(path)
+        return self._cleaned[key]
+
+    @property
+    def recorded_spectrum(self) -> tuple[Array, Array]:
+        """Frequencies, and power (sensors, frequencies) before any filter."""
+        return self._survey[1:]
+
+    def sensor_spectra(self, settings: AnalysisSettings) -> tuple[Spectrum, ...]:
+        passband_hz = settings.passband_hz
+
+        def compute() -> tuple[Spectrum, ...]:
+            kinds = self.treated(settings).sensors.kinds
+            return tuple(sensor_spectra(self.cleaned(passband_hz, settings), kinds, *self.recorded_spectrum))
+
+        key = self._data_key(passband_hz, settings)
+        return self._workspace.step("cleaning", "sensor-spectra", key, tuple[Spectrum, ...], compute)
+
+    def _data_key(self, passband_hz: Band, settings: AnalysisSettings) -> str:
+        return key_of(
+            (self.checksum, self.decisions(settings), passband_hz),
+            (cleaning.states(self.choices, self.duration_s), settings.state),
+            (self.treated(settings).key, self.unused(settings)),
+        )
+
+    def _seconds_in(self, state: State) -> float:
+        stretches = cleaning.states(self.choices, self.duration_s)
+        return sum(each.stop_s - each.start_s for each in stretches if each.reason == state)

@@ -1,0 +1,51 @@
+"""The validation page must say what its trial measured, and the trial must count what it says."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+ROOT = Path(__file__).parents[2]
+sys.path.append(str(ROOT / "benchmarks"))
+
+from validation import outcomes  # noqa: E402
+from validation.page import page_text  # noqa: E402
+
+
+def test_the_page_is_written_from_the_stored_numbers():
+    lines = (ROOT / "benchmarks/validation/patients.jsonl").read_text("utf-8").splitlines()
+    expected, page = page_text(list(map(json.loads, lines)), {}), (ROOT / "docs/validation.md").read_text("utf-8")
+    assert len(lines) >= 100
+    assert page.partition("## Real heads")[0] == expected.partition("## Real heads")[0]
+
+
+@pytest.mark.parametrize(
+    ("side", "stated", "found", "is_reversed"),
+    [
+        ("left", ["relative_nai", "upper_alpha", "lower"], 1, 0),
+        ("left", ["relative_nai", "upper_alpha", "higher"], 0, 1),
+        ("right", ["relative_nai", "upper_alpha", "lower"], 0, 1),
+        ("left", ["relative_nai", "beta", "lower"], 0, 0),
+        ("left", ["gmim", "upper_alpha", "lower"], 0, 0),
+    ],
+)
+def test_only_the_planted_band_direction_and_side_count_as_found(side, stated, found, is_reversed):
+    analyses = [{"planted": "alpha", "side": side, "stated": [stated], "truth": {"side": "left"}}]
+    assert (outcomes.ALPHA.rate(analyses).count, outcomes.REVERSED.rate(analyses).count) == (found, is_reversed)
+
+
+@pytest.mark.parametrize(("width", "expected"), [(1, 0.95), (0.5, 0.69)])
+def test_true_intervals_cover_as_claimed_and_narrow_ones_do_not(width, expected):
+    generator = np.random.default_rng(0)
+
+    def analysis():
+        blocks = generator.standard_normal((100, 10))
+        half = width * stats.t.ppf(0.975, 9) * stats.sem(blocks, axis=1)
+        bounds = dict(enumerate(blocks.mean(axis=1)[:, None] + half[:, None] * [-1, 1]))
+        return {"planted": "nothing", "seconds": 60, "fault": "", "stated": [], "contrasts": {"nai": bounds}}
+
+    patients = [{"analyses": [analysis(), analysis()]} for _ in range(20)]
+    assert outcomes.coverage(patients, "nai", 60).share == pytest.approx(expected, abs=0.025)
