@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..geometry import Volume
 from ..geometry.boxes import box_of
 from ..result.masks import MaskRole, union
 from ..store import key_of
+from ..words import listed
 from .age import plain_years
 from .derivation import Derivation, Outside, file_key, file_version
 from .edits import read_choices
@@ -99,7 +100,8 @@ class Snapshot:
         else:
             now = self.basis(name, _reads_of(stored))
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
-        return f"{_listed(changed)} changed after it was computed." if changed else None
+        what = listed(changed)
+        return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None
 
     def outside_of(self, derivation: Derivation) -> dict[Path, bool]:
         """The places where it can still be read, and whether it is unchanged there. Such a place comes first."""
@@ -210,11 +212,6 @@ def _outside_key(path: Path, protocol: str) -> str | None:
 def _reads_of(stored: dict[str, Any]) -> list[str]:
     """A basis says so itself, so that a case's status needs no protocol to be imported. Early ones only show it."""
     return stored.get(_READS, [Further.EVIDENCE] * ("the contacts" in stored))
-
-
-def _listed(parts: Sequence[str]) -> str:
-    text = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-    return text[0].upper() + text[1:]
 
 
 def _mask_key(parts: Iterable[Volume]) -> str | None:
