@@ -23,6 +23,7 @@ class Header(QWidget):
         self._badge = label("SIMULATED: not a real patient", "badge")
         self._template = label("TEMPLATE BRAIN", "badge")
         self._template.setToolTip("The case has no MRI. The anatomy is a template’s, fitted to the head shape.")
+        self.read_only = label("READ-ONLY", "badge")
         self.step_buttons = {
             step: button(step.capitalize(), partial(host.step_wanted.emit, step), role="step") for step in Step
         }
@@ -31,9 +32,8 @@ class Header(QWidget):
         # A long name gives way; the ID does so only after it.
         self.name.setMinimumWidth(120)
         self.identifier.setMaximumWidth(260)
-        who = row(
-            self.name, self.identifier, column(STRETCH, row(self._badge, self._template), STRETCH), STRETCH, spacing=12
-        )
+        badges = column(STRETCH, row(self._badge, self._template, self.read_only), STRETCH)
+        who = row(self.name, self.identifier, badges, STRETCH, spacing=12)
         self._identity = frame(row(who, *self.step_buttons.values(), spacing=0, margins=(14, 0, 8, 0)), "header")
         self.setLayout(column(self._identity, spacing=0))
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
@@ -48,6 +48,8 @@ class Header(QWidget):
         self.name.setToolTip(plain_tip(f"{self.name.text()} · {self.identifier.text()}"))
         self._badge.setVisible(bool(session and session.record.simulated))
         self._template.setVisible(bool(session and session.record.inputs.shows_template))
+        self.read_only.setVisible(bool(host.read_only))
+        self.read_only.setToolTip(plain_tip(host.read_only))
         for step, each in self.step_buttons.items():
             status = session.statuses[step] if session else Status(Standing.OPEN)
             each.setEnabled(session is not None or step is Step.DATA)

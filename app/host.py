@@ -20,6 +20,7 @@ from .signals import Signal
 from .worker import Worker
 
 if TYPE_CHECKING:
+    from megconn_core.case.claim import Claim
     from megconn_core.case.given import Given
 
     from .models.session import Session
@@ -46,6 +47,8 @@ class Host(QObject):
         self._task: object = None
         # Called with work that will drop the pages, and with the step whose unstored changes that work itself stores.
         self.guard: Callable[[Callable[[], None], Step | None], None] = lambda work, _: work()
+        self.with_inputs: Callable[[Callable[[], None]], None] = lambda work: work()  # of work that reads recordings
+        self._claim: Claim | None = None
         self.doing = ""  # as "Analyzing"; while it is set, no other long work starts
         self.background, self.worker = Background(), Worker()
         self.saver = Background()  # for masks alone, so that a stroke never waits for other work
@@ -57,6 +60,11 @@ class Host(QObject):
     def case(self) -> "Session":
         assert self.session is not None
         return self.session
+
+    @property
+    def read_only(self) -> str:
+        """Why the case cannot be changed here, if it cannot."""
+        return self._claim.read_only if self._claim else ""
 
     def settings(self, protocol: str) -> dict[str, Any]:
         """What the user has typed outlasts a change of page and a failed or canceled run."""
@@ -121,14 +129,24 @@ class Host(QObject):
         """A folder that cannot be opened leaves the present case on show."""
 
         def load() -> "Session":
+            from megconn_core.case.locks import tidy
+
             from .models.session import Session
 
+            if self.session is None or self.session.folder != folder.absolute():
+                tidy(folder)
             return Session(folder)
 
         def show(session: "Session") -> None:
-            if self.session is None or self.session.folder != session.folder:
-                self.memory = {}
+            from megconn_core.case.claim import Claim
+
             session.refresh()  # an open dialog may have edited the case since it was read
+            is_another = self.session is None or self.session.folder != session.folder
+            if is_another:
+                self.memory = {}
+            if is_another or self.read_only:
+                self.release_case()
+                self._claim = Claim(session.folder)
             self.session, self.save_failed, self._unsaved = session, False, deque()
             self.preferences.note_opened(session.folder)
             self.loaded.emit()
@@ -141,6 +159,14 @@ class Host(QObject):
     def close_case(self) -> None:
         self.session, self.memory = None, {}
         self.loaded.emit()
+        self.release_case()
+
+    def release_case(self) -> None:
+        """To other programs, once every stroke is stored."""
+        self.saver.wait()
+        if self._claim:
+            self._claim.release()
+        self._claim = None
 
     def store_inputs(
         self,
@@ -162,7 +188,8 @@ class Host(QObject):
         """Fit the anatomy and examine the runs, and then show that step."""
         folder = self.case.folder
         doing = "Preparing anatomy and cleaning"
-        self.guard(partial(self.in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step)), None)
+        work = partial(self.in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step))
+        self.guard(partial(self.with_inputs, work), None)
 
     def analyze(self, protocol: str, settings: dict[str, Any]) -> None:
         """The maps are shown as soon as they exist, and the report is written meanwhile."""
@@ -175,7 +202,7 @@ class Host(QObject):
                 self.open_case(folder, Step.REVIEW, self.write_report)
 
         work = partial(self.in_worker, "Analyzing", "analyze", folder, adopt, protocol=protocol, settings=settings)
-        self.guard(work, None)
+        self.guard(partial(self.with_inputs, work), None)
 
     def compare(self, earlier: Path, protocol: str | None) -> None:
         """With an earlier visit's case. As after an analysis, the report is written while the maps are on show."""

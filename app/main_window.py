@@ -14,7 +14,7 @@ from PyQt6.QtWidgets import QApplication, QFileDialog, QMainWindow, QMessageBox,
 from megconn_core.errors import InputError
 from megconn_core.steps import Step
 
-from . import norms, pictures, visits
+from . import moved_files, norms, pictures, visits
 from .about import AboutDialog
 from .header import Header
 from .host import Host
@@ -42,7 +42,7 @@ class MainWindow(QMainWindow):
         self.setMenuBar(self.menus)
         self.setCentralWidget(frame(column(self.header, self._stack, self.status, spacing=0)))
         self.setAcceptDrops(True)
-        host.guard = self._guard
+        host.guard, host.with_inputs = self._guard, partial(moved_files.with_inputs, self, host)
         host.loaded.connect(self._drop_pages)
         host.masks_changed.connect(self._drop_pages_with_masks)
         host.changed.connect(self.refresh)
@@ -142,10 +142,10 @@ class MainWindow(QMainWindow):
         self._finish_typing()
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
-        self.host.saver.wait()
         self.host.background.close()
         for page in self.pages.values():
             page.release()
+        self.host.release_case()
 
     def shut(self) -> None:
         """Close without a question."""

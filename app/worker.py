@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtCore import QObject, QProcess
+from PyQt6.QtCore import QObject, QProcess, QProcessEnvironment
 
 from .signals import Signal
 
@@ -32,7 +32,12 @@ class Worker(QObject):
 
     def warm_up(self) -> QProcess:
         if self.process is None:
+            from megconn_core.case.claim import TOKEN, TOKEN_VARIABLE  # the start page should not wait for the core
+
+            environment = QProcessEnvironment.systemEnvironment()
+            environment.insert(TOKEN_VARIABLE, TOKEN)
             self.process = QProcess(self)
+            self.process.setProcessEnvironment(environment)
             self.process.readyReadStandardOutput.connect(self._read)
             self.process.finished.connect(self._died)
             self.process.errorOccurred.connect(self._did_not_start)

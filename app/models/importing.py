@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from megconn_core.arrays import Array
-from megconn_core.case.folder import T1
+from megconn_core.case.folder import T1, is_case
 from megconn_core.case.given import Given
 from megconn_core.case.head_intake import take_head
 from megconn_core.case.image_intake import plain_warp
 from megconn_core.case.images import read_volume
-from megconn_core.case.record import is_case, read_record
+from megconn_core.case.record import read_record
 from megconn_core.case.scans import surroundings
 from megconn_core.findings import Finding
 from megconn_core.geometry import Volume

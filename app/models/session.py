@@ -7,10 +7,12 @@ from typing import Any
 from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
 from megconn_core.case.comparisons import comparison_name, comparisons, note_comparison, remove_comparison
 from megconn_core.case.edits import editing_record
-from megconn_core.case.record import Record, read_record
+from megconn_core.case.folder import refuse_links
+from megconn_core.case.record import Record, Source, read_record
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
 from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
+from megconn_core.case.whereabouts import missing, relocate
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene
@@ -34,6 +36,7 @@ class Session:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
+        refuse_links(self.folder)
         self.review: Review | None = None
         self._scene: Scene | None = None
         self.damage = ""  # why there is no review, though the case has been analyzed
@@ -108,6 +111,14 @@ class Session:
         if self.review:
             self.review = updated(self.review, self.folder, self.now)
 
+    @property
+    def missing(self) -> list[Source]:
+        """The inputs that are no longer where they were."""
+        return missing(self.folder, self.record.inputs)
+
+    def relocate(self, place: Path | None) -> None:
+        relocate(self.folder, place)
+
     def script(self) -> str:
         return as_script(self.folder)
 
@@ -118,7 +129,7 @@ class Session:
 
     def adopt(self, protocol: str, settings: dict[str, Any]) -> None:
         """Make the worker's result the case's own."""
-        with editing_record(self.folder, f"Ran {protocol}") as record:
+        with editing_record(self.folder, f"Ran {protocol}{self.record.changes_by(protocol, settings)}") as record:
             record.choose(protocol, settings)
 
     @property

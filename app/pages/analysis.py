@@ -42,7 +42,9 @@ class AnalysisPage(Page):
             text, ready = str(error), False
         else:
             ready, text = True, "Steps that are already done are not repeated."
-            if not session.record.inputs.meg:
+            if self.host.read_only:
+                text, ready = self.host.read_only, False
+            elif not session.record.inputs.meg:
                 text, ready = "The case has no MEG recording. Add one in Data.", False
             elif status.standing is Standing.STALE:
                 text = f"The result is out of date. {status.reason}"

@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from ..result import Result
 from .edits import set_choices, set_placement, validated
-from .record import is_case, read_record
+from .folder import is_case, refuse_links
+from .record import read_record
 
 PathLike = str | os.PathLike[str]
 
@@ -86,6 +87,7 @@ class Case:
 
     @classmethod
     def open(cls, folder: PathLike) -> "Case":
+        refuse_links(Path(folder))
         read_record(Path(folder))
         return cls(folder)
 

@@ -8,7 +8,8 @@ from ..errors import InputError
 from .basis import BASIS_NAME, derivations, stored_bases
 from .derivation import Derivation
 from .edits import editing_record
-from .folder import computing, result_folder
+from .folder import result_folder
+from .locks import computing
 from .record import Record
 
 

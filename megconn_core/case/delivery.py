@@ -10,10 +10,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..store import file_digest, write_json
 from .basis import read_facts
-from .outgoing import writing_to
 
 
 @dataclass(eq=False)

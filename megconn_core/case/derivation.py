@@ -68,13 +68,13 @@ class Derivation(BaseModel):
 
 def file_version(path: Path) -> tuple[int, ...]:
     status = path.stat() if path.exists() else None
-    return (status.st_ino, status.st_mtime_ns, status.st_size) if status else ()
+    return (status.st_ino, status.st_mtime_ns, status.st_ctime_ns, status.st_size) if status else ()
 
 
 def file_key(path: Path) -> str:
     return _digest(path, file_version(path))
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=64)
 def _digest(path: Path, version: tuple[int, ...]) -> str:
     return file_digest(path)

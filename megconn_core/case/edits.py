@@ -9,20 +9,27 @@ from pydantic import ValidationError
 
 from ..choices import RunChoices
 from ..errors import InputError
-from ..store import write_json
-from .folder import cleaning_path, editing
+from ..store import replacing_files, write_json
+from .folder import cleaning_path
+from .locks import editing
 from .record import Record, RunSource, read_record, write_record
 
 
 @contextmanager
-def editing_record(folder: Path, action: str) -> Iterator[Record]:
-    """Change the record within the block; it is stored if the block ends well."""
+def editing_files(folder: Path, action: str) -> Iterator[tuple[Record, Path]]:
+    """Change the record, and write files into a stand-in for the folder. All are stored if the block ends well."""
     read_record(folder)  # a folder that is no case must not become one
-    with editing(folder):
+    with editing(folder), replacing_files(folder) as staged:
         record = read_record(folder)
-        yield record
+        yield record, staged
         record.log(action)
-        write_record(folder, record)
+        write_record(staged, record)
+
+
+@contextmanager
+def editing_record(folder: Path, action: str) -> Iterator[Record]:
+    with editing_files(folder, action) as (record, _):
+        yield record
 
 
 def read_choices(folder: Path, run: RunSource) -> RunChoices:
@@ -36,9 +43,9 @@ def read_choices(folder: Path, run: RunSource) -> RunChoices:
 
 
 def set_choices(folder: Path, run: int, choices: RunChoices, action: str) -> None:
-    with editing_record(folder, f"Cleaning of run {run + 1}: {action}") as record:
+    with editing_files(folder, f"Cleaning of run {run + 1}: {action}") as (record, staged):
         source = _run(record, run)
-        write_json(cleaning_path(folder, source.sha256, ".json"), stated(_with_state(choices, source), source))
+        write_json(cleaning_path(staged, source.sha256, ".json"), stated(_with_state(choices, source), source))
 
 
 def stated(choices: RunChoices, run: RunSource) -> dict[str, object]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..masks.export import write_masks
 from ..progress import Progress, silent
 from ..readers.evidence import MNI, T1
@@ -36,7 +36,5 @@ def export_masks(
             "(--mask), or export to a .seg.nrrd file, which keeps them apart."
         )
     warp = images.anatomy(workspace).warp if space == MNI else None
-    try:
+    with writing_to(path):
         write_masks(path, masks, warp=warp, simulated=record.simulated)
-    except OSError as error:
-        raise InputError(f"{path} could not be written: {error.strerror or error}. Choose another place.") from error

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ..findings import Finding
@@ -70,3 +71,16 @@ class Given:
         of_networks = self.task, self.events, self.seeds, self.bold
         is_kept = all(each is None for each in (*files, *of_networks, self.patient_name, self.patient_id))
         return is_kept and not self.without & {"empty_room", "trans", "freesurfer", "seeds"}
+
+    @property
+    def left_outside(self) -> list[Path]:
+        """The paths among them that the case will read again."""
+        several = (
+            self.meg,
+            self.task,
+            self.side_files,
+            self.events,
+            self.bold,
+            (self.empty_room, self.trans, self.seeds),
+        )
+        return [Path(each) for some in several for each in some or () if isinstance(each, str | os.PathLike)]

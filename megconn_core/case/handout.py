@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..notice import NOTICE
 from ..progress import Progress
 from ..result import Column, Table
@@ -14,9 +14,9 @@ from .basis import read_facts
 from .delivery import delivering
 from .folder import result_folder
 from .images import compact, write_volume
-from .outgoing import Outgoing, checked_target, writing_to
-from .publish import tables_of, write_maps
+from .outgoing import Outgoing, checked_target
 from .reports import current_final
+from .result_files import tables_of, write_maps
 
 _STAMPS = ("status", "simulated", "anatomy", "notice")
 

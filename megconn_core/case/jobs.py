@@ -6,16 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..progress import Progress
 from ..protocols import find_protocol
 from ..study import AnalysisSettings, Workspace
-from .folder import computing
 from .given import Given
 from .intake import take_in
+from .locks import computing
 from .publish import publish_anatomy, publish_cleaning, publish_result
 from .record import read_record
 from .reports import write_current
+from .whereabouts import refuse_changed
 from .work import Work
 
 
@@ -52,8 +52,6 @@ def _snapshot(folder: Path, progress: Progress) -> Iterator[Work]:
     with computing(folder):
         progress("Reading the files", 0)
         intake = take_in(folder, record, Given(), folder, workspace)
-        for (_, was), (_, now) in zip(record.inputs.by_role(), intake.record.inputs.by_role(), strict=True):
-            if was.sha256 != now.sha256:
-                raise InputError(f"{was.name} has changed since it was added. Add it again in the Data step.")
+        refuse_changed(record.inputs, intake.record.inputs, "If that is intended, add it again in the Data step.")
         progress("Reading the files", 1)
         yield Work(folder, intake, workspace)

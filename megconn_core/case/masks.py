@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import shutil
 import unicodedata
 from collections.abc import Container
 from datetime import UTC, datetime
@@ -11,8 +10,8 @@ from pathlib import Path
 from ..errors import InputError
 from ..geometry import Volume
 from ..result.masks import MaskRole, MaskStyle
-from ..store import file_digest
-from .edits import editing_record
+from ..store import file_digest, write_bytes
+from .edits import editing_files, editing_record
 from .folder import mask_path
 from .images import write_volume
 from .record import MaskSource
@@ -31,19 +30,18 @@ def free_name(label: str, role: MaskRole, taken: Container[str]) -> str:
 
 
 def save_mask(folder: Path, name: str, mask: Volume, style: MaskStyle, seen: dict[str, str] | None = None) -> None:
-    """A new mask, or the new content of one. The file comes first, so the record never names one that is missing.
+    """A new mask, or the new content of one.
 
     `seen` has the checksums of the masks as the caller knows them, and is kept up to date.
     """
-    with editing_record(folder, f"Drew the mask {name}") as record:
+    with editing_files(folder, f"Drew the mask {name}") as (record, staged):
         old = record.inputs.masks.get(name)
         if seen is not None and old and old.sha256 != seen.get(name):
             raise InputError(f"Another program has changed the mask “{old.style.label}”. Open the case again.")
-        write_volume(mask_path(folder, name), mask, record.simulated)
+        write_volume(mask_path(staged, name), mask, record.simulated)
         old = old or MaskSource(name="", path=None, sha256="", style=style)
         findings = tuple(each for each in old.findings if each.code in _DOUBTS_OF_PLACE)
-        update = {"sha256": file_digest(mask_path(folder, name)), "findings": findings, "drawn": True}
-        # By name, as `take_in` lists them: a job compares the two lists entry by entry.
+        update = {"sha256": file_digest(mask_path(staged, name)), "findings": findings, "drawn": True}
         record.inputs.masks = dict(sorted((record.inputs.masks | {name: old.model_copy(update=update)}).items()))
     if seen is not None:
         seen[name] = record.inputs.masks[name].sha256
@@ -65,7 +63,6 @@ def keep_if_drawn(folder: Path, name: str, source: MaskSource) -> None:
     path = mask_path(folder, name)
     if source.drawn and path.exists():
         earlier, now = path.parent / "earlier", f"{datetime.now(UTC):%Y%m%dT%H%M%S}"
-        earlier.mkdir(exist_ok=True)
         stamps = itertools.chain([now], (f"{now}.{number}" for number in itertools.count(2)))
         copies = (earlier / f"{stamp}-{path.name}" for stamp in stamps)
-        shutil.copyfile(path, next(copy for copy in copies if not copy.exists()))
+        write_bytes(next(copy for copy in copies if not copy.exists()), path.read_bytes())

@@ -15,6 +15,7 @@ from ..result.paperwork import Acquisition
 from ..store import file_digest, key_of
 from .images import as_stored, read_volume
 from .record import Header, Source
+from .whereabouts import stored_path
 from .withheld import WITHHELD
 
 
@@ -26,8 +27,7 @@ def file_source(
     simulated: bool = False,
     findings: tuple[Finding, ...] = (),
 ) -> Source:
-    path, folder = Path(os.path.abspath(path)), Path(os.path.abspath(folder))  # noqa: PTH100 - a link keeps its neighbors
-    text = path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
+    text = stored_path(folder, path)
     return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated, findings=findings)
 
 
@@ -49,7 +49,9 @@ def kept_path(folder: Path, source: Source) -> Path:
         raise InputError(f"{folder} is a de-identified copy, which has no recordings. Analyze the original case.")
     path = source.location(folder)
     if not path.exists():
-        raise InputError(f"{source.name}, an input of {folder}, is no longer at {path}. Give the file again.")
+        raise InputError(
+            f"{source.name}, an input of {folder}, is no longer at {path}. Give it again, from where it is now."
+        )
     return path
 
 

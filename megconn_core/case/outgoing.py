@@ -1,15 +1,12 @@
 """What exports of files share: the case at one moment, and the checks of a target."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..result import Review
 from .basis import Snapshot
-from .folder import is_own_file
-from .record import is_case
+from .folder import is_case, is_own_file
 from .reports import load_for_report, report_id
 
 
@@ -47,14 +44,3 @@ def checked_target(folder: Path, target: Path | str) -> Path:
         if path.exists() and not path.is_dir():
             raise InputError(f"{target} is a file, and the export needs a folder. Choose another name.")
     return path
-
-
-@contextmanager
-def writing_to(target: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{target} could not be written: {error.strerror or error}. Check that the disk is not full, that you may "
-            "write there, and that no other program holds a file in it open."
-        ) from error

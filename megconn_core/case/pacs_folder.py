@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import mkdtemp
 
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from .folder import is_own_file
 
 # A program that imports the folder meanwhile, or after a crash, is not to take these for DICOM files.
@@ -27,7 +27,7 @@ class Delivery:
 
 def check_target(case: Path, target: Path, tag: str) -> list[Path]:
     """Gives the files of the case's earlier export there. `tag` is the eight hexadecimal digits that mark them."""
-    with _writing(target):
+    with writing_to(target):
         if target.resolve() == case.resolve() or is_own_file(case, target):
             raise InputError(f"{target} is among the case's own files. Export to another folder, as {case / 'dicom'}.")
         if target.exists() and not target.is_dir():
@@ -45,7 +45,7 @@ def check_target(case: Path, target: Path, tag: str) -> list[Path]:
 def delivering(case: Path, target: Path, tag: str, is_draft: bool) -> Iterator[Delivery]:
     """Files that megconn did not write are left alone."""
     existed = target.exists()
-    with _writing(target):
+    with writing_to(target):
         target.mkdir(mode=0o700, parents=True, exist_ok=True)
         for leftover in target.glob(f".megconn-{tag}-*"):  # of an export that was canceled
             shutil.rmtree(leftover, ignore_errors=True)
@@ -72,15 +72,3 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         for start, end in reversed(done):
             end.rename(start)
         raise
-
-
-@contextmanager
-def _writing(target: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"The DICOM files could not be written to {target}: {error.strerror or error}. What was there is "
-            "unchanged. Check that the disk has room, that you may write there, and that no other program holds the "
-            "files open."
-        ) from error

@@ -1,9 +1,6 @@
-"""Write inputs, anatomy and results into the case folder. Each folder is replaced whole."""
+"""Write inputs, anatomy and results into the case folder."""
 
-import shutil
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,47 +8,61 @@ import numpy as np
 
 from .. import store
 from ..anatomy import Coregistration
-from ..anatomy.voxels import voxel_centers
 from ..errors import InputError
 from ..findings import Finding, by_run, refusal
-from ..geometry import Volume, Warp
-from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..protocols import find_protocol
-from ..report.sampler import map_values
-from ..result import Column, Map, Result, Table
+from ..result import Column, Result, Table
 from ..result.tsv import INVISIBLE, write_table
 from ..study import AnalysisSettings, Run
-from ..threads import mapped
-from .basis import ANATOMY_FACTS, BASIS_NAME, CLEANING_FACTS, read_facts
+from .basis import ANATOMY_FACTS, CLEANING_FACTS, read_facts
 from .checks import store_run_check
-from .folder import SUBJECT, T1, mask_path, points_path, result_folder, scan_path
+from .folder import SUBJECT, T1, is_case, mask_path, points_path, scan_path
 from .head_check import HEAD_CHECK, HeadCheck, load_head_check
-from .images import compact, read_volume, write_image, write_volume
+from .images import compact, read_volume, write_volume
 from .intake import Intake
 from .masks import keep_if_drawn
-from .record import Sources, is_case, read_record, write_record
-from .review import ANATOMY_VIEW, PROBE_NAME, RESULT_NAME, AnatomyView
+from .record import Record, Sources, read_record, write_record
+from .result_files import store_result
+from .review import ANATOMY_VIEW, AnatomyView
 from .timings import publish_timings
 from .work import Work
 
 
 def publish_inputs(folder: Path, intake: Intake) -> None:
+    """All at once, so that no moment pairs one scan with another's masks."""
     record, before = intake.record, read_record(folder).inputs if is_case(folder) else None
-    if not before or before.mri != record.inputs.mri or intake.images.t1.files:
-        _publish_t1(folder, intake, same_scan=before is not None and before.mri.sha256 == record.inputs.mri.sha256)
-    if (subject := intake.images.head.subject) is None:
+    with store.replacing_files(folder) as staged:
+        _write_images(staged, intake, before)
+        publish_points(staged, record.inputs)
+        _log_inputs(record, before)
+        write_record(staged, record)
+        for name, source in before.masks.items() if before else ():
+            if record.inputs.masks.get(name) != source:
+                keep_if_drawn(folder, name, source)
+        if before and before.mri.sha256 != record.inputs.mri.sha256:
+            _drop_derived(folder)
+    if intake.images.head.subject is None:
         (folder / SUBJECT).unlink(missing_ok=True)
-    elif intake.images.head.has_new_subject:
-        store.save(folder / SUBJECT, subject, compress=True)
-    for name, source in before.masks.items() if before else ():
-        if record.inputs.masks.get(name) != source:
-            keep_if_drawn(folder, name, source)
-    for name, image in intake.images.masks.items():
-        if image.files or not before or before.masks.get(name) != record.inputs.masks[name]:
-            write_volume(mask_path(folder, name), image.volume, record.simulated)
-    for name, image in intake.images.new_scans.items():
-        write_volume(scan_path(folder, name), compact(image.volume), record.simulated)
-    publish_points(folder, record.inputs)
+    for name in set(before.masks if before else ()) - set(record.inputs.masks):
+        mask_path(folder, name).unlink(missing_ok=True)
+    for name in set(before.scans if before else ()) - set(record.inputs.scans):
+        scan_path(folder, name).unlink(missing_ok=True)
+
+
+def _write_images(target: Path, intake: Intake, before: Sources | None) -> None:
+    images, inputs, simulated = intake.images, intake.record.inputs, intake.record.simulated
+    if not before or before.mri != inputs.mri or images.t1.files:
+        write_volume(target / T1, compact(images.t1.volume), simulated)
+    if images.head.subject is not None and images.head.has_new_subject:
+        store.save(target / SUBJECT, images.head.subject, compress=True)
+    for name, image in images.masks.items():
+        if image.files or not before or before.masks.get(name) != inputs.masks[name]:
+            write_volume(mask_path(target, name), image.volume, simulated)
+    for name, image in images.new_scans.items():
+        write_volume(scan_path(target, name), compact(image.volume), simulated)
+
+
+def _log_inputs(record: Record, before: Sources | None) -> None:
     known, given = (
         {(role, each.sha256): each.origin for role, each in x.by_role()} if x else {} for x in (before, record.inputs)
     )
@@ -59,11 +70,14 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
         for (role, sha256), name in these.items():
             if (role, sha256) not in those:
                 record.log(f"{verb} {role}: {name}")
-    write_record(folder, record)
-    for name in set(before.masks if before else ()) - set(record.inputs.masks):
-        mask_path(folder, name).unlink(missing_ok=True)
-    for name in set(before.scans if before else ()) - set(record.inputs.scans):
-        scan_path(folder, name).unlink(missing_ok=True)
+
+
+def _drop_derived(folder: Path) -> None:
+    """What was derived from another scan goes with it, and so do the maps, which would lie on the wrong head."""
+    store.remove_folder(folder / "results")
+    for path in (folder / ANATOMY_VIEW, *(folder / T1.parent).glob("*")):  # without the first, the rest is not read
+        if path not in (folder / T1, folder / SUBJECT) and path.is_file():
+            path.unlink()
 
 
 def publish_points(folder: Path, inputs: Sources) -> None:
@@ -82,14 +96,6 @@ def publish_points(folder: Path, inputs: Sources) -> None:
             with store.replacing(points_path(folder, kind)) as scratch:
                 columns = tuple(Column(name, name) for name in header.split())
                 write_table(scratch, Table("", "", columns, tuple(rows)), INVISIBLE)
-
-
-def _publish_t1(folder: Path, intake: Intake, same_scan: bool) -> None:
-    if not same_scan:
-        # What was derived from another scan goes with it, and so do the maps, which would lie on the wrong head.
-        for derived in (T1.parent, "results"):
-            shutil.rmtree(folder / derived, ignore_errors=True)
-    write_volume(folder / T1, compact(intake.images.t1.volume), intake.record.simulated)
 
 
 def publish_anatomy(work: Work) -> None:
@@ -151,42 +157,8 @@ def publish_cleaning(work: Work, settings: AnalysisSettings, runs: Sequence[Run]
 
 
 def publish_result(work: Work, result: Result) -> None:
-    workspace, warp = work.workspace, work.study.anatomy.warp
-    with workspace.timing("measures"), store.replacing_folder(result_folder(work.folder, result.protocol)) as target:
-        store.save(target / RESULT_NAME, replace(result, probe=None, has_probe=result.probe is not None))
-        store.write_json(
-            target / BASIS_NAME, work.snapshot.basis(result.protocol, find_protocol(result.protocol).reads)
-        )
-        store.write_json(target / "summary.json", work.with_timings(result).summary)
-        for name, table in tables_of(result).items():
-            write_table(target / f"{name}.tsv", table)
-        with ThreadPoolExecutor(1) as beside:
-            saving = result.probe and beside.submit(store.save, target / PROBE_NAME, result.probe)
-            for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
-                workspace.progress("Saving maps", done / len(result.maps))
-            if saving:
-                saving.result()
+    workspace, basis = work.workspace, work.snapshot.basis(result.protocol, find_protocol(result.protocol).reads)
+    with workspace.timing("measures"):
+        store_result(work.folder, work.with_timings(result), basis, work.study.anatomy.warp, workspace.progress)
     workspace.cache.prune()
     publish_timings(work.folder, result.protocol, workspace.seconds)
-
-
-def tables_of(result: Result) -> dict[str, Table]:
-    return result.tables | {name: each.as_table() for name, each in result.matrices.items()}
-
-
-def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
-    """Each in the patient's space and, under mni/, in MNI space. It yields once for each that is done."""
-    points = warp.to_ras(voxel_centers(MNI_SHAPE, MNI_AFFINE))
-    # Maps that were read from a file share their grid's voxels, but not the grid itself.
-    insides = {id(item.grid.inside.data): item.grid.inside for item in maps}
-    near = {key: inside.sample(points) >= 0.5 for key, inside in insides.items()}
-    reached = {key: points[inside].astype(np.float32) for key, inside in near.items()}
-
-    def write(item: Map) -> None:
-        write_image(target / f"{item.name}.nii.gz", item.to_nifti())
-        data = np.zeros(MNI_SHAPE, np.float32, "F")  # as NIfTI stores it
-        key = id(item.grid.inside.data)
-        data[near[key]] = np.nan_to_num(map_values(item, reached[key]))
-        write_volume(target / "mni" / f"{item.name}.nii.gz", Volume(data, MNI_AFFINE), item.simulated, "mni")
-
-    return mapped(write, maps)

@@ -1,6 +1,5 @@
 """case.json: who the patient is, what was given, and what was done. docs/case-format.md describes it."""
 
-import getpass
 import json
 import re
 from datetime import UTC, datetime
@@ -8,26 +7,30 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ..choices import State
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..findings import Finding
 from ..result import Bookmark, Contact, Dipole
 from ..result.masks import MaskRole, MaskStyle
 from ..result.paperwork import Acquisition, Clinical, Draft, Finalized, Signature
 from ..result.scans import ScanKind
-from ..store import write_json
+from ..store import PENDING, finish_replacing, write_json
 from ..version import VERSION
+from ..words import listed
+from .claim import account
+from .folder import RECORD_NAME, is_case, refuse_links
 
 FORMAT_VERSION = 1
-RECORD_NAME = "case.json"
 # The window stores each stroke, and text at every pause in the typing. A run of those is one entry of the history.
 _ONGOING = "Drew", "Changed the report"
 
 _Row = tuple[float, float, float, float]
 _Matrix = tuple[_Row, _Row, _Row, _Row]
 _Point = tuple[float, float, float]
+# Files are named after these, and a case may come from someone else.
+_Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,100}$")]
 
 
 class Patient(BaseModel):
@@ -53,6 +56,13 @@ class Source(BaseModel):
     simulated: bool = False
     findings: tuple[Finding, ...] = ()  # from reading it
     header: Header = Header()
+
+    @field_validator("path")
+    @classmethod
+    def _stays_inside(cls, path: str | None) -> str | None:
+        if path and ("\0" in path or ".." in re.split(r"[/\\]", path)):
+            raise ValueError("a path is absolute, or lies within the case")
+        return path
 
     @property
     def origin(self) -> str:
@@ -138,8 +148,8 @@ class Sources(BaseModel):
     is_template: bool = False  # no MRI was given, and the fitted template stands in for it
     freesurfer: SubjectSource | None = None
     meg: tuple[RunSource, ...] = ()  # the task runs come last
-    masks: dict[str, MaskSource] = {}  # by name, as "lesion" and "soz"
-    scans: dict[str, ScanSource] = {}  # by name, as "flair" and "flair_2"
+    masks: dict[_Name, MaskSource] = {}  # by name, as "lesion" and "soz"
+    scans: dict[_Name, ScanSource] = {}  # by name, as "flair" and "flair_2"
     empty_room: Source | None = None
     trans: Source | None = None
     side_files: tuple[Source, ...] = ()  # given for the recordings; those that lie beside one are found anew
@@ -175,6 +185,11 @@ class Sources(BaseModel):
     @property
     def network_tables(self) -> tuple[Source, ...]:
         return (*self.events, *filter(None, [self.seeds]), *self.bold)
+
+    @property
+    def left_outside(self) -> list[Source]:
+        """What is read anew for every computation. The side files come first, since recordings are read with them."""
+        return [*self.side_files, *self.meg, *filter(None, (self.empty_room, self.trans)), *self.network_tables]
 
     def by_role(self) -> list[tuple[str, Source]]:
         single = {
@@ -214,7 +229,7 @@ class Record(BaseModel):
     format_version: int = FORMAT_VERSION
     patient: Patient = Patient()
     inputs: Sources
-    settings: dict[str, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
+    settings: dict[_Name, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
     placement: Placement = Placement()
     accepted: dict[str, str] = {}  # by step: the ID of what the user looked at and accepted
     bookmarks: list[Bookmark] = []
@@ -228,6 +243,14 @@ class Record(BaseModel):
     def latest_settings(self) -> dict[str, Any]:
         return next(reversed(self.settings.values()), {})
 
+    def changes_by(self, protocol: str, settings: dict[str, Any]) -> str:
+        """For the history, as ", with grid_mm = 8 (was 4)". Empty for a first run, and for one with the same."""
+        old = self.settings.get(protocol, {})
+        changed = [
+            f"{key} = {settings[key]} (was {old[key]})" for key in old if settings.get(key, old[key]) != old[key]
+        ]
+        return f", with {listed(changed)}" if changed else ""
+
     def choose(self, protocol: str, settings: dict[str, Any]) -> None:
         self.settings.pop(protocol, None)
         self.settings[protocol] = settings
@@ -238,21 +261,10 @@ class Record(BaseModel):
 
     def log(self, action: str) -> None:
         time = datetime.now(UTC).isoformat(timespec="seconds")
-        event, last = Event(time=time, action=action, version=VERSION, user=_account()), self.history[-1:]
+        event, last = Event(time=time, action=action, version=VERSION, user=account()), self.history[-1:]
         if action.startswith(_ONGOING) and [(each.action, each.user) for each in last] == [(action, event.user)]:
             self.history.pop()
         self.history.append(event)
-
-
-def _account() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError, ImportError):  # as in a container, whose user has no name
-        return ""
-
-
-def is_case(folder: Path) -> bool:
-    return (folder / RECORD_NAME).is_file()
 
 
 def read_record(folder: Path) -> Record:
@@ -260,6 +272,10 @@ def read_record(folder: Path) -> Record:
     if not is_case(folder):
         cause = f"it has no {RECORD_NAME}" if folder.exists() else "there is no such folder"
         raise InputError(f"{folder} is not a megconn case: {cause}. Choose a folder that megconn has made.")
+    if (folder / PENDING).exists():
+        refuse_links(folder)
+        with writing_to(folder):
+            finish_replacing(folder)
     damaged = InputError(f"{path} is damaged. Restore it from a backup, or make a new case from the same files.")
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -271,7 +287,7 @@ def read_record(folder: Path) -> Record:
         return Record.model_validate(content)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the folder's permissions.") from error
-    except (ValueError, LookupError, TypeError, ValidationError) as error:
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise damaged from error
 
 

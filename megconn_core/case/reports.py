@@ -12,10 +12,12 @@ from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..result import Review
 from ..result.paperwork import Finalized, HeadFit, Paperwork, Signature
-from ..store import file_digest, key_of, write_bytes, write_json
+from ..store import key_of, write_bytes, write_json
 from .basis import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
-from .folder import REPORT, T1, changing, computing, mask_path
+from .derivation import file_key
+from .folder import REPORT, T1, mask_path
 from .head_check import load_head_check
+from .locks import changing, computing
 from .record import read_record, write_record
 from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
 from .site import load_site
@@ -183,6 +185,6 @@ def _shown(folder: Path, now: Snapshot) -> dict[str, str]:
 
 def _sha256(path: Path) -> str:
     try:
-        return file_digest(path)
+        return file_key(path)
     except OSError:
         return ""

@@ -13,7 +13,7 @@ from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..result import InputFile, Probe, Result, Review
 from .basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
-from .folder import T1, mask_path, result_folder
+from .folder import T1, mask_path, refuse_links, result_folder
 from .images import read_volume
 from .record import read_record
 
@@ -34,6 +34,7 @@ def has_anatomy(folder: Path) -> bool:
 
 
 def load_review(folder: Path, with_derived: bool = True) -> Review:
+    refuse_links(folder)
     record = read_record(folder)
     if not has_anatomy(folder):
         raise InputError(

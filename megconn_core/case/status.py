@@ -9,6 +9,7 @@ from ..steps import Standing, Status, Step
 from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .folder import REPORT, result_folder
 from .record import Source
+from .whereabouts import missing
 from .withheld import WITHHELD
 
 
@@ -46,11 +47,8 @@ def _data(folder: Path, now: Snapshot) -> Status:
         return Status(Standing.LOOK, "The case has no MEG recording.")
     if inputs.meg[0].path == WITHHELD:
         return Status(Standing.DONE, "This is a de-identified copy, which has no recordings.")
-    for source in filter(
-        None, (*inputs.meg, *inputs.side_files, inputs.empty_room, inputs.trans, *inputs.network_tables)
-    ):
-        if not source.location(folder).exists():
-            return Status(Standing.LOOK, f"{source.name} is no longer at {source.location(folder)}.")
+    for source in missing(folder, inputs):
+        return Status(Standing.LOOK, f"{source.name} is no longer at {source.location(folder)}.")
     return _warned(_warnings([inputs.mri, *inputs.meg, *inputs.scans.values(), *inputs.network_tables]))
 
 

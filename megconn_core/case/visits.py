@@ -14,11 +14,11 @@ from ..result import Result
 from ..study import Workspace
 from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
 from .comparisons import comparison_name, note_comparison
-from .derived import publish_derived
-from .folder import computing
 from .head_check import load_head_check
+from .locks import computing
 from .record import read_record
 from .reports import write_current
+from .result_files import publish_derived
 from .review import load_review
 
 

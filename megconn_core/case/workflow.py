@@ -15,13 +15,15 @@ from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
 from ..study import AnalysisSettings, Workspace
-from .folder import changing, computing
+from .folder import is_case
 from .given import Given
 from .intake import take_additions, take_in
+from .locks import changing, computing
 from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result
-from .record import Record, is_case, read_record, write_record
+from .record import Record, read_record, write_record
 from .reports import write_current
 from .timings import publish_timings
+from .whereabouts import find_moved, refuse_changed, stored_path
 from .work import Work
 
 
@@ -70,13 +72,14 @@ def run_protocol(
             sources = work.intake.record.inputs.by_role()
             forewarn([each for _, source in sources for each in source.findings if each.code == IDENTITY])
         result = work.result(protocol, chosen)
+        changes = work.intake.record.changes_by(name, chosen.model_dump(mode="json"))
         work.choose(protocol, chosen)
         with work.workspace.timing("anatomy"):
             publish_inputs(folder, work.intake)
         publish_anatomy(work)
         publish_cleaning(work, chosen, work.study_for(protocol, chosen).runs)
         publish_result(work, result)
-        _log(work, f"Ran {name}")
+        _log(work, f"Ran {name}{changes}")
     if report:
         with work.workspace.timing("report"):
             write_current(folder, progress)
@@ -96,7 +99,12 @@ def _working(folder: Path, given: Given, progress: Progress) -> Iterator[Work]:
         old, workspace = read_record(folder) if is_case(folder) else None, Workspace(folder, progress)
         try:
             progress("Reading the files", 0)
+            if old:
+                find_moved(folder, old)
             intake = take_in(folder, old, given, folder / "recordings" / uuid.uuid4().hex[:8], workspace)
+            if old and given.side_files is None:  # those are part of a recording's checksum
+                anew = [stored_path(folder, path) for path in given.left_outside]
+                refuse_changed(old.inputs, intake.record.inputs, "If that is intended, give it again.", anew)
             progress("Reading the files", 1)
             if old is None:
                 publish_inputs(folder, intake)  # so that an interrupted first run can go on from its cache

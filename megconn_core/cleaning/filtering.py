@@ -1,10 +1,9 @@
 """Band-pass, notch and decimation in overlapping blocks, from the recording to a float32 file."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import mne
 import numpy as np
@@ -14,7 +13,7 @@ from ..arrays import Array, stretches
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers.sensors import meg_names
-from ..store import replacing
+from ..store.rows import stored_shape, writing_rows
 from ..threads import thread_count
 from .decisions import Bridge
 
@@ -64,22 +63,6 @@ class FilteredRun:
         return self.read(start, stop, step)[:, : self.n_sensors]
 
 
-@contextmanager
-def writing_rows(path: Path, shape: tuple[int, int]) -> Iterator[BinaryIO]:
-    """A .npy file of float32, whose rows the caller writes in order. It appears only once it is whole."""
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
-        yield file
-
-
-def stored_shape(path: Path) -> tuple[int, ...]:
-    """Empty if the file is missing or cut off."""
-    try:
-        return tuple(np.load(path, mmap_mode="r").shape)
-    except (OSError, ValueError, EOFError):
-        return ()
-
-
 def spread_pieces(clean: Array, rate_hz: float) -> list[tuple[int, int]]:
     """Starts and stops of up to four minutes of the clean samples, from all over the run."""
     length = round(_PIECE_S * rate_hz)
@@ -89,7 +72,7 @@ def spread_pieces(clean: Array, rate_hz: float) -> list[tuple[int, int]]:
 
 
 def open_filtered(raw: Any, passband_hz: tuple[float, float], path: Path) -> FilteredRun | None:
-    """The run that `filter_to_disk` wrote to `path`, or None if that file is missing or cut off."""
+    """The run that `filter_to_disk` wrote to `path`, or None if that file is missing or damaged."""
     run = _described(raw, passband_hz, path)
     return run if run.is_whole else None
 

@@ -15,8 +15,9 @@ from scipy import fft, ndimage
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
+from ..store.rows import stored_shape, writing_rows
 from .decisions import Artifact, Decomposition
-from .filtering import FilteredRun, spread_pieces, stored_shape, writing_rows
+from .filtering import FilteredRun, spread_pieces
 
 _STANDS_OUT = 5.0  # times the mean power of the brain's activity, which Gaussian noise passes 0.7% of the time
 _QUIET = 0.25  # the quantile of the power from which that mean is taken

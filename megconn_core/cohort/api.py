@@ -11,9 +11,8 @@ from filelock import FileLock, Timeout
 
 from .. import store
 from ..case.basis import read_facts
-from ..case.outgoing import writing_to
-from ..case.record import is_case
-from ..errors import InputError
+from ..case.folder import is_case
+from ..errors import InputError, writing_to
 from ..findings import Severity
 from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol

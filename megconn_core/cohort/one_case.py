@@ -14,13 +14,12 @@ from contextlib import suppress
 import psutil
 from filelock import FileLock, Timeout
 
-from ..case.folder import computing
 from ..case.given import Given
-from ..case.outgoing import writing_to
+from ..case.locks import computing
 from ..case.record import read_record
 from ..case.reports import write_current
 from ..case.workflow import run_protocol
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..protocols import find_protocol
 from .orders import LOCKS, Order, has_report
 from .renewal import renew

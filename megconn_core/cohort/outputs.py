@@ -7,8 +7,7 @@ from math import isnan
 from pathlib import Path
 
 from .. import store
-from ..case.outgoing import writing_to
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..progress import Progress
 from ..report.typesetting import as_pdf
 from ..result import Column, Table

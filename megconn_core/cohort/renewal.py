@@ -9,9 +9,10 @@ from typing import Any
 
 from .. import store
 from ..case.additions import mask_options
-from ..case.folder import changing, editing
+from ..case.folder import is_case
 from ..case.given import Given, Placed
-from ..case.record import is_case, read_record, write_record
+from ..case.locks import changing, editing
+from ..case.record import read_record, write_record
 from ..case.workflow import set_inputs
 from ..errors import InputError
 from ..readers import read_meg

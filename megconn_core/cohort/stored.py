@@ -9,10 +9,8 @@ from pydantic import BaseModel, ValidationError
 from .. import store
 from ..case.basis import BASIS_NAME, Snapshot, read_facts
 from ..case.derivation import Outside
-from ..case.folder import result_folder
-from ..case.outgoing import writing_to
-from ..case.record import is_case
-from ..errors import InputError
+from ..case.folder import is_case, result_folder
+from ..errors import InputError, writing_to
 from ..findings import Finding
 from ..protocols import find_protocol
 from .subjects import Cohort, Score, Subject

@@ -9,7 +9,7 @@ from difflib import SequenceMatcher
 from itertools import permutations
 from pathlib import Path
 
-from ..case.record import RECORD_NAME
+from ..case.folder import RECORD_NAME
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..readers.numerals import is_number

@@ -77,3 +77,15 @@ class Result:
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
+
+    def __post_init__(self) -> None:
+        """Exported files are named after these, and a stored result may come from someone else."""
+        for name in (
+            self.protocol,
+            *self.maps,
+            *(each.name for each in self.maps.values()),
+            *self.tables,
+            *self.matrices,
+        ):
+            if name.startswith(".") or set(name) & set("/\\:\0"):
+                raise ValueError(f"{name!r} cannot be part of a file's name")

@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..case.folder import check_free
+from ..case.folder import is_case
 from ..case.given import Given
-from ..case.record import is_case, read_record
+from ..case.locks import begin
+from ..case.record import read_record
 from ..case.workflow import run_protocol
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
@@ -48,12 +49,15 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
     if _holds_demo(folder, protocol):
         return run_protocol(folder, protocol, Given(), {}, progress, report=True)
 
-    try:
-        given = PATIENTS[protocol](folder / _INPUTS, progress)
-        (folder / _MADE_FOR).write_text(protocol, "utf-8")
-    except OSError as error:
-        shutil.rmtree(folder / _INPUTS, ignore_errors=True)
-        raise InputError(f"{folder} could not be written: {error.strerror}. Choose another folder (--out).") from error
+    if not is_case(folder):
+        begin(folder)
+    with writing_to(folder):
+        try:
+            given = PATIENTS[protocol](folder / _INPUTS, progress)
+            (folder / _MADE_FOR).write_text(protocol, "utf-8")
+        except OSError:
+            shutil.rmtree(folder / _INPUTS, ignore_errors=True)
+            raise
     given = replace(
         given, patient_name="Simulated patient", patient_id=f"SIMULATED-{[*PATIENTS].index(protocol) + 1:03}"
     )
@@ -63,7 +67,6 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
 def _holds_demo(folder: Path, protocol: str) -> bool:
     """False if its files are yet to be made. Any other case is refused, since it may hold someone's work."""
     if not is_case(folder):
-        check_free(folder)
         return False
     record = read_record(folder)
     inputs = record.inputs

@@ -1,17 +1,31 @@
 """Atomic writes and the keyed cache. Only JSON and NumPy arrays are stored, never pickles."""
 
-from .atomic import replacing, replacing_folder, sweep, write_bytes, write_json
+from .atomic import (
+    PENDING,
+    finish_replacing,
+    remove_folder,
+    replacing,
+    replacing_files,
+    replacing_folder,
+    sweep,
+    write_bytes,
+    write_json,
+)
 from .cache import Cache, code_version, file_digest, key_of
 from .codec import UnreadableError, load, save
 
 __all__ = [
+    "PENDING",
     "Cache",
     "UnreadableError",
     "code_version",
     "file_digest",
+    "finish_replacing",
     "key_of",
     "load",
+    "remove_folder",
     "replacing",
+    "replacing_files",
     "replacing_folder",
     "save",
     "sweep",

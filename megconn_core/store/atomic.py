@@ -3,30 +3,33 @@
 import json
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import writing_to
 
+PENDING = ".pending"  # holds what `replacing_files` has written and not yet moved
 _OLD = ".old"
-
-
-def _scratch_name(path: Path) -> Path:
-    # The name keeps its ending, from which nibabel and MNE choose the format.
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+_RETRY_S = (0.01, 0.03, 0.1, 0.3, 1.0) if sys.platform == "win32" else ()
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch file to write, which takes the place of `path` once the block has ended well."""
+def replacing(path: Path, *, durable: bool = False) -> Iterator[Path]:
+    """Give a scratch file to write, which takes the place of `path` once the block has ended well.
+
+    What cannot be computed again is `durable`: it is on the disk before it takes that place, in case the power fails.
+    """
     scratch = _scratch_name(path)
     try:
         yield scratch
-        scratch.replace(path)
+        if durable:
+            _flush(scratch)
+        _move(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -40,18 +43,55 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         if path.exists():
-            path.rename(old)
-        scratch.rename(path)
+            _move(path, old)
+        _move(scratch, path)
     finally:
         if old.exists() and not path.exists():
-            old.rename(path)
+            _move(old, path)
         shutil.rmtree(scratch, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)
 
 
-def sweep(folder: Path) -> None:
+@contextmanager
+def replacing_files(folder: Path) -> Iterator[Path]:
+    """Give a scratch folder, laid out like `folder`, for durable files of which all or none must take their places.
+
+    One rename decides. Whoever reads the folder calls `finish_replacing` first, in case the writer died after it.
+    """
+    scratch = _scratch_name(folder / PENDING)
+    scratch.mkdir()
+    try:
+        yield scratch
+        for path in _files_in(scratch):
+            _flush(scratch / path)
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        finish_replacing(folder)
+        _move(scratch, folder / PENDING)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    finish_replacing(folder)
+
+
+def finish_replacing(folder: Path) -> None:
+    """It needs no lock: each file can be moved only once, and only empty folders are removed."""
+    for path in _files_in(folder / PENDING):
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)  # a copy may have dropped an empty folder
+        with suppress(FileNotFoundError):
+            _move(folder / PENDING / path, folder / path)
+    for emptied, _, _ in os.walk(folder / PENDING, topdown=False):
+        with suppress(OSError):
+            Path(emptied).rmdir()
+
+
+def remove_folder(path: Path) -> None:
+    if path.exists():
+        _move(path, scratch := _scratch_name(path))
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def sweep(folder: Path, name: str = "*") -> None:
     """Clear up after a process that was killed while it wrote here. Only the holder of the folder's lock may."""
-    for path in folder.glob("." + "[0-9a-f]" * 8 + "-*"):
+    for path in folder.glob(f".{'[0-9a-f]' * 8}-{name}"):
         original = path.with_name(path.name.partition("-")[2].removesuffix(_OLD))
         if path.name.endswith(_OLD) and not original.exists():
             path.rename(original)
@@ -62,19 +102,37 @@ def sweep(folder: Path) -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
-    with replacing(path) as scratch:
+    with replacing(path, durable=True) as scratch:
         scratch.write_text(json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def write_bytes(path: Path, content: bytes) -> None:
     """Of a file that users open in other programs."""
-    try:
-        with replacing(path) as scratch, scratch.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())  # a network drive may tell of a full disk only now
-    except OSError as error:
-        raise InputError(
-            f"{path} could not be written ({error.strerror}). Close it if it is open in a viewer, "
-            "and check that its folder can be written to and that the disk is not full."
-        ) from error
+    with writing_to(path), replacing(path, durable=True) as scratch:
+        scratch.write_bytes(content)
+
+
+def _scratch_name(path: Path) -> Path:
+    # The name keeps its ending, from which nibabel and MNE choose the format.
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [Path(top, name).relative_to(folder) for top, _, names in os.walk(folder) for name in names]
+
+
+def _flush(path: Path) -> None:
+    """A network drive may tell of a full disk only now."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def _move(start: Path, end: Path) -> None:
+    """Windows replaces no file that is being read, as by the window or a virus scanner. That seldom takes long."""
+    for seconds in _RETRY_S:
+        with suppress(PermissionError):
+            start.replace(end)
+            return
+        time.sleep(seconds)
+    start.replace(end)

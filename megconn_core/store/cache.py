@@ -1,5 +1,6 @@
 """Steps cached under a key of their inputs, their settings and the code."""
 
+import errno
 import functools
 import hashlib
 import shutil
@@ -30,6 +31,8 @@ def file_digest(*paths: Path) -> str:
     """The SHA-256 of the files' bytes, one after the other."""
     digest = hashlib.sha256()
     for path in paths:
+        if path.exists() and not path.is_file():  # a device or a pipe would never end
+            raise OSError(errno.EINVAL, "it is not an ordinary file", str(path))
         with path.open("rb") as file:
             while chunk := file.read(1 << 20):
                 digest.update(chunk)

@@ -8,8 +8,6 @@ import dataclasses
 import json
 import types
 import typing
-import zipfile
-import zlib
 from enum import Enum
 from pathlib import Path
 from typing import Any, TypeVar
@@ -42,10 +40,10 @@ def flatten(value: Any) -> tuple[str, list[Array]]:
     return json.dumps(value, default=plain), [array for _, array in arrays.values()]
 
 
-def save(path: Path, value: Any, *, compress: bool = False) -> None:
+def save(path: Path, value: Any, *, compress: bool = False, durable: bool = False) -> None:
     text, arrays = flatten(value)
     write = np.savez_compressed if compress else np.savez
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with replacing(path, durable=durable) as scratch, scratch.open("wb") as file:
         write(file, *arrays, tree=np.frombuffer(text.encode(), np.uint8), allow_pickle=False)
 
 
@@ -54,8 +52,8 @@ def load(path: Path, kind: type[T]) -> T:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = [archive[f"arr_{index}"] for index in range(len(archive.files) - 1)]
             return _build(json.loads(archive["tree"].tobytes()), kind, arrays)
-    except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, zipfile.BadZipFile, zlib.error) as e:
-        raise UnreadableError(f"{path.name}: {e}") from e
+    except Exception as error:  # one flipped bit can raise almost anything in zipfile, zlib or NumPy
+        raise UnreadableError(f"{path.name}: {error}") from error
 
 
 def _build(tree: Any, kind: Any, arrays: list[Array]) -> Any:

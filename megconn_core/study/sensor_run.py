@@ -55,7 +55,7 @@ class SensorRun:
     @cached_property
     def _tracking(self) -> Tracking:
         given = self.recording.head_positions
-        key = key_of(self.checksum, given and store.file_digest(given))
+        key = key_of(self.checksum, self.recording.name, given and store.file_digest(given))
         return self._workspace.step(
             "cleaning", "movement", key, Tracking, lambda: interference.track_head(self.recording)
         )
@@ -120,7 +120,7 @@ class SensorRun:
                     recording, treated.sensors, filtered, line, ica, channels, self._workspace.progress
                 )
                 decisions = preparation.without_marks(decisions, unused)
-                store.save(path, decisions)
+                store.save(path, decisions, durable=True)
                 return decisions
 
     @cached_property

@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 
+from megconn_core.case.folder import LOCKS
+
 
 def megconn(*arguments, **environment):
     """In its own process, with no display."""
@@ -20,7 +22,7 @@ def contents(folder):
     return {
         path: hashlib.sha256((folder / path).read_bytes()).hexdigest()
         for path in files
-        if path.parts[0] not in ("cache", ".lock", ".work-lock")
+        if path.parts[0] not in ("cache", *LOCKS)
     }
 
 

@@ -88,8 +88,9 @@ class MasksPage(Page):
         self._show_volume()
         if model.is_drawing:  # nothing is to slow the stroke in hand
             return
-        for part in (self._left, self.viewer, self.assist, self.onset):
-            part.setEnabled(is_free)
+        self.viewer.setEnabled(is_free)
+        for part in (self._left, self.assist, self.onset):
+            part.setEnabled(is_free and not self.host.read_only)
         for each in (self.masks.import_button, self.masks.export_button, self.images):
             each.setEnabled(not self.host.doing)
         model.follow_image()

@@ -81,12 +81,16 @@ class ReportPage(Page):
         if host.session is not model.session:
             return
         model.refresh()
-        if self._is_edited and not host.doing and not model.typed:
+        for each in (self.words, self.contents, self.write_button):
+            each.setEnabled(not host.read_only)
+        if self._is_edited and not (host.doing or model.typed or host.read_only):
             self._is_edited = False
             host.write_report()
             return
         is_busy = bool(host.doing or model.typed)
-        self.finalize_button.setEnabled(model.is_written and not (is_busy or model.final or model.is_behind))
+        self.finalize_button.setEnabled(
+            model.is_written and not (is_busy or model.final or model.is_behind or host.read_only)
+        )
         self.write_button.setVisible(not (model.is_written or is_busy))
         self._state.setText(f"{host.doing}…" if host.doing else "Editing…" if model.typed else model.state)
         for part in (self.words, self.contents, self.handover):

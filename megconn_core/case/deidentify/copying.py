@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import InputError, writing_to
 from ...progress import Progress
 from ...protocols import PROTOCOLS
 from ...store import replacing_folder
 from ..basis import Snapshot
-from ..outgoing import Outgoing, checked_target, writing_to
+from ..outgoing import Outgoing, checked_target
 from ..publish import publish_points
 from ..record import write_record
 from ..review import ids_of

@@ -8,14 +8,13 @@ from ... import store
 from ...choices import RunChoices
 from ...progress import Progress
 from ...result import Bookmark, Result, Seed
-from ...result.tsv import write_table
 from ...steps import Step
-from ..basis import ANATOMY_FACTS, BASIS_NAME, CLEANING_FACTS, Snapshot, read_facts
+from ..basis import ANATOMY_FACTS, CLEANING_FACTS, Snapshot, read_facts
 from ..edits import stated
 from ..folder import cleaning_path, result_folder
 from ..outgoing import Outgoing
-from ..publish import tables_of, write_maps
-from ..review import PROBE_NAME, RESULT_NAME, load_probe
+from ..result_files import store_result
+from ..review import load_probe
 from .entries import Aliases
 
 _RESULT_PARTS = (
@@ -58,19 +57,12 @@ def copy_facts(case: Outgoing, target: Path, aliases: Aliases, new: Snapshot) ->
 def copy_result(
     case: Outgoing, protocol: str, target: Path, aliases: Aliases, basis: dict[str, Any], progress: Progress
 ) -> None:
-    folder, probe = result_folder(target, protocol), load_probe(case.folder, protocol)
-    result = replace(_scrubbed(case.review.results[protocol], aliases), has_probe=probe is not None)
-    store.save(folder / RESULT_NAME, result)
-    if probe:
-        store.save(folder / PROBE_NAME, probe)
-    store.write_json(folder / BASIS_NAME, basis)
-    timings = read_facts(result_folder(case.folder, protocol) / "summary.json").get("timings", {})
-    store.write_json(folder / "summary.json", result.summary | {"timings": aliases.scrubber.whole(timings)})
-    for name, table in tables_of(result).items():
-        write_table(folder / f"{name}.tsv", table)
     assert case.review.warp is not None
-    for done, _ in enumerate(write_maps(folder, list(result.maps.values()), case.review.warp), start=1):
-        progress("Copying the results", done / len(result.maps))
+    result = replace(_scrubbed(case.review.results[protocol], aliases), probe=load_probe(case.folder, protocol))
+    store_result(target, result, basis, case.review.warp, lambda _, fraction: progress("Copying the results", fraction))
+    timings = read_facts(result_folder(case.folder, protocol) / "summary.json").get("timings", {})
+    summary = result.summary | {"timings": aliases.scrubber.whole(timings)}
+    store.write_json(result_folder(target, protocol) / "summary.json", summary)
 
 
 def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str]) -> list[Bookmark]:

@@ -9,11 +9,11 @@ from ...arrays import Array
 from ...case.age import OLDEST, plain_years
 from ...case.basis import Snapshot, protocol_bases
 from ...case.derivation import Age, file_key
-from ...case.derived import publish_derived
-from ...case.folder import computing
+from ...case.locks import computing
 from ...case.norms import note_norms
 from ...case.record import Record, read_record
 from ...case.reports import write_current
+from ...case.result_files import publish_derived
 from ...case.review import load_review
 from ...errors import InputError
 from ...findings import IDENTITY, Finding, Severity, note, warning

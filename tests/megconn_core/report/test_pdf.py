@@ -247,7 +247,7 @@ def test_a_failed_write_says_why_and_keeps_the_previous_report(tmp_path, monkeyp
 
     (tmp_path / "report.pdf").write_bytes(b"previous")
     monkeypatch.setattr(Path, "replace", held_open)
-    with pytest.raises(InputError, match=r"report\.pdf could not be written \(Permission denied\)\. Close it"):
+    with pytest.raises(InputError, match=r"report\.pdf could not be written: Permission denied\..*holds it open"):
         written(replace(simulated_review(), results={}), tmp_path)
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("report.pdf", b"previous")]
 

@@ -1,0 +1,66 @@
+"""A result as the files of its folder. The caller holds the lock on what is derived."""
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import store
+from ..anatomy.voxels import voxel_centers
+from ..geometry import Volume, Warp
+from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
+from ..progress import Progress
+from ..report.sampler import map_values
+from ..result import Map, Result, Table
+from ..result.tsv import write_table
+from ..threads import mapped
+from .basis import BASIS_NAME
+from .derivation import Derivation
+from .folder import result_folder
+from .images import write_image, write_volume
+from .review import PROBE_NAME, RESULT_NAME
+
+
+def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp, progress: Progress) -> None:
+    with store.replacing_folder(result_folder(folder, result.protocol)) as target:
+        store.save(target / RESULT_NAME, replace(result, probe=None, has_probe=result.probe is not None))
+        store.write_json(target / BASIS_NAME, basis)
+        store.write_json(target / "summary.json", result.summary)
+        for name, table in tables_of(result).items():
+            write_table(target / f"{name}.tsv", table)
+        with ThreadPoolExecutor(1) as beside:
+            saving = result.probe and beside.submit(store.save, target / PROBE_NAME, result.probe)
+            for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
+                progress("Saving maps", done / len(result.maps))
+            if saving:
+                saving.result()
+
+
+def publish_derived(folder: Path, result: Result, derivation: Derivation, warp: Warp, progress: Progress) -> None:
+    """Take the `derivation` before reading what the result is made from: a change meanwhile then makes it stale."""
+    store_result(folder, result, derivation.model_dump(mode="json"), warp, progress)
+
+
+def tables_of(result: Result) -> dict[str, Table]:
+    return result.tables | {name: each.as_table() for name, each in result.matrices.items()}
+
+
+def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
+    """Each in the patient's space and, under mni/, in MNI space. It yields once for each that is done."""
+    points = warp.to_ras(voxel_centers(MNI_SHAPE, MNI_AFFINE))
+    # Maps that were read from a file share their grid's voxels, but not the grid itself.
+    insides = {id(item.grid.inside.data): item.grid.inside for item in maps}
+    near = {key: inside.sample(points) >= 0.5 for key, inside in insides.items()}
+    reached = {key: points[inside].astype(np.float32) for key, inside in near.items()}
+
+    def write(item: Map) -> None:
+        write_image(target / f"{item.name}.nii.gz", item.to_nifti())
+        data = np.zeros(MNI_SHAPE, np.float32, "F")  # as NIfTI stores it
+        key = id(item.grid.inside.data)
+        data[near[key]] = np.nan_to_num(map_values(item, reached[key]))
+        write_volume(target / "mni" / f"{item.name}.nii.gz", Volume(data, MNI_AFFINE), item.simulated, "mni")
+
+    return mapped(write, maps)
