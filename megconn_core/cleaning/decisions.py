@@ -13,6 +13,8 @@ from ..store import key_of
 BY_USER = "marked by the user"
 IN_FILE = "marked in the file"
 
+_TICKS_PER_S = 100
+
 
 class Artifact(StrEnum):
     HEART = "heart"
@@ -79,3 +81,13 @@ def clean_samples(segments: Iterable[Segment], n_samples: int, rate_hz: float) -
     for segment in segments:
         clean[max(0, int(segment.start_s * rate_hz)) : max(0, int(np.ceil(segment.stop_s * rate_hz)))] = False
     return clean
+
+
+def clean_ticks(segments: Iterable[Segment], duration_s: float) -> Array:
+    """As `clean_samples`, in hundredths of a second: for counting time where no sampling rate is at hand."""
+    return clean_samples(segments, max(1, round(duration_s * _TICKS_PER_S)), _TICKS_PER_S)
+
+
+def seconds_covered(segments: Iterable[Segment], duration_s: float) -> float:
+    """Segments may overlap, and may reach beyond the run's end."""
+    return int(np.count_nonzero(~clean_ticks(segments, duration_s))) / _TICKS_PER_S

@@ -4,20 +4,18 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from .channels import MAX_SHARE
-from .decisions import IN_FILE, Segment, clean_samples
+from .decisions import IN_FILE, Segment, clean_ticks
 from .segments import RINGING_S
-
-_TICKS_PER_S = 100
 
 
 def marked_channels(raw: Any, names: Collection[str]) -> list[str]:
     """Those of `names` that are listed as bad, or annotated by name for so long that keeping the time is better."""
-    marks, n_ticks = list(_bad_marks(raw)), max(1, round(raw.duration * _TICKS_PER_S))
-    usable = clean_samples((segment for segment, channels in marks if not channels), n_ticks, _TICKS_PER_S)
+    marks = list(_bad_marks(raw))
+    usable = clean_ticks((segment for segment, channels in marks if not channels), raw.duration)
 
     def costs_too_much(name: str) -> bool:
         own = (segment for segment, channels in marks if name in channels)
-        return (usable & ~clean_samples(own, n_ticks, _TICKS_PER_S)).sum() > MAX_SHARE * usable.sum()
+        return (usable & ~clean_ticks(own, raw.duration)).sum() > MAX_SHARE * usable.sum()
 
     named = {name for _, channels in marks for name in channels}
     return [name for name in names if name in raw.info["bads"] or (name in named and costs_too_much(name))]

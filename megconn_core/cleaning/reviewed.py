@@ -8,11 +8,10 @@ import numpy as np
 
 from ..choices import RunChoices, State
 from ..findings import Finding, note, warning
-from .decisions import BY_USER, Artifact, Component, Decisions, Decomposition, Segment, clean_samples
+from .decisions import BY_USER, Artifact, Component, Decisions, Decomposition, Segment, seconds_covered
 
 _DOUBTFUL_BAD_CHANNELS = 0.1
 _DOUBTFUL_BAD_TIME = 0.3
-_TICKS_PER_S = 100
 _LISTED = 5
 _SPARED = "kept by this protocol"
 
@@ -57,9 +56,9 @@ def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: in
         listed = ", ".join(f"{channel} ({reason})" for channel, reason in bad.items())
         findings.append(make("bad-channels", f"Bad sensors in {name}: {listed}.", "They were left out."))
     if decisions.segments:
-        lost = np.mean(~clean_samples(decisions.segments, round(duration_s * _TICKS_PER_S), _TICKS_PER_S))
-        make = warning if lost > _DOUBTFUL_BAD_TIME else note
-        problem = f"{lost * duration_s:.1f} s of {name} ({lost:.0%}) are bad: {reasons(decisions.segments)}."
+        lost_s = seconds_covered(decisions.segments, duration_s)
+        make = warning if lost_s > _DOUBTFUL_BAD_TIME * duration_s else note
+        problem = f"{lost_s:.1f} s of {name} ({lost_s / duration_s:.0%}) are bad: {reasons(decisions.segments)}."
         findings.append(make("bad-segments", problem, "They were left out."))
     if bridges := decisions.bridges:
         listed = ", ".join(f"{each.name} near {(each.start_s + each.stop_s) / 2:.0f} s" for each in bridges[:_LISTED])

@@ -4,12 +4,10 @@ from collections import defaultdict
 
 from ..choices import State
 from ..cleaning import Decisions, Segment
-from ..cleaning.decisions import clean_samples
+from ..cleaning.decisions import seconds_covered
 from ..result import RunAccount
 from .run import Run
 from .settings import AnalysisSettings
-
-_TICKS_PER_S = 100
 
 
 def account_of(run: Run, settings: AnalysisSettings) -> RunAccount:
@@ -27,11 +25,10 @@ def account_of(run: Run, settings: AnalysisSettings) -> RunAccount:
 
 
 def _time(segments: list[Segment], duration_s: float) -> str:
-    ticks, by_reason = round(duration_s * _TICKS_PER_S), defaultdict(list)
+    by_reason = defaultdict(list)
     for segment in segments:
         by_reason[segment.reason].append(segment)
-    lost_s = {why: (~clean_samples(its, ticks, _TICKS_PER_S)).sum() / _TICKS_PER_S for why, its in by_reason.items()}
-    return ", ".join(f"{seconds:.1f} s ({why})" for why, seconds in lost_s.items()) or "none"
+    return ", ".join(f"{seconds_covered(its, duration_s):.1f} s ({why})" for why, its in by_reason.items()) or "none"
 
 
 def _artifacts(decisions: Decisions) -> str:

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from megconn_core.choices import RunChoices
 from megconn_core.cleaning import Artifact, Component, Decisions, Decomposition, Segment, describe, reviewed, states
-from megconn_core.cleaning.decisions import clean_samples
+from megconn_core.cleaning.decisions import clean_samples, seconds_covered
 
 ICA = Decomposition(np.eye(2), np.eye(2), (Component(Artifact.HEART, "beats"), Component(None, "brain")))
 FOUND = Decisions(50, {}, (Segment(10, 20, "muscle"), Segment(15, 30, "jumps")), ICA, (), {})
@@ -61,3 +61,7 @@ def test_a_protocol_spares_a_kind_of_component_unless_the_user_removes_it(chosen
     assert listed in told["components"]
     assert ("component 2," if chosen else "components 2, 3,") in told["components-spared"]
     assert reviewed(found, choices).decomposition.components[1].artifact is Artifact.MUSCLE
+
+
+def test_time_that_is_bad_twice_or_beyond_the_end_is_counted_once():
+    assert seconds_covered([Segment(1, 3, "muscle"), Segment(2, 4.5, "jumps"), Segment(9, 12, "flat")], 10) == 4.5
