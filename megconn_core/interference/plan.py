@@ -29,22 +29,30 @@ class Plan:
     method: Method
     words: str  # a clause for the methods text
     findings: tuple[Finding, ...] = ()
+    earlier_tsss: bool = False  # the file came with it
 
     @property
     def is_sss(self) -> bool:
         return self.method in (Method.SSS, Method.TSSS)
+
+    @property
+    def has_tsss(self) -> bool:
+        """Whether the data will have had it, here or before."""
+        return self.method is Method.TSSS or self.earlier_tsss
 
 
 def make_plan(recording: Recording, wanted: NoiseHandling) -> Plan:
     info, name = recording.raw.info, recording.name
     system = system_of(info)
     if earlier_sss(info):
-        if wanted == "tsss" and not had_tsss(info):
+        temporal = had_tsss(info)
+        if wanted == "tsss" and not temporal:
             raise InputError(
                 f"{name} has already had SSS, which discards what tSSS needs. Give the recording as it was before "
                 "MaxFilter, or set noise_handling to auto."
             )
-        return Plan(Method.NONE, f"{'temporal ' * had_tsss(info)}SSS had been applied to the file beforehand")
+        words = f"{'temporal ' * temporal}SSS had been applied to the file beforehand"
+        return Plan(Method.NONE, words, earlier_tsss=temporal)
     if is_shielded(info) and wanted == "none":
         raise InputError(
             f"{name} was recorded with internal active shielding (MaxShield), which distorts it until it has had SSS. "

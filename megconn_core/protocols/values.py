@@ -14,6 +14,7 @@ from ..result import Probe, ProbedRun
 from ..study import Beamformed
 from ..threads import mapped
 
+NAI_DENSITY = "NAI per Hz"  # the unit of a probe's spectra
 UNITS_AND_CAPTIONS = {
     "nai": (
         "source power / noise power",

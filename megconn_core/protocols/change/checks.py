@@ -154,7 +154,7 @@ def _bands(earlier: Visit, later: Visit) -> list[Finding]:
     findings = []
     if shifted := shifted_bands(earlier, later):
         problem = f"Bands differ: {'; '.join(f'{_words(band)} is {edges}' for band, edges in shifted.items())}."
-        remedy = " For like bands, analyze both visits with fixed ones." * ("band_choice" in later.summary)
+        remedy = " For like bands, analyze both visits with fixed ones." * (later.result.protocol == "tumor")
         findings.append(
             warning("other-bands", problem, f"That alone changes their values, which are not tested.{remedy}")
         )

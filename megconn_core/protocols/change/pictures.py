@@ -7,6 +7,7 @@ import numpy as np
 from ...result import Chart, Estimate, Map, Matrix, Outline, Scale, Spectrum, TimeCourse, band_label
 from ...result.markers import Point, as_point
 from ..epilepsy.verdicts import SAME_PLACE_MM
+from ..values import NAI_DENSITY
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
 from .numbers import Number
@@ -137,7 +138,7 @@ def spectra(measurement: Measurement) -> dict[str, Spectrum]:
     """The first line of each visit's first spectrum, which is of the same place in every case."""
     found = [next(iter(visit.result.spectra.values()), None) for visit in (measurement.earlier, measurement.later)]
     before, after = found
-    if not (before and after) or ("NAI" in after.unit and not like_noise(measurement.earlier, measurement.later)):
+    if not (before and after) or (after.unit == NAI_DENSITY and not like_noise(measurement.earlier, measurement.later)):
         return {}
     place, shared = next(iter(after.lines)), after.frequencies_hz <= before.frequencies_hz[-1]
     hz = after.frequencies_hz[shared]

@@ -109,7 +109,7 @@ def _steps(measurement: Measurement, study: Study, settings: DementiaSettings) -
 
 def _departures(measurement: Measurement, study: Study, settings: DementiaSettings) -> tuple[str, ...]:
     count, is_template = len(measurement.selection.used), study.anatomy.head.is_template
-    has_tsss = all("temporal SSS" in run.treated(settings).plan.words for run in study.runs)
+    has_tsss = all(run.treated(settings).plan.has_tsss for run in study.runs)
     removes = settings.cleaning == "ssp" or settings.uses_ica
     departures = {
         cleaning_departure(study, settings): True,

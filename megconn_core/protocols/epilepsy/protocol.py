@@ -16,7 +16,7 @@ from ...study import Beamformed, Run, Study, Whitened
 from ...threads import mapped
 from ..bands import usable_bands
 from ..quality import assess
-from ..values import RunSpectra, make_probe
+from ..values import NAI_DENSITY, RunSpectra, make_probe
 from . import maps, rankings, tables, wording
 from .agreement import compare
 from .measurement import Measurement
@@ -157,4 +157,4 @@ def _spectra(measurement: Measurement, probe: Probe) -> Spectrum:
         f"The {band} maximum": np.array([measurement.results[band].peak]) for band in measurement.reproducible[:2]
     }
     lines = {name: probe.spectrum(nodes) for name, nodes in sources.items()}
-    return Spectrum("Spectra", "NAI per Hz", probe.frequencies_hz, lines)
+    return Spectrum("Spectra", NAI_DENSITY, probe.frequencies_hz, lines)

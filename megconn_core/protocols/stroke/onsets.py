@@ -32,6 +32,7 @@ class Onsets:
     source: str  # in words, as "the sound in UADC001"
     tone_s: float | None = None  # where the channel tells
     findings: tuple[Finding, ...] = ()
+    from_sound: bool = False  # they are the recorded tone's own, and so have no jitter of its delivery
 
     @property
     def misfit(self) -> str:
@@ -138,13 +139,13 @@ def _are_same(these_s: Array, those_s: Array, within_s: float = _SAME_S) -> bool
 def _from_bursts(bursts: Bursts, channel: str) -> Onsets:
     times_s = bursts.onsets_s
     if bursts.modulated or bursts.duration_s > TONE_S / 2:
-        return Onsets(times_s, f"the sound in {channel}", bursts.duration_s)
+        return Onsets(times_s, f"the sound in {channel}", bursts.duration_s, from_sound=True)
     # With the carrier filtered out altogether, each tone leaves a click at either end.
     in_pairs = len(times_s) % 2 == 0 and np.abs(times_s[1::2] - times_s[::2] - TONE_S).max() < _SAME_S
     if in_pairs and times_s[0] > TONE_S + _SAME_S:
         problem = f"{channel} holds no tone, but pairs of clicks {TONE_S:g} s apart."
         findings = (note("sound-clicks", problem, "They were taken as each tone's start and end."),)
-        return Onsets(times_s[::2], f"the clicks in {channel}", TONE_S, findings)
+        return Onsets(times_s[::2], f"the clicks in {channel}", TONE_S, findings, from_sound=True)
     return Onsets(times_s, f"the pulses in {channel}")
 
 

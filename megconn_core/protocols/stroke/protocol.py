@@ -70,7 +70,7 @@ def _quality(study: Study, runs: Sequence[Stimulated], grid: Grid, settings: Str
     )
     return replace(
         quality,
-        numbers=quality.numbers | {"noise_model": noise.replace("the ", "")},
+        numbers=quality.numbers | {"noise_model": wording.noise_sources(runs, article="")},
         rows=trials | quality.rows | {"Noise model": f"{noise} ({seconds})"},
         findings=tuple(findings),
     )

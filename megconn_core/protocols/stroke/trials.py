@@ -31,7 +31,7 @@ class Stimulated:
     onsets: Onsets
     trials: Trials  # the clean ones, whitened by the noise
     data: Whitened  # its epochs cover the trials' time, each second once
-    noise_from: str  # "the initial rest" or "the baselines"
+    has_rest: bool  # before its first tone, for the noise covariance; else that comes from the baselines
     noise_s: float
 
     def filters(self, lead_field: Array, vertices: Vertices, snr: float) -> Array:
@@ -123,6 +123,6 @@ def _prepared(run: Run, onsets: Onsets, cleaned: CleanRun, clean_s: Array, setti
         onsets,
         Trials(read, white @ data.whitener, clean_s, rate_hz, HALF_EPOCH_S),
         replace(data, epochs=cut_epochs(stretches(covered), rate_hz)),
-        "the initial rest" if has_rest else "the baselines",
+        bool(has_rest),
         count / rate_hz,
     )

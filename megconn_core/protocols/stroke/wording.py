@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...result import Methods
 from ...study import Study
+from ...words import listed
 from ..cleaning import cleaning_departure, cleaning_step
 from .measurement import LEAST_ASYMMETRY, Measurement, Verdict
 from .settings import CYCLES, NOISE_LOADING, PASSBAND_HZ, REGIONS, StrokeSettings
@@ -65,12 +66,12 @@ def methods(measurement: Measurement, runs: Sequence[Stimulated], study: Study, 
     return Methods(steps, departures, settings.in_words(), REFERENCE)
 
 
-def noise_sources(runs: Sequence[Stimulated]) -> str:
-    return " and ".join(dict.fromkeys(run.noise_from for run in runs))
+def noise_sources(runs: Sequence[Stimulated], article: str = "the ") -> str:
+    return listed(dict.fromkeys(article + ("initial rest" if run.has_rest else "baselines") for run in runs))
 
 
 def onset_sources(runs: Sequence[Stimulated]) -> str:
-    return " and ".join(dict.fromkeys(run.onsets.source for run in runs))
+    return listed(dict.fromkeys(run.onsets.source for run in runs))
 
 
 def _steps(
@@ -115,9 +116,9 @@ def _departures(
         departures.append("ICA instead of signal-space projection.")
     if settings.max_movement_mm != 5:
         departures.append("Head movement was not limited to the paper's 5 mm.")
-    if any("sound" not in run.onsets.source.split()[:2] for run in runs):
+    if not all(run.onsets.from_sound for run in runs):
         departures.append("Onsets did not come from the recorded tone, so any jitter in its delivery lowers ITPC.")
-    if any(run.noise_from != "the initial rest" for run in runs):
+    if not all(run.has_rest for run in runs):
         departures.append(
             "A run without clean rest before its first tone took its noise covariance from the baselines."
         )

@@ -18,7 +18,7 @@ from ...stats import relative_difference
 from ...study import Beamformed, Study
 from ..bands import usable_bands
 from ..quality import assess
-from ..values import RunSpectra, make_probe, source_values
+from ..values import NAI_DENSITY, RunSpectra, make_probe, source_values
 from . import maps, tables, wording
 from .bands import FIXED_BANDS, alpha_peak, individual_bands
 from .contrasts import REGIONS, RegionMeans, compare, region_weights
@@ -100,7 +100,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         methods=wording.methods(measurement, study, settings),
         tables=tables.all_tables(measurement),
         charts=tables.charts(measurement),
-        spectra={"regions": Spectrum("Spectra", "NAI per Hz", frequencies_hz, lines)},
+        spectra={"regions": Spectrum("Spectra", NAI_DENSITY, frequencies_hz, lines)},
         outlines=maps.region_outlines(grid, regions) if regions else {},
         probe=make_probe(grid, runs, spectra, list(bands)),
     )

@@ -198,6 +198,15 @@ def test_what_a_system_cannot_do_is_refused(path, handling, cause):
         make_plan(read_meg(shared(path)), handling)
 
 
+def test_a_plan_knows_of_tsss_whether_it_is_done_here_or_was_done_before():
+    plain, filtered = read_meg(shared("sample/sample_raw.fif")), read_meg(shared(AFTER_SSS))
+    assert [make_plan(plain, handling).has_tsss for handling in ("auto", "sss", "tsss")] == [False, False, True]
+    history = filtered.raw.info["proc_history"][0]["max_info"]
+    for temporal in ({}, {"buflen": 10.0, "subspcorr": 0.98}):
+        history["max_st"] = temporal
+        assert make_plan(filtered, "auto").has_tsss == bool(temporal)
+
+
 def test_the_methods_text_goes_run_by_run():
     assert in_words([("a", "x was done"), ("b", "x was done")], [None], settings()) == "X was done."
     text = in_words([("a", "x was done"), ("b", "y was done")], [None], settings(start_s=5))

@@ -98,7 +98,9 @@ def test_a_carrier_that_aliases_to_zero_gives_each_tone_another_size_and_still_i
 
 
 def test_clicks_at_both_ends_of_each_tone_are_paired():
-    assert_true_onsets(onsets(1000, {"MISC1": noisy(during(1000, 0.004) - during(1000, 0.004, 1))}, stim="misc 1"))
+    found = onsets(1000, {"MISC1": noisy(during(1000, 0.004) - during(1000, 0.004, 1))}, stim="misc 1")
+    assert found.from_sound
+    assert_true_onsets(found)
 
 
 def test_two_sounds_are_one_if_they_agree_and_else_must_be_named():
@@ -132,10 +134,11 @@ def test_noise_holds_no_tones_and_a_wrong_name_lists_the_channels():
 
 def test_triggers_stand_in_for_a_sound_that_misses_tones_and_not_for_a_whole_one():
     sound, triggers = noisy(low_passed(4), 1e-5), during(1200, 0.01)
-    assert "sound" in onsets(1200, {"UADC001": sound, "STI 014": triggers}).source
+    assert onsets(1200, {"UADC001": sound, "STI 014": triggers}).from_sound
     sound[12_000:24_000] = sound[0]
     found = onsets(1200, {"UADC001": sound, "STI 014": triggers})
     assert [each.code for each in found.findings] == ["sound-incomplete"]
+    assert not found.from_sound
     assert_true_onsets(found)
 
 
