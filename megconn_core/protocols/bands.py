@@ -2,8 +2,8 @@
 
 from ..errors import InputError
 from ..findings import Finding, warning
-from ..result import band_label
 from ..sources import Band
+from .wording import band_name
 
 _MIN_WIDTH_HZ = 1.0
 
@@ -11,7 +11,7 @@ _MIN_WIDTH_HZ = 1.0
 def usable_bands(bands: dict[str, Band], high_hz: float) -> tuple[dict[str, Band], list[Finding]]:
     kept, findings = {}, []
     for name, (low, high) in bands.items():
-        described = f"The {band_label(name).lower()} band ({low:g}–{high:g} Hz)"
+        described = f"The {band_name(name)} band ({low:g}–{high:g} Hz)"
         if high - low < _MIN_WIDTH_HZ:
             findings.append(warning("band-left-out", f"{described} is under 1 Hz wide.", "It was left out."))
         elif high > high_hz:

@@ -13,7 +13,7 @@ from ...progress import Progress
 from ...result import Gauge, Grade
 from .visit import Visit
 
-_SAME_PATIENT = "Check that both cases are this patient's."
+SAME_PATIENT = "Check that both cases are this patient's."
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +59,10 @@ def align(earlier: Visit, later: Visit, progress: Progress) -> Alignment:
     if "alignment-failed" in codes:
         raise InputError(
             f"The two visits' MRIs could not be aligned: only {fit.score:.0%} of the head agrees, as it does for two "
-            f"different people. {_SAME_PATIENT}"
+            f"different people. {SAME_PATIENT}"
         )
     problem = f"The alignment of the two MRIs is doubtful: {fit.score:.0%} of the head confirms it."
-    action = f"{_SAME_PATIENT} Where tissue has shifted, the maps compare different places."
+    action = f"{SAME_PATIENT} Where tissue has shifted, the maps compare different places."
     return Alignment(fit.to_t1, "rigid", fit.score, (warning("alignment-doubtful", problem, action),) * bool(codes))
 
 

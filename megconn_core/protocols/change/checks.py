@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import InputError
 from ...findings import IDENTITY, Finding, Severity, note, warning
 from ...readers.stored import same_words
-from .alignment import Alignment
+from ..wording import band_name
+from .alignment import SAME_PATIENT, Alignment
 from .visit import Visit
 
 # With another value of these, the same brain gives other numbers.
@@ -31,7 +32,6 @@ LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
 _LIKE_POSITION_MM = 8.0  # as much off center earns one visit a warning
 LIKE_EDGES = 0.1  # of a band's width
 _SAME_SEED_MM = 5.0
-_CHECK = "Check that both cases are this patient's."
 
 
 def require_comparable(earlier: Visit, later: Visit) -> None:
@@ -89,9 +89,11 @@ def _identity(earlier: Visit, later: Visit) -> list[Finding]:
     one, other = earlier.review, later.review
     pairs = {"name": (one.patient_name, other.patient_name), "ID": (one.patient_id, other.patient_id)}
     if not any(first.strip() and second.strip() for first, second in pairs.values()):
-        return [warning("identity-unknown", "Neither a name nor an ID is given in both cases.", _CHECK)]
+        return [warning("identity-unknown", "Neither a name nor an ID is given in both cases.", SAME_PATIENT)]
     return [
-        warning(IDENTITY, f"The earlier visit has the patient {kind} “{first}”, and this one has “{second}”.", _CHECK)
+        warning(
+            IDENTITY, f"The earlier visit has the patient {kind} “{first}”, and this one has “{second}”.", SAME_PATIENT
+        )
         for kind, (first, second) in pairs.items()
         if not same_words(first, second)
     ]
@@ -153,14 +155,14 @@ def _position(earlier: Visit, later: Visit, alignment: Alignment) -> list[Findin
 def _bands(earlier: Visit, later: Visit) -> list[Finding]:
     findings = []
     if shifted := shifted_bands(earlier, later):
-        problem = f"Bands differ: {'; '.join(f'{_words(band)} is {edges}' for band, edges in shifted.items())}."
+        problem = f"Bands differ: {'; '.join(f'{band_name(band)} is {edges}' for band, edges in shifted.items())}."
         remedy = " For like bands, analyze both visits with fixed ones." * (later.result.protocol == "tumor")
         findings.append(
             warning("other-bands", problem, f"That alone changes their values, which are not tested.{remedy}")
         )
     if lacking := sorted(set(earlier.summary["bands"]) ^ set(later.summary["bands"])):
         findings.append(
-            note("band-missing", f"Only one visit has {', '.join(map(_words, lacking))}.", "It is left out.")
+            note("band-missing", f"Only one visit has {', '.join(map(band_name, lacking))}.", "It is left out.")
         )
     return findings
 
@@ -202,7 +204,3 @@ def same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:
     # Seeds that were given in a T1's own frame reach the template through each visit's warp.
     places = one.get("seed_mni", {}).items()
     return all(np.linalg.norm(np.subtract(at, other["seed_mni"][name])) <= _SAME_SEED_MM for name, at in places)
-
-
-def _words(band: str) -> str:
-    return band.replace("_", " ")

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from ...result import band_label
 from ..dementia.coupling import LABELS
 from ..networks.measurement import SMALLEST_Z
 from ..networks.settings import CONDITIONS
 from ..stroke import measurement as stroke
 from ..stroke.settings import BAND, BANKS, HESCHL, SHORT_NAMES
+from ..wording import band_name
 from .checks import shifted_bands
 from .mirror import mirror_contrasts
 from .numbers import Headlines, Number, Verdict, beyond, course, estimate, minus, standard_error
@@ -144,7 +144,7 @@ def _networks(earlier: Visit, later: Visit) -> Headlines:
             verdict = Verdict.UNTESTED
         label = f"{group}, {CONDITIONS[condition]}"
         sentence = (
-            f"{label}: {band_label(band).lower()} power correlation beyond leakage (Fisher z) "
+            f"{label}: {band_name(band)} power correlation beyond leakage (Fisher z) "
             f"{'rose' if change.value > 0 else 'fell'} {course(before.value, after.value, change, '+.3f')}."
         )
         name, values = f"{condition}_{group.lower().replace(' ', '_')}", (before.value, after.value)

@@ -9,6 +9,7 @@ from ...geometry import Volume
 from ...result import Column, Table, band_label
 from ...result.markers import Point, as_point
 from ..epilepsy.verdicts import SAME_PLACE_MM
+from ..wording import lowered
 from .alignment import Alignment
 from .visit import Visit
 
@@ -39,9 +40,7 @@ class Hubs:
 
     @property
     def sentence(self) -> str:
-        before, after = (
-            each["region_name"][0].lower() + each["region_name"][1:] for each in (self.earlier, self.later)
-        )
+        before, after = (lowered(each["region_name"]) for each in (self.earlier, self.later))
         opening = f"{band_label(self.band)} node degree"
         resected = " The earlier one's place lies in the resection." * self.is_resected
         if (moved_mm := self.moved_mm) is not None:

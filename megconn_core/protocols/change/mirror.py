@@ -12,6 +12,7 @@ import numpy as np
 from ...result import band_label
 from ...stats import Interval, relative_difference
 from ..tumor import verdicts as single
+from ..wording import shown
 from .checks import like_amounts, shifted_bands
 from .numbers import Headlines, Number, Verdict, agreed, beyond, course, estimate, minus, standard_error
 from .pairing import Pairing
@@ -57,9 +58,7 @@ class _Test:
             f"{course(*contrasts, change)}."
         )
         if f"{measure}_{band}" in self._pairing.pairs:
-            here, there = (
-                f"{after / before - 1:+.0%}".replace("-", "−") for before, after in self._means(measure, band)
-            )
+            here, there = (shown(after / before - 1, "+.0%") for before, after in self._means(measure, band))
             sentence += f" The value itself changed by {here} there, and by {there} in the mirror region."
         shown_by = "relative_nai" if measure == "nai" else "gmim_debiased"
         named = f"{measure}_vs_mirror", f"{measure.upper()} against mirror"

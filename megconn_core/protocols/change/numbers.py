@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from ...stats import Interval
+from ..wording import shown
 
 ALPHA = 0.05  # for all of a comparison's tests together
 _FREEDOM = 9  # of a stored interval, which comes from ten blocks of time
@@ -72,10 +73,6 @@ def beyond(change: Interval, n_tests: float, allowance: float = 0.0) -> Verdict:
 
 def agreed(*verdicts: Verdict) -> Verdict:
     return verdicts[0] if len(set(verdicts)) == 1 else Verdict.NONE
-
-
-def shown(value: float, form: str) -> str:
-    return format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def course(earlier: float, later: float, change: Interval, form: str = "+.2f") -> str:

@@ -8,6 +8,7 @@ from ...result import Chart, Estimate, Map, Matrix, Outline, Scale, Spectrum, Ti
 from ...result.markers import Point, as_point
 from ..epilepsy.verdicts import SAME_PLACE_MM
 from ..values import NAI_DENSITY
+from ..wording import lowered
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
 from .numbers import Number
@@ -41,9 +42,8 @@ def maps(measurement: Measurement) -> dict[str, Map]:
 
 
 def within_sentence(label: str) -> str:
-    """As a noun. An acronym keeps its capitals."""
-    label = label.replace("Beyond leakage", "Coupling beyond leakage")
-    return label if label[:2].isupper() else label[0].lower() + label[1:]
+    """As a noun."""
+    return lowered(label.replace("Beyond leakage", "Coupling beyond leakage"))
 
 
 def change_name(measurement: Measurement, name: str) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 from ...arrays import Array
 from ...findings import Finding, Severity
 from ...result import Column, Table, band_label
+from ..wording import shown
 from .hubs import hubs_table
 from .measurement import Measurement
-from .numbers import Number, shown
+from .numbers import Number
 from .visit import Visit
 
 _SAME_TISSUE = "Means over the tissue that both visits have, without what was resected; a visit's own means may differ."

@@ -5,11 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from ...result import Gauge, Grade, Methods, band_label
+from ...result import Gauge, Grade, Methods
 from ..stroke.measurement import LEAST_ASYMMETRY
+from ..wording import band_name, shown
 from .checks import amount, shifted_bands
 from .measurement import Measurement
-from .numbers import shown
 from .pictures import within_sentence
 from .tables import region_means
 
@@ -62,7 +62,7 @@ def _tested(measurement: Measurement) -> Iterator[str]:
         yield f"No clear change was found in {headlines.tested}. That does not rule out a small one."
     bands = shifted_bands(measurement.earlier, measurement.later)
     if measurement.tested and bands:
-        yield f"Not tested, because the band's edges differ: {', '.join(band_label(it).lower() for it in bands)}."
+        yield f"Not tested, because the band's edges differ: {', '.join(band_name(it) for it in bands)}."
 
 
 def _peak(measurement: Measurement) -> Iterator[str]:
@@ -109,7 +109,7 @@ def _largest(measurement: Measurement) -> Iterator[str]:
         own, form = measurement.map(name), pairs[name].measure.form
         yield (
             f"Not tested against noise: the largest difference of {within_sentence(own.label)} by lobe is "
-            f"{lobe.lower()}, in {band_label(own.band).lower()} ({shown(before, form)} earlier, "
+            f"{lobe.lower()}, in {band_name(own.band)} ({shown(before, form)} earlier, "
             f"{shown(after, form)} later)."
         )
 

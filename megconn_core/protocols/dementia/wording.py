@@ -5,6 +5,7 @@ from collections import Counter
 from ...result import Methods
 from ...study import Study
 from ..cleaning import cleaning_departure, cleaning_step
+from ..wording import anatomy_step, band_edges, lowered, state_departures
 from .coupling import LABELS, LEAST_APART_MM, MARGIN, MOST_SHARED, N_SURROGATES
 from .measurement import Measurement
 from .regions import NAMES, POSTERIOR
@@ -23,12 +24,12 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
     shares = ", ".join(f"{band} {values.mean():.0%}" for band, values in spectra.relative_power.items())
     occipital, flanks = spectra.shares[POSTERIOR].mean(axis=0), int(lacks_peak(spectra.shares).sum())
     in_occipital = "have no peak" if lacks_peak(occipital) else f"peak at {peak_frequency(occipital):.1f} Hz"
-    lowered = (
+    by_flanks = (
         f" That mean is lowered by {flanks} of them, whose spectrum is highest on its slow flank and not at a peak."
     )
     measured = (
-        f"The peak frequency is {measurement.peak_hz:.1f} Hz on average over the regions.{lowered * (flanks > 0)} The "
-        f"occipital lobes {in_occipital}.",
+        f"The peak frequency is {measurement.peak_hz:.1f} Hz on average over the regions.{by_flanks * (flanks > 0)} "
+        f"The occipital lobes {in_occipital}.",
         f"The shares of the power are: {shares}.",
     )
     if not measurement.quality.interpretable:
@@ -44,8 +45,8 @@ def _coupling(measurement: Measurement) -> list[str]:
     lines = []
     for measure, label in LABELS.items():
         parts = [
-            f"{band} ({len(pairs):,} pair{'s' * (len(pairs) > 1)}, led by the {NAMES[pairs[0, 0]].lower()} with the "
-            f"{NAMES[pairs[0, 1]].lower()})"
+            f"{band} ({len(pairs):,} pair{'s' * (len(pairs) > 1)}, led by the {lowered(NAMES[pairs[0, 0]])} with the "
+            f"{lowered(NAMES[pairs[0, 1]])})"
             for band in measurement.bands
             if len(pairs := measurement.coupled_pairs(measure, band))
         ]
@@ -69,21 +70,10 @@ def methods(measurement: Measurement, study: Study, settings: DementiaSettings) 
 
 
 def _steps(measurement: Measurement, study: Study, settings: DementiaSettings) -> dict[str, str]:
-    ica = (
-        f"Heart, eye, muscle and dental-work components were recognized among up to {settings.ica_components} "
-        "independent components (FastICA) and removed."
-    )
-    bands = ", ".join(f"{name} {low:g}–{high:g}" for name, (low, high) in measurement.bands.items())
-    anatomy = (
-        "There was no MRI: a template with the AAL atlas was scaled to the digitized head. "
-        if study.anatomy.head.is_template
-        else "Brain, scalp and AAL atlas came from a non-linear registration of the T1 to a template. "
-    )
     return {
-        "Anatomy": anatomy
-        + ("The user gave the coregistration." if study.has_trans else "MEG and anatomy were aligned automatically."),
+        "Anatomy": anatomy_step(study),
         "Recordings": study.preparation(settings),
-        "Cleaning": cleaning_step(PASSBAND_HZ, settings, ica),
+        "Cleaning": cleaning_step(PASSBAND_HZ, settings),
         "Sources": f"The centroid voxels of {N_REGIONS} AAL regions; {settings.head_model_in_words}. Data were "
         f"whitened by {measurement.quality.numbers['noise_model']} within their measured rank. Each run had its own "
         "scalar beamformer with normalized weights, along the orientation with the best ratio of signal to noise, from "
@@ -95,7 +85,8 @@ def _steps(measurement: Measurement, study: Study, settings: DementiaSettings) -
         f"waves also grew by {SLOWED - 1:.0%}. The best were used, and among equals the earliest"
         f"{', with changes by the user' * measurement.selection.is_amended}: {epochs_used(measurement)}. As "
         f"run@seconds, they start at {', '.join(each.name for each in measurement.selection.used)}.",
-        "Measures": f"Each epoch was resampled to 4,096 samples and filtered by Fourier transform: {bands} Hz. "
+        "Measures": f"Each epoch was resampled to 4,096 samples and filtered by Fourier transform: "
+        f"{band_edges(measurement.bands)}. "
         "Relative power (a band's share of these bands' sum), PLI and AEC-c were averaged over the epochs. AEC-c "
         "regresses each signal out of the other, correlates the envelopes, and gives (r + 1) / 2. A region's peak "
         f"frequency is the maximum of its mean spectrum at {PEAK_HZ[0]:g}–{PEAK_HZ[1]:g} Hz. Global values are means "
@@ -115,7 +106,7 @@ def _departures(measurement: Measurement, study: Study, settings: DementiaSettin
         cleaning_departure(study, settings): True,
         "The paper applied tSSS, which the setting noise_handling offers for MEGIN systems.": not has_tsss,
         "Artifact components were removed, where the paper only chose clean epochs.": removes,
-        f"The state analyzed is {settings.state}, not rest.": settings.state != "rest",
+        **dict.fromkeys(state_departures(settings), True),
         "One template, scaled along three axes, instead of the best of four.": is_template,
         "The patient's own MRI instead of a template.": not is_template,
         "Boundary elements instead of a sphere.": settings.head_model != "sphere",

@@ -3,7 +3,7 @@
 from ...result import Bar, Curves, Ranking, band_label
 from .measurement import Measurement
 from .verdicts import Verdict
-from .wording import LEVELS, verdict_sentence
+from .wording import LEVELS, VERDICTS
 
 _ORDER = (
     "A bar is the highest node degree of a place, and a large place reaches more by chance. So the order is by how "
@@ -37,7 +37,7 @@ def _ranking(measurement: Measurement, band: str, name: str, in_report: bool) ->
         )
         for index in standing.order
     )
-    caption = f"{verdict_sentence(result.verdict)} {_ORDER}"
+    caption = f"{VERDICTS[result.verdict]} {_ORDER}"
     if result.verdict is Verdict.NONE:
         caption += " Some place comes first in noise too."
     if level.not_sampled:

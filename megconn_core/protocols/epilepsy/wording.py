@@ -1,12 +1,13 @@
 """The epilepsy protocol in sentences: what was measured, and how."""
 
 import math
-from collections.abc import Sequence
 
 from ...anatomy.atlas import region_name
 from ...result import Methods
 from ...study import Study
+from ...words import listed
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
+from ..wording import anatomy_step, band_edges, lowered, state_departures
 from .measurement import ZONES, Measurement
 from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM, SHARE_OF_MASK, SHARE_OF_REGION
@@ -19,7 +20,7 @@ REFERENCE = (
     "doi:10.3390/biomedicines11020438"
 )
 LEVELS = {"lobar": "Lobes", "sublobar": "Regions"}
-_SENTENCES = {
+VERDICTS = {
     Verdict.REPRODUCIBLE: "This band has a reproducible maximum.",
     Verdict.NONE: "This band has no reproducible maximum.",
     Verdict.USUAL_ALPHA: "This band's maximum belongs to the posterior alpha rhythm, as in healthy people: no finding.",
@@ -27,13 +28,9 @@ _SENTENCES = {
 }
 
 
-def verdict_sentence(verdict: Verdict) -> str:
-    return _SENTENCES[verdict]
-
-
 def map_caption(measurement: Measurement, band: str) -> str:
     result = measurement.results[band]
-    verdict = verdict_sentence(result.verdict)
+    verdict = VERDICTS[result.verdict]
     if result.verdict is Verdict.REPRODUCIBLE:
         verdict = f"{verdict[:-1]}, in the {_peak_place(measurement, band)}."
     return (
@@ -49,7 +46,7 @@ def _higher_outside(measurement: Measurement, band: str) -> str:
     if result.network.degree[highest] == result.degree:
         return ""
     label, apart_mm = int(layout.labels[highest]), math.dist(*map(measurement.point, (highest, result.peak)))
-    place = f"the {_lowered(region_name(label))}, which is not ranked" if label else "no atlas region"
+    place = f"the {lowered(region_name(label))}, which is not ranked" if label else "no atlas region"
     return f" The map's very highest node lies {apart_mm:.0f} mm from the cortical maximum, in {place}."
 
 
@@ -67,16 +64,8 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
     )
 
 
-def _listed(words: Sequence[str], last: str = "and") -> str:
-    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
-
-
 def _peak_place(measurement: Measurement, band: str) -> str:
-    return _lowered(region_name(measurement.peak_label(band)))
-
-
-def _lowered(name: str) -> str:
-    return name[0].lower() + name[1:]
+    return lowered(region_name(measurement.peak_label(band)))
 
 
 def _maximum(measurement: Measurement, band: str) -> str:
@@ -92,7 +81,7 @@ def _maximum(measurement: Measurement, band: str) -> str:
         + ("" if lobe.endswith("insula") else f" ({lobe} lobe)")
         + f": {result.degree} edges, where noise peaks at about {result.chance:.0f}. Both halves of the recording "
         f"show it in {result.repeated:.0%} of splits."
-        + (f" It lies {_listed(distances)}." if distances else "")
+        + (f" It lies {listed(distances)}." if distances else "")
         + _higher_outside(measurement, band)
         + _caveat(measurement, band)
     )
@@ -113,12 +102,12 @@ def _caveat(measurement: Measurement, band: str) -> str:
 def _other_bands(measurement: Measurement) -> list[str]:
     lines = []
     if none := measurement.with_verdict(Verdict.NONE):
-        line = f"There is no reproducible maximum in {_listed(none, 'or')}."
+        line = f"There is no reproducible maximum in {listed(none, 'or')}."
         caution = f" This does not speak against focal epilepsy.{measurement.quality.if_nothing_found}"
         lines.append(line if measurement.reproducible else line + caution)
     if usual := measurement.with_verdict(Verdict.USUAL_ALPHA):
         lines.append(
-            f"In {_listed(usual)}, the map shows the network of the posterior alpha rhythm. Healthy people have it "
+            f"In {listed(usual)}, the map shows the network of the posterior alpha rhythm. Healthy people have it "
             "too, and it is not a finding."
         )
     return lines
@@ -137,7 +126,7 @@ def _agreement(measurement: Measurement) -> list[str]:
     ]
     subject = f"{LEVELS[level].lower()} of the seizure onset zone"
     if agreeing:
-        return [f"The {subject} rank higher than chance would put them in {_listed(agreeing)}."]
+        return [f"The {subject} rank higher than chance would put them in {listed(agreeing)}."]
     # One band that is right cannot outweigh the correction for the others unless its p can fall this low.
     best_p = min(each.min_p_surrogate for each in measurement.agreements[level].values())
     if round(best_p * len(measurement.bands), 9) > ALPHA:
@@ -153,23 +142,16 @@ def methods(measurement: Measurement, study: Study, settings: EpilepsySettings) 
 
 
 def _steps(measurement: Measurement, study: Study, settings: EpilepsySettings) -> dict[str, str]:
-    ica = (
-        f"Eye, heart and dental-work components were recognized among up to {settings.ica_components} independent "
-        "components (FastICA) and removed, and all others, with any spikes, were left in."
-    )
-    bands = ", ".join(f"{name} {low:g}–{high:g}" for name, (low, high) in measurement.bands.items())
     steps = {
-        "Anatomy": "Brain, skull and AAL atlas came from a non-linear registration of the T1 to a template"
-        + (", refined with the lesion left out. " if study.anatomy.lesion else ". ")
-        + ("The user gave the coregistration." if study.has_trans else "MEG and MRI were aligned automatically."),
+        "Anatomy": anatomy_step(study),
         "Recordings": study.preparation(settings),
-        "Cleaning": cleaning_step(PASSBAND_HZ, settings, ica),
+        "Cleaning": cleaning_step(PASSBAND_HZ, settings),
         "Sources": f"{len(measurement.grid):,} nodes of a {settings.grid_mm:g} mm grid in MNI space were warped to the "
         f"patient; {settings.head_model_in_words}. "
         f"Data were whitened by {measurement.quality.numbers['noise_model']}. "
-        f"Cross-spectra came from 2 s epochs and three Slepian tapers, in 1 Hz steps: {bands} Hz. Each run and band "
-        f"had its own PCC beamformer, with {settings.regularization:.3g} of the mean variance as loading, along each "
-        "node's dominant orientation.",
+        f"Cross-spectra came from 2 s epochs and three Slepian tapers, in 1 Hz steps: {band_edges(measurement.bands)}. "
+        f"Each run and band had its own PCC beamformer, with {settings.regularization:.3g} of the mean variance as "
+        "loading, along each node's dominant orientation.",
         "Node degree": "Imaginary coherence between all pairs of nodes was averaged over runs by clean time. A pair "
         f"whose absolute value is above percentile {settings.percentile:g} is an edge, and a node's degree is its "
         "number of edges. Each AAL region and lobe has the maximum of its nodes; deep nuclei and cerebellum are left "
@@ -193,18 +175,17 @@ def _steps(measurement: Measurement, study: Study, settings: EpilepsySettings) -
 
 
 def _departures(measurement: Measurement, study: Study, settings: EpilepsySettings) -> tuple[str, ...]:
-    departures = [cleaning_departure(study, settings)]
-    if settings.state != "rest":
-        departures.append(f"The state analyzed is {settings.state}, not rest.")
+    departures = [cleaning_departure(study, settings), *state_departures(settings)]
     departures.append(without_ica(settings) or "FastICA instead of Infomax.")
     if settings.percentile != 95:
         departures.append(f"Edges lie above percentile {settings.percentile:g}, not 95.")
+    model = "A sphere" if settings.head_model == "sphere" else "Boundary elements"
     return (
         *departures,
         "All clean data were used, not ten minutes.",
         f"{len(measurement.grid):,} nodes, all in the template's brain, instead of 3,294. Degrees grow with the number "
         "of nodes, so they cannot be set beside the paper's.",
-        "Boundary elements instead of Nolte's single shell, and whitened data, so that sensor types combine.",
+        f"{model} instead of Nolte's single shell, and whitened data, so that sensor types combine.",
         "The paper does not place the cingulate gyrus: here its anterior and middle parts are frontal, and its "
         "posterior part is parietal.",
         "The paper tested a group. The surrogates, the ranks against them and the rule for a reproducible maximum in "

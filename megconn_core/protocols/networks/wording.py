@@ -4,11 +4,12 @@ import numpy as np
 
 from ...findings import Finding, warning
 from ...readers.table import listed
-from ...result import Methods, band_label
+from ...result import Methods
 from ...stats.pooled import Estimates
 from ...study import Study
 from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
+from ..wording import anatomy_step, band_edges, band_name, with_interval
 from .coupling import BLOCK_S
 from .evoked import MIN_TRIALS, N_PATTERNS
 from .measurement import ALPHA, N_SHUFFLES, SMALLEST_Z, Measurement
@@ -45,7 +46,7 @@ def _coupling(measurement: Measurement, condition: str) -> str:
     for at, band in enumerate(measurement.bands):
         for verb, sign in zip(verbs, (1, -1), strict=True):
             if place := _strongest(measurement, condition, at, sign):
-                found[verb].append(f"{band_label(band).lower()} ({place})")
+                found[verb].append(f"{band_name(band)} ({place})")
     if parts := [f"{verb} in {joined(bands)}" for verb, bands in found.items() if bands]:
         return f"{opening}, the coupling of power {'beyond leakage ' * is_change}{', and '.join(parts)}."
     nothing = "changes by more" if is_change else "is coupled by more"
@@ -69,19 +70,14 @@ def _strongest(measurement: Measurement, condition: str, band: int, sign: int) -
 
 
 def _estimate(excess: Estimates, band: int, at: int) -> str:
-    value, low, high = (
-        f"{each:+.2f}".replace("-", "−") for each in (excess.values[band, at], *excess.bounds[:, band, at])
-    )
-    return f"by z {value}, 95% interval {low} to {high}"
+    return f"by z {with_interval(excess.values[band, at], *excess.bounds[:, band, at])}"
 
 
 def _likeness(measurement: Measurement) -> str:
     alike, others = [], []
     for condition, fit in measurement.regressions.items():
         slopes = zip(measurement.bands, fit.excess_slope.values, measurement.follows_bold(condition), strict=True)
-        if bands := [
-            "inversely in " * bool(it < 0) + band_label(band).lower() for band, it, passed in slopes if passed
-        ]:
+        if bands := ["inversely in " * bool(it < 0) + band_name(band) for band, it, passed in slopes if passed]:
             alike.append(f"{OPENINGS[condition].lower()} ({', '.join(bands)})")
         elif condition not in measurement.withheld:
             others.append(OPENINGS[condition].lower())
@@ -110,20 +106,20 @@ def methods(
     measurement: Measurement, study: Study, settings: NetworkSettings, n_sources: int, quality: Quality
 ) -> Methods:
     seeds, has_task = measurement.layout.seeds, "task" in measurement.pairs
-    bands = ", ".join(f"{band_label(name).lower()} {low:g}–{high:g}" for name, (low, high) in measurement.bands.items())
     origin = (
         f"come from {seeds.source}" if seeds.source else f"are megconn's choice among the regions of {SEEDS_SOURCE}"
     )
     steps = {
+        "Anatomy": anatomy_step(study),
         "Recordings": study.preparation(settings),
-        "Cleaning": cleaning_step(PASSBAND_HZ, settings, "ICA found the artifacts of heart, eyes and muscle."),
+        "Cleaning": cleaning_step(PASSBAND_HZ, settings),
         "Sources": f"Each run had a depth-weighted minimum norm (exponent 0.5, limit 10, SNR {settings.snr:g}) on "
         f"{n_sources:,} free dipoles of a {settings.grid_mm:g} mm grid, with {settings.head_model_in_words}, "
         f"whitened by {quality.numbers['noise_model']}. "
         f"The {len(seeds.names)} seeds {origin}. Each took the source nearest to it.",
         "Connectivity": "For each seed, its own field was removed from the others by geometric correction. Power, "
         f"summed over orientations, was averaged in windows of {WINDOW_MS} ms every {STEP_MS} ms within clean "
-        f"stretches: {bands} Hz. "
+        f"stretches: {band_edges(measurement.bands)}. "
         "Fisher's z of its correlation was averaged over both directions, and over runs by clean time. Pairs under "
         f"{settings.min_distance_mm:g} mm apart in MNI space were masked, which left {len(measurement.layout.pairs)}.",
         "Findings": "Other sources still leak into both seeds of a pair. The z that this alone gives was taken from "

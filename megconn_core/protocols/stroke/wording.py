@@ -6,6 +6,7 @@ from ...result import Methods
 from ...study import Study
 from ...words import listed
 from ..cleaning import cleaning_departure, cleaning_step
+from ..wording import coregistration
 from .measurement import LEAST_ASYMMETRY, Measurement, Verdict
 from .settings import CYCLES, NOISE_LOADING, PASSBAND_HZ, REGIONS, StrokeSettings
 from .side import Affected
@@ -77,21 +78,25 @@ def onset_sources(runs: Sequence[Stimulated]) -> str:
 def _steps(
     measurement: Measurement, runs: Sequence[Stimulated], study: Study, settings: StrokeSettings
 ) -> dict[str, str]:
-    vertices = measurement.vertices
-    cortex = (
-        "FreeSurfer's surface, halfway between white and pial, each along its normal."
-        if vertices.normals is not None
-        else "fsaverage's cortex, carried to the patient by a non-linear registration"
-        + " with the lesion left out" * bool(study.anatomy.lesion)
-        + ". Orientations were free, and each vertex was read along the direction of its mean 40 Hz response, fitted "
-        "on silence and tone together."
-    )
-    ica = f"Artifacts were recognized among up to {settings.ica_components} independent components and removed."
+    vertices, anatomy = measurement.vertices, study.anatomy
+    if vertices.normals is not None:
+        cortex = "FreeSurfer's surface, halfway between white and pial, each along its normal."
+    else:
+        carried = (
+            "in a template that was scaled to the digitized head, since there was no MRI"
+            if anatomy.is_template
+            else "carried to the patient by a non-linear registration"
+            + " with the lesion left out" * bool(anatomy.lesion)
+        )
+        cortex = (
+            f"fsaverage's cortex, {carried}. Orientations were free, and each vertex was read along the direction of "
+            "its mean 40 Hz response, fitted on silence and tone together."
+        )
     return {
         "Anatomy": f"The sources are {len(vertices.points):,} vertices of {cortex} Regions are Desikan-Killiany's. "
-        + ("The user gave the coregistration." if study.has_trans else "MEG and MRI were aligned automatically."),
+        + coregistration(study),
         "Recordings": f"{study.preparation(settings)} Onsets came from {onset_sources(runs)}.",
-        "Cleaning": f"{cleaning_step(PASSBAND_HZ, settings, ica)} Epochs reach from −1.5 to 1.5 s; "
+        "Cleaning": f"{cleaning_step(PASSBAND_HZ, settings)} Epochs reach from −1.5 to 1.5 s; "
         f"{measurement.synchrony.n_trials} of {sum(len(run.onsets.times_s) for run in runs)} were clean throughout.",
         "Sources": f"{settings.head_model_in_words.capitalize()}. "
         "Each run had its own whitened, depth-weighted minimum norm "

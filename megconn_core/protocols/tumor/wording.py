@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...anatomy.atlas import region_name
-from ...result import Methods, band_label
+from ...result import Methods
 from ...study import Study
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
+from ..wording import anatomy_step, band_edges, band_name, lowered, state_departures, with_interval
 from .contrasts import Comparisons
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
@@ -37,7 +38,7 @@ def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, 
         side = "both hemispheres" if regions.side == "both" else f"the {regions.side} hemisphere"
         counts = np.bincount(measurement.labels[regions.tumor], minlength=2)[1:]
         place = (
-            f" The atlas region with most of it: {region_name(int(counts.argmax()) + 1).lower()}."
+            f" The atlas region with most of it: {lowered(region_name(int(counts.argmax()) + 1))}."
             if counts.any()
             else ""
         )
@@ -59,9 +60,8 @@ def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
         for band, verdict in measurement.verdicts.items():
             interval = comparisons.relative(measure, bands.index(band), "vs_mirror")
             if interval and measure in verdict.stated:
-                low, high = interval.bounds()
-                numbers = f"{interval.value:+.2f}, 95% interval {low:+.2f} to {high:+.2f}".replace("-", "−")
-                by_direction.setdefault(verdict.stated[measure], []).append(f"{band_label(band).lower()} ({numbers})")
+                numbers = with_interval(interval.value, *interval.bounds())
+                by_direction.setdefault(verdict.stated[measure], []).append(f"{band_name(band)} ({numbers})")
         lines += [
             f"In and around the tumor, {quantity} ({abbreviation}) is {direction} than in the mirror region in "
             f"{' and in '.join(parts)}."
@@ -93,19 +93,11 @@ def methods(measurement: Measurement, study: Study, settings: TumorSettings) -> 
 
 
 def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> dict[str, str]:
-    fits = "one seeded fit" if settings.ica_restarts == 1 else f"the best of {settings.ica_restarts} fits"
-    ica = (
-        f"Heart, eye, muscle and dental-work components were recognized by time course and field pattern among up to "
-        f"{settings.ica_components} independent components (FastICA, {fits}) and removed."
-    )
     directions = "the two best-seen orientations" if settings.orientations == 2 else "three orientations in head axes"
-    bands = ", ".join(f"{band_label(name).lower()} {low:g}–{high:g}" for name, (low, high) in measurement.bands.items())
     steps = {
-        "Anatomy": "Brain, skull and AAL atlas came from a non-linear registration of the T1 to a template"
-        + (", refined with the lesion left out. " if measurement.regions else ". ")
-        + ("The user gave the coregistration." if study.has_trans else "MEG and MRI were aligned automatically."),
+        "Anatomy": anatomy_step(study),
         "Recordings": study.preparation(settings),
-        "Cleaning": cleaning_step(PASSBAND_HZ, settings, ica),
+        "Cleaning": cleaning_step(PASSBAND_HZ, settings),
         "Sources": f"{len(measurement.grid):,} sources on a {settings.grid_mm:g} mm grid in the brain; "
         f"{settings.head_model_in_words}. "
         f"Data were whitened by {measurement.quality.numbers['noise_model']} within their "
@@ -113,8 +105,9 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
         f"{COVARIANCE_HZ[0]:g}–{COVARIANCE_HZ[1]:g} Hz covariance with {settings.regularization:.3g} of its mean "
         "variance as loading.",
         "Measures": f"Cross-spectra came from 2 s epochs and three Slepian tapers, in "
-        f"{'individual' if measurement.individual else 'fixed'} bands: {bands} Hz. NAI is a source's power over the "
-        "noise's, and relative NAI its share of the broadband NAI. GMIM is a source's mean multivariate interaction "
+        f"{'individual' if measurement.individual else 'fixed'} bands: {band_edges(measurement.bands)}. "
+        "NAI is a source's power over the noise's, and relative NAI its share of the broadband NAI. "
+        "GMIM is a source's mean multivariate interaction "
         f"measure with {'the rest of the' if measurement.regions else 'the whole'} brain; the debiased form multiplies "
         "two disjoint halves of the data. Runs were averaged by clean time.",
     }
@@ -135,9 +128,7 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
 
 
 def _departures(measurement: Measurement, study: Study, settings: TumorSettings) -> tuple[str, ...]:
-    departures = [cleaning_departure(study, settings)]
-    if settings.state != "rest":
-        departures.append(f"The state analyzed is {settings.state}, not rest.")
+    departures = [cleaning_departure(study, settings), *state_departures(settings)]
     if other := without_ica(settings):
         departures.append(other)
     else:
