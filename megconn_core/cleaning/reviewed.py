@@ -8,6 +8,7 @@ import numpy as np
 
 from ..choices import RunChoices, State
 from ..findings import Finding, note, warning
+from ..words import listed
 from .decisions import BY_USER, Artifact, Component, Decisions, Decomposition, Segment, seconds_covered
 
 _DOUBTFUL_BAD_CHANNELS = 0.1
@@ -53,27 +54,26 @@ def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: in
     findings = list(decisions.findings)
     if bad := decisions.bad_channels:
         make = warning if len(bad) > _DOUBTFUL_BAD_CHANNELS * n_sensors else note
-        listed = ", ".join(f"{channel} ({reason})" for channel, reason in bad.items())
-        findings.append(make("bad-channels", f"Bad sensors in {name}: {listed}.", "They were left out."))
+        sensors = listed(f"{channel} ({reason})" for channel, reason in bad.items())
+        findings.append(make("bad-channels", f"Bad sensors in {name}: {sensors}.", "They were left out."))
     if decisions.segments:
         lost_s = seconds_covered(decisions.segments, duration_s)
         make = warning if lost_s > _DOUBTFUL_BAD_TIME * duration_s else note
         problem = f"{lost_s:.1f} s of {name} ({lost_s / duration_s:.0%}) are bad: {reasons(decisions.segments)}."
         findings.append(make("bad-segments", problem, "They were left out."))
     if bridges := decisions.bridges:
-        listed = ", ".join(f"{each.name} near {(each.start_s + each.stop_s) / 2:.0f} s" for each in bridges[:_LISTED])
-        more = f", and {len(bridges) - _LISTED} more" if len(bridges) > _LISTED else ""
+        jumps = listed((f"{each.name} near {(each.start_s + each.stop_s) / 2:.0f} s" for each in bridges), most=_LISTED)
         action = "Around each, that sensor was predicted from the others."
-        findings.append(note("jumps-bridged", f"Jumps of single sensors in {name}: {listed}{more}.", action))
+        findings.append(note("jumps-bridged", f"Jumps of single sensors in {name}: {jumps}.", action))
     if ica := decisions.decomposition:
         counts = Counter(component.artifact for component in ica.components if component.artifact)
-        listed = ", ".join(f"{count} {artifact}" for artifact, count in sorted(counts.items())) or "none"
-        problem = f"Artifacts among the {len(ica.components)} independent components of {name}: {listed}."
+        kinds = listed(f"{count} {artifact}" for artifact, count in sorted(counts.items())) or "none"
+        problem = f"Artifacts among the {len(ica.components)} independent components of {name}: {kinds}."
         if ica.is_ssp and Artifact.EYE in counts:
             risk = "Projecting out the eyes' patterns (SSP) can take most of the signal of the frontal pole with it."
             findings.append(warning("ssp-frontal", risk, "For frontal or anterior temporal activity, use ICA."))
         if ica.is_ssp:
-            problem = f"Artifact patterns for signal-space projection (SSP) in {name}: {listed}."
+            problem = f"Artifact patterns for signal-space projection (SSP) in {name}: {kinds}."
         findings.append(note("components", problem, "They were removed." if counts else ""))
         if decisions.beats_s is not None:
             pulse = f"{name} has {len(decisions.beats_s)} heartbeats, {60 / np.median(np.diff(decisions.beats_s)):.0f}"
@@ -83,7 +83,7 @@ def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: in
             action = "It was removed, and some of the brain's signal with it: read small differences with care."
             findings.append(warning("dental-work", risk, action))
         if numbers := [str(n) for n, each in enumerate(ica.components, start=1) if each.reason.startswith(_SPARED)]:
-            which = f"component{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+            which = f"component{'s' * (len(numbers) > 1)} {listed(numbers)}"
             problem = f"In {name}, this protocol keeps {which}, which may be artifact or disease."
             findings.append(note("components-spared", problem, "Look at the components in Cleaning."))
     if has_orphans(decisions, choices):
@@ -103,7 +103,7 @@ def _kept_by_user(decisions: Decisions, choices: RunChoices) -> str:
     parts += [f"{span.start_s:.1f}–{span.stop_s:.1f} s" for span in choices.spans if span.mark == "good"]
     if not has_orphans(decisions, choices):
         parts += [f"component {number}" for number, choice in choices.components.items() if choice == "keep"]
-    return ", ".join(parts)
+    return listed(parts)
 
 
 def _without(segments: list[Segment], start_s: float, stop_s: float) -> list[Segment]:

@@ -7,6 +7,7 @@ from scipy import signal
 
 from ..arrays import Array
 from ..findings import Finding, note, warning
+from ..words import listed
 
 _PROMINENCE = 30.0  # power at the tone over that on its louder side, in the sensors that see it best
 _STEADINESS = 0.6  # the lower quartile of its power over the median; a rhythm, which waxes and wanes, has 0.42
@@ -43,14 +44,14 @@ def judge_tones(tones_hz: list[float], info: Any, name: str) -> tuple[tuple[floa
     notched = [hz for hz in tones_hz if hz > _BRAIN_UP_TO_HZ or any(abs(hz - at) < _SAME_HZ for at in aliases_hz)]
     findings = []
     if notched:
-        problem = f"{name} has steady tones at {_listed(notched)} Hz, as head position coils make."
+        problem = f"{name} has steady tones at {_in_hz(notched)}, as head position coils make."
         make = warning if min(notched) <= _BRAIN_UP_TO_HZ else note
         findings.append(make("tones", problem, "They were filtered out, with about 1 Hz to either side."))
     if kept := [hz for hz in tones_hz if hz not in notched]:
-        problem = f"{name} has steady tones at {_listed(kept)} Hz, which may come from a device and not from the brain."
+        problem = f"{name} has steady tones at {_in_hz(kept)}, which may come from a device and not from the brain."
         findings.append(warning("tones-kept", problem, "They were left in. Read the bands that hold them with care."))
     return tuple(notched), findings
 
 
-def _listed(tones_hz: list[float]) -> str:
-    return ", ".join(f"{hz:g}" for hz in tones_hz)
+def _in_hz(tones_hz: list[float]) -> str:
+    return listed(f"{hz:g}" for hz in tones_hz) + " Hz"

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..interference import Movement
 from ..readers import Recording
+from ..words import listed
 from .settings import AnalysisSettings
 
 MOVED = "head movement"
@@ -97,7 +98,7 @@ def in_words(
     for name, words in handlings:
         by_words.setdefault(words, []).append(name)
     sentences = [
-        f"In {', '.join(names)}, {words}." if len(by_words) > 1 else f"{words[0].upper()}{words[1:]}."
+        f"In {listed(names)}, {words}." if len(by_words) > 1 else f"{words[0].upper()}{words[1:]}."
         for words, names in by_words.items()
     ]
     if settings.start_s or settings.stop_s:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..findings import Finding, by_run, note
 from ..geometry import Grid
 from ..sources import Band
+from ..words import listed
 from .anatomy import PatientAnatomy
 from .evidence import Evidence
 from .networks import NetworkInputs
@@ -62,7 +63,7 @@ class Study:
             others = [f"state={each}" for each in State if any(run.holds(each) for run in self.runs)]
             raise InputError(
                 f"No run has {MIN_SECONDS:g} s in the state “{state}”. Set the runs' states in the Cleaning step, give "
-                f"another run (--meg), or set the analysis to {' or '.join(others) or 'another state'}."
+                f"another run (--meg), or set the analysis to {listed(others, 'or') or 'another state'}."
             )
         notes = (
             note("other-state", f"{run.recording.name} has under {MIN_SECONDS:g} s of {state}.", "It was left out.")

@@ -11,6 +11,7 @@ from ...findings import Finding, note, warning
 from ...result import Epoch, EpochChoice
 from ...result.epochs import epoch_name, read_amendments
 from ...study import Whitened
+from ...words import listed
 from .candidates import Candidates
 from .regions import TRACED
 from .scoring import Score, score_epochs
@@ -51,8 +52,8 @@ def select(
 ) -> Selection:
     if not (signs := [run.signs for run in runs if run.signs]):
         raise InputError(
-            f"There is no stretch of {EPOCH_S:.1f} s without artifacts in {' or '.join(recordings)}, and the dementia "
-            "protocol needs at least one. Check the bad time in Cleaning, or use a longer run."
+            f"There is no stretch of {EPOCH_S:.1f} s without artifacts in {listed(recordings, 'or')}, and the "
+            "dementia protocol needs at least one. Check the bad time in Cleaning, or use a longer run."
         )
     scores, changes = score_epochs(signs), read_amendments(settings.epoch_changes)
     judged, epochs, used = zip(scores, best_epochs(scores, settings.n_epochs).tolist(), strict=True), [], []

@@ -54,8 +54,8 @@ def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
     if left_out := [region_name(label) for label in evidence.onset_regions if label not in KEPT]:
         problem = f"Part of the named seizure onset zone lies {_LEFT_OUT}: {', '.join(left_out)}."
         findings.append(warning("soz-left-out", problem, "That part counts only for distances."))
-    listed = sorted({*evidence.onset_regions, *(label for _, label in onsets)} & set(KEPT))
-    labels, masks = set(listed), []
+    undrawn = sorted({*evidence.onset_regions, *(label for _, label in onsets)} & set(KEPT))
+    labels, masks = set(undrawn), []
     if evidence.onset_mask:
         drawn, about_mask = _mask_labels(evidence.onset_mask, atlas)
         labels, masks, findings = labels | set(drawn), [evidence.onset_mask], findings + about_mask
@@ -66,7 +66,7 @@ def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
         problem = "The seizure onset zone lies in none of the lobes that this method compares."
         findings.append(warning("soz-no-region", problem, "Distances are given, but no ratio, AUC or p value."))
     zone = Zone(tuple(masks), tuple(contact.ras for contact, _ in onsets)) if masks or onsets else None
-    regions = _regions(atlas, listed) if listed else None
+    regions = _regions(atlas, undrawn) if undrawn else None
     return Onset(given, tuple(sorted(labels)), contact_labels, zone, regions, tuple(findings))
 
 

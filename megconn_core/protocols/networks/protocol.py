@@ -10,11 +10,11 @@ from ...errors import InputError
 from ...findings import Finding, warning
 from ...geometry import Grid
 from ...readers.events import Events, trigger_events
-from ...readers.table import listed
 from ...result import Result
 from ...sources import Band
 from ...store import key_of
 from ...study import Run, Study, Whitened
+from ...words import listed
 from ..bands import usable_bands
 from ..quality import MIN_INTERPRETABLE_S, Quality, assess
 from . import pictures, tables, wording
@@ -22,7 +22,7 @@ from .coupling import RunCoupling, couple_run
 from .evoked import MIN_TRIALS
 from .measurement import Coupling, Measurement, Regression, pooled, regress
 from .seeds import DEFAULT_SEEDS, Layout, place_seeds, seed_grid
-from .settings import BANDS, PASSBAND_HZ, NetworkSettings
+from .settings import BANDS, MOST_LISTED, PASSBAND_HZ, NetworkSettings
 from .summary import summarize
 
 _OFF_CENTER = "Coupling on the farther side is easier to miss."
@@ -157,14 +157,15 @@ def _withheld(conditions: dict[str, _Condition], task: list[RunCoupling]) -> tup
     for run, coupling in zip(runs, task, strict=False):
         name = run.recording.name
         rare = [f"{kind} ({count})" for kind, count in coupling.trials.items() if count < MIN_TRIALS]
+        held = listed(rare, most=MOST_LISTED)
         if len(rare) == len(coupling.trials):
             withheld.setdefault("task", "the evoked response could not be removed")
-            problem = f"{name} has too few clean trials: {listed(rare)}, of {MIN_TRIALS} that each kind needs"
+            problem = f"{name} has too few clean trials: {held}, of {MIN_TRIALS} that each kind needs"
             problem = problem if rare else f"{name} has no events in its trigger channels"
             remedy = "Give its events (--events), or set evoked_s to 0 for a task without any."
             findings.append(warning("no-evoked", f"{problem}, so its evoked response was not removed.", remedy))
         elif rare:
-            problem = f"In {name}, some kinds of event have under {MIN_TRIALS} clean trials: {listed(rare)}."
+            problem = f"In {name}, some kinds of event have under {MIN_TRIALS} clean trials: {held}."
             remedy = (
                 "Their responses were not removed. To pool kinds, give them one name in a file of events (--events)."
             )

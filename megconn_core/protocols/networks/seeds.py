@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...geometry import Grid, Volume
 from ...readers.seeds import Seeds
-from ...readers.table import listed
 from ...study import PatientAnatomy
+from ...words import listed
+from .settings import MOST_LISTED
 
 # Twelve of the 300 regions of Seitzman et al., rounded to 1 mm. The networks are theirs; the choice and names are ours.
 _DEFAULTS = {
@@ -101,10 +102,11 @@ def place_seeds(seeds: Seeds, anatomy: PatientAnatomy, grid: Grid) -> tuple[Arra
         problem = "The paper does not give its seeds' coordinates."
         findings.append(note("default-seeds", problem, "megconn's own twelve were used; --seeds takes others."))
     if (far := away_mm > grid.spacing_mm + _DOUBTFUL_MM).any():
-        problem = f"In this patient, {listed(names[far])} lay up to {away_mm.max():.0f} mm from the nearest source."
+        moved = listed(names[far], most=MOST_LISTED)
+        problem = f"In this patient, {moved} lay up to {away_mm.max():.0f} mm from the nearest source."
         findings.append(warning("seed-moved", problem, "That source was used. Check the anatomy and the coordinates."))
     if anatomy.lesion and (inside := anatomy.lesion.volume.sample(points, order=0)).any():
-        problem = f"The lesion holds {listed(names[inside])}."
+        problem = f"The lesion holds {listed(names[inside], most=MOST_LISTED)}."
         findings.append(warning("seed-in-lesion", problem, "Its values come from the tissue around it."))
     return sources, findings
 

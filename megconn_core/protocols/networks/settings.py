@@ -18,6 +18,7 @@ BANDS = {
 }
 LEADING_BANDS = ("alpha", "beta")  # where the paper found the likeness to BOLD
 WINDOW_MS, STEP_MS = 150, 20
+MOST_LISTED = 8  # of the user's seeds, networks or kinds of event, in a message
 CONDITIONS = {"rest": "at rest", "task": "in the task", "task_minus_rest": "task minus rest"}
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...findings import Finding, warning
-from ...readers.table import listed
 from ...result import Methods
 from ...stats.pooled import Estimates
 from ...study import Study
+from ...words import listed
 from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
 from ..wording import anatomy_step, band_edges, band_name, with_interval
@@ -14,7 +14,7 @@ from .coupling import BLOCK_S
 from .evoked import MIN_TRIALS, N_PATTERNS
 from .measurement import ALPHA, N_SHUFFLES, SMALLEST_Z, Measurement
 from .seeds import SEEDS_SOURCE, SEGREGATION, Layout, within
-from .settings import PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
+from .settings import MOST_LISTED, PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
 REFERENCE = (
     "Favaretto C, Spadone S, Sestieri C, Betti V, Cenedese A, Della Penna S, Corbetta M. Multi-band MEG signatures of "
@@ -26,7 +26,7 @@ OPENINGS = {"rest": "At rest", "task": "In the task", "task_minus_rest": "From r
 
 def unpaired_findings(layout: Layout) -> list[Finding]:
     lonely = [name for name in layout.networks if within(name) not in layout.groups()]
-    problem = f"No two seeds of {listed(lonely)} are far enough apart to be a pair."
+    problem = f"No two seeds of {listed(lonely, most=MOST_LISTED)} are far enough apart to be a pair."
     return [warning("no-pairs", problem, "No mean within it is given. Add a seed to it.")] if lonely else []
 
 
@@ -47,7 +47,7 @@ def _coupling(measurement: Measurement, condition: str) -> str:
         for verb, sign in zip(verbs, (1, -1), strict=True):
             if place := _strongest(measurement, condition, at, sign):
                 found[verb].append(f"{band_name(band)} ({place})")
-    if parts := [f"{verb} in {joined(bands)}" for verb, bands in found.items() if bands]:
+    if parts := [f"{verb} in {listed(bands)}" for verb, bands in found.items() if bands]:
         return f"{opening}, the coupling of power {'beyond leakage ' * is_change}{', and '.join(parts)}."
     nothing = "changes by more" if is_change else "is coupled by more"
     return f"{opening}, no pair or network {nothing} than leakage and noise explain."
@@ -82,9 +82,9 @@ def _likeness(measurement: Measurement) -> str:
         elif condition not in measurement.withheld:
             others.append(OPENINGS[condition].lower())
     if alike:
-        rest = f" That was not shown {' or '.join(others)}." * bool(others)
-        return f"The pattern beyond leakage follows BOLD's {joined(alike)}.{rest}"
-    return f"The pattern beyond leakage was not shown to follow BOLD's {' or '.join(others)}." * bool(others)
+        rest = f" That was not shown {listed(others, 'or')}." * bool(others)
+        return f"The pattern beyond leakage follows BOLD's {listed(alike)}.{rest}"
+    return f"The pattern beyond leakage was not shown to follow BOLD's {listed(others, 'or')}." * bool(others)
 
 
 def _caveats(measurement: Measurement) -> str:
@@ -99,7 +99,7 @@ def _caveats(measurement: Measurement) -> str:
 
 
 def joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return listed(parts)
 
 
 def methods(

@@ -12,8 +12,8 @@ from ...findings import Finding, note, warning
 from ...readers.channels import find_channels
 from ...readers.events import Events, trigger_events
 from ...readers.sound import Bursts, analog_channels, find_bursts
-from ...readers.table import listed
 from ...stimulus import MODULATION_HZ, SILENCE_S, TONE_S
+from ...words import listed
 from .settings import StrokeSettings
 
 _SLACK = 0.1  # of the paper's lengths of tone and silence
@@ -23,6 +23,7 @@ _FEWEST_TRIGGERS = 3  # fewer mark a recording's start and end
 _LONGEST_DELAY_S, _MISSED = 0.3, 0.02  # of the sound after its trigger; the share of tones that it may lack
 _MOST_CODES = 64  # a trigger channel with more values holds an analog signal
 _CHANNELS_AT_ONCE = 8
+_MOST_LISTED = 8
 _NAME_IT = "with --stim CHANNEL, or in the Analysis step"
 
 
@@ -56,8 +57,8 @@ def find_onsets(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
     channel, first = next(iter(sounds.items()))
     if not all(_are_same(first.onsets_s, other.onsets_s) for other in sounds.values()):
         raise InputError(
-            f"In {name}, {listed(sounds)} all look like the sound, but differ in their times. Name the right one "
-            f"{_NAME_IT}."
+            f"In {name}, {listed(sounds, most=_MOST_LISTED)} all look like the sound, but differ in their times. "
+            f"Name the right one {_NAME_IT}."
         )
     return _complete(_from_bursts(first, channel), trigger_events(raw), name)
 
@@ -92,7 +93,7 @@ def no_onsets(raw: Any, name: str, settings: StrokeSettings) -> InputError:
 
 
 def _offered(raw: Any) -> str:
-    return f"Its trigger and analog channels are: {listed(analog_channels(raw)) or 'none'}."
+    return f"Its trigger and analog channels are: {listed(analog_channels(raw), most=_MOST_LISTED) or 'none'}."
 
 
 def _in_channel(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
@@ -153,7 +154,7 @@ def _from_triggers(events: Events, name: str, settings: StrokeSettings) -> Onset
     if len(events) < _FEWEST_TRIGGERS:
         return None
     codes, counts = np.unique(events.codes, return_counts=True)
-    held = listed(f"{code} ({count}×)" for code, count in zip(codes, counts, strict=True))
+    held = listed((f"{code} ({count}×)" for code, count in zip(codes, counts, strict=True)), most=_MOST_LISTED)
     problem = f"{events.source} of {name} has the trigger codes {held}."
     remedy = f"Name the tone's, as with --set stim_codes={codes[counts.argmax()]}, or in the Analysis step."
     chosen, findings = settings.codes, []
@@ -167,5 +168,5 @@ def _from_triggers(events: Events, name: str, settings: StrokeSettings) -> Onset
     elif not chosen:
         chosen = list(codes)
         findings.append(warning("trigger-codes", problem, f"All were taken as tones. {remedy}"))
-    source = f"the triggers in {events.source} (code {listed(map(str, chosen))})"
+    source = f"the triggers in {events.source} (code {listed(map(str, chosen), most=_MOST_LISTED)})"
     return Onsets(events.onsets_s[np.isin(events.codes, chosen)], source, None, tuple(findings))

@@ -14,6 +14,7 @@ from ...sources import cut_epochs, minimum_norm, whitener
 from ...sources.wavelets import Trials
 from ...store import key_of
 from ...study import Run, Study, Whitened
+from ...words import listed
 from .onsets import Onsets, find_onsets, no_onsets
 from .settings import HALF_EPOCH_S, MIN_TRIALS, NOISE_LOADING, PASSBAND_HZ, SILENT_S, StrokeSettings
 
@@ -76,7 +77,7 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
 
 
 def _names(runs: Sequence[Run]) -> str:
-    return " and ".join(run.recording.name for run in runs)
+    return listed(run.recording.name for run in runs)
 
 
 def _onsets(study: Study, run: Run, settings: StrokeSettings) -> Onsets | None:

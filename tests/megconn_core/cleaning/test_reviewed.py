@@ -59,7 +59,7 @@ def test_a_protocol_spares_a_kind_of_component_unless_the_user_removes_it(chosen
     assert [part.artifact for part in decisions.decomposition.components] == removed
     told = {finding.code: finding.text for finding in describe(decisions, choices, "run", 3, 60)}
     assert listed in told["components"]
-    assert ("component 2," if chosen else "components 2, 3,") in told["components-spared"]
+    assert ("component 2," if chosen else "components 2 and 3,") in told["components-spared"]
     assert reviewed(found, choices).decomposition.components[1].artifact is Artifact.MUSCLE
 
 
