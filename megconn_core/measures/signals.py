@@ -1,15 +1,13 @@
 """Measures on time series and wavelet coefficients."""
 
-import functools
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array
+from ..threads import one_thread, thread_count
 
 
 def aec_c(signals: ArrayLike) -> Array:
@@ -50,15 +48,10 @@ def _mean_over_epochs(measure: Callable[[Array], Array], signals: ArrayLike) -> 
     if signals.ndim != 3 or np.iscomplexobj(signals) or signals.size == 0 or not np.isfinite(signals).all():
         raise ValueError(f"signals must be real, finite and (epochs, nodes, samples), not {signals.shape}")
     # The sum is taken in the epochs' order, so the number of threads changes nothing.
-    # BLAS's own threads would spin on the cores that these need.
-    with _libraries().limit(limits=1), ThreadPoolExecutor(min(os.cpu_count() or 1, len(signals))) as pool:
+    count = min(thread_count(), len(signals))
+    with one_thread(), ThreadPoolExecutor(count) as pool:
         each = pool.map(lambda epoch: measure(np.ascontiguousarray(epoch, np.float64)), signals)
         return sum(each, np.zeros(2 * signals.shape[1:2])) / len(signals)
-
-
-@functools.cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 def _on_unit_circle(values: Array) -> Array:
