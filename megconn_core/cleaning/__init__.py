@@ -3,7 +3,7 @@
 from .decisions import Artifact, Component, Decisions, Decomposition, Segment
 from .examine import EXAMINED_BAND_HZ, IcaSettings, examine
 from .filtering import FilteredRun, filter_to_disk, open_filtered
-from .line import LineFrequency, find_line_frequency
+from .line import LineFrequency, survey
 from .reviewed import describe, reviewed, states
 from .run import CleanRun, clean_run
 
@@ -22,8 +22,8 @@ __all__ = [
     "describe",
     "examine",
     "filter_to_disk",
-    "find_line_frequency",
     "open_filtered",
     "reviewed",
     "states",
+    "survey",
 ]

@@ -26,10 +26,6 @@ class LineFrequency:
     tones_hz: tuple[float, ...] = ()  # other steady tones to notch
 
 
-def find_line_frequency(raw: Any, name: str) -> LineFrequency:
-    return survey(raw, name)[0]
-
-
 def survey(raw: Any, name: str) -> tuple[LineFrequency, Array, Array]:
     """The line frequency, and the `typical_spectrum` of the recording before any filter."""
     frequencies, power = _window_spectra(_reader(raw), raw.n_times, raw.info["sfreq"])

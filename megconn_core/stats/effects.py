@@ -45,18 +45,6 @@ def mean_difference(a: ArrayLike, b: ArrayLike | None = None) -> Effect:
     return Effect(effect, effect - half, effect + half)
 
 
-def hedges_g(a: ArrayLike, b: ArrayLike) -> Effect:
-    """`a` minus `b` in pooled standard deviations, corrected for small groups; the interval is the normal one."""
-    a, b = known(a), known(b)
-    freedom = len(a) + len(b) - 2
-    if not len(a) or not len(b) or freedom < 2 or not (varies(a) or varies(b)):
-        return Effect(nan)
-    spread = sqrt((len(a) * a.var() + len(b) * b.var()) / freedom)
-    g = float((1 - 3 / (4 * freedom - 1)) * (a.mean() - b.mean()) / spread)
-    half = _Z * sqrt(1 / len(a) + 1 / len(b) + g**2 / (2 * (len(a) + len(b))))
-    return Effect(g, g - half, g + half)
-
-
 def rank_biserial(a: ArrayLike, b: ArrayLike) -> Effect:
     """Of independent groups: 1 if all of `a` lie above all of `b`, -1 if below.
 

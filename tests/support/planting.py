@@ -5,7 +5,7 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from megconn_core.cleaning import EXAMINED_BAND_HZ, filter_to_disk, find_line_frequency
+from megconn_core.cleaning import EXAMINED_BAND_HZ, filter_to_disk, survey
 from megconn_core.readers.sensors import read_sensors
 
 RATE_HZ = 500.0
@@ -30,7 +30,7 @@ def add(raw, pattern, course):
 
 def filtered(raw, path):
     """(samples, sensors), as the cleaning examines them."""
-    run = filter_to_disk(raw, EXAMINED_BAND_HZ, find_line_frequency(raw, "run").hz, path)
+    run = filter_to_disk(raw, EXAMINED_BAND_HZ, survey(raw, "run")[0].hz, path)
     return run.sensors(0, run.n_samples)
 
 

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.cleaning import filter_to_disk, find_line_frequency, open_filtered
+from megconn_core.cleaning import filter_to_disk, open_filtered, survey
 
 
 def noise(rate_hz, seconds, line_hz=None):
@@ -42,5 +42,5 @@ def test_a_cut_off_file_is_not_reused(tmp_path):
 def test_the_line_frequency_comes_from_the_data_first(present, stated, found):
     raw = noise(500, 30, present)
     raw.info["line_freq"] = stated
-    line = find_line_frequency(raw, "run")
+    line = survey(raw, "run")[0]
     assert (line.hz, [finding.code for finding in line.findings]) == (found, ["line-frequency"])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from megconn_core.choices import RunChoices
-from megconn_core.cleaning import describe, filter_to_disk, find_line_frequency
+from megconn_core.cleaning import describe, filter_to_disk, survey
 from megconn_core.cleaning.marks import marked_channels, marked_segments
 from megconn_core.simulate import Activity, Session, simulate_run
 
@@ -57,7 +57,7 @@ def test_coil_tones_are_found_and_filtered_out_wherever_they_fall(tmp_path, rate
     raw = noise(rate_hz, coils_hz)
     if in_header:
         raw.info["hpi_meas"].append({"hpi_coils": [{"coil_freq": hz} for hz in coils_hz]})
-    line = find_line_frequency(raw, "run")
+    line = survey(raw, "run")[0]
     assert line.tones_hz == pytest.approx(notched, abs=0.1)
     assert "tones" in {finding.code for finding in line.findings}
     run = filter_to_disk(raw, (1, 100), line.hz, tmp_path / "run.npy", tones_hz=line.tones_hz)
@@ -65,7 +65,7 @@ def test_coil_tones_are_found_and_filtered_out_wherever_they_fall(tmp_path, rate
 
 
 def test_an_unexplained_tone_among_the_rhythms_is_reported_and_kept():
-    line = find_line_frequency(noise(300, (21, 50, 100)), "run")
+    line = survey(noise(300, (21, 50, 100)), "run")[0]
     assert (line.hz, line.tones_hz) == (50, ())
     assert "tones at 21 Hz" in line.findings[-1].text
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from scipy import stats
-from statsmodels.stats.meta_analysis import effectsize_smd
 
-from megconn_core.stats.effects import correlation_interval, hedges_g, mean_difference, rank_biserial
+from megconn_core.stats.effects import correlation_interval, mean_difference, rank_biserial
 
 A, B = np.random.default_rng(0).normal(1, 2, 14), np.random.default_rng(1).normal(0, 1, 9)
 
@@ -14,13 +13,6 @@ def test_mean_differences_have_scipys_intervals():
     )
     welch = stats.ttest_ind(A, B, equal_var=False).confidence_interval()
     assert mean_difference(A, B) == pytest.approx((A.mean() - B.mean(), *welch))
-
-
-def test_hedges_g_is_that_of_statsmodels():
-    g, variance = effectsize_smd(A.mean(), A.std(ddof=1), len(A), B.mean(), B.std(ddof=1), len(B))
-    half = 1.96 * np.sqrt(variance)
-    assert hedges_g(A, B).effect == pytest.approx(g)
-    assert hedges_g(A, B) == pytest.approx((g, g - half, g + half), abs=0.01)
 
 
 def test_rank_biserial_counts_pairs_and_keeps_a_width_without_overlap():
@@ -47,4 +39,4 @@ def test_correlation_interval_is_scipys_and_widens_with_covariates_and_ranks():
 def test_too_few_or_constant_values_give_no_interval():
     for each in (mean_difference([2]), mean_difference([0.3, 0.1 + 0.2]), correlation_interval(1, 9)):
         assert np.isfinite(each.effect) and np.isnan(each[1:]).all()
-    assert np.isnan([mean_difference([], B), hedges_g([1, 1], [2, 2]), rank_biserial(A, [np.nan])]).all()
+    assert np.isnan([mean_difference([], B), rank_biserial(A, [np.nan])]).all()
