@@ -64,10 +64,14 @@ class Quality:
 
     def summary(self, findings: Sequence[Finding]) -> dict[str, Any]:
         """`findings` are all of the result's, the protocol's own among them."""
-        return self.numbers | {
-            "warnings": [finding.text for finding in findings if finding.severity is not Severity.NOTE],
-            "findings": [finding.to_json() for finding in findings],
-        }
+        return self.numbers | findings_summary(findings)
+
+
+def findings_summary(findings: Sequence[Finding]) -> dict[str, Any]:
+    return {
+        "warnings": [finding.text for finding in findings if finding.severity is not Severity.NOTE],
+        "findings": [finding.to_json() for finding in findings],
+    }
 
 
 def assess(

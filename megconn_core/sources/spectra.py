@@ -25,6 +25,12 @@ class Epochs:
     length: int
     rate_hz: float
 
+    @classmethod
+    def within(cls, stretches: Array, length: int, rate_hz: float) -> "Epochs":
+        """As many as fit into the stretches (n, 2) of samples."""
+        starts = [at for start, stop in stretches for at in range(start, stop - length + 1, length)]
+        return cls(np.array(starts, int), length, rate_hz)
+
     @property
     def seconds(self) -> float:
         return len(self.starts) * self.length / self.rate_hz
@@ -43,9 +49,7 @@ class LaggedSpectra:
 
 
 def cut_epochs(clean_stretches: Array, rate_hz: float) -> Epochs:
-    length = int(EPOCH_S * rate_hz)
-    starts = [at for start, stop in clean_stretches for at in range(start, stop - length + 1, length)]
-    return Epochs(np.array(starts, int), length, rate_hz)
+    return Epochs.within(clean_stretches, int(EPOCH_S * rate_hz), rate_hz)
 
 
 def fine_cross_spectra(read: Reader, epochs: Epochs, operator: Array, frequencies_hz: Array) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...findings import Finding, Severity
+from ...findings import Finding
 from ...result import Column, Table, band_label
+from ..quality import findings_summary
 from ..wording import shown
 from .hubs import hubs_table
 from .measurement import Measurement
@@ -154,8 +155,7 @@ def summarize(measurement: Measurement, name: str, findings: Sequence[Finding]) 
         "quality": {
             "grades": {"alignment": alignment.gauge.grade.value}
             | {visit.word: visit.quality["verdict"] for visit in (earlier, later)},
-            "warnings": [each.text for each in findings if each.severity is not Severity.NOTE],
-            "findings": [each.to_json() for each in findings],
+            **findings_summary(findings),
         },
     }
 

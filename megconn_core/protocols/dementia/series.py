@@ -18,10 +18,7 @@ FREQUENCIES_HZ = np.arange(np.ceil(_TOP_HZ * EPOCH_S)) / EPOCH_S
 
 
 def cut_candidates(clean: Array, rate_hz: float) -> Epochs:
-    """As many as fit into the stretches (n, 2) of clean samples."""
-    length = round(EPOCH_S * rate_hz)
-    starts = [at for start, stop in clean for at in range(start, stop - length + 1, length)]
-    return Epochs(np.array(starts, int), length, rate_hz)
+    return Epochs.within(clean, round(EPOCH_S * rate_hz), rate_hz)
 
 
 @dataclass(frozen=True, eq=False)

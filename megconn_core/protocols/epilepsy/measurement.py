@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ...arrays import Array
 from ...geometry import Grid
+from ...result.markers import Point, as_point
 from ...sources import Band
 from ...study import Evidence
 from ..quality import Quality
@@ -32,9 +33,8 @@ class Measurement:
     peak_distances_mm: dict[str, dict[str, float]]  # by zone, then band
     dipole_distances_mm: dict[str, Array]
 
-    def point(self, node: int) -> tuple[float, float, float]:
-        x, y, z = self.grid.points()[node].tolist()
-        return x, y, z
+    def point(self, node: int) -> Point:
+        return as_point(self.grid.points()[node])
 
     def peak_label(self, band: str) -> int:
         return int(self.layout.labels[self.results[band].peak])

@@ -7,6 +7,7 @@ import numpy as np
 from ...anatomy.atlas import aal_name, region_name
 from ...result import Column, Table, band_label
 from .measurement import ZONES, Measurement
+from .onset import CONTACT_REACH_MM
 from .places import lobe_name
 from .verdicts import SAME_PLACE_MM
 from .wording import LEVELS
@@ -155,7 +156,7 @@ def _contacts(measurement: Measurement) -> Table:
     contacts = measurement.evidence.contacts
     return Table(
         "Implanted contacts",
-        "Positions are scanner RAS in mm. A contact takes the nearest atlas region within 5 mm.",
+        f"Positions are scanner RAS in mm. A contact takes the nearest atlas region within {CONTACT_REACH_MM:g} mm.",
         (
             *(Column(name, name.capitalize()) for name in ("contact", "onset", "region", "lobe")),
             *_POSITION,

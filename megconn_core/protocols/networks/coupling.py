@@ -11,12 +11,12 @@ from ...geometry import Grid
 from ...measures.power import N_SUMS, RATE_HZ, SETTLING_S, analytic_bands, power_correlations, power_sums
 from ...progress import Progress
 from ...readers.events import Events
-from ...sources import Band, Epochs, minimum_norm
+from ...sources import Band, Epochs, Reader, minimum_norm
 from ...sources.leakage import leakage_gains
 from ...stats.pooled import Estimates
 from ...study import Run, Whitened
 from ...threads import mapped
-from .evoked import Reader, fit_evoked
+from .evoked import fit_evoked
 from .settings import PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
 BLOCK_S = 10.0  # longer than most swings of power, so that blocks are nearly independent

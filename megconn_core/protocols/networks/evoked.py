@@ -1,6 +1,5 @@
 """The evoked response of a task run, fitted to its events and taken out of the seeds' signals."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +9,7 @@ from scipy.sparse.linalg import cg
 
 from ...arrays import Array
 from ...readers.events import Events
-
-Reader = Callable[[int, int], Array]  # start and stop sample to (samples, signals)
+from ...sources import Reader
 
 MIN_TRIALS = 5
 N_PATTERNS = 3  # of each response, whose size may change from trial to trial
