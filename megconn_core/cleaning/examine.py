@@ -79,7 +79,7 @@ def examine(
         segments += artifact_segments(run, good, projector, clean_samples(segments, run.n_samples, run.rate_hz))
     clean = clean_samples(segments, run.n_samples, run.rate_hz)
     if clean.sum() / run.rate_hz < _MIN_CLEAN_S:
-        cause = reasons(segments) or "it is no longer"
+        cause = reasons(segments) or "that is its whole length"
         raise InputError(
             f"{name} has only {clean.sum() / run.rate_hz:.0f} s without artifacts ({cause}), and at least "
             f"{_MIN_CLEAN_S:.0f} s are needed. Use another run."
