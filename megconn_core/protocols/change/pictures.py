@@ -7,6 +7,8 @@ import numpy as np
 from ...result import Chart, Estimate, Map, Matrix, Outline, Scale, Spectrum, TimeCourse, band_label
 from ...result.markers import Point, as_point
 from ..epilepsy.verdicts import SAME_PLACE_MM
+from ..values import NAI_DENSITY
+from ..wording import lowered
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
 from .numbers import Number
@@ -40,9 +42,8 @@ def maps(measurement: Measurement) -> dict[str, Map]:
 
 
 def within_sentence(label: str) -> str:
-    """As a noun. An acronym keeps its capitals."""
-    label = label.replace("Beyond leakage", "Coupling beyond leakage")
-    return label if label[:2].isupper() else label[0].lower() + label[1:]
+    """As a noun."""
+    return lowered(label.replace("Beyond leakage", "Coupling beyond leakage"))
 
 
 def change_name(measurement: Measurement, name: str) -> str:
@@ -137,7 +138,7 @@ def spectra(measurement: Measurement) -> dict[str, Spectrum]:
     """The first line of each visit's first spectrum, which is of the same place in every case."""
     found = [next(iter(visit.result.spectra.values()), None) for visit in (measurement.earlier, measurement.later)]
     before, after = found
-    if not (before and after) or ("NAI" in after.unit and not like_noise(measurement.earlier, measurement.later)):
+    if not (before and after) or (after.unit == NAI_DENSITY and not like_noise(measurement.earlier, measurement.later)):
         return {}
     place, shared = next(iter(after.lines)), after.frequencies_hz <= before.frequencies_hz[-1]
     hz = after.frequencies_hz[shared]

@@ -3,17 +3,18 @@
 import numpy as np
 
 from ...findings import Finding, warning
-from ...readers.table import listed
-from ...result import Methods, band_label
+from ...result import Methods
 from ...stats.pooled import Estimates
 from ...study import Study
+from ...words import listed
 from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
+from ..wording import anatomy_step, band_edges, band_name, with_interval
 from .coupling import BLOCK_S
 from .evoked import MIN_TRIALS, N_PATTERNS
 from .measurement import ALPHA, N_SHUFFLES, SMALLEST_Z, Measurement
 from .seeds import SEEDS_SOURCE, SEGREGATION, Layout, within
-from .settings import PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
+from .settings import MOST_LISTED, PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
 REFERENCE = (
     "Favaretto C, Spadone S, Sestieri C, Betti V, Cenedese A, Della Penna S, Corbetta M. Multi-band MEG signatures of "
@@ -25,7 +26,7 @@ OPENINGS = {"rest": "At rest", "task": "In the task", "task_minus_rest": "From r
 
 def unpaired_findings(layout: Layout) -> list[Finding]:
     lonely = [name for name in layout.networks if within(name) not in layout.groups()]
-    problem = f"No two seeds of {listed(lonely)} are far enough apart to be a pair."
+    problem = f"No two seeds of {listed(lonely, most=MOST_LISTED)} are far enough apart to be a pair."
     return [warning("no-pairs", problem, "No mean within it is given. Add a seed to it.")] if lonely else []
 
 
@@ -45,8 +46,8 @@ def _coupling(measurement: Measurement, condition: str) -> str:
     for at, band in enumerate(measurement.bands):
         for verb, sign in zip(verbs, (1, -1), strict=True):
             if place := _strongest(measurement, condition, at, sign):
-                found[verb].append(f"{band_label(band).lower()} ({place})")
-    if parts := [f"{verb} in {joined(bands)}" for verb, bands in found.items() if bands]:
+                found[verb].append(f"{band_name(band)} ({place})")
+    if parts := [f"{verb} in {listed(bands)}" for verb, bands in found.items() if bands]:
         return f"{opening}, the coupling of power {'beyond leakage ' * is_change}{', and '.join(parts)}."
     nothing = "changes by more" if is_change else "is coupled by more"
     return f"{opening}, no pair or network {nothing} than leakage and noise explain."
@@ -69,26 +70,21 @@ def _strongest(measurement: Measurement, condition: str, band: int, sign: int) -
 
 
 def _estimate(excess: Estimates, band: int, at: int) -> str:
-    value, low, high = (
-        f"{each:+.2f}".replace("-", "−") for each in (excess.values[band, at], *excess.bounds[:, band, at])
-    )
-    return f"by z {value}, 95% interval {low} to {high}"
+    return f"by z {with_interval(excess.values[band, at], *excess.bounds[:, band, at])}"
 
 
 def _likeness(measurement: Measurement) -> str:
     alike, others = [], []
     for condition, fit in measurement.regressions.items():
         slopes = zip(measurement.bands, fit.excess_slope.values, measurement.follows_bold(condition), strict=True)
-        if bands := [
-            "inversely in " * bool(it < 0) + band_label(band).lower() for band, it, passed in slopes if passed
-        ]:
+        if bands := ["inversely in " * bool(it < 0) + band_name(band) for band, it, passed in slopes if passed]:
             alike.append(f"{OPENINGS[condition].lower()} ({', '.join(bands)})")
         elif condition not in measurement.withheld:
             others.append(OPENINGS[condition].lower())
     if alike:
-        rest = f" That was not shown {' or '.join(others)}." * bool(others)
-        return f"The pattern beyond leakage follows BOLD's {joined(alike)}.{rest}"
-    return f"The pattern beyond leakage was not shown to follow BOLD's {' or '.join(others)}." * bool(others)
+        rest = f" That was not shown {listed(others, 'or')}." * bool(others)
+        return f"The pattern beyond leakage follows BOLD's {listed(alike)}.{rest}"
+    return f"The pattern beyond leakage was not shown to follow BOLD's {listed(others, 'or')}." * bool(others)
 
 
 def _caveats(measurement: Measurement) -> str:
@@ -103,27 +99,27 @@ def _caveats(measurement: Measurement) -> str:
 
 
 def joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return listed(parts)
 
 
 def methods(
     measurement: Measurement, study: Study, settings: NetworkSettings, n_sources: int, quality: Quality
 ) -> Methods:
     seeds, has_task = measurement.layout.seeds, "task" in measurement.pairs
-    bands = ", ".join(f"{band_label(name).lower()} {low:g}–{high:g}" for name, (low, high) in measurement.bands.items())
     origin = (
         f"come from {seeds.source}" if seeds.source else f"are megconn's choice among the regions of {SEEDS_SOURCE}"
     )
     steps = {
+        "Anatomy": anatomy_step(study),
         "Recordings": study.preparation(settings),
-        "Cleaning": cleaning_step(PASSBAND_HZ, settings, "ICA found the artifacts of heart, eyes and muscle."),
+        "Cleaning": cleaning_step(PASSBAND_HZ, settings),
         "Sources": f"Each run had a depth-weighted minimum norm (exponent 0.5, limit 10, SNR {settings.snr:g}) on "
         f"{n_sources:,} free dipoles of a {settings.grid_mm:g} mm grid, with {settings.head_model_in_words}, "
         f"whitened by {quality.numbers['noise_model']}. "
         f"The {len(seeds.names)} seeds {origin}. Each took the source nearest to it.",
         "Connectivity": "For each seed, its own field was removed from the others by geometric correction. Power, "
         f"summed over orientations, was averaged in windows of {WINDOW_MS} ms every {STEP_MS} ms within clean "
-        f"stretches: {bands} Hz. "
+        f"stretches: {band_edges(measurement.bands)}. "
         "Fisher's z of its correlation was averaged over both directions, and over runs by clean time. Pairs under "
         f"{settings.min_distance_mm:g} mm apart in MNI space were masked, which left {len(measurement.layout.pairs)}.",
         "Findings": "Other sources still leak into both seeds of a pair. The z that this alone gives was taken from "

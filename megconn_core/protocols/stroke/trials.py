@@ -14,6 +14,7 @@ from ...sources import cut_epochs, minimum_norm, whitener
 from ...sources.wavelets import Trials
 from ...store import key_of
 from ...study import Run, Study, Whitened
+from ...words import listed
 from .onsets import Onsets, find_onsets, no_onsets
 from .settings import HALF_EPOCH_S, MIN_TRIALS, NOISE_LOADING, PASSBAND_HZ, SILENT_S, StrokeSettings
 
@@ -31,7 +32,7 @@ class Stimulated:
     onsets: Onsets
     trials: Trials  # the clean ones, whitened by the noise
     data: Whitened  # its epochs cover the trials' time, each second once
-    noise_from: str  # "the initial rest" or "the baselines"
+    has_rest: bool  # before its first tone, for the noise covariance; else that comes from the baselines
     noise_s: float
 
     def filters(self, lead_field: Array, vertices: Vertices, snr: float) -> Array:
@@ -76,7 +77,7 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
 
 
 def _names(runs: Sequence[Run]) -> str:
-    return " and ".join(run.recording.name for run in runs)
+    return listed(run.recording.name for run in runs)
 
 
 def _onsets(study: Study, run: Run, settings: StrokeSettings) -> Onsets | None:
@@ -123,6 +124,6 @@ def _prepared(run: Run, onsets: Onsets, cleaned: CleanRun, clean_s: Array, setti
         onsets,
         Trials(read, white @ data.whitener, clean_s, rate_hz, HALF_EPOCH_S),
         replace(data, epochs=cut_epochs(stretches(covered), rate_hz)),
-        "the initial rest" if has_rest else "the baselines",
+        bool(has_rest),
         count / rate_hz,
     )

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from ...result import Methods
 from ...study import Study
+from ...words import listed
 from ..cleaning import cleaning_departure, cleaning_step
+from ..wording import coregistration
 from .measurement import LEAST_ASYMMETRY, Measurement, Verdict
 from .settings import CYCLES, NOISE_LOADING, PASSBAND_HZ, REGIONS, StrokeSettings
 from .side import Affected
@@ -65,32 +67,36 @@ def methods(measurement: Measurement, runs: Sequence[Stimulated], study: Study, 
     return Methods(steps, departures, settings.in_words(), REFERENCE)
 
 
-def noise_sources(runs: Sequence[Stimulated]) -> str:
-    return " and ".join(dict.fromkeys(run.noise_from for run in runs))
+def noise_sources(runs: Sequence[Stimulated], article: str = "the ") -> str:
+    return listed(dict.fromkeys(article + ("initial rest" if run.has_rest else "baselines") for run in runs))
 
 
 def onset_sources(runs: Sequence[Stimulated]) -> str:
-    return " and ".join(dict.fromkeys(run.onsets.source for run in runs))
+    return listed(dict.fromkeys(run.onsets.source for run in runs))
 
 
 def _steps(
     measurement: Measurement, runs: Sequence[Stimulated], study: Study, settings: StrokeSettings
 ) -> dict[str, str]:
-    vertices = measurement.vertices
-    cortex = (
-        "FreeSurfer's surface, halfway between white and pial, each along its normal."
-        if vertices.normals is not None
-        else "fsaverage's cortex, carried to the patient by a non-linear registration"
-        + " with the lesion left out" * bool(study.anatomy.lesion)
-        + ". Orientations were free, and each vertex was read along the direction of its mean 40 Hz response, fitted "
-        "on silence and tone together."
-    )
-    ica = f"Artifacts were recognized among up to {settings.ica_components} independent components and removed."
+    vertices, anatomy = measurement.vertices, study.anatomy
+    if vertices.normals is not None:
+        cortex = "FreeSurfer's surface, halfway between white and pial, each along its normal."
+    else:
+        carried = (
+            "in a template that was scaled to the digitized head, since there was no MRI"
+            if anatomy.is_template
+            else "carried to the patient by a non-linear registration"
+            + " with the lesion left out" * bool(anatomy.lesion)
+        )
+        cortex = (
+            f"fsaverage's cortex, {carried}. Orientations were free, and each vertex was read along the direction of "
+            "its mean 40 Hz response, fitted on silence and tone together."
+        )
     return {
         "Anatomy": f"The sources are {len(vertices.points):,} vertices of {cortex} Regions are Desikan-Killiany's. "
-        + ("The user gave the coregistration." if study.has_trans else "MEG and MRI were aligned automatically."),
+        + coregistration(study),
         "Recordings": f"{study.preparation(settings)} Onsets came from {onset_sources(runs)}.",
-        "Cleaning": f"{cleaning_step(PASSBAND_HZ, settings, ica)} Epochs reach from −1.5 to 1.5 s; "
+        "Cleaning": f"{cleaning_step(PASSBAND_HZ, settings)} Epochs reach from −1.5 to 1.5 s; "
         f"{measurement.synchrony.n_trials} of {sum(len(run.onsets.times_s) for run in runs)} were clean throughout.",
         "Sources": f"{settings.head_model_in_words.capitalize()}. "
         "Each run had its own whitened, depth-weighted minimum norm "
@@ -115,9 +121,9 @@ def _departures(
         departures.append("ICA instead of signal-space projection.")
     if settings.max_movement_mm != 5:
         departures.append("Head movement was not limited to the paper's 5 mm.")
-    if any("sound" not in run.onsets.source.split()[:2] for run in runs):
+    if not all(run.onsets.from_sound for run in runs):
         departures.append("Onsets did not come from the recorded tone, so any jitter in its delivery lowers ITPC.")
-    if any(run.noise_from != "the initial rest" for run in runs):
+    if not all(run.has_rest for run in runs):
         departures.append(
             "A run without clean rest before its first tone took its noise covariance from the baselines."
         )

@@ -98,13 +98,15 @@ def test_a_carrier_that_aliases_to_zero_gives_each_tone_another_size_and_still_i
 
 
 def test_clicks_at_both_ends_of_each_tone_are_paired():
-    assert_true_onsets(onsets(1000, {"MISC1": noisy(during(1000, 0.004) - during(1000, 0.004, 1))}, stim="misc 1"))
+    found = onsets(1000, {"MISC1": noisy(during(1000, 0.004) - during(1000, 0.004, 1))}, stim="misc 1")
+    assert found.from_sound
+    assert_true_onsets(found)
 
 
 def test_two_sounds_are_one_if_they_agree_and_else_must_be_named():
     sound = noisy(tone(since_s(600)))
     assert_true_onsets(onsets(600, {"A": sound, "B": -sound}))
-    with pytest.raises(InputError, match=r"A, B all look like the sound.*--stim"):
+    with pytest.raises(InputError, match=r"A and B all look like the sound.*--stim"):
         onsets(600, {"A": sound, "B": np.roll(sound, 300)})
     assert_true_onsets(onsets(600, {"A": np.roll(sound, 300), "B": sound}, stim="B"))
 
@@ -112,7 +114,7 @@ def test_two_sounds_are_one_if_they_agree_and_else_must_be_named():
 def test_triggers_serve_where_their_code_is_clear():
     starts, ends = 3 * during(1000, 0.01), 4 * during(1000, 0.01, 1)
     assert_true_onsets(onsets(1000, {"STI101": starts}))
-    with pytest.raises(InputError, match=r"codes 3 \(12×\), 4 \(12×\).*stim_codes=3"):
+    with pytest.raises(InputError, match=r"codes 3 \(12×\) and 4 \(12×\).*stim_codes=3"):
         onsets(1000, {"STI101": starts + ends})
     assert_true_onsets(onsets(1000, {"STI101": starts + ends}, stim_codes=3))
     with pytest.raises(InputError, match="None is 7"):
@@ -126,16 +128,17 @@ def test_noise_holds_no_tones_and_a_wrong_name_lists_the_channels():
     channels = {"MISC1": noisy(0 * since_s(600)), "STI101": 0 * since_s(600)}
     assert onsets(600, channels) is None
     assert onsets(600, channels, stim="MISC1") is None
-    with pytest.raises(InputError, match=r"no channel named UADC001.*MISC1, STI101.*--stim"):
+    with pytest.raises(InputError, match=r"no channel named UADC001.*MISC1 and STI101.*--stim"):
         onsets(600, channels, stim="UADC001")
 
 
 def test_triggers_stand_in_for_a_sound_that_misses_tones_and_not_for_a_whole_one():
     sound, triggers = noisy(low_passed(4), 1e-5), during(1200, 0.01)
-    assert "sound" in onsets(1200, {"UADC001": sound, "STI 014": triggers}).source
+    assert onsets(1200, {"UADC001": sound, "STI 014": triggers}).from_sound
     sound[12_000:24_000] = sound[0]
     found = onsets(1200, {"UADC001": sound, "STI 014": triggers})
     assert [each.code for each in found.findings] == ["sound-incomplete"]
+    assert not found.from_sound
     assert_true_onsets(found)
 
 
