@@ -8,8 +8,9 @@ from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
 from ..readers.bids_names import entities
 from ..readers.subject import is_subject, lesion_masks, read_subject, sessions_of, task_runs
-from ..readers.table import listed
+from ..words import listed
 from .rows import Row
+from .subjects import MOST_LISTED
 
 PARTICIPANTS = "participants.tsv"
 _NO_RUN = "The dataset has no MEG run of this participant."
@@ -30,7 +31,7 @@ def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[
     known = {row.id for row in rows}
     unlisted = [name for name in folders if name not in known and problems[name] != _NO_RUN]
     if listing and unlisted:
-        problem = f"{PARTICIPANTS} does not list {listed(unlisted)}."
+        problem = f"{PARTICIPANTS} does not list {listed(unlisted, most=MOST_LISTED)}."
         findings = [*findings, warning("not-listed", problem, "They have no group and no scores.")]
     rows += map(Row, unlisted)
     rows = [replace(row, problem=row.problem or problems.get(row.id, _NO_RUN)) for row in rows]

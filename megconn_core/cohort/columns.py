@@ -6,9 +6,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
-from ..readers.table import TextTable, listed
+from ..readers.table import TextTable
+from ..words import listed
 from .paths import is_file_name, located
-from .subjects import plain
+from .subjects import MOST_LISTED, plain
 
 SEVERAL_FILES = ("meg", "task", "events", "bold", "side_file", "soz")
 _SINGLE_FILES = "mri", "freesurfer", "flair", "lesion", "contacts", "dipoles", "seeds", "empty_room", "trans"
@@ -63,8 +64,8 @@ def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns
         table.require("id")
     if with_files and not inputs.keys() & {"meg", "task", "case"}:
         raise InputError(
-            f"{table.name} has no column “meg”. Its columns are {listed(table.columns)}. Add one with each patient's "
-            "recording, or a column “case” with the folders of finished cases."
+            f"{table.name} has no column “meg”. Its columns are {listed(table.columns, most=MOST_LISTED)}. "
+            "Add one with each patient's recording, or a column “case” with the folders of finished cases."
         )
     group, findings = table.find(*_GROUPS), []
     for at, role in ((identifier, "id"), (group, "group")):

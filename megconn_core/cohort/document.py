@@ -129,7 +129,7 @@ def _outcomes(family: list[Outcome]) -> Json:
     rows = [_row(each, is_mixed) for each in shown]
     used = [at for at in range(len(headers)) if any(row[at] not in ("", "global") for row in rows)]
     return {
-        "title": wording.one_line(first.comparison[:1].upper() + first.comparison[1:]),
+        "title": wording.one_line(wording.capitalized(first.comparison)),
         "caption": wording.one_line(caption),
         "headers": [headers[at] for at in used],
         "numeric": [at > 3 for at in used],

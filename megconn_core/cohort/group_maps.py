@@ -19,7 +19,7 @@ from ..geometry import Grid, Volume
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..progress import Progress
 from ..report.colors import leading_maps
-from ..report.wording import words
+from ..report.wording import band_words
 from ..result import Map, Result, Scale
 from .analysis import RegionalMap
 from .subjects import Cohort, Subject
@@ -98,7 +98,7 @@ def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: boo
         group: f"{count} subject{'s' * (count > 1)}" + f" in {group}" * bool(group)
         for group, (_, count) in means.items()
     }
-    label, control = f"{shown.label}, {words(shown.band).lower()}".removesuffix(", "), cohort.control_group
+    label, control = f"{shown.label}, {band_words(shown.band)}".removesuffix(", "), cohort.control_group
 
     def made(folder: str, whose: str, data: Array, **changes: object) -> GroupMap:
         grid = Grid(Volume(np.isfinite(data), MNI_AFFINE))

@@ -12,13 +12,14 @@ from ..case.record import read_record
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..protocols import Protocol
-from ..readers.table import listed
+from ..words import listed
 from .bids import opened
 from .columns import SETTINGS
 from .orders import Order
 from .paths import case_folders
 from .rows import CohortTable, Row
 from .stored import current_summary
+from .subjects import MOST_LISTED
 
 _REMEDY = "Give it for all with --set, or remove the column."
 
@@ -65,7 +66,9 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
         except OSError as error:
             plan.problems[row.id] = f"{error.filename} cannot be read: {error.strerror}. Check its permissions."
     action = "A copy in the cohort's folder is analyzed in its place."
-    plan.findings += [warning("case-copied", f"{listed(ids)}: {why}", action) for why, ids in copied.items()]
+    plan.findings += [
+        warning("case-copied", f"{listed(ids, most=MOST_LISTED)}: {why}", action) for why, ids in copied.items()
+    ]
     return plan
 
 

@@ -8,11 +8,11 @@ from .. import store
 from ..case.identity import IDENTITY
 from ..case.record import read_record
 from ..findings import Finding, warning
-from ..readers.table import listed
 from ..result import Column, Table
 from ..result.tsv import write_table
+from ..words import listed
 from .rows import Row
-from .subjects import Cohort, Subject
+from .subjects import MOST_LISTED, Cohort, Subject
 
 SUBJECTS_NAME = "subjects.tsv"
 OK = "ok"
@@ -66,7 +66,7 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
         return {kind: [it.id for its, it in pairs if its == kind] for kind in dict.fromkeys(kinds) if kind}
 
     def told(kinds: dict[object, list[str]]) -> str:
-        return "; ".join(f"{kind}: {listed(ids)}" for kind, ids in kinds.items())
+        return "; ".join(f"{kind}: {listed(ids, most=MOST_LISTED)}" for kind, ids in kinds.items())
 
     if len(kinds := by(["simulated" if it.summary.get("simulated") else "real" for it in subjects])) > 1:
         problem = f"Simulated and real data are pooled ({told(kinds)})."
@@ -79,7 +79,9 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
         yield warning("mixed-noise", problem, "That can shift their values. Give an empty room for all, or for none.")
     if ids := by([_quality(it).get("anatomy") for it in subjects]).get("template"):
         who = (
-            "All subjects have" if len(ids) == len(subjects) else f"{len(ids)} of {len(subjects)} ({listed(ids)}) have"
+            "All subjects have"
+            if len(ids) == len(subjects)
+            else f"{len(ids)} of {len(subjects)} ({listed(ids, most=MOST_LISTED)}) have"
         )
         yield warning("template-anatomy", f"{who} a template in place of an own MRI.", "Positions are about 1 cm off.")
     verdicts = by([_quality(it).get("verdict") for it in subjects])
@@ -89,7 +91,7 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
             "doubtful-quality", problem, f"They were used. {SUBJECTS_NAME} says why; to leave one out, delete its row."
         )
     if ids := [it.id for it in subjects if any(x["code"] == IDENTITY for x in _quality(it).get("findings", ()))]:
-        problem = f"The files of {listed(ids)} differ in the patient's name or ID."
+        problem = f"The files of {listed(ids, most=MOST_LISTED)} differ in the patient's name or ID."
         yield warning("mixed-identity", problem, "Check that each row's files are of one person.")
     owners: dict[str, list[str]] = {}
     for each in subjects:
@@ -97,7 +99,7 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
             owners.setdefault(checksum, []).append(each.id)
     for ids in map(list, dict.fromkeys(tuple(it) for it in owners.values() if len(it) > 1)):
         remedy = "They count as different people, which makes every p value too small. Keep one row."
-        yield warning("same-recording", f"{listed(ids)} have the same recording.", remedy)
+        yield warning("same-recording", f"{listed(ids, most=MOST_LISTED)} have the same recording.", remedy)
 
 
 def _quality(subject: Subject) -> dict:

@@ -13,12 +13,13 @@ from ..case.record import RECORD_NAME
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..readers.numerals import is_number
-from ..readers.table import TextTable, listed, read_table, spelled_alike
+from ..readers.table import TextTable, read_table, spelled_alike
+from ..words import listed
 from .bids import PARTICIPANTS, bids_rows
 from .columns import FILES, OPTIONS, SETTINGS, SEVERAL_FILES, SIDES, columns_of
 from .paths import is_file_name, located
 from .rows import CohortTable, Row
-from .subjects import Score
+from .subjects import MOST_LISTED, Score
 
 __all__ = ["CohortTable", "Row", "group_named", "read_cohort"]
 
@@ -47,7 +48,7 @@ def group_named(name: str, table: CohortTable) -> str:
     """The table's own spelling of it."""
     *keys, wanted = _group_keys([*table.groups, name])
     if wanted not in keys:
-        has = f"Its groups are {listed(table.groups)}." if keys else "It has no column “group”."
+        has = f"Its groups are {listed(table.groups, most=MOST_LISTED)}." if keys else "It has no column “group”."
         raise InputError(f"{table.path.name} has no group “{name}” to take as controls. {has}")
     return table.groups[keys.index(wanted)]
 
@@ -153,7 +154,8 @@ def _with_groups_joined(rows: list[Row]) -> tuple[list[Row], list[Finding]]:
             problem = f"One row has the group “{spellings[rare][0]}”, and {sizes[usual]} have “{spellings[usual][0]}”."
             findings.append(warning("group-typo", problem, "They were kept apart. If it is a slip, correct it."))
     if counts and (without := [row.id for row in rows if not row.group and not row.problem]):
-        findings.append(warning("group-missing", f"These rows have no group: {listed(without)}.", "Give each one."))
+        problem = f"These rows have no group: {listed(without, most=MOST_LISTED)}."
+        findings.append(warning("group-missing", problem, "Give each one."))
     joined = {label: same[0] for same in spellings.values() for label in same}
     return [replace(row, group=joined.get(row.group, "")) for row in rows], findings
 

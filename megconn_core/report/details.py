@@ -73,7 +73,7 @@ def _in_time(result: Result) -> list[Json]:
 
 def _rankings(result: Result) -> list[Json]:
     shown = (each for each in result.rankings.values() if each.in_report)
-    return [drawing(f"{it.label} in {wording.words(it.band).lower()}", ranking_svg(it), it.caption) for it in shown]
+    return [drawing(f"{it.label} in {wording.band_words(it.band)}", ranking_svg(it), it.caption) for it in shown]
 
 
 def _charts(result: Result) -> list[Json]:

@@ -9,6 +9,7 @@ from ..progress import Progress
 from ..result import Result, Review
 from ..result.paperwork import Paperwork, Signature, Site
 from ..version import VERSION
+from ..words import listed
 from . import wording
 from .appendix import appendix, provenance
 from .colors import leading_maps
@@ -84,8 +85,8 @@ def _signed(signature: Signature) -> Json:
 def _study(review: Review, paperwork: Paperwork) -> str:
     anatomy = "a template brain" if review.is_template else "the patient’s MRI"
     if not (runs := [each for _, each in paperwork.runs if each.n_sensors]):
-        return f"MEG on {anatomy}" if review.results or paperwork.runs else f"{anatomy[0].upper()}{anatomy[1:]} only"
-    dates = " and ".join(sorted({each.date for each in runs if each.date}))
+        return f"MEG on {anatomy}" if review.results or paperwork.runs else f"{wording.capitalized(anatomy)} only"
+    dates = listed(sorted({each.date for each in runs if each.date}))
     systems = " and ".join(sorted({f"{each.system}, {each.n_sensors} sensors" for each in runs}))
     length = f"{len(runs)} run{'s' * (len(runs) > 1)}, {sum(each.seconds for each in runs):.0f} s"
     return f"MEG{f' of {dates}' * bool(dates)} ({systems}; {length}) on {anatomy}"

@@ -8,6 +8,7 @@ from matplotlib.colors import to_hex
 from ..arrays import Array
 from ..result import Scale
 from ..result.paperwork import HeadFit
+from ..words import listed
 from .colors import ColorScale
 from .orientation import Field, View
 from .panels import Json, color_bar, dot_paths, panel
@@ -44,7 +45,7 @@ def head_fit_figure(fit: HeadFit) -> Json:
     corners = np.column_stack([np.cos(turn), np.sin(turn)]).tolist()
     legend = {"Digitized nasion and ears": LANDMARK_COLOR, "Sensors": _SENSOR_COLOR}
     return {
-        "title": f"Coregistration of {', '.join(fit.runs)}",
+        "title": f"Coregistration of {listed(fit.runs)}",
         "caption": _CAPTION,
         "geometry": "",
         "bar": color_bar(DISTANCES, "mm over the skin") if len(points) else None,

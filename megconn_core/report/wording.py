@@ -9,6 +9,7 @@ from ..result import Grade, Map, Matrix, Result, Review, Scale
 from ..result.paperwork import Section
 from ..result.parts import worst
 from ..result.review import norms_name
+from ..words import listed
 
 SIMULATED = "SIMULATED"
 _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "sss": "SSS", "tsss": "tSSS"}
@@ -39,7 +40,17 @@ def stamps(review: Review) -> list[str]:
 
 def words(name: str) -> str:
     """A name such as "upper_alpha" as a user reads it."""
-    return _ACRONYMS.get(name) or name[:1].upper() + name[1:].replace("_", " ")
+    return _ACRONYMS.get(name) or capitalized(name.replace("_", " "))
+
+
+def band_words(band: str) -> str:
+    """Within a sentence."""
+    return band.replace("_", " ")
+
+
+def capitalized(text: str) -> str:
+    """Unlike `str.capitalize`, it keeps the capitals of acronyms and names."""
+    return text[:1].upper() + text[1:]
 
 
 def band_range(result: Result, band: str) -> str:
@@ -118,7 +129,7 @@ def verdict(result: Result) -> tuple[Grade, str] | None:
     if (grade := worst(result.gauges)) is Grade.UNKNOWN:
         return None
     named = [each.label.lower() for each in result.gauges if each.grade is grade]
-    return grade, "in all that was measured" if grade is Grade.GOOD else f"because of {', '.join(named)}"
+    return grade, "in all that was measured" if grade is Grade.GOOD else f"because of {listed(named)}"
 
 
 def warnings_of(review: Review, result: Result | None) -> list[str]:

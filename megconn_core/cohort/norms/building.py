@@ -22,6 +22,7 @@ from ...protocols.change.checks import same_seeds
 from ...result import Result
 from ...stats.single_case import bonferroni_limit, fit_sample, left_out_extremes, sample_limit
 from ...version import VERSION
+from ...words import listed
 from ..subjects import Cohort, Subject
 from .file import Block, Controls, Norms, Range, fingerprint, require_replaceable, write_norms
 from .measures import MEASURES, Needs
@@ -70,9 +71,9 @@ def build_norms(
 
 def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, without: Collection[str] = ()) -> Cohort:
     without, named = [without] if isinstance(without, str) else without, [each for each in cohort.groups if each]
-    has = f"Its groups are {', '.join(named)}." if named else "It has no groups."
+    has = f"Its groups are {listed(named)}." if named else "It has no groups."
     if unknown := sorted(set(without) - {each.id for each in cohort.subjects} - set(cohort.left_out)):
-        raise InputError(f"The cohort has no subject {', '.join(unknown)} to leave out. Use the IDs of subjects.tsv.")
+        raise InputError(f"The cohort has no subject {listed(unknown)} to leave out. Use the IDs of subjects.tsv.")
     if everyone and (group or len(cohort.groups) > 1):
         raise InputError(f"Norms are of one group, so everyone cannot be taken. {has} Name one with --group alone.")
     chosen = cohort.control_group if group is None else group
@@ -228,13 +229,13 @@ def _about_group(norms: Norms, controls: Sequence[_Control], extremes: Array) ->
     usual, among_all = bonferroni_limit(n_tests), bonferroni_limit(n_tests * len(controls))
     if odd := [f"{each.id} (z {z:.1f})" for each, z in zip(controls, extremes, strict=True) if z > among_all]:
         raised = f" That raises the limit for patients from z {usual:.1f} to {about.limit_z:.1f}."
-        problem = f"Against the other controls, these deviate: {', '.join(odd)}.{raised * (about.limit_z > usual)}"
+        problem = f"Against the other controls, these deviate: {listed(odd)}.{raised * (about.limit_z > usual)}"
         findings.append(warning("odd-controls", problem, "Check their data. Leave one out only for a fault in it."))
     if lesions := [each.id for each in controls if each.person.has_lesion]:
-        problem = f"These controls have a lesion or an onset zone: {', '.join(lesions)}."
+        problem = f"These controls have a lesion or an onset zone: {listed(lesions)}."
         findings.append(warning("ill-controls", problem, "Check that the right group was chosen."))
     for words, kinds in (("MEG systems", about.systems), ("noise models", about.noise_models)):
         if len(kinds) > 1:
             action = "That widens the norms, and NAI itself is left out of them."
-            findings.append(warning("mixed-controls", f"The controls' {words} differ: {', '.join(kinds)}.", action))
+            findings.append(warning("mixed-controls", f"The controls' {words} differ: {listed(kinds)}.", action))
     return findings

@@ -7,8 +7,9 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...protocols import find_protocol
 from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
-from ...result import band_label
+from ...report.wording import band_words
 from ...version import VERSION
+from ...words import listed
 from .file import Controls, Norms, Range, fingerprint
 from .measures import Needs
 from .person import Person
@@ -75,10 +76,10 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
         unmet[Needs.LIKE_AMOUNT] = "the chance level is lower with more data than the controls had"
 
     if lacking := sorted(set(controls.bands) ^ set(patient.bands)):
-        unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed([band_words(it) for it in lacking])}"
+        unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed(map(band_words, lacking))}"
     if shifted := _shifted_bands(controls, patient):
         remedy = " With fixed bands (bands=fixed) for both, all are compared." * ("bands" in norms.settings)
-        problem = f"The edges of {listed([band_words(it) for it in shifted])} lie beyond any control's."
+        problem = f"The edges of {listed(map(band_words, shifted))} lie beyond any control's."
         findings.append(
             warning("other-bands", problem, f"That alone changes the values, so they are left out.{remedy}")
         )
@@ -87,10 +88,6 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
 
 def in_words(span: Range) -> str:
     return " to ".join(dict.fromkeys(f"{each:.0f}" for each in span))
-
-
-def band_words(band: str) -> str:
-    return band_label(band).lower()
 
 
 def _other_settings(norms: Norms, settings: dict[str, Any]) -> list[str]:
@@ -141,7 +138,3 @@ def _others(norms: Norms, patient: Person) -> list[Finding]:
         problem = f"The norms were built by megconn {norms.made_by}."
         findings.append(note("other-version", problem, "If a measure has changed since, build them again."))
     return findings
-
-
-def listed(names: tuple[str, ...] | list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -4,11 +4,12 @@ from collections import Counter
 
 from ...findings import Finding, Severity
 from ...protocols.change.pictures import within_sentence
-from ...report.wording import one_line, with_minus
+from ...report.wording import band_words, one_line, with_minus
 from ...result import Gauge, Grade, Methods, Result
 from ...result.parts import worst
 from ...stats.single_case import bonferroni_limit, distance_at
-from .checks import band_words, in_words, listed
+from ...words import listed
+from .checks import in_words
 from .deviations import Comparison, Deviation
 from .file import Norms
 from .measures import Needs

@@ -14,6 +14,7 @@ from ...geometry import Volume, apply_affine
 from ...geometry.boxes import box_around
 from ...result import Grade, Map, Result, Review, Scale
 from ...result.masks import union
+from ...words import listed
 from ..colors import color_scale, leading_maps
 from ..sampler import map_values
 from ..wording import band_range, warnings_of, words
@@ -142,7 +143,7 @@ def find_map(review: Review, name: str) -> tuple[Result, Map]:
         raise InputError(f"The case has no map “{name}”, nor any other. Run a protocol on it first.")
     near = get_close_matches(wanted, known, 4, 0.0)
     raise InputError(
-        f"The case has no map “{name}”. The nearest are {', '.join(near)}. Each map is named as its file in results/."
+        f"The case has no map “{name}”. The nearest are {listed(near)}. Each map is named as its file in results/."
     )
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 
-from ..wording import SIMULATED, one_line
+from ..wording import SIMULATED, band_words, one_line
 from .cuts import Cut
 
 INVESTIGATIONAL = "INVESTIGATIONAL"
@@ -47,7 +47,7 @@ def marks_of(is_draft: bool, simulated: bool) -> str:
 def subject(cut: Cut, size: int = LONG_STRING, with_threshold: bool = True) -> str:
     """Measure, band and threshold. Where room is short, the measure gives way first, and the number never."""
     number = f"{'<' if cut.is_below else '>'}{cut.number}" * with_threshold
-    ending = joined(fitted(cut.map.band.replace("_", " "), size - len(number) - _SHORTEST_LABEL - 2), number)
+    ending = joined(fitted(band_words(cut.map.band), size - len(number) - _SHORTEST_LABEL - 2), number)
     return joined(fitted(cut.map.label.replace(" against ", " vs "), size - len(ending.encode()) - 1), ending)
 
 

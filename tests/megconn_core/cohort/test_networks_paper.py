@@ -135,7 +135,7 @@ def test_other_seeds_are_left_out_and_a_pair_too_near_in_one_is_left_out_for_all
     assert [it.id for it in group.cohort.subjects] == ["s003", "s004", "s005", "s006"]
     assert [0, 1] not in group.layout.pairs.tolist()
     assert np.isfinite(group.power["excess", "task"]).all()
-    for words in ("read: s007", "seeds are others: s001, s002", "up to 8 mm apart", "too near in some subjects"):
+    for words in ("read: s007", "seeds are others: s001 and s002", "up to 8 mm apart", "too near in some subjects"):
         assert words in " ".join(group.warnings)
 
 

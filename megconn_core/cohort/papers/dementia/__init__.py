@@ -1,5 +1,6 @@
 """The group analysis of Schoonhoven et al.: connectivity and slowing in patients against controls."""
 
+from ....report.wording import capitalized
 from ...analysis import Analysis, Topic
 from ...subjects import Cohort
 from .cognition import cognition
@@ -8,7 +9,7 @@ from .covariates import covariates, subgroups
 from .demographics import demographics
 from .design import Notes, find_pairs, given_split, splits
 from .matrices import matrices
-from .measures import Measure, capital, passed
+from .measures import Measure, passed
 from .models import connectivity, shown_groups, slowing
 from .regional import regional
 from .reproducibility import reproducibility
@@ -51,7 +52,7 @@ def analyze(cohort: Cohort) -> Analysis:
         demographics(cohort, groups, pairs, given_split(cohort), notes),
     ]
     shown = tuple(filter(_has_content, topics))
-    statements, cautioned = (tuple(map(capital, each)) for each in (notes.statements, notes.warnings))
+    statements, cautioned = (tuple(map(capitalized, each)) for each in (notes.statements, notes.warnings))
     return Analysis(statements, shown, notes.lacking, methods(cohort, pairs), cautioned)
 
 

@@ -7,13 +7,15 @@ from scipy import stats
 
 from ....stats.effects import correlation_interval, varies
 from ....stats.permutation import can_pair_all, correlation_p
+from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, corrected
-from ...subjects import Cohort
+from ...subjects import MOST_LISTED, Cohort
 from .columns import MMSE, further_scores
 from .design import Notes
-from .measures import CONNECTIVITY, Measure, listed, passed
+from .measures import CONNECTIVITY, Measure, passed
 
 _FEWEST = 4
+_MOST_STATED = 10
 _FEWEST_TO_PASS = 5  # of the 24 orders of four, two correlate perfectly
 _PAPERS = Measure("aec_c", "alpha")
 
@@ -36,22 +38,22 @@ def cognition(cohort: Cohort, patients: dict[str, Cohort], notes: Notes) -> Topi
     if mmse not in tested:
         notes.lacking["Correlation with MMSE"] = f"A column MMSE, with {needs}"
     if untested := [column for column in further if column not in tested]:
-        notes.lacking[f"Correlation with {listed(untested)}"] = needs.capitalize()
+        notes.lacking[f"Correlation with {listed(untested, most=MOST_LISTED)}"] = needs.capitalize()
 
     if found := passed(scored):
         words = (
             f"{Measure.of(it).label} {'rises' if it.effect > 0 else 'falls'} with {scored[it][1]} in {scored[it][0]}"
             for it in found
         )
-        notes.statements.append(f"Within patients, {listed(words)}.")
+        notes.statements.append(f"Within patients, {listed(words, most=_MOST_STATED)}.")
     elif scored:
         why = f", and none can with {_FEWEST} patients" * all(it.n < _FEWEST_TO_PASS for it in scored)
-        notes.statements.append(f"No correlation with {listed(tested, 5)} passed correction{why}.")
+        notes.statements.append(f"No correlation with {listed(tested, most=MOST_LISTED)} passed correction{why}.")
     shown = [it for it in scored if it in found or (Measure.of(it) == _PAPERS and scored[it][1] == mmse)]
     plots = tuple(_scatter(it, patients[scored[it][0]], *scored[it]) for it in shown)
     text = (
-        f"Spearman's correlation of global connectivity with {listed(tested)}, within each group of patients. "
-        "The paper reads the uncorrected p, as exploratory."
+        f"Spearman's correlation of global connectivity with {listed(tested, most=MOST_LISTED)}, within each group "
+        "of patients. The paper reads the uncorrected p, as exploratory."
     )
     return Topic("Cognition and other scores", text, tuple(scored), plots)
 

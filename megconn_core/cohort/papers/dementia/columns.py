@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ...subjects import Cohort, Score, Subject, plain
-from .measures import listed
+from ....words import listed
+from ...subjects import MOST_LISTED, Cohort, Score, Subject, plain
 
 AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
 MMSE = "MMSE", "MMSE score", "MMSE total", "MMS", "MMST", "mini mental", "mini mental state examination"
@@ -34,8 +34,8 @@ def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
 
     subjects = tuple(replace(it, scores=kept(it)) for it in sorted(cohort.subjects, key=lambda it: it.id))
     return replace(cohort, subjects=subjects), [
-        f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for {listed(ids, 5)}. "
-        "It was taken as missing there."
+        f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for "
+        f"{listed(ids, most=MOST_LISTED)}. It was taken as missing there."
         for column, ids in refused.items()
     ]
 

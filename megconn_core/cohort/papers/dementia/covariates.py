@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ....arrays import Array
+from ....words import listed
 from ...analysis import Outcome, Topic, corrected
-from ...subjects import Cohort
+from ...subjects import MOST_LISTED, Cohort
 from .columns import AGE, SUBGROUP, biomarker_columns, has_biomarker
 from .design import Notes, Pair
-from .measures import CONNECTIVITY, SPECTRAL, Measure, listed, passed
+from .measures import CONNECTIVITY, SPECTRAL, Measure, passed
 from .models import beta_chart, directions, model, models
 
 _FEWEST = 5  # subjects, which leaves a model with a covariate two degrees of freedom
@@ -134,6 +135,8 @@ def _named_subgroups(column: str | None, pairs: list[Pair], notes: Notes) -> lis
         return pair.where(lambda each: each.id in ids or each.group == pair.reference, f"{column} {label}")
 
     parts = [part(pair, label) for pair in pairs for label in sorted(set(filter(None, pair.patients.labels(column))))]
-    if small := [it.among for it in parts if it.fewest < 2]:
-        notes.lacking[f"Models of {listed(small, 5)}"] = "Two patients in the subgroup, and two controls."
+    if small := dict.fromkeys(it.among for it in parts if it.fewest < 2):
+        notes.lacking[f"Models of {listed(small, most=MOST_LISTED)}"] = (
+            "Two patients in the subgroup, and two controls."
+        )
     return [it for it in parts if it.fewest >= 2]

@@ -12,11 +12,12 @@ from ....arrays import Array
 from ....result import Column, Table
 from ....stats.effects import Effect, known, mean_difference, rank_biserial, varies
 from ....stats.linear import looks_normal
+from ....words import listed
 from ...analysis import Outcome, Topic, corrected
 from ...subjects import Cohort, plain
 from .columns import AGE, EDUCATION, HALF, MMSE, SEX, is_numeric
 from .design import Notes, Pair, Split, halves
-from .measures import listed, mean_and_sd, passed
+from .measures import mean_and_sd, passed
 
 _MOST_LEVELS = 6  # a column with more kinds of words is free text
 _SEXES = {"f": "female", "w": "female", "woman": "female", "m": "male", "man": "male"}

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Array
-from ...subjects import Cohort, Subject, plain
+from ....words import listed
+from ...subjects import MOST_LISTED, Cohort, Subject, plain
 from .columns import HALF
-from .measures import listed
 
 N_SPLITS = 6  # the paper's own, and five more
 _PATIENTS = re.compile(r"(probable|mild|early)?(ad|alzheimer.*|.*dementia)|a?mci|dlb|(bv)?ftd|pdd|patients?|pat|cases?")
@@ -65,7 +65,7 @@ def find_pairs(cohort: Cohort, notes: Notes) -> list[Pair]:
     """Each group against the controls, or against the group that stands in for them."""
     sizes = {name: sum(it.group == name for it in cohort.subjects) for name in sorted(cohort.groups) if name}
     if sizes and (ungrouped := [each.id for each in cohort.subjects if not each.group]):
-        notes.warnings.append(f"No group is given for {listed(ungrouped, 5)}, so they enter no test.")
+        notes.warnings.append(f"No group is given for {listed(ungrouped, most=MOST_LISTED)}, so they enter no test.")
     if len(sizes) < 2 or max(sizes.values()) < 2:
         return []
     if not (reference := cohort.control_group):
@@ -75,7 +75,9 @@ def find_pairs(cohort: Cohort, notes: Notes) -> list[Pair]:
     # Among several groups, one of a single subject is more likely a misspelling than a group.
     groups = [name for name in sizes if name != reference]
     if (lone := [name for name in groups if sizes[name] < 2]) and len(groups) > 1:
-        notes.lacking[f"Comparison of {listed(lone, 5)}"] = "A second subject in the group. Check its spelling."
+        notes.lacking[f"Comparison of {listed(lone, most=MOST_LISTED)}"] = (
+            "A second subject in the group. Check its spelling."
+        )
         groups = [name for name in groups if name not in lone]
 
     def pair(name: str) -> Pair:

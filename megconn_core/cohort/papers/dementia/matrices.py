@@ -16,10 +16,11 @@ from ....protocols.dementia.regions import CODES, MATRIX_GROUPS
 from ....result import Matrix, Scale
 from ....stats.effects import varies
 from ....stats.mantel import mantel
+from ....words import listed
 from ...analysis import Outcome, Topic, corrected
-from ...subjects import Cohort, plain
+from ...subjects import MOST_LISTED, Cohort, plain
 from .design import Notes, Split
-from .measures import CONNECTIVITY, NAMES, Measure, listed
+from .measures import CONNECTIVITY, NAMES, Measure
 
 N_PERMUTATIONS = 999
 _FEWEST_IN_HALF = 2
@@ -51,7 +52,8 @@ def matrices(groups: dict[str, Cohort], split: Split, found: list[Measure], note
     else:
         if unread:
             notes.warnings.append(
-                f"Matrices of {listed(sorted(unread), 5)} could not be read, and enter no mean. Run these cases again."
+                f"Matrices of {listed(sorted(unread), most=MOST_LISTED)} could not be read, and enter no mean. "
+                "Run these cases again."
             )
         for name in groups:
             if not any(it.comparison == f"{name}, {' with '.join(split)}" for it in outcomes):

@@ -9,6 +9,7 @@ from ....arrays import Array
 from ....protocols.dementia.coupling import LABELS
 from ....protocols.dementia.regions import CODES
 from ....protocols.dementia.settings import BANDS
+from ....report.wording import capitalized
 from ...analysis import ALPHA, Outcome
 from ...subjects import Cohort, Subject
 
@@ -34,7 +35,7 @@ class Measure:
 
     @property
     def title(self) -> str:
-        return capital(self.label)
+        return capitalized(self.label)
 
     def values(self, cohort: Cohort) -> Array:
         """(subjects,) global values."""
@@ -59,17 +60,6 @@ SPECTRAL = (*(Measure("relative_power", band) for band in BANDS), Measure("peak_
 
 def passed(outcomes: Iterable[Outcome]) -> list[Outcome]:
     return [each for each in outcomes if each.p_corrected < ALPHA]
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def listed(items: Iterable[str], most: int = 10) -> str:
-    items = list(dict.fromkeys(items))
-    if len(items) > most:
-        items = [*items[:most], f"{len(items) - most} more"]
-    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
 def mean_and_sd(values: Array, form: str) -> str | None:

@@ -7,13 +7,15 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
+from ....report.wording import capitalized
 from ....result import Chart, Column, Estimate, Table, band_label
 from ....stats.effects import known, varies
 from ....stats.linear import needed_transform, standardized_beta, transformed
+from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
 from .design import Notes, Pair
-from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, capital, cell, listed, mean_and_sd, passed
+from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, cell, mean_and_sd, passed
 
 _EFFECTS = {"none": "standardized beta", "log": "standardized beta of logs", "ranks": "standardized beta of ranks"}
 _UNITS = {"relative_power": "share of power", "peak_hz": "Hz"}
@@ -126,7 +128,7 @@ def shown_groups(cohort: Cohort, pairs: list[Pair]) -> dict[str, Cohort]:
 def _violins(key: str, measures: list[Measure], groups: dict[str, Cohort], outcomes: list[Outcome]) -> Violins:
     shown = {each: band_label(each.band) or each.title for each in measures if each.key == key}
     return Violins(
-        f"{capital(NAMES[key])}, mean over regions",
+        f"{capitalized(NAMES[key])}, mean over regions",
         _UNITS.get(key, NAMES[key]),
         tuple(shown.values()),
         {name: tuple(each.values(members) for each in shown) for name, members in groups.items()},

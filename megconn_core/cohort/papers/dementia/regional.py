@@ -13,10 +13,11 @@ from ....arrays import Array
 from ....protocols.dementia.regions import CODES, LOBE_OF, NAMES
 from ....result import Column, Table
 from ....stats.effects import rank_biserial
+from ....words import listed
 from ...analysis import ALPHA, Outcome, RegionalMap, Topic, corrected
 from ...subjects import plain
 from .design import Notes, Pair, Split, halves
-from .measures import CONNECTIVITY, SPECTRAL, Measure, listed
+from .measures import CONNECTIVITY, SPECTRAL, Measure
 from .reproducibility import can_halve
 
 _EFFECT = "rank-biserial correlation"

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ....result import Column, Table
+from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic
 from .design import N_SPLITS, Notes, Pair, Split, halves
-from .measures import CONNECTIVITY, Measure, cell, listed, passed
+from .measures import CONNECTIVITY, Measure, cell, passed
 from .models import beta_chart, models
 
 FEWEST_IN_HALF = 4  # of each group

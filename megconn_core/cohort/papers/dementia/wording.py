@@ -6,11 +6,12 @@ from ....protocols.dementia.wording import REFERENCE
 from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....result import Methods
 from ....stats.linear import FEWEST_TO_TRANSFORM, NORMALITY_P
-from ...subjects import Cohort
+from ....words import listed
+from ...subjects import MOST_LISTED, Cohort
 from .columns import AGE, EDUCATION, HALF, MMSE, SEX, SUBGROUP, biomarker_columns, further_scores
 from .design import N_SPLITS, Pair, given_split
 from .matrices import N_PERMUTATIONS
-from .measures import CONNECTIVITY, listed
+from .measures import CONNECTIVITY
 
 _DEPARTURES = (
     "The paper corrected neither its global models nor its correlations. Its p is given, and a corrected one beside "
@@ -43,7 +44,7 @@ def methods(cohort: Cohort, pairs: list[Pair]) -> Methods:
     used = {f"{role}, from column": cohort.column(*names) for role, names in roles.items()} | {
         "Halves, from column": cohort.column(*HALF) if given_split(cohort) else None,
         "Biomarkers, from": listed(biomarker_columns(cohort)),
-        "Further scores": listed(further_scores(cohort)),
+        "Further scores": listed(further_scores(cohort), most=MOST_LISTED),
         "Reference group": pairs[0].reference if pairs else None,
     }
     return Methods(steps, _DEPARTURES, {role: it for role, it in used.items() if it}, REFERENCE)
@@ -65,4 +66,4 @@ def cautions(cohort: Cohort) -> list[str]:
             sizes[kind.ravel()] > 1
         ),
     }
-    return [text.format(listed(ids[applies], 5)) for text, applies in about.items() if applies.any()]
+    return [text.format(listed(ids[applies], most=MOST_LISTED)) for text, applies in about.items() if applies.any()]

@@ -6,13 +6,15 @@ import numpy as np
 
 from ....protocols.epilepsy.settings import LEADING_BANDS
 from ....protocols.epilepsy.wording import LEVELS
+from ....report.wording import band_words
 from ....result import Column, Table, band_label
 from ....stats.effects import known
+from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, passed
-from ..shared.words import band_words, by_band, figures, series, starred
+from ..shared.words import by_band, figures, starred
 from .values import MEASURES, agreement, inside_less_outside
 
 NEEDS = "two or more patients with a seizure onset zone (column “soz”)"
@@ -99,7 +101,7 @@ def bands_compared(patients: Cohort, bands: list[str], notes: Notes) -> None:
                 better: dict[str, list[str]] = {}
                 for high, low in ordered:
                     better.setdefault(high, []).append(low)
-                parts = "; ".join(f"{high} localizes better than {series(lows)}" for high, lows in better.items())
+                parts = "; ".join(f"{high} localizes better than {listed(lows)}" for high, lows in better.items())
                 notes.statements.append(f"Among {places.lower()}, {parts}.")
     notes.add(Topic("Bands compared", "Each pair of bands, within patients.", tuple(rows)))
 
@@ -136,8 +138,8 @@ def ratio_against_maximum(patients: Cohort, bands: list[str], notes: Notes) -> N
     )
     notes.add(Topic("The ratio against the global maximum", text, tuple(rows), (plot,)))
     if stated := list(filter(passed, rows)):
-        listed = series(f"{band_words(each.band)} (rho {figures(each)})" for each in stated)
-        notes.statements.append(f"The ratio of inside to outside is related to the map's highest degree in {listed}.")
+        where = listed(f"{band_words(each.band)} (rho {figures(each)})" for each in stated)
+        notes.statements.append(f"The ratio of inside to outside is related to the map's highest degree in {where}.")
 
 
 def _distribution(patients: Cohort, bands: list[str], measure: str) -> Table:

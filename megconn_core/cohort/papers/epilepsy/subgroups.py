@@ -3,13 +3,14 @@
 from dataclasses import replace
 from itertools import compress
 
+from ....report.wording import capitalized
 from ....result import band_label
 from ...analysis import Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import Pair, pairs, warn_of_confounds
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, passed
-from ..shared.words import by_band, capitalized, starred
+from ..shared.words import by_band, starred
 from . import columns
 from .values import MEASURES, agreement
 

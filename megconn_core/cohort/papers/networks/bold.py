@@ -7,10 +7,10 @@ import numpy as np
 from ....arrays import Array
 from ....protocols.networks.measurement import FEWEST_PAIRS
 from ....protocols.networks.settings import CONDITIONS
-from ....protocols.networks.wording import joined
 from ....result import band_label
 from ....stats.effects import varies
 from ....stats.mantel import mantel
+from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, Violins, corrected
 from .group import EXCESS, MEASURED, Group
 from .means import regions_of
@@ -72,7 +72,7 @@ def regression(group: Group) -> Part:
         for verb, sign in (("followed BOLD's", 1), ("ran against BOLD's", -1)):
             bands = {name: in_bands(it for it in sizable(its) if sign * it.effect > 0) for name, its in tested.items()}
             if places := [f"{when(name)} ({its})" for name, its in bands.items() if its]:
-                clauses.append(f"{verb} {joined(places)}")
+                clauses.append(f"{verb} {listed(places)}")
         related = ", and ".join(clauses) or "was not shown to follow BOLD's in any single band"
         part.statements.append(f"The pattern beyond leakage {related}.")
     return part

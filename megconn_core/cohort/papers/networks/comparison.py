@@ -6,7 +6,7 @@ import numpy as np
 
 from ....protocols.networks.measurement import FEWEST_PAIRS
 from ....protocols.networks.settings import CONDITIONS
-from ....protocols.networks.wording import joined
+from ....words import listed
 from ...analysis import Outcome, Topic, corrected
 from .components import FEWEST_SUBJECTS, MULTI, Decomposed, Decomposition, likeness
 from .group import EXCESS, MEASURED, Group
@@ -75,7 +75,7 @@ def _statement(found: dict[str, Decomposed], alike: list[Match], tests: dict[Mat
             places.append(f"{when(condition)} (r {tests[best].effect:.2f}{caveat})")
     if not places:
         return "No multi-band component beyond leakage was shown to resemble one of BOLD."
-    return f"A multi-band component beyond leakage resembled one of BOLD {joined(places)}."
+    return f"A multi-band component beyond leakage resembled one of BOLD {listed(places)}."
 
 
 def _corrected(tests: dict[Match, Outcome]) -> dict[Match, Outcome]:

@@ -12,9 +12,9 @@ from ....protocols.networks.seeds import DEFAULT_SEEDS, Layout
 from ....protocols.networks.settings import BANDS, CONDITIONS
 from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....readers.seeds import Seeds, name_keys
-from ....readers.table import listed
 from ....result import band_label
-from ...subjects import Cohort, Subject
+from ....words import listed
+from ...subjects import MOST_LISTED, Cohort, Subject
 
 MEASURED, EXCESS = "blp", "excess"  # the paper's z, and its part beyond leakage, as a case's files name them
 SAME_SEED_MM = 20.0  # seeds at each subject's own fMRI peak differ by less; farther, it is another area
@@ -176,4 +176,4 @@ def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
 
 
 def _about(ids: list[str], problem: str, remedy: str) -> list[str]:
-    return [f"{problem}: {listed(ids)}. {remedy}"] * bool(ids)
+    return [f"{problem}: {listed(ids, most=MOST_LISTED)}. {remedy}"] * bool(ids)

@@ -5,8 +5,8 @@ import numpy as np
 from ....arrays import Array
 from ....protocols.networks.seeds import SEGREGATION
 from ....protocols.networks.settings import CONDITIONS
-from ....protocols.networks.wording import joined
 from ....result import band_label
+from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
 from .group import EXCESS, MEASURED, Group
@@ -67,7 +67,7 @@ def segregation(group: Group) -> Part:
         for verb, sign in (("stronger", 1), ("weaker", -1)):
             found = {name: in_bands(it for it in its if sign * it.effect > 0) for name, its in stated.items()}
             if places := [f"{when(name)} ({bands})" for name, bands in found.items() if bands]:
-                clauses.append(f"{verb} within networks than between them {joined(places)}")
+                clauses.append(f"{verb} within networks than between them {listed(places)}")
         nothing = "not shown to differ within and between networks in any band"
         only = " The paper's test passed, but leakage can explain that." * bool(passed(papers) and not clauses)
         part.statements.append(f"Beyond leakage, coupling was {', and '.join(clauses) or nothing}.{only}")
@@ -191,4 +191,4 @@ def _bands_and_places(outcomes: list[Outcome]) -> str:
         its = [each for each in outcomes if each.band == band]
         largest = max(its, key=lambda each: abs(each.effect))
         places.append(f"{in_bands(its)} ({'most ' * (len(its) > 1)}{_place(largest.region)})")
-    return joined(places)
+    return listed(places)

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import stdtr
 
 from ....arrays import Array
-from ....protocols.networks.wording import OPENINGS, joined
+from ....protocols.networks.wording import OPENINGS
+from ....report.wording import band_words
 from ....result import Matrix, Scale, band_label
 from ....stats.effects import known, mean_difference, varies
+from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic, Violins
 from .group import EXCESS, MEASURED, Group
 
@@ -60,7 +62,7 @@ def has_p(outcomes: Iterable[Outcome]) -> bool:
 
 
 def in_bands(outcomes: Iterable[Outcome]) -> str:
-    return joined(list(dict.fromkeys(band_label(each.band).lower() for each in outcomes)))
+    return listed(dict.fromkeys(band_words(each.band) for each in outcomes))
 
 
 def when(condition: str) -> str:

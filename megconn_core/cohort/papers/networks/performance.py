@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.networks.wording import joined
 from ....result import band_label
 from ....stats.anova import Effect, mixed_anova
 from ....stats.effects import known
+from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort, plain
 from .components import FEWEST_SUBJECTS, Decomposed
@@ -94,7 +94,7 @@ def performance(group: Group, found: Decomposed) -> Part:
         part.statements.append(
             f"From rest to task, high and low performers by {column} "
             + (
-                f"drew on different bands in {joined(places)}."
+                f"drew on different bands in {listed(places)}."
                 if places
                 else "were not shown to draw on different bands."
             )

@@ -11,11 +11,11 @@ from ....case.record import read_record
 from ....errors import InputError
 from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....stats.effects import known
+from ....words import listed
 from ...analysis import ALPHA
 from ...subjects import Cohort, Subject
 from .notes import Notes
 from .outcomes import Question
-from .words import series
 
 AGE = "age", "age years", "age y", "age at meg", "age at scan", "age at recording"
 NEEDS_GROUPS = "a column “group” with a control group; name it with --control if it is not called “control”"
@@ -86,8 +86,8 @@ def warn_of_confounds(pair: Pair, notes: Notes) -> None:
     ours, theirs = _systems(pair.subjects), _systems(pair.reference)
     if ours and theirs and ours != theirs:
         notes.warnings.append(
-            f"The groups were recorded on different MEG systems ({pair.words}: {series(ours)} against "
-            f"{series(theirs)}). Sensors and their noise alone can set the groups apart."
+            f"The groups were recorded on different MEG systems ({pair.words}: {listed(ours)} against "
+            f"{listed(theirs)}). Sensors and their noise alone can set the groups apart."
         )
 
 

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from ....arrays import Array
-from ....readers.table import listed
+from ....report.wording import band_words
 from ....result import Methods
+from ....words import listed
 from ...analysis import Analysis, Correction, Outcome, Topic, corrected
-from ...subjects import Cohort
+from ...subjects import MOST_LISTED, Cohort
 from .outcomes import is_tested, passed, smallest_p
-from .words import band_words, direction, series
+from .words import direction
 
 _REVERSED_P = 0.995
 _CHANCE = {
@@ -38,7 +39,7 @@ class Notes:
             self.lacks(name, needs)
         elif missing := [each for each in rows if not is_tested(each)]:
             parts = dict.fromkeys(_apart(each, tested[0]) for each in missing)
-            self.lacks(f"{name} ({series(parts)})", needs)
+            self.lacks(f"{name} ({listed(parts)})", needs)
         if tested and not any(map(passed, corrected((replace(it, p=smallest_p(it)) for it in tested), method))):
             self._hopeless.setdefault(name, []).extend(tested)
         return tested
@@ -60,7 +61,7 @@ class Notes:
             by_reason.setdefault(doubt(row), []).append(row)
         stated = by_reason.pop("", [])
         for reason, doubted in by_reason.items():
-            bands = series(band_words(each.band) for each in doubted)
+            bands = listed(band_words(each.band) for each in doubted)
             self.warnings.append(f"{subject} passed in {bands}, but is no finding: {reason}.")
         return stated
 
@@ -80,7 +81,7 @@ class Notes:
 
     def name_subjects(self, cohort: Cohort, problem: str) -> None:
         if len(cohort):
-            self.warnings.append(f"{problem}: {listed(each.id for each in cohort.subjects)}.")
+            self.warnings.append(f"{problem}: {listed((each.id for each in cohort.subjects), most=MOST_LISTED)}.")
 
     def numbers(self, cohort: Cohort, column: str | None) -> Array:
         """A column that ought to hold numbers."""

@@ -2,23 +2,11 @@
 
 from collections.abc import Iterable
 
-from ....report.wording import with_minus
+from ....report.wording import band_words, with_minus
 from ....result import band_label
+from ....words import listed
 from ...analysis import Outcome
 from .outcomes import passed
-
-
-def series(words: Iterable[str]) -> str:
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def band_words(band: str) -> str:
-    return band.replace("_", " ")
-
-
-def capitalized(text: str) -> str:
-    return text[:1].upper() + text[1:]
 
 
 def signed(value: float) -> str:
@@ -39,7 +27,7 @@ def by_band(rows: Iterable[Outcome], lower: str = "lower", higher: str = "higher
     sides: dict[str, list[str]] = {}
     for row in rows:
         sides.setdefault(lower if row.effect < 0 else higher, []).append(f"{band_words(row.band)} ({figures(row)})")
-    return ", and ".join(f"{word} in {series(bands)}" for word, bands in sides.items())
+    return ", and ".join(f"{word} in {listed(bands)}" for word, bands in sides.items())
 
 
 def starred(rows: Iterable[Outcome]) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ from ....protocols.stroke.settings import INTERPRETABLE_TRIALS
 from ....protocols.stroke.wording import REFERENCE
 from ....result import Methods
 from ....stats.effects import known
+from ....words import listed
 from ...analysis import Analysis
 from ...subjects import Cohort, Subject
 from ..shared.notes import Notes, in_order
@@ -44,7 +45,7 @@ def analyze(cohort: Cohort) -> Analysis:
     patients = cohort.patients
     if len(patients.groups) > 1:
         notes.warnings.append(
-            f"The tests within patients pool the groups {', '.join(f'“{each}”' for each in patients.groups)}. "
+            f"The tests within patients pool the groups {listed(f'“{each}”' for each in patients.groups)}. "
             "If one of them is healthy, name it with --control."
         )
     scores = clinical_scores(patients, notes)

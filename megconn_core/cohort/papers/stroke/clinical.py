@@ -7,12 +7,12 @@ import numpy as np
 
 from ....arrays import Array
 from ....protocols.stroke.settings import BAND, BANKS, HEMISPHERE, HESCHL, MEASURES, REGIONS
-from ....readers.table import listed
+from ....words import listed
 from ...analysis import ALPHA, Correction, Outcome, Scatter, Topic
-from ...subjects import Cohort
+from ...subjects import MOST_LISTED, Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, is_tested, passed
-from ..shared.words import figures, series, signed
+from ..shared.words import figures, signed
 from .values import N_FURTHER, SIDES, lesion_volume, synchrony
 
 _NEEDS_SCORES = "a column of numbers for each clinical score, such as “barthel_admission” or “fim_discharge”"
@@ -67,9 +67,10 @@ def with_scores(patients: Cohort, scores: dict[str, Array], notes: Notes) -> Non
         ranked[region] = tests.run("itpc_z", region, Question.spearman, "none", name="Rank correlation")
         _state(main[region], partial[region], ranked[region], region, len(scores), notes)
 
+    columns = listed((f"“{each}”" for each in scores), most=MOST_LISTED)
     text = (
-        f"The scores are the columns {listed(f'“{each}”' for each in scores)}. The paper's analysis is that of the "
-        "banks of the superior temporal sulcus (bankssts). Correction is for two hemispheres, and not for the scores."
+        f"The scores are the columns {columns}. The paper's analysis is that of the banks of the superior temporal "
+        "sulcus (bankssts). Correction is for two hemispheres, and not for the scores."
     )
     notes.add(
         Topic("Synchrony and clinical scores", text, _flat(*main.values()), _plots(patients, scores, main[BANKS]))
@@ -103,7 +104,7 @@ def _state(main: Rows, partial: Rows, ranked: Rows, region: str, n_scores: int, 
         if not (keys := [key for key in firm if key[1] == side]):
             continue
         trends = {
-            word: series(f"“{key[0]}” (r {signed(firm[key].effect)})" for key in chosen)
+            word: listed(f"“{key[0]}” (r {signed(firm[key].effect)})" for key in chosen)
             for word, sign in (("higher", 1), ("lower", -1))
             if (chosen := [key for key in keys if firm[key].effect * sign > 0])
         }
@@ -115,9 +116,9 @@ def _state(main: Rows, partial: Rows, ranked: Rows, region: str, n_scores: int, 
         if all(agrees(partial.get(key), firm[key]) for key in keys):
             text += " This holds given lesion volume."
         elif doubted := [f"“{key[0]}”" for key in keys if key in partial and not agrees(partial[key], firm[key])]:
-            text += f" Lesion volume could account for that of {series(doubted)}."
+            text += f" Lesion volume could account for that of {listed(doubted)}."
         if doubted := [f"“{key[0]}”" for key in keys if not agrees(ranked.get(key), firm[key])]:
-            text += f" Ranks do not confirm that of {series(doubted)}."
+            text += f" Ranks do not confirm that of {listed(doubted)}."
         notes.statements.append(text)
     if region == BANKS and not firm:
         notes.nothing_passed(f"ITPC z in the {place} against clinical scores, counting all scores", main.values())
@@ -125,7 +126,7 @@ def _state(main: Rows, partial: Rows, ranked: Rows, region: str, n_scores: int, 
     if weak and region == BANKS:
         notes.warnings.append(
             f"In the {place}, these correlations pass the paper's correction for two hemispheres, but not one for "
-            f"{n_scores} scores as well, and are not stated: {listed(weak)}."
+            f"{n_scores} scores as well, and are not stated: {listed(weak, most=MOST_LISTED)}."
         )
 
 
@@ -142,7 +143,7 @@ def _lesion_volume(patients: Cohort, scores: dict[str, Array], volume: Array, no
     rows = *clinical, *notes.family("Lesion volume against synchrony", tested, "bonferroni", needs)
     notes.add(Topic("Lesion volume", "The paper found it related to neither the scores nor the synchrony.", rows))
     if stated := [f"“{each.measure}” (r {figures(each)})" for each in clinical if each.p_corrected * N_FURTHER < ALPHA]:
-        notes.statements.append(f"Lesion volume is related to {series(stated)}.")
+        notes.statements.append(f"Lesion volume is related to {listed(stated)}.")
 
 
 def _plots(patients: Cohort, scores: dict[str, Array], rows: Rows) -> tuple[Scatter, ...]:

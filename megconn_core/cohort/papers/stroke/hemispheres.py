@@ -4,12 +4,14 @@ import numpy as np
 
 from ....arrays import Array
 from ....protocols.stroke.settings import BAND, BANKS, HEMISPHERE, HESCHL, MEASURES, REGIONS, SHORT_NAMES
+from ....report.wording import capitalized
+from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import pairs
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, is_tested, passed
-from ..shared.words import capitalized, direction, figures, series
+from ..shared.words import direction, figures
 from .values import N_FURTHER, SIDES, synchrony
 
 _PAIRS = SIDES, ("left", "right")
@@ -104,7 +106,7 @@ def between_groups(cohort: Cohort, notes: Notes) -> None:
             where = (
                 f"{direction(it)} in the {REGIONS[it.region].lower()} ({figures(it)})" for it in rows if passed(it)
             )
-            notes.statements.append(f"ITPC z of {pair.words} is {series(where)}.")
+            notes.statements.append(f"ITPC z of {pair.words} is {listed(where)}.")
         elif pair is compared[0]:
             notes.nothing_passed(f"ITPC z of {pair.words}", rows)
 
@@ -124,4 +126,4 @@ def normality(patients: Cohort, scores: dict[str, Array], notes: Notes) -> None:
     text = "A small p speaks against a normal distribution. A large one proves little in a small group."
     notes.add(Topic("Normality", text, tuple(rows)))
     if odd := [f"ITPC z ({it.region})" if it.band else f"“{it.measure}”" for it in rows if it.p < ALPHA]:
-        notes.warnings.append(f"Not normally distributed, so see the tests of ranks too: {series(odd)}.")
+        notes.warnings.append(f"Not normally distributed, so see the tests of ranks too: {listed(odd)}.")

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ....report.wording import capitalized
 from ....result import band_label
 from ....stats.permutation import Tail
 from ...analysis import Outcome, Scatter, Topic, Violins
@@ -11,7 +12,7 @@ from ...subjects import Cohort
 from ..shared.groups import NEEDS_GROUPS, Pair
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, passed
-from ..shared.words import by_band, capitalized, direction, figures, starred
+from ..shared.words import by_band, direction, figures, starred
 
 _NAMES = {
     "relative_nai": "Whole-brain relative NAI",

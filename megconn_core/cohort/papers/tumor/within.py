@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 from ....arrays import Array
 from ....protocols.tumor.contrasts import CONTRASTS, MEASURES, Contrast
 from ....protocols.tumor.verdicts import GMIM_SHARE
+from ....report.wording import band_words, capitalized
 from ....result import band_label
 from ....stats import relative_difference
+from ....words import listed
 from ...analysis import Outcome, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, passed
-from ..shared.words import band_words, by_band, capitalized, series, starred
+from ..shared.words import by_band, starred
 
 _PAIRS = {
     "vs_mirror": replace(CONTRASTS["vs_mirror"], label="tumor and peritumor against their mirror"),
@@ -166,7 +168,7 @@ def _state_rest(tests: _Tests) -> None:
         cores = filter(passed, tests.rows["core", measure])
         if differing := [it.band for it in cores if not agrees(tests.beside(it, "mirror_core", measure), it)]:
             tests.notes.warnings.append(
-                f"Tumor and peritumor differ in {MEASURES[measure]} in {series(map(band_words, differing))}, yet are "
+                f"Tumor and peritumor differ in {MEASURES[measure]} in {listed(map(band_words, differing))}, yet are "
                 "pooled, as in the paper."
             )
 
