@@ -109,9 +109,13 @@ def _none_analyzed(table: Path, cohort: Cohort, so: str) -> InputError:
     return InputError(f"No row of {table.name} could be analyzed{so}. {first}: {why}")
 
 
+def _is_ours(out: Path) -> bool:
+    return (out / LOCKS).is_dir() or (out / COHORT_NAME).is_file()
+
+
 def _chosen(protocol: Protocol, out: Path, settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """By protocol: the settings that were ever given for this folder, each with its latest value."""
-    earlier = read_facts(out / _CHOSEN_NAME) if (out / LOCKS).is_dir() or (out / COHORT_NAME).is_file() else {}
+    earlier = read_facts(out / _CHOSEN_NAME) if _is_ours(out) else {}
     given = {**earlier.get(protocol.name, {}), **settings}
     return earlier | {protocol.name: protocol.parse_settings(given).model_dump(mode="json", include=set(given))}
 
@@ -121,7 +125,7 @@ def _holding(out: Path, table: Path) -> Iterator[None]:
     with writing_to(out):
         if is_case(out) or out.is_file():
             raise InputError(f"{out} is a {'file' if out.is_file() else 'case'}. Choose a new folder for the cohort.")
-        is_ours = (out / LOCKS).is_dir() or (out / COHORT_NAME).is_file()
+        is_ours = _is_ours(out)
         for path in (out / name for name in _OUTPUTS):
             if path.exists() and (not is_ours or path.samefile(table)):
                 raise InputError(f"The cohort's results would replace {path}. Move it, or choose another folder.")

@@ -12,6 +12,7 @@ from ..geometry import Surface
 from ..report.colors import color_scale
 from ..report.figures import Figures
 from ..report.panels import Json
+from ..report.places import middle_of
 from ..report.scene import Scene
 from ..result import Map, Methods, Result, Review, Scale
 from ..result.markers import Point, as_point
@@ -39,7 +40,7 @@ def _peak(shown: Map) -> Point:
     """A region has its value all over, and the slices belong in its middle."""
     sizes = np.abs(shown.values) if shown.scale is Scale.DIVERGING else shown.values
     highest = shown.grid.points()[sizes >= np.nanmax(sizes) - 1e-6 * abs(np.nanmax(sizes))]
-    return as_point(highest[np.linalg.norm(highest - highest.mean(axis=0), axis=1).argmin()])
+    return as_point(middle_of(highest))
 
 
 def _hemisphere(sign: int) -> Surface:

@@ -27,8 +27,3 @@ class CohortTable:
     @property
     def groups(self) -> list[str]:
         return list(dict.fromkeys(row.group for row in self.rows if row.group))
-
-    @property
-    def columns(self) -> list[str]:
-        """Of the scores."""
-        return list(dict.fromkeys(name for row in self.rows for name in row.scores))

@@ -66,11 +66,6 @@ class Cohort:
         return named[0] if len(named) == 1 else None
 
     @property
-    def controls(self) -> "Cohort":
-        control = self.control_group
-        return self.where(lambda each: each.group == control)
-
-    @property
     def patients(self) -> "Cohort":
         control = self.control_group
         return self.where(lambda each: each.group != control)
@@ -93,6 +88,11 @@ class Cohort:
         """The header that is the first of these names, whatever its case, spacing and unit in brackets."""
         by_key = {plain(header): header for header in reversed(self.columns)}
         return next((by_key[plain(name)] for name in names if plain(name) in by_key), None)
+
+    def is_numeric(self, column: str) -> bool:
+        """A few words among numbers are missing values."""
+        cells = [it for it in self._cells(column) if it is not None]
+        return 2 * sum(isinstance(it, str) for it in cells) < len(cells)
 
     def numbers(self, column: str | None) -> Array:
         """NaN for a subject whose cell is empty or holds words, and for all if there is no such column."""

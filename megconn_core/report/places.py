@@ -24,15 +24,18 @@ class Place:
     point: Array  # a source there
 
 
+def middle_of(points: Array) -> Array:
+    """The one nearest to their centroid, which may itself lie outside a curved region."""
+    return points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()]
+
+
 def region_means(review: Review, shown: Map) -> list[Place]:
     """The highest first. A region without a value is left out."""
     points = shown.grid.points()
     labels = np.where(np.isfinite(shown.values), review.atlas.sample(points, order=0), 0)
     places = []
     for label in np.unique(labels[labels > 0]):
-        inside = points[labels == label]
-        # A curved region's centroid may lie outside it.
-        middle = inside[np.linalg.norm(inside - inside.mean(axis=0), axis=1).argmin()]
+        middle = middle_of(points[labels == label])
         places.append(Place(region_name(label), float(shown.values[labels == label].mean()), middle))
     return sorted(places, key=lambda place: -place.value)
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
 from ...protocols.change.pictures import within_sentence
+from ...report.places import middle_of
 from ...result import Bar, Map, Matrix, Ranking, Result, Scale
-from ...result.markers import Point, as_point
+from ...result.markers import as_point
 from .deviations import Comparison, Deviation
 from .readings import Reading
 from .wording import number
@@ -47,7 +47,7 @@ def maps(comparison: Comparison, result: Result) -> dict[str, Map]:
             *(_measure(reading), reading.band, _label(reading), _UNIT, Scale.DIVERGING, caption.strip()),
             *(own.grid, values),
             simulated=own.simulated,
-            peak=_middle(own.grid.points()[stated[0].place.sources]) if stated else None,
+            peak=as_point(middle_of(own.grid.points()[stated[0].place.sources])) if stated else None,
             limits=_limits(comparison),
         )
     return made
@@ -61,7 +61,7 @@ def rankings(comparison: Comparison, result: Result) -> dict[str, Ranking]:
             Bar(
                 f"{'↑' if each.z > 0 else '↓'} {each.place.name}",
                 round(abs(each.z), 2),
-                _middle(points[each.place.sources]),
+                as_point(middle_of(points[each.place.sources])),
                 comparison.limit,
                 "{} against {}".format(*(number(comparison, each, it) for it in (each.value, each.expected))),
                 comparison.is_stated(each),
@@ -112,8 +112,3 @@ def _label(reading: Reading) -> str:
 def _limits(comparison: Comparison) -> tuple[float, float]:
     reach = round(_BAR_OVER_LIMIT * comparison.limit, 2)
     return -reach, reach
-
-
-def _middle(points: Array) -> Point:
-    """A curved region's centroid may lie outside it."""
-    return as_point(points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmin()])

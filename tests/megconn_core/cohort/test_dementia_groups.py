@@ -13,9 +13,10 @@ from scipy.spatial.distance import squareform
 from megconn_core.anatomy.atlas import aal_name
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.cohort.papers import analyze
-from megconn_core.cohort.papers.dementia.design import Notes, find_pairs
+from megconn_core.cohort.papers.dementia.design import find_pairs
 from megconn_core.cohort.papers.dementia.measures import CONNECTIVITY
 from megconn_core.cohort.papers.dementia.models import models
+from megconn_core.cohort.papers.shared.notes import Notes
 from megconn_core.protocols.dementia.regions import CODES
 from megconn_core.result.tsv import write_table
 from megconn_core.stats.linear import needed_transform
@@ -117,7 +118,8 @@ def test_the_planted_regions_are_mapped_on_the_left(cohort, analysis):
 
     tests = [it for it in analysis.outcomes if it.test == "mann_whitney" and (it.measure, it.band) == FOCAL]
     ad, scd = (
-        [it.summary["regional"]["pli"]["alpha"] for it in each.subjects] for each in (cohort.patients, cohort.controls)
+        [it.summary["regional"]["pli"]["alpha"] for it in each.subjects]
+        for each in (cohort.patients, cohort.where(lambda it: it.group == "SCD"))
     )
     p = stats.mannwhitneyu(ad, scd).pvalue
     assert [it.region for it in tests] == list(CODES)
@@ -126,7 +128,7 @@ def test_the_planted_regions_are_mapped_on_the_left(cohort, analysis):
 
 def test_characteristics_agree_with_scipy(cohort, analysis):
     found = {it.measure: it.p for it in analysis.outcomes if it.comparison == "Characteristics of AD against SCD"}
-    groups = cohort.patients, cohort.controls
+    groups = cohort.patients, cohort.where(lambda it: it.group == "SCD")
     sexes = [[it.labels("sex").count(sex) for sex in "FM"] for it in groups]
     assert found["age"] == pytest.approx(stats.ttest_ind(*(it.numbers("age") for it in groups), equal_var=False).pvalue)
     assert found["MMSE"] == pytest.approx(stats.mannwhitneyu(*(it.numbers("MMSE") for it in groups)).pvalue)

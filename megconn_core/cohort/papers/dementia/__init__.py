@@ -3,13 +3,15 @@
 from ....report.wording import capitalized
 from ...analysis import Analysis, Topic
 from ...subjects import Cohort
+from ..shared.notes import Notes, in_order
+from ..shared.outcomes import passing
 from .cognition import cognition
 from .columns import tidied
 from .covariates import covariates, subgroups
 from .demographics import demographics
-from .design import Notes, find_pairs, given_split, splits
+from .design import find_pairs, given_split, splits
 from .matrices import matrices
-from .measures import Measure, passed
+from .measures import Measure
 from .models import connectivity, shown_groups, slowing
 from .regional import regional
 from .reproducibility import reproducibility
@@ -26,7 +28,7 @@ _BETWEEN_GROUPS = (
 
 
 def analyze(cohort: Cohort) -> Analysis:
-    cohort, warnings = tidied(cohort)
+    cohort, warnings = tidied(in_order(cohort))
     notes = Notes(warnings=warnings + cautions(cohort))
     pairs, halvings = find_pairs(cohort, notes), splits(cohort)
     groups = shown_groups(cohort, pairs)
@@ -44,7 +46,7 @@ def analyze(cohort: Cohort) -> Analysis:
         lack = "A column group that names patients and controls, with at least two subjects in one of them."
         notes.lacking |= dict.fromkeys(_BETWEEN_GROUPS, lack)
     patients = {pair.group: pair.patients for pair in pairs} or shown_groups(cohort.patients, [])
-    found = [Measure.of(each) for each in sorted(passed(topics[0].outcomes), key=lambda each: each.p)]
+    found = [Measure.of(each) for each in sorted(passing(topics[0].outcomes), key=lambda each: each.p)]
     topics += [
         cognition(cohort, patients, notes),
         regional(pairs, halvings[0], notes),

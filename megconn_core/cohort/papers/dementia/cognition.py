@@ -10,9 +10,10 @@ from ....stats.permutation import can_pair_all, correlation_p
 from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, corrected
 from ...subjects import MOST_LISTED, Cohort
+from ..shared.notes import Notes
+from ..shared.outcomes import passed, passing
 from .columns import MMSE, further_scores
-from .design import Notes
-from .measures import CONNECTIVITY, Measure, passed
+from .measures import CONNECTIVITY, Measure
 
 _FEWEST = 4
 _MOST_STATED = 10
@@ -40,7 +41,7 @@ def cognition(cohort: Cohort, patients: dict[str, Cohort], notes: Notes) -> Topi
     if untested := [column for column in further if column not in tested]:
         notes.lacking[f"Correlation with {listed(untested, most=MOST_LISTED)}"] = needs.capitalize()
 
-    if found := passed(scored):
+    if found := passing(scored):
         words = (
             f"{Measure.of(it).label} {'rises' if it.effect > 0 else 'falls'} with {scored[it][1]} in {scored[it][0]}"
             for it in found
@@ -82,7 +83,7 @@ def _correlation(test: str, group: str, members: Cohort, column: str, measure: M
 
 def _scatter(it: Outcome, members: Cohort, group: str, column: str) -> Scatter:
     measure = Measure.of(it)
-    verdict = "passed" if passed([it]) else "did not pass"
+    verdict = "passed" if passed(it) else "did not pass"
     caption = f"Each point is a subject. Rho is {it.effect:.2f}, which {verdict} correction.".replace("is -", "is −")
     series = {group: (members.numbers(column), measure.values(members))}
     return Scatter(f"{measure.title} and {column} in {group}", column, measure.title, series, caption)

@@ -20,7 +20,7 @@ _RANGES = {AGE: (0, 120), MMSE: (0, 30)}
 
 
 def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
-    """Sorted by ID, so that the rows' order changes nothing, and without cells that mean "missing"; with warnings."""
+    """Without the cells that mean "missing", and with warnings about those that cannot be."""
     ranges = {column: limits for names, limits in _RANGES.items() if (column := cohort.column(*names))}
     refused: dict[str, list[str]] = {}
 
@@ -32,7 +32,7 @@ def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
                 del scores[column]
         return scores
 
-    subjects = tuple(replace(it, scores=kept(it)) for it in sorted(cohort.subjects, key=lambda it: it.id))
+    subjects = tuple(replace(it, scores=kept(it)) for it in cohort.subjects)
     return replace(cohort, subjects=subjects), [
         f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for "
         f"{listed(ids, most=MOST_LISTED)}. It was taken as missing there."
@@ -56,15 +56,9 @@ def has_biomarker(subject: Subject, columns: list[str]) -> bool:
     return False
 
 
-def is_numeric(cohort: Cohort, column: str) -> bool:
-    """A few words among numbers are missing values."""
-    cells = [it.scores[column] for it in cohort.subjects if column in it.scores]
-    return 2 * sum(isinstance(it, str) for it in cells) < len(cells)
-
-
 def further_scores(cohort: Cohort) -> list[str]:
     known = {cohort.column(*names) for names in (AGE, MMSE, SEX, EDUCATION, HALF, SUBGROUP, _HAS_BIOMARKER)}
-    return [column for column in cohort.columns if column not in known and is_numeric(cohort, column)]
+    return [column for column in cohort.columns if column not in known and cohort.is_numeric(column)]
 
 
 def _says_something(text: str) -> bool:

@@ -9,9 +9,11 @@ from ....arrays import Array
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
 from ...subjects import MOST_LISTED, Cohort
+from ..shared.notes import Notes
+from ..shared.outcomes import passed, passing
 from .columns import AGE, SUBGROUP, biomarker_columns, has_biomarker
-from .design import Notes, Pair
-from .measures import CONNECTIVITY, SPECTRAL, Measure, passed
+from .design import Pair
+from .measures import CONNECTIVITY, SPECTRAL, Measure
 from .models import beta_chart, directions, model, models
 
 _FEWEST = 5  # subjects, which leaves a model with a covariate two degrees of freedom
@@ -71,7 +73,7 @@ def subgroups(cohort: Cohort, pairs: list[Pair], main: list[Outcome], notes: Not
             "another does not is no evidence that they differ."
         )
         for pair in parts:
-            if found := passed(it for it in of_parts if it.comparison == pair.words):
+            if found := passing(it for it in of_parts if it.comparison == pair.words):
                 notes.statements.append(f"{pair.words}: {directions(found)}.")
     return Topic("Subgroups", " ".join(texts), tuple(outcomes))
 
@@ -98,10 +100,8 @@ def _adjusted(
 def _what_holds(words: str, main: list[Outcome], again: list[Outcome], how: str, is_named: bool) -> list[str]:
     """Of the main model's findings."""
     repeated = {Measure.of(it): it for it in again}
-    found = {Measure.of(it): it for it in passed(main) if it.comparison == words and Measure.of(it) in repeated}
-    lost = [
-        key.label for key, it in found.items() if not passed([repeated[key]]) or it.effect * repeated[key].effect < 0
-    ]
+    found = {Measure.of(it): it for it in passing(main) if it.comparison == words and Measure.of(it) in repeated}
+    lost = [key.label for key, it in found.items() if not passed(repeated[key]) or it.effect * repeated[key].effect < 0]
     start = f"{words}: the" if is_named else "The"
     if lost:
         kept = listed(key.label for key in found if key.label not in lost)

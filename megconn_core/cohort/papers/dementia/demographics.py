@@ -15,9 +15,11 @@ from ....stats.linear import looks_normal
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
 from ...subjects import Cohort, plain
-from .columns import AGE, EDUCATION, HALF, MMSE, SEX, is_numeric
-from .design import Notes, Pair, Split, halves
-from .measures import mean_and_sd, passed
+from ..shared.notes import Notes
+from ..shared.outcomes import passing
+from .columns import AGE, EDUCATION, HALF, MMSE, SEX
+from .design import Pair, Split, halves
+from .measures import mean_and_sd
 
 _MOST_LEVELS = 6  # a column with more kinds of words is free text
 _SEXES = {"f": "female", "w": "female", "woman": "female", "m": "male", "man": "male"}
@@ -46,7 +48,7 @@ def demographics(
     for pair in pairs:
         mine = _compared(traits, f"Characteristics of {pair.words}", pair.patients, pair.controls)
         outcomes += mine
-        differing = {it.measure for it in passed(mine)}
+        differing = {it.measure for it in passing(mine)}
         if confounds := [it.name for it in traits if it.confounds and it.name in differing]:
             notes.warnings.append(
                 f"{pair.group} and {pair.reference} differ in {listed(it.lower() for it in confounds)}, which can make "
@@ -82,7 +84,7 @@ def _traits(cohort: Cohort) -> list[_Trait]:
     traits = []
     for column in (it for it in cohort.columns if it != cohort.column(*HALF)):
         values = cohort.numbers(column)
-        if column == sex or not is_numeric(cohort, column) or set(known(values)) <= {0, 1}:
+        if column == sex or not cohort.is_numeric(column) or set(known(values)) <= {0, 1}:
             traits.append(labels(column, cohort.labels(column), column == sex))
         else:
             is_ordinal = column in (cohort.column(*MMSE), cohort.column(*EDUCATION))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,19 +10,11 @@ import numpy as np
 from ....arrays import Array
 from ....words import listed
 from ...subjects import MOST_LISTED, Cohort, Subject, plain
+from ..shared.notes import Notes
 from .columns import HALF
 
 N_SPLITS = 6  # the paper's own, and five more
 _PATIENTS = re.compile(r"(probable|mild|early)?(ad|alzheimer.*|.*dementia)|a?mci|dlb|(bv)?ftd|pdd|patients?|pat|cases?")
-
-
-@dataclass
-class Notes:
-    """What the topics have to say on the report's first page."""
-
-    statements: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    lacking: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

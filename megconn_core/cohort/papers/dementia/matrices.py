@@ -19,7 +19,8 @@ from ....stats.mantel import mantel
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
 from ...subjects import MOST_LISTED, Cohort, plain
-from .design import Notes, Split
+from ..shared.notes import Notes
+from .design import Split
 from .measures import CONNECTIVITY, NAMES, Measure
 
 N_PERMUTATIONS = 999

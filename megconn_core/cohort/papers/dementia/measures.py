@@ -1,6 +1,5 @@
 """What is compared: each measure in each band, and where a subject's summary holds it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from ....protocols.dementia.coupling import LABELS
 from ....protocols.dementia.regions import CODES
 from ....protocols.dementia.settings import BANDS
 from ....report.wording import capitalized
-from ...analysis import ALPHA, Outcome
+from ...analysis import Outcome
 from ...subjects import Cohort, Subject
 
 NAMES = LABELS | {"relative_power": "relative power", "peak_hz": "peak frequency"}
@@ -56,10 +55,6 @@ class Measure:
 
 CONNECTIVITY = tuple(Measure(key, band) for key in ("aec_c", "pli") for band in BANDS)
 SPECTRAL = (*(Measure("relative_power", band) for band in BANDS), Measure("peak_hz"))
-
-
-def passed(outcomes: Iterable[Outcome]) -> list[Outcome]:
-    return [each for each in outcomes if each.p_corrected < ALPHA]
 
 
 def mean_and_sd(values: Array, form: str) -> str | None:

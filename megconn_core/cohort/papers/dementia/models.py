@@ -14,8 +14,10 @@ from ....stats.linear import needed_transform, standardized_beta, transformed
 from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
-from .design import Notes, Pair
-from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, cell, mean_and_sd, passed
+from ..shared.notes import Notes
+from ..shared.outcomes import passing
+from .design import Pair
+from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, cell, mean_and_sd
 
 _EFFECTS = {"none": "standardized beta", "log": "standardized beta of logs", "ranks": "standardized beta of ranks"}
 _UNITS = {"relative_power": "share of power", "peak_hz": "Hz"}
@@ -100,7 +102,7 @@ def _topic(
     outcomes = models(pairs, measures)
     for pair in pairs:
         tested = [it for it in outcomes if it.comparison == pair.words and np.isfinite(it.p)]
-        if found := passed(tested):
+        if found := passing(tested):
             notes.statements.append(f"Compared with {pair.reference}, {pair.group} has {directions(found)}.")
             notes.warnings += _unequal_variances(pair, found)
         elif tested:
@@ -133,7 +135,7 @@ def _violins(key: str, measures: list[Measure], groups: dict[str, Cohort], outco
         tuple(shown.values()),
         {name: tuple(each.values(members) for each in shown) for name, members in groups.items()},
         "Each point is a subject.",
-        tuple(name for each, name in shown.items() if each in map(Measure.of, passed(outcomes))),
+        tuple(name for each, name in shown.items() if each in map(Measure.of, passing(outcomes))),
     )
 
 

@@ -16,7 +16,8 @@ from ....stats.effects import rank_biserial
 from ....words import listed
 from ...analysis import ALPHA, Outcome, RegionalMap, Topic, corrected
 from ...subjects import plain
-from .design import Notes, Pair, Split, halves
+from ..shared.notes import Notes
+from .design import Pair, Split, halves
 from .measures import CONNECTIVITY, SPECTRAL, Measure
 from .reproducibility import can_halve
 

@@ -5,8 +5,10 @@ import numpy as np
 from ....result import Column, Table
 from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic
-from .design import N_SPLITS, Notes, Pair, Split, halves
-from .measures import CONNECTIVITY, Measure, cell, passed
+from ..shared.notes import Notes
+from ..shared.outcomes import passing
+from .design import N_SPLITS, Pair, Split, halves
+from .measures import CONNECTIVITY, Measure, cell
 from .models import beta_chart, models
 
 FEWEST_IN_HALF = 4  # of each group
@@ -56,7 +58,7 @@ def reproducibility(pairs: list[Pair], splits: list[Split], main: list[Outcome],
                     for number, each in both.items()
                     for it in each
                 ]
-        found = [Measure.of(it) for it in passed(main) if it.comparison == pair.words and Measure.of(it) in reproduced]
+        found = [Measure.of(it) for it in passing(main) if it.comparison == pair.words and Measure.of(it) in reproduced]
         if found:
             times = listed(f"{it.label} in {reproduced[it][0]} of {reproduced[it][1]} splits" for it in found)
             notes.statements.append(f"{pair.words}, shown by both halves of the cohort: {times}.")

@@ -13,7 +13,7 @@ from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, agrees, passed
+from ..shared.outcomes import Question, agrees, passed, passing
 from ..shared.words import by_band, figures, starred
 from .values import MEASURES, agreement, inside_less_outside
 
@@ -50,7 +50,7 @@ def localization(patients: Cohort, bands: list[str], notes: Notes) -> None:
 
 
 def _state(places: str, fair: list[Outcome], papers: list[Outcome], notes: Notes) -> None:
-    if stated := list(filter(passed, fair)):
+    if stated := passing(fair):
         notes.statements.append(
             f"In {stated[0].n} patients, node degree's AUC for the {places} of the seizure onset zone is "
             f"{by_band(stated, 'below chance', 'above chance')}."
@@ -137,7 +137,7 @@ def ratio_against_maximum(patients: Cohort, bands: list[str], notes: Notes) -> N
         "raises both numbers, so they are not independent."
     )
     notes.add(Topic("The ratio against the global maximum", text, tuple(rows), (plot,)))
-    if stated := list(filter(passed, rows)):
+    if stated := passing(rows):
         where = listed(f"{band_words(each.band)} (rho {figures(each)})" for each in stated)
         notes.statements.append(f"The ratio of inside to outside is related to the map's highest degree in {where}.")
 

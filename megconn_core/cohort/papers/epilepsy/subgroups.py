@@ -9,7 +9,7 @@ from ...analysis import Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import Pair, pairs, warn_of_confounds
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, passed
+from ..shared.outcomes import Question, passing
 from ..shared.words import by_band, starred
 from . import columns
 from .values import MEASURES, agreement
@@ -92,7 +92,7 @@ def _compare(title: str, pair: Pair, source: str, bands: list[str], notes: Notes
     plot = Violins(title, "AUC above chance, regions", names, values["auc_above_chance"], "", starred(fair), 0)
     text = f"{source}The statements rest on the AUC above chance, since the groups' zones may differ in size."
     notes.add(Topic(title, text, (*fair, *rows["auc"]), (plot,)))
-    if is_stated and (stated := list(filter(passed, fair))):
+    if is_stated and (stated := passing(fair)):
         notes.statements.append(f"In {pair.words}, the AUC above chance is {by_band(stated)}; {_EFFECTS}.")
     elif is_stated:
         notes.nothing_passed(title, fair)
@@ -112,7 +112,7 @@ def _highest_degree(pair: Pair, bands: list[str], notes: Notes, is_stated: bool)
     plot = Violins("Highest degree", "times that in noise", tuple(map(band_label, bands)), values, "", starred(rows), 1)
     text = "Each map's maximum, over the typical maximum of its surrogates. The paper has no such test."
     notes.add(Topic(capitalized(title), text, tuple(rows), (plot,)))
-    if is_stated and (stated := list(filter(passed, rows))):
+    if is_stated and (stated := passing(rows)):
         notes.statements.append(f"The {title} is {by_band(stated)}; {_EFFECTS}.")
     elif is_stated:
         notes.nothing_passed(capitalized(title), rows)

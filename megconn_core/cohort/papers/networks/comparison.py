@@ -8,9 +8,10 @@ from ....protocols.networks.measurement import FEWEST_PAIRS
 from ....protocols.networks.settings import CONDITIONS
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
+from ..shared.outcomes import passed
 from .components import FEWEST_SUBJECTS, MULTI, Decomposed, Decomposition, likeness
 from .group import EXCESS, MEASURED, Group
-from .parts import ENDINGS, SERIES, WORDS, Part, needs, passed, when
+from .parts import ENDINGS, SERIES, WORDS, Part, needs, when
 from .showing import component_plots, component_tables, stability_table
 
 STABLE_COSINE = 0.7  # so that, whoever is left out, about half of a component's sum of squares stays with one other
@@ -34,7 +35,7 @@ def compare(group: Group, found: dict[str, Decomposed]) -> Part:
             tests[measure] |= _corrected(its) if measure == MEASURED else its
     tests[EXCESS] = _corrected(tests[EXCESS])
     alike = sorted(
-        (it for it, each in tests[EXCESS].items() if passed([each])), key=lambda it: -abs(tests[EXCESS][it].effect)
+        (it for it, each in tests[EXCESS].items() if passed(each)), key=lambda it: -abs(tests[EXCESS][it].effect)
     )
 
     text = (

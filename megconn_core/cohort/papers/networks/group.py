@@ -15,6 +15,7 @@ from ....readers.seeds import Seeds, name_keys
 from ....result import band_label
 from ....words import listed
 from ...subjects import MOST_LISTED, Cohort, Subject
+from ..shared.notes import in_order
 
 MEASURED, EXCESS = "blp", "excess"  # the paper's z, and its part beyond leakage, as a case's files name them
 SAME_SEED_MM = 20.0  # seeds at each subject's own fMRI peak differ by less; farther, it is another area
@@ -55,7 +56,7 @@ class _Read:
 
 def read_group(cohort: Cohort) -> Group:
     read, unreadable = [], []
-    for subject in sorted(cohort.subjects, key=lambda each: each.id):
+    for subject in in_order(cohort).subjects:
         try:
             read.append(_read(subject))
         except (OSError, ValueError, KeyError, csv.Error):

@@ -9,6 +9,7 @@ from ....result import band_label
 from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
+from ..shared.outcomes import passing
 from .group import EXCESS, MEASURED, Group
 from .parts import (
     ENDINGS,
@@ -20,7 +21,6 @@ from .parts import (
     in_bands,
     mean_of_known,
     needs,
-    passed,
     sizable,
     t_test,
     violins,
@@ -69,7 +69,7 @@ def segregation(group: Group) -> Part:
             if places := [f"{when(name)} ({bands})" for name, bands in found.items() if bands]:
                 clauses.append(f"{verb} within networks than between them {listed(places)}")
         nothing = "not shown to differ within and between networks in any band"
-        only = " The paper's test passed, but leakage can explain that." * bool(passed(papers) and not clauses)
+        only = " The paper's test passed, but leakage can explain that." * bool(passing(papers) and not clauses)
         part.statements.append(f"Beyond leakage, coupling was {', and '.join(clauses) or nothing}.{only}")
     return part
 

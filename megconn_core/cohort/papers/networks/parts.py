@@ -13,7 +13,8 @@ from ....report.wording import band_words
 from ....result import Matrix, Scale, band_label
 from ....stats.effects import known, mean_difference, varies
 from ....words import listed
-from ...analysis import ALPHA, Outcome, Topic, Violins
+from ...analysis import Outcome, Topic, Violins
+from ..shared.outcomes import passing
 from .group import EXCESS, MEASURED, Group
 
 N_SHUFFLES = 15_000
@@ -48,13 +49,9 @@ def t_test(values: Array, others: Array | None = None, /, **about: Any) -> Outco
     return Outcome(**effect._asdict(), **numbers, **about)
 
 
-def passed(outcomes: Iterable[Outcome]) -> list[Outcome]:
-    return [each for each in outcomes if each.p_corrected < ALPHA]
-
-
 def sizable(outcomes: Iterable[Outcome]) -> list[Outcome]:
     """Those that may be stated."""
-    return [each for each in passed(outcomes) if abs(each.effect) >= SMALLEST_EFFECT]
+    return [each for each in passing(outcomes) if abs(each.effect) >= SMALLEST_EFFECT]
 
 
 def has_p(outcomes: Iterable[Outcome]) -> bool:

@@ -13,9 +13,10 @@ from ....stats.effects import known
 from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort, plain
+from ..shared.outcomes import passing
 from .components import FEWEST_SUBJECTS, Decomposed
 from .group import EXCESS, Group
-from .parts import ENDINGS, WORDS, Part, has_p, in_bands, needs, passed, t_test
+from .parts import ENDINGS, WORDS, Part, has_p, in_bands, needs, t_test
 
 _COLUMNS = (
     "accuracy",
@@ -67,10 +68,10 @@ def performance(group: Group, found: Decomposed) -> Part:
         outcomes += [each for family in families[measure].values() for each in family]
 
     ours, plots, places = families[EXCESS], [], []
-    crossed = {each.region for each in passed(ours.get("interaction", ()))}
+    crossed = {each.region for each in passing(ours.get("interaction", ()))}
     for at, its in enumerate(shares[EXCESS].transpose(2, 0, 1)):
         name = _name(at)
-        differing = [each for each in passed(ours.get("halves", ())) if each.region == name and name in crossed]
+        differing = [each for each in passing(ours.get("halves", ())) if each.region == name and name in crossed]
         levels = {"High": 1, "Low": 0} if is_split else {"All": 0}
         series = {level: tuple(its[halves == value].T) for level, value in levels.items()}
         label, marked = f"Bands' shares in {name}, beyond leakage", tuple(band_label(it.band) for it in differing)

@@ -1,1 +1,1 @@
-"""What the tumor, epilepsy and stroke analyses have in common."""
+"""What the papers' analyses have in common."""

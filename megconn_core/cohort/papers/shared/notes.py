@@ -26,7 +26,7 @@ class Notes:
     statements: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _topics: list[Topic] = field(default_factory=list)
-    _lacking: dict[str, str] = field(default_factory=dict)
+    lacking: dict[str, str] = field(default_factory=dict)
     _negative: list[str] = field(default_factory=list)
     _undecidable: list[str] = field(default_factory=list)
     _hopeless: dict[str, list[Outcome]] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Notes:
         return tested
 
     def lacks(self, name: str, needs: str) -> None:
-        self._lacking[name] = f"It needs {needs}."
+        self.lacking[name] = f"It needs {needs}."
 
     def nothing_passed(self, subject: str, rows: Iterable[Outcome]) -> None:
         """Says so of tests that were made, and whether they had any chance."""
@@ -101,7 +101,7 @@ class Notes:
             statements.append(f"There are too few subjects to tell: {'; '.join(self._undecidable)}.")
         statements = statements or ["No finding can be stated. See the warnings, and what the tests lack."]
         methods = replace(methods, steps=methods.steps | _CHANCE)
-        return Analysis(tuple(statements), tuple(self._topics), self._lacking, methods, warnings)
+        return Analysis(tuple(statements), tuple(self._topics), self.lacking, methods, warnings)
 
 
 def _apart(row: Outcome, other: Outcome) -> str:

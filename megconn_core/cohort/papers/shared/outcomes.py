@@ -1,5 +1,6 @@
 """Each test, from subjects' values to a row of statistics.tsv. NaN is left out; too few values give a row with no p."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import comb, factorial, nan, sqrt
 
@@ -127,6 +128,10 @@ def is_tested(row: Outcome) -> bool:
 
 def passed(row: Outcome) -> bool:
     return row.p_corrected < ALPHA
+
+
+def passing(rows: Iterable[Outcome]) -> list[Outcome]:
+    return list(filter(passed, rows))
 
 
 def agrees(check: Outcome | None, row: Outcome) -> bool:

@@ -48,8 +48,6 @@ def clinical_scores(patients: Cohort, notes: Notes) -> dict[str, Array]:
     """Every column that mostly holds numbers, and is not known to be something else."""
     scores, volumes = {}, set(map(plain, _VOLUME))
     for column in patients.columns:
-        cells = [each.scores[column] for each in patients.subjects if column in each.scores]
-        is_numeric = 2 * sum(not isinstance(each, str) for each in cells) > len(cells)
-        if is_numeric and plain(column) not in volumes and not _NO_SCORE.fullmatch(plain(column)):
+        if patients.is_numeric(column) and plain(column) not in volumes and not _NO_SCORE.fullmatch(plain(column)):
             scores[column] = notes.numbers(patients, column)
     return scores

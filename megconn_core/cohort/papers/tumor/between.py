@@ -11,7 +11,7 @@ from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import NEEDS_GROUPS, Pair
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, agrees, passed
+from ..shared.outcomes import Question, agrees, passed, passing
 from ..shared.words import by_band, direction, figures, starred
 
 _NAMES = {
@@ -138,7 +138,7 @@ def tumor_volume(patients: Cohort, bands: list[str], notes: Notes) -> None:
     )
     text = "The paper found theta connectivity less lateralized with larger tumors."
     notes.add(Topic("Laterality and tumor volume", text, (*index, *rows["gmim_difference"]), plots))
-    if stated := list(filter(passed, index)):
+    if stated := passing(index):
         notes.statements.append(f"With larger tumors, the laterality index of GMIM is {by_band(stated)}.")
     else:
         notes.nothing_passed("Laterality against tumor volume", index)
