@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..findings import Finding
 
 Score = float | str
+AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
 MOST_LISTED = 8  # of the IDs, groups or columns in one message
 _CONTROLS = re.compile(
     r"(healthy|normal|(age)?matched)?controls?(group)?|healthy[a-z]*|hcs?|ctl|ctrl|con|nc|cn|normal|scd"

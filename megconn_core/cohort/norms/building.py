@@ -23,7 +23,7 @@ from ...result import Result
 from ...stats.single_case import bonferroni_limit, fit_sample, left_out_extremes, sample_limit
 from ...version import VERSION
 from ...words import listed
-from ..subjects import Cohort, Subject
+from ..subjects import AGE, Cohort, Subject
 from .file import Block, Controls, Norms, Range, fingerprint, require_replaceable, write_norms
 from .measures import MEASURES, Needs
 from .person import Person
@@ -32,7 +32,6 @@ from .readings import read_all
 MIN_CONTROLS = 8
 # A line through fewer ages, or through ages so close together, costs more than it gives.
 MIN_WITH_AGE, MIN_SHARE_WITH_AGE, MIN_AGE_SD = 12, 0.75, 3.0
-_AGE_COLUMNS = ("age", "age years", "age in years", "age y", "age yrs", "age at meg", "age at scan")
 _STAGE = "Reading the controls"
 
 
@@ -89,7 +88,7 @@ def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, w
 def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = silent) -> Built:
     """Of all its subjects."""
     _require_enough(len(cohort), {}, cohort)
-    column, read = cohort.column(*_AGE_COLUMNS), []
+    column, read = cohort.column(*AGE), []
     for done, subject in enumerate(sorted(cohort.subjects, key=lambda each: each.id), start=1):
         read.append(_read(subject, _age(subject, column)))
         progress(_STAGE, done / len(cohort))

@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 from megconn_core.cohort.papers import analyze
+from megconn_core.cohort.papers.shared.notes import Notes
+from megconn_core.cohort.papers.stroke.values import clinical_scores
 from support.cohorts import cohort_of
 from support.outcomes import changed, findings, row, rows
 from support.stroke_cohort import CORRELATION, LOSS, SCORES, simulated_cohort, stroke_summary
@@ -110,3 +112,9 @@ def test_null_cohorts_keep_the_rate(tmp_path):
     assert {it.comparison for it in rows(found[0], test="partial_correlation")} == {
         f"synchrony with “{each}”" for each in SCORES
     }
+
+
+@pytest.mark.parametrize("header", ["Age", "Age in years", "age_yrs", "Age at onset", "Age (years)"])
+def test_age_is_no_clinical_score(header):
+    patients = cohort_of("stroke", [("", {header: 60.0 + it, "FIM": 10.0 * it}, {}) for it in range(4)])
+    assert list(clinical_scores(patients, Notes())) == ["FIM"]

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from ....words import listed
-from ...subjects import MOST_LISTED, Cohort, Score, Subject, plain
+from ...subjects import AGE, MOST_LISTED, Cohort, Score, Subject, plain
 
-AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
 MMSE = "MMSE", "MMSE score", "MMSE total", "MMS", "MMST", "mini mental", "mini mental state examination"
 SEX = "sex", "gender"
 EDUCATION = "education", "education level", "education years", "years of education", "Verhage"

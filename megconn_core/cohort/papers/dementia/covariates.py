@@ -8,10 +8,10 @@ import numpy as np
 from ....arrays import Array
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
-from ...subjects import MOST_LISTED, Cohort
+from ...subjects import AGE, MOST_LISTED, Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import passed, passing
-from .columns import AGE, SUBGROUP, biomarker_columns, has_biomarker
+from .columns import SUBGROUP, biomarker_columns, has_biomarker
 from .design import Pair
 from .measures import CONNECTIVITY, SPECTRAL, Measure
 from .models import beta_chart, directions, model, models

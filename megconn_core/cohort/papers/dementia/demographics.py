@@ -14,10 +14,10 @@ from ....stats.effects import Effect, known, mean_difference, rank_biserial, var
 from ....stats.linear import looks_normal
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
-from ...subjects import Cohort, plain
+from ...subjects import AGE, Cohort, plain
 from ..shared.notes import Notes
 from ..shared.outcomes import passing
-from .columns import AGE, EDUCATION, HALF, MMSE, SEX
+from .columns import EDUCATION, HALF, MMSE, SEX
 from .design import Pair, Split, halves
 from .measures import mean_and_sd
 

@@ -7,8 +7,8 @@ from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....result import Methods
 from ....stats.linear import FEWEST_TO_TRANSFORM, NORMALITY_P
 from ....words import listed
-from ...subjects import MOST_LISTED, Cohort
-from .columns import AGE, EDUCATION, HALF, MMSE, SEX, SUBGROUP, biomarker_columns, further_scores
+from ...subjects import AGE, MOST_LISTED, Cohort
+from .columns import EDUCATION, HALF, MMSE, SEX, SUBGROUP, biomarker_columns, further_scores
 from .design import N_SPLITS, Pair, given_split
 from .matrices import N_PERMUTATIONS
 from .measures import CONNECTIVITY

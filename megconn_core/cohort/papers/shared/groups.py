@@ -13,11 +13,10 @@ from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....stats.effects import known
 from ....words import listed
 from ...analysis import ALPHA
-from ...subjects import Cohort, Subject
+from ...subjects import AGE, Cohort, Subject
 from .notes import Notes
 from .outcomes import Question
 
-AGE = "age", "age years", "age y", "age at meg", "age at scan", "age at recording"
 NEEDS_GROUPS = "a column “group” with a control group; name it with --control if it is not called “control”"
 _UNEQUAL_TIME = 1.25
 

@@ -8,7 +8,7 @@ from ....arrays import Array
 from ....protocols.stroke.settings import BANKS
 from ....protocols.stroke.side import OTHER
 from ....stats.effects import known
-from ...subjects import Cohort, Subject, plain
+from ...subjects import AGE, Cohort, Subject, plain
 from ..shared.notes import Notes
 
 SIDES = "affected", "unaffected"
@@ -17,7 +17,7 @@ SIDES = "affected", "unaffected"
 N_FURTHER = 4
 _VOLUME = "lesion volume", "lesion ml", "lesion volume ml", "lesion size", "infarct volume", "stroke volume", "volume"
 _NO_SCORE = re.compile(
-    r"age(years?|y|at.*)?|sex|gender|hand(edness)?|height|weight|(years?of)?education.*|site|cent(er|re)|scanner|side"
+    r"age(year|at.*)|sex|gender|hand(edness)?|height|weight|(years?of)?education.*|site|cent(er|re)|scanner|side"
     r"|(patient|subject|participant|record|study)?(id|no|nr|number)|mrn|date.*|.*date|.*birth.*|year|session|run|visit"
     r"|(days?|weeks?|months?|time)(from|since|after|post).*|(onset)?days|onset"
 )
@@ -46,8 +46,8 @@ def lesion_volume(patients: Cohort) -> tuple[Array, str]:
 
 def clinical_scores(patients: Cohort, notes: Notes) -> dict[str, Array]:
     """Every column that mostly holds numbers, and is not known to be something else."""
-    scores, volumes = {}, set(map(plain, _VOLUME))
+    scores, others = {}, set(map(plain, (*_VOLUME, *AGE)))
     for column in patients.columns:
-        if patients.is_numeric(column) and plain(column) not in volumes and not _NO_SCORE.fullmatch(plain(column)):
+        if patients.is_numeric(column) and plain(column) not in others and not _NO_SCORE.fullmatch(plain(column)):
             scores[column] = notes.numbers(patients, column)
     return scores
