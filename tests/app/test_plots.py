@@ -6,9 +6,8 @@ from PyQt6.QtCore import QPoint
 
 from megconn_app.pages.review.plots import MatrixView
 from megconn_app.views.heat import HeatView
-from megconn_core.report import write_report
 from megconn_core.report.orientation import View
-from support.review import review_of_pairs
+from support.review import review_of_pairs, write_report
 from support.window import click, letter_beside, pixels, settle
 
 

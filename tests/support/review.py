@@ -18,6 +18,7 @@ from megconn_core.case.record import MaskSource, Patient, Record, Source, Source
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
 from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
+from megconn_core.report.pdf import typeset_report
 from megconn_core.result import (
     Chart,
     Column,
@@ -36,6 +37,7 @@ from megconn_core.result import (
     TimeCourse,
     TimeFrequency,
 )
+from megconn_core.result.paperwork import Paperwork
 
 CENTER = np.array([75.0, -20.0, 30.0])
 RADII = np.array([66.0, 84.0, 58.0])
@@ -281,6 +283,10 @@ def review_of_pairs():
         outlines={},
     )
     return replace(review, results={"tumor": result}, masks={})
+
+
+def write_report(review, path, paperwork=None):
+    store.write_bytes(path, typeset_report(review, paperwork or Paperwork()))
 
 
 def page_texts(path):

@@ -16,13 +16,12 @@ from pypdf import PdfReader
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.notice import NOTICE
-from megconn_core.report import write_report
 from megconn_core.report.figures import Figures
 from megconn_core.report.scene import Scene
 from megconn_core.result import Graph
 from megconn_core.result.paperwork import Draft, Paperwork, Section
 from megconn_core.store import save
-from support.review import blue, green, page_texts, simulated_review, where
+from support.review import blue, green, page_texts, simulated_review, where, write_report
 
 
 def written(review, folder, paperwork=None):
@@ -257,11 +256,13 @@ def test_it_needs_no_display_qt_or_vtk(tmp_path):
     script = """
 import sys
 from pathlib import Path
-from megconn_core.report import write_report
+import megconn_core.report.figures
 from megconn_core.result import Review
+from megconn_core.result.paperwork import Paperwork
 from megconn_core.store import load
-assert "typst" not in sys.modules
-write_report(load(Path("review.npz"), Review), Path("report.pdf"))
+assert "typst" not in sys.modules  # the window uses the pictures, and should not wait for the typesetter
+from megconn_core.report.pdf import typeset_report
+Path("report.pdf").write_bytes(typeset_report(load(Path("review.npz"), Review), Paperwork()))
 assert not {"PyQt6", "vtkmodules"} & set(sys.modules)
 """
     environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
