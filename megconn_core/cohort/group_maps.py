@@ -44,6 +44,9 @@ def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[Gro
         return
     # A map against the patient's own mask means another place in every patient.
     wanted = [each for each in model.maps.values() if "_vs_" not in each.measure]
+    # A finished case may come from anyone, and each name becomes that of a file.
+    if any(Path(each.name).name != each.name for each in wanted):
+        raise _damaged(cohort.subjects[0].results / RESULT_NAME)
     leading = [each for each in leading_maps(model) if each in wanted]
     key = {each.name for each in leading[:2] or wanted[:1]}
     folders = {group: _folder_name(group, number) for number, group in enumerate(cohort.groups, start=1)}
@@ -88,7 +91,11 @@ def _model(cohort: Cohort) -> Result | None:
     try:
         return store.load(path, Result)
     except store.UnreadableError as error:
-        raise InputError(f"{path} is damaged. Run the protocol on that case again.") from error
+        raise _damaged(path) from error
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Run the protocol on that case again.")
 
 
 def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: bool) -> Iterator[GroupMap]:

@@ -9,6 +9,7 @@ from megconn_core import InputError, store
 from megconn_core.anatomy.templates import mni_template
 from megconn_core.cohort import outputs
 from megconn_core.cohort.analysis import Analysis, Outcome, RegionalMap, Scatter, Topic, Violins, corrected
+from megconn_core.cohort.group_maps import group_maps
 from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE
 from megconn_core.progress import silent
 from megconn_core.result import Methods
@@ -91,3 +92,14 @@ def test_a_folder_of_the_users_is_not_replaced(tmp_path):
     with pytest.raises(InputError, match="in the way"):
         outputs.write_outputs(cohort_of("dementia", []), tmp_path, silent)
     assert (tmp_path / "group-maps/mine.txt").read_text() == "mine"
+
+
+def test_a_map_whose_name_is_a_path_is_not_written(tmp_path):
+    cohort, result = cohort_of("tumor", [("", {}, {})], tmp_path), simulated_review().results["tumor"]
+    results, odd = cohort.subjects[0].results, replace(result.maps["nai_delta"], measure="../../nai")
+    store.save(results / "result.npz", replace(result, maps={odd.name: odd}))
+    (results / "mni").mkdir()
+    nib.Nifti1Image(np.ones(MNI_SHAPE, np.float32), MNI_AFFINE).to_filename(results.parent / "nai_delta.nii.gz")
+    with pytest.raises(InputError, match=r"result\.npz is damaged"):
+        list(group_maps(cohort, tmp_path / "out/group-maps", silent))
+    assert not (tmp_path / "out").exists()
