@@ -89,10 +89,11 @@ def _read(out: Path) -> _Stored:
     path = out / COHORT_NAME
     if not path.is_file():
         raise InputError(f"{out} is not a cohort's folder: it has no {COHORT_NAME}. Make one with megconn cohort.")
+    facts = read_facts(path)
+    # First, since a newer format may have other fields, and must not pass for a damaged file.
+    if isinstance(version := facts.get("format_version"), int) and version > FORMAT_VERSION:
+        raise InputError(f"{out} was made by a newer megconn. Update megconn to open it.")
     try:
-        stored = _Stored.model_validate(read_facts(path))
+        return _Stored.model_validate(facts)
     except ValidationError as error:
         raise InputError(f"{path} is damaged or cannot be read. Run the cohort again, which writes it anew.") from error
-    if stored.format_version > FORMAT_VERSION:
-        raise InputError(f"{out} was made by a newer megconn. Update megconn to open it.")
-    return stored

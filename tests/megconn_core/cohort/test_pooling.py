@@ -100,6 +100,13 @@ def test_a_stored_cohort_is_moved_and_checked_again(tmp_path):
     assert ("The MRI changed" in cohort.left_out["b"], "other settings" in cohort.left_out["c"]) == (True, True)
 
 
+@pytest.mark.parametrize(("version", "words"), [(1, "is damaged"), (99, "made by a newer megconn")])
+def test_a_newer_cohort_is_told_from_a_damaged_one(tmp_path, version, words):
+    (tmp_path / "cohort.json").write_text(f'{{"format_version": {version}, "members": []}}')
+    with pytest.raises(mc.InputError, match=words):
+        load_cohort(tmp_path)
+
+
 def test_the_command_fails_only_if_every_row_does(tmp_path, capsys):
     finished(tmp_path / "a", grid_mm=8)
     table = table_of(tmp_path, "id,case", "a,a", "b,gone")
