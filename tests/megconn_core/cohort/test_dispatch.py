@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 from distributed import LocalCluster
+from distributed.node import ServerNode
 
 from megconn_core import InputError
 from megconn_core.cohort import cluster, dispatch, tasks
@@ -93,6 +94,27 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(orders, monkeypatch,
     monkeypatch.setattr(cluster, "ANSWER_S", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(InputError, match="cannot be reached"):
         list(dispatch.run_orders(orders("good"), f"tcp://127.0.0.1:{mute.getsockname()[1]}", None))
+
+
+def listening():
+    sockets = psutil.Process().net_connections("inet")
+    return {each.laddr for each in sockets if each.status == psutil.CONN_LISTEN}
+
+
+def test_the_local_cluster_has_no_dashboard_and_keeps_no_port(monkeypatch):
+    before, started, start = listening(), [], ServerNode.start_http_server
+
+    def watched(node, routes, *arguments, **options):
+        start(node, routes, *arguments, **options)
+        started.append((node, routes, {each.ip for each in listening() - before}))
+
+    # Dask opens an HTTP port for each node, which megconn can only close again.
+    monkeypatch.setattr(ServerNode, "start_http_server", watched)
+    with cluster.connected(None, 2):
+        assert [(routes, hosts) for _, routes, hosts in started] == [([], {"127.0.0.1"})] * 3
+        assert all(node.address.startswith("inproc://") for node, *_ in started)
+        assert not any(node.http_application.applications for node, *_ in started)  # where a dashboard is mounted
+        wait_for(lambda: listening() <= before, 10)
 
 
 SCRIPT = """
