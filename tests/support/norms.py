@@ -1,7 +1,9 @@
 """Controls and patients of simulated numbers, for each protocol, in the shape of its results."""
 
 import functools
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from megconn_core.anatomy.vertices import template_vertices
 from megconn_core.case.basis import Snapshot
 from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
+from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.stored import store_cohort
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.geometry import Grid, Warp, rigid
@@ -147,6 +150,14 @@ def store_controls(out, results, ages=None, group="controls", recordings=None):
         subjects.append(Subject(name, group, scores, result.summary, case))
     store_cohort(out, Cohort(protocol, tuple(subjects)))
     return out
+
+
+def write_example(path):
+    """The norms that tests/examples keeps of each format: 14 controls whose theta doubles from 55 to 81 years."""
+    ages = list(range(55, 83, 2))
+    results = [simulated_numbers("dementia", age, gain=2 ** ((age - 68) / 26)) for age in ages]
+    with tempfile.TemporaryDirectory() as folder:
+        build_norms(store_controls(Path(folder), results, ages), path)
 
 
 def null_family(random, n, kind, n_tests=1590):

@@ -3,17 +3,19 @@
 import json
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
+from megconn_core import store
 from megconn_core.case.age import plain_years
 from megconn_core.case.derivation import Age
 from megconn_core.case.record import Record, RunSource, Source, Sources
 from megconn_core.cohort.norms.applying import against_norms
 from megconn_core.cohort.norms.building import build_norms
-from megconn_core.cohort.norms.file import read_norms
+from megconn_core.cohort.norms.file import FORMAT_VERSION, read_norms
 from megconn_core.cohort.norms.jobs import build_job
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
@@ -22,11 +24,12 @@ from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.paperwork import Acquisition
-from support.norms import WARP, simulated_numbers, sources, store_controls
+from support.norms import USUAL, WARP, simulated_numbers, sources, store_controls
 from support.review import CENTER, simulated_review
 
 TEMPORAL_L, TEMPORAL_R, HESCHL_R = 85, 86, 100 + DESIKAN_KILLIANY.index("transversetemporal")
 AGES = list(range(55, 83, 2))
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(scope="module")
@@ -251,3 +254,55 @@ def test_format_1_is_read_and_a_newer_or_damaged_file_is_refused(tmp_path):
     for unreadable in (path, tmp_path / "missing.npz", tmp_path):
         with pytest.raises(InputError, match="not a norms file"):
             read_norms(unreadable)
+
+
+def example(version):
+    return EXAMPLES / f"norms-format-{version}.npz"
+
+
+def leaves(tree, at=()):
+    """Of a JSON value, by their paths."""
+    if not isinstance(tree, dict | list):
+        return {at: tree}
+    branches = tree.items() if isinstance(tree, dict) else enumerate(tree)
+    return {path: leaf for key, branch in branches for path, leaf in leaves(branch, (*at, key)).items()}
+
+
+def stored_leaves(path):
+    """With each of a sample's arrays in the place of its number."""
+    with np.load(path) as archive:
+        found = leaves(json.loads(archive["tree"].tobytes()))
+        return {at: archive[f"arr_{leaf}"].tolist() if "sample" in at else leaf for at, leaf in found.items()}
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_each_format_has_an_example_that_opens_whole(version, tmp_path):
+    assert example(version).is_file(), "Add one with support.norms.write_example, and keep the earlier ones."
+    store.save(tmp_path / "again.npz", read_norms(example(version)))
+    stored, read = stored_leaves(example(version)), stored_leaves(tmp_path / "again.npz")
+    assert stored["format_version",] == version
+    assert stored.items() <= read.items()
+    assert version < FORMAT_VERSION or read == stored, "A new field needs a higher FORMAT_VERSION."
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_each_formats_example_gives_the_same_numbers(version):
+    """They are those of a regression on age, with one more column for the patient."""
+    norms, patient = read_norms(example(version)), simulated_numbers("dementia", 0, peak_hz=9.0, occipital_peak_hz=10.0)
+    for shown in patient.maps.values():
+        shown.values[:] = USUAL["dementia"][shown.measure]
+    theta = patient.maps["relative_power_theta"].values
+    theta[:], theta[TEMPORAL_L - 1] = 0.2 * trend(72), 0.5
+    result = compared(norms, patient, 72, settings=norms.settings)
+    assert stated(result) == [("relative_power", "theta", "Temporal_Mid_L", "higher")]
+    assert (result.summary["n_tests"], result.summary["limit_z"]) == (620, 4.0)
+
+    table = result.tables["deviations"]
+    rows = {row[:3]: dict(zip((column.name for column in table.columns), row, strict=True)) for row in table.rows}
+    for key, numbers in {
+        ("relative_power", "theta", "Temporal_Mid_L"): (0.229253, 22.0508, 4.44950e-11),
+        ("aec_c", "beta", "Temporal_Mid_L"): (0.500408, -0.238830, 0.815267),
+        ("pli", "beta", "Temporal_Mid_L"): (0.102437, -0.441470, 0.666722),
+        ("peak_hz", "", "global"): (10.2168, -2.05692, 0.0621079),
+    }.items():
+        assert [rows[key][name] for name in ("expected", "t", "p")] == pytest.approx(numbers, rel=1e-5, abs=0)
