@@ -56,7 +56,7 @@ def test_each_protocol_gets_its_runs(rows):
     assert names(rows["sub-01"], "tumor") == rest
     assert names(rows["sub-01"], "stroke") == rest | {"meg": ["task-assr_meg"]}
     assert names(rows["sub-01"], "networks") == rest | {"task": ["task-assr_meg"]}
-    with pytest.raises(InputError, match="several tasks: motor, nback"):
+    with pytest.raises(InputError, match="several tasks: motor and nback"):
         opened(rows["sub-04"], "networks")
 
 
