@@ -19,7 +19,7 @@ _RANGES = {AGE: (0, 120), MMSE: (0, 30)}
 
 
 def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
-    """Without the cells that mean "missing", and with warnings about those that cannot be."""
+    """Without the cells that mean "missing", and without impossible ones, which get a warning."""
     ranges = {column: limits for names, limits in _RANGES.items() if (column := cohort.column(*names))}
     refused: dict[str, list[str]] = {}
 
