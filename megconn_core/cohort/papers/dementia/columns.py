@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from ...subjects import Cohort, Score, Subject, plain
-from .measures import listed
+from ....words import listed
+from ...subjects import AGE, MOST_LISTED, Cohort, Score, Subject, plain
 
-AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
 MMSE = "MMSE", "MMSE score", "MMSE total", "MMS", "MMST", "mini mental", "mini mental state examination"
 SEX = "sex", "gender"
 EDUCATION = "education", "education level", "education years", "years of education", "Verhage"
@@ -20,7 +19,7 @@ _RANGES = {AGE: (0, 120), MMSE: (0, 30)}
 
 
 def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
-    """Sorted by ID, so that the rows' order changes nothing, and without cells that mean "missing"; with warnings."""
+    """Without the cells that mean "missing", and without impossible ones, which get a warning."""
     ranges = {column: limits for names, limits in _RANGES.items() if (column := cohort.column(*names))}
     refused: dict[str, list[str]] = {}
 
@@ -32,10 +31,10 @@ def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
                 del scores[column]
         return scores
 
-    subjects = tuple(replace(it, scores=kept(it)) for it in sorted(cohort.subjects, key=lambda it: it.id))
+    subjects = tuple(replace(it, scores=kept(it)) for it in cohort.subjects)
     return replace(cohort, subjects=subjects), [
-        f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for {listed(ids, 5)}. "
-        "It was taken as missing there."
+        f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for "
+        f"{listed(ids, most=MOST_LISTED)}. It was taken as missing there."
         for column, ids in refused.items()
     ]
 
@@ -56,15 +55,9 @@ def has_biomarker(subject: Subject, columns: list[str]) -> bool:
     return False
 
 
-def is_numeric(cohort: Cohort, column: str) -> bool:
-    """A few words among numbers are missing values."""
-    cells = [it.scores[column] for it in cohort.subjects if column in it.scores]
-    return 2 * sum(isinstance(it, str) for it in cells) < len(cells)
-
-
 def further_scores(cohort: Cohort) -> list[str]:
     known = {cohort.column(*names) for names in (AGE, MMSE, SEX, EDUCATION, HALF, SUBGROUP, _HAS_BIOMARKER)}
-    return [column for column in cohort.columns if column not in known and is_numeric(cohort, column)]
+    return [column for column in cohort.columns if column not in known and cohort.is_numeric(column)]
 
 
 def _says_something(text: str) -> bool:

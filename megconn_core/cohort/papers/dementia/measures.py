@@ -1,6 +1,5 @@
 """What is compared: each measure in each band, and where a subject's summary holds it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,8 @@ from ....arrays import Array
 from ....protocols.dementia.coupling import LABELS
 from ....protocols.dementia.regions import CODES
 from ....protocols.dementia.settings import BANDS
-from ...analysis import ALPHA, Outcome
+from ....report.wording import capitalized
+from ...analysis import Outcome
 from ...subjects import Cohort, Subject
 
 NAMES = LABELS | {"relative_power": "relative power", "peak_hz": "peak frequency"}
@@ -34,7 +34,7 @@ class Measure:
 
     @property
     def title(self) -> str:
-        return capital(self.label)
+        return capitalized(self.label)
 
     def values(self, cohort: Cohort) -> Array:
         """(subjects,) global values."""
@@ -55,21 +55,6 @@ class Measure:
 
 CONNECTIVITY = tuple(Measure(key, band) for key in ("aec_c", "pli") for band in BANDS)
 SPECTRAL = (*(Measure("relative_power", band) for band in BANDS), Measure("peak_hz"))
-
-
-def passed(outcomes: Iterable[Outcome]) -> list[Outcome]:
-    return [each for each in outcomes if each.p_corrected < ALPHA]
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def listed(items: Iterable[str], most: int = 10) -> str:
-    items = list(dict.fromkeys(items))
-    if len(items) > most:
-        items = [*items[:most], f"{len(items) - most} more"]
-    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
 def mean_and_sd(values: Array, form: str) -> str | None:

@@ -8,10 +8,13 @@ import numpy as np
 from scipy.special import stdtr
 
 from ....arrays import Array
-from ....protocols.networks.wording import OPENINGS, joined
+from ....protocols.networks.wording import OPENINGS
+from ....report.wording import band_words
 from ....result import Matrix, Scale, band_label
 from ....stats.effects import known, mean_difference, varies
-from ...analysis import ALPHA, Outcome, Topic, Violins
+from ....words import listed
+from ...analysis import Outcome, Topic, Violins
+from ..shared.outcomes import passing
 from .group import EXCESS, MEASURED, Group
 
 N_SHUFFLES = 15_000
@@ -46,13 +49,9 @@ def t_test(values: Array, others: Array | None = None, /, **about: Any) -> Outco
     return Outcome(**effect._asdict(), **numbers, **about)
 
 
-def passed(outcomes: Iterable[Outcome]) -> list[Outcome]:
-    return [each for each in outcomes if each.p_corrected < ALPHA]
-
-
 def sizable(outcomes: Iterable[Outcome]) -> list[Outcome]:
     """Those that may be stated."""
-    return [each for each in passed(outcomes) if abs(each.effect) >= SMALLEST_EFFECT]
+    return [each for each in passing(outcomes) if abs(each.effect) >= SMALLEST_EFFECT]
 
 
 def has_p(outcomes: Iterable[Outcome]) -> bool:
@@ -60,7 +59,7 @@ def has_p(outcomes: Iterable[Outcome]) -> bool:
 
 
 def in_bands(outcomes: Iterable[Outcome]) -> str:
-    return joined(list(dict.fromkeys(band_label(each.band).lower() for each in outcomes)))
+    return listed(dict.fromkeys(band_words(each.band) for each in outcomes))
 
 
 def when(condition: str) -> str:
