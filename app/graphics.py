@@ -8,6 +8,7 @@ from megconn_core.checkup import Check, Outcome
 from megconn_core.errors import InputError
 
 _WITHOUT_WINDOW = "The commands `megconn run` and `megconn report` need no display, and write report.pdf."
+_LIBRARIES = "docs/install.md lists the system libraries; in a clone, `python packaging/run.py` names the missing ones."
 _PLATFORMS_WITHOUT_SCREEN = ("offscreen", "minimal", "vnc")
 _PATIENCE_S = 20
 
@@ -30,10 +31,14 @@ def probe_graphics() -> bool:
         passed, complaint = trial.stdout.split(), _complaint(trial.stderr)
     if b"screen" not in passed:
         raise InputError(
-            f"The window cannot open on this display ({complaint}). Check that the display is reachable, and run "
-            f"`python packaging/run.py`, which names any missing system library. {_WITHOUT_WINDOW}"
+            f"The window cannot open on this display ({complaint}). Check that the display is reachable. "
+            f"{_LIBRARIES} {_WITHOUT_WINDOW}"
         )
     return b"opengl" in passed and not os.environ.get("MEGCONN_NO_OPENGL")
+
+
+def cannot_start(error: ImportError) -> InputError:
+    return InputError(f"The window cannot start: {error}. {_LIBRARIES}")
 
 
 def graphics_check() -> Check:

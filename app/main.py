@@ -5,9 +5,8 @@ import sys
 from pathlib import Path
 
 from megconn_core.cli import build_commands, execute
-from megconn_core.errors import InputError
 
-from .graphics import graphics_check
+from .graphics import cannot_start, graphics_check
 
 
 def main() -> int:
@@ -21,9 +20,7 @@ def _open_window(folder: Path | None) -> int:
     try:
         from .window import open_window
     except ImportError as error:
-        raise InputError(
-            f"The window cannot start: {error}. `python packaging/run.py` names the missing system libraries."
-        ) from error
+        raise cannot_start(error) from error
     return open_window(folder)
 
 

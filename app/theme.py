@@ -54,6 +54,7 @@ def apply_theme(application: QApplication, name: str = "dark") -> None:
         body.setPixelSize(13)
         application.setStyle("Fusion")
         application.setFont(body)
+        application.setDesktopFileName("megconn")
         application.setWindowIcon(QIcon(str(ICONS / "megconn.svg")))
     name = name if name in THEMES else "dark"
     theme, role = THEMES[name], QPalette.ColorRole

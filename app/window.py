@@ -8,9 +8,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from megconn_core.errors import InputError
-
-from .graphics import probe_graphics
+from .graphics import cannot_start, probe_graphics
 
 
 def open_window(folder: Path | None) -> int:
@@ -32,9 +30,7 @@ def open_window(folder: Path | None) -> int:
             from .preferences import Preferences
             from .theme import apply_theme
         except ImportError as error:
-            raise InputError(
-                f"The window cannot start: {error}. `python packaging/run.py` names the missing system libraries."
-            ) from error
+            raise cannot_start(error) from error
         opengl = probe.result()
 
     running: object = QApplication.instance()

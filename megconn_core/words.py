@@ -1,4 +1,4 @@
-"""Lists in sentences."""
+"""Lists, names and numbers within a sentence."""
 
 from collections.abc import Iterable
 
@@ -9,3 +9,13 @@ def listed(items: Iterable[str], conjunction: str = "and", *, most: int | None =
     if most is not None and len(words) > most:
         words[most:] = [f"{len(words) - most} more"]
     return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def lowered(name: str) -> str:
+    """Only its first letter, so that Heschl keeps his capital; an acronym keeps all."""
+    return name if name[:2].isupper() else name[:1].lower() + name[1:]
+
+
+def shown(value: float, form: str) -> str:
+    """With a true minus sign, and none before a value that rounds to zero."""
+    return format(value, form.replace(".", "z.")).replace("-", "−")

@@ -21,6 +21,8 @@ from ..case.reports import write_current
 from ..case.workflow import run_protocol
 from ..errors import InputError, writing_to
 from ..protocols import find_protocol
+from ..store import write_bytes
+from ..version import VERSION
 from .orders import LOCKS, Order, has_report
 from .renewal import renew
 from .stored import current_summary
@@ -70,11 +72,15 @@ def _answer(order: Order) -> str | None:
         return "The computer ran out of memory. Use fewer workers (--workers), or a coarser grid."
     except Exception as error:
         log = order.out / "logs" / f"{order.folder.name}.txt"
-        with suppress(OSError):
-            log.parent.mkdir(exist_ok=True)
-            log.write_text(traceback.format_exc(), encoding="utf-8")
+        with suppress(InputError):
+            write_bytes(log, _trace(error).encode())
         return f"megconn met an unexpected error: {str(error) or type(error).__name__}. Please report it, with {log}."
     return None
+
+
+def _trace(error: Exception) -> str:
+    """Without the error's message, which may quote a patient's name or files."""
+    return f"megconn {VERSION}\n{''.join(traceback.format_tb(error.__traceback__))}{type(error).__name__}\n"
 
 
 def _end_with(parent: int) -> None:

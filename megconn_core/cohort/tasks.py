@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -46,14 +47,18 @@ def run_case(order: str, threads: int) -> dict[str, Any]:
     environment = os.environ | dict.fromkeys(_THREAD_COUNTS, str(threads))
     # A script may have found megconn in its own folder.
     environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-    pipe, unsent = subprocess.PIPE, order.encode()
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment) as process:
+    # From a file: after a timeout, `communicate` would not send the rest of a long order.
+    with tempfile.TemporaryFile() as given:
+        given.write(order.encode())
+        given.seek(0)
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(command, stdin=given, stdout=pipe, stderr=pipe, env=environment)
+    with process:
         while True:
             try:
-                answer, said = process.communicate(unsent or None, timeout=0.3)
+                answer, said = process.communicate(timeout=0.3)
                 break
             except subprocess.TimeoutExpired:
-                unsent = b""
                 if task.state != "executing" or worker.status.name in ("closing", "closed"):
                     process.kill()  # nobody waits for it any more
     if answer.endswith(b"\n"):

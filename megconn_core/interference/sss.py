@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import meg_names
-from ..store import replacing
+from ..store.rows import stored_shape, writing_rows
 from .derived import DerivedRaw
 from .system import head_center_m
 
@@ -87,12 +87,9 @@ def temporal(raw: Any, expansion: Expansion, replaced: Array, path: Path, progre
     """The file at `path` is written when it is first read from."""
 
     def read(_: Array, start: int, stop: int) -> Array:
-        try:
-            stored = np.load(path, mmap_mode="r")
-        except (OSError, ValueError, EOFError):
+        if not stored_shape(path):
             _write_temporal(raw, expansion, path, progress)
-            stored = np.load(path, mmap_mode="r")
-        return stored[start:stop, replaced].T
+        return np.load(path, mmap_mode="r")[start:stop, replaced].T
 
     return DerivedRaw(raw, _header(raw, expansion), list(np.array(expansion.info["ch_names"])[replaced]), read)
 
@@ -110,9 +107,7 @@ def _write_temporal(raw: Any, expansion: Expansion, path: Path, progress: Progre
     total, good = int(raw.n_times), expansion.good
     hop = min(round(WINDOW_S * raw.info["sfreq"] / 2), total // 2)
     starts = list(range(0, total - 2 * hop + 1, _HOPS_AT_ONCE * hop))
-    header = {"descr": "<f4", "fortran_order": False, "shape": (total, len(good))}
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, header)
+    with writing_rows(path, (total, len(good))) as file:
         for start, stop in zip(starts, [*starts[1:], total], strict=True):
             progress("tSSS", start / total)
             first = max(0, start - hop)

@@ -1,4 +1,4 @@
-"""What the protocols say alike: the shared parts of their methods texts, and names and numbers within a sentence."""
+"""What the protocols say alike: the shared parts of their methods texts, and bands and intervals within a sentence."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,7 @@ from ..choices import State
 from ..result import band_label
 from ..sources import Band
 from ..study import AnalysisSettings, Study
+from ..words import shown
 
 
 def anatomy_step(study: Study) -> str:
@@ -38,16 +39,6 @@ def band_edges(bands: Mapping[str, Band]) -> str:
 
 def band_name(band: str) -> str:
     return band_label(band).lower()
-
-
-def lowered(name: str) -> str:
-    """Only its first letter, so that Heschl keeps his capital; an acronym keeps all."""
-    return name if name[:2].isupper() else name[:1].lower() + name[1:]
-
-
-def shown(value: float, form: str) -> str:
-    """With a true minus sign, and none before a value that rounds to zero."""
-    return format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def with_interval(value: float, low: float, high: float) -> str:

@@ -6,6 +6,7 @@ from ..anatomy.atlas import region_name
 from ..anatomy.voxels import lattice
 from ..errors import InputError
 from ..geometry import Grid, Surface, Volume, apply_affine
+from ..words import lowered
 from .grid import moved_inside
 
 _SHOWN_MM = 2.0
@@ -19,7 +20,7 @@ def region_grid(atlas: Volume, n_regions: int, inner_skull: Surface) -> Grid:
     for label in range(1, n_regions + 1):
         if not len(inside := points[labels == label]):
             raise InputError(
-                f"The MRI does not show the {region_name(label).lower()}, and every region is needed. Give a T1 of the "
+                f"The MRI does not show the {lowered(region_name(label))}, and every region is needed. Give a T1 of the "
                 "whole brain, or none, so that the template is used."
             )
         # A curved region's mean may lie outside it.

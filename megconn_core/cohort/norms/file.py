@@ -14,7 +14,7 @@ from scipy import special
 
 from ... import store
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, writing_to
 from ...stats.single_case import Sample
 
 FORMAT, FORMAT_VERSION = "megconn norms", 1
@@ -89,13 +89,8 @@ def fingerprint(sha256: str) -> str:
 
 def write_norms(path: Path, norms: Norms) -> None:
     require_replaceable(path)
-    try:
-        store.save(path, norms, compress=True)
-    except OSError as error:
-        raise InputError(
-            f"{path} could not be written ({error.strerror}). Check that its folder can be written to and that the "
-            "disk is not full."
-        ) from error
+    with writing_to(path):
+        store.save(path, norms, compress=True, durable=True)
 
 
 def require_replaceable(path: Path) -> None:

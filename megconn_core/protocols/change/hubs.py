@@ -8,8 +8,8 @@ import numpy as np
 from ...geometry import Volume
 from ...result import Column, Table, band_label
 from ...result.markers import Point, as_point
+from ...words import lowered
 from ..epilepsy.verdicts import SAME_PLACE_MM
-from ..wording import lowered
 from .alignment import Alignment
 from .visit import Visit
 

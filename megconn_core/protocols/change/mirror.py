@@ -11,8 +11,8 @@ import numpy as np
 
 from ...result import band_label
 from ...stats import Interval, relative_difference
+from ...words import shown
 from ..tumor import verdicts as single
-from ..wording import shown
 from .checks import like_amounts, shifted_bands
 from .numbers import Headlines, Number, Verdict, agreed, beyond, course, estimate, minus, standard_error
 from .pairing import Pairing

@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from ...stats import Interval
-from ..wording import shown
+from ...words import shown
 
 ALPHA = 0.05  # for all of a comparison's tests together
 _FREEDOM = 9  # of a stored interval, which comes from ten blocks of time

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...result import Chart, Estimate, Map, Matrix, Outline, Scale, Spectrum, TimeCourse, band_label
 from ...result.markers import Point, as_point
+from ...words import lowered
 from ..epilepsy.verdicts import SAME_PLACE_MM
 from ..values import NAI_DENSITY
-from ..wording import lowered
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
 from .numbers import Number

@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...findings import Finding
 from ...result import Column, Table, band_label
+from ...words import shown
 from ..quality import findings_summary
-from ..wording import shown
 from .hubs import hubs_table
 from .measurement import Measurement
 from .numbers import Number

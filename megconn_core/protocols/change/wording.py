@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from ...result import Gauge, Grade, Methods
+from ...words import shown
 from ..stroke.measurement import LEAST_ASYMMETRY
-from ..wording import band_name, shown
+from ..wording import band_name
 from .checks import amount, shifted_bands
 from .measurement import Measurement
 from .pictures import within_sentence

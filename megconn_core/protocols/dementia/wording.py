@@ -4,8 +4,9 @@ from collections import Counter
 
 from ...result import Methods
 from ...study import Study
+from ...words import lowered
 from ..cleaning import cleaning_departure, cleaning_step
-from ..wording import anatomy_step, band_edges, lowered, state_departures
+from ..wording import anatomy_step, band_edges, state_departures
 from .coupling import LABELS, LEAST_APART_MM, MARGIN, MOST_SHARED, N_SURROGATES
 from .measurement import Measurement
 from .regions import NAMES, POSTERIOR

@@ -5,9 +5,9 @@ import math
 from ...anatomy.atlas import region_name
 from ...result import Methods
 from ...study import Study
-from ...words import listed
+from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import anatomy_step, band_edges, lowered, state_departures
+from ..wording import anatomy_step, band_edges, state_departures
 from .measurement import ZONES, Measurement
 from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM, SHARE_OF_MASK, SHARE_OF_REGION

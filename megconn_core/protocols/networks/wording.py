@@ -98,10 +98,6 @@ def _caveats(measurement: Measurement) -> str:
     return " ".join(lines)
 
 
-def joined(parts: list[str]) -> str:
-    return listed(parts)
-
-
 def methods(
     measurement: Measurement, study: Study, settings: NetworkSettings, n_sources: int, quality: Quality
 ) -> Methods:

@@ -5,8 +5,9 @@ import numpy as np
 from ...anatomy.atlas import region_name
 from ...result import Methods
 from ...study import Study
+from ...words import lowered
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import anatomy_step, band_edges, band_name, lowered, state_departures, with_interval
+from ..wording import anatomy_step, band_edges, band_name, state_departures, with_interval
 from .contrasts import Comparisons
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
