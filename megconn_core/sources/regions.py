@@ -20,8 +20,8 @@ def region_grid(atlas: Volume, n_regions: int, inner_skull: Surface) -> Grid:
     for label in range(1, n_regions + 1):
         if not len(inside := points[labels == label]):
             raise InputError(
-                f"The MRI does not show the {lowered(region_name(label))}, and every region is needed. Give a T1 of the "
-                "whole brain, or none, so that the template is used."
+                f"The MRI does not show the {lowered(region_name(label))}, and every region is needed. Give a T1 of "
+                "the whole brain, or none, so that the template is used."
             )
         # A curved region's mean may lie outside it.
         centroids.append(inside[np.linalg.norm(inside - inside.mean(axis=0), axis=1).argmin()])

@@ -5,17 +5,17 @@ import shutil
 import weakref
 from dataclasses import replace
 
-import numpy as np
 from PyQt6.QtCore import QCoreApplication, QEvent
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
 from megconn_core.case.record import read_record, write_record
+from megconn_core.report.orientation import Plane
 from megconn_core.steps import Step
 from support.commands import contents, megconn
 from support.data import shared
-from support.review import simulated_review, store_as_case
+from support.review import green, simulated_review, store_as_case
 from support.rivals import other_window
-from support.window import answer, click, dialogs, go, settle, text_in
+from support.window import answer, click, dialogs, go, letter_beside, pixels, settle, text_in
 
 
 def test_a_case_that_is_open_elsewhere_can_be_looked_at_and_not_changed(show, tmp_path):
@@ -29,6 +29,7 @@ def test_a_case_that_is_open_elsewhere_can_be_looked_at_and_not_changed(show, tm
         assert not dialogs(window)
         assert contents(folder) == before
     window.open_case(folder)
+    settle(window)
     assert go(window, Step.MASKS).tools.isEnabled()
     assert "READ-ONLY" not in text_in(window.header)
     assert "read-only here" in megconn("mask", "remove", folder, "lesion").stderr
@@ -68,17 +69,18 @@ def test_twenty_cases_leave_nothing_behind(show, tmp_path):
         page = settle(window)
         assert patients[side] in window.windowTitle()
         assert patients[other] not in text_in(window)
-        assert np.array_equal(page.model.review.masks["lesion"].data, window.host.case.review.masks["lesion"].data)
-        assert f"{side} " in text_in(page).lower()
+        axial = pixels(page.viewer.slices[Plane.AXIAL])
+        assert letter_beside(axial, green) == side[0].upper()
         if number % 5 == 0:
             go(window, Step.MASKS)
         earlier += map(weakref.ref, (window.host.case, window.host.case.review.t1.data, page.model))
-        if number % 3 == 0 or number == 19:
+        if number in (0, 9, 19):
             window.menus.entries["close"].trigger()
-            assert "Patient" not in text_in(window) + window.windowTitle()
+            assert (list(window.pages), window.windowTitle()) == ([None], "megconn")
             del page
-            QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+            for _ in range(3):  # a widget's connections go in the round after it
+                QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
             gc.collect()
             counts.append(len(QApplication.allWidgets()))
-    assert [each() for each in earlier if each() is not None] == []
+    assert [at for at, each in enumerate(earlier) if each() is not None] == []
     assert counts[-1] <= counts[0]

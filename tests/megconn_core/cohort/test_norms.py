@@ -3,7 +3,6 @@
 import json
 import zipfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,12 +23,12 @@ from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.paperwork import Acquisition
+from support.examples import EXAMPLES
 from support.norms import USUAL, WARP, simulated_numbers, sources, store_controls
 from support.review import CENTER, simulated_review
 
 TEMPORAL_L, TEMPORAL_R, HESCHL_R = 85, 86, 100 + DESIKAN_KILLIANY.index("transversetemporal")
 AGES = list(range(55, 83, 2))
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(scope="module")
