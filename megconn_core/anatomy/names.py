@@ -7,6 +7,7 @@ from functools import cache
 from itertools import pairwise
 
 from ..errors import InputError
+from ..words import listed
 from .atlas import LOBES, N_REGIONS, aal_name, labels_in_lobe, region_name, side_of
 
 _BOTH = frozenset({"left", "right"})
@@ -137,7 +138,7 @@ def _unknown(pieces: list[str]) -> InputError:
 
     side = "bilateral " if sides == _BOTH else "".join(f"{side} " for side in sides)
     nearest = sorted(_named_sets(), key=lambda each: -likeness(each[0]))[:3]
-    names = ", ".join(f"“{side * (not _is_midline(members))}{name}”" for name, members in nearest)
+    names = listed(f"“{side * (not _is_midline(members))}{name}”" for name, members in nearest)
     return InputError(f"“{text}” is no lobe or AAL region that megconn knows. The nearest names are {names}.")
 
 

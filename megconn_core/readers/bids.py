@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from ..words import listed
 from .cells import read_text
 from .coordinates import FSAVERAGE, SURFACE, Claim, claim_in
 from .evidence import MNI, T1
 from .files import files_in, reading
-from .table import listed
 
 ELECTRODES, CHANNELS, COORDSYSTEM = "electrodes.tsv", "channels.tsv", "coordsystem.json"
 _DEEPEST = 3  # sub, ses and ieeg
@@ -44,7 +44,7 @@ def electrodes_for(path: Path, space: str | None) -> Path:
             if fitting := [file for file in found if claim_in(_entities(file).get("space", ""), "").space == wanted]:
                 return fitting[0]
     if len(found) > 1:
-        names = listed(file.name for file in found)
+        names = listed([file.name for file in found], most=8)
         raise InputError(f"{path.name or path} goes with several tables of contacts: {names}. Give one of them.")
     return found[0]
 

@@ -10,11 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..words import listed
 from .cells import sheet_titles
 from .formats import Format, identify
 from .numerals import is_number
 from .seeds import name_keys
-from .table import TextTable, listed, read_table
+from .table import TextTable, read_table
 
 _CONDITIONS = {"rest": r"(?<![a-z])(rest|fixation|rs(fmri|fc)?(?![a-z]))", "task": r"(?<![a-z])task"}
 _CONDITION_COLUMNS = ("condition", "state", "cond")
@@ -37,7 +38,7 @@ class BoldMatrix:
         own, wanted = name_keys(self.names), name_keys(names)
         if missing := [name for name, key in zip(names, wanted, strict=True) if key not in own]:
             raise InputError(
-                f"{self.source} has no values for {listed(missing)}; it names {listed(self.names)}. Name its rows and "
+                f"{self.source} has no values for {listed(missing, most=8)}; it names {listed(self.names, most=8)}. Name its rows and "
                 "columns like the seeds, or give the table of its own seeds (--seeds)."
             )
         order = [own.index(key) for key in wanted]
@@ -50,7 +51,7 @@ def read_bold(paths: Sequence[Path]) -> dict[str, BoldMatrix]:
     told = [each.condition for each in found if each.condition]
     if len(found) > 2 or len(set(told)) < len(told) or len(told) < len(found) - 1:
         raise InputError(
-            f"Of the {len(found)} BOLD matrices in {listed(dict.fromkeys(each.source for each in found))}, it is not "
+            f"Of the {len(found)} BOLD matrices in {listed(dict.fromkeys(each.source for each in found), most=8)}, it is not "
             "clear which is rest and which is task. Give at most one of each, and write “rest” or “task” in each "
             "one's file name, sheet name or top left cell."
         )
@@ -127,7 +128,7 @@ def _as_squares(table: TextTable) -> list[tuple[str, _Cells]]:
             odd += [name or "an empty name" for name, key in zip(labels, own, strict=True) if key not in keys]
             raise InputError(
                 f"{table.name} has {len(rows)} rows for {len(names)} columns, and each seed must have one of each"
-                f"{f' (see {listed(dict.fromkeys(odd))})' if odd else ''}. {_FORM} Above a second matrix, write “task”."
+                f"{f' (see {listed(dict.fromkeys(odd), most=8)})' if odd else ''}. {_FORM} Above a second matrix, write “task”."
             )
         cells = [
             (names[keys.index(key)], name, row, column)

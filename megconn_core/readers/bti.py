@@ -7,12 +7,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, refusal
+from ..words import listed
 from .files import cut_off, files_in
 from .headers import bti_header, bti_loops
 from .limits import check_extent
 from .seams import mark_seams
 from .side_files import GIVE, Side, SideFiles, side_kind
-from .table import listed
 
 
 def data_file(path: Path) -> Path:
@@ -21,7 +21,9 @@ def data_file(path: Path) -> Path:
         return path
     data = [file for file in files_in(path if path.is_dir() else path.parent) if bti_header(file)]
     if len(data) > 1:
-        raise InputError(f"{path.name} goes with several 4D data files: {listed(f.name for f in data)}. Give one.")
+        raise InputError(
+            f"{path.name} goes with several 4D data files: {listed([f.name for f in data], most=8)}. Give one."
+        )
     if not data:
         raise InputError(f"{path.name} comes with no whole 4D data file. Give that file, usually named c,rfDC.")
     return data[0]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..findings import Finding, warning
-from .table import listed
+from ..words import listed
 
 
 def plain_name(name: str) -> str:
@@ -23,5 +23,5 @@ def mark_bad(raw: Any, names: Iterable[str], source: str) -> list[Finding]:
     found = find_channels(raw, names)
     raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *filter(None, found.values())]))
     unknown = [name for name, channel in found.items() if channel is None]
-    problem = f"{source} marks channels as bad that the recording does not have: {listed(unknown)}."
+    problem = f"{source} marks channels as bad that the recording does not have: {listed(unknown, most=8)}."
     return [warning("unknown-channels", problem, "Check that it belongs to this run.")] if unknown else []

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..findings import Finding, Severity, note, refusal, warning
 from ..geometry import Volume
 from ..result import Contact
+from ..words import listed
 from . import bids
 from .coordinates import Claim, claim_of, in_mm, position_axes, read_axes
 from .evidence import Surroundings
@@ -20,7 +21,7 @@ from .laying import Target
 from .numerals import is_number
 from .onset import contacts_of, onset_rows
 from .points import Placer
-from .table import TextTable, listed, read_table
+from .table import TextTable, read_table
 
 _NAME_COLUMNS = (
     *("name", "contact name", "contact label", "label", "channel name", "ch name", "channel", "contact"),
@@ -117,10 +118,12 @@ def list_contacts(path: Path, space: str | None = None, channels: Path | None = 
     has_position = np.nan_to_num(values).any(axis=1)
     lost += [names[at] for at in np.flatnonzero(~has_position) if onset[at]]
     if lost:
-        problem = f"These are marked as onset, but {table.name} has no single position for them: {listed(lost)}."
+        problem = (
+            f"These are marked as onset, but {table.name} has no single position for them: {listed(lost, most=8)}."
+        )
         findings.append(warning("onset-without-position", problem, "The onset zone lacks them. Check the names."))
     if unplaced := [names[at] for at in np.flatnonzero(~has_position) if not onset[at]]:
-        problem = f"{table.name} has no position for {listed(unplaced)}."
+        problem = f"{table.name} has no position for {listed(unplaced, most=8)}."
         findings.append(note("contacts-without-position", problem, "These were left out."))
     # A row that is repeated whole is one contact.
     kept = sorted({(names[at], *values[at], onset[at]): at for at in np.flatnonzero(has_position)}.values())
@@ -183,7 +186,7 @@ def _onset_channels(paths: list[Path], findings: list[Finding], is_given: bool) 
 
 def _distinct(names: list[str], file_name: str, findings: list[Finding]) -> list[str]:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        problem = f"{file_name} gives one name to several contacts: {listed(repeated)}."
+        problem = f"{file_name} gives one name to several contacts: {listed(repeated, most=8)}."
         findings.append(warning("contacts-same-name", problem, "All were kept, and the later ones numbered."))
     distinct: dict[str, None] = {}
     for name in names:
@@ -218,7 +221,7 @@ def _check_sides(contacts: tuple[Contact, ...], sides: Array, name: str, target:
     wrong = [electrode for electrode, mm in electrodes.items() if np.mean(mm) < -_MIDLINE_MM]
     if not wrong:
         return []
-    problem = f"In {name}, {listed(wrong)} lie on the other side of the head than their names or sides say."
+    problem = f"In {name}, {listed(wrong, most=8)} lie on the other side of the head than their names or sides say."
     if len(wrong) < sum(np.mean(mm) > _MIDLINE_MM for mm in electrodes.values()):
         return [warning("contacts-side", problem, "Check them on the slices.")]
     action = f"Check them on the slices before any use. If x runs to the left and y to the back, use {flag}space lps."

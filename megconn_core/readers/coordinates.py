@@ -9,9 +9,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
+from ..words import listed
 from .evidence import MNI, T1
 from .numerals import is_number
-from .table import TextTable, listed
+from .table import TextTable
 
 FSAVERAGE, SURFACE, LPS, HEAD = "fsaverage", "surface", "lps", "head"
 VOXELS, TALAIRACH, FOREIGN, CT = "voxels", "talairach", "other", "ct"
@@ -101,7 +102,7 @@ def position_axes(table: TextTable, space: str | None, usable: Collection[str] =
     """Of several sets of positions, the one in `space`, or else the one that needs the fewest steps to the T1."""
     offered = [axes for axes in axes_in(table) if not axes.is_direction]
     if not offered:
-        has = f"Its columns are {listed(table.columns)}." if table.has_header else "It has no header row."
+        has = f"Its columns are {listed(table.columns, most=8)}." if table.has_header else "It has no header row."
         raise InputError(f"{table.name} has no columns x, y and z. {has} Name the three that hold positions in mm so.")
     order = [space, None] if space else []
     for wanted in (*order, T1, SURFACE, *usable, MNI, FSAVERAGE, None, *_SPACE_PATTERNS):
@@ -110,7 +111,7 @@ def position_axes(table: TextTable, space: str | None, usable: Collection[str] =
             return fitting[0]
         if fitting:
             break
-    names = listed(table.columns[axes.columns[0]] for axes in offered)
+    names = listed([table.columns[axes.columns[0]] for axes in offered], most=8)
     raise InputError(f"{table.name} has several sets of positions ({names}). Keep the one that is meant.")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import warning
+from ..words import listed
 from .dicom_choice import choose, propose, structure_set
 from .dicom_files import Member, members, on_disk, only_dicom
 from .dicom_headers import read_frames
@@ -24,7 +25,7 @@ _DIRECTORY = "1.2.840.10008.1.3.10"
 def list_series(path: Path | str, wanted: str = "t1") -> tuple[Series, ...]:
     """From the headers alone. The one that would be read as `wanted`, if any, is marked as proposed."""
     with _opened(Path(path)) as (stacks, _):
-        return _listed(stacks, propose(stacks, wanted))
+        return _marked(stacks, propose(stacks, wanted))
 
 
 def load_dicom(
@@ -43,14 +44,14 @@ def load_dicom(
         if with_study:
             stored = replace(stored, identity=replace(stored.identity, study=study_of(stack)))
     if damaged:
-        listed = ", ".join(member.name for member in damaged[:3]) + ", …" * (len(damaged) > 3)
-        problem = f"Damaged DICOM files were passed over in reading {source}: {listed}."
+        names = listed([member.name for member in damaged], most=3)
+        problem = f"Damaged DICOM files were passed over in reading {source}: {names}."
         findings.append(warning("damaged-files", problem, "Check that it shows all that it should."))
     stored.placement.findings += findings
-    return name, stored, chosen, _listed(stacks, propose(stacks, wanted))
+    return name, stored, chosen, _marked(stacks, propose(stacks, wanted))
 
 
-def _listed(stacks: list[Stack], proposed: Stack | None) -> tuple[Series, ...]:
+def _marked(stacks: list[Stack], proposed: Stack | None) -> tuple[Series, ...]:
     return tuple(replace(stack.series, proposed=stack is proposed) for stack in stacks)
 
 

@@ -6,6 +6,7 @@ from itertools import combinations
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..words import listed
 from .dicom_kinds import KIND_NAMES
 from .dicom_series import Series, Stack
 from .stored import same_words
@@ -51,7 +52,7 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
     problem = f"Of the {len(stacks)} series in {name}, {stack.series.text} was taken."
     findings = [note("series-chosen", problem, f"{option} chooses another: {listing(others)}.")]
     if len(dates := sorted({each.series.date for each in fitting} - {""})) > 1:
-        problem = f"{name} holds scans of {len(dates)} days ({', '.join(dates)})."
+        problem = f"{name} holds scans of {len(dates)} days ({listed(dates)})."
         action = f"That of {stack.series.date or 'no stated day'} was taken. Check that it is the one meant."
         findings.append(warning("several-studies", problem, action))
     return stack, findings

@@ -152,8 +152,8 @@ def _missing(frames: list[Frame], name: str) -> list[Finding]:
         total += count
     if not named:
         return []
-    listed = "; ".join(named[:_MOST_NAMED]) + "; …" * (len(named) > _MOST_NAMED)
-    problem = f"{name} is missing {f'{total} slices' if total > 1 else 'a slice'}: {listed}."
+    places = "; ".join(named[:_MOST_NAMED]) + "; …" * (len(named) > _MOST_NAMED)
+    problem = f"{name} is missing {f'{total} slices' if total > 1 else 'a slice'}: {places}."
     return [refusal("missing-slices", problem, _WHOLE_SERIES)]
 
 

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..findings import Finding, Severity, note, refusal, warning
 from ..geometry import Volume
 from ..result import Dipole
+from ..words import listed
 from .cells import read_text
 from .coordinates import FOREIGN, HEAD, SURFACE, Claim, axes_in, claim_of, in_mm, position_axes, read_axes
 from .evidence import Surroundings
@@ -18,7 +19,7 @@ from .files import Scratch, cut_off, open_content, reading
 from .formats import BDIP_RECORD_BYTES, TABLES, Format, identify, wrong_kind
 from .laying import Target
 from .points import Placer
-from .table import TextTable, listed, read_table
+from .table import TextTable, read_table
 
 _GOODNESS = ("gof", "goodness", "goodness of fit", "g")
 _ALONE = Surroundings()
@@ -156,7 +157,7 @@ def _with_position(name: str, found: DipoleList) -> DipoleList:
     if not kept.any():
         findings += (refusal("no-dipoles", f"{name} holds no dipole with a position.", "Export the dipoles again."),)
     elif not kept.all():
-        problem = f"{name} has no position for {listed(names[~kept])}."
+        problem = f"{name} has no position for {listed(names[~kept], most=8)}."
         findings += (note("dipoles-without-position", problem, "These were left out."),)
     return DipoleList(
         names[kept].tolist(), found.points[kept], found.moments[kept], found.goodness[kept], found.claims, findings

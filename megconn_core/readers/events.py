@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..words import listed
 from .channels import find_channels, plain_name
-from .table import listed
 
 # Channels that hold a whole code, best first: MEGIN's, older Neuromag's (as MNE also names 4D's and KIT's), CTF's.
 _COMPOSITE = ("STI101", "STI014", "UPPT001", "UPPT002", "UDIO001", "UTRG001", "STIM", "TRIGGER")
@@ -37,7 +37,7 @@ def trigger_events(raw: Any, channel: str | None = None) -> Events:
     """
     if channel is not None:
         if (found := find_channels(raw, [channel])[channel]) is None:
-            known = listed(_trigger_channels(raw)) or "none"
+            known = listed(_trigger_channels(raw), most=8) or "none"
             raise InputError(f"The recording has no channel named {channel}. Its trigger channels are: {known}.")
         return _onsets(_levels(raw, found), raw.info["sfreq"], found)
     channels = [name for name in _trigger_channels(raw) if plain_name(name) not in _NOT_STIMULI]

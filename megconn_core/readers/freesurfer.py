@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Surface, Volume, apply_affine
 from ..geometry.boxes import box_of
+from ..words import listed
 from .files import reading
 from .images import Image
 from .mri import read_mri
@@ -183,8 +184,7 @@ def _t1_path(folder: Path) -> Path:
     if found := _find(folder, *_T1S):
         return found[0]
     if names := sorted(path.parents[1].name for path in folder.glob("*/mri/T1.mgz")):
-        listed = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
-        raise InputError(f"{folder.name} is a folder of FreeSurfer subjects ({listed}). {remedy}")
+        raise InputError(f"{folder.name} is a folder of FreeSurfer subjects ({listed(names, most=5)}). {remedy}")
     raise InputError(f"{folder.name} has no mri/T1.mgz. {remedy}")
 
 
@@ -248,7 +248,7 @@ def _trans(folder: Path) -> tuple[Path | None, list[Finding]]:
     paths = list({path.resolve(): path for path in _find(folder, "*[-_]trans.fif", "*[-_]trans.fif.gz")}.values())
     if len(paths) < 2:
         return next(iter(paths), None), []
-    problem = f"{folder.name} holds several coregistrations: {', '.join(path.name for path in paths)}."
+    problem = f"{folder.name} holds several coregistrations: {listed(path.name for path in paths)}."
     return None, [warning("freesurfer-several-trans", problem, "None was used. Name the right one with --trans.")]
 
 
@@ -270,5 +270,5 @@ def _about_missing(folder: Path, subject: Subject) -> list[Finding]:
     }
     if not (missing := [name for name, part in parts.items() if not part]):
         return []
-    problem = f"The FreeSurfer subject {folder.name} has no {', no '.join(missing)}."
+    problem = f"The FreeSurfer subject {folder.name} has {listed(f'no {name}' for name in missing)}."
     return [note("freesurfer-missing", problem, "megconn finds what is missing from the T1.")]

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
+from ..words import listed
 from . import bids_names
 from .cells import read_text
 from .digitizer import in_head_frame, plain_rows, read_head_shape, read_landmarks_and_coils
@@ -15,7 +16,6 @@ from .files import cut_off, reading
 from .headers import KIT_SIGNATURE, KitHeader, kit_header
 from .limits import check_extent
 from .side_files import GIVE, Side, SideFiles
-from .table import listed
 
 _N_COILS = 5
 _LOOSE_MM = 15.0
@@ -86,7 +86,7 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
         scan = read_head_shape(shape_file)
         shape = in_head_frame(scan.points, digitized.landmarks if scan.landmarks is None else scan.landmarks)
 
-    names = " and ".join(file.name for file in marker_files)
+    names = listed(file.name for file in marker_files)
     measured = np.array([_markers(file) for file in marker_files])
     markers = measured.mean(axis=0)
     kept = _sound_coils(markers, coils)
@@ -95,8 +95,10 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
         return None, [refusal("no-head-position", problem, f"Give another marker measurement {GIVE}.")]
     findings = _judge_fit(_misfit_mm(markers[kept], coils[kept]), names, f"the coils in {landmark_file.name}")
     if not kept.all():
-        numbers = listed(str(index + 1) for index in np.flatnonzero(~kept))
-        problem = f"In {names}, marker coil {numbers} was not found, or is not where it was digitized."
+        numbers = [str(index + 1) for index in np.flatnonzero(~kept)]
+        # Only one coil is ever dropped for being loose.
+        fault = "were not found" if numbers[1:] else "was not found, or is not where it was digitized"
+        problem = f"In {names}, marker coil{'s' * (len(numbers) > 1)} {listed(numbers)} {fault}."
         findings.append(warning("marker-dropped", problem, f"The head was placed by the other {kept.sum()}."))
     findings += _judge_movement(1000 * np.linalg.norm(measured[0] - measured[-1], axis=1)[kept].mean(), names)
     if any(_gap_s(file, header) > _SAME_VISIT_S for file in marker_files if _header(file)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding, note, refusal, warning
+from ..words import listed
 from .images import Image
 from .stored import Segment
 from .values import LARGEST_LESION_ML, OVERSHOOT, Values
@@ -85,7 +86,7 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
     if not filled:
         return [], [refusal("mask-empty", f"{name} is empty: no voxel is marked.", "Draw and save it again.")]
     noun = "segment" if any(part.name for part in parts) else "label"
-    held = f"{name} holds {len(filled)} {noun}{'s' * (len(filled) > 1)} ({_listed(filled)})."
+    held = f"{name} holds {len(filled)} {noun}{'s' * (len(filled) > 1)} ({_in_words(filled)})."
     if not chosen:
         action = f"All were used together. To use only some, name them with {flag}labels."
         return filled, [warning("mask-labels", held, action)] * (len(filled) > 1)
@@ -98,12 +99,12 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
             return [], [refusal("mask-no-label", problem, f"Name one or more of these with {flag}labels.")]
         used += found
     used = [part for part in filled if part in used]
-    return used, [note("mask-labels-chosen", held, f"Used: {_listed(used)}.")] * (len(filled) > 1)
+    return used, [note("mask-labels-chosen", held, f"Used: {_in_words(used)}.")] * (len(filled) > 1)
 
 
-def _listed(parts: list[_Part]) -> str:
+def _in_words(parts: list[_Part]) -> str:
     words = [f"{part.key} “{' '.join(part.name.split())}”" if part.name else part.key for part in parts]
-    return ", ".join(words[:_MOST_LISTED] + ["…"] * (len(words) > _MOST_LISTED))
+    return listed(words, most=_MOST_LISTED)
 
 
 def _folded(text: str) -> str:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from ..findings import Finding, warning
-from .table import TextTable, listed
+from ..words import listed
+from .table import TextTable
 
 _ONSET = r"(soz|(seizure |ictal )?onset( zone)?)"
 _OWN_COLUMN = re.compile(rf"((is|in|clinical) ?)?({_ONSET}|seizureonset(zone)?)( (contact|channel|label|y n|yes no))?")
@@ -32,7 +33,7 @@ def onset_rows(table: TextTable) -> tuple[list[bool] | None, list[Finding]]:
             action = "If it means something else, rename the column."
             findings.append(warning("onset-status", f"A yes under {column} was taken to mark the onset.", action))
         if unclear := [f"“{cells[row]}” on line {table.lines[row]}" for row, mark in enumerate(marks) if mark is None]:
-            problem = f"{column} is neither yes nor no for {listed(unclear)}."
+            problem = f"{column} is neither yes nor no for {listed(unclear, most=8)}."
             findings.append(warning("onset-unclear", problem, "These were not counted as onset."))
     return marked if own or any(marked) else None, findings
 

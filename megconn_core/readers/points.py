@@ -9,10 +9,10 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
 from ..geometry import apply_affine
+from ..words import listed
 from .coordinates import CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, VOXELS, Claim
 from .evidence import MNI, T1, Surroundings, same_place_mm
 from .laying import Target
-from .table import listed
 from .trans import surface_to_scanner
 
 # From FreeSurfer's wiki page CoordinateSystems.
@@ -152,7 +152,7 @@ class Placer:
         outside = [name for name, is_inside in zip(names, inside, strict=True) if not is_inside]
         problem = (
             f"Read in {self.words(space)}, {len(outside)} of the {len(names)} {self.noun} in {self.name} "
-            f"lie outside the head: {listed(outside)}."
+            f"lie outside the head: {listed(outside, most=8)}."
         )
         if not _fits(inside):
             remedy = f"Check their unit and that they are this patient's, or name their space with {self.flag}space."

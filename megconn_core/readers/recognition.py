@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import InputError
 from ..findings import Finding, Severity, raise_if_refused
 from ..result.scans import ScanKind
+from ..words import listed
 from . import bids
 from .bold import matrices_in
 from .coordinates import axes_in
@@ -27,7 +28,7 @@ from .placement import SIDE_UNKNOWN
 from .seeds import read_seeds
 from .side_files import GIVE, side_kind
 from .subject import is_subject, read_subject
-from .table import listed, read_table
+from .table import read_table
 from .values import LARGEST_LESION_ML
 
 _DEEPEST, _MOST_FILES = 3, 60
@@ -210,10 +211,9 @@ def _named_as(path: Path) -> Role | None:
 def _network_table(path: Path) -> Recognized | None:
     """Seeds, BOLD matrices or events, by their content. A file that is named as one of them must be readable as it."""
     readers: dict[Role, Callable[[], str]] = {
-        Role.SEEDS: lambda: f"Seeds: {listed(read_seeds(path).names)}",
+        Role.SEEDS: lambda: f"Seeds: {listed(read_seeds(path).names, most=8)}",
         Role.BOLD: lambda: (
-            "BOLD: "
-            + " and ".join(f"{it.condition or 'a matrix'} of {len(it.names)} seeds" for it in matrices_in(path))
+            "BOLD: " + listed(f"{it.condition or 'a matrix'} of {len(it.names)} seeds" for it in matrices_in(path))
         ),
         Role.EVENTS: lambda: f"Events: {len(listed_events(path)[0])}",
     }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..findings import Finding, refusal, warning
-from .table import listed
+from ..words import listed
 from .trans import is_rigid
 
 _OPM_COILS = range(8000, 9000)
@@ -31,7 +31,7 @@ def _settle_positions(raw: Any, name: str) -> list[Finding]:
     rows = np.array([sensor["loc"][:12] for sensor in sensors])
     is_placed = np.isfinite(rows).all(axis=1) & rows[:, :3].any(axis=1) & rows[:, 9:].any(axis=1)
     lost = [sensor["ch_name"] for sensor, placed in zip(sensors, is_placed, strict=True) if not placed]
-    problem = f"{name} does not say where {len(lost)} of its {len(sensors)} sensors are: {listed(lost)}."
+    problem = f"{name} does not say where {len(lost)} of its {len(sensors)} sensors are: {listed(lost, most=8)}."
     if len(lost) > len(sensors) / 2:
         return [refusal("no-sensor-positions", problem, _EXPORT)]
     centers = rows[is_placed, :3]
@@ -53,7 +53,7 @@ def _settle_coils(raw: Any, name: str) -> list[Finding]:
     unknown = [sensor for sensor in _sensors(raw) if not is_known_coil(sensor["coil_type"])]
     if not unknown:
         return []
-    types = listed(map(str, sorted({int(sensor["coil_type"]) for sensor in unknown})))
+    types = listed(map(str, sorted({int(sensor["coil_type"]) for sensor in unknown})), most=8)
     problem = f"{len(unknown)} sensors of {name} have a coil type whose shape is not known ({types})."
     if any(sensor["unit"] != FIFF.FIFF_UNIT_T for sensor in unknown):
         return [

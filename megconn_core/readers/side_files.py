@@ -9,12 +9,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..words import listed
 from . import bids_names, fif
 from .cells import wide_encoding
 from .digitizer import count_named_rows, plain_rows
 from .files import files_in, reading
 from .headers import KIT_SIGNATURE, bti_loops, is_bti_head_shape, kit_header
-from .table import listed
 
 
 class Side(Enum):
@@ -211,4 +211,4 @@ def _first_word(path: Path) -> str:
 
 def _names(paths: Sequence[Path]) -> str:
     is_clear = len({path.name for path in paths}) == len(paths)
-    return listed(path.name if is_clear else str(path) for path in paths)
+    return listed([path.name if is_clear else str(path) for path in paths], most=8)

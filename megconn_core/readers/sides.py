@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..findings import Finding, refusal, warning
 from ..geometry import Volume
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
+from ..words import listed
 from .evidence import MNI, T1, OtherScan, same_place_mm
 from .laying import ADD_THE_SCAN, CHECK, Target
 from .placement import SAVE_MASK_AGAIN, corners
@@ -87,7 +88,7 @@ def borrow_position(
 
 
 def which_space(name: str, spaces: list[str], target: Target, flag: str) -> Finding:
-    names, flags = " or on ".join(map(target.name_of, spaces)), " or ".join(f"{flag}space {key}" for key in spaces)
+    names, flags = listed(map(target.name_of, spaces), "or on"), listed([f"{flag}space {key}" for key in spaces], "or")
     problem = f"{name} may have been drawn on {names}, and it would not lie in the same place."
     return refusal("mask-which-space", problem, f"Say which, with {flags}.")
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..words import listed
 from . import fif
 from .files import Scratch, files_in, is_gzipped, neighbor, open_content
 from .limits import check_extent
@@ -31,7 +32,7 @@ def open_fif(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
     raw = _read(files[0]) if as_written and all(map(mne_can_open, files)) else _read_through_scratch(parts)
 
     findings = []
-    names = ", ".join(file.name for file in files)
+    names = listed(file.name for file in files)
     if any(part.next_name not in ("", after.name) for part, after in zip(parts, files[1:], strict=False)):
         problem = f"{path.name} is part of a split recording whose files were renamed."
         findings.append(warning("split-renamed", problem, f"They were matched by content and joined: {names}."))
@@ -51,7 +52,7 @@ def unlinked_parts(files: Sequence[Path], runs: Sequence[Path]) -> list[Finding]
     if not others:
         return []
     first, last = fif.scan(files[0]), fif.scan(files[-1])
-    names = " and ".join(other.path.name for other in others if _follows(other, first) or _follows(last, other))
+    names = listed(other.path.name for other in others if _follows(other, first) or _follows(last, other))
     problem = f"{files[0].name} is only a part of its recording, which goes on in {names}."
     return [warning("split-unlinked", problem, "To use all of it, give each part as a run.")] if names else []
 
@@ -117,7 +118,7 @@ def _adjoining(part: fif.Content, *, later: bool) -> fif.Content:
     if matches:
         raise InputError(
             f"{part.path.name} is part of a split recording, and several files could be the adjoining part: "
-            f"{', '.join(match.path.name for match in matches)}. Keep only this recording's parts in the folder."
+            f"{listed(match.path.name for match in matches)}. Keep only this recording's parts in the folder."
         )
     which = ("next" if later else "previous") + (f" part, {name}," if name else " part")
     fault = "belongs to another recording or version of it" if named and named != part.path else "is missing"

@@ -13,10 +13,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
 from ..geometry import apply_affine
+from ..words import listed
 from .bids_names import entities, is_run, stated, suffix
 from .files import reading
 from .meg import read_meg
-from .table import listed, read_table
+from .table import read_table
 
 _RUN_ENDINGS = ("", ".fif", ".fif.gz", ".ds", ".con", ".sqd", ".pdf")  # 4D runs are folders
 _RESTING = re.compile(r"rest|eyes|spont|interictal|^(rs|eo|ec)\d*$")
@@ -52,7 +53,7 @@ def read_subject(folder: Path | str, runs: list[Path] | None = None) -> Subject:
     resting = sessions_of(folder, resting=True)
     if len(subjects) > 1 or len(resting) > 1:
         kind, names = ("subject", subjects) if len(subjects) > 1 else ("session", [each.name for each in resting])
-        problem = f"{folder.name} holds MEG of several {kind}s: {listed(names)}."
+        problem = f"{folder.name} holds MEG of several {kind}s: {listed(names, most=8)}."
         return Subject(findings=(refusal(f"several-{kind}s", problem, f"Give the folder of one {kind}."),))
     [session], findings = resting, []
     if len(sessions) > 1:
@@ -172,13 +173,15 @@ def _choose_runs(runs: list[Path], findings: list[Finding]) -> list[Path]:
     remedy = "All were used. To choose among them, give the runs themselves."
     if not _is_resting(chosen[0]):
         findings.append(
-            warning("no-resting-run", f"No run is named as resting. The tasks are {listed(tasks)}.", remedy)
+            warning("no-resting-run", f"No run is named as resting. The tasks are {listed(tasks, most=8)}.", remedy)
         )
     elif len(tasks) > 1:
-        findings.append(warning("several-tasks", f"The resting runs are of several kinds: {listed(tasks)}.", remedy))
+        findings.append(
+            warning("several-tasks", f"The resting runs are of several kinds: {listed(tasks, most=8)}.", remedy)
+        )
     if others := [run.name for run in runs if run not in chosen]:
-        problem = f"These runs were used: {listed(run.name for run in chosen)}."
-        findings.append(note("runs-chosen", problem, f"These were left out: {listed(others)}."))
+        problem = f"These runs were used: {listed([run.name for run in chosen], most=8)}."
+        findings.append(note("runs-chosen", problem, f"These were left out: {listed(others, most=8)}."))
     return chosen
 
 
@@ -200,7 +203,7 @@ def _choose_image(session: Path, kind: str, findings: list[Finding]) -> Path | N
     best = min(images, key=rank)
     # Between two sessions, the patient may have been operated on.
     severity = warning if len({image.parent for image in images}) > 1 else note
-    problem = f"{subject.name} has several {kind} images: {listed(image.name for image in images)}."
+    problem = f"{subject.name} has several {kind} images: {listed([image.name for image in images], most=8)}."
     findings.append(severity("image-chosen", problem, f"{best.name} was used. To use another, give it itself."))
     return best
 

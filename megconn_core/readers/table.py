@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..words import listed
 from .cells import SPACES, Cells, Row, sheet_cells, split, text_cells, usual_width
 from .formats import TABLES, Format, identify, wrong_kind
 from .numerals import is_number, readings
@@ -18,7 +19,6 @@ _MISSING = frozenset({"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "-", "--",
 _SUMMARY = re.compile(r"((grand )?total|sum|mean|average|median|sd|std)[:.]?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]([^\d()]{1,10})[)\]]|(mm|cm|ms|ml|hz|nam|kg|%|sec|years?)", re.IGNORECASE)
 _MOST_TITLE_ROWS = 30
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class TextTable:
     def require(self, *names: str) -> int:
         found = self.find(*names)
         if found is None:
-            has = f"Its columns are {listed(self.columns)}." if self.has_header else "It has no header row."
+            has = f"Its columns are {listed(self.columns, most=8)}." if self.has_header else "It has no header row."
             raise InputError(f"{self.name} has no column “{names[0]}”. {has} Add one, or name it so.")
         return found
 
@@ -143,12 +143,6 @@ def spelled_alike(labels: Iterable[str]) -> list[str]:
     """Each in the first spelling that differs from it only by letter case, width or a final period."""
     firsts: dict[str, str] = {}
     return [firsts.setdefault(unicodedata.normalize("NFKC", each).casefold().rstrip("."), each) for each in labels]
-
-
-def listed(names: Iterable[str]) -> str:
-    """For a message: the first few, and how many more there are."""
-    names = list(names)
-    return ", ".join(names[:_MOST_LISTED]) + f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
 
 
 def _parts(cells: Cells, header: bool | None) -> tuple[list[Row], list[str], list[Row]]:
