@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from ..errors import InputError
 from ..findings import Finding, warning
 from ..geometry import Volume, apply_affine
-from .limits import DOUBTFUL_SCORE, LOWEST_SCORE
+from .limits import DOUBTFUL_SCORE, LARGEST_BRAIN_ML, LOWEST_SCORE
 from .placement import Placement
 from .templates import template
 from .voxels import depth_in_view_mm, from_black
@@ -17,7 +17,6 @@ _LOWEST_PLACEMENT = 0.25
 _LARGEST_TURN_DEG = 70.0
 _BLANK = 0.003  # of the brightest tissue; fluid, and the noise in air, are brighter
 _ADULT_BRAIN_ML = 850, 2000
-_LARGEST_BRAIN_ML = 2300
 
 
 def check_image(t1: Volume) -> list[Finding]:
@@ -71,7 +70,7 @@ def _check_blank(t1: Volume, placement: Placement) -> list[Finding]:
 
 def check_size(brain_ml: float) -> list[Finding]:
     problem = f"The brain in the MRI measures {brain_ml:.0f} mL, where an adult's has 1000 to 1700 mL."
-    if brain_ml > _LARGEST_BRAIN_ML:
+    if brain_ml > LARGEST_BRAIN_ML:
         raise InputError(f"{problem} The file seems to state a wrong voxel size. Use the original DICOM series.")
     if brain_ml > _ADULT_BRAIN_ML[1]:
         return [warning("brain-size", problem, "Check the voxel size that the file states.")]

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Frame, Transform, apply_affine
+from ..geometry.transform import head_axes
 from .head import Head
 from .headshape import OUTLIER_MM, Skin, covers_cranium, fit_stretched, fit_to_skin, match_points
 from .limits import head_shape_limits_mm
@@ -153,8 +154,7 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
 def in_own_frame(landmarks: Array) -> Array:
     """Landmarks in the head frame that they define."""
     left, nasion, right = landmarks
-    across = (right - left) / np.linalg.norm(right - left)
-    origin = left + across * ((nasion - left) @ across)
+    origin, (across, _, _) = head_axes(landmarks)
     return np.array(
         [[(left - origin) @ across, 0, 0], [0, np.linalg.norm(nasion - origin), 0], [(right - origin) @ across, 0, 0]]
     )

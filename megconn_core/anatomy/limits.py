@@ -6,6 +6,8 @@ from .head import Head
 DOUBTFUL_SCORE = 0.6
 LOWEST_SCORE = 0.45
 
+LARGEST_BRAIN_ML = 2300
+
 # Of the head shape's median distance from the skin: a warning over the first, a refusal over the second.
 HEAD_SHAPE_MM = 3.0, 6.0
 TEMPLATE_SCALP_MM = 3.0, 9.0  # the T1 shows no skin, so the template's stands in

@@ -8,17 +8,16 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..geometry import Volume, rigid
+from ..geometry.boxes import corners
+from .limits import LARGEST_BRAIN_ML
 from .registration import AffineFit, Pattern
 from .templates import template
 from .voxels import (
+    as_solid,
     blurred_to,
-    closed,
-    corners,
     depth_in_view_mm,
     dilated,
     eroded,
-    filled,
-    largest_part,
     lattice,
     voxel_centers,
 )
@@ -29,7 +28,6 @@ _TILTS_DEG = [(pitch, 0, 0) for pitch in (0, -20, 20, -40, 40, 60)] + [
 ]
 # No patient lies like this. But under a wrong header the true pose must be found, and refused, or a false one wins.
 _TILTS_DEG += [(180, 0, 0), (0, 180, 0), (0, 0, 180), (90, 0, 0), (-90, 0, 0), (90, 0, 180), (-90, 0, 180)]
-_LARGEST_BRAIN_ML = 2300
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,7 @@ class _Outline:
 def place_head(t1: Volume) -> Placement:
     """The best fit. Whether it is good enough is for the caller to judge."""
     outline = _outline(t1)
-    kinds = (False, True) if outline.volume_ml < _LARGEST_BRAIN_ML else (False,)
+    kinds = (False, True) if outline.volume_ml < LARGEST_BRAIN_ML else (False,)
     return max((_place(outline, stripped) for stripped in kinds), key=lambda placement: placement.score)
 
 
@@ -90,14 +88,12 @@ def _colin_outline(stripped: bool) -> tuple[_Outline, Array]:
 
 
 def _outline(t1: Volume) -> _Outline:
-    box = corners(t1)
+    box = corners(t1.data.shape, t1.affine)
     shape, affine = lattice(box.min(axis=0) - _SPACING_MM, box.max(axis=0) + _SPACING_MM, _SPACING_MM)
     known = depth_in_view_mm(t1, voxel_centers(shape, affine)) > 0
     data = blurred_to(t1, _SPACING_MM).resample(shape, affine).data
     bright = np.percentile(data[data >= data[known].mean()], 70)
-    solid = closed(largest_part(data > 0.25 * bright), 3)
-    for axis in range(3):
-        solid = np.stack([filled(plane) for plane in np.moveaxis(solid, axis, 0)], axis=axis)
+    solid = as_solid(data > 0.25 * bright)
     depth = ndimage.distance_transform_edt(solid, sampling=_SPACING_MM)
     core = Volume(depth >= 0.7 * depth.max(), affine)
     white = max(np.percentile(data[core.data], 75), 0.1 * bright)

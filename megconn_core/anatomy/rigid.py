@@ -18,7 +18,7 @@ from ..geometry import Volume, apply_affine, rigid
 from ..geometry.boxes import box_around, part_of
 from ..geometry.interpolation import interpolate
 from ..progress import Progress, silent
-from .voxels import closed, filled, largest_part, separable, voxel_centers
+from .voxels import as_solid, separable, voxel_centers
 
 _SEARCH_MM, _ROUGH_MM, _FINE_MM = 8.0, 4.0, 1.5
 _CRANIUM_MM = 150.0  # under the top of the head; jaw and neck move against the brain
@@ -184,9 +184,7 @@ def _reduced(image: Volume, spacing_mm: float) -> Volume:
 def _cranium(t1: Volume) -> Volume:
     """The top of the head, or the brain if the image has no more, as a solid."""
     black, white = np.percentile(t1.data, [2, 99])
-    solid = closed(largest_part(t1.data >= black + 0.15 * (white - black)), 3)
-    for axis in range(3):
-        solid = np.stack([filled(plane) for plane in np.moveaxis(solid, axis, 0)], axis=axis)
+    solid = as_solid(t1.data >= black + 0.15 * (white - black))
     height = voxel_centers(solid.shape, t1.affine)[..., 2]
     return t1.with_data(solid & (height > height[solid].max() - _CRANIUM_MM))
 

@@ -1,7 +1,5 @@
 """Small operations on images: lattices, resampling without aliasing, morphology in mm, isosurfaces."""
 
-from itertools import product
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
@@ -27,11 +25,6 @@ def voxel_centers(shape: tuple[int, ...], affine: Array) -> Array:
     return (i[:, None] + j + affine[:3, 3].astype(np.float32))[:, :, None] + k
 
 
-def corners(volume: Volume) -> Array:
-    """The centers (8, 3) of the corner voxels."""
-    return apply_affine(volume.affine, list(product(*((0, n - 1) for n in volume.data.shape))))
-
-
 def depth_in_view_mm(volume: Volume, points: Array) -> Array:
     """How far points (..., 3) are from the nearest edge of the field of view; negative beyond it."""
     index = apply_affine(np.linalg.inv(volume.affine), points)
@@ -49,12 +42,16 @@ def dilated(mask: Array, radius: float) -> Array:
     """By a ball; the radius is in voxels."""
     if radius > 3.5:
         return ndimage.distance_transform_edt(~mask) <= radius
-    reach = int(radius)
-    padded, grown = np.pad(mask, reach), np.zeros_like(mask)
-    # Whole-array shifts are several times faster than scipy's morphology for a small ball.
-    for start in product(range(2 * reach + 1), repeat=3):
-        if np.linalg.norm(np.subtract(start, reach)) <= radius:
-            grown |= padded[tuple(slice(low, low + n) for low, n in zip(start, mask.shape, strict=True))]
+    offsets = np.argwhere(np.ones((2 * int(radius) + 1,) * 3)) - int(radius)
+    return dilated_by(mask, offsets[np.linalg.norm(offsets, axis=1) <= radius])
+
+
+def dilated_by(mask: Array, ball: Array) -> Array:
+    """By the offsets (n, 3) of a small ball, for which whole-array shifts are several times faster than SciPy."""
+    reach = ball.max(axis=0)
+    padded, grown = np.pad(mask, np.column_stack([reach, reach])), np.zeros_like(mask)
+    for start in ball + reach:
+        grown |= padded[tuple(map(slice, start, start + mask.shape))]
     return grown
 
 
@@ -76,6 +73,14 @@ def filled(mask: Array) -> Array:
     """Without the cavities that do not reach the outside."""
     labels, _ = ndimage.label(~np.pad(mask, 1))
     return (labels != labels.flat[0])[(slice(1, -1),) * mask.ndim]
+
+
+def as_solid(tissue: Array) -> Array:
+    """Its largest part, closed and then filled slice by slice, since a head's cavities are open to the air."""
+    solid = closed(largest_part(tissue), 3)
+    for axis in range(3):
+        solid = np.stack([filled(plane) for plane in np.moveaxis(solid, axis, 0)], axis=axis)
+    return solid
 
 
 def isosurface(volume: Volume, level: float) -> Surface:

@@ -1,5 +1,7 @@
 """Parts of an image, so that work on a small thing costs little in a large one."""
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,6 +26,11 @@ def box_around(volume: Volume, points: Array, margin_mm: float) -> tuple[Box, Ar
     index, margins = apply_affine(np.linalg.inv(volume.affine), points), margin_mm / volume.voxel_mm
     box = _clipped(np.floor(index.min(axis=0) - margins), np.ceil(index.max(axis=0) + margins) + 1, volume.data.shape)
     return box, part_of(volume, box).affine
+
+
+def corners(shape: tuple[int, ...], affine: Array) -> Array:
+    """The centers (8, 3) of an image's corner voxels."""
+    return apply_affine(affine, list(product(*[(0, size - 1) for size in shape])))
 
 
 def part_of(volume: Volume, box: Box) -> Volume:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 
+LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])  # and back
+
 
 class Frame(StrEnum):
     DEVICE = "device"  # the MEG helmet
@@ -28,6 +30,15 @@ def rigid(rotation_deg: ArrayLike = (0, 0, 0), shift_mm: ArrayLike = (0, 0, 0)) 
     matrix[:3, :3] = Rotation.from_euler("xyz", rotation_deg, degrees=True).as_matrix()
     matrix[:3, 3] = shift_mm
     return matrix
+
+
+def head_axes(landmarks: Array) -> tuple[Array, Array]:
+    """The origin of the head frame, and its three axes as rows, from left ear, nasion and right ear."""
+    left, nasion, right = landmarks
+    across = (right - left) / np.linalg.norm(right - left)
+    origin = left + across * ((nasion - left) @ across)
+    forward = (nasion - origin) / np.linalg.norm(nasion - origin)
+    return origin, np.array([across, forward, np.cross(across, forward)])
 
 
 @dataclass(frozen=True, eq=False)

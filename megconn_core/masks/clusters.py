@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import ndimage, stats
 
-from ..anatomy.voxels import depth_in_view_mm, filled
+from ..anatomy.voxels import depth_in_view_mm, dilated_by, filled
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
@@ -98,9 +98,9 @@ def lesion_proposal(tissues: Tissues, warp: Warp, side: str, classes: Sequence[i
     if not part.data.any():
         return Patch(box, part.data)
     ball = _ball(part.voxel_mm, _THINNEST_MM / 2)
-    solid = _dilated(~_dilated(~np.pad(part.data, 1), ball)[1:-1, 1:-1, 1:-1], ball)
+    solid = dilated_by(~dilated_by(~np.pad(part.data, 1), ball)[1:-1, 1:-1, 1:-1], ball)
     # One more voxel gives back the corners that the ball cannot reach.
-    solid = _dilated(solid, _ball(np.ones(3), 1)) & part.data
+    solid = dilated_by(solid, _ball(np.ones(3), 1)) & part.data
     if solid.any():
         x_mni = warp.to_mni(part.with_data(solid).points())[:, 0]
         solid[solid.copy()] = x_mni > 0 if side == "right" else x_mni < 0
@@ -118,14 +118,6 @@ def _ball(voxel_mm: Array, radius_mm: float) -> Array:
     reach = (radius_mm / voxel_mm + 1e-3).astype(int)
     offsets = np.argwhere(np.ones(2 * reach + 1)) - reach
     return offsets[np.linalg.norm(offsets * voxel_mm, axis=1) <= radius_mm * 1.001]
-
-
-def _dilated(mask: Array, ball: Array) -> Array:
-    reach = ball.max(axis=0)
-    padded, grown = np.pad(mask, np.column_stack([reach, reach])), np.zeros_like(mask)
-    for start in ball + reach:
-        grown |= padded[tuple(map(slice, start, start + mask.shape))]
-    return grown
 
 
 def _values(image: Volume, points: Array) -> Array:

@@ -12,7 +12,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry import Volume, Warp
 from ..geometry.boxes import box_of
-from ..readers.nrrd import DESCRIPTION_KEY, LPS_TO_RAS
+from ..geometry.transform import LPS_TO_RAS
+from ..readers.nrrd import DESCRIPTION_KEY
 from ..readers.regrid import carry, share_within
 from ..readers.space import MNI_MARK
 from ..result.masks import MaskStyle

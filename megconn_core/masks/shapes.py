@@ -16,7 +16,7 @@ from skimage import measure
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry import Volume, apply_affine
-from ..geometry.boxes import Box, box_around, cropped
+from ..geometry.boxes import Box, box_around, corners, cropped
 
 _UNTILTED = 1e-4  # radians; more than the rounding of a stored affine
 
@@ -52,9 +52,9 @@ def brush(image: Volume, start: ArrayLike, stop: ArrayLike, radius_mm: float, ax
     return _patch(image, ends, radius_mm * flat, covered, axis)
 
 
-def polygon(image: Volume, corners: ArrayLike, axis: int) -> Patch:
+def polygon(image: Volume, vertices: ArrayLike, axis: int) -> Patch:
     """The inside of a closed line (n, 3) in one slice."""
-    line, plane = np.asarray(corners, float), _others(axis)
+    line, plane = np.asarray(vertices, float), _others(axis)
     return _patch(
         image, line, np.zeros(3), lambda points: measure.points_in_poly(points[:, plane], line[:, plane]), axis
     )
@@ -143,7 +143,7 @@ def _others(axis: int) -> list[int]:
 
 
 def _extent(volume: Volume) -> Array:
-    ends = apply_affine(volume.affine, list(product(*((0, size - 1) for size in volume.data.shape))))
+    ends = corners(volume.data.shape, volume.affine)
     return np.array([ends.min(axis=0), ends.max(axis=0)])
 
 

@@ -1,12 +1,11 @@
 """The files that belong together in a BIDS folder of intracranial EEG."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
 from ..words import listed
-from .cells import read_text
+from .bids_names import json_fields
 from .coordinates import FSAVERAGE, SURFACE, Claim, claim_in
 from .evidence import MNI, T1
 from .files import files_in, reading
@@ -69,10 +68,7 @@ def coordinate_system(electrodes: Path) -> tuple[Path | None, Claim | None, str 
     if not found:
         return None, None, None
     path = max(found, key=lambda file: len(_entities(file).items() & _entities(electrodes).items()))
-    try:
-        fields = dict(json.loads(read_text(path)[0]))
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{path.name} is not valid JSON. Correct it, or move it out of the folder.") from error
+    fields = json_fields(path)
     system, unit = (str(fields.get(f"iEEGCoordinate{key}", "")).strip().lower() for key in ("System", "Units"))
     return path, claim_in(unit if unit == "pixels" else system, path.name), unit if unit in ("m", "cm", "mm") else None
 

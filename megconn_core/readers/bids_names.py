@@ -45,10 +45,14 @@ def inherited(path: Path, ending: str) -> list[Path]:
 def stated(path: Path, key: str) -> tuple[Any, Path | None]:
     """The value that the JSON files of a run or an image give a key, and the file that gives it."""
     for file in reversed(inherited(path, f"{suffix(path)}.json")):
-        try:
-            fields = dict(json.loads(read_text(file)[0]))
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{file.name} is not valid JSON. Correct it, or move it out of the folder.") from error
+        fields = json_fields(file)
         if fields.get(key) not in (None, "n/a"):
             return fields[key], file
     return None, None
+
+
+def json_fields(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(read_text(path)[0]))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path.name} is not valid JSON. Correct it, or move it out of the folder.") from error

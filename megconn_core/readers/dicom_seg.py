@@ -7,9 +7,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..geometry.transform import LPS_TO_RAS
 from .dicom_headers import Frame, number, text
 from .dicom_series import SAME_PLACE_MM, Stack, by_place, heights
-from .dicom_stack import LPS_TO_RAS, OFF_LATTICE, check_placed, plane_to_lps, slices
+from .dicom_stack import OFF_LATTICE, check_placed, plane_to_lps, slices
 from .placement import Placement, in_millimeters
 from .stored import Segment, Stored, check_size
 

@@ -11,13 +11,13 @@ import scipy
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
+from ..geometry.transform import LPS_TO_RAS
 from .dicom_headers import Frame, Header
 from .dicom_series import Stack, by_place, heights, is_stack
 from .files import COPY_AGAIN, reading
 from .placement import Placement, in_millimeters
 from .stored import Stored, check_size, not_gray
 
-LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 OFF_LATTICE = 0.1  # of a voxel; headers round their positions by less
 _MOST_NAMED = 5
 _MOST_COPIES = 3

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.transform import head_axes
 from .cells import read_text
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -75,11 +76,8 @@ def read_pos(path: Path) -> Digitized:
 
 def in_head_frame(points: Array, landmarks: Array) -> Array:
     """The frame whose x axis runs from the left ear to the right, and whose y axis runs through the nasion."""
-    left, nasion, right = landmarks
-    across = (right - left) / np.linalg.norm(right - left)
-    origin = left + across * ((nasion - left) @ across)
-    forward = (nasion - origin) / np.linalg.norm(nasion - origin)
-    return (points - origin) @ np.array([across, forward, np.cross(across, forward)]).T
+    origin, axes = head_axes(landmarks)
+    return (points - origin) @ axes.T
 
 
 def _fiducials(text: str) -> Array:

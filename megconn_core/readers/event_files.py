@@ -9,13 +9,13 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, warning
 from .events import Events
+from .fif import is_fif
 from .files import Scratch, reading
 from .formats import TABLES, identify
 from .table import TextTable, read_table, spelled_alike
 
 ONSET_COLUMNS = ("onset", "onsets", "onset s", "onset ms", "time", "time s", "time ms", "latency")
 _KIND_COLUMNS = ("trial type", "value", "code", "event id", "event", "type", "condition", "trigger", "description")
-_FIF_START = b"\0\0\0\x64"
 _MOST_OUTSIDE = 0.1
 
 
@@ -41,7 +41,9 @@ def read_events(path: Path, raw: Any, run: str) -> tuple[Events, list[Finding]]:
 def listed_events(path: Path) -> tuple[Array, Array, bool, list[Finding]]:
     """Onsets, their kinds as text, whether the onsets are MNE's samples rather than seconds, and findings."""
     findings: list[Finding] = []
-    if _is_fif(path):
+    with reading(path.name):
+        is_binary = identify(path) not in TABLES and path.is_file() and is_fif(path)
+    if is_binary:
         rows = _fif_rows(path)
     else:
         table = read_table(path)
@@ -52,13 +54,6 @@ def listed_events(path: Path) -> tuple[Array, Array, bool, list[Finding]]:
     if not len(rows := rows[rows[:, -1] != 0]):  # MNE-C begins with a line for the first sample
         raise InputError(f"{path.name} holds no events. Give a file with the onsets of the task's stimuli.")
     return rows[:, 0], rows[:, -1].astype(int).astype(str), True, findings
-
-
-def _is_fif(path: Path) -> bool:
-    if identify(path) in TABLES or not path.is_file():
-        return False
-    with reading(path.name), path.open("rb") as file:
-        return file.read(4) == _FIF_START
 
 
 def _fif_rows(path: Path) -> Array:

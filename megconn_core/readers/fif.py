@@ -52,6 +52,11 @@ class Content:
         return _SSS_BLOCK in self.blocks
 
 
+def is_fif(path: Path) -> bool:
+    with open_content(path) as file:
+        return file.read(len(SIGNATURE)) == SIGNATURE
+
+
 def scan(path: Path) -> Content:
     """Raises `InputError` unless every block that the file opens is also closed."""
     content, digest = Content(path), hashlib.sha256()

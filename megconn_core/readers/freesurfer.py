@@ -12,8 +12,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Surface, Volume, apply_affine
-from ..geometry.boxes import box_of
+from ..geometry.boxes import box_of, part_of
 from ..words import listed
+from .fif import is_fif
 from .files import reading
 from .images import Image
 from .mri import read_mri
@@ -193,9 +194,8 @@ def _segmentation(path: Path) -> Volume:
     data = np.asarray(image.dataobj).reshape(image.shape[:3]).astype(np.int16)
     if not data.any():
         raise ValueError("nothing is labeled")
-    box, affine = box_of(data > 0, 2), np.array(image.affine, float)
-    affine[:3, 3] = apply_affine(affine, [part.start for part in box])
-    return Volume(np.ascontiguousarray(data[box]), affine)
+    part = part_of(Volume(data, np.array(image.affine, float)), box_of(data > 0, 2))
+    return part.with_data(np.ascontiguousarray(part.data))
 
 
 def _geometry(path: Path, like: Surface | None) -> tuple[Array, Array]:
@@ -210,9 +210,7 @@ def _geometry(path: Path, like: Surface | None) -> tuple[Array, Array]:
 def _fif_surface(path: Path) -> tuple[Array, Array]:
     import mne
 
-    with path.open("rb") as file:
-        is_fif = file.read(4) == b"\0\0\0d"
-    if not is_fif:  # a link to the watershed's surface, under MNE's name
+    if not is_fif(path):  # a link to the watershed's surface, under MNE's name
         return _geometry(path, None)
     surface = mne.read_bem_surfaces(path, s_id=_FIF_SCALP, on_defects="ignore", verbose="error")
     return 1000 * surface["rr"], surface["tris"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.transform import LPS_TO_RAS
 from .files import Scratch, check_holds, is_gzipped
 from .placement import Placement, in_millimeters, is_usable, unoriented
 from .stored import Segment, Stored, check_size, not_gray
@@ -23,7 +24,6 @@ _ANATOMICAL_SPACES = {
     "ras",
     "las",
 }
-LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _UNIT_SPELLINGS = {"µm": "um", "micron": "um", "microns": "um", "meter": "m", "meters": "m"}
 
 

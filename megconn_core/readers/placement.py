@@ -3,7 +3,6 @@
 nibabel returns a matrix for every image. Where the header has none or two, that matrix is a guess at left and right.
 """
 
-import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding, note, refusal, warning
-from ..geometry import apply_affine
+from ..geometry.boxes import corners
 
 SIDE_UNKNOWN = ("no-orientation", "mirrored-orientation")  # the codes of the findings that say so
 SAVE_MASK_AGAIN = "open it on its scan in 3D Slicer or ITK-SNAP, check the side, and save it again."
@@ -35,11 +34,6 @@ def unoriented(name: str, reason: str, voxel_size: Array) -> Placement:
     size = np.where(np.isfinite(voxel_size) & (voxel_size != 0), np.abs(voxel_size), 1.0)
     problem = f"{name} does not say which side is the patient's left: {reason}."
     return Placement(np.diag([*size, 1.0]), [refusal("no-orientation", problem, _EXPORT_AGAIN)])
-
-
-def corners(shape: tuple[int, ...], affine: Array) -> Array:
-    """The centers (8, 3) of an image's corner voxels."""
-    return apply_affine(affine, list(itertools.product(*[(0, size - 1) for size in shape])))
 
 
 def is_usable(affine: Array | None) -> bool:

@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
 from ..geometry import apply_affine
+from ..geometry.transform import LPS_TO_RAS
 from ..words import listed
 from .coordinates import CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, VOXELS, Claim
 from .evidence import MNI, T1, Surroundings, same_place_mm
@@ -24,7 +25,6 @@ MNI305_TO_MNI152 = np.array(
         [0, 0, 0, 1],
     ]
 )
-_LPS_TO_RAS = np.array([-1.0, -1.0, 1.0])
 _MARGIN_MM = 6.0  # a T1 may be stripped of its skull, and the outline of the head is coarse
 _MOST_OUTSIDE = 0.25
 _ANY_HEAD = (MNI, FSAVERAGE, HEAD)  # these need no scan of the patient
@@ -130,7 +130,7 @@ class Placer:
 
     def carry(self, points: Array, space: Space) -> Array:
         """To the T1's scanner RAS. Points in the head frame stay there."""
-        points = points * _LPS_TO_RAS if space.is_lps else points
+        points = apply_affine(LPS_TO_RAS, points) if space.is_lps else points
         if space.key == HEAD:
             return points
         if space.key == SURFACE:
@@ -186,7 +186,7 @@ class Placer:
             if _fits(self._in_head(placed)) and min(gaps, default=np.inf) > same_place_mm(self.target.t1):
                 fitting[space] = placed
         others = [Space(key) for key in (MNI, HEAD) if key in self.keys and not is_lps and _fits(_within(points, key))]
-        others += [Space(T1, True)] * (not is_lps and _fits(self._in_head(points * _LPS_TO_RAS)))
+        others += [Space(T1, True)] * (not is_lps and _fits(self._in_head(apply_affine(LPS_TO_RAS, points))))
         spaces = [*fitting, *others]
 
         if doubt := self._as_voxels(points):

@@ -7,8 +7,7 @@ import scipy
 
 from ..arrays import Array
 from ..geometry import Volume, apply_affine
-from ..geometry.boxes import Box, box_around, cropped
-from .placement import corners
+from ..geometry.boxes import Box, box_around, corners, cropped
 
 PointMap = Callable[[Array], Array]
 

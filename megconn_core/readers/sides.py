@@ -7,11 +7,12 @@ import numpy as np
 from ..arrays import Array
 from ..findings import Finding, refusal, warning
 from ..geometry import Volume
+from ..geometry.boxes import corners
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..words import listed
 from .evidence import MNI, T1, OtherScan, same_place_mm
 from .laying import ADD_THE_SCAN, CHECK, Target
-from .placement import SAVE_MASK_AGAIN, corners
+from .placement import SAVE_MASK_AGAIN
 from .regrid import same_voxels
 from .space import has_mni_lattice, mni_lattice_of_size
 

@@ -5,7 +5,7 @@ import scipy
 
 from ..arrays import Array
 from ..geometry import Volume
-from .placement import corners
+from ..geometry.boxes import corners
 
 MNI_MARK = "Warped to MNI space by megconn"
 

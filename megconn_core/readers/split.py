@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..words import listed
 from . import fif
-from .files import Scratch, files_in, is_gzipped, neighbor, open_content
+from .files import Scratch, files_in, is_gzipped, neighbor
 from .limits import check_extent
 
 _PART_NUMBER = re.compile(r"_split-\d+|-\d+(?=[_.])")
@@ -109,7 +109,7 @@ def _adjoining(part: fif.Content, *, later: bool) -> fif.Content:
         return _continues(first, second)
 
     named = neighbor(part.path, name) if name else None
-    if named and _is_fif(named) and fits(content := fif.scan(named)):
+    if named and fif.is_fif(named) and fits(content := fif.scan(named)):
         return content
     beside = [path for path in files_in(part.path.parent) if path != part.path]
     matches = [other for other in _recordings(beside) if fits(other) and _written_together(part, other)]
@@ -148,16 +148,11 @@ def _written_together(one: fif.Content, other: fif.Content) -> bool:
     return len(stems) <= 1 and later.previous_name is not None
 
 
-def _is_fif(path: Path) -> bool:
-    with open_content(path) as file:
-        return file.read(len(fif.SIGNATURE)) == fif.SIGNATURE
-
-
 def _recordings(paths: list[Path]) -> list[fif.Content]:
     found = []
     for path in paths:
         try:
-            if _is_fif(path):
+            if fif.is_fif(path):
                 found.append(fif.scan(path))
         except Exception:  # a damaged neighbor is no fault of this recording
             continue

@@ -11,9 +11,11 @@ from scipy import ndimage
 from ..anatomy import template
 from ..anatomy.atlas import labels_in_lobe
 from ..anatomy.shells import coarsened
-from ..anatomy.voxels import corners, lattice, voxel_centers
+from ..anatomy.voxels import lattice, voxel_centers
 from ..arrays import Array
 from ..geometry import Frame, Surface, Transform, Volume, apply_affine, rigid
+from ..geometry.boxes import corners
+from ..geometry.transform import head_axes
 from ..sources.forward import bem_surfaces
 
 Side = Literal["left", "right"]
@@ -64,11 +66,8 @@ class SimulatedHead:
 
     @functools.cached_property
     def head_to_ras(self) -> Transform:
-        left, nasion, right = self.to_ras(template().landmarks)
-        x = (right - left) / np.linalg.norm(right - left)
-        origin = left + x * ((nasion - left) @ x)
-        y = (nasion - origin) / np.linalg.norm(nasion - origin)
-        return Transform(Frame.HEAD, Frame.RAS, np.r_[np.c_[x, y, np.cross(x, y), origin], [[0, 0, 0, 1]]])
+        origin, (x, y, z) = head_axes(self.to_ras(template().landmarks))
+        return Transform(Frame.HEAD, Frame.RAS, np.r_[np.c_[x, y, z, origin], [[0, 0, 0, 1]]])
 
     @functools.cached_property
     def bem(self) -> Any:
@@ -80,7 +79,7 @@ class SimulatedHead:
 
     def images(self, side: Side | None, voxel_mm: float = 1.2, tumor: Tumor = USUAL_TUMOR) -> tuple[Volume, Volume]:
         """The T1 with a dark tumor in it, and that tumor's mask. Without a side there is no tumor."""
-        box = self.to_ras(corners(template().head))
+        box = self.to_ras(corners(template().head.data.shape, template().head.affine))
         shape, affine = lattice(box.min(axis=0), box.max(axis=0), voxel_mm)
         points = self.to_template(voxel_centers(shape, affine))
         t1 = template().head.sample(points)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from megconn_core import store
-from megconn_core.anatomy.voxels import corners, lattice
+from megconn_core.anatomy.voxels import lattice
 from megconn_core.case.basis import Snapshot
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView, load_review
 from megconn_core.geometry import Grid, Surface, Volume, apply_affine, rigid
+from megconn_core.geometry.boxes import corners
 from megconn_core.protocols.tumor.bands import FIXED_BANDS
 
 _FEW = ("delta", "upper_alpha", "beta")  # each map is written twice
@@ -19,7 +20,7 @@ MOTION = rigid((12, -7, 9), (31, -18, 44))  # from the earlier T1's RAS to the l
 
 def rescanned(volume, motion=MOTION, voxel_mm=1.6):
     """Moved, and sampled anew on voxels that run to the back, downward and to the left."""
-    box = apply_affine(motion, corners(volume))
+    box = apply_affine(motion, corners(volume.data.shape, volume.affine))
     shape, affine = lattice(box.min(axis=0), box.max(axis=0), voxel_mm)
     order = np.array([[0, 0, -1, shape[0] - 1], [-1, 0, 0, shape[1] - 1], [0, -1, 0, shape[2] - 1], [0, 0, 0, 1]])
     moved = Volume(volume.data, motion @ volume.affine).resample((*shape[1:], shape[0]), affine @ order)
