@@ -26,7 +26,7 @@ from .inspection import describe_image, inspect_file
 from .meg import read_meg
 from .placement import SIDE_UNKNOWN
 from .seeds import read_seeds
-from .side_files import GIVE, side_kind
+from .side_files import side_kind
 from .subject import is_subject, read_subject
 from .table import read_table
 from .values import LARGEST_LESION_ML
@@ -38,6 +38,7 @@ _NETWORK_TABLES = {"events": r"events?|eve", "seeds": r"seeds?", "bold": r"bold"
 _T1 = re.compile(r"t1|mprage|spgr", re.IGNORECASE)
 _POINTS = re.compile(r"electrode|contact|[si]eeg|ecog|implant|soz|onset|dipol|spike", re.IGNORECASE)
 _SOZ = re.compile(r"soz|onset", re.IGNORECASE)
+_FOR_WANT_OF_SIDE_FILES = ("no-head-position", "markers-misfit", "markers-moved")  # refusals of KIT and 4D runs
 
 
 class Role(StrEnum):
@@ -281,7 +282,9 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     if refused and _texts(read_meg(path, empty_room=True, side_files=side_files).findings, Severity.REFUSAL):
         return replace(_unusable(path, refused[0]), found_side_files=own)
     # A run that waits for a side file can be chosen, since that file may be dropped next.
-    roles = (Role.MEG, Role.TASK, Role.EMPTY_ROOM) if all(GIVE in text for text in refused) else (Role.EMPTY_ROOM,)
+    lacking = _FOR_WANT_OF_SIDE_FILES if kind in (Format.KIT, Format.BTI) else ()
+    is_usable = all(each.code in lacking for each in run.findings if each.severity is Severity.REFUSAL)
+    roles = (Role.MEG, Role.TASK, Role.EMPTY_ROOM) if is_usable else (Role.EMPTY_ROOM,)
     # A patient's run that lacks its head position must not slip in as the noise model.
     role = Role.EMPTY_ROOM if _EMPTY_ROOM.search(path.name) else None if refused else Role.MEG
     # In BIDS every run's name says "task", so there the word tells nothing.
@@ -296,10 +299,7 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
 def _image(path: Path, facts: dict[str, Any], title: str = "") -> Recognized:
     # The window asks for the side of such a mask, once there is a T1 to show it on.
     asked = [each for each in facts["findings"] if facts["kind"] == "mask" and each["code"] in SIDE_UNKNOWN]
-    refused, warnings = (
-        tuple(each["message"] for each in facts["findings"] if each["severity"] == severity and each not in asked)
-        for severity in (Severity.REFUSAL, Severity.WARNING)
-    )
+    refused, warnings = _refusals_and_warnings([each for each in facts["findings"] if each not in asked])
     warnings += ("It does not say which side is the patient's left. You will be shown both readings.",) * bool(asked)
     if refused:
         return _unusable(path, refused[0])
@@ -315,16 +315,13 @@ def _image(path: Path, facts: dict[str, Any], title: str = "") -> Recognized:
 
 
 def _points(path: Path, facts: dict[str, Any]) -> Recognized:
-    refused, warnings = (
-        tuple(each["message"] for each in facts["findings"] if each["severity"] == severity)
-        for severity in (Severity.REFUSAL, Severity.WARNING)
-    )
+    refused, warnings = _refusals_and_warnings(facts["findings"])
     if refused or facts["kind"] == "table":
         return _unusable(
             path, refused[0] if refused else "It is a table without columns of contacts' or dipoles' x, y and z."
         )
     if facts["kind"] == "dipoles":
-        roles = (Role.DIPOLES, Role.CONTACTS) if "columns" in facts else (Role.DIPOLES,)
+        roles = (Role.DIPOLES, Role.CONTACTS) if identify(path) in TABLES else (Role.DIPOLES,)
         return Recognized(path, roles, Role.DIPOLES, f"Spike dipoles: {facts['n_dipoles']}", warnings)
     description = f"Contacts: {facts['n_contacts']}, of which {facts['n_onset']} at the seizure onset"
     side_file = (Role.SIDE_FILE,) * bool(side_kind(path, is_given=True))
@@ -347,6 +344,12 @@ def _without_rivals(items: list[Recognized], dropped: list[Path]) -> list[Recogn
 
 def _texts(findings: Iterable[Finding], severity: Severity) -> tuple[str, ...]:
     return tuple(finding.text for finding in findings if finding.severity is severity)
+
+
+def _refusals_and_warnings(findings: list[dict[str, str]]) -> Iterator[tuple[str, ...]]:
+    """Of findings as `inspect` gives them."""
+    for severity in (Severity.REFUSAL, Severity.WARNING):
+        yield tuple(each["message"] for each in findings if each["severity"] == severity)
 
 
 def _unusable(path: Path, reason: str) -> Recognized:
