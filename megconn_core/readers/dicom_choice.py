@@ -17,7 +17,7 @@ _THIN_MM, _WHOLE_HEAD_MM = 2.05, 100.0
 
 def propose(stacks: Sequence[Stack], wanted: str) -> Stack | None:
     """A series that stands alone is what the user means. Of several segmentations, none is better than another."""
-    if len(patients(stacks)) > 1:
+    if _count_patients(stacks) > 1:
         return None
     if len(stacks) == 1:
         return stacks[0]
@@ -29,8 +29,9 @@ def propose(stacks: Sequence[Stack], wanted: str) -> Stack | None:
 
 def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -> tuple[Stack, list[Finding]]:
     option = "--mri-series" if wanted == "t1" else "--series"
-    if len(people := patients(stacks)) > 1:
-        problem = f"{name} holds images of {len(people)} patients: {'; '.join(people[:_MOST_LISTED])}."
+    if (n_patients := _count_patients(stacks)) > 1:
+        # They are not named, since an error ends up in logs.
+        problem = f"{name} holds images of {n_patients} patients, by their names or IDs."
         raise InputError(f"{problem} Give one patient's folder, or one file of the series.")
     if asked is not None:
         matches = _matching(stacks, asked)
@@ -58,13 +59,12 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
     return stack, findings
 
 
-def patients(stacks: Sequence[Stack]) -> list[str]:
+def _count_patients(stacks: Sequence[Stack]) -> int:
     """A name or an ID that is left blank contradicts nothing."""
     people = dict.fromkeys((stack.series.identity.patient_name, stack.series.identity.patient_id) for stack in stacks)
     is_one_name = all(same_words(*pair) for pair in combinations((name for name, _ in people), 2))
     ids = {patient_id.casefold() for _, patient_id in people if patient_id}
-    texts = [f"{name or 'no name'} ({f'ID {each}' if each else 'no ID'})" for name, each in people if name or each]
-    return texts[:1] if is_one_name and len(ids) < 2 else texts
+    return 1 if is_one_name and len(ids) < 2 else sum(map(any, people))
 
 
 def listing(stacks: Sequence[Stack]) -> str:

@@ -206,8 +206,9 @@ def test_a_time_series_is_refused(tmp_path, codes, count):
 def test_two_patients_are_refused_but_a_file_tells_whose(tmp_path, other):
     paths = export(tmp_path, series() + series(SeriesNumber=6, **other))
     for asked in (None, "5"):
-        with pytest.raises(InputError, match=r"2 patients: Head Simulated \(ID 007\); "):
+        with pytest.raises(InputError, match="2 patients") as caught:
             read_mri(tmp_path, asked)
+        assert "Simulated" not in str(caught.value) and "007" not in str(caught.value)
     assert not any(each.proposed for each in list_series(tmp_path))
     assert (inspect_file(tmp_path)["kind"], len(inspect_file(tmp_path)["series"])) == ("dicom", 2)
     assert read_mri(paths[0]).files == tuple(paths[:31])
