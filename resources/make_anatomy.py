@@ -19,8 +19,9 @@ from megconn_core.anatomy.scalp import skin_surface
 from megconn_core.anatomy.shells import inner_skull_around
 from megconn_core.anatomy.templates import MniTemplate, TemplateHemisphere, template
 from megconn_core.anatomy.vertices import evenly_spread
-from megconn_core.anatomy.voxels import blurred_to, closed, corners, filled, largest_part, lattice, voxel_centers
+from megconn_core.anatomy.voxels import blurred_to, closed, filled, largest_part, lattice, voxel_centers
 from megconn_core.geometry import Surface, Volume, apply_affine
+from megconn_core.geometry.boxes import corners
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.readers.points import MNI305_TO_MNI152
 
@@ -39,7 +40,8 @@ def make_colin(folder: Path) -> None:
         volume_of(nib.Nifti1Image.from_filename(folder / f"{name}.nii.gz")) for name in ("ch2", "ch2bet", "aal")
     )
     brain = head.with_data(filled(closed(largest_part(stripped.data > 0), 3)))
-    coarse = lattice(corners(head).min(axis=0), corners(head).max(axis=0), 2)
+    box = corners(head.data.shape, head.affine)
+    coarse = lattice(box.min(axis=0), box.max(axis=0), 2)
     scalp = skin_surface(blurred_to(head, 2).resample(*coarse), brain.resample(*coarse, order=0), COLIN_AIR_BELOW)
     save("colin27_head", head)
     save("colin27_brain", brain)
