@@ -128,7 +128,7 @@ def test_renamed_parts_without_annotations_get_no_break_at_the_seams(recording, 
 def test_two_candidates_for_a_part_are_not_guessed_between(split):
     _, parts = split()
     shutil.copy(parts[1].rename(parts[1].with_name("a.fif")), parts[1].with_name("b.fif"))
-    with pytest.raises(InputError, match=r"a\.fif, b\.fif"):
+    with pytest.raises(InputError, match=r"a\.fif and b\.fif"):
         read_meg(parts[0])
 
 

@@ -120,7 +120,7 @@ def test_the_landmarks_of_two_patients_are_not_guessed_between(copy, markers):
     path, _ = copy("kit/test.sqd", "rest.con"), markers("a.mrk")
     first, second = copy("kit/test_elp.txt", "p1_points.txt"), copy("kit/test_elp.txt", "p2_points.txt")
     second.write_text(second.read_text().replace("1.3930", "2.3930"))
-    assert "p1_points.txt, p2_points.txt" in refusals(read_meg(path))
+    assert "p1_points.txt and p2_points.txt" in refusals(read_meg(path))
     assert first in read_meg(path, side_files=[first]).side_files
     assert second in read_meg(path.rename(path.with_name("p2_rest.con"))).side_files
     second.unlink(), copy("kit/test.sqd", "p1_rest.con")
