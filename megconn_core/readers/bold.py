@@ -21,6 +21,7 @@ _CONDITIONS = {"rest": r"(?<![a-z])(rest|fixation|rs(fmri|fc)?(?![a-z]))", "task
 _CONDITION_COLUMNS = ("condition", "state", "cond")
 _PEARSON = ("r", "pearson", "pearson_r", "pearson r", "corr", "correlation")
 _LARGEST = 10.0
+_MOST_NAMES = 1400  # as many as a square table can hold
 _UNEVEN = 0.011  # more than rounding to two decimals
 _FORM = "Give a square table with the seeds' names above its columns and before its rows."
 
@@ -38,8 +39,8 @@ class BoldMatrix:
         own, wanted = name_keys(self.names), name_keys(names)
         if missing := [name for name, key in zip(names, wanted, strict=True) if key not in own]:
             raise InputError(
-                f"{self.source} has no values for {listed(missing, most=8)}; it names {listed(self.names, most=8)}. Name its rows and "
-                "columns like the seeds, or give the table of its own seeds (--seeds)."
+                f"{self.source} has no values for {listed(missing, most=8)}; it names {listed(self.names, most=8)}. "
+                "Name its rows and columns like the seeds, or give the table of its own seeds (--seeds)."
             )
         order = [own.index(key) for key in wanted]
         return self.z[np.ix_(order, order)]
@@ -50,10 +51,10 @@ def read_bold(paths: Sequence[Path]) -> dict[str, BoldMatrix]:
     found = [matrix for path in paths for matrix in matrices_in(path)]
     told = [each.condition for each in found if each.condition]
     if len(found) > 2 or len(set(told)) < len(told) or len(told) < len(found) - 1:
+        sources = listed(dict.fromkeys(each.source for each in found), most=8)
         raise InputError(
-            f"Of the {len(found)} BOLD matrices in {listed(dict.fromkeys(each.source for each in found), most=8)}, it is not "
-            "clear which is rest and which is task. Give at most one of each, and write “rest” or “task” in each "
-            "one's file name, sheet name or top left cell."
+            f"Of the {len(found)} BOLD matrices in {sources}, it is not clear which is rest and which is task. Give "
+            "at most one of each, and write “rest” or “task” in each one's file name, sheet name or top left cell."
         )
     left = "task" if told == ["rest"] else "rest"
     for at, each in enumerate(found):
@@ -126,12 +127,14 @@ def _as_squares(table: TextTable) -> list[tuple[str, _Cells]]:
         if len(rows) != len(names) or sorted(keys) != sorted(own) or len(set(keys)) < len(keys):
             odd = [name for name, key in zip(names, keys, strict=True) if own.count(key) != 1 or keys.count(key) > 1]
             odd += [name or "an empty name" for name, key in zip(labels, own, strict=True) if key not in keys]
+            see = f" (see {listed(dict.fromkeys(odd), most=8)})" if odd else ""
             raise InputError(
                 f"{table.name} has {len(rows)} rows for {len(names)} columns, and each seed must have one of each"
-                f"{f' (see {listed(dict.fromkeys(odd), most=8)})' if odd else ''}. {_FORM} Above a second matrix, write “task”."
+                f"{see}. {_FORM} Above a second matrix, write “task”."
             )
+        spelled = dict(zip(keys, names, strict=True))
         cells = [
-            (names[keys.index(key)], name, row, column)
+            (spelled[key], name, row, column)
             for row, key in zip(rows, own, strict=True)
             for name, column in zip(names, columns, strict=True)
         ]
@@ -164,13 +167,16 @@ def _blocks(
 
 def _matrix(table: TextTable, condition: str, cells: _Cells) -> BoldMatrix:
     names = list(dict.fromkeys(name for cell in cells for name in cell[:2]))
+    if len(names) > _MOST_NAMES:
+        raise InputError(f"{table.name} names {len(names):,} seeds, and up to {_MOST_NAMES:,} are read. {_FORM}")
+    index = {name: at for at, name in enumerate(names)}
     values, diagonal = np.full((len(names), len(names)), np.nan), []
     for first, second, row, column in cells:
         if first == second:  # a Fisher z is infinite there
             is_value = is_number(table.rows[row][column])
             diagonal.append(table.number(row, column, largest=_LARGEST) if is_value else None)
         elif (value := table.number(row, column, largest=_LARGEST)) is not None:
-            at = names.index(first), names.index(second)
+            at = index[first], index[second]
             if abs(value) > _LARGEST:
                 raise table.error(row, column, "is no correlation", "Give Pearson's r or Fisher's z.")
             if not np.isnan(values[at]):

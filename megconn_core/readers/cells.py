@@ -18,7 +18,7 @@ from .numerals import is_number
 
 SPACES = " "
 _LARGEST_BYTES = 100_000_000
-_MOST_CELLS = 2_000_000
+MOST_CELLS = 2_000_000
 _SAMPLED_LINES = 200
 _COMMENT = re.compile(r"\s*[#%]+(\s|$)")
 _BLANKS = str.maketrans({"\u200b": None, "\u00a0": " ", "\u202f": " "})
@@ -77,7 +77,7 @@ def text_cells(path: Path) -> Cells:
     lines = ["" if _RULE.fullmatch(line) else line for line in text.split("\n")]
     comments, delimiter = [], None
     for index, line in enumerate(lines):
-        if stated := re.fullmatch(r'"?sep=(.)"?[\s,;]*', line):
+        if stated := re.fullmatch(r'"?sep=([^"])"?[\s,;]*', line):
             delimiter = stated[1]
         elif _COMMENT.match(line):
             comments.append(line.strip().lstrip("#%").strip())
@@ -167,8 +167,8 @@ def _sheet_rows(values: Any, formulas: Any, name: str) -> list[Row]:
     rows, n_cells = [], 0
     for line, pair in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), start=1):
         n_cells += len(pair[0]) or 1
-        if n_cells > _MOST_CELLS:
-            raise InputError(f"{name} has a sheet of over {_MOST_CELLS:,} cells. Save the table alone as CSV.")
+        if n_cells > MOST_CELLS:
+            raise InputError(f"{name} has a sheet of over {MOST_CELLS:,} cells. Save the table alone as CSV.")
         if pair[0] and (row := _row(line, list(map(_shown, *pair)))).cells:
             rows.append(row)
     return rows

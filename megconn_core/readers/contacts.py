@@ -189,11 +189,12 @@ def _distinct(names: list[str], file_name: str, findings: list[Finding]) -> list
         problem = f"{file_name} gives one name to several contacts: {listed(repeated, most=8)}."
         findings.append(warning("contacts-same-name", problem, "All were kept, and the later ones numbered."))
     distinct: dict[str, None] = {}
+    repeats = Counter[str]()
     for name in names:
-        unique, number = name, 1
+        unique = name
         while unique in distinct:
-            number += 1
-            unique = f"{name} ({number})"
+            repeats[name] += 1
+            unique = f"{name} ({repeats[name] + 1})"
         distinct[unique] = None
     return list(distinct)
 

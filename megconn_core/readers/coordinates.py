@@ -34,6 +34,7 @@ _UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"mm": "millimeters", "cm": "centimeters", "m": "meters"}
 _DIRECTION_WORDS = frozenset({"q", "o", "n", "ori", "orient", "orientation", "dir", "direction", "moment", "mom"})
 _LARGEST = 999.0  # so 12,345 has a decimal comma
+_ABSURD = 1e9  # a lesser outlier is left out with a warning, once the points are placed
 _NEAR_ORIGIN = 15.0  # no part of a head is further from its center, in cm
 _CLOSEST_CONTACTS_MM = 1.2
 
@@ -119,6 +120,8 @@ def read_axes(table: TextTable, axes: Axes) -> Array:
     """Values (rows, 3) as written; NaN for a row that has none."""
     columns = [table.numbers(at, largest=_LARGEST, unit=axes.unit or "mm") for at in axes.columns]
     values = np.array(columns, float).T
+    for row, axis in np.argwhere(np.abs(values) > _ABSURD).tolist() if not axes.is_direction else ():
+        raise table.error(row, axes.columns[axis], "is no position in a head", "Correct it, or write n/a.")
     missing = np.isnan(values)
     for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
         column = table.columns[axes.columns[missing[row].argmax()]]

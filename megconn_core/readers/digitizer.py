@@ -11,8 +11,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..geometry.transform import head_axes
 from .cells import read_text
+from .numerals import EXPONENT
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = rf"[-+]?(?:\d{{1,30}}(?:\.\d*)?|\.\d+)(?:{EXPONENT})?"
 _POINT = r"[ \t,]+".join([f"({_NUMBER})"] * 3) + r"[ \t]*$"
 _PLAIN_ROW = re.compile(r"^[ \t]*" + _POINT, re.MULTILINE)
 _FIDUCIAL_ROW = re.compile(r"^%F[ \t]+" + _POINT, re.MULTILINE)

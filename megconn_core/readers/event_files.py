@@ -72,7 +72,7 @@ def _text_rows(table: TextTable) -> Array:
     """Sample, the time if MNE-C wrote it, the value before, and the code."""
     if len(table.columns) in (3, 4):
         rows = np.array([table.numbers(at) for at in (0, -2, -1)], float).T
-        if (rows == np.round(rows)).all():
+        if ((rows == np.round(rows)) & (np.abs(rows) < 2**53)).all():
             return rows
     raise InputError(
         f"{table.name} has no header row, and is not an MNE event file. Name its columns “onset” (in seconds) and "

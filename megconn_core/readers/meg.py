@@ -67,6 +67,7 @@ def read_meg(
         sides = SideFiles(path, side_files)
         raw, files, findings = _OPENERS[found](path, sides, empty_room=empty_room)
         raw.get_data(start=raw.n_times - 1, verbose="error")  # a cut-off file must fail here, not in mid-analysis
+        raw.get_channel_types()  # and so must a channel of a kind that does not exist
         if found is Format.FIF and runs:
             findings += unlinked_parts(files, runs)
     subject = raw.info["subject_info"] or {}

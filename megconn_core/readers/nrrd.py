@@ -1,8 +1,9 @@
 """NRRD images and 3D Slicer segmentations, read through SimpleITK."""
 
 import math
+import mmap
 import re
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _ANATOMICAL_SPACES = {
     "ras",
     "las",
 }
+# ITK copies a faulty field, or a voxel stored as text, into a buffer of fixed size, and crashes if that overflows.
+_LONGEST_BYTES = 512
 _UNIT_SPELLINGS = {"µm": "um", "micron": "um", "microns": "um", "meter": "m", "meters": "m"}
 
 
@@ -33,11 +36,13 @@ def load_nrrd(path: Path) -> Stored:
     scratch = Scratch()
     shown = scratch.show(path, "image.nrrd") if is_gzipped(path) else path
     fields, pairs = _header(shown)
-    check_size(path.name, tuple(int(size) for size in fields["sizes"].split()))
+    sizes = tuple(map(int, fields["sizes"].split()))
+    check_size(path.name, sizes)
     files = (path, *_data_file(path, fields))
-    if fields.get("encoding", "").lower() in ("raw", "gz", "gzip"):
-        n_voxels, is_packed = math.prod(map(int, fields["sizes"].split())), fields["encoding"].lower() != "raw"
-        check_holds(files[-1], n_voxels, is_packed=is_packed or shown != path)
+    encoding = fields["encoding"].lower()
+    check_holds(files[-1], math.prod(sizes), is_packed=encoding in ("gz", "gzip") or shown != path)
+    if encoding in ("ascii", "text", "txt"):
+        _check_words(files[1] if files[1:] else shown)
 
     shows_warnings = sitk.ProcessObject.GetGlobalWarningDisplay()
     sitk.ProcessObject.SetGlobalWarningDisplay(False)
@@ -74,21 +79,30 @@ def load_nrrd(path: Path) -> Stored:
 def _header(path: Path) -> tuple[dict[str, str], dict[str, str]]:
     """The format's own fields, with their names in lower case, and the pairs (`key:=value`) that a program added."""
     fields, pairs = {}, {}
-    with path.open("rb") as file:
-        for line in iter(lambda: file.readline(1 << 20).rstrip(b"\r\n"), b""):
+    with path.open(encoding="latin-1") as file:  # as for ITK, a carriage return alone ends a line too
+        for line in iter(lambda: file.readline().rstrip("\n"), ""):
             key, _, value = _decoded(line).partition(":")
             if value.startswith("="):
                 pairs[key] = re.sub(r"\\([n\\])", lambda escape: escape[1].replace("n", "\n"), value[1:])
+            elif len(line) > _LONGEST_BYTES and not line.startswith(("#", "content: ")):
+                raise ValueError("a field is too long")
             else:
                 fields[key.lower()] = value.strip()
     return fields, pairs
 
 
-def _decoded(line: bytes) -> str:
+def _decoded(line: str) -> str:
     try:
-        return line.decode()
+        return line.encode("latin-1").decode()
     except UnicodeDecodeError:
-        return line.decode("latin-1")  # as Slicer wrote before 4.11
+        return line  # as Slicer wrote before 4.11
+
+
+def _check_words(path: Path) -> None:
+    """Of voxels that are stored as text."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if re.search(rb"(?<!\S)\S{%d}" % _LONGEST_BYTES, content):
+            raise ValueError("a number is too long")
 
 
 def _segments(pairs: dict[str, str], layers: Array) -> tuple[Segment, ...]:
@@ -116,6 +130,10 @@ def _data_file(path: Path, fields: dict[str, str]) -> tuple[Path, ...]:
     name = fields.get("data file") or fields.get("datafile")
     if not name:
         return ()
-    if not (path.parent / name).is_file():
-        raise InputError(f"{path.name} keeps its voxels in {name}, which is missing. Save the image as one .nrrd file.")
+    remedy, written = "Save the image as one .nrrd file.", PureWindowsPath(name)  # which knows both kinds of slash
+    if written.anchor or ".." in written.parts:
+        raise InputError(f"{path.name} keeps its voxels outside its own folder. {remedy}")
+    # ITK takes these two forms for a list of files.
+    if re.search(r"^LIST|%\d*d", name) or not (path.parent / name).is_file():
+        raise InputError(f"{path.name} keeps its voxels in {name}, which is missing or is not one file. {remedy}")
     return (path.parent / name,)

@@ -72,5 +72,5 @@ def _bare(name: str) -> str:
 def _key(name: str) -> tuple[str, ...]:
     """A prime stays, since A'1 lies opposite A1. So does the gap between two numbers: G1_1 is not G11."""
     name = re.sub("[′’‘´`]", "'", _bare(name))
-    parts = (re.sub(r"[\s_.-]", "", part) for part in re.findall(r"\d+|\D+", name))
+    parts = (re.sub(r"[\s_.-]", "", part) for part in re.findall(r"\d{1,30}|\D+", name))
     return tuple(str(int(part)) if part.isdecimal() else part for part in parts if part)

@@ -109,7 +109,7 @@ def read_landmarks(mri: Path, session: str = "") -> tuple[Array | None, list[Fin
         affine = nib.Nifti1Image.from_image(nib.load(mri)).affine
     try:
         points = apply_affine(affine, np.array([chosen[name] for name in ("lpa", "nas", "rpa")], float).reshape(3, 3))
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         fault = "are not one set of LPA, NAS and RPA"
     else:
         across, forward = points[2] - points[0], points[1] - (points[0] + points[2]) / 2

@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..words import listed
-from .cells import SPACES, Cells, Row, sheet_cells, split, text_cells, usual_width
+from .cells import MOST_CELLS, SPACES, Cells, Row, sheet_cells, split, text_cells, usual_width
 from .formats import TABLES, Format, identify, wrong_kind
 from .numerals import is_number, readings
 
@@ -119,6 +119,11 @@ def read_table(path: Path | str, *, header: bool | None = None, sheet: str | Non
         problem = f"{path.name}, line {long[0].line} has {len(long[0].cells)} cells, but the header has {width}."
         raise InputError(f"{problem} Name every column, and quote any cell that holds the separator.")
 
+    if width * len(body) > MOST_CELLS:
+        size = f"{len(body):,} rows of up to {width:,} cells"
+        raise InputError(
+            f"{path.name} has {size}, and up to {MOST_CELLS:,} cells are read. Check that it is the table."
+        )
     padded = [cells + [""] * (width - len(cells)) for cells in (names, *(row.cells for row in body))]
     # A sheet's table need not begin in its first column.
     first = next(at for at in range(width) if any(row[at] for row in padded))
@@ -226,4 +231,4 @@ def _key(name: str) -> str:
 
 
 def _key_without_unit(name: str) -> str:
-    return _key(re.sub(r"[(\[].*?[)\]]", "", name))
+    return _key(re.sub(r"[(\[].{0,200}?[)\]]", "", name))

@@ -9,7 +9,7 @@ from .parts import Table
 # megconn's own readers drop this mark, where an apostrophe would become part of a name.
 INVISIBLE = "\u200b"
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _FORMULA = re.compile(r"\s*[=+\-@]")
 # Some spreadsheets also split at commas and semicolons, except between quotation marks.
 _NEEDS_QUOTES = re.compile(r'"|[,;]\s*[=+\-@]')
