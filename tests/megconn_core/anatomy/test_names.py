@@ -1,10 +1,11 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from megconn_core.anatomy.atlas import N_REGIONS, aal_name, region_name
 from megconn_core.anatomy.names import labels_named, words_for
 from megconn_core.errors import InputError
+from support.properties import seeded
 
 LEFT_TEMPORAL = (37, 39, 41, 55, 79, 81, 83, 85, 87, 89)
 RIGHT_TEMPORAL = tuple(label + 1 for label in LEFT_TEMPORAL)
@@ -67,7 +68,7 @@ def test_whole_lobes_go_by_their_names():
     assert words_for(()) == ""
 
 
-@settings(deadline=None, max_examples=40)
+@seeded(40)
 @given(st.sets(st.sampled_from(ALL), min_size=1), st.booleans())
 def test_any_labels_come_back_from_their_words(labels, is_inverted):
     labels = set(ALL) - labels or labels if is_inverted else labels

@@ -11,6 +11,7 @@ from megconn_core.errors import InputError
 from megconn_core.readers import inspect_file, read_table
 from megconn_core.readers.numerals import readings
 from support.data import shared
+from support.properties import seeded
 
 PLAIN = "id,name,score\n007,Zoë,1.5\n012,=1+1,-2.25\n103,n/a,\n"
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")
@@ -101,6 +102,7 @@ def test_an_ambiguous_number_is_refused_unless_its_size_tells(table, text):
     assert table(text).number(0, 1, largest=999) == 1.234
 
 
+@seeded(100)
 @given(st.floats(-1e9, 1e9))
 def test_numbers_equal_pythons_own(value):
     for text in (f"{value:.2f}", f"{value:,.4f}"):
@@ -117,7 +119,7 @@ def test_numbers_equal_pythons_own(value):
         ('a,b\n1,"open\n2,c\n3,d', "line 2: a quotation mark is not closed"),
         ("a,b\n1,2\n\n3,about 4", "line 4: “about 4” under “b” is not a number"),
         ("a,b\n1,inf", "is not a number"),
-        ("a,c\n1,2", "no column “b”. Its columns are a, c"),
+        ("a,c\n1,2", "no column “b”. Its columns are a and c"),
         ("b,B\n1,2", "2 columns called “b”"),
         ("\n\n", "no rows"),
         ('{"b": 1}', "JSON"),
