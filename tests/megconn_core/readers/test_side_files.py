@@ -4,6 +4,7 @@ import struct
 import mne
 import numpy as np
 import pytest
+from mne.io.kit import read_mrk
 
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
@@ -39,7 +40,7 @@ def markers(copy):
         content = bytearray(path.read_bytes())
         struct.pack_into("<i", content, 0x200 + 8, system)
         struct.pack_into("<i", content, 0x200 + 528, KIT_START_S + 60 * minutes)
-        for index, place in enumerate(mne.io.kit.read_mrk(path)[list(order)] + np.divide(shift_mm, 1000)):
+        for index, place in enumerate(read_mrk(path)[list(order)] + np.divide(shift_mm, 1000)):
             struct.pack_into("<3d", content, 57668 + 264 + 64 * index + 40, *place)
         path.write_bytes(content)
         return path
