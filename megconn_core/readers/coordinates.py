@@ -9,9 +9,10 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
+from ..words import listed
 from .evidence import MNI, T1
 from .numerals import is_number
-from .table import TextTable, listed
+from .table import TextTable
 
 FSAVERAGE, SURFACE, LPS, HEAD = "fsaverage", "surface", "lps", "head"
 VOXELS, TALAIRACH, FOREIGN, CT = "voxels", "talairach", "other", "ct"
@@ -33,6 +34,7 @@ _UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"mm": "millimeters", "cm": "centimeters", "m": "meters"}
 _DIRECTION_WORDS = frozenset({"q", "o", "n", "ori", "orient", "orientation", "dir", "direction", "moment", "mom"})
 _LARGEST = 999.0  # so 12,345 has a decimal comma
+_ABSURD = 1e9  # a lesser outlier is left out with a warning, once the points are placed
 _NEAR_ORIGIN = 15.0  # no part of a head is further from its center, in cm
 _CLOSEST_CONTACTS_MM = 1.2
 
@@ -101,7 +103,7 @@ def position_axes(table: TextTable, space: str | None, usable: Collection[str] =
     """Of several sets of positions, the one in `space`, or else the one that needs the fewest steps to the T1."""
     offered = [axes for axes in axes_in(table) if not axes.is_direction]
     if not offered:
-        has = f"Its columns are {listed(table.columns)}." if table.has_header else "It has no header row."
+        has = f"Its columns are {listed(table.columns, most=8)}." if table.has_header else "It has no header row."
         raise InputError(f"{table.name} has no columns x, y and z. {has} Name the three that hold positions in mm so.")
     order = [space, None] if space else []
     for wanted in (*order, T1, SURFACE, *usable, MNI, FSAVERAGE, None, *_SPACE_PATTERNS):
@@ -110,7 +112,7 @@ def position_axes(table: TextTable, space: str | None, usable: Collection[str] =
             return fitting[0]
         if fitting:
             break
-    names = listed(table.columns[axes.columns[0]] for axes in offered)
+    names = listed([table.columns[axes.columns[0]] for axes in offered], most=8)
     raise InputError(f"{table.name} has several sets of positions ({names}). Keep the one that is meant.")
 
 
@@ -118,6 +120,8 @@ def read_axes(table: TextTable, axes: Axes) -> Array:
     """Values (rows, 3) as written; NaN for a row that has none."""
     columns = [table.numbers(at, largest=_LARGEST, unit=axes.unit or "mm") for at in axes.columns]
     values = np.array(columns, float).T
+    for row, axis in np.argwhere(np.abs(values) > _ABSURD).tolist() if not axes.is_direction else ():
+        raise table.error(row, axes.columns[axis], "is no position in a head", "Correct it, or write n/a.")
     missing = np.isnan(values)
     for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
         column = table.columns[axes.columns[missing[row].argmax()]]

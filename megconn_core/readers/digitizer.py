@@ -9,9 +9,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..geometry.transform import head_axes
 from .cells import read_text
+from .numerals import EXPONENT
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = rf"[-+]?(?:\d{{1,30}}(?:\.\d*)?|\.\d+)(?:{EXPONENT})?"
 _POINT = r"[ \t,]+".join([f"({_NUMBER})"] * 3) + r"[ \t]*$"
 _PLAIN_ROW = re.compile(r"^[ \t]*" + _POINT, re.MULTILINE)
 _FIDUCIAL_ROW = re.compile(r"^%F[ \t]+" + _POINT, re.MULTILINE)
@@ -75,11 +77,8 @@ def read_pos(path: Path) -> Digitized:
 
 def in_head_frame(points: Array, landmarks: Array) -> Array:
     """The frame whose x axis runs from the left ear to the right, and whose y axis runs through the nasion."""
-    left, nasion, right = landmarks
-    across = (right - left) / np.linalg.norm(right - left)
-    origin = left + across * ((nasion - left) @ across)
-    forward = (nasion - origin) / np.linalg.norm(nasion - origin)
-    return (points - origin) @ np.array([across, forward, np.cross(across, forward)]).T
+    origin, axes = head_axes(landmarks)
+    return (points - origin) @ axes.T
 
 
 def _fiducials(text: str) -> Array:

@@ -12,7 +12,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Surface, Volume, apply_affine
-from ..geometry.boxes import box_of
+from ..geometry.boxes import box_of, part_of
+from ..words import listed
+from .fif import is_fif
 from .files import reading
 from .images import Image
 from .mri import read_mri
@@ -183,8 +185,7 @@ def _t1_path(folder: Path) -> Path:
     if found := _find(folder, *_T1S):
         return found[0]
     if names := sorted(path.parents[1].name for path in folder.glob("*/mri/T1.mgz")):
-        listed = ", ".join(names[:5]) + (" and more" if len(names) > 5 else "")
-        raise InputError(f"{folder.name} is a folder of FreeSurfer subjects ({listed}). {remedy}")
+        raise InputError(f"{folder.name} is a folder of FreeSurfer subjects ({listed(names, most=5)}). {remedy}")
     raise InputError(f"{folder.name} has no mri/T1.mgz. {remedy}")
 
 
@@ -193,9 +194,8 @@ def _segmentation(path: Path) -> Volume:
     data = np.asarray(image.dataobj).reshape(image.shape[:3]).astype(np.int16)
     if not data.any():
         raise ValueError("nothing is labeled")
-    box, affine = box_of(data > 0, 2), np.array(image.affine, float)
-    affine[:3, 3] = apply_affine(affine, [part.start for part in box])
-    return Volume(np.ascontiguousarray(data[box]), affine)
+    part = part_of(Volume(data, np.array(image.affine, float)), box_of(data > 0, 2))
+    return part.with_data(np.ascontiguousarray(part.data))
 
 
 def _geometry(path: Path, like: Surface | None) -> tuple[Array, Array]:
@@ -210,9 +210,7 @@ def _geometry(path: Path, like: Surface | None) -> tuple[Array, Array]:
 def _fif_surface(path: Path) -> tuple[Array, Array]:
     import mne
 
-    with path.open("rb") as file:
-        is_fif = file.read(4) == b"\0\0\0d"
-    if not is_fif:  # a link to the watershed's surface, under MNE's name
+    if not is_fif(path):  # a link to the watershed's surface, under MNE's name
         return _geometry(path, None)
     surface = mne.read_bem_surfaces(path, s_id=_FIF_SCALP, on_defects="ignore", verbose="error")
     return 1000 * surface["rr"], surface["tris"]
@@ -248,7 +246,7 @@ def _trans(folder: Path) -> tuple[Path | None, list[Finding]]:
     paths = list({path.resolve(): path for path in _find(folder, "*[-_]trans.fif", "*[-_]trans.fif.gz")}.values())
     if len(paths) < 2:
         return next(iter(paths), None), []
-    problem = f"{folder.name} holds several coregistrations: {', '.join(path.name for path in paths)}."
+    problem = f"{folder.name} holds several coregistrations: {listed(path.name for path in paths)}."
     return None, [warning("freesurfer-several-trans", problem, "None was used. Name the right one with --trans.")]
 
 
@@ -270,5 +268,5 @@ def _about_missing(folder: Path, subject: Subject) -> list[Finding]:
     }
     if not (missing := [name for name, part in parts.items() if not part]):
         return []
-    problem = f"The FreeSurfer subject {folder.name} has no {', no '.join(missing)}."
+    problem = f"The FreeSurfer subject {folder.name} has {listed(f'no {name}' for name in missing)}."
     return [note("freesurfer-missing", problem, "megconn finds what is missing from the T1.")]

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from ..findings import Finding, warning
-from .table import TextTable, listed
+from ..words import listed
+from .table import TextTable
 
 _ONSET = r"(soz|(seizure |ictal )?onset( zone)?)"
 _OWN_COLUMN = re.compile(rf"((is|in|clinical) ?)?({_ONSET}|seizureonset(zone)?)( (contact|channel|label|y n|yes no))?")
@@ -32,7 +33,7 @@ def onset_rows(table: TextTable) -> tuple[list[bool] | None, list[Finding]]:
             action = "If it means something else, rename the column."
             findings.append(warning("onset-status", f"A yes under {column} was taken to mark the onset.", action))
         if unclear := [f"“{cells[row]}” on line {table.lines[row]}" for row, mark in enumerate(marks) if mark is None]:
-            problem = f"{column} is neither yes nor no for {listed(unclear)}."
+            problem = f"{column} is neither yes nor no for {listed(unclear, most=8)}."
             findings.append(warning("onset-unclear", problem, "These were not counted as onset."))
     return marked if own or any(marked) else None, findings
 
@@ -71,5 +72,5 @@ def _bare(name: str) -> str:
 def _key(name: str) -> tuple[str, ...]:
     """A prime stays, since A'1 lies opposite A1. So does the gap between two numbers: G1_1 is not G11."""
     name = re.sub("[′’‘´`]", "'", _bare(name))
-    parts = (re.sub(r"[\s_.-]", "", part) for part in re.findall(r"\d+|\D+", name))
+    parts = (re.sub(r"[\s_.-]", "", part) for part in re.findall(r"\d{1,30}|\D+", name))
     return tuple(str(int(part)) if part.isdecimal() else part for part in parts if part)

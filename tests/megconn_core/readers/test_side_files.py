@@ -4,6 +4,7 @@ import struct
 import mne
 import numpy as np
 import pytest
+from mne.io.kit import read_mrk
 
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
@@ -39,7 +40,7 @@ def markers(copy):
         content = bytearray(path.read_bytes())
         struct.pack_into("<i", content, 0x200 + 8, system)
         struct.pack_into("<i", content, 0x200 + 528, KIT_START_S + 60 * minutes)
-        for index, place in enumerate(mne.io.kit.read_mrk(path)[list(order)] + np.divide(shift_mm, 1000)):
+        for index, place in enumerate(read_mrk(path)[list(order)] + np.divide(shift_mm, 1000)):
             struct.pack_into("<3d", content, 57668 + 264 + 64 * index + 40, *place)
         path.write_bytes(content)
         return path
@@ -120,7 +121,7 @@ def test_the_landmarks_of_two_patients_are_not_guessed_between(copy, markers):
     path, _ = copy("kit/test.sqd", "rest.con"), markers("a.mrk")
     first, second = copy("kit/test_elp.txt", "p1_points.txt"), copy("kit/test_elp.txt", "p2_points.txt")
     second.write_text(second.read_text().replace("1.3930", "2.3930"))
-    assert "p1_points.txt, p2_points.txt" in refusals(read_meg(path))
+    assert "p1_points.txt and p2_points.txt" in refusals(read_meg(path))
     assert first in read_meg(path, side_files=[first]).side_files
     assert second in read_meg(path.rename(path.with_name("p2_rest.con"))).side_files
     second.unlink(), copy("kit/test.sqd", "p1_rest.con")
