@@ -1,5 +1,6 @@
 """The window's frame: the page on show, and the ways from one page and one case to another."""
 
+import gc
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
@@ -7,7 +8,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from PyQt6.QtCore import QByteArray, QSize
+from PyQt6.QtCore import QByteArray, QSize, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication, QPixmap
 from PyQt6.QtWidgets import QApplication, QFileDialog, QMainWindow, QMessageBox, QStackedWidget
 
@@ -28,6 +29,7 @@ from .widgets import ask, column, confirm, frame, show_message, without_mnemonic
 
 _SIZE = QSize(1560, 940)
 _TITLE_BAR = QSize(0, 32)
+_COLLECT_MS = 5000  # once the next page is on show
 
 
 class MainWindow(QMainWindow):
@@ -222,6 +224,8 @@ class MainWindow(QMainWindow):
         """So that nothing of the previous patient, or of an earlier result, can stay behind."""
         for step in list(self.pages):
             self._discard(step)
+        # Pages are full of cycles, and Python would let the images of many cases pile up before it looks for those.
+        QTimer.singleShot(_COLLECT_MS, gc.collect)
 
     def _drop_pages_with_masks(self) -> None:
         for step in (Step.DATA, Step.ANATOMY, Step.REVIEW):

@@ -34,7 +34,7 @@ class Worker(QObject):
         if self.process is None:
             from megconn_core.case.claim import TOKEN, TOKEN_VARIABLE  # the start page should not wait for the core
 
-            environment = QProcessEnvironment.systemEnvironment()
+            environment: QProcessEnvironment = QProcessEnvironment.systemEnvironment()
             environment.insert(TOKEN_VARIABLE, TOKEN)
             self.process = QProcess(self)
             self.process.setProcessEnvironment(environment)

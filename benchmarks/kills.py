@@ -56,8 +56,8 @@ def activities(case: Path, inputs: Path) -> dict[str, list[Step]]:
     """Each starts where the one before it ended."""
     t1, lesion = read_volume(case / T1, np.float32), read_volume(mask_path(case, "lesion"), bool)
     record, moved = read_record(case), np.eye(4, k=3) * 7
-    first = {"mri": inputs / "t1.nii.gz", "lesion": inputs / "mask.nii.gz"}
-    second = {"mri": inputs / "moved-t1.nii.gz", "lesion": inputs / "moved-mask.nii.gz"}
+    first: dict[str, Any] = {"mri": inputs / "t1.nii.gz", "lesion": inputs / "mask.nii.gz"}
+    second: dict[str, Any] = {"mri": inputs / "moved-t1.nii.gz", "lesion": inputs / "moved-mask.nii.gz"}
     for key, volume in (("mri", t1), ("lesion", lesion)):
         shutil.copyfile(case / T1 if key == "mri" else mask_path(case, "lesion"), first[key])
         write_volume(second[key], Volume(volume.data, volume.affine + moved), record.simulated)
@@ -146,9 +146,9 @@ def on_changes(folder: Path, action: Callable[[int], object]) -> None:
 
 
 def undisturbed(folder: Path, steps: list[Step]) -> tuple[list[str], float, int]:
-    states, seconds, changes = [decided(folder)], 0.0, []
+    states, seconds, count = [decided(folder)], 0.0, 0
+    changes: list[int] = []
     on_changes(folder, changes.append)
-    count = 0
     for step in steps:
         began, before = time.perf_counter(), len(changes)
         step(folder)
@@ -232,8 +232,8 @@ def main() -> None:
         shutil.copytree(arguments.case / "cache", folder / "cache", ignore=anatomy_only)
         for name, steps in plan.items():
             start = shutil.copytree(folder, Path(kept) / name)
-            measured = in_child(partial(undisturbed, folder, steps))
-            references[name] = Reference(start, *measured, finished(folder, []))
+            states, seconds, changes = in_child(partial(undisturbed, folder, steps))
+            references[name] = Reference(start, states, seconds, changes, finished(folder, []))
         ways = [("killed at a time", "killed at a change")[at // len(plan) % 2] for at in range(arguments.kills)]
         for how, name in zip([*ways, *["full disk"] * arguments.full], itertools.cycle(plan), strict=False):
             while not trial(folder, plan[name], references[name], how, generator.random(), arguments.small_disk):

@@ -50,14 +50,15 @@ class ImageBar(QWidget):
         ramp.setPixmap(QPixmap.fromImage(to_image(MAP_RAMP[None].astype(np.uint8)).scaled(70, 12, *smooth)))
         self._blending = frame(row(label("T1", "muted"), self.share, self.checker))
         self._scale = frame(row(label("from", "muted"), self.threshold, ramp, self._top, self.negative))
-        lines = []
+        self.setLayout(lines := column(spacing=3))
         for words, choice, rest in (("Scan", self.scans, self._blending), ("Map", self.maps, self._scale)):
             choice.setFixedWidth(130)
             (title := label(words)).setFixedWidth(36)
-            lines += [row(title, choice, rest, STRETCH)] * (choice.count() > 1)
+            # Hidden rather than left out: Qt would never delete the widgets of a row that is in no layout.
+            lines.addWidget(line := frame(row(title, choice, rest, STRETCH)))
+            line.setVisible(choice.count() > 1)
         self.share.setFixedWidth(170)
-        self.setLayout(column(*lines, spacing=3))
-        if not lines:
+        if not (scans or maps):
             self.hide()
         for key, shown, known in ((SCAN_KEY, images.scan_name, scans), (MAP_KEY, images.map_name, maps)):
             if (name := host.memory.get(key)) in known and name != shown:

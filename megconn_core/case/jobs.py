@@ -24,8 +24,9 @@ def prepare(folder: Path, progress: Progress) -> None:
     with _snapshot(folder, progress) as work:
         latest, runs = work.intake.record.latest_settings, work.study.runs
         settings = AnalysisSettings(**{key: latest[key] for key in AnalysisSettings.model_fields if key in latest})
-        cleanings: list[Callable[[], object]] = [partial(run.found, settings) for run in runs]
-        work.workspace.together([partial(publish_anatomy, work), *cleanings])
+        jobs: list[Callable[[], object]] = [partial(run.found, settings) for run in runs]
+        jobs.insert(0, partial(publish_anatomy, work))
+        work.workspace.together(jobs)
         publish_cleaning(work, settings, runs)
 
 

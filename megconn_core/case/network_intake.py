@@ -13,8 +13,8 @@ from ..readers import Recording
 from ..readers.bold import read_bold
 from ..readers.event_files import read_events
 from ..readers.seeds import Seeds, read_seeds
-from ..readers.table import listed
 from ..study.networks import NetworkInputs
+from ..words import listed
 from .given import Given
 from .origins import file_source, kept_path
 from .record import EventSource, Sources

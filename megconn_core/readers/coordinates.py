@@ -123,7 +123,7 @@ def read_axes(table: TextTable, axes: Axes) -> Array:
     for row, axis in np.argwhere(np.abs(values) > _ABSURD).tolist() if not axes.is_direction else ():
         raise table.error(row, axes.columns[axis], "is no position in a head", "Correct it, or write n/a.")
     missing = np.isnan(values)
-    for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)):
+    for row in np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1)).tolist():
         column = table.columns[axes.columns[missing[row].argmax()]]
         remedy = "Give all three coordinates, or none."
         raise InputError(f"{table.name}, line {table.lines[row]}: “{column}” is empty. {remedy}")

@@ -1,6 +1,7 @@
 """A simulated resting run in a real helmet. The brain's fields come from MNE's forward model, not from ours."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..readers.sensors import read_sensors
 from ..result.nifti import SIMULATED_MARK
 from . import artifacts
 from .activity import Activity, Dipoles, brain_signals, place_dipoles
-from .epilepsy import Point, tangential
+from .epilepsy import Hub, Point, Spikes, tangential
 from .head import BRAIN_CENTER_MNI, SimulatedHead
 
 _GAP_MM = 26.0  # between the top of the head and the nearest sensor
@@ -82,7 +83,7 @@ def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> A
 
     fields = cortex_fields(head, activity.seed, session.offset_mm, session.roll_deg, session.helmet)
     data = brain_signals(fields, place_dipoles(activity.seed), activity, n_samples, session.rate_hz, generator)
-    groups = [activity.hub], [activity.spikes], activity.rhythms
+    groups: list[Sequence[Hub | Spikes | None]] = [[activity.hub], [activity.spikes], activity.rhythms]
     for group, its_generator in zip(groups, generator.spawn(len(groups)), strict=True):
         if sources := [source for source in group if source]:
             positions = tuple(tuple(point) for source in sources for point in source.positions_mni(activity.seed))

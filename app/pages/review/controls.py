@@ -54,11 +54,12 @@ class Controls(QWidget):
         self._bands, self._regions = QGridLayout(), column(spacing=4)
         self._map_group = self._lay_out_map_group()
 
-        results = (label("RESULT", "heading"), self.results) if len(titles) > 1 else ()
+        results = frame(column(label("RESULT", "heading"), self.results, spacing=5))
         solid = label("3D BRAIN", "heading"), row(self.hemispheres, self.cuts)
         self.setLayout(
-            column(*results, self._map_group, *solid, self._regions, STRETCH, spacing=5, margins=(14, 0, 10, 8))
+            column(results, self._map_group, *solid, self._regions, STRETCH, spacing=5, margins=(14, 0, 10, 8))
         )
+        results.setVisible(len(titles) > 1)
         self._fill()
 
     def refresh(self) -> None:
