@@ -205,3 +205,19 @@ def test_every_requirement_is_pinned_to_a_plain_version():
     assert all(pins)
     required = [*project["dependencies"], *project["optional-dependencies"]["dev"]]
     assert {re.match(r"[\w-]+", name)[0].lower() for name in required} <= {pin[1] for pin in pins}
+
+
+def test_the_manual_lists_the_system_packages_that_are_installed(run):
+    listed = (PROJECT / "docs/install.md").read_text("utf-8").split("```")[1].split()
+    assert sorted(listed) == sorted({*run.LIBRARIES.values(), *run.FILES})
+
+
+def test_the_bundle_can_start_every_child_process():
+    sources = [path for name in ("app", "megconn_core") for path in (PROJECT / name).rglob("*.py")]
+    parents = [path for path in sources if "sys.executable" in path.read_text("utf-8")]
+    children = re.findall(
+        r'"megconn_\w+\.([\w.]+)"', (PROJECT / "packaging/frozen.py").read_text("utf-8").partition("def ")[0]
+    )
+    assert len(parents) == len(children)
+    for child in children:
+        assert any(f'.{child.rpartition(".")[2]}"' in path.read_text("utf-8") for path in parents)

@@ -13,6 +13,7 @@ from pypdf import PdfReader
 import megconn_core as mc
 from megconn_core.anatomy.shells import coarsened
 from megconn_core.case import load_review
+from megconn_core.protocols import PROTOCOLS
 from megconn_core.sources import solve_conductor
 from megconn_core.study import anatomy
 from support.anatomy import surface_ras_to_ras
@@ -175,3 +176,12 @@ def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatc
     # Of the 23.97 s, 17.97 are left, which hold eight whole epochs of 2 s.
     assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(16, abs=0.1)
     assert nib.load("gmim.nii.gz").get_fdata().max() > 0
+
+
+def test_the_manuals_sixth_protocol_runs_and_is_reported(case, monkeypatch):
+    manual = (Path(__file__).parents[3] / "docs/architecture.md").read_text(encoding="utf-8")
+    monkeypatch.setitem(PROTOCOLS, "slowing", None)  # so that it is taken out again
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
+    assert case.run("slowing", grid_mm=12, high_hz=5).summary["bands"] == {"slow": [1, 5]}
+    assert nib.load(case.folder / "results/slowing/slowing_slow.nii.gz").get_fdata().max() > 0
+    assert "where slow activity stands out" in PdfReader(case.report()).pages[0].extract_text()
