@@ -20,6 +20,7 @@ _MIRROR_CAVEATS = {
 }
 _DIFFERENCE_UNIT = "relative difference"
 _DIFFERENCE_SPAN = 0.3
+_SHARE_SPAN = 0.2  # a band's share is spared the head's position, and scatters a third as much
 
 
 def all_maps(measurement: Measurement, mirrored_points: Array, simulated: bool) -> dict[str, Map]:
@@ -28,6 +29,7 @@ def all_maps(measurement: Measurement, mirrored_points: Array, simulated: bool) 
 
     def add(measure: str, label: str, unit: str, caption: str, values: Array | list[Array]) -> None:
         scale, span = (Scale.DIVERGING, _DIFFERENCE_SPAN) if unit == _DIFFERENCE_UNIT else (Scale.SEQUENTIAL, 0.0)
+        span = _SHARE_SPAN if measure == "relative_nai_vs_mirror" else span
         for band, row in zip(measurement.bands, values, strict=True):
             text = caption.format(others=rest_label)
             made = Map(measure, band, label, unit, scale, text, grid, row.astype(np.float32), span, simulated)
