@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -131,11 +132,11 @@ class Draft:
             if (path := self._new(role))
         }
         return Given(
-            meg=self.paths(Role.MEG),
-            task=self.paths(Role.TASK),
-            events=self.paths(Role.EVENTS) if self._is_changed(Role.EVENTS) else None,
-            bold=self.paths(Role.BOLD),
-            side_files=self.paths(Role.SIDE_FILE),
+            meg=self._if_changed(Role.MEG),
+            task=self._if_changed(Role.TASK),
+            events=self._if_changed(Role.EVENTS),
+            bold=self._if_changed(Role.BOLD),
+            side_files=self._if_changed(Role.SIDE_FILE),
             patient_name=self.patient_name.strip(),
             patient_id=self.patient_id.strip(),
             without=frozenset(item.role.value for item in self._stored if item.role and not self.paths(item.role)),
@@ -145,10 +146,10 @@ class Draft:
             **new,
         )
 
-    def _is_changed(self, role: Role) -> bool:
-        return [item for item in self.items if item.role is role] != [
-            each for each in self._stored if each.role is role
-        ]
+    def _if_changed(self, role: Role) -> list[Path] | None:
+        """A path that is given again is taken as it is now, even if another recording has been put in its place."""
+        now, stored = ([item for item in items if item.role is role] for items in (self.items, self._stored))
+        return None if now == stored else self.paths(role)
 
     def _series(self, role: Role) -> str | None:
         """Only where there is a choice."""
@@ -185,8 +186,13 @@ def _other_series(item: Recognized) -> list[Recognized]:
     ]
 
 
+def _is_gone(path: Path) -> bool:
+    """Or out of reach, as in a colleague's home folder, where `Path.exists` raises."""
+    return not os.path.exists(path)  # noqa: PTH110
+
+
 def _is_replaced(old: Recognized, new: Recognized) -> bool:
-    is_gone = old.role not in _COPIED and old.path.name == new.path.name and not old.path.exists()
+    is_gone = old.role not in _COPIED and old.path.name == new.path.name and _is_gone(old.path)
     is_other_series = old.series and new.series and old.series.number != new.series.number
     return is_gone or (old.path.resolve() == new.path.resolve() and not is_other_series)
 
@@ -208,7 +214,7 @@ def _stored_items(session: Session) -> list[Recognized]:
         is_drawn = isinstance(source, MaskSource) and source.drawn
         path = mask_path(session.folder, parts[role][0]) if is_drawn else source.location(session.folder)
         warnings = [finding.text for finding in source.findings if finding.severity is not Severity.NOTE]
-        if role not in _COPIED and source.path != WITHHELD and not path.exists():
+        if role not in _COPIED and source.path != WITHHELD and _is_gone(path):
             warnings.append("It is no longer there. Add it again from where it is now.")
         origin = "; ".join(inputs.masks[name].origin for name in parts[role]) if role in parts else source.origin
         place = f"In the case: {origin}" if role in _COPIED else f"In {path.parent}"

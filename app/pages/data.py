@@ -1,12 +1,15 @@
 """The Data step: the case's files, and who the patient is."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QFrame, QGridLayout, QLineEdit
 
+from megconn_core.case.folder import is_case
 from megconn_core.readers.recognition import Recognized, Role, recognize
 from megconn_core.steps import Step
+from megconn_core.words import listed
 
 from ..host import Host
 from ..models.draft import ROLE_LABELS, Draft, free_folder
@@ -18,6 +21,8 @@ from .page import Page
 _NEEDED = {Role.MEG: "a MEG run", Role.MRI: "the T1 MRI"}
 _NO_MRI = "No T1 MRI: a template will be fitted to the head shape."
 _TEMPLATE = "The maps are then shown on a template, not on this patient’s brain, and may lie 1 to 2 cm off."
+_LOST_WITH_MRI = "The anatomy, the maps and a coregistration made by hand belong to the present MRI, and are deleted."
+_MASK_KEPT = "A drawn mask is kept in masks/earlier."
 _ACCEPTED = (
     "Resting MEG runs and the T1 MRI. If you have them: a tumor mask, a FLAIR, an empty room, a coregistration; and "
     "for networks, task runs, their events, seeds and BOLD matrices."
@@ -99,7 +104,7 @@ class DataPage(Page):
             refill(self._files, *(self._file_row(index, item) for index, item in enumerate(draft.items)))
         if is_new:
             self.folder.setPlaceholderText(str(free_folder(self.host.preferences.cases_folder, draft.patient_id)))
-        missing = " and ".join(_NEEDED[role] for role in draft.missing)
+        missing = listed(_NEEDED[role] for role in draft.missing)
         warnings = draft.identity_warnings
         hint = "Reading the files…" if self._reading else f"Still needed: {missing}." if missing else ""
         self._hint.setText(hint or " ".join([*[_NO_MRI] * draft.needs_template, *warnings[:2]]))
@@ -150,21 +155,23 @@ class DataPage(Page):
         self.draft = Draft(self.host.session)
         self._recognized([])
 
-    def _store(self, step: Step, confirmed: bool = False) -> None:
-        if self.draft.replaces_mri and not confirmed:
-            loss = "The anatomy, the maps and a coregistration made by hand belong to the present MRI, and are deleted."
-            confirm(self, "Replace this case’s MRI?", loss, "Replace", partial(self._store, step, True))
-            return
-        if self.draft.needs_template and not confirmed:
-            confirm(self, "Go on without an MRI?", _TEMPLATE, "Use the template", partial(self._store, step, True))
-            return
-        if (lost := self.draft.lost_masks) and not confirmed:
-            question, kept = f"Take “{'”, “'.join(lost)}” out of this case?", "A drawn mask is kept in masks/earlier."
-            confirm(self, question, kept, "Take out", partial(self._store, step, True))
-            return
+    def _store(self, step: Step) -> None:
+        """Once the user has agreed to each loss."""
+        draft = self.draft
+        go_on: Callable[[], None] = partial(self._store_confirmed, step)
+        # The question that is added last is asked first.
+        if lost := listed(f"“{name}”" for name in draft.lost_masks):
+            go_on = partial(confirm, self, f"Take {lost} out of this case?", _MASK_KEPT, "Take out", go_on)
+        if draft.needs_template:
+            go_on = partial(confirm, self, "Go on without an MRI?", _TEMPLATE, "Use the template", go_on)
+        if draft.replaces_mri:
+            go_on = partial(confirm, self, "Replace this case’s MRI?", _LOST_WITH_MRI, "Replace", go_on)
+        go_on()
+
+    def _store_confirmed(self, step: Step) -> None:
         host, folder = self.host, Path(self.folder.text().strip() or self.folder.placeholderText()).expanduser()
         folder = host.preferences.cases_folder / folder  # an absolute path stays as it is
-        if host.session is None and (folder / "case.json").exists():
+        if host.session is None and is_case(folder):
             host.failed.emit("The case could not be made.", f"{folder} is a case already. Choose another folder.", "")
             return
         then = {Step.REVIEW: partial(host.analyze, self.protocols.value, {}), Step.ANATOMY: partial(host.prepare, step)}

@@ -1,0 +1,48 @@
+"""What the Data page asks, and what it hands to the case."""
+
+import pytest
+
+from megconn_app.models.draft import Draft
+from megconn_app.models.session import Session
+from megconn_app.pages import data
+from megconn_core.case.edits import editing_record
+from megconn_core.case.record import RunSource
+from megconn_core.readers.recognition import Recognized, Role
+from megconn_core.steps import Step
+from support.review import simulated_review, store_as_case
+from support.window import answer, click, go, settle
+
+
+@pytest.fixture
+def case(tmp_path):
+    return store_as_case(tmp_path / "case", simulated_review())
+
+
+def draft_with_run(case, path):
+    with editing_record(case, "Added a run") as record:
+        record.inputs.meg = (RunSource(name=path.name, path=str(path), sha256="0" * 64),)
+    return Draft(Session(case))
+
+
+def test_a_recording_is_given_anew_only_if_the_user_adds_it_again(case, tmp_path):
+    (run := tmp_path / "rest_raw.fif").touch()
+    draft = draft_with_run(case, run)
+    draft.patient_name = "Renamed"
+    assert (draft.given().left_outside, draft.given().side_files) == ([], None)
+    draft.add([Recognized(run, (Role.MEG,), Role.MEG, "", ())])
+    assert draft.given().meg == [run]
+
+
+def test_a_yes_to_another_mri_is_no_yes_to_losing_a_mask(show, case, tmp_path, monkeypatch):
+    window, stored = show(case), []
+    monkeypatch.setattr(data, "store_asking", lambda *arguments: stored.append(arguments))
+    page = go(window, Step.DATA)
+    page.draft.set_role([item.role for item in page.draft.items].index(Role.LESION), None)
+    page.draft.add([Recognized(tmp_path / "other.nii", (Role.MRI,), Role.MRI, "", ())])
+    page.refresh()
+    click(page.analyze_button)
+    answer(window, "Replace")
+    settle(window)
+    assert not stored
+    assert "“Tumor / lesion” out of this case" in answer(window, "Take out")
+    assert len(stored) == 1
