@@ -104,7 +104,8 @@ class AnatomyModel(ViewModel):
 
     def reset(self) -> None:
         self.head, self._by_hand = self._check.head, [None] * len(self._by_hand)
-        self.is_changed = bool(self._session.record.placement.head_to_ras)
+        stored = self._session.record.placement
+        self.is_changed = bool(stored.head_to_ras or stored.landmarks_ras)
         self._judge()
 
     def accept(self) -> None:
