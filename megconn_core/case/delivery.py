@@ -73,7 +73,10 @@ def delivering(target: Path, kind: str, case_id: str) -> Iterator[Delivery]:
     with writing_to(target):
         is_new = not target.exists()
         target.mkdir(mode=0o700, parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".megconn-unfinished-", dir=target))
+        prefix = f".megconn-unfinished-{kind}-{case_id[:8]}-"
+        for leftover in target.glob(f"{prefix}*"):  # of an export that was canceled; it holds the patient's images
+            shutil.rmtree(leftover, ignore_errors=True)
+        scratch = Path(tempfile.mkdtemp(prefix=prefix, dir=target))
     try:
         delivery = Delivery(target, scratch, f".megconn-{kind}.json", case_id)
         delivery.earlier_files()  # refused before the work rather than after it

@@ -127,3 +127,12 @@ def test_a_full_disk_leaves_the_earlier_export_whole(case, tmp_path, monkeypatch
     with pytest.raises(InputError, match=r"No space left.*disk is not full"):
         export_files(case, silent, {"tables": tmp_path / "out", "nifti": tmp_path / "new"})
     assert contents(tmp_path) == before
+
+
+def test_what_a_canceled_export_has_left_goes_with_the_next(case, tmp_path, monkeypatch):
+    with monkeypatch.context() as killed:
+        killed.setattr("shutil.rmtree", lambda *_, **__: None)
+        export_files(case, silent, {"tables": tmp_path / "out"})
+    assert list((tmp_path / "out").glob(".megconn-unfinished-*"))
+    export_files(case, silent, {"tables": tmp_path / "out"})
+    assert not list((tmp_path / "out").glob(".megconn-unfinished-*"))
