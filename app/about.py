@@ -1,18 +1,18 @@
 """About megconn: its version and limits, and what `megconn doctor` finds on this computer."""
 
-from pathlib import Path
+from functools import partial
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QFontDatabase
-from PyQt6.QtWidgets import QDialog, QFileDialog, QPlainTextEdit, QWidget
+from PyQt6.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from megconn_core.checkup import check_up, in_words
-from megconn_core.errors import InputError
 from megconn_core.notice import NOTICE
 from megconn_core.version import VERSION
 
 from .graphics import graphics_check
 from .host import Host
+from .saving import save_as
 from .widgets import STRETCH, button, column, label, row
 
 _COLUMNS, _LINES = 106, 30
@@ -45,9 +45,5 @@ class AboutDialog(QDialog):
     def _save(self) -> None:
         from megconn_core.store import write_bytes
 
-        start = Path(self._host.preferences.get("export_folder", str(Path.home()))) / "megconn-check.txt"
-        if chosen := QFileDialog.getSaveFileName(self, "Save the check", str(start), "Text (*.txt)")[0]:
-            try:
-                write_bytes(Path(chosen), f"{self.record.toPlainText()}\n".encode())
-            except InputError as error:
-                self._host.report_error(error)
+        write = partial(write_bytes, content=f"{self.record.toPlainText()}\n".encode())
+        save_as(self, self._host, "Save the check", "megconn-check.txt", "Text (*.txt)", write)

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from PyQt6.QtCore import QBuffer
 from PyQt6.QtGui import QPixmap
-from PyQt6.QtWidgets import QFileDialog, QWidget
-
-from megconn_core.errors import InputError
+from PyQt6.QtWidgets import QWidget
 
 from .host import Host
+from .saving import save_as
 from .widgets import Line, column, frame, label
 
 
@@ -21,8 +21,10 @@ def signed(picture: QPixmap, patient: str) -> QPixmap:
 
 
 def save_picture(parent: QWidget, host: Host, picture: QPixmap) -> None:
-    start = Path(host.preferences.get("export_folder", str(Path.home()))) / f"{host.case.folder.name}-{host.step}.png"
-    if chosen := QFileDialog.getSaveFileName(parent, "Save the picture", str(start), "PNG (*.png)")[0]:
-        host.preferences.set("export_folder", str(Path(chosen).parent))
-        if not picture.save(chosen, "PNG"):
-            host.report_error(InputError(f"{chosen} could not be written. Choose another place."))
+    from megconn_core.store import write_bytes  # the start page should not wait for the core
+
+    def write(path: Path) -> None:
+        picture.save(png := QBuffer(), "PNG")
+        write_bytes(path, png.data().data())
+
+    save_as(parent, host, "Save the picture", f"{host.case.folder.name}-{host.step}.png", "PNG (*.png)", write)

@@ -11,6 +11,7 @@ from megconn_core.result import Scale
 
 from ...host import Host
 from ...models.dicom import DicomExport
+from ...saving import EXPORT_FOLDER, proposed_path
 from ...views.painting import to_image
 from ...widgets import STRETCH, Choice, button, column, frame, label, row, show_message
 
@@ -41,7 +42,7 @@ class DicomDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("Export as DICOM")
         self._host, self._window, self.model = host, parent, model
-        start = Path(host.preferences.get("export_folder", str(Path.home()))) / f"{model.folder.name}-dicom"
+        start = proposed_path(host, f"{model.folder.name}-dicom")
         self.target, self.name = QLineEdit(str(start)), QLineEdit()
         self.target.setAccessibleName("Folder")
         self.name.setAccessibleName("Your name")
@@ -75,19 +76,21 @@ class DicomDialog(QDialog):
         for each in (browse, cancel, self.acknowledge_button, self.export_button):
             each.setAutoDefault(False)
         self._signing = frame(row(self.name, self.acknowledge_button))
-        burning = label("BURNED INTO THE T1", "heading"), self.map, row(label("Threshold"), self.threshold, self._unit)
-        burning[-1].addStretch(1)
+        threshold = row(label("Threshold"), self.threshold, self._unit, STRETCH)
+        burning = frame(column(label("BURNED INTO THE T1", "heading"), self.map, threshold, self._caption, 8))
         contents = _WITH_MAPS if has_map else _WITHOUT_MAPS * (not self.model.maps)
         questions = column(
             *(label("Export as DICOM", "title"), label(contents, "muted", wrap=True), 8),
             *(label("FOLDER", "heading"), row(self.target, browse), 8),
-            *((*burning, self._caption, 8) if has_map else ()),
+            burning,
             *(self._draft, self._refusal, self._signing, STRETCH, row(STRETCH, cancel, self.export_button)),
         )
         side = frame(questions)
         side.setMinimumWidth(470)
-        pictures = [column(self.preview, self.slice, STRETCH)] if has_map else []
-        self.setLayout(row(side, *pictures, spacing=16, margins=(16, 14, 16, 14)))
+        pictures = frame(column(self.preview, self.slice, STRETCH))
+        self.setLayout(row(side, pictures, spacing=16, margins=(16, 14, 16, 14)))
+        for part in (burning, pictures):
+            part.setVisible(has_map)
 
     def _choose(self, name: str) -> None:
         self.model.choose(name)
@@ -146,7 +149,7 @@ class DicomDialog(QDialog):
 
     def _export(self) -> None:
         window, target = self._window, Path.home() / self.target.text().strip().removeprefix("~/")
-        self._host.preferences.set("export_folder", str(target.parent))
+        self._host.preferences.set(EXPORT_FOLDER, str(target.parent))
         self.accept()
         self._host.in_worker(
             "Exporting DICOM",

@@ -8,9 +8,9 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialog, QFileDialog, QWidget
 
 from ...host import Host
+from ...saving import EXPORT_FOLDER
 from ...widgets import STRETCH, button, check_box, column, label, row, show_message
 
-_FOLDER = "export_folder"
 _KINDS = {
     "nifti": "NIfTI: the T1, masks and maps",
     "tables": "TSV: all tables and matrices",
@@ -61,8 +61,8 @@ def _ask_for_folder(host: Host, parent: QWidget, title: str) -> Path | None:
     if host.doing:
         show_message(parent, f"megconn is busy: {host.doing.lower()}.", "Try again when that is done.", error=False)
         return None
-    if chosen := QFileDialog.getExistingDirectory(parent, title, str(host.preferences.get(_FOLDER, ""))):
-        host.preferences.set(_FOLDER, chosen)
+    if chosen := QFileDialog.getExistingDirectory(parent, title, str(host.preferences.get(EXPORT_FOLDER, ""))):
+        host.preferences.set(EXPORT_FOLDER, chosen)
     return Path(chosen) if chosen else None
 
 

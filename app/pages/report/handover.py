@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
-from PyQt6.QtWidgets import QFileDialog, QWidget
+from PyQt6.QtWidgets import QWidget
 
 from megconn_core.case.folder import REPORT
 from megconn_core.case.reports import final_path, is_whole
@@ -15,6 +15,7 @@ from megconn_core.store import write_bytes
 
 from ...host import Host
 from ...models.report import ReportModel
+from ...saving import save_as
 from ...widgets import STRETCH, Item, button, column, label, refill, row
 from .dicom_dialog import export_dicom
 from .files_dialog import copy_deidentified, export_files
@@ -52,16 +53,13 @@ class Handover(QWidget):
         return line
 
     def _save(self) -> None:
-        preferences, name = self._host.preferences, self._folder.name + ("" if self._model.final else "-draft")
-        start = Path(preferences.get("export_folder", str(Path.home()))) / f"{name}.pdf"
-        if chosen := QFileDialog.getSaveFileName(self, "Save a copy of the report", str(start), "PDF (*.pdf)")[0]:
-            preferences.set("export_folder", str(Path(chosen).parent))
-            try:
-                if Path(chosen).resolve().parent == final_path(self._folder, 1).resolve().parent:
-                    raise InputError("That folder holds the finalized reports, which stay as they are. Choose another.")
-                write_bytes(Path(chosen), (self._folder / REPORT).read_bytes())
-            except InputError as error:
-                self._host.report_error(error)
+        def write(path: Path) -> None:
+            if path.resolve().parent == final_path(self._folder, 1).resolve().parent:
+                raise InputError("That folder holds the finalized reports, which stay as they are. Choose another.")
+            write_bytes(path, (self._folder / REPORT).read_bytes())
+
+        name = self._folder.name + ("" if self._model.final else "-draft")
+        save_as(self, self._host, "Save a copy of the report", f"{name}.pdf", "PDF (*.pdf)", write)
 
     def _open_final(self, final: Finalized) -> None:
         path = final_path(self._folder, final.number)
