@@ -1,6 +1,7 @@
 """Lines over frequency or time, in the theme's colors."""
 
 import html
+import itertools
 
 import numpy as np
 import pyqtgraph as pg
@@ -52,7 +53,8 @@ class Plot(pg.PlotWidget):
             axis.setTickFont(small)
             axis.enableAutoSIPrefix(False)
             axis.setLabel(html.escape(text), **{"font-size": "11px", "color": colors.muted})
-        for (name, line), color in zip(lines.items(), (colors.accent, colors.caution, *LINE_COLORS[2:]), strict=False):
+        inks = itertools.cycle((colors.accent, colors.caution, *LINE_COLORS[2:]))
+        for (name, line), color in zip(lines.items(), inks, strict=False):
             self.plot(
                 x,
                 line,
