@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from .console import progress_bars
+from .console import print_statements, progress_bars, read_settings
 
 
 def cohort(
@@ -32,7 +32,6 @@ def cohort(
     """
     from ..cohort.api import run_table
     from ..cohort.roster import OK, SUBJECTS_NAME
-    from .commands import _setting
 
     told: list[str] = []
 
@@ -40,12 +39,10 @@ def cohort(
         told.append(line)
         print(line, flush=True)
 
-    chosen = dict(map(_setting, settings or ()))
+    chosen = read_settings(settings)
     with progress_bars() as progress:
         run = run_table(table, protocol, out, chosen, scheduler, workers, control, progress, tell)
-    print("Simulated data:" if run.simulated else "Result:")
-    for statement in run.statements:
-        print(f"  {statement}")
+    print_statements(run.statements, "Result", simulated=run.simulated)
     for line in (f"Warning: {text}" for text in run.warnings):
         if line not in told:
             print(line)

@@ -2,9 +2,8 @@
 
 import json as json_format
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from cyclopts import App, Parameter
 
@@ -12,15 +11,12 @@ from ..checkup import Check, Outcome, check_up, in_words
 from ..errors import InputError
 from ..version import VERSION
 from .cohort import cohort
-from .console import Text, print_warnings, progress_bars
+from .console import Text, print_result, print_warnings, progress_bars, read_settings
 from .export import export
 from .images import image_commands, mask_commands
 from .norms import norms_commands
 from .reports import report, site
 from .visits import compare
-
-if TYPE_CHECKING:
-    from ..result import Result
 
 
 def _no_window() -> Check:
@@ -59,7 +55,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         out = out or Path(f"megconn-demo-{protocol}".removesuffix("-tumor"))
         with progress_bars() as progress:
             result = run_demo(out, protocol, progress)
-        _print_result(result, out)
+        print_result(result, out)
         try:
             return 0 if no_window else open_window(out)
         except InputError as error:
@@ -153,22 +149,33 @@ def run(
     from ..case.given import Given
     from ..case.workflow import run_protocol
 
-    tumor = _placed("lesion", lesion, lesion_labels, lesion_space, lesion_side)
-    points = (
-        _placed("contacts", contacts, None, contacts_space, None),
-        _placed("dipoles", dipoles, None, dipoles_space, None),
+    given = Given(
+        meg=meg,
+        mri=mri,
+        mri_series=mri_series,
+        flair=flair,
+        lesion=_placed("lesion", lesion, lesion_labels, lesion_space, lesion_side),
+        contacts=_placed("contacts", contacts, None, contacts_space, None),
+        dipoles=_placed("dipoles", dipoles, None, dipoles_space, None),
+        soz=_placed("soz", soz, soz_labels, soz_space, soz_side),
+        task=task,
+        events=events,
+        seeds=seeds,
+        bold=bold,
+        empty_room=empty_room,
+        trans=trans,
+        freesurfer=freesurfer,
+        side_files=side_file,
+        patient_name=patient_name,
+        patient_id=patient_id,
     )
-    onset = _placed("soz", soz, soz_labels, soz_space, soz_side)
-    given = Given(meg, mri, tumor, empty_room, trans, patient_name, patient_id, onset, flair, mri_series, *points)
-    given = replace(given, freesurfer=freesurfer, side_files=side_file)
-    given = replace(given, task=task, events=events, seeds=seeds, bold=bold)
-    chosen = dict(map(_setting, settings or ()))
+    chosen = read_settings(settings)
     for key, value in (("stim", stim), ("side", side)):
         if value is not None and chosen.setdefault(key, value) != value:
             raise InputError(f"--{key} {value} and --set {key}={chosen[key]} disagree. Give only one of them.")
     with progress_bars() as progress:
         result = run_protocol(out, protocol, given, chosen, progress, report=True, forewarn=print_warnings)
-    _print_result(result, out)
+    print_result(result, out)
 
 
 def anatomy(
@@ -209,9 +216,18 @@ def anatomy(
     from ..case.given import Given
     from ..case.workflow import prepare_anatomy
 
-    tumor = _placed("lesion", lesion, lesion_labels, lesion_space, lesion_side)
-    given = Given(meg, mri, tumor, None, trans, patient_name, patient_id, None, flair, mri_series)
-    given = replace(given, freesurfer=freesurfer, side_files=side_file)
+    given = Given(
+        meg=meg,
+        mri=mri,
+        mri_series=mri_series,
+        flair=flair,
+        lesion=_placed("lesion", lesion, lesion_labels, lesion_space, lesion_side),
+        trans=trans,
+        freesurfer=freesurfer,
+        side_files=side_file,
+        patient_name=patient_name,
+        patient_id=patient_id,
+    )
     with progress_bars() as progress:
         findings = prepare_anatomy(out, given, progress)
     print_warnings(findings)
@@ -261,18 +277,3 @@ def _placed(name: str, path: object, labels: list[str] | None, space: str | None
         flag = "labels" if labels else "space" if space else "side"
         raise InputError(f"--{name}-{flag} describes a file, and none was given. Give it with --{name}.")
     return path and Placed(path, mask_options(labels or (), space, side, f"--{name}-"))
-
-
-def _setting(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set {text} has no value. Write it as KEY=VALUE, such as grid_mm=6.")
-    return key.strip(), value.strip()
-
-
-def _print_result(result: "Result", folder: Path) -> None:
-    print("Simulated data:" if result.summary["simulated"] else "Result:")
-    for statement in result.statements:
-        print(f"  {statement}")
-    print_warnings(result.findings)
-    print(f"Report: {folder / 'report.pdf'}")

@@ -1,9 +1,10 @@
-"""What commands print, and how they end."""
+"""What commands share: the settings that they read, what they print, and how they end."""
 
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 from rich import progress as bars
@@ -12,6 +13,9 @@ from rich.console import Console
 from ..errors import InputError
 from ..findings import Finding, Severity
 from ..progress import Progress
+
+if TYPE_CHECKING:
+    from ..result import Result
 
 REFUSED, INTERRUPTED = 2, 130
 Text = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
@@ -33,6 +37,17 @@ def execute(commands: App, arguments: Sequence[str]) -> int:
         print("megconn: stopped. The same command goes on from the steps that were finished.", file=sys.stderr)
         return INTERRUPTED
     return REFUSED
+
+
+def read_settings(texts: Iterable[str] | None) -> dict[str, str]:
+    """Those given with --set."""
+    settings = {}
+    for text in texts or ():
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set {text} has no value. Write it as KEY=VALUE, such as grid_mm=6.")
+        settings[key.strip()] = value.strip()
+    return settings
 
 
 @contextmanager
@@ -59,6 +74,25 @@ def progress_bars() -> Iterator[Progress]:
 def _log_stage(stage: str, fraction: float) -> None:
     if fraction >= 1:
         print(f"{stage}: done", flush=True)
+
+
+def print_result(result: "Result", folder: Path, heading: str = "Result") -> None:
+    from ..case.folder import REPORT
+
+    print_statements(result.statements, heading, simulated=result.summary["simulated"])
+    print_warnings(result.findings)
+    print(f"Report: {folder / REPORT}")
+
+
+def print_statements(statements: Iterable[str], heading: str, *, simulated: bool) -> None:
+    print("Simulated data:" if simulated else f"{heading}:")
+    for statement in statements:
+        print(f"  {statement}")
+
+
+def print_findings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        print(f"{finding.severity.capitalize()}: {finding.text}")
 
 
 def print_warnings(findings: Iterable[Finding]) -> None:

@@ -6,8 +6,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
-from ..findings import Finding
-from .console import Text, progress_bars
+from .console import Text, print_findings, progress_bars
 
 
 def mask_commands() -> App:
@@ -47,7 +46,7 @@ def add_mask(
     options, label = additions.mask_options(labels or (), space, side), name or file.name.partition(".")[0]
     with progress_bars() as progress:
         added, source = additions.add_mask(case, file, label, role, options, progress)
-    _print_findings(source.findings)
+    print_findings(source.findings)
     _print_masks(case, [added])
 
 
@@ -117,7 +116,7 @@ def add_image(
 
     with progress_bars() as progress:
         added, source = additions.add_image(case, file, kind, name, space, series, progress)
-    _print_findings(source.findings)
+    print_findings(source.findings)
     _print_images(case, [added])
 
 
@@ -170,8 +169,3 @@ def _print_images(case: Path, names: Iterable[str]) -> None:
     scans = read_record(case).inputs.scans
     for name in names:
         print(f"{name}: “{scans[name].label}”, from {scans[name].name}. {scans[name].placement}")
-
-
-def _print_findings(findings: Iterable[Finding]) -> None:
-    for finding in findings:
-        print(f"{finding.severity.capitalize()}: {finding.text}")

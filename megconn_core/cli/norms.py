@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
-from .console import Text, print_warnings, progress_bars
+from .console import Text, print_findings, print_result, progress_bars
 
 if TYPE_CHECKING:
     from ..cohort.norms.file import Norms
@@ -47,8 +47,7 @@ def build(
             cohort, out, group, everyone=everyone, without=without or (), ignore_age=ignore_age, progress=progress
         )
     _print_norms(built.norms)
-    for finding in built.findings:
-        print(f"{finding.severity.capitalize()}: {finding.text}")
+    print_findings(built.findings)
     print(f"Norms: {out}")
 
 
@@ -60,16 +59,11 @@ def apply(case: Path, file: Path, /, *, age: float | None = None) -> None:
         file: The norms file.
         age: The patient's age in years at the recording. Without it, that of the case's history.
     """
-    from ..case.folder import REPORT
     from ..cohort.norms.applying import apply_norms
 
     with progress_bars() as progress:
         result = apply_norms(case, file, age, progress, report=True)
-    print("Simulated data:" if result.summary["simulated"] else "Against the norms:")
-    for statement in result.statements:
-        print(f"  {statement}")
-    print_warnings(result.findings)
-    print(f"Report: {case / REPORT}")
+    print_result(result, case, "Against the norms")
 
 
 def remove(case: Path, /, *, protocol: str | None = None) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..errors import InputError
-from .console import print_warnings, progress_bars
+from .console import print_result, progress_bars
 
 
 def compare(
@@ -24,7 +24,6 @@ def compare(
     """
     from ..case import visits
     from ..case.comparisons import remove_comparison
-    from ..case.folder import REPORT
     from ..case.reports import write_current
 
     if remove and not earlier:
@@ -37,8 +36,4 @@ def compare(
         raise InputError("Give two case folders, as megconn compare EARLIER LATER, or else only --remove LATER.")
     with progress_bars() as progress:
         result = visits.compare(earlier, later, protocol, progress, report=True)
-    print("Simulated data:" if result.summary["simulated"] else "Change since the earlier visit:")
-    for statement in result.statements:
-        print(f"  {statement}")
-    print_warnings(result.findings)
-    print(f"Report: {later / REPORT}")
+    print_result(result, later, "Change since the earlier visit")
