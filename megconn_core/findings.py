@@ -52,6 +52,10 @@ def by_run(runs: Sequence[tuple[str, Sequence[Finding]]]) -> list[Finding]:
     return list(dict.fromkeys(named))
 
 
+def is_refused(findings: Iterable[Finding]) -> bool:
+    return any(finding.severity is Severity.REFUSAL for finding in findings)
+
+
 def raise_if_refused(findings: Iterable[Finding]) -> None:
     """Stop at the first refusal. Readers only list theirs, so that `inspect` can show them all."""
     for finding in findings:

@@ -8,8 +8,8 @@ from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QDoubleSpinBox, QSlider, QWidget
 
+from megconn_core import words
 from megconn_core.report.scans import MAP_RAMP, OutsideMap
-from megconn_core.report.wording import with_minus
 
 from ..host import Host
 from ..models.images import Images
@@ -51,9 +51,9 @@ class ImageBar(QWidget):
         self._blending = frame(row(label("T1", "muted"), self.share, self.checker))
         self._scale = frame(row(label("from", "muted"), self.threshold, ramp, self._top, self.negative))
         self.setLayout(lines := column(spacing=3))
-        for words, choice, rest in (("Scan", self.scans, self._blending), ("Map", self.maps, self._scale)):
+        for text, choice, rest in (("Scan", self.scans, self._blending), ("Map", self.maps, self._scale)):
             choice.setFixedWidth(130)
-            (title := label(words)).setFixedWidth(36)
+            (title := label(text)).setFixedWidth(36)
             # Hidden rather than left out: Qt would never delete the widgets of a row that is in no layout.
             lines.addWidget(line := frame(row(title, choice, rest, STRETCH)))
             line.setVisible(choice.count() > 1)
@@ -86,7 +86,7 @@ class ImageBar(QWidget):
             self.threshold.setSingleStep(10.0 ** (digits - 1))
             self.threshold.setPrefix("−" * (outside.sign < 0))
             self.threshold.setValue(outside.threshold)
-        self._top.setText(with_minus(f"{outside.sign * max(outside.top, outside.threshold):.3g}"))
+        self._top.setText(words.shown(outside.sign * max(outside.top, outside.threshold), ".3g"))
         self.negative.setChecked(outside.sign < 0)
         self.negative.setVisible(outside.scan.is_signed)
 

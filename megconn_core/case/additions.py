@@ -51,7 +51,7 @@ def add_image(
 def add_points(folder: Path, kind: str, file: Any, space: str | None) -> None:
     """`kind` is "contacts" or "dipoles"."""
     given: dict[str, Any] = {kind: Placed(file, MaskOptions(space=space, flag=f"--{kind}-"))}
-    read_record(folder)
+    read_record(folder)  # a folder that is no case must not become one
     set_inputs(folder, Given(**given))
 
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..findings import IDENTITY, Finding, refusal, warning
 from ..readers import Recording
 from ..readers.stored import same_words
+from ..words import listed
 from .record import Header, Patient, Record, Source, Sources
 
 S = TypeVar("S", bound=Source)
@@ -30,7 +31,7 @@ def identity_findings(patient: Patient, run: Recording, runs: Sequence[Recording
         problem = f"Of {first.name} and {run.name}, one is simulated and one is not."
         findings.append(refusal("mixed-runs", problem, "Put them into separate cases."))
     elif differences := _differences(first, run):
-        problem = f"{run.name} and {first.name} differ in {' and '.join(differences)}, yet are analyzed together."
+        problem = f"{run.name} and {first.name} differ in {listed(differences)}, yet are analyzed together."
         findings.append(warning(OTHER_VISIT, problem, _CHECK))
     return findings
 

@@ -12,6 +12,7 @@ from ..protocols import find_protocol
 from ..protocols.change import Visit, compare_visits
 from ..result import Result
 from ..study import Workspace
+from ..words import listed
 from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
 from .comparisons import comparison_name, note_comparison
 from .head_check import load_head_check
@@ -65,7 +66,7 @@ def _shared_protocol(earlier: Path, later: Path, wanted: str | None) -> str:
         find_protocol(wanted)
     if shared := [name for name in found[later] if name in found[earlier] and wanted in (None, name)]:
         return shared[0]
-    held = " and ".join(f"{folder} has {', '.join(names) or 'none'}" for folder, names in found.items())
+    held = listed(f"{folder} has {', '.join(names) or 'none'}" for folder, names in found.items())
     raise InputError(
         f"Both visits need a result of {f'the {wanted}' if wanted else 'the same'} protocol, but {held}. "
         "Run it on both, and compare again."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..findings import Finding, Severity, note, refusal, warning
+from ..findings import Finding, is_refused, note, refusal, warning
 from ..geometry import Volume
 from ..result import Contact
 from ..words import listed
@@ -69,8 +69,7 @@ def read_contacts(
     found = list_contacts(Path(path), given.key if given else None, channels)
     name = found.table.name
     placer = Placer(name, "contacts", target, flag, findings=list(found.findings))
-    is_refused = any(finding.severity is Severity.REFUSAL for finding in found.findings)
-    chosen = None if is_refused else placer.choose(found.points, given, found.claims)
+    chosen = None if is_refused(found.findings) else placer.choose(found.points, given, found.claims)
     placed = placer.place(found.points, found.names, chosen) if chosen else None
     if placed is None:
         return Contacts(name, found.files, (), tuple(placer.findings))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..findings import Finding, Severity, note, refusal, warning
+from ..findings import Finding, is_refused, note, refusal, warning
 from ..geometry import Volume
 from ..result import Dipole
 from ..words import listed
@@ -61,8 +61,7 @@ def read_dipoles(
     given = placer.parse(space)
     found = list_dipoles(path, given.key if given else None)
     placer.findings.extend(found.findings)
-    is_refused = any(finding.severity is Severity.REFUSAL for finding in found.findings)
-    chosen = None if is_refused else placer.choose(found.points, given, found.claims)
+    chosen = None if is_refused(found.findings) else placer.choose(found.points, given, found.claims)
     placed = placer.place(found.points, found.names, chosen) if chosen else None
     if chosen is None or placed is None:
         return Dipoles(path.name, (path,), (), False, tuple(placer.findings))

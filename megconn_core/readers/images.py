@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ..errors import InputError
-from ..findings import Finding, Severity, note, refusal
+from ..findings import Finding, is_refused, note, refusal
 from ..geometry import Volume
 from ..result.nifti import SIMULATED_MARK
 from .dicom import load_dicom
@@ -38,7 +38,7 @@ class Image:
 
     @property
     def is_refused(self) -> bool:
-        return any(finding.severity is Severity.REFUSAL for finding in self.findings)
+        return is_refused(self.findings)
 
     def revised(self, volume: Volume, *findings: Finding) -> "Image":
         return replace(self, volume=volume, findings=(*self.findings, *findings))

@@ -9,7 +9,7 @@ from ..result import Grade, Map, Matrix, Result, Review, Scale
 from ..result.paperwork import Section
 from ..result.parts import worst
 from ..result.review import norms_name
-from ..words import listed
+from ..words import listed, shown
 
 SIMULATED = "SIMULATED"
 _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "sss": "SSS", "tsss": "tSSS"}
@@ -59,9 +59,9 @@ def band_range(result: Result, band: str) -> str:
     return f"{round(edges[0], 1):g}–{round(edges[1], 1):g} Hz" if edges else ""
 
 
-def map_title(result: Result, shown: Map | Matrix) -> str:
-    band = f"{words(shown.band)} {band_range(result, shown.band)}".strip()
-    return f"{shown.label} · {band}" if band else shown.label
+def map_title(result: Result, part: Map | Matrix) -> str:
+    band = f"{words(part.band)} {band_range(result, part.band)}".strip()
+    return f"{part.label} · {band}" if band else part.label
 
 
 def slice_position(axis: int, point: Array) -> str:
@@ -72,8 +72,8 @@ def position(point: Array) -> str:
     return with_minus(", ".join(str(round(mm)) for mm in point))
 
 
-def map_value(shown: Map, value: float) -> str:
-    return with_minus(format(value, "+.3f" if shown.scale is Scale.DIVERGING else ".3g"))
+def map_value(of_map: Map, value: float) -> str:
+    return shown(value, "+.3f" if of_map.scale is Scale.DIVERGING else ".3g")
 
 
 def statements(review: Review, result: Result | None) -> tuple[str, ...]:
@@ -119,7 +119,7 @@ def paragraphs(text: str) -> str:
 def findings_of(review: Review, result: Result | None) -> list[Finding]:
     """The result's findings and the anatomy's, each once, and the serious ones first."""
     # The review knows which names differ now. A result has those of its time, but for a visit that it compares.
-    own = (it for it in result.findings if it.code != IDENTITY or "compared" in result.summary) if result else ()
+    own = (it for it in result.findings if it.code != IDENTITY or result.compared) if result else ()
     findings = dict.fromkeys((*(each for each in review.findings if each.code == IDENTITY), *own, *review.findings))
     return sorted(findings, key=lambda finding: finding.severity is Severity.NOTE)
 
@@ -137,5 +137,5 @@ def warnings_of(review: Review, result: Result | None) -> list[str]:
 
 
 def with_minus(number: str) -> str:
-    """A formatted number with a real minus sign, which is harder to overlook than a hyphen."""
+    """As `words.shown`, for numbers that are already text. A minus sign is harder to overlook than a hyphen."""
     return number.replace("-", "−")

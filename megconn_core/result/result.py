@@ -78,6 +78,12 @@ class Result:
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
 
+    @property
+    def compared(self) -> str | None:
+        """The protocol whose result it compares with an earlier visit or with norms. None for a protocol's own."""
+        protocol: str | None = self.summary.get("compared")
+        return protocol
+
     def __post_init__(self) -> None:
         """Exported files are named after these, and a stored result may come from someone else."""
         for name in (

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QGridLayout, QPushButton
 
 from megconn_core.case.head_check import load_head_check
 from megconn_core.errors import InputError
-from megconn_core.findings import Severity
+from megconn_core.findings import is_refused
 from megconn_core.report.head_fit import DISTANCES
 from megconn_core.report.orientation import View
 from megconn_core.report.still import lit
@@ -80,7 +80,7 @@ class AnatomyPage(Page):
         if model.findings != self._listed:
             self._listed = model.findings
             refill(self._findings, *finding_labels(model.findings))
-        refused = any(finding.severity is Severity.REFUSAL for finding in model.findings)
+        refused = is_refused(model.findings)
         done = status.reason if status.standing is Standing.DONE else ""
         self._state.setText(
             "This fit cannot be used." if refused else "Changed, and not yet stored." if model.is_changed else done

@@ -7,6 +7,8 @@ from PyQt6.QtCore import QPointF, QRectF, QSignalBlocker, QSize, Qt
 from PyQt6.QtGui import QColor, QIcon, QImage, QPainter, QPen, QPixmap
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QSlider, QWidget
 
+from megconn_core.report.wording import capitalized
+
 from ... import theme
 from ...models.cleaning import CleaningModel
 from ...models.topography import Topography
@@ -86,7 +88,7 @@ class ComponentsTab(QWidget):
         self._title.setText(
             f"Component {index + 1}: {f'removed ({component.artifact})' if component.artifact else 'kept'}"
         )
-        self.reason.setText(f"{component.reason[0].upper()}{component.reason[1:]}.")
+        self.reason.setText(f"{capitalized(component.reason)}.")
         self.toggle_button.setText("Keep it" if component.artifact else "Remove it")
         self.spectrum.show_spectrum(self._model.component_spectrum(index))
         self._show_course()

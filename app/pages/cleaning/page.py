@@ -8,6 +8,7 @@ from PyQt6.QtWidgets import QTabWidget, QWidget
 
 from megconn_core.case.checks import load_run_check
 from megconn_core.choices import State
+from megconn_core.report.wording import capitalized
 from megconn_core.steps import Standing, Step
 
 from ...host import Host
@@ -113,7 +114,7 @@ class CleaningPage(Page):
             + "".join(f"\nMarked {state}: {seconds:.0f} s" for state, seconds in others.items() if seconds)
         )
         words = model.check.handling
-        self.handling.setText(words and f"{words[0].upper()}{words[1:]}.")
+        self.handling.setText(words and f"{capitalized(words)}.")
         self.states.show_value(model.choices.state)
         refill(self._findings, *finding_labels(model.findings))
         is_stale = status.standing is Standing.STALE

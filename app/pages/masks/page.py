@@ -5,6 +5,7 @@ from functools import partial
 
 from megconn_core.errors import InputError
 from megconn_core.steps import Step
+from megconn_core.words import listed
 
 from ...host import Host
 from ...models.masks import MasksModel
@@ -113,7 +114,7 @@ class MasksPage(Page):
             return
         self._described = described
         sides = sorted({body.side or "at the midline" for body in model.scene.bodies(region)}) if region else []
-        place = " and ".join(sides).capitalize() or "Empty"
+        place = listed(sides).capitalize() or "Empty"
         lines = [label(place, "strong", wrap=True) if model.chosen else label("None yet.", "muted")]
         lines += [label(source.origin, "muted", wrap=True), *finding_labels(source.findings)] if source else []
         refill(self._origin, *lines)
