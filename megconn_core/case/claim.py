@@ -8,57 +8,76 @@ import json
 import os
 import platform
 import uuid
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from ..store import write_json
-from .folder import HOLDER, OPEN_LOCK
+from .folder import EDIT_LOCK, HOLDER, OPEN_LOCK, WORK_LOCK
 
 # A window hands its token to its worker, which may then write where the window may.
 TOKEN_VARIABLE = "MEGCONN_WINDOW"
 TOKEN = os.environ.get(TOKEN_VARIABLE) or uuid.uuid4().hex
-_PATIENCE_S = 0.2  # a program that only asks holds the lock for a moment
+_PATIENCE_S = 0.2  # a program that only asks holds a lock for a moment
+# Why this process may only look at a case. That holds until it opens the case again, whatever the other one does.
+_READ_ONLY: dict[Path, str] = {}
 
 
 class Claim:
     def __init__(self, folder: Path) -> None:
-        self._holder, self._lock = folder / HOLDER, FileLock(folder / OPEN_LOCK, thread_local=False)
-        self.read_only = ""  # why, if it is
+        self._folder, self._lock = folder.resolve(), FileLock(folder / OPEN_LOCK, thread_local=False)
         try:
-            self._lock.acquire(_PATIENCE_S)
-            write_json(self._holder, {"token": TOKEN, "user": account(), "computer": platform.node()})
-        except Timeout:
-            self.read_only = held_elsewhere(folder)
+            self.read_only = self._take(folder)  # why, if it is
         except OSError as error:
-            self._lock.release()
             self.read_only = f"{folder} cannot be written to ({error.strerror}). To change the case, open a copy."
+        if self.read_only:
+            self._lock.release()
+            _READ_ONLY[self._folder] = self.read_only
 
     def release(self) -> None:
+        _READ_ONLY.pop(self._folder, None)
         if self._lock.is_locked:
             with suppress(OSError):
-                self._holder.unlink()
+                (self._folder / HOLDER).unlink()
             self._lock.release()
 
+    def _take(self, folder: Path) -> str:
+        if any(_is_held(folder / lock, _PATIENCE_S) for lock in (EDIT_LOCK, WORK_LOCK)):
+            return f"Another megconn is working on {folder}, so it is read-only here. Open it again afterward."
+        try:
+            self._lock.acquire(_PATIENCE_S)
+        except Timeout:
+            return _about_holder(folder)
+        write_json(folder / HOLDER, {"token": TOKEN, "user": account(), "computer": platform.node()})
+        return ""
 
-def held_elsewhere(folder: Path) -> str:
-    """Words for the user if another program's window has the case, and otherwise none."""
+
+def why_read_only(folder: Path) -> str:
+    """Words for the user if this process may not change the case, and otherwise none."""
+    if reason := _READ_ONLY.get(folder.resolve()):
+        return reason
+    reason = _about_holder(folder)
+    return reason if reason and _is_held(folder / OPEN_LOCK, 0) else ""
+
+
+def _about_holder(folder: Path) -> str:
+    """Empty if it is this window."""
     try:
         holder = json.loads((folder / HOLDER).read_bytes())
         token, where = holder["token"], f" ({holder['user'] or 'someone'} on {holder['computer']})"
     except (OSError, ValueError, LookupError, TypeError):
         token, where = "", ""
-    if token == TOKEN or not (folder / OPEN_LOCK).exists():
-        return ""
+    remedy = "To change it, close it there, and then open it again."
+    return f"{folder} is open in another megconn window{where}, so it is read-only here. {remedy}" * (token != TOKEN)
+
+
+def _is_held(lock: Path, patience_s: float) -> bool:
     try:
-        with FileLock(folder / OPEN_LOCK, timeout=0):
-            return ""
+        with FileLock(lock, timeout=patience_s) if lock.exists() else nullcontext():
+            return False
     except Timeout:
-        return (
-            f"{folder} is open in another megconn window{where}, so it is read-only here. "
-            "To change it, close it there, and then open it again."
-        )
+        return True
 
 
 def account() -> str:

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..result.paperwork import Clinical, Draft
 from .edits import editing_record, validated
 from .record import read_record
+from .review import current_ids, has_anatomy
 
 _LONGEST = {"interpretation": 20_000, "question": 1000, "age": 40, "referrer": 200}
 _USUAL_LONGEST = 5000
@@ -43,6 +44,4 @@ def show_bookmark(folder: Path, index: int, in_report: bool) -> None:
 
 
 def _current_ids(folder: Path) -> dict[str, str]:
-    from .review import has_anatomy, load_review
-
-    return load_review(folder).current_ids if has_anatomy(folder) else {}
+    return current_ids(folder) if has_anatomy(folder) else {}

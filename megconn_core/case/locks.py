@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError, writing_to
 from ..store import PENDING, code_version, sweep
-from .claim import held_elsewhere
+from .claim import why_read_only
 from .folder import EDIT_LOCK, FOLDERS, LOCKS, OWN_NAMES, WORK_LOCK, is_case, refuse_links
 
 # The threads of one window wait for each other, where another process is refused.
@@ -93,7 +93,7 @@ def _is_used(path: Path, is_begun: bool) -> bool:
 def _holding(folder: Path, lock: str) -> Iterator[None]:
     refuse_links(folder)
     with writing_to(folder):
-        if reason := held_elsewhere(folder):
+        if reason := why_read_only(folder):
             raise InputError(reason)
         try:
             with FileLock(folder / lock, timeout=0):

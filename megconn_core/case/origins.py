@@ -15,7 +15,7 @@ from ..result.paperwork import Acquisition
 from ..store import file_digest, key_of
 from .images import as_stored, read_volume
 from .record import Header, Source
-from .whereabouts import stored_path
+from .whereabouts import is_there, stored_path
 from .withheld import WITHHELD
 
 
@@ -48,7 +48,7 @@ def kept_path(folder: Path, source: Source) -> Path:
     if source.path == WITHHELD:
         raise InputError(f"{folder} is a de-identified copy, which has no recordings. Analyze the original case.")
     path = source.location(folder)
-    if not path.exists():
+    if not is_there(path):
         raise InputError(
             f"{source.name}, an input of {folder}, is no longer at {path}. Give it again, from where it is now."
         )

@@ -43,6 +43,9 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
             _drop_derived(folder)
     if intake.images.head.subject is None:
         (folder / SUBJECT).unlink(missing_ok=True)
+    for kind in ("contacts", "dipoles"):
+        if getattr(record.inputs, kind) is None:
+            points_path(folder, kind).unlink(missing_ok=True)
     for name in set(before.masks if before else ()) - set(record.inputs.masks):
         mask_path(folder, name).unlink(missing_ok=True)
     for name in set(before.scans if before else ()) - set(record.inputs.scans):

@@ -72,11 +72,10 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
     }
     # The patient's name can change without making anything stale, so what was stored about it does not count.
     mismatches = (each for _, source in record.inputs.by_role() for each in source.findings if each.code == IDENTITY)
-    masks = now.lesion_key, now.onset_key, now.resection_key
     return replace(
         review,
         findings=(*mismatches, *(each for each in review.findings if each.code != IDENTITY)),
-        subject_id=store.key_of(record.patient.name, record.patient.id, record.inputs.anatomy_sha256, masks),
+        subject_id=_subject_id(now),
         patient_name=record.patient.name,
         patient_id=record.patient.id,
         simulated=record.simulated,
@@ -89,6 +88,18 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         is_template=record.inputs.shows_template,
         onset_regions=record.inputs.onset_regions,
     )
+
+
+def current_ids(folder: Path) -> dict[str, str]:
+    """As those of the case's review, without reading its anatomy or its maps."""
+    now = Snapshot.of(folder)
+    current = {name: each for name, each in stored_bases(folder, now.record).items() if not now.why_stale(name, each)}
+    return ids_of(current) | {"subject": _subject_id(now)}
+
+
+def _subject_id(now: Snapshot) -> str:
+    record, masks = now.record, (now.lesion_key, now.onset_key, now.resection_key)
+    return store.key_of(record.patient.name, record.patient.id, record.inputs.anatomy_sha256, masks)
 
 
 def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:

@@ -15,8 +15,13 @@ from .withheld import WITHHELD
 _MOST_PARTS = 5  # of a path, as in study/sub-01/ses-1/meg/run.fif
 
 
+def is_there(path: Path) -> bool:
+    """Not if its drive is gone or its folder forbidden, for which `Path.exists` raises."""
+    return os.path.exists(path)  # noqa: PTH110
+
+
 def missing(folder: Path, inputs: Sources) -> list[Source]:
-    return [each for each in inputs.left_outside if each.path != WITHHELD and not each.location(folder).exists()]
+    return [each for each in inputs.left_outside if each.path != WITHHELD and not is_there(each.location(folder))]
 
 
 def find_moved(folder: Path, record: Record, place: Path | None = None) -> list[str]:
@@ -26,7 +31,7 @@ def find_moved(folder: Path, record: Record, place: Path | None = None) -> list[
     """
     places, found = [place] if place else [folder.absolute(), *folder.absolute().parents[:2]], []
     for source in missing(folder, record.inputs):
-        side_files = [each.location(folder) for each in record.inputs.side_files if each.location(folder).exists()]
+        side_files = [each.location(folder) for each in record.inputs.side_files if is_there(each.location(folder))]
         candidates = _candidates(source, places, is_chosen=place is not None)
         if path := next((each for each in candidates if _checksum(each, source, side_files) == source.sha256), None):
             source.path = stored_path(folder, path)
@@ -62,7 +67,7 @@ def _candidates(source: Source, places: Sequence[Path], is_chosen: bool) -> Iter
     parts = [part for part in re.split(r"[/\\]", source.path or "") if part and ":" not in part]  # from any system
     for place in places:
         tails = (place.joinpath(*parts[-count:]) for count in range(1, min(len(parts), _MOST_PARTS) + 1))
-        yield from (path for path in tails if os.path.exists(path))  # noqa: PTH110 - it never raises
+        yield from (path for path in tails if is_there(path))
         if is_chosen and parts:
             yield place  # a recording may be a folder
             yield from sorted(place.glob(f"*/{escape(parts[-1])}"))

@@ -116,7 +116,7 @@ def _working(folder: Path, given: Given, progress: Progress) -> Iterator[Work]:
 def _drop_unused_recordings(folder: Path) -> None:
     """Those that a script held in memory, and that were refused or have been replaced."""
     inputs = read_record(folder).inputs.by_role() if is_case(folder) else []
-    used = {source.location(folder).parent for _, source in inputs}
+    used = {source.location(folder).parent.resolve() for _, source in inputs}
     for copy in folder.glob("recordings/" + "[0-9a-f]" * 8):
-        if copy not in used:
+        if copy.resolve() not in used:
             shutil.rmtree(copy, ignore_errors=True)

@@ -95,7 +95,7 @@ def cell(value: str | float | None, specification: str) -> str:
         return value
     if value is None or math.isnan(value):
         return "n/a"  # a dash would pass for a minus sign
-    return with_minus(format(value, specification or (".4g" if isinstance(value, float) else "")))
+    return shown(value, specification or (".4g" if isinstance(value, float) else ""))
 
 
 def patient_name(name: str) -> str:

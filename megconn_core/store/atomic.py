@@ -69,7 +69,8 @@ def replacing_files(folder: Path) -> Iterator[Path]:
         _move(scratch, folder / PENDING)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-    finish_replacing(folder)
+    with suppress(OSError):  # the change is made, and the next reader tries again
+        finish_replacing(folder)
 
 
 def finish_replacing(folder: Path) -> None:

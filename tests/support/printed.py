@@ -7,7 +7,7 @@ from support.review import page_texts
 
 
 def printed(value, form):
-    return "n/a" if value is None else format(value, form).replace("-", "−")
+    return "n/a" if value is None else format(value, form.replace(".", "z.")).replace("-", "−")
 
 
 def stated_numbers(folder, protocol):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from megconn_core import Case, InputError, store
 from megconn_core.case import load_review
@@ -89,6 +90,21 @@ def test_a_case_in_another_window_is_read_only_until_that_ends_even_by_a_crash(f
             assert third.read_only == ""
             Case.open(folder).set_report(question="The window's own")
             assert megconn("report", folder).returncode == 2
+
+
+def test_a_window_that_came_second_stays_read_only_until_it_opens_the_case_again(folder):
+    with FileLock(folder / ".work-lock"):
+        second = Claim(folder)
+    with pytest.raises(InputError, match="Another megconn is working"):
+        Case.open(folder).set_report(question="Mine")
+    second.release()
+    Case.open(folder).set_report(question="Mine")
+
+
+def test_a_recording_that_cannot_even_be_looked_for_is_missing(folder):
+    run = {"name": "rest_raw.fif", "path": f"/{'x' * 300}/rest_raw.fif", "sha256": "1"}
+    edit_record(folder, lambda record: record["inputs"].update(meg=[run]))
+    assert [each.name for each in missing(folder, read_record(folder).inputs)] == ["rest_raw.fif"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a folder there takes its parent's permissions")
