@@ -1,6 +1,6 @@
 """The noise against which source power is measured."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from ..readers.sensors import meg_names, read_sensors
 from ..sources import Band, band_covariance, cut_epochs, regularized_noise
 from ..store import key_of
 from .workspace import Workspace
+
+_RINGING_S = 2.0  # so far from a recording's ends, the notch leaves some of the mains
 
 
 class EmptyRoom:
@@ -41,12 +43,13 @@ class EmptyRoom:
     def findings(self, run: Treated, run_key: str) -> tuple[Finding, ...]:
         return self._treated(run, run_key).findings
 
-    def covariance(self, run: Treated, run_key: str, band: Band) -> Array:
-        """(sensors, sensors), in the order of the patient's run, and after the noise handling that it has had."""
+    def covariance(self, run: Treated, run_key: str, band: Band, line_hz: float | None = None) -> Array:
+        """(sensors, sensors), in the order of the patient's run, after the noise handling and notch that it has had."""
         room, sensors = self._treated(run, run_key), run.sensors
         if isinstance(self._source, Recording):
-            key = key_of(self.key, band, None if room.raw is self._source.raw else (run_key, run.key))
-            whole = self._workspace.step("sources", "noise", key, Array, lambda: self._measured(room.raw, band, key))
+            key = key_of(self.key, band, line_hz, None if room.raw is self._source.raw else (run_key, run.key))
+            measure = partial(self._measured, room.raw, band, line_hz, key)
+            whole = self._workspace.step("sources", "noise", key, Array, measure)
         else:
             whole = np.diag(self._source.data) if self._source["diag"] else self._source.data
         order = [self._names.index(name) for name in sensors.names]
@@ -78,8 +81,9 @@ class EmptyRoom:
 
         return self._workspace.step("cleaning", "empty-room-sensors", self.key, list[str], compute)
 
-    def _measured(self, raw: Any, band: Band, key: str) -> Array:
+    def _measured(self, raw: Any, band: Band, line_hz: float | None, key: str) -> Array:
         path = self._workspace.cache.path("empty-room", key, ".npy")
-        run = filter_to_disk(raw, (band[0], 1.5 * band[1]), None, path)
-        epochs = cut_epochs(np.array([[0, run.n_samples]]), run.rate_hz)
+        run = filter_to_disk(raw, (band[0], 1.5 * band[1]), line_hz, path)
+        edge = round(_RINGING_S * run.rate_hz) if line_hz and run.n_samples >= 4 * _RINGING_S * run.rate_hz else 0
+        epochs = cut_epochs(np.array([[edge, run.n_samples - edge]]), run.rate_hz)
         return band_covariance(run.sensors, epochs, band)

@@ -168,8 +168,8 @@ class Run(SensorRun):
         scaled = run.operator / nominal[run.good, None]
         some = replace(epochs, starts=epochs.starts[:: -(-len(epochs.starts) // (most_epochs or len(epochs.starts)))])
         covariance = scaled @ sources.band_covariance(run.filtered.sensors, some, band_hz) @ scaled.T
-        room, treated = self._empty_room, self.treated(settings)
-        noise = room.covariance(treated, self.checksum, band_hz) if room else np.diag(nominal**2)
+        room, treated, line_hz = self._empty_room, self.treated(settings), self.decisions(settings).line_hz
+        noise = room.covariance(treated, self.checksum, band_hz, line_hz) if room else np.diag(nominal**2)
         white = sources.whitener(sources.data_subspace(covariance), scaled @ noise @ scaled.T)
         return Whitened(white @ scaled, white @ covariance @ white.T, epochs, run.filtered.high_hz)
 

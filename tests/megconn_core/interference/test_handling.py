@@ -11,7 +11,7 @@ from megconn_core.study import BeamformerSettings
 from megconn_core.study.preparation import in_words
 from support import interference
 from support.data import shared
-from support.interference import helmet, parts, peak_error_mm, raw_of, recording_of, run_of
+from support.interference import RATE_HZ, helmet, parts, peak_error_mm, raw_of, recording_of, run_of
 
 SHIELDED_ROOM = "vendors/neuromag/test_move_anon_erm_raw.fif"
 AFTER_SSS = "vendors/neuromag/sample_audvis_trunc_raw_sss.fif"
@@ -130,6 +130,22 @@ def test_the_coils_subtract_what_the_data_have_had_subtracted(system, tmp_path):
     ours = treated.sensors.coils.sphere_field(np.array([[-40.0, 16, 72]]), np.array([0, 0, 40.0]))[0, 1]
     effect = np.linalg.norm(expected - raw_of(system, field).get_data(sensors))
     assert np.linalg.norm(ours - expected[:, 0]) < 0.05 * effect
+
+
+def test_the_mains_that_are_taken_from_the_run_do_not_count_as_its_noise(tmp_path):
+    def with_mains(data, tesla):
+        hum = np.sin(2 * np.pi * 50 * np.arange(data.shape[1]) / RATE_HZ)
+        return raw_of("neuromag", data + tesla * helmet("neuromag").far[:, :1] * hum)
+
+    brain, _, noise = parts("neuromag")
+    whiteners = []
+    for tesla in (0, 2e-12):
+        room = with_mains(parts("neuromag", 30, seed=1)[2], tesla)
+        run = run_of(with_mains(brain + noise, 2e-12), tmp_path / str(tesla), room)
+        assert run.decisions(settings()).line_hz == 50
+        whiteners.append(run.whitened((1.0, 80.0), (1.0, 80.0), settings()).whitener)
+    quiet, humming = (np.linalg.norm(each @ helmet("neuromag").far[:, 0]) for each in whiteners)
+    assert humming == pytest.approx(quiet, rel=0.05)
 
 
 def test_an_empty_room_is_matched_or_gives_only_its_own_noise(tmp_path):
