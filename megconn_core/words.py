@@ -18,4 +18,4 @@ def lowered(name: str) -> str:
 
 def shown(value: float, form: str) -> str:
     """With a true minus sign, and none before a value that rounds to zero."""
-    return format(value, form.replace(".", "z.")).replace("-", "−")
+    return format(value, form.replace("z", "").replace(".", "z.")).replace("-", "−")
