@@ -52,7 +52,7 @@ class Source(BaseModel):
 
     name: str
     path: str | None  # relative if it lies in the case; None for an image that a script held in memory
-    sha256: str
+    sha256: Annotated[str, Field(pattern=r"^[^\x00]*$")]  # it names files, which a null would not allow
     simulated: bool = False
     findings: tuple[Finding, ...] = ()  # from reading it
     header: Header = Header()

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from megconn_core import Case, store
+from megconn_core.case import result_files
 from megconn_core.case.basis import Snapshot, read_facts
-from megconn_core.case.deidentify import copy_deidentified, derived
+from megconn_core.case.deidentify import copy_deidentified
 from megconn_core.case.deidentify.entries import Aliases
 from megconn_core.case.deidentify.identifiers import Identifiers
 from megconn_core.case.deidentify.search import find_identifier
@@ -233,7 +234,7 @@ def _full_disk(*_):
     ("write", "message"), [(lambda path, _: path.write_text("Quartz"), "“Quartz” could not"), (_full_disk, "No space")]
 )
 def test_a_leak_or_a_full_disk_leaves_nothing(planted, tmp_path, monkeypatch, write, message):
-    monkeypatch.setattr(derived, "write_table", write)
+    monkeypatch.setattr(result_files, "write_table", write)
     with pytest.raises(InputError, match=message):
         copy_deidentified(planted, silent, tmp_path / "copy")
     assert not list(tmp_path.iterdir())

@@ -247,7 +247,7 @@ def test_a_full_disk_leaves_the_previous_export_whole(method, case, tmp_path, mo
         return real(path, argument)
 
     monkeypatch.setattr(Path, method, failing)
-    with pytest.raises(InputError, match=r"No space left on device.*unchanged"):
+    with pytest.raises(InputError, match=r"could not be written: No space left on device"):
         export_dicom(case, silent, tmp_path / "out")
     assert contents(tmp_path / "out") == before
     assert len(list((tmp_path / "out").iterdir())) == len(before)

@@ -58,3 +58,14 @@ def test_a_record_with_any_one_entry_changed_opens_or_is_refused(example, random
     with contextlib.suppress(InputError):
         assert len(step_statuses(folder, Snapshot.of(folder))) == 7
         compile(as_script(folder), "script", "exec")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [('"cleaning": "ica"', '"cleaning": null'), ('"sha256": "', '"sha256": "\\u0000')]
+)
+def test_a_setting_of_another_type_or_a_null_in_a_checksum_opens_or_is_refused(example, old, new):
+    folder, text = example
+    (folder / "case.json").write_text(text.replace(old, new), "utf-8")
+    assert old in text
+    with contextlib.suppress(InputError):
+        assert len(step_statuses(folder, Snapshot.of(folder))) == 7
