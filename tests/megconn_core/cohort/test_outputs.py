@@ -97,7 +97,9 @@ def test_a_folder_of_the_users_is_not_replaced(tmp_path):
 def test_a_map_whose_name_is_a_path_is_not_written(tmp_path):
     cohort, result = cohort_of("tumor", [("", {}, {})], tmp_path), simulated_review().results["tumor"]
     results, odd = cohort.subjects[0].results, replace(result.maps["nai_delta"], measure="../../nai")
-    store.save(results / "result.npz", replace(result, maps={odd.name: odd}))
+    forged = replace(result, maps={})
+    forged.maps[odd.name] = odd  # past the check that a new result makes
+    store.save(results / "result.npz", forged)
     (results / "mni").mkdir()
     nib.Nifti1Image(np.ones(MNI_SHAPE, np.float32), MNI_AFFINE).to_filename(results.parent / "nai_delta.nii.gz")
     with pytest.raises(InputError, match=r"result\.npz is damaged"):
