@@ -20,3 +20,9 @@ def stated_numbers(folder, protocol):
         number: any(number == printed(leaf, f".{len(digits)}f") for leaf in leaves)
         for number, digits in re.findall(r"(−?\d+\.(\d+))", stated)
     }
+
+
+def unprinted_statements(case, result):
+    """Those that a new report lacks. Line breaks may fall anywhere, so only letters and digits count."""
+    text = re.sub(r"\W", "", "".join(page_texts(case.report())))
+    return [each for each in result.statements if re.sub(r"\W", "", each) not in text]

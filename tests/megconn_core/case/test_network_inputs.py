@@ -13,6 +13,7 @@ from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.errors import InputError
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
 from support.data import shared
+from support.printed import unprinted_statements
 
 
 def test_the_sample_as_rest_and_task(sample_copy, tmp_path):
@@ -35,6 +36,7 @@ def test_the_sample_as_rest_and_task(sample_copy, tmp_path):
     assert [point[0] > 0 for point in summary["seed_ras"].values()] == [name[0] == "R" for name in names]
     assert (list(summary["trials"]), list(summary["bold"]), summary["stated_pairs"]) == (["cue"], ["rest"], [])
     assert "too short to interpret" in result.statements[0]
+    assert unprinted_statements(case, result) == []
     group = read_group(Cohort("networks", (Subject("a", "", {}, summary, case.folder),)))
     pairs = tuple(group.layout.pairs.T)
     assert group.bold["rest"][0] == pytest.approx((values + values.T)[pairs])

@@ -12,6 +12,7 @@ from megconn_core import Case
 from megconn_core.case import load_review
 from megconn_core.case.record import read_record, write_record
 from support.data import shared
+from support.printed import unprinted_statements
 
 
 def test_the_real_recording_gives_its_one_epoch_and_each_region_its_own_value(sample_copy):
@@ -22,6 +23,7 @@ def test_the_real_recording_gives_its_one_epoch_and_each_region_its_own_value(sa
     assert sum(summary["global"]["relative_power"].values()) == pytest.approx(1)
     assert {"too-short", "few-epochs"} <= {each.code for each in result.findings}
     assert "too short" in result.statements[0]
+    assert unprinted_statements(Case.open(sample_copy), result) == []
 
     # The person's eyes were open, for a visual task.
     [epoch] = load_review(sample_copy).results["dementia"].epochs.epochs

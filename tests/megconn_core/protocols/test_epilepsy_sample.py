@@ -19,6 +19,7 @@ from megconn_core.simulate import Hub
 from support.coupling import RATE_HZ, best_seen, hub_signals, resting, sphere_fields
 from support.data import shared
 from support.patients import ball
+from support.printed import unprinted_statements
 
 HUB = Hub((-38, 33, 32), (4, 7))
 
@@ -119,6 +120,7 @@ def test_other_evidence_changes_the_comparison_and_repeats_no_graph(planted, tmp
     assert float(at_hub["to_theta_peak_mm"]) == pytest.approx(np.linalg.norm(peak["ras"] - hub), abs=0.01)
     assert float(temporal["to_soz_mm"]) < 10 < float(at_hub["to_soz_mm"])
     assert result.outlines["soz_regions"].mask.centroid()[0] > 20
+    assert unprinted_statements(case, result) == []
 
 
 def test_a_setting_without_effect_is_not_offered():

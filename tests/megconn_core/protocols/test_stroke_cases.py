@@ -13,6 +13,7 @@ from megconn_core.protocols.stroke.side import affected_side
 from megconn_core.simulate import Activity, Session, simulate_run
 from megconn_core.simulate.stroke import AUDITORY, Tones, with_tones
 from support.patients import with_anatomy_of
+from support.printed import unprinted_statements
 
 SESSION = Session(40, 300, artifacts=False)
 QUICK = {"vertices": 1000, "cleaning": "off"}
@@ -82,6 +83,7 @@ def test_the_samples_plain_tones_give_numbers_and_no_finding(sample_copy):
     with pytest.raises(InputError, match=r"1 \(7×\), 2 \(8×\).*stim_codes"):
         case.run("stroke", vertices=1000)
     result = case.run("stroke", vertices=1000, stim_codes="1,2")
+    assert unprinted_statements(case, result) == []
     assert "because there are too few trials, and the stimuli are not the paper's" in result.statements[0]
     verdicts = {region["verdict"] for region in result.summary["regions"].values()}
     assert verdicts <= {"no response above chance", "not interpreted"}
