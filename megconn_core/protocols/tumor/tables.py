@@ -7,7 +7,7 @@ from ...result import Chart, Column, Estimate, Table, band_label
 from .contrasts import CONTRASTS, MEASURES, REGIONS, Comparisons, RegionMeans
 from .measurement import Measurement
 from .summary import hemispheres
-from .verdicts import BandVerdict
+from .verdicts import BROADBAND_ALLOWANCE, BandVerdict
 
 _BAND = Column("band", "Band")
 _MEASURE_COLUMNS = tuple(Column(name, label, ".3g") for name, label in MEASURES.items())
@@ -63,7 +63,8 @@ def _against_mirror(measurement: Measurement, comparisons: Comparisons) -> Table
         "Tumor and peritumor against their mirror",
         "Relative differences, (tumor − mirror) / (tumor + mirror). Prominence is how far a band's difference stands "
         "out from the other bands'. Debiased GMIM is compared only where both regions are above chance. The head's "
-        f"position could make up to {measurement.geometry:+.2f} in NAI, and an error of coregistration ±0.25.",
+        f"position could make up to {measurement.geometry:+.2f} in NAI, and an error of coregistration "
+        f"±{BROADBAND_ALLOWANCE:.2f}.",
         (_BAND, *numbers, Column("connectivity", "Connectivity")),
         tuple(
             (
