@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import StrEnum
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ from megconn_core.report.scene import Scene
 from megconn_core.report.slices import Slice
 from megconn_core.result import Review, Viewpoint
 from megconn_core.result.markers import as_point
+from megconn_core.words import lowered
 
 from .images import Images
 
+_AROUND = np.array(list(product((0, -0.45, 0.45), repeat=3)))  # in voxels: the cursor, then the voxels that it touches
 _REACH_MM = 50  # how far the cursor may leave the brain: as far as the ears and the nose
 _MOST_ZOOM = 8.0
 _PIXELS = 300  # across a slice's square: about 0.7 mm each, which is finer than a T1
@@ -85,11 +88,14 @@ class ViewModel:
     def place(self) -> str:
         """The atlas's name for the cursor's place, or else what is known of it, and the regions that hold it."""
         point = self.cursor[None]
-        label = int(self.review.atlas.sample(point, order=0)[0])
+        # A source on a border can have either name in a result, which reads the atlas in MNI space.
+        around = self.review.atlas.sample(point + _AROUND @ self.review.atlas.affine[:3, :3].T, order=0)
+        names = [region_name(label) for label in dict.fromkeys(map(int, around)) if label and around[0]]
+        name = " or ".join((*names[:1], *map(lowered, names[1:])))
         unnamed = NO_REGION if self.review.brain.sample(point, order=0)[0] else "Outside the brain"
         masks = (region.label for region in self.regions if region.mask.sample(point, order=0)[0])
         near = (f"Contact {each.name}" for each in self.markers.contacts if np.linalg.norm(self.cursor - each.ras) < 2)
-        return "  ·  ".join((region_name(label) if label else unnamed, *masks, *near))
+        return "  ·  ".join((name or unnamed, *masks, *near))
 
     @property
     def position(self) -> str:

@@ -24,8 +24,8 @@ _TEMPLATE = "The maps are then shown on a template, not on this patient’s brai
 _LOST_WITH_MRI = "The anatomy, the maps and a coregistration made by hand belong to the present MRI, and are deleted."
 _MASK_KEPT = "A drawn mask is kept in masks/earlier."
 _ACCEPTED = (
-    "Resting MEG runs and the T1 MRI. If you have them: a tumor mask, a FLAIR, an empty room, a coregistration; and "
-    "for networks, task runs, their events, seeds and BOLD matrices."
+    "MEG runs and the T1 MRI. If you have them: a mask, a FLAIR, an empty room, a coregistration; for epilepsy, "
+    "contacts and dipoles; and for networks, task runs, their events, seeds and BOLD matrices."
 )
 
 

@@ -30,7 +30,7 @@ class Plot(pg.PlotWidget):
     def show_course(self, course: TimeCourse) -> None:
         self.show_lines(course.times_s, course.lines, course.unit)
         colors, values = theme.current(), np.concatenate(list(course.lines.values()), dtype=float)
-        self.setYRange(values.min(), values.max() + 0.45 * np.ptp(values), padding=0.03)  # room for the legend
+        self.setYRange(values.min(), values.max() + 0.8 * np.ptp(values), padding=0.03)  # room for the legend
         for name, span in course.spans.items():
             shade = pg.LinearRegionItem(span, brush=f"{colors.muted}28", pen=pg.mkPen(None), movable=False)
             shade.setToolTip(plain_tip(name))

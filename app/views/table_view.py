@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from PyQt6.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
+_GAP = 10  # pixels between columns
+
 
 class TableView(QTableWidget):
     def __init__(self) -> None:
@@ -21,4 +23,6 @@ class TableView(QTableWidget):
             for place, cell in enumerate(cells):
                 self.setItem(line, place, QTableWidgetItem(cell))
         self.resizeColumnsToContents()
+        for place in range(len(headers)):
+            self.setColumnWidth(place, self.columnWidth(place) + _GAP)
         self.resizeRowsToContents()

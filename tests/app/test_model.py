@@ -2,6 +2,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from megconn_app.models.review import ReviewModel
@@ -16,6 +17,23 @@ def test_it_starts_on_the_first_key_map_and_in_the_lesion(side):
     assert model.cursor == pytest.approx(lesion_center(side), abs=2.5)
     assert model.place == f"{side.capitalize()} precentral gyrus  ·  Tumor / lesion  ·  Peritumor"
     assert model.value == pytest.approx(-0.5, abs=0.04)
+
+
+def test_a_cursor_between_two_regions_names_both_and_its_own_first():
+    review = simulated_review()
+    labels = np.ones_like(review.atlas.data)
+    labels[20:] = 3
+    model = ReviewModel(replace(review, atlas=review.atlas.with_data(labels)))
+    names = []
+    for index in (19, 19.4, 19.6, 20):
+        model.move_cursor((review.atlas.affine @ (index, *np.array(labels.shape[1:]) // 2, 1))[:3])
+        names.append(model.place.partition("  ·")[0])
+    assert names == [
+        "Left precentral gyrus",
+        "Left precentral gyrus or left superior frontal gyrus",
+        "Left superior frontal gyrus or left precentral gyrus",
+        "Left superior frontal gyrus",
+    ]
 
 
 def test_the_cursor_stays_near_the_head_and_has_no_value_outside_the_brain():

@@ -6,7 +6,7 @@ from typing import Any
 
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QIcon
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QSlider, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QSizePolicy, QSlider, QWidget
 
 from megconn_core.report import wording
 from megconn_core.report.colors import Overlay
@@ -150,6 +150,7 @@ class Controls(QWidget):
     def _band_button(self, band: str) -> QPushButton:
         edges = wording.band_range(self._model.result, band) if self._model.result else ""
         widget = button(f"{wording.words(band)}\n{edges}".strip(), role="small")
+        widget.setSizePolicy(QSizePolicy.Policy.Minimum, QSizePolicy.Policy.Preferred)
         widget.setCheckable(True)
         widget.clicked.connect(lambda: self._do(self._model.choose_band, band))
         return widget

@@ -17,7 +17,7 @@ from ...widgets import Line, button, column, label, plain_tip, row
 if TYPE_CHECKING:
     from ...views.plot import Plot
 
-_LIST_HEIGHT, _SPECTRUM_WIDTH = 190, 270  # pixels
+_LIST_HEIGHT, _SPECTRUM_WIDTH, _PLACE_WIDTH = 190, 270, 130  # pixels
 _NAMES_WIDTH, _AXIS_HEIGHT = 88, 18
 _TICK_S = 2
 
@@ -67,7 +67,7 @@ class Epochs(QWidget):
         self.spectrum: Plot | None = None
         self.list, self.traces = QTreeWidget(), EpochTraces()
         self.list.setAccessibleName("Epochs")
-        self.list.setHeaderLabels(["Run@start (s)", "Score", "Reasons"])
+        self.list.setHeaderLabels(["Epoch", "Score", "Reasons"])
         self.list.setRootIsDecorated(False)
         self.list.setFixedHeight(_LIST_HEIGHT)
         self.list.currentItemChanged.connect(self._looked_at)
@@ -102,9 +102,11 @@ class Epochs(QWidget):
         self.list.blockSignals(True)
         self.list.clear()
         for epoch in model.choice.epochs:
-            item = QTreeWidgetItem(self.list, [epoch.name, str(epoch.score), "; ".join(epoch.reasons)])
+            place = f"Run {epoch.name.partition('@')[0]}, {epoch.start_s:.1f} s"
+            item = QTreeWidgetItem(self.list, [place, str(epoch.score), "; ".join(epoch.reasons)])
             item.setToolTip(2, plain_tip(model.title(epoch)))
         self.list.setCurrentItem(self.list.topLevelItem(0))
+        self.list.setColumnWidth(0, _PLACE_WIDTH)
         self.list.resizeColumnToContents(1)
         self.list.blockSignals(False)
 

@@ -135,9 +135,12 @@ class ReviewPage(Page):
         self.sheet.refresh()
         self.plots.refresh()
         self.epochs.refresh()
-        self.epochs_button.setVisible(has_epochs := bool(model.result and model.result.epochs))
-        if self.epochs_button.isChecked() and not has_epochs:
-            self._show_instead(0, False)
+        has_epochs = bool(model.result and model.result.epochs)
+        for each, applies in ((self.bands_button, len(model.bands) > 1), (self.epochs_button, has_epochs)):
+            each.setVisible(applies)
+            each.setEnabled(applies)
+            if each.isChecked() and not applies:
+                self._show_instead(0, False)
         self._by_region.setCurrentIndex(int(bool(model.rankings)))
         self.tabs.setTabText(1, "Ranks" if model.rankings else "Regions")
         viewer.refresh()
@@ -214,7 +217,7 @@ class ReviewPage(Page):
         self._insets.setCurrentWidget(self.inset if model.matrix else plot)
         if model.matrix:
             self.inset.show_matrix(model.matrix)
-            return "ITS MATRIX; LARGER UNDER PLOTS"
+            return "THE MAP’S MATRIX"
         if result and not result.has_probe:
             if course := next(iter(result.time_courses.values()), None):
                 plot.show_course(course)

@@ -33,6 +33,10 @@ DEFAULT_SEEDS = Seeds(
     tuple(network for network, areas in _DEFAULTS.items() for _ in range(2 * len(areas))),
     np.array([point for areas in _DEFAULTS.values() for pair in areas.values() for point in pair], float),
 )
+_DEFAULT_NAMES = (
+    "DAN is the dorsal attention network, with the superior parietal lobule (SPL), dorsal frontal eye field (dFEF) and "
+    "posterior intraparietal sulcus (pIPS). VIS is the visual network, with the areas V4-V8, V3a-V7 and MT."
+)
 SEEDS_SOURCE = (
     "Seitzman BA et al., A set of functionally-defined brain regions with improved representation of the subcortex "
     "and cerebellum, doi:10.1101/450452"
@@ -100,7 +104,8 @@ def place_seeds(seeds: Seeds, anatomy: PatientAnatomy, grid: Grid) -> tuple[Arra
     names, findings = np.array(seeds.names), []
     if not seeds.source:
         problem = "The paper does not give its seeds' coordinates."
-        findings.append(note("default-seeds", problem, "megconn's own twelve were used; --seeds takes others."))
+        action = f"megconn's own twelve were used; add a table of seeds for others. {_DEFAULT_NAMES}"
+        findings.append(note("default-seeds", problem, action))
     if (far := away_mm > grid.spacing_mm + _DOUBTFUL_MM).any():
         moved = listed(names[far], most=MOST_LISTED)
         problem = f"In this patient, {moved} lay up to {away_mm.max():.0f} mm from the nearest source."
