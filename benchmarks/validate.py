@@ -2,7 +2,7 @@
 
     python benchmarks/validate.py DATA [--patients 100] [--first 100] [--resume]
 
-DATA is the folder of public reference files that the tests use. A patient takes about 90 s of one core. Each one's
+DATA is the folder of public reference files that the tests use. A patient takes about 100 s of one core. Each one's
 numbers are kept in validation/patients.jsonl; `--resume` measures only those that are not there, and so, after a whole
 run, only writes the page again.
 """

@@ -76,7 +76,7 @@ def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
             + (
                 "the tumor lies deep, where most changes are missed."
                 if is_deep
-                else "a loss in all bands alike is seldom found."
+                else "a loss in all bands alike is missed."
             )
             + measurement.quality.if_nothing_found
         ]
