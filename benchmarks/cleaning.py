@@ -7,13 +7,13 @@ loss of alpha around a tumor and a hub in theta. Maps are made on the true anato
 """
 
 import argparse
-import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import checkout  # noqa: F401
 import mne
 import numpy as np
 from helmets import helmet
@@ -21,8 +21,6 @@ from helmets import helmet
 from megconn_core.simulate import Session, SimulatedHead, simulate_head, simulate_run
 from megconn_core.simulate.artifacts import KINDS, with_artifacts
 from megconn_core.study import AnalysisSettings
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.cleaned_maps import ACTIVITY, Bench, correlations, worst
 
 HELMETS = ("neuromag", "magnetometers", "ctf", "4d", "kit")

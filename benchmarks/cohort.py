@@ -14,12 +14,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import checkout  # noqa: F401
+
 from megconn_core import run_cohort
 from megconn_core.cohort import tasks
 from megconn_core.progress import silent
 from megconn_core.simulate.dementia import write_demo
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 
 def table_of(recording: Path, n_rows: int) -> Path:

@@ -3,18 +3,15 @@
 python benchmarks/cohort_dementia.py
 """
 
-import sys
 from collections import defaultdict
-from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from megconn_core.anatomy.atlas import aal_name
 from megconn_core.cohort.analysis import ALPHA, Analysis
 from megconn_core.cohort.papers import analyze
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.dementia_cohort import FOCAL, FOCUS, GLOBAL, WITH_MMSE, simulated_cohort
 
 _RUNS = ((False, 8, 200), (False, 40, 100), (True, 40, 40))  # planted, subjects, cohorts

@@ -4,17 +4,14 @@ python benchmarks/cohort_networks.py planted | null | leakage
 """
 
 import sys
-from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
+from networks import uncoupled
 from threadpoolctl import threadpool_limits
 
 from megconn_core.cohort.analysis import ALPHA, Analysis
 from megconn_core.cohort.papers.networks import analyze_group
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from networks import uncoupled
-
 from support.networks_cohort import claims, in_memory, people
 
 N = 18  # the paper's

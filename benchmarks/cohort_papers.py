@@ -9,13 +9,12 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from megconn_core.cohort.analysis import ALPHA, Analysis
 from megconn_core.cohort.papers import analyze
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.outcomes import findings, rows
 
 _N_NULL, _N_PLANTED = 200, 50

@@ -9,10 +9,10 @@ import time
 from importlib import import_module
 from pathlib import Path
 
+import checkout  # noqa: F401
+
 from megconn_core.cohort.outputs import write_outputs
 from megconn_core.protocols import PROTOCOLS
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 SUBJECTS = 120
 

@@ -10,13 +10,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
 
 from megconn_core.case.reports import current_report
 from megconn_core.case.review import load_review
 from megconn_core.geometry import Volume, apply_affine
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support.commands import megconn
 from support.dicom import converted, errors_in, series_in
 

@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import checkout  # noqa: F401
 import numpy as np
 
 from megconn_core.anatomy import fit_head, template
@@ -22,8 +23,6 @@ from megconn_core.geometry import Volume, Warp, rigid
 from megconn_core.geometry.boxes import part_of
 from megconn_core.masks.clusters import cluster_tissues, lesion_proposal
 from megconn_core.readers.images import load_image
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import contrasts
 
 FILES = {

@@ -14,6 +14,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, sosfilt
@@ -28,9 +29,6 @@ from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.networks import Rhythms, simulate_network_run
 from megconn_core.simulate.recording import Helmet, _neuromag
 from megconn_core.sources import cut_epochs
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-sys.path.insert(0, str(Path(__file__).parents[1]))  # or the child process would take tests/megconn_core for the core
 from support.networks import LAYOUT, NetworkBench, measured, states_anything, strongest
 
 PLANTED = (

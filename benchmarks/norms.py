@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
 from scipy import stats
 
@@ -21,8 +22,6 @@ from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, Brain, States, simulate_rest
 from megconn_core.stats import single_case
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.norms import null_family
 
 REPEATS = {8: 400, 15: 250, 40: 100}  # groups of controls, by their size

@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import checkout  # noqa: F401
 
 from megconn_core.case.record import read_record
 from support.printed import stated_numbers

@@ -4,9 +4,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import checkout  # noqa: F401
 import numpy as np
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support.helmets import SYSTEMS, locate, model, read_system
 
 GRID_MM = 8

@@ -10,7 +10,6 @@ other protocols. With --keep, the cases stay, and a second run only compares the
 
 import argparse
 import shutil
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,6 +18,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import checkout  # noqa: F401
 import numpy as np
 
 from megconn_core import Case
@@ -33,8 +33,6 @@ from megconn_core.simulate import Activity, Hub, Session, SimulatedHead, simulat
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, Brain, States, simulate_rest
 from megconn_core.simulate.networks import Rhythms, simulate_network_run
 from megconn_core.simulate.stroke import Tones, with_tones
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.visits import MOTION, rescanned, resected
 
 ALPHA = ("lower_alpha", "upper_alpha")
