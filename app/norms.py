@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialog, QFileDialog, QLineEdit, QWidget
 
-from megconn_core.case.age import plain_years
 from megconn_core.steps import Step
 
 from .host import Host
@@ -33,7 +32,7 @@ def ask_for_norms(parent: QWidget, host: Host, given_age: float | None = None) -
 def compare_again(parent: QWidget, host: Host, name: str) -> None:
     """`name` is the comparison's. An age that was typed for it holds, unless the history has another since."""
     derivation = host.case.derivations[name]
-    age = derivation.age.given(plain_years(host.case.record.clinical.age)) if derivation.age else None
+    age = derivation.age.given(_years(host.case.record.clinical.age)) if derivation.age else None
     if path := next(iter(host.case.now.outside_of(derivation)), None):
         _read(parent, host, path, age)
     else:
@@ -49,7 +48,7 @@ def _read(parent: QWidget, host: Host, path: Path, age: float | None) -> None:
         return read_norms(path)
 
     def go_on(norms: "Norms") -> None:
-        controls, is_known = norms.controls, age or plain_years(host.case.record.clinical.age)
+        controls, is_known = norms.controls, age or _years(host.case.record.clinical.age)
         if controls.ages and not is_known and norms.protocol in host.case.analyzed:
             _ask_age(window, controls.ages, controls.age_adjusted, partial(_compare, host, path))
         else:
@@ -68,7 +67,7 @@ def _ask_age(
     compare = button("Compare", dialog.accept, role="primary")
 
     def check() -> None:
-        compare.setEnabled(plain_years(field.text()) is not None or not (is_needed or field.text().strip()))
+        compare.setEnabled(_years(field.text()) is not None or not (is_needed or field.text().strip()))
 
     check()
     compare.setDefault(True)
@@ -76,7 +75,7 @@ def _ask_age(
     field.textChanged.connect(check)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setWindowTitle("Compare with norms")
-    dialog.accepted.connect(lambda: then(plain_years(field.text())))
+    dialog.accepted.connect(lambda: then(_years(field.text())))
     about = label(f"The controls were {ages[0]:g} to {ages[1]:g} years old. {use}", "muted", wrap=True)
     actions = row(STRETCH, button("Cancel", dialog.reject), compare)
     dialog.setLayout(column(label(question), field, about, actions, spacing=10, margins=(16, 14, 16, 14)))
@@ -115,3 +114,9 @@ def _ask_to_remove(parent: QWidget, host: Host) -> None:
 
     answers = {f"Remove it for {it}": partial(host.guard, partial(remove, it), None) for it in _compared(host)}
     ask(parent, "Remove the comparison with norms?", "The patient’s own result and the norms file stay.", answers)
+
+
+def _years(text: str) -> float | None:
+    from megconn_core.case.age import plain_years  # the start page should not wait for the core
+
+    return plain_years(text)

@@ -6,7 +6,6 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QSplitter, QWidget
 
-from megconn_core.case.withheld import WITHHELD
 from megconn_core.steps import Standing, Step
 
 from ..host import Host
@@ -85,6 +84,8 @@ class Notice(Page):
 
 
 def not_prepared(host: Host, step: Step) -> Notice:
+    from megconn_core.case.withheld import WITHHELD  # the start page should not wait for the core
+
     if any(run.path == WITHHELD for run in host.case.record.inputs.meg):
         return Notice(host, "This is a de-identified copy", "It has no recordings. Check this step in the original.")
     text = (

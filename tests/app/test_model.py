@@ -80,6 +80,11 @@ def test_a_current_result_is_shown_before_a_stale_one():
     assert model.stamps == ["SIMULATED", "OUT OF DATE"]
 
 
+def test_the_start_page_does_not_wait_for_numpy():
+    script = "import sys, megconn_app.main, megconn_app.main_window; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
 def test_the_model_needs_no_qt():
     script = "import sys, megconn_app.models.review; sys.exit('PyQt6' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
