@@ -234,7 +234,7 @@ def main() -> None:
             start = shutil.copytree(folder, Path(kept) / name)
             states, seconds, changes = in_child(partial(undisturbed, folder, steps))
             references[name] = Reference(start, states, seconds, changes, finished(folder, []))
-        ways = [("killed at a time", "killed at a change")[at // len(plan) % 2] for at in range(arguments.kills)]
+        ways = [("killed at a change", "killed at a time")[at // len(plan) % 2] for at in range(arguments.kills)]
         for how, name in zip([*ways, *["full disk"] * arguments.full], itertools.cycle(plan), strict=False):
             while not trial(folder, plan[name], references[name], how, generator.random(), arguments.small_disk):
                 continue  # it came too late, and does not count
