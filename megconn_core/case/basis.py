@@ -63,7 +63,7 @@ class Snapshot:
     def cleaning_id(self) -> str:
         """Choices of segments, states and components need no new examination."""
         settings = self.record.latest_settings
-        ica = [method := str(settings.get("cleaning", "ica"))]
+        ica: list[object] = [method := str(settings.get("cleaning", "ica"))]
         ica += [settings.get(key, default) for key, default in DEFAULT_ICA.items() if method.startswith("ica")]
         ica += [[key, settings[key]] for key, usual in DEFAULT_PREPARATION.items() if settings.get(key, usual) != usual]
         return key_of(self._recordings(), [sorted(each.channels.items()) for each in self.choices], ica)
