@@ -40,6 +40,7 @@ class Map:
     peak: tuple[float, float, float] | None = None  # where the protocol, which may leave regions out, has its maximum
     limits: tuple[float, float] | None = None  # of the color bar, for a measure whose chance level is not zero
     doubt: str = ""  # a few words that go with it where it is seen without its caption
+    at_chance: bool = False  # nothing in it exceeds what noise alone gives, so its pattern means nothing
 
     @property
     def name(self) -> str:
@@ -48,6 +49,16 @@ class Map:
     def to_nifti(self) -> "nib.Nifti1Image":
         """The map in the T1's scanner coordinates; 0 outside the sources."""
         return to_nifti(self.grid.to_volume(self.values), simulated=self.simulated)
+
+
+@dataclass(frozen=True)
+class MappedFinding:
+    """A stated finding, with the map that shows it."""
+
+    map: str  # its name
+    label: str  # the finding in a few words, as "Alpha lower than in the mirror region"
+    sign: int = 1  # -1 if the finding is that the map is low
+    outline: str = ""  # the name of the result's outline that the finding is about, if it is about a given region
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from .parts import (
     Gauge,
     Graph,
     Map,
+    MappedFinding,
     Matrix,
     Outline,
     Ranking,
@@ -56,11 +57,12 @@ class Result:
     title: str
     summary: dict[str, Any]  # as in summary.json
     maps: dict[str, Map]  # by name, as "gmim_upper_alpha"
-    key_maps: tuple[str, ...]  # the names of the maps to lead with, the best first
+    key_maps: tuple[str, ...]  # the names of the maps to show, with a finding or without, the most telling first
     statements: tuple[str, ...]  # what was measured, in plain sentences
     quality: dict[str, str]  # label: value, as "Clean data": "284 s of 300 s"
     findings: tuple[Finding, ...]
     methods: Methods
+    mapped_findings: tuple[MappedFinding, ...] = ()  # the most important first; empty where nothing is stated
     tables: dict[str, Table] = field(default_factory=dict)
     charts: dict[str, Chart] = field(default_factory=dict)
     spectra: dict[str, Spectrum] = field(default_factory=dict)
@@ -77,6 +79,11 @@ class Result:
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
+
+    @property
+    def key_map(self) -> str | None:
+        """The name of the map that leads the report. Only a stated finding's map does."""
+        return self.mapped_findings[0].map if self.mapped_findings else None
 
     @property
     def compared(self) -> str | None:
