@@ -10,6 +10,7 @@ from ...geometry.boxes import cropped
 from ...result import Result, Review
 from ...result.masks import MaskRole, union
 from ...study import AnalysisSettings
+from ..reservations import Reservation, reservations_of
 
 # What is compared of a visit's masks, and the roles that make it up.
 MASKS = {
@@ -45,6 +46,10 @@ class Visit:
 
     def has_finding(self, *codes: str) -> bool:
         return any(each.code in codes for each in self.result.findings)
+
+    @cached_property
+    def reservations(self) -> tuple[Reservation, ...]:
+        return reservations_of(self.result)
 
     @cached_property
     def masks(self) -> dict[str, Volume]:

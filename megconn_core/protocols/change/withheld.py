@@ -1,0 +1,23 @@
+"""What either visit withholds is neither tested nor told as a change."""
+
+from ..reservations import Kind, Reservation, reasons, withholding
+from .visit import Visit
+
+
+def why_withheld(earlier: Visit, later: Visit, measure: str = "", band: str = "", region: str = "") -> str:
+    """Why this value or, with none named, every value may not be tested, to follow "because". Empty if it may be."""
+    if earlier.quality["state"] != later.quality["state"]:
+        return "the patient's state differs"
+    before, after = (withholding(visit.reservations, measure, band, region) for visit in (earlier, later))
+    if not (before and after):  # to fall to chance, or to rise from it, is a change
+        before, after = (withholding(each, measure, band, region, Kind.AMBIGUOUS) for each in (before, after))
+    if earlier.summary["bands"].keys() == later.summary["bands"].keys():  # shares of the same sum are alike
+        before, after = ([it for it in each if it.code != "band-left-out"] for each in (before, after))
+    return _whose(before, after)
+
+
+def _whose(before: list[Reservation], after: list[Reservation]) -> str:
+    if before and reasons(before) == reasons(after):
+        return f"in both visits {reasons(before)}"
+    visits = {"earlier": before, "later": after}
+    return ", and ".join(f"in the {word} visit {reasons(its)}" for word, its in visits.items() if its)
