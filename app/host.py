@@ -1,6 +1,5 @@
 """What the pages share: the open case, the worker, and the things that can be done to a case."""
 
-import re
 import traceback
 from collections import deque
 from collections.abc import Callable
@@ -27,8 +26,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _DIALOG_MS = 100
-_OPTION = re.compile(r"--(\w+-)?(space|side|labels)\b")
-_WHERE = "\n\nIn the window, that choice is offered when you import the file on the Masks page."
 
 
 class Host(QObject):
@@ -243,7 +240,7 @@ class Host(QObject):
 
     def report_error(self, error: BaseException, summary: str = "This could not be done.") -> None:
         if isinstance(error, InputError):
-            self.failed.emit(summary, str(error) + _WHERE * bool(_OPTION.search(str(error))), "")
+            self.failed.emit(summary, str(error), "")
         else:
             advice = "Open the case again before you rely on the pictures, and please report this with the details."
             details = "".join(traceback.format_exception(error))

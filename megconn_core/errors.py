@@ -5,7 +5,21 @@ from contextlib import contextmanager
 
 
 class InputError(Exception):
-    """A file, setting or case folder that megconn refuses. Commands exit with status 2."""
+    """A file, setting or case folder that megconn refuses. Commands exit with status 2.
+
+    The window shows the message too, so it names no flag or command. Those that carry out its remedy are the `option`.
+    """
+
+    def __init__(self, message: str, *, option: str = "") -> None:
+        super().__init__(message)
+        self.option = option
+        if option:
+            self.add_note(f"Option: {option}")  # for a script's traceback
+
+
+def with_option(text: str, option: str) -> str:
+    """As a command prints it."""
+    return f"{text} On the command line: {option}." if option else text
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A finding says what was odd, how serious it is, and what was done about it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from .errors import InputError
@@ -21,6 +21,8 @@ class Finding:
     code: str  # stable and machine-readable, as "line-frequency"
     problem: str  # one or two sentences for a clinician
     action: str = ""  # what megconn did or, for a refusal, what the user can do
+    # The flags that carry out the action. Only a command prints them, and a case's record does not keep them.
+    option: str = field(default="", compare=False, metadata={"exclude": True})
 
     @property
     def text(self) -> str:
@@ -30,16 +32,16 @@ class Finding:
         return {"severity": self.severity.value, "code": self.code, "message": self.text}
 
 
-def note(code: str, problem: str, action: str = "") -> Finding:
-    return Finding(Severity.NOTE, code, problem, action)
+def note(code: str, problem: str, action: str = "", option: str = "") -> Finding:
+    return Finding(Severity.NOTE, code, problem, action, option)
 
 
-def warning(code: str, problem: str, action: str = "") -> Finding:
-    return Finding(Severity.WARNING, code, problem, action)
+def warning(code: str, problem: str, action: str = "", option: str = "") -> Finding:
+    return Finding(Severity.WARNING, code, problem, action, option)
 
 
-def refusal(code: str, problem: str, remedy: str) -> Finding:
-    return Finding(Severity.REFUSAL, code, problem, remedy)
+def refusal(code: str, problem: str, remedy: str, option: str = "") -> Finding:
+    return Finding(Severity.REFUSAL, code, problem, remedy, option)
 
 
 def by_run(runs: Sequence[tuple[str, Sequence[Finding]]]) -> list[Finding]:
@@ -60,4 +62,4 @@ def raise_if_refused(findings: Iterable[Finding]) -> None:
     """Stop at the first refusal. Readers only list theirs, so that `inspect` can show them all."""
     for finding in findings:
         if finding.severity is Severity.REFUSAL:
-            raise InputError(finding.text)
+            raise InputError(finding.text, option=finding.option)

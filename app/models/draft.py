@@ -14,7 +14,6 @@ from megconn_core.case.record import MaskSource, Patient, Source
 from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
 from megconn_core.readers.recognition import REPEATED_ROLES, SCAN_ROLES, Recognized, Role
-from megconn_core.readers.side_files import GIVE
 from megconn_core.readers.stored import same_words
 from megconn_core.result.scans import ScanKind
 
@@ -72,7 +71,7 @@ class Draft:
     @property
     def waiting_runs(self) -> list[Path]:
         """Those that lack a side file, which the next drop may bring."""
-        return [item.path for item in self.items if item.role is None and any(GIVE in text for text in item.warnings)]
+        return [item.path for item in self.items if item.role is None and item.wants_side_file]
 
     @property
     def is_changed(self) -> bool:

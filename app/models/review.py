@@ -132,7 +132,7 @@ class ReviewModel(ViewModel):
         if warp and side and (mirror := self.probe.nearest(warp.mirror(point))) is not None:
             sources = {f"Cursor ({side})": source, "Mirror point": mirror}
         lines = {name: self.probe.spectrum([index]) for name, index in sources.items()}
-        return Spectrum("Spectrum", "NAI per Hz", self.probe.frequencies_hz, lines)
+        return Spectrum("Spectrum", "power / noise, per Hz", self.probe.frequencies_hz, lines)
 
     def attach_probe(self, protocol: str, probe: Probe | None) -> None:
         self._results[protocol] = replace(self._results[protocol], probe=probe)

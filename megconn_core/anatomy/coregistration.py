@@ -26,9 +26,9 @@ _ON_SCALP_TILT_DEG = 110.0  # a small array may sit on the side or the back of t
 _SUNK_MM = 6.0  # how far under the skin the errors of scalp and fit may put such a sensor
 _TEMPLATE_SUNK_MM = 12.0
 
-_BY_HAND = "Place the head in the window's Anatomy step, or supply a coregistration (--trans)."
+_BY_HAND = "Place the head in the window's Anatomy step, or supply a coregistration."
 _FIT_REMEDY = f"Check that the MEG and the MRI are of the same person and that the digitization is sound. {_BY_HAND}"
-_GIVEN_REMEDY = "Check that the placement belongs to this recording and this MRI, or leave out --trans."
+_GIVEN_REMEDY = "Check that the placement belongs to this recording and this MRI, or leave that coregistration out."
 _LOOK = "Look at the head in the helmet before relying on the maps."
 
 
@@ -140,7 +140,7 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
         if not enough:
             raise InputError(
                 "The recording has neither digitized landmarks nor a head shape, so it cannot be placed on the MRI. "
-                "Add the digitization to the recording, or supply a coregistration with --trans."
+                "Add the digitization to the recording, or supply a coregistration."
             )
         action = f"The MEG was placed by its head frame and head shape. {_LOOK}"
         findings.append(warning("no-landmarks", "The recording has no digitized nasion and ears.", action))
@@ -232,7 +232,7 @@ def _check_likeness(
     gap_mm = np.linalg.norm(apply_affine(matrix, head_to_ras.inverse()(skull)) - skull, axis=1).mean()
     if is_given and gap_mm > _OTHER_FIT_MM:
         problem = f"The supplied coregistration lies {gap_mm:.0f} mm from the one that fits the head shape best."
-        findings.append(warning("trans-differs", problem, _GIVEN_REMEDY))
+        findings.append(warning("trans-differs", problem, _GIVEN_REMEDY, "--trans"))
     return findings
 
 

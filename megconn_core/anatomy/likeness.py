@@ -22,8 +22,8 @@ def check_same_head(subject_t1: Volume, t1: Volume) -> list[Finding]:
         problem = f"The head lies {shift_mm:.0f} mm apart in the MRI and in the FreeSurfer subject."
     else:
         return []
-    remedy = "Check that both are of this patient. Then leave out --mri, so that the subject's own T1 is used."
-    return [refusal("freesurfer-other-scan", problem, remedy)]
+    remedy = "Check that both are of this patient. Then leave out the MRI, so that the subject's own T1 is used."
+    return [refusal("freesurfer-other-scan", problem, remedy, "leave out --mri")]
 
 
 def likeness(first: Volume, second: Volume) -> tuple[float, float]:

@@ -90,8 +90,8 @@ def _verdict(name: str, fit: _Fit) -> tuple[Finding, ...]:
 
 
 def _failed(name: str) -> Finding:
-    remedy = "Check that it is this patient's head. If it is aligned with the T1 already, give `--space t1`."
-    return refusal("alignment-failed", f"{name} could not be aligned with the T1.", remedy)
+    remedy = "Check that it is this patient's head. If it is aligned with the T1 already, say so when you add it."
+    return refusal("alignment-failed", f"{name} could not be aligned with the T1.", remedy, "--space t1")
 
 
 class _Target:

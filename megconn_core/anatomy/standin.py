@@ -49,7 +49,8 @@ def template_mri(digitization: Digitization) -> TemplateFit:
         if landmarks is None:
             raise InputError(
                 "The recording has neither digitized landmarks nor a head shape, so no template can be fitted to it. "
-                "Add the digitization to the recording, or give the patient's MRI and a coregistration (--trans)."
+                "Add the digitization to the recording, or give the patient's MRI and a coregistration.",
+                option="--mri and --trans",
             )
     scales = np.full(3, _first_size(landmarks, np.vstack([head_shape, electrodes])))
     head = _scaled(scales)

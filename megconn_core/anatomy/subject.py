@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..findings import Finding, warning
+from ..findings import Finding, note
 from ..geometry import Surface, Volume
 from ..readers.freesurfer import Subject
 from .brain import on_voxels_of
@@ -90,7 +90,7 @@ def subject_cortex(head: Head, subject: Subject) -> dict[str, Surface] | None:
 
 def _unused(part: str, fault: str) -> Finding:
     problem = f"The FreeSurfer subject's {part} {fault}."
-    return warning("freesurfer-unused", problem, "megconn's own, from the T1, is used instead.")
+    return note("freesurfer-unused", problem, "megconn's own, from the T1, is used instead.")
 
 
 def _brain(segmentation: Volume, like: Volume) -> Volume:

@@ -26,7 +26,7 @@ def mask_options(labels: Any, space: str | None, side: str | None, flag: str = "
     split = (text.split(",") if re.fullmatch(r"[\d\s,]+", text) else [text] for text in map(str, listed))
     side = side and str(side).casefold()
     if side not in (None, "left", "right"):
-        raise InputError(f"A mask cannot have the side “{side}”. Give {flag}side as left or right.")
+        raise InputError(f"A mask cannot have the side “{side}”. Give left or right.", option=f"{flag}side")
     return MaskOptions(tuple(filter(None, (each.strip() for parts in split for each in parts))), space, side, flag)
 
 

@@ -26,6 +26,7 @@ ANATOMY_FACTS = Path("anatomy/anatomy.json")
 CLEANING_FACTS = Path("cleaning/cleaning.json")
 REPORT_FACTS = Path("results/report.json")
 _READS = "reads"
+_ROLE = "the mask's role"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +76,11 @@ class Snapshot:
             state = self.record.settings.get(protocol, {}).get("state", State.REST)
             runs = [(run, its) for run, its in runs if not run.is_task or its.may_hold(state)]
         choices = [each.plain() for _, each in runs]
+        # Only the tumor protocol's sentences say what the lesion is.
+        is_renamed = protocol == "tumor" and self.record.inputs.lesion_noun != "tumor"
         return (
             self._placed()
+            | ({_ROLE: self.record.inputs.lesion_noun} if is_renamed else {})
             | (self._evidence() if Further.EVIDENCE in reads else {})
             | (self._networks() if Further.NETWORKS in reads else {})
             | {
@@ -98,7 +102,7 @@ class Snapshot:
         if derivation := Derivation.of(stored):
             changed = self._changed_under(derivation)
         else:
-            now = self.basis(name, _reads_of(stored))
+            now = {_ROLE: None} | self.basis(name, _reads_of(stored))
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
         what = listed(changed)
         return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None

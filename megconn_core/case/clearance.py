@@ -24,10 +24,10 @@ def refusals(folder: Path) -> list[Finding]:
     record, found = now.record, []
     if record.inputs.shows_template:
         problem = f"{folder} {_REFUSED}: its anatomy is a template, on which positions may be 1 to 2 cm off."
-        found.append(refusal("template", problem, "Give the patient's own T1 (--mri), and analyze again."))
+        found.append(refusal("template", problem, "Give the patient's own T1, and analyze again.", "--mri"))
     if not has_anatomy(folder):
         problem = f"{folder} {_REFUSED}: it has not been analyzed yet."
-        found.append(refusal("no-anatomy", problem, "Run a protocol on it, or megconn anatomy."))
+        found.append(refusal("no-anatomy", problem, "Analyze it first.", "megconn run or megconn anatomy"))
     for protocol, basis in stored_bases(folder, record).items():
         quality = _quality(folder, protocol)
         if reason := now.why_stale(protocol, basis):
@@ -37,8 +37,9 @@ def refusals(folder: Path) -> list[Finding]:
             found.append(refusal("unusable", problem, "Mend what the report's first page names, and analyze again."))
     if mismatches := open_mismatches(folder, record):
         problem = " ".join(each.problem for each in mismatches.values())
-        remedy = "If all files are this patient's, acknowledge that with your name (--acknowledge-identity NAME)."
-        found.append(refusal(IDENTITY, f"{folder} {_REFUSED}: the patient's identity is in doubt. {problem}", remedy))
+        remedy = "If all files are this patient's, acknowledge that with your name."
+        problem = f"{folder} {_REFUSED}: the patient's identity is in doubt. {problem}"
+        found.append(refusal(IDENTITY, problem, remedy, "--acknowledge-identity NAME"))
     return found
 
 

@@ -32,8 +32,9 @@ def export_masks(
         raise InputError(f"There is nothing to export: {folder} has no such mask with a voxel in it. Draw or add one.")
     if len(masks) > 1 and not names and not path.name.lower().endswith(".nrrd"):
         raise InputError(
-            f"{folder} has several masks ({', '.join(labels)}), which a NIfTI file would merge. Name those to export "
-            "(--mask), or export to a .seg.nrrd file, which keeps them apart."
+            f"{folder} has several masks ({', '.join(labels)}), which a NIfTI file would merge. Name those to export, "
+            "or export to a .seg.nrrd file, which keeps them apart.",
+            option="--mask",
         )
     warp = images.anatomy(workspace).warp if space == MNI else None
     with writing_to(path):

@@ -56,7 +56,8 @@ def _write_nifti(case: Outgoing, target: Path, progress: Progress) -> None:
     images = [("t1.nii.gz", compact(review.t1), "T1", "")]
     for name, mask in review.masks.items():
         if mask.data.any():
-            images.append((f"masks/{Path(name).name}.nii.gz", mask, review.style(name).label, review.style(name).role))
+            style = review.style(name)
+            images.append((f"masks/{Path(name).name}.nii.gz", mask, style.label, style.stated_role))
     rows: list[tuple[str | None, ...]] = []
     for file, volume, label, role in images:
         write_volume(target / file, volume, review.simulated)

@@ -76,7 +76,9 @@ def _stored_subject(folder: Path) -> Subject:
     try:
         return store.load(folder / SUBJECT, Subject)
     except store.UnreadableError as error:
-        raise InputError(f"{folder / SUBJECT} is missing or damaged. Give --freesurfer again.") from error
+        raise InputError(
+            f"{folder / SUBJECT} is missing or damaged. Give the FreeSurfer subject again.", option="--freesurfer"
+        ) from error
 
 
 def _template(folder: Path, recordings: Sequence[Recording]) -> HeadInput:
@@ -85,14 +87,17 @@ def _template(folder: Path, recordings: Sequence[Recording]) -> HeadInput:
 
     if not recordings:
         raise InputError(
-            f"The new case {folder} has no MRI. Give the patient's T1-weighted scan (--mri), or a recording (--meg) "
-            "to whose head shape the template can be fitted."
+            f"The new case {folder} has no MRI. Give the patient's T1-weighted scan, or a recording "
+            "to whose head shape the template can be fitted.",
+            option="--mri or --meg",
         )
     run = recordings[0]
     points, sensors = read_digitized_points(run.raw.info), read_sensors(run.raw, run.name)
     try:
         fit = template_mri(Digitization(points.landmarks, points.head_shape, sensors.centers, points.electrodes))
     except InputError as error:
-        raise InputError(f"No MRI was given, and the template does not fit {run.name}: {error}") from error
+        raise InputError(
+            f"No MRI was given, and the template does not fit {run.name}: {error}", option=error.option
+        ) from error
     t1, source = accepted(folder, Image(fit.volume, _TEMPLATE_NAME, (), False, tuple(fit.findings)), None)
     return HeadInput(Sources(mri=source, is_template=True), t1)

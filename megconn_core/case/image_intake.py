@@ -85,7 +85,8 @@ def take_images(
         if sources.is_template and not (options.space or survey_mask(*file, surroundings(sources, warp)).space):
             raise InputError(
                 f"The mask “{style.label}” was drawn on a scan that this case does not have, and has no place on a "
-                f"template. Give that scan (--mri). If the mask is in MNI space, say so with {options.flag}space mni."
+                "template. Give that scan as the MRI. If the mask is in MNI space, say so when you import it.",
+                option=f"--mri, or {options.flag}space mni",
             )
         image = read_mask(*file, options, surroundings(sources, warp))
         masks[name], origin = accepted(folder, image, mask.source)
@@ -104,10 +105,12 @@ def plain_warp(head: HeadInput, workspace: Workspace) -> Callable[[], Warp]:
 
 def _refuse_patient_space(scans: Mapping[str, GivenScan]) -> None:
     """A template has none of the patient's scanner coordinates, yet what lies in those often falls inside it."""
-    remedy = "Give the patient's T1 (--mri). If it is in MNI space, say so with --space mni."
+    remedy = "Give the patient's T1. If the image is in MNI space, say so when you add it."
     for scan in scans.values():
         if scan.space is None:
-            raise InputError(f"The image “{scan.label}” has no place on a template. {remedy}")
+            raise InputError(
+                f"The image “{scan.label}” has no place on a template. {remedy}", option="--mri, or --space mni"
+            )
 
 
 def _refuse_leftovers(folder: Path, sources: Sources, kept: Sources, given: Given) -> None:
@@ -115,14 +118,18 @@ def _refuse_leftovers(folder: Path, sources: Sources, kept: Sources, given: Give
     cause = f"belongs to {kept.mri.name}, and {sources.mri.name} is another scan."
     for mask in sources.masks.values():
         flag = "--lesion" if mask.style.role.is_lesion else "--soz" if mask.style.role == "soz" else ""
-        remedy = f"Give a mask for the new scan in its place ({flag})" if flag else "Remove it (megconn mask remove)"
+        remedy = "Give a mask for the new scan in its place" if flag else "Remove it"
         remedy += ", or make a new case."
-        raise InputError(f"The mask in {folder} ({mask.origin}) {cause} {remedy}")
+        raise InputError(f"The mask in {folder} ({mask.origin}) {cause} {remedy}", option=flag or "megconn mask remove")
     for scan in sources.scans.values():
-        remedy = "Remove it first (megconn image remove) and add it again afterward, or make a new case."
-        raise InputError(f"The place of the image “{scan.label}” in {folder} {cause} {remedy}")
+        remedy = "Remove it first and add it again afterward, or make a new case."
+        raise InputError(
+            f"The place of the image “{scan.label}” in {folder} {cause} {remedy}", option="megconn image remove"
+        )
     for kind in ("contacts", "dipoles"):
         points = getattr(kept, kind)
         if points and not (getattr(given, kind) or kind in given.without or getattr(points, "in_head_frame", False)):
-            remedy = f"Give them again with the new scan (--{kind}), or make a new case."
-            raise InputError(f"The place of the {kind} in {folder} ({points.name}) {cause} {remedy}")
+            remedy = "Give them again with the new scan, or make a new case."
+            raise InputError(
+                f"The place of the {kind} in {folder} ({points.name}) {cause} {remedy}", option=f"--{kind}"
+            )

@@ -35,7 +35,7 @@ class Intake:
 
     def require_recordings(self, folder: Path) -> None:
         if not self.recordings:
-            raise InputError(f"The case {folder} has no MEG recording. Give a resting recording (--meg).")
+            raise InputError(f"The case {folder} has no MEG recording. Give a resting recording.", option="--meg")
 
 
 def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, workspace: Workspace) -> Intake:
@@ -79,7 +79,9 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
         _refuse_repeats((*sources.meg, sources.empty_room))
     if path := _chosen(folder, "trans", given, kept, scratch) or images.head.trans:
         if sources.is_template:
-            raise InputError(f"{path.name} places the head on its own MRI, not on a template. Give that MRI (--mri).")
+            raise InputError(
+                f"{path.name} places the head on its own MRI, not on a template. Give that MRI.", option="--mri"
+            )
         trans, sources.trans = (
             read_trans(path, images.head.surface_frame),
             file_source(folder, path.name, (path,), path),

@@ -72,7 +72,9 @@ def _in_brain(seeds: Seeds) -> Seeds:
 def _paired(paths: list[Path], runs: dict[str, Recording]) -> dict[str, Path]:
     """By the run's checksum. Files go with the runs of their own names, and the others with the rest, in order."""
     if paths and not runs:
-        raise InputError(f"{paths[0].name} holds events, but the case has no task run. Give that run too (--task).")
+        raise InputError(
+            f"{paths[0].name} holds events, but the case has no task run. Give that run too.", option="--task"
+        )
     paired, others = {}, []
     for path in paths:
         named = [checksum for checksum, run in runs.items() if _stem(run.name) == _stem(path.name)]

@@ -40,7 +40,10 @@ def with_onset_sorted(given: Given) -> Given:
     file = replace(soz, source=files[0]) if files else None
     if file and is_path(file.source) and Path(file.source).exists() and is_points_file(Path(file.source)):
         if given.contacts is not None:
-            raise InputError("Both --soz and --contacts are tables of contacts. Give all contacts in one of them.")
+            raise InputError(
+                "The onset zone is a table of contacts, and another such table was given. Give all contacts in one.",
+                option="--soz or --contacts",
+            )
         given, file = replace(given, contacts=file), None
     gone = set() if given.adds_to_onset else {"soz", "onset_contacts"}
     return replace(given, soz=file, without=given.without | gone)
@@ -104,7 +107,10 @@ def _read(
     if not is_path(file.source):
         raise InputError(f"Contacts and dipoles are given as a file, not as a {type(file.source).__name__}.")
     if options.labels or options.side:
-        raise InputError(f"{options.flag}labels and {options.flag}side are for masks. Leave them out for a table.")
+        raise InputError(
+            "Labels and a side are for masks. Leave them out for a table.",
+            option=f"{options.flag}labels and {options.flag}side",
+        )
     path = Path(file.source)
     space = space_named(options.space or None, sources, spaces_of_points(around))
     found = read(path, t1.volume, t1.name, space=space, around=around, flag=options.flag)

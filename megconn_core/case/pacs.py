@@ -110,6 +110,6 @@ def _warnings(record: Record, review: Review, study: "Study", cuts: Sequence[Cut
     if not study.attributes.get("PatientID"):
         found.append("The files have no patient ID, and an archive may refuse them or file them with another patient")
     if header.frame and not header.study:
-        found.append("The case does not know its T1's DICOM study. To join that, give the same MRI again (--mri)")
+        found.append("The case does not know its T1's DICOM study. To join that, give the same MRI again")
     found += filter(None, dict.fromkeys(caution(review, cut) for cut in cuts))
     return [f"Warning: {text}." for text in found]

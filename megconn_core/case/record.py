@@ -179,6 +179,11 @@ class Sources(BaseModel):
         return [name for name, source in self.masks.items() if source.style.role is role]
 
     @property
+    def lesion_noun(self) -> str:
+        """It is called a tumor only if each of its masks has that role."""
+        return "lesion" if self.masks_of(MaskRole.LESION) else "tumor"
+
+    @property
     def lesion_parts(self) -> list[str]:
         return [name for name, source in self.masks.items() if source.style.role.is_lesion]
 

@@ -133,7 +133,8 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
     if now.record.draft.is_behind(review.current_ids):
         raise InputError(
             "The results, the masks or the patient's name have changed since the interpretation was written. Read it "
-            "again, and confirm or rewrite it (--interpretation)."
+            "again, and confirm or rewrite it.",
+            option="--interpretation",
         )
 
 

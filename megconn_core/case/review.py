@@ -38,7 +38,7 @@ def load_review(folder: Path, with_derived: bool = True) -> Review:
     record = read_record(folder)
     if not has_anatomy(folder):
         raise InputError(
-            f"{folder} has not been analyzed yet. Run a protocol on it first: megconn run tumor --out CASE"
+            f"{folder} has not been analyzed yet. Run a protocol on it first.", option="megconn run tumor --out CASE"
         )
     with ThreadPoolExecutor() as pool:  # unpacking the images is most of the work
         files = (T1, np.float32), ("anatomy/brain.nii.gz", bool), ("anatomy/aal.nii.gz", np.uint8)

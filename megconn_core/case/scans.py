@@ -160,6 +160,7 @@ def _require_overlap(placed: Volume, name: str, t1: Image) -> None:
     points = rough_head(t1.volume).points()
     if not (placed.sample(points, order=0) != 0).any():
         raise InputError(
-            f"{name} has nothing within the head in {t1.name}. Add the scan that it was aligned with, and name that "
-            "one with --space; or give --space mni."
+            f"{name} has nothing within the head in {t1.name}. Add the scan that it was aligned with, and place it "
+            "like that one; or say that it is in MNI space.",
+            option="--space NAME, or --space mni",
         )

@@ -44,7 +44,14 @@ class Work:
             runs.append(Run(recording, source.sha256, choices, anatomy, trans, empty_room, workspace))
         has_trans = any(run.trans for run in runs)
         return Study(
-            anatomy, tuple(runs), room.name if room else None, has_trans, record.simulated, intake.findings, workspace
+            anatomy,
+            tuple(runs),
+            room.name if room else None,
+            has_trans,
+            record.simulated,
+            intake.findings,
+            workspace,
+            lesion_noun=record.inputs.lesion_noun,
         )
 
     def choose(self, protocol: Protocol, settings: AnalysisSettings) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 from cyclopts import App, Parameter
 
 from ..checkup import Check, Outcome, check_up, in_words
-from ..errors import InputError
+from ..errors import InputError, with_option
 from ..version import VERSION
 from .cohort import cohort
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
@@ -253,7 +253,7 @@ def inspect(path: Path, /, *, json: bool = False) -> None:
     for series in facts.get("series", ()):
         print(f"series {series['text']}{', proposed' * series['proposed']}")
     for finding in facts["findings"]:
-        print(f"{finding['severity'].capitalize()}: {finding['message']}")
+        print(f"{finding['severity'].capitalize()}: {with_option(finding['message'], finding.get('option', ''))}")
 
 
 def stimulus(file: Path, /, *, session: bool = False) -> None:

@@ -10,7 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 from rich import progress as bars
 from rich.console import Console
 
-from ..errors import InputError
+from ..errors import InputError, with_option
 from ..findings import Finding, Severity
 from ..progress import Progress
 
@@ -32,7 +32,7 @@ def execute(commands: App, arguments: Sequence[str]) -> int:
         error.verbose = False
         print(f"megconn: {error} See megconn --help.", file=sys.stderr)
     except InputError as error:
-        print(f"megconn: {error}", file=sys.stderr)
+        print(f"megconn: {with_option(str(error), error.option)}", file=sys.stderr)
     except KeyboardInterrupt:
         print("megconn: stopped. The same command goes on from the steps that were finished.", file=sys.stderr)
         return INTERRUPTED
@@ -92,10 +92,10 @@ def print_statements(statements: Iterable[str], heading: str, *, simulated: bool
 
 def print_findings(findings: Iterable[Finding]) -> None:
     for finding in findings:
-        print(f"{finding.severity.capitalize()}: {finding.text}")
+        print(f"{finding.severity.capitalize()}: {with_option(finding.text, finding.option)}")
 
 
 def print_warnings(findings: Iterable[Finding]) -> None:
     for finding in findings:
         if finding.severity is not Severity.NOTE:
-            print(f"Warning: {finding.text}", flush=True)
+            print(f"Warning: {with_option(finding.text, finding.option)}", flush=True)

@@ -49,7 +49,7 @@ def make_plan(recording: Recording, wanted: NoiseHandling) -> Plan:
         if wanted == "tsss" and not temporal:
             raise InputError(
                 f"{name} has already had SSS, which discards what tSSS needs. Give the recording as it was before "
-                "MaxFilter, or set noise_handling to auto."
+                "MaxFilter, or leave the noise handling on auto."
             )
         words = f"{'temporal ' * temporal}SSS had been applied to the file beforehand"
         return Plan(Method.NONE, words, earlier_tsss=temporal)

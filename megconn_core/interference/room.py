@@ -57,7 +57,7 @@ def treat_room(
         if wants_sss:
             return TreatedRoom(raw, findings=(note("empty-room", f"{name} was given SSS, like the run."),))
         problem = f"{name} was recorded with MaxShield and was given SSS, which the run has not had."
-        action = "Its noise may differ from the run's. Set noise_handling to sss to treat both alike."
+        action = "Its noise may differ from the run's. Set the noise handling to SSS to treat both alike."
         return TreatedRoom(raw, findings=(warning("empty-room", problem, action),))
     if (order := gradients.order_of(info)) != gradients.order_of(raw.info):
         if not gradients.can_reach(raw.info, order):

@@ -64,7 +64,7 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
     findings = []
     if not tumor.any():
         problem = f"The mask ({lesion.volume_ml:.2g} mL) holds no point of the source grid."
-        findings.append(note("small-mask", problem, "The nearest point stands for the tumor."))
+        findings.append(note("small-mask", problem, "The nearest point stands for the lesion."))
         for inside, shell, ras in ((tumor, peritumor, points), (mirror_tumor, mirror_peritumor, mirrored)):
             nearest = KDTree(lesion.points()).query(ras)[0].argmin()
             inside[nearest], shell[nearest] = True, False
@@ -73,11 +73,11 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
     remaining = np.sum(whole_mirror & ~affected) / max(whole_mirror.sum(), 1)
     if remaining < _MIN_MIRROR:
         problem = (
-            f"The tumor lies at the midline: only {remaining:.0%} of its mirror image is outside it and its margin."
+            f"The lesion lies at the midline: only {remaining:.0%} of its mirror image is outside it and its margin."
         )
         findings.append(warning("no-mirror", problem, "No contrast with the mirror region is given."))
     elif side == "both":
-        problem = f"The tumor lies in both hemispheres, and covers {1 - remaining:.0%} of its own mirror image."
+        problem = f"The lesion lies in both hemispheres, and covers {1 - remaining:.0%} of its own mirror image."
         findings.append(warning("midline", problem, "The mirror region is the part that remains."))
     return TumorRegions(
         tumor,

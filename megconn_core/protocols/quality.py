@@ -21,7 +21,14 @@ MIN_INTERPRETABLE_S = 120.0
 _AMPLE_S = 270.0  # five minutes, less what artifacts usually cost
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0
 _BAD_SENSORS = Limits("bad_channels", "Bad sensors", 0.1, 0.4, "{:.0%}", "Check them in Cleaning, or use another run.")
-_RANK = Limits("rank", "Rank", 50, 20, "{:.0f}", "Use the recording as it was before so much was projected out of it.")
+_RANK = Limits(
+    "rank",
+    "Independent signals",
+    50,
+    20,
+    "{:.0f}",
+    "Use the recording as it was before so much was projected out of it.",
+)
 _MOVEMENT = Limits(
     "head_movement",
     "Head movement",
@@ -131,10 +138,10 @@ def assess(
         "Patient's state": str(settings.state),
         "Sensors left out": ", ".join(bad_channels) or "none",
         "Line frequency": " and ".join(f"{hz:g} Hz" for hz in lines_hz) or "none found",
-        "Components removed": ", ".join(map(str, removed)),
-        "Rank by run": ", ".join(map(str, ranks)),
+        "Artifact components removed": ", ".join(map(str, removed)),
+        "Independent signals (rank) by run": ", ".join(map(str, ranks)),
         "Noise model": f"empty room ({study.empty_room_name})" if study.empty_room_name else "by sensor type",
-        "Coregistration": "given by the user" if study.has_trans else "automatic",
+        "Placement of the MEG on the MRI": "given by the user" if study.has_trans else "automatic",
         "Head offset in the helmet": "; ".join(_sided(place.offset_mm, " mm") for place in placements),
         "Head roll in the helmet": "; ".join(_sided(place.roll_deg, "°") for place in placements),
     }
@@ -158,7 +165,7 @@ def _gauges(
     is_compensated = any(run.movement and run.movement.compensated for run in study.runs)
     time = Limits("clean_seconds", "Clean data", MIN_INTERPRETABLE_S, MIN_SECONDS, "{:.0f} s")
     shape = Limits("headshape", "Head shape to scalp", *head_shape_limits_mm(head), "{:.1f} mm")
-    score = Limits("registration", "Registration score", DOUBTFUL_SCORE, LOWEST_SCORE, "{:.2f}")
+    score = Limits("registration", "Atlas fit to the MRI", DOUBTFUL_SCORE, LOWEST_SCORE, "{:.2f}")
     judged = {
         time: time.gauge(round(seconds)),
         _BAD_SENSORS: _BAD_SENSORS.gauge(n_bad / n_sensors, aside=f"({n_bad} of {n_sensors})"),

@@ -40,7 +40,8 @@ class BoldMatrix:
         if missing := [name for name, key in zip(names, wanted, strict=True) if key not in own]:
             raise InputError(
                 f"{self.source} has no values for {listed(missing, most=8)}; it names {listed(self.names, most=8)}. "
-                "Name its rows and columns like the seeds, or give the table of its own seeds (--seeds)."
+                "Name its rows and columns like the seeds, or give the table of its own seeds.",
+                option="--seeds",
             )
         order = [own.index(key) for key in wanted]
         return self.z[np.ix_(order, order)]

@@ -12,7 +12,7 @@ from .files import cut_off, files_in
 from .headers import bti_header, bti_loops
 from .limits import check_extent
 from .seams import mark_seams
-from .side_files import GIVE, Side, SideFiles, side_kind
+from .side_files import SIDE_FILE, Side, SideFiles, side_kind
 
 
 def data_file(path: Path) -> Path:
@@ -44,7 +44,9 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
             f"{path.name} is a 4D recording, and the config file that describes its sensors is missing or damaged."
         )
         problem = sides.ambiguity(Side.BTI_CONFIG, rivals) if rivals else missing
-        raise InputError(f"{problem} Copy this run's config into its folder, or give it {GIVE}.")
+        raise InputError(
+            f"{problem} Copy this run's config into its folder, or give it as a side file.", option=SIDE_FILE
+        )
     shape, rivals = (None, []) if empty_room else sides.one(Side.BTI_HEAD_SHAPE)
     sides.use(Side.BTI_CONFIG, config)
     sides.use(Side.BTI_HEAD_SHAPE, shape)
@@ -66,5 +68,6 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
     if not (shape or empty_room):
         missing = f"{path.name} does not say where the head was in the helmet: its head shape is missing."
         problem = sides.ambiguity(Side.BTI_HEAD_SHAPE, rivals) if rivals else missing
-        findings.append(refusal("no-head-position", problem, f"Copy its hs_file into its folder, or give it {GIVE}."))
+        remedy = "Copy its hs_file into its folder, or give it as a side file."
+        findings.append(refusal("no-head-position", problem, remedy, SIDE_FILE))
     return raw, (path,), findings

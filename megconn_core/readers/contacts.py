@@ -224,5 +224,5 @@ def _check_sides(contacts: tuple[Contact, ...], sides: Array, name: str, target:
     problem = f"In {name}, {listed(wrong, most=8)} lie on the other side of the head than their names or sides say."
     if len(wrong) < sum(np.mean(mm) > _MIDLINE_MM for mm in electrodes.values()):
         return [warning("contacts-side", problem, "Check them on the slices.")]
-    action = f"Check them on the slices before any use. If x runs to the left and y to the back, use {flag}space lps."
-    return [warning("contacts-mirrored", f"Left and right may be swapped. {problem}", action)]
+    action = "Check them on the slices before any use. If x runs to the left and y to the back, import them as LPS."
+    return [warning("contacts-mirrored", f"Left and right may be swapped. {problem}", action, f"{flag}space lps")]

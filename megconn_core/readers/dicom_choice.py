@@ -38,20 +38,22 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
         if len(matches) == 1:
             return matches[0], []
         problem = f"{len(matches)} series “{asked}”:" if matches else f"no series “{asked}”. It holds"
-        raise InputError(f"{name} has {problem} {listing(matches or stacks)}. Give one of these numbers ({option}).")
+        raise InputError(
+            f"{name} has {problem} {listing(matches or stacks)}. Give one of these numbers.", option=option
+        )
     stack, fitting = propose(stacks, wanted), _fitting(stacks, wanted)
     if stack is None:
         if wanted == "seg" and not fitting and any(each.series.modality == "RTSTRUCT" for each in stacks):
             raise structure_set(f"The outline in {name}")
         noun = "image" if wanted == "other" else KIND_NAMES[wanted]
         problem = f"{'More than one series' if fitting else 'No series'} in {name} seems to be the {noun}."
-        remedy = f"Choose one by its number ({option}), or give one of its files."
-        raise InputError(f"{problem} It holds {listing(stacks)}. {remedy}")
+        remedy = "Choose one by its number, or give one of its files."
+        raise InputError(f"{problem} It holds {listing(stacks)}. {remedy}", option=option)
     if len(stacks) == 1 or wanted == "seg":
         return stack, []
     others = [each for each in stacks if each is not stack]
     problem = f"Of the {len(stacks)} series in {name}, {stack.series.text} was taken."
-    findings = [note("series-chosen", problem, f"{option} chooses another: {listing(others)}.")]
+    findings = [note("series-chosen", problem, f"Another can be chosen: {listing(others)}.", option)]
     if len(dates := sorted({each.series.date for each in fitting} - {""})) > 1:
         problem = f"{name} holds scans of {len(dates)} days ({listed(dates)})."
         action = f"That of {stack.series.date or 'no stated day'} was taken. Check that it is the one meant."
@@ -70,7 +72,7 @@ def _count_patients(stacks: Sequence[Stack]) -> int:
 def listing(stacks: Sequence[Stack]) -> str:
     is_dated = len({stack.series.date for stack in stacks}) > 1
     texts = [each.text + f" of {each.date}" * bool(is_dated and each.date) for each in (s.series for s in stacks)]
-    rest = f"; and {len(texts) - _MOST_LISTED} more, which megconn inspect lists" * (len(texts) > _MOST_LISTED)
+    rest = f"; and {len(texts) - _MOST_LISTED} more" * (len(texts) > _MOST_LISTED)
     return "; ".join(texts[:_MOST_LISTED]) + rest
 
 

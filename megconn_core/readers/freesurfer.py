@@ -247,7 +247,11 @@ def _trans(folder: Path) -> tuple[Path | None, list[Finding]]:
     if len(paths) < 2:
         return next(iter(paths), None), []
     problem = f"{folder.name} holds several coregistrations: {listed(path.name for path in paths)}."
-    return None, [warning("freesurfer-several-trans", problem, "None was used. Name the right one with --trans.")]
+    return None, [
+        warning(
+            "freesurfer-several-trans", problem, "None was used. Give the right one as the coregistration.", "--trans"
+        )
+    ]
 
 
 def _about_template(folder: Path) -> list[Finding]:

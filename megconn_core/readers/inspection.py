@@ -154,4 +154,4 @@ def describe_image(image: Image, stored: Stored) -> dict[str, Any]:
 
 
 def _plain(findings: Iterable[Finding]) -> list[dict[str, str]]:
-    return [finding.to_json() for finding in findings]
+    return [each.to_json() | ({"option": each.option} if each.option else {}) for each in findings]

@@ -15,7 +15,7 @@ from .digitizer import in_head_frame, plain_rows, read_head_shape, read_landmark
 from .files import cut_off, reading
 from .headers import KIT_SIGNATURE, KitHeader, kit_header
 from .limits import check_extent
-from .side_files import GIVE, Side, SideFiles
+from .side_files import SIDE_FILE, Side, SideFiles
 
 _N_COILS = 5
 _LOOSE_MM = 15.0
@@ -92,7 +92,9 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
     kept = _sound_coils(markers, coils)
     if kept.sum() < 3:
         problem = f"In {names}, fewer than three marker coils were found."
-        return None, [refusal("no-head-position", problem, f"Give another marker measurement {GIVE}.")]
+        return None, [
+            refusal("no-head-position", problem, "Give another marker measurement as a side file.", SIDE_FILE)
+        ]
     findings = _judge_fit(_misfit_mm(markers[kept], coils[kept]), names, f"the coils in {landmark_file.name}")
     if not kept.all():
         numbers = [str(index + 1) for index in np.flatnonzero(~kept)]
@@ -142,8 +144,8 @@ def _lacking(
         problems.append(sides.ambiguity(Side.LANDMARKS, rivals))
     elif not landmarks:
         problems.append("Its file of 3 digitized landmarks and 5 marker coils (.elp or .txt) is missing.")
-    remedy = f"Give its markers, landmarks and head shape {GIVE}, or export it with its coregistration."
-    return refusal("no-head-position", " ".join(problems), remedy)
+    remedy = "Give its markers, landmarks and head shape as side files, or export it with its coregistration."
+    return refusal("no-head-position", " ".join(problems), remedy, SIDE_FILE)
 
 
 def _header(file: Path) -> KitHeader | None:
@@ -191,13 +193,14 @@ def _misfit_mm(markers: Array, coils: Array) -> float:
 def _judge_fit(misfit_mm: float, markers: str, coils: str) -> list[Finding]:
     problem = f"The markers in {markers} lie {misfit_mm:.1f} mm from {coils}, on average."
     if misfit_mm > _MISFIT_MM[1]:
-        remedy = f"Check that both are of this visit, with the coils in one order. Give the right files {GIVE}."
-        return [refusal("markers-misfit", problem, remedy)]
+        remedy = "Check that both are of this visit, with the coils in one order. Give the right side files."
+        return [refusal("markers-misfit", problem, remedy, SIDE_FILE)]
     return [warning("markers-misfit", problem, "Sources may be off by as much.")] * (misfit_mm > _MISFIT_MM[0])
 
 
 def _judge_movement(moved_mm: float, names: str) -> list[Finding]:
     problem = f"Between the marker measurements {names}, the head moved {moved_mm:.1f} mm."
     if moved_mm > _MOVEMENT_MM[1]:
-        return [refusal("markers-moved", problem, f"If one of them holds for the whole run, give it alone {GIVE}.")]
+        remedy = "If one of them holds for the whole run, give it alone as a side file."
+        return [refusal("markers-moved", problem, remedy, SIDE_FILE)]
     return [warning("markers-moved", problem, "Their mean was used.")] * bool(moved_mm > _MOVEMENT_MM[0])

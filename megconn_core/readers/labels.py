@@ -54,7 +54,7 @@ def binarize(
         inside, findings = _above_half(data, name)
         if chosen:
             problem = f"{name} holds probabilities or graded values, not labels."
-            findings.append(refusal("mask-no-label", problem, f"Leave out {flag}labels."))
+            findings.append(refusal("mask-no-label", problem, "Name no labels.", f"leave out {flag}labels"))
     else:
         parts = _parts(data, values, segments)
         used, findings = _choose(parts, chosen, name, flag)
@@ -88,15 +88,15 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
     noun = "segment" if any(part.name for part in parts) else "label"
     held = f"{name} holds {len(filled)} {noun}{'s' * (len(filled) > 1)} ({_in_words(filled)})."
     if not chosen:
-        action = f"All were used together. To use only some, name them with {flag}labels."
-        return filled, [warning("mask-labels", held, action)] * (len(filled) > 1)
+        action = "All were used together. To use only some, choose them when you import it."
+        return filled, [warning("mask-labels", held, action, f"{flag}labels")] * (len(filled) > 1)
     used: list[_Part] = []
     for word in chosen:
         found = [part for part in parts if part.key == word.strip().lstrip("0")]
         found = found or [part for part in parts if part.key == word or part.answers_to(word)]
         if not any(len(part.voxels) for part in found):
             problem = f"The {noun} “{word}” is {'empty' if found else 'not there'}: {held}"
-            return [], [refusal("mask-no-label", problem, f"Name one or more of these with {flag}labels.")]
+            return [], [refusal("mask-no-label", problem, "Choose one or more of these.", f"{flag}labels")]
         used += found
     used = [part for part in filled if part in used]
     return used, [note("mask-labels-chosen", held, f"Used: {_in_words(used)}.")] * (len(filled) > 1)

@@ -13,7 +13,8 @@ from .regrid import boxes_apart_mm, carry, regrid, same_voxels, share_within, sh
 from .space import rough_head
 
 CHECK = "Check it on the slices."
-ADD_THE_SCAN = "add that scan too (--flair, or `megconn image add`)"
+ADD_THE_SCAN = "add that scan too"
+ADD_A_SCAN = "--flair or megconn image add"  # the option that does so
 _HEAD_WIDTH_MM = 130.0
 
 
@@ -57,21 +58,21 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
         warp = target.around.warp()
     else:
         mask = target.moved(mask, space)
-    remedy = f"If it was drawn on another scan, {ADD_THE_SCAN}. If it is in MNI space, say so with {flag}space mni."
+    remedy = f"If it was drawn on another scan, {ADD_THE_SCAN}. If it is in MNI space, say so when you import it."
+    option = f"{ADD_A_SCAN}; or {flag}space mni"
     if space not in (None, T1):
-        remedy = (
-            f"It was taken to be drawn on {target.name_of(space or T1)}. If it was not, {flag}space names its scan."
-        )
+        remedy = f"It was taken to be drawn on {target.name_of(space or T1)}. If it was not, import it naming its scan."
+        option = f"{flag}space"
 
     within = share_within(warp.to_ras(mask.points()) if warp else mask.points(), t1)
     if within < 0.25:
         problem = f"{name} lies {'mostly ' if within else ''}outside the head, beyond the field of view of {t1_name}."
-        return None, [refusal("mask-outside-image", problem, remedy)]
+        return None, [refusal("mask-outside-image", problem, remedy, option)]
     placed, n_lost = carry(mask, t1, warp.to_ras, warp.to_mni) if warp else regrid(mask, t1, within * mask.volume_ml)
     in_head = float(target.head.sample(placed.points(), order=0).mean())
     if in_head < 0.5:
         problem = f"{name} lies {'mostly ' if in_head else ''}outside the head in {t1_name}."
-        return None, [refusal("mask-outside-head", problem, remedy)]
+        return None, [refusal("mask-outside-head", problem, remedy, option)]
 
     findings = _route_findings(mask, name, space, placed, target, flag)
     if mask.volume_ml < placed.voxel_ml * 0.999:
@@ -108,15 +109,15 @@ def _route_findings(
                 f"{name} does not show which scan it was drawn on. On {moved[0].name} it would lie "
                 f"{apart_mm(mask, moved[0], own):.0f} mm from where it does on {target.name}."
             )
-            action = f"It was taken to be drawn on {target.name}; {flag}space names another scan. {CHECK}"
-            return [warning("mask-other-scan", problem, action)]
+            action = f"It was taken to be drawn on {target.name}. {CHECK} If it was not, import it naming its scan."
+            return [warning("mask-other-scan", problem, action, f"{flag}space")]
         if _seems_from_another_scan(mask, placed):
             problem = f"{name} seems to have been drawn on another scan than {target.name}."
             action = (
                 "It was placed by its coordinates, which is right only if the two scans are aligned. "
                 f"Check it on the slices, or {ADD_THE_SCAN}."
             )
-            return [warning("mask-other-scan", problem, action)]
+            return [warning("mask-other-scan", problem, action, ADD_A_SCAN)]
     elif space != T1:
         scan, center = target.scans[space], mask.centroid()
         moved_mm = np.linalg.norm(center - apply_affine(np.linalg.inv(scan.to_t1), center))

@@ -10,7 +10,7 @@ from ..geometry import Volume
 from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, space_of
 from .images import Image, ImageSource, load_image
 from .labels import Label, binarize, list_labels
-from .laying import ADD_THE_SCAN, CHECK, Target, lay
+from .laying import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target, lay
 from .placement import SIDE_UNKNOWN, Placement
 from .sides import SIGNS, Reading, borrow_position, choose_side, contradiction, has_lost_position, which_space
 from .space import MNI_MARK, has_mni_lattice
@@ -37,7 +37,7 @@ class MaskOptions:
     labels: tuple[str, ...] = ()  # numbers, or segments' names in any letter case; none means all
     space: str | None = None  # "t1" to trust the coordinates, "mni", or a key of the scans; None goes by evidence
     side: str | None = None  # "left" or "right": of two readings, the one that lies further to that side
-    flag: str = "--"  # how these options' flags begin, for messages: "--lesion-" gives --lesion-side
+    flag: str = "--"  # how these options' flags begin: "--lesion-" gives --lesion-side
 
 
 @dataclass(frozen=True)
@@ -98,15 +98,16 @@ def survey_mask(source: ImageSource, t1: Volume, t1_name: str, around: Surroundi
 def _checked(options: MaskOptions, target: Target) -> MaskOptions:
     side = options.side and options.side.lower()
     if side and side not in SIGNS:
-        raise InputError(f"{options.flag}side is left or right, not “{options.side}”.")
+        raise InputError(f"A mask's side is left or right, not “{options.side}”.", option=f"{options.flag}side")
     spaces = [*target.scans, MNI]
     space = options.space
     if space and space not in spaces:
         space = next((key for key in spaces if key.casefold() == space.casefold()), None)
         if space is None:
             raise InputError(
-                f"{options.flag}space is one of {', '.join(spaces)}, not “{options.space}”. "
-                f"If the mask was drawn on another scan, {ADD_THE_SCAN}."
+                f"A mask's space is one of {', '.join(spaces)}, not “{options.space}”. "
+                f"If the mask was drawn on another scan, {ADD_THE_SCAN}.",
+                option=f"{options.flag}space; or {ADD_A_SCAN}",
             )
     return replace(options, side=side or None, space=space or None)
 
@@ -156,6 +157,6 @@ def _in_its_space(
     if len(spaces) > 1:
         return which_space(name, spaces, target, options.flag)
     if is_foreign:
-        remedy = f"Please {ADD_THE_SCAN}. If the two are known to be aligned, say so with {options.flag}space {T1}."
-        return refusal("mask-other-frame", foreign, remedy)
+        remedy = f"Please {ADD_THE_SCAN}. If the two are known to be aligned, import it as drawn on this T1."
+        return refusal("mask-other-frame", foreign, remedy, f"{ADD_A_SCAN}; or {options.flag}space {T1}")
     return Reading(mask, spaces[0] if spaces else None)

@@ -76,14 +76,19 @@ class Placer:
     def options(self) -> str:
         return ", ".join([*self.keys, LPS])
 
+    @property
+    def _space_flag(self) -> str:
+        return f"{self.flag}space"
+
     def parse(self, option: str | None) -> Space | None:
         if not option:
             return None
         spaces = [*map(Space, self.keys), *(Space(key, True) for key in self.target.scans)]
         found = next((space for space in spaces if space.option.casefold() == option.strip().casefold()), None)
         if found is None:
-            remedy = "If they were marked on another scan, add that scan too (`megconn image add`)."
-            raise InputError(f"{self.flag}space is one of {self.options} for {self.noun}, not “{option}”. {remedy}")
+            remedy = "If they were marked on another scan, add that scan too."
+            problem = f"The space is one of {self.options} for {self.noun}, not “{option}”."
+            raise InputError(f"{problem} {remedy}", option=f"{self._space_flag}; or megconn image add")
         return found
 
     def choose(self, points: Array, given: Space | None, claims: Sequence[Claim]) -> Space | None:
@@ -107,23 +112,23 @@ class Placer:
             return space
         if self.target.around.is_template and not (claim and claim.space in _ANY_HEAD and not claim.is_hint):
             problem = f"The {self.noun} in {self.name} have no place on a template."
-            remedy = f"Give the patient's T1 (--mri). If they are in MNI space, say so with {self.flag}space mni."
-            self.findings.append(refusal("points-space", problem, remedy))
+            remedy = "Give the patient's T1. If they are in MNI space, say so when you import them."
+            self.findings.append(refusal("points-space", problem, remedy, f"--mri, or {self._space_flag} mni"))
             return None
         if claim is None:
             return self._by_evidence(points, bool(lps))
         assert claim.space is not None
         if claim.space not in self.keys:
             remedy = "Add that CT to the case" if claim.space == CT else "Export them in mm, on the T1 or in MNI space"
-            remedy = f"{remedy}. If the file is wrong, name the space with {self.flag}space."
-            self.findings.append(refusal("points-space", self._says(claim), remedy))
+            remedy = f"{remedy}. If the file is wrong, name the space when you import it."
+            self.findings.append(refusal("points-space", self._says(claim), remedy, self._space_flag))
             return None
         space = Space(claim.space, bool(lps))
         rival = next((each for each in claims if each.space not in (None, claim.space) and not each.is_hint), None)
         if rival or claim.is_hint:
             problem = " ".join(self._says(each) for each in (claim, rival) if each)
-            action = f"They were read in {self.words(space)}. {_CHECK} To change it, use {self.flag}space."
-            self.findings.append(warning("points-space", problem, action))
+            action = f"They were read in {self.words(space)}. {_CHECK} To change it, import them naming their space."
+            self.findings.append(warning("points-space", problem, action, self._space_flag))
         elif space != Space(HEAD):
             self.findings.append(note("points-space", self._says(claim, bool(lps))))
         return space
@@ -155,8 +160,10 @@ class Placer:
             f"lie outside the head: {listed(outside, most=8)}."
         )
         if not _fits(inside):
-            remedy = f"Check their unit and that they are this patient's, or name their space with {self.flag}space."
-            self.findings.append(self._as_voxels(points) or refusal("points-outside", problem, remedy))
+            remedy = "Check their unit and that they are this patient's, or name their space when you import them."
+            self.findings.append(
+                self._as_voxels(points) or refusal("points-outside", problem, remedy, self._space_flag)
+            )
             return None
         if outside:
             self.findings.append(warning("points-outside", problem, "These were left out. Check the others."))
@@ -197,13 +204,15 @@ class Placer:
         if not is_clear:
             fit = f"They would lie in the head as any of {', '.join(space.option for space in spaces)}."
             problem = f"{unknown} {fit if spaces else 'They lie outside the head in every space that was tried.'}"
-            remedy = f"Name the space with {self.flag}space ({self.options})."
-            self.findings.append(refusal("points-space" if spaces else "points-outside", problem, remedy))
+            remedy = f"Name the space when you import them ({self.options})."
+            code = "points-space" if spaces else "points-outside"
+            self.findings.append(refusal(code, problem, remedy, self._space_flag))
             return None
         rivals = ", ".join(space.option for space in spaces[1:])
         action = f"They were read in {self.words(spaces[0])}, where they lie in the head"
         action += f", as they would in {rivals}." if rivals else "."
-        self.findings.append(warning("points-space", unknown, f"{action} {_CHECK} To settle it, use {self.flag}space."))
+        action += f" {_CHECK} To settle it, import them naming their space."
+        self.findings.append(warning("points-space", unknown, action, self._space_flag))
         return spaces[0]
 
     def _in_head(self, points: Array) -> Array:
@@ -222,8 +231,8 @@ class Placer:
             as_voxels = apply_affine(scan.to_t1 @ scan.affine, points)
             if not np.allclose(as_voxels, points, atol=1) and _fits(self._in_head(as_voxels)):
                 problem = f"The positions in {self.name} look like voxel indices of {scan.name}."
-                remedy = f"Export them in mm. If they are in mm, name their space with {self.flag}space."
-                return refusal("points-in-voxels", problem, remedy)
+                remedy = "Export them in mm. If they are in mm, name their space when you import them."
+                return refusal("points-in-voxels", problem, remedy, self._space_flag)
         return None
 
 

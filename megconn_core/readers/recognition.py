@@ -26,7 +26,7 @@ from .inspection import describe_image, inspect_file
 from .meg import read_meg
 from .placement import SIDE_UNKNOWN
 from .seeds import read_seeds
-from .side_files import side_kind
+from .side_files import SIDE_FILE, side_kind
 from .subject import is_subject, read_subject
 from .table import read_table
 from .values import LARGEST_LESION_ML
@@ -78,6 +78,7 @@ class Recognized:
     series: Series | None = None  # of DICOM; its number selects it within `path`
     choices: tuple[Series, ...] = ()  # all series within `path`
     found_side_files: tuple[Path, ...] = ()  # of a recording, without being given any
+    wants_side_file: bool = False  # one would mend what is wrong with it
 
 
 def recognize(paths: Iterable[Path], side_files: Iterable[Path] = ()) -> list[Recognized]:
@@ -293,7 +294,8 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}"))
     warnings = _texts(run.findings, Severity.WARNING) + refused * (role is None)
     who = run.patient_name, run.patient_id
-    return Recognized(path, roles, role, f"MEG: {', '.join(facts)}", warnings, *who, found_side_files=own)
+    item = Recognized(path, roles, role, f"MEG: {', '.join(facts)}", warnings, *who, found_side_files=own)
+    return replace(item, wants_side_file=any(each.option == SIDE_FILE for each in run.findings))
 
 
 def _image(path: Path, facts: dict[str, Any], title: str = "") -> Recognized:

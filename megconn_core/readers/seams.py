@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..arrays import Array
-from ..findings import Finding, warning
+from ..findings import Finding, note
 
 
 def mark_seams(raw: Any, name: str, samples: Array) -> list[Finding]:
@@ -12,4 +12,4 @@ def mark_seams(raw: Any, name: str, samples: Array) -> list[Finding]:
     for description in ("BAD boundary", "EDGE boundary"):  # as MNE marks the seam between two recordings
         raw.annotations.append(raw.first_time + samples / raw.info["sfreq"], 0, description)
     problem = f"{name} is not continuous: it was recorded in {len(samples) + 1} pieces."
-    return [warning("discontinuous", problem, "The seams between them were marked as bad.")]
+    return [note("discontinuous", problem, "The seams between them were marked as bad.")]

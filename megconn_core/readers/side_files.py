@@ -31,7 +31,7 @@ class Side(Enum):
     HEAD_POSITIONS = "head positions over time"
 
 
-GIVE = "with --side-file"
+SIDE_FILE = "--side-file"  # the option of each finding that a further side file would mend
 
 _OF_THE_SITE = (Side.CALIBRATION, Side.CROSS_TALK)
 _ENDINGS = (".sqd", ".mrk", ".txt", ".elp", ".hsp", ".pos", ".dat", ".fif")
@@ -143,8 +143,8 @@ class SideFiles:
     def optional(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> Path | None:
         path, rivals = self.one(kind, fits)
         if rivals:
-            action = f"None was used. Give the right one {GIVE}."
-            self.findings.append(warning("side-file-ambiguous", self.ambiguity(kind, rivals), action))
+            action = "None was used. Give the right one as a side file."
+            self.findings.append(warning("side-file-ambiguous", self.ambiguity(kind, rivals), action, SIDE_FILE))
         return path
 
     def ambiguity(self, kind: Side, rivals: Sequence[Path]) -> str:

@@ -11,7 +11,7 @@ from ..geometry.boxes import corners
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..words import listed
 from .evidence import MNI, T1, OtherScan, same_place_mm
-from .laying import ADD_THE_SCAN, CHECK, Target
+from .laying import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target
 from .placement import SAVE_MASK_AGAIN
 from .regrid import same_voxels
 from .space import has_mni_lattice, mni_lattice_of_size
@@ -64,7 +64,7 @@ def borrow_position(
         size = " × ".join(map(str, mask.data.shape))
         other = f"{target.name_of(space)} has other voxels" if space else "no scan here has its voxels in that order"
         remedy = f"If it was drawn on another scan, {ADD_THE_SCAN}. Otherwise {SAVE_MASK_AGAIN}"
-        return refusal("no-orientation", f"{unknown}, and {other} ({size}).", remedy)
+        return refusal("no-orientation", f"{unknown}, and {other} ({size}).", remedy, ADD_A_SCAN)
     for image in (images[pair[0].space or T1] for pair in pairs):
         if image.frame and not (is_analyze and _fits(mask, _in_analyze_order(image.lattice))):
             problem = (
@@ -91,7 +91,7 @@ def borrow_position(
 def which_space(name: str, spaces: list[str], target: Target, flag: str) -> Finding:
     names, flags = listed(map(target.name_of, spaces), "or on"), listed([f"{flag}space {key}" for key in spaces], "or")
     problem = f"{name} may have been drawn on {names}, and it would not lie in the same place."
-    return refusal("mask-which-space", problem, f"Say which, with {flags}.")
+    return refusal("mask-which-space", problem, "Say which when you import it.", flags)
 
 
 def choose_side(
@@ -101,20 +101,22 @@ def choose_side(
     possible = [each for each in readings if _is_in_head(each, target)]
     if not possible:
         problem = f"{doubt.problem} Either way, it lies outside the head in {target.name}."
-        return refusal(doubt.code, problem, f"If it was drawn on another scan, {ADD_THE_SCAN}.")
+        return refusal(doubt.code, problem, f"If it was drawn on another scan, {ADD_THE_SCAN}.", ADD_A_SCAN)
     places = [_where(_right_mm(each, target)) for each in possible]
     lies = f"Read one way, its center lies {places[0]}; read the other, {[*places, 'outside the head'][1]}."
     if len(possible) == 2 and not _side_tells_apart(possible[0], possible[1], target):
         problem = f"{doubt.problem} The two readings differ in front and back or up and down, so no side settles it."
         return refusal(doubt.code, problem, f"Please {SAVE_MASK_AGAIN}")
     if side is None:
-        remedy = f"Say which side of the patient it is on, with {flag}side left or {flag}side right."
-        return refusal(doubt.code, f"{doubt.problem} {lies}", remedy)
+        remedy = "Say which side of the patient it is on when you import it."
+        return refusal(doubt.code, f"{doubt.problem} {lies}", remedy, f"{flag}side left or {flag}side right")
     chosen = max(possible, key=lambda each: SIGNS[side] * _right_mm(each, target))
     right_mm = _right_mm(chosen, target)
     if SIGNS[side] * right_mm < -_CLEAR_MM:
         problem = f"{doubt.problem} Neither reading lies on the {side}. {lies}"
-        return refusal("mask-wrong-side", problem, f"Check {flag}side, and that this is the patient's mask.")
+        return refusal(
+            "mask-wrong-side", problem, "Check the side, and that this is the patient's mask.", f"{flag}side"
+        )
     action = f"The user gave its side as {side}; nothing in the file confirms that. Its center lies {_where(right_mm)}."
     if doubt.code == "no-orientation":
         action += f" Front and back, and up and down, were taken from {target.name_of(chosen.space or T1)}."
@@ -128,8 +130,8 @@ def contradiction(reading: Reading, name: str, side: str, target: Target, flag: 
     if SIGNS[side] * right_mm >= -_CLEAR_MM:
         return None
     problem = f"The side of {name} was given as {side}, but its header puts its center {_where(right_mm)}."
-    remedy = f"megconn never flips such a mask. Check it on its scan, and correct the file or {flag}side."
-    return refusal("mask-wrong-side", problem, remedy)
+    remedy = "megconn never flips such a mask. Check it on its scan, and correct the file or the side."
+    return refusal("mask-wrong-side", problem, remedy, f"{flag}side")
 
 
 def _fits(mask: Volume, lattice: Volume) -> bool:

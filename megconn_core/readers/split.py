@@ -35,7 +35,7 @@ def open_fif(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
     names = listed(file.name for file in files)
     if any(part.next_name not in ("", after.name) for part, after in zip(parts, files[1:], strict=False)):
         problem = f"{path.name} is part of a split recording whose files were renamed."
-        findings.append(warning("split-renamed", problem, f"They were matched by content and joined: {names}."))
+        findings.append(note("split-renamed", problem, f"They were matched by content and joined: {names}."))
     elif len(files) > 1:
         problem = f"{path.name} is part {files.index(path) + 1} of a recording in {len(files)} files."
         findings.append(note("split-joined", problem, f"All were joined: {names}."))

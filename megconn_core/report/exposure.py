@@ -96,7 +96,7 @@ class Exposure:
             return f"Cut: {self.scene.slice_title(self.cut, through).lower()}, {slice_position(self.cut.axis, through)}"
         hidden = [body for body in self.all_bodies() if not body.region.derived and self.hides(body.side, facing)]
         labels = ", ".join(body.region.label for body in hidden).lower()
-        return f"Not shown: {labels} on the {hidden[0].side}" if hidden else ""
+        return f"In the other hemisphere ({hidden[0].side}): {labels}" if hidden else ""
 
     def pick(self, field: Field, place: Array) -> Array | None:
         """The point of the cortex or the cut that a picture shows at a place, if any."""

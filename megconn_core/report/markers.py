@@ -19,9 +19,9 @@ _TAIL_MM = 8.0
 class Kind(Enum):
     """Each has a shape of its own, so that none depends on its color: label, color, corners and radius in mm."""
 
-    EDGE = "A node’s strongest edges", "#ffffff", 8, 0.9
-    POSITIVE = "Positive edge; wider is stronger", "#ff3b1f", 8, 0.0
-    NEGATIVE = "Negative edge", "#1f8fff", 8, 0.0
+    EDGE = "A point’s strongest connections", "#ffffff", 8, 0.9
+    POSITIVE = "Positive coupling; wider is stronger", "#ff3b1f", 8, 0.0
+    NEGATIVE = "Negative coupling", "#1f8fff", 8, 0.0
     NODE = "Node", "#ffffff", 16, 2.0
     CONTACT = "Contact", "#ffffff", 16, 1.4
     DIPOLE = "Spike dipole", "#00e1ff", 3, 2.4

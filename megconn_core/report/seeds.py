@@ -32,9 +32,9 @@ def with_seed(result: Result, review: Review, seed: Seed) -> Result:
         sources = [nearest]
     if seed.mask:
         name = one_line(review.style(seed.mask).label)
-        label, described, outlines = f"MIM with “{name}”", f"the sources in the mask “{name}”, on average", {}
+        label, described, outlines = f"Coupling with “{name}”", f"the sources in the mask “{name}”, on average", {}
     else:
-        label, described = "MIM with a point", f"the point at RAS {position(probe.points[sources[0]])} mm"
+        label, described = "Coupling with a point", f"the point at RAS {position(probe.points[sources[0]])} mm"
         cell = probe.grid.to_volume(np.arange(len(probe.points)) == sources[0])
         ball = ndimage.binary_dilation(cell.data > 0)
         outlines = {SEED_MEASURE: Outline("Seed point", cell.with_data(ball), in_3d=True)}

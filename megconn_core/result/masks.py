@@ -42,6 +42,16 @@ class MaskStyle:
     color: str
     visible: bool = True
 
+    @property
+    def stated_role(self) -> MaskRole:
+        """What is given as the lesion has the role of a tumor until the user says more, and is not called one."""
+        is_unspecified = self.role is MaskRole.TUMOR and self.label == _USUAL["lesion"][0]
+        return MaskRole.LESION if is_unspecified else self.role
+
+    def renewed(self) -> "MaskStyle":
+        """Older cases hold another usual label for the lesion."""
+        return replace(self, label=_USUAL["lesion"][0]) if self.label == "Tumor / lesion" else self
+
     @classmethod
     def usual(cls, name: str, role: MaskRole | None = None, taken: Iterable["MaskStyle"] = ()) -> "MaskStyle":
         """For a new mask, in a color that the `taken` ones leave free."""
@@ -57,7 +67,8 @@ class MaskStyle:
         return replace(cls.usual(label, role, taken), label=label)
 
 
-_USUAL = {"lesion": ("Tumor / lesion", MaskRole.TUMOR), "soz": ("Seizure onset zone", MaskRole.SOZ)}
+# What is given as the lesion may be a stroke or a dysplasia, so its label claims no more.
+_USUAL = {"lesion": ("Lesion", MaskRole.TUMOR), "soz": ("Seizure onset zone", MaskRole.SOZ)}
 
 
 def union(masks: Iterable[Volume]) -> Volume | None:

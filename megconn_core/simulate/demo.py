@@ -73,7 +73,8 @@ def _holds_demo(folder: Path, protocol: str) -> bool:
     sources = inputs.meg if inputs.is_template else (*inputs.meg, inputs.mri)
     if not all(source.simulated for source in sources):
         raise InputError(
-            f"{folder} is a patient's case, which the demo would overwrite. Choose another folder (--out)."
+            f"{folder} is a patient's case, which the demo would overwrite. Choose another folder.",
+            option="--out",
         )
     marker = folder / _MADE_FOR
     made_for = (
@@ -82,6 +83,7 @@ def _holds_demo(folder: Path, protocol: str) -> bool:
     if made_for != protocol:
         raise InputError(
             f"{folder} holds the {made_for} demo, and the {protocol} demo has another simulated patient. "
-            f"Choose another folder, as with --out {folder}-{protocol}."
+            "Choose another folder.",
+            option=f"--out {folder}-{protocol}",
         )
     return bool(inputs.meg) and all(run.location(folder).exists() for run in inputs.meg)

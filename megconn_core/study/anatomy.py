@@ -21,7 +21,7 @@ from ..anatomy.standin import TEMPLATE_WARNING
 from ..anatomy.vertices import Vertices, cortex_vertices, vertex_patches
 from ..arrays import Array
 from ..errors import InputError
-from ..findings import Finding, warning
+from ..findings import Finding, note, warning
 from ..geometry import Grid, Surface, Volume, Warp
 from ..readers import Image
 from ..readers.freesurfer import Subject
@@ -31,6 +31,7 @@ from .workspace import Workspace
 
 _MAX_GAP_MM = 10.0  # between a mask and the brain: a meningioma may only touch it
 _MOSTLY_INSIDE = 0.75
+_HALF_INSIDE = 0.5  # a superficial lesion often reaches beyond the brain's outline, but seldom with most of itself
 _MAX_SHARE_OF_BRAIN = 0.5
 _SHOWN_MM = 4.0  # the voxels on which values at the template's nodes are shown
 
@@ -170,5 +171,9 @@ class PatientAnatomy:
             )
         if inside < _MOSTLY_INSIDE:
             problem = f"Only {inside:.0%} of {lesion.name} lies in the brain."
-            return [warning("mask-outside-brain", problem, "Only that part has sources. Check that it fits this MRI.")]
+            if inside < _HALF_INSIDE:
+                return [
+                    warning("mask-outside-brain", problem, "Only that part has sources. Check that it fits this MRI.")
+                ]
+            return [note("mask-outside-brain", problem, "Only that part has sources.")]
         return []

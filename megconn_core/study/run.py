@@ -71,7 +71,9 @@ class Run(SensorRun):
             try:
                 return coregister(head, digitization, self.trans)
             except InputError as error:
-                raise InputError(f"{self.recording.name} with {self._anatomy.t1.name}: {error}") from error
+                raise InputError(
+                    f"{self.recording.name} with {self._anatomy.t1.name}: {error}", option="--trans"
+                ) from error
 
         key = key_of(self._anatomy.key, head.landmarks, digitization, self.trans)
         return self._workspace.step("anatomy", "coregistration", key, Coregistration, compute)

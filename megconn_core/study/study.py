@@ -36,6 +36,7 @@ class Study:
     workspace: Workspace
     evidence: Evidence = field(default_factory=Evidence)
     networks: NetworkInputs = field(default_factory=NetworkInputs)
+    lesion_noun: str = "tumor"  # what a sentence calls the lesion: "lesion" if any of its masks has that role
 
     def findings(self) -> tuple[Finding, ...]:
         """About inputs, anatomy and coregistration. Asking for them refuses a bad fit before any long work."""
@@ -60,10 +61,11 @@ class Study:
         """Without the runs that hold too little time of that state, unless they are task runs that are wanted."""
         runs = tuple(run for run in self.runs if run.holds(state) or (with_task and run.holds(State.TASK)))
         if not any(run.holds(state) for run in runs):
-            others = [f"state={each}" for each in State if any(run.holds(each) for run in self.runs)]
+            others = [f"“{each}”" for each in State if any(run.holds(each) for run in self.runs)]
             raise InputError(
                 f"No run has {MIN_SECONDS:g} s in the state “{state}”. Set the runs' states in the Cleaning step, give "
-                f"another run (--meg), or set the analysis to {listed(others, 'or') or 'another state'}."
+                f"another run, or set the analysis to {listed(others, 'or') or 'another state'}.",
+                option="--meg, or --set state=STATE",
             )
         notes = (
             note("other-state", f"{run.recording.name} has under {MIN_SECONDS:g} s of {state}.", "It was left out.")

@@ -44,7 +44,7 @@
   section([All bands], data.bands, for measure in data.bands { all-bands(measure, width) })
   section([Matrices], data.matrices, drawings(data.matrices))
   section([Over time], data.in_time, drawings(data.in_time))
-  section([Ranks], data.rankings, drawings(data.rankings))
+  section([Leading regions], data.rankings, drawings(data.rankings))
   section([Charts], data.charts, drawings(data.charts))
   section([Tables], data.tables, for each in data.tables { data-table(each) })
 }

@@ -44,5 +44,5 @@ def test_a_yes_to_another_mri_is_no_yes_to_losing_a_mask(show, case, tmp_path, m
     answer(window, "Replace")
     settle(window)
     assert not stored
-    assert "“Tumor / lesion” out of this case" in answer(window, "Take out")
+    assert "“Lesion” out of this case" in answer(window, "Take out")
     assert len(stored) == 1

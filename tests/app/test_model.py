@@ -15,7 +15,7 @@ def test_it_starts_on_the_first_key_map_and_in_the_lesion(side):
     model = ReviewModel(simulated_review(side))
     assert model.map.name == "nai_vs_mirror_upper_alpha"
     assert model.cursor == pytest.approx(lesion_center(side), abs=2.5)
-    assert model.place == f"{side.capitalize()} precentral gyrus  ·  Tumor / lesion  ·  Peritumor"
+    assert model.place == f"{side.capitalize()} precentral gyrus  ·  Lesion  ·  Peritumor"
     assert model.value == pytest.approx(-0.5, abs=0.04)
 
 

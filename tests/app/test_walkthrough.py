@@ -89,17 +89,19 @@ def test_the_demo_shows_its_loss_on_the_left_and_answers_for_any_point(
     first, axial = page.model.map, page.viewer.slices[Plane.AXIAL]
     click(axial, axial.rect().center())
     settle(window)
-    assert page.model.title.startswith("MIM with a point")
+    assert page.model.title.startswith("Coupling with a point")
     assert page.model.map is not first
     assert np.linalg.norm(page.model.seed.point_ras - page.model.cursor) < 1e-6
     click(page.bookmark_button)
     page.findChild(QInputDialog).accept()
     choose(page.controls.seed_masks, "lesion")
     settle(window)
-    assert page.model.title.startswith("MIM with “Tumor")
+    assert page.model.title.startswith("Coupling with “Lesion")
     assert not page.controls.point_button.isChecked()
     report = saved_report(window, monkeypatch, tmp_path / "demo.pdf")
-    assert all(words in report for words in ("SIMULATED", "is lower than in the mirror region", "MIM with a point"))
+    assert all(
+        words in report for words in ("SIMULATED", "is lower than in the mirror region", "Coupling with a point")
+    )
 
 
 def start_analysis(window, qtbot):

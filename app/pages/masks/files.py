@@ -99,13 +99,13 @@ class Files:
         """`kind` is "contacts" or "dipoles"."""
 
         def store(space: str | None) -> None:
-            chosen: dict[str, Any] = {kind: Placed(path, MaskOptions(space=space, flag=f"--{kind}-"))}
+            chosen: dict[str, Any] = {kind: Placed(path, MaskOptions(space=space))}
             self._host.store_inputs(self._host.case.folder, Given(**chosen), Step.MASKS)
 
         scans = {name: scan.label for name, scan in self._model.images.sources.items() if scan.to_t1}
         spaces = _SPACES | scans | ({"head": "The MEG’s head frame"} if kind == "dipoles" else {})
         earlier = f" They replace the case’s {kind}." * bool(getattr(self._host.case.record.inputs, kind))
-        choose_one(self._page, f"Whose coordinates does {path.name} have?{earlier}", spaces, "Import", store)
+        choose_one(self._page, f"Coordinate system of {path.name}.{earlier}", spaces, "Import", store)
 
     def remove_points(self, kind: str) -> None:
         question, kept = f"Remove the case’s {kind}?", "Their own file is not touched."

@@ -142,7 +142,6 @@ class ReviewPage(Page):
             if each.isChecked() and not applies:
                 self._show_instead(0, False)
         self._by_region.setCurrentIndex(int(bool(model.rankings)))
-        self.tabs.setTabText(1, "Ranks" if model.rankings else "Regions")
         viewer.refresh()
         self._settled.start()
         at_cursor, follows = Seed(point_ras=as_point(model.cursor)), self.controls.point_button.isChecked()

@@ -41,12 +41,10 @@ _SEGMENTATION = Code("113076", "DCM", "Segmentation")
 
 
 def mask_segmentation(study: Study, position: int, source: SourceSeries, mask: Volume, style: MaskStyle) -> Dataset:
-    # What is given as --lesion has the role of a tumor until the user says more, and may well be a stroke.
-    is_unspecified = style.role is MaskRole.TUMOR and style.label == MaskStyle.usual("lesion").label
-    kind = _KINDS[MaskRole.LESION if is_unspecified else style.role]
+    kind = _KINDS[style.stated_role]
     rgb = tuple(round(255 * part) for part in to_rgb(style.color))
     segment = _segment(fitted(style.label) or "Mask", kind, "SEMIAUTOMATIC", _OUTLINING, rgb)
-    about = f"{style.label}: a mask with the role {style.role.value}, of {mask.volume_ml:.2f} mL."
+    about = f"{style.label}: a mask with the role {style.stated_role.value}, of {mask.volume_ml:.2f} mL."
     segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
     dataset = _segmentation(study, position, source, mask, segment, "MASK")
     study.stamp(dataset, joined(study.marks, INVESTIGATIONAL, "mask:", style.label), f"{WARNING}. {about}")

@@ -190,7 +190,7 @@ def test_a_given_transform_overrides_unusable_landmarks(phantom_head, digitized,
     ids=["mirrored", "scaled", "upside down", "front for back", "shifted"],
 )
 def test_a_clearly_wrong_given_transform_is_refused(phantom_head, digitized, truth, fault):
-    with pytest.raises(InputError, match="leave out --trans"):
+    with pytest.raises(InputError, match="leave that coregistration out"):
         coregister(phantom_head, digitized, given(truth @ fault))
 
 

@@ -42,14 +42,15 @@ def test_a_mirrored_image_is_refused_as_such():
     pet = scan(colin_tissues(), "PET", CENTER, (3, 3, 3), view_mm=(170, 200, 150))
     (finding,) = register_rigid(displaced(pet, np.diag([-1, 1, 1, 1])), "pet.nii", template().head).findings
     assert (finding.severity, finding.code) == (Severity.REFUSAL, "alignment-mirrored")
-    assert "--space" not in finding.text
+    assert not finding.option
 
 
 def test_another_persons_head_is_refused_with_the_remedy():
     fit = register_rigid(read_image("sample/T1.mgz"), "other.mgz", template().head)
     (finding,) = fit.findings
     assert (finding.severity, finding.code) == (Severity.REFUSAL, "alignment-failed")
-    assert all(words in finding.text for words in ("other.mgz", "this patient's head", "--space t1"))
+    assert all(words in finding.text for words in ("other.mgz", "this patient's head"))
+    assert finding.option == "--space t1"
 
 
 def test_a_real_t2_returns_to_its_t1():

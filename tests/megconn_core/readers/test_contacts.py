@@ -219,7 +219,7 @@ def test_a_real_implantation(read, codes):
 
 
 def test_faults_name_the_line_or_the_flag(tmp_path, write, read):
-    with pytest.raises(InputError, match="--soz-space is one of t1, ct, mni"):
+    with pytest.raises(InputError, match=r"(?s)space is one of t1, ct, mni.*--soz-space"):
         read(write(), "head")
     for text, message in (("name,x,y,z\nA1,1,,3", "line 2: “y” is empty"), ("id,age\n1,2", "no columns x, y and z")):
         (tmp_path / "bad.csv").write_text(text)

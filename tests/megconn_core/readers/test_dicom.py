@@ -58,9 +58,10 @@ def test_series_are_listed_and_the_t1_is_proposed(study):
     assert (facts["kind"], [each["number"] for each in facts["series"] if each["proposed"]]) == ("mri", ["5"])
     read = read_mri(study)
     assert (read.identity, len(read.files)) == (Identity("Head Simulated", "007", FRAME), 31)
-    assert all(words in read.findings[0].text for words in ("5 “t1_mprage”", "--mri-series", "7 “t2_flair”"))
+    assert all(words in read.findings[0].text for words in ("5 “t1_mprage”", "7 “t2_flair”"))
+    assert read.findings[0].option == "--mri-series"
     flair = read_scan(study, "flair")
-    assert (flair.identity.frame, " --series" in flair.findings[0].text) == ("1.8", True)
+    assert (flair.identity.frame, flair.findings[0].option) == ("1.8", "--series")
 
 
 @pytest.mark.parametrize(("asked", "number"), [("6", "6"), ("06", "6"), ("T1_MPRAGE", "5"), ("post gd", "6")])
@@ -72,7 +73,7 @@ def test_a_series_is_chosen_by_number_or_description(study, asked, number):
 
 def test_a_choice_that_fails_lists_the_series(study, save, t1):
     for read, words in [
-        (lambda: read_mri(study, "2"), "no series “2”.*7 “t2_flair”.*--mri-series"),
+        (lambda: read_mri(study, "2"), r"(?s)no series “2”.*7 “t2_flair”.*--mri-series"),
         (lambda: read_mri(study, "mprage"), "2 series “mprage”"),
         (lambda: read_mri(study, "1"), "is no volume"),
         (lambda: read_scan(study, "ct"), "No series .* CT.*5 “t1_mprage”.*--series"),

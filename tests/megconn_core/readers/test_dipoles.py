@@ -66,7 +66,7 @@ def test_a_table_is_carried_with_its_directions_and_its_space_is_never_guessed(t
     check(read(path, "flair"), apply_affine(TO_T1, POINTS), DIRECTIONS @ TO_T1[:3, :3].T)
     unknown = read(path)
     assert (unknown.dipoles, [each.severity for each in unknown.findings]) == ((), ["refusal"])
-    assert "--dipoles-space" in unknown.findings[0].text
+    assert unknown.findings[0].option == "--dipoles-space"
     assert inspect_file(path)["kind"] == "dipoles"
 
 

@@ -101,7 +101,7 @@ def test_segmentation_in_another_frame_of_reference_needs_its_scan_or_the_users_
     assert read(Surroundings(t1_frame=FRAME)).findings == read(Surroundings()).findings == ()
     refused = read(Surroundings(t1_frame="9"))
     assert codes(refused) == codes(refused, "refusal") == ["mask-other-frame"]
-    assert all(words in refused.findings[0].text for words in ("--flair", "megconn image add", "--lesion-space t1"))
+    assert all(words in refused.findings[0].option for words in ("--flair", "megconn image add", "--lesion-space t1"))
     trusted = read(Surroundings(t1_frame="9"), "t1")
     assert np.array_equal(trusted.volume.data, mask.data)
     assert codes(trusted) == ["mask-space-given"]

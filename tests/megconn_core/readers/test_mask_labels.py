@@ -39,7 +39,7 @@ def test_labels_are_chosen_by_number(parts, t1, save, codes):
     read = choose(path, t1, "40")
     assert np.array_equal(read.volume.data, parts[1].data)
     assert codes(read) == codes(read, "note") == ["mask-labels-chosen"]
-    assert "--lesion-labels" in choose(path, t1).findings[0].text
+    assert choose(path, t1).findings[0].option == "--lesion-labels"
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,8 @@ def test_segments_are_chosen_by_name_or_number_from_any_layer(parts, segmentatio
 def test_one_label_that_marks_nothing_refuses_and_lists_the_others(segmentation, t1, codes, word, why):
     read = choose(segmentation, t1, "1", word)
     assert codes(read) == codes(read, "refusal") == ["mask-no-label"]
-    assert all(text in read.findings[0].text for text in (why, "2 “Ödem”", "--lesion-labels", "a.seg.nrrd"))
+    assert all(text in read.findings[0].text for text in (why, "2 “Ödem”", "a.seg.nrrd"))
+    assert read.findings[0].option == "--lesion-labels"
     assert not read.volume.data.any()
 
 

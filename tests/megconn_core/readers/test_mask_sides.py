@@ -64,7 +64,8 @@ def test_mask_without_a_position_is_placed_only_on_the_users_word(stripped, ball
     assert survey.labels[0].volume_ml == pytest.approx(mask.volume_ml)
     refused = read(path, t1)
     assert codes(refused) == codes(refused, "refusal") == ["no-orientation"]
-    assert all(words in refused.findings[0].text for words in ("--lesion-side left", "39 mm left", "39 mm right"))
+    assert all(words in refused.findings[0].text for words in ("39 mm left", "39 mm right"))
+    assert refused.findings[0].option == "--lesion-side left or --lesion-side right"
     assert not refused.volume.data.any()
     for side, data in (("left", mask.data), ("Right", np.flip(mask.data, 2 if axes == "PIL" else 0))):
         placed = read(path, t1, side)
@@ -177,7 +178,7 @@ def test_sound_mask_is_never_flipped_and_its_side_is_the_heads(ball, t1, codes, 
 def test_mask_across_the_midline_may_be_called_either(ball, t1):
     image = nib.Nifti1Image(ball(center=(2, 10, 20)).data, t1.affine)
     assert read(image, t1, "left").findings == read(image, t1, "right").findings == ()
-    with pytest.raises(InputError, match="--lesion-side is left or right"):
+    with pytest.raises(InputError, match=r"(?s)side is left or right.*--lesion-side"):
         read(image, t1, "both")
 
 

@@ -60,7 +60,7 @@ def test_voxels_that_two_scans_share_need_the_users_word_only_if_the_head_moved(
     assert survey_mask(image_of(mask), t1, "T1.nii", moved).space is None
     refused = read(mask, t1, moved)
     assert codes(refused) == codes(refused, "refusal") == ["mask-which-space"]
-    assert "--soz-space t1 or --soz-space flair" in refused.findings[0].text
+    assert "--soz-space t1 or --soz-space flair" in refused.findings[0].option
     assert np.array_equal(read(mask, t1, moved, "T1").volume.data, mask.data)
     carried = read(mask, t1, moved, "flair").volume
     np.testing.assert_allclose(carried.centroid(), apply_affine(MOVE, mask.centroid()), atol=0.3)
@@ -79,7 +79,7 @@ def test_users_word_against_the_evidence_is_followed_with_a_warning(on_flair, t1
 
 
 def test_unknown_space_lists_the_known_ones(on_flair, t1):
-    with pytest.raises(InputError, match="--soz-space is one of t1, flair, mni, not “t2”"):
+    with pytest.raises(InputError, match=r"(?s)space is one of t1, flair, mni, not “t2”.*--soz-space"):
         read(on_flair, t1, with_flair(on_flair), "t2")
 
 

@@ -99,7 +99,7 @@ def test_renamed_parts_are_found_by_content(split, codes, renamed, opened, date)
         parts[index] = parts[index].rename(parts[index].with_name(f"{'zyx'[index]}.fif"))
     read = read_meg(parts[opened])
     assert_whole(read, raw)
-    assert (read.files, codes(read, "warning")) == (tuple(parts), ["split-renamed"])
+    assert (read.files, "split-renamed" in codes(read, "note")) == (tuple(parts), True)
 
 
 @pytest.mark.parametrize(("lost", "opened"), [(1, 0), (2, 0), (0, 1), (1, 2)])

@@ -79,7 +79,7 @@ def test_kit_finds_its_side_files_and_names_them(codes):
 
 def test_given_files_are_told_by_content_and_those_of_other_systems_ignored(copy):
     path = copy("kit/test.sqd", "run/a.con")
-    assert all(word in refusals(read_meg(path)) for word in ("marker file", "landmarks", "--side-file"))
+    assert all(word in refusals(read_meg(path)) for word in ("marker file", "landmarks", "side files"))
     given = [copy(f"kit/{name}", other) for name, other in zip(KIT_SIDES, "xyz", strict=True)]
     assert "marker file" not in refusals(read_meg(path, side_files=given[:1]))
     foreign = [shared(f"vendors/{name}") for name in ("4d/config", "4d/hs_file", "neuromag/ct_sparse_mgh.fif")]
@@ -151,10 +151,10 @@ def test_kit_markers_and_a_cut_off_copy_are_no_recording(tmp_path):
 
 def test_4d_asks_for_its_side_files_and_is_told_by_content(copy, codes):
     path = copy("4d/c,rfDC", "run/0")
-    with pytest.raises(InputError, match=r"config .* is missing.*--side-file"):
+    with pytest.raises(InputError, match=r"(?s)config .* is missing.*--side-file"):
         read_meg(path)
     given = [copy("4d/config", "a"), copy("4d/hs_file", "b")]
-    assert all(word in refusals(read_meg(path, side_files=given[:1])) for word in ("hs_file", "--side-file"))
+    assert all(word in refusals(read_meg(path, side_files=given[:1])) for word in ("hs_file", "side file"))
     assert codes(read_empty_room(path, given[:1]), "refusal") == ["too-short"]
     read, folder = read_meg(path, side_files=given), shared("vendors/4d")
     theirs = mne.io.read_raw_bti(folder / "c,rfDC", folder / "config", folder / "hs_file", verbose="error")
@@ -285,10 +285,10 @@ def test_dropped_side_files_are_listed_unless_a_recording_finds_them(copy):
     path = copy("kit/test.sqd", "run/a.con")
     given = [copy(f"kit/{name}") for name in KIT_SIDES]
     [alone] = recognize([path])
-    assert any("--side-file" in text for text in alone.warnings)
+    assert alone.wants_side_file
     run, *others = recognize([path, *given])
     assert [item.role for item in others] == ["side_file"] * 3
-    assert not any("--side-file" in text for text in run.warnings + recognize([path], given)[0].warnings)
+    assert not (run.wants_side_file or recognize([path], given)[0].wants_side_file)
     assert [item.path.name for item in recognize([copy("kit/test.sqd"), *given])] == ["test.sqd"]
     assert [item.path.name for item in recognize(sorted(shared("vendors/4d").iterdir()))] == ["c,rfDC"]
     assert {inspect_file(file)["kind"] for file in given} == {"side_file"}

@@ -237,7 +237,7 @@ def test_without_a_mask_it_shows_the_peak(tmp_path):
     first = page_texts(written(review, tmp_path))[0]
     assert "the map’s peak, be it noise or not" in first
     assert "Sagittal, right" in first
-    assert "Tumor / lesion" not in first
+    assert "Lesion" not in first
 
 
 def test_a_failed_write_says_why_and_keeps_the_previous_report(tmp_path, monkeypatch):

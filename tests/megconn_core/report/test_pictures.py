@@ -108,7 +108,7 @@ def test_neither_lesion_nor_map_shows_through_the_other_hemisphere(side, near, f
     assert not green(far_still.picture(None)).any()
     assert not blue(far_still.picture(key_overlay(review))).any()
     assert whole(scene).outlines(far_still.field) == []
-    assert whole(scene).note(far.facing) == f"Not shown: tumor / lesion on the {side}"
+    assert whole(scene).note(far.facing) == f"In the other hemisphere ({side}): lesion"
 
 
 def test_each_lesion_of_a_mask_keeps_its_own_side():
