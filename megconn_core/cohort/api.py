@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, write_subjects
 from .stored import COHORT_NAME, current_summary, store_cohort
 from .subjects import Cohort, Subject
 from .table import group_named, read_cohort
+from .usable import usable
 
 PathLike = str | os.PathLike[str]
 _CHOSEN_NAME = "settings.json"
@@ -90,11 +91,13 @@ def run_table(
         for finding in plan.findings:
             tell(f"{finding.severity.capitalize()}: {finding.text}")
         _run_cases(plan, scheduler, workers, progress, tell)
-        cohort, facts = _gathered(plan, name, control)
-        if not cohort.subjects and earlier.get("subjects"):
-            raise _none_analyzed(path, cohort, f", so {out} keeps the results of the run before")
-        write_subjects(out, plan.rows, cohort, facts)
-        store_cohort(out, cohort)
+        finished, facts = _gathered(plan, name, control)
+        if not finished.subjects and earlier.get("subjects"):
+            raise _none_analyzed(path, finished, f", so {out} keeps the results of the run before")
+        cohort = usable(finished)
+        cohort = replace(cohort, findings=(*cohort.findings, *pooling_findings(cohort.subjects, facts)))
+        write_subjects(out, plan.rows, finished, cohort, facts)
+        store_cohort(out, replace(finished, findings=cohort.findings))
         analysis = write_outputs(cohort, out, progress)
     if not cohort.subjects:
         raise _none_analyzed(path, cohort, f"; see {out / SUBJECTS_NAME}")
@@ -172,5 +175,4 @@ def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, d
             subjects.append(Subject(row.id, row.group, row.scores, summary, case))
         except InputError as error:
             left_out[row.id] = str(error)
-    findings = *plan.findings, *pooling_findings(subjects, facts)
-    return Cohort(protocol, tuple(subjects), plan.settings, control, left_out, findings), facts
+    return Cohort(protocol, tuple(subjects), plan.settings, control, left_out, tuple(plan.findings)), facts

@@ -28,6 +28,9 @@ from .plots import plot
 from .subjects import Cohort
 
 _MOST_ROWS, _MOST_PLOTS, _MOST_MAPS = 24, 8, 6
+# Where a key of statistics.tsv would be misread, as the resting state or as a measure of language.
+_REGIONS = {"affected vs rest": "affected vs rest of brain", "mirror vs rest": "mirror vs rest of brain"}
+_MEASURES = {"laterality_index": "Left-right imbalance"}
 _ACRONYMS = re.compile(r"\b(aec|auc|bic|blp|bold|gmim|iaf|itpc|mmse|nai|pca|pli)\b", re.IGNORECASE)
 
 
@@ -143,7 +146,8 @@ def _row(it: Outcome, with_test: bool) -> list[str]:
     def number(value: float) -> str:
         return wording.with_minus(f"{value:.3g}") if isfinite(value) else ""
 
-    names = _words(it.measure), wording.words(it.band), it.region.replace("_", " ")
+    measure = _MEASURES.get(it.measure) or _words(it.measure)
+    names = measure, wording.words(it.band), _REGIONS.get(it.region, it.region.replace("_", " "))
     interval = f"{number(it.low)} to {number(it.high)}" if isfinite(it.low) and isfinite(it.high) else ""
     n = f"{it.n} + {it.n_other}" if it.n_other else str(it.n)
     p = (

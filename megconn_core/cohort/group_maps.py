@@ -129,7 +129,8 @@ def _mean(subjects: list[Subject], shown: Map) -> tuple[Array, int]:
     """And the number of subjects that have the map."""
     total, covered, count = np.zeros(MNI_SHAPE, order="F"), np.zeros(MNI_SHAPE, np.int32, "F"), 0
     for subject in subjects:
-        if (path := subject.results / "mni" / f"{shown.name}.nii.gz").exists():
+        path = subject.results / "mni" / f"{shown.name}.nii.gz"
+        if path.exists() and not subject.withholds(shown.measure, shown.band):
             data = reach = read_volume(path, np.float32).data
             if shown.measure in _COUNTS:
                 reach = read_volume(path.with_name(f"nai_{shown.band}.nii.gz"), np.float32).data

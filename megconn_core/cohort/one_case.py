@@ -69,7 +69,7 @@ def _answer(order: Order) -> str | None:
             return f"Another megconn is working on {order.folder}. Wait until it has finished."
         return str(error)
     except MemoryError:
-        return "The computer ran out of memory. Use fewer workers (--workers), or a coarser grid."
+        return "The computer ran out of memory. Use fewer workers, or a coarser grid."
     except Exception as error:
         log = order.out / "logs" / f"{order.folder.name}.txt"
         with suppress(InputError):

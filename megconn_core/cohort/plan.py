@@ -21,7 +21,7 @@ from .rows import CohortTable, Row
 from .stored import current_summary
 from .subjects import MOST_LISTED
 
-_REMEDY = "Give it for all with --set, or remove the column."
+_REMEDY = "Give it as a setting of the whole cohort, or remove the column."
 
 
 @dataclass

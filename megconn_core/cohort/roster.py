@@ -13,11 +13,12 @@ from ..result.tsv import write_table
 from ..words import listed
 from .rows import Row
 from .subjects import MOST_LISTED, Cohort, Subject
+from .usable import reservations_in_words
 
 SUBJECTS_NAME = "subjects.tsv"
 OK = "ok"
 _COLUMNS = "quality", "seconds_used", "n_bad_channels", "head_movement_mm", "headshape_mm", "anatomy", "system"
-_COLUMNS_LAST = "simulated", "case", "warnings"
+_COLUMNS_LAST = "simulated", "case", "warnings", "reservations"
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,16 @@ class Facts:
         return cls(", ".join(sorted({it.acquisition.system for it in runs})), tuple(it.sha256 for it in runs))
 
 
-def write_subjects(out: Path, rows: Sequence[Row], cohort: Cohort, facts: Mapping[str, Facts]) -> None:
-    names, subjects = ("id", "status", "group", *_COLUMNS, *_COLUMNS_LAST), {it.id: it for it in cohort.subjects}
-    lines = []
+def write_subjects(out: Path, rows: Sequence[Row], finished: Cohort, used: Cohort, facts: Mapping[str, Facts]) -> None:
+    """`finished` has every subject with a result, and `used` those that the statistics use."""
+    names = "id", "status", "group", *_COLUMNS, *_COLUMNS_LAST
+    subjects, lines = {it.id: it for it in (*finished.subjects, *used.subjects)}, []
     for row in rows:
-        cells = (row.id, cohort.left_out.get(row.id, OK), row.group or None)
-        more = _about(subjects[row.id], facts[row.id], out) if row.id in subjects else ()
-        lines.append((*cells, *more, *[None] * (len(names) - len(cells) - len(more))))
+        cells: tuple[str | float | None, ...] = row.id, used.left_out.get(row.id, OK), row.group or None
+        if subject := subjects.get(row.id):
+            reserved = reservations_in_words(subject, row.id not in used.left_out)
+            cells += (*_about(subject, facts[row.id], out), reserved or None)
+        lines.append((*cells, *[None] * (len(names) - len(cells))))
     with store.replacing(out / SUBJECTS_NAME) as scratch:
         write_table(scratch, Table("", "", tuple(Column(name, name) for name in names), tuple(lines)))
 

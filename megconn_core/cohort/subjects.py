@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding
+from ..protocols.reservations import Reservation, withholding
 
 Score = float | str
 AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
@@ -26,6 +27,10 @@ class Subject:
     scores: dict[str, Score]  # the table's further columns, by their headers; without the empty cells
     summary: dict[str, Any]  # its summary.json
     case: Path  # the case's folder
+    withheld: tuple[Reservation, ...] = ()  # those of its reservations that keep a part of it out of the statistics
+
+    def withholds(self, measure: str, band: str = "") -> bool:
+        return bool(withholding(self.withheld, measure, band))
 
     @property
     def results(self) -> Path:

@@ -53,13 +53,14 @@ _STROKE_ALPHA = 0.05 / 2  # for the better of two sides
 _FLANK_HZ = 6.0  # a maximum under this may be only the flank of slower activity
 # By a finding's code.
 _OF_ALL = (
-    Reservation("band-left-out", Kind.SKEWED, "a band is missing from the sum of all bands", _SHARES),
+    Reservation("band-left-out", Kind.CAUTION, "a band was left out"),
     Reservation("head-position", Kind.CAUTION, "the head is off center in the helmet"),
     Reservation("cleaning-off", Kind.CAUTION, "artifacts were not removed"),
     Reservation("dental-work", Kind.CAUTION, "some of the brain's signal was removed with a dental artifact"),
     Reservation("tones-kept", Kind.CAUTION, "a device's steady tone may be in the data"),
 )
 _TOO_SHORT = Reservation("too-short", Kind.TOO_LITTLE, "the recording is too short to interpret")
+_LESS_IN_SUM = Reservation("band-left-out", Kind.SKEWED, "a band is missing from the sum of all bands", _SHARES)
 _TILTED = Reservation("head-position", Kind.AMBIGUOUS, "the head is off center in the helmet", ("nai",))
 _OF_PROTOCOL = {
     "tumor": (
@@ -78,6 +79,7 @@ _OF_PROTOCOL = {
         Reservation("cerebellar-lesion", Kind.CAUTION, "the lesion lies in the cerebellum"),
     ),
     "dementia": (
+        _LESS_IN_SUM,
         Reservation("high-pass", Kind.SKEWED, "a filter has cut into the delta band", _SHARES),
         Reservation("poor-epochs", Kind.CAUTION, "epochs with signs of drowsiness, open eyes or artifacts were used"),
         Reservation("few-epochs", Kind.CAUTION, "there are fewer epochs than wanted"),
@@ -143,6 +145,9 @@ def _of(condition: str) -> tuple[str, ...]:
 
 
 def _tumor(codes: Collection[str], summary: Summary) -> Iterator[Reservation]:
+    # The whole spectrum ends where the highest band does, and keeps a band that is too narrow to stand by itself.
+    if "band-left-out" in codes and "beta" not in summary["bands"]:
+        yield _LESS_IN_SUM
     entries = summary.get("contrasts", {}).get("gmim", {})
     if bands := tuple(band for band, each in entries.items() if each.get("vs_mirror_verdict") == TumorVerdict.CHANCE):
         reason = "connectivity around the mask and in its mirror region is not above chance"

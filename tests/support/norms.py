@@ -11,13 +11,17 @@ from megconn_core import store
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.anatomy.vertices import template_vertices
 from megconn_core.case.basis import Snapshot
+from megconn_core.case.derivation import Age
 from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
+from megconn_core.cohort.norms.applying import against_norms
 from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.stored import store_cohort
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.geometry import Grid, Warp, rigid
+from megconn_core.protocols.dementia.settings import BANDS as DEMENTIA_BANDS
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
+from megconn_core.protocols.tumor.bands import FIXED_BANDS
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.result import Column, Gauge, Grade, Map, Matrix, Scale, Table
 from megconn_core.result.paperwork import Acquisition
@@ -97,6 +101,36 @@ def simulated_numbers(protocol, seed, planted=None, gain=1.0, **summary):
         tables=tables,
         **{part: {} for part in ("charts", "spectra", "outlines")},
     )
+
+
+def simulated_spectra(protocol, seed, factors=None, regions=(), spread=SPREAD):
+    """A tumor or dementia result whose five shares add up to one. In `regions`, `factors` scale the bands' power.
+
+    `spread` is how much people differ in each band's logarithm. Their level and their regions differ besides.
+    """
+    result, (grid, labels) = simulated_numbers(protocol, seed), sources(protocol)
+    random, bands = np.random.default_rng([seed, 1]), FIXED_BANDS if protocol == "tumor" else DEMENTIA_BANDS
+    logs = random.normal(0, spread, (5, 1)) + random.normal(0, spread / 2, (5, 200))[:, labels] + random.normal(0, 0.3)
+    power = np.array([[12], [5], [8], [8], [6]]) * np.exp(logs)
+    power[:, np.isin(labels, regions)] *= np.array([[(factors or {}).get(band, 1)] for band in bands])
+    shares = power / power.sum(axis=0)
+    measures = {"relative_nai": shares, "nai": power} if protocol == "tumor" else {"relative_power": shares}
+    maps = (
+        replace(result.maps[f"{measure}_theta"], band=band, grid=grid, values=row.astype(np.float32))
+        for measure, values in measures.items()
+        for band, row in zip(bands, values, strict=True)
+    )
+    summary = result.summary | {"bands": {band: list(edges) for band, edges in bands.items()}}
+    return replace(result, maps={each.name: each for each in maps}, summary=summary)
+
+
+def compared(norms, result, age=None, recording="patient", system="MEGIN", settings=None, **review):
+    """Without storing anything."""
+    run = RunSource(name="raw.fif", path=None, sha256=recording, acquisition=Acquisition(system=system))
+    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"), meg=[run])
+    record = Record(inputs=inputs, settings={result.protocol: settings or {}})
+    shown = replace(simulated_review(), **{"results": {result.protocol: result}, "warp": WARP, "masks": {}} | review)
+    return against_norms(norms, shown, record, Age(used=age, recorded=None), "")
 
 
 def _own_parts(protocol, random, maps):

@@ -22,11 +22,13 @@ from ...result import Result, Review
 from ...result.masks import MaskRole
 from ...result.review import norms_name
 from ...study import Workspace
-from . import pictures, tables, wording
+from . import tables, wording
+from .changes import find_changes
 from .checks import fitness, require_fitting
 from .deviations import Comparison, compare
 from .file import Norms, read_norms
 from .person import Person
+from .pictures import Pictures
 from .readings import read_all
 
 _STAGE = "Comparing with the norms"
@@ -78,28 +80,35 @@ def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256
     assert review.warp
     fit, resected = fitness(norms, patient, age.used), _resected(review, own)
     comparison = compare(norms, read_all(own, review.warp), age.used, fit, resected)
+    changes, reserved = find_changes(comparison), {each.code for each in patient.reservations}
     findings = (
         *fit.findings,
         *_about(comparison, age, bool(resected.any()), patient.has_lesion),
         # Every viewer adds the doubts about the patient's identity, as they are by then.
-        *(each for each in own.findings if each.severity is not Severity.NOTE and each.code != IDENTITY),
+        *(
+            it
+            for it in own.findings
+            if (it.severity is not Severity.NOTE or it.code in reserved) and it.code != IDENTITY
+        ),
     )
-    gauges = wording.gauges(comparison, own, fit.findings)
+    gauges, pictures = wording.gauges(comparison, own, fit.findings), Pictures(comparison, changes, own)
     return Result(
         protocol=name,
         title=f"{norms.protocol.capitalize()}: comparison with norms",
-        summary=tables.summarize(comparison, name, patient.simulated, patient.bands, gauges, findings),
-        maps=pictures.maps(comparison, own),
-        key_maps=pictures.leading(comparison),
-        statements=wording.statements(comparison),
+        summary=tables.summarize(comparison, changes, name, patient, gauges, findings),
+        maps=pictures.maps(),
+        key_maps=pictures.key_maps,
+        mapped_findings=pictures.mapped_findings,
+        statements=wording.statements(comparison, changes),
         quality=wording.description(norms),
         gauges=gauges,
         findings=findings,
         methods=wording.methods(comparison, own, sha256),
-        tables=tables.all_tables(comparison),
-        rankings=pictures.rankings(comparison, own),
-        matrices=pictures.matrices(comparison, own),
-        leads_with_peak=any(each.place.kind == "region" for each in comparison.stated),
+        tables=tables.all_tables(comparison, changes),
+        rankings=pictures.rankings(),
+        matrices=pictures.matrices(),
+        outlines=pictures.outlines(),
+        leads_with_peak=any(it.place.kind == "region" for each in changes for part in each.parts for it in part.tests),
     )
 
 
@@ -117,14 +126,16 @@ def _resected(review: Review, own: Result) -> Array:
 
 
 def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bool) -> list[Finding]:
-    findings = [
-        warning("not-compared", f"{label} is not compared, because {why}.")
-        for label, why in comparison.not_compared.items()
-    ]
+    findings = []
+    for reading, why in comparison.not_compared.items():
+        is_partly = any(each.measure == reading.measure for each in comparison.by_reading)
+        problem = f"{wording.spelled_out(reading)} is {'only partly' if is_partly else 'not'} compared, because {why}."
+        findings.append((note if reading in comparison.at_chance else warning)("not-compared", problem))
+    findings = list(dict.fromkeys(findings))
     if not age.agrees_with(age.recorded):
         problem = f"The age was given as {age.used:g} years, and the case's history says {age.recorded:g}."
         findings.append(warning("ages-differ", problem, "The one given was used. Correct whichever is wrong."))
-    if comparison.stated and (n := comparison.norms.controls.n) < wording.FEW_CONTROLS:
+    if comparison.beyond_limit and (n := comparison.norms.controls.n) < wording.FEW_CONTROLS:
         problem = f"With {n} controls, the 5% chance of a false finding holds only for bell-shaped values."
         findings.append(warning("few-controls", problem, f"If they are skewed, it is nearer 1 in {n + 1}."))
     if comparison.is_limit_raised:
@@ -134,6 +145,6 @@ def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bo
         problem = "Removing tissue lowers the values beside it too, since each source also sees its neighbors."
         findings.append(note("resection", problem, "Places that lie in the resection are left out."))
     if has_lesion and any(each.measure == "gmim_debiased" for each in comparison.by_reading):
-        problem = "The patient's GMIM is toward the brain outside the tumor's surroundings, and a control's toward all."
-        findings.append(note("other-targets", problem, "With a large tumor, that shifts it."))
+        problem = "The patient's connectivity is toward the brain away from the mask, and a control's toward all of it."
+        findings.append(note("other-targets", problem, "With a large mask, that shifts it."))
     return findings

@@ -19,6 +19,7 @@ from ...findings import Finding, note, warning
 from ...progress import Progress, silent
 from ...protocols import find_protocol
 from ...protocols.change.checks import same_seeds
+from ...protocols.reservations import Kind, Reservation, reasons
 from ...result import Result
 from ...stats.single_case import bonferroni_limit, fit_sample, left_out_extremes, sample_limit
 from ...version import VERSION
@@ -27,7 +28,7 @@ from ..subjects import AGE, Cohort, Subject
 from .file import Block, Controls, Norms, Range, fingerprint, require_replaceable, write_norms
 from .measures import MEASURES, Needs
 from .person import Person
-from .readings import read_all
+from .readings import read_all, without_withheld
 
 MIN_CONTROLS = 8
 # A line through fewer ages, or through ages so close together, costs more than it gives.
@@ -47,6 +48,7 @@ class _Control:
     age: float | None
     person: Person
     values: dict[tuple[str, str], dict[str, float]]  # by measure and band, and by place
+    withheld: tuple[Reservation, ...]  # for which some or all of those are NaN
 
 
 def build_norms(
@@ -137,11 +139,13 @@ def _read(subject: Subject, age: float | None) -> _Control:
     except store.UnreadableError as error:
         raise InputError(f"A file of {subject.case} is damaged ({error}). Run the protocol on it again.") from error
     person = Person.of(result, read_record(subject.case))
-    values = {
-        key: {place.code: value for place, value in zip(each.places, each.values.tolist(), strict=True)}
-        for key, each in read_all(result, warp).items()
-    }
-    return _Control(subject.id, age, person, values)
+    values, withheld = {}, []
+    for key, reading in read_all(result, warp).items():
+        # Leaving out what is at chance would keep only the healthy people who stand out.
+        kept, its = without_withheld(reading, person.reservations, Kind.AMBIGUOUS)
+        values[key] = {place.code: value for place, value in zip(kept.places, kept.values.tolist(), strict=True)}
+        withheld += its
+    return _Control(subject.id, age, person, values, tuple(dict.fromkeys(withheld)))
 
 
 def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
@@ -153,8 +157,8 @@ def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
     owners: dict[str, str] = {}
     for each in controls:
         person = each.person
-        if person.is_too_short:
-            found[each.id] = "its recording is too short to interpret"
+        if each.withheld and not any(math.isfinite(it) for its in each.values.values() for it in its.values()):
+            found[each.id] = reasons(each.withheld)
         elif tuple(person.bands) != bands:
             found[each.id] = "it has other bands than the rest"
         elif not same_seeds(usual_seeds, person.seeds):
@@ -230,6 +234,13 @@ def _about_group(norms: Norms, controls: Sequence[_Control], extremes: Array) ->
         raised = f" That raises the limit for patients from z {usual:.1f} to {about.limit_z:.1f}."
         problem = f"Against the other controls, these deviate: {listed(odd)}.{raised * (about.limit_z > usual)}"
         findings.append(warning("odd-controls", problem, "Check their data. Leave one out only for a fault in it."))
+    for reservation in dict.fromkeys(each for control in controls for each in control.person.reservations):
+        who = listed(each.id for each in controls if reservation in each.person.reservations)
+        if any(reservation in each.withheld for each in controls):
+            problem = f"Some values of {who} were left out, because {reservation.reason}."
+            findings.append(warning("values-left-out", problem, "Those rest on fewer controls, or are not compared."))
+        elif reservation.kind is Kind.CAUTION:
+            findings.append(note("control-kept", f"Kept, though {reservation.reason}: {who}."))
     if lesions := [each.id for each in controls if each.person.has_lesion]:
         problem = f"These controls have a lesion or an onset zone: {listed(lesions)}."
         findings.append(warning("ill-controls", problem, "Check that the right group was chosen."))

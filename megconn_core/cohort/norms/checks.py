@@ -7,6 +7,7 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...protocols import find_protocol
 from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
+from ...protocols.reservations import Kind, Reservation, reasons, withholding
 from ...report.wording import band_words
 from ...version import VERSION
 from ...words import listed
@@ -23,6 +24,7 @@ class Fitness:
     findings: tuple[Finding, ...]
     unmet: dict[Needs, str]  # why a measure with that need is not compared
     other_bands: tuple[str, ...]  # they are not compared
+    reservations: tuple[Reservation, ...]  # of the patient's own result
 
 
 def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age: float | None) -> None:
@@ -39,13 +41,14 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
     if any(fingerprint(each) in controls.recordings for each in patient.recordings):
         raise InputError(
             "This recording is one of the controls', so it would be compared with itself and could hardly deviate. "
-            "Build norms without this subject (--without ID)."
+            "Build norms without this subject."
         )
-    if patient.is_too_short:
-        raise InputError("The patient's recording is too short to interpret, so it is not compared. Give more data.")
+    if withheld := withholding(patient.reservations):
+        remedy = "Give more data." if withheld[0].kind is Kind.TOO_LITTLE else "Its own report says what to check."
+        raise InputError(f"The patient's result is not compared with norms, because {reasons(withheld)}. {remedy}")
     if controls.age_adjusted and age is None:
         raise InputError(
-            "These norms are adjusted for age, and the patient's is not known. Give it in years (--age), or enter it "
+            "These norms are adjusted for age, and the patient's is not known. Give it in years, or enter it "
             "as a plain number in the case's history."
         )
 
@@ -78,12 +81,12 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
     if lacking := sorted(set(controls.bands) ^ set(patient.bands)):
         unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed(map(band_words, lacking))}"
     if shifted := _shifted_bands(controls, patient):
-        remedy = " With fixed bands (bands=fixed) for both, all are compared." * ("bands" in norms.settings)
+        remedy = " With fixed bands for both, all are compared." * ("bands" in norms.settings)
         problem = f"The edges of {listed(map(band_words, shifted))} lie beyond any control's."
         findings.append(
             warning("other-bands", problem, f"That alone changes the values, so they are left out.{remedy}")
         )
-    return Fitness((*findings, *_others(norms, patient)), unmet, shifted)
+    return Fitness((*findings, *_others(norms, patient)), unmet, shifted, patient.reservations)
 
 
 def in_words(span: Range) -> str:

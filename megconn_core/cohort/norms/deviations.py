@@ -7,12 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...protocols.reservations import Kind, reasons
 from ...stats.single_case import Sample, bonferroni_limit, family_limit, two_sided_p, z_of
 from .checks import Fitness
 from .file import Block, Norms
-from .measures import MEASURES, Measure
+from .measures import DERIVED, MEASURES, Measure
 from .places import Place
-from .readings import Reading
+from .readings import Reading, without_withheld
 
 _MOST_RESECTED = 0.25  # of a place's sources
 
@@ -37,13 +38,19 @@ class Deviation:
     def direction(self) -> str:
         return "higher" if self.z > 0 else "lower"
 
+    @property
+    def ratio(self) -> tuple[float, float, float]:
+        """The value over the expected one, and over the ends of the controls' range. Only for a positive measure."""
+        return self.value / self.expected, self.value / self.high, self.value / self.low
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     norms: Norms
     age: float | None
     tests: tuple[Deviation, ...]  # all of them: the family
-    not_compared: dict[str, str]  # by a measure's label: why
+    not_compared: dict[Reading, str]  # wholly or in part: why
+    at_chance: frozenset[Reading]  # of those, the ones in which the patient's own result found nothing
 
     @cached_property
     def limit(self) -> float:
@@ -55,16 +62,16 @@ class Comparison:
         controls = self.norms.controls
         return controls.limit_z > bonferroni_limit(len(self.tests) * controls.n)
 
-    def is_stated(self, test: Deviation) -> bool:
+    def is_beyond_limit(self, test: Deviation) -> bool:
         return abs(test.z) > self.limit
 
     def corrected_p(self, test: Deviation) -> float:
         return min(1.0, test.p * len(self.tests))
 
     @cached_property
-    def stated(self) -> list[Deviation]:
+    def beyond_limit(self) -> list[Deviation]:
         """The largest first."""
-        return sorted(filter(self.is_stated, self.tests), key=lambda each: -abs(each.z))
+        return sorted(filter(self.is_beyond_limit, self.tests), key=lambda each: -abs(each.z))
 
     @cached_property
     def by_reading(self) -> dict[Reading, list[Deviation]]:
@@ -74,26 +81,32 @@ class Comparison:
         return found
 
     def measure(self, reading: Reading) -> Measure:
-        return MEASURES[self.norms.protocol][reading.measure]
+        return (MEASURES[self.norms.protocol] | DERIVED)[reading.measure]
 
 
 def compare(
     norms: Norms, readings: dict[tuple[str, str], Reading], age: float | None, fit: Fitness, resected: Array
 ) -> Comparison:
     """`resected` is a mask of the sources."""
-    tests, not_compared = [], {}
+    tests, not_compared, at_chance = [], {}, set()
     for block in norms.blocks:
         if (reading := readings.get((block.measure, block.band))) is None or block.band in fit.other_bands:
             continue
         if (needs := MEASURES[norms.protocol][block.measure].needs) and needs in fit.unmet:
-            not_compared[reading.label] = fit.unmet[needs]
-        else:
-            tests += _tests(block, _without(reading, resected), age or 0.0)
+            not_compared[reading] = fit.unmet[needs]
+            continue
+        kept, withheld = without_withheld(reading, fit.reservations)
+        if withheld:
+            not_compared[reading] = reasons(withheld)
+        if withheld and withheld[0].kind is Kind.AT_CHANCE:
+            at_chance.add(reading)
+        tests += _tests(block, _without(kept, resected), age or 0.0)
     if not tests:
         why = " and ".join(dict.fromkeys(not_compared.values())) or "they have no value in common"
         said = "".join(f" {each.text}" for each in fit.findings if each.code == "other-amount")
-        raise InputError(f"Nothing can be compared with these norms, because {why}.{said} Use controls recorded alike.")
-    return Comparison(norms, age, tuple(tests), not_compared)
+        remedy = "Use controls recorded alike." if fit.unmet or not not_compared else "See the patient's own report."
+        raise InputError(f"Nothing can be compared with these norms, because {why}.{said} {remedy}")
+    return Comparison(norms, age, tuple(tests), not_compared, frozenset(at_chance))
 
 
 def _without(reading: Reading, resected: Array) -> Reading:

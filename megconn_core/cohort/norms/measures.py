@@ -36,6 +36,9 @@ def _of_maps(protocol: str, name: str, transform: Transform, needs: Needs, has_w
     return Measure(transform, needs, known.caveat, known.form, has_whole=has_whole)
 
 
+# Derived from all bands' shares together: a band against the steady ones, and the slow bands against the fast.
+POWER, SLOWING = "power", "slowing"
+DERIVED = {POWER: Measure(_LOG), SLOWING: Measure(_LOG, form=".2f")}
 # By protocol; the first leads. asinh is linear within its scale of the chance level, and logarithmic beyond.
 MEASURES = {
     "tumor": {

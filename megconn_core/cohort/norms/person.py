@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ...case.record import Record
+from ...protocols.reservations import Reservation, reservations_of
 from ...result import Result
 
 
@@ -18,7 +19,7 @@ class Person:
     trials: int | None
     bands: dict[str, list[float]]
     seeds: dict[str, Any]
-    is_too_short: bool
+    reservations: tuple[Reservation, ...]
     has_lesion: bool
 
     @classmethod
@@ -34,6 +35,7 @@ class Person:
             trials=summary.get("n_trials"),
             bands=summary["bands"],
             seeds={key: summary[key] for key in ("seeds", "seed_networks", "seed_mni") if key in summary},
-            is_too_short=any(each.code in ("too-short", "few-trials") for each in result.findings),
+            # Norms are for one set of bands, which is checked by itself.
+            reservations=tuple(each for each in reservations_of(result) if each.code != "band-left-out"),
             has_lesion=bool(summary.get("lesion_ml") or summary.get("soz_regions")),
         )

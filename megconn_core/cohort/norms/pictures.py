@@ -1,4 +1,4 @@
-"""The comparison's maps, rankings and matrices. They show the very numbers that were tested."""
+"""The comparison's maps, rankings, matrices and outlines."""
 
 from dataclasses import replace
 
@@ -6,99 +6,154 @@ import numpy as np
 
 from ...protocols.change.pictures import within_sentence
 from ...report.places import middle_of
-from ...result import Bar, Map, Matrix, Ranking, Result, Scale
+from ...result import Bar, Map, MappedFinding, Matrix, Outline, Ranking, Result, Scale
 from ...result.markers import as_point
+from .changes import Change, Part
 from .deviations import Comparison, Deviation
+from .measures import POWER, SLOWING
 from .readings import Reading
-from .wording import number
+from .wording import MOST_TOLD, in_brief, number
 
 # The limit lies at two thirds of the color bar, where an export cuts a map unless it is told otherwise.
 _BAR_OVER_LIMIT = 1.5
 _UNIT = "z against the controls"
 _MOST_BARS, _MOST_LEADING = 12, 3
+_RED = "Each region shows its own z: red is higher than in the controls, and blue lower."
+_DERIVED = {
+    POWER: f"This band against the patient's steady bands, so that no other band's change shows in it. {_RED}",
+    SLOWING: "Each region shows its own z: red is slower than in the controls, and blue faster.",
+}
+
+
+class Pictures:
+    def __init__(self, comparison: Comparison, changes: list[Change], own: Result) -> None:
+        self._comparison, self._changes, self._own = comparison, changes, own
+        self._grid = next(iter(own.maps.values())).grid
+        self._parts = [part for change in changes for part in change.parts]
+        # Where two changes name one band, the map is the larger one's.
+        readings = [(part.reading, part.everywhere) for part in self._parts] + list(comparison.by_reading.items())
+        self._regions: dict[str, list[Deviation]] = {}
+        for reading, tests in readings:
+            if regions := [each for each in tests if each.place.kind == "region"]:
+                self._regions.setdefault(map_name(reading), regions)
+
+    @property
+    def mapped_findings(self) -> tuple[MappedFinding, ...]:
+        found = []
+        for name, change in self._outlined().items():
+            outline = name if _sources(change.parts) else ""
+            for part in change.parts:
+                if (shown := map_name(part.reading)) in self._regions:
+                    found.append(MappedFinding(shown, in_brief(part), 1 if part.tests[0].z > 0 else -1, outline))
+        return tuple(found)
+
+    @property
+    def key_maps(self) -> tuple[str, ...]:
+        """Those of the largest changes. Without any, the first: the largest deviation would only show off noise."""
+        stated = dict.fromkeys(each.map for each in self.mapped_findings)
+        return tuple(list(stated)[:_MOST_LEADING] or list(self._regions)[:1])
+
+    def outlines(self) -> dict[str, Outline]:
+        made = {}
+        for name, change in self._outlined().items():
+            if sources := _sources(change.parts):
+                inside = self._grid.to_volume(np.isin(np.arange(len(self._grid)), sources))
+                made[name] = Outline(in_brief(change.parts[0]), inside.with_data(inside.data > 0))
+        return made
+
+    def maps(self) -> dict[str, Map]:
+        comparison, made = self._comparison, {}
+        for name, tests in self._regions.items():
+            reading, stated = tests[0].reading, self._stated(name)
+            values = np.full(len(self._grid), np.nan, np.float32)
+            for each in tests:
+                values[each.place.sources] = each.z
+            has_part = any(map_name(part.reading) == name for part in self._parts)
+            is_beyond = any(map(comparison.is_beyond_limit, tests))
+            is_echo = is_beyond and not has_part
+            if stated:
+                verdict = f"A deviation is stated in {len(stated)} of {len(tests)}; healthy people show paler colors."
+            elif is_echo:
+                verdict = f"What lies beyond ±{comparison.limit:g} belongs to a finding that another map shows."
+            else:
+                verdict = f"None lies beyond ±{comparison.limit:g}; healthy people show paler colors too."
+            how = _DERIVED.get(reading.measure, _RED)
+            caption = f"{how} {verdict} {comparison.measure(reading).caveat}".strip()
+            made[name] = Map(
+                *(_measure(reading), reading.band, _label(reading), _UNIT, Scale.DIVERGING, caption),
+                *(self._grid, values),
+                simulated=next(iter(self._own.maps.values())).simulated,
+                peak=as_point(middle_of(self._grid.points()[stated[0].place.sources])) if stated else None,
+                limits=_limits(comparison),
+                doubt="No finding of its own: see the report" if is_echo else "",
+                at_chance=not (is_beyond or has_part),
+            )
+        return made
+
+    def rankings(self) -> dict[str, Ranking]:
+        comparison, points, made = self._comparison, self._grid.points(), {}
+        for name, tests in self._regions.items():
+            reading, stated = tests[0].reading, {each.place.code for each in self._stated(name)}
+            is_derived = reading.measure in _DERIVED
+            bars = tuple(
+                Bar(
+                    f"{'↑' if each.z > 0 else '↓'} {each.place.name}",
+                    round(abs(each.z), 2),
+                    as_point(middle_of(points[each.place.sources])),
+                    None if is_derived else comparison.limit,
+                    "{} against {}".format(*(number(comparison, each, it) for it in (each.value, each.expected))),
+                    each.place.code in stated,
+                )
+                for each in sorted(tests, key=lambda each: -abs(each.z))[:_MOST_BARS]
+            )
+            caption = "↑ is higher than in the controls, and ↓ lower. Some region comes first in every person."
+            words = f"Deviations of {within_sentence(reading.label)}", reading.band, "size of z", caption
+            marks = "" if is_derived else "Limit", "Stated"
+            made[name] = Ranking(*words, bars, *marks, name in self.key_maps and bool(stated))
+        return made
+
+    def matrices(self) -> dict[str, Matrix]:
+        comparison, made = self._comparison, {}
+        for reading, tests in comparison.by_reading.items():
+            if pairs := [each for each in tests if each.place.kind == "pair"]:
+                own = self._own.matrices[f"{reading.measure}_{reading.band}"]
+                values = np.full(own.values.shape, np.nan)
+                for each in pairs:
+                    assert each.place.sources is not None
+                    values[each.place.sources, each.place.sources[::-1]] = each.z
+                made[map_name(reading)] = replace(
+                    own,
+                    measure=_measure(reading),
+                    label=_label(reading),
+                    unit=_UNIT,
+                    caption=f"Each pair's z. Only beyond ±{comparison.limit:g} is a pair said to deviate.",
+                    values=values,
+                    limits=_limits(comparison),
+                    in_report=map_name(reading) in self.key_maps,
+                )
+        return made
+
+    def _outlined(self) -> dict[str, Change]:
+        """The changes that get a sentence of their own, by the name of their outline."""
+        return {f"deviation_{at}": each for at, each in enumerate(self._changes[:MOST_TOLD], start=1)}
+
+    def _stated(self, name: str) -> list[Deviation]:
+        """The regions in which a map's reading is stated, those of the largest change first."""
+        parts = (part for part in self._parts if map_name(part.reading) == name)
+        return [each for part in parts for each in part.tests if each.place.kind == "region"]
 
 
 def map_name(reading: Reading) -> str:
     return f"{_measure(reading)}_{reading.band}"
 
 
-def leading(comparison: Comparison) -> tuple[str, ...]:
-    """Those with the largest stated deviations. Without any, the first: the largest would only show off noise."""
-    mapped = _regions(comparison)
-    stated = [each.reading for each in comparison.stated if each.reading in mapped and each.place.kind != "global"]
-    stated += [each.reading for each in comparison.stated if each.reading in mapped]
-    return tuple(map(map_name, list(dict.fromkeys(stated))[:_MOST_LEADING] or list(mapped)[:1]))
-
-
-def maps(comparison: Comparison, result: Result) -> dict[str, Map]:
-    made = {}
-    for reading, tests in _regions(comparison).items():
-        own = result.maps[f"{reading.measure}_{reading.band}"]
-        values = np.full(len(own.values), np.nan, np.float32)
-        for each in tests:
-            values[each.place.sources] = each.z
-        stated = [each for each in comparison.stated if each in tests]
-        verdict = f"{len(stated)} of {len(tests)} lie" if stated else "None lies"
-        caption = (
-            f"Each region shows its own z: red is higher than in the controls, and blue lower. {verdict} beyond "
-            f"±{comparison.limit:g}; healthy people show paler colors too. {comparison.measure(reading).caveat}"
-        )
-        made[map_name(reading)] = Map(
-            *(_measure(reading), reading.band, _label(reading), _UNIT, Scale.DIVERGING, caption.strip()),
-            *(own.grid, values),
-            simulated=own.simulated,
-            peak=as_point(middle_of(own.grid.points()[stated[0].place.sources])) if stated else None,
-            limits=_limits(comparison),
-        )
-    return made
-
-
-def rankings(comparison: Comparison, result: Result) -> dict[str, Ranking]:
-    made, in_report = {}, leading(comparison)
-    for reading, tests in _regions(comparison).items():
-        points, name = result.maps[f"{reading.measure}_{reading.band}"].grid.points(), map_name(reading)
-        bars = tuple(
-            Bar(
-                f"{'↑' if each.z > 0 else '↓'} {each.place.name}",
-                round(abs(each.z), 2),
-                as_point(middle_of(points[each.place.sources])),
-                comparison.limit,
-                "{} against {}".format(*(number(comparison, each, it) for it in (each.value, each.expected))),
-                comparison.is_stated(each),
-            )
-            for each in sorted(tests, key=lambda each: -abs(each.z))[:_MOST_BARS]
-        )
-        caption = "↑ is higher than in the controls, and ↓ lower. Some region comes first in every person."
-        words = f"Deviations of {within_sentence(reading.label)}", reading.band, "size of z", caption
-        made[name] = Ranking(*words, bars, "Limit", "Beyond the limit", name in in_report and bars[0].marked)
-    return made
-
-
-def matrices(comparison: Comparison, result: Result) -> dict[str, Matrix]:
-    made = {}
-    for reading, tests in comparison.by_reading.items():
-        if pairs := [each for each in tests if each.place.kind == "pair"]:
-            own = result.matrices[f"{reading.measure}_{reading.band}"]
-            values = np.full(own.values.shape, np.nan)
-            for each in pairs:
-                assert each.place.sources is not None
-                values[each.place.sources, each.place.sources[::-1]] = each.z
-            made[map_name(reading)] = replace(
-                own,
-                measure=_measure(reading),
-                label=_label(reading),
-                unit=_UNIT,
-                caption=f"Each pair's z. Only beyond ±{comparison.limit:g} is a pair said to deviate.",
-                values=values,
-                limits=_limits(comparison),
-                in_report=map_name(reading) in leading(comparison),
-            )
-    return made
-
-
-def _regions(comparison: Comparison) -> dict[Reading, list[Deviation]]:
-    found = {key: [it for it in its if it.place.kind == "region"] for key, its in comparison.by_reading.items()}
-    return {reading: tests for reading, tests in found.items() if tests}
+def _sources(parts: list[Part]) -> list[int]:
+    """Of the stated regions or, without any, of the stated lobes or pairs. A global value has no place."""
+    for kinds in (("region",), ("lobe", "pair")):
+        places = [each.place.sources for part in parts for each in part.tests if each.place.kind in kinds]
+        if sources := [int(at) for its in places if its is not None for at in its]:
+            return sources
+    return []
 
 
 def _measure(reading: Reading) -> str:

@@ -1,13 +1,14 @@
 """One person's numbers, taken from a result in the same way for controls and patients."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...geometry import Warp
+from ...protocols.reservations import Kind, Reservation, withholding
 from ...protocols.stroke.settings import BAND, REGIONS
 from ...result import Map, Matrix, Result
 from .measures import MEASURES
@@ -31,6 +32,18 @@ class Reading:
 def read_all(result: Result, warp: Warp) -> dict[tuple[str, str], Reading]:
     """By measure and band."""
     return {(each.measure, each.band): each for each in (*_of_maps(result, warp), *_of_summary(result.summary))}
+
+
+def without_withheld(
+    reading: Reading, reservations: Sequence[Reservation], up_to: Kind = Kind.AT_CHANCE
+) -> tuple[Reading, list[Reservation]]:
+    """With no value where the person's result withholds it, and the reservations that did so."""
+    found = []
+    for place in reading.places:
+        measure = "occipital_peak_hz" if (reading.measure, place.code) == ("peak_hz", "occipital") else reading.measure
+        found.append(withholding(reservations, measure, reading.band, place.code, up_to))
+    values = np.where([bool(its) for its in found], np.nan, reading.values)
+    return replace(reading, values=values), list(dict.fromkeys(each for its in found for each in its))
 
 
 def _of_maps(result: Result, warp: Warp) -> Iterator[Reading]:
@@ -64,7 +77,7 @@ def _of_summary(summary: dict[str, Any]) -> Iterator[Reading]:
             Place(name, REGIONS[name], "global"): (it["left"] - it["right"]) / (it["left"] + it["right"])
             for name, it in sides.items()
         }
-        yield _reading("itpc_laterality", BAND, "ITPC laterality (left minus right)", values)
+        yield _reading("itpc_laterality", BAND, "ITPC, left against right", values)
 
 
 def _reading(measure: str, band: str, label: str, values: _Values) -> Reading:

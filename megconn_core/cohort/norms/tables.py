@@ -6,54 +6,72 @@ from typing import Any
 from ...findings import Finding, Severity
 from ...result import Column, Gauge, Table, band_label
 from ...result.parts import worst
+from .changes import Change
 from .deviations import Comparison, Deviation
-from .wording import number
+from .measures import DERIVED, POWER, SLOWING, Needs
+from .person import Person
+from .wording import has_ratio, number
 
 _MOST_PRINTED = 20
 _NUMBERS = ("value", "expected", "low", "high", "n", "effect", "t", "p", "z")
+_DERIVED = {
+    POWER: " Power is the band's share, against the share that the patient's steady bands lead one to expect.",
+    SLOWING: " Slow against fast is the slower half of the bands' shares over the faster half's.",
+}
 _PRINTED = (
     *(Column("measure", "Measure"), Column("band", "Band"), Column("region", "Place"), Column("value", "Patient")),
     *(Column("controls", "Controls (95% range)"), Column("z", "z", "+.1f")),
 )
 
 
-def all_tables(comparison: Comparison) -> dict[str, Table]:
-    stated, limit, tables = comparison.stated, f"±{comparison.limit:g}", {}
+def all_tables(comparison: Comparison, changes: Sequence[Change]) -> dict[str, Table]:
+    stated, limit, tables = _stated(comparison, changes), f"±{comparison.limit:g}", {}
     at_age = f" at {comparison.age:g} years" if comparison.norms.controls.age_adjusted else ""
     reading = f"The controls' value is the one expected{at_age}, with the range that holds 95% of new controls."
-    if stated:
-        more = f" These are the largest of {len(stated)}; deviations.tsv has all." * (len(stated) > _MOST_PRINTED)
-        rows = tuple((*_printed(comparison, each), comparison.corrected_p(each)) for each in stated[:_MOST_PRINTED])
-        columns = *_PRINTED, Column("p_corrected", "Corrected p", ".1g")
-        tables["stated"] = Table(
-            "Deviations from the controls", f"z lies beyond {limit}.{more} {reading}", columns, rows
-        )
+    if tests := [test for change in changes for part in change.parts for test in part.tests]:
+        more = f" These are the first of {len(tests)}; summary.json has all." * (len(tests) > _MOST_PRINTED)
+        derived = "".join(text for name, text in _DERIVED.items() if any(it.reading.measure == name for it in tests))
+        rows = tuple(_printed(comparison, each) for each in tests[:_MOST_PRINTED])
+        caption = f"In each place, a test lies beyond a z of {limit}.{more} {reading}{derived}"
+        tables["stated"] = Table("Deviations from the controls", caption, _PRINTED, rows)
+    directions = {(it["measure"], it["band"], it["region"]): it["stated"] for it in stated}
+    entries = [_entry(comparison, each, directions.get(_key(each), "no")) for each in comparison.tests]
     if whole := [each for each in comparison.tests if each.place.kind == "global"]:
+
+        def verdict(test: Deviation) -> str:
+            return "yes" if _key(test) in directions else "see findings" if comparison.is_beyond_limit(test) else "no"
+
         caption = f"{reading} One value in twenty leaves it by chance, so only a z beyond {limit} counts."
-        rows = tuple((*_printed(comparison, it), "yes" if comparison.is_stated(it) else "no") for it in whole)
+        rows = tuple((*_printed(comparison, each), verdict(each)) for each in whole)
         tables["global"] = Table("Global values", caption, (*_PRINTED, Column("stated", "Deviates")), rows)
-    entries = [_entry(comparison, each) for each in comparison.tests]
     everything = tuple(Column(name, name) for name in entries[0]), tuple(tuple(it.values()) for it in entries)
     return tables | {"deviations": Table("Every test", reading, *everything, in_report=False)}
 
 
 def summarize(
-    comparison: Comparison, name: str, simulated: bool, bands: object, gauges: Sequence[Gauge], said: Sequence[Finding]
+    comparison: Comparison,
+    changes: Sequence[Change],
+    name: str,
+    patient: Person,
+    gauges: Sequence[Gauge],
+    said: Sequence[Finding],
 ) -> dict[str, Any]:
-    controls = comparison.norms.controls
+    controls, stated = comparison.norms.controls, _stated(comparison, changes)
+    directions = {(it["measure"], it["band"], it["region"]): it["stated"] for it in stated}
+    whole = (each for each in comparison.tests if each.place.kind == "global")
     return {
         "protocol": name,
         "compared": comparison.norms.protocol,
-        "simulated": simulated,
-        "bands": bands,
+        "simulated": patient.simulated,
+        "bands": patient.bands,
         "age": comparison.age,
         "age_adjusted": controls.age_adjusted,
         "n_controls": controls.n,
         "n_tests": len(comparison.tests),
         "limit_z": comparison.limit,
-        "stated_findings": [_entry(comparison, each) for each in comparison.stated],
-        "global": [_entry(comparison, each) for each in comparison.tests if each.place.kind == "global"],
-        "not_compared": comparison.not_compared,
+        "stated_findings": stated,
+        "global": [_entry(comparison, each, directions.get(_key(each), "no")) for each in whole],
+        "not_compared": {reading.label: why for reading, why in comparison.not_compared.items()},
         "quality": {
             "verdict": worst(gauges).value,
             "grades": {each.key: each.grade.value for each in gauges},
@@ -69,7 +87,24 @@ def _printed(comparison: Comparison, test: Deviation) -> tuple[str | float, ...]
     return *names, value, "{} ({} to {})".format(*usual), test.z
 
 
-def _entry(comparison: Comparison, test: Deviation) -> dict[str, Any]:
+def _stated(comparison: Comparison, changes: Sequence[Change]) -> list[dict[str, Any]]:
+    """What is derived from the shares goes under their measure. A named band has the numbers of its share's test."""
+    share = next((it.measure for it in comparison.by_reading if comparison.measure(it).needs is Needs.ALL_BANDS), "")
+    by_key, entries = {_key(each): each for each in comparison.tests}, []
+    for part in (part for change in changes for part in change.parts):
+        measure = share if part.reading.measure in DERIVED else part.reading.measure
+        for test in part.tests:
+            ratio, *interval = test.ratio if has_ratio(comparison, test) else (None,)
+            entry = _entry(comparison, by_key.get((measure, *_key(test)[1:]), test), part.direction)
+            entries.append(entry | {"measure": measure, "ratio": ratio, "ratio_interval": interval or None})
+    return entries
+
+
+def _key(test: Deviation) -> tuple[str, str, str]:
+    return test.reading.measure, test.reading.band, test.place.code
+
+
+def _entry(comparison: Comparison, test: Deviation, stated: str) -> dict[str, Any]:
     return {
         "measure": test.reading.measure,
         "band": test.reading.band,
@@ -78,5 +113,6 @@ def _entry(comparison: Comparison, test: Deviation) -> dict[str, Any]:
         "side": test.place.side,
         **{name: getattr(test, name) for name in _NUMBERS},
         "p_corrected": comparison.corrected_p(test),
-        "stated": test.direction if comparison.is_stated(test) else "no",
+        "stated": stated,
+        "beyond_limit": "yes" if comparison.is_beyond_limit(test) else "no",
     }

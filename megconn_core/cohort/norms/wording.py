@@ -1,22 +1,28 @@
 """The comparison in words. They state what deviates, and never why."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from ...findings import Finding, Severity
+from ...protocols.change.measures import SPELLED_OUT
 from ...protocols.change.pictures import within_sentence
-from ...report.wording import band_words, one_line, with_minus
+from ...protocols.change.spectrum import CANNOT_TELL, ratio_in_words
+from ...report.wording import band_words, capitalized, one_line, with_minus
 from ...result import Gauge, Grade, Methods, Result
 from ...result.parts import worst
+from ...stats.attribution import CERTAINTY
 from ...stats.single_case import bonferroni_limit, distance_at
 from ...words import listed
+from .changes import Change, Part
 from .checks import in_words
 from .deviations import Comparison, Deviation
 from .file import Norms
-from .measures import Needs
+from .measures import POWER, SLOWING, Needs
 from .readings import Reading
 
 FEW_CONTROLS = 20  # with fewer, the limit leans on the normal distribution
-_MOST_STATED = 3
+MOST_TOLD = 3  # of the changes, each in a sentence of its own
+_IN_BRIEF = {"nai": "activity", "gmim": "connectivity", "gmim_debiased": "connectivity"}
 _PLACES = {
     "stroke": "the Desikan-Killiany regions and the hemispheres",
     "networks": "the seeds, their pairs, and the means within and between networks, at rest",
@@ -50,33 +56,83 @@ def description(norms: Norms) -> dict[str, str]:
     return {label: one_line(text) for label, text in rows.items()}
 
 
-def statements(comparison: Comparison) -> tuple[str, ...]:
-    groups: dict[tuple[Reading, str], list[Deviation]] = {}
-    for each in comparison.stated:
-        groups.setdefault((each.reading, each.direction), []).append(each)
-    lines = [_sentence(comparison, tests) for tests in list(groups.values())[:_MOST_STATED]]
-    if others := [f"{_what(reading)} ({direction})" for reading, direction in list(groups)[_MOST_STATED:]]:
-        lines.append(f"These deviate too: {listed([within_sentence(each) for each in others])}.")
-    if any(comparison.measure(reading).needs is Needs.ALL_BANDS for reading, _ in groups):
-        lines.append("A band's share also falls when another band grows, and the reverse: look at all bands.")
+def statements(comparison: Comparison, changes: Sequence[Change]) -> tuple[str, ...]:
+    lines = [_sentence(comparison, each) for each in changes[:MOST_TOLD]]
+    if others := [part for change in changes[MOST_TOLD:] for part in change.parts]:
+        said = (f"{within_sentence(_what(each.reading))} ({each.direction})" for each in others)
+        lines.append(f"These deviate too: {listed(dict.fromkeys(said))}.")
     norms = comparison.norms
-    if not groups:
+    if not changes:
         needed = distance_at(comparison.limit, norms.controls.n, norms.controls.n - 1 - norms.controls.age_adjusted)
         lines.append(
             "No value deviates from the controls by more than chance explains. That does not show that the brain is "
             f"healthy: with these norms, a value must lie about {needed:.0f} standard deviations away to be stated."
         )
     by_age = f"adjusted to {comparison.age:g} years" if norms.controls.age_adjusted else "not adjusted for age"
-    closing = " A deviation is no diagnosis: drowsiness, medication and artifacts make one too." * bool(groups)
+    closing = " A deviation is no diagnosis: drowsiness, medication and artifacts make one too." * bool(changes)
     return *lines, f"{len(comparison.tests):,} values were compared with {who(norms)}, {by_age}.{closing}"
 
 
+def spelled_out(reading: Reading) -> str:
+    """A measure's name where it may stand first."""
+    return SPELLED_OUT.get(reading.measure, reading.label)
+
+
+def in_brief(part: Part) -> str:
+    reading = part.reading
+    if reading.measure == SLOWING:
+        return f"Spectrum {part.direction} than the controls'"
+    name = within_sentence(_IN_BRIEF.get(reading.measure, reading.label))
+    return f"{capitalized(f'{band_words(reading.band)} {name}'.strip())} {part.direction} than the controls'"
+
+
+def has_ratio(comparison: Comparison, test: Deviation) -> bool:
+    """Whether the measure's zero means none of it, so that a percentage can be given."""
+    return comparison.measure(test.reading).transform.kind in ("log", "logit")
+
+
 def _what(reading: Reading) -> str:
-    return f"{reading.label} in {band_words(reading.band)}" if reading.band else reading.label
+    if reading.measure == SLOWING:
+        return "The spectrum"
+    return f"{spelled_out(reading)} in {band_words(reading.band)}" if reading.band else spelled_out(reading)
 
 
-def _sentence(comparison: Comparison, tests: list[Deviation]) -> str:
-    """Of one measure, band and direction; the largest comes first."""
+def _sentence(comparison: Comparison, change: Change) -> str:
+    first = change.parts[0]
+    top, where = _where(first.tests)
+    if first.reading.measure == SLOWING:
+        size = f"Against the fast bands, the slow ones are {ratio_in_words(*top.ratio)}."
+        return f"The spectrum is {first.direction} than the controls' in {where}. {size} {CANNOT_TELL}"
+    if len(change.parts) == 1:
+        said = f"{_what(first.reading)} is {first.direction} than the controls' in {where}: {_size(comparison, top)}."
+    else:
+        order = list(comparison.norms.controls.bands)
+        by_direction: dict[str, list[str]] = {}
+        sizes = []
+        for part in sorted(change.parts, key=lambda each: order.index(each.reading.band)):
+            band = band_words(part.reading.band)
+            by_direction.setdefault(part.direction, []).append(band)
+            there = next(each for each in part.everywhere if each.place.code == top.place.code)
+            sizes.append(f"{band} is {_size(comparison, there)}")
+        moved = ", and ".join(f"in {listed(bands)} is {direction}" for direction, bands in by_direction.items())
+        said = f"{spelled_out(first.reading)} {moved} than the controls' in {where}. There, {listed(sizes)}."
+    if change.is_unresolved:
+        return f"{said} {CANNOT_TELL}"
+    if first.reading.measure == POWER:
+        level = ", since only shares are compared" if change.from_shares else ""
+        return f"{said} That is measured against the patient's other bands{level}."
+    return said
+
+
+def _size(comparison: Comparison, test: Deviation) -> str:
+    if has_ratio(comparison, test):
+        return ratio_in_words(*test.ratio)
+    values = (number(comparison, test, each) for each in (test.value, test.expected, test.low, test.high))
+    return "{} against {} (95% of controls have {} to {})".format(*values)
+
+
+def _where(tests: list[Deviation]) -> tuple[Deviation, str]:
+    """The test whose size is told, and all places in words that end with its place. The largest test comes first."""
     regions, pairs = ([each for each in tests if each.place.kind == kind] for kind in ("region", "pair"))
     top = (regions or tests)[0]
     sides = Counter(each.place.side for each in regions if each.place.side)
@@ -86,10 +142,8 @@ def _sentence(comparison: Comparison, tests: list[Deviation]) -> str:
     places += [f"{len(pairs)} pair{'s' * (len(pairs) > 1)} of seeds"] * any(each is not top for each in pairs)
     wide = [it for it in tests if it.place.kind == "global" or (it.place.kind == "lobe" and not regions)]
     places += [f"the {within_sentence(each.place.name)}" for each in wide if each is not top][:3]
-    value, expected = (number(comparison, top, each) for each in (top.value, top.expected))
-    largest = f"the {within_sentence(top.place.name)} ({value} against {expected}, z {with_minus(f'{top.z:+.1f}')})"
-    where = listed([largest, *places]) if len(regions) < 2 else f"{listed(places)}, most clearly in {largest}"
-    return f"{_what(top.reading)} is {top.direction} than the controls' in {where}."
+    largest = f"the {within_sentence(top.place.name)}"
+    return top, f"{listed(places)}, most clearly in {largest}" if places else largest
 
 
 def gauges(comparison: Comparison, own: Result, differences: tuple[Finding, ...]) -> tuple[Gauge, ...]:
@@ -127,5 +181,12 @@ def methods(comparison: Comparison, own: Result, sha256: str) -> Methods:
         f"({bonferroni_limit(n_tests):.2f}), and the one that the controls set themselves when each is tested against "
         f"the others ({norms.controls.limit_z:.2f}). The corrected p is Bonferroni's.",
     }
+    if any(comparison.measure(each).needs is Needs.ALL_BANDS for each in comparison.by_reading):
+        steps["Naming the bands"] = (
+            "One change moves all bands' shares. So a place whose test passes the limit is explained by the bands that "
+            "most likely changed, given an offset that all share. A band is named with a probability of "
+            f"{CERTAINTY:.0%}, and measured against the bands that stayed. If none can be, the spectrum's shape is "
+            "stated."
+        )
     departures = ("The comparison with norms is megconn's own; the paper below gives the measures.",)
     return Methods(steps, departures, own.methods.settings, own.methods.reference)

@@ -115,7 +115,7 @@ def _dates(earlier: Visit, later: Visit) -> list[Finding]:
 def _conditions(earlier: Visit, later: Visit) -> list[Finding]:
     findings, visits = [], (earlier, later)
     has_nai = any(each.measure == "nai" for each in later.result.maps.values())
-    no_nai = " NAI itself is not compared." * has_nai
+    no_nai = " Activity itself (the neural activity index, NAI) is not compared." * has_nai
     if (states := [each.quality["state"] for each in visits])[0] != states[1]:
         problem = "The patient's state was {} earlier and {} later.".format(*states)
         findings.append(
@@ -174,8 +174,10 @@ def _settings(earlier: Visit, later: Visit) -> list[Finding]:
 
 
 def _own_warnings(earlier: Visit, later: Visit) -> list[Finding]:
+    reserved = {each.code for visit in (earlier, later) for each in visit.reservations}
     before, after = (
-        [it for it in each.result.findings if it.severity is not Severity.NOTE] for each in (earlier, later)
+        [it for it in each.result.findings if it.severity is not Severity.NOTE or it.code in reserved]
+        for each in (earlier, later)
     )
     findings = []
     for each in dict.fromkeys([*before, *after]):

@@ -1,17 +1,21 @@
 """The comparison, step by step."""
 
-from ...findings import Finding, note
+from ...findings import Finding, note, warning
 from ...progress import Progress, silent
 from ...result import Result
+from ...words import listed
+from ..reservations import Kind, withholding
 from . import pictures, tables, wording
 from .alignment import align
 from .checks import differences, require_comparable
 from .headlines import find_headlines
 from .hubs import find_hubs
 from .measurement import Measurement
+from .measures import SPELLED_OUT
 from .pairing import BY_NAME, pair_maps
 from .regions import find_regions
 from .visit import Visit
+from .withheld import why_withheld, without_withheld
 
 
 def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress = silent) -> Result:
@@ -25,16 +29,18 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
 
     pairing = pair_maps(earlier, later, alignment, resection)
     regions = find_regions(earlier, later, masks, pairing.grid.points(), with_margin=protocol not in BY_NAME)
-    headlines, hubs = find_headlines(earlier, later, pairing, regions), find_hubs(earlier, later, alignment, resection)
+    headlines = without_withheld(find_headlines(earlier, later, pairing, regions), earlier, later)
+    hubs = find_hubs(earlier, later, alignment, resection)
     measurement = Measurement(earlier, later, alignment, masks, pairing, regions, headlines, hubs)
 
-    findings = (*differences(earlier, later, alignment), *_about_resection(measurement))
+    findings = (*differences(earlier, later, alignment), *_about_withheld(measurement), *_about_resection(measurement))
     return Result(
         protocol=name,
         title=f"{protocol.capitalize()}: change between visits",
         summary=tables.summarize(measurement, name, findings),
         maps=pictures.maps(measurement),
-        key_maps=tuple(pictures.change_name(measurement, each) for each in pictures.leading(measurement)),
+        key_maps=pictures.key_maps(measurement),
+        mapped_findings=pictures.mapped_findings(measurement),
         statements=wording.statements(measurement),
         quality=wording.quality_rows(measurement),
         gauges=wording.gauges(measurement),
@@ -48,6 +54,22 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
         outlines=pictures.outlines(measurement),
         leads_with_peak=protocol != "tumor" or not later.masks,
     )
+
+
+def _about_withheld(measurement: Measurement) -> list[Finding]:
+    """Of single measures. Where all is withheld the first statement says so, and chance is told by each visit."""
+    earlier, later, labels = measurement.earlier, measurement.later, dict[str, list[str]]()
+    if why_withheld(earlier, later):
+        return []
+    for measure, names in measurement.by_measure.items():
+        reserved = withholding((*earlier.reservations, *later.reservations), measure, up_to=Kind.AMBIGUOUS)
+        if reserved and (because := why_withheld(earlier, later, measure)):
+            label = SPELLED_OUT.get(measure, measurement.map(names[0]).label)
+            labels.setdefault(because, []).append(pictures.within_sentence(label))
+    return [
+        warning("withheld", f"The difference in {listed(dict.fromkeys(its))} is not interpreted, because {because}.")
+        for because, its in labels.items()
+    ]
 
 
 def _about_resection(measurement: Measurement) -> list[Finding]:

@@ -11,6 +11,7 @@ from .numbers import Headlines, Number, Verdict
 from .pairing import Pairing
 from .regions import Regions
 from .visit import Visit
+from .withheld import why_withheld
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +29,23 @@ class Measurement:
         """The later visit's own."""
         return self.later.result.maps[name]
 
+    def why_withheld(self, name: str) -> str:
+        """Why a compared map's change is not to be interpreted, to follow "because". Empty if it may be."""
+        return why_withheld(self.earlier, self.later, self.map(name).measure, self.map(name).band)
+
     @cached_property
     def tested(self) -> list[Number]:
         return [each for each in self.headlines.numbers if each.verdict is not Verdict.UNTESTED]
 
     @cached_property
     def stated(self) -> list[Number]:
-        """The largest first."""
-        return sorted((each for each in self.tested if each.is_stated), key=lambda each: -abs(each.change or 0))
+        """The clearest first. Their units differ, so a change counts by its standard errors."""
+
+        def size(number: Number) -> float:
+            interval = number.interval
+            return abs(interval.value) / interval.standard_error if interval else 0.0
+
+        return sorted((each for each in self.tested if each.is_stated), key=size, reverse=True)
 
     @cached_property
     def by_measure(self) -> dict[str, list[str]]:

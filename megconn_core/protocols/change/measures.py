@@ -18,15 +18,27 @@ class Measure:
     relative: bool = False  # its map is (later - earlier) / (later + earlier), since its level varies with depth
     form: str = ".3f"
     in_report: bool = False  # with a table of its own
+    is_share: bool = False  # of all bands' sum
 
 
-_SHARES = "A loss in one band raises the other bands' shares."
+# For where a measure first stands.
+SPELLED_OUT = {
+    "nai": "Activity (neural activity index, NAI)",
+    "relative_nai": "The share of activity (relative neural activity index, NAI)",
+    "gmim": "Connectivity (global multivariate interaction measure, GMIM)",
+    "gmim_debiased": "Connectivity above chance (global multivariate interaction measure, GMIM)",
+    "itpc": "Phase locking to the tone (inter-trial phase consistency, ITPC)",
+    "itpc_laterality": "Phase locking on the left, set against that on the right,",
+    "aec_c": "Amplitude coupling (corrected amplitude envelope correlation, AEC-c)",
+    "pli": "Phase coupling (phase lag index, PLI)",
+}
+_SHARES = "One change moves all bands' shares, so this may be the echo of another band."
 _NAI = Measure("Head position and sensor noise also change it, in all bands alike.", 0.3, True, ".3g")
 _GMIM = Measure("Noise alone makes patches of up to about 0.3.", 0.7, True, ".4f")
 # By protocol; the first leads.
 _MEASURES = {
     "tumor": {
-        "relative_nai": Measure(_SHARES, 0.3, True, in_report=True),
+        "relative_nai": Measure(_SHARES, 0.3, True, in_report=True, is_share=True),
         "nai": _NAI,
         "gmim_debiased": Measure("Coupling is noisier than activity.", form=".4f", in_report=True),
         "gmim": _GMIM,
@@ -43,7 +55,7 @@ _MEASURES = {
         "itpc_z": Measure("The short baseline makes z noisy: go by the ITPC itself.", form=".1f"),
     },
     "dementia": {
-        "relative_power": Measure(_SHARES, 0.15, in_report=True),
+        "relative_power": Measure(_SHARES, 0.15, in_report=True, is_share=True),
         "peak_frequency": Measure("In a region without a rhythm it jumps by chance.", 4.0, form=".1f", in_report=True),
         "aec_c": Measure("Single regions are noisy: read the means."),
         "pli": Measure("Single regions are noisy: read the means."),

@@ -1,11 +1,12 @@
 """A number of both visits, and whether its change is beyond noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
 
+from ...result import Map
 from ...stats import Interval
 from ...words import shown
 
@@ -16,6 +17,9 @@ _FREEDOM = 9  # of a stored interval, which comes from ten blocks of time
 class Verdict(StrEnum):
     LOWER = "lower"
     HIGHER = "higher"
+    SLOWER = "slower"  # these three are of the spectrum, where no band can be named
+    FASTER = "faster"
+    RESHAPED = "of another shape"
     NONE = "no clear change"
     UNTESTED = "not tested"
 
@@ -31,7 +35,9 @@ class Number:
     interval: Interval | None = None  # of the change
     verdict: Verdict = Verdict.UNTESTED
     sentence: str = ""  # what to say, if the change is stated
-    map: str = ""  # the visits' name for the map that shows it
+    map: str = ""  # the map that shows it: the visits' name for it, or that of one in `Headlines.maps`
+    in_brief: str = ""  # the change in a few words, where label and verdict do not say it well
+    outline: str = ""  # the name of the outline that it is about
 
     @property
     def change(self) -> float | None:
@@ -39,7 +45,7 @@ class Number:
 
     @property
     def is_stated(self) -> bool:
-        return self.verdict in (Verdict.LOWER, Verdict.HIGHER)
+        return self.verdict not in (Verdict.NONE, Verdict.UNTESTED)
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Headlines:
     numbers: tuple[Number, ...]
     tested: str = ""  # what was tested, to follow "in"
     untested_because: str = ""  # if nothing was
+    maps: dict[str, Map] = field(default_factory=dict)  # made to show stated changes, by name
 
 
 def standard_error(bounds: Sequence[float]) -> float:

@@ -4,20 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...result import Chart, Estimate, Map, Matrix, Outline, Scale, Spectrum, TimeCourse, band_label
+from ...result import Chart, Estimate, Map, MappedFinding, Matrix, Outline, Scale, Spectrum, TimeCourse, band_label
 from ...result.markers import Point, as_point
 from ...words import lowered
 from ..epilepsy.verdicts import SAME_PLACE_MM
 from ..values import NAI_DENSITY
+from ..wording import band_name
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
-from .numbers import Number
+from .mirror import TESTED_OUTLINE
+from .numbers import Number, Verdict
+from .untested import largest_difference
 
+_MOST_STATED = 3
 _READING = "Red is more in the later visit, and blue less. The map is not tested against noise."
 
 
 def maps(measurement: Measurement) -> dict[str, Map]:
-    """Each measure's change, and then the earlier visit's own maps on the later head."""
+    """Those made for stated changes, each measure's change, and then the earlier visit's own maps on the later head."""
     pairing, changes, carried = measurement.pairing, [], []
     shifted = shifted_bands(measurement.earlier, measurement.later)
     resected = " Resected tissue is blank." * bool(pairing.resected.any())
@@ -26,19 +30,18 @@ def maps(measurement: Measurement) -> dict[str, Map]:
         edges = f"The band was {shifted[own.band]}. " if own.band in shifted else ""
         unit = "(later − earlier) / (later + earlier)" if pair.measure.relative else f"later − earlier, {own.unit}"
         words = f"Change in {within_sentence(own.label)}", unit, Scale.DIVERGING
-        caption = f"{edges}{_READING} {pair.measure.caveat}{resected}"
-        values, peak = pair.change.astype(np.float32), _peak(measurement, name)
-        changes.append(
-            Map(
-                f"{own.measure}_change", own.band, *words, caption, pairing.grid, values, pair.span, own.simulated, peak
-            )
-        )
+        because = measurement.why_withheld(name)
+        withheld = f"Not to be interpreted, because {because}. " if because else ""
+        caption = f"{withheld}{edges}{_READING} {pair.measure.caveat}{resected}"
+        shown = pairing.grid, pair.change.astype(np.float32), pair.span, own.simulated, _peak(measurement, name)
+        doubt = "Not to be interpreted: see the report" if because else "Not tested against noise"
+        changes.append(Map(f"{own.measure}_change", own.band, *words, caption, *shown, doubt=doubt))
         caption = f"{edges}The earlier visit's map on the later head{', smoothed' * bool(pairing.smoothing_mm)}."
         named = replace(old, measure=f"{own.measure}_earlier", label=f"Earlier visit: {within_sentence(old.label)}")
         carried.append(
             replace(named, caption=caption, grid=pairing.grid, values=pair.whole_earlier.astype(np.float32), peak=None)
         )
-    return {each.name: each for each in (*(replace(it, doubt="Not tested against noise") for it in changes), *carried)}
+    return measurement.headlines.maps | {each.name: each for each in (*changes, *carried)}
 
 
 def within_sentence(label: str) -> str:
@@ -47,22 +50,46 @@ def within_sentence(label: str) -> str:
 
 
 def change_name(measurement: Measurement, name: str) -> str:
+    if name in measurement.headlines.maps:
+        return name
     own = measurement.map(name)
     return f"{own.measure}_change_{own.band}"
 
 
+def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
+    """Only tested changes. Each visit's maximum of node degree is tested, but their difference is not."""
+    found: dict[str, MappedFinding] = {}
+    for each in measurement.stated:
+        if each.map in measurement.headlines.maps or each.map in measurement.pairing.pairs:
+            name, band = change_name(measurement, each.map), f", {band_name(each.band)}" if each.band else ""
+            label = each.in_brief or f"{each.label}{band}: {each.verdict} than at the earlier visit"
+            sign = -1 if each.verdict in (Verdict.LOWER, Verdict.FASTER) else 1
+            found.setdefault(name, MappedFinding(name, label, sign, each.outline))
+    return tuple(found.values())
+
+
+def key_maps(measurement: Measurement) -> tuple[str, ...]:
+    return tuple(change_name(measurement, each) for each in leading(measurement))
+
+
 def leading(measurement: Measurement) -> list[str]:
-    """The visits' names of the maps to lead with: what is stated, or else the largest change in each main measure."""
+    """The maps to show, named as in `Number.map`: what is stated, and the largest change in each other main measure."""
     pairs, shifted = measurement.pairing.pairs, shifted_bands(measurement.earlier, measurement.later)
 
     def size(name: str) -> tuple[bool, float]:
         sizes = np.nan_to_num(np.abs(pairs[name].change))
         return measurement.map(name).band not in shifted, float(np.percentile(sizes, 99))
 
-    names = [each.map for each in measurement.stated[:2] if each.map in pairs]
+    stated = (each.map for each in measurement.stated if each.map in pairs or each.map in measurement.headlines.maps)
+    names = list(dict.fromkeys(stated))[:_MOST_STATED]
+    has_own = bool(set(names) & set(measurement.headlines.maps))
     names += [f"node_degree_{each.band}" for each in measurement.hubs[:2] if each.n_reproducible]
+    if not names and (largest := largest_difference(measurement)) and largest.map:
+        names.append(largest.map)
     for its in measurement.by_measure.values():
-        if pairs[its[0]].measure.in_report and not set(its) & set(names):
+        measure = pairs[its[0]].measure
+        # Beside a stated change, the share that moved most may be only its echo.
+        if measure.in_report and not set(its) & set(names) and not (measure.is_share and has_own):
             names.append(max(its, key=size))
     return list(dict.fromkeys(names))
 
@@ -111,7 +138,7 @@ def outlines(measurement: Measurement) -> dict[str, Outline]:
     around, grid = measurement.regions.around, measurement.pairing.grid
     if around and measurement.later.result.protocol == "tumor" and measurement.tested:
         for name, label, sources in (
-            ("tested", "Tested region", around.affected),
+            (TESTED_OUTLINE, "Tested region", around.affected),
             ("mirror", "Its mirror", around.mirror),
         ):
             found[name] = Outline(label, grid.inside.with_data(grid.to_volume(sources).data > 0))
@@ -122,7 +149,7 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
     """Of the tested numbers that have bands."""
     series: dict[str, dict[str, Number]] = {}
     for each in measurement.tested:
-        if each.band:
+        if each.band in measurement.later.summary["bands"]:
             series.setdefault(each.label, {})[each.band] = each
     bands = list(measurement.later.summary["bands"])
 

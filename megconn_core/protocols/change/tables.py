@@ -1,6 +1,7 @@
 """The comparison's tables, and its summary.json."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .hubs import hubs_table
 from .measurement import Measurement
 from .numbers import Number
 from .visit import Visit
+from .withheld import why_withheld
 
 _SAME_TISSUE = "Means over the tissue that both visits have, without what was resected; a visit's own means may differ."
 _UNTESTED = "Not tested against noise."
@@ -23,9 +25,15 @@ _BAND, _REGION = Column("band", "Band"), Column("region", "Region")
 def all_tables(measurement: Measurement) -> dict[str, Table]:
     tables = {"headlines": _headlines(measurement, in_words=True)}
     tables |= {"hubs": hubs_table(measurement.hubs)} if measurement.hubs else {}
-    for measure, names in measurement.by_measure.items():
+    by_measure = measurement.by_measure
+    for measure, names in by_measure.items():
         tables[f"{measure}_regions"] = _regions(measurement, names)
-    tables["lobes"] = _lobes(measurement, next(iter(measurement.by_measure.values())))
+    tables["lobes"] = _lobes(measurement, next(iter(by_measure.values())))
+    # Shares echo one band's change in all others, so the report prints activity itself where that is comparable.
+    if {"nai", "relative_nai"} <= set(by_measure) and not measurement.why_withheld(by_measure["nai"][0]):
+        tables |= {name: replace(tables[name], in_report=False) for name in ("relative_nai_regions", "lobes")}
+        tables["nai_regions"] = replace(tables["nai_regions"], in_report=True)
+        tables["nai_lobes"] = _lobes(measurement, by_measure["nai"])
     tables |= {"numbers": _headlines(measurement, in_words=False), "regions": _everything(measurement)}
     return {name: table for name, table in tables.items() if table.rows}
 
@@ -62,7 +70,7 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
     caption = "Change is later minus earlier. " + (
         "An interval holds only the recordings' noise. A verdict also allows for the number of tests and for errors of "
         "placement, so an interval that excludes zero is not enough."
-        + " A band's NAI is judged against the other bands'."
+        + " Values against the mirror are relative differences. A band's activity is judged beside the others'."
         * (measurement.later.result.protocol == "tumor")
         if has_tests
         else _UNTESTED
@@ -89,7 +97,7 @@ def _regions(measurement: Measurement, names: Sequence[str]) -> Table:
         for name in names
         for region, before, after in region_means(measurement, name, measurement.regions.chosen)
     )
-    caption = f"Unit: {own.unit}. {_SAME_TISSUE} {_UNTESTED}"
+    caption = f"Unit: {own.unit}. {_SAME_TISSUE} {_reading(measurement, names[0])}"
     return Table(f"{own.label} by region", caption, tuple(columns), tuple(rows), measure.in_report)
 
 
@@ -102,9 +110,16 @@ def _lobes(measurement: Measurement, names: Sequence[str]) -> Table:
     columns = Column("lobe", "Lobe"), *(Column(band, band_label(band)) for band in bands)
     in_report = measurement.later.result.protocol != "networks"  # a seed or two do not stand for a lobe
     rows = ((lobe, *map(its.get, bands)) for lobe, its in cells.items())
-    return Table(
-        f"{own.label} by lobe", f"Earlier → later. Unit: {own.unit}. {_UNTESTED}", columns, tuple(rows), in_report
-    )
+    caption = f"Earlier → later. Unit: {own.unit}. {_reading(measurement, names[0])}"
+    return Table(f"{own.label} by lobe", caption, columns, tuple(rows), in_report)
+
+
+def _reading(measurement: Measurement, name: str) -> str:
+    """How far a measure's table may be trusted."""
+    measure = measurement.map(name).measure
+    if because := why_withheld(measurement.earlier, measurement.later, measure):
+        return f"Not to be interpreted, because {because}."
+    return f"{_UNTESTED} {measurement.pairing.pairs[name].measure.caveat}"
 
 
 def _everything(measurement: Measurement) -> Table:

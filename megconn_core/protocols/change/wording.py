@@ -6,16 +6,18 @@ from datetime import date
 import numpy as np
 
 from ...result import Gauge, Grade, Methods
-from ...words import shown
+from ..reservations import withholding
 from ..stroke.measurement import LEAST_ASYMMETRY
 from ..wording import band_name
 from .checks import amount, shifted_bands
 from .measurement import Measurement
+from .measures import SPELLED_OUT
+from .numbers import Verdict
 from .pictures import within_sentence
-from .tables import region_means
+from .untested import largest_difference
+from .withheld import why_withheld
 
 _MOST_STATED = 3
-_WORTH_NAMING = 0.4  # of the color bar's least reach, for a region's mean
 _ALIGNED = {
     "rigid": "The earlier T1 was registered rigidly to the later one, by the direction of their edges inside the "
     "skull. The fit counts if each part of the head, left to itself, stays within about 2 mm of it. Tissue that has "
@@ -25,10 +27,13 @@ _ALIGNED = {
     "their two warps to the template.",
 }
 _TESTS = {
-    "tumor": "NAI and GMIM around the mask were set against the mirror region, in the same tissue of both visits. "
+    "tumor": "Activity (neural activity index, NAI) and connectivity (global multivariate interaction measure, GMIM) "
+    "around the mask were set against the mirror region, in the same tissue of both visits. "
     "The change's error joins the jackknife errors that the visits hold for their own regions; it is widened where "
     "the tested region is smaller, and a visit without a mask takes the other's. A change is stated if its interval, "
-    "corrected for the number of tests (Bonferroni), clears an allowance for coregistration and head position.",
+    "corrected for the number of tests (Bonferroni), clears an allowance for coregistration and head position. A "
+    "change of activity is then put down to the bands that most likely made it, given an offset that all share. Where "
+    "two explanations are about as likely, only the spectrum's shape is stated.",
     "epilepsy": "Each visit tests its own maxima against surrogates and split halves. The difference of node degree "
     "has no interval, and is not tested. A maximum that is not found again has not been shown to be gone.",
     "stroke": "The relative difference of left and right ITPC was compared, with the visits' jackknife errors "
@@ -41,25 +46,28 @@ _TESTS = {
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
-    hubs = [each.sentence for each in measurement.hubs if each.n_reproducible]
-    if measurement.hubs and not hubs:
-        hubs = ["Neither visit has a reproducible maximum of node degree, in any band."]
-    told = (
-        [*_peak(measurement), *_tested(measurement)]
-        if not measurement.tested
-        else [*_tested(measurement), *_peak(measurement)]
-    )
-    return (*hubs, *told, *_masks(measurement), *_largest(measurement), _closing(measurement))
+    """What is tested comes first, and what may be noise last."""
+    untested = *_peak(measurement), *_largest(measurement)
+    return *_hubs(measurement), *_tested(measurement), *_masks(measurement), *untested, _closing(measurement)
+
+
+def _hubs(measurement: Measurement) -> list[str]:
+    if any(withholding(visit.reservations) for visit in (measurement.earlier, measurement.later)):
+        return []
+    said = [each.sentence for each in measurement.hubs if each.n_reproducible]
+    if measurement.hubs and not said:
+        return ["Neither visit has a reproducible maximum of node degree, in any band."]
+    return said
 
 
 def _tested(measurement: Measurement) -> Iterator[str]:
-    stated, headlines = measurement.stated, measurement.headlines
-    yield from (each.sentence for each in stated[:_MOST_STATED])
-    if more := len(stated[_MOST_STATED:]):
+    headlines, sentences = measurement.headlines, list(dict.fromkeys(each.sentence for each in measurement.stated))
+    yield from sentences[:_MOST_STATED]
+    if more := len(sentences[_MOST_STATED:]):
         yield f"{more} more of the tested changes {'are' if more > 1 else 'is'} beyond noise: see the table."
     if not measurement.tested:
         yield f"The differences are not tested against noise, because {headlines.untested_because}."
-    elif not stated:
+    elif not sentences:
         yield f"No clear change was found in {headlines.tested}. That does not rule out a small one."
     bands = shifted_bands(measurement.earlier, measurement.later)
     if measurement.tested and bands:
@@ -67,10 +75,13 @@ def _tested(measurement: Measurement) -> Iterator[str]:
 
 
 def _peak(measurement: Measurement) -> Iterator[str]:
+    """A tested one is told with the other tests."""
     for each in measurement.headlines.numbers:
-        if name := {"iaf_hz": "alpha peak", "peak_hz": "peak frequency"}.get(each.key):
+        name = {"iaf_hz": "alpha peak", "peak_hz": "peak frequency"}.get(each.key)
+        is_withheld = why_withheld(measurement.earlier, measurement.later, each.key)
+        if name and each.verdict is Verdict.UNTESTED and not is_withheld:
             before, after = ("not found" if hz is None else f"{hz:.1f} Hz" for hz in (each.earlier, each.later))
-            yield f"The {name} was {before} earlier and {after} later."
+            yield f"Not tested against noise: the {name} was {before} earlier and {after} later."
 
 
 def _masks(measurement: Measurement) -> Iterator[str]:
@@ -93,26 +104,13 @@ def _masks(measurement: Measurement) -> Iterator[str]:
 
 
 def _largest(measurement: Measurement) -> Iterator[str]:
-    """Of the leading measure, where no test speaks for it and it stands out of the map's usual noise."""
+    """Only where no test speaks for the leading measure."""
     if measurement.stated or any(each.n_reproducible for each in measurement.hubs):
         return
-    pairs, shifted = measurement.pairing.pairs, shifted_bands(measurement.earlier, measurement.later)
-    names = next(iter(measurement.by_measure.values()))
-    reach = max(pairs[name].span for name in names)
-    found = [
-        (abs(float(pairs[name].difference(before, after))), name, lobe, before, after)
-        for name in names
-        for lobe, before, after in region_means(measurement, name, measurement.regions.lobes)
-        if measurement.map(name).band not in shifted
-    ]
-    if found and max(found)[0] >= _WORTH_NAMING * reach:
-        _, name, lobe, before, after = max(found)
-        own, form = measurement.map(name), pairs[name].measure.form
-        yield (
-            f"Not tested against noise: the largest difference of {within_sentence(own.label)} by lobe is "
-            f"{lobe.lower()}, in {band_name(own.band)} ({shown(before, form)} earlier, "
-            f"{shown(after, form)} later)."
-        )
+    if largest := largest_difference(measurement):
+        label = measurement.map(next(iter(measurement.by_measure.values()))[0]).label
+        name = within_sentence(SPELLED_OUT.get(next(iter(measurement.by_measure)), label))
+        yield f"Not tested against noise: the largest difference of {name} by lobe is {largest.words}."
 
 
 def _closing(measurement: Measurement) -> str:

@@ -10,9 +10,6 @@ from scipy import special, stats
 
 from megconn_core import store
 from megconn_core.case.age import plain_years
-from megconn_core.case.derivation import Age
-from megconn_core.case.record import Record, RunSource, Source, Sources
-from megconn_core.cohort.norms.applying import against_norms
 from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.norms.file import FORMAT_VERSION, read_norms
 from megconn_core.cohort.norms.jobs import build_job
@@ -22,9 +19,8 @@ from megconn_core.progress import silent
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
 from megconn_core.result.masks import MaskRole, MaskStyle
-from megconn_core.result.paperwork import Acquisition
 from support.examples import EXAMPLES
-from support.norms import USUAL, WARP, simulated_numbers, sources, store_controls
+from support.norms import USUAL, compared, simulated_numbers, simulated_spectra, sources, store_controls
 from support.review import CENTER, simulated_review
 
 TEMPORAL_L, TEMPORAL_R, HESCHL_R = 85, 86, 100 + DESIKAN_KILLIANY.index("transversetemporal")
@@ -58,14 +54,6 @@ def trend(age):
     return 2 ** ((age - 68) / 26)
 
 
-def compared(norms, result, age=None, recording="patient", system="MEGIN", settings=None, **review):
-    run = RunSource(name="raw.fif", path=None, sha256=recording, acquisition=Acquisition(system=system))
-    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"), meg=[run])
-    record = Record(inputs=inputs, settings={result.protocol: settings or {}})
-    shown = replace(simulated_review(), **{"results": {result.protocol: result}, "warp": WARP, "masks": {}} | review)
-    return against_norms(norms, shown, record, Age(used=age, recorded=None), "")
-
-
 def stated(result, kind="region"):
     found = result.summary["stated_findings"]
     return [(it["measure"], it["band"], it["region"], it["stated"]) for it in found if it["kind"] == kind]
@@ -82,10 +70,10 @@ def measures(result):
 @pytest.mark.parametrize(
     ("protocol", "measure", "band", "region", "factor", "code", "words"),
     [
-        ("tumor", "relative_nai", "beta", TEMPORAL_L, 0.3, "Temporal_Mid_L", "left middle temporal gyrus"),
+        ("tumor", "gmim_debiased", "beta", TEMPORAL_L, 0.3, "Temporal_Mid_L", "left middle temporal gyrus"),
         ("epilepsy", "node_degree", "theta", TEMPORAL_R, 3, "Temporal_Mid_R", "right middle temporal gyrus"),
         ("stroke", "itpc", "gamma", HESCHL_R, 0.3, "right transversetemporal", "right transverse temporal gyrus"),
-        ("dementia", "relative_power", "theta", TEMPORAL_L, 3, "Temporal_Mid_L", "left middle temporal gyrus"),
+        ("dementia", "pli", "theta", TEMPORAL_L, 3, "Temporal_Mid_L", "left middle temporal gyrus"),
         ("networks", "excess_rest", "beta", 2, 0.2, "seed L dFEF", "seed L dFEF"),
     ],
 )
@@ -100,7 +88,10 @@ def test_a_planted_deviation_is_found_in_its_band_region_and_side(
     assert all(part in result.statements[0] for part in (words, band, direction))
     assert "few-controls" in codes(result)
     assert result.key_maps == (f"{measure}_deviation_{band}",)
-    shown = result.maps[result.key_maps[0]]
+    shown, [found] = result.maps[result.key_map], result.mapped_findings
+    assert found.sign == np.sign(factor - 1)
+    outlined = result.outlines[found.outline].mask
+    np.testing.assert_array_equal(outlined.data, shown.grid.to_volume(sources(protocol)[1] == region).data > 0)
     cut, is_left = usual_cut(replace(simulated_review(), masks={}), result, shown), code.endswith(("_L", "L dFEF"))
     assert cut.threshold == np.sign(factor - 1) * result.summary["limit_z"]
     np.testing.assert_array_equal(np.abs(shown.values) > abs(cut.threshold), sources(protocol)[1] == region)
@@ -108,9 +99,98 @@ def test_a_planted_deviation_is_found_in_its_band_region_and_side(
     json.dumps(result.summary, allow_nan=False)
 
     healthy = compared(norms(protocol), simulated_numbers(protocol, 51))
-    assert healthy.summary["stated_findings"] == []
+    assert (healthy.summary["stated_findings"], healthy.key_map, len(healthy.key_maps)) == ([], None, 1)
     assert healthy.statements[0].startswith("No value deviates")
     assert all(usual_cut(simulated_review(), healthy, each).is_empty for each in healthy.maps.values())
+
+
+@pytest.fixture(scope="module")
+def spectral_norms(tmp_path_factory):
+    """By protocol, of twelve controls with five bands."""
+    built = {}
+    for protocol in ("tumor", "dementia"):
+        out = store_controls(tmp_path_factory.mktemp(protocol), [simulated_spectra(protocol, it) for it in range(12)])
+        built[protocol] = build_norms(out, out / "norms.npz").norms
+    return built
+
+
+@pytest.mark.parametrize(
+    ("protocol", "factors"),
+    [
+        ("tumor", {"lower_alpha": 0.25, "upper_alpha": 0.25, "beta": 0.25}),
+        ("tumor", {"delta": 4}),
+        ("dementia", {"alpha": 0.25, "beta": 0.25}),
+        ("dementia", {"theta": 4}),
+    ],
+)
+def test_one_change_is_told_once_in_its_own_bands_and_size(spectral_norms, protocol, factors):
+    result = compared(spectral_norms[protocol], simulated_spectra(protocol, 50, factors, [TEMPORAL_L]))
+    found, factor = result.summary["stated_findings"], next(iter(factors.values()))
+    assert {(it["band"], it["stated"]) for it in found} == {(it, "higher" if factor > 1 else "lower") for it in factors}
+    assert {it["region"] for it in found if it["kind"] == "region"} == {"Temporal_Mid_L"}
+    assert [it["ratio"] for it in found if it["kind"] == "region"] == pytest.approx([factor] * len(factors), rel=0.25)
+    assert len(result.statements) == 2
+    table = result.tables["deviations"]
+    assert any(row[1] not in factors and row[-2:] == ("no", "yes") for row in table.rows), "no echo passed the limit"
+    assert {result.maps[name].band for name in result.key_maps} == set(factors)
+    for each in result.mapped_findings:
+        values = result.maps[each.map].values
+        assert each.sign == np.sign(factor - 1)
+        assert sources(protocol)[1][np.nanargmax(each.sign * values)] == TEMPORAL_L
+
+
+def test_shares_alone_cannot_tell_added_slow_waves_from_lost_fast_ones(spectral_norms):
+    for factors in ({"delta": 4, "theta": 4}, {"alpha": 0.25, "beta": 0.25, "gamma": 0.25}):
+        result = compared(spectral_norms["dementia"], simulated_spectra("dementia", 50, factors, [TEMPORAL_L]))
+        assert stated(result) == [("relative_power", "spectrum", "Temporal_Mid_L", "slower")]
+        assert "cannot tell which bands" in result.statements[0]
+        assert (result.key_map, result.mapped_findings[0].sign) == ("slowing_deviation_spectrum", 1)
+    for protocol, its in spectral_norms.items():
+        assert compared(its, simulated_spectra(protocol, 50)).summary["stated_findings"] == []
+
+
+def test_what_a_hub_takes_from_other_regions_is_no_finding(norms):
+    patient = simulated_numbers("epilepsy", 50, ("node_degree_theta", TEMPORAL_R, 8), gain=0.5)
+    assert stated(compared(norms("epilepsy"), patient)) == [("node_degree", "theta", "Temporal_Mid_R", "higher")]
+
+
+def reserved(result, code):
+    return replace(result, findings=(warning(code, "Odd."),))
+
+
+def test_what_the_patients_result_withholds_is_not_compared(norms):
+    silent = simulated_numbers("stroke", 50, gain=0.3, response={"above_chance": False})
+    pickup = reserved(simulated_numbers("stroke", 50, gain=3), "stimulus-artifact")
+    for patient, words in ((silent, "no 40 Hz response"), (pickup, "pickup from the earphones")):
+        with pytest.raises(InputError, match=words):
+            compared(norms("stroke"), patient)
+
+    filtered = compared(norms("dementia"), reserved(simulated_numbers("dementia", 50, gain=2), "high-pass"))
+    assert (measures(filtered), filtered.summary["stated_findings"]) == ({"aec_c", "pli", "peak_hz"}, [])
+    assert filtered.summary["not_compared"] == {"Relative power": "a filter has cut into the delta band"}
+    peaks = {"theta": {"verdict": "no reproducible maximum"}}
+    noise = compared(norms("epilepsy"), simulated_numbers("epilepsy", 50, ("node_degree_theta", 3, 8), peaks=peaks))
+    assert (stated(noise), "node_degree_deviation_beta" in noise.maps) == ([], True)
+    short_task = simulated_numbers("networks", 50, seconds={"rest": 300, "task": 60})
+    assert measures(compared(norms("networks"), reserved(short_task, "too-short"))) == {"excess_rest"}
+
+
+def test_controls_with_pickup_or_no_response_do_not_enter_the_norms(norms, tmp_path):
+    results = [simulated_numbers("stroke", seed) for seed in range(10)]
+    results.append(reserved(simulated_numbers("stroke", 10, gain=3), "stimulus-artifact"))
+    results.append(simulated_numbers("stroke", 11, gain=0.3, response={"above_chance": False}))
+    built = build_norms(store_controls(tmp_path, results), tmp_path / "norms.npz")
+    assert [each.code for each in built.findings][:2] == ["control-left-out"] * 2
+    np.testing.assert_array_equal(built.norms.blocks[0].sample.mean, norms("stroke").blocks[0].sample.mean)
+
+
+def test_a_control_gives_the_values_that_its_result_does_not_withhold(tmp_path):
+    results = [simulated_numbers("dementia", seed) for seed in range(9)]
+    results[0] = reserved(results[0], "high-pass")
+    built = build_norms(store_controls(tmp_path, results), tmp_path / "norms.npz")
+    counts = {each.measure: each.sample.n.max() for each in built.norms.blocks}
+    assert counts == {"relative_power": 8, "aec_c": 9, "pli": 9, "peak_hz": 9}
+    assert "Some values of sub-00 were left out" in built.findings[-1].text
 
 
 def test_the_table_holds_the_p_of_the_formula(norms):
@@ -131,7 +211,7 @@ def test_age_is_allowed_for_and_never_guessed(aging, tmp_path):
     old = simulated_numbers("dementia", 1, gain=trend(80))
     assert not stated(fitting := compared(built.norms, old, 80))
     assert "adjusted to 80 years" in fitting.statements[-1]
-    assert ("relative_power", "theta", "global", "higher") in stated(compared(built.norms, old, 56), "global")
+    assert ("relative_power", "spectrum", "global", "slower") in stated(compared(built.norms, old, 56), "global")
     assert ("other-age" in codes(fitting), "other-age" in codes(compared(built.norms, old, 90))) == (False, True)
     with pytest.raises(InputError, match="adjusted for age, and the patient's is not known"):
         compared(built.norms, old)
@@ -169,7 +249,7 @@ def test_what_differs_for_other_reasons_than_the_brain_is_left_out_and_named(nor
 
     everything, other = measures(tumor()), compared(norms("tumor"), simulated_numbers("tumor", 50), system="CTF")
     assert (everything - measures(other), "other-system" in codes(other)) == ({"nai"}, True)
-    assert "NAI is not compared, because the MEG system differs." in other.summary["quality"]["warnings"]
+    assert other.summary["not_compared"] == {"NAI": "the MEG system differs"}
     assert everything - measures(tumor(quality={"noise_model": "empty room", "anatomy": "patient"})) == {"nai"}
     assert everything - measures(tumor(seconds_used=150)) == {"gmim_debiased"}
     assert everything == measures(tumor(seconds_used=900))
@@ -197,7 +277,7 @@ def test_unfit_controls_are_left_out_and_an_odd_one_raises_the_limit(tmp_path):
     said = "\n".join(build_job(tmp_path, silent, str(tmp_path / "norms.npz"), ""))
     for words in (
         "of 8 simulated",
-        "sub-01 was left out: its recording is too",
+        "sub-01 was left out: the recording is too",
         "same recording as sub-02",
         "sub-00 (z",
     ):
@@ -293,7 +373,8 @@ def test_each_formats_example_gives_the_same_numbers(version):
     theta = patient.maps["relative_power_theta"].values
     theta[:], theta[TEMPORAL_L - 1] = 0.2 * trend(72), 0.5
     result = compared(norms, patient, 72, settings=norms.settings)
-    assert stated(result) == [("relative_power", "theta", "Temporal_Mid_L", "higher")]
+    # Of two shares, neither can be named.
+    assert stated(result) == [("relative_power", "spectrum", "Temporal_Mid_L", "slower")]
     assert (result.summary["n_tests"], result.summary["limit_z"]) == (620, 4.0)
 
     table = result.tables["deviations"]

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import stats
 from megconn_core.cohort.papers import analyze
 from megconn_core.cohort.subjects import Cohort, Subject
 from support.outcomes import changed, findings, row, rows, warned
-from support.tumor_cohort import BANDS, GMIM_LOSS, NAI_LOSS, simulated_cohort
+from support.tumor_cohort import BANDS, GMIM_LOSS, LOWER_ALPHA_GAIN, NAI_LOSS, simulated_cohort
 
 MIRROR = "affected vs mirror"
 
@@ -42,7 +43,9 @@ def test_planted_effects_come_back_in_size_sign_and_band(tmp_path):
     )
     assert row(found, measure="relative_nai", band="lower_alpha", region="global").low > 0
     assert row(found, measure="laterality_index", band="theta", test="spearman").high < 0
-    assert "is lower in lower alpha (−0.1" in found.statements[0]
+    lost = 1 - (1 + NAI_LOSS) / (1 - NAI_LOSS)
+    sizes = re.findall(r"(\d+)% lower \(95% interval", found.statements[0])
+    assert [int(it) / 100 for it in sizes] == pytest.approx([lost, lost], abs=0.05)
     assert found.topics[0].plots[0].marked == ("Lower alpha", "Upper alpha")
     assert not found.lacking
 
@@ -61,11 +64,28 @@ def test_depth_head_position_and_the_chance_floor_pass_their_tests_but_are_not_s
     found = analyze(simulated_cohort(tmp_path, 60, False, lean=-0.15, control_s=900))
     assert row(found, measure="nai", band="beta", region=MIRROR).p_corrected < 0.05
     assert row(found, measure="gmim", band="theta", region="global").p_corrected < 0.05
-    assert not [it for it in findings(found) if "lower in" in it or "GMIM" in it]
+    assert not [it for it in findings(found) if "% lower" in it or "GMIM" in it]
     for reason in ("position in the helmet", "chance floor", "mirror shows it too", "differ in clean time"):
         assert warned(found, reason)
     planted = analyze(simulated_cohort(tmp_path, 60, True, lean=-0.15))
     assert "lower alpha" in planted.statements[0] and "beta" not in planted.statements[0]
+
+
+def test_a_shares_echo_does_not_make_a_finding_of_head_position(tmp_path):
+    """The tumors lie nearer to the sensors, so delta is higher there, and its share too, since alpha is lost."""
+    found = analyze(simulated_cohort(tmp_path, 120, True, lean=0.15))
+    for measure in ("nai", "relative_nai"):
+        assert row(found, measure=measure, band="delta", region=MIRROR).p_corrected < 0.05
+    assert not [it for it in findings(found) if "delta" in it]
+    assert "lower alpha" in found.statements[0]
+
+
+def test_the_whole_brains_change_is_told_once(tmp_path):
+    found = analyze(simulated_cohort(tmp_path, 200, True))
+    assert row(found, measure="relative_nai", band="beta", region="global").p_corrected < 0.05
+    [said] = [it for it in found.statements if it.startswith("Whole-brain activity")]
+    [(percent, band)] = re.findall(r"(\d+)% \w+ \(.*?\) in ([a-z ]+)", said)
+    assert (1 + int(percent) / 100, band) == (pytest.approx(LOWER_ALPHA_GAIN, abs=0.06), "lower alpha")
 
 
 def test_an_effect_against_the_papers_direction_is_not_passed_over(tmp_path):
@@ -91,6 +111,6 @@ def test_a_real_summary_has_all_that_is_read_and_another_meg_system_is_noticed(d
         (case / "case.json").write_text(json.dumps(record))
     subjects = tuple(Subject(f"{it}{at}", it, {}, summary, case) for it, case in cases.items() for at in range(2))
     found = analyze(Cohort("tumor", subjects))
-    assert list(found.lacking) == ["Laterality against tumor volume"]
+    assert list(found.lacking) == ["The hemispheres' imbalance in connectivity against tumor volume"]
     assert found.outcomes[2].effect == summary["contrasts"]["nai"]["lower_alpha"]["vs_mirror"] < 0
     assert warned(found, "One make against Another make")

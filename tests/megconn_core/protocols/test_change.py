@@ -74,7 +74,11 @@ def test_the_interval_of_a_change_is_welchs():
 
 def test_like_visits_state_no_change_and_warn_of_nothing(earlier):
     result = compared(earlier, again(earlier))
-    assert (stated(result), warnings(result), result.summary["n_tested"]) == ([], {}, 10)
+    above_chance = [
+        it["vs_mirror_verdict"] != "not above chance" for it in earlier.summary["contrasts"]["gmim"].values()
+    ]
+    assert (stated(result), warnings(result), result.summary["n_tested"]) == ([], {}, 5 + sum(above_chance))
+    assert (result.key_map, bool(result.key_maps)) == (None, True)
     assert result.statements[0].startswith("No clear change")
     assert "90 days apart" in result.statements[-1]
     assert all(not np.nan_to_num(it.values).any() for it in result.maps.values() if it.measure.endswith("_change"))
@@ -91,6 +95,46 @@ def test_one_band_is_stated_and_what_head_position_could_make_is_not(earlier):
         {"summary": {"bands": earlier.summary["bands"] | {"delta": [1, 3]}}},
     ):
         assert stated(compared(earlier, again(fallen, **unfit))) == []
+
+
+@pytest.mark.parametrize("factors", [{"lower_alpha": 0.3, "upper_alpha": 0.3, "beta": 0.3}, {"delta": 3}])
+def test_one_change_is_told_once_and_its_map_shows_it(earlier, factors):
+    """All bands are 10% higher besides, as from head position."""
+    maps = scaled(earlier, {band: 1.1 * factors.get(band, 1) for band in earlier.summary["bands"]})
+    result, factor = compared(earlier, again(earlier, result=maps)), next(iter(factors.values()))
+    direction = "higher" if factor > 1 else "lower"
+    assert sorted(stated(result)) == sorted(("nai_vs_mirror", band, direction) for band in factors)
+    assert result.statements[0].count(f"{abs(factor - 1):.0%} {direction} (95% interval") == len(factors)
+    assert "mirror" not in result.statements[1]
+    assert len(result.mapped_findings) == len(factors)
+    for found in result.mapped_findings:
+        shown = result.maps[found.map]
+        inside = result.outlines[found.outline].mask.sample(shown.grid.points()) >= 0.5
+        assert (shown.band in factors, found.sign) == (True, np.sign(factor - 1))
+        assert np.nanmedian(shown.values[inside]) == pytest.approx((factor - 1) / (factor + 1), abs=0.02)
+        assert np.isnan(shown.values[earlier.review.warp.to_mni(shown.grid.points())[:, 0] > 0]).all()
+
+
+def test_only_the_shape_is_told_where_head_position_could_hide_which_bands_changed(earlier):
+    factors = {band: 1.35 if band in ("delta", "theta") else 1 / 1.35 for band in earlier.summary["bands"]}
+    result = compared(earlier, again(earlier, result=scaled(earlier, factors)))
+    assert stated(result) == [("nai_vs_mirror", "spectrum", "slower")]
+    assert "cannot tell which bands" in result.statements[0]
+    assert (result.key_map, result.mapped_findings[0].sign) == ("slowing_vs_mirror_change_spectrum", 1)
+
+
+def test_what_a_visit_withholds_is_not_told_as_a_change(earlier):
+    def visit(*codes, peak_hz=9.0, theta=0.2):
+        made = of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": peak_hz})
+        made.result.maps["relative_power_theta"].values[:] = theta
+        return replace(made, result=replace(made.result, findings=tuple(warning(it, "Odd.") for it in codes)))
+
+    for codes, told in (((), 2), (("no-peak",), 1), (("high-pass",), 1), (("too-short",), 0)):
+        result = compared(visit(), again(visit(*codes, peak_hz=5.0, theta=0.5)))
+        assert sum(each.startswith("Not tested against noise") for each in result.statements) == told
+        is_withheld = result.maps["relative_power_change_theta"].doubt.startswith("Not to be interpreted")
+        assert is_withheld == (codes in (("high-pass",), ("too-short",)))
+    assert "in the later visit the recording is too short" in result.statements[0]
 
 
 def test_resected_tissue_is_blank_and_a_visit_without_a_lesion_is_still_tested(earlier):
@@ -118,7 +162,7 @@ def test_resected_tissue_is_blank_and_a_visit_without_a_lesion_is_still_tested(e
         ({"review": {"patient_id": "", "patient_name": ""}}, "identity-unknown", "Neither a name nor an ID"),
         ({"dates": ("2023-12-31",)}, "dates-reversed", "wrong sign"),
         ({"review": {"is_template": True}}, "template-visit", "later visit has a template"),
-        ({"systems": ("CTF",)}, "other-system", "NAI itself is not compared"),
+        ({"systems": ("CTF",)}, "other-system", "NAI) is not compared"),
         ({"quality": {"noise_model": "empty room"}}, "other-noise-model", "by empty room later"),
         ({"summary": {"seconds_used": 150}}, "other-amount", "150 s of clean data later"),
         ({"sensors_ras": SENSORS + np.array([0, 0, 15])}, "other-position", "15 mm"),
@@ -218,5 +262,5 @@ def test_seeds_are_paired_by_name_and_their_means_tested(earlier):
 def test_dementias_numbers_are_given_untested(earlier):
     one, other = (of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": hz}) for hz in (9.4, 8.1))
     result = compared(one, again(other))
-    assert result.statements[0] == "The peak frequency was 9.4 Hz earlier and 8.1 Hz later."
-    assert result.statements[1].startswith("The differences are not tested against noise")
+    assert result.statements[0].startswith("The differences are not tested against noise")
+    assert "Not tested against noise: the peak frequency was 9.4 Hz earlier and 8.1 Hz later." in result.statements

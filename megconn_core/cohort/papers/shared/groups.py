@@ -17,7 +17,7 @@ from ...subjects import AGE, Cohort, Subject
 from .notes import Notes
 from .outcomes import Question
 
-NEEDS_GROUPS = "a column “group” with a control group; name it with --control if it is not called “control”"
+NEEDS_GROUPS = "a column “group” with a control group; name it as the control group if it is not called “control”"
 _UNEQUAL_TIME = 1.25
 
 
@@ -40,6 +40,13 @@ class Pair:
         return self.subjects.values(*keys), self.reference.values(*keys)
 
     @property
+    def has_like_noise(self) -> bool:
+        """Whether power over noise has one scale in both groups."""
+        subjects = *self.subjects.subjects, *self.reference.subjects
+        models = {each.summary.get("quality", {}).get("noise_model") for each in subjects}
+        return len(models) == 1 and len({*_systems(self.subjects), *_systems(self.reference)}) <= 1
+
+    @property
     def differs_in_time(self) -> bool:
         a, b = map(known, self.values("seconds_used"))
         if not len(a) or not len(b):
@@ -56,7 +63,7 @@ def pairs(cohort: Cohort, notes: Notes, likely_control: str | None = None) -> li
     if reference is None:
         reference = groups[0] if likely_control is None else likely_control
         notes.warnings.append(
-            f"No group is named as the controls, so {_named(reference)} is the reference. Choose with --control."
+            f"No group is named as the controls, so {_named(reference)} is the reference. Choose the control group."
         )
 
     def pair(name: str, members: list[str]) -> Pair:

@@ -13,9 +13,12 @@ def signed(value: float) -> str:
     return with_minus(f"{value:+.2f}" if abs(value) >= 0.05 else f"{value:+.2g}")
 
 
+def corrected_p(row: Outcome) -> str:
+    return "corrected p < 0.001" if row.p_corrected < 0.001 else f"corrected p = {row.p_corrected:.3f}"
+
+
 def figures(row: Outcome) -> str:
-    p = "< 0.001" if row.p_corrected < 0.001 else f"= {row.p_corrected:.3f}"
-    return f"{signed(row.effect)}, corrected p {p}"
+    return f"{signed(row.effect)}, {corrected_p(row)}"
 
 
 def direction(row: Outcome) -> str:

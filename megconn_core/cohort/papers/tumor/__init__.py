@@ -12,15 +12,22 @@ from .between import against_controls, alpha_frequency, tumor_volume
 from .within import within_patients
 
 _STEPS = {
+    "Measures": "Activity is the neural activity index (NAI), and relative NAI a band's share of it. Connectivity is "
+    "the global multivariate interaction measure (GMIM).",
     "Within patients": (
         "Each patient gives the relative difference (X − Y) / (X + Y) of two regions' means. Its mean over patients is "
         f"tested by changing signs, {N_PERMUTATIONS:,} times or in every way if there are fewer. Debiased GMIM "
         "scatters around zero, so its plain difference is used."
     ),
     "Between groups": (
-        "Whole-brain relative NAI and GMIM, the hemispheres' difference in GMIM and its laterality index are compared "
-        "by exchanging subjects, as often. The alpha frequency is compared by Mann and Whitney's test, and with 10 Hz "
-        "by Wilcoxon's. Laterality is related to the mask's volume by Spearman's correlation."
+        "Whole-brain relative NAI and GMIM, and the hemispheres' difference in GMIM, plain and over their sum (the "
+        "paper's laterality index), are compared by exchanging subjects, as often. The alpha frequency is compared by "
+        "Mann and Whitney's test, and with 10 Hz by Wilcoxon's. The hemispheres' imbalance is related to the mask's "
+        "volume by Spearman's correlation."
+    ),
+    "Naming the bands": (
+        "One change moves all bands' shares. Where a share's test passes, the bands are named that most likely "
+        "changed, given an offset that all share. If none can be, the spectrum's shape is stated."
     ),
     "Correction": (
         "Benjamini and Yekutieli's false discovery rate, over the bands of each measure and comparison. Intervals are "

@@ -4,26 +4,40 @@ from functools import partial
 
 import numpy as np
 
+from ....arrays import Array
+from ....protocols.change.measures import SPELLED_OUT
 from ....report.wording import capitalized
 from ....result import band_label
 from ....stats.permutation import Tail
+from ....words import lowered
 from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import NEEDS_GROUPS, Pair
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, passed, passing
-from ..shared.words import by_band, direction, figures, starred
+from ..shared.words import by_band, corrected_p, direction, starred
+from .sizes import GroupSpectrum, sized
 
 _NAMES = {
     "relative_nai": "Whole-brain relative NAI",
     "gmim": "Whole-brain GMIM",
     "gmim_debiased": "Whole-brain debiased GMIM",
     "gmim_difference": "The hemispheres' difference in GMIM",
-    "laterality_index": "The laterality index of GMIM",
+    "laterality_index": "The hemispheres' imbalance in GMIM (difference over sum)",
 }
+_SPELLED_OUT = {
+    "relative_nai": "The whole brain's share of activity (relative neural activity index, NAI)",
+    "gmim": f"Whole-brain {lowered(SPELLED_OUT['gmim'])}",
+    "gmim_difference": f"The hemispheres' difference in {lowered(SPELLED_OUT['gmim'])}",
+}
+_IMBALANCE = "The hemispheres' imbalance in connectivity against tumor volume"
+_LEVEL_BIAS = 0.1  # as a log ratio: groups also differ in head size and in distance from the sensors
 _SIDED = "laterality_index", "gmim_difference"
 _TOPICS = {
-    "Whole brain": (("relative_nai", "gmim", "gmim_debiased"), "Means over all sources."),
+    "Whole brain": (
+        ("relative_nai", "gmim", "gmim_debiased"),
+        "Means over all sources. One change moves all bands' shares; the findings name the bands behind it.",
+    ),
     "Hemispheres": (_SIDED[::-1], "Absolute differences, as in the paper, so that tumors of either side count alike."),
 }
 _PUBLISHED: dict[tuple[str, str], Tail] = {
@@ -63,7 +77,7 @@ def alpha_frequency(patients: Cohort, controls: Cohort, compared: list[Pair], no
             a, b = map(np.nanmedian, compared[0].values("iaf_hz"))
             notes.statements.append(
                 f"The alpha frequency of {row.comparison} is {direction(row)}, with medians of {a:g} and {b:g} Hz "
-                f"(rank-biserial correlation {figures(row)})."
+                f"({corrected_p(row)})."
             )
         else:
             notes.nothing_passed(f"Alpha frequency of {row.comparison}", main)
@@ -104,20 +118,36 @@ def _state(pair: Pair, rows: dict[str, list[Outcome]], notes: Notes) -> None:
             return "debiased GMIM does not show it, so it may be the chance floor"
         return "the groups' unequal clean time could account for it" * (row.measure in _SIDED and pair.differs_in_time)
 
+    def as_ratios(row: Outcome, effects: Array) -> Array:
+        usual = np.nanmean(pair.reference.values(*_keys(row.measure, row.band)))
+        return np.maximum(1 + effects / usual, 1e-3)
+
     papers = {measure: rows[measure] for measure in ("relative_nai", "gmim", "gmim_difference")}
-    for measure, family in papers.items():
-        if stated := notes.undoubted(f"{_NAMES[measure]} of {pair.words}", family, doubt):
-            notes.statements.append(f"{_NAMES[measure]}, of {pair.words}, is {by_band(stated)}.")
+    if any(map(passed, papers["relative_nai"])):
+        _state_activity(pair, [each.band for each in papers["relative_nai"]], notes)
+    for measure in ("gmim", "gmim_difference"):
+        if stated := notes.undoubted(f"{_SPELLED_OUT[measure]} of {pair.words}", papers[measure], doubt):
+            notes.statements.append(f"{_SPELLED_OUT[measure]}, of {pair.words}, is {sized(stated, as_ratios)}.")
     every = [row for family in papers.values() for row in family]
     if not any(map(passed, every)):
         notes.nothing_passed(f"Whole-brain activity and connectivity of {pair.words}", every)
-    notes.warn_of_reversals(every, _NAMES)
+    notes.warn_of_reversals(every, _SPELLED_OUT)
+
+
+def _state_activity(pair: Pair, bands: list[str], notes: Notes) -> None:
+    """The shares' tests have shown that the spectrum differs. One change moves them all, so they do not name it."""
+    measure, bias = ("nai", _LEVEL_BIAS) if pair.has_like_noise else ("relative_nai", None)
+    values = [pair.values(*_keys(measure, band)) for band in bands]
+    ours, theirs = (np.log(np.column_stack(each)) for each in zip(*values, strict=True))
+    if spectrum := GroupSpectrum.of(bands, ours, theirs):
+        subject = f"Whole-brain {lowered(SPELLED_OUT['nai'])}, of {pair.words}"
+        notes.statements.append(f"{subject}, is {spectrum.in_words(spectrum.change(bias))}")
 
 
 def tumor_volume(patients: Cohort, bands: list[str], notes: Notes) -> None:
     volume, rows = patients.values("lesion_ml"), {}
     for measure in _SIDED:
-        ask = partial(Question, "laterality with tumor volume", measure)
+        ask = partial(Question, "the hemispheres' imbalance with tumor volume", measure)
         tested = (
             ask(band, tail="less" if band == "theta" else "two-sided").spearman(
                 volume, patients.values(*_keys(measure, band))
@@ -125,23 +155,26 @@ def tumor_volume(patients: Cohort, bands: list[str], notes: Notes) -> None:
             for band in bands
         )
         needs = "three or more patients with masks of different volumes"
-        rows[measure] = notes.family("Laterality against tumor volume", tested, "fdr_by", needs)
+        rows[measure] = notes.family(_IMBALANCE, tested, "fdr_by", needs)
     index = rows["laterality_index"]
     plots = tuple(
         Scatter(
-            f"Laterality of {band_label(band).lower()} GMIM",
+            f"The hemispheres' imbalance in {band_label(band).lower()} GMIM",
             "Tumor volume (mL)",
-            "Laterality index",
+            "|left − right| / (left + right)",
             {"Patients": (volume, patients.values(*_keys("laterality_index", band)))},
         )
         for band in (each.band for each in index if each.band == "theta" or passed(each))
     )
-    text = "The paper found theta connectivity less lateralized with larger tumors."
-    notes.add(Topic("Laterality and tumor volume", text, (*index, *rows["gmim_difference"]), plots))
+    text = "With larger tumors, the paper found this imbalance, which it calls the laterality index, smaller in theta."
+    notes.add(Topic("The hemispheres' imbalance and tumor volume", text, (*index, *rows["gmim_difference"]), plots))
     if stated := passing(index):
-        notes.statements.append(f"With larger tumors, the laterality index of GMIM is {by_band(stated)}.")
+        notes.statements.append(
+            f"With larger tumors, the imbalance of connectivity between the hemispheres is {by_band(stated)}; the "
+            "figure is Spearman's correlation."
+        )
     else:
-        notes.nothing_passed("Laterality against tumor volume", index)
+        notes.nothing_passed(_IMBALANCE, index)
 
 
 def _keys(measure: str, band: str) -> tuple[str, ...]:

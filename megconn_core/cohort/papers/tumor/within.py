@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ....arrays import Array
+from ....protocols.change.measures import SPELLED_OUT
+from ....protocols.change.spectrum import is_spill
 from ....protocols.tumor.contrasts import CONTRASTS, MEASURES, Contrast
 from ....protocols.tumor.verdicts import GMIM_SHARE
 from ....report.wording import band_words, capitalized
 from ....result import band_label
 from ....stats import relative_difference
-from ....words import listed
+from ....words import listed, lowered
 from ...analysis import Outcome, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, passed
-from ..shared.words import by_band, starred
+from ..shared.words import starred
+from .sizes import GroupSpectrum, of_relative_difference, sized
 
 _PAIRS = {
     "vs_mirror": replace(CONTRASTS["vs_mirror"], label="tumor and peritumor against their mirror"),
@@ -97,7 +102,7 @@ def within_patients(patients: Cohort, bands: list[str], notes: Notes) -> None:
     _state_mirror(tests, *_geometry(tests))
     _state_rest(tests)
     _warn_of_sides(patients, notes)
-    notes.warn_of_reversals([*tests.rows["vs_mirror", "nai"], *tests.rows["vs_mirror", "gmim"]], MEASURES)
+    notes.warn_of_reversals([*tests.rows["vs_mirror", "nai"], *tests.rows["vs_mirror", "gmim"]], SPELLED_OUT)
 
 
 def _geometry(tests: _Tests) -> tuple[Outcome, list[Outcome]]:
@@ -128,25 +133,39 @@ def _geometry(tests: _Tests) -> tuple[Outcome, list[Outcome]]:
 
 
 def _state_mirror(tests: _Tests, lean: Outcome, beyond: list[Outcome]) -> None:
+    contrasts = np.column_stack([tests.values("vs_mirror", "nai", band) for band in tests.bands])
+    spectrum = GroupSpectrum.of(tests.bands, np.log(of_relative_difference(contrasts)))
+    # Head position moves all bands alike. A share is spared that, but echoes the other bands' changes.
+    has_shares = any(map(passed, tests.rows["vs_mirror", "relative_nai"]))
+    change = spectrum.change(bias=2 * abs(np.nan_to_num(lean.effect))) if spectrum and has_shares else None
+
     def doubt(row: Outcome) -> str:
+        at = tests.bands.index(row.band)
         if row.measure == "gmim" and not agrees(tests.beside(row, "vs_mirror", "gmim_debiased"), row):
             return "debiased GMIM does not show it, so it may be the chance floor"
         checks = [each for each in beyond if (each.measure, each.band) == (row.measure, row.band)]
-        # Head position moves all bands alike, so it hardly reaches a band's share.
-        shares = [it for it in tests.rows["vs_mirror", "relative_nai"] if it.band == row.band and row.measure == "nai"]
-        if agrees(lean, row) and not any(passed(each) and agrees(each, row) for each in checks + shares):
+        is_named = row.measure == "nai" and change and change.directions[at] * row.effect > 0
+        if agrees(lean, row) and not is_named and not any(passed(each) and agrees(each, row) for each in checks):
             return "the heads' position in the helmet could account for it"
+        if row.measure == "nai" and spectrum and is_spill(spectrum.log_ratios, spectrum.errors)[at]:
+            return "it may have spilled over from the larger change in a neighboring band"
         return ""
 
-    for measure, name in (("nai", "Activity (NAI)"), ("gmim", "Connectivity (GMIM)")):
-        rows = tests.rows["vs_mirror", measure]
+    for measure in _PAPERS:
+        rows, name = tests.rows["vs_mirror", measure], SPELLED_OUT[measure]
         subject = f"{name} of tumor and peritumor against their mirror"
         if stated := tests.notes.undoubted(subject, rows, doubt):
             tests.notes.statements.append(
-                f"{name} of tumor and peritumor, against their mirror in {stated[0].n} patients, is {by_band(stated)}."
+                f"{name} of tumor and peritumor, against their mirror in {stated[0].n} patients, is {_sized(stated)}."
             )
+        elif measure == "nai" and spectrum and change and any(map(passed, rows)):
+            tests.notes.statements.append(f"{subject} is {spectrum.in_words(change)}")
         if not any(map(passed, rows)):
             tests.notes.nothing_passed(subject, rows)
+
+
+def _sized(rows: list[Outcome]) -> str:
+    return sized(rows, lambda row, effects: of_relative_difference(effects))
 
 
 def _state_rest(tests: _Tests) -> None:
@@ -157,18 +176,19 @@ def _state_rest(tests: _Tests) -> None:
         return "" if deep and passed(deep) and agrees(deep, row) else "depth could account for it"
 
     for measure in _PAPERS:
-        subject = f"{MEASURES[measure]} against the rest of the brain"
+        name = lowered(SPELLED_OUT[measure])
+        subject = f"{SPELLED_OUT[measure]} against the rest of the brain"
         stated = tests.notes.undoubted(subject, tests.rows["vs_rest", measure], doubt)
         mirrored = {each.band for each in tests.rows["vs_mirror", measure] if passed(each)}
         if only := [each for each in stated if each.band not in mirrored]:
             tests.notes.statements.append(
-                f"Against the rest of the brain, at the same depth too, {MEASURES[measure]} is {by_band(only)}. The "
+                f"Against the rest of the brain, at the same depth too, {name} is {_sized(only)}. The "
                 "mirror does not confirm this, and healthy brains also differ from place to place."
             )
         cores = filter(passed, tests.rows["core", measure])
         if differing := [it.band for it in cores if not agrees(tests.beside(it, "mirror_core", measure), it)]:
             tests.notes.warnings.append(
-                f"Tumor and peritumor differ in {MEASURES[measure]} in {listed(map(band_words, differing))}, yet are "
+                f"Tumor and peritumor differ in {name} in {listed(map(band_words, differing))}, yet are "
                 "pooled, as in the paper."
             )
 

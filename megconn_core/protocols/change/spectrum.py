@@ -1,0 +1,98 @@
+"""One change of the spectrum, told once: for two visits, for a patient against norms, and for two groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...stats import Interval
+from ...stats.attribution import CERTAINTY, attribute
+
+SPECTRUM = "spectrum"  # in the place of a band, where only the shape can be told
+SHARES_ONLY = 3.0  # as the offset's standard deviation: shares have no absolute level
+CANNOT_TELL = "The data cannot tell which bands rose and which fell."
+_SHAPES = {-1: "slower", 0: "of another shape", 1: "faster"}
+_SPILL = 1 / 3  # of a band's log ratio, the most that tapers and a rhythm's skirts carry into its neighbor
+_SPILL_ERRORS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralChange:
+    directions: tuple[int, ...]  # of each band: -1 if it fell, +1 if it rose, and 0 if it is not named
+    tilt: int  # -1 if the spectrum is slower, +1 if it is faster, and 0 if it is neither
+    steady: Array  # (bands,) bool: those that a named band is measured against; none if all have moved
+
+    @property
+    def named(self) -> list[int]:
+        return [band for band, direction in enumerate(self.directions) if direction]
+
+    @property
+    def shape(self) -> str:
+        return _SHAPES[self.tilt]
+
+    def against_steady(self, log_ratios: Array, errors: Array) -> tuple[Array, Array]:
+        """Each band's log ratio without the steady bands' mean, and its standard error. Both are (bands,)."""
+        if not self.steady.any():
+            return log_ratios, errors
+        weights = self.steady / errors**2
+        return log_ratios - weights @ log_ratios / weights.sum(), np.sqrt(errors**2 + 1 / weights.sum())
+
+
+def spectral_change(log_ratios: Array, errors: Array, offset_sd: float) -> SpectralChange:
+    """Which bands explain a change that a test has found.
+
+    `log_ratios` and their `errors` are (bands,), from the slowest band on. `offset_sd` is the scatter of what all bands
+    share, as from head position.
+    """
+    found = attribute(log_ratios, np.diag(errors**2), offset_sd)
+    directions = np.array(found.directions)
+    directions[is_spill(log_ratios - found.offset, errors)] = 0
+    if _has_a_twin(directions, log_ratios, offset_sd):
+        directions[:] = 0
+    steady = (directions == 0) & (found.probabilities.sum(axis=1) < 0.5)
+    return SpectralChange(tuple(directions.tolist()), found.tilt, steady)
+
+
+def is_spill(changes: Array, errors: Array) -> Array:
+    """(bands,) bool: whether a band's log ratio is no more than a larger one beside it may have carried over."""
+    padded = np.pad(changes, 1)
+    beside = np.maximum(np.sign(changes) * padded[:-2], np.sign(changes) * padded[2:])
+    limit = np.minimum(_SPILL * beside + _SPILL_ERRORS * errors, beside / 2)
+    return np.abs(changes) < limit
+
+
+def _has_a_twin(directions: Array, log_ratios: Array, offset_sd: float) -> bool:
+    """Slow bands that rose look like fast bands that fell. Only the absolute level tells them apart.
+
+    A single band at one end is named all the same, since its twin would need all others to move exactly alike.
+    """
+    named, count = directions != 0, len(directions)
+    is_one_end = np.count_nonzero(np.diff(directions)) == 1 and not named.all()
+    if not is_one_end or (named.sum() == 1 and count > 3):
+        return False
+    log_odds = (log_ratios[named].mean() ** 2 - log_ratios[~named].mean() ** 2) / (2 * offset_sd**2)
+    return bool(log_odds < np.log(CERTAINTY / (1 - CERTAINTY)))
+
+
+def slowing(log_ratios: Array) -> Array:
+    """(bands, ...) to (...): the log ratio of the slower half of the bands, less that of the faster half."""
+    half = len(log_ratios) // 2
+    return log_ratios[:half].mean(axis=0) - log_ratios[-half:].mean(axis=0)
+
+
+def ratio_in_words(ratio: float, low: float, high: float, remark: str = "") -> str:
+    """As "52% lower (95% interval 41% to 60%)". A remark joins the interval."""
+    ends = sorted((low, high), key=lambda each: abs(np.log(each)))
+    if low < 1 < high:
+        interval = f"{_percent(low)} lower to {_percent(high)} higher"
+    else:
+        interval = f"{_percent(ends[0])} to {_percent(ends[1])}"
+    return f"{_percent(ratio)} {'lower' if ratio < 1 else 'higher'} (95% interval {interval}{remark and f'; {remark}'})"
+
+
+def log_ratio_in_words(log_ratio: Interval) -> str:
+    return ratio_in_words(*np.exp([log_ratio.value, *log_ratio.bounds()]))
+
+
+def _percent(ratio: float) -> str:
+    return f"{abs(ratio - 1):,.0%}"
