@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ...arrays import Array
 from ...protocols.change.spectrum import SHARES_ONLY, SPECTRUM, SpectralChange, slowing, spectral_change
@@ -17,6 +18,8 @@ from .readings import Reading
 _SAME_PATTERN = 0.5  # the cosine from which two places' spectra deviate in one way
 _N_LEADING = 3  # of the places, whose mean spectrum decides which bands changed
 _SHOWS_IT = 2.0  # the |z| from which a place shares in a named band's change
+_FOCAL = 2 / 3  # of the regions, that a focal change spares
+_LEAST_OFFSET_SD = 0.25  # of one place's log level against the rest of the brain's, from head position
 _TAIL = 0.0015  # about where a band comes to be named
 
 
@@ -60,14 +63,18 @@ class _Spectrum:
     def has_level(self) -> bool:
         return len(self.levels) == len(self.shares)
 
-    @property
+    @cached_property
     def log_ratios(self) -> Array:
         shares = _log_ratios(self.shares)
         return shares + np.median(_log_ratios(self.levels) - shares) if self.has_level else shares
 
-    @property
+    @cached_property
     def errors(self) -> Array:
         return self._errors(self.shares)
+
+    @property
+    def level(self) -> float:
+        return float(np.average(self.log_ratios, weights=self.errors**-2))
 
     @property
     def offset_sd(self) -> float:
@@ -79,11 +86,10 @@ class _Spectrum:
         """With few controls, a new person lies far out more often than the normal distribution has it."""
         return float(special.stdtrit(self.freedom, _TAIL) / special.ndtri(_TAIL))
 
-    @property
+    @cached_property
     def pattern(self) -> Array:
         """A unit vector, on which chance is alike in all directions."""
-        level = np.average(self.log_ratios, weights=self.errors**-2)
-        whitened = np.r_[(self.log_ratios - level) / self.errors, level / self.offset_sd]
+        whitened = np.r_[(self.log_ratios - self.level) / self.errors, self.level / self.offset_sd]
         return whitened / np.linalg.norm(whitened)
 
     def derived(self, reading: Reading, like: Deviation, value: float, log_ratio: float, error: float) -> Deviation:
@@ -151,10 +157,11 @@ def _alike(comparison: Comparison, spectra: list[_Spectrum]) -> Iterator[list[_S
 def _of_spectra(comparison: Comparison, group: list[_Spectrum], spectra: list[_Spectrum]) -> Iterator[Change]:
     """A person differs from the controls alike in neighboring places, so their mean is no surer than one of them."""
     leading, evidence = group[:_N_LEADING], _evidence(comparison, group)
+    offset, offset_sd = _usual_offset(group, spectra)
     change = spectral_change(
-        np.mean([each.log_ratios for each in leading], axis=0),
+        np.mean([each.log_ratios for each in leading], axis=0) - offset,
         np.mean([each.errors * each.caution for each in leading], axis=0),
-        max(each.offset_sd for each in leading),
+        offset_sd,
     )
     places, from_shares = {each.place.code for each in group}, not all(each.has_level for each in leading)
 
@@ -174,6 +181,20 @@ def _of_spectra(comparison: Comparison, group: list[_Spectrum], spectra: list[_S
         yield Change(parts, evidence, is_unresolved=True, from_shares=from_shares)
     else:
         yield from _as_tested(comparison, evidence)
+
+
+def _usual_offset(group: list[_Spectrum], spectra: list[_Spectrum]) -> tuple[float, float]:
+    """What all bands of these places would share without a change, and its standard deviation.
+
+    People differ much in their overall level. For a focal change, the patient's other regions tell it.
+    """
+    among_people = max(each.offset_sd for each in group[:_N_LEADING])
+    regions = [each for each in spectra if each.place.kind == "region" and each.has_level]
+    levels = [each.level for each in regions if each not in group]
+    if group[0].place.kind == "global" or len(levels) <= _FOCAL * len(regions):
+        return 0.0, among_people
+    among_regions = max(float(stats.median_abs_deviation(levels, scale="normal")), _LEAST_OFFSET_SD)
+    return (float(np.median(levels)), among_regions) if among_regions < among_people else (0.0, among_people)
 
 
 def _of_band(spectra: list[_Spectrum], band: int, change: SpectralChange) -> list[Deviation]:
