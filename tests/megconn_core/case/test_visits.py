@@ -80,8 +80,10 @@ def test_a_planted_change_lies_at_its_place_in_the_later_frame(compared):
 
     result = review.results[NAME]
     assert summary["stated_changes"] == [{"number": "nai_vs_mirror", "band": "upper_alpha", "direction": "higher"}]
-    assert result.statements[0].startswith("Upper alpha activity (NAI) around the earlier lesion (left) rose")
-    assert result.key_maps[0] == "relative_nai_change_upper_alpha"
+    assert (
+        "the earlier lesion (left), activity (neural activity index, NAI) rose in upper alpha" in result.statements[0]
+    )
+    assert result.key_map == result.key_maps[0] == "activity_vs_mirror_change_upper_alpha"
     assert np.linalg.norm(result.outlines["earlier_lesion"].mask.centroid() - center) < 1
     table = pd.read_csv(results / "regions.tsv", sep="\t").set_index(["measure", "band", "region"]).sort_index()
     ratios = (table["later"] / table["earlier"])["nai", "upper_alpha"]
