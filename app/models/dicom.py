@@ -1,6 +1,6 @@
 """What is to be exported as DICOM, and how its burned-in slices will look."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,22 @@ from megconn_core.case.reports import current_final
 from megconn_core.findings import IDENTITY, Finding
 from megconn_core.report.colors import ColorScale, color_scale
 from megconn_core.report.dicom.burning import WHITE, Burner
-from megconn_core.report.dicom.cuts import Cut, all_maps, choose_cuts, key_maps
+from megconn_core.report.dicom.cuts import Cut, all_maps, find_map, finding_cuts, key_maps, usual_cut
 from megconn_core.report.dicom.text import marks_of
-from megconn_core.report.wording import map_title, words
-from megconn_core.result import Review
+from megconn_core.report.wording import map_title, why_no_map, words
+from megconn_core.result import Map, Result, Review
+
+
+@dataclass(frozen=True)
+class Burn:
+    """One choice of what is burned in: a map's stated finding, or all of the map beyond a threshold."""
+
+    map: str
+    is_finding: bool = False
 
 
 class DicomExport:
-    """Making one takes a moment. A case without a map, or one that is refused for good, has no `cut`."""
+    """Making one takes a moment. It starts with the first stated finding as its `cut`, and without any has none."""
 
     def __init__(self, folder: Path, review: Review) -> None:
         self.folder, self._review = folder, review
@@ -32,18 +40,33 @@ class DicomExport:
         self.n_slices = self._burner.lattice.data.shape[2]
         self.cut: Cut | None = None
         self.slice = 0
-        if all(each.code == IDENTITY for each in self.refusals):
-            self.choose(None)
+        self._findings: dict[str, Cut] = {}
+        self.has_maps = bool(all_maps(review))
+        self.choices = self._choices() if self.has_maps and all(it.code == IDENTITY for it in self.refusals) else {}
+        self.choose(next(iter(self.choices), None))
+
+    def _choices(self) -> dict[Burn | None, str]:
+        """With their titles: the findings, or else nothing; then the key maps; then all others."""
+        review, leading = self._review, key_maps(self._review)
+        for cut in finding_cuts(review):
+            self._findings.setdefault(cut.name, cut)
+
+        def title(result: Result, shown: Map) -> str:
+            return (f"{words(result.protocol)}: " if len(review.results) > 1 else "") + map_title(result, shown)
+
+        first: dict[Burn | None, str] = {
+            Burn(name, True): f"Finding: {cut.verdict} ({cut.band})" for name, cut in self._findings.items()
+        }
+        maps = sorted(all_maps(review).items(), key=lambda item: item[1] not in leading)
+        return (first or {None: "Nothing"}) | {Burn(name): title(*each) for name, each in maps}
 
     @property
-    def maps(self) -> dict[str, str]:
-        """Titles by name, the key maps first."""
-        known, is_several = all_maps(self._review), len(self._review.results) > 1
-        leading = key_maps(self._review)
-        return {
-            name: f"{words(result.protocol)}: " * is_several + map_title(result, shown)
-            for name, (result, shown) in sorted(known.items(), key=lambda item: item[1] not in leading)
-        }
+    def why_nothing(self) -> str:
+        return why_no_map(self._review.results.values())
+
+    @property
+    def choice(self) -> Burn | None:
+        return Burn(self.cut.name, self.cut.extent is not None) if self.cut else None
 
     @property
     def scale(self) -> ColorScale:
@@ -56,19 +79,27 @@ class DicomExport:
 
     @property
     def why_draft(self) -> str:
-        return why_draft(self._review, [self.cut] if self.cut else [], self._is_finalized, self._without)
+        maps = [*([(self.cut.result, self.cut.map)] if self.cut else []), *key_maps(self._review)]
+        return why_draft(self._review, dict.fromkeys(maps), self._is_finalized, self._without)
 
     @property
     def options(self) -> dict[str, Any]:
         """For `export_dicom`."""
-        return {"burn": self.cut.name, "threshold": self.cut.threshold} if self.cut else {}
+        if self.cut is None:
+            return {}
+        return {"burn": self.cut.name, "threshold": None if self.cut.extent else self.cut.threshold}
 
-    def choose(self, name: str | None) -> None:
-        self.cut = next(iter(choose_cuts(self._review, [name] if name else [])), None)
-        self.slice = self._burner.slice_of(self.cut) if self.cut else 0
+    def choose(self, choice: Burn | None) -> None:
+        if choice is None:
+            self.cut = None
+            return
+        review = self._review
+        self.cut = self._findings[choice.map] if choice.is_finding else usual_cut(review, *find_map(review, choice.map))
+        self.slice = self._burner.slice_of(self.cut)
 
     def set_threshold(self, threshold: float) -> None:
         assert self.cut is not None
+        assert self.cut.extent is None  # a finding's region is not the user's to choose
         old, self.cut = self.cut, replace(self.cut, threshold=threshold)
         if old.is_empty or old.is_below != self.cut.is_below:
             self.slice = self._burner.slice_of(self.cut)

@@ -6,6 +6,7 @@ import numpy as np
 
 from megconn_core.report import wording
 from megconn_core.report.colors import DEFAULT_OPACITY, Overlay, bands_of, leading_maps
+from megconn_core.report.extent import extents
 from megconn_core.report.markers import Markers
 from megconn_core.report.orientation import Facing
 from megconn_core.report.regions import Region, outline_regions
@@ -18,7 +19,7 @@ from .view import ViewModel
 
 
 class ReviewModel(ViewModel):
-    """A finished case starts on its first key map, with the cursor in the mask or on the map's peak."""
+    """A finished case starts on its first finding. Without any: on its first key map, in the mask or on the peak."""
 
     def __init__(self, review: Review, scene: Scene | None = None, images: Images | None = None) -> None:
         super().__init__(review, scene, images)
@@ -31,7 +32,8 @@ class ReviewModel(ViewModel):
     def start_on(self, protocol: str | None) -> None:
         if protocol:
             self.choose_result(protocol)
-        self.cursor = self.scene.focus(self.map, self.peak_first)
+        found = extents(self.review, self.result) if self.result else []
+        self.cursor = found[0].focus(self.scene)[0] if found else self.scene.focus(self.map, self.peak_first)
 
     @property
     def result(self) -> Result | None:
@@ -44,6 +46,15 @@ class ReviewModel(ViewModel):
     @property
     def title(self) -> str:
         return wording.map_title(self.result, self.map) if self.result and self.map else "Anatomy"
+
+    @property
+    def standing(self) -> str:
+        """The findings that the map on show bears, or that there is none."""
+        return wording.capitalized(wording.standing(self.result, self.map)) if self.result and self.map else ""
+
+    @property
+    def caption(self) -> str:
+        return " ".join(filter(None, (self.map.caption, wording.abbreviations([self.map])))) if self.map else ""
 
     @property
     def stale_reason(self) -> str | None:

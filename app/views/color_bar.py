@@ -1,4 +1,4 @@
-"""A map's color bar. The part that the threshold hides is gray."""
+"""A map's color bar. The part that the threshold hides is gray, and that of a map at chance level says so."""
 
 import numpy as np
 from PyQt6.QtCore import QRectF, Qt
@@ -6,6 +6,7 @@ from PyQt6.QtGui import QColor, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QWidget
 
 from megconn_core.report.colors import ColorScale, Overlay
+from megconn_core.report.wording import AT_CHANCE
 
 from .. import theme
 from .painting import to_image
@@ -38,8 +39,11 @@ class ColorBar(QWidget):
             colors[~self._overlay.shows(values)] = QColor(theme.current().line).getRgb()[:3]
         with QPainter(self) as painter:
             painter.drawImage(QRectF(0, 0, self.width(), _BAR_HEIGHT), to_image(colors[None]))
-            painter.setPen(QColor(theme.current().text))
             align = Qt.AlignmentFlag
+            if scale.is_dull:
+                painter.setPen(Qt.GlobalColor.black)
+                painter.drawText(QRectF(0, 0, self.width(), _BAR_HEIGHT), align.AlignCenter, AT_CHANCE)
+            painter.setPen(QColor(theme.current().text))
             for side, text in zip((align.AlignLeft, align.AlignHCenter, align.AlignRight), scale.labels(), strict=True):
                 if side is not align.AlignHCenter or self.width() > _ROOM_FOR_MIDDLE:
                     painter.drawText(self.rect(), side | align.AlignBottom, text)

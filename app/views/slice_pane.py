@@ -7,7 +7,7 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
 from PyQt6.QtWidgets import QWidget
 
-from megconn_core.report.colors import Overlay
+from megconn_core.report.colors import Overlay, chance_stamp
 from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.slices import Slice
 from megconn_core.report.wording import slice_position
@@ -65,7 +65,9 @@ class SlicePane(QWidget):
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""
             position = (f"{outside.caption}\n" if outside else "") + slice_position(self._plane.axis, model.cursor)
-            painting.paint_marks(painter, self.rect(), field.facing, title, position, model.stamps)
+            painting.paint_marks(
+                painter, self.rect(), field.facing, title, position, model.stamps + chance_stamp(self._overlay())
+            )
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event:

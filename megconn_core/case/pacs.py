@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..findings import raise_if_refused
 from ..progress import Progress
 from ..report.colors import leading_maps
-from ..report.dicom.cuts import Cut, caution, choose_cuts
-from ..result import Review
+from ..report.dicom.cuts import Selection, caution, select
+from ..result import Map, Result, Review
 from ..result.paperwork import Section
 from .basis import Snapshot
 from .clearance import refusals, stale
@@ -33,7 +33,7 @@ def export_dicom(
     burn: str | None = None,
     threshold: float | None = None,
 ) -> list[str]:
-    """Gives lines to tell the user. `choose_cuts` explains the options."""
+    """Gives lines to tell the user. `select` explains the options."""
     raise_if_refused(refusals(folder))
     # These import pydicom and highdicom, which a refusal and the other exports need not wait for.
     from ..report.dicom.export import all_series
@@ -44,12 +44,12 @@ def export_dicom(
     earlier = check_target(folder, target, tag)
     review = load_review(folder)
     raise_if_refused(stale(folder, *each) for each in review.stale.items())
-    cuts = choose_cuts(review, maps, burn, threshold)
+    selection = select(review, maps, burn, threshold)
     pdf = current_report(folder, progress).read_bytes()
-    draft_reason = why_draft(review, cuts, current_final(folder) is not None, record.draft.without)
+    draft_reason = why_draft(review, selection.maps, current_final(folder) is not None, record.draft.without)
     study = study_for(record, review.t1.data.shape[2], bool(draft_reason))
     with delivering(folder, target, tag, study.is_draft) as delivery:
-        listed = [_write(series, delivery) for series in all_series(review, study, cuts, pdf, progress)]
+        listed = [_write(series, delivery) for series in all_series(review, study, selection, pdf, progress)]
         if _state(folder) != began_as:
             raise InputError(f"{folder} was changed during the export, so nothing was written. Export it again.")
     return [
@@ -58,20 +58,23 @@ def export_dicom(
         _destination(record, study),
         *["They replace the export that was in this folder."] * bool(earlier),
         draft_reason or "The report is finalized, so they are not marked as a draft.",
-        *_warnings(record, review, study, cuts),
+        *_warnings(record, review, study, selection),
     ]
 
 
-def why_draft(review: Review, cuts: Iterable[Cut], is_finalized: bool, without: Collection[Section]) -> str:
+def why_draft(
+    review: Review, maps: Iterable[tuple[Result, Map]], is_finalized: bool, without: Collection[Section]
+) -> str:
     """Empty if the export is final. A signature covers the key maps and bookmarks that the report shows."""
     if not is_finalized:
         return "The files are marked DRAFT until the report is finalized."
     marked = (each for each in review.bookmarks if each.in_report and not each.seed and review.is_current(each))
     seen = {f"{each.protocol}:{each.map}" for each in marked if Section.BOOKMARKS not in without}
     for result in review.results.values():
-        printed = leading_maps(result)[: 1 if Section.MAPS in without else None]
-        seen |= {f"{result.protocol}:{shown.name}" for shown in printed}
-    if unseen := [cut.name for cut in cuts if cut.name not in seen]:
+        printed = [result.key_map] if Section.MAPS in without else [shown.name for shown in leading_maps(result)]
+        seen |= {f"{result.protocol}:{name}" for name in printed}
+    names = (f"{result.protocol}:{shown.name}" for result, shown in maps)
+    if unseen := [name for name in names if name not in seen]:
         return (
             f"The files are marked DRAFT, because the finalized report does not feature {', '.join(unseen)}. "
             "For a final export, bookmark each such map and finalize again."
@@ -105,11 +108,11 @@ def _destination(record: Record, study: "Study") -> str:
     return f"The files {place}. Patient: {name}, ID {number}."
 
 
-def _warnings(record: Record, review: Review, study: "Study", cuts: Sequence[Cut]) -> list[str]:
+def _warnings(record: Record, review: Review, study: "Study", selection: Selection) -> list[str]:
     header, found = record.inputs.mri.header, []
     if not study.attributes.get("PatientID"):
         found.append("The files have no patient ID, and an archive may refuse them or file them with another patient")
     if header.frame and not header.study:
         found.append("The case does not know its T1's DICOM study. To join that, give the same MRI again")
-    found += filter(None, dict.fromkeys(caution(review, cut) for cut in cuts))
+    found += filter(None, dict.fromkeys(caution(review, *each) for each in selection.maps))
     return [f"Warning: {text}." for text in found]

@@ -28,9 +28,11 @@ def export(
     Args:
         case: The case folder.
         dicom: A folder for the report, masks and maps as DICOM.
-        maps: A map for DICOM, as nai_delta or tumor:nai_delta. Repeat it for more. Without it, each result's key maps.
-        burn: The map to burn into the T1. Without it, the first.
-        threshold: Of that map, in its own unit. For a map of differences, a negative one marks the values below it.
+        maps: A map for DICOM, as nai_delta or tumor:nai_delta. Repeat it for more. It is segmented too, with a
+            finding or without. Without it, each result's key maps, of which only the stated findings are segmented.
+        burn: The map to burn into the T1. Without it, the first stated finding's region, or nothing.
+        threshold: Cuts the whole of that map, or of the first --map, in its own unit. For a map of differences, a
+            negative one marks the values below it.
         acknowledge_identity: Your name, to state that files whose names, IDs or dates differ are all this patient's.
         nifti: A folder for the T1, masks and maps as NIfTI.
         tables: A folder for the tables as TSV.

@@ -9,17 +9,20 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
 from ..result import Map, Result, Scale
-from .wording import with_minus
+from .wording import AT_CHANCE, with_minus
 
 DEFAULT_OPACITY = 0.65
 # Each colormap with the point from which it is used. Neither has any green, which is left to the tumor, and neither has
 # an end too dark to be shaded in 3D.
 _COLORMAPS = {Scale.SEQUENTIAL: ("plasma", 0.08), Scale.DIVERGING: ("coolwarm", 0.0)}
+_DULL = (104, 112, 130), (184, 192, 208)  # slate, which is neither the T1's gray nor the bare cortex's
 _LOW_PERCENTILE, _HIGH_PERCENTILE = 1, 99.5
 
 
 @functools.cache
-def _table(scale: Scale) -> Array:
+def _table(scale: Scale, is_dull: bool) -> Array:
+    if is_dull:
+        return np.linspace(*_DULL, 255).astype(np.uint8)
     name, start = _COLORMAPS[scale]
     # An odd length gives zero a color of its own, midway between those of the two signs.
     return colormaps[name](np.linspace(start, 1, 255), bytes=True)[:, :3]
@@ -30,6 +33,7 @@ class ColorScale:
     kind: Scale
     low: float
     high: float
+    is_dull: bool = False  # for a map at chance level, whose pattern must not catch the eye
 
     def fraction(self, values: Array | float) -> Array:
         """Where values lie along the color bar, from 0 to 1."""
@@ -37,7 +41,7 @@ class ColorScale:
 
     def colors(self, values: Array) -> Array:
         """(..., 3) bytes for values that are not NaN. Those beyond the limits take the colors of the ends."""
-        table = _table(self.kind)
+        table = _table(self.kind, self.is_dull)
         return table.take(np.rint(self.fraction(values) * (len(table) - 1)).astype(np.intp), axis=0)
 
     def labels(self) -> tuple[str, str, str]:
@@ -60,11 +64,16 @@ def bands_of(result: Result, measure: str) -> list[Map]:
 
 
 def leading_maps(result: Result) -> list[Map]:
-    """The key maps or, where the result names none, its first map."""
-    return [result.maps[name] for name in result.key_maps if name in result.maps] or list(result.maps.values())[:1]
+    """Those of the stated findings, then the other key maps; where the result names none, its first map."""
+    names = dict.fromkeys((*(each.map for each in result.mapped_findings), *result.key_maps))
+    return [result.maps[name] for name in names if name in result.maps] or list(result.maps.values())[:1]
 
 
 def color_scale(result: Result, shown: Map) -> ColorScale:
+    return ColorScale(shown.scale, *_limits(result, shown), shown.at_chance)
+
+
+def _limits(result: Result, shown: Map) -> tuple[float, float]:
     """Limits that do not stretch noise into a pattern.
 
     Differences are centered on zero. Other maps start at zero and reach at least twice their median, so that a flat
@@ -72,15 +81,15 @@ def color_scale(result: Result, shown: Map) -> ColorScale:
     bar across their bands: a band with no effect stays dull beside one that has it.
     """
     if shown.limits:
-        return ColorScale(shown.scale, *shown.limits)
+        return shown.limits
     bands = bands_of(result, shown.measure) or [shown]
     if shown.scale is Scale.DIVERGING:
         reach = max(max(band.min_span, np.percentile(np.abs(_defined(band)), _HIGH_PERCENTILE)) for band in bands)
         high = _rounded_out(0, reach or 1.0)[1]
-        return ColorScale(shown.scale, -high, high)
+        return -high, high
     low = min(0, *(np.percentile(_defined(band), _LOW_PERCENTILE) for band in bands))
     high = max(_sequential_reach(band) for band in (bands if low < 0 else [shown]))
-    return ColorScale(shown.scale, *_rounded_out(low, high if high > low else low + 1))
+    return _rounded_out(low, high if high > low else low + 1)
 
 
 def _sequential_reach(shown: Map) -> float:
@@ -131,3 +140,8 @@ class Overlay:
         painted = self.scale.colors(np.where(shown, values, 0)) * share
         painted += under * (1 - share)
         return painted
+
+
+def chance_stamp(overlay: Overlay | None) -> list[str]:
+    """For a pane of the window, which gets copied without its color bar."""
+    return [AT_CHANCE.upper()] if overlay and overlay.map.at_chance else []

@@ -32,6 +32,7 @@ def details(scene: Scene, result: Result, figures: Figures, without: Collection[
             for each in bookmarks
         ],
         "bookmarks_left_out": len(chosen) - len(bookmarks),
+        "abbreviations": wording.abbreviations(result.maps.values()),
         "maps": unless(Section.MAPS, lambda: [figures.whole(shown) for shown in leading]),
         "further": unless(Section.MAPS, lambda: figures.further(leading)),
         "bands": unless(Section.BANDS, lambda: [figures.bands(result, shown) for shown in banded]),

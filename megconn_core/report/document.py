@@ -12,7 +12,6 @@ from ..version import VERSION
 from ..words import listed
 from . import wording
 from .appendix import appendix, provenance
-from .colors import leading_maps
 from .details import details
 from .figures import Figures
 from .panels import Json
@@ -102,7 +101,7 @@ def _part(scene: Scene, result: Result | None, paperwork: Paperwork) -> Json:
     review, figures = scene.review, Figures(scene, result)
     return {
         "title": result.title if result else "Anatomy only",
-        "key": figures.key(next(iter(leading_maps(result)), None) if result else None),
+        "key": figures.key(),
         "statements": wording.statements(review, result),
         "gauges": [asdict(each) for each in result.gauges] if result else [],
         "verdict": result and wording.verdict(result),

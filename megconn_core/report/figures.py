@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..result import Bookmark, Map, Result, Scale
 from .colors import Overlay, bands_of, color_scale
 from .exposure import Exposure
+from .extent import Extent, extents
 from .markers import Markers
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .panels import Json, color_bar, mark_paths, outline_paths, panel
@@ -16,7 +17,18 @@ from .scans import Gray
 from .scene import Scene
 from .slices import Slice
 from .still import Still
-from .wording import band_range, map_title, position, slice_position, words
+from .wording import (
+    AT_CHANCE,
+    NO_FINDING,
+    abbreviations,
+    band_range,
+    map_heading,
+    map_title,
+    position,
+    slice_position,
+    why_no_map,
+    words,
+)
 
 CONVENTION = Convention.RADIOLOGICAL
 _SLICE_PIXELS = 320
@@ -35,38 +47,59 @@ class Figures:
         self._scene = scene
         self._result = result
         self._outlines = outline_regions(result) if result else []
+        self._extents = extents(scene.review, result) if result else []
         self._slices: dict[tuple[Plane, float], tuple[Slice, str]] = {}
         self._stills: dict[tuple[View, int], Still] = {}
 
-    def key(self, shown: Map | None) -> Json:
-        return self.through(shown, self._focus(shown), pixels=_KEY_BRAIN_PIXELS)
+    def key(self) -> Json:
+        """For page one: the first stated finding or, without any, the anatomy and the masks."""
+        if not (self._result and self._extents):
+            return self._anatomy()
+        extent = self._extents[0]
+        whole, alone = Overlay.of(self._result, extent.map), extent.alone()
+        figure = self._through(replace(whole, map=alone or extent.map), *extent.focus(self._scene), _KEY_BRAIN_PIXELS)
+        caption = extent.map.caption
+        if alone:
+            region = f"“{extent.outline.label}”" if extent.outline else "the finding’s region"
+            caption = f"Only {region} is colored: blue where it is lower, and red where it is higher."
+        notes = f"{map_title(self._result, extent.map)}.", caption, abbreviations([extent.map])
+        return figure | {"title": extent.finding.label, "caption": " ".join(filter(None, notes))}
 
-    def through(self, shown: Map | None, point: Array, words: str = "", pixels: int = _BRAIN_PIXELS) -> Json:
+    def _anatomy(self) -> Json:
+        figure = self._through(None, *self._focus(None), _KEY_BRAIN_PIXELS)
+        if self._result is None or not self._result.maps:
+            return figure
+        return figure | {"caption": why_no_map([self._result])}
+
+    def _through(self, overlay: Overlay | None, point: Array, words: str, pixels: int = _BRAIN_PIXELS) -> Json:
         """The 3D brain from the side of a point, and three slices through it."""
-        overlay = self._overlay(shown)
         brain = self._brain(self._view(overlay, point), overlay, pixels)
         return self._figure(overlay, [brain, *(self._slice(plane, point, overlay) for plane in Plane)], words)
 
     def whole(self, shown: Map | None) -> Json:
         """Three slices, and the 3D brain from three sides."""
-        overlay, focus = self._overlay(shown), self._focus(shown)
+        overlay, (focus, words) = self._overlay(shown), self._focus(shown)
         slices = [self._slice(plane, focus, overlay) for plane in Plane]
         brains = [self._brain(view, overlay, _BRAIN_PIXELS) for view in (View.LEFT, View.TOP, View.RIGHT)]
-        return self._figure(overlay, slices + brains)
+        figure = self._figure(overlay, slices + brains, words)
+        if (extent := self._extent(shown)) and extent.outline:
+            figure["caption"] = f"The finding is about “{extent.outline.label}” alone. {figure['caption']}"
+        return figure
 
     def further(self, leading: list[Map]) -> list[Json]:
-        """Slices through the masks and peaks that `whole` passes by."""
+        """Slices through the masks and peaks that `whole` passes by. A peak at chance level is of no interest."""
         if not leading:
             return []
         first, masks = leading[0], self._scene.masks[:_MOST_MASKS]
         places = [(first, each.core, f"the center of the mask “{each.label}”") for each in masks]
         for shown in leading:
-            if (shown is first or shown.peak) and np.isfinite(shown.values).any():
+            has_peak = np.isfinite(shown.values).any() and not (shown.at_chance or self._extent(shown))
+            if has_peak and (shown is first or shown.peak):
                 places.append((shown, *self._peak(shown)))
         return [
-            self.through(shown, point, words)
+            self._through(self._overlay(shown), point, words)
             for shown, point, words in places
-            if np.linalg.norm(point - self._focus(shown)) > _ELSEWHERE_MM
+            if np.linalg.norm(point - self._focus(shown)[0]) > _ELSEWHERE_MM
         ]
 
     def _peak(self, shown: Map) -> tuple[Array, str]:
@@ -82,11 +115,12 @@ class Figures:
     def bands(self, result: Result, shown: Map) -> Json:
         """Every band of a map's measure, in the same slice and from the same side, or each at its own peak."""
         overlays = [Overlay.of(result, band) for band in bands_of(result, shown.measure)]
-        places = [self._focus(overlay.map if self._peak_first else shown) for overlay in overlays]
+        places = [self._focus(overlay.map if self._peak_first else shown)[0] for overlay in overlays]
         columns = [
             {
                 "band": words(overlay.map.band),
                 "range": band_range(result, overlay.map.band),
+                "tag": "Finding" if self._extent(overlay.map) else AT_CHANCE if overlay.map.at_chance else "",
                 "slice": self._slice(Plane.AXIAL, focus, overlay, Markers()),
                 "brain": self._brain(self._view(overlay, focus), overlay, _BAND_BRAIN_PIXELS, self._network(overlay)),
                 "bar": _bar(overlay),
@@ -94,8 +128,11 @@ class Figures:
             for overlay, focus in zip(overlays, places, strict=True)
         ]
         shared = len({overlay.scale for overlay in overlays}) == 1
+        is_null = result.marks_findings and not any(self._extent(overlay.map) for overlay in overlays)
         return {
-            "title": shown.label,
+            "name": shown.label,
+            "title": f"{shown.label}: {NO_FINDING}" if is_null else shown.label,
+            "is_tagged": any(column["tag"] for column in columns),
             "columns": columns,
             "shared": shared,
             "legend": self._legend(self._network(overlays[0])),
@@ -126,8 +163,18 @@ class Figures:
     def _peak_first(self) -> bool:
         return self._result is not None and self._result.leads_with_peak
 
-    def _focus(self, shown: Map | None) -> Array:
-        return self._scene.focus(shown, self._peak_first)
+    def _extent(self, shown: Map | None) -> Extent | None:
+        return next((each for each in self._extents if each.map is shown), None)
+
+    def _focus(self, shown: Map | None) -> tuple[Array, str]:
+        """The point to slice through, and what it is."""
+        scene = self._scene
+        if extent := self._extent(shown):
+            return extent.focus(scene)
+        point = scene.focus(shown, self._peak_first)
+        if scene.masks and not (shown and self._peak_first):
+            return point, f"the center of the mask “{scene.masks[0].label}”"
+        return point, _AT_PEAK if shown else "the center of the brain"
 
     def _markers(self, overlay: Overlay | None) -> Markers:
         graph = self._result.graphs.get(overlay.map.name) if self._result and overlay else None
@@ -145,13 +192,11 @@ class Figures:
     def _overlay(self, shown: Map | None) -> Overlay | None:
         return Overlay.of(self._result, shown) if self._result and shown else None
 
-    def _figure(self, overlay: Overlay | None, panels: list[Json], through: str = "") -> Json:
-        if self._scene.masks and not (through or self._peak_first):
-            through = f"the center of the mask “{self._scene.masks[0].label}”"
-        elif not through:
-            through = _AT_PEAK if overlay else "the center of the brain"
+    def _figure(self, overlay: Overlay | None, panels: list[Json], through: str) -> Json:
+        bare = "Anatomy and masks" if self._scene.masks else "Anatomy"
         return {
-            "title": map_title(self._result, overlay.map) if self._result and overlay else "Anatomy",
+            "name": overlay.map.label if overlay else bare,
+            "title": map_heading(self._result, overlay.map) if self._result and overlay else bare,
             "caption": overlay.map.caption if overlay else "",
             "geometry": f"The slices pass through {through}. {CONVENTION.description}",
             "bar": _bar(overlay) if overlay else None,

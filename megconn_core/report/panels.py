@@ -14,6 +14,7 @@ from .colors import ColorScale
 from .markers import Mark
 from .orientation import Field
 from .regions import Region
+from .wording import AT_CHANCE
 
 _SVG_SIZE = 1000
 
@@ -32,7 +33,8 @@ def panel(field: Field, picture: Array, lines: str, title: str, note: str) -> Js
 
 def color_bar(scale: ColorScale, unit: str) -> Json:
     colors = scale.colors(np.linspace(scale.low, scale.high, 65))
-    return {"colors": [to_hex(color / 255) for color in colors], "labels": scale.labels(), "unit": unit}
+    stamp = AT_CHANCE if scale.is_dull else ""
+    return {"colors": [to_hex(color / 255) for color in colors], "labels": scale.labels(), "unit": unit, "stamp": stamp}
 
 
 def dot_paths(places: Array, colors: Iterable[str], radius: float) -> str:

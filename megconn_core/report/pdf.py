@@ -53,6 +53,6 @@ def _pictures(review: Review) -> dict[str, Json]:
             (shape, each) for key, shape in (_SHAPES | dict.fromkeys(_CHARTS, "chart")).items() for each in drawn[key]
         ]
         for number, (shape, data) in enumerate(shaped, start=1):
-            title = "-".join(re.findall(r"[a-z]+", data["title"].partition(" · ")[0].lower()))[:48]
+            title = "-".join(re.findall(r"[a-z]+", data.get("name", data["title"].partition(" · ")[0]).lower()))[:48]
             pictures[f"{protocol}-{number:02}-{title}.png"] = {"shape": shape, "data": data}
-    return pictures or {"anatomy.png": {"shape": "row", "data": Figures(scene, None).key(None)}}
+    return pictures or {"anatomy.png": {"shape": "row", "data": Figures(scene, None).key()}}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from ..arrays import Array
 from ..findings import IDENTITY, Finding, Severity
@@ -9,9 +10,19 @@ from ..result import Grade, Map, Matrix, Result, Review, Scale
 from ..result.paperwork import Section
 from ..result.parts import worst
 from ..result.review import norms_name
-from ..words import listed, shown
+from ..words import listed, lowered, shown
 
 SIMULATED = "SIMULATED"
+NO_FINDING, AT_CHANCE = "no finding", "not above chance"
+# By a part of a measure's name.
+_ABBREVIATIONS = {
+    "nai": "NAI is the neural activity index: a point’s power over the noise there.",
+    "gmim": "GMIM is the global multivariate interaction measure: a point’s mean lagged coupling (MIM) with others.",
+    "mim": "MIM is the multivariate interaction measure: the lagged coupling of two points.",
+    "itpc": "ITPC is inter-trial phase coherence: how alike the response’s phase is from trial to trial.",
+    "aec": "AEC-c is amplitude envelope correlation, corrected for leakage.",
+    "pli": "PLI is the phase lag index.",
+}
 _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "sss": "SSS", "tsss": "tSSS"}
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 TEMPLATE = "TEMPLATE BRAIN"
@@ -59,9 +70,39 @@ def band_range(result: Result, band: str) -> str:
     return f"{round(edges[0], 1):g}–{round(edges[1], 1):g} Hz" if edges else ""
 
 
+def band_with_range(result: Result, band: str) -> str:
+    return f"{words(band)} {band_range(result, band)}".strip()
+
+
 def map_title(result: Result, part: Map | Matrix) -> str:
-    band = f"{words(part.band)} {band_range(result, part.band)}".strip()
+    band = band_with_range(result, part.band)
     return f"{part.label} · {band}" if band else part.label
+
+
+def standing(result: Result, of_map: Map) -> str:
+    """What the map shows: its stated findings, or that there is none. Empty where that is not known."""
+    if labels := dict.fromkeys(each.label for each in result.mapped_findings if each.map == of_map.name):
+        return "; ".join(labels)
+    if of_map.at_chance:
+        return f"{NO_FINDING}, {AT_CHANCE}"
+    return NO_FINDING if result.marks_findings and of_map.name in result.maps else ""
+
+
+def map_heading(result: Result, of_map: Map) -> str:
+    return ": ".join(filter(None, (map_title(result, of_map), standing(result, of_map))))
+
+
+def why_no_map(results: Iterable[Result]) -> str:
+    """Where none is drawn or burned in."""
+    if all(each.marks_findings for each in results):
+        return "No map shows a stated finding."
+    return "An earlier version made this result, and did not record which map shows a finding. Analyze it again."
+
+
+def abbreviations(maps: Iterable[Map]) -> str:
+    """Those of the maps' measures, spelled out."""
+    parts = {part for each in maps for part in each.measure.split("_")}
+    return " ".join(text for part, text in _ABBREVIATIONS.items() if part in parts)
 
 
 def slice_position(axis: int, point: Array) -> str:
@@ -128,7 +169,7 @@ def verdict(result: Result) -> tuple[Grade, str] | None:
     """The worst grade, and what it rests on."""
     if (grade := worst(result.gauges)) is Grade.UNKNOWN:
         return None
-    named = [each.label.lower() for each in result.gauges if each.grade is grade]
+    named = [lowered(each.label) for each in result.gauges if each.grade is grade]
     return grade, "in all that was measured" if grade is Grade.GOOD else f"because of {listed(named)}"
 
 

@@ -79,6 +79,8 @@ class Result:
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
+    # False in a result that was stored without `mapped_findings`: its statements may hold findings all the same.
+    marks_findings: bool = field(default=True, metadata={"if_absent": False})
 
     @property
     def key_map(self) -> str | None:
@@ -92,7 +94,8 @@ class Result:
         return protocol
 
     def __post_init__(self) -> None:
-        """Exported files are named after these, and a stored result may come from someone else."""
+        object.__setattr__(self, "summary", self.summary | {"key_map": self.key_map})
+        # Exported files are named after these, and a stored result may come from someone else.
         for name in (
             self.protocol,
             *self.maps,

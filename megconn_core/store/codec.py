@@ -1,7 +1,8 @@
 """Dataclasses of arrays and plain values as one .npz file.
 
 The file holds no class names: the reader says which type it expects, and the type's annotations guide the decoding.
-So a file from someone else can only ever become data. A field that the file lacks takes its default.
+So a file from someone else can only ever become data. A field that the file lacks takes its default, or
+what its metadata give as "if_absent".
 """
 
 import dataclasses
@@ -72,7 +73,8 @@ def _build(tree: Any, kind: Any, arrays: list[Array]) -> Any:
         return origin(_build(item, arguments[0], arrays) for item in tree)
     if isinstance(origin, type) and dataclasses.is_dataclass(origin):
         hints = typing.get_type_hints(origin)
-        return origin(**{name: _build(item, hints[name], arrays) for name, item in tree.items()})
+        absent = {it.name: it.metadata["if_absent"] for it in dataclasses.fields(origin) if "if_absent" in it.metadata}
+        return origin(**absent | {name: _build(item, hints[name], arrays) for name, item in tree.items()})
     if isinstance(origin, type) and issubclass(origin, Enum):
         return origin(tree)
     return tree

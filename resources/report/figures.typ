@@ -33,6 +33,7 @@
     place(dx: start, rect(width: 100% - start, height: 100%, fill: rgb(color)))
   })
   block(width: 100%, height: 1em, for (where, label) in (left, center, right).zip(bar.labels) { place(where, label) })
+  if bar.stamp != "" { block(width: 100%, align(center, strong(bar.stamp))) }
 })
 
 #let legend-entries(legend) = legend.map(entry => box(grid(
@@ -110,9 +111,10 @@
   let size = (width + gap) / calc.max(count, 4) - gap
   let cells = data.columns.map(column => align(center, stack(
     pad(y: 1.8mm, text(7.5pt, white)[*#column.band* #text(fill: pale, column.range)]),
+    ..if data.is_tagged { (block(height: 3.6mm, text(7pt, white, column.tag)),) },
     panel(column.slice, size, brief: true),
     panel(column.brain, size, brief: true),
-    if not data.shared { pad(bottom: 1mm, color-bar(column.bar, size - 5mm)) },
+    if not data.shared { pad(bottom: 1mm, color-bar(column.bar + (stamp: ""), size - 5mm)) },
   )))
   let key = grid.cell(colspan: count, strip(if data.shared { data.columns.first().bar }, data.legend))
   let note = if data.shared [All bands share one color bar.] else [

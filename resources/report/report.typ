@@ -36,7 +36,7 @@
     block(sticky: true, small[
       A 3D picture shows the map at the surface of the #if doc.template == none [patient’s own] else [template’s]
       cortex, and masks through it, however deep they lie. Deep sources show only in the slices. Uncolored tissue has no
-      value. Positions are the MRI’s scanner coordinates (RAS).
+      value. Positions are the MRI’s scanner coordinates (RAS). #data.abbreviations
     ])
     for map in data.maps { plate(map, plate-size, width) }
   })

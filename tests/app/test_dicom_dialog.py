@@ -3,12 +3,13 @@ from dataclasses import replace
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
+from megconn_app.models.dicom import Burn
 from megconn_app.pages.report.dicom_dialog import DicomDialog, export_dicom
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import Header, read_record
 from megconn_core.case.reports import current_report
 from support.dicom import coarse_review, firsts, skip_typesetting
-from support.review import store_as_case
+from support.review import LOSS, store_as_case
 from support.window import answer, choose, click, pixels, settle, text_in, where
 
 
@@ -37,7 +38,9 @@ def test_what_the_preview_shows_is_exported_once_the_identity_is_acknowledged(sh
     assert [each.by for each in read_record(case).acknowledged.values()] == ["A. Reader"]
     assert "marked DRAFT" in text_in(dialog)
 
-    choose(dialog.map, "tumor:nai_vs_mirror_delta")
+    assert LOSS in dialog.map.currentText()
+    assert not dialog.threshold.isVisible()
+    choose(dialog.map, Burn("tumor:nai_vs_mirror_delta"))
     assert not white(dialog).any()
     dialog.threshold.setValue(0.15)
     QTest.keyClick(dialog.threshold, Qt.Key.Key_Return)
@@ -49,6 +52,16 @@ def test_what_the_preview_shows_is_exported_once_the_identity_is_acknowledged(sh
     settle(window)
     assert "above +0.15" in answer(window, "OK")
     assert firsts(tmp_path / "out")["burned"].ProtocolName == "Activity vs mirror delta >+0.15"
+
+
+def test_without_a_finding_nothing_is_burned_in_until_a_map_is_chosen(show):
+    review = coarse_review()
+    dialog = opened(show(replace(review, results={"tumor": replace(review.results["tumor"], mapped_findings=())})))
+    assert (dialog.model.options, dialog.preview.isVisible(), dialog.export_button.isEnabled()) == ({}, False, True)
+    choose(dialog.map, Burn("tumor:nai_vs_mirror_upper_alpha"))
+    assert white(dialog).any()
+    assert "No finding." in text_in(dialog)
+    dialog.reject()
 
 
 def test_a_stale_result_is_neither_previewed_nor_exported(show):

@@ -7,7 +7,7 @@ import pytest
 
 from megconn_app.models.review import ReviewModel
 from megconn_core.report.orientation import Plane
-from support.review import CENTER, lesion_center, simulated_review
+from support.review import CENTER, LOSS, lesion_center, simulated_review
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
@@ -17,6 +17,19 @@ def test_it_starts_on_the_first_key_map_and_in_the_lesion(side):
     assert model.cursor == pytest.approx(lesion_center(side), abs=2.5)
     assert model.place == f"{side.capitalize()} precentral gyrus  ·  Lesion  ·  Peritumor"
     assert model.value == pytest.approx(-0.5, abs=0.04)
+
+
+def test_a_finding_comes_before_the_key_maps_and_a_map_at_chance_is_dull_but_keeps_its_values():
+    review = simulated_review()
+    result = review.results["tumor"]
+    maps = result.maps | {"nai_delta": replace(result.maps["nai_delta"], at_chance=True)}
+    result = replace(result, maps=maps, key_maps=("nai_delta",))
+    model = ReviewModel(replace(review, results={"tumor": result}))
+    assert (model.map.name, model.standing) == (result.key_map, LOSS)
+    model = ReviewModel(replace(review, results={"tumor": replace(result, mapped_findings=())}))
+    assert (model.map.name, model.standing) == ("nai_delta", "No finding, not above chance")
+    assert np.ptp(model.overlay.scale.colors(model.map.values), axis=1).max() < 30
+    assert model.value == pytest.approx(model.map.values[model.map.grid.source_at(model.cursor)], rel=0.05)
 
 
 def test_a_cursor_between_two_regions_names_both_and_its_own_first():

@@ -26,6 +26,7 @@ from megconn_core.result import (
     Graph,
     InputFile,
     Map,
+    MappedFinding,
     Matrix,
     Methods,
     Outline,
@@ -43,6 +44,7 @@ CENTER = np.array([75.0, -20.0, 30.0])
 RADII = np.array([66.0, 84.0, 58.0])
 BANDS = {"delta": [1.0, 4.0], "theta": [4.0, 8.0], "upper_alpha": [10.0, 12.0]}
 LESION_RADIUS_MM = 14
+LOSS = "Upper alpha lower than in the mirror region"
 
 
 def lesion_center(side):
@@ -104,6 +106,7 @@ def simulated_result(grid, lesion_at, mirror_at):
         summary={"bands": BANDS},
         maps={each.name: each for each in maps},
         key_maps=("nai_vs_mirror_upper_alpha", "nai_delta"),
+        mapped_findings=(MappedFinding("nai_vs_mirror_upper_alpha", LOSS, -1, "peritumor"),),
         statements=("Upper alpha activity is 33% lower than in the mirror region.", "Theta shows no difference."),
         quality={"Clean data": "284 s of 300 s", "Bad channels": "MEG 2443"},
         findings=(
@@ -268,6 +271,7 @@ def review_of_pairs():
         old,
         maps={"z_delta": Map(*about, grid, np.nanmean(values, axis=1), simulated=True, limits=(-0.5, 0.5))},
         key_maps=("z_delta",),
+        mapped_findings=(MappedFinding("z_delta", "The left pair is coupled"),),
         matrices={"z_delta": Matrix(*about, names, ("Left", "Right") * 2, points, values, (-0.5, 0.5))},
         graphs={"z_delta": Graph("delta", points, pairs, values[tuple(pairs.T)], full_strength=0.5, is_whole=True)},
         time_courses={

@@ -7,20 +7,22 @@ from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QDialog, QDoubleSpinBox, QFileDialog, QLineEdit, QSlider, QWidget
 
+from megconn_core.report.wording import abbreviations
 from megconn_core.result import Scale
 
 from ...host import Host
-from ...models.dicom import DicomExport
+from ...models.dicom import Burn, DicomExport
 from ...saving import EXPORT_FOLDER, proposed_path
 from ...views.painting import to_image
 from ...widgets import STRETCH, Choice, button, column, frame, label, row, show_message
 
 _PREVIEW = QSize(340, 460)
 _WITH_MAPS = (
-    "The report, each mask, the key maps with their thresholded parts, and the T1 with this map burned in, which "
-    "navigation systems load."
+    "The report, each mask, the key maps, and each stated finding’s region. What is chosen below is also hatched on "
+    "the T1, which navigation systems load."
 )
 _WITHOUT_MAPS = "The report and each mask. The case has no map."
+_NOTHING = "You may choose a map all the same. Its slices will say that they show no finding."
 _SIGN = "A negative threshold marks decreases, and a positive one increases."
 
 
@@ -47,7 +49,7 @@ class DicomDialog(QDialog):
         self.target.setAccessibleName("Folder")
         self.name.setAccessibleName("Your name")
         self.name.setPlaceholderText("Your name")
-        self.map = Choice("Map", model.maps, self._choose).narrow()
+        self.map = Choice("Map", model.choices, self._choose).narrow()
         self.threshold, self.slice = QDoubleSpinBox(), QSlider(Qt.Orientation.Horizontal)
         self.threshold.setAccessibleName("Threshold")
         self.slice.setAccessibleName("Slice")
@@ -70,15 +72,15 @@ class DicomDialog(QDialog):
         host.loaded.connect(self.reject)  # its preview would be of maps that the case no longer has
 
     def _lay_out(self) -> None:
-        has_map = self.model.cut is not None
+        has_map = bool(self.model.choices)
         browse, cancel = button("Choose…", self._browse), button("Cancel", self.reject)
         # Enter ends the typing of a threshold or a name, and must not export or acknowledge.
         for each in (browse, cancel, self.acknowledge_button, self.export_button):
             each.setAutoDefault(False)
         self._signing = frame(row(self.name, self.acknowledge_button))
-        threshold = row(label("Threshold"), self.threshold, self._unit, STRETCH)
-        burning = frame(column(label("BURNED INTO THE T1", "heading"), self.map, threshold, self._caption, 8))
-        contents = _WITH_MAPS if has_map else _WITHOUT_MAPS * (not self.model.maps)
+        self._cutting = frame(row(label("Threshold"), self.threshold, self._unit, STRETCH))
+        burning = frame(column(label("BURNED INTO THE T1", "heading"), self.map, self._cutting, self._caption, 8))
+        contents = _WITH_MAPS if has_map else _WITHOUT_MAPS * (not self.model.has_maps)
         questions = column(
             *(label("Export as DICOM", "title"), label(contents, "muted", wrap=True), 8),
             *(label("FOLDER", "heading"), row(self.target, browse), 8),
@@ -87,28 +89,36 @@ class DicomDialog(QDialog):
         )
         side = frame(questions)
         side.setMinimumWidth(470)
-        pictures = frame(column(self.preview, self.slice, STRETCH))
-        self.setLayout(row(side, pictures, spacing=16, margins=(16, 14, 16, 14)))
-        for part in (burning, pictures):
-            part.setVisible(has_map)
+        self._pictures = frame(column(self.preview, self.slice, STRETCH))
+        self.setLayout(row(side, self._pictures, spacing=16, margins=(16, 14, 16, 14)))
+        burning.setVisible(has_map)
 
-    def _choose(self, name: str) -> None:
-        self.model.choose(name)
+    def _choose(self, choice: Burn | None) -> None:
+        self.model.choose(choice)
         self._show_map()
 
     def _show_map(self) -> None:
-        if cut := self.model.cut:
+        cut = self.model.cut
+        self.map.show_value(self.model.choice)
+        self._pictures.setVisible(cut is not None)
+        self._cutting.setVisible(cut is not None and cut.extent is None)
+        if cut is None:
+            self._caption.setText(f"{self.model.why_nothing} {_NOTHING}")
+        elif cut.extent:
+            self._caption.setText(f"{cut.map.label}. Hatched: {cut.rule}.")
+        else:
             scale = self.model.scale
             digits, reach = math.floor(math.log10(scale.high - scale.low)), 100 * max(scale.high, -scale.low)
-            self.map.show_value(cut.name)
             self.threshold.blockSignals(True)
             self.threshold.setDecimals(max(0, 2 - digits))
             self.threshold.setRange(-reach, reach)
             self.threshold.setSingleStep(10.0 ** (digits - 1))
-            self.threshold.setValue(cut.threshold)
+            self.threshold.setValue(cut.threshold or 0)
             self.threshold.blockSignals(False)
             self._unit.setText(cut.map.unit)
-            self._caption.setText(f"{_SIGN} " * (cut.map.scale is Scale.DIVERGING) + cut.map.caption)
+            sign = f"{_SIGN} " if cut.map.scale is Scale.DIVERGING else ""
+            self._caption.setText(f"{cut.verdict}. {sign}{cut.map.caption} {abbreviations([cut.map])}".strip())
+        if cut:
             self._draw()
         self._refresh()
 
@@ -131,7 +141,7 @@ class DicomDialog(QDialog):
 
     def _refresh(self) -> None:
         model = self.model
-        # The remedy for a mismatch names an option of the command. Here the field below takes its place.
+        # The field below takes the place of a mismatch's remedy.
         reasons = [each.problem if model.can_acknowledge else each.text for each in model.refusals]
         for widget, text in ((self._refusal, "\n\n".join(reasons)), (self._draft, "" if reasons else model.why_draft)):
             widget.setText(text)

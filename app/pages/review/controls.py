@@ -50,6 +50,7 @@ class Controls(QWidget):
         self.band_buttons: dict[str, QPushButton] = {}
         self.region_boxes: list[QCheckBox] = []
         self._color_bar, self._unit, self._caption = ColorBar(), label(wrap=True), label(role="muted", wrap=True)
+        self._standing = label(role="strong", wrap=True)
         self._opacity_text, self._threshold_text = label(role="muted"), label(role="muted")
         self._bands, self._regions = QGridLayout(), column(spacing=4)
         self._map_group = self._lay_out_map_group()
@@ -91,7 +92,9 @@ class Controls(QWidget):
             each.setChecked(band == overlay.map.band)
         self._color_bar.show_overlay(overlay)
         self._unit.setText(overlay.map.unit)
-        self._caption.setText(overlay.map.caption)
+        self._caption.setText(self._model.caption)
+        self._standing.setText(self._model.standing)
+        self._standing.setVisible(bool(self._model.standing))
         for slider, fraction in ((self.opacity, overlay.opacity), (self.threshold, overlay.threshold)):
             with QSignalBlocker(slider):
                 slider.setValue(round(100 * fraction))
@@ -130,7 +133,7 @@ class Controls(QWidget):
             self._bands.setColumnStretch(place, 1)
         seeds = label("CONNECTIVITY OF", "heading"), row(self.point_button, self.seed_masks, spacing=4)
         self._seeds = frame(column(*seeds, spacing=5))
-        scale = self._unit, self._color_bar, self._caption
+        scale = self._standing, self._unit, self._color_bar, self._caption
         group = QWidget()
         group.setLayout(
             column(label("MAP", "heading"), self.measures, self._bands, 2, *scale, 2, sliders, self._seeds, spacing=5)

@@ -164,7 +164,10 @@ class ReviewPage(Page):
             bar.show_overlay(model.overlay)
             bar.setFixedWidth(240)
             add(legend, column(Line(model.overlay.map.unit, "muted"), bar, spacing=2))
-        caption = label(model.map.caption if model.map else "", "muted", wrap=True)
+        caption = label(model.caption, "muted", wrap=True)
+        standing = (
+            [label(model.standing, "strong", wrap=True)] if model.standing and not self.bands_button.isChecked() else []
+        )
         warnings = [label(text, "warning", wrap=True) for text in wording.warnings_of(model.review, model.result)]
         key = row(
             *map(named_outline, model.shown_regions),
@@ -172,7 +175,9 @@ class ReviewPage(Page):
             STRETCH,
             spacing=14,
         )
-        words = column(key, caption, *warnings, label(NOTICE, "muted", wrap=True), spacing=2, margins=(8, 0, 8, 6))
+        words = column(
+            *standing, key, caption, *warnings, label(NOTICE, "muted", wrap=True), spacing=2, margins=(8, 0, 8, 6)
+        )
         sheet = frame(column(panes, legend, words, spacing=0))
         sheet.resize(self.viewer.pictures.width(), sheet.heightForWidth(self.viewer.pictures.width()))
         return sheet.grab()

@@ -20,7 +20,7 @@ from .entries import Aliases
 _RESULT_PARTS = (
     *("protocol", "title", "summary", "key_maps", "statements", "quality", "findings", "methods", "tables", "charts"),
     *("spectra", "matrices", "time_courses", "time_frequencies", "outlines", "rankings", "curves", "graphs", "epochs"),
-    *("gauges", "runs", "leads_with_peak", "mapped_findings"),
+    *("gauges", "runs", "leads_with_peak", "mapped_findings", "marks_findings"),
 )
 _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registration_score", "landmarks_ras")
 

@@ -1,4 +1,4 @@
-"""The T1 with a map burned in, in grays, and the text below each slice."""
+"""The T1 with a region outlined and hatched, in grays, and the text below each slice."""
 
 import numpy as np
 import scipy
@@ -8,13 +8,14 @@ from ...arrays import Array
 from ...geometry import Volume, apply_affine
 from ...result import Review
 from ..assets import FONTS
-from ..wording import with_minus
 from .cuts import Cut, caution
 from .lattice import side_letters, upright
 from .text import WARNING
 
-# The three ranges do not meet, so a navigation system can pick out the map by a threshold.
+# The three ranges do not meet, so a navigation system can pick out the lines by a threshold.
 ANATOMY_TOP, TEXT_TOP, MAP_BOTTOM, WHITE = 2400, 2950, 3200, 4095
+_HATCH, _HATCH_MM = 3500, 8.0  # the lines' value, and their distance along each axis
+_LEAST_HATCH_STEP = 4  # in pixels
 _GOOD_COLUMNS = 256
 _SMALLEST_TYPE, _COLUMNS_PER_EM = 11, 23
 _MARGIN = 2
@@ -37,8 +38,8 @@ class Burner:
         self._span = 1.15 * (bright - self._black) or 1.0
 
     def slice_of(self, cut: Cut) -> int:
-        """Where the map is farthest beyond its threshold, or else the middle of the brain."""
-        point = self._review.brain.centroid() if cut.is_empty else cut.passing_points[0]
+        """Through the cut's center, or else the middle of the brain."""
+        point = self._review.brain.centroid() if cut.is_empty else cut.center
         index = apply_affine(np.linalg.inv(self.lattice.affine), point)[2]
         return int(np.clip(round(index), 0, self.lattice.data.shape[2] - 1))
 
@@ -52,15 +53,25 @@ class Burner:
         data = np.empty((columns, rows + text.shape[1], len(slices)), np.int16, "F")
         data[:, rows:] = np.rint(text * (TEXT_TOP / 255))[..., None]
         for at, index in enumerate(slices):
-            gray = self._gray(index)
-            # The anatomy shows through the map.
-            data[:, :rows, at] = np.where(passes[..., at], MAP_BOTTOM + gray * (WHITE - MAP_BOTTOM), gray * ANATOMY_TOP)
+            data[:, :rows, at] = self._gray(index) * ANATOMY_TOP
+            if passes[..., at].any():
+                self._draw(data[:, :rows, at], passes[..., at], index)
         return Volume(data, affine)
 
     def lines(self, cut: Cut, marks: str) -> list[str]:
-        rule = f"{with_minus(cut.rule)} ({cut.map.unit})"
-        shown = f"Nothing is {rule}" if cut.is_empty else f"White: {rule}"
-        return [marks, WARNING, cut.map.label, cut.band, shown, caution(self._review, cut)]
+        shown = f"Nothing is {cut.rule}" if cut.is_empty else f"Hatched: {cut.rule}"
+        doubt = caution(self._review, cut.result, cut.map)
+        return [marks, WARNING, cut.verdict, f"{cut.map.label}, {cut.band}", shown, doubt]
+
+    def _draw(self, pixels: Array, region: Array, index: int) -> None:
+        """An outline and slanting lines. A filled region would look like contrast enhancement, and hide the lesion.
+
+        The lines move on from slice to slice, so that they slant in any reformatted plane too.
+        """
+        sizes_mm = self.lattice.voxel_mm
+        step = max(_LEAST_HATCH_STEP, round(_HATCH_MM / sizes_mm[:2].mean()))
+        pixels[region & ((np.indices(region.shape).sum(axis=0) + index) % step == 0)] = _HATCH
+        pixels[region & ~scipy.ndimage.binary_erosion(region)] = WHITE
 
     def _gray(self, index: int) -> Array:
         """From 0 to 1."""

@@ -1,16 +1,16 @@
 """All series of an export, one after the other, so that only one is in memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
 from pydicom import Dataset
 
 from ...progress import Progress
-from ...result import Review
-from ..wording import one_line
+from ...result import Map, Result, Review
+from ..wording import capitalized, map_heading, one_line, standing, why_no_map
 from .burning import Burner
-from .cuts import Cut, caution
+from .cuts import Selection, caution
 from .frames import map_segmentation, mask_segmentation, parametric_map
 from .images import burned_series, report_document, t1_series
 from .lattice import squared, upright
@@ -27,17 +27,16 @@ class Series:
     datasets: Iterable[Dataset] = ()  # none, if `text` says why it is left out
 
 
-def all_series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes, progress: Progress) -> Iterator[Series]:
-    """The first of `cuts` is burned in."""
-    n_most = 3 + len(review.masks) + sum(1 + len(cut.signs) for cut in cuts)
+def all_series(review: Review, study: Study, selection: Selection, pdf: bytes, progress: Progress) -> Iterator[Series]:
+    n_most = 3 + len(review.masks) + len(selection.maps) + sum(len(cut.signs) for cut in selection.cuts)
     progress(STAGE, 0.0)
-    for done, series in enumerate(_series(review, study, cuts, pdf), 1):
+    for done, series in enumerate(_series(review, study, selection, pdf), 1):
         yield series
         progress(STAGE, done / (n_most + 1))
     progress(STAGE, 1.0)
 
 
-def _series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes) -> Iterator[Series]:
+def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> Iterator[Series]:
     places = count()
     # A segmentation lies on the slices that it refers to: the source's, or those that are written here.
     source = study.source
@@ -46,11 +45,13 @@ def _series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes) -> It
     if source is None:
         source, slices = t1_series(study, next(places), t1)
         yield Series("t1", "The T1", slices)
-    for cut in cuts[:1]:
+    if cut := selection.burned:
         burned = Burner(review).burned(cut, study.marks)
-        text = f"The T1 with nothing burned in, as nothing passes: {cut.text}"
-        slices = burned_series(study, next(places), burned, cut, _comments(review, cut))
-        yield Series("burned", text if cut.is_empty else f"Burned into the T1: {cut.text}", slices)
+        text = f"The T1 with nothing burned in, as nothing passes. {cut.text}"
+        slices = burned_series(study, next(places), burned, cut, _comments(review, cut.result, cut.map))
+        yield Series("burned", text if cut.is_empty else f"Burned into the T1. {cut.text}", slices)
+    elif selection.maps:
+        yield Series("", f"Nothing is burned into the T1. {why_no_map(result for result, _ in selection.maps)}")
     for name, mask in review.masks.items():
         style = review.style(name)
         if mask.data.any():
@@ -58,19 +59,20 @@ def _series(review: Review, study: Study, cuts: Sequence[Cut], pdf: bytes) -> It
             yield Series(f"mask_{name}", f"Segmentation: {one_line(style.label)}", [dataset])
         else:
             yield Series("", f"No segmentation, as it is empty: {one_line(style.label)}")
-    for cut in cuts:
-        name, comments = f"{cut.result.protocol}_{cut.map.name}", _comments(review, cut)
-        dataset = parametric_map(study, next(places), source, cut, comments)
-        yield Series(f"map_{name}", f"Parametric map: {cut.map.label}, {cut.band}", [dataset])
-        for part in cut.signs:
+    for result, shown in selection.maps:
+        name, comments = f"{result.protocol}_{shown.name}", _comments(review, result, shown)
+        said = capitalized(standing(result, shown))
+        dataset = parametric_map(study, next(places), source, result, shown, joined(said and f"{said}.", comments))
+        yield Series(f"map_{name}", f"Parametric map. {map_heading(result, shown)}", [dataset])
+        for part in (part for cut in selection.cuts if cut.map is shown for part in cut.signs):
             if (mask := part.on(t1)).data.any():
                 dataset = map_segmentation(study, next(places), source, mask, part, comments)
-                yield Series(f"{'below' if part.is_below else 'above'}_{name}", f"Segmentation: {part.text}", [dataset])
+                yield Series(f"{'below' if part.is_below else 'above'}_{name}", f"Segmentation. {part.text}", [dataset])
             else:
-                yield Series("", f"No segmentation, as nothing passes: {part.text}")
+                yield Series("", f"No segmentation, as nothing passes. {part.text}")
     yield Series("report", "The report", [report_document(study, next(places), pdf)])
 
 
-def _comments(review: Review, cut: Cut) -> str:
-    doubt = caution(review, cut)
-    return joined(doubt and f"{doubt}.", cut.map.caption)
+def _comments(review: Review, result: Result, shown: Map) -> str:
+    doubt = caution(review, result, shown)
+    return joined(doubt and f"{doubt}.", shown.caption)

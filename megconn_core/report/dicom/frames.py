@@ -8,13 +8,15 @@ from pydicom.sr.coding import Code
 
 from ...arrays import Array
 from ...geometry import Volume, apply_affine
+from ...result import Map, Result
 from ...result.masks import MaskRole, MaskStyle
 from ...version import VERSION
 from ..colors import color_scale
+from ..wording import band_with_range
 from .cuts import Cut
 from .lattice import RAS_TO_LPS, upright
 from .study import MAKER, SourceSeries, Study, put
-from .text import INVESTIGATIONAL, SHORT_TEXT, WARNING, fitted, joined, map_description, subject
+from .text import INVESTIGATIONAL, SHORT_TEXT, WARNING, cut_description, fitted, joined, map_description, subject
 
 _OURS = "99MEGCONN"  # the scheme of what no public one names
 _STAND_IN_UID = "2.25.1"
@@ -55,21 +57,23 @@ def map_segmentation(
     study: Study, position: int, source: SourceSeries, mask: Volume, cut: Cut, comments: str
 ) -> Dataset:
     # Planning programs show the label alone, so it carries the marks too.
-    description = map_description(study.marks, cut, with_threshold=True)
+    description = cut_description(study.marks, cut)
     segment = _segment(
         description, _THRESHOLDED, "AUTOMATIC", _THRESHOLDING, _BELOW_RGB if cut.is_below else _ABOVE_RGB
     )
     about = f"{WARNING}. {cut.text}. {comments}"
     segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
     dataset = _segmentation(study, position, source, mask, segment, "THRESHOLDED_MAP")
-    dataset.ProtocolName = subject(cut)
+    dataset.ProtocolName = subject(cut.map, cut)
     study.stamp(dataset, description, about)
     return dataset
 
 
-def parametric_map(study: Study, position: int, source: SourceSeries, cut: Cut, comments: str) -> Dataset:
+def parametric_map(
+    study: Study, position: int, source: SourceSeries, result: Result, shown: Map, comments: str
+) -> Dataset:
     """The values of the map's NIfTI file, on the same voxels."""
-    shown, scale = cut.map, color_scale(cut.result, cut.map)
+    scale, band = color_scale(result, shown), band_with_range(result, shown.band)
     volume = upright(shown.grid.to_volume(shown.values))
     meaning = hd.pm.RealWorldValueMapping(
         lut_label=fitted(shown.measure, 16),
@@ -89,10 +93,10 @@ def parametric_map(study: Study, position: int, source: SourceSeries, cut: Cut, 
         content_description=joined(study.marks, WARNING),
         **study.arguments(position),
     )
-    dataset.ProtocolName = subject(cut, with_threshold=False)
+    dataset.ProtocolName = subject(shown)
     _refer(dataset, source)
-    about = f"{WARNING}. {shown.label}, {cut.band} ({shown.unit}); 0 where there is no source. {comments}"
-    study.stamp(dataset, map_description(study.marks, cut, with_threshold=False), about)
+    about = f"{WARNING}. {shown.label}, {band} ({shown.unit}); 0 where there is no source. {comments}"
+    study.stamp(dataset, map_description(study.marks, shown), about)
     return dataset
 
 

@@ -36,9 +36,9 @@ def t1_series(study: Study, position: int, t1: Volume) -> tuple[SourceSeries, It
 
 def burned_series(study: Study, position: int, burned: Volume, cut: Cut, comments: str) -> Iterator[Dataset]:
     shared = _mr_image(study, position, burned, (0, WHITE))
-    shared.BurnedInAnnotation, shared.ProtocolName = "YES", subject(cut)
-    made = f"Nothing is burned in, as nothing passes: {cut.text}" if cut.is_empty else f"Burned in: {cut.text}"
-    ranges = f"The T1 has the values up to {ANATOMY_TOP}, and the map those from {MAP_BOTTOM}."
+    shared.BurnedInAnnotation, shared.ProtocolName = "YES", subject(cut.map, cut)
+    made = f"Nothing is burned in, as nothing passes. {cut.text}" if cut.is_empty else f"Hatched. {cut.text}"
+    ranges = f"The T1 has the values up to {ANATOMY_TOP}, and the outline and hatching those from {MAP_BOTTOM}."
     shared.DerivationDescription = fitted(f"{WARNING}. {made}. {ranges}", SHORT_TEXT)
     study.stamp(shared, burned_description(study.marks, cut), f"{WARNING}. {made}. {comments}")
     return _slices(shared, burned, [new_uid() for _ in range(burned.data.shape[2])])

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 
+from ...result import Map
 from ..wording import SIMULATED, band_words, one_line
 from .cuts import Cut
 
@@ -14,7 +15,8 @@ LONG_STRING, SHORT_TEXT = 64, 1024  # in bytes, since that is how many archives 
 # DICOM gives these a meaning and has no escape, so their full-width forms stand in.
 _BACKSLASH, _EQUALS, _CARET = "＼", "＝", "＾"
 _MOST_CARETS = 4
-_SHORTEST_LABEL = 8
+_SHORTEST_LABEL, _LEAST_ROOM = 8, 4  # for a measure: what a long band leaves it, and below which it is left out
+_LONGEST_BAND = len("upper alpha")  # of those that are never cut
 
 
 def fitted(text: str, size: int = LONG_STRING) -> str:
@@ -44,22 +46,36 @@ def marks_of(is_draft: bool, simulated: bool) -> str:
     return joined(DRAFT * is_draft, SIMULATED * simulated)
 
 
-def subject(cut: Cut, size: int = LONG_STRING, with_threshold: bool = True) -> str:
-    """Measure, band and threshold. Where room is short, the measure gives way first, and the number never."""
-    number = f"{'<' if cut.is_below else '>'}{cut.number}" * with_threshold
-    ending = joined(fitted(band_words(cut.map.band), size - len(number) - _SHORTEST_LABEL - 2), number)
-    return joined(fitted(cut.map.label.replace(" against ", " vs "), size - len(ending.encode()) - 1), ending)
+def subject(shown: Map, cut: Cut | None = None, size: int = LONG_STRING) -> str:
+    """Measure, band and the cut's threshold. Where room is short, the measure gives way first, and the number never."""
+    number = _limit(cut) if cut else ""
+    ending = joined(
+        fitted(band_words(shown.band), max(size - len(number) - _SHORTEST_LABEL - 2, _LONGEST_BAND)), number
+    )
+    room = size - len(ending.encode()) - 1
+    return joined(fitted(shown.label.replace(" against ", " vs "), room) if room >= _LEAST_ROOM else "", ending)
 
 
-def map_description(marks: str, cut: Cut, with_threshold: bool) -> str:
+def _limit(cut: Cut) -> str:
+    if cut.threshold is None:
+        return "low" if cut.is_below else "high"
+    return f"{'<' if cut.is_below else '>'}{cut.number}"
+
+
+def map_description(marks: str, shown: Map) -> str:
     """The whole warning would leave no room to tell one map from another. It is in the content's description."""
-    start = joined(marks, INVESTIGATIONAL)
-    return joined(start, subject(cut, LONG_STRING - len(start) - 1, with_threshold))
+    start = joined(marks, INVESTIGATIONAL, "at chance" if shown.at_chance else "")
+    return joined(start, subject(shown, size=LONG_STRING - len(start) - 1))
+
+
+def cut_description(marks: str, cut: Cut) -> str:
+    start = joined(marks, INVESTIGATIONAL, cut.tag)
+    return fitted(joined(start, subject(cut.map, cut, LONG_STRING - len(start) - 1)))
 
 
 def burned_description(marks: str, cut: Cut) -> str:
     """The whole warning, and as much else as fits without a cut."""
-    names = ("none passes",) if cut.is_empty else (subject(cut), "MEG on T1")
+    names = [subject(cut.map, cut), "MEG on T1"] if cut.extent else ["none passes" if cut.is_empty else cut.tag]
     return _first_to_fit(joined(marks, WARNING + ":" * bool(name), name) for name in (*names, "MEG", ""))
 
 

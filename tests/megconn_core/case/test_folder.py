@@ -10,8 +10,13 @@ import pytest
 from pypdf import PdfReader
 
 from megconn_core.case import load_review
+from megconn_core.case.edits import editing_record
+from megconn_core.case.record import read_record
+from megconn_core.result.masks import MaskRole, MaskStyle
 from support.commands import summary_of
 from support.data import shared
+from support.dicom import coarse_review
+from support.review import store_as_case
 
 BANDS = ["delta", "theta", "lower_alpha", "upper_alpha", "beta"]
 
@@ -102,3 +107,17 @@ def test_the_demos_cleaning_and_coregistration_match_what_was_simulated(demo_cas
     points = load_review(demo_case).brain.points()[::100]
     placed = nib.affines.apply_affine(found, head.head_to_ras.inverse()(points))
     assert np.linalg.norm(placed - points, axis=1).max() < 3
+
+
+def test_a_mask_with_the_role_lesion_is_not_called_a_tumor_and_that_outdates_a_tumor_result(tmp_path):
+    case = store_as_case(tmp_path / "case", coarse_review())
+    assert read_record(case).inputs.lesion_noun == "tumor"
+    for role, stale in (
+        (MaskRole.LESION, {"tumor": "The mask's role changed after it was computed."}),
+        (MaskRole.TUMOR, {}),
+    ):
+        with editing_record(case, "Changed") as record:
+            record.inputs.masks["lesion"].style = MaskStyle.usual("lesion", role)
+        review = load_review(case)
+        assert (read_record(case).inputs.lesion_noun, review.stale) == (role, stale)
+        assert (review.style("lesion").label, review.style("lesion").stated_role) == ("Lesion", MaskRole.LESION)

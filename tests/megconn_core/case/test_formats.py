@@ -5,7 +5,6 @@ import json
 import nibabel as nib
 import numpy as np
 import pytest
-from pypdf import PdfReader
 
 from megconn_core import Case, store
 from megconn_core.case.basis import Snapshot
@@ -16,6 +15,7 @@ from megconn_core.case.reports import current_final
 from megconn_core.case.review import load_probe, load_review
 from megconn_core.cleaning import Decisions
 from support.examples import unpacked_case
+from support.review import page_texts
 
 
 def holds(whole, part):
@@ -52,4 +52,9 @@ def test_a_case_of_each_format_opens_whole(version, tmp_path):
 
     assert current_final(folder).by == "Example signer"
     case.set_report(question="And now?")
-    assert "A simulated example." in PdfReader(case.report()).pages[0].extract_text()
+    first, *others = page_texts(case.report())
+    assert "A simulated example." in first
+    # It was stored without its findings' maps: none may lead, and none may be said to show no finding.
+    assert (result.marks_findings, result.summary["key_map"]) == (False, None)
+    assert all(words in first for words in ("Anatomy and masks", "did not record which map shows a finding"))
+    assert "Hz: no finding" not in " ".join(others)

@@ -24,7 +24,7 @@ from megconn_core.readers import read_mri
 from megconn_core.readers.dicom import list_series
 from megconn_core.readers.images import load_image
 from megconn_core.report.dicom.burning import MAP_BOTTOM
-from megconn_core.report.dicom.cuts import choose_cuts
+from megconn_core.report.dicom.cuts import select
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.paperwork import Section
 from support import scanner
@@ -77,7 +77,9 @@ def test_dcm2niix_lays_every_series_on_the_t1(exported, tmp_path):
     assert read["mask_lesion"].centroid()[0] < CENTER[0] - 30
     burned = read["burned"].sample(centers, order=0)
     assert np.corrcoef(burned[burned < MAP_BOTTOM], review.t1.data[burned < MAP_BOTTOM])[0, 1] > 0.999
-    assert np.mean((burned >= MAP_BOTTOM) != read[f"below_{LOSS}"].sample(centers, order=0)) < 1e-5
+    lines, segment = burned >= MAP_BOTTOM, read[f"below_{LOSS}"].sample(centers, order=0) > 0
+    assert (lines & ~segment).sum() <= 3
+    assert 0.1 < lines[segment].mean() < 0.4
     assert np.linalg.norm(read[f"below_{LOSS}"].centroid() - lesion_center("left")) < 2
     shown = review.results["tumor"].maps["nai_vs_mirror_upper_alpha"]
     assert read[f"map_{LOSS}"].sample(shown.grid.points()) == pytest.approx(shown.values, abs=1e-4)
@@ -91,6 +93,7 @@ def test_all_files_are_one_marked_study(exported):
     _, case, out = exported
     heads = firsts(out)
     assert {"t1", "burned", "mask_lesion", "mask_soz", f"map_{LOSS}", "map_tumor_nai_delta", "report"} < set(heads)
+    assert [name for name in heads if name.startswith(("above", "below"))] == [f"below_{LOSS}"]
     assert len({(each.StudyInstanceUID, each.PatientName, each.PatientID) for each in heads.values()}) == 1
     assert len({each.FrameOfReferenceUID for name, each in heads.items() if name != "report"}) == 1
     assert all(each.SeriesDescription.startswith("DRAFT SIMULATED") for each in heads.values())
@@ -229,10 +232,25 @@ def test_a_final_export_replaces_the_draft_and_covers_only_what_was_signed(tmp_p
 
 def test_a_signature_does_not_cover_a_section_that_was_left_out():
     review = coarse_review()
-    cuts = choose_cuts(review, (), None, None)
-    assert len(cuts) > 1
-    assert why_draft(review, cuts, True, ()) == why_draft(review, cuts[:1], True, [Section.MAPS]) == ""
-    assert cuts[1].name in why_draft(review, cuts, True, [Section.MAPS])
+    maps = select(review).maps
+    assert why_draft(review, maps, True, ()) == why_draft(review, maps[:1], True, [Section.MAPS]) == ""
+    assert "tumor:nai_delta" in why_draft(review, maps, True, [Section.MAPS])
+
+
+def test_without_a_finding_no_map_is_burned_in_or_segmented_unless_it_is_named(tmp_path, quick_report):
+    review = coarse_review()
+    result = replace(review.results["tumor"], mapped_findings=())
+    assert result.summary["key_map"] is None
+    case = store_as_case(tmp_path / "case", replace(review, results={"tumor": result}))
+    said = export_dicom(case, silent, tmp_path / "out")
+    assert "  Nothing is burned into the T1. No map shows a stated finding." in said
+    assert set(firsts(tmp_path / "out")) == {"t1", "mask_lesion", f"map_{LOSS}", "map_tumor_nai_delta", "report"}
+    with pytest.raises(InputError, match=r"(?s)no map shows a stated finding.*--burn"):
+        export_dicom(case, silent, tmp_path / "out", threshold=0.2)
+    export_dicom(case, silent, tmp_path / "out", burn="nai_vs_mirror_upper_alpha")
+    heads = firsts(tmp_path / "out")
+    assert "no finding" in heads[f"below_{LOSS}"].SegmentSequence[0].SegmentLabel
+    assert "No finding" in heads["burned"].DerivationDescription
 
 
 @pytest.mark.parametrize("method", ["write_bytes", "rename"])

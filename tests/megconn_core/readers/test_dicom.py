@@ -76,7 +76,7 @@ def test_a_choice_that_fails_lists_the_series(study, save, t1):
         (lambda: read_mri(study, "2"), r"(?s)no series “2”.*7 “t2_flair”.*--mri-series"),
         (lambda: read_mri(study, "mprage"), "2 series “mprage”"),
         (lambda: read_mri(study, "1"), "is no volume"),
-        (lambda: read_scan(study, "ct"), "No series .* CT.*5 “t1_mprage”.*--series"),
+        (lambda: read_scan(study, "ct"), r"(?s)No series .* CT.*5 “t1_mprage”.*--series"),
         (lambda: read_scan(study, "other"), "More than one series"),
         (lambda: read_mri(save(t1), "1"), "is not DICOM"),
     ]:

@@ -1,3 +1,4 @@
+import base64
 import datetime
 import io
 import os
@@ -21,7 +22,7 @@ from megconn_core.report.scene import Scene
 from megconn_core.result import Graph
 from megconn_core.result.paperwork import Draft, Paperwork, Section
 from megconn_core.store import save
-from support.review import blue, green, page_texts, simulated_review, where, write_report
+from support.review import CENTER, LOSS, blue, green, page_texts, simulated_review, where, write_report
 
 
 def written(review, folder, paperwork=None):
@@ -216,7 +217,7 @@ def test_a_graph_without_a_hub_adds_nothing_to_the_report():
     graph = Graph(shown.band, shown.grid.points()[:100], pairs, np.ones(len(pairs)))
 
     def figure(**graphs):
-        return Figures(Scene(review), replace(review.results["tumor"], graphs=graphs)).key(shown)
+        return Figures(Scene(review), replace(review.results["tumor"], graphs=graphs)).key()
 
     assert figure(**{name: graph}) == figure() != figure(**{name: replace(graph, hub=0)})
 
@@ -232,10 +233,53 @@ def test_a_stale_result_is_named_and_left_out(tmp_path):
     assert green(rendered(path, 0)).any()
 
 
-def test_without_a_mask_it_shows_the_peak(tmp_path):
+def test_page_one_colors_the_findings_region_alone_under_the_findings_label(pages):
+    result = simulated_review().results["tumor"]
+    shown = result.maps[result.key_map]
+    twice = replace(shown, values=shown.values - shown.grid.interpolate(shown.values, mirrored(shown.grid.points())))
+    review = with_result(simulated_review(), maps={twice.name: twice})
+    figures = Figures(Scene(review), review.results["tumor"])
+    assert figures.key()["title"] == LOSS
+    assert not any(map(has_red, figures.key()["panels"]))
+    assert has_red(figures.whole(twice)["panels"][0])
+    assert LOSS in pages[0]
+    assert "NAI is the neural activity index" in pages[0]
+    assert f"Upper alpha 10–12 Hz: {LOSS}" in pages[1]
+    assert "Activity · Delta 1–4 Hz: no finding" in pages[1]
+
+
+def mirrored(points):
+    return points * (-1, 1, 1) + (2 * CENTER[0], 0, 0)
+
+
+def colors_of(panel):
+    jpeg = base64.b64decode(panel["svg"].split("base64,")[1].split('"')[0])
+    return np.asarray(Image.open(io.BytesIO(jpeg)), int)
+
+
+def has_red(panel):
+    return (np.diff(colors_of(panel)[..., 1::-1]) > 50).sum() > 20
+
+
+def test_without_a_finding_the_anatomy_leads_and_a_map_at_chance_is_gray(tmp_path):
+    shown = replace(simulated_review().results["tumor"].maps["nai_delta"], at_chance=True)
+    review = with_result(brief(simulated_review()), maps={shown.name: shown}, mapped_findings=())
+    path = written(review, tmp_path)
+    first, second, *_ = page_texts(path)
+    assert all(words in first for words in ("Anatomy and masks", "No map shows a stated finding"))
+    assert "Delta" not in first
+    assert green(rendered(path, 0)).any()
+    assert "Activity · Delta 1–4 Hz: no finding, not above chance" in second
+    assert "Other masks and peaks" not in second
+    figures = Figures(Scene(replace(review, masks={})), replace(review.results["tumor"], outlines={}))
+    assert max(np.ptp(colors_of(each), axis=2).max() for each in figures.whole(shown)["panels"]) < 45
+    assert np.ptp(colors_of(figures.whole(replace(shown, at_chance=False))["panels"][0]), axis=2).max() > 100
+
+
+def test_without_a_mask_or_an_outline_it_shows_the_findings_own_extreme(tmp_path):
     review = with_result(replace(brief(simulated_review("right")), masks={}), outlines={})
     first = page_texts(written(review, tmp_path))[0]
-    assert "the map’s peak, be it noise or not" in first
+    assert "the map’s low point" in first
     assert "Sagittal, right" in first
     assert "Lesion" not in first
 

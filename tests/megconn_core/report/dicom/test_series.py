@@ -5,6 +5,7 @@ import numpy as np
 import pydicom
 import pytest
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 from skimage.feature import match_template
 
 from megconn_core.errors import InputError
@@ -12,13 +13,14 @@ from megconn_core.findings import warning
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.report.assets import FONTS
 from megconn_core.report.dicom.burning import ANATOMY_TOP, MAP_BOTTOM, Burner, banner
-from megconn_core.report.dicom.cuts import choose_cuts
+from megconn_core.report.dicom.cuts import select
 from megconn_core.report.dicom.images import burned_series, t1_series
 from megconn_core.report.dicom.lattice import upright
 from megconn_core.report.dicom.study import Study
-from megconn_core.report.dicom.text import WARNING, burned_description, identifier, map_description, person_name
+from megconn_core.report.dicom.text import WARNING, burned_description, cut_description, identifier, person_name
+from megconn_core.result import MappedFinding, Outline
 from support.dicom import run
-from support.review import CENTER, lesion_center, simulated_review, voxel_centers
+from support.review import CENTER, LOSS, lesion_center, simulated_review, voxel_centers
 
 STUDY = Study({"StudyInstanceUID": "1.2.3", "FrameOfReferenceUID": "1.2.4"}, None, True, True)
 SPOT = np.array([-14.0, 9.0, 6.0])
@@ -79,10 +81,12 @@ def likeness(pixels, words):
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_the_burned_slices_mark_the_lesions_side_alone_and_carry_their_text_unmirrored(side):
     review = simulated_review(side)
-    [cut] = choose_cuts(review, ["nai_vs_mirror_upper_alpha"], threshold=-0.3)
+    cut = select(review, threshold=-0.3).burned
     burner = Burner(review)
     slices = list(burned_series(STUDY, 1, burner.burned(cut, STUDY.marks), cut, ""))
-    marked = np.vstack([pixel_centers(each)[each.pixel_array >= MAP_BOTTOM] for each in slices])
+    marked = np.vstack(
+        [pixel_centers(each)[ndimage.binary_fill_holes(each.pixel_array >= MAP_BOTTOM)] for each in slices]
+    )
     # The planted loss is 0.5 exp(-r² / 800), which is beyond 0.3 up to 20 mm.
     assert np.percentile(np.linalg.norm(marked - lesion_center(side), axis=1), 99) == pytest.approx(20.2, abs=1.5)
     assert np.linalg.norm(marked.mean(axis=0) - lesion_center(side)) < 2
@@ -97,9 +101,75 @@ def test_the_burned_slices_mark_the_lesions_side_alone_and_carry_their_text_unmi
     assert pixel_centers(slices[0])[0, 0, 0] > CENTER[0]
 
 
+def with_result(review, **changes):
+    return replace(review, results={"tumor": replace(review.results["tumor"], **changes)})
+
+
+def bump(shown, at, sigma_mm=12):
+    return np.exp(-np.sum((shown.grid.points() - at) ** 2, axis=1) / (2 * sigma_mm**2))
+
+
+def region_of(review, values, *finding, name="nai_vs_mirror_upper_alpha", **changes):
+    """The points that the default export marks, for a finding in a map with these values."""
+    shown = replace(review.results["tumor"].maps[name], values=values)
+    found = with_result(
+        review, maps={name: shown}, mapped_findings=(MappedFinding(name, "Found", *finding),), **changes
+    )
+    return select(found).burned.on(review.t1).points()
+
+
+@pytest.mark.parametrize("outline", ["peritumor", ""])
+def test_only_the_findings_own_region_is_marked_though_larger_differences_lie_elsewhere(outline):
+    review, at = simulated_review(), lesion_center("left")
+    shown = review.results["tumor"].maps["nai_vs_mirror_upper_alpha"]
+    elsewhere = bump(shown, CENTER + np.array([30, -50, 0])) + bump(shown, CENTER + np.array([-25, -55, -10]))
+    values = -0.3 * (bump(shown, at) - bump(shown, lesion_center("right"))) - 0.6 * elsewhere
+    distances_mm = np.linalg.norm(region_of(review, values, -1, outline) - at, axis=1)
+    assert len(distances_mm) * review.t1.voxel_ml > 1.5
+    assert distances_mm.max() < 22
+
+
+def test_a_finding_is_never_empty_and_keeps_all_its_outline_where_the_map_does_not_narrow_it():
+    review = simulated_review()
+    result = review.results["tumor"]
+    flat, outline = np.ones(len(result.maps["nai_delta"].values)), result.outlines["peritumor"].mask
+    for name, values in (
+        ("nai_vs_mirror_delta", 0.1 * flat),
+        ("nai_vs_mirror_delta", np.nan * flat),
+        ("nai_delta", flat),
+    ):
+        marked = region_of(review, values, -1, "peritumor", name=name)
+        assert len(marked) * review.t1.voxel_ml == pytest.approx(outline.volume_ml, rel=0.05)
+    speck = Volume(np.pad([[[True]]], 2), rigid(shift_mm=lesion_center("left")) * (0.1, 0.1, 0.1, 1))
+    assert len(region_of(review, flat, 1, "speck", outlines={"speck": Outline("Speck", speck)})) == 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_without_an_outline_the_part_around_the_extreme_is_marked(sign):
+    review, at = simulated_review(), CENTER + np.array([30, -36, 0])
+    shown = review.results["tumor"].maps["nai_delta"]
+    values = 0.6 + sign * 0.05 * (bump(shown, at) + 0.9 * bump(shown, lesion_center("left")))
+    marked = region_of(review, values, sign, name="nai_delta")
+    assert np.linalg.norm(marked.mean(axis=0) - at) < 2
+    assert 7 < np.linalg.norm(marked - at, axis=1).max() < 15.5  # half of the bump's height lies at 14 mm
+
+
+def test_a_region_is_outlined_and_hatched_and_its_text_gives_the_finding():
+    review = simulated_review()
+    cut, burner = select(review).burned, Burner(review)
+    index, rows = burner.slice_of(cut), burner.lattice.data.shape[1]
+    pixels, region = burner.burned(cut, "").data[:, :rows, index], cut.on(burner.lattice).data[..., index]
+    assert np.array_equal(ndimage.binary_fill_holes(pixels >= MAP_BOTTOM), region)
+    assert not ndimage.binary_erosion(pixels >= MAP_BOTTOM, np.ones((3, 3))).any()
+    assert 0.6 < np.mean(pixels[region] <= ANATOMY_TOP) < 0.9
+    assert LOSS in burner.lines(cut, "")
+    preview = burner.burned(cut, "", range(index, index + 1))
+    assert np.mean(preview.data[:, :rows, 0] != pixels) < 1e-3
+
+
 def test_every_voxel_of_the_t1_is_a_pixel_of_the_burned_series():
     review = simulated_review()
-    [cut] = choose_cuts(review, ["nai_delta"], threshold=99)
+    cut = select(review, ["nai_delta"], threshold=99).burned
     burned = Burner(review).burned(cut, "")
     index = apply_affine(np.linalg.inv(burned.affine), voxel_centers(review.t1.data.shape, review.t1.affine))
     assert np.abs(index - np.rint(index)).max() < 1e-3
@@ -114,12 +184,13 @@ def test_a_word_too_long_for_a_line_is_broken_and_not_cut_off():
 
 def test_the_usual_threshold_passes_the_planted_effects_with_their_signs_and_no_noise():
     review = simulated_review()
-    loss, noise = choose_cuts(review, ["nai_vs_mirror_upper_alpha", "tumor:nai_vs_mirror_theta"])
+    review = with_result(review, mapped_findings=())
+    loss, noise = select(review, ["nai_vs_mirror_upper_alpha", "tumor:nai_vs_mirror_theta"]).cuts
     assert loss.is_below
     assert not loss.is_empty
     assert len(loss.signs) == 1
-    assert not choose_cuts(review, ["nai_vs_mirror_delta"])[0].is_below
-    assert choose_cuts(replace(review, masks={}))[0].is_below
+    assert not select(review, ["nai_vs_mirror_delta"]).cuts[0].is_below
+    assert select(replace(review, masks={}), burn=loss.name).burned.is_below
     assert noise.is_empty
     assert Burner(review).burned(noise, "").data.max() < MAP_BOTTOM
     assert Burner(review).lines(noise, "")[4].startswith("Nothing is")
@@ -131,8 +202,8 @@ def test_the_lesion_settles_the_sign_of_a_map_that_shows_every_difference_twice(
     result = review.results["tumor"]
     shown = result.maps["nai_vs_mirror_upper_alpha"]
     gain = np.exp(-np.sum((shown.grid.points() - lesion_center("right")) ** 2, axis=1) / 800)
-    twice = replace(result, maps={shown.name: replace(shown, values=shown.values + 0.5 * gain)})
-    [cut] = choose_cuts(replace(review, results={"tumor": twice}))
+    twice = with_result(review, maps={shown.name: replace(shown, values=shown.values + 0.5 * gain)}, mapped_findings=())
+    cut = select(twice, burn=shown.name).burned
     assert cut.passing_points[:, 0].max() < CENTER[0]
 
 
@@ -142,7 +213,7 @@ def test_a_flat_map_passes_nowhere_and_a_short_recording_says_so():
     shown = result.maps["nai_delta"]
     flat = replace(shown, values=np.random.default_rng(0).normal(3, 0.15, len(shown.values)))
     short = replace(result, maps={flat.name: flat}, findings=(warning("too-short", "24 s are too short."),))
-    [cut] = choose_cuts(replace(review, results={"tumor": short}))
+    cut = select(replace(review, results={"tumor": short}), burn=flat.name).burned
     assert cut.is_empty
     assert Burner(review).lines(cut, "")[-1] == "Recording too short to interpret"
     doubted = replace(cut, result=replace(short, findings=()), map=replace(flat, doubt="No reproducible maximum"))
@@ -159,20 +230,23 @@ def test_a_flat_map_passes_nowhere_and_a_short_recording_says_so():
 )
 def test_a_wrong_choice_is_refused(options, message):
     with pytest.raises(InputError, match=message):
-        choose_cuts(simulated_review(), **options)
+        select(simulated_review(), **options)
 
 
 @pytest.mark.parametrize("marks", ["", "DRAFT", "DRAFT SIMULATED"])
 def test_descriptions_keep_marks_warning_band_and_threshold_within_64_bytes(marks):
-    cut = choose_cuts(simulated_review(), threshold=-0.25)[0]
+    cut = replace(select(simulated_review()).burned, threshold=-0.25)
     cut = replace(cut, map=replace(cut.map, label="Ä measure whose name goes on " * 3))
-    burned, segmented = burned_description(marks, cut), map_description(marks, cut, True)
+    burned, segmented = burned_description(marks, cut), cut_description(marks, cut)
     assert burned.startswith(f"{marks} {WARNING}".strip())
     assert segmented.startswith(f"{marks} INVESTIGATIONAL Ä".strip())
     assert segmented.endswith("upper alpha <-0.25")
-    banded = map_description(marks, replace(cut, map=replace(cut.map, band="long_" * 20)), True)
+    banded = cut_description(marks, replace(cut, map=replace(cut.map, band="long_" * 20)))
     assert banded.endswith("... <-0.25")
-    assert max(len(each.encode()) for each in (burned, segmented, banded)) <= 64
+    requested = cut_description(marks, replace(cut, extent=None, result=replace(cut.result, mapped_findings=())))
+    assert requested.startswith(f"{marks} INVESTIGATIONAL no finding".strip())
+    assert requested.endswith("upper alpha <-0.25")
+    assert max(len(each.encode()) for each in (burned, segmented, banded, requested)) <= 64
 
 
 @pytest.mark.parametrize(
