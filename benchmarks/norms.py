@@ -1,6 +1,6 @@
 """Norms: how often a healthy person gets a finding, and what is found in simulated recordings without an MRI.
 
-    python benchmarks/norms.py numbers | recordings [FOLDER]
+    python benchmarks/norms.py numbers | bands | recordings [FOLDER]
 
 The recordings' cases are kept if a folder is given.
 """
@@ -8,6 +8,7 @@ The recordings' cases are kept if a folder is given.
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import checkout  # noqa: F401
@@ -16,17 +17,23 @@ from scipy import stats
 
 from megconn_core import Case
 from megconn_core.cohort.norms.applying import apply_norms
-from megconn_core.cohort.norms.building import norms_of
+from megconn_core.cohort.norms.building import build_norms, norms_of
 from megconn_core.cohort.norms.file import Transform, write_norms
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, Brain, States, simulate_rest
 from megconn_core.stats import single_case
-from support.norms import null_family
+from support.norms import compared, null_family, simulated_spectra, store_controls
 
 REPEATS = {8: 400, 15: 250, 40: 100}  # groups of controls, by their size
 NEW_PEOPLE, PLANTED_SD = 20, 8.0
 N_CONTROLS, N_HEALTHY = 8, 2
+# By protocol: factors on the bands' power in the left temporal gyri.
+PLANTED = {
+    "tumor": ({}, {"delta": 5}, {"delta": 5, "theta": 5}, dict.fromkeys(("lower_alpha", "upper_alpha", "beta"), 0.2)),
+    "dementia": ({}, {"theta": 5}, {"delta": 5, "theta": 5}, {"alpha": 0.2, "beta": 0.2}),
+}
+TEMPORAL_L, N_PATIENTS, SPREAD = (81, 85, 89), 30, 0.15
 
 
 def numbers() -> None:
@@ -57,6 +64,21 @@ def _one_group(random: np.random.Generator, n: int, kind: str) -> tuple[float, f
     return float(np.mean(largest > limit)), float(np.mean(largest > alone)), float(np.mean(planted > limit))
 
 
+def bands(folder: Path) -> None:
+    """Which bands are named, against 20 controls of simulated shares. Any untouched band or wrong way is false."""
+    for protocol, changes in PLANTED.items():
+        controls = [simulated_spectra(protocol, seed, spread=SPREAD) for seed in range(1000, 1020)]
+        norms = build_norms(store_controls(folder / protocol, controls), folder / f"{protocol}.npz").norms
+        for at, factors in enumerate(changes):
+            true = {(band, "higher" if factor > 1 else "lower") for band, factor in factors.items()}
+            shape, counts = {("spectrum", "slower")} if factors else set(), Counter[str]()
+            for seed in range(2000 + 100 * at, 2000 + 100 * at + N_PATIENTS):
+                result = compared(norms, simulated_spectra(protocol, seed, factors, TEMPORAL_L, SPREAD))
+                said = {(each["band"], each["stated"]) for each in result.summary["stated_findings"]}
+                counts["false" if said - true - shape else "named" if said & true else "shape" if said else "none"] += 1
+            print(f"{protocol}, {factors or 'nothing'}: {dict(counts)}", flush=True)
+
+
 def recordings(folder: Path) -> None:
     """People differ in their sources, their rhythm and their place in the helmet. They share one head."""
     random, head, start = np.random.default_rng(0), simulate_head(), time.process_time()
@@ -81,17 +103,19 @@ def _compare(folder: Path, controls: list[Subject], others: dict[Subject, tuple[
     for subject, regions in others.items():
         result = apply_norms(subject.case, folder / "norms.npz")
         print(f"Planted theta in {', '.join(regions) or 'no region'}; limit {result.summary['limit_z']}:")
-        for each in result.summary["stated_findings"]:
-            print(f"  {each['measure']} {each['band']} {each['region']}: z {each['z']:+.1f}")
+        print(*(f"  {each}" for each in result.statements[:-1]), sep="\n")
         for row in result.tables["deviations"].rows:
             if row[:2] == ("relative_power", "theta") and row[2] in regions:
                 print(f"  planted, {row[2]}: {row[5]:.3f} against {row[6]:.3f}, z {row[13]:+.1f}")
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:2] or ["numbers", "recordings"]
+    parts = sys.argv[1:2] or ["numbers", "bands", "recordings"]
     if "numbers" in parts:
         numbers()
+    if "bands" in parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            bands(Path(scratch))
     if "recordings" in parts:
         with tempfile.TemporaryDirectory() as scratch:
             recordings(Path(sys.argv[2] if sys.argv[2:] else scratch))

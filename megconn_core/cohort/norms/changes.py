@@ -201,7 +201,8 @@ def _of_band(spectra: list[_Spectrum], band: int, change: SpectralChange) -> lis
     """In every place: the band against the steady ones or, if all have moved, its absolute power."""
     if not change.steady.any():
         return [each.levels[band] for each in spectra if each.has_level]
-    reading, tests = replace(spectra[0].shares[band].reading, measure=POWER, label="Power"), []
+    share, tests = spectra[0].shares[band].reading, []
+    reading = replace(share, measure=POWER, label="Activity" if share.measure == "relative_nai" else "Power")
     for each in spectra:
         log_ratios, errors = change.against_steady(each.log_ratios, each.errors)
         like = each.shares[band]

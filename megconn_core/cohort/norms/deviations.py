@@ -92,15 +92,16 @@ def compare(
     for block in norms.blocks:
         if (reading := readings.get((block.measure, block.band))) is None or block.band in fit.other_bands:
             continue
-        if (needs := MEASURES[norms.protocol][block.measure].needs) and needs in fit.unmet:
-            not_compared[reading] = fit.unmet[needs]
+        measure = MEASURES[norms.protocol][block.measure]
+        if measure.needs and measure.needs in fit.unmet:
+            not_compared[reading] = fit.unmet[measure.needs]
             continue
         kept, withheld = without_withheld(reading, fit.reservations)
         if withheld:
             not_compared[reading] = reasons(withheld)
         if withheld and withheld[0].kind is Kind.AT_CHANCE:
             at_chance.add(reading)
-        tests += _tests(block, _without(kept, resected), age or 0.0)
+        tests += _tests(block, _without(kept, resected), age or 0.0, measure.floor)
     if not tests:
         why = " and ".join(dict.fromkeys(not_compared.values())) or "they have no value in common"
         said = "".join(f" {each.text}" for each in fit.findings if each.code == "other-amount")
@@ -115,12 +116,12 @@ def _without(reading: Reading, resected: Array) -> Reading:
     return replace(reading, values=np.where(gone, np.nan, reading.values))
 
 
-def _tests(block: Block, reading: Reading, age: float) -> list[Deviation]:
+def _tests(block: Block, reading: Reading, age: float, floor: float) -> list[Deviation]:
     index = {code: at for at, code in enumerate(block.places)}
     shared = [at for at, place in enumerate(reading.places) if place.code in index]
     theirs = [index[reading.places[at].code] for at in shared]
     sample = Sample(*(each[theirs] for each in vars(block.sample).values()))
-    values, undone = block.transform(reading.values[shared]), block.transform.undone
+    values, undone = block.transform(np.maximum(reading.values[shared], floor)), block.transform.undone
     t, expected = sample.t(values, age), sample.expected(age)
     columns = (
         *(reading.values[shared], undone(expected), *map(undone, sample.interval(age)), sample.n),

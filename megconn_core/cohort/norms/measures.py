@@ -3,7 +3,8 @@
 Maps against the patient's own mask or mirror are not among them: a control has no such place.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from ...protocols.change.measures import measures_of
@@ -25,6 +26,7 @@ class Measure:
     form: str = ".3f"
     least_sd: float = 0.0  # for a value that comes in steps
     has_whole: bool = True  # its mean over the brain can vary
+    floor: float = -math.inf  # its chance level, where a value below that is only noise
 
 
 _LOG, _LOGIT = Transform("log"), Transform("logit")
@@ -44,7 +46,9 @@ MEASURES = {
     "tumor": {
         "relative_nai": _of_maps("tumor", "relative_nai", _LOG, Needs.ALL_BANDS),
         "nai": _of_maps("tumor", "nai", _LOG, Needs.LIKE_NOISE),
-        "gmim_debiased": _of_maps("tumor", "gmim_debiased", Transform("asinh", 0, 0.005), Needs.ENOUGH_DATA),
+        "gmim_debiased": replace(
+            _of_maps("tumor", "gmim_debiased", Transform("asinh", 0, 0.005), Needs.ENOUGH_DATA), floor=0.0
+        ),
         "iaf_hz": Measure(Transform(), form=".1f", least_sd=0.5),
     },
     "epilepsy": {

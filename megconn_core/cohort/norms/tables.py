@@ -15,7 +15,7 @@ from .wording import has_ratio, number
 _MOST_PRINTED = 20
 _NUMBERS = ("value", "expected", "low", "high", "n", "effect", "t", "p", "z")
 _DERIVED = {
-    POWER: " Power is the band's share, against the share that the patient's steady bands lead one to expect.",
+    POWER: " A named band's value is its share, against the share that the patient's steady bands lead one to expect.",
     SLOWING: " Slow against fast is the slower half of the bands' shares over the faster half's.",
 }
 _PRINTED = (

@@ -154,6 +154,19 @@ def test_what_a_hub_takes_from_other_regions_is_no_finding(norms):
     assert stated(compared(norms("epilepsy"), patient)) == [("node_degree", "theta", "Temporal_Mid_R", "higher")]
 
 
+def test_connectivity_below_chance_is_no_loss_where_the_controls_have_none(tmp_path):
+    def at_chance(seed):
+        result = simulated_numbers("tumor", seed)
+        result.maps["gmim_debiased_beta"].values[:] -= USUAL["tumor"]["gmim_debiased"]
+        return result
+
+    built = build_norms(store_controls(tmp_path, [at_chance(seed) for seed in range(10)]), tmp_path / "norms.npz")
+    for value, expected in ((-0.02, []), (0.02, [("gmim_debiased", "beta", "Temporal_Mid_L", "higher")])):
+        patient = at_chance(50)
+        patient.maps["gmim_debiased_beta"].values[sources("tumor")[1] == TEMPORAL_L] = value
+        assert stated(compared(built.norms, patient)) == expected
+
+
 def reserved(result, code):
     return replace(result, findings=(warning(code, "Odd."),))
 
