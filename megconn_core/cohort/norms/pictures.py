@@ -56,9 +56,10 @@ class Pictures:
     def outlines(self) -> dict[str, Outline]:
         made = {}
         for name, change in self._outlined().items():
+            label = "Deviating regions" if len(self._changes) == 1 else in_brief(change.parts[0])
             if sources := _sources(change.parts):
                 inside = self._grid.to_volume(np.isin(np.arange(len(self._grid)), sources))
-                made[name] = Outline(in_brief(change.parts[0]), inside.with_data(inside.data > 0))
+                made[name] = Outline(label, inside.with_data(inside.data > 0))
         return made
 
     def maps(self) -> dict[str, Map]:

@@ -141,7 +141,8 @@ def _where(tests: list[Deviation]) -> tuple[Deviation, str]:
     places = [counted if sides else f"{len(regions)} seeds"] * (len(regions) > 1)
     places += [f"{len(pairs)} pair{'s' * (len(pairs) > 1)} of seeds"] * any(each is not top for each in pairs)
     wide = [it for it in tests if it.place.kind == "global" or (it.place.kind == "lobe" and not regions)]
-    places += [f"the {within_sentence(each.place.name)}" for each in wide if each is not top][:3]
+    names = ("Whole brain's mean" if it.place.code == "global" else it.place.name for it in wide if it is not top)
+    places += [f"the {within_sentence(name)}" for name in names][:3]
     largest = f"the {within_sentence(top.place.name)}"
     return top, f"{listed(places)}, most clearly in {largest}" if places else largest
 
