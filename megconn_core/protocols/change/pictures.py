@@ -108,7 +108,7 @@ def leading(measurement: Measurement) -> list[str]:
 
 
 def _peak(measurement: Measurement, name: str) -> Point | None:
-    """The largest change near a reproducible hub, around the tumor, or on a stated side. Noise has extremes anywhere."""
+    """The largest change near a hub, around the tumor, or on a stated side. Noise has extremes anywhere."""
     points, around = measurement.pairing.grid.points(), measurement.regions.around
     near = around.affected if around and measurement.later.result.protocol == "tumor" else np.zeros(len(points), bool)
     if moved := next(filter(None, (_moved_side(measurement, it) for it in measurement.stated if it.map == name)), None):
