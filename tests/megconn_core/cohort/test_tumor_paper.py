@@ -77,7 +77,10 @@ def test_a_shares_echo_does_not_make_a_finding_of_head_position(tmp_path):
     for measure in ("nai", "relative_nai"):
         assert row(found, measure=measure, band="delta", region=MIRROR).p_corrected < 0.05
     assert not [it for it in findings(found) if "delta" in it]
-    assert "lower alpha" in found.statements[0]
+    sizes = re.findall(r"(\d+)% lower \(.*?\) in (\w+ alpha)", found.statements[0])
+    lost = pytest.approx(100 * (1 - (1 + NAI_LOSS) / (1 - NAI_LOSS)), abs=5)
+    assert [(int(size), band) for size, band in sizes] == [(lost, "lower alpha"), (lost, "upper alpha")]
+    assert not warned(found, "contrary to the paper")
 
 
 def test_the_whole_brains_change_is_told_once(tmp_path):

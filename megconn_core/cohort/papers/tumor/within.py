@@ -99,10 +99,12 @@ def within_patients(patients: Cohort, bands: list[str], notes: Notes) -> None:
     text = "The paper pools the two since it found no difference. Their mirrors show what depth alone does."
     notes.add(Topic("Tumor against peritumor", text, cores, tests.plots("core")))
 
-    _state_mirror(tests, *_geometry(tests))
+    lean, beyond = _geometry(tests)
+    _state_mirror(tests, lean, beyond)
     _state_rest(tests)
     _warn_of_sides(patients, notes)
-    notes.warn_of_reversals([*tests.rows["vs_mirror", "nai"], *tests.rows["vs_mirror", "gmim"]], SPELLED_OUT)
+    rows = (row for measure in _PAPERS for row in tests.rows["vs_mirror", measure] if not agrees(lean, row))
+    notes.warn_of_reversals(rows, SPELLED_OUT)
 
 
 def _geometry(tests: _Tests) -> tuple[Outcome, list[Outcome]]:
@@ -154,13 +156,15 @@ def _state_mirror(tests: _Tests, lean: Outcome, beyond: list[Outcome]) -> None:
     for measure in _PAPERS:
         rows, name = tests.rows["vs_mirror", measure], SPELLED_OUT[measure]
         subject = f"{name} of tumor and peritumor against their mirror"
-        if stated := tests.notes.undoubted(subject, rows, doubt):
+        stated = tests.notes.undoubted(subject, rows, doubt)
+        # Where the heads lean, the plain contrasts have the wrong size.
+        if measure == "nai" and spectrum and change and agrees(lean, lean) and (change.named or not stated):
+            tests.notes.statements.append(f"{subject} is {spectrum.in_words(change)}")
+        elif stated:
             tests.notes.statements.append(
                 f"{name} of tumor and peritumor, against their mirror in {stated[0].n} patients, is {_sized(stated)}."
             )
-        elif measure == "nai" and spectrum and change and any(map(passed, rows)):
-            tests.notes.statements.append(f"{subject} is {spectrum.in_words(change)}")
-        if not any(map(passed, rows)):
+        elif not any(map(passed, rows)):
             tests.notes.nothing_passed(subject, rows)
 
 
