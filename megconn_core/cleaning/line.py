@@ -1,6 +1,6 @@
 """The mains frequency, from the data: headers often leave it unset or hold another country's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,11 @@ from scipy import fft, signal
 from ..arrays import Array, median
 from ..findings import Finding, note
 from ..readers.sensors import meg_names
-from .tones import find_tones, judge_tones
+from .tones import CODES, find_peaks, judge_peaks
 
 _WINDOW_S = 2
 _MAX_WINDOWS = 24
+_LONGEST_GAP_S = 20.0  # between windows searched for tones: a vagus nerve stimulator is on for 30 s at a time
 _MIN_PROMINENCE = 2.0  # power at the line over power beside it
 # The median over time is blind to a jump or a burst in one window. For noise it is this share of the mean.
 _MEDIAN_SHARE = np.log(2)
@@ -25,13 +26,20 @@ class LineFrequency:
     findings: tuple[Finding, ...]
     tones_hz: tuple[float, ...] = ()  # other steady tones to notch
 
+    def retold(self, stored: tuple[Finding, ...]) -> tuple[Finding, ...]:
+        """A case keeps its cleaning's findings for good, but which tones are notched is judged anew by each release."""
+        others = (each for each in stored if each.code not in CODES)
+        return (*others, *(each for each in self.findings if each.code in CODES))
+
 
 def survey(raw: Any, name: str) -> tuple[LineFrequency, Array, Array]:
     """The line frequency, and the `typical_spectrum` of the recording before any filter."""
-    frequencies, power = _window_spectra(_reader(raw), raw.n_times, raw.info["sfreq"])
+    read, rate_hz = _reader(raw), raw.info["sfreq"]
+    frequencies, power = _window_spectra(read, raw.n_times, rate_hz)
     typical = median(power)
     line = _line(frequencies, typical, raw.info["line_freq"], name)
-    tones_hz, findings = judge_tones(find_tones(frequencies, power, typical, line.hz), raw.info, name)
+    peaks = find_peaks(frequencies, _close_windows(read, raw.n_times, rate_hz, power), power, typical)
+    tones_hz, findings = judge_peaks(peaks, raw, typical, line.hz, name)
     return LineFrequency(line.hz, (*line.findings, *findings), tones_hz), frequencies, typical / _MEDIAN_SHARE
 
 
@@ -60,17 +68,38 @@ def _reader(raw: Any) -> Callable[[int, int], Array]:
 
 
 def _window_spectra(read: Callable[[int, int], Array], n_samples: int, rate_hz: float) -> tuple[Array, Array]:
-    """Periodograms with a Hann taper: (windows, channels, frequencies)."""
-    length, power = min(round(_WINDOW_S * rate_hz), n_samples), []
-    taper = signal.windows.hann(length, sym=False)
+    """Frequencies, and periodograms (windows, channels, frequencies)."""
+    starts, length = _windows(n_samples, rate_hz)
+    power = np.array([_periodogram(read(start, start + length), rate_hz) for start in starts])
+    return fft.rfftfreq(length, 1 / rate_hz), power
+
+
+def _close_windows(
+    read: Callable[[int, int], Array], n_samples: int, rate_hz: float, power: Array
+) -> Iterator[tuple[float, Array]]:
+    """The middle in seconds and the periodogram of each window in `power`, and in a long run of others between them."""
+    starts, length = _windows(n_samples, rate_hz)
+    for start, following, known in zip(starts, [*starts[1:], starts[-1]], power, strict=True):
+        yield (start + length / 2) / rate_hz, known
+        count = int(np.ceil((following - start) / rate_hz / _LONGEST_GAP_S))
+        for at in np.linspace(start, following, count, endpoint=False)[1:].astype(int):
+            yield (at + length / 2) / rate_hz, _periodogram(read(at, at + length), rate_hz)
+
+
+def _windows(n_samples: int, rate_hz: float) -> tuple[Array, int]:
+    """The starts of windows from all over a run, and their length."""
+    length = min(round(_WINDOW_S * rate_hz), n_samples)
+    return np.linspace(0, n_samples - length, min(_MAX_WINDOWS, n_samples // length)).astype(int), length
+
+
+def _periodogram(data: Array, rate_hz: float) -> Array:
+    """Power densities (channels, frequencies) of (channels, samples), with a Hann taper."""
+    window, taper = np.array(data, float, order="C"), signal.windows.hann(data.shape[1], sym=False)
     taper *= np.sqrt(2 / rate_hz) / np.linalg.norm(taper)
-    for start in np.linspace(0, n_samples - length, min(_MAX_WINDOWS, n_samples // length)).astype(int):
-        window = np.array(read(start, start + length), float, order="C")
-        window[~np.isfinite(window)] = 0
-        window -= window.mean(axis=1, keepdims=True)
-        spectrum = fft.rfft(np.multiply(window, taper, out=window))
-        power.append(spectrum.real**2 + spectrum.imag**2)
-    return fft.rfftfreq(length, 1 / rate_hz), np.array(power)
+    window[~np.isfinite(window)] = 0
+    window -= window.mean(axis=1, keepdims=True)
+    spectrum = fft.rfft(np.multiply(window, taper, out=window))
+    return spectrum.real**2 + spectrum.imag**2
 
 
 def _prominence(frequencies: Array, power: Array, line_hz: float) -> float:

@@ -15,15 +15,18 @@ _CHEST = np.array([(x, y, z) for x in (-80.0, 40.0) for y in (-60.0, 100.0) for 
 _TEETH_FROM_NASION = np.array([(x, y, z) for x in (-30.0, 0, 30) for y in (-60.0, -35, -10) for z in (-80.0, -50)])
 _STEP = 12.0
 _MIN_SENSOR_DISTANCE = 25.0
+_ROOM = 2000.0 * np.concatenate([np.eye(3), -np.eye(3)])
+_PAIR_STARTS, _PAIR_ROUNDS = 12, 4
 
 
 @dataclass(frozen=True, eq=False)
 class PatternModels:
-    """Orthonormal bases of the fields that the eyes, the heart, the teeth, and each of some brain points can make."""
+    """Orthonormal bases of the fields that eyes, heart, teeth, the room and each of some brain points can make."""
 
     eyes: Array  # (k, good channels), in units of the nominal noise
     heart: Array
     teeth: Array
+    room: Array
     brain: Array  # (points, 2, good channels)
 
     def eye_fit(self, patterns: Array) -> Array:
@@ -44,11 +47,32 @@ class PatternModels:
         def left(basis: Array) -> Array:
             return np.linalg.qr((basis - basis @ patterns @ patterns.T).swapaxes(-1, -2))[0].swapaxes(-1, -2)
 
-        return PatternModels(left(self.eyes), left(self.heart), left(self.teeth), left(self.brain))
+        return PatternModels(left(self.eyes), left(self.heart), left(self.teeth), left(self.room), left(self.brain))
 
     def brain_fit(self, patterns: Array) -> Array:
         """The share that the best single dipole in the brain explains."""
         return np.sum((self.brain @ patterns) ** 2, axis=1).max(axis=0) / np.sum(patterns**2, axis=0)
+
+    def room_fit(self, patterns: Array) -> Array:
+        """The share that sources meters away explain."""
+        return np.sum((self.room @ patterns) ** 2, axis=0) / np.sum(patterns**2, axis=0)
+
+    def pair_fit(self, pattern: Array) -> float:
+        """The share of one pattern (channels,) that two dipoles in the brain explain.
+
+        Each is moved in turn to where it adds most. A field from both sides draws a single dipole to the middle, so
+        the search starts from many places.
+        """
+        unexplained = []
+        for chosen in self.brain[:: max(1, len(self.brain) // _PAIR_STARTS)]:
+            for _ in range(_PAIR_ROUNDS):
+                left = pattern - chosen.T @ (chosen @ pattern)
+                seen, overlap = self.brain @ left, self.brain @ chosen.T
+                gram = (1 + 1e-6) * np.eye(2) - overlap @ overlap.swapaxes(1, 2)
+                gains = np.sum(seen * np.linalg.solve(gram, seen[..., None])[..., 0], axis=1)
+                chosen = self.brain[gains.argmax()]
+                unexplained.append(left @ left - gains.max())
+        return float(1 - min(unexplained) / (pattern @ pattern))
 
 
 def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> PatternModels:
@@ -81,5 +105,6 @@ def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> Pa
         basis(eye_fields),
         basis(sensors.coils.free_field(size * _CHEST)),
         basis(magnets, 14),
+        basis(sensors.coils.free_field(_ROOM), 11),  # three uniform fields and eight gradients
         np.linalg.svd(brain, full_matrices=False)[2][:, :2],
     )
