@@ -5,7 +5,7 @@ from .protocol import run
 from .settings import EpilepsySettings
 
 PURPOSE = (
-    "Hubs of lagged coupling (node degree) in five bands, ranked by lobe and region and compared with the seizure "
+    "Hubs of lagged coupling (node degree) in five bands, listed by lobe and region and compared with the seizure "
     "onset zone if it is known, after Rampp et al. (2023). It adds to spike analysis and does not replace it."
 )
 

@@ -37,13 +37,13 @@ def compare(
     for name, level in layout.levels.items():
         marked, kind = level.holding(labels), "lobe" if name == "lobar" else "region"
         if missed := [place.title for place in level.not_sampled if set(place.labels) & set(labels)]:
-            problem = f"This part of the seizure onset zone has no node on this grid: {', '.join(missed)}."
+            problem = (
+                f"This part of the seizure onset zone is too small to hold a point of the map: {', '.join(missed)}."
+            )
             findings.append(warning("soz-not-sampled", problem, f"It is not among the {kind}s that are compared."))
         if marked.all():
             problem = f"The seizure onset zone reaches into every {kind}, so there is none to compare it with."
-            findings.append(
-                warning("soz-everywhere", problem, f"No ratio or AUC is given for {kind}s. Check the zone.")
-            )
+            findings.append(warning("soz-everywhere", problem, f"No agreement is given for {kind}s. Check the zone."))
         elif marked.any():
             agreements[name] = _at_level(networks, level, marked, np.random.default_rng(seed))
     return agreements, findings

@@ -1,13 +1,15 @@
 """The epilepsy protocol's maps, and what is drawn over them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...geometry.boxes import cropped
-from ...result import Graph, Map, Outline, Scale
+from ...result import Graph, Map, MappedFinding, Outline, Scale
 from ..values import UNITS_AND_CAPTIONS
 from .measurement import Measurement
-from .verdicts import Verdict
-from .wording import map_caption
+from .verdicts import Verdict, passes
+from .wording import UNIT, map_caption
 
 _SPAN_OVER_NOISE = 2.0  # so the peak of a noise map comes only halfway up the color bar
 
@@ -16,12 +18,13 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
     grid = measurement.grid
     made = [
         Map(
-            *("node_degree", band, "Node degree", "edges", Scale.SEQUENTIAL, map_caption(measurement, band), grid),
+            *("node_degree", band, "Node degree", UNIT, Scale.SEQUENTIAL, map_caption(measurement, band), grid),
             result.network.degree.astype(np.float32),
             _SPAN_OVER_NOISE * result.chance,
             simulated,
             measurement.point(result.peak),
             doubt="" if result.verdict is Verdict.REPRODUCIBLE else "No reproducible maximum in this band",
+            at_chance=result.at_chance,
         )
         for band, result in measurement.results.items()
     ]
@@ -32,7 +35,20 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
             Map(measure, band, measure.upper(), unit, Scale.SEQUENTIAL, caption, grid, row, simulated=simulated)
             for band, row in zip(measurement.bands, values.astype(np.float32), strict=True)
         ]
-    return {each.name: each for each in made}
+    maps = {each.name: each for each in made}
+    for band, p in zip(measurement.bands, measurement.gmim_p, strict=True):
+        if not passes(p, len(measurement.bands)):
+            its = maps[f"gmim_{band}"]
+            caption = f"Nothing in this map is above chance. {its.caption}"
+            maps[its.name] = replace(its, caption=caption, doubt="Not above chance", at_chance=True)
+    return maps
+
+
+def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
+    return tuple(
+        MappedFinding(f"node_degree_{band}", f"Reproducible maximum in {band}, {measurement.peak_lobe(band)}")
+        for band in measurement.reproducible
+    )
 
 
 def graphs(measurement: Measurement) -> dict[str, Graph]:

@@ -10,11 +10,19 @@ from ...study import Evidence
 from ..quality import Quality
 from .agreement import Agreement
 from .onset import Onset
+from .parts import Part, Relation
 from .places import Layout, lobe_name
 from .settings import LEADING_BANDS
 from .verdicts import BandResult, Verdict
 
-ZONES = {"soz": "seizure onset zone", "lesion": "lesion", "resection": "resection"}
+ZONES = {
+    "soz": "seizure onset zone",  # its nearest part
+    "soz_mask": "onset mask",
+    "soz_regions": "named onset regions",
+    "soz_contacts": "nearest onset contact",
+    "lesion": "lesion",
+    "resection": "resection",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +34,11 @@ class Measurement:
     results: dict[str, BandResult]
     nai: Array  # (bands, nodes)
     gmim: Array
+    gmim_p: Array  # (bands,): of each map's highest node, against noise
     evidence: Evidence
     onset: Onset
     agreements: dict[str, dict[str, Agreement]]  # by level, then band
+    part_agreements: dict[str, dict[str, dict[str, Agreement]]]  # the same for each part, if there are several
     # For those of ZONES that the case has:
     peak_distances_mm: dict[str, dict[str, float]]  # by zone, then band
     dipole_distances_mm: dict[str, Array]
@@ -41,6 +51,9 @@ class Measurement:
 
     def peak_lobe(self, band: str) -> str:
         return str(lobe_name(self.peak_label(band)))
+
+    def relation(self, band: str, part: Part) -> Relation:
+        return part.relation(self.peak_label(band), self.peak_distances_mm[f"soz_{part.kind}"][band])
 
     def with_verdict(self, verdict: Verdict) -> list[str]:
         return [band for band, result in self.results.items() if result.verdict is verdict]

@@ -1,73 +1,91 @@
-"""The seizure onset zone (SOZ) as atlas regions, and distances to it, to the lesion and to a resection."""
+"""The seizure onset zone (SOZ) as atlas regions, part by part."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ...anatomy.atlas import N_REGIONS, region_name
 from ...arrays import Array
 from ...findings import Finding, note, warning
 from ...geometry import Volume, apply_affine
+from ...geometry.boxes import cropped
 from ...result import Contact
 from ...study import Evidence
+from .parts import Conflict, Part, Zone, find_conflicts
 from .places import KEPT
 
 CONTACT_REACH_MM = 5.0
 MASK_REACH_MM = 10.0
 SHARE_OF_MASK, SHARE_OF_REGION = 0.1, 0.5
+_SIDE_REACH_MM = 25.0  # what lies in no region takes its side and lobe from the nearest
+_TINY_ML = 0.1
 _LEFT_OUT = "in the deep nuclei or the cerebellum, which this method leaves out"
-
-
-@dataclass(frozen=True, eq=False)
-class Zone:
-    """Masks and single points together."""
-
-    masks: tuple[Volume, ...]
-    points: tuple[tuple[float, float, float], ...] = ()
-
-    def distance_mm(self, points: Array) -> Array:
-        """From each point (n, 3) to the nearest part; 0 inside a mask."""
-        parts = np.concatenate([np.reshape(self.points, (-1, 3)), *(mask.points() for mask in self.masks)])
-        distances = KDTree(parts, balanced_tree=False, compact_nodes=False).query(points)[0]
-        for mask in self.masks:
-            distances[mask.sample(points, order=0) > 0] = 0
-        return distances
 
 
 @dataclass(frozen=True, eq=False)
 class Onset:
     given: bool
-    labels: tuple[int, ...]  # its regions, of those that the paper keeps
+    labels: tuple[int, ...]  # the regions of all its parts, of those that the paper keeps
     contact_labels: tuple[int, ...]  # for every contact; 0 if it has none
-    zone: Zone | None  # as it was given: a contact is a point, not its whole region
+    parts: tuple[Part, ...]
+    conflicts: tuple[Conflict, ...]
     regions: Volume | None  # those that come from names and contacts, which have no outline of their own
     findings: tuple[Finding, ...]
 
+    def distances_mm(self, points: Array) -> dict[str, Array]:
+        """From each point (n, 3): to the nearest part as "soz", and to each as "soz_mask" and so on."""
+        distances = {f"soz_{part.kind}": part.zone.distance_mm(points) for part in self.parts}
+        return {"soz": np.min(list(distances.values()), axis=0), **distances} if distances else {}
+
 
 def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
-    contact_labels = tuple(_nearest_label(atlas, contact.ras) for contact in evidence.contacts)
+    contact_labels = tuple(_nearest_label(atlas, contact.ras, CONTACT_REACH_MM) for contact in evidence.contacts)
     onsets = [(each, label) for each, label in zip(evidence.contacts, contact_labels, strict=True) if each.onset]
-    findings = _contact_findings(evidence.contacts, onsets)
+    findings, parts = _contact_findings(evidence.contacts, onsets), []
     if left_out := [region_name(label) for label in evidence.onset_regions if label not in KEPT]:
         problem = f"Part of the named seizure onset zone lies {_LEFT_OUT}: {', '.join(left_out)}."
         findings.append(warning("soz-left-out", problem, "That part counts only for distances."))
-    undrawn = sorted({*evidence.onset_regions, *(label for _, label in onsets)} & set(KEPT))
-    labels, masks = set(undrawn), []
-    if evidence.onset_mask:
-        drawn, about_mask = _mask_labels(evidence.onset_mask, atlas)
-        labels, masks, findings = labels | set(drawn), [evidence.onset_mask], findings + about_mask
+    if mask := evidence.onset_mask:
+        drawn, about_mask = _mask_labels(mask, atlas)
+        parts.append(Part("mask", Zone((mask,)), tuple(drawn), _known([*drawn, *_piece_labels(mask, atlas)])))
+        findings += about_mask
     if evidence.onset_regions and (named := _regions(atlas, evidence.onset_regions)):
-        masks.append(named)
+        parts.append(Part("regions", Zone((named,)), evidence.onset_regions, evidence.onset_regions))
+    if onsets:
+        zone = Zone((), tuple(contact.ras for contact, _ in onsets))
+        placed = _known(label or _nearest_label(atlas, contact.ras, _SIDE_REACH_MM) for contact, label in onsets)
+        parts.append(Part("contacts", zone, _known(label for _, label in onsets), placed))
+    undrawn = sorted({*evidence.onset_regions, *(label for _, label in onsets)} & set(KEPT))
+    labels = tuple(sorted({*undrawn, *(label for part in parts for label in part.labels)}))
     given = bool(evidence.onset_mask or evidence.onset_regions or onsets)
     if given and not labels:
         problem = "The seizure onset zone lies in none of the lobes that this method compares."
-        findings.append(warning("soz-no-region", problem, "Distances are given, but no ratio, AUC or p value."))
-    zone = Zone(tuple(masks), tuple(contact.ras for contact, _ in onsets)) if masks or onsets else None
+        findings.append(warning("soz-no-region", problem, "Only its distances are given."))
+    if conflicts := find_conflicts(parts):
+        problem = f"The parts of the seizure onset zone disagree: {'; '.join(each.words for each in conflicts)}."
+        check = " for a mix-up of left and right" if any(each.of_side for each in conflicts) else ""
+        findings.insert(0, warning("soz-conflict", problem, f"Check them{check}. Each is compared by itself."))
     regions = _regions(atlas, undrawn) if undrawn else None
-    return Onset(given, tuple(sorted(labels)), contact_labels, zone, regions, tuple(findings))
+    return Onset(given, labels, contact_labels, tuple(parts), conflicts, regions, tuple(findings))
+
+
+def _known(labels: Iterable[int]) -> tuple[int, ...]:
+    return tuple(sorted(set(labels) - {0}))
+
+
+def _piece_labels(mask: Volume, atlas: Volume) -> Iterator[int]:
+    """The main region of each separate piece, so that a small one on the other side is not lost beside a large one."""
+    box = cropped(mask, 1)
+    pieces, _ = ndimage.label(box.data, np.ones((3, 3, 3)))
+    sizes = np.bincount(pieces.ravel())[1:]
+    for piece in 1 + np.flatnonzero((sizes * mask.voxel_ml >= _TINY_ML) | (sizes == sizes.max())):
+        points = box.with_data(pieces == piece).points()
+        overlap = np.bincount(atlas.sample(points, order=0), minlength=N_REGIONS + 1)[1:]
+        yield 1 + int(overlap.argmax()) if overlap.any() else _nearest_label(atlas, points.mean(axis=0), _SIDE_REACH_MM)
 
 
 def _regions(atlas: Volume, labels: Sequence[int]) -> Volume | None:
@@ -85,10 +103,10 @@ def _labeled_near(atlas: Volume, points: ArrayLike, reach_mm: float) -> tuple[Ar
     return apply_affine(atlas.affine, np.argwhere(box) + low), box[box > 0]
 
 
-def _nearest_label(atlas: Volume, point: ArrayLike) -> int:
-    centers, labels = _labeled_near(atlas, point, CONTACT_REACH_MM)
+def _nearest_label(atlas: Volume, point: ArrayLike, reach_mm: float) -> int:
+    centers, labels = _labeled_near(atlas, point, reach_mm)
     distances_mm = np.linalg.norm(centers - point, axis=1)
-    return int(labels[distances_mm.argmin()]) if (distances_mm <= CONTACT_REACH_MM).any() else 0
+    return int(labels[distances_mm.argmin()]) if (distances_mm <= reach_mm).any() else 0
 
 
 def _contact_findings(contacts: Sequence[Contact], onsets: Sequence[tuple[Contact, int]]) -> list[Finding]:
@@ -127,11 +145,11 @@ def _mask_labels(mask: Volume, atlas: Volume) -> tuple[list[int], list[Finding]]
     if labels and overlap.sum() < SHARE_OF_REGION * len(points):
         problem = f"Only {overlap.sum() / len(points):.0%} of the seizure onset mask lies in an atlas region."
         findings.append(note("soz-white-matter", problem, "That part decided which regions count."))
-    if labels and mask.volume_ml < 0.1:
+    if labels and mask.volume_ml < _TINY_ML:
         problem = f"The seizure onset mask measures only {mask.volume_ml:.3f} mL."
         action = f"It stands for all of: {', '.join(map(region_name, labels))}. Check that it is not a stray mark."
         findings.append(warning("soz-tiny", problem, action))
-    return labels, findings
+    return np.flatnonzero(counted).tolist(), findings
 
 
 def _beside_mask(points: Array, atlas: Volume) -> tuple[list[int], list[Finding]]:

@@ -19,15 +19,17 @@ from ..quality import assess
 from ..values import NAI_DENSITY, RunSpectra, make_probe
 from . import maps, rankings, tables, wording
 from .agreement import compare
+from .chance import gmim_p
 from .measurement import Measurement
 from .network import Network, RunData, block_counts, measure_network
-from .onset import Zone, find_onset
+from .onset import find_onset
+from .parts import PARTS, Zone
 from .places import node_layout
 from .settings import BANDS, COVARIANCE_HZ, PASSBAND_HZ, EpilepsySettings
 from .summary import summarize
 from .verdicts import judge
 
-_OFF_CENTER = "A hub on the farther side is easier to miss, and the NAI maps are tilted."
+_OFF_CENTER = "A hub on the farther side is easier to miss, and the maps of activity are tilted."
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class _Coupling:
     networks: dict[str, Network]
     nai: Array  # (bands, nodes)
     gmim: Array
+    gmim_p: Array  # (bands,)
     probe: Probe
 
 
@@ -58,9 +61,11 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
 
     onset = find_onset(evidence, anatomy.atlas)
     agreements, agreement_findings = compare(coupling.networks, layout, onset.labels, settings.seed)
+    several = onset.parts if len(onset.parts) > 1 else ()
+    by_part = {part.kind: compare(coupling.networks, layout, part.labels, settings.seed)[0] for part in several}
     peaks = grid.points()[[result.peak for result in results.values()]]
     points = np.array([*peaks, *(dipole.position for dipole in evidence.dipoles)])
-    distances_mm = {name: zone.distance_mm(points) for name, zone in _zones(study, onset.zone).items()}
+    distances_mm = onset.distances_mm(points) | {name: it.distance_mm(points) for name, it in _zones(study).items()}
 
     measurement = Measurement(
         grid=grid,
@@ -70,9 +75,11 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         results=results,
         nai=coupling.nai,
         gmim=coupling.gmim,
+        gmim_p=coupling.gmim_p,
         evidence=evidence,
         onset=onset,
         agreements=agreements,
+        part_agreements=by_part,
         peak_distances_mm={zone: dict(zip(bands, mm.tolist(), strict=False)) for zone, mm in distances_mm.items()},
         dipole_distances_mm={zone: mm[len(bands) :] for zone, mm in distances_mm.items()},
     )
@@ -83,6 +90,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         summary=summarize(measurement, findings, study.simulated),
         maps=maps.all_maps(measurement, study.simulated),
         key_maps=tuple(f"node_degree_{band}" for band in measurement.leading),
+        mapped_findings=maps.mapped_findings(measurement),
         statements=wording.statements(measurement),
         quality=quality.rows,
         gauges=quality.gauges,
@@ -134,25 +142,27 @@ def _couple(
         np.average([[measure(run.filters, run.mean(i)) for i in range(len(names))] for run in whole], 0, n_epochs)
         for measure in (nai, gmim)
     )
-    return _Coupling(networks, activity, connectivity, make_probe(grid, beamformed, whole, names))
+    filters, spectra = [each.filters for each in beamformed], [run.spectra for run in runs]
+    p = list(mapped(lambda band: gmim_p(filters, spectra, band, settings.surrogates, settings.seed), range(len(names))))
+    return _Coupling(networks, activity, connectivity, np.array(p), make_probe(grid, beamformed, whole, names))
 
 
-def _zones(study: Study, onset: Zone | None) -> dict[str, Zone]:
+def _zones(study: Study) -> dict[str, Zone]:
     masks = {
         "lesion": study.anatomy.lesion.volume if study.anatomy.lesion else None,
         "resection": study.evidence.resection,
     }
-    return ({"soz": onset} if onset else {}) | {
-        name: Zone((mask,)) for name, mask in masks.items() if mask and mask.data.any()
-    }
+    return {name: Zone((mask,)) for name, mask in masks.items() if mask and mask.data.any()}
 
 
 def _spectra(measurement: Measurement, probe: Probe) -> Spectrum:
     layout = measurement.layout
     occipital = [place.nodes for place in layout.levels["lobar"].places if place.name.endswith("occipital")]
     sources = {"Occipital lobes": np.concatenate(occipital)}
-    if measurement.onset.labels and (inside := np.isin(layout.labels, measurement.onset.labels)).any():
-        sources["Regions of the seizure onset zone"] = inside
+    zones = {"Regions of the seizure onset zone": measurement.onset.labels}
+    if measurement.onset.conflicts:
+        zones = {PARTS[part.kind].capitalize(): part.labels for part in measurement.onset.parts}
+    sources |= {name: inside for name, labels in zones.items() if (inside := np.isin(layout.labels, labels)).any()}
     sources |= {
         f"The {band} maximum": np.array([measurement.results[band].peak]) for band in measurement.reproducible[:2]
     }

@@ -26,15 +26,23 @@ class EpilepsySettings(BeamformerSettings):
         DEFAULT_ICA["seed"], ge=0, title="Random seed", description="For the ICA, the surrogates and the shuffles."
     )
     grid_mm: float = Field(
-        10.0, ge=7, le=15, title="Grid spacing (mm)", description="The distance between nodes, in the MNI template."
+        10.0,
+        ge=7,
+        le=15,
+        title="Grid spacing (mm)",
+        description="The distance between the map's points, in the MNI template.",
     )
     percentile: float = Field(
         95.0,
         ge=80,
         le=99,
-        title="Edge percentile",
-        description="Pairs that are coupled above it are the graph's edges.",
+        title="Connection threshold (percentile)",
+        description="Two points count as connected if their coupling is above this percentile of all pairs.",
     )
     surrogates: int = Field(
-        99, ge=99, le=1999, title="Surrogates", description="More give finer p values, and take longer in proportion."
+        99,
+        ge=99,
+        le=1999,
+        title="Noise maps (surrogates)",
+        description="They tell what chance gives. More give finer p values, and take longer in proportion.",
     )

@@ -8,6 +8,7 @@ from ...anatomy.atlas import aal_name, region_name
 from ...findings import Finding
 from .agreement import Agreement
 from .measurement import ZONES, Measurement
+from .parts import Part
 from .places import LOBES
 from .verdicts import Verdict
 
@@ -24,7 +25,9 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], simulated: 
         "rankings": {band: _rankings(measurement, band) for band in measurement.bands},
         "soz_regions": [aal_name(label) for label in onset.labels],
         "soz_lobes": [name for name, labels in LOBES.items() if set(labels) & set(onset.labels)],
-        "soz": {band: _agreement(measurement, band) for band in measurement.bands} if onset.given else {},
+        "soz": _by_band(measurement, measurement.agreements) if onset.given else {},
+        "soz_parts": {part.kind: _part(measurement, part) for part in onset.parts},
+        "soz_conflict": bool(onset.conflicts),
         "quality": measurement.quality.summary(findings),
     }
 
@@ -45,6 +48,8 @@ def _peak(measurement: Measurement, band: str) -> dict[str, Any]:
         "repeated": result.repeated,
         "split_half": result.split_half,
         "split_half_chance": result.split_half_chance,
+        "at_chance": result.at_chance,
+        "soz_relation": {part.kind: measurement.relation(band, part).value for part in measurement.onset.parts},
     } | {f"to_{zone}_mm": distances[zone][band] if zone in distances else None for zone in ZONES}
 
 
@@ -56,10 +61,23 @@ def _rankings(measurement: Measurement, band: str) -> dict[str, list[str]]:
     return {"lobes": lobes, "regions": regions[:_N_TOP_REGIONS]}
 
 
-def _agreement(measurement: Measurement, band: str) -> dict[str, float | None]:
-    agreements = measurement.agreements
+def _part(measurement: Measurement, part: Part) -> dict[str, Any]:
+    pairs = [(each.first, each.second) for each in measurement.onset.conflicts]
     return {
-        f"{name}_{level}": getattr(agreements[level][band], name) if level in agreements else None
-        for level in measurement.layout.levels
-        for name in _NUMBERS
+        "side": part.side,
+        "lobes": part.lobes,
+        "regions": [aal_name(label) for label in part.labels],
+        "conflicts_with": [other.kind for pair in pairs if part in pair for other in pair if other is not part],
+        "agreement": _by_band(measurement, measurement.part_agreements.get(part.kind, measurement.agreements)),
+    }
+
+
+def _by_band(measurement: Measurement, agreements: dict[str, dict[str, Agreement]]) -> dict[str, Any]:
+    return {
+        band: {
+            f"{name}_{level}": getattr(agreements[level][band], name) if level in agreements else None
+            for level in measurement.layout.levels
+            for name in _NUMBERS
+        }
+        for band in measurement.bands
     }

@@ -6,23 +6,42 @@ import numpy as np
 
 from ...anatomy.atlas import aal_name, region_name
 from ...result import Column, Table, band_label
+from ...words import listed
+from .agreement import Agreement
 from .measurement import ZONES, Measurement
+from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM
+from .parts import NEAR_MM, PARTS, Part
 from .places import lobe_name
 from .verdicts import SAME_PLACE_MM
-from .wording import LEVELS
+from .wording import AUC, LEVELS, NOISE_LIMIT, if_pooled
 
 Row = tuple[str | int | float | None, ...]
 
 _BAND = Column("band", "Band")
 _POSITION = tuple(Column(f"{axis}_mm", axis, ".1f") for axis in "xyz")
+_AGREEMENT = (
+    Column("ratio", "Inside : outside", ".2f"),
+    Column("auc", "AUC", ".2f"),
+    Column("chance_auc", "AUC of noise", ".2f"),
+    Column("p", "p, shuffle", ".3f"),
+    Column("p_fdr", "Corrected", ".3f"),
+    Column("min_p", "Smallest", ".3f"),
+    Column("p_surrogate", "p, noise", ".3f"),
+    Column("p_surrogate_fdr", "Corrected", ".3f"),
+    Column("min_p_surrogate", "Smallest", ".3f"),
+)
 _SHORT = 12  # rows
 
 
 def all_tables(measurement: Measurement) -> dict[str, Table]:
     evidence, tables = measurement.evidence, {"peaks": _peaks(measurement)}
+    if measurement.onset.parts:
+        tables["onset_parts"] = _parts(measurement)
     if measurement.agreements:
         tables["agreement"] = _agreement(measurement)
+    if any(measurement.part_agreements.values()):
+        tables["agreement_by_part"] = _agreement_by_part(measurement)
     if measurement.peak_distances_mm or evidence.dipoles:
         tables["distances"] = _distances(measurement)
     tables |= {title.lower(): _places(measurement, level) for level, title in LEVELS.items()}
@@ -36,10 +55,10 @@ def all_tables(measurement: Measurement) -> dict[str, Table]:
 def _peaks(measurement: Measurement) -> Table:
     return Table(
         "Each band's maximum",
-        "Every map has a maximum, even one of noise. “Noise” is the surrogates' typical maximum, and p how often "
-        "theirs reaches this one. “Repeats” is the share of splits in which both halves of the recording peak within "
-        f"{SAME_PLACE_MM:g} mm of it. “Halves” is the rank correlation of their maps, and “by chance” that of "
-        "surrogates.",
+        "Every map has a maximum, even one of noise. “Degree” is its number of connections, “Noise” the typical "
+        "maximum of maps without coupling (surrogates), and p how often theirs reaches this one. The recording was "
+        f"halved in {N_SPLITS} random ways: “Repeats” is how often both halves peak within {SAME_PLACE_MM:g} mm of "
+        "it. “Halves” is the correlation of their maps, and “By chance” that of two maps of noise.",
         (
             _BAND,
             Column("verdict", "Verdict"),
@@ -61,30 +80,64 @@ def _peaks(measurement: Measurement) -> Table:
     )
 
 
-def _agreement(measurement: Measurement) -> Table:
-    numbers = (
-        Column("ratio", "Inside : outside", ".2f"),
-        Column("auc", "AUC", ".2f"),
-        Column("chance_auc", "AUC of noise", ".2f"),
-        Column("p", "p, shuffle", ".3f"),
-        Column("p_fdr", "Corrected", ".3f"),
-        Column("min_p", "Smallest", ".3f"),
-        Column("p_surrogate", "p, surrogate", ".3f"),
-        Column("p_surrogate_fdr", "Corrected", ".3f"),
-        Column("min_p_surrogate", "Smallest", ".3f"),
+def _parts(measurement: Measurement) -> Table:
+    onset, bands = measurement.onset, measurement.reproducible
+
+    def row(part: Part) -> Row:
+        conflicts = (each for each in onset.conflicts if part in (each.first, each.second))
+        others = listed(PARTS[(each.second if each.first is part else each.first).kind] for each in conflicts)
+        distances = measurement.peak_distances_mm[f"soz_{part.kind}"]
+        hubs = (cell for band in bands for cell in (distances[band], measurement.relation(band, part).value))
+        return PARTS[part.kind].capitalize(), part.side, ", ".join(part.lobes) or None, others or "none", *hubs
+
+    hubs = [
+        (Column(f"to_{band}_peak_mm", f"To {band} (mm)", ".0f"), Column(f"{band}_relation", f"{band_label(band)} lies"))
+        for band in bands
+    ]
+    return Table(
+        "Parts of the seizure onset zone",
+        f"Two parts disagree if they lie on opposite sides, or more than {NEAR_MM:g} mm apart."
+        + (f" Each reproducible maximum is set against each part; “near” is within {NEAR_MM:g} mm." if bands else ""),
+        (
+            *(Column("part", "Part"), Column("side", "Side"), Column("lobes", "Lobes")),
+            Column("conflicts_with", "Disagrees with"),
+            *(column for pair in hubs for column in pair),
+        ),
+        tuple(map(row, onset.parts)),
     )
+
+
+def _agreement(measurement: Measurement) -> Table:
     return Table(
         "Agreement with the seizure onset zone",
-        "The paper's shuffle takes all places as alike and independent, which flatters a zone of large or neighboring "
-        "ones; the surrogates do not. Each p is followed by its correction across bands (false discovery rate), and by "
-        "the smallest p that a perfect ranking can expect.",
-        (Column("level", "Level"), _BAND, *numbers),
-        tuple(
-            (LEVELS[level], band_label(band), *(getattr(each, column.name) for column in numbers))
-            for level, bands in measurement.agreements.items()
-            for band, each in bands.items()
-        ),
+        f"{AUC} The paper's shuffle takes all places as alike and independent, which flatters a zone of large or "
+        "neighboring ones; maps of noise (surrogates) do not. Each p is followed by its correction across bands (false "
+        f"discovery rate), and by the smallest p that a perfect result can expect.{if_pooled(measurement)}",
+        (Column("level", "Level"), _BAND, *_AGREEMENT),
+        tuple(_agreement_rows(measurement.agreements)),
+        in_report=not measurement.onset.conflicts,
     )
+
+
+def _agreement_by_part(measurement: Measurement) -> Table:
+    return Table(
+        "Agreement with each part of the seizure onset zone",
+        f"{AUC} Each part is set against all other places, those of the other parts too. Each p is followed by its "
+        "correction across bands, but not across parts, and by the smallest p that a perfect result can expect.",
+        (Column("part", "Part"), Column("level", "Level"), _BAND, *_AGREEMENT),
+        tuple(
+            (kind.capitalize(), *row)
+            for kind, agreements in measurement.part_agreements.items()
+            for row in _agreement_rows(agreements)
+        ),
+        in_report=bool(measurement.onset.conflicts),
+    )
+
+
+def _agreement_rows(agreements: dict[str, dict[str, Agreement]]) -> Iterator[Row]:
+    for level, bands in agreements.items():
+        for band, each in bands.items():
+            yield LEVELS[level], band_label(band), *(getattr(each, column.name) for column in _AGREEMENT)
 
 
 def _dipoles_to_peaks_mm(measurement: Measurement) -> dict[str, list[float]]:
@@ -95,8 +148,15 @@ def _dipoles_to_peaks_mm(measurement: Measurement) -> dict[str, list[float]]:
     }
 
 
+def _zones(measurement: Measurement) -> list[str]:
+    """A zone of one part needs one column."""
+    is_whole = len(measurement.onset.parts) < 2
+    return [zone for zone in measurement.peak_distances_mm if not (is_whole and zone.startswith("soz_"))]
+
+
 def _zone_columns(measurement: Measurement) -> tuple[Column, ...]:
-    return tuple(Column(f"to_{zone}_mm", ZONES[zone].capitalize(), ".0f") for zone in measurement.peak_distances_mm)
+    names = ZONES | ({"soz": "nearest onset part"} if len(measurement.onset.parts) > 1 else {})
+    return tuple(Column(f"to_{zone}_mm", names[zone].capitalize(), ".0f") for zone in _zones(measurement))
 
 
 def _distances(measurement: Measurement) -> Table:
@@ -109,7 +169,7 @@ def _distances(measurement: Measurement) -> Table:
         tuple(
             (
                 *(band_label(band), result.verdict.value),
-                *(distances[band] for distances in measurement.peak_distances_mm.values()),
+                *(measurement.peak_distances_mm[zone][band] for zone in _zones(measurement)),
                 *((min(dipoles[band]), float(np.median(dipoles[band]))) if dipoles else ()),
             )
             for band, result in measurement.results.items()
@@ -130,22 +190,24 @@ def _places(measurement: Measurement, name: str) -> Table:
         for place, cells in [*ranked, *((place, (None,) * 5) for place in level.not_sampled)]:
             inside = ("yes" if set(place.labels) & set(onset.labels) else "no") if onset.given else None
             lobe = (lobe_name(place.labels[0]),) if name == "sublobar" else ()
-            yield band, place.name, *lobe, len(place.nodes) or "not sampled", inside, *cells
+            parts = ", ".join(part.kind for part in onset.parts if set(place.labels) & set(part.labels))
+            yield band, place.name, *lobe, len(place.nodes) or "not sampled", inside, *cells, parts or None
 
     return Table(
         LEVELS[name],
-        "Each place's highest node degree, ranked by how rarely surrogates reach it in that same place.",
+        "Each place's highest node degree, in the order of how rarely noise reaches it in that same place.",
         (
             _BAND,
             *([Column("region", "Region")] if name == "sublobar" else []),
             Column("lobe", "Lobe"),
             Column("nodes", "Nodes"),
             Column("soz", "Seizure onset zone"),
-            Column("rank", "Rank"),
+            Column("rank", "Order"),
             Column("degree", "Degree"),
-            Column("chance_degree", "95% of surrogates stay below", ".0f"),
+            Column("chance_degree", NOISE_LIMIT, ".0f"),
             Column("p", "p", ".3f"),
-            Column("top_share", "Top in subsets", ".0%"),
+            Column("top_share", "First in halves", ".0%"),
+            Column("soz_parts", "Part of the onset zone"),
         ),
         tuple(row for band in measurement.bands for row in rows(band)),
         in_report=False,
@@ -190,7 +252,7 @@ def _dipoles(measurement: Measurement) -> Table:
             (
                 *(index + 1, *dipole.position, dipole.goodness),
                 *(distances[index] for distances in to_peaks.values()),
-                *(float(distances[index]) for distances in measurement.dipole_distances_mm.values()),
+                *(float(measurement.dipole_distances_mm[zone][index]) for zone in _zones(measurement)),
             )
             for index, dipole in enumerate(dipoles)
         ),

@@ -42,6 +42,7 @@ class BandResult:
     peak: int  # a node
     posterior_alpha: bool  # it belongs to that rhythm's network, whether or not its place repeats
     p: float  # of its degree, against the surrogates' peaks wherever they lie
+    at_chance: bool  # noise reaches the map's maximum, in the cortex and outside it
     chance: float  # the median of those peaks
     repeated: float  # the share of splits in which both halves peak at the same place as all the data
     split_half: float  # the rank correlation of two halves' maps
@@ -53,6 +54,10 @@ class BandResult:
         return int(self.network.degree[self.peak])
 
 
+def passes(p: float, n_bands: int) -> bool:
+    return round(p * n_bands, 9) <= ALPHA
+
+
 def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretable: bool) -> BandResult:
     """A maximum is reproducible if noise does not reach it, and most splits find it in both of their halves."""
     peak, noise_peaks = int(layout.peak(network.degree)), network.surrogates[:, layout.kept].max(axis=1)
@@ -62,7 +67,7 @@ def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretab
     posterior_alpha = bool(band == "alpha" or network.stronger_in_alpha[peak]) and _is_posterior(peak, network, layout)
     if not interpretable:
         verdict = Verdict.TOO_SHORT
-    elif round(p * n_bands, 9) > ALPHA or repeated <= 0.5:
+    elif not passes(p, n_bands) or repeated <= 0.5:
         verdict = Verdict.NONE
     elif posterior_alpha:
         verdict = Verdict.USUAL_ALPHA
@@ -75,6 +80,7 @@ def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretab
         peak,
         posterior_alpha,
         p,
+        not passes(min(p, float(p_against(network.degree.max(), network.surrogates.max(axis=1)))), n_bands),
         float(np.median(noise_peaks)),
         repeated,
         _rank_correlation(network.halves[..., layout.kept]),

@@ -11,8 +11,9 @@ from ..wording import anatomy_step, band_edges, state_departures
 from .measurement import ZONES, Measurement
 from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM, SHARE_OF_MASK, SHARE_OF_REGION
+from .parts import NEAR_MM, PARTS, Part, Relation
 from .settings import COVARIANCE_HZ, N_SHUFFLES, PASSBAND_HZ, EpilepsySettings
-from .verdicts import ALPHA, SAME_PLACE_MM, Verdict
+from .verdicts import ALPHA, SAME_PLACE_MM, Verdict, passes
 
 REFERENCE = (
     "Rampp S, Kaltenhäuser M, Müller-Voggel N, Doerfler A, Kasper BS, Hamer HM, Brandner S, Buchfelder M. MEG node "
@@ -20,6 +21,15 @@ REFERENCE = (
     "doi:10.3390/biomedicines11020438"
 )
 LEVELS = {"lobar": "Lobes", "sublobar": "Regions"}
+UNIT = "connections"
+NOISE_LIMIT = "95% of noise maps stay below"
+AUC = "The AUC (area under the curve) is how often a place inside the zone has more connections than one outside."
+_RELATIONS = {
+    Relation.NEAR: "",
+    Relation.SAME_LOBE: ", in the same lobe",
+    Relation.OTHER_LOBE: ", in another lobe",
+    Relation.OTHER_SIDE: ", on the opposite side",
+}
 VERDICTS = {
     Verdict.REPRODUCIBLE: "This band has a reproducible maximum.",
     Verdict.NONE: "This band has no reproducible maximum.",
@@ -34,7 +44,7 @@ def map_caption(measurement: Measurement, band: str) -> str:
     if result.verdict is Verdict.REPRODUCIBLE:
         verdict = f"{verdict[:-1]}, in the {_peak_place(measurement, band)}."
     return (
-        f"{verdict} Each node's number of strong lagged connections; noise alone peaks at about {result.chance:.0f}."
+        f"{verdict} Each point's number of strong lagged connections; noise alone peaks at about {result.chance:.0f}."
         + _higher_outside(measurement, band)
     )
 
@@ -46,8 +56,12 @@ def _higher_outside(measurement: Measurement, band: str) -> str:
     if result.network.degree[highest] == result.degree:
         return ""
     label, apart_mm = int(layout.labels[highest]), math.dist(*map(measurement.point, (highest, result.peak)))
-    place = f"the {lowered(region_name(label))}, which is not ranked" if label else "no atlas region"
-    return f" The map's very highest node lies {apart_mm:.0f} mm from the cortical maximum, in {place}."
+    place = f"the {lowered(region_name(label))}, which this method leaves out" if label else "no atlas region"
+    return f" The map's very highest point lies {apart_mm:.0f} mm from the cortical maximum, in {place}."
+
+
+def if_pooled(measurement: Measurement) -> str:
+    return " This pools parts of the onset zone that disagree." if measurement.onset.conflicts else ""
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
@@ -55,13 +69,33 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
         lines = ["The recording is too short to interpret, so no finding is stated."]
     else:
         lines = [*(_maximum(measurement, band) for band in measurement.reproducible), *_other_bands(measurement)]
-        lines += _agreement(measurement)
-    if not measurement.onset.given:
-        lines.append("No seizure onset zone was given, so lobes and regions are ranked without a comparison.")
     return (
         *lines,
-        "Node degree adds to spike analysis and does not replace it. It was not compared with healthy people.",
+        _zone(measurement),
+        "Node degree is each point's number of strong connections with the rest of the brain. It adds to spike "
+        "analysis and does not replace it. It was not compared with healthy people.",
     )
+
+
+def _zone(measurement: Measurement) -> str:
+    """Where each part lies, whether they agree, and only then what the maps say of the whole."""
+    onset = measurement.onset
+    if not onset.given:
+        return "No seizure onset zone was given, so the maps were not compared with one."
+    if onset.conflicts:
+        named = {part.kind for each in onset.conflicts for part in (each.first, each.second)}
+        others = "".join(f" It also has the {part.title}." for part in onset.parts if part.kind not in named)
+        return (
+            f"The parts of the seizure onset zone disagree: {'; '.join(each.words for each in onset.conflicts)}."
+            f"{others} So no agreement is stated with the zone as a whole."
+        )
+    lines = []
+    if onset.parts:
+        both = ", so it lies on both sides" if len({side for part in onset.parts for side in part.sides}) > 1 else ""
+        lines.append(f"The seizure onset zone is {listed(f'the {part.title}' for part in onset.parts)}{both}.")
+    if measurement.quality.interpretable or not lines:
+        lines.append(_agreement(measurement))
+    return " ".join(lines)
 
 
 def _peak_place(measurement: Measurement, band: str) -> str:
@@ -70,21 +104,35 @@ def _peak_place(measurement: Measurement, band: str) -> str:
 
 def _maximum(measurement: Measurement, band: str) -> str:
     result, lobe = measurement.results[band], measurement.peak_lobe(band)
-    onset = measurement.onset.zone
-    names = ZONES | ({"soz": "nearest onset contact"} if onset and not onset.masks else {})
-    distances = [
-        f"{mm[band]:.0f} mm from the {names[zone]}" if mm[band] else f"inside the {ZONES[zone]}"
-        for zone, mm in measurement.peak_distances_mm.items()
-    ]
     return (
         f"In {band}, node degree has a reproducible maximum in the {_peak_place(measurement, band)}"
         + ("" if lobe.endswith("insula") else f" ({lobe} lobe)")
-        + f": {result.degree} edges, where noise peaks at about {result.chance:.0f}. Both halves of the recording "
-        f"show it in {result.repeated:.0%} of splits."
-        + (f" It lies {listed(distances)}." if distances else "")
+        + f": {result.degree} connections, where noise peaks at about {result.chance:.0f}."
+        + _distances(measurement, band)
         + _higher_outside(measurement, band)
         + _caveat(measurement, band)
     )
+
+
+def _distances(measurement: Measurement, band: str) -> str:
+    """To each part of the onset zone by itself, since the nearest would hide one that disagrees."""
+
+    def distance(zone: str) -> str:
+        mm = measurement.peak_distances_mm[zone][band]
+        return f"{mm:.0f} mm from the {ZONES[zone]}" if mm else f"inside the {ZONES[zone]}"
+
+    def to_part(part: Part) -> str:
+        return f"{distance(f'soz_{part.kind}')} ({part.place}){_RELATIONS.get(measurement.relation(band, part), '')}"
+
+    parts = measurement.onset.parts
+    against = [part for part in parts if measurement.relation(band, part).disagrees]
+    close = [to_part(part) for part in parts if part not in against]
+    close += [distance(zone) for zone in ("lesion", "resection") if zone in measurement.peak_distances_mm]
+    lines = [f" It lies {listed(close)}."] if close else []
+    if against:
+        names = listed(f"the {PARTS[part.kind]}" for part in against)
+        lines.append(f" It disagrees with {names}: it lies {', and '.join(map(to_part, against))}.")
+    return "".join(lines)
 
 
 def _caveat(measurement: Measurement, band: str) -> str:
@@ -113,26 +161,26 @@ def _other_bands(measurement: Measurement) -> list[str]:
     return lines
 
 
-def _agreement(measurement: Measurement) -> list[str]:
+def _agreement(measurement: Measurement) -> str:
     if not measurement.agreements:
-        return ["The seizure onset zone could not be compared with other regions."] * measurement.onset.given
+        return "The seizure onset zone could not be compared with other regions."
     level = "sublobar" if "sublobar" in measurement.agreements else "lobar"
     # Surrogates alone would pass an AUC of a half where noise gives less, once a hub elsewhere has taken the edges.
     p = {band: max(each.p_fdr, each.p_surrogate_fdr) for band, each in measurement.agreements[level].items()}
     agreeing = [
-        f"{band} (AUC {each.auc:.2f} against {each.chance_auc:.2f} in noise, corrected p = {p[band]:.2g})"
+        f"{band} (in {each.auc:.0%} of comparisons, against {each.chance_auc:.0%} in noise; "
+        f"corrected p = {p[band]:.2g})"
         for band, each in measurement.agreements[level].items()
         if p[band] <= ALPHA and not measurement.results[band].posterior_alpha
     ]
-    subject = f"{LEVELS[level].lower()} of the seizure onset zone"
+    places = LEVELS[level].lower()
     if agreeing:
-        return [f"The {subject} rank higher than chance would put them in {listed(agreeing)}."]
+        return f"Its {places} have more connections than the other {places} in {listed(agreeing)}."
     # One band that is right cannot outweigh the correction for the others unless its p can fall this low.
-    best_p = min(each.min_p_surrogate for each in measurement.agreements[level].values())
-    if round(best_p * len(measurement.bands), 9) > ALPHA:
-        return [f"The {subject} are so few that even a perfect ranking in one band could be chance."]
+    if not passes(min(each.min_p_surrogate for each in measurement.agreements[level].values()), len(measurement.bands)):
+        return f"It has so few {places} that even their coming first in one band could be chance."
     aside = ", the posterior alpha rhythm aside" if min(p.values()) <= ALPHA else ""
-    return [f"In no band do the {subject}, taken together, rank higher than chance could put them{aside}."]
+    return f"In no band do its {places}, taken together, have more connections than chance could give them{aside}."
 
 
 def methods(measurement: Measurement, study: Study, settings: EpilepsySettings) -> Methods:
@@ -153,23 +201,25 @@ def _steps(measurement: Measurement, study: Study, settings: EpilepsySettings) -
         f"Each run and band had its own PCC beamformer, with {settings.regularization:.3g} of the mean variance as "
         "loading, along each node's dominant orientation.",
         "Node degree": "Imaginary coherence between all pairs of nodes was averaged over runs by clean time. A pair "
-        f"whose absolute value is above percentile {settings.percentile:g} is an edge, and a node's degree is its "
-        "number of edges. Each AAL region and lobe has the maximum of its nodes; deep nuclei and cerebellum are left "
-        f"out. NAI and GMIM come from a vector beamformer on the {COVARIANCE_HZ[0]:g}–{COVARIANCE_HZ[1]:g} Hz "
-        "covariance.",
+        f"whose absolute value is above percentile {settings.percentile:g} is a connection (an edge), and a node's "
+        "degree is its number of them. Each AAL region and lobe has the maximum of its nodes; deep nuclei and "
+        "cerebellum are left out. The neural activity index (NAI) and the global multivariate interaction measure "
+        f"(GMIM) come from a vector beamformer on the {COVARIANCE_HZ[0]:g}–{COVARIANCE_HZ[1]:g} Hz covariance.",
         "Reliability": f"In each of {settings.surrogates} surrogates, the imaginary cross-spectrum was negated in a "
         "random half of the recording's blocks of time, which cancels lagged coupling and keeps power and leakage. A "
         f"maximum is reproducible if the surrogates' maxima reach it with p ≤ {ALPHA:g} / {len(measurement.bands)} "
-        f"bands, and both halves peak within {SAME_PLACE_MM:g} mm of it in most of {N_SPLITS} splits. A posterior "
-        "maximum in alpha is not a finding, nor is one in theta or beta whose edges are stronger in alpha.",
+        f"bands, and both halves peak within {SAME_PLACE_MM:g} mm of it in most of {N_SPLITS} random halvings. A "
+        "posterior maximum in alpha is not a finding, nor is one in theta or beta whose connections are stronger in "
+        "alpha. A map whose maximum fails that limit for p is at chance; for GMIM, each block's sign was drawn freely.",
     }
     if measurement.onset.given:
         steps["Agreement"] = (
             "The seizure onset zone has the named regions, the nearest region within "
             f"{CONTACT_REACH_MM:g} mm of each onset contact, and the regions that hold {SHARE_OF_MASK:.0%} of a mask's "
             f"gray matter or are {SHARE_OF_REGION:.0%} covered by it. The ratio is that of the mean maxima inside and "
-            f"outside. Each AUC was compared with {N_SHUFFLES:,} shuffles and with the surrogates, and corrected "
-            "across bands by false discovery rate. Agreement is stated only where both hold."
+            f"outside. Each area under the ROC curve (AUC) was compared with {N_SHUFFLES:,} shuffles and with the "
+            "surrogates, and corrected across bands by false discovery rate. Agreement is stated only where both hold, "
+            f"and no two parts of the zone lie on opposite sides or more than {NEAR_MM:g} mm apart."
         )
     return steps
 
@@ -178,7 +228,7 @@ def _departures(measurement: Measurement, study: Study, settings: EpilepsySettin
     departures = [cleaning_departure(study, settings), *state_departures(settings)]
     departures.append(without_ica(settings) or "FastICA instead of Infomax.")
     if settings.percentile != 95:
-        departures.append(f"Edges lie above percentile {settings.percentile:g}, not 95.")
+        departures.append(f"Connections lie above percentile {settings.percentile:g}, not 95.")
     model = "A sphere" if settings.head_model == "sphere" else "Boundary elements"
     return (
         *departures,

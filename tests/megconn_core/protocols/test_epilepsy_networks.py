@@ -11,6 +11,7 @@ from megconn_core import sources
 from megconn_core.measures import node_degree
 from megconn_core.protocols.epilepsy import LOBES, EpilepsySettings
 from megconn_core.protocols.epilepsy.agreement import compare
+from megconn_core.protocols.epilepsy.chance import gmim_p
 from megconn_core.protocols.epilepsy.network import RunData, band_filters, block_counts, measure_network
 from megconn_core.protocols.epilepsy.places import KEPT, node_layout
 from megconn_core.protocols.epilepsy.settings import BANDS
@@ -130,6 +131,7 @@ def test_noise_makes_no_maximum_no_favorite_lobe_and_no_agreement(coarse):
     runs = [coarse.judged(coarse.record(seed, seconds=120), bands=list(BANDS)) for seed in range(10, 20)]
     assert sum(any(each.verdict is not Verdict.NONE for each in run.values()) for run in runs) <= 1
     results = [each for run in runs for each in run.values()]
+    assert sum(not each.at_chance for each in results) <= 2
     assert 0.35 < np.mean([each.p for each in results]) < 0.65
     assert max(Counter(map(top_lobe, results)).values()) <= 12  # of 50; by chance over that once in a hundred
 
@@ -143,6 +145,21 @@ def test_noise_makes_no_maximum_no_favorite_lobe_and_no_agreement(coarse):
     assert np.mean([each.chance_auc for each in frontal]) > 0.6
     assert np.mean([each.auc - each.chance_auc for each in frontal]) == pytest.approx(0, abs=0.1)
     assert sum(each.p_surrogate <= 0.05 for each in frontal) <= 6
+
+
+def test_gmim_is_above_chance_with_a_hub_and_not_with_strong_sources_alone(coarse):
+    def p(seed, coupled):
+        hub = Hub(PLACES["frontal"], BANDS["theta"], coupled=coupled)
+        [run] = coarse.runs([coarse.record(seed, hub, seconds=120)], ["theta"])
+        fields = coarse.nodes @ coarse.whitener
+        fields = np.linalg.svd(fields, full_matrices=False)[2][:, :2]
+        covariance = run.spectra.real[0]
+        filters = fields @ np.linalg.inv(covariance + 0.05 * np.trace(covariance) / 102 * np.eye(102))
+        return gmim_p([filters], [run.spectra], 0, 99, seed)
+
+    assert [p(seed, True) for seed in range(3)] == [0.01] * 3
+    assert 0.25 < np.mean(noise := [p(seed, False) for seed in range(10)]) < 0.75
+    assert min(noise) > 0.01
 
 
 def test_a_zone_that_is_everywhere_or_not_sampled_gets_a_finding_and_no_number(coarse):

@@ -57,8 +57,48 @@ def test_a_contact_takes_the_nearest_label_within_5_mm():
 
 def test_distances_go_to_the_nearest_of_mask_names_and_contacts():
     evidence = Evidence(mask(0, 3), (HIPPOCAMPUS,), (Contact("A1", at(25), onset=True), Contact("A2", at(12))))
-    zone = find_onset(evidence, ATLAS).zone
-    np.testing.assert_allclose(zone.distance_mm(np.array([at(1.3), at(12), at(22), at(47)])), [0, 20, 6, 8])
+    distances = find_onset(evidence, ATLAS).distances_mm(np.array([at(1.3), at(12), at(22), at(47)]))
+    np.testing.assert_allclose(distances["soz"], [0, 20, 6, 8])
+    np.testing.assert_allclose(distances["soz_mask"], [0, 20, 40, 90])
+    np.testing.assert_allclose(distances["soz_regions"], [99.4, 78, 58, 8])
+    np.testing.assert_allclose(distances["soz_contacts"], [47.4, 26, 6, 44])
+
+
+# The slabs from the hippocampus on are the right hemisphere's.
+SIDED = ATLAS.with_data(np.where(ATLAS.data >= HIPPOCAMPUS, ATLAS.data + (ATLAS.data != AMYGDALA), ATLAS.data))
+
+
+def onset_at(*slabs):
+    return tuple(Contact(f"A{slab}", at(slab), onset=True) for slab in slabs)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "sides", "conflicts"),
+    [
+        (Evidence(mask(0, 8), (), onset_at(53)), ["left", "right"], [True]),
+        (Evidence(mask(0, 8), (), onset_at(47)), ["left", "right"], [True]),  # in white matter
+        (Evidence(mask(0, 8), (), onset_at(58)), ["left", "right"], [True]),  # in the thalamus
+        (Evidence(mask(0, 8), (), onset_at(28)), ["left", "left"], [False]),  # in one lobe, but far apart
+        (Evidence(mask(0, 18), (), onset_at(20)), ["left", "left"], []),  # in two lobes, but side by side
+        (Evidence(mask(0, 8), (), onset_at(5, 53)), ["left", "both"], []),
+        (Evidence(mask(0, 8), (HIPPOCAMPUS + 1,), onset_at(5)), ["left", "right", "left"], [True, True]),
+        (Evidence(ATLAS.with_data(mask(0, 20).data | mask(52, 54, width=4).data)), ["both"], []),
+    ],
+)
+def test_each_part_has_its_own_side_and_a_conflict_is_a_warning(evidence, sides, conflicts):
+    onset = find_onset(evidence, SIDED)
+    assert [part.side for part in onset.parts] == sides
+    assert [each.of_side for each in onset.conflicts] == conflicts
+    warnings = [each for each in onset.findings if each.code == "soz-conflict"]
+    assert [("opposite sides" in each.text, each.severity) for each in warnings] == [
+        (it, "warning") for it in conflicts[:1]
+    ]
+
+
+def test_a_hub_is_set_against_a_part_by_side_then_distance_then_lobe():
+    [part] = find_onset(Evidence(mask(0, 8)), SIDED).parts
+    hubs = (PRECENTRAL, 0), (AMYGDALA, 15), (FRONTAL, 40), (AMYGDALA, 40), (PRECENTRAL + 1, 15)
+    assert [part.relation(*hub) for hub in hubs] == ["inside", "near", "same lobe", "other lobe", "other side"]
 
 
 def test_contacts_without_an_onset_and_names_outside_the_lobes_say_so():

@@ -38,6 +38,7 @@ def test_the_real_recording_gives_numbers_and_no_finding(sample_copy):
     assert (summary["reproducible_bands"], summary["soz"]) == ([], {})
     assert "too short" in result.statements[0]
     assert result.key_maps == ("node_degree_delta", "node_degree_theta", "node_degree_beta")
+    assert (result.mapped_findings, result.key_map) == ((), None)
     assert all(graph.hub is None for graph in result.graphs.values())
     assert all(np.isfinite(each.values).all() and each.values.max() > 0 for each in result.maps.values())
     assert result.maps["node_degree_beta"].values.mean() == pytest.approx(0.05 * (summary["n_sources"] - 1), abs=0.01)
@@ -80,6 +81,12 @@ def test_a_planted_hub_is_stated_in_its_place_and_band(planted):
         "node_degree_theta",
     )
     assert "beta" not in summary["reproducible_bands"]
+    assert [each.map for each in result.mapped_findings] == [
+        f"node_degree_{it}" for it in summary["reproducible_bands"]
+    ]
+    for measure in ("node_degree", "gmim"):
+        assert [result.maps[f"{measure}_{band}"].at_chance for band in ("theta", "beta")] == [False, True]
+    assert "disagree" not in " ".join(result.statements)
     assert "reproducible maximum in the left" in result.statements[0]
     assert "focus" not in " ".join([*result.statements, *(each.caption for each in result.maps.values())])
 
@@ -112,6 +119,7 @@ def test_other_evidence_changes_the_comparison_and_repeats_no_graph(planted, tmp
     np.testing.assert_array_equal(result.maps["node_degree_theta"].values, before.maps["node_degree_theta"].values)
     peak = result.summary["peaks"]["theta"]
     assert result.summary["soz_lobes"] == ["right temporal"]
+    assert "It disagrees with the named onset regions" in result.statements[0]
     assert result.summary["soz"]["theta"]["auc_lobar"] < 1
     assert (peak["to_resection_mm"], peak["to_soz_mm"] > 50) == (0, True)
     assert peak["to_lesion_mm"] == pytest.approx(np.linalg.norm(np.subtract(peak["ras"], (-42, -25, 20))) - 15, abs=3)
@@ -120,6 +128,32 @@ def test_other_evidence_changes_the_comparison_and_repeats_no_graph(planted, tmp
     assert float(at_hub["to_theta_peak_mm"]) == pytest.approx(np.linalg.norm(peak["ras"] - hub), abs=0.01)
     assert float(temporal["to_soz_mm"]) < 10 < float(at_hub["to_soz_mm"])
     assert result.outlines["soz_regions"].mask.centroid()[0] > 20
+    assert unprinted_statements(case, result) == []
+
+
+def test_a_hub_in_only_one_of_two_conflicting_parts_is_not_said_to_lie_in_the_zone(planted, tmp_path):
+    case, hub, _ = planted
+    case = Case.open(shutil.copytree(case.folder, tmp_path / "case"))
+    case.update(soz=ball(tmp_path / "zone.nii.gz", hub, 16))
+    (contacts := tmp_path / "contacts.tsv").write_text(
+        "name\tx\ty\tz\tsoz\nA1\t55\t-20\t-10\tyes\nA2\t45\t-20\t5\tno\n"
+    )
+    case.add_contacts(contacts, space="t1")
+    result = case.run("epilepsy", ica_components=0)
+
+    parts, peak, told = result.summary["soz_parts"], result.summary["peaks"]["theta"], " ".join(result.statements)
+    assert {kind: (it["side"], it["lobes"], it["conflicts_with"]) for kind, it in parts.items()} == {
+        "mask": ("left", ["left frontal"], ["contacts"]),
+        "contacts": ("right", ["right temporal"], ["mask"]),
+    }
+    assert peak["soz_relation"] == {"mask": "inside", "contacts": "other side"}
+    assert (peak["to_soz_mm"], peak["to_soz_mask_mm"], peak["to_soz_regions_mm"]) == (0, 0, None)
+    assert peak["to_soz_contacts_mm"] == pytest.approx(np.linalg.norm(np.subtract(peak["ras"], (55, -20, -10))))
+    assert parts["mask"]["agreement"]["theta"]["auc_lobar"] == 1 > parts["contacts"]["agreement"]["theta"]["auc_lobar"]
+    assert "inside the onset mask (left frontal)" in told and "It disagrees with the onset contacts" in told
+    assert "lie on opposite sides" in told and "inside the seizure onset zone" not in told
+    assert "soz-conflict" in [each.code for each in result.findings if each.severity == "warning"]
+    assert [row["side"] for row in table(case, "onset_parts")] == ["left", "right"]
     assert unprinted_statements(case, result) == []
 
 

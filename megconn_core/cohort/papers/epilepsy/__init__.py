@@ -52,5 +52,7 @@ def analyze(cohort: Cohort) -> Analysis:
     by_group(cohort, bands, notes)
     unmarked = cohort.patients.where(lambda each: not each.summary.get("soz"))
     notes.name_subjects(unmarked, "Not in the tests of localization, with no seizure onset zone")
+    divided = patients.where(lambda each: each.summary.get("soz_conflict"))
+    notes.name_subjects(divided, "Tested with all parts of the seizure onset zone together, though they disagree")
     warn_of_short_recordings(cohort, notes)
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))

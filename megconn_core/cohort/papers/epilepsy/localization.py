@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from ....protocols.epilepsy.settings import LEADING_BANDS
-from ....protocols.epilepsy.wording import LEVELS
+from ....protocols.epilepsy.wording import AUC, LEVELS
 from ....report.wording import band_words
 from ....result import Column, Table, band_label
 from ....stats.effects import known
@@ -53,7 +53,7 @@ def _state(places: str, fair: list[Outcome], papers: list[Outcome], notes: Notes
     if stated := passing(fair):
         notes.statements.append(
             f"In {stated[0].n} patients, node degree's AUC for the {places} of the seizure onset zone is "
-            f"{by_band(stated, 'below chance', 'above chance')}."
+            f"{by_band(stated, 'below chance', 'above chance')}." + ("" if notes.statements else f" {AUC}")
         )
     else:
         notes.nothing_passed(f"Localization among {places}, against each patient's chance level", fair)
