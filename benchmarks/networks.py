@@ -122,7 +122,8 @@ def null(_: Path) -> None:
     for seed in range(100, 100 + count):  # the first hundred served to set the limit for means
         found = uncoupled(seed)
         outcomes["a pair"] += bool(found.stated_pairs["rest"].any())
-        outcomes["a pair or a mean"] += states_anything(found, "rest")
+        outcomes["anything"] += states_anything(found, "rest")
+        outcomes["a lagged rhythm"] += bool(found.lagged_pairs["rest"].any())
         outcomes["mean z"] += found.pairs["rest"].z.values.mean() / count
         outcomes["mean leakage"] += found.pairs["rest"].leakage.mean() / count
     print(f"Of {count} simulations without coupling:", dict(outcomes))

@@ -23,6 +23,11 @@ SECONDS = (24, 60, 150, 300)
 Kinds = dict[str, Callable[[], tuple[Array, Array]]]
 
 
+def _without_mains(recorded: Array) -> Array:
+    """The real signals, at 600 Hz, hold a drift and real tones at 60 Hz and above."""
+    return mne.filter.filter_data(recorded.astype(float), 600, 3, 45, verbose="error")[::2]
+
+
 def rhythms(head: Any, times_s: Array, generator: np.random.Generator) -> Kinds:
     """Fields and time courses, of 30 to 150 nA m; the steady-state response has 15 to 50 on each side."""
     draw = generator.uniform
@@ -35,12 +40,11 @@ def rhythms(head: Any, times_s: Array, generator: np.random.Generator) -> Kinds:
 
     def real() -> Array:
         recorded = np.load(DATA / "healthy/rest_34_regions.npz")["signals"][generator.integers(34)]
-        # It has a drift, and real tones at 60 Hz and above.
-        return mne.filter.filter_data(recorded.astype(float), 600, 3, 45, verbose="error")[::2]
+        return _without_mains(recorded)
 
     def mu() -> Array:
         seconds = np.load(DATA / "healthy/somatosensory_rest.npz")["trials"][generator.integers(6)]
-        return signal.decimate(signal.detrend(seconds).ravel(), 2)
+        return _without_mains(signal.detrend(seconds).ravel())
 
     def auditory() -> Array:
         return draw(15, 50) * tones.brain_field(head, "left auditory", "right auditory")
@@ -102,6 +106,7 @@ def outcomes(seed: int, draws: int) -> Iterator[tuple[str, str, bool]]:
     """Of each case: rhythm or device, its kind, and whether it was called a device."""
     head, generator = simulate_head(), np.random.default_rng(seed)
     raw = simulate_run(head, Activity(None), Session(max(SECONDS), RATE_HZ, leads=False, seed=seed))
+    raw.info["line_freq"] = 50
     for seconds in SECONDS * draws:
         times_s = raw.times[: seconds * RATE_HZ]
         both = {"rhythm": rhythms(head, times_s, generator), "device": devices(head, raw, times_s, generator)}
@@ -114,7 +119,7 @@ def outcomes(seed: int, draws: int) -> Iterator[tuple[str, str, bool]]:
 
 if __name__ == "__main__":
     found: dict[tuple[str, str], list[bool]] = {}
-    for group, kind, called in outcomes(seed=1, draws=3):
+    for group, kind, called in outcomes(seed=2, draws=3):
         found.setdefault((group, kind), []).append(called)
     for (group, kind), calls in found.items():
         print(f"{group}: {kind}: called a device in {sum(calls)} of {len(calls)}", end="; by length ")

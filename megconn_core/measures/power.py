@@ -1,9 +1,14 @@
-"""The correlation of band-limited power between corrected sources, and the part of it that leakage explains.
+"""The correlation of band-limited power between corrected sources, and the part of it that leakage can explain.
 
-For analytic signals a and b, let X be the mean of a b* over a window. However independent sources are mixed into both,
-and however their own power swings, the covariance of the windows' powers equals var(Re X) - var(Im X): a shared
-source moves the real part as it moves both powers, and all else moves both parts alike. So that difference, summed
-over pairs of orientations, is the covariance that leakage alone would give.
+For analytic signals a and b, let X be the mean of a b* over a window, and Q the mean square of its deviations, which is
+complex. A signal that reaches both, with a lag of phase p between them, adds some
+c to the covariance of the windows' powers and c exp(2ip) to Q. Whatever has independent phases in the two adds nothing
+to Q, however its power swings. So the size of Q is the covariance that a shared signal gives, at any lag. Each pair
+of orientations has its own Q, and their sizes add.
+
+Leakage is a shared signal without a lag, and nothing tells it from a rhythm that two places truly share without one.
+So all of the shared signal is set aside, and what is left is the least that is not leakage. Of what is set aside,
+c sin(p)^2 is surely no leakage either; that is given by itself.
 """
 
 import numba
@@ -13,7 +18,8 @@ from scipy import fft
 from ..arrays import Array
 
 RATE_HZ = 100.0  # of the analytic signals, once they are shifted down; it holds a band of up to 98 Hz
-N_SUMS = 25
+N_SUMS = 51
+_WINDOWS_PER_SAMPLE = 50  # a second of windows is worth at least one independent value of X
 _SLOPE_HZ = 2.0  # a band's gain falls from 1 to 0 over this width, centered on its edge
 SETTLING_S = 0.5  # after which such a filter has forgotten where its data begin
 
@@ -68,7 +74,7 @@ def power_sums(signals: Array, gains: Array, pairs: Array, window: int, step: in
         for t in range(n_samples):
             for k in range(20):
                 running[t + 1, k] = running[t, k] + products[k, t]
-        first, second = np.zeros(20), np.zeros(20)
+        first, second, crossed = np.zeros(20), np.zeros(20), np.zeros(9)
         count, joint = 0, 0.0
         for start in range(0, n_samples - window + 1, step):
             early, late = running[start], running[start + window]
@@ -77,16 +83,36 @@ def power_sums(signals: Array, gains: Array, pairs: Array, window: int, step: in
                 first[k] += mean
                 second[k] += mean * mean
             joint += (late[0] - early[0]) * (late[1] - early[1])
+            for k in range(2, 11):
+                crossed[k - 2] += (late[k] - early[k]) * (late[k + 9] - early[k + 9])
             count += 1
-        sums[pair, :20] = first
-        sums[pair, 20], sums[pair, 21], sums[pair, 22] = second[0], second[1], joint
-        sums[pair, 23], sums[pair, 24] = second[2:11].sum() - second[11:].sum(), count
+        sums[pair, :20], sums[pair, 20:40], sums[pair, 40:49] = first, second, crossed
+        sums[pair, 49], sums[pair, 50] = joint, count
     return sums
 
 
 def power_correlations(sums: Array) -> Array:
-    """(2, ...) from sums (..., N_SUMS): Fisher's z of the powers' correlation, and the z of leakage alone."""
+    """(2, ...) from sums (..., N_SUMS): Fisher's z of the powers' correlation, and the z of the shared signal alone."""
+    return power_parts(sums)[:2]
+
+
+def power_parts(sums: Array) -> Array:
+    """(3, ...): the two of `power_correlations`, and the z of the shared signal's lagged part.
+
+    The modulus of a noisy Q is above zero where nothing is shared. So Q is taken along a direction that does not come
+    from it: twice the phase of the mean of X, which is far surer, and is zero unless a lag stands out from its noise.
+    """
     means = np.moveaxis(sums / sums[..., -1:], -1, 0)
-    spread = np.sqrt((means[20] - means[0] ** 2) * (means[21] - means[1] ** 2))
-    leaked = means[23] - (means[2:11] ** 2).sum(axis=0) + (means[11:20] ** 2).sum(axis=0)
-    return np.arctanh(np.clip(np.array([means[22] - means[0] * means[1], leaked]) / spread, -0.999, 0.999))
+    variances, real, imaginary = means[20:40] - means[:20] ** 2, means[2:11], means[11:20]
+    q = variances[2:11] - variances[11:] + 2j * (means[40:49] - real * imaginary)
+    noise = (variances[2:11] + variances[11:]) * _WINDOWS_PER_SAMPLE / sums[..., -1]
+    sure = _above(imaginary**2, noise) * _above(np.sum(imaginary**2, axis=0), noise.sum(axis=0))
+    turned = q * np.exp(-2j * np.arctan2(imaginary * np.sqrt(sure), real))
+    shared = np.maximum(q.real, turned.real).sum(axis=0)
+    parts = np.array([means[49] - means[0] * means[1], shared, (shared - q.real.sum(axis=0)) / 2])
+    return np.arctanh(np.clip(parts / np.sqrt(variances[0] * variances[1]), -0.999, 0.999))
+
+
+def _above(power: Array, noise: Array) -> Array:
+    """The share of a power that is not noise."""
+    return np.maximum(power - noise, 0) / np.maximum(power, np.finfo(float).tiny)

@@ -46,4 +46,4 @@ def strongest(measurement, condition):
 
 
 def states_anything(measurement, condition):
-    return bool(measurement.stated_pairs[condition].any() or measurement.stated_means[condition].any())
+    return any(each.condition == condition for each in (*measurement.stated, *measurement.stated_lagged))

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from megconn_core.cohort.papers.networks.group import EXCESS, MEASURED, Group
+from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS, Layout
 from megconn_core.protocols.networks.settings import BANDS, CONDITIONS
 from megconn_core.protocols.networks.tables import bold_matrices
@@ -136,6 +137,7 @@ def _summary(person):
         "seed_networks": list(seeds.networks),
         "seed_mni": dict(zip(seeds.names, seeds.mni.tolist(), strict=True)),
         "bands": {band: list(BANDS[band]) for band in person.bands},
+        "excess_definition": EXCESS_DEFINITION,
         "seconds_used": 600.0,
         "seconds": {condition: 300.0 for condition in person.z if condition != "task_minus_rest"},
         "task": {"between": {}} if "task" in person.z else {},

@@ -9,7 +9,8 @@ from ...measures.vector import unit_power
 from ...sources import LaggedSpectra
 from ...stats.roc import p_against
 
-_LOST_POWER = 0.01  # of the nodes' filters, in the smaller basis that the test uses
+_LOST_POWER = 0.01  # of the nodes' signals, in the smaller basis that the test uses
+_NO_POWER = 1e-10
 
 
 def gmim_p(filters: Sequence[Array], spectra: Sequence[LaggedSpectra], band: int, count: int, seed: int) -> float:
@@ -20,11 +21,14 @@ def gmim_p(filters: Sequence[Array], spectra: Sequence[LaggedSpectra], band: int
     """
     generator, maps = np.random.default_rng([seed, band, 1]), np.zeros((1 + count, len(filters[0])))
     for its_filters, run in zip(filters, spectra, strict=True):
-        units = unit_power(its_filters, run.real[band]).reshape(-1, its_filters.shape[2])
-        powers, axes = np.linalg.eigh(units.T.astype(float) @ units)
+        variances, axes = np.linalg.eigh(run.real[band])
+        live = variances > _NO_POWER * variances[-1]
+        sizes, axes = np.sqrt(variances[live]), axes[:, live]
+        signals = unit_power(its_filters, run.real[band]).reshape(-1, len(axes)) @ (axes * sizes)
+        powers, patterns = np.linalg.eigh(signals.T @ signals)
         used = np.cumsum(powers) > _LOST_POWER * powers.sum()
-        basis = axes[:, used].astype(np.float32)
-        seen, blocks = (units @ basis).astype(np.float32), basis.T @ run.lagged[band] @ basis
+        basis = ((axes / sizes) @ patterns[:, used]).astype(np.float32)
+        seen, blocks = (signals @ patterns[:, used]).astype(np.float32), basis.T @ run.lagged[band] @ basis
         signs = np.vstack([np.ones(len(blocks)), generator.choice([-1, 1], (count, len(blocks)))])
         for values, weights in zip(maps, (signs / run.counts.sum()).astype(np.float32), strict=True):
             lagged = seen @ (np.tensordot(weights, blocks, 1) * np.sqrt(powers[used]).astype(np.float32))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry import Grid
-from ...measures.power import N_SUMS, RATE_HZ, SETTLING_S, analytic_bands, power_correlations, power_sums
+from ...measures.power import N_SUMS, RATE_HZ, SETTLING_S, analytic_bands, power_parts, power_sums
 from ...progress import Progress
 from ...readers.events import Events
 from ...sources import Band, Epochs, Reader, minimum_norm
@@ -27,7 +27,7 @@ _WINDOW, _STEP = (round(ms * RATE_HZ / 1000) for ms in (WINDOW_MS, STEP_MS))
 
 @dataclass(frozen=True, eq=False)
 class RunCoupling:
-    z: Estimates  # (2, bands, pairs): as measured, and from leakage alone
+    z: Estimates  # (3, bands, pairs): as measured, from the shared signal alone, and from its lagged part
     n_windows: int
     trials: dict[str, int]  # the clean ones, by kind of event
 
@@ -96,8 +96,8 @@ def block_sums(
 def jackknifed_z(sums: Array) -> Estimates:
     """The correction is not symmetric, so a pair has the mean of its two directions."""
     total = sums.sum(axis=0)
-    replicates = power_correlations(total - sums).mean(axis=-2).swapaxes(0, 1)
-    return Estimates.jackknifed(power_correlations(total).mean(axis=-2), replicates)
+    replicates = np.array([power_parts(total - block).mean(axis=-2) for block in sums])
+    return Estimates.jackknifed(power_parts(total).mean(axis=-2), replicates)
 
 
 def _pieces(epochs: Epochs, n_blocks: int) -> Iterator[tuple[int, int, int, int, int]]:

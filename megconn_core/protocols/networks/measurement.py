@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -13,12 +14,16 @@ from ...stats.pooled import Estimates
 from .coupling import RunCoupling
 from .seeds import Layout
 
-ALPHA = 0.05  # for all pairs and means together
-# Means get less: bursts skew their errors, and with a half, 6 of 100 simulations without coupling stated one.
-_SHARE_OF_PAIRS, _SHARE_OF_MEANS = 0.5, 0.1
+# The p limits, before their correction for the number of tests. They add up to under 0.05. Means get least: bursts
+# skew their errors, and with 0.025, 6 of 100 simulations without coupling stated one.
+PAIR_P, MEAN_P, LAGGED_P = 0.025, 0.005, 0.01
+BOLD_P = 0.05
+# In summary.json. Results without it set aside only the signal that is shared without a lag, and less than none at
+# a quarter cycle, so their values beyond leakage are not comparable with these.
+EXCESS_DEFINITION = "any_lag"
 SMALLEST_Z = 0.02
 N_SHUFFLES = 4999
-_MANY_PAIRS = 20  # for their median error to be sure
+MANY_PAIRS = 20  # for their median error to be sure
 FEWEST_PAIRS = 6  # for a regression
 
 
@@ -27,19 +32,19 @@ class Coupling:
     """Fisher's z, as (bands, pairs) or (bands, means)."""
 
     z: Estimates
-    leakage: Array  # the z that leakage alone would give
+    leakage: Array  # the z of the signal that both seeds share, which is the most that leakage can give
     excess: Estimates  # the first less the second
     p: Array  # of the excess
+    lagged: Estimates | None = None  # of pairs only: the part of the shared signal that has a lag
 
     @classmethod
-    def of(cls, both: Estimates) -> "Coupling":
-        excess = both.mapped(lambda each: each[..., 0, :, :] - each[..., 1, :, :])
-        return cls(
-            both.at(0), both.values[1], excess, excess.floored_p if excess.values.shape[-1] >= _MANY_PAIRS else excess.p
-        )
+    def of(cls, parts: Estimates) -> "Coupling":
+        excess = parts.mapped(lambda each: each[..., 0, :, :] - each[..., 1, :, :])
+        p = excess.floored_p if excess.values.shape[-1] >= MANY_PAIRS else excess.p
+        return cls(parts.at(0), parts.values[1], excess, p, parts.at(2))
 
     def averaged(self, weights: Array) -> "Coupling":
-        """By weights (pairs, means)."""
+        """The means over pairs that weights (pairs, means) give."""
         excess = self.excess.mapped(np.matmul, weights)
         return Coupling(self.z.mapped(np.matmul, weights), self.leakage @ weights, excess, excess.p)
 
@@ -64,7 +69,7 @@ def pooled(runs: dict[str, Sequence[RunCoupling]]) -> dict[str, Coupling]:
         found[condition] = Estimates.combined([run.z for run in its], (counts / counts.sum()).tolist())
     if "task" in found:
         found["task_minus_rest"] = Estimates.combined([found["task"], found["rest"]], [1, -1])
-    return {condition: Coupling.of(both) for condition, both in found.items()}
+    return {condition: Coupling.of(parts) for condition, parts in found.items()}
 
 
 def regress(coupling: Coupling, bold: Array, pairs: Array, seed: int) -> Regression | None:
@@ -84,6 +89,18 @@ def regress(coupling: Coupling, bold: Array, pairs: Array, seed: int) -> Regress
 
 
 @dataclass(frozen=True, eq=False)
+class Stated:
+    """What passed in one condition, band and direction."""
+
+    condition: str
+    band: str
+    sign: int
+    pairs: Array  # indices, the strongest first
+    means: Array  # indices into the layout's groups, the strongest first
+    size: float  # of the strongest pair, or else mean
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement:
     layout: Layout
     bands: dict[str, Band]
@@ -99,20 +116,73 @@ class Measurement:
     @cached_property
     def stated_pairs(self) -> dict[str, Array]:
         """(bands, pairs) bool."""
-        return self._stated(self.pairs, _SHARE_OF_PAIRS)
+        return self._unless_withheld(_passing(self.pairs, PAIR_P))
 
     @cached_property
     def stated_means(self) -> dict[str, Array]:
-        return self._stated(self.means, _SHARE_OF_MEANS)
+        return self._unless_withheld(_passing(self.means, MEAN_P))
+
+    @cached_property
+    def lagged_pairs(self) -> dict[str, Array]:
+        """(bands, pairs) bool: the seeds share a rhythm with a lag or, from rest to task, that part changes."""
+        return self._unless_withheld(self._lagged)
+
+    @cached_property
+    def _lagged(self) -> dict[str, Array]:
+        found = {name: each.lagged for name, each in self.pairs.items() if each.lagged}
+        count = sum(each.values.size for each in found.values())
+        with np.errstate(divide="ignore", invalid="ignore"):  # without any lag, value and error are both zero
+            return {name: (each.p < LAGGED_P / count) & (np.abs(each.values) >= SMALLEST_Z) for name, each in found.items()}
+
+    @cached_property
+    def stated(self) -> list[Stated]:
+        """By condition, band, and direction."""
+        found = []
+        for condition, (at, band), sign in product(self.pairs, enumerate(self.bands), (1, -1)):
+            pairs, means = (
+                sign * couplings[condition].excess.values[at] * passed[condition][at]
+                for couplings, passed in ((self.pairs, self.stated_pairs), (self.means, self.stated_means))
+            )
+            if (size := pairs.max() if pairs.max() > 0 else means.max()) > 0:
+                found.append(Stated(condition, band, sign, _descending(pairs), _descending(means), float(size)))
+        return found
+
+    @cached_property
+    def stated_lagged(self) -> list[Stated]:
+        """The same for the rhythms that are shared with a lag. They have no means."""
+        found = []
+        for condition, (at, band), sign in product(self.pairs, enumerate(self.bands), (1, -1)):
+            if lagged := self.pairs[condition].lagged:
+                pairs = sign * lagged.values[at] * self.lagged_pairs[condition][at]
+                if pairs.max() > 0:
+                    found.append(Stated(condition, band, sign, _descending(pairs), np.zeros(0, int), pairs.max()))
+        return found
+
+    def at_chance(self, condition: str, beyond_leakage: bool) -> Array:
+        """(bands,) bool: nothing passes, whether or not it may be stated. As measured, a lagged rhythm counts too."""
+        passed = [_passing(self.pairs, PAIR_P)[condition], _passing(self.means, MEAN_P)[condition]]
+        if condition in self._lagged and not beyond_leakage:
+            passed.append(self._lagged[condition])
+        if condition in self.regressions:
+            passed.append(self._follows_bold(condition)[:, None])
+        return ~np.hstack(passed).any(axis=1)
 
     def follows_bold(self, condition: str) -> Array:
         """(bands,) bool."""
-        n_tests = len(self.regressions) * len(self.bands)
-        return (self.regressions[condition].p < ALPHA / n_tests) & (condition not in self.withheld)
+        return self._follows_bold(condition) & (condition not in self.withheld)
 
-    def _stated(self, couplings: dict[str, Coupling], share: float) -> dict[str, Array]:
-        limit = ALPHA * share / sum(each.leakage.size for each in couplings.values())
-        return {
-            condition: (each.p < limit) & (np.abs(each.excess.values) >= SMALLEST_Z) & (condition not in self.withheld)
-            for condition, each in couplings.items()
-        }
+    def _follows_bold(self, condition: str) -> Array:
+        return self.regressions[condition].p < BOLD_P / (len(self.regressions) * len(self.bands))
+
+    def _unless_withheld(self, passed: dict[str, Array]) -> dict[str, Array]:
+        return {condition: each & (condition not in self.withheld) for condition, each in passed.items()}
+
+
+def _passing(couplings: dict[str, Coupling], p: float) -> dict[str, Array]:
+    limit = p / sum(each.leakage.size for each in couplings.values())
+    return {name: (each.p < limit) & (np.abs(each.excess.values) >= SMALLEST_Z) for name, each in couplings.items()}
+
+
+def _descending(values: Array) -> Array:
+    """The indices of those above zero."""
+    return np.argsort(-values, kind="stable")[: np.sum(values > 0)]

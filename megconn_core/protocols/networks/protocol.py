@@ -77,6 +77,7 @@ def run(study: Study, settings: NetworkSettings) -> Result:
         summary=summarize(measurement, quality, findings, seconds, trials, points, len(grid), study.simulated),
         maps=maps,
         key_maps=pictures.key_maps(measurement),
+        mapped_findings=pictures.mapped_findings(measurement),
         statements=wording.statements(measurement),
         quality=quality.rows,
         gauges=quality.gauges,

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...findings import Finding
 from ..quality import Quality
-from .measurement import Measurement
+from .measurement import EXCESS_DEFINITION, Measurement, Stated
 from .seeds import BETWEEN, SEGREGATION, within
 
 
@@ -26,6 +26,7 @@ def summarize(
     kinds = dict.fromkeys(kind for run in trials for kind in run)
     return {
         **quality.opening("networks", simulated, n_sources, measurement.bands),
+        "excess_definition": EXCESS_DEFINITION,
         "seconds": seconds,
         "seeds": list(seeds.names),
         "seed_networks": list(seeds.networks),
@@ -51,8 +52,26 @@ def summarize(
             for condition, stated in measurement.stated_pairs.items()
             for band, pair in np.argwhere(stated)
         ],
+        "stated_counts": [_count(measurement, each) for each in measurement.stated if len(each.pairs)],
+        "lagged_pairs": [
+            {
+                "condition": condition,
+                "band": list(measurement.bands)[band],
+                "seeds": [seeds.names[seed] for seed in layout.pairs[pair]],
+                "lagged": float(lagged.values[band, pair]),
+            }
+            for condition, passed in measurement.lagged_pairs.items()
+            if (lagged := measurement.pairs[condition].lagged)
+            for band, pair in np.argwhere(passed)
+        ],
         "quality": quality.summary(findings),
     }
+
+
+def _count(measurement: Measurement, stated: Stated) -> dict[str, Any]:
+    excess = measurement.pairs[stated.condition].excess.values[list(measurement.bands).index(stated.band)]
+    median = float(np.median(excess[stated.pairs]))
+    return {"condition": stated.condition, "band": stated.band, "n_pairs": len(stated.pairs), "median_excess": median}
 
 
 def _condition(measurement: Measurement, condition: str) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The networks protocol's tables."""
 
+from itertools import repeat
+
 import numpy as np
 
 from ...anatomy.atlas import region_name
@@ -14,14 +16,14 @@ _VALUES = (
     Column("z", "z", "+.3f"),
     Column("z_low", "From", "+.3f"),
     Column("z_high", "To", "+.3f"),
-    Column("leakage", "Leakage alone", "+.3f"),
+    Column("leakage", "Leakage, at most", "+.3f"),
     Column("excess", "Beyond it", "+.3f"),
     Column("p", "p", ".1g"),
     Column("stated", "Stated"),
 )
 _CAPTION = (
-    "Fisher z with its 95% interval, which covers recording noise only. The p value is that of the part beyond "
-    "leakage, before correction for the number of tests."
+    "Fisher z with its 95% interval, which covers recording noise only. All signal that two seeds share counts "
+    "as leakage. The p value is that of the part beyond it, before correction for the number of tests."
 )
 
 
@@ -44,11 +46,16 @@ def all_tables(measurement: Measurement, points: Array) -> dict[str, Table]:
     ]
     about = Column("seed_a", "Seed"), Column("seed_b", "Seed"), Column("distance_mm", "Distance (mm)", ".0f")
     rows = (
-        (condition, *row)
+        (condition, *row, lagged)
         for condition, coupling in measurement.pairs.items()
-        for row in _rows(coupling, measurement.stated_pairs[condition], list(measurement.bands), names)
+        for row, lagged in zip(
+            _rows(coupling, measurement.stated_pairs[condition], list(measurement.bands), names),
+            coupling.lagged.values.ravel().tolist() if coupling.lagged else repeat(None),
+            strict=False,
+        )
     )
-    pairs = Table("Pairs", _CAPTION, (_CONDITION, _BAND, *about, *_VALUES), tuple(rows), in_report=False)
+    columns = _CONDITION, _BAND, *about, *_VALUES, Column("lagged", "Shared with a delay", "+.3f")
+    pairs = Table("Pairs", _CAPTION, columns, tuple(rows), in_report=False)
     return tables | {"seeds": _seeds(measurement, points), "pairs": pairs}
 
 

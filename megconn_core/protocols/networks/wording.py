@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from ...arrays import Array
 from ...findings import Finding, warning
 from ...result import Methods
 from ...stats.pooled import Estimates
 from ...study import Study
-from ...words import listed
+from ...words import listed, shown
 from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
 from ..wording import anatomy_step, band_edges, band_name, with_interval
 from .coupling import BLOCK_S
 from .evoked import MIN_TRIALS, N_PATTERNS
-from .measurement import ALPHA, N_SHUFFLES, SMALLEST_Z, Measurement
-from .seeds import SEEDS_SOURCE, SEGREGATION, Layout, within
+from .measurement import BOLD_P, LAGGED_P, MANY_PAIRS, MEAN_P, N_SHUFFLES, PAIR_P, SMALLEST_Z, Measurement, Stated
+from .seeds import BETWEEN, SEEDS_SOURCE, SEGREGATION, Layout, within
 from .settings import MOST_LISTED, PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
 REFERENCE = (
@@ -22,6 +23,12 @@ REFERENCE = (
     "doi:10.1016/j.neuroimage.2021.117781"
 )
 OPENINGS = {"rest": "At rest", "task": "In the task", "task_minus_rest": "From rest to task"}
+_FEW_PAIRS, _FEW_SEEDS, _FEW_GROUPS = 3, 4, 3
+_STANDING_OUT = 1.5  # times the median of the pairs that passed
+_TERMS = (
+    "Coupling means that the power at two places (seeds) rises and falls together; z is its strength. Leakage is one "
+    "source showing at both."
+)
 
 
 def unpaired_findings(layout: Layout) -> list[Finding]:
@@ -34,39 +41,93 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
     """One for each condition, one on BOLD, and two of caveats."""
     lines = [_coupling(measurement, condition) for condition in measurement.pairs]
     lines += [_likeness(measurement), _caveats(measurement)]
-    return (*filter(None, lines), "Healthy people have such coupling too. These values were not compared with theirs.")
+    norms = "It was not compared with healthy people."
+    stated = *measurement.stated, *measurement.stated_lagged
+    if any(each.sign > 0 and each.condition != "task_minus_rest" for each in stated):
+        norms = "Healthy people have such coupling too. These values were not compared with theirs."
+    return (*filter(None, lines), f"{_TERMS} {norms}")
+
+
+def verb(stated: Stated) -> str:
+    verbs = (
+        ("rises", "falls") if stated.condition == "task_minus_rest" else ("exceeds leakage", "is lower than leakage")
+    )
+    return verbs[stated.sign < 0]
 
 
 def _coupling(measurement: Measurement, condition: str) -> str:
     opening, is_change = OPENINGS[condition], condition == "task_minus_rest"
     if reason := measurement.withheld.get(condition):
         return f"{opening}, no finding is stated: {reason}."
-    verbs = ("rises", "falls") if is_change else ("exceeds leakage", "is lower than leakage")
-    found: dict[str, list[str]] = {verb: [] for verb in verbs}
-    for at, band in enumerate(measurement.bands):
-        for verb, sign in zip(verbs, (1, -1), strict=True):
-            if place := _strongest(measurement, condition, at, sign):
-                found[verb].append(f"{band_name(band)} ({place})")
-    if parts := [f"{verb} in {listed(bands)}" for verb, bands in found.items() if bands]:
-        return f"{opening}, the coupling of power {'beyond leakage ' * is_change}{', and '.join(parts)}."
-    nothing = "changes by more" if is_change else "is coupled by more"
-    return f"{opening}, no pair or network {nothing} than leakage and noise explain."
+    found: dict[str, list[str]] = {}
+    for each in sorted(measurement.stated, key=lambda it: -it.sign):
+        if each.condition == condition:
+            place = _pairs(measurement, each) if len(each.pairs) else _mean(measurement, each)
+            found.setdefault(verb(each), []).append(f"{band_name(each.band)} ({place})")
+    lagged = _lagged(measurement, condition)
+    if parts := [f"{words} in {listed(bands)}" for words, bands in found.items()]:
+        line = f"{opening}, the coupling of power {'beyond leakage ' if is_change else ''}{', and '.join(parts)}."
+        return f"{line} Seeds also {lagged}" if lagged else line
+    nothing = f"no pair or network {'changes' if is_change else 'is coupled'} by more than leakage and noise explain."
+    return f"{opening}, seeds {lagged} That aside, {nothing}" if lagged else f"{opening}, {nothing}"
 
 
-def _strongest(measurement: Measurement, condition: str, band: int, sign: int) -> str:
-    """Of what passed in this direction: a pair, or else a network's mean, or else the networks' difference."""
-    layout = measurement.layout
-    excess = measurement.pairs[condition].excess
-    pairs = sign * excess.values[band] * measurement.stated_pairs[condition][band]
-    if pairs.max() > 0:
-        return f"most between {layout.pair_name(at := int(pairs.argmax()))}: {_estimate(excess, band, at)}"
-    excess = measurement.means[condition].excess
-    means = sign * excess.values[band] * measurement.stated_means[condition][band]
-    passed = [(name != SEGREGATION, means[at], at, name) for at, name in enumerate(layout.groups()) if means[at] > 0]
-    if not passed:
-        return ""
-    *_, at, name = max(passed)
-    return f"{name.replace(SEGREGATION, 'within networks, relative to between them')}: {_estimate(excess, band, at)}"
+def more_or_less(stated: Stated) -> str:
+    """With a space after it; empty unless it is a change."""
+    return ("more ", "less ")[stated.sign < 0] if stated.condition == "task_minus_rest" else ""
+
+
+def _lagged(measurement: Measurement, condition: str) -> str:
+    layout, bands = measurement.layout, []
+    for each in measurement.stated_lagged:
+        if each.condition == condition:
+            place = _spread(layout, each.pairs) if len(each.pairs) > 1 else f"between {layout.pair_name(each.pairs[0])}"
+            bands.append(f"{more_or_less(each)}in {band_name(each.band)} ({place})")
+    return f"share a rhythm with a delay, which leakage cannot make, {listed(bands)}." if bands else ""
+
+
+def _pairs(measurement: Measurement, stated: Stated) -> str:
+    """One pair is named only if few passed, or if it stands out among them."""
+    layout, band, first = measurement.layout, list(measurement.bands).index(stated.band), stated.pairs[0]
+    excess = measurement.pairs[stated.condition].excess
+    strongest = f"between {layout.pair_name(first)}: {_estimate(excess, band, first)}"
+    if len(stated.pairs) == 1:
+        return strongest
+    median = np.median(excess.values[band, stated.pairs])
+    stands_out = stated.size > _STANDING_OUT * abs(median) and np.abs(excess.bounds[:, band, first]).min() > abs(median)
+    if len(stated.pairs) <= _FEW_PAIRS or (stands_out and not _is_widespread(layout, stated)):
+        return f"{_spread(layout, stated.pairs)}; most {strongest}"
+    return f"{_spread(layout, stated.pairs)}; by a median z of {shown(median, '+.2f')}"
+
+
+def _is_widespread(layout: Layout, stated: Stated) -> bool:
+    return len(stated.pairs) > max(len(layout.pairs) / 2, _FEW_PAIRS)
+
+
+def _spread(layout: Layout, pairs: Array) -> str:
+    """How many pairs, and among which seeds, or else in which networks and on which side."""
+    seeds, count = np.unique(layout.pairs[pairs]), f"{len(pairs)} of {len(layout.pairs)} pairs"
+    if len(seeds) <= _FEW_SEEDS:
+        return f"{count}, among {listed(layout.seeds.names[seed] for seed in seeds)}"
+    sides = {"left" if x < 0 else "right" if x > 0 else "" for x in layout.seeds.mni[seeds, 0]}
+    if len(sides) == 1 and "" not in sides:
+        count += f" on the {sides.pop()}"
+    groups = {name: np.count_nonzero(each[pairs]) for name, each in layout.groups().items() if name != SEGREGATION}
+    groups = {name: n for name, n in groups.items() if n}
+    if len(groups) > _FEW_GROUPS:
+        between = groups.pop(BETWEEN, 0)
+        groups = {f"within {len(groups)} networks": sum(groups.values())} | ({BETWEEN: between} if between else {})
+    if len(groups) == 1:
+        return f"{count}, all {next(iter(groups))}"
+    return f"{count}: {listed(f'{n} {name}' for name, n in groups.items())}"
+
+
+def _mean(measurement: Measurement, stated: Stated) -> str:
+    """A network's mean, or else the networks' difference."""
+    names, band = list(measurement.layout.groups()), list(measurement.bands).index(stated.band)
+    at = next((at for at in stated.means if names[at] != SEGREGATION), stated.means[0])
+    name = "within networks, relative to between them" if names[at] == SEGREGATION else names[at]
+    return f"{name}: {_estimate(measurement.means[stated.condition].excess, band, at)}"
 
 
 def _estimate(excess: Estimates, band: int, at: int) -> str:
@@ -88,12 +149,12 @@ def _likeness(measurement: Measurement) -> str:
 
 
 def _caveats(measurement: Measurement) -> str:
-    pairs, means = measurement.stated_pairs.values(), measurement.stated_means.values()
-    is_gamma = np.array([band.endswith("gamma") for band in measurement.bands])
-    lines = []
-    if any(stated.any() for stated in pairs):
-        lines.append("A coupling also shows in the pairs of nearby seeds, so only the strongest that passes is named.")
-    if any(stated[is_gamma].any() for stated in (*pairs, *means)):
+    stated, lines = measurement.stated, []
+    if any(_is_widespread(measurement.layout, each) for each in stated):
+        lines.append("Coupling in most pairs at once singles out no place; drowsiness or movement can make it.")
+    elif any(len(each.pairs) for each in stated):
+        lines.append("A coupling also shows in the pairs of nearby seeds.")
+    if any(each.band.endswith("gamma") for each in (*stated, *measurement.stated_lagged)):
         lines.append("Muscle can make coupling in gamma.")
     return " ".join(lines)
 
@@ -118,11 +179,14 @@ def methods(
         f"stretches: {band_edges(measurement.bands)}. "
         "Fisher's z of its correlation was averaged over both directions, and over runs by clean time. Pairs under "
         f"{settings.min_distance_mm:g} mm apart in MNI space were masked, which left {len(measurement.layout.pairs)}.",
-        "Findings": "Other sources still leak into both seeds of a pair. The z that this alone gives was taken from "
-        "how much more the real part of the pair's windowed cross-product varies than its imaginary part. Errors come "
-        f"from a jackknife over blocks of about {BLOCK_S:g} s or more; no pair's counts as under its band's "
-        "median. A pair or mean is stated if it is "
-        f"{SMALLEST_Z:g} or more beyond leakage, with p under {ALPHA:g} after Bonferroni's correction for all of them.",
+        "Leakage": "Other sources still leak into both seeds of a pair. The z of all signal that the two share, at any "
+        "lag, was taken from how their windowed cross-product varies, and set aside: without a lag, nothing tells a "
+        "shared rhythm from leakage. What is left is the least that lies beyond leakage. The part of the shared signal "
+        "that has a lag is no leakage either, and is given by itself.",
+        "Findings": f"Errors come from a jackknife over blocks of about {BLOCK_S:g} s or more. A value is stated if it "
+        f"is {SMALLEST_Z:g} or more, with p under {PAIR_P:g} for pairs beyond leakage, {MEAN_P:g} for their means and "
+        f"{LAGGED_P:g} for lagged parts, each after Bonferroni's correction for all of its kind. Among {MANY_PAIRS} "
+        "pairs or more, no error beyond leakage counts as under its band's median.",
     }
     if has_task:
         files = listed(events.source for events in study.networks.events.values())
@@ -136,7 +200,8 @@ def methods(
     if measurement.regressions:
         steps["BOLD"] = (
             "Each band's z was regressed on BOLD's over the unmasked pairs. A relation is stated if the slope beyond "
-            f"leakage passes both the jackknife and {N_SHUFFLES:,} shuffles of the seeds, corrected for their number."
+            f"leakage passes both the jackknife and {N_SHUFFLES:,} shuffles of the seeds, with p under {BOLD_P:g} "
+            "after Bonferroni's correction over bands and conditions."
         )
     departures = [
         cleaning_departure(study, settings),

@@ -206,3 +206,13 @@ def test_a_thin_or_odd_cohort_says_what_it_lacks(name, tmp_path, few_shuffles):
     assert analysis.statements
     assert ("listed twice" in " ".join(analysis.warnings)) == (name == "copies")
     assert all(np.isfinite(each.effect) for each in analysis.outcomes)
+
+
+def test_values_of_the_first_release_are_not_pooled_with_new_ones(tmp_path):
+    cohort = written(tmp_path, people(4, planted=False))
+    for count, pooled, words in ((1, 3, "Left out, since an earlier release"), (4, 4, "Read with care")):
+        for subject in cohort.subjects[:count]:
+            subject.summary.pop("excess_definition", None)
+        group = read_group(cohort)
+        assert len(group.cohort) == pooled
+        assert group.warnings[0].startswith(words)

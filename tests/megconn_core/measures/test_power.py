@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from megconn_core.measures.power import analytic_bands, power_correlations, power_sums
+from megconn_core.measures.power import analytic_bands, power_correlations, power_parts, power_sums
 from megconn_core.sources import minimum_norm
 from megconn_core.sources.leakage import leakage_gains
 
@@ -56,3 +56,30 @@ def test_leakage_of_bursting_sources_is_explained_and_a_shared_amplitude_is_not(
     z, leakage = power_correlations(power_sums(signals, np.zeros((2, 2, 3, 3)), np.array([[0, 1]]), 15, 2))[:, 0]
     assert leakage > 0.05
     assert z - leakage > 0.1 if coupled else abs(z - leakage) < 0.03
+
+
+def shared_rhythm(degrees, swing, own=0.0, leakage=0.0):
+    """z, its shared part and that part's lagged one, for two seeds with one rhythm, and `own` ones of one amplitude."""
+    generator, count = np.random.default_rng(3), 120_000
+    swings = gaussian_filter1d(generator.standard_normal((12, count)), 50)
+    amplitudes = np.exp(swing * swings / swings.std())[[0, 1, 1, *range(3, 12)]]
+    sources = analytic_bands(amplitudes * generator.standard_normal(amplitudes.shape), 100, [(8, 14)])[0][0][:, :count]
+    signals = 0.5 * sources[3:9].reshape(2, 3, -1) + leakage * generator.standard_normal((2, 3, 3)) @ sources[9:]
+    oblique = np.array([[0.6, 0.8, 0], [0, 0.6, -0.8]])[..., None]
+    signals += oblique * (sources[0] * np.exp([[0], [1j * np.radians(degrees)]]) + own * sources[1:3])[:, None]
+    return power_parts(power_sums(signals, np.zeros((2, 2, 3, 3)), np.array([[0, 1]]), 15, 2))[:, 0]
+
+
+@pytest.mark.parametrize("swing", [0, 0.4])
+@pytest.mark.parametrize("degrees", [0, 20, 45, 90, 135, 180])
+def test_one_shared_rhythm_leaves_nothing_beyond_leakage_at_any_lag(degrees, swing):
+    z, shared, lagged = shared_rhythm(degrees, swing)
+    assert z > 0.6
+    assert z - shared == pytest.approx(0, abs=0.04)
+    assert np.tanh(lagged) == pytest.approx(np.tanh(z) * np.sin(np.radians(degrees)) ** 2, abs=0.03)
+
+
+def test_a_shared_amplitude_beside_a_shared_rhythm_and_leakage_is_much_the_same_at_any_lag():
+    excess = [np.subtract(*shared_rhythm(degrees, 0.4, own=1.3, leakage=0.15)[:2]) for degrees in (0, 45, 90, 135)]
+    assert min(excess) > 0.1
+    assert np.ptp(excess) < 0.06  # bursts of the rhythm and of leakage partly hide each other

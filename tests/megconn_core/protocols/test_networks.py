@@ -1,14 +1,20 @@
+import re
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from scipy.signal import butter, hilbert, sosfilt
 from scipy.stats import linregress
 
 from megconn_core.anatomy.atlas import aal_name
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.progress import silent
-from megconn_core.protocols.networks.coupling import block_sums, jackknifed_z
+from megconn_core.protocols.networks.coupling import RunCoupling, block_sums, jackknifed_z
 from megconn_core.protocols.networks.evoked import fit_evoked
 from megconn_core.protocols.networks.measurement import regress
+from megconn_core.protocols.networks.pictures import all_pictures, key_maps, mapped_findings
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
+from megconn_core.protocols.networks.settings import BANDS
 from megconn_core.protocols.networks.wording import statements
 from megconn_core.readers.events import Events
 from megconn_core.simulate import Session
@@ -30,10 +36,18 @@ def runs(head, tmp_path_factory):
     return dict(zip(("coupled", "null", "task", "task as recorded"), found, strict=True))
 
 
+def pictures(measurement):
+    return all_pictures(measurement, SimpleNamespace(points=lambda: DEFAULT_SEEDS.mni), True)
+
+
 def test_a_planted_coupling_is_found_in_its_pair_side_and_band(runs):
     measurement = measured(rest=runs["coupled"], task=runs["task"])
     assert strongest(measurement, "rest") == {"beta": "L dFEF and L MT"}
-    assert "exceeds leakage in beta (most between L dFEF and L MT: by z +0." in statements(measurement)[0]
+    assert re.search(r"exceeds leakage in beta \([^)]*between L dFEF and L MT: by z \+0\.", statements(measurement)[0])
+    maps, _, graphs = pictures(measurement)
+    assert mapped_findings(measurement)[0].map == key_maps(measurement)[0] == "excess_rest_beta"
+    assert [maps[f"excess_rest_{band}"].at_chance for band in ("alpha", "beta")] == [True, False]
+    assert len(graphs["excess_rest_beta"].pairs) == measurement.stated_pairs["rest"].sum()
 
 
 def test_without_coupling_z_falls_with_distance_and_nothing_is_stated(runs):
@@ -42,6 +56,29 @@ def test_without_coupling_z_falls_with_distance_and_nothing_is_stated(runs):
     assert z.mean() > 0.01
     assert np.corrcoef(z, LAYOUT.distances_mm)[0, 1] < -0.3
     assert not states_anything(measurement, "rest")
+    maps, _, graphs = pictures(measurement)
+    assert (mapped_findings(measurement), key_maps(measurement)) == ((), ("blp_rest_alpha",))
+    assert all(each.at_chance for each in maps.values())
+    assert not any(len(each.pairs) for each in graphs.values())
+    assert "such coupling" not in " ".join(statements(measurement))
+
+
+@pytest.mark.parametrize("degrees", [0, 45, 90])
+def test_a_shared_rhythm_is_stated_as_such_if_it_has_a_lag_and_never_as_beyond_leakage(degrees):
+    generator = np.random.default_rng(4)
+    signals = generator.standard_normal((36_000, 36)).astype(np.float32)
+    rhythm = hilbert(sosfilt(butter(4, (16, 26), "band", fs=300, output="sos"), generator.normal(0, 8, 36_000)))
+    first, second = 3 * LAYOUT.pairs[7]
+    signals[:, first] += rhythm.real
+    signals[:, second + 1] += (rhythm * np.exp(1j * np.radians(degrees))).real
+    epochs, gains = cut_epochs(np.array([[0, 36_000]]), 300), np.zeros((12, 12, 3, 3))
+    sums = block_sums(lambda a, b: signals[a:b], epochs, gains, LAYOUT.pairs, list(BANDS.values()), silent)
+    measurement = measured(rest=RunCoupling(jackknifed_z(sums), 1, {}))
+    assert measurement.pairs["rest"].z.values[3, 7] > 0.7
+    assert not measurement.stated
+    assert np.argwhere(measurement.lagged_pairs["rest"]).tolist() == ([[3, 7]] if degrees else [])
+    assert (f"cannot make, in beta (between {LAYOUT.pair_name(7)})" in statements(measurement)[0]) == bool(degrees)
+    assert [each.map for each in mapped_findings(measurement)] == (["blp_rest_beta"] if degrees else [])
 
 
 def test_an_evoked_response_alone_makes_no_task_effect(runs):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....arrays import Array
+from ....protocols.networks.measurement import EXCESS_DEFINITION
 from ....protocols.networks.seeds import DEFAULT_SEEDS, Layout
 from ....protocols.networks.settings import BANDS, CONDITIONS
 from ....protocols.quality import MIN_INTERPRETABLE_S
@@ -62,6 +63,7 @@ def read_group(cohort: Cohort) -> Group:
         except (OSError, ValueError, KeyError, csv.Error):
             unreadable.append(subject.id)
     warnings = _about(unreadable, "Left out, since their result files cannot be read", "Run their cases again.")
+    read, about_release = _with_same_excess(read)
     read, seeds, about_seeds = _with_same_seeds(read)
     bands = tuple(band for band in BANDS if any(("rest", band) in each.power for each in read))
 
@@ -88,7 +90,7 @@ def read_group(cohort: Cohort) -> Group:
         bands,
         {(it, name): power[c, m] for c, name in enumerate(CONDITIONS) for m, it in enumerate((MEASURED, EXCESS))},
         dict(zip(CONDITIONS, (rest, task, task - rest), strict=True)),
-        (*warnings, *about_seeds, *_gaps(read, bands)),
+        (*warnings, *about_release, *about_seeds, *_gaps(read, bands)),
     )
 
 
@@ -127,6 +129,15 @@ def _rows(path: Path) -> list[list[str]]:
 
 def _keeps_evoked(subject: Subject) -> bool:
     return any(each["code"] == "no-evoked" for each in subject.summary.get("quality", {}).get("findings", ()))
+
+
+def _with_same_excess(read: list[_Read]) -> tuple[list[_Read], list[str]]:
+    """The first release's values beyond leakage are too high for a lagged rhythm, so they are pooled only if alone."""
+    current = [each for each in read if each.subject.summary.get("excess_definition") == EXCESS_DEFINITION]
+    older = [each.subject.id for each in read if each not in current]
+    problem = "an earlier release measured their coupling beyond leakage, which it overstates for a lagged rhythm"
+    problem = f"Left out, since {problem}" if current else f"Read with care, since {problem}"
+    return current or read, _about(older, problem, "Run their cases again.")
 
 
 def _with_same_seeds(read: list[_Read]) -> tuple[list[_Read], Seeds, list[str]]:

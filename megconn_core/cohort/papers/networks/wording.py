@@ -23,7 +23,8 @@ def methods(group: Group) -> Methods:
         f"{SAME_SEED_MM:g} mm, on the {len(group.layout.pairs)} pairs that none of them has masked. Each test takes "
         "all who have its data.",
         "Two measures": "Every test was made on the paper's Fisher z, with its Bonferroni correction over bands or "
-        "pairs of components, and again on the part of z beyond leakage. Statements rest on the second, at "
+        "pairs of components, and again on the part of z beyond leakage, for which all signal that two seeds share is "
+        "set aside, with a lag or without. Statements rest on the second, at "
         f"{ALPHA:g} after Bonferroni's correction for all the tests behind one statement. A difference of means or a "
         f"slope must also be {SMALLEST_EFFECT:g} or more.",
         "Components": "Each subject's matrices were divided by their largest absolute value, over all bands for the "
