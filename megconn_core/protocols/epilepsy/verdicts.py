@@ -13,6 +13,7 @@ from .places import Layout, Level
 
 ALPHA = 0.05  # for all bands together
 SAME_PLACE_MM = 20.0  # in the template
+TOWERING = 2.0  # times the surrogates' typical peak; by p alone, 4 of 50 maps of noise passed
 _POSTERIOR_EDGES = 2 / 3
 
 
@@ -42,7 +43,7 @@ class BandResult:
     peak: int  # a node
     posterior_alpha: bool  # it belongs to that rhythm's network, whether or not its place repeats
     p: float  # of its degree, against the surrogates' peaks wherever they lie
-    at_chance: bool  # noise reaches the map's maximum, in the cortex and outside it
+    at_chance: bool  # its maximum neither repeats, nor stands far above those of noise
     chance: float  # the median of those peaks
     repeated: float  # the share of splits in which both halves peak at the same place as all the data
     split_half: float  # the rank correlation of two halves' maps
@@ -65,9 +66,10 @@ def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretab
     apart_mm = np.linalg.norm(layout.mni[layout.peak(network.halves)] - layout.mni[peak], axis=-1)
     repeated = float(np.mean(apart_mm.max(axis=1) <= SAME_PLACE_MM + 1e-6))
     posterior_alpha = bool(band == "alpha" or network.stronger_in_alpha[peak]) and _is_posterior(peak, network, layout)
+    repeats = passes(p, n_bands) and repeated > 0.5
     if not interpretable:
         verdict = Verdict.TOO_SHORT
-    elif not passes(p, n_bands) or repeated <= 0.5:
+    elif not repeats:
         verdict = Verdict.NONE
     elif posterior_alpha:
         verdict = Verdict.USUAL_ALPHA
@@ -80,13 +82,19 @@ def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretab
         peak,
         posterior_alpha,
         p,
-        not passes(min(p, float(p_against(network.degree.max(), network.surrogates.max(axis=1)))), n_bands),
+        not (repeats or _towers(network, n_bands)),
         float(np.median(noise_peaks)),
         repeated,
         _rank_correlation(network.halves[..., layout.kept]),
         _rank_correlation(paired_noise[..., layout.kept]),
         {name: _standing(network, level) for name, level in layout.levels.items()},
     )
+
+
+def _towers(network: Network, n_bands: int) -> bool:
+    """As two equal hubs do, between which the halves alternate, or one in the deep nuclei or the cerebellum."""
+    highest, noise = network.degree.max(), network.surrogates.max(axis=1)
+    return passes(float(p_against(highest, noise)), n_bands) and bool(highest >= TOWERING * np.median(noise))
 
 
 def _is_posterior(node: int, network: Network, layout: Layout) -> bool:

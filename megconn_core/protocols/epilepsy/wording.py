@@ -13,7 +13,7 @@ from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM, SHARE_OF_MASK, SHARE_OF_REGION
 from .parts import NEAR_MM, PARTS, Part, Relation
 from .settings import COVARIANCE_HZ, N_SHUFFLES, PASSBAND_HZ, EpilepsySettings
-from .verdicts import ALPHA, SAME_PLACE_MM, Verdict, passes
+from .verdicts import ALPHA, SAME_PLACE_MM, TOWERING, Verdict, passes
 
 REFERENCE = (
     "Rampp S, Kaltenhäuser M, Müller-Voggel N, Doerfler A, Kasper BS, Hamer HM, Brandner S, Buchfelder M. MEG node "
@@ -104,6 +104,15 @@ def _peak_place(measurement: Measurement, band: str) -> str:
 
 def _maximum(measurement: Measurement, band: str) -> str:
     result, lobe = measurement.results[band], measurement.peak_lobe(band)
+    if first := _told_before(measurement, band):
+        bands = list(measurement.bands)
+        overlap = " One rhythm can show in neighboring bands."
+        return (
+            f"In {band}, there is a reproducible maximum at the same place as in {first}: {result.degree} connections, "
+            f"where noise peaks at about {result.chance:.0f}."
+            + (overlap if abs(bands.index(band) - bands.index(first)) == 1 else "")
+            + _caveat(measurement, band)
+        )
     return (
         f"In {band}, node degree has a reproducible maximum in the {_peak_place(measurement, band)}"
         + ("" if lobe.endswith("insula") else f" ({lobe} lobe)")
@@ -112,6 +121,20 @@ def _maximum(measurement: Measurement, band: str) -> str:
         + _higher_outside(measurement, band)
         + _caveat(measurement, band)
     )
+
+
+def _told_before(measurement: Measurement, band: str) -> str | None:
+    """A band stated earlier whose maximum is in the same region, near by, and lies alike to the onset zone."""
+
+    def place(of: str) -> tuple:
+        return measurement.peak_label(of), *(measurement.relation(of, part) for part in measurement.onset.parts)
+
+    stated, mni = measurement.reproducible, measurement.layout.mni
+    for other in stated[: stated.index(band)]:
+        apart_mm = math.dist(*(mni[measurement.results[each].peak] for each in (band, other)))
+        if place(other) == place(band) and apart_mm <= SAME_PLACE_MM:
+            return other
+    return None
 
 
 def _distances(measurement: Measurement, band: str) -> str:
@@ -210,7 +233,8 @@ def _steps(measurement: Measurement, study: Study, settings: EpilepsySettings) -
         f"maximum is reproducible if the surrogates' maxima reach it with p ≤ {ALPHA:g} / {len(measurement.bands)} "
         f"bands, and both halves peak within {SAME_PLACE_MM:g} mm of it in most of {N_SPLITS} random halvings. A "
         "posterior maximum in alpha is not a finding, nor is one in theta or beta whose connections are stronger in "
-        "alpha. A map whose maximum fails that limit for p is at chance; for GMIM, each block's sign was drawn freely.",
+        f"alpha. A map is at chance unless its maximum repeats so, or passes that p at {TOWERING:g} times the "
+        "surrogates' typical peak. A GMIM map must pass that p against surrogates with a random sign for each block.",
     }
     if measurement.onset.given:
         steps["Agreement"] = (

@@ -132,7 +132,9 @@ class Measurement:
         found = {name: each.lagged for name, each in self.pairs.items() if each.lagged}
         count = sum(each.values.size for each in found.values())
         with np.errstate(divide="ignore", invalid="ignore"):  # without any lag, value and error are both zero
-            return {name: (each.p < LAGGED_P / count) & (np.abs(each.values) >= SMALLEST_Z) for name, each in found.items()}
+            return {
+                name: (each.p < LAGGED_P / count) & (np.abs(each.values) >= SMALLEST_Z) for name, each in found.items()
+            }
 
     @cached_property
     def stated(self) -> list[Stated]:

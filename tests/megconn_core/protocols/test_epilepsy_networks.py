@@ -84,6 +84,7 @@ def test_a_hub_is_found_within_15_mm(helmet, side, sign, lobe, band):
     result = helmet.judged(helmet.record(0, hub), bands=[band])[band]
     assert np.linalg.norm(LAYOUT.mni[result.peak] - hub.position_mni) < 15
     assert (result.verdict, top_lobe(result)) == (Verdict.REPRODUCIBLE, f"{side} {lobe}")
+    assert not result.at_chance
     # The hub must not live on in the surrogates, or it would raise its own chance level.
     assert np.median(result.network.surrogates[:, result.peak]) < 0.25 * result.degree
 
@@ -131,7 +132,7 @@ def test_noise_makes_no_maximum_no_favorite_lobe_and_no_agreement(coarse):
     runs = [coarse.judged(coarse.record(seed, seconds=120), bands=list(BANDS)) for seed in range(10, 20)]
     assert sum(any(each.verdict is not Verdict.NONE for each in run.values()) for run in runs) <= 1
     results = [each for run in runs for each in run.values()]
-    assert sum(not each.at_chance for each in results) <= 2
+    assert sum(not each.at_chance for each in results) <= 1
     assert 0.35 < np.mean([each.p for each in results]) < 0.65
     assert max(Counter(map(top_lobe, results)).values()) <= 12  # of 50; by chance over that once in a hundred
 

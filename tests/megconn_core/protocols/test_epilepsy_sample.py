@@ -86,6 +86,7 @@ def test_a_planted_hub_is_stated_in_its_place_and_band(planted):
     ]
     for measure in ("node_degree", "gmim"):
         assert [result.maps[f"{measure}_{band}"].at_chance for band in ("theta", "beta")] == [False, True]
+    assert result.statements[1].startswith("In delta, there is a reproducible maximum at the same place as in theta")
     assert "disagree" not in " ".join(result.statements)
     assert "reproducible maximum in the left" in result.statements[0]
     assert "focus" not in " ".join([*result.statements, *(each.caption for each in result.maps.values())])
