@@ -36,6 +36,7 @@ class SlicePane(QWidget):
         super().__init__()
         self.layer: Layer | None = None  # drawn over the picture
         self._model, self._plane, self._overlay = model, plane, overlay or (lambda: model.overlay)
+        self._is_one_of_many = overlay is not None  # then it has a color bar of its own right below it
         self._cut: Slice | None = None
         self._painted_for: object = None
         self._pixmap, self._last = QPixmap(), QPointF()
@@ -65,9 +66,8 @@ class SlicePane(QWidget):
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""
             position = (f"{outside.caption}\n" if outside else "") + slice_position(self._plane.axis, model.cursor)
-            painting.paint_marks(
-                painter, self.rect(), field.facing, title, position, model.stamps + chance_stamp(self._overlay())
-            )
+            stamps = model.stamps + ([] if self._is_one_of_many else chance_stamp(model.overlay))
+            painting.paint_marks(painter, self.rect(), field.facing, title, position, stamps)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event:

@@ -141,7 +141,7 @@ def assess(
         "Artifact components removed": ", ".join(map(str, removed)),
         "Independent signals (rank) by run": ", ".join(map(str, ranks)),
         "Noise model": f"empty room ({study.empty_room_name})" if study.empty_room_name else "by sensor type",
-        "Placement of the MEG on the MRI": "given by the user" if study.has_trans else "automatic",
+        "Coregistration": "given by the user" if study.has_trans else "automatic",
         "Head offset in the helmet": "; ".join(_sided(place.offset_mm, " mm") for place in placements),
         "Head roll in the helmet": "; ".join(_sided(place.roll_deg, "°") for place in placements),
     }

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..geometry import Volume
+from ..geometry import Grid, Volume
 from ..result import Map, MappedFinding, Outline, Result, Review, Scale
 from ..result.masks import union
 from .colors import color_scale
@@ -55,8 +55,22 @@ class Extent:
         shown = self.map
         if shown.scale is not Scale.DIVERGING or not (self.outline or is_mirrored(shown)):
             return None
-        values = np.where(self.holds(shown.grid.points()), shown.values, np.nan)
+        values = np.where(self._held_sources(), shown.values, np.nan)
         return replace(shown, values=values) if np.isfinite(values).any() else None
+
+    def _held_sources(self) -> Array:
+        """A source that stands for a region counts by its voxels, since a curved region's center lies outside it."""
+        grid = self.map.grid
+        if not _is_by_region(grid):
+            return self.holds(grid.points())
+        assert grid.nodes is not None
+        owners, held = grid.nodes.neighbors[:, 0], self.holds(grid.inside.points())
+        return 2 * np.bincount(owners, held, len(grid)) > np.bincount(owners, minlength=len(grid))
+
+
+def _is_by_region(grid: Grid) -> bool:
+    """Whether each source has one value for a whole patch of voxels."""
+    return grid.nodes is not None and grid.nodes.neighbors.shape[1] == 1
 
 
 def is_mirrored(shown: Map) -> bool:
@@ -82,12 +96,15 @@ def _extent(review: Review, result: Result, finding: MappedFinding) -> Extent | 
 
 
 def _in_outline(finding: MappedFinding, shown: Map, outline: Outline) -> Extent:
-    """A difference is cut at half its largest size. Any other map has no level that means "no change"."""
+    """A difference is cut at half its largest size.
+
+    Any other map has no level that means "no change", and in a map by regions the outline names those that are stated.
+    """
     points = outline.mask.points()
     whole = Extent(finding, shown, outline.mask, None, middle_of(points), outline)
     sizes = np.nan_to_num(finding.sign * map_values(shown, points))
     top = float(np.percentile(sizes, _TOP_PERCENTILE))
-    if shown.scale is not Scale.DIVERGING or top <= 0 or sizes.mean() <= 0:
+    if shown.scale is not Scale.DIVERGING or _is_by_region(shown.grid) or top <= 0 or sizes.mean() <= 0:
         return whole
     level = _rounded(top / 2, top / 2)
     if np.mean(sizes > level) < _LEAST_SHARE:

@@ -45,7 +45,7 @@ def test_what_lies_in_the_patients_coordinates_has_no_place_on_a_template(templa
     case = Case.open(shutil.copytree(template_case[0].folder, tmp_path / "case"))
     before = contents(case.folder)
     for given in ({"lesion": sample_mask}, {"soz": contact_table(tmp_path)}, {"flair": shared("sample/T1.mgz")}):
-        with pytest.raises(InputError, match=r"no place on a template.*--mri"):
+        with pytest.raises(InputError, match=r"(?s)no place on a template.*--mri"):
             case.update(**given)
     with pytest.raises(InputError, match="not on a template"):
         case.update(trans=shared("sample/truth/sample-trans.fif"))

@@ -11,6 +11,6 @@ def test_every_protocol_has_its_patient():
 
 def test_the_demo_of_another_protocol_is_left_as_it_is(demo_case):
     before = (demo_case / "case.json").read_bytes()
-    with pytest.raises(InputError, match=r"holds the tumor demo.*--out .*-epilepsy"):
+    with pytest.raises(InputError, match=r"(?s)holds the tumor demo.*--out .*-epilepsy"):
         run_demo(demo_case, "epilepsy")
     assert (demo_case / "case.json").read_bytes() == before

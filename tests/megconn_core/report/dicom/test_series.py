@@ -20,7 +20,7 @@ from megconn_core.report.dicom.study import Study
 from megconn_core.report.dicom.text import WARNING, burned_description, cut_description, identifier, person_name
 from megconn_core.result import MappedFinding, Outline
 from support.dicom import run
-from support.review import CENTER, LOSS, lesion_center, simulated_review, voxel_centers
+from support.review import CENTER, LOSS, lesion_center, review_of_pairs, simulated_review, voxel_centers
 
 STUDY = Study({"StudyInstanceUID": "1.2.3", "FrameOfReferenceUID": "1.2.4"}, None, True, True)
 SPOT = np.array([-14.0, 9.0, 6.0])
@@ -152,6 +152,19 @@ def test_without_an_outline_the_part_around_the_extreme_is_marked(sign):
     marked = region_of(review, values, sign, name="nai_delta")
     assert np.linalg.norm(marked.mean(axis=0) - at) < 2
     assert 7 < np.linalg.norm(marked - at, axis=1).max() < 15.5  # half of the bump's height lies at 14 mm
+
+
+def test_stated_regions_are_all_marked_and_colored_however_they_differ_in_size():
+    review = review_of_pairs()
+    shown = replace(review.results["tumor"].maps["z_delta"], values=np.array([12.0, 9.0, 4.0, 1.0]))
+    outline = Outline("Stated", shown.grid.inside.with_data(shown.grid.to_volume(np.array([1, 0, 1, 0])).data > 0))
+    away = replace(shown.grid.nodes, points=shown.grid.points() + np.array([0, 0, 30]))
+    shown, finding = replace(shown, grid=replace(shown.grid, nodes=away)), MappedFinding("z_delta", "High", 1, "it")
+    cut = select(
+        with_result(review, maps={"z_delta": shown}, outlines={"it": outline}, mapped_findings=(finding,))
+    ).burned
+    assert np.array_equal(cut.on(outline.mask).data, outline.mask.data)
+    assert np.isfinite(cut.extent.alone().values).tolist() == [True, False, True, False]
 
 
 def test_a_region_is_outlined_and_hatched_and_its_text_gives_the_finding():
