@@ -61,4 +61,4 @@ def test_the_edge_between_two_places_on_the_left_is_drawn_beside_the_l(show):
 def test_the_report_has_them_with_their_names_as_text(tmp_path):
     write_report(review_of_pairs(), tmp_path / "report.pdf")
     text = " ".join(page.extract_text() for page in pypdf.PdfReader(tmp_path / "report.pdf").pages)
-    assert all(words in text for words in ("Right back =1+1", "Its frequencies", "baseline", "Negative edge"))
+    assert all(words in text for words in ("Right back =1+1", "Its frequencies", "baseline", "Negative coupling"))
