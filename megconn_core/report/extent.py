@@ -124,7 +124,8 @@ def _around_peak(review: Review, result: Result, finding: MappedFinding, shown: 
         scale = color_scale(result, shown)
         is_low = sign < 0 and shown.scale is not Scale.DIVERGING
         usual = -scale.cutoff(1 - USUAL_SHARE) if is_low else scale.cutoff(USUAL_SHARE)
-        level = _rounded(float(np.clip(usual, *(background + share * height for share in _PEAK_SHARES))), height)
+        least, most = (background + share * height for share in _PEAK_SHARES)
+        level = _rounded(min(max(usual, least), most), height)
     passing = np.zeros(voxels.data.shape, bool)
     passing[voxels.data] = sizes >= sizes[start] if level is None else sizes > level
     parts = ndimage.label(passing)[0]
