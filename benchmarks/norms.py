@@ -29,7 +29,7 @@ REPEATS = {8: 400, 15: 250, 40: 100}  # groups of controls, by their size
 NEW_PEOPLE, PLANTED_SD = 20, 8.0
 N_CONTROLS, N_HEALTHY = 8, 2
 # By protocol: factors on the bands' power in the left temporal gyri.
-PLANTED = {
+PLANTED: dict[str, tuple[dict[str, float], ...]] = {
     "tumor": ({}, {"delta": 5}, {"delta": 5, "theta": 5}, dict.fromkeys(("lower_alpha", "upper_alpha", "beta"), 0.2)),
     "dementia": ({}, {"theta": 5}, {"delta": 5, "theta": 5}, {"alpha": 0.2, "beta": 0.2}),
 }

@@ -10,6 +10,7 @@ from ..protocols.reservations import Kind, Reservation, reasons, reservations_in
 from ..words import listed
 from .subjects import MOST_LISTED, Cohort, Subject
 
+_NOISY = "Their values are noisy, and their chance levels high."
 _NO_BIAS = "The disease can cause that too, so leaving them out would bias the tests. Check their recordings."
 
 
@@ -72,5 +73,7 @@ def _findings(cohort: Cohort, used: list[Subject]) -> Iterator[Finding]:
             yield warning("partly-withheld", f"Left out of the tests that it affects, because {reason}: {who}.")
         elif reservation.kind is Kind.AMBIGUOUS and reservation.code != "head-position":
             yield warning("kept", f"Kept in the statistics, though {reason}: {who}.", _NO_BIAS)
+        elif reservation.kind is Kind.TOO_LITTLE:
+            yield warning("kept", f"Kept, since most are alike in this, though for one person {reason}: {who}.", _NOISY)
         elif reservation.kind is not Kind.AT_CHANCE and reservation.code != "doubtful-quality":
             yield note("kept", f"Kept in the statistics, though {reason}: {who}.")

@@ -1,5 +1,6 @@
 """What the tests that pass the limit amount to. Shares add up to one, so a change moves them all: it is told once."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -94,11 +95,10 @@ class _Spectrum:
 
     def derived(self, reading: Reading, like: Deviation, value: float, log_ratio: float, error: float) -> Deviation:
         """A test of a value that is exp(`log_ratio`) times the expected one."""
-        t, reach = log_ratio / error, np.exp(special.stdtrit(self.freedom, 0.975) * error)
-        expected, freedom = value / np.exp(log_ratio), np.array(self.freedom)
-        numbers = {"expected": expected, "low": expected / reach, "high": expected * reach, "t": t}
-        numbers |= {"effect": t * np.sqrt(1 + 1 / like.n), "p": two_sided_p(t, freedom), "z": z_of(t, freedom)}
-        return replace(like, reading=reading, value=value, **{name: float(it) for name, it in numbers.items()})
+        t, reach = log_ratio / error, math.exp(special.stdtrit(self.freedom, 0.975) * error)
+        p, z = (float(each(np.array(t), np.array(self.freedom))) for each in (two_sided_p, z_of))
+        usual, effect = value / math.exp(log_ratio), t * math.sqrt(1 + 1 / like.n)
+        return Deviation(reading, like.place, value, usual, usual / reach, usual * reach, like.n, effect, t, p, z)
 
     def _errors(self, tests: list[Deviation]) -> Array:
         """Of a new person's logarithm."""
@@ -206,7 +206,7 @@ def _of_band(spectra: list[_Spectrum], band: int, change: SpectralChange) -> lis
     for each in spectra:
         log_ratios, errors = change.against_steady(each.log_ratios, each.errors)
         like = each.shares[band]
-        tests.append(each.derived(reading, like, like.value, log_ratios[band], errors[band]))
+        tests.append(each.derived(reading, like, like.value, float(log_ratios[band]), float(errors[band])))
     return tests
 
 
@@ -217,7 +217,7 @@ def _of_shape(spectra: list[_Spectrum]) -> list[Deviation]:
     for each in spectra:
         value = float(np.exp(weights @ np.log([it.value for it in each.shares])))
         error = float(np.linalg.norm(weights * each.errors))
-        tests.append(each.derived(reading, each.shares[0], value, weights @ each.log_ratios, error))
+        tests.append(each.derived(reading, each.shares[0], value, float(weights @ each.log_ratios), error))
     return tests
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...protocols import find_protocol
-from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
+from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_excess, same_seeds
 from ...protocols.reservations import Kind, Reservation, reasons, withholding
 from ...report.wording import band_words
 from ...version import VERSION
@@ -38,6 +38,11 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
         )
     if not same_seeds(controls.seeds, patient.seeds):
         raise InputError("The norms were made with other seeds. Analyze the patient with the controls' table of seeds.")
+    if not same_excess(controls.seeds, patient.seeds):
+        raise InputError(
+            "The patient and the controls were analyzed by releases that measure coupling beyond leakage in different "
+            "ways. Analyze the older of them again; for the controls, then build the norms anew."
+        )
     if any(fingerprint(each) in controls.recordings for each in patient.recordings):
         raise InputError(
             "This recording is one of the controls', so it would be compared with itself and could hardly deviate. "

@@ -66,7 +66,7 @@ class Controls:
     seconds: Range
     trials: Range | None
     bands: dict[str, tuple[Range, Range]]  # of the lower edges, and of the upper
-    seeds: dict[str, Any]  # the keys "seeds", "seed_networks" and "seed_mni" of summary.json
+    seeds: dict[str, Any]  # the keys "seeds", "seed_networks", "seed_mni" and "excess_definition" of summary.json
     recordings: tuple[str, ...]  # their fingerprints, sorted
     limit_z: float  # that the controls themselves set, each against the others
 

@@ -7,6 +7,8 @@ from ...case.record import Record
 from ...protocols.reservations import Reservation, reservations_of
 from ...result import Result
 
+_OF_SEEDS = "seeds", "seed_networks", "seed_mni", "excess_definition"
+
 
 @dataclass(frozen=True)
 class Person:
@@ -34,7 +36,7 @@ class Person:
             seconds=summary.get("seconds", {}).get("rest", summary["seconds_used"]),
             trials=summary.get("n_trials"),
             bands=summary["bands"],
-            seeds={key: summary[key] for key in ("seeds", "seed_networks", "seed_mni") if key in summary},
+            seeds={key: summary[key] for key in _OF_SEEDS if key in summary},
             # Norms are for one set of bands, which is checked by itself.
             reservations=tuple(each for each in reservations_of(result) if each.code != "band-left-out"),
             has_lesion=bool(summary.get("lesion_ml") or summary.get("soz_regions")),

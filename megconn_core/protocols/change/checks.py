@@ -49,6 +49,12 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
         )
     if not same_seeds(earlier.summary, later.summary):
         raise InputError("The visits were analyzed with different seeds. Analyze both with the same table of seeds.")
+    if not same_excess(earlier.summary, later.summary):
+        older = min(earlier, later, key=lambda each: each.summary.get("excess_definition", 1))
+        raise InputError(
+            f"The {older.word} visit was analyzed by an earlier release, which measured coupling beyond leakage in "
+            "another way. Analyze that visit again, and then compare."
+        )
 
 
 def differences(earlier: Visit, later: Visit, alignment: Alignment) -> list[Finding]:
@@ -198,6 +204,11 @@ def _other_settings(earlier: Visit, later: Visit) -> dict[str, str]:
 
 def _other_system(earlier: Visit, later: Visit) -> bool:
     return bool(earlier.systems and later.systems) and earlier.systems != later.systems
+
+
+def same_excess(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Whether the networks' coupling beyond leakage means the same in both. The first release gave it no number."""
+    return bool(one.get("excess_definition", 1) == other.get("excess_definition", 1))
 
 
 def same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -129,7 +129,7 @@ class _Test:
 
     def _shape(self, change: SpectralChange) -> Number:
         weights, verdict = slowing(np.eye(len(self._activity))), _SHAPES[change.tilt]
-        size = estimate(weights @ self._log_ratios, np.linalg.norm(weights * self._errors))
+        size = estimate(float(weights @ self._log_ratios), float(np.linalg.norm(weights * self._errors)))
         before, after = weights @ _as_log(np.array([self._contrasts("nai", band) for band in self._activity]))
         named = "nai_vs_mirror", "Slow over fast activity against mirror (logarithm)"
         number = Number(*named, float(before), float(after), "+.2f", SPECTRUM, size, verdict)
@@ -246,7 +246,7 @@ class _Test:
         for visit in self._visits:
             if entry := _stored(visit, measure, band):
                 ratio = visit.result.outlines["peritumor"].mask.volume_ml / max(self._volume_ml, 1e-3)
-                errors[visit] = standard_error(scale(entry["vs_mirror_interval"])) * np.sqrt(max(1, ratio))
+                errors[visit] = standard_error(list(scale(entry["vs_mirror_interval"]))) * np.sqrt(max(1, ratio))
         if not (errors and (contrasts := self._contrasts(measure, band))):
             return None
         before, after = scale(contrasts)

@@ -33,9 +33,10 @@ def maps(measurement: Measurement) -> dict[str, Map]:
         because = measurement.why_withheld(name)
         withheld = f"Not to be interpreted, because {because}. " if because else ""
         caption = f"{withheld}{edges}{_READING} {pair.measure.caveat}{resected}"
-        shown = pairing.grid, pair.change.astype(np.float32), pair.span, own.simulated, _peak(measurement, name)
+        shown = Map(f"{own.measure}_change", own.band, *words, caption, pairing.grid, pair.change.astype(np.float32))
         doubt = "Not to be interpreted: see the report" if because else "Not tested against noise"
-        changes.append(Map(f"{own.measure}_change", own.band, *words, caption, *shown, doubt=doubt))
+        peak = _peak(measurement, name)
+        changes.append(replace(shown, min_span=pair.span, simulated=own.simulated, peak=peak, doubt=doubt))
         caption = f"{edges}The earlier visit's map on the later head{', smoothed' * bool(pairing.smoothing_mm)}."
         named = replace(old, measure=f"{own.measure}_earlier", label=f"Earlier visit: {within_sentence(old.label)}")
         carried.append(

@@ -197,6 +197,15 @@ def test_controls_with_pickup_or_no_response_do_not_enter_the_norms(norms, tmp_p
     np.testing.assert_array_equal(built.norms.blocks[0].sample.mean, norms("stroke").blocks[0].sample.mean)
 
 
+def test_norms_keep_to_one_meaning_of_coupling_beyond_leakage(tmp_path):
+    results = [simulated_numbers("networks", seed, excess_definition=2) for seed in range(8)]
+    build_norms(store_controls(tmp_path, [simulated_numbers("networks", 9), *results]), tmp_path / "norms.npz")
+    built = read_norms(tmp_path / "norms.npz")
+    assert compared(built, simulated_numbers("networks", 50, excess_definition=2)).summary["n_controls"] == 8
+    with pytest.raises(InputError, match="in different ways"):
+        compared(built, simulated_numbers("networks", 50))
+
+
 def test_a_control_gives_the_values_that_its_result_does_not_withhold(tmp_path):
     results = [simulated_numbers("dementia", seed) for seed in range(9)]
     results[0] = reserved(results[0], "high-pass")
@@ -249,6 +258,7 @@ def test_what_does_not_fit_is_refused_with_the_reason(norms):
         (simulated_numbers("tumor", 50, simulated=False), {}, "simulated controls, and the patient is real"),
         (short, {}, "too short"),
         (simulated_numbers("networks", 50, seeds=["a", "b"]), {}, "other seeds"),
+        (simulated_numbers("networks", 50, excess_definition=2), {}, "coupling beyond leakage in different ways"),
         (simulated_numbers("stroke", 50, n_trials=80), {}, "has 80 clean trials, and the controls had 180"),
     ):
         with pytest.raises(InputError, match=words):

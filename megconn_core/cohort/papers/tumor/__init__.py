@@ -6,7 +6,7 @@ from ....result import Methods
 from ....stats.permutation import N_PERMUTATIONS
 from ...analysis import Analysis
 from ...subjects import Cohort, Subject
-from ..shared.groups import pairs, warn_of_short_recordings
+from ..shared.groups import pairs
 from ..shared.notes import Notes, bands_of, in_order
 from .between import against_controls, alpha_frequency, tumor_volume
 from .within import within_patients
@@ -65,7 +65,6 @@ def analyze(cohort: Cohort) -> Analysis:
         cohort.where(lambda each: "iaf_hz" in each.summary and each.summary["iaf_hz"] is None),
         "Without an alpha peak, so with fixed bands and in no test of the alpha frequency",
     )
-    warn_of_short_recordings(cohort, notes)
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))
 
 

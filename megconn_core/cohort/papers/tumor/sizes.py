@@ -72,7 +72,8 @@ class GroupSpectrum:
         """To follow "Activity is", with its full stop."""
         if not change.named:
             weights = slowing(np.eye(len(self.bands)))
-            size = Interval(weights @ self.log_ratios, float(np.linalg.norm(weights * self.errors)), self.freedom)
+            error = float(np.linalg.norm(weights * self.errors))
+            size = Interval(float(weights @ self.log_ratios), error, self.freedom)
             slow = f" Against the fast bands, the slow ones are {log_ratio_in_words(size)}." if change.tilt else ""
             return f"{change.shape} in its spectrum.{slow} {CANNOT_TELL}"
         values, errors = change.against_steady(self.log_ratios, self.errors)
