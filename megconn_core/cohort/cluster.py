@@ -55,7 +55,8 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
             cause = str(error).rstrip(".") or "it does not answer"
             raise InputError(
                 f"The Dask scheduler at {scheduler or 'this computer'} cannot be reached: {cause}. "
-                "Check that it runs and that its address is like tcp://host:8786, or leave the address out."
+                "Check that it runs and that its address is like tcp://host:8786, or leave the address out.",
+                option="--scheduler ADDRESS",
             ) from error
         stack.callback(_close, client)
         yield client

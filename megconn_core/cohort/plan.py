@@ -95,7 +95,7 @@ def _take_setting_columns(plan: Plan, protocol: Protocol) -> None:
         plan.rows = [replace(it, scores={name: x for name, x in it.scores.items() if name != key}) for it in plan.rows]
         if any(protocol.shared_settings(plan.settings | {key: cell})[key] != value for cell in cells):
             problem = f"The column “{key}” is a setting that all subjects must share, and was not read: it is {value}."
-            plan.findings.append(warning("setting-column", problem, _REMEDY))
+            plan.findings.append(warning("setting-column", problem, _REMEDY, f"--set {key}=VALUE"))
 
 
 def _may_be(protocol: Protocol, key: str, value: Any) -> bool:

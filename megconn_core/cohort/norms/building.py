@@ -19,6 +19,7 @@ from ...findings import Finding, note, warning
 from ...progress import Progress, silent
 from ...protocols import find_protocol
 from ...protocols.change.checks import same_excess, same_seeds
+from ...protocols.networks.measurement import EXCESS_DEFINITION
 from ...protocols.reservations import Kind, Reservation, reasons
 from ...result import Result
 from ...stats.single_case import bonferroni_limit, fit_sample, left_out_extremes, sample_limit
@@ -76,14 +77,14 @@ def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, w
     if unknown := sorted(set(without) - {each.id for each in cohort.subjects} - set(cohort.left_out)):
         raise InputError(f"The cohort has no subject {listed(unknown)} to leave out. Use the IDs of subjects.tsv.")
     if everyone and (group or len(cohort.groups) > 1):
-        raise InputError(f"Norms are of one group, so everyone cannot be taken. {has} Name one with --group alone.")
+        raise InputError(f"Norms are of one group, so everyone cannot be taken. {has} Name one.", option="--group G")
     chosen = cohort.control_group if group is None else group
     if chosen not in cohort.groups:
         chosen = next((each for each in named if each.casefold() == (group or "").strip().casefold()), None)
     if chosen is None and not everyone:
         problem = f"The cohort has no group “{group}”." if group else "The cohort has no group known to be controls."
-        remedy = "Name the controls' with --group." if named else "If all are controls, say so with --everyone."
-        raise InputError(f"{problem} {has} {remedy}")
+        remedy = "Name the controls' group." if named else "If all are controls, say so."
+        raise InputError(f"{problem} {has} {remedy}", option="--group G" if named else "--everyone")
     return cohort.where(lambda each: (everyone or each.group == chosen) and each.id not in without)
 
 
@@ -153,7 +154,7 @@ def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
     bands = Counter(tuple(each.person.bands) for each in controls).most_common(1)[0][0]
     seeds = [each.person.seeds for each in controls]
     usual_seeds = max(seeds, key=lambda one: sum(same_seeds(one, other) for other in seeds))
-    newest = max(seeds, key=lambda each: each.get("excess_definition", 1))
+    newest = max(seeds, key=lambda each: each.get("excess_definition") == EXCESS_DEFINITION)
     found: dict[str, str] = {}
     owners: dict[str, str] = {}
     for each in controls:

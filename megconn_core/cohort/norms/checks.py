@@ -46,7 +46,8 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
     if any(fingerprint(each) in controls.recordings for each in patient.recordings):
         raise InputError(
             "This recording is one of the controls', so it would be compared with itself and could hardly deviate. "
-            "Build norms without this subject."
+            "Build norms without this subject.",
+            option="--without ID",
         )
     if withheld := withholding(patient.reservations):
         remedy = "Give more data." if withheld[0].kind is Kind.TOO_LITTLE else "Its own report says what to check."
@@ -54,7 +55,8 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
     if controls.age_adjusted and age is None:
         raise InputError(
             "These norms are adjusted for age, and the patient's is not known. Give it in years, or enter it "
-            "as a plain number in the case's history."
+            "as a plain number in the case's history.",
+            option="--age YEARS",
         )
 
 

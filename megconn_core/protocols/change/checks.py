@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...findings import IDENTITY, Finding, Severity, note, warning
 from ...readers.stored import same_words
+from ..networks.measurement import EXCESS_DEFINITION
 from ..wording import band_name
 from .alignment import SAME_PATIENT, Alignment
 from .visit import Visit
@@ -50,7 +51,7 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
     if not same_seeds(earlier.summary, later.summary):
         raise InputError("The visits were analyzed with different seeds. Analyze both with the same table of seeds.")
     if not same_excess(earlier.summary, later.summary):
-        older = min(earlier, later, key=lambda each: each.summary.get("excess_definition", 1))
+        older = later if earlier.summary.get("excess_definition") == EXCESS_DEFINITION else earlier
         raise InputError(
             f"The {older.word} visit was analyzed by an earlier release, which measured coupling beyond leakage in "
             "another way. Analyze that visit again, and then compare."
@@ -207,8 +208,8 @@ def _other_system(earlier: Visit, later: Visit) -> bool:
 
 
 def same_excess(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Whether the networks' coupling beyond leakage means the same in both. The first release gave it no number."""
-    return bool(one.get("excess_definition", 1) == other.get("excess_definition", 1))
+    """Whether the networks' coupling beyond leakage means the same in both. The first release did not name it."""
+    return bool(one.get("excess_definition") == other.get("excess_definition"))
 
 
 def same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:

@@ -198,10 +198,10 @@ def test_controls_with_pickup_or_no_response_do_not_enter_the_norms(norms, tmp_p
 
 
 def test_norms_keep_to_one_meaning_of_coupling_beyond_leakage(tmp_path):
-    results = [simulated_numbers("networks", seed, excess_definition=2) for seed in range(8)]
+    results = [simulated_numbers("networks", seed, excess_definition="any_lag") for seed in range(8)]
     build_norms(store_controls(tmp_path, [simulated_numbers("networks", 9), *results]), tmp_path / "norms.npz")
     built = read_norms(tmp_path / "norms.npz")
-    assert compared(built, simulated_numbers("networks", 50, excess_definition=2)).summary["n_controls"] == 8
+    assert compared(built, simulated_numbers("networks", 50, excess_definition="any_lag")).summary["n_controls"] == 8
     with pytest.raises(InputError, match="in different ways"):
         compared(built, simulated_numbers("networks", 50))
 
@@ -258,7 +258,11 @@ def test_what_does_not_fit_is_refused_with_the_reason(norms):
         (simulated_numbers("tumor", 50, simulated=False), {}, "simulated controls, and the patient is real"),
         (short, {}, "too short"),
         (simulated_numbers("networks", 50, seeds=["a", "b"]), {}, "other seeds"),
-        (simulated_numbers("networks", 50, excess_definition=2), {}, "coupling beyond leakage in different ways"),
+        (
+            simulated_numbers("networks", 50, excess_definition="any_lag"),
+            {},
+            "coupling beyond leakage in different ways",
+        ),
         (simulated_numbers("stroke", 50, n_trials=80), {}, "has 80 clean trials, and the controls had 180"),
     ):
         with pytest.raises(InputError, match=words):
@@ -295,7 +299,7 @@ def test_unfit_controls_are_left_out_and_an_odd_one_raises_the_limit(tmp_path):
     results[0] = simulated_numbers("dementia", 0, ("pli_beta", 7, 8))
     results[1] = replace(results[1], findings=(warning("too-short", "Too short."),))
     store_controls(tmp_path, results, group="", recordings=[*"abcdefghi", "c"])
-    with pytest.raises(InputError, match="say so with --everyone"):
+    with pytest.raises(InputError, match="If all are controls, say so"):
         build_norms(tmp_path, tmp_path / "norms.npz")
     said = "\n".join(build_job(tmp_path, silent, str(tmp_path / "norms.npz"), ""))
     for words in (

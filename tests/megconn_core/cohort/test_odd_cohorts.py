@@ -71,7 +71,7 @@ def test_groups_are_compared_with_the_reference_that_is_named_or_said(cohort):
     found, comparisons = compared("ba")
     assert comparisons == {"“b” against “a”"} and warned(found, "“a” is the reference")
     found, comparisons = compared("abc")
-    assert not comparisons and any("--control" in it for it in found.lacking.values())
+    assert not comparisons and any("control" in it for it in found.lacking.values())
     assert compared("abc", control="a")[1] == {f"{it} against “a”" for it in ("all other groups", "“b”", "“c”")}
 
 

@@ -190,7 +190,7 @@ def test_what_cannot_be_compared_is_refused(earlier):
         ({"settings": {"orientations": 3}}, "incomparable: orientations was 2 earlier and 3 later"),
         ({"review": {"simulated": False}}, "Only the earlier visit is simulated"),
         ({"summary": {"seeds": ["A", "B"]}}, "different seeds"),
-        ({"summary": {"excess_definition": 2}}, "The earlier visit was analyzed by an earlier release"),
+        ({"summary": {"excess_definition": "any_lag"}}, "The earlier visit was analyzed by an earlier release"),
     ):
         with pytest.raises(InputError, match=words):
             compared(earlier, again(earlier, **changes))
