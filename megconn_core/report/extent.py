@@ -89,10 +89,22 @@ def extents(review: Review, result: Result) -> list[Extent]:
 
 
 def _extent(review: Review, result: Result, finding: MappedFinding) -> Extent | None:
-    shown, outline = result.maps[finding.map], result.outlines.get(finding.outline)
+    shown, outline = result.maps[finding.map], result.outlines.get(finding.outline) or _seeds(result, finding)
     if outline and outline.mask.data.any():
         return _in_outline(finding, shown, outline)
     return _around_peak(review, result, finding, shown) if np.isfinite(shown.values).any() else None
+
+
+def _seeds(result: Result, finding: MappedFinding) -> Outline | None:
+    """A finding among seeds is about the pairs that are drawn, or else about all. A seed's mean may peak elsewhere."""
+    graph, grid = result.graphs.get(finding.map), result.maps[finding.map].grid
+    if graph is None or not graph.is_whole:
+        return None
+    ends = graph.pairs[finding.sign * graph.strengths > 0]
+    if not len(ends):
+        return Outline("All seeds", grid.inside)
+    chosen = grid.to_volume(np.isin(np.arange(len(grid)), ends))
+    return Outline("Seeds of the stated pairs", chosen.with_data(chosen.data > 0))
 
 
 def _in_outline(finding: MappedFinding, shown: Map, outline: Outline) -> Extent:

@@ -167,6 +167,15 @@ def test_stated_regions_are_all_marked_and_colored_however_they_differ_in_size()
     assert np.isfinite(cut.extent.alone().values).tolist() == [True, False, True, False]
 
 
+def test_a_finding_among_seeds_marks_the_ends_of_its_pairs_and_not_the_highest_seed():
+    review = review_of_pairs()
+    shown, graph = review.results["tumor"].maps["z_delta"], review.results["tumor"].graphs["z_delta"]
+    maps = {"z_delta": replace(shown, values=np.array([0.1, 0.4, 0.1, 0]))}
+    graphs = {"z_delta": replace(graph, pairs=np.array([[0, 2], [1, 3]]), strengths=np.array([0.5, -0.2]))}
+    marked = select(with_result(review, maps=maps, graphs=graphs)).burned.on(review.t1).points()
+    assert {shown.grid.source_at(point) for point in marked[::20]} == {0, 2}
+
+
 def test_a_region_is_outlined_and_hatched_and_its_text_gives_the_finding():
     review = simulated_review()
     cut, burner = select(review).burned, Burner(review)
