@@ -1,6 +1,7 @@
 """A simulated person's head: the template, deformed, turned and moved away from the scanner's center."""
 
 import functools
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -36,15 +37,60 @@ class Tumor:
 USUAL_TUMOR = Tumor()
 
 
+class TrueHead(ABC):
+    """The true anatomy, of which the analysis only ever sees the T1. Sources are placed in it through the template."""
+
+    three_shells: bool  # whether its fields come from another kind of head model than the analysis uses
+
+    @abstractmethod
+    def to_template(self, points: Array) -> Array: ...
+
+    @abstractmethod
+    def to_ras(self, template_points: Array) -> Array: ...
+
+    def carried(self, surface: Surface) -> Surface:
+        return Surface(self.to_ras(surface.vertices.astype(float)), surface.faces)
+
+    @property
+    def inner_skull(self) -> Surface:
+        return self.carried(template().inner_skull)
+
+    @property
+    def skin(self) -> Array:
+        """Points (n, 3) all over the scalp."""
+        return self.carried(template().scalp).vertices
+
+    @property
+    def landmarks(self) -> Array:
+        return self.to_ras(template().landmarks)
+
+    @functools.cached_property
+    def head_to_ras(self) -> Transform:
+        origin, (x, y, z) = head_axes(self.landmarks)
+        return Transform(Frame.HEAD, Frame.RAS, np.r_[np.c_[x, y, z, origin], [[0, 0, 0, 1]]])
+
+    @property
+    def shells(self) -> list[Surface]:
+        """Of its conductor, from the inside out."""
+        if not self.three_shells:
+            return [self.inner_skull]
+        skull = coarsened(self.inner_skull)
+        return [Surface(skull.vertices + mm * skull.vertex_normals(), skull.faces) for mm in _SHELLS_MM]
+
+    @functools.cached_property
+    def bem(self) -> Any:
+        return mne.make_bem_solution(bem_surfaces(self.shells), verbose="error")
+
+
 @dataclass(frozen=True, eq=False)
-class SimulatedHead:
-    """The true anatomy, of which the analysis only ever sees the T1."""
+class SimulatedHead(TrueHead):
+    """The template, bent by a few smooth waves."""
 
     ras_to_template: Array  # the affine part
     wave_vectors: Array  # (waves, 3), radians per mm
     wave_phases: Array
     wave_shifts: Array  # (waves, 3), mm
-    three_shells: bool = False  # whether its fields come from another kind of head model than the analysis uses
+    three_shells: bool = False
 
     def to_template(self, points: Array) -> Array:
         moved = apply_affine(self.ras_to_template.astype(points.dtype), points)
@@ -60,22 +106,6 @@ class SimulatedHead:
         kind = points.dtype
         phases = points @ self.wave_vectors.T.astype(kind) + self.wave_phases.astype(kind)
         return np.sin(phases) @ self.wave_shifts.astype(kind)
-
-    def carried(self, surface: Surface) -> Surface:
-        return Surface(self.to_ras(surface.vertices.astype(float)), surface.faces)
-
-    @functools.cached_property
-    def head_to_ras(self) -> Transform:
-        origin, (x, y, z) = head_axes(self.to_ras(template().landmarks))
-        return Transform(Frame.HEAD, Frame.RAS, np.r_[np.c_[x, y, z, origin], [[0, 0, 0, 1]]])
-
-    @functools.cached_property
-    def bem(self) -> Any:
-        shells = [self.carried(template().inner_skull)]
-        if self.three_shells:
-            skull = coarsened(shells[0])
-            shells = [Surface(skull.vertices + mm * skull.vertex_normals(), skull.faces) for mm in _SHELLS_MM]
-        return mne.make_bem_solution(bem_surfaces(shells), verbose="error")
 
     def images(self, side: Side | None, voxel_mm: float = 1.2, tumor: Tumor = USUAL_TUMOR) -> tuple[Volume, Volume]:
         """The T1 with a dark tumor in it, and that tumor's mask. Without a side there is no tumor."""

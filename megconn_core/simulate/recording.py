@@ -9,7 +9,6 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..anatomy import template
 from ..arrays import Array
 from ..geometry import Frame, Transform, apply_affine, rigid
 from ..readers.sensors import read_sensors
@@ -17,7 +16,7 @@ from ..result.nifti import SIMULATED_MARK
 from . import artifacts
 from .activity import Activity, Dipoles, brain_signals, place_dipoles
 from .epilepsy import Hub, Point, Spikes, tangential
-from .head import BRAIN_CENTER_MNI, SimulatedHead
+from .head import BRAIN_CENTER_MNI, TrueHead
 
 _GAP_MM = 26.0  # between the top of the head and the nearest sensor
 _HEART_T, _BLINK_T, _LINE_T = 1.2e-12, 2.5e-12, 1e-13  # in the magnetometer that sees most
@@ -63,7 +62,7 @@ class Session:
     helmet: Helmet | None = None  # Neuromag's, unless given
 
 
-def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> Any:
+def simulate_run(head: TrueHead, activity: Activity, session: Session) -> Any:
     """An mne.io.Raw with head shape and head position, as a MEG system would write it.
 
     The fields are kept, so further runs of one head are cheap while only the session's seed, length or rate changes.
@@ -71,16 +70,6 @@ def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> A
     """
     generator = np.random.default_rng([activity.seed, session.seed, 4])
     n_samples = round(session.seconds * session.rate_hz)
-    times_s = np.arange(n_samples) / session.rate_hz
-    info = _info(head, session, activity.seed)
-    raw = mne.io.RawArray(np.zeros((info["nchan"], n_samples)), info, verbose="error")
-    sensors = read_sensors(raw, "the simulated run")
-    magnetometers = np.array(sensors.kinds) == "mag"
-
-    def pattern(positions: Array, moment: tuple[float, float, float], peak_t: float) -> Array:
-        field = np.einsum("dac,a->c", sensors.coils.free_field(positions), moment)
-        return field * peak_t / np.abs(field[magnetometers]).max()
-
     fields = cortex_fields(head, activity.seed, session.offset_mm, session.roll_deg, session.helmet)
     data = brain_signals(fields, place_dipoles(activity.seed), activity, n_samples, session.rate_hz, generator)
     groups: list[Sequence[Hub | Spikes | None]] = [[activity.hub], [activity.spikes], activity.rhythms]
@@ -89,6 +78,22 @@ def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> A
             positions = tuple(tuple(point) for source in sources for point in source.positions_mni(activity.seed))
             focal = focal_fields(head, positions, activity.seed, session.offset_mm, session.roll_deg, session.helmet)
             data += focal @ np.vstack([source.moments(n_samples, session.rate_hz, its_generator) for source in sources])
+    return record(data, head, session, activity.seed, generator)
+
+
+def record(data: Array, head: TrueHead, session: Session, seed: int, generator: np.random.Generator) -> Any:
+    """The run in which the brain makes `data` (sensors, samples). Noise and artifacts are added to that array."""
+    n_samples = data.shape[1]
+    times_s = np.arange(n_samples) / session.rate_hz
+    info = run_info(head, session, seed)
+    raw = mne.io.RawArray(np.zeros((info["nchan"], n_samples)), info, verbose="error")
+    sensors = read_sensors(raw, "the simulated run")
+    magnetometers = np.array(sensors.kinds) == "mag"
+
+    def pattern(positions: Array, moment: tuple[float, float, float], peak_t: float) -> Array:
+        field = np.einsum("dac,a->c", sensors.coils.free_field(positions), moment)
+        return field * peak_t / np.abs(field[magnetometers]).max()
+
     (qrs, t_wave), blinks = artifacts.heartbeat(times_s, generator), artifacts.blinks(times_s, generator)
     courses = np.array([np.sin(2 * np.pi * session.line_hz * times_s), qrs, t_wave, blinks])
     patterns = np.array(
@@ -113,7 +118,7 @@ def simulate_run(head: SimulatedHead, activity: Activity, session: Session) -> A
     return raw if session.leads else raw.pick("meg")
 
 
-def _info(head: SimulatedHead, session: Session, seed: int) -> Any:
+def run_info(head: TrueHead, session: Session, seed: int) -> Any:
     helmet = session.helmet or _neuromag()
     names = [channel["ch_name"] for channel in helmet.channels]
     info = mne.create_info([*names, "ECG 063", "EOG 061"], session.rate_hz, [*helmet.kinds, "ecg", "eog"])
@@ -122,8 +127,8 @@ def _info(head: SimulatedHead, session: Session, seed: int) -> Any:
     info["description"] = SIMULATED_MARK
 
     generator, to_head = np.random.default_rng([seed, 5]), head.head_to_ras.inverse()
-    scalp = to_head(head.carried(template().scalp).vertices)
-    left, nasion, right = to_head(head.to_ras(template().landmarks)) / 1000
+    scalp = to_head(head.skin)
+    left, nasion, right = to_head(head.landmarks) / 1000
     shape = generator.choice(scalp[scalp[:, 2] > 5], 150, replace=False) + generator.normal(0, 0.7, (150, 3))
     info.set_montage(
         mne.channels.make_dig_montage(nasion=nasion, lpa=left, rpa=right, hsp=shape / 1000, coord_frame="head"),
@@ -135,10 +140,10 @@ def _info(head: SimulatedHead, session: Session, seed: int) -> Any:
 
 
 @functools.lru_cache(maxsize=8)
-def _seated(head: SimulatedHead, helmet: Helmet, offset_mm: float, roll_deg: float) -> Transform:
+def _seated(head: TrueHead, helmet: Helmet, offset_mm: float, roll_deg: float) -> Transform:
     """The brain centered in the helmet and raised until the head nearly touches; then moved and rolled."""
     to_head, sensors = head.head_to_ras.inverse(), 1000 * np.array([channel["loc"][:3] for channel in helmet.channels])
-    scalp = to_head(head.carried(template().scalp).vertices)
+    scalp = to_head(head.skin)
     center = to_head(head.to_ras(BRAIN_CENTER_MNI))
     centered, top = rigid((8, 0, 0)) @ rigid(shift_mm=-center), KDTree(sensors[sensors[:, 2] > 70])
     scalp = apply_affine(centered, scalp[scalp[:, 2] > 60])
@@ -147,15 +152,13 @@ def _seated(head: SimulatedHead, helmet: Helmet, offset_mm: float, roll_deg: flo
 
 
 @functools.lru_cache(maxsize=8)
-def cortex_fields(
-    head: SimulatedHead, seed: int, offset_mm: float, roll_deg: float, helmet: Helmet | None = None
-) -> Array:
+def cortex_fields(head: TrueHead, seed: int, offset_mm: float, roll_deg: float, helmet: Helmet | None = None) -> Array:
     return dipole_fields(head, place_dipoles(seed), seed, offset_mm, roll_deg, helmet)
 
 
 @functools.lru_cache(maxsize=64)
 def focal_fields(
-    head: SimulatedHead,
+    head: TrueHead,
     positions_mni: tuple[Point, ...],
     seed: int,
     offset_mm: float,
@@ -171,13 +174,13 @@ def focal_fields(
 
 
 def dipole_fields(
-    head: SimulatedHead, dipoles: Dipoles, seed: int, offset_mm: float, roll_deg: float, helmet: Helmet | None
+    head: TrueHead, dipoles: Dipoles, seed: int, offset_mm: float, roll_deg: float, helmet: Helmet | None
 ) -> Array:
     """(channels, dipoles) for 1 A m each; zero for the few dipoles that lie in the skull."""
     space = mne.setup_volume_source_space(
         pos={"rr": head.to_ras(dipoles.positions) / 1000, "nn": dipoles.orientations}, verbose="error"
     )
-    info = _info(head, Session(offset_mm=offset_mm, roll_deg=roll_deg, helmet=helmet), seed)
+    info = run_info(head, Session(offset_mm=offset_mm, roll_deg=roll_deg, helmet=helmet), seed)
     trans = transform_for_mne(head.head_to_ras, "head", "mri")
     forward = mne.make_forward_solution(info, trans, space, head.bem, eeg=False, mindist=2, verbose="error")
     kept = forward["src"][0]["vertno"]
