@@ -58,6 +58,22 @@ def gmim_of_pairs(
     return np.array([_trace_form(filters, form, weights) for form in forms])
 
 
+def gmim_by_blocks(unit: Array, lagged: Array, regions: Sequence[Array], targets: Array) -> Array:
+    """(regions, blocks, blocks): each region's mean GMIM, with its two factors of Im(S) from two blocks of time.
+
+    `unit` are filters from `unit_power`, and `lagged` is each block's Im(S). Regions and targets are boolean masks.
+    The mean of all entries is plain GMIM. That of the entries off the diagonal has no chance floor.
+    """
+
+    def outer(mask: Array) -> Array:
+        rows = unit[mask].reshape(-1, unit.shape[-1])
+        return rows.T @ rows / np.float32(np.count_nonzero(mask))
+
+    lagged = lagged.astype(unit.dtype)
+    toward = (lagged @ outer(targets)).reshape(len(lagged), -1)
+    return np.array([(outer(mask) @ lagged).reshape(len(lagged), -1) @ toward.T for mask in regions], float)
+
+
 def source_power(filters: Array, covariance: Array) -> Array:
     """Re(S_ii) of each source: (sources, orientations, orientations), in the filters' precision."""
     halves = np.concatenate([np.vecdot(left[:, :, None], rows[:, None]) for left, rows in _halved(filters, covariance)])

@@ -8,18 +8,24 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry import Grid
-from ..measures.vector import gmim_of_pairs, normalizers, source_power
+from ..measures.vector import gmim_by_blocks, gmim_of_pairs, normalizers, source_power
 from ..progress import Progress, silent
 from ..result import Probe, ProbedRun
 from ..study import Beamformed
 from ..threads import mapped
 
 NAI_DENSITY = "NAI per Hz"  # the unit of a probe's spectra
+_CHANCE_P, _CHANCE_SOURCES = 0.01, 500
 UNITS_AND_CAPTIONS = {
+    "activity": (
+        "times the brain's median",
+        "Power at each point, against what an evenly active brain would give there. Healthy brains have peaks too, as "
+        "alpha has at the back of the head.",
+    ),
     "nai": (
         "source power / noise power",
-        "Neural activity index. Depth alone shapes it strongly, so its peak need not be a source. Compare only places "
-        "of like depth.",
+        "Neural activity index, as published. It is highest deep in the brain, even where nothing is active: read the "
+        "activity map for where a rhythm is.",
     ),
     "relative_nai": (
         "share of broadband NAI",
@@ -27,7 +33,8 @@ UNITS_AND_CAPTIONS = {
     ),
     "gmim": (
         "mean MIM",
-        "Lagged coupling of each point with {others}. Noise alone gives a floor that is higher in a short recording.",
+        "Global multivariate interaction measure: each point's lagged coupling with {others}. Noise alone gives a "
+        "floor that is higher in a short recording.",
     ),
     "gmim_debiased": (
         "mean MIM above chance",
@@ -104,6 +111,33 @@ def source_values(
         "r,brms->mbs", _shares(runs), np.reshape(measured, (n_bands + 1, len(runs), 3, -1))
     )
     return Values(nai[:-1], nai[-1:], plain[:-1], debiased[:-1])
+
+
+def activity(beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra]) -> Array:
+    """(bands, sources): NAI against that of an evenly active brain, averaged over the runs by clean time."""
+    by_run = [
+        [each.even_brain.activity(run.power(band)[0], run.mean(band)) for band in range(len(run.spectra) - 1)]
+        for each, run in zip(beamformed, runs, strict=True)
+    ]
+    return np.average(by_run, axis=0, weights=_shares(runs))
+
+
+def is_coupled(runs: Sequence[RunSpectra], band: int) -> bool:
+    """Whether the brain's mean GMIM is above chance: whether the lags of one block of time repeat in the others.
+
+    Without coupling, each block's lags could as well have the other sign, and all such signs are tried.
+    """
+
+    def products(run: RunSpectra) -> Array:
+        some = slice(None, None, -(-len(run.filters) // _CHANCE_SOURCES))
+        unit = run.power(band)[1][some] @ run.filters[some]
+        everywhere = np.ones(len(unit), bool)
+        return gmim_by_blocks(unit, run.spectra[band].imag / run.counts[:, None, None], [everywhere], everywhere)[0]
+
+    pooled = np.average([products(run) for run in runs], axis=0, weights=_shares(runs))
+    signs = np.array(list(product((1, -1), repeat=len(pooled))))
+    totals = np.sum(signs @ pooled * signs, axis=1)
+    return bool(np.mean(totals >= totals[0]) <= _CHANCE_P)
 
 
 def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]) -> Probe:

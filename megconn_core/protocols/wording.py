@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..choices import State
 from ..result import band_label
 from ..sources import Band
+from ..stats import Interval
 from ..study import AnalysisSettings, Study
 from ..words import shown
 
@@ -43,3 +46,23 @@ def band_name(band: str) -> str:
 
 def with_interval(value: float, low: float, high: float) -> str:
     return "{}, 95% interval {} to {}".format(*(shown(each, "+.2f") for each in (value, low, high)))
+
+
+def ratio_in_words(ratio: float, low: float, high: float, remark: str = "", than: str = "") -> str:
+    """As "52% lower (95% interval 41% to 60%)". A remark joins the interval, and `than` comes before it."""
+    ends = sorted((low, high), key=lambda each: abs(np.log(each)))
+    if low < 1 < high:
+        interval = f"{_percent(low)} lower to {_percent(high)} higher"
+    else:
+        interval = f"{_percent(ends[0])} to {_percent(ends[1])}"
+    direction = "lower" if ratio < 1 else "higher"
+    return f"{_percent(ratio)} {direction}{than} (95% interval {interval}{remark and f'; {remark}'})"
+
+
+def log_ratio_in_words(log_ratio: Interval, than: str = "") -> str:
+    ratio, low, high = np.exp([log_ratio.value, *log_ratio.bounds()])
+    return ratio_in_words(ratio, low, high, than=than)
+
+
+def _percent(ratio: float) -> str:
+    return f"{abs(ratio - 1):,.0%}"

@@ -1,6 +1,7 @@
 """From sensors to sources: grid, forward model, whitening, spectra, beamformers and minimum norm."""
 
-from .beamformer import even_brain_nai, oriented_lead_field, vector_beamformer
+from .beamformer import oriented_lead_field, vector_beamformer
+from .even_brain import EvenBrain, even_brain_nai
 from .forward import Conductor, Sphere, fit_sphere, lead_field, solve_conductor
 from .grid import moved_inside, source_grid, template_grid
 from .minimum_norm import minimum_norm
@@ -27,6 +28,7 @@ __all__ = [
     "Band",
     "Conductor",
     "Epochs",
+    "EvenBrain",
     "LaggedSpectra",
     "Placement",
     "Reader",

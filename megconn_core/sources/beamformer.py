@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Array
-from ..measures import nai
 
 _BLOCK = 1024
 
@@ -36,17 +35,6 @@ def vector_beamformer(oriented: Array, covariance: Array, loading: float) -> Arr
         rows = np.linalg.inv(_gram(weighted, lead)) @ weighted
         filters[start : start + _BLOCK] = rows / np.sqrt(np.vecdot(rows, rows))[..., None]
     return filters
-
-
-def even_brain_nai(oriented: Array, loading: float) -> Array:
-    """(sources,) with a mean of 1: the NAI map of a brain whose sources are all equally active and independent.
-
-    It knows nothing of the data, so it shows what the head's shape and its place in the helmet make by themselves.
-    """
-    rows = oriented.reshape(-1, oriented.shape[-1])
-    covariance = (rows.T @ rows).astype(np.float64)
-    power = nai(vector_beamformer(oriented, covariance, loading), covariance)
-    return power / power.mean()
 
 
 def _gram(first: Array, second: Array) -> Array:

@@ -1,5 +1,5 @@
 """Statistics: arrays in, arrays out."""
 
-from .intervals import Interval, jackknife, relative_difference
+from .intervals import Interval, jackknife, percent, relative_difference
 
-__all__ = ["Interval", "jackknife", "relative_difference"]
+__all__ = ["Interval", "jackknife", "percent", "relative_difference"]

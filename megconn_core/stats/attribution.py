@@ -5,6 +5,7 @@ and gain move it in all bands alike. Each set of bands is therefore tried as the
 how well it explains the data with a likely offset.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -16,6 +17,7 @@ from ..arrays import Array
 CERTAINTY = 0.9  # the probability that a band's change must have, in its direction, to be named
 _ODDS_OF_A_CHANGE, _ODDS_OF_A_NEIGHBOR = 0.1, 0.5  # of a run of changed bands, and of each further band in it
 _NEIGHBORS_CORRELATE = 0.6  # in size, as in a loss of alpha and beta together
+_ODDS_OF_A_PART, _PARTS_CORRELATE = 0.2, 0.95  # of one rhythm's bands: that only some changed, and in size
 _SIZES = 0.5, 1.0, 2.0  # times the typical change
 
 
@@ -27,25 +29,33 @@ class Attribution:
     offset: float  # the log ratio that all bands are estimated to share
 
 
-def attribute(log_ratios: Array, covariance: Array, offset_sd: float, typical_change: float = 0.6) -> Attribution:
+def attribute(
+    log_ratios: Array, covariance: Array, offset_sd: float, typical_change: float = 0.6, rhythms: Sequence[str] = ()
+) -> Attribution:
     """Name the bands that changed. Test first that anything did: this says which, and not whether.
 
     `log_ratios` (bands,) are natural logarithms of power over a reference's, from the slowest band to the fastest.
     `covariance` (bands, bands) is their scatter where nothing changed, apart from the offset. `offset_sd` is the
     standard deviation of that offset; for ratios of shares, which have no absolute level, give a large one such as 3.
+    Bands with the same name in `rhythms`, as lower and upper alpha, usually change together.
     """
     count, shared = len(log_ratios), offset_sd**2
+    names = np.array(rhythms or range(count))
     weights, probabilities, offsets = [], [], []
     for members, size in product(product((False, True), repeat=count), _SIZES):
         changed = np.array(members)
         runs = np.cumsum(changed & ~np.r_[False, changed[:-1]])
-        alike = np.where(runs[:, None] == runs, _NEIGHBORS_CORRELATE, 0) + (1 - _NEIGHBORS_CORRELATE) * np.eye(count)
+        alike = np.select(
+            [np.eye(count, dtype=bool), names[:, None] == names, runs[:, None] == runs],
+            [1, _PARTS_CORRELATE, _NEIGHBORS_CORRELATE],
+        )
         prior = (size * typical_change) ** 2 * alike * np.outer(changed, changed)
         total = covariance + shared + prior
         solved = np.linalg.solve(total, log_ratios)
         weights.append(
             runs[-1] * np.log(_ODDS_OF_A_CHANGE)
-            + (changed.sum() - runs[-1]) * np.log(_ODDS_OF_A_NEIGHBOR)
+            + (len(set(names[changed])) - runs[-1]) * np.log(_ODDS_OF_A_NEIGHBOR)
+            + len(set(names[changed]) & set(names[~changed])) * np.log(_ODDS_OF_A_PART)
             - (log_ratios @ solved + np.linalg.slogdet(total)[1]) / 2
         )
         spread = np.sqrt(np.maximum(np.diag(prior - prior @ np.linalg.solve(total, prior)), 1e-12))

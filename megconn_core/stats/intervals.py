@@ -15,6 +15,11 @@ def relative_difference(x: ArrayLike, y: ArrayLike) -> Array:
     return (x - y) / np.where(x + y == 0, np.nan, x + y)
 
 
+def percent(log_ratio: ArrayLike) -> Array:
+    """By how many percent a value is higher than its reference; negative if it is lower."""
+    return 100 * np.expm1(log_ratio)
+
+
 @dataclass(frozen=True)
 class Interval:
     value: float

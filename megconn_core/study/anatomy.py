@@ -16,8 +16,10 @@ from ..anatomy import (
     subject_head,
     template_head,
 )
+from ..anatomy.atlas import labels_in_lobe
 from ..anatomy.shells import coarsened
 from ..anatomy.standin import TEMPLATE_WARNING
+from ..anatomy.templates import mni_atlas
 from ..anatomy.vertices import Vertices, cortex_vertices, vertex_patches
 from ..arrays import Array
 from ..errors import InputError
@@ -111,6 +113,11 @@ class PatientAnatomy:
             return cortex
 
         return self._workspace.step("anatomy", "cortex", self.key, dict[str, Surface], compute)
+
+    def in_cortex(self, points: Array) -> Array:
+        """Which points lie in the atlas's cerebral cortex, by the warp that knows no mask."""
+        labels = mni_atlas().sample(self.head.warp.to_mni(points), order=0)
+        return ~np.isin(labels, [0, *labels_in_lobe("deep nuclei"), *labels_in_lobe("cerebellum")])
 
     def grid(self, spacing_mm: float) -> Grid:
         key = key_of(self.key, spacing_mm)

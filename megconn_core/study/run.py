@@ -38,6 +38,7 @@ class Whitened:
 class Beamformed(Whitened):
     filters: Array  # (sources, orientations, rank), on whitened data
     even_nai: Array  # (sources,): the NAI that geometry alone would give
+    even_brain: sources.EvenBrain
     frequencies_hz: Array
     fine_spectra: Array  # (frequencies, rank, rank), real
     key: str
@@ -197,6 +198,7 @@ class Run(SensorRun):
         workspace.progress("Beamformer", 0.3)
         even_nai = sources.even_brain_nai(oriented, settings.regularization)
         filters = sources.vector_beamformer(oriented, data.covariance, settings.regularization)
+        even_brain = sources.EvenBrain.of(oriented, filters, self._anatomy.in_cortex(grid.points()))
         workspace.progress("Beamformer", 1)
         whitened = data.whitener, data.covariance, data.epochs, data.high_hz
-        return Beamformed(*whitened, filters, even_nai, frequencies_hz, fine, key, data_key)
+        return Beamformed(*whitened, filters, even_nai, even_brain, frequencies_hz, fine, key, data_key)

@@ -5,7 +5,7 @@ from .protocol import run
 from .settings import TumorSettings
 
 PURPOSE = (
-    "Activity (NAI) and connectivity (GMIM) in five bands, in and around a tumor against its mirror image and the rest "
+    "Activity and connectivity in five bands, in and around a tumor against its mirror image and the rest "
     "of the brain, after Shekoohishooli et al. (2021). Without a mask it gives whole-brain maps."
 )
 

@@ -12,6 +12,8 @@ FIXED_BANDS = {
     "upper_alpha": (10.0, 13.0),
     "beta": (13.0, 30.0),
 }
+SLOW_BANDS = "delta", "theta"
+_SMOOTHING_HZ, _LEAST_CORE_HZ = 1.0, 0.5
 
 
 def alpha_peak(frequencies_hz: Array, power: Array, search_hz: Band, n_epochs: int) -> float | None:
@@ -40,3 +42,18 @@ def individual_bands(iaf_hz: float) -> dict[str, Band]:
     low, high = min(max(iaf_hz - 3, 6.0), iaf_hz), max(min(iaf_hz + 3, 13.0), iaf_hz)
     edges = (1.0, 4.0, low, iaf_hz, high, iaf_hz + 17)
     return {name: (edges[index], edges[index + 1]) for index, name in enumerate(FIXED_BANDS)}
+
+
+def rhythm_of(band: str) -> str:
+    """Lower and upper alpha are one rhythm."""
+    return band.rpartition("_")[2]
+
+
+def band_cores(bands: dict[str, Band]) -> dict[str, Band]:
+    """Each band without the part into which the tapers smooth another rhythm."""
+    rhythms, cores = [rhythm_of(band) for band in bands], {}
+    for index, (band, (low, high)) in enumerate(bands.items()):
+        cuts = np.array([0 <= at < len(bands) and rhythms[at] != rhythms[index] for at in (index - 1, index + 1)])
+        below, above = cuts * min(_SMOOTHING_HZ, (high - low - _LEAST_CORE_HZ) / max(cuts.sum(), 1))
+        cores[band] = float(low + below), float(high - above)
+    return cores

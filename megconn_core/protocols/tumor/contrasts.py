@@ -36,10 +36,10 @@ class Contrast:
 
 
 CONTRASTS = {
-    "vs_mirror": Contrast("Against mirror", "affected", "mirror"),
-    "vs_rest": Contrast("Against rest", "affected", "rest"),
-    "vs_depth_matched": Contrast("Against same depth", "affected", "depth_matched"),
-    "mirror_vs_rest": Contrast("Mirror against rest (control)", "mirror", "rest"),
+    "vs_mirror": Contrast("Against the mirror region", "affected", "mirror"),
+    "vs_rest": Contrast("Against the rest of the brain", "affected", "rest"),
+    "vs_depth_matched": Contrast("Against the same depth", "affected", "depth_matched"),
+    "mirror_vs_rest": Contrast("Mirror against the rest of the brain", "mirror", "rest"),
 }
 
 
@@ -82,9 +82,10 @@ class Comparisons:
         values = self._all(measure, band, region)
         return jackknife(values[0], values[1:])
 
-    def difference(self, measure: str, band: int, contrast: str) -> Interval:
-        values = np.subtract(*self._pair(measure, band, contrast))
-        return jackknife(values[0], values[1:])
+    def log_ratios(self, measure: str) -> Array:
+        """(1 + blocks, bands): tumor and peritumor over their mirror, from all blocks and without each in turn."""
+        bands = range(len(getattr(self.means.values, measure)))
+        return np.transpose([np.log(np.divide(*self._pair(measure, band, "vs_mirror"))) for band in bands])
 
     def relative(self, measure: str, band: int, contrast: str) -> Interval | None:
         """None for a contrast without its regions, and for debiased GMIM near zero, where a ratio means nothing."""

@@ -5,12 +5,15 @@ import numpy as np
 from ...arrays import Array
 from ...geometry import Grid
 from ...masks.regions import TumorRegions
-from ...result import Map, Outline, Scale
-from ...stats import relative_difference
+from ...result import Map, MappedFinding, Outline, Scale
+from ...stats import percent, relative_difference
 from ..values import UNITS_AND_CAPTIONS
 from .contrasts import MEASURES
 from .measurement import Measurement
+from .verdicts import SPECTRUM, Change, Verdict, slowing_weights
+from .wording import label_of
 
+AROUND = "peritumor"  # the outline of the mask with its margin
 _AGAINST_REST = "Each point against the mean of {others}. Depth and the brain's normal rhythms also shape this map."
 _AGAINST_MIRROR = "Each point against the same point of the other hemisphere, so every difference shows twice. "
 _MIRROR_CAVEATS = {
@@ -18,68 +21,97 @@ _MIRROR_CAVEATS = {
     "relative_nai": "A loss in one band raises the other bands' shares.",
     "gmim": "Noise alone makes patches of about 0.1.",
 }
+_PERCENT_SPAN = 40.0
 _DIFFERENCE_UNIT = "relative difference"
 _DIFFERENCE_SPAN = 0.3
 _SHARE_SPAN = 0.2  # a band's share is spared the head's position, and scatters a third as much
 
 
-def all_maps(measurement: Measurement, mirrored_points: Array, simulated: bool) -> dict[str, Map]:
-    grid, maps = measurement.grid, {}
+def all_maps(measurement: Measurement, mni_x: Array, mirrored_points: Array, simulated: bool) -> dict[str, Map]:
+    grid, values, made = measurement.grid, measurement.values, []
     rest, rest_label = ("rest", "the rest of the brain") if measurement.regions else ("brain", "the whole brain")
 
-    def add(measure: str, label: str, unit: str, caption: str, values: Array | list[Array]) -> None:
-        scale, span = (Scale.DIVERGING, _DIFFERENCE_SPAN) if unit == _DIFFERENCE_UNIT else (Scale.SEQUENTIAL, 0.0)
-        span = _SHARE_SPAN if measure == "relative_nai_vs_mirror" else span
-        for band, row in zip(measurement.bands, values, strict=True):
-            text = caption.format(others=rest_label)
-            made = Map(measure, band, label, unit, scale, text, grid, row.astype(np.float32), span, simulated)
-            maps[made.name] = made
+    def add(measure: str, label: str, unit: str, caption: str, rows: Array, span: float = 0.0) -> None:
+        scale = Scale.DIVERGING if span else Scale.SEQUENTIAL
+        bands = (SPECTRUM,) if measure == "slowing_vs_mirror" else measurement.bands
+        for band, row in zip(bands, rows.astype(np.float32), strict=True):
+            words = label, unit, scale, caption.format(others=rest_label)
+            is_noise = measure.startswith("gmim") and _is_at_chance(measurement, measure, band)
+            made.append(Map(measure, band, *words, grid, row, span, simulated, at_chance=is_noise))
 
-    for measure, (unit, caption) in UNITS_AND_CAPTIONS.items():
-        add(measure, MEASURES[measure], unit, caption, getattr(measurement.values, measure))
-    for measure, caveat in _MIRROR_CAVEATS.items():
-        rows = [
-            relative_difference(row, grid.interpolate(row, mirrored_points, support=0.25))
-            for row in getattr(measurement.values, measure)
-        ]
-        add(
-            f"{measure}_vs_mirror",
-            f"{MEASURES[measure]} against mirror",
-            _DIFFERENCE_UNIT,
-            _AGAINST_MIRROR + caveat,
-            rows,
+    def mirrored(rows: Array) -> Array:
+        return np.array([grid.interpolate(row, mirrored_points, support=0.25) for row in rows])
+
+    add("activity", "Activity", *UNITS_AND_CAPTIONS["activity"], measurement.activity)
+    if (judgment := measurement.judgment) and (regions := measurement.regions):
+        # One side alone, so that the healthy one never seems to have the opposite change.
+        shown = {"left": mni_x < 0, "right": mni_x > 0, "both": ~regions.mirror}[regions.side]
+        ratios = np.where(shown, np.log(values.nai / mirrored(values.nai)), np.nan)
+        steady = np.isin(list(measurement.bands), judgment.steady)
+        each_point = f"Each point on the side of the {measurement.noun}, against the same point of the other hemisphere"
+        caption = (
+            f"{each_point}, less what head position does to all bands alike." if steady.any() else f"{each_point}."
         )
+        own = ratios - ratios[steady].mean(axis=0) if steady.any() else ratios
+        add("power_vs_mirror", "Activity against the other side", "%", caption, percent(own), _PERCENT_SPAN)
+        slowing = percent(slowing_weights(list(measurement.bands)) @ ratios)[None]
+        caption = f"{each_point}: delta and theta over alpha and beta. It does not tell which of them changed."
+        add("slowing_vs_mirror", "Slowing against the other side", "%", caption, slowing, _PERCENT_SPAN)
+    for measure, label in MEASURES.items():
+        add(measure, label, *UNITS_AND_CAPTIONS[measure], getattr(values, measure))
+    for measure, caveat in _MIRROR_CAVEATS.items():
+        rows, label = getattr(values, measure), f"{MEASURES[measure]} against mirror"
+        differences = relative_difference(rows, mirrored(rows))
+        span = _SHARE_SPAN if measure == "relative_nai" else _DIFFERENCE_SPAN
+        add(f"{measure}_vs_mirror", label, _DIFFERENCE_UNIT, _AGAINST_MIRROR + caveat, differences, span)
     for measure in ("nai", "gmim"):
-        rows = [
-            relative_difference(row, measurement.means.get(measure, band, rest))
-            for band, row in enumerate(getattr(measurement.values, measure))
-        ]
-        add(f"{measure}_vs_rest", f"{MEASURES[measure]} against {rest}", _DIFFERENCE_UNIT, _AGAINST_REST, rows)
-    return maps
+        means = [[measurement.means.get(measure, band, rest)] for band in range(len(measurement.bands))]
+        label, differences = (
+            f"{MEASURES[measure]} against {rest_label}",
+            relative_difference(getattr(values, measure), means),
+        )
+        add(f"{measure}_vs_rest", label, _DIFFERENCE_UNIT, _AGAINST_REST, differences, _DIFFERENCE_SPAN)
+    return {each.name: each for each in made}
+
+
+def _is_at_chance(measurement: Measurement, measure: str, band: str) -> bool:
+    """Of a map of GMIM. That against the mirror is read around the mask, so it also goes by the verdict there."""
+    verdict = measurement.judgment.connectivity[band] if measurement.judgment else Verdict.NONE
+    if verdict in (Verdict.LOWER, Verdict.HIGHER):
+        return False
+    return not measurement.coupled[band] or (measure == "gmim_vs_mirror" and verdict is Verdict.CHANCE)
+
+
+def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
+    def mapped(change: Change) -> MappedFinding:
+        measure = {"nai": "power", "relative_nai": "slowing", "gmim": "gmim"}[change.measure]
+        sign = -1 if change.direction in (Verdict.LOWER, Verdict.FASTER) else 1
+        name = f"{measure}_vs_mirror_{_clearest_band(measurement, change)}"
+        return MappedFinding(name, label_of(change, measurement), sign, AROUND)
+
+    return tuple(map(mapped, measurement.changes))
 
 
 def key_maps(measurement: Measurement) -> tuple[str, ...]:
-    """The stated findings, the largest first. Otherwise upper alpha, where the paper found its effects."""
-    bands, comparisons = list(measurement.bands), measurement.comparisons
-    stated = sorted(
-        (-abs(interval.value), measure, band)
-        for band, verdict in measurement.verdicts.items()
-        for measure in verdict.stated
-        if comparisons and (interval := comparisons.relative(measure, bands.index(band), "vs_mirror"))
-    )
-    band = (
-        stated[0][2] if stated else next((name for name in ("upper_alpha", "lower_alpha") if name in bands), bands[0])
-    )
-    leading = [f"{measure}_vs_mirror_{name}" for _, measure, name in stated[:2]]
-    usual = ["relative_nai_vs_mirror"] * bool(measurement.verdicts) + ["nai", "gmim"]
-    return tuple(dict.fromkeys(leading + [f"{measure}_{band}" for measure in usual]))
+    """The findings' maps, then activity and GMIM: in the findings' band, or else in upper alpha, as in the paper."""
+    bands = [_clearest_band(measurement, each) for each in measurement.changes] + ["upper_alpha", "lower_alpha"]
+    bands = [band for band in (*bands, *measurement.bands) if band in measurement.bands]
+    coupled = next((band for band in bands if not _is_at_chance(measurement, "gmim", band)), bands[0])
+    return (*(each.map for each in mapped_findings(measurement)), f"activity_{bands[0]}", f"gmim_{coupled}")
 
 
-def region_outlines(grid: Grid, regions: TumorRegions) -> dict[str, Outline]:
-    drawn = {"peritumor": ("Tumor and peritumor", regions.affected)}
+def _clearest_band(measurement: Measurement, change: Change) -> str:
+    if len(change.bands) == 1 or not measurement.comparisons:
+        return change.bands[0]
+    sizes = dict(zip(measurement.bands, measurement.comparisons.log_ratios(change.measure)[0], strict=True))
+    return max(change.bands, key=lambda band: sizes[band] * np.sign(change.size.value))
+
+
+def region_outlines(grid: Grid, regions: TumorRegions, noun: str) -> dict[str, Outline]:
+    drawn = {AROUND: (f"{noun.capitalize()} and margin", regions.affected)}
     if regions.has_mirror:
         drawn["mirror"] = ("Mirror region", regions.mirror)
     return {
-        name: Outline(label, grid.inside.with_data(grid.to_volume(mask).data > 0), name == "peritumor")
+        name: Outline(label, grid.inside.with_data(grid.to_volume(mask).data > 0), name == AROUND)
         for name, (label, mask) in drawn.items()
     }

@@ -6,11 +6,10 @@ from ...arrays import Array
 from ...geometry import Grid
 from ...masks.regions import TumorRegions
 from ...sources import Band
-from ...stats import Interval
 from ..quality import Quality
 from ..values import Values
 from .contrasts import Comparisons, RegionMeans
-from .verdicts import BandVerdict
+from .verdicts import Change, Judgment
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +20,19 @@ class Measurement:
     bands: dict[str, Band]
     quality: Quality
     values: Values  # of the sources
+    activity: Array  # (bands, sources)
+    coupled: dict[str, bool]  # by band: whether the brain's GMIM is above chance
     means: RegionMeans
     labels: Array  # each source's AAL region, or 0
-    # Without a mask, the rest are None or empty; the last three are also so without a mirror region.
+    noun: str  # what the mask is called: "tumor" or "lesion"
+    # Without a mask, the rest are None; the last two are also so without a mirror region.
     lesion_ml: float | None
     lesion_depth_mm: float | None  # of its center, under the template's skull
     regions: TumorRegions | None
     comparisons: Comparisons | None
     geometry: float | None  # the NAI against the mirror that an evenly active brain would give
-    prominences: dict[str, Interval]
-    verdicts: dict[str, BandVerdict]
+    judgment: Judgment | None
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        return self.judgment.changes if self.judgment else ()

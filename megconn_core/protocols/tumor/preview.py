@@ -16,10 +16,13 @@ from ...stats import relative_difference
 from .maps import region_outlines
 from .settings import TumorSettings
 
-_CAPTION = "Tumor and peritumor against their mirror image and the rest of the brain, as relative differences."
+_CAPTION = (
+    "Activity (NAI) and connectivity (GMIM) in and around the mask, against the mirror region and against the rest of "
+    "the brain, as relative differences."
+)
 _COLUMNS = tuple(
-    Column(f"{measure.lower()}_vs_{other}", f"{measure}\n{other}", "+z.2f")
-    for other in ("mirror", "rest")
+    Column(f"{measure.lower()}_vs_{other}", f"{measure}\n{label}", "+z.2f")
+    for other, label in (("mirror", "mirror"), ("rest", "brain"))
     for measure in ("NAI", "GMIM")
 )
 
@@ -48,7 +51,7 @@ class TumorPreview:
         ]
         rows = tuple(zip(map(band_label, probe.bands), *columns, strict=True))
         table = Table("Contrasts", _CAPTION, (Column("band", "Band"), *_COLUMNS), rows)
-        return Preview(table, region_outlines(probe.grid, regions), regions.findings)
+        return Preview(table, region_outlines(probe.grid, regions, "mask"), regions.findings)
 
 
 def _outer_sums(run: ProbedRun, sources: Array | slice) -> Array:

@@ -16,21 +16,22 @@ from ...result import Result, Spectrum
 from ...sources import N_BLOCKS, Band, sensor_distance_mm
 from ...stats import relative_difference
 from ...study import Beamformed, Study
+from ...threads import mapped
 from ..bands import usable_bands
 from ..quality import assess
-from ..values import NAI_DENSITY, RunSpectra, make_probe, source_values
+from ..values import NAI_DENSITY, RunSpectra, activity, is_coupled, make_probe, source_values
 from . import maps, tables, wording
-from .bands import FIXED_BANDS, alpha_peak, individual_bands
-from .contrasts import REGIONS, RegionMeans, compare, region_weights
+from .bands import FIXED_BANDS, alpha_peak, band_cores, individual_bands
+from .contrasts import RegionMeans, compare, region_weights
 from .measurement import Measurement
-from .prominence import noise_band, prominences
+from .mirror import against_mirror, noise_band
 from .sample import take_sample
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
 from .summary import summarize
 from .verdicts import judge
 
 _MIN_REST = 0.1  # of the sources
-_OFF_CENTER = "The stated findings allow for this; the maps do not."
+_OFF_CENTER = "The stated findings allow for this; the NAI maps do not."
 
 
 def run(study: Study, settings: TumorSettings) -> Result:
@@ -49,22 +50,23 @@ def run(study: Study, settings: TumorSettings) -> Result:
     iaf_hz = alpha_peak(frequencies_hz, occipital, (settings.alpha_min_hz, settings.alpha_max_hz), n_epochs)
     bands, band_findings = _bands(iaf_hz, runs, settings)
 
-    spectra = _spectra(study, runs, bands, settings)
+    cores = band_cores(bands)
+    spectra, core_spectra = _spectra(study, runs, bands, cores, settings)
     values = source_values(spectra, regions.rest if regions else np.ones(len(grid), bool), progress=progress)
     depth_mm = np.average([sensor_distance_mm(points, run.sensors_ras) for run in study.runs], axis=0, weights=seconds)
-    weights = region_weights(regions, anatomy.warp.to_mni(points)[:, 0], depth_mm)
+    mni_x = anatomy.warp.to_mni(points)[:, 0]
+    weights = region_weights(regions, mni_x, depth_mm)
     means = RegionMeans.of(values, weights)
 
-    comparisons, geometry, standing_out, verdicts = None, None, {}, {}
+    comparisons, geometry, judgment = None, None, None
     if regions:
-        sample = take_sample(study, grid, list(zip(runs, spectra, strict=True)), weights, settings)
+        sample = take_sample(study, grid, list(zip(runs, spectra, core_spectra, strict=True)), weights, settings)
         comparisons = compare(means, sample, settings.regularization, progress)
         if regions.has_mirror:
             even_nai = np.average([run.even_nai for run in runs], axis=0, weights=seconds)
             geometry = float(relative_difference(even_nai[regions.affected].mean(), even_nai[regions.mirror].mean()))
-            standing_out = prominences(sample, bands, *_noise(study, runs, settings))
-            for index, band in enumerate(bands):
-                verdicts[band] = judge(comparisons, index, standing_out.get(band), geometry, quality.interpretable)
+            test = against_mirror(sample, cores, *_noise(study, runs, settings))
+            judgment = judge(comparisons, test, bands, geometry, quality.interpretable)
 
     measurement = Measurement(
         grid=grid,
@@ -73,26 +75,30 @@ def run(study: Study, settings: TumorSettings) -> Result:
         bands=bands,
         quality=quality,
         values=values,
+        activity=activity(runs, spectra),
+        coupled=dict(zip(bands, mapped(partial(is_coupled, spectra), range(len(bands))), strict=True)),
         means=means,
         labels=labels,
+        noun=study.lesion_noun,
         lesion_ml=anatomy.lesion.volume.volume_ml if anatomy.lesion else None,
         lesion_depth_mm=_depth_mm(points[regions.tumor], anatomy.warp) if regions else None,
         regions=regions,
         comparisons=comparisons,
         geometry=geometry,
-        prominences=standing_out,
-        verdicts=verdicts,
+        judgment=judgment,
     )
     findings = (*quality.findings, *band_findings, *(regions.findings if regions else ()))
-    lines = {"Occipital lobes": occipital} | {
-        REGIONS[name]: probe.spectrum(weights[name] > 0) for name in ("affected", "mirror") if name in weights
-    }
+    outlines = maps.region_outlines(grid, regions, study.lesion_noun) if regions else {}
+    lines = {"Occipital lobes": occipital}
+    for name, outline in outlines.items():
+        lines[outline.label] = probe.spectrum(weights["affected" if name == maps.AROUND else name] > 0)
     return Result(
         protocol="tumor",
-        title="Tumor: activity and connectivity",
+        title=f"{study.lesion_noun.capitalize()}: activity and connectivity",
         summary=summarize(measurement, findings, study.simulated),
-        maps=maps.all_maps(measurement, anatomy.warp.mirror(points), study.simulated),
+        maps=maps.all_maps(measurement, mni_x, anatomy.warp.mirror(points), study.simulated),
         key_maps=maps.key_maps(measurement),
+        mapped_findings=maps.mapped_findings(measurement),
         statements=wording.statements(measurement, settings),
         quality=quality.rows,
         gauges=quality.gauges,
@@ -101,7 +107,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         tables=tables.all_tables(measurement),
         charts=tables.charts(measurement),
         spectra={"regions": Spectrum("Spectra", NAI_DENSITY, frequencies_hz, lines)},
-        outlines=maps.region_outlines(grid, regions) if regions else {},
+        outlines=outlines,
         probe=make_probe(grid, runs, spectra, list(bands)),
     )
 
@@ -135,15 +141,18 @@ def _bands(
 
 
 def _spectra(
-    study: Study, runs: Sequence[Beamformed], bands: dict[str, Band], settings: TumorSettings
-) -> list[RunSpectra]:
-    edges = [*bands.values(), (PASSBAND_HZ[0], max(high for _, high in bands.values()))]
+    study: Study, runs: Sequence[Beamformed], bands: dict[str, Band], cores: dict[str, Band], settings: TumorSettings
+) -> tuple[list[RunSpectra], list[Array]]:
+    """Each run's spectra of the bands, and of their cores."""
+    edges = [*bands.values(), (PASSBAND_HZ[0], max(high for _, high in bands.values())), *cores.values()]
     n_blocks = min(N_BLOCKS, *(len(run.epochs.starts) for run in runs))
     jobs = [
         partial(run.band_spectra, beamformed, PASSBAND_HZ, edges, n_blocks, settings)
         for run, beamformed in zip(study.runs, runs, strict=True)
     ]
-    return [RunSpectra(run.filters, *each) for run, each in zip(runs, study.workspace.together(jobs), strict=True)]
+    made, split = study.workspace.together(jobs), len(bands) + 1
+    spectra = [RunSpectra(run.filters, its[:split], counts) for run, (its, counts) in zip(runs, made, strict=True)]
+    return spectra, [its[split:] for its, _ in made]
 
 
 def _noise(study: Study, runs: Sequence[Beamformed], settings: TumorSettings) -> tuple[list[Array], Band]:

@@ -22,6 +22,8 @@ class SampledRun:
     best_seen: Array  # the same along two orientations, whatever the settings
     spectra: Array  # as in RunSpectra
     counts: Array
+    cores: Array  # as `spectra`, of the bands' cores
+    even: Array  # (rank, rank): the covariance of an evenly active brain
 
     def without(self, block: int, loading: float) -> RunSpectra:
         """The filters are fitted again, since their own noise moves the NAI of all bands together."""
@@ -38,10 +40,11 @@ class Sample:
 def take_sample(
     study: Study,
     grid: Grid,
-    runs: Sequence[tuple[Beamformed, RunSpectra]],
+    runs: Sequence[tuple[Beamformed, RunSpectra, Array]],
     weights: dict[str, Array],
     settings: TumorSettings,
 ) -> Sample:
+    """Each run comes with its bands' spectra, and those of their cores."""
     chosen = np.zeros(len(grid), bool)
     for name in _COUNTS.keys() & weights.keys():
         members = np.flatnonzero(weights[name])
@@ -49,11 +52,11 @@ def take_sample(
     if "depth_matched" in weights:
         chosen[weights["depth_matched"].argmax()] = True
 
-    def sampled(run: Run, data: Beamformed, spectra: RunSpectra) -> SampledRun:
+    def sampled(run: Run, data: Beamformed, spectra: RunSpectra, cores: Array) -> SampledRun:
         lead_field, axes = run.lead_field(grid, settings)[chosen], run.source_axes(settings)
         best_seen = oriented_lead_field(lead_field, data.whitener, None)
         oriented = best_seen if axes is None else oriented_lead_field(lead_field, data.whitener, axes)
-        return SampledRun(oriented, best_seen, spectra.spectra, spectra.counts)
+        return SampledRun(oriented, best_seen, spectra.spectra, spectra.counts, cores, data.even_brain.covariance)
 
     return Sample(
         {name: weights[name][chosen] for name in (*_COUNTS, "depth_matched") if name in weights},

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...findings import Finding
+from ...stats import Interval, percent
 from .contrasts import CONTRASTS, MEASURES, Comparisons
 from .measurement import Measurement
-from .verdicts import Verdict
+from .verdicts import Judgment, Verdict
 
 
 def summarize(measurement: Measurement, findings: Sequence[Finding], simulated: bool) -> dict[str, Any]:
@@ -18,11 +19,15 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], simulated: 
         "lesion_ml": measurement.lesion_ml,
         "lesion_side": regions.side if regions else None,
         "stated_findings": [
-            {"measure": measure, "band": band, "direction": direction.value, "side": regions.side}
-            for band, verdict in measurement.verdicts.items()
-            for measure, direction in verdict.stated.items()
+            {"measure": each.measure, "band": band, "direction": each.direction.value, "side": regions.side}
+            for each in measurement.changes
+            for band in each.bands
             if regions
         ],
+        "stated_sizes": [
+            {"measure": each.measure, "bands": list(each.bands)} | _percent(each.size) for each in measurement.changes
+        ],
+        "gmim_above_chance": measurement.coupled,
         "geometry_vs_mirror": measurement.geometry,
         "contrasts": _contrasts(measurement, measurement.comparisons) if measurement.comparisons else {},
         "regions": {
@@ -52,13 +57,30 @@ def _contrasts(measurement: Measurement, comparisons: Comparisons) -> dict[str, 
             values[f"{name}_interval"] = list(interval.bounds()) if interval else None
             if not interval and name in comparisons.contrasts:
                 values[f"{name}_verdict"] = Verdict.CHANCE.value
-        if (verdict := measurement.verdicts.get(band)) and measure in verdict.by_measure:
-            values["vs_mirror_verdict"] = verdict.by_measure[measure].value
-        if measure == "relative_nai" and (prominence := measurement.prominences.get(band)):
-            values |= {"prominence": prominence.value, "prominence_interval": list(prominence.bounds())}
+        if judgment := measurement.judgment:
+            values |= _judged(judgment, measure, band)
         return values
 
     return {
         measure: {band: entry(measure, index, band) for index, band in enumerate(measurement.bands)}
         for measure in MEASURES
     }
+
+
+def _judged(judgment: Judgment, measure: str, band: str) -> dict[str, Any]:
+    if measure == "nai":
+        return {"vs_mirror_verdict": judgment.activity[band].value} | _percent(judgment.sizes[band])
+    if measure == "gmim":
+        return {"vs_mirror_verdict": judgment.connectivity[band].value}
+    if measure != "relative_nai":
+        return {}
+    # A band's share is never a finding by itself: all shares move when one band does.
+    verdict = Verdict.TOO_SHORT if judgment.activity[band] is Verdict.TOO_SHORT else Verdict.NONE
+    judged: dict[str, Any] = {"vs_mirror_verdict": verdict.value}
+    if prominence := judgment.prominences.get(band):
+        judged |= {"prominence": prominence.value, "prominence_interval": list(prominence.bounds())}
+    return judged
+
+
+def _percent(log_ratio: Interval) -> dict[str, Any]:
+    return {"percent": float(percent(log_ratio.value)), "percent_interval": percent(log_ratio.bounds()).tolist()}

@@ -4,10 +4,12 @@ import numpy as np
 
 from ...anatomy.atlas import N_REGIONS, aal_name, lobe_of, side_of
 from ...result import Chart, Column, Estimate, Table, band_label
+from ...stats import percent
+from ...words import shown
 from .contrasts import CONTRASTS, MEASURES, REGIONS, Comparisons, RegionMeans
 from .measurement import Measurement
 from .summary import hemispheres
-from .verdicts import BROADBAND_ALLOWANCE, BandVerdict
+from .verdicts import Judgment
 
 _BAND = Column("band", "Band")
 _MEASURE_COLUMNS = tuple(Column(name, label, ".3g") for name, label in MEASURES.items())
@@ -16,8 +18,8 @@ _MEASURE_COLUMNS = tuple(Column(name, label, ".3g") for name, label in MEASURES.
 def all_tables(measurement: Measurement) -> dict[str, Table]:
     tables = {}
     if comparisons := measurement.comparisons:
-        if measurement.verdicts:
-            tables["findings"] = _against_mirror(measurement, comparisons)
+        if measurement.judgment:
+            tables["findings"] = _against_mirror(measurement, comparisons, measurement.judgment)
         tables["contrasts"] = _contrasts(measurement, comparisons)
     return tables | {
         "whole_brain": _whole_brain(measurement),
@@ -36,7 +38,7 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
 
     return {
         measure: Chart(
-            f"{MEASURES[measure]} of tumor and peritumor",
+            f"{MEASURES[measure]} in and around the {measurement.noun}",
             "relative difference",
             tuple(map(band_label, measurement.bands)),
             {
@@ -44,38 +46,35 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
                 for name in comparisons.contrasts
             },
         )
-        for measure in ("nai", "relative_nai", "gmim")
+        for measure in ("nai", "gmim")
     }
 
 
-def _against_mirror(measurement: Measurement, comparisons: Comparisons) -> Table:
+def _against_mirror(measurement: Measurement, comparisons: Comparisons, judgment: Judgment) -> Table:
     def value(measure: str, band: int) -> float | None:
         interval = comparisons.relative(measure, band, "vs_mirror")
         return interval.value if interval else None
 
-    def activity(verdict: BandVerdict) -> str:
-        is_only_share = "relative_nai" in verdict.stated and "nai" not in verdict.stated
-        return f"{verdict.share} share" if is_only_share else verdict.activity.value
-
+    noun = measurement.noun
     numbers = [Column(name, label, "+.2f") for name, label in MEASURES.items()]
-    numbers[2:2] = Column("prominence", "Prominence", "+.2f"), Column("activity", "Activity")
+    numbers[2:2] = Column("percent", "Own change (%)", "+.0f"), Column("activity", "Activity")
     return Table(
-        "Tumor and peritumor against their mirror",
-        "Relative differences, (tumor − mirror) / (tumor + mirror). Prominence is how far a band's difference stands "
-        "out from the other bands'. Debiased GMIM is compared only where both regions are above chance. The head's "
-        f"position could make up to {measurement.geometry:+.2f} in NAI, and an error of coregistration "
-        f"±{BROADBAND_ALLOWANCE:.2f}.",
+        f"In and around the {noun}, against the mirror region",
+        f"Relative differences, ({noun} − mirror) / ({noun} + mirror). Head position moves NAI in all bands alike, "
+        f"here by up to {shown(measurement.geometry or 0, '+.2f')}. Relative NAI is a band's share, and moves in all "
+        "bands when one changes. A band's own change is free of both: it is its NAI against that of the bands without "
+        "a finding. Debiased GMIM is compared only where both regions are above chance.",
         (_BAND, *numbers, Column("connectivity", "Connectivity")),
         tuple(
             (
                 band_label(name),
                 *(value(measure, band) for measure in ("nai", "relative_nai")),
-                prominence.value if (prominence := measurement.prominences.get(name)) else None,
-                activity(verdict),
+                float(percent(judgment.sizes[name].value)),
+                judgment.activity[name].value,
                 *(value(measure, band) for measure in ("gmim", "gmim_debiased")),
-                verdict.connectivity.value,
+                judgment.connectivity[name].value,
             )
-            for band, (name, verdict) in enumerate(measurement.verdicts.items())
+            for band, name in enumerate(measurement.bands)
         ),
     )
 
@@ -105,7 +104,8 @@ def _whole_brain(measurement: Measurement) -> Table:
     means = measurement.means
     return Table(
         "Whole brain and hemispheres",
-        "The hemispheric difference and the laterality index are those of GMIM, as absolute values.",
+        "The difference between the hemispheres' GMIM is given without its sign, and also over their sum. Neither says "
+        "anything about language.",
         (
             _BAND,
             Column("range_hz", "Hz"),
@@ -114,7 +114,8 @@ def _whole_brain(measurement: Measurement) -> Table:
             Column("gmim_right", "GMIM, right", ".4f"),
             Column("gmim_debiased", "Debiased GMIM", ".4f"),
             Column("gmim_difference", "Difference", ".4f"),
-            Column("laterality_index", "Laterality index", ".3f"),
+            Column("laterality_index", "Difference / sum", ".3f"),
+            Column("above_chance", "GMIM above chance"),
         ),
         tuple(
             (
@@ -124,6 +125,7 @@ def _whole_brain(measurement: Measurement) -> Table:
                 *(means.get("gmim", band, side) for side in ("left", "right")),
                 means.get("gmim_debiased", band, "brain"),
                 *hemispheres(measurement, band).values(),
+                "yes" if measurement.coupled[name] else "no",
             )
             for band, (name, (low, high)) in enumerate(measurement.bands.items())
         ),

@@ -1,89 +1,206 @@
-"""Which differences may be stated: those beyond recording noise, and beyond what head position and anatomy can make.
+"""Which differences may be stated: those beyond recording noise, head position and what healthy hemispheres differ by.
 
 Only the mirror region can support a finding. It shares the tumor's depth and its place in the brain's normal rhythms;
-the rest of the brain shares neither. docs/methods.md gives the simulations behind the allowances.
+the rest of the brain shares neither. docs/methods.md gives the reasons for the numbers.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import groupby
 
-from ...stats import Interval
+import numpy as np
+from scipy import stats
+
+from ...arrays import Array
+from ...sources import Band
+from ...stats import Interval, jackknife
+from ...stats.attribution import attribute
+from .bands import SLOW_BANDS, rhythm_of
 from .contrasts import Comparisons
+from .mirror import MirrorTest
 
-# Relative differences that two healthy hemispheres seldom pass with 5 mm of coregistration error, however long the
-# recording. Each is about twice the standard deviation in simulations.
-PROMINENCE_ALLOWANCE = 0.045
-BROADBAND_ALLOWANCE = 0.30
-GMIM_ALLOWANCE = 0.20
+SPECTRUM = "spectrum"  # in the place of a band, where only the shape can be told
 
-# How much of a difference in the whole spectrum, or of the geometric contrast, may reach these.
-PROMINENCE_SHARE = 0.1
-GMIM_SHARE = 1 / 3
+# How healthy hemispheres differ in `MirrorTest.power`, as standard deviations of log ratios: in all bands alike, with
+# 2 to 6 mm of coregistration error; in the spectrum's slope; in the strength of the rhythms; and in a single band.
+OFFSET_SD, SLOPE_SD, RHYTHMS_SD, BAND_SD = 0.28, 0.045, 0.06, 0.02
+_RHYTHMIC = {"alpha": 1.0, "beta": 0.35}  # how much of a difference in the rhythms reaches these bands
+_TYPICAL_CHANGE = 0.4
+SHAPE_P, SLOWING_SDS, OFFSET_SDS = 0.1, 2.3, 3.0
 
+# Relative differences: of the NAI of all bands together, and of `MirrorTest.coupling`.
+BROADBAND_ALLOWANCE, GMIM_ALLOWANCE = 0.30, 0.19
+GMIM_SHARE = 1 / 3  # of the geometric contrast, the most that reaches the maps' GMIM
+_WEAKER_SHARE = 0.5  # of the log ratio by which a rhythm is weaker, the most that its coupling follows
+# A beamformer cancels coupled sources. Where coupling is this much lower, power may seem that much higher, as a log.
+_LESS_COUPLED, _UNCANCELED = -0.1, 0.35
 STANDARD_ERRORS = 2.0
 
 
 class Verdict(StrEnum):
     LOWER = "lower"
     HIGHER = "higher"
+    SLOWER = "slower"
+    FASTER = "faster"
     NONE = "no finding"
     CHANCE = "not above chance"
     TOO_SHORT = "too short to interpret"
 
 
+_BY_SIGN = {-1: Verdict.LOWER, 0: Verdict.NONE, 1: Verdict.HIGHER}
+
+
 @dataclass(frozen=True)
-class BandVerdict:
-    activity: Verdict
-    share: Verdict  # of the activity
-    connectivity: Verdict
+class Change:
+    """A stated finding."""
 
-    @property
-    def by_measure(self) -> dict[str, Verdict]:
-        return {"nai": self.activity, "relative_nai": self.share, "gmim": self.connectivity}
+    measure: str  # "nai", "gmim", or "relative_nai" for the spectrum's shape
+    bands: tuple[str, ...]  # of one rhythm or, for a change of the whole spectrum, all; or SPECTRUM alone
+    direction: Verdict
+    size: Interval  # the log ratio to the mirror region; for the shape, that of slow over fast activity
 
-    @property
-    def stated(self) -> dict[str, Verdict]:
-        return {measure: each for measure, each in self.by_measure.items() if each in (Verdict.LOWER, Verdict.HIGHER)}
+
+@dataclass(frozen=True)
+class Judgment:
+    activity: dict[str, Verdict]  # by band
+    connectivity: dict[str, Verdict]
+    sizes: dict[str, Interval]  # each band's log ratio of NAI to the mirror's, less the mean of the steady bands'
+    prominences: dict[str, Interval]  # the same of `MirrorTest.power`, as relative differences
+    steady: tuple[str, ...]  # the bands in which no change of activity is stated
+    changes: tuple[Change, ...]  # activity first; within a measure, the largest first
 
 
 def judge(
-    comparisons: Comparisons, band: int, prominence: Interval | None, geometry: float, interpretable: bool
-) -> BandVerdict:
-    """`geometry` is the contrast against the mirror that an evenly active brain would give in this helmet."""
-    if not interpretable:
-        return BandVerdict(Verdict.TOO_SHORT, Verdict.TOO_SHORT, Verdict.TOO_SHORT)
+    comparisons: Comparisons, test: MirrorTest, bands: Mapping[str, Band], geometry: float, interpretable: bool
+) -> Judgment:
+    """`geometry` is the NAI against the mirror that an evenly active brain would give in this helmet."""
+    names, nai = list(bands), comparisons.log_ratios("nai")
+    if interpretable:
+        connectivity = {band: _connectivity(comparisons, test, index) for index, band in enumerate(names)}
+        signs, shape = _activity(comparisons, test, bands, geometry)
+        activity = {band: _BY_SIGN[sign] for band, sign in zip(names, signs, strict=True)}
+    else:
+        connectivity = activity = dict.fromkeys(names, Verdict.TOO_SHORT)
+        signs, shape = np.zeros(len(names), int), 0
 
-    def contrast(measure: str) -> Interval | None:
-        return comparisons.relative(measure, band, "vs_mirror")
+    sizes, changes = _less_steady(nai, signs), []
+    if signs.all() and abs(signs.sum()) == len(signs):
+        whole = _interval(comparisons.log_ratios("broadband_nai")[:, 0])
+        changes.append(Change("nai", tuple(names), _BY_SIGN[signs[0]], whole))
+    else:
+        changes += _by_rhythm("nai", activity, sizes)
+    if shape:
+        direction = Verdict.SLOWER if shape > 0 else Verdict.FASTER
+        changes.append(Change("relative_nai", (SPECTRUM,), direction, _interval(nai @ slowing_weights(names))))
+    changes += _by_rhythm("gmim", connectivity, comparisons.log_ratios("gmim"))
+    prominences = np.tanh(_less_steady(test.power, signs[: test.power.shape[1]]) / 2)
+    return Judgment(
+        activity,
+        connectivity,
+        dict(zip(names, map(_interval, sizes.T), strict=True)),
+        dict(zip(names, map(_interval, prominences.T), strict=False)),
+        tuple(band for band, sign in zip(names, signs, strict=True) if not sign),
+        tuple(changes),
+    )
 
-    broadband = comparisons.relative("broadband_nai", 0, "vs_mirror")
-    activity = _agreed(*(_beyond(each, BROADBAND_ALLOWANCE, geometry) for each in (contrast("nai"), broadband)))
-    tilt = PROMINENCE_SHARE * broadband.value if broadband else 0
-    share = _agreed(_beyond(prominence, math.hypot(PROMINENCE_ALLOWANCE, tilt)), _sign(contrast("relative_nai")))
 
+def slowing_weights(bands: Sequence[str]) -> Array:
+    """(bands,): the mean over the slow bands, less the mean over the others. Zeros if either kind is missing."""
+    slow = np.isin(bands, SLOW_BANDS)
+    return slow / slow.sum() - ~slow / np.sum(~slow) if 0 < slow.sum() < len(slow) else np.zeros(len(slow))
+
+
+def _activity(
+    comparisons: Comparisons, test: MirrorTest, bands: Mapping[str, Band], geometry: float
+) -> tuple[Array, int]:
+    """Each band's direction; and where none can be named, +1 for a slower spectrum and -1 for a faster one.
+
+    The shares decide that something changed, since head position hardly moves them. The bands' own levels say what.
+    """
+    names, power, nai = list(bands)[: test.power.shape[1]], test.power[0], comparisons.log_ratios("nai")
+    signs, rhythms = np.zeros(len(bands), int), [rhythm_of(band) for band in names]
+    if len(set(rhythms)) < 3:
+        return signs, 0
+    scatter = _healthy_scatter([bands[band] for band in names], rhythms)
+    scatter += np.diag([_interval(each).standard_error ** 2 for each in (test.power.T - test.power.mean(axis=1))])
+    steps = np.diff(np.eye(len(names)), axis=0)
+    distance = steps @ power @ np.linalg.solve(steps @ scatter @ steps.T, steps @ power)
+    level = _level(comparisons, power, geometry)
+    if not (level or distance > stats.chi2.isf(SHAPE_P, len(steps))):
+        return signs, 0
+
+    found = attribute(power, scatter, OFFSET_SD, _TYPICAL_CHANGE, rhythms)
+    uncanceled = np.array([_is_less_coupled(test, band) for band in range(len(names))])
+    uncanceled &= (power > found.offset) & (power < found.offset + _UNCANCELED)
+    signs[: len(names)] = np.where(uncanceled, 0, found.directions)
+    signs[signs != [_sign(_interval(each)) for each in _less_steady(nai, signs).T]] = 0  # the maps must show it too
+    if signs.any():
+        return signs, 0
+    if level:
+        return np.full(len(bands), level), 0
+    weights = slowing_weights(names)
+    slowing = weights @ power / np.sqrt(weights @ scatter @ weights) if weights.any() else 0
+    shape = _sign(_interval(nai @ slowing_weights(list(bands))))
+    return signs, shape if shape * slowing > SLOWING_SDS and not (shape < 0 and uncanceled.any()) else 0
+
+
+def _healthy_scatter(edges: Sequence[Band], rhythms: Sequence[str]) -> Array:
+    """(bands, bands): the covariance of the log ratios, apart from the offset that they share."""
+    slope = np.log(edges).mean(axis=1) - np.log(edges).mean()
+    rhythmic = np.array([_RHYTHMIC.get(each, 0) for each in rhythms])
+    shared = SLOPE_SD**2 * np.outer(slope, slope) + RHYTHMS_SD**2 * np.outer(rhythmic, rhythmic)
+    return shared + BAND_SD**2 * np.eye(len(edges))
+
+
+def _level(comparisons: Comparisons, power: Array, geometry: float) -> int:
+    """The direction in which all bands differ by more than head position and coregistration can make, or 0."""
+    sign, whole = int(np.sign(power.mean())), comparisons.relative("broadband_nai", 0, "vs_mirror")
+    is_beyond = whole and _beyond(whole, BROADBAND_ALLOWANCE, geometry) == sign
+    return sign if is_beyond and (sign * power > OFFSET_SDS * OFFSET_SD).all() else 0
+
+
+def _connectivity(comparisons: Comparisons, test: MirrorTest, band: int) -> Verdict:
     if not (comparisons.above_chance(band, "affected") or comparisons.above_chance(band, "mirror")):
-        return BandVerdict(activity, share, Verdict.CHANCE)
+        return Verdict.CHANCE
     # Plain GMIM's chance floor moves with the shape of the spectrum, so the debiased values must differ too.
-    plain, debiased = contrast("gmim"), comparisons.difference("gmim_debiased", band, "vs_mirror")
-    connectivity = _agreed(_beyond(plain, GMIM_ALLOWANCE, GMIM_SHARE * geometry), _sign(plain), _sign(debiased))
-    return BandVerdict(activity, share, connectivity)
+    in_maps = _interval(comparisons.log_ratios("gmim")[:, band])
+    weaker = min(0, test.power[0, band] - np.median(test.power[0])) if band < test.power.shape[1] else 0
+    beyond = _beyond(test.coupling[band], GMIM_ALLOWANCE, _WEAKER_SHARE * weaker)
+    signs = {beyond, _sign(test.debiased[band]), _sign(in_maps)}
+    return _BY_SIGN[signs.pop()] if len(signs) == 1 else Verdict.NONE
 
 
-def _beyond(interval: Interval | None, allowance: float, shift: float = 0) -> Verdict:
+def _is_less_coupled(test: MirrorTest, band: int) -> bool:
+    return test.coupling[band].value < _LESS_COUPLED and _sign(test.debiased[band]) < 0
+
+
+def _by_rhythm(measure: str, verdicts: Mapping[str, Verdict], log_ratios: Array) -> list[Change]:
+    """Lower and upper alpha make one finding where they went the same way."""
+    changes = []
+    for (_, verdict), group in groupby(enumerate(verdicts), lambda each: (rhythm_of(each[1]), verdicts[each[1]])):
+        indices, names = zip(*group, strict=True)
+        if verdict in (Verdict.LOWER, Verdict.HIGHER):
+            changes.append(Change(measure, names, verdict, _interval(log_ratios[:, indices].mean(axis=1))))
+    return sorted(changes, key=lambda each: -abs(each.size.value))
+
+
+def _less_steady(log_ratios: Array, signs: Array) -> Array:
+    return log_ratios if signs.all() else log_ratios - log_ratios[:, signs == 0].mean(axis=1, keepdims=True)
+
+
+def _interval(values: Array) -> Interval:
+    """From the value of all blocks, followed by those without each block."""
+    return jackknife(values[0], values[1:])
+
+
+def _beyond(interval: Interval, allowance: float, shift: float = 0) -> int:
     """Recording noise is independent of what the allowance is for, so their squares add. `shift` widens one side."""
-    if interval is None:
-        return Verdict.NONE
     limit = math.hypot(allowance, STANDARD_ERRORS * interval.standard_error)
-    if interval.value < min(shift, 0) - limit:
-        return Verdict.LOWER
-    return Verdict.HIGHER if interval.value > max(shift, 0) + limit else Verdict.NONE
+    return int(interval.value > max(shift, 0) + limit) - int(interval.value < min(shift, 0) - limit)
 
 
-def _sign(interval: Interval | None) -> Verdict:
-    low, high = interval.bounds() if interval else (0, 0)
-    return Verdict.LOWER if high < 0 else Verdict.HIGHER if low > 0 else Verdict.NONE
-
-
-def _agreed(*verdicts: Verdict) -> Verdict:
-    return verdicts[0] if len(set(verdicts)) == 1 else Verdict.NONE
+def _sign(interval: Interval) -> int:
+    low, high = interval.bounds()
+    return int(low > 0) - int(high < 0)

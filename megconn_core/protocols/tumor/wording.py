@@ -4,14 +4,16 @@ import numpy as np
 
 from ...anatomy.atlas import region_name
 from ...result import Methods
+from ...stats.attribution import CERTAINTY
 from ...study import Study
-from ...words import lowered
+from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import anatomy_step, band_edges, band_name, state_departures, with_interval
-from .contrasts import Comparisons
+from ..wording import anatomy_step, band_edges, band_name, log_ratio_in_words, state_departures
+from . import verdicts
+from .bands import rhythm_of
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
-from .verdicts import BROADBAND_ALLOWANCE, GMIM_ALLOWANCE, GMIM_SHARE, PROMINENCE_ALLOWANCE, PROMINENCE_SHARE
+from .verdicts import SPECTRUM, Change, Verdict
 
 REFERENCE = (
     "Shekoohishooli F, Chella F, Caulo M, Navarra R, Rapino M, Pizzella V, Marzetti L. The impact of gliomas on "
@@ -19,21 +21,18 @@ REFERENCE = (
     "doi:10.1016/j.ynirp.2021.100051"
 )
 _DEEP_MM = 35.0
-_QUANTITIES = {
-    "nai": ("activity", "NAI"),
-    "relative_nai": ("the share of activity", "relative NAI"),
-    "gmim": ("connectivity", "GMIM"),
-}
 
 
 def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
-    lines = []
+    lines, noun = [], measurement.noun
     if not measurement.quality.interpretable:
         lines.append("The recording is too short to interpret, so no finding is stated.")
-    elif measurement.comparisons and measurement.verdicts:
-        lines += _findings(measurement, measurement.comparisons)
+    elif measurement.judgment:
+        lines += _findings(measurement)
     elif measurement.regions:
-        lines.append("The tumor lies at the midline and has no mirror region to compare with, so no finding is stated.")
+        lines.append(
+            f"The {noun} lies at the midline and has no mirror region to compare with, so no finding is stated."
+        )
 
     if regions := measurement.regions:
         side = "both hemispheres" if regions.side == "both" else f"the {regions.side} hemisphere"
@@ -43,7 +42,7 @@ def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, 
             if counts.any()
             else ""
         )
-        lines.append(f"The tumor mask measures {measurement.lesion_ml:.1f} mL and lies in {side}.{place}")
+        lines.append(f"The {noun} mask measures {measurement.lesion_ml:.1f} mL and lies in {side}.{place}")
     else:
         lines.append("No tumor mask was given: the maps cover the whole brain, and no regions are compared.")
 
@@ -54,37 +53,82 @@ def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, 
     return tuple(lines)
 
 
-def _findings(measurement: Measurement, comparisons: Comparisons) -> list[str]:
-    lines, bands = [], list(measurement.bands)
-    for measure, (quantity, abbreviation) in _QUANTITIES.items():
-        by_direction: dict[str, list[str]] = {}
-        for band, verdict in measurement.verdicts.items():
-            interval = comparisons.relative(measure, bands.index(band), "vs_mirror")
-            if interval and measure in verdict.stated:
-                numbers = with_interval(interval.value, *interval.bounds())
-                by_direction.setdefault(verdict.stated[measure], []).append(f"{band_name(band)} ({numbers})")
-        lines += [
-            f"In and around the tumor, {quantity} ({abbreviation}) is {direction} than in the mirror region in "
-            f"{' and in '.join(parts)}."
-            for direction, parts in by_direction.items()
-        ]
-    if not lines:
+def label_of(change: Change, measurement: Measurement) -> str:
+    """A finding in a few words."""
+    place = f"around the {_sided_noun(measurement)}"
+    if change.bands == (SPECTRUM,):
+        return f"Activity {change.direction} {place}"
+    quantity = "connectivity" if change.measure == "gmim" else "activity"
+    return (
+        f"{_subject(change, quantity)} {abs(np.expm1(change.size.value)):.0%} {change.direction} {place}".capitalize()
+    )
+
+
+def _sided_noun(measurement: Measurement) -> str:
+    side = measurement.regions.side if measurement.regions else "both"
+    return measurement.noun if side == "both" else f"{side} {measurement.noun}"
+
+
+def _subject(change: Change, quantity: str) -> str:
+    if len(rhythms := {rhythm_of(band) for band in change.bands}) > 1:
+        return f"{quantity} in all bands"
+    return f"{band_name(change.bands[0]) if len(change.bands) == 1 else rhythms.pop()} {quantity}"
+
+
+def _findings(measurement: Measurement) -> list[str]:
+    noun, changes = measurement.noun, measurement.changes
+    if not changes:
         is_deep = (measurement.lesion_depth_mm or 0) > _DEEP_MM
         return [
-            "No band's activity or connectivity in and around the tumor differs from the mirror region's by more than "
-            "noise and head position can explain. This does not show that the tissue is normal: "
+            f"No finding: activity and connectivity in and around the {noun} do not differ from the other side by more "
+            "than noise, head position and healthy hemispheres can explain. This does not show that the tissue is "
+            "normal: "
             + (
-                "the tumor lies deep, where most changes are missed."
+                f"the {noun} lies deep, where most changes are missed."
                 if is_deep
                 else "a loss in all bands alike is missed."
             )
             + measurement.quality.if_nothing_found
         ]
+    place, lines = f"In and around the {_sided_noun(measurement)}", []
+    if activity := [_sized(each, "activity", measurement) for each in changes if each.measure == "nai"]:
+        others = (
+            " No change was found in the other bands." if measurement.judgment and measurement.judgment.steady else ""
+        )
+        lines.append(f"{place}, {listed(activity)}.{others}")
+    lines += [
+        f"{place}, the spectrum is {each.direction}: slow over fast activity is {_size(each)}. The data cannot tell "
+        + (
+            "whether slow waves were added or fast rhythms lost."
+            if each.direction is Verdict.SLOWER
+            else "whether fast rhythms were added or slow waves lost."
+        )
+        for each in changes
+        if each.bands == (SPECTRUM,)
+    ]
+    for each in (each for each in changes if each.measure == "gmim"):
+        line = f"{place}, {_sized(each, 'connectivity', measurement)}."
+        if any(it.direction in (each.direction, Verdict.SLOWER) and _overlap(it, each) for it in changes if it != each):
+            line += " This may follow from the change in activity alone."
+        lines.append(line)
     return [
         *lines,
-        "These are relative differences between the patient's own hemispheres, larger than noise and head position "
-        "usually make. They were not compared with healthy people.",
+        "The mirror region is the same place in the other hemisphere. MEG blurs, so the true change is usually larger. "
+        "These values were not compared with healthy people.",
     ]
+
+
+def _overlap(activity: Change, connectivity: Change) -> bool:
+    return activity.measure != "gmim" and bool({SPECTRUM, *connectivity.bands} & set(activity.bands))
+
+
+def _sized(change: Change, quantity: str, measurement: Measurement) -> str:
+    low, high = measurement.bands[change.bands[0]][0], measurement.bands[change.bands[-1]][1]
+    return f"{_subject(change, quantity)} ({low:g}–{high:g} Hz) is {_size(change)}"
+
+
+def _size(change: Change) -> str:
+    return log_ratio_in_words(change.size, " than in the mirror region")
 
 
 def methods(measurement: Measurement, study: Study, settings: TumorSettings) -> Methods:
@@ -107,23 +151,28 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
         "variance as loading.",
         "Measures": f"Cross-spectra came from 2 s epochs and three Slepian tapers, in "
         f"{'individual' if measurement.individual else 'fixed'} bands: {band_edges(measurement.bands)}. "
-        "NAI is a source's power over the noise's, and relative NAI its share of the broadband NAI. "
-        "GMIM is a source's mean multivariate interaction "
-        f"measure with {'the rest of the' if measurement.regions else 'the whole'} brain; the debiased form multiplies "
+        "The neural activity index (NAI) is a source's power over the noise's, and relative NAI its share of the "
+        "broadband NAI. Activity is NAI over what the same filter gives for an evenly active cortex with sensor noise. "
+        "Connectivity is the global multivariate interaction measure (GMIM), a source's mean interaction "
+        f"with {'the rest of the' if measurement.regions else 'the whole'} brain; the debiased form multiplies "
         "two disjoint halves of the data. Runs were averaged by clean time.",
     }
     if measurement.regions:
         steps["Contrasts"] = (
-            f"The tumor and a {settings.margin_mm:g} mm margin were pooled, and mirrored in the symmetric template. A "
-            "relative difference is (x − y) / (x + y). Intervals come from a delete-one-block jackknife and cover "
-            "recording noise only. Findings are stated against the mirror alone. Each must pass an allowance for "
-            "anatomy and coregistration, added in squares to two standard errors. A band's share is judged by its "
-            "prominence: through lightly loaded filters and without the sensors' noise, its contrast less the median "
-            f"of the other rhythms'. Its allowance is {PROMINENCE_ALLOWANCE:g} and {PROMINENCE_SHARE:.0%} of the "
-            "broadband contrast, and relative NAI must agree. The geometric contrast is the one that an evenly active "
-            f"brain would give in this helmet. NAI must exceed it by {BROADBAND_ALLOWANCE:g}, in the band and in the "
-            f"whole spectrum. GMIM must exceed {GMIM_SHARE:.0%} of it by {GMIM_ALLOWANCE:g}, "
-            "with debiased GMIM agreeing."
+            f"The {measurement.noun} and a {settings.margin_mm:g} mm margin were pooled, and mirrored in the symmetric "
+            "template. A relative difference is (x − y) / (x + y). Intervals come from a delete-one-block jackknife "
+            "and cover recording noise only."
+        )
+        steps["Findings"] = (
+            "They are stated against the mirror region alone, and judged through filters that lean on an evenly "
+            "active brain. Each band's log ratio was taken as its own change, plus an offset that all bands share "
+            f"(standard deviation {verdicts.OFFSET_SD:g}), plus what healthy hemispheres differ by in slope "
+            f"({verdicts.SLOPE_SD:g}) and rhythms ({verdicts.RHYTHMS_SD:g}). Where the spectrum's shape differed "
+            f"(p < {verdicts.SHAPE_P:g}), a band was named if its change had a probability of {CERTAINTY:.0%}; its "
+            "size is that of NAI, against the bands without a finding. Where none could be named, the spectrum was "
+            f"called slower or faster beyond {verdicts.SLOWING_SDS:g} standard deviations. A change in all bands "
+            f"needs {verdicts.OFFSET_SDS:g}. GMIM must differ by {verdicts.GMIM_ALLOWANCE:g}, added in squares to two "
+            "standard errors, with the maps and debiased GMIM agreeing."
         )
     return steps
 
@@ -151,7 +200,7 @@ def _departures(measurement: Measurement, study: Study, settings: TumorSettings)
     else:
         departures.append("Fixed bands instead of individual ones.")
     departures.append(
-        "The paper tested groups. The intervals, the depth-matched control, debiased GMIM, prominence and the rule "
-        "for a finding in one patient are megconn's, and were tested on simulations only."
+        "The paper tested groups. The intervals, the depth-matched control, debiased GMIM, the activity map and the "
+        "rule for a finding in one patient are megconn's, and were tested on simulations only."
     )
     return tuple(departures)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from megconn_core.measures import gmim, mim, nai
-from megconn_core.measures.vector import gmim_of_pairs, normalizers, source_power
+from megconn_core.measures.vector import gmim_by_blocks, gmim_of_pairs, normalizers, source_power, unit_power
 
 
 def random_csd(generator, n_channels, n_samples):
@@ -80,3 +80,12 @@ def test_wrong_arguments_are_named():
     for targets in (np.zeros(17, bool), np.arange(17)):
         with pytest.raises(ValueError, match="boolean mask"):
             gmim(filters, csd, targets)
+
+
+def test_gmim_by_blocks_sums_to_the_regions_mean_of_the_equation():
+    filters, generator = problem(2)[0], np.random.default_rng(0)
+    blocks = np.array([random_csd(generator, 12, 30) for _ in range(4)])
+    csd, region, rest = blocks.mean(axis=0), np.arange(17) < 5, np.arange(17) > 7
+    (products,) = gmim_by_blocks(unit_power(filters, csd.real), blocks.imag, [region], rest)
+    pairs = [mim_of_pair(first, second, csd) for first in filters[region] for second in filters[rest]]
+    assert products.mean() == pytest.approx(np.mean(pairs), rel=1e-9)

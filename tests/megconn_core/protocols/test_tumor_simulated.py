@@ -9,6 +9,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from megconn_core import Case
+from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.result.nifti import to_nifti
 from megconn_core.simulate import Activity, Session, simulate_run
 from support.commands import summary_of
@@ -60,8 +61,44 @@ def test_a_loss_on_the_left_is_found_there_and_in_alpha(demo_case, head):
 def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
     result = analyze(Activity("right"))
     assert_alpha_loss(result.summary, "right")
-    assert x_in_template(head, result.maps["relative_nai_vs_mirror_lower_alpha"].to_nifti(), -1) > 30
-    assert "right hemisphere" in " ".join(result.statements)
+    assert result.key_map in {f"power_vs_mirror_{band}" for band in ALPHA}
+    assert x_in_template(head, result.maps[result.key_map].to_nifti(), -1) > 30
+    assert re.match(
+        r"In and around the right tumor, alpha activity \(6.5–12.5 Hz\) is \d\d% lower", result.statements[0]
+    )
+    assert not re.search("delta|theta|beta|higher", " ".join(result.statements))
+    assert result.key_maps[1:] == tuple(
+        result.key_map.replace("power_vs_mirror", each) for each in ("activity", "gmim")
+    )
+    assert {name for name, each in result.maps.items() if each.at_chance and each.measure == "gmim"} == {
+        f"gmim_{band}" for band in ("delta", "theta", "beta")
+    }
+
+
+def test_added_slow_waves_are_told_in_delta_alone_and_the_activity_map_peaks_there(analyze, head):
+    result = analyze(Activity("right", alpha_loss=0, slow_waves=6))
+    assert result.summary["stated_findings"] == [
+        {"measure": "nai", "band": "delta", "direction": "higher", "side": "right"}
+    ]
+    assert result.key_maps[:2] == ("power_vs_mirror_delta", "activity_delta")
+    points = head.to_template(result.maps["activity_delta"].grid.points())
+    assert np.linalg.norm(points[result.maps["activity_delta"].values.argmax()] - (45, -47, 24)) < 36
+
+    # Theta is even all over the cortex.
+    depths_mm, (activity, nai) = (
+        depth_under_vault_mm(points),
+        (result.maps[f"{it}_theta"].values for it in ("activity", "nai")),
+    )
+    assert nai[depths_mm > 45].mean() > 1.8 * nai[depths_mm < 20].mean()
+    assert activity[depths_mm > 45].mean() == pytest.approx(activity[depths_mm < 20].mean(), rel=0.25)
+
+
+def test_lost_coupling_is_told_as_that_alone(analyze):
+    result = analyze(Activity("right", alpha_loss=0, disconnected=True), seconds=240)
+    stated = result.summary["stated_findings"]
+    assert {(each["measure"], each["direction"]) for each in stated} == {("gmim", "lower")}
+    assert {each["band"] for each in stated} <= ALPHA
+    assert result.key_map.startswith("gmim_vs_mirror")
 
 
 @pytest.mark.parametrize(
@@ -72,7 +109,8 @@ def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
 def test_with_nothing_planted_there_is_no_finding(analyze, placement):
     result = analyze(Activity("right", alpha_loss=0), seed=7, **placement)
     summary = result.summary
-    assert summary["stated_findings"] == []
+    assert (summary["stated_findings"], result.key_map) == ([], None)
+    assert result.key_maps == ("activity_upper_alpha", "gmim_upper_alpha")
     assert re.search(r"tissue is normal: a loss in all bands .* With only 1\d\d s of data", result.statements[0])
     quality = summary["quality"]
     assert quality["head_offset_mm"] == pytest.approx(placement.get("offset_mm", 0), abs=3)

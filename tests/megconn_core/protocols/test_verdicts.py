@@ -4,107 +4,132 @@ import numpy as np
 import pytest
 
 from megconn_core.anatomy.templates import depth_under_vault_mm
-from megconn_core.protocols.tumor.bands import FIXED_BANDS
+from megconn_core.protocols.tumor.bands import FIXED_BANDS, band_cores, individual_bands
 from megconn_core.protocols.tumor.contrasts import Comparisons, RegionMeans
-from megconn_core.protocols.tumor.prominence import noise_band, prominences
+from megconn_core.protocols.tumor.mirror import MirrorTest, against_mirror, noise_band
 from megconn_core.protocols.tumor.sample import Sample, SampledRun
 from megconn_core.protocols.tumor.verdicts import judge
 from megconn_core.protocols.values import Values
 from megconn_core.stats import Interval
 
-LETTERS = {"lower": "l", "higher": "h", "no finding": "."}
 NOTHING = (0,) * 5
+ALPHA = ("lower_alpha", "upper_alpha")
 
 
-def verdicts(nai=NOTHING, prominence=NOTHING, gmim=NOTHING, debiased=0.0, geometry=0.0, noise=0.001):
+def judged(power=NOTHING, gmim=NOTHING, coupled=False, geometry=0.0, noise=0.003, maps=None):
+    """`power` are log ratios to the mirror without the geometry's, and `gmim` relative differences."""
     generator = np.random.default_rng(0)
+    jitters = np.r_[np.zeros((1, 3, 5)), noise * generator.standard_normal((10, 3, 5))]
+    nai = np.add(power if maps is None else maps, np.arctanh(geometry))
 
     def means(jitter):
-        def sides(contrasts):
-            contrasts = np.array(contrasts) + jitter * generator.standard_normal(5)
-            return np.stack([1 + contrasts, 1 - contrasts], axis=1)
+        levels = np.stack([np.exp(nai + jitter[0]), np.ones(5)], axis=1)
+        coupling = 1 + np.outer(gmim + jitter[1], [1, -1])
+        floorless = coupled * coupling + jitter[2][:, None]
+        return RegionMeans(("affected", "mirror"), Values(levels, levels.sum(0, keepdims=True), coupling, floorless))
 
-        power, coupling = sides(nai), sides(gmim)
-        floorless = debiased * coupling + jitter * generator.standard_normal((5, 2))
-        return RegionMeans(("affected", "mirror"), Values(power, power.sum(axis=0, keepdims=True), coupling, floorless))
+    coupling = tuple(Interval(each, 3 * noise, 9) for each in gmim)
+    test = MirrorTest(power + jitters[:, 0], coupling, coupling)
+    comparisons = Comparisons(means(jitters[0]), tuple(map(means, jitters[1:])))
+    return judge(comparisons, test, FIXED_BANDS, geometry, True)
 
-    comparisons = Comparisons(means(0), tuple(means(noise) for _ in range(10)))
-    return [judge(comparisons, band, Interval(prominence[band], 3 * noise, 9), geometry, True) for band in range(5)]
+
+def stated(*arguments, **keywords):
+    return [(each.measure, each.bands, each.direction) for each in judged(*arguments, **keywords).changes]
 
 
 @pytest.mark.parametrize(
-    ("nai", "prominence", "expected"),
+    ("power", "expected"),
     [
-        ((0, 0, -0.06, -0.06, 0), (0, 0, -0.07, -0.07, 0), "..ll."),
-        ((0.3, 0, 0, 0, 0), (0.3, 0, 0, 0, 0), "h...."),
-        ((0.15, 0.15, 0.08, 0.08, 0.15), (0, 0, -0.07, -0.07, 0), "..ll."),
-        ((0, 0, -0.03, -0.03, 0), (0, 0, -0.04, -0.04, 0), "....."),
-        ((0, 0, 0.02, 0.02, 0), (0, 0, -0.07, -0.07, 0), "....."),
-        ((-0.4, -0.4, -0.45, -0.45, -0.4), (0, 0, -0.055, -0.055, 0), "....."),
+        ((0.06, 0.06, -0.7, -0.7, -0.3), [("nai", ALPHA, "lower"), ("nai", ("beta",), "lower")]),
+        ((0.9, 0.03, -0.1, -0.1, -0.06), [("nai", ("delta",), "higher")]),
+        ((0.4, 0.4, 0, 0, 0.4), [("nai", ALPHA, "lower")]),
+        ((0, 0, 0, -0.5, 0), [("nai", ("upper_alpha",), "lower")]),
+        ((0.9, 0.9, 0, 0, 0), [("nai", ("delta",), "higher"), ("nai", ("theta",), "higher")]),
+        ((0.2, 0.2, -0.2, -0.2, -0.2), [("relative_nai", ("spectrum",), "slower")]),
+        ((-0.2, -0.2, 0.2, 0.2, 0.2), [("relative_nai", ("spectrum",), "faster")]),
+        ((0.3, 0.3, 0.2, 0.2, 0.27), []),
+        (-0.08 * np.log([2, 5.7, 9, 11.4, 20]), []),
     ],
     ids=[
-        "alpha loss",
-        "slow waves",
-        "a loss on the side that is nearer to the sensors",
-        "as healthy hemispheres differ",
-        "the maps disagree",
-        "within what a strong tilt makes",
+        "alpha and beta lost",
+        "delta added",
+        "alpha lost on the side that is nearer to the sensors",
+        "upper alpha alone lost",
+        "delta and theta added",
+        "slow waves added or fast rhythms lost",
+        "the reverse",
+        "rhythms as uneven as in healthy people",
+        "slopes as uneven as in healthy temporal lobes",
     ],
 )
-def test_a_bands_share(nai, prominence, expected):
-    assert "".join(LETTERS[each.share] for each in verdicts(nai, prominence)) == expected
+def test_a_change_is_told_once_and_in_its_own_bands(power, expected):
+    assert sorted(stated(power)) == sorted(expected)
+
+
+def test_a_size_leaves_out_what_all_bands_share():
+    (change,) = judged(np.log([1, 1, 0.48, 0.48, 1]) + 0.3).changes
+    low, high = np.exp(change.size.bounds())
+    assert np.exp(change.size.value) == pytest.approx(0.48)
+    assert 0.45 < low < 0.48 < high < 0.51
+
+
+def test_nothing_is_stated_that_the_maps_do_not_show():
+    assert stated((0, 0, -0.5, -0.5, 0), maps=NOTHING) == []
 
 
 @pytest.mark.parametrize(
-    ("contrast", "geometry", "expected"),
-    [(-0.22, 0, "....."), (-0.5, -0.4, "....."), (-0.4, 0, "lllll"), (-0.4, 0.4, "lllll"), (0.4, -0.1, "hhhhh")],
-    ids=["5 mm of coregistration error", "head position", "silent tissue", "silent though nearer", "loud tissue"],
+    ("level", "geometry", "expected"),
+    [(-0.6, 0, None), (-0.3, -0.5, None), (-1.1, 0, "lower"), (-1.1, 0.2, "lower"), (1.1, -0.1, "higher")],
+    ids=["coregistration error", "head position", "silent tissue", "silent though nearer", "loud tissue"],
 )
-def test_the_whole_spectrum(contrast, geometry, expected):
-    assert "".join(LETTERS[each.activity] for each in verdicts((contrast,) * 5, geometry=geometry)) == expected
+def test_the_whole_spectrum(level, geometry, expected):
+    assert stated((level,) * 5, geometry=geometry) == ([("nai", tuple(FIXED_BANDS), expected)] if expected else [])
 
 
 def test_noise_that_could_make_the_difference_leaves_no_finding():
-    loss = 0, 0, -0.2, -0.2, 0
-    assert not any(each.stated for each in verdicts(loss, loss, noise=0.05))
+    assert stated((0, 0, -0.4, -0.4, 0), noise=0.1) == []
 
 
 def test_connectivity_needs_coupling_above_chance_and_more_than_healthy_hemispheres_differ():
     gmim = (0, 0, -0.3, 0.15, 0)
-    assert [each.stated for each in verdicts(gmim=gmim, debiased=1)] == [{}, {}, {"gmim": "lower"}, {}, {}]
-    assert {each.connectivity for each in verdicts(gmim=gmim)} == {"not above chance"}
+    assert stated(gmim=gmim, coupled=True) == [("gmim", ("lower_alpha",), "lower")]
+    assert set(judged(gmim=gmim).connectivity.values()) == {"not above chance"}
 
 
-def prominent(gain=1.0, alpha=1.0, noise_density=0.0, high_hz=100):
-    """One source on each side, seen by sensors of its own, so that the contrasts can be written out."""
-    widths = np.ptp(list(FIXED_BANDS.values()), axis=1)
-    mirror = np.array([8, 4, 6, 6, 3.0])
-    sides = np.stack([gain * mirror * [1, 1, alpha, alpha, 1], mirror], axis=1) + noise_density * widths[:, None]
+def test_lost_coupling_is_not_told_as_more_power_nor_lost_power_as_less_coupling():
+    assert stated((0, 0, 0.3, 0.3, 0), (0, 0, -0.3, -0.3, 0), coupled=True) == [("gmim", ALPHA, "lower")]
+    assert stated((0, 0, -0.6, -0.6, -0.2), (0, 0, -0.25, -0.25, 0), coupled=True)[-1][0] == "nai"
+
+
+def log_ratios(gain=1.0, alpha=1.0, noise_density=0.0, high_hz=100):
+    """One source on each side, seen by sensors of its own, so that the ratios can be written out."""
+    widths, mirror = np.ptp(list(FIXED_BANDS.values()), axis=1), np.array([8, 4, 6, 6, 3.0])
+    sides = np.stack([gain * mirror * [1, 1, alpha, alpha, 1], mirror, mirror], axis=1)
+    sides += noise_density * widths[:, None]
     bands = np.array([np.diag(np.repeat(row, 2)) for row in (*sides, sides.sum(axis=0))], complex)
-    lead = np.eye(4).reshape(2, 2, 4)
-    run = SampledRun(lead, lead, np.repeat(7 * bands[:, None], 10, axis=1), np.full(10, 7))
+    bands += 0.1j * (np.eye(6, k=2) - np.eye(6, k=-2) + np.eye(6, k=4) - np.eye(6, k=-4))
+    lead, blocks = np.eye(6).reshape(3, 2, 6), np.repeat(7 * bands[:, None], 10, axis=1)
+    run = SampledRun(lead, lead, blocks, np.full(10, 7), blocks[:-1], np.diag(np.repeat([gain, 1, 1], 2)))
     sample, noise_hz = (
-        Sample({"affected": np.array([1.0, 0]), "mirror": np.array([0, 1.0])}, [run]),
+        Sample(dict(zip(("affected", "mirror", "rest"), np.eye(3), strict=True)), [run]),
         noise_band(high_hz),
     )
-    found = prominences(sample, FIXED_BANDS, [noise_density * np.ptp(noise_hz) * np.eye(4)], noise_hz)
-    return {band: each.value for band, each in found.items()}
-
-
-def test_prominence_sees_neither_distance_from_the_helmet_nor_sensor_noise():
-    assert prominent(gain=0.4, noise_density=0.2) == pytest.approx(dict.fromkeys(FIXED_BANDS, 0), abs=1e-9)
+    return against_mirror(sample, FIXED_BANDS, [noise_density * np.ptp(noise_hz) * np.eye(6)], noise_hz).power[0]
 
 
 @pytest.mark.parametrize("spoiled", [{}, {"gain": 0.4, "noise_density": 0.2}])
-def test_prominence_is_a_shares_contrast_less_that_of_the_other_rhythms(spoiled):
-    alpha, others = (3 / 21 - 6 / 27) / (3 / 21 + 6 / 27), (27 - 21) / (27 + 21)
-    expected = dict(zip(FIXED_BANDS, [0, 0, alpha - others, alpha - others, 0], strict=True))
-    assert prominent(alpha=0.5, **spoiled) == pytest.approx(expected, abs=1e-9)
+def test_the_log_ratios_see_neither_distance_from_the_helmet_nor_sensor_noise(spoiled):
+    assert log_ratios(alpha=0.5, **spoiled) == pytest.approx(np.log([1, 1, 0.5, 0.5, 1]), abs=1e-9)
 
 
 def test_a_band_in_which_the_noise_is_measured_is_not_judged():
-    assert list(prominent(high_hz=40)) == ["delta", "theta", "lower_alpha", "upper_alpha"]
-    assert prominent(high_hz=12) == {}
+    assert [len(log_ratios(high_hz=each)) for each in (40, 12, 5)] == [4, 1, 0]
+
+
+def test_a_bands_core_keeps_clear_of_the_next_rhythm():
+    assert list(band_cores(FIXED_BANDS).values()) == [(1, 3), (5, 7), (9, 10), (10, 12), (14, 30)]
+    assert band_cores(individual_bands(8.5))["theta"] == (4.75, 5.25)
 
 
 def test_depth_is_taken_from_the_vault_and_not_from_the_skulls_base():

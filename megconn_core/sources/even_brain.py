@@ -1,0 +1,65 @@
+"""What the sensors and filters would give for an evenly active brain: what geometry makes by itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..arrays import Array
+from ..measures import nai
+from .beamformer import vector_beamformer
+
+_OUTSIDE_CORTEX = 0.1  # the power of any other source, against that of one in the cortex
+_ROUNDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class EvenBrain:
+    """Independent sources of equal power all over the cortex, as one run's whitened sensors and filters see them."""
+
+    variances: Array  # (rank,): of their covariance along its principal axes; they sum to 1
+    axes: Array  # (rank, rank), in columns
+    power: Array  # (sources,): their NAI through the run's filters
+    orientations: int
+
+    @classmethod
+    def of(cls, oriented: Array, filters: Array, in_cortex: Array) -> "EvenBrain":
+        """`oriented` is the whitened lead field, in the filters' shape (sources, orientations, rank)."""
+        covariance = _covariance(oriented[in_cortex]) + _OUTSIDE_CORTEX * _covariance(oriented[~in_cortex])
+        covariance /= np.trace(covariance)
+        variances, axes = np.linalg.eigh(covariance)
+        return cls(np.maximum(variances, 0), axes, nai(filters, covariance), filters.shape[1])
+
+    @property
+    def covariance(self) -> Array:
+        """(rank, rank), with a trace of 1."""
+        return self.axes * self.variances @ self.axes.T
+
+    def activity(self, band_nai: Array, covariance: Array) -> Array:
+        """(sources,) with a median of 1: a band's NAI over that of this brain with sensor noise.
+
+        NAI divides by sensor noise alone, though a deep filter mostly lets in the rest of the brain. Here the
+        divisor is the same filter's output for C0 = a L L^T + n I, with a and n fitted to the band's `covariance`.
+        """
+        measured = np.sum(self.axes * (covariance.real @ self.axes), axis=0)
+        terms, fitted = np.c_[self.variances, np.ones(len(measured))], np.full(len(measured), measured.mean())
+        for _ in range(_ROUNDS):  # a variance's error is in proportion to it
+            brain, noise = nnls(terms / fitted[:, None], measured / fitted)[0]
+            fitted = np.maximum(terms @ (brain, noise), 1e-9 * measured.mean())
+        ratio = band_nai / (brain * self.power + noise * self.orientations)
+        return ratio / np.median(ratio)
+
+
+def even_brain_nai(oriented: Array, loading: float) -> Array:
+    """(sources,) with a mean of 1: the NAI map of a brain whose sources are all equally active and independent.
+
+    It knows nothing of the data, so it shows what the head's shape and its place in the helmet make by themselves.
+    """
+    covariance = _covariance(oriented)
+    power = nai(vector_beamformer(oriented, covariance, loading), covariance)
+    return power / power.mean()
+
+
+def _covariance(oriented: Array) -> Array:
+    rows = oriented.reshape(-1, oriented.shape[-1])
+    return (rows.T @ rows).astype(np.float64)
