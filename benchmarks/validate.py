@@ -2,7 +2,7 @@
 
     python benchmarks/validate.py DATA [--patients 100] [--first 100] [--resume]
 
-DATA is the folder of public reference files that the tests use. A patient takes about 100 s of one core. Each one's
+DATA is the folder of public reference files that the tests use. A patient takes about a minute of one core. Each one's
 numbers are kept in validation/patients.jsonl; `--resume` measures only those that are not there, and so, after a whole
 run, only writes the page again.
 """
@@ -11,10 +11,12 @@ import argparse
 import json
 import multiprocessing
 import os
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from validation.design import FIRST_FOR_SETTING
 from validation.page import write_page
 from validation.references import against_references
 from validation.trial import measure
@@ -27,15 +29,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--patients", type=int, default=100)
-    parser.add_argument("--first", type=int, default=100, help="the limits were set on patients from 1000 on")
+    parser.add_argument(
+        "--first", type=int, default=100, help=f"the rule was set on patients from {FIRST_FOR_SETTING} on"
+    )
     parser.add_argument("--resume", action="store_true")
     arguments = parser.parse_args()
 
     lines = MEASURED.read_text("utf-8").splitlines() if arguments.resume and MEASURED.exists() else []
     records = {record["number"]: record for record in map(json.loads, lines)}
     numbers = range(arguments.first, arguments.first + arguments.patients)
-    spawning, job = multiprocessing.get_context("spawn"), partial(measure, vendors=arguments.data / "vendors")
-    with ProcessPoolExecutor(os.cpu_count(), spawning) as pool:
+    spawning = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as shared, ProcessPoolExecutor(os.cpu_count(), spawning) as pool:
+        job = partial(measure, data=arguments.data, shared=Path(shared))
         for record in pool.map(job, [number for number in numbers if number not in records]):
             text = json.dumps(record, default=float)
             records[record["number"]] = json.loads(text, parse_float=lambda digits: round(float(digits), 4))

@@ -1,8 +1,9 @@
 """Who the simulated patients are, and what is planted in them. All sizes were fixed before any was analyzed."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from helmets import helmet
@@ -10,18 +11,27 @@ from helmets import helmet
 from megconn_core.anatomy import atlas, template
 from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.arrays import Array
-from megconn_core.geometry import Frame, Transform, rigid
+from megconn_core.geometry import Frame, Transform, Volume, rigid
 from megconn_core.protocols.epilepsy.settings import BANDS, LEADING_BANDS
 from megconn_core.simulate import Activity, Hub, Session, SimulatedHead, simulate_head
 from megconn_core.simulate.epilepsy import superficial_cortex
 from megconn_core.simulate.head import Side, Tumor, cortex_mask, tumor_distance_mm
+from megconn_core.simulate.recording import record, run_info
 
-POWER_LOSS, COHERENCE, N_PARTNERS = 0.5, 0.3, 8
+from . import brains
+from .heads import REAL_HEADS, T1_MM, RealHead, real_head, true_fields
+
+POWER_LOSS, RHYTHM_LOSS, SLOW_WAVES, COHERENCE, N_PARTNERS = 0.5, 0.75, 2.0, 0.3, 8
 SECONDS, RATE_HZ = 300, 250
 HELMETS = {"neuromag": "Neuromag 306", "sss": "Neuromag after SSS", "ctf": "CTF 275", "4d": "4D 248", "kit": "KIT 157"}
-# Beside the usual analysis, 80 patients in 100 have one of these faults, and 60 one of these other lengths.
-FAULTS = "2 mm", "5 mm", "10 mm", "template"
-LENGTHS_S = 60, 120, 600
+HEADS = *REAL_HEADS, "bent template"
+# The rule was set on patients from this number on. They have other healthy people's hemispheres than the rest have.
+FIRST_FOR_SETTING, PEOPLE_FOR_SETTING, N_PEOPLE = 1000, 22, 65
+USUAL_ERROR_MM = 2, 6  # of the coregistration, as a mean over the brain
+# Each patient has nothing planted, and then one of these sets, each effect in a recording of its own.
+PAPERS_EFFECTS, OTHER_EFFECTS = ("alpha and beta", "slow waves", "uncoupled"), ("alpha", "hub")
+# Beside the usual analysis, one patient in five has each of these.
+VARIANTS = "10 mm", "template", "120 s", "probes", "all"
 MOST_OFFSET_MM, MOST_ROLL_DEG = 12, 6
 # The sources that are to be located: each has a frequency of its own, a depth under the skull, and a strength.
 PROBES_HZ = 2.5, 5.5, 14.5, 17.5, 20.5, 23.5, 26.0, 28.5
@@ -32,30 +42,50 @@ MOMENTS_NAM = 3, 10, 30
 @dataclass(frozen=True, eq=False)
 class Patient:
     number: int
-    head: SimulatedHead
+    head: SimulatedHead | RealHead
+    head_name: str
     side: Side
     helmet: str
-    fault: str
-    length_s: int
-    healthy: Activity  # the tumor is in the MRI, and changes nothing in the MEG
+    variant: str
+    error_mm: float
+    person: int  # whose hemispheres it has
+    healthy: Activity  # there is a tumor mask, and no change in the MEG
     session: Session
     hub: Hub
     hub_band: str
-    probes: tuple[Hub, ...]  # every other patient has these, and the others a loss in all bands
+    probes: tuple[Hub, ...]
     probe_depths_mm: tuple[float, ...]
+    data: Path
 
     @property
     def conditions(self) -> dict[str, Activity]:
         planted = {
             "nothing": self.healthy,
+            "alpha and beta": replace(self.healthy, alpha_loss=RHYTHM_LOSS, beta_loss=RHYTHM_LOSS),
+            "slow waves": replace(self.healthy, slow_waves=SLOW_WAVES),
+            "uncoupled": replace(self.healthy, disconnected=True),
             "alpha": replace(self.healthy, alpha_loss=POWER_LOSS),
             "hub": replace(self.healthy, hub=self.hub),
+            "all": replace(self.healthy, broadband_loss=POWER_LOSS),
         }
-        return planted if self.probes else planted | {"all": replace(self.healthy, broadband_loss=POWER_LOSS)}
+        effects = OTHER_EFFECTS if self.variant in ("probes", "all") else PAPERS_EFFECTS
+        return {name: each for name, each in planted.items() if name in ("nothing", self.variant, *effects)}
 
     @property
     def settings(self) -> dict[str, str]:
         return {"noise_handling": "sss"} if self.helmet == "sss" else {}
+
+    def images(self) -> tuple[Volume, Volume]:
+        """The T1, and the tumor's mask."""
+        if isinstance(self.head, RealHead):
+            return self.head.t1, self.head.mask(self.side, self.healthy.tumor)
+        return self.head.images(self.side, T1_MM, self.healthy.tumor)
+
+    def run(self, activity: Activity, seed: int, **changes: Any) -> Any:
+        """An mne.io.Raw."""
+        session, generator = replace(self.session, **changes), np.random.default_rng([self.number, seed, 23])
+        data = self._brain.signals(activity, round(session.seconds * session.rate_hz), session.rate_hz, generator)
+        return record(data, self.head, session, self.number, generator)
 
     def misplaced(self, error_mm: float) -> Transform:
         """The true coregistration, turned and shifted at random so that the brain is that far off on average."""
@@ -69,12 +99,21 @@ class Patient:
         size = error_mm / np.linalg.norm(moved(1)(brain) - brain, axis=1).mean()
         return self.head.head_to_ras.then(moved(size))
 
+    @cached_property
+    def _brain(self) -> brains.Brain:
+        session, healthy = self.session, self.data / "healthy"
+        dipoles = brains.place_sources(replace(self.healthy, hub=self.hub, rhythms=self.probes))
+        fields = true_fields(self.head, dipoles, run_info(self.head, session, self.number))
+        return brains.Brain(dipoles, fields, brains.real_asymmetry(self.person, healthy).at(dipoles.positions), healthy)
 
-def patient(number: int, vendors: Path) -> Patient:
-    """Helmet, side, fault, length and band take turns, at periods that keep them apart. The rest is drawn at random."""
+
+def patient(number: int, data: Path) -> Patient:
+    """Head, helmet, side, variant and band take turns, at periods that keep them apart. The rest is drawn at random."""
     generator = np.random.default_rng([number, 20])
-    side: Side = "left" if number // len(FAULTS) % 2 else "right"
-    system, band = list(HELMETS)[number % len(HELMETS)], LEADING_BANDS[number // 3 % 3]
+    side: Side = "left" if number // len(HEADS) % 2 else "right"
+    system, band = list(HELMETS)[number % len(HELMETS)], LEADING_BANDS[number // 7 % 3]
+    head_name, variant = HEADS[number % len(HEADS)], VARIANTS[number // len(HELMETS) % len(VARIANTS)]
+    people = range(PEOPLE_FOR_SETTING) if number >= FIRST_FOR_SETTING else range(PEOPLE_FOR_SETTING, N_PEOPLE)
     tumor = _tumor(generator)
     cortex = superficial_cortex()
     beside = np.abs(tumor_distance_mm(cortex, side, tumor) - 8)
@@ -87,20 +126,23 @@ def patient(number: int, vendors: Path) -> Patient:
         roll_deg=generator.uniform(-MOST_ROLL_DEG, MOST_ROLL_DEG),
         noise=generator.uniform(1, 2),
         leads=generator.random() < 0.5,
-        helmet=helmet(system, vendors),
+        helmet=helmet(system, data / "vendors"),
     )
     return Patient(
         number,
-        replace(simulate_head(number), three_shells=True),
+        real_head(head_name, data) if head_name in REAL_HEADS else replace(simulate_head(number), three_shells=True),
+        head_name,
         side,
         system,
-        FAULTS[number % len(FAULTS)] if number % 100 < 80 else "",
-        LENGTHS_S[number % len(LENGTHS_S)] if number % 100 < 60 else 0,
+        variant,
+        generator.uniform(*USUAL_ERROR_MM),
+        people[number % len(people)],
         Activity(side, alpha_loss=0, alpha_hz=generator.uniform(8.5, 11), seed=number, tumor=tumor),
         session,
         Hub(tuple(hub), BANDS[band], n_partners=N_PARTNERS, shared=N_PARTNERS * COHERENCE**2),
         band,
-        *(_probes(generator, number) if number // len(HELMETS) % 2 else ((), ())),
+        *(_probes(generator, number) if variant == "probes" else ((), ())),
+        data,
     )
 
 
@@ -113,9 +155,7 @@ def _tumor(generator: np.random.Generator) -> Tumor:
 
 def _probes(generator: np.random.Generator, number: int) -> tuple[tuple[Hub, ...], tuple[float, ...]]:
     points, depths_mm = _gray_matter()
-    cells = (number // (2 * len(HELMETS)) * len(PROBES_HZ) + generator.permutation(len(PROBES_HZ))) % (
-        len(DEPTHS_MM) * len(MOMENTS_NAM)
-    )
+    cells = (number * len(PROBES_HZ) + generator.permutation(len(PROBES_HZ))) % (len(DEPTHS_MM) * len(MOMENTS_NAM))
     probes, chosen = [], []
     for hz, cell in zip(PROBES_HZ, cells, strict=True):
         (low, high), moment_nam = DEPTHS_MM[cell % len(DEPTHS_MM)], MOMENTS_NAM[cell // len(DEPTHS_MM)]

@@ -11,15 +11,15 @@ OFFSETS_MM = (0, 4), (4, 8), (8, design.MOST_OFFSET_MM)
 TUMOR_DEPTHS_MM = (10, 25), (25, 35), (35, 60)
 
 
-def by_length(patients: Sequence[Record]) -> Groups:
-    return {f"{seconds} s": analyses_of(patients, seconds) for seconds in sorted([design.SECONDS, *design.LENGTHS_S])}
-
-
 def by_helmet(patients: Sequence[Record]) -> Groups:
     return {
         label: analyses_of([each for each in patients if each["helmet"] == name])
         for name, label in design.HELMETS.items()
     }
+
+
+def by_head(patients: Sequence[Record]) -> Groups:
+    return {name: analyses_of([each for each in patients if each["head"] == name]) for name in design.HEADS}
 
 
 def by_offset(patients: Sequence[Record]) -> Groups:
@@ -30,26 +30,16 @@ def by_tumor_depth(patients: Sequence[Record]) -> Groups:
     return _binned(patients, lambda each: each["tumor_depth_mm"], TUMOR_DEPTHS_MM)
 
 
-def by_fault(patients: Sequence[Record]) -> Groups:
-    return {fault or "automatic": analyses_of(patients, fault=fault) for fault in ("", *design.FAULTS)}
+def by_variant(patients: Sequence[Record]) -> Groups:
+    labels = {"": "As usual", "10 mm": "10 mm of coregistration error", "template": "No MRI", "120 s": "Two minutes"}
+    return {label: analyses_of(patients, variant) for variant, label in labels.items()}
 
 
 def probes(
     patients: Sequence[Record],
-    helmet: str | None = None,
-    depth_mm: tuple[float, float] = (0, 100),
     moments_nam: Sequence[float] = design.MOMENTS_NAM,
-    fault: str = "",
 ) -> list[Record]:
-    return [
-        each
-        for patient in patients
-        for each in patient["probes"]
-        if helmet in (None, patient["helmet"])
-        and depth_mm[0] <= each["depth_mm"] < depth_mm[1]
-        and each["moment_nam"] in moments_nam
-        and each["fault"] == fault
-    ]
+    return [each for patient in patients for each in patient["probes"] if each["moment_nam"] in moments_nam]
 
 
 def _binned(patients: Sequence[Record], value: Callable[[Record], float], bins: Sequence[tuple[int, int]]) -> Groups:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from megconn_core.protocols.epilepsy.settings import BANDS
+from megconn_core.protocols.tumor.bands import FIXED_BANDS
 from megconn_core.sources import N_BLOCKS
 
-from . import design
 from .trial import Record
 
 ALPHA_BANDS = "lower_alpha", "upper_alpha"
@@ -51,40 +52,65 @@ class Outcome:
         )
 
 
-def analyses_of(patients: Sequence[Record], seconds: int = design.SECONDS, fault: str = "") -> list[Record]:
+def analyses_of(patients: Sequence[Record], variant: str = "") -> list[Record]:
     """Each with what is known of its patient, under "truth"."""
     return [
-        each | {"truth": patient}
-        for patient in patients
-        for each in patient["analyses"]
-        if (each["seconds"], each["fault"], each["again"]) == (seconds, fault, False)
+        each | {"truth": patient} for patient in patients for each in patient["analyses"] if each["variant"] == variant
     ]
 
 
-def _states(analysis: Record, measures: Sequence[str], bands: Sequence[str], direction: str) -> bool:
-    """Of the tumor's true side."""
-    return analysis["side"] == analysis["truth"]["side"] and any(
-        measure in measures and band in bands and its == direction for measure, band, its in analysis["stated"]
-    )
+@dataclass(frozen=True)
+class Truth:
+    """What an effect changes."""
+
+    measures: tuple[str, ...]  # the first is the one by which it counts as found
+    bands: Sequence[str]
+    direction: str
+    shape: str = ""  # what it makes of the spectrum
 
 
-def _alpha(analysis: Record, direction: str = "lower") -> bool:
-    return _states(analysis, ("nai", "relative_nai"), ALPHA_BANDS, direction)
+def truth_of(analysis: Record) -> Truth:
+    if analysis["planted"] == "hub":
+        band = analysis["truth"]["hub_band"]
+        low, high = BANDS[band]
+        touched = [name for name, (start, stop) in analysis["bands"].items() if start < high and stop > low]
+        return Truth(("gmim", "nai"), touched, "higher", "faster" if band == "beta" else "slower")
+    return {
+        "alpha and beta": Truth(("nai",), (*ALPHA_BANDS, "beta"), "lower", "slower"),
+        "slow waves": Truth(("nai",), ("delta",), "higher", "slower"),
+        "uncoupled": Truth(("gmim",), ALPHA_BANDS, "lower"),
+        "alpha": Truth(("nai",), ALPHA_BANDS, "lower", "slower"),
+        "all": Truth(("nai",), tuple(FIXED_BANDS), "lower"),
+    }[analysis["planted"]]
 
 
-def _coupling(analysis: Record, direction: str = "higher") -> bool:
-    return _states(analysis, ("gmim",), (analysis["truth"]["hub_band"],), direction)
-
-
-def _silence(analysis: Record, direction: str = "lower") -> bool:
-    return _states(analysis, ("nai",), list(analysis["contrasts"]["nai"]), direction)
-
-
-def _is_reversed(analysis: Record) -> bool:
-    found, opposite = {"alpha": (_alpha, "higher"), "hub": (_coupling, "lower"), "all": (_silence, "higher")}[
-        analysis["planted"]
+def _true(analysis: Record) -> list[list[str]]:
+    """The stated findings that have the planted band, direction and side, or the shape that follows from them."""
+    truth = truth_of(analysis)
+    right = {(band, truth.direction) for band in truth.bands} | {("spectrum", truth.shape)}
+    return [
+        each
+        for each in analysis["stated"]
+        if tuple(each[1:]) in right and analysis["side"] == analysis["truth"]["side"]
     ]
-    return analysis["side"] != analysis["truth"]["side"] or found(analysis, opposite)
+
+
+def is_named(analysis: Record) -> bool:
+    return any(measure == truth_of(analysis).measures[0] for measure, _, _ in _true(analysis))
+
+
+def is_told(analysis: Record) -> bool:
+    """By its band or, for a change of activity, by the spectrum's shape."""
+    is_shape = any(band == "spectrum" for _, band, _ in _true(analysis))
+    return is_named(analysis) or (is_shape and truth_of(analysis).measures[0] == "nai")
+
+
+def _is_false(analysis: Record) -> bool:
+    return len(_true(analysis)) < len(analysis["stated"])
+
+
+def _has_other_measure(analysis: Record) -> bool:
+    return any(measure not in (*truth_of(analysis).measures, "relative_nai") for measure, _, _ in _true(analysis))
 
 
 def own_hubs(analysis: Record) -> list[Record]:
@@ -92,11 +118,24 @@ def own_hubs(analysis: Record) -> list[Record]:
     return [each for each in analysis["hubs"] if (each["band"], each["side"]) == (truth["hub_band"], truth["side"])]
 
 
-ALPHA = Outcome("Halved alpha found", ("alpha",), _alpha)
-COUPLING = Outcome("Coupling found by GMIM", ("hub",), _coupling)
-SILENCE = Outcome("All activity halved, found", ("all",), _silence)
-FALSE_CONTRAST = Outcome("False tumor finding", ("nothing",), lambda each: each["stated"])
-REVERSED = Outcome("Planted effect stated the wrong way round", ("alpha", "hub", "all"), _is_reversed)
+EFFECTS = {
+    "alpha and beta": "Alpha and beta lost",
+    "slow waves": "Slow waves added",
+    "uncoupled": "Coupling lost",
+    "alpha": "Alpha halved",
+    "hub": "Coupled rhythm added",
+    "all": "All activity halved",
+}
+FOUND = {name: Outcome(label, (name,), is_told) for name, label in EFFECTS.items()}
+NAMED = {name: Outcome(label, (name,), is_named) for name, label in EFFECTS.items()}
+FALSE_FINDING = Outcome("A finding in a healthy patient", ("nothing",), lambda each: each["stated"])
+FALSE_BAND = Outcome("A false band, direction or side in an affected one", tuple(EFFECTS), _is_false)
+OTHER_MEASURE = Outcome("The right band and direction, in the other measure", tuple(EFFECTS), _has_other_measure)
+FALSE_COLOR = Outcome(
+    "GMIM in delta or beta, where nothing is coupled, drawn as above chance",
+    ("nothing",),
+    lambda each: {"delta", "beta"} & set(each["coupled"]),
+)
 HUB = Outcome("Epilepsy hub found", ("hub",), own_hubs, "hubs")
 NEAR_HUB = Outcome(
     f"The same, within {NEAR_MM} mm", ("hub",), lambda each: any(hub["mm"] <= NEAR_MM for hub in own_hubs(each)), "hubs"
@@ -110,25 +149,21 @@ OTHER_SIDE_HUB = Outcome(
 )
 
 
-def bounds_of(analysis: Record, measure: str) -> dict[str, list[float]]:
-    """By band, the 95% interval of a contrast against the mirror."""
-    return analysis["prominence"] if measure == "prominence" else analysis["contrasts"][measure]
-
-
-def coverage(patients: Sequence[Record], measure: str, seconds: int) -> Rate:
+def coverage(patients: Sequence[Record], measure: str) -> Rate:
     """How often two recordings of one brain differ by less than their intervals allow for a difference, at 95%.
 
-    That needs no true value, which for GMIM depends on the length.
+    That needs no true value, which for GMIM depends on the length. The two are those with nothing planted and with
+    lost coupling, in the bands that this leaves alone.
     """
     one, both = stats.t.ppf(0.975, [N_BLOCKS - 1, 2 * (N_BLOCKS - 1)])
     agree = []
     for patient in patients:
         pair = [
-            bounds_of(each, measure)
-            for each in patient["analyses"]
-            if (each["planted"], each["seconds"], each["fault"]) == ("nothing", seconds, "") and "stated" in each
+            each["contrasts"][measure]
+            for each in analyses_of([patient])
+            if each["planted"] in ("nothing", "uncoupled") and "stated" in each
         ]
-        for band in pair[0].keys() & pair[1].keys() if len(pair) == 2 else ():
+        for band in pair[0].keys() & pair[1].keys() - set(ALPHA_BANDS) if len(pair) == 2 else ():
             bounds = np.array([each[band] for each in pair])
             errors = np.diff(bounds).ravel() / 2 / one
             agree.append(abs(np.diff(bounds.mean(axis=1))[0]) < both * np.hypot(*errors))

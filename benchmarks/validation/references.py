@@ -2,15 +2,16 @@
 
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
 from scipy import ndimage
 
 from megconn_core.anatomy import Digitization, Head, coregister, fit_head, label_atlas
-from megconn_core.geometry import Volume, apply_affine
+from megconn_core.geometry import Volume
 from megconn_core.readers import read_meg, read_trans
 from megconn_core.readers.images import load_image
 from megconn_core.readers.sensors import read_digitized_points, read_sensors
+
+from .heads import freesurfer_surface
 
 # The T1, the segmentation, the inner skull and the skin.
 HEADS = {
@@ -38,11 +39,10 @@ def against_references(data: Path) -> dict[str, dict[str, str]]:
     for name, files in HEADS.items():
         t1_path, aseg, skull, skin = (next(data.glob(pattern)) for pattern in files)
         t1 = _volume(t1_path)
-        head, image = fit_head(t1), nib.MGHImage.from_filename(t1_path)
-        to_ras = image.affine @ np.linalg.inv(image.header.get_vox2ras_tkr())
+        head = fit_head(t1)
         rows[name] = _against_segmentation(head, _volume(aseg))
         for what, surface, path in (("Inner skull", head.inner_skull, skull), ("Scalp", head.scalp, skin)):
-            points = apply_affine(to_ras, nib.freesurfer.read_geometry(path)[0])
+            points = freesurfer_surface(path, t1_path).vertices
             apart = np.abs(surface.signed_distance(points[head.warp.to_mni(points)[:, 2] > _VAULT_MNI_Z]))
             rows[name][f"{what} over the vault: median; 95th percentile"] = "{:.1f}; {:.1f} mm".format(
                 *np.percentile(apart, [50, 95])

@@ -8,9 +8,10 @@ from . import design, groups
 from . import outcomes as o
 from .trial import Record
 
-MAIN = o.ALPHA, o.COUPLING, o.FALSE_CONTRAST, o.HUB, o.FALSE_HUB
-LEAST_FOUND, MOST_FALSE = 0.8, 0.1
-_MEASURES = {"nai": "NAI", "relative_nai": "Relative NAI", "prominence": "Prominence", "gmim": "GMIM"}
+MAIN = o.FALSE_FINDING, o.FALSE_BAND, *(o.FOUND[name] for name in design.PAPERS_EFFECTS)
+LEAST_FOUND, MOST_FALSE, MOST_FALSE_HUBS, AIMED_DEPTH_MM = 0.8, 0.05, 0.1, 35
+_MEASURES = {"nai": "NAI", "relative_nai": "Relative NAI", "gmim": "GMIM"}
+_MAPS = {"activity": "Activity", "nai": "NAI", "relative_nai": "Relative NAI"}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -18,27 +19,64 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
-def headline(patients: Sequence[Record]) -> str:
-    def row(outcome: o.Outcome) -> tuple[object, ...]:
-        rate, is_error = outcome.rate(o.analyses_of(patients)), outcome in errors
-        is_met = rate.share <= MOST_FALSE if is_error else rate.share >= LEAST_FOUND
-        aim = f"at most {MOST_FALSE:.0%}" if is_error else f"{LEAST_FOUND:.0%}"
-        return outcome.label, rate, "{:.0%} to {:.0%}".format(*rate.bounds), aim, "met" if is_met else "**missed**"
+def _judged(rate: o.Rate, least: float = 0, most: float = 1) -> list[object]:
+    aim = f"{least:.0%}" if least else f"at most {most:.0%}"
+    return [rate, "{:.0%} to {:.0%}".format(*rate.bounds), aim, "met" if least <= rate.share <= most else "**missed**"]
 
-    errors = o.FALSE_CONTRAST, o.REVERSED, o.FALSE_HUB, o.OTHER_SIDE_HUB
-    listed = o.ALPHA, o.SILENCE, o.COUPLING, *errors[:2], o.HUB, o.NEAR_HUB, *errors[2:]
-    return table(("", "Patients", "95% interval", "Aim", ""), map(row, listed))
+
+def false_findings(patients: Sequence[Record]) -> str:
+    analyses = o.analyses_of(patients)
+    rows = [[each.label, *_judged(each.rate(analyses), most=MOST_FALSE)] for each in (o.FALSE_FINDING, o.FALSE_BAND)]
+    rows += [[each.label, *_judged(each.rate(analyses))[:2], "", ""] for each in (o.OTHER_MEASURE, o.FALSE_COLOR)]
+    return table(("", "Recordings", "95% interval", "Aim", ""), rows)
+
+
+def found(patients: Sequence[Record]) -> str:
+    shallow = o.analyses_of([each for each in patients if each["tumor_depth_mm"] < AIMED_DEPTH_MM])
+    deep = o.analyses_of([each for each in patients if each["tumor_depth_mm"] >= AIMED_DEPTH_MM])
+
+    def row(name: str) -> list[object]:
+        named = [each for each in shallow if each["planted"] == name and "stated" in each and o.is_named(each)]
+        measure = o.truth_of(named[0]).measures[0] if named else ""
+        sizes = [next(size for its, size in each["sizes"] if its == measure) for each in named]
+        size = f"{np.median(sizes):+.0f}%".replace("-", "−") if sizes else ""
+        told = o.FOUND[name]
+        return [
+            told.label,
+            *_judged(told.rate(shallow), LEAST_FOUND),
+            o.NAMED[name].rate(shallow),
+            size,
+            told.rate(deep),
+        ]
+
+    header = (
+        "Planted",
+        "Found",
+        "95% interval",
+        "Aim",
+        "",
+        "Named by its band",
+        "Stated size, median",
+        "Found if deeper",
+    )
+    return table(header, map(row, o.EFFECTS))
+
+
+def hubs(patients: Sequence[Record]) -> str:
+    analyses = o.analyses_of(patients)
+    rows = [[each.label, *_judged(each.rate(analyses), LEAST_FOUND)] for each in (o.HUB, o.NEAR_HUB)]
+    for each in (o.FALSE_HUB, o.OTHER_SIDE_HUB):
+        rows.append([each.label, *_judged(each.rate(analyses), most=MOST_FALSE_HUBS)])
+    return table(("", "Patients", "95% interval", "Aim", ""), rows)
 
 
 def rates(title: str, grouped: groups.Groups) -> str:
     rows = ([name, *(outcome.rate(analyses) for outcome in MAIN)] for name, analyses in grouped.items())
-    return table((title, *(outcome.label for outcome in MAIN)), rows)
+    return table((title, "False, if healthy", "False, if affected", *(outcome.label for outcome in MAIN[2:])), rows)
 
 
 def coverage(patients: Sequence[Record]) -> str:
-    lengths = sorted({min(seconds, design.SECONDS) for seconds in design.LENGTHS_S})
-    rows = ([f"{s} s", *(o.coverage(patients, measure, s) for measure in _MEASURES)] for s in lengths)
-    return table(("Length", *_MEASURES.values()), rows)
+    return table(list(_MEASURES.values()), [[o.coverage(patients, measure) for measure in _MEASURES]])
 
 
 def scatter(title: str, grouped: groups.Groups) -> str:
@@ -48,7 +86,7 @@ def scatter(title: str, grouped: groups.Groups) -> str:
         nulls = [each for each in analyses if each["planted"] == "nothing"]
         done = [each for each in nulls if "stated" in each]
         spreads = (
-            np.sqrt(np.mean([np.mean(o.bounds_of(each, measure)["upper_alpha"]) ** 2 for each in done]))
+            np.sqrt(np.mean([np.mean(each["contrasts"][measure]["upper_alpha"]) ** 2 for each in done]))
             for measure in _MEASURES
         )
         warned = o.Rate.of({"head-position", "trans-differs", "template-mri"} & set(each["warnings"]) for each in done)
@@ -57,44 +95,24 @@ def scatter(title: str, grouped: groups.Groups) -> str:
     return table((title, *_MEASURES.values(), "Warned", "Refused"), (row(*item) for item in grouped.items()))
 
 
-def localization(patients: Sequence[Record]) -> str:
-    def cell(helmet: str, depth_mm: tuple[int, int]) -> str:
-        chosen = (groups.probes(patients, helmet, depth_mm, [moment]) for moment in design.MOMENTS_NAM)
-        return ", ".join(_median(each, "relative_nai") for each in chosen)
-
-    depths = design.DEPTHS_MM
-    rows = ([label, *(cell(name, depth) for depth in depths)] for name, label in design.HELMETS.items())
-    return table(("Helmet", *(f"{low}–{high} mm deep" for low, high in depths)), rows)
-
-
 def peaks(patients: Sequence[Record]) -> str:
+    nulls = [each for each in o.analyses_of(patients) if each["planted"] == "nothing" and "stated" in each]
+
     def row(measure: str) -> list[str]:
         chosen = (groups.probes(patients, moments_nam=[moment]) for moment in design.MOMENTS_NAM)
+        ratios = [each["deep_over_shallow"][measure] for each in nulls if measure in each["deep_over_shallow"]]
         return [
-            _MEASURES[measure],
+            _MAPS[measure],
+            "{:.2f} ({:.2f} to {:.2f})".format(*np.percentile(ratios, [50, 5, 95])) if ratios else "",
             *(f"{_median(each, measure)} mm; {o.Rate.of(it[measure] <= 10 for it in each)}" for each in chosen),
         ]
 
-    return table(("Peak of", *(f"{moment} nA m" for moment in design.MOMENTS_NAM)), map(row, ("nai", "relative_nai")))
-
-
-def displacement(patients: Sequence[Record]) -> str:
-    def row(fault: str, analyses: list[Record]) -> list[object]:
-        strong = groups.probes(patients, moments_nam=design.MOMENTS_NAM[-1:], fault=fault.removeprefix("automatic"))
-        hubs = [hub for each in analyses if each["planted"] == "hub" and "hubs" in each for hub in o.own_hubs(each)]
-        return [
-            fault,
-            f"{_median(strong, 'relative_nai')} mm ({len(strong)})",
-            f"{_median(hubs, 'mm')} mm ({len(hubs)})",
-        ]
-
-    header = "Coregistration", f"A source of {design.MOMENTS_NAM[-1]} nA m", "A hub that was found"
-    return table(header, (row(*item) for item in groups.by_fault(patients).items()))
+    return table(("Map", "Deep over shallow", *(f"{moment} nA m" for moment in design.MOMENTS_NAM)), map(row, _MAPS))
 
 
 def warp(patients: Sequence[Record]) -> str:
     def row(name: str, label: str) -> list[str]:
-        volumes, places = ([each["warp"][name][key] for each in patients] for key in ("volume", "mm"))
+        volumes, places = ([each["warp"][name][key] for each in patients if each["warp"]] for key in ("volume", "mm"))
         return [
             label,
             "{:+.0%} ({:+.0%} to {:+.0%})".format(*np.percentile(volumes, [50, 5, 95])).replace("-", "−"),

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import mne
 import numpy as np
@@ -21,7 +20,7 @@ from megconn_core.errors import InputError
 from megconn_core.findings import Severity
 from megconn_core.geometry import Volume
 from megconn_core.measures import nai
-from megconn_core.protocols import epilepsy, quality, tumor
+from megconn_core.protocols import epilepsy, tumor
 from megconn_core.protocols.epilepsy import settings as epilepsy_choices
 from megconn_core.protocols.epilepsy.network import Graphs
 from megconn_core.protocols.epilepsy.places import node_layout
@@ -29,109 +28,103 @@ from megconn_core.protocols.epilepsy.protocol import run_data
 from megconn_core.protocols.epilepsy.verdicts import Verdict, judge
 from megconn_core.protocols.tumor.settings import COVARIANCE_HZ, PASSBAND_HZ
 from megconn_core.readers import Image, Recording
-from megconn_core.simulate import Activity, simulate_run
+from megconn_core.simulate import Activity
 from megconn_core.simulate.head import tumor_distance_mm
 from megconn_core.study import Run, Study, Workspace
 from megconn_core.study.anatomy import PatientAnatomy
 from megconn_core.threads import one_thread
 
 from . import design
+from .heads import REAL_HEADS
 
 Record = dict[str, Any]
 GRID_MM = 8  # for the tumor's contrasts, which are means over regions; sources are located on the usual grid
-T1_MM = 2
 PROBE_SECONDS = 120
+SHALLOW_MM, DEEP_MM = 20, 45  # under the skull's vault
 
 
-def measure(number: int, vendors: Path) -> Record:
+def measure(number: int, data: Path, shared: Path) -> Record:
+    """`shared` is a folder in which the real heads' anatomy is kept from one patient to the next."""
     mne.set_log_level("error")
-    # Without the limit on length, the trial shows what would be stated if it were lower.
-    with tempfile.TemporaryDirectory() as folder, one_thread(), mock.patch.object(quality, "MIN_INTERPRETABLE_S", 20):
-        return Trial(design.patient(number, vendors), Path(folder)).record()
+    with tempfile.TemporaryDirectory() as folder, one_thread():
+        return Trial(design.patient(number, data), Workspace(Path(folder)), Workspace(shared)).record()
 
 
 class Trial:
-    def __init__(self, patient: design.Patient, folder: Path) -> None:
-        self.patient, self.head, self._workspace = patient, patient.head, Workspace(folder)
-        t1, mask = self.head.images(patient.side, T1_MM, patient.healthy.tumor)
-        self.anatomy = PatientAnatomy(_image(t1), _image(mask), self._workspace)
+    def __init__(self, patient: design.Patient, workspace: Workspace, shared: Workspace) -> None:
+        self.patient, self.head, self._workspace = patient, patient.head, workspace
+        self._is_bent = patient.head_name not in REAL_HEADS
+        t1, mask = patient.images()
+        self.anatomy = PatientAnatomy(_image(t1), _image(mask), workspace if self._is_bent else shared)
         self._template: PatientAnatomy | None = None
 
     def record(self) -> Record:
-        patient, session = self.patient, self.patient.session
+        patient = self.patient
         return {
             "number": patient.number,
+            "head": patient.head_name,
             "helmet": patient.helmet,
             "side": patient.side,
-            "offset_mm": session.offset_mm,
+            "offset_mm": patient.session.offset_mm,
             "hub_band": patient.hub_band,
             "tumor_depth_mm": depth_under_vault_mm(np.array(patient.healthy.tumor.center)),
-            "warp": self._warp(),
-            "analyses": [each for item in patient.conditions.items() for each in self._analyses(*item)],
-            "probes": list(self._probes()) if patient.probes else [],
+            "warp": self._warp() if self._is_bent else None,
+            "analyses": [each for item in enumerate(patient.conditions) for each in self._analyses(*item)],
+            "probes": self._probes() if patient.probes else [],
         }
 
     def recording(self, activity: Activity, seed: int, **changes: Any) -> Recording:
-        raw = simulate_run(self.head, activity, replace(self.patient.session, seed=seed, **changes))
-        return Recording(raw, f"run{seed:013}", (), True, "", "", ())
+        return Recording(self.patient.run(activity, seed, **changes), f"run{seed:013}", (), True, "", "", ())
 
-    def study(self, recordings: Sequence[Recording], fault: str = "") -> Study:
+    def study(self, recording: Recording, variant: str = "") -> Study:
         anatomy, trans = self.anatomy, None
-        if fault == "template":
-            anatomy = self._template = self._template or self._fitted_template(self.study(recordings).runs[0])
-        elif fault:
-            trans = self.patient.misplaced(float(fault.removesuffix(" mm")))
-        runs = tuple(Run(each, each.name, RunChoices(), anatomy, trans, None, self._workspace) for each in recordings)
-        return Study(anatomy, runs, None, trans is not None, True, (), self._workspace)
+        if variant == "template":
+            anatomy = self._template = self._template or self._fitted_template(self.study(recording).runs[0])
+        else:
+            trans = self.patient.misplaced(10 if variant == "10 mm" else self.patient.error_mm)
+        run = Run(recording, recording.name, RunChoices(), anatomy, trans, None, self._workspace)
+        return Study(anatomy, (run,), None, trans is not None, True, (), self._workspace)
 
-    def _analyses(self, planted: str, activity: Activity) -> Iterator[Record]:
-        """Each condition has recordings of its own, and shares only the patient with the others."""
-        seed, length_s, fault = (
-            10 * list(self.patient.conditions).index(planted),
-            self.patient.length_s,
-            self.patient.fault,
-        )
-        first = self.recording(activity, seed)
+    def _analyses(self, index: int, planted: str) -> Iterator[Record]:
+        """Each condition has a recording of its own, and shares only the patient with the others."""
+        activity, variant = self.patient.conditions[planted], self.patient.variant
 
-        def analysis(recordings: list[Recording], seconds: int, fault: str = "", again: bool = False) -> Record:
-            described = {"planted": planted, "seconds": seconds, "fault": fault, "again": again}
+        def analysis(recording: Recording, variant: str = "") -> Record:
+            described = {"planted": planted, "variant": variant}
             try:
-                study = self.study(recordings, fault)
-                has_hub = not again and (planted == "hub" or (planted == "nothing" and not fault))
-                return described | self._tumor(study) | ({"hubs": self.hubs(study)} if has_hub else {})
+                study = self.study(recording, variant)
+                has_hubs = not variant and planted in ("nothing", "hub")
+                return described | self._tumor(study) | ({"hubs": self.hubs(study)} if has_hubs else {})
             except InputError as error:
                 return described | {"refused": str(error)}
 
-        yield analysis([first], design.SECONDS)
-        if planted == "all":
+        yield analysis(recording := self.recording(activity, index))
+        if planted not in ("nothing", "alpha and beta"):
             return
-        if fault:
-            yield analysis([first], design.SECONDS, fault)
-        if not length_s:
-            return
-        other = self.recording(activity, seed + 1, seconds=min(length_s, design.SECONDS))
-        yield analysis([first, other] if length_s > design.SECONDS else [other], length_s)
-        if planted == "nothing":  # a second recording of the same length, against which the intervals are checked
-            again = other if length_s > design.SECONDS else self.recording(activity, seed + 2, seconds=length_s)
-            yield analysis([again], min(length_s, design.SECONDS), again=True)
+        if variant == "120 s":  # what is left of this after cleaning is just enough
+            yield analysis(self.recording(activity, 10 + index, seconds=126), variant)
+        elif variant in ("10 mm", "template"):
+            yield analysis(recording, variant)
 
     def _tumor(self, study: Study) -> Record:
         result = tumor.run(study, tumor.TumorSettings.model_validate(self.patient.settings | {"grid_mm": GRID_MM}))
-        summary, truth = result.summary, self.head.head_to_ras
-        brain = truth.inverse()(self.head.to_ras(template().brain.points()[::997]))
+        summary, theta = result.summary, (result.maps[f"{measure}_theta"] for measure in ("nai", "activity"))
+        depths_mm = depth_under_vault_mm(study.anatomy.warp.to_mni(study.anatomy.grid(GRID_MM).points()))
         return {
             "side": summary["lesion_side"],
             "stated": [[each["measure"], each["band"], each["direction"]] for each in summary["stated_findings"]],
-            "iaf_hz": summary["iaf_hz"],
+            "sizes": [[each["measure"], each["percent"]] for each in summary["stated_sizes"]],
+            "bands": summary["bands"],
+            "coupled": [band for band, is_above in summary["gmim_above_chance"].items() if is_above],
             "contrasts": {
                 measure: {band: each["vs_mirror_interval"] for band, each in summary["contrasts"][measure].items()}
                 for measure in ("nai", "relative_nai", "gmim")
             },
-            "prominence": {
-                band: each["prominence_interval"] for band, each in summary["contrasts"]["relative_nai"].items()
+            "deep_over_shallow": {
+                each.measure: each.values[depths_mm > DEEP_MM].mean() / each.values[depths_mm < SHALLOW_MM].mean()
+                for each in theta
             },
             "warnings": sorted({each.code for each in result.findings if each.severity is not Severity.NOTE}),
-            "coregistration_mm": _apart(study.runs[0].coregistration.head_to_ras(brain), truth(brain)).mean(),
         }
 
     def hubs(self, study: Study) -> list[Record]:
@@ -155,41 +148,36 @@ class Trial:
                 continue
             result = judge(band, graphs.network(list(bands), chain(surrogates, resampled)), layout, len(bands), True)
             if result.verdict is Verdict.REPRODUCIBLE:
-                error_mm = self._error_mm(study, grid.points()[result.peak], self.patient.hub.position_mni)
+                error_mm = self._error_mm(grid.points()[result.peak], self.patient.hub.position_mni)
                 found.append(
                     {"band": band, "side": "left" if layout.mni[result.peak, 0] < 0 else "right", "mm": error_mm}
                 )
         return found
 
-    def _probes(self) -> Iterator[Record]:
-        patient, settings = (
-            self.patient,
-            tumor.TumorSettings.model_validate(self.patient.settings | {"cleaning": "off"}),
-        )
+    def _probes(self) -> list[Record]:
+        patient = self.patient
+        settings = tumor.TumorSettings.model_validate(patient.settings | {"cleaning": "off"})
         activity = replace(patient.healthy, rhythms=patient.probes)
         recording = self.recording(activity, 99, seconds=PROBE_SECONDS, artifacts=False)
+        study, found = self.study(recording), []
         bands = [(low - 1, high + 1) for low, high in (probe.band_hz for probe in patient.probes)]
-        for fault in dict.fromkeys(["", patient.fault]):
-            try:
-                study = self.study([recording], fault)
-                study.findings()
-            except InputError:
-                continue
-            grid = study.anatomy.grid(settings.grid_mm)
-            (beamformed,), points = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings), grid.points()
-            spectra, _ = study.runs[0].band_spectra(beamformed, PASSBAND_HZ, [*bands, COVARIANCE_HZ], 1, settings)
-            *powers, broadband = (nai(beamformed.filters, each[0]) for each in spectra)
-            for probe, depth_mm, power in zip(patient.probes, patient.probe_depths_mm, powers, strict=True):
-                peaks = {"nai": power.argmax(), "relative_nai": (power / broadband).argmax()}
-                errors = {name: self._error_mm(study, points[peak], probe.position_mni) for name, peak in peaks.items()}
-                yield {"fault": fault, "depth_mm": depth_mm, "moment_nam": probe.moment_nam} | errors
+        grid = study.anatomy.grid(settings.grid_mm)
+        (beamformed,), points = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings), grid.points()
+        spectra, _ = study.runs[0].band_spectra(beamformed, PASSBAND_HZ, [*bands, COVARIANCE_HZ], 1, settings)
+        broadband = nai(beamformed.filters, spectra[-1, 0])
+        for probe, depth_mm, (csd,) in zip(patient.probes, patient.probe_depths_mm, spectra[:-1], strict=True):
+            power = nai(beamformed.filters, csd)
+            maps = {
+                "activity": beamformed.even_brain.activity(power, csd),
+                "nai": power,
+                "relative_nai": power / broadband,
+            }
+            errors = {name: self._error_mm(points[each.argmax()], probe.position_mni) for name, each in maps.items()}
+            found.append({"depth_mm": depth_mm, "moment_nam": probe.moment_nam} | errors)
+        return found
 
-    def _error_mm(self, study: Study, shown: Array, template_point: Sequence[float]) -> float:
-        """From the true place in the anatomy that is shown: the patient's own, or its counterpart in the template."""
-        anatomy, point = study.anatomy, np.array(template_point)
-        if anatomy.is_template:
-            return float(_apart(shown, point * anatomy.t1.volume.voxel_mm / template().head.voxel_mm))
-        return float(_apart(shown, self.head.to_ras(point)))
+    def _error_mm(self, shown: Array, template_point: Sequence[float]) -> float:
+        return float(_apart(shown, self.head.to_ras(np.array(template_point))))
 
     def _fitted_template(self, run: Run) -> PatientAnatomy:
         """With the tumor where it belongs in the template, as if the user had outlined it there without error."""

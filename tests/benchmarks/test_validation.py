@@ -23,18 +23,22 @@ def test_the_page_is_written_from_the_stored_numbers():
 
 
 @pytest.mark.parametrize(
-    ("side", "stated", "found", "is_reversed"),
+    ("side", "stated", "expected"),
     [
-        ("left", ["relative_nai", "upper_alpha", "lower"], 1, 0),
-        ("left", ["relative_nai", "upper_alpha", "higher"], 0, 1),
-        ("right", ["relative_nai", "upper_alpha", "lower"], 0, 1),
-        ("left", ["relative_nai", "beta", "lower"], 0, 0),
-        ("left", ["gmim", "upper_alpha", "lower"], 0, 0),
+        ("left", ["nai", "upper_alpha", "lower"], (1, 1, 0)),
+        ("left", ["relative_nai", "spectrum", "slower"], (1, 0, 0)),
+        ("left", ["relative_nai", "spectrum", "faster"], (0, 0, 1)),
+        ("left", ["nai", "upper_alpha", "higher"], (0, 0, 1)),
+        ("right", ["nai", "upper_alpha", "lower"], (0, 0, 1)),
+        ("left", ["nai", "theta", "higher"], (0, 0, 1)),
+        ("left", ["nai", "beta", "lower"], (0, 0, 1)),
+        ("left", ["gmim", "upper_alpha", "lower"], (0, 0, 0)),
     ],
 )
-def test_only_the_planted_band_direction_and_side_count_as_found(side, stated, found, is_reversed):
+def test_only_the_planted_band_direction_and_side_count_as_found_and_any_other_as_false(side, stated, expected):
     analyses = [{"planted": "alpha", "side": side, "stated": [stated], "truth": {"side": "left"}}]
-    assert (outcomes.ALPHA.rate(analyses).count, outcomes.REVERSED.rate(analyses).count) == (found, is_reversed)
+    counted = outcomes.FOUND["alpha"], outcomes.NAMED["alpha"], outcomes.FALSE_BAND
+    assert tuple(each.rate(analyses).count for each in counted) == expected
 
 
 @pytest.mark.parametrize(("width", "expected"), [(1, 0.95), (0.5, 0.69)])
@@ -45,7 +49,7 @@ def test_true_intervals_cover_as_claimed_and_narrow_ones_do_not(width, expected)
         blocks = generator.standard_normal((100, 10))
         half = width * stats.t.ppf(0.975, 9) * stats.sem(blocks, axis=1)
         bounds = dict(enumerate(blocks.mean(axis=1)[:, None] + half[:, None] * [-1, 1]))
-        return {"planted": "nothing", "seconds": 60, "fault": "", "stated": [], "contrasts": {"nai": bounds}}
+        return {"planted": "nothing", "variant": "", "stated": [], "contrasts": {"nai": bounds}}
 
     patients = [{"analyses": [analysis(), analysis()]} for _ in range(20)]
-    assert outcomes.coverage(patients, "nai", 60).share == pytest.approx(expected, abs=0.025)
+    assert outcomes.coverage(patients, "nai").share == pytest.approx(expected, abs=0.025)
