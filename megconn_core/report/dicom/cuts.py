@@ -66,7 +66,8 @@ class Cut:
         """Which voxels it holds."""
         beyond = ""
         if self.threshold is not None:
-            beyond = f"{'below' if self.is_below else 'above'} {with_minus(self.number)} ({self.map.unit})"
+            unit = "%" if self.map.unit == "%" else f" ({self.map.unit})"
+            beyond = f"{'below' if self.is_below else 'above'} {with_minus(self.number)}{unit}"
         if self.extent is None:
             return beyond
         if self.extent.outline:
