@@ -110,6 +110,7 @@ def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: boo
     def made(folder: str, whose: str, data: Array, **changes: object) -> GroupMap:
         grid = Grid(Volume(np.isfinite(data), MNI_AFFINE))
         changes |= {"label": f"{label}: {whose}", "band": "", "peak": None, "simulated": cohort.simulated}
+        changes |= {"at_chance": False, "doubt": ""}  # these were said of one subject
         item = replace(shown, grid=grid, values=data[grid.inside.data], **changes)  # type: ignore[arg-type]
         return GroupMap(f"{folder}/{shown.name}.nii.gz", item, is_key)
 

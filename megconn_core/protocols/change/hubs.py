@@ -55,8 +55,8 @@ class Hubs:
         if self.later["reproducible"]:
             return f"{opening} has a reproducible maximum in the {after}. Earlier: {self.earlier['verdict']}."
         return (
-            f"{opening} had a reproducible maximum of {self.earlier['degree']} edges in the {before}. Later: "
-            f"{self.later['verdict']}, with at most {self.degree_there:.0f} edges within {SAME_PLACE_MM:g} mm of that "
+            f"{opening} had a reproducible maximum of {self.earlier['degree']} strong connections in the {before}. "
+            f"Later: {self.later['verdict']}, with at most {self.degree_there:.0f} within {SAME_PLACE_MM:g} mm of that "
             f"place; noise alone peaks at about {self.later['chance_degree']:.0f}.{resected}"
         )
 

@@ -45,7 +45,7 @@ _MEASURES = {
     },
     "epilepsy": {
         "node_degree": Measure(
-            "The number of edges is fixed, so a loss in one place is a gain in others.", form=".0f", in_report=True
+            "The connections’ total is fixed, so a loss in one place is a gain in others.", form=".0f", in_report=True
         ),
         "nai": _NAI,
         "gmim": _GMIM,

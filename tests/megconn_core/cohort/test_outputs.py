@@ -1,4 +1,5 @@
 import csv
+import shutil
 from dataclasses import replace
 
 import nibabel as nib
@@ -12,7 +13,8 @@ from megconn_core.cohort.analysis import Analysis, Outcome, RegionalMap, Scatter
 from megconn_core.cohort.group_maps import group_maps
 from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE
 from megconn_core.progress import silent
-from megconn_core.result import Methods
+from megconn_core.protocols.reservations import Kind, Reservation
+from megconn_core.result import Methods, Result
 from support.cohorts import cohort_of
 from support.review import page_texts, simulated_review
 
@@ -105,3 +107,15 @@ def test_a_map_whose_name_is_a_path_is_not_written(tmp_path):
     with pytest.raises(InputError, match=r"result\.npz is damaged"):
         list(group_maps(cohort, tmp_path / "out/group-maps", silent))
     assert not (tmp_path / "out").exists()
+
+
+def test_a_groups_map_has_nothing_that_one_subject_withholds_or_doubts(out, tmp_path):
+    cohort = cohort_of("tumor", [("", {}, {})] * 2, out.parent)
+    first, second = cohort.subjects
+    first = replace(first, case=shutil.copytree(first.case, tmp_path / "first"))
+    result = store.load(first.results / "result.npz", Result)
+    noise = {"nai_delta": replace(result.maps["nai_delta"], at_chance=True)}
+    store.save(first.results / "result.npz", replace(result, maps=noise))
+    withheld = replace(first, withheld=(Reservation("any", Kind.SKEWED, "", ("nai",)),))
+    [made] = group_maps(replace(cohort, subjects=(withheld, second)), tmp_path, silent)
+    assert (value_at(tmp_path / made.file, RIGHT), made.map.at_chance) == (2, False)

@@ -84,6 +84,17 @@ def test_what_is_mixed_is_told_and_no_text_becomes_a_formula(tmp_path):
     ]
 
 
+def test_a_withheld_result_reaches_neither_the_statistics_nor_the_maps(tmp_path, monkeypatch):
+    given, done = [], SimpleNamespace(statements=(), warnings=())
+    monkeypatch.setattr(api, "write_outputs", lambda cohort, *_: given.append(cohort) or done)
+    for name in "abc":
+        finished(tmp_path / name, summary={"quality": {"findings": [{"code": "too-short"}] * (name == "c")}})
+    run = mc.run_cohort(table_of(tmp_path, "id,case", "a,a", "b,b", "c,c"), "tumor", tmp_path / "out")
+    assert [each.id for each in given[0].subjects] == ["a", "b"]
+    assert all("too short to interpret" in each for each in (run.statuses["c"], run.warnings[0]))
+    assert len(load_cohort(tmp_path / "out").subjects) == 3, "norms must be able to name it"
+
+
 def test_a_stored_cohort_is_moved_and_checked_again(tmp_path):
     for name in "abc":
         finished(tmp_path / "was/out/cases" / name)
