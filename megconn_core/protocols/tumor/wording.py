@@ -113,8 +113,8 @@ def _findings(measurement: Measurement) -> list[str]:
         lines.append(line)
     return [
         *lines,
-        "The mirror region is the same place in the other hemisphere. MEG blurs, so the true change is usually larger. "
-        "These values were not compared with healthy people.",
+        "The mirror region is the same place in the other hemisphere. MEG blurs, so the tissue's own change is usually "
+        "much larger than these sizes. They were not compared with healthy people.",
     ]
 
 
