@@ -76,11 +76,9 @@ class Snapshot:
             state = self.record.settings.get(protocol, {}).get("state", State.REST)
             runs = [(run, its) for run, its in runs if not run.is_task or its.may_hold(state)]
         choices = [each.plain() for _, each in runs]
-        # Only the tumor protocol's sentences say what the lesion is.
-        is_renamed = protocol == "tumor" and self.record.inputs.lesion_noun != "tumor"
         return (
             self._placed()
-            | ({_ROLE: self.record.inputs.lesion_noun} if is_renamed else {})
+            | ({_ROLE: self.record.inputs.lesion_noun} if protocol == "tumor" else {})  # its sentences say it
             | (self._evidence() if Further.EVIDENCE in reads else {})
             | (self._networks() if Further.NETWORKS in reads else {})
             | {
@@ -102,7 +100,9 @@ class Snapshot:
         if derivation := Derivation.of(stored):
             changed = self._changed_under(derivation)
         else:
-            now = {_ROLE: None} | self.basis(name, _reads_of(stored))
+            now = self.basis(name, _reads_of(stored))
+            if _ROLE not in stored:  # a result need not record it, and a new release makes nothing stale
+                now.pop(_ROLE, None)
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
         what = listed(changed)
         return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None

@@ -81,7 +81,7 @@ def map_title(result: Result, part: Map | Matrix) -> str:
 
 def standing(result: Result, of_map: Map) -> str:
     """What the map shows: its stated findings, or that there is none. Empty where that is not known."""
-    if labels := dict.fromkeys(each.label for each in result.mapped_findings if each.map == of_map.name):
+    if labels := dict.fromkeys(each.label for each in result.findings_in(of_map)):
         return "; ".join(labels)
     if of_map.at_chance:
         return f"{NO_FINDING}, {AT_CHANCE}"

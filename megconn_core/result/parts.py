@@ -59,6 +59,7 @@ class MappedFinding:
     label: str  # the finding in a few words, as "Alpha lower than in the mirror region"
     sign: int = 1  # -1 if the finding is that the map is low
     outline: str = ""  # the name of the result's outline that the finding is about, if it is about a given region
+    others: tuple[str, ...] = ()  # further maps of the quantity that changed, which must not be captioned "no finding"
 
 
 @dataclass(frozen=True)

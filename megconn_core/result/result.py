@@ -87,6 +87,9 @@ class Result:
         """The name of the map that leads the report. Only a stated finding's map does."""
         return self.mapped_findings[0].map if self.mapped_findings else None
 
+    def findings_in(self, of_map: Map) -> list[MappedFinding]:
+        return [each for each in self.mapped_findings if of_map.name in (each.map, *each.others)]
+
     @property
     def compared(self) -> str | None:
         """The protocol whose result it compares with an earlier visit or with norms. None for a protocol's own."""

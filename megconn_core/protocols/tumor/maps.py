@@ -21,6 +21,12 @@ _MIRROR_CAVEATS = {
     "relative_nai": "A loss in one band raises the other bands' shares.",
     "gmim": "Noise alone makes patches of about 0.1.",
 }
+# By a finding's measure: the maps of that quantity, the one that leads first.
+_SHOWN_BY = {
+    "nai": ("power_vs_mirror", "activity", "nai", "nai_vs_mirror"),
+    "relative_nai": ("slowing_vs_mirror",),
+    "gmim": ("gmim_vs_mirror", "gmim", "gmim_debiased"),
+}
 _PERCENT_SPAN = 40.0
 _DIFFERENCE_UNIT = "relative difference"
 _DIFFERENCE_SPAN = 0.3
@@ -84,10 +90,10 @@ def _is_at_chance(measurement: Measurement, measure: str, band: str) -> bool:
 
 def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
     def mapped(change: Change) -> MappedFinding:
-        measure = {"nai": "power", "relative_nai": "slowing", "gmim": "gmim"}[change.measure]
-        sign = -1 if change.direction in (Verdict.LOWER, Verdict.FASTER) else 1
-        name = f"{measure}_vs_mirror_{_clearest_band(measurement, change)}"
-        return MappedFinding(name, label_of(change, measurement), sign, AROUND)
+        sign, measures = -1 if change.direction in (Verdict.LOWER, Verdict.FASTER) else 1, _SHOWN_BY[change.measure]
+        others = tuple(f"{measure}_{band}" for measure in measures for band in change.bands)
+        name = f"{measures[0]}_{_clearest_band(measurement, change)}"
+        return MappedFinding(name, label_of(change, measurement), sign, AROUND, others)
 
     return tuple(map(mapped, measurement.changes))
 

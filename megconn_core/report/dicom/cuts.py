@@ -79,7 +79,7 @@ class Cut:
         """The finding's label, or that this is no finding."""
         if self.extent:
             return self.extent.finding.label
-        if any(each.map == self.map.name for each in self.result.mapped_findings):
+        if self.result.findings_in(self.map):
             return "Chosen threshold, not the finding’s region"
         return capitalized(standing(self.result, self.map)) or "Not marked as a finding"
 
@@ -88,8 +88,7 @@ class Cut:
         """The verdict where there is room for two words. Empty for a finding."""
         if self.extent:
             return ""
-        has_finding = any(each.map == self.map.name for each in self.result.mapped_findings)
-        return NO_FINDING if self.result.marks_findings and not has_finding else "on request"
+        return NO_FINDING if self.result.marks_findings and not self.result.findings_in(self.map) else "on request"
 
     @property
     def text(self) -> str:

@@ -66,6 +66,8 @@ def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
     assert re.match(
         r"In and around the right tumor, alpha activity \(6.5–12.5 Hz\) is \d\d% lower", result.statements[0]
     )
+    for band in result.summary["bands"]:
+        assert bool(result.findings_in(result.maps[f"activity_{band}"])) == (band in ALPHA)
     assert not re.search("delta|theta|beta|higher", " ".join(result.statements))
     assert result.key_maps[1:] == tuple(
         result.key_map.replace("power_vs_mirror", each) for each in ("activity", "gmim")
