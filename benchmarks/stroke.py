@@ -1,12 +1,13 @@
 """What the stroke protocol finds in simulated brains, how near the template's cortex comes, and how fast it all is.
 
-    python benchmarks/stroke.py planted [--runs 10]
+    python benchmarks/stroke.py planted [--runs 2]
     python benchmarks/stroke.py itpc
     python benchmarks/stroke.py protocol CASE          a finished `megconn demo --protocol stroke`
     python benchmarks/stroke.py cortex SUBJECT         a FreeSurfer folder with sphere.reg
 
-`planted` has 180 tones a run, on one head with its true anatomy and 2,000 vertices. Its sensor data come from MNE's
-forward model, without artifacts, and are not cleaned. From the epochs on, the steps are the protocol's own.
+`planted` has 180 tones a run, on three heads in three places, with their true anatomy. The inverse has 2,000 vertices,
+of which 360 are read, with the auditory ones. Its sensor data come from MNE's forward model, without artifacts,
+and are not cleaned. From the epochs on, the steps are the protocol's own.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any, cast
 
@@ -25,11 +27,12 @@ from scipy.spatial import KDTree
 from megconn_core import Case, sources
 from megconn_core.anatomy import fit_head, template
 from megconn_core.anatomy.shells import coarsened
-from megconn_core.anatomy.vertices import SIDES, cortex_vertices, template_vertices
+from megconn_core.anatomy.vertices import SIDES, Vertices, cortex_vertices, template_vertices
 from megconn_core.arrays import Array
 from megconn_core.geometry import Warp
-from megconn_core.protocols.stroke.measurement import Measurement, Verdict
-from megconn_core.protocols.stroke.settings import BANKS, CYCLES, FREQUENCIES_HZ, HESCHL, NOISE_LOADING, REGIONS
+from megconn_core.protocols.stroke.measurement import Measurement
+from megconn_core.protocols.stroke.settings import BANKS, CYCLES, FREQUENCIES_HZ, HESCHL, NOISE_LOADING
+from megconn_core.protocols.stroke.strength import BETWEEN_VISITS, left_over_right_field
 from megconn_core.protocols.stroke.synchrony import measure_synchrony
 from megconn_core.readers.freesurfer import read_freesurfer
 from megconn_core.readers.sensors import read_sensors
@@ -37,67 +40,87 @@ from megconn_core.simulate import Activity, Session, simulate_head, simulate_run
 from megconn_core.simulate.stroke import Tones, with_tones
 from megconn_core.sources.wavelets import PhaseLocking, Trials, morlet
 
-# The left side is the affected one. With each, the head's offset in the helmet in mm.
+# Left and right, in nA m. The left side is the affected one.
 CONDITIONS = {
-    "nothing": (Tones(0, 0), 0),
-    "5 and 5 nA m": (Tones(5, 5), 0),
-    "2 and 5 nA m": (Tones(2, 5), 0),
-    "4 and 10 nA m": (Tones(4, 10), 0),
-    "10 and 10 nA m": (Tones(10, 10), 0),
-    "10 and 10 nA m, head 8 mm to the right": (Tones(10, 10), 8),
-    "pickup of 20 fT alone": (Tones(0, 0, pickup_ft=20), 0),
+    "nothing": Tones(0, 0),
+    "pickup of 20 fT alone": Tones(0, 0, pickup_ft=20),
+    **{f"{left} and {right}": Tones(left, right) for left, right in ((5, 5), (15, 15), (40, 40))},
+    **{f"{left} and {right}": Tones(left, right) for left, right in ((2, 6), (6, 2), (5, 15), (15, 5))},
+    **{f"{left} and {right}": Tones(left, right) for left, right in ((13, 40), (40, 13), (30, 15))},
 }
+OFFSETS_MM = (0, -7, 7)  # toward the right; beyond 8 mm the sides are not compared
+HEADS = (11, 12, 13)  # the margins were chosen on the heads 0 to 2
+_READ = 180  # vertices of each hemisphere
 
 
 def _reader(data: Array) -> Callable[[int, int], Array]:
     return lambda start, stop: data[start:stop]
 
 
+def _read(cortex: Vertices, side: str) -> Array:
+    """A hemisphere's auditory vertices, and an even sample of its others."""
+    auditory = np.union1d(cortex.of(side, BANKS), cortex.of(side, HESCHL))
+    return np.union1d(auditory, np.setdiff1d(cortex.of(side), auditory)[: _READ - len(auditory)])
+
+
 def planted(runs: int) -> None:
-    head = simulate_head()
-    found: dict[str, list[Measurement]] = {name: [] for name in CONDITIONS}
-    skull = head.carried(template().inner_skull)
-    vertices = template_vertices(cast(Warp, head), 2000)  # the head has its own true `to_ras`
-    points, conductor = sources.moved_inside(vertices.points, skull), sources.solve_conductor([coarsened(skull)])
-    for offset_mm in sorted({offset for _, offset in CONDITIONS.values()}):
-        lead_field = None
-        for seed in range(10, 10 + runs):  # the least asymmetry was chosen on the first ten
-            session = Session(370, 125, offset_mm=offset_mm, artifacts=False, seed=seed)
-            rest = simulate_run(head, Activity(None), session)
+    found: dict[str, dict[tuple[int, int, int], Measurement]] = {name: {} for name in CONDITIONS}
+    for seed in HEADS:
+        head = simulate_head(seed)
+        skull = head.carried(template().inner_skull)
+        cortex = template_vertices(cast(Warp, head), 2000)  # the head has its own true `to_ras`
+        points, conductor = sources.moved_inside(cortex.points, skull), sources.solve_conductor([coarsened(skull)])
+        kept = np.concatenate([_read(cortex, side) for side in SIDES])
+        vertices = Vertices(cortex.points[kept], cortex.labels[kept], None)
+        for offset_mm, run in product(OFFSETS_MM, range(runs)):
+            session = Session(370, 125, offset_mm=offset_mm, artifacts=False, seed=100 + 10 * offset_mm + run)
+            rest = simulate_run(head, Activity(None, seed=seed), session)
             sensors = read_sensors(rest, "run")
-            if lead_field is None:
+            if run == 0:
                 lead_field = sources.lead_field(conductor, sensors.coils.moved(head.head_to_ras), points)
             first = rest.get_data("meg", stop=6 * 125) / sensors.nominal_noise[:, None]
             noise, identity = np.cov(first), np.eye(len(first))
             white = sources.whitener(identity, noise + NOISE_LOADING * noise.diagonal().mean() * identity)
             white /= sensors.nominal_noise
-            filters = sources.minimum_norm(lead_field @ (1e-9 * white.T).astype(np.float32))
-            for name, (tones, its_offset_mm) in CONDITIONS.items():
-                if its_offset_mm == offset_mm:
-                    data = with_tones(rest, head, tones, session).get_data("meg").T.astype(np.float32)
-                    trials = Trials(_reader(data), white, tones.onsets_s(session), 125, 1.5)
-                    synchrony = measure_synchrony([trials], [filters], vertices, seed)
-                    found[name].append(Measurement(vertices, synchrony, "left"))
-        for name in (name for name, (_, its_offset_mm) in CONDITIONS.items() if its_offset_mm == offset_mm):
-            _describe(name, found[name])
+            filters = sources.minimum_norm(lead_field @ (1e-9 * white.T).astype(np.float32))[kept]
+            balance = left_over_right_field(lead_field, identity / sensors.nominal_noise, cortex)
+            for name, tones in CONDITIONS.items():
+                data = with_tones(rest, head, tones, session, seed).get_data("meg").T.astype(np.float32)
+                trials = Trials(_reader(data), white, tones.onsets_s(session), 125, 1.5)
+                synchrony = measure_synchrony([trials], [filters], vertices, session.seed)
+                found[name][seed, offset_mm, run] = Measurement(vertices, synchrony, "left", (), balance)
+    for name, each in found.items():
+        _describe(name, each)
+    for before, after in (("5 and 5",) * 2, ("15 and 15",) * 2, ("40 and 40",) * 2, ("5 and 15",) * 2):
+        _revisit(f"{before} twice", found[before], found[after])
+    for before, after in (("5 and 15", "15 and 15"), ("40 and 40", "40 and 13")):
+        _revisit(f"{before}, then {after}", found[before], found[after])
 
 
-def _describe(name: str, found: list[Measurement]) -> None:
-    responses = [each for each in found if each.responds]
-    print(f"{name}: a response in {len(responses)} of {len(found)}", flush=True)
-    print(f"  suspected artifacts: {dict(Counter(sign.code for each in found for sign in each.artifacts))}")
-    if responses:
-        farthest_mm = max(each.peak_to_auditory_mm or 0 for each in responses)
-        print(f"  peak to the transverse temporal gyrus: up to {farthest_mm:.0f} mm")
-    for region in REGIONS:
-        verdicts = Counter(each.verdict(region) for each in found)
-        asymmetry = [each.asymmetry(region).value for each in found]
-        z = np.array([[each.value("itpc_z", region, side) for side in SIDES] for each in found])
-        print(
-            f"  {region}: lower {verdicts[Verdict.LOWER]}, higher {verdicts[Verdict.HIGHER]}; asymmetry "
-            f"{np.mean(asymmetry):+.2f} ± {np.std(asymmetry):.2f}; z {z.mean(0).round(1)} ± {z.std(0).round(1)}",
-            flush=True,
-        )
+def _describe(name: str, found: dict[tuple[int, int, int], Measurement]) -> None:
+    responses = [each for each in found.values() if each.responds]
+    suspected = sum(bool(each.artifacts) for each in responses)
+    print(f"{name}: a response in {len(responses)} of {len(found)}, of which {suspected} were taken for an artifact")
+    for offset_mm in OFFSETS_MM:
+        these = [each for (_, its_mm, _), each in found.items() if its_mm == offset_mm]
+        named = Counter(each.weaker_side(each.differing[0]) if each.differing else "neither" for each in these)
+        ratio = np.median([each.ratios[HESCHL].value for each in these])
+        itpc = np.mean([[each.value("itpc", HESCHL, side) for side in SIDES] for each in these], axis=0)
+        print(f"  {offset_mm:+} mm: weaker on {dict(named)}; left over right {ratio:.2f}; ITPC {itpc.round(2)}")
+
+
+def _revisit(name: str, *visits: dict[tuple[int, int, int], Measurement]) -> None:
+    """Every pair of two different runs of one head, by the rule of a comparison of visits."""
+    told: Counter[str] = Counter()
+    for (one, before), (other, after) in product(*(each.items() for each in visits)):
+        if one[0] == other[0] and one < other:
+            by_position = after.left_over_right_field / before.left_over_right_field
+            directions = {
+                BETWEEN_VISITS.direction(after.ratios[region].over(before.ratios[region]), by_position, 1 - 0.05 / 2)
+                for region in {BANKS, HESCHL} & set(before.telling) & set(after.telling)
+            }
+            told[" and ".join(word for sign, word in ((-1, "fell"), (1, "rose")) if sign in directions) or "none"] += 1
+    print(f"Visits with {name}: left against right {dict(told)}")
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float, float]:
@@ -181,7 +204,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", choices=("planted", "itpc", "protocol", "cortex"))
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=2)
     arguments = parser.parse_args()
     mne.set_log_level("error")
     if arguments.part == "planted":

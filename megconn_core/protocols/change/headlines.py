@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+from ...anatomy.vertices import SIDES
 from ..dementia.coupling import LABELS
 from ..networks.measurement import SMALLEST_Z
 from ..networks.settings import CONDITIONS
-from ..stroke import measurement as stroke
-from ..stroke.settings import BAND, BANKS, HESCHL, SHORT_NAMES
+from ..reservations import reasons, reservations_of, withholding
+from ..stroke.settings import BANKS, HESCHL, SHORT_NAMES
 from ..wording import band_name
+from .balance import balance_change
 from .checks import shifted_bands
 from .mirror import mirror_contrasts
 from .numbers import Headlines, Number, Verdict, beyond, course, estimate, minus, standard_error
@@ -16,7 +18,6 @@ from .pairing import Pairing
 from .regions import Regions
 from .visit import Visit
 
-_OFF_CENTER_MM = 8.0  # what the stroke protocol's least asymmetry allows for
 _STRICTER = 10  # bursts skew the errors of the networks' means, as in one visit
 
 
@@ -34,7 +35,7 @@ def find_headlines(earlier: Visit, later: Visit, pairing: Pairing, regions: Regi
             found = _dementia(earlier, later)
         case _:
             found = _networks(earlier, later)
-    if any(each.verdict is not Verdict.UNTESTED for each in found.numbers) and (reason := _withheld(earlier, later)):
+    if found.tested and (reason := _withheld(earlier, later)):
         numbers = tuple(replace(each, verdict=Verdict.UNTESTED) for each in found.numbers)
         found = Headlines(numbers, untested_because=reason)
     numbers = (*_volumes(earlier, later), *found.numbers)
@@ -44,8 +45,10 @@ def find_headlines(earlier: Visit, later: Visit, pairing: Pairing, regions: Regi
 def _withheld(earlier: Visit, later: Visit) -> str:
     if earlier.quality["state"] != later.quality["state"]:
         return "the patient's state differs"
-    short = [visit.word for visit in (earlier, later) if visit.has_finding("too-short", "few-trials")]
-    return f"the {' and the '.join(short)} recording {'are' if short[1:] else 'is'} too short" if short else ""
+    found = {visit.word: reasons(withholding(reservations_of(visit.result))) for visit in (earlier, later)}
+    if len(set(found.values())) == 1 and found["later"]:
+        return f"in both visits {found['later']}"
+    return ", and ".join(f"in the {word} visit {reason}" for word, reason in found.items() if reason)
 
 
 def _at(visit: Visit, *path: str) -> Any:
@@ -91,36 +94,19 @@ def _dementia(earlier: Visit, later: Visit) -> Headlines:
 
 
 def _stroke(earlier: Visit, later: Visit) -> Headlines:
-    visits, numbers = (earlier, later), [_plain(earlier, later, "Clean trials", ".0f", "n_trials")]
-    offset_mm = abs(later.quality["head_offset_mm"] - earlier.quality["head_offset_mm"])
-    least = stroke.LEAST_ASYMMETRY * max(1, offset_mm / _OFF_CENTER_MM)
+    numbers = [_plain(earlier, later, "Clean trials", ".0f", "n_trials")]
     for region in (BANKS, HESCHL):
-        if not all(entries := [_at(visit, "regions", region) for visit in visits]):
+        if not all(_at(visit, "regions", region) for visit in (earlier, later)):
             continue
         place = SHORT_NAMES[region]
         numbers += [
             _plain(earlier, later, f"{place}, {side}: {label}", form, "regions", region, measure, side)
             for measure, label, form in (("itpc", "ITPC", ".3f"), ("itpc_z", "ITPC z", ".1f"))
-            for side in ("left", "right")
+            for side in SIDES
         ]
-        # Stored as affected against unaffected, and the visits need not agree on which that is.
-        before, after = (
-            entry["asymmetry"] * (1 if visit.summary["affected"] == "left" else -1)
-            for entry, visit in zip(entries, visits, strict=True)
-        )
-        errors = [standard_error(entry["asymmetry_interval"]) for entry in entries]
-        change = minus(estimate(after, errors[1]), estimate(before, errors[0]))
-        verdict = beyond(change, 2) if abs(change.value) >= least else Verdict.NONE
-        if {entry["verdict"] for entry in entries} & {stroke.Verdict.NO_RESPONSE, stroke.Verdict.WITHHELD}:
-            verdict = Verdict.UNTESTED
-        sentence = (
-            f"{place}: the 40 Hz ITPC on the left {'rose' if after > before else 'fell'} against that on the right. "
-            f"Their relative difference went {course(before, after, change)}."
-        )
-        named = f"left_vs_right_{region}", f"{place}: ITPC left against right"
-        numbers.append(Number(*named, before, after, "+.2f", "", change, verdict, sentence, f"itpc_{BAND}"))
+        numbers.append(balance_change(earlier, later, region))
     because = "not both visits have a 40 Hz response that can be interpreted"
-    return Headlines(tuple(numbers), "the balance of left and right 40 Hz ITPC", because)
+    return Headlines(tuple(numbers), "the balance of the left and right 40 Hz responses", because)
 
 
 def _networks(earlier: Visit, later: Visit) -> Headlines:

@@ -10,11 +10,12 @@ from ...anatomy.vertices import SIDES, Vertices
 from ...findings import Finding, warning
 from ...readers.freesurfer import DESIKAN_KILLIANY
 from ...stats import Interval, jackknife, relative_difference
-from .settings import ALPHA, HESCHL, INTERPRETABLE_TRIALS, REGIONS
+from .settings import ALPHA, BANKS, HEMISPHERE, HESCHL, INTERPRETABLE_TRIALS, REGIONS
 from .side import OTHER
+from .strength import BETWEEN_SIDES, Uncertain
 from .synchrony import Synchrony, members
 
-LEAST_ASYMMETRY = 0.3  # a relative difference of ITPC; a head 8 mm off center gave 0.23 with equal sources
+LEAST_ASYMMETRY = 0.3
 TOO_FEW = "there are too few trials"
 _LOCKED_IN_SILENCE_P = 0.002
 _EARLY_SHARE = 0.25
@@ -36,6 +37,7 @@ class Measurement:
     synchrony: Synchrony
     affected: str
     faults: tuple[str, ...] = ()  # of the data, each a reason to state no finding
+    left_over_right_field: float = 1.0  # of equal sources, from the head's place in the helmet
 
     @property
     def regions(self) -> list[str]:
@@ -60,6 +62,28 @@ class Measurement:
         values = (self.value("itpc", region, side) for side in self.sides)
         replicates = (self.synchrony.places[region][side].replicates["itpc"] for side in self.sides)
         return jackknife(float(relative_difference(*values)), relative_difference(*replicates))
+
+    def strength(self, region: str, side: str) -> Uncertain:
+        return Uncertain.strength(self.interval("itpc", region, side), self.synchrony.n_trials)
+
+    @cached_property
+    def ratios(self) -> dict[str, Uncertain]:
+        """By region: the affected side's strength over the other's."""
+        affected, other = self.sides
+        return {region: self.strength(region, affected).over(self.strength(region, other)) for region in self.regions}
+
+    @property
+    def by_position(self) -> float:
+        """The ratio that the head's place in the helmet can give equal sources."""
+        return self.left_over_right_field if self.affected == "left" else 1 / self.left_over_right_field
+
+    def beyond_noise(self, region: str) -> bool:
+        """Whether sides that may be compared differ by more than recording noise, for whatever reason."""
+        low, high = self.ratios[region].bounds()
+        return self._is_compared(region) and not low <= 1 <= high
+
+    def is_above_chance(self, region: str, side: str) -> bool:
+        return self.synchrony.places[region][side].p <= ALPHA / 2
 
     @property
     def responds(self) -> bool:
@@ -119,12 +143,39 @@ class Measurement:
         return findings
 
     def verdict(self, region: str) -> Verdict:
-        if not self.responds or min(place.p for place in self.synchrony.places[region].values()) > ALPHA / 2:
+        if not self._responds_in(region):
             return Verdict.NO_RESPONSE
         if self.reservations:
             return Verdict.WITHHELD
-        asymmetry = self.asymmetry(region)
-        low, high = asymmetry.bounds()
-        if low <= 0 <= high or abs(asymmetry.value) < LEAST_ASYMMETRY:
+        if self.regions_conflict or not self._directions[region]:
             return Verdict.NO_DIFFERENCE
-        return Verdict.LOWER if high < 0 else Verdict.HIGHER
+        return Verdict.LOWER if self._directions[region] < 0 else Verdict.HIGHER
+
+    @property
+    def regions_conflict(self) -> bool:
+        """One region is clearly weaker on the left and another on the right, so no side can be named."""
+        return {-1, 1} <= set(self._directions.values())
+
+    @property
+    def differing(self) -> list[str]:
+        """The regions in which a difference is stated, the nearest to the response's source first."""
+        return [region for region in self.telling if self.verdict(region) in (Verdict.LOWER, Verdict.HIGHER)]
+
+    @property
+    def telling(self) -> list[str]:
+        """The regions whose sides are compared, the nearest to the response's source first."""
+        return [region for region in (HESCHL, BANKS, HEMISPHERE) if region in self._directions]
+
+    def weaker_side(self, region: str) -> str:
+        return self.sides[self.ratios[region].value > 1]
+
+    @cached_property
+    def _directions(self) -> dict[str, int]:
+        compared = filter(self._is_compared, self.regions)
+        return {region: BETWEEN_SIDES.direction(self.ratios[region], self.by_position) for region in compared}
+
+    def _responds_in(self, region: str) -> bool:
+        return self.responds and any(self.is_above_chance(region, side) for side in SIDES)
+
+    def _is_compared(self, region: str) -> bool:
+        return self._responds_in(region) and not self.reservations

@@ -7,17 +7,19 @@ import numpy as np
 from ...anatomy.vertices import SIDES
 from ...geometry import Grid
 from ...geometry.boxes import cropped
-from ...result import Map, Outline, Scale, TimeCourse, TimeFrequency
+from ...result import Map, MappedFinding, Outline, Scale, TimeCourse, TimeFrequency
 from .measurement import Measurement
-from .settings import BAND, BANKS, BASELINE_S, HESCHL, MEASURES, RESPONSE_S, SHORT_NAMES
-from .synchrony import COURSE_TIMES_S, PICTURE_HZ, PICTURE_TIMES_S
+from .settings import ALPHA, BAND, BANKS, BASELINE_S, HESCHL, MEASURES, RESPONSE_S, SHORT_NAMES
+from .synchrony import COURSE_TIMES_S, PICTURE_HZ, PICTURE_TIMES_S, members
+from .wording import finding_label
 
+_WEAKER = "weaker_side"
 _SPAN_OVER_NOISE = 2.0  # so the peak of a noise map comes only halfway up the color bar
 _SPANS = {"Baseline": BASELINE_S, "Response": RESPONSE_S}
 _TIMING = "The tone lasts from 0 to 1 s. STS is the superior temporal sulcus."
 _CAPTIONS = {
-    "itpc": "How alike the 40 Hz phase is from trial to trial, 0.4–0.7 s into the tone: 0 is not at all, 1 is exactly. "
-    "It spreads far around its source, so its extent says nothing.",
+    "itpc": "Inter-trial phase consistency (ITPC): how alike the 40 Hz phase is from trial to trial, 0.4–0.7 s into "
+    "the tone. 0 is not at all, and 1 exactly. It spreads far around its source, so its extent says nothing.",
     "itpc_z": "ITPC during the tone, in standard deviations of the baseline. That is only 0.3 s long, so z differs "
     "between neighbors by chance: read the regions' means.",
     "itpc_rest": "ITPC in the second before the tone. Nothing sets the phase there, so it mostly shows the number of "
@@ -34,15 +36,32 @@ def maps(measurement: Measurement, grid: Grid, simulated: bool) -> dict[str, Map
         span = _SPAN_OVER_NOISE * synchrony.noise_peaks["itpc_z" if is_z else "itpc"]
         caption, values = f"{_caution(measurement)}{_CAPTIONS[name]}", synchrony.maps[name]
         about = name, BAND, label, "z" if is_z else "ITPC", scale, caption
-        made.append(Map(*about, grid, values, span, simulated, doubt=_caution(measurement).rstrip(". ")))
+        doubt, at_chance = _caution(measurement).rstrip(". "), _is_at_chance(measurement, name, span)
+        made.append(Map(*about, grid, values, span, simulated, doubt=doubt, at_chance=at_chance))
     return {each.name: each for each in made}
 
 
+def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
+    if not measurement.responds or measurement.reservations:
+        return ()
+    if measurement.differing:
+        return (MappedFinding(f"itpc_{BAND}", finding_label(measurement), -1, _WEAKER),)
+    return (MappedFinding(f"itpc_{BAND}", finding_label(measurement)),)
+
+
 def outlines(measurement: Measurement, grid: Grid) -> dict[str, Outline]:
-    inside = np.zeros(len(grid))
-    inside[np.concatenate([measurement.vertices.of(side, BANKS) for side in SIDES])] = 1
-    shown = grid.to_volume(inside)
-    return {BANKS: Outline(SHORT_NAMES[BANKS], cropped(shown.with_data(shown.data > 0), 2))} if shown.data.any() else {}
+    vertices = measurement.vertices
+    outlined = {BANKS: (SHORT_NAMES[BANKS], np.concatenate([vertices.of(side, BANKS) for side in SIDES]))}
+    if measurement.differing:
+        region = measurement.differing[0]
+        side = measurement.weaker_side(region)
+        outlined[_WEAKER] = f"Weaker response ({side})", members(vertices, region, side)
+    found = {}
+    for name, (label, chosen) in outlined.items():
+        shown = grid.to_volume(np.isin(np.arange(len(grid)), chosen).astype(float))
+        if shown.data.any():
+            found[name] = Outline(label, cropped(shown.with_data(shown.data > 0), 2))
+    return found
 
 
 def time_courses(measurement: Measurement) -> dict[str, TimeCourse]:
@@ -83,6 +102,15 @@ def time_frequencies(measurement: Measurement) -> dict[str, TimeFrequency]:
         )
         for (region, side), picture in pictures.items()
     }
+
+
+def _is_at_chance(measurement: Measurement, name: str, span: float) -> bool:
+    synchrony = measurement.synchrony
+    if name == "itpc_rest":  # a strong response has not quite died away when that second begins
+        return synchrony.silent.p > ALPHA and bool(synchrony.maps[name].max() <= synchrony.noise_peaks["itpc"])
+    if name == "power_z":  # it can rise without any phase locking
+        return not measurement.responds and bool(np.abs(synchrony.maps[name]).max() <= span)
+    return not measurement.responds
 
 
 def _caution(measurement: Measurement) -> str:

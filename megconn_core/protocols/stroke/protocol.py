@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ...findings import Finding, Severity, warning
 from ...geometry import Grid
 from ...result import Result
@@ -12,6 +14,7 @@ from . import pictures, tables, wording
 from .measurement import TOO_FEW, Measurement
 from .settings import BAND, StrokeSettings
 from .side import affected_side
+from .strength import left_over_right_field
 from .summary import summarize
 from .synchrony import measure_synchrony
 from .trials import Stimulated, stimulated_runs
@@ -27,12 +30,17 @@ def run(study: Study, settings: StrokeSettings) -> Result:
     vertices, grid = anatomy.vertices(settings.vertices)
     quality = _quality(study, runs, grid, settings)
 
+    filters, balances = [], []
     with workspace.timing("sources"):
-        filters = [each.filters(each.run.lead_field(grid, settings), vertices, settings.snr) for each in runs]
+        for each in runs:
+            lead_field = each.run.lead_field(grid, settings)
+            filters.append(each.filters(lead_field, vertices, settings.snr))
+            balances.append(left_over_right_field(lead_field, each.data.whitener, vertices))
+    balance = float(np.average(balances, weights=[len(each.trials.onsets_s) for each in runs]))
     synchrony = measure_synchrony([each.trials for each in runs], filters, vertices, settings.seed, workspace.progress)
 
     misfits = _misfits(runs)
-    measurement = Measurement(vertices, synchrony, affected.side, _faults(quality, misfits))
+    measurement = Measurement(vertices, synchrony, affected.side, _faults(quality, misfits), balance)
     findings = (*measurement.findings, *misfits, *affected.findings, *about_runs, *quality.findings)
     return Result(
         protocol="stroke",
@@ -40,6 +48,7 @@ def run(study: Study, settings: StrokeSettings) -> Result:
         summary=summarize(measurement, runs, affected, quality, findings, study.simulated),
         maps=pictures.maps(measurement, grid, study.simulated),
         key_maps=(f"itpc_{BAND}", f"itpc_z_{BAND}"),
+        mapped_findings=pictures.mapped_findings(measurement),
         statements=wording.statements(measurement, affected),
         quality=quality.rows,
         gauges=quality.gauges,

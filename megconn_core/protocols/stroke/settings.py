@@ -27,6 +27,11 @@ REGIONS = {
     HEMISPHERE: "Whole hemisphere",
 }
 
+PLACES = {  # within a sentence
+    BANKS: "the banks of the superior temporal sulcus",
+    HESCHL: "the auditory cortex (transverse temporal gyrus)",
+    HEMISPHERE: "the whole hemisphere",
+}
 SHORT_NAMES = {BANKS: "Banks of the STS", HESCHL: "Transverse temporal", HEMISPHERE: "Whole hemisphere"}
 MEASURES = {"itpc": "ITPC", "itpc_z": "ITPC z", "itpc_rest": "ITPC at rest", "power_z": "40 Hz power z"}
 

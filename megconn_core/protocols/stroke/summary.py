@@ -42,6 +42,7 @@ def summarize(
         },
         "peak": peak | {"to_auditory_mm": measurement.peak_to_auditory_mm} if measurement.responds else None,
         **{measure: (regions[BANKS] or {}).get(measure, dict.fromkeys(SIDES)) for measure in MEASURES},
+        "left_over_right_field": measurement.left_over_right_field,
         "regions": regions,
         "quality": quality.summary(findings),
     }
@@ -57,5 +58,9 @@ def _region(measurement: Measurement, region: str) -> dict[str, Any]:
         **tested,
         "asymmetry": asymmetry.value,
         "asymmetry_interval": list(asymmetry.bounds()),
+        "strength": {side: measurement.strength(region, side).value for side in SIDES},
+        "strength_ratio": measurement.ratios[region].value,
+        "strength_ratio_interval": list(measurement.ratios[region].bounds()),
+        "beyond_noise": measurement.beyond_noise(region),
         "verdict": measurement.verdict(region).value,
     }

@@ -6,9 +6,11 @@ from ...anatomy.vertices import SIDES
 from ...geometry import Volume
 from ...readers.freesurfer import DESIKAN_KILLIANY
 from ...result import Chart, Column, Estimate, Table
-from .measurement import LEAST_ASYMMETRY, Measurement
+from .measurement import Measurement, Verdict
 from .settings import HEMISPHERE, MEASURES, REGIONS, SHORT_NAMES
+from .strength import BETWEEN_SIDES
 from .synchrony import members
+from .wording import percent, reading
 
 _REGION, _SIDE = Column("region", "Region"), Column("side", "Side")
 _VALUES = {name: Column(name, label, ".1f" if name.endswith("z") else ".3f") for name, label in MEASURES.items()}
@@ -18,6 +20,7 @@ def all_tables(measurement: Measurement, lesion: Volume | None) -> dict[str, Tab
     points = measurement.vertices.points
     in_lesion = lesion.sample(points) >= 0.5 if lesion else None
     return {
+        "strength": _strength(measurement),
         "asymmetry": _asymmetry(measurement),
         "regions": _regions(measurement, in_lesion),
         "desikan_killiany": _atlas(measurement),
@@ -33,7 +36,32 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
     series: dict[str, tuple[Estimate | None, ...]] = {
         measurement.side_label(side): tuple(estimate(region, side) for region in regions) for side in SIDES
     }
-    return {"itpc": Chart("ITPC during the tone", "ITPC", tuple(SHORT_NAMES[region] for region in regions), series)}
+    names = tuple(SHORT_NAMES[region] for region in regions)
+    return {"itpc": Chart("Inter-trial phase consistency (ITPC) during the tone", "ITPC", names, series)}
+
+
+def _strength(measurement: Measurement) -> Table:
+    def row(region: str) -> tuple[str | float, ...]:
+        ratio, strengths = measurement.ratios[region], (measurement.strength(region, it) for it in measurement.sides)
+        sizes = percent(ratio.value), " to ".join(map(percent, ratio.bounds()))
+        if measurement.verdict(region) is Verdict.NO_RESPONSE:
+            sizes = "", ""
+        difference = measurement.asymmetry(region).value
+        return REGIONS[region], *(each.value for each in strengths), *sizes, difference, reading(measurement, region)
+
+    least, most = BETWEEN_SIDES.limits(measurement.by_position)
+    return Table(
+        f"Affected ({measurement.affected}) against unaffected",
+        "Strength is the response's amplitude over the noise of one trial, as its inter-trial phase consistency (ITPC) "
+        f"implies. Head position and anatomy can give equal responses a ratio of {least:.0%} to {most:.0%} here. The "
+        "interval covers recording noise only. The difference of ITPC is (affected − unaffected) / their sum.",
+        (
+            *(_REGION, Column("affected", "Strength, affected", ".2f"), Column("unaffected", "Unaffected", ".2f")),
+            *(Column("ratio", "Ratio"), Column("interval", "95% interval")),
+            *(Column("asymmetry", "ITPC difference", "+.2f"), Column("reading", "Reading")),
+        ),
+        tuple(map(row, measurement.regions)),
+    )
 
 
 def _asymmetry(measurement: Measurement) -> Table:
@@ -43,11 +71,11 @@ def _asymmetry(measurement: Measurement) -> Table:
 
     numbers = ("asymmetry", "Difference"), ("low", "95% from"), ("high", "to")
     return Table(
-        f"Affected ({measurement.affected}) against unaffected",
-        "The relative difference of ITPC during the tone: (affected − unaffected) / (affected + unaffected). The "
-        f"interval covers recording noise only. A clear difference excludes 0 and reaches {LEAST_ASYMMETRY:g}.",
+        "The relative difference of ITPC",
+        "(affected − unaffected) / (affected + unaffected), during the tone. The interval covers recording noise only.",
         (_REGION, *(Column(*each, "+.2f") for each in numbers), Column("verdict", "Reading")),
         tuple(map(row, measurement.regions)),
+        in_report=False,
     )
 
 
@@ -61,8 +89,9 @@ def _regions(measurement: Measurement, in_lesion: np.ndarray | None) -> Table:
 
     return Table(
         "Values by region",
-        "Means over each region's vertices, 0.4–0.7 s into the tone; rest is the second before it. Noise alone stays "
-        "under the chance level beside a value 95% of the time. None is known for a whole hemisphere.",
+        "Means over each region's vertices, 0.4–0.7 s into the tone; “at rest” is the silent second before it, and z "
+        "is in standard deviations of the baseline. Noise alone stays under the chance level beside a value 95% of "
+        "the time. None is known for a whole hemisphere.",
         (
             *(_REGION, _SIDE, Column("affected", "Affected")),
             *(_VALUES["itpc"], Column("chance_itpc", "Chance", ".3f")),

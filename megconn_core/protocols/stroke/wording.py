@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+from ...anatomy.vertices import SIDES
 from ...result import Methods
 from ...study import Study
-from ...words import listed
+from ...words import listed, shown
 from ..cleaning import cleaning_departure, cleaning_step
 from ..wording import coregistration
-from .measurement import LEAST_ASYMMETRY, Measurement, Verdict
-from .settings import CYCLES, NOISE_LOADING, PASSBAND_HZ, REGIONS, StrokeSettings
-from .side import Affected
+from .measurement import Measurement
+from .settings import BANKS, CYCLES, HEMISPHERE, HESCHL, NOISE_LOADING, PASSBAND_HZ, PLACES, StrokeSettings
+from .side import OTHER, Affected
 from .steady import N_FLIPS
+from .strength import BETWEEN_SIDES
 from .synchrony import N_BLOCKS, N_SURROGATES
 from .trials import Stimulated
 
@@ -19,13 +21,11 @@ REFERENCE = (
     "gamma-synchrony measured with magnetoencephalography is a marker of clinical status and predicts clinical outcome "
     "in stroke survivors. NeuroImage: Clinical (2019), doi:10.1016/j.nicl.2019.102092."
 )
-_READINGS = {
-    Verdict.NO_RESPONSE: " Neither side is above chance.",
-    Verdict.WITHHELD: "",
-    Verdict.NO_DIFFERENCE: " The sides do not differ clearly.",
-    Verdict.LOWER: " The affected side is lower, beyond recording noise.",
-    Verdict.HIGHER: " The affected side is higher, beyond recording noise.",
-}
+_MOST_SHOWN = 10.0  # a larger ratio only says that its divisor is near chance
+_CAUTION = (
+    "The interval covers recording noise only, and healthy people differ between the sides too. Without norms, no "
+    "difference is called abnormal."
+)
 
 
 def statements(measurement: Measurement, affected: Affected) -> tuple[str, ...]:
@@ -34,31 +34,98 @@ def statements(measurement: Measurement, affected: Affected) -> tuple[str, ...]:
     trials = f"in {synchrony.n_trials} trials ({p})"
     lesion = "" if affected.lesion_ml is None else f" The lesion measures {affected.lesion_ml:.1f} mL."
     side = f"The {affected.side} hemisphere is affected, {'by the lesion mask' if affected.by_lesion else 'as given'}."
+    side += lesion
     if not measurement.responds:
         meaning = (
             f"That says little, because {because}."
             if because
             else "Check the sound's delivery and the patient's hearing before reading anything into that."
         )
-        return f"No 40 Hz response above chance {trials}, so the sides are not compared. {meaning}", side + lesion
+        return f"No 40 Hz response above chance {trials}, so the sides are not compared. {meaning}", side
     if because:
-        first = f"No finding is stated, because {because}. The test for a 40 Hz response gave {p}."
+        withheld = f"No finding is stated, because {because}. The test for a 40 Hz response gave {p}."
+        return withheld, side, _phase_locking(measurement)
+    response = f"A 40 Hz response follows the tones {trials}."
+    if measurement.differing:
+        return _difference(measurement), side, response, _phase_locking(measurement), _CAUTION
+    return response, _no_difference(measurement), side, _phase_locking(measurement)
+
+
+def percent(ratio: float) -> str:
+    return f"{ratio:.0%}" if ratio < _MOST_SHOWN else f"over {_MOST_SHOWN:.0%}"
+
+
+def finding_label(measurement: Measurement) -> str:
+    """What is stated of a response, in a few words."""
+    if not measurement.differing:
+        return "40 Hz response to the tones"
+    return f"40 Hz response weaker on {_named(measurement, measurement.weaker_side(measurement.differing[0]))}"
+
+
+def reading(measurement: Measurement, region: str) -> str:
+    """A region's verdict, for a table."""
+    if region in measurement.differing:
+        return f"weaker on the {measurement.weaker_side(region)}"
+    if measurement.regions_conflict:
+        return "the regions disagree"
+    return "may be position or anatomy" if measurement.beyond_noise(region) else measurement.verdict(region).value
+
+
+def _named(measurement: Measurement, side: str) -> str:
+    return f"the {'affected' if side == measurement.affected else 'unaffected'} {side} side"
+
+
+def _loss(ratio: float) -> str:
+    """By how much the weaker side falls short of the stronger. A measurement never shows that all is lost."""
+    return f"{min(1 - min(ratio, 1 / ratio), 0.99):.0%}"
+
+
+def _size(measurement: Measurement, region: str) -> str:
+    """Of sides that differ beyond noise."""
+    ratio, weaker = measurement.ratios[region], measurement.weaker_side(region)
+    least, most = ratio.bounds() if ratio.value > 1 else reversed(ratio.bounds())
+    sides = f"on {_named(measurement, weaker)} than on the {OTHER[weaker]}"
+    if measurement.is_above_chance(region, weaker):
+        size = f"{_loss(ratio.value)} weaker {sides} (95% interval {_loss(least)} to {_loss(most)})"
     else:
-        first = f"A 40 Hz response follows the tones {trials}."
-    regions = [_region(measurement, region) for region in measurement.regions]
-    differs = any(measurement.verdict(region) in (Verdict.LOWER, Verdict.HIGHER) for region in measurement.regions)
-    caution = ["Healthy people differ between the sides too. Without norms, no difference is called abnormal."]
-    return first, side + lesion, *regions, *caution * differs
+        size = f"at least {_loss(least)} weaker {sides} (by its 95% interval), and not above chance on the {weaker}"
+    return f"In {PLACES[region]}, the 40 Hz response is {size}."
 
 
-def _region(measurement: Measurement, region: str) -> str:
-    affected, other = (
-        f"{measurement.value('itpc', region, side):.2f} (z {measurement.value('itpc_z', region, side):.1f})"
-        for side in measurement.sides
-    )
+def _difference(measurement: Measurement) -> str:
+    return f"{_size(measurement, measurement.differing[0])} That is more than noise and the head's position can make."
+
+
+def _no_difference(measurement: Measurement) -> str:
+    if not measurement.telling:
+        return "It is too weak in the auditory regions to compare the sides."
+    if measurement.regions_conflict:
+        return "The regions disagree on which side responds less, so none is named. Check the coregistration."
+    region = next(filter(measurement.beyond_noise, measurement.telling), measurement.telling[0])
+    ratio = measurement.ratios[region]
+    if measurement.beyond_noise(region):
+        limit = BETWEEN_SIDES.limits(measurement.by_position)[ratio.value > 1]
+        return (
+            f"{_size(measurement, region)} That is beyond recording noise, but not clearly beyond what the head's "
+            f"position and the anatomy of the two sides can make (about {_loss(limit)}), so no loss is stated."
+        )
+    low, high = map(percent, ratio.bounds())
     return (
-        f"{REGIONS[region]}: ITPC {affected} on the affected {measurement.affected}, {other} on the "
-        f"{measurement.sides[1]}.{_READINGS[measurement.verdict(region)]}"
+        f"The sides do not differ clearly. In {PLACES[region]}, the response on "
+        f"{_named(measurement, measurement.affected)} is {percent(ratio.value)} of that on the {measurement.sides[1]} "
+        f"(95% interval {low} to {high})."
+    )
+
+
+def _phase_locking(measurement: Measurement) -> str:
+    def both(measure: str, region: str, form: str) -> str:
+        return " and ".join(f"{shown(measurement.value(measure, region, side), form)} {side}" for side in SIDES)
+
+    regions = [region for region in (HESCHL, BANKS) if region in measurement.regions] or [HEMISPHERE]
+    values = "; ".join(f"{both('itpc', region, '.2f')} in {PLACES[region]}" for region in regions)
+    return (
+        f"Inter-trial phase consistency (ITPC, from 0 to 1) is {values}, where its z score against the silence before "
+        f"the tone is {both('itpc_z', regions[-1], '.1f')}."
     )
 
 
@@ -107,9 +174,14 @@ def _steps(
         "−0.2 s, averaged over 0.4 to 0.7 s and then over a region.",
         "Reliability": "A surrogate negates a random half of the trials. A response is above chance if the steady "
         f"40 Hz phase locking at the best vertex exceeds that in 95% of {N_FLIPS} surrogates; {N_SURROGATES} give each "
-        f"region's chance levels. The sides differ if the relative difference of ITPC reaches {LEAST_ASYMMETRY:g} and "
-        f"its interval, from a jackknife over {N_BLOCKS} blocks of trials, excludes 0. A field that starts with the "
-        "sound, lasts through the silence or peaks far from the auditory cortex is taken for an artifact.",
+        "region's chance levels. A field that starts with the sound, lasts through the silence or peaks far from the "
+        "auditory cortex is taken for an artifact.",
+        "Sides": "ITPC cannot pass 1, so the sides are compared by their strength: the amplitude, over one trial's "
+        "noise, that gives a region's ITPC once the chance level is taken off. The interval of their ratio comes from "
+        f"a jackknife over {N_BLOCKS} blocks of trials. With this head position, the sensors get "
+        f"{measurement.left_over_right_field:.2f} times as large a field from the left auditory cortex as from the "
+        f"right. A difference is stated if the ratio lies {BETWEEN_SIDES.of_value:g} times beyond the range from that "
+        f"to 1, and its whole interval {BETWEEN_SIDES.of_interval:g} times.",
     }
 
 
@@ -136,6 +208,6 @@ def _departures(
         "The paper calls the banks of the superior temporal sulcus the primary auditory cortex. That lies on the "
         "transverse temporal gyrus, whose values are given too.",
         "The paper does not give its wavelet's length, on which z depends, so z cannot be set beside the paper's.",
-        "The paper tested a group. The chance levels, the artifact checks and the rule for a difference in one patient "
-        "are megconn's, and were tested on simulations only. No outcome is predicted.",
+        "The paper tested a group. The chance levels, the artifact checks, the strength and the rule for a difference "
+        "in one patient are megconn's, and were tested on simulations only. No outcome is predicted.",
     )

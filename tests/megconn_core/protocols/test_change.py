@@ -233,15 +233,31 @@ def test_a_hub_has_moved_only_if_both_visits_reproduce_it(earlier):
         assert words in result.statements[0]
 
 
-def test_the_strokes_balance_is_left_against_right_whichever_side_is_affected(earlier):
-    def visit(affected, asymmetry, verdict="no clear difference"):
-        entry = {"asymmetry": asymmetry, "asymmetry_interval": [asymmetry - 0.1, asymmetry + 0.1], "verdict": verdict}
-        return of_protocol(earlier, "stroke", "itpc", "gamma", {"affected": affected, "regions": {"bankssts": entry}})
+def test_the_strokes_balance_is_left_against_right_and_does_not_saturate(earlier):
+    def visit(left, right, affected="left", verdict="no clear difference", **summary):
+        marks = {
+            side: (Estimate(itpc, itpc - 0.02, itpc + 0.02),) for side, itpc in {"left": left, "right": right}.items()
+        }
+        summary |= {"affected": affected, "n_trials": 180, "regions": {"bankssts": {"verdict": verdict}}}
+        return of_protocol(earlier, "stroke", "itpc", "gamma", summary, charts={"itpc": Chart("", "", ("",), marks)})
 
-    weak_left = visit("left", -0.5)
-    assert stated(compared(weak_left, again(visit("left", 0)))) == [("left_vs_right_bankssts", None, "higher")]
-    assert stated(compared(weak_left, again(visit("right", 0.5)))) == []
-    assert compared(weak_left, again(visit("left", 0, "no response above chance"))).summary["n_tested"] == 0
+    even, weak_left, fell = visit(0.7, 0.7), visit(0.42, 0.7), [("left_vs_right_bankssts", None, "lower")]
+    result = compared(even, again(weak_left))
+    assert stated(result) == fell
+    assert "on the left fell against that on the right: from 100% " in result.statements[0]
+    assert stated(compared(weak_left, again(even))) == [("left_vs_right_bankssts", None, "higher")]
+    assert "on the right fell against" in compared(even, again(visit(0.7, 0.42))).statements[0]
+    assert stated(compared(even, again(visit(0.06, 0.7)))) == fell
+    assert stated(compared(weak_left, again(visit(0.42, 0.7, "right")))) == []
+    # A head that moved away from the left sensors, by the fields and, for a visit without them, by its offset.
+    near, far = visit(0.7, 0.7, left_over_right_field=1.3), visit(0.42, 0.7, left_over_right_field=0.8)
+    assert stated(compared(near, again(far))) == []
+    for moved_mm, found in ((10, []), (-10, fell)):
+        offset = {"head_offset_mm": earlier.quality["head_offset_mm"] + moved_mm}
+        assert stated(compared(even, again(weak_left, quality=offset))) == found
+    assert compared(even, again(visit(0.07, 0.07, verdict="no response above chance"))).summary["n_tested"] == 0
+    pickup = compared(even, again(weak_left, result={"findings": (warning("stimulus-artifact", "Pickup."),)}))
+    assert "because in the later visit the 40 Hz field may be pickup" in pickup.statements[0]
 
 
 def test_seeds_are_paired_by_name_and_their_means_tested(earlier):

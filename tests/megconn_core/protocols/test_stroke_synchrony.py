@@ -1,13 +1,17 @@
 """On arrays: each made-up vertex has three sensors of its own."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
 
 from megconn_core.anatomy.vertices import Vertices
+from megconn_core.geometry import Grid, Volume
 from megconn_core.protocols.stroke import pictures, wording
 from megconn_core.protocols.stroke.measurement import Measurement, Verdict
 from megconn_core.protocols.stroke.side import Affected
+from megconn_core.protocols.stroke.strength import left_over_right_field, strength
 from megconn_core.protocols.stroke.synchrony import measure_synchrony
 from megconn_core.sources.wavelets import Trials
 
@@ -29,6 +33,15 @@ def recording(sizes, n_trials=60, seed=0, hz=40, from_s=0.06, until_s=1.05):
 
 def measured(sizes, affected="left", **how):
     return Measurement(VERTICES, measure_synchrony([recording(sizes, **how)[1]], [FILTERS], VERTICES, 0), affected)
+
+
+def told(found):
+    return wording.statements(found, Affected(found.affected, True, 10.0))
+
+
+def at_chance(found):
+    maps = pictures.maps(found, Grid(Volume(np.ones((6, 1, 1), bool), np.eye(4))), True)
+    return {each.measure for each in maps.values() if each.at_chance}
 
 
 def test_the_maps_equal_the_papers_steps_written_out():
@@ -58,7 +71,52 @@ def test_a_weaker_left_side_is_named_by_the_side_that_is_affected(affected, verd
 
 
 def test_equal_sides_do_not_differ():
-    assert measured([0.4, 0.4, 0, 0.4, 0.4, 0]).verdict("bankssts") is Verdict.NO_DIFFERENCE
+    found = measured([0.4, 0.4, 0, 0.4, 0.4, 0])
+    assert found.verdict("bankssts") is Verdict.NO_DIFFERENCE
+    assert told(found)[1].startswith("The sides do not differ clearly")
+    assert [(each.map, each.sign, each.outline) for each in pictures.mapped_findings(found)] == [("itpc_gamma", 1, "")]
+    assert not at_chance(found) & {"itpc", "itpc_z"}
+
+
+@pytest.mark.parametrize("amplitude", [0.2, 0.5, 1, 3])
+def test_strength_is_the_amplitude_over_the_noise_that_gave_the_itpc(amplitude):
+    trials = amplitude + np.random.default_rng(0).normal(size=(2000, 100, 2)) @ [1, 1j] / np.sqrt(2)
+    itpc = np.abs(np.mean(trials / np.abs(trials), axis=1)).mean()
+    assert strength(itpc, 100) == pytest.approx(amplitude, rel=0.08)
+    assert strength(np.sqrt(np.pi / 4 / 100), 100) < 0.01
+
+
+@pytest.mark.parametrize("size", [0.6, 1.5])
+@pytest.mark.parametrize("weaker", ["left", "right"])
+def test_a_threefold_loss_is_stated_with_its_size_and_side_however_strong_the_response(size, weaker):
+    sizes = size * np.array([1, 1, 0, 3, 3, 0] if weaker == "left" else [3, 3, 0, 1, 1, 0]) / 3
+    found = measured(sizes, "right")
+    assert abs(found.asymmetry("transversetemporal").value) < (0.3 if size > 1 else 0.5)
+    low, high = found.ratios["transversetemporal"].bounds(0.99)
+    assert low < (3 if weaker == "left" else 1 / 3) < high
+    named = "unaffected left" if weaker == "left" else "affected right"
+    assert f"% weaker on the {named} side" in told(found)[0]
+    [finding] = pictures.mapped_findings(found)
+    outline = pictures.outlines(found, Grid(Volume(np.ones((6, 1, 1), bool), np.eye(4))))[finding.outline]
+    assert (finding.sign, outline.mask.points()[:, 0].tolist()) == (-1, [1 if weaker == "left" else 4])
+
+
+def test_what_head_position_could_make_is_told_as_that_and_only_on_the_farther_side():
+    found = measured([0.6, 0.6, 0, 1.2, 1.2, 0])
+    farther, nearer = (replace(found, left_over_right_field=each) for each in (0.65, 1.5))
+    assert found.verdict("bankssts") is nearer.verdict("bankssts") is Verdict.LOWER
+    assert (farther.verdict("bankssts"), farther.beyond_noise("bankssts")) == (Verdict.NO_DIFFERENCE, True)
+    assert "beyond recording noise, but not clearly beyond what the head's position" in told(farther)[1]
+    assert replace(farther, affected="right").differing == []
+
+    lead_field = np.ones((6, 3, 4)) * np.array([2, 2, 9, 3, 3, 1])[:, None, None]
+    assert left_over_right_field(lead_field, np.eye(4), VERTICES) == pytest.approx(2 / 3)
+
+
+def test_no_side_is_named_where_the_regions_disagree():
+    found = measured([0.2, 0.8, 0, 0.8, 0.2, 0])
+    assert (found.differing, found.regions_conflict) == ([], True)
+    assert "none is named" in told(found)[1]
 
 
 @pytest.mark.parametrize(("size", "hz"), [(0, 40), (0.5, 20)])
@@ -66,6 +124,8 @@ def test_nothing_or_another_frequency_is_no_response(size, hz):
     found = measured([0, 0, 0, size, size, 0], hz=hz)
     assert wording.statements(found, Affected("left", True, 10.0))[0].startswith("No 40 Hz response above chance")
     assert {found.verdict(region) for region in found.regions} == {Verdict.NO_RESPONSE}
+    assert pictures.mapped_findings(found) == ()
+    assert at_chance(found) >= {"itpc", "itpc_z"}
     assert found.value("itpc_rest", "hemisphere", "left") == pytest.approx(np.sqrt(np.pi / 4 / 60), rel=0.2)
 
 
@@ -82,6 +142,7 @@ def test_no_finding_comes_from_an_artifact_or_few_trials(code, sizes, how):
     found = measured(sizes, **how)
     assert code in [finding.code for finding in found.findings]
     assert found.verdict("bankssts") is Verdict.WITHHELD
+    assert (pictures.mapped_findings(found), found.beyond_noise("bankssts")) == ((), False)
 
 
 def test_runs_add_their_phases_whatever_their_sensors_signs_and_order():
