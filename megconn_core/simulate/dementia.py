@@ -26,6 +26,7 @@ from .recording import Session, cortex_fields, focal_fields, simulate_run
 Stretch = tuple[float, float]  # seconds
 
 _RHYTHM, _DROWSY_THETA, _FOCAL_SLOWING, _COUPLED = 92e-9, 70e-9, 35e-9, 20e-9  # A m, over all of each one's dipoles
+_BETA = 70e-9  # likewise
 _LEFT_OPEN, _LEFT_DROWSY = 0.2, 0.3  # of the rhythm's power
 _DROWSY_HZ = (2.5, 6.5)
 _BLINK_T = 2.5e-12
@@ -48,6 +49,7 @@ class Brain:
     slow_hz: tuple[float, float] = (4.0, 8.0)
     links: tuple[Link, ...] = ()
     seed: int = 0
+    beta: Literal["none", "steady", "shared"] = "none"  # all over the cortex; shared, it waxes and wanes as one
 
 
 @dataclass(frozen=True)
@@ -94,6 +96,12 @@ def simulate_rest(head: SimulatedHead, brain: Brain, states: States, session: Se
     if brain.slow_regions:
         inside = np.isin(template().atlas.sample(positions, order=0), _labels(brain.slow_regions))
         data += spread(_FOCAL_SLOWING, inside.astype(float), band(brain.slow_hz))
+    if brain.beta != "none":
+        beta = spread(_BETA, np.ones(len(positions)), band((13.0, 30.0)))
+        if brain.beta == "shared":
+            envelope = np.exp(_WAXING * noise(1, band((0.02, 0.7))))
+            beta *= envelope / np.sqrt(np.mean(envelope**2))
+        data += beta
     ends = tuple(_middle(region) for link in brain.links for region in link.regions)
     for index, link in enumerate(brain.links):
         moments = noise(2, band(link.band_hz))

@@ -16,9 +16,9 @@ from .visit import Visit
 
 METHOD = (
     "The ratio of the left and right responses' strengths, as their inter-trial phase consistency (ITPC) implies them, "
-    f"was compared, with the visits' jackknife errors joined. A change is stated if it lies {BETWEEN_VISITS.of_value:g} "
-    "times beyond what the change of head position can make, and its whole interval, corrected for two regions, "
-    f"{BETWEEN_VISITS.of_interval:g} times."
+    "was compared, with the visits' jackknife errors joined. A change is stated if it lies "
+    f"{BETWEEN_VISITS.of_value:g} times beyond what the change of head position can make, and its whole interval, "
+    f"corrected for two regions, {BETWEEN_VISITS.of_interval:g} times."
 )
 _FIELD_PER_MM = 0.05  # how much the left field falls against the right one as the head moves to the right
 _VERDICTS = {-1: Verdict.LOWER, 0: Verdict.NONE, 1: Verdict.HIGHER}

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...anatomy.vertices import SIDES
-from ..dementia.coupling import LABELS
+from ...words import listed
 from ..networks.measurement import SMALLEST_Z
 from ..networks.settings import CONDITIONS
 from ..reservations import reasons, reservations_of, withholding
@@ -16,6 +16,7 @@ from .mirror import mirror_contrasts
 from .numbers import Headlines, Number, Verdict, beyond, course, estimate, minus, standard_error
 from .pairing import Pairing
 from .regions import Regions
+from .slowing import dementia_numbers
 from .visit import Visit
 
 _STRICTER = 10  # bursts skew the errors of the networks' means, as in one visit
@@ -81,16 +82,10 @@ def _epilepsy(earlier: Visit, later: Visit) -> Headlines:
 
 
 def _dementia(earlier: Visit, later: Visit) -> Headlines:
-    numbers = [
-        _plain(earlier, later, "Peak frequency (Hz)", ".2f", "peak_hz"),
-        _plain(earlier, later, "Occipital peak (Hz)", ".2f", "occipital_peak_hz"),
-    ]
-    numbers += [
-        _plain(earlier, later, f"Global {label}", ".3f", "global", measure, band, band=band)
-        for measure, label in ({"relative_power": "relative power"} | LABELS).items()
-        for band in later.summary["bands"]
-    ]
-    return Headlines(tuple(numbers), untested_because="the dementia protocol's values have no intervals")
+    numbers = dementia_numbers(earlier, later)
+    tested = {each.key for each in numbers if each.verdict is not Verdict.UNTESTED}
+    names = {"global_aec_c": "connectivity", "peak_hz": "the peak frequency", "global_relative_power": "the spectrum"}
+    return Headlines(numbers, listed((name for key, name in names.items() if key in tested), "or"), "no band is shared")
 
 
 def _stroke(earlier: Visit, later: Visit) -> Headlines:

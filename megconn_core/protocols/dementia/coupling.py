@@ -8,11 +8,15 @@ from ...arrays import Array
 from ...measures import aec_c, pli
 from ...progress import Progress, silent
 from ...sources import Band
+from ...threads import mapped
 from .series import FREQUENCIES_HZ, band_limited
 from .settings import EPOCH_S, EPOCH_SAMPLES
 
 MEASURES = {"aec_c": aec_c, "pli": pli}
 LABELS = {"aec_c": "AEC-c", "pli": "PLI"}
+FULL_NAMES = {"aec_c": "corrected amplitude envelope correlation", "pli": "phase lag index"}
+# Leakage alone can lift a global value this far above chance, and another cleaning can move it as far.
+LEAST_GLOBAL = {"aec_c": 0.005, "pli": 0.003}
 N_SURROGATES = 2
 MARGIN = 1.5  # over the largest excess of any pair in any surrogate
 # Noise in a seed keeps the regression from removing all of a source that two regions share. If that source comes in
@@ -29,6 +33,7 @@ class Coupling:
     chance: Array  # (regions,): what `regional` is when nothing is coupled
     leaks: Array  # (regions, regions): the pairs in which leakage alone could pass for this coupling
     noise_limit: float  # no pair lies this far above its chance level by noise alone
+    by_epoch: Array  # (epochs,): the global value of each
 
     @property
     def regional(self) -> Array:
@@ -67,9 +72,9 @@ def measure_coupling(
             by_chance = hollow * [measure(each) for each in surrogates]
             chance = np.nanmean(by_chance, axis=(0, 2))
             limit = MARGIN * np.nanmax(by_chance - _chance_of_pairs(chance))
-            found[name][band] = Coupling(
-                hollow * measure(signals), chance, (shared | near) & (name == "aec_c"), float(limit)
-            )
+            by_epoch = hollow * list(mapped(measure, signals[:, None]))
+            leaks, overall = (shared | near) & (name == "aec_c"), np.nanmean(by_epoch, axis=(1, 2))
+            found[name][band] = Coupling(by_epoch.mean(axis=0), chance, leaks, float(limit), overall)
     progress("AEC-c and PLI", 1)
     return found
 

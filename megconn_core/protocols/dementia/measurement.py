@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from ...arrays import Array
 from ...geometry import Grid
 from ...sources import Band
+from ...stats import Interval
 from ..quality import Quality
-from .coupling import Coupling
+from .coupling import LEAST_GLOBAL, Coupling
+from .regions import POSTERIOR
 from .selection import Selection
-from .spectra import Spectra
+from .spectra import Spectra, peak_frequency
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,7 @@ class Measurement:
     covariance_s: float
     spectra: Spectra
     coupling: dict[str, dict[str, Coupling]]  # by measure, then band
+    peak_errors_hz: dict[str, float]  # of `peak_hz` and `occipital_peak_hz`; none from one epoch
 
     @property
     def regional(self) -> dict[str, dict[str, Array]]:
@@ -30,6 +33,31 @@ class Measurement:
     @property
     def peak_hz(self) -> float:
         return float(self.spectra.peak_hz.mean())
+
+    @property
+    def occipital_peak_hz(self) -> float:
+        return float(peak_frequency(self.spectra.shares[POSTERIOR].mean(axis=0)))
+
+    def peak_interval(self, name: str) -> Interval | None:
+        """Of "peak_hz" or "occipital_peak_hz"."""
+        if name not in self.peak_errors_hz:
+            return None
+        value = self.peak_hz if name == "peak_hz" else self.occipital_peak_hz
+        return Interval(value, self.peak_errors_hz[name], len(self.selection.used) - 1)
+
+    def interval(self, measure: str, band: str) -> Interval | None:
+        """Of a global value, over the epochs. One epoch gives none."""
+        by_epoch = self.spectra.by_epoch[band] if measure == "relative_power" else self.coupling[measure][band].by_epoch
+        if (count := len(by_epoch)) < 2:
+            return None
+        return Interval(float(by_epoch.mean()), float(by_epoch.std(ddof=1) / count**0.5), count - 1)
+
+    def is_above_chance(self, measure: str, band: str) -> bool:
+        """Whether a global value is stated to exceed what noise and leakage give."""
+        interval, chance = self.interval(measure, band), self.coupling[measure][band].chance.mean()
+        if not (interval and self.quality.interpretable):
+            return False
+        return bool(interval.bounds()[0] > chance and interval.value - chance >= LEAST_GLOBAL[measure])
 
     def coupled_pairs(self, measure: str, band: str) -> Array:
         """(pairs, 2): those that may be stated, the farthest above chance first."""

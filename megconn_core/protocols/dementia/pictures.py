@@ -5,30 +5,44 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...result import Map, Matrix, Scale, Spectrum
+from ...result import Map, MappedFinding, Matrix, Scale, Spectrum
 from .coupling import LABELS, Coupling
 from .measurement import Measurement
 from .regions import CODES, IN_LOBE, MATRIX_GROUPS, POSTERIOR
-from .settings import PEAK_HZ
+from .settings import MARKER_BANDS, PEAK_HZ
 from .spectra import SPECTRUM_UNIT, shown_spectrum
 
 Limits = tuple[float, float]
 
 PEAK_BAND = "theta_and_alpha"
 _IN_REPORT = ("aec_c_alpha", "aec_c_beta", "pli_theta")  # whose differences the paper could reproduce
-_WHAT = {"aec_c": "Correlation of amplitude envelopes, corrected for leakage", "pli": "Constancy of a lag in phase"}
+_WHAT = {
+    "aec_c": "Corrected amplitude envelope correlation (AEC-c), or how far two regions wax and wane together",
+    "pli": "Phase lag index (PLI), or how steadily one region leads another",
+}
+_REGIONAL_NOISE = 1 / 3  # of the limit for single pairs: a region's mean over its pairs stays under it
 _ONE_POINT = "Each region shows the value at its centroid."
 
 
 def maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
     made, grid, spectra = [], measurement.grid, measurement.spectra
 
-    def add(measure: str, band: str, words: tuple[str, str, str], values: Array, limits: Limits | None) -> None:
+    def add(
+        measure: str,
+        band: str,
+        words: tuple[str, str, str],
+        values: Array,
+        limits: Limits | None,
+        at_chance: bool = False,
+    ) -> None:
         label, unit, caption = words
         shown = Scale.SEQUENTIAL, f"{caption} {_ONE_POINT}", grid, values.astype(np.float32)
-        made.append(Map(measure, band, label, unit, *shown, simulated=simulated, limits=limits))
+        made.append(Map(measure, band, label, unit, *shown, simulated=simulated, limits=limits, at_chance=at_chance))
 
-    caption = "This band's share of the power. Deep regions hold more sensor noise, and so more beta and gamma."
+    caption = (
+        "This band's share of the power, which also falls where another band rises. Deep regions hold more sensor "
+        "noise, and so more beta and gamma."
+    )
     for band, values in spectra.relative_power.items():
         add("relative_power", band, ("Relative power", "share of power", caption), values, None)
     caption = "Where each region's spectrum is highest. One without a rhythm lies near the lower end."
@@ -37,8 +51,29 @@ def maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
         for band, each in by_band.items():
             caption = f"{_WHAT[measure]}: the mean with all other regions. Chance is {each.chance.mean():.3f}."
             words = LABELS[measure], f"mean {LABELS[measure]}", caption
-            add(measure, band, words, each.regional, _limits(each, each.regional.max(), each.noise_limit / 3))
+            limits = _limits(each, each.regional.max(), _REGIONAL_NOISE * each.noise_limit)
+            add(measure, band, words, each.regional, limits, _is_at_chance(measurement, measure, band))
     return {each.name: each for each in made}
+
+
+def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
+    """Connectivity that page one calls above chance: the paper's marker first, then single pairs by their number."""
+    found = {
+        ("aec_c", band): f"Whole-brain {band} connectivity above chance"
+        for band in reversed(MARKER_BANDS)
+        if band in measurement.bands and measurement.is_above_chance("aec_c", band)
+    }
+    counts = {(it, band): len(measurement.coupled_pairs(it, band)) for it in LABELS for band in measurement.bands}
+    for measure, band in sorted(filter(counts.get, counts), key=lambda key: -counts[key]):
+        found.setdefault((measure, band), f"Regions coupled in {band}, as in healthy brains too")
+    return tuple(MappedFinding(f"{measure}_{band}", label) for (measure, band), label in found.items())
+
+
+def _is_at_chance(measurement: Measurement, measure: str, band: str) -> bool:
+    each = measurement.coupling[measure][band]
+    if measurement.is_above_chance(measure, band) or len(each.beyond_noise()):
+        return False
+    return bool(np.max(each.regional - each.chance) < _REGIONAL_NOISE * each.noise_limit)
 
 
 def matrices(measurement: Measurement) -> dict[str, Matrix]:

@@ -19,7 +19,7 @@ from .coupling import Coupling, measure_coupling
 from .measurement import Measurement
 from .selection import select
 from .settings import BANDS, N_REGIONS, PASSBAND_HZ, DementiaSettings
-from .spectra import Spectra, lacks_peak, measure_spectra
+from .spectra import Spectra, lacks_peak, measure_spectra, peak_errors_hz
 from .summary import summarize
 
 _OFF_CENTER = "On the farther side, sensor noise takes a larger share of the power and weakens the coupling."
@@ -29,6 +29,7 @@ _OFF_CENTER = "On the farther side, sensor noise takes a larger share of the pow
 class _Measured:
     spectra: Spectra
     coupling: dict[str, dict[str, Coupling]]
+    peak_errors_hz: dict[str, float]
 
 
 def run(study: Study, settings: DementiaSettings) -> Result:
@@ -40,6 +41,7 @@ def run(study: Study, settings: DementiaSettings) -> Result:
         summary=summarize(measurement, findings, study.simulated),
         maps=maps,
         key_maps=tuple(name for name in ("relative_power_theta", "aec_c_beta", "pli_theta") if name in maps),
+        mapped_findings=pictures.mapped_findings(measurement),
         statements=wording.statements(measurement),
         quality={"Epochs": wording.epochs_used(measurement)} | measurement.quality.rows,
         gauges=measurement.quality.gauges,
@@ -72,12 +74,14 @@ def measure(study: Study, grid: Grid, settings: DementiaSettings) -> tuple[Measu
             ]
         )
         coupling = measure_coupling(coefficients, grid.points(), bands, settings.seed, workspace.progress)
-        return _Measured(measure_spectra(coefficients, bands), coupling)
+        return _Measured(measure_spectra(coefficients, bands), coupling, peak_errors_hz(coefficients, bands))
 
     key = key_of(keys, [each.name for each in selection.used], bands, settings.seed)
     measured = workspace.step("measures", "regions", key, _Measured, measure_epochs)
     covariance_s = sum(run.covariance_s for run in runs)
-    measurement = Measurement(grid, bands, quality, selection, covariance_s, measured.spectra, measured.coupling)
+    measurement = Measurement(
+        grid, bands, quality, selection, covariance_s, measured.spectra, measured.coupling, measured.peak_errors_hz
+    )
     return measurement, (
         *quality.findings,
         *selection.findings,

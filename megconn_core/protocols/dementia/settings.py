@@ -10,6 +10,7 @@ from ...study.settings import HeadModel
 
 PASSBAND_HZ = (0.5, 100.0)
 BANDS = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0), "gamma": (30.0, 48.0)}
+MARKER_BANDS = ("alpha", "beta")  # in which the paper found global AEC-c lower in Alzheimer's disease
 PEAK_HZ = (4.0, 13.0)
 EPOCH_SAMPLES, RATE_HZ = 4096, 312.5
 EPOCH_S = EPOCH_SAMPLES / RATE_HZ

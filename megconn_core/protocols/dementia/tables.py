@@ -7,10 +7,11 @@ from ...result import Column, Table, band_label
 from .coupling import LABELS
 from .measurement import Measurement
 from .regions import CODES, IN_LOBE, LOBE_OF, NAMES
+from .wording import full_name
 
 # The paper's Table 2, as mean and SD: Alzheimer's dementia and subjective cognitive decline in the test cohort
 # (28 and 29 people), and then in the validation cohort (29 and 27).
-_TABLE_2 = {
+TABLE_2 = {
     "aec_c": {
         "delta": ((0.517, 0.013), (0.509, 0.007), (0.514, 0.012), (0.509, 0.008)),
         "theta": ((0.520, 0.012), (0.519, 0.015), (0.520, 0.013), (0.517, 0.012)),
@@ -26,6 +27,8 @@ _TABLE_2 = {
         "gamma": ((0.048, 0.002), (0.048, 0.002), (0.047, 0.001), (0.048, 0.002)),
     },
 }
+# What unrelated white noise gives with the paper's epochs and bands. For AEC-c it is 0.5.
+WHITE_NOISE_PLI = {"delta": 0.100, "theta": 0.093, "alpha": 0.081, "beta": 0.045, "gamma": 0.043}
 _COHORTS = {
     "ad_test": "AD, test",
     "scd_test": "SCD, test",
@@ -57,7 +60,10 @@ def _global(measurement: Measurement) -> Table:
         columns += [Column(measure, LABELS[measure], ".3f"), Column(f"{measure}_chance", "By chance", ".3f")]
         for band, each in by_band.items():
             rows[band] += [float(each.regional.mean()), float(each.chance.mean())]
-    caption = "Means over the 90 regions. Chance is what the same signals give once they are shifted apart in time."
+    caption = (
+        f"Means over the 90 regions of each band's share of the power, the {full_name('aec_c')} and the "
+        f"{full_name('pli')}. Chance is what the same signals give once they are shifted apart in time."
+    )
     return Table("Global values", caption, tuple(columns), tuple((band, *row) for band, row in rows.items()))
 
 
@@ -68,7 +74,10 @@ def _lobes(measurement: Measurement) -> Table:
         (name, *(float(values[regions].mean()) for values in (spectra.peak_hz, *spectra.relative_power.values())))
         for name, regions in IN_LOBE.items()
     )
-    caption = "Means over each lobe's regions. Lobes differ in healthy people too: compare left with right."
+    caption = (
+        "Means over each lobe's regions. Lobes differ in healthy people too: compare left with right. The shares add "
+        "up to 1, so a rise in one band lowers all the others."
+    )
     return Table(
         "Peak frequency and relative power by lobe", caption, (Column("lobe", "Lobe"), _PEAK, *columns), tuple(rows)
     )
@@ -124,20 +133,32 @@ def _epochs(measurement: Measurement) -> Table:
     return Table("Epochs", selection.choice.caption, columns, tuple(rows), in_report=False)
 
 
+def _reading(measurement: Measurement, measure: str, band: str) -> str:
+    if not measurement.quality.interpretable:
+        return "too short"
+    return "above chance" if measurement.is_above_chance(measure, band) else "at chance"
+
+
 def _context(measurement: Measurement) -> Table:
     rows: _Rows = (
         (
-            *(LABELS[measure], band, float(each.regional.mean())),
-            *(f"{mean:.3f} ± {deviation:.3f}" for mean, deviation in _TABLE_2[measure][band]),
+            *(LABELS[measure], band, float(each.regional.mean()), float(each.chance.mean())),
+            _reading(measurement, measure, band),
+            WHITE_NOISE_PLI[band] if measure == "pli" else 0.5,
+            *(f"{mean:.3f} ± {deviation:.3f}" for mean, deviation in TABLE_2[measure][band]),
         )
         for measure, by_band in measurement.coupling.items()
         for band, each in by_band.items()
     )
-    columns = Column("measure", "Measure"), _BAND, Column("value", "This recording", ".3f")
+    columns = (
+        *(Column("measure", "Measure"), _BAND, Column("value", "This recording", ".3f")),
+        *(Column("chance", "Its chance", ".3f"), Column("reading", "Reading"), Column("noise", "Pure noise", ".3f")),
+    )
     caption = (
         "Context, not norms: global means ± SD in the paper's Table 2, for Alzheimer's dementia (AD; 28 and 29 people) "
         "and subjective cognitive decline (SCD; 29 and 27). They come from another site, system and software, and the "
-        "groups overlap widely. No diagnosis follows from where a value lies."
+        "groups overlap widely. Pure noise lies below both groups, so a value at chance is not a sign of disease, and "
+        "no diagnosis follows from where a value lies."
     )
     cohorts = (Column(name, label) for name, label in _COHORTS.items())
     return Table("Groups at another site", caption, (*columns, *cohorts), tuple(rows))

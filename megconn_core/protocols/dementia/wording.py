@@ -3,16 +3,27 @@
 from collections import Counter
 
 from ...result import Methods
+from ...stats import Interval
 from ...study import Study
-from ...words import lowered
+from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step
 from ..wording import anatomy_step, band_edges, state_departures
-from .coupling import LABELS, LEAST_APART_MM, MARGIN, MOST_SHARED, N_SURROGATES
+from .coupling import FULL_NAMES, LABELS, LEAST_APART_MM, LEAST_GLOBAL, MARGIN, MOST_SHARED, N_SURROGATES
 from .measurement import Measurement
 from .regions import NAMES, POSTERIOR
 from .scoring import FADED, SLOWED
-from .settings import BANDS, EPOCH_S, N_REGIONS, PAPERS_CUTOFF, PAPERS_EPOCHS, PASSBAND_HZ, PEAK_HZ, DementiaSettings
-from .spectra import lacks_peak, peak_frequency
+from .settings import (
+    BANDS,
+    EPOCH_S,
+    MARKER_BANDS,
+    N_REGIONS,
+    PAPERS_CUTOFF,
+    PAPERS_EPOCHS,
+    PASSBAND_HZ,
+    PEAK_HZ,
+    DementiaSettings,
+)
+from .spectra import N_RESAMPLES, lacks_peak
 
 REFERENCE = (
     "Schoonhoven DN, Briels CT, Hillebrand A, Scheltens P, Stam CJ, Gouw AA. Sensitive and reproducible MEG "
@@ -21,40 +32,73 @@ REFERENCE = (
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
-    spectra = measurement.spectra
-    shares = ", ".join(f"{band} {values.mean():.0%}" for band, values in spectra.relative_power.items())
-    occipital, flanks = spectra.shares[POSTERIOR].mean(axis=0), int(lacks_peak(spectra.shares).sum())
-    in_occipital = "have no peak" if lacks_peak(occipital) else f"peak at {peak_frequency(occipital):.1f} Hz"
-    by_flanks = (
-        f" That mean is lowered by {flanks} of them, whose spectrum is highest on its slow flank and not at a peak."
-    )
-    measured = (
-        f"The peak frequency is {measurement.peak_hz:.1f} Hz on average over the regions.{by_flanks * (flanks > 0)} "
-        f"The occipital lobes {in_occipital}.",
-        f"The shares of the power are: {shares}.",
-    )
+    shares = ", ".join(f"{band} {values.mean():.0%}" for band, values in measurement.spectra.relative_power.items())
+    measured = *_main_marker(measurement), _peaks(measurement), f"The bands' shares of the power are: {shares}."
     if not measurement.quality.interpretable:
         return "The epochs are too short to interpret, so no finding is stated.", *measured
     return (
         *measured,
-        *_coupling(measurement),
+        _coupling(measurement),
         "These values were not compared with healthy people at this site, and are no diagnosis.",
     )
 
 
-def _coupling(measurement: Measurement) -> list[str]:
-    lines = []
-    for measure, label in LABELS.items():
-        parts = [
+def full_name(measure: str) -> str:
+    """As "phase lag index (PLI)"."""
+    return f"{FULL_NAMES[measure]} ({LABELS[measure]})"
+
+
+def _with_interval(value: float, interval: Interval | None, form: str, unit: str = "") -> str:
+    bounds = " (95% interval {} to {})".format(*(format(each, form) for each in interval.bounds())) if interval else ""
+    return f"{value:{form}}{unit}{bounds}"
+
+
+def _main_marker(measurement: Measurement) -> list[str]:
+    """Global AEC-c, in the bands where the paper found it lower in Alzheimer's disease."""
+    found = {band: each for band, each in measurement.coupling["aec_c"].items() if band in MARKER_BANDS}
+    if not found:
+        return []
+    values = (
+        f"{_with_interval(each.regional.mean(), measurement.interval('aec_c', band), '.3f')} in {band}, where chance "
+        f"gives {each.chance.mean():.3f}"
+        for band, each in found.items()
+    )
+    text = f"Whole-brain connectivity, as the {full_name('aec_c')}, is {', and '.join(values)}."
+    if not measurement.quality.interpretable:
+        return [text]
+    at_chance = [band for band in found if not measurement.is_above_chance("aec_c", band)]
+    if not at_chance:
+        return [f"{text} {'Both are' if len(found) > 1 else 'That is'} above chance."]
+    above = "".join(f"{band.capitalize()} is above chance. " for band in found if band not in at_chance)
+    subject = f"{listed(at_chance).capitalize()} {'are' if len(at_chance) > 1 else 'is'}"
+    return [f"{text} {above}{subject} at chance level, which a noisy recording gives too: that is no sign of disease."]
+
+
+def _peaks(measurement: Measurement) -> str:
+    shares = measurement.spectra.shares
+    mean = _with_interval(measurement.peak_hz, measurement.peak_interval("peak_hz"), ".1f", " Hz")
+    text = f"The peak frequency, averaged over the regions, is {mean}."
+    if flanks := int(lacks_peak(shares).sum()):
+        text += f" That mean is lowered by {flanks} of them, whose spectrum has no peak."
+    if lacks_peak(shares[POSTERIOR].mean(axis=0)):
+        return f"{text} The occipital lobes have no peak."
+    return f"{text} The occipital lobes peak at {measurement.occipital_peak_hz:.1f} Hz."
+
+
+def _coupling(measurement: Measurement) -> str:
+    parts = []
+    for measure, label in (LABELS | {"pli": f"the {full_name('pli')}"}).items():
+        bands = [
             f"{band} ({len(pairs):,} pair{'s' * (len(pairs) > 1)}, led by the {lowered(NAMES[pairs[0, 0]])} with the "
             f"{lowered(NAMES[pairs[0, 1]])})"
             for band in measurement.bands
             if len(pairs := measurement.coupled_pairs(measure, band))
         ]
-        lines += [f"{label} exceeds what noise can make in {' and in '.join(parts)}."] * bool(parts)
-    if not lines:
-        return ["No single pair of regions is coupled more strongly than noise and leakage can explain."]
-    return [*lines[:-1], f"{lines[-1]} Healthy brains have such coupling too."]
+        if bands:
+            parts.append(f"by {label} in {' and in '.join(bands)}")
+    if not parts:
+        return "No single pair of regions is coupled more strongly than noise and leakage can explain."
+    return f"Coupling between single regions exceeds noise {'; and '.join(parts)}. Healthy brains have such pairs too."
 
 
 def epochs_used(measurement: Measurement) -> str:
@@ -88,12 +132,16 @@ def _steps(measurement: Measurement, study: Study, settings: DementiaSettings) -
         f"run@seconds, they start at {', '.join(each.name for each in measurement.selection.used)}.",
         "Measures": f"Each epoch was resampled to 4,096 samples and filtered by Fourier transform: "
         f"{band_edges(measurement.bands)}. "
-        "Relative power (a band's share of these bands' sum), PLI and AEC-c were averaged over the epochs. AEC-c "
+        f"Relative power (a band's share of these bands' sum), the {full_name('pli')} and the {full_name('aec_c')} "
+        "were averaged over the epochs. AEC-c "
         "regresses each signal out of the other, correlates the envelopes, and gives (r + 1) / 2. A region's peak "
         f"frequency is the maximum of its mean spectrum at {PEAK_HZ[0]:g}–{PEAK_HZ[1]:g} Hz. Global values are means "
-        "over the regions.",
+        "over the regions. Their intervals are Student's over the epochs, and a peak's comes from "
+        f"{N_RESAMPLES} resamples of the epochs. They cover recording noise only.",
         "Chance": f"In each of {N_SURROGATES} surrogates, every region's epochs were shifted circularly by random "
-        f"times. Their mean is the chance level. A pair exceeds noise if it lies {MARGIN:g} times as far above chance "
+        "times. Their mean is the chance level. A global value is above chance if its whole interval is, and it lies "
+        f"{LEAST_GLOBAL['aec_c']:g} (AEC-c) or {LEAST_GLOBAL['pli']:g} (PLI) above it. "
+        f"A pair exceeds noise if it lies {MARGIN:g} times as far above chance "
         f"as any pair of any surrogate. For AEC-c, a pair that correlates by over {MOST_SHARED:g} at zero lag, or "
         f"lies within {LEAST_APART_MM:g} mm, is not named, since one source that leaks into both can raise it.",
     }
