@@ -4,6 +4,7 @@ import itertools
 from types import SimpleNamespace
 
 import numpy as np
+from scipy import stats
 
 from megconn_core import sources
 from megconn_core.anatomy import template
@@ -11,6 +12,8 @@ from megconn_core.choices import RunChoices
 from megconn_core.geometry import Grid, Volume
 from megconn_core.protocols.dementia import DementiaSettings, protocol
 from megconn_core.protocols.dementia.regions import CODES
+from megconn_core.protocols.dementia.settings import BANDS
+from megconn_core.protocols.dementia.summary import summarize
 from megconn_core.readers import Recording
 from megconn_core.study import Run, Study, Workspace
 
@@ -41,6 +44,48 @@ class Clinic:
     def measure(self, study, **settings):
         """The measurement and its findings."""
         return protocol.measure(study, self.grid, DementiaSettings(**settings))
+
+
+def as_visit(measurement, findings=()):
+    """As much of a visit as the comparison of its numbers reads."""
+    return visit_of(summarize(measurement, findings, True), findings)
+
+
+def without_intervals(visit):
+    """As the first release stored it."""
+    kept = {key: value for key, value in visit.summary.items() if not key.endswith(("_interval", "above_chance"))}
+    return visit_of(kept, visit.result.findings)
+
+
+def visit_of(summary, findings=()):
+    return SimpleNamespace(
+        summary=summary, result=SimpleNamespace(protocol="dementia", summary=summary, findings=findings)
+    )
+
+
+def dementia_summary(peak_hz=9.5, beta_aec_c=0.52, gains=1):
+    """Of ten epochs. `gains` multiply the bands' powers, before they become shares."""
+    power = np.array([3, 2, 3, 2, 0.7]) * gains
+    values = {
+        "relative_power": dict(zip(BANDS, power / power.sum(), strict=True)),
+        "aec_c": dict.fromkeys(BANDS, 0.52) | {"beta": beta_aec_c},
+        "pli": dict.fromkeys(BANDS, 0.1),
+    }
+
+    def bounds(value, error):
+        return list(stats.t.interval(0.95, 9, value, error))
+
+    return {
+        "bands": BANDS,
+        "n_epochs": 10,
+        "peak_hz": peak_hz,
+        "peak_hz_interval": bounds(peak_hz, 0.15),
+        "global": values,
+        "global_interval": {
+            name: {band: bounds(it, 0.002) for band, it in each.items()} for name, each in values.items()
+        },
+        "chance": {"aec_c": dict.fromkeys(BANDS, 0.5), "pli": dict.fromkeys(BANDS, 0.09)},
+    }
 
 
 def leading_pair(measurement, measure, band):

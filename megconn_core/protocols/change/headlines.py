@@ -116,12 +116,12 @@ def _networks(earlier: Visit, later: Visit) -> Headlines:
             if mean and condition != "task_minus_rest"
         }
     shared, numbers = [key for key in found[later] if key in found[earlier]], []
-    has_evoked = any(visit.has_finding("no-evoked") for visit in found)
+    reservations = [each for visit in found for each in reservations_of(visit.result)]
     for key in shared:
         (condition, group, band), before, after = key, found[earlier][key], found[later][key]
         change = minus(*(estimate(each.value, standard_error((each.low, each.high))) for each in (after, before)))
         verdict = beyond(change, _STRICTER * len(shared)) if abs(change.value) >= SMALLEST_Z else Verdict.NONE
-        if band in shifted or (condition == "task" and has_evoked):
+        if band in shifted or withholding(reservations, condition, band):
             verdict = Verdict.UNTESTED
         label = f"{group}, {CONDITIONS[condition]}"
         sentence = (

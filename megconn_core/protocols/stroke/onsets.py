@@ -24,7 +24,7 @@ _LONGEST_DELAY_S, _MISSED = 0.3, 0.02  # of the sound after its trigger; the sha
 _MOST_CODES = 64  # a trigger channel with more values holds an analog signal
 _CHANNELS_AT_ONCE = 8
 _MOST_LISTED = 8
-_NAME_IT = "with --stim CHANNEL, or in the Analysis step"
+_NAME_IT, _STIM = "in the Analysis step", "--stim CHANNEL"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ def find_onsets(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
     if not all(_are_same(first.onsets_s, other.onsets_s) for other in sounds.values()):
         raise InputError(
             f"In {name}, {listed(sounds, most=_MOST_LISTED)} all look like the sound, but differ in their times. "
-            f"Name the right one {_NAME_IT}."
+            f"Name the right one {_NAME_IT}.",
+            option=_STIM,
         )
     return _complete(_from_bursts(first, channel), trigger_events(raw), name)
 
@@ -77,7 +78,7 @@ def _complete(heard: Onsets, events: Events, name: str) -> Onsets:
         f"In {name}, {heard.source} shows only {len(heard.times_s)} of the {counts.max()} tones that triggers mark."
     )
     action = f"The triggers were used. To use the sound all the same, name its channel {_NAME_IT}."
-    return replace(marked, findings=(warning("sound-incomplete", problem, action),))
+    return replace(marked, findings=(warning("sound-incomplete", problem, action, _STIM),))
 
 
 def no_onsets(raw: Any, name: str, settings: StrokeSettings) -> InputError:
@@ -87,8 +88,9 @@ def no_onsets(raw: Any, name: str, settings: StrokeSettings) -> InputError:
         else f"has no tones in {settings.stim}"
     )
     return InputError(
-        f"{name} {where}. The stroke protocol needs a run recorded with the 40 Hz tone, which `megconn stimulus` "
-        f"writes. If this is one, name the channel that marks the tones {_NAME_IT}. {_offered(raw)}"
+        f"{name} {where}. The stroke protocol needs a run recorded with the 40 Hz tone, which the File menu saves. "
+        f"If this is one, name the channel that marks the tones {_NAME_IT}. {_offered(raw)}",
+        option=f"`megconn stimulus` for the tone, {_STIM} for the channel",
     )
 
 
@@ -100,7 +102,8 @@ def _in_channel(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
     if (channel := find_channels(raw, [settings.stim])[settings.stim]) is None:
         raise InputError(
             f"{name} has no channel named {settings.stim}. {_offered(raw)} Name one of them {_NAME_IT}; auto looks "
-            "for it."
+            "for it.",
+            option=_STIM,
         )
     values = raw.get_data([channel], verbose="error")[0]
     if settings.codes or _holds_codes(values):
@@ -156,17 +159,19 @@ def _from_triggers(events: Events, name: str, settings: StrokeSettings) -> Onset
     codes, counts = np.unique(events.codes, return_counts=True)
     held = listed((f"{code} ({count}×)" for code, count in zip(codes, counts, strict=True)), most=_MOST_LISTED)
     problem = f"{events.source} of {name} has the trigger codes {held}."
-    remedy = f"Name the tone's, as with --set stim_codes={codes[counts.argmax()]}, or in the Analysis step."
+    remedy, option = f"Name the tone's {_NAME_IT}.", f"--set stim_codes={codes[counts.argmax()]}"
     chosen, findings = settings.codes, []
     if chosen and not np.isin(codes, chosen).any():
-        raise InputError(f"{problem} None is {settings.stim_codes}. {remedy}")
+        raise InputError(f"{problem} None is {settings.stim_codes}. {remedy}", option=option)
     if not chosen and counts.max() >= _MOSTLY * len(events):
         chosen = [codes[counts.argmax()]]
         findings += [note("trigger-codes", problem, f"Code {chosen[0]} was taken as the tone.")] * (len(codes) > 1)
     elif not chosen and settings.stim == "auto":
-        raise InputError(f"{problem} It is unclear which mark a tone, and no channel holds the sound. {remedy}")
+        raise InputError(
+            f"{problem} It is unclear which mark a tone, and no channel holds the sound. {remedy}", option=option
+        )
     elif not chosen:
         chosen = list(codes)
-        findings.append(warning("trigger-codes", problem, f"All were taken as tones. {remedy}"))
+        findings.append(warning("trigger-codes", problem, f"All were taken as tones. {remedy}", option))
     source = f"the triggers in {events.source} (code {listed(map(str, chosen), most=_MOST_LISTED)})"
     return Onsets(events.onsets_s[np.isin(events.codes, chosen)], source, None, tuple(findings))

@@ -13,7 +13,8 @@ from ...masks.regions import lesion_side
 from ...readers import Image
 
 OTHER = {"left": "right", "right": "left"}
-_SAY = "Say which hemisphere is affected: --side left or --side right, or “Affected side” in the Analysis step."
+_SAY = "Say which hemisphere is affected, as “Affected side” in the Analysis step."
+_SIDES = "--side left or --side right"
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Affected:
 def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
     if lesion is None:
         if chosen == "auto":
-            raise InputError(f"The case has no lesion mask to tell the side of the stroke. Add one (--lesion). {_SAY}")
+            problem = "The case has no lesion mask to tell the side of the stroke. Add one, or set the side."
+            raise InputError(f"{problem} {_SAY}", option=f"--lesion, or {_SIDES}")
         finding = note("no-lesion", "No lesion mask was given.", f"The {chosen} side is affected, as the user said.")
         return Affected(chosen, False, None, (finding,))
 
@@ -36,14 +38,15 @@ def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
     if side == "both":
         problem = f"{lesion.name} lies in both hemispheres: {1 - right:.0%} on the left and {right:.0%} on the right."
         if chosen == "auto":
-            raise InputError(f"{problem} {_SAY}")
+            raise InputError(f"{problem} {_SAY}", option=_SIDES)
         action = f"The {chosen} side is called affected, as the user said, but the other is not unaffected."
         return Affected(chosen, False, volume_ml, (warning("bilateral-lesion", problem, action),))
     if chosen not in ("auto", side):
         raise InputError(
             f"The affected side is set to {chosen}, but {lesion.name} lies in the {side} hemisphere. Check whether the "
             "mask is mirrored, and remember that the weak side of the body is opposite to the stroke. Then give the "
-            "right mask, or set the side to auto (--side auto)."
+            "right mask, or set the side to auto.",
+            option="--side auto",
         )
     if np.mean(np.isin(mni_atlas().sample(mni, order=0), labels_in_lobe("cerebellum"))) > 0.5:
         problem = f"{lesion.name} lies mostly in the {side} cerebellum, which works with the opposite cortex."

@@ -51,8 +51,8 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
     if n_tones < MIN_TRIALS:
         raise InputError(
             f"{_names(list(found))}: only {n_tones} tones were found in {next(iter(found.values())).source}, and at "
-            f"least {MIN_TRIALS} are needed (the paper had 180). Check the channel and its codes (--stim, --set "
-            "stim_codes), or add runs."
+            f"least {MIN_TRIALS} are needed (the paper had 180). Check the channel and its codes, or add runs.",
+            option="--stim, --set stim_codes",
         )
     cleaned = {run: run.cleaned(PASSBAND_HZ, settings) for run in found}
     usable = {run: _clean_onsets(cleaned[run], onsets.times_s) for run, onsets in found.items()}
@@ -60,7 +60,8 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
         raise InputError(
             f"{_names(list(found))}: only {n_clean} of {n_tones} tones have {HALF_EPOCH_S:g} s of clean data to either "
             f"side, and at least {MIN_TRIALS} are needed. Check the time that is left out in the Cleaning step, raise "
-            "max_movement_mm if the head moved, or add runs."
+            "the limit of head movement if the head moved, or add runs.",
+            option="--set max_movement_mm",
         )
     runs = [
         _prepared(run, found[run], cleaned[run], times_s, settings) for run, times_s in usable.items() if len(times_s)

@@ -18,6 +18,7 @@ from megconn_core.cohort.papers.dementia.measures import CONNECTIVITY
 from megconn_core.cohort.papers.dementia.models import models
 from megconn_core.cohort.papers.shared.notes import Notes
 from megconn_core.protocols.dementia.regions import CODES
+from megconn_core.protocols.dementia.settings import BANDS
 from megconn_core.result.tsv import write_table
 from megconn_core.stats.linear import needed_transform
 from support.cohorts import cohort_of
@@ -52,6 +53,40 @@ def small(groups, scores=None, **more):
     values = [0.52 - 0.03 * (group == groups[0]) + 0.002 * rng.normal() for group in groups]
     summaries = ({"global": {"aec_c": {"beta": it}}} for it in values)
     return cohort_of("dementia", zip(groups, scores or [{}] * len(groups), summaries, strict=True), **more)
+
+
+def with_spectra(gains, regions=slice(None), seed=0):
+    """30 and 30 subjects, whose bands' powers vary by a quarter. `gains` multiply the patients' in these regions."""
+    rng, rows = np.random.default_rng(seed), []
+    for group in ("AD", "SCD") * 30:
+        power = np.array([3, 2, 3, 2, 0.7]) * rng.lognormal(0, 0.25, 5) * rng.lognormal(0, 0.1, (90, 5))
+        if group == "AD":
+            power[regions] *= gains
+        shares = dict(zip(BANDS, (power / power.sum(axis=1, keepdims=True)).T, strict=True))
+        summary = {
+            "global": {"relative_power": {band: each.mean() for band, each in shares.items()}},
+            "regional": {"relative_power": {band: each.tolist() for band, each in shares.items()}},
+        }
+        rows.append((group, {"age": rng.normal(65, 5)}, summary | {"regions": list(CODES)}))
+    return analyze(cohort_of("dementia", rows))
+
+
+@pytest.mark.parametrize(("gains", "regions"), [([1, 3, 1, 1, 1], slice(None)), ([1, 4, 1, 1, 1], slice(0, 20))])
+def test_a_rise_in_one_band_is_not_echoed_as_a_fall_in_the_others(gains, regions):
+    found = with_spectra(gains, regions)
+    echoes = [it for it in found.outcomes if it.p_corrected < 0.05 and it.effect < 0 and it.test == "mann_whitney"]
+    assert len({it.band for it in echoes}) >= 3
+    told = " ".join(found.statements)
+    assert "theta relative power is higher" in told
+    assert not any(band in told for band in BANDS if band != "theta")
+    assert [it.name for it in topic(found, "Regions").maps] == ["relative_power_theta_ad_vs_scd"]
+
+
+def test_where_the_shares_cannot_name_the_bands_the_spectrums_shape_is_stated():
+    told = " ".join(with_spectra([2.5, 2.5, 1, 1, 1]).statements)
+    assert "AD has a spectrum that is slower" in told
+    assert "the spectrum is slower in 90 regions" in told
+    assert not any(band in told for band in BANDS)
 
 
 def test_planted_global_effects_are_found_in_their_bands(analysis):

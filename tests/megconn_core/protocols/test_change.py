@@ -18,6 +18,7 @@ from megconn_core.protocols.change import Visit, alignment, compare_visits
 from megconn_core.protocols.change.numbers import estimate, minus
 from megconn_core.result import Chart, Estimate, Map, Matrix, Scale
 from megconn_core.result.masks import MaskRole, MaskStyle
+from support.dementia import dementia_summary
 from support.visits import coarsened, resected
 
 SENSORS = np.random.default_rng(0).normal(0, 80, (30, 3))
@@ -278,8 +279,13 @@ def test_seeds_are_paired_by_name_and_their_means_tested(earlier):
     assert stated(compared(visit(0.3, 0), again(visit(0.27, 0)))) == []
 
 
-def test_dementias_numbers_are_given_untested(earlier):
-    one, other = (of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": hz}) for hz in (9.4, 8.1))
+def test_dementias_comparison_leads_with_what_changed(earlier):
+    one, other = (
+        of_protocol(earlier, "dementia", "aec_c", "beta", dementia_summary(peak_hz, aec_c))
+        for peak_hz, aec_c in ((9.4, 0.62), (9.1, 0.5))
+    )
     result = compared(one, again(other))
-    assert result.statements[0].startswith("The differences are not tested against noise")
-    assert "Not tested against noise: the peak frequency was 9.4 Hz earlier and 8.1 Hz later." in result.statements
+    assert stated(result) == [("global_aec_c", "beta", "lower")]
+    assert "(AEC-c), fell from 0.620 to 0.500" in result.statements[0]
+    assert result.key_maps[0] == "aec_c_change_beta"
+    assert compared(one, again(one)).statements[0].startswith("No clear change was found in connectivity")

@@ -22,6 +22,7 @@ def test_the_real_recording_gives_its_one_epoch_and_each_region_its_own_value(sa
     assert summary["seconds_used"] == pytest.approx(13.1072, abs=0.01)
     assert sum(summary["global"]["relative_power"].values()) == pytest.approx(1)
     assert {"too-short", "few-epochs"} <= {each.code for each in result.findings}
+    assert (summary["peak_hz_interval"], summary["global_interval"]["aec_c"]["beta"]) == (None, None)
     assert "too short" in result.statements[0]
     assert unprinted_statements(Case.open(sample_copy), result) == []
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from megconn_core.errors import InputError
-from megconn_core.protocols.dementia import tables, wording
+from megconn_core.protocols.dementia import pictures, tables, wording
 from megconn_core.protocols.dementia.regions import CODES
+from megconn_core.protocols.dementia.summary import summarize
 from megconn_core.simulate import Session
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, LINKS, Brain, States, simulate_rest
 from support.dementia import Clinic, asymmetry, leading_pair, share_within
@@ -96,6 +97,29 @@ def test_nothing_is_found_where_sources_only_leak(control):
     assert "pairs" not in tables.all_tables(control)
 
 
+def test_page_one_gives_the_main_marker_and_chance_does_not_look_like_disease(control):
+    summary, first = summarize(control, (), True), wording.statements(control)[0]
+    for band in ("alpha", "beta"):
+        value, (low, high) = summary["global"]["aec_c"][band], summary["global_interval"]["aec_c"][band]
+        assert (low + high) / 2 == pytest.approx(value)
+        assert f"{value:.3f} (95% interval {low:.3f} to {high:.3f}) in {band}, where chance gives 0." in first
+    assert "Alpha and beta are at chance level" in first
+    assert summary["peak_hz_interval"][0] < summary["peak_hz"] < summary["peak_hz_interval"][1]
+    context = tables.all_tables(control)["context"]
+    rows = [dict(zip((column.name for column in context.columns), row, strict=True)) for row in context.rows]
+    assert {row["reading"] for row in rows} == {"at chance"}
+    assert [row["chance"] for row in rows] == [each for it in summary["chance"].values() for each in it.values()]
+
+
+def test_only_planted_coupling_is_mapped_as_a_finding(patient, control):
+    assert pictures.mapped_findings(control) == ()
+    assert all(it.at_chance == (it.measure in control.coupling) for it in pictures.maps(control, True).values())
+    found, maps = {each.map for each in pictures.mapped_findings(patient)}, pictures.maps(patient, True)
+    # A lagged pair shares its envelope too.
+    assert {"aec_c_beta", "pli_theta"} <= found <= {"aec_c_beta", "pli_theta", "aec_c_theta"}
+    assert not any(maps[name].at_chance for name in found)
+
+
 def test_the_user_takes_an_epoch_in_and_leaves_two_out(clinic, slowed, patient):
     changed, findings = clinic.measure(slowed, epoch_changes="+1@13.1, -1@0 -1@39.3 +3@5", **QUICK)
     before, after = ({each.name for each in found.selection.used} for found in (patient, changed))
@@ -104,6 +128,7 @@ def test_the_user_takes_an_epoch_in_and_leaves_two_out(clinic, slowed, patient):
     assert changed.regional["relative_power"]["theta"].mean() < patient.regional["relative_power"]["theta"].mean()
     assert len(changed.coupling["pli"]["theta"].beyond_noise())
     assert "exceeds" not in " ".join(wording.statements(changed))
+    assert pictures.mapped_findings(changed) == ()
     with pytest.raises(InputError, match="Every epoch is left out"):
         clinic.measure(slowed, n_epochs=1, epoch_changes="-1@0", **QUICK)
 

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from megconn_core.errors import InputError
+from megconn_core.measures import aec_c
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.protocols.dementia import scoring
 from megconn_core.protocols.dementia.coupling import measure_coupling
 from megconn_core.protocols.dementia.selection import best_epochs
 from megconn_core.protocols.dementia.series import FREQUENCIES_HZ, band_limited, cut_candidates, to_coefficients
 from megconn_core.protocols.dementia.settings import BANDS, EPOCH_S
-from megconn_core.protocols.dementia.spectra import lacks_peak, measure_spectra
+from megconn_core.protocols.dementia.spectra import lacks_peak, measure_spectra, peak_errors_hz
 
 
 def tones(times_s, *cycles_and_sizes):
@@ -41,6 +42,24 @@ def test_chance_follows_the_spectrum_so_that_a_narrow_rhythm_is_not_taken_for_co
     assert found.regional.mean() > 2 * 0.081
     assert found.regional.mean() == pytest.approx(found.chance.mean(), rel=0.05)
     assert not len(found.beyond_noise())
+
+
+def test_an_epochs_global_value_is_the_mean_over_its_own_pairs():
+    coefficients = to_coefficients(np.random.default_rng(0).normal(size=(3, 5, 4096)))
+    found = measure_coupling(coefficients, np.zeros((5, 3)), {"beta": BANDS["beta"]}, 0)["aec_c"]["beta"]
+    signals, pairs = band_limited(coefficients, BANDS["beta"]), np.triu_indices(5, 1)
+    np.testing.assert_allclose(found.by_epoch, [aec_c(epoch[None])[pairs].mean() for epoch in signals])
+    np.testing.assert_allclose(found.pairs[pairs], aec_c(signals)[pairs])
+
+
+def test_the_peaks_errors_are_about_their_scatter_between_recordings():
+    generator, peaks, errors = np.random.default_rng(0), [], []
+    size = np.sqrt(0.2 + np.exp(-((FREQUENCIES_HZ - 9) ** 2) / 2))
+    for _ in range(20):  # all regions share one rhythm, as leakage makes them
+        own, shared = (generator.normal(size=(10, count, len(size), 2)) @ [1, 1j] for count in (90, 1))
+        peaks.append(measure_spectra((own + shared) * size, BANDS).peak_hz.mean())
+        errors.append(peak_errors_hz((own + shared) * size, BANDS)["peak_hz"])
+    assert np.mean(errors) == pytest.approx(np.std(peaks, ddof=1), rel=0.35)
 
 
 def test_shared_envelopes_are_named_only_where_leakage_cannot_make_them():

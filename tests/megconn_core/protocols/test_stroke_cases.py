@@ -44,6 +44,8 @@ def test_a_response_on_one_side_is_found_there(case, head, rest, side, other, to
     assert not summary["response"]["artifact_suspected"]
     for region in summary["regions"].values():
         assert region["itpc"][side] > region["itpc"][other]
+        assert (region["strength_ratio"] > 1) == (side == "left")
+    assert summary["left_over_right_field"] == pytest.approx(1, abs=0.15)
 
     image = nib.load(case.folder / "results/stroke/itpc_gamma.nii.gz")
     peak = apply_affine(image.affine, np.unravel_index(image.get_fdata().argmax(), image.shape))
@@ -52,8 +54,9 @@ def test_a_response_on_one_side_is_found_there(case, head, rest, side, other, to
 
 def test_refusals_name_the_remedy(case, head, rest):
     case.update(meg=[rest])
-    with pytest.raises(InputError, match=r"no sound channel and no triggers.*megconn stimulus.*--stim"):
+    with pytest.raises(InputError, match=r"no sound channel and no triggers.*40 Hz tone") as refused:
         case.run("stroke", **QUICK)
+    assert "megconn stimulus" in refused.value.option
     with pytest.raises(InputError, match=r"set to right, but .* lies in the left hemisphere"):
         case.run("stroke", side="right", **QUICK)
     case.update(meg=[with_tones(rest, head, Tones(first_s=30), SESSION)])
@@ -73,14 +76,15 @@ def test_the_side_is_the_patients_own_and_is_never_guessed():
         1,
     )
     for unclear, code in ((None, "no-lesion"), (lesion(35.5), "bilateral-lesion")):
-        with pytest.raises(InputError, match="--side left or --side right"):
+        with pytest.raises(InputError, match="Say which hemisphere") as refused:
             affected_side(unclear, warp, "auto")
+        assert "--side left or --side right" in refused.value.option
         assert [finding.code for finding in affected_side(unclear, warp, "right").findings] == [code]
 
 
 def test_the_samples_plain_tones_give_numbers_and_no_finding(sample_copy):
     case = Case.open(sample_copy)
-    with pytest.raises(InputError, match=r"1 \(7×\), 2 \(8×\).*stim_codes"):
+    with pytest.raises(InputError, match=r"1 \(7×\), 2 \(8×\).*Name the tone's"):
         case.run("stroke", vertices=1000)
     result = case.run("stroke", vertices=1000, stim_codes="1,2")
     assert unprinted_statements(case, result) == []

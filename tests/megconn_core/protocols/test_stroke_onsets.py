@@ -106,16 +106,18 @@ def test_clicks_at_both_ends_of_each_tone_are_paired():
 def test_two_sounds_are_one_if_they_agree_and_else_must_be_named():
     sound = noisy(tone(since_s(600)))
     assert_true_onsets(onsets(600, {"A": sound, "B": -sound}))
-    with pytest.raises(InputError, match=r"A and B all look like the sound.*--stim"):
+    with pytest.raises(InputError, match=r"A and B all look like the sound") as refused:
         onsets(600, {"A": sound, "B": np.roll(sound, 300)})
+    assert refused.value.option == "--stim CHANNEL"
     assert_true_onsets(onsets(600, {"A": np.roll(sound, 300), "B": sound}, stim="B"))
 
 
 def test_triggers_serve_where_their_code_is_clear():
     starts, ends = 3 * during(1000, 0.01), 4 * during(1000, 0.01, 1)
     assert_true_onsets(onsets(1000, {"STI101": starts}))
-    with pytest.raises(InputError, match=r"codes 3 \(12×\) and 4 \(12×\).*stim_codes=3"):
+    with pytest.raises(InputError, match=r"codes 3 \(12×\) and 4 \(12×\)") as refused:
         onsets(1000, {"STI101": starts + ends})
+    assert refused.value.option == "--set stim_codes=3"
     assert_true_onsets(onsets(1000, {"STI101": starts + ends}, stim_codes=3))
     with pytest.raises(InputError, match="None is 7"):
         onsets(1000, {"STI101": starts}, stim_codes="7")
@@ -128,7 +130,7 @@ def test_noise_holds_no_tones_and_a_wrong_name_lists_the_channels():
     channels = {"MISC1": noisy(0 * since_s(600)), "STI101": 0 * since_s(600)}
     assert onsets(600, channels) is None
     assert onsets(600, channels, stim="MISC1") is None
-    with pytest.raises(InputError, match=r"no channel named UADC001.*MISC1 and STI101.*--stim"):
+    with pytest.raises(InputError, match=r"no channel named UADC001.*MISC1 and STI101.*Analysis step"):
         onsets(600, channels, stim="UADC001")
 
 

@@ -15,6 +15,7 @@ from .measures import Measure
 from .models import connectivity, shown_groups, slowing
 from .regional import regional
 from .reproducibility import reproducibility
+from .shares import without_echoes
 from .wording import cautions, methods
 
 _BETWEEN_GROUPS = (
@@ -34,7 +35,7 @@ def analyze(cohort: Cohort) -> Analysis:
     groups = shown_groups(cohort, pairs)
 
     topics = [connectivity(cohort, pairs, notes), slowing(cohort, pairs, notes)]
-    main = [each for topic in topics for each in topic.outcomes]
+    main = without_echoes(pairs, (each for topic in topics for each in topic.outcomes))
     if pairs:
         topics += [
             covariates(cohort, pairs, main, notes),

@@ -63,7 +63,7 @@ def find_pairs(cohort: Cohort, notes: Notes) -> list[Pair]:
     if not (reference := cohort.control_group):
         reference = min(sizes, key=lambda name: (sizes[name] < 2, bool(_PATIENTS.fullmatch(plain(name)))))
         why = f"No subject is in {cohort.control}" if cohort.control else "No single control group was recognized"
-        notes.warnings.append(f"{why}, so {reference} is the reference. Name another with --control.")
+        notes.warnings.append(f"{why}, so {reference} is the reference. Name a control group to change that.")
     # Among several groups, one of a single subject is more likely a misspelling than a group.
     groups = [name for name in sizes if name != reference]
     if (lone := [name for name in groups if sizes[name] < 2]) and len(groups) > 1:

@@ -42,10 +42,11 @@ class Measure:
 
     def regional(self, cohort: Cohort) -> Array:
         """(subjects who have them, 90), by AAL label."""
-        found = [self._by_label(each) for each in cohort.subjects]
+        found = [self.by_label(each) for each in cohort.subjects]
         return np.array([each for each in found if np.isfinite(each).all()]).reshape(-1, len(CODES))
 
-    def _by_label(self, subject: Subject) -> Array:
+    def by_label(self, subject: Subject) -> Array:
+        """(90,); NaN where the subject has no value."""
         values = (subject.summary.get("regional") or {}).get(self.key) or {}
         values = values.get(self.band) if self.band else values
         # By name, so that no order of the regions is taken on trust.

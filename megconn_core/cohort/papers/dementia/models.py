@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
+from ....protocols.dementia.coupling import FULL_NAMES
 from ....report.wording import capitalized
 from ....result import Chart, Column, Estimate, Table, band_label
 from ....stats.effects import known, varies
@@ -18,6 +19,7 @@ from ..shared.notes import Notes
 from ..shared.outcomes import passing
 from .design import Pair
 from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, cell, mean_and_sd
+from .shares import SHARE, group_shift, without_echoes
 
 _EFFECTS = {"none": "standardized beta", "log": "standardized beta of logs", "ranks": "standardized beta of ranks"}
 _UNITS = {"relative_power": "share of power", "peak_hz": "Hz"}
@@ -73,7 +75,8 @@ def connectivity(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
 def slowing(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
     text = (
         "The same model for relative power and peak frequency. The bands' shares add up to one, so a rise in one "
-        "band lowers the others."
+        "band lowers the others, and their tests can pass by that alone. Only the bands that best explain all five "
+        "differences are stated, or else the spectrum's shape."
     )
     return _topic("Relative power and peak frequency", text, SPECTRAL, cohort, pairs, notes)
 
@@ -103,8 +106,8 @@ def _topic(
     for pair in pairs:
         tested = [it for it in outcomes if it.comparison == pair.words and np.isfinite(it.p)]
         if found := passing(tested):
-            notes.statements.append(f"Compared with {pair.reference}, {pair.group} has {directions(found)}.")
-            notes.warnings += _unequal_variances(pair, found)
+            notes.statements.append(_statement(pair, found))
+            notes.warnings += _unequal_variances(pair, without_echoes([pair], found))
         elif tested:
             notes.statements.append(
                 f"{pair.words}: no difference in {title.lower().replace(' and ', ' or ')} passed correction, which "
@@ -119,6 +122,19 @@ def _topic(
     plots = [_violins(key, present, groups, outcomes) for key in dict.fromkeys(each.key for each in present)]
     tables = {title.lower().replace(" ", "_"): _means(present, groups, pairs)} if present else {}
     return Topic(title, text, tuple(outcomes), tuple(plots), tables=tables)
+
+
+def _statement(pair: Pair, found: list[Outcome]) -> str:
+    stated, start = without_echoes([pair], found), f"Compared with {pair.reference}, {pair.group} has"
+    sentences = [f"{start} {directions(stated)}."] if stated else []
+    if any(it.measure == SHARE for it in found) and not any(it.measure == SHARE for it in stated):
+        sentences.append(
+            f"{'It also has' if stated else start} a spectrum that is {group_shift(pair).shape}. The bands' shares of "
+            "the power cannot tell which of them changed."
+        )
+    if used := [key for key in FULL_NAMES if any(it.measure == key for it in stated)]:
+        sentences.append(capitalized(listed(f"{NAMES[key]} is the {FULL_NAMES[key]}" for key in used)) + ".")
+    return " ".join(sentences)
 
 
 def shown_groups(cohort: Cohort, pairs: list[Pair]) -> dict[str, Cohort]:

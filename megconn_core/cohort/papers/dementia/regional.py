@@ -20,6 +20,7 @@ from ..shared.notes import Notes
 from .design import Pair, Split, halves
 from .measures import CONNECTIVITY, SPECTRAL, Measure
 from .reproducibility import can_halve
+from .shares import SHARE, group_shift
 
 _EFFECT = "rank-biserial correlation"
 _MOST_EXACT = 8  # subjects in the smaller group, as in scipy
@@ -49,6 +50,18 @@ class _Tested:
     def found(self) -> Array:
         return np.flatnonzero(self.p_corrected < ALPHA)
 
+    @cached_property
+    def stated(self) -> Array:
+        """The regions that passed. For a share, not those where it only echoes another band."""
+        if self.measure.key != SHARE:
+            return self.found
+        kept = [self.found[:0]]
+        for sign in (-1, 1):
+            regions = self.found[sign * self.effects[self.found] > 0]
+            if len(regions) and group_shift(self.pair, regions).directions.get(self.measure.band) == sign:
+                kept.append(regions)
+        return np.sort(np.concatenate(kept))
+
 
 def regional(pairs: list[Pair], split: Split, notes: Notes) -> Topic:
     tested: list[_Tested] = []
@@ -68,13 +81,14 @@ def regional(pairs: list[Pair], split: Split, notes: Notes) -> Topic:
         return f"{it.measure.name}_{plain(it.pair.group)[:24]}_vs_{plain(it.pair.reference)[:24]}{number}"
 
     in_halves = {it: both for it in tested if (both := _in_halves(it, split))}
-    maps = [_map(name(it), it) for it in shown]
+    maps = [_map(name(it), it) for it in shown if len(it.stated)]
     maps += [_overlap(name(it), it, both) for it, both in in_halves.items() if len(_shared(both))]
     tables = {"regional_counts": _counts(tested, p_of_map, in_halves)} if tested else {}
     tables |= {"regional_halves": _halves(in_halves)} if in_halves else {}
     text = (
         "Each region's value, compared by a Mann-Whitney test and corrected over the 90 regions, as in the paper. "
-        "A map is drawn only if it also holds when corrected for the number of maps, or in both halves of the cohort."
+        "A map is drawn only if it also holds when corrected for the number of maps, or in both halves of the cohort. "
+        "A band's share that only echoes another band is counted in the table, but neither stated nor drawn."
     )
     return Topic("Regions", text, tuple(row for it in tested for row in _outcomes(it)), maps=tuple(maps), tables=tables)
 
@@ -117,7 +131,8 @@ def _note(pair: Pair, tested: list[_Tested], shown: list[_Tested], notes: Notes)
     if not tested:
         notes.lacking[f"Regional tests, {pair.words}"] = "Regional values of at least two subjects in each group."
     elif shown:
-        notes.statements.append(f"{pair.words}, by region: {'; '.join(map(_in_words, shown))}.")
+        parts = [*(_in_words(it) for it in shown if len(it.stated)), *_shape(pair, shown)]
+        notes.statements.append(f"{pair.words}, by region: {'; '.join(parts)}.")
     elif (least := 2 / comb(len(pair.everyone), pair.fewest)) >= ALPHA:
         notes.statements.append(
             f"{pair.words}: no region can pass with so few subjects, since the smallest possible p is {least:.2g}."
@@ -126,21 +141,31 @@ def _note(pair: Pair, tested: list[_Tested], shown: list[_Tested], notes: Notes)
         notes.statements.append(f"{pair.words}: no regional map passed correction.")
 
 
-def _in_words(it: _Tested) -> str:
-    def part(word: str, regions: Array) -> str:
-        if len(regions) <= 2:
-            return f"{word} in the {listed(NAMES[at][0].lower() + NAMES[at][1:] for at in regions)}"
-        lobes = {LOBE_OF[at].lower() for at in regions}
-        return f"{word} in {len(regions)} regions" + f" ({', '.join(sorted(lobes))})" * (len(lobes) <= 3)
+def _where(regions: Array) -> str:
+    if len(regions) <= 2:
+        return f"in the {listed(NAMES[at][0].lower() + NAMES[at][1:] for at in regions)}"
+    lobes = {LOBE_OF[at].lower() for at in regions}
+    return f"in {len(regions)} regions" + f" ({', '.join(sorted(lobes))})" * (len(lobes) <= 3)
 
-    signs = np.sign(it.effects[it.found])
-    parts = (part(word, it.found[signs == sign]) for word, sign in (("lower", -1), ("higher", 1)) if sign in signs)
+
+def _in_words(it: _Tested) -> str:
+    signs, words = np.sign(it.effects[it.stated]), (("lower", -1), ("higher", 1))
+    parts = (f"{word} {_where(it.stated[signs == sign])}" for word, sign in words if sign in signs)
     return f"{it.measure.label} is {' and '.join(parts)}"
 
 
+def _shape(pair: Pair, shown: list[_Tested]) -> list[str]:
+    """Where shares differ, but no band can be named."""
+    shares = [it for it in shown if it.measure.key == SHARE]
+    if not shares or any(len(it.stated) for it in shares):
+        return []
+    regions = np.unique(np.concatenate([it.found for it in shares]))
+    return [f"the spectrum is {group_shift(pair, regions).shape} {_where(regions)}"]
+
+
 def _map(name: str, it: _Tested) -> RegionalMap:
-    caption = f"The {len(it.found)} of 90 regions that passed. Below zero, {it.pair.group} is lower. {_NEIGHBORS}"
-    return RegionalMap(name, f"{it.measure.title}: {it.pair.words}", _EFFECT, caption, _by_label(it, it.found), 1.0)
+    caption = f"The {len(it.stated)} of 90 regions that passed. Below zero, {it.pair.group} is lower. {_NEIGHBORS}"
+    return RegionalMap(name, f"{it.measure.title}: {it.pair.words}", _EFFECT, caption, _by_label(it, it.stated), 1.0)
 
 
 def _overlap(name: str, it: _Tested, both: list[_Tested]) -> RegionalMap:

@@ -14,6 +14,10 @@ from .values import clinical_scores
 
 _UNEQUAL_TRIALS = 1.5
 _FEW = 8
+_TERMS = (
+    "ITPC is the inter-trial phase consistency at 40 Hz, and its z says how far it lies above the silence before the "
+    "tone."
+)
 _STEPS = {
     "Hemispheres": (
         "The affected side is compared with the unaffected one, and the left with the right, by two-sided paired t "
@@ -46,7 +50,7 @@ def analyze(cohort: Cohort) -> Analysis:
     if len(patients.groups) > 1:
         notes.warnings.append(
             f"The tests within patients pool the groups {listed(f'“{each}”' for each in patients.groups)}. "
-            "If one of them is healthy, name it with --control."
+            "If one of them is healthy, name it as the control group."
         )
     scores = clinical_scores(patients, notes)
     between_hemispheres(patients, notes)
@@ -59,6 +63,8 @@ def analyze(cohort: Cohort) -> Analysis:
             "cannot show, and one patient can make a finding."
         )
     _warn_of_recordings(cohort, notes)
+    if notes.statements:
+        notes.statements.append(_TERMS)
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))
 
 

@@ -86,7 +86,7 @@ def between_groups(cohort: Cohort, notes: Notes) -> None:
     """The paper has no groups, but a table with some asks for their comparison."""
     compared, regions = pairs(cohort, notes), (BANKS, HESCHL)
     if not compared and len(cohort.groups) > 2:
-        notes.lacks("Groups compared", "a reference group; name it with --control")
+        notes.lacks("Groups compared", "a group that is named as the control group")
     for pair in compared:
         values = {
             name: tuple(synchrony(each, "itpc_z", region, "both") for region in regions)
