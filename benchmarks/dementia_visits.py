@@ -15,9 +15,10 @@ import checkout  # noqa: F401
 import mne
 
 from megconn_core.protocols.change.slowing import dementia_numbers
+from megconn_core.protocols.dementia.summary import summarize
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import Brain, States, simulate_rest
-from support.dementia import Clinic, as_visit, without_intervals
+from support.dementia import Clinic, visit_of, without_intervals
 
 _BEFORE = Brain(9.5, beta="shared")
 CHANGES = {
@@ -52,7 +53,9 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as scratch:
                 clinic = Clinic(head, Path(scratch))
                 study = clinic.study(simulate_rest(head, brain, states, session))
-                found.setdefault(name, []).append(as_visit(*clinic.measure(study, cleaning="off")))
+                found.setdefault(name, []).append(
+                    visit_of(summarize(*clinic.measure(study, cleaning="off"), simulated=True))
+                )
         summary = found[name][0].summary
         print(f"Beta AEC-c {summary['global']['aec_c']['beta']:.3f}, peak {summary['peak_hz']:.2f} Hz", flush=True)
         pairs = combinations(found[name], 2) if name == "nothing" else product(found["nothing"], found[name])

@@ -13,7 +13,6 @@ from megconn_core.geometry import Grid, Volume
 from megconn_core.protocols.dementia import DementiaSettings, protocol
 from megconn_core.protocols.dementia.regions import CODES
 from megconn_core.protocols.dementia.settings import BANDS
-from megconn_core.protocols.dementia.summary import summarize
 from megconn_core.readers import Recording
 from megconn_core.study import Run, Study, Workspace
 
@@ -46,21 +45,14 @@ class Clinic:
         return protocol.measure(study, self.grid, DementiaSettings(**settings))
 
 
-def as_visit(measurement, findings=()):
-    """As much of a visit as the comparison of its numbers reads."""
-    return visit_of(summarize(measurement, findings, True), findings)
+def visit_of(summary):
+    """As much of a visit as the tests of its numbers read."""
+    return SimpleNamespace(summary=summary)
 
 
 def without_intervals(visit):
     """As the first release stored it."""
-    kept = {key: value for key, value in visit.summary.items() if not key.endswith(("_interval", "above_chance"))}
-    return visit_of(kept, visit.result.findings)
-
-
-def visit_of(summary, findings=()):
-    return SimpleNamespace(
-        summary=summary, result=SimpleNamespace(protocol="dementia", summary=summary, findings=findings)
-    )
+    return visit_of({key: it for key, it in visit.summary.items() if not key.endswith(("_interval", "above_chance"))})
 
 
 def dementia_summary(peak_hz=9.5, beta_aec_c=0.52, gains=1):

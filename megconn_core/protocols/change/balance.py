@@ -26,26 +26,34 @@ _VERDICTS = {-1: Verdict.LOWER, 0: Verdict.NONE, 1: Verdict.HIGHER}
 
 def balance_change(earlier: Visit, later: Visit, region: str) -> Number:
     """In a region for which both visits have values."""
-    before, after = (_left_over_right(visit, region) for visit in (earlier, later))
+    (old_left, old_right), (new_left, new_right) = (_strengths(visit, region) for visit in (earlier, later))
+    before, after = old_left.over(old_right), new_left.over(new_right)
     verdict = _VERDICTS[BETWEEN_VISITS.direction(after.over(before), _by_position(earlier, later), 1 - ALPHA / 2)]
     own = {visit.summary["regions"][region]["verdict"] for visit in (earlier, later)}
     if own & {stroke.Verdict.NO_RESPONSE, stroke.Verdict.WITHHELD}:
         verdict = Verdict.UNTESTED
-    old, new = _balance(before), _balance(after)
+
+    # It is told of the side that changed more.
+    is_left = abs(math.log(new_left.value / old_left.value)) >= abs(math.log(new_right.value / old_right.value))
+    side, other = SIDES if is_left else reversed(SIDES)
+    old, new = (before, after) if is_left else (old_right.over(old_left), new_right.over(new_left))
+    moved = f"40 Hz response on the {side} {'rose' if new.value > old.value else 'fell'} against that on the {other}"
+    sentence = f"In {PLACES[region]}, the {moved}: from {_share(old)} of its strength to {_share(new)}."
+    start, end = _balance(before), _balance(after)
     named = f"left_vs_right_{region}", f"{SHORT_NAMES[region]}: strength, (left − right) / sum"
-    told = minus(new, old), verdict, _shift(region, before, after), f"itpc_{BAND}"
-    return Number(*named, old.value, new.value, "+.2f", "", *told)
+    # The verdict is the left side's, so it gives the sign of the map's change only there.
+    told = minus(end, start), verdict, sentence, f"itpc_{BAND}" if is_left else "", moved
+    return Number(*named, start.value, end.value, "+.2f", "", *told)
 
 
-def _left_over_right(visit: Visit, region: str) -> Uncertain:
-    """From the visit's chart, which holds each side's ITPC with its interval for the regions that have values."""
+def _strengths(visit: Visit, region: str) -> list[Uncertain]:
+    """Left and right, from the visit's chart. That holds their ITPC with its interval, for each region with values."""
     at = [name for name in REGIONS if visit.summary["regions"].get(name)].index(region)
-    left, right = (
+    return [
         Uncertain.strength(estimate(mark.value, standard_error((mark.low, mark.high))), visit.summary["n_trials"])
         for marks in visit.result.charts["itpc"].series.values()
         if (mark := marks[at])
-    )
-    return left.over(right)
+    ]
 
 
 def _by_position(earlier: Visit, later: Visit) -> float:
@@ -62,16 +70,5 @@ def _balance(ratio: Uncertain) -> Interval:
     return estimate(value, standard_error((low, high)))
 
 
-def _shift(region: str, before: Uncertain, after: Uncertain) -> str:
-    """By the side that is weaker in the more uneven visit."""
-    side, other = SIDES if before.value * after.value < 1 else reversed(SIDES)
-    power = 1 if side == "left" else -1
-    sizes = []
-    for ratio in (before, after):
-        low, high = sorted(each**power for each in ratio.bounds())
-        sizes.append(f"{percent(ratio.value**power)} (95% interval {percent(low)} to {percent(high)})")
-    moved = "rose" if after.value**power > before.value**power else "fell"
-    return (
-        f"In {PLACES[region]}, the 40 Hz response on the {side} {moved} against that on the {other}: from {sizes[0]} "
-        f"of its strength to {sizes[1]}."
-    )
+def _share(ratio: Uncertain) -> str:
+    return "{} (95% interval {} to {})".format(*map(percent, (ratio.value, *ratio.bounds())))

@@ -7,7 +7,6 @@ from ...anatomy.vertices import SIDES
 from ...words import listed
 from ..networks.measurement import SMALLEST_Z
 from ..networks.settings import CONDITIONS
-from ..reservations import reasons, reservations_of, withholding
 from ..stroke.settings import BANKS, HESCHL, SHORT_NAMES
 from ..wording import band_name
 from .balance import balance_change
@@ -18,6 +17,7 @@ from .pairing import Pairing
 from .regions import Regions
 from .slowing import dementia_numbers
 from .visit import Visit
+from .withheld import without_withheld
 
 _STRICTER = 10  # bursts skew the errors of the networks' means, as in one visit
 
@@ -36,20 +36,8 @@ def find_headlines(earlier: Visit, later: Visit, pairing: Pairing, regions: Regi
             found = _dementia(earlier, later)
         case _:
             found = _networks(earlier, later)
-    if found.tested and (reason := _withheld(earlier, later)):
-        numbers = tuple(replace(each, verdict=Verdict.UNTESTED) for each in found.numbers)
-        found = Headlines(numbers, untested_because=reason)
     numbers = (*_volumes(earlier, later), *found.numbers)
     return replace(found, numbers=tuple(each for each in numbers if (each.earlier, each.later) != (None, None)))
-
-
-def _withheld(earlier: Visit, later: Visit) -> str:
-    if earlier.quality["state"] != later.quality["state"]:
-        return "the patient's state differs"
-    found = {visit.word: reasons(withholding(reservations_of(visit.result))) for visit in (earlier, later)}
-    if len(set(found.values())) == 1 and found["later"]:
-        return f"in both visits {found['later']}"
-    return ", and ".join(f"in the {word} visit {reason}" for word, reason in found.items() if reason)
 
 
 def _at(visit: Visit, *path: str) -> Any:
@@ -83,7 +71,11 @@ def _epilepsy(earlier: Visit, later: Visit) -> Headlines:
 
 def _dementia(earlier: Visit, later: Visit) -> Headlines:
     numbers = dementia_numbers(earlier, later)
-    tested = {each.key for each in numbers if each.verdict is not Verdict.UNTESTED}
+    tested = {
+        it.key
+        for it in without_withheld(Headlines(numbers), earlier, later).numbers
+        if it.verdict is not Verdict.UNTESTED
+    }
     names = {"global_aec_c": "connectivity", "peak_hz": "the peak frequency", "global_relative_power": "the spectrum"}
     return Headlines(numbers, listed((name for key, name in names.items() if key in tested), "or"), "no band is shared")
 
@@ -116,12 +108,11 @@ def _networks(earlier: Visit, later: Visit) -> Headlines:
             if mean and condition != "task_minus_rest"
         }
     shared, numbers = [key for key in found[later] if key in found[earlier]], []
-    reservations = [each for visit in found for each in reservations_of(visit.result)]
     for key in shared:
         (condition, group, band), before, after = key, found[earlier][key], found[later][key]
         change = minus(*(estimate(each.value, standard_error((each.low, each.high))) for each in (after, before)))
         verdict = beyond(change, _STRICTER * len(shared)) if abs(change.value) >= SMALLEST_Z else Verdict.NONE
-        if band in shifted or withholding(reservations, condition, band):
+        if band in shifted:
             verdict = Verdict.UNTESTED
         label = f"{group}, {CONDITIONS[condition]}"
         sentence = (

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...stats import Interval
-from ...words import shown
+from ...words import listed, shown
 from ..dementia.coupling import LABELS, LEAST_GLOBAL
 from ..dementia.pictures import PEAK_BAND
 from ..dementia.settings import PAPERS_EPOCHS
-from ..dementia.shares import find_shift
 from ..dementia.tables import TABLE_2
 from ..dementia.wording import full_name
-from ..reservations import reservations_of, withholding
 from .numbers import Number, Verdict, agreed, beyond, estimate, minus
+from .spectrum import CANNOT_TELL, SHARES_ONLY, SPECTRUM, log_ratio_in_words, slowing, spectral_change
 from .visit import Visit
 
 _LEAST_HZ = 0.5  # the width over which the spectrum is smoothed
@@ -66,9 +65,6 @@ class _Visits:
 
         return of(0), of(1)
 
-    def is_withheld(self, measure: str) -> bool:
-        return any(withholding(reservations_of(visit.result), measure) for visit in (self.earlier, self.later))
-
     def number(self, label: str, form: str, *path: str, band: str = "") -> Number:
         return Number("_".join(path), label, *self.values(*path, *filter(None, [band])), form, band)
 
@@ -96,13 +92,14 @@ def _coupling(visits: _Visits, measure: str, band: str) -> Number:
         f"Whole-brain {band} connectivity, as the {full_name(measure)}, {'rose' if change.value > 0 else 'fell'} "
         f"{_course(number.earlier, number.later, change, '.3f')}. Chance is {new_chance:.3f}."
     )
-    return replace(number, interval=change, verdict=verdict, sentence=sentence, map=f"{measure}_{band}")
+    told = replace(number, interval=change, verdict=verdict, sentence=sentence, map=f"{measure}_{band}")
+    return replace(told, in_brief=f"{band.capitalize()} connectivity {verdict} than at the earlier visit")
 
 
 def _peaks(visits: _Visits) -> tuple[Number, Number]:
     """The occipital peak is mostly the same rhythm again, so only the paper's mean over the regions is tested."""
     number = visits.number("Peak frequency (Hz)", ".2f", "peak_hz")
-    if (found := visits.estimates("peak_hz")) and not visits.is_withheld("peak_hz"):
+    if found := visits.estimates("peak_hz"):
         change = minus(found[1], found[0])
         sentence = (
             f"The peak frequency {'rose' if change.value > 0 else 'fell'} "
@@ -110,57 +107,55 @@ def _peaks(visits: _Visits) -> tuple[Number, Number]:
         )
         verdict = _verdict(change, visits.n_tests, _LEAST_HZ)
         number = replace(number, interval=change, verdict=verdict, sentence=sentence, map=f"peak_frequency_{PEAK_BAND}")
+        number = replace(number, in_brief=f"Peak frequency {verdict} than at the earlier visit")
     return number, visits.number("Occipital peak (Hz)", ".2f", "occipital_peak_hz")
 
 
 def _shares(visits: _Visits) -> list[Number]:
+    """They add up to one, so a band is stated only if it explains the others' changes too."""
     bands = list(visits.later.summary["bands"])
     numbers = [visits.number("Global relative power", ".3f", "global", "relative_power", band=band) for band in bands]
     found = [pair for band in bands if (pair := visits.estimates("global", "relative_power", band))]
-    if len(found) < len(bands) or visits.is_withheld("relative_power"):
+    if len(found) < len(bands):
         return numbers
     changes = [minus(after, before) for before, after in found]
-    log_ratios = np.log([after.value / before.value for before, after in found])
-    variances = np.array([sum((each.standard_error / each.value) ** 2 for each in pair) for pair in found])
-    scatter = np.array([_GAMMA_SCATTER if band == "gamma" else _SCATTER for band in bands])
-    numbers = [replace(it, interval=change, verdict=Verdict.NONE) for it, change in zip(numbers, changes, strict=True)]
-    moved = [beyond(change, visits.n_tests) is not Verdict.NONE for change in changes]
-    brain = scatter == _SCATTER
-    if not any(moved) or np.ptp(log_ratios[brain]) < np.log(_LEAST_FACTOR):
+    numbers = [
+        replace(number, interval=change, verdict=Verdict.NONE, map=f"relative_power_{number.band}")
+        for number, change in zip(numbers, changes, strict=True)
+    ]
+    log_ratios, is_gamma = np.log([after.value / before.value for before, after in found]), np.array(bands) == "gamma"
+    has_moved = any(beyond(change, visits.n_tests) is not Verdict.NONE for change in changes)
+    if not has_moved or np.ptp(log_ratios[~is_gamma]) < np.log(_LEAST_FACTOR):
         return numbers
 
-    shift = find_shift(bands, log_ratios, np.diag(variances + scatter**2))
-    # The other bands' powers are taken as unchanged, so their shares show by how much the total moved.
-    others = np.array([band not in shift.directions for band in bands])
-    if not shift.directions or not others.any():
-        return numbers + _shape(bands, found, shift.tilt)
-    weights = 1 / (variances + scatter**2)[others]
-    offset, freedom = np.average(log_ratios[others], weights=weights), changes[0].degrees_of_freedom
-    for at in np.flatnonzero(~others):
-        size = Interval(log_ratios[at] - offset, float(np.sqrt(variances[at] + 1 / weights.sum())), freedom)
-        value, low, high = (shown(np.expm1(each), "+.0%") for each in (size.value, *size.bounds()))
-        before, after = found[at]
+    variances = np.array([sum((each.standard_error / each.value) ** 2 for each in pair) for pair in found])
+    errors = np.sqrt(variances + np.where(is_gamma, _GAMMA_SCATTER, _SCATTER) ** 2)
+    change, freedom = spectral_change(log_ratios, errors, SHARES_ONLY), changes[0].degrees_of_freedom
+    if not change.named or not change.steady.any():
+        error = float(np.sqrt(np.sum(slowing(np.diag(errors)) ** 2)))
+        start = float(slowing(np.log([before.value for before, _ in found])))
+        return [*numbers, _shape(bands, start, Interval(float(slowing(log_ratios)), error, freedom), change.tilt)]
+    sizes, size_errors = change.against_steady(log_ratios, errors)
+    steady = listed(band for band, is_steady in zip(bands, change.steady, strict=True) if is_steady)
+    for at in change.named:
+        name, (before, after) = f"{bands[at].capitalize()} power", found[at]
+        verdict = Verdict.HIGHER if change.directions[at] > 0 else Verdict.LOWER
         sentence = (
-            f"{bands[at].capitalize()} power {'rose' if size.value > 0 else 'fell'} against the steady bands "
-            f"({value}, 95% interval {low} to {high}). Its share went from {before.value:.0%} to {after.value:.0%}."
+            f"{name} is {log_ratio_in_words(Interval(sizes[at], size_errors[at], freedom))} than at the earlier visit, "
+            f"measured against {steady}. Its share went from {before.value:.0%} to {after.value:.0%}."
         )
-        verdict = Verdict.HIGHER if size.value > 0 else Verdict.LOWER
-        numbers[at] = replace(numbers[at], verdict=verdict, sentence=sentence, map=f"relative_power_{bands[at]}")
+        in_brief = f"{name} {verdict} than at the earlier visit"
+        numbers[at] = replace(numbers[at], verdict=verdict, sentence=sentence, in_brief=in_brief)
     return numbers
 
 
-def _shape(bands: list[str], found: list[tuple[Interval, Interval]], tilt: int) -> list[Number]:
-    """Where the shares cannot tell slow waves that rose from fast ones that fell."""
-    slow = [pair for band, pair in zip(bands, found, strict=True) if band in ("delta", "theta")]
-    before, after = (sum(pair[at].value for pair in slow) for at in (0, 1))
-    if tilt * (after - before) >= 0:
-        return []
-    sentence = (
-        f"The spectrum became {'slower' if tilt < 0 else 'faster'}: delta and theta together went from {before:.0%} to "
-        f"{after:.0%} of the power. Shares cannot tell which of the bands changed."
-    )
-    verdict = Verdict.HIGHER if tilt < 0 else Verdict.LOWER
-    return [Number("slow_share", "Share of delta and theta", before, after, ".3f", "", None, verdict, sentence)]
+def _shape(bands: list[str], start: float, slowed: Interval, tilt: int) -> Number:
+    """`start` is the logarithm of slow over fast power at the earlier visit, and `slowed` its change."""
+    verdict, half = {-1: Verdict.SLOWER, 0: Verdict.RESHAPED, 1: Verdict.FASTER}[tilt], len(bands) // 2
+    size = f": the ratio of {listed(bands[:half])} to {listed(bands[-half:])} is {log_ratio_in_words(slowed)}"
+    sentence = f"The spectrum is {verdict} than at the earlier visit{size if tilt else ''}. {CANNOT_TELL}"
+    named = "relative_power", "Slow over fast power (log)"
+    return Number(*named, start, start + slowed.value, "+.2f", SPECTRUM, slowed, verdict, sentence)
 
 
 def _verdict(change: Interval, n_tests: int, least: float) -> Verdict:

@@ -289,3 +289,11 @@ def test_dementias_comparison_leads_with_what_changed(earlier):
     assert "(AEC-c), fell from 0.620 to 0.500" in result.statements[0]
     assert result.key_maps[0] == "aec_c_change_beta"
     assert compared(one, again(one)).statements[0].startswith("No clear change was found in connectivity")
+
+    slowed = of_protocol(earlier, "dementia", "relative_power", "delta", dementia_summary(8, 0.62, [2, 2, 1, 1, 1]))
+    assert set(stated(compared(one, again(slowed)))) == {
+        ("peak_hz", None, "lower"),
+        ("relative_power", "spectrum", "slower"),
+    }
+    findings = warning("high-pass", "Filtered."), warning("no-peak", "Flat.")
+    assert stated(compared(one, again(slowed, result={"findings": findings}))) == []

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from megconn_core.findings import warning
 from megconn_core.protocols.change.slowing import dementia_numbers
 from support.dementia import dementia_summary, visit_of, without_intervals
 
 
-def visit(findings=(), **values):
-    return visit_of(dementia_summary(**values), findings)
+def visit(**values):
+    return visit_of(dementia_summary(**values))
 
 
 def stated(*visits):
@@ -29,9 +28,8 @@ def test_lost_coupling_is_stated_and_a_peak_within_its_noise_is_not_even_without
         assert number.interval.bounds() == pytest.approx((-0.12 - half, -0.12 + half))
 
 
-def test_a_slower_peak_is_stated_unless_a_visit_has_no_peak():
+def test_a_slower_peak_is_stated():
     assert list(stated(visit(), visit(peak_hz=8))) == [("peak_hz", "", "lower")]
-    assert not stated(visit(), visit([warning("no-peak", "")], peak_hz=8))
 
 
 def test_coupling_that_only_follows_its_chance_level_has_not_changed():
@@ -45,19 +43,18 @@ def test_coupling_that_only_follows_its_chance_level_has_not_changed():
     ("gains", "told", "size"),
     [
         ([1, 1, 1, 1, 1], {}, ""),
-        ([2, 1, 1, 1, 1], {"delta": "higher"}, "+100%"),
-        ([1, 1, 0.4, 1, 1], {"alpha": "lower"}, "−60%"),
-        ([1, 2, 0.5, 1, 1], {"theta": "higher", "alpha": "lower"}, "+100%"),
+        ([2, 1, 1, 1, 1], {"delta": "higher"}, "100% higher"),
+        ([1, 1, 0.4, 1, 1], {"alpha": "lower"}, "60% lower"),
+        ([1, 2, 0.5, 1, 1], {"theta": "higher", "alpha": "lower"}, "100% higher"),
     ],
 )
 def test_a_change_in_one_band_is_told_once_with_its_own_size(gains, told, size):
     found = stated(visit(), visit(gains=gains))
     assert set(found) == {("global_relative_power", band, direction) for band, direction in told.items()}
     assert all(size in it.sentence for it in list(found.values())[:1])
-    assert not stated(visit(), visit([warning("high-pass", "")], gains=gains))
 
 
 def test_slow_waves_that_rose_cannot_be_told_from_fast_ones_that_fell():
     for gains, word in ((np.array([2, 2, 1, 1, 1]), "slower"), (np.array([1, 1, 2, 2, 2]), "faster")):
         [number] = stated(visit(), visit(gains=gains)).values()
-        assert number.sentence.startswith(f"The spectrum became {word}")
+        assert number.sentence.startswith(f"The spectrum is {word}")

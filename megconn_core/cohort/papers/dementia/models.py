@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
+from ....protocols.change.spectrum import CANNOT_TELL
 from ....protocols.dementia.coupling import FULL_NAMES
 from ....report.wording import capitalized
 from ....result import Chart, Column, Estimate, Table, band_label
@@ -129,8 +130,7 @@ def _statement(pair: Pair, found: list[Outcome]) -> str:
     sentences = [f"{start} {directions(stated)}."] if stated else []
     if any(it.measure == SHARE for it in found) and not any(it.measure == SHARE for it in stated):
         sentences.append(
-            f"{'It also has' if stated else start} a spectrum that is {group_shift(pair).shape}. The bands' shares of "
-            "the power cannot tell which of them changed."
+            f"{'It also has' if stated else start} a spectrum that is {group_shift(pair).shape}. {CANNOT_TELL}"
         )
     if used := [key for key in FULL_NAMES if any(it.measure == key for it in stated)]:
         sentences.append(capitalized(listed(f"{NAMES[key]} is the {FULL_NAMES[key]}" for key in used)) + ".")

@@ -1,35 +1,43 @@
 """Which of the bands' shares really differ between two groups, and which only echo another band."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
 from ....arrays import Array
+from ....protocols.change.spectrum import SHARES_ONLY, spectral_change
 from ....protocols.dementia.settings import BANDS
-from ....protocols.dementia.shares import Shift, find_shift
 from ...analysis import Outcome
 from ...subjects import Cohort
 from .design import Pair
 from .measures import Measure
 
 SHARE = "relative_power"
-_SHRINKAGE = 0.1  # toward the diagonal, since a small cohort cannot tell how the bands covary
 _SCATTER = 0.02  # of a logarithm: an echo in a mean over regions is not quite the same in all bands
+
+
+@dataclass(frozen=True)
+class Shift:
+    directions: dict[str, int]  # of the bands that are named: -1 if lower in the patients, and +1 if higher
+    shape: str  # to follow "the spectrum is"
 
 
 def group_shift(pair: Pair, regions: Array | None = None) -> Shift:
     """Of the global shares, or of their means over these regions."""
     bands = [band for band in BANDS if all(np.isfinite(Measure(SHARE, band).values(it)).any() for it in _groups(pair))]
     patients, controls = (_log_shares(each, bands, regions) for each in _groups(pair))
-    if not (len(patients) and len(controls)) or (freedom := len(patients) + len(controls) - 2) < 1:
-        return Shift({}, 0)
+    if len(bands) < 2 or not (len(patients) and len(controls)) or (freedom := len(patients) + len(controls) - 2) < 1:
+        return Shift({}, "of another shape")
     residuals = np.concatenate([each - each.mean(axis=0) for each in (patients, controls)])
-    pooled = residuals.T @ residuals / freedom
-    pooled = (1 - _SHRINKAGE) * pooled + _SHRINKAGE * np.diag(np.diag(pooled))
+    # What all of a subject's shares have in common comes from their sum, and is no error of any band.
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    variances = np.sum(residuals**2, axis=0) / freedom * len(bands) / (len(bands) - 1)
     widened = (stats.t.isf(0.025, freedom) / stats.norm.isf(0.025)) ** 2 * (1 / len(patients) + 1 / len(controls))
-    covariance = widened * pooled + _SCATTER**2 * np.eye(len(bands))
-    return find_shift(bands, patients.mean(axis=0) - controls.mean(axis=0), covariance)
+    errors = np.sqrt(widened * variances + _SCATTER**2)
+    change = spectral_change(patients.mean(axis=0) - controls.mean(axis=0), errors, SHARES_ONLY)
+    return Shift({bands[at]: change.directions[at] for at in change.named}, change.shape)
 
 
 def without_echoes(pairs: Iterable[Pair], outcomes: Iterable[Outcome]) -> list[Outcome]:

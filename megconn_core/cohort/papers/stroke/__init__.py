@@ -1,12 +1,11 @@
 """The group analysis of Pellegrino et al.: 40 Hz synchrony of the two hemispheres, and clinical scores."""
 
-from ....protocols.stroke.settings import INTERPRETABLE_TRIALS
 from ....protocols.stroke.wording import REFERENCE
 from ....result import Methods
 from ....stats.effects import known
 from ....words import listed
 from ...analysis import Analysis
-from ...subjects import Cohort, Subject
+from ...subjects import Cohort
 from ..shared.notes import Notes, in_order
 from .clinical import with_scores
 from .hemispheres import between_groups, between_hemispheres, normality
@@ -64,22 +63,11 @@ def analyze(cohort: Cohort) -> Analysis:
         )
     _warn_of_recordings(cohort, notes)
     if notes.statements:
-        notes.statements.append(_TERMS)
+        notes.statements[0] += f" {_TERMS}"
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))
 
 
 def _warn_of_recordings(cohort: Cohort, notes: Notes) -> None:
-    def response(subject: Subject, key: str) -> object:
-        return (subject.summary.get("response") or {}).get(key)
-
-    artifact = cohort.where(lambda each: response(each, "artifact_suspected"))
-    notes.name_subjects(
-        artifact, "Included, though the 40 Hz field may be an artifact; check, and remove the row if so"
-    )
-    silent = cohort.where(lambda each: response(each, "above_chance") is False)
-    notes.name_subjects(silent, "Included, though with no response above chance; check hearing and the sound")
-    few = cohort.where(lambda each: each.value("n_trials") < INTERPRETABLE_TRIALS)
-    notes.name_subjects(few, f"Included, though under {INTERPRETABLE_TRIALS} trials are too few to interpret alone")
     if len(trials := known(cohort.values("n_trials"))) and trials.max() > _UNEQUAL_TRIALS * trials.min():
         notes.warnings.append(
             f"Subjects have from {trials.min():.0f} to {trials.max():.0f} clean trials. ITPC z rises with their number "
