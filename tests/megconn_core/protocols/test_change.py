@@ -290,7 +290,7 @@ def test_dementias_comparison_leads_with_what_changed(earlier):
     assert result.key_maps[0] == "aec_c_change_beta"
     assert compared(one, again(one)).statements[0].startswith("No clear change was found in connectivity")
 
-    slowed = of_protocol(earlier, "dementia", "relative_power", "delta", dementia_summary(8, 0.62, [2, 2, 1, 1, 1]))
+    slowed = of_protocol(earlier, "dementia", "aec_c", "beta", dementia_summary(8, 0.62, [2, 2, 1, 1, 1]))
     assert set(stated(compared(one, again(slowed)))) == {
         ("peak_hz", None, "lower"),
         ("relative_power", "spectrum", "slower"),
