@@ -1,6 +1,6 @@
 """What a comparison of two dementia visits states, for simulated recordings of one head with its true anatomy.
 
-python benchmarks/dementia_visits.py [--runs 3] [--first-seed 20]
+python benchmarks/dementia_visits.py [--runs 2] [--first-seed 20]
 """
 
 import argparse
@@ -28,7 +28,7 @@ CHANGES = {
     "slow waves of 2.5-6.5 Hz added": (_BEFORE, States(slow_bursts=((0, 1000),))),
     "beta lost, and its coupling with it": (replace(_BEFORE, beta="none"), States()),
 }
-OFFSETS_MM = (0, 0, 6)
+OFFSETS_MM = (0, 6)
 
 
 def _tell(name: str, pairs: list[tuple[Any, Any]]) -> None:
@@ -42,7 +42,7 @@ def _tell(name: str, pairs: list[tuple[Any, Any]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=2)
     parser.add_argument("--first-seed", type=int, default=20)
     arguments = parser.parse_args()
     mne.set_log_level("error")

@@ -41,8 +41,7 @@ def balance_change(earlier: Visit, later: Visit, region: str) -> Number:
     sentence = f"In {PLACES[region]}, the {moved}: from {_share(old)} of its strength to {_share(new)}."
     start, end = _balance(before), _balance(after)
     named = f"left_vs_right_{region}", f"{SHORT_NAMES[region]}: strength, (left − right) / sum"
-    # The verdict is the left side's, so it gives the sign of the map's change only there.
-    told = minus(end, start), verdict, sentence, f"itpc_{BAND}" if is_left else "", moved
+    told = minus(end, start), verdict, sentence, f"itpc_{BAND}"
     return Number(*named, start.value, end.value, "+.2f", "", *told)
 
 

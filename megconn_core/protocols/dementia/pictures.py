@@ -6,20 +6,19 @@ import numpy as np
 
 from ...arrays import Array
 from ...result import Map, MappedFinding, Matrix, Scale, Spectrum
+from ...words import lowered
 from .coupling import LABELS, Coupling
 from .measurement import Measurement
 from .regions import CODES, IN_LOBE, MATRIX_GROUPS, POSTERIOR
 from .settings import MARKER_BANDS, PEAK_HZ
 from .spectra import SPECTRUM_UNIT, shown_spectrum
+from .wording import full_name
 
 Limits = tuple[float, float]
 
 PEAK_BAND = "theta_and_alpha"
 _IN_REPORT = ("aec_c_alpha", "aec_c_beta", "pli_theta")  # whose differences the paper could reproduce
-_WHAT = {
-    "aec_c": "Corrected amplitude envelope correlation (AEC-c), or how far two regions wax and wane together",
-    "pli": "Phase lag index (PLI), or how steadily one region leads another",
-}
+_WHAT = {"aec_c": "How far two regions wax and wane together", "pli": "How steadily one region leads another"}
 _REGIONAL_NOISE = 1 / 3  # of the limit for single pairs: a region's mean over its pairs stays under it
 _ONE_POINT = "Each region shows the value at its centroid."
 
@@ -81,7 +80,8 @@ def matrices(measurement: Measurement) -> dict[str, Matrix]:
     made = (
         Matrix(
             *(measure, band, LABELS[measure], LABELS[measure], Scale.SEQUENTIAL),
-            f"{_WHAT[measure]}. Chance is {each.chance.mean():.3f}, and noise alone keeps single pairs under about "
+            f"The {full_name(measure)}: {lowered(_WHAT[measure])}. Chance is {each.chance.mean():.3f}, and noise "
+            "alone keeps single pairs under about "
             f"{each.chance.mean() + each.noise_limit:.2f}. Inner: insula, cingulate and deep nuclei.",
             *(CODES, MATRIX_GROUPS, points, each.pairs),
             _limits(each, np.nanpercentile(each.pairs, 99.5), 1.5 * each.noise_limit),

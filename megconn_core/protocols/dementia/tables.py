@@ -157,8 +157,8 @@ def _context(measurement: Measurement) -> Table:
     caption = (
         "Context, not norms: global means ± SD in the paper's Table 2, for Alzheimer's dementia (AD; 28 and 29 people) "
         "and subjective cognitive decline (SCD; 29 and 27). They come from another site, system and software, and the "
-        "groups overlap widely. Pure noise lies below both groups, so a value at chance is not a sign of disease, and "
-        "no diagnosis follows from where a value lies."
+        "groups overlap widely. Pure noise lies below both groups, so a value at chance does not point to either. "
+        "No diagnosis follows from where a value lies."
     )
     cohorts = (Column(name, label) for name, label in _COHORTS.items())
     return Table("Groups at another site", caption, (*columns, *cohorts), tuple(rows))

@@ -2,6 +2,9 @@
 
 from collections import Counter
 
+import numpy as np
+
+from ...arrays import Array
 from ...result import Methods
 from ...stats import Interval
 from ...study import Study
@@ -71,7 +74,7 @@ def _main_marker(measurement: Measurement) -> list[str]:
         return [f"{text} {'Both are' if len(found) > 1 else 'That is'} above chance."]
     above = "".join(f"{band.capitalize()} is above chance. " for band in found if band not in at_chance)
     subject = f"{listed(at_chance).capitalize()} {'are' if len(at_chance) > 1 else 'is'}"
-    return [f"{text} {above}{subject} at chance level, which a noisy recording gives too: that is no sign of disease."]
+    return [f"{text} {above}{subject} at chance level, which noise gives too, so that says nothing about disease."]
 
 
 def _peaks(measurement: Measurement) -> str:
@@ -89,8 +92,7 @@ def _coupling(measurement: Measurement) -> str:
     parts = []
     for measure, label in (LABELS | {"pli": f"the {full_name('pli')}"}).items():
         bands = [
-            f"{band} ({len(pairs):,} pair{'s' * (len(pairs) > 1)}, led by the {lowered(NAMES[pairs[0, 0]])} with the "
-            f"{lowered(NAMES[pairs[0, 1]])})"
+            f"{band} ({_pairs_in_words(pairs)})"
             for band in measurement.bands
             if len(pairs := measurement.coupled_pairs(measure, band))
         ]
@@ -99,6 +101,14 @@ def _coupling(measurement: Measurement) -> str:
     if not parts:
         return "No single pair of regions is coupled more strongly than noise and leakage can explain."
     return f"Coupling between single regions exceeds noise {'; and '.join(parts)}. Healthy brains have such pairs too."
+
+
+def _pairs_in_words(pairs: Array) -> str:
+    """`pairs` are (pairs, 2), the strongest first. Where most of the brain takes part, none stands for the rest."""
+    count, n_regions = f"{len(pairs):,} pair{'s' * (len(pairs) > 1)}", len(np.unique(pairs))
+    if n_regions > N_REGIONS / 2:
+        return f"widespread: {count} among {n_regions} of the {N_REGIONS} regions"
+    return f"{count}, led by the {lowered(NAMES[pairs[0, 0]])} with the {lowered(NAMES[pairs[0, 1]])}"
 
 
 def epochs_used(measurement: Measurement) -> str:

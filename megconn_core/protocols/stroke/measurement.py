@@ -10,7 +10,7 @@ from ...anatomy.vertices import SIDES, Vertices
 from ...findings import Finding, warning
 from ...readers.freesurfer import DESIKAN_KILLIANY
 from ...stats import Interval, jackknife, relative_difference
-from .settings import ALPHA, BANKS, HEMISPHERE, HESCHL, INTERPRETABLE_TRIALS, REGIONS
+from .settings import ALPHA, HESCHL, INTERPRETABLE_TRIALS, REGIONS
 from .side import OTHER
 from .strength import BETWEEN_SIDES, Uncertain
 from .synchrony import Synchrony, members
@@ -147,7 +147,8 @@ class Measurement:
             return Verdict.NO_RESPONSE
         if self.reservations:
             return Verdict.WITHHELD
-        if self.regions_conflict or not self._directions[region]:
+        # The other regions see only what spreads from the source, so none can differ where the nearest does not.
+        if self.regions_conflict or not (self._directions[region] and self._directions[self.telling[0]]):
             return Verdict.NO_DIFFERENCE
         return Verdict.LOWER if self._directions[region] < 0 else Verdict.HIGHER
 
@@ -158,13 +159,13 @@ class Measurement:
 
     @property
     def differing(self) -> list[str]:
-        """The regions in which a difference is stated, the nearest to the response's source first."""
+        """The regions in which a difference is stated, in the order of `telling`."""
         return [region for region in self.telling if self.verdict(region) in (Verdict.LOWER, Verdict.HIGHER)]
 
-    @property
+    @cached_property
     def telling(self) -> list[str]:
-        """The regions whose sides are compared, the nearest to the response's source first."""
-        return [region for region in (HESCHL, BANKS, HEMISPHERE) if region in self._directions]
+        """The regions whose sides are compared. The first responds most, and so lies nearest to the source."""
+        return sorted(self._directions, key=lambda region: -max(self.value("itpc", region, side) for side in SIDES))
 
     def weaker_side(self, region: str) -> str:
         return self.sides[self.ratios[region].value > 1]

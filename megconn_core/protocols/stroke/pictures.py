@@ -18,8 +18,8 @@ _SPAN_OVER_NOISE = 2.0  # so the peak of a noise map comes only halfway up the c
 _SPANS = {"Baseline": BASELINE_S, "Response": RESPONSE_S}
 _TIMING = "The tone lasts from 0 to 1 s. STS is the superior temporal sulcus."
 _CAPTIONS = {
-    "itpc": "Inter-trial phase consistency (ITPC): how alike the 40 Hz phase is from trial to trial, 0.4–0.7 s into "
-    "the tone. 0 is not at all, and 1 exactly. It spreads far around its source, so its extent says nothing.",
+    "itpc": "Phase locking at 40 Hz, 0.4–0.7 s into the tone: 0 is none, and 1 is perfect. It spreads far around its "
+    "source, so its extent says nothing.",
     "itpc_z": "ITPC during the tone, in standard deviations of the baseline. That is only 0.3 s long, so z differs "
     "between neighbors by chance: read the regions' means.",
     "itpc_rest": "ITPC in the second before the tone. Nothing sets the phase there, so it mostly shows the number of "

@@ -101,7 +101,7 @@ def _no_difference(measurement: Measurement) -> str:
         return "It is too weak in the auditory regions to compare the sides."
     if measurement.regions_conflict:
         return "The regions disagree on which side responds less, so none is named. Check the coregistration."
-    region = next(filter(measurement.beyond_noise, measurement.telling), measurement.telling[0])
+    region = measurement.telling[0]
     ratio = measurement.ratios[region]
     if measurement.beyond_noise(region):
         limit = BETWEEN_SIDES.limits(measurement.by_position)[ratio.value > 1]
@@ -181,7 +181,7 @@ def _steps(
         f"a jackknife over {N_BLOCKS} blocks of trials. With this head position, the sensors get "
         f"{measurement.left_over_right_field:.2f} times as large a field from the left auditory cortex as from the "
         f"right. A difference is stated if the ratio lies {BETWEEN_SIDES.of_value:g} times beyond the range from that "
-        f"to 1, and its whole interval {BETWEEN_SIDES.of_interval:g} times.",
+        f"to 1, and its whole interval {BETWEEN_SIDES.of_interval:g} times, in the region that responds most.",
     }
 
 

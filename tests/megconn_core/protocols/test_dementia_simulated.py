@@ -111,6 +111,16 @@ def test_page_one_gives_the_main_marker_and_chance_does_not_look_like_disease(co
     assert [row["chance"] for row in rows] == [each for it in summary["chance"].values() for each in it.values()]
 
 
+def test_coupling_all_over_the_brain_is_above_chance_and_no_pair_stands_for_it(control):
+    beta = control.coupling["aec_c"]["beta"]
+    raised = replace(beta, pairs=beta.pairs + 0.12, by_epoch=beta.by_epoch + 0.12)
+    found = replace(control, coupling=control.coupling | {"aec_c": control.coupling["aec_c"] | {"beta": raised}})
+    told = " ".join(wording.statements(found))
+    assert "Beta is above chance. Alpha is at chance level" in told
+    assert "in beta (widespread: " in told
+    assert [each.map for each in pictures.mapped_findings(found)] == ["aec_c_beta"]
+
+
 def test_only_planted_coupling_is_mapped_as_a_finding(patient, control):
     assert pictures.mapped_findings(control) == ()
     assert all(it.at_chance == (it.measure in control.coupling) for it in pictures.maps(control, True).values())

@@ -89,7 +89,7 @@ def test_strength_is_the_amplitude_over_the_noise_that_gave_the_itpc(amplitude):
 @pytest.mark.parametrize("size", [0.6, 1.5])
 @pytest.mark.parametrize("weaker", ["left", "right"])
 def test_a_threefold_loss_is_stated_with_its_size_and_side_however_strong_the_response(size, weaker):
-    sizes = size * np.array([1, 1, 0, 3, 3, 0] if weaker == "left" else [3, 3, 0, 1, 1, 0]) / 3
+    sizes = size * np.array([0.5, 1, 0, 1.5, 3, 0] if weaker == "left" else [1.5, 3, 0, 0.5, 1, 0]) / 3
     found = measured(sizes, "right")
     assert abs(found.asymmetry("transversetemporal").value) < (0.3 if size > 1 else 0.5)
     low, high = found.ratios["transversetemporal"].bounds(0.99)
@@ -111,6 +111,15 @@ def test_what_head_position_could_make_is_told_as_that_and_only_on_the_farther_s
 
     lead_field = np.ones((6, 3, 4)) * np.array([2, 2, 9, 3, 3, 1])[:, None, None]
     assert left_over_right_field(lead_field, np.eye(4), VERTICES) == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "differing"), [([0.1, 0.9, 0, 0.4, 0.9, 0], []), ([0.3, 0.2, 0, 0.9, 0.2, 0], ["bankssts"])]
+)
+def test_the_region_that_responds_most_decides_whether_a_side_is_named(sizes, differing):
+    found = measured(sizes)
+    assert found.ratios["bankssts"].bounds()[1] < 0.5
+    assert found.differing[:1] == differing
 
 
 def test_no_side_is_named_where_the_regions_disagree():
