@@ -25,6 +25,7 @@ REFERENCE = (
 OPENINGS = {"rest": "At rest", "task": "In the task", "task_minus_rest": "From rest to task"}
 _FEW_PAIRS, _FEW_SEEDS, _FEW_GROUPS = 3, 4, 3
 _STANDING_OUT = 1.5  # times the median of the pairs that passed
+_DEFAULT_NETWORKS = "DAN is the dorsal attention network, and VIS the visual one."
 _TERMS = (
     "Coupling means that the power at two places (seeds) rises and falls together; z is its strength. Leakage is one "
     "source showing at both."
@@ -45,7 +46,8 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
     stated = *measurement.stated, *measurement.stated_lagged
     if any(each.sign > 0 and each.condition != "task_minus_rest" for each in stated):
         norms = "Healthy people have such coupling too. These values were not compared with theirs."
-    return (*filter(None, lines), f"{_TERMS} {norms}")
+    names = "" if measurement.layout.seeds.source or not stated else f" {_DEFAULT_NETWORKS}"
+    return (*filter(None, lines), f"{_TERMS}{names} {norms}")
 
 
 def verb(stated: Stated) -> str:
@@ -144,8 +146,8 @@ def _likeness(measurement: Measurement) -> str:
             others.append(OPENINGS[condition].lower())
     if alike:
         rest = f" That was not shown {listed(others, 'or')}." * bool(others)
-        return f"The pattern beyond leakage follows BOLD's {listed(alike)}.{rest}"
-    return f"The pattern beyond leakage was not shown to follow BOLD's {listed(others, 'or')}." * bool(others)
+        return f"The pattern beyond leakage follows that of fMRI (BOLD) {listed(alike)}.{rest}"
+    return f"The pattern beyond leakage was not shown to follow that of fMRI (BOLD) {listed(others, 'or')}." * bool(others)
 
 
 def _caveats(measurement: Measurement) -> str:

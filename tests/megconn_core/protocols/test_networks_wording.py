@@ -62,10 +62,11 @@ def test_six_statements_hold_every_direction_and_caveat():
         f"At rest, the coupling of power exceeds leakage {places}",
         "In the task, no pair or network is coupled by more than leakage and noise explain.",
         f"From rest to task, the coupling of power beyond leakage falls {places}",
-        "The pattern beyond leakage follows BOLD's at rest (alpha, inversely in beta). That was not shown in the task.",
+        "The pattern beyond leakage follows that of fMRI (BOLD) at rest (alpha, inversely in beta). That was not "
+        "shown in the task.",
         "A coupling also shows in the pairs of nearby seeds. Muscle can make coupling in gamma.",
         "Coupling means that the power at two places (seeds) rises and falls together; z is its strength. Leakage is "
-        "one source showing at both. "
+        "one source showing at both. DAN is the dorsal attention network, and VIS the visual one. "
         "Healthy people have such coupling too. These values were not compared with theirs.",
     )
     withheld = replace(measurement, withheld=dict.fromkeys(CONDITIONS, "it is too short"))
