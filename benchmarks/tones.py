@@ -119,7 +119,7 @@ def outcomes(seed: int, draws: int) -> Iterator[tuple[str, str, bool]]:
 
 if __name__ == "__main__":
     found: dict[tuple[str, str], list[bool]] = {}
-    for group, kind, called in outcomes(seed=2, draws=3):
+    for group, kind, called in outcomes(seed=3, draws=3):
         found.setdefault((group, kind), []).append(called)
     for (group, kind), calls in found.items():
         print(f"{group}: {kind}: called a device in {sum(calls)} of {len(calls)}", end="; by length ")

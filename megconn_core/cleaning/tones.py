@@ -28,13 +28,14 @@ _MIN_WINDOWS = 4
 _BANDS_UP_TO_HZ, _RHYTHMS_UP_TO_HZ = 45.0, 100.0
 _SAME_HZ = 0.75
 _CYCLES, _SHORTEST_S, _LONGEST_S = 400, 4.0, 40.0  # how long a tone must hold its phase
-_SHORT_RUN_S = 20.0  # one of this length will do, if the tone holds throughout
+_SHORT_RUN_S = 20.0  # a run of this length will do if the tone holds throughout
 _PURITY = 0.95  # the share of the power within about 0.75 Hz that is one sinusoid
 _OVERTONES = (3, 4)  # short pulses have them in full; an arched rhythm has little beyond the second
 _TRIES = 3  # moments at which a peak is tested
 _FRAME_S, _HOP_S = 1.0, 0.25
 _FIELD_S = 10.0
-_BRAIN_FIT, _SAME_FIELD = 0.8, 0.9  # shares of a field's power
+# Shares of a field's power. A peak that keeps no clock is a rhythm even if its field is that of many places.
+_BRAIN_FIT, _BRAIN_FIT_WITHOUT_CLOCK, _SAME_FIELD = 0.8, 0.5, 0.9
 _ODD_LEVEL = 25.0  # a sensor's power over its kind's median, or the reverse
 _MOST_FIELDS = 6  # of other tones, that a field is compared with
 
@@ -115,12 +116,13 @@ class _Run:
 
     def clock(self, peak: Peak) -> tuple[float, float, bool] | None:
         """A peak's exact frequency, a time at which it keeps to it, and whether it is a train of pulses; or None."""
-        needed_s, duration_s = _needed_s(peak.hz), self._raw.n_times / self._rate_hz
+        needed_s = _SHORT_RUN_S if peak.hz > _BANDS_UP_TO_HZ else _needed_s(peak.hz)  # here a notch is at stake
+        duration_s = self._raw.n_times / self._rate_hz
         for moment_s in peak.moments_s:
             start_s, data = self._read(self._names[peak.sensors], moment_s, 2 * needed_s)
             for multiple in (*_OVERTONES, 1):
                 hz = multiple * peak.hz
-                seconds = min(_needed_s(hz), max(duration_s, _SHORT_RUN_S))
+                seconds = min(needed_s if multiple == 1 else _needed_s(hz), max(duration_s, _SHORT_RUN_S))
                 is_usable = multiple == 1 or (_BANDS_UP_TO_HZ < hz < self._rate_hz / 2 - 2 and not self.is_line(hz))
                 if is_usable and (found := self._sinusoid(data, hz, multiple * _SAME_HZ / 2, seconds)):
                     return found[0] / multiple, start_s + found[1], multiple > 1
@@ -182,13 +184,13 @@ class _Run:
         frames = scaling @ self._demodulated(self._read(self._names[good], moment_s, _FIELD_S)[1], hz)[0]
         return np.linalg.svd(np.hstack([frames.real, frames.imag]), full_matrices=False)[0][:, 0]
 
-    def is_from_brain(self, hz: float, moment_s: float, devices: Iterable[Peak]) -> bool:
+    def is_from_brain(self, hz: float, moment_s: float, least_fit: float, devices: Iterable[Peak]) -> bool:
         """Whether two dipoles in the brain explain its field, and none of the `devices`' tones has the same one."""
         if self._geometry is None:
             return False
         good, scaling, models = self._geometry
         field = self._field(hz, moment_s, good, scaling)
-        if models.pair_fit(field) < max(_BRAIN_FIT, float(models.heart_fit(field)), float(models.room_fit(field))):
+        if models.pair_fit(field) < max(least_fit, float(models.heart_fit(field)), float(models.room_fit(field))):
             return False
         return all((field @ self._field(each.hz, moment_s, good, scaling)) ** 2 < _SAME_FIELD for each in devices)
 
@@ -210,8 +212,9 @@ def judge_peaks(
         is_high = peak.is_constant and hz > _BANDS_UP_TO_HZ
         if not (clock or is_high):  # above the bands no clock is asked for: a coil's amplitude follows the head
             continue
-        is_device = hz > _RHYTHMS_UP_TO_HZ or is_pulsed or (is_coil and clock)
-        if not is_device and run.is_from_brain(hz, moment_s, devices):
+        is_device = hz > _RHYTHMS_UP_TO_HZ or is_pulsed or (is_coil and (clock or is_high))
+        least_fit = _BRAIN_FIT if clock else _BRAIN_FIT_WITHOUT_CLOCK
+        if not is_device and run.is_from_brain(hz, moment_s, least_fit, devices):
             driven += [hz] if clock else []
         elif is_high or is_coil:
             notched.append(hz)

@@ -28,11 +28,15 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
         )
         for band, result in measurement.results.items()
     ]
-    for measure, values in (("nai", measurement.nai), ("gmim", measurement.gmim)):
+    for measure, label, values in (
+        ("activity", "Activity", measurement.activity),
+        ("nai", "NAI", measurement.nai),
+        ("gmim", "GMIM", measurement.gmim),
+    ):
         unit, caption = UNITS_AND_CAPTIONS[measure]
         caption = caption.format(others="the whole brain")
         made += [
-            Map(measure, band, measure.upper(), unit, Scale.SEQUENTIAL, caption, grid, row, simulated=simulated)
+            Map(measure, band, label, unit, Scale.SEQUENTIAL, caption, grid, row, simulated=simulated)
             for band, row in zip(measurement.bands, values.astype(np.float32), strict=True)
         ]
     maps = {each.name: each for each in made}

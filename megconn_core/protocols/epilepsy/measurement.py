@@ -32,7 +32,8 @@ class Measurement:
     bands: dict[str, Band]
     quality: Quality
     results: dict[str, BandResult]
-    nai: Array  # (bands, nodes)
+    activity: Array  # (bands, nodes)
+    nai: Array
     gmim: Array
     gmim_p: Array  # (bands,): of each map's highest node, against noise
     evidence: Evidence

@@ -37,7 +37,8 @@ class _Coupling:
     """All that is slow. It knows nothing of the evidence, so another seizure onset zone finds it in the cache."""
 
     networks: dict[str, Network]
-    nai: Array  # (bands, nodes)
+    activity: Array  # (bands, nodes)
+    nai: Array
     gmim: Array
     gmim_p: Array  # (bands,)
     probe: Probe
@@ -73,6 +74,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         bands=bands,
         quality=quality,
         results=results,
+        activity=coupling.activity,
         nai=coupling.nai,
         gmim=coupling.gmim,
         gmim_p=coupling.gmim_p,
@@ -138,13 +140,18 @@ def _couple(
         )
         for run, each, count in zip(runs, beamformed, n_epochs, strict=True)
     ]
-    activity, connectivity = (
+    power, connectivity = (
         np.average([[measure(run.filters, run.mean(i)) for i in range(len(names))] for run in whole], 0, n_epochs)
         for measure in (nai, gmim)
     )
     filters, spectra = [each.filters for each in beamformed], [run.spectra for run in runs]
     p = list(mapped(lambda band: gmim_p(filters, spectra, band, settings.surrogates, settings.seed), range(len(names))))
-    return _Coupling(networks, activity, connectivity, np.array(p), make_probe(grid, beamformed, whole, names))
+    by_run = [
+        [each.even_brain.activity(nai(run.filters, run.mean(i)), run.mean(i)) for i in range(len(names))]
+        for each, run in zip(beamformed, whole, strict=True)
+    ]
+    probe = make_probe(grid, beamformed, whole, names)
+    return _Coupling(networks, np.average(by_run, 0, n_epochs), power, connectivity, np.array(p), probe)
 
 
 def _zones(study: Study) -> dict[str, Zone]:

@@ -227,7 +227,8 @@ def _steps(measurement: Measurement, study: Study, settings: EpilepsySettings) -
         f"whose absolute value is above percentile {settings.percentile:g} is a connection (an edge), and a node's "
         "degree is its number of them. Each AAL region and lobe has the maximum of its nodes; deep nuclei and "
         "cerebellum are left out. The neural activity index (NAI) and the global multivariate interaction measure "
-        f"(GMIM) come from a vector beamformer on the {COVARIANCE_HZ[0]:g}–{COVARIANCE_HZ[1]:g} Hz covariance.",
+        f"(GMIM) come from a vector beamformer on the {COVARIANCE_HZ[0]:g}–{COVARIANCE_HZ[1]:g} Hz covariance. "
+        "Activity is the NAI over that of an evenly active brain.",
         "Reliability": f"In each of {settings.surrogates} surrogates, the imaginary cross-spectrum was negated in a "
         "random half of the recording's blocks of time, which cancels lagged coupling and keeps power and leakage. A "
         f"maximum is reproducible if the surrogates' maxima reach it with p ≤ {ALPHA:g} / {len(measurement.bands)} "

@@ -147,7 +147,9 @@ def _likeness(measurement: Measurement) -> str:
     if alike:
         rest = f" That was not shown {listed(others, 'or')}." * bool(others)
         return f"The pattern beyond leakage follows that of fMRI (BOLD) {listed(alike)}.{rest}"
-    return f"The pattern beyond leakage was not shown to follow that of fMRI (BOLD) {listed(others, 'or')}." * bool(others)
+    return f"The pattern beyond leakage was not shown to follow that of fMRI (BOLD) {listed(others, 'or')}." * bool(
+        others
+    )
 
 
 def _caveats(measurement: Measurement) -> str:

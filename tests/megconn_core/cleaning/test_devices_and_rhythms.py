@@ -8,6 +8,7 @@ from megconn_core.cleaning import survey
 from megconn_core.findings import note, warning
 from megconn_core.simulate import Activity, Session, simulate_run
 from support import tones
+from support.data import shared
 
 RATE_HZ = 250
 
@@ -32,6 +33,12 @@ def test_a_strong_and_narrow_rhythm_is_neither_called_a_device_nor_notched(head,
     course = RHYTHMS[kind](resting.times[: seconds * RATE_HZ], np.random.default_rng(0))
     notched, found = tones.surveyed(resting, 100 * tones.brain_field(head, "central"), course)
     assert (notched, found.keys() - {"driven-rhythm"}) == ((), set())
+
+
+def test_a_narrow_gamma_rhythm_in_many_places_is_not_notched(head, resting):
+    field = 60 * tones.brain_field(head, "occipital", "parietal", "central", "right auditory")
+    course = tones.sinusoid(resting.times[: 24 * RATE_HZ], 62, np.random.default_rng(0), wander_hz=0.05)
+    assert tones.surveyed(resting, field, course) == ((), {})
 
 
 def test_a_rhythm_at_the_alias_of_a_coil_is_not_notched(head, resting):
@@ -77,3 +84,9 @@ def test_a_vagus_nerve_stimulator_is_found_though_it_is_mostly_off(on_s):
 def test_what_an_earlier_release_said_of_tones_is_replaced(resting):
     mains = note("line-frequency", "No line.")
     assert survey(resting, "run")[0].retold((mains, warning("tones-kept", "Tones at 8.5 Hz."))) == (mains,)
+
+
+def test_the_real_samples_tone_is_reported_and_its_alpha_is_not():
+    raw = mne.io.read_raw_fif(shared("sample/sample_raw.fif"), verbose="error")
+    [kept] = [each for each in survey(raw, "run")[0].findings if each.code == "tones-kept"]
+    assert "tones at 32.3 Hz," in kept.text

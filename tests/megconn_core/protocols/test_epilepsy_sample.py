@@ -91,6 +91,11 @@ def test_a_planted_hub_is_stated_in_its_place_and_band(planted):
     assert "reproducible maximum in the left" in result.statements[0]
     assert "focus" not in " ".join([*result.statements, *(each.caption for each in result.maps.values())])
 
+    assert list(result.maps).index("activity_theta") < list(result.maps).index("nai_delta")
+    rhythms = load_review(case.folder).warp.to_ras(HUB.positions_mni(0))
+    active = result.maps["activity_theta"]
+    assert np.linalg.norm(rhythms - active.grid.points()[active.values.argmax()], axis=1).min() < 15
+
     image = nib.load(case.folder / "results/epilepsy/node_degree_theta.nii.gz")
     brightest = apply_affine(image.affine, np.unravel_index(image.get_fdata().argmax(), image.shape))
     assert np.linalg.norm(brightest - hub) < 15
