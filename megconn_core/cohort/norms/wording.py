@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from ...findings import Finding, Severity
 from ...protocols.change.measures import SPELLED_OUT
 from ...protocols.change.pictures import within_sentence
-from ...protocols.change.spectrum import CANNOT_TELL, ratio_in_words
+from ...protocols.change.spectrum import CANNOT_TELL
+from ...protocols.wording import ratio_in_words
 from ...report.wording import band_words, capitalized, one_line, with_minus
 from ...result import Gauge, Grade, Methods, Result
 from ...result.parts import worst

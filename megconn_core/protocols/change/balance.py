@@ -4,6 +4,7 @@ Either alone also changes with the sound's level and with the noise.
 """
 
 import math
+from dataclasses import replace
 
 from ...anatomy.vertices import SIDES
 from ...stats import Interval
@@ -42,7 +43,8 @@ def balance_change(earlier: Visit, later: Visit, region: str) -> Number:
     start, end = _balance(before), _balance(after)
     named = f"left_vs_right_{region}", f"{SHORT_NAMES[region]}: strength, (left − right) / sum"
     told = minus(end, start), verdict, sentence, f"itpc_{BAND}"
-    return Number(*named, start.value, end.value, "+.2f", "", *told)
+    number = Number(*named, start.value, end.value, "+.2f", "", *told)
+    return replace(number, in_brief=f"The {moved}", side=side)
 
 
 def _strengths(visit: Visit, region: str) -> list[Uncertain]:

@@ -19,13 +19,13 @@ from ...result import Map, Scale, band_label
 from ...stats import Interval, relative_difference
 from ...words import listed, lowered
 from ..tumor import verdicts as single
-from ..wording import band_name
+from ..wording import band_name, log_ratio_in_words
 from .checks import like_amounts, shifted_bands
 from .measures import SPELLED_OUT
 from .numbers import Headlines, Number, Verdict, agreed, beyond, estimate, minus, standard_error
 from .pairing import Pairing
 from .regions import Regions
-from .spectrum import CANNOT_TELL, SPECTRUM, SpectralChange, log_ratio_in_words, slowing, spectral_change
+from .spectrum import CANNOT_TELL, SPECTRUM, SpectralChange, slowing, spectral_change
 from .visit import Visit
 
 TESTED_OUTLINE = "tested"

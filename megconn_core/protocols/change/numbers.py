@@ -38,10 +38,17 @@ class Number:
     map: str = ""  # the map that shows it: the visits' name for it, or that of one in `Headlines.maps`
     in_brief: str = ""  # the change in a few words, where label and verdict do not say it well
     outline: str = ""  # the name of the outline that it is about
+    side: str = ""  # for left against right: the side that it is told of
 
     @property
     def change(self) -> float | None:
         return None if self.earlier is None or self.later is None else self.later - self.earlier
+
+    @property
+    def sign(self) -> int:
+        """Of its map where the change is. Left falls against right where the right side rises."""
+        is_low = self.verdict in (Verdict.LOWER, Verdict.FASTER)
+        return -1 if is_low != (self.side == "right") else 1
 
     @property
     def is_stated(self) -> bool:

@@ -13,7 +13,7 @@ from ..wording import band_name
 from .checks import like_noise, shifted_bands
 from .measurement import Measurement
 from .mirror import TESTED_OUTLINE
-from .numbers import Number, Verdict
+from .numbers import Number
 from .untested import largest_difference
 
 _MOST_STATED = 3
@@ -64,22 +64,8 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
         if each.map in measurement.headlines.maps or each.map in measurement.pairing.pairs:
             name, band = change_name(measurement, each.map), f", {band_name(each.band)}" if each.band else ""
             label = each.in_brief or f"{each.label}{band}: {each.verdict} than at the earlier visit"
-            sign = -1 if each.verdict in (Verdict.LOWER, Verdict.FASTER) else 1
-            if moved := _moved_side(measurement, each):
-                side, sign = moved
-                label = f"{side.capitalize()} 40 Hz response {'rose' if sign > 0 else 'fell'} against the other side"
-            found.setdefault(name, MappedFinding(name, label, sign, each.outline))
+            found.setdefault(name, MappedFinding(name, label, each.sign, each.outline))
     return tuple(found.values())
-
-
-def _moved_side(measurement: Measurement, number: Number) -> tuple[str, int] | None:
-    """For a change of the stroke protocol's balance: the side whose own change made most of it, and its sign."""
-    if (region := number.key.removeprefix("left_vs_right_")) == number.key:
-        return None
-    before, after = (it.summary["regions"][region].get("itpc") for it in (measurement.earlier, measurement.later))
-    sign = 1 if number.verdict is Verdict.HIGHER else -1
-    left, right = (after[side] / before[side] if before and after else 1 for side in ("left", "right"))
-    return ("left", sign) if sign * np.log(left) >= -sign * np.log(right) else ("right", -sign)
 
 
 def key_maps(measurement: Measurement) -> tuple[str, ...]:
@@ -112,10 +98,10 @@ def _peak(measurement: Measurement, name: str) -> Point | None:
     """The largest change near a hub, around the tumor, or on a stated side. Noise has extremes anywhere."""
     points, around = measurement.pairing.grid.points(), measurement.regions.around
     near = around.affected if around and measurement.later.result.protocol == "tumor" else np.zeros(len(points), bool)
-    if moved := next(filter(None, (_moved_side(measurement, it) for it in measurement.stated if it.map == name)), None):
+    if sided := next((each for each in measurement.stated if each.side and each.map == name), None):
         assert measurement.later.review.warp
         is_right = measurement.later.review.warp.to_mni(points)[:, 0] > 0
-        near = (is_right == (moved[0] == "right")) & (moved[1] * measurement.pairing.pairs[name].change > 0)
+        near = (is_right == (sided.side == "right")) & (sided.sign * measurement.pairing.pairs[name].change > 0)
     for hubs in measurement.hubs:
         if name == f"node_degree_{hubs.band}" and hubs.n_reproducible:
             place = hubs.earlier_ras if hubs.earlier["reproducible"] else hubs.later["ras"]

@@ -12,8 +12,9 @@ from ..dementia.pictures import PEAK_BAND
 from ..dementia.settings import PAPERS_EPOCHS
 from ..dementia.tables import TABLE_2
 from ..dementia.wording import full_name
+from ..wording import log_ratio_in_words
 from .numbers import Number, Verdict, agreed, beyond, estimate, minus
-from .spectrum import CANNOT_TELL, SHARES_ONLY, SPECTRUM, log_ratio_in_words, slowing, spectral_change
+from .spectrum import CANNOT_TELL, SHARES_ONLY, SPECTRUM, slowing, spectral_change
 from .visit import Visit
 
 _LEAST_HZ = 0.5  # the width over which the spectrum is smoothed

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...stats import Interval
 from ...stats.attribution import CERTAINTY, attribute
 
 SPECTRUM = "spectrum"  # in the place of a band, where only the shape can be told
@@ -78,21 +77,3 @@ def slowing(log_ratios: Array) -> Array:
     """(bands, ...) to (...): the log ratio of the slower half of the bands, less that of the faster half."""
     half = len(log_ratios) // 2
     return log_ratios[:half].mean(axis=0) - log_ratios[-half:].mean(axis=0)
-
-
-def ratio_in_words(ratio: float, low: float, high: float, remark: str = "") -> str:
-    """As "52% lower (95% interval 41% to 60%)". A remark joins the interval."""
-    ends = sorted((low, high), key=lambda each: abs(np.log(each)))
-    if low < 1 < high:
-        interval = f"{_percent(low)} lower to {_percent(high)} higher"
-    else:
-        interval = f"{_percent(ends[0])} to {_percent(ends[1])}"
-    return f"{_percent(ratio)} {'lower' if ratio < 1 else 'higher'} (95% interval {interval}{remark and f'; {remark}'})"
-
-
-def log_ratio_in_words(log_ratio: Interval) -> str:
-    return ratio_in_words(*np.exp([log_ratio.value, *log_ratio.bounds()]))
-
-
-def _percent(ratio: float) -> str:
-    return f"{abs(ratio - 1):,.0%}"

@@ -247,7 +247,14 @@ def test_the_strokes_balance_is_left_against_right_and_does_not_saturate(earlier
     assert stated(result) == fell
     assert "on the left fell against that on the right: from 100% " in result.statements[0]
     assert stated(compared(weak_left, again(even))) == [("left_vs_right_bankssts", None, "higher")]
-    assert "on the right fell against" in compared(even, again(visit(0.7, 0.42))).statements[0]
+    weak_right = visit(0.7, 0.42)
+    shown = weak_right.result.maps["itpc_gamma"]
+    shown.values[:] = np.where(earlier.review.warp.to_mni(shown.grid.points())[:, 0] > 0, 0.7, 0.5)
+    result = compared(even, again(weak_right))
+    [found] = result.mapped_findings
+    assert all("on the right fell against" in each for each in (result.statements[0], found.label))
+    assert found.sign == -1
+    assert earlier.review.warp.to_mni(np.array([result.maps[found.map].peak]))[0, 0] > 0
     assert stated(compared(even, again(visit(0.06, 0.7)))) == fell
     assert stated(compared(weak_left, again(visit(0.42, 0.7, "right")))) == []
     # A head that moved away from the left sensors, by the fields and, for a visit without them, by its offset.

@@ -6,15 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.change.spectrum import (
-    CANNOT_TELL,
-    SHARES_ONLY,
-    SpectralChange,
-    log_ratio_in_words,
-    ratio_in_words,
-    slowing,
-    spectral_change,
-)
+from ....protocols.change.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, slowing, spectral_change
+from ....protocols.wording import log_ratio_in_words, ratio_in_words
 from ....report.wording import band_words
 from ....stats import Interval
 from ....words import listed
