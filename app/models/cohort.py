@@ -7,6 +7,7 @@ from typing import Any
 from megconn_core.cohort.stored import COHORT_NAME, load_cohort
 from megconn_core.cohort.subjects import Cohort
 from megconn_core.cohort.table import CohortTable, read_cohort
+from megconn_core.cohort.usable import usable
 from megconn_core.errors import InputError
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.readers.numerals import is_number
@@ -33,7 +34,7 @@ class Finished:
             rows = [[_short(row[table.columns.index(name)] or "") for name in headers] for row in table.rows]
         except (InputError, ValueError):
             pass  # the run was stopped before its statistics
-        return cls(load_cohort(out), (headers, rows))
+        return cls(usable(load_cohort(out)), (headers, rows))
 
 
 @dataclass

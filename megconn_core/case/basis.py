@@ -100,9 +100,7 @@ class Snapshot:
         if derivation := Derivation.of(stored):
             changed = self._changed_under(derivation)
         else:
-            now = self.basis(name, _reads_of(stored))
-            if _ROLE not in stored:  # a result need not record it, and a new release makes nothing stale
-                now.pop(_ROLE, None)
+            now = self._basis_like(name, stored)
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
         what = listed(changed)
         return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None
@@ -125,7 +123,7 @@ class Snapshot:
         shown = self.record.model_dump(mode="json", include=parts)
         shown["findings"] = [run.model_dump(mode="json", include={"findings"}) for run in self.record.inputs.meg]
         states = [
-            (each, self.why_stale(name, each) if Derivation.of(each) else self.basis(name, _reads_of(each)))
+            (each, self.why_stale(name, each) if Derivation.of(each) else self._basis_like(name, each))
             for name, each in bases.items()
         ]
         return key_of(shown, self._placed(), states)
@@ -139,6 +137,11 @@ class Snapshot:
             "the onset zone or resection": [self.onset_key, self.resection_key],
             "the patient's name or ID": key_of(self.record.patient.name, self.record.patient.id),
         }
+
+    def _basis_like(self, name: str, stored: dict[str, Any]) -> dict[str, Any]:
+        """The present one. A stored basis need not hold the mask's role, and is not out of date for that."""
+        now = self.basis(name, _reads_of(stored))
+        return {part: value for part, value in now.items() if part != _ROLE or part in stored}
 
     def _changed_under(self, derivation: Derivation) -> list[str]:
         now, unchanged = self._offered(derivation.derived_from), self.outside_of(derivation).values()

@@ -48,10 +48,6 @@ class MaskStyle:
         is_unspecified = self.role is MaskRole.TUMOR and self.label == _USUAL["lesion"][0]
         return MaskRole.LESION if is_unspecified else self.role
 
-    def renewed(self) -> "MaskStyle":
-        """Older cases hold another usual label for the lesion."""
-        return replace(self, label=_USUAL["lesion"][0]) if self.label == "Tumor / lesion" else self
-
     @classmethod
     def usual(cls, name: str, role: MaskRole | None = None, taken: Iterable["MaskStyle"] = ()) -> "MaskStyle":
         """For a new mask, in a color that the `taken` ones leave free."""

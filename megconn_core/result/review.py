@@ -84,7 +84,7 @@ class Review:
     subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone or resection
 
     def style(self, mask: str) -> MaskStyle:
-        return (self.mask_styles.get(mask) or MaskStyle.usual(mask)).renewed()
+        return self.mask_styles.get(mask) or MaskStyle.usual(mask)
 
     @property
     def current(self) -> dict[str, Result]:

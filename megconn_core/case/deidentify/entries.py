@@ -61,7 +61,7 @@ class Aliases:
             self.masks[name] = free_name(_MASK_LABELS[mask.style.role], mask.style.role, self.masks.values())
         for name, scan in inputs.scans.items():
             self.scans[name] = free_scan_name(scan.kind, self.scans.values())
-        labels = _numbered([_MASK_LABELS[each.style.renewed().stated_role] for each in inputs.masks.values()], " ")
+        labels = _numbered([_MASK_LABELS[each.style.stated_role] for each in inputs.masks.values()], " ")
         self.labels = dict(zip(inputs.masks, labels, strict=True))
         names = [each.name for each in inputs.contacts.points] if inputs.contacts else []
         self.contacts = {

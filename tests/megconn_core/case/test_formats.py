@@ -38,7 +38,7 @@ def test_a_case_of_each_format_opens_whole(version, tmp_path):
         ["tumor"],
         "At the tumor",
     )
-    assert {review.style(name).label for name in review.masks} == {"Lesion", "Motor cortex"}
+    assert {review.style(name).label for name in review.masks} == {"Tumor / lesion", "Motor cortex"}
     assert (dict(now.choices[0].channels), len(now.choices[0].spans)) == ({"MEG 0121": "bad"}, 1)
 
     result, written = review.results["tumor"], nib.load(folder / "results/tumor/nai_theta.nii.gz")
