@@ -1,6 +1,6 @@
 """What a comparison of two dementia visits states, for simulated recordings of one head with its true anatomy.
 
-python benchmarks/dementia_visits.py [--runs 2] [--first-seed 20]
+python benchmarks/dementia_visits.py [--runs 2] [--first-seed 50]
 """
 
 import argparse
@@ -43,7 +43,7 @@ def _tell(name: str, pairs: list[tuple[Any, Any]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--runs", type=int, default=2)
-    parser.add_argument("--first-seed", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=50)
     arguments = parser.parse_args()
     mne.set_log_level("error")
     head, seed, found = simulate_head(), arguments.first_seed, dict[str, list[Any]]()

@@ -24,10 +24,10 @@ _SCATTER, _GAMMA_SCATTER = 0.05, 0.15
 METHOD = (
     "Global connectivity, the peak frequency and the bands' shares of the power were compared, with the visits' errors "
     "over epochs joined. A visit without errors takes the other's; if both lack them, connectivity takes the spread "
-    "within the paper's groups. A change is stated if its interval, corrected for the number of tests (Bonferroni), "
-    f"excludes zero, and it reaches {_LEAST_HZ:g} Hz, {LEAST_GLOBAL['aec_c']:g} in AEC-c or {LEAST_GLOBAL['pli']:g} in "
-    "PLI. Connectivity must also have changed against its chance level. Shares add up to one, so only the bands that "
-    "best explain all of their changes are named, or else the spectrum's shape."
+    f"within the paper's groups. A change is stated if it reaches {_LEAST_HZ:g} Hz, {LEAST_GLOBAL['aec_c']:g} in AEC-c "
+    f"or {LEAST_GLOBAL['pli']:g} in PLI, and its interval, corrected for the number of tests (Bonferroni), half of "
+    "that. Connectivity must also have changed against its chance level. Shares add up to one, so only the bands "
+    "that best explain all of their changes are named, or else the spectrum's shape."
 )
 
 
@@ -62,7 +62,9 @@ class _Visits:
 
         def of(at: int) -> Interval:
             known = at if at in errors else 1 - at
-            return Interval(values[at], errors[known] * (counts[known] / counts[at]) ** 0.5, counts[known] - 1)
+            # One error that serves both visits has its degrees of freedom only once.
+            freedom = max(1, (counts[known] - 1) * len(errors) // 2)
+            return Interval(values[at], errors[known] * (counts[known] / counts[at]) ** 0.5, freedom)
 
         return of(0), of(1)
 
@@ -160,7 +162,7 @@ def _shape(bands: list[str], start: float, slowed: Interval, tilt: int) -> Numbe
 
 
 def _verdict(change: Interval, n_tests: int, least: float) -> Verdict:
-    return beyond(change, n_tests) if abs(change.value) >= least else Verdict.NONE
+    return beyond(change, n_tests, least / 2) if abs(change.value) >= least else Verdict.NONE
 
 
 def _course(earlier: float, later: float, change: Interval, form: str, unit: str = "") -> str:

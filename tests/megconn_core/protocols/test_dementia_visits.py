@@ -24,7 +24,7 @@ def test_lost_coupling_is_stated_and_a_peak_within_its_noise_is_not_even_without
     number = found["global_aec_c", "beta", "lower"]
     assert "fell from 0.620 to 0.500" in number.sentence
     if len(old) < 2:
-        half = 0.002 * 2**0.5 * stats.t.isf(0.025, 18)
+        half = 0.002 * 2**0.5 * stats.t.isf(0.025, 8 if old else 18)
         assert number.interval.bounds() == pytest.approx((-0.12 - half, -0.12 + half))
 
 
