@@ -53,9 +53,8 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as scratch:
                 clinic = Clinic(head, Path(scratch))
                 study = clinic.study(simulate_rest(head, brain, states, session))
-                found.setdefault(name, []).append(
-                    visit_of(summarize(*clinic.measure(study, cleaning="off"), simulated=True))
-                )
+                measurement, findings = clinic.measure(study, cleaning="off")
+                found.setdefault(name, []).append(visit_of(summarize(measurement, findings, simulated=True)))
         summary = found[name][0].summary
         print(f"Beta AEC-c {summary['global']['aec_c']['beta']:.3f}, peak {summary['peak_hz']:.2f} Hz", flush=True)
         pairs = combinations(found[name], 2) if name == "nothing" else product(found["nothing"], found[name])

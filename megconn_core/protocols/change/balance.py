@@ -41,10 +41,9 @@ def balance_change(earlier: Visit, later: Visit, region: str) -> Number:
     moved = f"40 Hz response on the {side} {'rose' if new.value > old.value else 'fell'} against that on the {other}"
     sentence = f"In {PLACES[region]}, the {moved}: from {_share(old)} of its strength to {_share(new)}."
     start, end = _balance(before), _balance(after)
-    named = f"left_vs_right_{region}", f"{SHORT_NAMES[region]}: strength, (left − right) / sum"
-    told = minus(end, start), verdict, sentence, f"itpc_{BAND}"
-    number = Number(*named, start.value, end.value, "+.2f", "", *told)
-    return replace(number, in_brief=f"The {moved}", side=side)
+    key, label = f"left_vs_right_{region}", f"{SHORT_NAMES[region]}: strength, (left − right) / sum"
+    number = Number(key, label, start.value, end.value, "+.2f", "", minus(end, start), verdict, sentence)
+    return replace(number, map=f"itpc_{BAND}", in_brief=f"The {moved}", side=side)
 
 
 def _strengths(visit: Visit, region: str) -> list[Uncertain]:
