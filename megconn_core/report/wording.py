@@ -19,7 +19,7 @@ _ABBREVIATIONS = {
     "nai": "NAI is the neural activity index: a point’s power over the noise there.",
     "gmim": "GMIM is the global multivariate interaction measure: a point’s mean lagged coupling (MIM) with others.",
     "mim": "MIM is the multivariate interaction measure: the lagged coupling of two points.",
-    "itpc": "ITPC is inter-trial phase coherence: how alike the response’s phase is from trial to trial.",
+    "itpc": "ITPC is inter-trial phase consistency: how alike the response’s phase is from trial to trial.",
     "aec": "AEC-c is amplitude envelope correlation, corrected for leakage.",
     "pli": "PLI is the phase lag index.",
 }

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...result import Gauge, Grade, Methods
 from ..reservations import withholding
-from ..stroke.measurement import LEAST_ASYMMETRY
 from ..wording import band_name
+from . import balance, slowing
 from .checks import amount, shifted_bands
 from .measurement import Measurement
 from .measures import SPELLED_OUT
@@ -36,10 +36,8 @@ _TESTS = {
     "two explanations are about as likely, only the spectrum's shape is stated.",
     "epilepsy": "Each visit tests its own maxima against surrogates and split halves. The difference of node degree "
     "has no interval, and is not tested. A maximum that is not found again has not been shown to be gone.",
-    "stroke": "The relative difference of left and right ITPC was compared, with the visits' jackknife errors "
-    f"joined. A change is stated if it is at least {LEAST_ASYMMETRY:g}, or more where the head's offset differs, and "
-    "its interval, corrected for two regions, excludes zero.",
-    "dementia": "The protocol's values have no intervals, so no difference is tested.",
+    "stroke": balance.METHOD,
+    "dementia": slowing.METHOD,
     "networks": "The networks' means beyond leakage were compared, with the visits' jackknife errors joined. A "
     "change is stated if its interval, corrected for the number of tests (Bonferroni, at 0.5%), excludes zero.",
 }

@@ -15,7 +15,6 @@ from .side import OTHER
 from .strength import BETWEEN_SIDES, Uncertain
 from .synchrony import Synchrony, members
 
-LEAST_ASYMMETRY = 0.3
 TOO_FEW = "there are too few trials"
 _LOCKED_IN_SILENCE_P = 0.002
 _EARLY_SHARE = 0.25
