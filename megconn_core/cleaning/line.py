@@ -10,12 +10,13 @@ from scipy import fft, signal
 from ..arrays import Array, median
 from ..findings import Finding, note
 from ..readers.sensors import meg_names
-from .tones import CODES, find_peaks, judge_peaks
+from .tones import CODES, find_peaks, is_rhythm, judge_peaks
 
 _WINDOW_S = 2
 _MAX_WINDOWS = 24
 _LONGEST_GAP_S = 20.0  # between windows searched for tones: a vagus nerve stimulator is on for 30 s at a time
 _MIN_PROMINENCE = 2.0  # power at the line over power beside it
+_CLEAR_PROMINENCE = 10.0  # from which a peak's field is its own, and tells a gamma rhythm from the mains
 # The median over time is blind to a jump or a burst in one window. For noise it is this share of the mean.
 _MEDIAN_SHARE = np.log(2)
 
@@ -37,15 +38,19 @@ def survey(raw: Any, name: str) -> tuple[LineFrequency, Array, Array]:
     read, rate_hz = _reader(raw), raw.info["sfreq"]
     frequencies, power = _window_spectra(read, raw.n_times, rate_hz)
     typical = median(power)
-    line = _line(frequencies, typical, raw.info["line_freq"], name)
+    line = _line(frequencies, typical, raw, name)
     peaks = find_peaks(frequencies, _close_windows(read, raw.n_times, rate_hz, power), power, typical)
     tones_hz, findings = judge_peaks(peaks, raw, typical, line.hz, name)
     return LineFrequency(line.hz, (*line.findings, *findings), tones_hz), frequencies, typical / _MEDIAN_SHARE
 
 
-def _line(frequencies: Array, power: Array, stated: float | None, name: str) -> LineFrequency:
+def _line(frequencies: Array, power: Array, raw: Any, name: str) -> LineFrequency:
     prominence = {line: _prominence(frequencies, power, line) for line in (50.0, 60.0)}
-    found = max(prominence, key=lambda line: prominence[line])
+    stated = raw.info["line_freq"]
+    other, found = sorted(prominence, key=lambda line: (prominence[line], -line))
+    is_contested = stated == other or prominence[other] >= _MIN_PROMINENCE
+    if is_contested and prominence[found] >= _CLEAR_PROMINENCE and is_rhythm(found, raw, power):
+        found = other
     if prominence[found] < _MIN_PROMINENCE:
         action = f"The file's {stated:g} Hz was notched." if stated else "No notch was applied."
         return LineFrequency(stated or None, (note("line-frequency", f"{name} shows no line noise.", action),))

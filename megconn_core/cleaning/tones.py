@@ -195,6 +195,11 @@ class _Run:
         return all((field @ self._field(each.hz, moment_s, good, scaling)) ** 2 < _SAME_FIELD for each in devices)
 
 
+def is_rhythm(hz: float, raw: Any, typical: Array) -> bool:
+    """Whether a strong peak at this frequency comes from the brain, by its field in the middle of the run."""
+    return _Run(raw, typical, None).is_from_brain(hz, raw.n_times / raw.info["sfreq"] / 2, _BRAIN_FIT, ())
+
+
 def judge_peaks(
     peaks: list[Peak], raw: Any, typical: Array, line_hz: float | None, name: str
 ) -> tuple[tuple[float, ...], list[Finding]]:
@@ -203,7 +208,7 @@ def judge_peaks(
     coils_hz = [coil.get("coil_freq") or 0 for each in fits for coil in each.get("hpi_coils", ())]
     aliases_hz = [abs(hz - rate_hz * round(hz / rate_hz)) for hz in coils_hz]
     peaks = [peak for peak in peaks if not run.is_line(peak.hz)]
-    notched, kept, passing, driven = [], [], [], []
+    notched, kept, passing, driven = (list[float]() for _ in range(4))
     devices: list[Peak] = []
     for peak in reversed(peaks):  # from the top, where a stimulator's field is learned that its aliases have too
         clock = run.clock(peak) if peak.hz <= _RHYTHMS_UP_TO_HZ else None

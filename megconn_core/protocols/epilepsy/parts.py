@@ -71,7 +71,7 @@ class Part:
 
     @property
     def sides(self) -> set[str]:
-        return {side_of(label) for label in self.placed} - {"midline"}
+        return {side_of(label) for label in self.placed if side_of(label) != "midline"}
 
     @property
     def side(self) -> str | None:

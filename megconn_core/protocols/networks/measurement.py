@@ -167,7 +167,7 @@ class Measurement:
             passed.append(self._lagged[condition])
         if condition in self.regressions:
             passed.append(self._follows_bold(condition)[:, None])
-        return ~np.hstack(passed).any(axis=1)
+        return np.hstack(passed).sum(axis=1) == 0
 
     def follows_bold(self, condition: str) -> Array:
         """(bands,) bool."""

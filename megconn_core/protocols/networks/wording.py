@@ -114,7 +114,7 @@ def _spread(layout: Layout, pairs: Array) -> str:
     sides = {"left" if x < 0 else "right" if x > 0 else "" for x in layout.seeds.mni[seeds, 0]}
     if len(sides) == 1 and "" not in sides:
         count += f" on the {sides.pop()}"
-    groups = {name: np.count_nonzero(each[pairs]) for name, each in layout.groups().items() if name != SEGREGATION}
+    groups = {name: len(np.flatnonzero(each[pairs])) for name, each in layout.groups().items() if name != SEGREGATION}
     groups = {name: n for name, n in groups.items() if n}
     if len(groups) > _FEW_GROUPS:
         between = groups.pop(BETWEEN, 0)

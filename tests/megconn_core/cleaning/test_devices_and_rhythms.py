@@ -41,6 +41,13 @@ def test_a_narrow_gamma_rhythm_in_many_places_is_not_notched(head, resting):
     assert tones.surveyed(resting, field, course) == ((), {})
 
 
+def test_a_gamma_rhythm_is_not_taken_for_another_countrys_mains(head, resting):
+    course = tones.narrow(resting.times, 60, 0.1, np.random.default_rng(0))
+    data = resting.get_data() + np.outer(100 * tones.brain_field(head, "central"), course / course.std())
+    line = survey(mne.io.RawArray(data, resting.info, verbose="error"), "run")[0]
+    assert (line.hz, line.tones_hz) == (50, ())
+
+
 def test_a_rhythm_at_the_alias_of_a_coil_is_not_notched(head, resting):
     raw = resting.copy()
     raw.info["hpi_meas"].append({"hpi_coils": [{"coil_freq": 260}]})
