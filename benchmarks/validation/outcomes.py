@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import stats
@@ -152,18 +153,17 @@ OTHER_SIDE_HUB = Outcome(
 def coverage(patients: Sequence[Record], measure: str) -> Rate:
     """How often two recordings of one brain differ by less than their intervals allow for a difference, at 95%.
 
-    That needs no true value, which for GMIM depends on the length. The two are those with nothing planted and with
-    lost coupling, in the bands that this leaves alone.
+    That needs no true value. The two are a recording of five minutes and one of two.
     """
     one, both = stats.t.ppf(0.975, [N_BLOCKS - 1, 2 * (N_BLOCKS - 1)])
     agree = []
-    for patient in patients:
+    for patient, planted in product(patients, ("nothing", "alpha and beta")):
         pair = [
             each["contrasts"][measure]
-            for each in analyses_of([patient])
-            if each["planted"] in ("nothing", "uncoupled") and "stated" in each
+            for each in patient["analyses"]
+            if each["planted"] == planted and each["variant"] in ("", "120 s") and "stated" in each
         ]
-        for band in pair[0].keys() & pair[1].keys() - set(ALPHA_BANDS) if len(pair) == 2 else ():
+        for band in pair[0].keys() & pair[1].keys() if len(pair) == 2 else ():
             bounds = np.array([each[band] for each in pair])
             errors = np.diff(bounds).ravel() / 2 / one
             agree.append(abs(np.diff(bounds.mean(axis=1))[0]) < both * np.hypot(*errors))

@@ -26,6 +26,7 @@ class Attribution:
     directions: tuple[int, ...]  # of each band: -1 if it fell, +1 if it rose, and 0 if it cannot be named
     tilt: int  # -1 if the spectrum is slower, +1 if it is faster, and 0 if it is not clearly either
     probabilities: Array  # (bands, 2): that a band fell, and that it rose
+    unchanged: float  # the probability that no band changed
     offset: float  # the log ratio that all bands are estimated to share
 
 
@@ -64,7 +65,8 @@ def attribute(
     posterior = special.softmax(weights)
     fell_or_rose = np.tensordot(posterior, probabilities, 1)
     directions = tuple(int(rose >= CERTAINTY) - int(fell >= CERTAINTY) for fell, rose in fell_or_rose)
-    return Attribution(directions, _tilt(log_ratios, covariance), fell_or_rose, float(posterior @ offsets))
+    unchanged = float(posterior[: len(_SIZES)].sum())
+    return Attribution(directions, _tilt(log_ratios, covariance), fell_or_rose, unchanged, float(posterior @ offsets))
 
 
 def _tilt(log_ratios: Array, covariance: Array) -> int:

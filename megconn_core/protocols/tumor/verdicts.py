@@ -28,7 +28,9 @@ SPECTRUM = "spectrum"  # in the place of a band, where only the shape can be tol
 OFFSET_SD, SLOPE_SD, RHYTHMS_SD, BAND_SD = 0.28, 0.045, 0.06, 0.02
 _RHYTHMIC = {"alpha": 1.0, "beta": 0.35}  # how much of a difference in the rhythms reaches these bands
 _TYPICAL_CHANGE = 0.4
-SHAPE_P, SLOWING_SDS, OFFSET_SDS = 0.1, 2.3, 3.0
+SHAPE_P, SLOWING_SDS, OFFSET_SDS = 0.02, 2.3, 3.0
+_SLOWING_P = 0.1  # the shape as a whole must support a slowing at least so far
+CERTAINTY = 0.85  # that a band is among those that changed, given that some did
 
 # Relative differences: of the NAI of all bands together, and of `MirrorTest.coupling`.
 BROADBAND_ALLOWANCE, GMIM_ALLOWANCE = 0.30, 0.19
@@ -78,7 +80,7 @@ def judge(
     """`geometry` is the NAI against the mirror that an evenly active brain would give in this helmet."""
     names, nai = list(bands), comparisons.log_ratios("nai")
     if interpretable:
-        connectivity = {band: _connectivity(comparisons, test, index) for index, band in enumerate(names)}
+        connectivity = _connectivity(comparisons, test, names)
         signs, shape = _activity(comparisons, test, bands, geometry)
         activity = {band: _BY_SIGN[sign] for band, sign in zip(names, signs, strict=True)}
     else:
@@ -127,21 +129,25 @@ def _activity(
     scatter += np.diag([_interval(each).standard_error ** 2 for each in (test.power.T - test.power.mean(axis=1))])
     steps = np.diff(np.eye(len(names)), axis=0)
     distance = steps @ power @ np.linalg.solve(steps @ scatter @ steps.T, steps @ power)
-    level = _level(comparisons, power, geometry)
-    if not (level or distance > stats.chi2.isf(SHAPE_P, len(steps))):
+    p, level, weights = (
+        stats.chi2.sf(distance, len(steps)),
+        _level(comparisons, power, geometry),
+        slowing_weights(names),
+    )
+    slowing = weights @ power / np.sqrt(weights @ scatter @ weights) if weights.any() and p < _SLOWING_P else 0
+    if not (level or p < SHAPE_P or abs(slowing) > SLOWING_SDS):
         return signs, 0
 
     found = attribute(power, scatter, OFFSET_SD, _TYPICAL_CHANGE, rhythms)
+    directions = (found.probabilities >= CERTAINTY * (1 - found.unchanged)) @ [-1, 1]
     uncanceled = np.array([_is_less_coupled(test, band) for band in range(len(names))])
     uncanceled &= (power > found.offset) & (power < found.offset + _UNCANCELED)
-    signs[: len(names)] = np.where(uncanceled, 0, found.directions)
+    signs[: len(names)] = np.where(uncanceled, 0, directions)
     signs[signs != [_sign(_interval(each)) for each in _less_steady(nai, signs).T]] = 0  # the maps must show it too
     if signs.any():
         return signs, 0
     if level:
         return np.full(len(bands), level), 0
-    weights = slowing_weights(names)
-    slowing = weights @ power / np.sqrt(weights @ scatter @ weights) if weights.any() else 0
     shape = _sign(_interval(nai @ slowing_weights(list(bands))))
     return signs, shape if shape * slowing > SLOWING_SDS and not (shape < 0 and uncanceled.any()) else 0
 
@@ -161,15 +167,29 @@ def _level(comparisons: Comparisons, power: Array, geometry: float) -> int:
     return sign if is_beyond and (sign * power > OFFSET_SDS * OFFSET_SD).all() else 0
 
 
-def _connectivity(comparisons: Comparisons, test: MirrorTest, band: int) -> Verdict:
-    if not (comparisons.above_chance(band, "affected") or comparisons.above_chance(band, "mirror")):
-        return Verdict.CHANCE
-    # Plain GMIM's chance floor moves with the shape of the spectrum, so the debiased values must differ too.
-    in_maps = _interval(comparisons.log_ratios("gmim")[:, band])
-    weaker = min(0, test.power[0, band] - np.median(test.power[0])) if band < test.power.shape[1] else 0
-    beyond = _beyond(test.coupling[band], GMIM_ALLOWANCE, _WEAKER_SHARE * weaker)
-    signs = {beyond, _sign(test.debiased[band]), _sign(in_maps)}
-    return _BY_SIGN[signs.pop()] if len(signs) == 1 else Verdict.NONE
+def _connectivity(comparisons: Comparisons, test: MirrorTest, names: Sequence[str]) -> dict[str, Verdict]:
+    """Lower and upper alpha are judged together, since each alone is too noisy."""
+    verdicts, power = {}, test.power[0]
+    for _, group in groupby(range(len(names)), lambda band: rhythm_of(names[band])):
+        bands = list(group)
+        coupled = [any(comparisons.above_chance(band, side) for side in ("affected", "mirror")) for band in bands]
+        weaker = min(0, power[bands].mean() - np.median(power)) if bands[-1] < len(power) else 0
+        signs = {
+            _beyond(_mean([test.coupling[band] for band in bands]), GMIM_ALLOWANCE, _WEAKER_SHARE * weaker),
+            # Plain GMIM's chance floor moves with the shape of the spectrum, so the debiased values must differ too.
+            _sign(_mean([test.debiased[band] for band in bands])),
+            _sign(_interval(comparisons.log_ratios("gmim")[:, bands].mean(axis=1))),
+        }
+        sign = signs.pop() if len(signs) == 1 and any(coupled) else 0
+        for band, is_coupled in zip(bands, coupled, strict=True):
+            verdicts[names[band]] = _BY_SIGN[sign] if sign or is_coupled else Verdict.CHANCE
+    return verdicts
+
+
+def _mean(intervals: Sequence[Interval]) -> Interval:
+    """As if their errors went together, which is the most that they can."""
+    value, error = np.mean([(each.value, each.standard_error) for each in intervals], axis=0)
+    return Interval(value, error, intervals[0].degrees_of_freedom)
 
 
 def _is_less_coupled(test: MirrorTest, band: int) -> bool:

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...anatomy.atlas import region_name
 from ...result import Methods
-from ...stats.attribution import CERTAINTY
 from ...study import Study
 from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
@@ -168,8 +167,8 @@ def _steps(measurement: Measurement, study: Study, settings: TumorSettings) -> d
             "active brain. Each band's log ratio was taken as its own change, plus an offset that all bands share "
             f"(standard deviation {verdicts.OFFSET_SD:g}), plus what healthy hemispheres differ by in slope "
             f"({verdicts.SLOPE_SD:g}) and rhythms ({verdicts.RHYTHMS_SD:g}). Where the spectrum's shape differed "
-            f"(p < {verdicts.SHAPE_P:g}), a band was named if its change had a probability of {CERTAINTY:.0%}; its "
-            "size is that of NAI, against the bands without a finding. Where none could be named, the spectrum was "
+            f"(p < {verdicts.SHAPE_P:g}), a band was named if its change had a probability of "
+            f"{verdicts.CERTAINTY:.0%}; its size is that of NAI, against the bands without a finding. Where none could be named, the spectrum was "
             f"called slower or faster beyond {verdicts.SLOWING_SDS:g} standard deviations. A change in all bands "
             f"needs {verdicts.OFFSET_SDS:g}. GMIM must differ by {verdicts.GMIM_ALLOWANCE:g}, added in squares to two "
             "standard errors, with the maps and debiased GMIM agreeing."

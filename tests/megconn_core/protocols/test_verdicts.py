@@ -92,8 +92,8 @@ def test_noise_that_could_make_the_difference_leaves_no_finding():
 
 
 def test_connectivity_needs_coupling_above_chance_and_more_than_healthy_hemispheres_differ():
-    gmim = (0, 0, -0.3, 0.15, 0)
-    assert stated(gmim=gmim, coupled=True) == [("gmim", ("lower_alpha",), "lower")]
+    gmim = (0, 0.15, -0.3, -0.2, 0)
+    assert stated(gmim=gmim, coupled=True) == [("gmim", ALPHA, "lower")]
     assert set(judged(gmim=gmim).connectivity.values()) == {"not above chance"}
 
 
