@@ -140,7 +140,7 @@ def _activity(
 
     found = attribute(power, scatter, OFFSET_SD, _TYPICAL_CHANGE, rhythms)
     directions = (found.probabilities >= CERTAINTY * (1 - found.unchanged)) @ [-1, 1]
-    uncanceled = np.array([_is_less_coupled(test, band) for band in range(len(names))])
+    uncanceled = np.isin(rhythms, [rhythm for band, rhythm in enumerate(rhythms) if _is_less_coupled(test, band)])
     uncanceled &= (power > found.offset) & (power < found.offset + _UNCANCELED)
     signs[: len(names)] = np.where(uncanceled, 0, directions)
     signs[signs != [_sign(_interval(each)) for each in _less_steady(nai, signs).T]] = 0  # the maps must show it too
