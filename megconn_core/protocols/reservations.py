@@ -67,7 +67,7 @@ _OF_PROTOCOL = {
         _TILTED,
         Reservation("no-alpha-peak", Kind.CAUTION, "there is no alpha peak, so fixed bands were used"),
     ),
-    "epilepsy": (_TILTED,),
+    "epilepsy": (_TILTED, Reservation("soz-conflict", Kind.CAUTION, "the parts of the seizure onset zone disagree")),
     "stroke": (
         Reservation("stimulus-artifact", Kind.INVALID, "the 40 Hz field may be pickup from the earphones"),
         Reservation("locked-in-silence", Kind.INVALID, "a 40 Hz field goes on in the silence, as a device's does"),

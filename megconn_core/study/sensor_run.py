@@ -148,6 +148,7 @@ class SensorRun:
     def cleaning_findings(self, settings: AnalysisSettings) -> list[Finding]:
         name, size = self.recording.name, (len(self.sensors.names), self.duration_s)
         decisions = self.decisions(settings)
+        decisions = replace(decisions, findings=self._line.retold(decisions.findings))
         findings = self.preparation_findings(settings) + cleaning.describe(decisions, self.choices, name, *size)
         findings += preparation.movement_findings(
             name, self.movement, settings.max_movement_mm, decisions, self.duration_s

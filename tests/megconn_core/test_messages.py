@@ -13,7 +13,7 @@ from megconn_core.errors import InputError
 from megconn_core.findings import raise_if_refused, refusal
 
 ROOT = Path(__file__).parents[2]
-UNCHECKED = {"cli", "networks", "papers"}
+UNCHECKED = {"cli"}
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
 
 

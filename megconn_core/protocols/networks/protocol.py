@@ -163,13 +163,11 @@ def _withheld(conditions: dict[str, _Condition], task: list[RunCoupling]) -> tup
             withheld.setdefault("task", "the evoked response could not be removed")
             problem = f"{name} has too few clean trials: {held}, of {MIN_TRIALS} that each kind needs"
             problem = problem if rare else f"{name} has no events in its trigger channels"
-            remedy = "Give its events (--events), or set evoked_s to 0 for a task without any."
+            remedy = "Give its events, or set evoked_s to 0 for a task without any."
             findings.append(warning("no-evoked", f"{problem}, so its evoked response was not removed.", remedy))
         elif rare:
             problem = f"In {name}, some kinds of event have under {MIN_TRIALS} clean trials: {held}."
-            remedy = (
-                "Their responses were not removed. To pool kinds, give them one name in a file of events (--events)."
-            )
+            remedy = "Their responses were not removed. To pool kinds, give them one name in a file of events."
             findings.append(warning("rare-events", problem, remedy))
     if withheld and task:
         withheld["task_minus_rest"] = next(iter(withheld.values()))
@@ -183,7 +181,7 @@ def _regressions(
     regressions, findings = {}, []
     if "task" in bold and "task" not in couplings:
         problem = "There is a BOLD matrix of the task, but no task run."
-        findings.append(warning("bold-unused", problem, "It was not used. Give the run with --task."))
+        findings.append(warning("bold-unused", problem, "It was not used. Give a task run too.", "--task"))
     for condition in (each for each in couplings if each in bold):
         if found := regress(couplings[condition], bold[condition], layout.pairs, seed):
             regressions[condition] = found

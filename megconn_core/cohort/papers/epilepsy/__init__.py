@@ -5,7 +5,6 @@ from ....protocols.epilepsy.wording import REFERENCE
 from ....result import Methods
 from ...analysis import Analysis
 from ...subjects import Cohort
-from ..shared.groups import warn_of_short_recordings
 from ..shared.notes import Notes, bands_of, in_order
 from .localization import bands_compared, inside_against_outside, localization, ratio_against_maximum
 from .subgroups import by_group, by_outcome, by_spikes
@@ -54,5 +53,4 @@ def analyze(cohort: Cohort) -> Analysis:
     notes.name_subjects(unmarked, "Not in the tests of localization, with no seizure onset zone")
     divided = patients.where(lambda each: each.summary.get("soz_conflict"))
     notes.name_subjects(divided, "Tested with all parts of the seizure onset zone together, though they disagree")
-    warn_of_short_recordings(cohort, notes)
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))

@@ -51,7 +51,7 @@ def by_group(cohort: Cohort, bands: list[str], notes: Notes) -> None:
     """The paper has no groups, but a table with some asks for their comparison."""
     compared = pairs(cohort, notes)
     if not compared and len(cohort.groups) > 2:
-        notes.lacks("Groups compared", "a reference group; name it with --control")
+        notes.lacks("Groups compared", "a group that is named as the control")
     for pair in compared:
         if all(any(each.summary.get("soz") for each in it.subjects) for it in pair.by_name.values()):
             _compare(f"AUC of {pair.words}", pair, "", bands, notes, is_stated=pair is compared[0])

@@ -107,7 +107,7 @@ def _read(subject: Subject) -> _Read:
     if not np.isfinite(values).all() or len(written) != len(names):
         raise ValueError(subject.id)
     layers = np.array([columns["condition"], columns["band"]])
-    for condition in ["rest"] if _keeps_evoked(subject) else CONDITIONS:
+    for condition in ["rest"] if _keeps_evoked(subject) or subject.withholds("task") else CONDITIONS:
         for band in BANDS:
             if (own := (layers[0] == condition) & (layers[1] == band)).any():
                 power[condition, band] = square = np.full((2, len(names), len(names)), np.nan)
@@ -171,6 +171,7 @@ def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
         each.subject.id
         for each in read
         if any(round(it) < MIN_INTERPRETABLE_S for it in each.subject.summary.get("seconds", {}).values())
+        and not each.subject.withholds("task")
     ]
     warnings += _about(short, f"A condition has under {MIN_INTERPRETABLE_S:.0f} s of clean data", "They add noise.")
     for band in bands:

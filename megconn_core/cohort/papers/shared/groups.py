@@ -9,7 +9,6 @@ import numpy as np
 from ....arrays import Array
 from ....case.record import read_record
 from ....errors import InputError
-from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....stats.effects import known
 from ....words import listed
 from ...analysis import ALPHA
@@ -95,11 +94,6 @@ def warn_of_confounds(pair: Pair, notes: Notes) -> None:
             f"The groups were recorded on different MEG systems ({pair.words}: {listed(ours)} against "
             f"{listed(theirs)}). Sensors and their noise alone can set the groups apart."
         )
-
-
-def warn_of_short_recordings(cohort: Cohort, notes: Notes) -> None:
-    short = cohort.where(lambda each: each.value("seconds_used") < MIN_INTERPRETABLE_S - 0.5)
-    notes.name_subjects(short, f"Included, though under {MIN_INTERPRETABLE_S:.0f} s are too short to interpret alone")
 
 
 def _systems(cohort: Cohort) -> list[str]:
