@@ -40,7 +40,7 @@ def analytic_bands(signals: Array, rate_hz: float, bands: list[tuple[float, floa
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def power_sums(signals: Array, gains: Array, pairs: Array, window: int, step: int) -> Array:
-    """(pairs, N_SUMS): sums over sliding windows, from which `power_correlations` follow. Those of blocks add up.
+    """(pairs, N_SUMS): sums over sliding windows, from which `power_parts` follow. Those of blocks add up.
 
     `signals` (seeds, 3, samples) are analytic. For a pair (i, j), the second is `signals[j] - gains[i, j] signals[i]`.
     """
@@ -91,13 +91,8 @@ def power_sums(signals: Array, gains: Array, pairs: Array, window: int, step: in
     return sums
 
 
-def power_correlations(sums: Array) -> Array:
-    """(2, ...) from sums (..., N_SUMS): Fisher's z of the powers' correlation, and the z of the shared signal alone."""
-    return power_parts(sums)[:2]
-
-
 def power_parts(sums: Array) -> Array:
-    """(3, ...): the two of `power_correlations`, and the z of the shared signal's lagged part.
+    """(3, ...): Fisher's z of the powers' correlation, of the shared signal alone, and of its lagged part.
 
     The modulus of a noisy Q is above zero where nothing is shared. So Q is taken along a direction that does not come
     from it: twice the phase of the mean of X, which is far surer, and is zero unless a lag stands out from its noise.

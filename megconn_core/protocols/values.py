@@ -125,7 +125,8 @@ def activity(beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra]) -> Ar
 def is_coupled(runs: Sequence[RunSpectra], band: int) -> bool:
     """Whether the brain's mean GMIM is above chance: whether the lags of one block of time repeat in the others.
 
-    Without coupling, each block's lags could as well have the other sign, and all such signs are tried.
+    Without coupling, each block's lags could as well have the other sign, and all such signs are tried. Where a
+    short run leaves few blocks, the true signs must beat all others.
     """
 
     def products(run: RunSpectra) -> Array:
@@ -137,7 +138,7 @@ def is_coupled(runs: Sequence[RunSpectra], band: int) -> bool:
     pooled = np.average([products(run) for run in runs], axis=0, weights=_shares(runs))
     signs = np.array(list(product((1, -1), repeat=len(pooled))))
     totals = np.sum(signs @ pooled * signs, axis=1)
-    return bool(np.mean(totals >= totals[0]) <= _CHANCE_P)
+    return bool(np.mean(totals >= totals[0]) <= max(_CHANCE_P, 2 / len(signs)))
 
 
 def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]) -> Probe:

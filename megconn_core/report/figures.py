@@ -120,7 +120,7 @@ class Figures:
             {
                 "band": words(overlay.map.band),
                 "range": band_range(result, overlay.map.band),
-                "tag": "Finding" if self._extent(overlay.map) else AT_CHANCE if overlay.map.at_chance else "",
+                "tag": "Finding" if result.findings_in(overlay.map) else AT_CHANCE if overlay.map.at_chance else "",
                 "slice": self._slice(Plane.AXIAL, focus, overlay, Markers()),
                 "brain": self._brain(self._view(overlay, focus), overlay, _BAND_BRAIN_PIXELS, self._network(overlay)),
                 "bar": _bar(overlay),
@@ -128,7 +128,7 @@ class Figures:
             for overlay, focus in zip(overlays, places, strict=True)
         ]
         shared = len({overlay.scale for overlay in overlays}) == 1
-        is_null = result.marks_findings and not any(self._extent(overlay.map) for overlay in overlays)
+        is_null = result.marks_findings and not any(result.findings_in(overlay.map) for overlay in overlays)
         return {
             "name": shown.label,
             "title": f"{shown.label}: {NO_FINDING}" if is_null else shown.label,

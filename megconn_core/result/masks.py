@@ -45,7 +45,7 @@ class MaskStyle:
     @property
     def stated_role(self) -> MaskRole:
         """What is given as the lesion has the role of a tumor until the user says more, and is not called one."""
-        is_unspecified = self.role is MaskRole.TUMOR and self.label == _USUAL["lesion"][0]
+        is_unspecified = self.role is MaskRole.TUMOR and self.label in (_USUAL["lesion"][0], "Tumor / lesion")
         return MaskRole.LESION if is_unspecified else self.role
 
     @classmethod

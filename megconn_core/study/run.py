@@ -161,10 +161,15 @@ class Run(SensorRun):
         epochs = sources.cut_epochs(run.clean_stretches(), run.filtered.rate_hz)
         if len(epochs.starts) < MIN_EPOCHS:
             moved = any(each.reason == preparation.MOVED for each in self.decisions(settings).segments)
-            remedy = f"The head was over {settings.max_movement_mm:g} mm away: raise max_movement_mm" if moved else None
+            remedy = (
+                f"The head was over {settings.max_movement_mm:g} mm away: raise the limit of head movement"
+                if moved
+                else None
+            )
             raise InputError(
                 f"{self.recording.name} has only {len(epochs.starts)} stretches of {EPOCH_S:g} s without artifacts, "
-                f"and at least {MIN_EPOCHS} are needed. {remedy or 'Check its cleaning'}, or use another run."
+                f"and at least {MIN_EPOCHS} are needed. {remedy or 'Check its cleaning'}, or use another run.",
+                option="--set max_movement_mm" if moved else "",
             )
         band_hz = band_hz[0], min(band_hz[1], run.filtered.high_hz)
         nominal = self.sensors.nominal_noise

@@ -32,6 +32,7 @@
     }
     for each in data.bookmarks { bookmarked(each, width) }
   }
+  if data.maps.len() == 0 and data.abbreviations != "" { block(sticky: true, small(data.abbreviations)) }
   section([Maps], data.maps, {
     block(sticky: true, small[
       A 3D picture shows the map at the surface of the #if doc.template == none [patient’s own] else [template’s]

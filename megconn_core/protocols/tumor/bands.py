@@ -13,7 +13,7 @@ FIXED_BANDS = {
     "beta": (13.0, 30.0),
 }
 SLOW_BANDS = "delta", "theta"
-_SMOOTHING_HZ, _LEAST_CORE_HZ = 1.0, 0.5
+_SMOOTHING_HZ, _LEAST_CORE_HZ, _MOST_CUT = 1.0, 0.5, 1 / 3
 
 
 def alpha_peak(frequencies_hz: Array, power: Array, search_hz: Band, n_epochs: int) -> float | None:
@@ -49,11 +49,13 @@ def rhythm_of(band: str) -> str:
     return band.rpartition("_")[2]
 
 
-def band_cores(bands: dict[str, Band]) -> dict[str, Band]:
-    """Each band without the part into which the tapers smooth another rhythm."""
+def band_cores(bands: dict[str, Band], top_hz: float = np.inf) -> dict[str, Band]:
+    """Each band without the part into which the tapers smooth another rhythm, nor a small part above `top_hz`."""
     rhythms, cores = [rhythm_of(band) for band in bands], {}
     for index, (band, (low, high)) in enumerate(bands.items()):
         cuts = np.array([0 <= at < len(bands) and rhythms[at] != rhythms[index] for at in (index - 1, index + 1)])
         below, above = cuts * min(_SMOOTHING_HZ, (high - low - _LEAST_CORE_HZ) / max(cuts.sum(), 1))
+        if 0 < high - top_hz < _MOST_CUT * (high - low):
+            high, above = min(high - above, top_hz), 0
         cores[band] = float(low + below), float(high - above)
     return cores

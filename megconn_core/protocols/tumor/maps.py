@@ -51,7 +51,7 @@ def all_maps(measurement: Measurement, mni_x: Array, mirrored_points: Array, sim
     add("activity", "Activity", *UNITS_AND_CAPTIONS["activity"], measurement.activity)
     if (judgment := measurement.judgment) and (regions := measurement.regions):
         # One side alone, so that the healthy one never seems to have the opposite change.
-        shown = {"left": mni_x < 0, "right": mni_x > 0, "both": ~regions.mirror}[regions.side]
+        shown = (mni_x * mni_x[regions.tumor].mean() > 0) & ~regions.mirror | regions.affected
         ratios = np.where(shown, np.log(values.nai / mirrored(values.nai)), np.nan)
         steady = np.isin(list(measurement.bands), judgment.steady)
         each_point = f"Each point on the side of the {measurement.noun}, against the same point of the other hemisphere"

@@ -31,7 +31,7 @@ from .summary import summarize
 from .verdicts import judge
 
 _MIN_REST = 0.1  # of the sources
-_OFF_CENTER = "The stated findings allow for this; the NAI maps do not."
+_OFF_CENTER = "The stated findings allow for this; not all maps do."
 
 
 def run(study: Study, settings: TumorSettings) -> Result:
@@ -50,7 +50,8 @@ def run(study: Study, settings: TumorSettings) -> Result:
     iaf_hz = alpha_peak(frequencies_hz, occipital, (settings.alpha_min_hz, settings.alpha_max_hz), n_epochs)
     bands, band_findings = _bands(iaf_hz, runs, settings)
 
-    cores = band_cores(bands)
+    noise_hz = noise_band(min(run.high_hz for run in runs))
+    cores = band_cores(bands, noise_hz[0])
     spectra, core_spectra = _spectra(study, runs, bands, cores, settings)
     values = source_values(spectra, regions.rest if regions else np.ones(len(grid), bool), progress=progress)
     depth_mm = np.average([sensor_distance_mm(points, run.sensors_ras) for run in study.runs], axis=0, weights=seconds)
@@ -65,7 +66,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         if regions.has_mirror:
             even_nai = np.average([run.even_nai for run in runs], axis=0, weights=seconds)
             geometry = float(relative_difference(even_nai[regions.affected].mean(), even_nai[regions.mirror].mean()))
-            test = against_mirror(sample, cores, *_noise(study, runs, settings))
+            test = against_mirror(sample, cores, _noise(study, runs, noise_hz, settings), noise_hz)
             judgment = judge(comparisons, test, bands, geometry, quality.interpretable)
 
     measurement = Measurement(
@@ -119,7 +120,8 @@ def _regions(study: Study, points: Array, settings: TumorSettings) -> TumorRegio
     if regions.rest.mean() < _MIN_REST:
         raise InputError(
             f"{lesion.name}, its {settings.margin_mm:g} mm margin and their mirror image leave only "
-            f"{regions.rest.mean():.0%} of the brain to compare with. Check the mask, or set a smaller margin_mm."
+            f"{regions.rest.mean():.0%} of the brain to compare with. Check the mask, or set a smaller margin.",
+            option="--set margin_mm",
         )
     return regions
 
@@ -155,10 +157,9 @@ def _spectra(
     return spectra, [its[split:] for its, _ in made]
 
 
-def _noise(study: Study, runs: Sequence[Beamformed], settings: TumorSettings) -> tuple[list[Array], Band]:
-    band_hz = noise_band(min(run.high_hz for run in runs))
+def _noise(study: Study, runs: Sequence[Beamformed], band_hz: Band, settings: TumorSettings) -> list[Array]:
     jobs = [
         partial(run.covariance, beamformed, PASSBAND_HZ, band_hz, settings)
         for run, beamformed in zip(study.runs, runs, strict=True)
     ]
-    return study.workspace.together(jobs), band_hz
+    return study.workspace.together(jobs)

@@ -48,6 +48,7 @@ class Verdict(StrEnum):
     FASTER = "faster"
     NONE = "no finding"
     CHANCE = "not above chance"
+    UNTESTED = "not tested"
     TOO_SHORT = "too short to interpret"
 
 
@@ -70,7 +71,8 @@ class Judgment:
     connectivity: dict[str, Verdict]
     sizes: dict[str, Interval]  # each band's log ratio of NAI to the mirror's, less the mean of the steady bands'
     prominences: dict[str, Interval]  # the same of `MirrorTest.power`, as relative differences
-    steady: tuple[str, ...]  # the bands in which no change of activity is stated
+    steady: tuple[str, ...]  # the bands whose activity was measured, and in which no change is stated
+    offset: float  # their mean log ratio of NAI to the mirror's; 0 if there are none
     changes: tuple[Change, ...]  # activity first; within a measure, the largest first
 
 
@@ -79,31 +81,36 @@ def judge(
 ) -> Judgment:
     """`geometry` is the NAI against the mirror that an evenly active brain would give in this helmet."""
     names, nai = list(bands), comparisons.log_ratios("nai")
+    judged = names[: test.power.shape[1]]
+    judged = judged if len(set(map(rhythm_of, judged))) >= 3 else []
+    signs, shape = np.zeros(len(judged), int), 0
+    connectivity = activity = dict.fromkeys(names, Verdict.TOO_SHORT)
     if interpretable:
+        if judged:
+            signs, shape = _activity(comparisons, test, {band: bands[band] for band in judged}, geometry)
         connectivity = _connectivity(comparisons, test, names)
-        signs, shape = _activity(comparisons, test, bands, geometry)
-        activity = {band: _BY_SIGN[sign] for band, sign in zip(names, signs, strict=True)}
-    else:
-        connectivity = activity = dict.fromkeys(names, Verdict.TOO_SHORT)
-        signs, shape = np.zeros(len(names), int), 0
+        activity = dict.fromkeys(names, Verdict.UNTESTED) | dict(
+            zip(judged, map(_BY_SIGN.__getitem__, signs), strict=True)
+        )
 
-    sizes, changes = _less_steady(nai, signs), []
-    if signs.all() and abs(signs.sum()) == len(signs):
-        whole = _interval(comparisons.log_ratios("broadband_nai")[:, 0])
-        changes.append(Change("nai", tuple(names), _BY_SIGN[signs[0]], whole))
+    steady = np.flatnonzero(signs == 0)
+    sizes, changes = _less_steady(nai, steady), []
+    if judged and abs(signs.sum()) == len(judged):
+        changes.append(Change("nai", tuple(judged), _BY_SIGN[signs[0]], _interval(nai[:, : len(judged)].mean(axis=1))))
     else:
         changes += _by_rhythm("nai", activity, sizes)
     if shape:
-        direction = Verdict.SLOWER if shape > 0 else Verdict.FASTER
-        changes.append(Change("relative_nai", (SPECTRUM,), direction, _interval(nai @ slowing_weights(names))))
+        slowing = _interval(nai[:, : len(judged)] @ slowing_weights(judged))
+        changes.append(Change("relative_nai", (SPECTRUM,), Verdict.SLOWER if shape > 0 else Verdict.FASTER, slowing))
     changes += _by_rhythm("gmim", connectivity, comparisons.log_ratios("gmim"))
-    prominences = np.tanh(_less_steady(test.power, signs[: test.power.shape[1]]) / 2)
+    prominences = np.tanh(_less_steady(test.power, steady) / 2)
     return Judgment(
         activity,
         connectivity,
         dict(zip(names, map(_interval, sizes.T), strict=True)),
-        dict(zip(names, map(_interval, prominences.T), strict=False)),
-        tuple(band for band, sign in zip(names, signs, strict=True) if not sign),
+        dict(zip(judged, map(_interval, prominences.T), strict=False)),
+        tuple(names[band] for band in steady),
+        float(nai[0, 0] - sizes[0, 0]),
         tuple(changes),
     )
 
@@ -121,34 +128,28 @@ def _activity(
 
     The shares decide that something changed, since head position hardly moves them. The bands' own levels say what.
     """
-    names, power, nai = list(bands)[: test.power.shape[1]], test.power[0], comparisons.log_ratios("nai")
-    signs, rhythms = np.zeros(len(bands), int), [rhythm_of(band) for band in names]
-    if len(set(rhythms)) < 3:
-        return signs, 0
-    scatter = _healthy_scatter([bands[band] for band in names], rhythms)
+    names, power, nai = list(bands), test.power[0], comparisons.log_ratios("nai")[:, : len(bands)]
+    if level := _level(comparisons, power, geometry):
+        return np.full(len(names), level), 0
+    rhythms, weights = [rhythm_of(band) for band in names], slowing_weights(names)
+    scatter = _healthy_scatter(list(bands.values()), rhythms)
     scatter += np.diag([_interval(each).standard_error ** 2 for each in (test.power.T - test.power.mean(axis=1))])
     steps = np.diff(np.eye(len(names)), axis=0)
-    distance = steps @ power @ np.linalg.solve(steps @ scatter @ steps.T, steps @ power)
-    p, level, weights = (
-        stats.chi2.sf(distance, len(steps)),
-        _level(comparisons, power, geometry),
-        slowing_weights(names),
-    )
+    p = stats.chi2.sf(steps @ power @ np.linalg.solve(steps @ scatter @ steps.T, steps @ power), len(steps))
     slowing = weights @ power / np.sqrt(weights @ scatter @ weights) if weights.any() and p < _SLOWING_P else 0
-    if not (level or p < SHAPE_P or abs(slowing) > SLOWING_SDS):
-        return signs, 0
+    if p >= SHAPE_P and abs(slowing) <= SLOWING_SDS:
+        return np.zeros(len(names), int), 0
 
     found = attribute(power, scatter, OFFSET_SD, _TYPICAL_CHANGE, rhythms)
-    directions = (found.probabilities >= CERTAINTY * (1 - found.unchanged)) @ [-1, 1]
     uncanceled = np.isin(rhythms, [rhythm for band, rhythm in enumerate(rhythms) if _is_less_coupled(test, band)])
     uncanceled &= (power > found.offset) & (power < found.offset + _UNCANCELED)
-    signs[: len(names)] = np.where(uncanceled, 0, directions)
-    signs[signs != [_sign(_interval(each)) for each in _less_steady(nai, signs).T]] = 0  # the maps must show it too
-    if signs.any():
-        return signs, 0
-    if level:
-        return np.full(len(bands), level), 0
-    shape = _sign(_interval(nai @ slowing_weights(list(bands))))
+    signs = np.where(uncanceled, 0, (found.probabilities >= CERTAINTY * (1 - found.unchanged)) @ [-1, 1])
+    # One end of the spectrum that rose looks like the other that fell, so its own level must not say the opposite.
+    if np.count_nonzero(np.diff(signs)) == 1 and signs @ power < 0:
+        signs[:] = 0
+    for _ in names:  # the maps must show it too, and a band that is dropped moves the sizes of the others
+        signs[signs != [_sign(_interval(each)) for each in _less_steady(nai, np.flatnonzero(signs == 0)).T]] = 0
+    shape = 0 if signs.any() else _sign(_interval(nai @ weights))
     return signs, shape if shape * slowing > SLOWING_SDS and not (shape < 0 and uncanceled.any()) else 0
 
 
@@ -206,8 +207,9 @@ def _by_rhythm(measure: str, verdicts: Mapping[str, Verdict], log_ratios: Array)
     return sorted(changes, key=lambda each: -abs(each.size.value))
 
 
-def _less_steady(log_ratios: Array, signs: Array) -> Array:
-    return log_ratios if signs.all() else log_ratios - log_ratios[:, signs == 0].mean(axis=1, keepdims=True)
+def _less_steady(log_ratios: Array, steady: Array) -> Array:
+    """(values, bands), less the mean of the bands with these indices."""
+    return log_ratios - log_ratios[:, steady].mean(axis=1, keepdims=True) if len(steady) else log_ratios
 
 
 def _interval(values: Array) -> Interval:

@@ -12,7 +12,7 @@ from . import verdicts
 from .bands import rhythm_of
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
-from .verdicts import SPECTRUM, Change, Verdict
+from .verdicts import SPECTRUM, Change, Judgment, Verdict
 
 REFERENCE = (
     "Shekoohishooli F, Chella F, Caulo M, Navarra R, Rapino M, Pizzella V, Marzetti L. The impact of gliomas on "
@@ -20,6 +20,7 @@ REFERENCE = (
     "doi:10.1016/j.ynirp.2021.100051"
 )
 _DEEP_MM = 35.0
+_NOTABLE_OFFSET = 0.1  # as a log ratio
 
 
 def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
@@ -27,7 +28,7 @@ def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, 
     if not measurement.quality.interpretable:
         lines.append("The recording is too short to interpret, so no finding is stated.")
     elif measurement.judgment:
-        lines += _findings(measurement)
+        lines += _findings(measurement, measurement.judgment) + _untested(measurement.judgment)
     elif measurement.regions:
         lines.append(
             f"The {noun} lies at the midline and has no mirror region to compare with, so no finding is stated."
@@ -74,12 +75,32 @@ def _subject(change: Change, quantity: str) -> str:
     return f"{band_name(change.bands[0]) if len(change.bands) == 1 else rhythms.pop()} {quantity}"
 
 
-def _findings(measurement: Measurement) -> list[str]:
+def _untested(judgment: Judgment) -> list[str]:
+    if not (bands := [band_name(band) for band, its in judgment.activity.items() if its is Verdict.UNTESTED]):
+        return []
+    return [f"Activity in {listed(bands)} was not tested, because the recording lacks the higher frequencies."]
+
+
+def _others(judgment: Judgment) -> str:
+    """What the sizes of the named bands leave out."""
+    if not judgment.steady:
+        return ""
+    if abs(judgment.offset) < _NOTABLE_OFFSET:
+        return " No change was found in the other bands."
+    return (
+        f" This is against the other bands, which are {abs(np.expm1(judgment.offset)):.0%} "
+        f"{'above' if judgment.offset > 0 else 'below'} the mirror region’s. That is no finding: head position can "
+        "move all bands alike."
+    )
+
+
+def _findings(measurement: Measurement, judgment: Judgment) -> list[str]:
     noun, changes = measurement.noun, measurement.changes
     if not changes:
+        tested = "activity and connectivity" if judgment.steady else "the values of connectivity"
         is_deep = (measurement.lesion_depth_mm or 0) > _DEEP_MM
         return [
-            f"No finding: activity and connectivity in and around the {noun} do not differ from the other side by more "
+            f"No finding: {tested} in and around the {noun} do not differ from the other side by more "
             "than noise, head position and healthy hemispheres can explain. This does not show that the tissue is "
             "normal: "
             + (
@@ -91,10 +112,7 @@ def _findings(measurement: Measurement) -> list[str]:
         ]
     place, lines = f"In and around the {_sided_noun(measurement)}", []
     if activity := [_sized(each, "activity", measurement) for each in changes if each.measure == "nai"]:
-        others = (
-            " No change was found in the other bands." if measurement.judgment and measurement.judgment.steady else ""
-        )
-        lines.append(f"{place}, {listed(activity)}.{others}")
+        lines.append(f"{place}, {listed(activity)}.{_others(judgment)}")
     lines += [
         f"{place}, the spectrum is {each.direction}: slow over fast activity is {_size(each)}. The data cannot tell "
         + (

@@ -51,7 +51,10 @@ def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> I
         slices = burned_series(study, next(places), burned, cut, _comments(review, cut.result, cut.map))
         yield Series("burned", text if cut.is_empty else f"Burned into the T1. {cut.text}", slices)
     elif selection.maps:
-        yield Series("", f"Nothing is burned into the T1. {why_no_map(result for result, _ in selection.maps)}")
+        why = why_no_map(result for result, _ in selection.maps)
+        if any(result.mapped_findings for result, _ in selection.maps):
+            why = "The map that leads a finding was not among those chosen."
+        yield Series("", f"Nothing is burned into the T1. {why}")
     for name, mask in review.masks.items():
         style = review.style(name)
         if mask.data.any():

@@ -46,7 +46,7 @@ def mask_segmentation(study: Study, position: int, source: SourceSeries, mask: V
     kind = _KINDS[style.stated_role]
     rgb = tuple(round(255 * part) for part in to_rgb(style.color))
     segment = _segment(fitted(style.label) or "Mask", kind, "SEMIAUTOMATIC", _OUTLINING, rgb)
-    about = f"{style.label}: a mask with the role {style.stated_role.value}, of {mask.volume_ml:.2f} mL."
+    about = f"{style.label}: a mask with the role {style.role.value}, of {mask.volume_ml:.2f} mL."
     segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
     dataset = _segmentation(study, position, source, mask, segment, "MASK")
     study.stamp(dataset, joined(study.marks, INVESTIGATIONAL, "mask:", style.label), f"{WARNING}. {about}")

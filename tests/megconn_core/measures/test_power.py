@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from megconn_core.measures.power import analytic_bands, power_correlations, power_parts, power_sums
+from megconn_core.measures.power import analytic_bands, power_parts, power_sums
 from megconn_core.sources import minimum_norm
 from megconn_core.sources.leakage import leakage_gains
 
@@ -24,7 +24,7 @@ def test_the_sums_give_what_a_slow_version_gives():
     generator = np.random.default_rng(1)
     signals, gains = generator.standard_normal((3, 3, 400, 2)) @ [1, 1j], generator.standard_normal((3, 3, 3, 3))
     pairs = np.array([[0, 1], [1, 0], [2, 1]])
-    found = power_correlations(power_sums(signals, gains, pairs, 15, 2))
+    found = power_parts(power_sums(signals, gains, pairs, 15, 2))[:2]
     for (i, j), z, leakage in zip(pairs, *found, strict=True):
         windows = [
             (signals[i, :, t : t + 15], (signals[j] - gains[i, j] @ signals[i])[:, t : t + 15])
@@ -53,7 +53,7 @@ def test_leakage_of_bursting_sources_is_explained_and_a_shared_amplitude_is_not(
     [sources], _ = analytic_bands(amplitudes * generator.standard_normal(amplitudes.shape), 100, [(8, 14)])
     mixing = generator.standard_normal((2, 3, 4)) * [[[2, 0.2, 1, 1]], [[0.2, 2, 1, 1]]]
     signals = mixing @ sources[:, :200_000]
-    z, leakage = power_correlations(power_sums(signals, np.zeros((2, 2, 3, 3)), np.array([[0, 1]]), 15, 2))[:, 0]
+    z, leakage, _ = power_parts(power_sums(signals, np.zeros((2, 2, 3, 3)), np.array([[0, 1]]), 15, 2))[:, 0]
     assert leakage > 0.05
     assert z - leakage > 0.1 if coupled else abs(z - leakage) < 0.03
 

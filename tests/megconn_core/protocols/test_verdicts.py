@@ -16,7 +16,7 @@ NOTHING = (0,) * 5
 ALPHA = ("lower_alpha", "upper_alpha")
 
 
-def judged(power=NOTHING, gmim=NOTHING, coupled=False, geometry=0.0, noise=0.003, maps=None):
+def judged(power=NOTHING, gmim=NOTHING, coupled=False, geometry=0.0, noise=0.003, maps=None, n_judged=5):
     """`power` are log ratios to the mirror without the geometry's, and `gmim` relative differences."""
     generator = np.random.default_rng(0)
     jitters = np.r_[np.zeros((1, 3, 5)), noise * generator.standard_normal((10, 3, 5))]
@@ -29,7 +29,7 @@ def judged(power=NOTHING, gmim=NOTHING, coupled=False, geometry=0.0, noise=0.003
         return RegionMeans(("affected", "mirror"), Values(levels, levels.sum(0, keepdims=True), coupling, floorless))
 
     coupling = tuple(Interval(each, 3 * noise, 9) for each in gmim)
-    test = MirrorTest(power + jitters[:, 0], coupling, coupling)
+    test = MirrorTest((power + jitters[:, 0])[:, :n_judged], coupling, coupling)
     comparisons = Comparisons(means(jitters[0]), tuple(map(means, jitters[1:])))
     return judge(comparisons, test, FIXED_BANDS, geometry, True)
 
@@ -48,6 +48,8 @@ def stated(*arguments, **keywords):
         ((0.9, 0.9, 0, 0, 0), [("nai", ("delta",), "higher"), ("nai", ("theta",), "higher")]),
         ((0.2, 0.2, -0.2, -0.2, -0.2), [("relative_nai", ("spectrum",), "slower")]),
         ((-0.2, -0.2, 0.2, 0.2, 0.2), [("relative_nai", ("spectrum",), "faster")]),
+        ((-0.2, -0.7, -0.7, -0.7, -0.7), [("relative_nai", ("spectrum",), "slower")]),
+        ((-0.9, -0.9, -1.5, -1.5, -0.9), [("nai", tuple(FIXED_BANDS), "lower")]),
         ((0.3, 0.3, 0.2, 0.2, 0.27), []),
         (-0.08 * np.log([2, 5.7, 9, 11.4, 20]), []),
     ],
@@ -59,6 +61,8 @@ def stated(*arguments, **keywords):
         "delta and theta added",
         "slow waves added or fast rhythms lost",
         "the reverse",
+        "delta is not called higher where it is lower",
+        "all is lost, and alpha most",
         "rhythms as uneven as in healthy people",
         "slopes as uneven as in healthy temporal lobes",
     ],
@@ -85,6 +89,13 @@ def test_nothing_is_stated_that_the_maps_do_not_show():
 )
 def test_the_whole_spectrum(level, geometry, expected):
     assert stated((level,) * 5, geometry=geometry) == ([("nai", tuple(FIXED_BANDS), expected)] if expected else [])
+
+
+def test_a_band_that_cannot_be_judged_is_not_called_unchanged_and_is_no_reference():
+    judgment = judged((0, 0, -0.6, -0.6, -0.6), n_judged=4)
+    assert (judgment.activity["beta"], judgment.steady) == ("not tested", ("delta", "theta"))
+    assert judgment.changes[0].size.value == pytest.approx(-0.6)
+    assert set(judged(n_judged=2).activity.values()) == {"not tested"}
 
 
 def test_noise_that_could_make_the_difference_leaves_no_finding():
@@ -130,6 +141,7 @@ def test_a_band_in_which_the_noise_is_measured_is_not_judged():
 def test_a_bands_core_keeps_clear_of_the_next_rhythm():
     assert list(band_cores(FIXED_BANDS).values()) == [(1, 3), (5, 7), (9, 10), (10, 12), (14, 30)]
     assert band_cores(individual_bands(8.5))["theta"] == (4.75, 5.25)
+    assert [band_cores(FIXED_BANDS, top_hz)["beta"] for top_hz in (26, 19.5)] == [(14, 26), (14, 30)]
 
 
 def test_depth_is_taken_from_the_vault_and_not_from_the_skulls_base():
