@@ -18,7 +18,6 @@ from ..errors import InputError
 from ..geometry import Grid, Volume
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..progress import Progress
-from ..report.colors import leading_maps
 from ..report.wording import band_words
 from ..result import Map, Result, Scale
 from .analysis import RegionalMap
@@ -26,6 +25,14 @@ from .subjects import Cohort, Subject
 
 _STAGE = "Averaging the maps"
 _COUNTS = ("node_degree",)  # where 0 is a value, and does not mean "no source"
+# Where each paper found most, whatever a subject's own findings are. The report shows the first two that exist.
+_KEY_MAPS = {
+    "tumor": ("activity_upper_alpha", "gmim_upper_alpha", "nai_upper_alpha"),
+    "epilepsy": ("node_degree_delta", "node_degree_theta", "node_degree_beta"),
+    "stroke": ("itpc_gamma", "itpc_z_gamma"),
+    "dementia": ("relative_power_theta", "aec_c_beta", "pli_theta"),
+    "networks": ("blp_rest_alpha", "blp_task_alpha", "blp_rest_beta"),
+}
 _MEAN = "The mean of {}, where at least half of them have a value. It is no test."
 _DIFFERENCE = "The mean of {} minus that of {}. It is no test: noise differs between any two groups."
 
@@ -40,15 +47,17 @@ class GroupMap:
 def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[GroupMap]:
     """Write them, one map of the protocol at a time, so that memory does not grow with the cohort."""
     cohort = _with_usual_seeds(cohort)
-    if not (model := _model(cohort)):
+    # The subject with the most maps gives their labels and units, since another may lack a band or the task.
+    fullest = max(cohort.subjects, key=lambda each: len(list((each.results / "mni").glob("*.nii.gz"))), default=None)
+    if not (fullest and (model := _stored_result(fullest))):
         return
     # A map against the patient's own mask means another place in every patient.
     wanted = [each for each in model.maps.values() if "_vs_" not in each.measure]
     # A finished case may come from anyone, and each name becomes that of a file.
     if any(Path(each.name).name != each.name for each in wanted):
-        raise _damaged(cohort.subjects[0].results / RESULT_NAME)
-    leading = [each for each in leading_maps(model) if each in wanted]
-    key = {each.name for each in leading[:2] or wanted[:1]}
+        raise _damaged(fullest.results / RESULT_NAME)
+    names = [each.name for each in wanted]
+    key = [name for name in _KEY_MAPS[cohort.protocol] if name in names][:2] or names[:1]
     folders = {group: _folder_name(group, number) for number, group in enumerate(cohort.groups, start=1)}
 
     def write(shown: Map) -> list[GroupMap]:
@@ -84,9 +93,8 @@ def _with_usual_seeds(cohort: Cohort) -> Cohort:
     return cohort.where(lambda each: seeds[each.id] in usual)
 
 
-def _model(cohort: Cohort) -> Result | None:
-    """A subject's result, for the maps' labels and units."""
-    if not cohort.subjects or not (path := cohort.subjects[0].results / RESULT_NAME).exists():
+def _stored_result(subject: Subject) -> Result | None:
+    if not (path := subject.results / RESULT_NAME).exists():
         return None
     try:
         return store.load(path, Result)

@@ -13,6 +13,7 @@ from ..case.folder import is_case, result_folder
 from ..errors import InputError, writing_to
 from ..findings import Finding
 from ..protocols import find_protocol
+from ..protocols.reservations import EARLIER_RELEASE, reservations_in
 from .subjects import Cohort, Score, Subject
 
 COHORT_NAME = "cohort.json"
@@ -69,6 +70,8 @@ def current_summary(case: Path, protocol: str, settings: Mapping[str, Any]) -> d
         raise InputError(f"The case has no {protocol} result.")
     if why := now.why_stale(protocol, basis):
         raise InputError(f"The case's {protocol} result is out of date. {why}")
+    if EARLIER_RELEASE in reservations_in(summary):
+        raise InputError(f"The case's {protocol} result is out of date: {EARLIER_RELEASE.reason}.")
     own = now.record.settings[protocol]
     its, wanted = (method.parse_settings(each).model_dump(mode="json") for each in (own, {**own, **settings}))
     if others := [f"{key} {its[key]} in place of {wanted[key]}" for key in its if its[key] != wanted[key]]:
@@ -86,7 +89,9 @@ def _place(case: Outside, out: Path) -> Path:
 def _read(out: Path) -> _Stored:
     path = out / COHORT_NAME
     if not path.is_file():
-        raise InputError(f"{out} is not a cohort's folder: it has no {COHORT_NAME}. Make one with megconn cohort.")
+        raise InputError(
+            f"{out} is not a cohort's folder: it has no {COHORT_NAME}. Analyze a cohort first.", option="megconn cohort"
+        )
     facts = read_facts(path)
     # First, since a newer format may have other fields, and must not pass for a damaged file.
     if isinstance(version := facts.get("format_version"), int) and version > FORMAT_VERSION:

@@ -18,12 +18,12 @@ def usable(cohort: Cohort) -> Cohort:
     """A subject of whom nothing may be used joins those left out; the others lose what is withheld of them."""
     own = {each.id: reservations_in(each.summary) for each in cohort.subjects}
     counts = Counter(each for its in own.values() for each in its)
-    n_short = sum(any(each.kind is Kind.TOO_LITTLE for each in its) for its in own.values())
+    mostly_short = {condition: _is_mostly_short(cohort, own, condition) for condition in ("rest", "task")}
 
     def is_withheld(reservation: Reservation) -> bool:
         """A group's test takes its noise from the scatter among subjects, so it bears a weakness that they share."""
         if reservation.kind is Kind.TOO_LITTLE:
-            return 2 * n_short <= len(cohort)
+            return not mostly_short["rest" if reservation.covers("rest") else "task"]
         if reservation.kind is Kind.SKEWED:
             return counts[reservation] < len(cohort)
         return reservation.kind is Kind.INVALID
@@ -50,6 +50,13 @@ def reservations_in_words(subject: Subject, is_used: bool) -> str:
         return "Partly used" if reservation in subject.withheld else "Used"
 
     return " ".join(dict.fromkeys(f"{consequence(it)}: {it.reason}." for it in reservations_in(subject.summary)))
+
+
+def _is_mostly_short(cohort: Cohort, own: dict[str, tuple[Reservation, ...]], condition: str) -> bool:
+    """Of those who have that condition. Outside the networks protocol, "rest" stands for the whole recording."""
+    having = [it.id for it in cohort.subjects if condition == "rest" or condition in it.summary.get("seconds", {})]
+    n_short = sum(any(it.kind is Kind.TOO_LITTLE and it.covers(condition) for it in own[each]) for each in having)
+    return 2 * n_short > len(having)
 
 
 def _without(branch: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:

@@ -11,8 +11,11 @@ from typing import Any
 from ..result import Result
 from ..words import listed
 from .epilepsy.verdicts import Verdict as HubVerdict
+from .networks.measurement import EXCESS_DEFINITION
+from .networks.settings import CONDITIONS
 from .quality import MIN_INTERPRETABLE_S
 from .tumor.verdicts import Verdict as TumorVerdict
+from .wording import band_name
 
 Summary = Mapping[str, Any]
 
@@ -37,10 +40,7 @@ class Reservation:
     measures: tuple[str, ...] = ()  # as named in maps and in summary.json; for the networks, conditions too
     bands: tuple[str, ...] = ()
     regions: tuple[str, ...] = ()
-
-    @property
-    def is_whole(self) -> bool:
-        return not (self.measures or self.bands or self.regions)
+    allows_lower: bool = False  # the values hold no more than noise, which may still be less than healthy people have
 
     def covers(self, measure: str = "", band: str = "", region: str = "") -> bool:
         """What is not named is covered only if the reservation is not limited in that respect."""
@@ -62,6 +62,12 @@ _OF_ALL = (
 _TOO_SHORT = Reservation("too-short", Kind.TOO_LITTLE, "the recording is too short to interpret")
 _LESS_IN_SUM = Reservation("band-left-out", Kind.SKEWED, "a band is missing from the sum of all bands", _SHARES)
 _TILTED = Reservation("head-position", Kind.AMBIGUOUS, "the head is off center in the helmet", ("nai",))
+EARLIER_RELEASE = Reservation(
+    "earlier-release",
+    Kind.INVALID,
+    "coupling beyond leakage was measured by an earlier release, which overstated it for a delayed rhythm",
+    tuple(f"excess_{condition}" for condition in CONDITIONS),
+)
 _OF_PROTOCOL = {
     "tumor": (
         _TILTED,
@@ -134,9 +140,13 @@ def _too_short(summary: Summary) -> list[Reservation]:
     """The networks protocol judges rest and task each by itself."""
     seconds = summary.get("seconds", {})
     short = [condition for condition, its in seconds.items() if round(its) < MIN_INTERPRETABLE_S]
-    if len(short) != 1 or len(seconds) == 1:
+    own = {
+        it: Reservation("too-short", Kind.TOO_LITTLE, f"the {it} is too short to interpret", _of(it)) for it in short
+    }
+    if not short or len(seconds) == 1:
         return [_TOO_SHORT]
-    return [Reservation("too-short", Kind.TOO_LITTLE, f"the {short[0]} is too short to interpret", _of(short[0]))]
+    # A cohort that bears a short rest need not bear a short task.
+    return [own[short[0]]] if len(short) == 1 else [_TOO_SHORT, own["task"]]
 
 
 def _of(condition: str) -> tuple[str, ...]:
@@ -152,12 +162,23 @@ def _tumor(codes: Collection[str], summary: Summary) -> Iterator[Reservation]:
     if bands := tuple(band for band, each in entries.items() if each.get("vs_mirror_verdict") == TumorVerdict.CHANCE):
         reason = "connectivity around the mask and in its mirror region is not above chance"
         yield Reservation("gmim-at-chance", Kind.AT_CHANCE, reason, ("gmim_vs_mirror",), bands)
+    # Coupling around the mask can be stated though the whole brain's mean is at chance.
+    stated = TumorVerdict.LOWER, TumorVerdict.HIGHER
+    yield from _uncoupled(summary, [band for band, each in entries.items() if each.get("vs_mirror_verdict") in stated])
 
 
 def _epilepsy(codes: Collection[str], summary: Summary) -> Iterator[Reservation]:
     if bands := tuple(band for band, each in summary.get("peaks", {}).items() if each["verdict"] == HubVerdict.NONE):
         reason = f"node degree has no reproducible maximum in {listed(bands, 'or')}"
         yield Reservation("no-hub", Kind.AT_CHANCE, reason, ("node_degree",), bands)
+    yield from _uncoupled(summary)
+
+
+def _uncoupled(summary: Summary, but: Collection[str] = ()) -> Iterator[Reservation]:
+    coupled = summary.get("gmim_above_chance", {})
+    if bands := tuple(band for band, is_coupled in coupled.items() if not is_coupled and band not in but):
+        reason = f"connectivity is not above chance in {listed(map(band_name, bands), 'or')}"
+        yield Reservation("uncoupled", Kind.AT_CHANCE, reason, ("gmim", "gmim_debiased"), bands, allows_lower=True)
 
 
 def _stroke(codes: Collection[str], summary: Summary) -> Iterator[Reservation]:
@@ -182,6 +203,8 @@ def _dementia(codes: Collection[str], summary: Summary) -> Iterator[Reservation]
 def _networks(codes: Collection[str], summary: Summary) -> Iterator[Reservation]:
     if "no-evoked" in codes:
         yield Reservation("no-evoked", Kind.INVALID, "the task's evoked response could not be removed", _of("task"))
+    if summary.get("excess_definition") != EXCESS_DEFINITION:
+        yield EARLIER_RELEASE
 
 
 _FROM_VALUES = {"tumor": _tumor, "epilepsy": _epilepsy, "stroke": _stroke, "dementia": _dementia, "networks": _networks}

@@ -20,6 +20,7 @@ from megconn_core.cohort.stored import store_cohort
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.geometry import Grid, Warp, rigid
 from megconn_core.protocols.dementia.settings import BANDS as DEMENTIA_BANDS
+from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
 from megconn_core.protocols.tumor.bands import FIXED_BANDS
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
@@ -137,7 +138,8 @@ def _own_parts(protocol, random, maps):
     if protocol == "networks":
         names = list(DEFAULT_SEEDS.names)
         places = dict(zip(names, DEFAULT_SEEDS.mni.tolist(), strict=True))
-        return {"seeds": names, "seed_networks": list(DEFAULT_SEEDS.networks), "seed_mni": places}, {}
+        seeds = {"seeds": names, "seed_networks": list(DEFAULT_SEEDS.networks), "seed_mni": places}
+        return seeds | {"excess_definition": EXCESS_DEFINITION}, {}
     if protocol != "stroke":
         peak_hz = random.normal(10, 0.5)
         return {"iaf_hz": round(2 * peak_hz) / 2, "peak_hz": peak_hz, "occipital_peak_hz": peak_hz + 0.3}, {}

@@ -18,8 +18,7 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...progress import Progress, silent
 from ...protocols import find_protocol
-from ...protocols.change.checks import same_excess, same_seeds
-from ...protocols.networks.measurement import EXCESS_DEFINITION
+from ...protocols.change.checks import same_seeds
 from ...protocols.reservations import Kind, Reservation, reasons
 from ...result import Result
 from ...stats.single_case import bonferroni_limit, fit_sample, left_out_extremes, sample_limit
@@ -154,7 +153,6 @@ def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
     bands = Counter(tuple(each.person.bands) for each in controls).most_common(1)[0][0]
     seeds = [each.person.seeds for each in controls]
     usual_seeds = max(seeds, key=lambda one: sum(same_seeds(one, other) for other in seeds))
-    newest = max(seeds, key=lambda each: each.get("excess_definition") == EXCESS_DEFINITION)
     found: dict[str, str] = {}
     owners: dict[str, str] = {}
     for each in controls:
@@ -165,8 +163,6 @@ def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
             found[each.id] = "it has other bands than the rest"
         elif not same_seeds(usual_seeds, person.seeds):
             found[each.id] = "it has other seeds than the rest"
-        elif not same_excess(newest, person.seeds):
-            found[each.id] = "an earlier release measured its coupling in another way, so analyze it again"
         elif twin := next((owners[it] for it in person.recordings if it in owners), None):
             found[each.id] = f"it has the same recording as {twin}"
         else:
@@ -206,6 +202,7 @@ def _described(controls: Sequence[_Control], group: str, age_adjusted: bool) -> 
         seeds=seeds,
         recordings=tuple(sorted(fingerprint(sha256) for each in people for sha256 in each.recordings)),
         limit_z=0.0,
+        screened=True,
     )
 
 

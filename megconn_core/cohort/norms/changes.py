@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special, stats
 
 from ...arrays import Array
-from ...protocols.change.spectrum import SHARES_ONLY, SPECTRUM, SpectralChange, slowing, spectral_change
+from ...protocols.change.spectrum import SHARES_ONLY, SpectralChange, spectral_change
+from ...protocols.tumor.verdicts import SPECTRUM, slowing_weights
 from ...stats.single_case import two_sided_p, z_of
 from .deviations import Comparison, Deviation
 from .measures import POWER, SLOWING, Needs
@@ -61,6 +62,10 @@ class _Spectrum:
     levels: list[Deviation] = field(default_factory=list)  # of absolute power, if that is compared
 
     @property
+    def bands(self) -> list[str]:
+        return [each.reading.band for each in self.shares]
+
+    @property
     def has_level(self) -> bool:
         return len(self.levels) == len(self.shares)
 
@@ -110,8 +115,15 @@ def find_changes(comparison: Comparison) -> list[Change]:
     spectra = _spectra(comparison)
     in_spectra = {id(test) for each in spectra for test in (*each.shares, *each.levels)}
     changes = [it for group in _alike(comparison, spectra) for it in _of_spectra(comparison, group, spectra)]
-    changes += _as_tested(comparison, [each for each in comparison.beyond_limit if id(each) not in in_spectra])
+    others = [each for each in comparison.beyond_limit if id(each) not in in_spectra]
+    changes += _as_tested(comparison, _without_repeats(others))
     return sorted(changes, key=lambda each: -each.size)
+
+
+def _without_repeats(tests: list[Deviation]) -> list[Deviation]:
+    """ITPC's z is the same response again, so it counts only on a side where ITPC itself does not deviate that way."""
+    told = {(each.place.side, each.direction) for each in tests if each.reading.measure == "itpc"}
+    return [it for it in tests if it.reading.measure != "itpc_z" or (it.place.side, it.direction) not in told]
 
 
 def _as_tested(comparison: Comparison, tests: list[Deviation]) -> Iterator[Change]:
@@ -158,7 +170,9 @@ def _of_spectra(comparison: Comparison, group: list[_Spectrum], spectra: list[_S
     """A person differs from the controls alike in neighboring places, so their mean is no surer than one of them."""
     leading, evidence = group[:_N_LEADING], _evidence(comparison, group)
     offset, offset_sd = _usual_offset(group, spectra)
+    edges = {band: np.mean(comparison.norms.controls.bands[band], axis=1) for band in leading[0].bands}
     change = spectral_change(
+        edges,
         np.mean([each.log_ratios for each in leading], axis=0) - offset,
         np.mean([each.errors * each.caution for each in leading], axis=0),
         offset_sd,
@@ -211,9 +225,9 @@ def _of_band(spectra: list[_Spectrum], band: int, change: SpectralChange) -> lis
 
 
 def _of_shape(spectra: list[_Spectrum]) -> list[Deviation]:
-    """In every place: the slower half of the bands over the faster half."""
+    """In every place: the slow bands over the fast ones."""
     reading = replace(spectra[0].shares[0].reading, measure=SLOWING, band=SPECTRUM, label="Slow against fast activity")
-    weights, tests = slowing(np.eye(len(spectra[0].shares))), []
+    weights, tests = slowing_weights(spectra[0].bands), []
     for each in spectra:
         value = float(np.exp(weights @ np.log([it.value for it in each.shares])))
         error = float(np.linalg.norm(weights * each.errors))

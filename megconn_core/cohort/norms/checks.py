@@ -6,7 +6,8 @@ from typing import Any
 from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...protocols import find_protocol
-from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_excess, same_seeds
+from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
+from ...protocols.networks.measurement import EXCESS_DEFINITION
 from ...protocols.reservations import Kind, Reservation, reasons, withholding
 from ...report.wording import band_words
 from ...version import VERSION
@@ -38,11 +39,8 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
         )
     if not same_seeds(controls.seeds, patient.seeds):
         raise InputError("The norms were made with other seeds. Analyze the patient with the controls' table of seeds.")
-    if not same_excess(controls.seeds, patient.seeds):
-        raise InputError(
-            "The patient and the controls were analyzed by releases that measure coupling beyond leakage in different "
-            "ways. Analyze the older of them again; for the controls, then build the norms anew."
-        )
+    if norms.protocol == "networks":
+        _require_current_excess(controls, patient)
     if any(fingerprint(each) in controls.recordings for each in patient.recordings):
         raise InputError(
             "This recording is one of the controls', so it would be compared with itself and could hardly deviate. "
@@ -57,6 +55,16 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
             "These norms are adjusted for age, and the patient's is not known. Give it in years, or enter it "
             "as a plain number in the case's history.",
             option="--age YEARS",
+        )
+
+
+def _require_current_excess(controls: Controls, patient: Person) -> None:
+    sides = {"the patient": patient.seeds, "the controls": controls.seeds}
+    if older := [who for who, seeds in sides.items() if seeds.get("excess_definition") != EXCESS_DEFINITION]:
+        anew = ", and build the norms anew" if "the controls" in older else ""
+        raise InputError(
+            f"An earlier release analyzed {listed(older)}, and overstated coupling beyond leakage for a delayed "
+            f"rhythm. Analyze {listed(older)} again{anew}."
         )
 
 
@@ -144,7 +152,11 @@ def _others(norms: Norms, patient: Person) -> list[Finding]:
         findings.append(warning("other-anatomy", problem, "That shifts and blurs regional values."))
     if controls.simulated != patient.simulated:
         findings.append(warning("simulated-patient", "The patient is simulated, and the controls are real."))
-    if norms.made_by != VERSION:
+    if not controls.screened:
+        problem = "These norms are of an earlier release, which kept controls whose results cannot be interpreted."
+        action = "Such a control can hide a deviation, or make one. Build the norms again."
+        findings.append(warning("unscreened-controls", problem, action))
+    elif norms.made_by != VERSION:
         problem = f"The norms were built by megconn {norms.made_by}."
         findings.append(note("other-version", problem, "If a measure has changed since, build them again."))
     return findings

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...protocols.reservations import Kind, reasons
+from ...protocols.reservations import Kind, reasons, withholding
 from ...stats.single_case import Sample, bonferroni_limit, family_limit, two_sided_p, z_of
 from .checks import Fitness
 from .file import Block, Norms
@@ -89,6 +89,8 @@ def compare(
 ) -> Comparison:
     """`resected` is a mask of the sources."""
     tests, not_compared, at_chance = [], {}, set()
+    one_sided = [each for each in fit.reservations if each.allows_lower]
+    two_sided = [each for each in fit.reservations if not each.allows_lower]
     for block in norms.blocks:
         if (reading := readings.get((block.measure, block.band))) is None or block.band in fit.other_bands:
             continue
@@ -96,12 +98,15 @@ def compare(
         if measure.needs and measure.needs in fit.unmet:
             not_compared[reading] = fit.unmet[measure.needs]
             continue
-        kept, withheld = without_withheld(reading, fit.reservations)
+        kept, withheld = without_withheld(reading, two_sided)
+        only_lower = withholding(one_sided, block.measure, block.band)
         if withheld:
             not_compared[reading] = reasons(withheld)
-        if withheld and withheld[0].kind is Kind.AT_CHANCE:
+        elif only_lower:
+            not_compared[reading] = f"{reasons(only_lower)}, so there it can only be lower than the controls'"
+        if (withheld or only_lower) and (withheld or only_lower)[0].kind is Kind.AT_CHANCE:
             at_chance.add(reading)
-        tests += _tests(block, _without(kept, resected), age or 0.0, measure.floor)
+        tests += _tests(block, _without(kept, resected), age or 0.0, measure.floor, bool(only_lower))
     if not tests:
         why = " and ".join(dict.fromkeys(not_compared.values())) or "they have no value in common"
         said = "".join(f" {each.text}" for each in fit.findings if each.code == "other-amount")
@@ -116,13 +121,17 @@ def _without(reading: Reading, resected: Array) -> Reading:
     return replace(reading, values=np.where(gone, np.nan, reading.values))
 
 
-def _tests(block: Block, reading: Reading, age: float, floor: float) -> list[Deviation]:
+def _tests(block: Block, reading: Reading, age: float, floor: float, only_lower: bool) -> list[Deviation]:
+    """With `only_lower`, a value above the expected one counts as that."""
     index = {code: at for at, code in enumerate(block.places)}
     shared = [at for at, place in enumerate(reading.places) if place.code in index]
     theirs = [index[reading.places[at].code] for at in shared]
     sample = Sample(*(each[theirs] for each in vars(block.sample).values()))
     values, undone = block.transform(np.maximum(reading.values[shared], floor)), block.transform.undone
-    t, expected = sample.t(values, age), sample.expected(age)
+    expected = sample.expected(age)
+    if only_lower:
+        values = np.minimum(values, expected)
+    t = sample.t(values, age)
     columns = (
         *(reading.values[shared], undone(expected), *map(undone, sample.interval(age)), sample.n),
         *((values - expected) / sample.sd, t, two_sided_p(t, sample.freedom), z_of(t, sample.freedom)),

@@ -17,7 +17,7 @@ from ...arrays import Array
 from ...errors import InputError, writing_to
 from ...stats.single_case import Sample
 
-FORMAT, FORMAT_VERSION = "megconn norms", 1
+FORMAT, FORMAT_VERSION = "megconn norms", 2
 Range = tuple[float, float]
 
 
@@ -69,6 +69,7 @@ class Controls:
     seeds: dict[str, Any]  # the keys "seeds", "seed_networks", "seed_mni" and "excess_definition" of summary.json
     recordings: tuple[str, ...]  # their fingerprints, sorted
     limit_z: float  # that the controls themselves set, each against the others
+    screened: bool = False  # what a control's own result withholds was left out; not so in format 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,8 @@ def read_norms(path: Path) -> Norms:
     heading = _heading(path)
     if heading.get("format") != FORMAT:
         raise InputError(
-            f"{path} is not a norms file, is damaged, or cannot be read. Choose one that megconn norms build wrote."
+            f"{path} is not a norms file, is damaged, or cannot be read. Choose norms that were built from a cohort.",
+            option="megconn norms build",
         )
     if isinstance(version := heading.get("format_version"), int) and version > FORMAT_VERSION:
         raise InputError(

@@ -8,9 +8,11 @@ from ...protocols.change.pictures import within_sentence
 from ...report.places import middle_of
 from ...result import Bar, Map, MappedFinding, Matrix, Outline, Ranking, Result, Scale
 from ...result.markers import as_point
+from ...words import listed
 from .changes import Change, Part
 from .deviations import Comparison, Deviation
 from .measures import POWER, SLOWING
+from .places import Place
 from .readings import Reading
 from .wording import MOST_TOLD, in_brief, number
 
@@ -41,10 +43,9 @@ class Pictures:
     def mapped_findings(self) -> tuple[MappedFinding, ...]:
         found = []
         for name, change in self._outlined().items():
-            outline = name if _sources(change.parts) else ""
             for part in change.parts:
                 if (shown := map_name(part.reading)) in self._regions:
-                    found.append(MappedFinding(shown, in_brief(part), 1 if part.tests[0].z > 0 else -1, outline))
+                    found.append(MappedFinding(shown, in_brief(part), 1 if part.tests[0].z > 0 else -1, name))
         return tuple(found)
 
     @property
@@ -56,10 +57,16 @@ class Pictures:
     def outlines(self) -> dict[str, Outline]:
         made = {}
         for name, change in self._outlined().items():
-            label = "Deviating regions" if len(self._changes) == 1 else in_brief(change.parts[0])
-            if sources := _sources(change.parts):
-                inside = self._grid.to_volume(np.isin(np.arange(len(self._grid)), sources))
-                made[name] = Outline(label, inside.with_data(inside.data > 0))
+            places = _places(change.parts)
+            if len(self._changes) > 1:
+                label = in_brief(change.parts[0])
+            else:
+                label = "Deviating regions" if places[0].kind != "global" else listed(it.name for it in places)
+            chosen = np.zeros(len(self._grid), bool)
+            for place in places:
+                chosen[slice(None) if place.sources is None else place.sources] = True
+            inside = self._grid.to_volume(chosen)
+            made[name] = Outline(label, inside.with_data(inside.data > 0))
         return made
 
     def maps(self) -> dict[str, Map]:
@@ -135,8 +142,12 @@ class Pictures:
         return made
 
     def _outlined(self) -> dict[str, Change]:
-        """The changes that get a sentence of their own, by the name of their outline."""
-        return {f"deviation_{at}": each for at, each in enumerate(self._changes[:MOST_TOLD], start=1)}
+        """The changes that get a sentence of their own and have a map, by the name of their outline."""
+        return {
+            f"deviation_{at}": change
+            for at, change in enumerate(self._changes[:MOST_TOLD], start=1)
+            if any(map_name(part.reading) in self._regions for part in change.parts)
+        }
 
     def _stated(self, name: str) -> list[Deviation]:
         """The regions in which a map's reading is stated, those of the largest change first."""
@@ -148,13 +159,11 @@ def map_name(reading: Reading) -> str:
     return f"{_measure(reading)}_{reading.band}"
 
 
-def _sources(parts: list[Part]) -> list[int]:
-    """Of the stated regions or, without any, of the stated lobes or pairs. A global value has no place."""
-    for kinds in (("region",), ("lobe", "pair")):
-        places = [each.place.sources for part in parts for each in part.tests if each.place.kind in kinds]
-        if sources := [int(at) for its in places if its is not None for at in its]:
-            return sources
-    return []
+def _places(parts: list[Part]) -> list[Place]:
+    """The stated regions; without any, the stated lobes or pairs; and else the wholes whose means deviate."""
+    stated = list({each.place.code: each.place for part in parts for each in part.tests}.values())
+    regions, lobes_and_pairs = ([it for it in stated if it.kind in kinds] for kinds in (("region",), ("lobe", "pair")))
+    return regions or lobes_and_pairs or stated
 
 
 def _measure(reading: Reading) -> str:

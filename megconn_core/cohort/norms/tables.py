@@ -16,7 +16,7 @@ _MOST_PRINTED = 20
 _NUMBERS = ("value", "expected", "low", "high", "n", "effect", "t", "p", "z")
 _DERIVED = {
     POWER: " A named band's value is its share, against the share that the patient's steady bands lead one to expect.",
-    SLOWING: " Slow against fast is the slower half of the bands' shares over the faster half's.",
+    SLOWING: " Slow against fast is the shares of delta and theta over those of the faster bands.",
 }
 _PRINTED = (
     *(Column("measure", "Measure"), Column("band", "Band"), Column("region", "Place"), Column("value", "Patient")),

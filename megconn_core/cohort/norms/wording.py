@@ -23,6 +23,7 @@ from .readings import Reading
 
 FEW_CONTROLS = 20  # with fewer, the limit leans on the normal distribution
 MOST_TOLD = 3  # of the changes, each in a sentence of its own
+_LATERALITY = "itpc_laterality"
 _IN_BRIEF = {"nai": "activity", "gmim": "connectivity", "gmim_debiased": "connectivity"}
 _PLACES = {
     "stroke": "the Desikan-Killiany regions and the hemispheres",
@@ -60,7 +61,7 @@ def description(norms: Norms) -> dict[str, str]:
 def statements(comparison: Comparison, changes: Sequence[Change]) -> tuple[str, ...]:
     lines = [_sentence(comparison, each) for each in changes[:MOST_TOLD]]
     if others := [part for change in changes[MOST_TOLD:] for part in change.parts]:
-        said = (f"{within_sentence(_what(each.reading))} ({each.direction})" for each in others)
+        said = (f"{within_sentence(_what(each.reading))} ({_direction(each)})" for each in others)
         lines.append(f"These deviate too: {listed(dict.fromkeys(said))}.")
     norms = comparison.norms
     if not changes:
@@ -98,12 +99,24 @@ def _what(reading: Reading) -> str:
     return f"{spelled_out(reading)} in {band_words(reading.band)}" if reading.band else spelled_out(reading)
 
 
+def _direction(part: Part) -> str:
+    """Laterality is left less right."""
+    if part.reading.measure != _LATERALITY:
+        return part.direction
+    return f"weaker on the {'right' if part.direction == 'higher' else 'left'}"
+
+
 def _sentence(comparison: Comparison, change: Change) -> str:
     first = change.parts[0]
     top, where = _where(first.tests)
     if first.reading.measure == SLOWING:
         size = f"Against the fast bands, the slow ones are {ratio_in_words(*top.ratio)}."
         return f"The spectrum is {first.direction} than the controls' in {where}. {size} {CANNOT_TELL}"
+    if first.reading.measure == _LATERALITY:
+        return (
+            f"Against the other side, phase locking is {_direction(first)} than in the controls, in {where}. "
+            f"Left less right, over their sum, is {_size(comparison, top)}."
+        )
     if len(change.parts) == 1:
         said = f"{_what(first.reading)} is {first.direction} than the controls' in {where}: {_size(comparison, top)}."
     else:

@@ -50,7 +50,7 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
         )
     if not same_seeds(earlier.summary, later.summary):
         raise InputError("The visits were analyzed with different seeds. Analyze both with the same table of seeds.")
-    if not same_excess(earlier.summary, later.summary):
+    if earlier.summary.get("excess_definition") != later.summary.get("excess_definition"):
         older = later if earlier.summary.get("excess_definition") == EXCESS_DEFINITION else earlier
         raise InputError(
             f"The {older.word} visit was analyzed by an earlier release, which measured coupling beyond leakage in "
@@ -205,11 +205,6 @@ def _other_settings(earlier: Visit, later: Visit) -> dict[str, str]:
 
 def _other_system(earlier: Visit, later: Visit) -> bool:
     return bool(earlier.systems and later.systems) and earlier.systems != later.systems
-
-
-def same_excess(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Whether the networks' coupling beyond leakage means the same in both. The first release did not name it."""
-    return bool(one.get("excess_definition") == other.get("excess_definition"))
 
 
 def same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:

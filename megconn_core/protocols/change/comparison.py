@@ -4,7 +4,7 @@ from ...findings import Finding, note, warning
 from ...progress import Progress, silent
 from ...result import Result
 from ...words import listed
-from ..reservations import Kind, withholding
+from ..reservations import EARLIER_RELEASE, Kind, withholding
 from . import pictures, tables, wording
 from .alignment import align
 from .checks import differences, require_comparable
@@ -58,17 +58,25 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
 
 def _about_withheld(measurement: Measurement) -> list[Finding]:
     """Of single measures. Where all is withheld the first statement says so, and chance is told by each visit."""
-    earlier, later, labels = measurement.earlier, measurement.later, dict[str, list[str]]()
+    earlier, later, labels = measurement.earlier, measurement.later, dict[tuple[str, str], list[str]]()
     if why_withheld(earlier, later):
         return []
     for measure, names in measurement.by_measure.items():
         reserved = withholding((*earlier.reservations, *later.reservations), measure, up_to=Kind.AMBIGUOUS)
         if reserved and (because := why_withheld(earlier, later, measure)):
-            label = SPELLED_OUT.get(measure, measurement.map(names[0]).label)
-            labels.setdefault(because, []).append(pictures.within_sentence(label))
+            label, action = pictures.within_sentence(SPELLED_OUT.get(measure, measurement.map(names[0]).label)), ""
+            if measure == "nai":
+                label = f"the absolute level of {label}"
+            if any(each.key == f"{measure}_vs_mirror" for each in measurement.tested):
+                action = "Its contrast with the mirror region is still tested, with an allowance for head position."
+            if EARLIER_RELEASE in reserved:
+                action = "Analyze both visits again, and then compare."
+            labels.setdefault((because, action), []).append(label)
     return [
-        warning("withheld", f"The difference in {listed(dict.fromkeys(its))} is not interpreted, because {because}.")
-        for because, its in labels.items()
+        warning(
+            "withheld", f"The difference in {listed(dict.fromkeys(its))} is not interpreted, because {because}.", action
+        )
+        for (because, action), its in labels.items()
     ]
 
 

@@ -28,7 +28,7 @@ SPELLED_OUT = {
     "gmim": "Connectivity (global multivariate interaction measure, GMIM)",
     "gmim_debiased": "Connectivity above chance (global multivariate interaction measure, GMIM)",
     "itpc": "Phase locking to the tone (inter-trial phase consistency, ITPC)",
-    "itpc_laterality": "Phase locking on the left, set against that on the right,",
+    "itpc_laterality": "The balance of left and right phase locking",
     "aec_c": "Amplitude coupling (corrected amplitude envelope correlation, AEC-c)",
     "pli": "Phase coupling (phase lag index, PLI)",
 }

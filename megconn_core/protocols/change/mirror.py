@@ -19,13 +19,14 @@ from ...result import Map, Scale, band_label
 from ...stats import Interval, relative_difference
 from ...words import listed, lowered
 from ..tumor import verdicts as single
+from ..tumor.verdicts import SPECTRUM, slowing_weights
 from ..wording import band_name, log_ratio_in_words
 from .checks import like_amounts, shifted_bands
 from .measures import SPELLED_OUT
 from .numbers import Headlines, Number, Verdict, agreed, beyond, estimate, minus, standard_error
 from .pairing import Pairing
 from .regions import Regions
-from .spectrum import CANNOT_TELL, SPECTRUM, SpectralChange, slowing, spectral_change
+from .spectrum import CANNOT_TELL, SpectralChange, spectral_change
 from .visit import Visit
 
 TESTED_OUTLINE = "tested"
@@ -110,8 +111,9 @@ class _Test:
         if all(beyond(each, n, allowance) is Verdict.NONE for each in _runs_against_the_rest(changes)):
             return None
         offset_sd = np.hypot(_OFFSET_SD, self._geometry if self._is_geometry_known else _OFFSET_SD / 2)
+        edges = {band: self._visits[1].summary["bands"][band] for band in self._activity}
         # Bands scatter a little more than the recordings' noise makes them.
-        return spectral_change(self._log_ratios, np.hypot(self._errors, allowance / 4), offset_sd)
+        return spectral_change(edges, self._log_ratios, np.hypot(self._errors, allowance / 4), offset_sd)
 
     def _bands_in_words(self, change: SpectralChange) -> str:
         bands, sizes = [band_name(band) for band in self._activity], []
@@ -128,15 +130,20 @@ class _Test:
         )
 
     def _shape(self, change: SpectralChange) -> Number:
-        weights, verdict = slowing(np.eye(len(self._activity))), _SHAPES[change.tilt]
+        bands, verdict = list(self._activity), _SHAPES[change.tilt]
+        weights, ratio = slowing_weights(bands), "Slow over fast"
+        if not weights.any():  # only slow bands are left, or only fast ones
+            top, bottom = self._log_ratios.argmax(), self._log_ratios.argmin()
+            weights[[top, bottom]] = 1, -1
+            ratio = f"{band_label(bands[top])} over {band_name(bands[bottom])}"
         size = estimate(float(weights @ self._log_ratios), float(np.linalg.norm(weights * self._errors)))
         before, after = weights @ _as_log(np.array([self._contrasts("nai", band) for band in self._activity]))
-        named = "nai_vs_mirror", "Slow over fast activity against mirror (logarithm)"
+        named = "nai_vs_mirror", f"{ratio} activity against mirror (logarithm)"
         number = Number(*named, float(before), float(after), "+.2f", SPECTRUM, size, verdict)
         said = f"{self._where}, the spectrum is {change.shape} than earlier, measured against the mirror region."
         if not change.tilt:
             return replace(number, sentence=f"{said} {CANNOT_TELL}")
-        values = slowing(np.array([self._point_by_point("nai", band) for band in self._activity]))
+        values = weights @ np.array([self._point_by_point("nai", band) for band in bands])
         caption = "Red is slower in the later visit, and blue faster."
         return replace(
             number,

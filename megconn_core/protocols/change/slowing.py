@@ -12,9 +12,11 @@ from ..dementia.pictures import PEAK_BAND
 from ..dementia.settings import PAPERS_EPOCHS
 from ..dementia.tables import TABLE_2
 from ..dementia.wording import full_name
+from ..tumor.bands import SLOW_BANDS
+from ..tumor.verdicts import SPECTRUM, slowing_weights
 from ..wording import log_ratio_in_words
 from .numbers import Number, Verdict, agreed, beyond, estimate, minus
-from .spectrum import CANNOT_TELL, SHARES_ONLY, SPECTRUM, slowing, spectral_change
+from .spectrum import CANNOT_TELL, SHARES_ONLY, spectral_change
 from .visit import Visit
 
 _LEAST_HZ = 0.5  # the width over which the spectrum is smoothed
@@ -133,11 +135,13 @@ def _shares(visits: _Visits) -> list[Number]:
 
     variances = np.array([sum((each.standard_error / each.value) ** 2 for each in pair) for pair in found])
     errors = np.sqrt(variances + np.where(is_gamma, _GAMMA_SCATTER, _SCATTER) ** 2)
-    change, freedom = spectral_change(log_ratios, errors, SHARES_ONLY), changes[0].degrees_of_freedom
+    change = spectral_change(visits.later.summary["bands"], log_ratios, errors, SHARES_ONLY)
+    freedom = changes[0].degrees_of_freedom
     if not change.named or not change.steady.any():
-        error = float(np.sqrt(np.sum(slowing(np.diag(errors)) ** 2)))
-        start = float(slowing(np.log([before.value for before, _ in found])))
-        return [*numbers, _shape(bands, start, Interval(float(slowing(log_ratios)), error, freedom), change.tilt)]
+        weights = slowing_weights(bands)
+        slowed = Interval(float(weights @ log_ratios), float(np.linalg.norm(weights * errors)), freedom)
+        start = float(weights @ np.log([before.value for before, _ in found]))
+        return [*numbers, _shape(bands, start, slowed, change.tilt)]
     sizes, size_errors = change.against_steady(log_ratios, errors)
     steady = listed(band for band, is_steady in zip(bands, change.steady, strict=True) if is_steady)
     for at in change.named:
@@ -154,8 +158,9 @@ def _shares(visits: _Visits) -> list[Number]:
 
 def _shape(bands: list[str], start: float, slowed: Interval, tilt: int) -> Number:
     """`start` is the logarithm of slow over fast power at the earlier visit, and `slowed` its change."""
-    verdict, half = {-1: Verdict.SLOWER, 0: Verdict.RESHAPED, 1: Verdict.FASTER}[tilt], len(bands) // 2
-    size = f": the ratio of {listed(bands[:half])} to {listed(bands[-half:])} is {log_ratio_in_words(slowed)}"
+    verdict = {-1: Verdict.SLOWER, 0: Verdict.RESHAPED, 1: Verdict.FASTER}[tilt]
+    slow, fast = (listed(band for band in bands if (band in SLOW_BANDS) == is_slow) for is_slow in (True, False))
+    size = f": the ratio of {slow} to {fast} is {log_ratio_in_words(slowed)}"
     sentence = f"The spectrum is {verdict} than at the earlier visit{size if tilt else ''}. {CANNOT_TELL}"
     named = "relative_power", "Slow over fast power (log)"
     return Number(*named, start, start + slowed.value, "+.2f", SPECTRUM, slowed, verdict, sentence)

@@ -41,7 +41,9 @@ def largest_difference(measurement: Measurement) -> Difference | None:
     named = [name]
     if pairs[name].measure.is_share and len(names) > 1:
         log_ratios = np.array([np.log(means[lobe, each][1] / means[lobe, each][0]) for each in names])
-        change = spectral_change(log_ratios, np.full(len(names), _SHARE_SCATTER), SHARES_ONLY)
+        bands = (measurement.map(each).band for each in names)
+        edges = {band: measurement.later.summary["bands"][band] for band in bands}
+        change = spectral_change(edges, log_ratios, np.full(len(names), _SHARE_SCATTER), SHARES_ONLY)
         if not change.named:
             return Difference(f"{lobe.lower()}, where the spectrum is {change.shape} than earlier", "")
         named = [names[at] for at in change.named]

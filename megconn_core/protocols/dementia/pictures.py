@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
-from ...result import Map, MappedFinding, Matrix, Scale, Spectrum
+from ...result import Map, Matrix, Scale, Spectrum
 from ...words import lowered
 from .coupling import LABELS, Coupling
 from .measurement import Measurement
@@ -17,6 +17,7 @@ from .wording import full_name
 Limits = tuple[float, float]
 
 PEAK_BAND = "theta_and_alpha"
+_KEY = ("relative_power", "theta"), ("aec_c", "beta"), ("pli", "theta")
 _IN_REPORT = ("aec_c_alpha", "aec_c_beta", "pli_theta")  # whose differences the paper could reproduce
 _WHAT = {"aec_c": "How far two regions wax and wane together", "pli": "How steadily one region leads another"}
 _REGIONAL_NOISE = 1 / 3  # of the limit for single pairs: a region's mean over its pairs stays under it
@@ -55,17 +56,15 @@ def maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
     return {each.name: each for each in made}
 
 
-def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
-    """Connectivity that page one calls above chance: the paper's marker first, then single pairs by their number."""
-    found = {
-        ("aec_c", band): f"Whole-brain {band} connectivity above chance"
-        for band in reversed(MARKER_BANDS)
-        if band in measurement.bands and measurement.is_above_chance("aec_c", band)
-    }
-    counts = {(it, band): len(measurement.coupled_pairs(it, band)) for it in LABELS for band in measurement.bands}
-    for measure, band in sorted(filter(counts.get, counts), key=lambda key: -counts[key]):
-        found.setdefault((measure, band), f"Regions coupled in {band}, as in healthy brains too")
-    return tuple(MappedFinding(f"{measure}_{band}", label) for (measure, band), label in found.items())
+def key_maps(measurement: Measurement) -> tuple[str, ...]:
+    """The paper's three, then those of any other connectivity that page one calls above chance.
+
+    None shows a finding: healthy brains are coupled too, and only norms tell whether a value deviates.
+    """
+    bands = measurement.bands
+    whole = [("aec_c", it) for it in MARKER_BANDS if it in bands and measurement.is_above_chance("aec_c", it)]
+    paired = [(it, band) for it in LABELS for band in bands if len(measurement.coupled_pairs(it, band))]
+    return tuple(dict.fromkeys(f"{measure}_{band}" for measure, band in (*_KEY, *whole, *paired) if band in bands))
 
 
 def _is_at_chance(measurement: Measurement, measure: str, band: str) -> bool:

@@ -8,7 +8,7 @@ from ...geometry.boxes import cropped
 from ...result import Graph, Map, MappedFinding, Outline, Scale
 from ..values import UNITS_AND_CAPTIONS
 from .measurement import Measurement
-from .verdicts import Verdict, passes
+from .verdicts import Verdict
 from .wording import UNIT, map_caption
 
 _SPAN_OVER_NOISE = 2.0  # so the peak of a noise map comes only halfway up the color bar
@@ -40,8 +40,8 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
             for band, row in zip(measurement.bands, values.astype(np.float32), strict=True)
         ]
     maps = {each.name: each for each in made}
-    for band, p in zip(measurement.bands, measurement.gmim_p, strict=True):
-        if not passes(p, len(measurement.bands)):
+    for band, is_coupled in measurement.coupled.items():
+        if not is_coupled:
             its = maps[f"gmim_{band}"]
             caption = f"Nothing in this map is above chance. {its.caption}"
             maps[its.name] = replace(its, caption=caption, doubt="Not above chance", at_chance=True)

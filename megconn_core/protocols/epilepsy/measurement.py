@@ -13,7 +13,7 @@ from .onset import Onset
 from .parts import Part, Relation
 from .places import Layout, lobe_name
 from .settings import LEADING_BANDS
-from .verdicts import BandResult, Verdict
+from .verdicts import BandResult, Verdict, passes
 
 ZONES = {
     "soz": "seizure onset zone",  # its nearest part
@@ -58,6 +58,11 @@ class Measurement:
 
     def with_verdict(self, verdict: Verdict) -> list[str]:
         return [band for band, result in self.results.items() if result.verdict is verdict]
+
+    @property
+    def coupled(self) -> dict[str, bool]:
+        """By band: whether GMIM is above chance anywhere."""
+        return {band: bool(passes(p, len(self.bands))) for band, p in zip(self.bands, self.gmim_p, strict=True)}
 
     @property
     def reproducible(self) -> list[str]:

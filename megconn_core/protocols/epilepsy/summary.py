@@ -22,6 +22,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], simulated: 
         **measurement.quality.opening("epilepsy", simulated, len(measurement.grid), measurement.bands),
         "reproducible_bands": measurement.reproducible,
         "peaks": {band: _peak(measurement, band) for band in measurement.bands},
+        "gmim_above_chance": measurement.coupled,
         "rankings": {band: _rankings(measurement, band) for band in measurement.bands},
         "soz_regions": [aal_name(label) for label in onset.labels],
         "soz_lobes": [name for name, labels in LOBES.items() if set(labels) & set(onset.labels)],

@@ -7,6 +7,7 @@ from scipy.stats import linregress, ttest_1samp, ttest_ind, ttest_rel
 from megconn_core.cohort.papers.networks import analyze, analyze_group, bold, components
 from megconn_core.cohort.papers.networks.group import read_group
 from megconn_core.cohort.plots import plot
+from megconn_core.cohort.usable import usable
 from support.networks_cohort import (
     LAYOUT,
     NEARNESS,
@@ -147,12 +148,14 @@ def test_each_test_takes_those_who_have_its_data(tmp_path, few_shuffles):
     persons[3].bands = persons[3].bands[:5]
     persons[4].bold["rest"][0, 1] = persons[4].bold["rest"][1, 0] = np.nan
     persons[5].scores = {"Accuracy (%)": "not done"}
-    analysis = analyze(written(tmp_path, persons))
+    cohort = usable(written(tmp_path, persons))
+    analysis = analyze(cohort)
     assert [it.n for it in rows(analysis, "paired_t_rest")] == [10] * 5 + [9]
     assert [it.n for it in rows(analysis, "slope_t", band="alpha", region="global")] == [9, 7, 7]
     assert {it.n for it in rows(analysis, "mantel", measure="blp_task")} == {8}
-    for words in ("No task run: s001", "No BOLD at rest: s002", "not removed: s003", "High gamma is missing: s004"):
+    for words in ("No task run: s001", "No BOLD at rest: s002", "High gamma is missing: s004"):
         assert words in " ".join(analysis.warnings)
+    assert sum("evoked" in each for each in (*analysis.warnings, *(it.text for it in cohort.findings))) == 1
 
 
 def test_groups_are_compared_with_a_named_reference(few_shuffles):
@@ -206,13 +209,3 @@ def test_a_thin_or_odd_cohort_says_what_it_lacks(name, tmp_path, few_shuffles):
     assert analysis.statements
     assert ("listed twice" in " ".join(analysis.warnings)) == (name == "copies")
     assert all(np.isfinite(each.effect) for each in analysis.outcomes)
-
-
-def test_values_of_the_first_release_are_not_pooled_with_new_ones(tmp_path):
-    cohort = written(tmp_path, people(4, planted=False))
-    for count, pooled, words in ((1, 3, "Left out, since an earlier release"), (4, 4, "Read with care")):
-        for subject in cohort.subjects[:count]:
-            subject.summary.pop("excess_definition", None)
-        group = read_group(cohort)
-        assert len(group.cohort) == pooled
-        assert group.warnings[0].startswith(words)

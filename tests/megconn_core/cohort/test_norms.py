@@ -13,11 +13,13 @@ from megconn_core.case.age import plain_years
 from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.norms.file import FORMAT_VERSION, read_norms
 from megconn_core.cohort.norms.jobs import build_job
+from megconn_core.cohort.stored import current_summary
 from megconn_core.errors import InputError
-from megconn_core.findings import warning
+from megconn_core.findings import Severity, warning
 from megconn_core.progress import silent
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
+from megconn_core.report.extent import extents
 from megconn_core.result.masks import MaskRole, MaskStyle
 from support.examples import EXAMPLES
 from support.norms import USUAL, compared, simulated_numbers, simulated_spectra, sources, store_controls
@@ -197,13 +199,60 @@ def test_controls_with_pickup_or_no_response_do_not_enter_the_norms(norms, tmp_p
     np.testing.assert_array_equal(built.norms.blocks[0].sample.mean, norms("stroke").blocks[0].sample.mean)
 
 
-def test_norms_keep_to_one_meaning_of_coupling_beyond_leakage(tmp_path):
-    results = [simulated_numbers("networks", seed, excess_definition="any_lag") for seed in range(8)]
-    build_norms(store_controls(tmp_path, [simulated_numbers("networks", 9), *results]), tmp_path / "norms.npz")
-    built = read_norms(tmp_path / "norms.npz")
-    assert compared(built, simulated_numbers("networks", 50, excess_definition="any_lag")).summary["n_controls"] == 8
-    with pytest.raises(InputError, match="in different ways"):
-        compared(built, simulated_numbers("networks", 50))
+def test_the_first_releases_coupling_beyond_leakage_is_neither_pooled_nor_compared(tmp_path):
+    old = simulated_numbers("networks", 9, excess_definition=None)
+    store_controls(tmp_path, [old, *(simulated_numbers("networks", seed) for seed in range(8))])
+    # By this, a cohort's plan and its workers tell which cases to analyze again.
+    with pytest.raises(InputError, match=r"out of date: .* earlier release"):
+        current_summary(tmp_path / "cases/sub-00", "networks", {})
+    built = build_norms(tmp_path, tmp_path / "norms.npz").norms
+    assert compared(built, simulated_numbers("networks", 50)).summary["n_controls"] == 8
+    seeds = built.controls.seeds | {"excess_definition": None}
+    old_norms = replace(built, controls=replace(built.controls, seeds=seeds))
+    for its, patient, who in (
+        (built, old, "the patient again"),
+        (old_norms, simulated_numbers("networks", 50), "the controls again, and build"),
+        (old_norms, old, "the patient and the controls again"),
+    ):
+        with pytest.raises(InputError, match=f"Analyze {who}"):
+            compared(its, patient)
+
+
+def test_a_deviation_of_the_whole_brain_singles_out_no_region(norms):
+    patient = simulated_numbers("dementia", 50)
+    patient.maps["pli_theta"].values[:] = USUAL["dementia"]["pli"] * 1.045
+    patient.maps["pli_theta"].values[TEMPORAL_L - 1] *= 1.05
+    [block] = (it for it in norms("dementia").blocks if (it.measure, it.band) == ("pli", "theta"))
+    sample = replace(block.sample, sd=np.where(np.array(block.places) == "global", 0.002, 0.1))
+    result = compared(replace(norms("dementia"), blocks=(replace(block, sample=sample),)), patient)
+    assert [it["region"] for it in result.summary["stated_findings"]] == ["global"]
+    [extent] = extents(simulated_review(), result)
+    assert (extent.outline.label, extent.threshold) == ("Whole brain", None)
+    np.testing.assert_array_equal(extent.bounds.data, sources("dementia")[0].inside.data)
+
+
+@pytest.mark.parametrize(("protocol", "measure"), [("tumor", "gmim_debiased"), ("epilepsy", "gmim")])
+def test_connectivity_at_chance_can_be_lower_than_the_controls_but_never_higher(norms, protocol, measure):
+    def found(factor, is_coupled):
+        planted, coupled = (f"{measure}_beta", TEMPORAL_L, factor), {"theta": True, "beta": is_coupled}
+        result = compared(norms(protocol), simulated_numbers(protocol, 50, planted, gmim_above_chance=coupled))
+        assert not any(it.code == "not-compared" and it.severity is Severity.WARNING for it in result.findings)
+        return [each[-1] for each in stated(result)]
+
+    assert [found(3, True), found(3, False), found(0.3, False)] == [["higher"], [], ["lower"]]
+
+
+@pytest.mark.parametrize(("side", "offset"), [("left", 0), ("right", 100)])
+def test_a_strokes_loss_is_not_repeated_by_its_z_and_names_the_weaker_side(norms, side, offset):
+    region = offset + DESIKAN_KILLIANY.index("bankssts")
+    patient = simulated_numbers("stroke", 50, ("itpc_gamma", region, 0.3))
+    only_z = simulated_numbers("stroke", 50, ("itpc_z_gamma", region, 0.3))
+    table, of_z = (each.tables["desikan_killiany"] for each in (patient, only_z))
+    rows = tuple((*row[:3], other[3]) for row, other in zip(table.rows, of_z.rows, strict=True))
+    result = compared(norms("stroke"), replace(patient, tables={"desikan_killiany": replace(table, rows=rows)}))
+    assert {it["measure"] for it in result.summary["stated_findings"]} == {"itpc", "itpc_laterality"}
+    assert sum(f"weaker on the {side}" in each for each in result.statements) == 1
+    assert [each[0] for each in stated(compared(norms("stroke"), only_z))] == ["itpc_z"]
 
 
 def test_a_control_gives_the_values_that_its_result_does_not_withhold(tmp_path):
@@ -258,11 +307,7 @@ def test_what_does_not_fit_is_refused_with_the_reason(norms):
         (simulated_numbers("tumor", 50, simulated=False), {}, "simulated controls, and the patient is real"),
         (short, {}, "too short"),
         (simulated_numbers("networks", 50, seeds=["a", "b"]), {}, "other seeds"),
-        (
-            simulated_numbers("networks", 50, excess_definition="any_lag"),
-            {},
-            "coupling beyond leakage in different ways",
-        ),
+        (simulated_numbers("networks", 50, excess_definition=None), {}, "An earlier release analyzed the patient"),
         (simulated_numbers("stroke", 50, n_trials=80), {}, "has 80 clean trials, and the controls had 180"),
     ):
         with pytest.raises(InputError, match=words):
@@ -349,7 +394,7 @@ def test_format_1_is_read_and_a_newer_or_damaged_file_is_refused(tmp_path):
     [found] = compared(read_norms(format_1(path)), patient).summary["stated_findings"]
     assert found["t"] == pytest.approx(-3 / (0.5 * np.sqrt(10 / 9)))
     for changes, words in (
-        ({"format_version": 2, "blocks": "other"}, "format 2, and this megconn reads up to 1"),
+        ({"format_version": 3, "blocks": "other"}, "format 3, and this megconn reads up to 2"),
         ({"format": "other"}, "not a norms file"),
         ({"arrays": ([9, 9], [10.0], [0.5], [0.0])}, "damaged"),
         ({"controls": {"n": "nine"}}, "damaged"),
@@ -400,6 +445,7 @@ def test_each_formats_example_gives_the_same_numbers(version):
     theta = patient.maps["relative_power_theta"].values
     theta[:], theta[TEMPORAL_L - 1] = 0.2 * trend(72), 0.5
     result = compared(norms, patient, 72, settings=norms.settings)
+    assert ("unscreened-controls" in codes(result)) == (version == 1)
     # Of two shares, neither can be named.
     assert stated(result) == [("relative_power", "spectrum", "Temporal_Mid_L", "slower")]
     assert (result.summary["n_tests"], result.summary["limit_z"]) == (620, 4.0)

@@ -109,6 +109,20 @@ def test_a_map_whose_name_is_a_path_is_not_written(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_the_key_maps_do_not_follow_the_first_subject(tmp_path):
+    cohort, result = cohort_of("tumor", [("", {}, {})] * 2, tmp_path), simulated_review().results["tumor"]
+    for subject, bands in zip(cohort.subjects, (["delta"], ["delta", "upper_alpha"]), strict=True):
+        maps = {f"nai_{band}": replace(result.maps["nai_delta"], band=band) for band in bands}
+        store.save(subject.results / "result.npz", replace(result, maps=maps, key_maps=("nai_delta",)))
+        (subject.results / "mni").mkdir()
+        for name in maps:
+            image = nib.Nifti1Image(near(LEFT).astype(np.float32), MNI_AFFINE)
+            image.to_filename(subject.results / "mni" / f"{name}.nii.gz")
+    for subjects in (cohort.subjects, cohort.subjects[::-1]):
+        made = group_maps(replace(cohort, subjects=subjects), tmp_path / "maps", silent)
+        assert [each.file for each in made if each.is_key] == ["1-all/nai_upper_alpha.nii.gz"]
+
+
 def test_a_groups_map_has_nothing_that_one_subject_withholds_or_doubts(out, tmp_path):
     cohort = cohort_of("tumor", [("", {}, {})] * 2, out.parent)
     first, second = cohort.subjects

@@ -8,6 +8,7 @@ from megconn_core.cohort.papers import analyze
 from megconn_core.cohort.roster import Facts, write_subjects
 from megconn_core.cohort.rows import Row
 from megconn_core.cohort.usable import usable
+from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from support import stroke_cohort
 from support.cohorts import cohort_of
 from support.outcomes import changed
@@ -47,9 +48,25 @@ def test_a_weakness_is_borne_only_where_the_cohort_shares_it():
     assert used("poor-epochs", 1) == [4, 4]
 
 
+def of_networks(*seconds):
+    """Each subject's seconds of rest and of task."""
+    summaries = (
+        having(*["too-short"] * (60 in it))
+        | {"seconds": dict(zip(("rest", "task"), it, strict=False)), "excess_definition": EXCESS_DEFINITION}
+        for it in seconds
+    )
+    return usable(cohort_of("networks", [("", {}, each) for each in summaries]))
+
+
 def test_a_short_task_costs_only_the_task_and_a_short_rest_all():
-    seconds = ({"rest": 300, "task": 60}, {"rest": 60, "task": 300}, *[{"rest": 300, "task": 300}] * 3)
-    rows = [("", {}, having(*["too-short"] * (60 in it.values())) | {"seconds": it}) for it in seconds]
-    used = usable(cohort_of("networks", rows))
+    used = of_networks((300, 60), (60, 300), *[(300, 300)] * 3)
     assert list(used.left_out) == ["s002"]
     assert [used.subjects[0].withholds(it) for it in ("excess_rest", "task", "blp_task_minus_rest")] == [0, 1, 1]
+
+
+def test_rest_and_task_are_each_borne_only_if_most_are_short_in_it():
+    short_tasks = of_networks((60, 300), (60, 60), *[(300, 60)] * 3)
+    assert list(short_tasks.left_out) == ["s001", "s002"]
+    assert not any(each.withholds("task") for each in short_tasks.subjects)
+    short_rests = of_networks((300, 60), (60, 60), *[(60, 300)] * 3)
+    assert [each.withholds("task") for each in short_rests.subjects] == [True, True, False, False, False]

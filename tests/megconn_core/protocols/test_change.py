@@ -126,6 +126,24 @@ def test_only_the_shape_is_told_where_head_position_could_hide_which_bands_chang
     assert (result.key_map, result.mapped_findings[0].sign) == ("slowing_vs_mirror_change_spectrum", 1)
 
 
+def test_added_theta_is_not_faster_where_only_the_slow_bands_are_compared(earlier):
+    bands = {
+        band: np.add(edges, 2 * (band not in ("delta", "theta"))).tolist()
+        for band, edges in earlier.summary["bands"].items()
+    }
+    result = compared(
+        earlier, again(earlier, result=scaled(earlier, {"theta": 1.35, "delta": 1 / 1.35}), summary={"bands": bands})
+    )
+    assert stated(result) == [("nai_vs_mirror", "spectrum", "of another shape")]
+
+
+def test_an_off_center_head_withholds_only_the_level_of_activity(earlier):
+    parts = scaled(earlier, {"delta": 0.5}) | {"findings": (warning("head-position", "Off center."),)}
+    result = compared(earlier, again(earlier, result=parts))
+    assert stated(result) == [("nai_vs_mirror", "delta", "lower")]
+    assert all(it in warnings(result)["withheld"] for it in ("absolute level", "mirror region is still tested"))
+
+
 def test_what_a_visit_withholds_is_not_told_as_a_change(earlier):
     def visit(*codes, peak_hz=9.0, theta=0.2):
         made = of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": peak_hz})
@@ -269,7 +287,7 @@ def test_the_strokes_balance_is_left_against_right_and_does_not_saturate(earlier
 
 
 def test_seeds_are_paired_by_name_and_their_means_tested(earlier):
-    def visit(z, shift_mm):
+    def visit(z, shift_mm, definition="any_lag"):
         points = np.array([[-30.0, 0, 0], [30, 0, 0]]) + shift_mm
         grid = Grid.of_patches(points, Volume(np.array([[[1]], [[2]]]), rigid(shift_mm=points[0])), 20)
         pairs = np.array([[np.nan, z], [z, np.nan]])
@@ -278,12 +296,17 @@ def test_seeds_are_paired_by_name_and_their_means_tested(earlier):
             "charts": {"rest": Chart("", "", ("Alpha",), {"Within N": (Estimate(z, z - 0.02, z + 0.02),)})},
             "matrices": {"excess_rest_alpha": Matrix(*about, points, pairs, (-0.4, 0.4))},
         }
-        return of_protocol(earlier, "networks", "excess_rest", "alpha", {}, grid, **parts)
+        return of_protocol(
+            earlier, "networks", "excess_rest", "alpha", {"excess_definition": definition}, grid, **parts
+        )
 
     result = compared(visit(0.3, 0), again(visit(0.1, 4)))
     assert stated(result) == [("rest_within_n", "alpha", "lower")]
     assert result.matrices["excess_rest_change_alpha"].values[0, 1] == pytest.approx(-0.2)
     assert stated(compared(visit(0.3, 0), again(visit(0.27, 0)))) == []
+    old = compared(visit(0.3, 0, None), again(visit(0.1, 4, None)))
+    assert stated(old) == []
+    assert "Analyze both visits again" in warnings(old)["withheld"]
 
 
 def test_dementias_comparison_leads_with_what_changed(earlier):

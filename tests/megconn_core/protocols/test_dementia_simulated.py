@@ -118,15 +118,15 @@ def test_coupling_all_over_the_brain_is_above_chance_and_no_pair_stands_for_it(c
     told = " ".join(wording.statements(found))
     assert "Beta is above chance. Alpha is at chance level" in told
     assert "in beta (widespread: " in told
-    assert [each.map for each in pictures.mapped_findings(found)] == ["aec_c_beta"]
 
 
-def test_only_planted_coupling_is_mapped_as_a_finding(patient, control):
-    assert pictures.mapped_findings(control) == ()
+def test_only_planted_coupling_adds_a_key_map(patient, control):
+    usual = ("relative_power_theta", "aec_c_beta", "pli_theta")
+    assert pictures.key_maps(control) == usual
     assert all(it.at_chance == (it.measure in control.coupling) for it in pictures.maps(control, True).values())
-    found, maps = {each.map for each in pictures.mapped_findings(patient)}, pictures.maps(patient, True)
+    found, maps = pictures.key_maps(patient), pictures.maps(patient, True)
     # A lagged pair shares its envelope too.
-    assert {"aec_c_beta", "pli_theta"} <= found <= {"aec_c_beta", "pli_theta", "aec_c_theta"}
+    assert found in (usual, (*usual, "aec_c_theta"))
     assert not any(maps[name].at_chance for name in found)
 
 
@@ -138,7 +138,6 @@ def test_the_user_takes_an_epoch_in_and_leaves_two_out(clinic, slowed, patient):
     assert changed.regional["relative_power"]["theta"].mean() < patient.regional["relative_power"]["theta"].mean()
     assert len(changed.coupling["pli"]["theta"].beyond_noise())
     assert "exceeds" not in " ".join(wording.statements(changed))
-    assert pictures.mapped_findings(changed) == ()
     with pytest.raises(InputError, match="Every epoch is left out"):
         clinic.measure(slowed, n_epochs=1, epoch_changes="-1@0", **QUICK)
 

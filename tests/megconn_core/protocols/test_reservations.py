@@ -7,10 +7,12 @@ import pytest
 
 import megconn_core
 from megconn_core.protocols import reservations
+from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from megconn_core.protocols.reservations import Kind, reservations_in, withholding
 
 
 def found(protocol, *codes, **summary):
+    summary = {"excess_definition": EXCESS_DEFINITION} | summary
     return reservations_in({"protocol": protocol, "quality": {"findings": [{"code": it} for it in codes]}} | summary)
 
 
@@ -48,6 +50,14 @@ def test_a_reservation_reaches_only_what_rests_on_it():
         assert not withholding(reserved, *free)
         assert not withholding(reserved)
     assert withholding(found("networks", "too-short", seconds={"rest": 60}))
+
+
+@pytest.mark.parametrize("protocol", ["tumor", "epilepsy"])
+def test_connectivity_at_chance_is_reserved_by_band_and_cohorts_keep_it(protocol):
+    reserved = found(protocol, gmim_above_chance={"theta": False, "beta": True})
+    assert [it.kind for it in withholding(reserved, "gmim", "theta")] == [Kind.AT_CHANCE]
+    assert not withholding(reserved, "gmim", "beta")
+    assert not withholding(reserved, "gmim_vs_mirror", "theta")
 
 
 def test_a_caution_withholds_nothing():

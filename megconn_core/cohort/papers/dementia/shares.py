@@ -36,7 +36,8 @@ def group_shift(pair: Pair, regions: Array | None = None) -> Shift:
     variances = np.sum(residuals**2, axis=0) / freedom * len(bands) / (len(bands) - 1)
     widened = (stats.t.isf(0.025, freedom) / stats.norm.isf(0.025)) ** 2 * (1 / len(patients) + 1 / len(controls))
     errors = np.sqrt(widened * variances + _SCATTER**2)
-    change = spectral_change(patients.mean(axis=0) - controls.mean(axis=0), errors, SHARES_ONLY)
+    edges = {band: BANDS[band] for band in bands}
+    change = spectral_change(edges, patients.mean(axis=0) - controls.mean(axis=0), errors, SHARES_ONLY)
     return Shift({bands[at]: change.directions[at] for at in change.named}, change.shape)
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.networks.measurement import EXCESS_DEFINITION
 from ....protocols.networks.seeds import DEFAULT_SEEDS, Layout
 from ....protocols.networks.settings import BANDS, CONDITIONS
 from ....protocols.quality import MIN_INTERPRETABLE_S
@@ -63,7 +62,6 @@ def read_group(cohort: Cohort) -> Group:
         except (OSError, ValueError, KeyError, csv.Error):
             unreadable.append(subject.id)
     warnings = _about(unreadable, "Left out, since their result files cannot be read", "Run their cases again.")
-    read, about_release = _with_same_excess(read)
     read, seeds, about_seeds = _with_same_seeds(read)
     bands = tuple(band for band in BANDS if any(("rest", band) in each.power for each in read))
 
@@ -90,7 +88,7 @@ def read_group(cohort: Cohort) -> Group:
         bands,
         {(it, name): power[c, m] for c, name in enumerate(CONDITIONS) for m, it in enumerate((MEASURED, EXCESS))},
         dict(zip(CONDITIONS, (rest, task, task - rest), strict=True)),
-        (*warnings, *about_release, *about_seeds, *_gaps(read, bands)),
+        (*warnings, *about_seeds, *_gaps(read, bands)),
     )
 
 
@@ -107,7 +105,7 @@ def _read(subject: Subject) -> _Read:
     if not np.isfinite(values).all() or len(written) != len(names):
         raise ValueError(subject.id)
     layers = np.array([columns["condition"], columns["band"]])
-    for condition in ["rest"] if _keeps_evoked(subject) or subject.withholds("task") else CONDITIONS:
+    for condition in ["rest"] if subject.withholds("task") else CONDITIONS:
         for band in BANDS:
             if (own := (layers[0] == condition) & (layers[1] == band)).any():
                 power[condition, band] = square = np.full((2, len(names), len(names)), np.nan)
@@ -125,19 +123,6 @@ def _read(subject: Subject) -> _Read:
 def _rows(path: Path) -> list[list[str]]:
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.reader(file, delimiter="\t"))
-
-
-def _keeps_evoked(subject: Subject) -> bool:
-    return any(each["code"] == "no-evoked" for each in subject.summary.get("quality", {}).get("findings", ()))
-
-
-def _with_same_excess(read: list[_Read]) -> tuple[list[_Read], list[str]]:
-    """The first release's values beyond leakage are too high for a lagged rhythm, so they are pooled only if alone."""
-    current = [each for each in read if each.subject.summary.get("excess_definition") == EXCESS_DEFINITION]
-    older = [each.subject.id for each in read if each not in current]
-    problem = "an earlier release measured their coupling beyond leakage, which it overstates for a lagged rhythm"
-    problem = f"Left out, since {problem}" if current else f"Read with care, since {problem}"
-    return current or read, _about(older, problem, "Run their cases again.")
 
 
 def _with_same_seeds(read: list[_Read]) -> tuple[list[_Read], Seeds, list[str]]:
@@ -163,10 +148,8 @@ def _with_same_seeds(read: list[_Read]) -> tuple[list[_Read], Seeds, list[str]]:
 
 
 def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
-    evoked = [each.subject.id for each in read if _keeps_evoked(each.subject)]
-    warnings = _about(evoked, "The task is left out where its evoked response was not removed", "Give their events.")
     old = [each.subject.id for each in read if each.subject.summary.get("bold") and not each.bold]
-    warnings += _about(old, "BOLD was given, but its matrices are not in the results", "Run their cases again.")
+    warnings = _about(old, "BOLD was given, but its matrices are not in the results", "Run their cases again.")
     short = [
         each.subject.id
         for each in read

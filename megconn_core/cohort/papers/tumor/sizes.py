@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.change.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, slowing, spectral_change
+from ....protocols.change.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, is_spill, spectral_change
+from ....protocols.tumor.bands import FIXED_BANDS
+from ....protocols.tumor.verdicts import slowing_weights
 from ....protocols.wording import log_ratio_in_words, ratio_in_words
 from ....report.wording import band_words
+from ....sources import Band
 from ....stats import Interval
 from ....words import listed
 from ...analysis import Outcome
@@ -56,15 +59,23 @@ class GroupSpectrum:
         errors = np.hypot(np.sqrt(own * len(bands) / (len(bands) - 1)), _LEAST_ERROR)
         return cls(bands, mean, errors, float(np.sqrt(shared)), sum(len(each) - 1 for each in groups))
 
+    @property
+    def _edges(self) -> dict[str, Band]:
+        """Each subject has its own, which lie near these."""
+        return {band: FIXED_BANDS[band] for band in self.bands}
+
+    def is_spill(self, band: str) -> bool:
+        return bool(is_spill(self._edges, self.log_ratios, self.errors)[self.bands.index(band)])
+
     def change(self, bias: float | None) -> SpectralChange:
         """`bias` is how far the level may be off in all subjects alike; None if the level says nothing."""
         offset_sd = SHARES_ONLY if bias is None else np.hypot(self.level_error, bias)
-        return spectral_change(self.log_ratios, self.errors, offset_sd)
+        return spectral_change(self._edges, self.log_ratios, self.errors, offset_sd)
 
     def in_words(self, change: SpectralChange) -> str:
         """To follow "Activity is", with its full stop."""
         if not change.named:
-            weights = slowing(np.eye(len(self.bands)))
+            weights = slowing_weights(self.bands)
             error = float(np.linalg.norm(weights * self.errors))
             size = Interval(float(weights @ self.log_ratios), error, self.freedom)
             slow = f" Against the fast bands, the slow ones are {log_ratio_in_words(size)}." if change.tilt else ""

@@ -6,7 +6,6 @@ import numpy as np
 
 from ....arrays import Array
 from ....protocols.change.measures import SPELLED_OUT
-from ....protocols.change.spectrum import is_spill
 from ....protocols.tumor.contrasts import CONTRASTS, MEASURES, Contrast
 from ....protocols.tumor.verdicts import GMIM_SHARE
 from ....report.wording import band_words, capitalized
@@ -149,7 +148,7 @@ def _state_mirror(tests: _Tests, lean: Outcome, beyond: list[Outcome]) -> None:
         is_named = row.measure == "nai" and change and change.directions[at] * row.effect > 0
         if agrees(lean, row) and not is_named and not any(passed(each) and agrees(each, row) for each in checks):
             return "the heads' position in the helmet could account for it"
-        if row.measure == "nai" and spectrum and is_spill(spectrum.log_ratios, spectrum.errors)[at]:
+        if row.measure == "nai" and spectrum and spectrum.is_spill(row.band):
             return "it may have spilled over from the larger change in a neighboring band"
         return ""
 
