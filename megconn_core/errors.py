@@ -10,7 +10,7 @@ class InputError(Exception):
     The window shows the message too, so it names no flag or command. Those that carry out its remedy are the `option`.
     """
 
-    def __init__(self, message: str, *, option: str = "") -> None:
+    def __init__(self, message: str = "", *, option: str = "") -> None:
         super().__init__(message)
         self.option = option
         if option:

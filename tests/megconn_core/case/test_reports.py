@@ -200,17 +200,16 @@ def test_a_bad_logo_or_site_file_is_explained(case, tmp_path):
 def test_the_demos_printed_numbers_are_those_of_its_summary(demo_case):
     summary, pages = summary_of(demo_case), page_texts(demo_case / "report.pdf")
     text, contrasts, regions = " ".join(pages), summary["contrasts"], summary["regions"]
-    assert summary["stated_findings"]
-    for finding in summary["stated_findings"]:
-        contrast = contrasts[finding["measure"]][finding["band"]]
-        numbers = (printed(each, "+.2f") for each in (contrast["vs_mirror"], *contrast["vs_mirror_interval"]))
-        assert "({}, 95% interval {} to {})".format(*numbers) in pages[0]
+    (size,) = summary["stated_sizes"]
+    most, least = size["percent_interval"]
+    said = f"{-size['percent']:.0f}% lower than in the mirror region (95% interval {-least:.0f}% to {-most:.0f}%)"
+    assert said in pages[0]
     assert all(stated_numbers(demo_case, "tumor").values())
     for band, (low, high) in summary["bands"].items():
-        name, share = band.replace("_", " ").capitalize(), contrasts["relative_nai"][band]
-        verdict = share["vs_mirror_verdict"].replace("lower", "lower share")
+        name, own = band.replace("_", " ").capitalize(), contrasts["nai"][band]
         mirrored = [printed(contrasts[measure][band]["vs_mirror"], "+.2f") for measure in contrasts]
-        assert " ".join([name, *mirrored[:2], printed(share["prominence"], "+.2f"), verdict, *mirrored[2:]]) in text
+        judged = printed(own["percent"], "+.0f"), own["vs_mirror_verdict"]
+        assert " ".join([name, *mirrored[:2], *judged, *mirrored[2:]]) in text
         sides = (printed(regions[side]["gmim"][band], ".4f") for side in ("left", "right"))
         assert " ".join([name, f"{low:g}–{high:g}", f"{regions['brain']['relative_nai'][band]:.3f}", *sides]) in text
     assert f"Data quality: {summary['quality']['verdict']}" in pages[0]
