@@ -85,13 +85,11 @@ def _others(judgment: Judgment) -> str:
     """What the sizes of the named bands leave out."""
     if not judgment.steady:
         return ""
+    said = " No other band stands out."
     if abs(judgment.offset) < _NOTABLE_OFFSET:
-        return " No change was found in the other bands."
-    return (
-        f" This is against the other bands, which are {abs(np.expm1(judgment.offset)):.0%} "
-        f"{'above' if judgment.offset > 0 else 'below'} the mirror region’s. That is no finding: head position can "
-        "move all bands alike."
-    )
+        return said
+    shared = f"{abs(np.expm1(judgment.offset)):.0%} {'more' if judgment.offset > 0 else 'less'} on this side"
+    return f"{said} The size leaves out what all bands share ({shared}), which head position can cause."
 
 
 def _findings(measurement: Measurement, judgment: Judgment) -> list[str]:
