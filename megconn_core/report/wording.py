@@ -114,7 +114,9 @@ def position(point: Array) -> str:
 
 
 def map_value(of_map: Map, value: float) -> str:
-    return shown(value, "+.3f" if of_map.scale is Scale.DIVERGING else ".3g")
+    if of_map.scale is not Scale.DIVERGING:
+        return shown(value, ".3g")
+    return shown(value, "+.0f" if of_map.unit == "%" else "+.3f")
 
 
 def statements(review: Review, result: Result | None) -> tuple[str, ...]:
