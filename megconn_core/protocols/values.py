@@ -20,7 +20,7 @@ UNITS_AND_CAPTIONS = {
     "activity": (
         "times the brain's median",
         "Power at each point, against what an evenly active brain would give there. Healthy brains have peaks too, as "
-        "alpha has at the back of the head. The brain's underside can be bright from the heart and neck.",
+        "alpha has at the back of the head.",
     ),
     "nai": (
         "source power / noise power",

@@ -21,14 +21,17 @@ class EvenBrain:
     axes: Array  # (rank, rank), in columns
     power: Array  # (sources,): their NAI through the run's filters
     orientations: int
+    in_stem: Array  # (sources,) bool
+    from_below: Array  # (sources,): the NAI of the brainstem's fields, which stand for those of heart and neck
 
     @classmethod
-    def of(cls, oriented: Array, filters: Array, in_cortex: Array) -> "EvenBrain":
+    def of(cls, oriented: Array, filters: Array, in_cortex: Array, in_stem: Array) -> "EvenBrain":
         """`oriented` is the whitened lead field, in the filters' shape (sources, orientations, rank)."""
         covariance = _covariance(oriented[in_cortex]) + _OUTSIDE_CORTEX * _covariance(oriented[~in_cortex])
         covariance /= np.trace(covariance)
         variances, axes = np.linalg.eigh(covariance)
-        return cls(np.maximum(variances, 0), axes, nai(filters, covariance), filters.shape[1])
+        from_below = nai(filters, _covariance(oriented[in_stem]))
+        return cls(np.maximum(variances, 0), axes, nai(filters, covariance), filters.shape[1], in_stem, from_below)
 
     @property
     def covariance(self) -> Array:
@@ -40,13 +43,18 @@ class EvenBrain:
 
         NAI divides by sensor noise alone, though a deep filter mostly lets in the rest of the brain. Here the
         divisor is the same filter's output for C0 = a L L^T + n I, with a and n fitted to the band's `covariance`.
+        MEG cannot see the brainstem, so an excess there comes from below the head, and joins the divisor too.
         """
         measured = np.sum(self.axes * (covariance.real @ self.axes), axis=0)
         terms, fitted = np.c_[self.variances, np.ones(len(measured))], np.full(len(measured), measured.mean())
         for _ in range(_ROUNDS):  # a variance's error is in proportion to it
             brain, noise = nnls(terms / fitted[:, None], measured / fitted)[0]
             fitted = np.maximum(terms @ (brain, noise), 1e-9 * measured.mean())
-        ratio = band_nai / (brain * self.power + noise * self.orientations)
+        expected, stem = brain * self.power + noise * self.orientations, self.in_stem
+        expected *= np.median(band_nai / expected)
+        if stem.any():
+            expected += self.from_below * max(0, np.sum(band_nai[stem] - expected[stem])) / self.from_below[stem].sum()
+        ratio = band_nai / expected
         return ratio / np.median(ratio)
 
 

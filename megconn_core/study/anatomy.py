@@ -114,10 +114,12 @@ class PatientAnatomy:
 
         return self._workspace.step("anatomy", "cortex", self.key, dict[str, Surface], compute)
 
-    def in_cortex(self, points: Array) -> Array:
-        """Which points lie in the atlas's cerebral cortex, by the warp that knows no mask."""
-        labels = mni_atlas().sample(self.head.warp.to_mni(points), order=0)
-        return ~np.isin(labels, [0, *labels_in_lobe("deep nuclei"), *labels_in_lobe("cerebellum")])
+    def cortex_and_brainstem(self, points: Array) -> tuple[Array, Array]:
+        """Which points lie in the cerebral cortex, and which in the lower brainstem, by the warp that knows no mask."""
+        mni = self.head.warp.to_mni(points)
+        labels, (x, y, z) = mni_atlas().sample(mni, order=0), mni.T
+        in_cortex = ~np.isin(labels, [0, *labels_in_lobe("deep nuclei"), *labels_in_lobe("cerebellum")])
+        return in_cortex, (labels == 0) & (np.abs(x) < 12) & (y > -50) & (z < -35)
 
     def grid(self, spacing_mm: float) -> Grid:
         key = key_of(self.key, spacing_mm)

@@ -203,7 +203,7 @@ class Run(SensorRun):
         workspace.progress("Beamformer", 0.3)
         even_nai = sources.even_brain_nai(oriented, settings.regularization)
         filters = sources.vector_beamformer(oriented, data.covariance, settings.regularization)
-        even_brain = sources.EvenBrain.of(oriented, filters, self._anatomy.in_cortex(grid.points()))
+        even_brain = sources.EvenBrain.of(oriented, filters, *self._anatomy.cortex_and_brainstem(grid.points()))
         workspace.progress("Beamformer", 1)
         whitened = data.whitener, data.covariance, data.epochs, data.high_hz
         return Beamformed(*whitened, filters, even_nai, even_brain, frequencies_hz, fine, key, data_key)

@@ -20,7 +20,7 @@ from megconn_core.readers import Recording
 from megconn_core.simulate import Activity, Hub
 from megconn_core.stats import relative_difference
 from megconn_core.study import Run, Workspace
-from support.interference import everywhere
+from support.interference import all_cortex
 
 # A loss of alpha around a tumor, the alpha networks, and a hub in theta.
 ACTIVITY = Activity("left", hub=Hub((54, -14, -10), (4, 7)))
@@ -47,7 +47,7 @@ class Bench:
         right = lattice[lattice[:, 0] > 1]
         self._grid = _Points(sources.moved_inside(head.to_ras(np.concatenate([right, right * [-1, 1, 1]])), skull))
         conductor = sources.solve_conductor([coarsened(skull)])
-        self._anatomy = SimpleNamespace(key="true", conductor=lambda _: conductor, in_cortex=everywhere)
+        self._anatomy = SimpleNamespace(key="true", conductor=lambda _: conductor, cortex_and_brainstem=all_cortex)
         self._head, self._workspace, self._count = head, Workspace(folder), itertools.count()
 
     def run(self, raw):

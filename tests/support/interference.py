@@ -108,8 +108,8 @@ def run_of(raw, folder, room=None, choices=None, **side_files):
     return Run(recording_of(raw, **side_files), "0" * 64, choices or RunChoices(), anatomy, None, room, workspace)
 
 
-def everywhere(points):
-    return np.ones(len(points), bool)
+def all_cortex(points):
+    return np.ones(len(points), bool), np.zeros(len(points), bool)
 
 
 @dataclass
@@ -131,7 +131,7 @@ def peak_error_mm(run, settings, monkeypatch):
         return coils.sphere_field(places, 1000 * CENTER_M).astype(np.float32)
 
     monkeypatch.setattr(sources, "lead_field", in_sphere)
-    run._anatomy = SimpleNamespace(key="sphere", conductor=lambda _: None, in_cortex=everywhere)
+    run._anatomy = SimpleNamespace(key="sphere", conductor=lambda _: None, cortex_and_brainstem=all_cortex)
     run.coregistration = SimpleNamespace(head_to_ras=Transform(Frame.HEAD, Frame.RAS, np.eye(4)))
     made = run.beamform(Lattice(), (1.0, 45.0), (1.0, 30.0), settings)
     nai = np.einsum("sor,rq,soq->s", made.filters, made.fine_spectra.sum(axis=0), made.filters, optimize=True)

@@ -7,16 +7,18 @@ from megconn_core.measures import nai
 from megconn_core.sources import EvenBrain, vector_beamformer
 
 
-def activity(brain, noise, rhythm=0.0):
+def activity(brain, noise, rhythm=0.0, from_below=0.0):
     """Of 200 sources, of which the first 150 are cortex, and the seventh has the rhythm."""
     generator = np.random.default_rng(0)
     lead = (
         generator.standard_normal((200, 2, 40)) * np.geomspace(1, 0.1, 200)[:, None, None] * np.geomspace(1, 0.01, 40)
     )
     power = brain * np.where(np.arange(200) < 150, 1, 0.1) + rhythm * (np.arange(200) == 7)
+    stem = np.arange(200) >= 197
+    power = power + from_below * stem
     covariance = np.einsum("s,sac,sad->cd", power, lead, lead) + noise * np.eye(40)
     filters = vector_beamformer(lead, covariance, 0.05)
-    return EvenBrain.of(lead, filters, np.arange(200) < 150).activity(nai(filters, covariance), covariance)
+    return EvenBrain.of(lead, filters, np.arange(200) < 150, stem).activity(nai(filters, covariance), covariance)
 
 
 @pytest.mark.parametrize(("brain", "noise"), [(1, 0), (1, 0.5), (1e-4, 3), (0, 1)])
@@ -29,3 +31,7 @@ def test_a_rhythm_is_the_peak():
     assert values.argmax() == 7
     assert np.median(values) == pytest.approx(1)
     assert values[7] > 1.5
+
+
+def test_a_field_from_below_does_not_light_up_the_brainstem():
+    assert activity(1, 0.05, from_below=2000)[197:].mean() == pytest.approx(1, abs=0.1)
