@@ -1,6 +1,6 @@
 """Measure megconn's accuracy on simulated patients and public scans, and write docs/validation.md with its figures.
 
-    python benchmarks/validate.py DATA [--patients 75] [--first 125] [--resume]
+    python benchmarks/validate.py DATA [--patients 100] [--first 125] [--resume]
 
 DATA is the folder of public reference files that the tests use. A patient takes about a minute of one core. Each one's
 numbers are kept in validation/patients.jsonl; `--resume` measures only those that are not there, and so, after a whole
@@ -28,7 +28,7 @@ MEASURED = Path(__file__).parent / "validation" / "patients.jsonl"
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--patients", type=int, default=75)
+    parser.add_argument("--patients", type=int, default=100)
     parser.add_argument(
         "--first", type=int, default=125, help=f"the rule was set on 100 to 124, and from {FIRST_FOR_SETTING} on"
     )
