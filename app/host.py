@@ -2,7 +2,8 @@
 
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -21,6 +22,7 @@ from .worker import Worker
 if TYPE_CHECKING:
     from megconn_core.case.claim import Claim
     from megconn_core.case.given import Given
+    from megconn_core.case.mismatches import Mismatch
 
     from .models.session import Session
 
@@ -34,6 +36,7 @@ class Host(QObject):
     masks_changed = Signal()  # the other pages show the old ones
     step_wanted = Signal(object)
     failed = Signal(str, str, str)  # what could not be done, why, and details
+    doubted = Signal(object, object)  # mismatches of identity, and what to call with the name of who overrules them
 
     def __init__(self, preferences: Preferences, *, opengl: bool) -> None:
         super().__init__()
@@ -51,7 +54,9 @@ class Host(QObject):
         self.saver = Background()  # for masks alone, so that a stroke never waits for other work
         self.save_failed = False  # the page then shows a mask that the case does not have
         self._unsaved: deque[Callable[[], None]] = deque()
+        self._last_job: Callable[[], None] = lambda: None
         self.worker.failed.connect(self._job_failed)
+        self.worker.doubted.connect(self._job_doubted)
 
     @property
     def case(self) -> "Session":
@@ -178,7 +183,10 @@ class Host(QObject):
 
             set_inputs(folder, given)
 
-        work = partial(self.on_thread, doing, store, lambda _: self.open_case(folder, step, then))
+        def overrule(name: str) -> None:
+            self.store_inputs(folder, replace(given, acknowledged_by=name), step, then, doing)
+
+        work = partial(self.on_thread, doing, store, lambda _: self.open_case(folder, step, then), overrule)
         self.guard(work, None if self.save_failed else self.step)
 
     def prepare(self, step: Step) -> None:
@@ -246,8 +254,14 @@ class Host(QObject):
             details = "".join(traceback.format_exception(error))
             self.failed.emit(f"megconn met an unexpected error: {error}", advice, details)
 
-    def on_thread(self, doing: str, task: Callable[[], T], then: Callable[[T], object]) -> None:
-        """Long work that the user waits for."""
+    def on_thread(
+        self,
+        doing: str,
+        task: Callable[[], T],
+        then: Callable[[T], object],
+        overrule: Callable[[str], object] | None = None,
+    ) -> None:
+        """Long work that the user waits for. `overrule` is for a task whose files are not in the case yet."""
 
         def done(value: T) -> None:
             dialog = QApplication.activeModalWidget()
@@ -257,8 +271,12 @@ class Host(QObject):
                 self._finishing(then)(value)
 
         def failed(error: BaseException) -> None:
-            if self._task is task:
-                self._set_doing("")
+            if self._task is not task:
+                return
+            self._set_doing("")
+            if mismatches := getattr(error, "mismatches", ()):
+                self.doubted.emit(mismatches, overrule or partial(self._acknowledge, mismatches))
+            else:
                 self.report_error(error, f"{doing} failed.")
 
         if not self.doing:
@@ -270,6 +288,7 @@ class Host(QObject):
     def in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], **arguments: Any) -> None:
         if not self.doing:
             self.finish_saving()
+            self._last_job = partial(self.in_worker, doing, job, folder, then, **arguments)
             self.worker.start(job, folder, self._finishing(then), **arguments)
             self._set_doing(doing)
 
@@ -284,6 +303,24 @@ class Host(QObject):
     def _job_failed(self, message: str, details: str) -> None:
         self.failed.emit(f"{self.doing} failed.", message, details)
         self._give_up()
+
+    def _job_doubted(self, told: list[dict[str, Any]]) -> None:
+        from megconn_core.case.mismatches import Mismatch
+
+        mismatches, again = [Mismatch.model_validate(each) for each in told], self._last_job
+
+        def overrule(name: str) -> None:
+            if self._acknowledge(mismatches, name):
+                self.abandon()  # the case may still be being read anew
+                again()
+
+        self.doubted.emit(mismatches, overrule)
+        self._give_up()
+
+    def _acknowledge(self, mismatches: Sequence["Mismatch"], name: str) -> bool:
+        from megconn_core.case.clearance import acknowledge_identity
+
+        return self.edit(lambda: acknowledge_identity(self.case.folder, name, mismatches))
 
     def _give_up(self) -> None:
         """A job may have finished the anatomy before it ended, and that is where a refused fit is mended."""

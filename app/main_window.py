@@ -19,6 +19,7 @@ from . import moved_files, norms, pictures, visits
 from .about import AboutDialog
 from .header import Header
 from .host import Host
+from .identity import IdentityDialog
 from .menus import KEYS, Commands, Menus
 from .pages.page import Notice, Page
 from .pages.start import StartPage
@@ -50,6 +51,7 @@ class MainWindow(QMainWindow):
         host.changed.connect(self.refresh)
         host.step_wanted.connect(self.go)
         host.failed.connect(partial(show_message, self))
+        host.doubted.connect(lambda mismatches, overrule: IdentityDialog(self, mismatches, overrule).open())
         self.menus.recent.aboutToShow.connect(self._list_recent)
         if not self.restoreGeometry(preferences.get("layout/window", QByteArray())):
             screen = self.screen()

@@ -8,6 +8,8 @@ from typing import Any
 
 from PyQt6.QtCore import QObject, QProcess, QProcessEnvironment
 
+from megconn_core.temporary import clear_abandoned
+
 from .signals import Signal
 
 _DIED = (
@@ -20,6 +22,7 @@ _UNEXPECTED = "megconn met an unexpected error: {}. The case is as it was. Pleas
 class Worker(QObject):
     progressed = Signal(str, float)
     failed = Signal(str, str)  # a message for the user, and details
+    doubted = Signal(object)  # the mismatches of identity for which a job was refused, as JSON
 
     def __init__(self) -> None:
         super().__init__()
@@ -59,6 +62,7 @@ class Worker(QObject):
             process.kill()
             process.waitForFinished(1000)
             process.deleteLater()
+            clear_abandoned()
 
     def _read(self) -> None:
         while self.process and self.process.canReadLine():
@@ -67,7 +71,9 @@ class Worker(QObject):
                 self.progressed.emit(message["stage"], message["fraction"])
                 continue
             then, self._then = self._then, None
-            if "refused" in message:
+            if "mismatches" in message:
+                self.doubted.emit(message["mismatches"])
+            elif "refused" in message:
                 self.failed.emit(message["refused"], "")
             elif "failed" in message:
                 self.failed.emit(_UNEXPECTED.format(message["failed"]), message["details"])

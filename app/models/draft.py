@@ -5,16 +5,17 @@ import itertools
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from megconn_core.case.folder import mask_path
 from megconn_core.case.given import Given, GivenScan
-from megconn_core.case.record import MaskSource, Patient, Source
+from megconn_core.case.persons import completed, ids_conflict, names_conflict
+from megconn_core.case.record import MaskSource, Patient, Source, Stated
 from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
 from megconn_core.readers.recognition import REPEATED_ROLES, SCAN_ROLES, Recognized, Role
-from megconn_core.readers.stored import same_words
 from megconn_core.result.scans import ScanKind
 
 from .session import Session
@@ -56,8 +57,8 @@ class Draft:
                 other for other in _other_series(item) if not any(_is_replaced(old, other) for old in self.items)
             ]
             if item.role in (Role.MEG, Role.TASK, Role.MRI) and not self._stored:
-                self.patient_name = self.patient_name or item.patient_name
-                self.patient_id = self.patient_id or item.patient_id
+                patient = completed(self._compared, [_stated_by(item)])
+                self.patient_name, self.patient_id = patient.name, patient.id or self.patient_id
 
     def set_role(self, index: int, role: Role | None) -> None:
         """If the role takes one file, its previous file is no longer used."""
@@ -76,7 +77,7 @@ class Draft:
     @property
     def is_changed(self) -> bool:
         used = [item for item in self.items if item.role]
-        return used != self._stored or self._patient != Patient(name=self.patient_name, id=self.patient_id)
+        return used != self._stored or self._patient != self._typed
 
     @property
     def replaces_mri(self) -> bool:
@@ -115,12 +116,25 @@ class Draft:
         return [
             f"{item.path.name} has the patient {kind} “{theirs}”, not “{ours}”. Check that all files are one patient's."
             for item in self.items
-            for kind, ours, theirs in (
-                ("name", self.patient_name, item.patient_name),
-                ("ID", self.patient_id, item.patient_id),
+            for kind, ours, theirs, conflicts in (
+                ("name", self.patient_name, item.patient_name, partial(names_conflict, may_be_respelled=True)),
+                ("ID", self.patient_id, item.patient_id, ids_conflict),
             )
-            if item.role and not same_words(ours, theirs)
+            if item.role and conflicts(self._compared, _stated_by(item))
         ]
+
+    @property
+    def _typed(self) -> Patient:
+        return Patient(name=self.patient_name, id=self.patient_id)
+
+    @property
+    def _compared(self) -> Patient:
+        """A BIDS label that stands in for the ID yields to a hospital's."""
+        is_label = self.patient_id in {item.participant for item in self.items}
+        return Patient(name=self.patient_name, id="" if is_label else self.patient_id)
+
+    def _edited(self, typed: str, stored: str) -> str | None:
+        return None if self._session and typed.strip() == stored else typed.strip()
 
     def given(self) -> Given:
         single = (role for role in Role if role not in (*REPEATED_ROLES, *SCAN_ROLES))
@@ -136,8 +150,8 @@ class Draft:
             events=self._if_changed(Role.EVENTS),
             bold=self._if_changed(Role.BOLD),
             side_files=self._if_changed(Role.SIDE_FILE),
-            patient_name=self.patient_name.strip(),
-            patient_id=self.patient_id.strip(),
+            patient_name=self._edited(self.patient_name, self._patient.name),
+            patient_id=self._edited(self.patient_id, self._patient.id),
             without=frozenset(item.role.value for item in self._stored if item.role and not self.paths(item.role)),
             adds_to_onset=True,
             scans=scans,
@@ -165,6 +179,10 @@ def free_folder(parent: Path, patient_id: str = "") -> Path:
     stem = "_".join(filter(None, (str(datetime.date.today()), "".join(filter(str.isalnum, patient_id))[:32])))
     names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
     return next(parent / name for name in names if not (parent / name).exists())
+
+
+def _stated_by(item: Recognized) -> Stated:
+    return Stated(name=item.patient_name, id=item.patient_id, participant=item.participant)
 
 
 def _other_series(item: Recognized) -> list[Recognized]:

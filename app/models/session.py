@@ -89,7 +89,7 @@ class Session:
         """Whether that result differs from the case by its mask at most."""
         basis = stored_bases(self.folder, self.record).get(self.previewed)
         is_loaded = bool(basis and self.review and not self.is_outdated)
-        return is_loaded and not self.now.why_stale(self.previewed, {**(basis or {}), "the mask": self.now.lesion_key})
+        return is_loaded and not self.now.why_stale(self.previewed, {**(basis or {}), "lesion": self.now.lesion_key})
 
     def put_mask(self, name: str, mask: Volume | None) -> None:
         """So that the other pages show a mask as it is now, without reading the case again."""

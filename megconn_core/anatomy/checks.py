@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from ..errors import InputError
 from ..findings import Finding, warning
 from ..geometry import Volume, apply_affine
+from ..phrases import say
 from .limits import DOUBTFUL_SCORE, LARGEST_BRAIN_ML, LOWEST_SCORE
 from .placement import Placement
 from .templates import template
@@ -28,8 +29,11 @@ def check_image(t1: Volume) -> list[Finding]:
     if len(np.unique(t1.data[::2, ::2, ::2])) < 16:
         raise InputError(f"The image has almost no shades of gray: it is empty, or a mask and not an MRI. {_REMEDY}")
     if t1.voxel_mm.max() > 3.5:
-        problem = f"The MRI's slices are {t1.voxel_mm.max():.1f} mm apart, so skull, cortex and regions are coarse."
-        return [warning("thick-slices", problem, "Use a 3D T1 of about 1 mm if there is one.")]
+        problem = say(
+            "The MRI's slices are {voxel_mm:.1f} mm apart, so skull, cortex and regions are coarse.",
+            voxel_mm=t1.voxel_mm.max(),
+        )
+        return [warning("thick-slices", problem, say("Use a 3D T1 of about 1 mm if there is one."))]
     return []
 
 
@@ -48,10 +52,10 @@ def check_placement(t1: Volume, placement: Placement) -> list[Finding]:
         )
     brain = apply_affine(placement.colin_to_ras, template().brain.points()[::101])
     missing = float(np.mean(depth_in_view_mm(t1, brain) < 0))
-    problem = f"About {missing:.0%} of the brain lies outside the MRI's field of view."
+    problem = say("About {missing:.0%} of the brain lies outside the MRI's field of view.", missing=missing)
     if missing > 0.1:
         raise InputError(f"{problem} {_REMEDY}")
-    action = "There are no sources there, and the skull is the template's."
+    action = say("There are no sources there, and the skull is the template's.")
     return ([warning("brain-cropped", problem, action)] if missing > 0.01 else []) + _check_blank(t1, placement)
 
 
@@ -60,22 +64,24 @@ def _check_blank(t1: Volume, placement: Placement) -> list[Finding]:
     points = template().brain.points()[::101]
     points = apply_affine(placement.colin_to_ras, points[template().inner_skull.signed_distance(points) < -8])
     blank = float(np.mean((from_black(t1).sample(points) < _BLANK) & (depth_in_view_mm(t1, points) > 0)))
-    problem = f"The MRI is blank over about {blank:.0%} of the brain."
+    problem = say("The MRI is blank over about {blank:.0%} of the brain.", blank=blank)
     if blank > 0.15:
         raise InputError(f"{problem} {_REMEDY}")
     if blank > 0.03:
-        return [warning("brain-blank", problem, "Brain outline, skull and regions are the template's there.")]
+        return [warning("brain-blank", problem, say("Brain outline, skull and regions are the template's there."))]
     return []
 
 
 def check_size(brain_ml: float) -> list[Finding]:
-    problem = f"The brain in the MRI measures {brain_ml:.0f} mL, where an adult's has 1000 to 1700 mL."
+    problem = say(
+        "The brain in the MRI measures {brain_ml:.0f} mL, where an adult's has 1000 to 1700 mL.", brain_ml=brain_ml
+    )
     if brain_ml > LARGEST_BRAIN_ML:
         raise InputError(f"{problem} The file seems to state a wrong voxel size. Use the original DICOM series.")
     if brain_ml > _ADULT_BRAIN_ML[1]:
-        return [warning("brain-size", problem, "Check the voxel size that the file states.")]
+        return [warning("brain-size", problem, say("Check the voxel size that the file states."))]
     if brain_ml < _ADULT_BRAIN_ML[0]:
-        action = "If this is a child, note that the templates are adults'. If not, check the file's voxel size."
+        action = say("If this is a child, note that the templates are adults'. If not, check the file's voxel size.")
         return [warning("brain-size", problem, action)]
     return []
 
@@ -84,8 +90,11 @@ def check_score(score: float) -> list[Finding]:
     if not score >= LOWEST_SCORE:
         raise _no_match()
     if score < DOUBTFUL_SCORE:
-        problem = f"The MRI matches the template brain only loosely (score {score:.2f}; usual is 0.65 to 0.85)."
-        return [warning("registration-doubtful", problem, "Check the brain outline and the regions on the slices.")]
+        problem = say(
+            "The MRI matches the template brain only loosely (score {score:.2f}; usual is 0.65 to 0.85).", score=score
+        )
+        action = say("Check the brain outline and the regions on the slices.")
+        return [warning("registration-doubtful", problem, action)]
     return []
 
 

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Frame, Transform, apply_affine
 from ..geometry.transform import head_axes
+from ..phrases import Phrase, own_words, say
 from .head import Head
 from .headshape import OUTLIER_MM, Skin, covers_cranium, fit_stretched, fit_to_skin, match_points
 from .limits import head_shape_limits_mm
@@ -29,7 +30,7 @@ _TEMPLATE_SUNK_MM = 12.0
 _BY_HAND = "Place the head in the window's Anatomy step, or supply a coregistration."
 _FIT_REMEDY = f"Check that the MEG and the MRI are of the same person and that the digitization is sound. {_BY_HAND}"
 _GIVEN_REMEDY = "Check that the placement belongs to this recording and this MRI, or leave that coregistration out."
-_LOOK = "Look at the head in the helmet before relying on the maps."
+_LOOK = say("Look at the head in the helmet before relying on the maps.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,11 @@ class Coregistration:
     kept: Array  # (n,) bool; False for strays, and for points on a part of the head that the MRI lacks
     findings: tuple[Finding, ...]
 
+    @property
+    def is_another_head(self) -> bool:
+        """Whether the digitized head cannot be the MRI's."""
+        return any(each.code == "head-shape-other-size" for each in self.findings)
+
 
 def coregister(head: Head, digitization: Digitization, given: Transform | None = None) -> Coregistration:
     """Fit by landmarks and head shape or, with `given`, only measure that. Raises InputError if it is clearly wrong."""
@@ -59,7 +65,9 @@ def coregister(head: Head, digitization: Digitization, given: Transform | None =
     except InputError:
         if given is None:
             raise
-        problem = "The digitized nasion and ears are implausible, so they cannot confirm the supplied coregistration."
+        problem = say(
+            "The digitized nasion and ears are implausible, so they cannot confirm the supplied coregistration."
+        )
         landmarks, findings = None, [warning("landmarks-unusable", problem, _LOOK)]
     if given is None:
         head_to_ras, fit_findings = _fit(head, landmarks, digitization)
@@ -70,7 +78,9 @@ def coregister(head: Head, digitization: Digitization, given: Transform | None =
     findings += _check_helmet(head, head_to_ras(finite_points(digitization.sensors)), remedy)
     if landmarks is not None:
         gap_mm = float(np.linalg.norm(head_to_ras(landmarks) - head.landmarks, axis=1).mean())
-        problem = f"The digitized nasion and ears lie {gap_mm:.0f} mm from those in the MRI, on average."
+        problem = say(
+            "The digitized nasion and ears lie {gap_mm:.0f} mm from those in the MRI, on average.", gap_mm=gap_mm
+        )
         findings += _judge(gap_mm, _LANDMARKS_MM, "landmarks-far", problem, remedy)
 
     finite: Array = np.isfinite(digitization.head_shape.sum(axis=1))
@@ -119,17 +129,17 @@ def trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[Fi
 
     if not is_below(finite_points(digitization.sensors)):
         return landmarks, []
-    problem = "By the digitized landmarks the head is upside down in the helmet"
+    problem = say("By the digitized landmarks the head is upside down in the helmet")
     points = finite_points(np.vstack([digitization.head_shape, digitization.electrodes]))
     if len(points) < FEWEST_POINTS or not is_below(points):
         raise InputError(
             f"{problem}: either the left and right ear were swapped, or the head position is wrong. The head shape "
             "does not confirm a swap, so left and right cannot be told. Correct the digitization in the recording."
         )
-    action = (
+    action = say(
         "Helmet and head shape agree on that, so they were swapped back. Confirm the side against a known response."
     )
-    return landmarks[::-1], [warning("ears-swapped", f"{problem}: the left and right ear were swapped.", action)]
+    return landmarks[::-1], [warning("ears-swapped", problem + say(": the left and right ear were swapped."), action)]
 
 
 def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tuple[Transform, list[Finding]]:
@@ -142,12 +152,13 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
                 "The recording has neither digitized landmarks nor a head shape, so it cannot be placed on the MRI. "
                 "Add the digitization to the recording, or supply a coregistration."
             )
-        action = f"The MEG was placed by its head frame and head shape. {_LOOK}"
-        findings.append(warning("no-landmarks", "The recording has no digitized nasion and ears.", action))
+        action = say("The MEG was placed by its head frame and head shape. {look}", look=_LOOK)
+        findings.append(warning("no-landmarks", say("The recording has no digitized nasion and ears."), action))
     if len(head_shape) < FEWEST_POINTS:
         count = f"only {len(head_shape)} head-shape points" if len(head_shape) else "no digitized head shape"
         means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be 1 to 2 cm off"
-        findings.append(warning("no-head-shape", f"The recording has {count}.", f"The MEG was placed by {means}."))
+        action = say("The MEG was placed by {means}.", means=own_words(means))
+        findings.append(warning("no-head-shape", say("The recording has {count}.", count=own_words(count)), action))
     return propose(head, digitization), findings
 
 
@@ -187,8 +198,9 @@ def _check_helmet(head: Head, sensors: Array, remedy: str) -> list[Finding]:
         raise InputError(f"Once placed on the MRI, the head reaches through {inside} of the MEG sensors. {remedy}")
     # The usual error of a fit puts a few worn sensors there.
     if (sunk := np.count_nonzero(heights_mm < 0)) > (len(sensors) / 4 if is_worn else 0):
-        return [warning("sensors-in-scalp", f"Once placed, {sunk} of the MEG sensors lie just under the skin.", _LOOK)]
-    problem = f"The sensors lie {gap_mm:.0f} mm from the scalp (median), where 25 to 45 mm is usual."
+        problem = say("Once placed, {sunk} of the MEG sensors lie just under the skin.", sunk=sunk)
+        return [warning("sensors-in-scalp", problem, _LOOK)]
+    problem = say("The sensors lie {gap_mm:.0f} mm from the scalp (median), where 25 to 45 mm is usual.", gap_mm=gap_mm)
     return _judge(gap_mm, _HELMET_GAP_MM, "helmet-far", problem, remedy)
 
 
@@ -201,17 +213,31 @@ def _check_head_shape(head: Head, distances_mm: Array, on_skin: Array, kept: Arr
         median_mm = float(np.median(distances_mm[on_skin]))
         limits = head_shape_limits_mm(head)
         whose = "template's" if head.is_template else "MRI's"
-        problem = (
-            f"The digitized head shape lies {median_mm:.1f} mm from the {whose} scalp (median); "
-            f"under {limits[0]:g} mm is usual."
+        problem = say(
+            "The digitized head shape lies {median_mm:.1f} mm from the {whose} scalp (median); under {usual_mm:g} "
+            "mm is usual.",
+            median_mm=median_mm,
+            whose=own_words(whose),
+            usual_mm=limits[0],
         )
         findings += _judge(median_mm, limits, "head-shape-far", problem, remedy)
     if strays := np.count_nonzero(on_skin & ~kept):
-        problem = f"{strays} of {total} head-shape points lie more than {OUTLIER_MM:.0f} mm from the scalp."
-        findings.append((warning if strays > total / 4 else note)("head-shape-strays", problem, "They were left out."))
+        problem = say(
+            "{strays} of {total} head-shape points lie more than {outlier_mm:.0f} mm from the scalp.",
+            strays=strays,
+            total=total,
+            outlier_mm=OUTLIER_MM,
+        )
+        findings.append(
+            (warning if strays > total / 4 else note)("head-shape-strays", problem, say("They were left out."))
+        )
     if lacking := np.count_nonzero(~on_skin):
-        problem = f"{lacking} of {total} head-shape points are where the MRI shows no skin, as on a cropped face."
-        findings.append(note("head-shape-off-image", problem, "They were left out."))
+        problem = say(
+            "{lacking} of {total} head-shape points are where the MRI shows no skin, as on a cropped face.",
+            lacking=lacking,
+            total=total,
+        )
+        findings.append(note("head-shape-off-image", problem, say("They were left out.")))
     return findings
 
 
@@ -225,18 +251,25 @@ def _check_likeness(
     matrix, scales = fit_stretched(head, marks, *points, head_to_ras.matrix)
     findings = []
     if abs(excess := max(scales - 1, key=abs)) > _OTHER_SIZE:
-        problem = f"The digitized head is {abs(excess):.0%} {'larger' if excess > 0 else 'smaller'} than the MRI's."
-        action = "Check that the MEG and the MRI are of the same person, and that no hair or cap was digitized."
+        problem = say(
+            "The digitized head is {excess:.0%} {which} than the MRI's.",
+            excess=abs(excess),
+            which=own_words("larger" if excess > 0 else "smaller"),
+        )
+        action = say("Check that the MEG and the MRI are of the same person, and that no hair or cap was digitized.")
         findings.append(warning("head-shape-other-size", problem, action))
     skull = head.inner_skull.vertices
     gap_mm = np.linalg.norm(apply_affine(matrix, head_to_ras.inverse()(skull)) - skull, axis=1).mean()
     if is_given and gap_mm > _OTHER_FIT_MM:
-        problem = f"The supplied coregistration lies {gap_mm:.0f} mm from the one that fits the head shape best."
-        findings.append(warning("trans-differs", problem, _GIVEN_REMEDY, "--trans"))
+        problem = say(
+            "The supplied coregistration lies {gap_mm:.0f} mm from the one that fits the head shape best.",
+            gap_mm=gap_mm,
+        )
+        findings.append(warning("trans-differs", problem, own_words(_GIVEN_REMEDY), "--trans"))
     return findings
 
 
-def _judge(value: float, limits: tuple[float, float], code: str, problem: str, remedy: str) -> list[Finding]:
+def _judge(value: float, limits: tuple[float, float], code: str, problem: Phrase, remedy: str) -> list[Finding]:
     doubtful, wrong = limits
     if value > wrong:
         raise InputError(f"{problem} {remedy}")

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..findings import warning
 from ..geometry import Volume, Warp
+from ..phrases import own_words, say
 from ..progress import Progress, silent
 from .brain import find_brain, on_voxels_of
 from .checks import check_image, check_placement, check_score, check_size
@@ -35,11 +36,12 @@ def fit_head(t1: Volume, progress: Progress = silent) -> Head:
     measured = None if placement.stripped else measured_scalp(smooth, brain, to_colin)
     if measured is None:
         cause = "has been skull-stripped" if placement.stripped else "does not set the skin apart from the air"
-        action = (
-            "The template's scalp stands in for it, so the MEG may be placed a centimeter off. "
-            "Use the original scan of the whole head if there is one."
+        action = say(
+            "The template's scalp stands in for it, so the MEG may be placed a centimeter off. Use the original "
+            "scan of the whole head if there is one."
         )
-        findings.append(warning("template-scalp", f"The MRI {cause}, so it shows no scalp.", action))
+        problem = say("The MRI {cause}, so it shows no scalp.", cause=own_words(cause))
+        findings.append(warning("template-scalp", problem, action))
     scalp = measured or template_scalp(to_colin)
     inner_skull, outer_skull, outer_skin = fit_shells(brain, scalp.surface)
     head = Head(

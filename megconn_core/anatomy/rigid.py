@@ -17,6 +17,7 @@ from ..findings import Finding, refusal, warning
 from ..geometry import Volume, apply_affine, rigid
 from ..geometry.boxes import box_around, part_of
 from ..geometry.interpolation import interpolate
+from ..phrases import say
 from ..progress import Progress, silent
 from .voxels import as_solid, separable, voxel_centers
 
@@ -81,12 +82,20 @@ def _verdict(name: str, fit: _Fit) -> tuple[Finding, ...]:
     if fit.score < _FAILED:
         return (_failed(name),)
     if fit.blurred:
-        problem = f"{name} is too blurred to confirm its alignment with the T1 to better than {_BLURRED_STAYS_MM:g} mm."
+        problem = say(
+            "{name} is too blurred to confirm its alignment with the T1 to better than {blurred_stays_mm:g} mm.",
+            name=name,
+            blurred_stays_mm=_BLURRED_STAYS_MM,
+        )
     elif fit.score < _SURE:
-        problem = f"The alignment of {name} with the T1 is doubtful: only {fit.score:.0%} of the head confirms it."
+        problem = say(
+            "The alignment of {name} with the T1 is doubtful: only {score:.0%} of the head confirms it.",
+            name=name,
+            score=fit.score,
+        )
     else:
         return ()
-    return (warning("alignment-doubtful", problem, "Check the overlay, and that it is this patient's head."),)
+    return (warning("alignment-doubtful", problem, say("Check the overlay, and that it is this patient's head.")),)
 
 
 def _failed(name: str) -> Finding:

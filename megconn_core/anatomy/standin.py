@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, warning
 from ..geometry import Transform, Volume, Warp, apply_affine
+from ..phrases import own_words, say
 from ..progress import Progress, silent
 from .coregistration import FEWEST_POINTS, Digitization, coregister, finite_points, in_own_frame, trusted_landmarks
 from .fitting import fit_head
@@ -23,12 +24,12 @@ _ADULT = 0.93  # of Colin27, which is a large head
 _LARGEST_GUESS = 0.97  # from landmarks alone
 _CHILD = 0.82
 _SIZES = 0.5, 1.15  # from a newborn's head to the largest
-_NOT_THE_PATIENTS = "There is no MRI: the anatomy shown is not the patient's, but a template scaled to"
-_NO_PLANNING = "It shows no lesion, and must not be used to plan surgery. Add the patient's T1 if there is one."
+_NOT_THE_PATIENTS = say("There is no MRI: the anatomy shown is not the patient's, but a template scaled to")
+_NO_PLANNING = say("It shows no lesion, and must not be used to plan surgery. Add the patient's T1 if there is one.")
 
 TEMPLATE_WARNING = warning(
     "template-mri",
-    f"{_NOT_THE_PATIENTS} the head shape. Positions are typically 1 cm off, and 2 cm in places.",
+    _NOT_THE_PATIENTS + say(" the head shape. Positions are typically 1 cm off, and 2 cm in places."),
     _NO_PLANNING,
 )
 
@@ -70,12 +71,12 @@ def template_mri(digitization: Digitization) -> TemplateFit:
     placed = fit.head_to_ras(np.vstack([digitization.head_shape[fit.kept], electrodes])) / scales
     findings = [_how_far_off(placed), *fit.findings]
     if size < _CHILD:
-        problem = (
-            f"The head is {size / _ADULT:.0%} of an adult's in size, as a child's is, and the template an adult's."
+        problem = say(
+            "The head is {size:.0%} of an adult's in size, as a child's is, and the template an adult's.",
+            size=size / _ADULT,
         )
-        findings.append(
-            warning("template-adult", problem, "A child's skull is thinner, so the brain is drawn too small.")
-        )
+        action = say("A child's skull is thinner, so the brain is drawn too small.")
+        findings.append(warning("template-adult", problem, action))
     colin = template().head
     return TemplateFit(
         Volume(colin.data.copy(), np.diag([*scales, 1]) @ colin.affine), fit.head_to_ras, tuple(findings)
@@ -120,10 +121,11 @@ def _how_far_off(points: Array) -> Finding:
     if covers_cranium(points):
         return TEMPLATE_WARNING
     basis = "points that do not cover the top of the head" if len(points) >= FEWEST_POINTS else "three landmarks alone"
-    problem = (
-        f"{_NOT_THE_PATIENTS} {basis}. Its size is a guess: positions are typically 1 to 2 cm off, and 3 cm in places."
+    guess = say(
+        " {basis}. Its size is a guess: positions are typically 1 to 2 cm off, and 3 cm in places.",
+        basis=own_words(basis),
     )
-    return replace(TEMPLATE_WARNING, problem=problem)
+    return replace(TEMPLATE_WARNING, problem=_NOT_THE_PATIENTS + guess)
 
 
 def _scaled(scales: Array) -> Head:

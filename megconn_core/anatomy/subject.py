@@ -8,6 +8,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..findings import Finding, note
 from ..geometry import Surface, Volume
+from ..phrases import own_words, say
 from ..readers.freesurfer import Subject
 from .brain import on_voxels_of
 from .head import Head
@@ -89,8 +90,8 @@ def subject_cortex(head: Head, subject: Subject) -> dict[str, Surface] | None:
 
 
 def _unused(part: str, fault: str) -> Finding:
-    problem = f"The FreeSurfer subject's {part} {fault}."
-    return note("freesurfer-unused", problem, "megconn's own, from the T1, is used instead.")
+    problem = say("The FreeSurfer subject's {part} {fault}.", part=own_words(part), fault=own_words(fault))
+    return note("freesurfer-unused", problem, say("megconn's own, from the T1, is used instead."))
 
 
 def _brain(segmentation: Volume, like: Volume) -> Volume:

@@ -31,21 +31,37 @@ def mask_options(labels: Any, space: str | None, side: str | None, flag: str = "
 
 
 def add_mask(
-    folder: Path, mask: Any, label: str, role: str, options: MaskOptions, progress: Progress = silent
+    folder: Path,
+    mask: Any,
+    label: str,
+    role: str,
+    options: MaskOptions,
+    progress: Progress = silent,
+    acknowledged_by: str | None = None,
 ) -> tuple[str, MaskSource]:
     masks = read_record(folder).inputs.masks
     style = MaskStyle.named(label, _one_of(MaskRole, role, "A mask", "role"), (each.style for each in masks.values()))
     name = free_name(label, style.role, masks)
-    return name, set_inputs(folder, Given(masks={name: (Placed(mask, options), style)}), progress).inputs.masks[name]
+    given = Given(masks={name: (Placed(mask, options), style)}, acknowledged_by=acknowledged_by)
+    return name, set_inputs(folder, given, progress).inputs.masks[name]
 
 
 def add_image(
-    folder: Path, image: Any, kind: str, label: str | None, space: str | None, series: Any, progress: Progress = silent
+    folder: Path,
+    image: Any,
+    kind: str,
+    label: str | None,
+    space: str | None,
+    series: Any,
+    progress: Progress = silent,
+    acknowledged_by: str | None = None,
 ) -> tuple[str, ScanSource]:
     chosen = _one_of(ScanKind, kind, "An image", "kind")
     name = free_scan_name(chosen, read_record(folder).inputs.scans)
     scan = GivenScan(image, chosen, label or chosen.label_for(name), space, None if series is None else str(series))
-    return name, set_inputs(folder, Given(scans={name: scan}), progress).inputs.scans[name]
+    return name, set_inputs(folder, Given(scans={name: scan}, acknowledged_by=acknowledged_by), progress).inputs.scans[
+        name
+    ]
 
 
 def add_points(folder: Path, kind: str, file: Any, space: str | None) -> None:

@@ -55,12 +55,16 @@ class Case:
         bold: PathLike | Sequence[PathLike] | None = None,
         patient_name: str | None = None,
         patient_id: str | None = None,
+        acknowledge_identity: str | None = None,
     ) -> "Case":
         """Check the inputs and start a case from them.
 
         `meg` is one recording or a list of them. Recordings are paths or `mne.io.Raw`; images are paths or nibabel's.
         `soz` is a mask, a table of contacts, or the names of lobes and regions. `task` is like `meg`, for task runs;
         `events` has a file for each of them, and `bold` one or two.
+
+        Files that seem to be of different patients are refused, here and in every other method that has
+        `acknowledge_identity`, unless that names the person who states that they are one patient's.
         """
         case = cls(folder)
         if is_case(case.folder):
@@ -82,6 +86,7 @@ class Case:
             bold=bold,
             patient_name=patient_name,
             patient_id=patient_id,
+            acknowledge_identity=acknowledge_identity,
         )
         return case
 
@@ -110,6 +115,7 @@ class Case:
         bold: PathLike | Sequence[PathLike] | None = None,
         patient_name: str | None = None,
         patient_id: str | None = None,
+        acknowledge_identity: str | None = None,
     ) -> None:
         """Replace the inputs that are given, and keep the others. Results that they affect become stale."""
         from .given import Given
@@ -118,7 +124,8 @@ class Case:
         series = None if mri_series is None else str(mri_series)
         given = Given(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
         given = replace(given, task=_several(task), events=_several(events), seeds=seeds, bold=_several(bold))
-        set_inputs(self._folder, replace(given, freesurfer=freesurfer, side_files=_several(side_files)))
+        given = replace(given, freesurfer=freesurfer, side_files=_several(side_files))
+        set_inputs(self._folder, replace(given, acknowledged_by=acknowledge_identity))
 
     def add_mask(
         self,
@@ -129,6 +136,7 @@ class Case:
         labels: Sequence[int | str] | int | str = (),
         space: str | None = None,
         side: str | None = None,
+        acknowledge_identity: str | None = None,
     ) -> None:
         """Another mask beside those that the case has. All with the role "tumor" or "lesion" are analyzed as one.
 
@@ -138,7 +146,7 @@ class Case:
         """
         from .additions import add_mask, mask_options
 
-        add_mask(self._folder, mask, name, role, mask_options(labels, space, side))
+        add_mask(self._folder, mask, name, role, mask_options(labels, space, side), silent, acknowledge_identity)
 
     def add_image(
         self,
@@ -148,6 +156,7 @@ class Case:
         name: str | None = None,
         space: str | None = None,
         series: int | str | None = None,
+        acknowledge_identity: str | None = None,
     ) -> None:
         """A further scan ("t1c", "flair", "t2", "ct", "other") or an outside map ("fmri", "pet", "spect").
 
@@ -155,7 +164,7 @@ class Case:
         """
         from .additions import add_image
 
-        add_image(self._folder, image, kind, name, space, series)
+        add_image(self._folder, image, kind, name, space, series, silent, acknowledge_identity)
 
     def add_contacts(self, table: PathLike, *, space: str | None = None) -> None:
         """Implanted contacts, in place of any earlier ones. Those that the table marks as onset join the onset zone."""
@@ -194,18 +203,23 @@ class Case:
         """Place a run by a 4x4 matrix from its head frame to scanner RAS, in mm. None returns it to automatic."""
         set_placement(self._folder, {run: head_to_ras}, landmarks_ras)
 
-    def run(self, protocol: str, *, progress: Progress = silent, **settings: Any) -> Result:
+    def run(
+        self, protocol: str, *, progress: Progress = silent, acknowledge_identity: str | None = None, **settings: Any
+    ) -> Result:
         """Run a protocol and store its result. Settings that are not given keep the values of its last run here."""
         from .given import Given
         from .workflow import run_protocol
 
-        return run_protocol(self._folder, protocol, Given(), settings, progress)
+        return run_protocol(self._folder, protocol, Given(acknowledged_by=acknowledge_identity), settings, progress)
 
-    def compare(self, earlier: "Case | PathLike", protocol: str | None = None) -> Result:
+    def compare(
+        self, earlier: "Case | PathLike", protocol: str | None = None, *, acknowledge_identity: str | None = None
+    ) -> Result:
         """Store and give the change since an earlier visit. Without a protocol, that of the latest that both have."""
         from .visits import compare
 
-        return compare(earlier.folder if isinstance(earlier, Case) else Path(earlier), self._folder, protocol, silent)
+        folder = earlier.folder if isinstance(earlier, Case) else Path(earlier)
+        return compare(folder, self._folder, protocol, silent, acknowledged_by=acknowledge_identity)
 
     def remove_comparison(self, protocol: str | None = None) -> None:
         from .comparisons import remove_comparison
@@ -229,8 +243,12 @@ class Case:
         set_report(self._folder, fields)
 
     def finalize(self, by: str) -> Path:
-        """Finalize the report in a person's name, and give the path at which it is kept unchanged."""
-        from .reports import final_path, finalize
+        """Finalize the report in a person's name, and give the path at which it is kept unchanged.
+
+        It needs the patient's name or ID, and an interpretation.
+        """
+        from .reports import finalize
+        from .signed import final_path
 
         return final_path(self._folder, finalize(self._folder, by).number)
 
@@ -243,10 +261,12 @@ class Case:
         export_dicom(self._folder, silent, Path(folder), maps=_several(maps), burn=burn, threshold=threshold)
 
     def acknowledge_identity(self, by: str) -> None:
-        """State in a person's name that files whose names, IDs or dates differ are all this patient's."""
+        """State in a person's name that the case's files are all this patient's, whatever their headers and heads."""
         from .clearance import acknowledge_identity
+        from .workflow import acknowledge_heads
 
         acknowledge_identity(self._folder, by)
+        acknowledge_heads(self._folder, by)
 
     def export_files(
         self, *, nifti: PathLike | None = None, tables: PathLike | None = None, pictures: PathLike | None = None

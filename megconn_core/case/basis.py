@@ -18,15 +18,28 @@ from .age import plain_years
 from .derivation import Derivation, Outside, file_key, file_version
 from .edits import read_choices
 from .folder import mask_path, result_folder
+from .formats import for_digest, migrated_basis, staleness_for_digest
 from .images import read_volume
-from .record import Record, read_record
+from .record import FOR_DIGEST, Record, read_record
 
 BASIS_NAME = "basis.json"
 ANATOMY_FACTS = Path("anatomy/anatomy.json")
 CLEANING_FACTS = Path("cleaning/cleaning.json")
 REPORT_FACTS = Path("results/report.json")
 _READS = "reads"
-_ROLE = "the mask's role"
+_ROLE = "lesion_role"
+# For the user, where it is not simply "the" and the part's name.
+_WORDS = {
+    "mri": "the MRI",
+    "lesion": "the mask",
+    _ROLE: "the mask's role",
+    "onset_zone": "the seizure onset zone",
+    "bold": "the BOLD matrices",
+    "empty_room": "the empty room",
+    "surgical_masks": "the onset zone or resection",
+    "patient": "the patient's name or ID",
+    "age": "the patient's age",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +71,7 @@ class Snapshot:
     @property
     def anatomy_id(self) -> str:
         """The head and its placement are found without the mask, so drawing one needs no new check."""
-        return key_of(self._placed() | {"the mask": None})
+        return basis_id(self._placed() | {"lesion": None})
 
     @property
     def cleaning_id(self) -> str:
@@ -70,7 +83,7 @@ class Snapshot:
         return key_of(self._recordings(), [sorted(each.channels.items()) for each in self.choices], ica)
 
     def basis(self, protocol: str, reads: Collection[str] = ()) -> dict[str, Any]:
-        """Keyed by the words that tell the user what changed. `reads` are the protocol's further inputs."""
+        """By part. `reads` are the protocol's further inputs."""
         room, runs = self.record.inputs.empty_room, list(zip(self.record.inputs.meg, self.choices, strict=True))
         if Further.NETWORKS not in reads:
             state = self.record.settings.get(protocol, {}).get("state", State.REST)
@@ -83,26 +96,31 @@ class Snapshot:
             | (self._networks() if Further.NETWORKS in reads else {})
             | {
                 _READS: sorted(reads),
-                "the recordings": [run.sha256 for run, _ in runs],
-                "the empty room": room and room.sha256,
-                "the cleaning": choices if any(choices) else None,
-                "the settings": self.record.settings.get(protocol),
+                "recordings": [run.sha256 for run, _ in runs],
+                "empty_room": room and room.sha256,
+                "cleaning": choices if any(choices) else None,
+                "settings": self.record.settings.get(protocol),
             }
         )
 
     def derivation(self, protocol: str, outside: Path, words: str) -> Derivation:
         """The basis of a result that is made now from this protocol's, and from a file or another case."""
         found = Outside.at(outside, self.folder, words, _outside_key(outside, protocol))
-        return Derivation(derived_from=protocol, made_from=self._offered(protocol), outside=found)
+        return Derivation(derived_from=protocol, made_from=self._offered(protocol), outside=found, is_cleared=True)
 
     def why_stale(self, name: str, stored: dict[str, Any]) -> str | None:
         """Of a protocol's result, or a derived one."""
+        words = _WORDS
         if derivation := Derivation.of(stored):
             changed = self._changed_under(derivation)
+            words = words | {
+                "result": f"the {derivation.derived_from} result or its inputs",
+                "outside": derivation.outside.words,
+            }
         else:
             now = self._basis_like(name, stored)
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
-        what = listed(changed)
+        what = listed(words.get(part, f"the {part}") for part in changed)
         return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None
 
     def outside_of(self, derivation: Derivation) -> dict[Path, bool]:
@@ -120,22 +138,28 @@ class Snapshot:
             "draft": True,
             "inputs": {"masks", "scans", "contacts", "dipoles", "events", "seeds", "bold", "onset_regions"},
         }
-        shown = self.record.model_dump(mode="json", include=parts)
-        shown["findings"] = [run.model_dump(mode="json", include={"findings"}) for run in self.record.inputs.meg]
-        states = [
-            (each, self.why_stale(name, each) if Derivation.of(each) else self._basis_like(name, each))
-            for name, each in bases.items()
-        ]
-        return key_of(shown, self._placed(), states)
+        shown = self.record.model_dump(mode="json", include=parts, context=FOR_DIGEST)
+        shown["findings"] = [run.model_dump(include={"findings"}, context=FOR_DIGEST) for run in self.record.inputs.meg]
+        if overruled := [key for key, each in self.record.acknowledged.items() if each.problem]:
+            shown["acknowledged"] = overruled
+        states = [(for_digest(each), self._state_of(name, each)) for name, each in bases.items()]
+        return key_of(shown, for_digest(self._placed()), states)
+
+    def _state_of(self, name: str, stored: dict[str, Any]) -> object:
+        if derivation := Derivation.of(stored):
+            return staleness_for_digest(
+                self._changed_under(derivation), derivation.derived_from, derivation.outside.words
+            )
+        return for_digest(self._basis_like(name, stored))
 
     def _offered(self, protocol: str) -> dict[str, Any]:
         """What a derived result takes from this case."""
-        stored = read_facts(result_folder(self.folder, protocol) / BASIS_NAME)
+        stored = read_basis(self.folder, protocol)
         is_current = bool(stored) and not self.why_stale(protocol, stored)
         return {
-            f"the {protocol} result or its inputs": key_of(stored) if is_current else None,
-            "the onset zone or resection": [self.onset_key, self.resection_key],
-            "the patient's name or ID": key_of(self.record.patient.name, self.record.patient.id),
+            "result": basis_id(stored) if is_current else None,
+            "surgical_masks": [self.onset_key, self.resection_key],
+            "patient": key_of(self.record.patient.name, self.record.patient.id),
         }
 
     def _basis_like(self, name: str, stored: dict[str, Any]) -> dict[str, Any]:
@@ -147,24 +171,24 @@ class Snapshot:
         now, unchanged = self._offered(derivation.derived_from), self.outside_of(derivation).values()
         changed = [part for part, value in now.items() if value is None or derivation.made_from.get(part) != value]
         if derivation.age and not derivation.age.holds(plain_years(self.record.clinical.age)):
-            changed.append("the patient's age")
-        return changed + [derivation.outside.words] * (bool(unchanged) and not any(unchanged))
+            changed.append("age")
+        return changed + ["outside"] * (bool(unchanged) and not any(unchanged))
 
     def _evidence(self) -> dict[str, Any]:
         inputs = self.record.inputs
         return {
-            "the seizure onset zone": [self.onset_key, list(inputs.onset_regions)],
-            "the resection": self.resection_key,
-            "the contacts": inputs.contacts and key_of(inputs.contacts.points),
-            "the dipoles": inputs.dipoles and key_of(inputs.dipoles.points),
+            "onset_zone": [self.onset_key, list(inputs.onset_regions)],
+            "resection": self.resection_key,
+            "contacts": inputs.contacts and key_of(inputs.contacts.points),
+            "dipoles": inputs.dipoles and key_of(inputs.dipoles.points),
         }
 
     def _networks(self) -> dict[str, Any]:
         inputs = self.record.inputs
         return {
-            "the events": [[each.run, each.sha256] for each in inputs.events],
-            "the seeds": inputs.seeds and inputs.seeds.sha256,
-            "the BOLD matrices": [[each.name, each.sha256] for each in inputs.bold],  # a name may tell rest from task
+            "events": [[each.run, each.sha256] for each in inputs.events],
+            "seeds": inputs.seeds and inputs.seeds.sha256,
+            "bold": [[each.name, each.sha256] for each in inputs.bold],  # a name may tell rest from task
         }
 
     def _recordings(self) -> list[str]:
@@ -173,10 +197,10 @@ class Snapshot:
     def _placed(self) -> dict[str, Any]:
         inputs = self.record.inputs
         return {
-            "the recordings": self._recordings(),
-            "the MRI": inputs.anatomy_sha256,
-            "the mask": self.lesion_key,
-            "the coregistration": [inputs.trans and inputs.trans.sha256, self.record.placement.model_dump(mode="json")],
+            "recordings": self._recordings(),
+            "mri": inputs.anatomy_sha256,
+            "lesion": self.lesion_key,
+            "coregistration": [inputs.trans and inputs.trans.sha256, self.record.placement.model_dump(mode="json")],
         }
 
 
@@ -189,11 +213,20 @@ def read_facts(path: Path) -> dict[str, Any]:
     return facts if isinstance(facts, dict) else {}
 
 
+def read_basis(folder: Path, name: str) -> dict[str, Any]:
+    """Of a result. Empty if there is none."""
+    return migrated_basis(read_facts(result_folder(folder, name) / BASIS_NAME))
+
+
+def basis_id(basis: dict[str, Any], protocol: str = "") -> str:
+    return key_of(for_digest(basis, protocol))
+
+
 def stored_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
     """Of all results: the protocols' own, the latest first, and then those that are derived from them."""
     own = protocol_bases(folder, record)
-    paths = sorted(folder.glob(f"results/[a-z]*/{BASIS_NAME}"))
-    others = {path.parent.name: read_facts(path) for path in paths if path.parent.name not in record.settings}
+    names = (path.parent.name for path in sorted(folder.glob(f"results/[a-z]*/{BASIS_NAME}")))
+    others = {name: read_basis(folder, name) for name in names if name not in record.settings}
     origins = {name: each.derived_from for name, each in derivations(others).items()}
     return own | {name: others[name] for protocol in own for name in origins if origins[name] == protocol}
 
@@ -204,21 +237,21 @@ def derivations(bases: dict[str, dict[str, Any]]) -> dict[str, Derivation]:
 
 def protocol_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
     """Of the protocols that have a result, the latest first."""
-    found = {name: read_facts(result_folder(folder, name) / BASIS_NAME) for name in reversed(record.settings)}
+    found = {name: read_basis(folder, name) for name in reversed(record.settings)}
     return {name: basis for name, basis in found.items() if basis}
 
 
 def _outside_key(path: Path, protocol: str) -> str | None:
     """None if it is gone, or cannot be read."""
     try:
-        return key_of(Snapshot.of(path)._offered(protocol)) if path.is_dir() else file_key(path)
+        return basis_id(Snapshot.of(path)._offered(protocol), protocol) if path.is_dir() else file_key(path)
     except (InputError, OSError):
         return None
 
 
 def _reads_of(stored: dict[str, Any]) -> list[str]:
     """A basis says so itself, so that a case's status needs no protocol to be imported. Early ones only show it."""
-    return stored.get(_READS, [Further.EVIDENCE] * ("the contacts" in stored))
+    return stored.get(_READS, [Further.EVIDENCE] * ("contacts" in stored))
 
 
 def _mask_key(parts: Iterable[Volume]) -> str | None:

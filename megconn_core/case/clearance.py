@@ -1,25 +1,27 @@
-"""Whether a case may go to an archive or a navigation system. It reads no image but the masks, and no map."""
+"""Whether a stored case may be signed or handed on. It reads no image but the masks, and no map."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..findings import IDENTITY, Finding, refusal, warning
+from ..findings import IDENTITY, Finding, refusal
+from ..phrases import say
 from ..result import Grade
-from ..result.paperwork import Signature
 from ..store import key_of
+from . import heads
 from .basis import Snapshot, derivations, read_facts, stored_bases
-from .edits import editing_record
 from .folder import result_folder
-from .identity import OTHER_VISIT, with_identity_checked
-from .record import MaskSource, Record, RunSource, read_record
+from .identity import OPTION, in_words, named_person, open_among, require_one_patient
+from .locks import editing
+from .mismatches import Mismatch, within
+from .record import read_record, write_record
 from .review import has_anatomy
 
 _REFUSED = "cannot be exported as DICOM"
 
 
 def refusals(folder: Path) -> list[Finding]:
-    """All reasons why not. Only the last, with the code IDENTITY, can be overruled."""
+    """Why it cannot go to an archive or to navigation. Only the last, with the code IDENTITY, can be overruled."""
     now = Snapshot.of(folder)
     record, found = now.record, []
     if record.inputs.shows_template:
@@ -35,11 +37,9 @@ def refusals(folder: Path) -> list[Finding]:
         elif Grade.UNUSABLE in (quality.get("verdict"), *quality.get("grades", {}).values()):
             problem = f"{folder} {_REFUSED}: the data of its {protocol} result are of unusable quality."
             found.append(refusal("unusable", problem, "Mend what the report's first page names, and analyze again."))
-    if mismatches := open_mismatches(folder, record):
-        problem = " ".join(each.problem for each in mismatches.values())
+    if mismatches := open_mismatches(now):
         remedy = "If all files are this patient's, acknowledge that with your name."
-        problem = f"{folder} {_REFUSED}: the patient's identity is in doubt. {problem}"
-        found.append(refusal(IDENTITY, problem, remedy, "--acknowledge-identity NAME"))
+        found.append(refusal(IDENTITY, f"{folder} {_REFUSED}. {in_words(mismatches)}", remedy, OPTION))
     return found
 
 
@@ -48,33 +48,33 @@ def stale(folder: Path, protocol: str, reason: str) -> Finding:
     return refusal("stale", problem, "Compute it again, or take the change back.")
 
 
-def open_mismatches(folder: Path, record: Record) -> dict[str, Finding]:
-    """By an ID of what differs in which file, so that a new mismatch is not covered by an earlier acknowledgment."""
-    found = {}
-    for _, source in record.inputs.by_role():
-        checked = source if isinstance(source, RunSource) else with_identity_checked(record.patient, source)
-        file = "" if isinstance(source, MaskSource) else source.sha256  # a mask's changes with every stroke
-        for finding in (*source.findings, *checked.findings):
-            if finding.code in (IDENTITY, OTHER_VISIT):
-                found[key_of(file, finding.problem)] = finding
-    for name, derivation in derivations(stored_bases(folder, record)).items():
-        for each in _quality(folder, name).get("findings", ()):
-            if each["code"] == IDENTITY:
-                found[key_of(derivation.outside.path, each["message"])] = warning(IDENTITY, each["message"])
-    return {key: finding for key, finding in found.items() if key not in record.acknowledged}
+def open_mismatches(now: Snapshot) -> list[Mismatch]:
+    return open_among(now.record, [*within(now.record), *heads.as_stored(now), *_of_old_comparisons(now)])
 
 
-def acknowledge_identity(folder: Path, by: str) -> list[Finding]:
-    """State that the files are all of this patient. Gives the mismatches that were open."""
-    if not any(map(str.isalpha, name := " ".join(by.split()))):
-        raise InputError("An identity mismatch is acknowledged by a person. Give your name.")
-    if not (mismatches := open_mismatches(folder, read_record(folder))):
-        return []
-    problems = " ".join(each.problem for each in mismatches.values())
-    with editing_record(folder, f"{name} acknowledged an identity mismatch: {problems}") as record:
-        signature = Signature.now(name)
-        record.acknowledged |= dict.fromkeys(mismatches, signature)
-    return list(mismatches.values())
+def require_cleared(now: Snapshot) -> None:
+    require_one_patient(now.record, open_mismatches(now))
+
+
+def acknowledge_identity(folder: Path, by: str, mismatches: Iterable[Mismatch] | None = None) -> list[Mismatch]:
+    """State that these, or else all that the stored case shows, are of no account. Gives those that were open."""
+    named_person(by, "An identity mismatch is acknowledged")
+    now = Snapshot.of(folder)
+    if unsettled := open_mismatches(now) if mismatches is None else open_among(now.record, mismatches):
+        with editing(folder):
+            require_one_patient(record := read_record(folder), unsettled, by)
+            write_record(folder, record)
+    return unsettled
+
+
+def _of_old_comparisons(now: Snapshot) -> list[Mismatch]:
+    """Case format 1 compared two patients with a warning, and kept only its sentence."""
+    return [
+        Mismatch(key=key_of(derivation.outside.path, each["message"]), problem=say("{told}", told=each["message"]))
+        for name, derivation in derivations(stored_bases(now.folder, now.record)).items()
+        for each in _quality(now.folder, name).get("findings", ())
+        if each["code"] == IDENTITY and not derivation.is_cleared
+    ]
 
 
 def _quality(folder: Path, protocol: str) -> dict[str, Any]:

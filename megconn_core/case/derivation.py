@@ -53,8 +53,9 @@ class Age(BaseModel):
 
 class Derivation(BaseModel):
     derived_from: str  # a protocol
-    made_from: dict[str, Any]  # in this case; keyed by the words that tell the user what changed
+    made_from: dict[str, Any]  # in this case, by part
     outside: Outside
+    is_cleared: bool = False  # it was made only after the patient's identity was checked
     age: Age | None = None  # for a result that depends on it
 
     @classmethod

@@ -34,12 +34,12 @@ def set_report(folder: Path, changes: Mapping[str, Any], result_ids: Mapping[str
     clinical = validated(Clinical, **dict(before.clinical) | of_history)
     draft = validated(Draft, **dict(before.draft) | of_draft)
     if (clinical, draft) != (before.clinical, before.draft):
-        with editing_record(folder, f"Changed the report: {', '.join(changes)}") as record:
+        with editing_record(folder, f"Changed the report: {', '.join(changes)}", is_ongoing=True) as record:
             record.clinical, record.draft = clinical, draft
 
 
 def show_bookmark(folder: Path, index: int, in_report: bool) -> None:
-    with editing_record(folder, "Changed the report: views") as record:
+    with editing_record(folder, "Changed the report: views", is_ongoing=True) as record:
         record.bookmarks[index] = replace(record.bookmarks[index], in_report=in_report)
 
 

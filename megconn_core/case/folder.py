@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
-from ..store import PENDING
+from ..store import PENDING, PRIVATE
 
 RECORD_NAME = "case.json"
 T1 = Path("anatomy/t1.nii.gz")
@@ -48,7 +48,7 @@ def cleaning_path(folder: Path, sha256: str, ending: str) -> Path:
 
 def refuse_links(folder: Path) -> None:
     """Through a link, a case from someone else could show, overwrite or delete what lies outside it."""
-    waiting = [folder / name for name in (*OWN_NAMES, *LOCKS, PENDING)]
+    waiting = [folder / name for name in (*OWN_NAMES, *LOCKS, PENDING, PRIVATE)]
     for path in waiting:
         with suppress(OSError):  # it is not there, or not any more
             status = path.lstat()

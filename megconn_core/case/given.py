@@ -62,6 +62,7 @@ class Given:
     adds_to_onset: bool = False  # otherwise `soz` replaces the case's onset mask, regions and onset contacts alike
     masks: Mapping[str, tuple[Any, MaskStyle]] = field(default_factory=dict)  # others, by name
     scans: Mapping[str, GivenScan] = field(default_factory=dict)  # likewise
+    acknowledged_by: str | None = None  # who states that all files are one patient's, whatever they say
     without: frozenset[str] = frozenset()  # the names of optional inputs that the case is to give up
 
     @property

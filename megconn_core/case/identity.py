@@ -1,81 +1,83 @@
-"""Whether a case's recordings and images are all of its patient."""
+"""The gate that every analysis, comparison, signature and export passes: one case is one patient's.
 
-from collections.abc import Sequence
-from datetime import timedelta
-from pathlib import Path
-from typing import TypeVar
+A named person can overrule a mismatch. The record keeps that, and every report prints it.
+"""
 
-import numpy as np
+from collections.abc import Iterable
 
-from ..arrays import Array
 from ..errors import InputError
-from ..findings import IDENTITY, Finding, refusal, warning
-from ..readers import Recording
-from ..readers.stored import same_words
-from ..words import listed
-from .record import Header, Patient, Record, Source, Sources
+from ..findings import IDENTITY, Finding, warning
+from ..phrases import Phrase, say
+from ..result.paperwork import Signature
+from .mismatches import Mismatch, possible_heads, within
+from .persons import is_stated
+from .record import Acknowledgment, Record
 
-S = TypeVar("S", bound=Source)
-
-OTHER_VISIT = "other-visit"
-_CHECK = "Check that all files are this patient's."
-_LANDMARKS_MM = 10.0  # digitizing one head twice changes the distances between them by a few mm
-_ONE_VISIT = timedelta(days=2)
-
-
-def identity_findings(patient: Patient, run: Recording, runs: Sequence[Recording]) -> list[Finding]:
-    """Files often carry no name, so a run is also compared with the case's first."""
-    first = runs[0]
-    findings = _name_findings(patient, run.name, run)
-    if run.simulated != first.simulated:
-        problem = f"Of {first.name} and {run.name}, one is simulated and one is not."
-        findings.append(refusal("mixed-runs", problem, "Put them into separate cases."))
-    elif differences := _differences(first, run):
-        problem = f"{run.name} and {first.name} differ in {listed(differences)}, yet are analyzed together."
-        findings.append(warning(OTHER_VISIT, problem, _CHECK))
-    return findings
+OPTION = "--acknowledge-identity NAME"
+_REMEDY = (
+    "Use a case of its own for each patient, and that patient's files. If all these are of one person, acknowledge "
+    "that with your name."
+)
+_LONGEST_NAME = 120
+_CHECK = say("Check that all files are this patient's.")
 
 
-def refuse_another_patient(folder: Path, old: Record, patient: Patient, inputs: Sources) -> None:
-    """A case may be reused, but not while it holds what someone has written about its patient."""
-    is_written = old.finalized or old.draft.interpretation or any(dict(old.clinical).values())
-    is_named_alike = same_words(old.patient.name, patient.name) and same_words(old.patient.id, patient.id)
-    before, now = ({run.sha256 for run in each.meg} or {each.mri.sha256} for each in (old.inputs, inputs))
-    if is_written and not is_named_alike and not before & now:
-        raise InputError(
-            f"{folder} holds the history or reports of “{old.patient.name}” (ID “{old.patient.id}”), and is given "
-            "another name or ID with other data. Make a new case for this patient."
-        )
+class IdentityError(InputError):
+    mismatches: tuple[Mismatch, ...] = ()
 
 
-def with_identity_checked(patient: Patient, source: S) -> S:
-    """Of an image, whose entry outlasts a change of the patient's name."""
-    others = (each for each in source.findings if each.code != IDENTITY)
-    return source.model_copy(update={"findings": (*_name_findings(patient, source.name, source.header), *others)})
+def require_one_patient(record: Record, mismatches: Iterable[Mismatch], by: str | None = None) -> None:
+    """With a name, the mismatches are acknowledged in `record`, which the caller stores."""
+    name = None if by is None else named_person(by, "An identity mismatch is acknowledged")
+    if not (unsettled := open_among(record, mismatches)):
+        return
+    if name is None:
+        error = IdentityError(f"{in_words(unsettled)} {_REMEDY}", option=OPTION)
+        error.mismatches = tuple(unsettled)
+        raise error
+    signature = dict(Signature.now(name))
+    for each in unsettled:
+        record.acknowledged[each.key] = Acknowledgment(**signature, problem=each.problem, is_lasting=each.is_lasting)
+        record.log(f"{name} acknowledged an identity mismatch: {each.problem}")
 
 
-def _name_findings(patient: Patient, name: str, header: Recording | Header) -> list[Finding]:
-    return [
-        warning(IDENTITY, f"{name} has the patient {kind} “{theirs}”, and the case has “{ours}”.", _CHECK)
-        for kind, ours, theirs in (("name", patient.name, header.patient_name), ("ID", patient.id, header.patient_id))
-        if not same_words(ours, theirs)
-    ]
+def open_among(record: Record, mismatches: Iterable[Mismatch]) -> list[Mismatch]:
+    return [each for each in mismatches if not _acknowledgment(record, each)]
 
 
-def _differences(one: Recording, other: Recording) -> list[str]:
-    dates, sizes = ([each.raw.info["meas_date"] for each in (one, other)], [_head_size(one), _head_size(other)])
-    found = []
-    if all(dates) and (apart := abs(dates[0] - dates[1])) > _ONE_VISIT:
-        found.append(f"their date, by {apart.days} days")
-    if (gap_mm := np.abs(sizes[0] - sizes[1]).max()) > _LANDMARKS_MM:
-        found.append(f"the size of the head, by {gap_mm:.0f} mm")
-    return found
+def in_words(mismatches: Iterable[Mismatch]) -> str:
+    return " ".join(["The patient's identity is in doubt.", *(str(each.problem) for each in mismatches)])
 
 
-def _head_size(run: Recording) -> Array:
-    """The distances between nasion and ears, in mm; NaN without them."""
-    from ..readers.sensors import read_digitized_points  # it imports MNE
+def is_persons_name(given: str) -> bool:
+    return sum(map(str.isalpha, given)) > 1 and is_stated(given) and len(given.strip()) <= _LONGEST_NAME
 
-    if (points := read_digitized_points(run.raw.info).landmarks) is None:
-        return np.full(3, np.nan)
-    return np.asarray(np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1))
+
+def named_person(given: str, deed: str) -> str:
+    if not is_persons_name(name := " ".join(given.split())):
+        raise InputError(f"{deed} by a named person. Give your name, in up to {_LONGEST_NAME} letters.")
+    return name
+
+
+def identity_findings(record: Record) -> tuple[Finding, ...]:
+    """What a reader must know of the case as it is. Only one of format 1 can hold a mismatch that is still open."""
+    heads = (each for each in possible_heads(record) if each.key in record.acknowledged)
+    lasting = (told(it.problem, it) for it in record.acknowledged.values() if it.is_lasting and it.problem)
+    return *lasting, *findings_about(record, [*within(record), *heads])
+
+
+def findings_about(record: Record, mismatches: Iterable[Mismatch]) -> list[Finding]:
+    return [told(each.problem, _acknowledgment(record, each)) for each in mismatches]
+
+
+def told(problem: Phrase, signature: Signature | None) -> Finding:
+    if signature is None:
+        return warning(IDENTITY, problem, _CHECK)
+    action = say("{by} acknowledged that all is of this patient", by=signature.by)
+    return warning(
+        IDENTITY, problem, action + say(", on {day}", day=signature.time[:10]) * bool(signature.time) + say(".")
+    )
+
+
+def _acknowledgment(record: Record, mismatch: Mismatch) -> Acknowledgment | None:
+    return record.acknowledged.get(mismatch.key) or record.acknowledged.get(mismatch.former_key)

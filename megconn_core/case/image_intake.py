@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import note
 from ..geometry import Warp
+from ..phrases import say
 from ..readers import Image, Recording
 from ..readers.mask import read_mask, survey_mask
 from ..result.masks import MaskStyle, union
@@ -43,7 +44,8 @@ class Images:
             return next(iter(parts), None)
         whole, name = union(part.volume for part in parts), " with ".join(part.name for part in parts)
         assert whole is not None
-        joined = note("lesion-parts", f"The lesion is made of {len(parts)} masks: {name}.")
+        problem = say("The lesion is made of {n_parts} masks: {name}.", n_parts=len(parts), name=name)
+        joined = note("lesion-parts", problem)
         return Image(whole, name, (), False, (*(finding for part in parts for finding in part.findings), joined))
 
 

@@ -2,25 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..findings import Finding, raise_if_refused
+from ..findings import Finding, raise_if_refused, refusal, warning
 from ..geometry import Transform
+from ..phrases import say
 from ..readers import Recording, read_empty_room, read_meg, read_trans
 from ..study import Workspace
 from ..study.networks import NetworkInputs
 from ..threads import mapped
 from .given import Given
-from .identity import identity_findings, refuse_another_patient, with_identity_checked
+from .identity import identity_findings, require_one_patient
 from .image_intake import Images, take_images
+from .mismatches import stated_by, with_before, within
 from .network_intake import take_network_inputs
 from .origins import acquisition_of, file_source, is_path, kept_path
-from .record import Header, Patient, Placement, Record, RunSource, Source, Sources
+from .persons import completed
+from .record import Patient, Placement, Record, RunSource, Source, Sources, Stated, new_uid
+from .repeats import refuse_repeats
 from .subject import with_subject_opened
 
 _ABOUT_RUNS = ("epoch_changes",)  # settings that name times in particular recordings
+_ONE_VISIT = timedelta(days=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +64,12 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     raise_if_refused(finding for recording in recordings for finding in recording.findings)
     images = take_images(folder, kept, given, workspace, recordings)
     sources = images.sources
-    patient = _patient(old, given, [*recordings, sources.mri.header])
     recordings = tuple(
-        replace(run, findings=(*identity_findings(patient, run, recordings), *run.findings)) for run in recordings
+        replace(run, findings=(*_against_first(run, recordings[0]), *run.findings)) for run in recordings
     )
-    images = _checked(images, patient)
     findings = [*(finding for run in recordings for finding in run.findings), *_findings_beside_anatomy(sources)]
     sources.meg = tuple(mapped(lambda each: _run_source(folder, *each), zip(recordings, meg, are_task, strict=True)))
-    _refuse_repeats(sources.meg)
+    every_run: list[tuple[Recording, Source]] = list(zip(recordings, sources.meg, strict=True))
     sources.side_files = tuple(file_source(folder, path.name, (path,), path) for path in side_files)
     sources.selection = tuple(dict.fromkeys((*(kept.selection if kept and given.meg is None else ()), *given.findings)))
     findings += sources.selection
@@ -76,7 +80,8 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
         is_recording = isinstance(empty_room, Recording)
         findings += empty_room.findings if is_recording else ()
         sources.empty_room = file_source(folder, path.name, empty_room.files if is_recording else (path,), path)
-        _refuse_repeats((*sources.meg, sources.empty_room))
+        every_run += [(empty_room, sources.empty_room)] * is_recording
+    refuse_repeats(every_run)
     if path := _chosen(folder, "trans", given, kept, scratch) or images.head.trans:
         if sources.is_template:
             raise InputError(
@@ -89,13 +94,14 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     raise_if_refused(findings)
     networks = take_network_inputs(folder, kept, given, sources, recordings)
 
-    if old:
-        refuse_another_patient(folder, old, patient, sources)
+    patient = _patient(old, given, sources, recordings)
     record = (
         old.model_copy(update={"inputs": sources, "patient": patient}, deep=True)
         if old
         else Record(inputs=sources, patient=patient)
     )
+    if kept and kept.mri.sha256 != sources.mri.sha256:
+        record.uid = new_uid()
     if kept and (kept.mri.sha256 != sources.mri.sha256 or (given.trans is not None and kept.trans != sources.trans)):
         record.placement = Placement()
     if kept and [run.sha256 for run in kept.meg] != [run.sha256 for run in sources.meg][: len(kept.meg)]:
@@ -103,29 +109,40 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
             settings.update({key: "" for key in _ABOUT_RUNS if key in settings})
     if given.landmarks_ras is not None and not record.placement.head_to_ras:
         record.placement = Placement(landmarks_ras=given.landmarks_ras.tolist())
-    return Intake(record, images, recordings, empty_room, trans, tuple(findings), networks)
+    _require_one_patient(old, record, given)
+    return Intake(record, images, recordings, empty_room, trans, (*identity_findings(record), *findings), networks)
 
 
 def take_additions(folder: Path, old: Record, given: Given, workspace: Workspace) -> Intake:
     """For what is only placed on the T1, and so needs no recording. The intake is fit for storing, not for analysis."""
-    images = _checked(take_images(folder, old.inputs, given, workspace), old.patient)
+    images = take_images(folder, old.inputs, given, workspace)
     untouched = "meg", "side_files", "selection", "empty_room", "trans", "events", "seeds", "bold"
     sources = images.sources.model_copy(update={key: getattr(old.inputs, key) for key in untouched})
-    return Intake(old.model_copy(update={"inputs": sources}, deep=True), images, (), None, None, ())
+    record = old.model_copy(update={"inputs": sources}, deep=True)
+    _require_one_patient(old, record, given)
+    return Intake(record, images, (), None, None, ())
 
 
 def _run_source(folder: Path, run: Recording, path: Path, is_task: bool) -> RunSource:
     source = file_source(folder, run.name, run.files, path, run.simulated, run.findings)
-    return RunSource(**dict(source), is_task=is_task, acquisition=acquisition_of(run))
+    stated = Stated(name=run.patient_name, id=run.patient_id, birth_date=run.birth_date, participant=run.participant)
+    return RunSource(**dict(source), is_task=is_task, acquisition=acquisition_of(run), stated=stated)
 
 
-def _checked(images: Images, patient: Patient) -> Images:
-    sources = images.sources
-    sources.mri = with_identity_checked(patient, sources.mri)
-    sources.scans = {name: with_identity_checked(patient, each) for name, each in sources.scans.items()}
-    sources.masks = {name: with_identity_checked(patient, each) for name, each in sources.masks.items()}
-    masks = {name: replace(image, findings=sources.masks[name].findings) for name, image in images.masks.items()}
-    return replace(images, t1=replace(images.t1, findings=sources.mri.findings), masks=masks)
+def _require_one_patient(old: Record | None, record: Record, given: Given) -> None:
+    since = with_before(old, record, is_named_anew=given.patient_name is not None) if old else []
+    require_one_patient(record, [*since, *within(record)], given.acknowledged_by)
+
+
+def _against_first(run: Recording, first: Recording) -> list[Finding]:
+    if run.simulated != first.simulated:
+        problem = f"Of {first.name} and {run.name}, one is simulated and one is not."
+        return [refusal("mixed-runs", problem, "Put them into separate cases.")]
+    dates = [each.raw.info["meas_date"] for each in (run, first)]
+    if not all(dates) or (apart := abs(dates[0] - dates[1])) <= _ONE_VISIT:
+        return []
+    told = say("{run} was recorded {days} days from {first}.", run=run.name, days=apart.days, first=first.name)
+    return [warning("other-visit", told, say("To compare two visits, make a case of each."))]
 
 
 def _findings_beside_anatomy(sources: Sources) -> list[Finding]:
@@ -154,18 +171,10 @@ def _on_disk(recording: Any, scratch: Path) -> Path:
     return path
 
 
-def _refuse_repeats(sources: Sequence[Source]) -> None:
-    seen: dict[str, Source] = {}
-    for source in sources:
-        if (first := seen.setdefault(source.sha256, source)) is not source:
-            raise InputError(f"{first.name} and {source.name} are the same recording. Give each recording once.")
-
-
-def _patient(old: Record | None, given: Given, named: Sequence[Recording | Header]) -> Patient:
+def _patient(old: Record | None, given: Given, sources: Sources, recordings: Sequence[Recording]) -> Patient:
     kept = old.patient if old else Patient()
-    name = kept.name or next((each.patient_name for each in named if each.patient_name), "")
-    identifier = kept.id or next((each.patient_id for each in named if each.patient_id), "")
-    return Patient(
-        name=name if given.patient_name is None else given.patient_name,
-        id=identifier if given.patient_id is None else given.patient_id,
-    )
+    if kept.id in (each for run in recordings for each in (run.counter, run.participant)):
+        kept = Patient(name=kept.name)  # those yield to a hospital's ID; case format 1 took them for one
+    typed = {key: text for key, text in (("name", given.patient_name), ("id", given.patient_id)) if text is not None}
+    files = [stated_by(each) for each in (*sources.meg, sources.mri)]
+    return completed(kept.model_copy(update=typed), files).model_copy(update=typed)

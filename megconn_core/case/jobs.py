@@ -36,6 +36,7 @@ def analyze(folder: Path, progress: Progress, protocol: str, settings: dict[str,
     chosen = method.parse_settings(settings)
     with _snapshot(folder, progress) as work:
         publish_anatomy(work)
+        work.require_one_head()
         work.choose(method, chosen)
         result = work.result(method, chosen)
         publish_cleaning(work, chosen, work.study_for(method, chosen).runs)

@@ -4,6 +4,7 @@ Two locks divide the folder, so that a user can go on working while the window's
 user decides: the record, the masks and the choices. The other guards all that is derived from those.
 """
 
+import os
 import shutil
 import threading
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ..errors import InputError, writing_to
-from ..store import PENDING, code_version, sweep
+from ..store import PENDING, PRIVATE, code_version, make_folder, sweep
 from .claim import why_read_only
 from .folder import EDIT_LOCK, FOLDERS, LOCKS, OWN_NAMES, WORK_LOCK, is_case, refuse_links
 
@@ -63,13 +64,18 @@ def tidy(folder: Path) -> None:
 
 
 def begin(folder: Path) -> None:
-    """Make a new case's folder, for its owner alone. One that holds other files keeps its permissions."""
+    """Make a new case's folder, for its owner alone. One that holds other files keeps its permissions.
+
+    The case's own files and folders in that are then private.
+    """
     check_free(folder)
     with writing_to(folder):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not any(folder.iterdir()):
             with suppress(OSError):  # it is another's, or its disk has no such permissions
                 folder.chmod(0o700)
+        if folder.stat().st_mode & 0o077 and os.name == "posix":
+            (folder / PRIVATE).touch(0o600)
 
 
 def check_free(folder: Path) -> None:
@@ -97,6 +103,9 @@ def _holding(folder: Path, lock: str) -> Iterator[None]:
             raise InputError(reason)
         try:
             with FileLock(folder / lock, timeout=0):
+                if (folder / PRIVATE).exists():  # libraries write into these two, and would make them for everyone
+                    for name in ("cache", "recordings"):
+                        make_folder(folder / name)
                 yield
         except Timeout:
             raise InputError(f"Another megconn is working on {folder}. Wait until it has finished.") from None
@@ -104,7 +113,7 @@ def _holding(folder: Path, lock: str) -> Iterator[None]:
 
 def _discard(folder: Path, keep_folder: bool) -> None:
     with suppress(OSError):
-        for path in (folder / name for name in (*OWN_NAMES, *LOCKS, PENDING)):
+        for path in (folder / name for name in (*OWN_NAMES, *LOCKS, PENDING, PRIVATE)):
             if path.is_dir():
                 shutil.rmtree(path)
             else:

@@ -34,7 +34,7 @@ def save_mask(folder: Path, name: str, mask: Volume, style: MaskStyle, seen: dic
 
     `seen` has the checksums of the masks as the caller knows them, and is kept up to date.
     """
-    with editing_files(folder, f"Drew the mask {name}") as (record, staged):
+    with editing_files(folder, f"Drew the mask {name}", is_ongoing=True) as (record, staged):
         old = record.inputs.masks.get(name)
         if seen is not None and old and old.sha256 != seen.get(name):
             raise InputError(f"Another program has changed the mask “{old.style.label}”. Open the case again.")

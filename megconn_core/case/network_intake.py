@@ -1,7 +1,7 @@
 """Read and check a case's events, seeds and BOLD matrices. Like the recordings, they stay where they are."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..anatomy.templates import mni_template
 from ..errors import InputError
 from ..findings import Finding
 from ..readers import Recording
-from ..readers.bold import read_bold
+from ..readers.bold import BoldMatrix, read_bold
 from ..readers.event_files import read_events
 from ..readers.seeds import Seeds, read_seeds
 from ..study.networks import NetworkInputs
@@ -40,8 +40,7 @@ def take_network_inputs(
     bold = read_bold(paths)
     about_bold = tuple(dict.fromkeys(finding for matrix in bold.values() for finding in matrix.findings))
     sources.bold = tuple(
-        file_source(folder, path.name, (path,), path, findings=tuple(x for x in about_bold if path.name in x.problem))
-        for path in paths
+        file_source(folder, path.name, (path,), path, findings=_about(bold.values(), path.name)) for path in paths
     )
 
     runs = {source.sha256: run for source, run in zip(sources.meg, recordings, strict=True) if source.is_task}
@@ -56,6 +55,12 @@ def take_network_inputs(
         sources.events += (EventSource(**dict(source), run=checksum),)
         findings += about
     return NetworkInputs(seeds, bold, events, (*findings, *about_bold))
+
+
+def _about(matrices: Iterable[BoldMatrix], name: str) -> tuple[Finding, ...]:
+    """A matrix of one of several sheets has the sheet's name after the file's."""
+    its = (each for each in matrices if each.source.startswith(name))
+    return tuple(dict.fromkeys(finding for each in its for finding in each.findings))
 
 
 def _in_brain(seeds: Seeds) -> Seeds:

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..errors import InputError, writing_to
 from ..result import Review
 from .basis import Snapshot
+from .clearance import require_cleared
 from .folder import is_case, is_own_file
 from .reports import load_for_report, report_id
 
@@ -23,6 +24,7 @@ class Outgoing:
     @classmethod
     def of(cls, folder: Path) -> "Outgoing":
         now = Snapshot.of(folder)
+        require_cleared(now)
         state_id, review = report_id(folder, now), load_for_report(folder)
         left_out = (f"The {name} result is out of date, and was left out. {why}" for name, why in review.stale.items())
         return cls(folder, now, state_id, replace(review, results=review.current, stale={}), tuple(left_out))

@@ -37,10 +37,10 @@ def export_dicom(
     raise_if_refused(refusals(folder))
     # These import pydicom and highdicom, which a refusal and the other exports need not wait for.
     from ..report.dicom.export import all_series
-    from .pacs_study import case_id, study_for
+    from .pacs_study import study_for
 
     target, record, began_as = Path(target), read_record(folder), _state(folder)
-    tag = case_id(record)[:8]
+    tag = record.uid[:8]
     earlier = check_target(folder, target, tag)
     review = load_review(folder)
     raise_if_refused(stale(folder, *each) for each in review.stale.items())

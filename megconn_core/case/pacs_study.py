@@ -15,12 +15,6 @@ _TO_JOIN = ("StudyInstanceUID", "FrameOfReferenceUID", "SeriesInstanceUID", "SOP
 _RESAMPLED = ("gantry-tilt", "uneven-slices")
 
 
-def case_id(record: Record) -> str:
-    """The same for as long as the case keeps its T1."""
-    begun = next((event.time for event in record.history if event.action.startswith("Added MRI")), "")
-    return key_of(record.inputs.mri.sha256, begun)
-
-
 def study_for(record: Record, n_slices: int, is_draft: bool) -> Study:
     """The source's, as far as its header tells. If that is not far enough, the export holds a copy of the T1."""
     mri = record.inputs.mri
@@ -34,7 +28,7 @@ def study_for(record: Record, n_slices: int, is_draft: bool) -> Study:
         return Study(_picked(stated, SHARED), source, is_draft, record.simulated)
     patient = _picked(stated, _OF_PATIENT) or _patient(record)
     study = _picked(stated, SHARED) if "StudyInstanceUID" in stated else patient | _new_study(record, patient)
-    return Study({"FrameOfReferenceUID": _uid(case_id(record), "frame")} | study, None, is_draft, record.simulated)
+    return Study({"FrameOfReferenceUID": _uid(record.uid, "frame")} | study, None, is_draft, record.simulated)
 
 
 def _patient(record: Record) -> dict[str, str]:
@@ -49,8 +43,8 @@ def _new_study(record: Record, patient: dict[str, str]) -> dict[str, str]:
     """A corrected name or ID makes another study, since an archive lets no study have two patients."""
     dates = [*(run.acquisition.date for run in record.inputs.meg), *(event.time[:10] for event in record.history[:1])]
     return {
-        "StudyInstanceUID": _uid(case_id(record), patient.get("PatientName", ""), patient.get("PatientID", "")),
-        "StudyID": case_id(record)[:8],
+        "StudyInstanceUID": _uid(record.uid, patient.get("PatientName", ""), patient.get("PatientID", "")),
+        "StudyID": record.uid[:8],
         "StudyDate": next(filter(None, dates), "").replace("-", ""),
         "StudyDescription": joined(SIMULATED * record.simulated, "MEG (megconn)"),
         "ReferringPhysicianName": person_name(record.clinical.referrer),

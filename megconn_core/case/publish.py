@@ -117,6 +117,7 @@ def publish_anatomy(work: Work) -> None:
         "registration_score": head.score,
         "landmarks_ras": dict(zip(("lpa", "nasion", "rpa"), anatomy.marked_head.landmarks.tolist(), strict=True)),
         "findings": [finding.to_json() for finding in findings],
+        "other_heads": [each.key for each in work.other_heads],
         "made_from": work.snapshot.anatomy_id,
         "lesion": work.snapshot.lesion_key,
         "made_by": store.code_version(),

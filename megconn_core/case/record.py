@@ -1,17 +1,21 @@
 """case.json: who the patient is, what was given, and what was done. docs/case-format.md describes it."""
 
 import json
+import operator
 import re
+import secrets
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, SerializationInfo, field_serializer, field_validator
 
+from ..birth_dates import birth_date
 from ..choices import State
 from ..errors import InputError, writing_to
 from ..findings import Finding
+from ..phrases import Phrase
 from ..result import Bookmark, Contact, Dipole
 from ..result.masks import MaskRole, MaskStyle
 from ..result.paperwork import Acquisition, Clinical, Draft, Finalized, Signature
@@ -21,16 +25,18 @@ from ..version import VERSION
 from ..words import listed
 from .claim import account
 from .folder import RECORD_NAME, is_case, refuse_links
+from .formats import finding_for_digest, migrated_record
 
-FORMAT_VERSION = 1
-# The window stores each stroke, and text at every pause in the typing. A run of those is one entry of the history.
-_ONGOING = "Drew", "Changed the report"
+FORMAT_VERSION = 2
+FOR_DIGEST = "digest"  # the context of a dump from which an ID is made
 
 _Row = tuple[float, float, float, float]
 _Matrix = tuple[_Row, _Row, _Row, _Row]
 _Point = tuple[float, float, float]
 # Files are named after these, and a case may come from someone else.
 _Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,100}$")]
+# An empty one is not stored, so that the IDs which were made without it still hold.
+_IfKnown = Annotated[str, Field(exclude_if=operator.not_)]
 
 
 class Patient(BaseModel):
@@ -38,13 +44,26 @@ class Patient(BaseModel):
     id: str = ""
 
 
+class Stated(Patient):
+    """Whose a file says that it is."""
+
+    birth_date: _IfKnown = ""  # ISO 8601
+    participant: _IfKnown = ""  # its label in a BIDS dataset, which is no hospital's ID
+
+
 class Header(BaseModel):
     """What a DICOM image says of itself."""
 
     patient_name: str = ""
     patient_id: str = ""
+    birth_date: _IfKnown = ""
     frame: str = ""  # its frame of reference
     study: dict[str, str] = {}  # by DICOM keyword: what an export needs to join its patient and study
+
+    @property
+    def born(self) -> str:
+        """Case format 1 has it only among what an export needs."""
+        return self.birth_date or birth_date(self.study.get("PatientBirthDate", ""))
 
 
 class Source(BaseModel):
@@ -64,6 +83,10 @@ class Source(BaseModel):
             raise ValueError("a path is absolute, or lies within the case")
         return path
 
+    @field_serializer("findings", mode="wrap")
+    def _by_fields(self, findings: tuple[Finding, ...], dump: Any, info: SerializationInfo) -> Any:
+        return [finding_for_digest(each) for each in findings] if info.context == FOR_DIGEST else dump(findings)
+
     @property
     def origin(self) -> str:
         return self.name
@@ -75,6 +98,7 @@ class Source(BaseModel):
 class RunSource(Source):
     is_task: bool = False  # given as a task run: that is its state, unless the user's choices give another
     acquisition: Acquisition = Acquisition()
+    stated: Stated = Field(default=Stated(), exclude_if=lambda stated: stated == Stated())
 
     @property
     def state(self) -> State:
@@ -230,8 +254,20 @@ class Event(BaseModel):
     user: str = ""  # the account's name on that computer
 
 
+class Acknowledgment(Signature):
+    """A person's word that files are the patient's, though something speaks against it."""
+
+    problem: Phrase | None = None  # None in case format 1
+    is_lasting: bool = False  # nothing else in the case shows the mismatch, as after it was given another name
+
+
+def new_uid() -> str:
+    return secrets.token_hex(10)
+
+
 class Record(BaseModel):
     format_version: int = FORMAT_VERSION
+    uid: _Name = Field(default_factory=new_uid)  # for as long as the case keeps its T1; DICOM's UIDs come from it
     patient: Patient = Patient()
     inputs: Sources
     settings: dict[_Name, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
@@ -241,7 +277,7 @@ class Record(BaseModel):
     clinical: Clinical = Clinical()
     draft: Draft = Draft()
     finalized: list[Finalized] = []
-    acknowledged: dict[str, Signature] = {}  # by the ID of an identity mismatch
+    acknowledged: dict[str, Acknowledgment] = {}  # by the ID of an identity mismatch
     history: list[Event] = []
 
     @property
@@ -264,10 +300,11 @@ class Record(BaseModel):
     def simulated(self) -> bool:
         return any(source.simulated for _, source in self.inputs.by_role())
 
-    def log(self, action: str) -> None:
+    def log(self, action: str, *, is_ongoing: bool = False) -> None:
+        """The window stores each stroke, and text at every pause in the typing. A run of those is one entry."""
         time = datetime.now(UTC).isoformat(timespec="seconds")
         event, last = Event(time=time, action=action, version=VERSION, user=account()), self.history[-1:]
-        if action.startswith(_ONGOING) and [(each.action, each.user) for each in last] == [(action, event.user)]:
+        if is_ongoing and [(each.action, each.user) for each in last] == [(action, event.user)]:
             self.history.pop()
         self.history.append(event)
 
@@ -289,10 +326,10 @@ def read_record(folder: Path) -> Record:
                 f"{folder} was made by a newer megconn (case format {content['format_version']}; this version reads up "
                 f"to {FORMAT_VERSION}). Update megconn to open it."
             )
-        return Record.model_validate(content)
+        return Record.model_validate(migrated_record(content) if content["format_version"] < 2 else content)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the folder's permissions.") from error
-    except (ValueError, LookupError, TypeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise damaged from error
 
 

@@ -14,20 +14,17 @@ from ..result import Review
 from ..result.paperwork import Finalized, HeadFit, Paperwork, Signature
 from ..store import key_of, write_bytes, write_json
 from .basis import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
-from .derivation import file_key
+from .clearance import require_cleared
 from .folder import REPORT, T1, mask_path
 from .head_check import load_head_check
+from .identity import named_person
 from .locks import changing, computing
-from .record import read_record, write_record
+from .persons import is_stated
+from .record import Record, read_record, write_record
 from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
+from .signed import copy_of, final_path, last_number, rescue, sha256
 from .site import load_site
 from .timings import publish_timings
-
-_LONGEST_NAME = 120
-
-
-def final_path(folder: Path, number: int) -> Path:
-    return folder / "reports" / f"final-{number}.pdf"
 
 
 def report_id(folder: Path, now: Snapshot) -> str:
@@ -41,11 +38,7 @@ def current_final(folder: Path) -> Finalized | None:
         return None
     latest = now.record.finalized[-1]
     is_same = latest.made_from == report_id(folder, now) and latest.shown == _shown(folder, now)
-    return latest if is_same and is_whole(folder, latest) else None
-
-
-def is_whole(folder: Path, final: Finalized) -> bool:
-    return _sha256(final_path(folder, final.number)) == final.sha256
+    return latest if is_same and copy_of(folder, latest) else None
 
 
 def current_report(folder: Path, progress: Progress = silent) -> Path:
@@ -64,8 +57,8 @@ def write_current(folder: Path, progress: Progress = silent) -> Path:
     read_record(folder)  # a folder that is no case gets no lock
     with computing(folder):
         now, final = Snapshot.of(folder), current_final(folder)
-        if final:
-            pdf = final_path(folder, final.number).read_bytes()
+        if final and (signed := copy_of(folder, final)):
+            pdf = signed.read_bytes()
         else:
             pdf = _typeset(folder, load_for_report(folder), now, None, progress)
         _publish(folder, now, pdf)
@@ -84,19 +77,18 @@ def write_timed(folder: Path, progress: Progress = silent) -> Path:
 
 def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | None = None) -> Finalized:
     """`seen` is the `written_id` of the draft that the person has read, if that is known."""
-    by = " ".join(by.split())
-    if not any(map(str.isalpha, by)) or len(by) > _LONGEST_NAME:
-        raise InputError(f"A report is finalized by a named person. Give the name, in up to {_LONGEST_NAME} letters.")
+    by = named_person(by, "A report is finalized")
     read_record(folder)
     with changing(folder):
         now, review = Snapshot.of(folder), load_for_report(folder)
         record, made_from = now.record, report_id(folder, now)
         _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
+        rescue(folder, record)
         signature = Signature.now(by)
         pdf = _typeset(folder, review, now, signature, progress)
         final = Finalized(
             **dict(signature),
-            number=len(record.finalized) + 1,
+            number=last_number(folder, record) + 1,
             made_from=made_from,
             sha256=hashlib.sha256(pdf).hexdigest(),
             shown=_shown(folder, now),
@@ -112,6 +104,17 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
             (folder / REPORT_FACTS).unlink(missing_ok=True)
             raise InputError(f"The report is finalized, as {final_path(folder, final.number)}. But {error}") from error
     return final
+
+
+def lacking_for_signature(record: Record) -> InputError | None:
+    if not (is_stated(record.patient.name) or is_stated(record.patient.id)):
+        problem = "The report does not say whose it is. Give the patient's name or ID, and then finalize it."
+        return InputError(problem, option="megconn run with --patient-name or --patient-id")
+    if not record.draft.interpretation.strip():
+        return InputError(
+            "The report has no interpretation. Write one, and then finalize it.", option="--interpretation"
+        )
+    return None
 
 
 def load_for_report(folder: Path) -> Review:
@@ -130,6 +133,9 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
     if review.stale and not review.current:
         reason = next(iter(review.stale.values()))
         raise InputError(f"The result is out of date. {reason} Analyze the case again, and then finalize its report.")
+    require_cleared(now)
+    if lacking := lacking_for_signature(now.record):
+        raise lacking
     if now.record.draft.is_behind(review.current_ids):
         raise InputError(
             "The results, the masks or the patient's name have changed since the interpretation was written. Read it "
@@ -143,7 +149,7 @@ def _typeset(folder: Path, review: Review, now: Snapshot, signature: Signature |
 
     record = now.record
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
-    written = record.clinical, record.draft, signature, tuple(record.finalized)
+    written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
     return typeset_report(review, Paperwork(load_site(), *written, runs, _head_fits(folder, now)), progress)
 
 
@@ -164,6 +170,7 @@ def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
 
 
 def _publish(folder: Path, now: Snapshot, pdf: bytes) -> None:
+    rescue(folder, read_record(folder))
     write_bytes(folder / REPORT, pdf)
     write_json(folder / REPORT_FACTS, _facts(folder, now))
 
@@ -172,7 +179,7 @@ def _facts(folder: Path, now: Snapshot) -> dict[str, object]:
     return {
         "made_from": report_id(folder, now),
         "shown": _shown(folder, now),
-        "sha256": _sha256(folder / REPORT),
+        "sha256": sha256(folder / REPORT),
         "is_final": current_final(folder) is not None,
     }
 
@@ -181,11 +188,4 @@ def _shown(folder: Path, now: Snapshot) -> dict[str, str]:
     """A later release may compute other numbers from the same inputs, so the files count as well."""
     files = [folder / T1, folder / ANATOMY_VIEW, *(mask_path(folder, name) for name in now.record.inputs.masks)]
     files += sorted(folder.glob(f"results/[!.]*/{RESULT_NAME}"))
-    return {path.relative_to(folder).as_posix(): _sha256(path) for path in files}
-
-
-def _sha256(path: Path) -> str:
-    try:
-        return file_key(path)
-    except OSError:
-        return ""
+    return {path.relative_to(folder).as_posix(): sha256(path) for path in files}

@@ -12,8 +12,9 @@ from ..errors import InputError
 from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..result import InputFile, Probe, Result, Review
-from .basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
+from .basis import ANATOMY_FACTS, Snapshot, basis_id, derivations, protocol_bases, read_facts, stored_bases
 from .folder import T1, mask_path, refuse_links, result_folder
+from .identity import identity_findings
 from .images import read_volume
 from .record import read_record
 
@@ -71,10 +72,9 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         for name, loaded in review.result_ids.items()
     }
     # The patient's name can change without making anything stale, so what was stored about it does not count.
-    mismatches = (each for _, source in record.inputs.by_role() for each in source.findings if each.code == IDENTITY)
     return replace(
         review,
-        findings=(*mismatches, *(each for each in review.findings if each.code != IDENTITY)),
+        findings=(*identity_findings(record), *(each for each in review.findings if each.code != IDENTITY)),
         subject_id=_subject_id(now),
         patient_name=record.patient.name,
         patient_id=record.patient.id,
@@ -103,7 +103,7 @@ def _subject_id(now: Snapshot) -> str:
 
 
 def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:
-    return {name: store.key_of(basis) for name, basis in bases.items()}
+    return {name: basis_id(basis) for name, basis in bases.items()}
 
 
 def load_probe(folder: Path, protocol: str) -> Probe | None:

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
 from ..geometry import Volume, Warp
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
+from ..phrases import own_words, say
 from ..readers import Image
 from ..readers.evidence import MNI, T1
 from ..readers.mask import OtherScan, Surroundings, space_of
@@ -81,7 +82,8 @@ def place_scan(
     to_t1: Array | None = None
     if space == MNI:
         placed = _from_mni(own, warp())
-        findings.append(note("image-from-mni", f"{image.name} is in MNI space.", "It was warped onto the T1."))
+        problem = say("{image} is in MNI space.", image=image.name)
+        findings.append(note("image-from-mni", problem, say("It was warped onto the T1.")))
     else:
         if space is None:
             to_t1, findings = _registered(image, t1, workspace)
@@ -118,8 +120,14 @@ def _space_by_evidence(
         return space if space == MNI else None, []
     if space is not None:
         return space, []
-    problem = f"{image.name} shows no anatomy to register, and has the voxels of none of the case's images."
-    action = f"It was placed by its coordinates, which is right only if it was aligned with {t1.name}. {_CHECK}"
+    problem = say(
+        "{image} shows no anatomy to register, and has the voxels of none of the case's images.", image=image.name
+    )
+    action = say(
+        "It was placed by its coordinates, which is right only if it was aligned with {t1}. {check}",
+        t1=t1.name,
+        check=own_words(_CHECK),
+    )
     return T1, [warning("image-by-coordinates", problem, action)]
 
 

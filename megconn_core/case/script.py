@@ -31,6 +31,8 @@ def as_script(folder: Path) -> str:
     }
     files |= {name: str(source.location(folder)) for name, source in others.items() if source}
     patient = {"patient_name": record.patient.name, "patient_id": record.patient.id}
+    if signer := next((each.by for each in record.acknowledged.values() if each.time), None):
+        patient["acknowledge_identity"] = signer
     lines = ["import megconn_core as mc\n", _call("case = mc.Case.create", f"{folder.name}-script", files | patient)]
     for name, scan in inputs.scans.items():
         described = {"kind": scan.kind.value, "name": scan.label, "space": "t1"}

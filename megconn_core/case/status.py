@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..findings import Severity
+from ..findings import IDENTITY, Severity
 from ..steps import Standing, Status, Step
 from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .folder import REPORT, result_folder
+from .identity import identity_findings
 from .record import Source
 from .whereabouts import missing
 from .withheld import WITHHELD
@@ -49,7 +50,8 @@ def _data(folder: Path, now: Snapshot) -> Status:
         return Status(Standing.DONE, "This is a de-identified copy, which has no recordings.")
     for source in missing(folder, inputs):
         return Status(Standing.LOOK, f"{source.name} is no longer at {source.location(folder)}.")
-    return _warned(_warnings([inputs.mri, *inputs.meg, *inputs.scans.values(), *inputs.network_tables]))
+    sources = [inputs.mri, *inputs.meg, *inputs.scans.values(), *inputs.network_tables]
+    return _warned([*(each.text for each in identity_findings(now.record)), *_warnings(sources)])
 
 
 def _checked(facts: dict[str, Any], current_id: str, accepted_id: str | None) -> Status:
@@ -71,7 +73,8 @@ def _report(folder: Path, current_id: str) -> Status:
 
 
 def _warnings(sources: Iterable[Source]) -> list[str]:
-    return [each.text for source in sources for each in source.findings if each.severity is not Severity.NOTE]
+    findings = (each for source in sources for each in source.findings if each.code != IDENTITY)
+    return [each.text for each in findings if each.severity is not Severity.NOTE]
 
 
 def _warned(warnings: list[str]) -> Status:

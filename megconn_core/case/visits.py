@@ -13,10 +13,14 @@ from ..protocols.change import Visit, compare_visits
 from ..result import Result
 from ..study import Workspace
 from ..words import listed
+from . import heads
 from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
+from .clearance import acknowledge_identity, open_mismatches
 from .comparisons import comparison_name, note_comparison
 from .head_check import load_head_check
+from .identity import findings_about, require_one_patient
 from .locks import computing
+from .mismatches import Mismatch, between_visits
 from .record import read_record
 from .reports import write_current
 from .result_files import publish_derived
@@ -24,9 +28,17 @@ from .review import load_review
 
 
 def compare(
-    earlier: Path, later: Path, protocol: str | None = None, progress: Progress = silent, report: bool = False
+    earlier: Path,
+    later: Path,
+    protocol: str | None = None,
+    progress: Progress = silent,
+    report: bool = False,
+    acknowledged_by: str | None = None,
 ) -> Result:
     """Without a protocol, the one of those that both have which the later case ran last. The earlier is only read."""
+    if acknowledged_by is not None:
+        _shared_protocol(earlier, later, protocol)
+        acknowledge_identity(later, acknowledged_by, _mismatches(earlier, later))
     result = _compare(earlier, later, protocol, progress)
     note_comparison(later, result.summary["compared"])
     if report:
@@ -41,19 +53,32 @@ def compare_job(folder: Path, progress: Progress, earlier: str, protocol: str | 
 
 def _compare(earlier: Path, later: Path, protocol: str | None, progress: Progress) -> Result:
     chosen = _shared_protocol(earlier, later, protocol)
-    workspace = Workspace(later, progress)
+    workspace, record, mismatches = Workspace(later, progress), read_record(later), _mismatches(earlier, later)
+    require_one_patient(record, mismatches)
     with computing(later):
         with workspace.timing("measures"):
             progress("Reading both visits", 0)
             derivation = Snapshot.of(later).derivation(chosen, earlier, "the earlier visit")
             before, after = _visit("earlier", earlier, chosen), _visit("later", later, chosen)
             progress("Reading both visits", 1)
-            result = compare_visits(before, after, comparison_name(chosen), progress)
+            result = compare_visits(
+                before, after, comparison_name(chosen), progress, findings_about(record, mismatches)
+            )
         timings = {stage: round(seconds, 3) for stage, seconds in workspace.seconds.items()}
         result = replace(result, summary=result.summary | {"timings": timings})
         assert after.review.warp
         publish_derived(later, result, derivation, after.review.warp, progress)
     return result
+
+
+def _mismatches(earlier: Path, later: Path) -> list[Mismatch]:
+    """Within each case, as far as they are open, and between the two. The later one keeps who overrules them."""
+    before, after = Snapshot.of(earlier), Snapshot.of(later)
+    firsts = [run for now in (before, after) for run in heads.digitized(now.folder, now.record)[:1]]
+    # Two MRIs are compared when they are aligned, and tell more than head shapes do.
+    has_mris = not (before.record.inputs.is_template or after.record.inputs.is_template)
+    between = [*between_visits(before.record, after.record), *([] if has_mris else heads.among_runs(firsts))]
+    return [*between, *open_mismatches(before), *open_mismatches(after)]
 
 
 def _shared_protocol(earlier: Path, later: Path, wanted: str | None) -> str:

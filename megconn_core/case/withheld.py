@@ -2,3 +2,4 @@
 
 # In place of a path. Nothing is ever there, so nothing leads back to the original.
 WITHHELD = "left out of this de-identified copy"
+NAME_OF_A_COPY = "De-identified copy"

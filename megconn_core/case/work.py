@@ -16,7 +16,10 @@ from ..study import AnalysisSettings, Evidence, Run, Study, Workspace
 from ..study.account import account_of
 from ..study.noise import EmptyRoom
 from .basis import Snapshot
+from .heads import against_mri, among_runs
+from .identity import require_one_patient
 from .intake import Intake
+from .mismatches import Mismatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Work:
     folder: Path
     intake: Intake
     workspace: Workspace
+    acknowledged_by: str | None = None
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -54,6 +58,15 @@ class Work:
             lesion_noun=record.inputs.lesion_noun,
         )
 
+    @cached_property
+    def other_heads(self) -> list[Mismatch]:
+        runs, record = self.study.runs, self.intake.record
+        digitized = [(source, run.digitization) for source, run in zip(record.inputs.meg, runs, strict=True)]
+        return [*against_mri(record, runs), *among_runs(digitized)]
+
+    def require_one_head(self) -> None:
+        require_one_patient(self.intake.record, self.other_heads, self.acknowledged_by)
+
     def choose(self, protocol: Protocol, settings: AnalysisSettings) -> None:
         """In the record that is held here, which becomes the case's only if the work succeeds."""
         self.intake.record.choose(protocol.name, settings.model_dump(mode="json"))
@@ -70,7 +83,12 @@ class Work:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
         anatomy, together = study.anatomy, self.workspace.together
         cleanings: list[Callable[[], object]] = [partial(account_of, run, settings) for run in study.runs]
-        together([study.findings, *cleanings])
+
+        def check_fits() -> None:
+            study.findings()
+            self.require_one_head()
+
+        together([check_fits, *cleanings])
         together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:

@@ -5,16 +5,17 @@ New inputs are stored only once the work on them has succeeded, so a refusal at 
 
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..findings import IDENTITY, Finding
+from ..findings import Finding
 from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
 from ..study import AnalysisSettings, Workspace
+from .basis import ANATOMY_FACTS, Snapshot, read_facts
 from .folder import is_case
 from .given import Given
 from .intake import take_additions, take_in
@@ -23,7 +24,7 @@ from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_
 from .record import Record, read_record, write_record
 from .reports import write_current
 from .timings import publish_timings
-from .whereabouts import find_moved, refuse_changed, stored_path
+from .whereabouts import find_moved, missing, refuse_changed, stored_path
 from .work import Work
 
 
@@ -34,13 +35,26 @@ def set_inputs(folder: Path, given: Given, progress: Progress = silent) -> Recor
             publish_inputs(folder, intake)
             return intake.record
     with _working(folder, given, progress) as work:
+        if given.acknowledged_by is not None:  # the heads are otherwise compared once they are needed
+            work.require_one_head()
         publish_inputs(folder, work.intake)
         return work.intake.record
+
+
+def acknowledge_heads(folder: Path, by: str) -> None:
+    """In a case whose runs have not been placed on its MRI yet, as when that was refused."""
+    now = Snapshot.of(folder)
+    is_placed = read_facts(folder / ANATOMY_FACTS).get("made_from") == now.anatomy_id
+    if now.record.inputs.meg and not is_placed and not missing(folder, now.record.inputs):
+        with _working(folder, Given(acknowledged_by=by), silent) as work:
+            work.require_one_head()
+            publish_inputs(folder, work.intake)
 
 
 def prepare_anatomy(folder: Path, given: Given, progress: Progress = silent) -> tuple[Finding, ...]:
     with _working(folder, given, progress) as work:
         findings = work.study.findings()
+        work.require_one_head()
         publish_inputs(folder, work.intake)
         publish_anatomy(work)
         _log(work, "Anatomy")
@@ -54,23 +68,19 @@ def run_protocol(
     settings: Mapping[str, Any],
     progress: Progress = silent,
     report: bool = False,
-    forewarn: Callable[[list[Finding]], object] | None = None,
 ) -> Result:
-    """Settings that are not given keep the values of the case's last run of this protocol.
-
-    `forewarn` is told, before anything is computed, whether the files seem to be of different patients.
-    """
+    """Settings that are not given keep the values of the case's last run of this protocol."""
     protocol = find_protocol(name)
 
     def over(record: Record | None) -> AnalysisSettings:
         return protocol.parse_settings({**(record.settings.get(name, {}) if record else {}), **settings})
 
-    over(read_record(folder) if is_case(folder) else None)  # a wrong setting is refused before any file is read
+    old = read_record(folder) if is_case(folder) else None
+    over(old)  # a wrong setting is refused before any file is read
     with _working(folder, given, progress) as work:
         chosen = over(work.intake.record)
-        if forewarn:
-            sources = work.intake.record.inputs.by_role()
-            forewarn([each for _, source in sources for each in source.findings if each.code == IDENTITY])
+        if old:  # nothing of a stranger's run may stay in a case, so the cleaning waits
+            work.require_one_head()
         result = work.result(protocol, chosen)
         changes = work.intake.record.changes_by(name, chosen.model_dump(mode="json"))
         work.choose(protocol, chosen)
@@ -108,7 +118,7 @@ def _working(folder: Path, given: Given, progress: Progress) -> Iterator[Work]:
             progress("Reading the files", 1)
             if old is None:
                 publish_inputs(folder, intake)  # so that an interrupted first run can go on from its cache
-            yield Work(folder, intake, workspace)
+            yield Work(folder, intake, workspace, given.acknowledged_by)
         finally:
             _drop_unused_recordings(folder)
 

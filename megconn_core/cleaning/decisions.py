@@ -46,6 +46,7 @@ class Bridge:
 class Component:
     artifact: Artifact | None  # None for a component that is kept
     reason: str
+    is_spared: bool = False  # it resembles an artifact that the protocol leaves in
 
 
 @dataclass(frozen=True, eq=False)

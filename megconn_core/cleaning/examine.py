@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..choices import CleaningMethod
 from ..errors import InputError
 from ..findings import warning
+from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import Sensors, read_digitized_points
@@ -108,8 +109,8 @@ def examine(
 
     findings = line.findings
     if ica.method == "off":
-        action = "Only what the file or the user marks as bad was left out, so artifacts may shape every map."
-        findings += (warning("cleaning-off", "Automatic cleaning was turned off.", action),)
+        action = say("Only what the file or the user marks as bad was left out, so artifacts may shape every map.")
+        findings += (warning("cleaning-off", say("Automatic cleaning was turned off."), action),)
     segments.sort(key=lambda segment: segment.start_s)
     return Decisions(
         line.hz, bad_channels, tuple(segments), decomposition, findings, suspects, bridges, by_events, beats_s

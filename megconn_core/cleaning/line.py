@@ -9,6 +9,7 @@ from scipy import fft, signal
 
 from ..arrays import Array, median
 from ..findings import Finding, note
+from ..phrases import own_words, say
 from ..readers.sensors import meg_names
 from .tones import CODES, find_peaks, is_rhythm, judge_peaks
 
@@ -52,13 +53,16 @@ def _line(frequencies: Array, power: Array, raw: Any, name: str) -> LineFrequenc
     if is_contested and prominence[found] >= _CLEAR_PROMINENCE and is_rhythm(found, raw, power):
         found = other
     if prominence[found] < _MIN_PROMINENCE:
-        action = f"The file's {stated:g} Hz was notched." if stated else "No notch was applied."
-        return LineFrequency(stated or None, (note("line-frequency", f"{name} shows no line noise.", action),))
+        action = say("The file's {stated:g} Hz was notched.", stated=stated) if stated else say("No notch was applied.")
+        return LineFrequency(
+            stated or None, (note("line-frequency", say("{name} shows no line noise.", name=name), action),)
+        )
     if found == stated:
         return LineFrequency(found, ())
     header = f"gives a line frequency of {stated:g} Hz" if stated else "does not give its line frequency"
-    action = f"The data show {found:g} Hz, which was notched."
-    return LineFrequency(found, (note("line-frequency", f"{name} {header}.", action),))
+    action = say("The data show {found:g} Hz, which was notched.", found=found)
+    problem = say("{name} {header}.", name=name, header=own_words(header))
+    return LineFrequency(found, (note("line-frequency", problem, action),))
 
 
 def typical_spectrum(read: Callable[[int, int], Array], n_samples: int, rate_hz: float) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..choices import RunChoices, State
 from ..findings import Finding, note, warning
+from ..phrases import Phrase, own_words, say
 from ..words import listed
 from .decisions import BY_USER, Artifact, Component, Decisions, Decomposition, Segment, seconds_covered
 
@@ -55,42 +56,70 @@ def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: in
     if bad := decisions.bad_channels:
         make = warning if len(bad) > _DOUBTFUL_BAD_CHANNELS * n_sensors else note
         sensors = listed(f"{channel} ({reason})" for channel, reason in bad.items())
-        findings.append(make("bad-channels", f"Bad sensors in {name}: {sensors}.", "They were left out."))
+        problem = say("Bad sensors in {name}: {sensors}.", name=name, sensors=own_words(sensors))
+        findings.append(make("bad-channels", problem, say("They were left out.")))
     if decisions.segments:
         lost_s = seconds_covered(decisions.segments, duration_s)
         make = warning if lost_s > _DOUBTFUL_BAD_TIME * duration_s else note
-        problem = f"{lost_s:.1f} s of {name} ({lost_s / duration_s:.0%}) are bad: {reasons(decisions.segments)}."
-        findings.append(make("bad-segments", problem, "They were left out."))
+        problem = say(
+            "{lost_s:.1f} s of {name} ({share:.0%}) are bad: {reasons}.",
+            lost_s=lost_s,
+            name=name,
+            share=lost_s / duration_s,
+            reasons=own_words(reasons(decisions.segments)),
+        )
+        findings.append(make("bad-segments", problem, say("They were left out.")))
     if bridges := decisions.bridges:
         jumps = listed((f"{each.name} near {(each.start_s + each.stop_s) / 2:.0f} s" for each in bridges), most=_LISTED)
-        action = "Around each, that sensor was predicted from the others."
-        findings.append(note("jumps-bridged", f"Jumps of single sensors in {name}: {jumps}.", action))
+        action = say("Around each, that sensor was predicted from the others.")
+        problem = say("Jumps of single sensors in {name}: {jumps}.", name=name, jumps=own_words(jumps))
+        findings.append(note("jumps-bridged", problem, action))
     if ica := decisions.decomposition:
         counts = Counter(component.artifact for component in ica.components if component.artifact)
         kinds = listed(f"{count} {artifact}" for artifact, count in sorted(counts.items())) or "none"
-        problem = f"Artifacts among the {len(ica.components)} independent components of {name}: {kinds}."
+        problem = say(
+            "Artifacts among the {n_components} independent components of {name}: {kinds}.",
+            n_components=len(ica.components),
+            name=name,
+            kinds=own_words(kinds),
+        )
         if ica.is_ssp and Artifact.EYE in counts:
-            risk = "Projecting out the eyes' patterns (SSP) can take most of the signal of the frontal pole with it."
-            findings.append(warning("ssp-frontal", risk, "For frontal or anterior temporal activity, use ICA."))
+            risk = say(
+                "Projecting out the eyes' patterns (SSP) can take most of the signal of the frontal pole with it."
+            )
+            findings.append(warning("ssp-frontal", risk, say("For frontal or anterior temporal activity, use ICA.")))
         if ica.is_ssp:
-            problem = f"Artifact patterns for signal-space projection (SSP) in {name}: {kinds}."
-        findings.append(note("components", problem, "They were removed." if counts else ""))
+            problem = say(
+                "Artifact patterns for signal-space projection (SSP) in {name}: {kinds}.",
+                name=name,
+                kinds=own_words(kinds),
+            )
+        findings.append(note("components", problem, say("They were removed.") if counts else Phrase()))
         if decisions.beats_s is not None:
-            pulse = f"{name} has {len(decisions.beats_s)} heartbeats, {60 / np.median(np.diff(decisions.beats_s)):.0f}"
-            findings.append(note("heartbeats", f"{pulse} a minute.", "Their mean field was subtracted at each."))
+            n_beats, pulse = len(decisions.beats_s), 60 / np.median(np.diff(decisions.beats_s))
+            problem = say(
+                "{name} has {n_beats} heartbeats, {pulse:.0f} a minute.", name=name, n_beats=n_beats, pulse=pulse
+            )
+            findings.append(note("heartbeats", problem, say("Their mean field was subtracted at each.")))
         if Artifact.METAL in counts:
-            risk = f"{name} has a slow, strong field from the mouth, as magnetic dental work makes."
-            action = "It was removed, and some of the brain's signal with it: read small differences with care."
+            risk = say("{name} has a slow, strong field from the mouth, as magnetic dental work makes.", name=name)
+            action = say("It was removed, and some of the brain's signal with it: read small differences with care.")
             findings.append(warning("dental-work", risk, action))
-        if numbers := [str(n) for n, each in enumerate(ica.components, start=1) if each.reason.startswith(_SPARED)]:
+        if numbers := [str(n) for n, each in enumerate(ica.components, start=1) if each.is_spared]:
             which = f"component{'s' * (len(numbers) > 1)} {listed(numbers)}"
-            problem = f"In {name}, this protocol keeps {which}, which may be artifact or disease."
-            findings.append(note("components-spared", problem, "Look at the components in Cleaning."))
+            problem = say(
+                "In {name}, this protocol keeps {which}, which may be artifact or disease.",
+                name=name,
+                which=own_words(which),
+            )
+            findings.append(note("components-spared", problem, say("Look at the components in Cleaning.")))
     if has_orphans(decisions, choices):
-        problem = f"The components of {name} were fitted anew after the user had chosen among them."
-        findings.append(warning("choices-orphaned", problem, "The automatic labels were used. Check the cleaning."))
+        problem = say("The components of {name} were fitted anew after the user had chosen among them.", name=name)
+        action = say("The automatic labels were used. Check the cleaning.")
+        findings.append(warning("choices-orphaned", problem, action))
     if kept := _kept_by_user(decisions, choices):
-        findings.append(note("kept-by-user", f"In {name}, the user chose to keep {kept}."))
+        problem = say("In {name}, the user chose to keep {kept}.", name=name, kept=own_words(kept))
+        findings.append(note("kept-by-user", problem))
     return findings
 
 
@@ -122,7 +151,7 @@ def _relabeled(ica: Decomposition | None, choices: RunChoices, spared: Collectio
 
     def relabel(found: Component, choice: str | None) -> Component:
         if choice is None and found.artifact in spared:
-            return Component(None, f"{_SPARED}, though it resembles {found.artifact}; {found.reason}")
+            return Component(None, f"{_SPARED}, though it resembles {found.artifact}; {found.reason}", is_spared=True)
         if choice is None:
             return found
         artifact = (found.artifact or Artifact.OTHER) if choice == "remove" else None

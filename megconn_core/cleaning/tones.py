@@ -16,6 +16,7 @@ from scipy import fft, signal
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import own_words, say
 from ..readers.sensors import meg_names, read_digitized_points, read_sensors
 from ..words import listed
 from .patterns import PatternModels, pattern_models
@@ -238,20 +239,31 @@ def _findings(
 ) -> list[Finding]:
     findings = []
     if notched:
-        problem = f"{name} has steady tones at {_in_hz(notched)}, as head position coils and stimulators make."
+        problem = say(
+            "{name} has steady tones at {tones}, as head position coils and stimulators make.",
+            name=name,
+            tones=own_words(_in_hz(notched)),
+        )
         make = warning if min(notched) <= _BANDS_UP_TO_HZ else note
-        findings.append(make("tones", problem, "They were filtered out, with about 1 Hz to either side."))
+        findings.append(make("tones", problem, say("They were filtered out, with about 1 Hz to either side.")))
     for tones_hz, when in ((kept, ""), (passing, " for part of the time")):
         if tones_hz:
-            problem = f"{name} has steady tones at {_in_hz(tones_hz)}{when}, as a stimulator or another device makes."
-            action = "They were not filtered out. Read the bands that hold them with care."
+            problem = say(
+                "{name} has steady tones at {tones}{when}, as a stimulator or another device makes.",
+                name=name,
+                tones=own_words(_in_hz(tones_hz)),
+                when=own_words(when),
+            )
+            action = say("They were not filtered out. Read the bands that hold them with care.")
             findings.append(warning("tones-kept", problem, action))
     if driven:
-        problem = (
-            f"{name} has a very regular oscillation at {_in_hz(driven)} from within the head, as when the brain "
-            "follows a repeated sound or light."
+        problem = say(
+            "{name} has a very regular oscillation at {tones} from within the head, as when the brain follows a "
+            "repeated sound or light.",
+            name=name,
+            tones=own_words(_in_hz(driven)),
         )
-        findings.append(note("driven-rhythm", problem, "It was left in."))
+        findings.append(note("driven-rhythm", problem, say("It was left in.")))
     return findings
 
 

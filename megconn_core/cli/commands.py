@@ -107,6 +107,7 @@ def run(
     side_file: list[Path] | None = None,
     patient_name: Text = None,
     patient_id: Text = None,
+    acknowledge_identity: Text = None,
     stim: str | None = None,
     side: str | None = None,
     settings: Annotated[list[str] | None, Parameter(name="--set")] = None,
@@ -142,6 +143,7 @@ def run(
         side_file: Markers, head shape, calibration or head positions, if not beside the recording. Repeat it for more.
         patient_name: The name for the report and the window.
         patient_id: The ID for the report and the window.
+        acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
         stim: For stroke, the sound or trigger channel, if it is not found by itself.
         side: For stroke, the affected hemisphere, left or right, if no lesion mask tells.
         settings: KEY=VALUE, such as grid_mm=6. Repeat it for more settings.
@@ -168,13 +170,14 @@ def run(
         side_files=side_file,
         patient_name=patient_name,
         patient_id=patient_id,
+        acknowledged_by=acknowledge_identity,
     )
     chosen = read_settings(settings)
     for key, value in (("stim", stim), ("side", side)):
         if value is not None and chosen.setdefault(key, value) != value:
             raise InputError(f"--{key} {value} and --set {key}={chosen[key]} disagree. Give only one of them.")
     with progress_bars() as progress:
-        result = run_protocol(out, protocol, given, chosen, progress, report=True, forewarn=print_warnings)
+        result = run_protocol(out, protocol, given, chosen, progress, report=True)
     print_result(result, out)
 
 
@@ -194,6 +197,7 @@ def anatomy(
     side_file: list[Path] | None = None,
     patient_name: Text = None,
     patient_id: Text = None,
+    acknowledge_identity: Text = None,
 ) -> None:
     """Find brain, skull, cortex and atlas in a T1 and, given a recording, coregister it.
 
@@ -212,6 +216,7 @@ def anatomy(
         side_file: Markers, head shape, calibration or head positions, if not beside the recording. Repeat it for more.
         patient_name: The name for the report and the window.
         patient_id: The ID for the report and the window.
+        acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
     from ..case.given import Given
     from ..case.workflow import prepare_anatomy
@@ -227,6 +232,7 @@ def anatomy(
         side_files=side_file,
         patient_name=patient_name,
         patient_id=patient_id,
+        acknowledged_by=acknowledge_identity,
     )
     with progress_bars() as progress:
         findings = prepare_anatomy(out, given, progress)

@@ -13,6 +13,7 @@ from rich.console import Console
 from ..errors import InputError, with_option
 from ..findings import Finding, Severity
 from ..progress import Progress
+from ..temporary import clear_abandoned
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -26,6 +27,7 @@ def execute(commands: App, arguments: Sequence[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a name in another script must not stop a finished run
+    clear_abandoned()
     try:
         return commands(list(arguments), print_error=False, exit_on_error=False, result_action="return_value") or 0
     except CycloptsError as error:
@@ -88,6 +90,15 @@ def print_statements(statements: Iterable[str], heading: str, *, simulated: bool
     print("Simulated data:" if simulated else f"{heading}:")
     for statement in statements:
         print(f"  {statement}")
+
+
+def acknowledge(case: Path, by: str | None) -> None:
+    """What speaks against the files of a stored case being one patient's."""
+    if by is not None:
+        from ..case.clearance import acknowledge_identity
+
+        for mismatch in acknowledge_identity(case, by):
+            print(f"Acknowledged: {mismatch.problem}")
 
 
 def print_findings(findings: Iterable[Finding]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ..errors import InputError
-from .console import Text, progress_bars
+from .console import Text, acknowledge, progress_bars
 
 
 def export(
@@ -33,7 +33,7 @@ def export(
         burn: The map to burn into the T1. Without it, the first stated finding's region, or nothing.
         threshold: Cuts the whole of that map, or of the first --map, in its own unit. For a map of differences, a
             negative one marks the values below it.
-        acknowledge_identity: Your name, to state that files whose names, IDs or dates differ are all this patient's.
+        acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
         nifti: A folder for the T1, masks and maps as NIfTI.
         tables: A folder for the tables as TSV.
         pictures: A folder for the report's figures as PNG.
@@ -42,13 +42,9 @@ def export(
     folders = {kind: to for kind, to in (("nifti", nifti), ("tables", tables), ("pictures", pictures)) if to}
     if not (dicom or folders or deidentified):
         raise InputError("Say what to export: --dicom, --nifti, --tables, --pictures or --deidentified, and a folder.")
-    if not dicom and (maps or burn or threshold is not None or acknowledge_identity is not None):
-        raise InputError("--map, --burn, --threshold and --acknowledge-identity belong to --dicom. Give that too.")
-    if acknowledge_identity is not None:
-        from ..case import clearance
-
-        for mismatch in clearance.acknowledge_identity(case, acknowledge_identity):
-            print(f"Acknowledged: {mismatch.problem}")
+    if not dicom and (maps or burn or threshold is not None):
+        raise InputError("--map, --burn and --threshold belong to --dicom. Give that too.")
+    acknowledge(case, acknowledge_identity)
     said: list[str] = []
     with progress_bars() as progress:  # each kind of export waits only for its own libraries
         if dicom:

@@ -29,6 +29,7 @@ def add_mask(
     labels: list[str] | None = None,
     space: str | None = None,
     side: str | None = None,
+    acknowledge_identity: Text = None,
 ) -> None:
     """Import a mask beside those that the case has.
 
@@ -40,12 +41,13 @@ def add_mask(
         labels: The numbers or segment names in the file to use, in place of all.
         space: What it was drawn on, where the file does not tell: t1, mni, or the name of one of the case's images.
         side: left or right, for a file that does not say which is which.
+        acknowledge_identity: Your name, to state that a file which seems to be another patient's is this one's.
     """
     from ..case import additions
 
     options, label = additions.mask_options(labels or (), space, side), name or file.name.partition(".")[0]
     with progress_bars() as progress:
-        added, source = additions.add_mask(case, file, label, role, options, progress)
+        added, source = additions.add_mask(case, file, label, role, options, progress, acknowledge_identity)
     print_findings(source.findings)
     _print_masks(case, [added])
 
@@ -100,7 +102,15 @@ def remove_mask(case: Path, name: str, /) -> None:
 
 
 def add_image(
-    case: Path, file: Path, /, *, kind: str, name: Text = None, space: str | None = None, series: Text = None
+    case: Path,
+    file: Path,
+    /,
+    *,
+    kind: str,
+    name: Text = None,
+    space: str | None = None,
+    series: Text = None,
+    acknowledge_identity: Text = None,
 ) -> None:
     """Add a scan or a map, and register it to the T1.
 
@@ -111,11 +121,12 @@ def add_image(
         name: Its name in the window, in place of its kind.
         space: Whose coordinates it has, in place of a registration: t1, mni, or the name of another image.
         series: Its number or description, in a DICOM folder that holds several.
+        acknowledge_identity: Your name, to state that a file which seems to be another patient's is this one's.
     """
     from ..case import additions
 
     with progress_bars() as progress:
-        added, source = additions.add_image(case, file, kind, name, space, series, progress)
+        added, source = additions.add_image(case, file, kind, name, space, series, progress, acknowledge_identity)
     print_findings(source.findings)
     _print_images(case, [added])
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .console import Text, progress_bars
+from .console import Text, acknowledge, progress_bars
 
 
 def report(
@@ -21,6 +21,7 @@ def report(
     without: list[str] | None = None,
     paper: str | None = None,
     finalize: Text = None,
+    acknowledge_identity: Text = None,
 ) -> None:
     """Write report.pdf from a case's results. The case keeps the words and choices that are given.
 
@@ -39,6 +40,7 @@ def report(
             Repeat it for more; "none" brings all back.
         paper: a4 or letter, in place of the site's.
         finalize: The name of the person who finalizes the report. Until then it is a draft.
+        acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
     from ..case import drafting, reports
 
@@ -46,6 +48,7 @@ def report(
     history |= {"medication": medication, "implants": implants, "surgery": surgery}
     sections = without and [each for each in without if each != "none"]
     given = {**history, "interpretation": interpretation, "without": sections, "paper": paper and paper.lower()}
+    acknowledge(case, acknowledge_identity)
     drafting.set_report(case, {name: value for name, value in given.items() if value is not None})
     with progress_bars() as progress:
         if finalize is None:

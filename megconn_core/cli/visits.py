@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..errors import InputError
-from .console import print_result, progress_bars
+from .console import Text, print_result, progress_bars
 
 
 def compare(
@@ -12,6 +12,7 @@ def compare(
     /,
     *,
     protocol: str | None = None,
+    acknowledge_identity: Text = None,
     remove: Path | None = None,
 ) -> None:
     """Compare two visits of one patient, as before and after surgery, and write the later one's report again.
@@ -20,6 +21,7 @@ def compare(
         earlier: The earlier visit's case folder. It is only read.
         later: The later visit's case folder, which keeps the comparison.
         protocol: The protocol whose results are compared. Without it, the latest that both cases have.
+        acknowledge_identity: Your name, to state that cases which seem to be of different patients are of one.
         remove: Instead, take the comparison out of this case folder.
     """
     from ..case import visits
@@ -35,5 +37,5 @@ def compare(
     if remove or not (earlier and later):
         raise InputError("Give two case folders, as megconn compare EARLIER LATER, or else only --remove LATER.")
     with progress_bars() as progress:
-        result = visits.compare(earlier, later, protocol, progress, report=True)
+        result = visits.compare(earlier, later, protocol, progress, report=True, acknowledged_by=acknowledge_identity)
     print_result(result, later, "Change since the earlier visit")

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..case import jobs
+from ..case.identity import IdentityError
 from ..errors import InputError
 from ..progress import Progress
 
@@ -57,6 +58,8 @@ def main() -> None:
         job, folder = _JOBS[order.pop("job")], Path(order.pop("folder"))
         try:
             answer(done=job(folder, lambda stage, fraction: answer(stage=stage, fraction=float(fraction)), **order))
+        except IdentityError as error:
+            answer(refused=str(error), mismatches=[each.model_dump(mode="json") for each in error.mismatches])
         except InputError as error:
             answer(refused=str(error))
         except MemoryError:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
+from ..phrases import say
 from ..readers.bids_names import entities
 from ..readers.subject import is_subject, lesion_masks, read_subject, sessions_of, task_runs
 from ..words import listed
@@ -31,8 +32,12 @@ def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[
     known = {row.id for row in rows}
     unlisted = [name for name in folders if name not in known and problems[name] != _NO_RUN]
     if listing and unlisted:
-        problem = f"{PARTICIPANTS} does not list {listed(unlisted, most=MOST_LISTED)}."
-        findings = [*findings, warning("not-listed", problem, "They have no group and no scores.")]
+        problem = say(
+            "{participants} does not list {unlisted}.",
+            participants=PARTICIPANTS,
+            unlisted=listed(unlisted, most=MOST_LISTED),
+        )
+        findings = [*findings, warning("not-listed", problem, say("They have no group and no scores."))]
     rows += map(Row, unlisted)
     rows = [replace(row, problem=row.problem or problems.get(row.id, _NO_RUN)) for row in rows]
     found = (row if row.problem else replace(row, inputs=row.inputs | {"meg": (str(root / row.id),)}) for row in rows)
@@ -57,8 +62,12 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
         raise InputError(f"{folder.name} holds MEG of several subjects. Give the folder of one, such as sub-01.")
     if len(sessions) > 1:
         # Two visits of one person are not two subjects.
-        problem = f"{row.id} has several sessions: {listed(each.name for each in sessions)}."
-        remedy = f"{sessions[0].name} was used. To use another, give its folder under “meg” in a table."
+        problem = say(
+            "{row} has several sessions: {sessions}.", row=row.id, sessions=listed(each.name for each in sessions)
+        )
+        remedy = say(
+            "{session} was used. To use another, give its folder under “meg” in a table.", session=sessions[0].name
+        )
         findings.append(warning("session-chosen", problem, remedy))
     session = sessions[0]
     subject = read_subject(session, runs=sounds.get(session))
@@ -80,14 +89,14 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
 def _only_mask(found: list[Path], t1: Path, findings: list[Finding]) -> Path | None:
     """Another session's has other coordinates. One in the patient's own space goes before one in a template's."""
     if not (masks := [it for it in found if _session(it) in ("", _session(t1))]):
-        problem = f"{found[0].name} is of another session than the T1, and was not used."
-        findings.append(warning("lesion-unused", problem, "To use it, give it and its own T1 in a table."))
+        problem = say("{mask} is of another session than the T1, and was not used.", mask=found[0].name)
+        findings.append(warning("lesion-unused", problem, say("To use it, give it and its own T1 in a table.")))
         return None
     native = [it for it in masks if entities(it).get("space", "t1w") in ("t1w", "orig", "native", "individual")]
     if len(native or masks) > 1:
         names = listed(it.name for it in native or masks)
         raise InputError(f"There are several lesion masks: {names}. Give the right one under “lesion” in a table.")
-    findings.append(note("lesion-found", f"{(native or masks)[0].name} was taken as the lesion."))
+    findings.append(note("lesion-found", say("{mask} was taken as the lesion.", mask=(native or masks)[0].name)))
     return (native or masks)[0]
 
 

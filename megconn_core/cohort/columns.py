@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import say
 from ..readers.table import TextTable
 from ..words import listed
 from .paths import is_file_name, located
@@ -70,8 +71,8 @@ def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns
     group, findings = table.find(*_GROUPS), []
     for at, role in ((identifier, "id"), (group, "group")):
         if at is not None and plain(table.columns[at]) not in (role, f"participant{role}"):
-            problem = f"The column “{table.columns[at]}” was read as “{role}”."
-            findings.append(note("column-chosen", problem, f"To use another, name it “{role}”."))
+            problem = say("The column “{column}” was read as “{role}”.", column=table.columns[at], role=role)
+            findings.append(note("column-chosen", problem, say("To use another, name it “{role}”.", role=role)))
     taken = {identifier, group, *(at for name, at in inputs.items() if name not in SIDES)}
     scores: dict[str, int] = {}
     for at, header in enumerate(table.columns):
@@ -81,13 +82,18 @@ def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns
         if header in scores:
             raise InputError(f"{table.name} has two columns called “{header}”. Rename or remove one of them.")
         if _PERSONAL.fullmatch(plain(header)):
-            findings.append(note("column-personal", f"The column “{header}” identifies people.", "It was not read."))
+            problem = say("The column “{header}” identifies people.", header=header)
+            findings.append(note("column-personal", problem, say("It was not read.")))
         elif header == f"column {at + 1}":
-            problem = f"Column {at + 1} of {table.name} has no name."
-            findings.append(note("column-unnamed", problem, "It was not read. If it holds a score, name it."))
+            problem = say("Column {at} of {table} has no name.", at=at + 1, table=table.name)
+            findings.append(note("column-unnamed", problem, say("It was not read. If it holds a score, name it.")))
         elif all(map(is_file_name, cells)):
-            problem = f"The column “{header}” seems to name files, but is no input that megconn knows."
-            remedy = "It was not read. Name it as the option of megconn run, such as meg, mri, lesion or empty_room."
+            problem = say(
+                "The column “{header}” seems to name files, but is no input that megconn knows.", header=header
+            )
+            remedy = say(
+                "It was not read. Name it as the option of megconn run, such as meg, mri, lesion or empty_room."
+            )
             findings.append(warning("column-unknown", problem, remedy))
         else:
             scores[header] = at

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from .. import store
 from ..case.basis import Snapshot, read_facts
+from ..case.record import FOR_DIGEST
 from ..case.status import step_statuses
 from ..errors import InputError
 from ..findings import Finding
@@ -89,7 +90,9 @@ def has_report(folder: Path) -> bool:
 def state_of(case: Path) -> str:
     """Of all in a case that could change a result."""
     now = Snapshot.of(case)
-    decided = now.record.model_dump(mode="json", include={"inputs", "placement", "settings", "patient"})
+    decided = now.record.model_dump(
+        mode="json", include={"inputs", "placement", "settings", "patient"}, context=FOR_DIGEST
+    )
     return store.key_of(decided, [it.plain() for it in now.choices], now.lesion_key, now.onset_key, now.resection_key)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from ..case.record import read_record
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import say
 from ..protocols import Protocol
 from ..words import listed
 from .bids import opened
@@ -21,7 +22,7 @@ from .rows import CohortTable, Row
 from .stored import current_summary
 from .subjects import MOST_LISTED
 
-_REMEDY = "Give it as a setting of the whole cohort, or remove the column."
+_REMEDY = say("Give it as a setting of the whole cohort, or remove the column.")
 
 
 @dataclass
@@ -40,7 +41,8 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
     _take_setting_columns(plan, protocol)
     usual = protocol.shared_settings({})
     if others := [f"{key}={value}" for key, value in plan.settings.items() if value != usual[key]]:
-        plan.findings.append(note("settings", f"These settings are not the defaults: {', '.join(others)}."))
+        problem = say("These settings are not the defaults: {others}.", others=", ".join(others))
+        plan.findings.append(note("settings", problem))
     finished = [Path(row.inputs["case"][0]) for row in plan.rows if "case" in row.inputs]
     folders = case_folders((row.id for row in plan.rows), out / "cases", finished)
     for_all = {key: str(value) for key, value in chosen.items() if key in protocol.settings.personal}
@@ -65,9 +67,10 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
             plan.problems[row.id] = str(error)
         except OSError as error:
             plan.problems[row.id] = f"{error.filename} cannot be read: {error.strerror}. Check its permissions."
-    action = "A copy in the cohort's folder is analyzed in its place."
+    action = say("A copy in the cohort's folder is analyzed in its place.")
     plan.findings += [
-        warning("case-copied", f"{listed(ids, most=MOST_LISTED)}: {why}", action) for why, ids in copied.items()
+        warning("case-copied", say("{ids}: {why}", ids=listed(ids, most=MOST_LISTED), why=why), action)
+        for why, ids in copied.items()
     ]
     return plan
 
@@ -94,7 +97,11 @@ def _take_setting_columns(plan: Plan, protocol: Protocol) -> None:
             continue  # as a column "state" with the patients' homes
         plan.rows = [replace(it, scores={name: x for name, x in it.scores.items() if name != key}) for it in plan.rows]
         if any(protocol.shared_settings(plan.settings | {key: cell})[key] != value for cell in cells):
-            problem = f"The column “{key}” is a setting that all subjects must share, and was not read: it is {value}."
+            problem = say(
+                "The column “{key}” is a setting that all subjects must share, and was not read: it is {value}.",
+                key=key,
+                value=value,
+            )
             plan.findings.append(warning("setting-column", problem, _REMEDY, f"--set {key}=VALUE"))
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import store
-from ..case.identity import IDENTITY
 from ..case.record import read_record
-from ..findings import Finding, warning
+from ..findings import IDENTITY, Finding, warning
+from ..phrases import say
 from ..result import Column, Table
 from ..result.tsv import write_table
 from ..words import listed
@@ -73,37 +73,43 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
         return "; ".join(f"{kind}: {listed(ids, most=MOST_LISTED)}" for kind, ids in kinds.items())
 
     if len(kinds := by(["simulated" if it.summary.get("simulated") else "real" for it in subjects])) > 1:
-        problem = f"Simulated and real data are pooled ({told(kinds)})."
-        yield warning("mixed-simulated", problem, "The statistics say nothing of patients. Remove the simulated rows.")
+        problem = say("Simulated and real data are pooled ({told}).", told=told(kinds))
+        action = say("The statistics say nothing of patients. Remove the simulated rows.")
+        yield warning("mixed-simulated", problem, action)
     if len(kinds := by([facts[it.id].system for it in subjects])) > 1:
-        problem = f"The recordings are from several MEG systems ({told(kinds)})."
-        yield warning("mixed-systems", problem, "A difference between groups may be one between their systems.")
+        problem = say("The recordings are from several MEG systems ({told}).", told=told(kinds))
+        yield warning("mixed-systems", problem, say("A difference between groups may be one between their systems."))
     if len(kinds := by([_quality(it).get("noise_model") for it in subjects])) > 1:
-        problem = f"The subjects' noise was modeled in several ways ({told(kinds)})."
-        yield warning("mixed-noise", problem, "That can shift their values. Give an empty room for all, or for none.")
+        problem = say("The subjects' noise was modeled in several ways ({told}).", told=told(kinds))
+        action = say("That can shift their values. Give an empty room for all, or for none.")
+        yield warning("mixed-noise", problem, action)
     if ids := by([_quality(it).get("anatomy") for it in subjects]).get("template"):
         who = (
             "All subjects have"
             if len(ids) == len(subjects)
             else f"{len(ids)} of {len(subjects)} ({listed(ids, most=MOST_LISTED)}) have"
         )
-        yield warning("template-anatomy", f"{who} a template in place of an own MRI.", "Positions are about 1 cm off.")
+        problem = say("{who} a template in place of an own MRI.", who=who)
+        yield warning("template-anatomy", problem, say("Positions are about 1 cm off."))
     verdicts = by([_quality(it).get("verdict") for it in subjects])
     if doubtful := {kind: ids for kind, ids in verdicts.items() if kind not in ("good", "unknown")}:
-        problem = f"The data's quality is not good in all ({told(doubtful)})."
-        yield warning(
-            "doubtful-quality", problem, f"They were used. {SUBJECTS_NAME} says why; to leave one out, delete its row."
+        problem = say("The data's quality is not good in all ({told}).", told=told(doubtful))
+        action = say(
+            "They were used. {subjects_name} says why; to leave one out, delete its row.",
+            subjects_name=SUBJECTS_NAME,
         )
+        yield warning("doubtful-quality", problem, action)
     if ids := [it.id for it in subjects if any(x["code"] == IDENTITY for x in _quality(it).get("findings", ()))]:
-        problem = f"The files of {listed(ids, most=MOST_LISTED)} differ in the patient's name or ID."
-        yield warning("mixed-identity", problem, "Check that each row's files are of one person.")
+        problem = say("The files of {ids} differ in the patient's name or ID.", ids=listed(ids, most=MOST_LISTED))
+        yield warning("mixed-identity", problem, say("Check that each row's files are of one person."))
     owners: dict[str, list[str]] = {}
     for each in subjects:
         for checksum in facts[each.id].recordings:
             owners.setdefault(checksum, []).append(each.id)
     for ids in map(list, dict.fromkeys(tuple(it) for it in owners.values() if len(it) > 1)):
-        remedy = "They count as different people, which makes every p value too small. Keep one row."
-        yield warning("same-recording", f"{listed(ids, most=MOST_LISTED)} have the same recording.", remedy)
+        remedy = say("They count as different people, which makes every p value too small. Keep one row.")
+        problem = say("{ids} have the same recording.", ids=listed(ids, most=MOST_LISTED))
+        yield warning("same-recording", problem, remedy)
 
 
 def _quality(subject: Subject) -> dict:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from .. import store
-from ..case.basis import BASIS_NAME, Snapshot, read_facts
+from ..case.basis import Snapshot, read_basis, read_facts
 from ..case.derivation import Outside
 from ..case.folder import is_case, result_folder
 from ..errors import InputError, writing_to
@@ -65,7 +65,7 @@ def load_cohort(out: Path) -> Cohort:
 def current_summary(case: Path, protocol: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Raises InputError, with the reason, unless the result is current and was made with these settings."""
     now, results, method = Snapshot.of(case), result_folder(case, protocol), find_protocol(protocol)
-    basis, summary = read_facts(results / BASIS_NAME), read_facts(results / "summary.json")
+    basis, summary = read_basis(case, protocol), read_facts(results / "summary.json")
     if not (basis and summary and protocol in now.record.settings):
         raise InputError(f"The case has no {protocol} result.")
     if why := now.why_stale(protocol, basis):

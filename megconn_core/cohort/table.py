@@ -12,6 +12,7 @@ from pathlib import Path
 from ..case.folder import RECORD_NAME
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import say
 from ..readers.numerals import is_number
 from ..readers.table import TextTable, read_table, spelled_alike
 from ..words import listed
@@ -70,8 +71,12 @@ def _read(table: TextTable, base: Path, with_files: bool) -> tuple[list[Row], li
         if with_files and not inputs.keys() & {"meg", "task", "case"}:
             problems.append("The row names no recording. Give one under “meg”, or a finished case under “case”.")
         if "case" in inputs and (unused := [name for name in written if name in FILES and name != "case"]):
-            problem = f"{identifier} is a finished case, and its row gives {listed(unused)} too."
-            findings.append(warning("inputs-unused", problem, "The case was used with its own files."))
+            problem = say(
+                "{identifier} is a finished case, and its row gives {unused} too.",
+                identifier=identifier,
+                unused=listed(unused),
+            )
+            findings.append(warning("inputs-unused", problem, say("The case was used with its own files.")))
         group = " ".join((cells[columns.group] or "").split()) if columns.group is not None else ""
         own = {header: value for header, values in scores.items() if (value := values[index]) is not None}
         rows.append(Row(identifier or f"line {line}", group, inputs, own, next(iter(problems), None), line))
@@ -121,7 +126,8 @@ def _scores(table: TextTable, at: int, findings: list[Finding]) -> list[Score | 
     n_numbers = sum(isinstance(each, float) for each in values)
     if unread := [text for text, is_ambiguous in faults if is_ambiguous or n_numbers >= len(faults)]:
         more = f", as do {len(unread) - 1} more cells of that column" * (len(unread) > 1)
-        findings.append(warning("score-unread", unread[0], f"Where numbers are needed, it counts as missing{more}."))
+        action = say("Where numbers are needed, it counts as missing{more}.", more=more)
+        findings.append(warning("score-unread", say("{fault}", fault=unread[0]), action))
     words = iter(spelled_alike(each for each in values if isinstance(each, str)))
     return [next(words) if isinstance(each, str) else each for each in values]
 
@@ -144,18 +150,26 @@ def _with_groups_joined(rows: list[Row]) -> tuple[list[Row], list[Finding]]:
     for label, key in zip(labels, _group_keys(labels), strict=True):
         spellings.setdefault(key, []).append(label)
     findings = [
-        note("group-spellings", f"{listed(f'“{it}”' for it in same)} were read as one group, “{same[0]}”.")
+        note(
+            "group-spellings",
+            say("{same} were read as one group, “{group}”.", same=listed(f"“{it}”" for it in same), group=same[0]),
+        )
         for same in spellings.values()
         if len(same) > 1
     ]
     sizes = {key: sum(counts[label] for label in same) for key, same in spellings.items()}
     for rare, usual in permutations(sizes, 2):
         if sizes[rare] == 1 < sizes[usual] and SequenceMatcher(None, rare, usual).ratio() > 0.85:
-            problem = f"One row has the group “{spellings[rare][0]}”, and {sizes[usual]} have “{spellings[usual][0]}”."
-            findings.append(warning("group-typo", problem, "They were kept apart. If it is a slip, correct it."))
+            problem = say(
+                "One row has the group “{rare}”, and {n_usual} have “{usual}”.",
+                rare=spellings[rare][0],
+                n_usual=sizes[usual],
+                usual=spellings[usual][0],
+            )
+            findings.append(warning("group-typo", problem, say("They were kept apart. If it is a slip, correct it.")))
     if counts and (without := [row.id for row in rows if not row.group and not row.problem]):
-        problem = f"These rows have no group: {listed(without, most=MOST_LISTED)}."
-        findings.append(warning("group-missing", problem, "Give each one."))
+        problem = say("These rows have no group: {without}.", without=listed(without, most=MOST_LISTED))
+        findings.append(warning("group-missing", problem, say("Give each one.")))
     joined = {label: same[0] for same in spellings.values() for label in same}
     return [replace(row, group=joined.get(row.group, "")) for row in rows], findings
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from ..findings import Finding, note, warning
+from ..phrases import say
 from ..protocols.reservations import Kind, Reservation, reasons, reservations_in, withholding
 from ..words import listed
 from .subjects import MOST_LISTED, Cohort, Subject
 
-_NOISY = "Their values are noisy, and their chance levels high."
-_NO_BIAS = "The disease can cause that too, so leaving them out would bias the tests. Check their recordings."
+_NOISY = say("Their values are noisy, and their chance levels high.")
+_NO_BIAS = say("The disease can cause that too, so leaving them out would bias the tests. Check their recordings.")
 
 
 def usable(cohort: Cohort) -> Cohort:
@@ -75,12 +76,18 @@ def _findings(cohort: Cohort, used: list[Subject]) -> Iterator[Finding]:
     for (reservation, fate), ids in told.items():
         who, reason = listed(ids, most=MOST_LISTED), reservation.reason
         if fate == "left out":
-            yield warning("withheld", f"Left out of the statistics and the maps, because {reason}: {who}.")
+            problem = say("Left out of the statistics and the maps, because {reason}: {who}.", reason=reason, who=who)
+            yield warning("withheld", problem)
         elif fate == "partly":
-            yield warning("partly-withheld", f"Left out of the tests that it affects, because {reason}: {who}.")
+            problem = say("Left out of the tests that it affects, because {reason}: {who}.", reason=reason, who=who)
+            yield warning("partly-withheld", problem)
         elif reservation.kind is Kind.AMBIGUOUS and reservation.code != "head-position":
-            yield warning("kept", f"Kept in the statistics, though {reason}: {who}.", _NO_BIAS)
+            problem = say("Kept in the statistics, though {reason}: {who}.", reason=reason, who=who)
+            yield warning("kept", problem, _NO_BIAS)
         elif reservation.kind is Kind.TOO_LITTLE:
-            yield warning("kept", f"Kept, since most are alike in this, though for one person {reason}: {who}.", _NOISY)
+            problem = say(
+                "Kept, since most are alike in this, though for one person {reason}: {who}.", reason=reason, who=who
+            )
+            yield warning("kept", problem, _NOISY)
         elif reservation.kind is not Kind.AT_CHANCE and reservation.code != "doubtful-quality":
-            yield note("kept", f"Kept in the statistics, though {reason}: {who}.")
+            yield note("kept", say("Kept in the statistics, though {reason}: {who}.", reason=reason, who=who))

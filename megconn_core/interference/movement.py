@@ -8,6 +8,7 @@ from mne.io.constants import FIFF
 
 from ..arrays import Array, stretches
 from ..findings import Finding, warning
+from ..phrases import say
 from ..readers import Recording
 from .positions import Positions, PositionsError, from_coil_signals, from_ctf_channels, from_file, from_quaternions
 from .system import earlier_sss, head_center_m
@@ -54,8 +55,10 @@ def track_head(recording: Recording) -> Tracking:
         try:
             positions = read(raw)
         except PositionsError as error:
-            problem = f"The head positions of {recording.name} cannot be used: {error}."
-            findings.append(warning("head-tracking", problem, "No time was left out on their account."))
+            problem = say(
+                "The head positions of {recording} cannot be used: {error}.", recording=recording.name, error=str(error)
+            )
+            findings.append(warning("head-tracking", problem, say("No time was left out on their account.")))
             continue
         if positions:
             displacement_mm = _displacement_mm(positions.device_to_head, _modeled(raw.info), head_center_m(raw.info))
@@ -92,5 +95,9 @@ def _gaps(positions: Positions, recording: Recording) -> list[Finding]:
     gaps_s = np.diff(positions.times_s, prepend=0, append=recording.raw.duration)
     if not (unknown_s := gaps_s[gaps_s > _LONGEST_GAP_S].sum()):
         return []
-    problem = f"The head's position is unknown for {unknown_s:.0f} s of {recording.name}."
-    return [warning("head-tracking", problem, "The head was taken to stay where it was last measured.")]
+    problem = say(
+        "The head's position is unknown for {unknown_s:.0f} s of {recording}.",
+        unknown_s=unknown_s,
+        recording=recording.name,
+    )
+    return [warning("head-tracking", problem, say("The head was taken to stay where it was last measured."))]

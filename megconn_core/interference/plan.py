@@ -7,6 +7,7 @@ from typing import Any
 from ..choices import NoiseHandling
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import own_words, say
 from ..readers import Recording
 from ..readers.sensors import meg_names
 from . import gradients, sss
@@ -84,16 +85,22 @@ def _sss_plan(recording: Recording, temporal: bool) -> Plan:
             )
         raise InputError(f"SSS cannot be applied to {name}: {cause}. Set noise_handling to auto.")
     if is_shielded(info):
-        problem = f"{name} was recorded with internal active shielding (MaxShield)."
-        findings.append(note("maxshield", problem, f"{'tSSS' if temporal else 'SSS'} was applied."))
+        problem = say("{name} was recorded with internal active shielding (MaxShield).", name=name)
+        findings.append(
+            note("maxshield", problem, say("{method} was applied.", method=own_words("tSSS" if temporal else "SSS")))
+        )
     site = {
         "fine calibration": recording.calibration or info.get("fine_calibration"),
         "cross-talk correction": recording.cross_talk or info.get("cross_talk"),
     }
     used, missing = ([part for part, given in site.items() if bool(given) is wanted] for wanted in (True, False))
     if missing:
-        problem = f"SSS of {name} ran without the site's {' and '.join(missing)}, and so removes less interference."
-        findings.append(warning("sss-calibration", problem, "Add the site's sss_cal.dat and ct_sparse.fif."))
+        problem = say(
+            "SSS of {name} ran without the site's {missing}, and so removes less interference.",
+            name=name,
+            missing=own_words(" and ".join(missing)),
+        )
+        findings.append(warning("sss-calibration", problem, say("Add the site's sss_cal.dat and ct_sparse.fif.")))
     kind = f"temporal SSS ({sss.WINDOW_S:g} s windows, correlation {sss.CORRELATION:g}; " if temporal else "SSS ("
     files = f"with the site's {' and '.join(used)}" if used else "without the site's calibration files"
     words = f"{kind}orders {sss.INNER_ORDER} and {sss.OUTER_ORDER}) was applied to the good sensors, {files}"
@@ -103,12 +110,15 @@ def _sss_plan(recording: Recording, temporal: bool) -> Plan:
 def _ctf_plan(info: Any, name: str, wanted: NoiseHandling) -> Plan:
     order, findings = gradients.order_of(info), []
     if order and not gradients.can_reach(info, 0, trusting=True):
-        problem = f"{name} has gradient order {order}, but no longer its reference channels."
-        action = "The forward model ignores the little that they take from the brain's field."
+        problem = say(
+            "{name} has gradient order {order}, but no longer its reference channels.", name=name, order=order
+        )
+        action = say("The forward model ignores the little that they take from the brain's field.")
         findings.append(note("references-missing", problem, action))
     elif wanted == "auto" and order != gradients.BEST_ORDER:
         if gradients.can_reach(info, gradients.BEST_ORDER):
             return Plan(Method.GRADIENTS, "third-order synthetic gradiometers were formed")
-        problem = f"{name} lacks good reference channels or the coefficients for third-order gradients."
-        findings.append(warning("references-missing", problem, f"It was analyzed at gradient order {order}."))
+        problem = say("{name} lacks good reference channels or the coefficients for third-order gradients.", name=name)
+        action = say("It was analyzed at gradient order {order}.", order=order)
+        findings.append(warning("references-missing", problem, action))
     return Plan(Method.NONE, f"the file's gradient order, {order}, was kept", tuple(findings))

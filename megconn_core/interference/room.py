@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import own_words, say
 from ..progress import silent
 from ..readers import Recording
 from ..store import Cache, key_of
@@ -55,14 +56,16 @@ def treat_room(
         kind = Method.TSSS if method is Method.TSSS else Method.SSS
         raw = separated(raw, expansion, kind, key_of(key, "room"), cache, silent, rebuild=True)
         if wants_sss:
-            return TreatedRoom(raw, findings=(note("empty-room", f"{name} was given SSS, like the run."),))
-        problem = f"{name} was recorded with MaxShield and was given SSS, which the run has not had."
-        action = "Its noise may differ from the run's. Set the noise handling to SSS to treat both alike."
+            problem = say("{name} was given SSS, like the run.", name=name)
+            return TreatedRoom(raw, findings=(note("empty-room", problem),))
+        problem = say("{name} was recorded with MaxShield and was given SSS, which the run has not had.", name=name)
+        action = say("Its noise may differ from the run's. Set the noise handling to SSS to treat both alike.")
         return TreatedRoom(raw, findings=(warning("empty-room", problem, action),))
     if (order := gradients.order_of(info)) != gradients.order_of(raw.info):
         if not gradients.can_reach(raw.info, order):
             return _unmatched(raw, name, f"cannot be brought to gradient order {order} without reference channels")
-        findings = (note("empty-room", f"{name} was brought to gradient order {order}, like the run."),)
+        problem = say("{name} was brought to gradient order {order}, like the run.", name=name, order=order)
+        findings = (note("empty-room", problem),)
         return TreatedRoom(gradients.at_order(raw, order), findings=findings)
     if method is Method.REGRESSION:
         fitted = regression.fit(raw) if reference_names(raw.info) else None
@@ -82,6 +85,10 @@ def own_noise(covariance: Array, scale: Array) -> Array:
 
 
 def _unmatched(raw: Any, name: str, cause: str) -> TreatedRoom:
-    problem = f"The empty room {name} {cause}, so it holds interference that the run has lost."
-    action = "Only each sensor's own noise level was taken from it."
+    problem = say(
+        "The empty room {name} {cause}, so it holds interference that the run has lost.",
+        name=name,
+        cause=own_words(cause),
+    )
+    action = say("Only each sensor's own noise level was taken from it.")
     return TreatedRoom(raw, matched=False, findings=(warning("empty-room", problem, action),))

@@ -10,6 +10,7 @@ from mne.io.constants import FIFF
 
 from ..arrays import Array
 from ..findings import note
+from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import Sensors, meg_names, read_sensors
@@ -45,8 +46,8 @@ def treat(
     if plan.method is Method.REGRESSION:
         fitted = cache.get("references", key_of(checksum), regression.Regression, lambda: regression.fit(raw))
         if not fitted.references:
-            problem = f"The reference channels of {name} show no interference, or no signal at all."
-            findings = (note("references-unused", problem, "They were not regressed out."),)
+            problem = say("The reference channels of {name} show no interference, or no signal at all.", name=name)
+            findings = (note("references-unused", problem, say("They were not regressed out.")),)
             return as_recorded(recording, Plan(Method.NONE, "the reference channels were of no use", findings))
         words = "{} reference channels were regressed out, with weights fitted at {:g}–{:g} Hz"
         plan = replace(plan, words=words.format(len(fitted.references), *regression.BAND_HZ))

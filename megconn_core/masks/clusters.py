@@ -18,6 +18,7 @@ from ..findings import Finding, refusal, warning
 from ..geometry import Volume, Warp, apply_affine
 from ..geometry.boxes import box_around, box_of, part_of
 from ..geometry.interpolation import interpolate
+from ..phrases import say
 from .shapes import Patch
 
 TISSUE_NAMES = {
@@ -62,7 +63,7 @@ def cluster_tissues(t1: Volume, flair: Volume, brain: Volume) -> Tissues:
         raise InputError("The brain mask is empty, so no tissues can be told apart. Check the Anatomy step.")
     seen = depth_in_view_mm(flair, points) > 0
     if seen.mean() < _LEAST_SEEN:
-        problem = "The FLAIR shows too little of the brain to tell its tissues apart."
+        problem = say("The FLAIR shows too little of the brain to tell its tissues apart.")
         return Tissues(
             classes, (), (refusal("flair-too-small", problem, "Outline the lesion with the drawing tools."),)
         )
@@ -71,7 +72,7 @@ def cluster_tissues(t1: Volume, flair: Volume, brain: Volume) -> Tissues:
     terms = _terms(points)
     some = np.random.default_rng(0).choice(len(points), min(_SAMPLE, len(points)), replace=False)
     if not _is_flair(values[some]):
-        problem = "The image given as FLAIR does not look like one: fluid is not dark in it, or gray matter is."
+        problem = say("The image given as FLAIR does not look like one: fluid is not dark in it, or gray matter is.")
         remedy = "Give a FLAIR that is aligned with the T1, or outline the lesion with the drawing tools."
         return Tissues(classes, (), (refusal("not-flair", problem, remedy),))
     values /= np.exp(terms.T @ _shading(values[some], terms[:, some].T))
@@ -81,8 +82,8 @@ def cluster_tissues(t1: Volume, flair: Volume, brain: Volume) -> Tissues:
     classes.data[box][inside] = found
     findings = []
     if seen.mean() < _MOSTLY_SEEN:
-        problem = f"The FLAIR shows only {seen.mean():.0%} of the brain."
-        findings.append(warning("flair-partial", problem, "No lesion is proposed in the rest."))
+        problem = say("The FLAIR shows only {seen:.0%} of the brain.", seen=seen.mean())
+        findings.append(warning("flair-partial", problem, say("No lesion is proposed in the rest.")))
     return Tissues(classes, (_BRIGHT + 1, _LESION + 1), tuple(findings))
 
 

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..findings import Finding, note, warning
 from ..geometry import Volume, Warp
 from ..geometry.boxes import box_of
+from ..phrases import say
 
 _ONE_SIDED = 0.95  # of the tumor in one hemisphere
 _MIN_MIRROR = 0.5
@@ -63,8 +64,8 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
     mirror_tumor, mirror_peritumor = around(mirrored, points_mni * _FLIP)
     findings = []
     if not tumor.any():
-        problem = f"The mask ({lesion.volume_ml:.2g} mL) holds no point of the source grid."
-        findings.append(note("small-mask", problem, "The nearest point stands for the lesion."))
+        problem = say("The mask ({volume_ml:.2g} mL) holds no point of the source grid.", volume_ml=lesion.volume_ml)
+        findings.append(note("small-mask", problem, say("The nearest point stands for the lesion.")))
         for inside, shell, ras in ((tumor, peritumor, points), (mirror_tumor, mirror_peritumor, mirrored)):
             nearest = KDTree(lesion.points()).query(ras)[0].argmin()
             inside[nearest], shell[nearest] = True, False
@@ -72,13 +73,17 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
     affected, whole_mirror = tumor | peritumor, mirror_tumor | mirror_peritumor
     remaining = np.sum(whole_mirror & ~affected) / max(whole_mirror.sum(), 1)
     if remaining < _MIN_MIRROR:
-        problem = (
-            f"The lesion lies at the midline: only {remaining:.0%} of its mirror image is outside it and its margin."
+        problem = say(
+            "The lesion lies at the midline: only {remaining:.0%} of its mirror image is outside it and its margin.",
+            remaining=remaining,
         )
-        findings.append(warning("no-mirror", problem, "No contrast with the mirror region is given."))
+        findings.append(warning("no-mirror", problem, say("No contrast with the mirror region is given.")))
     elif side == "both":
-        problem = f"The lesion lies in both hemispheres, and covers {1 - remaining:.0%} of its own mirror image."
-        findings.append(warning("midline", problem, "The mirror region is the part that remains."))
+        problem = say(
+            "The lesion lies in both hemispheres, and covers {remaining:.0%} of its own mirror image.",
+            remaining=1 - remaining,
+        )
+        findings.append(warning("midline", problem, say("The mirror region is the part that remains.")))
     return TumorRegions(
         tumor,
         peritumor,

@@ -2,6 +2,7 @@
 
 from ..errors import InputError
 from ..findings import Finding, warning
+from ..phrases import own_words, say
 from ..sources import Band
 from .wording import band_name
 
@@ -13,10 +14,15 @@ def usable_bands(bands: dict[str, Band], high_hz: float) -> tuple[dict[str, Band
     for name, (low, high) in bands.items():
         described = f"The {band_name(name)} band ({low:g}–{high:g} Hz)"
         if high - low < _MIN_WIDTH_HZ:
-            findings.append(warning("band-left-out", f"{described} is under 1 Hz wide.", "It was left out."))
+            problem = say("{band} is under 1 Hz wide.", band=own_words(described))
+            findings.append(warning("band-left-out", problem, say("It was left out.")))
         elif high > high_hz:
-            problem = f"{described} reaches above {high_hz:g} Hz, where the recording's content ends."
-            findings.append(warning("band-left-out", problem, "It was left out."))
+            problem = say(
+                "{band} reaches above {high_hz:g} Hz, where the recording's content ends.",
+                band=own_words(described),
+                high_hz=high_hz,
+            )
+            findings.append(warning("band-left-out", problem, say("It was left out.")))
         else:
             kept[name] = (low, high)
     if not kept:

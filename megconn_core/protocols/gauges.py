@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..findings import Finding, warning
+from ..phrases import own_words, say
 from ..result import Gauge, Grade
 
 
@@ -28,8 +29,16 @@ class Limits:
         return Gauge(self.key, self.label, f"{self.form.format(value)} {aside}".strip(), grade, limits)
 
     def findings(self, gauge: Gauge) -> list[Finding]:
-        problem = f"{self.label}: {gauge.value} is {gauge.grade} ({gauge.limits})."
+        problem = say(
+            "{label}: {value} is {grade} ({limits}).",
+            label=own_words(self.label),
+            value=own_words(gauge.value),
+            grade=gauge.grade,
+            limits=own_words(gauge.limits),
+        )
         if self.remedy and gauge.grade is Grade.UNUSABLE:
             raise InputError(f"{problem} {self.remedy}")
         is_new = self.remedy and gauge.grade is Grade.DOUBTFUL
-        return [warning(f"quality-{self.key}", problem, "The maps are less sharp and less sure.")] if is_new else []
+        return (
+            [warning(f"quality-{self.key}", problem, say("The maps are less sharp and less sure."))] if is_new else []
+        )

@@ -10,6 +10,7 @@ from ..anatomy.limits import DOUBTFUL_SCORE, LOWEST_SCORE, head_shape_limits_mm
 from ..arrays import Array
 from ..cleaning import Decisions
 from ..findings import Finding, Severity, note, warning
+from ..phrases import own_words, say
 from ..result import Gauge
 from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
@@ -101,15 +102,17 @@ def assess(
 
     findings = [*study.findings(), *(finding for run in study.runs for finding in run.cleaning_findings(settings))]
     if not study.empty_room_name:
-        findings.append(
-            note("noise-model", "No empty room was given.", "Noise was taken as equal within a sensor type.")
-        )
+        action = say("Noise was taken as equal within a sensor type.")
+        findings.append(note("noise-model", say("No empty room was given."), action))
     findings += _placement_findings(study, placements, off_center)
     if round(sum(seconds)) < MIN_INTERPRETABLE_S:
-        problem = (
-            f"{sum(seconds):.0f} s of clean data are too short to interpret; {MIN_INTERPRETABLE_S:.0f} s are needed."
+        problem = say(
+            "{seconds:.0f} s of clean data are too short to interpret; {min_interpretable_s:.0f} s are needed.",
+            seconds=sum(seconds),
+            min_interpretable_s=MIN_INTERPRETABLE_S,
         )
-        findings.insert(0, warning("too-short", problem, "The numbers and maps are shown, but no finding is stated."))
+        action = say("The numbers and maps are shown, but no finding is stated.")
+        findings.insert(0, warning("too-short", problem, action))
 
     moved_mm = _movement_mm(study, runs)
     gauges, about_gauges = _gauges(study, sum(seconds), decisions, min(ranks), moved_mm, max(fits_mm, default=None))
@@ -140,7 +143,7 @@ def assess(
         "Line frequency": " and ".join(f"{hz:g} Hz" for hz in lines_hz) or "none found",
         "Artifact components removed": ", ".join(map(str, removed)),
         "Independent signals (rank) by run": ", ".join(map(str, ranks)),
-        "Noise model": f"empty room ({study.empty_room_name})" if study.empty_room_name else "by sensor type",
+        "Noise model": "empty room" if study.empty_room_name else "by sensor type",
         "Coregistration": "given by the user" if study.has_trans else "automatic",
         "Head offset in the helmet": "; ".join(_sided(place.offset_mm, " mm") for place in placements),
         "Head roll in the helmet": "; ".join(_sided(place.roll_deg, "°") for place in placements),
@@ -199,9 +202,14 @@ def _placement_findings(study: Study, placements: list[Placement], consequence: 
     return [
         warning(
             "head-position",
-            f"In {run.recording.name} the head is off center (offset {_sided(place.offset_mm, ' mm')}, roll "
-            f"{_sided(place.roll_deg, '°')}), and the side nearer to the sensors looks more active.",
-            consequence,
+            say(
+                "In {recording} the head is off center (offset {offset}, roll {roll}), and the side nearer to the "
+                "sensors looks more active.",
+                recording=run.recording.name,
+                offset=own_words(_sided(place.offset_mm, " mm")),
+                roll=own_words(_sided(place.roll_deg, "°")),
+            ),
+            own_words(consequence),
         )
         for run, place in zip(study.runs, placements, strict=True)
         if abs(place.offset_mm) > _DOUBTFUL_OFFSET_MM or abs(place.roll_deg) > _DOUBTFUL_ROLL_DEG

@@ -11,6 +11,8 @@ from ..stats import Interval
 from ..study import AnalysisSettings, Study
 from ..words import shown
 
+BESIDE_NORMS = "The comparison with norms is a result of its own, and neither is a diagnosis."
+
 
 def anatomy_step(study: Study) -> str:
     anatomy = study.anatomy

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import own_words, say
 from ..words import listed
 from .cells import sheet_titles
 from .formats import Format, identify
@@ -60,8 +61,11 @@ def read_bold(paths: Sequence[Path]) -> dict[str, BoldMatrix]:
     left = "task" if told == ["rest"] else "rest"
     for at, each in enumerate(found):
         if not each.condition:
-            problem = f"{each.source} does not say whether its BOLD matrix is of rest or of the task."
-            finding = warning("bold-condition", problem, f"It was taken as {left}. Put the word in the file's name.")
+            problem = say(
+                "{source} does not say whether its BOLD matrix is of rest or of the task.", source=each.source
+            )
+            action = say("It was taken as {condition}. Put the word in the file's name.", condition=own_words(left))
+            finding = warning("bold-condition", problem, action)
             found[at] = replace(each, condition=left, findings=(*each.findings, finding))
     return {each.condition: each for each in found}
 
@@ -197,11 +201,14 @@ def _matrix(table: TextTable, condition: str, cells: _Cells) -> BoldMatrix:
         )
     values = np.where(np.isnan(values), values.T, np.where(np.isnan(values.T), values, (values + values.T) / 2))
     if diagonal and all(abs((value or 0) - 1) < 1e-6 for value in diagonal) and np.nanmax(np.abs(values)) < 1:
-        about = note("bold-scale", f"{table.name} has 1 on its diagonal.", "Its values were turned from r to Fisher z.")
+        problem = say("{table} has 1 on its diagonal.", table=table.name)
+        about = note("bold-scale", problem, say("Its values were turned from r to Fisher z."))
         values = np.arctanh(values)
     elif table.columns[cells[0][3]].casefold() in _PEARSON and np.nanmax(np.abs(values)) < 1:
-        about = note("bold-scale", f"{table.name} calls its values r.", "They were turned to Fisher z.")
+        problem = say("{table} calls its values r.", table=table.name)
+        about = note("bold-scale", problem, say("They were turned to Fisher z."))
         values = np.arctanh(values)
     else:
-        about = note("bold-scale", f"{table.name} has no diagonal of ones.", "Its values were taken as Fisher z.")
+        problem = say("{table} has no diagonal of ones.", table=table.name)
+        about = note("bold-scale", problem, say("Its values were taken as Fisher z."))
     return BoldMatrix(condition, tuple(names), values, table.name, (*table.findings, about))

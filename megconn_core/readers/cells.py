@@ -13,6 +13,7 @@ from zipfile import ZipFile
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import say
 from .files import open_content, reading
 from .numerals import is_number
 
@@ -54,8 +55,9 @@ def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
             if wide_encoding(data):
                 raise
             text = data.decode("cp1252", errors="replace")
-            action = "It was read as Western European. If letters look wrong, save it as UTF-8."
-            findings = (note("encoding", f"{path.name} does not say how its accented letters are encoded.", action),)
+            action = say("It was read as Western European. If letters look wrong, save it as UTF-8.")
+            problem = say("{path} does not say how its accented letters are encoded.", path=path.name)
+            findings = (note("encoding", problem, action),)
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a")), findings
 
 
@@ -137,8 +139,10 @@ def sheet_cells(path: Path, title: str | None = None) -> Cells:
     if title is not None:
         return Cells(sheets[title], is_sheet=True)
     title = next((title for title, rows in sheets.items() if usual_width(rows)[1]), next(iter(sheets), ""))
-    problem = f"{path.name} has {len(sheets)} sheets, and only “{title}” was read."
-    findings = (warning("sheets", problem, "To use another, move it to the front."),) * (len(sheets) > 1)
+    problem = say(
+        "{path} has {n_sheets} sheets, and only “{title}” was read.", path=path.name, n_sheets=len(sheets), title=title
+    )
+    findings = (warning("sheets", problem, say("To use another, move it to the front.")),) * (len(sheets) > 1)
     return Cells(sheets.get(title, []), findings=findings, is_sheet=True)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..findings import Finding, warning
+from ..phrases import say
 from ..words import listed
 
 
@@ -23,5 +24,9 @@ def mark_bad(raw: Any, names: Iterable[str], source: str) -> list[Finding]:
     found = find_channels(raw, names)
     raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *filter(None, found.values())]))
     unknown = [name for name, channel in found.items() if channel is None]
-    problem = f"{source} marks channels as bad that the recording does not have: {listed(unknown, most=8)}."
-    return [warning("unknown-channels", problem, "Check that it belongs to this run.")] if unknown else []
+    problem = say(
+        "{source} marks channels as bad that the recording does not have: {unknown}.",
+        source=source,
+        unknown=listed(unknown, most=8),
+    )
+    return [warning("unknown-channels", problem, say("Check that it belongs to this run."))] if unknown else []

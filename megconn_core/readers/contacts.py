@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, is_refused, note, refusal, warning
 from ..geometry import Volume
+from ..phrases import all_of, say
 from ..result import Contact
-from ..words import listed
 from . import bids
 from .coordinates import Claim, claim_of, in_mm, position_axes, read_axes
 from .evidence import Surroundings
@@ -117,13 +117,15 @@ def list_contacts(path: Path, space: str | None = None, channels: Path | None = 
     has_position = np.nan_to_num(values).any(axis=1)
     lost += [names[at] for at in np.flatnonzero(~has_position) if onset[at]]
     if lost:
-        problem = (
-            f"These are marked as onset, but {table.name} has no single position for them: {listed(lost, most=8)}."
+        problem = say(
+            "These are marked as onset, but {table} has no single position for them: {lost}.",
+            table=table.name,
+            lost=all_of(lost, most=8),
         )
-        findings.append(warning("onset-without-position", problem, "The onset zone lacks them. Check the names."))
+        findings.append(warning("onset-without-position", problem, say("The onset zone lacks them. Check the names.")))
     if unplaced := [names[at] for at in np.flatnonzero(~has_position) if not onset[at]]:
-        problem = f"{table.name} has no position for {listed(unplaced, most=8)}."
-        findings.append(note("contacts-without-position", problem, "These were left out."))
+        problem = say("{table} has no position for {unplaced}.", table=table.name, unplaced=all_of(unplaced, most=8))
+        findings.append(note("contacts-without-position", problem, say("These were left out.")))
     # A row that is repeated whole is one contact.
     kept = sorted({(names[at], *values[at], onset[at]): at for at in np.flatnonzero(has_position)}.values())
     points, sides = values[kept], _sides(table, names)
@@ -133,8 +135,9 @@ def list_contacts(path: Path, space: str | None = None, channels: Path | None = 
     else:
         findings.append(refusal("no-contacts", f"{table.name} holds no position.", "Fill in x, y and z."))
     if kept and not any(onset[at] for at in kept):
-        action = "Mark them in the window, or in a column “soz”."
-        findings.append(note("no-onset", f"No contact in {table.name} is marked as seizure onset.", action))
+        action = say("Mark them in the window, or in a column “soz”.")
+        problem = say("No contact in {table} is marked as seizure onset.", table=table.name)
+        findings.append(note("no-onset", problem, action))
     distinct = _distinct([names[at] for at in kept], table.name, findings)
     return ContactList(
         table,
@@ -175,18 +178,23 @@ def _onset_channels(paths: list[Path], findings: list[Finding], is_given: bool) 
         if marks and any(marks):
             runs.append([name for name, mark in zip(_names(table), marks, strict=True) if mark])
         elif is_given:
-            action = "Mark them in a column “soz”, or with “soz” under “status_description”."
-            findings.append(warning("no-onset-channels", f"{path.name} marks no channel as seizure onset.", action))
+            action = say("Mark them in a column “soz”, or with “soz” under “status_description”.")
+            problem = say("{path} marks no channel as seizure onset.", path=path.name)
+            findings.append(warning("no-onset-channels", problem, action))
     if len({frozenset(run) for run in runs}) > 1:
-        problem = f"The {len(runs)} channels.tsv files mark different channels as onset."
-        findings.append(warning("onset-differs", problem, "All were taken. To use one run alone, give its file."))
+        problem = say("The {n_runs} channels.tsv files mark different channels as onset.", n_runs=len(runs))
+        findings.append(warning("onset-differs", problem, say("All were taken. To use one run alone, give its file.")))
     return list(dict.fromkeys(name for run in runs for name in run))
 
 
 def _distinct(names: list[str], file_name: str, findings: list[Finding]) -> list[str]:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        problem = f"{file_name} gives one name to several contacts: {listed(repeated, most=8)}."
-        findings.append(warning("contacts-same-name", problem, "All were kept, and the later ones numbered."))
+        problem = say(
+            "{file_name} gives one name to several contacts: {repeated}.",
+            file_name=file_name,
+            repeated=all_of(repeated, most=8),
+        )
+        findings.append(warning("contacts-same-name", problem, say("All were kept, and the later ones numbered.")))
     distinct: dict[str, None] = {}
     repeats = Counter[str]()
     for name in names:
@@ -221,8 +229,21 @@ def _check_sides(contacts: tuple[Contact, ...], sides: Array, name: str, target:
     wrong = [electrode for electrode, mm in electrodes.items() if np.mean(mm) < -_MIDLINE_MM]
     if not wrong:
         return []
-    problem = f"In {name}, {listed(wrong, most=8)} lie on the other side of the head than their names or sides say."
+    problem = say(
+        "In {name}, {wrong} lie on the other side of the head than their names or sides say.",
+        name=name,
+        wrong=all_of(wrong, most=8),
+    )
     if len(wrong) < sum(np.mean(mm) > _MIDLINE_MM for mm in electrodes.values()):
-        return [warning("contacts-side", problem, "Check them on the slices.")]
-    action = "Check them on the slices before any use. If x runs to the left and y to the back, import them as LPS."
-    return [warning("contacts-mirrored", f"Left and right may be swapped. {problem}", action, f"{flag}space lps")]
+        return [warning("contacts-side", problem, say("Check them on the slices."))]
+    action = say(
+        "Check them on the slices before any use. If x runs to the left and y to the back, import them as LPS."
+    )
+    return [
+        warning(
+            "contacts-mirrored",
+            say("Left and right may be swapped. {problem}", problem=problem),
+            action,
+            f"{flag}space lps",
+        )
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
+from ..phrases import own_words, say
 from ..words import listed
 from .evidence import MNI, T1
 from .numerals import is_number
@@ -159,19 +160,31 @@ def in_mm(values: Array, name: str, claimed: str | None, *, are_contacts: bool) 
     elif largest > _NEAR_ORIGIN:
         unit = "mm"
     elif claimed == "mm":
-        problem = f"All positions in {name} lie within {largest:.0f} mm of the origin, as if they were centimeters."
-        return values, [warning("units", problem, "They were read as millimeters, as the file says. Check them.")]
+        problem = say(
+            "All positions in {name} lie within {largest:.0f} mm of the origin, as if they were centimeters.",
+            name=name,
+            largest=largest,
+        )
+        return values, [warning("units", problem, say("They were read as millimeters, as the file says. Check them."))]
     else:
-        problem = f"The positions in {name} are so small that they may be in centimeters or in millimeters."
+        problem = say(
+            "The positions in {name} are so small that they may be in centimeters or in millimeters.", name=name
+        )
         return values, [refusal("units", problem, "Name the unit in the header, as in “x (mm)” or “x (cm)”.")]
 
     findings = []
     if claimed in _UNITS and claimed != unit:
-        problem = f"{name} is said to be in {_UNIT_WORDS[claimed]}, but its values fit only {_UNIT_WORDS[unit]}."
-        findings = [warning("units", problem, f"They were read as {_UNIT_WORDS[unit]}.")]
+        problem = say(
+            "{name} is said to be in {claimed}, but its values fit only {unit}.",
+            name=name,
+            claimed=own_words(_UNIT_WORDS[claimed]),
+            unit=own_words(_UNIT_WORDS[unit]),
+        )
+        findings = [warning("units", problem, say("They were read as {unit}.", unit=own_words(_UNIT_WORDS[unit])))]
     elif unit != "mm":
         report = warning if unit == "cm" and not claimed else note
-        findings = [report("units", f"By its values, {name} is in {_UNIT_WORDS[unit]}.", "It was converted to mm.")]
+        problem = say("By its values, {name} is in {unit}.", name=name, unit=own_words(_UNIT_WORDS[unit]))
+        findings = [report("units", problem, say("It was converted to mm."))]
     return values * _UNITS[unit], findings
 
 

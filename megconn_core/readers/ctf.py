@@ -3,15 +3,19 @@
 import os
 import re
 import struct
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from ..arrays import Array
+from ..birth_dates import birth_date
 from ..errors import InputError
 from ..findings import Finding, note, refusal
 from ..geometry import apply_affine
+from ..phrases import say
 from .cells import read_text
 from .channels import mark_bad
 from .digitizer import in_head_frame, read_pos
@@ -24,6 +28,13 @@ _SIZES = struct.Struct(">1288x i h 2x d 8x h")  # in the .res4 file: samples per
 _DATA_HEADER_BYTES = 8
 _NOMINAL_COILS_M = np.array([[-0.08, 0, 0], [0, 0.08, 0], [0.08, 0, 0]])  # stored when the head was not localized
 _SAME_COILS_M, _SAME_FRAME_M = 0.01, 0.03
+_PATIENT_TAGS = {
+    b"NAME_FIRST": "first_name",
+    b"NAME_MIDDLE": "middle_name",
+    b"NAME_LAST": "last_name",
+    b"ID": "his_id",
+    b"BIRTHDATE": "birthday",
+}
 _FIRST_POS_POINT = 1000  # MNE numbers the points of a .pos file from here
 
 
@@ -53,16 +64,26 @@ def open_ctf(folder: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, 
     except RuntimeError as error:
         if any(file.suffix.lower() == ".hc" for file in files) and "HPI" not in str(error):
             raise
-        problem = f"{folder.name} has no .hc file with the places of its head coils, and cannot be read without."
+        problem = say(
+            "{folder} has no .hc file with the places of its head coils, and cannot be read without.",
+            folder=folder.name,
+        )
         raise InputError(f"{problem} Copy the whole .ds folder again.") from error
+    for about in (file for file in files if file.suffix.lower() == ".infods"):
+        raw.info["subject_info"] = dict(raw.info["subject_info"] or {}) | _patient(about.read_bytes())
     findings = mark_seams(raw, folder.name, _breaks(raw, trial_samples))
     for listing in (file for file in files if file.name.lower() == "badchannels"):
         findings += mark_bad(raw, read_text(listing)[0].split(), f"{listing.name} in {folder.name}")
     _move_to_their_trials(raw.annotations, trial_samples / rate_hz)
     if raw.n_times < stored_samples:
-        problem = f"The clock of {folder.name} stops after {raw.duration:.1f} s, as when a recording is ended early."
+        problem = say(
+            "The clock of {folder} stops after {duration:.1f} s, as when a recording is ended early.",
+            folder=folder.name,
+            duration=raw.duration,
+        )
         unused_s = (stored_samples - raw.n_times) / raw.info["sfreq"]
-        findings.append(note("ended-early", problem, f"The {unused_s:.1f} s stored after that were left out."))
+        action = say("The {unused_s:.1f} s stored after that were left out.", unused_s=unused_s)
+        findings.append(note("ended-early", problem, action))
     if not empty_room:
         findings += _place(raw, folder, sides)
     return raw, files, findings
@@ -85,6 +106,18 @@ def _read(folder: Path, files: tuple[Path, ...], stem: str) -> Any:
     raw = mne.io.read_raw_ctf(scratch.folder / f"{stem}.ds", verbose="error")
     raw.megconn_scratch = scratch
     return raw
+
+
+def _patient(infods: bytes) -> dict[str, Any]:
+    """As MNE's `subject_info`. Each text follows its tag's name, the number 10 for its type, and its length."""
+    found: dict[str, Any] = {}
+    for tag, key in _PATIENT_TAGS.items():
+        if at := re.search(b"_PATIENT_" + tag + rb"\0\0\0\n(.{4})", infods, re.DOTALL):
+            text = infods[at.end() : at.end() + int.from_bytes(at[1])].rstrip(b"\0")
+            found[key] = str(from_bytes(text, cp_isolation=["utf_8", "cp1252"]).best() or "").strip()
+    if born := birth_date(found.pop("birthday", "")):
+        found["birthday"] = date.fromisoformat(born)
+    return {key: value for key, value in found.items() if value}
 
 
 def _breaks(raw: Any, trial_samples: int) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import warning
+from ..phrases import say
 from ..words import listed
 from .dicom_choice import choose, propose, structure_set
 from .dicom_files import Member, members, on_disk, only_dicom
@@ -45,8 +46,8 @@ def load_dicom(
             stored = replace(stored, identity=replace(stored.identity, study=study_of(stack)))
     if damaged:
         names = listed([member.name for member in damaged], most=3)
-        problem = f"Damaged DICOM files were passed over in reading {source}: {names}."
-        findings.append(warning("damaged-files", problem, "Check that it shows all that it should."))
+        problem = say("Damaged DICOM files were passed over in reading {source}: {names}.", source=source, names=names)
+        findings.append(warning("damaged-files", problem, say("Check that it shows all that it should.")))
     stored.placement.findings += findings
     return name, stored, chosen, _marked(stacks, propose(stacks, wanted))
 

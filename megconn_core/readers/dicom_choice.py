@@ -6,6 +6,7 @@ from itertools import combinations
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import own_words, say
 from ..words import listed
 from .dicom_kinds import KIND_NAMES
 from .dicom_series import Series, Stack
@@ -31,13 +32,19 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
     option = "--mri-series" if wanted == "t1" else "--series"
     if (n_patients := _count_patients(stacks)) > 1:
         # They are not named, since an error ends up in logs.
-        problem = f"{name} holds images of {n_patients} patients, by their names or IDs."
+        problem = say(
+            "{name} holds images of {n_patients} patients, by their names or IDs.", name=name, n_patients=n_patients
+        )
         raise InputError(f"{problem} Give one patient's folder, or one file of the series.")
     if asked is not None:
         matches = _matching(stacks, asked)
         if len(matches) == 1:
             return matches[0], []
-        problem = f"{len(matches)} series “{asked}”:" if matches else f"no series “{asked}”. It holds"
+        problem = (
+            say("{n_matches} series “{asked}”:", n_matches=len(matches), asked=asked)
+            if matches
+            else say("no series “{asked}”. It holds", asked=asked)
+        )
         raise InputError(
             f"{name} has {problem} {listing(matches or stacks)}. Give one of these numbers.", option=option
         )
@@ -46,17 +53,31 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
         if wanted == "seg" and not fitting and any(each.series.modality == "RTSTRUCT" for each in stacks):
             raise structure_set(f"The outline in {name}")
         noun = "image" if wanted == "other" else KIND_NAMES[wanted]
-        problem = f"{'More than one series' if fitting else 'No series'} in {name} seems to be the {noun}."
+        problem = say(
+            "{which} in {name} seems to be the {noun}.",
+            which=own_words("More than one series" if fitting else "No series"),
+            name=name,
+            noun=own_words(noun),
+        )
         remedy = "Choose one by its number, or give one of its files."
         raise InputError(f"{problem} It holds {listing(stacks)}. {remedy}", option=option)
     if len(stacks) == 1 or wanted == "seg":
         return stack, []
     others = [each for each in stacks if each is not stack]
-    problem = f"Of the {len(stacks)} series in {name}, {stack.series.text} was taken."
-    findings = [note("series-chosen", problem, f"Another can be chosen: {listing(others)}.", option)]
+    problem = say(
+        "Of the {n_stacks} series in {name}, {series} was taken.",
+        n_stacks=len(stacks),
+        name=name,
+        series=stack.series.text,
+    )
+    findings = [note("series-chosen", problem, say("Another can be chosen: {others}.", others=listing(others)), option)]
     if len(dates := sorted({each.series.date for each in fitting} - {""})) > 1:
-        problem = f"{name} holds scans of {len(dates)} days ({listed(dates)})."
-        action = f"That of {stack.series.date or 'no stated day'} was taken. Check that it is the one meant."
+        problem = say(
+            "{name} holds scans of {n_dates} days ({dates}).", name=name, n_dates=len(dates), dates=listed(dates)
+        )
+        action = say(
+            "That of {date} was taken. Check that it is the one meant.", date=stack.series.date or "no stated day"
+        )
         findings.append(warning("several-studies", problem, action))
     return stack, findings
 

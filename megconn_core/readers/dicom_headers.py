@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..birth_dates import birth_date
 from .dicom_files import Member
 from .stored import Identity
 
@@ -137,7 +138,10 @@ def _header(member: Member, dataset: Any) -> Header:
         modality="SEG" if text(dataset, "SOPClassUID") in _SEGMENTATIONS else text(dataset, "Modality").upper(),
         date=text(dataset, "StudyDate"),
         identity=Identity(
-            _as_written(text(dataset, "PatientName")), text(dataset, "PatientID"), text(dataset, "FrameOfReferenceUID")
+            _as_written(text(dataset, "PatientName")),
+            text(dataset, "PatientID"),
+            text(dataset, "FrameOfReferenceUID"),
+            birth_date(text(dataset, "PatientBirthDate")),
         ),
         shape=(int(number(dataset, "Columns")), int(number(dataset, "Rows"))),
         is_color=number(dataset, "SamplesPerPixel") > 1 or "PALETTE" in text(dataset, "PhotometricInterpretation"),

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry.transform import LPS_TO_RAS
+from ..phrases import own_words, say
 from .dicom_headers import Frame, number, text
 from .dicom_series import SAME_PLACE_MM, Stack, by_place, heights
 from .dicom_stack import OFF_LATTICE, check_placed, plane_to_lps, slices
@@ -48,8 +49,8 @@ def load_seg(stack: Stack, name: str) -> Stored:
         for label in np.unique(labels):
             found[int(label)].append((flat[labels == label, None] + np.arange(*spans[index])).ravel())
     if is_graded:
-        problem = f"{name} holds probabilities or fractions."
-        findings.append(warning("mask-threshold", problem, "Voxels of one half and above were used."))
+        problem = say("{name} holds probabilities or fractions.", name=name)
+        findings.append(warning("mask-threshold", problem, say("Voxels of one half and above were used.")))
 
     data, segments = np.zeros(shape, np.uint8), []
     for label in sorted(found):
@@ -95,8 +96,11 @@ def _slices_of(levels: Array, frame: Frame, name: str) -> tuple[float, Array, li
         if is_even and counts.all():
             findings = []
             if ((counts[1:] > 1) & (counts[1:] == counts[:-1])).any():
-                problem = f"{name} skips slices at regular steps, so it may be drawn on only some of them."
-                findings.append(warning("mask-gaps", problem, f"Those between were left empty. {_CHECK}"))
+                problem = say(
+                    "{name} skips slices at regular steps, so it may be drawn on only some of them.", name=name
+                )
+                action = say("Those between were left empty. {check}", check=own_words(_CHECK))
+                findings.append(warning("mask-gaps", problem, action))
             return exact_mm, np.c_[index, index + 1], findings
 
     # A frame reaches halfway to its neighbor, unless that lies further off than the slices around them explain.
@@ -106,6 +110,6 @@ def _slices_of(levels: Array, frame: Frame, name: str) -> tuple[float, Array, li
     own = np.where(below + above > 0, below + above, stated_mm or gaps.min())
     reach = np.c_[-np.where(below > 0, below, own), np.where(above > 0, above, own)] / 2
     step_mm = gaps.min() / _FINER
-    problem = f"The slices of {name} are unevenly spaced."
-    finding = note("uneven-slices", problem, "Each was taken to reach halfway to the next.")
+    problem = say("The slices of {name} are unevenly spaced.", name=name)
+    finding = note("uneven-slices", problem, say("Each was taken to reach halfway to the next."))
     return step_mm, np.ceil((levels[:, None] + reach) / step_mm).astype(int), [finding]

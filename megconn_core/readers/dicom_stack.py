@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
 from ..geometry.transform import LPS_TO_RAS
+from ..phrases import say
 from .dicom_headers import Frame, Header
 from .dicom_series import Stack, by_place, heights, is_stack
 from .files import COPY_AGAIN, reading
@@ -42,8 +43,12 @@ def load_stack(stack: Stack, name: str) -> Stored:
     missing = _missing(frames, name)
     findings += missing or _late_start(stack, name)
     if stack.n_stray:
-        problem = f"{name} also holds images that are turned or sized otherwise than its slices ({stack.n_stray})."
-        findings.append(note("stray-images", problem, "They were left out."))
+        problem = say(
+            "{name} also holds images that are turned or sized otherwise than its slices ({n_stray}).",
+            name=name,
+            n_stray=stack.n_stray,
+        )
+        findings.append(note("stray-images", problem, say("They were left out.")))
     data, to_lps, repairs = _on_lattice(data, frames, name, resample=not missing)
     placement = in_millimeters(name, Placement(LPS_TO_RAS @ to_lps, findings + repairs))
     description = f"{header.description} {header.comments}"
@@ -120,8 +125,13 @@ def _repeats(places: list[list[Frame]], data: Array, name: str) -> tuple[int, li
             differing.add(index)
     if len(differing) > max(1, 0.1 * len(places)):
         return most, []
-    problem = f"{name} has different images for {len(differing)} of its {len(places)} slices."
-    return 1, [warning("repeated-slices", problem, "One of each was used.")] if differing else []
+    problem = say(
+        "{name} has different images for {n_differing} of its {n_places} slices.",
+        name=name,
+        n_differing=len(differing),
+        n_places=len(places),
+    )
+    return 1, [warning("repeated-slices", problem, say("One of each was used."))] if differing else []
 
 
 def _missing(frames: list[Frame], name: str) -> list[Finding]:
@@ -161,8 +171,8 @@ def _late_start(stack: Stack, name: str) -> list[Finding]:
     first = stack.first_instance
     if len(stack.frames) < 2 or stack.frames[0].header is stack.frames[-1].header or not 1 < first <= len(stack.frames):
         return []
-    problem = f"{name} begins at image {first}, so its first slices may be missing."
-    return [warning("first-slices", problem, "Check that it shows all that it should.")]
+    problem = say("{name} begins at image {first}, so its first slices may be missing.", name=name, first=first)
+    return [warning("first-slices", problem, say("Check that it shows all that it should."))]
 
 
 def _on_lattice(data: Array, frames: list[Frame], name: str, resample: bool) -> tuple[Array, Array, list[Finding]]:
@@ -183,8 +193,12 @@ def _on_lattice(data: Array, frames: list[Frame], name: str, resample: bool) -> 
             scipy.ndimage.affine_transform(pixels, np.ones(2), offset, target.shape, target, 1, "grid-constant", air)
         data = boxed
         tilt_deg = np.degrees(np.arctan2(np.linalg.norm(offsets[-1, :2]), levels[-1]))
-        problem = f"The slices of {name} are shifted against each other, as by a gantry tilt of {tilt_deg:.1f}°."
-        findings.append(note("gantry-tilt", problem, "They were resampled, each at its true place."))
+        problem = say(
+            "The slices of {name} are shifted against each other, as by a gantry tilt of {tilt_deg:.1f}°.",
+            name=name,
+            tilt_deg=tilt_deg,
+        )
+        findings.append(note("gantry-tilt", problem, say("They were resampled, each at its true place.")))
     if resample and np.abs(levels / step_mm - np.arange(len(frames))).max() > OFF_LATTICE:
         gaps = np.diff(levels)
         count = round(levels[-1] / max(gaps.min(), np.median(gaps) / 4)) + 1
@@ -195,8 +209,14 @@ def _on_lattice(data: Array, frames: list[Frame], name: str, resample: bool) -> 
             below = min(int(place), len(levels) - 2)
             even[index] = (below + 1 - place) * data[below] + (place - below) * data[below + 1]
         data = even
-        problem = f"The slices of {name} lie {gaps.min():.3g} to {gaps.max():.3g} mm apart."
-        findings.append(note("uneven-slices", problem, f"They were resampled to {step_mm:.3g} mm."))
+        problem = say(
+            "The slices of {name} lie {least_mm:.3g} to {most_mm:.3g} mm apart.",
+            name=name,
+            least_mm=gaps.min(),
+            most_mm=gaps.max(),
+        )
+        action = say("They were resampled to {step_mm:.3g} mm.", step_mm=step_mm)
+        findings.append(note("uneven-slices", problem, action))
     to_lps = plane_to_lps(first, step_mm * axes[2])
     to_lps[:3, 3] += to_lps[:3, :2] @ corner
     return data, to_lps, findings

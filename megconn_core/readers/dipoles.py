@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, is_refused, note, refusal, warning
 from ..geometry import Volume
+from ..phrases import say
 from ..result import Dipole
 from ..words import listed
 from .cells import read_text
@@ -142,8 +143,8 @@ def _goodness(table: TextTable, findings: list[Finding]) -> Array:
         return np.full(len(table.rows), np.nan)
     values = np.array(table.numbers(column, largest=100, unit="%"), float)
     if ((values < 0) | (values > 100)).any():
-        problem = f"“{table.columns[column]}” in {table.name} is not between 0 and 100."
-        findings.append(warning("dipole-goodness", problem, "The goodness of fit was left out."))
+        problem = say("“{column}” in {table} is not between 0 and 100.", column=table.columns[column], table=table.name)
+        findings.append(warning("dipole-goodness", problem, say("The goodness of fit was left out.")))
         return np.full(len(values), np.nan)
     says_percent = any("%" in (text or "") for text in (table.columns[column], *table.cells(column)))
     return values / 100 if says_percent or (values > 1).any() else values
@@ -156,8 +157,8 @@ def _with_position(name: str, found: DipoleList) -> DipoleList:
     if not kept.any():
         findings += (refusal("no-dipoles", f"{name} holds no dipole with a position.", "Export the dipoles again."),)
     elif not kept.all():
-        problem = f"{name} has no position for {listed(names[~kept], most=8)}."
-        findings += (note("dipoles-without-position", problem, "These were left out."),)
+        problem = say("{name} has no position for {names}.", name=name, names=listed(names[~kept], most=8))
+        findings += (note("dipoles-without-position", problem, say("These were left out.")),)
     return DipoleList(
         names[kept].tolist(), found.points[kept], found.moments[kept], found.goodness[kept], found.claims, findings
     )

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, warning
+from ..phrases import say
 from .events import Events
 from .fif import is_fif
 from .files import Scratch, reading
@@ -25,14 +26,18 @@ def read_events(path: Path, raw: Any, run: str) -> tuple[Events, list[Finding]]:
     rate_hz, duration_s = raw.info["sfreq"], raw.n_times / raw.info["sfreq"]
     onsets_s = (onsets - raw.first_samp) / rate_hz if are_samples else onsets
     inside = (onsets_s >= 0) & (onsets_s < duration_s)
-    problem = (
-        f"{np.count_nonzero(~inside)} of the {len(inside)} events in {path.name} lie outside the {duration_s:.0f} s "
-        f"of {run}."
+    problem = say(
+        "{n_outside} of the {n_events} events in {path} lie outside the {duration_s:.0f} s of {run}.",
+        n_outside=np.count_nonzero(~inside),
+        n_events=len(inside),
+        path=path.name,
+        duration_s=duration_s,
+        run=run,
     )
     if np.mean(~inside) > _MOST_OUTSIDE:
         counted = f"samples counted as MNE does, from {raw.first_samp}" if are_samples else "seconds from its start"
         raise InputError(f"{problem} Give that run's own events, with onsets in {counted}.")
-    findings += [] if inside.all() else [warning("events-outside", problem, "They were left out.")]
+    findings += [] if inside.all() else [warning("events-outside", problem, say("They were left out."))]
     # An event that is listed twice would be subtracted twice.
     kept = sorted(set(zip(onsets_s[inside].tolist(), codes[inside].tolist(), strict=True)))
     return Events(np.array([each[0] for each in kept]), np.array([each[1] for each in kept]), path.name), findings
@@ -94,8 +99,11 @@ def _timed(table: TextTable, findings: list[Finding]) -> tuple[Array, Array]:
     if not (timed := np.isfinite(onsets)).any():
         raise InputError(f"{table.name} holds no events. Give a file with the onsets of the task's stimuli.")
     if not timed.all():
-        problem = f"{table.name}, line {table.lines[int(timed.argmin())]}: an event has no onset."
-        findings.append(warning("events-untimed", problem, f"Such events, {np.count_nonzero(~timed)}, were left out."))
+        problem = say(
+            "{table}, line {line}: an event has no onset.", table=table.name, line=table.lines[int(timed.argmin())]
+        )
+        action = say("Such events, {n_untimed}, were left out.", n_untimed=np.count_nonzero(~timed))
+        findings.append(warning("events-untimed", problem, action))
     is_stimulus = np.array([not kind.casefold().startswith(("bad_", "edge ")) for kind in kinds], bool)
     if not (timed & is_stimulus).any():
         raise InputError(f"{table.name} marks only bad time. Give a file with the onsets of the task's stimuli.")

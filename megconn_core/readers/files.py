@@ -3,16 +3,14 @@
 import gzip
 import logging
 import shutil
-import tempfile
 import warnings
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
+from ..temporary import Temporary
 
 COPY_AGAIN = "Copy or export it again from its source."
 _MOST_PACKING, _ANY_PACKING_BYTES = 100, 2**26  # measured signals pack by less than 10
@@ -83,18 +81,11 @@ def reading(name: str) -> Iterator[None]:
         log.disabled = was_disabled
 
 
-class Scratch:
-    """A private folder that shows files to a library under the names it insists on. Inputs are never renamed.
+class Scratch(Temporary):
+    """It shows files to a library under the names it insists on. Inputs are never renamed.
 
-    The folder lasts as long as this object, which copies share: a recording reads from it long after it was opened.
+    A recording reads from it long after it was opened.
     """
-
-    def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="megconn-"))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Scratch":
-        return self
 
     def show(self, path: Path, name: str, n_bytes: int = 0) -> Path:
         """Make the unpacked content of `path` appear at the relative path `name`. `n_bytes` is its size, if known."""
@@ -108,9 +99,8 @@ class Scratch:
             else:
                 return target
         if shutil.disk_usage(self.folder).free < (n_bytes or 4 * path.stat().st_size):
-            raise InputError(
-                f"{path.name} needs a working copy, and {self.folder.parent} has no room for it. Free some space there."
-            )
+            place = self.folder.parents[1]
+            raise InputError(f"{path.name} needs a working copy, and {place} has no room for it. Free some space.")
         with open_content(path) as source, target.open("wb") as copy:
             while block := source.read(2**24):
                 check_unpacked(path, copy.tell() + len(block))

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Surface, Volume, apply_affine
 from ..geometry.boxes import box_of, part_of
+from ..phrases import own_words, say
 from ..words import listed
 from .fif import is_fif
 from .files import reading
@@ -127,8 +128,12 @@ class _Parts:
                 with reading(path.name):
                     value = reader(path)
             except InputError:
-                problem = f"{path.name} in {self._folder.name} is damaged, or does not belong with the other files."
-                self.findings.append(warning("freesurfer-damaged", problem, "It was left out."))
+                problem = say(
+                    "{path} in {folder} is damaged, or does not belong with the other files.",
+                    path=path.name,
+                    folder=self._folder.name,
+                )
+                self.findings.append(warning("freesurfer-damaged", problem, say("It was left out.")))
             else:
                 self.files.append(path)
                 return value
@@ -246,20 +251,25 @@ def _trans(folder: Path) -> tuple[Path | None, list[Finding]]:
     paths = list({path.resolve(): path for path in _find(folder, "*[-_]trans.fif", "*[-_]trans.fif.gz")}.values())
     if len(paths) < 2:
         return next(iter(paths), None), []
-    problem = f"{folder.name} holds several coregistrations: {listed(path.name for path in paths)}."
-    return None, [
-        warning(
-            "freesurfer-several-trans", problem, "None was used. Give the right one as the coregistration.", "--trans"
-        )
-    ]
+    problem = say(
+        "{folder} holds several coregistrations: {paths}.",
+        folder=folder.name,
+        paths=listed(path.name for path in paths),
+    )
+    action = say("None was used. Give the right one as the coregistration.")
+    return None, [warning("freesurfer-several-trans", problem, action, "--trans")]
 
 
 def _about_template(folder: Path) -> list[Finding]:
     # MNE leaves this file in a subject that it made by scaling another.
     if not (folder.name.startswith("fsaverage") or (folder / "MRI scaling parameters.cfg").is_file()):
         return []
-    problem = f"{folder.name} is a template or a scaled copy of another head, so the anatomy is not the patient's."
-    return [warning("template-mri", problem, "Positions may be 1 to 2 cm off. It must not be used to plan surgery.")]
+    problem = say(
+        "{folder} is a template or a scaled copy of another head, so the anatomy is not the patient's.",
+        folder=folder.name,
+    )
+    action = say("Positions may be 1 to 2 cm off. It must not be used to plan surgery.")
+    return [warning("template-mri", problem, action)]
 
 
 def _about_missing(folder: Path, subject: Subject) -> list[Finding]:
@@ -272,5 +282,9 @@ def _about_missing(folder: Path, subject: Subject) -> list[Finding]:
     }
     if not (missing := [name for name, part in parts.items() if not part]):
         return []
-    problem = f"The FreeSurfer subject {folder.name} has {listed(f'no {name}' for name in missing)}."
-    return [note("freesurfer-missing", problem, "megconn finds what is missing from the T1.")]
+    problem = say(
+        "The FreeSurfer subject {folder} has {missing}.",
+        folder=folder.name,
+        missing=own_words(listed(f"no {name}" for name in missing)),
+    )
+    return [note("freesurfer-missing", problem, say("megconn finds what is missing from the T1."))]

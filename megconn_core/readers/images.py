@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..findings import Finding, is_refused, note, refusal
 from ..geometry import Volume
+from ..phrases import own_words, say
 from ..result.nifti import SIMULATED_MARK
 from .dicom import load_dicom
 from .dicom_series import Series
@@ -61,15 +62,20 @@ def load_image(source: ImageSource, noun: str, series: str | None = None, wanted
             raise InputError(f"{name} is not DICOM, so it has no series “{series}”. Leave the series out.")
     findings = list(stored.placement.findings)
     if stored.n_volumes > 1:
-        problem = f"{name} is a series of {stored.n_volumes} volumes, not one {noun}."
+        problem = say(
+            "{name} is a series of {n_volumes} volumes, not one {noun}.",
+            name=name,
+            n_volumes=stored.n_volumes,
+            noun=own_words(noun),
+        )
         findings.append(refusal("several-volumes", problem, f"Save the {noun} alone as a 3D image, and give that."))
     with np.errstate(over="ignore"):
         data = stored.data.astype(np.float32, copy=not stored.files)  # a script's own array stays as it is
         data = data if data.flags.writeable else data.copy("K")
     if stored.data.dtype.kind == "f" and (invalid := ~np.isfinite(data)).any():
         data[invalid] = 0
-        problem = f"{np.count_nonzero(invalid):,} voxels of {name} hold no number."
-        findings.append(note("not-a-number", problem, "They were set to 0."))
+        problem = say("{invalid:,} voxels of {name} hold no number.", invalid=np.count_nonzero(invalid), name=name)
+        findings.append(note("not-a-number", problem, say("They were set to 0.")))
     volume = Volume(data, stored.placement.affine)
     simulated = SIMULATED_MARK in stored.description
     origin = stored.identity, chosen, stored.placement.declares_template, choices

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
+from ..phrases import say
 from .contacts import is_points_file, list_contacts
 from .coordinates import UNPLACEABLE, Claim, axes_in
 from .dicom import list_series
@@ -140,8 +141,9 @@ def describe_image(image: Image, stored: Stored) -> dict[str, Any]:
     image = binarize(image, values, stored.segments)
     mask, findings = image.volume, list(image.findings)
     if is_placed and (stored.placement.declares_template or has_mni_lattice(mask)):
-        problem = f"{image.name} is in MNI or another standard space."
-        findings.append(warning("mask-in-mni", problem, "It will be warped onto the T1, which changes its volume."))
+        problem = say("{image} is in MNI or another standard space.", image=image.name)
+        action = say("It will be warped onto the T1, which changes its volume.")
+        findings.append(warning("mask-in-mni", problem, action))
     # Without an orientation the centroid would state a side that nobody knows.
     centroid = [round(float(mm), 3) for mm in mask.centroid()] if is_placed and mask.data.any() else None
     return {

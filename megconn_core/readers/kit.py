@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
+from ..phrases import own_words, say
 from ..words import listed
 from . import bids_names
 from .cells import read_text
@@ -91,7 +92,7 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
     markers = measured.mean(axis=0)
     kept = _sound_coils(markers, coils)
     if kept.sum() < 3:
-        problem = f"In {names}, fewer than three marker coils were found."
+        problem = say("In {names}, fewer than three marker coils were found.", names=names)
         return None, [
             refusal("no-head-position", problem, "Give another marker measurement as a side file.", SIDE_FILE)
         ]
@@ -100,12 +101,23 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
         numbers = [str(index + 1) for index in np.flatnonzero(~kept)]
         # Only one coil is ever dropped for being loose.
         fault = "were not found" if numbers[1:] else "was not found, or is not where it was digitized"
-        problem = f"In {names}, marker coil{'s' * (len(numbers) > 1)} {listed(numbers)} {fault}."
-        findings.append(warning("marker-dropped", problem, f"The head was placed by the other {kept.sum()}."))
+        problem = say(
+            "In {names}, marker coil{s} {numbers} {fault}.",
+            names=names,
+            s=own_words("s" * (len(numbers) > 1)),
+            numbers=own_words(listed(numbers)),
+            fault=own_words(fault),
+        )
+        action = say("The head was placed by the other {kept}.", kept=kept.sum())
+        findings.append(warning("marker-dropped", problem, action))
     findings += _judge_movement(1000 * np.linalg.norm(measured[0] - measured[-1], axis=1)[kept].mean(), names)
     if any(_gap_s(file, header) > _SAME_VISIT_S for file in marker_files if _header(file)):
-        problem = f"By their dates, the markers in {names} were not measured within 2 hours of {path.name}."
-        findings.append(warning("markers-other-time", problem, "They were used. Check that they are of this run."))
+        problem = say(
+            "By their dates, the markers in {names} were not measured within 2 hours of {path}.",
+            names=names,
+            path=path.name,
+        )
+        findings.append(warning("markers-other-time", problem, say("They were used. Check that they are of this run.")))
     return _read(path, markers[kept], np.vstack([landmarks[[1, 0, 2]], coils[kept]]), shape), findings
 
 
@@ -137,11 +149,11 @@ def _lacking(
 ) -> Finding:
     problems = [f"{sides.place.name} does not say where the head was in the helmet."]
     if rival_markers:
-        problems.append(sides.ambiguity(Side.MARKERS, rival_markers))
+        problems.append(str(sides.ambiguity(Side.MARKERS, rival_markers)))
     elif not markers:
         problems.append("Beside it is no marker file (.mrk or .sqd) that was measured within 2 hours of it.")
     if rivals:
-        problems.append(sides.ambiguity(Side.LANDMARKS, rivals))
+        problems.append(str(sides.ambiguity(Side.LANDMARKS, rivals)))
     elif not landmarks:
         problems.append("Its file of 3 digitized landmarks and 5 marker coils (.elp or .txt) is missing.")
     remedy = "Give its markers, landmarks and head shape as side files, or export it with its coregistration."
@@ -191,16 +203,23 @@ def _misfit_mm(markers: Array, coils: Array) -> float:
 
 
 def _judge_fit(misfit_mm: float, markers: str, coils: str) -> list[Finding]:
-    problem = f"The markers in {markers} lie {misfit_mm:.1f} mm from {coils}, on average."
+    problem = say(
+        "The markers in {markers} lie {misfit_mm:.1f} mm from {coils}, on average.",
+        markers=markers,
+        misfit_mm=misfit_mm,
+        coils=coils,
+    )
     if misfit_mm > _MISFIT_MM[1]:
         remedy = "Check that both are of this visit, with the coils in one order. Give the right side files."
         return [refusal("markers-misfit", problem, remedy, SIDE_FILE)]
-    return [warning("markers-misfit", problem, "Sources may be off by as much.")] * (misfit_mm > _MISFIT_MM[0])
+    return [warning("markers-misfit", problem, say("Sources may be off by as much."))] * (misfit_mm > _MISFIT_MM[0])
 
 
 def _judge_movement(moved_mm: float, names: str) -> list[Finding]:
-    problem = f"Between the marker measurements {names}, the head moved {moved_mm:.1f} mm."
+    problem = say(
+        "Between the marker measurements {names}, the head moved {moved_mm:.1f} mm.", names=names, moved_mm=moved_mm
+    )
     if moved_mm > _MOVEMENT_MM[1]:
         remedy = "If one of them holds for the whole run, give it alone as a side file."
         return [refusal("markers-moved", problem, remedy, SIDE_FILE)]
-    return [warning("markers-moved", problem, "Their mean was used.")] * bool(moved_mm > _MOVEMENT_MM[0])
+    return [warning("markers-moved", problem, say("Their mean was used."))] * bool(moved_mm > _MOVEMENT_MM[0])

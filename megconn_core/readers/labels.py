@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding, note, refusal, warning
+from ..phrases import own_words, say
 from ..words import listed
 from .images import Image
 from .stored import Segment
@@ -46,14 +47,14 @@ def binarize(
     data, name = image.volume.data, image.name
     inside = np.zeros(data.shape, bool)
     if values is Values.SCAN and not segments:
-        problem = f"{name} is an MRI or another scan, not a mask."
+        problem = say("{name} is an MRI or another scan, not a mask.", name=name)
         findings = [
             refusal("mri-as-mask", problem, "Give the outline that was drawn on it, with 0 outside and 1 inside.")
         ]
     elif values is Values.GRADED and not segments:
         inside, findings = _above_half(data, name)
         if chosen:
-            problem = f"{name} holds probabilities or graded values, not labels."
+            problem = say("{name} holds probabilities or graded values, not labels.", name=name)
             findings.append(refusal("mask-no-label", problem, "Name no labels.", f"leave out {flag}labels"))
     else:
         parts = _parts(data, values, segments)
@@ -61,13 +62,14 @@ def binarize(
         for part in used:
             inside.ravel()[part.voxels] = True
         if data.min() < 0:
-            findings.append(
-                warning("mask-negative", f"{name} holds negative values.", "They count as outside the mask.")
-            )
+            problem = say("{name} holds negative values.", name=name)
+            findings.append(warning("mask-negative", problem, say("They count as outside the mask.")))
     mask = image.volume.with_data(inside)
     if mask.volume_ml > LARGEST_LESION_ML:
-        problem = f"{name} covers {mask.volume_ml:,.0f} mL, more than a lesion does."
-        findings.append(warning("mask-large", problem, "Check that it is not a brain mask, and not inverted."))
+        problem = say(
+            "{name} covers {volume_ml:,.0f} mL, more than a lesion does.", name=name, volume_ml=mask.volume_ml
+        )
+        findings.append(warning("mask-large", problem, say("Check that it is not a brain mask, and not inverted.")))
     return image.revised(mask, *findings)
 
 
@@ -86,9 +88,16 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
     if not filled:
         return [], [refusal("mask-empty", f"{name} is empty: no voxel is marked.", "Draw and save it again.")]
     noun = "segment" if any(part.name for part in parts) else "label"
-    held = f"{name} holds {len(filled)} {noun}{'s' * (len(filled) > 1)} ({_in_words(filled)})."
+    held = say(
+        "{name} holds {n_filled} {noun}{s} ({labels}).",
+        name=name,
+        n_filled=len(filled),
+        noun=own_words(noun),
+        s=own_words("s" * (len(filled) > 1)),
+        labels=_in_words(filled),
+    )
     if not chosen:
-        action = "All were used together. To use only some, choose them when you import it."
+        action = say("All were used together. To use only some, choose them when you import it.")
         return filled, [warning("mask-labels", held, action, f"{flag}labels")] * (len(filled) > 1)
     used: list[_Part] = []
     for word in chosen:
@@ -99,7 +108,7 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
             return [], [refusal("mask-no-label", problem, "Choose one or more of these.", f"{flag}labels")]
         used += found
     used = [part for part in filled if part in used]
-    return used, [note("mask-labels-chosen", held, f"Used: {_in_words(used)}.")] * (len(filled) > 1)
+    return used, [note("mask-labels-chosen", held, say("Used: {labels}.", labels=_in_words(used)))] * (len(filled) > 1)
 
 
 def _in_words(parts: list[_Part]) -> str:
@@ -117,11 +126,17 @@ def _above_half(data: Array, name: str) -> tuple[Array, list[Finding]]:
     full = next((full for full in (100, 255) if 0.94 * full <= top <= margin * full), 1 if top <= OVERSHOOT else 0)
     remedy = "Choose a threshold, and save the result with 0 outside and 1 inside."
     if not full:
-        problem = f"{name} holds graded values up to {top:.4g}, which are neither labels nor probabilities."
+        problem = say(
+            "{name} holds graded values up to {top:.4g}, which are neither labels nor probabilities.",
+            name=name,
+            top=top,
+        )
         return np.zeros(data.shape, bool), [refusal("mask-graded", problem, remedy)]
     inside = data >= full / 2
     if not inside.any():
-        problem = f"{name} is empty as a mask: its highest probability, {top:.2g}, is below one half."
+        problem = say(
+            "{name} is empty as a mask: its highest probability, {top:.2g}, is below one half.", name=name, top=top
+        )
         return inside, [refusal("mask-empty", problem, remedy)]
-    problem = f"{name} holds probabilities or graded values from 0 to {full}."
-    return inside, [warning("mask-threshold", problem, f"Voxels of {full / 2:g} and above were used.")]
+    problem = say("{name} holds probabilities or graded values from 0 to {full}.", name=name, full=full)
+    return inside, [warning("mask-threshold", problem, say("Voxels of {full:g} and above were used.", full=full / 2))]

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..findings import Finding, note, refusal, warning
 from ..geometry import Volume, apply_affine
+from ..phrases import Phrase, own_words, say
 from .evidence import MNI, T1, OtherScan, Surroundings, apart_mm, lie_apart
 from .midline import Midline, find_midline
 from .regrid import boxes_apart_mm, carry, regrid, same_voxels, share_within, shares_lattice
 from .space import rough_head
 
-CHECK = "Check it on the slices."
+CHECK = say("Check it on the slices.")
 ADD_THE_SCAN = "add that scan too"
 ADD_A_SCAN = "--flair or megconn image add"  # the option that does so
 _HEAD_WIDTH_MM = 130.0
@@ -52,7 +53,11 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
     warp = None
     if space == MNI:
         if target.around.warp is None:
-            problem = f"{name} is in MNI or another standard space, but {t1_name} is in the patient's own."
+            problem = say(
+                "{name} is in MNI or another standard space, but {t1_name} is in the patient's own.",
+                name=name,
+                t1_name=t1_name,
+            )
             remedy = "Give the mask as it was before normalization, or warp it back onto this T1 first."
             return None, [refusal("mask-in-mni", problem, remedy)]
         warp = target.around.warp()
@@ -66,29 +71,61 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
 
     within = share_within(warp.to_ras(mask.points()) if warp else mask.points(), t1)
     if within < 0.25:
-        problem = f"{name} lies {'mostly ' if within else ''}outside the head, beyond the field of view of {t1_name}."
+        problem = say(
+            "{name} lies {mostly}outside the head, beyond the field of view of {t1_name}.",
+            name=name,
+            mostly=own_words("mostly " if within else ""),
+            t1_name=t1_name,
+        )
         return None, [refusal("mask-outside-image", problem, remedy, option)]
     placed, n_lost = carry(mask, t1, warp.to_ras, warp.to_mni) if warp else regrid(mask, t1, within * mask.volume_ml)
     in_head = float(target.head.sample(placed.points(), order=0).mean())
     if in_head < 0.5:
-        problem = f"{name} lies {'mostly ' if in_head else ''}outside the head in {t1_name}."
+        problem = say(
+            "{name} lies {mostly}outside the head in {t1_name}.",
+            name=name,
+            mostly=own_words("mostly " if in_head else ""),
+            t1_name=t1_name,
+        )
         return None, [refusal("mask-outside-head", problem, remedy, option)]
 
     findings = _route_findings(mask, name, space, placed, target, flag)
     if mask.volume_ml < placed.voxel_ml * 0.999:
-        problem = f"{name} ({mask.volume_ml:.2g} mL) is smaller than one voxel of {t1_name}."
-        findings.append(warning("mask-tiny", problem, f"It was kept as one voxel of {placed.voxel_ml:.2g} mL."))
+        problem = say(
+            "{name} ({volume_ml:.2g} mL) is smaller than one voxel of {t1_name}.",
+            name=name,
+            volume_ml=mask.volume_ml,
+            t1_name=t1_name,
+        )
+        action = say("It was kept as one voxel of {voxel_ml:.2g} mL.", voxel_ml=placed.voxel_ml)
+        findings.append(warning("mask-tiny", problem, action))
     elif space in (None, T1) and not shares_lattice(mask, placed):
-        findings.append(note("mask-resampled", f"{name} has other voxels than {t1_name}.", _resampled(mask, placed)))
+        problem = say("{name} has other voxels than {t1_name}.", name=name, t1_name=t1_name)
+        findings.append(note("mask-resampled", problem, _resampled(mask, placed)))
     if within < 1:
-        problem = f"{_percent(1 - within)} of {name} lies beyond the field of view of {t1_name}."
-        findings.append(warning("mask-cut-off", problem, f"That part was left out. {CHECK}"))
+        problem = say(
+            "{percent} of {name} lies beyond the field of view of {t1_name}.",
+            percent=own_words(_percent(1 - within)),
+            name=name,
+            t1_name=t1_name,
+        )
+        findings.append(warning("mask-cut-off", problem, say("That part was left out. {check}", check=CHECK)))
     if in_head < 0.9:
-        problem = f"{_percent(1 - in_head)} of {name} lies outside the head in {t1_name}."
+        problem = say(
+            "{percent} of {name} lies outside the head in {t1_name}.",
+            percent=own_words(_percent(1 - in_head)),
+            name=name,
+            t1_name=t1_name,
+        )
         findings.append(warning("mask-partly-outside", problem, CHECK))
     if n_lost:
-        problem = f"{name} has separate specks ({n_lost}) that are too small for the voxels of {t1_name}."
-        findings.append(warning("mask-specks-lost", problem, "They were left out."))
+        problem = say(
+            "{name} has separate specks ({n_lost}) that are too small for the voxels of {t1_name}.",
+            name=name,
+            n_lost=n_lost,
+            t1_name=t1_name,
+        )
+        findings.append(warning("mask-specks-lost", problem, say("They were left out.")))
     return placed, findings
 
 
@@ -96,33 +133,53 @@ def _route_findings(
     mask: Volume, name: str, space: str | None, placed: Volume, target: Target, flag: str
 ) -> list[Finding]:
     if space == MNI:
-        action = (
-            f"It was warped onto {target.name}: {mask.volume_ml:.2f} mL before, {placed.volume_ml:.2f} mL after. "
-            f"The template is larger than most brains, and a warp is not exact, least of all near a lesion. {CHECK}"
+        action = say(
+            "It was warped onto {target}: {volume_ml:.2f} mL before, {placed_ml:.2f} mL after. The template is "
+            "larger than most brains, and a warp is not exact, least of all near a lesion. {check}",
+            target=target.name,
+            volume_ml=mask.volume_ml,
+            placed_ml=placed.volume_ml,
+            check=CHECK,
         )
-        return [warning("mask-from-mni", f"{name} is in MNI or another standard space.", action)]
+        return [warning("mask-from-mni", say("{name} is in MNI or another standard space.", name=name), action)]
     own = target.scans[T1]
     if space is None:
         moved = [scan for scan in target.scans.values() if lie_apart(mask, scan, own, target.t1)]
         if moved:
-            problem = (
-                f"{name} does not show which scan it was drawn on. On {moved[0].name} it would lie "
-                f"{apart_mm(mask, moved[0], own):.0f} mm from where it does on {target.name}."
+            problem = say(
+                "{name} does not show which scan it was drawn on. On {scan} it would lie {apart_mm:.0f} mm from where "
+                "it does on {target}.",
+                name=name,
+                scan=moved[0].name,
+                apart_mm=apart_mm(mask, moved[0], own),
+                target=target.name,
             )
-            action = f"It was taken to be drawn on {target.name}. {CHECK} If it was not, import it naming its scan."
+            action = say(
+                "It was taken to be drawn on {target}. {check} If it was not, import it naming its scan.",
+                target=target.name,
+                check=CHECK,
+            )
             return [warning("mask-other-scan", problem, action, f"{flag}space")]
         if _seems_from_another_scan(mask, placed):
-            problem = f"{name} seems to have been drawn on another scan than {target.name}."
-            action = (
-                "It was placed by its coordinates, which is right only if the two scans are aligned. "
-                f"Check it on the slices, or {ADD_THE_SCAN}."
+            problem = say(
+                "{name} seems to have been drawn on another scan than {target}.", name=name, target=target.name
+            )
+            action = say(
+                "It was placed by its coordinates, which is right only if the two scans are aligned. Check it on the "
+                "slices, or {remedy}.",
+                remedy=own_words(ADD_THE_SCAN),
             )
             return [warning("mask-other-scan", problem, action, ADD_A_SCAN)]
     elif space != T1:
         scan, center = target.scans[space], mask.centroid()
         moved_mm = np.linalg.norm(center - apply_affine(np.linalg.inv(scan.to_t1), center))
-        action = f"That scan's registration to {target.name} moved it by {moved_mm:.1f} mm. {_resampled(mask, placed)}"
-        return [note("mask-carried", f"{name} was drawn on {scan.name}.", action)]
+        action = say(
+            "That scan's registration to {target} moved it by {moved_mm:.1f} mm. {resampled}",
+            target=target.name,
+            moved_mm=moved_mm,
+            resampled=_resampled(mask, placed),
+        )
+        return [note("mask-carried", say("{name} was drawn on {scan}.", name=name, scan=scan.name), action)]
     return []
 
 
@@ -139,8 +196,10 @@ def _seems_from_another_scan(mask: Volume, t1: Volume) -> bool:
     return bool(is_tilted or is_moved or (is_whole_head and is_reframed))
 
 
-def _resampled(mask: Volume, placed: Volume) -> str:
-    return f"It was resampled: {mask.volume_ml:.2f} mL before, {placed.volume_ml:.2f} mL after."
+def _resampled(mask: Volume, placed: Volume) -> Phrase:
+    return say(
+        "It was resampled: {before:.2f} mL before, {after:.2f} mL after.", before=mask.volume_ml, after=placed.volume_ml
+    )
 
 
 def _percent(share: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
 from ..geometry import Volume
+from ..phrases import say
 from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, space_of
 from .images import Image, ImageSource, load_image
 from .labels import Label, binarize, list_labels
@@ -145,14 +146,24 @@ def _in_its_space(
     if MNI_MARK in description and has_mni_lattice(mask) and around.warp:
         spaces = [MNI]  # even if the T1 has the very same voxels
     is_foreign = not spaces and frame and around.t1_frame not in ("", frame)
-    foreign = (
-        f"{name} was drawn on a scan with other coordinates (another DICOM frame of reference) than {target.name}."
+    foreign = say(
+        "{name} was drawn on a scan with other coordinates (another DICOM frame of reference) than {target}.",
+        name=name,
+        target=target.name,
     )
     if options.space:
         if options.space in spaces or not (spaces or is_foreign):
             return Reading(mask, options.space)
-        problem = f"By its header, {name} belongs on {target.name_of(spaces[0])}." if spaces else foreign
-        action = f"On the user's word, it was taken to be drawn on {target.name_of(options.space)}. {CHECK}"
+        problem = (
+            say("By its header, {name} belongs on {scan}.", name=name, scan=target.name_of(spaces[0]))
+            if spaces
+            else foreign
+        )
+        action = say(
+            "On the user's word, it was taken to be drawn on {scan}. {check}",
+            scan=target.name_of(options.space),
+            check=CHECK,
+        )
         return Reading(mask, options.space, (warning("mask-space-given", problem, action),))
     if len(spaces) > 1:
         return which_space(name, spaces, target, options.flag)

@@ -1,5 +1,6 @@
 """MEG recordings and empty-room noise."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -8,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..birth_dates import birth_date
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
+from ..phrases import say
 from ..result.nifti import SIMULATED_MARK
 from .bids_names import is_run
 from .bti import data_file, open_bti
@@ -43,6 +46,9 @@ class Recording:
     calibration: Path | None = None  # MEGIN's fine calibration
     cross_talk: Path | None = None
     head_positions: Path | None = None  # in MaxFilter's format
+    birth_date: str = ""  # ISO 8601
+    participant: str = ""  # its label in a BIDS dataset
+    counter: str = ""  # the acquisition computer's own number for the subject, which is no ID
 
     @property
     def n_sensors(self) -> int:
@@ -72,27 +78,32 @@ def read_meg(
             findings += unlinked_parts(files, runs)
     subject = raw.info["subject_info"] or {}
     names = [_stated(subject.get(part)) for part in ("first_name", "middle_name", "last_name")]
-    patient_id = _stated(subject.get("his_id")) or _stated(subject.get("id"))
-    used, findings = list(sides.used), [*findings, *sides.account()]
+    used, findings, label = list(sides.used), [*findings, *sides.account()], ""
     run = path.absolute().parent if found is Format.BTI else sides.place
     if is_run(run):
         sidecars, about_sidecars = apply_sidecars(raw, run)
-        used, findings, patient_id = used + sidecars, findings + about_sidecars, participant(run)
+        used, findings, label = used + sidecars, findings + about_sidecars, participant(run)
     name = f"{run.name}/{path.name}" if found is Format.BTI and is_run(run) else path.name
     findings += _judge(raw, name, empty_room, any(each.code == "no-head-position" for each in findings))
-    findings += [] if empty_room else _about_age(subject.get("birthday"), raw.info["meas_date"], name)
+    years = _age(subject.get("birthday"), raw.info["meas_date"])
+    findings += [] if empty_room else _about_age(years, name)
+    # MNE's anonymizer shifts the birthday along with the recording.
+    is_true = years != 0 and not (raw.info["description"] or "").startswith("Anonymized using a time shift")
     return Recording(
         raw=raw,
         name=name,
         files=tuple(dict.fromkeys((*files, *used))),
         simulated=SIMULATED_MARK in (raw.info["description"] or ""),
         patient_name=" ".join(filter(None, names)),
-        patient_id=patient_id,
+        patient_id=_stated(subject.get("his_id")),
         findings=tuple(findings),
         side_files=tuple(used),
         calibration=sides.first(Side.CALIBRATION),
         cross_talk=sides.first(Side.CROSS_TALK),
         head_positions=sides.first(Side.HEAD_POSITIONS),
+        birth_date=birth_date(str(subject.get("birthday"))) if is_true else "",
+        participant=label,
+        counter=_stated(subject.get("id")),
     )
 
 
@@ -117,19 +128,30 @@ def read_empty_room(path: Path | str, side_files: Sequence[Path] = ()) -> Any:
     return covariance
 
 
-def _about_age(born: date | None, recorded: datetime | None, name: str) -> list[Finding]:
-    """Anonymizers and idle forms leave the day of the recording as the birthday."""
-    years = (recorded.date() - born).days / 365.25 if born and recorded else 0
-    if not 0.05 < years < 18:
+def _age(born: date | None, recorded: datetime | None) -> float | None:
+    """In years. It is 0 where an anonymizer or an idle form has left the day of the recording as the birthday."""
+    if not (born and recorded):
+        return None
+    years = (recorded.date() - born).days / 365.25
+    return years if years > 0.05 else 0
+
+
+def _about_age(years: float | None, name: str) -> list[Finding]:
+    if not years or years >= 18:
         return []
-    problem = f"By {name}, the patient is {int(years)} years old, and the methods and templates are adults'."
-    return [warning("child", problem, "Check the regions, and lower the search range for the alpha peak if need be.")]
+    problem = say(
+        "By {name}, the patient is {years} years old, and the methods and templates are adults'.",
+        name=name,
+        years=int(years),
+    )
+    action = say("Check the regions, and lower the search range for the alpha peak if need be.")
+    return [warning("child", problem, action)]
 
 
 def _stated(value: Any) -> str:
     """Anonymizers leave placeholders, which must not be printed as a patient's name or ID."""
     text = str(value or "").strip()
-    return "" if text in ("0", "mne_anonymize") else text
+    return "" if text in ("0", "mne_anonymize") or re.fullmatch(r"Anonymized[\d_]+", text) else text
 
 
 def _count_sensors(raw: Any) -> int:
@@ -143,10 +165,15 @@ def _judge(raw: Any, name: str, empty_room: bool, lacks_head: bool) -> list[Find
     elif not empty_room:
         findings += settle_geometry(raw, name, is_refused=lacks_head)
     if raw.info.get("maxshield"):
-        problem = f"{name} was recorded with internal active shielding (MaxShield), which distorts it until filtered."
-        findings.append(note("maxshield", problem, "SSS will be applied to it."))
+        problem = say(
+            "{name} was recorded with internal active shielding (MaxShield), which distorts it until filtered.",
+            name=name,
+        )
+        findings.append(note("maxshield", problem, say("SSS will be applied to it.")))
     shortest_s = SHORTEST_EMPTY_ROOM_S if empty_room else SHORTEST_RUN_S
     if raw.n_times + 1 < shortest_s * raw.info["sfreq"]:
-        problem = f"{name} is too short: it holds {np.floor(raw.duration * 10) / 10:.1f} s."
+        problem = say(
+            "{name} is too short: it holds {duration:.1f} s.", name=name, duration=np.floor(raw.duration * 10) / 10
+        )
         findings.append(refusal("too-short", problem, f"Give a recording of at least {shortest_s:.0f} s."))
     return findings

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..findings import refusal, warning
+from ..phrases import own_words, say
 from .dicom_kinds import KIND_NAMES, MODALITY_KINDS
 from .images import Image, ImageSource, load_image
 from .values import Values, classify
@@ -42,10 +43,20 @@ def judge_series(image: Image, wanted: str) -> Image:
     # Programs that compute maps store them under any modality.
     is_wrong = stated != "ct" and bool(stated or series.modality == "MR") if wanted == "ct" else bool(stated)
     if is_wrong and wanted not in ("pet", "spect", "fmri"):
-        problem = f"{image.name} is {f'a {KIND_NAMES[stated]}' if stated else 'an MRI'}, not a {KIND_NAMES[wanted]}."
+        problem = say(
+            "{image} is {stated}, not a {wanted}.",
+            image=image.name,
+            stated=own_words(f"a {KIND_NAMES[stated]}" if stated else "an MRI"),
+            wanted=own_words(KIND_NAMES[wanted]),
+        )
         remedy = _WHOLE_HEAD if wanted == "t1" else "Add it as what it is, or choose another series."
         return image.revised(image.volume, refusal("wrong-modality", problem, remedy))
     if series.kind in (wanted, "other", "seg") or {series.kind, wanted} == {"t1", "t1c"}:
         return image
-    problem = f"{image.name} was given as the {KIND_NAMES[wanted]}, but seems to be a {KIND_NAMES[series.kind]}."
-    return image.revised(image.volume, warning("other-kind", problem, "Check that it is the series meant."))
+    problem = say(
+        "{image} was given as the {wanted}, but seems to be a {kind}.",
+        image=image.name,
+        wanted=own_words(KIND_NAMES[wanted]),
+        kind=own_words(KIND_NAMES[series.kind]),
+    )
+    return image.revised(image.volume, warning("other-kind", problem, say("Check that it is the series meant.")))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..findings import Finding, warning
+from ..phrases import say
 from ..words import listed
 from .table import TextTable
 
@@ -30,11 +31,14 @@ def onset_rows(table: TextTable) -> tuple[list[bool] | None, list[Finding]]:
         marked = [before or bool(mark) for before, mark in zip(marked, marks, strict=True)]
         column = f"“{table.columns[at]}” in {table.name}"
         if takes_yes and at not in own and not _YES.isdisjoint(cells):
-            action = "If it means something else, rename the column."
-            findings.append(warning("onset-status", f"A yes under {column} was taken to mark the onset.", action))
+            action = say("If it means something else, rename the column.")
+            problem = say("A yes under {column} was taken to mark the onset.", column=column)
+            findings.append(warning("onset-status", problem, action))
         if unclear := [f"“{cells[row]}” on line {table.lines[row]}" for row, mark in enumerate(marks) if mark is None]:
-            problem = f"{column} is neither yes nor no for {listed(unclear, most=8)}."
-            findings.append(warning("onset-unclear", problem, "These were not counted as onset."))
+            problem = say(
+                "{column} is neither yes nor no for {unclear}.", column=column, unclear=listed(unclear, most=8)
+            )
+            findings.append(warning("onset-unclear", problem, say("These were not counted as onset.")))
     return marked if own or any(marked) else None, findings
 
 

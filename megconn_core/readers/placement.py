@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..findings import Finding, note, refusal, warning
 from ..geometry.boxes import corners
+from ..phrases import own_words, say
 
 SIDE_UNKNOWN = ("no-orientation", "mirrored-orientation")  # the codes of the findings that say so
 SAVE_MASK_AGAIN = "open it on its scan in 3D Slicer or ITK-SNAP, check the side, and save it again."
@@ -53,8 +54,8 @@ def place_nifti(name: str, header: Any, shape: tuple[int, ...]) -> Placement:
     elif qform is not None:
         placement = Placement(qform, [], header["qform_code"] in _TEMPLATE_CODES)
         if sform is not None:
-            problem = f"One of the two orientations in {name}, the sform, is invalid."
-            placement.findings.append(note("invalid-sform", problem, "The other, the qform, was used."))
+            problem = say("One of the two orientations in {name}, the sform, is invalid.", name=name)
+            placement.findings.append(note("invalid-sform", problem, say("The other, the qform, was used.")))
     elif header["sform_code"] == header["qform_code"] == 0:
         return unoriented(name, "its header holds no orientation (qform and sform codes are both 0)", voxel_size)
     else:
@@ -71,12 +72,20 @@ def in_millimeters(name: str, placement: Placement, unit: str = "mm") -> Placeme
         if factor != 1:
             for each in (placement, *placement.readings):
                 each.affine = np.diag([factor, factor, factor, 1]) @ each.affine
-            placement.findings.append(note("units", f"{name} is measured in {unit_name}.", "It was converted to mm."))
+            problem = say("{name} is measured in {unit}.", name=name, unit=own_words(unit_name))
+            placement.findings.append(note("units", problem, say("It was converted to mm.")))
     elif smallest <= size <= largest:
-        problem = f"{name} claims voxels of {size:.3g} {unit_name}, which no scan of a head has."
-        placement.findings.append(warning("units", problem, "They were read as millimeters."))
+        problem = say(
+            "{name} claims voxels of {size:.3g} {unit}, which no scan of a head has.",
+            name=name,
+            size=size,
+            unit=own_words(unit_name),
+        )
+        placement.findings.append(warning("units", problem, say("They were read as millimeters.")))
     else:
-        problem = f"{name} has voxels of {size * factor:.3g} mm, so its unit of length must be wrong."
+        problem = say(
+            "{name} has voxels of {size:.3g} mm, so its unit of length must be wrong.", name=name, size=size * factor
+        )
         placement.findings.append(refusal("units", problem, _EXPORT_AGAIN))
     return placement
 
@@ -99,13 +108,16 @@ def _disagreement(name: str, sform: Array, qform: Array | None, shape: tuple[int
     change = qform[:3, :3] @ np.linalg.inv(sform[:3, :3])
     # A half turn swaps left and right as surely as a reflection does.
     if np.linalg.det(change) < 0 or change[0, 0] < -0.5:
-        problem = (
-            f"{name} holds two orientations (qform and sform) that mirror each other, so left and right are not known."
+        problem = say(
+            "{name} holds two orientations (qform and sform) that mirror each other, so left and right are not known.",
+            name=name,
         )
         return [refusal("mirrored-orientation", problem, _EXPORT_AGAIN)]
     apart_voxels = np.linalg.norm(corners(shape, sform) - corners(shape, qform), axis=1).max()
     apart_voxels /= np.linalg.norm(sform[:3, :3], axis=0).min()
     if apart_voxels > 1:
-        problem = f"{name} holds two positions (qform and sform) that differ, so viewers may place it differently."
-        return [warning("two-orientations", problem, "The sform was used. Check the mask on the slices.")]
+        problem = say(
+            "{name} holds two positions (qform and sform) that differ, so viewers may place it differently.", name=name
+        )
+        return [warning("two-orientations", problem, say("The sform was used. Check the mask on the slices."))]
     return []

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
 from ..geometry import apply_affine
 from ..geometry.transform import LPS_TO_RAS
-from ..words import listed
+from ..phrases import Phrase, all_of, own_words, say
 from .coordinates import CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, VOXELS, Claim
 from .evidence import MNI, T1, Surroundings, same_place_mm
 from .laying import Target
@@ -98,20 +98,35 @@ class Placer:
         lps = next((each for each in claims if each.is_lps), None)
         if lps and not (given and given.is_lps):
             # A file's word on its axes holds for whichever scan the user names. A hint yields to the user.
-            problem = f"By {lps.source}, {self.name} is in LPS: x runs to the left and y to the back."
+            problem = say(
+                "By {source}, {name} is in LPS: x runs to the left and y to the back.",
+                source=lps.source,
+                name=self.name,
+            )
             if given and lps.is_hint:
-                lps, action = None, f"On the user's word, x was taken to run to the right. {_CHECK}"
+                lps, action = (
+                    None,
+                    say("On the user's word, x was taken to run to the right. {check}", check=own_words(_CHECK)),
+                )
                 self.findings.append(warning("points-lps", problem, action))
             else:
-                self.findings.append((warning if lps.is_hint else note)("points-lps", problem, "Both were reversed."))
+                self.findings.append(
+                    (warning if lps.is_hint else note)("points-lps", problem, say("Both were reversed."))
+                )
         if given:
             space = Space(given.key, given.is_lps or bool(lps))
             if claim and claim.space != given.key and not claim.is_hint:
-                action = f"On the user's word, they were read in {self.words(space)}. {_CHECK}"
+                action = say(
+                    "On the user's word, they were read in {space}. {check}",
+                    space=self.words(space),
+                    check=own_words(_CHECK),
+                )
                 self.findings.append(warning("points-space-given", self._says(claim), action))
             return space
         if self.target.around.is_template and not (claim and claim.space in _ANY_HEAD and not claim.is_hint):
-            problem = f"The {self.noun} in {self.name} have no place on a template."
+            problem = say(
+                "The {noun} in {name} have no place on a template.", noun=own_words(self.noun), name=self.name
+            )
             remedy = "Give the patient's T1. If they are in MNI space, say so when you import them."
             self.findings.append(refusal("points-space", problem, remedy, f"--mri, or {self._space_flag} mni"))
             return None
@@ -126,8 +141,12 @@ class Placer:
         space = Space(claim.space, bool(lps))
         rival = next((each for each in claims if each.space not in (None, claim.space) and not each.is_hint), None)
         if rival or claim.is_hint:
-            problem = " ".join(self._says(each) for each in (claim, rival) if each)
-            action = f"They were read in {self.words(space)}. {_CHECK} To change it, import them naming their space."
+            problem = self._says(claim) + (say(" ") + self._says(rival) if rival else Phrase())
+            action = say(
+                "They were read in {space}. {check} To change it, import them naming their space.",
+                space=self.words(space),
+                check=own_words(_CHECK),
+            )
             self.findings.append(warning("points-space", problem, action, self._space_flag))
         elif space != Space(HEAD):
             self.findings.append(note("points-space", self._says(claim, bool(lps))))
@@ -149,15 +168,25 @@ class Placer:
     def place(self, points: Array, names: Sequence[str], space: Space) -> tuple[Array, Array] | None:
         """The points carried, and which of them lie in the head. None, with a refusal, if too many do not."""
         if space.key in (MNI, FSAVERAGE) and self.target.around.warp is None:
-            problem = f"{self.name} is in {self.words(space)}, and {self.target.name} has no warp to it."
+            problem = say(
+                "{name} is in {space}, and {target} has no warp to it.",
+                name=self.name,
+                space=self.words(space),
+                target=self.target.name,
+            )
             self.findings.append(refusal("points-in-mni", problem, f"Give the {self.noun} in the T1's coordinates."))
             return None
         placed = self.carry(points, space)
         inside = _within(placed, HEAD) if space.key == HEAD else self._in_head(placed)
         outside = [name for name, is_inside in zip(names, inside, strict=True) if not is_inside]
-        problem = (
-            f"Read in {self.words(space)}, {len(outside)} of the {len(names)} {self.noun} in {self.name} "
-            f"lie outside the head: {listed(outside, most=8)}."
+        problem = say(
+            "Read in {space}, {n_outside} of the {n_names} {noun} in {name} lie outside the head: {outside}.",
+            space=self.words(space),
+            n_outside=len(outside),
+            n_names=len(names),
+            noun=own_words(self.noun),
+            name=self.name,
+            outside=all_of(outside, most=8),
         )
         if not _fits(inside):
             remedy = "Check their unit and that they are this patient's, or name their space when you import them."
@@ -166,24 +195,32 @@ class Placer:
             )
             return None
         if outside:
-            self.findings.append(warning("points-outside", problem, "These were left out. Check the others."))
+            self.findings.append(warning("points-outside", problem, say("These were left out. Check the others.")))
         if space.key != HEAD and (doubt := self._as_voxels(points)):
-            self.findings.append(warning(doubt.code, doubt.problem, f"They were read as millimeters. {_CHECK}"))
+            action = say("They were read as millimeters. {check}", check=own_words(_CHECK))
+            self.findings.append(warning(doubt.code, doubt.problem, action))
         return placed, inside
 
-    def words(self, space: Space) -> str:
+    def words(self, space: Space) -> Phrase:
         if space.key in self.target.scans:
-            return f"the scanner coordinates ({'LPS' if space.is_lps else 'RAS'}) of {self.target.name_of(space.key)}"
-        words = f"FreeSurfer's surface RAS of {self.target.name}" if space.key == SURFACE else SPACE_WORDS[space.key]
-        return words + " (LPS)" * space.is_lps
+            axes = own_words("LPS" if space.is_lps else "RAS")
+            return say("the scanner coordinates ({axes}) of {scan}", axes=axes, scan=self.target.name_of(space.key))
+        surface = say("FreeSurfer's surface RAS of {scan}", scan=self.target.name)
+        return (surface if space.key == SURFACE else own_words(SPACE_WORDS[space.key])) + say(" (LPS)") * space.is_lps
 
-    def _says(self, claim: Claim, is_lps: bool = False) -> str:
+    def _says(self, claim: Claim, is_lps: bool = False) -> Phrase:
         words = self.words(Space(claim.space or T1, claim.is_lps or is_lps))
-        return f"By {claim.source}, the {self.noun} in {self.name} are in {words}."
+        return say(
+            "By {source}, the {noun} in {name} are in {space}.",
+            source=claim.source,
+            noun=own_words(self.noun),
+            name=self.name,
+            space=words,
+        )
 
     def _by_evidence(self, points: Array, is_lps: bool) -> Space | None:
         """The T1's own coordinates if the points fit there, or else the only space that they fit."""
-        unknown = f"{self.name} does not say in which space its {self.noun} are."
+        unknown = say("{name} does not say in which space its {noun} are.", name=self.name, noun=own_words(self.noun))
         own = Space(T1, is_lps)
         tried = [Space(key, is_lps) for key in self.target.scans] + [Space(SURFACE)] * (not is_lps)
         fitting: dict[Space, Array] = {}
@@ -209,9 +246,9 @@ class Placer:
             self.findings.append(refusal(code, problem, remedy, self._space_flag))
             return None
         rivals = ", ".join(space.option for space in spaces[1:])
-        action = f"They were read in {self.words(spaces[0])}, where they lie in the head"
-        action += f", as they would in {rivals}." if rivals else "."
-        action += f" {_CHECK} To settle it, import them naming their space."
+        action = say("They were read in {space}, where they lie in the head", space=self.words(spaces[0]))
+        action += say(", as they would in {rivals}.", rivals=rivals) if rivals else say(".")
+        action += say(" {check} To settle it, import them naming their space.", check=own_words(_CHECK))
         self.findings.append(warning("points-space", unknown, action, self._space_flag))
         return spaces[0]
 

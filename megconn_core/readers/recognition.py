@@ -79,6 +79,7 @@ class Recognized:
     choices: tuple[Series, ...] = ()  # all series within `path`
     found_side_files: tuple[Path, ...] = ()  # of a recording, without being given any
     wants_side_file: bool = False  # one would mend what is wrong with it
+    participant: str = ""  # its label in a BIDS dataset
 
 
 def recognize(paths: Iterable[Path], side_files: Iterable[Path] = ()) -> list[Recognized]:
@@ -291,11 +292,13 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     # In BIDS every run's name says "task", so there the word tells nothing.
     role = Role.TASK if role is Role.MEG and _TASK.search(path.name) else role
     facts = [f"{run.n_sensors} sensors", f"{run.raw.info['sfreq']:.0f} Hz", f"{run.raw.duration:.0f} s"]
-    facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}"))
+    facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}", run.participant))
     warnings = _texts(run.findings, Severity.WARNING) + refused * (role is None)
     who = run.patient_name, run.patient_id
     item = Recognized(path, roles, role, f"MEG: {', '.join(facts)}", warnings, *who, found_side_files=own)
-    return replace(item, wants_side_file=any(each.option == SIDE_FILE for each in run.findings))
+    return replace(
+        item, participant=run.participant, wants_side_file=any(each.option == SIDE_FILE for each in run.findings)
+    )
 
 
 def _image(path: Path, facts: dict[str, Any], title: str = "") -> Recognized:

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..arrays import Array
 from ..findings import Finding, note
+from ..phrases import say
 
 
 def mark_seams(raw: Any, name: str, samples: Array) -> list[Finding]:
@@ -11,5 +12,7 @@ def mark_seams(raw: Any, name: str, samples: Array) -> list[Finding]:
         return []
     for description in ("BAD boundary", "EDGE boundary"):  # as MNE marks the seam between two recordings
         raw.annotations.append(raw.first_time + samples / raw.info["sfreq"], 0, description)
-    problem = f"{name} is not continuous: it was recorded in {len(samples) + 1} pieces."
-    return [note("discontinuous", problem, "The seams between them were marked as bad.")]
+    problem = say(
+        "{name} is not continuous: it was recorded in {n_pieces} pieces.", name=name, n_pieces=len(samples) + 1
+    )
+    return [note("discontinuous", problem, say("The seams between them were marked as bad."))]

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused
+from ..phrases import say
 from .coordinates import FSAVERAGE, claim_of, in_mm, position_axes, read_axes
 from .evidence import MNI
 from .table import TextTable, read_table, spelled_alike
@@ -81,7 +82,8 @@ def read_seeds(path: Path | str) -> Seeds:
 
     networks = tuple(spelled_alike(map(str, table.cells(grouped))))
     if len(set(networks)) < len(set(table.cells(grouped))):
-        findings.append(note("network-names", f"{table.name} spells a network in several ways.", "They count as one."))
+        problem = say("{table} spells a network in several ways.", table=table.name)
+        findings.append(note("network-names", problem, say("They count as one.")))
     return Seeds(names, networks, mni, table.name, (*table.findings, *findings))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..findings import Finding, refusal, warning
+from ..phrases import own_words, say
 from ..words import listed
 from .trans import is_rigid
 
@@ -31,18 +32,28 @@ def _settle_positions(raw: Any, name: str) -> list[Finding]:
     rows = np.array([sensor["loc"][:12] for sensor in sensors])
     is_placed = np.isfinite(rows).all(axis=1) & rows[:, :3].any(axis=1) & rows[:, 9:].any(axis=1)
     lost = [sensor["ch_name"] for sensor, placed in zip(sensors, is_placed, strict=True) if not placed]
-    problem = f"{name} does not say where {len(lost)} of its {len(sensors)} sensors are: {listed(lost, most=8)}."
+    problem = say(
+        "{name} does not say where {n_lost} of its {n_sensors} sensors are: {lost}.",
+        name=name,
+        n_lost=len(lost),
+        n_sensors=len(sensors),
+        lost=own_words(listed(lost, most=8)),
+    )
     if len(lost) > len(sensors) / 2:
         return [refusal("no-sensor-positions", problem, _EXPORT)]
     centers = rows[is_placed, :3]
     radius_m = np.median(np.linalg.norm(centers - centers.mean(axis=0), axis=1))
     if not _ARRAY_RADIUS_M[0] < radius_m < _ARRAY_RADIUS_M[1]:
-        problem = f"The sensors of {name} are {2 * radius_m:.3g} m across, so their positions are not in meters."
+        problem = say(
+            "The sensors of {name} are {radius_m:.3g} m across, so their positions are not in meters.",
+            name=name,
+            radius_m=2 * radius_m,
+        )
         return [refusal("no-sensor-positions", problem, _EXPORT)]
     if not lost:
         return []
     raw.drop_channels(lost)
-    return [warning("sensors-unplaced", problem, "They were left out.")]
+    return [warning("sensors-unplaced", problem, say("They were left out."))]
 
 
 def _settle_coils(raw: Any, name: str) -> list[Finding]:
@@ -54,14 +65,19 @@ def _settle_coils(raw: Any, name: str) -> list[Finding]:
     if not unknown:
         return []
     types = listed(map(str, sorted({int(sensor["coil_type"]) for sensor in unknown})), most=8)
-    problem = f"{len(unknown)} sensors of {name} have a coil type whose shape is not known ({types})."
+    problem = say(
+        "{n_unknown} sensors of {name} have a coil type whose shape is not known ({types}).",
+        n_unknown=len(unknown),
+        name=name,
+        types=own_words(types),
+    )
     if any(sensor["unit"] != FIFF.FIFF_UNIT_T for sensor in unknown):
         return [
             refusal("unknown-coils", problem, "Gradiometers cannot be modeled without it. Set a type that MNE has.")
         ]
     for sensor in unknown:
         sensor["coil_type"] = FIFF.FIFFV_COIL_POINT_MAGNETOMETER
-    action = "They were modeled as point magnetometers. If they are axial gradiometers, set that type in the file."
+    action = say("They were modeled as point magnetometers. If they are axial gradiometers, set that type in the file.")
     return [warning("unknown-coils", problem, action)]
 
 
@@ -71,16 +87,20 @@ def _settle_head_position(raw: Any, name: str) -> list[Finding]:
 
     stated = raw.info["dev_head_t"]
     if stated is not None and not np.allclose(stated["trans"], np.eye(4)):
-        problem = f"The head position in {name} is not a real one: it would mirror or distort the head."
+        problem = say("The head position in {name} is not a real one: it would mirror or distort the head.", name=name)
         remedy = "Export the recording again from the MEG system."
         return [] if is_rigid(stated["trans"]) else [refusal("bad-head-position", problem, remedy)]
     # In a fixed helmet, the identity is what a file holds when nothing was measured. Worn sensors have no other frame.
     types = {sensor["coil_type"] for sensor in _sensors(raw)}
     is_worn = all(each in _OPM_COILS or each == FIFF.FIFFV_COIL_POINT_MAGNETOMETER for each in types)
     if not is_worn or (stated is None and not raw.info["dig"]):
-        problem = f"{name} does not say where the head was in the helmet (it has no device-to-head transform)."
+        problem = say(
+            "{name} does not say where the head was in the helmet (it has no device-to-head transform).", name=name
+        )
         return [refusal("no-head-position", problem, _AS_EMPTY_ROOM)]
     raw.info["dev_head_t"] = mne.transforms.Transform("meg", "head")
-    problem = f"{name} has no device-to-head transform but the identity, as is usual for sensors worn on the head."
-    action = "Their positions were taken to be in the head's frame. Look at the sensors on the head."
+    problem = say(
+        "{name} has no device-to-head transform but the identity, as is usual for sensors worn on the head.", name=name
+    )
+    action = say("Their positions were taken to be in the head's frame. Look at the sensors on the head.")
     return [warning("sensors-on-head", problem, action)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import Phrase, say
 from ..words import listed
 from . import bids_names, fif
 from .cells import wide_encoding
@@ -143,19 +144,25 @@ class SideFiles:
     def optional(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> Path | None:
         path, rivals = self.one(kind, fits)
         if rivals:
-            action = "None was used. Give the right one as a side file."
+            action = say("None was used. Give the right one as a side file.")
             self.findings.append(warning("side-file-ambiguous", self.ambiguity(kind, rivals), action, SIDE_FILE))
         return path
 
-    def ambiguity(self, kind: Side, rivals: Sequence[Path]) -> str:
-        return f"Several files hold {kind.value} that could be of {self.place.name}: {_names(rivals)}."
+    def ambiguity(self, kind: Side, rivals: Sequence[Path]) -> Phrase:
+        return say(
+            "Several files hold {kind} that could be of {run}: {files}.",
+            kind=kind,
+            run=self.place.name,
+            files=_names(rivals),
+        )
 
     def use(self, kind: Side, *paths: Path | None) -> None:
         self.used |= {path: kind for path in paths if path}
 
     def pass_over(self, path: Path, fault: str) -> None:
         """`fault` completes a sentence about the file."""
-        self.findings.append(warning("side-file-unused", f"{path.name} {fault}.", "It was not used."))
+        problem = say("{path} {fault}.", path=path.name, fault=fault)
+        self.findings.append(warning("side-file-unused", problem, say("It was not used.")))
 
     def first(self, kind: Side) -> Path | None:
         return next((path for path, its in self.used.items() if its is kind), None)
@@ -168,8 +175,16 @@ class SideFiles:
         resolved = {path.resolve() for path in self.used}
         others = [path for path, its in self.given.items() if its in self.used.values()]
         others = [path for path in others if path.resolve() not in resolved]
-        action = f"Of those given, these were not taken to be of this run: {_names(others)}." if others else ""
-        return [note("side-files", f"{self.place.name} was read with {used}.", action), *self.findings]
+        action = (
+            say("Of those given, these were not taken to be of this run: {names}.", names=_names(others))
+            if others
+            else Phrase()
+        )
+        problem = say("{place} was read with {used}.", place=self.place.name, used=used)
+        return [
+            note("side-files", problem, action),
+            *self.findings,
+        ]
 
     def _neighbors(self) -> dict[Path, Side | None]:
         if self._found is None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..findings import Finding, note, warning
+from ..phrases import say
 from .bids_names import entities, inherited, stated
 from .cells import read_text
 from .channels import find_channels, mark_bad
@@ -35,7 +36,7 @@ def apply_sidecars(raw: Any, run: Path) -> tuple[list[Path], list[Finding]]:
         taken[source] = f"line frequency {float(line_hz):g} Hz"
     if taken:
         used = "; ".join(f"{path.name} ({what})" for path, what in taken.items())
-        findings.insert(0, note("bids-sidecars", f"{run.name} was read with {used}."))
+        findings.insert(0, note("bids-sidecars", say("{run} was read with {used}.", run=run.name, used=used)))
     return list(taken), findings
 
 
@@ -70,8 +71,12 @@ def _events(raw: Any, table: TextTable, findings: list[Finding]) -> str:
         if not any(text.lower() == label for text in marks.description[is_there]):
             marks.append(start_s, end_s - start_s, f"BAD{label[3:]}")
     if outside:
-        problem = f"{outside} of the bad spans in {table.name} have no onset within the recording."
-        findings.append(warning("spans-outside", problem, "Check that it belongs to this run."))
+        problem = say(
+            "{outside} of the bad spans in {table} have no onset within the recording.",
+            outside=outside,
+            table=table.name,
+        )
+        findings.append(warning("spans-outside", problem, say("Check that it belongs to this run.")))
     return f"bad spans: {len(bad) - outside}" if len(bad) > outside else ""
 
 

@@ -9,6 +9,7 @@ from ..findings import Finding, refusal, warning
 from ..geometry import Volume
 from ..geometry.boxes import corners
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
+from ..phrases import own_words, say
 from ..words import listed
 from .evidence import MNI, T1, OtherScan, same_place_mm
 from .laying import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target
@@ -117,10 +118,16 @@ def choose_side(
         return refusal(
             "mask-wrong-side", problem, "Check the side, and that this is the patient's mask.", f"{flag}side"
         )
-    action = f"The user gave its side as {side}; nothing in the file confirms that. Its center lies {_where(right_mm)}."
+    action = say(
+        "The user gave its side as {side}; nothing in the file confirms that. Its center lies {where}. ",
+        side=own_words(side),
+        where=own_words(_where(right_mm)),
+    )
     if doubt.code == "no-orientation":
-        action += f" Front and back, and up and down, were taken from {target.name_of(chosen.space or T1)}."
-    given = warning("mask-side-given", doubt.problem, f"{action} {CHECK}")
+        action += say(
+            "Front and back, and up and down, were taken from {scan}. ", scan=target.name_of(chosen.space or T1)
+        )
+    given = warning("mask-side-given", doubt.problem, action + CHECK)
     return Reading(chosen.mask, chosen.space, (*chosen.findings, given))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import say
 from ..words import listed
 from . import fif
 from .files import Scratch, files_in, is_gzipped, neighbor
@@ -34,11 +35,17 @@ def open_fif(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
     findings = []
     names = listed(file.name for file in files)
     if any(part.next_name not in ("", after.name) for part, after in zip(parts, files[1:], strict=False)):
-        problem = f"{path.name} is part of a split recording whose files were renamed."
-        findings.append(note("split-renamed", problem, f"They were matched by content and joined: {names}."))
+        problem = say("{path} is part of a split recording whose files were renamed.", path=path.name)
+        action = say("They were matched by content and joined: {names}.", names=names)
+        findings.append(note("split-renamed", problem, action))
     elif len(files) > 1:
-        problem = f"{path.name} is part {files.index(path) + 1} of a recording in {len(files)} files."
-        findings.append(note("split-joined", problem, f"All were joined: {names}."))
+        problem = say(
+            "{path} is part {index} of a recording in {n_files} files.",
+            path=path.name,
+            index=files.index(path) + 1,
+            n_files=len(files),
+        )
+        findings.append(note("split-joined", problem, say("All were joined: {names}.", names=names)))
     return raw, files, findings
 
 
@@ -53,8 +60,10 @@ def unlinked_parts(files: Sequence[Path], runs: Sequence[Path]) -> list[Finding]
         return []
     first, last = fif.scan(files[0]), fif.scan(files[-1])
     names = listed(other.path.name for other in others if _follows(other, first) or _follows(last, other))
-    problem = f"{files[0].name} is only a part of its recording, which goes on in {names}."
-    return [warning("split-unlinked", problem, "To use all of it, give each part as a run.")] if names else []
+    problem = say(
+        "{first} is only a part of its recording, which goes on in {names}.", first=files[0].name, names=names
+    )
+    return [warning("split-unlinked", problem, say("To use all of it, give each part as a run."))] if names else []
 
 
 def mne_can_open(path: Path) -> bool:

@@ -20,6 +20,7 @@ class Identity:
     patient_name: str = ""
     patient_id: str = ""
     frame: str = ""  # the frame of reference: images that share one share their coordinates
+    birth_date: str = ""  # ISO 8601
     study: dict[str, str] = field(default_factory=dict, compare=False)  # of a T1 alone; see dicom_study
 
 

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, refusal, warning
 from ..geometry import apply_affine
+from ..phrases import all_of, own_words, say
 from ..words import listed
 from .bids_names import entities, is_run, stated, suffix
 from .files import reading
@@ -53,12 +54,22 @@ def read_subject(folder: Path | str, runs: list[Path] | None = None) -> Subject:
     resting = sessions_of(folder, resting=True)
     if len(subjects) > 1 or len(resting) > 1:
         kind, names = ("subject", subjects) if len(subjects) > 1 else ("session", [each.name for each in resting])
-        problem = f"{folder.name} holds MEG of several {kind}s: {listed(names, most=8)}."
+        problem = say(
+            "{folder} holds MEG of several {kind}s: {names}.",
+            folder=folder.name,
+            kind=own_words(kind),
+            names=listed(names, most=8),
+        )
         return Subject(findings=(refusal(f"several-{kind}s", problem, f"Give the folder of one {kind}."),))
     [session], findings = resting, []
     if len(sessions) > 1:
-        problem = f"Of the {len(sessions)} sessions in {folder.name}, only {session.name} has resting runs."
-        findings.append(note("session-chosen", problem, "That one was used."))
+        problem = say(
+            "Of the {n_sessions} sessions in {folder}, only {session} has resting runs.",
+            n_sessions=len(sessions),
+            folder=folder.name,
+            session=session.name,
+        )
+        findings.append(note("session-chosen", problem, say("That one was used.")))
     runs = runs or _choose_runs(_runs(session), findings)
     mri, flair = (_choose_image(session, kind, findings) for kind in ("T1w", "FLAIR"))
     landmarks, about_landmarks = read_landmarks(mri, session.name) if mri else (None, [])
@@ -110,13 +121,18 @@ def read_landmarks(mri: Path, session: str = "") -> tuple[Array | None, list[Fin
     try:
         points = apply_affine(affine, np.array([chosen[name] for name in ("lpa", "nas", "rpa")], float).reshape(3, 3))
     except (KeyError, TypeError, ValueError, OverflowError):
-        fault = "are not one set of LPA, NAS and RPA"
+        problem = say("The landmarks in {source} are not one set of LPA, NAS and RPA.", source=source.name)
     else:
         across, forward = points[2] - points[0], points[1] - (points[0] + points[2]) / 2
         if 80 < across[0] < 220 and 40 < forward[1] < 160:
             return points, []
-        fault = f"do not lie on the left, at the front and on the right of a head in {mri.name}"
-    return None, [warning("landmarks-unused", f"The landmarks in {source.name} {fault}.", "They were not used.")]
+        problem = say(
+            "The landmarks in {source} do not lie on the left, at the front and on the right of a head in {mri}.",
+            source=source.name,
+            mri=mri.name,
+        )
+    action = say("They were not used.")
+    return None, [warning("landmarks-unused", problem, action)]
 
 
 def _absolute(path: Path | str) -> Path:
@@ -170,18 +186,17 @@ def _choose_runs(runs: list[Path], findings: list[Finding]) -> list[Path]:
     runs = [run for run in runs if not _is_noise(run)]
     chosen = _one_version(list(filter(_is_resting, runs)) or runs)
     tasks = list(dict.fromkeys(entities(run).get("task", "unnamed") for run in chosen))
-    remedy = "All were used. To choose among them, give the runs themselves."
+    remedy = say("All were used. To choose among them, give the runs themselves.")
     if not _is_resting(chosen[0]):
-        findings.append(
-            warning("no-resting-run", f"No run is named as resting. The tasks are {listed(tasks, most=8)}.", remedy)
-        )
+        problem = say("No run is named as resting. The tasks are {tasks}.", tasks=listed(tasks, most=8))
+        findings.append(warning("no-resting-run", problem, remedy))
     elif len(tasks) > 1:
-        findings.append(
-            warning("several-tasks", f"The resting runs are of several kinds: {listed(tasks, most=8)}.", remedy)
-        )
+        problem = say("The resting runs are of several kinds: {tasks}.", tasks=listed(tasks, most=8))
+        findings.append(warning("several-tasks", problem, remedy))
     if others := [run.name for run in runs if run not in chosen]:
-        problem = f"These runs were used: {listed([run.name for run in chosen], most=8)}."
-        findings.append(note("runs-chosen", problem, f"These were left out: {listed(others, most=8)}."))
+        problem = say("These runs were used: {chosen}.", chosen=listed([run.name for run in chosen], most=8))
+        action = say("These were left out: {others}.", others=listed(others, most=8))
+        findings.append(note("runs-chosen", problem, action))
     return chosen
 
 
@@ -203,8 +218,14 @@ def _choose_image(session: Path, kind: str, findings: list[Finding]) -> Path | N
     best = min(images, key=rank)
     # Between two sessions, the patient may have been operated on.
     severity = warning if len({image.parent for image in images}) > 1 else note
-    problem = f"{subject.name} has several {kind} images: {listed([image.name for image in images], most=8)}."
-    findings.append(severity("image-chosen", problem, f"{best.name} was used. To use another, give it itself."))
+    problem = say(
+        "{subject} has several {kind} images: {images}.",
+        subject=subject.name,
+        kind=own_words(kind),
+        images=all_of([image.name for image in images], most=8),
+    )
+    action = say("{best} was used. To use another, give it itself.", best=best.name)
+    findings.append(severity("image-chosen", problem, action))
     return best
 
 
@@ -220,8 +241,10 @@ def _choose_empty_room(session: Path, run: Path, findings: list[Finding]) -> Pat
             wanted = entities(Path(str(name).rpartition(":")[2])) | {"split": ""}
             if fitting := [room for room in own + common if entities(room) | {"split": ""} == wanted]:
                 return fitting[0]
-        problem = f"The empty room that {source.name} names is not in the dataset: {named}."
-        findings.append(warning("empty-room-missing", problem, "None was used. Give it, if you have it."))
+        problem = say(
+            "The empty room that {source} names is not in the dataset: {named}.", source=source.name, named=named
+        )
+        findings.append(warning("empty-room-missing", problem, say("None was used. Give it, if you have it.")))
         return None
     rooms = _one_version(own or common)
     if own or not rooms:
@@ -229,13 +252,22 @@ def _choose_empty_room(session: Path, run: Path, findings: list[Finding]) -> Pat
     day = _day(run)
     gaps = {room: abs((its - day).days) for room in rooms if day and (its := _day(room))}
     if not gaps and len(rooms) > 1:
-        problem = f"The dataset has {len(rooms)} empty-room recordings, and no date tells which is of {run.name}."
-        findings.append(warning("empty-room-missing", problem, "None was used. Give the right one."))
+        problem = say(
+            "The dataset has {n_rooms} empty-room recordings, and no date tells which is of {run}.",
+            n_rooms=len(rooms),
+            run=run.name,
+        )
+        findings.append(warning("empty-room-missing", problem, say("None was used. Give the right one.")))
         return None
     room = min(gaps, key=gaps.__getitem__, default=rooms[0])
     if gaps.get(room, 0) > _OLDEST_EMPTY_ROOM_DAYS:
-        problem = f"The nearest empty room, {room.name}, was recorded {gaps[room]} days from {run.name}."
-        findings.append(warning("empty-room-old", problem, "It was used, but the noise may have changed."))
+        problem = say(
+            "The nearest empty room, {room}, was recorded {days} days from {run}.",
+            room=room.name,
+            days=gaps[room],
+            run=run.name,
+        )
+        findings.append(warning("empty-room-old", problem, say("It was used, but the noise may have changed.")))
     return room
 
 

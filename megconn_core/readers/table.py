@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
+from ..phrases import say
 from ..words import listed
 from .cells import MOST_CELLS, SPACES, Cells, Row, sheet_cells, split, text_cells, usual_width
 from .formats import TABLES, Format, identify, wrong_kind
@@ -113,10 +114,22 @@ def read_table(path: Path | str, *, header: bool | None = None, sheet: str | Non
     names, body, about_rows = _without_margins(path.name, names, body)
     width = len(names) if names and not cells.is_sheet else max(map(len, (names, *(row.cells for row in body))))
     if names and cells.delimiter == SPACES and (short := [row for row in body if 1 < len(row.cells) < width]):
-        problem = f"{path.name}, line {short[0].line} has {len(short[0].cells)} cells, but the header has {width}."
+        problem = say(
+            "{path}, line {line} has {n_cells} cells, but the header has {width}.",
+            path=path.name,
+            line=short[0].line,
+            n_cells=len(short[0].cells),
+            width=width,
+        )
         raise InputError(f"{problem} Write n/a in empty cells, or separate the columns with commas or tabs.")
     if long := [row for row in body if len(row.cells) > width]:
-        problem = f"{path.name}, line {long[0].line} has {len(long[0].cells)} cells, but the header has {width}."
+        problem = say(
+            "{path}, line {line} has {n_cells} cells, but the header has {width}.",
+            path=path.name,
+            line=long[0].line,
+            n_cells=len(long[0].cells),
+            width=width,
+        )
         raise InputError(f"{problem} Name every column, and quote any cell that holds the separator.")
 
     if width * len(body) > MOST_CELLS:
@@ -129,8 +142,11 @@ def read_table(path: Path | str, *, header: bool | None = None, sheet: str | Non
     first = next(at for at in range(width) if any(row[at] for row in padded))
     findings = (*cells.findings, *about_rows)
     if above:
-        problem = f"{path.name} begins with a title, “{' '.join(filter(None, above[0].cells))[:60]}”."
-        findings += (note("title-rows", problem, f"The table was read from line {cells.rows[len(above)].line}."),)
+        problem = say(
+            "{path} begins with a title, “{title}”.", path=path.name, title=" ".join(filter(None, above[0].cells))[:60]
+        )
+        action = say("The table was read from line {line}.", line=cells.rows[len(above)].line)
+        findings += (note("title-rows", problem, action),)
     return TextTable(
         path.name,
         (path,),
@@ -183,7 +199,8 @@ def _without_margins(name: str, names: list[str], body: list[Row]) -> tuple[list
         if all(units.values()) and any(map(is_number, body[1].cells)):
             added = {at: f"({unit[1] or unit[2]})" for at, unit in units.items() if unit}
             names = [each if added.get(at, "") in each else f"{each} {added[at]}" for at, each in enumerate(names)]
-            findings.append(note("units-row", f"{name}, line {body[0].line} holds units.", "It joined the header."))
+            problem = say("{name}, line {line} holds units.", name=name, line=body[0].line)
+            findings.append(note("units-row", problem, say("It joined the header.")))
             body = body[1:]
     while len(body) > 2:
         label, *rest = filter(None, body[-1].cells)
@@ -191,8 +208,13 @@ def _without_margins(name: str, names: list[str], body: list[Row]) -> tuple[list
         is_alone = sum(label in row.cells for row in body) == 1
         if not (_SUMMARY.fullmatch(label) and is_alone and any(map(is_number, rest)) and all(map(_is_value, rest))):
             break
-        problem = f"{name}, line {body[-1].line}, “{label}”, seems to sum up the rows above it."
-        findings.append(warning("summary-row", problem, "It was left out. To keep it, rename it."))
+        problem = say(
+            "{name}, line {line}, “{label}”, seems to sum up the rows above it.",
+            name=name,
+            line=body[-1].line,
+            label=label,
+        )
+        findings.append(warning("summary-row", problem, say("It was left out. To keep it, rename it.")))
         body = body[:-1]
     return names, body, findings
 

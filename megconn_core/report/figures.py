@@ -128,7 +128,7 @@ class Figures:
             for overlay, focus in zip(overlays, places, strict=True)
         ]
         shared = len({overlay.scale for overlay in overlays}) == 1
-        is_null = result.marks_findings and not any(result.findings_in(overlay.map) for overlay in overlays)
+        is_null = not result.is_format_1 and not any(result.findings_in(overlay.map) for overlay in overlays)
         return {
             "name": shown.label,
             "title": f"{shown.label}: {NO_FINDING}" if is_null else shown.label,

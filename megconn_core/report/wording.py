@@ -27,11 +27,7 @@ _ACRONYMS = {"ica": "ICA", "ica_whole": "ICA, whole components", "ssp": "SSP", "
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")
 TEMPLATE = "TEMPLATE BRAIN"
 TEMPLATE_BADGE = "TEMPLATE: not this patient’s anatomy"
-# How each protocol says that it has no norms. Beside a comparison with them, that would be untrue.
-_WITHOUT_NORMS = re.compile(
-    r"(They were|It was|These values were) not compared with (healthy people|theirs)[^.]*\.|Without norms, [^.]*\."
-)
-_BESIDE_NORMS = "The comparison with norms is a result of its own, and neither is a diagnosis."
+_SINCE_COMPARED = "Since then, it was compared with norms. That is a result of its own, and neither is a diagnosis."
 SECTIONS = {
     Section.BOOKMARKS: "Bookmarked views",
     Section.MAPS: "Maps",
@@ -85,7 +81,7 @@ def standing(result: Result, of_map: Map) -> str:
         return "; ".join(labels)
     if of_map.at_chance:
         return f"{NO_FINDING}, {AT_CHANCE}"
-    return NO_FINDING if result.marks_findings and of_map.name in result.maps else ""
+    return NO_FINDING if not result.is_format_1 and of_map.name in result.maps else ""
 
 
 def map_heading(result: Result, of_map: Map) -> str:
@@ -94,7 +90,7 @@ def map_heading(result: Result, of_map: Map) -> str:
 
 def why_no_map(results: Iterable[Result]) -> str:
     """Where none is drawn or burned in."""
-    if all(each.marks_findings for each in results):
+    if not any(each.is_format_1 for each in results):
         return "No map shows a stated finding."
     return "An earlier version made this result, and did not record which map shows a finding. Analyze it again."
 
@@ -124,7 +120,7 @@ def statements(review: Review, result: Result | None) -> tuple[str, ...]:
         return _anatomy_statements(review)
     if norms_name(result.protocol) not in review.current:
         return result.statements
-    return tuple(_WITHOUT_NORMS.sub(_BESIDE_NORMS, each) for each in result.statements)
+    return result.beside_norms or (*result.statements, _SINCE_COMPARED)
 
 
 def _anatomy_statements(review: Review) -> tuple[str, ...]:

@@ -112,5 +112,6 @@ class Paperwork:
     draft: Draft = field(default_factory=Draft)
     signature: Signature | None = None  # None for a draft
     earlier: tuple[Finalized, ...] = ()  # the reports that this one replaces
+    number: int = 1  # its own, once it is finalized
     runs: tuple[tuple[str, Acquisition], ...] = ()  # by name
     fits: tuple[HeadFit, ...] = ()

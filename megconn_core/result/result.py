@@ -63,6 +63,7 @@ class Result:
     findings: tuple[Finding, ...]
     methods: Methods
     mapped_findings: tuple[MappedFinding, ...] = ()  # the most important first; empty where nothing is stated
+    beside_norms: tuple[str, ...] = ()  # the statements where the case is compared with norms, if those differ
     tables: dict[str, Table] = field(default_factory=dict)
     charts: dict[str, Chart] = field(default_factory=dict)
     spectra: dict[str, Spectrum] = field(default_factory=dict)
@@ -79,8 +80,8 @@ class Result:
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
-    # False in a result that was stored without `mapped_findings`: its statements may hold findings all the same.
-    marks_findings: bool = field(default=True, metadata={"if_absent": False})
+    # Such a result may state findings though it has no `mapped_findings`, and its sentences may name files.
+    is_format_1: bool = field(default=False, metadata={"if_absent": True})
 
     @property
     def key_map(self) -> str | None:

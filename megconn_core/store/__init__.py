@@ -2,7 +2,9 @@
 
 from .atomic import (
     PENDING,
+    PRIVATE,
     finish_replacing,
+    make_folder,
     remove_folder,
     replacing,
     replacing_files,
@@ -16,6 +18,7 @@ from .codec import UnreadableError, load, save
 
 __all__ = [
     "PENDING",
+    "PRIVATE",
     "Cache",
     "UnreadableError",
     "code_version",
@@ -23,6 +26,7 @@ __all__ = [
     "finish_replacing",
     "key_of",
     "load",
+    "make_folder",
     "remove_folder",
     "replacing",
     "replacing_files",

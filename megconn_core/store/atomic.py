@@ -14,6 +14,7 @@ from typing import Any
 from ..errors import writing_to
 
 PENDING = ".pending"  # holds what `replacing_files` has written and not yet moved
+PRIVATE = ".private"  # in a folder that others may read: what is put directly into it is for its owner alone
 _OLD = ".old"
 _RETRY_S = (0.01, 0.03, 0.1, 0.3, 1.0) if sys.platform == "win32" else ()
 
@@ -26,6 +27,8 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[Path]:
     """
     scratch = _scratch_name(path)
     try:
+        if _is_private(path):
+            scratch.touch(0o600)
         yield scratch
         if durable:
             _flush(scratch)
@@ -39,7 +42,7 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     """As `replacing`, for a folder whose files belong together."""
     scratch = _scratch_name(path)
     old = scratch.with_name(scratch.name + _OLD)
-    scratch.mkdir()
+    make_folder(scratch)
     try:
         yield scratch
         if path.exists():
@@ -59,12 +62,14 @@ def replacing_files(folder: Path) -> Iterator[Path]:
     One rename decides. Whoever reads the folder calls `finish_replacing` first, in case the writer died after it.
     """
     scratch = _scratch_name(folder / PENDING)
-    scratch.mkdir()
+    make_folder(scratch)
     try:
         yield scratch
         for path in _files_in(scratch):
             _flush(scratch / path)
-            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            make_folder((folder / path).parent)
+            if _is_private(folder / path):
+                (scratch / path).chmod(0o600)
         finish_replacing(folder)
         _move(scratch, folder / PENDING)
     finally:
@@ -76,12 +81,18 @@ def replacing_files(folder: Path) -> Iterator[Path]:
 def finish_replacing(folder: Path) -> None:
     """It needs no lock: each file can be moved only once, and only empty folders are removed."""
     for path in _files_in(folder / PENDING):
-        (folder / path).parent.mkdir(parents=True, exist_ok=True)  # a copy may have dropped an empty folder
+        make_folder((folder / path).parent)  # a copy may have dropped an empty folder
         with suppress(FileNotFoundError):
             _move(folder / PENDING / path, folder / path)
     for emptied, _, _ in os.walk(folder / PENDING, topdown=False):
         with suppress(OSError):
             Path(emptied).rmdir()
+
+
+def make_folder(path: Path) -> None:
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(mode=0o700 if _is_private(path) else 0o777, exist_ok=True)
 
 
 def remove_folder(path: Path) -> None:
@@ -115,8 +126,12 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def _scratch_name(path: Path) -> Path:
     # The name keeps its ending, from which nibabel and MNE choose the format.
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent)
     return path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+
+
+def _is_private(path: Path) -> bool:
+    return (path.parent / PRIVATE).exists()
 
 
 def _files_in(folder: Path) -> list[Path]:

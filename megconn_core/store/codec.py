@@ -2,10 +2,11 @@
 
 The file holds no class names: the reader says which type it expects, and the type's annotations guide the decoding.
 So a file from someone else can only ever become data. A field that the file lacks takes its default, or
-what its metadata give as "if_absent".
+what its metadata give as "if_absent". A class whose fields have changed turns old ones into new in `migrated`.
 """
 
 import dataclasses
+import functools
 import json
 import types
 import typing
@@ -57,6 +58,9 @@ def load(path: Path, kind: type[T]) -> T:
         raise UnreadableError(f"{path.name}: {error}") from error
 
 
+_hints = functools.cache(typing.get_type_hints)
+
+
 def _build(tree: Any, kind: Any, arrays: list[Array]) -> Any:
     origin, arguments = typing.get_origin(kind) or kind, typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
@@ -72,7 +76,7 @@ def _build(tree: Any, kind: Any, arrays: list[Array]) -> Any:
     if origin in (tuple, list):
         return origin(_build(item, arguments[0], arrays) for item in tree)
     if isinstance(origin, type) and dataclasses.is_dataclass(origin):
-        hints = typing.get_type_hints(origin)
+        hints, tree = _hints(origin), getattr(origin, "migrated", dict)(tree)
         absent = {it.name: it.metadata["if_absent"] for it in dataclasses.fields(origin) if "if_absent" in it.metadata}
         return origin(**absent | {name: _build(item, hints[name], arrays) for name, item in tree.items()})
     if isinstance(origin, type) and issubclass(origin, Enum):

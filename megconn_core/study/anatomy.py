@@ -25,6 +25,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Grid, Surface, Volume, Warp
+from ..phrases import say
 from ..readers import Image
 from ..readers.freesurfer import Subject
 from ..sources import Conductor, Sphere, fit_sphere, moved_inside, solve_conductor, source_grid, template_grid
@@ -179,10 +180,9 @@ class PatientAnatomy:
                 "or registered to it."
             )
         if inside < _MOSTLY_INSIDE:
-            problem = f"Only {inside:.0%} of {lesion.name} lies in the brain."
+            problem = say("Only {inside:.0%} of {lesion} lies in the brain.", inside=inside, lesion=lesion.name)
             if inside < _HALF_INSIDE:
-                return [
-                    warning("mask-outside-brain", problem, "Only that part has sources. Check that it fits this MRI.")
-                ]
-            return [note("mask-outside-brain", problem, "Only that part has sources.")]
+                action = say("Only that part has sources. Check that it fits this MRI.")
+                return [warning("mask-outside-brain", problem, action)]
+            return [note("mask-outside-brain", problem, say("Only that part has sources."))]
         return []

@@ -7,6 +7,7 @@ from ..cleaning import Decisions, Segment
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..interference import Movement
+from ..phrases import say
 from ..readers import Recording
 from ..words import listed
 from .settings import AnalysisSettings
@@ -81,22 +82,24 @@ def movement_findings(
     """`decisions` are the reviewed ones, since the user may have kept some of that time."""
     if movement is None:
         return []
-    problem = f"In {name} the head was up to {movement.max_mm:.1f} mm from its modeled position."
+    problem = say(
+        "In {name} the head was up to {max_mm:.1f} mm from its modeled position.", name=name, max_mm=movement.max_mm
+    )
     if movement.compensated:
-        return [note("head-movement", problem, "The file was already compensated for that, so no time was left out.")]
+        action = say("The file was already compensated for that, so no time was left out.")
+        return [note("head-movement", problem, action)]
     if lost_s := seconds([each for each in decisions.segments if each.reason == MOVED]):
         make = warning if lost_s > _DOUBTFUL_SHARE * duration_s else note
-        return [make("head-movement", problem, f"The {lost_s:.1f} s beyond {limit_mm:g} mm were left out.")]
-    return [note("head-movement", problem, "No time was left out for that.")]
+        action = say("The {lost_s:.1f} s beyond {limit_mm:g} mm were left out.", lost_s=lost_s, limit_mm=limit_mm)
+        return [make("head-movement", problem, action)]
+    return [note("head-movement", problem, say("No time was left out for that."))]
 
 
-def in_words(
-    handlings: Sequence[tuple[str, str]], movements: Sequence[Movement | None], settings: AnalysisSettings
-) -> str:
-    """For a protocol's methods text. `handlings` are each run's name, and what was done to it."""
+def in_words(handlings: Sequence[str], movements: Sequence[Movement | None], settings: AnalysisSettings) -> str:
+    """For a protocol's methods text. `handlings` are what was done to each run."""
     by_words: dict[str, list[str]] = {}
-    for name, words in handlings:
-        by_words.setdefault(words, []).append(name)
+    for number, words in enumerate(handlings, start=1):
+        by_words.setdefault(words, []).append(f"run {number}")
     sentences = [
         f"In {listed(names)}, {words}." if len(by_words) > 1 else f"{words[0].upper()}{words[1:]}."
         for words, names in by_words.items()

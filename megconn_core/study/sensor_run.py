@@ -10,6 +10,7 @@ from ..cleaning.line import survey
 from ..cleaning.spectra import sensor_spectra
 from ..findings import Finding, note
 from ..interference import Movement, Tracking, Treated
+from ..phrases import say
 from ..readers import Recording
 from ..readers.sensors import Sensors
 from ..result import Spectrum
@@ -141,8 +142,13 @@ class SensorRun:
         findings = [*self.treated(settings).plan.findings, *self._tracking.findings]
         if self.unused(settings):
             stop_s = min(settings.stop_s or self.duration_s, self.duration_s)
-            problem = f"Only {settings.start_s:g}–{stop_s:.0f} s of {self.recording.name} were chosen."
-            findings.append(note("time-range", problem, "The rest was left out."))
+            problem = say(
+                "Only {start_s:g}–{stop_s:.0f} s of {recording} were chosen.",
+                start_s=settings.start_s,
+                stop_s=stop_s,
+                recording=self.recording.name,
+            )
+            findings.append(note("time-range", problem, say("The rest was left out.")))
         return findings
 
     def cleaning_findings(self, settings: AnalysisSettings) -> list[Finding]:
@@ -156,8 +162,13 @@ class SensorRun:
         if self._empty_room:
             findings += self._empty_room.findings(self.treated(settings), self.checksum)
         if (in_state_s := self._seconds_in(settings.state)) and (other_s := self.duration_s - in_state_s) > 0.01:
-            problem = f"{other_s:.0f} s of {name} are marked as another state than {settings.state}."
-            findings.append(note("other-state", problem, "They were left out."))
+            problem = say(
+                "{other_s:.0f} s of {name} are marked as another state than {state}.",
+                other_s=other_s,
+                name=name,
+                state=settings.state,
+            )
+            findings.append(note("other-state", problem, say("They were left out.")))
         return findings
 
     def filtered(self, treated: Treated, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:

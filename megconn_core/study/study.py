@@ -9,6 +9,7 @@ from ..choices import State
 from ..errors import InputError
 from ..findings import Finding, by_run, note
 from ..geometry import Grid
+from ..phrases import say
 from ..sources import Band
 from ..words import listed
 from .anatomy import PatientAnatomy
@@ -54,7 +55,7 @@ class Study:
 
     def preparation(self, settings: AnalysisSettings) -> str:
         """What came before the cleaning, run by run, for the methods text."""
-        handlings = [(run.recording.name, run.treated(settings).plan.words) for run in self.runs]
+        handlings = [run.treated(settings).plan.words for run in self.runs]
         return in_words(handlings, [run.movement for run in self.runs], settings)
 
     def in_state(self, state: State, with_task: bool = False) -> "Study":
@@ -68,7 +69,16 @@ class Study:
                 option="--meg, or --set state=STATE",
             )
         notes = (
-            note("other-state", f"{run.recording.name} has under {MIN_SECONDS:g} s of {state}.", "It was left out.")
+            note(
+                "other-state",
+                say(
+                    "{recording} has under {min_seconds:g} s of {state}.",
+                    recording=run.recording.name,
+                    min_seconds=MIN_SECONDS,
+                    state=state,
+                ),
+                say("It was left out."),
+            )
             for run in self.runs
             if run not in runs
         )

@@ -71,10 +71,9 @@
     field([Signature], none),
   )
   let standing = if signed == none [DRAFT: nobody has finalized this report.] else [Final report #doc.number.]
-  let replaces = if doc.replaces != none [
-    It #if signed == none [will replace] else [replaces] report #(doc.number - 1), which #breaking(doc.replaces.by)
-    finalized on #doc.replaces.time.
-  ]
+  // A case that was restored from a backup may not know who signed the last one.
+  let whose = if doc.replaces != none [, which #breaking(doc.replaces.by) finalized on #doc.replaces.time]
+  let replaces = if doc.number > 1 [It #if signed == none [will replace] else [replaces] report #(doc.number - 1)#whose.]
   block(above: 0.7em, small[#standing #replaces])
 })
 

@@ -22,7 +22,7 @@ from support.window import answer, choose, click, drop, go, settle, text_in, whe
 def test_a_result_that_another_program_replaced_is_never_shown_as_current(show, tmp_path):
     folder = store_as_case(tmp_path / "case", simulated_review())
     window = show(folder)
-    for path, key in ((folder / "case.json", "settings"), (folder / "results/tumor/basis.json", "the settings")):
+    for path, key in ((folder / "case.json", "settings"), (folder / "results/tumor/basis.json", "settings")):
         stored = json.loads(path.read_text())
         stored[key] = {"tumor": {"grid_mm": 9}} if key == "settings" else {"grid_mm": 9}
         path.write_text(json.dumps(stored))
@@ -90,7 +90,7 @@ def test_anatomy_opens_on_the_doubtful_run_and_names_it(sample_copy):
     )
     assert model.run == 1
     model.choose_run(0)
-    assert any(each.problem.startswith("second.fif: ") and each.severity != "note" for each in model.findings)
+    assert any(each.text.startswith("second.fif: ") and each.severity != "note" for each in model.findings)
 
 
 def test_undo_outlasts_reading_the_case_again_and_a_lost_cache_is_explained(show, sample_copy):

@@ -15,6 +15,7 @@ from megconn_app.window import open_window
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.notice import NOTICE
+from megconn_core.phrases import own_words
 from megconn_core.report.orientation import Convention, Plane, Side
 from megconn_core.steps import Step
 from support.review import green, simulated_review, store_as_case
@@ -42,7 +43,7 @@ def test_a_finished_case_opens_on_review_with_its_words_and_no_dialog(show):
 
 def test_long_texts_and_markup_stay_plain_and_fit_a_small_screen_at_every_step(show):
     name = "<b>Simulated</b> " + "x" * 300
-    findings = tuple(warning("long", f"<h1>Warning {index}</h1> " + "word " * 50) for index in range(10))
+    findings = tuple(warning("long", own_words(f"<h1>Warning {index}</h1> " + "word " * 50)) for index in range(10))
     window = show(replace(simulated_review(), patient_name=name, findings=findings, simulated=False))
     assert min(pane.height() for pane in window.page.viewer.slices.values()) > 200
     assert "11 warnings" in text_in(window.page.banners)

@@ -18,6 +18,7 @@ from megconn_core.case.record import MaskSource, Patient, Record, Source, Source
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
 from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
+from megconn_core.phrases import say
 from megconn_core.report.pdf import typeset_report
 from megconn_core.result import (
     Chart,
@@ -110,8 +111,8 @@ def simulated_result(grid, lesion_at, mirror_at):
         statements=("Upper alpha activity is 33% lower than in the mirror region.", "Theta shows no difference."),
         quality={"Clean data": "284 s of 300 s", "Bad channels": "MEG 2443"},
         findings=(
-            note("line-frequency", "The line frequency is 60 Hz.", "It was filtered out."),
-            warning("short", "The recording is too short to interpret connectivity."),
+            note("line-frequency", say("The line frequency is 60 Hz."), say("It was filtered out.")),
+            warning("short", say("The recording is too short to interpret connectivity.")),
         ),
         methods=Methods(
             {"Sources": "A vector beamformer on a regular grid."},
@@ -212,7 +213,7 @@ def store_as_case(folder, review):
     for protocol, result in review.results.items():
         store.save(folder / "results" / protocol / "result.npz", result)
         basis = Snapshot.of(folder).basis(protocol, ["evidence"] * (protocol == "epilepsy")) | (
-            {"the settings": "old"} if protocol in review.stale else {}
+            {"settings": "old"} if protocol in review.stale else {}
         )
         store.write_json(folder / "results" / protocol / "basis.json", basis)
     return folder

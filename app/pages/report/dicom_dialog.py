@@ -142,7 +142,7 @@ class DicomDialog(QDialog):
     def _refresh(self) -> None:
         model = self.model
         # The field below takes the place of a mismatch's remedy.
-        reasons = [each.problem if model.can_acknowledge else each.text for each in model.refusals]
+        reasons = [str(each.problem) if model.can_acknowledge else each.text for each in model.refusals]
         for widget, text in ((self._refusal, "\n\n".join(reasons)), (self._draft, "" if reasons else model.why_draft)):
             widget.setText(text)
             widget.setVisible(bool(text))

@@ -8,7 +8,7 @@ from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QWidget
 
 from megconn_core.case.folder import REPORT
-from megconn_core.case.reports import final_path, is_whole
+from megconn_core.case.signed import copy_of, final_path
 from megconn_core.errors import InputError
 from megconn_core.result.paperwork import Finalized
 from megconn_core.store import write_bytes
@@ -63,8 +63,8 @@ class Handover(QWidget):
 
     def _open_final(self, final: Finalized) -> None:
         path = final_path(self._folder, final.number)
-        if is_whole(self._folder, final):
-            self._open(path)
+        if signed := copy_of(self._folder, final):
+            self._open(signed)
         else:
             problem = f"{path} is missing, or is not the file that was finalized. Restore it from a backup."
             self._host.report_error(InputError(problem))

@@ -8,7 +8,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QInputDialog, QTabWidget
 
 from megconn_core.case.folder import REPORT
-from megconn_core.case.reports import finalize
+from megconn_core.case.reports import finalize, lacking_for_signature
 from megconn_core.case.site import load_site
 from megconn_core.errors import InputError
 from megconn_core.steps import Standing, Step
@@ -123,6 +123,9 @@ class ReportPage(Page):
         self.refresh()
 
     def _ask_for_name(self) -> None:
+        if lacking := lacking_for_signature(self.host.case.record):
+            self.host.failed.emit("The report cannot be finalized yet.", str(lacking), "")
+            return
         dialog, seen = QInputDialog(self), self.model.written_id or ""
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Finalize the report")

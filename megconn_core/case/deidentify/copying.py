@@ -1,23 +1,27 @@
 """Making the copy. It appears whole, and only once the search has found nothing in it."""
 
 import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ...errors import InputError, writing_to
 from ...progress import Progress
 from ...protocols import PROTOCOLS
-from ...store import replacing_folder
+from ...result import Result
+from ...temporary import Temporary
 from ..basis import Snapshot
+from ..identity import identity_findings
 from ..outgoing import Outgoing, checked_target
 from ..publish import publish_points
-from ..record import write_record
+from ..record import Record, write_record
 from ..review import ids_of
 from .derived import copied_bookmarks, copy_choices, copy_facts, copy_result
 from .entries import Aliases, copied_record
 from .head import copy_head, further_fits
 from .identifiers import Identifiers
 from .search import find_identifier
-from .vocabulary import is_own_word
 
 _FILE_TIME = 946_728_000  # noon on 1 January 2000, for every file; ZIP archives cannot hold 1970
 
@@ -28,8 +32,7 @@ def copy_deidentified(folder: Path, progress: Progress, target: Path | str) -> l
     _require_empty(path)
     case = Outgoing.of(folder)
     known = Identifiers.of(case.now.record, folder)
-    with writing_to(path), replacing_folder(path) as scratch:
-        scratch.chmod(0o700)
+    with writing_to(path), _appearing(path) as scratch:
         said = _build(case, known, scratch, progress)
         if found := find_identifier(scratch, known, progress):
             raise InputError(
@@ -40,10 +43,8 @@ def copy_deidentified(folder: Path, progress: Progress, target: Path | str) -> l
             os.utime(each, (_FILE_TIME, _FILE_TIME))
         case.require_unchanged()
         _require_empty(path)
-    if shared := sorted(word for word in known.name_words if is_own_word(word) and _is_patients(word, case)):
-        said.append(f"megconn's own texts may still use these words of the patient's name: {', '.join(shared)}.")
-    if found_in_name := known.find(path.name):
-        said.append(f"The folder's own name holds “{found_in_name}”. Rename it before you share it.")
+    if known.is_in(path.name):
+        said.append("The folder's own name holds a name or an ID. Rename it before you share it.")
     return [
         f"De-identified copy: {path}",
         *case.left_out,
@@ -56,11 +57,13 @@ def copy_deidentified(folder: Path, progress: Progress, target: Path | str) -> l
 
 def _build(case: Outgoing, known: Identifiers, target: Path, progress: Progress) -> list[str]:
     old, results = case.now.record, case.review.results
-    protocols = [name for name in results if name in PROTOCOLS]
-    seeds = [name for each in protocols for matrix in results[each].matrices.values() for name in matrix.names]
-    aliases = Aliases(old.inputs, known, seeds)
+    own = [name for name in results if name in PROTOCOLS]
+    telling = [name for name in own if any(map(known.is_in, _given_names(old, results[name])))]
+    protocols, aliases = [name for name in own if name not in telling], Aliases(old.inputs, known)
     said = copy_head(case, target, aliases, progress)
     record = copied_record(old, protocols, further_fits(case), aliases)
+    overruled = (aliases.acknowledgment(each.problem) for each in identity_findings(old))
+    record.acknowledged = {str(number): each for number, each in enumerate(overruled)}
     copy_choices(case, target, aliases)
     publish_points(target, record.inputs)
     new = Snapshot.of(target, record)
@@ -72,12 +75,42 @@ def _build(case: Outgoing, known: Identifiers, target: Path, progress: Progress)
     write_record(target, record)
     if renamed := sum(old != new for old, new in aliases.contacts.items()):
         said.append(f"Contacts whose names might identify someone are numbered instead: {renamed}.")
-    derived = (result.title for name, result in results.items() if name not in protocols)
+    said += [
+        f"“{results[name].title}” was left out, since one of its seeds, networks, events or channels is named like a "
+        "person. Rename that, and analyze again."
+        for name in telling
+    ]
+    derived = (result.title for name, result in results.items() if name not in own)
     return said + [f"“{title}” was left out, since it draws on data from outside the case." for title in derived]
 
 
-def _is_patients(word: str, case: Outgoing) -> bool:
-    return word in case.review.patient_name.lower()
+def _given_names(record: Record, result: Result) -> list[str]:
+    """Those that a result cannot do without, and that stand in its sentences."""
+    fields, settings = PROTOCOLS[result.protocol].settings.model_fields, record.settings[result.protocol]
+    typed = [key for key, field in fields.items() if field.annotation is str]
+    names = [settings[key] for key in typed if settings.get(key, fields[key].default) != fields[key].default]
+    if record.inputs.seeds and "seeds" in result.summary:
+        names += [name for matrix in result.matrices.values() for name in (*matrix.names, *matrix.groups)]
+    return [*names, *result.summary.get("trials", ())]
+
+
+@contextmanager
+def _appearing(path: Path) -> Iterator[Path]:
+    """It is built in the temporary folder, so that what has not been searched yet is never near what is shared."""
+    work = Temporary()
+    try:
+        yield work.folder
+        path.parent.mkdir(parents=True, exist_ok=True)
+        beside = Temporary(path.parent)  # the last step must be a renaming, on the target's own disk
+        try:
+            built = Path(shutil.move(work.folder, beside.folder))
+            if path.exists():
+                path.rmdir()
+            built.rename(path)
+        finally:
+            beside.remove()
+    finally:
+        work.remove()
 
 
 def _require_empty(path: Path) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 from ... import store
 from ...choices import RunChoices
 from ...progress import Progress
-from ...result import Bookmark, Result, Seed
+from ...protocols.quality import findings_summary
+from ...result import Bookmark, Result, Seed, Table
 from ...steps import Step
 from ..basis import ANATOMY_FACTS, CLEANING_FACTS, Snapshot, read_facts
 from ..edits import stated
@@ -20,8 +21,10 @@ from .entries import Aliases
 _RESULT_PARTS = (
     *("protocol", "title", "summary", "key_maps", "statements", "quality", "findings", "methods", "tables", "charts"),
     *("spectra", "matrices", "time_courses", "time_frequencies", "outlines", "rankings", "curves", "graphs", "epochs"),
-    *("gauges", "runs", "leads_with_peak", "mapped_findings", "marks_findings"),
+    *("gauges", "runs", "leads_with_peak", "mapped_findings", "beside_norms", "maps", "is_format_1"),
 )
+_NAMED_COLUMNS = "contact", "recording"
+_LEFT_OUT = "This text may name files, and was left out."
 _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registration_score", "landmarks_ras")
 
 
@@ -29,7 +32,7 @@ def copy_choices(case: Outgoing, target: Path, aliases: Aliases) -> None:
     for run, old in zip(case.now.record.inputs.meg, case.now.choices, strict=True):
         choices = RunChoices(
             state=old.state,
-            channels=aliases.scrubber.whole(old.channels),
+            channels=old.channels,
             spans=old.spans,
             components=old.components,
             decomposition=old.decomposition and aliases.checksum(old.decomposition)[:20],
@@ -40,14 +43,19 @@ def copy_choices(case: Outgoing, target: Path, aliases: Aliases) -> None:
 
 def copy_facts(case: Outgoing, target: Path, aliases: Aliases, new: Snapshot) -> dict[str, str]:
     """Gives the steps that count as accepted."""
-    old, accepted = case.now, {}
+    old, accepted, review = case.now, {}, case.review
+    told = (*review.findings, *(each for result in review.results.values() for each in result.findings))
+    findings = aliases.findings(dict.fromkeys(told))
     steps = (
         (Step.ANATOMY, ANATOMY_FACTS, _ANATOMY_NUMBERS, old.anatomy_id, new.anatomy_id),
         (Step.CLEANING, CLEANING_FACTS, (), old.cleaning_id, new.cleaning_id),
     )
     for step, path, numbers, old_id, new_id in steps:
         if facts := read_facts(case.folder / path):
-            kept = aliases.scrubber.whole({key: facts[key] for key in (*numbers, "findings") if key in facts})
+            codes = {each["code"] for each in facts.get("findings", ())}
+            kept = {key: facts[key] for key in numbers if key in facts}
+            kept["findings"] = [each.to_json() for each in findings if each.code in codes]
+            kept |= {"other_heads": []} if step is Step.ANATOMY else {}
             store.write_json(target / path, kept | {"made_from": new_id if facts.get("made_from") == old_id else ""})
         if old.record.accepted.get(step) == old_id:
             accepted[step.value] = new_id
@@ -58,10 +66,10 @@ def copy_result(
     case: Outgoing, protocol: str, target: Path, aliases: Aliases, basis: dict[str, Any], progress: Progress
 ) -> None:
     assert case.review.warp is not None
-    result = replace(_scrubbed(case.review.results[protocol], aliases), probe=load_probe(case.folder, protocol))
+    result = replace(_without_names(case.review.results[protocol], aliases), probe=load_probe(case.folder, protocol))
     store_result(target, result, basis, case.review.warp, lambda _, fraction: progress("Copying the results", fraction))
     timings = read_facts(result_folder(case.folder, protocol) / "summary.json").get("timings", {})
-    summary = result.summary | {"timings": aliases.scrubber.whole(timings)}
+    summary = result.summary | {"timings": timings}
     store.write_json(result_folder(target, protocol) / "summary.json", summary)
 
 
@@ -83,14 +91,38 @@ def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str
     ]
 
 
-def _scrubbed(old: Result, aliases: Aliases) -> Result:
-    scrubber, parts = aliases.scrubber, {name: getattr(old, name) for name in _RESULT_PARTS}
-    if table := old.tables.get("contacts"):  # a name may be too plain to be known in running text
-        rows = tuple((aliases.contacts.get(str(name), name), *cells) for name, *cells in table.rows)
-        parts["tables"] = old.tables | {"contacts": replace(table, rows=rows)}
-    # Maps go on sharing their grid, which is then stored and sampled once.
-    maps = {
-        name: replace(each, label=scrubber.text(each.label), caption=scrubber.text(each.caption))
-        for name, each in old.maps.items()
-    }
-    return Result(maps=maps, **{name: scrubber.whole(part) for name, part in parts.items()})
+def _without_names(old: Result, aliases: Aliases) -> Result:
+    """A protocol's sentences name no file, mask or contact. Those stand in findings, cells and fields of their own."""
+    result = Result(**{name: getattr(old, name) for name in _RESULT_PARTS})
+    findings, epochs = aliases.findings(old.findings), old.epochs
+    if epochs:
+        renamed = (replace(each, recording=aliases.name(each.recording)) for each in epochs.epochs)
+        epochs = replace(epochs, epochs=tuple(renamed))
+    result = replace(
+        result,
+        summary=old.summary | {"quality": old.summary.get("quality", {}) | findings_summary(findings)},
+        findings=findings,
+        tables={name: _with_aliases(table, aliases) for name, table in old.tables.items()},
+        runs=tuple(replace(run, name=aliases.name(run.name)) for run in old.runs),
+        epochs=epochs,
+    )
+    return _without_old_sentences(result) if old.is_format_1 else result
+
+
+def _with_aliases(table: Table, aliases: Aliases) -> Table:
+    named = {at for at, column in enumerate(table.columns) if column.name in _NAMED_COLUMNS}
+    rows = (tuple(aliases.name(str(it)) if at in named else it for at, it in enumerate(row)) for row in table.rows)
+    return replace(table, rows=tuple(rows)) if named else table
+
+
+def _without_old_sentences(result: Result) -> Result:
+    """Those in which case format 1 named a run, the empty room, or the files of seeds and events."""
+    named = ("Recordings", "Sources", "Task") if result.protocol == "networks" else ("Recordings",)
+    steps = {heading: _LEFT_OUT if heading in named else text for heading, text in result.methods.steps.items()}
+    has_room = result.summary["quality"].get("noise_model") == "empty room"
+    return replace(
+        result,
+        methods=replace(result.methods, steps=steps),
+        quality=result.quality | ({"Noise model": "empty room"} if has_room else {}),
+        tables={name: replace(it, caption=_LEFT_OUT) if name == "seeds" else it for name, it in result.tables.items()},
+    )

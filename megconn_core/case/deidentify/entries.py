@@ -7,13 +7,15 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from ...findings import note
+from ...findings import IDENTITY, Finding, note
+from ...phrases import REMOVED, Phrase, say
 from ...protocols import PROTOCOLS
 from ...result import Contact
 from ...result.masks import MaskRole, MaskStyle
 from ...result.paperwork import Acquisition
 from ..masks import free_name
 from ..record import (
+    Acknowledgment,
     ContactSource,
     DipoleSource,
     EventSource,
@@ -28,15 +30,13 @@ from ..record import (
     SubjectSource,
 )
 from ..scans import free_scan_name
-from ..withheld import WITHHELD
+from ..withheld import NAME_OF_A_COPY, WITHHELD
 from .identifiers import Identifiers
-from .text import Scrubber
-from .vocabulary import words_of
 
 DEIDENTIFIED = note(
     "deidentified",
-    "This is a de-identified copy, without the recordings.",
-    "The face and the ears were removed after the analysis, and the MEG is shown where it was placed for that.",
+    say("This is a de-identified copy, without the recordings."),
+    say("The face and the ears were removed after the analysis, and the MEG is shown where it was placed for that."),
 )
 
 _USUAL_CONTACT = re.compile(r"(?:(?:S?EEG|POL) )?[A-Za-z]{0,6}['′’]?[ _-]?\d{1,3}(?:-Ref)?")
@@ -53,7 +53,7 @@ _MASK_LABELS = {
 class Aliases:
     """What stands in the copy for each name and checksum of the original."""
 
-    def __init__(self, inputs: Sources, known: Identifiers, seeds: Iterable[str]) -> None:
+    def __init__(self, inputs: Sources, known: Identifiers) -> None:
         self._salt = secrets.token_bytes(32)  # never stored, so no checksum can be matched with a file
         self.masks: dict[str, str] = {}
         self.scans: dict[str, str] = {}
@@ -65,18 +65,28 @@ class Aliases:
         self.labels = dict(zip(inputs.masks, labels, strict=True))
         names = [each.name for each in inputs.contacts.points] if inputs.contacts else []
         self.contacts = {
-            name: name if _is_plain_contact(name, known) else f"contact-{number}"
+            name: name if _USUAL_CONTACT.fullmatch(name) and not known.is_in(name) else f"contact-{number}"
             for number, name in enumerate(names, start=1)
         }
         roles, sources = zip(*inputs.by_role(), strict=True)
         stems = [role.partition(" (")[0].removesuffix(" file").replace(" ", "-") + "-file" for role in roles]
         self._files = {id(source): new for source, new in zip(sources, _numbered(stems, "-"), strict=True)}
         pairs = [(source.name, self._files[id(source)]) for source in sources if source.name]
-        pairs += [(f"“{inputs.masks[name].style.label}”", f"“{new}”") for name, new in self.labels.items()]
-        pairs += [(old, new) for old, new in self.contacts.items() if old != new]
+        pairs += self.contacts.items()
         counts = Counter(old for old, _ in pairs)
-        renamed = {old: new if counts[old] == 1 else "an input" for old, new in pairs}
-        self.scrubber = Scrubber(known, renamed, [*self.contacts.values(), *seeds])
+        self._names = {old: new if counts[old] == 1 else "an input" for old, new in pairs}
+
+    def name(self, original: str) -> str:
+        """Of a file or a contact."""
+        return self._names.get(original, REMOVED)
+
+    def findings(self, original: Iterable[Finding]) -> tuple[Finding, ...]:
+        """What is said of the patient's identity comes from the record alone."""
+        kept = (each for each in original if each.code not in (IDENTITY, DEIDENTIFIED.code))
+        return tuple(each.without_names(self._names) for each in kept)
+
+    def acknowledgment(self, problem: Phrase) -> Acknowledgment:
+        return Acknowledgment(by=REMOVED, time="", problem=problem.without_names(self._names), is_lasting=True)
 
     def checksum(self, original: str) -> str:
         return hashlib.sha256(self._salt + original.encode()).hexdigest()
@@ -88,7 +98,7 @@ class Aliases:
             "path": None if is_held else WITHHELD,
             "sha256": self.checksum(old.sha256),
             "simulated": old.simulated,
-            "findings": self.scrubber.whole(old.findings),
+            "findings": self.findings(old.findings),
         }
 
 
@@ -101,9 +111,9 @@ def copied_record(old: Record, protocols: Collection[str], fits: dict[str, Any],
     }
     placed = {aliases.checksum(run): matrix for run, matrix in (fits | old.placement.head_to_ras).items()}
     return Record(
-        patient=Patient(name="De-identified copy"),
+        patient=Patient(name=NAME_OF_A_COPY),
         inputs=_inputs(old.inputs, aliases),
-        settings=aliases.scrubber.whole(settings),
+        settings=settings,
         placement=Placement(head_to_ras=placed, landmarks_ras=old.placement.landmarks_ras),
     )
 
@@ -123,7 +133,7 @@ def _inputs(old: Sources, aliases: Aliases) -> Sources:
         empty_room=withheld(old.empty_room),
         trans=withheld(old.trans),
         side_files=tuple(Source(**aliases.source(each)) for each in old.side_files),
-        selection=aliases.scrubber.whole(old.selection),
+        selection=aliases.findings(old.selection),
         onset_regions=old.onset_regions,
         dipoles=DipoleSource(**held(old.dipoles, "points", "in_head_frame")) if old.dipoles else None,
         events=tuple(EventSource(**aliases.source(each), run=aliases.checksum(each.run)) for each in old.events),
@@ -157,7 +167,3 @@ def _numbered(names: list[str], joint: str) -> list[str]:
         f"{name}{joint}{names[: at + 1].count(name)}" if names.count(name) > 1 else name
         for at, name in enumerate(names)
     ]
-
-
-def _is_plain_contact(name: str, known: Identifiers) -> bool:
-    return bool(_USUAL_CONTACT.fullmatch(name)) and not known.find(name) and known.name_words.isdisjoint(words_of(name))

@@ -54,10 +54,7 @@ def copy_head(case: Outgoing, target: Path, aliases: Aliases, progress: Progress
         air = _AIR_HU if scan.kind is ScanKind.CT and image.data.min() < _AIR_HU / 2 else 0
         write_volume(scan_path(target, aliases.scans[name]), compact(face.cut_image(image, air)), simulated)
     view = _loaded(case.folder / ANATOMY_VIEW, AnatomyView)
-    findings = (
-        *(each for each in aliases.scrubber.whole(view.findings) if each.code != DEIDENTIFIED.code),
-        DEIDENTIFIED,
-    )
+    findings = (*aliases.findings(view.findings), DEIDENTIFIED)
     store.save(target / ANATOMY_VIEW, AnatomyView(view.cortex, view.warp, findings))
     if inputs.freesurfer:
         old = _loaded(case.folder / SUBJECT, Subject)
@@ -97,7 +94,6 @@ def _head(old: Head, face: Face, aliases: Aliases) -> Head:
     is_far = face.depth_mm(scalp.vertices) < -_RIM_MM
     is_skin = is_far.copy()
     is_skin[is_far] = old.scalp_is_skin[KDTree(old.scalp.vertices).query(scalp.vertices[is_far])[1]]
-    findings = (each for each in aliases.scrubber.whole(old.findings) if each.code != DEIDENTIFIED.code)
     return Head(
         brain=face.cut_image(old.brain),
         inner_skull=old.inner_skull,
@@ -109,7 +105,7 @@ def _head(old: Head, face: Face, aliases: Aliases) -> Head:
         landmarks=old.landmarks,
         warp=old.warp,
         score=old.score,
-        findings=(*findings, DEIDENTIFIED),
+        findings=(*aliases.findings(old.findings), DEIDENTIFIED),
         is_template=old.is_template,
     )
 

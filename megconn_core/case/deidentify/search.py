@@ -1,4 +1,4 @@
-"""The last look at a copy: every file is unpacked, and searched for the identifiers."""
+"""The last look at a copy, in case one of its parts holds what it should not: every file is unpacked and searched."""
 
 import gzip
 import io
@@ -13,7 +13,6 @@ import numpy as np
 
 from ...progress import Progress, silent
 from .identifiers import Identifiers
-from .vocabulary import is_in_own_word
 
 # Among millions of voxels, whose values are often those of letters, anything shorter turns up by chance.
 _SHORTEST_IN_NUMBERS = 8
@@ -45,8 +44,9 @@ def find_identifier(folder: Path, known: Identifiers, progress: Progress = silen
 
 def _needles(known: Identifiers) -> dict[bytes, str]:
     """File names, paths and checksums are left to the texts: each needle costs a pass over all the numbers."""
-    words = (each for each in (*known.name_words, *known.names) if not is_in_own_word(each))
-    texts = [each for each in (*words, *(known.patient_ids & known.codes)) if len(each) >= _SHORTEST_IN_NUMBERS]
+    texts = [
+        each for each in (*known.whole_names, *(known.patient_ids & known.codes)) if len(each) >= _SHORTEST_IN_NUMBERS
+    ]
     # Without its last zero, the little-endian form is also found within the big-endian one.
     return {
         form.encode(encoding, "replace").lower().removesuffix(b"\0"): text

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...case.age import OLDEST, plain_years
 from ...case.basis import Snapshot, protocol_bases
+from ...case.clearance import require_cleared
 from ...case.derivation import Age, file_key
 from ...case.locks import computing
 from ...case.norms import note_norms
@@ -17,6 +18,7 @@ from ...case.result_files import publish_derived
 from ...case.review import load_review
 from ...errors import InputError
 from ...findings import IDENTITY, Finding, Severity, note, warning
+from ...phrases import say
 from ...progress import Progress, silent
 from ...result import Result, Review
 from ...result.masks import MaskRole
@@ -54,6 +56,7 @@ def store_comparison(folder: Path, path: Path, age: float | None, progress: Prog
         with workspace.timing("measures"):
             progress(_STAGE, 0)
             now = Snapshot.of(folder)
+            require_cleared(now)
             if protocol not in (analyzed := protocol_bases(folder, now.record)):
                 raise InputError(
                     f"These norms are for the {protocol} protocol, and the results of {folder} are: "
@@ -129,22 +132,33 @@ def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bo
     findings = []
     for reading, why in comparison.not_compared.items():
         is_partly = any(each.measure == reading.measure for each in comparison.by_reading)
-        problem = f"{wording.spelled_out(reading)} is {'only partly' if is_partly else 'not'} compared, because {why}."
+        problem = say(
+            "{reading} is {which} compared, because {why}.",
+            reading=wording.spelled_out(reading),
+            which="only partly" if is_partly else "not",
+            why=why,
+        )
         findings.append((note if reading in comparison.at_chance else warning)("not-compared", problem))
     findings = list(dict.fromkeys(findings))
-    if not age.agrees_with(age.recorded):
-        problem = f"The age was given as {age.used:g} years, and the case's history says {age.recorded:g}."
-        findings.append(warning("ages-differ", problem, "The one given was used. Correct whichever is wrong."))
+    if age.used is not None and age.recorded is not None and not age.agrees_with(age.recorded):
+        problem = say(
+            "The age was given as {used:g} years, and the case's history says {recorded:g}.",
+            used=age.used,
+            recorded=age.recorded,
+        )
+        findings.append(warning("ages-differ", problem, say("The one given was used. Correct whichever is wrong.")))
     if comparison.beyond_limit and (n := comparison.norms.controls.n) < wording.FEW_CONTROLS:
-        problem = f"With {n} controls, the 5% chance of a false finding holds only for bell-shaped values."
-        findings.append(warning("few-controls", problem, f"If they are skewed, it is nearer 1 in {n + 1}."))
+        problem = say("With {n} controls, the 5% chance of a false finding holds only for bell-shaped values.", n=n)
+        findings.append(warning("few-controls", problem, say("If they are skewed, it is nearer 1 in {n}.", n=n + 1)))
     if comparison.is_limit_raised:
-        problem = "Some controls lie far from the others, so the limit was raised to match."
-        findings.append(note("limit-raised", problem, "A deviation must be that much larger to be stated."))
+        problem = say("Some controls lie far from the others, so the limit was raised to match.")
+        findings.append(note("limit-raised", problem, say("A deviation must be that much larger to be stated.")))
     if has_resection:
-        problem = "Removing tissue lowers the values beside it too, since each source also sees its neighbors."
-        findings.append(note("resection", problem, "Places that lie in the resection are left out."))
+        problem = say("Removing tissue lowers the values beside it too, since each source also sees its neighbors.")
+        findings.append(note("resection", problem, say("Places that lie in the resection are left out.")))
     if has_lesion and any(each.measure == "gmim_debiased" for each in comparison.by_reading):
-        problem = "The patient's connectivity is toward the brain away from the mask, and a control's toward all of it."
-        findings.append(note("other-targets", problem, "With a large mask, that shifts it."))
+        problem = say(
+            "The patient's connectivity is toward the brain away from the mask, and a control's toward all of it."
+        )
+        findings.append(note("other-targets", problem, say("With a large mask, that shifts it.")))
     return findings

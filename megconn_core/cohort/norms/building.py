@@ -16,6 +16,7 @@ from ...case.record import read_record
 from ...case.review import ANATOMY_VIEW, RESULT_NAME, AnatomyView
 from ...errors import InputError
 from ...findings import Finding, note, warning
+from ...phrases import say
 from ...progress import Progress, silent
 from ...protocols import find_protocol
 from ...protocols.change.checks import same_seeds
@@ -108,10 +109,17 @@ def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = sile
     blocks, extremes = _fitted(cohort.protocol, used, ages, like_noise)
     settings = find_protocol(cohort.protocol).shared_settings(cohort.settings)
     norms = Norms(cohort.protocol, settings, VERSION, replace(controls, limit_z=sample_limit(extremes)), blocks)
-    findings = [warning("control-left-out", f"{name} was left out: {why}.") for name, why in left_out.items()]
-    unfinished = (f"{name}, which may be a control, has no usable case: {why}" for name, why in cohort.left_out.items())
+    findings = [
+        warning("control-left-out", say("{name} was left out: {why}.", name=name, why=why))
+        for name, why in left_out.items()
+    ]
+    unfinished = (
+        say("{name}, which may be a control, has no usable case: {why}", name=name, why=why)
+        for name, why in cohort.left_out.items()
+    )
     findings += [warning("row-left-out", each) for each in unfinished]
-    findings += [note("not-by-age", f"The norms are not adjusted for age, because {why_not}.")] * bool(why_not)
+    problem = say("The norms are not adjusted for age, because {why_not}.", why_not=why_not)
+    findings += [note("not-by-age", problem)] * bool(why_not)
     return Built(norms, (*findings, *_about_group(norms, used, extremes)))
 
 
@@ -233,20 +241,28 @@ def _about_group(norms: Norms, controls: Sequence[_Control], extremes: Array) ->
     usual, among_all = bonferroni_limit(n_tests), bonferroni_limit(n_tests * len(controls))
     if odd := [f"{each.id} (z {z:.1f})" for each, z in zip(controls, extremes, strict=True) if z > among_all]:
         raised = f" That raises the limit for patients from z {usual:.1f} to {about.limit_z:.1f}."
-        problem = f"Against the other controls, these deviate: {listed(odd)}.{raised * (about.limit_z > usual)}"
-        findings.append(warning("odd-controls", problem, "Check their data. Leave one out only for a fault in it."))
+        problem = say(
+            "Against the other controls, these deviate: {odd}.{raised}",
+            odd=listed(odd),
+            raised=raised * (about.limit_z > usual),
+        )
+        action = say("Check their data. Leave one out only for a fault in it.")
+        findings.append(warning("odd-controls", problem, action))
     for reservation in dict.fromkeys(each for control in controls for each in control.person.reservations):
         who = listed(each.id for each in controls if reservation in each.person.reservations)
         if any(reservation in each.withheld for each in controls):
-            problem = f"Some values of {who} were left out, because {reservation.reason}."
-            findings.append(warning("values-left-out", problem, "Those rest on fewer controls, or are not compared."))
+            problem = say("Some values of {who} were left out, because {reason}.", who=who, reason=reservation.reason)
+            action = say("Those rest on fewer controls, or are not compared.")
+            findings.append(warning("values-left-out", problem, action))
         elif reservation.kind is Kind.CAUTION:
-            findings.append(note("control-kept", f"Kept, though {reservation.reason}: {who}."))
+            problem = say("Kept, though {reason}: {who}.", reason=reservation.reason, who=who)
+            findings.append(note("control-kept", problem))
     if lesions := [each.id for each in controls if each.person.has_lesion]:
-        problem = f"These controls have a lesion or an onset zone: {listed(lesions)}."
-        findings.append(warning("ill-controls", problem, "Check that the right group was chosen."))
+        problem = say("These controls have a lesion or an onset zone: {lesions}.", lesions=listed(lesions))
+        findings.append(warning("ill-controls", problem, say("Check that the right group was chosen.")))
     for words, kinds in (("MEG systems", about.systems), ("noise models", about.noise_models)):
         if len(kinds) > 1:
-            action = "That widens the norms, and NAI itself is left out of them."
-            findings.append(warning("mixed-controls", f"The controls' {words} differ: {listed(kinds)}.", action))
+            action = say("That widens the norms, and NAI itself is left out of them.")
+            problem = say("The controls' {words} differ: {kinds}.", words=words, kinds=listed(kinds))
+            findings.append(warning("mixed-controls", problem, action))
     return findings

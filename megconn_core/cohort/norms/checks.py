@@ -5,6 +5,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...findings import Finding, note, warning
+from ...phrases import say
 from ...protocols import find_protocol
 from ...protocols.change.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
 from ...protocols.networks.measurement import EXCESS_DEFINITION
@@ -72,35 +73,46 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
     controls, unmet = norms.controls, {}
     findings = _age(controls, age)
     if set(patient.systems) - set(controls.systems) and controls.systems:
-        problem = f"The MEG system is {listed(patient.systems)}, and the controls' was {listed(controls.systems)}."
-        findings.append(warning("other-system", problem, "Other sensors and noise alone can make a deviation."))
+        problem = say(
+            "The MEG system is {system}, and the controls' was {theirs}.",
+            system=listed(patient.systems),
+            theirs=listed(controls.systems),
+        )
+        findings.append(warning("other-system", problem, say("Other sensors and noise alone can make a deviation.")))
         unmet[Needs.LIKE_NOISE] = "the MEG system differs"
     if patient.noise_model not in controls.noise_models:
-        problem = (
-            f"Noise was modeled by {patient.noise_model}, and for the controls by {listed(controls.noise_models)}."
+        problem = say(
+            "Noise was modeled by {noise_model}, and for the controls by {noise_models}.",
+            noise_model=patient.noise_model,
+            noise_models=listed(controls.noise_models),
         )
-        findings.append(warning("other-noise-model", problem, "That changes the sources' filters."))
+        findings.append(warning("other-noise-model", problem, say("That changes the sources' filters.")))
         unmet.setdefault(Needs.LIKE_NOISE, "the noise model differs")
 
     amount, usual, unit = patient.seconds, controls.seconds, "s of clean data"
     if patient.trials and controls.trials:
         amount, usual, unit = patient.trials, controls.trials, "clean trials"
-    amounts = f"The patient has {amount:.0f} {unit}, and the controls had {in_words(usual)}."
+    amounts = say(
+        "The patient has {amount:.0f} {unit}, and the controls had {theirs}.",
+        amount=amount,
+        unit=unit,
+        theirs=in_words(usual),
+    )
     if amount * LIKE_AMOUNT < usual[0]:
-        findings.append(warning("other-amount", amounts, "With less data every value scatters more."))
+        findings.append(warning("other-amount", amounts, say("With less data every value scatters more.")))
         unmet |= dict.fromkeys((Needs.LIKE_AMOUNT, Needs.ENOUGH_DATA), "the patient has less data than the controls")
     elif amount > usual[1] * LIKE_AMOUNT:
-        findings.append(note("other-amount", amounts, "For a like amount, analyze a part of it (start_s, stop_s)."))
+        action = say("For a like amount, analyze a part of it (start_s, stop_s).")
+        findings.append(note("other-amount", amounts, action))
         unmet[Needs.LIKE_AMOUNT] = "the chance level is lower with more data than the controls had"
 
     if lacking := sorted(set(controls.bands) ^ set(patient.bands)):
         unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed(map(band_words, lacking))}"
     if shifted := _shifted_bands(controls, patient):
         remedy = " With fixed bands for both, all are compared." * ("bands" in norms.settings)
-        problem = f"The edges of {listed(map(band_words, shifted))} lie beyond any control's."
-        findings.append(
-            warning("other-bands", problem, f"That alone changes the values, so they are left out.{remedy}")
-        )
+        problem = say("The edges of {shifted} lie beyond any control's.", shifted=listed(map(band_words, shifted)))
+        action = say("That alone changes the values, so they are left out.{remedy}", remedy=remedy)
+        findings.append(warning("other-bands", problem, action))
     return Fitness((*findings, *_others(norms, patient)), unmet, shifted, patient.reservations)
 
 
@@ -119,13 +131,16 @@ def _other_settings(norms: Norms, settings: dict[str, Any]) -> list[str]:
 def _age(controls: Controls, age: float | None) -> list[Finding]:
     if controls.ages is None or age is None:
         whose = "The controls' ages are" if controls.ages is None else "The patient's age is"
-        return [warning("age-unknown", f"{whose} not known.", "A difference in age alone can make a deviation.")]
+        action = say("A difference in age alone can make a deviation.")
+        return [warning("age-unknown", say("{whose} not known.", whose=whose), action)]
     if controls.ages[0] <= age <= controls.ages[1]:
         return []
-    problem = f"The patient is {age:g} years old, and the controls were {in_words(controls.ages)}."
-    action = "Their trend with age was extrapolated, and may not hold." * controls.age_adjusted
-    action += " Rhythms change quickly in childhood." * (age < _GROWN_UP)
-    return [warning("other-age", problem, f"{action} Age alone can make a deviation.".strip())]
+    problem = say(
+        "The patient is {age:g} years old, and the controls were {theirs}.", age=age, theirs=in_words(controls.ages)
+    )
+    action = say("Their trend with age was extrapolated, and may not hold. ") * controls.age_adjusted
+    action += say("Rhythms change quickly in childhood. ") * (age < _GROWN_UP)
+    return [warning("other-age", problem, action + say("Age alone can make a deviation."))]
 
 
 def _shifted_bands(controls: Controls, patient: Person) -> tuple[str, ...]:
@@ -145,18 +160,23 @@ def _others(norms: Norms, patient: Person) -> list[Finding]:
     controls, findings = norms.controls, []
     if not (patient.systems and controls.systems):
         whose = "The controls'" if patient.systems else "The patient's"
-        findings.append(note("system-unknown", f"{whose} MEG system is not recorded.", "It was taken to be the same."))
+        problem = say("{whose} MEG system is not recorded.", whose=whose)
+        findings.append(note("system-unknown", problem, say("It was taken to be the same.")))
     if patient.anatomy not in controls.anatomies:
         theirs = listed([_ANATOMIES.get(each, each) for each in controls.anatomies])
-        problem = f"The patient's sources lie on {_ANATOMIES[patient.anatomy]}, and the controls' lay on {theirs}."
-        findings.append(warning("other-anatomy", problem, "That shifts and blurs regional values."))
+        problem = say(
+            "The patient's sources lie on {anatomy}, and the controls' lay on {theirs}.",
+            anatomy=_ANATOMIES[patient.anatomy],
+            theirs=theirs,
+        )
+        findings.append(warning("other-anatomy", problem, say("That shifts and blurs regional values.")))
     if controls.simulated != patient.simulated:
-        findings.append(warning("simulated-patient", "The patient is simulated, and the controls are real."))
+        findings.append(warning("simulated-patient", say("The patient is simulated, and the controls are real.")))
     if not controls.screened:
-        problem = "These norms are of an earlier release, which kept controls whose results cannot be interpreted."
-        action = "Such a control can hide a deviation, or make one. Build the norms again."
+        problem = say("These norms are of an earlier release, which kept controls whose results cannot be interpreted.")
+        action = say("Such a control can hide a deviation, or make one. Build the norms again.")
         findings.append(warning("unscreened-controls", problem, action))
     elif norms.made_by != VERSION:
-        problem = f"The norms were built by megconn {norms.made_by}."
-        findings.append(note("other-version", problem, "If a measure has changed since, build them again."))
+        problem = say("The norms were built by megconn {made_by}.", made_by=norms.made_by)
+        findings.append(note("other-version", problem, say("If a measure has changed since, build them again.")))
     return findings

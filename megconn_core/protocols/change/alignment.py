@@ -9,11 +9,12 @@ from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, Severity, note, warning
 from ...geometry import Volume, apply_affine
+from ...phrases import say
 from ...progress import Progress
 from ...result import Gauge, Grade
 from .visit import Visit
 
-SAME_PATIENT = "Check that both cases are this patient's."
+SAME_PATIENT = say("Check that both cases are this patient's.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +41,15 @@ class Alignment:
 def align(earlier: Visit, later: Visit, progress: Progress) -> Alignment:
     if templates := [visit.word for visit in (earlier, later) if visit.review.is_template]:
         whose = "Both visits have" if len(templates) == 2 else f"The {templates[0]} visit has"
-        problem = f"{whose} a template in place of an MRI, so no image confirms that they are of one head."
-        action = "They were aligned through the template, and a place may be off by a centimeter or more."
+        problem = say(
+            "{whose} a template in place of an MRI, so no image confirms that they are of one head.", whose=whose
+        )
+        action = say("They were aligned through the template, and a place may be off by a centimeter or more.")
         return Alignment(
             _through_template(earlier, later), "template", None, (warning("template-visit", problem, action),)
         )
     if earlier.mri_sha256 == later.mri_sha256:
-        problem = "Both visits use the same MRI, so it shows no change of the anatomy between them."
+        problem = say("Both visits use the same MRI, so it shows no change of the anatomy between them.")
         return Alignment(np.eye(4), "same MRI", None, (note("same-mri", problem),))
 
     fit = register_rigid(earlier.review.t1, "the earlier visit", later.review.t1, progress)
@@ -61,8 +64,10 @@ def align(earlier: Visit, later: Visit, progress: Progress) -> Alignment:
             f"The two visits' MRIs could not be aligned: only {fit.score:.0%} of the head agrees, as it does for two "
             f"different people. {SAME_PATIENT}"
         )
-    problem = f"The alignment of the two MRIs is doubtful: {fit.score:.0%} of the head confirms it."
-    action = f"{SAME_PATIENT} Where tissue has shifted, the maps compare different places."
+    problem = say("The alignment of the two MRIs is doubtful: {score:.0%} of the head confirms it.", score=fit.score)
+    action = say(
+        "{same_patient} Where tissue has shifted, the maps compare different places.", same_patient=SAME_PATIENT
+    )
     return Alignment(fit.to_t1, "rigid", fit.score, (warning("alignment-doubtful", problem, action),) * bool(codes))
 
 

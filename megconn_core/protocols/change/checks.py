@@ -1,13 +1,12 @@
 """Whether two visits can be compared, and what else than the brain differs between them."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...findings import IDENTITY, Finding, Severity, note, warning
-from ...readers.stored import same_words
+from ...findings import Finding, Severity, note, warning
+from ...phrases import all_of, say
 from ..networks.measurement import EXCESS_DEFINITION
 from ..wording import band_name
 from .alignment import SAME_PATIENT, Alignment
@@ -94,51 +93,50 @@ def shifted_bands(earlier: Visit, later: Visit) -> dict[str, str]:
 
 def _identity(earlier: Visit, later: Visit) -> list[Finding]:
     one, other = earlier.review, later.review
-    pairs = {"name": (one.patient_name, other.patient_name), "ID": (one.patient_id, other.patient_id)}
-    if not any(first.strip() and second.strip() for first, second in pairs.values()):
-        return [warning("identity-unknown", "Neither a name nor an ID is given in both cases.", SAME_PATIENT)]
-    return [
-        warning(
-            IDENTITY, f"The earlier visit has the patient {kind} “{first}”, and this one has “{second}”.", SAME_PATIENT
-        )
-        for kind, (first, second) in pairs.items()
-        if not same_words(first, second)
-    ]
+    if (one.patient_name.strip() and other.patient_name.strip()) or (
+        one.patient_id.strip() and other.patient_id.strip()
+    ):
+        return []
+    return [warning("identity-unknown", say("Neither a name nor an ID is given in both cases."), SAME_PATIENT)]
 
 
 def _dates(earlier: Visit, later: Visit) -> list[Finding]:
     if not (earlier.dates and later.dates):
-        return [note("no-dates", "Not both visits' recordings have a date.", "Their order was taken as given.")]
+        problem = say("Not both visits' recordings have a date.")
+        return [note("no-dates", problem, say("Their order was taken as given."))]
     if earlier.dates[0] > later.dates[0]:
-        problem = (
-            f"The visit given as the earlier was recorded on {earlier.dates[0]}, after this one ({later.dates[0]})."
+        problem = say(
+            "The visit given as the earlier was recorded on {earlier}, after this one ({later}).",
+            earlier=earlier.dates[0],
+            later=later.dates[0],
         )
-        action = "If those dates are right, every change has the wrong sign: compare the other way round."
+        action = say("If those dates are right, every change has the wrong sign: compare the other way round.")
         return [warning("dates-reversed", problem, action)]
-    same = note("same-date", "Both visits were recorded on the same day.", "Their order was taken as given.")
+    same = note("same-date", say("Both visits were recorded on the same day."), say("Their order was taken as given."))
     return [same] * (earlier.dates[0] == later.dates[0])
 
 
 def _conditions(earlier: Visit, later: Visit) -> list[Finding]:
     findings, visits = [], (earlier, later)
     has_nai = any(each.measure == "nai" for each in later.result.maps.values())
-    no_nai = " Activity itself (the neural activity index, NAI) is not compared." * has_nai
+    no_nai = say(" Activity itself (the neural activity index, NAI) is not compared.") * has_nai
     if (states := [each.quality["state"] for each in visits])[0] != states[1]:
-        problem = "The patient's state was {} earlier and {} later.".format(*states)
-        findings.append(
-            warning("other-state", problem, "That alone changes rhythms and coupling, so nothing is tested.")
+        problem = say(
+            "The patient's state was {earlier} earlier and {later} later.", earlier=states[0], later=states[1]
         )
+        action = say("That alone changes rhythms and coupling, so nothing is tested.")
+        findings.append(warning("other-state", problem, action))
     if _other_system(earlier, later):
-        problem = "The MEG system was {} earlier and {} later.".format(*(" and ".join(each.systems) for each in visits))
-        findings.append(warning("other-system", problem, f"Other sensors and noise change the values.{no_nai}"))
+        first, second = (all_of(each.systems) for each in visits)
+        problem = say("The MEG system was {earlier} earlier and {later} later.", earlier=first, later=second)
+        findings.append(warning("other-system", problem, say("Other sensors and noise change the values.") + no_nai))
     elif not like_noise(earlier, later):
-        problem = "Noise was modeled by {} earlier and by {} later.".format(
-            *(it.quality["noise_model"] for it in visits)
-        )
-        findings.append(warning("other-noise-model", problem, f"That changes the sources' filters.{no_nai}"))
+        first, second = (each.quality["noise_model"] for each in visits)
+        problem = say("Noise was modeled by {earlier} earlier and by {later} later.", earlier=first, later=second)
+        findings.append(warning("other-noise-model", problem, say("That changes the sources' filters.") + no_nai))
     if not like_amounts(earlier, later):
-        problem = f"There are {amount(earlier)} earlier and {amount(later)} later."
-        action = "With less data, coupling and phase locking are higher by chance, and every map is noisier."
+        problem = say("There are {earlier} earlier and {later} later.", earlier=amount(earlier), later=amount(later))
+        action = say("With less data, coupling and phase locking are higher by chance, and every map is noisier.")
         findings.append(warning("other-amount", problem, action))
     return findings
 
@@ -155,29 +153,33 @@ def _position(earlier: Visit, later: Visit, alignment: Alignment) -> list[Findin
     moved = before - after if before.shape == after.shape else before.mean(axis=0) - after.mean(axis=0)
     if (moved_mm := np.median(np.linalg.norm(moved, axis=-1))) <= _LIKE_POSITION_MM:
         return []
-    problem = f"The head lay differently in the helmet: seen from the brain, the sensors moved by {moved_mm:.0f} mm."
-    return [warning("other-position", problem, "What came nearer to them looks more active, and leakage differs.")]
+    problem = say(
+        "The head lay differently in the helmet: seen from the brain, the sensors moved by {moved_mm:.0f} mm.",
+        moved_mm=moved_mm,
+    )
+    return [warning("other-position", problem, say("What came nearer to them looks more active, and leakage differs."))]
 
 
 def _bands(earlier: Visit, later: Visit) -> list[Finding]:
     findings = []
     if shifted := shifted_bands(earlier, later):
-        problem = f"Bands differ: {'; '.join(f'{band_name(band)} is {edges}' for band, edges in shifted.items())}."
+        problem = say(
+            "Bands differ: {shifted}.",
+            shifted="; ".join((f"{band_name(band)} is {edges}" for band, edges in shifted.items())),
+        )
         remedy = " For like bands, analyze both visits with fixed ones." * (later.result.protocol == "tumor")
-        findings.append(
-            warning("other-bands", problem, f"That alone changes their values, which are not tested.{remedy}")
-        )
+        action = say("That alone changes their values, which are not tested.{remedy}", remedy=remedy)
+        findings.append(warning("other-bands", problem, action))
     if lacking := sorted(set(earlier.summary["bands"]) ^ set(later.summary["bands"])):
-        findings.append(
-            note("band-missing", f"Only one visit has {', '.join(map(band_name, lacking))}.", "It is left out.")
-        )
+        problem = say("Only one visit has {lacking}.", lacking=", ".join(map(band_name, lacking)))
+        findings.append(note("band-missing", problem, say("It is left out.")))
     return findings
 
 
 def _settings(earlier: Visit, later: Visit) -> list[Finding]:
     texts = [text for key, text in _other_settings(earlier, later).items() if key not in _MAY_DIFFER]
-    problem = f"Settings differ: {'; '.join(texts)}."
-    return [warning("other-settings", problem, "Part of a difference may come from that.")] * bool(texts)
+    problem = say("Settings differ: {texts}.", texts="; ".join(texts))
+    return [warning("other-settings", problem, say("Part of a difference may come from that."))] * bool(texts)
 
 
 def _own_warnings(earlier: Visit, later: Visit) -> list[Finding]:
@@ -192,7 +194,7 @@ def _own_warnings(earlier: Visit, later: Visit) -> list[Finding]:
             "Both visits" if each in before and each in after else "Earlier visit" if each in before else "Later visit"
         )
         # Every viewer adds the findings about this case's anatomy, and knows them only by their own words.
-        findings.append(each if each in later.review.findings else replace(each, problem=f"{whose}: {each.problem}"))
+        findings.append(each if each in later.review.findings else each.about(whose))
     return findings
 
 

@@ -1,6 +1,9 @@
 """The comparison, step by step."""
 
+from collections.abc import Sequence
+
 from ...findings import Finding, note, warning
+from ...phrases import Phrase, say
 from ...progress import Progress, silent
 from ...result import Result
 from ...words import listed
@@ -18,8 +21,13 @@ from .visit import Visit
 from .withheld import why_withheld, without_withheld
 
 
-def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress = silent) -> Result:
-    """A result of this name in the later visit's frame. Raises InputError if the two cannot be compared."""
+def compare_visits(
+    earlier: Visit, later: Visit, name: str, progress: Progress = silent, overruled: Sequence[Finding] = ()
+) -> Result:
+    """A result of this name in the later visit's frame. Raises InputError if the two cannot be compared.
+
+    `overruled` is what speaks against their being one patient's.
+    """
     require_comparable(earlier, later)
     alignment = align(earlier, later, progress)
     masks = {f"earlier {kind}": alignment.volume(mask) for kind, mask in earlier.masks.items()}
@@ -33,7 +41,12 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
     hubs = find_hubs(earlier, later, alignment, resection)
     measurement = Measurement(earlier, later, alignment, masks, pairing, regions, headlines, hubs)
 
-    findings = (*differences(earlier, later, alignment), *_about_withheld(measurement), *_about_resection(measurement))
+    findings = (
+        *overruled,
+        *differences(earlier, later, alignment),
+        *_about_withheld(measurement),
+        *_about_resection(measurement),
+    )
     return Result(
         protocol=name,
         title=f"{protocol.capitalize()}: change between visits",
@@ -58,23 +71,34 @@ def compare_visits(earlier: Visit, later: Visit, name: str, progress: Progress =
 
 def _about_withheld(measurement: Measurement) -> list[Finding]:
     """Of single measures. Where all is withheld the first statement says so, and chance is told by each visit."""
-    earlier, later, labels = measurement.earlier, measurement.later, dict[tuple[str, str], list[str]]()
+    earlier, later, labels = measurement.earlier, measurement.later, dict[tuple[str, Phrase], list[str]]()
     if why_withheld(earlier, later):
         return []
     for measure, names in measurement.by_measure.items():
         reserved = withholding((*earlier.reservations, *later.reservations), measure, up_to=Kind.AMBIGUOUS)
         if reserved and (because := why_withheld(earlier, later, measure)):
-            label, action = pictures.within_sentence(SPELLED_OUT.get(measure, measurement.map(names[0]).label)), ""
+            label, action = (
+                pictures.within_sentence(SPELLED_OUT.get(measure, measurement.map(names[0]).label)),
+                Phrase(),
+            )
             if measure == "nai":
                 label = f"the absolute level of {label}"
             if any(each.key == f"{measure}_vs_mirror" for each in measurement.tested):
-                action = "Its contrast with the mirror region is still tested, with an allowance for head position."
+                action = say(
+                    "Its contrast with the mirror region is still tested, with an allowance for head position."
+                )
             if EARLIER_RELEASE in reserved:
-                action = "Analyze both visits again, and then compare."
+                action = say("Analyze both visits again, and then compare.")
             labels.setdefault((because, action), []).append(label)
     return [
         warning(
-            "withheld", f"The difference in {listed(dict.fromkeys(its))} is not interpreted, because {because}.", action
+            "withheld",
+            say(
+                "The difference in {measures} is not interpreted, because {because}.",
+                measures=listed(dict.fromkeys(its)),
+                because=because,
+            ),
+            action,
         )
         for (because, action), its in labels.items()
     ]
@@ -82,8 +106,10 @@ def _about_withheld(measurement: Measurement) -> list[Finding]:
 
 def _about_resection(measurement: Measurement) -> list[Finding]:
     if "later resection" in measurement.masks:
-        problem = "Removing tissue lowers the values beside it too, since each source also sees its neighbors."
-        return [note("resection", problem, "The resection itself is left out of both visits' values.")]
-    problem = "The later visit has no mask with the role resection, so no tissue is left out as removed."
-    action = "After surgery, outline the cavity with that role: sources in it show only what leaks in from around it."
+        problem = say("Removing tissue lowers the values beside it too, since each source also sees its neighbors.")
+        return [note("resection", problem, say("The resection itself is left out of both visits' values."))]
+    problem = say("The later visit has no mask with the role resection, so no tissue is left out as removed.")
+    action = say(
+        "After surgery, outline the cavity with that role: sources in it show only what leaks in from around it."
+    )
     return [note("no-resection", problem, action)] * any(name.startswith("earlier") for name in measurement.masks)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...findings import Finding, warning
 from ...geometry import Grid
+from ...phrases import say
 from ...result import Result
 from ...sources import region_grid
 from ...store import key_of
@@ -42,6 +43,7 @@ def run(study: Study, settings: DementiaSettings) -> Result:
         maps=maps,
         key_maps=pictures.key_maps(measurement),
         statements=wording.statements(measurement),
+        beside_norms=wording.statements(measurement, has_norms=True),
         quality={"Epochs": wording.epochs_used(measurement)} | measurement.quality.rows,
         gauges=measurement.quality.gauges,
         findings=findings,
@@ -98,13 +100,21 @@ def _centroids(study: Study) -> Grid:
 
 def _spectral_findings(study: Study, spectra: Spectra) -> list[Finding]:
     flanks = int(lacks_peak(spectra.shares).sum())
-    problem = f"In {flanks} of {N_REGIONS} regions, the spectrum is highest on its slow flank and not at a peak."
-    action = "A weak rhythm gives that as well as a slow one. Read the spectrum, not the mean peak frequency."
+    problem = say(
+        "In {flanks} of {n_regions} regions, the spectrum is highest on its slow flank and not at a peak.",
+        flanks=flanks,
+        n_regions=N_REGIONS,
+    )
+    action = say("A weak rhythm gives that as well as a slow one. Read the spectrum, not the mean peak frequency.")
     return [warning("no-peak", problem, action)] * (flanks > N_REGIONS / 4) + [
         warning(
             "high-pass",
-            f"{run.recording.name} was filtered at {edge_hz:g} Hz, which cuts into the delta band.",
-            "Delta's share of the power is too low, and the others' too high. Give the run as it was recorded.",
+            say(
+                "{recording} was filtered at {edge_hz:g} Hz, which cuts into the delta band.",
+                recording=run.recording.name,
+                edge_hz=edge_hz,
+            ),
+            say("Delta's share of the power is too low, and the others' too high. Give the run as it was recorded."),
         )
         for run in study.runs
         if (edge_hz := run.recording.raw.info["highpass"] or 0) > PASSBAND_HZ[0] + 0.01

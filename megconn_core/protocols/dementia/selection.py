@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, note, warning
+from ...phrases import own_words, say
 from ...result import Epoch, EpochChoice
 from ...result.epochs import epoch_name, read_amendments
 from ...study import Whitened
@@ -80,15 +81,27 @@ def _findings(choice: EpochChoice, changes: dict[str, bool]) -> list[Finding]:
     if len(used) < choice.wanted:
         count = f"Only {len(used)} of the {choice.wanted} epochs that are wanted"
         why = "could be cut from the clean time" if len(used) == len(choice.epochs) else "were left in by the user"
-        findings.append(warning("few-epochs", f"{count} {why}.", "All values are less sure than with more."))
+        problem = say("{count} {why}.", count=own_words(count), why=own_words(why))
+        findings.append(warning("few-epochs", problem, say("All values are less sure than with more.")))
     if poor := [each for each in used if each.score >= _POOR]:
         kinds = ", ".join(sorted({each.reasons[0].partition(":")[0].lower() for each in poor}))
-        problem = f"Epochs with a score of 3 or 4 ({kinds}) were used: {len(poor)} of {len(used)}."
-        action = "Open eyes and drowsiness can pass for slowing. Look at them under Epochs in Review."
+        problem = say(
+            "Epochs with a score of 3 or 4 ({kinds}) were used: {n_poor} of {n_used}.",
+            kinds=own_words(kinds),
+            n_poor=len(poor),
+            n_used=len(used),
+        )
+        action = say("Open eyes and drowsiness can pass for slowing. Look at them under Epochs in Review.")
         findings.append(warning("poor-epochs", problem, action))
     if unknown := sorted(set(changes) - {each.name for each in choice.epochs}):
-        problem = f"No epoch starts at {', '.join(unknown)} (run@seconds); the cleaning may have moved the epochs."
-        findings.append(warning("epochs-unknown", problem, "Those changes were ignored. Choose again in Review."))
+        problem = say(
+            "No epoch starts at {unknown} (run@seconds); the cleaning may have moved the epochs.",
+            unknown=", ".join(unknown),
+        )
+        findings.append(warning("epochs-unknown", problem, say("Those changes were ignored. Choose again in Review.")))
     if amendments := choice.amendments({each.name for each in used}):
-        findings.append(note("epochs-changed", f"The user took in (+) or left out (-) these epochs: {amendments}."))
+        problem = say(
+            "The user took in (+) or left out (-) these epochs: {amendments}.", amendments=own_words(amendments)
+        )
+        findings.append(note("epochs-changed", problem))
     return findings

@@ -10,7 +10,7 @@ from ...stats import Interval
 from ...study import Study
 from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step
-from ..wording import anatomy_step, band_edges, state_departures
+from ..wording import BESIDE_NORMS, anatomy_step, band_edges, state_departures
 from .coupling import FULL_NAMES, LABELS, LEAST_APART_MM, LEAST_GLOBAL, MARGIN, MOST_SHARED, N_SURROGATES
 from .measurement import Measurement
 from .regions import NAMES, POSTERIOR
@@ -34,7 +34,7 @@ REFERENCE = (
 )
 
 
-def statements(measurement: Measurement) -> tuple[str, ...]:
+def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, ...]:
     shares = ", ".join(f"{band} {values.mean():.0%}" for band, values in measurement.spectra.relative_power.items())
     measured = *_main_marker(measurement), _peaks(measurement), f"The bands' shares of the power are: {shares}."
     if not measurement.quality.interpretable:
@@ -42,7 +42,9 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
     return (
         *measured,
         _coupling(measurement),
-        "These values were not compared with healthy people at this site, and are no diagnosis.",
+        BESIDE_NORMS
+        if has_norms
+        else "These values were not compared with healthy people at this site, and are no diagnosis.",
     )
 
 

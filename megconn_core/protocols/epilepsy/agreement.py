@@ -7,6 +7,7 @@ from scipy.stats import false_discovery_control
 
 from ...arrays import Array
 from ...findings import Finding, warning
+from ...phrases import own_words, say
 from ...stats.roc import auc, p_against, roc_curve, shuffle_p, smallest_shuffle_p
 from .network import Network
 from .places import Layout, Level
@@ -37,13 +38,19 @@ def compare(
     for name, level in layout.levels.items():
         marked, kind = level.holding(labels), "lobe" if name == "lobar" else "region"
         if missed := [place.title for place in level.not_sampled if set(place.labels) & set(labels)]:
-            problem = (
-                f"This part of the seizure onset zone is too small to hold a point of the map: {', '.join(missed)}."
+            problem = say(
+                "This part of the seizure onset zone is too small to hold a point of the map: {missed}.",
+                missed=own_words(", ".join(missed)),
             )
-            findings.append(warning("soz-not-sampled", problem, f"It is not among the {kind}s that are compared."))
+            action = say("It is not among the {kind}s that are compared.", kind=own_words(kind))
+            findings.append(warning("soz-not-sampled", problem, action))
         if marked.all():
-            problem = f"The seizure onset zone reaches into every {kind}, so there is none to compare it with."
-            findings.append(warning("soz-everywhere", problem, f"No agreement is given for {kind}s. Check the zone."))
+            problem = say(
+                "The seizure onset zone reaches into every {kind}, so there is none to compare it with.",
+                kind=own_words(kind),
+            )
+            action = say("No agreement is given for {kind}s. Check the zone.", kind=own_words(kind))
+            findings.append(warning("soz-everywhere", problem, action))
         elif marked.any():
             agreements[name] = _at_level(networks, level, marked, np.random.default_rng(seed))
     return agreements, findings

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...findings import Finding, note, warning
 from ...geometry import Volume, apply_affine
 from ...geometry.boxes import cropped
+from ...phrases import all_of, own_words, say
 from ...result import Contact
 from ...study import Evidence
 from .parts import Conflict, Part, Zone, find_conflicts
@@ -47,8 +48,12 @@ def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
     onsets = [(each, label) for each, label in zip(evidence.contacts, contact_labels, strict=True) if each.onset]
     findings, parts = _contact_findings(evidence.contacts, onsets), []
     if left_out := [region_name(label) for label in evidence.onset_regions if label not in KEPT]:
-        problem = f"Part of the named seizure onset zone lies {_LEFT_OUT}: {', '.join(left_out)}."
-        findings.append(warning("soz-left-out", problem, "That part counts only for distances."))
+        problem = say(
+            "Part of the named seizure onset zone lies {where}: {regions}.",
+            where=own_words(_LEFT_OUT),
+            regions=own_words(", ".join(left_out)),
+        )
+        findings.append(warning("soz-left-out", problem, say("That part counts only for distances.")))
     if mask := evidence.onset_mask:
         drawn, about_mask = _mask_labels(mask, atlas)
         parts.append(Part("mask", Zone((mask,)), tuple(drawn), _known([*drawn, *_piece_labels(mask, atlas)])))
@@ -63,12 +68,19 @@ def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
     labels = tuple(sorted({*undrawn, *(label for part in parts for label in part.labels)}))
     given = bool(evidence.onset_mask or evidence.onset_regions or onsets)
     if given and not labels:
-        problem = "The seizure onset zone lies in none of the lobes that this method compares."
-        findings.append(warning("soz-no-region", problem, "Only its distances are given."))
+        problem = say("The seizure onset zone lies in none of the lobes that this method compares.")
+        findings.append(warning("soz-no-region", problem, say("Only its distances are given.")))
     if conflicts := find_conflicts(parts):
-        problem = f"The parts of the seizure onset zone disagree: {'; '.join(each.words for each in conflicts)}."
+        problem = say(
+            "The parts of the seizure onset zone disagree: {conflicts}.",
+            conflicts=own_words("; ".join(each.words for each in conflicts)),
+        )
         check = " for a mix-up of left and right" if any(each.of_side for each in conflicts) else ""
-        findings.insert(0, warning("soz-conflict", problem, f"Check them{check}. Each is compared by itself."))
+        action = say("Check them{check}. Each is compared by itself.", check=own_words(check))
+        findings.insert(
+            0,
+            warning("soz-conflict", problem, action),
+        )
     regions = _regions(atlas, undrawn) if undrawn else None
     return Onset(given, labels, contact_labels, tuple(parts), conflicts, regions, tuple(findings))
 
@@ -112,7 +124,8 @@ def _nearest_label(atlas: Volume, point: ArrayLike, reach_mm: float) -> int:
 def _contact_findings(contacts: Sequence[Contact], onsets: Sequence[tuple[Contact, int]]) -> list[Finding]:
     findings = []
     if contacts and not onsets:
-        findings.append(note("no-onset-contact", "No contact is marked as a seizure onset.", "They are only shown."))
+        problem = say("No contact is marked as a seizure onset.")
+        findings.append(note("no-onset-contact", problem, say("They are only shown.")))
     for code, where, names in (
         (
             "contact-unassigned",
@@ -122,8 +135,8 @@ def _contact_findings(contacts: Sequence[Contact], onsets: Sequence[tuple[Contac
         ("soz-left-out", _LEFT_OUT, [c.name for c, at in onsets if at and at not in KEPT]),
     ):
         if names:
-            problem = f"These onset contacts lie {where}: {', '.join(names)}."
-            findings.append(warning(code, problem, "They count only for distances."))
+            problem = say("These onset contacts lie {where}: {names}.", where=own_words(where), names=all_of(names))
+            findings.append(warning(code, problem, say("They count only for distances.")))
     return findings
 
 
@@ -140,14 +153,21 @@ def _mask_labels(mask: Volume, atlas: Volume) -> tuple[list[int], list[Finding]]
     labels, findings = [label for label in KEPT if counted[label]], []
     if len(labels) < counted.sum():
         share = 1 - overlap[list(KEPT)].sum() / overlap.sum()
-        problem = f"{share:.0%} of the seizure onset mask's gray matter lies {_LEFT_OUT}."
-        findings.append(warning("soz-left-out", problem, "That part counts only for distances."))
+        problem = say(
+            "{share:.0%} of the seizure onset mask's gray matter lies {where}.", share=share, where=own_words(_LEFT_OUT)
+        )
+        findings.append(warning("soz-left-out", problem, say("That part counts only for distances.")))
     if labels and overlap.sum() < SHARE_OF_REGION * len(points):
-        problem = f"Only {overlap.sum() / len(points):.0%} of the seizure onset mask lies in an atlas region."
-        findings.append(note("soz-white-matter", problem, "That part decided which regions count."))
+        problem = say(
+            "Only {overlap:.0%} of the seizure onset mask lies in an atlas region.", overlap=overlap.sum() / len(points)
+        )
+        findings.append(note("soz-white-matter", problem, say("That part decided which regions count.")))
     if labels and mask.volume_ml < _TINY_ML:
-        problem = f"The seizure onset mask measures only {mask.volume_ml:.3f} mL."
-        action = f"It stands for all of: {', '.join(map(region_name, labels))}. Check that it is not a stray mark."
+        problem = say("The seizure onset mask measures only {volume_ml:.3f} mL.", volume_ml=mask.volume_ml)
+        action = say(
+            "It stands for all of: {regions}. Check that it is not a stray mark.",
+            regions=own_words(", ".join(map(region_name, labels))),
+        )
         findings.append(warning("soz-tiny", problem, action))
     return np.flatnonzero(counted).tolist(), findings
 
@@ -156,9 +176,14 @@ def _beside_mask(points: Array, atlas: Volume) -> tuple[list[int], list[Finding]
     centers, labels = _labeled_near(atlas, points, MASK_REACH_MM)
     centers, labels = centers[np.isin(labels, KEPT)], labels[np.isin(labels, KEPT)]
     distances_mm = KDTree(points).query(centers, distance_upper_bound=MASK_REACH_MM)[0]
-    problem = "The seizure onset mask lies in no atlas region: it is in white matter, or outside the brain."
+    problem = say("The seizure onset mask lies in no atlas region: it is in white matter, or outside the brain.")
     if not np.isfinite(distances_mm).any():
-        return [], [warning("soz-white-matter", problem, f"No cortex is within {MASK_REACH_MM:g} mm. Check the mask.")]
+        action = say("No cortex is within {mask_reach_mm:g} mm. Check the mask.", mask_reach_mm=MASK_REACH_MM)
+        return [], [warning("soz-white-matter", problem, action)]
     label = int(labels[distances_mm.argmin()])
-    action = f"The nearest region stands for it: {region_name(label)}, {distances_mm.min():.0f} mm away."
+    action = say(
+        "The nearest region stands for it: {region}, {distances_mm:.0f} mm away.",
+        region=own_words(region_name(label)),
+        distances_mm=distances_mm.min(),
+    )
     return [label], [warning("soz-white-matter", problem, action)]

@@ -94,6 +94,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         key_maps=tuple(f"node_degree_{band}" for band in measurement.leading),
         mapped_findings=maps.mapped_findings(measurement),
         statements=wording.statements(measurement),
+        beside_norms=wording.statements(measurement, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,

@@ -7,7 +7,7 @@ from ...result import Methods
 from ...study import Study
 from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import anatomy_step, band_edges, state_departures
+from ..wording import BESIDE_NORMS, anatomy_step, band_edges, state_departures
 from .measurement import ZONES, Measurement
 from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM, SHARE_OF_MASK, SHARE_OF_REGION
@@ -64,7 +64,7 @@ def if_pooled(measurement: Measurement) -> str:
     return " This pools parts of the onset zone that disagree." if measurement.onset.conflicts else ""
 
 
-def statements(measurement: Measurement) -> tuple[str, ...]:
+def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, ...]:
     if not measurement.quality.interpretable:
         lines = ["The recording is too short to interpret, so no finding is stated."]
     else:
@@ -73,7 +73,8 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
         *lines,
         _zone(measurement),
         "Node degree is each point's number of strong connections with the rest of the brain. It adds to spike "
-        "analysis and does not replace it. It was not compared with healthy people.",
+        "analysis and does not replace it. "
+        + (BESIDE_NORMS if has_norms else "It was not compared with healthy people."),
     )
 
 

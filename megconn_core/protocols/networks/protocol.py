@@ -9,6 +9,7 @@ from ...choices import State
 from ...errors import InputError
 from ...findings import Finding, warning
 from ...geometry import Grid
+from ...phrases import own_words, say
 from ...readers.events import Events, trigger_events
 from ...result import Result
 from ...sources import Band
@@ -79,6 +80,7 @@ def run(study: Study, settings: NetworkSettings) -> Result:
         key_maps=pictures.key_maps(measurement),
         mapped_findings=pictures.mapped_findings(measurement),
         statements=wording.statements(measurement),
+        beside_norms=wording.statements(measurement, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,
@@ -138,9 +140,13 @@ def _quality(study: Study, conditions: dict[str, _Condition], grid: Grid) -> Qua
         own += [each for it in (rest, task) for each in it.quality.findings if each.code == "other-state"]
     for name, each in conditions.items():
         if whole.interpretable and not each.quality.interpretable:
-            problem = f"{each.quality.seconds_used:.0f} s of clean {name} are too short to interpret; "
-            problem += f"{MIN_INTERPRETABLE_S:.0f} s are needed."
-            own.insert(0, warning("too-short", problem, "Its numbers are shown, but no finding is stated."))
+            problem = say(
+                "{seconds:.0f} s of clean {condition} are too short to interpret; {needed_s:.0f} s are needed.",
+                seconds=each.quality.seconds_used,
+                condition=own_words(name),
+                needed_s=MIN_INTERPRETABLE_S,
+            )
+            own.insert(0, warning("too-short", problem, say("Its numbers are shown, but no finding is stated.")))
     used = "; ".join(f"{name}: {each.quality.rows['Time used']}" for name, each in conditions.items())
     rows = whole.rows | {"Time used": used, "Patient's state": "rest and task"}
     return replace(whole, rows=rows, findings=tuple(dict.fromkeys(own)))
@@ -161,13 +167,25 @@ def _withheld(conditions: dict[str, _Condition], task: list[RunCoupling]) -> tup
         held = listed(rare, most=MOST_LISTED)
         if len(rare) == len(coupling.trials):
             withheld.setdefault("task", "the evoked response could not be removed")
-            problem = f"{name} has too few clean trials: {held}, of {MIN_TRIALS} that each kind needs"
-            problem = problem if rare else f"{name} has no events in its trigger channels"
-            remedy = "Give its events, or set evoked_s to 0 for a task without any."
-            findings.append(warning("no-evoked", f"{problem}, so its evoked response was not removed.", remedy))
+            problem = say(
+                "{name} has too few clean trials: {held}, of {min_trials} that each kind needs",
+                name=name,
+                held=held,
+                min_trials=MIN_TRIALS,
+            )
+            problem = problem if rare else say("{name} has no events in its trigger channels", name=name)
+            remedy = say("Give its events, or set evoked_s to 0 for a task without any.")
+            findings.append(
+                warning("no-evoked", say("{problem}, so its evoked response was not removed.", problem=problem), remedy)
+            )
         elif rare:
-            problem = f"In {name}, some kinds of event have under {MIN_TRIALS} clean trials: {held}."
-            remedy = "Their responses were not removed. To pool kinds, give them one name in a file of events."
+            problem = say(
+                "In {name}, some kinds of event have under {min_trials} clean trials: {held}.",
+                name=name,
+                min_trials=MIN_TRIALS,
+                held=held,
+            )
+            remedy = say("Their responses were not removed. To pool kinds, give them one name in a file of events.")
             findings.append(warning("rare-events", problem, remedy))
     if withheld and task:
         withheld["task_minus_rest"] = next(iter(withheld.values()))
@@ -180,12 +198,15 @@ def _regressions(
     bold = bold | ({"task_minus_rest": bold["task"] - bold["rest"]} if len(bold) == 2 else {})
     regressions, findings = {}, []
     if "task" in bold and "task" not in couplings:
-        problem = "There is a BOLD matrix of the task, but no task run."
-        findings.append(warning("bold-unused", problem, "It was not used. Give a task run too.", "--task"))
+        problem = say("There is a BOLD matrix of the task, but no task run.")
+        findings.append(warning("bold-unused", problem, say("It was not used. Give a task run too."), "--task"))
     for condition in (each for each in couplings if each in bold):
         if found := regress(couplings[condition], bold[condition], layout.pairs, seed):
             regressions[condition] = found
         else:
-            problem = f"BOLD ({condition.replace('_', ' ')}) has too few different values among the unmasked pairs."
-            findings.append(warning("bold-unused", problem, "No regression was made. Give more seeds."))
+            problem = say(
+                "BOLD ({condition}) has too few different values among the unmasked pairs.",
+                condition=own_words(condition.replace("_", " ")),
+            )
+            findings.append(warning("bold-unused", problem, say("No regression was made. Give more seeds.")))
     return regressions, findings

@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...geometry import Grid, Volume
+from ...phrases import all_of, own_words, say
 from ...readers.seeds import Seeds
 from ...study import PatientAnatomy
 from ...words import listed
@@ -103,16 +104,23 @@ def place_seeds(seeds: Seeds, anatomy: PatientAnatomy, grid: Grid) -> tuple[Arra
     away_mm, sources = KDTree(grid.points()).query(points)
     names, findings = np.array(seeds.names), []
     if not seeds.source:
-        problem = "The paper does not give its seeds' coordinates."
-        action = f"megconn's own twelve were used; add a table of seeds for others. {_DEFAULT_NAMES}"
+        problem = say("The paper does not give its seeds' coordinates.")
+        action = say(
+            "megconn's own twelve were used; add a table of seeds for others. {names}", names=own_words(_DEFAULT_NAMES)
+        )
         findings.append(note("default-seeds", problem, action))
     if (far := away_mm > grid.spacing_mm + _DOUBTFUL_MM).any():
         moved = listed(names[far], most=MOST_LISTED)
-        problem = f"In this patient, {moved} lay up to {away_mm.max():.0f} mm from the nearest source."
-        findings.append(warning("seed-moved", problem, "That source was used. Check the anatomy and the coordinates."))
+        problem = say(
+            "In this patient, {moved} lay up to {away_mm:.0f} mm from the nearest source.",
+            moved=moved,
+            away_mm=away_mm.max(),
+        )
+        action = say("That source was used. Check the anatomy and the coordinates.")
+        findings.append(warning("seed-moved", problem, action))
     if anatomy.lesion and (inside := anatomy.lesion.volume.sample(points, order=0)).any():
-        problem = f"The lesion holds {listed(names[inside], most=MOST_LISTED)}."
-        findings.append(warning("seed-in-lesion", problem, "Its values come from the tissue around it."))
+        problem = say("The lesion holds {names}.", names=all_of(names[inside], most=MOST_LISTED))
+        findings.append(warning("seed-in-lesion", problem, say("Its values come from the tissue around it.")))
     return sources, findings
 
 

@@ -114,7 +114,7 @@ def _seeds(measurement: Measurement, points: Array) -> Table:
         Column(f"{space.lower()}_{axis}", f"{space} {axis}", ".0f") for space in ("MNI", "RAS") for axis in "xyz"
     ]
     rows = zip(seeds.names, seeds.networks, regions, *seeds.mni.T.tolist(), *points.T.tolist(), strict=True)
-    origin = f"From {seeds.source}." if seeds.source else "These are megconn's seeds, not the paper's."
+    origin = "From the user's table." if seeds.source else "These are megconn's seeds, not the paper's."
     return Table(
         "Seeds", f"{origin} RAS is the place of each one's source in this patient.", tuple(columns), tuple(rows)
     )

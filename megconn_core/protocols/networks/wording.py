@@ -4,13 +4,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...findings import Finding, warning
+from ...phrases import all_of, say
 from ...result import Methods
 from ...stats.pooled import Estimates
 from ...study import Study
 from ...words import listed, shown
 from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
-from ..wording import anatomy_step, band_edges, band_name, with_interval
+from ..wording import BESIDE_NORMS, anatomy_step, band_edges, band_name, with_interval
 from .coupling import BLOCK_S
 from .evoked import MIN_TRIALS, N_PATTERNS
 from .measurement import BOLD_P, LAGGED_P, MANY_PAIRS, MEAN_P, N_SHUFFLES, PAIR_P, SMALLEST_Z, Measurement, Stated
@@ -34,18 +35,21 @@ _TERMS = (
 
 def unpaired_findings(layout: Layout) -> list[Finding]:
     lonely = [name for name in layout.networks if within(name) not in layout.groups()]
-    problem = f"No two seeds of {listed(lonely, most=MOST_LISTED)} are far enough apart to be a pair."
-    return [warning("no-pairs", problem, "No mean within it is given. Add a seed to it.")] if lonely else []
+    problem = say(
+        "No two seeds of {lonely} are far enough apart to be a pair.", lonely=all_of(lonely, most=MOST_LISTED)
+    )
+    return [warning("no-pairs", problem, say("No mean within it is given. Add a seed to it."))] if lonely else []
 
 
-def statements(measurement: Measurement) -> tuple[str, ...]:
+def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, ...]:
     """One for each condition, one on BOLD, and two of caveats."""
     lines = [_coupling(measurement, condition) for condition in measurement.pairs]
     lines += [_likeness(measurement), _caveats(measurement)]
-    norms = "It was not compared with healthy people."
+    norms = BESIDE_NORMS if has_norms else "It was not compared with healthy people."
     stated = *measurement.stated, *measurement.stated_lagged
     if any(each.sign > 0 and each.condition != "task_minus_rest" for each in stated):
-        norms = "Healthy people have such coupling too. These values were not compared with theirs."
+        theirs = BESIDE_NORMS if has_norms else "These values were not compared with theirs."
+        norms = f"Healthy people have such coupling too. {theirs}"
     names = "" if measurement.layout.seeds.source or not stated else f" {_DEFAULT_NETWORKS}"
     return (*filter(None, lines), f"{_TERMS}{names} {norms}")
 
@@ -168,7 +172,7 @@ def methods(
 ) -> Methods:
     seeds, has_task = measurement.layout.seeds, "task" in measurement.pairs
     origin = (
-        f"come from {seeds.source}" if seeds.source else f"are megconn's choice among the regions of {SEEDS_SOURCE}"
+        "come from the user's table" if seeds.source else f"are megconn's choice among the regions of {SEEDS_SOURCE}"
     )
     steps = {
         "Anatomy": anatomy_step(study),
@@ -193,9 +197,9 @@ def methods(
         "pairs or more, no error beyond leakage counts as under its band's median.",
     }
     if has_task:
-        files = listed(events.source for events in study.networks.events.values())
+        files = "the files that were given, or else from " * bool(study.networks.events)
         steps["Task"] = (
-            f"Events came from {f'{files}, or else from ' * bool(files)}the triggers. For each kind with {MIN_TRIALS} "
+            f"Events came from {files}the triggers. For each kind with {MIN_TRIALS} "
             f"clean trials in a run, the response until {settings.evoked_s:g} s was fitted by least squares and "
             f"subtracted, with the size of its {N_PATTERNS} main patterns fitted to each trial."
             if settings.evoked_s

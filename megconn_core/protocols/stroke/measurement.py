@@ -8,6 +8,7 @@ import numpy as np
 
 from ...anatomy.vertices import SIDES, Vertices
 from ...findings import Finding, warning
+from ...phrases import own_words, say
 from ...readers.freesurfer import DESIKAN_KILLIANY
 from ...stats import Interval, jackknife, relative_difference
 from .settings import ALPHA, HESCHL, INTERPRETABLE_TRIALS, REGIONS
@@ -106,22 +107,27 @@ class Measurement:
         """Signs that what follows the tones is not the auditory cortex."""
         synchrony, problems = self.synchrony, {}
         if self.responds and synchrony.early_share[1] > _EARLY_SHARE:
-            problems["stimulus-artifact"] = (
-                f"{min(synchrony.early_share[0], 1):.0%} of the 40 Hz field is there in the first 25 ms of the tone, "
+            problems["stimulus-artifact"] = say(
+                "{share:.0%} of the 40 Hz field is there in the first 25 ms of the tone, "
                 "sooner than the cortex can follow. It may be pickup from the earphones or their cable, unless the "
-                "onsets are marked late."
+                "onsets are marked late.",
+                share=min(synchrony.early_share[0], 1),
             )
         if synchrony.silent.p <= _LOCKED_IN_SILENCE_P:
-            problems["locked-in-silence"] = (
+            problems["locked-in-silence"] = say(
                 "A 40 Hz field keeps its phase in the silence before the tones. It may come from a device, or the "
                 "channel marks something other than the tones' start."
             )
-        if self.responds and (self.peak_to_auditory_mm or 0) > _AUDITORY_REACH_MM:
-            problems["response-misplaced"] = (
-                f"The 40 Hz response is strongest {self.peak_to_auditory_mm:.0f} mm from the auditory cortex. It may "
-                "be an artifact, or the coregistration is wrong."
+        if self.responds and (away_mm := self.peak_to_auditory_mm or 0) > _AUDITORY_REACH_MM:
+            problems["response-misplaced"] = say(
+                "The 40 Hz response is strongest {away_mm:.0f} mm from the auditory cortex. It may "
+                "be an artifact, or the coregistration is wrong.",
+                away_mm=away_mm,
             )
-        return tuple(warning(code, problem, f"No finding is stated. {_CONTROL}") for code, problem in problems.items())
+        return tuple(
+            warning(code, problem, say("No finding is stated. {control}", control=own_words(_CONTROL)))
+            for code, problem in problems.items()
+        )
 
     @property
     def reservations(self) -> list[str]:
@@ -134,11 +140,17 @@ class Measurement:
     def findings(self) -> list[Finding]:
         findings = list(self.artifacts)
         if (n_trials := self.synchrony.n_trials) < INTERPRETABLE_TRIALS:
-            problem = f"{n_trials} clean trials are too few to interpret; {INTERPRETABLE_TRIALS} are needed."
-            findings.append(warning("few-trials", problem, "Add runs: the paper had 180 tones."))
+            problem = say(
+                "{n_trials} clean trials are too few to interpret; {interpretable_trials} are needed.",
+                n_trials=n_trials,
+                interpretable_trials=INTERPRETABLE_TRIALS,
+            )
+            findings.append(warning("few-trials", problem, say("Add runs: the paper had 180 tones.")))
         for region in (region for region in REGIONS if region not in self.regions):
-            problem = f"{REGIONS[region]}: one side of the cortex has no vertex with this label."
-            findings.append(warning("region-missing", problem, "No values are given. Check FreeSurfer's labels."))
+            problem = say(
+                "{region}: one side of the cortex has no vertex with this label.", region=own_words(REGIONS[region])
+            )
+            findings.append(warning("region-missing", problem, say("No values are given. Check FreeSurfer's labels.")))
         return findings
 
     def verdict(self, region: str) -> Verdict:

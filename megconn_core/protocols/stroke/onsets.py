@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, note, warning
+from ...phrases import own_words, say
 from ...readers.channels import find_channels
 from ...readers.events import Events, trigger_events
 from ...readers.sound import Bursts, analog_channels, find_bursts
@@ -74,10 +75,16 @@ def _complete(heard: Onsets, events: Events, name: str) -> Onsets:
     # Triggers that come between the tones too would follow each other too closely.
     if marked.misfit or not _are_same(heard.times_s, marked.times_s, _LONGEST_DELAY_S):
         return heard
-    problem = (
-        f"In {name}, {heard.source} shows only {len(heard.times_s)} of the {counts.max()} tones that triggers mark."
+    problem = say(
+        "In {name}, {source} shows only {n_heard} of the {n_marked} tones that triggers mark.",
+        name=name,
+        source=heard.source,
+        n_heard=len(heard.times_s),
+        n_marked=counts.max(),
     )
-    action = f"The triggers were used. To use the sound all the same, name its channel {_NAME_IT}."
+    action = say(
+        "The triggers were used. To use the sound all the same, name its channel {how}.", how=own_words(_NAME_IT)
+    )
     return replace(marked, findings=(warning("sound-incomplete", problem, action, _STIM),))
 
 
@@ -147,8 +154,10 @@ def _from_bursts(bursts: Bursts, channel: str) -> Onsets:
     # With the carrier filtered out altogether, each tone leaves a click at either end.
     in_pairs = len(times_s) % 2 == 0 and np.abs(times_s[1::2] - times_s[::2] - TONE_S).max() < _SAME_S
     if in_pairs and times_s[0] > TONE_S + _SAME_S:
-        problem = f"{channel} holds no tone, but pairs of clicks {TONE_S:g} s apart."
-        findings = (note("sound-clicks", problem, "They were taken as each tone's start and end."),)
+        problem = say(
+            "{channel} holds no tone, but pairs of clicks {tone_s:g} s apart.", channel=channel, tone_s=TONE_S
+        )
+        findings = (note("sound-clicks", problem, say("They were taken as each tone's start and end.")),)
         return Onsets(times_s[::2], f"the clicks in {channel}", TONE_S, findings, from_sound=True)
     return Onsets(times_s, f"the pulses in {channel}")
 
@@ -158,20 +167,24 @@ def _from_triggers(events: Events, name: str, settings: StrokeSettings) -> Onset
         return None
     codes, counts = np.unique(events.codes, return_counts=True)
     held = listed((f"{code} ({count}×)" for code, count in zip(codes, counts, strict=True)), most=_MOST_LISTED)
-    problem = f"{events.source} of {name} has the trigger codes {held}."
+    problem = say(
+        "{source} of {name} has the trigger codes {held}.", source=events.source, name=name, held=own_words(held)
+    )
     remedy, option = f"Name the tone's {_NAME_IT}.", f"--set stim_codes={codes[counts.argmax()]}"
     chosen, findings = settings.codes, []
     if chosen and not np.isin(codes, chosen).any():
         raise InputError(f"{problem} None is {settings.stim_codes}. {remedy}", option=option)
     if not chosen and counts.max() >= _MOSTLY * len(events):
         chosen = [codes[counts.argmax()]]
-        findings += [note("trigger-codes", problem, f"Code {chosen[0]} was taken as the tone.")] * (len(codes) > 1)
+        action = say("Code {chosen} was taken as the tone.", chosen=chosen[0])
+        findings += [note("trigger-codes", problem, action)] * (len(codes) > 1)
     elif not chosen and settings.stim == "auto":
         raise InputError(
             f"{problem} It is unclear which mark a tone, and no channel holds the sound. {remedy}", option=option
         )
     elif not chosen:
         chosen = list(codes)
-        findings.append(warning("trigger-codes", problem, f"All were taken as tones. {remedy}", option))
+        action = say("All were taken as tones. {remedy}", remedy=own_words(remedy))
+        findings.append(warning("trigger-codes", problem, action, option))
     source = f"the triggers in {events.source} (code {listed(map(str, chosen), most=_MOST_LISTED)})"
     return Onsets(events.onsets_s[np.isin(events.codes, chosen)], source, None, tuple(findings))

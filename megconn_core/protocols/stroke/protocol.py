@@ -7,6 +7,7 @@ import numpy as np
 
 from ...findings import Finding, Severity, warning
 from ...geometry import Grid
+from ...phrases import own_words, say
 from ...result import Result
 from ...study import Study
 from ..quality import Quality, assess
@@ -50,6 +51,7 @@ def run(study: Study, settings: StrokeSettings) -> Result:
         key_maps=(f"itpc_{BAND}", f"itpc_z_{BAND}"),
         mapped_findings=pictures.mapped_findings(measurement),
         statements=wording.statements(measurement, affected),
+        beside_norms=wording.statements(measurement, affected, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,
@@ -86,9 +88,17 @@ def _quality(study: Study, runs: Sequence[Stimulated], grid: Grid, settings: Str
 
 
 def _misfits(runs: Sequence[Stimulated]) -> list[Finding]:
-    action = "No finding is stated. The protocol expects 1 s of the 40 Hz tone, then 1 s of silence."
+    action = say("No finding is stated. The protocol expects 1 s of the 40 Hz tone, then 1 s of silence.")
     return [
-        warning("other-stimulus", f"The stimuli in {each.run.recording.name} {each.onsets.misfit}.", action)
+        warning(
+            "other-stimulus",
+            say(
+                "The stimuli in {recording} {misfit}.",
+                recording=each.run.recording.name,
+                misfit=own_words(each.onsets.misfit),
+            ),
+            action,
+        )
         for each in runs
         if each.onsets.misfit
     ]

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...geometry import Warp
 from ...masks.regions import lesion_side
+from ...phrases import own_words, say
 from ...readers import Image
 
 OTHER = {"left": "right", "right": "left"}
@@ -28,18 +29,27 @@ class Affected:
 def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
     if lesion is None:
         if chosen == "auto":
-            problem = "The case has no lesion mask to tell the side of the stroke. Add one, or set the side."
+            problem = say("The case has no lesion mask to tell the side of the stroke. Add one, or set the side.")
             raise InputError(f"{problem} {_SAY}", option=f"--lesion, or {_SIDES}")
-        finding = note("no-lesion", "No lesion mask was given.", f"The {chosen} side is affected, as the user said.")
+        action = say("The {chosen} side is affected, as the user said.", chosen=own_words(chosen))
+        finding = note("no-lesion", say("No lesion mask was given."), action)
         return Affected(chosen, False, None, (finding,))
 
     mni, volume_ml = warp.to_mni(lesion.volume.points()), lesion.volume.volume_ml
     side, right = lesion_side(mni), np.mean(mni[:, 0] > 0)
     if side == "both":
-        problem = f"{lesion.name} lies in both hemispheres: {1 - right:.0%} on the left and {right:.0%} on the right."
+        problem = say(
+            "{lesion} lies in both hemispheres: {left:.0%} on the left and {right:.0%} on the right.",
+            lesion=lesion.name,
+            left=1 - right,
+            right=right,
+        )
         if chosen == "auto":
             raise InputError(f"{problem} {_SAY}", option=_SIDES)
-        action = f"The {chosen} side is called affected, as the user said, but the other is not unaffected."
+        action = say(
+            "The {chosen} side is called affected, as the user said, but the other is not unaffected.",
+            chosen=own_words(chosen),
+        )
         return Affected(chosen, False, volume_ml, (warning("bilateral-lesion", problem, action),))
     if chosen not in ("auto", side):
         raise InputError(
@@ -49,7 +59,11 @@ def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
             option="--side auto",
         )
     if np.mean(np.isin(mni_atlas().sample(mni, order=0), labels_in_lobe("cerebellum"))) > 0.5:
-        problem = f"{lesion.name} lies mostly in the {side} cerebellum, which works with the opposite cortex."
-        action = f"The {side} hemisphere is called affected all the same."
+        problem = say(
+            "{lesion} lies mostly in the {side} cerebellum, which works with the opposite cortex.",
+            lesion=lesion.name,
+            side=own_words(side),
+        )
+        action = say("The {side} hemisphere is called affected all the same.", side=own_words(side))
         return Affected(side, True, volume_ml, (warning("cerebellar-lesion", problem, action),))
     return Affected(side, True, volume_ml)

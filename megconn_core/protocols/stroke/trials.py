@@ -10,6 +10,7 @@ from ...arrays import Array, stretches
 from ...cleaning import CleanRun
 from ...errors import InputError
 from ...findings import Finding, warning
+from ...phrases import own_words, say
 from ...sources import cut_epochs, minimum_norm, whitener
 from ...sources.wavelets import Trials
 from ...store import key_of
@@ -69,7 +70,13 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
     findings = [finding for each in runs for finding in each.onsets.findings]
     findings += [
         warning(
-            "run-without-tones", f"{run.recording.name} has no {'clean ' * (run in found)}tones.", "It was left out."
+            "run-without-tones",
+            say(
+                "{recording} has no {clean}tones.",
+                recording=run.recording.name,
+                clean=own_words("clean " * (run in found)),
+            ),
+            say("It was left out."),
         )
         for run in study.runs
         if not len(usable.get(run, ()))

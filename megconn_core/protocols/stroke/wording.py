@@ -7,7 +7,7 @@ from ...result import Methods
 from ...study import Study
 from ...words import listed, shown
 from ..cleaning import cleaning_departure, cleaning_step
-from ..wording import coregistration
+from ..wording import BESIDE_NORMS, coregistration
 from .measurement import Measurement
 from .settings import BANKS, CYCLES, HEMISPHERE, HESCHL, NOISE_LOADING, PASSBAND_HZ, PLACES, StrokeSettings
 from .side import OTHER, Affected
@@ -22,13 +22,10 @@ REFERENCE = (
     "in stroke survivors. NeuroImage: Clinical (2019), doi:10.1016/j.nicl.2019.102092."
 )
 _MOST_SHOWN = 10.0  # a larger ratio only says that its divisor is near chance
-_CAUTION = (
-    "The interval covers recording noise only, and healthy people differ between the sides too. Without norms, no "
-    "difference is called abnormal."
-)
+_CAUTION = "The interval covers recording noise only, and healthy people differ between the sides too."
 
 
-def statements(measurement: Measurement, affected: Affected) -> tuple[str, ...]:
+def statements(measurement: Measurement, affected: Affected, has_norms: bool = False) -> tuple[str, ...]:
     synchrony, because = measurement.synchrony, ", and ".join(measurement.reservations)
     p = f"p {'≤' if synchrony.sounding.p <= 1 / (1 + N_FLIPS) else '='} {synchrony.sounding.p:.2g}"
     trials = f"in {synchrony.n_trials} trials ({p})"
@@ -47,7 +44,8 @@ def statements(measurement: Measurement, affected: Affected) -> tuple[str, ...]:
         return withheld, side, _phase_locking(measurement)
     response = f"A 40 Hz response follows the tones {trials}."
     if measurement.differing:
-        return _difference(measurement), side, response, _phase_locking(measurement), _CAUTION
+        norms = BESIDE_NORMS if has_norms else "Without norms, no difference is called abnormal."
+        return _difference(measurement), side, response, _phase_locking(measurement), f"{_CAUTION} {norms}"
     return response, _no_difference(measurement), side, _phase_locking(measurement)
 
 

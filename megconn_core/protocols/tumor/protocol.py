@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...findings import Finding, warning
 from ...geometry import Warp
 from ...masks.regions import TumorRegions, tumor_regions
+from ...phrases import own_words, say
 from ...result import Result, Spectrum
 from ...sources import N_BLOCKS, Band, sensor_distance_mm
 from ...stats import relative_difference
@@ -101,6 +102,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         key_maps=maps.key_maps(measurement),
         mapped_findings=maps.mapped_findings(measurement),
         statements=wording.statements(measurement, settings),
+        beside_norms=wording.statements(measurement, settings, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,
@@ -137,8 +139,8 @@ def _bands(
     bands, findings = usable_bands(individual_bands(iaf_hz) if iaf_hz and individual else FIXED_BANDS, high_hz)
     if individual and iaf_hz is None:
         search = f"{settings.alpha_min_hz:g}–{settings.alpha_max_hz:g} Hz"
-        problem = f"The occipital spectrum has no alpha peak at {search}."
-        findings.insert(0, warning("no-alpha-peak", problem, "Fixed frequency bands were used."))
+        problem = say("The occipital spectrum has no alpha peak at {search}.", search=own_words(search))
+        findings.insert(0, warning("no-alpha-peak", problem, say("Fixed frequency bands were used.")))
     return bands, findings
 
 

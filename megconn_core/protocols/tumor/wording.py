@@ -7,7 +7,7 @@ from ...result import Methods
 from ...study import Study
 from ...words import listed, lowered
 from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import anatomy_step, band_edges, band_name, log_ratio_in_words, state_departures
+from ..wording import BESIDE_NORMS, anatomy_step, band_edges, band_name, log_ratio_in_words, state_departures
 from . import verdicts
 from .bands import rhythm_of
 from .measurement import Measurement
@@ -23,12 +23,12 @@ _DEEP_MM = 35.0
 _NOTABLE_OFFSET = 0.1  # as a log ratio
 
 
-def statements(measurement: Measurement, settings: TumorSettings) -> tuple[str, ...]:
+def statements(measurement: Measurement, settings: TumorSettings, has_norms: bool = False) -> tuple[str, ...]:
     lines, noun = [], measurement.noun
     if not measurement.quality.interpretable:
         lines.append("The recording is too short to interpret, so no finding is stated.")
     elif measurement.judgment:
-        lines += _findings(measurement, measurement.judgment) + _untested(measurement.judgment)
+        lines += _findings(measurement, measurement.judgment, has_norms) + _untested(measurement.judgment)
     elif measurement.regions:
         lines.append(
             f"The {noun} lies at the midline and has no mirror region to compare with, so no finding is stated."
@@ -92,7 +92,7 @@ def _others(judgment: Judgment) -> str:
     return f"{said} The size leaves out what all bands share ({shared}), which head position can cause."
 
 
-def _findings(measurement: Measurement, judgment: Judgment) -> list[str]:
+def _findings(measurement: Measurement, judgment: Judgment, has_norms: bool) -> list[str]:
     noun, changes = measurement.noun, measurement.changes
     if not changes:
         tested = "activity and connectivity" if judgment.steady else "the values of connectivity"
@@ -129,7 +129,8 @@ def _findings(measurement: Measurement, judgment: Judgment) -> list[str]:
     return [
         *lines,
         "The mirror region is the same place in the other hemisphere. MEG blurs, so the tissue's own change is usually "
-        "much larger than these sizes. They were not compared with healthy people.",
+        "much larger than these sizes. "
+        + (BESIDE_NORMS if has_norms else "They were not compared with healthy people."),
     ]
 
 

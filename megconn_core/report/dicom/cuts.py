@@ -88,7 +88,7 @@ class Cut:
         """The verdict where there is room for two words. Empty for a finding."""
         if self.extent:
             return ""
-        return NO_FINDING if self.result.marks_findings and not self.result.findings_in(self.map) else "on request"
+        return NO_FINDING if not (self.result.is_format_1 or self.result.findings_in(self.map)) else "on request"
 
     @property
     def text(self) -> str:

@@ -86,7 +86,7 @@ def test_every_part_arrives_in_scanner_ras_and_can_be_stored(read, folder, tmp_p
     assert gaps(subject.landmarks, LANDMARKS).max() < 0.01
     assert DESIKAN_KILLIANY[left.labels[SPHERE.vertices[:, 1].argmax()]] == "frontalpole"
     assert read.trans == folder / "bem/x-trans.fif"
-    assert [finding.problem for finding in read.findings] == ["The FreeSurfer subject Zoë [1] has no scalp."]
+    assert [str(finding.problem) for finding in read.findings] == ["The FreeSurfer subject Zoë [1] has no scalp."]
 
 
 def test_the_subjects_parts_replace_ours_and_an_unlabeled_tumor_stays_brain(

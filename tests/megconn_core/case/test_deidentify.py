@@ -23,6 +23,7 @@ from megconn_core.case.review import ids_of, load_review
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.geometry import Volume, apply_affine
+from megconn_core.phrases import own_words
 from megconn_core.progress import silent
 from megconn_core.protocols.epilepsy import wording as epilepsy_wording
 from megconn_core.result import Bookmark, Column, Contact, Result, Seed, Table, Viewpoint
@@ -67,8 +68,10 @@ def planted_case(folder, name=NAME, number=NUMBER):
     nose, tumor = (np.linalg.norm(points - at, axis=-1) < 9 for at in (NOSE, ORBITAL_TUMOR))
     t1 = review.t1.with_data(np.where(nose | tumor, 200, review.t1.data))
     found = (
-        warning("identity", f"{run} has the patient name “Okonkwo^Ada”, and the case has “{name}”."),
-        warning("beside", f"By /ward7/Hollyhock scan.json, {run} of 2031-03-14 has a flat sensor: MEG 2012."),
+        warning("identity", own_words(f"{run} has the patient name “Okonkwo^Ada”, and the case has “{name}”.")),
+        warning(
+            "beside", own_words(f"By /ward7/Hollyhock scan.json, {run} of 2031-03-14 has a flat sensor: MEG 2012.")
+        ),
     )
     old = review.results["tumor"]
     result = replace(

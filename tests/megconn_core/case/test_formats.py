@@ -55,6 +55,6 @@ def test_a_case_of_each_format_opens_whole(version, tmp_path):
     first, *others = page_texts(case.report())
     assert "A simulated example." in first
     # It was stored without its findings' maps: none may lead, and none may be said to show no finding.
-    assert (result.marks_findings, result.summary["key_map"]) == (False, None)
+    assert (result.is_format_1, result.summary["key_map"]) == (True, None)
     assert all(words in first for words in ("Anatomy and masks", "did not record which map shows a finding"))
     assert "Hz: no finding" not in " ".join(others)

@@ -8,7 +8,7 @@ def test_the_history_says_who_and_joins_only_one_users_strokes(monkeypatch):
     drew, ran = "Drew the mask lesion", "Ran tumor"
     for user, action in (("one", drew), ("one", drew), ("other", drew), ("other", ran), ("other", ran)):
         monkeypatch.setenv("LOGNAME", user)
-        record.log(action)
+        record.log(action, is_ongoing=action == drew)
     expected = [("one", drew), ("other", drew), ("other", ran), ("other", ran)]
     assert [(each.user, each.action) for each in record.history] == expected
 

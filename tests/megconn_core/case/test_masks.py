@@ -14,6 +14,7 @@ from megconn_core.case.review import load_probe
 from megconn_core.case.script import as_script
 from megconn_core.findings import note, warning
 from megconn_core.masks.regions import tumor_regions
+from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.protocols import find_protocol
 from megconn_core.protocols.tumor.preview import TumorPreview
@@ -181,7 +182,10 @@ def test_inputs_replace_masks_by_role_and_a_label_means_its_own_mask(small_case,
 def test_a_stroke_keeps_a_doubt_about_the_side_and_never_undoes_another_programs_change(small_case):
     left, right = (simulated_review(side).masks["lesion"] for side in ("left", "right"))
     with editing_record(small_case, "") as record:
-        record.inputs.masks["lesion"].findings = warning("mask-side-given", "A word."), note("mask-resampled", "1 mL.")
+        record.inputs.masks["lesion"].findings = (
+            warning("mask-side-given", say("A word.")),
+            note("mask-resampled", say("1 mL.")),
+        )
         record.inputs.meg = (RunSource(name="gone_raw.fif", path="/nowhere/gone_raw.fif", sha256="0"),)
     seen = {"lesion": record.inputs.masks["lesion"].sha256}
     for _ in range(2):

@@ -19,6 +19,7 @@ from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.geometry import Volume
+from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.readers import read_mri
 from megconn_core.readers.dicom import list_series
@@ -322,7 +323,7 @@ def test_an_acknowledgment_covers_only_the_mismatch_that_was_seen(case, tmp_path
     assert refusals(case) == acknowledge_identity(case, "A. Reader") == []
     assert read_record(case).history[-1].action.startswith("A. Reader acknowledged")
     with editing_record(case, "Added a run") as record:
-        found = (warning("other-visit", "b.fif and a.fif differ in the size of the head."),)
+        found = (warning("other-visit", say("b.fif and a.fif differ in the size of the head.")),)
         record.inputs.meg = (RunSource(name="b.fif", path=None, sha256="b", findings=found),)
     [refusal] = refusals(case)
     assert "size of the head" in refusal.text

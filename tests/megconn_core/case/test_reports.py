@@ -18,6 +18,7 @@ from megconn_core.case.record import Patient, read_record
 from megconn_core.case.site import load_site, set_site, site_path
 from megconn_core.cli import build_commands, execute
 from megconn_core.findings import warning
+from megconn_core.phrases import own_words
 from support.commands import contents, megconn, summary_of
 from support.printed import printed, stated_numbers
 from support.review import page_texts, simulated_review, store_as_case
@@ -114,7 +115,7 @@ def test_a_case_with_a_history_is_not_handed_to_another_patient(case):
 
 
 def test_page_one_has_the_names_that_differ_now_and_not_those_of_the_analysis(case):
-    then, now = (warning("identity", f"The T1 has the patient name “{name}”.") for name in ("Then", "Now"))
+    then, now = (warning("identity", own_words(f"The T1 has the patient name “{name}”.")) for name in ("Then", "Now"))
     result = replace(simulated_review().results["tumor"], findings=(then,))
     store.save(case.folder / "results/tumor/result.npz", result)
     with editing_record(case.folder, "Renamed") as record:

@@ -6,6 +6,7 @@ import pytest
 
 from megconn_core.cleaning import survey
 from megconn_core.findings import note, warning
+from megconn_core.phrases import say
 from megconn_core.simulate import Activity, Session, simulate_run
 from support import tones
 from support.data import shared
@@ -89,8 +90,8 @@ def test_a_vagus_nerve_stimulator_is_found_though_it_is_mostly_off(on_s):
 
 
 def test_what_an_earlier_release_said_of_tones_is_replaced(resting):
-    mains = note("line-frequency", "No line.")
-    assert survey(resting, "run")[0].retold((mains, warning("tones-kept", "Tones at 8.5 Hz."))) == (mains,)
+    mains = note("line-frequency", say("No line."))
+    assert survey(resting, "run")[0].retold((mains, warning("tones-kept", say("Tones at 8.5 Hz.")))) == (mains,)
 
 
 def test_the_real_samples_tone_is_reported_and_its_alpha_is_not():

@@ -16,6 +16,7 @@ from megconn_core.cohort.norms.jobs import build_job
 from megconn_core.cohort.stored import current_summary
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity, warning
+from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
@@ -170,7 +171,7 @@ def test_connectivity_below_chance_is_no_loss_where_the_controls_have_none(tmp_p
 
 
 def reserved(result, code):
-    return replace(result, findings=(warning(code, "Odd."),))
+    return replace(result, findings=(warning(code, say("Odd.")),))
 
 
 def test_what_the_patients_result_withholds_is_not_compared(norms):
@@ -300,7 +301,7 @@ def test_only_a_plain_number_of_years_is_an_age():
 
 def test_what_does_not_fit_is_refused_with_the_reason(norms):
     patient = simulated_numbers("tumor", 50)
-    short = replace(patient, findings=(warning("too-short", "Too short."),))
+    short = replace(patient, findings=(warning("too-short", say("Too short.")),))
     for result, options, words in (
         (patient, {"settings": {"grid_mm": 6}}, "grid_mm is 6.0 here and 4.0 in the norms"),
         (patient, {"recording": "recording of sub-03"}, "one of the controls"),
@@ -342,7 +343,7 @@ def test_a_resected_region_is_no_finding(norms):
 def test_unfit_controls_are_left_out_and_an_odd_one_raises_the_limit(tmp_path):
     results = [simulated_numbers("dementia", seed) for seed in range(10)]
     results[0] = simulated_numbers("dementia", 0, ("pli_beta", 7, 8))
-    results[1] = replace(results[1], findings=(warning("too-short", "Too short."),))
+    results[1] = replace(results[1], findings=(warning("too-short", say("Too short.")),))
     store_controls(tmp_path, results, group="", recordings=[*"abcdefghi", "c"])
     with pytest.raises(InputError, match="If all are controls, say so"):
         build_norms(tmp_path, tmp_path / "norms.npz")

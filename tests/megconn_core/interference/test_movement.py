@@ -30,7 +30,7 @@ def test_planted_movement_is_measured_and_cut(tmp_path):
     def used(run, **limit):
         settings = BeamformerSettings(noise_handling="none", ica_components=0, **limit)
         (finding,) = (each for each in run.cleaning_findings(settings) if each.code == "head-movement")
-        return (run.cleaned((1.0, 45.0), settings).clean_stretches() / 200).tolist(), finding.action
+        return (run.cleaned((1.0, 45.0), settings).clean_stretches() / 200).tolist(), str(finding.action)
 
     assert used(run) == ([[0, 7], [12, 20]], "The 5.0 s beyond 5 mm were left out.")
     assert used(run, max_movement_mm=9)[0] == used(run, max_movement_mm=0)[0] == [[0, 20]]

@@ -13,6 +13,7 @@ from megconn_core.case.review import load_review
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity, refusal, warning
 from megconn_core.geometry import Grid, Volume, rigid
+from megconn_core.phrases import say
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.protocols.change import Visit, alignment, compare_visits
 from megconn_core.protocols.change.numbers import estimate, minus
@@ -93,7 +94,7 @@ def test_one_band_is_stated_and_what_head_position_could_make_is_not(earlier):
     assert stated(compared(earlier, again(earlier, result=tilted, summary={"geometry_vs_mirror": 0.3}))) == []
     for unfit in (
         {"quality": {"state": "sleep"}},
-        {"result": {"findings": (warning("too-short", "Too short."),)}},
+        {"result": {"findings": (warning("too-short", say("Too short.")),)}},
         {"summary": {"bands": earlier.summary["bands"] | {"delta": [1, 3]}}},
     ):
         assert stated(compared(earlier, again(fallen, **unfit))) == []
@@ -138,7 +139,7 @@ def test_added_theta_is_not_faster_where_only_the_slow_bands_are_compared(earlie
 
 
 def test_an_off_center_head_withholds_only_the_level_of_activity(earlier):
-    parts = scaled(earlier, {"delta": 0.5}) | {"findings": (warning("head-position", "Off center."),)}
+    parts = scaled(earlier, {"delta": 0.5}) | {"findings": (warning("head-position", say("Off center.")),)}
     result = compared(earlier, again(earlier, result=parts))
     assert stated(result) == [("nai_vs_mirror", "delta", "lower")]
     assert all(it in warnings(result)["withheld"] for it in ("absolute level", "mirror region is still tested"))
@@ -148,7 +149,7 @@ def test_what_a_visit_withholds_is_not_told_as_a_change(earlier):
     def visit(*codes, peak_hz=9.0, theta=0.2):
         made = of_protocol(earlier, "dementia", "relative_power", "theta", {"peak_hz": peak_hz})
         made.result.maps["relative_power_theta"].values[:] = theta
-        return replace(made, result=replace(made.result, findings=tuple(warning(it, "Odd.") for it in codes)))
+        return replace(made, result=replace(made.result, findings=tuple(warning(it, say("Odd.")) for it in codes)))
 
     for codes, told in (((), 2), (("no-peak",), 1), (("high-pass",), 1), (("too-short",), 0)):
         result = compared(visit(), again(visit(*codes, peak_hz=5.0, theta=0.5)))
@@ -192,7 +193,7 @@ def test_resected_tissue_is_blank_and_a_visit_without_a_lesion_is_still_tested(e
             "other-settings",
             "differ: cleaning was ica earlier and ssp later.",
         ),
-        ({"result": {"findings": (warning("own", "It moved."),)}}, "own", "Later visit: It moved."),
+        ({"result": {"findings": (warning("own", say("It moved.")),)}}, "own", "Later visit: It moved."),
     ],
 )
 def test_what_else_differs_is_a_warning(earlier, changes, code, words):
@@ -220,7 +221,7 @@ def test_the_registrations_verdict_holds(earlier, monkeypatch):
         monkeypatch.setattr(alignment, "register_rigid", lambda *_: RigidFit(np.eye(4), score, (finding,)))
         return compared(earlier, again(earlier, mri_sha256="another"))
 
-    assert "60% of the head" in warnings(with_fit(0.6, warning("alignment-doubtful", "")))["alignment-doubtful"]
+    assert "60% of the head" in warnings(with_fit(0.6, warning("alignment-doubtful", say(""))))["alignment-doubtful"]
     for code, words in (("alignment-failed", "two different people"), ("alignment-mirrored", "may be mirrored")):
         with pytest.raises(InputError, match=words):
             with_fit(0.3, refusal(code, "", ""))
@@ -282,7 +283,7 @@ def test_the_strokes_balance_is_left_against_right_and_does_not_saturate(earlier
         offset = {"head_offset_mm": earlier.quality["head_offset_mm"] + moved_mm}
         assert stated(compared(even, again(weak_left, quality=offset))) == found
     assert compared(even, again(visit(0.07, 0.07, verdict="no response above chance"))).summary["n_tested"] == 0
-    pickup = compared(even, again(weak_left, result={"findings": (warning("stimulus-artifact", "Pickup."),)}))
+    pickup = compared(even, again(weak_left, result={"findings": (warning("stimulus-artifact", say("Pickup.")),)}))
     assert "because in the later visit the 40 Hz field may be pickup" in pickup.statements[0]
 
 
@@ -325,5 +326,5 @@ def test_dementias_comparison_leads_with_what_changed(earlier):
         ("peak_hz", None, "lower"),
         ("relative_power", "spectrum", "slower"),
     }
-    findings = warning("high-pass", "Filtered."), warning("no-peak", "Flat.")
+    findings = warning("high-pass", say("Filtered.")), warning("no-peak", say("Flat."))
     assert stated(compared(one, again(slowed, result={"findings": findings}))) == []

@@ -244,5 +244,5 @@ def test_parts_that_no_longer_name_each_other_are_reported_unless_all_are_given(
     [unrelated] = write(raw, "rest-2_tsss.fif")
     for part, other in ((first, second), (second, first)):
         [finding] = read_meg(part, runs=[part]).findings
-        assert (finding.code, finding.problem.endswith(f"goes on in {other.name}.")) == ("split-unlinked", True)
+        assert (finding.code, str(finding.problem).endswith(f"goes on in {other.name}.")) == ("split-unlinked", True)
     assert codes(read_meg(first, runs=[first, second])) == codes(read_meg(unrelated, runs=[unrelated])) == []

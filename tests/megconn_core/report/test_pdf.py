@@ -17,6 +17,7 @@ from pypdf import PdfReader
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.notice import NOTICE
+from megconn_core.phrases import own_words
 from megconn_core.report.figures import Figures
 from megconn_core.report.scene import Scene
 from megconn_core.result import Graph
@@ -195,7 +196,7 @@ def test_slices_also_pass_through_a_mask_on_the_other_side(tmp_path):
 @pytest.mark.parametrize("paper", ["a4", "letter"])
 def test_a_crowded_page_one_keeps_findings_and_signature_and_says_where_the_warnings_go_on(paper, tmp_path):
     filler = "This sentence is as long as one that gives a measure, its interval, and what may have biased it."
-    findings = tuple(warning("long", f"Warning {index}. {filler}", filler) for index in range(14))
+    findings = tuple(warning("long", own_words(f"Warning {index}. {filler}"), own_words(filler)) for index in range(14))
     statements = tuple(f"Statement {index}. {filler} {filler}" for index in range(5))
     review = replace(brief(simulated_review()), patient_name="Simulated " * 9)
     review = with_result(review, findings=findings, statements=statements)

@@ -1,12 +1,13 @@
 from dataclasses import replace
 
 from megconn_core.findings import IDENTITY, warning
+from megconn_core.phrases import say
 from megconn_core.report.wording import findings_of, map_value
 from support.review import simulated_review
 
 
 def test_a_corrected_name_is_no_warning_but_another_visits_stays_one():
-    review, mismatch = simulated_review(), warning(IDENTITY, "It has another name.")
+    review, mismatch = simulated_review(), warning(IDENTITY, say("It has another name."))
     own = replace(review.results["tumor"], findings=(mismatch,))
     visits = replace(own, protocol="change_tumor", summary=own.summary | {"compared": "tumor"})
     assert (findings_of(review, own), findings_of(review, visits)) == ([], [mismatch])

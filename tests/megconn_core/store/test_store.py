@@ -7,6 +7,7 @@ import pytest
 from megconn_core import store
 from megconn_core.findings import Finding, Severity, warning
 from megconn_core.geometry import Volume
+from megconn_core.phrases import say
 
 
 @dataclass
@@ -23,9 +24,9 @@ class Newer(Older):
 
 def test_a_value_comes_back_whole_and_a_new_field_takes_its_default(tmp_path):
     volume = Volume(np.arange(8, dtype=np.int16).reshape(2, 2, 2), np.eye(4))
-    store.save(tmp_path / "x.npz", Older({"a": volume, "b": volume}, (warning("c", "Ünï", "x"),), None))
+    store.save(tmp_path / "x.npz", Older({"a": volume, "b": volume}, (warning("c", say("Ünï"), say("x")),), None))
     back = store.load(tmp_path / "x.npz", Newer)
-    assert (back.findings, back.maybe, back.added) == ((warning("c", "Ünï", "x"),), None, 5)
+    assert (back.findings, back.maybe, back.added) == ((warning("c", say("Ünï"), say("x")),), None, 5)
     assert back.findings[0].severity is Severity.WARNING
     assert back.volumes["a"].data is back.volumes["b"].data
     np.testing.assert_array_equal(back.volumes["a"].data, volume.data, strict=True)

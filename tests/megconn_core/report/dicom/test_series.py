@@ -11,6 +11,7 @@ from skimage.feature import match_template
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
 from megconn_core.geometry import Volume, apply_affine, rigid
+from megconn_core.phrases import say
 from megconn_core.report.assets import FONTS
 from megconn_core.report.dicom.burning import ANATOMY_TOP, MAP_BOTTOM, Burner, banner
 from megconn_core.report.dicom.cuts import select
@@ -234,7 +235,7 @@ def test_a_flat_map_passes_nowhere_and_a_short_recording_says_so():
     result = review.results["tumor"]
     shown = result.maps["nai_delta"]
     flat = replace(shown, values=np.random.default_rng(0).normal(3, 0.15, len(shown.values)))
-    short = replace(result, maps={flat.name: flat}, findings=(warning("too-short", "24 s are too short."),))
+    short = replace(result, maps={flat.name: flat}, findings=(warning("too-short", say("24 s are too short.")),))
     cut = select(replace(review, results={"tumor": short}), burn=flat.name).burned
     assert cut.is_empty
     assert Burner(review).lines(cut, "")[-1] == "Recording too short to interpret"
