@@ -10,8 +10,10 @@ from ..progress import Progress
 from ..protocols import find_protocol
 from ..study import AnalysisSettings, Workspace
 from .given import Given
+from .identity import IdentityError
 from .intake import take_in
 from .locks import computing
+from .mismatches import within
 from .publish import publish_anatomy, publish_cleaning, publish_result
 from .record import read_record
 from .reports import write_current
@@ -53,7 +55,13 @@ def _snapshot(folder: Path, progress: Progress) -> Iterator[Work]:
     record, workspace = read_record(folder), Workspace(folder, progress)
     with computing(folder):
         progress("Reading the files", 0)
-        intake = take_in(folder, record, Given(), folder, workspace)
+        try:
+            intake = take_in(folder, record, Given(), folder, workspace)
+        except IdentityError as error:  # case format 1 did not keep all that a run states, so no report would show it
+            shown = {each.key for each in within(record)}
+            for each in error.mismatches:
+                each.is_lasting = each.key not in shown
+            raise
         refuse_changed(record.inputs, intake.record.inputs, "If that is intended, add it again in the Data step.")
         progress("Reading the files", 1)
         yield Work(folder, intake, workspace)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 from megconn_core.case.folder import LOCKS
+from megconn_core.cli import build_commands, execute
 
 
 def megconn(*arguments, **environment):
@@ -14,6 +15,11 @@ def megconn(*arguments, **environment):
     inherited = {name: value for name, value in os.environ.items() if name not in ("DISPLAY", "WAYLAND_DISPLAY")}
     command = [sys.executable, "-m", "megconn_app.main", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=inherited | environment, check=False)
+
+
+def status_of(*arguments):
+    """In this process, which is quicker."""
+    return execute(build_commands(int), [*map(str, arguments)])
 
 
 def contents(folder):

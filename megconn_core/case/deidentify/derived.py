@@ -6,6 +6,7 @@ from typing import Any
 
 from ... import store
 from ...choices import RunChoices
+from ...phrases import REMOVED
 from ...progress import Progress
 from ...protocols.quality import findings_summary
 from ...result import Bookmark, Result, Seed, Table
@@ -23,7 +24,6 @@ _RESULT_PARTS = (
     *("spectra", "matrices", "time_courses", "time_frequencies", "outlines", "rankings", "curves", "graphs", "epochs"),
     *("gauges", "runs", "leads_with_peak", "mapped_findings", "beside_norms", "maps", "is_format_1"),
 )
-_NAMED_COLUMNS = "contact", "recording"
 _LEFT_OUT = "This text may name files, and was left out."
 _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registration_score", "landmarks_ras")
 
@@ -66,7 +66,7 @@ def copy_result(
     case: Outgoing, protocol: str, target: Path, aliases: Aliases, basis: dict[str, Any], progress: Progress
 ) -> None:
     assert case.review.warp is not None
-    result = replace(_without_names(case.review.results[protocol], aliases), probe=load_probe(case.folder, protocol))
+    result = replace(without_names(case.review.results[protocol], aliases), probe=load_probe(case.folder, protocol))
     store_result(target, result, basis, case.review.warp, lambda _, fraction: progress("Copying the results", fraction))
     timings = read_facts(result_folder(case.folder, protocol) / "summary.json").get("timings", {})
     summary = result.summary | {"timings": timings}
@@ -91,7 +91,7 @@ def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str
     ]
 
 
-def _without_names(old: Result, aliases: Aliases) -> Result:
+def without_names(old: Result, aliases: Aliases) -> Result:
     """A protocol's sentences name no file, mask or contact. Those stand in findings, cells and fields of their own."""
     result = Result(**{name: getattr(old, name) for name in _RESULT_PARTS})
     findings, epochs = aliases.findings(old.findings), old.epochs
@@ -110,8 +110,9 @@ def _without_names(old: Result, aliases: Aliases) -> Result:
 
 
 def _with_aliases(table: Table, aliases: Aliases) -> Table:
-    named = {at for at, column in enumerate(table.columns) if column.name in _NAMED_COLUMNS}
-    rows = (tuple(aliases.name(str(it)) if at in named else it for at, it in enumerate(row)) for row in table.rows)
+    by_column = {"contact": lambda name: aliases.contacts.get(name, REMOVED), "recording": aliases.name}
+    named = {at: by_column[column.name] for at, column in enumerate(table.columns) if column.name in by_column}
+    rows = (tuple(named[at](str(it)) if at in named else it for at, it in enumerate(row)) for row in table.rows)
     return replace(table, rows=tuple(rows)) if named else table
 
 

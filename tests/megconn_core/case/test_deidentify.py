@@ -1,38 +1,43 @@
 import errno
 import gzip
 import json
+import os
+import re
 import shutil
+import subprocess
+import sys
 import zipfile
 from dataclasses import replace
 
 import nibabel as nib
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 from megconn_core import Case, store
 from megconn_core.case import result_files
 from megconn_core.case.basis import Snapshot, read_facts
 from megconn_core.case.deidentify import copy_deidentified
-from megconn_core.case.deidentify.entries import Aliases
 from megconn_core.case.deidentify.identifiers import Identifiers
 from megconn_core.case.deidentify.search import find_identifier
+from megconn_core.case.edits import editing_record
 from megconn_core.case.head_check import load_head_check
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import ContactSource, Header, RunSource, ScanSource, read_record, write_record
 from megconn_core.case.review import ids_of, load_review
 from megconn_core.errors import InputError
-from megconn_core.findings import warning
+from megconn_core.findings import Finding, warning
 from megconn_core.geometry import Volume, apply_affine
-from megconn_core.phrases import own_words
+from megconn_core.phrases import say
 from megconn_core.progress import silent
-from megconn_core.protocols.epilepsy import wording as epilepsy_wording
-from megconn_core.result import Bookmark, Column, Contact, Result, Seed, Table, Viewpoint
+from megconn_core.result import Bookmark, Column, Contact, Result, RunAccount, Seed, Table, Viewpoint
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.paperwork import Acquisition, Clinical, Draft, Finalized
+from support.commands import megconn
 from support.review import CENTER, review_of_pairs, simulated_review, store_as_case, voxel_centers
 
 NAME, NUMBER = "Zoë Müller-Quartz", "MRN4471902"
-SECRETS = ("zoë", "müller", "mueller", "quartz", NUMBER, "2031-03-14", "20310314", "19570621", "1.2.840.99", "/ward7")
+SECRETS = ("zoë", "müller", "quartz", NUMBER, "2031-03-14", "20310314", "19570621", "1.2.840.99", "/ward7")
 SECRETS += ("okonkwo", "hollyhock", "ab12" * 4)
 NOSE, ORBITAL_TUMOR = np.add(CENTER, (0, 78, -50)), np.add(CENTER, (35, 66, -45))
 STATEMENT = "Delta activity may be higher in the left hemisphere, in 1 of 2 runs."
@@ -67,12 +72,11 @@ def planted_case(folder, name=NAME, number=NUMBER):
     points = voxel_centers(review.t1.data.shape, review.t1.affine)
     nose, tumor = (np.linalg.norm(points - at, axis=-1) < 9 for at in (NOSE, ORBITAL_TUMOR))
     t1 = review.t1.with_data(np.where(nose | tumor, 200, review.t1.data))
-    found = (
-        warning("identity", own_words(f"{run} has the patient name “Okonkwo^Ada”, and the case has “{name}”.")),
-        warning(
-            "beside", own_words(f"By /ward7/Hollyhock scan.json, {run} of 2031-03-14 has a flat sensor: MEG 2012.")
-        ),
+    problem = say(
+        "By {file}, {run} of {day} has {n} flat sensors.", file="/ward7/Hollyhock.json", run=run, day="2031-03-14", n=2
     )
+    sentence = {"severity": "warning", "code": "beside", "problem": f"{run} was read with Okonkwo.pos."}  # of format 1
+    found = (warning("flat", problem), TypeAdapter(Finding).validate_python(sentence))
     old = review.results["tumor"]
     result = replace(
         old,
@@ -80,9 +84,11 @@ def planted_case(folder, name=NAME, number=NUMBER):
         key_maps=("nai_delta",),
         statements=(STATEMENT,),
         findings=found,
-        methods=replace(old.methods, reference=epilepsy_wording.REFERENCE),  # one of its authors is a Müller
+        runs=(RunAccount(run, {}, ()),),
         summary=old.summary | {"quality": {"warnings": [each.text for each in found]}},
-        tables={"contacts": Table("", "", (Column("name", ""), Column("run", "")), ((name, run), ("LA1", run)))},
+        tables={
+            "contacts": Table("", "", (Column("contact", ""), Column("recording", "")), ((name, run), ("LA1", run)))
+        },
     )
     styles = {
         "lesion": MaskStyle(name, MaskRole.TUMOR, "#2bf06e"),
@@ -93,7 +99,7 @@ def planted_case(folder, name=NAME, number=NUMBER):
     store_as_case(folder, replace(review, t1=t1, masks=masks, results={"tumor": result}, **about))
 
     record = read_record(folder)
-    header = Header(patient_name="MUELLER^ZOE", frame="1.2.840.99.1234567", study={"PatientBirthDate": "19570621"})
+    header = Header(patient_name=name.upper(), frame="1.2.840.99.1234567", study={"PatientBirthDate": "19570621"})
     source = {"name": run, "path": f"/ward7/{run}", "sha256": "ab12" * 16, "header": header, "findings": found}
     record.inputs.meg = (RunSource(**source, acquisition=Acquisition(date="2031-03-14", n_sensors=306)),)
     contacts = Contact(name, (1, 2, 3), True), Contact("LA1", (4, 5, 6))
@@ -145,7 +151,9 @@ def test_the_copy_is_a_current_case_with_the_same_numbers_and_warnings(planted, 
     assert not new.stale and new.is_current(new.bookmarks[0]) and new.bookmarks[0].seed.mask == "mask"
     result = new.results["tumor"]
     assert np.array_equal(result.maps["nai_delta"].values, old.results["tumor"].maps["nai_delta"].values)
-    assert result.findings[1].text == "By [removed], MEG-file of [removed] has a flat sensor: MEG 2012."
+    assert result.findings[1].text.startswith("The original has a warning with the code “beside”.")
+    assert result.findings[0].text == "By [removed], MEG-file of [removed] has 2 flat sensors."
+    assert read_facts(copy / "results/tumor/summary.json")["quality"]["warnings"] == [it.text for it in result.findings]
     assert [row[0] for row in result.tables["contacts"].rows] == [each.name for each in new.contacts]
     assert [each.name for each in new.contacts] == ["contact-1", "LA1"]
 
@@ -172,28 +180,37 @@ def test_a_protocol_on_the_copy_says_why_it_cannot_run(copy):
         Case.open(copy).run("tumor")
 
 
-@pytest.mark.parametrize(("name", "number"), [("Delta Left", "1"), ("May", "007")])
-def test_a_name_that_is_also_a_word_changes_no_statement(tmp_path, name, number):
-    copy_deidentified(planted_case(tmp_path / "case", name, number), silent, tmp_path / "copy")
+def texts_of(copy):
+    """Without what is random."""
+    stored = (path for path in sorted(copy.rglob("*")) if path.suffix in (".json", ".tsv"))
+    trees = (np.load(path)["tree"].tobytes().decode() for path in sorted(copy.rglob("*.npz")))
+    texts = [*(path.read_text("utf-8") for path in stored), *trees]
+    return [re.sub("[0-9a-f]{16,}", "", text) for text in texts]
+
+
+@pytest.mark.parametrize(("name", "number"), [("Delta Left", "1"), ("White", "007"), ("Page", "")])
+def test_a_copy_is_the_same_whatever_the_name_even_one_of_megconns_own_words(planted, tmp_path, name, number):
+    case = planted_case(tmp_path / "case", name, number)
+    with editing_record(case, "Named like the patient") as record:
+        record.inputs.mri.name = name
+    for each, target in ((planted, "usual"), (case, "copy")):
+        copy_deidentified(each, silent, tmp_path / target)
     assert load_review(tmp_path / "copy").results["tumor"].statements == (STATEMENT,)
-    texts = "".join(path.read_text() for path in tmp_path.glob("copy/**/*") if path.suffix in (".json", ".tsv"))
-    assert name not in texts and "007_" not in texts
+    assert texts_of(tmp_path / "copy") == texts_of(tmp_path / "usual")
 
 
-@pytest.mark.parametrize(
-    ("text", "kept"),
-    [
-        ("From 21.06.1957, or June 21, 1957.", "From [removed], or [removed]."),
-        (r"It is in C:\Users\left\data and ~/left/data.", "It is in [removed] and [removed]."),
-        ("The file of Hollyhock has 2000 Hz since 1957.", "The file of [removed] has 2000 Hz since [removed]."),
-        ("Series “left 12” is 1.2.840.5 or 88123456.", "Series [removed] is [removed] or [removed]."),
-        ("MLC11-2908 and LA1 lie 12.5 mm to the left.", "MLC11-2908 and LA1 lie 12.5 mm to the left."),
-    ],
-)
-def test_a_finding_keeps_only_megconns_own_words(planted, text, kept):
-    record = read_record(planted)
-    scrubbed = Aliases(record.inputs, Identifiers.of(record, planted), ()).scrubber.message(text)
-    assert scrubbed == kept
+def test_a_killed_copy_leaves_nothing_where_copies_are_shared(planted, tmp_path):
+    (shared := tmp_path / "shared").mkdir()
+    (place := tmp_path / "tmp").mkdir()
+    killed = (
+        "import os, sys, pathlib; from megconn_core.case.deidentify import copy_deidentified as copy; "
+        "copy(pathlib.Path(sys.argv[1]), lambda stage, done: done > 0 and os._exit(9), sys.argv[2])"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", killed, planted, shared / "copy"], env=os.environ | {"TMPDIR": str(place)}
+    )
+    assert (done.returncode, [*shared.iterdir()]) == (9, []) and any(place.rglob("t1.nii.gz"))
+    assert megconn("--version", TMPDIR=str(place)).returncode == 0 and not any(place.iterdir())
 
 
 def _nifti(path, **parts):
@@ -204,14 +221,16 @@ def _nifti(path, **parts):
 
 
 HIDINGS = {
-    "escaped": lambda path: store.save(path / "a.npz", {"key": "ZOË"}, compress=True),
+    "escaped": lambda path: store.save(path / "a.npz", {"key": NAME}, compress=True),
     "array": lambda path: np.savez_compressed(path / "a.npz", np.frombuffer(NUMBER.encode("utf-16-be"), np.uint8)),
-    "text array": lambda path: np.savez(path / "a.npz", np.array(["zoe"])),
-    "member": lambda path: np.savez(path / "a.npz", quartz=np.zeros(1)),
-    "descrip": lambda path: _nifti(path, descrip="Müller".encode("latin-1")),
-    "extension": lambda path: _nifti(path, comment="by Quartz".encode("utf-16-le")),
-    "gzip name": lambda path: (path / "a.gz").write_bytes(b"\x1f\x8b\x08\x08" + bytes(6) + b"zoe\0\3" + bytes(9)),
-    "file name": lambda path: (path / "xQuartzx.txt").touch(),
+    "text array": lambda path: np.savez(path / "a.npz", np.array([NUMBER])),
+    "member": lambda path: np.savez(path / "a.npz", **{NUMBER: np.zeros(1)}),
+    "descrip": lambda path: _nifti(path, descrip=NAME.encode("latin-1")),
+    "extension": lambda path: _nifti(path, comment=f"by {NAME}".encode("utf-16-le")),
+    "gzip name": lambda path: (path / "a.gz").write_bytes(
+        b"\x1f\x8b\x08\x08" + bytes(6) + NUMBER.encode() + b"\0\3" + bytes(9)
+    ),
+    "file name": lambda path: (path / f"x_{NUMBER}.txt").touch(),
     "checksum": lambda path: store.write_json(path / "a.json", ["ab12" * 16]),
 }
 
@@ -234,7 +253,7 @@ def _full_disk(*_):
 
 
 @pytest.mark.parametrize(
-    ("write", "message"), [(lambda path, _: path.write_text("Quartz"), "“Quartz” could not"), (_full_disk, "No space")]
+    ("write", "message"), [(lambda path, _: path.write_text(NUMBER), f"“{NUMBER}” could not"), (_full_disk, "No space")]
 )
 def test_a_leak_or_a_full_disk_leaves_nothing(planted, tmp_path, monkeypatch, write, message):
     monkeypatch.setattr(result_files, "write_table", write)

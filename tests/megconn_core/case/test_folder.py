@@ -4,18 +4,23 @@ import csv
 import hashlib
 import json
 
+import mne
 import nibabel as nib
 import numpy as np
 import pytest
 from pypdf import PdfReader
 
+from megconn_core import Case
 from megconn_core.case import load_review
 from megconn_core.case.edits import editing_record
+from megconn_core.case.folder import LOCKS
 from megconn_core.case.record import read_record
 from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.store import write_bytes
 from support.commands import summary_of
 from support.data import shared
 from support.dicom import coarse_review
+from support.identity import named_run
 from support.review import store_as_case
 
 BANDS = ["delta", "theta", "lower_alpha", "upper_alpha", "beta"]
@@ -121,3 +126,15 @@ def test_a_mask_with_the_role_lesion_is_not_called_a_tumor_and_that_outdates_a_t
         review = load_review(case)
         assert (read_record(case).inputs.lesion_noun, review.stale) == (role, stale)
         assert (review.style("lesion").label, review.style("lesion").stated_role) == ("Lesion", MaskRole.LESION)
+
+
+def test_a_case_among_other_files_is_its_owners_alone(tmp_path):
+    (folder := tmp_path / "desk").mkdir(0o755)
+    (folder / "notes.txt").write_text("Others may read this.")
+    case = Case.create(folder, meg=mne.io.read_raw(named_run(tmp_path), verbose="error"), mri=shared("sample/T1.mgz"))
+    case.set_cleaning(0, channels={"MEG 0121": "bad"})
+    write_bytes(folder / "report.pdf", b"%PDF")
+    write_bytes(folder / "reports/final-1.pdf", b"%PDF")
+    readable = {path.name for path in folder.iterdir() if path.stat().st_mode & 0o077}
+    assert readable - {*LOCKS} == {"notes.txt"} and folder.stat().st_mode & 0o777 == 0o755
+    assert {"case.json", "anatomy", "recordings", "cleaning"} <= {path.name for path in folder.iterdir()}

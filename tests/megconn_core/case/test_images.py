@@ -167,7 +167,7 @@ def test_the_copied_script_places_the_images_as_the_case_has_them(case, tmp_path
     assert np.array_equal(ours.data, theirs.data)
 
 
-def test_a_dicom_study_gives_t1_t2_and_segmentation_and_another_name_is_warned_of(tmp_path):
+def test_a_dicom_study_gives_t1_t2_and_segmentation_and_another_name_is_refused(tmp_path):
     study = shared("glioma-dicom")
     case = Case.create(tmp_path / "case", mri=study, lesion=study / "Tumor_segmentation.dcm")
     case.add_image(study, "t2")
@@ -177,7 +177,6 @@ def test_a_dicom_study_gives_t1_t2_and_segmentation_and_another_name_is_warned_o
     t2, points = record.inputs.scans["t2"], mask.points()
     assert (t2.placed_by, t2.header.frame != record.inputs.mri.header.frame) == ("registration", True)
     assert np.abs(apply_affine(np.array(t2.to_t1), points) - points).max() < 1  # the data set has aligned the two
-    for name, n_warnings in (("Someone Else", 1), ("remind 022", 0)):
-        case.update(patient_name=name)
-        findings = read_record(case.folder).inputs.mri.findings
-        assert sum(each.code == "identity" for each in findings) == n_warnings
+    case.update(patient_name="remind 022")
+    with pytest.raises(InputError, match="identity is in doubt"):
+        case.update(patient_name="Someone Else")

@@ -10,16 +10,15 @@ import pytest
 
 from megconn_core.case import reports
 from megconn_core.case.clearance import acknowledge_identity, refusals
+from megconn_core.case.drafting import set_report
 from megconn_core.case.edits import editing_record
 from megconn_core.case.images import write_volume
 from megconn_core.case.origins import accepted
 from megconn_core.case.pacs import export_dicom, why_draft
-from megconn_core.case.record import Header, Patient, RunSource, read_record
+from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
-from megconn_core.findings import warning
 from megconn_core.geometry import Volume
-from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.readers import read_mri
 from megconn_core.readers.dicom import list_series
@@ -213,6 +212,7 @@ def test_a_final_export_replaces_the_draft_and_covers_only_what_was_signed(tmp_p
     is_draft, drafts, _ = export()
     assert is_draft
     (out / "notes.txt").write_text("kept")
+    set_report(case, {"interpretation": "Simulated."})
     reports.finalize(case, "A. Reader")
     is_draft, finals, _ = export(threshold=3.5)
     assert not is_draft
@@ -323,8 +323,7 @@ def test_an_acknowledgment_covers_only_the_mismatch_that_was_seen(case, tmp_path
     assert refusals(case) == acknowledge_identity(case, "A. Reader") == []
     assert read_record(case).history[-1].action.startswith("A. Reader acknowledged")
     with editing_record(case, "Added a run") as record:
-        found = (warning("other-visit", say("b.fif and a.fif differ in the size of the head.")),)
-        record.inputs.meg = (RunSource(name="b.fif", path=None, sha256="b", findings=found),)
+        record.inputs.meg = (RunSource(name="b.fif", path=None, sha256="b", stated=Stated(name="A Third")),)
     [refusal] = refusals(case)
-    assert "size of the head" in refusal.text
+    assert "A Third" in refusal.text
     assert "Somebody Else" not in refusal.text

@@ -12,14 +12,13 @@ from pypdf import PdfReader
 from megconn_core import Case, InputError, store
 from megconn_core.case import reports
 from megconn_core.case.edits import editing_record
-from megconn_core.case.identity import refuse_another_patient
 from megconn_core.case.images import write_volume
-from megconn_core.case.record import Patient, read_record
+from megconn_core.case.record import Header, Patient, read_record
 from megconn_core.case.site import load_site, set_site, site_path
 from megconn_core.cli import build_commands, execute
 from megconn_core.findings import warning
-from megconn_core.phrases import own_words
-from support.commands import contents, megconn, summary_of
+from megconn_core.phrases import say
+from support.commands import contents, megconn, status_of, summary_of
 from support.printed import printed, stated_numbers
 from support.review import page_texts, simulated_review, store_as_case
 
@@ -30,13 +29,18 @@ BRIEF = ["maps", "bands", "charts"]
 def case(tmp_path, monkeypatch):
     monkeypatch.setenv("MEGCONN_SITE", str(tmp_path / "site"))
     case = Case.open(store_as_case(tmp_path / "case", simulated_review()))
-    case.set_report(without=BRIEF)
+    case.set_report(without=BRIEF, interpretation="Simulated.")
     return case
 
 
 def make_stale(case):
     with editing_record(case.folder, "Changed a setting") as record:
         record.choose("tumor", {"grid_mm": 5})
+
+
+def forget_patient(case):
+    with editing_record(case.folder, "Renamed") as record:
+        record.patient = Patient()
 
 
 def as_if_run_again(case):
@@ -76,7 +80,8 @@ def test_other_numbers_from_the_same_inputs_or_an_altered_file_are_not_final(cas
     assert "DRAFT" in page_texts(reports.current_report(case.folder))[0]
     path.write_bytes(result)
     assert reports.current_report(case.folder).read_bytes() == kept.read_bytes()
-    kept.write_bytes(kept.read_bytes() + b" ")
+    for path in (kept, case.folder / "report.pdf"):
+        path.write_bytes(path.read_bytes() + b" ")
     assert reports.current_final(case.folder) is reports.written_id(case.folder) is None
 
 
@@ -104,24 +109,38 @@ def test_an_interpretation_does_not_pass_to_another_name_or_mask(case):
         case.finalize("Test Signer")
 
 
-def test_a_case_with_a_history_is_not_handed_to_another_patient(case):
-    case.set_report(implants="None")
-    old, other = read_record(case.folder), Patient(name="Somebody Else")
-    other_data = old.inputs.model_copy(update={"mri": old.inputs.mri.model_copy(update={"sha256": "other"}), "meg": ()})
-    refuse_another_patient(case.folder, old, other, old.inputs)  # a name is corrected
-    refuse_another_patient(case.folder, old, old.patient, other_data)
-    with pytest.raises(InputError, match="Make a new case"):
-        refuse_another_patient(case.folder, old, other, other_data)
+def test_a_restored_record_overwrites_no_signed_report(case):
+    backup = (case.folder / "case.json").read_bytes()
+    signed = case.finalize("Test Signer").read_bytes()
+    (case.folder / "case.json").write_bytes(backup)
+    second = case.finalize("Another Signer")
+    assert (second.name, second.with_name("final-1.pdf").read_bytes()) == ("final-2.pdf", signed)
+    assert "Final report 2. It replaces report 1." in page_texts(second)[0]
+
+
+@pytest.mark.parametrize("mishap", ["deleted", "deleted and edited", "stamped", "deleted and restored"])
+def test_the_last_good_copy_of_a_signed_report_is_kept(case, mishap):
+    backup, kept = (case.folder / "case.json").read_bytes(), case.finalize("Test Signer")
+    signed = kept.read_bytes()
+    kept.write_bytes(signed + b"stamp") if mishap == "stamped" else shutil.rmtree(kept.parent)
+    if mishap.endswith("edited"):
+        case.set_report(medication="None")
+    if mishap.endswith("restored"):
+        (case.folder / "case.json").write_bytes(backup)
+    assert status_of("report", case.folder) == 0
+    assert kept.read_bytes() == signed
+    assert ((case.folder / "report.pdf").read_bytes() == signed) == (" and " not in mishap)
+    assert [path.read_bytes()[-5:] for path in kept.parent.glob("*changed*")] == [b"stamp"] * (mishap == "stamped")
 
 
 def test_page_one_has_the_names_that_differ_now_and_not_those_of_the_analysis(case):
-    then, now = (warning("identity", own_words(f"The T1 has the patient name “{name}”.")) for name in ("Then", "Now"))
+    then = warning("identity", say("The T1 has the patient name “Then”."))
     result = replace(simulated_review().results["tumor"], findings=(then,))
     store.save(case.folder / "results/tumor/result.npz", result)
     with editing_record(case.folder, "Renamed") as record:
-        record.inputs.mri.findings = (now,)
+        record.inputs.mri.header = Header(patient_name="Now")
     pages = page_texts(case.report())
-    assert now.text in pages[0]
+    assert "T1 has the patient name “Now”" in pages[0]
     assert then.text not in " ".join(pages)
 
 
@@ -129,6 +148,9 @@ def test_page_one_has_the_names_that_differ_now_and_not_those_of_the_analysis(ca
     ("spoil", "options", "message"),
     [
         (bool, {"by": " - "}, "named person"),
+        (bool, {"by": "x"}, "named person"),
+        (lambda case: case.set_report(interpretation=" "), {"by": "Test Signer"}, "no interpretation"),
+        (forget_patient, {"by": "Test Signer"}, "whose it is"),
         (bool, {"by": "Test Signer", "seen": "an earlier draft"}, "changed since this draft"),
         (make_stale, {"by": "Test Signer"}, "out of date"),
     ],

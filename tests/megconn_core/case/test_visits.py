@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from megconn_core import store
+from megconn_core import Case, store
 from megconn_core.case.basis import Snapshot, stored_bases
-from megconn_core.case.clearance import acknowledge_identity, refusals
+from megconn_core.case.clearance import refusals
 from megconn_core.case.comparisons import remove_comparison
 from megconn_core.case.edits import editing_record
 from megconn_core.case.review import load_review
@@ -23,7 +23,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine
 from megconn_core.progress import silent
 from megconn_core.steps import Standing, Step
-from support.commands import contents
+from support.commands import contents, status_of
 from support.visits import MOTION, two_visits
 
 NAME = "change_tumor"
@@ -160,12 +160,14 @@ def test_a_damaged_comparison_can_be_removed(visits, capsys):
         assert words in capsys.readouterr().err
 
 
-def test_another_name_at_the_earlier_visit_must_be_acknowledged_before_an_export(visits):
+def test_two_patients_are_compared_only_on_a_named_persons_word(visits):
     earlier, later = visits
     with editing_record(earlier, "Renamed") as record:
         record.patient.name = "Somebody Else"
-    compare_job(later, silent, str(earlier))
-    [refusal] = refusals(later)
-    assert "Somebody Else" in refusal.text
-    acknowledge_identity(later, "Test Signer")
-    assert refusals(later) == []
+    before = [contents(each) for each in visits]
+    with pytest.raises(InputError, match="earlier visit has the patient name “Somebody Else”"):
+        compare_job(later, silent, str(earlier))
+    assert status_of("compare", earlier, later) == 2 and [contents(each) for each in visits] == before
+    result = Case.open(later).compare(earlier, acknowledge_identity="Test Signer")
+    assert "Somebody Else" in result.findings[0].text and "Test Signer acknowledged" in result.findings[0].text
+    assert refusals(later) == [] and contents(earlier) == before[0]

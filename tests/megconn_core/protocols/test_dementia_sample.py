@@ -12,6 +12,7 @@ from megconn_core import Case
 from megconn_core.case import load_review
 from megconn_core.case.record import read_record, write_record
 from support.data import shared
+from support.identity import files_named_in_a_copy
 from support.printed import unprinted_statements
 
 
@@ -23,6 +24,7 @@ def test_the_real_recording_gives_its_one_epoch_and_each_region_its_own_value(sa
     assert sum(summary["global"]["relative_power"].values()) == pytest.approx(1)
     assert {"too-short", "few-epochs"} <= {each.code for each in result.findings}
     assert (summary["peak_hz_interval"], summary["global_interval"]["aec_c"]["beta"]) == (None, None)
+    assert files_named_in_a_copy(Case.open(sample_copy), result) == []
     assert "too short" in result.statements[0]
     assert unprinted_statements(Case.open(sample_copy), result) == []
 

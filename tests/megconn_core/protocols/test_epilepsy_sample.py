@@ -18,6 +18,7 @@ from megconn_core.protocols.epilepsy import protocol
 from megconn_core.simulate import Hub
 from support.coupling import RATE_HZ, best_seen, hub_signals, resting, sphere_fields
 from support.data import shared
+from support.identity import files_named_in_a_copy
 from support.patients import ball
 from support.printed import unprinted_statements
 
@@ -36,6 +37,7 @@ def test_the_real_recording_gives_numbers_and_no_finding(sample_copy):
     assert list(summary["peaks"]) == ["delta", "theta", "alpha", "beta", "gamma"]
     assert {peak["verdict"] for peak in summary["peaks"].values()} == {"too short to interpret"}
     assert (summary["reproducible_bands"], summary["soz"]) == ([], {})
+    assert files_named_in_a_copy(case, result) == []
     assert "too short" in result.statements[0]
     assert result.key_maps == ("node_degree_delta", "node_degree_theta", "node_degree_beta")
     assert (result.mapped_findings, result.key_map) == ((), None)

@@ -12,6 +12,7 @@ from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.protocols.stroke.side import affected_side
 from megconn_core.simulate import Activity, Session, simulate_run
 from megconn_core.simulate.stroke import AUDITORY, Tones, with_tones
+from support.identity import files_named_in_a_copy
 from support.patients import with_anatomy_of
 from support.printed import unprinted_statements
 
@@ -87,6 +88,7 @@ def test_the_samples_plain_tones_give_numbers_and_no_finding(sample_copy):
     with pytest.raises(InputError, match=r"1 \(7×\), 2 \(8×\).*Name the tone's"):
         case.run("stroke", vertices=1000)
     result = case.run("stroke", vertices=1000, stim_codes="1,2")
+    assert files_named_in_a_copy(case, result) == []
     assert unprinted_statements(case, result) == []
     assert "because there are too few trials, and the stimuli are not the paper's" in result.statements[0]
     verdicts = {region["verdict"] for region in result.summary["regions"].values()}

@@ -1,0 +1,75 @@
+"""The window asks before it takes what may be another patient's."""
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QInputDialog
+
+from megconn_app.identity import IdentityDialog
+from megconn_core.case.edits import editing_record
+from megconn_core.case.record import Header, read_record
+from megconn_core.steps import Step
+from support.commands import contents
+from support.identity import named_run
+from support.review import simulated_review, store_as_case
+from support.window import answer, click, dialogs, drop, go, settle, text_in
+
+
+def asking(window):
+    settle(window)
+    return next((each for each in window.findChildren(IdentityDialog) if each.isVisible()), None)
+
+
+def overrule(window):
+    dialog = asking(window)
+    QTest.keyClicks(dialog.name, "x")
+    assert not dialog.overrule_button.isEnabled()
+    dialog.name.setText("Test Reader")
+    click(dialog.overrule_button)
+    settle(window)
+
+
+def test_another_patients_run_is_stopped_until_a_named_person_overrules(show, tmp_path):
+    case = store_as_case(tmp_path / "case", simulated_review())
+    window, before = show(case), contents(case)
+    go(window, Step.DATA)
+    page = drop(window, named_run(tmp_path, name="Omar Sample"))
+    click(page.analyze_button)
+    dialog = asking(window)
+    assert "“Omar Sample”, and the case has “Simulated left tumor”" in text_in(dialog)
+    QTest.keyClicks(dialog.name, "Test Reader")
+    QTest.keyClick(dialog.name, Qt.Key.Key_Return)
+    assert not asking(window) and contents(case) == before
+
+    click(page.analyze_button)
+    overrule(window)
+    record = read_record(case)
+    assert ([each.by for each in record.acknowledged.values()], len(record.inputs.meg)) == (["Test Reader"], 1)
+
+
+def test_a_spelling_is_corrected_without_a_question(show, tmp_path):
+    window = show(case := store_as_case(tmp_path / "case", simulated_review()))
+    page = go(window, Step.DATA)
+    page.name.clear()
+    QTest.keyClicks(page.name, "Simulated left tumour")
+    click(page.analyze_button)
+    assert not asking(window) and read_record(case).patient.name == "Simulated left tumour"
+
+
+def test_a_job_that_is_refused_goes_on_once_it_is_overruled(show, tmp_path):
+    case = store_as_case(tmp_path / "case", simulated_review())
+    with editing_record(case, "As case format 1 allowed") as record:
+        record.inputs.mri.header = Header(patient_name="Omar Sample")
+    window, done = show(case), []
+    window.host.in_worker("Exporting", "export_files", case, done.append, folders={"tables": str(tmp_path / "out")})
+    assert asking(window) and not (tmp_path / "out").exists()
+    overrule(window)
+    assert done and not dialogs(window) and (tmp_path / "out/tables.tsv").exists()
+
+
+def test_a_report_without_an_interpretation_asks_for_no_signature(show, tmp_path):
+    case = store_as_case(tmp_path / "case", simulated_review())
+    with editing_record(case, "Brief") as record:
+        record.draft = record.draft.model_validate({"without": ["maps", "bands", "charts", "tables"]})
+    page = go(window := show(case), Step.REPORT)
+    click(page.finalize_button)
+    assert "no interpretation" in answer(window, "OK") and not page.findChild(QInputDialog)
