@@ -48,7 +48,10 @@ def _read(parent: QWidget, host: Host, path: Path, age: float | None) -> None:
         return read_norms(path)
 
     def go_on(norms: "Norms") -> None:
-        controls, is_known = norms.controls, age or _years(host.case.record.clinical.age)
+        from megconn_core.cohort.norms.person import age_by_files
+
+        controls, record = norms.controls, host.case.record
+        is_known = age or _years(record.clinical.age) or age_by_files(record)
         if controls.ages and not is_known and norms.protocol in host.case.analyzed:
             _ask_age(window, controls.ages, controls.age_adjusted, partial(_compare, host, path))
         else:
@@ -58,16 +61,16 @@ def _read(parent: QWidget, host: Host, path: Path, age: float | None) -> None:
 
 
 def _ask_age(
-    parent: QWidget, ages: tuple[float, float], is_needed: bool, then: Callable[[float | None], object]
+    parent: QWidget, ages: tuple[float, float], is_adjusted: bool, then: Callable[[float | None], object]
 ) -> None:
     """The field starts empty: a number in it would be taken without a look."""
     dialog, field = QDialog(parent), QLineEdit()
     question = "How old was the patient at the recording, in years?"
-    use = "The norms are adjusted for age." if is_needed else "The age only checks the match, and may be left out."
+    use = "The norms are adjusted for age." if is_adjusted else "The norms hold only near those ages."
     compare = button("Compare", dialog.accept, role="primary")
 
     def check() -> None:
-        compare.setEnabled(_years(field.text()) is not None or not (is_needed or field.text().strip()))
+        compare.setEnabled(_years(field.text()) is not None)
 
     check()
     compare.setDefault(True)

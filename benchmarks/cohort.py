@@ -1,6 +1,7 @@
 """A cohort's cases per hour, and its coordinator's memory: `python benchmarks/cohort.py`. Linux; about five minutes.
 
 Every row is the dementia demo's simulated recording, analyzed from nothing. Each worker gets two of them.
+The search for repeats, which would leave out all but one, is therefore off; repeats.py measures it.
 For the memory, each row goes through Dask to a program that does nothing, and finds a copy of one finished case in its
 folder. So the coordinator does all its own work, the statistics, maps and report too, in a fraction of the time.
 """
@@ -17,9 +18,12 @@ from pathlib import Path
 import checkout  # noqa: F401
 
 from megconn_core import run_cohort
-from megconn_core.cohort import tasks
+from megconn_core.cohort import api, tasks
 from megconn_core.progress import silent
 from megconn_core.simulate.dementia import write_demo
+
+api.leave_out_repeats = lambda *_: None
+api.without_repeats = lambda cohort, *_: cohort
 
 
 def table_of(recording: Path, n_rows: int) -> Path:

@@ -11,6 +11,7 @@ from ..findings import Finding, raise_if_refused, refusal, warning
 from ..geometry import Transform
 from ..phrases import say
 from ..readers import Recording, read_empty_room, read_meg, read_trans
+from ..readers.split import UNLINKED
 from ..study import Workspace
 from ..study.networks import NetworkInputs
 from ..threads import mapped
@@ -62,6 +63,7 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     are_task, meg = [False] * len(meg) + [True] * len(task), meg + task
     recordings = tuple(read_meg(path, side_files=side_files, runs=meg) for path in meg)
     raise_if_refused(finding for recording in recordings for finding in recording.findings)
+    _refuse_lone_parts(recordings, [run.location(folder) for run in kept.meg] if kept else [])
     images = take_images(folder, kept, given, workspace, recordings)
     sources = images.sources
     recordings = tuple(
@@ -81,7 +83,7 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
         findings += empty_room.findings if is_recording else ()
         sources.empty_room = file_source(folder, path.name, empty_room.files if is_recording else (path,), path)
         every_run += [(empty_room, sources.empty_room)] * is_recording
-    refuse_repeats(every_run)
+    refuse_repeats(every_run, workspace.cache)
     if path := _chosen(folder, "trans", given, kept, scratch) or images.head.trans:
         if sources.is_template:
             raise InputError(
@@ -132,6 +134,17 @@ def _run_source(folder: Path, run: Recording, path: Path, is_task: bool) -> RunS
 def _require_one_patient(old: Record | None, record: Record, given: Given) -> None:
     since = with_before(old, record, is_named_anew=given.patient_name is not None) if old else []
     require_one_patient(record, [*since, *within(record)], given.acknowledged_by)
+
+
+def _refuse_lone_parts(recordings: Sequence[Recording], known: Sequence[Path]) -> None:
+    """`known` are the runs that the case has. A user may take a part out of it on purpose."""
+    kept = {path.resolve() for path in known}
+    for run in (each for each in recordings if kept.isdisjoint(file.resolve() for file in each.files)):
+        for finding in (each for each in run.findings if each.code == UNLINKED):
+            raise InputError(
+                f"{finding.problem} Give all its parts together, each as a run. To analyze this one alone, copy it "
+                "into a folder of its own."
+            )
 
 
 def _against_first(run: Recording, first: Recording) -> list[Finding]:

@@ -18,8 +18,9 @@ from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol
 from .orders import LOCKS, is_done
 from .outputs import write_outputs
-from .plan import Plan, make_plan
-from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, write_subjects
+from .plan import Plan, leave_out_repeats, make_plan
+from .repeats import CACHE, without_repeats
+from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, require_shared_system, without_simulated, write_subjects
 from .stored import COHORT_NAME, current_summary, store_cohort
 from .subjects import Cohort, Subject
 from .table import group_named, read_cohort
@@ -88,13 +89,17 @@ def run_table(
         plan.findings[:0] = table.findings
         store.write_json(out / _CHOSEN_NAME, chosen)
         progress("Reading the table", 1)
+        leave_out_repeats(plan, cache := store.Cache(out / CACHE), progress)
         for finding in plan.findings:
             tell(f"{finding.severity.capitalize()}: {finding.text}")
         _run_cases(plan, scheduler, workers, progress, tell)
         finished, facts = _gathered(plan, name, control)
+        finished = without_simulated(without_repeats(finished, cache))
+        cache.prune()
         if not finished.subjects and earlier.get("subjects"):
             raise _none_analyzed(path, finished, f", so {out} keeps the results of the run before")
         cohort = usable(finished)
+        require_shared_system(cohort, facts)
         cohort = replace(cohort, findings=(*cohort.findings, *pooling_findings(cohort.subjects, facts)))
         write_subjects(out, plan.rows, finished, cohort, facts)
         store_cohort(out, replace(finished, findings=cohort.findings))

@@ -8,14 +8,13 @@ from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
 from ..phrases import say
 from ..readers.bids_names import entities
-from ..readers.subject import is_subject, lesion_masks, read_subject, sessions_of, task_runs
+from ..readers.subject import NO_RESTING_RUN, has_sound, is_subject, lesion_masks, read_subject, sessions_of, task_runs
 from ..words import listed
 from .rows import Row
 from .subjects import MOST_LISTED
 
 PARTICIPANTS = "participants.tsv"
 _NO_RUN = "The dataset has no MEG run of this participant."
-_SOUNDS = re.compile(r"assr|aud|40hz|steady|tone|click")
 
 
 def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[list[Row], list[Finding]]:
@@ -55,7 +54,7 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
     """If its recording is a BIDS subject's folder: with the runs in its place, and what else the row leaves open."""
     if len(row.inputs.get("meg", ())) != 1 or not is_subject(folder := Path(row.inputs["meg"][0])):
         return row, []
-    sounds = {it: [run for run in task_runs(it) if _SOUNDS.search(_task(run))] for it in sessions_of(folder)}
+    sounds = {it: [run for run in task_runs(it) if has_sound(run)] for it in sessions_of(folder)}
     sounds = {session: runs for session, runs in sounds.items() if runs and protocol == "stroke"}
     sessions, findings = list(sounds) or sessions_of(folder, resting=True), []
     if len({it.parent if it.name.startswith("ses-") else it for it in sessions_of(folder)}) > 1:
@@ -72,6 +71,8 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
     session = sessions[0]
     subject = read_subject(session, runs=sounds.get(session))
     raise_if_refused(subject.findings)
+    if problem := next((each.problem for each in subject.findings if each.code == NO_RESTING_RUN), None):
+        raise InputError(f"{problem} If one of them is rest, give its runs under “meg” in a table.")
     found = {"empty_room": [subject.empty_room]}
     if not row.inputs.keys() & {"mri", "freesurfer"}:
         found["mri"] = [subject.mri]

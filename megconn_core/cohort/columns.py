@@ -9,6 +9,7 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from ..readers.table import TextTable
 from ..words import listed
+from .identity import ACKNOWLEDGED
 from .paths import is_file_name, located
 from .subjects import MOST_LISTED, plain
 
@@ -27,7 +28,7 @@ PATIENT = ("patient_name", "patient_id")
 SETTINGS = ("stim", "stim_codes", "side", "start_s", "stop_s", "epoch_changes")
 SIDES = ("side", "lesion_side", "soz_side")  # they describe the patient too, and so are scores as well
 
-_WORDS = (*(name for names in OPTIONS.values() for name in names), *PATIENT, *SETTINGS)
+_WORDS = (*(name for names in OPTIONS.values() for name in names), *PATIENT, *SETTINGS, ACKNOWLEDGED)
 _IDS = "id", "participant_id", "subject_id", "study_id", "case_id", "subject", "participant", "sub", "subj", "code"
 _LAST_IDS = "patient_id", "patient", "pid", "patient_no", "patient_number", "subject_no", "subject_number", "no", "nr"
 _GROUPS = "group", "diagnosis", "dx", "cohort", "study_group", "diagnostic_group", "arm"

@@ -23,6 +23,7 @@ from ..errors import InputError, writing_to
 from ..protocols import find_protocol
 from ..store import write_bytes
 from ..version import VERSION
+from .identity import InDoubtError, roles_in, without_names
 from .orders import LOCKS, Order, has_report
 from .renewal import renew
 from .stored import current_summary
@@ -41,8 +42,10 @@ def fulfill(order: Order) -> None:
         own = dict(order.own)
     try:
         current_summary(folder, name, order.settings | own)
+    except InDoubtError:
+        raise
     except InputError:
-        run_protocol(folder, name, Given(), order.settings | own, report=True)
+        run_protocol(folder, name, Given(acknowledged_by=order.acknowledged_by), order.settings | own, report=True)
     stamp.own[name] = order.own
     stamp.write(folder)
     if not has_report(folder):
@@ -61,7 +64,8 @@ def _answer(order: Order) -> str | None:
     try:
         with writing_to(order.folder), FileLock(order.out / LOCKS / f"case-{order.folder.name}", timeout=_LOCK_WAIT_S):
             try:
-                fulfill(order)
+                with without_names(roles_in(order.inputs)):
+                    fulfill(order)
             finally:
                 _thin_cache(order)
     except InputError as error:

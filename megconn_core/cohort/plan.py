@@ -8,16 +8,22 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..case.basis import Snapshot
 from ..case.record import read_record
+from ..case.repeats import StoredRun, runs_of
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
+from ..progress import Progress
 from ..protocols import Protocol
+from ..store import Cache
 from ..words import listed
 from .bids import opened
 from .columns import SETTINGS
+from .identity import ACKNOWLEDGED, InDoubtError, acknowledger, require_one_person
 from .orders import Order
 from .paths import case_folders
+from .repeats import repeated_recordings, repeats_finding
 from .rows import CohortTable, Row
 from .stored import current_summary
 from .subjects import MOST_LISTED
@@ -54,9 +60,10 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
             if row.problem:
                 raise InputError(row.problem)
             protocol.parse_settings(plan.settings | own)
+            order.acknowledged_by = acknowledger("".join(row.inputs.get(ACKNOWLEDGED, ())))
             if "case" not in row.inputs:
                 row, findings = opened(row, protocol.name)
-                inputs = {name: cell for name, cell in row.inputs.items() if name not in SETTINGS}
+                inputs = {name: cell for name, cell in row.inputs.items() if name not in (*SETTINGS, ACKNOWLEDGED)}
                 plan.orders[row.id] = order.model_copy(update={"inputs": inputs, "findings": tuple(findings)})
                 plan.findings += [each for each in findings if each.code in ("session-chosen", "lesion-unused")]
             elif why := _why_unfit(case := Path(row.inputs["case"][0]), order):
@@ -73,6 +80,25 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
         for why, ids in copied.items()
     ]
     return plan
+
+
+def leave_out_repeats(plan: Plan, cache: Cache, progress: Progress) -> None:
+    """Before any case is analyzed."""
+
+    def runs(row: Row) -> list[StoredRun]:
+        if "case" in row.inputs:
+            return runs_of(Path(row.inputs["case"][0]))
+        cells = plan.orders[row.id].inputs
+        side_files = tuple(map(Path, cells.get("side_file", ())))
+        return [StoredRun(Path(each), side_files) for kind in ("meg", "task") for each in cells.get(kind, ())]
+
+    rows = [row for row in plan.rows if row.id in plan.cases]
+    found = repeated_recordings(rows, list(map(runs, rows)), cache, progress)
+    plan.problems |= found
+    plan.findings += repeats_finding(found)
+    for identifier in found:
+        del plan.cases[identifier]
+        plan.orders.pop(identifier, None)
 
 
 def _shared_settings(rows: Sequence[Row], protocol: Protocol, chosen: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,9 +141,14 @@ def _may_be(protocol: Protocol, key: str, value: Any) -> bool:
 
 def _why_unfit(case: Path, order: Order) -> str | None:
     """Of a finished case. Raises InputError if not even a copy of it could be analyzed."""
-    inputs = read_record(case).inputs
+    now = Snapshot.of(case)
+    inputs = now.record.inputs
+    if not order.acknowledged_by:
+        require_one_person(now)
     try:
         current_summary(case, order.protocol, order.settings | order.own)
+    except InDoubtError:
+        return "The case has an identity mismatch, and the table's acknowledgment is not written into an original."
     except InputError as error:
         if not (inputs.meg and all(run.location(case).exists() for run in inputs.meg)):
             raise InputError(f"{error} It cannot be analyzed anew, since its recordings are not at hand.") from None

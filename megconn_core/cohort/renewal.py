@@ -1,24 +1,30 @@
 """Bring a case's inputs up to date with its row."""
 
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from .. import store
 from ..case.additions import mask_options
+from ..case.clearance import acknowledge_identity
+from ..case.edits import editing_record
 from ..case.folder import is_case
 from ..case.given import Given, Placed
+from ..case.identity import IdentityError
 from ..case.locks import changing, editing
-from ..case.record import read_record, write_record
+from ..case.mismatches import stated_by
+from ..case.persons import is_stated
+from ..case.record import Record, read_record, write_record
 from ..case.workflow import set_inputs
 from ..errors import InputError
 from ..readers import read_meg
 from ..readers.files import reading
 from .columns import FILES, OPTIONS, PATIENT
-from .orders import Order, Seen, Stamp, files_under, state_of, version_of
+from .orders import Order, Seen, Stamp, files_under, side_files_near, state_of, version_of
 
 _LISTS = {"meg": "meg", "task": "task", "events": "events", "bold": "bold", "side_file": "side_files"}
 _ANATOMY = {"mri", "mri_series", "freesurfer"}
@@ -29,32 +35,80 @@ _PAIRS = {".hdr": (".img", ".mat"), ".img": (".hdr", ".mat"), ".nhdr": (".raw", 
 def renew(order: Order) -> Stamp:
     folder = order.folder
     stamp = Stamp.of(folder) if is_case(folder) else Stamp()
-    if order.original:
-        return _copied(order, order.original, stamp)
-    seen = {name: _look_at(order, name, stamp.inputs.get(name)) for name in order.inputs}
-    was, now = ({name: it.digest for name, it in each.items()} for each in (stamp.inputs, seen))
-    changed = {name for name in was.keys() | now.keys() if was.get(name) != now.get(name)}
-    if is_case(folder) and _needs_new_case(order, stamp, changed):
-        with _set_aside(order):
-            set_inputs(folder, _given(order, order.inputs))
-        stamp = Stamp()
-    else:
-        _follow_moves(folder, [(stamp.inputs[name], seen[name]) for name in seen.keys() - changed])
-        if "meg" in changed and is_case(folder):
-            _replace_id(folder, order.id, "")  # the new recording may state its own
-        if "soz" in changed and _holds_contacts_of(folder, stamp.inputs.get("soz")):
-            changed.add("contacts")
-        if changed:
-            set_inputs(folder, _given(order, changed))
-    # Without any ID, the case's report would not say whose it is.
-    _replace_id(folder, "", order.id)
-    stamp.inputs = seen
+    if stamp.acknowledged_by not in (None, order.acknowledged_by):
+        _withdraw(folder, stamp.acknowledged_by)
+    stamp = _copied(order, order.original, stamp) if order.original else _with_inputs(order, stamp)
+    stamp.acknowledged_by = order.acknowledged_by
     stamp.write(folder)
+    if order.acknowledged_by:
+        acknowledge_identity(folder, order.acknowledged_by)
     return stamp
 
 
+def _with_inputs(order: Order, stamp: Stamp) -> Stamp:
+    folder = order.folder
+    seen = {name: _look_at(order, name, stamp.inputs.get(name)) for name in order.inputs}
+    was, now = ({name: it.digest for name, it in each.items()} for each in (stamp.inputs, seen))
+    changed = {name for name in was.keys() | now.keys() if was.get(name) != now.get(name)}
+    whole = replace(_given(order, order.inputs), acknowledged_by=order.acknowledged_by)
+    if not is_case(folder):
+        set_inputs(folder, whole)
+    elif _needs_new_case(order, stamp, changed) or not _took_changes(order, stamp, seen, changed):
+        with _set_aside(order):
+            set_inputs(folder, whole)
+        stamp = Stamp()
+    _stand_in_for_id(folder, order.id)
+    stamp.inputs = seen
+    return stamp
+
+
+def _took_changes(order: Order, stamp: Stamp, seen: Mapping[str, Seen], changed: set[str]) -> bool:
+    """Not if the row is another patient's now. Nothing of the earlier one may then stay in its case."""
+    folder = order.folder
+    _follow_moves(folder, [(stamp.inputs[name], seen[name]) for name in seen.keys() - changed])
+    if "soz" in changed and _holds_contacts_of(folder, stamp.inputs.get("soz")):
+        changed = changed | {"contacts"}
+    if not changed:
+        return True
+    given = _given(order, changed)
+    if "patient_id" not in order.inputs and not _has_stated_id(read_record(folder)):
+        _replace_id(folder, order.id, "")  # a new file may state the real one
+    try:
+        set_inputs(folder, given)
+    except IdentityError:
+        if not order.acknowledged_by or ("meg" in changed and _keeps_no_run(order)):
+            return False
+        set_inputs(folder, replace(given, acknowledged_by=order.acknowledged_by))
+    finally:
+        _stand_in_for_id(folder, order.id)
+    return True
+
+
+def _keeps_no_run(order: Order) -> bool:
+    runs = (store.file_digest(*_files_of_run(order, Path(each))) for each in order.inputs.get("meg", ()))
+    return {run.sha256 for run in read_record(order.folder).inputs.meg}.isdisjoint(runs)
+
+
+def _withdraw(folder: Path, by: str) -> None:
+    """The row no longer names that person. What only the acknowledgment shows, such as a former name, stays."""
+    with editing_record(folder, f"The cohort's table no longer has {by}'s acknowledgment") as record:
+        record.acknowledged = {key: it for key, it in record.acknowledged.items() if it.by != by or it.is_lasting}
+
+
+def _stand_in_for_id(folder: Path, identifier: str) -> None:
+    """Without an ID, the report would not say whose it is. Beside a file's own, the row's would be a mismatch."""
+    if not _has_stated_id(read_record(folder)):
+        _replace_id(folder, "", identifier)
+
+
+def _has_stated_id(record: Record) -> bool:
+    return any(is_stated(stated_by(source).id) for _, source in record.inputs.by_role())
+
+
 def _needs_new_case(order: Order, stamp: Stamp, changed: Collection[str]) -> bool:
-    """A case cannot give up its MRI, nor fit its template to another head."""
+    """A case cannot give up its MRI, nor fit its template to another head. With all files new, it may be anyone's."""
+    if stamp.inputs and "meg" in changed and {"mri", "freesurfer"} & {*changed} and _keeps_no_run(order):
+        return True
     if stamp.original or "mri" in order.inputs or not stamp.inputs:
         return bool(stamp.original)
     if "mri" in changed or "freesurfer" in changed:
@@ -91,7 +145,8 @@ def _look_at(order: Order, name: str, before: Seen | None) -> Seen:
     words = [it for it in cell if Path(it) not in paths] + [it.name for it in paths if name in ("events", "bold")]
     with reading(Path(cell[0]).name):
         version = version_of(files)
-        return Seen(cell=cell, files=files, version=version, digest=store.key_of(words, _digests(files)))
+        beside = side_files_near(cell) if name in ("meg", "task") else None
+        return Seen(cell=cell, files=files, version=version, digest=store.key_of(words, _digests(files)), beside=beside)
 
 
 def _digests(files: Collection[str]) -> list[str]:
@@ -172,6 +227,8 @@ def _set_aside(order: Order) -> Iterator[None]:
         yield
         return
     aside = order.out / "earlier-cases" / f"{order.folder.name}-{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    while aside.exists():
+        aside = aside.with_name(f"{aside.name}+")
     with changing(order.folder):  # it refuses a case that is being worked on, and a folder that holds something else
         aside.parent.mkdir(exist_ok=True)
     order.folder.rename(aside)

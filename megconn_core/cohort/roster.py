@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 
 from .. import store
 from ..case.record import read_record
+from ..errors import InputError
 from ..findings import IDENTITY, Finding, warning
 from ..phrases import say
 from ..result import Column, Table
 from ..result.tsv import write_table
 from ..words import listed
+from .identity import overruled_by
 from .rows import Row
 from .subjects import MOST_LISTED, Cohort, Subject
 from .usable import reservations_in_words
@@ -19,6 +22,7 @@ SUBJECTS_NAME = "subjects.tsv"
 OK = "ok"
 _COLUMNS = "quality", "seconds_used", "n_bad_channels", "head_movement_mm", "headshape_mm", "anatomy", "system"
 _COLUMNS_LAST = "simulated", "case", "warnings", "reservations"
+_FEWEST_TESTED = 2  # in a group
 
 
 @dataclass(frozen=True)
@@ -26,12 +30,12 @@ class Facts:
     """The little of a case's record that the cohort needs."""
 
     system: str
-    recordings: tuple[str, ...]  # their checksums
+    overruled_by: tuple[str, ...]  # who acknowledged an identity mismatch
 
     @classmethod
     def of(cls, case: Path) -> "Facts":
-        runs = read_record(case).inputs.meg
-        return cls(", ".join(sorted({it.acquisition.system for it in runs})), tuple(it.sha256 for it in runs))
+        record = read_record(case)
+        return cls(", ".join(sorted({it.acquisition.system for it in record.inputs.meg})), overruled_by(record))
 
 
 def write_subjects(out: Path, rows: Sequence[Row], finished: Cohort, used: Cohort, facts: Mapping[str, Facts]) -> None:
@@ -51,6 +55,10 @@ def write_subjects(out: Path, rows: Sequence[Row], finished: Cohort, used: Cohor
 def _about(subject: Subject, facts: Facts, out: Path) -> tuple[str | float | None, ...]:
     quality, case = _quality(subject), subject.case
     sizes = (quality.get(key) for key in ("head_movement_mm", "headshape_mm"))
+    # What a case says of a mismatch names the patient.
+    private = {each.get("message") for each in quality.get("findings", ()) if each["code"] == IDENTITY}
+    warnings = [each for each in quality.get("warnings", ()) if each not in private]
+    warnings += [f"{listed(facts.overruled_by)} acknowledged an identity mismatch."] if facts.overruled_by else []
     return (
         quality.get("verdict"),
         round(subject.value("seconds_used"), 1),
@@ -60,8 +68,30 @@ def _about(subject: Subject, facts: Facts, out: Path) -> tuple[str | float | Non
         facts.system or None,
         "yes" if subject.summary.get("simulated") else "no",
         case.relative_to(out).as_posix() if case.is_relative_to(out) else str(case),
-        " ".join(quality.get("warnings", ())) or None,
+        " ".join(warnings) or None,
     )
+
+
+def without_simulated(cohort: Cohort) -> Cohort:
+    """Unless all are."""
+    ids = [each.id for each in cohort.subjects if each.summary.get("simulated")]
+    if len(ids) in (0, len(cohort)):
+        return cohort
+    why = "It is simulated, and other rows are real. Give simulated subjects a table of their own."
+    problem = say("Left out, since they are simulated and the others real: {ids}.", ids=listed(ids, most=MOST_LISTED))
+    return cohort.leaving_out(dict.fromkeys(ids, why), warning("mixed-simulated", problem))
+
+
+def require_shared_system(cohort: Cohort, facts: Mapping[str, Facts]) -> None:
+    systems = {group: [facts[it.id].system for it in cohort.subjects if it.group == group] for group in cohort.groups}
+    known = {group: set(its) for group, its in systems.items() if group and all(its) and len(its) >= _FEWEST_TESTED}
+    for one, other in combinations(known, 2):
+        if not known[one] & known[other]:
+            raise InputError(
+                f"The group “{one}” was recorded on {listed(sorted(known[one]))} and “{other}” on "
+                f"{listed(sorted(known[other]))}, so no test could tell the groups from their MEG systems. Give each "
+                "group a table of its own, or add subjects so that they share a system. The cases are kept."
+            )
 
 
 def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) -> Iterator[Finding]:
@@ -72,10 +102,6 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
     def told(kinds: dict[object, list[str]]) -> str:
         return "; ".join(f"{kind}: {listed(ids, most=MOST_LISTED)}" for kind, ids in kinds.items())
 
-    if len(kinds := by(["simulated" if it.summary.get("simulated") else "real" for it in subjects])) > 1:
-        problem = say("Simulated and real data are pooled ({told}).", told=told(kinds))
-        action = say("The statistics say nothing of patients. Remove the simulated rows.")
-        yield warning("mixed-simulated", problem, action)
     if len(kinds := by([facts[it.id].system for it in subjects])) > 1:
         problem = say("The recordings are from several MEG systems ({told}).", told=told(kinds))
         yield warning("mixed-systems", problem, say("A difference between groups may be one between their systems."))
@@ -99,17 +125,9 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) ->
             subjects_name=SUBJECTS_NAME,
         )
         yield warning("doubtful-quality", problem, action)
-    if ids := [it.id for it in subjects if any(x["code"] == IDENTITY for x in _quality(it).get("findings", ()))]:
-        problem = say("The files of {ids} differ in the patient's name or ID.", ids=listed(ids, most=MOST_LISTED))
-        yield warning("mixed-identity", problem, say("Check that each row's files are of one person."))
-    owners: dict[str, list[str]] = {}
-    for each in subjects:
-        for checksum in facts[each.id].recordings:
-            owners.setdefault(checksum, []).append(each.id)
-    for ids in map(list, dict.fromkeys(tuple(it) for it in owners.values() if len(it) > 1)):
-        remedy = say("They count as different people, which makes every p value too small. Keep one row.")
-        problem = say("{ids} have the same recording.", ids=listed(ids, most=MOST_LISTED))
-        yield warning("same-recording", problem, remedy)
+    for names, ids in by([listed(facts[it.id].overruled_by) for it in subjects]).items():
+        problem = say("Something says that the files of {ids} are not all one patient's.", ids=listed(ids))
+        yield warning("mixed-identity", problem, say("{names} acknowledged that they are.", names=str(names)))
 
 
 def _quality(subject: Subject) -> dict:

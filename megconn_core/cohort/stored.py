@@ -14,6 +14,8 @@ from ..errors import InputError, writing_to
 from ..findings import Finding
 from ..protocols import find_protocol
 from ..protocols.reservations import EARLIER_RELEASE, reservations_in
+from .identity import require_one_person
+from .repeats import without_repeats
 from .subjects import Cohort, Score, Subject
 
 COHORT_NAME = "cohort.json"
@@ -47,8 +49,11 @@ def store_cohort(out: Path, cohort: Cohort) -> None:
         store.write_json(out / COHORT_NAME, stored.model_dump(mode="json"))
 
 
-def load_cohort(out: Path) -> Cohort:
-    """A case that is gone, out of date, or of other settings by now is among those that are left out."""
+def load_cohort(out: Path, cache: store.Cache | None = None) -> Cohort:
+    """A case that is gone, out of date, or of other settings by now is among those that are left out.
+
+    With a cache, the recordings are searched for shared samples too.
+    """
     stored = _read(out)
     subjects, left_out = [], dict(stored.left_out)
     for member in stored.subjects:
@@ -59,11 +64,12 @@ def load_cohort(out: Path) -> Cohort:
             left_out[member.id] = str(error)
         else:
             subjects.append(Subject(member.id, member.group, member.scores, summary, case))
-    return Cohort(stored.protocol, tuple(subjects), stored.settings, stored.control, left_out, stored.findings)
+    cohort = Cohort(stored.protocol, tuple(subjects), stored.settings, stored.control, left_out, stored.findings)
+    return without_repeats(cohort, cache)
 
 
 def current_summary(case: Path, protocol: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Raises InputError, with the reason, unless the result is current and was made with these settings."""
+    """Raises InputError, with the reason, unless the result is current, has these settings and is one patient's."""
     now, results, method = Snapshot.of(case), result_folder(case, protocol), find_protocol(protocol)
     basis, summary = read_basis(case, protocol), read_facts(results / "summary.json")
     if not (basis and summary and protocol in now.record.settings):
@@ -76,6 +82,7 @@ def current_summary(case: Path, protocol: str, settings: Mapping[str, Any]) -> d
     its, wanted = (method.parse_settings(each).model_dump(mode="json") for each in (own, {**own, **settings}))
     if others := [f"{key} {its[key]} in place of {wanted[key]}" for key in its if its[key] != wanted[key]]:
         raise InputError(f"The case was analyzed with other settings than the cohort: {', '.join(others)}.")
+    require_one_person(now)
     return summary
 
 

@@ -1,7 +1,7 @@
 """A cohort as its statistics see it: each subject's row of the table, and the results of that subject's case."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,11 @@ class Cohort:
 
     def where(self, holds: Callable[[Subject], object]) -> "Cohort":
         return replace(self, subjects=tuple(filter(holds, self.subjects)))
+
+    def leaving_out(self, reasons: Mapping[str, str], *findings: Finding) -> "Cohort":
+        """`reasons` are by ID."""
+        rest = self.where(lambda each: each.id not in reasons)
+        return replace(rest, left_out={**self.left_out, **reasons}, findings=(*self.findings, *findings))
 
     def values(self, *keys: str) -> Array:
         return np.array([each.value(*keys) for each in self.subjects], float)

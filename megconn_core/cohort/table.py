@@ -18,6 +18,7 @@ from ..readers.table import TextTable, read_table, spelled_alike
 from ..words import listed
 from .bids import PARTICIPANTS, bids_rows
 from .columns import FILES, OPTIONS, SETTINGS, SEVERAL_FILES, SIDES, columns_of
+from .identity import ACKNOWLEDGED
 from .paths import is_file_name, located
 from .rows import CohortTable, Row
 from .subjects import MOST_LISTED, Score
@@ -85,7 +86,7 @@ def _read(table: TextTable, base: Path, with_files: bool) -> tuple[list[Row], li
 
 def _inputs(written: dict[str, str], base: Path) -> tuple[dict[str, tuple[str, ...]], list[str]]:
     if "case" in written:
-        written = {name: cell for name, cell in written.items() if name in ("case", *SETTINGS)}
+        written = {name: cell for name, cell in written.items() if name in ("case", ACKNOWLEDGED, *SETTINGS)}
     inputs, problems = {}, []
     for name, cell in written.items():
         is_several = name in SEVERAL_FILES or name.endswith("_labels")

@@ -1,5 +1,7 @@
 """Signal space separation through MNE. The spatial kind is one matrix; the temporal kind goes to a file in blocks."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from .system import head_center_m
 
 INNER_ORDER, OUTER_ORDER = 8, 3
 WINDOW_S, CORRELATION = 10.0, 0.98
+_TRIED_S, _MAG_WEIGHT, _WORSE = 10.0, 100.0, 1.01  # for judging a calibration; the weight is MaxFilter's
 _HOPS_AT_ONCE = 6  # a hop is half a window
 
 
@@ -55,9 +58,38 @@ class Expansion:
         """For fields that are computed for ideal sensors, which have no errors to correct."""
         return replace(self, calibration=False, cross_talk=False).operator()
 
+    def has_foreign_calibration(self, raw: Any) -> bool:
+        """Nothing in that file names its system, and its sensors' places are those of any. But with the system's own,
+        the expansion explains more of the data than without, and with another's less.
+        """
+        good, count = self.good, round(_TRIED_S * raw.info["sfreq"])
+        start = max(0, (raw.n_times - count) // 2)
+        data = raw.get_data(self.info["ch_names"], start, start + count, verbose="error")[good]
+        if (data := data[:, np.isfinite(data).all(axis=0)]).shape[1] < 2:
+            return False
+        weights = np.where(np.array(self.info.get_channel_types()) == "mag", _MAG_WEIGHT, 1)[good, None]
+        data = weights * (data - data.mean(axis=1, keepdims=True))
+
+        def unexplained(calibration: Path | bool | None) -> float:
+            with self._failures():
+                basis = mne.preprocessing.compute_maxwell_basis(
+                    self.info,
+                    origin=self.origin_m,
+                    int_order=INNER_ORDER,
+                    ext_order=OUTER_ORDER,
+                    calibration=calibration,
+                    regularize=None,
+                    bad_condition="ignore",
+                    verbose="error",
+                )[0]
+            axes = np.linalg.qr(weights * basis[good])[0]
+            return float(np.linalg.norm(data - axes @ (axes.T @ data)))
+
+        return unexplained(self.calibration) > _WORSE * unexplained(False)
+
     def filtered(self, data: Array, window: int | None = None) -> Array:
         """With a window, in samples, it is tSSS."""
-        try:
+        with self._failures():
             return mne.preprocessing.maxwell_filter(
                 mne.io.RawArray(data, self.info, verbose="error"),
                 origin=self.origin_m,
@@ -69,6 +101,11 @@ class Expansion:
                 st_correlation=CORRELATION,
                 verbose="error",
             ).get_data()
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
         except (RuntimeError, ValueError, LookupError, AssertionError) as error:
             files = " and ".join(path.name for path in (self.calibration, self.cross_talk) if isinstance(path, Path))
             remedy = "Check its head position and its bad sensors" + (f", and that its site made {files}" * bool(files))

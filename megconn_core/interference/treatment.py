@@ -16,7 +16,7 @@ from ..readers import Recording
 from ..readers.sensors import Sensors, meg_names, read_sensors
 from ..store import Cache, file_digest, key_of
 from . import gradients, regression, sss
-from .plan import Method, Plan
+from .plan import Method, Plan, without_site_files
 
 _NEAREST_REFERENCE_M = 0.01  # from the device's origin, where KIT files put the references whose place they omit
 
@@ -54,6 +54,11 @@ def treat(
         treated = replace(recording, raw=regression.regressed(raw, fitted))
         return Treated(treated, _less_references(raw, name, fitted), plan, key)
     if plan.is_sss:
+        if recording.calibration:
+            expansion = sss.Expansion.of(recording, list(bad), recording)
+            tried = key_of(checksum, sorted(bad))
+            if cache.get("calibration", tried, bool, lambda: expansion.has_foreign_calibration(raw)):
+                recording, plan = without_site_files(recording, plan)
         site = [path and file_digest(path) for path in (recording.calibration, recording.cross_talk)]
         key += key_of(sorted(bad), site)[:8]
         expansion, whole_key = sss.Expansion.of(recording, list(bad), recording), key_of(checksum, key)

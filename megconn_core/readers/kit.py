@@ -117,7 +117,11 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
             names=names,
             path=path.name,
         )
-        findings.append(warning("markers-other-time", problem, say("They were used. Check that they are of this run.")))
+        remedy = (
+            "The head lay elsewhere then. Give this run's markers as a side file. If only a date is wrong, give them "
+            "as text: five rows of x, y and z, in meters."
+        )
+        findings.append(refusal("markers-other-time", problem, remedy, SIDE_FILE))
     return _read(path, markers[kept], np.vstack([landmarks[[1, 0, 2]], coils[kept]]), shape), findings
 
 

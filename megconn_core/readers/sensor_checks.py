@@ -10,6 +10,7 @@ from ..words import listed
 from .trans import is_rigid
 
 _OPM_COILS = range(8000, 9000)
+_AXIAL_MAKERS = range(4000, 8000)  # 4D, CTF, KIT and the infant systems, whose gradiometers give tesla too
 _ARRAY_RADIUS_M = 0.005, 0.5  # the sensors' median distance from their middle
 _AS_EMPTY_ROOM = "If it is an empty-room recording, give it as that; otherwise use a run with a measured head position."
 _EXPORT = "Export the recording again from the MEG system, with its sensor geometry."
@@ -71,7 +72,7 @@ def _settle_coils(raw: Any, name: str) -> list[Finding]:
         name=name,
         types=own_words(types),
     )
-    if any(sensor["unit"] != FIFF.FIFF_UNIT_T for sensor in unknown):
+    if any(sensor["unit"] != FIFF.FIFF_UNIT_T or sensor["coil_type"] & 0xFFFF in _AXIAL_MAKERS for sensor in unknown):
         return [
             refusal("unknown-coils", problem, "Gradiometers cannot be modeled without it. Set a type that MNE has.")
         ]

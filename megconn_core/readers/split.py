@@ -9,12 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
-from ..phrases import say
+from ..phrases import all_of, say
 from ..words import listed
 from . import fif
 from .files import Scratch, files_in, is_gzipped, neighbor
 from .limits import check_extent
 
+UNLINKED = "split-unlinked"
 _PART_NUMBER = re.compile(r"_split-\d+|-\d+(?=[_.])")
 
 
@@ -53,17 +54,32 @@ def unlinked_parts(files: Sequence[Path], runs: Sequence[Path]) -> list[Finding]
     """Parts that were processed one by one no longer name each other. They are not joined, since each has its own
     bad channels and rank. `files` are this recording's, and `runs` all that were given.
     """
-    name, taken = _PART_NUMBER.sub("", files[0].name), {path.resolve() for path in (*files, *runs)}
-    alike = [path for path in files_in(files[0].parent) if _PART_NUMBER.sub("", path.name) == name]
-    others = _recordings([path for path in alike if path.resolve() not in taken])
-    if not others:
+    taken = {path.resolve() for path in runs}
+    if not (others := [path.name for path in other_parts(files) if path.resolve() not in taken]):
         return []
-    first, last = fif.scan(files[0]), fif.scan(files[-1])
-    names = listed(other.path.name for other in others if _follows(other, first) or _follows(last, other))
     problem = say(
-        "{first} is only a part of its recording, which goes on in {names}.", first=files[0].name, names=names
+        "{first} is only a part of its recording, which goes on in {names}.", first=files[0].name, names=all_of(others)
     )
-    return [warning("split-unlinked", problem, say("To use all of it, give each part as a run."))] if names else []
+    return [warning(UNLINKED, problem, say("To use all of it, give each part as a run."))]
+
+
+def other_parts(files: Sequence[Path]) -> list[Path]:
+    """The files nearby that are named as a split recording's parts are, and whose samples lead to or from these."""
+    name, own = _PART_NUMBER.sub("", files[0].name), {path.resolve() for path in files}
+    alike = [path for path in files_in(files[0].parent) if _PART_NUMBER.sub("", path.name) == name]
+    if not (others := _recordings([path for path in alike if path.resolve() not in own])):
+        return []
+    chain = [fif.scan(path) for path in files]
+    while before := next((each for each in others if _follows(each, chain[0])), None):
+        chain.insert(0, before)
+    while after := next((each for each in others if _follows(chain[-1], each)), None):
+        chain.append(after)
+    # Outside BIDS, the first part has no number. Files such as visit-1 and visit-2 were cut on purpose.
+    counts = [len(_PART_NUMBER.findall(each.path.name)) for each in chain]
+    is_split = "_split-" in files[0].name or counts[0] < counts[-1]
+    # A part that the one before it names is read with that.
+    firsts = (each.path for at, each in enumerate(chain) if not at or chain[at - 1].next_name is None)
+    return [path for path in firsts if is_split and path.resolve() not in own]
 
 
 def mne_can_open(path: Path) -> bool:

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from os.path import abspath
 from pathlib import Path
@@ -18,10 +19,13 @@ from ..words import listed
 from .bids_names import entities, is_run, stated, suffix
 from .files import reading
 from .meg import read_meg
+from .split import other_parts
 from .table import read_table
 
+NO_RESTING_RUN = "no-resting-run"
 _RUN_ENDINGS = ("", ".fif", ".fif.gz", ".ds", ".con", ".sqd", ".pdf")  # 4D runs are folders
 _RESTING = re.compile(r"rest|eyes|spont|interictal|^(rs|eo|ec)\d*$")
+_SOUNDS = re.compile(r"assr|aud|40hz|steady|tone|click")
 _NOISE = re.compile(r"^(noise|erm|empty.*)$")
 _LANDMARK = re.compile(r"(lpa|nasion|nas|rpa)(?:_(.+))?")
 _LESION = re.compile(r"(lesion|tumou?r|label-l_).*(?<!_t1w)(?<!_t2w)(?<!_flair)\.nii(\.gz)?$")
@@ -35,7 +39,7 @@ class Subject:
     flair: Path | None = None
     empty_room: Path | None = None
     landmarks_ras: Array | None = None  # left ear, nasion and right ear in the scanner RAS of `mri`, mm
-    findings: tuple[Finding, ...] = ()  # with a refusal, the rest is empty
+    findings: tuple[Finding, ...] = ()  # with a refusal, the rest is not to be used
     session: Path | None = None  # the folder that holds the runs' `meg` folder
 
 
@@ -84,7 +88,22 @@ def sessions_of(folder: Path, resting: bool = False) -> list[Path]:
 
 
 def task_runs(session: Path) -> list[Path]:
-    return _one_version(run for run in _runs(session) if not _is_resting(run) and not _is_noise(run))
+    return with_parts(_one_version(run for run in _runs(session) if not _is_resting(run) and not _is_noise(run)))
+
+
+def has_sound(run: Path) -> bool:
+    return bool(_SOUNDS.search(entities(run).get("task", "")))
+
+
+def with_parts(runs: Iterable[Path]) -> list[Path]:
+    """The parts of a split run that no longer name each other are runs of their own."""
+    found = []
+    for run in runs:
+        found.append(run)
+        if "split" in entities(run):
+            with suppress(InputError), reading(run.name):  # whoever reads that run is told
+                found += other_parts([run])
+    return found
 
 
 def lesion_masks(session: Path) -> list[Path]:
@@ -184,15 +203,19 @@ def _one_version(runs: Iterable[Path]) -> list[Path]:
 
 def _choose_runs(runs: list[Path], findings: list[Finding]) -> list[Path]:
     runs = [run for run in runs if not _is_noise(run)]
-    chosen = _one_version(list(filter(_is_resting, runs)) or runs)
+    chosen = _one_version(list(filter(_is_resting, runs)) or list(filter(has_sound, runs)) or runs)
     tasks = list(dict.fromkeys(entities(run).get("task", "unnamed") for run in chosen))
     remedy = say("All were used. To choose among them, give the runs themselves.")
     if not _is_resting(chosen[0]):
         problem = say("No run is named as resting. The tasks are {tasks}.", tasks=listed(tasks, most=8))
-        findings.append(warning("no-resting-run", problem, remedy))
+        if has_sound(chosen[0]):  # as the stroke protocol needs them
+            findings.append(warning(NO_RESTING_RUN, problem, remedy))
+        else:
+            findings.append(refusal(NO_RESTING_RUN, problem, "If one of them is rest, give its runs themselves."))
     elif len(tasks) > 1:
         problem = say("The resting runs are of several kinds: {tasks}.", tasks=listed(tasks, most=8))
         findings.append(warning("several-tasks", problem, remedy))
+    chosen = with_parts(chosen)
     if others := [run.name for run in runs if run not in chosen]:
         problem = say("These runs were used: {chosen}.", chosen=listed([run.name for run in chosen], most=8))
         action = say("These were left out: {others}.", others=listed(others, most=8))

@@ -5,12 +5,16 @@ import pytest
 from megconn_app.models.draft import Draft
 from megconn_app.models.session import Session
 from megconn_app.pages import data
+from megconn_core import Case
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import RunSource
 from megconn_core.readers.recognition import Recognized, Role
 from megconn_core.steps import Step
+from support.commands import contents
+from support.data import shared
+from support.repeats import noise_run
 from support.review import simulated_review, store_as_case
-from support.window import answer, click, go, settle
+from support.window import answer, click, dialogs, drop, go, settle
 
 
 @pytest.fixture
@@ -46,3 +50,16 @@ def test_a_yes_to_another_mri_is_no_yes_to_losing_a_mask(show, case, tmp_path, m
     assert not stored
     assert "“Lesion” out of this case" in answer(window, "Take out")
     assert len(stored) == 1
+
+
+def test_a_cropped_copy_of_a_run_is_refused(show, tmp_path):
+    [run], [copy] = noise_run(0).save(tmp_path / "a_raw.fif"), noise_run(0).crop(6).save(tmp_path / "b_raw.fif")
+    case = Case.create(tmp_path / "case", meg=[run], mri=shared("sample/T1.mgz")).folder
+    window = show(case)
+    go(window, Step.DATA)
+    before = contents(case)
+    click(drop(window, copy).analyze_button)
+    settle(window)
+    [dialog] = dialogs(window)
+    assert "a_raw.fif and b_raw.fif are the same recording" in dialog.text() + dialog.informativeText()
+    assert contents(case) == before

@@ -7,7 +7,7 @@ from megconn_core.cohort.norms.building import build_norms
 from megconn_core.report.orientation import Plane
 from support.norms import simulated_numbers, store_controls, store_patient
 from support.review import blue
-from support.window import answer, click, letter_beside, pixels, settle, text_in
+from support.window import answer, click, dialogs, letter_beside, pixels, settle, text_in
 
 
 def test_the_age_is_asked_for_and_the_comparison_is_shown_renewed_and_removed(show, tmp_path, monkeypatch):
@@ -31,6 +31,13 @@ def test_the_age_is_asked_for_and_the_comparison_is_shown_renewed_and_removed(sh
     assert "right superior temporal cortex" in text_in(page.notes)
     assert letter_beside(pixels(page.viewer.slices[Plane.AXIAL]), deep_blue) == "R"
     assert window.host.case.record.history[-1].action == "Compared stroke with norms"
+
+    window.host.edit(lambda: Case.open(case).set_report(age="9"))
+    click(page.banners.update_button)
+    page = settle(window)
+    [refusal] = dialogs(window)
+    assert "9 years old, and the controls were 50 to 83" in text_in(refusal)
+    refusal.close()
 
     window.host.edit(lambda: Case.open(case).set_report(age="60"))
     assert "The patient's age changed" in text_in(page.banners)

@@ -29,7 +29,7 @@ from .changes import find_changes
 from .checks import fitness, require_fitting
 from .deviations import Comparison, compare
 from .file import Norms, read_norms
-from .person import Person
+from .person import Person, age_by_files
 from .pictures import Pictures
 from .readings import read_all
 
@@ -39,7 +39,7 @@ _STAGE = "Comparing with the norms"
 def apply_norms(
     case: Path | str, norms: Path | str, age: float | None = None, progress: Progress = silent, report: bool = False
 ) -> Result:
-    """Without `age`, in years, that of the case's history is taken if it plainly is one."""
+    """Without `age`, in years, that of the case's history is taken if it plainly is one, or else that of its files."""
     folder = Path(case)
     result = store_comparison(folder, Path(norms), age, progress)
     note_norms(folder, result.summary["compared"])
@@ -119,7 +119,7 @@ def _age(given: float | None, record: Record) -> Age:
     if given is not None and (isinstance(given, bool | str) or not 0 < given <= OLDEST):
         raise InputError(f"The age cannot be {given!r}. Give a number of years, above 0 and up to {OLDEST}.")
     recorded = plain_years(record.clinical.age)
-    return Age(used=recorded if given is None else given, recorded=recorded)
+    return Age(used=given or recorded or age_by_files(record), recorded=recorded)
 
 
 def _resected(review: Review, own: Result) -> Array:

@@ -63,10 +63,12 @@ def build_norms(
     progress: Progress = silent,
 ) -> Built:
     """Write norms from a finished cohort's folder: of its control group, of another `group`, or of `everyone`."""
+    from ..repeats import CACHE
     from ..stored import load_cohort
 
     require_replaceable(Path(out))
-    built = norms_of(choose_controls(load_cohort(Path(cohort)), group, everyone, without), ignore_age, progress)
+    everybody = load_cohort(Path(cohort), store.Cache(Path(cohort) / CACHE))
+    built = norms_of(choose_controls(everybody, group, everyone, without), ignore_age, progress)
     write_norms(Path(out), built.norms)
     return built
 
@@ -162,7 +164,6 @@ def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
     seeds = [each.person.seeds for each in controls]
     usual_seeds = max(seeds, key=lambda one: sum(same_seeds(one, other) for other in seeds))
     found: dict[str, str] = {}
-    owners: dict[str, str] = {}
     for each in controls:
         person = each.person
         if each.withheld and not any(math.isfinite(it) for its in each.values.values() for it in its.values()):
@@ -171,10 +172,6 @@ def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
             found[each.id] = "it has other bands than the rest"
         elif not same_seeds(usual_seeds, person.seeds):
             found[each.id] = "it has other seeds than the rest"
-        elif twin := next((owners[it] for it in person.recordings if it in owners), None):
-            found[each.id] = f"it has the same recording as {twin}"
-        else:
-            owners |= dict.fromkeys(person.recordings, each.id)
     return found
 
 

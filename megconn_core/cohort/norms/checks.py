@@ -19,6 +19,7 @@ from .person import Person
 
 _ANATOMIES = {"patient": "an MRI", "template": "a template brain", "freesurfer": "FreeSurfer's cortex"}
 _GROWN_UP = 18
+_ADULT_MARGIN_YEARS, _CHILD_MARGIN_YEARS = 10, 1  # beyond the controls' ages
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,34 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
     if withheld := withholding(patient.reservations):
         remedy = "Give more data." if withheld[0].kind is Kind.TOO_LITTLE else "Its own report says what to check."
         raise InputError(f"The patient's result is not compared with norms, because {reasons(withheld)}. {remedy}")
-    if controls.age_adjusted and age is None:
+    if controls.systems and set(patient.systems) - set(controls.systems):
         raise InputError(
-            "These norms are adjusted for age, and the patient's is not known. Give it in years, or enter it "
-            "as a plain number in the case's history.",
+            f"The patient was recorded on {listed(patient.systems)}, and the controls on {listed(controls.systems)}. "
+            "Other sensors and noise alone can make a deviation. Use norms of the patient's MEG system."
+        )
+    _require_like_age(controls, age)
+
+
+def _require_like_age(controls: Controls, age: float | None) -> None:
+    if controls.ages is None:
+        if age is not None and age < _GROWN_UP:
+            raise InputError(
+                "The patient is a child, and the controls' ages are not known. A healthy child's rhythms deviate from "
+                "adults'. Add a column “age” to the controls' table, run that cohort again, and build the norms anew."
+            )
+        return
+    if age is None:
+        use = "adjusted for age" if controls.age_adjusted else f"of people of {in_words(controls.ages)} years"
+        raise InputError(
+            f"These norms are {use}, and the patient's age is not known. Give it in years, or enter it as a plain "
+            "number in the case's history.",
             option="--age YEARS",
+        )
+    nearest = min(max(age, controls.ages[0]), controls.ages[1])
+    if abs(age - nearest) > (_CHILD_MARGIN_YEARS if min(age, nearest) < _GROWN_UP else _ADULT_MARGIN_YEARS):
+        raise InputError(
+            f"The patient is {age:g} years old, and the controls were {in_words(controls.ages)}. Age alone would "
+            "make deviations. Use norms whose controls include that age."
         )
 
 
@@ -72,14 +96,6 @@ def _require_current_excess(controls: Controls, patient: Person) -> None:
 def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
     controls, unmet = norms.controls, {}
     findings = _age(controls, age)
-    if set(patient.systems) - set(controls.systems) and controls.systems:
-        problem = say(
-            "The MEG system is {system}, and the controls' was {theirs}.",
-            system=listed(patient.systems),
-            theirs=listed(controls.systems),
-        )
-        findings.append(warning("other-system", problem, say("Other sensors and noise alone can make a deviation.")))
-        unmet[Needs.LIKE_NOISE] = "the MEG system differs"
     if patient.noise_model not in controls.noise_models:
         problem = say(
             "Noise was modeled by {noise_model}, and for the controls by {noise_models}.",
@@ -87,7 +103,7 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
             noise_models=listed(controls.noise_models),
         )
         findings.append(warning("other-noise-model", problem, say("That changes the sources' filters.")))
-        unmet.setdefault(Needs.LIKE_NOISE, "the noise model differs")
+        unmet[Needs.LIKE_NOISE] = "the noise model differs"
 
     amount, usual, unit = patient.seconds, controls.seconds, "s of clean data"
     if patient.trials and controls.trials:
@@ -130,9 +146,8 @@ def _other_settings(norms: Norms, settings: dict[str, Any]) -> list[str]:
 
 def _age(controls: Controls, age: float | None) -> list[Finding]:
     if controls.ages is None or age is None:
-        whose = "The controls' ages are" if controls.ages is None else "The patient's age is"
         action = say("A difference in age alone can make a deviation.")
-        return [warning("age-unknown", say("{whose} not known.", whose=whose), action)]
+        return [warning("age-unknown", say("The controls' ages are not known."), action)]
     if controls.ages[0] <= age <= controls.ages[1]:
         return []
     problem = say(

@@ -32,6 +32,7 @@ LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
 _LIKE_POSITION_MM = 8.0  # as much off center earns one visit a warning
 LIKE_EDGES = 0.1  # of a band's width
 _SAME_SEED_MM = 5.0
+_STAND_IN_DATES = "1970-01-01", "2000-01-01"  # of an unset clock, and of MNE's anonymizer
 
 
 def require_comparable(earlier: Visit, later: Visit) -> None:
@@ -40,6 +41,12 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
     if earlier.review.simulated != later.review.simulated:
         which = (earlier if earlier.review.simulated else later).word
         raise InputError(f"Only the {which} visit is simulated. Choose two visits of one patient.")
+    if _has_dates(earlier, later) and earlier.dates[0] > later.dates[0]:
+        raise InputError(
+            f"The visit given as the earlier was recorded on {earlier.dates[0]}, after the other ({later.dates[0]}), "
+            "so every change would have the wrong sign. Compare them the other way round. If an anonymizer has moved "
+            "the dates, anonymize both visits with one shift."
+        )
     # Node degree counts nodes.
     strict = (*_MUST_AGREE, *["grid_mm"] * (later.result.protocol == "epilepsy"))
     if differing := [text for key, text in _other_settings(earlier, later).items() if key in strict]:
@@ -100,18 +107,16 @@ def _identity(earlier: Visit, later: Visit) -> list[Finding]:
     return [warning("identity-unknown", say("Neither a name nor an ID is given in both cases."), SAME_PATIENT)]
 
 
+def _has_dates(earlier: Visit, later: Visit) -> bool:
+    """Such as tell their order. BIDS moves all of a person's dates alike, to before 1926."""
+    firsts = [each.dates[0] for each in (earlier, later) if each.dates and each.dates[0] not in _STAND_IN_DATES]
+    return len(firsts) == 2 and (firsts[0] < "1926") == (firsts[1] < "1926")
+
+
 def _dates(earlier: Visit, later: Visit) -> list[Finding]:
-    if not (earlier.dates and later.dates):
-        problem = say("Not both visits' recordings have a date.")
+    if not _has_dates(earlier, later):
+        problem = say("Not both visits' recordings have their true date.")
         return [note("no-dates", problem, say("Their order was taken as given."))]
-    if earlier.dates[0] > later.dates[0]:
-        problem = say(
-            "The visit given as the earlier was recorded on {earlier}, after this one ({later}).",
-            earlier=earlier.dates[0],
-            later=later.dates[0],
-        )
-        action = say("If those dates are right, every change has the wrong sign: compare the other way round.")
-        return [warning("dates-reversed", problem, action)]
     same = note("same-date", say("Both visits were recorded on the same day."), say("Their order was taken as given."))
     return [same] * (earlier.dates[0] == later.dates[0])
 

@@ -10,6 +10,9 @@ from scipy import special, stats
 
 from megconn_core import store
 from megconn_core.case.age import plain_years
+from megconn_core.case.edits import editing_record
+from megconn_core.case.record import Stated
+from megconn_core.cli import build_commands, execute
 from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.norms.file import FORMAT_VERSION, read_norms
 from megconn_core.cohort.norms.jobs import build_job
@@ -22,8 +25,9 @@ from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
 from megconn_core.report.extent import extents
 from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.result.paperwork import Acquisition
 from support.examples import EXAMPLES
-from support.norms import USUAL, compared, simulated_numbers, simulated_spectra, sources, store_controls
+from support.norms import USUAL, compared, simulated_numbers, simulated_spectra, sources, store_controls, store_patient
 from support.review import CENTER, simulated_review
 
 TEMPORAL_L, TEMPORAL_R, HESCHL_R = 85, 86, 100 + DESIKAN_KILLIANY.index("transversetemporal")
@@ -285,13 +289,33 @@ def test_age_is_allowed_for_and_never_guessed(aging, tmp_path):
     assert "adjusted to 80 years" in fitting.statements[-1]
     assert ("relative_power", "spectrum", "global", "slower") in stated(compared(built.norms, old, 56), "global")
     assert ("other-age" in codes(fitting), "other-age" in codes(compared(built.norms, old, 90))) == (False, True)
-    with pytest.raises(InputError, match="adjusted for age, and the patient's is not known"):
+    with pytest.raises(InputError, match="adjusted for age, and the patient's age is not known"):
         compared(built.norms, old)
 
     few = build_norms(aging, tmp_path / "norms.npz", without=["sub-00", "sub-01", "sub-02"])
     assert "that needs 12 controls" in few.findings[0].text
-    assert "not adjusted for age" in (result := compared(few.norms, old)).statements[-1]
-    assert "age-unknown" in codes(result)
+    assert "not adjusted for age" in compared(few.norms, old, 80).statements[-1]
+    with pytest.raises(InputError, match="of people of 61 to 81 years, and the patient's age is not known"):
+        compared(few.norms, old)
+
+
+def test_norms_of_other_ages_are_refused(aging, norms, tmp_path, capsys):
+    adults, healthy = build_norms(aging, tmp_path / "norms.npz").norms, simulated_numbers("dementia", 1)
+    children = replace(adults, controls=replace(adults.controls, ages=(8, 14), age_adjusted=False))
+    for its, age in ((adults, 44), (adults, 92), (children, 6), (children, 16), (children, 20)):
+        with pytest.raises(InputError, match="Use norms whose controls include that age"):
+            compared(its, healthy, age)
+    assert all("other-age" in codes(compared(its, healthy, age)) for its, age in ((adults, 45), (children, 7)))
+    assert "age-unknown" in codes(compared(norms("dementia"), healthy, 40))
+    with pytest.raises(InputError, match="is a child, and the controls' ages are not known"):
+        compared(norms("dementia"), healthy, 9)
+
+    with editing_record(case := store_patient(tmp_path / "case", healthy), "Test") as record:
+        record.inputs.meg[0].stated = Stated(birth_date="2015-03-01")
+        record.inputs.meg[0].acquisition = Acquisition(date="2024-09-01", system="MEGIN")
+    assert execute(build_commands(None), ["norms", "apply", str(case), str(tmp_path / "norms.npz")]) == 2
+    assert "9.5 years old, and the controls were 55 to 81" in capsys.readouterr().err
+    assert not (case / "results/norms_dementia").exists()
 
 
 def test_only_a_plain_number_of_years_is_an_age():
@@ -307,6 +331,7 @@ def test_what_does_not_fit_is_refused_with_the_reason(norms):
         (patient, {"recording": "recording of sub-03"}, "one of the controls"),
         (simulated_numbers("tumor", 50, simulated=False), {}, "simulated controls, and the patient is real"),
         (short, {}, "too short"),
+        (patient, {"system": "CTF"}, "recorded on CTF, and the controls on MEGIN"),
         (simulated_numbers("networks", 50, seeds=["a", "b"]), {}, "other seeds"),
         (simulated_numbers("networks", 50, excess_definition=None), {}, "An earlier release analyzed the patient"),
         (simulated_numbers("stroke", 50, n_trials=80), {}, "has 80 clean trials, and the controls had 180"),
@@ -320,10 +345,9 @@ def test_what_differs_for_other_reasons_than_the_brain_is_left_out_and_named(nor
     def tumor(**changes):
         return compared(norms("tumor"), simulated_numbers("tumor", 50, **changes))
 
-    everything, other = measures(tumor()), compared(norms("tumor"), simulated_numbers("tumor", 50), system="CTF")
-    assert (everything - measures(other), "other-system" in codes(other)) == ({"nai"}, True)
-    assert other.summary["not_compared"] == {"NAI": "the MEG system differs"}
-    assert everything - measures(tumor(quality={"noise_model": "empty room", "anatomy": "patient"})) == {"nai"}
+    everything, other = measures(tumor()), tumor(quality={"noise_model": "empty room", "anatomy": "patient"})
+    assert everything - measures(other) == {"nai"}
+    assert other.summary["not_compared"] == {"NAI": "the noise model differs"}
     assert everything - measures(tumor(seconds_used=150)) == {"gmim_debiased"}
     assert everything == measures(tumor(seconds_used=900))
     assert measures(compared(norms("epilepsy"), simulated_numbers("epilepsy", 50, seconds_used=900))) == {"nai"}

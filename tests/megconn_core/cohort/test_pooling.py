@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -11,16 +12,19 @@ import megconn_core as mc
 from megconn_core import store
 from megconn_core.case.basis import Snapshot
 from megconn_core.case.edits import editing_record
-from megconn_core.case.record import Record, RunSource, Source, Sources, write_record
+from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
 from megconn_core.cli import build_commands, execute
-from megconn_core.cohort import api
+from megconn_core.cohort import api, dispatch, one_case
 from megconn_core.cohort.jobs import cohort_job
 from megconn_core.cohort.plan import make_plan
-from megconn_core.cohort.stored import load_cohort
+from megconn_core.cohort.stored import load_cohort, store_cohort
+from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.cohort.table import read_cohort
 from megconn_core.progress import silent
 from megconn_core.protocols import find_protocol
 from megconn_core.result.paperwork import Acquisition
+from support.commands import contents
+from support.repeats import noise_run
 
 TUMOR = find_protocol("tumor")
 
@@ -30,11 +34,16 @@ def without_statistics(monkeypatch):
     monkeypatch.setattr(api, "write_outputs", lambda *_: SimpleNamespace(statements=(), warnings=()))
 
 
-def finished(folder, system="CTF", recording=None, summary=(), **settings):
-    run = RunSource(name="r.fif", path="r.fif", sha256=recording or folder.name, acquisition=Acquisition(system=system))
+def finished(folder, system="CTF", recording=None, summary=(), stated=(), patient=(), **settings):
+    """`recording` is a file, or only a checksum."""
+    path, sha256 = (
+        (str(recording), store.file_digest(recording)) if isinstance(recording, Path) else ("r.fif", recording)
+    )
+    about = {"acquisition": Acquisition(system=system), "stated": dict(stated)}
+    run = RunSource(name="r.fif", path=path, sha256=sha256 or folder.name, **about)
     inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"), meg=(run,))
     chosen = TUMOR.parse_settings(settings).model_dump(mode="json")
-    write_record(folder, Record(inputs=inputs, settings={"tumor": chosen}))
+    write_record(folder, Record(inputs=inputs, patient=dict(patient), settings={"tumor": chosen}))
     store.write_json(folder / "results/tumor/basis.json", Snapshot.of(folder).basis("tumor"))
     store.write_json(folder / "results/tumor/summary.json", {"protocol": "tumor", "seconds_used": 90, **dict(summary)})
 
@@ -69,11 +78,11 @@ def test_other_settings_are_never_pooled(tmp_path):
 def test_what_is_mixed_is_told_and_no_text_becomes_a_formula(tmp_path):
     quality = {"anatomy": "template", "verdict": "doubtful"}
     finished(tmp_path / "a")
-    finished(tmp_path / "b", "KIT", "a", {"simulated": True, "quality": quality})
+    finished(tmp_path / "b", "KIT", summary={"quality": quality})
     table = table_of(tmp_path, "id,group,case", "007,HC,a", "=1+1,@x,b", "c,HC,gone")
     done = cohort_job(tmp_path / "out", silent, str(table), "tumor", {}, "hc", None, None)
     cohort = load_cohort(tmp_path / "out")
-    told = "mixed-simulated mixed-systems template-anatomy doubtful-quality same-recording"
+    told = "mixed-systems template-anatomy doubtful-quality"
     assert ([each.code for each in cohort.findings], cohort.control) == (told.split(), "HC")
     with (tmp_path / "out/subjects.tsv").open(encoding="utf-8") as file:
         rows = [(it["id"], it["group"], it["status"], it["system"]) for it in csv.DictReader(file, delimiter="\t")]
@@ -162,3 +171,108 @@ def test_a_second_run_keeps_the_control_group_and_a_failed_one_keeps_the_results
     with pytest.raises(mc.InputError, match="keeps the results of the run before"):
         mc.run_cohort(table_of(tmp_path, "id,case", "a,gone"), "tumor", out)
     assert ((out / "cohort.json").read_bytes(), (out / "subjects.tsv").read_bytes()) == before
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """No cluster and no PDF. Gives the IDs of the rows that were handed out."""
+    handed = []
+
+    def run_orders(orders, *_):
+        handed.extend(each.id for each in orders)
+        return ((each, one_case._answer(each)) for each in orders)
+
+    monkeypatch.setattr(dispatch, "run_orders", run_orders)
+    monkeypatch.setattr(one_case, "write_current", lambda *_: None)
+    return handed
+
+
+def test_shared_samples_count_once_and_are_found_before_any_analysis(tmp_path, in_this_process, monkeypatch):
+    raw = noise_run(0, 40)
+    [whole] = raw.save(tmp_path / "whole_raw.fif")
+    raw.copy().crop(7.31, 25).save(tmp_path / "part_raw.fif.gz")
+    [other] = noise_run(1).save(tmp_path / "other_raw.fif")
+    for name, recording in (("a", whole), ("c", other), ("d", "gone"), ("e", "gone")):
+        finished(tmp_path / name, recording=recording)
+    lines = "id,group,case,meg", "a,x,a,", "b,x,,part_raw.fif.gz", "c,x,c,", "d,x,d,", "e,x,e,"
+    run = mc.run_cohort(table := table_of(tmp_path, *lines), "tumor", tmp_path / "out")
+    assert [name for name, status in run.statuses.items() if status == "ok"] == ["a", "c", "d"]
+    assert ("same recording as a," in run.statuses["b"], "same recording as d," in run.statuses["e"]) == (True, True)
+    assert (in_this_process, run.warnings) == ([], ("Left out, since another row has the same recording: b and e.",))
+
+    monkeypatch.delattr("megconn_core.case.repeats.find_anchors")  # a second run reads no recording through
+    table.write_text(table.read_text().replace("b,x", "b,y"))
+    run = mc.run_cohort(table, "tumor", tmp_path / "out")
+    assert all("nothing tells whose it is" in run.statuses[name] for name in "ab")
+
+
+def test_norms_find_the_repeats_of_a_cohort_that_kept_them(tmp_path):
+    raw, subjects = noise_run(0, 30), []
+    for name, start_s in (("a", 0), ("b", 3.3)):
+        finished(tmp_path / name, recording=raw.copy().crop(start_s).save(tmp_path / f"{name}_raw.fif")[0])
+        subjects.append(Subject(name, "", {}, {}, tmp_path / name))
+    store_cohort(tmp_path / "out", Cohort("tumor", tuple(subjects)))
+    with pytest.raises(mc.InputError, match="there is 1"):
+        mc.build_norms(tmp_path / "out", tmp_path / "norms.npz", everyone=True)
+
+
+def test_one_person_counts_once(tmp_path):
+    born = {"birth_date": "1961-04-05"}
+    people = {
+        "a": ({"name": "Test Alpha", "id": "0042"}, born),
+        "same-id": ({"id": "42"}, {}),
+        "same-name": ({"name": "ALPHA^TEST", "id": "Q7"}, born),
+        "twin": ({"name": "Other Alpha"}, born),
+        "namesake": ({"name": "Test Alpha"}, {"birth_date": "1990-02-03"}),
+        "elsewhere": ({"name": "Test Beta", "id": "Q7"}, {}),
+        **{name: ({"name": "Anonymous", "id": "anon"}, born) for name in ("x", "y")},
+        **{name: ({"id": "sub-01"}, {"participant": "sub-01"}) for name in ("site1", "site2")},
+    }
+    for name, (patient, stated) in people.items():
+        finished(tmp_path / name, patient=patient, stated=stated)
+    run = mc.run_cohort(table_of(tmp_path, "id,case", *(f"{it},{it}" for it in people)), "tumor", tmp_path / "out")
+    left_out = {name: status for name, status in run.statuses.items() if status != "ok"}
+    assert list(left_out) == ["same-id", "same-name"]
+    assert all("same person as a." in each and "lpha" not in each for each in left_out.values())
+
+
+def test_a_mismatch_is_left_out_until_a_named_person_overrules_it_in_a_copy(tmp_path, in_this_process, capsys):
+    told = {"code": "identity", "message": "Test Alpha is not Test Omega."}
+    quality = {"findings": [told], "warnings": [told["message"]]}
+    finished(tmp_path / "a")
+    finished(
+        tmp_path / "b", patient={"name": "Test Alpha"}, stated={"name": "Test Omega"}, summary={"quality": quality}
+    )
+    before, out = contents(tmp_path / "b"), tmp_path / "out"
+
+    def status(cell):
+        table = table_of(tmp_path, "id,case,Acknowledge-Identity", "a,a,", f"b,b,{cell}")
+        assert execute(build_commands(None), ["cohort", str(table), "--protocol", "tumor", "--out", str(out)]) == 0
+        written = capsys.readouterr().out + "".join(
+            (out / it).read_text("utf-8") for it in ("subjects.tsv", "cohort.json")
+        )
+        assert ("Alpha" in written, "Omega" in written) == (False, False)
+        return load_cohort(out).left_out.get("b", "ok")
+
+    assert all("[MEG] has the patient name “[removed]”" in status(cell) for cell in ("", "no"))
+    assert all("takes the name of the person" in status(cell) for cell in ("yes", "x"))
+    assert status("Test Signer") == "ok"
+    assert [each.by for each in read_record(out / "cases/b").acknowledged.values()] == ["Test Signer"]
+    assert (
+        load_cohort(out)
+        .findings[-1]
+        .text.endswith("of b are not all one patient's. Test Signer acknowledged that they are.")
+    )
+    assert "identity is in doubt" in status("")
+    assert (contents(tmp_path / "b"), in_this_process) == (before, ["b"])
+
+
+def test_simulated_rows_do_not_join_real_ones_nor_may_systems_pass_for_groups(tmp_path):
+    for name, system in zip("abcde", ("CTF", "CTF", "KIT", "KIT", "CTF"), strict=True):
+        finished(tmp_path / name, system, summary={"simulated": name == "e"})
+    lines = ["id,group,case", "a,AD,a", "b,HC,b", "c,AD,c", "d,HC,d", "e,HC,e"]
+    run = mc.run_cohort(table_of(tmp_path, *lines), "tumor", tmp_path / "out")
+    assert [name for name, status in run.statuses.items() if status != "ok"] == ["e"]
+    lines[2:4] = "b,AD,b", "c,HC,c"
+    with pytest.raises(mc.InputError, match="“AD” was recorded on CTF and “HC” on KIT"):
+        mc.run_cohort(table_of(tmp_path, *lines), "tumor", tmp_path / "out")

@@ -30,9 +30,8 @@ def test_a_killed_worker_changes_no_result_and_a_second_run_does_nothing(
     table, out, before = tmp_path / "cohort.tsv", tmp_path / "out", contents(coarse_case)
     files = shared("sample/sample_raw.fif"), shared("sample/T1.mgz"), sample_mask
     rows = "id\tgroup\tmeg\tmri\tlesion\tcase\tage", "p1\tglioma\t{}\t{}\t{}\t\t40".format(*files)
-    table.write_text(
-        "\n".join([*rows, f"done\tglioma\t\t\t\t{coarse_case}\t50", "bad\tglioma\tgone.fif\t\t\t\t"]), "utf-8"
-    )
+    rows += f"again\tglioma\t\t\t\t{coarse_case}\t", "bad\tglioma\tgone.fif\t\t\t\t"
+    table.write_text("\n".join(rows), "utf-8")
     case = with_anatomy_of(coarse_case, out / "cases/p1")
     # So little memory that Dask would pause or kill a worker that held the case itself.
     with real_cluster(tmp_path, 2, "--no-nanny", "--memory-limit", "400MB") as (address, [_, *workers]):
@@ -44,7 +43,8 @@ def test_a_killed_worker_changes_no_result_and_a_second_run_does_nothing(
             run = running.result()
         assert not orphan.is_running() or orphan.status() == psutil.STATUS_ZOMBIE
 
-    assert [status == "ok" for status in run.statuses.values()] == [True, True, False]
+    assert [status == "ok" for status in run.statuses.values()] == [True, False, False]
+    assert "same recording as p1" in run.statuses["again"]
     for key, band in (("nai", "delta"), ("gmim", "upper_alpha")):
         ours, theirs = (summary_of(it)["contrasts"][key][band]["vs_mirror"] for it in (case, coarse_case))
         assert ours == pytest.approx(theirs, abs=1e-4)

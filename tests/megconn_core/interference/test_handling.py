@@ -37,8 +37,8 @@ def test_sss_in_blocks_equals_mne_on_the_whole(handling, tmp_path, monkeypatch):
     raw = read_meg(shared("sample/sample_raw.fif")).raw.crop(1, 6.4).pick(["meg", "eog"])
     recording, bad = recording_of(raw, **site()), ["MEG 2443"]
     plan = make_plan(recording, handling)
-    ours = treat(recording, "", plan, bad, Cache(tmp_path)).recording.raw
-    raw = raw.copy()
+    treated = treat(recording, "", plan, bad, Cache(tmp_path))
+    ours, raw = treated.recording.raw, raw.copy()
     raw.info["bads"] = bad
     options = {
         "origin": sss.head_center_m(raw.info),
@@ -48,8 +48,21 @@ def test_sss_in_blocks_equals_mne_on_the_whole(handling, tmp_path, monkeypatch):
     good = mne.pick_types(raw.info, meg=True)
     assert relative_error(ours.get_data(good), theirs.get_data(good)) < 1e-5
     assert np.array_equal(ours.get_data([*bad, "EOG 061"], 100, 200), raw.get_data([*bad, "EOG 061"], 100, 200))
-    assert not plan.findings
+    assert not treated.plan.findings
     assert not ours.info["projs"]
+
+
+def test_another_systems_calibration_is_not_used(tmp_path):
+    """The sample is of the calibration's site, as the test above shows. This real recording is not."""
+    raw = read_empty_room(shared(SHIELDED_ROOM)).raw
+    raw.info["dev_head_t"] = read_meg(shared("sample/sample_raw.fif")).raw.info["dev_head_t"]
+    given, bare = (
+        treat(each, str(at), make_plan(each, "sss"), [], Cache(tmp_path))
+        for at, each in enumerate((recording_of(raw, **site()), recording_of(raw)))
+    )
+    assert [each.code for each in given.plan.findings] == ["maxshield", "other-calibration"]
+    assert given.plan.words.endswith("without the site's calibration files")
+    assert np.array_equal(given.recording.raw.get_data("meg"), bare.recording.raw.get_data("meg"))
 
 
 @pytest.mark.parametrize(

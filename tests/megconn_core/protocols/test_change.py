@@ -182,7 +182,6 @@ def test_resected_tissue_is_blank_and_a_visit_without_a_lesion_is_still_tested(e
     [
         ({"review": {"patient_id": "Another"}}, "identity", "“SIMULATED-001”, and this one has “Another”"),
         ({"review": {"patient_id": "", "patient_name": ""}}, "identity-unknown", "Neither a name nor an ID"),
-        ({"dates": ("2023-12-31",)}, "dates-reversed", "wrong sign"),
         ({"review": {"is_template": True}}, "template-visit", "later visit has a template"),
         ({"systems": ("CTF",)}, "other-system", "NAI) is not compared"),
         ({"quality": {"noise_model": "empty room"}}, "other-noise-model", "by empty room later"),
@@ -208,12 +207,18 @@ def test_what_else_differs_is_a_warning(earlier, changes, code, words):
 def test_what_cannot_be_compared_is_refused(earlier):
     for changes, words in (
         ({"settings": {"orientations": 3}}, "incomparable: orientations was 2 earlier and 3 later"),
+        ({"dates": ("2023-12-31",)}, "wrong sign. Compare them the other way round"),
         ({"review": {"simulated": False}}, "Only the earlier visit is simulated"),
         ({"summary": {"seeds": ["A", "B"]}}, "different seeds"),
         ({"summary": {"excess_definition": "any_lag"}}, "The earlier visit was analyzed by an earlier release"),
     ):
         with pytest.raises(InputError, match=words):
             compared(earlier, again(earlier, **changes))
+
+
+@pytest.mark.parametrize("date", ["2000-01-01", "1920-05-04"])
+def test_an_anonymizers_date_tells_no_order(earlier, date):
+    assert "no-dates" in [each.code for each in compared(earlier, again(earlier, dates=(date,))).findings]
 
 
 def test_the_registrations_verdict_holds(earlier, monkeypatch):

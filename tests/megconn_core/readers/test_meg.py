@@ -246,3 +246,5 @@ def test_parts_that_no_longer_name_each_other_are_reported_unless_all_are_given(
         [finding] = read_meg(part, runs=[part]).findings
         assert (finding.code, str(finding.problem).endswith(f"goes on in {other.name}.")) == ("split-unlinked", True)
     assert codes(read_meg(first, runs=[first, second])) == codes(read_meg(unrelated, runs=[unrelated])) == []
+    cut = [part.rename(part.with_name(f"visit-{at}_raw.fif")) for at, part in enumerate((first, second), start=1)]
+    assert codes(read_meg(cut[0], runs=cut[:1])) == []

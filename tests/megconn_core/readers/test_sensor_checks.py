@@ -27,6 +27,7 @@ def test_an_unknown_gradiometer_is_not_guessed_at(reread, codes):
     raw = array_of(0.1 * DIRECTIONS, DIRECTIONS, 8002)
     raw.info["chs"][3].update(coil_type=9999, unit=FIFF.FIFF_UNIT_T_M)
     assert "unknown-coils" in codes(reread(raw), "refusal")
+    assert "unknown-coils" in codes(reread(array_of(0.1 * DIRECTIONS, DIRECTIONS, 6099)), "refusal")
 
 
 def test_a_few_sensors_without_a_place_are_left_out_and_many_refused(reread, codes):

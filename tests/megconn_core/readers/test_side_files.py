@@ -102,10 +102,14 @@ def test_markers_just_before_and_after_the_run_are_averaged(kit, markers, codes)
     assert_placed_as_by_mne(read_meg(kit, side_files=pair[:1]))
 
 
-def test_markers_of_another_day_are_used_only_if_given(kit, markers, codes):
+def test_markers_of_another_day_are_refused_even_if_given(kit, markers, codes, tmp_path):
     old = markers("old.mrk", -24 * 60)
     assert "within 2 hours" in refusals(read_meg(kit))
-    assert codes(read_meg(kit, side_files=[old]), "warning") == ["markers-other-time"]
+    assert "markers-other-time" in codes(read_meg(kit, side_files=[old]), "refusal")
+    np.savetxt(tmp_path / "markers.txt", read_mrk(old))
+    read = read_meg(kit, side_files=[tmp_path / "markers.txt"])
+    assert not refusals(read)
+    assert_placed_as_by_mne(read)
 
 
 def test_a_loose_coil_is_left_out_and_coils_in_another_order_are_refused(kit, markers, codes):

@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from megconn_core import Case
+from megconn_core import Case, InputError
 from megconn_core.case.record import read_record
 from megconn_core.geometry import apply_affine
 from megconn_core.readers import inspect_file, is_subject, read_meg, read_subject
@@ -108,9 +108,20 @@ def test_the_empty_room_that_a_run_names_comes_first(add, tmp_path, codes):
     assert (read_subject(tmp_path).empty_room, read_meg(named).patient_id) == (named, "")
 
 
+def test_parts_that_do_not_name_each_other_are_all_taken(add, recording, tmp_path):
+    raw = recording(seconds=24)
+    halves = raw.copy().crop(0, 12, include_tmax=False), raw.copy().crop(12)
+    parts = tuple(add(f"sub-01_task-rest_split-0{at}_meg.fif", half) for at, half in enumerate(halves, start=1))
+    assert read_subject(tmp_path).meg == parts
+
+
 def test_sessions_and_subjects_are_never_merged(add, tmp_path, codes):
     add("sub-01_ses-post_task-motor_meg.fif")
-    assert codes(read_subject(tmp_path)) == ["no-resting-run"]
+    assert codes(read_subject(tmp_path), "refusal") == ["no-resting-run"]
+    with pytest.raises(InputError, match="No run is named as resting"):
+        Case.create(tmp_path / "case", meg=[tmp_path / "sub-01"])
+    tones = add("sub-01_ses-post_task-assr_meg.fif")
+    assert (read_subject(tmp_path).meg, codes(read_subject(tmp_path), "refusal")) == ((tones,), [])
     run = add("sub-01_ses-pre_task-rest_meg.fif")
     assert (read_subject(tmp_path).meg, codes(read_subject(tmp_path))) == ((run,), ["session-chosen"])
     for name, code in (("sub-01_ses-post", "several-sessions"), ("sub-02", "several-subjects")):

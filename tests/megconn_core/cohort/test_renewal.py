@@ -1,0 +1,74 @@
+"""A row's case, when the row's files say whose they are."""
+
+import pytest
+
+from megconn_core.case.basis import Snapshot
+from megconn_core.case.record import read_record
+from megconn_core.case.work import Work
+from megconn_core.cohort import one_case
+from megconn_core.cohort.identity import InDoubtError, overruled_by, require_one_person
+from megconn_core.cohort.orders import LOCKS, Order, Stamp
+from megconn_core.cohort.renewal import renew
+from support.commands import contents
+from support.data import shared
+from support.repeats import noise_run
+
+
+@pytest.fixture
+def order(tmp_path, monkeypatch):
+    monkeypatch.setattr(Work, "require_one_head", lambda _: None)  # it would find the head in the MRI
+    (tmp_path / "out" / LOCKS).mkdir(parents=True)
+    for seed, name in enumerate(("Alpha", "Omega")):
+        noise_run(seed, first_name="Test", last_name=name, his_id=f"H{seed}").save(tmp_path / f"{name}_raw.fif")
+    noise_run(2).save(tmp_path / "nameless_raw.fif")
+
+    def of(*runs, by=None, mri="sample/T1.mgz"):
+        inputs = {"meg": tuple(str(tmp_path / f"{each}_raw.fif") for each in runs), "mri": (str(shared(mri)),)}
+        about = {"id": "p1", "folder": tmp_path / "out/cases/p1", "protocol": "tumor", "settings": {}}
+        return Order(**about, inputs=inputs, acknowledged_by=by)
+
+    return of
+
+
+@pytest.mark.parametrize("by", [None, "Test Signer"])
+def test_another_patients_files_get_a_new_case(order, by):
+    renew(first := order("Alpha", by=by))
+    before = contents(first.folder)
+    renew(order("Omega", by=by))
+    record = read_record(first.folder)
+    assert (record.patient.name, record.patient.id, record.acknowledged) == ("Test Omega", "H1", {})
+    assert [contents(each) for each in (first.out / "earlier-cases").iterdir()] == [before]
+
+
+def test_new_files_that_name_nobody_do_not_inherit_a_name(order):
+    renew(first := order("Alpha"))
+    renew(order("nameless", mri="lesions/T2.nii"))
+    assert dict(read_record(first.folder).patient) == {"name": "", "id": "p1"}
+
+
+def test_a_rows_id_yields_to_a_real_one(order):
+    renew(first := order("nameless"))
+    renew(order("nameless", "Alpha"))
+    assert (read_record(first.folder).patient.id, (first.out / "earlier-cases").exists()) == ("H0", False)
+
+
+def test_a_mismatch_needs_a_name_for_as_long_as_it_lasts(order):
+    renew(first := order("Alpha"))
+    before, status = contents(first.folder), one_case._answer(order("Alpha", "Omega"))
+    assert "[meg 2] has the patient name “[removed]”" in status
+    assert ("Alpha" in status, "Omega" in status, contents(first.folder)) == (False, False, before)
+    renew(order("Alpha", "Omega", by="Test Signer"))
+    assert overruled_by(read_record(first.folder)) == ("Test Signer",)
+    assert not list(first.out.glob("earlier-cases/*"))
+    renew(order("Alpha", "Omega"))
+    with pytest.raises(InDoubtError):
+        require_one_person(Snapshot.of(first.folder))
+
+
+def test_a_new_side_file_is_noticed(order, tmp_path):
+    renew(first := order("Alpha"))
+    seen = Stamp.of(first.folder).inputs["meg"]
+    (tmp_path / "notes.txt").touch()
+    assert seen.holds_for(seen.cell)
+    (tmp_path / "Alpha_raw.pos").touch()
+    assert not seen.holds_for(seen.cell)
