@@ -75,27 +75,40 @@ def cost(folder: Path) -> None:
         print(f"Matching {count} runs: {time.process_time() - start:.1f} s of CPU")
 
 
-def calibration(folder: Path) -> None:
-    """The sample with its site's calibration, and with that file's corrections dealt to other sensors of their kind."""
-    raw, random, path = sample(), np.random.default_rng(0), DATA / "vendors/neuromag/sss_cal_mgh.dat"
-
-    def is_dropped(raw: Any, path: Path) -> bool:
-        run = recording_of(raw, calibration=path)
-        return Expansion.of(run, ["MEG 2443"], run).has_foreign_calibration(raw)
-
-    dropped = [is_dropped(raw.copy().crop(start, start + 8), path) for start in (0, 8, 15)]
-    print(f"Its own: dropped in {sum(dropped)} of {len(dropped)} parts")
-    own, dropped = mne.preprocessing.read_fine_calibration(path), []
+def shuffled(raw: Any, path: Path, target: Path, random: np.random.Generator) -> Path:
+    """A calibration whose corrections are dealt to other sensors of their kind."""
+    own = mne.preprocessing.read_fine_calibration(path)
     nominal = {each["ch_name"].replace(" ", ""): each["loc"][3:12].reshape(3, 3) for each in raw.info["chs"]}
     frames = np.array([nominal[name.replace(" ", "")] for name in own["ch_names"]])
     turns = own["locs"][:, 3:].reshape(-1, 3, 3) @ frames.transpose(0, 2, 1)
-    for _ in range(10):
-        order = (3 * random.permutation(102)[:, None] + np.arange(3)).ravel()
-        locs = np.hstack([own["locs"][:, :3], (turns[order] @ frames).reshape(-1, 9)])
-        other = own | {"locs": locs, "imb_cals": [own["imb_cals"][at] for at in order]}
-        mne.preprocessing.write_fine_calibration(folder / "other.dat", other)
-        dropped.append(is_dropped(raw, folder / "other.dat"))
-    print(f"Shuffled: dropped in {sum(dropped)} of {len(dropped)}")
+    order = (3 * random.permutation(102)[:, None] + np.arange(3)).ravel()
+    locs = np.hstack([own["locs"][:, :3], (turns[order] @ frames).reshape(-1, 9)])
+    mne.preprocessing.write_fine_calibration(
+        target, own | {"locs": locs, "imb_cals": [own["imb_cals"][at] for at in order]}
+    )
+    return target
+
+
+def calibration(folder: Path) -> None:
+    """The sample, plus a simulated uniform field as its calibrated sensors see it. Errors are of the SSS result."""
+    raw, random, own = sample().crop(0, 10), np.random.default_rng(0), DATA / "vendors/neuromag/sss_cal_mgh.dat"
+    others = [shuffled(raw, own, folder / f"{at}.dat", random) for at in range(5)]
+    runs = [recording_of(raw, calibration=path) for path in (own, None, *others)]
+    expansions = [Expansion.of(run, ["MEG 2443"], run) for run in runs]
+    operators, is_mag = [each.operator() for each in expansions], np.array(raw.get_channel_types()) == "mag"
+    basis, *_, n_inner = mne.preprocessing.compute_maxwell_basis(raw.info, calibration=own, regularize=None)
+    field = basis[:, n_inner : n_inner + 3] @ random.standard_normal((3, raw.n_times))
+    for size_pt in (0, 1, 3, 30):
+        data = raw.get_data() + field * size_pt * 1e-12 / field[is_mag].std()
+        data -= data.mean(axis=1, keepdims=True)
+        best, *rest = (np.where(is_mag, 100, 1)[:, None] * (each @ data) for each in operators)
+        none, *wrong = (np.linalg.norm(each - best) / np.linalg.norm(best) for each in rest)
+        noisy = mne.io.RawArray(data, raw.info)
+        told = [expansions[at].has_foreign_calibration(noisy) for at in (0, *range(2, len(runs)))]
+        print(
+            f"{size_pt} pT: own called foreign: {told[0]}; shuffled: {sum(told[1:])} of {len(others)}. Error "
+            f"without calibration {none:.0%}, with a shuffled one {min(wrong):.0%} to {max(wrong):.0%}"
+        )
 
 
 if __name__ == "__main__":

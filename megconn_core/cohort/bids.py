@@ -71,8 +71,8 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
     session = sessions[0]
     subject = read_subject(session, runs=sounds.get(session))
     raise_if_refused(subject.findings)
-    if problem := next((each.problem for each in subject.findings if each.code == NO_RESTING_RUN), None):
-        raise InputError(f"{problem} If one of them is rest, give its runs under “meg” in a table.")
+    if no_rest := next((each.problem for each in subject.findings if each.code == NO_RESTING_RUN), None):
+        raise InputError(f"{no_rest} If one of them is rest, give its runs under “meg” in a table.")
     found = {"empty_room": [subject.empty_room]}
     if not row.inputs.keys() & {"mri", "freesurfer"}:
         found["mri"] = [subject.mri]

@@ -1,6 +1,6 @@
 """From the setting and a recording's header to what will be done, and that in words."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
@@ -13,7 +13,6 @@ from ..readers.sensors import meg_names
 from . import gradients, sss
 from .system import System, earlier_sss, had_tsss, has_applied_projections, is_shielded, reference_names, system_of
 
-OTHER_CALIBRATION = "other-calibration"
 _AS_RECORDED = "no noise handling of the MEG system was applied"
 _FEWEST_FOR_SSS = 200  # sensors: the expansion has 95 terms
 
@@ -67,21 +66,6 @@ def make_plan(recording: Recording, wanted: NoiseHandling) -> Plan:
     if wanted == "auto" and system in (System.BTI, System.KIT) and reference_names(info):
         return Plan(Method.REGRESSION, "the reference channels were regressed out")
     return Plan(Method.NONE, _AS_RECORDED)
-
-
-def without_site_files(recording: Recording, plan: Plan) -> tuple[Recording, Plan]:
-    """For a calibration that is another system's. The cross-talk file that came with it goes too."""
-    assert recording.calibration
-    problem = say(
-        "SSS fits {name} worse with {calibration} than without, so that seems to be another system's calibration.",
-        name=recording.name,
-        calibration=recording.calibration.name,
-    )
-    action = say("It was not used, nor a cross-talk file. Add this system's own sss_cal.dat and ct_sparse.fif.")
-    recording = replace(recording, calibration=None, cross_talk=None)
-    plan = _sss_plan(recording, temporal=plan.method is Method.TSSS)
-    findings = (each for each in plan.findings if each.code != "sss-calibration")
-    return recording, replace(plan, findings=(*findings, warning(OTHER_CALIBRATION, problem, action)))
 
 
 def why_no_sss(info: Any) -> str | None:

@@ -1,7 +1,7 @@
 """The empty room, brought to the state of the run whose noise it stands for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..progress import silent
 from ..readers import Recording
 from ..store import Cache, key_of
 from . import gradients, regression, sss
-from .plan import OTHER_CALIBRATION, Method, why_no_sss
+from .plan import Method, why_no_sss
 from .system import earlier_sss, is_shielded, reference_names
 from .treatment import Treated, separated
 
@@ -52,8 +52,6 @@ def treat_room(
                 )
             return _unmatched(raw, name, f"cannot have SSS, since {cause}")
         bad = sorted({*run.left_out, *find_bad()})
-        if any(each.code == OTHER_CALIBRATION for each in run.plan.findings):
-            room = replace(room, calibration=None, cross_talk=None)
         expansion = sss.Expansion.of(room, bad, run.recording)
         kind = Method.TSSS if method is Method.TSSS else Method.SSS
         raw = separated(raw, expansion, kind, key_of(key, "room"), cache, silent, rebuild=True)

@@ -9,14 +9,14 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..arrays import Array
-from ..findings import note
+from ..findings import Finding, note, warning
 from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import Sensors, meg_names, read_sensors
 from ..store import Cache, file_digest, key_of
 from . import gradients, regression, sss
-from .plan import Method, Plan, without_site_files
+from .plan import Method, Plan
 
 _NEAREST_REFERENCE_M = 0.01  # from the device's origin, where KIT files put the references whose place they omit
 
@@ -54,18 +54,28 @@ def treat(
         treated = replace(recording, raw=regression.regressed(raw, fitted))
         return Treated(treated, _less_references(raw, name, fitted), plan, key)
     if plan.is_sss:
-        if recording.calibration:
-            expansion = sss.Expansion.of(recording, list(bad), recording)
-            tried = key_of(checksum, sorted(bad))
-            if cache.get("calibration", tried, bool, lambda: expansion.has_foreign_calibration(raw)):
-                recording, plan = without_site_files(recording, plan)
         site = [path and file_digest(path) for path in (recording.calibration, recording.cross_talk)]
         key += key_of(sorted(bad), site)[:8]
         expansion, whole_key = sss.Expansion.of(recording, list(bad), recording), key_of(checksum, key)
         raw = separated(raw, expansion, plan.method, whole_key, cache, progress, rebuild=False)
         transfer = cache.get("sss-model", whole_key, Array, expansion.model_operator)
+        plan = replace(plan, findings=(*plan.findings, *_about_calibration(recording, expansion, whole_key, cache)))
         return Treated(replace(recording, raw=raw), _sensors(raw, name), plan, key, tuple(bad), transfer)
     return as_recorded(recording, plan)
+
+
+def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str, cache: Cache) -> list[Finding]:
+    """Another system's is used all the same: in benchmarks/repeats.py it leaves less interference than none does."""
+    path = recording.calibration
+    if not (path and cache.get("calibration", key, bool, lambda: expansion.has_foreign_calibration(recording.raw))):
+        return []
+    problem = say(
+        "{calibration} does not fit {name}, and seems to be another system's calibration. SSS then removes less "
+        "interference.",
+        calibration=path.name,
+        name=recording.name,
+    )
+    return [warning("other-calibration", problem, say("Add this system's own sss_cal.dat and ct_sparse.fif."))]
 
 
 def separated(

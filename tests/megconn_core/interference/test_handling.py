@@ -52,17 +52,13 @@ def test_sss_in_blocks_equals_mne_on_the_whole(handling, tmp_path, monkeypatch):
     assert not ours.info["projs"]
 
 
-def test_another_systems_calibration_is_not_used(tmp_path):
+def test_another_systems_calibration_is_told(tmp_path):
     """The sample is of the calibration's site, as the test above shows. This real recording is not."""
     raw = read_empty_room(shared(SHIELDED_ROOM)).raw
     raw.info["dev_head_t"] = read_meg(shared("sample/sample_raw.fif")).raw.info["dev_head_t"]
-    given, bare = (
-        treat(each, str(at), make_plan(each, "sss"), [], Cache(tmp_path))
-        for at, each in enumerate((recording_of(raw, **site()), recording_of(raw)))
-    )
-    assert [each.code for each in given.plan.findings] == ["maxshield", "other-calibration"]
-    assert given.plan.words.endswith("without the site's calibration files")
-    assert np.array_equal(given.recording.raw.get_data("meg"), bare.recording.raw.get_data("meg"))
+    recording = recording_of(raw, **site())
+    plan = treat(recording, "", make_plan(recording, "sss"), [], Cache(tmp_path)).plan
+    assert [each.code for each in plan.findings] == ["maxshield", "other-calibration"]
 
 
 @pytest.mark.parametrize(
@@ -237,9 +233,9 @@ def test_a_plan_knows_of_tsss_whether_it_is_done_here_or_was_done_before():
 
 
 def test_the_methods_text_goes_run_by_run():
-    assert in_words([("a", "x was done"), ("b", "x was done")], [None], settings()) == "X was done."
-    text = in_words([("a", "x was done"), ("b", "y was done")], [None], settings(start_s=5))
-    assert text == "In a, x was done. In b, y was done. Each run was used from 5 s to its end."
+    assert in_words(["x was done", "x was done"], [None], settings()) == "X was done."
+    text = in_words(["x was done", "y was done"], [None], settings(start_s=5))
+    assert text == "In run 1, x was done. In run 2, y was done. Each run was used from 5 s to its end."
 
 
 def test_only_the_chosen_time_is_used_and_judged(tmp_path):

@@ -180,7 +180,6 @@ def test_resected_tissue_is_blank_and_a_visit_without_a_lesion_is_still_tested(e
 @pytest.mark.parametrize(
     ("changes", "code", "words"),
     [
-        ({"review": {"patient_id": "Another"}}, "identity", "“SIMULATED-001”, and this one has “Another”"),
         ({"review": {"patient_id": "", "patient_name": ""}}, "identity-unknown", "Neither a name nor an ID"),
         ({"review": {"is_template": True}}, "template-visit", "later visit has a template"),
         ({"systems": ("CTF",)}, "other-system", "NAI) is not compared"),

@@ -55,7 +55,7 @@ def test_a_run_takes_what_its_dataset_says(add, recording, codes, date):
     add("sub-Ab01_task-rest_run-01_meg.json", {"PowerLineFrequency": "n/a"})
     add("sub-Ab01_task-rest_run-02_channels.tsv", channels.replace("good", "bad"))
     read = read_meg(run)
-    assert (read.patient_id, read.raw.info["line_freq"], read.raw.info["bads"]) == ("sub-Ab01", 50, ["2", "MEG 0111"])
+    assert (read.participant, read.raw.info["line_freq"], read.raw.info["bads"]) == ("sub-Ab01", 50, ["2", "MEG 0111"])
     assert (read.files, codes(read), read.raw.get_channel_types()[3]) == ((run, *used), ["bids-sidecars"], "eog")
     assert len(read.raw.annotations) == 3
     is_bad = np.isnan(read.raw.get_data(0, reject_by_annotation="NaN", verbose="error")[0])
