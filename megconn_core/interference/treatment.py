@@ -9,7 +9,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..arrays import Array
-from ..findings import note
+from ..findings import Finding, note, warning
 from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
@@ -59,8 +59,23 @@ def treat(
         expansion, whole_key = sss.Expansion.of(recording, list(bad), recording), key_of(checksum, key)
         raw = separated(raw, expansion, plan.method, whole_key, cache, progress, rebuild=False)
         transfer = cache.get("sss-model", whole_key, Array, expansion.model_operator)
+        plan = replace(plan, findings=(*plan.findings, *_about_calibration(recording, expansion, whole_key, cache)))
         return Treated(replace(recording, raw=raw), _sensors(raw, name), plan, key, tuple(bad), transfer)
     return as_recorded(recording, plan)
+
+
+def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str, cache: Cache) -> list[Finding]:
+    """Another system's is used all the same: in benchmarks/repeats.py it leaves less interference than none does."""
+    path = recording.calibration
+    if not (path and cache.get("calibration", key, bool, lambda: expansion.has_foreign_calibration(recording.raw))):
+        return []
+    problem = say(
+        "{calibration} does not fit {name}, and seems to be another system's calibration. SSS then removes less "
+        "interference.",
+        calibration=path.name,
+        name=recording.name,
+    )
+    return [warning("other-calibration", problem, say("Add this system's own sss_cal.dat and ct_sparse.fif."))]
 
 
 def separated(
