@@ -67,7 +67,8 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
     images = take_images(folder, kept, given, workspace, recordings)
     sources = images.sources
     recordings = tuple(
-        replace(run, findings=(*_against_first(run, recordings[0]), *run.findings)) for run in recordings
+        replace(run, findings=(*_against(run, recordings[0], recordings[are_task.index(is_task)]), *run.findings))
+        for run, is_task in zip(recordings, are_task, strict=True)
     )
     findings = [*(finding for run in recordings for finding in run.findings), *_findings_beside_anatomy(sources)]
     sources.meg = tuple(mapped(lambda each: _run_source(folder, *each), zip(recordings, meg, are_task, strict=True)))
@@ -147,14 +148,15 @@ def _refuse_lone_parts(recordings: Sequence[Recording], known: Sequence[Path]) -
             )
 
 
-def _against_first(run: Recording, first: Recording) -> list[Finding]:
+def _against(run: Recording, first: Recording, pooled: Recording) -> list[Finding]:
+    """`pooled` is the first of its own kind: a task may well be done on another day than the rest."""
     if run.simulated != first.simulated:
         problem = f"Of {first.name} and {run.name}, one is simulated and one is not."
         return [refusal("mixed-runs", problem, "Put them into separate cases.")]
-    dates = [each.raw.info["meas_date"] for each in (run, first)]
+    dates = [each.raw.info["meas_date"] for each in (run, pooled)]
     if not all(dates) or (apart := abs(dates[0] - dates[1])) <= _ONE_VISIT:
         return []
-    told = say("{run} was recorded {days} days from {first}.", run=run.name, days=apart.days, first=first.name)
+    told = say("{run} was recorded {days} days from {first}.", run=run.name, days=apart.days, first=pooled.name)
     return [warning("other-visit", told, say("To compare two visits, make a case of each."))]
 
 

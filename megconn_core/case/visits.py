@@ -22,6 +22,7 @@ from .identity import findings_about, require_one_patient
 from .locks import computing
 from .mismatches import Mismatch, between_visits
 from .record import read_record
+from .repeats import refuse_same_visit
 from .reports import write_current
 from .result_files import publish_derived
 from .review import load_review
@@ -56,6 +57,7 @@ def _compare(earlier: Path, later: Path, protocol: str | None, progress: Progres
     workspace, record, mismatches = Workspace(later, progress), read_record(later), _mismatches(earlier, later)
     require_one_patient(record, mismatches)
     with computing(later):
+        refuse_same_visit(earlier, later, progress)
         with workspace.timing("measures"):
             progress("Reading both visits", 0)
             derivation = Snapshot.of(later).derivation(chosen, earlier, "the earlier visit")

@@ -96,6 +96,7 @@ def simulated_numbers(protocol, seed, planted=None, gain=1.0, **summary):
         maps=maps,
         key_maps=(),
         statements=("These values were not compared with healthy people at this site, and are no diagnosis.",),
+        beside_norms=("The comparison with norms is a result of its own.",),
         findings=(),
         gauges=(Gauge("clean_seconds", "Clean data", "300 s", Grade.GOOD, ""),),
         matrices=matrices,

@@ -134,7 +134,9 @@ def _conditions(earlier: Visit, later: Visit) -> list[Finding]:
     if _other_system(earlier, later):
         first, second = (all_of(each.systems) for each in visits)
         problem = say("The MEG system was {earlier} earlier and {later} later.", earlier=first, later=second)
-        findings.append(warning("other-system", problem, say("Other sensors and noise change the values.") + no_nai))
+        findings.append(
+            warning("other-system", problem, say("That alone changes the values, so nothing is tested.") + no_nai)
+        )
     elif not like_noise(earlier, later):
         first, second = (each.quality["noise_model"] for each in visits)
         problem = say("Noise was modeled by {earlier} earlier and by {later} later.", earlier=first, later=second)

@@ -11,6 +11,8 @@ def why_withheld(earlier: Visit, later: Visit, measure: str = "", band: str = ""
     """Why this value or, with none named, every value may not be tested, to follow "because". Empty if it may be."""
     if earlier.quality["state"] != later.quality["state"]:
         return "the patient's state differs"
+    if earlier.systems and later.systems and earlier.systems != later.systems:
+        return "the MEG system differs"
     before, after = (withholding(visit.reservations, measure, band, region) for visit in (earlier, later))
     if not (before and after):  # to fall to chance, or to rise from it, is a change
         before, after = (withholding(each, measure, band, region, Kind.AMBIGUOUS) for each in (before, after))

@@ -58,3 +58,10 @@ def test_two_visits_share_no_samples(save, tmp_path):
         refuse_same_visit(a, b)
     save(noise_run(0), "c_raw.fif")  # no longer what that case was made of
     refuse_same_visit(a, c)
+
+
+def test_the_comparison_asks_before_it_reads_a_result(save, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("megconn_core.case.visits._shared_protocol", lambda *_: "tumor")
+    cases = [create(tmp_path / str(at), save(noise_run(0).crop(at), f"{at}_raw.fif")) for at in (0, 4)]
+    assert execute(build_commands(None), ["compare", *map(str, cases)]) == 2
+    assert "not two visits" in capsys.readouterr().err

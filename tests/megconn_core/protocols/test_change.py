@@ -215,6 +215,13 @@ def test_what_cannot_be_compared_is_refused(earlier):
             compared(earlier, again(earlier, **changes))
 
 
+def test_nothing_is_tested_across_systems(earlier):
+    tested = [
+        compared(earlier, again(earlier, systems=each)).summary["n_tested"] for each in (earlier.systems, ("CTF",))
+    ]
+    assert (tested[0] > 0, tested[1]) == (True, 0)
+
+
 @pytest.mark.parametrize("date", ["2000-01-01", "1920-05-04"])
 def test_an_anonymizers_date_tells_no_order(earlier, date):
     assert "no-dates" in [each.code for each in compared(earlier, again(earlier, dates=(date,))).findings]
