@@ -27,6 +27,7 @@ ROLE_LABELS = {
     Role.MRI: "T1 MRI",
     Role.LESION: "Tumor or lesion mask",
     Role.SOZ: "Seizure onset mask",
+    Role.MASK: "Further mask",
     Role.CONTACTS: "Implanted contacts",
     Role.DIPOLES: "Spike dipoles",
     Role.TRANS: "Coregistration",
@@ -165,10 +166,12 @@ class Draft:
         return None if now == stored else self.paths(role)
 
     def _series(self, role: Role) -> str | None:
-        """Only where there is a choice."""
-        return next(
-            (each.series.number for each in self.items if each.role is role and each.series and each.choices[1:]), None
-        )
+        """Only where there is a choice, or the user has made one."""
+        for each in self.items:
+            if each.role is role and each.series:
+                is_unproposed = role is Role.MRI and each.series.kind not in ("t1", "t1c", "other")
+                return each.series.number if each.choices[1:] or is_unproposed else None
+        return None
 
     def _new(self, role: Role) -> Path | None:
         return next((item.path for item in self.items if item.role is role and item not in self._stored), None)
@@ -189,11 +192,12 @@ def _other_series(item: Recognized) -> list[Recognized]:
     """The scans of a DICOM study beside the one that was proposed. They are read once they are given a use."""
     if item.series and item.series.kind == "seg":
         return []
+    is_dated = len({each.date for each in item.choices}) > 1
     unused = replace(item, roles=(Role.MRI, *SCAN_ROLES), role=None, warnings=())
     return [
         replace(
             unused,
-            description=f"Series {each.text}",
+            description=f"Series {each.dated_text if is_dated else each.text}",
             series=each,
             patient_name=each.identity.patient_name,
             patient_id=each.identity.patient_id,

@@ -1,5 +1,6 @@
-"""A mask file on its way into a case: what it holds, and where it would lie."""
+"""Masks and points on their way into a case: what they hold, where they would lie, and what must be asked."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,26 +10,39 @@ import numpy as np
 
 from megconn_core.arrays import Array
 from megconn_core.case.folder import T1, is_case
-from megconn_core.case.given import Given
+from megconn_core.case.given import Given, Placed
 from megconn_core.case.head_intake import take_head
 from megconn_core.case.image_intake import plain_warp
 from megconn_core.case.images import read_volume
+from megconn_core.case.masks import free_name
 from megconn_core.case.record import read_record
 from megconn_core.case.scans import surroundings
-from megconn_core.findings import Finding
+from megconn_core.findings import Finding, Severity
 from megconn_core.geometry import Volume
 from megconn_core.readers import evidence, read_mri
-from megconn_core.readers.images import load_image
-from megconn_core.readers.mask import MaskOptions, read_mask, survey_mask
-from megconn_core.readers.placement import SIDE_UNKNOWN
+from megconn_core.readers.contacts import read_contacts
+from megconn_core.readers.dipoles import read_dipoles
+from megconn_core.readers.mask import MaskOptions, Survey, read_mask, survey_mask
+from megconn_core.readers.mask_roles import lesion_role, roles_named, settled_role
+from megconn_core.readers.points import SPACE_UNKNOWN, Space
 from megconn_core.readers.space import rough_head
 from megconn_core.report.orientation import Convention, Field, Plane, Side
 from megconn_core.report.regions import Region, mask_region
 from megconn_core.report.slices import as_grays
-from megconn_core.result.masks import MaskStyle
+from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.study import Workspace
+from megconn_core.words import listed
 
 _PIXELS, _WIDTH_MM = 220, 230.0
+_ROLE_BY_PROTOCOL = {"tumor": MaskRole.TUMOR, "stroke": MaskRole.LESION}  # an epilepsy's mask may be anything
+_SPACES_OF_POINTS: dict[str | None, str] = {
+    None: "Go by the file",
+    "t1": "This T1’s scanner coordinates, RAS",
+    "lps": "This T1’s scanner coordinates, LPS (DICOM)",
+    "surface": "This T1’s FreeSurfer surface RAS",
+    "mni": "MNI 152",
+    "fsaverage": "fsaverage (MNI 305)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +64,16 @@ class Reading:
 
 
 class MaskImport:
-    """Making one reads the file, and so does asking for its readings."""
+    """Making one reads the file, and so does asking for its readings.
 
-    def __init__(self, path: Path, folder: Path) -> None:
+    `use` is "lesion" or "soz" for a file that is to replace the case's masks of that kind.
+    """
+
+    def __init__(self, path: Path, folder: Path, protocol: str, use: str | None = None) -> None:
         sources = read_record(folder).inputs
         head = take_head(folder, sources, Given(), ())
-        self.path, self._t1 = path, head.t1
+        self.path, self._t1, self._protocol, self._use = path, head.t1, protocol, use
+        self._styles = {name: each.style for name, each in sources.masks.items()}
         self._around = surroundings(sources, plain_warp(head, Workspace(folder)))
         self.survey = survey_mask(path, head.t1.volume, head.t1.name, self._around)
         scans = {name: sources.scans[name].label for name in self._around.scans}
@@ -65,14 +83,47 @@ class MaskImport:
             **scans,
             evidence.MNI: "MNI space",
         }
+        named, present = _named(path, self.survey), (each.role for each in self._styles.values())
+        self.role = (
+            _role_for(use, named, protocol, self._styles.values()) if use else settled_role(named, present)
+        )  # None must be asked
+        is_clear = self.role and len(self.survey.labels) < 2 and not self.survey.is_ambiguous
+        self.is_plain = bool(is_clear and self._is_placed(sources.is_template))  # there is nothing to ask
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether there is nothing to ask."""
-        survey = self.survey
-        return not survey.labels or (
-            survey.space == evidence.T1 and len(survey.labels) == 1 and not survey.is_ambiguous
-        )
+    def proposed_role(self, labels: tuple[str, ...]) -> MaskRole | None:
+        """For the user to confirm: by the names of these labels and of the file, or else by the case."""
+        named = _named(self.path, self.survey, labels)
+        if self._use and (role := _role_for(self._use, named, self._protocol, self._styles.values())):
+            return role
+        if named:
+            return settled_role(named)
+        has_lesion = any(each.role.is_lesion for each in self._styles.values())
+        return None if has_lesion else _ROLE_BY_PROTOCOL.get(self._protocol)
+
+    def effect_of(self, role: MaskRole | None) -> str:
+        if role is None:
+            return "Choose what this mask is."
+        if not role.is_analyzed:
+            return "It is shown, and is no part of the lesion or the onset zone."
+        kind = "the lesion" if role.is_lesion else "the onset zone"
+        alike = [each for each in self._styles.values() if each.role.is_analyzed]
+        labels = listed(f"“{each.label}”" for each in alike if each.role.is_lesion == role.is_lesion)
+        if labels and self._replaces(role):
+            return f"It is analyzed as {kind}, in place of {labels}."
+        return f"It is analyzed as {kind}" + f", together with {labels}" * bool(labels) + "."
+
+    def as_further(self, options: MaskOptions) -> Given:
+        """Beside the case's masks."""
+        assert options.role is not None
+        words = self.path.name.partition(".")[0]
+        style = MaskStyle.named(words, options.role, self._styles.values())
+        return Given(masks={free_name(words, options.role, self._styles): (Placed(self.path, options), style)})
+
+    def given(self, options: MaskOptions) -> Given:
+        if not (self._use and options.role and self._replaces(options.role)):
+            return self.as_further(options)
+        chosen: dict[str, Any] = {self._use: Placed(self.path, options)}
+        return Given(**chosen, adds_to_onset=True)
 
     def readings(self, options: MaskOptions, convention: Convention) -> list[Reading]:
         """Both, in the order in which their sides appear on a slice, if the file does not say which side is which."""
@@ -86,21 +137,95 @@ class MaskImport:
         glimpse = partial(_glimpse, self._t1.volume, mask.volume, convention)
         return Reading(options, mask.volume.volume_ml, mask.findings, tuple(map(glimpse, planes)))
 
+    def _replaces(self, role: MaskRole) -> bool:
+        return self._use == ("lesion" if role.is_lesion else role)
 
-def in_question(folder: Path, given: Given) -> list[str]:
-    """Which of "lesion" and "soz" the user must be asked about, for its side or its labels."""
-    masks = {name: path for name in ("lesion", "soz") if (path := getattr(given, name))}
-    if not masks:
-        return []
-    if not (given.mri or is_case(folder)):  # the T1 is yet to be made, so all is shown first
-        return list(masks)
-    t1 = read_mri(given.mri, given.mri_series).volume if given.mri else read_volume(folder / T1, np.float32)
+    def _is_placed(self, is_template: bool) -> bool:
+        """A mask that comes with a case's files needs no look, unless it cannot be placed without the user's word."""
+        space = self.survey.space
+        if space == evidence.MNI or is_template:
+            return bool(self._use) and not is_template
+        if space != evidence.T1 and not self._use:
+            return False
+        options = MaskOptions(role=self.role)
+        return not read_mask(self.path, self._t1.volume, self._t1.name, options, self._around).is_refused
 
-    def is_open(path: Path) -> bool:
-        survey, findings = survey_mask(path, t1, ""), load_image(path, "mask")[0].findings
-        return survey.is_ambiguous or len(survey.labels) > 1 or any(each.code in SIDE_UNKNOWN for each in findings)
 
-    return [name for name, path in masks.items() if is_open(path)]
+class PointsImport:
+    """`kind` is "contacts" or "dipoles"."""
+
+    def __init__(self, kind: str, path: Path, folder: Path) -> None:
+        self._kind, self._path, self._folder = kind, path, folder
+
+    @property
+    def spaces(self) -> dict[str | None, str]:
+        spaces = dict(_SPACES_OF_POINTS)
+        for name, scan in read_record(self._folder).inputs.scans.items():
+            if scan.to_t1:
+                spaces |= {name: f"{scan.label}, RAS", Space(name, True).option: f"{scan.label}, LPS (DICOM)"}
+        return spaces | ({"head": "The MEG’s head frame, with x to the right ear"} if self._kind == "dipoles" else {})
+
+    def doubt(self, space: str | None) -> Finding | None:
+        """The refusal that another space may lift. It reads the file."""
+        sources = read_record(self._folder).inputs
+        head = take_head(self._folder, sources, Given(), ())
+        around = surroundings(sources, plain_warp(head, Workspace(self._folder)))
+        read = read_contacts if self._kind == "contacts" else read_dipoles
+        findings = read(self._path, head.t1.volume, head.t1.name, space=space, around=around).findings
+        return next(
+            (each for each in findings if each.severity is Severity.REFUSAL and each.code in SPACE_UNKNOWN), None
+        )
+
+    def given(self, space: str | None) -> Given:
+        chosen: dict[str, Any] = {self._kind: Placed(self._path, MaskOptions(space=space))}
+        return Given(**chosen)
+
+
+@dataclass(frozen=True)
+class NewFiles:
+    """What the Data page hands over."""
+
+    folder: Path
+    given: Given
+    further_masks: list[Path]
+    protocol: str
+
+    def waiting(self) -> list[tuple[str | None, Path]]:
+        """The uses and paths of the files that may raise a question, and so wait until the case has its scans."""
+        given = self.given
+        masks = [(use, path) for use in ("lesion", "soz") if (path := getattr(given, use))]
+        # A template is yet to be made, and a further scan may be the one that a mask was drawn on.
+        has_scans = given.scans or (is_case(self.folder) and read_record(self.folder).inputs.scans)
+        if masks and not has_scans and (given.mri or is_case(self.folder)):
+            t1 = (
+                read_mri(given.mri, given.mri_series).volume if given.mri else read_volume(self.folder / T1, np.float32)
+            )
+            masks = [(use, path) for use, path in masks if not self._is_plain(use, path, t1)]
+        points = [(use, path) for use in ("contacts", "dipoles") if (path := getattr(given, use))]
+        return [*masks, *((None, path) for path in self.further_masks), *points]
+
+    def without(self, waiting: list[tuple[str | None, Path]]) -> Given:
+        """What a waiting file is to replace stays until then, unless its T1 goes."""
+        held: dict[str, Any] = {use: None for use, _ in waiting if use}
+        return replace(self.given, without=self.given.without | set(held if self.given.mri else ()), **held)
+
+    def _is_plain(self, use: str, path: Path, t1: Volume) -> bool:
+        survey = survey_mask(path, t1, "")
+        is_clear = survey.space == evidence.T1 and len(survey.labels) < 2 and not survey.is_ambiguous
+        return is_clear and _role_for(use, _named(path, survey), self.protocol) is not None
+
+
+def _named(path: Path, survey: Survey, labels: tuple[str, ...] = ()) -> set[MaskRole]:
+    return roles_named((each.name for each in survey.labels if not labels or each.key in labels), path.name)
+
+
+def _role_for(use: str, named: set[MaskRole], protocol: str, styles: Iterable[MaskStyle] = ()) -> MaskRole | None:
+    """The Data page proposes a mask whose names tell nothing as the lesion, which in epilepsy is only a guess."""
+    if use == "soz":
+        return MaskRole.SOZ
+    if not all(each.is_lesion for each in named) or (not named and protocol == "epilepsy"):
+        return None
+    return lesion_role(named, styles)
 
 
 def _glimpse(t1: Volume, mask: Volume, convention: Convention, plane: Plane) -> Glimpse:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -123,9 +124,10 @@ class MasksModel(ViewModel):
             self.chosen = next(iter(self.layers), None)
             self._changed(partial(stored.remove_mask, self._session.folder, name), name, None)
 
-    def restyle(self, name: str, **changes: object) -> None:
+    def restyle(self, name: str, **changes: Any) -> None:
         layer = self.layers[name]
-        if (style := replace(layer.style, **changes)) != layer.style:  # type: ignore[arg-type]
+        style = layer.style.with_role(changes["role"]) if "role" in changes else layer.style
+        if (style := replace(style, **changes)) != layer.style:
             self.lesion_edits += style.role.is_lesion != layer.style.role.is_lesion
             layer.style = style
             self._redraw(layer)

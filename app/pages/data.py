@@ -13,6 +13,7 @@ from megconn_core.words import listed
 
 from ..host import Host
 from ..models.draft import ROLE_LABELS, Draft, free_folder
+from ..models.importing import NewFiles
 from ..models.session import DEFAULT_PROTOCOL, Session, protocol_titles
 from ..views.import_dialog import store_asking
 from ..widgets import STRETCH, Choice, Line, button, centered, column, confirm, frame, label, refill, row, scrolling
@@ -175,7 +176,9 @@ class DataPage(Page):
             host.failed.emit("The case could not be made.", f"{folder} is a case already. Choose another folder.", "")
             return
         then = {Step.REVIEW: partial(host.analyze, self.protocols.value, {}), Step.ANATOMY: partial(host.prepare, step)}
-        store_asking(self.window() or self, host, folder, self.draft.given(), step, then.get(step))
+        protocol = host.case.protocol if host.session else self.protocols.value
+        files = NewFiles(folder, self.draft.given(), self.draft.paths(Role.MASK), protocol)
+        store_asking(self.window() or self, host, files, step, then.get(step))
 
     def _ask_for_files(self) -> None:
         self._chosen(QFileDialog.getOpenFileNames(self, "Add files", self.host.preferences.get("files_folder", ""))[0])

@@ -1,57 +1,76 @@
-"""The questions about a mask file: which labels, drawn on what, and, where the file does not say, on which side."""
+"""The questions about a mask (its role, labels, scan and side), and about the space of points."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPainter, QPaintEvent
 from PyQt6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QPushButton, QWidget
 
-from megconn_core.case.given import Given, Placed
-from megconn_core.findings import Severity
+from megconn_core.case.given import Given
+from megconn_core.findings import Finding, Severity
 from megconn_core.readers.mask import MaskOptions
 from megconn_core.report.orientation import Convention
+from megconn_core.result.masks import MaskRole
 from megconn_core.steps import Step
 
 from ..host import Host
-from ..models.importing import Glimpse, MaskImport, Reading, in_question
-from ..widgets import STRETCH, Choice, Item, button, column, finding_labels, frame, label, refill, row
+from ..models.importing import Glimpse, MaskImport, NewFiles, PointsImport, Reading
+from ..widgets import STRETCH, Choice, Item, button, choose_one, column, finding_labels, frame, label, refill, row
 from . import painting
 
+ROLES = {role: role.words for role in MaskRole}
+ROLE_TIP = "All masks with the role tumor or lesion are analyzed together"
 _AMBIGUOUS = (
     "This file does not say which side is the patient’s left. Both readings are shown. Choose the one in which the "
     "outline lies on the lesion; if you cannot tell, cancel and export the mask again from the program that made it."
 )
 _GLIMPSE_PIXELS = 200
+_CHECKING = "Checking the files"
 
 
-def store_asking(
-    window: QWidget, host: Host, folder: Path, given: Given, step: Step, then: Callable[[], object] | None
+def store_asking(window: QWidget, host: Host, files: NewFiles, step: Step, then: Callable[[], object] | None) -> None:
+    """A file that raises a question waits until the case has its T1. Without the user's answer, nothing is analyzed."""
+
+    def store(waiting: list[tuple[str | None, Path]], part: Given) -> None:
+        host.store_inputs(
+            files.folder, part, Step.DATA if waiting else step, partial(take, waiting) if waiting else then
+        )
+
+    def take(waiting: list[tuple[str | None, Path]]) -> None:
+        (use, path), go_on = waiting[0], partial(store, waiting[1:])
+        if use in ("contacts", "dipoles"):
+            _try_space(window, host, PointsImport(use, path, files.folder), go_on, None)
+            return
+
+        def ask(found: MaskImport) -> None:
+            if found.is_plain:
+                go_on(found.given(MaskOptions(role=found.role)))
+            else:
+                ImportDialog(window, host, found, lambda options: go_on(found.given(options))).open()
+
+        host.on_thread(_CHECKING, partial(MaskImport, path, files.folder, files.protocol, use), ask)
+
+    host.on_thread(_CHECKING, files.waiting, lambda waiting: store(waiting, files.without(waiting)))
+
+
+def ask_for_space(
+    parent: QWidget, host: Host, points: PointsImport, question: str, then: Callable[[Given], object]
 ) -> None:
-    """A mask that raises a question waits until the case has its T1. Without the user's answer, nothing is analyzed."""
+    choose_one(parent, question, points.spaces, "Import", partial(_try_space, parent, host, points, then))
 
-    def store(part: Given, names: list[str]) -> None:
-        host.store_inputs(folder, part, Step.DATA if names else step, partial(ask, names) if names else then)
 
-    def ask(names: list[str]) -> None:
-        path = getattr(given, names[0])
+def _try_space(
+    parent: QWidget, host: Host, points: PointsImport, then: Callable[[Given], object], space: str | None
+) -> None:
+    def go_on(doubt: Finding | None) -> None:
+        if doubt:
+            ask_for_space(parent, host, points, doubt.text, then)
+        else:
+            then(points.given(space))
 
-        def answered(options: MaskOptions) -> None:
-            chosen: dict[str, Any] = {names[0]: Placed(path, options)}
-            store(Given(**chosen, adds_to_onset=True), names[1:])
-
-        show = partial(ImportDialog, window, host, then=answered)
-        host.later(window, partial(MaskImport, path, folder), lambda found: show(found).open())
-
-    def begin(names: list[str]) -> None:
-        held: dict[str, Any] = dict.fromkeys(names)
-        # The mask that it is to replace stays until then, unless its T1 goes.
-        store(replace(given, without=given.without | set(names if given.mri else ()), **held), names)
-
-    host.on_thread("Checking the files", partial(in_question, folder, given), begin)
+    host.on_thread(_CHECKING, partial(points.doubt, space), go_on)
 
 
 class ImportDialog(QDialog):
@@ -66,9 +85,12 @@ class ImportDialog(QDialog):
         self.labels.setFixedHeight(96)
         for each in model.survey.labels:
             QListWidgetItem(f"{each.name or each.key}   {each.volume_ml:.1f} mL", self.labels).setCheckState(
-                Qt.CheckState.Checked
+                Qt.CheckState.Unchecked if len(model.survey.labels) > 1 else Qt.CheckState.Checked
             )
         self.labels.itemChanged.connect(self._read)
+        self.role, self._effect = Choice("Role", ROLES, self._role_chosen, ROLE_TIP), label(role="muted", wrap=True)
+        self.role.setPlaceholderText("Choose…")
+        self._chosen_role: MaskRole | None = None
         self.space = Choice("Drawn on", model.spaces, self._read)
         self.import_buttons: dict[str | None, QPushButton] = {}
         self._readings, self._asked = row(spacing=14), MaskOptions()
@@ -78,21 +100,28 @@ class ImportDialog(QDialog):
         cancel = button("Cancel", self.reject)
         cancel.setDefault(True)  # Enter must not choose a side
         last = row(label(self._convention.description, "muted"), STRETCH, cancel)
-        space = row(label("Drawn on"), self.space, STRETCH)
-        layout = column(*parts, space, self._readings, last, spacing=8, margins=(16, 14, 16, 14))
+        choices = row(label("Role"), self.role, 12, label("Drawn on"), self.space, STRETCH)
+        layout = column(*parts, choices, self._effect, self._readings, last, spacing=8, margins=(16, 14, 16, 14))
         layout.setStretch(layout.count() - 2, 1)
         self.setLayout(layout)
         self.setMinimumSize(900 if model.survey.is_ambiguous else 580, 480)
+        self._read()
+
+    def _role_chosen(self, role: MaskRole) -> None:
+        self._chosen_role = role
         self._read()
 
     def _read(self, *_: object) -> None:
         known, items = self._model.survey.labels, map(self.labels.item, range(self.labels.count()))
         is_on = [item is not None and item.checkState() is Qt.CheckState.Checked for item in items]
         keys = tuple(each.key for each, on in zip(known, is_on, strict=True) if on)
-        options = self._asked = MaskOptions(keys if len(known) > 1 else (), self.space.value)
+        role = self._chosen_role or self._model.proposed_role(keys)
+        self.role.show_value(role)
+        self._effect.setText(self._model.effect_of(role))
+        options = self._asked = MaskOptions(keys if len(known) > 1 else (), self.space.value, role=role)
         self.import_buttons = {}
         if known and not keys:
-            refill(self._readings, label("Choose at least one label.", "muted"))
+            refill(self._readings, label("Check the labels that make the mask.", "muted"))
             return
         refill(self._readings, label("Placing the mask…", "muted"))
         task = partial(self._model.readings, options, self._convention)
@@ -113,7 +142,7 @@ class ImportDialog(QDialog):
             verb, partial(self._accept, reading), role="" if side else "primary"
         )
         accept.setAutoDefault(False)
-        accept.setEnabled(bool(reading.glimpses))
+        accept.setEnabled(bool(reading.glimpses and reading.options.role))
         refusals = [each for each in reading.findings if each.severity is Severity.REFUSAL]
         said = finding_labels(refusals or (each for each in reading.findings if each.code != "mask-side-given"))
         size = label(f"{reading.volume_ml:.1f} mL" * bool(reading.glimpses), "strong")

@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..progress import Progress, silent
-from ..readers.mask import MaskOptions
+from ..readers.mask import MaskOptions, segment_names
+from ..readers.mask_roles import roles_named, settled_role
 from ..result.masks import MaskRole, MaskStyle
 from ..result.scans import ScanKind
+from ..words import listed
 from .given import Given, GivenScan, Placed
 from .masks import free_name
+from .origins import is_path, path_or_image
 from .record import MaskSource, ScanSource, read_record
 from .scans import free_scan_name
 from .workflow import set_inputs
@@ -21,9 +24,9 @@ E = TypeVar("E", bound=StrEnum)
 
 
 def mask_options(labels: Any, space: str | None, side: str | None, flag: str = "--") -> MaskOptions:
-    listed = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+    several = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
     # "1,2" is two labels, but a segment's name may hold a comma.
-    split = (text.split(",") if re.fullmatch(r"[\d\s,]+", text) else [text] for text in map(str, listed))
+    split = (text.split(",") if re.fullmatch(r"[\d\s,]+", text) else [text] for text in map(str, several))
     side = side and str(side).casefold()
     if side not in (None, "left", "right"):
         raise InputError(f"A mask cannot have the side “{side}”. Give left or right.", option=f"{flag}side")
@@ -34,13 +37,15 @@ def add_mask(
     folder: Path,
     mask: Any,
     label: str,
-    role: str,
+    role: str | None,
     options: MaskOptions,
     progress: Progress = silent,
     acknowledged_by: str | None = None,
 ) -> tuple[str, MaskSource]:
     masks = read_record(folder).inputs.masks
-    style = MaskStyle.named(label, _one_of(MaskRole, role, "A mask", "role"), (each.style for each in masks.values()))
+    styles = [each.style for each in masks.values()]
+    chosen = _role_by_name(mask, label, options, styles) if role is None else _one_of(MaskRole, role, "A mask", "role")
+    style = MaskStyle.named(label, chosen, styles)
     name = free_name(label, style.role, masks)
     given = Given(masks={name: (Placed(mask, options), style)}, acknowledged_by=acknowledged_by)
     return name, set_inputs(folder, given, progress).inputs.masks[name]
@@ -69,6 +74,25 @@ def add_points(folder: Path, kind: str, file: Any, space: str | None) -> None:
     given: dict[str, Any] = {kind: Placed(file, MaskOptions(space=space, flag=f"--{kind}-"))}
     read_record(folder)  # a folder that is no case must not become one
     set_inputs(folder, Given(**given))
+
+
+def _role_by_name(mask: Any, label: str, options: MaskOptions, styles: list[MaskStyle]) -> MaskRole:
+    file = Path(mask).name if is_path(mask) else ""
+    # A label that is only the file's name says less than the chosen segments do.
+    own = "" if file.partition(".")[0] == label else label
+    named = roles_named(own, segment_names(path_or_image(mask), options), file)
+    if role := settled_role(named, (each.role for each in styles)):
+        return role
+    if len(named) == 1:
+        [role] = named
+        raise InputError(
+            f"By its name, “{label}” has the role {role}, and would be analyzed as one with a mask that the case has. "
+            "Give that role if it is to be, or the role other if it is only to be shown.",
+            option=f"--role {role}, or --role other",
+        )
+    raise InputError(
+        f"The names of “{label}” do not tell what it is. Give its role: {listed(MaskRole, 'or')}.", option="--role"
+    )
 
 
 def _one_of(choices: type[E], words: str, subject: str, noun: str) -> E:

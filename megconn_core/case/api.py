@@ -132,7 +132,7 @@ class Case:
         mask: Any,
         name: str,
         *,
-        role: str = "other",
+        role: str | None = None,
         labels: Sequence[int | str] | int | str = (),
         space: str | None = None,
         side: str | None = None,
@@ -140,9 +140,10 @@ class Case:
     ) -> None:
         """Another mask beside those that the case has. All with the role "tumor" or "lesion" are analyzed as one.
 
-        `labels` chooses among the file's numbers or segment names. `space` says what it was drawn on, where the file
-        does not: "t1", "mni" or one of the case's images. `side`, "left" or "right", settles a file that does not say
-        which is which.
+        `role` is needed unless the names tell it, and for a second lesion or onset zone. `labels` chooses among the
+        file's numbers or segment names, or is "all"; a file with several needs it. `space` says what it was drawn on,
+        where the file does not: "t1", "mni" or one of the case's images. `side`, "left" or "right", settles a file that
+        does not say which is which.
         """
         from .additions import add_mask, mask_options
 

@@ -12,6 +12,7 @@ from ..geometry import Warp
 from ..phrases import say
 from ..readers import Image, Recording
 from ..readers.mask import read_mask, survey_mask
+from ..readers.mask_roles import lesion_role, roles_named
 from ..result.masks import MaskStyle, union
 from ..result.scans import ScanKind
 from ..study import PatientAnatomy, Workspace
@@ -66,10 +67,13 @@ def take_images(
         sources.scans = {name: each for name, each in kept.scans.items() if name not in {*new_scans, *given.without}}
         if mri.sha256 != kept.mri.sha256:
             _refuse_leftovers(folder, sources, kept, given)
+    unnamed = None  # the lesion, if nobody has said whether it is a tumor
     for name, mask in usual.items():
         if mask is not None:
-            style = MaskStyle.usual(name, taken=(each.style for each in sources.masks.values()))
-            new_masks[free_name(name, style.role, {*sources.masks, *new_masks})] = Placed.of(mask, name), style
+            mask = Placed.of(mask, name)
+            style = MaskStyle.usual(name, mask.options.role, (each.style for each in sources.masks.values()))
+            new_masks[key := free_name(name, style.role, {*sources.masks, *new_masks})] = mask, style
+            unnamed = key if style.role.is_lesion and mask.options.role is None else unnamed
     if sources.is_template:
         _refuse_patient_space(new_scans)
 
@@ -82,7 +86,7 @@ def take_images(
         masks[name] = replace(image, name=f"“{source.style.label}”" if source.drawn else image.name)
     for name, (mask, style) in new_masks.items():
         mask = Placed.of(mask)
-        options = replace(mask.options, space=space_named(mask.options.space, sources))
+        options = replace(mask.options, space=space_named(mask.options.space, sources), role=style.role)
         file = path_or_image(mask.source), t1.volume, t1.name
         if sources.is_template and not (options.space or survey_mask(*file, surroundings(sources, warp)).space):
             raise InputError(
@@ -91,6 +95,9 @@ def take_images(
                 option=f"--mri, or {options.flag}space mni",
             )
         image = read_mask(*file, options, surroundings(sources, warp))
+        if name == unnamed:
+            before = (each.style for each in kept.masks.values()) if kept else ()
+            style = style.with_role(lesion_role(roles_named(image.segments, image.name), before))
         masks[name], origin = accepted(folder, image, mask.source)
         sources.masks[name] = MaskSource(**dict(origin), style=style)
     sources.masks = dict(sorted(sources.masks.items()))

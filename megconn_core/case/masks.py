@@ -17,7 +17,14 @@ from .images import write_volume
 from .record import MaskSource
 
 # What was said of an import's volume no longer holds after a stroke, but these do.
-_DOUBTS_OF_PLACE = ("identity", "mask-side-given", "mask-space-given", "mask-other-scan", "mask-from-mni")
+_DOUBTS_OF_PLACE = (
+    "identity",
+    "mask-side-given",
+    "mask-space-given",
+    "mask-other-scan",
+    "mask-from-mni",
+    "two-orientations",
+)
 
 
 def free_name(label: str, role: MaskRole, taken: Container[str]) -> str:

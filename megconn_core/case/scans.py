@@ -10,10 +10,10 @@ import numpy as np
 from ..anatomy.voxels import voxel_centers
 from ..arrays import Array
 from ..errors import InputError
-from ..findings import Finding, note, raise_if_refused, warning
+from ..findings import Finding, note, raise_if_refused, refusal
 from ..geometry import Volume, Warp
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
-from ..phrases import own_words, say
+from ..phrases import say
 from ..readers import Image
 from ..readers.evidence import MNI, T1
 from ..readers.mask import OtherScan, Surroundings, space_of
@@ -30,7 +30,6 @@ from .record import ScanSource, Sources
 if TYPE_CHECKING:
     from ..study import Workspace
 
-_CHECK = "Check the fit in the window."
 _FINEST_MM = 1.0  # of an image that is warped from MNI space
 
 
@@ -120,15 +119,12 @@ def _space_by_evidence(
         return space if space == MNI else None, []
     if space is not None:
         return space, []
-    problem = say(
-        "{image} shows no anatomy to register, and has the voxels of none of the case's images.", image=image.name
+    problem = f"{image.name} shows no anatomy to register, and has the voxels of none of the case's images."
+    remedy = (
+        "Add the scan that it was aligned with, and place it like that one. If it is aligned with the T1 already, or "
+        "is in MNI space, say so when you add it."
     )
-    action = say(
-        "It was placed by its coordinates, which is right only if it was aligned with {t1}. {check}",
-        t1=t1.name,
-        check=own_words(_CHECK),
-    )
-    return T1, [warning("image-by-coordinates", problem, action)]
+    return T1, [refusal("image-by-coordinates", problem, remedy, "--space NAME, --space t1 or --space mni")]
 
 
 def _shows_no_head(volume: Volume) -> bool:

@@ -25,7 +25,7 @@ def add_mask(
     /,
     *,
     name: Text = None,
-    role: str = "other",
+    role: str | None = None,
     labels: list[str] | None = None,
     space: str | None = None,
     side: str | None = None,
@@ -37,8 +37,8 @@ def add_mask(
         case: The case folder.
         file: NIfTI, MGZ, Analyze, MRIcron .voi, NRRD, Slicer .seg.nrrd or DICOM-SEG.
         name: Its name on the pictures, in place of the file's.
-        role: tumor, lesion, soz, resection, eloquent or other. All with one of the first two are analyzed as one.
-        labels: The numbers or segment names in the file to use, in place of all.
+        role: tumor, lesion, soz, resection, eloquent or other, unless its name tells. Tumors and lesions count as one.
+        labels: The numbers or segment names to use, or all. A file with several needs it.
         space: What it was drawn on, where the file does not tell: t1, mni, or the name of one of the case's images.
         side: left or right, for a file that does not say which is which.
         acknowledge_identity: Your name, to state that a file which seems to be another patient's is this one's.

@@ -6,7 +6,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import ZipFile
@@ -39,6 +39,7 @@ class Cells:
     delimiter: str = ","
     findings: tuple[Finding, ...] = ()
     is_sheet: bool = False  # so no cell can have been split in two
+    other_sheets: dict[str, list[Row]] = field(default_factory=dict)  # where none was named
 
 
 def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
@@ -143,7 +144,7 @@ def sheet_cells(path: Path, title: str | None = None) -> Cells:
         "{path} has {n_sheets} sheets, and only “{title}” was read.", path=path.name, n_sheets=len(sheets), title=title
     )
     findings = (warning("sheets", problem, say("To use another, move it to the front.")),) * (len(sheets) > 1)
-    return Cells(sheets.get(title, []), findings=findings, is_sheet=True)
+    return Cells(sheets.pop(title, []), findings=findings, is_sheet=True, other_sheets=sheets)
 
 
 def _sheets(path: Path) -> dict[str, list[Row]]:

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -68,17 +70,18 @@ def read_contacts(
     given = Placer("", "contacts", target, flag).parse(space)
     found = list_contacts(Path(path), given.key if given else None, channels)
     name = found.table.name
-    placer = Placer(name, "contacts", target, flag, findings=list(found.findings))
+    placer = Placer(name, "contacts", target, flag, False, list(found.findings), partial(_seem_mirrored, found, target))
     chosen = None if is_refused(found.findings) else placer.choose(found.points, given, found.claims)
-    placed = placer.place(found.points, found.names, chosen) if chosen else None
+    onset = list(compress(found.names, found.onset))
+    placed = placer.place(found.points, found.names, chosen, onset) if chosen else None
     if placed is None:
         return Contacts(name, found.files, (), tuple(placer.findings))
     points, inside = placed
     contacts = tuple(
         Contact(found.names[at], tuple(points[at].tolist()), found.onset[at]) for at in np.flatnonzero(inside)
     )
-    sides = _check_sides(contacts, np.array(found.sides)[inside], name, target, flag)
-    return Contacts(name, found.files, contacts, (*placer.findings, *sides))
+    findings = (*placer.findings, *_check_sides(found, np.where(inside[:, None], points, np.nan), target, flag))
+    return Contacts(name, found.files, () if is_refused(findings) else contacts, findings)
 
 
 def is_points_file(path: Path | str) -> bool:
@@ -213,37 +216,46 @@ def _sides(table: TextTable, names: list[str]) -> list[int]:
     sides = []
     for name, cell in zip(names, stated, strict=True):
         match = re.fullmatch(r"(l|r)(h|eft|ight)?", (cell or "").lower())
-        match = match or re.match(r"(?!line \d|ref)(?:s?eeg |pol )?(l|r)[ _-]?[a-z]", name.lower())
+        match = match or re.match(
+            r"(?!line \d|ref|lesion|lateral|lingual|resec|roland)(?:s?eeg |pol )?(l|r)[ _-]?[a-z]", name.lower()
+        )
         sides.append({"l": -1, "r": 1}[match[1]] if match else -1 if re.match(r"[A-Za-z]+['′’]", name) else 0)
     return sides
 
 
-def _check_sides(contacts: tuple[Contact, ...], sides: Array, name: str, target: Target, flag: str) -> list[Finding]:
-    electrodes: dict[str, list[float]] = {}
-    for contact, side in zip(contacts, sides, strict=True):
-        if side:
-            toward_its_side_mm = side * target.midline.right_mm(np.array(contact.ras))
-            electrodes.setdefault(re.sub(r"[\s_-]*\d+$", "", contact.name) or contact.name, []).append(
-                toward_its_side_mm
-            )
-    wrong = [electrode for electrode, mm in electrodes.items() if np.mean(mm) < -_MIDLINE_MM]
+def _electrode(contact: str) -> str:
+    return re.sub(r"[\s_-]*\d+$", "", contact) or contact
+
+
+def _by_side(found: ContactList, placed: Array, target: Target) -> tuple[list[str], list[str]]:
+    """The electrodes that lie clearly on the side that the file gives them, and those clearly on the other."""
+    toward_its_side_mm: dict[str, list[float]] = {}
+    for name, side, point in zip(found.names, found.sides, placed, strict=True):
+        if side and np.isfinite(point).all():
+            toward_its_side_mm.setdefault(_electrode(name), []).append(side * target.midline.right_mm(point))
+    means = {electrode: np.mean(mm) for electrode, mm in toward_its_side_mm.items()}
+    return [it for it in means if means[it] > _MIDLINE_MM], [it for it in means if means[it] < -_MIDLINE_MM]
+
+
+def _seem_mirrored(found: ContactList, target: Target, placed: Array) -> bool:
+    right, wrong = _by_side(found, placed, target)
+    return len(wrong) >= max(len(right), 1)
+
+
+def _check_sides(found: ContactList, placed: Array, target: Target, flag: str) -> list[Finding]:
+    """`placed` is NaN for a contact that was left out."""
+    _, wrong = _by_side(found, placed, target)
     if not wrong:
         return []
     problem = say(
-        "In {name}, {wrong} lie on the other side of the head than their names or sides say.",
-        name=name,
+        "In {name}, these lie on the other side of the head than their names or sides say: {wrong}.",
+        name=found.table.name,
         wrong=all_of(wrong, most=8),
     )
-    if len(wrong) < sum(np.mean(mm) > _MIDLINE_MM for mm in electrodes.values()):
-        return [warning("contacts-side", problem, say("Check them on the slices."))]
-    action = say(
-        "Check them on the slices before any use. If x runs to the left and y to the back, import them as LPS."
-    )
-    return [
-        warning(
-            "contacts-mirrored",
-            say("Left and right may be swapped. {problem}", problem=problem),
-            action,
-            f"{flag}space lps",
-        )
-    ]
+    by_column = "If the names do not mean a side, give the true one in a column “hemisphere”."
+    if _seem_mirrored(found, target, placed):
+        remedy = f"Check whether x runs to the right (RAS) or the left (LPS), and import them so. {by_column}"
+        return [refusal("contacts-mirrored", problem, remedy, f"{flag}space lps or {flag}space t1")]
+    if any(_electrode(name) in wrong for name in compress(found.names, found.onset)):
+        return [refusal("contacts-side", problem, f"The onset's side is in doubt. Correct the table. {by_column}")]
+    return [warning("contacts-side", problem, say("Check them on the slices."))]

@@ -48,6 +48,7 @@ class Claim:
     is_lps: bool = False
     source: str = ""  # completes "by ...", as "its name"
     is_hint: bool = False  # a word in a name may mean something else: MNI is a hospital too
+    is_ras: bool = False  # "the T1's" alone does not say which way x runs
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def words_of(text: str) -> list[str]:
 def claim_in(text: str, source: str) -> Claim:
     words = " ".join(words_of(text))
     space = next((space for space, pattern in _SPACE_PATTERNS.items() if re.search(rf"\b({pattern})\b", words)), None)
-    return Claim(space, LPS in words.split() and "ras" not in words.split(), source)
+    is_ras = bool(re.search(r"\b(scan|tk|surf|surface)?ras\b", words))
+    return Claim(space, LPS in words.split() and not is_ras, source, is_ras=is_ras)
 
 
 def axes_in(table: TextTable) -> list[Axes]:
@@ -135,14 +137,16 @@ def claim_of(table: TextTable, axes: Axes, sidecar: Claim | None = None) -> list
     """All that say something, the most trusted first."""
     stated = " ".join(line for line in table.title if re.search(r"coordinate|space", line, re.IGNORECASE))
     # 3D Slicer once numbered its two systems.
-    stated = re.sub(r"CoordinateSystem = 1\b", LPS, stated)
+    stated = re.sub(r"CoordinateSystem = 0\b", "ras", re.sub(r"CoordinateSystem = 1\b", LPS, stated))
     stem = table.name.rpartition(".")[0] or table.name
     entity = re.search(r"(?:^|_)space-([^_]+)", stem)
     named = claim_in(entity[1], "its name") if entity else replace(claim_in(stem, "its name"), is_hint=True)
+    sidecar = sidecar and _as_ras(sidecar)
+    named = _as_ras(named) if entity else named
     claims = [claim for claim in (axes.claim, sidecar, claim_in(stated, "its title"), named) if claim]
     if axes.are_ras:
         claims = [replace(claim, is_lps=False) for claim in claims]
-    return [claim for claim in claims if claim.space or claim.is_lps]
+    return [claim for claim in claims if claim.space or claim.is_lps or claim.is_ras]
 
 
 def in_mm(values: Array, name: str, claimed: str | None, *, are_contacts: bool) -> tuple[Array, list[Finding]]:
@@ -186,6 +190,11 @@ def in_mm(values: Array, name: str, claimed: str | None, *, are_contacts: bool) 
         problem = say("By its values, {name} is in {unit}.", name=name, unit=own_words(_UNIT_WORDS[unit]))
         findings = [report("units", problem, say("It was converted to mm."))]
     return values * _UNITS[unit], findings
+
+
+def _as_ras(claim: Claim) -> Claim:
+    """In BIDS, the T1's space is that of its NIfTI file."""
+    return replace(claim, is_ras=claim.is_ras or (claim.space == T1 and not claim.is_lps))
 
 
 def _spacing(points: Array) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from ..errors import InputError
-from ..findings import Finding, note, warning
+from ..findings import Finding, note, refusal
 from ..phrases import own_words, say
 from ..words import listed
 from .dicom_kinds import KIND_NAMES
@@ -75,10 +75,8 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
         problem = say(
             "{name} holds scans of {n_dates} days ({dates}).", name=name, n_dates=len(dates), dates=listed(dates)
         )
-        action = say(
-            "That of {date} was taken. Check that it is the one meant.", date=stack.series.date or "no stated day"
-        )
-        findings.append(warning("several-studies", problem, action))
+        remedy = f"Choose the series that is meant, or give one of its files: {listing(fitting)}."
+        findings.append(refusal("several-studies", problem, remedy, option))
     return stack, findings
 
 
@@ -92,7 +90,7 @@ def _count_patients(stacks: Sequence[Stack]) -> int:
 
 def listing(stacks: Sequence[Stack]) -> str:
     is_dated = len({stack.series.date for stack in stacks}) > 1
-    texts = [each.text + f" of {each.date}" * bool(is_dated and each.date) for each in (s.series for s in stacks)]
+    texts = [stack.series.dated_text if is_dated else stack.series.text for stack in stacks]
     rest = f"; and {len(texts) - _MOST_LISTED} more" * (len(texts) > _MOST_LISTED)
     return "; ".join(texts[:_MOST_LISTED]) + rest
 

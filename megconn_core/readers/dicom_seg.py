@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry.transform import LPS_TO_RAS
-from ..phrases import own_words, say
+from ..phrases import say
 from .dicom_headers import Frame, number, text
 from .dicom_series import SAME_PLACE_MM, Stack, by_place, heights
 from .dicom_stack import OFF_LATTICE, check_placed, plane_to_lps, slices
@@ -16,7 +16,6 @@ from .placement import Placement, in_millimeters
 from .stored import Segment, Stored, check_size
 
 _AS_NIFTI = "Export it as NIfTI or NRRD, and give that file."
-_CHECK = "Check it on the slices."
 _FINER = 5  # slices for the narrowest gap, where frames are unevenly spaced
 
 
@@ -94,14 +93,7 @@ def _slices_of(levels: Array, frame: Frame, name: str) -> tuple[float, Array, li
         exact_mm = levels[-1] / index[-1] if index[-1] else step_mm
         is_even = np.abs(levels / exact_mm - index).max() <= OFF_LATTICE and abs(exact_mm / step_mm - 1) < 0.02
         if is_even and counts.all():
-            findings = []
-            if ((counts[1:] > 1) & (counts[1:] == counts[:-1])).any():
-                problem = say(
-                    "{name} skips slices at regular steps, so it may be drawn on only some of them.", name=name
-                )
-                action = say("Those between were left empty. {check}", check=own_words(_CHECK))
-                findings.append(warning("mask-gaps", problem, action))
-            return exact_mm, np.c_[index, index + 1], findings
+            return exact_mm, np.c_[index, index + 1], []
 
     # A frame reaches halfway to its neighbor, unless that lies further off than the slices around them explain.
     around = np.maximum(np.r_[0, gaps[:-1]], np.r_[gaps[1:], 0])

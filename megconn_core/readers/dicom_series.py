@@ -48,6 +48,10 @@ class Series:
             facts.append(" × ".join(f"{mm:.2g}" for mm in self.voxel_mm) + " mm")
         return f"{self.title} ({', '.join(facts)})"
 
+    @property
+    def dated_text(self) -> str:
+        return self.text + f" of {self.date}" * bool(self.date)
+
     def to_json(self) -> dict[str, Any]:
         keys = ("number", "description", "modality", "kind", "n_slices", "n_volumes", "date", "proposed", "text")
         return {key: getattr(self, key) for key in keys} | {"voxel_mm": list(self.voxel_mm)}

@@ -36,6 +36,7 @@ class Image:
     series: Series | None = None  # the DICOM series that was read; those of one archive share their `files`
     declares_template: bool = False  # its header calls its space MNI or the like
     choices: tuple[Series, ...] = ()  # all DICOM series that it was chosen from
+    segments: tuple[str, ...] = ()  # the names of those that a mask was made of
 
     @property
     def is_refused(self) -> bool:

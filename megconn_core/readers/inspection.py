@@ -52,7 +52,7 @@ def inspect_file(path: Path | str) -> dict[str, Any]:
 
 
 def _describe_table(path: Path) -> dict[str, Any]:
-    table = read_table(path)
+    table = read_table(path, any_sheet=True)
     if (len(table.columns) == 1 or not table.rows) and path.suffix.lower() not in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path.name} is text, but not a table. {_DESCRIBED}")
     findings = table.findings

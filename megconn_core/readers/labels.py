@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .images import Image
 from .stored import Segment
 from .values import LARGEST_LESION_ML, OVERSHOOT, Values
 
+ALL = "all"  # in place of labels
 _MOST_LISTED = 12
 
 
@@ -43,9 +44,10 @@ def list_labels(data: Array, values: Values, segments: Sequence[Segment], voxel_
 def binarize(
     image: Image, values: Values, segments: Sequence[Segment], chosen: Sequence[str] = (), flag: str = "--"
 ) -> Image:
-    """The mask as booleans on its own voxels."""
+    """The mask as booleans on its own voxels. Where labels are yet to be chosen, it holds them all beside a refusal."""
     data, name = image.volume.data, image.name
     inside = np.zeros(data.shape, bool)
+    used: list[_Part] = []
     if values is Values.SCAN and not segments:
         problem = say("{name} is an MRI or another scan, not a mask.", name=name)
         findings = [
@@ -53,7 +55,7 @@ def binarize(
         ]
     elif values is Values.GRADED and not segments:
         inside, findings = _above_half(data, name)
-        if chosen:
+        if any(_folded(word) != ALL for word in chosen):
             problem = say("{name} holds probabilities or graded values, not labels.", name=name)
             findings.append(refusal("mask-no-label", problem, "Name no labels.", f"leave out {flag}labels"))
     else:
@@ -70,7 +72,7 @@ def binarize(
             "{name} covers {volume_ml:,.0f} mL, more than a lesion does.", name=name, volume_ml=mask.volume_ml
         )
         findings.append(warning("mask-large", problem, say("Check that it is not a brain mask, and not inverted.")))
-    return image.revised(mask, *findings)
+    return replace(image.revised(mask, *findings), segments=tuple(part.name for part in used if part.name))
 
 
 def _parts(data: Array, values: Values, segments: Sequence[Segment]) -> list[_Part]:
@@ -97,12 +99,14 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
         labels=_in_words(filled),
     )
     if not chosen:
-        action = say("All were used together. To use only some, choose them when you import it.")
-        return filled, [warning("mask-labels", held, action, f"{flag}labels")] * (len(filled) > 1)
+        remedy = "Say which of them make the mask, or that all do, when you import it."
+        option = f"{flag}labels {filled[0].key}, with more after commas; or {flag}labels {ALL}"
+        return filled, [refusal("mask-labels", held, remedy, option)] * (len(filled) > 1)
     used: list[_Part] = []
     for word in chosen:
         found = [part for part in parts if part.key == word.strip().lstrip("0")]
         found = found or [part for part in parts if part.key == word or part.answers_to(word)]
+        found = found or filled * (_folded(word) == ALL)
         if not any(len(part.voxels) for part in found):
             problem = f"The {noun} “{word}” is {'empty' if found else 'not there'}: {held}"
             return [], [refusal("mask-no-label", problem, "Choose one or more of these.", f"{flag}labels")]

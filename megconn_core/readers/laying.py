@@ -16,7 +16,9 @@ from .space import rough_head
 CHECK = say("Check it on the slices.")
 ADD_THE_SCAN = "add that scan too"
 ADD_A_SCAN = "--flair or megconn image add"  # the option that does so
+AS_OTHER = "With the role other, it is shown and not analyzed."
 _HEAD_WIDTH_MM = 130.0
+_LEAST_WITHIN = 0.95  # a mask on thick slices reaches a little beyond a T1 that just holds it
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,9 @@ class Target:
         return Volume(mask.data, self.scans[space or T1].to_t1 @ mask.affine)
 
 
-def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -> tuple[Volume | None, list[Finding]]:
+def lay(
+    mask: Volume, name: str, space: str | None, target: Target, flag: str, must_be_whole: bool = True
+) -> tuple[Volume | None, list[Finding]]:
     """With no `space`, by its coordinates. None, and one refusal, if it cannot be laid."""
     t1, t1_name = target.t1, target.name
     warp = None
@@ -89,7 +93,9 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
         )
         return None, [refusal("mask-outside-head", problem, remedy, option)]
 
-    findings = _route_findings(mask, name, space, placed, target, flag)
+    if space is None and (doubt := _other_scan(mask, name, placed, target, flag)):
+        return None, [doubt]
+    findings = _route_findings(mask, name, space, placed, target)
     if mask.volume_ml < placed.voxel_ml * 0.999:
         problem = say(
             "{name} ({volume_ml:.2g} mL) is smaller than one voxel of {t1_name}.",
@@ -109,6 +115,9 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
             name=name,
             t1_name=t1_name,
         )
+        if must_be_whole and within < _LEAST_WITHIN:
+            whole = "If it lies where it should, give a T1 that covers it, or cut it to this one."
+            return None, [refusal("mask-cut-off", problem, f"{remedy} {whole} {AS_OTHER}", option)]
         findings.append(warning("mask-cut-off", problem, say("That part was left out. {check}", check=CHECK)))
     if in_head < 0.9:
         problem = say(
@@ -117,6 +126,8 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
             name=name,
             t1_name=t1_name,
         )
+        if space is None:
+            return None, [_ask_for_scan("mask-partly-outside", problem, flag)]
         findings.append(warning("mask-partly-outside", problem, CHECK))
     if n_lost:
         problem = say(
@@ -129,9 +140,7 @@ def lay(mask: Volume, name: str, space: str | None, target: Target, flag: str) -
     return placed, findings
 
 
-def _route_findings(
-    mask: Volume, name: str, space: str | None, placed: Volume, target: Target, flag: str
-) -> list[Finding]:
+def _route_findings(mask: Volume, name: str, space: str | None, placed: Volume, target: Target) -> list[Finding]:
     if space == MNI:
         action = say(
             "It was warped onto {target}: {volume_ml:.2f} mL before, {placed_ml:.2f} mL after. The template is "
@@ -142,35 +151,7 @@ def _route_findings(
             check=CHECK,
         )
         return [warning("mask-from-mni", say("{name} is in MNI or another standard space.", name=name), action)]
-    own = target.scans[T1]
-    if space is None:
-        moved = [scan for scan in target.scans.values() if lie_apart(mask, scan, own, target.t1)]
-        if moved:
-            problem = say(
-                "{name} does not show which scan it was drawn on. On {scan} it would lie {apart_mm:.0f} mm from where "
-                "it does on {target}.",
-                name=name,
-                scan=moved[0].name,
-                apart_mm=apart_mm(mask, moved[0], own),
-                target=target.name,
-            )
-            action = say(
-                "It was taken to be drawn on {target}. {check} If it was not, import it naming its scan.",
-                target=target.name,
-                check=CHECK,
-            )
-            return [warning("mask-other-scan", problem, action, f"{flag}space")]
-        if _seems_from_another_scan(mask, placed):
-            problem = say(
-                "{name} seems to have been drawn on another scan than {target}.", name=name, target=target.name
-            )
-            action = say(
-                "It was placed by its coordinates, which is right only if the two scans are aligned. Check it on the "
-                "slices, or {remedy}.",
-                remedy=own_words(ADD_THE_SCAN),
-            )
-            return [warning("mask-other-scan", problem, action, ADD_A_SCAN)]
-    elif space != T1:
+    if space and space != T1:
         scan, center = target.scans[space], mask.centroid()
         moved_mm = np.linalg.norm(center - apply_affine(np.linalg.inv(scan.to_t1), center))
         action = say(
@@ -183,6 +164,29 @@ def _route_findings(
     return []
 
 
+def _other_scan(mask: Volume, name: str, placed: Volume, target: Target, flag: str) -> Finding | None:
+    """Coordinates alone place a mask rightly only if the head lay still between its scan and the T1."""
+    own = target.scans[T1]
+    if moved := [(key, scan) for key, scan in target.scans.items() if lie_apart(mask, scan, own, target.t1)]:
+        key, scan = moved[0]
+        problem = (
+            f"{name} does not show which scan it was drawn on. On {scan.name} it would lie "
+            f"{apart_mm(mask, scan, own):.0f} mm from where it does on {target.name}."
+        )
+        option = f"{flag}space {T1} or {flag}space {key}"
+        return refusal("mask-other-scan", problem, "Say which when you import it.", option)
+    if _seems_from_another_scan(mask, placed):
+        problem = f"{name} has voxels that are tilted, moved or framed otherwise than those of {target.name}."
+        return _ask_for_scan("mask-other-scan", problem, flag)
+    return None
+
+
+def _ask_for_scan(code: str, problem: Phrase | str, flag: str) -> Finding:
+    remedy = f"If it was drawn on another scan, {ADD_THE_SCAN}."
+    remedy += " If it has the T1's coordinates, import it as drawn on this T1."
+    return refusal(code, problem, remedy, f"{ADD_A_SCAN}; or {flag}space {T1}")
+
+
 def _seems_from_another_scan(mask: Volume, t1: Volume) -> bool:
     if same_voxels(mask, t1):
         return False
@@ -193,7 +197,14 @@ def _seems_from_another_scan(mask: Volume, t1: Volume) -> bool:
     # An image of the whole head that is framed otherwise than the T1 is no resampled copy of it.
     is_whole_head = (mask.data.shape * mask.voxel_mm).min() > _HEAD_WIDTH_MM
     is_reframed = not shares_lattice(mask, t1) and boxes_apart_mm(mask, t1) > 3 * voxel_mm
-    return bool(is_tilted or is_moved or (is_whole_head and is_reframed))
+    return bool(is_moved or ((is_tilted or (is_whole_head and is_reframed)) and not _is_conformed(mask, t1)))
+
+
+def _is_conformed(mask: Volume, t1: Volume) -> bool:
+    """On the cube that FreeSurfer resamples a T1 to: along the scanner's axes, and around the same center."""
+    is_cube = len(set(mask.data.shape)) == 1 and np.allclose(np.abs(mask.affine[:3, :3]).max(axis=0), mask.voxel_mm[0])
+    centers = [apply_affine(each.affine, np.array(each.data.shape) / 2) for each in (mask, t1)]
+    return bool(is_cube and np.linalg.norm(centers[0] - centers[1]) < 0.1)
 
 
 def _resampled(mask: Volume, placed: Volume) -> Phrase:

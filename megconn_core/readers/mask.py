@@ -5,20 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..findings import Finding, refusal, warning
+from ..findings import Finding, note, raise_if_refused, refusal, warning
 from ..geometry import Volume
-from ..phrases import say
-from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, space_of
+from ..phrases import own_words, say
+from ..result.masks import MaskRole
+from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, same_place_mm, space_of
 from .images import Image, ImageSource, load_image
-from .labels import Label, binarize, list_labels
+from .labels import ALL, Label, binarize, list_labels
 from .laying import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target, lay
-from .placement import SIDE_UNKNOWN, Placement
+from .mask_shapes import shape_findings
+from .placement import SAVE_MASK_AGAIN, SIDE_UNKNOWN, TWO_ORIENTATIONS, Placement
+from .regrid import same_voxels, shares_lattice
 from .sides import SIGNS, Reading, borrow_position, choose_side, contradiction, has_lost_position, which_space
 from .space import MNI_MARK, has_mni_lattice
 from .stored import Stored
 from .values import classify
 
 __all__ = [
+    "ALL",
     "Label",
     "MaskOptions",
     "OtherScan",
@@ -26,6 +30,7 @@ __all__ = [
     "Survey",
     "binarize",
     "read_mask",
+    "segment_names",
     "space_of",
     "survey_mask",
 ]
@@ -35,10 +40,11 @@ __all__ = [
 class MaskOptions:
     """What the user says about a mask."""
 
-    labels: tuple[str, ...] = ()  # numbers, or segments' names in any letter case; none means all
+    labels: tuple[str, ...] = ()  # numbers, segments' names in any letter case, or "all"; needed if there are several
     space: str | None = None  # "t1" to trust the coordinates, "mni", or a key of the scans; None goes by evidence
     side: str | None = None  # "left" or "right": of two readings, the one that lies further to that side
     flag: str = "--"  # how these options' flags begin: "--lesion-" gives --lesion-side
+    role: MaskRole | None = None  # None is held to what an analysis needs
 
 
 @dataclass(frozen=True)
@@ -73,12 +79,23 @@ def read_mask(
     reading = choose_side(readings, doubt, name, options.side, target, flag) if doubt else readings[0]
     if isinstance(reading, Finding):
         return image.revised(nothing, reading)
-    placed, findings = lay(reading.mask, name, reading.space, target, flag)
+    is_analyzed = options.role is None or options.role.is_analyzed
+    placed, findings = lay(reading.mask, name, reading.space, target, flag, is_analyzed)
     if placed is None:
         return image.revised(nothing, *findings)
     if options.side and not doubt and (wrong := contradiction(reading, name, options.side, target, flag)):
         return image.revised(nothing, wrong)
-    return image.revised(placed, *reading.findings, *findings)
+    findings += shape_findings(reading.mask, placed, name, target, is_analyzed)
+    image = image.revised(placed, *reading.findings, *findings)
+    return image.revised(nothing) if image.is_refused else image
+
+
+def segment_names(source: ImageSource, options: MaskOptions) -> tuple[str, ...]:
+    """Of those that would make the mask. It needs no T1, and raises what is wrong with the file's values."""
+    image, stored = load_image(source, "mask")
+    image = binarize(replace(image, findings=()), classify(image.volume), stored.segments, options.labels, options.flag)
+    raise_if_refused(image.findings)
+    return image.segments
 
 
 def survey_mask(source: ImageSource, t1: Volume, t1_name: str, around: Surroundings = _ALONE) -> Survey:
@@ -86,7 +103,7 @@ def survey_mask(source: ImageSource, t1: Volume, t1_name: str, around: Surroundi
     target = Target(t1, t1_name, around)
     loaded, stored = load_image(source, "mask")
     values = classify(loaded.volume)
-    image, doubt = _without_doubt(binarize(loaded, values, stored.segments), target)
+    image, doubt = _without_doubt(binarize(loaded, values, stored.segments, [ALL]), target)
     readings = [] if image.is_refused else _readings(image, stored, doubt, _UNSAID, target)
     if isinstance(readings, Finding):
         doubt, readings = doubt if readings.code == "mask-which-space" else None, []
@@ -114,11 +131,12 @@ def _checked(options: MaskOptions, target: Target) -> MaskOptions:
 
 
 def _without_doubt(image: Image, target: Target) -> tuple[Image, Finding | None]:
-    """Takes out the refusal, if any, that the user's word on the side can lift."""
+    """Takes out the refusal, if any, that the user's word on the side can lift, and what the scans may settle."""
     doubt = next((finding for finding in image.findings if finding.code in SIDE_UNKNOWN), None)
     if doubt is None and has_lost_position(image.volume, target):
         doubt = refusal("no-orientation", f"{image.name} has lost its position, and with it left and right.", "")
-    return replace(image, findings=tuple(finding for finding in image.findings if finding is not doubt)), doubt
+    kept = (finding for finding in image.findings if finding is not doubt and finding.code != TWO_ORIENTATIONS)
+    return replace(image, findings=tuple(kept)), doubt
 
 
 def _readings(
@@ -127,6 +145,8 @@ def _readings(
     placement = stored.placement
     if doubt and not placement.readings:
         return borrow_position(image.volume, image.name, placement.is_analyze, options.space, target, options.flag)
+    if placement.qform:
+        return _of_two_positions(image, stored, placement.qform, options, target)
     offered = placement.readings or (placement,)
     readings = [_in_its_space(image, each, stored.description, options, target) for each in offered]
     if refused := next((each for each in readings if isinstance(each, Finding)), None):
@@ -135,6 +155,39 @@ def _readings(
     found = [each for each in readings if isinstance(each, Reading)]
     known = next((each.space for each in found if each.space), None)
     return [replace(each, space=each.space or known) for each in found]
+
+
+def _of_two_positions(
+    image: Image, stored: Stored, qform: Placement, options: MaskOptions, target: Target
+) -> list[Reading] | Finding:
+    """Programs update one of the two and keep the other. The one that has a scan's voxels is the mask's."""
+    forms = {"sform": stored.placement, "qform": qform}
+    masks = {form: Volume(image.volume.data, each.affine) for form, each in forms.items()}
+    scans = {key: scan for key, scan in target.scans.items() if options.space in (None, key)}
+    matches = [
+        (form, scan.name)
+        for fits in (same_voxels, shares_lattice)
+        for form, mask in masks.items()
+        for scan in scans.values()
+        if fits(mask, scan.lattice)
+    ]
+    apart_mm = float(np.linalg.norm(masks["sform"].points() - masks["qform"].points(), axis=1).max())
+    problem = say(
+        "{name} holds two positions (qform and sform), which put it up to {apart_mm:.0f} mm apart.",
+        name=image.name,
+        apart_mm=apart_mm,
+    )
+    if matches:
+        form, scan = matches[0]
+        action = say("The {form} has the voxels of {scan}, and was used.", form=own_words(form), scan=scan)
+        finding = note(TWO_ORIENTATIONS, problem, action)
+    elif options.space or stored.placement.declares_template or apart_mm <= same_place_mm(target.t1):
+        form, finding = "sform", warning(TWO_ORIENTATIONS, problem, say("The sform was used. {check}", check=CHECK))
+    else:
+        remedy = f"Neither has the voxels of a scan here. Add the scan that it was drawn on, or {SAVE_MASK_AGAIN}"
+        return refusal(TWO_ORIENTATIONS, problem, remedy, ADD_A_SCAN)
+    reading = _in_its_space(image, forms[form], stored.description, options, target)
+    return reading if isinstance(reading, Finding) else [replace(reading, findings=(finding, *reading.findings))]
 
 
 def _in_its_space(

@@ -1,5 +1,7 @@
 """An anatomical scan."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..findings import refusal, warning
@@ -9,13 +11,20 @@ from .images import Image, ImageSource, load_image
 from .values import Values, classify
 
 _NARROWEST_MM = 60.0
+_OTHER_KIND = "other-kind"
 _WHOLE_HEAD = "Give a 3D T1-weighted scan of the whole head."
 
 
 def read_mri(source: ImageSource, series: str | None = None) -> Image:
     """The file's own voxels and axis order, as finite float32 in scanner RAS."""
     image, _ = load_image(source, "MRI", series)
-    return judge_mri(image, classify(image.volume))
+    image = judge_mri(image, classify(image.volume))
+    if series is not None or not image.series:
+        return image
+    # A description may mislead, so the user's own choice of the series stands.
+    remedy, option = f"{_WHOLE_HEAD} If it is one, choose that series.", f"--mri-series {image.series.number}"
+    findings = (refusal(it.code, it.problem, remedy, option) if it.code == _OTHER_KIND else it for it in image.findings)
+    return replace(image, findings=tuple(findings))
 
 
 def judge_mri(image: Image, values: Values) -> Image:
@@ -59,4 +68,4 @@ def judge_series(image: Image, wanted: str) -> Image:
         wanted=own_words(KIND_NAMES[wanted]),
         kind=own_words(KIND_NAMES[series.kind]),
     )
-    return image.revised(image.volume, warning("other-kind", problem, say("Check that it is the series meant.")))
+    return image.revised(image.volume, warning(_OTHER_KIND, problem, say("Check that it is the series meant.")))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ..findings import Finding, warning
+from ..findings import Finding, refusal, warning
 from ..phrases import say
 from ..words import listed
 from .table import TextTable
@@ -25,15 +25,15 @@ def onset_rows(table: TextTable) -> tuple[list[bool] | None, list[Finding]]:
     marked, findings = [False] * len(table.rows), []
     for at in own + status:
         cells = [(cell or "").casefold() for cell in table.cells(at)]
-        # Beside a column of its own, a status of 1 means something else.
-        takes_yes = at in own or (names[at] == "status" and not own)
-        marks = [True if takes_yes and cell in _YES else _says_onset(cell, at in own) for cell in cells]
+        marks = [True if at in own and cell in _YES else _says_onset(cell, at in own) for cell in cells]
         marked = [before or bool(mark) for before, mark in zip(marked, marks, strict=True)]
         column = f"“{table.columns[at]}” in {table.name}"
-        if takes_yes and at not in own and not _YES.isdisjoint(cells):
-            action = say("If it means something else, rename the column.")
-            problem = say("A yes under {column} was taken to mark the onset.", column=column)
-            findings.append(warning("onset-status", problem, action))
+        # Beside a column of its own, a status of 1 means something else.
+        if names[at] == "status" and not own and not _YES.isdisjoint(cells):
+            remedy = "Rename the column: to “soz” if it marks the onset, and to anything else if it does not."
+            findings.append(
+                refusal("onset-status", f"A yes under {column} may mean onset, or a sound contact.", remedy)
+            )
         if unclear := [f"“{cells[row]}” on line {table.lines[row]}" for row, mark in enumerate(marks) if mark is None]:
             problem = say(
                 "{column} is neither yes nor no for {unclear}.", column=column, unclear=listed(unclear, most=8)

@@ -14,12 +14,14 @@ from ..geometry.boxes import corners
 from ..phrases import own_words, say
 
 SIDE_UNKNOWN = ("no-orientation", "mirrored-orientation")  # the codes of the findings that say so
+TWO_ORIENTATIONS = "two-orientations"
 SAVE_MASK_AGAIN = "open it on its scan in 3D Slicer or ITK-SNAP, check the side, and save it again."
 _EXPORT_AGAIN = f"Convert the scan again from DICOM with dcm2niix; for a mask, {SAVE_MASK_AGAIN}"
 _TEMPLATE_CODES = (3, 4, 5)  # Talairach, MNI 152, another template
 _UNITS = {"m": (1000.0, "meters"), "cm": (10.0, "centimeters"), "um": (0.001, "micrometers")}
 _NIFTI_UNITS = {1: "m", 3: "um"}
 _VOXEL_RANGE_MM = (0.05, 20.0)
+_MOST_STRETCH = 0.02  # 2 mm at the scalp
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Placement:
     findings: list[Finding] = field(default_factory=list)
     declares_template: bool = False
     readings: tuple["Placement", ...] = ()  # both, where a file offers two that mirror each other
+    qform: "Placement | None" = None  # where it differs from the sform, without mirroring it
     is_analyze: bool = False  # without a position, but in a format whose axes should run sideways, forward and up
 
 
@@ -48,9 +51,12 @@ def place_nifti(name: str, header: Any, shape: tuple[int, ...]) -> Placement:
     qform = _qform(header)
     if sform is not None and is_usable(sform):
         placement = Placement(sform, _disagreement(name, sform, qform, shape), header["sform_code"] in _TEMPLATE_CODES)
-        if qform is not None and any(finding.code in SIDE_UNKNOWN for finding in placement.findings):
+        if qform is not None and placement.findings:
             other = Placement(qform, [], header["qform_code"] in _TEMPLATE_CODES)
-            placement.readings = (Placement(sform, [], placement.declares_template), other)
+            if placement.findings[0].code == TWO_ORIENTATIONS:
+                placement.qform = other
+            else:
+                placement.readings = (Placement(sform, [], placement.declares_template), other)
     elif qform is not None:
         placement = Placement(qform, [], header["qform_code"] in _TEMPLATE_CODES)
         if sform is not None:
@@ -70,7 +76,7 @@ def in_millimeters(name: str, placement: Placement, unit: str = "mm") -> Placeme
     smallest, largest = _VOXEL_RANGE_MM
     if smallest <= size * factor <= largest:
         if factor != 1:
-            for each in (placement, *placement.readings):
+            for each in filter(None, (placement, placement.qform, *placement.readings)):
                 each.affine = np.diag([factor, factor, factor, 1]) @ each.affine
             problem = say("{name} is measured in {unit}.", name=name, unit=own_words(unit_name))
             placement.findings.append(note("units", problem, say("It was converted to mm.")))
@@ -115,9 +121,17 @@ def _disagreement(name: str, sform: Array, qform: Array | None, shape: tuple[int
         return [refusal("mirrored-orientation", problem, _EXPORT_AGAIN)]
     apart_voxels = np.linalg.norm(corners(shape, sform) - corners(shape, qform), axis=1).max()
     apart_voxels /= np.linalg.norm(sform[:3, :3], axis=0).min()
-    if apart_voxels > 1:
+    if apart_voxels <= 1:
+        return []
+    if (stretch := np.abs(np.linalg.svd(change, compute_uv=False) - 1).max()) > _MOST_STRETCH:
         problem = say(
-            "{name} holds two positions (qform and sform) that differ, so viewers may place it differently.", name=name
+            "{name} holds two positions (qform and sform) that differ in size by {stretch:.0%}, as after a fit to a "
+            "template, so the size of the head is not known.",
+            name=name,
+            stretch=stretch,
         )
-        return [warning("two-orientations", problem, say("The sform was used. Check the mask on the slices."))]
-    return []
+        return [refusal(TWO_ORIENTATIONS, problem, _EXPORT_AGAIN)]
+    problem = say(
+        "{name} holds two positions (qform and sform) that differ, so viewers may place it differently.", name=name
+    )
+    return [warning(TWO_ORIENTATIONS, problem, say("The sform was used."))]

@@ -1,6 +1,6 @@
 """Carrying points from their space to the T1, and checking that they lie in the head."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..findings import Finding, note, refusal, warning
 from ..geometry import apply_affine
 from ..geometry.transform import LPS_TO_RAS
 from ..phrases import Phrase, all_of, own_words, say
+from ..words import listed
 from .coordinates import CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, VOXELS, Claim
 from .evidence import MNI, T1, Surroundings, same_place_mm
 from .laying import Target
@@ -40,6 +41,8 @@ SPACE_WORDS = {
     CT: "the coordinates of a CT",
 }
 _CHECK = "Check them on the slices."
+# The refusals that naming a space may lift.
+SPACE_UNKNOWN = ("points-space", "points-lps", "points-outside", "points-in-voxels", "contacts-mirrored")
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class Placer:
     flag: str
     allows_head: bool = False
     findings: list[Finding] = field(default_factory=list)
+    # Whether points in the T1's RAS lie mostly on other sides than the file says of them.
+    seem_mirrored: Callable[[Array], bool] = lambda _: False
 
     @property
     def keys(self) -> list[str]:
@@ -93,26 +98,17 @@ class Placer:
 
     def choose(self, points: Array, given: Space | None, claims: Sequence[Claim]) -> Space | None:
         """The user's word, then the file's, then the evidence. None, with a refusal, if that does not tell."""
-        claims = [each for each in claims if not (each.is_hint and each.space == HEAD and not self.allows_head)]
+        # A name's "head" may be CTF's frame or 4D's, which are turned against MNE's.
+        claims = [each for each in claims if not (each.is_hint and each.space == HEAD)]
         claim = next((each for each in claims if each.space), None)
         lps = next((each for each in claims if each.is_lps), None)
+        # A file's word on its axes holds for whichever scan the user names. A hint yields to the user.
+        hint, lps = (lps, None) if lps and lps.is_hint else (None, lps)
         if lps and not (given and given.is_lps):
-            # A file's word on its axes holds for whichever scan the user names. A hint yields to the user.
-            problem = say(
-                "By {source}, {name} is in LPS: x runs to the left and y to the back.",
-                source=lps.source,
-                name=self.name,
-            )
-            if given and lps.is_hint:
-                lps, action = (
-                    None,
-                    say("On the user's word, x was taken to run to the right. {check}", check=own_words(_CHECK)),
-                )
-                self.findings.append(warning("points-lps", problem, action))
-            else:
-                self.findings.append(
-                    (warning if lps.is_hint else note)("points-lps", problem, say("Both were reversed."))
-                )
+            self.findings.append(note("points-lps", self._says_lps(lps), say("Both were reversed.")))
+        if hint and given and not given.is_lps:
+            action = say("On the user's word, x was taken to run to the right. {check}", check=own_words(_CHECK))
+            self.findings.append(warning("points-lps", self._says_lps(hint), action))
         if given:
             space = Space(given.key, given.is_lps or bool(lps))
             if claim and claim.space != given.key and not claim.is_hint:
@@ -130,24 +126,35 @@ class Placer:
             remedy = "Give the patient's T1. If they are in MNI space, say so when you import them."
             self.findings.append(refusal("points-space", problem, remedy, f"--mri, or {self._space_flag} mni"))
             return None
+        is_ras = not (lps or hint) and any(each.is_ras for each in claims)
+        axes = [True] if lps else [False] if is_ras else [False, True]  # whether LPS, in each reading that is left
         if claim is None:
-            return self._by_evidence(points, bool(lps))
+            return self._by_evidence(points, list(self.target.scans), axes, hint)
         assert claim.space is not None
         if claim.space not in self.keys:
             remedy = "Add that CT to the case" if claim.space == CT else "Export them in mm, on the T1 or in MNI space"
             remedy = f"{remedy}. If the file is wrong, name the space when you import it."
             self.findings.append(refusal("points-space", self._says(claim), remedy, self._space_flag))
             return None
-        space = Space(claim.space, bool(lps))
         rival = next((each for each in claims if each.space not in (None, claim.space) and not each.is_hint), None)
-        if rival or claim.is_hint:
-            problem = self._says(claim) + (say(" ") + self._says(rival) if rival else Phrase())
-            action = say(
-                "They were read in {space}. {check} To change it, import them naming their space.",
-                space=self.words(space),
-                check=own_words(_CHECK),
+        if rival:
+            remedy = "Name the space when you import them."
+            self.findings.append(
+                refusal("points-space", f"{self._says(claim)} {self._says(rival)}", remedy, self._space_flag)
             )
-            self.findings.append(warning("points-space", problem, action, self._space_flag))
+            return None
+        if len(axes) > 1 and claim.space in self.target.scans:
+            return self._by_evidence(points, [claim.space], axes, hint, claim)
+        if hint:
+            remedy = "Name the space when you import them."
+            self.findings.append(refusal("points-lps", self._says_lps(hint), remedy, self._space_flag))
+            return None
+        space = Space(claim.space, bool(lps))
+        if claim.is_hint:
+            action = say(
+                "They were read so. {check} To change it, import them naming their space.", check=own_words(_CHECK)
+            )
+            self.findings.append(warning("points-space", self._says(claim, bool(lps)), action, self._space_flag))
         elif space != Space(HEAD):
             self.findings.append(note("points-space", self._says(claim, bool(lps))))
         return space
@@ -165,8 +172,10 @@ class Placer:
         mni = apply_affine(MNI305_TO_MNI152, points) if space.key == FSAVERAGE else points
         return self.target.around.warp().to_ras(mni)
 
-    def place(self, points: Array, names: Sequence[str], space: Space) -> tuple[Array, Array] | None:
-        """The points carried, and which of them lie in the head. None, with a refusal, if too many do not."""
+    def place(
+        self, points: Array, names: Sequence[str], space: Space, needed: Collection[str] = ()
+    ) -> tuple[Array, Array] | None:
+        """The points carried, and which lie in the head. None, with a refusal, if too many or a `needed` one do not."""
         if space.key in (MNI, FSAVERAGE) and self.target.around.warp is None:
             problem = say(
                 "{name} is in {space}, and {target} has no warp to it.",
@@ -194,6 +203,13 @@ class Placer:
                 self._as_voxels(points) or refusal("points-outside", problem, remedy, self._space_flag)
             )
             return None
+        if lost := [name for name in outside if name in needed]:
+            remedy = (
+                f"The onset zone would lack {listed(lost, most=8)}. Correct the table, or name the space when you "
+                "import it."
+            )
+            self.findings.append(refusal("points-outside", problem, remedy, self._space_flag))
+            return None
         if outside:
             self.findings.append(warning("points-outside", problem, say("These were left out. Check the others.")))
         if space.key != HEAD and (doubt := self._as_voxels(points)):
@@ -218,39 +234,65 @@ class Placer:
             space=words,
         )
 
-    def _by_evidence(self, points: Array, is_lps: bool) -> Space | None:
-        """The T1's own coordinates if the points fit there, or else the only space that they fit."""
-        unknown = say("{name} does not say in which space its {noun} are.", name=self.name, noun=own_words(self.noun))
-        own = Space(T1, is_lps)
-        tried = [Space(key, is_lps) for key in self.target.scans] + [Space(SURFACE)] * (not is_lps)
+    def _says_lps(self, claim: Claim) -> Phrase:
+        return say(
+            "By {source}, {name} is in LPS: x runs to the left and y to the back.", source=claim.source, name=self.name
+        )
+
+    def _by_evidence(
+        self, points: Array, scans: list[str], axes: list[bool], hint: Claim | None, claim: Claim | None = None
+    ) -> Space | None:
+        """The only reading on these scans that puts the points in the head, and on the sides that their names give.
+
+        A head is nearly symmetric, so most points fit it as RAS and as LPS. `claim` has named the one scan.
+        """
+        if doubt := self._as_voxels(points):
+            self.findings.append(doubt)
+            return None
         fitting: dict[Space, Array] = {}
-        for space in tried:
+        for space in (Space(key, is_lps) for key in scans for is_lps in axes):
             placed = self.carry(points, space)
             gaps = [np.linalg.norm(placed - other, axis=1).max() for other in fitting.values()]
             if _fits(self._in_head(placed)) and min(gaps, default=np.inf) > same_place_mm(self.target.t1):
                 fitting[space] = placed
-        others = [Space(key) for key in (MNI, HEAD) if key in self.keys and not is_lps and _fits(_within(points, key))]
-        others += [Space(T1, True)] * (not is_lps and _fits(self._in_head(apply_affine(LPS_TO_RAS, points))))
-        spaces = [*fitting, *others]
+        likely = [space for space, placed in fitting.items() if not self.seem_mirrored(placed)]
+        others = []
+        if not claim and False in axes:
+            others += [Space(SURFACE)] * _fits(self._in_head(self.carry(points, Space(SURFACE))))
+            others += [Space(key) for key in (MNI, HEAD) if key in self.keys and _fits(_within(points, key))]
 
-        if doubt := self._as_voxels(points):
-            self.findings.append(doubt)
-            return None
-        # Dipoles come in the head frame as often as not, and no evidence is enough to mirror points.
-        is_clear = (own in fitting and Space(HEAD) not in spaces) or (len(spaces) == 1 and spaces[0].is_lps == is_lps)
-        if not is_clear:
-            fit = f"They would lie in the head as any of {', '.join(space.option for space in spaces)}."
-            problem = f"{unknown} {fit if spaces else 'They lie outside the head in every space that was tried.'}"
-            remedy = f"Name the space when you import them ({self.options})."
-            code = "points-space" if spaces else "points-outside"
-            self.findings.append(refusal(code, problem, remedy, self._space_flag))
-            return None
-        rivals = ", ".join(space.option for space in spaces[1:])
-        action = say("They were read in {space}, where they lie in the head", space=self.words(spaces[0]))
-        action += say(", as they would in {rivals}.", rivals=rivals) if rivals else say(".")
-        action += say(" {check} To settle it, import them naming their space.", check=own_words(_CHECK))
-        self.findings.append(warning("points-space", unknown, action, self._space_flag))
-        return spaces[0]
+        unknown = say(
+            "{name} does not say {what}.",
+            name=self.name,
+            what=own_words("whether x runs to the right (RAS) or the left (LPS)" if claim else "its space"),
+        )
+        # Points are mirrored only where the file speaks of LPS. Dipoles come in the head frame as often as not.
+        is_clear = len(likely) == 1 and likely[0].is_lps == (bool(hint) or axes == [True]) and Space(HEAD) not in others
+        if is_clear and (claim or ((likely[0].key == T1 or not others) and self._in_head(fitting[likely[0]]).all())):
+            action = say(
+                "The {noun} fit as {space}, and were read so.", noun=own_words(self.noun), space=self.words(likely[0])
+            )
+            if others:
+                rivals = own_words(", ".join(space.option for space in others))
+                action += say(" They would also lie in the head as {rivals}.", rivals=rivals)
+            action += say(" {check} To settle it, import them naming their space.", check=own_words(_CHECK))
+            report = note if claim and not claim.is_hint else warning
+            self.findings.append(report("points-space", unknown, action, self._space_flag))
+            return likely[0]
+        spaces = [space.option for space in (*likely, *others)]
+        mirrored = [space for space in fitting if space not in likely]
+        problem = f"{unknown} The {self.noun} lie outside the head in every space that was tried."
+        if mirrored and not mirrored[0].is_lps and all(space.is_lps for space in likely):
+            problem = f"{unknown} Read as RAS, the {self.noun} lie on the other side than their names or sides say."
+            problem += " As LPS they do not." * bool(likely)
+            spaces = [space.option for space in likely]
+        elif spaces:
+            problem = f"{unknown} The {self.noun} would lie in the head as {listed(spaces, 'or')}."
+            problem += " RAS and LPS put them on opposite sides." * (len({each.is_lps for each in likely}) > 1)
+        code = "points-space" if fitting or others else "points-outside"
+        option = f"{self._space_flag} {listed(spaces, 'or') or f'({self.options})'}"
+        self.findings.append(refusal(code, problem, "Name the space when you import them.", option))
+        return None
 
     def _in_head(self, points: Array) -> Array:
         from scipy.spatial import KDTree

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import Finding, Severity, raise_if_refused
+from ..result.masks import MaskRole
 from ..result.scans import ScanKind
 from ..words import listed
 from . import bids
@@ -23,8 +24,9 @@ from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, pair_
 from .freesurfer import is_freesurfer
 from .images import load_image
 from .inspection import describe_image, inspect_file
+from .mask_roles import roles_named
 from .meg import read_meg
-from .placement import SIDE_UNKNOWN
+from .placement import SIDE_UNKNOWN, TWO_ORIENTATIONS
 from .seeds import read_seeds
 from .side_files import SIDE_FILE, side_kind
 from .subject import is_subject, read_subject
@@ -37,7 +39,13 @@ _TASK = re.compile(r"^(?!.*rest).*(?<![a-z])task(?![a-z]|-[a-z])", re.IGNORECASE
 _NETWORK_TABLES = {"events": r"events?|eve", "seeds": r"seeds?", "bold": r"bold"}
 _T1 = re.compile(r"t1|mprage|spgr", re.IGNORECASE)
 _POINTS = re.compile(r"electrode|contact|[si]eeg|ecog|implant|soz|onset|dipol|spike", re.IGNORECASE)
-_SOZ = re.compile(r"soz|onset", re.IGNORECASE)
+# The refusals of a mask that the window takes up once there is a T1 to show it on.
+_ASKED_LATER = {
+    **dict.fromkeys(SIDE_UNKNOWN, "It does not say which side is the patient's left. You will be shown both readings."),
+    "mask-labels": "It holds several labels. You will be asked which make the mask.",
+    TWO_ORIENTATIONS: "It holds two positions. The one that has a scan's voxels will be used.",
+}
+_SEVERAL_STUDIES = "There are scans of several days. Choose the T1 that is meant."
 _FOR_WANT_OF_SIDE_FILES = ("no-head-position", "markers-misfit", "markers-moved")  # refusals of KIT and 4D runs
 
 
@@ -48,6 +56,7 @@ class Role(StrEnum):
     MRI = "mri"
     LESION = "lesion"
     SOZ = "soz"
+    MASK = "mask"  # beside those two; its role is asked for
     CONTACTS = "contacts"
     DIPOLES = "dipoles"
     TRANS = "trans"
@@ -63,7 +72,7 @@ class Role(StrEnum):
 
 
 SCAN_ROLES = (Role.FLAIR, Role.T2, Role.T1C, Role.CT)  # each is the name of the case's first image of that kind
-REPEATED_ROLES = (Role.MEG, Role.TASK, Role.SIDE_FILE, Role.EVENTS, Role.BOLD)  # every other takes one file
+REPEATED_ROLES = (Role.MEG, Role.TASK, Role.SIDE_FILE, Role.EVENTS, Role.BOLD, Role.MASK)  # every other takes one file
 
 
 @dataclass(frozen=True)
@@ -258,17 +267,21 @@ def _series(path: Path, number: str | None, choices: tuple[Series, ...]) -> Reco
         return replace(_unusable(path, str(error)), choices=choices)
     series, who = image.series, image.identity
     assert series is not None
-    item = _image(path, describe_image(image, stored), series.description)
+    findings = tuple(each for each in image.findings if each.code != "several-studies")
+    facts = describe_image(replace(image, findings=findings), stored)
+    item = _image(path, facts, " ".join((series.description, *(each.name for each in stored.segments))))
     if item.roles:
-        facts = [
+        is_dated = findings != image.findings
+        told = [
             item.description,
-            f"series {series.title}",
+            f"series {series.title}" + f" of {series.date}" * is_dated,
             who.patient_name,
             who.patient_id and f"ID {who.patient_id}",
         ]
         role = Role(series.kind) if series.kind in SCAN_ROLES else None
         role = {"t1": Role.MRI, "t1c": Role.MRI, "seg": item.role, "other": item.role}.get(series.kind, role)
-        item = replace(item, role=role, description=", ".join(filter(None, facts)))
+        item = replace(item, role=role, description=", ".join(filter(None, told)))
+        item = replace(item, role=None, warnings=(_SEVERAL_STUDIES, *item.warnings)) if is_dated else item
     return replace(item, patient_name=who.patient_name, patient_id=who.patient_id, series=series, choices=choices)
 
 
@@ -302,20 +315,22 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
 
 
 def _image(path: Path, facts: dict[str, Any], title: str = "") -> Recognized:
-    # The window asks for the side of such a mask, once there is a T1 to show it on.
-    asked = [each for each in facts["findings"] if facts["kind"] == "mask" and each["code"] in SIDE_UNKNOWN]
+    asked = [each for each in facts["findings"] if facts["kind"] == "mask" and each["code"] in _ASKED_LATER]
     refused, warnings = _refusals_and_warnings([each for each in facts["findings"] if each not in asked])
-    warnings += ("It does not say which side is the patient's left. You will be shown both readings.",) * bool(asked)
+    warnings += tuple(_ASKED_LATER[each["code"]] for each in asked)
     if refused:
         return _unusable(path, refused[0])
     if facts["kind"] == "mask":
-        role = Role.SOZ if _SOZ.search(f"{path.name} {title}") else Role.LESION
+        named = roles_named(title, path.name)
+        is_lesion = all(each.is_lesion for each in named)
+        role = Role.LESION if is_lesion else Role.SOZ if named == {MaskRole.SOZ} else Role.MASK
         proposed = role if facts["volume_ml"] <= LARGEST_LESION_ML else None
-        return Recognized(path, (Role.LESION, Role.SOZ), proposed, f"Mask: {facts['volume_ml']:.1f} mL", warnings)
+        uses = Role.LESION, Role.SOZ, Role.MASK
+        return Recognized(path, uses, proposed, f"Mask: {facts['volume_ml']:.1f} mL", warnings)
     shape, voxel = " × ".join(map(str, facts["shape"])), " × ".join(f"{mm:.2g}" for mm in facts["voxel_mm"])
     # A contrast T1 may be the only T1 that there is.
-    named = ScanKind.guessed(path.name) or ScanKind.T1C
-    proposed = Role.MRI if named is ScanKind.T1C else Role(named) if named in SCAN_ROLES else None
+    kind = ScanKind.guessed(path.name) or ScanKind.T1C
+    proposed = Role.MRI if kind is ScanKind.T1C else Role(kind) if kind in SCAN_ROLES else None
     return Recognized(path, (Role.MRI, *SCAN_ROLES), proposed, f"MRI: {shape} voxels of {voxel} mm", warnings)
 
 
@@ -344,7 +359,11 @@ def _without_rivals(items: list[Recognized], dropped: list[Path]) -> list[Recogn
         rivals = (other for other in items if other.role is item.role and other is not item)
         return item.role in REPEATED_ROLES or all(rank(other) < rank(item) for other in rivals)
 
-    return [item if is_proposed(item) else replace(item, role=None) for item in items]
+    def fallback(item: Recognized) -> Role | None:
+        """A tumor's core and its edema must not both be left out unasked."""
+        return Role.MASK if Role.MASK in item.roles and item.role and roles_named(item.path.name) else None
+
+    return [item if is_proposed(item) else replace(item, role=fallback(item)) for item in items]
 
 
 def _texts(findings: Iterable[Finding], severity: Severity) -> tuple[str, ...]:

@@ -100,8 +100,13 @@ class TextTable:
         return [{mark for values in column if len(values) == 1 for mark in values} for column in found]
 
 
-def read_table(path: Path | str, *, header: bool | None = None, sheet: str | None = None) -> TextTable:
-    """`header` says whether there is one, for a table whose columns may be named by numbers."""
+def read_table(
+    path: Path | str, *, header: bool | None = None, sheet: str | None = None, any_sheet: bool = False
+) -> TextTable:
+    """`header` says whether there is one, for a table whose columns may be named by numbers.
+
+    With `any_sheet`, the first of several like sheets will do, as it does to describe a file.
+    """
     path = Path(path)
     found = identify(path)
     if found not in TABLES:
@@ -110,6 +115,11 @@ def read_table(path: Path | str, *, header: bool | None = None, sheet: str | Non
     if not cells.rows:
         raise InputError(f"{path.name} holds no table: it has no rows. Check that it is the right file.")
     above, names, body = _parts(cells, header)
+    if not any_sheet and (alike := _sheets_alike(cells, header)):
+        raise InputError(
+            f"{path.name} has the same columns on more than one sheet (also {listed(alike, most=8)}), and only one is "
+            "read. Join them on one sheet, or hide or delete those that are not meant."
+        )
     body = [row for row in body if row.cells != names]  # tables that were joined repeat their header
     names, body, about_rows = _without_margins(path.name, names, body)
     width = len(names) if names and not cells.is_sheet else max(map(len, (names, *(row.cells for row in body))))
@@ -189,6 +199,18 @@ def _parts(cells: Cells, header: bool | None) -> tuple[list[Row], list[str], lis
                     unnamed = max(len(each.cells) for each in rows) - len(row.cells)
                     return [], row.cells + [""] * unnamed, rows
     return rows[: leading[0]], [], rows[leading[0] :]
+
+
+def _sheets_alike(cells: Cells, header: bool | None) -> list[str]:
+    """The other sheets that may go on with the table, or be a later version of it. Notes and legends do not."""
+
+    def columns(rows: list[Row]) -> set[str]:
+        _, names, body = _parts(Cells(rows, is_sheet=True), header)
+        return {_key(name) for name in names if name} if names else set(map(str, range(_filled(body[0]))))
+
+    others = {title: columns(rows) for title, rows in cells.other_sheets.items() if usual_width(rows)[1]}
+    own = columns(cells.rows) if others else set()
+    return [f"“{title}”" for title, theirs in others.items() if len(own & theirs) > len(own | theirs) / 2]
 
 
 def _without_margins(name: str, names: list[str], body: list[Row]) -> tuple[list[str], list[Row], list[Finding]]:

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from pydantic import SerializationInfo, model_serializer, model_validator
 
 from ..geometry import Volume
 
@@ -22,6 +24,15 @@ class MaskRole(StrEnum):
     def is_lesion(self) -> bool:
         """All such masks together are the lesion that an analysis and the warp use."""
         return self in (MaskRole.TUMOR, MaskRole.LESION)
+
+    @property
+    def is_analyzed(self) -> bool:
+        """Findings are stated about it, and about all masks of its kind together."""
+        return self.is_lesion or self is MaskRole.SOZ
+
+    @property
+    def words(self) -> str:
+        return "Seizure onset zone" if self is MaskRole.SOZ else self.capitalize()
 
 
 # None is in the maps' color scales, or is that of a dashed outline.
@@ -41,30 +52,46 @@ class MaskStyle:
     role: MaskRole
     color: str
     visible: bool = True
+    is_role_presumed: bool = False  # case format 1 gave every lesion the role tumor, a stroke too
+
+    @model_validator(mode="before")
+    @classmethod
+    def migrated(cls, stored: Any) -> Any:
+        """Format 1 shows only by a label that was left as it came that nobody chose the role."""
+        if not isinstance(stored, dict) or "is_role_presumed" in stored:
+            return stored
+        is_untouched = stored.get("role") == MaskRole.TUMOR and stored.get("label") in ("Lesion", "Tumor / lesion")
+        return stored | {"is_role_presumed": is_untouched}
+
+    @model_serializer(mode="wrap")
+    def dumped(self, dump: Any, info: SerializationInfo) -> Any:
+        """A dump with a context is for a digest, and those of stored cases must still hold."""
+        return {key: value for key, value in dump(self).items() if not (info.context and key == "is_role_presumed")}
 
     @property
     def stated_role(self) -> MaskRole:
-        """What is given as the lesion has the role of a tumor until the user says more, and is not called one."""
-        is_unspecified = self.role is MaskRole.TUMOR and self.label in (_USUAL["lesion"][0], "Tumor / lesion")
-        return MaskRole.LESION if is_unspecified else self.role
+        """For other programs, which are not told of a tumor that was only presumed."""
+        return MaskRole.LESION if self.is_role_presumed else self.role
+
+    def with_role(self, role: MaskRole) -> "MaskStyle":
+        """A label that only names the role follows it."""
+        follows = self.is_role_presumed or self.label == self.role.words
+        return replace(self, label=role.words if follows else self.label, role=role, is_role_presumed=False)
 
     @classmethod
     def usual(cls, name: str, role: MaskRole | None = None, taken: Iterable["MaskStyle"] = ()) -> "MaskStyle":
-        """For a new mask, in a color that the `taken` ones leave free."""
-        label, usual_role = _USUAL.get(name, (name, MaskRole.OTHER))
-        role, used, colors = role or usual_role, {style.color for style in taken}, list(MASK_COLORS.values())
+        """For a new mask, in a color that the `taken` ones leave free. "lesion" and "soz" are labeled by their role."""
+        is_usual = name in (MaskRole.LESION, MaskRole.SOZ)
+        role = role or (MaskRole(name) if is_usual else MaskRole.OTHER)
+        used, colors = {style.color for style in taken}, list(MASK_COLORS.values())
         # Green is the lesion's.
         colors = colors if role.is_lesion else colors[1:]
-        return cls(label, role, next((color for color in colors if color not in used), colors[-1]))
+        return cls(role.words if is_usual else name, role, next((it for it in colors if it not in used), colors[-1]))
 
     @classmethod
     def named(cls, label: str, role: MaskRole, taken: Iterable["MaskStyle"]) -> "MaskStyle":
         """With the user's own words, even where they are a file name that has usual ones."""
         return replace(cls.usual(label, role, taken), label=label)
-
-
-# What is given as the lesion may be a stroke or a dysplasia, so its label claims no more.
-_USUAL = {"lesion": ("Lesion", MaskRole.TUMOR), "soz": ("Seizure onset zone", MaskRole.SOZ)}
 
 
 def union(masks: Iterable[Volume]) -> Volume | None:

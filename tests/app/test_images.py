@@ -18,6 +18,7 @@ from megconn_core.case.record import read_record
 from megconn_core.geometry import Volume
 from megconn_core.readers.recognition import Role, recognize
 from megconn_core.report.orientation import Convention, Plane
+from megconn_core.result.masks import MaskRole
 from megconn_core.result.nifti import to_nifti
 from megconn_core.steps import Step
 from support.data import shared
@@ -137,6 +138,8 @@ def test_a_mask_of_unknown_side_is_shown_both_ways_and_stored_as_chosen(show, si
         assert {letter_beside(pixels(pane), green) for pane in each.parent().findChildren(GlimpsePane)} == {
             shown[0].upper()
         }
+    choose(dialog.role, MaskRole.OTHER)
+    settle(window)
     click(dialog.import_buttons[side])
     page = settle(window)
     assert np.linalg.norm(mask_in(window, "either").centroid() - lesion_center(side)) < 1
@@ -148,7 +151,9 @@ def test_one_label_is_imported_and_exported_again(window, tmp_path, monkeypatch)
     to_nifti(left.with_data((left.data + 4 * right.data).astype(np.uint8))).to_filename(tmp_path / "two.nii")
     window.page.files.import_mask(tmp_path / "two.nii")
     dialog = settle(window).findChild(ImportDialog)
-    dialog.labels.item(1).setCheckState(Qt.CheckState.Unchecked)
+    assert not dialog.import_buttons  # no label is taken unasked
+    dialog.labels.item(0).setCheckState(Qt.CheckState.Checked)
+    choose(dialog.role, MaskRole.OTHER)
     settle(window)
     click(dialog.import_buttons[None])
     page = settle(window)

@@ -96,7 +96,7 @@ def test_the_demo_shows_its_loss_on_the_left_and_answers_for_any_point(
     page.findChild(QInputDialog).accept()
     choose(page.controls.seed_masks, "lesion")
     settle(window)
-    assert page.model.title.startswith("Coupling with “Lesion")
+    assert page.model.title.startswith("Coupling with “Tumor")
     assert not page.controls.point_button.isChecked()
     report = saved_report(window, monkeypatch, tmp_path / "demo.pdf")
     assert all(words in report for words in ("SIMULATED", "% lower than in the mirror region", "Coupling with a point"))

@@ -248,6 +248,19 @@ def contact_table(folder):
     return folder / "contacts.csv"
 
 
+def at_origin(volume):
+    """With the head at the scanner's origin, where points fit it as RAS and as LPS."""
+    return Volume(volume.data, rigid(shift_mm=-CENTER) @ volume.affine)
+
+
+def contacts_in_lps(folder):
+    """Those of `contact_table` in a head at the origin, with nothing to tell their axes but their names."""
+    header, *rows = (line.split(",") for line in contact_table(folder).read_text().splitlines())
+    rows = [[name, *map(str, (np.array(xyz, float) - CENTER) * (-1, -1, 1)), soz] for name, *xyz, soz in rows]
+    (folder / "implant.csv").write_text("\n".join(map(",".join, (header, *rows))))
+    return folder / "implant.csv"
+
+
 def red(picture):
     """The pixels of an onset contact."""
     red, green, blue = np.moveaxis(picture.astype(int), -1, 0)

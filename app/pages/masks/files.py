@@ -3,39 +3,28 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
 from megconn_core.case.export import export_masks
-from megconn_core.case.given import Given, GivenScan, Placed
-from megconn_core.case.masks import free_name
+from megconn_core.case.given import Given, GivenScan
 from megconn_core.case.onset import remove_points
 from megconn_core.case.scans import remove_scan
 from megconn_core.readers import Series, list_series
 from megconn_core.readers.evidence import MNI
 from megconn_core.readers.formats import DICOMS, identify
 from megconn_core.readers.mask import MaskOptions
-from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.steps import Step
 
 from ...host import Host
-from ...models.importing import MaskImport
+from ...models.importing import MaskImport, PointsImport
 from ...models.masks import MasksModel
 from ...views.image_bar import MAP_KEY, SCAN_KEY
-from ...views.import_dialog import ImportDialog
-from ...widgets import choose_one, confirm, show_message
+from ...views.import_dialog import ImportDialog, ask_for_space
+from ...widgets import confirm, show_message
 from .image_dialog import ImageDialog
 
 _FORMATS = {"NIfTI (*.nii.gz *.nii)": (".nii.gz", ".nii"), "3D Slicer (*.seg.nrrd)": (".seg.nrrd",)}
-_SPACES: dict[str | None, str] = {
-    None: "Go by the file",
-    "t1": "This T1’s scanner coordinates, RAS",
-    "lps": "This T1’s scanner coordinates, LPS (DICOM)",
-    "surface": "This T1’s FreeSurfer surface RAS",
-    "mni": "MNI 152",
-    "fsaverage": "fsaverage (MNI 305)",
-}
 
 
 class Files:
@@ -47,11 +36,19 @@ class Files:
             self.import_mask(path)
 
     def import_mask(self, path: Path) -> None:
-        def ask(found: MaskImport) -> None:
-            store = partial(self._store_mask, path)
-            store(MaskOptions()) if found.is_plain else ImportDialog(self._page, self._host, found, store).open()
+        def store(found: MaskImport, options: MaskOptions) -> None:
+            given = found.as_further(options)
+            [self._host.memory["mask"]] = given.masks
+            self._host.store_inputs(self._host.case.folder, given, Step.MASKS)
 
-        self._host.later(self._page, partial(MaskImport, path, self._host.case.folder), ask)
+        def ask(found: MaskImport) -> None:
+            if found.is_plain:
+                store(found, MaskOptions(role=found.role))
+            else:
+                ImportDialog(self._page, self._host, found, partial(store, found)).open()
+
+        self._host.finish_saving()
+        self._host.later(self._page, partial(MaskImport, path, self._host.case.folder, self._host.case.protocol), ask)
 
     def export(self, space: str, *, all_masks: bool) -> None:
         names = [] if all_masks else [self._model.chosen or ""]
@@ -98,14 +95,12 @@ class Files:
     def import_points(self, kind: str, path: Path) -> None:
         """`kind` is "contacts" or "dipoles"."""
 
-        def store(space: str | None) -> None:
-            chosen: dict[str, Any] = {kind: Placed(path, MaskOptions(space=space))}
-            self._host.store_inputs(self._host.case.folder, Given(**chosen), Step.MASKS)
+        def store(given: Given) -> None:
+            self._host.store_inputs(self._host.case.folder, given, Step.MASKS)
 
-        scans = {name: scan.label for name, scan in self._model.images.sources.items() if scan.to_t1}
-        spaces = _SPACES | scans | ({"head": "The MEG’s head frame"} if kind == "dipoles" else {})
         earlier = f" They replace the case’s {kind}." * bool(getattr(self._host.case.record.inputs, kind))
-        choose_one(self._page, f"Coordinate system of {path.name}.{earlier}", spaces, "Import", store)
+        points = PointsImport(kind, path, self._host.case.folder)
+        ask_for_space(self._page, self._host, points, f"Coordinate system of {path.name}.{earlier}", store)
 
     def remove_points(self, kind: str) -> None:
         question, kept = f"Remove the case’s {kind}?", "Their own file is not touched."
@@ -128,15 +123,6 @@ class Files:
         if name:
             self._host.preferences.set("files_folder", str(Path(name).parent))
         return Path(name) if name else None
-
-    def _store_mask(self, path: Path, options: MaskOptions) -> None:
-        layers = self._model.layers
-        words, styles = path.name.partition(".")[0], [each.style for each in layers.values()]
-        # The first is taken for the tumor. A later one changes no result until it is given that role.
-        role = MaskRole.OTHER if any(style.role.is_lesion for style in styles) else MaskRole.TUMOR
-        name = self._host.memory["mask"] = free_name(words, role, layers)
-        given = Given(masks={name: (Placed(path, options), MaskStyle.named(words, role, styles))})
-        self._host.store_inputs(self._host.case.folder, given, Step.MASKS)
 
     def _store_image(self, name: str, scan: GivenScan) -> None:
         self._host.memory[MAP_KEY if scan.kind.is_map else SCAN_KEY] = name

@@ -35,7 +35,9 @@ class ImageDialog(QDialog):
         self.add_button = button("Add", self._add, role="primary")
         self.kind = Choice("Kind", {kind: kind.words for kind in ScanKind}, self._kind_chosen)
         self.kind.setPlaceholderText("Choose…")
-        self.series = Choice("Series", {each: each.text for each in series}, self._series_chosen)
+        is_dated = len({each.date for each in series}) > 1
+        texts = {each: each.dated_text if is_dated else each.text for each in series}
+        self.series = Choice("Series", texts, self._series_chosen)
         alike = {name: f"Like {scan.label}" for name, scan in scans.items() if scan.to_t1}
         spaces: dict[Any, str] = {
             None: "Automatic",

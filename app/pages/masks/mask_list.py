@@ -7,17 +7,16 @@ from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QColor, QIcon, QPixmap
 from PyQt6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QMenu, QWidget
 
-from megconn_core.result.masks import MASK_COLORS, MaskRole
+from megconn_core.result.masks import MASK_COLORS
 
 from ...models.masks import Layer, MasksModel
+from ...views.import_dialog import ROLE_TIP, ROLES
 from ...widgets import Choice, button, column, confirm, frame, label, row, without_mnemonic
 from .atlas_dialog import AtlasDialog
 from .files import Files
 from .tools import Act
 
-ROLES = {role: role.capitalize() for role in MaskRole} | {MaskRole.SOZ: "Seizure onset zone"}
 _COMBINATIONS = {"Add": operator.or_, "Subtract": operator.gt, "Keep only the overlap with": operator.and_}
-_ROLE_TIP = "All masks with the role tumor or lesion are analyzed together"
 
 
 class MaskList(QWidget):
@@ -47,7 +46,7 @@ class MaskList(QWidget):
         self.name = QLineEdit()
         self.name.setAccessibleName("Name")
         self.name.editingFinished.connect(self._renamed)
-        self.roles = Choice("Role", ROLES, lambda role: self._restyle(role=role), _ROLE_TIP).narrow()
+        self.roles = Choice("Role", ROLES, lambda role: self._restyle(role=role), ROLE_TIP).narrow()
         self.colors = Choice(
             "Color", {color: words for words, color in MASK_COLORS.items()}, lambda color: self._restyle(color=color)
         ).narrow()
@@ -99,7 +98,9 @@ class MaskList(QWidget):
         swatch = QPixmap(10, 10)
         swatch.fill(QColor(layer.style.color))
         item.setIcon(QIcon(swatch))
-        item.setText(f"{layer.edited.volume_ml:.1f} mL   {layer.style.label}")
+        words, role = layer.style.label, ROLES[layer.style.role]
+        # The role comes first, since a long name is cut off.
+        item.setText(f"{layer.edited.volume_ml:.1f} mL   {role}" + f": {words}" * (words.casefold() != role.casefold()))
         item.setCheckState(Qt.CheckState.Checked if layer.style.visible else Qt.CheckState.Unchecked)
 
     def _choose(self, index: int) -> None:

@@ -111,13 +111,13 @@ def test_the_demos_cleaning_and_coregistration_match_what_was_simulated(demo_cas
 
 def test_a_mask_with_the_role_lesion_is_not_called_a_tumor_and_that_outdates_a_tumor_result(tmp_path):
     case = store_as_case(tmp_path / "case", coarse_review())
-    assert read_record(case).inputs.lesion_noun == "tumor"
+    assert read_record(case).inputs.lesion_noun == "lesion"
     for role, stale in (
-        (MaskRole.LESION, {"tumor": "The mask's role changed after it was computed."}),
-        (MaskRole.TUMOR, {}),
+        (MaskRole.TUMOR, {"tumor": "The mask's role changed after it was computed."}),
+        (MaskRole.LESION, {}),
     ):
         with editing_record(case, "Changed") as record:
             record.inputs.masks["lesion"].style = MaskStyle.usual("lesion", role)
         review = load_review(case)
         assert (read_record(case).inputs.lesion_noun, review.stale) == (role, stale)
-        assert (review.style("lesion").label, review.style("lesion").stated_role) == ("Lesion", MaskRole.LESION)
+        assert (review.style("lesion").label, review.style("lesion").stated_role) == (role.capitalize(), role)

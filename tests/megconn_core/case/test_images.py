@@ -97,7 +97,8 @@ def test_an_image_that_fits_nowhere_is_refused_and_changes_nothing(case, tmp_pat
     path = saved(tmp_path / "noise.nii", Volume(noise, rigid(shift_mm=(900, 0, 0)) @ np.diag([3, 3, 3, 1])))
     for arguments, words in (
         ({"kind": "t2"}, "noise.nii could not be aligned"),
-        ({"kind": "fmri"}, "noise.nii has nothing within the head"),
+        ({"kind": "fmri"}, "noise.nii shows no anatomy to register"),
+        ({"kind": "fmri", "space": "t1"}, "noise.nii has nothing within the head"),
         ({"kind": "dwi"}, "Choose from t1c, flair"),
         ({"kind": "pet", "space": "ct"}, "no image named “ct”. Choose from t1, mni, flair"),
     ):
@@ -123,12 +124,12 @@ def test_the_command_line_names_the_flag_for_an_unknown_side(case, patient, tmp_
     for command, flag in (
         (("run", "tumor", "--out", case.folder, "--lesion", path), "--lesion-side"),
         (("run", "tumor", "--out", case.folder, "--soz", path), "--soz-side"),
-        (("mask", "add", case.folder, path), "--side"),
+        (("mask", "add", case.folder, path, "--role", "other"), "--side"),
     ):
         assert (execute(build_commands(None), map(str, command)), flag in capsys.readouterr().err) == (2, True)
     assert contents(case.folder) == before
-    assert megconn("mask", "add", case.folder, path, "--side", "left").returncode == 0
-    case.add_mask(path, "Other reading", side="right")
+    assert megconn("mask", "add", case.folder, path, "--side", "left", "--role", "other").returncode == 0
+    case.add_mask(path, "Other reading", role="other", side="right")
     assert np.array_equal(mask_in(case.folder, "bare").data, tumor.data)
     assert np.array_equal(mask_in(case.folder, "other_reading").data, tumor.data[::-1])
 
@@ -146,14 +147,14 @@ def test_labels_are_chosen_and_masks_exported_apart_or_together(case, patient, t
     case.export_masks(tmp_path / "front.nii.gz", "Front")
     assert np.array_equal(nib.load(tmp_path / "front.nii.gz").get_fdata() > 0, parts.data > 1)
     assert megconn("mask", "export", case.folder, tmp_path / "all.seg.nrrd").returncode == 0
-    case.add_mask(tmp_path / "all.seg.nrrd", "Again", labels="front")
+    case.add_mask(tmp_path / "all.seg.nrrd", "Again", role="other", labels="front")
     assert np.array_equal(mask_in(case.folder, "again").data, parts.data > 1)
 
 
 def test_a_mask_exported_to_mni_space_lies_where_it_was_planted(case, tmp_path):
     case.export_masks(tmp_path / "mni.nii.gz", space="mni")
     assert np.linalg.norm(read_volume(tmp_path / "mni.nii.gz", bool).centroid() - (-45, -47, 24)) < 5
-    case.add_mask(tmp_path / "mni.nii.gz", "Back")
+    case.add_mask(tmp_path / "mni.nii.gz", "Back", role="other")
     assert dice(mask_in(case.folder, "back").data, mask_in(case.folder, "lesion").data) > 0.85
 
 

@@ -143,7 +143,7 @@ def test_added_and_drawn_masks_come_back_through_the_script(finished, coarse_cas
     t1, center = finished[0].t1, np.array([0, 0, 20])
     case = Case.create(tmp_path / "case", mri=coarse_case / "anatomy/t1.nii.gz")
     case.add_mask(ball(tmp_path / "core.nii.gz", center - (30, 0, 0)), "Core", role="tumor")
-    case.add_mask(ball(tmp_path / "hand.nii.gz", center + np.array([30, 0, 20]), 10), "Zoë's “hand”")
+    case.add_mask(ball(tmp_path / "hand.nii.gz", center + np.array([30, 0, 20]), 10), "Zoë's “hand”", role="other")
     save_mask(case.folder, "edema", sphere(t1, center - (30, 15, 0), 12), style("Edema", "lesion"))
     save_mask(case.folder, "empty", sphere(t1, center, 0), style("Not yet drawn", "other"))
     before = contents(case.folder)

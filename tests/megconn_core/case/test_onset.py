@@ -91,7 +91,7 @@ def test_dipoles_in_the_head_frame_wait_for_the_coregistration_and_follow_it(cas
 
 
 def test_a_mask_named_like_an_input_outlasts_giving_that_input_up(case):
-    case.add_mask(to_nifti(simulated_review().masks["lesion"]), "Contacts")
+    case.add_mask(to_nifti(simulated_review().masks["lesion"]), "Contacts", role="other")
     set_inputs(case.folder, Given(without=frozenset({"contacts", "lesion"})))
     assert list(read_record(case.folder).inputs.masks) == ["contacts"]
 

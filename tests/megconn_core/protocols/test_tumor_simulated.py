@@ -21,7 +21,9 @@ ALPHA = {"lower_alpha", "upper_alpha"}
 def case(head, tmp_path_factory):
     """With a tumor on the right, whose anatomy is thus fitted once."""
     t1, mask = (to_nifti(volume, simulated=True) for volume in head.images("right", voxel_mm=2))
-    return Case.create(tmp_path_factory.mktemp("right") / "case", mri=t1, lesion=mask)
+    case = Case.create(tmp_path_factory.mktemp("right") / "case", mri=t1)
+    case.add_mask(mask, "Tumor")
+    return case
 
 
 @pytest.fixture

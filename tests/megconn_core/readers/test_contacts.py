@@ -67,6 +67,7 @@ def onset(found):
         (IN_LPS, {"header": "# CoordinateSystem = LPS\n# columns = label,x,y,z"}, "t1", []),
         (IN_CT, {}, "ct", []),
         (IN_CT, {}, None, ["points-space"]),
+        (IN_LPS, {"name": "contacts_lps.csv"}, None, ["points-space"]),
         (IN_CT / 1000, {"header": "name,ct_x,ct_y,ct_z"}, None, []),
         (IN_CT * (-1, -1, 1), {}, "ct-lps", []),
     ],
@@ -99,7 +100,8 @@ def test_template_spaces_go_through_the_warp(write, read, codes):
 
 def test_of_several_sets_of_columns_the_t1s_is_taken_unless_another_is_named(write, read):
     path = write(
-        header="name,mni_x,mni_y,mni_z,x_native,y_native,z_native", more=[f"-20,{y},9" for y in range(0, 40, 5)]
+        header="name,mni_x,mni_y,mni_z,x_native,y_native,z_native",
+        more=[f"{x},{y},9" for x in (-20, 30) for y in range(0, 20, 5)],
     )
     assert read(path).contacts[1].ras == (-20, 5, 9)
     assert positions(read(path, "mni")) == pytest.approx(warps.to_ras(POINTS), abs=0.1)
@@ -140,12 +142,40 @@ def test_a_stray_contact_is_named_and_left_out(write, read):
     assert any(each.severity == "warning" and "outside the head: RH4" in each.text for each in found.findings)
 
 
+@pytest.mark.parametrize("header", ["name,x,y,z", "name,t1_x,t1_y,t1_z"])
+def test_axes_that_the_file_leaves_open_are_settled_by_its_sides_or_by_the_user(write, read, codes, header):
+    lettered = [name[1:] for name in NAMES]
+    assert positions(read(write(header=header))) == pytest.approx(POINTS)
+    assert positions(read(write(header=f"{header},side", names=lettered, more="LLLLRRRR"))) == pytest.approx(POINTS)
+    for points, names, space in ((IN_LPS, NAMES, "lps"), (IN_LPS, lettered, "lps"), (POINTS, lettered, "t1")):
+        found = read(path := write(points, header=header, names=names))
+        assert (found.contacts, codes(found, "refusal")) == ((), ["points-space"])
+        assert space in found.findings[-1].option
+        assert positions(read(path, space)) == pytest.approx(POINTS)
+
+
+def test_a_word_in_the_files_name_mirrors_nothing_by_itself(write, read, codes):
+    assert codes(read(write(name="lps.csv")), "refusal") == ["points-space"]
+    assert codes(read(write(name="lps.csv", names=[name[1:] for name in NAMES])), "refusal") == ["points-space"]
+
+
+def test_a_doubt_about_an_onset_contact_is_refused_and_about_another_warned_of(write, read, codes):
+    points, names = np.vstack([POINTS, (30, 20, 10)]), [*NAMES, "LB1"]
+    for last, code in (((30, 20, 10), "contacts-side"), ((455, 0, 0), "points-outside")):
+        points[-1] = last
+        for marks, severity in (("100000001", "refusal"), ("100000000", "warning")):
+            path = write(points, header="name,x,y,z,soz", names=names, more=marks)
+            assert codes(read(path, "t1"), severity) == [code]
+    assert codes(read(write(header="name,x,y,z,status", more="11110000"), "t1"), "refusal") == ["onset-status"]
+
+
 def test_names_reveal_a_mirrored_implantation_even_in_a_head_off_center(write, read, codes, t1):
-    assert codes(read(write(IN_LPS), "t1"), "warning") == ["contacts-mirrored"]
+    assert codes(read(write(IN_LPS), "t1"), "refusal") == ["contacts-mirrored"]
     lettered = [name[1:] for name in NAMES]
     assert codes(read(write(IN_LPS, names=lettered), "t1"), "warning") == []
     path = write(IN_LPS, names=lettered, header="name,x,y,z,hemisphere", more="LLLLRRRR")
-    assert codes(read(path, "t1"), "warning") == ["contacts-mirrored"]
+    assert codes(read(path, "t1"), "refusal") == ["contacts-mirrored"]
+    assert not read(write(IN_LPS, header="name,x,y,z,hemisphere", more="RRRRLLLL"), "t1").findings[1:]
     shifted = Volume(t1.data, rigid(shift_mm=(60, 0, 0)) @ t1.affine)
     assert codes(read(write(POINTS + np.array([60, 0, 0])), "t1", t1=shifted), "warning") == []
 
@@ -161,7 +191,6 @@ def test_names_reveal_a_mirrored_implantation_even_in_a_head_off_center(write, r
             [],
         ),
         ("status", ["soz", "soz", "soz", "soz", "soz?", "near soz", "not_in_soz", "SOZ: no"], ["onset-unclear"]),
-        ("status", "11110000", ["onset-status"]),
     ],
 )
 def test_only_a_clear_mark_is_onset(write, read, codes, column, marks, warned):

@@ -215,10 +215,18 @@ def test_two_patients_are_refused_but_a_file_tells_whose(tmp_path, other):
     assert read_mri(paths[0]).files == tuple(paths[:31])
 
 
-def test_a_whole_head_beats_a_slab_and_two_days_are_warned_of(tmp_path, codes):
+def test_a_whole_head_beats_a_slab_and_of_two_days_the_user_chooses(tmp_path, codes):
     export(tmp_path, series() + series(StudyDate="20210304") + series(geometry=FEW, StudyDate="20220506"))
     read = read_mri(tmp_path)
-    assert (read.series.number, read.series.date, codes(read, "warning")) == ("5.2", "2021-03-04", ["several-studies"])
+    assert (read.series.number, read.series.date, codes(read, "refusal")) == ("5.2", "2021-03-04", ["several-studies"])
+    assert not read_mri(tmp_path, "5.1").is_refused
+    [item] = recognize([tmp_path])
+    assert (item.role, item.roles[0], "2021-03-04" in item.description) == (None, "mri", True)
+
+
+def test_a_lone_series_of_another_kind_is_the_t1_only_by_its_number(tmp_path, codes):
+    export(tmp_path, series(SeriesDescription="t2_space"))
+    assert codes(read_mri(tmp_path), "refusal") == codes(read_mri(tmp_path, "5"), "warning") == ["other-kind"]
 
 
 @pytest.mark.parametrize(

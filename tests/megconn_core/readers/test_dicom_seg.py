@@ -6,6 +6,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine
 from megconn_core.readers import read_mask, read_mri
 from megconn_core.readers.images import load_image
+from megconn_core.readers.mask import MaskOptions
 from support.data import shared
 from support.scanner import ALONG_ROW_MM, DOWN_COLUMN_MM, MARKER_RAS, ball, export, segmentation
 
@@ -71,9 +72,10 @@ def test_uneven_frames_keep_place_and_volume(tmp_path):
     assert volume.centroid() == pytest.approx(MARKER_RAS, abs=0.5)
 
 
-def test_an_outline_on_every_other_slice_is_warned_of(tmp_path, codes):
-    dataset, points = segmentation({"A": ball(radius_mm=25)}, geometry={"levels": np.arange(-70, 70, 10)})
-    assert codes(assert_parts(tmp_path, dataset, points)) == ["mask-gaps"]
+def test_an_outline_on_every_other_slice_is_refused(tmp_path, t1, codes):
+    dataset, _ = segmentation({"A": ball(radius_mm=25)}, geometry={"levels": np.arange(-70, 70, 10)})
+    read = read_mask(export(tmp_path, [dataset])[0], t1, "T1", MaskOptions(space="t1"))
+    assert codes(read, "refusal") == ["mask-gaps"]
 
 
 def test_an_empty_segmentation_is_refused(tmp_path, t1, codes):

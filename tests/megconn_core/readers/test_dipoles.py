@@ -66,7 +66,12 @@ def test_a_table_is_carried_with_its_directions_and_its_space_is_never_guessed(t
     check(read(path, "flair"), apply_affine(TO_T1, POINTS), DIRECTIONS @ TO_T1[:3, :3].T)
     unknown = read(path)
     assert (unknown.dipoles, [each.severity for each in unknown.findings]) == ((), ["refusal"])
-    assert unknown.findings[0].option == "--dipoles-space"
+    assert unknown.findings[0].option.startswith("--dipoles-space t1, lps")
+    for name, header in (("fits.csv", "t1_x,t1_y,t1_z"), ("head.csv", "x,y,z")):
+        (tmp_path / name).write_text(f"{header},qx,qy,qz,gof\n{ROWS}")
+        assert read(tmp_path / name).dipoles == ()
+    (tmp_path / "ras.csv").write_text(f"t1_r,t1_a,t1_s,qx,qy,qz,gof\n{ROWS}")
+    check(read(tmp_path / "ras.csv"))
     assert inspect_file(path)["kind"] == "dipoles"
 
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from megconn_core.geometry import Volume
+from megconn_core.geometry import Volume, rigid
 from megconn_core.readers import read_mask, read_mri
+from megconn_core.readers.mask import MaskOptions
+from megconn_core.result.masks import MaskRole
 from support.data import shared
 
 LEFT = np.array([-35, 10, 20])
@@ -15,8 +17,9 @@ LEFT = np.array([-35, 10, 20])
 
 @pytest.fixture
 def place(t1):
-    def read(mask, onto=t1):
-        return read_mask(nib.Nifti1Image(mask.data, mask.affine) if isinstance(mask, Volume) else mask, onto, "T1.nii")
+    def read(mask, onto=t1, **options):
+        source = nib.Nifti1Image(mask.data, mask.affine) if isinstance(mask, Volume) else mask
+        return read_mask(source, onto, "T1.nii", MaskOptions(**options))
 
     return read
 
@@ -71,14 +74,15 @@ def test_mask_that_was_resampled_with_cubic_splines_is_not_inflated(place, ball)
     assert place(mask.with_data(ringing)).volume.volume_ml == pytest.approx(mask.volume_ml, rel=0.05)
 
 
-def test_labels_and_overlapping_segments_are_used_together(place, ball, save_nrrd, codes):
+def test_labels_and_overlapping_segments_are_used_together_only_when_asked(place, ball, save_nrrd, codes):
     one, other = ball(), ball(center=(-30, 20, 20))
     layers = one.with_data(np.stack([one.data, other.data]))
     segments = save_nrrd(layers, "a.seg.nrrd", extra=["Segment0_ID:=Segment_1", "Segment1_ID:=Segment_2"])
     for source in (one.with_data(one.data + 2 * other.data), segments):
-        read = place(source)
+        assert codes(place(source)) == codes(place(source), "refusal") == ["mask-labels"]
+        read = place(source, labels=("All",))
         assert np.array_equal(read.volume.data, one.data | other.data)
-        assert codes(read) == ["mask-labels"]
+        assert codes(read) == codes(read, "note") == ["mask-labels-chosen"]
 
 
 @pytest.mark.parametrize(
@@ -93,12 +97,12 @@ def test_labels_and_overlapping_segments_are_used_together(place, ball, save_nrr
 )
 def test_other_voxels_keep_place_and_volume(place, head, ball, codes, mask_mm, t1_mm, tilt_deg, radius_mm):
     mask = ball(mask_mm, radius_mm=radius_mm, size_mm=(40, 40, 40), box_center=LEFT + 0.3, tilt_deg=tilt_deg)
-    read = place(mask, head(t1_mm))
+    read = place(mask, head(t1_mm), space="t1" if any(tilt_deg) else None)
     assert abs(read.volume.volume_ml - mask.volume_ml) <= read.volume.voxel_ml / 2
     assert np.linalg.norm(read.volume.centroid() - mask.centroid()) < (0.4 if radius_mm > 5 else 1)
     assert np.linalg.norm(read.volume.points() - LEFT, axis=1).max() < radius_mm + np.max(mask_mm) / 2 + t1_mm / 2
     assert "mask-resampled" in codes(read, "note")
-    assert codes(read, "warning") == (["mask-other-scan"] if any(tilt_deg) else [])
+    assert codes(read, "warning") == []
 
 
 def test_coarse_voxels_fill_exactly_the_fine_ones_within_them(place, head, ball):
@@ -134,9 +138,57 @@ def test_speck_that_gets_no_voxel_is_reported(place, ball, codes):
     assert codes(place(mask), "warning") == ["mask-specks-lost"]
 
 
-def test_mask_from_a_scan_framed_otherwise_gets_a_warning(place, ball, codes):
-    assert codes(place(ball((2, 2, 6), size_mm=(240, 240, 150))), "warning") == ["mask-other-scan"]
-    assert codes(place(ball(2)), "warning") == []
+def test_mask_from_another_scan_needs_the_users_word(place, ball, codes):
+    for options in (
+        {"voxel_mm": (2, 2, 6), "size_mm": (240, 240, 150)},
+        {"tilt_deg": (9, 0, 0)},
+        {"box_center": (9, 0, 4)},
+    ):
+        assert codes(place(ball(**options)), "refusal") == ["mask-other-scan"]
+        assert not place(ball(**options), space="t1").is_refused
+    assert codes(place(ball(2))) == ["mask-resampled"]
+
+
+def test_mask_on_freesurfers_copy_of_an_oblique_t1_needs_no_word(place, head, ball, codes):
+    t1, on_cube = head(tilt_deg=(12, 0, 4)), ball(2, size_mm=(256, 256, 256))
+    on_cube.affine[:3, 3] = t1.affine[:3] @ (*np.divide(t1.data.shape, 2), 1) - 128
+    assert codes(place(on_cube, t1)) == ["mask-resampled"]
+
+
+def test_mask_that_sticks_out_of_the_head_needs_evidence_of_its_scan(place, ball, codes):
+    at = {"center": (-67, -9, 12), "radius_mm": 16}
+    assert codes(place(ball(**at)), "warning") == ["mask-partly-outside"]
+    assert codes(place(ball(2, **at)), "refusal") == ["mask-partly-outside"]
+    assert codes(place(ball(2, **at), space="t1"), "warning") == ["mask-partly-outside"]
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_outline_on_every_other_slice_is_not_analyzed(place, ball, codes, axis):
+    mask = ball()
+    np.moveaxis(mask.data, axis, 0)[::2] = 0
+    assert codes(place(mask), "refusal") == codes(place(mask, role=MaskRole.OTHER), "warning") == ["mask-gaps"]
+    specks = sum(ball(center=np.add(LEFT, 12 * n * np.eye(3)[axis]), radius_mm=4).data for n in range(3))
+    assert place(mask.with_data(specks)).findings == ()
+
+
+def test_brain_mask_is_no_lesion_but_a_hemisphere_may_be(place, t1, codes):
+    whole = t1.with_data((t1.data > 50).astype(np.uint8))
+    assert codes(place(whole), "refusal") == codes(place(whole, role=MaskRole.OTHER), "warning") == ["mask-large"]
+    whole.data[30:] = 0
+    assert codes(place(whole)) == codes(place(whole), "warning") == ["mask-large"]
+
+
+@pytest.mark.parametrize("moved", ["sform", "qform"])
+@pytest.mark.parametrize("scale", [1, 1.1])
+def test_of_two_positions_the_one_on_the_t1s_voxels_is_taken(place, ball, codes, moved, scale):
+    mask, move = ball(), rigid((5, 0, 3), (11, -7, 4))
+    image = nib.Nifti1Image(mask.data, mask.affine)
+    image.set_qform(mask.affine, 1)
+    getattr(image, f"set_{moved}")(move @ np.diag([scale] * 3 + [1]) @ mask.affine, 1)
+    assert np.array_equal(place(image).volume.data, mask.data)
+    assert codes(place(image)) == codes(place(image), "note") == ["two-orientations"]
+    elsewhere = Volume(mask.data + np.float32(9), rigid((0, 4, 0)) @ mask.affine)
+    assert codes(place(image, elsewhere), "refusal") == ["two-orientations"]
 
 
 def test_dark_cavity_at_the_surface_is_inside_the_head(place, ball, t1):
@@ -145,11 +197,13 @@ def test_dark_cavity_at_the_surface_is_inside_the_head(place, ball, t1):
     assert read.findings == ()
 
 
-def test_mask_partly_beyond_the_scan_is_cut_with_a_warning(place, ball, t1, codes):
-    mask = ball()
-    read = place(mask, t1.with_data(t1.data[:, :, :32]))
-    assert np.array_equal(read.volume.data, mask.data[:, :, :32])
-    assert codes(read) == codes(read, "warning") == ["mask-cut-off"]
+def test_mask_partly_beyond_the_scan_is_cut_only_if_that_changes_no_finding(place, ball, t1, codes):
+    mask = ball(center=(-35, 10, 19))
+    assert codes(place(mask, t1.with_data(t1.data[:, :, :32])), "refusal") == ["mask-cut-off"]
+    for top, role in ((32, MaskRole.ELOQUENT), (34, MaskRole.TUMOR)):
+        read = place(mask, t1.with_data(t1.data[:, :, :top]), role=role)
+        assert np.array_equal(read.volume.data, mask.data[:, :, :top])
+        assert codes(read) == codes(read, "warning") == ["mask-cut-off"]
 
 
 def test_refusals_say_which(place, ball, t1, save, codes):
@@ -198,15 +252,16 @@ def test_mask_on_the_very_voxels_of_the_t1_is_taken_whatever_it_calls_their_spac
     ],
 )
 def test_real_masks_on_their_own_scans(place, codes, mask, scan, volume_ml):
-    read = place(shared(f"lesions/{mask}"), read_mri(shared(f"lesions/{scan}")).volume)
+    read = place(shared(f"lesions/{mask}"), read_mri(shared(f"lesions/{scan}")).volume, labels=("all",))
     assert read.volume.volume_ml == pytest.approx(volume_ml, abs=0.05)
-    assert set(codes(read)) <= {"mask-labels"}
+    assert set(codes(read)) <= {"mask-labels-chosen"}
 
 
 def test_real_masks_on_the_sample_t1(place, codes):
     t1 = read_mri(shared("sample/T1.mgz")).volume
     stroke = nib.load(shared("lesions/lesionT2.nii"))
-    placed = place(stroke, t1).volume
+    assert codes(place(stroke, t1), "refusal") == ["mask-other-scan"]  # it is another patient's
+    placed = place(stroke, t1, space="t1").volume
     assert placed.volume_ml == pytest.approx(37.9, abs=0.1)
     np.testing.assert_allclose(placed.centroid(), Volume(stroke.get_fdata(), stroke.affine).centroid(), atol=0.3)
     for name, code in {
@@ -216,4 +271,4 @@ def test_real_masks_on_the_sample_t1(place, codes):
         "lesions/tcga_labels.nii.gz": "mask-outside-image",
         "lesions/T2.nii": "mri-as-mask",
     }.items():
-        assert codes(place(shared(name), t1), "refusal") == [code]
+        assert codes(place(shared(name), t1, labels=("all",)), "refusal") == [code]

@@ -85,7 +85,7 @@ def test_every_format_and_order_of_axes_keeps_the_place(
         save_nrrd(layered, "a.seg.nrrd", extra=["Segment0_ID:=A", "Segment0_Layer:=1", "Segment0_LabelValue:=1"]),
         write_seg(mask, tmp_path / "a.dcm"),
     ):
-        placed = read_mask(path, fine_t1, "T1.nii").volume
+        placed = read_mask(path, fine_t1, "T1.nii", MaskOptions(space="t1")).volume
         # A third of the T1's voxel. Where the lattices align, a half-covered layer goes one way or the other.
         assert np.linalg.norm(placed.centroid() - truth.centroid()) < 2 / 3, path.name
         assert placed.volume_ml == pytest.approx(truth.volume_ml, abs=0.51 * placed.voxel_ml), path.name

@@ -39,7 +39,7 @@ def test_labels_are_chosen_by_number(parts, t1, save, codes):
     read = choose(path, t1, "40")
     assert np.array_equal(read.volume.data, parts[1].data)
     assert codes(read) == codes(read, "note") == ["mask-labels-chosen"]
-    assert choose(path, t1).findings[0].option == "--lesion-labels"
+    assert choose(path, t1).findings[0].option.endswith("--lesion-labels all")
 
 
 @pytest.mark.parametrize(
@@ -81,4 +81,4 @@ def test_real_slicer_files_give_their_segments_and_miss_a_head(t1, codes):
     assert (x["right lung"] - x["left lung"]) * image.volume.affine[0, 0] > 100
     assert np.intersect1d(stored.segments[7].voxels, stored.segments[4].voxels).size
     for path in (plain, layered):
-        assert codes(choose(path, t1), "refusal") in (["mask-outside-head"], ["mask-outside-image"])
+        assert codes(choose(path, t1, "all"), "refusal") in (["mask-outside-head"], ["mask-outside-image"])

@@ -129,7 +129,8 @@ def test_old_spm_matrix_leaves_only_the_side_open(save, ball, t1, codes):
     path = save(mask, "a.img", nib.AnalyzeImage)
     savemat(path.with_suffix(".mat"), {"M": mask.affine @ rigid(shift_mm=(-1, -1, -1))})
     assert codes(read(path, t1), "refusal") == ["no-orientation"]
-    np.testing.assert_allclose(read(path, t1, "left").volume.centroid(), mask.centroid(), atol=0.3)
+    placed = read_mask(path, t1, "T1.nii", MaskOptions(space="t1", side="left")).volume
+    np.testing.assert_allclose(placed.centroid(), mask.centroid(), atol=0.3)
 
 
 @pytest.mark.parametrize("change", [MIRROR, rigid((0, 0, 180))])

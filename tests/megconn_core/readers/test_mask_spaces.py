@@ -66,10 +66,10 @@ def test_voxels_that_two_scans_share_need_the_users_word_only_if_the_head_moved(
     np.testing.assert_allclose(carried.centroid(), apply_affine(MOVE, mask.centroid()), atol=0.3)
 
 
-def test_mask_that_matches_no_scan_gets_a_warning_if_it_matters(on_flair, ball, t1, codes):
-    assert codes(read(ball(2), t1, with_flair(on_flair)), "warning") == ["mask-other-scan"]
-    assert codes(read(ball(2), t1, with_flair(on_flair, np.eye(4))), "warning") == []
-    assert codes(read(ball(2), t1, with_flair(on_flair), "t1"), "warning") == []
+def test_mask_that_matches_no_scan_is_refused_if_it_matters(on_flair, ball, t1, codes):
+    assert codes(read(ball(2), t1, with_flair(on_flair)), "refusal") == ["mask-other-scan"]
+    assert codes(read(ball(2), t1, with_flair(on_flair, np.eye(4)))) == ["mask-resampled"]
+    assert codes(read(ball(2), t1, with_flair(on_flair), "t1")) == ["mask-resampled"]
 
 
 def test_users_word_against_the_evidence_is_followed_with_a_warning(on_flair, t1, codes):
@@ -145,6 +145,6 @@ def test_real_mni_masks_keep_side_and_volume_through_a_rigid_warp(head, name, vo
     assert (survey.space, survey.is_ambiguous) == ("mni", False)
     assert sum(label.volume_ml for label in survey.labels) == pytest.approx(volume_ml, abs=0.05)
     around = Surroundings(warp=lambda: Warp(MOVE, np.eye(4), still, still))
-    placed = read_mask(shared(name), t1, "T1.nii", around=around).volume
+    placed = read_mask(shared(name), t1, "T1.nii", MaskOptions(("all",)), around).volume
     assert placed.volume_ml == pytest.approx(volume_ml, abs=0.1)
     assert sign * placed.centroid()[0] > 30

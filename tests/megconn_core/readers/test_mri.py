@@ -128,6 +128,11 @@ def test_forms_that_merely_differ_give_the_sform_and_a_warning(t1, codes):
     assert codes(image) == codes(image, "warning") == ["two-orientations"]
 
 
+def test_forms_that_differ_in_size_are_refused(t1, codes):
+    image = read_mri(with_forms(t1, np.diag([1.08, 1.1, 1.2, 1]) @ t1.affine, t1.affine))
+    assert codes(image) == codes(image, "refusal") == ["two-orientations"]
+
+
 def test_qform_alone_is_enough(oblique, tmp_path):
     with_forms(oblique, None, oblique.affine).to_filename(tmp_path / "a.nii")
     assert_same(read_mri(tmp_path / "a.nii"), oblique)

@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from megconn_core.readers.mask_roles import roles_named
 from megconn_core.readers.recognition import recognize
 from support.data import shared
 from support.patients import ball
@@ -16,6 +17,27 @@ def test_two_masks_for_one_role_are_left_to_the_user_and_names_tell_the_onset_zo
         ball(tmp_path / name, (0, 0, 0))
     (tmp_path / "notes.txt").write_text("passed over")
     assert roles(tmp_path) == {"a.nii": None, "b.nii": None, "SOZ_left.nii": "soz"}
+
+
+def test_no_named_mask_is_left_out_or_taken_for_the_tumor(tmp_path):
+    paths = [ball(tmp_path / f"{name}.nii", (0, 0, 0)) for name in ("tumor", "resection", "Motor", "edema")]
+    assert list(roles(*paths[:3]).values()) == ["lesion", "mask", "mask"]
+    assert set(roles(*paths).values()) == {"mask"}
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("tumeur à gauche.nii.gz", "tumor"),
+        ("sub-01_desc-GBM_edema.nii", "tumor"),
+        ("Läsion.voi", "lesion"),
+        ("leftSOZ2.nii", "soz"),
+        ("tumor_cavity.nii", "resection tumor"),
+        ("Sozzi_extracted.nii", ""),
+    ],
+)
+def test_names_tell_a_masks_role(name, expected):
+    assert sorted(roles_named((), name)) == expected.split()
 
 
 @pytest.mark.parametrize(("name", "role"), [("rest", "meg"), ("sub_task-noise", "empty_room"), ("Herman", "meg")])

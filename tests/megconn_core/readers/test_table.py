@@ -68,6 +68,15 @@ def test_a_workbook_is_read_as_it_is_shown(table, codes):
     read = table(file.getvalue())
     check(read)
     assert (read.columns, read.lines, codes(read)) == (("id", "name", "score"), (4, 5, 6), ["sheets", "title-rows"])
+    later = book.create_sheet("More")
+    for row in (["ID", "Name", "Score"], [9, "Ann", 2]):
+        later.append(row)
+    book.save(file := io.BytesIO())
+    with pytest.raises(InputError, match=r"same columns on more than one sheet \(also “More”\)"):
+        table(file.getvalue())
+    later.sheet_state = "hidden"
+    book.save(file := io.BytesIO())
+    check(table(file.getvalue()))
 
 
 @pytest.mark.parametrize("text", ["LA1,1.5,2,3\nLA2,4,5,6", "LA1;1,5;2;3\nLA2;4;5;6", " LA1\t1,5  2 3\nLA2 4 5 6"])
