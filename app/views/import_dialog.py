@@ -83,6 +83,7 @@ class ImportDialog(QDialog):
         self._convention = Convention.NEUROLOGICAL if neurological else Convention.RADIOLOGICAL
         self.labels = QListWidget()
         self.labels.setFixedHeight(96)
+        self.labels.setSpacing(2)
         for each in model.survey.labels:
             QListWidgetItem(f"{each.name or each.key}   {each.volume_ml:.1f} mL", self.labels).setCheckState(
                 Qt.CheckState.Unchecked if len(model.survey.labels) > 1 else Qt.CheckState.Checked

@@ -34,7 +34,10 @@ def with_onset_sorted(given: Given) -> Given:
     names = [str(part) for part in parts if is_path(part) and not _is_file(part)]
     files = [part for part in parts if not is_path(part) or _is_file(part)]
     if len(files) > 1:
-        raise InputError("The seizure onset zone was given as several files. Give one, and add masks with mask add.")
+        raise InputError(
+            "The seizure onset zone was given as several files. Give one, and add the other masks afterward.",
+            option="megconn mask add --role soz",
+        )
     if names or not given.adds_to_onset:
         given = replace(given, onset_regions=labels_named("; ".join(names)) if names else ())
     file = replace(soz, source=files[0]) if files else None
