@@ -22,7 +22,7 @@ from megconn_core.geometry import Volume
 from megconn_core.readers import evidence, read_mri
 from megconn_core.readers.contacts import read_contacts
 from megconn_core.readers.dipoles import read_dipoles
-from megconn_core.readers.mask import MaskOptions, Survey, read_mask, survey_mask
+from megconn_core.readers.mask import MaskOptions, Survey, read_mask, segment_names, survey_mask
 from megconn_core.readers.mask_roles import lesion_role, roles_named, settled_role
 from megconn_core.readers.points import SPACE_UNKNOWN, Space
 from megconn_core.readers.space import rough_head
@@ -76,6 +76,8 @@ class MaskImport:
         self._styles = {name: each.style for name, each in sources.masks.items()}
         self._around = surroundings(sources, plain_warp(head, Workspace(folder)))
         self.survey = survey_mask(path, head.t1.volume, head.t1.name, self._around)
+        if not self.survey.labels:  # a scan or an empty file is refused before any question
+            segment_names(path, MaskOptions())
         scans = {name: sources.scans[name].label for name in self._around.scans}
         self.spaces: dict[Any, str] = {
             None: "Go by the file",

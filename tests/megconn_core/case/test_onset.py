@@ -44,7 +44,7 @@ def test_each_form_of_soz_replaces_the_one_before(case, tmp_path):
         case.update(soz=soz)
         assert onset_of(case) == expected
     case.set_onset(contacts=["RA3"])
-    case.update(patient_name="Other words")
+    case.update(patient_name="Other words", acknowledge_identity="Example signer")
     assert onset_of(case) == (False, (2, 30), ["RA3"])
 
 

@@ -47,7 +47,7 @@ def test_round_trip_in_the_patients_space_is_exact(oblique, tmp_path, ending):
     t1, masks = oblique
     path, together = tmp_path / f"a.{ending}", np.any([mask.data for mask, _ in masks], axis=0)
     write_masks(path, masks)
-    read = read_mask(path, t1, "T1.nii")
+    read = read_mask(path, t1, "T1.nii", MaskOptions(("all",)))
     assert np.array_equal(read.volume.data, together)
     assert not read.simulated
     data, affine, _ = through_itk(path.rename(tmp_path / path.name.lower()))
