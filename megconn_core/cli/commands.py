@@ -122,7 +122,7 @@ def run(
         mri_series: Its number or description, in a DICOM folder that holds several.
         flair: A FLAIR scan, which is registered to the T1.
         lesion: A mask of the tumor or the stroke.
-        lesion_labels: The numbers or segment names in that file to use, in place of all.
+        lesion_labels: The numbers or segment names in that file to use, or all. A file with several needs it.
         lesion_space: What it was drawn on, where the file does not tell: t1, flair, mni, or another image's name.
         lesion_side: left or right, for a file that does not say which is which.
         soz: The seizure onset zone: a mask, a table of contacts, or lobes and regions, as "left temporal".
@@ -207,7 +207,7 @@ def anatomy(
         mri_series: Its number or description, in a DICOM folder that holds several.
         flair: A FLAIR scan, which is registered to the T1.
         lesion: A mask to keep out of the warp to the template.
-        lesion_labels: The numbers or segment names in that file to use, in place of all.
+        lesion_labels: The numbers or segment names in that file to use, or all. A file with several needs it.
         lesion_space: What it was drawn on, where the file does not tell: t1, flair, mni, or another image's name.
         lesion_side: left or right, for a file that does not say which is which.
         meg: A recording to coregister.

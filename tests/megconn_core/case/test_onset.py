@@ -44,7 +44,7 @@ def test_each_form_of_soz_replaces_the_one_before(case, tmp_path):
         case.update(soz=soz)
         assert onset_of(case) == expected
     case.set_onset(contacts=["RA3"])
-    case.update(patient_name="Other words")
+    case.update(patient_name="Other words", acknowledge_identity="Example signer")
     assert onset_of(case) == (False, (2, 30), ["RA3"])
 
 
@@ -91,7 +91,7 @@ def test_dipoles_in_the_head_frame_wait_for_the_coregistration_and_follow_it(cas
 
 
 def test_a_mask_named_like_an_input_outlasts_giving_that_input_up(case):
-    case.add_mask(to_nifti(simulated_review().masks["lesion"]), "Contacts")
+    case.add_mask(to_nifti(simulated_review().masks["lesion"]), "Contacts", role="other")
     set_inputs(case.folder, Given(without=frozenset({"contacts", "lesion"})))
     assert list(read_record(case.folder).inputs.masks) == ["contacts"]
 
