@@ -48,16 +48,17 @@ def styles(case):
 
 def test_an_added_mask_takes_the_role_that_its_name_tells_and_no_other(case, save, command):
     before = contents(case.folder)
-    for name, option in (("tumor2.nii", "--role tumor, or --role other"), ("seg.nii", "--role.")):
+    for name, option in (("tumor2.nii", "--role tumor, or --role other"), ("tumor_or_soz.nii", "--role.")):
         status, said = command("mask", "add", case.folder, save(name))
         assert (status, option in said) == (2, True)
     with pytest.raises(InputError, match="Give its role"):
-        case.add_mask(save("seg.nii"), "Second")
+        case.add_mask(save("seg.nii"), "Lesion or resection")
     assert contents(case.folder) == before
     assert "role soz" in command("mask", "add", case.folder, save("soz.nii"))[1]
     case.add_mask(save("tumor.nii"), "Motor cortex")
     case.add_mask(save("tumor.nii"), "Core", role="tumor")
     assert [role for _, role in styles(case)] == ["tumor", "lesion", "eloquent", "soz"]
+    assert "role other" in command("mask", "add", case.folder, save("seg.nii"))[1]
 
 
 def test_the_lesion_is_labeled_and_called_a_tumor_by_its_role(case, save):
