@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from megconn_core.anatomy import Digitization, Head, atlas, coregister, fit_head, template_head, template_mri
-from megconn_core.anatomy.coregistration import in_own_frame
+from megconn_core.anatomy.digitization import in_own_frame
 from megconn_core.anatomy.headshape import match_points
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.anatomy.voxels import voxel_centers

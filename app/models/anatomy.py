@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from megconn_core.anatomy.coregistration import Digitization, coregister, propose
+from megconn_core.anatomy.coregistration import coregister, propose
+from megconn_core.anatomy.digitization import Digitization
 from megconn_core.arrays import Array
 from megconn_core.case.edits import set_placement
 from megconn_core.case.head_check import HeadCheck

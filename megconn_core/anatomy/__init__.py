@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .coregistration import Coregistration, Digitization, coregister
+    from .coregistration import Coregistration, coregister
     from .cortex import extract_cortex
+    from .digitization import Digitization
     from .fitting import fit_head, refine_warp
     from .head import Head
     from .labels import label_atlas
@@ -26,7 +27,7 @@ else:
 
 _MODULES = {
     "Coregistration": "coregistration",
-    "Digitization": "coregistration",
+    "Digitization": "digitization",
     "coregister": "coregistration",
     "extract_cortex": "cortex",
     "fit_head": "fitting",

@@ -8,39 +8,34 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Frame, Transform, apply_affine
-from ..geometry.transform import head_axes
 from ..phrases import Phrase, own_words, say
+from .digitization import FEWEST_POINTS, Digitization, finite_points, in_own_frame, trusted_landmarks
 from .head import Head
-from .headshape import OUTLIER_MM, Skin, covers_cranium, fit_stretched, fit_to_skin, match_points
+from .headshape import OUTLIER_MM, fit_stretched, fit_to_skin, match_points, skin_of
 from .limits import head_shape_limits_mm
+from .other_head import Comparison, compare_with_mri
 
-FEWEST_POINTS = 15
 # Pairs of limits: doubtful, and clearly wrong.
 _LANDMARKS_MM = 15.0, 30.0  # mean distance from those of the MRI
 _HELMET_GAP_MM = 60.0, 90.0  # median distance of the sensors from the skin
 _HELMET_TILT_DEG = 75.0
 _OTHER_SIZE = 0.04  # between head shape and scalp, along any axis
-_OTHER_FIT_MM = 10.0  # between a given placement and the fitted one, on average over the skull
+_COVERING_MM = 6.0  # of hair and a cap, as much as is taken off a head shape's distance from the skin
+# Between a given placement and the fitted one, on average over the skull, by how sure that fit is.
+_OTHER_FIT_MM = 10.0
+_OTHER_TEMPLATE_FIT_MM = 18.0  # the T1 shows no skin
+_OTHER_ROUGH_FIT_MM = 25.0  # no points on the cranium, or no T1
 # Sensors that are worn on the scalp (OPM). A cooled helmet's wall alone is thicker than this median distance.
 _ON_SCALP_MM = 16.0
 _ON_SCALP_TILT_DEG = 110.0  # a small array may sit on the side or the back of the head
 _SUNK_MM = 6.0  # how far under the skin the errors of scalp and fit may put such a sensor
 _TEMPLATE_SUNK_MM = 12.0
 
+_ANOTHER_HEAD = "another-head"
 _BY_HAND = "Place the head in the window's Anatomy step, or supply a coregistration."
 _FIT_REMEDY = f"Check that the MEG and the MRI are of the same person and that the digitization is sound. {_BY_HAND}"
 _GIVEN_REMEDY = "Check that the placement belongs to this recording and this MRI, or leave that coregistration out."
 _LOOK = say("Look at the head in the helmet before relying on the maps.")
-
-
-@dataclass(frozen=True, eq=False)
-class Digitization:
-    """All in the MEG's head frame, mm."""
-
-    landmarks: Array | None  # (3, 3): LPA, nasion, RPA
-    head_shape: Array  # (n, 3); n may be 0
-    sensors: Array  # (m, 3)
-    electrodes: Array  # (k, 3): EEG electrodes and HPI coils, which lie a few mm off the skin; k may be 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +49,7 @@ class Coregistration:
     @property
     def is_another_head(self) -> bool:
         """Whether the digitized head cannot be the MRI's."""
-        return any(each.code == "head-shape-other-size" for each in self.findings)
+        return any(each.code == _ANOTHER_HEAD for each in self.findings)
 
 
 def coregister(head: Head, digitization: Digitization, given: Transform | None = None) -> Coregistration:
@@ -85,16 +80,19 @@ def coregister(head: Head, digitization: Digitization, given: Transform | None =
 
     finite: Array = np.isfinite(digitization.head_shape.sum(axis=1))
     points = head_to_ras(digitization.head_shape[finite])
-    distances_mm, on_skin = np.full(len(finite), np.inf), np.zeros(len(finite), bool)
-    distances_mm[finite], on_skin[finite] = np.abs(head.scalp.signed_distance(points)), Skin(head).measure(points)[2]
+    heights_mm, on_skin = np.full(len(finite), np.inf), np.zeros(len(finite), bool)
+    heights_mm[finite], on_skin[finite] = head.scalp.signed_distance(points), skin_of(head).measure(points)[2]
+    distances_mm = np.abs(heights_mm)
     kept = on_skin & (distances_mm < OUTLIER_MM)
-    findings += _check_head_shape(head, distances_mm, on_skin, kept, remedy)
-    if (
-        not head.scalp_is_template
-        and kept.sum() >= FEWEST_POINTS
-        and covers_cranium(head.warp.to_mni(points[kept[finite]]))
-    ):
-        findings += _check_likeness(head, landmarks, digitization, head_to_ras, is_given=given is not None)
+    best = _best_fit(head, landmarks, digitization, head_to_ras, is_given=given is not None)
+    findings += _check_head_shape(head, heights_mm, on_skin, kept, best.covering_mm if best else 0, remedy)
+    findings += _check_likeness(head, best) if best else []
+    if given is not None and best:
+        limit_mm = _OTHER_TEMPLATE_FIT_MM if head.scalp_is_template else _OTHER_FIT_MM
+        # Hair moves the plain fit a little, and hardly the stretched one.
+        _require_near(head, given, (best.matrix, best.stretched), limit_mm)
+    elif given is not None and landmarks is not None:
+        _require_near(head, given, (propose(head, digitization).matrix,), _OTHER_ROUGH_FIT_MM)
     headshape_mm = float(np.median(distances_mm[kept])) if kept.any() else None
     return Coregistration(head_to_ras, headshape_mm, distances_mm, kept, tuple(findings))
 
@@ -108,38 +106,6 @@ def propose(head: Head, digitization: Digitization, start: Transform | None = No
     if skin and len(head_shape) + len(electrodes) >= FEWEST_POINTS:
         matrix = fit_to_skin(head, marks, head_shape, electrodes, matrix)
     return Transform(Frame.HEAD, Frame.RAS, matrix)
-
-
-def trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[Finding]]:
-    """Swapped ears fit with no error and turn the head upside down, so the helmet is asked which way is up."""
-    landmarks = digitization.landmarks
-    if landmarks is None or not np.isfinite(landmarks).all():
-        return None, []
-    left, nasion, right = landmarks
-    up = np.cross(right - left, nasion - left)
-    width_mm = float(np.linalg.norm(right - left))
-    if not (80 < width_mm < 220 and 40 < np.linalg.norm(up) / width_mm < 160):
-        raise InputError(
-            f"The digitized nasion and ears do not have the proportions of a head (the ears are {width_mm:.3g} mm "
-            "apart). Correct the digitization in the recording."
-        )
-
-    def is_below(points: Array) -> bool:
-        return len(points) > 0 and bool(np.median((points - left) @ up) < 0)
-
-    if not is_below(finite_points(digitization.sensors)):
-        return landmarks, []
-    problem = say("By the digitized landmarks the head is upside down in the helmet")
-    points = finite_points(np.vstack([digitization.head_shape, digitization.electrodes]))
-    if len(points) < FEWEST_POINTS or not is_below(points):
-        raise InputError(
-            f"{problem}: either the left and right ear were swapped, or the head position is wrong. The head shape "
-            "does not confirm a swap, so left and right cannot be told. Correct the digitization in the recording."
-        )
-    action = say(
-        "Helmet and head shape agree on that, so they were swapped back. Confirm the side against a known response."
-    )
-    return landmarks[::-1], [warning("ears-swapped", problem + say(": the left and right ear were swapped."), action)]
 
 
 def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tuple[Transform, list[Finding]]:
@@ -160,15 +126,6 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
         action = say("The MEG was placed by {means}.", means=own_words(means))
         findings.append(warning("no-head-shape", say("The recording has {count}.", count=own_words(count)), action))
     return propose(head, digitization), findings
-
-
-def in_own_frame(landmarks: Array) -> Array:
-    """Landmarks in the head frame that they define."""
-    left, nasion, right = landmarks
-    origin, (across, _, _) = head_axes(landmarks)
-    return np.array(
-        [[(left - origin) @ across, 0, 0], [0, np.linalg.norm(nasion - origin), 0], [(right - origin) @ across, 0, 0]]
-    )
 
 
 def _rigid(given: Transform) -> Transform:
@@ -204,13 +161,17 @@ def _check_helmet(head: Head, sensors: Array, remedy: str) -> list[Finding]:
     return _judge(gap_mm, _HELMET_GAP_MM, "helmet-far", problem, remedy)
 
 
-def _check_head_shape(head: Head, distances_mm: Array, on_skin: Array, kept: Array, remedy: str) -> list[Finding]:
+def _check_head_shape(
+    head: Head, heights_mm: Array, on_skin: Array, kept: Array, covering_mm: float, remedy: str
+) -> list[Finding]:
+    """What hair and a cap explain is warned of, and never refused."""
     total, findings = len(kept), []
     if total >= FEWEST_POINTS:
-        if kept.mean() < 0.35:
+        bare_mm = np.abs(heights_mm - covering_mm)
+        if max(kept.mean(), np.mean(on_skin & (bare_mm < OUTLIER_MM))) < 0.35:
             raise InputError(f"Only {kept.sum()} of {total} head-shape points lie on the MRI's scalp. {remedy}")
         # Strays count here: the median of the kept points alone can never look bad.
-        median_mm = float(np.median(distances_mm[on_skin]))
+        median_mm = float(np.median(np.abs(heights_mm[on_skin])))
         limits = head_shape_limits_mm(head)
         whose = "template's" if head.is_template else "MRI's"
         problem = say(
@@ -220,6 +181,8 @@ def _check_head_shape(head: Head, distances_mm: Array, on_skin: Array, kept: Arr
             whose=own_words(whose),
             usual_mm=limits[0],
         )
+        if np.median(bare_mm[on_skin]) <= limits[1]:
+            limits = limits[0], np.inf
         findings += _judge(median_mm, limits, "head-shape-far", problem, remedy)
     if strays := np.count_nonzero(on_skin & ~kept):
         problem = say(
@@ -241,32 +204,68 @@ def _check_head_shape(head: Head, distances_mm: Array, on_skin: Array, kept: Arr
     return findings
 
 
-def _check_likeness(
+@dataclass(frozen=True, eq=False)
+class _BestFit:
+    matrix: Array
+    stretched: Array  # the pose if the MRI's head may be stretched by `scales` (3,)
+    scales: Array
+    comparison: Comparison
+
+    @property
+    def covering_mm(self) -> float:
+        lift_mm = float(np.clip(np.median(self.comparison.heights_mm), 0, _COVERING_MM))
+        return 0.0 if self.comparison.is_another_head else lift_mm
+
+
+def _best_fit(
     head: Head, landmarks: Array | None, digitization: Digitization, head_to_ras: Transform, *, is_given: bool
-) -> list[Finding]:
-    """Heads are so alike and so round that another person's, or a turned one, still lies close to the skin."""
-    head_shape = finite_points(digitization.head_shape)
+) -> _BestFit | None:
+    """Whose head it is does not depend on where it was placed. None with no MRI, or no points over the cranium."""
+    head_shape, electrodes = finite_points(digitization.head_shape), finite_points(digitization.electrodes)
+    if head.is_template or len(head_shape) + len(electrodes) < FEWEST_POINTS:
+        return None
     marks = head_to_ras.inverse()(head.landmarks) if landmarks is None else landmarks
-    points = head_shape[:: 1 + len(head_shape) // 300], finite_points(digitization.electrodes)
-    matrix, scales = fit_stretched(head, marks, *points, head_to_ras.matrix)
-    findings = []
-    if abs(excess := max(scales - 1, key=abs)) > _OTHER_SIZE:
+    points = head_shape[:: 1 + len(head_shape) // 1000], electrodes
+    matrix = fit_to_skin(head, marks, *points, head_to_ras.matrix) if is_given else head_to_ras.matrix
+    comparison = compare_with_mri(head, digitization, marks, matrix)
+    return comparison and _BestFit(matrix, *fit_stretched(head, marks, *points, matrix), comparison)
+
+
+def _check_likeness(head: Head, best: _BestFit) -> list[Finding]:
+    """Heads are so alike and so round that another person's still lies close to the skin."""
+    excess = max(best.scales - 1, key=abs)
+    size = say(
+        "The digitized head is up to {excess:.0%} {which} than the MRI's.",
+        excess=abs(excess),
+        which=own_words("larger" if excess > 0 else "smaller"),
+    )
+    is_other_size = bool(abs(excess) > _OTHER_SIZE)
+    if best.comparison.is_another_head:
+        low_mm, high_mm = np.percentile(best.comparison.heights_mm, [5, 95])
         problem = say(
-            "The digitized head is {excess:.0%} {which} than the MRI's.",
-            excess=abs(excess),
-            which=own_words("larger" if excess > 0 else "smaller"),
+            "The head shape does not match the head in the MRI. Where it fits best, it lies from {low} to {high} the "
+            "skin, in a way that hair, a cap and stray points do not explain.",
+            low=_height(low_mm),
+            high=_height(high_mm),
         )
-        action = say("Check that the MEG and the MRI are of the same person, and that no hair or cap was digitized.")
-        findings.append(warning("head-shape-other-size", problem, action))
+        problem += say(" {size}", size=size) * is_other_size
+        return [warning(_ANOTHER_HEAD, problem, say("Check that the MEG and the MRI are of the same person."))]
+    action = say("Check that the MEG and the MRI are of the same person, and that no hair or cap was digitized.")
+    return [warning("head-shape-other-size", size, action)] if is_other_size and not head.scalp_is_template else []
+
+
+def _require_near(head: Head, given: Transform, fits: tuple[Array, ...], limit_mm: float) -> None:
     skull = head.inner_skull.vertices
-    gap_mm = np.linalg.norm(apply_affine(matrix, head_to_ras.inverse()(skull)) - skull, axis=1).mean()
-    if is_given and gap_mm > _OTHER_FIT_MM:
-        problem = say(
-            "The supplied coregistration lies {gap_mm:.0f} mm from the one that fits the head shape best.",
-            gap_mm=gap_mm,
+    gap_mm = min(np.linalg.norm(apply_affine(fit, given.inverse()(skull)) - skull, axis=1).mean() for fit in fits)
+    if gap_mm > limit_mm:
+        raise InputError(
+            f"The head is placed {gap_mm:.0f} mm from where its digitized points fit the MRI best, which would move "
+            f"the maps as far. {_GIVEN_REMEDY} In the window's Anatomy step, check the MRI's landmarks and fit again."
         )
-        findings.append(warning("trans-differs", problem, own_words(_GIVEN_REMEDY), "--trans"))
-    return findings
+
+
+def _height(height_mm: float) -> Phrase:
+    return say("{mm:.0f} mm {side}", mm=abs(height_mm), side=own_words("over" if height_mm > 0 else "under"))
 
 
 def _judge(value: float, limits: tuple[float, float], code: str, problem: Phrase, remedy: str) -> list[Finding]:
@@ -274,7 +273,3 @@ def _judge(value: float, limits: tuple[float, float], code: str, problem: Phrase
     if value > wrong:
         raise InputError(f"{problem} {remedy}")
     return [warning(code, problem, _LOOK)] if value > doubtful else []
-
-
-def finite_points(points: Array) -> Array:
-    return points[np.isfinite(points).all(axis=1)]

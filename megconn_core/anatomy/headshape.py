@@ -1,11 +1,13 @@
 """Fits of digitized points to the scalp."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
-from ..geometry import apply_affine
+from ..geometry import Surface, apply_affine
 from .head import Head
 
 # Sites differ in which point of the ear they digitize, while the nasion is the same for all.
@@ -24,17 +26,25 @@ OUTLIER_MM = _CUTOFFS_MM[-1]
 
 
 class Skin:
-    """Distances to the scalp."""
+    """Distances to a scalp."""
 
-    def __init__(self, head: Head) -> None:
-        self._head, self._tree, self._normals = head, KDTree(head.scalp.vertices), head.scalp.vertex_normals()
+    def __init__(self, scalp: Surface, is_skin: Array) -> None:
+        self._tree, self._normals, self._is_skin = KDTree(scalp.vertices), scalp.vertex_normals(), is_skin
 
     def measure(self, points: Array) -> tuple[Array, Array, Array]:
         """For points (n, 3): the height above the scalp, its normal there, and whether it is skin and not a cut."""
         nearest = self._tree.query(points)[1]
         normals = self._normals[nearest]
-        heights = np.sum((points - self._head.scalp.vertices[nearest]) * normals, axis=1)
-        return heights, normals, self._head.scalp_is_skin[nearest]
+        return np.sum((points - self._tree.data[nearest]) * normals, axis=1), normals, self._is_skin[nearest]
+
+
+_SKINS: WeakKeyDictionary[Head, Skin] = WeakKeyDictionary()
+
+
+def skin_of(head: Head) -> Skin:
+    if head not in _SKINS:
+        _SKINS[head] = Skin(head.scalp, head.scalp_is_skin)
+    return _SKINS[head]
 
 
 def match_points(source: Array, target: Array) -> Array:
@@ -70,11 +80,19 @@ def covers_cranium(points_mni: Array) -> bool:
     return len(cranium) >= 8 and bool(np.ptp(cranium[:, :2], axis=0).min() > 80)
 
 
+def stepped(matrix: Array, step: Array, center: Array) -> Array:
+    """The 4x4 matrix after a turn about `center` by the rotation vector `step[:3]`, and a shift by `step[3:6]`."""
+    move = np.eye(4)
+    move[:3, :3] = Rotation.from_rotvec(step[:3]).as_matrix()
+    move[:3, 3] = center + step[3:6] - move[:3, :3] @ center
+    return move @ matrix
+
+
 def _fit(
     head: Head, landmarks: Array, head_shape: Array, electrodes: Array, start: Array, *, stretches: bool
 ) -> tuple[Array, Array]:
     """The unknowns are three turns, three shifts, two lifts and, if it `stretches`, three logarithms of scale."""
-    skin, points = Skin(head), np.vstack([head_shape, electrodes])
+    skin, points = skin_of(head), np.vstack([head_shape, electrodes])
     kind = np.repeat(np.eye(2), [len(head_shape), len(electrodes)], axis=0)
     center = head.inner_skull.vertices.mean(axis=0)
     independent = _TEMPLATE_INDEPENDENT_POINTS if head.is_template else _INDEPENDENT_POINTS
@@ -106,8 +124,5 @@ def _fit(
         gradient[8:] += _STRETCH_WEIGHTS @ np.log(scales)
         step = np.zeros(11)
         step[:free] = -np.linalg.solve(curvature[:free, :free], gradient[:free])
-        move = np.eye(4)
-        move[:3, :3] = Rotation.from_rotvec(step[:3]).as_matrix()
-        move[:3, 3] = center + step[3:6] - move[:3, :3] @ center
-        matrix, lift_mm, scales = move @ matrix, lift_mm + step[6:8], scales * np.exp(step[8:])
+        matrix, lift_mm, scales = stepped(matrix, step, center), lift_mm + step[6:8], scales * np.exp(step[8:])
     return matrix, scales

@@ -11,7 +11,8 @@ from ..findings import Finding, warning
 from ..geometry import Transform, Volume, Warp, apply_affine
 from ..phrases import own_words, say
 from ..progress import Progress, silent
-from .coregistration import FEWEST_POINTS, Digitization, coregister, finite_points, in_own_frame, trusted_landmarks
+from .coregistration import coregister
+from .digitization import FEWEST_POINTS, Digitization, finite_points, in_own_frame, trusted_landmarks
 from .fitting import fit_head
 from .head import Head
 from .headshape import covers_cranium, fit_stretched, match_points

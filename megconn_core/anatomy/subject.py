@@ -12,7 +12,7 @@ from ..phrases import own_words, say
 from ..readers.freesurfer import Subject
 from .brain import on_voxels_of
 from .head import Head
-from .headshape import Skin
+from .headshape import skin_of
 from .shells import as_shell, fit_shells
 from .voxels import closed, depth_in_view_mm, dilated, eroded, filled, isosurface, largest_part, upright_lattice
 
@@ -146,7 +146,7 @@ def _is_skin(scalp: Surface, own: Head, t1: Volume) -> Array:
     if own.scalp_is_template:
         is_skin = np.ones(len(scalp.vertices), bool)
     else:
-        is_skin = Skin(own).measure(scalp.vertices)[2] & (depth_in_view_mm(t1, scalp.vertices) > 2)
+        is_skin = skin_of(own).measure(scalp.vertices)[2] & (depth_in_view_mm(t1, scalp.vertices) > 2)
     if own.scalp_is_template or len(scalp.vertices) <= _DENSE_VERTICES:
         _, y, z = own.warp.to_mni(scalp.vertices).T
         is_skin &= z > np.where(y > 40, -35, -60)

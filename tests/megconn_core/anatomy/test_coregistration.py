@@ -8,14 +8,18 @@ from mne.io.constants import FIFF
 
 from megconn_core import store
 from megconn_core.anatomy import Coregistration, Digitization, coregister, fit_head, template_mri
+from megconn_core.anatomy.headshape import skin_of
+from megconn_core.anatomy.other_head import are_two_heads
 from megconn_core.errors import InputError
 from megconn_core.geometry import Frame, Transform, apply_affine, rigid
 from megconn_core.geometry.sphere import icosphere
 from megconn_core.readers import read_mri
+from megconn_core.readers.sensors import read_digitized_points
+from megconn_core.simulate import Session, simulate_head
+from megconn_core.simulate.recording import run_info
 from support.anatomy import centers, dice, gaps, surface_ras_to_ras
 from support.data import shared
-
-NONE = np.zeros((0, 3))
+from support.head_shapes import KINDS, NONE, digitize
 
 
 @pytest.fixture(scope="module")
@@ -141,16 +145,73 @@ def test_a_given_transform_is_measured_and_not_moved(phantom_head, digitized, tr
     assert store.load(tmp_path / "result.npz", Coregistration).findings == result.findings
 
 
-def test_a_given_transform_that_only_nods_the_head_is_noticed(phantom_head, digitized, truth):
+def test_a_given_transform_that_only_nods_the_head_is_refused(phantom_head, digitized, truth):
     nod = rigid((13, 0, 0), (0, 10, 30)) @ rigid(shift_mm=(0, -10, -30))
-    assert "trans-differs" in codes(coregister(phantom_head, digitized, given(truth @ nod)))
+    with pytest.raises(InputError, match=r"placed 1\d mm from where .* leave that coregistration out"):
+        coregister(phantom_head, digitized, given(truth @ nod))
     assert not coregister(phantom_head, digitized, given(truth)).findings
 
 
-def test_a_narrower_persons_head_shape_is_noticed(phantom_head, digitized):
-    narrow = (0.93, 1, 1)
-    other = replace(digitized, landmarks=digitized.landmarks * narrow, head_shape=digitized.head_shape * narrow)
-    assert "head-shape-other-size" in codes(coregister(phantom_head, other))
+def test_with_landmarks_alone_a_given_turn_about_the_ears_is_refused(phantom_head, digitized, truth):
+    """It moves the nasion only, so the landmarks' mean distance stays small."""
+    bare = replace(digitized, head_shape=NONE, sensors=NONE)
+    with pytest.raises(InputError, match=r"placed \d+ mm from where"):
+        coregister(phantom_head, bare, given(truth @ rigid((28, 0, 0))))
+    assert not coregister(phantom_head, bare, given(truth)).findings
+
+
+def scaled(digitized, scales):
+    return replace(digitized, landmarks=digitized.landmarks * scales, head_shape=digitized.head_shape * scales)
+
+
+def test_a_narrower_head_is_another_wherever_it_is_placed(phantom_head, digitized):
+    other = scaled(digitized, (0.9, 1, 1))
+    result = coregister(phantom_head, other)
+    assert result.is_another_head
+    (finding,) = (each for each in result.findings if each.code == "another-head")
+    assert all(words in finding.text for words in ("mm under", "% smaller", "same person"))
+    for matrix in (result.head_to_ras.matrix, rigid(shift_mm=(0, 3, 0)) @ result.head_to_ras.matrix):
+        assert coregister(phantom_head, other, given(matrix)).is_another_head
+    assert not coregister(replace(phantom_head, is_template=True), other).is_another_head
+
+
+def test_on_the_templates_scalp_only_a_head_of_quite_another_size_is_another(phantom_head, digitized):
+    stripped = replace(phantom_head, scalp_is_template=True)
+    assert not coregister(stripped, scaled(digitized, 0.96)).is_another_head
+    assert coregister(stripped, scaled(digitized, (0.82, 0.9, 0.9))).is_another_head
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_patients_own_head_passes_however_it_was_digitized(phantom_head, kind):
+    own, true = digitize(phantom_head, kind, 0)
+    assert not coregister(phantom_head, own, true).is_another_head
+    assert not are_two_heads(own, digitize(phantom_head, "careful", 1)[0])
+
+
+def test_a_thick_cap_is_warned_of_and_not_refused(phantom_head, digitized, truth):
+    heights_mm, normals, _ = skin_of(phantom_head).measure(points := apply_affine(truth, digitized.head_shape))
+    lifted = points + normals * (7.5 * (digitized.head_shape[:, 2] > 15) - heights_mm)[:, None]
+    result = coregister(phantom_head, replace(digitized, head_shape=given(truth).inverse()(lifted)), given(truth))
+    assert np.median(result.distances_mm) > 6
+    assert "head-shape-far" in codes(result)
+    assert not result.is_another_head
+
+
+def test_two_head_shapes_tell_what_their_landmarks_do_not(digitized):
+    other = scaled(digitized, (1.1, 0.88, 1))
+    assert are_two_heads(digitized, other)
+    assert are_two_heads(other, with_swapped_ears(digitized))
+    assert not are_two_heads(digitized, with_swapped_ears(digitized))
+    assert not are_two_heads(digitized, replace(other, head_shape=NONE))
+
+
+def test_landmarks_alone_tell_only_a_small_child_from_an_adult(digitized):
+    bare = replace(digitized, head_shape=NONE)
+    coils = replace(bare, landmarks=bare.landmarks + np.array([[-10, 15, 0], [0, 10, 15], [10, 15, 0]]))
+    assert not are_two_heads(bare, coils)
+    assert are_two_heads(bare, scaled(bare, 0.7))
+    assert not are_two_heads(bare, replace(bare, landmarks=None))
+    assert not are_two_heads(bare, replace(bare, landmarks=np.zeros((3, 3))))
 
 
 def worn(head, truth, height_mm, toward=(0, 0, 1), cosine=-0.1):
@@ -217,7 +278,17 @@ def sample(fitted):
 
 def test_the_samples_manual_coregistration_is_not_taken_for_a_wrong_one(sample):
     head, digitization, manual = sample
-    assert not codes(coregister(head, digitization, given(manual))) & {"trans-differs", "head-shape-other-size"}
+    assert not codes(coregister(head, digitization, given(manual))) & {"another-head", "head-shape-other-size"}
+
+
+def test_the_samples_real_head_shape_is_refused_on_another_persons_mri(sample, fitted):
+    assert coregister(fitted("freesurfer-subject/mri/T1.mgz"), sample[1]).is_another_head
+
+
+def test_the_demos_head_shape_is_refused_on_a_real_patients_cropped_mri(fitted):
+    points = read_digitized_points(run_info(simulate_head(), Session(), 0))
+    demo = Digitization(points.landmarks, points.head_shape, NONE, NONE)
+    assert coregister(fitted("glioma-dicom/3DAXT1postcontrast_MRI"), demo).is_another_head
 
 
 def test_the_samples_electrodes_lie_more_evenly_on_the_scalp_than_by_the_manual_coregistration(sample):
