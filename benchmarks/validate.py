@@ -1,6 +1,6 @@
 """Measure megconn's accuracy on simulated patients and public scans, and write docs/validation.md with its figures.
 
-    python benchmarks/validate.py DATA [--patients 100] [--first 125] [--resume]
+    python benchmarks/validate.py DATA [--patients 100] [--first 225] [--resume]
 
 DATA is the folder of public reference files that the tests use. A patient takes about a minute of one core. Each one's
 numbers are kept in validation/patients.jsonl; `--resume` measures only those that are not there, and so, after a whole
@@ -30,7 +30,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--patients", type=int, default=100)
     parser.add_argument(
-        "--first", type=int, default=125, help=f"the rule was set on 100 to 124, and from {FIRST_FOR_SETTING} on"
+        "--first", type=int, default=225, help=f"the rule was set on 100 to 224, and from {FIRST_FOR_SETTING} on"
     )
     parser.add_argument("--resume", action="store_true")
     arguments = parser.parse_args()

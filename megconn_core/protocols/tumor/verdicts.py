@@ -25,7 +25,7 @@ SPECTRUM = "spectrum"  # in the place of a band, where only the shape can be tol
 
 # How healthy hemispheres differ in `MirrorTest.power`, as standard deviations of log ratios: in all bands alike, with
 # 2 to 6 mm of coregistration error; in the spectrum's slope; in the strength of the rhythms; and in a single band.
-OFFSET_SD, SLOPE_SD, RHYTHMS_SD, BAND_SD = 0.28, 0.045, 0.06, 0.02
+OFFSET_SD, SLOPE_SD, RHYTHMS_SD, BAND_SD = 0.28, 0.045, 0.08, 0.02
 _RHYTHMIC = {"alpha": 1.0, "beta": 0.35}  # how much of a difference in the rhythms reaches these bands
 _TYPICAL_CHANGE = 0.4
 SHAPE_P, SLOWING_SDS, OFFSET_SDS = 0.02, 2.3, 3.0
