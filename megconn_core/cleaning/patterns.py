@@ -6,16 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..readers.sensors import Sensors
+from .body import ROOM, ROOM_FIELDS, Body
 
-# An adult head in the head frame, in mm.
-_NASION_Y = 100.0
-_BRAIN_RADII = np.array([62.0, 80.0, 65.0])
-_EYES_FROM_NASION = np.array([[-32.0, -15.0, -12.0], [32.0, -15.0, -12.0]])
-_CHEST = np.array([(x, y, z) for x in (-80.0, 40.0) for y in (-60.0, 100.0) for z in (-350.0, -200.0)])
-_TEETH_FROM_NASION = np.array([(x, y, z) for x in (-30.0, 0, 30) for y in (-60.0, -35, -10) for z in (-80.0, -50)])
-_STEP = 12.0
-_MIN_SENSOR_DISTANCE = 25.0
-_ROOM = 2000.0 * np.concatenate([np.eye(3), -np.eye(3)])
 _PAIR_STARTS, _PAIR_ROUNDS = 12, 4
 
 
@@ -76,35 +68,17 @@ class PatternModels:
 
 
 def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> PatternModels:
-    nasion_y = _NASION_Y if landmarks is None else float(landmarks[1, 1])
-    size = float(np.clip(nasion_y / _NASION_Y, 0.75, 1.1))
-    center = size * np.array([0.0, 8.0, 42.0])
-    axis = np.arange(-7.5, 8) * _STEP
-    lattice = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
-    points = center + lattice[(np.linalg.norm(lattice / (size * _BRAIN_RADII), axis=1) < 1) & (lattice[:, 2] > -45)]
-    points = points[np.linalg.norm(points[:, None] - sensors.centers, axis=2).min(axis=1) > _MIN_SENSOR_DISTANCE]
+    body, coils = Body.of(landmarks), sensors.coils
     seen = sensors.projector(good).T / sensors.nominal_noise[good]
-
-    chunks = np.array_split(points, 1 + len(points) // 100)
-    brain = np.concatenate([sensors.coils.sphere_field(chunk, center)[:, :, good] @ seen for chunk in chunks])
-    # Each eye is a small cloud of dipoles, since its place is only known to a centimeter. It lies at the conductor's
-    # edge, so its field is between that of a dipole in a sphere and that of a dipole without volume currents.
-    cloud = 8 * np.concatenate([np.eye(3), -np.eye(3)])
-    eyes = (np.array([0, nasion_y, 0]) + size * _EYES_FROM_NASION[:, None] + cloud).reshape(-1, 3)
-    eye_fields = np.concatenate([sensors.coils.free_field(eyes), sensors.coils.sphere_field(eyes, center)])
-
-    # A magnet is a small loop of current: the curl of the current dipoles' fields.
-    teeth = np.array([0, nasion_y, 0]) + size * _TEETH_FROM_NASION
-    slopes = [sensors.coils.free_field(teeth + step) - sensors.coils.free_field(teeth - step) for step in np.eye(3)]
-    magnets = np.stack([slopes[a][:, b] - slopes[b][:, a] for a, b in ((1, 2), (2, 0), (0, 1))], axis=1)
+    brain = body.brain_fields(coils, body.brain_points(sensors.centers))[:, :, good] @ seen
 
     def basis(fields: Array, count: int = 8) -> Array:
         return np.linalg.svd(fields[:, :, good].reshape(-1, len(seen)) @ seen, full_matrices=False)[2][:count]
 
     return PatternModels(
-        basis(eye_fields),
-        basis(sensors.coils.free_field(size * _CHEST)),
-        basis(magnets, 14),
-        basis(sensors.coils.free_field(_ROOM), 11),  # three uniform fields and eight gradients
+        basis(body.eye_fields(coils)),
+        basis(coils.free_field(body.chest)),
+        basis(coils.magnet_field(body.teeth)[:, :3], 14),
+        basis(coils.free_field(ROOM), ROOM_FIELDS),
         np.linalg.svd(brain, full_matrices=False)[2][:, :2],
     )

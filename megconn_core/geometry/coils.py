@@ -1,4 +1,4 @@
-"""MEG sensors as integration points, and the fields that current dipoles make in them."""
+"""MEG sensors as integration points, and the fields that current dipoles and magnets make in them."""
 
 from dataclasses import dataclass, replace
 
@@ -48,10 +48,38 @@ class Coils:
         per_coil = np.add.reduceat(v, self.starts[:-1], axis=2)
         return self._mixed(TESLA_MM2_PER_AM * np.cross(q[:, :, None], per_coil, axis=1))
 
+    def magnet_field(self, positions: Array) -> Array:
+        """(magnets, 8, channels), in no unit: a magnetic dipole along x, y and z, and the five ways in which a small
+        shift changes those. They span all that a small magnet makes by turning and moving.
+        """
+        field = np.zeros((len(positions), 8, len(self.starts) - 1))
+        _multipoles(np.ascontiguousarray(positions, np.float64), self.points, self.normals, self.starts, field)
+        return self._mixed(field)
+
     def _mixed(self, field: Array) -> Array:
         if self.mixing is None:
             return field
-        return (field.reshape(-1, field.shape[2]) @ self.mixing.T).reshape(len(field), 3, len(self.mixing))
+        return (field.reshape(-1, field.shape[2]) @ self.mixing.T).reshape(*field.shape[:2], len(self.mixing))
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _multipoles(positions: Array, points: Array, normals: Array, starts: Array, field: Array) -> None:
+    for i in range(len(positions)):
+        for coil in range(len(starts) - 1):
+            for p in range(starts[coil], starts[coil + 1]):
+                x, y, z = points[p, 0] - positions[i, 0], points[p, 1] - positions[i, 1], points[p, 2] - positions[i, 2]
+                u, v, w = normals[p, 0], normals[p, 1], normals[p, 2]
+                inverse = 1 / (x * x + y * y + z * z)
+                along, cubed = (u * x + v * y + w * z) * inverse, inverse * np.sqrt(inverse)
+                fifth = cubed * inverse
+                field[i, 0, coil] += (3 * x * along - u) * cubed
+                field[i, 1, coil] += (3 * y * along - v) * cubed
+                field[i, 2, coil] += (3 * z * along - w) * cubed
+                field[i, 3, coil] += (x * v + y * u - 5 * x * y * along) * fifth
+                field[i, 4, coil] += (x * w + z * u - 5 * x * z * along) * fifth
+                field[i, 5, coil] += (y * w + z * v - 5 * y * z * along) * fifth
+                field[i, 6, coil] += (2 * (x * u - y * v) - 5 * (x * x - y * y) * along) * fifth
+                field[i, 7, coil] += (2 * (x * u - z * w) - 5 * (x * x - z * z) * along) * fifth
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

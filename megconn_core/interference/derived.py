@@ -1,12 +1,15 @@
 """A recording whose sensors are worked out from another's as they are read, so that it takes no memory."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
 from ..arrays import Array
+from ..readers.sensors import meg_names
+from ..store.rows import stored_shape
 
 Rework = Callable[[Array, int, int], Array]  # from all channels' samples, and their start and stop, to new values
 
@@ -33,3 +36,14 @@ class DerivedRaw(mne.io.BaseRaw):
         extras = self._raw_extras[fi]
         values = extras["read"](start, stop)[idx]
         data[:] = values if mult is None else mult @ (values / extras["cals"][idx, None])
+
+
+def stored(source: Any, info: Any, replaced: Array, path: Path, write: Callable[[], None]) -> DerivedRaw:
+    """The `replaced` sensors come from a file of all sensors, which is written when it is first read from."""
+
+    def read(_: Array, start: int, stop: int) -> Array:
+        if not stored_shape(path):
+            write()
+        return np.load(path, mmap_mode="r")[start:stop, replaced].T
+
+    return DerivedRaw(source, info, list(np.array(meg_names(source.info))[replaced]), read)

@@ -1,6 +1,7 @@
 """What a header says about the MEG system, and about what was done to the data before they came here."""
 
 from enum import StrEnum
+from itertools import pairwise
 from typing import Any
 
 import mne
@@ -73,3 +74,13 @@ def head_center_m(info: Any) -> Array:
         return usual
     plausible = _HEAD_RADII_M[0] < radius < _HEAD_RADII_M[1] and np.linalg.norm(center - usual) < _FARTHEST_ORIGIN_M
     return center if plausible else usual
+
+
+def unbroken(raw: Any) -> list[tuple[int, int]]:
+    """The whole run in stretches of samples, cut at the seams of joined runs and at both ends of each skip."""
+    edges = {0, int(raw.n_times)}
+    for mark in raw.annotations:
+        if mark["description"].strip().lower().startswith(("edge", "bad boundary", "bad_acq_skip")):
+            start_s = mark["onset"] - raw.first_time
+            edges |= {round(at_s * raw.info["sfreq"]) for at_s in (start_s, start_s + mark["duration"])}
+    return list(pairwise(sorted(each for each in edges if 0 <= each <= raw.n_times)))

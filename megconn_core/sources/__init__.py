@@ -21,7 +21,7 @@ from .spectra import (
     fine_cross_spectra,
     lagged_spectra,
 )
-from .whitening import data_subspace, regularized_noise, whitener
+from .whitening import regularized_noise, whitener
 
 __all__ = [
     "N_BLOCKS",
@@ -37,7 +37,6 @@ __all__ = [
     "band_covariance",
     "block_cross_spectra",
     "cut_epochs",
-    "data_subspace",
     "even_brain_nai",
     "fine_cross_spectra",
     "fit_sphere",

@@ -1,28 +1,11 @@
-"""The data's rank, and the matrix that makes sensor noise white within it."""
+"""The matrix that makes sensor noise white within the data's rank."""
 
 import numpy as np
 
 from ..arrays import Array
 
-_NUMERICAL_FLOOR = 1e-10  # of the median variance
-_CLIFF = 50.0  # a fall from one principal variance to the next that sensor noise does not make
 _NOISE_LOADING = 0.05
 _QUIETEST_SENSOR = 0.25  # of the median variance: a sensor that was dead in the empty room must not rule the map
-
-
-def data_subspace(covariance: Array) -> Array:
-    """(channels, rank): the directions that still hold signal, from a covariance in units of the nominal noise.
-
-    SSS, projections and ICA all leave directions that hold only rounding, and a header knows only some of them.
-    They lie beyond a cliff in the principal variances. Strong interference makes cliffs too, but only among the
-    first few.
-    """
-    variances, axes = np.linalg.eigh(covariance)
-    variances, axes = variances[::-1], axes[:, ::-1]
-    variances = variances[variances > _NUMERICAL_FLOOR * np.median(covariance.diagonal())]
-    skipped = min(40, len(covariance) // 3)
-    cliffs = np.flatnonzero(variances[skipped:-1] > _CLIFF * variances[skipped + 1 :])
-    return axes[:, : skipped + cliffs[0] + 1 if len(cliffs) else len(variances)]
 
 
 def regularized_noise(covariance: Array, kinds: tuple[str, ...]) -> Array:

@@ -15,6 +15,7 @@ from ..readers import Recording
 from ..readers.sensors import read_digitized_points
 from ..sources import Band
 from ..sources.spectra import BIN_HZ, EPOCH_S
+from ..stats.rank import data_subspace
 from ..store import key_of
 from . import preparation
 from .anatomy import PatientAnatomy
@@ -178,7 +179,7 @@ class Run(SensorRun):
         covariance = scaled @ sources.band_covariance(run.filtered.sensors, some, band_hz) @ scaled.T
         room, treated, line_hz = self._empty_room, self.treated(settings), self.decisions(settings).line_hz
         noise = room.covariance(treated, self.checksum, band_hz, line_hz) if room else np.diag(nominal**2)
-        white = sources.whitener(sources.data_subspace(covariance), scaled @ noise @ scaled.T)
+        white = sources.whitener(data_subspace(covariance), scaled @ noise @ scaled.T)
         return Whitened(white @ scaled, white @ covariance @ white.T, epochs, run.filtered.high_hz)
 
     def _beamform(

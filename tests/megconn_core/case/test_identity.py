@@ -4,6 +4,7 @@ import shutil
 from datetime import UTC, date, datetime
 
 import mne
+import nibabel as nib
 import pytest
 
 from megconn_core import Case, InputError
@@ -180,3 +181,13 @@ def test_an_anonymizers_shifted_birthday_is_none(tmp_path):
     path = named_run(tmp_path, born=date(1970, 5, 6))
     mne.io.read_raw(path, verbose="error").anonymize(verbose="error").save(shifted := tmp_path / "a_raw.fif")
     assert (read_meg(path).birth_date, read_meg(shifted).birth_date) == ("1970-05-06", "")
+
+
+def test_a_real_head_shape_is_refused_on_a_strangers_mri_until_that_is_overruled(tmp_path, capsys):
+    nib.load(shared("freesurfer-subject/mri/T1.mgz")).slicer[::2, ::2, ::2].to_filename(t1 := tmp_path / "T1.mgz")
+    inputs = "--out", tmp_path / "case", "--mri", t1, "--meg", shared("sample/sample_raw.fif")
+    assert status_of("run", "tumor", *inputs) == 2
+    assert "cannot be the one of T1.mgz" in capsys.readouterr().err
+    assert not any((tmp_path / "case" / made).exists() for made in ("results", "anatomy/anatomy.json", "report.pdf"))
+    assert status_of("anatomy", *inputs, "--acknowledge-identity", "Test Reader") == 0
+    assert [each.by for each in read_record(tmp_path / "case").acknowledged.values()] == ["Test Reader"]

@@ -1,0 +1,113 @@
+"""Where brain, eyes, teeth and heart usually lie in the head frame, in mm, without any MRI."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from scipy import optimize
+
+from ..arrays import Array
+from ..geometry.coils import Coils
+from ..geometry.sphere import icosphere
+
+ROOM = 2000.0 * np.concatenate([np.eye(3), -np.eye(3)])
+ROOM_FIELDS = 11  # three uniform fields and eight gradients
+
+# Of an adult.
+_NASION_Y = 100.0
+_BRAIN_CENTER, _BRAIN_RADII = np.array([0.0, 8, 42]), np.array([62.0, 80, 65])
+_EYES_FROM_NASION = np.array([[-32.0, -15, -12], [32, -15, -12]])
+_TEETH_FROM_NASION = np.array(list(product((-30.0, 0, 30), (-60, -35, -10), (-80, -50))))
+_CHEST = np.array(list(product((-80.0, 40), (-60, 100), (-350, -200))))
+_FACE_AND_NECK = np.array(list(product((-60.0, -20, 20, 60), (-50, -10, 30, 70, 105), (-130, -85, -50, -20))))
+_TRUNK = np.array(list(product((-130.0, 0, 130), (-70, 30, 130), (-380, -270, -190))))
+_SKULL_BASE_Z, _NECK_Z, _CHEST_Z, _JAW_Y = -25.0, -105.0, -185.0, 25.0
+_ORBIT_MM, _MIDDLE_MM = 32.0, 15.0
+
+_SCALP_MM = 12.0  # with the skull
+_STEP = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    nasion_y: float
+    size: float  # against an adult's
+    center: Array  # of the brain, which is an ellipsoid
+    radii: Array
+
+    @classmethod
+    def of(cls, landmarks: Array | None) -> "Body":
+        nasion_y = _NASION_Y if landmarks is None else float(landmarks[1, 1])
+        size = float(np.clip(nasion_y / _NASION_Y, 0.75, 1.1))
+        return cls(nasion_y, size, size * _BRAIN_CENTER, size * _BRAIN_RADII)
+
+    def filling(self, head_shape: Array) -> "Body":
+        """With a brain that reaches the skull wherever the real one may."""
+        points = head_shape[head_shape[:, 2] > 15]
+        usual = np.r_[self.center, 1.1 * self.radii + _SCALP_MM]
+
+        def misses(shape: Array) -> Array:
+            heights_mm = (np.linalg.norm((points - shape[:3]) / shape[3:], axis=1) - 1) * shape[3:].mean()
+            return np.r_[heights_mm, (shape - usual) / 2]
+
+        shape = optimize.least_squares(misses, usual, loss="soft_l1", f_scale=4).x
+        return replace(self, center=shape[:3], radii=np.clip(shape[3:] - _SCALP_MM, 40, 100))
+
+    @property
+    def eyes(self) -> Array:
+        return np.array([0, self.nasion_y, 0]) + self.size * _EYES_FROM_NASION
+
+    @property
+    def teeth(self) -> Array:
+        return np.array([0, self.nasion_y, 0]) + self.size * _TEETH_FROM_NASION
+
+    @property
+    def chest(self) -> Array:
+        return self.size * _CHEST
+
+    def outward(self, points: Array) -> Array:
+        """0 in the middle of the brain, and 1 on its surface."""
+        return np.linalg.norm((points - self.center) / self.radii, axis=-1)
+
+    def brain_points(self, sensors: Array, nearest_mm: float = 25.0) -> Array:
+        axis = np.arange(-7.5, 8) * _STEP
+        lattice = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
+        points = self.center + lattice[(self.outward(self.center + lattice) < 1) & (lattice[:, 2] > -45)]
+        return points[distances_to(points, sensors) > nearest_mm]
+
+    def brain_fields(self, coils: Coils, points: Array) -> Array:
+        """(points, 3, channels), in a sphere."""
+        chunks = np.array_split(points, 1 + len(points) // 100)
+        return np.concatenate([coils.sphere_field(chunk, self.center) for chunk in chunks])
+
+    def eye_fields(self, coils: Coils) -> Array:
+        """Each eye is a small cloud of dipoles, since its place is only known to a centimeter. It lies at the
+        conductor's edge, so its field is between that of a dipole in a sphere and that of one without volume currents.
+        """
+        cloud = (self.eyes[:, None] + 8 * self.size * np.concatenate([np.eye(3), -np.eye(3)])).reshape(-1, 3)
+        return np.concatenate([coils.free_field(cloud), coils.sphere_field(cloud, self.center)])
+
+    def implant_places(self) -> Array:
+        """A coarse sample of skull, face, neck and chest."""
+        vault = icosphere(2).vertices * self.radii
+        shells = [self.center + outward * vault[vault[:, 2] > -50] for outward in (0.8, 1.08)]
+        return np.concatenate([*shells, self.size * _FACE_AND_NECK, self.size * _TRUNK])
+
+    def is_at_the_eyes(self, point: Array) -> bool:
+        """Or between them, where one source stands in for both."""
+        between = np.array([np.clip(point[0], *self.eyes[:, 0]), *self.eyes[0, 1:]])
+        return bool(np.linalg.norm(point - between) < _ORBIT_MM * self.size)
+
+    def place_in_words(self, point: Array) -> str:
+        x, y, z = point / self.size
+        side = "" if abs(x) < _MIDDLE_MM else f", on the {'right' if x > 0 else 'left'}"
+        if z > _SKULL_BASE_Z:
+            return f"in the skull{side}"
+        if z > _NECK_Z and y > _JAW_Y:
+            return "in the mouth or face"
+        return "in the neck" if z > _CHEST_Z else "in the neck or chest"
+
+
+def distances_to(points: Array, sensors: Array) -> Array:
+    """From each point to the nearest sensor."""
+    return np.linalg.norm(points[:, None] - sensors, axis=2).min(axis=1)

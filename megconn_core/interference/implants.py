@@ -1,0 +1,229 @@
+"""Magnetic implants: magnets that move with breath and pulse, and the stimulators that they may be part of.
+
+A magnet's fields fit any focal source in the brain well, so a fit alone proves nothing. In the skull a source must also
+be too strong for the brain, in a way that no dipole there explains.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..cleaning.body import ROOM, ROOM_FIELDS, distances_to
+from .surplus import Surplus
+
+# Variances, as multiples of an evenly active brain's along the same pattern. A focal rhythm of 300 nA m has some 100.
+_SURPLUS, _BESIDE_BRAIN, _IN_SKULL, _NO_BRAIN = 8.0, 30.0, 200.0, 3000.0
+_MOST_PATTERNS, _MOST_IMPLANTS = 24, 6
+_MAGNET_FIT = 0.9
+_BETTER = 5.0  # times less than the best dipole leaves unexplained
+_DIPOLE_REACH, _BRAIN_REACH = 1.1, 1.5  # in `Body.outward`
+_ROOM_FIT, _FARTHEST_MM, _NEAREST_MM = 0.97, 600.0, 6.0
+# The heart has as much power at 5-18 Hz as below, and blinks are rare events.
+_SLOW_HZ, _QRS_HZ, _SLOW_SHARE, _STEADY = 5.0, 18.0, 0.8, 0.2
+_SMALLEST_PT, _NO_BODY_PT = 0.3, 3.0  # root mean square; neither heart nor eyes reach the second
+_LEFT_FIT, _SPOILING = 0.7, 0.25
+_WINDOW_HZ = 1.0
+
+Bases = Callable[[Array], Array]  # from places (n, 3) to orthonormal rows (n, k, rank)
+
+
+@dataclass(frozen=True, eq=False)
+class Implant:
+    place_mm: Array  # in the head frame
+    where: str  # as "in the skull, on the right"
+    size_pt: float  # root mean square at 1-45 Hz, in the magnetometer or axial gradiometer that sees most
+
+
+@dataclass(frozen=True, eq=False)
+class Implants:
+    each: tuple[Implant, ...]
+    patterns: Array  # (sensors, n)
+    readers: Array  # (n, sensors): the patterns' time courses, from the data
+    frequencies_hz: Array
+    leaks: Array  # (frequencies, n): the power per hertz of all else that the readers let in
+    whitener: Array  # (rank, sensors)
+
+
+def find_implants(surplus: Surplus) -> Implants | None:
+    search, implants = _Search(surplus), list[Implant]()
+    taken = np.zeros((len(surplus.noise), 0))
+    for variance, direction in zip(search.variances, search.strong.T, strict=True):
+        if variance < _BESIDE_BRAIN or len(implants) == _MOST_IMPLANTS:
+            break
+        direction = direction - taken @ (taken.T @ direction)
+        if direction @ direction < 0.5 or not search.behaves_like_magnet(direction := _unit(direction)):
+            continue
+        place = search.place_of(direction, taken)
+        own = search.patterns_at(place, taken)
+        if not own.size and search.is_no_brain(direction, taken):
+            own = direction[:, None]  # of an implant that is too long or wide to be taken for a point
+        if own.size and search.is_implant(place, own):
+            implants.append(Implant(place, surplus.body.place_in_words(place), search.size_pt(own)))
+            taken = np.c_[taken, own]
+    if not implants:
+        return None
+    for direction in search.beyond(taken).T:
+        if search.is_no_brain(direction, taken):
+            taken = np.c_[taken, direction]
+    readers = surplus.readers_of(taken)
+    patterns, frequencies_hz = surplus.with_sensors @ np.linalg.solve(surplus.covariance, taken), surplus.frequencies_hz
+    leaks = surplus.usual_power(readers.T, np.c_[taken, search.strong]) / (frequencies_hz[1] - frequencies_hz[0])
+    return Implants(tuple(implants), patterns, readers @ surplus.whitener, frequencies_hz, leaks, surplus.whitener)
+
+
+def spoiled_frequencies(surplus: Surplus, implants: Implants) -> Array:
+    """Those at which fields from around the implants still make a large share of the sensors' power."""
+    search, cloud = _Search(surplus), 8.0 * np.r_[np.eye(3), -np.eye(3)]
+    left = np.zeros((len(surplus.noise), 0))
+    for implant in implants.each:
+        left = np.c_[left, search.patterns_at(implant.place_mm, left)]
+    places = np.concatenate([each.place_mm + cloud for each in implants.each])
+    _, strengths, around = np.linalg.svd(search.magnets(places).reshape(-1, len(left)), full_matrices=False)
+    for each in search.beyond(left).T:
+        is_near = np.sum((around[strengths > 0.1] @ each) ** 2) > _LEFT_FIT
+        if search.is_no_brain(each, left) or (is_near and search.is_slow_and_steady(each) and search.is_foreign(each, left)):
+            left = np.c_[left, each]
+    to_nominal = surplus.to_sensors / surplus.sensors.nominal_noise[:, None]
+    theirs = surplus.power(left @ np.linalg.qr(to_nominal @ left)[1].T).mean(axis=0).sum(axis=1)
+    whole = surplus.power(to_nominal.T).mean(axis=0).sum(axis=1)
+    window = np.abs(surplus.frequencies_hz - surplus.frequencies_hz[:, None]) <= _WINDOW_HZ
+    return surplus.frequencies_hz[window @ theirs > _SPOILING * (window @ whole)]
+
+
+class _Search:
+    """Directions are unit vectors of the whitened data. `taken` (rank, n) are those that are explained already."""
+
+    def __init__(self, surplus: Surplus) -> None:
+        self._surplus, self._body, self._coils = surplus, surplus.body, surplus.sensors.coils
+        self.variances, self.strong = surplus.principal(_SURPLUS, _MOST_PATTERNS)
+
+    def magnets(self, places: Array, taken: Array | None = None) -> Array:
+        return _bases(self._surplus.whitened(self._coils.magnet_field(places)), 8, taken)
+
+    def beyond(self, taken: Array) -> Array:
+        """(rank, n): the clearly strong directions among the others, the strongest first."""
+        rest = self._rest(taken)
+        variances, mixtures = np.linalg.eigh(rest.T @ self._surplus.covariance @ rest)
+        return (rest @ mixtures[:, variances > _BESIDE_BRAIN])[:, ::-1]
+
+    def behaves_like_magnet(self, direction: Array) -> bool:
+        size_pt = self.size_pt(direction[:, None])
+        return size_pt > _NO_BODY_PT or (size_pt > _SMALLEST_PT and self.is_slow_and_steady(direction))
+
+    def place_of(self, direction: Array, taken: Array) -> Array:
+        def is_allowed(places: Array) -> Array:
+            return distances_to(places, self._surplus.sensors.centers) > _NEAREST_MM
+
+        places = self._body.implant_places()
+        places = places[is_allowed(places)]
+        fits = _fits(self.magnets(places, taken), direction)
+        found = [
+            _refined(lambda at: self.magnets(at, taken), direction, start, is_allowed)
+            for start in places[np.argsort(fits)[-3:]]
+        ]
+        return max(found, key=lambda each: each[1])[0]
+
+    def patterns_at(self, place: Array, taken: Array) -> Array:
+        """(rank, n): the strong directions that a magnet there makes, and that the brain does not."""
+        own, is_beside_brain = np.zeros((len(taken), 0)), self._body.outward(place) > _BRAIN_REACH
+        for _ in range(8):
+            known = np.c_[taken, own]
+            if not (rest := self._rest(known)).size:
+                break
+            _, cosines, mixtures = np.linalg.svd(self.magnets(place[None], known)[0] @ rest)
+            direction, unexplained = rest @ mixtures[0], 1 - cosines[0] ** 2
+            if 1 - unexplained < _MAGNET_FIT:
+                break
+            if not (is_beside_brain or _BETTER * unexplained < 1 - self._dipole_fit(direction, known)):
+                break
+            own = np.c_[own, direction]
+        return own
+
+    def is_implant(self, place: Array, own: Array) -> bool:
+        strongest = np.linalg.eigvalsh(own.T @ self._surplus.covariance @ own)[-1]
+        if strongest < (_BESIDE_BRAIN if self._body.outward(place) > _BRAIN_REACH else _IN_SKULL):
+            return False
+        if np.linalg.norm(place) > _FARTHEST_MM:
+            return False
+        return self.size_pt(own) > _NO_BODY_PT or (self.is_slow_and_steady(own) and not self._body.is_at_the_eyes(place))
+
+    def is_no_brain(self, direction: Array, taken: Array) -> bool:
+        is_huge = direction @ self._surplus.covariance @ direction > _NO_BRAIN
+        return bool(is_huge and self.is_slow_and_steady(direction) and self.is_foreign(direction, taken))
+
+    def is_foreign(self, direction: Array, taken: Array) -> bool:
+        """Whether it is neither a dipole's in the brain, nor the room's, nor the fault of one sensor."""
+        pattern = self._surplus.to_sensors @ direction / self._surplus.sensors.nominal_noise
+        return bool(
+            np.max(pattern**2) < 0.8 * (pattern @ pattern)
+            and np.sum((self._room @ direction) ** 2) < _ROOM_FIT
+            and self._dipole_fit(direction, taken) < _MAGNET_FIT
+        )
+
+    def size_pt(self, directions: Array) -> float:
+        surplus = self._surplus
+        patterns = surplus.to_sensors @ directions
+        variances = np.sum(patterns @ (directions.T @ surplus.covariance @ directions) * patterns, axis=1)
+        # Where there are only planar gradiometers, they count as they do in whitening.
+        scaled = np.sqrt(variances) / surplus.sensors.nominal_noise * 0.02
+        is_mag = np.array(surplus.sensors.kinds) == "mag"
+        return float(scaled[is_mag if is_mag.any() else slice(None)].max())
+
+    def _rest(self, taken: Array) -> Array:
+        axes, lengths, _ = np.linalg.svd(self.strong - taken @ (taken.T @ self.strong), full_matrices=False)
+        return axes[:, lengths > 0.5]
+
+    @cached_property
+    def _room(self) -> Array:
+        fields = self._surplus.whitened(self._coils.free_field(ROOM)).reshape(-1, len(self.strong))
+        return np.linalg.svd(fields, full_matrices=False)[2][:ROOM_FIELDS]
+
+    def is_slow_and_steady(self, directions: Array) -> bool:
+        frequencies_hz = self._surplus.frequencies_hz
+        power = self._surplus.power(directions.reshape(len(directions), -1)).sum(axis=2)
+        slow, with_qrs = (power[:, frequencies_hz <= hz].sum(axis=1) for hz in (_SLOW_HZ, _QRS_HZ))
+        return bool(slow.sum() > _SLOW_SHARE * with_qrs.sum() and np.median(slow) > _STEADY * slow.mean())
+
+    def _dipole_fit(self, direction: Array, taken: Array) -> float:
+        surplus, body = self._surplus, self._body
+
+        def dipoles(places: Array) -> Array:
+            return _bases(surplus.whitened(body.brain_fields(self._coils, places)), 2, taken)
+
+        start = surplus.points[_fits(_bases(surplus.brain, 2, taken), direction).argmax()]
+        return _refined(dipoles, direction, start, lambda places: body.outward(places) < _DIPOLE_REACH)[1]
+
+
+def _unit(vector: Array) -> Array:
+    return vector / np.linalg.norm(vector)
+
+
+def _bases(fields: Array, count: int, taken: Array | None) -> Array:
+    """Orthonormal rows for each place's fields (places, k, rank), without what is taken. Rows that vanish are zero."""
+    fields = fields / np.linalg.norm(fields, axis=2, keepdims=True).clip(1e-300) if count > 2 else fields
+    whole = np.sum(fields**2, axis=(1, 2))[:, None]
+    if taken is not None:
+        fields = fields - fields @ taken @ taken.T
+    powers, mixtures = (each[..., -count:] for each in np.linalg.eigh(fields @ fields.swapaxes(1, 2)))
+    scales = np.where(powers > 1e-4 * whole, 1 / np.sqrt(powers.clip(1e-300)), 0)
+    return (mixtures * scales[:, None]).swapaxes(1, 2) @ fields
+
+
+def _fits(bases: Array, direction: Array) -> Array:
+    return np.sum((bases @ direction) ** 2, axis=1)
+
+
+def _refined(bases: Bases, direction: Array, place: Array, is_allowed: Callable[[Array], Array]) -> tuple[Array, float]:
+    """The nearby place that explains most, and that share."""
+    best, step_mm = _fits(bases(place[None]), direction)[0], 8.0
+    for _ in range(60):
+        places = place + step_mm * np.r_[np.eye(3), -np.eye(3)]
+        fits = _fits(bases(places), direction) * is_allowed(places)
+        if fits.max() > best:
+            best, place, step_mm = fits.max(), places[fits.argmax()], 1.5 * step_mm
+        elif (step_mm := step_mm / 2) < 0.3:
+            break
+    return place, float(best)

@@ -1,0 +1,157 @@
+"""What a run holds beyond the fields that an evenly active brain and the sensors' own noise would make."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, linalg, signal
+
+from ..arrays import Array
+from ..readers.sensors import Sensors
+from ..stats.rank import data_subspace
+from ..cleaning.body import ROOM, Body
+from ..cleaning import FilteredRun
+
+_EPOCH_S, _MOST_EPOCHS = 2.0, 90
+BAND_HZ = 1.0, 45.0
+_DEAD = 1e-3  # of the median variance
+_MODEL_ERROR = 0.01  # of a sensor's field, as by its calibration
+_NEAREST_MM = 15.0  # from the brain to a sensor that is worn on the scalp
+_REFINEMENTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Surplus:
+    """All is whitened, so that an evenly active brain with noise would have a variance of 1 in every direction."""
+
+    sensors: Sensors
+    body: Body
+    whitener: Array  # (rank, sensors)
+    to_sensors: Array  # (sensors, rank): its inverse, as far as there is one
+    with_sensors: Array  # (sensors, rank): their covariance with all sensors, bad ones too, before any projection
+    frequencies_hz: Array
+    spectra: Array  # (epochs, frequencies, rank), whose squares sum to an epoch's variance
+    points: Array  # in the brain
+    brain: Array  # (points, 3, rank), each as strong as in the even brain
+    noise: Array  # (rank, rank)
+    moment_nam: float  # root mean square, of each of the even brain's dipoles
+
+    @classmethod
+    def of(cls, run: FilteredRun, sensors: Sensors, body: Body, good: Array, clean: Array) -> "Surplus | None":
+        """None if there is too little to tell."""
+        frequencies_hz, spectra = _spectra(run, clean)
+        spectra /= (nominal := sensors.nominal_noise).astype(np.float32)
+        covariance = covariance_of(spectra)
+        good = good & (covariance.diagonal() > _DEAD * np.median(covariance.diagonal()))
+        if spectra[..., 0].size < len(good) or good.sum() < 20:
+            return None
+        projected = sensors.projector(good) @ np.eye(len(good))[good]
+        axes = data_subspace(projected @ covariance @ projected.T)
+        seen = axes.T @ projected
+        across, covariance = covariance @ seen.T, seen @ covariance @ seen.T
+        # A sensor's own noise is what the others cannot predict.
+        own = np.sum(axes**2, axis=1) / np.sum(axes @ np.linalg.inv(covariance) * axes, axis=1)
+        noise = axes.T * own @ axes
+        points = body.brain_points(sensors.centers, _NEAREST_MM)
+        brain = body.brain_fields(sensors.coils, points) / nominal
+        flat = brain.reshape(-1, len(good))
+        even = seen @ (flat.T @ flat) @ seen.T
+        # Strong sources take the first few eigenvalues, and only shift the others.
+        measured, modeled = (linalg.eigvalsh(each, noise)[::-1] for each in (covariance, even))
+        middle = slice(min(12, len(noise) // 4), min(40, len(noise) // 2))
+        strength, noise = np.median(measured[middle] / modeled[middle]), noise * np.median(measured[-len(noise) // 3 :])
+        noise += _MODEL_ERROR**2 * strength * (seen * np.sum(flat**2, axis=0)) @ seen.T
+        variances, directions = np.linalg.eigh(strength * even + noise)
+        white = directions.T / np.sqrt(variances)[:, None]
+        whitener, back = white @ seen, seen.T @ directions * np.sqrt(variances)
+        return cls(
+            sensors,
+            body,
+            whitener / nominal,
+            nominal[:, None] * back,
+            nominal[:, None] * across @ white.T,
+            frequencies_hz,
+            _through(spectra, whitener),
+            points,
+            (np.sqrt(strength) * flat @ whitener.T).reshape(len(brain), 3, -1),
+            white @ noise @ white.T,
+            1e9 * float(np.sqrt(strength)),
+        )
+
+    def again(self, run: FilteredRun, clean: Array) -> "Surplus":
+        """The same run after a treatment, by the same measure."""
+        return replace(self, spectra=_through(_spectra(run, clean)[1], self.whitener))
+
+    @cached_property
+    def covariance(self) -> Array:
+        return covariance_of(self.spectra)
+
+    def principal(self, least: float, most: int) -> tuple[Array, Array]:
+        """Variances, the largest first, and their directions (rank, n)."""
+        variances, directions = np.linalg.eigh(self.covariance)
+        strong = np.flatnonzero(variances > least)[::-1][:most]
+        return variances[strong], directions[:, strong]
+
+    def power(self, directions: Array) -> Array:
+        """(epochs, frequencies, n) along directions (rank, n)."""
+        return np.abs(_through(self.spectra, directions.T)) ** 2
+
+    def whitened(self, fields: Array) -> Array:
+        """From (..., sensors) to (..., rank)."""
+        return (fields.reshape(-1, fields.shape[-1]) @ self.whitener.T).reshape(*fields.shape[:-1], -1)
+
+    def usual_power(self, directions: Array, apart_from: Array) -> Array:
+        """(frequencies, n): what brain and noise give along directions (rank, n), by this run's other directions."""
+        rest = linalg.null_space(apart_from.T)
+        shares, axes = np.linalg.eigh(rest.T @ self.noise @ rest)
+        power, quarter = self.power(rest @ axes).mean(axis=0), len(shares) // 4
+        brain, noise = np.median(power[:, :quarter], axis=1), np.median(power[:, -quarter:], axis=1)
+        of_noise = np.sum(self.noise @ directions * directions, axis=0).clip(0, whole := np.sum(directions**2, axis=0))
+        return np.outer(brain, whole - of_noise) + np.outer(noise, of_noise)
+
+    def readers_of(self, patterns: Array) -> Array:
+        """(n, rank): each gives its own of the patterns (rank, n), and as little as can be of any other source.
+
+        A strong source beside a magnet would leak into an even brain's filter. So what else is active is learned first,
+        from what the patterns leave of the data (Champagne's rule: Wipf et al. 2010, NeuroImage 49, 641-655).
+        """
+        others = [self.body.eye_fields(self.sensors.coils)]
+        others += [self.sensors.coils.free_field(places) for places in (self.body.chest, ROOM)]
+        fields = self.whitened(np.concatenate(others))
+        fields = np.concatenate([self.brain, fields / np.linalg.norm(fields, axis=(1, 2), keepdims=True)])
+        fields = fields.reshape(-1, len(patterns))
+        rest = linalg.null_space(patterns.T)
+        left, data, noise = fields @ rest, rest.T @ self.covariance @ rest, rest.T @ self.noise @ rest
+        weights, root = np.ones(len(fields)), np.linalg.cholesky(data + 1e-6 * np.eye(len(data)))
+        for _ in range(_REFINEMENTS):
+            solved = left @ np.linalg.inv(left.T * weights @ left + noise)
+            found, expected = (
+                np.sum(each.reshape(len(fields) // 3, -1), axis=1) for each in ((solved @ root) ** 2, solved * left)
+            )
+            weights *= np.repeat(np.sqrt(found / np.maximum(expected, 1e-30)), 3)
+        # Half of the even brain stays, for what is too rare to show in a covariance, as a spike is.
+        solved = np.linalg.solve(fields.T * (weights + 0.5) @ fields + self.noise, patterns)
+        return np.linalg.solve(patterns.T @ solved, solved.T)
+
+
+def _spectra(run: FilteredRun, clean: Array) -> tuple[Array, Array]:
+    length = round(_EPOCH_S * run.rate_hz)
+    starts = length * np.flatnonzero(clean[: len(clean) // length * length].reshape(-1, length).all(axis=1))
+    starts = starts[np.linspace(0, len(starts), min(len(starts), _MOST_EPOCHS), endpoint=False).astype(int)]
+    frequencies_hz, taper = fft.rfftfreq(length, 1 / run.rate_hz), signal.windows.tukey(length, 0.5)
+    kept = (frequencies_hz >= BAND_HZ[0] - 0.01) & (frequencies_hz <= min(BAND_HZ[1], run.high_hz))
+    taper = (taper * np.sqrt(2 / length) / np.linalg.norm(taper)).astype(np.float32)[:, None]
+    spectra = [fft.rfft(taper * run.sensors(start, start + length), axis=0)[kept] for start in starts]
+    return frequencies_hz[kept], np.array(spectra, np.complex64).reshape(-1, kept.sum(), run.n_sensors)
+
+
+def covariance_of(spectra: Array) -> Array:
+    """From (epochs, frequencies, n)."""
+    rows = np.concatenate([spectra.real, spectra.imag], dtype=float).reshape(-1, spectra.shape[2])
+    return rows.T @ rows / max(1, len(spectra))
+
+
+def _through(spectra: Array, matrix: Array) -> Array:
+    rows, matrix = spectra.reshape(-1, spectra.shape[2]), matrix.T.astype(np.float32)
+    real, imaginary = (np.ascontiguousarray(each) @ matrix for each in (rows.real, rows.imag))
+    return (real + 1j * imaginary).reshape(*spectra.shape[:2], -1)
