@@ -16,6 +16,7 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from .files import open_content, reading
 from .numerals import is_number
+from .text import decoded
 
 SPACES = " "
 _LARGEST_BYTES = 100_000_000
@@ -48,17 +49,12 @@ def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
         data = file.read(_LARGEST_BYTES + 1)
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{path.name} holds over {_LARGEST_BYTES // 10**6} MB of text. Check that it is the table.")
+    text = decoded(data, path.name)
     findings: tuple[Finding, ...] = ()
-    with reading(path.name):
-        try:
-            text = data.decode(wide_encoding(data) or "utf-8")
-        except UnicodeDecodeError:
-            if wide_encoding(data):
-                raise
-            text = data.decode("cp1252", errors="replace")
-            action = say("It was read as Western European. If letters look wrong, save it as UTF-8.")
-            problem = say("{path} does not say how its accented letters are encoded.", path=path.name)
-            findings = (note("encoding", problem, action),)
+    if not data.isascii() and len(text) == len(data):  # Unicode takes more than one byte for an accented letter
+        action = say("It was read as Western European. If letters look wrong, save it as UTF-8.")
+        problem = say("{path} does not say how its accented letters are encoded.", path=path.name)
+        findings = (note("encoding", problem, action),)
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a")), findings
 
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..birth_dates import birth_date
+from ..errors import InputError
 from .dicom_files import Member
 from .stored import Identity
+from .text import decoded
 
 _SEGMENTATIONS = ("1.2.840.10008.5.1.4.1.1.66.4", "1.2.840.10008.5.1.4.1.1.66.7")
 _PARAMETRIC_MAP = "1.2.840.10008.5.1.4.1.1.30"
@@ -70,10 +72,15 @@ def read_frames(member: Member) -> list[Frame]:
 
 
 def text(dataset: Any, keyword: str) -> str:
-    value = str(_value(dataset, keyword) or "")
-    with suppress(UnicodeError):  # UTF-8 that was not declared
-        value = value.encode("latin-1").decode("utf-8")
-    return " ".join(value.replace("\0", "").split())
+    return " ".join(as_meant(str(_value(dataset, keyword) or "")).replace("\0", "").split())
+
+
+@lru_cache(256)
+def as_meant(value: str) -> str:
+    """pydicom takes text for Latin-1 unless the file declares otherwise, but programs write UTF-8 without a word."""
+    with suppress(UnicodeEncodeError, InputError):  # it is in another script, and pydicom's reading stands
+        return decoded(value.encode("latin-1"))
+    return value
 
 
 def number(dataset: Any, keyword: str, default: float = 0.0) -> float:

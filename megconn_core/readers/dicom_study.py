@@ -1,9 +1,8 @@
 """What an export needs to join a series' patient and study. It is kept, since the files may be gone by then."""
 
-from contextlib import suppress
 from typing import Any
 
-from .dicom_headers import number
+from .dicom_headers import as_meant, number
 from .dicom_series import Stack, by_place
 
 # An archive compares these to decide whether two files are of one patient and one study.
@@ -33,6 +32,5 @@ def _as_stated(dataset: Any, keyword: str) -> str:
     value = dataset.get(keyword) or ""
     stated = "\\".join(map(str, value)) if isinstance(value, MultiValue) else str(value)
     if not dataset.get("SpecificCharacterSet"):
-        with suppress(UnicodeError):  # UTF-8 that was not declared
-            stated = stated.encode("latin-1").decode("utf-8")
+        stated = as_meant(stated)
     return stated.rstrip("\0 ")

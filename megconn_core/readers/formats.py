@@ -1,5 +1,6 @@
 """What kind of file this is, by its content wherever the format has a signature."""
 
+import codecs
 import re
 import struct
 from enum import Enum
@@ -9,7 +10,6 @@ from zipfile import BadZipFile, ZipFile
 
 from ..errors import InputError
 from . import fif
-from .cells import wide_encoding
 from .dicom_files import is_dicom, members, only_dicom
 from .files import COPY_AGAIN, files_in, neighbor, open_content, reading
 from .headers import KIT_SIGNATURE, bti_header, is_bti_head_shape
@@ -81,7 +81,7 @@ _FIF_BLOCKS = {
     310: Format.SURFACES,
 }
 _FIF_MEASUREMENT, _FIF_POINTS = 100, 107
-_DIP_HEADER = re.compile(r"[#%]\s*begin\s+end\s.*Qx")
+_DIP_HEADER = re.compile(rb"[#%]\s*begin\s+end\s.*Qx")
 _BTI_NAMES = ("c,", "hc,", "e,")
 _DICOM_SEARCH_LIMIT = 5000  # a disc's viewer program may come first
 
@@ -168,9 +168,10 @@ def _unsigned_format(path: Path, head: bytes) -> Format:
         return Format.DICOM
     if name.endswith((".img", ".img.gz")):
         return Format.ANALYZE
-    encoding = wide_encoding(head)
-    if encoding or all(byte >= 32 or byte in b"\t\r\n\x1a" for byte in head):
-        return Format.DIP if _DIP_HEADER.search(head.decode(encoding or "utf-8", "replace")) else Format.TEXT
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or all(
+        byte >= 32 or byte in b"\t\r\n\x1a" for byte in head
+    ):
+        return Format.DIP if _DIP_HEADER.search(head.replace(b"\0", b"")) else Format.TEXT
     return Format.BDIP if name.endswith((".bdip", ".bdip.gz")) else Format.UNKNOWN
 
 

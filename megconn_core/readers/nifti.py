@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from .files import COPY_AGAIN, check_holds, cut_off, is_gzipped, open_content
 from .formats import Format, pair_file
 from .placement import Placement, in_millimeters, is_usable, place_nifti, unoriented
 from .stored import Stored, check_size, not_gray
+from .text import decoded
 
 _NIFTI_CLASSES = {b"n+1": nib.Nifti1Image, b"ni1": nib.Nifti1Pair, b"n+2": nib.Nifti2Image, b"ni2": nib.Nifti2Pair}
 _MGH_HAS_ORIENTATION = slice(28, 30)
@@ -92,8 +93,10 @@ def _stored(image: Any, name: str, head: bytes, matrix_file: Path | None) -> Sto
     data = np.asanyarray(image.dataobj[first_volume]).reshape(shape)
     if data.dtype.kind not in "biuf":
         raise not_gray(name)
-    is_analyze = isinstance(image, nib.AnalyzeImage)
-    description = image.header["descrip"].item().decode("latin-1") if is_analyze else ""
+    description = ""
+    if isinstance(image, nib.AnalyzeImage):
+        with suppress(InputError):  # some programs leave stray bytes there, and the image is sound all the same
+            description = decoded(image.header["descrip"].item())
     placement = _placement(image, name, shape, head, matrix_file)
     return Stored(data, placement, n_volumes=math.prod(full_shape[3:]), description=description)
 

@@ -13,6 +13,7 @@ from ..geometry.transform import LPS_TO_RAS
 from .files import Scratch, check_holds, is_gzipped
 from .placement import Placement, in_millimeters, is_usable, unoriented
 from .stored import Segment, Stored, check_size, not_gray
+from .text import decoded
 
 DESCRIPTION_KEY = "megconn_Description"
 
@@ -81,7 +82,7 @@ def _header(path: Path) -> tuple[dict[str, str], dict[str, str]]:
     fields, pairs = {}, {}
     with path.open(encoding="latin-1") as file:  # as for ITK, a carriage return alone ends a line too
         for line in iter(lambda: file.readline().rstrip("\n"), ""):
-            key, _, value = _decoded(line).partition(":")
+            key, _, value = decoded(line.encode("latin-1"), path.name).partition(":")
             if value.startswith("="):
                 pairs[key] = re.sub(r"\\([n\\])", lambda escape: escape[1].replace("n", "\n"), value[1:])
             elif len(line) > _LONGEST_BYTES and not line.startswith(("#", "content: ")):
@@ -89,13 +90,6 @@ def _header(path: Path) -> tuple[dict[str, str], dict[str, str]]:
             else:
                 fields[key.lower()] = value.strip()
     return fields, pairs
-
-
-def _decoded(line: str) -> str:
-    try:
-        return line.encode("latin-1").decode()
-    except UnicodeDecodeError:
-        return line  # as Slicer wrote before 4.11
 
 
 def _check_words(path: Path) -> None:

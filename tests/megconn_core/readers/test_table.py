@@ -23,7 +23,7 @@ FORMS = {
     "spaces": b"id   name  score\n007  Zo\xc3\xab   1,5\n012  =1+1  -2,25\n103  n/a   n/a\n",
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
-    "utf-16 unmarked": PLAIN.encode("utf-16-be"),
+    "utf-16 big-endian": f"\ufeff{PLAIN}".encode("utf-16-be"),
     "windows": PLAIN.replace("\n", "\r\n").encode("cp1252"),
     "old mac": PLAIN.replace("\n", "\r").encode(),
     "gzip": gzip.compress(PLAIN.encode()),
