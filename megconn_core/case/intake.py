@@ -20,7 +20,7 @@ from .identity import identity_findings, require_one_patient
 from .image_intake import Images, take_images
 from .mismatches import stated_by, with_before, within
 from .network_intake import take_network_inputs
-from .origins import acquisition_of, file_source, is_path, kept_path
+from .origins import acquisition_of, file_source, is_path, kept_path, recording_source
 from .persons import completed
 from .record import Patient, Placement, Record, RunSource, Source, Sources, Stated, new_uid
 from .repeats import refuse_repeats
@@ -71,7 +71,9 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
         for run, is_task in zip(recordings, are_task, strict=True)
     )
     findings = [*(finding for run in recordings for finding in run.findings), *_findings_beside_anatomy(sources)]
-    sources.meg = tuple(mapped(lambda each: _run_source(folder, *each), zip(recordings, meg, are_task, strict=True)))
+    sources.meg = tuple(
+        mapped(lambda each: _run_source(folder, kept, *each), zip(recordings, meg, are_task, strict=True))
+    )
     every_run: list[tuple[Recording, Source]] = list(zip(recordings, sources.meg, strict=True))
     sources.side_files = tuple(file_source(folder, path.name, (path,), path) for path in side_files)
     sources.selection = tuple(dict.fromkeys((*(kept.selection if kept and given.meg is None else ()), *given.findings)))
@@ -82,7 +84,11 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
         empty_room = read_empty_room(path, side_files=side_files)
         is_recording = isinstance(empty_room, Recording)
         findings += empty_room.findings if is_recording else ()
-        sources.empty_room = file_source(folder, path.name, empty_room.files if is_recording else (path,), path)
+        sources.empty_room = (
+            recording_source(folder, path.name, empty_room, path, kept)
+            if is_recording
+            else file_source(folder, path.name, (path,), path)
+        )
         every_run += [(empty_room, sources.empty_room)] * is_recording
     refuse_repeats(every_run, workspace.cache)
     if path := _chosen(folder, "trans", given, kept, scratch) or images.head.trans:
@@ -126,8 +132,9 @@ def take_additions(folder: Path, old: Record, given: Given, workspace: Workspace
     return Intake(record, images, (), None, None, ())
 
 
-def _run_source(folder: Path, run: Recording, path: Path, is_task: bool) -> RunSource:
-    source = file_source(folder, run.name, run.files, path, run.simulated, run.findings)
+def _run_source(folder: Path, kept: Sources | None, run: Recording, path: Path, is_task: bool) -> RunSource:
+    source = recording_source(folder, run.name, run, path, kept)
+    source.simulated, source.findings = run.simulated, run.findings
     stated = Stated(name=run.patient_name, id=run.patient_id, birth_date=run.birth_date, participant=run.participant)
     return RunSource(**dict(source), is_task=is_task, acquisition=acquisition_of(run), stated=stated)
 

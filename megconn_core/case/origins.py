@@ -11,10 +11,11 @@ from typing import Any
 from ..errors import InputError
 from ..findings import Finding, raise_if_refused
 from ..readers import Image, Recording
+from ..readers.checksums import checksum_of
 from ..result.paperwork import Acquisition
 from ..store import file_digest, key_of
 from .images import as_stored, read_volume
-from .record import Header, Source
+from .record import Header, Source, Sources
 from .whereabouts import is_there, stored_path
 from .withheld import WITHHELD
 
@@ -31,12 +32,18 @@ def file_source(
     return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated, findings=findings)
 
 
+def recording_source(folder: Path, name: str, run: Recording, path: Path, kept: Sources | None) -> Source:
+    """A recording that the case has keeps the checksum that it has there."""
+    known = [each.sha256 for each in (*kept.meg, kept.empty_room) if each] if kept else []
+    return Source(name=name, path=stored_path(folder, path), sha256=checksum_of(run, known))
+
+
 def acquisition_of(run: Recording) -> Acquisition:
     from ..interference.system import system_of  # it imports MNE
 
     info = run.raw.info
     return Acquisition(
-        date=info["meas_date"].date().isoformat() if info["meas_date"] else "",
+        date=run.day.isoformat() if run.day else "",
         system=system_of(info).value,
         n_sensors=run.n_sensors,
         rate_hz=info["sfreq"],

@@ -12,6 +12,7 @@ from .. import store
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers import Recording, read_meg
+from ..readers.checksums import checksum_of
 from ..readers.files import reading
 from ..readers.overlap import Anchors, find_anchors, find_overlaps, rate_of
 from ..threads import mapped
@@ -125,12 +126,14 @@ def _scanned(run: StoredRun, cache: store.Cache) -> _Scanned | None:
             recording = _open(run)
             files = tuple(str(each.absolute()) for each in recording.files)
             if scanned is None or scanned.files != files:  # a side file may have come
-                scanned = _Scanned(files, _version(files), store.file_digest(*recording.files), _anchors(recording))
+                scanned = _Scanned(files, _version(files), checksum_of(recording), _anchors(recording))
+            is_same = run.sha256 in ("", scanned.sha256) or checksum_of(recording, [run.sha256]) == run.sha256
         except (InputError, OSError):
             return None
         with suppress(InputError, OSError):  # a cohort's folder may be read-only by now
             store.save(place, scanned)
-    return scanned if run.sha256 in ("", scanned.sha256) else None
+        return scanned if is_same else None
+    return scanned
 
 
 def _version(files: Sequence[str]) -> str:

@@ -76,10 +76,12 @@ def _candidates(source: Source, places: Sequence[Path], is_chosen: bool) -> Iter
 def _checksum(path: Path, source: Source, side_files: Sequence[Path]) -> str:
     """That of a recording covers all its parts and side files."""
     from ..readers import read_meg
+    from ..readers.checksums import checksum_of
 
     try:
         if path.is_file() and file_digest(path) == source.sha256:
             return source.sha256
-        return file_digest(*read_meg(path, empty_room=not isinstance(source, RunSource), side_files=side_files).files)
+        recording = read_meg(path, empty_room=not isinstance(source, RunSource), side_files=side_files)
+        return checksum_of(recording, [source.sha256])
     except (InputError, OSError):
         return ""

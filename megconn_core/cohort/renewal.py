@@ -21,7 +21,8 @@ from ..case.persons import is_stated
 from ..case.record import Record, read_record, write_record
 from ..case.workflow import set_inputs
 from ..errors import InputError
-from ..readers import read_meg
+from ..readers import Recording, read_meg
+from ..readers.checksums import checksum_of
 from ..readers.files import reading
 from .columns import FILES, OPTIONS, PATIENT
 from .orders import Order, Seen, Stamp, files_under, side_files_near, state_of, version_of
@@ -85,8 +86,8 @@ def _took_changes(order: Order, stamp: Stamp, seen: Mapping[str, Seen], changed:
 
 
 def _keeps_no_run(order: Order) -> bool:
-    runs = (store.file_digest(*_files_of_run(order, Path(each))) for each in order.inputs.get("meg", ()))
-    return {run.sha256 for run in read_record(order.folder).inputs.meg}.isdisjoint(runs)
+    known = {run.sha256 for run in read_record(order.folder).inputs.meg}
+    return known.isdisjoint(checksum_of(_read_run(order, Path(each)), known) for each in order.inputs.get("meg", ()))
 
 
 def _withdraw(folder: Path, by: str) -> None:
@@ -116,13 +117,13 @@ def _needs_new_case(order: Order, stamp: Stamp, changed: Collection[str]) -> boo
     kept = read_record(order.folder).inputs
     if not (kept.is_template and "meg" in changed and "meg" in order.inputs):
         return False
-    return kept.meg[0].sha256 != store.file_digest(*_files_of_run(order, Path(order.inputs["meg"][0])))
+    return kept.meg[0].sha256 != checksum_of(_read_run(order, Path(order.inputs["meg"][0])), [kept.meg[0].sha256])
 
 
-def _files_of_run(order: Order, run: Path) -> tuple[Path, ...]:
+def _read_run(order: Order, run: Path) -> Recording:
     sides = [Path(each) for each in order.inputs.get("side_file", ())]
     runs = [Path(each) for kind in ("meg", "task") for each in order.inputs.get(kind, ())]
-    return read_meg(run, side_files=sides, runs=runs).files
+    return read_meg(run, side_files=sides, runs=runs)
 
 
 def _holds_contacts_of(folder: Path, soz: Seen | None) -> bool:
@@ -139,7 +140,7 @@ def _look_at(order: Order, name: str, before: Seen | None) -> Seen:
         raise InputError(f"{missing[0]} is not found by the worker. It must see the files at the same paths.")
     further = [path.with_suffix(end) for path in paths for end in _PAIRS.get(path.suffix, ())]
     if name in ("meg", "task"):
-        further += [file for path in paths for file in _files_of_run(order, path)]
+        further += [file for path in paths for file in _read_run(order, path).files]
     files = tuple(map(str, dict.fromkeys([*paths, *further])))
     # The name of a table of events or of BOLD says what it belongs to.
     words = [it for it in cell if Path(it) not in paths] + [it.name for it in paths if name in ("events", "bold")]

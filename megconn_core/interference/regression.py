@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from mne.io.constants import FIFF
 from scipy import fft, linalg, signal
 
 from ..arrays import Array
@@ -23,7 +22,6 @@ _MAINS_HZ = (50.0, 60.0, 100.0)  # notched anyway, and they would rule the fit
 # and a source in the brain over 11.
 _MAX_GAIN = 3.0
 _PIECE_S, _MAX_PIECES = 4.0, 60
-_BASELINE_M = 0.135  # of 4D's reference gradiometers
 _LOUD = 25.0  # times the median variance
 
 
@@ -47,16 +45,14 @@ def fit(raw: Any) -> Regression:
     total = np.tensordot(1 / loudness, products[whole], 1)[:, alive]
 
     names = [name for name, used in zip(references, alive, strict=True) if used]
-    units = {each["ch_name"]: each["unit"] for each in raw.info["chs"]}
-    to_tesla = np.array([_BASELINE_M if units[name] == FIFF.FIFF_UNIT_T_M else 1.0 for name in names])
-    cross, own = total[:count] * to_tesla, total[count:][alive] * np.outer(to_tesla, to_tesla)
+    cross, own = total[:count], total[count:][alive]  # all in tesla, though MNE labels 4D's reference gradiometers T/m
     judged = usual[:count] <= _LOUD * np.median(usual[:count])
     basis = np.eye(len(names))
     while basis.size:
         weights = cross @ basis @ linalg.pinvh(basis.T @ own @ basis, rtol=1e-12)
         _, gains, directions = np.linalg.svd(weights[judged], full_matrices=False)
         if gains[0] * np.sqrt(len(names) / judged.sum()) <= _MAX_GAIN:
-            return Regression(tuple(names), weights @ basis.T * to_tesla)
+            return Regression(tuple(names), weights @ basis.T)
         basis = basis @ directions[1:].T
     return Regression((), np.zeros((count, 0)))
 

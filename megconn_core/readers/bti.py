@@ -7,9 +7,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, refusal
+from ..geometry import apply_affine
 from ..words import listed
 from .files import cut_off, files_in
-from .headers import bti_header, bti_loops
+from .head_coils import HeadCoils, settle_fit
+from .headers import bti_coils, bti_header, bti_loops
 from .limits import check_extent
 from .seams import mark_seams
 from .side_files import SIDE_FILE, Side, SideFiles, side_kind
@@ -58,6 +60,8 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
     for channel, name in zip(raw.info["chs"], own_names, strict=True):
         if loops.get(name) == 2:  # MNE takes every 4D sensor for a magnetometer
             channel["coil_type"] = FIFF.FIFFV_COIL_MAGNES_GRAD
+        if channel["kind"] == FIFF.FIFFV_REF_MEG_CH:  # the config has their gradiometers in tesla too; MNE says T/m
+            channel["unit"] = FIFF.FIFF_UNIT_T
     # MNE counts the sensors off, so that one name would mean two sensors in runs that lack different ones.
     pairs = list(zip(raw.ch_names, own_names, strict=True))
     names = {counted: f"MEG {int(own[1:]):03}" for counted, own in pairs if own in loops}
@@ -70,4 +74,16 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
         problem = sides.ambiguity(Side.BTI_HEAD_SHAPE, rivals) if rivals else missing
         remedy = "Copy its hs_file into its folder, or give it as a side file."
         findings.append(refusal("no-head-position", problem, remedy, SIDE_FILE))
-    return raw, (path,), findings
+    return raw, (path,), findings + (_settle_coils(raw, config, path.name) if shape else [])
+
+
+def _settle_coils(raw: Any, config: Path, name: str) -> list[Finding]:
+    if (stored := bti_coils(config)) is None:
+        return []
+    to_head, from_head = raw.info["ctf_head_t"]["trans"], np.linalg.inv(raw.info["dev_head_t"]["trans"])
+    measured = apply_affine(from_head @ to_head @ stored.dewar_to_head, stored.measured)
+    is_found = stored.measured.any(axis=1)
+    coils = HeadCoils(
+        measured * is_found[:, None], apply_affine(to_head, stored.digitized), is_found, np.ones(len(is_found))
+    )
+    return settle_fit(raw, coils, name)[0]

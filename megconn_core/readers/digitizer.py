@@ -2,8 +2,10 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _POINT = r"[ \t,]+".join([f"({_NUMBER})"] * 3) + r"[ \t]*$"
 _PLAIN_ROW = re.compile(r"^[ \t]*" + _POINT, re.MULTILINE)
 _FIDUCIAL_ROW = re.compile(r"^%F[ \t]+" + _POINT, re.MULTILINE)
 _NAMED_ROW = re.compile(r"^[ \t]*(\d+[ \t]+[A-Za-z]\S*|\d+|[A-Za-z]\S*)[ \t]+" + _POINT, re.MULTILINE)
+_EEG_ROW = re.compile(r"^[ \t]*\d+[ \t]+(\S+)[ \t]+" + _POINT, re.MULTILINE)
 _LANDMARK_NAMES = ("lpa|left|le", "nasion|nas|na|nz", "rpa|right|re")
 _COIL_NAMES = ("hpi-l", "hpi-n", "hpi-r")
 _MOST_POINTS, _SPACING_M = 10_000, 0.005
@@ -46,14 +49,14 @@ def read_landmarks_and_coils(path: Path) -> Digitized:
     """Nasion, left and right ear, and then the marker coils, which become the points."""
     text = read_text(path)[0]
     rows = np.vstack([_fiducials(text), plain_rows(text)])
-    rows *= _unit_m(rows, path)
+    rows *= unit_of_head_m(rows, path)
     return Digitized(rows[3:], rows[[1, 0, 2]])
 
 
 def read_head_shape(path: Path) -> Digitized:
     text = read_text(path)[0]
     points, fiducials = plain_rows(text), _fiducials(text)
-    unit_m = _unit_m(points, path)
+    unit_m = unit_of_head_m(points, path)
     return Digitized(_thinned(points * unit_m), fiducials[[1, 0, 2]] * unit_m if len(fiducials) == 3 else None)
 
 
@@ -61,7 +64,7 @@ def read_pos(path: Path) -> Digitized:
     """A landmark or coil that was digitized several times is averaged."""
     rows = _NAMED_ROW.findall(read_text(path)[0])
     positions = np.array([row[1:] for row in rows], float).reshape(-1, 3)
-    positions *= _unit_m(positions, path)
+    positions *= unit_of_head_m(positions, path)
     groups: dict[str, list[Array]] = defaultdict(list)
     for (label, *_), position in zip(rows, positions, strict=True):
         name = label.split()[-1].lower()
@@ -75,6 +78,26 @@ def read_pos(path: Path) -> Digitized:
     return Digitized(_thinned(shape), landmarks, coils, electrodes)
 
 
+def read_eeg(path: Path, channels: Collection[str]) -> Digitized:
+    """CTF's .eeg file: a number, a label and a place in cm. What is neither a landmark nor a channel is skin."""
+    rows = _EEG_ROW.findall(read_text(path)[0])
+    places = [(label.lower(), np.array(place, float) / 100) for label, *place in rows]
+    places = [(label, place) for label, place in places if np.linalg.norm(place) > 0.01]  # zeros: not digitized
+    known = {name.lower() for name in channels}
+    others = [(label, place) for label, place in places if not re.fullmatch("|".join(_LANDMARK_NAMES), label)]
+    shape, electrodes = (
+        np.array([place for label, place in others if (label in known) is is_channel]).reshape(-1, 3)
+        for is_channel in (False, True)
+    )
+    return Digitized(shape, landmarks_named(dict(places)), None, electrodes)
+
+
+def landmarks_named(points: Mapping[str, Any]) -> Array | None:
+    """Left ear, nasion and right ear, if all are among them."""
+    found = [[it for name, it in points.items() if name.lower() in names.split("|")] for names in _LANDMARK_NAMES]
+    return np.array([each[0] for each in found], float).reshape(3, 3) if all(found) else None
+
+
 def in_head_frame(points: Array, landmarks: Array) -> Array:
     """The frame whose x axis runs from the left ear to the right, and whose y axis runs through the nasion."""
     origin, axes = head_axes(landmarks)
@@ -85,7 +108,7 @@ def _fiducials(text: str) -> Array:
     return np.array(_FIDUCIAL_ROW.findall(text), float).reshape(-1, 3)
 
 
-def _unit_m(points: Array, path: Path) -> float:
+def unit_of_head_m(points: Array, path: Path) -> float:
     """Files do not state their unit, but only one gives points the size of a head."""
     if len(points):
         radius = np.percentile(np.linalg.norm(points - points.mean(axis=0), axis=1), 90)

@@ -1,4 +1,4 @@
-"""A run's events from a file: a table with onsets in seconds, as in BIDS, or one of MNE's event files."""
+"""A run's events from a file: a table with onsets in seconds, as in BIDS, or MNE's events or annotations."""
 
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, warning
 from ..phrases import say
+from .annotations import Annotations, fif_annotations, text_annotations
 from .events import Events
 from .fif import is_fif
 from .files import Scratch, reading
-from .formats import TABLES, identify
+from .formats import TABLES, Format, identify
 from .table import TextTable, read_table, spelled_alike
 
 ONSET_COLUMNS = ("onset", "onsets", "onset s", "onset ms", "time", "time s", "time ms", "latency")
@@ -25,6 +26,8 @@ def read_events(path: Path, raw: Any, run: str) -> tuple[Events, list[Finding]]:
     onsets, codes, are_samples, findings = listed_events(path)
     rate_hz, duration_s = raw.info["sfreq"], raw.n_times / raw.info["sfreq"]
     onsets_s = (onsets - raw.first_samp) / rate_hz if are_samples else onsets
+    if annotations := _annotations(path):
+        onsets_s = annotations.in_run(raw, path.name, run)
     inside = (onsets_s >= 0) & (onsets_s < duration_s)
     problem = say(
         "{n_outside} of the {n_events} events in {path} lie outside the {duration_s:.0f} s of {run}.",
@@ -46,6 +49,8 @@ def read_events(path: Path, raw: Any, run: str) -> tuple[Events, list[Finding]]:
 def listed_events(path: Path) -> tuple[Array, Array, bool, list[Finding]]:
     """Onsets, their kinds as text, whether the onsets are MNE's samples rather than seconds, and findings."""
     findings: list[Finding] = []
+    if annotations := _annotations(path):
+        return annotations.onsets_s, annotations.descriptions, False, findings
     with reading(path.name):
         is_binary = identify(path) not in TABLES and path.is_file() and is_fif(path)
     if is_binary:
@@ -59,6 +64,25 @@ def listed_events(path: Path) -> tuple[Array, Array, bool, list[Finding]]:
     if not len(rows := rows[rows[:, -1] != 0]):  # MNE-C begins with a line for the first sample
         raise InputError(f"{path.name} holds no events. Give a file with the onsets of the task's stimuli.")
     return rows[:, 0], rows[:, -1].astype(int).astype(str), True, findings
+
+
+def _annotations(path: Path) -> Annotations | None:
+    """Without those of bad time. None if the file is not one of MNE's annotations."""
+    kind = identify(path)
+    with reading(path.name):
+        found = {Format.TEXT: text_annotations, Format.OTHER_FIF: fif_annotations}.get(kind, lambda _: None)(path)
+    if found is None:
+        return None
+    kept = np.isfinite(found.onsets_s) & _are_stimuli(found.descriptions)
+    if not kept.any():
+        raise InputError(
+            f"{path.name} marks no stimuli. Give a file with the onsets of the task's stimuli."
+        )
+    return Annotations(found.onsets_s[kept], found.descriptions[kept], found.origin)
+
+
+def _are_stimuli(kinds: Array) -> Array:
+    return np.array([not kind.casefold().startswith(("bad_", "bad ", "edge ")) for kind in kinds], bool)
 
 
 def _fif_rows(path: Path) -> Array:
@@ -104,7 +128,7 @@ def _timed(table: TextTable, findings: list[Finding]) -> tuple[Array, Array]:
         )
         action = say("Such events, {n_untimed}, were left out.", n_untimed=np.count_nonzero(~timed))
         findings.append(warning("events-untimed", problem, action))
-    is_stimulus = np.array([not kind.casefold().startswith(("bad_", "edge ")) for kind in kinds], bool)
+    is_stimulus = _are_stimuli(kinds)
     if not (timed & is_stimulus).any():
         raise InputError(f"{table.name} marks only bad time. Give a file with the onsets of the task's stimuli.")
     return onsets[timed & is_stimulus], kinds[timed & is_stimulus]

@@ -13,6 +13,7 @@ from pathlib import Path, PureWindowsPath
 
 from .files import check_unpacked, cut_off, is_gzipped, open_content
 from .limits import check_extent
+from .text import decoded
 
 SIGNATURE = struct.pack(">3i", 100, 31, 20)  # every file starts with its identifier
 
@@ -124,11 +125,7 @@ def _integer(value: bytes) -> int:
 def _add_link(content: Content, link: dict[int, bytes]) -> None:
     if _LINK_NAME not in link and _LINK_NUMBER not in link:
         return
-    stored = link.get(_LINK_NAME, b"")
-    try:
-        text = stored.decode()
-    except UnicodeDecodeError:
-        text = stored.decode("latin-1")
+    text = decoded(link.get(_LINK_NAME, b""), content.path.name)
     name = PureWindowsPath(text).name  # drops the recording computer's folder, with either kind of slash
     role = _integer(link.get(_LINK_ROLE, b""))
     if role == _ROLE_PREVIOUS:

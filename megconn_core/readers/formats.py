@@ -13,6 +13,7 @@ from . import fif
 from .dicom_files import is_dicom, members, only_dicom
 from .files import COPY_AGAIN, files_in, neighbor, open_content, reading
 from .headers import KIT_SIGNATURE, bti_header, is_bti_head_shape
+from .meg_formats import is_artemis, is_fil
 
 
 class Format(Enum):
@@ -22,6 +23,8 @@ class Format(Enum):
     CTF = "a CTF MEG recording"
     BTI = "a 4D MEG recording"
     KIT = "a KIT or Ricoh MEG file"
+    FIL = "an OPM recording in the FIL's format"
+    ARTEMIS = "an Artemis 123 MEG recording"
     EPOCHS = "a file of MEG epochs"
     EVOKED = "a file of averaged MEG responses"
     COVARIANCE = "a noise covariance"
@@ -52,7 +55,7 @@ class Format(Enum):
     UNKNOWN = "a file of unknown kind"
 
 
-RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT})
+RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT, Format.FIL, Format.ARTEMIS})
 IMAGES = frozenset({Format.NIFTI, Format.MGH, Format.NRRD, Format.ANALYZE})
 DICOMS = frozenset({Format.DICOM, Format.DICOM_FOLDER, Format.DICOM_ZIP})
 TABLES = frozenset({Format.TEXT, Format.WORKBOOK})
@@ -98,6 +101,8 @@ def identify(path: Path) -> Format:
         head = _head(path)
         if not head and not _in_ctf_folder(path):
             raise InputError(f"{path.name} is empty. {COPY_AGAIN}")
+        if (is_opm := is_fil(path)) or is_artemis(path):
+            return Format.FIL if is_opm else Format.ARTEMIS
         if is_bti_head_shape(head, path.stat().st_size) or (b"\0" in head and bti_header(path)):
             return Format.BTI  # samples come first, and may look like anything
         # The voxel file of a pair has no header, so its first bytes may look like anything.

@@ -26,6 +26,11 @@ _BTI_SAMPLE_BYTES = {1: 2, 2: 4, 3: 4, 4: 8}
 _BTI_SENSOR = re.compile(rb"(?=(A\d{1,3})\x00)(?=.{18}\x00\x01.{76}\x00\x00\x00\xd8.{174}\x00(.))", re.DOTALL)
 _BTI_LARGEST_CONFIG_BYTES = 2**23
 _BTI_SHAPE_HEADER_BYTES = 136  # with five index points
+_BTI_TRANSFORM_AT = 112  # in the config file, which goes on with named blocks
+_BTI_BLOCK = struct.Struct(">20x 4x 32x 4x I 36x")  # from its name on: the size of its content
+_BTI_COIL = np.dtype([("position", ">f8", 3), ("direction", ">f8", 3), ("error", ">f8")])
+_BTI_POINT = np.dtype([("label", "S16"), ("position", ">f8", 3)])
+_BTI_MOST_COILS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,13 @@ class BtiHeader:
     rate_hz: float
     epoch_samples: tuple[int, ...]
     is_whole: bool
+
+
+@dataclass(frozen=True, eq=False)
+class BtiCoils:
+    measured: Array  # (n, 3) m, in the dewar's frame; zeros for a coil that was not found
+    digitized: Array  # the same coils in 4D's head frame
+    dewar_to_head: Array
 
 
 def kit_header(path: Path) -> KitHeader:
@@ -92,6 +104,28 @@ def bti_loops(config: Path) -> dict[str, int]:
     with config.open("rb") as file:
         content = file.read(_BTI_LARGEST_CONFIG_BYTES)
     return {name.decode(): ord(loops) for name, loops in _BTI_SENSOR.findall(content)}
+
+
+def bti_coils(config: Path) -> BtiCoils | None:
+    """None unless the config keeps three or more head coils, both as measured and as digitized."""
+    with config.open("rb") as file:
+        content = file.read(_BTI_LARGEST_CONFIG_BYTES)
+
+    def block(name: bytes, dtype: np.dtype, skipped: int = 0) -> Array:
+        if (at := content.find(name + b"\0")) < 0:
+            return np.empty(0, dtype)
+        size = _BTI_BLOCK.unpack_from(content, at)[0] - skipped
+        return np.frombuffer(content, dtype, size // dtype.itemsize, at + _BTI_BLOCK.size + skipped)
+
+    measured = np.nan_to_num(block(b"B_COH_Points", _BTI_COIL, 8)["position"][:_BTI_MOST_COILS])
+    points = {
+        row["label"].partition(b"\0")[0].lower(): row["position"] for row in block(b"b_eeg_elec_locs", _BTI_POINT)
+    }
+    numbers = [at for at in range(len(measured)) if np.any(points.get(b"coil%d" % (at + 1), 0))]
+    if len(numbers) < 3 or not measured.any():
+        return None
+    matrix = np.vstack([np.frombuffer(content, ">f8", 12, _BTI_TRANSFORM_AT).reshape(3, 4), [0, 0, 0, 1]])
+    return BtiCoils(measured[numbers], np.array([points[b"coil%d" % (at + 1)] for at in numbers], float), matrix)
 
 
 def is_bti_head_shape(head: bytes, size: int) -> bool:

@@ -15,6 +15,7 @@ from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, wrong
 from .images import Image, load_image
 from .mask import binarize
 from .meg import read_meg
+from .meg_formats import refuse_unread
 from .mri import judge_mri
 from .numerals import is_number
 from .points import SPACE_WORDS
@@ -38,6 +39,8 @@ def inspect_file(path: Path | str) -> dict[str, Any]:
         return _describe_subject(path)
     if found in RECORDINGS:
         return _describe_recording(path)
+    if found in (Format.UNKNOWN, Format.TEXT, Format.FOLDER):
+        refuse_unread(path)
     if found in IMAGES:
         return describe_image(*load_image(path, "image"))
     if found in DICOMS:

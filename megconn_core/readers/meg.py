@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +11,37 @@ import numpy as np
 
 from ..birth_dates import birth_date
 from ..errors import InputError
-from ..findings import Finding, note, refusal, warning
+from ..findings import Finding, note, raise_if_refused, refusal, warning
 from ..phrases import say
 from ..result.nifti import SIMULATED_MARK
+from .artemis import open_artemis
 from .bids_names import is_run
 from .bti import data_file, open_bti
 from .ctf import ds_folder, open_ctf
+from .fil import open_fil
 from .files import Scratch, reading
 from .formats import RECORDINGS, Format, identify, wrong_kind
 from .kit import open_kit
+from .meg_formats import refuse_unread
 from .megin import open_megin
 from .sensor_checks import settle_geometry
 from .side_files import Side, SideFiles
 from .sidecars import apply_sidecars, participant
 from .split import mne_can_open, unlinked_parts
+from .units import judge_sizes, judge_units
 
 SHORTEST_RUN_S = 10.0
 SHORTEST_EMPTY_ROOM_S = 2.0
 
-_OPENERS = {Format.FIF: open_megin, Format.CTF: open_ctf, Format.BTI: open_bti, Format.KIT: open_kit}
-_GIVE_A_RECORDING = "Give the continuous recording: a FIF file, a CTF .ds folder, or a 4D or KIT data file."
+_OPENERS = {
+    Format.FIF: open_megin,
+    Format.CTF: open_ctf,
+    Format.BTI: open_bti,
+    Format.KIT: open_kit,
+    Format.FIL: open_fil,
+    Format.ARTEMIS: open_artemis,
+}
+_GIVE_A_RECORDING = "Give the continuous recording: a FIF file, a CTF .ds folder, or a 4D, KIT or OPM data file."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,11 @@ class Recording:
     birth_date: str = ""  # ISO 8601
     participant: str = ""  # its label in a BIDS dataset
     counter: str = ""  # the acquisition computer's own number for the subject, which is no ID
+    doubted: tuple[Path, ...] = ()  # side files that were left aside, for want of proof that they fit
+
+    @property
+    def day(self) -> date | None:
+        return _local_day(self.raw.info)
 
     @property
     def n_sensors(self) -> int:
@@ -66,6 +82,7 @@ def read_meg(
     path = Path(path)
     found = identify(path)
     if found not in RECORDINGS:
+        refuse_unread(path)
         wanted = "a continuous recording" if found in (Format.EPOCHS, Format.EVOKED) else "a MEG recording"
         raise wrong_kind(path, found, wanted, _GIVE_A_RECORDING)
     with reading(path.name):
@@ -73,7 +90,8 @@ def read_meg(
         sides = SideFiles(path, side_files)
         raw, files, findings = _OPENERS[found](path, sides, empty_room=empty_room)
         raw.get_data(start=raw.n_times - 1, verbose="error")  # a cut-off file must fail here, not in mid-analysis
-        raw.get_channel_types()  # and so must a channel of a kind that does not exist
+        _require_tesla(raw, path.name)
+        findings += judge_units(raw, path.name)  # which fails on a channel of a kind that does not exist
         if found is Format.FIF and runs:
             findings += unlinked_parts(files, runs)
     subject = raw.info["subject_info"] or {}
@@ -85,7 +103,7 @@ def read_meg(
         used, findings, label = used + sidecars, findings + about_sidecars, participant(run)
     name = f"{run.name}/{path.name}" if found is Format.BTI and is_run(run) else path.name
     findings += _judge(raw, name, empty_room, any(each.code == "no-head-position" for each in findings))
-    years = _age(subject.get("birthday"), raw.info["meas_date"])
+    years = _age(subject.get("birthday"), _local_day(raw.info))
     findings += [] if empty_room else _about_age(years, name)
     # MNE's anonymizer shifts the birthday along with the recording.
     is_true = years != 0 and not (raw.info["description"] or "").startswith("Anonymized using a time shift")
@@ -104,6 +122,7 @@ def read_meg(
         birth_date=birth_date(str(subject.get("birthday"))) if is_true else "",
         participant=label,
         counter=_stated(subject.get("id")),
+        doubted=tuple(sides.doubted),
     )
 
 
@@ -114,6 +133,7 @@ def read_empty_room(path: Path | str, side_files: Sequence[Path] = ()) -> Any:
     if found in RECORDINGS:
         return read_meg(path, empty_room=True, side_files=side_files)
     if found is not Format.COVARIANCE:
+        refuse_unread(path)
         remedy = "Give a continuous recording made without the patient, or its covariance as a FIF file."
         raise wrong_kind(path, found, "an empty-room recording", remedy)
     import mne
@@ -125,14 +145,39 @@ def read_empty_room(path: Path | str, side_files: Sequence[Path] = ()) -> Any:
         raise InputError(
             f"The covariance in {path.name} is zero or not a number. Give the empty-room recording itself."
         )
+    # It does not say which sensors are planar, and the range of the others holds their usual sizes too.
+    variances = covariance.data if covariance.data.ndim == 1 else covariance.data.diagonal()
+    is_meg = np.array([not name.upper().startswith(("EEG", "EOG", "ECG")) for name in covariance.ch_names])
+    if len(variances := variances[is_meg & (variances > 0)]):
+        raise_if_refused(judge_sizes({"mag": float(np.sqrt(np.quantile(variances, 0.25)))}, path.name))
     return covariance
 
 
-def _age(born: date | None, recorded: datetime | None) -> float | None:
+def _require_tesla(raw: Any, name: str) -> None:
+    from mne.io.constants import FIFF
+
+    for channel in raw.info["chs"]:
+        if channel["kind"] == FIFF.FIFFV_MEG_CH and channel["unit"] not in (FIFF.FIFF_UNIT_T, FIFF.FIFF_UNIT_T_M):
+            unit = "volts" if channel["unit"] == FIFF.FIFF_UNIT_V else f"the unit {channel['unit']}"
+            raise InputError(
+                f"{name} has the MEG sensor {channel['ch_name']} in {unit}. Export it again, calibrated in T and T/m."
+            )
+
+
+def _local_day(info: Any) -> date | None:
+    """FIF keeps UTC, and may add the site's offset as +HH:MM. CTF keeps the local time itself."""
+    if not info["meas_date"]:
+        return None
+    offset = re.fullmatch(r"([-+]?)([01]?\d):?([0-5]\d)", (info["utc_offset"] or "").strip())
+    ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3])) if offset else timedelta()
+    return (info["meas_date"] + (-ahead if offset and offset[1] == "-" else ahead)).date()
+
+
+def _age(born: date | None, recorded: date | None) -> float | None:
     """In years. It is 0 where an anonymizer or an idle form has left the day of the recording as the birthday."""
     if not (born and recorded):
         return None
-    years = (recorded.date() - born).days / 365.25
+    years = (recorded - born).days / 365.25
     return years if years > 0.05 else 0
 
 

@@ -10,6 +10,7 @@ from ..findings import Finding
 from .cells import read_text
 from .channels import plain_name
 from .files import files_in, reading
+from .head_coils import settle_stored_fit
 from .side_files import Side, SideFiles
 from .split import open_fif
 
@@ -24,7 +25,7 @@ def open_megin(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, 
     raw, files, findings = open_fif(path)
     sides.place = files[0]
     _take_side_files(raw, sides, empty_room=empty_room)
-    return raw, files, findings
+    return raw, files, findings + ([] if empty_room else settle_stored_fit(raw, path.name))
 
 
 def _take_side_files(raw: Any, sides: SideFiles, *, empty_room: bool) -> None:
@@ -77,7 +78,7 @@ def _take_head_positions(raw: Any, sides: SideFiles) -> None:
 def _positions(path: Path) -> Any:
     """Rows of time, rotation, shift and three measures of the fit."""
     with reading(path.name):
-        rows = np.loadtxt(path, skiprows=1, ndmin=2)
+        rows = np.loadtxt(read_text(path)[0].splitlines(), skiprows=1, ndmin=2)
         if rows.shape[1] != 10 or not np.isfinite(rows).all():
             raise ValueError(path)
     return rows

@@ -297,7 +297,7 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     if refused and _texts(read_meg(path, empty_room=True, side_files=side_files).findings, Severity.REFUSAL):
         return replace(_unusable(path, refused[0]), found_side_files=own)
     # A run that waits for a side file can be chosen, since that file may be dropped next.
-    lacking = _FOR_WANT_OF_SIDE_FILES if kind in (Format.KIT, Format.BTI) else ()
+    lacking = _FOR_WANT_OF_SIDE_FILES if kind in (Format.KIT, Format.BTI, Format.ARTEMIS) else ()
     is_usable = all(each.code in lacking for each in run.findings if each.severity is Severity.REFUSAL)
     roles = (Role.MEG, Role.TASK, Role.EMPTY_ROOM) if is_usable else (Role.EMPTY_ROOM,)
     # A patient's run that lacks its head position must not slip in as the noise model.

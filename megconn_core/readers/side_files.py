@@ -1,5 +1,6 @@
 """The files that a recording needs beside its samples: what each is by its content, and which belong to a run."""
 
+import codecs
 import re
 from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
@@ -12,10 +13,10 @@ from ..findings import Finding, note, warning
 from ..phrases import Phrase, say
 from ..words import listed
 from . import bids_names, fif
-from .cells import wide_encoding
 from .digitizer import count_named_rows, plain_rows
 from .files import files_in, reading
 from .headers import KIT_SIGNATURE, bti_loops, is_bti_head_shape, kit_header
+from .text import decoded
 
 
 class Side(Enum):
@@ -67,10 +68,9 @@ def _kind(path: Path, is_meant: bool) -> Side | None:
         return Side.CROSS_TALK if is_matrix else None
     if is_bti_head_shape(head, size):
         return Side.BTI_HEAD_SHAPE
-    encoding = wide_encoding(head)
-    if b"\0" in head and not encoding:
+    if b"\0" in head and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return Side.BTI_CONFIG if head[0] == 0 < head[1] and bti_loops(path) else None
-    lines = head.decode(encoding or "utf-8-sig", "replace").splitlines()
+    lines = decoded(head, path.name).removeprefix("\ufeff").splitlines()
     return _text_kind([line for line in lines[: -1 if size > len(head) else None] if line.strip()], is_meant)
 
 
@@ -114,6 +114,7 @@ class SideFiles:
         self.place = place
         self.given = {path: check_side_file(path) for path in map(Path, given)}
         self.used: dict[Path, Side] = {}
+        self.doubted: list[Path] = []  # not used, for want of proof that they fit
         self.findings: list[Finding] = []
         self._folders = [place, place.parent] if place.is_dir() else [place.parent]
         self._found: dict[Path, Side | None] | None = None

@@ -23,7 +23,7 @@ from .split import other_parts
 from .table import read_table
 
 NO_RESTING_RUN = "no-resting-run"
-_RUN_ENDINGS = ("", ".fif", ".fif.gz", ".ds", ".con", ".sqd", ".pdf")  # 4D runs are folders
+_RUN_ENDINGS = ("", ".fif", ".fif.gz", ".ds", ".con", ".sqd", ".bin", ".pdf")  # 4D runs are folders
 _RESTING = re.compile(r"rest|eyes|spont|interictal|^(rs|eo|ec)\d*$")
 _SOUNDS = re.compile(r"assr|aud|40hz|steady|tone|click")
 _NOISE = re.compile(r"^(noise|erm|empty.*)$")
@@ -306,7 +306,6 @@ def _day(run: Path) -> datetime.date | None:
         for text in texts:
             if date := re.match(r"(\d{4})-?(\d\d)-?(\d\d)", text):
                 return datetime.date(*map(int, date.groups()))
-        measured = read_meg(run, empty_room=True).raw.info["meas_date"]
+        return read_meg(run, empty_room=True).day
     except (InputError, ValueError):  # whoever reads that run is told
         return None
-    return measured.date() if measured else None

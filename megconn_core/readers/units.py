@@ -1,0 +1,83 @@
+"""Whether a recording's values can be magnetic fields in tesla, as its format says that they are."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Finding, refusal
+from ..phrases import Phrase, own_words, say
+
+_SENSORS = {"mag": "MEG sensors", "grad": "planar gradiometers", "ref_meg": "reference sensors"}
+_SI = {"mag": "T", "grad": "T/m", "ref_meg": "T"}
+# The median sensor's standard deviation. It is about 2e-13 T and 5e-12 T/m, and worn sensors may see 1e-9 T.
+_POSSIBLE = {"mag": (1e-17, 1e-8), "grad": (1e-16, 1e-6), "ref_meg": (0, 1e-6)}
+_USUAL = {"mag": 3e-13, "grad": 5e-12, "ref_meg": 1e-12}
+_FIELDS = {"fT": 1e-15, "pT": 1e-12, "nT": 1e-9, "µT": 1e-6}
+_GRADIENTS = {"fT/cm": 1e-13, "fT/mm": 1e-12, "fT/m": 1e-15, "nT/m": 1e-9}
+# Gradiometers over magnetometers, in 1/m, is about 20 for the brain and 100 for sensor noise; interference lowers it in
+# some bands. In T/cm it is a hundredth of that: under the first limit in some band, and under the second in all.
+_LEAST_RATIO = 0.6, 2.5
+_FEWEST_FOR_RATIO = 50
+_PIECE_S, _N_PIECES, _N_BANDS = 0.5, 3, 8
+_REMEDY = "Export it again in T and T/m, or multiply its values by the unit's size (1e-15 for fT, 1e-13 for fT/cm)."
+
+
+def judge_units(raw: Any, name: str) -> list[Finding]:
+    """The size of the values tells a unit only roughly, so they are never converted by it."""
+    kinds = np.array(raw.get_channel_types())
+    if not len(picks := np.flatnonzero(np.isin(kinds, list(_SENSORS)))):
+        return []
+    length = min(raw.n_times, max(round(_PIECE_S * raw.info["sfreq"]), 4 * _N_BANDS))
+    starts = np.linspace(0, raw.n_times - length, 2 * _N_PIECES + 1)[1::2].astype(int)
+    pieces = np.array([raw.get_data(picks, start, start + length, verbose="error") for start in starts])
+    pieces[~np.isfinite(pieces).all(axis=2)] = 0
+    pieces -= pieces[..., :1]
+    live = {kind: rows[rows.any(axis=1)] for kind in _SENSORS for rows in [np.vstack(pieces[:, kinds[picks] == kind])]}
+    sizes = {kind: float(np.median(rows.std(axis=1))) for kind, rows in live.items() if len(rows)}
+    if findings := judge_sizes(sizes, name):
+        return findings
+    if min(len(live["mag"]), len(live["grad"])) < _FEWEST_FOR_RATIO * _N_PIECES or length < 4 * _N_BANDS:
+        return []
+    passed = np.fft.rfftfreq(length, 1 / raw.info["sfreq"]) <= raw.info["lowpass"]
+    ratios = _band_levels(live["grad"], passed) / _band_levels(live["mag"], passed)
+    if ratios.min() >= _LEAST_RATIO[0] or ratios.max() >= _LEAST_RATIO[1]:
+        return []
+    problem = say(
+        "The planar gradiometers of {name} are far too weak beside its magnetometers: they seem to be in T/cm or T/mm, "
+        "not in T/m.",
+        name=name,
+    )
+    return [refusal("meg-units", problem, "Export it again in T and T/m.")]
+
+
+def judge_sizes(sizes: dict[str, float], name: str) -> list[Finding]:
+    """`sizes` are standard deviations, by kind of sensor."""
+    problem = Phrase()
+    for kind, size in sizes.items():
+        if not _POSSIBLE[kind][0] <= size <= _POSSIBLE[kind][1]:
+            problem += say(" ") * bool(problem) + say(
+                "The {sensors} of {name} vary by {size:.2g}, which is impossible in {unit}: they seem to be {likely}.",
+                sensors=own_words(_SENSORS[kind]),
+                name=name,
+                size=size,
+                unit=own_words(_SI[kind]),
+                likely=own_words(_likely_unit(kind, size)),
+            )
+    return [refusal("meg-units", problem, _REMEDY)] if problem else []
+
+
+def _likely_unit(kind: str, size: float) -> str:
+    units = _GRADIENTS if kind == "grad" else _FIELDS
+    scales = {f"in {unit}": scale for unit, scale in units.items()}
+    scales |= {f"converted from {unit} twice": 1 / scale for unit, scale in units.items()}
+    # Of two that are about as near, the first is the commoner.
+    decades = {words: abs(np.log10(size * scale / _USUAL[kind])) for words, scale in scales.items()}
+    near = (words for words, off in decades.items() if off < min(min(decades.values()) + 0.7, 2))
+    return next(near, "in another unit, or not calibrated")
+
+
+def _band_levels(rows: Array, passed: Array) -> Array:
+    """The median sensor's amplitude in equal bands up to the low-pass."""
+    spectrum = np.median(np.abs(np.fft.rfft(np.diff(rows, prepend=0) * np.hanning(rows.shape[1]))), axis=0)[passed]
+    return np.array([band.mean() for band in np.array_split(spectrum, min(_N_BANDS, len(spectrum)))])
