@@ -58,17 +58,6 @@ def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a")), findings
 
 
-def wide_encoding(data: bytes) -> str | None:
-    """UTF-16, told by its byte-order mark or by a zero beside each letter."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return "utf-16"
-    even, odd = data[:64:2], data[1:64:2]
-    for letters, zeros, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if len(zeros) >= 4 and not any(zeros) and all(byte >= 32 or byte in b"\t\r\n" for byte in letters):
-            return encoding
-    return None
-
-
 def text_cells(path: Path) -> Cells:
     text, findings = read_text(path)
     if re.match(r'\s*(\{\s*["\\]|\[\s*[\[{]|<[?!a-zA-Z])', text):

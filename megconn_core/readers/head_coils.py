@@ -27,6 +27,7 @@ class HeadCoils:
     digitized: Array  # the same coils in the head frame
     used: Array  # which of them the system placed the head by
     goodness: Array
+    result: Array | None = None  # the device-to-head matrix that the system made of them, if it keeps that
 
     def fit(self, kept: Array) -> Array:
         return rigid_fit(self.measured[kept], self.digitized[kept])
@@ -70,6 +71,7 @@ def settle_stored_fit(raw: Any, name: str) -> list[Finding]:
         np.nan_to_num(digitized),
         np.isin(numbers, result.get("used", numbers)) & is_paired,
         np.nan_to_num(goodness) if len(goodness) == len(measured) else np.ones(len(measured)),
+        result["coord_trans"]["trans"] if "coord_trans" in result else None,
     )
     findings, kept = settle_fit(raw, coils, name)
     if kept is not None:  # movement is tracked from these
@@ -86,13 +88,13 @@ def settle_fit(raw: Any, coils: HeadCoils, name: str) -> tuple[list[Finding], Ar
     if is_whole and worst_mm <= MISFIT_MM[0] and (coils.goodness[used] >= _GOODNESS[0]).all():
         return [], None
     kept = _sound_coils(coils, works)
-    if kept is not None and _apart_mm(coils.fit(kept), stated) <= _SAME_PLACE_MM:
+    if kept is not None and ((is_whole and kept[used].all()) or _apart_mm(coils.fit(kept), stated) <= _SAME_PLACE_MM):
         return [], None
-    if kept is not None and used.sum() >= 3 and _is_own_fit(raw, coils):
+    if kept is not None and (used & ~kept).any() and _is_own_fit(raw, coils):
         problem = say(
-            "In {name}, head coil {numbers} failed or came off, and had put the head up to {off_mm:.0f} mm off.",
+            "In {name}, head coil {numbers} failed or came off. Without it, the head moves by {off_mm:.0f} mm.",
             name=name,
-            numbers=own_words(listed(str(at + 1) for at in np.flatnonzero(~kept & used)) or "fitting"),
+            numbers=own_words(listed(str(at + 1) for at in np.flatnonzero(~kept & used))),
             off_mm=_apart_mm(coils.fit(kept), stated),
         )
         raw.info["dev_head_t"]["trans"][:] = coils.fit(kept)
@@ -112,7 +114,7 @@ def settle_fit(raw: Any, coils: HeadCoils, name: str) -> tuple[list[Finding], Ar
             name=name,
             gap_mm=worst_mm,
         )
-    if kept is None:
+    if kept is None or used.sum() < 3:
         return [refusal(MISFIT, problem + say(" No sound set of three or more can be told."), _OTHER_RUN)], None
     problem += say(" The data have been moved since, so the head cannot be placed anew.")
     return [refusal(MISFIT, problem, "Give the recording as it was before MaxFilter or any other change.")], None
@@ -145,7 +147,7 @@ def _is_own_fit(raw: Any, coils: HeadCoils) -> bool:
     is_tracked = any(channel["kind"] == FIFF.FIFFV_QUAT_1 for channel in raw.info["chs"])
     if jobs & {FIFF.FIFFV_SSS_JOB_MOVEC_FIT, FIFF.FIFFV_SSS_JOB_MOVEC_QUA} or (jobs and is_tracked):
         return False
-    return _apart_mm(coils.fit(coils.used), raw.info["dev_head_t"]["trans"]) <= _SAME_PLACE_MM
+    return _apart_mm(coils.fit(coils.used) if coils.result is None else coils.result, raw.info["dev_head_t"]["trans"]) <= _SAME_PLACE_MM
 
 
 def _apart_mm(one: Array, other: Array) -> float:
