@@ -75,9 +75,7 @@ def _annotations(path: Path) -> Annotations | None:
         return None
     kept = np.isfinite(found.onsets_s) & _are_stimuli(found.descriptions)
     if not kept.any():
-        raise InputError(
-            f"{path.name} marks no stimuli. Give a file with the onsets of the task's stimuli."
-        )
+        raise InputError(f"{path.name} marks no stimuli. Give a file with the onsets of the task's stimuli.")
     return Annotations(found.onsets_s[kept], found.descriptions[kept], found.origin)
 
 

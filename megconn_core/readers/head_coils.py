@@ -147,7 +147,10 @@ def _is_own_fit(raw: Any, coils: HeadCoils) -> bool:
     is_tracked = any(channel["kind"] == FIFF.FIFFV_QUAT_1 for channel in raw.info["chs"])
     if jobs & {FIFF.FIFFV_SSS_JOB_MOVEC_FIT, FIFF.FIFFV_SSS_JOB_MOVEC_QUA} or (jobs and is_tracked):
         return False
-    return _apart_mm(coils.fit(coils.used) if coils.result is None else coils.result, raw.info["dev_head_t"]["trans"]) <= _SAME_PLACE_MM
+    return (
+        _apart_mm(coils.fit(coils.used) if coils.result is None else coils.result, raw.info["dev_head_t"]["trans"])
+        <= _SAME_PLACE_MM
+    )
 
 
 def _apart_mm(one: Array, other: Array) -> float:

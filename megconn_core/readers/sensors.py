@@ -57,7 +57,9 @@ def meg_names(info: Any) -> list[str]:
 
 def read_sensors(raw: Any, name: str) -> Sensors:
     names = meg_names(raw.info)
-    compensated = bool(raw.compensation_grade)
+    # Synthetic gradiometers whose references are gone are modeled as their own coils alone.
+    needed = [set(it["data"]["col_names"]) for it in raw.info["comps"] if it["kind"] == raw.compensation_grade]
+    compensated = any(references <= set(raw.ch_names) for references in needed)
     picks = mne.pick_types(raw.info, meg=True, ref_meg=compensated, exclude=())
     channels = [raw.info["chs"][index] for index in picks]
     points, normals = zip(*(_integration_points(channel, name) for channel in channels), strict=True)

@@ -1,17 +1,19 @@
 import mne
 import numpy as np
 import pytest
+from mne.io.constants import FIFF
 
 from megconn_core.choices import RunChoices
 from megconn_core.errors import InputError
 from megconn_core.interference import Method, make_plan, regression, sss, treat
+from megconn_core.interference.treatment import _as_sensors
 from megconn_core.readers import read_empty_room, read_meg
 from megconn_core.store import Cache
 from megconn_core.study import BeamformerSettings
 from megconn_core.study.preparation import in_words
 from support import interference
 from support.data import shared
-from support.interference import RATE_HZ, helmet, parts, peak_error_mm, raw_of, recording_of, run_of
+from support.interference import RATE_HZ, _magnet, helmet, parts, peak_error_mm, raw_of, recording_of, run_of
 
 SHIELDED_ROOM = "vendors/neuromag/test_move_anon_erm_raw.fif"
 AFTER_SSS = "vendors/neuromag/sample_audvis_trunc_raw_sss.fif"
@@ -125,6 +127,22 @@ def test_regression_keeps_the_brain_signal_that_plain_least_squares_would_take(i
     unguarded = np.sum((brain[~references] - plain @ brain[references]) ** 2) / np.sum(brain[~references] ** 2)
     assert 0.97 < kept < 1.03
     assert unguarded < 0.7
+
+
+@pytest.mark.parametrize("distance_mm", [1000, 2000, 6000])
+def test_4d_reference_gradiometers_remove_the_gradients_of_interference(distance_mm):
+    """Their values are in tesla, also in a FIF file that labels them T/m."""
+    raw, generator = raw_of("4d", sum(parts("4d", 20, 0))), np.random.default_rng(1)
+    for channel in raw.info["chs"]:
+        channel["unit"] = FIFF.FIFF_UNIT_T_M if channel["coil_type"] in (4004, 4005) else channel["unit"]
+    coils, directions = _as_sensors(raw.info, raw.ch_names, "").coils, generator.normal(size=(16, 3))
+    places = distance_mm * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    far = np.array([_magnet(coils, places[at], directions[8 + at]) for at in range(8)]).T
+    far *= 1e-10 / np.abs(far).max(axis=0)
+    fitted = regression.fit(mne.io.RawArray(raw.get_data() + far @ generator.normal(size=(8, raw.n_times)), raw.info))
+    sensors, rows = far[:248], [raw.ch_names.index(name) for name in fitted.references]
+    print("LEFT", np.linalg.norm(sensors - fitted.weights @ far[rows]) / np.linalg.norm(sensors))
+    assert np.linalg.norm(sensors - fitted.weights @ far[rows]) < 0.01 * np.linalg.norm(sensors)
 
 
 @pytest.mark.parametrize("system", ["ctf", "4d"])
