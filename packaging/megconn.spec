@@ -26,7 +26,7 @@ analysis = Analysis(
         *copy_metadata("megconn", recursive=True),  # for `doctor`, the report's versions, and the DICOM decoders
         *(entry for name in ("megconn_resources", "mne", "highdicom", "pyvista") for entry in collect_data_files(name)),
     ],
-    excludes=["tkinter", "IPython", "pytest"],
+    excludes=["tkinter", "IPython", "pytest", "SimpleITK"],
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
     # As source files: the cache's key and de-identification read them, and Numba keeps its kernels by them.
     module_collection_mode=dict.fromkeys((*OURS, "mne"), "py"),

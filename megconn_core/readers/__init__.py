@@ -2,7 +2,7 @@
 
 A reader raises `InputError` for what it cannot parse. What it can parse but no analysis may use comes back with a
 refusal among its findings: call `raise_if_refused` before using the value.
-MNE, nibabel and SimpleITK are imported only where a file needs them, so that `inspect` answers quickly. So are
+MNE, nibabel and pynrrd are imported only where a file needs them, so that `inspect` answers quickly. So are
 SciPy's parts, which a plain `import scipy` loads when they are first used.
 """
 

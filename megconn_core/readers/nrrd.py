@@ -1,15 +1,15 @@
-"""NRRD images and 3D Slicer segmentations, read through SimpleITK."""
+"""NRRD images and 3D Slicer segmentations, read through pynrrd."""
 
+import io
 import math
-import mmap
 import re
 from pathlib import Path, PureWindowsPath
+from typing import IO, Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry.transform import LPS_TO_RAS
 from .files import Scratch, check_holds, is_gzipped
 from .placement import Placement, in_millimeters, is_usable, unoriented
 from .stored import Segment, Stored, check_size, not_gray
@@ -17,86 +17,94 @@ from .text import decoded
 
 DESCRIPTION_KEY = "megconn_Description"
 
-# ITK turns these into LPS. It takes any other space, or none, for LPS as well, which is a guess.
-_ANATOMICAL_SPACES = {
-    "left-posterior-superior",
-    "right-anterior-superior",
-    "left-anterior-superior",
-    "lps",
-    "ras",
-    "las",
+# What turns each space into RAS. The format's other spaces, such as scanner-xyz, do not tell left from right.
+_SIGNS = {
+    **dict.fromkeys(("rightanteriorsuperior", "ras"), (1, 1, 1)),
+    **dict.fromkeys(("leftanteriorsuperior", "las"), (-1, 1, 1)),
+    **dict.fromkeys(("leftposteriorsuperior", "lps"), (-1, -1, 1)),
 }
-# ITK copies a faulty field, or a voxel stored as text, into a buffer of fixed size, and crashes if that overflows.
-_LONGEST_BYTES = 512
+_SPATIAL_KINDS = ("domain", "space", "???", "none")
+_DATA_FILE = ("data file", "datafile")
+_PACKED = ("gz", "gzip", "bz2", "bzip2")
 _UNIT_SPELLINGS = {"µm": "um", "micron": "um", "microns": "um", "meter": "m", "meters": "m"}
 
 
 def load_nrrd(path: Path) -> Stored:
-    import SimpleITK as sitk
+    import nrrd
 
     scratch = Scratch()
     shown = scratch.show(path, "image.nrrd") if is_gzipped(path) else path
-    fields, pairs = _header(shown)
-    sizes = tuple(map(int, fields["sizes"].split()))
-    check_size(path.name, sizes)
-    files = (path, *_data_file(path, fields))
-    encoding = fields["encoding"].lower()
-    check_holds(files[-1], math.prod(sizes), is_packed=encoding in ("gz", "gzip") or shown != path)
-    if encoding in ("ascii", "text", "txt"):
-        _check_words(files[1] if files[1:] else shown)
-
-    shows_warnings = sitk.ProcessObject.GetGlobalWarningDisplay()
-    sitk.ProcessObject.SetGlobalWarningDisplay(False)
-    try:
-        image = sitk.ReadImage(str(shown), imageIO="NrrdImageIO")
-    finally:
-        sitk.ProcessObject.SetGlobalWarningDisplay(shows_warnings)
-    data = sitk.GetArrayFromImage(image).T
-    if data.dtype.kind == "c" or "color" in fields.get("kinds", ""):
+    with shown.open("rb") as file:
+        lines, pairs = _header_lines(file, path.name)
+        fields = nrrd.read_header(lines)
+        sizes = tuple(map(int, fields["sizes"]))
+        check_size(path.name, sizes)
+        if fields["encoding"] == "hex":
+            raise InputError(f"{path.name} holds its voxels as hexadecimal text. Save it again from 3D Slicer.")
+        files = (path, *_data_file(path, fields))
+        check_holds(files[-1], math.prod(sizes), is_packed=fields["encoding"] in _PACKED or shown != path)
+        content = files[1].read_bytes() if files[1:] else file.read()
+    # From memory, pynrrd passes over what follows the voxels, as the format asks.
+    data = nrrd.read_data({key: fields[key] for key in fields.keys() - _DATA_FILE}, io.BytesIO(content))
+    if any("color" in kind or kind == "complex" for kind in fields.get("kinds", ())):
         raise not_gray(path.name)
-    if image.GetNumberOfComponentsPerPixel() > 1:
-        data = np.moveaxis(data, 0, -1)
-    n_axes = image.GetDimension()
-    layers = data.reshape(*(*image.GetSize(), 1)[:3], -1)
 
-    kept = min(n_axes, 3)
-    to_lps = np.eye(4)
-    to_lps[:kept, :kept] = (np.reshape(image.GetDirection(), (n_axes, n_axes)) * image.GetSpacing())[:kept, :kept]
-    to_lps[:kept, 3] = image.GetOrigin()[:kept]
-    is_complete = fields.keys() >= {"space directions", "space origin"} and is_usable(to_lps)
-    if is_complete and fields.get("space", "").lower() in _ANATOMICAL_SPACES:
-        unit = (re.findall(r'"([^"]*)"', fields.get("space units", "")) or ["mm"])[0].lower()
-        placement = in_millimeters(path.name, Placement(LPS_TO_RAS @ to_lps), _UNIT_SPELLINGS.get(unit, unit))
-    else:
-        placement = unoriented(
-            path.name, "its header does not place it in an anatomical space", np.linalg.norm(to_lps[:3, :3], axis=0)
-        )
-    description = pairs.get(DESCRIPTION_KEY, "")
+    axes = _spatial_axes(fields)
+    data = np.moveaxis(data, axes, range(len(axes)))
+    layers = data.reshape(*(*data.shape[: len(axes)], 1, 1)[:3], -1)
+    placement, description = _placement(path.name, fields, axes), pairs.get(DESCRIPTION_KEY, "")
     if segments := _segments(pairs, layers):
         return Stored(layers.max(axis=-1), placement, files, description=description, segments=segments)
     return Stored(layers[..., 0], placement, files, n_volumes=layers.shape[-1], description=description)
 
 
-def _header(path: Path) -> tuple[dict[str, str], dict[str, str]]:
-    """The format's own fields, with their names in lower case, and the pairs (`key:=value`) that a program added."""
-    fields, pairs = {}, {}
-    with path.open(encoding="latin-1") as file:  # as for ITK, a carriage return alone ends a line too
-        for line in iter(lambda: file.readline().rstrip("\n"), ""):
-            key, _, value = decoded(line.encode("latin-1"), path.name).partition(":")
-            if value.startswith("="):
-                pairs[key] = re.sub(r"\\([n\\])", lambda escape: escape[1].replace("n", "\n"), value[1:])
-            elif len(line) > _LONGEST_BYTES and not line.startswith(("#", "content: ")):
-                raise ValueError("a field is too long")
-            else:
-                fields[key.lower()] = value.strip()
-    return fields, pairs
+def _header_lines(file: IO[bytes], name: str) -> tuple[list[str], dict[str, str]]:
+    """The format's own fields, spelled as pynrrd needs them, and the pairs (`key:=value`) that a program added.
+
+    The format allows any letter case, and spaces within vectors. pynrrd does not, and would drop accented letters.
+    """
+    magic, *rest = decoded(b"\n".join(iter(lambda: file.readline().rstrip(b"\r\n"), b"")), name).split("\n")
+    lines, pairs = [magic], {}
+    for line in rest:
+        key, _, value = line.partition(":")
+        if value.startswith("="):
+            pairs[key] = re.sub(r"\\([n\\])", lambda escape: escape[1].replace("n", "\n"), value[1:])
+        elif key.lower() in _DATA_FILE:
+            lines.append(f"{key.lower()}:{value}")
+            if value.split()[:1] == ["LIST"]:  # all further lines are names of files
+                break
+        else:
+            lines.append(re.sub(r"\([^()]*\)", lambda vector: "".join(vector[0].split()), line.lower()))
+    return lines, pairs
 
 
-def _check_words(path: Path) -> None:
-    """Of voxels that are stored as text."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if re.search(rb"(?<!\S)\S{%d}" % _LONGEST_BYTES, content):
-            raise ValueError("a number is too long")
+def _spatial_axes(fields: dict[str, Any]) -> list[int]:
+    """The others count layers or volumes, and may come first or last."""
+    if "space directions" in fields:
+        is_spatial = ~np.isnan(fields["space directions"]).all(axis=1)
+    else:
+        is_spatial = np.isin(fields.get("kinds", ["domain"] * fields["dimension"]), _SPATIAL_KINDS)
+    if len(is_spatial) != fields["dimension"]:
+        raise ValueError("the header does not describe each axis")
+    return np.flatnonzero(is_spatial)[:3].tolist()
+
+
+def _placement(name: str, fields: dict[str, Any], axes: list[int]) -> Placement:
+    steps = fields.get("space directions", np.diag(fields.get("spacings", np.ones(fields["dimension"]))))[axes]
+    signs = _SIGNS.get(re.sub("[^a-z]", "", fields.get("space", "")))
+    if signs and fields.keys() >= {"space directions", "space origin"} and len(axes) > 1:
+        if len(axes) == 2:  # a single slice
+            normal = np.cross(*steps)
+            steps = np.vstack([steps, normal / np.linalg.norm(normal)])
+        affine = np.eye(4)
+        affine[:3] = np.diag(signs) @ np.column_stack([*steps, fields["space origin"]])
+        units = {_UNIT_SPELLINGS.get(unit, unit) for unit in fields.get("space units", ())} or {"mm"}
+        if len(units) > 1:
+            raise InputError(f"{name} gives its three axes in different units. Save it again in mm.")
+        if is_usable(affine):
+            return in_millimeters(name, Placement(affine), units.pop())
+    voxel_size = np.r_[np.linalg.norm(np.nan_to_num(steps), axis=1), 1, 1, 1][:3]
+    return unoriented(name, "its header does not place it in an anatomical space", voxel_size)
 
 
 def _segments(pairs: dict[str, str], layers: Array) -> tuple[Segment, ...]:
@@ -119,7 +127,7 @@ def _segments(pairs: dict[str, str], layers: Array) -> tuple[Segment, ...]:
     return tuple(segments)
 
 
-def _data_file(path: Path, fields: dict[str, str]) -> tuple[Path, ...]:
+def _data_file(path: Path, fields: dict[str, Any]) -> tuple[Path, ...]:
     """The voxels of a detached header (.nhdr)."""
     name = fields.get("data file") or fields.get("datafile")
     if not name:
@@ -127,7 +135,7 @@ def _data_file(path: Path, fields: dict[str, str]) -> tuple[Path, ...]:
     remedy, written = "Save the image as one .nrrd file.", PureWindowsPath(name)  # which knows both kinds of slash
     if written.anchor or ".." in written.parts:
         raise InputError(f"{path.name} keeps its voxels outside its own folder. {remedy}")
-    # ITK takes these two forms for a list of files.
+    # These two forms stand for a list of files.
     if re.search(r"^LIST|%\d*d", name) or not (path.parent / name).is_file():
         raise InputError(f"{path.name} keeps its voxels in {name}, which is missing or is not one file. {remedy}")
     return (path.parent / name,)

@@ -12,7 +12,7 @@ from .details import drawing, table
 from .head_fit import head_fit_figure
 from .panels import Json
 
-_LIBRARIES = ("mne", "numpy", "scipy", "nibabel", "SimpleITK", "typst")
+_LIBRARIES = ("mne", "numpy", "scipy", "nibabel", "typst")
 _MOST_FITS = _MOST_SPECTRA = 4
 _RUN_COLUMNS = (
     *(Column(name, name) for name in ("Recording", "Date", "System", "Sensors")),

@@ -134,7 +134,7 @@ def test_mask_without_a_place_has_no_centroid(save, ball):
 def test_nifti_is_inspected_without_the_slow_imports(save, t1):
     script = (
         "import sys; from megconn_core.readers import inspect_file; inspect_file(sys.argv[1]);"
-        "print([name for name in ('mne', 'SimpleITK', 'scipy.ndimage') if name in sys.modules])"
+        "print([name for name in ('mne', 'nrrd', 'scipy.ndimage') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script, save(t1)], text=True).strip() == "[]"
 
