@@ -4,13 +4,14 @@ import html
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from PyQt6.QtCore import QEvent, QObject, Qt
-from PyQt6.QtGui import QPainter, QPaintEvent, QWheelEvent
+from PyQt6.QtCore import QEvent, QLocale, QObject, Qt
+from PyQt6.QtGui import QPainter, QPaintEvent, QValidator, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
     QCheckBox,
     QComboBox,
     QDialog,
+    QDoubleSpinBox,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -99,6 +100,20 @@ class NoWheel(QObject):
         if isinstance(event, QWheelEvent):
             event.ignore()
         return isinstance(event, QWheelEvent)
+
+
+class Number(QDoubleSpinBox):
+    """It shows a decimal point, as all of megconn does, and takes a comma for one.
+
+    Qt's own field drops the mark that the user's locale does not use, so that 1.5 or 1,5 becomes 15.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setLocale(QLocale.c())
+
+    def validate(self, text: str | None, position: int) -> tuple[QValidator.State, str, int]:
+        return super().validate((text or "").replace(",", "."), position)
 
 
 class Choice(QComboBox):

@@ -1,5 +1,6 @@
 """The way into the window: everything that can refuse does so before Qt starts."""
 
+import locale
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -38,6 +39,7 @@ def open_window(folder: Path | None) -> int:
         running if isinstance(running, QApplication) else QApplication(["megconn"]),
         Preferences(),
     )
+    _undo_locale()
     apply_theme(application, preferences.get("theme", "dark"))
     window = MainWindow(preferences, opengl=opengl)
     # PyQt aborts on an exception in a slot unless there is a hook, and Python cannot see Ctrl+C while Qt waits.
@@ -56,6 +58,17 @@ def open_window(folder: Path | None) -> int:
         window.shut()
         sys.excepthook = hook
         signal.signal(signal.SIGINT, interrupt)
+
+
+def _undo_locale() -> None:
+    """On Linux and macOS, Qt gives the whole process the user's locale as it starts.
+
+    Libraries would then take 0.98 in a file for 0, and fail on a month such as Apr. A command keeps only the
+    character set of that locale, and so does the window.
+    """
+    characters = locale.setlocale(locale.LC_CTYPE)
+    locale.setlocale(locale.LC_ALL, "C")
+    locale.setlocale(locale.LC_CTYPE, characters)
 
 
 def _one_thread_for_numpy() -> None:

@@ -62,6 +62,8 @@ FILES = {
 }
 # A virtual screen, and two independent readers of the DICOM that megconn writes.
 TEST_PROGRAMS = {"Xvfb": "xvfb", "dciodvfy": "dicom3tools", "dcm2niix": "dcm2niix"}
+# The definitions from which the tests compile the locales that they open the window under.
+TEST_FILES = {"locales": ("/usr/share/i18n/locales", ("de_DE",))}
 XVFB_START_S = 60
 
 # Run by the environment's Python: the names of all that is installed there.
@@ -141,7 +143,7 @@ def can_load(library: str) -> bool:
 
 def missing_packages(for_tests: bool) -> list[str]:
     missing = [package for library, package in LIBRARIES.items() if not can_load(library)]
-    for package, (folder, patterns) in FILES.items():
+    for package, (folder, patterns) in (FILES | TEST_FILES if for_tests else FILES).items():
         if not any(any(Path(folder).glob(pattern)) for pattern in patterns):
             missing.append(package)
     if for_tests:

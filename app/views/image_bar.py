@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QPixmap
-from PyQt6.QtWidgets import QDoubleSpinBox, QSlider, QWidget
+from PyQt6.QtWidgets import QSlider, QWidget
 
 from megconn_core import words
 from megconn_core.report.scans import MAP_RAMP, OutsideMap
@@ -14,7 +14,7 @@ from megconn_core.report.scans import MAP_RAMP, OutsideMap
 from ..host import Host
 from ..models.images import Images
 from ..signals import Signal
-from ..widgets import STRETCH, Choice, NoWheel, button, check_box, column, frame, label, row
+from ..widgets import STRETCH, Choice, NoWheel, Number, button, check_box, column, frame, label, row
 from .painting import to_image
 
 SCAN_KEY, MAP_KEY = "image/scan", "image/map"  # in the host's memory, which outlasts reading the case anew
@@ -38,7 +38,7 @@ class ImageBar(QWidget):
         self.checker = button("Checker", tip=tip, role="tool")
         self.checker.setCheckable(True)
         self.checker.clicked.connect(lambda on: self._do(images.change_blend, checkered=on))
-        self.threshold = QDoubleSpinBox()
+        self.threshold = Number()
         NoWheel(self.threshold)
         self.threshold.setAccessibleName("Threshold of the outside map")
         self.threshold.setToolTip("In the map’s own units. megconn does not know which are significant.")

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from PyQt6.QtCore import QLocale
 from PyQt6.QtWidgets import QDoubleSpinBox, QGridLayout, QLineEdit, QSpinBox, QWidget
 
 from megconn_core.report.wording import words
 
 from ..signals import Signal
-from ..widgets import Choice, NoWheel, label, plain_tip
+from ..widgets import Choice, NoWheel, Number, label, plain_tip
 
 _LARGEST = 2**31 - 1
 
@@ -74,6 +75,7 @@ class SettingsForm(QWidget):
         box: QSpinBox | QDoubleSpinBox
         if entry["type"] == "integer":
             box = QSpinBox()
+            box.setLocale(QLocale.c())
             box.setRange(low, high)
         else:
             box = _Number()
@@ -85,8 +87,8 @@ class SettingsForm(QWidget):
         return box
 
 
-class _Number(QDoubleSpinBox):
+class _Number(Number):
     """It neither pads a value with zeros nor rounds one that a script has set."""
 
     def textFromValue(self, value: float) -> str:
-        return f"{value:.10g}".replace(".", self.locale().decimalPoint())
+        return f"{value:.10g}"

@@ -67,6 +67,7 @@ def machine(run):
 def debian(run, machine, monkeypatch):
     """A system with apt that lacks one library."""
     run.can_load, run.FILES = lambda library: library != "libEGL.so.1", {}
+    run.TEST_FILES = {"locales": (run.ROOT, ("de_DE",))}
     monkeypatch.setattr(shutil, "which", lambda name: name if name == "apt-get" else None)
     monkeypatch.setattr(os, "geteuid", lambda: 0, raising=False)
     return machine
@@ -131,7 +132,7 @@ def test_root_installs_only_what_is_missing_and_test_programs_only_for_tests(run
     run.set_up_linux(for_tests=False)
     run.set_up_linux(for_tests=True)
     installed = [command[4:] for command in debian.commands if "install" in command]
-    assert installed == [["libegl1"], ["libegl1", "xvfb", "dicom3tools", "dcm2niix"]]
+    assert installed == [["libegl1"], ["libegl1", "locales", "xvfb", "dicom3tools", "dcm2niix"]]
 
 
 def test_complete_system_is_left_alone(run, debian, capsys):

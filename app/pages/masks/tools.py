@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 from PyQt6.QtCore import QSignalBlocker, Qt
-from PyQt6.QtWidgets import QDoubleSpinBox, QGridLayout, QPushButton, QWidget
+from PyQt6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from megconn_core.masks import reshaping
 
 from ...models.masks import MasksModel, Pen
-from ...widgets import STRETCH, NoWheel, button, check_box, column, label, row
+from ...widgets import STRETCH, NoWheel, Number, button, check_box, column, label, row
 
 Act = Callable[[Callable[[], object]], None]
 
@@ -39,7 +39,7 @@ class Tools(QWidget):
         }
         for each in self.pens.values():
             each.setCheckable(True)
-        self.radius = QDoubleSpinBox()
+        self.radius = Number()
         NoWheel(self.radius)
         self.radius.setRange(0.5, 40)
         self.radius.setDecimals(1)

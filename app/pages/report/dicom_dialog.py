@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QPixmap
-from PyQt6.QtWidgets import QDialog, QDoubleSpinBox, QFileDialog, QLineEdit, QSlider, QWidget
+from PyQt6.QtWidgets import QDialog, QFileDialog, QLineEdit, QSlider, QWidget
 
 from megconn_core.report.wording import abbreviations
 from megconn_core.result import Scale
@@ -14,7 +14,7 @@ from ...host import Host
 from ...models.dicom import Burn, DicomExport
 from ...saving import EXPORT_FOLDER, proposed_path
 from ...views.painting import to_image
-from ...widgets import STRETCH, Choice, button, column, frame, label, row, show_message
+from ...widgets import STRETCH, Choice, Number, button, column, frame, label, row, show_message
 
 _PREVIEW = QSize(340, 460)
 _WITH_MAPS = (
@@ -50,7 +50,7 @@ class DicomDialog(QDialog):
         self.name.setAccessibleName("Your name")
         self.name.setPlaceholderText("Your name")
         self.map = Choice("Map", model.choices, self._choose).narrow()
-        self.threshold, self.slice = QDoubleSpinBox(), QSlider(Qt.Orientation.Horizontal)
+        self.threshold, self.slice = Number(), QSlider(Qt.Orientation.Horizontal)
         self.threshold.setAccessibleName("Threshold")
         self.slice.setAccessibleName("Slice")
         self.slice.setRange(0, model.n_slices - 1)
