@@ -6,7 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..words import listed
 from .bids_names import json_fields
-from .coordinates import FSAVERAGE, SURFACE, Claim, claim_in
+from .coordinates import FSAVERAGE, SURFACE, Claim, bids_claim, claim_in
 from .evidence import MNI, T1
 from .files import files_in, reading
 
@@ -70,7 +70,8 @@ def coordinate_system(electrodes: Path) -> tuple[Path | None, Claim | None, str 
     path = max(found, key=lambda file: len(_entities(file).items() & _entities(electrodes).items()))
     fields = json_fields(path)
     system, unit = (str(fields.get(f"iEEGCoordinate{key}", "")).strip().lower() for key in ("System", "Units"))
-    return path, claim_in(unit if unit == "pixels" else system, path.name), unit if unit in ("m", "cm", "mm") else None
+    claim = bids_claim(unit if unit == "pixels" else system, path.name)
+    return path, claim, unit if unit in ("m", "cm", "mm") else None
 
 
 def _entities(path: Path) -> dict[str, str]:

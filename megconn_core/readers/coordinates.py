@@ -17,20 +17,26 @@ from .table import TextTable
 
 FSAVERAGE, SURFACE, LPS, HEAD = "fsaverage", "surface", "lps", "head"
 VOXELS, TALAIRACH, FOREIGN, CT = "voxels", "talairach", "other", "ct"
-UNPLACEABLE = (VOXELS, TALAIRACH, FOREIGN)
+TEMPLATE, ACPC = "template", "acpc"  # a template that is neither MNI152 nor MNI305; a T1 turned along its commissures
+UNKNOWN = "unknown"  # the file names one, which only the user can tell
+UNPLACEABLE = (VOXELS, TALAIRACH, TEMPLATE, FOREIGN)
 
 # In order of precedence: "T1 voxels" are voxels, and "MNI305" is not MNI152.
+# They cover the keywords of the BIDS specification's appendix on coordinate systems.
 _SPACE_PATTERNS = {
     VOXELS: r"vox|voxels?|pixels?|ijk|crs",
-    FOREIGN: r"scs|als|device|(mni|unc)(infant|pediatric)\w*|fslr",
+    FOREIGN: r"scs|als|device|4dbti|kityokogawa|chietiitab|eeglab",
+    TEMPLATE: r"(mni|unc) ?(infant|pediatric)\w*|nihpd\w*|oasis ?30\w*|icbm ?452\w*|fslr",
     FSAVERAGE: r"fsaverage\w*|fsavg|mni ?305",
     MNI: r"mni\w*|icbm\w*|ixi549\w*",
     TALAIRACH: r"tal|talairach",
     SURFACE: r"tkr\w*|tkras|surf(ace)? ?ras|fsnative",
-    HEAD: r"head|headcoords?|captrak",
+    HEAD: r"head|headcoords?|captrak|elektaneuromag|neuromagelektamegin",
+    ACPC: r"acpc|ac pc",
     T1: r"t1w?|scan ?ras|scanner|native",
     CT: r"ct",
 }
+_OPEN_LABELS = ("", "n a", "individual", "orig", "ras", LPS)  # these leave the space to the evidence
 _UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNIT_WORDS = {"mm": "millimeters", "cm": "centimeters", "m": "meters"}
 _DIRECTION_WORDS = frozenset({"q", "o", "n", "ori", "orient", "orientation", "dir", "direction", "moment", "mom"})
@@ -72,6 +78,21 @@ def claim_in(text: str, source: str) -> Claim:
     return Claim(space, LPS in words.split() and not is_ras, source, is_ras=is_ras)
 
 
+def bids_claim(label: str, source: str) -> Claim:
+    """Of a label that can mean nothing but a space. One that is not known, as Other, is not the T1's."""
+    claim, words = claim_in(label, source), " ".join(words_of(label))
+    if claim.space is None and words not in _OPEN_LABELS:
+        return replace(claim, space=FOREIGN if words == "ctf" else UNKNOWN)  # in a file's name, CTF is only the maker
+    # In BIDS, the T1's space is that of its NIfTI file.
+    return replace(claim, is_ras=claim.is_ras or (claim.space == T1 and not claim.is_lps))
+
+
+def space_entity(name: str) -> str:
+    """NIHPD for sub-1_space-NIHPD_mask.nii, and empty for a name without one."""
+    found = re.search(r"(?:^|_)space-([^_.]+)", name, re.IGNORECASE)
+    return found[1] if found else ""
+
+
 def axes_in(table: TextTable) -> list[Axes]:
     """Every three columns that are named as x, y and z of one thing. Without a header, the only three of numbers."""
     if not table.has_header:
@@ -88,7 +109,8 @@ def axes_in(table: TextTable) -> list[Axes]:
                 rest = tuple(word for word in words if word not in (axis[0], *_UNITS))
                 groups.setdefault(rest, {}).setdefault(axis[0], []).append(at)
         for rest, group in groups.items():
-            if len(group) < 3:
+            # With a fourth, as in 3D Slicer's ow, ox, oy and oz, they are the turn of a marker.
+            if len(group) < 3 or ("o" in rest and table.find("ow") is not None):
                 continue
             if any(len(columns) > 1 for columns in group.values()):
                 raise InputError(f"{table.name} has several columns of one name for its positions. Keep one of each.")
@@ -136,13 +158,11 @@ def read_axes(table: TextTable, axes: Axes) -> Array:
 def claim_of(table: TextTable, axes: Axes, sidecar: Claim | None = None) -> list[Claim]:
     """All that say something, the most trusted first."""
     stated = " ".join(line for line in table.title if re.search(r"coordinate|space", line, re.IGNORECASE))
-    # 3D Slicer once numbered its two systems.
-    stated = re.sub(r"CoordinateSystem = 0\b", "ras", re.sub(r"CoordinateSystem = 1\b", LPS, stated))
+    # 3D Slicer once numbered its systems.
+    stated = re.sub(r"CoordinateSystem ?= ?([012])\b", lambda found: ("ras", LPS, "ijk")[int(found[1])], stated)
     stem = table.name.rpartition(".")[0] or table.name
-    entity = re.search(r"(?:^|_)space-([^_]+)", stem)
-    named = claim_in(entity[1], "its name") if entity else replace(claim_in(stem, "its name"), is_hint=True)
-    sidecar = sidecar and _as_ras(sidecar)
-    named = _as_ras(named) if entity else named
+    entity = space_entity(stem)
+    named = bids_claim(entity, "its name") if entity else replace(claim_in(stem, "its name"), is_hint=True)
     claims = [claim for claim in (axes.claim, sidecar, claim_in(stated, "its title"), named) if claim]
     if axes.are_ras:
         claims = [replace(claim, is_lps=False) for claim in claims]
@@ -190,11 +210,6 @@ def in_mm(values: Array, name: str, claimed: str | None, *, are_contacts: bool) 
         problem = say("By its values, {name} is in {unit}.", name=name, unit=own_words(_UNIT_WORDS[unit]))
         findings = [report("units", problem, say("It was converted to mm."))]
     return values * _UNITS[unit], findings
-
-
-def _as_ras(claim: Claim) -> Claim:
-    """In BIDS, the T1's space is that of its NIfTI file."""
-    return replace(claim, is_ras=claim.is_ras or (claim.space == T1 and not claim.is_lps))
 
 
 def _spacing(points: Array) -> float:

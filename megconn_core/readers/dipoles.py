@@ -7,17 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 from ..findings import Finding, is_refused, note, refusal, warning
 from ..geometry import Volume
 from ..phrases import say
 from ..result import Dipole
 from ..words import listed
-from .cells import read_text
-from .coordinates import FOREIGN, HEAD, SURFACE, Claim, axes_in, claim_of, in_mm, position_axes, read_axes
+from .coordinates import HEAD, Claim, axes_in, claim_of, in_mm, position_axes, read_axes
+from .dipole_files import read_bdip, read_dip
 from .evidence import Surroundings
-from .files import Scratch, cut_off, open_content, reading
-from .formats import BDIP_RECORD_BYTES, TABLES, Format, identify, wrong_kind
+from .formats import TABLES, Format, identify, wrong_kind
 from .laying import Target
 from .points import Placer
 from .table import TextTable, read_table
@@ -88,29 +86,11 @@ def list_dipoles(path: Path, space: str | None = None) -> DipoleList:
         return _from_table(read_table(path), space)
     if found not in (Format.DIP, Format.BDIP):
         raise wrong_kind(path, found, "a list of dipoles", "Give a .dip or .bdip file, or a table with x, y and z.")
-    import mne
-
-    frame, scratch = "head", Scratch()
-    with reading(path.name):
-        if found is Format.DIP:
-            text = read_text(path)[0]
-            stated = re.search(r'CoordinateSystem\s+"?(\w+)', text)
-            frame = stated[1].lower() if stated else frame
-            lines = [line.strip() for line in text.split("\n") if line.strip()]
-            if all(line.startswith(("#", "%")) for line in lines):
-                raise InputError(f"{path.name} holds no dipole. Save the fitted dipoles again.")
-            shown = scratch.folder / "dipoles.dip"
-            shown.write_bytes("\n".join(lines).encode("ascii", errors="replace"))
-        else:
-            with open_content(path) as file:
-                if len(file.read()) % BDIP_RECORD_BYTES:
-                    raise cut_off(path.name)
-            shown = scratch.show(path, "dipoles.bdip")
-        read = mne.read_dipole(shown, verbose="error")
-    claim = Claim({"head": HEAD, "mri": SURFACE}.get(frame, FOREIGN), source="its format")
-    names = [f"number {at + 1}" for at in range(len(read.pos))]
-    goodness = np.where((read.gof >= 0) & (read.gof <= 100.01), np.minimum(read.gof / 100, 1), np.nan)
-    return _with_position(path.name, DipoleList(names, 1000.0 * read.pos.astype(float), read.ori, goodness, [claim]))
+    fits = read_dip(path) if found is Format.DIP else read_bdip(path)
+    claims = [Claim(space, source="its format") for space in fits.spaces]
+    names = [f"number {at + 1}" for at in range(len(fits.points_mm))]
+    goodness = np.where((fits.goodness >= 0) & (fits.goodness <= 1.0001), np.minimum(fits.goodness, 1), np.nan)
+    return _with_position(path.name, DipoleList(names, fits.points_mm, fits.moments, goodness, claims))
 
 
 def holds_dipoles(table: TextTable) -> bool:

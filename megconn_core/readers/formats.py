@@ -56,7 +56,6 @@ RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT})
 IMAGES = frozenset({Format.NIFTI, Format.MGH, Format.NRRD, Format.ANALYZE})
 DICOMS = frozenset({Format.DICOM, Format.DICOM_FOLDER, Format.DICOM_ZIP})
 TABLES = frozenset({Format.TEXT, Format.WORKBOOK})
-BDIP_RECORD_BYTES = 196
 
 _SIGNATURES = {
     fif.SIGNATURE: Format.FIF,
@@ -81,7 +80,9 @@ _FIF_BLOCKS = {
     310: Format.SURFACES,
 }
 _FIF_MEASUREMENT, _FIF_POINTS = 100, 107
-_DIP_HEADER = re.compile(rb"[#%]\s*begin\s+end\s.*Qx")
+_DIP_HEADER = re.compile(rb"[#%][ \t]*begin(/ms)?[ \t]+end(/ms)?[ \t]", re.IGNORECASE)
+_DIP_COLUMNS = re.compile(rb"[#%].{0,99}x/mm[ \t]+y/mm[ \t]+z/mm")  # Xfit may leave out the times
+_TEXT_HEAD_BYTES = 2**15  # Xfit lists the bad channels and the head coils before its columns
 _BTI_NAMES = ("c,", "hc,", "e,")
 _DICOM_SEARCH_LIMIT = 5000  # a disc's viewer program may come first
 
@@ -131,9 +132,9 @@ def wrong_kind(path: Path, found: Format, wanted: str, remedy: str) -> InputErro
     return InputError(f"{path.name or path} is {found.value}, not {wanted}. {remedy}")
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path, n_bytes: int = 544) -> bytes:
     with open_content(path) as file:
-        return file.read(544)
+        return file.read(n_bytes)
 
 
 def _signed_format(head: bytes) -> Format | None:
@@ -171,7 +172,9 @@ def _unsigned_format(path: Path, head: bytes) -> Format:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or all(
         byte >= 32 or byte in b"\t\r\n\x1a" for byte in head
     ):
-        return Format.DIP if _DIP_HEADER.search(head.replace(b"\0", b"")) else Format.TEXT
+        start = _head(path, _TEXT_HEAD_BYTES).replace(b"\0", b"")
+        is_dip = _DIP_HEADER.search(start) or (name.endswith((".dip", ".dip.gz")) and _DIP_COLUMNS.search(start))
+        return Format.DIP if is_dip else Format.TEXT
     return Format.BDIP if name.endswith((".bdip", ".bdip.gz")) else Format.UNKNOWN
 
 

@@ -9,6 +9,7 @@ from ..findings import Finding, note, raise_if_refused, refusal, warning
 from ..geometry import Volume
 from ..phrases import own_words, say
 from ..result.masks import MaskRole
+from .coordinates import FSAVERAGE, TALAIRACH, TEMPLATE, claim_in, space_entity
 from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, same_place_mm, space_of
 from .images import Image, ImageSource, load_image
 from .labels import ALL, Label, binarize, list_labels
@@ -195,7 +196,15 @@ def _in_its_space(
 ) -> Reading | Finding:
     name, frame, around = image.name, image.identity.frame, target.around
     mask = Volume(image.volume.data, placement.affine)
-    spaces = possible_spaces(mask, frame, placement.declares_template, target.t1, around)
+    label = space_entity(name)
+    named = claim_in(label, "").space
+    is_other_template = named in (TEMPLATE, TALAIRACH, FSAVERAGE)
+    declares_template = placement.declares_template or named == MNI or is_other_template
+    spaces = possible_spaces(mask, frame, declares_template, target.t1, around)
+    if is_other_template and not options.space and not any(key in target.scans for key in spaces):
+        problem = say("By its name, {name} is in the space of the template {label}.", name=name, label=label)
+        remedy = "Give it on the T1 or in MNI152. If the name is wrong, name the space when you import it."
+        return refusal("mask-other-template", problem, remedy, f"{options.flag}space")
     if MNI_MARK in description and has_mni_lattice(mask) and around.warp:
         spaces = [MNI]  # even if the T1 has the very same voxels
     is_foreign = not spaces and frame and around.t1_frame not in ("", frame)

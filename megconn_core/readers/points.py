@@ -12,7 +12,7 @@ from ..geometry import apply_affine
 from ..geometry.transform import LPS_TO_RAS
 from ..phrases import Phrase, all_of, own_words, say
 from ..words import listed
-from .coordinates import CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, VOXELS, Claim
+from .coordinates import ACPC, CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, TEMPLATE, UNKNOWN, VOXELS, Claim
 from .evidence import MNI, T1, Surroundings, same_place_mm
 from .laying import Target
 from .trans import surface_to_scanner
@@ -37,7 +37,10 @@ SPACE_WORDS = {
     HEAD: "the MEG head frame",
     VOXELS: "voxel indices",
     TALAIRACH: "Talairach space",
-    FOREIGN: "a frame that megconn does not know",
+    TEMPLATE: "the space of a template other than MNI152",
+    ACPC: "the coordinates of a T1 that was aligned to the AC-PC line",
+    FOREIGN: "a frame that megconn cannot carry to the T1",
+    UNKNOWN: "a space that megconn does not know",
     CT: "the coordinates of a CT",
 }
 _CHECK = "Check them on the slices."
@@ -134,6 +137,10 @@ class Placer:
         if claim.space not in self.keys:
             remedy = "Add that CT to the case" if claim.space == CT else "Export them in mm, on the T1 or in MNI space"
             remedy = f"{remedy}. If the file is wrong, name the space when you import it."
+            if claim.space == UNKNOWN:
+                remedy = "Find out which it is, and name it when you import them."
+            elif claim.space == ACPC:
+                remedy = "Give that very scan as the T1 or as a further image, and name it when you import them."
             self.findings.append(refusal("points-space", self._says(claim), remedy, self._space_flag))
             return None
         rival = next((each for each in claims if each.space not in (None, claim.space) and not each.is_hint), None)
