@@ -2,12 +2,14 @@
 
 References see a little of the brain too, and in a quiet room least squares would amplify that and subtract it. A
 distant source is about as strong at the references as at the sensors, and the brain is far weaker there. So a
-combination of references that would need a large gain is not used.
+combination of references that would need a large gain is not used, unless its pattern over the sensors is one that
+only a distant source makes.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
+import mne
 import numpy as np
 from scipy import fft, linalg, signal
 
@@ -21,6 +23,9 @@ _MAINS_HZ = (50.0, 60.0, 100.0)  # notched anyway, and they would rule the fit
 # Root mean square over the sensors, for one of 1 over the references. In a 4D helmet a distant source needs up to 1.3,
 # and a source in the brain over 11.
 _MAX_GAIN = 3.0
+# Of a pattern's power, in the fields that distant sources can make. A source in the brain has up to 0.985 there.
+_DISTANT_SHARE = 0.995
+_WHOLE_HELMET = 130  # sensors; over a part of the head, the brain's fields look as smooth
 _PIECE_S, _MAX_PIECES = 4.0, 60
 _LOUD = 25.0  # times the median variance
 
@@ -47,13 +52,15 @@ def fit(raw: Any) -> Regression:
     names = [name for name, used in zip(references, alive, strict=True) if used]
     cross, own = total[:count], total[count:][alive]  # all in tesla, though MNE labels 4D's reference gradiometers T/m
     judged = usual[:count] <= _LOUD * np.median(usual[:count])
-    basis = np.eye(len(names))
+    basis, distant = np.eye(len(names)), _distant_fields(raw.info, np.array(sensors)[judged])
     while basis.size:
         weights = cross @ basis @ linalg.pinvh(basis.T @ own @ basis, rtol=1e-12)
-        _, gains, directions = np.linalg.svd(weights[judged], full_matrices=False)
-        if gains[0] * np.sqrt(len(names) / judged.sum()) <= _MAX_GAIN:
+        patterns, gains, directions = np.linalg.svd(weights[judged], full_matrices=False)
+        is_distant = np.sum((distant.T @ patterns) ** 2, axis=0) > _DISTANT_SHARE
+        doubted = np.flatnonzero((gains * np.sqrt(len(names) / judged.sum()) > _MAX_GAIN) & ~is_distant)
+        if not len(doubted):
             return Regression(tuple(names), weights @ basis.T)
-        basis = basis @ directions[1:].T
+        basis = basis @ np.delete(directions, doubted[0], axis=0).T
     return Regression((), np.zeros((count, 0)))
 
 
@@ -65,6 +72,28 @@ def regressed(raw: Any, regression: Regression) -> Any:
         return data[rows] - regression.weights @ data[references]
 
     return DerivedRaw(raw, raw.info.copy(), names, rework)
+
+
+def _distant_fields(info: Any, names: Array) -> Array:
+    """(sensors, k), orthonormal: the outer fields of SSS up to order 3. None where they would tell nothing."""
+    picks = [info["ch_names"].index(name) for name in names]
+    places = np.array([info["chs"][at]["loc"] for at in picks])
+    if len(picks) < _WHOLE_HELMET or not (np.isfinite(places).all() and places[:, 9:].any(axis=1).all()):
+        return np.zeros((len(picks), 0))
+    plain = mne.create_info(list(map(str, names)), info["sfreq"], "mag")
+    for channel, at in zip(plain["chs"], picks, strict=True):
+        channel.update(loc=info["chs"][at]["loc"], coil_type=info["chs"][at]["coil_type"])
+    fields = mne.preprocessing.compute_maxwell_basis(
+        plain,
+        (0, 0, 0),
+        int_order=0,
+        ext_order=3,
+        coord_frame="meg",
+        regularize=None,
+        bad_condition="ignore",
+        verbose="error",
+    )[0]
+    return linalg.orth(fields)
 
 
 def _products(raw: Any, sensors: list[str], references: list[str]) -> tuple[Array, Array]:

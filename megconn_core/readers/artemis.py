@@ -14,6 +14,8 @@ from .head_coils import MISFIT, settle_stored_fit
 from .limits import check_extent
 from .side_files import SIDE_FILE, Side, SideFiles
 
+_COIL = r"\S*hpi\S*"  # the label of its row in a .pos file
+
 
 def open_artemis(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
     import mne
@@ -46,12 +48,14 @@ def _placed(raw: Any, shown: Path, sides: SideFiles) -> tuple[Any, list[Finding]
     if n_active < 3:
         problem = f"{name} does not say where the head was in the helmet: fewer than three head coils were on."
         return raw, [refusal("no-head-position", problem, "Use a run with the coils on.")]
-    if len(re.findall(r"(?im)^\s*\S*hpi", text)) != n_active:
+    rows = {label: re.findall(rf"(?im)^[ \t]*{label}[ \t](.*)", text) for label in ("nasion", "left", "right", _COIL)}
+    if not all(rows.values()) or len(rows[_COIL]) != n_active:
         missing = f"{name} does not say where the head was in the helmet: its {n_active} coils are not digitized."
         problem = str(sides.ambiguity(Side.CTF_HEAD_SHAPE, rivals)) if rivals else missing
         remedy = "Give its .pos file, with nasion, left, right and a row for each HPI coil, as a side file."
         return raw, [refusal("no-head-position", problem, remedy, SIDE_FILE)]
     sides.use(Side.CTF_HEAD_SHAPE, path)
+    text += f"\n0 {rows['nasion'][-1]}\n"  # MNE fails without a point on the skin
     shown.with_suffix(".pos").write_bytes(text.encode("ascii", "replace"))
     try:
         placed = mne.io.read_raw_artemis123(shown, pos_fname=shown.with_suffix(".pos"), verbose="error")

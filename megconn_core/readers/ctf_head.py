@@ -17,8 +17,8 @@ from .side_files import Side, SideFiles
 _NOMINAL_COILS_M = np.array([[-0.08, 0, 0], [0, 0.08, 0], [0.08, 0, 0]])  # stored when the head was not localized
 _LOPSIDED_MM = 35.0  # between the front coil's distances from the two ears
 _SAME_FRAME_MM = 30.0  # from landmarks to the coils beside them
-_OWN_FRAME_MM = 5.0  # from the axes, for landmarks that define them
-_ON_THE_COILS_MM = 2.0  # a coil 2 cm above the nasion lies only some 4 mm farther from the ears
+_OWN_FRAME_MM = 5.0  # from the plane z = 0, for landmarks that define it
+_ON_THE_COILS_MM = 1.0  # a coil 2 cm above the nasion may lie only a little farther from the ears
 _FIRST_POINT = 1000
 _WORST_FIT_ERROR = 0.1  # of a coil's field, in the head-localization channels
 _OTHER_RUN = "Three coils leave none to spare. Use a run in which all were measured well."
@@ -139,11 +139,9 @@ def _untied(path: Path, sides: SideFiles) -> Finding:
 
 
 def _is_in_coil_frame(raw: Any, marks: Array, coils: Array) -> bool:
-    """Landmarks that lie near the coils, and yet off the file's axes: then it is the coils that define those."""
+    """Landmarks that lie near the coils, and yet off the file's plane z = 0: then the coils define that."""
     gap_mm = 1000 * np.linalg.norm(apply_affine(raw.info["ctf_head_t"]["trans"], marks) - coils, axis=1).max()
-    left, nasion, right = 1000 * marks
-    off_axes_mm = np.abs([*(left + right) / 2, left[2], right[2], *nasion[1:]]).max()
-    return bool(gap_mm < _SAME_FRAME_MM and off_axes_mm > _OWN_FRAME_MM)
+    return bool(gap_mm < _SAME_FRAME_MM and 1000 * np.abs(marks[:, 2]).max() > _OWN_FRAME_MM)
 
 
 def _add_points(raw: Any, digitized: Digitized, frame: Array | None) -> None:

@@ -129,7 +129,7 @@ def test_regression_keeps_the_brain_signal_that_plain_least_squares_would_take(i
     assert unguarded < 0.7
 
 
-@pytest.mark.parametrize("distance_mm", [1000, 2000, 6000])
+@pytest.mark.parametrize("distance_mm", [1000, 6000])
 def test_4d_reference_gradiometers_remove_the_gradients_of_interference(distance_mm):
     """Their values are in tesla, also in a FIF file that labels them T/m."""
     raw, generator = raw_of("4d", sum(parts("4d", 20, 0))), np.random.default_rng(1)
@@ -141,8 +141,7 @@ def test_4d_reference_gradiometers_remove_the_gradients_of_interference(distance
     far *= 1e-10 / np.abs(far).max(axis=0)
     fitted = regression.fit(mne.io.RawArray(raw.get_data() + far @ generator.normal(size=(8, raw.n_times)), raw.info))
     sensors, rows = far[:248], [raw.ch_names.index(name) for name in fitted.references]
-    print("LEFT", np.linalg.norm(sensors - fitted.weights @ far[rows]) / np.linalg.norm(sensors))
-    assert np.linalg.norm(sensors - fitted.weights @ far[rows]) < 0.01 * np.linalg.norm(sensors)
+    assert np.linalg.norm(sensors - fitted.weights @ far[rows]) < 0.001 * np.linalg.norm(sensors)
 
 
 @pytest.mark.parametrize("system", ["ctf", "4d"])

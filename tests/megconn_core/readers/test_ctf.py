@@ -20,7 +20,7 @@ from megconn_core.store import Cache, file_digest
 from support.data import shared
 from support.helmets import CTF
 
-N_TRIALS, TRIAL, RATE_HZ = 6, 1201, 1200
+N_TRIALS, TRIAL, RATE_HZ, CLOCK = 6, 1201, 1200, 3
 TRIAL_S = TRIAL / RATE_HZ
 COILS_CM = np.array([[0.356369, 7.95147, 0], [11.7793, 0, 0], [-0.356369, -7.95147, 0]])  # left, front, right
 CLASS = "CLASSGROUPID:\n3\nNAME:\n{}\nCOMMENT:\nbougé\nNUMBER OF TRIALS:\n{}\nLIST OF TRIALS:\nTRIAL NUMBER\n{}\n\n"
@@ -40,7 +40,7 @@ def folder(tmp_path):
     patch(made / "a.res4", 1312, struct.pack(">h", N_TRIALS))
     first = np.fromfile(made / "a.meg4", ">i4", 356 * TRIAL, offset=8).reshape(356, TRIAL)
     trials = np.tile(first, (N_TRIALS, 1, 1))
-    trials[:, 0] = 1000 + (first[0, 1] - first[0, 0]) * np.arange(N_TRIALS * TRIAL).reshape(N_TRIALS, -1)
+    trials[:, CLOCK] = 1000 + (first[CLOCK, 1] - first[CLOCK, 0]) * np.arange(N_TRIALS * TRIAL).reshape(N_TRIALS, -1)
     trials[:, 40:300] += np.random.default_rng(0).integers(-999, 999, trials[:, 40:300].shape, "i4")
     (made / "a.meg4").write_bytes(b"MEG41CP\0" + trials.astype(">i4").tobytes())
     return made
@@ -53,7 +53,7 @@ def patch(path, at, data):
 
 
 def stop_clock(folder, trial, start=0, stop=TRIAL):
-    patch(folder / "a.meg4", 8 + 4 * (trial * 356 * TRIAL + start), bytes(4 * (stop - start)))
+    patch(folder / "a.meg4", 8 + 4 * ((trial * 356 + CLOCK) * TRIAL + start), bytes(4 * (stop - start)))
 
 
 def bad_spans(read):
@@ -94,7 +94,8 @@ def test_only_the_pauses_of_the_clock_are_lost(folder):
     np.testing.assert_allclose(bad_spans(read), expected)
     for trial in range(N_TRIALS):
         stop_clock(folder, trial)
-    assert (told(read := read_meg(folder)), read.raw.n_times) == ([], N_TRIALS * TRIAL)
+    read = read_meg(folder)
+    assert (told(read), read.raw.n_times) == ([], N_TRIALS * TRIAL)
 
 
 def test_trials_of_bad_classes_are_bad_spans(folder):
@@ -131,12 +132,15 @@ def test_the_birthday_gives_the_age(folder):
     patient = folder / "a.infods"
     patient.write_bytes(patient.read_bytes().replace(b"19000101000000", b"20070101000000", 1))
     read = read_meg(folder)
-    assert (read.birth_date, told(read), read.findings[0].problem.numbers) == ("2007-01-01", ["child"], {"years": 6})
+    assert (read.birth_date, told(read), read.findings[-1].problem.numbers) == ("2007-01-01", ["child"], {"years": 6})
 
 
 def write_pos(path, rows, frame=None):
     """`rows` are in the coils' frame. With `frame`, three of them define the file's own."""
-    names, points = [*rows, *range(1, 21)], np.array([*rows.values(), *([3, 7, 2 + n / 10] for n in range(20))], float)
+    names, points = (
+        [*rows, *range(1, 21)],
+        np.array([*rows.values(), *([8 * np.cos(n), 7 * np.sin(n), 2 + n / 10] for n in range(20))], float),
+    )
     if frame:
         points = apply_affine(rigid((0, 0, -90)), in_head_frame(points, np.array([rows[it] for it in frame], float)))
     path.write_text(
@@ -214,6 +218,6 @@ def test_a_stored_case_knows_its_run_by_the_whole_folder(folder, spelled, tmp_pa
 
 def test_third_order_sensors_without_their_references_are_plain_coils():
     raw = read_meg(shared("vendors/ctf/test_ctf_comp_raw.fif")).raw
-    whole, bare = read_sensors(raw, ""), read_sensors(raw.copy().pick("mag"), "")
+    whole, bare = read_sensors(raw, ""), read_sensors(raw.copy().pick("mag", verbose="error"), "")
     assert (whole.coils.mixing is None, bare.coils.mixing is None) == (False, True)
     np.testing.assert_array_equal(bare.centers, whole.centers)
