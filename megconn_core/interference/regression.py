@@ -23,7 +23,7 @@ _MAINS_HZ = (50.0, 60.0, 100.0)  # notched anyway, and they would rule the fit
 # Root mean square over the sensors, for one of 1 over the references. In a 4D helmet a distant source needs up to 1.3,
 # and a source in the brain over 11.
 _MAX_GAIN = 3.0
-# Of a pattern's power, in the fields that distant sources can make. A source in the brain has up to 0.985 there.
+# Of a pattern's power, in the fields that distant sources can make. A source in the brain has up to 0.992 there.
 _DISTANT_SHARE = 0.995
 _WHOLE_HELMET = 130  # sensors; over a part of the head, the brain's fields look as smooth
 _PIECE_S, _MAX_PIECES = 4.0, 60

@@ -82,7 +82,7 @@ def _settle_coils(raw: Any, config: Path, name: str) -> list[Finding]:
         return []
     to_head, from_head = raw.info["ctf_head_t"]["trans"], np.linalg.inv(raw.info["dev_head_t"]["trans"])
     measured = apply_affine(from_head @ to_head @ stored.dewar_to_head, stored.measured)
-    is_found = stored.measured.any(axis=1)
+    is_found = np.count_nonzero(stored.measured, axis=1) > 0
     coils = HeadCoils(
         measured * is_found[:, None], apply_affine(to_head, stored.digitized), is_found, np.ones(len(is_found))
     )

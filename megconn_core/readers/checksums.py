@@ -30,6 +30,6 @@ def _whole_folders(recording: Recording) -> Iterator[tuple[Path, ...]]:
     lasting = [it for it in files if it.name.lower() not in _OF_FILE_MANAGERS]
     own = [it for it in files if it.stem == stem or it.name.lower() in _CTF_NAMES or it.suffix.lower() == ".pos"]
     own = [it for it in files if it in recording.files or (it in own and it.suffix.lower() != ".log")]
-    for chosen, spelled, doubted in product((files, lasting, own), (str, str.lower), ((), recording.doubted)):
-        ordered = sorted(chosen, key=lambda file: spelled(file.name))
+    for chosen, on_windows, doubted in product((files, lasting, own), (False, True), ((), recording.doubted)):
+        ordered = sorted(chosen, key=lambda file: file.name.lower() if on_windows else file.name)
         yield tuple(dict.fromkeys((*ordered, *doubted, *recording.side_files)))

@@ -33,7 +33,8 @@ def judge_units(raw: Any, name: str) -> list[Finding]:
     pieces = np.array([raw.get_data(picks, start, start + length, verbose="error") for start in starts])
     pieces[~np.isfinite(pieces).all(axis=2)] = 0
     pieces -= pieces[..., :1]
-    live = {kind: rows[rows.any(axis=1)] for kind in _SENSORS for rows in [np.vstack(pieces[:, kinds[picks] == kind])]}
+    by_kind = {kind: pieces[:, kinds[picks] == kind].reshape(-1, length) for kind in _SENSORS}
+    live = {kind: rows[rows.any(axis=1)] for kind, rows in by_kind.items()}
     sizes = {kind: float(np.median(rows.std(axis=1))) for kind, rows in live.items() if len(rows)}
     if findings := judge_sizes(sizes, name):
         return findings
