@@ -40,6 +40,8 @@ def judge_units(raw: Any, name: str) -> list[Finding]:
         return findings
     if min(len(live["mag"]), len(live["grad"])) < _FEWEST_FOR_RATIO * _N_PIECES or length < 4 * _N_BANDS:
         return []
+    if sizes["grad"] > _USUAL["grad"] / 5:  # then it is interference that makes the magnetometers strong
+        return []
     passed = np.fft.rfftfreq(length, 1 / raw.info["sfreq"]) <= raw.info["lowpass"]
     ratios = _band_levels(live["grad"], passed) / _band_levels(live["mag"], passed)
     if ratios.min() >= _LEAST_RATIO[0] or ratios.max() >= _LEAST_RATIO[1]:

@@ -13,7 +13,9 @@ from megconn_core.readers import inspect_file, read_empty_room, read_meg
 from megconn_core.readers.event_files import read_events
 from megconn_core.readers.recognition import recognize
 from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from megconn_core.readers.units import judge_units
 from support.data import shared
+from support.interference import parts, raw_of
 
 LANDMARKS_MM = {"LPA": [-72, 3, -45], "NAS": [2, 95, -30], "RPA": [70, -2, -47]}
 
@@ -139,6 +141,10 @@ def test_impossible_units_are_refused_by_name(tmp_path, source, scales, words):
     raw.save(tmp_path / "a_raw.fif", fmt="double", verbose="error")
     told = [it for it in read_empty_room(tmp_path / "a_raw.fif").findings if it.code == "meg-units"]
     assert [(it.severity, all(word in it.text for word in words)) for it in told] == [("refusal", True)] * bool(words)
+
+
+def test_strong_distant_interference_is_no_wrong_unit():
+    assert judge_units(raw_of("neuromag", sum(parts("neuromag", 2, 2e-10))), "run") == []
 
 
 def test_a_covariance_in_femtotesla_is_refused(tmp_path):
