@@ -9,9 +9,10 @@ from ..errors import InputError
 from ..findings import warning
 from ..phrases import say
 from ..words import listed
-from .dicom_choice import choose, propose, structure_set
+from .dicom_choice import choose, propose
 from .dicom_files import Member, members, on_disk, only_dicom
 from .dicom_headers import read_frames
+from .dicom_rtstruct import load_rtstruct
 from .dicom_seg import load_seg
 from .dicom_series import Series, Stack, find_stacks
 from .dicom_stack import load_stack
@@ -40,9 +41,10 @@ def load_dicom(
         is_whole_file = chosen.files == (path,) and stack.frames[0].header.member.name == source and len(stacks) == 1
         name = source if is_whole_file else f"{source} (series {chosen.title})"
         if chosen.modality == "RTSTRUCT":
-            raise structure_set(name)
-        stored = load_seg(stack, name) if chosen.kind == "seg" else load_stack(stack, name)
-        if with_study:
+            stored = load_rtstruct(stack, name, find_stacks(_neighbors(path))[0] if is_whole_file else stacks)
+        else:
+            stored = load_seg(stack, name) if chosen.kind == "seg" else load_stack(stack, name)
+        if with_study and not stored.is_from_contours:
             stored = replace(stored, identity=replace(stored.identity, study=study_of(stack)))
     if damaged:
         names = listed([member.name for member in damaged], most=3)
@@ -76,16 +78,17 @@ def _is_directory(path: Path) -> bool:
     return bool(on_disk(path).read().file_meta.get("MediaStorageSOPClassUID") == _DIRECTORY)
 
 
+def _neighbors(path: Path) -> Iterator[Member]:
+    return only_dicom(on_disk(other) for other in files_in(path.parent) if other != path)
+
+
 def _beside(path: Path, whole_folder: bool) -> tuple[list[Stack], list[Member]]:
     """The series of this file, from its folder. The file comes first, so that it is kept and its copies dropped."""
     own = on_disk(path)
     header = read_frames(own)[0].header
-    if header.modality == "RTSTRUCT":
-        raise structure_set(path.name)
-    if min(header.shape) < 1:
+    if min(header.shape) < 1 and header.modality != "RTSTRUCT":
         raise InputError(f"{path.name} is a DICOM file without an image. Give the folder of the series.")
-    others = [] if header.modality == "SEG" else [on_disk(other) for other in files_in(path.parent) if other != path]
-    stacks, damaged = find_stacks([own, *only_dicom(others)])
+    stacks, damaged = find_stacks([own, *(() if header.modality in ("SEG", "RTSTRUCT") else _neighbors(path))])
     if whole_folder:
         return stacks, damaged
     same = [stack for stack in stacks if path in stack.series.files]

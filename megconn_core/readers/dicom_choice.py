@@ -50,8 +50,6 @@ def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -
         )
     stack, fitting = propose(stacks, wanted), _fitting(stacks, wanted)
     if stack is None:
-        if wanted == "seg" and not fitting and any(each.series.modality == "RTSTRUCT" for each in stacks):
-            raise structure_set(f"The outline in {name}")
         noun = "image" if wanted == "other" else KIND_NAMES[wanted]
         problem = say(
             "{which} in {name} seems to be the {noun}.",
@@ -93,13 +91,6 @@ def listing(stacks: Sequence[Stack]) -> str:
     texts = [stack.series.dated_text if is_dated else stack.series.text for stack in stacks]
     rest = f"; and {len(texts) - _MOST_LISTED} more" * (len(texts) > _MOST_LISTED)
     return "; ".join(texts[:_MOST_LISTED]) + rest
-
-
-def structure_set(name: str) -> InputError:
-    return InputError(
-        f"{name} is a radiotherapy structure set (RTSTRUCT), which holds contours and no voxels. Export it from the "
-        "planning system or from 3D Slicer as a DICOM segmentation, NIfTI or NRRD, and give that file."
-    )
 
 
 def _matching(stacks: Sequence[Stack], asked: str) -> list[Stack]:

@@ -51,7 +51,7 @@ _NO_CONTRAST = re.compile(
 def guess_kind(frames: Sequence[Frame]) -> str:
     frame, header = frames[0], frames[0].header
     words = _ASIDE.sub(" ", header.description.lower().replace("_", " "))
-    if header.modality == "SEG":
+    if header.modality in ("SEG", "RTSTRUCT"):
         return "seg"
     is_localizing = _LOCALIZING.search(words) and (len(frames) <= _MOST_LOCALIZER_SLICES or not _by_words(words))
     if is_localizing or _LOCALIZER.search(words) or all("LOCALIZER" in each.image_type for each in frames):

@@ -25,7 +25,7 @@ def load_seg(stack: Stack, name: str) -> Stored:
     check_placed(frames, name)
     places = by_place(frames)
     levels = heights([place[0] for place in places])
-    step_mm, spans, findings = _slices_of(levels - levels[0], frames[0], name)
+    step_mm, spans, findings = slices_of(levels - levels[0], frames[0].spacing_mm, frames[0].thickness_mm, name)
     to_lps = _matrix(frames, step_mm, name)
     to_lps[:3, 3] -= to_lps[:3, :3] @ (1, 1, 1 - spans.min())
     spans = np.repeat(spans - spans.min() + 1, [len(place) for place in places], axis=0)
@@ -78,12 +78,12 @@ def _matrix(frames: list[Frame], step_mm: float, name: str) -> Array:
     raise InputError(f"The frames of {name} do not lie above one another. {_AS_NIFTI}")
 
 
-def _slices_of(levels: Array, frame: Frame, name: str) -> tuple[float, Array, list[Finding]]:
+def slices_of(levels: Array, spacing_mm: float, thickness_mm: float, name: str) -> tuple[float, Array, list[Finding]]:
     """The distance between slices, and for each level the slices (start, stop) that it fills."""
-    gaps, stated_mm = np.diff(levels), frame.spacing_mm or frame.thickness_mm
+    gaps, stated_mm = np.diff(levels), spacing_mm or thickness_mm
     if not stated_mm and not len(gaps):
         raise InputError(f"{name} has one slice and does not say how thick it is. {_AS_NIFTI}")
-    candidates = [frame.spacing_mm]
+    candidates = [spacing_mm]
     if len(gaps):
         # Scans leave room between their slices, but less than a slice is thick.
         candidates.append(gaps.min() / max(1, np.floor(gaps.min() / stated_mm + 0.05)) if stated_mm else gaps.min())

@@ -40,6 +40,8 @@ class Series:
     @property
     def text(self) -> str:
         facts = [self.modality if self.kind == "other" and self.modality else KIND_NAMES[self.kind]]
+        if self.modality == "RTSTRUCT":
+            facts = ["structure set"]
         if self.n_slices:
             facts.append(f"{self.n_slices} slice{'s' * (self.n_slices > 1)}")
         if self.n_volumes > 1:

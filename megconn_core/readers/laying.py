@@ -127,7 +127,7 @@ def lay(
             t1_name=t1_name,
         )
         if space is None:
-            return None, [_ask_for_scan("mask-partly-outside", problem, flag)]
+            return None, [ask_for_scan("mask-partly-outside", problem, flag)]
         findings.append(warning("mask-partly-outside", problem, CHECK))
     if n_lost:
         problem = say(
@@ -177,11 +177,11 @@ def _other_scan(mask: Volume, name: str, placed: Volume, target: Target, flag: s
         return refusal("mask-other-scan", problem, "Say which when you import it.", option)
     if _seems_from_another_scan(mask, placed):
         problem = f"{name} has voxels that are tilted, moved or framed otherwise than those of {target.name}."
-        return _ask_for_scan("mask-other-scan", problem, flag)
+        return ask_for_scan("mask-other-scan", problem, flag)
     return None
 
 
-def _ask_for_scan(code: str, problem: Phrase | str, flag: str) -> Finding:
+def ask_for_scan(code: str, problem: Phrase | str, flag: str) -> Finding:
     remedy = f"If it was drawn on another scan, {ADD_THE_SCAN}."
     remedy += " If it has the T1's coordinates, import it as drawn on this T1."
     return refusal(code, problem, remedy, f"{ADD_A_SCAN}; or {flag}space {T1}")

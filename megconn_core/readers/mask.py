@@ -13,7 +13,7 @@ from .coordinates import FSAVERAGE, TALAIRACH, TEMPLATE, claim_in, space_entity
 from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, same_place_mm, space_of
 from .images import Image, ImageSource, load_image
 from .labels import ALL, Label, binarize, list_labels
-from .laying import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target, lay
+from .laying import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target, ask_for_scan, lay
 from .mask_shapes import shape_findings
 from .placement import SAVE_MASK_AGAIN, SIDE_UNKNOWN, TWO_ORIENTATIONS, Placement
 from .regrid import same_voxels, shares_lattice
@@ -149,7 +149,7 @@ def _readings(
     if placement.qform:
         return _of_two_positions(image, stored, placement.qform, options, target)
     offered = placement.readings or (placement,)
-    readings = [_in_its_space(image, each, stored.description, options, target) for each in offered]
+    readings = [_in_its_space(image, each, stored, options, target) for each in offered]
     if refused := next((each for each in readings if isinstance(each, Finding)), None):
         return refused
     # The mirror image of a scan's voxels matches nothing, but is in that scan's coordinates all the same.
@@ -187,12 +187,12 @@ def _of_two_positions(
     else:
         remedy = f"Neither has the voxels of a scan here. Add the scan that it was drawn on, or {SAVE_MASK_AGAIN}"
         return refusal(TWO_ORIENTATIONS, problem, remedy, ADD_A_SCAN)
-    reading = _in_its_space(image, forms[form], stored.description, options, target)
+    reading = _in_its_space(image, forms[form], stored, options, target)
     return reading if isinstance(reading, Finding) else [replace(reading, findings=(finding, *reading.findings))]
 
 
 def _in_its_space(
-    image: Image, placement: Placement, description: str, options: MaskOptions, target: Target
+    image: Image, placement: Placement, stored: Stored, options: MaskOptions, target: Target
 ) -> Reading | Finding:
     name, frame, around = image.name, image.identity.frame, target.around
     mask = Volume(image.volume.data, placement.affine)
@@ -205,7 +205,7 @@ def _in_its_space(
         problem = say("By its name, {name} is in the space of the template {label}.", name=name, label=label)
         remedy = "Give it on the T1 or in MNI152. If the name is wrong, name the space when you import it."
         return refusal("mask-other-template", problem, remedy, f"{options.flag}space")
-    if MNI_MARK in description and has_mni_lattice(mask) and around.warp:
+    if MNI_MARK in stored.description and has_mni_lattice(mask) and around.warp:
         spaces = [MNI]  # even if the T1 has the very same voxels
     is_foreign = not spaces and frame and around.t1_frame not in ("", frame)
     foreign = say(
@@ -232,4 +232,9 @@ def _in_its_space(
     if is_foreign:
         remedy = f"Please {ADD_THE_SCAN}. If the two are known to be aligned, import it as drawn on this T1."
         return refusal("mask-other-frame", foreign, remedy, f"{ADD_A_SCAN}; or {options.flag}space {T1}")
+    if stored.is_from_contours and not spaces:  # most are drawn on a planning CT, where the head lay otherwise
+        problem = say(
+            "Nothing shows that the contours in {name} were drawn on {target}.", name=name, target=target.name
+        )
+        return ask_for_scan("mask-other-scan", problem, options.flag)
     return Reading(mask, spaces[0] if spaces else None)

@@ -52,6 +52,7 @@ class Stored:
     description: str = ""
     segments: tuple[Segment, ...] = ()  # `data` holds them all together
     identity: Identity = field(default_factory=Identity)
+    is_from_contours: bool = False  # its voxels may be megconn's own, and then say nothing of its scan
 
 
 def check_size(name: str, shape: tuple[int, ...]) -> None:

@@ -14,6 +14,7 @@ from megconn_core.result.masks import MaskRole
 from megconn_core.result.nifti import to_nifti
 from megconn_core.steps import Step
 from support.review import at_origin, contacts_in_lps, simulated_review
+from support.structure_sets import saved, sphere, structure_set
 from support.window import choose, click, drop, go, settle, text_in
 
 
@@ -86,3 +87,22 @@ def test_dropped_files_are_asked_about_one_by_one_before_anything_runs(show, sav
     assert (asked(window, QDialog), prepared) == (None, [Step.ANATOMY])
     assert roles(window) == {"resection": "resection", "soz": "soz"}
     assert [each.ras[0] for each in window.host.case.record.inputs.contacts.points if each.onset] == [-22, -32]
+
+
+def test_a_structure_set_is_asked_for_its_structure_and_its_scan(show, tmp_path):
+    review = simulated_review("right")
+    center = review.masks["lesion"].centroid()
+    structures = {"Brain": sphere(center * (0, 1, 1), 45), "GTV": sphere(center, 12)}
+    path = saved(tmp_path / "RS.dcm", structure_set(structures, PatientName="", PatientID=""))
+    window = show(replace(review, masks={}))
+    go(window, Step.MASKS).files.import_mask(path)
+    dialog = asked(window)
+    assert "GTV" in dialog.labels.item(1).text()
+    dialog.labels.item(1).setCheckState(Qt.CheckState.Checked)
+    assert (asked(window).role.value, dialog.import_buttons[None].isEnabled()) == (MaskRole.TUMOR, False)
+    choose(dialog.space, "t1")
+    click(asked(window).import_buttons[None])
+    stored = settle(window).model.layer.edited.volume
+    assert roles(window) == {"lesion": "tumor"}
+    assert stored.volume_ml == pytest.approx(4 / 3 * np.pi * 1.2**3, rel=0.02)
+    np.testing.assert_allclose(stored.centroid(), center, atol=0.5)

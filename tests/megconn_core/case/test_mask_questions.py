@@ -17,6 +17,7 @@ from megconn_core.result.masks import MaskRole
 from megconn_core.result.nifti import to_nifti
 from support.commands import contents
 from support.review import at_origin, contacts_in_lps, simulated_review, store_as_case
+from support.structure_sets import saved, sphere, structure_set
 
 
 @pytest.fixture
@@ -109,3 +110,23 @@ def test_what_the_files_leave_open_stops_a_command_and_changes_nothing(save, com
     case.add_contacts(contacts_in_lps(tmp_path), space="lps")
     onset = [each.ras for each in read_record(case.folder).inputs.contacts.points if each.onset]
     assert onset == [(-22, -25, 14), (-32, -25, 14)]
+
+
+def test_a_structure_set_needs_its_structure_and_must_be_this_patients(tmp_path, command):
+    review = replace(simulated_review("right"), masks={}, patient_name="Test Alpha", patient_id="A-1")
+    case, center = store_as_case(tmp_path / "case", review), simulated_review("right").masks["lesion"].centroid()
+    structures = {"PTV": sphere(center, 15), "GTV": sphere(center, 12)}
+    own = saved(tmp_path / "a/RS.dcm", structure_set(structures, PatientName="Alpha^Test", PatientID="A-1"))
+    other = saved(tmp_path / "b/RS.dcm", structure_set(structures, PatientName="Beta^Test", PatientID="B-2"))
+    before, chosen = contents(case), ("--labels", "gtv", "--space", "t1")
+    for path, options, words in (
+        (own, (), "--labels 10"),
+        (own, chosen[:2], "--space t1"),
+        (other, chosen, "--acknowledge-identity"),
+    ):
+        status, said = command("mask", "add", case, path, "--role", "tumor", *options)
+        assert (status, words in said, contents(case)) == (2, True, before), said
+    assert command("mask", "add", case, own, *chosen)[0] == 0
+    stored = read_volume(case / "masks/lesion.nii.gz", bool)
+    assert stored.volume_ml == pytest.approx(4 / 3 * np.pi * 1.2**3, rel=0.02)
+    np.testing.assert_allclose(stored.centroid(), center, atol=0.5)

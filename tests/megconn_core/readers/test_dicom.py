@@ -5,7 +5,6 @@ import zipfile
 
 import numpy as np
 import pytest
-from pydicom import uid
 from pydicom.fileset import FileSet
 
 from megconn_core.errors import InputError
@@ -286,17 +285,6 @@ def timing(repetition, echo, inversion=None):
 def test_kinds(tmp_path, description, attributes, kind):
     export(tmp_path, series(geometry={"levels": [0, 5]}, SeriesDescription=description, **attributes))
     assert list_series(tmp_path)[0].kind == kind
-
-
-def test_a_structure_set_gets_its_remedy(tmp_path, t1):
-    contours = scanner.item(SOPClassUID=uid.RTStructureSetStorage, SOPInstanceUID="1.6", Modality="RTSTRUCT")
-    contours.ensure_file_meta()
-    contours.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
-    paths = export(tmp_path, [contours, *series()])
-    for path in (paths[0], tmp_path):
-        with pytest.raises(InputError, match=r"RTSTRUCT.*3D Slicer"):
-            read_mask(path, t1, "T1")
-    assert read_mri(tmp_path).series.number == "5"
 
 
 def test_a_dropped_folder_gives_the_t1_and_the_outline(study):
