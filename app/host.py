@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from PyQt6.QtCore import QObject, QTimer
 from PyQt6.QtWidgets import QApplication, QMainWindow
 
-from megconn_core.errors import InputError
+from megconn_core.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from megconn_core.steps import Step
 
 from .background import Background
@@ -249,6 +249,8 @@ class Host(QObject):
     def report_error(self, error: BaseException, summary: str = "This could not be done.") -> None:
         if isinstance(error, InputError):
             self.failed.emit(summary, str(error), "")
+        elif is_out_of_memory(error):
+            self.failed.emit(summary, OUT_OF_MEMORY, "")
         else:
             advice = "Open the case again before you rely on the pictures, and please report this with the details."
             details = "".join(traceback.format_exception(error))

@@ -1,7 +1,13 @@
 """The errors that a user can act on. Each message names the file, the cause and the remedy."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+OUT_OF_MEMORY = "The computer ran out of memory. Close other programs, or choose a coarser grid."
+_WINDOWS_NO_MEMORY = (8, 14, 1455)  # not enough memory, out of memory, and the paging file is too small
+# The loader of libraries and Python's threads give no code, only these words.
+_NO_MEMORY_WORDS = ("failed to map segment from shared object", "can't start new thread")
 
 
 class InputError(Exception):
@@ -22,11 +28,36 @@ def with_option(text: str, option: str) -> str:
     return f"{text} On the command line: {option}." if option else text
 
 
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """The system reports it as an `OSError` where a file is mapped or a process started, and libraries wrap both."""
+    if error is None or isinstance(error, InputError):
+        return False
+    is_systems = isinstance(error, OSError) and (
+        error.errno == errno.ENOMEM or getattr(error, "winerror", None) in _WINDOWS_NO_MEMORY
+    )
+    is_worded = isinstance(error, ImportError | OSError | RuntimeError) and any(
+        words in str(error) for words in _NO_MEMORY_WORDS
+    )
+    return (
+        is_systems
+        or is_worded
+        or isinstance(error, MemoryError)
+        or is_out_of_memory(error.__cause__ or error.__context__)
+    )
+
+
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """Call it before an error is blamed on a file or a disk."""
+    if is_out_of_memory(error):
+        raise MemoryError(OUT_OF_MEMORY) from error
+
+
 @contextmanager
 def writing_to(target: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        raise_if_out_of_memory(error)
         raise InputError(
             f"{target} could not be written: {error.strerror or error}. Check that the disk is not full, that you may "
             "write there, and that no other program holds it open."

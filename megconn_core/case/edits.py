@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..choices import RunChoices
-from ..errors import InputError
+from ..errors import InputError, raise_if_out_of_memory
 from ..store import replacing_files, write_json
 from .folder import cleaning_path
 from .locks import editing
@@ -39,6 +39,7 @@ def read_choices(folder: Path, run: RunSource) -> RunChoices:
     except FileNotFoundError:
         return RunChoices(state=run.state)
     except (OSError, ValidationError) as error:
+        raise_if_out_of_memory(error)
         raise InputError(f"{path} is damaged. Restore it, or delete it and check that run's cleaning again.") from error
 
 

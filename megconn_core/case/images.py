@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 from isal import isal_zlib
 
-from ..errors import InputError
+from ..errors import InputError, raise_if_out_of_memory
 from ..geometry import Volume
 from ..result.nifti import to_nifti
 from ..store import replacing
@@ -43,6 +43,7 @@ def read_volume(path: Path, kind: type) -> Volume:
         image = nib.Nifti1Image.from_filename(path)
         return as_stored(Volume(np.asarray(image.dataobj).astype(kind, copy=False), image.affine))
     except Exception as error:  # nibabel, gzip and zlib each have their own
+        raise_if_out_of_memory(error)
         raise InputError(
             f"{path} is missing or damaged. Restore it from a backup, or run the case again with its MRI and mask."
         ) from error

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, SerializationInfo, field_seri
 
 from ..birth_dates import birth_date
 from ..choices import State
-from ..errors import InputError, writing_to
+from ..errors import InputError, raise_if_out_of_memory, writing_to
 from ..findings import Finding
 from ..phrases import Phrase
 from ..result import Bookmark, Contact, Dipole
@@ -328,6 +328,7 @@ def read_record(folder: Path) -> Record:
             )
         return Record.model_validate(migrated_record(content) if content["format_version"] < 2 else content)
     except OSError as error:
+        raise_if_out_of_memory(error)
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the folder's permissions.") from error
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise damaged from error

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
+from ..errors import is_out_of_memory
+
 REINSTALL = "Install megconn again. In a clone, delete .venv and run `python packaging/run.py doctor`."
 
 
@@ -25,4 +27,6 @@ def attempt(check: Callable[[], Check]) -> Check:
     try:
         return check()
     except Exception as error:
+        if is_out_of_memory(error):
+            return Check(Outcome.FAILED, "The computer ran out of memory", "Close other programs, and check again.")
         return Check(Outcome.FAILED, f"{type(error).__name__}: {error}", REINSTALL)

@@ -10,7 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 from rich import progress as bars
 from rich.console import Console
 
-from ..errors import InputError, with_option
+from ..errors import OUT_OF_MEMORY, InputError, is_out_of_memory, with_option
 from ..findings import Finding, Severity
 from ..progress import Progress
 from ..temporary import clear_abandoned
@@ -38,6 +38,10 @@ def execute(commands: App, arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         print("megconn: stopped. The same command goes on from the steps that were finished.", file=sys.stderr)
         return INTERRUPTED
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        print(f"megconn: {OUT_OF_MEMORY}", file=sys.stderr)
     return REFUSED
 
 

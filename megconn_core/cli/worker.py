@@ -15,7 +15,7 @@ from typing import Any
 
 from ..case import jobs
 from ..case.identity import IdentityError
-from ..errors import InputError
+from ..errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from ..progress import Progress
 
 
@@ -62,10 +62,11 @@ def main() -> None:
             answer(refused=str(error), mismatches=[each.model_dump(mode="json") for each in error.mismatches])
         except InputError as error:
             answer(refused=str(error))
-        except MemoryError:
-            answer(refused="The computer ran out of memory. Close other programs, or choose a coarser grid.")
         except Exception as error:
-            answer(failed=str(error) or type(error).__name__, details=traceback.format_exc())
+            if is_out_of_memory(error):
+                answer(refused=OUT_OF_MEMORY)
+            else:
+                answer(failed=str(error) or type(error).__name__, details=traceback.format_exc())
 
 
 if __name__ == "__main__":

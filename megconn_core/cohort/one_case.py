@@ -19,7 +19,7 @@ from ..case.locks import computing
 from ..case.record import read_record
 from ..case.reports import write_current
 from ..case.workflow import run_protocol
-from ..errors import InputError, writing_to
+from ..errors import InputError, is_out_of_memory, writing_to
 from ..protocols import find_protocol
 from ..store import write_bytes
 from ..version import VERSION
@@ -72,9 +72,9 @@ def _answer(order: Order) -> str | None:
         if isinstance(error.__cause__, Timeout):
             return f"Another megconn is working on {order.folder}. Wait until it has finished."
         return str(error)
-    except MemoryError:
-        return "The computer ran out of memory. Use fewer workers, or a coarser grid."
     except Exception as error:
+        if is_out_of_memory(error):
+            return "The computer ran out of memory. Use fewer workers, or a coarser grid."
         log = order.out / "logs" / f"{order.folder.name}.txt"
         with suppress(InputError):
             write_bytes(log, _trace(error).encode())

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, raise_if_out_of_memory
 from ..geometry import Volume, Warp
 from ..geometry.boxes import box_of
 from ..geometry.transform import LPS_TO_RAS
@@ -56,6 +56,7 @@ def write_masks(
         with replacing(path) as scratch:
             scratch.write_bytes(content)
     except OSError as error:
+        raise_if_out_of_memory(error)
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error
 
 

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import ZipFile
@@ -19,7 +20,7 @@ from .numerals import is_number
 from .text import decoded
 
 SPACES = " "
-_LARGEST_BYTES = 100_000_000
+_LARGEST_BYTES, _BLOCK_BYTES = 100_000_000, 1_000_000
 MOST_CELLS = 2_000_000
 _SAMPLED_LINES = 200
 _COMMENT = re.compile(r"\s*[#%]+(\s|$)")
@@ -46,7 +47,8 @@ class Cells:
 def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
     """In whatever encoding it has, with its lines ended by line feeds."""
     with reading(path.name), open_content(path) as file:
-        data = file.read(_LARGEST_BYTES + 1)
+        # In blocks, since one read takes all the memory that it may need.
+        data = b"".join(islice(iter(lambda: file.read(_BLOCK_BYTES), b""), _LARGEST_BYTES // _BLOCK_BYTES + 1))
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{path.name} holds over {_LARGEST_BYTES // 10**6} MB of text. Check that it is the table.")
     text = decoded(data, path.name)

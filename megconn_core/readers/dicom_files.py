@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, raise_if_out_of_memory
 from .files import open_content
 
 _HEAD_BYTES = 544
@@ -69,7 +69,8 @@ def only_dicom(candidates: Iterable[Member]) -> Iterator[Member]:
         try:
             with member.open() as file:
                 head = file.read(_HEAD_BYTES)
-        except Exception:  # a stray file may be unreadable in any way; a lost slice shows as a gap
+        except Exception as error:  # a stray file may be unreadable in any way; a lost slice shows as a gap
+            raise_if_out_of_memory(error)
             continue
         if is_dicom(head):
             if member.n_bytes > _LARGEST_BYTES:

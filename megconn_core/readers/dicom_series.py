@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import raise_if_out_of_memory
 from .dicom_files import Member
 from .dicom_headers import Frame, read_frames
 from .dicom_kinds import KIND_NAMES, guess_kind
@@ -74,9 +75,8 @@ def find_stacks(members: Iterable[Member]) -> tuple[list[Stack], list[Member]]:
     for member in members:
         try:
             found = read_frames(member)
-        except MemoryError:
-            raise
-        except Exception:  # parsers fail on damaged bytes with every type of error there is
+        except Exception as error:  # parsers fail on damaged bytes with every type of error there is
+            raise_if_out_of_memory(error)
             damaged.append(member)
             continue
         header = found[0].header

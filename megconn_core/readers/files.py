@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, is_out_of_memory
 from ..temporary import Temporary
 
 COPY_AGAIN = "Copy or export it again from its source."
@@ -73,9 +73,10 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be opened: permission is denied. Ask for the right to read it.") from error
     except EOFError as error:
         raise cut_off(name) from error
-    except MemoryError as error:
-        raise InputError(f"{name} does not fit into memory. Close other programs, or use a smaller file.") from error
     except Exception as error:  # parsers fail on damaged bytes with every type of error there is
+        if is_out_of_memory(error):
+            remedy = "Close other programs, or use a smaller file."
+            raise InputError(f"{name} does not fit into memory. {remedy}") from error
         raise InputError(f"{name} is damaged or cut off, and cannot be read. {COPY_AGAIN}") from error
     finally:
         log.disabled = was_disabled

@@ -13,6 +13,7 @@ from . import fif
 from .dicom_files import is_dicom, members, only_dicom
 from .files import COPY_AGAIN, files_in, neighbor, open_content, reading
 from .headers import KIT_SIGNATURE, bti_header, is_bti_head_shape
+from .unread_formats import unread_format
 
 
 class Format(Enum):
@@ -110,7 +111,9 @@ def identify(path: Path) -> Format:
             return Format.DICOM_ZIP
         if found is Format.ZIP and _is_workbook(path):
             return Format.WORKBOOK
-        return found or _unsigned_format(path, head)
+        found = found or _unsigned_format(path, head)
+        # A header in text must not pass for a table, nor a spreadsheet for an archive. `wrong_kind` names them.
+        return Format.UNKNOWN if found in (Format.TEXT, Format.ZIP) and unread_format(path) else found
 
 
 def pair_file(path: Path, ending: str, other_ending: str) -> Path | None:
@@ -124,6 +127,12 @@ def pair_file(path: Path, ending: str, other_ending: str) -> Path | None:
 
 def wrong_kind(path: Path, found: Format, wanted: str, remedy: str) -> InputError:
     if found is Format.UNKNOWN:
+        with reading(path.name):
+            known = unread_format(path) if path.is_file() else None
+        if known:
+            return InputError(f"{path.name} is {known.what}, which megconn does not read. {known.remedy}")
+        if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+            remedy = f"If it is text, save it as UTF-8. {remedy}"
         return InputError(f"{path.name} is not {wanted} in a format that megconn reads, or it is damaged. {remedy}")
     if found in (Format.ZIP, Format.ARCHIVE):
         remedy = f"Unpack it first. {remedy}"

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
+from ..errors import raise_if_out_of_memory
 from .atomic import replacing
 
 T = TypeVar("T")
@@ -55,6 +56,7 @@ def load(path: Path, kind: type[T]) -> T:
             arrays = [archive[f"arr_{index}"] for index in range(len(archive.files) - 1)]
             return _build(json.loads(archive["tree"].tobytes()), kind, arrays)
     except Exception as error:  # one flipped bit can raise almost anything in zipfile, zlib or NumPy
+        raise_if_out_of_memory(error)
         raise UnreadableError(f"{path.name}: {error}") from error
 
 

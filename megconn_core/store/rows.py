@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from isal import isal_zlib
 
+from ..errors import raise_if_out_of_memory
 from .atomic import replacing
 
 _OF_A_WHOLE_FILE = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own
@@ -29,7 +30,8 @@ def stored_shape(path: Path) -> tuple[int, ...]:
     try:
         status = path.stat()
         return _checked_shape(path, (status.st_ino, status.st_mtime_ns, status.st_size))
-    except (OSError, ValueError, EOFError):
+    except (OSError, ValueError, EOFError) as error:
+        raise_if_out_of_memory(error)
         return ()
 
 
