@@ -35,7 +35,7 @@ def add_mask(
 
     Args:
         case: The case folder.
-        file: NIfTI, MGZ, Analyze, MRIcron .voi, NRRD, Slicer .seg.nrrd or DICOM-SEG.
+        file: NIfTI, MGZ, Analyze, MRIcron .voi, NRRD, Slicer .seg.nrrd, DICOM-SEG or RTSTRUCT.
         name: Its name on the pictures, in place of the file's.
         role: tumor, lesion, soz, resection, eloquent or other; else by its name. Tumors and lesions count as one.
         labels: The numbers or segment names to use, or all. A file with several needs it.

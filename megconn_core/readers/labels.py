@@ -15,7 +15,7 @@ from .stored import Segment
 from .values import LARGEST_LESION_ML, OVERSHOOT, Values
 
 ALL = "all"  # in place of labels
-_MOST_LISTED = 12
+_MOST_NUMBERS, _MOST_NAMES = 12, 100  # a structure set has dozens, and its names cannot be guessed
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
 
 def _in_words(parts: list[_Part]) -> str:
     words = [f"{part.key} “{' '.join(part.name.split())}”" if part.name else part.key for part in parts]
-    return listed(words, most=_MOST_LISTED)
+    return listed(words, most=_MOST_NAMES if any(part.name for part in parts) else _MOST_NUMBERS)
 
 
 def _folded(text: str) -> str:

@@ -31,7 +31,12 @@ class MaskList(QWidget):
         self.list.itemChanged.connect(self._checked)
         self.new_button, self.import_button = (
             button("New", role="tool"),
-            button("Import…", files.ask_for_mask, "NIfTI, MGZ, Analyze, MRIcron, NRRD, Slicer or DICOM-SEG", "tool"),
+            button(
+                "Import…",
+                files.ask_for_mask,
+                "NIfTI, MGZ, Analyze, MRIcron, NRRD, Slicer, DICOM-SEG or RTSTRUCT",
+                "tool",
+            ),
         )
         self.new_menu, self.combine_menu = QMenu(self), QMenu(self)
         for role, words in ROLES.items():
