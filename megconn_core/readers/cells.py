@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import ZipFile
@@ -16,9 +17,10 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from .files import open_content, reading
 from .numerals import is_number
+from .text import decoded
 
 SPACES = " "
-_LARGEST_BYTES = 100_000_000
+_LARGEST_BYTES, _BLOCK_BYTES = 100_000_000, 1_000_000
 MOST_CELLS = 2_000_000
 _SAMPLED_LINES = 200
 _COMMENT = re.compile(r"\s*[#%]+(\s|$)")
@@ -45,32 +47,17 @@ class Cells:
 def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
     """In whatever encoding it has, with its lines ended by line feeds."""
     with reading(path.name), open_content(path) as file:
-        data = file.read(_LARGEST_BYTES + 1)
+        # In blocks, since one read takes all the memory that it may need.
+        data = b"".join(islice(iter(lambda: file.read(_BLOCK_BYTES), b""), _LARGEST_BYTES // _BLOCK_BYTES + 1))
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{path.name} holds over {_LARGEST_BYTES // 10**6} MB of text. Check that it is the table.")
+    text = decoded(data, path.name)
     findings: tuple[Finding, ...] = ()
-    with reading(path.name):
-        try:
-            text = data.decode(wide_encoding(data) or "utf-8")
-        except UnicodeDecodeError:
-            if wide_encoding(data):
-                raise
-            text = data.decode("cp1252", errors="replace")
-            action = say("It was read as Western European. If letters look wrong, save it as UTF-8.")
-            problem = say("{path} does not say how its accented letters are encoded.", path=path.name)
-            findings = (note("encoding", problem, action),)
+    if not data.isascii() and len(text) == len(data):  # Unicode takes more than one byte for an accented letter
+        action = say("It was read as Western European. If letters look wrong, save it as UTF-8.")
+        problem = say("{path} does not say how its accented letters are encoded.", path=path.name)
+        findings = (note("encoding", problem, action),)
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a")), findings
-
-
-def wide_encoding(data: bytes) -> str | None:
-    """UTF-16, told by its byte-order mark or by a zero beside each letter."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return "utf-16"
-    even, odd = data[:64:2], data[1:64:2]
-    for letters, zeros, encoding in ((even, odd, "utf-16-le"), (odd, even, "utf-16-be")):
-        if len(zeros) >= 4 and not any(zeros) and all(byte >= 32 or byte in b"\t\r\n" for byte in letters):
-            return encoding
-    return None
 
 
 def text_cells(path: Path) -> Cells:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import raise_if_out_of_memory
 from .dicom_files import Member
 from .dicom_headers import Frame, read_frames
 from .dicom_kinds import KIND_NAMES, guess_kind
@@ -40,6 +41,8 @@ class Series:
     @property
     def text(self) -> str:
         facts = [self.modality if self.kind == "other" and self.modality else KIND_NAMES[self.kind]]
+        if self.modality == "RTSTRUCT":
+            facts = ["structure set"]
         if self.n_slices:
             facts.append(f"{self.n_slices} slice{'s' * (self.n_slices > 1)}")
         if self.n_volumes > 1:
@@ -72,9 +75,8 @@ def find_stacks(members: Iterable[Member]) -> tuple[list[Stack], list[Member]]:
     for member in members:
         try:
             found = read_frames(member)
-        except MemoryError:
-            raise
-        except Exception:  # parsers fail on damaged bytes with every type of error there is
+        except Exception as error:  # parsers fail on damaged bytes with every type of error there is
+            raise_if_out_of_memory(error)
             damaged.append(member)
             continue
         header = found[0].header

@@ -1,5 +1,6 @@
 """What kind of file this is, by its content wherever the format has a signature."""
 
+import codecs
 import re
 import struct
 from enum import Enum
@@ -9,10 +10,11 @@ from zipfile import BadZipFile, ZipFile
 
 from ..errors import InputError
 from . import fif
-from .cells import wide_encoding
 from .dicom_files import is_dicom, members, only_dicom
 from .files import COPY_AGAIN, files_in, neighbor, open_content, reading
 from .headers import KIT_SIGNATURE, bti_header, is_bti_head_shape
+from .meg_formats import is_artemis, is_fil
+from .unread_formats import unread_format
 
 
 class Format(Enum):
@@ -22,6 +24,8 @@ class Format(Enum):
     CTF = "a CTF MEG recording"
     BTI = "a 4D MEG recording"
     KIT = "a KIT or Ricoh MEG file"
+    FIL = "an OPM recording in the FIL's format"
+    ARTEMIS = "an Artemis 123 MEG recording"
     EPOCHS = "a file of MEG epochs"
     EVOKED = "a file of averaged MEG responses"
     COVARIANCE = "a noise covariance"
@@ -52,11 +56,10 @@ class Format(Enum):
     UNKNOWN = "a file of unknown kind"
 
 
-RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT})
+RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT, Format.FIL, Format.ARTEMIS})
 IMAGES = frozenset({Format.NIFTI, Format.MGH, Format.NRRD, Format.ANALYZE})
 DICOMS = frozenset({Format.DICOM, Format.DICOM_FOLDER, Format.DICOM_ZIP})
 TABLES = frozenset({Format.TEXT, Format.WORKBOOK})
-BDIP_RECORD_BYTES = 196
 
 _SIGNATURES = {
     fif.SIGNATURE: Format.FIF,
@@ -81,7 +84,9 @@ _FIF_BLOCKS = {
     310: Format.SURFACES,
 }
 _FIF_MEASUREMENT, _FIF_POINTS = 100, 107
-_DIP_HEADER = re.compile(r"[#%]\s*begin\s+end\s.*Qx")
+_DIP_HEADER = re.compile(rb"[#%][ \t]*begin(/ms)?[ \t]+end(/ms)?[ \t]", re.IGNORECASE)
+_DIP_COLUMNS = re.compile(rb"[#%].{0,99}x/mm[ \t]+y/mm[ \t]+z/mm")  # Xfit may leave out the times
+_TEXT_HEAD_BYTES = 2**15  # Xfit lists the bad channels and the head coils before its columns
 _BTI_NAMES = ("c,", "hc,", "e,")
 _DICOM_SEARCH_LIMIT = 5000  # a disc's viewer program may come first
 
@@ -98,6 +103,8 @@ def identify(path: Path) -> Format:
         head = _head(path)
         if not head and not _in_ctf_folder(path):
             raise InputError(f"{path.name} is empty. {COPY_AGAIN}")
+        if (is_opm := is_fil(path)) or is_artemis(path):
+            return Format.FIL if is_opm else Format.ARTEMIS
         if is_bti_head_shape(head, path.stat().st_size) or (b"\0" in head and bti_header(path)):
             return Format.BTI  # samples come first, and may look like anything
         # The voxel file of a pair has no header, so its first bytes may look like anything.
@@ -109,7 +116,9 @@ def identify(path: Path) -> Format:
             return Format.DICOM_ZIP
         if found is Format.ZIP and _is_workbook(path):
             return Format.WORKBOOK
-        return found or _unsigned_format(path, head)
+        found = found or _unsigned_format(path, head)
+        # A header in text must not pass for a table, nor a spreadsheet for an archive. `wrong_kind` names them.
+        return Format.UNKNOWN if found in (Format.TEXT, Format.ZIP) and unread_format(path) else found
 
 
 def pair_file(path: Path, ending: str, other_ending: str) -> Path | None:
@@ -123,6 +132,12 @@ def pair_file(path: Path, ending: str, other_ending: str) -> Path | None:
 
 def wrong_kind(path: Path, found: Format, wanted: str, remedy: str) -> InputError:
     if found is Format.UNKNOWN:
+        with reading(path.name):
+            known = unread_format(path) if path.is_file() else None
+        if known:
+            return InputError(f"{path.name} is {known.what}, which megconn does not read. {known.remedy}")
+        if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+            remedy = f"If it is text, save it as UTF-8. {remedy}"
         return InputError(f"{path.name} is not {wanted} in a format that megconn reads, or it is damaged. {remedy}")
     if found in (Format.ZIP, Format.ARCHIVE):
         remedy = f"Unpack it first. {remedy}"
@@ -131,9 +146,9 @@ def wrong_kind(path: Path, found: Format, wanted: str, remedy: str) -> InputErro
     return InputError(f"{path.name or path} is {found.value}, not {wanted}. {remedy}")
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path, n_bytes: int = 544) -> bytes:
     with open_content(path) as file:
-        return file.read(544)
+        return file.read(n_bytes)
 
 
 def _signed_format(head: bytes) -> Format | None:
@@ -168,9 +183,12 @@ def _unsigned_format(path: Path, head: bytes) -> Format:
         return Format.DICOM
     if name.endswith((".img", ".img.gz")):
         return Format.ANALYZE
-    encoding = wide_encoding(head)
-    if encoding or all(byte >= 32 or byte in b"\t\r\n\x1a" for byte in head):
-        return Format.DIP if _DIP_HEADER.search(head.decode(encoding or "utf-8", "replace")) else Format.TEXT
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or all(
+        byte >= 32 or byte in b"\t\r\n\x1a" for byte in head
+    ):
+        start = _head(path, _TEXT_HEAD_BYTES).replace(b"\0", b"")
+        is_dip = _DIP_HEADER.search(start) or (name.endswith((".dip", ".dip.gz")) and _DIP_COLUMNS.search(start))
+        return Format.DIP if is_dip else Format.TEXT
     return Format.BDIP if name.endswith((".bdip", ".bdip.gz")) else Format.UNKNOWN
 
 
