@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from megconn_core.anatomy.coregistration import coregister, propose
-from megconn_core.anatomy.digitization import Digitization
+from megconn_core.anatomy.coregistration import coregister, has_points, propose
+from megconn_core.anatomy.digitization import Digitization, trusted_landmarks
 from megconn_core.arrays import Array
 from megconn_core.case.edits import set_placement
 from megconn_core.case.head_check import HeadCheck
@@ -17,6 +17,7 @@ from megconn_core.findings import Finding, Severity, by_run, raise_if_refused, r
 from megconn_core.geometry import Frame, Transform, rigid
 from megconn_core.steps import Step
 from megconn_core.store import key_of
+from megconn_core.words import listed
 
 from .session import Session
 from .view import ViewModel
@@ -44,7 +45,10 @@ class AnatomyModel(ViewModel):
         self._session, self._check = session, check
         self.layers = {"Brain": True, "Inner skull": True, "Atlas": False, "Helmet": True}
         placement = session.record.placement
-        self.head = replace(check.head, landmarks=np.array(placement.landmarks_ras or check.head.landmarks))
+        self.head = check.head
+        if placement.landmarks_ras:
+            self.head = replace(check.head, landmarks=np.array(placement.landmarks_ras), has_placed_landmarks=True)
+        self._placed: set[int] = set()
         stored = (placement.head_to_ras.get(run.sha256) for run in session.record.inputs.meg)
         self._by_hand = [None if matrix is None else np.array(matrix) for matrix in stored]
         self.is_changed = False
@@ -72,6 +76,26 @@ class AnatomyModel(ViewModel):
         points = self.head_to_ras(points[np.isfinite(points).all(axis=1)])
         return points, self.head.scalp.signed_distance(points)
 
+    @property
+    def landmark_errors_mm(self) -> Array | None:
+        """From each digitized landmark, as it is placed now, to the MRI's."""
+        with suppress(InputError):  # the fit's finding says what is wrong with them
+            if (
+                self.digitization
+                and self.head_to_ras
+                and (marks := trusted_landmarks(self.digitization)[0]) is not None
+            ):
+                return np.linalg.norm(self.head_to_ras(marks) - self.head.landmarks, axis=1)
+        return None
+
+    @property
+    def to_place(self) -> list[str]:
+        """The landmarks that the user must yet place, because a run has nothing else to be fitted by."""
+        is_settled = self.head.is_template or self.head.has_placed_landmarks or self._check.trans
+        if is_settled or all(has_points(each) for each in self._check.digitizations):
+            return []
+        return [name for index, name in enumerate(LANDMARKS) if index not in self._placed]
+
     def choose_run(self, run: int) -> None:
         self.run = run
         self._judge()
@@ -85,7 +109,9 @@ class AnatomyModel(ViewModel):
         if (index == 0 and side > 0) or (index == 2 and side < 0):
             raise InputError(f"The cursor is on the patient's other side, so it cannot be the {name}. Read L and R.")
         landmarks[index] = self.cursor
-        self.head = replace(self.head, landmarks=landmarks)
+        self._placed.add(index)
+        is_placed = self.head.has_placed_landmarks or len(self._placed) == len(LANDMARKS)
+        self.head = replace(self.head, landmarks=landmarks, has_placed_landmarks=is_placed)
         self.fit_landmarks()
 
     def fit_landmarks(self) -> None:
@@ -104,7 +130,7 @@ class AnatomyModel(ViewModel):
             self._place(rigid(turn_deg, center + shift_mm) @ rigid(shift_mm=-center) @ self.head_to_ras.matrix)
 
     def reset(self) -> None:
-        self.head, self._by_hand = self._check.head, [None] * len(self._by_hand)
+        self.head, self._by_hand, self._placed = self._check.head, [None] * len(self._by_hand), set()
         stored = self._session.record.placement
         self.is_changed = bool(stored.head_to_ras or stored.landmarks_ras)
         self._judge()
@@ -113,7 +139,10 @@ class AnatomyModel(ViewModel):
         for fit in self._fits:
             raise_if_refused(fit.findings)  # what an analysis would refuse is not accepted
         if self.is_changed:
-            moved = not np.array_equal(self.head.landmarks, self._check.head.landmarks)
+            if self.to_place and any(each is not None for each in self._by_hand):
+                missing = listed(name.lower() for name in self.to_place)
+                raise InputError(f"With no head shape, the fit rests on all three landmarks. Place the {missing} too.")
+            moved = bool(self._placed) or not np.array_equal(self.head.landmarks, self._check.head.landmarks)
             matrices = {run: None if each is None else each.tolist() for run, each in enumerate(self._by_hand)}
             set_placement(self._session.folder, matrices, self.head.landmarks.tolist() if moved else None)
         self._session.accept(Step.ANATOMY)
@@ -131,7 +160,7 @@ class AnatomyModel(ViewModel):
     def _judge(self) -> None:
         """All runs, since they are accepted together."""
         keys = [
-            key_of(each, matrix, self.head.landmarks)
+            key_of(each, matrix, self.head.landmarks, self.head.has_placed_landmarks)
             for each, matrix in zip(self._check.digitizations, self._by_hand, strict=False)
         ]
         self._known = {key: self._known.get(key) or self._fit(run) for run, key in enumerate(keys)}

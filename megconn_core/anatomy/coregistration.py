@@ -31,6 +31,7 @@ _ON_SCALP_TILT_DEG = 110.0  # a small array may sit on the side or the back of t
 _SUNK_MM = 6.0  # how far under the skin the errors of scalp and fit may put such a sensor
 _TEMPLATE_SUNK_MM = 12.0
 
+UNPLACED_LANDMARKS = "landmarks-unplaced"
 _ANOTHER_HEAD = "another-head"
 _BY_HAND = "Place the head in the window's Anatomy step, or supply a coregistration."
 _FIT_REMEDY = f"Check that the MEG and the MRI are of the same person and that the digitization is sound. {_BY_HAND}"
@@ -103,14 +104,19 @@ def propose(head: Head, digitization: Digitization, start: Transform | None = No
     marks = in_own_frame(head.landmarks) if landmarks is None else landmarks
     matrix = start.matrix if start else match_points(marks, head.landmarks)
     head_shape, electrodes = finite_points(digitization.head_shape), finite_points(digitization.electrodes)
-    if skin and len(head_shape) + len(electrodes) >= FEWEST_POINTS:
+    if skin and has_points(digitization):
         matrix = fit_to_skin(head, marks, head_shape, electrodes, matrix)
     return Transform(Frame.HEAD, Frame.RAS, matrix)
 
 
+def has_points(digitization: Digitization) -> bool:
+    """Whether there is more to fit than the landmarks."""
+    return len(finite_points(digitization.head_shape)) + len(finite_points(digitization.electrodes)) >= FEWEST_POINTS
+
+
 def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tuple[Transform, list[Finding]]:
     head_shape = finite_points(digitization.head_shape)
-    enough = len(head_shape) + len(finite_points(digitization.electrodes)) >= FEWEST_POINTS
+    enough = has_points(digitization)
     findings = []
     if landmarks is None:
         if not enough:
@@ -122,9 +128,19 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
         findings.append(warning("no-landmarks", say("The recording has no digitized nasion and ears."), action))
     if len(head_shape) < FEWEST_POINTS:
         count = f"only {len(head_shape)} head-shape points" if len(head_shape) else "no digitized head shape"
-        means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be 1 to 2 cm off"
-        action = say("The MEG was placed by {means}.", means=own_words(means))
-        findings.append(warning("no-head-shape", say("The recording has {count}.", count=own_words(count)), action))
+        problem = say("The recording has {count}.", count=own_words(count))
+        if enough or head.is_template or head.has_placed_landmarks:
+            means = "landmarks and electrodes" if enough else "the three landmarks alone, and may be 1 to 2 cm off"
+            means = "the landmarks that were marked on the MRI" if head.has_placed_landmarks and not enough else means
+            findings.append(
+                warning("no-head-shape", problem, say("The MEG was placed by {how}.", how=own_words(means)))
+            )
+        else:
+            action = say(
+                "By the MRI's estimated nasion and ears it may be 1 to 2 cm off, so no finding is stated. In the Anatomy "
+                "step, place those three where they were digitized, or supply a coregistration."
+            )
+            findings.append(warning(UNPLACED_LANDMARKS, problem, action, "--trans"))
     return propose(head, digitization), findings
 
 
@@ -222,13 +238,13 @@ def _best_fit(
 ) -> _BestFit | None:
     """Whose head it is does not depend on where it was placed. None with no MRI, or no points over the cranium."""
     head_shape, electrodes = finite_points(digitization.head_shape), finite_points(digitization.electrodes)
-    if head.is_template or len(head_shape) + len(electrodes) < FEWEST_POINTS:
+    if head.is_template or not has_points(digitization):
         return None
     marks = head_to_ras.inverse()(head.landmarks) if landmarks is None else landmarks
     points = head_shape[:: 1 + len(head_shape) // 1000], electrodes
     matrix = fit_to_skin(head, marks, *points, head_to_ras.matrix) if is_given else head_to_ras.matrix
     comparison = compare_with_mri(head, digitization, marks, matrix)
-    return comparison and _BestFit(matrix, *fit_stretched(head, marks, *points, matrix), comparison)
+    return _BestFit(matrix, *fit_stretched(head, marks, *points, matrix), comparison) if comparison else None
 
 
 def _check_likeness(head: Head, best: _BestFit) -> list[Finding]:

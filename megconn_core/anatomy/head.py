@@ -21,3 +21,4 @@ class Head:
     score: float  # correlation with the template deep in the brain, after warping
     findings: tuple[Finding, ...]
     is_template: bool = False  # there is no MRI: all of this is the template's, scaled to the head shape
+    has_placed_landmarks: bool = False  # by a person, and not only estimated

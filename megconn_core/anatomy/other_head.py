@@ -73,7 +73,7 @@ def are_two_heads(one: Digitization, other: Digitization) -> bool:
     if len(clouds[0]) >= FEWEST_POINTS and np.array_equal(*clouds):
         return False
     # The one with more points gives the surface. The order in which they are given decides nothing.
-    if (len(clouds[0]), clouds[0].sum()) < (len(clouds[1]), clouds[1].sum()):
+    if (len(clouds[0]), float(clouds[0].sum())) < (len(clouds[1]), float(clouds[1].sum())):
         one, other = other, one
     marks, other_marks = _landmarks(one), _landmarks(other)
     if (comparison := _compare_shapes(one, marks, other, other_marks)) is not None:

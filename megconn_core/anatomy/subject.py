@@ -64,7 +64,7 @@ def subject_head(t1: Volume, own: Head, subject: Subject) -> Head:
     inner, outer, skin = fit_shells(brain, skin, inner, outer)
 
     if subject.landmarks is not None and is_sound("set of fiducials", _landmarks_fault(subject.landmarks, own)):
-        head = replace(head, landmarks=subject.landmarks)
+        head = replace(head, landmarks=subject.landmarks, has_placed_landmarks=True)
     if subject.hemispheres:
         is_sound("cortical surface", _cortex_fault(head, subject))
     return replace(head, inner_skull=inner, outer_skull=outer, outer_skin=skin, findings=tuple(findings))

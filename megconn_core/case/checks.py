@@ -47,8 +47,8 @@ def store_run_check(folder: Path, run: Run, settings: AnalysisSettings) -> None:
     shown = frequencies_hz <= 1.25 * cleaning.EXAMINED_BAND_HZ[1]
     examined = treated.sensors, found, run.duration_s, frequencies_hz[shown], power[:, shown]
     filtered = file.n_samples, file.rate_hz, file.high_hz, file.lead_kinds, file.lead_names
-    prepared = treated.plan.words, tuple(run.preparation_findings(settings)), tuple(run.unused(settings))
-    moved = run.movement, settings.max_movement_mm
+    prepared = run.handling(settings), tuple(run.preparation_findings(settings)), tuple(run.unused(settings))
+    moved = run.movement_after(settings), settings.max_movement_mm
     check = RunCheck(*(*examined, store.code_version(), file.path.name, *filtered, *prepared, *moved))
     store.save(cleaning_path(folder, run.checksum, "-check.npz"), check)
 

@@ -98,11 +98,13 @@ class Body:
         between = np.array([np.clip(point[0], *self.eyes[:, 0]), *self.eyes[0, 1:]])
         return bool(np.linalg.norm(point - between) < _ORBIT_MM * self.size)
 
+    def is_in_skull(self, point: Array) -> bool:
+        return bool(point[2] > _SKULL_BASE_Z * self.size)
+
     def place_in_words(self, point: Array) -> str:
         x, y, z = point / self.size
-        side = "" if abs(x) < _MIDDLE_MM else f", on the {'right' if x > 0 else 'left'}"
-        if z > _SKULL_BASE_Z:
-            return f"in the skull{side}"
+        if self.is_in_skull(point):
+            return "in the skull" if abs(x) < _MIDDLE_MM else f"in the {'right' if x > 0 else 'left'} side of the skull"
         if z > _NECK_Z and y > _JAW_Y:
             return "in the mouth or face"
         return "in the neck" if z > _CHEST_Z else "in the neck or chest"

@@ -1,11 +1,18 @@
-"""What each MEG system offers against interference, and what it knows of the head's movement."""
+"""Interference from the room and from implants, and what a recording knows of the head's movement."""
 
+from .brain_signal import Content
+from .implants import Implants, spoiled_frequencies
+from .inspection import Inspected, Inspection, inspect_fields, no_brain
 from .movement import Movement, Tracking, track_head
 from .plan import Method, Plan, make_plan
 from .room import TreatedRoom, own_noise, treat_room
-from .treatment import Treated, as_recorded, treat
+from .treatment import Treated, as_recorded, treat, without_implants
 
 __all__ = [
+    "Content",
+    "Implants",
+    "Inspected",
+    "Inspection",
     "Method",
     "Movement",
     "Plan",
@@ -13,9 +20,13 @@ __all__ = [
     "Treated",
     "TreatedRoom",
     "as_recorded",
+    "inspect_fields",
     "make_plan",
+    "no_brain",
     "own_noise",
+    "spoiled_frequencies",
     "track_head",
     "treat",
     "treat_room",
+    "without_implants",
 ]

@@ -14,9 +14,10 @@ from ..cleaning.body import ROOM, ROOM_FIELDS
 from .surplus import Surplus, covariance_of
 
 _BANDS_HZ, _QUIET_HZ = ((1, 4), (4, 8), (8, 13), (13, 30)), (30, 46)
-_AMPLE_NAM = 1.5
-_OVER_QUIET = 1.6  # along the patterns that a brain makes most
-_SOURCE_FIT, _MOST_SOURCES, _ABOVE_CHANCE = 0.85, 10, 1.3
+_AMPLE_NAM = 3.0  # an empty room has about 1, as has a quiet brain
+_OVER_QUIET = 2.5  # along the patterns that a brain makes most; a real one has 10 to 20
+_USUAL_PATTERNS = 40
+_SOURCE_FIT, _MOST_SOURCES, _ABOVE_CHANCE = 0.93, 6, 1.2
 _AMBIENT = 10.0  # times a sensor's own noise
 
 
@@ -29,7 +30,9 @@ class Content(StrEnum):
 def content_of(surplus: Surplus) -> Content:
     rank, frequencies_hz = len(surplus.noise), surplus.frequencies_hz
     is_whole = rank > len(surplus.sensors.names) / 2  # SSS leaves no pattern that is free of the brain
-    *bands, quiet = (surplus.spectra[:, (frequencies_hz >= a) & (frequencies_hz < b)] for a, b in (*_BANDS_HZ, _QUIET_HZ))
+    *bands, quiet = (
+        surplus.spectra[:, (frequencies_hz >= a) & (frequencies_hz < b)] for a, b in (*_BANDS_HZ, _QUIET_HZ)
+    )
     if (is_whole and surplus.moment_nam > _AMPLE_NAM) or frequencies_hz[-1] < _QUIET_HZ[0] + 9:
         return Content.BRAIN
     white = np.linalg.inv(np.linalg.cholesky(surplus.noise))
@@ -37,30 +40,40 @@ def content_of(surplus: Surplus) -> Content:
     inner = linalg.null_space(np.linalg.svd(room, full_matrices=False)[2][: min(ROOM_FIELDS, rank // 4)]).T @ white
     brain = surplus.brain @ inner.T
     axes = np.linalg.eigh(np.tensordot(brain, brain, ([0, 1], [0, 1])))[1]
-    dipoles = np.linalg.svd(brain, full_matrices=False)[2][:, :2]
+    usual = axes[:, -min(_USUAL_PATTERNS, len(axes) // 2) :]
 
     def density(spectra: Array) -> Array:
         return inner @ covariance_of(spectra) @ inner.T / spectra.shape[1]
 
     at_rest = density(quiet)
-    for index, spectra in enumerate([*bands, quiet]):
-        covariance, count = density(spectra), spectra[..., 0].size
+    level = np.linalg.inv(np.linalg.cholesky(usual.T @ at_rest @ usual)) @ usual.T
+    for index, spectra in enumerate(bands):
+        covariance = density(spectra)
         rises = np.sum(covariance @ axes * axes, axis=0) / np.sum(at_rest @ axes * axes, axis=0)
         # All noise rises toward 1 Hz, and a room's most.
         own = max(1.0, np.median(rises[: len(rises) // 2])) if is_whole else 1.0
         if index and np.median(rises[-max(3, rank // 10) :]) > _OVER_QUIET * own:
             return Content.BRAIN
-        if _has_source(covariance / np.median(covariance.diagonal()), count, dipoles):
+        chance = (1 + _spread(len(level), spectra)) ** 2 / max(0.1, 1 - _spread(len(level), quiet)) ** 2
+        if _has_source(level @ covariance @ level.T / (own * chance), brain @ level.T):
             return Content.BRAIN
+    whole = density(surplus.spectra)
+    chance = np.median(whole.diagonal()) * (1 + _spread(len(whole), surplus.spectra)) ** 2
+    if is_whole and _has_source(whole / chance, brain):
+        return Content.BRAIN
     is_shared = not is_whole or linalg.eigvalsh(surplus.covariance, surplus.noise)[-1] > _AMBIENT
     return Content.ROOM if is_shared else Content.NOISE
 
 
-def _has_source(covariance: Array, n_values: int, dipoles: Array) -> bool:
-    """By MUSIC, if only a few components exceed what noise gives (Marchenko and Pastur). Many would fit any dipole."""
-    variances, axes = np.linalg.eigh(covariance)
-    strong = axes[:, variances > _ABOVE_CHANCE * (1 + np.sqrt(len(covariance) / n_values)) ** 2]
-    if not strong.size:
+def _spread(rank: int, spectra: Array) -> float:
+    """Of the roots of the eigenvalues that noise gives (Marchenko and Pastur)."""
+    return float(np.sqrt(rank / spectra[..., 0].size))
+
+
+def _has_source(over_chance: Array, fields: Array) -> bool:
+    """By MUSIC, if only a few components of a covariance exceed chance. Many would fit any dipole."""
+    variances, axes = np.linalg.eigh(over_chance)
+    strong, dipoles = axes[:, variances > _ABOVE_CHANCE], np.linalg.svd(fields, full_matrices=False)[2][:, :2]
+    if not 0 < strong.shape[1] <= _MOST_SOURCES:
         return False
-    strong = strong if strong.shape[1] <= min(_MOST_SOURCES, len(covariance) // 10) else strong[:, -1:]
     return bool(np.linalg.svd(dipoles @ strong, compute_uv=False).max() ** 2 > _SOURCE_FIT)

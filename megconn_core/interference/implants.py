@@ -33,7 +33,8 @@ Bases = Callable[[Array], Array]  # from places (n, 3) to orthonormal rows (n, k
 @dataclass(frozen=True, eq=False)
 class Implant:
     place_mm: Array  # in the head frame
-    where: str  # as "in the skull, on the right"
+    where: str  # as "in the right side of the skull"
+    is_in_skull: bool
     size_pt: float  # root mean square at 1-45 Hz, in the magnetometer or axial gradiometer that sees most
 
 
@@ -61,7 +62,8 @@ def find_implants(surplus: Surplus) -> Implants | None:
         if not own.size and search.is_no_brain(direction, taken):
             own = direction[:, None]  # of an implant that is too long or wide to be taken for a point
         if own.size and search.is_implant(place, own):
-            implants.append(Implant(place, surplus.body.place_in_words(place), search.size_pt(own)))
+            where, is_in_skull = surplus.body.place_in_words(place), surplus.body.is_in_skull(place)
+            implants.append(Implant(place, where, is_in_skull, search.size_pt(own)))
             taken = np.c_[taken, own]
     if not implants:
         return None
@@ -84,7 +86,9 @@ def spoiled_frequencies(surplus: Surplus, implants: Implants) -> Array:
     _, strengths, around = np.linalg.svd(search.magnets(places).reshape(-1, len(left)), full_matrices=False)
     for each in search.beyond(left).T:
         is_near = np.sum((around[strengths > 0.1] @ each) ** 2) > _LEFT_FIT
-        if search.is_no_brain(each, left) or (is_near and search.is_slow_and_steady(each) and search.is_foreign(each, left)):
+        if search.is_no_brain(each, left) or (
+            is_near and search.is_slow_and_steady(each) and search.is_foreign(each, left)
+        ):
             left = np.c_[left, each]
     to_nominal = surplus.to_sensors / surplus.sensors.nominal_noise[:, None]
     theirs = surplus.power(left @ np.linalg.qr(to_nominal @ left)[1].T).mean(axis=0).sum(axis=1)
@@ -148,7 +152,9 @@ class _Search:
             return False
         if np.linalg.norm(place) > _FARTHEST_MM:
             return False
-        return self.size_pt(own) > _NO_BODY_PT or (self.is_slow_and_steady(own) and not self._body.is_at_the_eyes(place))
+        return self.size_pt(own) > _NO_BODY_PT or (
+            self.is_slow_and_steady(own) and not self._body.is_at_the_eyes(place)
+        )
 
     def is_no_brain(self, direction: Array, taken: Array) -> bool:
         is_huge = direction @ self._surplus.covariance @ direction > _NO_BRAIN

@@ -11,8 +11,9 @@ from ..findings import Finding, warning
 from ..phrases import say
 from ..readers import Recording
 from .positions import Positions, PositionsError, from_coil_signals, from_ctf_channels, from_file, from_quaternions
-from .system import earlier_sss, head_center_m
+from .system import USUAL_ORIGIN_M, earlier_sss, head_center_m
 
+REACH_MM = 25.0  # of compensation: from farther off, it mostly magnifies noise
 _BRAIN_RADIUS_M = 0.07
 _COMPENSATING_JOBS = (FIFF.FIFFV_SSS_JOB_MOVEC_FIT, FIFF.FIFFV_SSS_JOB_MOVEC_QUA)
 _LONGEST_GAP_S = 30.0
@@ -24,21 +25,29 @@ class Movement:
     displacement_mm: Array  # root mean square over the brain, so that turning counts as well as shifting
     compensated: bool  # the data were already corrected for it
     source: str
+    device_to_head: Array | None = None  # (times, 4, 4), in m
+    compensated_here: bool = False  # by megconn's own SSS
 
     @property
     def max_mm(self) -> float:
         return float(self.displacement_mm.max())
 
     def beyond(self, limit_mm: float, duration_s: float) -> list[tuple[float, float]]:
-        """The stretches to leave out. Each begins a step early, since the head moved between two measurements."""
-        if self.compensated or not limit_mm:
+        """The stretches to leave out. Each begins a step early, since the head moved between two measurements.
+
+        Compensation cannot follow a move of more than the limit between two of them, nor reach a head that is far off.
+        """
+        if (self.compensated and not self.compensated_here) or not limit_mm:
             return []
         step_s = float(np.median(np.diff(self.times_s))) if len(self.times_s) > 1 else 0.0
-        edges = stretches(self.displacement_mm > limit_mm)
-        times_s = np.append(self.times_s, duration_s)
-        return [
+        times_s, jumps = np.append(self.times_s, duration_s), []
+        if self.compensated_here and (places := self.device_to_head) is not None:
+            for after in 1 + np.flatnonzero(displacement_mm(places[1:], places[:-1]) > limit_mm):
+                jumps.append((float(max(times_s[after - 1], times_s[after] - step_s)), float(times_s[after])))
+            limit_mm = max(limit_mm, REACH_MM)
+        return jumps + [
             (float(max(times_s[first - 1], times_s[first] - step_s)) if first else 0.0, float(times_s[after]))
-            for first, after in edges
+            for first, after in stretches(self.displacement_mm > limit_mm)
         ]
 
 
@@ -61,9 +70,9 @@ def track_head(recording: Recording) -> Tracking:
             findings.append(warning("head-tracking", problem, say("No time was left out on their account.")))
             continue
         if positions:
-            displacement_mm = _displacement_mm(positions.device_to_head, _modeled(raw.info), head_center_m(raw.info))
+            moved_mm = displacement_mm(positions.device_to_head, _modeled(raw.info), head_center_m(raw.info))
             compensated = _is_compensated(raw.info, has_channels=read is from_quaternions)
-            movement = Movement(positions.times_s, displacement_mm, compensated, positions.source)
+            movement = Movement(positions.times_s, moved_mm, compensated, positions.source, positions.device_to_head)
             return Tracking(movement, (*findings, *_gaps(positions, recording)))
     return Tracking(None, tuple(findings))
 
@@ -74,7 +83,7 @@ def _modeled(info: Any) -> Array:
     return (measured[-1] if measured and earlier_sss(info) else info["dev_head_t"])["trans"]
 
 
-def _displacement_mm(device_to_head: Array, modeled: Array, center_m: Array) -> Array:
+def displacement_mm(device_to_head: Array, modeled: Array, center_m: Array = USUAL_ORIGIN_M) -> Array:
     """A ball's points move by A x + t, whose mean square is |A c + t|² + r² |A|² / 5."""
     change = modeled @ np.linalg.inv(device_to_head) - np.eye(4)
     turn, shift = change[:, :3, :3], change[:, :3, 3]

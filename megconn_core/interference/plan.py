@@ -1,6 +1,6 @@
 """From the setting and a recording's header to what will be done, and that in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -11,9 +11,12 @@ from ..phrases import own_words, say
 from ..readers import Recording
 from ..readers.sensors import meg_names
 from . import gradients, sss
+from .movement import Movement
 from .system import System, earlier_sss, had_tsss, has_applied_projections, is_shielded, reference_names, system_of
 
 _AS_RECORDED = "no noise handling of the MEG system was applied"
+_FEWEST_FOR_HFC = 20  # channels: it takes three
+_RESTLESS = 0.1  # of the run, which would be lost to movement
 _FEWEST_FOR_SSS = 200  # sensors: the expansion has 95 terms
 
 
@@ -23,6 +26,7 @@ class Method(StrEnum):
     TSSS = "tsss"
     GRADIENTS = "gradients"
     REGRESSION = "regression"
+    HOMOGENEOUS = "hfc"
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Plan:
     words: str  # a clause for the methods text
     findings: tuple[Finding, ...] = ()
     earlier_tsss: bool = False  # the file came with it
+    movement: Movement | None = None  # that SSS is to compensate
 
     @property
     def is_sss(self) -> bool:
@@ -42,7 +47,9 @@ class Plan:
         return self.method is Method.TSSS or self.earlier_tsss
 
 
-def make_plan(recording: Recording, wanted: NoiseHandling) -> Plan:
+def make_plan(
+    recording: Recording, wanted: NoiseHandling, movement: Movement | None = None, limit_mm: float = 0
+) -> Plan:
     info, name = recording.raw.info, recording.name
     system = system_of(info)
     if earlier_sss(info):
@@ -59,12 +66,19 @@ def make_plan(recording: Recording, wanted: NoiseHandling) -> Plan:
             f"{name} was recorded with internal active shielding (MaxShield), which distorts it until it has had SSS. "
             "Set noise_handling to auto, sss or tsss."
         )
-    if is_shielded(info) or wanted in ("sss", "tsss"):
+    needs_sss, duration_s = is_shielded(info) or wanted in ("sss", "tsss"), recording.raw.duration
+    lost_s = sum(stop - start for start, stop in movement.beyond(limit_mm, duration_s)) if movement else 0
+    if wanted != "none" and lost_s > (0 if needs_sss else _RESTLESS * duration_s) and not why_no_sss(info):
+        plan = _sss_plan(recording, temporal=wanted == "tsss")
+        return replace(plan, words=f"{plan.words}, and compensated for head movement", movement=movement)
+    if needs_sss:
         return _sss_plan(recording, temporal=wanted == "tsss")
     if system is System.CTF:
         return _ctf_plan(info, name, wanted)
     if wanted == "auto" and system in (System.BTI, System.KIT) and reference_names(info):
         return Plan(Method.REGRESSION, "the reference channels were regressed out")
+    if wanted == "auto" and system is System.OPM and len(meg_names(info)) >= _FEWEST_FOR_HFC:
+        return Plan(Method.HOMOGENEOUS, "the three homogeneous fields were projected out (HFC)")
     return Plan(Method.NONE, _AS_RECORDED)
 
 

@@ -14,7 +14,7 @@ from ..progress import silent
 from ..readers import Recording
 from ..store import Cache, key_of
 from . import gradients, regression, sss
-from .plan import Method, why_no_sss
+from .plan import Method, Plan, why_no_sss
 from .system import earlier_sss, is_shielded, reference_names
 from .treatment import Treated, separated
 
@@ -53,7 +53,7 @@ def treat_room(
             return _unmatched(raw, name, f"cannot have SSS, since {cause}")
         bad = sorted({*run.left_out, *find_bad()})
         expansion = sss.Expansion.of(room, bad, run.recording)
-        kind = Method.TSSS if method is Method.TSSS else Method.SSS
+        kind = Plan(Method.TSSS if method is Method.TSSS else Method.SSS, "")
         raw = separated(raw, expansion, kind, key_of(key, "room"), cache, silent, rebuild=True)
         if wants_sss:
             problem = say("{name} was given SSS, like the run.", name=name)

@@ -1,4 +1,4 @@
-"""Signal space separation through MNE. The spatial kind is one matrix; the temporal kind goes to a file in blocks."""
+"""Signal space separation by MNE. The spatial kind is one matrix; what varies in time goes to a file in blocks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,13 +14,16 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.sensors import meg_names
-from ..store.rows import stored_shape, writing_rows
-from .derived import DerivedRaw
-from .system import head_center_m
+from ..store.rows import writing_rows
+from .derived import DerivedRaw, stored
+from .movement import Movement, displacement_mm
+from .system import head_center_m, unbroken
 
 INNER_ORDER, OUTER_ORDER = 8, 3
 WINDOW_S, CORRELATION = 10.0, 0.98
 _TRIED_S, _MAG_WEIGHT, _WORSE = 10.0, 100.0, 1.01  # for judging a calibration; the weight is MaxFilter's
+_SHORTEST_WINDOW_S = 2.0  # a shorter piece between two seams gets plain SSS
+_STEP_MM = 1.0
 _HOPS_AT_ONCE = 6  # a hop is half a window
 
 
@@ -87,8 +90,8 @@ class Expansion:
 
         return unexplained(self.calibration) > _WORSE * unexplained(False)
 
-    def filtered(self, data: Array, window: int | None = None) -> Array:
-        """With a window, in samples, it is tSSS."""
+    def filtered(self, data: Array, window: int | None = None, positions: Array | None = None) -> Array:
+        """With a window, in samples, it is tSSS. With positions, in MNE's table, it compensates for movement."""
         with self._failures():
             return mne.preprocessing.maxwell_filter(
                 mne.io.RawArray(data, self.info, verbose="error"),
@@ -99,8 +102,10 @@ class Expansion:
                 cross_talk=self.cross_talk,
                 st_duration=window and window / self.info["sfreq"],
                 st_correlation=CORRELATION,
+                head_pos=positions,
+                mc_interp="hann",
                 verbose="error",
-            ).get_data()
+            ).get_data(self.info["ch_names"])
 
     @contextmanager
     def _failures(self) -> Iterator[None]:
@@ -120,15 +125,28 @@ def spatial(raw: Any, expansion: Expansion, replaced: Array, operator: Array) ->
     return DerivedRaw(raw, _header(raw, expansion), list(names[replaced]), lambda data, *_: matrix @ data[rows])
 
 
-def temporal(raw: Any, expansion: Expansion, replaced: Array, path: Path, progress: Progress = silent) -> Any:
-    """The file at `path` is written when it is first read from."""
+def varying(
+    raw: Any,
+    expansion: Expansion,
+    replaced: Array,
+    path: Path,
+    progress: Progress = silent,
+    *,
+    is_temporal: bool = True,
+    movement: Movement | None = None,
+) -> Any:
+    """tSSS, compensation of movement, or both."""
+    stage = "tSSS" if is_temporal else "Compensating for movement"
 
-    def read(_: Array, start: int, stop: int) -> Array:
-        if not stored_shape(path):
-            _write_temporal(raw, expansion, path, progress)
-        return np.load(path, mmap_mode="r")[start:stop, replaced].T
+    def write() -> None:
+        with writing_rows(path, (int(raw.n_times), len(replaced))) as file:
+            done = 0
+            for first, last in unbroken(raw):
+                for block in _blocks(raw, first, last, expansion, is_temporal, movement):
+                    file.write(np.ascontiguousarray(block.T, "<f4").data)
+                    progress(stage, (done := done + block.shape[1]) / raw.n_times)
 
-    return DerivedRaw(raw, _header(raw, expansion), list(np.array(expansion.info["ch_names"])[replaced]), read)
+    return stored(raw, _header(raw, expansion), replaced, path, write)
 
 
 def _header(raw: Any, expansion: Expansion) -> Any:
@@ -139,19 +157,39 @@ def _header(raw: Any, expansion: Expansion) -> Any:
     return info
 
 
-def _write_temporal(raw: Any, expansion: Expansion, path: Path, progress: Progress) -> None:
+def _blocks(
+    raw: Any, first: int, last: int, expansion: Expansion, is_temporal: bool, movement: Movement | None
+) -> Iterator[Array]:
     """Windows overlap by half. Blocks begin on a hop and have one to spare on each side, so no seam is made."""
-    total, good = int(raw.n_times), expansion.good
-    hop = min(round(WINDOW_S * raw.info["sfreq"] / 2), total // 2)
-    starts = list(range(0, total - 2 * hop + 1, _HOPS_AT_ONCE * hop))
-    with writing_rows(path, (total, len(good))) as file:
-        for start, stop in zip(starts, [*starts[1:], total], strict=True):
-            progress("tSSS", start / total)
-            first = max(0, start - hop)
-            data = raw.get_data(expansion.info["ch_names"], first, min(stop + hop, total), verbose="error")
-            missing = ~np.isfinite(data[good]).all(axis=0)
-            data[~good], data[:, missing] = 0, 0
-            data = expansion.filtered(data, 2 * hop)
-            data[:, missing] = np.nan
-            file.write(np.ascontiguousarray(data[:, start - first : stop - first].T, "<f4").data)
-    progress("tSSS", 1)
+    good, rate_hz, offsets = expansion.good, raw.info["sfreq"], None
+    hop = max(1, min(round(WINDOW_S * rate_hz / 2), (last - first) // 2))
+    starts = list(range(first, max(first, last - 2 * hop) + 1, _HOPS_AT_ONCE * hop))
+    for start, stop in zip(starts, [*starts[1:], last], strict=True):
+        begin, end = max(first, start - hop), min(stop + hop, last)
+        data = raw.get_data(expansion.info["ch_names"], begin, end, verbose="error")
+        missing = ~np.isfinite(data[good]).all(axis=0)
+        data[~good], data[:, missing] = 0, 0
+        if movement and not missing.all():  # the sensors' offsets would otherwise move with the head
+            offsets = data[:, ~missing].mean(axis=1, keepdims=True) if offsets is None else offsets
+            data[:, ~missing] -= offsets
+        if data.any():
+            positions = movement and _positions(movement, begin / rate_hz, (end - 1) / rate_hz)
+            has_window = is_temporal and 2 * hop >= _SHORTEST_WINDOW_S * rate_hz
+            data = expansion.filtered(data, 2 * hop if has_window else None, positions)
+        data[:, missing] = np.nan
+        yield data[:, start - begin : stop - begin]
+
+
+def _positions(movement: Movement, start_s: float, stop_s: float) -> Array:
+    """MNE's table for this time. Each new place costs an expansion, so only those that differ enough are in it."""
+    places, times_s = movement.device_to_head, movement.times_s - start_s
+    assert places is not None
+    held = first = max(0, int(np.searchsorted(times_s, 0, "right")) - 1)
+    rows = [(0.0, held)]
+    for index in range(first + 1, np.searchsorted(times_s, stop_s - start_s)):
+        if displacement_mm(places[index][None], places[held])[0] > _STEP_MM:
+            rows += [(times_s[index - 1], held)] * bool(times_s[index - 1] > rows[-1][0]) + [(times_s[index], index)]
+            held = index
+    chosen = places[[index for _, index in rows]]
+    quaternions = mne.transforms.rot_to_quat(chosen[:, :3, :3])
+    return np.c_[[at_s for at_s, _ in rows], quaternions, chosen[:, :3, 3], np.tile([1.0, 0, 0], (len(rows), 1))]

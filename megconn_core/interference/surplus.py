@@ -7,14 +7,15 @@ import numpy as np
 from scipy import fft, linalg, signal
 
 from ..arrays import Array
+from ..cleaning import FilteredRun
+from ..cleaning.body import ROOM, Body
 from ..readers.sensors import Sensors
 from ..stats.rank import data_subspace
-from ..cleaning.body import ROOM, Body
-from ..cleaning import FilteredRun
 
 _EPOCH_S, _MOST_EPOCHS = 2.0, 90
 BAND_HZ = 1.0, 45.0
 _DEAD = 1e-3  # of the median variance
+_LEAST_RANK = 20
 _MODEL_ERROR = 0.01  # of a sensor's field, as by its calibration
 _NEAREST_MM = 15.0  # from the brain to a sensor that is worn on the scalp
 _REFINEMENTS = 12
@@ -43,10 +44,12 @@ class Surplus:
         spectra /= (nominal := sensors.nominal_noise).astype(np.float32)
         covariance = covariance_of(spectra)
         good = good & (covariance.diagonal() > _DEAD * np.median(covariance.diagonal()))
-        if spectra[..., 0].size < len(good) or good.sum() < 20:
+        if spectra[..., 0].size < len(good) or good.sum() < _LEAST_RANK:
             return None
         projected = sensors.projector(good) @ np.eye(len(good))[good]
         axes = data_subspace(projected @ covariance @ projected.T)
+        if axes.shape[1] < _LEAST_RANK:
+            return None
         seen = axes.T @ projected
         across, covariance = covariance @ seen.T, seen @ covariance @ seen.T
         # A sensor's own noise is what the others cannot predict.

@@ -11,7 +11,7 @@ from mne.io.constants import FIFF
 from ..arrays import Array
 from ..readers.sensors import meg_names
 
-_USUAL_ORIGIN_M = (0.0, 0.0, 0.04)  # MaxFilter's default
+USUAL_ORIGIN_M = np.array([0.0, 0.0, 0.04])  # MaxFilter's default
 _HEAD_RADII_M = (0.05, 0.12)
 _FARTHEST_ORIGIN_M = 0.035  # from the usual one
 _FEWEST_POINTS = 20
@@ -23,10 +23,11 @@ class System(StrEnum):
     BTI = "4D"
     CTF = "CTF"
     KIT = "KIT"
+    OPM = "OPM"
     OTHER = "other"
 
 
-_BY_THOUSANDS = {3: System.NEUROMAG, 4: System.BTI, 5: System.CTF, 6: System.KIT}
+_BY_THOUSANDS = {3: System.NEUROMAG, 4: System.BTI, 5: System.CTF, 6: System.KIT, 8: System.OPM}
 
 
 def system_of(info: Any) -> System:
@@ -49,6 +50,12 @@ def earlier_sss(info: Any) -> list[dict[str, Any]]:
     ]
 
 
+def most_after_sss(info: Any) -> int | None:
+    """The number of independent signals that the SSS in the file's history can leave."""
+    orders = [order for entry in earlier_sss(info) if (order := entry["max_info"]["sss_info"].get("in_order"))]
+    return int((min(orders) + 1) ** 2 - 1) if orders else None
+
+
 def had_tsss(info: Any) -> bool:
     return any(entry.get("max_info", {}).get("max_st") for entry in info["proc_history"])
 
@@ -65,7 +72,7 @@ def has_applied_projections(info: Any) -> bool:
 
 def head_center_m(info: Any) -> Array:
     """In the head frame: the center of a sphere through the head shape, if that gives a plausible one."""
-    usual = np.array(_USUAL_ORIGIN_M)
+    usual = np.array(USUAL_ORIGIN_M)
     if sum(point["kind"] == FIFF.FIFFV_POINT_EXTRA for point in info["dig"] or ()) < _FEWEST_POINTS:
         return usual
     try:

@@ -85,7 +85,9 @@ def _drift(data: Array, courses: Array, implants: Implants, rate_hz: float) -> A
     """How the patterns differ in this window. Filtering the few courses comes to filtering the data too."""
     taper = signal.windows.tukey(courses.shape[1], 0.5)
     frequencies_hz = fft.rfftfreq(len(taper), 1 / rate_hz)
-    spectra = fft.rfft(taper * signal.detrend(courses)) * ((frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1]))
+    spectra = fft.rfft(taper * signal.detrend(courses)) * (
+        (frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])
+    )
     filtered = fft.irfft(spectra, len(taper)) / (taper @ taper)
     probes, by_chance = (signal.detrend(taper * each) for each in (filtered, filtered[:, ::-1]))
     leaks = np.trapezoid(implants.leaks, implants.frequencies_hz, axis=0)

@@ -13,10 +13,12 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
-from ..readers.sensors import Sensors, meg_names, read_sensors
+from ..readers.sensors import Sensors, read_sensors
 from ..store import Cache, file_digest, key_of
 from . import gradients, regression, sss
+from .implants import Implants
 from .plan import Method, Plan
+from .temporal import projected
 
 _NEAREST_REFERENCE_M = 0.01  # from the device's origin, where KIT files put the references whose place they omit
 
@@ -32,7 +34,7 @@ class Treated:
 
 
 def as_recorded(recording: Recording, plan: Plan | None = None) -> Treated:
-    return Treated(recording, _sensors(recording.raw, recording.name), plan or Plan(Method.NONE, ""), "")
+    return Treated(recording, read_sensors(recording.raw, recording.name), plan or Plan(Method.NONE, ""), "")
 
 
 def treat(
@@ -42,7 +44,7 @@ def treat(
     raw, name, key = recording.raw, recording.name, str(plan.method)
     if plan.method is Method.GRADIENTS:
         raw = gradients.at_order(raw, gradients.BEST_ORDER)
-        return Treated(replace(recording, raw=raw), _sensors(raw, name), plan, key)
+        return Treated(replace(recording, raw=raw), read_sensors(raw, name), plan, key)
     if plan.method is Method.REGRESSION:
         fitted = cache.get("references", key_of(checksum), regression.Regression, lambda: regression.fit(raw))
         if not fitted.references:
@@ -53,15 +55,27 @@ def treat(
         plan = replace(plan, words=words.format(len(fitted.references), *regression.BAND_HZ))
         treated = replace(recording, raw=regression.regressed(raw, fitted))
         return Treated(treated, _less_references(raw, name, fitted), plan, key)
+    if plan.method is Method.HOMOGENEOUS:
+        fields = mne.preprocessing.compute_proj_hfc(raw.info, order=1, exclude=(), verbose="error")
+        raw = raw.copy().add_proj(fields, verbose="error")
+        return Treated(replace(recording, raw=raw), read_sensors(raw, name), plan, key)
     if plan.is_sss:
         site = [path and file_digest(path) for path in (recording.calibration, recording.cross_talk)]
         key += key_of(sorted(bad), site)[:8]
+        if movement := plan.movement:
+            key += f"-moving{key_of(movement.times_s.round(2), movement.displacement_mm.round(1))[:8]}"
         expansion, whole_key = sss.Expansion.of(recording, list(bad), recording), key_of(checksum, key)
-        raw = separated(raw, expansion, plan.method, whole_key, cache, progress, rebuild=False)
+        raw = separated(raw, expansion, plan, whole_key, cache, progress, rebuild=False)
         transfer = cache.get("sss-model", whole_key, Array, expansion.model_operator)
         plan = replace(plan, findings=(*plan.findings, *_about_calibration(recording, expansion, whole_key, cache)))
-        return Treated(replace(recording, raw=raw), _sensors(raw, name), plan, key, tuple(bad), transfer)
+        return Treated(replace(recording, raw=raw), read_sensors(raw, name), plan, key, tuple(bad), transfer)
     return as_recorded(recording, plan)
+
+
+def without_implants(treated: Treated, implants: Implants, key: str, cache: Cache, progress: Progress) -> Treated:
+    """`key` stands for the run, and for all that the implants were found from."""
+    raw = projected(treated.recording.raw, implants, cache.path("implants", key, ".npy"), progress)
+    return replace(treated, recording=replace(treated.recording, raw=raw), key=f"{treated.key}implants{key[:8]}")
 
 
 def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str, cache: Cache) -> list[Finding]:
@@ -79,20 +93,14 @@ def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str,
 
 
 def separated(
-    raw: Any, expansion: sss.Expansion, method: Method, key: str, cache: Cache, progress: Progress, *, rebuild: bool
+    raw: Any, expansion: sss.Expansion, plan: Plan, key: str, cache: Cache, progress: Progress, *, rebuild: bool
 ) -> Any:
     """Unless they are to be rebuilt from the others, bad sensors stay as recorded, so that a user can judge them."""
     replaced = expansion.good | rebuild
-    if method is Method.TSSS:
-        return sss.temporal(raw, expansion, replaced, cache.path("tsss", key, ".npy"), progress)
+    if (is_temporal := plan.method is Method.TSSS) or plan.movement:
+        path = cache.path("tsss", key, ".npy")
+        return sss.varying(raw, expansion, replaced, path, progress, is_temporal=is_temporal, movement=plan.movement)
     return sss.spatial(raw, expansion, replaced, cache.get("sss", key, Array, expansion.operator))
-
-
-def _sensors(raw: Any, name: str) -> Sensors:
-    """Synthetic gradiometers whose references are gone are modeled as their own coils alone."""
-    if gradients.can_reach(raw.info, 0, trusting=True):
-        return read_sensors(raw, name)
-    return _as_sensors(raw.info, meg_names(raw.info), name)
 
 
 def _less_references(raw: Any, name: str, fitted: regression.Regression) -> Sensors:

@@ -1,24 +1,28 @@
 """What every protocol reports about its data: the common keys of summary.json, and the same in words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..anatomy.coregistration import UNPLACED_LANDMARKS
 from ..anatomy.limits import DOUBTFUL_SCORE, LOWEST_SCORE, head_shape_limits_mm
 from ..arrays import Array
 from ..cleaning import Decisions
 from ..findings import Finding, Severity, note, warning
+from ..interference import Content, no_brain
 from ..phrases import own_words, say
-from ..result import Gauge
+from ..result import Gauge, Grade
 from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
 from ..study import AnalysisSettings, Study, Whitened
+from ..study.implants import span_of
 from ..study.sensor_run import MIN_SECONDS
 from .gauges import Limits
 
 MIN_INTERPRETABLE_S = 120.0
+UNPLACED = "the landmarks have not been placed on the MRI"
 _AMPLE_S = 270.0  # five minutes, less what artifacts usually cost
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0
 _BAD_SENSORS = Limits("bad_channels", "Bad sensors", 0.1, 0.4, "{:.0%}", "Check them in Cleaning, or use another run.")
@@ -50,6 +54,19 @@ class Quality:
 
     @property
     def interpretable(self) -> bool:
+        return self.is_long_enough and self.is_placed
+
+    @property
+    def why_no_finding(self) -> str:
+        why = UNPLACED if self.is_long_enough else "the recording is too short to interpret"
+        return f"{why[0].upper()}{why[1:]}, so no finding is stated."
+
+    @property
+    def is_placed(self) -> bool:
+        return all(each.code != UNPLACED_LANDMARKS for each in self.findings)
+
+    @property
+    def is_long_enough(self) -> bool:
         # Epochs are a whole number of samples, so two minutes of them can fall short by a few.
         return round(self.seconds_used) >= MIN_INTERPRETABLE_S
 
@@ -114,8 +131,10 @@ def assess(
         action = say("The numbers and maps are shown, but no finding is stated.")
         findings.insert(0, warning("too-short", problem, action))
 
-    moved_mm = _movement_mm(study, runs)
-    gauges, about_gauges = _gauges(study, sum(seconds), decisions, min(ranks), moved_mm, max(fits_mm, default=None))
+    findings += _without_brain(study, settings, sum(seconds))
+
+    moved_mm, fit_mm = _movement_mm(study, runs, settings), max(fits_mm, default=None)
+    gauges, about_gauges = _gauges(study, settings, sum(seconds), decisions, min(ranks), moved_mm, fit_mm)
     findings += about_gauges
 
     numbers = {
@@ -153,6 +172,7 @@ def assess(
 
 def _gauges(
     study: Study,
+    settings: AnalysisSettings,
     seconds: float,
     decisions: Sequence[Decisions],
     rank: int,
@@ -165,7 +185,7 @@ def _gauges(
         [(len(found.bad_channels), len(run.sensors.names)) for found, run in zip(decisions, study.runs, strict=True)],
     )
     n_bad, n_sensors = max(counts, key=lambda pair: pair[0] / pair[1])
-    is_compensated = any(run.movement and run.movement.compensated for run in study.runs)
+    is_compensated = any((moved := run.movement_after(settings)) and moved.compensated for run in study.runs)
     time = Limits("clean_seconds", "Clean data", MIN_INTERPRETABLE_S, MIN_SECONDS, "{:.0f} s")
     shape = Limits("headshape", "Head shape to scalp", *head_shape_limits_mm(head), "{:.1f} mm")
     score = Limits("registration", "Atlas fit to the MRI", DOUBTFUL_SCORE, LOWEST_SCORE, "{:.2f}")
@@ -177,14 +197,38 @@ def _gauges(
         shape: shape.gauge(head_shape_mm, "no head shape"),
         score: score.gauge(None if head.is_template else head.score, "template"),
     }
-    return tuple(judged.values()), [finding for limits, gauge in judged.items() for finding in limits.findings(gauge)]
+    if any(each.code == UNPLACED_LANDMARKS for run in study.runs for each in run.coregistration.findings):
+        judged[shape] = replace(judged[shape], value="landmarks not placed", grade=Grade.DOUBTFUL)
+    findings = [finding for limits, gauge in judged.items() for finding in limits.findings(gauge)]
+    return (*judged.values(), *_implant_gauge(study, settings)), findings
 
 
-def _movement_mm(study: Study, beamformed: Sequence[Whitened]) -> float | None:
+def _implant_gauge(study: Study, settings: AnalysisSettings) -> list[Gauge]:
+    if not any(run.inspection(settings).implants for run in study.runs):
+        return []
+    spoiled_hz = np.concatenate([run.spoiled_hz(settings) for run in study.runs])
+    value, grade = (
+        (f"spoils {span_of(spoiled_hz)}", Grade.DOUBTFUL) if len(spoiled_hz) else ("spoils no band", Grade.GOOD)
+    )
+    return [
+        Gauge("implant", "Magnetic implant", value, grade, "good if under 25% of the power is left at any frequency")
+    ]
+
+
+def _without_brain(study: Study, settings: AnalysisSettings, seconds: float) -> list[Finding]:
+    """Bare sensor noise is refused wherever it could enter a finding. A short test signal is only named."""
+    names = [run.recording.name for run in study.runs if run.inspection(settings).content is Content.NOISE]
+    if names and round(seconds) >= MIN_INTERPRETABLE_S:
+        raise no_brain(names[0])
+    action = say("Its maps show nothing but that.")
+    return [warning("no-brain-signal", say("{name} holds only sensor noise.", name=name), action) for name in names]
+
+
+def _movement_mm(study: Study, beamformed: Sequence[Whitened], settings: AnalysisSettings) -> float | None:
     """The farthest from its modeled place that the head was in an epoch that is used."""
     reached = []
     for run, each in zip(study.runs, beamformed, strict=True):
-        if (movement := run.movement) and not movement.compensated:
+        if (movement := run.movement_after(settings)) and not movement.compensated:
             within = each.epochs.starts[:, None] + np.linspace(1, each.epochs.length - 1, 9)
             latest = np.searchsorted(movement.times_s, within / each.epochs.rate_hz, "right") - 1
             reached.append(float(movement.displacement_mm[np.maximum(latest, 0)].max(initial=0)))

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
+from ..anatomy.coregistration import UNPLACED_LANDMARKS
 from ..result import Result
 from ..words import listed
 from .epilepsy.verdicts import Verdict as HubVerdict
 from .networks.measurement import EXCESS_DEFINITION
 from .networks.settings import CONDITIONS
-from .quality import MIN_INTERPRETABLE_S
+from .quality import MIN_INTERPRETABLE_S, UNPLACED
 from .tumor.verdicts import Verdict as TumorVerdict
 from .wording import band_name
 
@@ -53,6 +54,10 @@ _STROKE_ALPHA = 0.05 / 2  # for the better of two sides
 _FLANK_HZ = 6.0  # a maximum under this may be only the flank of slower activity
 # By a finding's code.
 _OF_ALL = (
+    Reservation(UNPLACED_LANDMARKS, Kind.INVALID, UNPLACED),
+    Reservation("no-brain-signal", Kind.INVALID, "a run holds only sensor noise"),
+    Reservation("implant", Kind.CAUTION, "the recording has the field of a magnetic implant"),
+    Reservation("implant-left", Kind.CAUTION, "an implant's field spoils some frequencies"),
     Reservation("band-left-out", Kind.CAUTION, "a band was left out"),
     Reservation("head-position", Kind.CAUTION, "the head is off center in the helmet"),
     Reservation("cleaning-off", Kind.CAUTION, "artifacts were not removed"),
@@ -78,6 +83,7 @@ _OF_PROTOCOL = {
         Reservation("stimulus-artifact", Kind.INVALID, "the 40 Hz field may be pickup from the earphones"),
         Reservation("locked-in-silence", Kind.INVALID, "a 40 Hz field goes on in the silence, as a device's does"),
         Reservation("response-misplaced", Kind.INVALID, "the 40 Hz field lies far from the auditory cortex"),
+        Reservation("implant-left", Kind.AMBIGUOUS, "an implant's field was not wholly removed"),
         Reservation("other-stimulus", Kind.INVALID, "the stimuli are not the protocol's"),
         Reservation("head-position", Kind.INVALID, "the head is off center in the helmet"),
         Reservation("few-trials", Kind.TOO_LITTLE, "there are too few trials to interpret"),
@@ -155,8 +161,8 @@ def _of(condition: str) -> tuple[str, ...]:
 
 
 def _tumor(codes: Collection[str], summary: Summary) -> Iterator[Reservation]:
-    # The whole spectrum ends where the highest band does, and keeps a band that is too narrow to stand by itself.
-    if "band-left-out" in codes and "beta" not in summary["bands"]:
+    # The whole spectrum spans from the lowest band to the highest, and keeps a band that is too narrow to stand by itself.
+    if "band-left-out" in codes and not {"delta", "beta"} <= set(summary["bands"]):
         yield _LESS_IN_SUM
     entries = summary.get("contrasts", {}).get("gmim", {})
     if bands := tuple(band for band, each in entries.items() if each.get("vs_mirror_verdict") == TumorVerdict.CHANCE):

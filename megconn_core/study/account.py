@@ -15,7 +15,7 @@ def account_of(run: Run, settings: AnalysisSettings) -> RunAccount:
         settings = settings.model_copy(update={"state": State.TASK})
     decisions = run.decisions(settings)
     removed = {
-        "Noise handling": run.treated(settings).plan.words or "none",
+        "Noise handling": run.handling(settings) or "none",
         "Sensors": ", ".join(f"{name} ({why})" for name, why in decisions.bad_channels.items()) or "none",
         "Time": _time([*decisions.segments, *run.unused(settings)], run.duration_s),
         "Artifacts": _artifacts(decisions),

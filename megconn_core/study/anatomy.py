@@ -79,7 +79,9 @@ class PatientAnatomy:
 
     @property
     def marked_head(self) -> Head:
-        return self.head if self._landmarks is None else replace(self.head, landmarks=self._landmarks)
+        if self._landmarks is None:
+            return self.head
+        return replace(self.head, landmarks=self._landmarks, has_placed_landmarks=True)
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..cleaning import Decisions, Segment
+from ..cleaning.decisions import seconds_covered
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..interference import Movement
@@ -85,11 +86,15 @@ def movement_findings(
     problem = say(
         "In {name} the head was up to {max_mm:.1f} mm from its modeled position.", name=name, max_mm=movement.max_mm
     )
+    lost_s = seconds_covered([each for each in decisions.segments if each.reason == MOVED], duration_s)
+    make = warning if lost_s > _DOUBTFUL_SHARE * duration_s else note
+    if movement.compensated_here:
+        lost = say(" {lost_s:.1f} s in which it moved too fast or lay too far off were left out.", lost_s=lost_s)
+        return [make("head-movement", problem, say("SSS compensated for that.") + lost * bool(lost_s))]
     if movement.compensated:
         action = say("The file was already compensated for that, so no time was left out.")
         return [note("head-movement", problem, action)]
-    if lost_s := seconds([each for each in decisions.segments if each.reason == MOVED]):
-        make = warning if lost_s > _DOUBTFUL_SHARE * duration_s else note
+    if lost_s:
         action = say("The {lost_s:.1f} s beyond {limit_mm:g} mm were left out.", lost_s=lost_s, limit_mm=limit_mm)
         return [make("head-movement", problem, action)]
     return [note("head-movement", problem, say("No time was left out for that."))]

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..choices import RunChoices
 from ..errors import InputError
 from ..geometry import Grid, Transform
+from ..interference.system import most_after_sss
 from ..readers import Recording
 from ..readers.sensors import read_digitized_points
 from ..sources import Band
@@ -77,7 +78,7 @@ class Run(SensorRun):
                     f"{self.recording.name} with {self._anatomy.t1.name}: {error}", option="--trans"
                 ) from error
 
-        key = key_of(self._anatomy.key, head.landmarks, digitization, self.trans)
+        key = key_of(self._anatomy.key, head.landmarks, head.has_placed_landmarks, digitization, self.trans)
         return self._workspace.step("anatomy", "coregistration", key, Coregistration, compute)
 
     @property
@@ -179,7 +180,9 @@ class Run(SensorRun):
         covariance = scaled @ sources.band_covariance(run.filtered.sensors, some, band_hz) @ scaled.T
         room, treated, line_hz = self._empty_room, self.treated(settings), self.decisions(settings).line_hz
         noise = room.covariance(treated, self.checksum, band_hz, line_hz) if room else np.diag(nominal**2)
-        white = sources.whitener(data_subspace(covariance), scaled @ noise @ scaled.T)
+        # What lies beyond the rank of an earlier SSS is rounding.
+        subspace = data_subspace(covariance)[:, : most_after_sss(self.recording.raw.info)]
+        white = sources.whitener(subspace, scaled @ noise @ scaled.T)
         return Whitened(white @ scaled, white @ covariance @ white.T, epochs, run.filtered.high_hz)
 
     def _beamform(

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from .. import cleaning, interference, store
 from ..arrays import Array
 from ..choices import RunChoices, State
 from ..cleaning.line import survey
+from ..cleaning.marks import marked_channels
 from ..cleaning.spectra import sensor_spectra
 from ..findings import Finding, note
 from ..interference import Movement, Tracking, Treated
@@ -18,6 +21,7 @@ from ..sources import Band
 from ..sources.spectra import EPOCH_S
 from ..store import key_of
 from . import preparation
+from .implants import implant_findings
 from .noise import EmptyRoom
 from .settings import AnalysisSettings
 from .workspace import Workspace
@@ -65,15 +69,98 @@ class SensorRun:
         return self._seconds_in(state) >= MIN_SECONDS - 0.01
 
     def treated(self, settings: AnalysisSettings) -> Treated:
-        """After the system's own noise handling, which comes before all other cleaning."""
-        if (key := key_of(settings.noise_handling, self.unused(settings))) not in self._treated:
-            plan, workspace = interference.make_plan(self.recording, settings.noise_handling), self._workspace
-            bad = list(self._before_sss(settings).bad_channels) if plan.is_sss else []
-            with workspace.timing("cleaning"):
-                self._treated[key] = interference.treat(
-                    self.recording, self.checksum, plan, bad, workspace.cache, workspace.progress
-                )
+        """After the system's own noise handling and the removal of implants, which come before all other cleaning."""
+        plan, workspace = self._plan(settings), self._workspace
+        key = key_of(plan.method, plan.words, self._before_sss_key(settings))
+        if key not in self._treated:
+            treated = base = self._without_implants(settings)
+            if plan.is_sss:
+                bad, checksum = list(self._before_sss(settings).bad_channels), self.checksum + base.key
+                with workspace.timing("cleaning"):
+                    treated = interference.treat(
+                        base.recording, checksum, plan, bad, workspace.cache, workspace.progress
+                    )
+                treated = replace(treated, key=base.key + treated.key)
+            self._treated[key] = treated
         return self._treated[key]
+
+    def handling(self, settings: AnalysisSettings) -> str:
+        """That in words, as a clause."""
+        words = self.treated(settings).plan.words
+        if not self._removes_implants(settings):
+            return words
+        return f"{words}; the field of a magnetic implant was removed by temporal projection, in 30 s windows"
+
+    def movement_after(self, settings: AnalysisSettings) -> Movement | None:
+        """As the treated data have it."""
+        movement = self._plan(settings).movement
+        return replace(movement, compensated=True, compensated_here=True) if movement else self.movement
+
+    def inspection(self, settings: AnalysisSettings) -> interference.Inspection:
+        """Raises InputError for a run that is not of one head in one place."""
+
+        def compute() -> interference.Inspection:
+            return interference.inspect_fields(self._inspected(settings), self.movement is not None)
+
+        key = key_of(self._inspection_key(settings), self.movement is None)
+        return self._workspace.step("cleaning", "inspection", key, interference.Inspection, compute)
+
+    def spoiled_hz(self, settings: AnalysisSettings) -> Array:
+        """The frequencies at which an implant's field is left."""
+        if not (implants := self.inspection(settings).implants):
+            return np.zeros(0)
+
+        def compute() -> Array:
+            inspected = self._inspected(settings)
+            surplus, left = inspected.surplus(), self._examined_band(self._without_implants(settings))
+            assert surplus is not None
+            return interference.spoiled_frequencies(surplus.again(left, inspected.clean), implants)
+
+        return self._workspace.step("cleaning", "spoiled", self._before_sss_key(settings), Array, compute)
+
+    def _plan(self, settings: AnalysisSettings) -> interference.Plan:
+        return interference.make_plan(self.recording, settings.noise_handling, self.movement, settings.max_movement_mm)
+
+    def _with_references(self, settings: AnalysisSettings) -> Treated:
+        """All noise handling but SSS, which would discard the patterns by which an implant is told from the brain."""
+        if (plan := self._plan(settings)).is_sss:
+            return self._recorded
+        if (key := key_of(plan.method, plan.words)) not in self._treated:
+            with (workspace := self._workspace).timing("cleaning"):
+                self._treated[key] = interference.treat(self.recording, self.checksum, plan, [], workspace.cache)
+        return self._treated[key]
+
+    def _inspected(self, settings: AnalysisSettings) -> interference.Inspected:
+        treated = self._with_references(settings)
+        filtered = self._examined_band(treated)
+        return interference.Inspected(
+            treated.recording, treated.sensors, filtered, self._known_bad, self.unused(settings)
+        )
+
+    @cached_property
+    def _known_bad(self) -> list[str]:
+        judged = dict.fromkeys(marked_channels(self.recording.raw, self.sensors.names), "bad") | self.choices.channels
+        return sorted(name for name, judgment in judged.items() if judgment == "bad")
+
+    def _inspection_key(self, settings: AnalysisSettings) -> str:
+        return key_of(self.checksum, self._with_references(settings).key, self._known_bad, self.unused(settings))
+
+    def _before_sss_key(self, settings: AnalysisSettings) -> str:
+        return key_of(self._inspection_key(settings), settings.noise_handling == "none", settings.cleaning == "off")
+
+    def _removes_implants(self, settings: AnalysisSettings) -> bool:
+        is_wanted = settings.noise_handling != "none" and settings.cleaning != "off"
+        return self.inspection(settings).implants is not None and is_wanted
+
+    def _without_implants(self, settings: AnalysisSettings) -> Treated:
+        treated, implants = self._with_references(settings), self.inspection(settings).implants
+        if not (implants and self._removes_implants(settings)):
+            return treated
+        key, workspace = self._inspection_key(settings), self._workspace
+        return interference.without_implants(treated, implants, key, workspace.cache, workspace.progress)
+
+    def _examined_band(self, treated: Treated) -> cleaning.FilteredRun:
+        return self.filtered(treated, cleaning.EXAMINED_BAND_HZ, self._line.hz)
 
     def unused(self, settings: AnalysisSettings) -> list[cleaning.Segment]:
         """The time outside the settings' range."""
@@ -88,13 +175,13 @@ class SensorRun:
         found = self._examined(treated, ica, self.unused(settings))
         if treated.plan.is_sss:
             found = preparation.after_sss(self._before_sss(settings), found)
-        moved = preparation.moved(self.movement, settings.max_movement_mm, self.duration_s)
+        moved = preparation.moved(self.movement_after(settings), settings.max_movement_mm, self.duration_s)
         return replace(found, segments=(*found.segments, *moved))
 
     def _before_sss(self, settings: AnalysisSettings) -> cleaning.Decisions:
         """SSS would spread a bad sensor over all others, so those are found first."""
         ica = cleaning.IcaSettings(0, 1, 0, "off" if settings.cleaning == "off" else "ica")
-        return self._examined(self._recorded, ica, self.unused(settings))
+        return self._examined(self._without_implants(settings), ica, self.unused(settings))
 
     def _examined(
         self, treated: Treated, ica: cleaning.IcaSettings, unused: list[cleaning.Segment]
@@ -114,8 +201,7 @@ class SensorRun:
             try:
                 return store.load(path, cleaning.Decisions)
             except store.UnreadableError:
-                line = self._line
-                filtered = self.filtered(treated, cleaning.EXAMINED_BAND_HZ, line.hz)
+                line, filtered = self._line, self._examined_band(treated)
                 recording = preparation.with_marks(treated.recording, unused)
                 decisions = cleaning.examine(
                     recording, treated.sensors, filtered, line, ica, channels, self._workspace.progress
@@ -133,6 +219,14 @@ class SensorRun:
     def _line(self) -> cleaning.LineFrequency:
         return self._survey[0]
 
+    def _tones(self, settings: AnalysisSettings) -> cleaning.LineFrequency:
+        """A stimulator's may have gone with its implant."""
+        if not self._removes_implants(settings):
+            return self._line
+        raw, name = self._without_implants(settings).recording.raw, self.recording.name
+        key = key_of(self._inspection_key(settings), name)
+        return self._workspace.step("cleaning", "tones", key, cleaning.LineFrequency, lambda: survey(raw, name)[0])
+
     def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
         """What was found, less what the protocol spares, with the user's choices over it."""
         return cleaning.reviewed(self.found(settings), self.choices, settings.spared_artifacts)
@@ -140,6 +234,9 @@ class SensorRun:
     def preparation_findings(self, settings: AnalysisSettings) -> list[Finding]:
         """Those that no choice in the Cleaning step changes."""
         findings = [*self.treated(settings).plan.findings, *self._tracking.findings]
+        if implants := self.inspection(settings).implants:
+            is_removed = self._removes_implants(settings)
+            findings += implant_findings(self.recording.name, implants, is_removed, self.spoiled_hz(settings))
         if self.unused(settings):
             stop_s = min(settings.stop_s or self.duration_s, self.duration_s)
             problem = say(
@@ -154,10 +251,10 @@ class SensorRun:
     def cleaning_findings(self, settings: AnalysisSettings) -> list[Finding]:
         name, size = self.recording.name, (len(self.sensors.names), self.duration_s)
         decisions = self.decisions(settings)
-        decisions = replace(decisions, findings=self._line.retold(decisions.findings))
+        decisions = replace(decisions, findings=self._tones(settings).retold(decisions.findings))
         findings = self.preparation_findings(settings) + cleaning.describe(decisions, self.choices, name, *size)
         findings += preparation.movement_findings(
-            name, self.movement, settings.max_movement_mm, decisions, self.duration_s
+            name, self.movement_after(settings), settings.max_movement_mm, decisions, self.duration_s
         )
         if self._empty_room:
             findings += self._empty_room.findings(self.treated(settings), self.checksum)

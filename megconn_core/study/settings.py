@@ -39,7 +39,8 @@ class AnalysisSettings(BaseModel):
     noise_handling: NoiseHandling = Field(
         DEFAULT_PREPARATION["noise_handling"],
         title="System's noise handling",
-        description="Auto: SSS for MaxShield, third-order gradients for CTF, reference regression for 4D and KIT.",
+        description="Auto: SSS for MaxShield or a restless head, third-order gradients for CTF, reference regression "
+        "for 4D and KIT, homogeneous field correction for OPM, and on any system the removal of implants.",
     )
     max_movement_mm: float = Field(
         DEFAULT_PREPARATION["max_movement_mm"],

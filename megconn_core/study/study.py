@@ -55,8 +55,8 @@ class Study:
 
     def preparation(self, settings: AnalysisSettings) -> str:
         """What came before the cleaning, run by run, for the methods text."""
-        handlings = [run.treated(settings).plan.words for run in self.runs]
-        return in_words(handlings, [run.movement for run in self.runs], settings)
+        handlings = [run.handling(settings) for run in self.runs]
+        return in_words(handlings, [run.movement_after(settings) for run in self.runs], settings)
 
     def in_state(self, state: State, with_task: bool = False) -> "Study":
         """Without the runs that hold too little time of that state, unless they are task runs that are wanted."""

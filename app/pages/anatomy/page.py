@@ -13,6 +13,7 @@ from megconn_core.report.head_fit import DISTANCES
 from megconn_core.report.orientation import View
 from megconn_core.report.still import lit
 from megconn_core.steps import Standing, Step
+from megconn_core.words import listed
 
 from ...host import Host
 from ...models.anatomy import LANDMARKS, AnatomyModel
@@ -62,6 +63,7 @@ class AnatomyPage(Page):
             pane.layer = Layers(model)
         self.buttons: dict[str, QPushButton] = {}
         self.fit, self._findings, self._state = label(role="strong", wrap=True), column(), label(wrap=True)
+        self.errors, self.to_place = {name: label(role="muted") for name in LANDMARKS}, label(role="strong", wrap=True)
         self._listed: object = None
         self.accept_button = button("Accept", self._accept, "Keep this coregistration, and go on", "primary")
         left = panel(*self._outlines(), *self._fit_summary(), STRETCH)
@@ -80,6 +82,12 @@ class AnatomyPage(Page):
         if model.findings != self._listed:
             self._listed = model.findings
             refill(self._findings, *finding_labels(model.findings))
+        errors_mm = model.landmark_errors_mm
+        for index, each in enumerate(self.errors.values()):
+            each.setText("" if errors_mm is None else f"{errors_mm[index]:.0f} mm")
+        missing = listed(name.lower() for name in model.to_place)
+        self.to_place.setText(f"There is no head shape. To get findings, place the {missing} where the MEG had them.")
+        self.to_place.setVisible(bool(missing))
         refused = is_refused(model.findings)
         done = status.reason if status.standing is Standing.DONE else ""
         self._state.setText(
@@ -113,9 +121,10 @@ class AnatomyPage(Page):
             show = self._button("Show", partial(self._show_landmark, index), "Take the cursor there", f"Show {name}")
             tip = "Put this landmark at the cursor, and fit the MEG to the landmarks"
             place = self._button("Place here", partial(self.model.place_landmark, index), tip, f"Place {name}")
-            lines.append(row(label(name), STRETCH, show, place, spacing=4))
+            self.errors[name].setToolTip("From the digitized landmark to the MRI’s")
+            lines.append(row(label(name), STRETCH, self.errors[name], show, place, spacing=4))
         hint = "To move one, click its true place on the head or in a slice, and press Place here."
-        return [label("LANDMARKS", "heading"), *lines, label(hint, "muted", wrap=True)]
+        return [label("LANDMARKS", "heading"), self.to_place, *lines, label(hint, "muted", wrap=True)]
 
     def _nudges(self) -> list[Item]:
         grid, still = QGridLayout(), np.zeros(3)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
+from megconn_core.anatomy.coregistration import UNPLACED_LANDMARKS
 from megconn_core.geometry import Volume
 from megconn_core.report import wording
 from megconn_core.result import Preview, Table
@@ -92,7 +93,7 @@ class LiveNumbers(QWidget):
 
     def _parts(self, preview: Preview) -> list[Item]:
         result = self._model.review.results[self._host.case.previewed]
-        warnings = [each for each in result.findings if each.code == "too-short"]
+        warnings = [each for each in result.findings if each.code in ("too-short", UNPLACED_LANDMARKS)]
         return [
             label(preview.table.caption, wrap=True),
             _grid(preview.table),

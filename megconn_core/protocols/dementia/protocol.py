@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...errors import InputError
 from ...findings import Finding, warning
 from ...geometry import Grid
 from ...phrases import say
@@ -62,7 +63,12 @@ def measure(study: Study, grid: Grid, settings: DementiaSettings) -> tuple[Measu
         workspace.step("sources", "epochs", key, Candidates, partial(find_candidates, run, grid, settings, workspace))
         for run, key in zip(study.runs, keys, strict=True)
     ]
-    bands, band_findings = usable_bands(BANDS, min(run.data.high_hz for run in runs))
+    bands, band_findings = usable_bands(BANDS, min(run.data.high_hz for run in runs), study.runs, settings)
+    if not {"theta", "alpha"} <= set(bands):
+        causes = " ".join(str(each.problem) for each in band_findings)
+        raise InputError(
+            f"The peak frequency needs both theta and alpha. {causes} Give another run, as it was recorded."
+        )
     selection = select([run.recording.name for run in study.runs], runs, max(map(max, bands.values())), settings)
     quality = assess(study, selection.runs, grid.points(), settings, _OFF_CENTER)
 
@@ -87,7 +93,7 @@ def measure(study: Study, grid: Grid, settings: DementiaSettings) -> tuple[Measu
         *quality.findings,
         *selection.findings,
         *band_findings,
-        *_spectral_findings(study, measured.spectra),
+        *_spectral_findings(study, measured.spectra, "delta" in bands),
     )
 
 
@@ -98,7 +104,7 @@ def _centroids(study: Study) -> Grid:
     return study.workspace.step("forward", "centroids", key, Grid, lambda: region_grid(atlas, N_REGIONS, skull))
 
 
-def _spectral_findings(study: Study, spectra: Spectra) -> list[Finding]:
+def _spectral_findings(study: Study, spectra: Spectra, has_delta: bool) -> list[Finding]:
     flanks = int(lacks_peak(spectra.shares).sum())
     problem = say(
         "In {flanks} of {n_regions} regions, the spectrum is highest on its slow flank and not at a peak.",
@@ -117,5 +123,5 @@ def _spectral_findings(study: Study, spectra: Spectra) -> list[Finding]:
             say("Delta's share of the power is too low, and the others' too high. Give the run as it was recorded."),
         )
         for run in study.runs
-        if (edge_hz := run.recording.raw.info["highpass"] or 0) > PASSBAND_HZ[0] + 0.01
+        if has_delta and (edge_hz := run.recording.raw.info["highpass"] or 0) > PASSBAND_HZ[0] + 0.01
     ]

@@ -135,7 +135,7 @@ def _epochs(measurement: Measurement) -> Table:
 
 def _reading(measurement: Measurement, measure: str, band: str) -> str:
     if not measurement.quality.interpretable:
-        return "too short"
+        return "not stated" if measurement.quality.is_long_enough else "too short"
     return "above chance" if measurement.is_above_chance(measure, band) else "at chance"
 
 

@@ -38,7 +38,8 @@ def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, 
     shares = ", ".join(f"{band} {values.mean():.0%}" for band, values in measurement.spectra.relative_power.items())
     measured = *_main_marker(measurement), _peaks(measurement), f"The bands' shares of the power are: {shares}."
     if not measurement.quality.interpretable:
-        return "The epochs are too short to interpret, so no finding is stated.", *measured
+        short = "The epochs are too short to interpret, so no finding is stated."
+        return measurement.quality.why_no_finding if measurement.quality.is_long_enough else short, *measured
     return (
         *measured,
         _coupling(measurement),

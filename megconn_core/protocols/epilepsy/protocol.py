@@ -49,7 +49,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
     grid, layout = anatomy.nodes(settings.grid_mm), node_layout(settings.grid_mm)
     runs = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings)
     quality = assess(study, runs, grid.points(), settings, _OFF_CENTER)
-    bands, band_findings = usable_bands(BANDS, min(run.high_hz for run in runs))
+    bands, band_findings = usable_bands(BANDS, min(run.high_hz for run in runs), study.runs, settings)
 
     key = key_of([run.key for run in runs], bands, settings.percentile, settings.surrogates, settings.seed)
     coupling = study.workspace.step(

@@ -66,7 +66,7 @@ def if_pooled(measurement: Measurement) -> str:
 
 def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, ...]:
     if not measurement.quality.interpretable:
-        lines = ["The recording is too short to interpret, so no finding is stated."]
+        lines = [measurement.quality.why_no_finding]
     else:
         lines = [*(_maximum(measurement, band) for band in measurement.reproducible), *_other_bands(measurement)]
     return (

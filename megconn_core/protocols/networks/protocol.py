@@ -17,7 +17,7 @@ from ...store import key_of
 from ...study import Run, Study, Whitened
 from ...words import listed
 from ..bands import usable_bands
-from ..quality import MIN_INTERPRETABLE_S, Quality, assess
+from ..quality import MIN_INTERPRETABLE_S, UNPLACED, Quality, assess
 from . import pictures, tables, wording
 from .coupling import RunCoupling, couple_run
 from .evoked import MIN_TRIALS
@@ -51,7 +51,8 @@ def run(study: Study, settings: NetworkSettings) -> Result:
 
     both = {"rest": settings, "task": _TaskSettings(**dict(settings))}
     conditions = {name: found for name, its in both.items() if (found := _condition(study, grid, its))}
-    bands, band_findings = usable_bands(BANDS, min(data.high_hz for each in conditions.values() for data in each.data))
+    high_hz = min(data.high_hz for each in conditions.values() for data in each.data)
+    bands, band_findings = usable_bands(BANDS, high_hz, study.runs, settings)
     runs = {
         name: [
             _couple(study, run, data, grid, sources, layout, list(bands.values()), each.settings)
@@ -139,7 +140,7 @@ def _quality(study: Study, conditions: dict[str, _Condition], grid: Grid) -> Qua
     if not set(rest.study.runs) & set(task.study.runs):  # otherwise what one condition leaves out, the other uses
         own += [each for it in (rest, task) for each in it.quality.findings if each.code == "other-state"]
     for name, each in conditions.items():
-        if whole.interpretable and not each.quality.interpretable:
+        if whole.is_long_enough and not each.quality.is_long_enough:
             problem = say(
                 "{seconds:.0f} s of clean {condition} are too short to interpret; {needed_s:.0f} s are needed.",
                 seconds=each.quality.seconds_used,
@@ -155,7 +156,7 @@ def _quality(study: Study, conditions: dict[str, _Condition], grid: Grid) -> Qua
 def _withheld(conditions: dict[str, _Condition], task: list[RunCoupling]) -> tuple[dict[str, str], list[Finding]]:
     """Why a condition states no finding, and what the user must know of the evoked responses."""
     withheld = {
-        name: f"the {name} is too short to interpret"
+        name: UNPLACED if each.quality.is_long_enough else f"the {name} is too short to interpret"
         for name, each in conditions.items()
         if not each.quality.interpretable
     }

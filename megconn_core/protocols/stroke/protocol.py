@@ -10,7 +10,8 @@ from ...geometry import Grid
 from ...phrases import own_words, say
 from ...result import Result
 from ...study import Study
-from ..quality import Quality, assess
+from ..bands import is_spoiled
+from ..quality import UNPLACED, Quality, assess
 from . import pictures, tables, wording
 from .measurement import TOO_FEW, Measurement
 from .settings import BAND, StrokeSettings
@@ -20,6 +21,7 @@ from .summary import summarize
 from .synchrony import measure_synchrony
 from .trials import Stimulated, stimulated_runs
 
+_RESPONSE_HZ = 38.0, 42.0
 _OFF_CENTER = "That side's response stands out more from the noise, so the sides are not compared."
 
 
@@ -41,7 +43,8 @@ def run(study: Study, settings: StrokeSettings) -> Result:
     synchrony = measure_synchrony([each.trials for each in runs], filters, vertices, settings.seed, workspace.progress)
 
     misfits = _misfits(runs)
-    measurement = Measurement(vertices, synchrony, affected.side, _faults(quality, misfits), balance)
+    faults = _faults(quality, misfits, is_spoiled(_RESPONSE_HZ, [each.run for each in runs], settings))
+    measurement = Measurement(vertices, synchrony, affected.side, faults, balance)
     findings = (*measurement.findings, *misfits, *affected.findings, *about_runs, *quality.findings)
     return Result(
         protocol="stroke",
@@ -104,9 +107,11 @@ def _misfits(runs: Sequence[Stimulated]) -> list[Finding]:
     ]
 
 
-def _faults(quality: Quality, misfits: Sequence[Finding]) -> tuple[str, ...]:
+def _faults(quality: Quality, misfits: Sequence[Finding], has_implant: bool) -> tuple[str, ...]:
     faults = {
-        TOO_FEW: not quality.interpretable,
+        TOO_FEW: not quality.is_long_enough,
+        UNPLACED: not quality.is_placed,
+        "an implant's field spoils 40 Hz": has_implant,
         "the stimuli are not the paper's": bool(misfits),
         "the head is off center in the helmet": any(each.code == "head-position" for each in quality.findings),
     }

@@ -49,7 +49,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
     frequencies_hz, occipital = probe.frequencies_hz, probe.spectrum(np.isin(labels, labels_in_lobe("occipital")))
     n_epochs = sum(len(run.epochs.starts) for run in runs)
     iaf_hz = alpha_peak(frequencies_hz, occipital, (settings.alpha_min_hz, settings.alpha_max_hz), n_epochs)
-    bands, band_findings = _bands(iaf_hz, runs, settings)
+    bands, band_findings = _bands(iaf_hz, study, runs, settings)
 
     noise_hz = noise_band(min(run.high_hz for run in runs))
     cores = band_cores(bands, noise_hz[0])
@@ -68,7 +68,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
             even_nai = np.average([run.even_nai for run in runs], axis=0, weights=seconds)
             geometry = float(relative_difference(even_nai[regions.affected].mean(), even_nai[regions.mirror].mean()))
             test = against_mirror(sample, cores, _noise(study, runs, noise_hz, settings), noise_hz)
-            judgment = judge(comparisons, test, bands, geometry, quality.interpretable)
+            judgment = judge(comparisons, test, bands, geometry, quality.interpretable, quality.is_long_enough)
 
     measurement = Measurement(
         grid=grid,
@@ -133,10 +133,11 @@ def _depth_mm(points: Array, warp: Warp) -> float:
 
 
 def _bands(
-    iaf_hz: float | None, runs: Sequence[Beamformed], settings: TumorSettings
+    iaf_hz: float | None, study: Study, runs: Sequence[Beamformed], settings: TumorSettings
 ) -> tuple[dict[str, Band], list[Finding]]:
     individual, high_hz = settings.bands == "individual", min(run.high_hz for run in runs)
-    bands, findings = usable_bands(individual_bands(iaf_hz) if iaf_hz and individual else FIXED_BANDS, high_hz)
+    wanted = individual_bands(iaf_hz) if iaf_hz and individual else FIXED_BANDS
+    bands, findings = usable_bands(wanted, high_hz, study.runs, settings)
     if individual and iaf_hz is None:
         search = f"{settings.alpha_min_hz:g}–{settings.alpha_max_hz:g} Hz"
         problem = say("The occipital spectrum has no alpha peak at {search}.", search=own_words(search))
@@ -148,7 +149,7 @@ def _spectra(
     study: Study, runs: Sequence[Beamformed], bands: dict[str, Band], cores: dict[str, Band], settings: TumorSettings
 ) -> tuple[list[RunSpectra], list[Array]]:
     """Each run's spectra of the bands, and of their cores."""
-    edges = [*bands.values(), (PASSBAND_HZ[0], max(high for _, high in bands.values())), *cores.values()]
+    edges = [*bands.values(), (min(map(min, bands.values())), max(map(max, bands.values()))), *cores.values()]
     n_blocks = min(N_BLOCKS, *(len(run.epochs.starts) for run in runs))
     jobs = [
         partial(run.band_spectra, beamformed, PASSBAND_HZ, edges, n_blocks, settings)

@@ -75,7 +75,7 @@ def _judged(judgment: Judgment, measure: str, band: str) -> dict[str, Any]:
     if measure != "relative_nai":
         return {}
     # A band's share is never a finding by itself: all shares move when one band does.
-    verdict = Verdict.TOO_SHORT if judgment.activity[band] is Verdict.TOO_SHORT else Verdict.NONE
+    verdict = its if (its := judgment.activity[band]) in (Verdict.TOO_SHORT, Verdict.WITHHELD) else Verdict.NONE
     judged: dict[str, Any] = {"vs_mirror_verdict": verdict.value}
     if prominence := judgment.prominences.get(band):
         judged |= {"prominence": prominence.value, "prominence_interval": list(prominence.bounds())}

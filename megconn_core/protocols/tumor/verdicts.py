@@ -50,6 +50,7 @@ class Verdict(StrEnum):
     CHANCE = "not above chance"
     UNTESTED = "not tested"
     TOO_SHORT = "too short to interpret"
+    WITHHELD = "not stated"
 
 
 _BY_SIGN = {-1: Verdict.LOWER, 0: Verdict.NONE, 1: Verdict.HIGHER}
@@ -77,14 +78,19 @@ class Judgment:
 
 
 def judge(
-    comparisons: Comparisons, test: MirrorTest, bands: Mapping[str, Band], geometry: float, interpretable: bool
+    comparisons: Comparisons,
+    test: MirrorTest,
+    bands: Mapping[str, Band],
+    geometry: float,
+    interpretable: bool,
+    is_long_enough: bool = False,
 ) -> Judgment:
     """`geometry` is the NAI against the mirror that an evenly active brain would give in this helmet."""
     names, nai = list(bands), comparisons.log_ratios("nai")
     judged = names[: test.power.shape[1]]
     judged = judged if len(set(map(rhythm_of, judged))) >= 3 else []
     signs, shape = np.zeros(len(judged), int), 0
-    connectivity = activity = dict.fromkeys(names, Verdict.TOO_SHORT)
+    connectivity = activity = dict.fromkeys(names, Verdict.WITHHELD if is_long_enough else Verdict.TOO_SHORT)
     if interpretable:
         if judged:
             signs, shape = _activity(comparisons, test, {band: bands[band] for band in judged}, geometry)

@@ -26,7 +26,7 @@ _NOTABLE_OFFSET = 0.1  # as a log ratio
 def statements(measurement: Measurement, settings: TumorSettings, has_norms: bool = False) -> tuple[str, ...]:
     lines, noun = [], measurement.noun
     if not measurement.quality.interpretable:
-        lines.append("The recording is too short to interpret, so no finding is stated.")
+        lines.append(measurement.quality.why_no_finding)
     elif measurement.judgment:
         lines += _findings(measurement, measurement.judgment, has_norms) + _untested(measurement.judgment)
     elif measurement.regions:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...anatomy.coregistration import UNPLACED_LANDMARKS
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry import Volume, apply_affine
@@ -223,6 +224,8 @@ def caution(review: Review, result: Result, shown: Map) -> str:
     """What a map that is seen without its report must say about its data. Empty if there is nothing."""
     if any(finding.code == "too-short" for finding in result.findings):
         return "Recording too short to interpret"
+    if any(finding.code == UNPLACED_LANDMARKS for finding in result.findings):
+        return "Landmarks not placed: may be 1 to 2 cm off"
     if shown.doubt:
         return shown.doubt
     if any(gauge.grade is Grade.DOUBTFUL for gauge in result.gauges):
