@@ -71,7 +71,7 @@ def planted(runs: int) -> None:
         cortex = template_vertices(cast(Warp, head), 2000)  # the head has its own true `to_ras`
         points, conductor = sources.moved_inside(cortex.points, skull), sources.solve_conductor([coarsened(skull)])
         kept = np.concatenate([_read(cortex, side) for side in SIDES])
-        vertices = Vertices(cortex.points[kept], cortex.labels[kept], None)
+        vertices = Vertices(cortex.points[kept], cortex.labels[kept], None, int(np.sum(~cortex.is_right[kept])))
         for offset_mm, run in product(OFFSETS_MM, range(runs)):
             session = Session(370, 125, offset_mm=offset_mm, artifacts=False, seed=100 + 10 * offset_mm + run)
             rest = simulate_run(head, Activity(None, seed=seed), session)

@@ -12,7 +12,7 @@ from megconn_core.masks.assisted import Outline, Stroke, line_in
 from megconn_core.masks.shapes import Patch
 from megconn_core.report.regions import Region
 
-_COLOR = "#ff8af5"
+PROPOSAL_COLOR = "#ff8af5"
 _MOST_STEPS = 20  # of loosening or tightening after one stroke
 
 
@@ -49,7 +49,7 @@ class Proposal:
         if not patch.inside.any():
             return None
         mask = cropped(part_of(image, patch.box).with_data(patch.inside), 3)
-        return cls(patch, Region("Proposal", _COLOR, mask, derived=True))
+        return cls(patch, Region("Proposal", PROPOSAL_COLOR, mask, derived=True))
 
 
 class Assistant:

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from megconn_core.anatomy.head import Cavity
 from megconn_core.arrays import Array
+from megconn_core.case import cavities, onset
 from megconn_core.case import masks as stored
-from megconn_core.case import onset
 from megconn_core.case.review import load_probe
 from megconn_core.geometry import Volume
 from megconn_core.geometry.boxes import box_of
 from megconn_core.masks import shapes
 from megconn_core.masks.history import EditedMask
+from megconn_core.masks.resection import Resection, as_mask
 from megconn_core.masks.reshaping import whole
 from megconn_core.report.markers import Mark, contact_at
 from megconn_core.report.orientation import Field, Plane
@@ -24,7 +26,7 @@ from megconn_core.report.scans import Scan
 from megconn_core.result import Preview
 from megconn_core.result.masks import MaskRole, MaskStyle, union
 
-from .assistant import Assistant, Clicks, Proposal
+from .assistant import PROPOSAL_COLOR, Assistant, Clicks, Proposal
 from .session import Session
 from .view import ViewModel
 
@@ -80,8 +82,12 @@ class MasksModel(ViewModel):
         self.assisted_on: Scan | None = None  # None is the T1
         self.clustered: Proposal | None = None
         self.outlines: list[Region] = []
+        self.resection, self._cavities = Resection(), list[Region]()
         self._show_onset_regions(self.review.onset_regions)
+        self.follow_cavities()
         self._redraw(*self.layers.values())
+        for cavity in self.resection.unanswered[:1]:
+            self.move_cursor(cavity.center)
 
     @property
     def layer(self) -> Layer:
@@ -132,6 +138,25 @@ class MasksModel(ViewModel):
             layer.style = style
             self._redraw(layer)
             self.store(partial(stored.restyle_mask, self._session.folder, name, style))
+
+    def follow_cavities(self) -> None:
+        """As the stored masks and answers have them. Those without an answer are outlined."""
+        before, self.resection = self.resection, self._session.now.resection
+        if (unanswered := self.resection.unanswered) != before.unanswered:
+            self._cavities = [Region("Possible cavity", PROPOSAL_COLOR, it.mask, derived=True) for it in unanswered]
+            self._redraw()
+
+    def accept_cavity(self, cavity: Cavity) -> None:
+        role, session, mask = MaskRole.RESECTION, self._session, as_mask(cavity, self.review.t1, self.lesion())
+        name = self.chosen = stored.free_name(role.words, role, self.layers)
+        style = MaskStyle.named(role.words, role, (each.style for each in self.layers.values()))
+        self.layers[name] = Layer(EditedMask(mask.with_data(mask.data.copy())), style)
+        self._redraw(self.layers[name])
+        write = partial(cavities.save_accepted, session.folder, cavity, name, mask, style, session.seen_masks)
+        self._changed(write, name, mask)
+
+    def reject_cavity(self, cavity: Cavity) -> None:
+        self.store(partial(cavities.save_rejected, self._session.folder, cavity))
 
     def choose_pen(self, pen: Pen) -> None:
         """Or put it down, if it is the one in hand."""
@@ -279,4 +304,4 @@ class MasksModel(ViewModel):
             layer.region = mask_region(layer.edited.part(), layer.style) if layer.edited.volume_ml else None
         masks = [each.region for each in self.layers.values() if each.region and each.style.visible]
         proposed = [self.proposal.region] if self.proposal else []
-        self.regions = [*masks, *proposed, *self._named, *self.outlines]
+        self.regions = [*masks, *proposed, *self._cavities, *self._named, *self.outlines]

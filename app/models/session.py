@@ -102,7 +102,7 @@ class Session:
 
     def warm(self) -> None:
         """Do the slow part of the next `refresh`, which is to read a changed mask. It changes nothing."""
-        Snapshot.of(self.folder)
+        _ = Snapshot.of(self.folder).resection
 
     def refresh(self) -> None:
         self.now = Snapshot.of(self.folder)

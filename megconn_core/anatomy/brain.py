@@ -1,10 +1,13 @@
 """The brain mask: Colin27's, carried to the patient, with its edge then moved onto the patient's own cortex."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
 from ..geometry import Volume, Warp
-from ..geometry.boxes import box_around
+from ..geometry.boxes import box_around, cropped
+from .head import Cavity
 from .templates import template
 from .voxels import (
     closed,
@@ -18,6 +21,7 @@ from .voxels import (
 )
 
 _SPACING_MM = 1.5
+_CAVITY_MARGIN = 10  # voxels
 # As shares of the mean brightness of the brain nearby.
 _DARKEST_CORTEX = 0.6
 _BRIGHTEST_CORTEX = 1.45
@@ -35,6 +39,13 @@ def find_brain(t1: Volume, to_colin: Warp) -> Volume:
     # Dura and marrow are thin sheets, which an opening removes.
     solid = dilated(largest_part(eroded(core | tissue, 2)), 2)
     return Volume(filled(closed(solid, 2.5)), affine)
+
+
+def with_cavities(brain: Volume, cavities: Sequence[Cavity]) -> Volume:
+    """The outline that it had before they were made, which the skull still has."""
+    whole = cropped(brain, _CAVITY_MARGIN)
+    parts = (each.mask.resample(whole.data.shape, whole.affine).data >= 0.5 for each in cavities)
+    return whole.with_data(filled(closed(np.any([whole.data, *parts], axis=0), 2.5)))
 
 
 def on_voxels_of(t1: Volume, mask: Volume) -> Volume:

@@ -11,11 +11,14 @@ from ..phrases import say
 from .limits import DOUBTFUL_SCORE, LARGEST_BRAIN_ML, LOWEST_SCORE
 from .placement import Placement
 from .templates import template
+from .tissue import Tissue
 from .voxels import depth_in_view_mm, from_black
 
 _REMEDY = "Choose the T1-weighted 3D series that covers the whole head."
 _LOWEST_PLACEMENT = 0.25
 _LARGEST_TURN_DEG = 70.0
+_LOWEST_BRAIN_SCORE = 0.3  # under it, nothing says where gray and white matter lie
+_LOWEST_CONTRAST = 0.07  # a T1 has 0.3 to 0.4, or 0.15 with contrast agent and thick slices; a FLAIR has 0 or less
 _BLANK = 0.003  # of the brightest tissue; fluid, and the noise in air, are brighter
 _ADULT_BRAIN_ML = 850, 2000
 
@@ -86,6 +89,15 @@ def check_size(brain_ml: float) -> list[Finding]:
     return []
 
 
+def check_contrast(tissue: Tissue, score: float) -> None:
+    """A FLAIR has dark fluid as a T1 has, and by that alone it can match the template well enough."""
+    if score >= _LOWEST_BRAIN_SCORE and tissue.contrast < _LOWEST_CONTRAST:
+        raise InputError(
+            "The image is not T1-weighted: its gray matter is no darker than its white matter. That is so in a FLAIR, "
+            f"and in the first months of life. {_REMEDY} A FLAIR can be added beside it."
+        )
+
+
 def check_score(score: float) -> list[Finding]:
     if not score >= LOWEST_SCORE:
         raise _no_match()
@@ -101,5 +113,5 @@ def check_score(score: float) -> list[Finding]:
 def _no_match() -> InputError:
     return InputError(
         "No brain could be matched in the image. It may show another part of the body, be another kind of scan "
-        f"(CT, T2, FLAIR, MP2RAGE with its noisy background), or state a wrong voxel size. {_REMEDY}"
+        f"(CT, T2, FLAIR, or an MP2RAGE's single inversion or T1 map), or state a wrong voxel size. {_REMEDY}"
     )

@@ -1,18 +1,22 @@
 """From a bare T1 to a `Head`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..findings import warning
 from ..geometry import Volume, Warp
 from ..phrases import own_words, say
 from ..progress import Progress, silent
-from .brain import find_brain, on_voxels_of
-from .checks import check_image, check_placement, check_score, check_size
-from .head import Head
+from .brain import find_brain, on_voxels_of, with_cavities
+from .cavities import find_cavities, fluid_in, outlined, with_surroundings
+from .checks import check_contrast, check_image, check_placement, check_score, check_size
+from .head import Cavities, Head
 from .normalization import warp_to_colin, warp_to_mni
 from .placement import place_head
 from .scalp import find_landmarks, measured_scalp, template_scalp
 from .shells import fit_shells
+from .tissue import Tissue
 from .voxels import blurred_to, from_black
 
 
@@ -30,6 +34,14 @@ def fit_head(t1: Volume, progress: Progress = silent) -> Head:
     brain = find_brain(smooth, to_colin)
     progress(stage, 0.5)
     warp, score = warp_to_mni(smooth, brain, placement.colin_to_ras)
+    tissue = Tissue.of(smooth, brain, warp)
+    check_contrast(tissue, score)
+    cavities = Cavities(fluid=fluid_in(tissue))
+    if found := find_cavities(tissue):
+        # The template has no such hole. Matching it would bend the warp, and pull the skull in.
+        warp, score = warp_to_mni(smooth, brain, warp.mni_to_ras, [with_surroundings(found, brain)])
+        cavities = replace(cavities, found=outlined(found, tissue, warp))
+        brain = with_cavities(brain, cavities.found)
     findings += check_score(score) + check_size(brain.volume_ml)
     progress(stage, 0.8)
 
@@ -56,6 +68,7 @@ def fit_head(t1: Volume, progress: Progress = silent) -> Head:
         warp=warp,
         score=score,
         findings=tuple(findings),
+        cavities=cavities,
     )
     progress(stage, 1)
     return head
@@ -67,6 +80,7 @@ def refine_warp(t1: Volume, head: Head, lesion: Volume, progress: Progress = sil
         return head.warp
     stage = "Fitting the atlas around the lesion"
     progress(stage, 0)
-    warp, _ = warp_to_mni(blurred_to(from_black(t1), 2), head.brain, head.warp.mni_to_ras, lesion)
+    holes = [lesion, *(with_surroundings(each.mask, head.brain) for each in head.cavities.found)]
+    warp, _ = warp_to_mni(blurred_to(from_black(t1), 2), head.brain, head.warp.mni_to_ras, holes)
     progress(stage, 1)
     return warp

@@ -8,6 +8,29 @@ from ..geometry import Surface, Volume, Warp
 
 
 @dataclass(frozen=True, eq=False)
+class Cavity:
+    mask: Volume  # bool, on a small lattice of its own
+    center: Array  # its deepest point
+    side: str
+    lobes: tuple[str, ...]  # the most affected first
+
+    @property
+    def place(self) -> str:
+        """As "left temporal lobe"."""
+        if not 0 < len(self.lobes) < 3:
+            return f"{self.side} hemisphere"
+        return f"{self.side} {' and '.join(self.lobes)} lobe{'s' * (len(self.lobes) - 1)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Cavities:
+    """What the T1 shows. Whether any of it is a resection is for a person to say."""
+
+    found: tuple[Cavity, ...] = ()  # the largest first
+    fluid: Volume | None = None  # bool, around the brain: all that is as dark as fluid
+
+
+@dataclass(frozen=True, eq=False)
 class Head:
     brain: Volume  # bool, on the T1's own voxels
     inner_skull: Surface  # the three shells are closed and nested, and have 2562 vertices each
@@ -17,7 +40,8 @@ class Head:
     scalp_is_skin: Array  # per vertex; False where the edge of the image or defacing cut through the head
     scalp_is_template: bool  # the image shows no usable skin
     landmarks: Array  # (3, 3): LPA, nasion, RPA
-    warp: Warp  # found without a lesion mask
+    warp: Warp  # found without any of the user's masks
     score: float  # correlation with the template deep in the brain, after warping
     findings: tuple[Finding, ...]
     is_template: bool = False  # there is no MRI: all of this is the template's, scaled to the head shape
+    cavities: Cavities = Cavities()  # `brain` holds them

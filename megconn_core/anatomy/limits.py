@@ -7,6 +7,7 @@ DOUBTFUL_SCORE = 0.6
 LOWEST_SCORE = 0.45
 
 LARGEST_BRAIN_ML = 2300
+SMALLEST_CAVITY_ML = 3.0
 
 # Of the head shape's median distance from the skin: a warning over the first, a refusal over the second.
 HEAD_SHAPE_MM = 3.0, 6.0

@@ -1,5 +1,6 @@
 """Deformable registration to the two templates: Colin27's head finds the brain, and the symmetric brain defines MNI."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -30,17 +31,19 @@ def warp_to_colin(t1: Volume, placement: Placement) -> Warp:
     return Warp.from_field(placement.colin_to_ras, _FIELD_AFFINE, field)
 
 
-def warp_to_mni(t1: Volume, brain: Volume, start: Array, lesion: Volume | None = None) -> tuple[Warp, float]:
+def warp_to_mni(t1: Volume, brain: Volume, start: Array, holes: Sequence[Volume] = ()) -> tuple[Warp, float]:
     """The warp, and the correlation that it reaches inside the brain.
 
-    `t1` is smoothed for 2 mm, and `start` is a rough 4x4 matrix from MNI to RAS.
+    `t1` is smoothed for 2 mm, and `start` is a rough 4x4 matrix from MNI to RAS. `holes` are left out of the match.
     """
     mni, inside, used = _mni()
     everywhere = np.ones(_SHAPE, bool)
 
     def patient(matrix: Array) -> tuple[Volume, Array, Array]:
         image, known = _aligned(t1, matrix)
-        hole = ~everywhere if lesion is None else dilated(lesion.resample(_SHAPE, matrix @ _AFFINE).data > 0, 1.5)
+        hole = ~everywhere
+        for each in holes:
+            hole |= dilated(each.resample(_SHAPE, matrix @ _AFFINE).data > 0, 1.5)
         share = brain.resample(_SHAPE, matrix @ _AFFINE).data
         return Volume(_leveled(image, (share > 0.5) & ~hole).data * share, _AFFINE), known & ~hole, hole
 

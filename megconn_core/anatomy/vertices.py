@@ -23,15 +23,20 @@ _NORMAL_ROUNDS = 5  # of averaging with the neighbors, so that a normal stands f
 
 @dataclass(frozen=True, eq=False)
 class Vertices:
-    """The left hemisphere's, then as many of the right. The first of each side are an even sample of that side."""
+    """The left hemisphere's, then those of the right. The first of each side are an even sample of that side."""
 
     points: Array
     labels: Array  # indices into DESIKAN_KILLIANY
     normals: Array | None  # only on the patient's own surface
+    n_left: int
 
     @property
     def is_right(self) -> Array:
-        return np.arange(len(self.points)) >= len(self.points) // 2
+        return np.arange(len(self.points)) >= self.n_left
+
+    def only(self, kept: Array) -> "Vertices":
+        normals = None if self.normals is None else self.normals[kept]
+        return Vertices(self.points[kept], self.labels[kept], normals, int(kept[: self.n_left].sum()))
 
     def of(self, side: str, region: str | None = None) -> Array:
         """The indices of a hemisphere's vertices, or of one region's in it."""
@@ -43,13 +48,14 @@ def cortex_vertices(head: Head, warp: Warp, subject: Subject | None, count: int)
     if subject is None or not has_sound_cortex(head, subject):
         return template_vertices(warp, count)
     sides = [_on_own_surface(subject.hemispheres[side], template_cortex()[side], warp, count // 2) for side in SIDES]
-    return Vertices(*map(np.concatenate, zip(*sides, strict=True)))
+    points, labels, normals = map(np.concatenate, zip(*sides, strict=True))
+    return Vertices(points, labels, normals, len(points) // 2)
 
 
 def template_vertices(warp: Warp, count: int) -> Vertices:
     sides = [template_cortex()[side] for side in SIDES]
     points = warp.to_ras(np.concatenate([side.points_mni[: count // 2] for side in sides]))
-    return Vertices(points, np.concatenate([side.labels[: count // 2] for side in sides]), None)
+    return Vertices(points, np.concatenate([side.labels[: count // 2] for side in sides]), None, len(points) // 2)
 
 
 def vertex_patches(vertices: Vertices, head: Head, warp: Warp) -> Grid:

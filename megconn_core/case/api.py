@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..choices import RunChoices
 from ..errors import InputError
@@ -13,6 +13,9 @@ from ..result import Result
 from .edits import set_choices, set_placement, validated
 from .folder import is_case, refuse_links
 from .record import read_record
+
+if TYPE_CHECKING:
+    from .cavities import ProposedCavity
 
 PathLike = str | os.PathLike[str]
 
@@ -148,6 +151,24 @@ class Case:
         from .additions import add_mask, mask_options
 
         add_mask(self._folder, mask, name, role, mask_options(labels, space, side), silent, acknowledge_identity)
+
+    def cavities(self) -> "list[ProposedCavity]":
+        """What may be a resection cavity in the T1, each with its number, place, volume and answer."""
+        from .cavities import list_cavities
+
+        return list_cavities(self._folder)
+
+    def accept_cavity(self, number: int | None = None) -> None:
+        """Make a proposed cavity a mask with the role "resection". Sources and labels leave it in the next run."""
+        from .cavities import accept_cavity
+
+        accept_cavity(self._folder, number)
+
+    def reject_cavity(self, number: int | None = None) -> None:
+        """State that a proposed cavity is no resection, so that it is analyzed like the rest of the brain."""
+        from .cavities import reject_cavity
+
+        reject_cavity(self._folder, number)
 
     def add_image(
         self,

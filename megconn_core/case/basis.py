@@ -11,6 +11,7 @@ from ..choices import DEFAULT_ICA, DEFAULT_PREPARATION, Further, RunChoices, Sta
 from ..errors import InputError
 from ..geometry import Volume
 from ..geometry.boxes import box_of
+from ..masks.resection import Resection
 from ..result.masks import MaskRole, union
 from ..store import key_of
 from ..words import listed
@@ -21,6 +22,7 @@ from .folder import mask_path, result_folder
 from .formats import for_digest, migrated_basis, staleness_for_digest
 from .images import read_volume
 from .record import FOR_DIGEST, Record, read_record
+from .resection import stored_resection
 
 BASIS_NAME = "basis.json"
 ANATOMY_FACTS = Path("anatomy/anatomy.json")
@@ -28,11 +30,13 @@ CLEANING_FACTS = Path("cleaning/cleaning.json")
 REPORT_FACTS = Path("results/report.json")
 _READS = "reads"
 _ROLE = "lesion_role"
+_CAVITIES = "cavities"
 # For the user, where it is not simply "the" and the part's name.
 _WORDS = {
     "mri": "the MRI",
     "lesion": "the mask",
     _ROLE: "the mask's role",
+    _CAVITIES: "what counts as resected",
     "onset_zone": "the seizure onset zone",
     "bold": "the BOLD matrices",
     "empty_room": "the empty room",
@@ -52,6 +56,7 @@ class Snapshot:
     lesion_key: str | None
     onset_key: str | None  # these two are of masks as well
     resection_key: str | None
+    masks: dict[str, Volume] | None = None  # those that the keys are of, unless they are the files
 
     @classmethod
     def of(cls, folder: Path, record: Record | None = None, masks: dict[str, Volume] | None = None) -> "Snapshot":
@@ -66,7 +71,14 @@ class Snapshot:
             return _key_of_files(tuple((path, file_version(path)) for path in paths))
 
         groups = inputs.lesion_parts, inputs.masks_of(MaskRole.SOZ), inputs.masks_of(MaskRole.RESECTION)
-        return cls(folder, record, tuple(read_choices(folder, run) for run in inputs.meg), *map(key, groups))
+        lesion, onset, resection = map(key, groups)
+        return cls(
+            folder, record, tuple(read_choices(folder, run) for run in inputs.meg), lesion, onset, resection, masks
+        )
+
+    @property
+    def resection(self) -> Resection:
+        return stored_resection(self.folder, self.record, self.lesion_key, self.resection_key, self.masks)
 
     @property
     def anatomy_id(self) -> str:
@@ -92,6 +104,7 @@ class Snapshot:
         return (
             self._placed()
             | ({_ROLE: self.record.inputs.lesion_noun} if protocol == "tumor" else {})  # its sentences say it
+            | self._cavities()
             | (self._evidence() if Further.EVIDENCE in reads else {})
             | (self._networks() if Further.NETWORKS in reads else {})
             | {
@@ -120,6 +133,7 @@ class Snapshot:
         else:
             now = self._basis_like(name, stored)
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
+            changed = [part for part in changed if part != _CAVITIES or "resection" not in changed]  # it is said once
         what = listed(words.get(part, f"the {part}") for part in changed)
         return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None
 
@@ -165,6 +179,8 @@ class Snapshot:
     def _basis_like(self, name: str, stored: dict[str, Any]) -> dict[str, Any]:
         """The present one. A stored basis need not hold the mask's role, and is not out of date for that."""
         now = self.basis(name, _reads_of(stored))
+        if _CAVITIES in stored:
+            now.setdefault(_CAVITIES, None)
         return {part: value for part, value in now.items() if part != _ROLE or part in stored}
 
     def _changed_under(self, derivation: Derivation) -> list[str]:
@@ -173,6 +189,12 @@ class Snapshot:
         if derivation.age and not derivation.age.holds(plain_years(self.record.clinical.age)):
             changed.append("age")
         return changed + ["outside"] * (bool(unchanged) and not any(unchanged))
+
+    def _cavities(self) -> dict[str, Any]:
+        """Absent where there is neither a cavity nor an answer, as in every case of format 1."""
+        emptied, rejected = self.resection.emptied if self.resection_key else None, self.record.rejected_cavities
+        answers = [emptied and _mask_key([emptied]), [list(point) for point in rejected]]
+        return {_CAVITIES: answers} if any(answers) else {}
 
     def _evidence(self) -> dict[str, Any]:
         inputs = self.record.inputs

@@ -13,7 +13,7 @@ from ..phrases import say
 from ..readers import Image, Recording
 from ..readers.mask import read_mask, survey_mask
 from ..readers.mask_roles import lesion_role, roles_named
-from ..result.masks import MaskStyle, union
+from ..result.masks import MaskRole, MaskStyle, union
 from ..result.scans import ScanKind
 from ..study import PatientAnatomy, Workspace
 from .folder import mask_path
@@ -34,8 +34,14 @@ class Images:
     masks: dict[str, Image]
     new_scans: dict[str, Image]  # placed on the T1; those that the case has already are not read
 
-    def anatomy(self, workspace: Workspace, landmarks: Array | None = None) -> PatientAnatomy:
-        return PatientAnatomy(self.t1, self.lesion, workspace, landmarks, self.head.subject, self.sources.is_template)
+    def anatomy(
+        self, workspace: Workspace, landmarks: Array | None = None, rejected_cavities: Sequence[Sequence[float]] = ()
+    ) -> PatientAnatomy:
+        subject, is_template = self.head.subject, self.sources.is_template
+        resection = union(self.masks[name].volume for name in self.sources.masks_of(MaskRole.RESECTION))
+        return PatientAnatomy(
+            self.t1, self.lesion, workspace, landmarks, subject, is_template, resection, rejected_cavities
+        )
 
     @property
     def lesion(self) -> Image | None:

@@ -104,7 +104,7 @@ def take_in(folder: Path, old: Record | None, given: Given, scratch: Path, works
         else Record(inputs=sources, patient=patient)
     )
     if kept and kept.mri.sha256 != sources.mri.sha256:
-        record.uid = new_uid()
+        record.uid, record.rejected_cavities = new_uid(), []
     if kept and (kept.mri.sha256 != sources.mri.sha256 or (given.trans is not None and kept.trans != sources.trans)):
         record.placement = Placement()
     if kept and [run.sha256 for run in kept.meg] != [run.sha256 for run in sources.meg][: len(kept.meg)]:

@@ -14,7 +14,7 @@ from ..store import file_digest, write_bytes
 from .edits import editing_files, editing_record
 from .folder import mask_path
 from .images import write_volume
-from .record import MaskSource
+from .record import MaskSource, Record
 
 # What was said of an import's volume no longer holds after a stroke, but these do.
 _DOUBTS_OF_PLACE = (
@@ -42,16 +42,23 @@ def save_mask(folder: Path, name: str, mask: Volume, style: MaskStyle, seen: dic
     `seen` has the checksums of the masks as the caller knows them, and is kept up to date.
     """
     with editing_files(folder, f"Drew the mask {name}", is_ongoing=True) as (record, staged):
-        old = record.inputs.masks.get(name)
-        if seen is not None and old and old.sha256 != seen.get(name):
-            raise InputError(f"Another program has changed the mask “{old.style.label}”. Open the case again.")
-        write_volume(mask_path(staged, name), mask, record.simulated)
-        old = old or MaskSource(name="", path=None, sha256="", style=style)
-        findings = tuple(each for each in old.findings if each.code in _DOUBTS_OF_PLACE)
-        update = {"sha256": file_digest(mask_path(staged, name)), "findings": findings, "drawn": True}
-        record.inputs.masks = dict(sorted((record.inputs.masks | {name: old.model_copy(update=update)}).items()))
+        stage_mask(record, staged, name, mask, style, seen)
     if seen is not None:
         seen[name] = record.inputs.masks[name].sha256
+
+
+def stage_mask(
+    record: Record, staged: Path, name: str, mask: Volume, style: MaskStyle, seen: dict[str, str] | None
+) -> None:
+    """Within `editing_files`."""
+    old = record.inputs.masks.get(name)
+    if seen is not None and old and old.sha256 != seen.get(name):
+        raise InputError(f"Another program has changed the mask “{old.style.label}”. Open the case again.")
+    write_volume(mask_path(staged, name), mask, record.simulated)
+    old = old or MaskSource(name="", path=None, sha256="", style=style)
+    findings = tuple(each for each in old.findings if each.code in _DOUBTS_OF_PLACE)
+    update = {"sha256": file_digest(mask_path(staged, name)), "findings": findings, "drawn": True}
+    record.inputs.masks = dict(sorted((record.inputs.masks | {name: old.model_copy(update=update)}).items()))
 
 
 def restyle_mask(folder: Path, name: str, style: MaskStyle) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import store
 from ..anatomy import Coregistration
+from ..anatomy.head import Cavities
 from ..errors import InputError
 from ..findings import Finding, by_run, refusal
 from ..protocols import find_protocol
@@ -22,6 +23,7 @@ from .images import compact, read_volume, write_volume
 from .intake import Intake
 from .masks import keep_if_drawn
 from .record import Record, Sources, read_record, write_record
+from .resection import CAVITIES
 from .result_files import store_result
 from .review import ANATOMY_VIEW, AnatomyView
 from .timings import publish_timings
@@ -113,22 +115,24 @@ def publish_anatomy(work: Work) -> None:
     facts = {
         **(fits[0] if fits else {}),
         "runs": fits,
-        "brain_ml": head.brain.volume_ml,
+        "brain_ml": anatomy.brain.volume_ml,
         "registration_score": head.score,
         "landmarks_ras": dict(zip(("lpa", "nasion", "rpa"), anatomy.marked_head.landmarks.tolist(), strict=True)),
         "findings": [finding.to_json() for finding in findings],
         "other_heads": [each.key for each in work.other_heads],
         "made_from": work.snapshot.anatomy_id,
         "lesion": work.snapshot.lesion_key,
+        "resection": work.snapshot.resection_key,
         "made_by": store.code_version(),
     }
     if facts == read_facts(folder / ANATOMY_FACTS) and _is_whole(folder, files):
         return
     with work.workspace.timing("anatomy"):
-        for name, volume in zip(files, (head.brain, anatomy.atlas), strict=True):
+        for name, volume in zip(files, (anatomy.brain, anatomy.atlas), strict=True):
             write_volume(folder / name, volume, study.simulated)
         check = HeadCheck(head, tuple(run.digitization for run in study.runs), work.intake.trans)
         store.save(folder / HEAD_CHECK, check, compress=True)
+        store.save(folder / CAVITIES, head.cavities, compress=True)
         store.save(folder / ANATOMY_VIEW, AnatomyView(anatomy.cortex, anatomy.warp, tuple(findings)))
         store.write_json(folder / ANATOMY_FACTS, facts)
 
@@ -146,6 +150,7 @@ def _is_whole(folder: Path, images: Sequence[str]) -> bool:
         for name in images:
             read_volume(folder / name, np.uint8)
         store.load(folder / ANATOMY_VIEW, AnatomyView)
+        store.load(folder / CAVITIES, Cavities)
     except (InputError, store.UnreadableError):
         return False
     return load_head_check(folder) is not None

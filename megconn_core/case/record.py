@@ -272,6 +272,7 @@ class Record(BaseModel):
     inputs: Sources
     settings: dict[_Name, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
     placement: Placement = Placement()
+    rejected_cavities: list[_Point] = []  # a point in each proposed one that the user says is no resection
     accepted: dict[str, str] = {}  # by step: the ID of what the user looked at and accepted
     bookmarks: list[Bookmark] = []
     clinical: Clinical = Clinical()

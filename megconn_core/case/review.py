@@ -11,6 +11,7 @@ from .. import store
 from ..errors import InputError
 from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
+from ..masks.resection import RESECTION_CODES
 from ..result import InputFile, Probe, Result, Review
 from .basis import ANATOMY_FACTS, Snapshot, basis_id, derivations, protocol_bases, read_facts, stored_bases
 from .folder import T1, mask_path, refuse_links, result_folder
@@ -72,9 +73,10 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         for name, loaded in review.result_ids.items()
     }
     # The patient's name can change without making anything stale, so what was stored about it does not count.
+    kept, resection = (each for each in review.findings if each.code not in (IDENTITY, *RESECTION_CODES)), now.resection
     return replace(
         review,
-        findings=(*identity_findings(record), *(each for each in review.findings if each.code != IDENTITY)),
+        findings=(*identity_findings(record), *resection.findings, *resection.about_plan, *kept),
         subject_id=_subject_id(now),
         patient_name=record.patient.name,
         patient_id=record.patient.id,

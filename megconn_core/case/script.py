@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..anatomy.names import words_for
+from ..masks.resection import Answer, is_marked
 from .age import plain_years
 from .basis import Snapshot
 from .comparisons import comparisons
@@ -41,6 +42,9 @@ def as_script(folder: Path) -> str:
         if read_volume(mask_path(folder, name), bool).data.any():
             described = {"name": mask.style.label, "role": mask.style.role.value, "space": "t1"}
             lines.append(_call("case.add_mask", str(mask_path(folder, name)), described))
+    for number, (cavity, answer) in enumerate(now.resection.answers, start=1):
+        if answer is not Answer.ACCEPTED and is_marked(cavity, record.rejected_cavities):
+            lines.append(f"case.reject_cavity({number})")
     for kind, points in (("contacts", inputs.contacts), ("dipoles", inputs.dipoles)):
         if points:
             space = "head" if getattr(points, "in_head_frame", False) else "t1"

@@ -27,14 +27,15 @@ def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
     behind = next(filter(None, reasons.values()), None)  # a derived result is renewed in Review, not in Analysis
     review = Status(Standing.STALE, behind) if behind else _warned(warnings)
     masks = [*record.inputs.masks.values(), *filter(None, (record.inputs.contacts, record.inputs.dipoles))]
+    unanswered = [each.text for each in now.resection.findings if each.severity is not Severity.NOTE]
     return {
         Step.DATA: _data(folder, now),
         Step.ANATOMY: _checked(read_facts(folder / ANATOMY_FACTS), now.anatomy_id, record.accepted.get(Step.ANATOMY)),
         Step.CLEANING: _checked(
             read_facts(folder / CLEANING_FACTS), now.cleaning_id, record.accepted.get(Step.CLEANING)
         ),
-        Step.MASKS: _warned(_warnings(masks))
-        if masks or record.inputs.onset_regions
+        Step.MASKS: _warned([*unanswered, *_warnings(masks)])
+        if unanswered or masks or record.inputs.onset_regions
         else Status(Standing.OPEN, "A mask is optional."),
         Step.ANALYSIS: analysis,
         Step.REVIEW: review if analysis.standing is Standing.DONE else analysis,

@@ -113,7 +113,7 @@ def _visit(word: str, folder: Path, protocol: str) -> Visit:
     return Visit(
         word,
         review,
-        review.results[protocol],
+        review.results[protocol].with_gap_blank(),
         find_protocol(protocol).parse_settings(record.settings[protocol]),
         record.inputs.mri.sha256,
         tuple(run.sha256 for run in runs),

@@ -39,7 +39,7 @@ class Work:
         intake, workspace, record = self.intake, self.workspace, self.intake.record
         placement, room = record.placement, record.inputs.empty_room
         landmarks = np.array(placement.landmarks_ras) if placement.landmarks_ras else None
-        anatomy = intake.images.anatomy(workspace, landmarks)
+        anatomy = intake.images.anatomy(workspace, landmarks, record.rejected_cavities)
         empty_room = EmptyRoom(intake.empty_room, room.name, room.sha256, workspace) if room else None
         runs = []
         for recording, source, choices in zip(intake.recordings, record.inputs.meg, self.snapshot.choices, strict=True):

@@ -13,7 +13,7 @@ from ..version import VERSION
 from .cohort import cohort
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
 from .export import export
-from .images import image_commands, mask_commands
+from .images import cavity_commands, image_commands, mask_commands
 from .norms import norms_commands
 from .reports import report, site
 from .visits import compare
@@ -71,7 +71,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
 
     for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)
-    for group in (mask_commands(), image_commands(), norms_commands()):
+    for group in (mask_commands(), cavity_commands(), image_commands(), norms_commands()):
         commands.command(group)
     return commands
 

@@ -1,4 +1,4 @@
-"""The commands for a case's masks and further images. Docstrings here are the help that users read."""
+"""The commands for a case's masks, cavities and further images. Docstrings here are the help that users read."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -12,6 +12,11 @@ from .console import Text, print_findings, progress_bars
 def mask_commands() -> App:
     about = "Add, list, export or remove a case's masks."
     return _group("mask", about, add=add_mask, list=list_masks, export=export_masks, remove=remove_mask)
+
+
+def cavity_commands() -> App:
+    about = "List, accept or reject what may be a resection cavity in a case's MRI."
+    return _group("cavity", about, list=list_cavities, accept=accept_cavity, reject=reject_cavity)
 
 
 def image_commands() -> App:
@@ -99,6 +104,53 @@ def remove_mask(case: Path, name: str, /) -> None:
 
     labels = {each: source.style.label for each, source in read_record(case).inputs.masks.items()}
     masks.remove_mask(case, entry_named(name, labels, "mask"))
+
+
+def list_cavities(case: Path, /) -> None:
+    """Give each proposed cavity's number, place, volume and answer.
+
+    Args:
+        case: The case folder.
+    """
+    from ..case import cavities
+
+    with progress_bars() as progress:
+        found = cavities.list_cavities(case, progress)
+    for each in found:
+        center = ", ".join(f"{mm:z.0f}" for mm in each.center_ras)
+        print(f"{each.number}: {each.place}, {each.volume_ml:.0f} mL around ({center}) mm: {each.answer}")
+    if not found:
+        print("No cavity is proposed.")
+
+
+def accept_cavity(case: Path, number: int | None = None, /) -> None:
+    """Make a proposed cavity a mask with the role resection, which then has no sources and no atlas labels.
+
+    Args:
+        case: The case folder.
+        number: As `megconn cavity list` gives it. A case with one cavity needs none.
+    """
+    from ..case import cavities
+
+    with progress_bars() as progress:
+        cavities.accept_cavity(case, number, progress)
+    list_cavities(case)
+    print("Results that were computed before this answer are out of date. Analyze again.")
+
+
+def reject_cavity(case: Path, number: int | None = None, /) -> None:
+    """State that a proposed cavity is no resection, so that it is analyzed like the rest of the brain.
+
+    Args:
+        case: The case folder.
+        number: As `megconn cavity list` gives it. A case with one cavity needs none.
+    """
+    from ..case import cavities
+
+    with progress_bars() as progress:
+        cavities.reject_cavity(case, number, progress)
+    list_cavities(case)
+    print("Results that were computed before this answer are out of date. Analyze again.")
 
 
 def add_image(

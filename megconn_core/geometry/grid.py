@@ -58,6 +58,18 @@ class Grid:
         nodes = Nodes(points, spacing_mm, neighbors, np.ones(neighbors.shape, np.float32))
         return cls(owners.with_data(owners.data > 0), nodes)
 
+    def only(self, sources: Array, voxels: Array) -> "Grid":
+        """With some of its sources (bool). If it has `nodes`, they are shown on some of its voxels (bool)."""
+        inside = self.inside.with_data(self.inside.data.copy())
+        if not (nodes := self.nodes):
+            inside.data[self.inside.data] = sources
+            return Grid(inside)
+        weights = nodes.weights * sources[nodes.neighbors]
+        inside.data[self.inside.data] = shown = voxels & (weights.sum(axis=1) > 1e-3)
+        numbers = np.maximum(np.cumsum(sources) - 1, 0).astype(np.int32)
+        weights = weights[shown] / weights[shown].sum(axis=1, keepdims=True)
+        return Grid(inside, Nodes(nodes.points[sources], nodes.spacing_mm, numbers[nodes.neighbors[shown]], weights))
+
     def source_at(self, point: Array) -> int:
         """The one that has most to do with the value shown at a point."""
         if self.nodes and self.nodes.neighbors.shape[1] == 1:

@@ -12,9 +12,11 @@ from ..findings import Finding, note, warning
 from ..geometry import Volume, Warp
 from ..geometry.boxes import box_of
 from ..phrases import say
+from ..result import Gap
 
 _ONE_SIDED = 0.95  # of the tumor in one hemisphere
 _MIN_MIRROR = 0.5
+_RESECTED_MIRROR = 0.1  # of it; more is worth a warning
 _DEPTH_BIN_MM = 4.0
 _FLIP = np.array([-1.0, 1.0, 1.0])
 
@@ -50,7 +52,8 @@ def lesion_side(lesion_mni: Array) -> str:
     return "right" if right >= _ONE_SIDED else "left" if right <= 1 - _ONE_SIDED else "both"
 
 
-def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -> TumorRegions:
+def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, gap: Gap | None = None) -> TumorRegions:
+    """`points` are the sources that remain, and `gap` has those that were resected."""
     points_mni, mirrored = warp.to_mni(points), warp.mirror(points)
     side = lesion_side(warp.to_mni(lesion.points()))
     distance_mm = _distance_from(lesion, warp, margin_mm)
@@ -70,9 +73,25 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float) -
             nearest = KDTree(lesion.points()).query(ras)[0].argmin()
             inside[nearest], shell[nearest] = True, False
 
+    n_resected = 0  # of the mirror region's sources
+    if gap:
+        # What is gone from the margin leaves the mirror region too, or unlike tissue would be compared.
+        mirror_peritumor &= gap.mask.sample(mirrored) < 0.5
+        gone = gap.whole.points()[~gap.kept]
+        opposite = warp.mirror(gone)
+        n_resected = np.sum(
+            np.logical_or(*around(opposite, warp.to_mni(gone) * _FLIP)) & (gap.mask.sample(opposite) < 0.5)
+        )
     affected, whole_mirror = tumor | peritumor, mirror_tumor | mirror_peritumor
-    remaining = np.sum(whole_mirror & ~affected) / max(whole_mirror.sum(), 1)
-    if remaining < _MIN_MIRROR:
+    n_mirror = max(whole_mirror.sum() + n_resected, 1)
+    remaining = np.sum(whole_mirror & ~affected) / n_mirror
+    if n_resected > _RESECTED_MIRROR * n_mirror:
+        problem = say("{share:.0%} of the mirror region has been resected.", share=n_resected / n_mirror)
+        if remaining < _MIN_MIRROR:
+            findings.append(warning("no-mirror", problem, say("No contrast with the mirror region is given.")))
+        else:
+            findings.append(warning("mirror-resected", problem, say("The mirror region is the part that remains.")))
+    elif remaining < _MIN_MIRROR:
         problem = say(
             "The lesion lies at the midline: only {remaining:.0%} of its mirror image is outside it and its margin.",
             remaining=remaining,

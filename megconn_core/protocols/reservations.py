@@ -57,6 +57,8 @@ _OF_ALL = (
     Reservation("head-position", Kind.CAUTION, "the head is off center in the helmet"),
     Reservation("cleaning-off", Kind.CAUTION, "artifacts were not removed"),
     Reservation("dental-work", Kind.CAUTION, "some of the brain's signal was removed with a dental artifact"),
+    Reservation("cavity", Kind.CAUTION, "a possible resection cavity was analyzed as brain"),
+    Reservation("resected", Kind.CAUTION, "a resection has no sources"),
     Reservation("tones-kept", Kind.CAUTION, "a device's steady tone may be in the data"),
 )
 _TOO_SHORT = Reservation("too-short", Kind.TOO_LITTLE, "the recording is too short to interpret")
@@ -171,6 +173,9 @@ def _epilepsy(codes: Collection[str], summary: Summary) -> Iterator[Reservation]
     if bands := tuple(band for band, each in summary.get("peaks", {}).items() if each["verdict"] == HubVerdict.NONE):
         reason = f"node degree has no reproducible maximum in {listed(bands, 'or')}"
         yield Reservation("no-hub", Kind.AT_CHANCE, reason, ("node_degree",), bands)
+    if bands := tuple(band for band, it in summary.get("peaks", {}).items() if it["verdict"] == HubVerdict.IN_CAVITY):
+        reason = "the maximum of node degree lies in a possible resection cavity"
+        yield Reservation("hub-in-cavity", Kind.AMBIGUOUS, reason, ("node_degree",), bands)
     yield from _uncoupled(summary)
 
 

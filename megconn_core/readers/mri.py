@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..findings import refusal, warning
+from ..findings import note, refusal, warning
 from ..phrases import own_words, say
 from .dicom_kinds import KIND_NAMES, MODALITY_KINDS
 from .images import Image, ImageSource, load_image
+from .mp2rage import without_noise
 from .values import Values, classify
 
 _NARROWEST_MM = 60.0
@@ -19,6 +20,9 @@ def read_mri(source: ImageSource, series: str | None = None) -> Image:
     """The file's own voxels and axis order, as finite float32 in scanner RAS."""
     image, _ = load_image(source, "MRI", series)
     image = judge_mri(image, classify(image.volume))
+    if not image.is_refused and (cleared := without_noise(image.volume)):
+        problem = say("{image} is an MP2RAGE's uniform image, whose air and bone are bright noise.", image=image.name)
+        image = image.revised(cleared, note("mp2rage", problem, say("That noise was set to black.")))
     if series is not None or not image.series:
         return image
     # A description may mislead, so the user's own choice of the series stands.

@@ -1,6 +1,7 @@
 """The one shape of every protocol's result, and of a case as a viewer or report sees it."""
 
 from .epochs import Epoch, EpochChoice
+from .gap import Gap
 from .markers import Contact, Dipole
 from .parts import (
     Bar,
@@ -38,6 +39,7 @@ __all__ = [
     "Epoch",
     "EpochChoice",
     "Estimate",
+    "Gap",
     "Gauge",
     "Grade",
     "Graph",

@@ -1,10 +1,11 @@
 """What one protocol gives for one patient."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..findings import Finding
 from .epochs import EpochChoice
+from .gap import Gap
 from .parts import (
     Chart,
     Curves,
@@ -80,6 +81,7 @@ class Result:
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
     probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
+    gap: Gap | None = None  # where a resection has taken sources out of the maps' grid
     # Such a result may state findings though it has no `mapped_findings`, and its sentences may name files.
     is_format_1: bool = field(default=False, metadata={"if_absent": True})
 
@@ -87,6 +89,13 @@ class Result:
     def key_map(self) -> str | None:
         """The name of the map that leads the report. Only a stated finding's map does."""
         return self.mapped_findings[0].map if self.mapped_findings else None
+
+    def with_gap_blank(self) -> "Result":
+        """Its maps on all the sources that a brain without a resection has, with NaN on those that are gone."""
+        if not (gap := self.gap):
+            return self
+        maps = {name: replace(each, grid=gap.whole, values=gap.filled(each.values)) for name, each in self.maps.items()}
+        return replace(self, maps=maps, gap=None)
 
     def findings_in(self, of_map: Map) -> list[MappedFinding]:
         return [each for each in self.mapped_findings if of_map.name in (each.map, *each.others)]

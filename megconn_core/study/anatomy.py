@@ -1,5 +1,6 @@
-"""The steps that need only the T1 and the lesion."""
+"""The steps that need only the T1 and its masks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -25,9 +26,13 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Grid, Surface, Volume, Warp
+from ..geometry.boxes import cropped
+from ..masks.resection import Resection, judge_resection
 from ..phrases import say
 from ..readers import Image
 from ..readers.freesurfer import Subject
+from ..result import Gap
+from ..result.masks import union
 from ..sources import Conductor, Sphere, fit_sphere, moved_inside, solve_conductor, source_grid, template_grid
 from ..store import key_of
 from .workspace import Workspace
@@ -48,6 +53,8 @@ class PatientAnatomy:
         landmarks: Array | None = None,
         subject: Subject | None = None,
         is_template: bool = False,
+        resection_mask: Volume | None = None,
+        rejected_cavities: Sequence[Sequence[float]] = (),
     ) -> None:
         """`landmarks` are the user's, in place of those that are found. `subject` is in the T1's coordinates.
 
@@ -55,6 +62,7 @@ class PatientAnatomy:
         """
         self.t1, self.lesion, self._workspace, self._landmarks = t1, lesion, workspace, landmarks
         self.subject, self.is_template = subject, is_template
+        self._resection_mask, self._rejected_cavities = resection_mask, rejected_cavities
         self._t1_key = key_of(t1.volume, is_template)
         self.key = self._t1_key if subject is None else key_of(self._t1_key, subject)
 
@@ -89,11 +97,31 @@ class PatientAnatomy:
         return (*([TEMPLATE_WARNING] if is_unsaid else []), *self.t1.findings, *self.head.findings, *about_lesion)
 
     @cached_property
+    def resection(self) -> Resection:
+        lesion = self.lesion.volume if self.lesion else None
+        return judge_resection(self.head.cavities, self._resection_mask, lesion, self._rejected_cavities)
+
+    @cached_property
+    def removed(self) -> Volume | None:
+        return self.resection.removed if self._resection_mask else None
+
+    @cached_property
+    def brain(self) -> Volume:
+        """Without what was resected."""
+        whole = self.head.brain
+        return whole.with_data(whole.data & ~self.removed.data) if self.removed else whole
+
+    def remains(self, points: Array) -> Array:
+        """Which of the points were not resected."""
+        return self.removed.sample(points) < 0.5 if self.removed else np.ones(len(points), bool)
+
+    @cached_property
     def warp(self) -> Warp:
+        lesion = union(filter(None, (self.lesion and self.lesion.volume, self.removed)))
         # The template has no lesion in it to leave out.
-        if self.lesion is None or self.is_template:
+        if lesion is None or self.is_template:
             return self.head.warp
-        lesion, progress = self.lesion.volume, self._workspace.progress
+        progress = self._workspace.progress
         return self._workspace.step(
             "anatomy", "warp", self._warp_key, Warp, lambda: refine_warp(self.t1.volume, self.head, lesion, progress)
         )
@@ -101,7 +129,11 @@ class PatientAnatomy:
     @cached_property
     def atlas(self) -> Volume:
         return self._workspace.step(
-            "anatomy", "atlas", self._warp_key, Volume, lambda: label_atlas(self.head, self.warp)
+            "anatomy",
+            "atlas",
+            self._warp_key,
+            Volume,
+            lambda: label_atlas(replace(self.head, brain=self.brain), self.warp),
         )
 
     @cached_property
@@ -123,6 +155,7 @@ class PatientAnatomy:
         return in_cortex, (labels == 0) & (np.abs(x) < 12) & (y > -50) & (z < -35)
 
     def grid(self, spacing_mm: float) -> Grid:
+        """With the sources in a resection, as are `nodes` and `vertices`. `remaining` takes them out."""
         key = key_of(self.key, spacing_mm)
         return self._workspace.step(
             "forward", "grid", key, Grid, lambda: source_grid(self.head.brain, self.head.inner_skull, spacing_mm)
@@ -150,6 +183,12 @@ class PatientAnatomy:
             "forward", "vertices", key_of(self._warp_key, count), tuple[Vertices, Grid], compute
         )
 
+    def remaining(self, whole: Grid) -> tuple[Grid, Gap | None]:
+        """A grid without the sources that were resected and, if there were any, which they are."""
+        if not self.removed or (kept := self.remains(whole.points())).all():
+            return whole, None
+        return whole.only(kept, self.remains(whole.inside.points())), Gap(whole, kept, cropped(self.removed, 2))
+
     def conductor(self, head_model: str) -> Conductor | Sphere:
         if head_model == "sphere":
             return fit_sphere(self.head.scalp, self.head.landmarks)
@@ -164,7 +203,7 @@ class PatientAnatomy:
 
     @cached_property
     def _warp_key(self) -> str:
-        return key_of(self.key, self.lesion and self.lesion.volume)
+        return key_of(self.key, self.lesion and self.lesion.volume, self.removed)
 
     def _lesion_findings(self, lesion: Image) -> list[Finding]:
         brain, mask = self.head.brain, lesion.volume

@@ -41,7 +41,7 @@ class Study:
 
     def findings(self) -> tuple[Finding, ...]:
         """About inputs, anatomy and coregistration. Asking for them refuses a bad fit before any long work."""
-        anatomy = self.anatomy.findings
+        anatomy = *self.anatomy.findings, *self.anatomy.resection.findings
         fits = by_run([(run.recording.name, run.coregistration.findings) for run in self.runs])
         return tuple(dict.fromkeys([*self.input_findings, *anatomy, *fits]))
 

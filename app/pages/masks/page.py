@@ -16,6 +16,7 @@ from ...views.viewer import Viewer
 from ...widgets import STRETCH, column, finding_labels, label, refill, row
 from ..page import Page, not_prepared, panel
 from .assist import Assist
+from .cavities import Cavities
 from .drawing_pane import DrawingPane
 from .files import Files
 from .image_list import ImageList
@@ -47,6 +48,7 @@ class MasksPage(Page):
         self.masks, self.tools = MaskList(model, self._act, self.files), Tools(model, self._act)
         self.live, self._origin = LiveNumbers(host, model), column()
         self.assist = Assist(host, model, self._act)
+        self.cavities = Cavities(host, model, self._act)
         self._described: object = None
         self._could_preview: bool | None = None
         for pane in self.viewer.slices.values():
@@ -65,7 +67,7 @@ class MasksPage(Page):
         self.onset = Onset(host.case, model, self._act, self.files)
         is_epilepsy = model.onset_regions or model.markers.kinds or host.case.protocol == "epilepsy"
         order = (self.onset, self.assist, self.live) if is_epilepsy else (self.assist, self.live, self.onset)
-        right = panel(label("THIS MASK", "heading"), self._origin, *order, STRETCH)
+        right = panel(self.cavities, label("THIS MASK", "heading"), self._origin, *order, STRETCH)
         self.setLayout(row(self.split("masks", (self._left, 280), (self.viewer, 0), (right, 300))))
 
     @property
@@ -90,12 +92,13 @@ class MasksPage(Page):
         if model.is_drawing:  # nothing is to slow the stroke in hand
             return
         self.viewer.setEnabled(is_free)
-        for part in (self._left, self.assist, self.onset):
+        for part in (self._left, self.cavities, self.assist, self.onset):
             part.setEnabled(is_free and not self.host.read_only)
         for each in (self.masks.import_button, self.masks.export_button, self.images):
             each.setEnabled(not self.host.doing)
         model.follow_image()
         self._describe()
+        self.cavities.refresh()
         for shown in (self.masks, self.tools, self.images, self.assist, self.live, self.onset, self.viewer):
             shown.refresh()
         for tool_button in self.viewer.tool_buttons.values():

@@ -123,7 +123,7 @@ def _age(given: float | None, record: Record) -> Age:
 
 
 def _resected(review: Review, own: Result) -> Array:
-    points = next(iter(own.maps.values())).grid.points()
+    points = next(iter(own.with_gap_blank().maps.values())).grid.points()
     masks = (mask for name, mask in review.masks.items() if review.style(name).role is MaskRole.RESECTION)
     return np.any([np.zeros(len(points), bool), *(mask.sample(points) >= 0.5 for mask in masks)], axis=0)
 

@@ -31,7 +31,10 @@ class Reading:
 
 def read_all(result: Result, warp: Warp) -> dict[tuple[str, str], Reading]:
     """By measure and band."""
-    return {(each.measure, each.band): each for each in (*_of_maps(result, warp), *_of_summary(result.summary))}
+    return {
+        (each.measure, each.band): each
+        for each in (*_of_maps(result.with_gap_blank(), warp), *_of_summary(result.summary))
+    }
 
 
 def without_withheld(

@@ -70,7 +70,7 @@ def find_hubs(earlier: Visit, later: Visit, alignment: Alignment, resection: Vol
             near = np.linalg.norm(degree.grid.points() - place, axis=1) <= SAME_PLACE_MM
             is_resected = bool(resection and resection.sample(place[None])[0] >= 0.5)
             found.append(
-                Hubs(band, before[band], after, as_point(place), is_resected, degree.values[near].max(initial=0))
+                Hubs(band, before[band], after, as_point(place), is_resected, np.nanmax(degree.values[near], initial=0))
             )
     return sorted(found, key=lambda each: not each.n_reproducible)
 

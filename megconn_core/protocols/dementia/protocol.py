@@ -5,19 +5,23 @@ from functools import partial
 
 import numpy as np
 
+from ...anatomy.templates import mni_atlas
+from ...errors import InputError
 from ...findings import Finding, warning
-from ...geometry import Grid
+from ...geometry import Grid, Volume, Warp
 from ...phrases import say
 from ...result import Result
 from ...sources import region_grid
 from ...store import key_of
 from ...study import Study
+from ...words import listed, lowered
 from ..bands import usable_bands
 from ..quality import assess
 from . import pictures, tables, wording
 from .candidates import Candidates, find_candidates, virtual_sensors
 from .coupling import Coupling, measure_coupling
 from .measurement import Measurement
+from .regions import NAMES
 from .selection import select
 from .settings import BANDS, N_REGIONS, PASSBAND_HZ, DementiaSettings
 from .spectra import Spectra, lacks_peak, measure_spectra, peak_errors_hz
@@ -94,8 +98,21 @@ def measure(study: Study, grid: Grid, settings: DementiaSettings) -> tuple[Measu
 def _centroids(study: Study) -> Grid:
     anatomy = study.anatomy
     atlas, skull = anatomy.atlas, anatomy.head.inner_skull
+    if anatomy.removed:
+        _require_all_regions(anatomy.removed, atlas, anatomy.warp)
     key = key_of(atlas, skull)
     return study.workspace.step("forward", "centroids", key, Grid, lambda: region_grid(atlas, N_REGIONS, skull))
+
+
+def _require_all_regions(removed: Volume, atlas: Volume, warp: Warp) -> None:
+    """A source in the last sliver of a region would show its neighbor under its name."""
+    labels = mni_atlas().sample(warp.to_mni(removed.points()), order=0), atlas.data[atlas.data > 0]
+    lost, left = (np.bincount(each, minlength=N_REGIONS + 1)[1 : N_REGIONS + 1] for each in labels)
+    if gone := [lowered(NAMES[at]) for at in np.flatnonzero(lost > 3 * left)]:
+        raise InputError(
+            f"The resection has taken most of the {listed(gone, most=3)}, and this protocol needs all {N_REGIONS} "
+            "regions. The tumor and epilepsy protocols map the brain that remains."
+        )
 
 
 def _spectral_findings(study: Study, spectra: Spectra) -> list[Finding]:

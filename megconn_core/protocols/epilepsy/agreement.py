@@ -39,7 +39,7 @@ def compare(
         marked, kind = level.holding(labels), "lobe" if name == "lobar" else "region"
         if missed := [place.title for place in level.not_sampled if set(place.labels) & set(labels)]:
             problem = say(
-                "This part of the seizure onset zone is too small to hold a point of the map: {missed}.",
+                "This part of the seizure onset zone holds no point of the map, being too small or resected: {missed}.",
                 missed=own_words(", ".join(missed)),
             )
             action = say("It is not among the {kind}s that are compared.", kind=own_words(kind))

@@ -12,6 +12,7 @@ from .verdicts import Verdict
 from .wording import UNIT, map_caption
 
 _SPAN_OVER_NOISE = 2.0  # so the peak of a noise map comes only halfway up the color bar
+_DOUBTS = {Verdict.REPRODUCIBLE: "", Verdict.IN_CAVITY: "The maximum lies in a possible resection cavity"}
 
 
 def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
@@ -23,7 +24,7 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
             _SPAN_OVER_NOISE * result.chance,
             simulated,
             measurement.point(result.peak),
-            doubt="" if result.verdict is Verdict.REPRODUCIBLE else "No reproducible maximum in this band",
+            doubt=_DOUBTS.get(result.verdict, "No reproducible maximum in this band"),
             at_chance=result.at_chance,
         )
         for band, result in measurement.results.items()

@@ -53,7 +53,7 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The same for every patient."""
+    """The same for every patient whose brain is whole."""
 
     mni: Array  # (nodes, 3)
     labels: Array  # each node's AAL region, or 0
@@ -65,10 +65,17 @@ class Layout:
         """The kept node with the most edges: (...), from degrees (..., nodes)."""
         return self.kept[degree[..., self.kept].argmax(axis=-1)]
 
+    def only(self, nodes: Array) -> "Layout":
+        """With some of its nodes (bool), as after a resection."""
+        return _layout(self.mni[nodes])
+
 
 @cache
 def node_layout(spacing_mm: float) -> Layout:
-    mni = template_grid(spacing_mm).points()
+    return _layout(template_grid(spacing_mm).points())
+
+
+def _layout(mni: Array) -> Layout:
     labels = mni_atlas().sample(mni, order=0)
 
     def place(name: str, title: str, members: tuple[int, ...]) -> Place:

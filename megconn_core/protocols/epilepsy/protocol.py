@@ -46,7 +46,8 @@ class _Coupling:
 
 def run(study: Study, settings: EpilepsySettings) -> Result:
     anatomy, evidence = study.anatomy, study.evidence
-    grid, layout = anatomy.nodes(settings.grid_mm), node_layout(settings.grid_mm)
+    grid, gap = anatomy.remaining(anatomy.nodes(settings.grid_mm))
+    layout = node_layout(settings.grid_mm).only(gap.kept) if gap else node_layout(settings.grid_mm)
     runs = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings)
     quality = assess(study, runs, grid.points(), settings, _OFF_CENTER)
     bands, band_findings = usable_bands(BANDS, min(run.high_hz for run in runs))
@@ -55,8 +56,9 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
     coupling = study.workspace.step(
         "measures", "networks", key, _Coupling, lambda: _couple(study, grid, runs, bands, settings)
     )
+    in_doubt = anatomy.resection.in_doubt(grid.points())
     results = {
-        band: judge(band, network, layout, len(bands), quality.interpretable)
+        band: judge(band, network, layout, len(bands), quality.interpretable, in_doubt)
         for band, network in coupling.networks.items()
     }
 
@@ -107,6 +109,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         graphs=maps.graphs(measurement),
         leads_with_peak=True,
         probe=coupling.probe,
+        gap=gap,
     )
 
 

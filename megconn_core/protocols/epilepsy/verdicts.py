@@ -21,6 +21,7 @@ class Verdict(StrEnum):
     REPRODUCIBLE = "reproducible maximum"
     NONE = "no reproducible maximum"
     USUAL_ALPHA = "usual posterior alpha"
+    IN_CAVITY = "in a possible resection cavity"
     TOO_SHORT = "too short to interpret"
 
 
@@ -59,8 +60,13 @@ def passes(p: float, n_bands: int) -> bool:
     return round(p * n_bands, 9) <= ALPHA
 
 
-def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretable: bool) -> BandResult:
-    """A maximum is reproducible if noise does not reach it, and most splits find it in both of their halves."""
+def judge(
+    band: str, network: Network, layout: Layout, n_bands: int, interpretable: bool, in_doubt: Array | None = None
+) -> BandResult:
+    """A maximum is reproducible if noise does not reach it, and most splits find it in both of their halves.
+
+    `in_doubt` marks the nodes in a proposed cavity that nobody has accepted or rejected.
+    """
     peak, noise_peaks = int(layout.peak(network.degree)), network.surrogates[:, layout.kept].max(axis=1)
     p = float(p_against(network.degree[peak], noise_peaks))
     apart_mm = np.linalg.norm(layout.mni[layout.peak(network.halves)] - layout.mni[peak], axis=-1)
@@ -73,6 +79,8 @@ def judge(band: str, network: Network, layout: Layout, n_bands: int, interpretab
         verdict = Verdict.NONE
     elif posterior_alpha:
         verdict = Verdict.USUAL_ALPHA
+    elif in_doubt is not None and in_doubt[peak]:
+        verdict = Verdict.IN_CAVITY
     else:
         verdict = Verdict.REPRODUCIBLE
     paired_noise = network.surrogates[: 2 * len(network.halves)].reshape(network.halves.shape)

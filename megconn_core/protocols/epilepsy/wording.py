@@ -34,6 +34,7 @@ VERDICTS = {
     Verdict.REPRODUCIBLE: "This band has a reproducible maximum.",
     Verdict.NONE: "This band has no reproducible maximum.",
     Verdict.USUAL_ALPHA: "This band's maximum belongs to the posterior alpha rhythm, as in healthy people: no finding.",
+    Verdict.IN_CAVITY: "This band's maximum lies in what may be a resection cavity, and is not stated.",
     Verdict.TOO_SHORT: "The recording is too short to tell this band's maximum from noise.",
 }
 
@@ -173,10 +174,15 @@ def _caveat(measurement: Measurement, band: str) -> str:
 
 def _other_bands(measurement: Measurement) -> list[str]:
     lines = []
+    if doubted := measurement.with_verdict(Verdict.IN_CAVITY):
+        lines.append(
+            f"No maximum is stated in {listed(doubted, 'or')}: it lies in what may be a resection cavity, where a "
+            "source shows only what leaks in from around it. Accept or reject that cavity, and analyze again."
+        )
     if none := measurement.with_verdict(Verdict.NONE):
         line = f"There is no reproducible maximum in {listed(none, 'or')}."
         caution = f" This does not speak against focal epilepsy.{measurement.quality.if_nothing_found}"
-        lines.append(line if measurement.reproducible else line + caution)
+        lines.append(line if measurement.reproducible or doubted else line + caution)
     if usual := measurement.with_verdict(Verdict.USUAL_ALPHA):
         lines.append(
             f"In {listed(usual)}, the map shows the network of the posterior alpha rhythm. Healthy people have it "
@@ -191,15 +197,18 @@ def _agreement(measurement: Measurement) -> str:
     level = "sublobar" if "sublobar" in measurement.agreements else "lobar"
     # Surrogates alone would pass an AUC of a half where noise gives less, once a hub elsewhere has taken the edges.
     p = {band: max(each.p_fdr, each.p_surrogate_fdr) for band, each in measurement.agreements[level].items()}
+    doubted = measurement.with_verdict(Verdict.IN_CAVITY)
     agreeing = [
         f"{band} (in {each.auc:.0%} of comparisons, against {each.chance_auc:.0%} in noise; "
         f"corrected p = {p[band]:.2g})"
         for band, each in measurement.agreements[level].items()
-        if p[band] <= ALPHA and not measurement.results[band].posterior_alpha
+        if p[band] <= ALPHA and not measurement.results[band].posterior_alpha and band not in doubted
     ]
     places = LEVELS[level].lower()
     if agreeing:
         return f"Its {places} have more connections than the other {places} in {listed(agreeing)}."
+    if doubted:
+        return "No agreement with it is stated until the possible cavity is accepted or rejected."
     # One band that is right cannot outweigh the correction for the others unless its p can fall this low.
     if not passes(min(each.min_p_surrogate for each in measurement.agreements[level].values()), len(measurement.bands)):
         return f"It has so few {places} that even their coming first in one band could be chance."

@@ -46,7 +46,7 @@ def run(study: Study, settings: NetworkSettings) -> Result:
     given, anatomy = study.networks, study.anatomy
     layout = Layout.of(given.seeds or DEFAULT_SEEDS, settings.min_distance_mm)
     bold = {condition: matrix.among(layout.seeds.names) for condition, matrix in given.bold.items()}
-    grid = anatomy.grid(settings.grid_mm)
+    grid, _ = anatomy.remaining(anatomy.grid(settings.grid_mm))
     sources, seed_findings = place_seeds(layout.seeds, anatomy, grid)
 
     both = {"rest": settings, "task": _TaskSettings(**dict(settings))}
@@ -71,7 +71,7 @@ def run(study: Study, settings: NetworkSettings) -> Result:
     findings = (*quality.findings, *given.findings, *seed_findings, *band_findings, *task_findings, *bold_findings)
     findings += tuple(wording.unpaired_findings(layout))
     points, trials = grid.points()[sources], [each.trials for each in runs.get("task", [])]
-    maps, matrices, graphs = pictures.all_pictures(measurement, seed_grid(points, anatomy.head.brain), study.simulated)
+    maps, matrices, graphs = pictures.all_pictures(measurement, seed_grid(points, anatomy.brain), study.simulated)
     return Result(
         protocol="networks",
         title="Networks: band-limited power",

@@ -109,7 +109,14 @@ def place_seeds(seeds: Seeds, anatomy: PatientAnatomy, grid: Grid) -> tuple[Arra
             "megconn's own twelve were used; add a table of seeds for others. {names}", names=own_words(_DEFAULT_NAMES)
         )
         findings.append(note("default-seeds", problem, action))
-    if (far := away_mm > grid.spacing_mm + _DOUBTFUL_MM).any():
+    far = away_mm > grid.spacing_mm + _DOUBTFUL_MM
+    if (gone := far & ~anatomy.remains(points)).any():
+        # The nearest source would be other tissue, perhaps of the other hemisphere.
+        raise InputError(
+            f"The resection holds {listed(names[gone], most=MOST_LISTED)}. Give a table of seeds that lie outside it.",
+            option="--seeds",
+        )
+    if far.any():
         moved = listed(names[far], most=MOST_LISTED)
         problem = say(
             "In this patient, {moved} lay up to {away_mm:.0f} mm from the nearest source.",

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...anatomy.vertices import SIDES, Vertices
+from ...arrays import Array
+from ...errors import InputError
 from ...findings import Finding, Severity, warning
 from ...geometry import Grid
 from ...phrases import own_words, say
@@ -13,7 +16,7 @@ from ...study import Study
 from ..quality import Quality, assess
 from . import pictures, tables, wording
 from .measurement import TOO_FEW, Measurement
-from .settings import BAND, StrokeSettings
+from .settings import BAND, BANKS, HESCHL, StrokeSettings
 from .side import affected_side
 from .strength import left_over_right_field
 from .summary import summarize
@@ -29,6 +32,10 @@ def run(study: Study, settings: StrokeSettings) -> Result:
     runs, about_runs = stimulated_runs(study, settings)
     study = replace(study, runs=tuple(each.run for each in runs))
     vertices, grid = anatomy.vertices(settings.vertices)
+    grid, gap = anatomy.remaining(grid)
+    if gap:
+        _require_auditory_cortex(vertices, gap.kept)
+        vertices = vertices.only(gap.kept)
     quality = _quality(study, runs, grid, settings)
 
     filters, balances = [], []
@@ -61,7 +68,18 @@ def run(study: Study, settings: StrokeSettings) -> Result:
         time_courses=pictures.time_courses(measurement),
         time_frequencies=pictures.time_frequencies(measurement),
         outlines=pictures.outlines(measurement, grid),
+        gap=gap,
     )
+
+
+def _require_auditory_cortex(vertices: Vertices, kept: Array) -> None:
+    for side in SIDES:
+        own = (kept[vertices.of(side, region)] for region in (BANKS, HESCHL))
+        if any(2 * each.sum() < len(each) for each in own):
+            raise InputError(
+                f"The resection has taken much of the {side} auditory cortex, so the two sides' responses cannot be "
+                "compared. The tumor and epilepsy protocols map the brain that remains."
+            )
 
 
 def _quality(study: Study, runs: Sequence[Stimulated], grid: Grid, settings: StrokeSettings) -> Quality:

@@ -30,12 +30,13 @@ _COLUMNS = tuple(
 class TumorPreview:
     def __init__(self, result: Result, probe: Probe, warp: Warp, settings: TumorSettings) -> None:
         self._probe, self._warp, self._margin_mm = probe, warp, settings.margin_mm
+        self._gap = result.gap
         self._nai = np.array([result.maps[f"nai_{band}"].values for band in probe.bands], float)
         self._totals = [_outer_sums(run, slice(None)) for run in probe.runs]
 
     def __call__(self, lesion: Volume) -> Preview:
         probe = self._probe
-        regions = tumor_regions(cropped(lesion, 2), self._warp, probe.points, self._margin_mm)
+        regions = tumor_regions(cropped(lesion, 2), self._warp, probe.points, self._margin_mm, self._gap)
         masks = regions.affected, regions.mirror, regions.rest
         counts = np.maximum([mask.sum() for mask in masks], 1)[:, None]
         nai, gmim = np.array([self._nai @ mask for mask in masks]) / counts, np.zeros((3, len(probe.bands)))

@@ -13,7 +13,7 @@ from ...findings import Finding, warning
 from ...geometry import Warp
 from ...masks.regions import TumorRegions, tumor_regions
 from ...phrases import own_words, say
-from ...result import Result, Spectrum
+from ...result import Gap, Result, Spectrum
 from ...sources import N_BLOCKS, Band, sensor_distance_mm
 from ...stats import relative_difference
 from ...study import Beamformed, Study
@@ -37,9 +37,9 @@ _OFF_CENTER = "The stated findings allow for this; not all maps do."
 
 def run(study: Study, settings: TumorSettings) -> Result:
     anatomy, progress = study.anatomy, study.workspace.progress
-    grid = anatomy.grid(settings.grid_mm)
+    grid, gap = anatomy.remaining(anatomy.grid(settings.grid_mm))
     points = grid.points()
-    regions = _regions(study, points, settings)
+    regions = _regions(study, points, gap, settings)
     runs = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings)
     seconds = [run.epochs.seconds for run in runs]
     quality = assess(study, runs, points, settings, _OFF_CENTER)
@@ -112,13 +112,14 @@ def run(study: Study, settings: TumorSettings) -> Result:
         spectra={"regions": Spectrum("Spectra", NAI_DENSITY, frequencies_hz, lines)},
         outlines=outlines,
         probe=make_probe(grid, runs, spectra, list(bands)),
+        gap=gap,
     )
 
 
-def _regions(study: Study, points: Array, settings: TumorSettings) -> TumorRegions | None:
+def _regions(study: Study, points: Array, gap: Gap | None, settings: TumorSettings) -> TumorRegions | None:
     if not (lesion := study.anatomy.lesion):
         return None
-    regions = tumor_regions(lesion.volume, study.anatomy.warp, points, settings.margin_mm)
+    regions = tumor_regions(lesion.volume, study.anatomy.warp, points, settings.margin_mm, gap)
     if regions.rest.mean() < _MIN_REST:
         raise InputError(
             f"{lesion.name}, its {settings.margin_mm:g} mm margin and their mirror image leave only "

@@ -18,7 +18,7 @@ from megconn_core.sources.wavelets import Trials
 RATE_HZ = 200
 # On each side: the banks of the sulcus, the transverse temporal gyrus, and a frontal vertex.
 POINTS = np.array([[50.0, -40, 5], [45, -20, 8], [20, 50, 30]])
-VERTICES = Vertices(np.concatenate([POINTS * [-1, 1, 1], POINTS]), np.array([1, 34, 28] * 2), None)
+VERTICES = Vertices(np.concatenate([POINTS * [-1, 1, 1], POINTS]), np.array([1, 34, 28] * 2), None, len(POINTS))
 FILTERS = np.eye(18, dtype=np.float32).reshape(6, 3, 18)
 
 
