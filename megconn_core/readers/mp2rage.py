@@ -1,6 +1,6 @@
 """An MP2RAGE's uniform image (UNI), whose air and bone are noise as bright as gray matter.
 
-It is a ratio of two inversions, from -0.5 to 0.5 (Marques et al. 2010). Where neither has signal, that ratio is spread
+It is a ratio of two inversions, from -0.5 to 0.5. Where neither has signal, that ratio is spread
 evenly over its whole range. So noise is told from tissue by how much neighboring voxels differ, not by brightness.
 """
 
@@ -13,8 +13,16 @@ from ..geometry import Volume
 _NOISE_MEAN = 0.5  # these three as shares of the range
 _MEAN_TOLERANCE = 0.08
 _LEAST_NOISE = 0.12  # between neighbors: a third as recorded, and less once it is interpolated
-_SMOOTH = 0.5  # of the noise's roughness
-_SKULL_MM = 3.0
+_SMOOTH = 0.55  # of the noise's roughness
+_SPECK, _HOLE = 0.25, 0.6  # the share of smooth voxels around one
+_SMALLEST_ML, _SMALLEST_HEAD_ML = 1.0, 500.0
+_LEVELS = 255
+# Each by two directions in it: those of the voxels' faces, and the diagonal ones.
+_PLANES = (
+    *(((1, 0, 0), other) for other in ((0, 1, 0), (0, 1, 1), (0, 1, -1))),
+    *(((0, 1, 0), other) for other in ((0, 0, 1), (1, 0, 1), (1, 0, -1))),
+    *(((0, 0, 1), other) for other in ((1, 0, 0), (1, 1, 0), (1, -1, 0))),
+)
 
 
 def without_noise(image: Volume) -> Volume | None:
@@ -22,9 +30,14 @@ def without_noise(image: Volume) -> Volume | None:
     low, high = np.percentile(image.data[::3, ::3, ::3], [0.1, 99.9])
     if high <= low or not (noise := _background_roughness(image.data, low, high)):
         return None
-    smooth = _roughness(image.data) < _SMOOTH * noise * (high - low)
-    # Every voxel of a smooth block is tissue, so the edge does not retreat.
-    tissue = ndimage.maximum_filter(smooth, 3)
+    levels = np.rint(np.clip((image.data - low) / (high - low), 0, 1) * _LEVELS).astype(np.int16, order="C")
+    smooth = _roughness(levels) < _SMOOTH * noise
+    # Noise is smooth here and there by chance, and tissue is rough here and there at an edge.
+    crowd = ndimage.uniform_filter(smooth.astype(np.float32), 3)
+    parts, _ = ndimage.label(np.where(smooth, crowd > _SPECK, crowd > _HOLE))
+    tissue = (np.bincount(parts.ravel()) * image.voxel_ml >= _SMALLEST_ML)[parts] & (parts > 0)
+    if np.count_nonzero(tissue & (levels > 0)) * image.voxel_ml < _SMALLEST_HEAD_ML:
+        return None  # all of it is noisy
     return image.with_data(np.where(tissue, image.data, np.float32(low)))
 
 
@@ -44,12 +57,19 @@ def _background_roughness(data: Array, low: float, high: float) -> float | None:
     return roughness if is_centered and roughness > _LEAST_NOISE else None
 
 
-def _roughness(data: Array) -> Array:
-    """The mean step between neighbors within the block of 3 × 3 × 3 voxels around each."""
-    total = np.zeros(data.shape, np.float32)
-    for axis in range(3):
-        steps = np.abs(np.diff(data, axis=axis, prepend=data.take([0], axis)))
-        size, origin = [3, 3, 3], [0, 0, 0]
-        size[axis], origin[axis] = 2, -1
-        total += ndimage.uniform_filter(steps, size, origin=origin)
-    return total / 3
+def _roughness(levels: Array) -> Array:
+    """The mean step between neighbors around each voxel, within the plane through it in which that is least.
+
+    The scalp is a thin sheet between noisy air and noisy bone, and is smooth only along itself.
+    """
+    least = np.full(levels.shape, np.iinfo(np.int16).max, np.int16)
+    for plane in _PLANES:
+        steps = sum(np.abs(levels - _shifted(levels, sign * np.array(way))) for way in plane for sign in (-1, 1))
+        for way in np.array(plane):
+            steps = steps + _shifted(steps, way) + _shifted(steps, -way)
+        np.minimum(least, steps, out=least)
+    return least / np.float32(4 * 9 * _LEVELS)
+
+
+def _shifted(data: Array, way: Array) -> Array:
+    return np.roll(data, tuple(way), (0, 1, 2))
