@@ -48,7 +48,7 @@ def _read(parent: QWidget, host: Host, path: Path, age: float | None) -> None:
         return read_norms(path)
 
     def go_on(norms: "Norms") -> None:
-        from megconn_core.cohort.norms.person import age_by_files
+        from megconn_core.case.age import age_by_files
 
         controls, record = norms.controls, host.case.record
         is_known = age or _years(record.clinical.age) or age_by_files(record)

@@ -1,37 +1,59 @@
-"""How far off the fitted template is, and which wrong scans and head shapes are noticed.
+"""How far off the fitted template is, which wrong scans and head shapes are noticed, and how unusual heads fare.
 
-    python benchmarks/anatomy.py FOLDER [template] [people] [scans]
+    python benchmarks/anatomy.py FOLDER [template] [people] [scans] [cavities] [no-cavities] [mp2rage] [children]
 
 FOLDER is the reference data. The sample's digitization is real; the others are simulated on each head's own scalp.
 """
 
 import sys
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from itertools import permutations
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any
 
+import checkout  # noqa: F401
 import numpy as np
 
-from megconn_core.anatomy import Digitization, Head, atlas, coregister, fit_head, template_head, template_mri
+from megconn_core.anatomy import (
+    Digitization,
+    Head,
+    atlas,
+    coregister,
+    fit_head,
+    label_atlas,
+    template,
+    template_head,
+    template_mri,
+)
+from megconn_core.anatomy.cavities import find_cavities, fluid_in
 from megconn_core.anatomy.digitization import in_own_frame
 from megconn_core.anatomy.headshape import match_points
 from megconn_core.anatomy.templates import mni_atlas
-from megconn_core.anatomy.voxels import voxel_centers
+from megconn_core.anatomy.tissue import Tissue
+from megconn_core.anatomy.voxels import blurred_to, from_black, voxel_centers
 from megconn_core.errors import InputError
 from megconn_core.geometry import Frame, Transform, Volume, apply_affine
 from megconn_core.geometry.sphere import icosphere
 from megconn_core.readers import read_meg, read_trans
 from megconn_core.readers.images import load_image
+from megconn_core.readers.mp2rage import without_noise
 from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from support.children import measure_child
+from support.surgery import PLACES, as_flair, as_mp2rage, cavity_in, filled_with, with_wide_ventricles
 
 HEADS = {
     "sample": "sample/T1.mgz",
     "subject": "freesurfer-subject/mri/T1.mgz",
     "long neck": "heads/long_neck_T1.nii.gz",
     "glioma": "glioma-dicom/3DAXT1postcontrast_MRI",
+}
+OTHERS = {
+    "child": "heads/child/T1.mgz",
+    "stripped glioma": "lesions/tcga_t1c.nii.gz",
+    "thick slices": "lesions/brain1_image.nrrd",
 }
 REAL = "sample, real"
 NONE = np.zeros((0, 3))
@@ -44,7 +66,7 @@ def image(name: str) -> Volume:
 
 @cache
 def head_of(name: str) -> Head:
-    return head_of("sample") if name == REAL else fit_head(image(HEADS[name]))
+    return head_of("sample") if name == REAL else fit_head(image((HEADS | OTHERS)[name]))
 
 
 @cache
@@ -105,6 +127,7 @@ def wrong_scans() -> None:
     scans = {
         "T2": image("glioma-dicom/3DAXT2SPACE_MRI"),
         "FLAIR": image("lesions/tcga_flair.nii.gz"),
+        **{f"simulated FLAIR of {it}": as_flair(image(HEADS[it]), head_of(it)) for it in ("sample", "long neck")},
         "half out of view": Volume(t1.data[:46], t1.affine),
         "half blank": t1.with_data(t1.data * (x < 0)),
         "top blank": t1.with_data(t1.data * (z < 45)),
@@ -116,7 +139,77 @@ def wrong_scans() -> None:
         print(f"{name}: {outcome(partial(fit_head, scan))}")
 
 
+def planted_cavities() -> None:
+    """Each kind in each head, on alternate sides, with fluid of 0.15 to 0.35 times white matter's brightness."""
+    generator, places = np.random.default_rng(1), [place for place in PLACES if place != "deep"]
+    for number, name in enumerate(HEADS):
+        t1, healthy = image(HEADS[name]), head_of(name)
+        balls = [(places[(3 * number + at) % len(places)], ml) for at, ml in enumerate((10, 10, 5))]
+        for at, (kind, volume_ml) in enumerate([("hemisphere", 0), ("temporal lobe", 0), *balls]):
+            side = ("left", "right")[(number + at) % 2]
+            mask = cavity_in(healthy, kind, side, volume_ml)
+            head, points = fit_head(filled_with(t1, healthy, mask, generator.uniform(0.15, 0.35), at)), mask.points()
+            held = {each: np.mean(each.mask.sample(points) >= 0.5) for each in head.cavities.found}
+            found = [
+                f"{it.place}, {it.mask.volume_ml:.0f} mL, holds {share:.0%}" for it, share in held.items() if share
+            ]
+            skull_mm = np.abs(healthy.inner_skull.signed_distance(head.inner_skull.vertices)).max()
+            print(
+                f"{name}, {side} {kind}, {mask.volume_ml:.0f} mL: {'; '.join(found) or 'missed'}. Score "
+                f"{head.score:.2f}, inner skull moved by up to {skull_mm:.1f} mm"
+            )
+
+
+def no_cavities() -> None:
+    """Heads in which none was planted, and the time that the search takes in them."""
+
+    def proposed(head: Head) -> str:
+        return "; ".join(f"{it.place}, {it.mask.volume_ml:.0f} mL" for it in head.cavities.found) or "none"
+
+    for name, file in (HEADS | OTHERS).items():
+        head, smooth = head_of(name), blurred_to(from_black(image(file)), 2)
+        start = time.process_time()
+        tissue = Tissue.of(smooth, head.brain, head.warp)
+        find_cavities(tissue), fluid_in(tissue)
+        print(f"{name}: {proposed(head)}; contrast {tissue.contrast:.2f}; {time.process_time() - start:.2f} s")
+    print(f"Colin27: {proposed(fit_head(template().head))}")
+    for name, by_mm in product(("subject", "long neck"), (4, 8)):
+        wide = with_wide_ventricles(image(HEADS[name]), head_of(name), by_mm)
+        print(f"{name}, ventricles {by_mm} mm wider on all sides: {proposed(fit_head(wide))}")
+
+
+def mp2rage() -> None:
+    """Simulated from each T1, and compared with that T1's anatomy."""
+    for name, noise in product(("subject", "long neck", "sample"), (0.03, 0.06)):
+        own, cleared = head_of(name), without_noise(as_mp2rage(image(HEADS[name]), noise=noise))
+        assert cleared
+        head = fit_head(cleared)
+        skin = head.scalp.vertices[head.scalp_is_skin & (head.warp.to_mni(head.scalp.vertices)[:, 2] > -40)]
+        gaps = own.scalp.signed_distance(skin), own.inner_skull.signed_distance(head.inner_skull.vertices)
+        scalp_mm, skull_mm = (np.percentile(np.abs(each), 95) for each in gaps)
+        dice = 2 * np.sum(head.brain.data & own.brain.data) / (head.brain.data.sum() + own.brain.data.sum())
+        new, old = (label_atlas(each, each.warp).data for each in (head, own))
+        print(
+            f"{name}, noise {noise}: 95% of the scalp within {scalp_mm:.1f} mm, of the inner skull within "
+            f"{skull_mm:.1f} mm; Dice {dice:.3f}; same label {np.mean((new == old)[(new > 0) & (old > 0)]):.1%}; "
+            f"{[each.code for each in head.findings]}"
+        )
+
+
+def children() -> None:
+    """The template is stored at the size of MNI space, which is larger than any child's head."""
+    for scale in (1, 0.9, 0.83, 0.77, 0.71, 0.6):
+        try:
+            head, errors = measure_child(Path(sys.argv[1]) / "heads/child", scale)
+        except InputError as error:
+            print(f"scale {scale}: refused: {error}")
+            continue
+        numbers = ", ".join(f"{key} {value:.3g}" for key, value in errors.items())
+        print(f"scale {scale}, {head.brain.volume_ml:.0f} mL: {numbers}; {[each.code for each in head.findings]}")
+
+
 if __name__ == "__main__":
     parts = {"template": template_errors, "people": other_people, "scans": wrong_scans}
+    parts |= {"cavities": planted_cavities, "no-cavities": no_cavities, "mp2rage": mp2rage, "children": children}
     for part in sys.argv[2:] or parts:
         parts[part]()

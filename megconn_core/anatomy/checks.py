@@ -21,6 +21,7 @@ _LOWEST_BRAIN_SCORE = 0.3  # under it, nothing says where gray and white matter 
 _LOWEST_CONTRAST = 0.07  # a T1 has 0.3 to 0.4, or 0.15 with contrast agent and thick slices; a FLAIR has 0 or less
 _BLANK = 0.003  # of the brightest tissue; fluid, and the noise in air, are brighter
 _ADULT_BRAIN_ML = 850, 2000
+_SMALLEST_BRAIN_ML = 650
 
 
 def check_image(t1: Volume) -> list[Finding]:
@@ -81,6 +82,11 @@ def check_size(brain_ml: float) -> list[Finding]:
     )
     if brain_ml > LARGEST_BRAIN_ML:
         raise InputError(f"{problem} The file seems to state a wrong voxel size. Use the original DICOM series.")
+    if brain_ml < _SMALLEST_BRAIN_ML:
+        raise InputError(
+            f"{problem} Under {_SMALLEST_BRAIN_ML} mL, as in a young infant, the adult templates do not fit, and megconn "
+            "cannot be used. If the patient is older, the file states a wrong voxel size: use the original DICOM series."
+        )
     if brain_ml > _ADULT_BRAIN_ML[1]:
         return [warning("brain-size", problem, say("Check the voxel size that the file states."))]
     if brain_ml < _ADULT_BRAIN_ML[0]:

@@ -13,6 +13,7 @@ from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..masks.resection import RESECTION_CODES
 from ..result import InputFile, Probe, Result, Review
+from .age import YOUNG_CHILD, about_age
 from .basis import ANATOMY_FACTS, Snapshot, basis_id, derivations, protocol_bases, read_facts, stored_bases
 from .folder import T1, mask_path, refuse_links, result_folder
 from .identity import identity_findings
@@ -21,6 +22,7 @@ from .record import read_record
 
 ANATOMY_VIEW = Path("anatomy/view.npz")
 RESULT_NAME, PROBE_NAME = "result.npz", "probe.npz"
+_OF_THE_RECORD = (IDENTITY, YOUNG_CHILD, *RESECTION_CODES)  # findings that follow the user's entries at once
 _REPLACED = "It was computed again after the case was opened."
 
 
@@ -73,10 +75,10 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         for name, loaded in review.result_ids.items()
     }
     # The patient's name can change without making anything stale, so what was stored about it does not count.
-    kept, resection = (each for each in review.findings if each.code not in (IDENTITY, *RESECTION_CODES)), now.resection
+    kept, resection = (each for each in review.findings if each.code not in _OF_THE_RECORD), now.resection
     return replace(
         review,
-        findings=(*identity_findings(record), *resection.findings, *resection.about_plan, *kept),
+        findings=(*identity_findings(record), *resection.findings, *resection.about_plan, *about_age(record), *kept),
         subject_id=_subject_id(now),
         patient_name=record.patient.name,
         patient_id=record.patient.id,

@@ -15,6 +15,7 @@ from ..result.masks import MaskRole, union
 from ..study import AnalysisSettings, Evidence, Run, Study, Workspace
 from ..study.account import account_of
 from ..study.noise import EmptyRoom
+from .age import about_age
 from .basis import Snapshot
 from .heads import against_mri, among_runs
 from .identity import require_one_patient
@@ -53,7 +54,7 @@ class Work:
             room.name if room else None,
             has_trans,
             record.simulated,
-            intake.findings,
+            (*intake.findings, *about_age(record)),
             workspace,
             lesion_noun=record.inputs.lesion_noun,
         )

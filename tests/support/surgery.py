@@ -65,3 +65,15 @@ def as_flair(t1, head, gray_over_white=1.25):
     fluid, gray, white = np.percentile(t1.data[head.brain.data], [2, 38, 85])
     turned = np.interp(t1.data, [0, fluid, gray, white], white * np.array([0, 0.12, 0.75 * gray_over_white, 0.75]))
     return t1.with_data(np.where(head.brain.data, turned, t1.data).astype(np.float32))
+
+
+def with_wide_ventricles(t1, head, by_mm):
+    """The lateral ventricles grown on all sides, as in atrophy or hydrocephalus."""
+    points, white = head.brain.points(), np.percentile(t1.data[head.brain.data], 80)
+    mni, dark = head.warp.to_mni(points), np.zeros_like(head.brain.data)
+    is_near = np.linalg.norm((mni - (0, -15, 12)) / (38, 58, 24), axis=1) < 1
+    dark[head.brain.data] = is_near & (np.abs(mni[:, 0]) > 3) & (t1.data[head.brain.data] < 0.4 * white)
+    labels, _ = ndimage.label(dark)
+    ventricles = (np.bincount(labels.ravel()) * t1.voxel_ml > 1.5)[labels] & dark
+    grown = ndimage.distance_transform_edt(~ventricles, sampling=t1.voxel_mm) <= by_mm
+    return filled_with(t1, head, t1.with_data(grown & head.brain.data))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...case.age import OLDEST, plain_years
+from ...case.age import OLDEST, age_by_files, plain_years
 from ...case.basis import Snapshot, protocol_bases
 from ...case.clearance import require_cleared
 from ...case.derivation import Age, file_key
@@ -29,7 +29,7 @@ from .changes import find_changes
 from .checks import fitness, require_fitting
 from .deviations import Comparison, compare
 from .file import Norms, read_norms
-from .person import Person, age_by_files
+from .person import Person
 from .pictures import Pictures
 from .readings import read_all
 

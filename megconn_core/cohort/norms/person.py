@@ -43,12 +43,3 @@ class Person:
             reservations=tuple(each for each in reservations_of(result) if each.code != "band-left-out"),
             has_lesion=bool(summary.get("lesion_ml") or summary.get("soz_regions")),
         )
-
-
-def age_by_files(record: Record) -> float | None:
-    """In years, by the first run that states both a birthday and its own date."""
-    for run in record.inputs.meg:
-        if run.stated.birth_date and run.acquisition.date:
-            days = (date.fromisoformat(run.acquisition.date) - date.fromisoformat(run.stated.birth_date)).days
-            return years if 0 < (years := round(days / 365.25, 1)) <= OLDEST else None
-    return None
