@@ -24,7 +24,7 @@ _OPENING = 2.0
 _NEAR_SURFACE = 4
 _REACH = 5  # how far the brain's outline may have sunk into a cavity
 _CORTEX_ML = 1.0  # that a cavity must replace, near the brain's surface
-_MIDLINE_MM = 3.0
+_MIDLINE_MM, _MEDIAL_MM = 3.0, 15.0
 _LOBE_SHARE = 0.15
 
 
@@ -70,7 +70,10 @@ def outlined(found: Volume, tissue: Tissue, warp: Warp) -> tuple[Cavity, ...]:
     was_brain[near] |= template.sample(mni, order=0) > 0.2 * template.data.max()
     dark = near & was_brain & fluid_in(tissue).data
     thick = dilated(dilated(eroded(dark, 1.5), 1.5), 1) & dark
-    grown = ndimage.binary_dilation(found.data, iterations=_REACH, mask=thick & ~eroded(tissue.brain, 2))
+    # The first warp, which knew of no cavity, has drawn both the brain's outline and its midline into it.
+    is_medial = np.zeros_like(near)
+    is_medial[near] = (np.abs(mni[:, 0]) > _MIDLINE_MM / 2) & (np.abs(mni[:, 0]) < _MEDIAL_MM)
+    grown = ndimage.binary_dilation(found.data, iterations=_REACH, mask=thick & (is_medial | ~eroded(tissue.brain, 2)))
     labels, count = ndimage.label(filled(closed(grown, 1.5)))
     parts = [found.with_data(labels == label) for label in range(1, count + 1)]
     parts = sorted((each for each in parts if each.volume_ml >= SMALLEST_CAVITY_ML), key=lambda each: -each.volume_ml)

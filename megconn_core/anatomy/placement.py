@@ -23,6 +23,8 @@ from .voxels import (
 )
 
 _SPACING_MM = 4.0
+_CLEAR_SCORE = 0.33  # a T1 has 0.4 to 0.7, and a T2 about 0.1
+_HALF_DARK = 0.25, 0.7
 _TILTS_DEG = [(pitch, 0, 0) for pitch in (0, -20, 20, -40, 40, 60)] + [
     (pitch, roll, yaw) for pitch in (-10, 25) for roll, yaw in ((-30, 0), (30, 0), (0, -35), (0, 35))
 ]
@@ -44,13 +46,20 @@ class _Outline:
     center: Array  # of the largest ball that fits inside, which is in the cranium however long the neck
     radius_mm: float
     volume_ml: float
+    dark_share: float  # of the cranium's middle
 
 
 def place_head(t1: Volume) -> Placement:
     """The best fit. Whether it is good enough is for the caller to judge."""
     outline = _outline(t1)
     kinds = (False, True) if outline.volume_ml < LARGEST_BRAIN_ML else (False,)
-    return max((_place(outline, stripped) for stripped in kinds), key=lambda placement: placement.score)
+    best = max((_place(outline, stripped) for stripped in kinds), key=lambda placement: placement.score)
+    if best.score < _CLEAR_SCORE and _HALF_DARK[0] < outline.dark_share < _HALF_DARK[1]:
+        # After a hemispherectomy, only one side has a brain to match.
+        halves = (_place(outline, stripped, missing) for stripped in kinds for missing in (-1, 1))
+        half = max(halves, key=lambda placement: placement.score)
+        return half if half.score >= _CLEAR_SCORE else best
+    return best
 
 
 def colin_image(stripped: bool) -> Volume:
@@ -58,12 +67,16 @@ def colin_image(stripped: bool) -> Volume:
     return colin.head.with_data(colin.head.data * colin.brain.data) if stripped else colin.head
 
 
-def _place(patient: _Outline, stripped: bool) -> Placement:
+def _place(patient: _Outline, stripped: bool, missing: int = 0) -> Placement:
+    """`missing` is -1 to leave the left half of the brain out of the match, and 1 for the right."""
     colin, brain = _colin_outline(stripped)
+    is_matched = ~(brain & (missing * voxel_centers(brain.shape, colin.image.affine)[..., 0] > 0))
 
     def patterns(blur: float, window_mm: float, used: Array) -> tuple[Pattern, Pattern]:
         fixed, moving = (o.image.with_data(ndimage.gaussian_filter(o.image.data, blur)) for o in (colin, patient))
-        return Pattern.of(fixed, colin.known, window_mm, used), Pattern.of(moving, patient.known, window_mm)
+        return Pattern.of(fixed, colin.known, window_mm, used & is_matched), Pattern.of(
+            moving, patient.known, window_mm
+        )
 
     rough = AffineFit(*patterns(1.2, 30, dilated(brain, 8)), shear=False, stride=3)
     close = AffineFit(*patterns(0.5, 12, dilated(brain, 4)), shear=True, stride=2)
@@ -98,4 +111,5 @@ def _outline(t1: Volume) -> _Outline:
     core = Volume(depth >= 0.7 * depth.max(), affine)
     white = max(np.percentile(data[core.data], 75), 0.1 * bright)
     image = Volume(np.clip(data / white, 0, 1.3).astype(np.float32), affine)
-    return _Outline(image, known, core.centroid(), float(depth.max()), Volume(solid, affine).volume_ml)
+    dark_share = float(np.mean(image.data[depth >= 0.4 * depth.max()] < 0.5))
+    return _Outline(image, known, core.centroid(), float(depth.max()), Volume(solid, affine).volume_ml, dark_share)

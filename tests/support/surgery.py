@@ -3,8 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
+from megconn_core import store
 from megconn_core.anatomy.atlas import labels_in_lobe
+from megconn_core.anatomy.head import Cavities, Cavity
 from megconn_core.anatomy.templates import mni_atlas
+from megconn_core.anatomy.voxels import lattice, voxel_centers
+from megconn_core.case.resection import CAVITIES
+from megconn_core.geometry import Volume
+from support.review import CENTER, simulated_review, store_as_case
 
 # Where a ball is centered, in the right hemisphere of MNI space, a few mm under the surface.
 PLACES = {
@@ -37,6 +43,26 @@ def cavity_in(head, kind, side, volume_ml=10):
     data = np.zeros_like(head.brain.data)
     data[head.brain.data] = inside
     return head.brain.with_data(data)
+
+
+def ball_on(volume, center, radius_mm):
+    return volume.with_data(
+        np.linalg.norm(voxel_centers(volume.data.shape, volume.affine) - center, axis=-1) < radius_mm
+    )
+
+
+def proposed_ball(center, radius_mm, side="left", lobe="frontal"):
+    """As if a ball of fluid had been found there."""
+    shape, affine = lattice(np.subtract(center, radius_mm + 4), np.add(center, radius_mm + 4), 2)
+    mask = ball_on(Volume(np.zeros(shape), affine), center, radius_mm)
+    return Cavities((Cavity(mask, np.array(center, float), side, (lobe,)),), mask)
+
+
+def case_with_cavity(folder):
+    """A stored case with a right tumor, a current result, and a proposal of 7 mL on the left."""
+    store_as_case(folder, simulated_review("right"))
+    store.save(folder / CAVITIES, proposed_ball(CENTER + np.array([-35, 20, 10]), 12))
+    return folder
 
 
 def filled_with(t1, head, mask, share=0.25, seed=0):

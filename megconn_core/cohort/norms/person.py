@@ -1,10 +1,8 @@
 """How one person was recorded, as far as that moves the numbers."""
 
 from dataclasses import dataclass
-from datetime import date
 from typing import Any, Self
 
-from ...case.age import OLDEST
 from ...case.record import Record
 from ...protocols.reservations import Reservation, reservations_of
 from ...result import Result

@@ -113,6 +113,8 @@ def test_a_brain_of_no_adults_size_is_noticed():
     assert [len(check_size(brain_ml)) for brain_ml in (700, 1000, 1800, 2100)] == [1, 0, 0, 1]
     with pytest.raises(InputError, match="wrong voxel size"):
         check_size(2500)
+    with pytest.raises(InputError, match="young infant"):
+        check_size(500)
 
 
 def hollow(t1):

@@ -9,6 +9,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY, read_freesurfer
 from support.anatomy import centers, dice, gaps, is_closed, read_image, surface_ras_to_ras
+from support.children import measure_child
 from support.data import shared
 
 SUBJECT = "freesurfer-subject/mri/T1.mgz"
@@ -108,6 +109,25 @@ def test_a_real_freesurfer_subject_is_used_whole(fitted):
 @pytest.mark.parametrize("name", EXPECTED_FINDINGS)
 def test_findings(fitted, name):
     assert {finding.code for finding in fitted(name).findings} == EXPECTED_FINDINGS[name]
+
+
+@pytest.mark.parametrize("name", EXPECTED_FINDINGS)
+def test_only_the_glioma_that_is_as_dark_as_fluid_is_proposed_as_a_cavity(fitted, name):
+    assert [each.place for each in fitted(name).cavities.found] == (["right frontal lobe"] if name == CONTRAST else [])
+
+
+def test_a_real_flair_is_named_as_one():
+    with pytest.raises(InputError, match="not T1-weighted.*FLAIR"):
+        fit_head(read_image("lesions/tcga_flair.nii.gz"))
+
+
+def test_a_childs_head_agrees_with_freesurfer():
+    head, errors = measure_child(shared("heads/child"), scale=0.83, voxel_mm=2)
+    assert (head.findings, head.cavities.found) == ((), ())
+    assert errors["dice"] > 0.94
+    assert errors["skull_mm"] < 3
+    assert errors["deep_mm"] < 6
+    assert errors["same_lobe"] > 0.8
 
 
 @pytest.mark.parametrize("name", EXPECTED_FINDINGS)

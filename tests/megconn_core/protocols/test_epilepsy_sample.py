@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 
 import mne
 import nibabel as nib
@@ -12,15 +13,19 @@ import pytest
 from megconn_core import Case, InputError
 from megconn_core.anatomy import template
 from megconn_core.case import load_review
+from megconn_core.case.resection import CAVITIES
 from megconn_core.geometry import apply_affine
 from megconn_core.protocols import find_protocol
 from megconn_core.protocols.epilepsy import protocol
+from megconn_core.protocols.reservations import reservations_of, withholding
 from megconn_core.simulate import Hub
+from megconn_core.study import PatientAnatomy
 from support.coupling import RATE_HZ, best_seen, hub_signals, resting, sphere_fields
 from support.data import shared
 from support.identity import files_named_in_a_copy
 from support.patients import ball
 from support.printed import unprinted_statements
+from support.surgery import ball_on, proposed_ball
 
 HUB = Hub((-38, 33, 32), (4, 7))
 
@@ -137,6 +142,30 @@ def test_other_evidence_changes_the_comparison_and_repeats_no_graph(planted, tmp
     assert float(temporal["to_soz_mm"]) < 10 < float(at_hub["to_soz_mm"])
     assert result.outlines["soz_regions"].mask.centroid()[0] > 20
     assert unprinted_statements(case, result) == []
+
+
+def test_a_hub_in_a_proposed_cavity_waits_for_the_answer(planted, tmp_path, monkeypatch):
+    case, _, before = planted
+    case, peak = Case.open(shutil.copytree(case.folder, tmp_path / "case")), before.summary["peaks"]["theta"]["ras"]
+    cavities = proposed_ball(peak, 16)
+    monkeypatch.setattr(PatientAnatomy, "head", property(lambda it: replace(it._own_head, cavities=cavities)))
+    (case.folder / CAVITIES).unlink()
+    result = case.run("epilepsy")
+    assert result.summary["peaks"]["theta"]["verdict"] == "in a possible resection cavity"
+    assert "node_degree_theta" not in [each.map for each in result.mapped_findings]
+    assert any("may be a resection cavity" in line for line in result.statements)
+    assert [each.code for each in withholding(reservations_of(result), "node_degree", "theta")] == ["hub-in-cavity"]
+
+    case.accept_cavity()
+    result, review = case.run("epilepsy"), load_review(case.folder)
+    shown, inside = result.maps["node_degree_theta"], ball_on(review.t1, peak, 13)
+    assert review.stale == {}
+    assert np.linalg.norm(shown.grid.points() - peak, axis=1).min() > 14
+    assert np.linalg.norm(shown.grid.inside.points() - peak, axis=1).min() > 14
+    assert not review.atlas.data[inside.data].any()
+    # Norms and visits see the same nodes as in everyone else.
+    whole = result.with_gap_blank().maps["node_degree_theta"].values
+    assert (len(whole), np.isfinite(whole).sum()) == (before.summary["n_sources"], result.summary["n_sources"])
 
 
 def test_a_hub_in_only_one_of_two_conflicting_parts_is_not_said_to_lie_in_the_zone(planted, tmp_path):
