@@ -84,8 +84,8 @@ def check_size(brain_ml: float) -> list[Finding]:
         raise InputError(f"{problem} The file seems to state a wrong voxel size. Use the original DICOM series.")
     if brain_ml < _SMALLEST_BRAIN_ML:
         raise InputError(
-            f"{problem} Under {_SMALLEST_BRAIN_ML} mL, as in a young infant, the adult templates do not fit, and megconn "
-            "cannot be used. If the patient is older, the file states a wrong voxel size: use the original DICOM series."
+            f"{problem} Under {_SMALLEST_BRAIN_ML} mL, as in a young infant, the adult templates do not fit. If the "
+            "patient is older, the file states a wrong voxel size: use the original DICOM series."
         )
     if brain_ml > _ADULT_BRAIN_ML[1]:
         return [warning("brain-size", problem, say("Check the voxel size that the file states."))]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, ndimage
+from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import Array
 from ..geometry import Volume, apply_affine
@@ -143,8 +144,19 @@ def fill_through(field: Array, hole: Array) -> Array:
     box = box_of(hole, 1)
     field, inside = field.copy(), hole[box]
     part = field[box]
-    for _ in range(max(inside.shape) ** 2):
-        part[inside] = ndimage.uniform_filter(part, (3, 3, 3, 1), mode="nearest")[inside]
+
+    def above_neighbors(values: Array) -> Array:
+        return (values - ndimage.uniform_filter(values, (3, 3, 3, 1), mode="nearest"))[inside].ravel()
+
+    def of_change(change: Array) -> Array:
+        values = np.zeros(part.shape)
+        values[inside] = change.reshape(-1, 3)
+        return above_neighbors(values)
+
+    # Each node is to be the mean of its neighbors. Plain averaging would take seconds to cross a hemisphere.
+    excess = above_neighbors(part.astype(float))
+    change, _ = cg(LinearOperator((len(excess),) * 2, of_change, dtype=float), -excess, rtol=1e-6, maxiter=200)
+    part[inside] += change.reshape(-1, 3)
     return field
 
 

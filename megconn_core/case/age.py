@@ -37,7 +37,7 @@ def about_age(record: Record) -> list[Finding]:
     if years is None or years >= _YOUNGEST_MEASURED:
         return []
     problem = say(
-        "The patient is under {years} years old. The templates are adults', and their fit was not measured at that age.",
+        "The patient is under {years} years old. The templates are adults', and were not tested at that age.",
         years=_YOUNGEST_MEASURED,
     )
     return [warning(YOUNG_CHILD, problem, say("Check the brain outline, the skull and the regions on the slices."))]

@@ -38,7 +38,7 @@ def without_noise(image: Volume) -> Volume | None:
     tissue = (np.bincount(parts.ravel()) * image.voxel_ml >= _SMALLEST_ML)[parts] & (parts > 0)
     if np.count_nonzero(tissue & (levels > 0)) * image.voxel_ml < _SMALLEST_HEAD_ML:
         return None  # all of it is noisy
-    return image.with_data(np.where(tissue, image.data, np.float32(low)))
+    return image.with_data(np.where(tissue, np.maximum(image.data, low), low).astype(np.float32))
 
 
 def _background_roughness(data: Array, low: float, high: float) -> float | None:

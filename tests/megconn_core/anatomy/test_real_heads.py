@@ -117,7 +117,7 @@ def test_only_the_glioma_that_is_as_dark_as_fluid_is_proposed_as_a_cavity(fitted
 
 
 def test_a_real_flair_is_named_as_one():
-    with pytest.raises(InputError, match="not T1-weighted.*FLAIR"):
+    with pytest.raises(InputError, match=r"not T1-weighted.*FLAIR"):
         fit_head(read_image("lesions/tcga_flair.nii.gz"))
 
 
