@@ -11,13 +11,17 @@ from ..phrases import say
 from .limits import DOUBTFUL_SCORE, LARGEST_BRAIN_ML, LOWEST_SCORE
 from .placement import Placement
 from .templates import template
+from .tissue import Tissue
 from .voxels import depth_in_view_mm, from_black
 
 _REMEDY = "Choose the T1-weighted 3D series that covers the whole head."
 _LOWEST_PLACEMENT = 0.25
 _LARGEST_TURN_DEG = 70.0
+_LOWEST_BRAIN_SCORE = 0.3  # under it, nothing says where gray and white matter lie
+_LOWEST_CONTRAST = 0.07  # a T1 has 0.3 to 0.4, or 0.15 with contrast agent and thick slices; a FLAIR has 0 or less
 _BLANK = 0.003  # of the brightest tissue; fluid, and the noise in air, are brighter
 _ADULT_BRAIN_ML = 850, 2000
+_SMALLEST_BRAIN_ML = 650
 
 
 def check_image(t1: Volume) -> list[Finding]:
@@ -78,12 +82,26 @@ def check_size(brain_ml: float) -> list[Finding]:
     )
     if brain_ml > LARGEST_BRAIN_ML:
         raise InputError(f"{problem} The file seems to state a wrong voxel size. Use the original DICOM series.")
+    if brain_ml < _SMALLEST_BRAIN_ML:
+        raise InputError(
+            f"{problem} Under {_SMALLEST_BRAIN_ML} mL, as in a young infant, the adult templates do not fit. If the "
+            "patient is older, the file states a wrong voxel size: use the original DICOM series."
+        )
     if brain_ml > _ADULT_BRAIN_ML[1]:
         return [warning("brain-size", problem, say("Check the voxel size that the file states."))]
     if brain_ml < _ADULT_BRAIN_ML[0]:
         action = say("If this is a child, note that the templates are adults'. If not, check the file's voxel size.")
         return [warning("brain-size", problem, action)]
     return []
+
+
+def check_contrast(tissue: Tissue, score: float) -> None:
+    """A FLAIR has dark fluid as a T1 has, and by that alone it can match the template well enough."""
+    if score >= _LOWEST_BRAIN_SCORE and tissue.contrast < _LOWEST_CONTRAST:
+        raise InputError(
+            "The image is not T1-weighted: its gray matter is no darker than its white matter. That is so in a FLAIR, "
+            f"and in the first months of life. {_REMEDY} A FLAIR can be added beside it."
+        )
 
 
 def check_score(score: float) -> list[Finding]:
@@ -101,5 +119,5 @@ def check_score(score: float) -> list[Finding]:
 def _no_match() -> InputError:
     return InputError(
         "No brain could be matched in the image. It may show another part of the body, be another kind of scan "
-        f"(CT, T2, FLAIR, MP2RAGE with its noisy background), or state a wrong voxel size. {_REMEDY}"
+        f"(CT, T2, FLAIR, or an MP2RAGE's single inversion or T1 map), or state a wrong voxel size. {_REMEDY}"
     )

@@ -15,6 +15,7 @@ from ..result.masks import MaskRole, union
 from ..study import AnalysisSettings, Evidence, Run, Study, Workspace
 from ..study.account import account_of
 from ..study.noise import EmptyRoom
+from .age import about_age
 from .basis import Snapshot
 from .heads import against_mri, among_runs
 from .identity import require_one_patient
@@ -39,7 +40,7 @@ class Work:
         intake, workspace, record = self.intake, self.workspace, self.intake.record
         placement, room = record.placement, record.inputs.empty_room
         landmarks = np.array(placement.landmarks_ras) if placement.landmarks_ras else None
-        anatomy = intake.images.anatomy(workspace, landmarks)
+        anatomy = intake.images.anatomy(workspace, landmarks, record.rejected_cavities)
         empty_room = EmptyRoom(intake.empty_room, room.name, room.sha256, workspace) if room else None
         runs = []
         for recording, source, choices in zip(intake.recordings, record.inputs.meg, self.snapshot.choices, strict=True):
@@ -53,7 +54,7 @@ class Work:
             room.name if room else None,
             has_trans,
             record.simulated,
-            intake.findings,
+            (*intake.findings, *about_age(record)),
             workspace,
             lesion_noun=record.inputs.lesion_noun,
         )

@@ -1,4 +1,4 @@
-"""What a run's fields say before any cleaning: whether it is of one head in one place, and whether that has an implant."""
+"""What a run's fields say before any cleaning: whether they are of one head in one place, and of an implant."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

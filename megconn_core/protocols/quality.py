@@ -18,7 +18,7 @@ from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
 from ..study import AnalysisSettings, Study, Whitened
 from ..study.implants import span_of
-from ..study.sensor_run import MIN_SECONDS
+from ..study.treated_run import MIN_SECONDS
 from .gauges import Limits
 
 MIN_INTERPRETABLE_S = 120.0

@@ -17,8 +17,8 @@ from .evidence import Evidence
 from .networks import NetworkInputs
 from .preparation import in_words
 from .run import Beamformed, Run
-from .sensor_run import MIN_SECONDS
 from .settings import AnalysisSettings, BeamformerSettings
+from .treated_run import MIN_SECONDS
 from .workspace import Workspace
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ class Study:
 
     def findings(self) -> tuple[Finding, ...]:
         """About inputs, anatomy and coregistration. Asking for them refuses a bad fit before any long work."""
-        anatomy = self.anatomy.findings
+        anatomy = *self.anatomy.findings, *self.anatomy.resection.findings
         fits = by_run([(run.recording.name, run.coregistration.findings) for run in self.runs])
         return tuple(dict.fromkeys([*self.input_findings, *anatomy, *fits]))
 

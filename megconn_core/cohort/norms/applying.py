@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...case.age import OLDEST, plain_years
+from ...case.age import OLDEST, age_by_files, plain_years
 from ...case.basis import Snapshot, protocol_bases
 from ...case.clearance import require_cleared
 from ...case.derivation import Age, file_key
@@ -29,7 +29,7 @@ from .changes import find_changes
 from .checks import fitness, require_fitting
 from .deviations import Comparison, compare
 from .file import Norms, read_norms
-from .person import Person, age_by_files
+from .person import Person
 from .pictures import Pictures
 from .readings import read_all
 
@@ -123,7 +123,7 @@ def _age(given: float | None, record: Record) -> Age:
 
 
 def _resected(review: Review, own: Result) -> Array:
-    points = next(iter(own.maps.values())).grid.points()
+    points = next(iter(own.with_gap_blank().maps.values())).grid.points()
     masks = (mask for name, mask in review.masks.items() if review.style(name).role is MaskRole.RESECTION)
     return np.any([np.zeros(len(points), bool), *(mask.sample(points) >= 0.5 for mask in masks)], axis=0)
 

@@ -1,7 +1,7 @@
 """The epilepsy protocol, step by step as in the paper's sections 2.6 to 2.9."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +27,7 @@ from .parts import PARTS, Zone
 from .places import node_layout
 from .settings import BANDS, COVARIANCE_HZ, PASSBAND_HZ, EpilepsySettings
 from .summary import summarize
-from .verdicts import judge
+from .verdicts import Verdict, judge
 
 _OFF_CENTER = "A hub on the farther side is easier to miss, and the maps of activity are tilted."
 
@@ -46,7 +46,8 @@ class _Coupling:
 
 def run(study: Study, settings: EpilepsySettings) -> Result:
     anatomy, evidence = study.anatomy, study.evidence
-    grid, layout = anatomy.nodes(settings.grid_mm), node_layout(settings.grid_mm)
+    grid, gap = anatomy.remaining(anatomy.nodes(settings.grid_mm))
+    layout = node_layout(settings.grid_mm).only(gap.kept) if gap else node_layout(settings.grid_mm)
     runs = study.beamform(grid, PASSBAND_HZ, COVARIANCE_HZ, settings)
     quality = assess(study, runs, grid.points(), settings, _OFF_CENTER)
     bands, band_findings = usable_bands(BANDS, min(run.high_hz for run in runs), study.runs, settings)
@@ -55,10 +56,13 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
     coupling = study.workspace.step(
         "measures", "networks", key, _Coupling, lambda: _couple(study, grid, runs, bands, settings)
     )
+    in_doubt = anatomy.resection.in_doubt(grid.points())
     results = {
-        band: judge(band, network, layout, len(bands), quality.interpretable)
+        band: judge(band, network, layout, len(bands), quality.interpretable, in_doubt)
         for band, network in coupling.networks.items()
     }
+    if quality.is_long_enough and not quality.interpretable:
+        results = {band: replace(each, verdict=Verdict.WITHHELD) for band, each in results.items()}
 
     onset = find_onset(evidence, anatomy.atlas)
     agreements, agreement_findings = compare(coupling.networks, layout, onset.labels, settings.seed)
@@ -107,6 +111,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         graphs=maps.graphs(measurement),
         leads_with_peak=True,
         probe=coupling.probe,
+        gap=gap,
     )
 
 
