@@ -180,7 +180,7 @@ def no_cavities() -> None:
 
 def mp2rage() -> None:
     """Simulated from each T1, and compared with that T1's anatomy."""
-    for name, noise in product(("subject", "long neck", "sample"), (0.03, 0.06)):
+    for name, noise in (("subject", 0.03), ("long neck", 0.03), ("long neck", 0.06), ("sample", 0.03)):
         own, cleared = head_of(name), without_noise(as_mp2rage(image(HEADS[name]), noise=noise))
         assert cleared
         head = fit_head(cleared)

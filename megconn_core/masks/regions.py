@@ -32,6 +32,7 @@ class TumorRegions:
     side: str  # "left", "right" or "both"
     has_mirror: bool  # False where too little of it remains for a contrast
     findings: tuple[Finding, ...]
+    is_mirror_resected: bool = False  # in good part
 
     @property
     def affected(self) -> Array:
@@ -85,7 +86,8 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, g
     affected, whole_mirror = tumor | peritumor, mirror_tumor | mirror_peritumor
     n_mirror = max(whole_mirror.sum() + n_resected, 1)
     remaining = np.sum(whole_mirror & ~affected) / n_mirror
-    if n_resected > _RESECTED_MIRROR * n_mirror:
+    is_mirror_resected = bool(n_resected > _RESECTED_MIRROR * n_mirror)
+    if is_mirror_resected:
         problem = say("{share:.0%} of the mirror region has been resected.", share=n_resected / n_mirror)
         if remaining < _MIN_MIRROR:
             findings.append(warning("no-mirror", problem, say("No contrast with the mirror region is given.")))
@@ -111,6 +113,7 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, g
         side,
         bool(remaining >= _MIN_MIRROR),
         tuple(findings),
+        is_mirror_resected,
     )
 
 

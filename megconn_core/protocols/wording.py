@@ -23,6 +23,8 @@ def anatomy_step(study: Study) -> str:
         head = f"Brain, skull and AAL atlas came from a non-linear registration of the T1 to a template{refined}."
     if anatomy.subject:
         head += " Where FreeSurfer's brain and head surfaces were given and sound, they were used instead."
+    if anatomy.removed:
+        head += " The resection was left out of that registration, and has no sources and no labels."
     return f"{head} {coregistration(study)}"
 
 

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from ...result import Gauge, Grade, Methods
+from ..epilepsy.verdicts import Verdict as HubVerdict
 from ..reservations import withholding
 from ..wording import band_name
 from . import balance, slowing
@@ -54,6 +55,8 @@ def _hubs(measurement: Measurement) -> list[str]:
         return []
     said = [each.sentence for each in measurement.hubs if each.n_reproducible]
     if measurement.hubs and not said:
+        if any(peak["verdict"] == HubVerdict.IN_CAVITY for it in measurement.hubs for peak in (it.earlier, it.later)):
+            return ["No maximum of node degree is compared: one lies in a possible cavity that awaits an answer."]
         return ["Neither visit has a reproducible maximum of node degree, in any band."]
     return said
 

@@ -29,6 +29,8 @@ def statements(measurement: Measurement, settings: TumorSettings, has_norms: boo
         lines.append("The recording is too short to interpret, so no finding is stated.")
     elif measurement.judgment:
         lines += _findings(measurement, measurement.judgment, has_norms) + _untested(measurement.judgment)
+    elif measurement.regions and measurement.regions.is_mirror_resected:
+        lines.append(f"Too little of the {noun}'s mirror region is left after the resection, so no finding is stated.")
     elif measurement.regions:
         lines.append(
             f"The {noun} lies at the midline and has no mirror region to compare with, so no finding is stated."

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from megconn_core.anatomy.vertices import Vertices
 from megconn_core.anatomy.voxels import lattice
 from megconn_core.geometry import Grid, Volume, Warp
 from megconn_core.masks.regions import tumor_regions
@@ -55,6 +56,12 @@ def test_a_grid_of_patches_keeps_each_value_in_its_place():
     assert rest.to_volume(np.array([10, 30, 40])).data.ravel().tolist() == [10, 10, 0, 0, 30, 30, 40, 0]
 
 
+def test_vertices_keep_their_sides():
+    points = np.array([[x, 0, 0] for x in (-3, -2, -1, 1, 2, 3)])
+    rest = Vertices(points, np.zeros(6, int), None, 3).only(np.array([False, False, True, True, True, True]))
+    assert (rest.points[rest.of("left"), 0].tolist(), rest.points[rest.of("right"), 0].tolist()) == ([-1], [1, 2, 3])
+
+
 def regions_without(center, radius_mm):
     shape, affine = lattice((-78, -58, -58), (78, 58, 58), 4)
     whole, gone = Grid(Volume(np.ones(shape, bool), affine)), ball_on(T1, center, radius_mm)
@@ -67,6 +74,7 @@ def regions_without(center, radius_mm):
 def test_a_resected_mirror_region_is_named_or_given_up(radius_mm, codes):
     regions = regions_without(CENTER, radius_mm)
     assert ([each.code for each in regions.findings], regions.has_mirror) == (codes, radius_mm < 27)
+    assert regions.is_mirror_resected == bool(codes)
 
 
 def test_what_is_gone_from_the_margin_leaves_the_mirror_region_too():
