@@ -137,8 +137,8 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
             )
         else:
             action = say(
-                "By the MRI's estimated nasion and ears it may be 1 to 2 cm off, so no finding is stated. In the Anatomy "
-                "step, place those three where they were digitized, or supply a coregistration."
+                "By the MRI's estimated nasion and ears it may be 1 to 2 cm off, so no finding is stated. In the "
+                "Anatomy step, place those three where they were digitized, or supply a coregistration."
             )
             findings.append(warning(UNPLACED_LANDMARKS, problem, action, "--trans"))
     return propose(head, digitization), findings

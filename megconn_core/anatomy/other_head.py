@@ -70,7 +70,7 @@ def compare_with_mri(head: Head, digitization: Digitization, landmarks: Array, m
 def are_two_heads(one: Digitization, other: Digitization) -> bool:
     """By the head shapes or, where those do not overlap on the cranium, by the landmarks."""
     clouds = [_points(each)[0] for each in (one, other)]
-    if len(clouds[0]) >= FEWEST_POINTS and np.array_equal(*clouds):
+    if len(clouds[0]) >= FEWEST_POINTS and np.array_equal(clouds[0], clouds[1]):
         return False
     # The one with more points gives the surface. The order in which they are given decides nothing.
     if (len(clouds[0]), float(clouds[0].sum())) < (len(clouds[1]), float(clouds[1].sum())):

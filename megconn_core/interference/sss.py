@@ -173,7 +173,7 @@ def _blocks(
             offsets = data[:, ~missing].mean(axis=1, keepdims=True) if offsets is None else offsets
             data[:, ~missing] -= offsets
         if data.any():
-            positions = movement and _positions(movement, begin / rate_hz, (end - 1) / rate_hz)
+            positions = _positions(movement, begin / rate_hz, (end - 1) / rate_hz) if movement else None
             has_window = is_temporal and 2 * hop >= _SHORTEST_WINDOW_S * rate_hz
             data = expansion.filtered(data, 2 * hop if has_window else None, positions)
         data[:, missing] = np.nan

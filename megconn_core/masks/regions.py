@@ -80,9 +80,8 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, g
         mirror_peritumor &= gap.mask.sample(mirrored) < 0.5
         gone = gap.whole.points()[~gap.kept]
         opposite = warp.mirror(gone)
-        n_resected = np.sum(
-            np.logical_or(*around(opposite, warp.to_mni(gone) * _FLIP)) & (gap.mask.sample(opposite) < 0.5)
-        )
+        inside, shell = around(opposite, warp.to_mni(gone) * _FLIP)
+        n_resected = int(np.sum((inside | shell) & (gap.mask.sample(opposite) < 0.5)))
     affected, whole_mirror = tumor | peritumor, mirror_tumor | mirror_peritumor
     n_mirror = max(whole_mirror.sum() + n_resected, 1)
     remaining = np.sum(whole_mirror & ~affected) / n_mirror

@@ -53,7 +53,7 @@ def _background_roughness(data: Array, low: float, high: float) -> float | None:
     quartiles = (np.percentile(own[is_outer], [25, 50, 75]) - low) / (high - low)
     steps = [data[tuple(slice(at == axis, None if at == axis else -1, step) for at in range(3))] for axis in range(3)]
     roughness = float(np.mean([np.abs(own - each)[is_outer].mean() for each in steps]) / (high - low))
-    is_centered = np.abs([quartiles[1], quartiles[[0, 2]].mean()] - np.float64(_NOISE_MEAN)).max() < _MEAN_TOLERANCE
+    is_centered = all(abs(middle - _NOISE_MEAN) < _MEAN_TOLERANCE for middle in (quartiles[1], quartiles[::2].mean()))
     return roughness if is_centered and roughness > _LEAST_NOISE else None
 
 
@@ -64,7 +64,9 @@ def _roughness(levels: Array) -> Array:
     """
     least = np.full(levels.shape, np.iinfo(np.int16).max, np.int16)
     for plane in _PLANES:
-        steps = sum(np.abs(levels - _shifted(levels, sign * np.array(way))) for way in plane for sign in (-1, 1))
+        steps = np.zeros_like(levels)
+        for way in (*np.array(plane), *-np.array(plane)):
+            steps += np.abs(levels - _shifted(levels, way))
         for way in np.array(plane):
             steps = steps + _shifted(steps, way) + _shifted(steps, -way)
         np.minimum(least, steps, out=least)

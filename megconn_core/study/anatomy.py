@@ -119,7 +119,7 @@ class PatientAnatomy:
 
     @cached_property
     def warp(self) -> Warp:
-        lesion = union(filter(None, (self.lesion and self.lesion.volume, self.removed)))
+        lesion = union(filter(None, (self.lesion.volume if self.lesion else None, self.removed)))
         # The template has no lesion in it to leave out.
         if lesion is None or self.is_template:
             return self.head.warp
