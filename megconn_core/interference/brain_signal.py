@@ -18,6 +18,7 @@ _AMPLE_NAM = 3.0  # an empty room has about 1, as has a quiet brain
 _OVER_QUIET = 2.5  # along the patterns that a brain makes most; a real one has 10 to 20
 _USUAL_PATTERNS = 40
 _SOURCE_FIT, _MOST_SOURCES, _ABOVE_CHANCE = 0.93, 6, 1.2
+_LOUD = 1.0  # in the quiet band alone, as much as an even brain has in all
 _AMBIENT = 10.0  # times a sensor's own noise
 
 
@@ -28,16 +29,36 @@ class Content(StrEnum):
 
 
 def content_of(surplus: Surplus) -> Content:
-    rank, frequencies_hz = len(surplus.noise), surplus.frequencies_hz
-    is_whole = rank > len(surplus.sensors.names) / 2  # SSS leaves no pattern that is free of the brain
-    *bands, quiet = (
-        surplus.spectra[:, (frequencies_hz >= a) & (frequencies_hz < b)] for a, b in (*_BANDS_HZ, _QUIET_HZ)
-    )
-    if (is_whole and surplus.moment_nam > _AMPLE_NAM) or frequencies_hz[-1] < _QUIET_HZ[0] + 9:
+    rank, is_whole = len(surplus.noise), _is_whole(surplus)
+    if (is_whole and surplus.moment_nam > _AMPLE_NAM) or surplus.frequencies_hz[-1] < _QUIET_HZ[0] + 9:
         return Content.BRAIN
     white = np.linalg.inv(np.linalg.cholesky(surplus.noise))
     room = surplus.whitened(surplus.sensors.coils.free_field(ROOM)).reshape(-1, rank) @ white.T
-    inner = linalg.null_space(np.linalg.svd(room, full_matrices=False)[2][: min(ROOM_FIELDS, rank // 4)]).T @ white
+    room = np.linalg.svd(room, full_matrices=False)[2][: min(ROOM_FIELDS, rank // 4)]
+    if _shows_brain(surplus, linalg.null_space(room).T @ white):
+        return Content.BRAIN
+    # Muscle or a device can fill the quiet band, and hide how the brain's spectrum falls.
+    variances, axes = np.linalg.eigh(covariance_of(_within(surplus, _QUIET_HZ)))
+    loud = axes[:, variances > _LOUD][:, -(rank // 4) :]
+    if loud.size and _shows_brain(surplus, linalg.null_space(np.r_[room, loud.T @ white.T]).T @ white):
+        return Content.BRAIN
+    is_shared = not is_whole or linalg.eigvalsh(surplus.covariance, surplus.noise)[-1] > _AMBIENT
+    return Content.ROOM if is_shared else Content.NOISE
+
+
+def _is_whole(surplus: Surplus) -> bool:
+    """SSS leaves no pattern that is free of the brain."""
+    return len(surplus.noise) > len(surplus.sensors.names) / 2
+
+
+def _within(surplus: Surplus, band_hz: tuple[int, int]) -> Array:
+    return surplus.spectra[:, (surplus.frequencies_hz >= band_hz[0]) & (surplus.frequencies_hz < band_hz[1])]
+
+
+def _shows_brain(surplus: Surplus, inner: Array) -> bool:
+    """In the directions `inner` (n, rank), along which the sensors' noise is white."""
+    rank, is_whole = len(surplus.noise), _is_whole(surplus)
+    *bands, quiet = (_within(surplus, band) for band in (*_BANDS_HZ, _QUIET_HZ))
     brain = surplus.brain @ inner.T
     axes = np.linalg.eigh(np.tensordot(brain, brain, ([0, 1], [0, 1])))[1]
     usual = axes[:, -min(_USUAL_PATTERNS, len(axes) // 2) :]
@@ -53,16 +74,13 @@ def content_of(surplus: Surplus) -> Content:
         # All noise rises toward 1 Hz, and a room's most.
         own = max(1.0, np.median(rises[: len(rises) // 2])) if is_whole else 1.0
         if index and np.median(rises[-max(3, rank // 10) :]) > _OVER_QUIET * own:
-            return Content.BRAIN
+            return True
         chance = (1 + _spread(len(level), spectra)) ** 2 / max(0.1, 1 - _spread(len(level), quiet)) ** 2
         if _has_source(level @ covariance @ level.T / (own * chance), brain @ level.T):
-            return Content.BRAIN
+            return True
     whole = density(surplus.spectra)
     chance = np.median(whole.diagonal()) * (1 + _spread(len(whole), surplus.spectra)) ** 2
-    if is_whole and _has_source(whole / chance, brain):
-        return Content.BRAIN
-    is_shared = not is_whole or linalg.eigvalsh(surplus.covariance, surplus.noise)[-1] > _AMBIENT
-    return Content.ROOM if is_shared else Content.NOISE
+    return is_whole and _has_source(whole / chance, brain)
 
 
 def _spread(rank: int, spectra: Array) -> float:

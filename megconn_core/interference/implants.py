@@ -72,7 +72,7 @@ def find_implants(surplus: Surplus) -> Implants | None:
             taken = np.c_[taken, direction]
     readers = surplus.readers_of(taken)
     patterns, frequencies_hz = surplus.with_sensors @ np.linalg.solve(surplus.covariance, taken), surplus.frequencies_hz
-    leaks = surplus.usual_power(readers.T, np.c_[taken, search.strong]) / (frequencies_hz[1] - frequencies_hz[0])
+    leaks = surplus.leaks_of(readers, np.c_[taken, search.strong]) / (frequencies_hz[1] - frequencies_hz[0])
     return Implants(tuple(implants), patterns, readers @ surplus.whitener, frequencies_hz, leaks, surplus.whitener)
 
 

@@ -71,9 +71,11 @@ def inspect_fields(inspected: Inspected, is_tracked: bool) -> Inspection:
                 f"{name} was joined from several runs, between which the head moved by {moved_mm:.0f} mm or more, and "
                 f"holds only the first head position. {_SPLIT}"
             )
+    if implants := find_implants(surplus):  # which no empty room has
+        return Inspection(Content.BRAIN, implants)
     if (content := content_of(surplus)) is Content.ROOM:
         raise no_brain(name)
-    return Inspection(content, find_implants(surplus))
+    return Inspection(content)
 
 
 def no_brain(name: str) -> InputError:

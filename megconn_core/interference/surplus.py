@@ -14,11 +14,13 @@ from ..stats.rank import data_subspace
 
 _EPOCH_S, _MOST_EPOCHS = 2.0, 90
 BAND_HZ = 1.0, 45.0
+_FAST_HZ, _OVER_FAST = 15.0, 30.0  # a waking brain has about five times the power of its fast part
 _DEAD = 1e-3  # of the median variance
 _LEAST_RANK = 20
 _MODEL_ERROR = 0.01  # of a sensor's field, as by its calibration
 _NEAREST_MM = 15.0  # from the brain to a sensor that is worn on the scalp
 _REFINEMENTS = 12
+_LOCAL_PATTERNS, _MOST_SCALE = 20, 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,11 @@ class Surplus:
         # Strong sources take the first few eigenvalues, and only shift the others.
         measured, modeled = (linalg.eigvalsh(each, noise)[::-1] for each in (covariance, even))
         middle = slice(min(12, len(noise) // 4), min(40, len(noise) // 2))
-        strength, noise = np.median(measured[middle] / modeled[middle]), noise * np.median(measured[-len(noise) // 3 :])
+        strength = np.median(measured[middle] / modeled[middle])
+        if frequencies_hz[-1] >= 2 * _FAST_HZ:  # a mesh of many magnets takes those eigenvalues too, but is slow
+            fast = covariance_of(_through(spectra[:, frequencies_hz >= _FAST_HZ], seen))
+            strength = min(strength, _OVER_FAST * np.median((linalg.eigvalsh(fast, noise)[::-1] / modeled)[middle]))
+        noise *= np.median(measured[-len(noise) // 3 :])
         noise += _MODEL_ERROR**2 * strength * (seen * np.sum(flat**2, axis=0)) @ seen.T
         variances, directions = np.linalg.eigh(strength * even + noise)
         white = directions.T / np.sqrt(variances)[:, None]
@@ -103,14 +109,27 @@ class Surplus:
         """From (..., sensors) to (..., rank)."""
         return (fields.reshape(-1, fields.shape[-1]) @ self.whitener.T).reshape(*fields.shape[:-1], -1)
 
-    def usual_power(self, directions: Array, apart_from: Array) -> Array:
-        """(frequencies, n): what brain and noise give along directions (rank, n), by this run's other directions."""
+    def leaks_of(self, readers: Array, apart_from: Array) -> Array:
+        """(frequencies, n): the power of brain and noise in readers (n, rank), told from this run's other directions.
+
+        The brain's is that of the sources which each reader sees, as far as those show in the other directions.
+        """
         rest = linalg.null_space(apart_from.T)
         shares, axes = np.linalg.eigh(rest.T @ self.noise @ rest)
-        power, quarter = self.power(rest @ axes).mean(axis=0), len(shares) // 4
-        brain, noise = np.median(power[:, :quarter], axis=1), np.median(power[:, -quarter:], axis=1)
-        of_noise = np.sum(self.noise @ directions * directions, axis=0).clip(0, whole := np.sum(directions**2, axis=0))
-        return np.outer(brain, whole - of_noise) + np.outer(noise, of_noise)
+        axes = rest @ axes
+        noise = np.median(self.power(axes[:, -(len(shares) // 4) :]).mean(axis=0), axis=1)
+        fields, leaks = self.brain @ axes, []
+        for reader in readers:
+            seen = np.sum((self.brain @ reader) ** 2, axis=1)
+            weighted = (np.sqrt(seen / np.sum(fields**2, axis=(1, 2)))[:, None, None] * fields).reshape(-1, len(shares))
+            weights, mixtures = (each[..., -_LOCAL_PATTERNS:] for each in np.linalg.eigh(weighted.T @ weighted))
+            of_noise = shares @ mixtures**2 @ weights
+            power = self.power(axes @ mixtures).mean(axis=0) @ weights
+            brain = np.maximum(power - noise * of_noise, 0) / (weights.sum() - of_noise)
+            leaks.append(brain * seen.sum() + noise * (reader @ self.noise @ reader))
+        # At most frequencies a magnet is silent, and its course is the leak itself.
+        measured = self.power(readers.T).mean(axis=0)
+        return np.transpose(leaks) * np.percentile(measured / np.transpose(leaks), 25, axis=0).clip(max=_MOST_SCALE)
 
     def readers_of(self, patterns: Array) -> Array:
         """(n, rank): each gives its own of the patterns (rank, n), and as little as can be of any other source.

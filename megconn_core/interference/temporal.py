@@ -1,8 +1,11 @@
 """Temporal projection: an implant's time courses are read from the data, and regressed out of every sensor.
 
-This is dual signal subspace projection (Sekihara et al. 2016, J. Neural Eng. 13, 036007), with two changes that spare
-the brain. A course is subtracted only at the frequencies at which it stands out. And its pattern is fitted anew in each
-window, to follow a head that drifts, only as far as that explains more than chance does.
+This is dual signal subspace projection (Sekihara et al. 2016, J. Neural Eng. 13, 036007), with changes that spare the
+brain. A course is subtracted only at the frequencies at which it stands out. Its pattern is fitted anew in each window,
+to follow a head that drifts, only as far as that explains more than chance does.
+
+The little that the brain adds along such a pattern goes too. A beamformer would steer into that silence, and show a
+loss of over half under the implant. So noise of the same power takes its place.
 """
 
 from collections.abc import Iterator
@@ -51,34 +54,46 @@ def _cleaned(raw: Any, first: int, last: int, implants: Implants) -> Iterator[Ar
     for index in range(max(1, hops - 1)):
         start, middle, stop = edges[index], edges[index + 1], edges[min(index + 2, hops)]
         data = raw.get_data(meg_names(raw.info), start, stop, verbose="error")
-        _subtract(data, implants, rate_hz)
+        # Windows share their noise where they overlap, or it would weaken as they fade.
+        noise = np.hstack([_noise(*each, len(implants.readers)) for each in ((start, middle), (middle, stop))])
+        _subtract(data, implants, noise, rate_hz)
         head, tail = np.split(data, [middle - start], axis=1)
         yield head if earlier is None else earlier + (head - earlier) * np.linspace(0, 1, middle - start)
         earlier = tail
     yield tail
 
 
-def _subtract(data: Array, implants: Implants, rate_hz: float) -> None:
+def _noise(start: int, stop: int, count: int) -> Array:
+    return np.random.default_rng(start).standard_normal((count, stop - start))
+
+
+def _subtract(data: Array, implants: Implants, noise: Array, rate_hz: float) -> None:
     used = implants.readers.any(axis=0)
     if not (known := np.flatnonzero(np.isfinite(data[used]).all(axis=0))).size:
         return
     courses = implants.readers @ np.nan_to_num(data, posinf=0, neginf=0)
     courses = np.array([np.interp(np.arange(data.shape[1]), known, each[known]) for each in courses])
-    removed, change = _standing_out(courses, implants, rate_hz), np.zeros_like(implants.patterns)
+    removed, change = _standing_out(courses, implants, noise, rate_hz), np.zeros_like(implants.patterns)
     if len(known) == data.shape[1] >= _SHORTEST_S * rate_hz:
         change = _drift(data, courses, implants, rate_hz)
     # The sensors' offsets are in the courses too, and must not move with a pattern.
     data -= np.c_[implants.patterns, change] @ np.r_[removed, signal.detrend(removed)]
 
 
-def _standing_out(courses: Array, implants: Implants, rate_hz: float) -> Array:
-    """A Wiener filter. The cosine transform makes no step at a window's ends."""
+def _standing_out(courses: Array, implants: Implants, noise: Array, rate_hz: float) -> Array:
+    """A Wiener filter, less the white `noise` as it must stand in for the brain.
+
+    The cosine transform makes no step at a window's ends.
+    """
     count, coefficients = courses.shape[1], fft.dct(courses, norm="ortho")
     frequencies_hz = np.arange(count) * rate_hz / (2 * count)
     width = max(1, round(_SMOOTHING_HZ * 2 * count / rate_hz))
     power = ndimage.convolve1d(coefficients**2, np.full(width, 2 / rate_hz / width))
     leaks = np.array([np.interp(frequencies_hz, implants.frequencies_hz, each) for each in implants.leaks.T])
-    return fft.idct(coefficients * np.clip(1 - _STANDS_OUT * leaks / power.clip(1e-300), 0, 1), norm="ortho")
+    kept = np.minimum(_STANDS_OUT * leaks / power.clip(1e-300), 1)
+    lacking = np.where(kept < 1, np.maximum(leaks - kept**2 * power, 0), 0)
+    filling = np.sqrt(lacking * rate_hz / 2) * fft.dct(noise, norm="ortho")
+    return fft.idct((1 - kept) * coefficients - filling, norm="ortho")
 
 
 def _drift(data: Array, courses: Array, implants: Implants, rate_hz: float) -> Array:

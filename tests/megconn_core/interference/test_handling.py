@@ -289,3 +289,41 @@ def test_a_run_is_modeled_at_its_own_head_position(tmp_path, monkeypatch):
     for name in ("SOURCE_M", "CENTER_M"):
         monkeypatch.setattr(interference, name, getattr(interference, name) + np.array([0.008, 0, 0]))
     assert peak_error_mm(run_of(raw, tmp_path), settings(), monkeypatch)[0] == pytest.approx(0, abs=1e-6)
+
+
+def test_no_window_of_tsss_crosses_an_acquisition_skip(tmp_path):
+    """So each side is what MNE makes of it alone."""
+    raw = raw_of("neuromag", sum(parts("neuromag", 24)))
+    raw[:, 2200:2600] = 0
+    raw.set_annotations(mne.Annotations([11], [2], ["BAD_ACQ_SKIP"]))
+    recording = recording_of(raw)
+    ours = treat(recording, "", make_plan(recording, "tsss"), [], Cache(tmp_path)).recording.raw
+    for start, stop in ((0, 2200), (2600, 4800)):
+        part = raw_of("neuromag", raw.get_data(start=start, stop=stop))
+        theirs = mne.preprocessing.maxwell_filter(
+            part, origin=sss.head_center_m(raw.info), st_duration=10, verbose="error"
+        )
+        assert relative_error(ours.get_data(start=start, stop=stop), theirs.get_data()) < 1e-4
+
+
+def test_an_opm_array_loses_the_homogeneous_field_and_keeps_the_peak(tmp_path, monkeypatch):
+    generator, info = np.random.default_rng(0), mne.create_info(120, RATE_HZ, "mag")
+    info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+    outward = generator.normal(size=(120, 3))
+    outward[:, 2] = np.abs(outward[:, 2])
+    outward /= np.linalg.norm(outward, axis=1, keepdims=True)
+    for channel, normal in zip(info["chs"], outward, strict=True):
+        across = np.linalg.svd(normal[None])[2][1:]
+        channel["loc"][:] = [*(interference.CENTER_M + 0.095 * normal), *across.ravel(), *normal]
+        channel["coil_type"] = FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2
+    dipole = mne.Dipole([0], [interference.SOURCE_M], [1], [[0, 1, 0]], [1])
+    sphere = mne.make_sphere_model(interference.CENTER_M, None, verbose="error")
+    field = mne.make_forward_dipole(dipole, sphere, info, verbose="error")[0]["sol"]["data"]
+    courses = mne.filter.filter_data(generator.normal(size=(4, 4000)), RATE_HZ, 2, 30, verbose="error")
+    brain, far = 6e-8 * field * courses[0], 5e-11 * outward @ courses[1:]
+    raw = mne.io.RawArray(brain + far + generator.normal(0, 1e-13, far.shape), info, verbose="error")
+    run = run_of(raw, tmp_path)
+    assert run.treated(settings()).plan.method is Method.HOMOGENEOUS
+    assert peak_error_mm(run, settings(), monkeypatch) == (pytest.approx(0, abs=1e-6), 117)
+    cleaned = run.cleaned((1.0, 45.0), settings())
+    assert cleaned.read(0, cleaned.filtered.n_samples).std() < 0.02 * far.std()

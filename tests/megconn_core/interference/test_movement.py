@@ -8,7 +8,7 @@ from megconn_core.interference import track_head
 from megconn_core.readers import read_meg
 from megconn_core.study import BeamformerSettings
 from support.data import shared
-from support.interference import CENTER_M, parts, raw_of, recording_of, run_of
+from support.interference import CENTER_M, RATE_HZ, SOURCE_M, helmet, parts, raw_of, recording_of, run_of
 
 
 def table(info, first_s, shifts_mm, step_s=1.0):
@@ -94,3 +94,43 @@ def test_positions_that_cannot_be_used_give_a_warning(text, tmp_path):
     tracking = track_head(recording_of(raw_of("kit", sum(parts("kit", 1))), head_positions=tmp_path / "run.pos"))
     assert tracking.movement is None
     assert "run.pos" in tracking.findings[0].text
+
+
+def restless(tmp_path, shift_mm):
+    """30 s in which the head lies `shift_mm` to the side from the eighth on; and the brain's field of a still head."""
+    info, times_s = helmet("neuromag").info, np.arange(round(30 * RATE_HZ)) / RATE_HZ
+    rows = table(info, 0, [0] * 8 + [shift_mm] * 22)
+    mne.chpi.write_head_pos(tmp_path / "run.pos", rows)
+    moved = info.copy()
+    moved["dev_head_t"]["trans"][:3, 3] = rows[-1, 4:7]
+    dipole, sphere = (
+        mne.Dipole([0], [SOURCE_M], [1], [[0, 1, 0]], [1]),
+        mne.make_sphere_model(CENTER_M, None, verbose=0),
+    )
+    before, after = (
+        mne.make_forward_dipole(dipole, sphere, each, verbose="error")[0]["sol"]["data"] for each in (info, moved)
+    )
+    course = 1e-7 * np.sin(2 * np.pi * 9 * times_s + np.cumsum(np.random.default_rng(0).normal(0, 0.1, len(times_s))))
+    data = np.where(times_s < 8, before, after) * course + 0.1 * parts("neuromag", 30)[2]
+    return run_of(raw_of("neuromag", data), tmp_path, head_positions=tmp_path / "run.pos"), before * course
+
+
+def test_a_restless_patient_is_compensated_and_keeps_the_run(tmp_path):
+    run, still = restless(tmp_path, 12)
+    settings, late, noise = BeamformerSettings(ica_components=0), np.s_[:, 2000:], helmet("neuromag").noise[:, None]
+
+    def error(raw):
+        return np.linalg.norm((raw.get_data() - still)[late] / noise) / np.linalg.norm(still[late] / noise)
+
+    assert error(run.treated(settings).recording.raw) < 0.1 < 0.3 < error(run.recording.raw)
+    assert run.cleaned((1.0, 45.0), settings).clean.mean() > 0.9
+    assert "compensated for head movement" in run.handling(settings)
+    assert run.cleaned((1.0, 45.0), BeamformerSettings(ica_components=0, noise_handling="none")).clean.mean() < 0.3
+
+
+def test_a_head_out_of_reach_is_left_out_and_a_quiet_one_gets_no_sss(tmp_path):
+    settings = BeamformerSettings(ica_components=0)
+    for name in ("far", "quiet"):
+        (tmp_path / name).mkdir()
+    assert restless(tmp_path / "far", 28)[0].movement_after(settings).beyond(5, 30)[-1] == (7, 30)
+    assert not restless(tmp_path / "quiet", 3)[0].treated(settings).plan.is_sss

@@ -1,0 +1,157 @@
+"""A small version of benchmarks/implants.py."""
+
+import mne
+import numpy as np
+import pytest
+
+from megconn_core.errors import InputError
+from megconn_core.protocols.bands import usable_bands
+from megconn_core.readers.sensors import read_sensors
+from megconn_core.simulate import Hub, Session, Spikes, simulate_run
+from megconn_core.simulate.artifacts import KINDS, with_artifacts
+from megconn_core.study import AnalysisSettings
+from support.cleaned_maps import ACTIVITY, Bench, correlations, worst
+from support.data import shared
+from support.implants import IMPLANTS, MESH, Magnet, magnetic_dipole, power_kept, with_field, with_implants
+from support.interference import parts, raw_of, run_of
+from support.planting import dipole_pattern
+
+USUAL = AnalysisSettings()
+IN_SKULL = Magnet((52, -35, 78))
+
+
+@pytest.fixture(scope="module")
+def original(head):
+    return simulate_run(head, ACTIVITY, Session(150, 250))
+
+
+@pytest.fixture(scope="module")
+def short(original):
+    return original.copy().crop(0, 45)
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return mne.io.read_raw_fif(shared("sample/sample_raw.fif"), preload=True, verbose="error")
+
+
+def error_left(run, clean, settings=USUAL):
+    """At 1-45 Hz, in the good sensors, as a share of the clean data's amplitude."""
+    picks = mne.pick_types(clean.info, meg=True, ref_meg=False)
+    noise = read_sensors(clean, "run").nominal_noise[~np.isin(run.sensors.names, clean.info["bads"]), None]
+    found, true = (
+        mne.filter.filter_data(each.get_data(picks) / noise, clean.info["sfreq"], 1, 45, verbose="error")
+        for each in (run.treated(settings).recording.raw, clean)
+    )
+    return np.linalg.norm(found - true) / np.linalg.norm(true)
+
+
+def told(run, settings=USUAL):
+    return {each.code: each.text for each in run.preparation_findings(settings) if each.code.startswith("implant")}
+
+
+def test_the_modeled_fields_span_those_of_a_magnet_that_turns_and_moves(short):
+    place, noise = np.array([60.0, -20, 70]), read_sensors(short, "run").nominal_noise
+    basis = np.linalg.qr((read_sensors(short, "run").coils.magnet_field(place[None])[0] / noise).T)[0]
+
+    def unexplained(field):
+        return np.linalg.norm(field / noise - basis @ (basis.T @ (field / noise))) / np.linalg.norm(field / noise)
+
+    for moment, step in np.random.default_rng(0).normal(size=(5, 2, 3)):
+        still, moved = (magnetic_dipole(short, place + sign * 0.05 * step, moment) for sign in (-1, 1))
+        assert max(unexplained(still), unexplained(moved - still)) < 0.02
+    assert unexplained(magnetic_dipole(short, place * [-1, 1, 1], (0, 0, 1))) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("title", "where"),
+    [
+        ("Magnet in the right parietal bone", "in the right side of the skull"),
+        ("Magnet behind the left ear", "in the left side of the skull"),
+        ("Plate of three screws", "in the left side of the skull"),
+        ("Stimulator in the neck", "in the neck"),
+        ("Generator in the chest", "in the neck or chest"),
+    ],
+)
+def test_an_implant_is_named_and_removed(short, tmp_path, title, where):
+    run = run_of(with_implants(short, IMPLANTS[title]), tmp_path)
+    assert list(findings := told(run)) == ["implant"]
+    assert f"metal {where}, of" in findings["implant"]
+    assert error_left(run, short) < 0.2
+    assert "implant was removed by temporal projection" in run.handling(USUAL)
+
+
+@pytest.mark.parametrize("system", ["ctf", "4d", "kit"])
+def test_it_is_removed_in_other_systems(system, tmp_path):
+    brain, _, noise = parts(system, 40, 0)
+    clean = raw_of(system, brain + noise).pick("mag")
+    run = run_of(with_implants(clean, [Magnet((-55, 20, 85), 20)]), tmp_path)
+    assert "left side of the skull" in told(run)["implant"]
+    assert error_left(run, clean) < 0.25
+
+
+def test_it_is_removed_from_a_real_recording(sample, tmp_path):
+    run = run_of(with_implants(sample, [IN_SKULL]), tmp_path)
+    assert "right side of the skull" in told(run)["implant"]
+    assert error_left(run, sample) < 0.2
+
+
+def test_the_maps_are_those_without_it_even_right_under_it(head, original, tmp_path):
+    bench = Bench(head, tmp_path)
+    clean, cleaned = (bench.maps(bench.run(raw)) for raw in (original, with_implants(original, [IN_SKULL])))
+    assert min(worst(correlations(cleaned, clean))) >= 0.9
+    for band in ("delta", "theta", "lower_alpha"):
+        before, after = (np.arctanh(maps["NAI against the brain", band]) for maps in (clean, cleaned))
+        assert np.exp(2 * (after - before)).min() > 0.7
+
+
+@pytest.mark.parametrize(
+    "source", [Spikes((0, 0, 0), 20, 300), Hub((0, 0, 0), (1, 4), n_partners=0, moment_nam=50)], ids=["spikes", "slow"]
+)
+def test_disease_beside_a_magnet_is_kept(original, tmp_path, source):
+    spoiled, pattern = with_implants(original, [IN_SKULL]), dipole_pattern(original, (38, -23, 69))
+    course = source.moments(spoiled.n_times, 250, np.random.default_rng(0))[0]
+    before, after = (
+        run_of(raw, tmp_path / name).treated(USUAL).recording.raw
+        for name, raw in (("before", spoiled), ("after", with_field(spoiled, np.outer(pattern, course))))
+    )
+    assert 0.9 <= power_kept(before, after, pattern, course) < 1.1
+
+
+@pytest.mark.parametrize("kind", ["real", "artifacts", "huge slowing"])
+def test_data_without_one_are_left_alone(request, head, short, tmp_path, kind):
+    if kind == "real":
+        raw = request.getfixturevalue("sample")
+    elif kind == "artifacts":
+        raw = with_artifacts(short, head, set(KINDS) - {"dental work"})[0]
+    else:
+        course = Hub((0, 0, 0), (1, 4), n_partners=0, moment_nam=500).moments(
+            short.n_times, 250, np.random.default_rng(0)
+        )
+        raw = with_field(short, np.outer(dipole_pattern(short, (45, -25, 72)), course[0]))
+    run = run_of(raw, tmp_path)
+    assert not told(run)
+    assert run.treated(USUAL).recording.raw is raw
+
+
+BANDS = {"delta": (1.0, 4.0), "beta": (13.0, 30.0)}
+
+
+@pytest.mark.parametrize(("magnets", "settings"), [(MESH, USUAL), ([IN_SKULL], AnalysisSettings(cleaning="off"))])
+def test_what_is_not_removed_stops_the_bands_that_it_spoils(short, tmp_path, magnets, settings):
+    run = run_of(with_implants(short, magnets), tmp_path)
+    assert "Nothing is stated there" in told(run, settings)["implant-left"]
+    kept, (finding,) = usable_bands(BANDS, 100, [run], settings)
+    assert list(kept) == ["beta"]
+    assert "delta band (1–4 Hz) is spoiled by an implant's field" in finding.text
+    with pytest.raises(InputError, match="No band is left"):
+        usable_bands({"delta": BANDS["delta"]}, 100, [run], settings)
+
+
+def test_a_magnet_in_a_file_that_has_had_sss_is_removed_or_stops_delta(short, tmp_path):
+    clean, spoiled = (
+        mne.preprocessing.maxwell_filter(raw, origin=(0, 0, 0.04), verbose="error")
+        for raw in (short, with_implants(short, [IN_SKULL]))
+    )
+    run = run_of(spoiled, tmp_path)
+    assert error_left(run, clean) < 0.3 or "delta" not in usable_bands(BANDS, 100, [run], USUAL)[0]
