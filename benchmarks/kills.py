@@ -97,7 +97,7 @@ def decided(folder: Path) -> str:
     assert not (folder / REPORT).exists() or (folder / REPORT).read_bytes().rstrip().endswith(b"%%EOF")
     # Only a mask that is still in the case may lack a copy.
     kept = "drawn" in masks or any(folder.glob("masks/earlier/[!.]*"))
-    record = now.record.model_dump_json(exclude={"history"})
+    record = now.record.model_dump_json(exclude={"history", "uid"})
     return key_of(record, t1, masks, [each.plain() for each in now.choices], kept)
 
 

@@ -1,6 +1,6 @@
 """Place the MEG's head frame on the T1, and judge the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _LANDMARKS_MM = 15.0, 30.0  # mean distance from those of the MRI
 _HELMET_GAP_MM = 60.0, 90.0  # median distance of the sensors from the skin
 _HELMET_TILT_DEG = 75.0
 _OTHER_SIZE = 0.04  # between head shape and scalp, along any axis
+_TOO_SMALL = 0.94  # of the scalp, along any axis: hair and a cap only add
 _COVERING_MM = 6.0  # of hair and a cap, as much as is taken off a head shape's distance from the skin
 # Between a given placement and the fitted one, on average over the skull, by how sure that fit is.
 _OTHER_FIT_MM = 10.0
@@ -243,8 +244,12 @@ def _best_fit(
     marks = head_to_ras.inverse()(head.landmarks) if landmarks is None else landmarks
     points = head_shape[:: 1 + len(head_shape) // 1000], electrodes
     matrix = fit_to_skin(head, marks, *points, head_to_ras.matrix) if is_given else head_to_ras.matrix
-    comparison = compare_with_mri(head, digitization, marks, matrix)
-    return _BestFit(matrix, *fit_stretched(head, marks, *points, matrix), comparison) if comparison else None
+    if not (comparison := compare_with_mri(head, digitization, marks, matrix)):
+        return None
+    stretched, scales = fit_stretched(head, marks, *points, matrix)
+    if scales.min() < _TOO_SMALL and not head.scalp_is_template:
+        comparison = replace(comparison, is_another_head=True)
+    return _BestFit(matrix, stretched, scales, comparison)
 
 
 def _check_likeness(head: Head, best: _BestFit) -> list[Finding]:

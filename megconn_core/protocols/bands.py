@@ -17,7 +17,7 @@ def usable_bands(
     bands: dict[str, Band], high_hz: float, runs: Sequence[Run], settings: AnalysisSettings
 ) -> tuple[dict[str, Band], list[Finding]]:
     """`high_hz` is the highest frequency that the runs hold."""
-    low_hz = max(run.recording.raw.info["highpass"] or 0 for run in runs)
+    low_hz = max((run.recording.raw.info["highpass"] or 0 for run in runs), default=0)
     kept, findings = {}, []
     for name, (low, high) in bands.items():
         if high - low < _MIN_WIDTH_HZ:

@@ -5,7 +5,6 @@ evenly over its whole range. So noise is told from tissue by how much neighborin
 """
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
 from ..geometry import Volume
@@ -30,6 +29,8 @@ def without_noise(image: Volume) -> Volume | None:
     low, high = np.percentile(image.data[::3, ::3, ::3], [0.1, 99.9])
     if high <= low or not (noise := _background_roughness(image.data, low, high)):
         return None
+    from scipy import ndimage  # slow to import, and few images get here
+
     levels = np.rint(np.clip((image.data - low) / (high - low), 0, 1) * _LEVELS).astype(np.int16, order="C")
     smooth = _roughness(levels) < _SMOOTH * noise
     # Noise is smooth here and there by chance, and tissue is rough here and there at an edge.

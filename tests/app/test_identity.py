@@ -4,28 +4,13 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QInputDialog
 
-from megconn_app.identity import IdentityDialog
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import Header, read_record
 from megconn_core.steps import Step
 from support.commands import contents
 from support.identity import named_run
 from support.review import simulated_review, store_as_case
-from support.window import answer, click, dialogs, drop, go, settle, text_in
-
-
-def asking(window):
-    settle(window)
-    return next((each for each in window.findChildren(IdentityDialog) if each.isVisible()), None)
-
-
-def overrule(window):
-    dialog = asking(window)
-    QTest.keyClicks(dialog.name, "x")
-    assert not dialog.overrule_button.isEnabled()
-    dialog.name.setText("Test Reader")
-    click(dialog.overrule_button)
-    settle(window)
+from support.window import answer, asking, click, dialogs, drop, go, overrule, text_in
 
 
 def test_another_patients_run_is_stopped_until_a_named_person_overrules(show, tmp_path):

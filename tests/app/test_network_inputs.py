@@ -1,17 +1,13 @@
-import mne
-
 from megconn_app.models.draft import Draft
 from megconn_core.case.record import read_record
 from megconn_core.readers.recognition import Role
 from megconn_core.steps import Step
-from support.data import shared
+from support.repeats import sample_backward
 from support.window import click, drop, go, settle
 
 
 def test_a_task_run_and_its_tables_are_dropped_on_a_case(show, sample_copy, tmp_path):
-    mne.io.read_raw(shared("sample/sample_raw.fif"), verbose="error").crop(12).save(
-        tmp_path / "task_raw.fif", verbose="error"
-    )
+    sample_backward(tmp_path / "task_raw.fif", 12)
     tables = {
         "cues.tsv": "onset\ttrial_type\n2\tcue\n4\tcue\n",
         "rois.csv": "name,network,x,y,z\nL MT,VIS,-42,-74,0\nR MT,VIS,42,-66,0\n",

@@ -22,10 +22,8 @@ from support.window import answer, choose, click, drop, go, settle, text_in, whe
 def test_a_result_that_another_program_replaced_is_never_shown_as_current(show, tmp_path):
     folder = store_as_case(tmp_path / "case", simulated_review())
     window = show(folder)
-    for path, key in ((folder / "case.json", "settings"), (folder / "results/tumor/basis.json", "settings")):
-        stored = json.loads(path.read_text())
-        stored[key] = {"tumor": {"grid_mm": 9}} if key == "settings" else {"grid_mm": 9}
-        path.write_text(json.dumps(stored))
+    for name, settings in (("case.json", {"tumor": {"grid_mm": 9}}), ("results/tumor/basis.json", {"grid_mm": 9})):
+        (folder / name).write_text(json.dumps(json.loads((folder / name).read_text()) | {"settings": settings}))
     window.host.edit(lambda: None)
     assert "computed again after the case was opened" in text_in(window.page.banners)
     assert not window.page.bookmark_button.isEnabled()

@@ -29,7 +29,7 @@ def test_a_comparison_is_made_shown_outdated_and_removed(show, demo_case, tmp_pa
     page = settle(window)
     assert page.model.title.startswith("Change in activity, against the mirror · Upper alpha")
     assert letter_beside(pixels(page.viewer.slices[Plane.AXIAL]), red) == "L"
-    assert "around the earlier lesion (left) rose" in text_in(page.notes)
+    assert "lesion (left), activity (neural activity index, NAI) rose in upper alpha" in text_in(page.notes)
     assert (reports, window.host.case.record.history[-1].action) == ([True], "Compared tumor with an earlier visit")
 
     with editing_record(earlier, "Test") as record:

@@ -26,6 +26,7 @@ from support.window import (
     drop,
     go,
     letter_beside,
+    overrule,
     pixels,
     settle,
     standings,
@@ -205,7 +206,7 @@ def test_the_patient_can_be_renamed_and_another_mri_needs_a_yes(show, sample_cop
     page.name.clear()
     QTest.keyClicks(page.name, "<i>New</i>")
     click(page.analyze_button)
-    settle(window)
+    overrule(window)
     assert "<i>New</i>" in text_in(window.header)
     assert standings(window)["analysis"] == "done"
     before = contents(sample_copy)

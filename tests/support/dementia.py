@@ -28,7 +28,8 @@ class Clinic:
             to_mni=head.to_template, mirror=lambda at: head.to_ras(head.to_template(at) * [-1, 1, 1])
         )
         known = SimpleNamespace(warp=warp, is_template=True, scalp_is_template=True)
-        self._anatomy = SimpleNamespace(key="true", conductor=lambda _: sphere, findings=(), head=known)
+        none = SimpleNamespace(findings=())
+        self._anatomy = SimpleNamespace(key="true", conductor=lambda _: sphere, findings=(), head=known, resection=none)
         self._fit = SimpleNamespace(head_to_ras=head.head_to_ras, findings=(), headshape_mm=None)
         self._workspace, self._count = Workspace(folder), itertools.count()
 

@@ -19,3 +19,10 @@ def noise_run(seed, seconds=20, **subject):
     raw = mne.io.RawArray(data, _info().copy(), verbose="error")
     raw.info["subject_info"] = subject or None
     return raw
+
+
+def sample_backward(path, start_s):
+    """Another recording of the sample's patient: its samples in reverse."""
+    raw = mne.io.read_raw(shared("sample/sample_raw.fif"), verbose="error").crop(start_s).load_data(verbose="error")
+    raw.apply_function(lambda samples: samples[::-1].copy(), "meg").save(path, verbose="error")
+    return path

@@ -7,6 +7,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QLabel, QMessageBox
 from scipy import ndimage
 
+from megconn_app.identity import IdentityDialog
 from megconn_app.views.canvas import Canvas
 from megconn_core.report.orientation import Convention, Plane, View
 from support.review import green, where
@@ -134,3 +135,17 @@ def assert_lesion_beside(window, letter):
         click(page.bands_button)
         assert len(pictures) >= 12
         assert {letter_beside(picture, green) for picture in pictures} == {letter}
+
+
+def asking(window):
+    settle(window)
+    return next((each for each in window.findChildren(IdentityDialog) if each.isVisible()), None)
+
+
+def overrule(window):
+    dialog = asking(window)
+    QTest.keyClicks(dialog.name, "x")
+    assert not dialog.overrule_button.isEnabled()
+    dialog.name.setText("Test Reader")
+    click(dialog.overrule_button)
+    settle(window)

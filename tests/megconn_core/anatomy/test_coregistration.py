@@ -98,10 +98,14 @@ def test_electrodes_do_not_pull_the_head_toward_them(phantom_head, digitized, tr
     assert errors_mm(phantom_head, result, truth).max() < 2.5
 
 
-def test_landmarks_alone_are_used_with_a_warning(phantom_head, digitized, truth):
+def test_landmarks_alone_are_rough_until_they_are_placed_on_the_mri(phantom_head, digitized, truth):
     result = coregister(phantom_head, replace(digitized, head_shape=NONE))
     assert errors_mm(phantom_head, result, truth).max() < 12
     assert result.headshape_mm is None
+    assert codes(result) == {"landmarks-unplaced"}
+    placed = replace(phantom_head, landmarks=apply_affine(truth, digitized.landmarks), has_placed_landmarks=True)
+    result = coregister(placed, replace(digitized, head_shape=NONE))
+    assert errors_mm(phantom_head, result, truth).max() < 0.5
     assert codes(result) == {"no-head-shape"}
 
 
@@ -175,10 +179,11 @@ def test_a_narrower_head_is_another_wherever_it_is_placed(phantom_head, digitize
     assert not coregister(replace(phantom_head, is_template=True), other).is_another_head
 
 
-def test_on_the_templates_scalp_only_a_head_of_quite_another_size_is_another(phantom_head, digitized):
+def test_on_the_templates_scalp_only_a_head_of_quite_another_size_is_refused(phantom_head, digitized):
     stripped = replace(phantom_head, scalp_is_template=True)
     assert not coregister(stripped, scaled(digitized, 0.96)).is_another_head
-    assert coregister(stripped, scaled(digitized, (0.82, 0.9, 0.9))).is_another_head
+    with pytest.raises(InputError, match="same person"):
+        coregister(stripped, scaled(digitized, 0.88))
 
 
 @pytest.mark.parametrize("kind", KINDS)

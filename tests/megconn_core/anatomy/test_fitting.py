@@ -11,6 +11,7 @@ from megconn_core.anatomy import (
     atlas,
     extract_cortex,
     fit_head,
+    fitting,
     label_atlas,
     refine_warp,
     template,
@@ -79,7 +80,8 @@ def test_more_threads_and_another_intensity_scale_give_the_same_head(phantom, ph
     assert fractions[-1] == 1
 
 
-def test_a_masked_lesion_keeps_its_size_and_place_in_mni(phantom, phantom_head):
+def test_a_masked_lesion_keeps_its_size_and_place_in_mni(phantom, phantom_head, monkeypatch):
+    monkeypatch.setattr(fitting, "find_cavities", lambda _: [])  # or the plain fit would leave it out too
     healthy = phantom_head.warp
     lesion = phantom.t1.with_data(gaps(centers(phantom.t1), healthy.to_ras((-32, 5, 25))) < 22)
     t1 = phantom.t1.with_data(np.where(lesion.data, np.float32(40), phantom.t1.data))

@@ -32,7 +32,7 @@ def centroid(image):
 
 def test_the_record_names_the_patient_the_inputs_and_every_setting(sample_case):
     record = json.loads((sample_case / "case.json").read_text(encoding="utf-8"))
-    assert (record["format_version"], record["patient"]) == (1, {"name": "Zoë =1+1", "id": "007"})
+    assert (record["format_version"], record["patient"]) == (2, {"name": "Zoë =1+1", "id": "007"})
     digest = hashlib.sha256(shared("sample/sample_raw.fif").read_bytes()).hexdigest()
     assert record["inputs"]["meg"][0]["sha256"] == digest
     assert record["settings"]["tumor"].items() >= {"grid_mm": 4, "margin_mm": 20, "orientations": 2}.items()

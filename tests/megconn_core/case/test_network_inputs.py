@@ -1,6 +1,5 @@
 import json
 
-import mne
 import numpy as np
 import pytest
 
@@ -14,12 +13,13 @@ from megconn_core.errors import InputError
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
 from support.data import shared
 from support.printed import unprinted_statements
+from support.repeats import sample_backward
 
 
 def test_the_sample_as_rest_and_task(sample_copy, tmp_path):
-    case, raw = Case.open(sample_copy), mne.io.read_raw(shared("sample/sample_raw.fif"), verbose="error")
+    case = Case.open(sample_copy)
     task, events, bold, seeds = (tmp_path / name for name in ("t_raw.fif", "e.tsv", "rest.csv", "seeds.csv"))
-    raw.crop(1).save(task, verbose="error")
+    sample_backward(task, 1)
     events.write_text("onset\ttrial_type\n" + "".join(f"{at}\tcue\n" for at in range(2, 21, 2)))
     names, values = DEFAULT_SEEDS.names, np.random.default_rng(0).random((12, 12))
     bold.write_text("\n".join(",".join(map(str, row)) for row in [names, *(values + values.T)]))

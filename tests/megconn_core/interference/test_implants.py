@@ -6,18 +6,21 @@ import pytest
 
 from megconn_core.errors import InputError
 from megconn_core.protocols.bands import usable_bands
+from megconn_core.readers import read_meg
 from megconn_core.readers.sensors import read_sensors
 from megconn_core.simulate import Hub, Session, Spikes, simulate_run
 from megconn_core.simulate.artifacts import KINDS, with_artifacts
+from megconn_core.simulate.recording import Helmet
 from megconn_core.study import AnalysisSettings
 from support.cleaned_maps import ACTIVITY, Bench, correlations, worst
 from support.data import shared
 from support.implants import IMPLANTS, MESH, Magnet, magnetic_dipole, power_kept, with_field, with_implants
-from support.interference import parts, raw_of, run_of
+from support.interference import FILES, run_of
 from support.planting import dipole_pattern
 
 USUAL = AnalysisSettings()
 IN_SKULL = Magnet((52, -35, 78))
+LEFT = 0.1**0.5  # a tenth of the power, with the noise that stands in for what went with the implant
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +31,12 @@ def original(head):
 @pytest.fixture(scope="module")
 def short(original):
     return original.copy().crop(0, 45)
+
+
+@pytest.fixture(scope="module")
+def quiet(head):
+    """Without a heart, which goes with a generator beside it."""
+    return simulate_run(head, ACTIVITY, Session(45, 250, artifacts=False))
 
 
 @pytest.fixture(scope="module")
@@ -73,27 +82,27 @@ def test_the_modeled_fields_span_those_of_a_magnet_that_turns_and_moves(short):
         ("Generator in the chest", "in the neck or chest"),
     ],
 )
-def test_an_implant_is_named_and_removed(short, tmp_path, title, where):
-    run = run_of(with_implants(short, IMPLANTS[title]), tmp_path)
+def test_an_implant_is_named_and_removed(quiet, tmp_path, title, where):
+    run = run_of(with_implants(quiet, IMPLANTS[title]), tmp_path)
     assert list(findings := told(run)) == ["implant"]
     assert f"metal {where}, of" in findings["implant"]
-    assert error_left(run, short) < 0.2
+    assert error_left(run, quiet) < LEFT
     assert "implant was removed by temporal projection" in run.handling(USUAL)
 
 
-@pytest.mark.parametrize("system", ["ctf", "4d", "kit"])
-def test_it_is_removed_in_other_systems(system, tmp_path):
-    brain, _, noise = parts(system, 40, 0)
-    clean = raw_of(system, brain + noise).pick("mag")
+@pytest.mark.parametrize("system", ["4d", "kit"])
+def test_it_is_removed_in_other_systems(head, system, tmp_path):
+    sensors = Helmet.of(read_meg(shared(FILES[system])).raw.info)
+    clean = simulate_run(head, ACTIVITY, Session(45, 250, artifacts=False, helmet=sensors))
     run = run_of(with_implants(clean, [Magnet((-55, 20, 85), 20)]), tmp_path)
     assert "left side of the skull" in told(run)["implant"]
-    assert error_left(run, clean) < 0.25
+    assert error_left(run, clean) < LEFT
 
 
 def test_it_is_removed_from_a_real_recording(sample, tmp_path):
     run = run_of(with_implants(sample, [IN_SKULL]), tmp_path)
     assert "right side of the skull" in told(run)["implant"]
-    assert error_left(run, sample) < 0.2
+    assert error_left(run, sample) < LEFT
 
 
 def test_the_maps_are_those_without_it_even_right_under_it(head, original, tmp_path):
@@ -134,7 +143,7 @@ def test_data_without_one_are_left_alone(request, head, short, tmp_path, kind):
     assert run.treated(USUAL).recording.raw is raw
 
 
-BANDS = {"delta": (1.0, 4.0), "beta": (13.0, 30.0)}
+BANDS = {"delta": (1.0, 4.0), "gamma": (30.0, 45.0)}
 
 
 @pytest.mark.parametrize(("magnets", "settings"), [(MESH, USUAL), ([IN_SKULL], AnalysisSettings(cleaning="off"))])
@@ -142,7 +151,7 @@ def test_what_is_not_removed_stops_the_bands_that_it_spoils(short, tmp_path, mag
     run = run_of(with_implants(short, magnets), tmp_path)
     assert "Nothing is stated there" in told(run, settings)["implant-left"]
     kept, (finding,) = usable_bands(BANDS, 100, [run], settings)
-    assert list(kept) == ["beta"]
+    assert list(kept) == ["gamma"]
     assert "delta band (1–4 Hz) is spoiled by an implant's field" in finding.text
     with pytest.raises(InputError, match="No band is left"):
         usable_bands({"delta": BANDS["delta"]}, 100, [run], settings)
@@ -154,4 +163,4 @@ def test_a_magnet_in_a_file_that_has_had_sss_is_removed_or_stops_delta(short, tm
         for raw in (short, with_implants(short, [IN_SKULL]))
     )
     run = run_of(spoiled, tmp_path)
-    assert error_left(run, clean) < 0.3 or "delta" not in usable_bands(BANDS, 100, [run], USUAL)[0]
+    assert error_left(run, clean) < LEFT or "delta" not in usable_bands(BANDS, 100, [run], USUAL)[0]

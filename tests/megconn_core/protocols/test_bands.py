@@ -5,6 +5,7 @@ import pytest
 
 from megconn_core.protocols.bands import usable_bands
 from megconn_core.protocols.tumor.bands import alpha_peak, individual_bands
+from megconn_core.study import AnalysisSettings
 
 HZ = np.arange(1, 30.5, 0.5)
 
@@ -39,6 +40,6 @@ def test_bands_follow_the_papers_rule(iaf_hz, edges):
 
 
 def test_a_band_that_is_too_narrow_or_too_high_is_left_out_with_a_finding():
-    bands, findings = usable_bands(individual_bands(12.5), high_hz=25)
+    bands, findings = usable_bands(individual_bands(12.5), 25, [], AnalysisSettings())
     assert list(bands) == ["delta", "theta", "lower_alpha"]
     assert ["upper alpha" in findings[0].text, "beta" in findings[1].text] == [True, True]

@@ -51,7 +51,7 @@ def test_a_contact_takes_the_nearest_label_within_5_mm():
     onset = find_onset(Evidence(contacts=contacts), ATLAS)
     assert onset.contact_labels == (PRECENTRAL, FRONTAL, 0, THALAMUS, 0)
     assert onset.labels == (FRONTAL,)
-    assert [str(each.problem).split(": ")[1] for each in onset.findings] == ["far, outside.", "deep."]
+    assert [str(each.problem).split(": ")[1] for each in onset.findings] == ["far and outside.", "deep."]
     np.testing.assert_array_equal(onset.regions.data, ATLAS.data == FRONTAL)
 
 

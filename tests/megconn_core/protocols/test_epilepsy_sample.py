@@ -159,7 +159,7 @@ def test_a_hub_in_a_proposed_cavity_waits_for_the_answer(planted, tmp_path, monk
     case.accept_cavity()
     result, review = case.run("epilepsy"), load_review(case.folder)
     shown, inside = result.maps["node_degree_theta"], ball_on(review.t1, peak, 13)
-    assert review.stale == {}
+    assert list(review.stale) == ["tumor"]
     assert np.linalg.norm(shown.grid.points() - peak, axis=1).min() > 14
     assert np.linalg.norm(shown.grid.inside.points() - peak, axis=1).min() > 14
     assert not review.atlas.data[inside.data].any()

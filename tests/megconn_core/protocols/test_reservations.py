@@ -69,6 +69,6 @@ def test_a_caution_withholds_nothing():
 def test_each_code_is_one_that_the_core_gives():
     """A finding that is renamed would silently lose its reservation."""
     files = (it for it in Path(megconn_core.__file__).parent.rglob("*.py") if it.name != "reservations.py")
-    given = {word for file in files for word in re.findall(r'"([a-z]+(?:-[a-z]+)+)"', file.read_text("utf-8"))}
+    given = {word for file in files for word in re.findall(r'"([a-z]+(?:-[a-z]+)*)"', file.read_text("utf-8"))}
     listed = (*reservations._OF_ALL, *(it for each in reservations._OF_PROTOCOL.values() for it in each))
     assert {each.code for each in listed} <= given

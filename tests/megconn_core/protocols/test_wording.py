@@ -10,7 +10,7 @@ from megconn_core.words import lowered
 
 
 def study(is_template=False, lesion=None, subject=None, has_trans=False):
-    anatomy = SimpleNamespace(is_template=is_template, lesion=lesion, subject=subject)
+    anatomy = SimpleNamespace(is_template=is_template, lesion=lesion, subject=subject, removed=None)
     return SimpleNamespace(anatomy=anatomy, has_trans=has_trans, runs=())
 
 
