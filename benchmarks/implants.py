@@ -18,7 +18,7 @@ from helmets import helmet
 
 from megconn_core.simulate import Hub, Session, Spikes, simulate_head, simulate_run
 from megconn_core.study import AnalysisSettings
-from support.cleaned_maps import ACTIVITY, Bench, correlations, holds_signal, worst
+from support.cleaned_maps import ACTIVITY, TUMOR_BANDS, Bench, correlations, holds_signal, worst
 from support.implants import IMPLANTS, MESH, Magnet, power_kept, with_field, with_implants
 from support.planting import dipole_pattern
 
@@ -39,6 +39,11 @@ def disease_kept(bench: Bench, spoiled: Any, magnet: Magnet) -> str:
     return ", ".join(shares)
 
 
+def local_change(maps: dict[Any, Any], reference: dict[Any, Any], band: str) -> float:
+    ours, theirs = (np.arctanh(each["NAI against the brain", band]) for each in (maps, reference))
+    return float(np.exp(2 * np.abs(ours - theirs).max()))
+
+
 def study(name: str, bench: Bench, raw: Any, titles: Sequence[str]) -> None:
     settings, clean = AnalysisSettings(), bench.run(raw)
     reference = bench.maps(clean)
@@ -46,12 +51,18 @@ def study(name: str, bench: Bench, raw: Any, titles: Sequence[str]) -> None:
     for title in titles:
         magnets = IMPLANTS.get(title, MESH)
         run = bench.run(spoiled := with_implants(raw, magnets))
-        print(f"{name}, {title}:", *(each.text for each in run.preparation_findings(settings)))
-        found = correlations(bench.maps(run), reference)
+        print(
+            f"{name}, {title}:", *(each.text for each in run.preparation_findings(settings) if "implant" in each.code)
+        )
+        if len(run.spoiled_hz(settings)):
+            continue
+        found = correlations(maps := bench.maps(run), reference)
         print("  Lowest with signal: contrasts {:.3f}, node degree {:.3f}".format(*worst(found)))
+        change = max(local_change(maps, reference, band) for band in TUMOR_BANDS)
+        print(f"  NAI of one source, in any band, is off by a factor of at most {change:.2f}")
         if low := [f"{key[0]} in {key[1]} {r:.2f}" for key, r in found.items() if holds_signal(*key) and r < 0.9]:
             print(f"  Under 0.9: {'; '.join(low)}")
-        if magnets[0].place_mm[2] > 0 and magnets is not MESH:
+        if magnets[0].place_mm[2] > 0:
             print(f"  {_BESIDE_MM:g} mm under it, {disease_kept(bench, spoiled, magnets[0])}", flush=True)
 
 

@@ -1,6 +1,6 @@
 """The tumor protocol's time and memory beside a script in MNE, and as the input grows.
 
-    python benchmarks/speed.py [peer] [paper] [long] [fine] [changes] [--repeats 3] [--folder DIR]
+    python benchmarks/speed.py [peer] [paper] [long] [fine] [changes] [implant] [--repeats 3] [--folder DIR]
 
 The patient is simulated: two runs of 150 s on 306 channels at 1 kHz, with the head moved between them. `--folder`
 keeps those files for the next time; they and the cases take 7 GB. `kernels.py` times single steps.
@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import checkout  # noqa: F401
 import mne
 import numpy as np
 from commands import Cost, megconn, python
@@ -29,10 +30,11 @@ from megconn_core.result.nifti import to_nifti
 from megconn_core.simulate import Activity, Session, simulate_head, simulate_run, write_patient
 from megconn_core.simulate.recording import transform_for_mne
 from megconn_core.sources.forward import bem_surfaces
+from support.implants import Magnet, with_implants
 
 SESSIONS = Session(seed=1), Session(seed=2, offset_mm=2, roll_deg=-1)
 ANALYSIS = "cleaning", "forward", "sources", "measures"
-PARTS = "peer", "paper", "long", "fine", "changes"
+PARTS = "peer", "paper", "long", "fine", "changes", "implant"
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,18 @@ class Bench:
         print(f"Ten times as long: {long}")
         time_ratio, memory_ratio = long.cost.seconds / usual.seconds, long.cost.gigabytes / usual.gigabytes
         print(f"  {time_ratio:.1f} times the time, {memory_ratio:.2f} times the memory")
+
+    def implant(self) -> None:
+        """A magnet in the skull, in runs of the usual length and of ten times that."""
+        runs = {size: [self.folder / f"magnet{size}-{number}_raw.fif" for number in (1, 2)] for size in (1, 10)}
+        for index, clean in enumerate(self.runs):
+            for size, paths in runs.items():
+                if not paths[index].exists():
+                    raw = mne.concatenate_raws([mne.io.read_raw_fif(clean) for _ in range(size)]).set_annotations(None)
+                    with_implants(raw, [Magnet((52, -35, 78))]).save(paths[index])
+        clean, short, long = (self.new_case(each).cost for each in (self.runs, *runs.values()))
+        print(f"No magnet: {clean}. A magnet: {short}, or {short.seconds / clean.seconds:.2f} times as long")
+        print(f"  Ten times as long: {long}, or {long.gigabytes / short.gigabytes:.2f} times the memory")
 
     def fine(self) -> None:
         fine = self.new_case(self.runs, "--set", "grid_mm=2")

@@ -101,11 +101,14 @@ class Body:
     def is_in_skull(self, point: Array) -> bool:
         return bool(point[2] > _SKULL_BASE_Z * self.size)
 
+    def is_in_mouth(self, point: Array) -> bool:
+        return bool(_NECK_Z < point[2] / self.size <= _SKULL_BASE_Z and point[1] / self.size > _JAW_Y)
+
     def place_in_words(self, point: Array) -> str:
-        x, y, z = point / self.size
+        x, _, z = point / self.size
         if self.is_in_skull(point):
             return "in the skull" if abs(x) < _MIDDLE_MM else f"in the {'right' if x > 0 else 'left'} side of the skull"
-        if z > _NECK_Z and y > _JAW_Y:
+        if self.is_in_mouth(point):
             return "in the mouth or face"
         return "in the neck" if z > _CHEST_Z else "in the neck or chest"
 

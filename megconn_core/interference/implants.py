@@ -19,13 +19,15 @@ _SURPLUS, _BESIDE_BRAIN, _IN_SKULL, _NO_BRAIN = 8.0, 30.0, 200.0, 3000.0
 _MOST_PATTERNS, _MOST_IMPLANTS = 24, 6
 _MAGNET_FIT = 0.9
 _BETTER = 5.0  # times less than the best dipole leaves unexplained
-_DIPOLE_REACH, _BRAIN_REACH = 1.1, 1.5  # in `Body.outward`
+_DIPOLE_REACH, _BRAIN_REACH, _REACH_BELOW = 1.1, 1.5, 1.25  # in `Body.outward`
 _ROOM_FIT, _FARTHEST_MM, _NEAREST_MM = 0.97, 600.0, 6.0
 # The heart has as much power at 5-18 Hz as below, and blinks are rare events.
 _SLOW_HZ, _QRS_HZ, _SLOW_SHARE, _STEADY = 5.0, 18.0, 0.8, 0.2
 _SMALLEST_PT, _NO_BODY_PT = 0.3, 3.0  # root mean square; neither heart nor eyes reach the second
 _LEFT_FIT, _SPOILING = 0.7, 0.25
 _WINDOW_HZ = 1.0
+# The modeled brain reaches nearer to mouth and neck than any cortex does. All of its leak would show as deep activity.
+_REFILL_BELOW = 0.4
 
 Bases = Callable[[Array], Array]  # from places (n, 3) to orthonormal rows (n, k, rank)
 
@@ -45,11 +47,12 @@ class Implants:
     readers: Array  # (n, sensors): the patterns' time courses, from the data
     frequencies_hz: Array
     leaks: Array  # (frequencies, n): the power per hertz of all else that the readers let in
+    refills: Array  # (n,): the share of each leak that is given back as noise
     whitener: Array  # (rank, sensors)
 
 
 def find_implants(surplus: Surplus) -> Implants | None:
-    search, implants = _Search(surplus), list[Implant]()
+    search, implants, refills = _Search(surplus), list[Implant](), list[float]()
     taken = np.zeros((len(surplus.noise), 0))
     for variance, direction in zip(search.variances, search.strong.T, strict=True):
         if variance < _BESIDE_BRAIN or len(implants) == _MOST_IMPLANTS:
@@ -65,15 +68,18 @@ def find_implants(surplus: Surplus) -> Implants | None:
             where, is_in_skull = surplus.body.place_in_words(place), surplus.body.is_in_skull(place)
             implants.append(Implant(place, where, is_in_skull, search.size_pt(own)))
             taken = np.c_[taken, own]
+            refills += [1 if is_in_skull else _REFILL_BELOW] * own.shape[1]
     if not implants:
         return None
     for direction in search.beyond(taken).T:
         if search.is_no_brain(direction, taken):
             taken = np.c_[taken, direction]
-    readers = surplus.readers_of(taken)
+            refills.append(max(refills))
+    readers, learned = surplus.readers_of(taken)
     patterns, frequencies_hz = surplus.with_sensors @ np.linalg.solve(surplus.covariance, taken), surplus.frequencies_hz
-    leaks = surplus.leaks_of(readers, np.c_[taken, search.strong]) / (frequencies_hz[1] - frequencies_hz[0])
-    return Implants(tuple(implants), patterns, readers @ surplus.whitener, frequencies_hz, leaks, surplus.whitener)
+    leaks = surplus.leaks_of(readers, np.c_[taken, search.strong], learned) / (frequencies_hz[1] - frequencies_hz[0])
+    readers = readers @ surplus.whitener
+    return Implants(tuple(implants), patterns, readers, frequencies_hz, leaks, np.array(refills), surplus.whitener)
 
 
 def spoiled_frequencies(surplus: Surplus, implants: Implants) -> Array:
@@ -132,7 +138,7 @@ class _Search:
 
     def patterns_at(self, place: Array, taken: Array) -> Array:
         """(rank, n): the strong directions that a magnet there makes, and that the brain does not."""
-        own, is_beside_brain = np.zeros((len(taken), 0)), self._body.outward(place) > _BRAIN_REACH
+        own, is_beside_brain = np.zeros((len(taken), 0)), self._is_beside_brain(place)
         for _ in range(8):
             known = np.c_[taken, own]
             if not (rest := self._rest(known)).size:
@@ -148,13 +154,15 @@ class _Search:
 
     def is_implant(self, place: Array, own: Array) -> bool:
         strongest = np.linalg.eigvalsh(own.T @ self._surplus.covariance @ own)[-1]
-        if strongest < (_BESIDE_BRAIN if self._body.outward(place) > _BRAIN_REACH else _IN_SKULL):
+        if strongest < (_BESIDE_BRAIN if self._is_beside_brain(place) else _IN_SKULL):
             return False
         if np.linalg.norm(place) > _FARTHEST_MM:
             return False
-        return self.size_pt(own) > _NO_BODY_PT or (
-            self.is_slow_and_steady(own) and not self._body.is_at_the_eyes(place)
-        )
+        if self.size_pt(own) > _NO_BODY_PT:
+            return True
+        # Weak metal in the mouth mixes with the eyes, and independent components part the two better.
+        is_in_face = self._body.is_at_the_eyes(place) or self._body.is_in_mouth(place)
+        return self.is_slow_and_steady(own) and not is_in_face
 
     def is_no_brain(self, direction: Array, taken: Array) -> bool:
         is_huge = direction @ self._surplus.covariance @ direction > _NO_BRAIN
@@ -177,6 +185,9 @@ class _Search:
         scaled = np.sqrt(variances) / surplus.sensors.nominal_noise * 0.02
         is_mag = np.array(surplus.sensors.kinds) == "mag"
         return float(scaled[is_mag if is_mag.any() else slice(None)].max())
+
+    def _is_beside_brain(self, place: Array) -> bool:
+        return bool(self._body.outward(place) > (_BRAIN_REACH if self._body.is_in_skull(place) else _REACH_BELOW))
 
     def _rest(self, taken: Array) -> Array:
         axes, lengths, _ = np.linalg.svd(self.strong - taken @ (taken.T @ self.strong), full_matrices=False)

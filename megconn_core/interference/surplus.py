@@ -19,7 +19,8 @@ _DEAD = 1e-3  # of the median variance
 _LEAST_RANK = 20
 _MODEL_ERROR = 0.01  # of a sensor's field, as by its calibration
 _NEAREST_MM = 15.0  # from the brain to a sensor that is worn on the scalp
-_REFINEMENTS = 12
+_REFINEMENTS, _EVEN_SHARE = 12, 0.15
+_NOISE_ROUNDS, _ABOVE_NOISE = 4, 1.5
 _LOCAL_PATTERNS, _MOST_SCALE = 20, 1.2
 
 
@@ -54,9 +55,7 @@ class Surplus:
             return None
         seen = axes.T @ projected
         across, covariance = covariance @ seen.T, seen @ covariance @ seen.T
-        # A sensor's own noise is what the others cannot predict.
-        own = np.sum(axes**2, axis=1) / np.sum(axes @ np.linalg.inv(covariance) * axes, axis=1)
-        noise = axes.T * own @ axes
+        noise = _own_noise(covariance, axes)
         points = body.brain_points(sensors.centers, _NEAREST_MM)
         brain = body.brain_fields(sensors.coils, points) / nominal
         flat = brain.reshape(-1, len(good))
@@ -109,31 +108,34 @@ class Surplus:
         """From (..., sensors) to (..., rank)."""
         return (fields.reshape(-1, fields.shape[-1]) @ self.whitener.T).reshape(*fields.shape[:-1], -1)
 
-    def leaks_of(self, readers: Array, apart_from: Array) -> Array:
+    def leaks_of(self, readers: Array, apart_from: Array, learned: Array) -> Array:
         """(frequencies, n): the power of brain and noise in readers (n, rank), told from this run's other directions.
 
         The brain's is that of the sources which each reader sees, as far as those show in the other directions.
+        `learned` is what `readers_of` gives.
         """
         rest = linalg.null_space(apart_from.T)
         shares, axes = np.linalg.eigh(rest.T @ self.noise @ rest)
         axes = rest @ axes
         noise = np.median(self.power(axes[:, -(len(shares) // 4) :]).mean(axis=0), axis=1)
         fields, leaks = self.brain @ axes, []
+        modeled = (np.sqrt(learned)[:, None, None] * fields).reshape(-1, len(shares))
         for reader in readers:
-            seen = np.sum((self.brain @ reader) ** 2, axis=1)
+            seen = learned * np.sum((self.brain @ reader) ** 2, axis=1)
             weighted = (np.sqrt(seen / np.sum(fields**2, axis=(1, 2)))[:, None, None] * fields).reshape(-1, len(shares))
             weights, mixtures = (each[..., -_LOCAL_PATTERNS:] for each in np.linalg.eigh(weighted.T @ weighted))
             of_noise = shares @ mixtures**2 @ weights
             power = self.power(axes @ mixtures).mean(axis=0) @ weights
-            brain = np.maximum(power - noise * of_noise, 0) / (weights.sum() - of_noise)
+            brain = np.maximum(power - noise * of_noise, 0) / (np.sum((modeled @ mixtures) ** 2, axis=0) @ weights)
             leaks.append(brain * seen.sum() + noise * (reader @ self.noise @ reader))
         # At most frequencies a magnet is silent, and its course is the leak itself.
         measured = self.power(readers.T).mean(axis=0)
         return np.transpose(leaks) * np.percentile(measured / np.transpose(leaks), 25, axis=0).clip(max=_MOST_SCALE)
 
-    def readers_of(self, patterns: Array) -> Array:
-        """(n, rank): each gives its own of the patterns (rank, n), and as little as can be of any other source.
+    def readers_of(self, patterns: Array) -> tuple[Array, Array]:
+        """Readers (n, rank), and the power (points,) that was learned for the brain's sources.
 
+        Each reader gives its own of the patterns (rank, n), and as little as can be of any other source.
         A strong source beside a magnet would leak into an even brain's filter. So what else is active is learned first,
         from what the patterns leave of the data (Champagne's rule: Wipf et al. 2010, NeuroImage 49, 641-655).
         """
@@ -151,9 +153,30 @@ class Surplus:
                 np.sum(each.reshape(len(fields) // 3, -1), axis=1) for each in ((solved @ root) ** 2, solved * left)
             )
             weights *= np.repeat(np.sqrt(found / np.maximum(expected, 1e-30)), 3)
-        # Half of the even brain stays, for what is too rare to show in a covariance, as a spike is.
-        solved = np.linalg.solve(fields.T * (weights + 0.5) @ fields + self.noise, patterns)
-        return np.linalg.solve(patterns.T @ solved, solved.T)
+        # Some of the even brain stays, for what is too rare to show in a covariance, as a spike is.
+        in_brain = np.arange(len(weights)) < 3 * len(self.brain)
+        solved = np.linalg.solve(
+            fields.T * np.where(in_brain, weights + _EVEN_SHARE, weights) @ fields + self.noise, patterns
+        )
+        return np.linalg.solve(patterns.T @ solved, solved.T), weights[in_brain][::3]
+
+
+def _own_noise(covariance: Array, axes: Array) -> Array:
+    """(rank, rank). A sensor's own noise is what the others cannot predict, less the fields that it alone sees.
+
+    Those are up to half of it at the helmet's rim. This is factor analysis, in a form that huge fields do not upset.
+    """
+
+    def unpredicted(of: Array) -> Array:
+        return 1 / np.sum(axes @ np.linalg.inv(of) * axes, axis=1)
+
+    own = np.sum(axes**2, axis=1) * (measured := unpredicted(covariance))
+    for _ in range(_NOISE_ROUNDS):
+        variances, directions = linalg.eigh(covariance, axes.T * own @ axes)
+        floor = np.median(variances[: len(variances) // 2])
+        precisions = 1 / np.where(variances > _ABOVE_NOISE * floor, variances / floor, 1)
+        own = own * measured * ((axes @ directions) ** 2 @ precisions)
+    return axes.T * own @ axes
 
 
 def _spectra(run: FilteredRun, clean: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ brain. A course is subtracted only at the frequencies at which it stands out. It
 to follow a head that drifts, only as far as that explains more than chance does.
 
 The little that the brain adds along such a pattern goes too. A beamformer would steer into that silence, and show a
-loss of over half under the implant. So noise of the same power takes its place.
+loss of over half under the implant. So noise of that power takes its place.
 """
 
 from collections.abc import Iterator
@@ -90,9 +90,8 @@ def _standing_out(courses: Array, implants: Implants, noise: Array, rate_hz: flo
     width = max(1, round(_SMOOTHING_HZ * 2 * count / rate_hz))
     power = ndimage.convolve1d(coefficients**2, np.full(width, 2 / rate_hz / width))
     leaks = np.array([np.interp(frequencies_hz, implants.frequencies_hz, each) for each in implants.leaks.T])
-    kept = np.minimum(_STANDS_OUT * leaks / power.clip(1e-300), 1)
-    lacking = np.where(kept < 1, np.maximum(leaks - kept**2 * power, 0), 0)
-    filling = np.sqrt(lacking * rate_hz / 2) * fft.dct(noise, norm="ortho")
+    kept = np.minimum(leaks / power.clip(1e-300), 1)
+    filling = np.sqrt((1 - kept) * implants.refills[:, None] * leaks * rate_hz / 2) * fft.dct(noise, norm="ortho")
     return fft.idct((1 - kept) * coefficients - filling, norm="ortho")
 
 

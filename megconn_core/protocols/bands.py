@@ -36,7 +36,7 @@ def usable_bands(
             warning("band-left-out", say("{band} {why}.", band=described, why=why), say("It was left out."))
         )
     if not kept:
-        remedy = "Give the runs as recorded, unfiltered, and leave noise handling and cleaning on."
+        remedy = "Give the runs unfiltered, with noise handling and cleaning on, or use other runs."
         raise InputError(f"No band is left to analyze. {' '.join(str(each.problem) for each in findings)} {remedy}")
     return kept, findings
 

@@ -69,7 +69,10 @@ class TreatedRun:
         words = self.treated(settings).plan.words
         if not self._removes_implants(settings):
             return words
-        return f"{words}; the field of a magnetic implant was removed by temporal projection, in 30 s windows"
+        return (
+            f"{words}; the field of a magnetic implant was removed by temporal projection, in 30 s windows, and noise "
+            "stands in for the little of the brain's signal that went with it"
+        )
 
     def movement_after(self, settings: AnalysisSettings) -> Movement | None:
         """As the treated data have it."""

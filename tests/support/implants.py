@@ -48,6 +48,7 @@ IMPLANTS = {
     "Magnet behind the left ear": [Magnet((-68, -30, 5), 30, seed=1)],
     "Weak magnet in the frontal bone": [Magnet((-25, 70, 75), 2, seed=2)],
     "Plate of three screws": [Magnet((-62, 12 * n, 60 + 6 * (n % 2)), 5, seed=3 + n) for n in range(3)],
+    "Braces": [Magnet((20, 65, -65), seed=8)],
     "Stimulator in the neck": [Magnet((-40, 20, -120), stimulates=True, seed=6)],
     "Generator in the chest": [Magnet((-80, 70, -260), seed=7)],
 }

@@ -9,7 +9,7 @@ from megconn_core.protocols.bands import usable_bands
 from megconn_core.readers import read_meg
 from megconn_core.readers.sensors import read_sensors
 from megconn_core.simulate import Hub, Session, Spikes, simulate_run
-from megconn_core.simulate.artifacts import KINDS, with_artifacts
+from megconn_core.simulate.artifacts import with_artifacts
 from megconn_core.simulate.recording import Helmet
 from megconn_core.study import AnalysisSettings
 from support.cleaned_maps import ACTIVITY, Bench, correlations, worst
@@ -77,7 +77,7 @@ def test_the_modeled_fields_span_those_of_a_magnet_that_turns_and_moves(short):
     [
         ("Magnet in the right parietal bone", "in the right side of the skull"),
         ("Magnet behind the left ear", "in the left side of the skull"),
-        ("Plate of three screws", "in the left side of the skull"),
+        ("Braces", "in the mouth or face"),
         ("Stimulator in the neck", "in the neck"),
         ("Generator in the chest", "in the neck or chest"),
     ],
@@ -132,7 +132,7 @@ def test_data_without_one_are_left_alone(request, head, short, tmp_path, kind):
     if kind == "real":
         raw = request.getfixturevalue("sample")
     elif kind == "artifacts":
-        raw = with_artifacts(short, head, set(KINDS) - {"dental work"})[0]
+        raw = with_artifacts(short, head)[0]
     else:
         course = Hub((0, 0, 0), (1, 4), n_partners=0, moment_nam=500).moments(
             short.n_times, 250, np.random.default_rng(0)
@@ -146,15 +146,19 @@ def test_data_without_one_are_left_alone(request, head, short, tmp_path, kind):
 BANDS = {"delta": (1.0, 4.0), "gamma": (30.0, 45.0)}
 
 
-@pytest.mark.parametrize(("magnets", "settings"), [(MESH, USUAL), ([IN_SKULL], AnalysisSettings(cleaning="off"))])
-def test_what_is_not_removed_stops_the_bands_that_it_spoils(short, tmp_path, magnets, settings):
-    run = run_of(with_implants(short, magnets), tmp_path)
+def test_one_that_the_settings_keep_stops_the_bands_that_it_spoils(short, tmp_path):
+    run, settings = run_of(with_implants(short, [IN_SKULL]), tmp_path), AnalysisSettings(cleaning="off")
     assert "Nothing is stated there" in told(run, settings)["implant-left"]
     kept, (finding,) = usable_bands(BANDS, 100, [run], settings)
     assert list(kept) == ["gamma"]
     assert "delta band (1–4 Hz) is spoiled by an implant's field" in finding.text
+
+
+def test_a_mesh_that_cannot_be_removed_is_no_brain_activity(short, tmp_path):
+    run = run_of(with_implants(short, MESH), tmp_path)
+    assert "Not all of it could be removed" in told(run)["implant-left"]
     with pytest.raises(InputError, match="No band is left"):
-        usable_bands({"delta": BANDS["delta"]}, 100, [run], settings)
+        usable_bands({"delta": BANDS["delta"]}, 100, [run], USUAL)
 
 
 def test_a_magnet_in_a_file_that_has_had_sss_is_removed_or_stops_delta(short, tmp_path):

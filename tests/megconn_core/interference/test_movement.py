@@ -119,10 +119,11 @@ def test_a_restless_patient_is_compensated_and_keeps_the_run(tmp_path):
     run, still = restless(tmp_path, 12)
     settings, late, noise = BeamformerSettings(ica_components=0), np.s_[:, 2000:], helmet("neuromag").noise[:, None]
 
-    def error(raw):
-        return np.linalg.norm((raw.get_data() - still)[late] / noise) / np.linalg.norm(still[late] / noise)
+    def error(raw, modeled):
+        return np.linalg.norm((raw.get_data() - modeled)[late] / noise) / np.linalg.norm(modeled[late] / noise)
 
-    assert error(run.treated(settings).recording.raw) < error(run.recording.raw) / 3
+    treated = run.treated(settings)
+    assert error(treated.recording.raw, treated.transfer @ still) < error(run.recording.raw, still) / 2
     assert run.cleaned((1.0, 45.0), settings).clean.mean() > 0.9
     assert "compensated for head movement" in run.handling(settings)
     assert run.cleaned((1.0, 45.0), BeamformerSettings(ica_components=0, noise_handling="none")).clean.mean() < 0.3
