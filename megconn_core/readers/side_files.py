@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, raise_if_out_of_memory
 from ..findings import Finding, note, warning
 from ..phrases import Phrase, say
 from ..words import listed
@@ -52,7 +52,8 @@ def side_kind(path: Path, *, is_given: bool = False) -> Side | None:
     """Bare rows of x, y and z may be anything. They count if the file was given as a side file, or is named as one."""
     try:
         return _kind(path, is_given or bool(_DIGITIZED_NAME.search(path.name))) if path.is_file() else None
-    except Exception:  # a damaged neighbor is no fault of the recording
+    except Exception as error:  # a damaged neighbor is no fault of the recording
+        raise_if_out_of_memory(error)
         return None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, raise_if_out_of_memory
 from ..findings import Finding, note, warning
 from ..phrases import all_of, say
 from ..words import listed
@@ -179,6 +179,7 @@ def _recordings(paths: list[Path]) -> list[fif.Content]:
         try:
             if fif.is_fif(path):
                 found.append(fif.scan(path))
-        except Exception:  # a damaged neighbor is no fault of this recording
+        except Exception as error:  # a damaged neighbor is no fault of this recording
+            raise_if_out_of_memory(error)
             continue
     return found

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import mne
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint
@@ -14,6 +15,8 @@ from megconn_core.geometry import apply_affine, rigid
 from megconn_core.report.orientation import Plane, View
 from megconn_core.steps import Step
 from support.commands import megconn, summary_of
+from support.data import shared
+from support.head_shapes import with_landmarks_only
 from support.patients import with_anatomy_of
 from support.window import answer, changed, choose, click, drag, go, pixels, settle, standings, text_in
 
@@ -90,6 +93,26 @@ def test_a_landmark_goes_where_it_is_clicked_but_never_to_the_other_side(show, s
     click(page.buttons["Place Left ear"])
     assert (page.model.head.landmarks[0] - old)[1:] == pytest.approx((0, -10), abs=2.5)
     assert "Placed by hand" in page.fit.text()
+
+
+def test_with_no_head_shape_the_user_is_led_to_place_all_landmarks(show, sample_copy, tmp_path):
+    raw = mne.io.read_raw(shared("sample/sample_raw.fif"), verbose="error").pick("meg")
+    with_landmarks_only(raw).save(tmp_path / "bare_raw.fif", verbose="error")
+    mc.Case.open(sample_copy).update(meg=tmp_path / "bare_raw.fif")
+    window = show(sample_copy)
+    window.host.prepare(Step.ANATOMY)
+    page = settle(window)
+    assert "place the left ear, nasion and right ear" in page.to_place.text()
+    assert [each.text() for each in page.errors.values()] == [f"{mm:.0f} mm" for mm in page.model.landmark_errors_mm]
+    for name in page.errors:
+        assert page.to_place.isVisible() and "no finding is stated" in text_in(page)
+        click(page.buttons[f"Show {name}"])
+        click(page.buttons[f"Place {name}"])
+    assert not page.to_place.isVisible() and "no finding is stated" not in text_in(page)
+    click(page.accept_button)
+    settle(window)
+    codes = {each.code for each in mc.Case.open(sample_copy).run("tumor").findings}
+    assert "no-head-shape" in codes and "landmarks-unplaced" not in codes
 
 
 def test_a_refused_coregistration_can_be_mended_in_the_window(show, sample_copy):

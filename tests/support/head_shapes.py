@@ -1,6 +1,7 @@
 """Simulated digitizations of a head, with what a real one adds to the skin."""
 
 import numpy as np
+from mne.io.constants import FIFF
 
 from megconn_core.anatomy import Digitization
 from megconn_core.anatomy.digitization import in_own_frame
@@ -61,3 +62,8 @@ def digitize(head, kind, seed):
     points, marks = (to_ras(center + (each - center) * scales) for each in (points, marks))
     truth = Transform(Frame.HEAD, Frame.RAS, match_points(in_own_frame(marks), marks))
     return Digitization(truth.inverse()(marks), truth.inverse()(points), NONE, NONE), truth
+
+
+def with_landmarks_only(raw):
+    raw.info["dig"][:] = [each for each in raw.info["dig"] if each["kind"] == FIFF.FIFFV_POINT_CARDINAL]
+    return raw

@@ -13,6 +13,8 @@ from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.result.nifti import to_nifti
 from megconn_core.simulate import Activity, Session, simulate_run
 from support.commands import summary_of
+from support.head_shapes import with_landmarks_only
+from support.implants import Magnet, with_implants
 
 ALPHA = {"lower_alpha", "upper_alpha"}
 
@@ -77,6 +79,31 @@ def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
     assert {name for name, each in result.maps.items() if each.at_chance and each.measure == "gmim"} == {
         f"gmim_{band}" for band in ("delta", "theta", "beta")
     }
+
+
+@pytest.mark.parametrize("loss", [0, 0.75])
+def test_a_magnet_over_the_tumor_neither_makes_a_finding_nor_hides_one(case, head, loss):
+    raw = simulate_run(head, Activity("right", alpha_loss=loss), Session(150, rate_hz=250))
+    over_it = head.head_to_ras.inverse()(head.to_ras(np.array([[72.0, -52, 32]])))[0]
+    case.update(meg=with_implants(raw, [Magnet(tuple(over_it))]))
+    result = case.run("tumor", grid_mm=10, noise_handling="auto")
+    assert "right side of the skull" in next(each.text for each in result.findings if each.code == "implant")
+    assert result.summary["quality"]["grades"]["implant"] == "good"
+    if loss:
+        assert_alpha_loss(result.summary, "right")
+    else:
+        assert result.summary["stated_findings"] == []
+
+
+def test_nothing_is_stated_on_landmarks_alone_until_they_are_placed(case, head, tmp_path):
+    case = Case.open(shutil.copytree(case.folder, tmp_path / "case"))
+    case.update(meg=(raw := with_landmarks_only(simulate_run(head, Activity("right"), Session(150, rate_hz=250)))))
+    result = case.run("tumor", grid_mm=10, noise_handling="auto")
+    assert (result.summary["stated_findings"], result.key_map) == ([], None)
+    assert result.statements[0] == "The landmarks have not been placed on the MRI, so no finding is stated."
+    assert result.summary["quality"]["verdict"] == "doubtful"
+    case.set_coregistration(0, None, head.head_to_ras(1000 * np.array([each["r"] for each in raw.info["dig"]])))
+    assert_alpha_loss(case.run("tumor").summary, "right")
 
 
 def test_added_slow_waves_are_told_in_delta_alone_and_the_activity_map_peaks_there(analyze, head):

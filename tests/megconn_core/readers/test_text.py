@@ -16,7 +16,7 @@ def test_western_names_survive_in_the_shortest_texts(encoding):
     assert [decoded(text.encode(encoding)) for text in texts] == texts
 
 
-@pytest.mark.parametrize("text", ["", "a", "Łódź", "Иван", "山田 太郎", "|--|--|\n$$;;##"])
+@pytest.mark.parametrize("text", ["", "a", "# cue", "% 1", "Łódź", "Иван", "山田 太郎", "|--|--|\n$$;;##"])
 def test_any_script_survives_in_unicode(text):
     assert decoded(text.encode()) == decoded(text.encode("utf-16")) == text
 
