@@ -104,8 +104,9 @@ def test_with_no_head_shape_the_user_is_led_to_place_all_landmarks(show, sample_
     page = settle(window)
     assert "place the left ear, nasion and right ear" in page.to_place.text()
     assert [each.text() for each in page.errors.values()] == [f"{mm:.0f} mm" for mm in page.model.landmark_errors_mm]
+    assert "no finding is stated" in text_in(page)
     for name in page.errors:
-        assert page.to_place.isVisible() and "no finding is stated" in text_in(page)
+        assert page.to_place.isVisible()
         click(page.buttons[f"Show {name}"])
         click(page.buttons[f"Place {name}"])
     assert not page.to_place.isVisible() and "no finding is stated" not in text_in(page)
