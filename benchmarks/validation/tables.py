@@ -89,7 +89,7 @@ def scatter(title: str, grouped: groups.Groups) -> str:
             np.sqrt(np.mean([np.mean(each["contrasts"][measure]["upper_alpha"]) ** 2 for each in done]))
             for measure in _MEASURES
         )
-        warned = o.Rate.of({"head-position", "trans-differs", "template-mri"} & set(each["warnings"]) for each in done)
+        warned = o.Rate.of({"head-position", "template-mri"} & set(each["warnings"]) for each in done)
         return [name, *(f"{each:.3f}" for each in spreads), warned, len(nulls) - len(done)]
 
     return table((title, *_MEASURES.values(), "Warned", "Refused"), (row(*item) for item in grouped.items()))
