@@ -22,10 +22,10 @@ class Cost:
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
 
-def python(*arguments: object) -> Cost:
+def python(*arguments: object, executable: object = sys.executable) -> Cost:
     start = time.perf_counter()
     printed = subprocess.check_output(
-        [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)], text=True
+        [sys.executable, "-c", _LAUNCHER, str(executable), *map(str, arguments)], text=True
     )
     output, _, peak = printed.strip().rpartition("\n")
     return Cost(time.perf_counter() - start, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9, output)

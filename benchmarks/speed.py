@@ -1,9 +1,11 @@
 """The tumor protocol's time and memory beside a script in MNE, and as the input grows.
 
     python benchmarks/speed.py [peer] [paper] [long] [fine] [changes] [implant] [--repeats 3] [--folder DIR]
+                               [--release PYTHON]
 
 The patient is simulated: two runs of 150 s on 306 channels at 1 kHz, with the head moved between them. `--folder`
-keeps those files for the next time; they and the cases take 7 GB. `kernels.py` times single steps.
+keeps those files for the next time; they and the cases take 7 GB. `--release` is the Python of another
+installation of megconn, with which a new case takes turns. `kernels.py` times single steps.
 """
 
 import argparse
@@ -86,6 +88,17 @@ class Bench:
             ratios.append((ours.cost.seconds / cost.seconds, alone.of(*ANALYSIS) / cost.seconds))
         print("Of MNE's time: the whole command {:.2f}, cleaning to measures {:.2f}".format(*np.median(ratios, axis=0)))
 
+    def against(self, release: Path) -> None:
+        """The first pair compiles the other's kernels, and does not count."""
+        files, ratios = [word for run in self.runs for word in ("--meg", run)], []
+        for _ in range(1 + self.repeats):
+            shutil.rmtree(self.case)
+            command = "-m", "megconn_app.main", "run", "tumor", "--out", self.case, *files, *self.images
+            theirs, ours = python(*command, executable=release), self.new_case(self.runs)
+            print(f"The release: {theirs}. This: {ours}", flush=True)
+            ratios.append(ours.cost.seconds / theirs.seconds)
+        print(f"{np.median(ratios[1:]):.2f} times the release's time")
+
     def paper(self) -> None:
         runs = [self.folder / f"paper{number}_raw.fif" for number in (1, 2)]
         for session, path in zip(SESSIONS, runs, strict=True):
@@ -152,11 +165,14 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--repeats", type=int, default=3, help="of the pair with MNE")
     parser.add_argument("--folder", type=Path)
+    parser.add_argument("--release", type=Path)
     arguments = parser.parse_args()
     mne.set_log_level("error")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(arguments.folder or Path(scratch), arguments.repeats)
         print(f"{os.cpu_count()} cores. A new case: {bench.usual}", flush=True)
+        if arguments.release:
+            bench.against(arguments.release)
         for part in PARTS:
             if part in arguments.parts:
                 getattr(bench, part)()

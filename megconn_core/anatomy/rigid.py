@@ -36,7 +36,7 @@ _PART_MM, _BLURRED_PART_MM = 35.0, 55.0
 _STAYS_MM, _BLURRED_STAYS_MM = 2.0, 4.0
 _SHIFTS = np.array([shift for shift in product(range(-3, 4), repeat=3) if np.linalg.norm(shift) <= 3])
 # By chance a part stays at 7 of these 123 shifts. A fit needs most parts, and to go unremarked three in four.
-_FAILED, _SURE = 0.5, 0.75
+_FAILED, _SURE = 0.57, 0.75
 # How much steeper edges are at the fine scale than at the rough one: well over 2 on MRI and CT, and nearer 1 on PET.
 _SHARP = 1.8
 _MIRROR = np.diag([-1.0, 1, 1, 1])

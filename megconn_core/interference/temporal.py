@@ -27,7 +27,7 @@ from .system import unbroken
 WINDOW_S = 30.0
 _STAGE = "Removing an implant's field"
 _SHORTEST_S, _SMOOTHING_HZ = 4.0, 1.0
-_STANDS_OUT = 5.0  # times the power of chance, for a change of pattern
+_STANDS_OUT = 2.0  # times the power of chance, for a change of pattern
 # A course that is hardly above its leak would take the brain along. Up to this many times that, its pattern stays put.
 _STIFFNESS = 30.0
 
