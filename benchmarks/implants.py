@@ -23,18 +23,22 @@ from support.implants import IMPLANTS, MESH, Magnet, power_kept, with_field, wit
 from support.planting import dipole_pattern
 
 HELMETS = ("neuromag", "ctf", "4d", "kit")
-DISEASES = {"spikes": Spikes((0, 0, 0), 20, 300), "slowing": Hub((0, 0, 0), (1, 4), n_partners=0, moment_nam=50)}
+DISEASES: dict[str, Spikes | Hub] = {
+    "spikes": Spikes((0, 0, 0), 20, 300),
+    "slowing": Hub((0, 0, 0), (1, 4), n_partners=0, moment_nam=50),
+}
 _BESIDE_MM = 20.0
+SETTINGS = AnalysisSettings.model_validate({})
 
 
 def disease_kept(bench: Bench, spoiled: Any, magnet: Magnet) -> str:
     """For a source that lies under the magnet."""
     outward = np.subtract(magnet.place_mm, center := np.array([0, 10, 45]))
     pattern = dipole_pattern(spoiled, center + outward * (1 - _BESIDE_MM / np.linalg.norm(outward)))
-    before, shares = bench.run(spoiled).treated(AnalysisSettings()).recording.raw, []
+    before, shares = bench.run(spoiled).treated(SETTINGS).recording.raw, []
     for name, source in DISEASES.items():
         course = source.moments(spoiled.n_times, spoiled.info["sfreq"], np.random.default_rng(0))[0]
-        after = bench.run(with_field(spoiled, np.outer(pattern, course))).treated(AnalysisSettings()).recording.raw
+        after = bench.run(with_field(spoiled, np.outer(pattern, course))).treated(SETTINGS).recording.raw
         shares.append(f"{name} keep {power_kept(before, after, pattern, course):.0%}")
     return ", ".join(shares)
 
@@ -45,16 +49,16 @@ def local_change(maps: dict[Any, Any], reference: dict[Any, Any], band: str) -> 
 
 
 def study(name: str, bench: Bench, raw: Any, titles: Sequence[str]) -> None:
-    settings, clean = AnalysisSettings(), bench.run(raw)
+    clean = bench.run(raw)
     reference = bench.maps(clean)
-    print(f"{name}, no implant: {'one is found' if clean.inspection(settings).implants else 'none is found'}")
+    print(f"{name}, no implant: {'one is found' if clean.inspection(SETTINGS).implants else 'none is found'}")
     for title in titles:
         magnets = IMPLANTS.get(title, MESH)
         run = bench.run(spoiled := with_implants(raw, magnets))
         print(
-            f"{name}, {title}:", *(each.text for each in run.preparation_findings(settings) if "implant" in each.code)
+            f"{name}, {title}:", *(each.text for each in run.preparation_findings(SETTINGS) if "implant" in each.code)
         )
-        if len(run.spoiled_hz(settings)):
+        if len(run.spoiled_hz(SETTINGS)):
             continue
         found = correlations(maps := bench.maps(run), reference)
         print("  Lowest with signal: contrasts {:.3f}, node degree {:.3f}".format(*worst(found)))

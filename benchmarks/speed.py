@@ -120,10 +120,10 @@ class Bench:
     def implant(self) -> None:
         """A magnet in the skull, in runs of the usual length and of ten times that."""
         runs = {size: [self.folder / f"magnet{size}-{number}_raw.fif" for number in (1, 2)] for size in (1, 10)}
-        for index, clean in enumerate(self.runs):
+        for index, run in enumerate(self.runs):
             for size, paths in runs.items():
                 if not paths[index].exists():
-                    raw = mne.concatenate_raws([mne.io.read_raw_fif(clean) for _ in range(size)]).set_annotations(None)
+                    raw = mne.concatenate_raws([mne.io.read_raw_fif(run) for _ in range(size)]).set_annotations(None)
                     with_implants(raw, [Magnet((52, -35, 78))]).save(paths[index])
         clean, short, long = (self.new_case(each).cost for each in (self.runs, *runs.values()))
         print(f"No magnet: {clean}. A magnet: {short}, or {short.seconds / clean.seconds:.2f} times as long")
