@@ -20,9 +20,8 @@ from .signals import Signal
 from .worker import Worker
 
 if TYPE_CHECKING:
-    from megconn_core.case.claim import Claim
-    from megconn_core.case.given import Given
-    from megconn_core.case.mismatches import Mismatch
+    from megconn_core.case.identity.mismatches import Mismatch
+    from megconn_core.case.locks import Claim
 
     from .models.session import Session
 
@@ -140,7 +139,7 @@ class Host(QObject):
             return Session(folder)
 
         def show(session: "Session") -> None:
-            from megconn_core.case.claim import Claim
+            from megconn_core.case.locks import Claim
 
             session.refresh()  # an open dialog may have edited the case since it was read
             is_another = self.session is None or self.session.folder != session.folder
@@ -173,13 +172,13 @@ class Host(QObject):
     def store_inputs(
         self,
         folder: Path,
-        given: "Given",
+        given: "NewInputs",
         step: Step,
         then: Callable[[], object] | None = None,
         doing: str = "Checking the files",
     ) -> None:
         def store() -> None:
-            from megconn_core.case.workflow import set_inputs
+            from megconn_core.case.run.commands import set_inputs
 
             set_inputs(folder, given)
 
@@ -307,7 +306,7 @@ class Host(QObject):
         self._give_up()
 
     def _job_doubted(self, told: list[dict[str, Any]]) -> None:
-        from megconn_core.case.mismatches import Mismatch
+        from megconn_core.case.identity.mismatches import Mismatch
 
         mismatches, again = [Mismatch.model_validate(each) for each in told], self._last_job
 
@@ -320,7 +319,7 @@ class Host(QObject):
         self._give_up()
 
     def _acknowledge(self, mismatches: Sequence["Mismatch"], name: str) -> bool:
-        from megconn_core.case.clearance import acknowledge_identity
+        from megconn_core.case.identity.clearance import acknowledge_identity
 
         return self.edit(lambda: acknowledge_identity(self.case.folder, name, mismatches))
 

@@ -15,16 +15,16 @@ from PyQt6.QtWidgets import QApplication, QFileDialog, QMainWindow, QMessageBox,
 from megconn_core.errors import InputError
 from megconn_core.steps import Step
 
-from . import moved_files, norms, pictures, visits
-from .about import AboutDialog
-from .header import Header
+from . import saving
+from .bars import Header, StatusBar
+from .dialogs import moved_files, norms, visits
+from .dialogs.about import AboutDialog
+from .dialogs.identity import IdentityDialog
 from .host import Host
-from .identity import IdentityDialog
 from .menus import KEYS, Commands, Menus
 from .pages.page import Notice, Page
 from .pages.start import StartPage
 from .preferences import Preferences
-from .status_bar import StatusBar
 from .theme import apply_theme
 from .widgets import ask, column, confirm, frame, show_message, without_mnemonic
 
@@ -258,7 +258,7 @@ class MainWindow(QMainWindow):
             commands |= {step.value: partial(self.go, step) for step in Step}
             commands["analyze"] = lambda: host.analyze(session.protocol, host.settings(session.protocol))
             commands |= {**visits.commands(self, host), **norms.commands(self, host)}
-            commands["save_picture"] = lambda: pictures.save_picture(self, host, self._picture())
+            commands["save_picture"] = lambda: saving.save_picture(self, host, self._picture())
             if clipboard := QGuiApplication.clipboard():
                 commands["copy_picture"] = lambda: clipboard.setPixmap(self._picture())
                 commands["copy_script"] = lambda: clipboard.setText(session.script())
@@ -267,7 +267,7 @@ class MainWindow(QMainWindow):
     def _picture(self) -> QPixmap:
         record = self.host.case.record
         stamps = " · SIMULATED" * record.simulated + " · TEMPLATE BRAIN" * record.inputs.shows_template
-        return pictures.signed(self.page.picture(), self._patient + stamps)
+        return saving.signed(self.page.picture(), self._patient + stamps)
 
     def _prefer(self, key: str, value: object) -> None:
         self.host.preferences.set(key, value)

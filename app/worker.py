@@ -35,7 +35,7 @@ class Worker(QObject):
 
     def warm_up(self) -> QProcess:
         if self.process is None:
-            from megconn_core.case.claim import TOKEN, TOKEN_VARIABLE  # the start page should not wait for the core
+            from megconn_core.case.locks import TOKEN, TOKEN_VARIABLE  # the start page should not wait for the core
 
             environment: QProcessEnvironment = QProcessEnvironment.systemEnvironment()
             environment.insert(TOKEN_VARIABLE, TOKEN)

@@ -28,19 +28,17 @@ from megconn_core.anatomy import (
     template_head,
     template_mri,
 )
-from megconn_core.anatomy.cavities import find_cavities, fluid_in
-from megconn_core.anatomy.digitization import in_own_frame
-from megconn_core.anatomy.headshape import match_points
+from megconn_core.anatomy.cavities import Tissue, find_cavities, fluid_in
+from megconn_core.anatomy.digitization import in_own_frame, match_points
 from megconn_core.anatomy.templates import mni_atlas
-from megconn_core.anatomy.tissue import Tissue
 from megconn_core.anatomy.voxels import blurred_to, from_black, voxel_centers
 from megconn_core.errors import InputError
 from megconn_core.geometry import Frame, Transform, Volume, apply_affine
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from megconn_core.readers import read_meg, read_trans
-from megconn_core.readers.images import load_image
-from megconn_core.readers.mp2rage import without_noise
-from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.images.mri import without_noise
+from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from support.children import measure_child
 from support.surgery import PLACES, as_flair, as_mp2rage, cavity_in, filled_with, with_wide_ventricles
 

@@ -14,10 +14,10 @@ from typing import Any
 import checkout  # noqa: F401
 import mne
 
-from megconn_core.protocols.change.slowing import dementia_numbers
-from megconn_core.protocols.dementia.summary import summarize
+from megconn_core.protocols.dementia.outputs import summarize
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import Brain, States, simulate_rest
+from megconn_core.visits.dementia import dementia_numbers
 from support.dementia import Clinic, visit_of, without_intervals
 
 _BEFORE = Brain(9.5, beta="shared")

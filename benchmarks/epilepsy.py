@@ -22,12 +22,11 @@ from megconn_core.arrays import Array
 from megconn_core.measures import node_degree
 from megconn_core.measures.degree import imaginary_coherence
 from megconn_core.protocols.epilepsy import LOBES, EpilepsySettings
-from megconn_core.protocols.epilepsy.agreement import Agreement, compare
 from megconn_core.protocols.epilepsy.network import RunData, band_filters, block_counts, measure_network
 from megconn_core.protocols.epilepsy.places import node_layout
 from megconn_core.protocols.epilepsy.settings import BANDS, LEADING_BANDS
-from megconn_core.protocols.epilepsy.verdicts import BandResult, Verdict, judge
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.protocols.epilepsy.verdicts import Agreement, BandResult, Verdict, compare, judge
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Hub, Session, SimulatedHead, simulate_head, simulate_run
 
 RATE_HZ = 125.0

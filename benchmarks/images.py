@@ -20,9 +20,9 @@ from megconn_core.anatomy import fit_head, template
 from megconn_core.anatomy.rigid import RigidFit, register_rigid
 from megconn_core.anatomy.voxels import closed
 from megconn_core.geometry import Volume, Warp, rigid
-from megconn_core.geometry.boxes import part_of
+from megconn_core.geometry.volume import part_of
 from megconn_core.masks.clusters import cluster_tissues, lesion_proposal
-from megconn_core.readers.images import load_image
+from megconn_core.readers.images.loading import load_image
 from support import contrasts
 
 FILES = {

@@ -19,7 +19,7 @@ from megconn_core.anatomy import template
 from megconn_core.arrays import Array
 from megconn_core.cleaning.ica import fast_ica
 from megconn_core.measures import gmim, nai
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_head, simulate_run
 from megconn_core.simulate.recording import transform_for_mne
 from megconn_core.sources.forward import bem_surfaces

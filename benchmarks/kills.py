@@ -30,8 +30,8 @@ from typing import Any
 import numpy as np
 
 from megconn_core import Case, InputError
-from megconn_core.case.basis import Snapshot, read_facts
 from megconn_core.case.folder import REPORT, T1, is_case, mask_path
+from megconn_core.case.freshness import Snapshot, read_facts
 from megconn_core.case.images import read_volume, write_volume
 from megconn_core.case.locks import tidy
 from megconn_core.case.masks import remove_mask, save_mask

@@ -16,10 +16,10 @@ import numpy as np
 from scipy import stats
 
 from megconn_core import Case
-from megconn_core.cohort.norms.applying import apply_norms
-from megconn_core.cohort.norms.building import build_norms, norms_of
-from megconn_core.cohort.norms.file import Transform, write_norms
 from megconn_core.cohort.subjects import Cohort, Subject
+from megconn_core.norms.applying import apply_norms
+from megconn_core.norms.building import build_norms, norms_of
+from megconn_core.norms.file import Transform, write_norms
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, Brain, States, simulate_rest
 from megconn_core.stats import single_case

@@ -25,8 +25,8 @@ from megconn_core.anatomy.voxels import blurred_to
 from megconn_core.errors import InputError
 from megconn_core.geometry import Frame, Transform, Volume, rigid
 from megconn_core.readers import read_meg
-from megconn_core.readers.images import load_image
-from megconn_core.readers.sensors import read_digitized_points
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.meg.sensors import read_digitized_points
 from support.head_shapes import KINDS, NONE, digitize
 
 FIRST_SEED = 1000

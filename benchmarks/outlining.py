@@ -17,10 +17,10 @@ from scipy import ndimage
 from megconn_core.anatomy import template
 from megconn_core.arrays import Array
 from megconn_core.geometry import Volume, apply_affine
-from megconn_core.geometry.boxes import box_of
+from megconn_core.geometry.volume import box_of
 from megconn_core.masks.assisted import Outline
 from megconn_core.readers import read_mask, read_mri
-from megconn_core.readers.images import load_image
+from megconn_core.readers.images.loading import load_image
 from megconn_core.simulate.lesions import KINDS, simulate_lesion
 
 SEEDS = (2, 3)  # the method was developed on 0 and 1

@@ -19,7 +19,7 @@ import numpy as np
 
 from megconn_core.interference.sss import Expansion
 from megconn_core.readers import read_meg
-from megconn_core.readers.overlap import Anchors, find_anchors, find_overlaps
+from megconn_core.readers.meg.overlap import Anchors, find_anchors, find_overlaps
 from support.data import DATA
 from support.interference import recording_of
 

@@ -26,16 +26,15 @@ from scipy.spatial import KDTree
 
 from megconn_core import Case, sources
 from megconn_core.anatomy import fit_head, template
-from megconn_core.anatomy.shells import coarsened
-from megconn_core.anatomy.vertices import SIDES, Vertices, cortex_vertices, template_vertices
+from megconn_core.anatomy.cortex import SIDES, Vertices, cortex_vertices, template_vertices
+from megconn_core.anatomy.surfaces import coarsened
 from megconn_core.arrays import Array
 from megconn_core.geometry import Warp
 from megconn_core.protocols.stroke.measurement import Measurement
 from megconn_core.protocols.stroke.settings import BANKS, CYCLES, FREQUENCIES_HZ, HESCHL, NOISE_LOADING
-from megconn_core.protocols.stroke.strength import BETWEEN_VISITS, left_over_right_field
-from megconn_core.protocols.stroke.synchrony import measure_synchrony
+from megconn_core.protocols.stroke.synchrony import BETWEEN_VISITS, left_over_right_field, measure_synchrony
 from megconn_core.readers.freesurfer import read_freesurfer
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_head, simulate_run
 from megconn_core.simulate.stroke import Tones, with_tones
 from megconn_core.sources.wavelets import PhaseLocking, Trials, morlet

@@ -10,15 +10,15 @@ if TYPE_CHECKING:
     from . import measures
     from .case import Case
     from .cohort.api import run_cohort
-    from .cohort.norms.api import apply_norms, build_norms
+    from .norms.api import apply_norms, build_norms
 
 __all__ = ["Case", "InputError", "__version__", "apply_norms", "build_norms", "measures", "run_cohort"]
 
 _HOMES = {
     "Case": ".case",
     "run_cohort": ".cohort.api",
-    "apply_norms": ".cohort.norms.api",
-    "build_norms": ".cohort.norms.api",
+    "apply_norms": ".norms.api",
+    "build_norms": ".norms.api",
 }
 
 

@@ -24,7 +24,7 @@ class State(StrEnum):
     SEDATED = "sedated"
 
 
-class Further(StrEnum):
+class ExtraInputs(StrEnum):
     """What a protocol may read beyond the runs of its state, the anatomy and the lesion."""
 
     EVIDENCE = "evidence"  # of where seizures begin

@@ -14,16 +14,15 @@ import nibabel as nib
 import numpy as np
 
 from megconn_core import store
+from megconn_core.anatomy.cortex import evenly_spread
 from megconn_core.anatomy.normalization import warp_to_mni
-from megconn_core.anatomy.scalp import skin_surface
-from megconn_core.anatomy.shells import inner_skull_around
+from megconn_core.anatomy.surfaces import inner_skull_around, skin_surface
 from megconn_core.anatomy.templates import MniTemplate, TemplateHemisphere, template
-from megconn_core.anatomy.vertices import evenly_spread
 from megconn_core.anatomy.voxels import blurred_to, closed, filled, largest_part, lattice, voxel_centers
 from megconn_core.geometry import Surface, Volume, apply_affine
-from megconn_core.geometry.boxes import corners
+from megconn_core.geometry.volume import corners
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
-from megconn_core.readers.points import MNI305_TO_MNI152
+from megconn_core.readers.points.placement import MNI305_TO_MNI152
 
 OUT = Path(__file__).parent / "anatomy"
 

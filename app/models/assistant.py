@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from megconn_core.arrays import Array
 from megconn_core.geometry import Volume
-from megconn_core.geometry.boxes import cropped, part_of
+from megconn_core.geometry.volume import cropped, part_of
 from megconn_core.masks.assisted import Outline, Stroke, line_in
 from megconn_core.masks.shapes import Patch
 from megconn_core.report.regions import Region

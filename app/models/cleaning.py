@@ -7,12 +7,12 @@ import numpy as np
 
 from megconn_core import cleaning
 from megconn_core.arrays import Array
-from megconn_core.case.checks import RunCheck
+from megconn_core.case.cleaning_check import RunCheck
 from megconn_core.case.edits import set_choices
 from megconn_core.choices import Judgment, RunChoices, Span, State
 from megconn_core.cleaning.decisions import BY_USER
 from megconn_core.cleaning.reviewed import has_orphans
-from megconn_core.cleaning.spectra import passband_spectrum, sensor_spectra
+from megconn_core.cleaning.run import passband_spectrum, sensor_spectra
 from megconn_core.findings import Finding
 from megconn_core.protocols import find_protocol
 from megconn_core.result import Spectrum

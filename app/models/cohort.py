@@ -10,7 +10,7 @@ from megconn_core.cohort.table import CohortTable, read_cohort
 from megconn_core.cohort.usable import usable
 from megconn_core.errors import InputError
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.readers.numerals import is_number
+from megconn_core.readers.cells import is_number
 from megconn_core.readers.table import read_table
 
 Rows = tuple[list[str], list[list[str]]]  # headers and cells

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from megconn_core.arrays import Array
-from megconn_core.case.clearance import acknowledge_identity, refusals
-from megconn_core.case.pacs import why_draft
+from megconn_core.case.export.dicom import why_draft
+from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.record import read_record
 from megconn_core.case.reports import current_final
 from megconn_core.findings import IDENTITY, Finding

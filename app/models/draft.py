@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from megconn_core.case.folder import mask_path
-from megconn_core.case.given import Given, GivenScan
-from megconn_core.case.persons import completed, ids_conflict, names_conflict
+from megconn_core.case.identity.mismatches import completed, ids_conflict, names_conflict
+from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
 from megconn_core.case.record import MaskSource, Patient, Source, Stated
 from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
@@ -137,7 +137,7 @@ class Draft:
     def _edited(self, typed: str, stored: str) -> str | None:
         return None if self._session and typed.strip() == stored else typed.strip()
 
-    def given(self) -> Given:
+    def given(self) -> NewInputs:
         single = (role for role in Role if role not in (*REPEATED_ROLES, *SCAN_ROLES))
         new: dict[str, Any] = {role.value: self._new(role) for role in single}
         scans = {
@@ -145,7 +145,7 @@ class Draft:
             for role in SCAN_ROLES
             if (path := self._new(role))
         }
-        return Given(
+        return NewInputs(
             meg=self._if_changed(Role.MEG),
             task=self._if_changed(Role.TASK),
             events=self._if_changed(Role.EVENTS),

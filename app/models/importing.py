@@ -10,22 +10,23 @@ import numpy as np
 
 from megconn_core.arrays import Array
 from megconn_core.case.folder import T1, is_case
-from megconn_core.case.given import Given, Placed
-from megconn_core.case.head_intake import take_head
-from megconn_core.case.image_intake import plain_warp
 from megconn_core.case.images import read_volume
+from megconn_core.case.inputs.head import take_head
+from megconn_core.case.inputs.images import plain_warp
+from megconn_core.case.inputs.new_inputs import NewInputs, Placed
 from megconn_core.case.masks import free_name
 from megconn_core.case.record import read_record
 from megconn_core.case.scans import surroundings
 from megconn_core.findings import Finding, Severity
 from megconn_core.geometry import Volume
-from megconn_core.readers import evidence, read_mri
-from megconn_core.readers.contacts import read_contacts
-from megconn_core.readers.dipoles import read_dipoles
-from megconn_core.readers.mask import MaskOptions, Survey, read_mask, segment_names, survey_mask
-from megconn_core.readers.mask_roles import lesion_role, roles_named, settled_role
-from megconn_core.readers.points import SPACE_UNKNOWN, Space
-from megconn_core.readers.space import rough_head
+from megconn_core.readers import read_mri
+from megconn_core.readers.masks import evidence
+from megconn_core.readers.masks.labels import lesion_role, roles_named, settled_role
+from megconn_core.readers.masks.mask import MaskOptions, Survey, read_mask, segment_names, survey_mask
+from megconn_core.readers.masks.space import rough_head
+from megconn_core.readers.points.contacts import read_contacts
+from megconn_core.readers.points.dipoles import read_dipoles
+from megconn_core.readers.points.placement import SPACE_UNKNOWN, Space
 from megconn_core.report.orientation import Convention, Field, Plane, Side
 from megconn_core.report.regions import Region, mask_region
 from megconn_core.report.slices import as_grays
@@ -71,7 +72,7 @@ class MaskImport:
 
     def __init__(self, path: Path, folder: Path, protocol: str, use: str | None = None) -> None:
         sources = read_record(folder).inputs
-        head = take_head(folder, sources, Given(), ())
+        head = take_head(folder, sources, NewInputs(), ())
         self.path, self._t1, self._protocol, self._use = path, head.t1, protocol, use
         self._styles = {name: each.style for name, each in sources.masks.items()}
         self._around = surroundings(sources, plain_warp(head, Workspace(folder)))
@@ -114,18 +115,18 @@ class MaskImport:
             return f"It is analyzed as {kind}, in place of {labels}."
         return f"It is analyzed as {kind}" + f", together with {labels}" * bool(labels) + "."
 
-    def as_further(self, options: MaskOptions) -> Given:
+    def as_further(self, options: MaskOptions) -> NewInputs:
         """Beside the case's masks."""
         assert options.role is not None
         words = self.path.name.partition(".")[0]
         style = MaskStyle.named(words, options.role, self._styles.values())
-        return Given(masks={free_name(words, options.role, self._styles): (Placed(self.path, options), style)})
+        return NewInputs(masks={free_name(words, options.role, self._styles): (Placed(self.path, options), style)})
 
-    def given(self, options: MaskOptions) -> Given:
+    def given(self, options: MaskOptions) -> NewInputs:
         if not (self._use and options.role and self._replaces(options.role)):
             return self.as_further(options)
         chosen: dict[str, Any] = {self._use: Placed(self.path, options)}
-        return Given(**chosen, adds_to_onset=True)
+        return NewInputs(**chosen, adds_to_onset=True)
 
     def readings(self, options: MaskOptions, convention: Convention) -> list[Reading]:
         """Both, in the order in which their sides appear on a slice, if the file does not say which side is which."""
@@ -170,7 +171,7 @@ class PointsImport:
     def doubt(self, space: str | None) -> Finding | None:
         """The refusal that another space may lift. It reads the file."""
         sources = read_record(self._folder).inputs
-        head = take_head(self._folder, sources, Given(), ())
+        head = take_head(self._folder, sources, NewInputs(), ())
         around = surroundings(sources, plain_warp(head, Workspace(self._folder)))
         read = read_contacts if self._kind == "contacts" else read_dipoles
         findings = read(self._path, head.t1.volume, head.t1.name, space=space, around=around).findings
@@ -178,9 +179,9 @@ class PointsImport:
             (each for each in findings if each.severity is Severity.REFUSAL and each.code in SPACE_UNKNOWN), None
         )
 
-    def given(self, space: str | None) -> Given:
+    def given(self, space: str | None) -> NewInputs:
         chosen: dict[str, Any] = {self._kind: Placed(self._path, MaskOptions(space=space))}
-        return Given(**chosen)
+        return NewInputs(**chosen)
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,7 @@ class NewFiles:
     """What the Data page hands over."""
 
     folder: Path
-    given: Given
+    given: NewInputs
     further_masks: list[Path]
     protocol: str
 
@@ -206,7 +207,7 @@ class NewFiles:
         points = [(use, path) for use in ("contacts", "dipoles") if (path := getattr(given, use))]
         return [*masks, *((None, path) for path in self.further_masks), *points]
 
-    def without(self, waiting: list[tuple[str | None, Path]]) -> Given:
+    def without(self, waiting: list[tuple[str | None, Path]]) -> NewInputs:
         """What a waiting file is to replace stays until then, unless its T1 goes."""
         held: dict[str, Any] = {use: None for use, _ in waiting if use}
         return replace(self.given, without=self.given.without | set(held if self.given.mri else ()), **held)

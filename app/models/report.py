@@ -3,7 +3,7 @@
 from typing import Any
 
 from megconn_core.case import drafting, reports
-from megconn_core.result.paperwork import Finalized, Section
+from megconn_core.result.report_context import Finalized, Section
 from megconn_core.steps import Standing, Step
 
 from .session import Session

@@ -12,7 +12,7 @@ from megconn_core.report.orientation import Facing
 from megconn_core.report.regions import Region, outline_regions
 from megconn_core.report.scene import Scene
 from megconn_core.report.seeds import SEED_MEASURE, with_seed
-from megconn_core.result import Bookmark, Map, Matrix, Probe, Ranking, Result, Review, Seed, Spectrum
+from megconn_core.result import Bookmark, Map, Matrix, Ranking, Result, Review, Seed, SeedModel, Spectrum
 
 from .images import Images
 from .view import ViewModel
@@ -131,7 +131,7 @@ class ReviewModel(ViewModel):
         return value if np.isfinite(value) else None
 
     @property
-    def probe(self) -> Probe | None:
+    def probe(self) -> SeedModel | None:
         return self.result.probe if self.result else None
 
     def spectrum(self) -> Spectrum | None:
@@ -145,7 +145,7 @@ class ReviewModel(ViewModel):
         lines = {name: self.probe.spectrum([index]) for name, index in sources.items()}
         return Spectrum("Spectrum", "power / noise, per Hz", self.probe.frequencies_hz, lines)
 
-    def attach_probe(self, protocol: str, probe: Probe | None) -> None:
+    def attach_probe(self, protocol: str, probe: SeedModel | None) -> None:
         self._results[protocol] = replace(self._results[protocol], probe=probe)
 
     def seeded(self, seed: Seed) -> Result:

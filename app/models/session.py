@@ -4,15 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from megconn_core.case.basis import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
 from megconn_core.case.comparisons import comparison_name, comparisons, note_comparison, remove_comparison
 from megconn_core.case.edits import editing_record
+from megconn_core.case.export.script import as_script
 from megconn_core.case.folder import refuse_links
+from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
 from megconn_core.case.record import Record, Source, read_record
+from megconn_core.case.relocate import missing, relocate
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
-from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
-from megconn_core.case.whereabouts import missing, relocate
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene

@@ -5,7 +5,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from megconn_core.arrays import Array
-from megconn_core.readers.sensors import Sensors
+from megconn_core.readers.meg.sensors import Sensors
 from megconn_core.report.colors import ColorScale
 from megconn_core.result import Scale
 

@@ -13,7 +13,7 @@ from megconn_core.anatomy.atlas import region_name
 from megconn_core.arrays import Array
 from megconn_core.report import wording
 from megconn_core.report.colors import Overlay
-from megconn_core.report.exposure import Exposure
+from megconn_core.report.cutaway import Exposure
 from megconn_core.report.markers import Kind, Mark, Markers
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side
 from megconn_core.report.places import NO_REGION

@@ -16,7 +16,7 @@ from megconn_core.arrays import Array
 from megconn_core.geometry import Surface
 from megconn_core.report.colors import Overlay
 from megconn_core.report.cortex import CortexPaint, body_opacity, daylight
-from megconn_core.report.exposure import Exposure
+from megconn_core.report.cutaway import Exposure
 from megconn_core.report.orientation import Facing, Field, Side
 from megconn_core.report.scene import Body
 from megconn_core.report.slices import Slice

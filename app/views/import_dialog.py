@@ -8,9 +8,9 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPainter, QPaintEvent
 from PyQt6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QPushButton, QWidget
 
-from megconn_core.case.given import Given
+from megconn_core.case.inputs.new_inputs import NewInputs
 from megconn_core.findings import Finding, Severity
-from megconn_core.readers.mask import MaskOptions
+from megconn_core.readers.masks.mask import MaskOptions
 from megconn_core.report.orientation import Convention
 from megconn_core.result.masks import MaskRole
 from megconn_core.steps import Step
@@ -33,7 +33,7 @@ _CHECKING = "Checking the files"
 def store_asking(window: QWidget, host: Host, files: NewFiles, step: Step, then: Callable[[], object] | None) -> None:
     """A file that raises a question waits until the case has its T1. Without the user's answer, nothing is analyzed."""
 
-    def store(waiting: list[tuple[str | None, Path]], part: Given) -> None:
+    def store(waiting: list[tuple[str | None, Path]], part: NewInputs) -> None:
         host.store_inputs(
             files.folder, part, Step.DATA if waiting else step, partial(take, waiting) if waiting else then
         )
@@ -56,13 +56,13 @@ def store_asking(window: QWidget, host: Host, files: NewFiles, step: Step, then:
 
 
 def ask_for_space(
-    parent: QWidget, host: Host, points: PointsImport, question: str, then: Callable[[Given], object]
+    parent: QWidget, host: Host, points: PointsImport, question: str, then: Callable[[NewInputs], object]
 ) -> None:
     choose_one(parent, question, points.spaces, "Import", partial(_try_space, parent, host, points, then))
 
 
 def _try_space(
-    parent: QWidget, host: Host, points: PointsImport, then: Callable[[Given], object], space: str | None
+    parent: QWidget, host: Host, points: PointsImport, then: Callable[[NewInputs], object], space: str | None
 ) -> None:
     def go_on(doubt: Finding | None) -> None:
         if doubt:

@@ -10,14 +10,14 @@ import nibabel as nib
 import numpy as np
 
 from megconn_core.anatomy import Head, fit_head
-from megconn_core.anatomy.standin import colin_warp
 from megconn_core.anatomy.voxels import blurred_to, voxel_centers
+from megconn_core.anatomy.without_mri import colin_warp
 from megconn_core.arrays import Array
 from megconn_core.geometry import Surface, Volume, apply_affine
-from megconn_core.geometry.boxes import box_around
+from megconn_core.geometry.volume import box_around
 from megconn_core.progress import silent
-from megconn_core.readers.images import load_image
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate.activity import Dipoles
 from megconn_core.simulate.head import Side, TrueHead, Tumor, tumor_distance_mm
 from megconn_core.sources import Conductor, lead_field, solve_conductor

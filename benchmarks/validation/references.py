@@ -8,8 +8,8 @@ from scipy import ndimage
 from megconn_core.anatomy import Digitization, Head, coregister, fit_head, label_atlas
 from megconn_core.geometry import Volume
 from megconn_core.readers import read_meg, read_trans
-from megconn_core.readers.images import load_image
-from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 
 from .heads import freesurfer_surface
 

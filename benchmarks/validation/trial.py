@@ -11,9 +11,9 @@ import mne
 import numpy as np
 
 from megconn_core.anatomy import template, template_mri
-from megconn_core.anatomy.standin import colin_warp
 from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.anatomy.voxels import lattice, voxel_centers
+from megconn_core.anatomy.without_mri import colin_warp
 from megconn_core.arrays import Array
 from megconn_core.choices import RunChoices
 from megconn_core.errors import InputError

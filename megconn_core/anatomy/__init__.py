@@ -11,12 +11,11 @@ if TYPE_CHECKING:
     from .cortex import extract_cortex
     from .digitization import Digitization
     from .fitting import fit_head, refine_warp
+    from .freesurfer import check_same_head, subject_cortex, subject_head
     from .head import Head
     from .labels import label_atlas
-    from .likeness import check_same_head
-    from .standin import TemplateFit, template_head, template_mri
-    from .subject import subject_cortex, subject_head
     from .templates import Template, template
+    from .without_mri import TemplateFit, template_head, template_mri
 else:
 
     def __getattr__(name: str) -> Any:
@@ -34,12 +33,12 @@ _MODULES = {
     "refine_warp": "fitting",
     "Head": "head",
     "label_atlas": "labels",
-    "check_same_head": "likeness",
-    "TemplateFit": "standin",
-    "template_head": "standin",
-    "template_mri": "standin",
-    "subject_cortex": "subject",
-    "subject_head": "subject",
+    "check_same_head": "freesurfer",
+    "TemplateFit": "without_mri",
+    "template_head": "without_mri",
+    "template_mri": "without_mri",
+    "subject_cortex": "freesurfer",
+    "subject_head": "freesurfer",
     "Template": "templates",
     "template": "templates",
 }

@@ -6,19 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Volume, Warp
-from ..geometry.boxes import box_around, cropped
+from ..geometry.volume import box_around, cropped
 from .head import Cavity
 from .templates import template
-from .voxels import (
-    closed,
-    dilated,
-    eroded,
-    filled,
-    largest_part,
-    local_mean,
-    upright_lattice,
-    voxel_centers,
-)
+from .voxels import closed, dilated, eroded, filled, largest_part, local_mean, upright_lattice, voxel_centers
 
 _SPACING_MM = 1.5
 _CAVITY_MARGIN = 10  # voxels

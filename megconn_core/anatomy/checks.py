@@ -8,10 +8,10 @@ from ..errors import InputError
 from ..findings import Finding, warning
 from ..geometry import Volume, apply_affine
 from ..phrases import say
+from .cavities import Tissue
 from .limits import DOUBTFUL_SCORE, LARGEST_BRAIN_ML, LOWEST_SCORE
-from .placement import Placement
+from .normalization import Placement
 from .templates import template
-from .tissue import Tissue
 from .voxels import depth_in_view_mm, from_black
 
 _REMEDY = "Choose the T1-weighted 3D series that covers the whole head."

@@ -9,9 +9,19 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Frame, Transform, apply_affine
 from ..phrases import Phrase, own_words, say
-from .digitization import FEWEST_POINTS, Digitization, finite_points, in_own_frame, trusted_landmarks
+from .digitization import (
+    FEWEST_POINTS,
+    OUTLIER_MM,
+    Digitization,
+    finite_points,
+    fit_stretched,
+    fit_to_skin,
+    in_own_frame,
+    match_points,
+    skin_of,
+    trusted_landmarks,
+)
 from .head import Head
-from .headshape import OUTLIER_MM, fit_stretched, fit_to_skin, match_points, skin_of
 from .limits import head_shape_limits_mm
 from .other_head import Comparison, compare_with_mri
 

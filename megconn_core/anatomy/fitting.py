@@ -9,14 +9,11 @@ from ..geometry import Volume, Warp
 from ..phrases import own_words, say
 from ..progress import Progress, silent
 from .brain import find_brain, on_voxels_of, with_cavities
-from .cavities import find_cavities, fluid_in, outlined, with_surroundings
+from .cavities import Tissue, find_cavities, fluid_in, outlined, with_surroundings
 from .checks import check_contrast, check_image, check_placement, check_score, check_size
 from .head import Cavities, Head
-from .normalization import warp_to_colin, warp_to_mni
-from .placement import place_head
-from .scalp import find_landmarks, measured_scalp, template_scalp
-from .shells import fit_shells
-from .tissue import Tissue
+from .normalization import place_head, warp_to_colin, warp_to_mni
+from .surfaces import find_landmarks, fit_shells, measured_scalp, template_scalp
 from .voxels import blurred_to, from_black
 
 

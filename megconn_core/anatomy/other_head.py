@@ -14,10 +14,20 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry import Surface, apply_affine
-from ..geometry.sphere import icosphere
-from .digitization import FEWEST_POINTS, Digitization, finite_points, in_own_frame, trusted_landmarks
+from ..geometry.surface import icosphere
+from .digitization import (
+    FEWEST_POINTS,
+    Digitization,
+    Skin,
+    covers_cranium,
+    finite_points,
+    in_own_frame,
+    match_points,
+    skin_of,
+    stepped,
+    trusted_landmarks,
+)
 from .head import Head
-from .headshape import Skin, covers_cranium, match_points, skin_of, stepped
 
 _MOST_POINTS = 200
 _FARTHEST_MM = 25.0

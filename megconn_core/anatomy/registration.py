@@ -13,8 +13,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import Array
 from ..geometry import Volume, apply_affine
-from ..geometry.boxes import box_of
 from ..geometry.interpolation import interpolate
+from ..geometry.volume import box_of
 from .voxels import Lattice, blur_matrix, local_mean, separable, voxel_centers
 
 FIELD_MM = 4.0

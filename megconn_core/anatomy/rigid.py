@@ -15,8 +15,8 @@ from scipy import fft, ndimage, optimize
 from ..arrays import Array
 from ..findings import Finding, refusal, warning
 from ..geometry import Volume, apply_affine, rigid
-from ..geometry.boxes import box_around, part_of
 from ..geometry.interpolation import interpolate
+from ..geometry.volume import box_around, part_of
 from ..phrases import say
 from ..progress import Progress, silent
 from .voxels import as_solid, separable, voxel_centers

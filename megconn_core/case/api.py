@@ -121,11 +121,11 @@ class Case:
         acknowledge_identity: str | None = None,
     ) -> None:
         """Replace the inputs that are given, and keep the others. Results that they affect become stale."""
-        from .given import Given
-        from .workflow import set_inputs
+        from .inputs.new_inputs import NewInputs
+        from .run.commands import set_inputs
 
         series = None if mri_series is None else str(mri_series)
-        given = Given(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
+        given = NewInputs(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
         given = replace(given, task=_several(task), events=_several(events), seeds=seeds, bold=_several(bold))
         given = replace(given, freesurfer=freesurfer, side_files=_several(side_files))
         set_inputs(self._folder, replace(given, acknowledged_by=acknowledge_identity))
@@ -148,7 +148,7 @@ class Case:
         where the file does not: "t1", "mni" or one of the case's images. `side`, "left" or "right", settles a file that
         does not say which is which.
         """
-        from .additions import add_mask, mask_options
+        from .inputs.additions import add_mask, mask_options
 
         add_mask(self._folder, mask, name, role, mask_options(labels, space, side), silent, acknowledge_identity)
 
@@ -184,19 +184,19 @@ class Case:
 
         It is registered to the T1, unless `space` says whose coordinates it has: "t1", "mni" or another image's.
         """
-        from .additions import add_image
+        from .inputs.additions import add_image
 
         add_image(self._folder, image, kind, name, space, series, silent, acknowledge_identity)
 
     def add_contacts(self, table: PathLike, *, space: str | None = None) -> None:
         """Implanted contacts, in place of any earlier ones. Those that the table marks as onset join the onset zone."""
-        from .additions import add_points
+        from .inputs.additions import add_points
 
         add_points(self._folder, "contacts", table, space)
 
     def add_dipoles(self, file: PathLike, *, space: str | None = None) -> None:
         """Spike dipoles from a .dip or .bdip file or a table, in place of any earlier ones."""
-        from .additions import add_points
+        from .inputs.additions import add_points
 
         add_points(self._folder, "dipoles", file, space)
 
@@ -213,7 +213,7 @@ class Case:
 
     def export_masks(self, path: PathLike, names: Sequence[str] | str = (), *, space: str = "t1") -> None:
         """Write the named masks, or all, as .nii, .nii.gz or .seg.nrrd, in the patient's space ("t1") or in "mni"."""
-        from .export import export_masks
+        from .export.files import export_masks
 
         export_masks(self._folder, Path(path), [names] if isinstance(names, str) else names, space)
 
@@ -229,10 +229,10 @@ class Case:
         self, protocol: str, *, progress: Progress = silent, acknowledge_identity: str | None = None, **settings: Any
     ) -> Result:
         """Run a protocol and store its result. Settings that are not given keep the values of its last run here."""
-        from .given import Given
-        from .workflow import run_protocol
+        from .inputs.new_inputs import NewInputs
+        from .run.commands import run_protocol
 
-        return run_protocol(self._folder, protocol, Given(acknowledged_by=acknowledge_identity), settings, progress)
+        return run_protocol(self._folder, protocol, NewInputs(acknowledged_by=acknowledge_identity), settings, progress)
 
     def compare(
         self, earlier: "Case | PathLike", protocol: str | None = None, *, acknowledge_identity: str | None = None
@@ -250,7 +250,7 @@ class Case:
 
     def remove_norms(self, protocol: str | None = None) -> None:
         """Take out the comparison that `apply_norms` has stored."""
-        from .norms import remove_norms
+        from .comparisons import remove_norms
 
         remove_norms(self._folder, protocol)
 
@@ -269,8 +269,7 @@ class Case:
 
         It needs the patient's name or ID, and an interpretation.
         """
-        from .reports import finalize
-        from .signed import final_path
+        from .reports import final_path, finalize
 
         return final_path(self._folder, finalize(self._folder, by).number)
 
@@ -278,14 +277,14 @@ class Case:
         self, folder: PathLike, *, maps: Sequence[str] = (), burn: str | None = None, threshold: float | None = None
     ) -> None:
         """Write the report, masks and maps as DICOM. `burn` and `threshold` are of the burned-in map."""
-        from .pacs import export_dicom
+        from .export.dicom import export_dicom
 
         export_dicom(self._folder, silent, Path(folder), maps=_several(maps), burn=burn, threshold=threshold)
 
     def acknowledge_identity(self, by: str) -> None:
         """State in a person's name that the case's files are all this patient's, whatever their headers and heads."""
-        from .clearance import acknowledge_identity
-        from .workflow import acknowledge_heads
+        from .identity.clearance import acknowledge_identity
+        from .run.commands import acknowledge_heads
 
         acknowledge_identity(self._folder, by)
         acknowledge_heads(self._folder, by)
@@ -294,7 +293,7 @@ class Case:
         self, *, nifti: PathLike | None = None, tables: PathLike | None = None, pictures: PathLike | None = None
     ) -> None:
         """Write the current results into the folders that are given."""
-        from .handout import export_files
+        from .export.files import export_files
 
         folders = {"nifti": nifti, "tables": tables, "pictures": pictures}
         export_files(self._folder, silent, {kind: Path(to) for kind, to in folders.items() if to is not None})

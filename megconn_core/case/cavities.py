@@ -12,9 +12,9 @@ from ..masks.resection import Answer, as_mask, is_marked
 from ..progress import Progress, silent
 from ..result.markers import Point, as_point
 from ..result.masks import MaskRole, MaskStyle
-from .basis import Snapshot
 from .edits import editing_files, editing_record
 from .folder import T1
+from .freshness import Snapshot
 from .images import read_volume
 from .masks import free_name, stage_mask
 from .record import Record, read_record
@@ -34,10 +34,10 @@ def list_cavities(folder: Path, progress: Progress = silent) -> list[ProposedCav
     """The anatomy is prepared first, if that is yet to be done."""
     read_record(folder)  # a folder that is no case must not become one
     if stored_cavities(folder).fluid is None and not read_record(folder).inputs.is_template:
-        from .given import Given
-        from .workflow import prepare_anatomy
+        from .inputs.new_inputs import NewInputs
+        from .run.commands import prepare_anatomy
 
-        prepare_anatomy(folder, Given(), progress)
+        prepare_anatomy(folder, NewInputs(), progress)
     return [
         ProposedCavity(number, cavity.place, cavity.mask.volume_ml, as_point(cavity.center), answer)
         for number, (cavity, answer) in enumerate(Snapshot.of(folder).resection.answers, start=1)

@@ -1,16 +1,19 @@
-"""A case's stored comparisons with earlier visits. This needs none of the libraries that make one."""
+"""A case's stored comparisons, with earlier visits and with norms. This needs none of the libraries that make one."""
 
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
-from .basis import BASIS_NAME, derivations, stored_bases
+from ..result.review import norms_name
 from .derivation import Derivation
 from .edits import editing_record
 from .folder import result_folder
+from .freshness import BASIS_NAME, derivations, stored_bases
 from .locks import computing
 from .record import Record
+
+# A case's stored comparisons with earlier visits. This needs none of the libraries that make one.
 
 
 def comparison_name(protocol: str) -> str:
@@ -50,3 +53,22 @@ def remove_derived(folder: Path, protocol: str | None, name_of: Callable[[str], 
             (target / BASIS_NAME).unlink()  # without it there is no result, however far the rest gets
             shutil.rmtree(target, ignore_errors=True)
     return removed
+
+
+# A case's stored comparisons with norms. This needs none of the libraries that make one.
+
+
+def applied_norms(folder: Path, record: Record) -> dict[str, Derivation]:
+    """By the protocol that is compared."""
+    return derived_by(folder, record, norms_name)
+
+
+def note_norms(folder: Path, protocol: str) -> None:
+    """In the history. The comparison itself needs no entry in the record."""
+    with editing_record(folder, f"Compared {protocol} with norms"):
+        pass
+
+
+def remove_norms(folder: Path | str, protocol: str | None = None) -> list[str]:
+    """The comparison of one protocol, or all. Gives the protocols whose comparison was removed."""
+    return remove_derived(Path(folder), protocol, norms_name, "norms")

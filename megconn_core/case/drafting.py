@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..result.paperwork import Clinical, Draft
+from ..result.report_context import Clinical, Draft
 from .edits import editing_record, validated
 from .record import read_record
 from .review import current_ids, has_anatomy

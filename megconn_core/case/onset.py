@@ -11,21 +11,21 @@ from ..anatomy.names import labels_named, words_for
 from ..errors import InputError
 from ..findings import raise_if_refused
 from ..readers import Image, is_points_file
-from ..readers.contacts import read_contacts
-from ..readers.dipoles import read_dipoles
-from ..readers.mask import Surroundings
-from ..readers.points import spaces_of_points
+from ..readers.masks.mask import Surroundings
+from ..readers.points.contacts import read_contacts
+from ..readers.points.dipoles import read_dipoles
+from ..readers.points.placement import spaces_of_points
 from .edits import editing_record
 from .folder import points_path
-from .given import Given, Placed
-from .origins import file_source, is_path
+from .inputs.new_inputs import NewInputs, Placed
+from .inputs.origins import file_source, is_path
 from .record import ContactSource, DipoleSource, Sources
 from .scans import space_named
 
 _FILE_NAME = re.compile(r"[/\\]|\.\w{1,6}$")
 
 
-def with_onset_sorted(given: Given) -> Given:
+def with_onset_sorted(given: NewInputs) -> NewInputs:
     """`soz` may be a mask, a table of contacts or the names of regions. Afterward it is a mask, or None."""
     soz = Placed.of(given.soz, "soz")
     if soz.source is None:
@@ -53,7 +53,7 @@ def with_onset_sorted(given: Given) -> Given:
 
 
 def take_onset(
-    folder: Path, kept: Sources | None, given: Given, t1: Image, sources: Sources, around: Surroundings
+    folder: Path, kept: Sources | None, given: NewInputs, t1: Image, sources: Sources, around: Surroundings
 ) -> dict[str, Any]:
     """The fields of `Sources` for regions, contacts and dipoles."""
     regions = kept.onset_regions if kept and given.onset_regions is None else given.onset_regions or ()

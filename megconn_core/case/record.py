@@ -18,14 +18,14 @@ from ..findings import Finding
 from ..phrases import Phrase
 from ..result import Bookmark, Contact, Dipole
 from ..result.masks import MaskRole, MaskStyle
-from ..result.paperwork import Acquisition, Clinical, Draft, Finalized, Signature
+from ..result.report_context import Acquisition, Clinical, Draft, Finalized, Signature
 from ..result.scans import ScanKind
 from ..store import PENDING, finish_replacing, write_json
 from ..version import VERSION
 from ..words import listed
-from .claim import account
 from .folder import RECORD_NAME, is_case, refuse_links
-from .formats import finding_for_digest, migrated_record
+from .locks import account
+from .migrations import finding_for_digest, migrated_record
 
 FORMAT_VERSION = 2
 FOR_DIGEST = "digest"  # the context of a dump from which an ID is made

@@ -1,30 +1,76 @@
 """A case's report: a draft, until a named person finalizes it. A finalized one is never written again."""
 
 import hashlib
+import re
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, writing_to
 from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..result import Review
-from ..result.paperwork import Finalized, HeadFit, Paperwork, Signature
+from ..result.report_context import Finalized, HeadFit, ReportContext, Signature
 from ..store import key_of, write_bytes, write_json
-from .basis import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
-from .clearance import require_cleared
+from .derivation import file_key
 from .folder import REPORT, T1, mask_path
+from .freshness import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
 from .head_check import load_head_check
-from .identity import named_person
+from .identity.clearance import require_cleared
+from .identity.gate import named_person
+from .identity.mismatches import is_stated
 from .locks import changing, computing
-from .persons import is_stated
 from .record import Record, read_record, write_record
+from .result_files import publish_timings
 from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
-from .signed import copy_of, final_path, last_number, rescue, sha256
 from .site import load_site
-from .timings import publish_timings
+
+# The finalized PDFs. None is ever overwritten, even if the record was restored from an earlier backup.
+
+
+def final_path(folder: Path, number: int) -> Path:
+    return folder / "reports" / f"final-{number}.pdf"
+
+
+def copy_of(folder: Path, final: Finalized) -> Path | None:
+    """One that is as it was signed."""
+    return next((it for it in (final_path(folder, final.number), folder / REPORT) if sha256(it) == final.sha256), None)
+
+
+def last_number(folder: Path, record: Record) -> int:
+    """Of all that were finalized, whether the record knows them or not. 0 if there are none."""
+    found = (re.match(r"final-(\d{1,6})\b", path.name) for path in folder.glob("reports/final-*.pdf"))
+    return max([*(each.number for each in record.finalized), *(int(each[1]) for each in found if each)], default=0)
+
+
+def rescue(folder: Path, record: Record) -> None:
+    """Call it before report.pdf is replaced, which may be the last copy of a signed report."""
+    if not (digest := sha256(folder / REPORT)):
+        return
+    facts, number = read_facts(folder / REPORT_FACTS), {it.sha256: it.number for it in record.finalized}.get(digest)
+    if number is None:
+        is_signed = facts.get("is_final") and facts.get("sha256") == digest
+        if not is_signed or digest in map(sha256, folder.glob("reports/*.pdf")):
+            return
+        number = last_number(folder, record) + 1
+    if sha256(path := final_path(folder, number)) != digest:
+        with writing_to(path):
+            if path.exists():  # it is damaged, or someone has stamped or annotated it
+                path.rename(path.with_stem(f"{path.stem}-changed-{sha256(path)[:8]}"))
+            write_bytes(path, (folder / REPORT).read_bytes())
+
+
+def sha256(path: Path) -> str:
+    """Empty if it cannot be read."""
+    try:
+        return file_key(path)
+    except OSError:
+        return ""
+
+
+# A case's report: a draft, until a named person finalizes it. A finalized one is never written again.
 
 
 def report_id(folder: Path, now: Snapshot) -> str:
@@ -150,7 +196,7 @@ def _typeset(folder: Path, review: Review, now: Snapshot, signature: Signature |
     record = now.record
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
     written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
-    return typeset_report(review, Paperwork(load_site(), *written, runs, _head_fits(folder, now)), progress)
+    return typeset_report(review, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress)
 
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:

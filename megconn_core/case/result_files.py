@@ -1,6 +1,6 @@
-"""A result as the files of its folder. The caller holds the lock on what is derived."""
+"""A result as the files of its folder, with the seconds that the latest command spent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +16,15 @@ from ..progress import Progress
 from ..report.sampler import map_values
 from ..result import Map, Result, Table
 from ..result.tsv import write_table
+from ..steps import STAGES
 from ..threads import mapped
-from .basis import BASIS_NAME
 from .derivation import Derivation
 from .folder import result_folder
+from .freshness import BASIS_NAME, read_facts
 from .images import write_image, write_volume
 from .review import PROBE_NAME, RESULT_NAME
+
+# A result as the files of its folder. The caller holds the lock on what is derived.
 
 
 def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp, progress: Progress) -> None:
@@ -64,3 +67,12 @@ def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
         write_volume(target / "mni" / f"{item.name}.nii.gz", Volume(data, MNI_AFFINE), item.simulated, "mni")
 
     return mapped(write, maps)
+
+
+# The seconds that the latest command spent, in summary.json.
+
+
+def publish_timings(folder: Path, protocol: str, seconds: Mapping[str, float]) -> None:
+    path = result_folder(folder, protocol) / "summary.json"
+    summary = read_facts(path) or store.load(path.with_name(RESULT_NAME), Result).summary
+    store.write_json(path, summary | {"timings": {stage: round(seconds.get(stage, 0.0), 3) for stage in STAGES}})

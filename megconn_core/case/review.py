@@ -12,11 +12,11 @@ from ..errors import InputError
 from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..masks.resection import RESECTION_CODES
-from ..result import InputFile, Probe, Result, Review
+from ..result import InputFile, Result, Review, SeedModel
 from .age import YOUNG_CHILD, about_age
-from .basis import ANATOMY_FACTS, Snapshot, basis_id, derivations, protocol_bases, read_facts, stored_bases
 from .folder import T1, mask_path, refuse_links, result_folder
-from .identity import identity_findings
+from .freshness import ANATOMY_FACTS, Snapshot, basis_id, derivations, protocol_bases, read_facts, stored_bases
+from .identity.gate import identity_findings
 from .images import read_volume
 from .record import read_record
 
@@ -110,8 +110,8 @@ def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:
     return {name: basis_id(basis) for name, basis in bases.items()}
 
 
-def load_probe(folder: Path, protocol: str) -> Probe | None:
+def load_probe(folder: Path, protocol: str) -> SeedModel | None:
     try:
-        return store.load(result_folder(folder, protocol) / PROBE_NAME, Probe)
+        return store.load(result_folder(folder, protocol) / PROBE_NAME, SeedModel)
     except store.UnreadableError:
         return None

@@ -15,16 +15,16 @@ from ..geometry import Volume, Warp
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..phrases import say
 from ..readers import Image
-from ..readers.evidence import MNI, T1
-from ..readers.mask import OtherScan, Surroundings, space_of
-from ..readers.scan import read_scan
+from ..readers.images.mri import read_scan
+from ..readers.masks.evidence import MNI, T1
+from ..readers.masks.mask import OtherScan, Surroundings, space_of
 from ..result.scans import ScanKind
 from ..store import key_of
 from .edits import editing_record
 from .folder import scan_path
-from .given import GivenScan
 from .images import as_stored
-from .origins import image_source, path_or_image
+from .inputs.new_inputs import GivenScan
+from .inputs.origins import image_source, path_or_image
 from .record import ScanSource, Sources
 
 if TYPE_CHECKING:
@@ -159,7 +159,7 @@ def _from_mni(volume: Volume, warp: Warp) -> Volume:
 
 
 def _require_overlap(placed: Volume, name: str, t1: Image) -> None:
-    from ..readers.space import rough_head
+    from ..readers.masks.space import rough_head
 
     points = rough_head(t1.volume).points()
     if not (placed.sample(points, order=0) != 0).any():

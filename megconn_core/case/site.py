@@ -11,7 +11,7 @@ from typing import get_args
 import platformdirs
 
 from ..errors import InputError
-from ..result.paperwork import Paper, Site
+from ..result.report_context import Paper, Site
 from ..store import write_bytes
 
 _LOGO_PIXELS = (900, 300)

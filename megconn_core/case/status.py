@@ -6,11 +6,11 @@ from typing import Any
 
 from ..findings import IDENTITY, Severity
 from ..steps import Standing, Status, Step
-from .basis import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .folder import REPORT, result_folder
-from .identity import identity_findings
+from .freshness import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
+from .identity.gate import identity_findings
 from .record import Source
-from .whereabouts import missing
+from .relocate import missing
 from .withheld import WITHHELD
 
 

@@ -9,20 +9,20 @@ from ..errors import InputError
 from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..protocols import find_protocol
-from ..protocols.change import Visit, compare_visits
 from ..result import Result
 from ..study import Workspace
+from ..visits import Visit, compare_visits
 from ..words import listed
-from . import heads
-from .basis import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
-from .clearance import acknowledge_identity, open_mismatches
 from .comparisons import comparison_name, note_comparison
+from .freshness import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
 from .head_check import load_head_check
-from .identity import findings_about, require_one_patient
+from .identity import heads
+from .identity.clearance import acknowledge_identity, open_mismatches
+from .identity.gate import findings_about, require_one_patient
+from .identity.mismatches import Mismatch, between_visits
+from .identity.repeats import refuse_same_visit
 from .locks import computing
-from .mismatches import Mismatch, between_visits
 from .record import read_record
-from .repeats import refuse_same_visit
 from .reports import write_current
 from .result_files import publish_derived
 from .review import load_review

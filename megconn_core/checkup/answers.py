@@ -24,7 +24,7 @@ def _helmet() -> "Coils":
     import numpy as np
 
     from ..geometry.coils import Coils
-    from ..geometry.sphere import icosphere
+    from ..geometry.surface import icosphere
 
     directions = icosphere(2).vertices[icosphere(2).vertices[:, 2] > -0.2]
     # Tilted, since volume currents in a sphere add nothing to the radial field.
@@ -52,7 +52,7 @@ def forward_model() -> Check:
     import numpy as np
 
     from ..geometry import Surface
-    from ..geometry.sphere import icosphere
+    from ..geometry.surface import icosphere
     from ..sources import Sphere, lead_field, solve_conductor
 
     shell, points = Surface(85 * icosphere(3).vertices, icosphere(3).faces), np.array([[-50.0, 10, 20], [20, -30, 55]])
@@ -109,7 +109,7 @@ def typesetting() -> Check:
 
     from ..notice import NOTICE
     from ..report.charts import chart_svg
-    from ..report.details import drawing
+    from ..report.document import drawing
     from ..report.typesetting import as_pdf
     from ..result import Chart, Estimate
 

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from ..arrays import Array
 from ..geometry.coils import Coils
-from ..geometry.sphere import icosphere
+from ..geometry.surface import icosphere
 
 ROOM = 2000.0 * np.concatenate([np.eye(3), -np.eye(3)])
 ROOM_FIELDS = 11  # three uniform fields and eight gradients

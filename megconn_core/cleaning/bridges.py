@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, stretches
-from ..readers.sensors import Sensors
+from ..readers.meg.sensors import Sensors
+from .bad_data import RINGING_S, fault_segments
 from .decisions import Bridge, clean_samples
 from .faults import Faults
 from .filtering import FilteredRun
-from .segments import RINGING_S, fault_segments
 
 _MAX_SAMPLES = 15_000
 _MIN_SAMPLES_PER_SENSOR = 5

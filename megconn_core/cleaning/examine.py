@@ -12,21 +12,19 @@ from ..findings import warning
 from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
-from ..readers.sensors import Sensors, read_digitized_points
+from ..readers.meg.sensors import Sensors, read_digitized_points
 from ..threads import one_thread
+from .bad_data import artifact_segments, fault_segments, find_bad_channels
 from .bridges import bridge_jumps
-from .channels import find_bad_channels
-from .classify import Evidence
+from .classify import Evidence, pattern_models
 from .decisions import BY_USER, IN_FILE, Bridge, Decisions, clean_samples
 from .faults import find_faults
 from .filtering import FilteredRun, spread_pieces
 from .ica import decompose
 from .line import LineFrequency
 from .marks import marked_channels, marked_segments
-from .patterns import pattern_models
 from .pulse import track_beats
 from .reviewed import reasons
-from .segments import artifact_segments, fault_segments
 from .ssp import find_projections
 from .subtraction import resting_artifacts
 

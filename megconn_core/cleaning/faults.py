@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..readers.sensors import meg_names
+from ..readers.meg.sensors import meg_names
 
 WINDOW_S = 0.5
 _WINDOWS_AT_ONCE = 40

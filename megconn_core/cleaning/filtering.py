@@ -12,7 +12,7 @@ from scipy import fft
 from ..arrays import Array, stretches
 from ..errors import InputError
 from ..progress import Progress, silent
-from ..readers.sensors import meg_names
+from ..readers.meg.sensors import meg_names
 from ..store.rows import stored_shape, writing_rows
 from ..threads import thread_count
 from .decisions import Bridge

@@ -10,7 +10,7 @@ from scipy import fft, signal
 from ..arrays import Array, median
 from ..findings import Finding, note
 from ..phrases import own_words, say
-from ..readers.sensors import meg_names
+from ..readers.meg.sensors import meg_names
 from .tones import CODES, find_peaks, is_rhythm, judge_peaks
 
 _WINDOW_S = 2

@@ -3,9 +3,8 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from .channels import MAX_SHARE
+from .bad_data import MAX_SHARE, RINGING_S
 from .decisions import IN_FILE, Segment, clean_ticks
-from .segments import RINGING_S
 
 
 def marked_channels(raw: Any, names: Collection[str]) -> list[str]:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
-from .classify import is_from_chest
+from .classify import PatternModels, is_from_chest
 from .decisions import Artifact, Decomposition
 from .filtering import FilteredRun, spread_pieces
 from .heartbeat import find_beats, principal_signals, qrs_band_hz
-from .patterns import PatternModels
 from .subtraction import fit_mean_beat
 
 _BLOCK = 16_384

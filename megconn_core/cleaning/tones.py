@@ -17,9 +17,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import own_words, say
-from ..readers.sensors import meg_names, read_digitized_points, read_sensors
+from ..readers.meg.sensors import meg_names, read_digitized_points, read_sensors
 from ..words import listed
-from .patterns import PatternModels, pattern_models
+from .classify import PatternModels, pattern_models
 
 CODES = ("tones", "tones-kept", "driven-rhythm")
 

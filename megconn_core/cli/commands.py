@@ -11,12 +11,10 @@ from ..checkup import Check, Outcome, check_up, in_words
 from ..errors import InputError, with_option
 from ..version import VERSION
 from .cohort import cohort
+from .comparisons import compare, norms_commands
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
-from .export import export
 from .images import cavity_commands, image_commands, mask_commands
-from .norms import norms_commands
-from .reports import report, site
-from .visits import compare
+from .reports import export, report, site
 
 
 def _no_window() -> Check:
@@ -148,10 +146,10 @@ def run(
         side: For stroke, the affected hemisphere, left or right, if no lesion mask tells.
         settings: KEY=VALUE, such as grid_mm=6. Repeat it for more settings.
     """
-    from ..case.given import Given
-    from ..case.workflow import run_protocol
+    from ..case.inputs.new_inputs import NewInputs
+    from ..case.run.commands import run_protocol
 
-    given = Given(
+    given = NewInputs(
         meg=meg,
         mri=mri,
         mri_series=mri_series,
@@ -218,10 +216,10 @@ def anatomy(
         patient_id: The ID for the report and the window.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
-    from ..case.given import Given
-    from ..case.workflow import prepare_anatomy
+    from ..case.inputs.new_inputs import NewInputs
+    from ..case.run.commands import prepare_anatomy
 
-    given = Given(
+    given = NewInputs(
         meg=meg,
         mri=mri,
         mri_series=mri_series,
@@ -276,8 +274,8 @@ def stimulus(file: Path, /, *, session: bool = False) -> None:
 
 
 def _placed(name: str, path: object, labels: list[str] | None, space: str | None, side: str | None) -> object:
-    from ..case.additions import mask_options
-    from ..case.given import Placed
+    from ..case.inputs.additions import mask_options
+    from ..case.inputs.new_inputs import Placed
 
     if path is None and (labels or space or side):
         flag = "labels" if labels else "space" if space else "side"

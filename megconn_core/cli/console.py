@@ -99,7 +99,7 @@ def print_statements(statements: Iterable[str], heading: str, *, simulated: bool
 def acknowledge(case: Path, by: str | None) -> None:
     """What speaks against the files of a stored case being one patient's."""
     if by is not None:
-        from ..case.clearance import acknowledge_identity
+        from ..case.identity.clearance import acknowledge_identity
 
         for mismatch in acknowledge_identity(case, by):
             print(f"Acknowledged: {mismatch.problem}")

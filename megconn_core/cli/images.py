@@ -48,7 +48,7 @@ def add_mask(
         side: left or right, for a file that does not say which is which.
         acknowledge_identity: Your name, to state that a file which seems to be another patient's is this one's.
     """
-    from ..case import additions
+    from ..case.inputs import additions
 
     options, label = additions.mask_options(labels or (), space, side), name or file.name.partition(".")[0]
     with progress_bars() as progress:
@@ -84,10 +84,10 @@ def export_masks(
         names: A mask to export, in place of all. Repeat it for more.
         space: t1, which is the patient's own, or mni.
     """
-    from ..case import export
+    from ..case.export import files
 
     with progress_bars() as progress:
-        export.export_masks(case, file, names or (), space, progress)
+        files.export_masks(case, file, names or (), space, progress)
     print(f"Exported: {file}")
 
 
@@ -175,7 +175,7 @@ def add_image(
         series: Its number or description, in a DICOM folder that holds several.
         acknowledge_identity: Your name, to state that a file which seems to be another patient's is this one's.
     """
-    from ..case import additions
+    from ..case.inputs import additions
 
     with progress_bars() as progress:
         added, source = additions.add_image(case, file, kind, name, space, series, progress, acknowledge_identity)

@@ -13,8 +13,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..case import jobs
-from ..case.identity import IdentityError
+from ..case.identity.gate import IdentityError
+from ..case.run import jobs
 from ..errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from ..progress import Progress
 
@@ -35,13 +35,13 @@ _JOBS: dict[str, Callable[..., Any]] = {
     "analyze": jobs.analyze,
     "report": jobs.report,
     "demo": _demo,
-    "export_dicom": _later("..case.pacs", "export_dicom"),
-    "export_files": _later("..case.handout", "export_files"),
+    "export_dicom": _later("..case.export.dicom", "export_dicom"),
+    "export_files": _later("..case.export.files", "export_files"),
     "deidentify": _later("..case.deidentify", "copy_deidentified"),
     "compare": _later("..case.visits", "compare_job"),
-    "cohort": _later("..cohort.jobs", "cohort_job"),
-    "build_norms": _later("..cohort.norms.jobs", "build_job"),
-    "apply_norms": _later("..cohort.norms.jobs", "apply_job"),
+    "cohort": _later("..cohort.api", "cohort_job"),
+    "build_norms": _later("..norms.jobs", "build_job"),
+    "apply_norms": _later("..norms.jobs", "apply_job"),
 }
 
 

@@ -1,22 +1,22 @@
-"""A cohort from its table to its report."""
+"""A cohort from its table to its report, for scripts and for the window's worker."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from .. import store
-from ..case.basis import read_facts
 from ..case.folder import is_case
+from ..case.freshness import read_facts
 from ..errors import InputError, writing_to
 from ..findings import Severity
 from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol
-from .orders import LOCKS, is_done
+from .case_jobs import LOCKS, is_done
 from .outputs import write_outputs
 from .plan import Plan, leave_out_repeats, make_plan
 from .repeats import CACHE, without_repeats
@@ -29,6 +29,9 @@ from .usable import usable
 PathLike = str | os.PathLike[str]
 _CHOSEN_NAME = "settings.json"
 _OUTPUTS = COHORT_NAME, _CHOSEN_NAME, SUBJECTS_NAME, "statistics.tsv", "not_tested.tsv", "report.pdf"
+
+
+# A cohort from its table to its report.
 
 
 @dataclass(frozen=True)
@@ -156,7 +159,7 @@ def _run_cases(
     tell(f"Rows: {len(plan.rows)}. Up to date: {len(plan.cases) - len(orders)}. To analyze: {len(orders)}.")
     if not orders:
         return
-    from .dispatch import run_orders  # it loads Dask
+    from .cluster import run_orders  # it loads Dask
 
     stage = f"Analyzing {len(orders)} case{'s' * (len(orders) > 1)}"
     progress(stage, 0)
@@ -181,3 +184,21 @@ def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, d
         except InputError as error:
             left_out[row.id] = str(error)
     return Cohort(protocol, tuple(subjects), plan.settings, control, left_out, tuple(plan.findings)), facts
+
+
+# A cohort as a job of the window's worker.
+
+
+def cohort_job(
+    folder: Path,
+    progress: Progress,
+    table: str,
+    protocol: str,
+    settings: dict[str, Any],
+    control: str | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+) -> dict[str, Any]:
+    """Gives the fields of a CohortRun, as JSON values."""
+    run = run_table(Path(table), protocol, folder, settings, scheduler or None, workers or None, control, progress)
+    return asdict(run) | {"folder": str(run.folder)}

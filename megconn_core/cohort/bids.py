@@ -8,7 +8,15 @@ from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
 from ..phrases import say
 from ..readers.bids_names import entities
-from ..readers.subject import NO_RESTING_RUN, has_sound, is_subject, lesion_masks, read_subject, sessions_of, task_runs
+from ..readers.bids_subject import (
+    NO_RESTING_RUN,
+    has_sound,
+    is_subject,
+    lesion_masks,
+    read_subject,
+    sessions_of,
+    task_runs,
+)
 from ..words import listed
 from .rows import Row
 from .subjects import MOST_LISTED

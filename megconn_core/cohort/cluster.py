@@ -1,21 +1,27 @@
-"""A client of an existing Dask cluster, or of a local one that fits this computer."""
+"""A Dask cluster, existing or local, and handing rows to its workers until each is done."""
 
 import asyncio
 import logging
 import tempfile
-from collections.abc import Iterator
+import time
+import uuid
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import dask
 import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, Scheduler, Security, SpecCluster, Worker
-from distributed.comm import connect
+from distributed import Client, Future, KilledWorker, Scheduler, Security, SpecCluster, Worker
+from distributed.comm import connect, get_address_host
 from distributed.comm.inproc import global_manager
 from distributed.system import MEMORY_LIMIT
 
 from ..errors import InputError
+from . import tasks
+from .case_jobs import LOCKS, CaseJob
 
 CASE_BYTES = 2 * 10**9  # a case needs about 1.5 GB
 ANSWER_S = 15.0  # how long a scheduler may take to answer
@@ -29,6 +35,14 @@ _LOCAL = {
     "distributed.scheduler.idle-timeout": None,
     "distributed.comm.require-encryption": False,
 }
+
+ATTEMPTS = 3
+NO_WORKERS_S = 30.0  # for a worker to start, or to start again
+_POLL_S = 0.25
+_GO_ON = "The same command goes on from the cases that are finished."
+
+
+# A client of an existing Dask cluster, or of a local one that fits this computer.
 
 
 def fitting_workers() -> int:
@@ -91,3 +105,142 @@ def _local_cluster(workers: int) -> Iterator[SpecCluster]:
             for node in (cluster.scheduler, *cluster.workers.values()):
                 cluster.loop.add_callback(node.http_server.stop)  # Dask has no option not to start it
             yield cluster
+
+
+# Hand rows to a cluster's workers, and see each to its end.
+# Each row is bound to one worker, and no worker is given a queue. So it is known which rows a dead worker had begun,
+# and no other row is blamed for its death.
+
+
+@dataclass(eq=False)
+class _Job:
+    order: CaseJob
+    died_on: list[str] = field(default_factory=list)  # the workers' addresses
+    worker: str = ""
+
+
+def run_orders(
+    orders: Sequence[CaseJob], scheduler: str | None, workers: int | None
+) -> Generator[tuple[CaseJob, str | None]]:
+    """Yields each as it ends, with the reason if it has no result. At most `workers` run at a time."""
+    most = min(len(orders), workers or (len(orders) if scheduler else fitting_workers()))
+    token = orders[0].out / LOCKS / f"token-{uuid.uuid4().hex}"
+    token.touch()
+    try:
+        with connected(scheduler, most) as client:
+            yield from _Dispatcher(client, token, most).run(orders)
+    finally:
+        token.unlink(missing_ok=True)
+
+
+class _Dispatcher:
+    def __init__(self, client: Client, token: Path, most: int) -> None:
+        self._client, self._token, self._most = client, token, most
+        self._address = client.scheduler.address
+        self._shares: dict[str, tuple[int, int]] = {}  # by worker: cases at a time, and threads for each
+        self._running: dict[Future, _Job] = {}
+        self._had_workers = time.monotonic()
+
+    def run(self, orders: Sequence[CaseJob]) -> Iterator[tuple[CaseJob, str | None]]:
+        waiting = [_Job(order) for order in orders]
+        while waiting or self._running:
+            self._meet_workers()
+            for future, job in list(self._running.items()):
+                if not future.done() and job.worker in self._shares:
+                    continue
+                del self._running[future]
+                answer = self._answer(future)
+                if "refused" in answer:
+                    yield job.order, answer["refused"]
+                    continue
+                job.died_on.append(job.worker)
+                if len(job.died_on) < ATTEMPTS:
+                    waiting.append(job)
+                else:
+                    cause = f"The process that analyzed it died {ATTEMPTS} times ({answer['died']})"
+                    yield job.order, f"{cause}, most often for lack of memory. Give it more, or choose a coarser grid."
+            while waiting and len(self._running) < self._most and (worker := self._place_for(waiting[0])):
+                self._start(waiting.pop(0), worker)
+            time.sleep(_POLL_S if waiting or self._running else 0)
+
+    def _place_for(self, job: _Job) -> str | None:
+        """A row that has died is tried with a computer to itself, so that no other's hunger kills it again."""
+
+        def is_free(worker: str) -> bool:
+            near = [it for it in self._running.values() if get_address_host(it.worker) == get_address_host(worker)]
+            is_barred = near and any(each.died_on for each in (job, *near))
+            return not is_barred and load(worker) < self._shares[worker][0]
+
+        def load(worker: str) -> int:
+            return sum(each.worker == worker for each in self._running.values())
+
+        return min(filter(is_free, self._shares), key=lambda it: (it in job.died_on, load(it)), default=None)
+
+    def _start(self, job: _Job, worker: str) -> None:
+        arguments, job.worker = (job.order.model_dump_json(), self._shares[worker][1]), worker
+        try:
+            # The key is shown on a cluster's dashboard, and so names no patient.
+            future = self._client.submit(tasks.run_case, *arguments, workers=[worker], key=f"megconn-{uuid.uuid4()}")
+        except Exception as error:
+            raise self._lost() from error
+        self._running[future] = job
+
+    def _answer(self, future: Future) -> dict[str, str | None]:
+        try:
+            if future.status in ("finished", "error"):
+                return future.result(timeout=ANSWER_S)
+        except (KilledWorker, TimeoutError):
+            pass
+        except ImportError as error:
+            raise self._unfit(f"scheduler at {self._address}", f"cannot load megconn ({error})") from error
+        except Exception as error:
+            return {"died": str(error) or type(error).__name__}
+        finally:
+            with suppress(Exception):  # a lost scheduler is noticed next
+                future.release()
+        return {"died": "its Dask worker was lost"}
+
+    def _meet_workers(self) -> None:
+        try:
+            threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=4 * ANSWER_S)
+        except Exception as error:
+            raise self._lost() from error
+        self._shares = {worker: share for worker, share in self._shares.items() if worker in threads}
+        for worker in threads.keys() - self._shares.keys():
+            if (memory := self._memory_of(worker)) is not None:
+                cases = max(1, min(threads[worker], memory // CASE_BYTES, self._most))
+                self._shares[worker] = cases, threads[worker] // cases
+        if self._shares:
+            self._had_workers = time.monotonic()
+        elif time.monotonic() - self._had_workers > NO_WORKERS_S:
+            problem = f"The Dask scheduler at {self._address} has had no worker for {NO_WORKERS_S:.0f} s."
+            raise InputError(f"{problem} Start some. {_GO_ON}")
+
+    def _memory_of(self, worker: str) -> int | None:
+        """Refuses a worker that is unfit. None if it does not answer, and 0, for one case, if it states no limit."""
+        name = f"worker at {worker}"
+
+        async def ask() -> dict:
+            # Within the client's loop, so that a frozen worker cannot hold it up for ever.
+            return await self._client.run(tasks.describe, str(self._token), workers=[worker])
+
+        try:
+            facts = self._client.sync(ask, callback_timeout=4 * ANSWER_S)[worker]
+        except (ImportError, AttributeError) as error:
+            raise self._unfit(name, f"cannot load this megconn ({error})") from error
+        except Exception:
+            return None
+        if facts["version"] != tasks.version():
+            raise self._unfit(name, f"has megconn {facts['version']}, and this is {tasks.version()}")
+        if not facts["sees_folder"]:
+            raise InputError(
+                f"The Dask {name} does not see {self._token.parents[1]}. The cohort's folder and all inputs must lie "
+                "on a file system that the workers share, at the same paths."
+            )
+        return facts["memory"] or 0
+
+    def _unfit(self, name: str, fault: str) -> InputError:
+        return InputError(f"The Dask {name} {fault}. Start scheduler and workers from this installation of megconn.")
+
+    def _lost(self) -> InputError:
+        return InputError(f"The Dask scheduler at {self._address} no longer answers. Start it again. {_GO_ON}")

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..case.basis import Snapshot
-from ..case.clearance import require_cleared
-from ..case.identity import IdentityError, in_words, is_persons_name
-from ..case.mismatches import possible_heads, within
+from ..case.freshness import Snapshot
+from ..case.identity.clearance import require_cleared
+from ..case.identity.gate import IdentityError, in_words, is_persons_name
+from ..case.identity.mismatches import possible_heads, within
 from ..case.record import Record
 from ..errors import InputError
 from .subjects import plain

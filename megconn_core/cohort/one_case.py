@@ -14,25 +14,25 @@ from contextlib import suppress
 import psutil
 from filelock import FileLock, Timeout
 
-from ..case.given import Given
+from ..case.inputs.new_inputs import NewInputs
 from ..case.locks import computing
 from ..case.record import read_record
 from ..case.reports import write_current
-from ..case.workflow import run_protocol
+from ..case.run.commands import run_protocol
 from ..errors import InputError, is_out_of_memory, writing_to
 from ..protocols import find_protocol
 from ..store import write_bytes
 from ..version import VERSION
+from .case_jobs import LOCKS, CaseJob, has_report
 from .identity import InDoubtError, roles_in, without_names
-from .orders import LOCKS, Order, has_report
-from .renewal import renew
 from .stored import current_summary
+from .sync_inputs import renew
 
 _LOCK_WAIT_S = 60  # for the process of a worker that has just died to notice
 _BULKY = "run", "lead-field", "filters", "spectra", "conductor", "networks"
 
 
-def fulfill(order: Order) -> None:
+def fulfill(order: CaseJob) -> None:
     folder, name = order.folder, order.protocol
     stamp = renew(order)
     before, fields = stamp.own.get(name, {}), find_protocol(name).settings.model_fields
@@ -45,14 +45,14 @@ def fulfill(order: Order) -> None:
     except InDoubtError:
         raise
     except InputError:
-        run_protocol(folder, name, Given(acknowledged_by=order.acknowledged_by), order.settings | own, report=True)
+        run_protocol(folder, name, NewInputs(acknowledged_by=order.acknowledged_by), order.settings | own, report=True)
     stamp.own[name] = order.own
     stamp.write(folder)
     if not has_report(folder):
         write_current(folder)
 
 
-def _thin_cache(order: Order) -> None:
+def _thin_cache(order: CaseJob) -> None:
     """What stays is the anatomy, which is small and slow to find."""
     if (cache := order.folder / "cache").is_dir():
         with suppress(InputError), computing(order.folder):
@@ -60,7 +60,7 @@ def _thin_cache(order: Order) -> None:
                 path.unlink()
 
 
-def _answer(order: Order) -> str | None:
+def _answer(order: CaseJob) -> str | None:
     try:
         with writing_to(order.folder), FileLock(order.out / LOCKS / f"case-{order.folder.name}", timeout=_LOCK_WAIT_S):
             try:
@@ -101,7 +101,7 @@ def main() -> None:
     # Whatever a library prints goes to standard error, and cannot pass for the answer.
     answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
-    print(json.dumps(_answer(Order.model_validate_json(sys.stdin.buffer.read()))), file=answers, flush=True)
+    print(json.dumps(_answer(CaseJob.model_validate_json(sys.stdin.buffer.read()))), file=answers, flush=True)
 
 
 if __name__ == "__main__":

@@ -14,9 +14,9 @@ from ..result import Column, Table
 from ..result.tsv import write_table
 from ..threads import one_thread
 from .analysis import Analysis, Outcome
-from .document import CohortDocument
 from .group_maps import GroupMap, group_maps, regional_map, write_map
 from .papers import analyze
+from .report import CohortDocument
 from .subjects import Cohort
 
 _FIRST_COLUMNS = "test", "measure", "band", "region", "effect", "p", "p_corrected"

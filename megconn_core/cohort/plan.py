@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..case.basis import Snapshot
+from ..case.freshness import Snapshot
+from ..case.identity.repeats import StoredRun, runs_of
 from ..case.record import read_record
-from ..case.repeats import StoredRun, runs_of
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
@@ -19,12 +19,10 @@ from ..protocols import Protocol
 from ..store import Cache
 from ..words import listed
 from .bids import opened
-from .columns import SETTINGS
+from .case_jobs import CaseJob
 from .identity import ACKNOWLEDGED, InDoubtError, acknowledger, require_one_person
-from .orders import Order
-from .paths import case_folders
 from .repeats import repeated_recordings, repeats_finding
-from .rows import CohortTable, Row
+from .rows import SETTINGS, CohortTable, Row, case_folders
 from .stored import current_summary
 from .subjects import MOST_LISTED
 
@@ -37,7 +35,7 @@ class Plan:
     rows: list[Row]
     cases: dict[str, Path] = field(default_factory=dict)  # these three by ID
     problems: dict[str, str] = field(default_factory=dict)
-    orders: dict[str, Order] = field(default_factory=dict)  # for all but the finished cases that serve as they are
+    orders: dict[str, CaseJob] = field(default_factory=dict)  # for all but the finished cases that serve as they are
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -55,7 +53,7 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
     copied: dict[str, list[str]] = {}
     for row in plan.rows:
         own = for_all | {key: row.inputs[key][0] for key in protocol.settings.personal if key in row.inputs}
-        order = Order(id=row.id, folder=folders[row.id], protocol=protocol.name, settings=plan.settings, own=own)
+        order = CaseJob(id=row.id, folder=folders[row.id], protocol=protocol.name, settings=plan.settings, own=own)
         try:
             if row.problem:
                 raise InputError(row.problem)
@@ -139,7 +137,7 @@ def _may_be(protocol: Protocol, key: str, value: Any) -> bool:
     return True
 
 
-def _why_unfit(case: Path, order: Order) -> str | None:
+def _why_unfit(case: Path, order: CaseJob) -> str | None:
     """Of a finished case. Raises InputError if not even a copy of it could be analyzed."""
     now = Snapshot.of(case)
     inputs = now.record.inputs

@@ -4,10 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
 
-from ..case.mismatches import stated_by
-from ..case.persons import births_conflict, is_stated, names_conflict, same_name
+from ..case.identity.mismatches import births_conflict, is_stated, names_conflict, same_name, stated_by
+from ..case.identity.repeats import StoredRun, runs_of, sharing_samples
 from ..case.record import Record, Stated, read_record
-from ..case.repeats import StoredRun, runs_of, sharing_samples
 from ..findings import Finding, warning
 from ..phrases import say
 from ..progress import Progress, silent

@@ -7,9 +7,9 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from .. import store
-from ..case.basis import Snapshot, read_basis, read_facts
 from ..case.derivation import Outside
 from ..case.folder import is_case, result_folder
+from ..case.freshness import Snapshot, read_basis, read_facts
 from ..errors import InputError, writing_to
 from ..findings import Finding
 from ..protocols import find_protocol

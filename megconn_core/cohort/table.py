@@ -13,14 +13,12 @@ from ..case.folder import RECORD_NAME
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
-from ..readers.numerals import is_number
+from ..readers.cells import is_number
 from ..readers.table import TextTable, read_table, spelled_alike
 from ..words import listed
 from .bids import PARTICIPANTS, bids_rows
-from .columns import FILES, OPTIONS, SETTINGS, SEVERAL_FILES, SIDES, columns_of
 from .identity import ACKNOWLEDGED
-from .paths import is_file_name, located
-from .rows import CohortTable, Row
+from .rows import FILES, OPTIONS, SETTINGS, SEVERAL_FILES, SIDES, CohortTable, Row, columns_of, is_file_name, located
 from .subjects import MOST_LISTED, Score
 
 __all__ = ["CohortTable", "Row", "group_named", "read_cohort"]

@@ -1,6 +1,8 @@
-"""Triangle meshes."""
+"""Triangle meshes, and one of evenly spread directions."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +12,9 @@ from .transform import apply_affine
 
 if TYPE_CHECKING:
     from scipy import sparse
+
+
+# Triangle meshes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +78,27 @@ class Surface:
         # Close by, the tangent plane is the better measure; far off, the vertex is.
         edge = np.median(np.linalg.norm(self.vertices[self.faces[:, 0]] - self.vertices[self.faces[:, 1]], axis=1))
         return np.copysign(np.sqrt(np.maximum(heights**2, distances**2 - edge**2)), heights)
+
+
+# Evenly spread directions, as a mesh.
+
+
+@cache
+def icosphere(subdivisions: int) -> Surface:
+    """The unit sphere with 10 * 4**subdivisions + 2 vertices."""
+    golden = (1 + 5**0.5) / 2
+    corners = np.array([np.roll([0, a, b * golden], turn) for a, b, turn in product((-1, 1), (-1, 1), range(3))])
+    sphere = _through(corners)
+    for _ in range(subdivisions):
+        sphere = _through(np.vstack([sphere.vertices, sphere.vertices[sphere.edges()].mean(axis=1)]))
+    return sphere
+
+
+def _through(directions: Array) -> Surface:
+    from scipy.spatial import ConvexHull
+
+    vertices = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    faces = ConvexHull(vertices).simplices
+    inward = np.linalg.det(vertices[faces]) < 0
+    faces[inward] = faces[inward, ::-1]
+    return Surface(vertices, faces)

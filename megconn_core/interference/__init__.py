@@ -1,8 +1,7 @@
 """Interference from the room and from implants, and what a recording knows of the head's movement."""
 
-from .brain_signal import Content
 from .implants import Implants, spoiled_frequencies
-from .inspection import Inspected, Inspection, inspect_fields, no_brain
+from .inspection import Content, Inspected, Inspection, inspect_fields, no_brain
 from .movement import Movement, Tracking, track_head
 from .plan import Method, Plan, make_plan
 from .room import TreatedRoom, own_noise, treat_room

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..arrays import Array
-from ..readers.sensors import meg_names
+from ..readers.meg.sensors import meg_names
 from ..store.rows import stored_shape
 
 Rework = Callable[[Array, int, int], Array]  # from all channels' samples, and their start and stop, to new values

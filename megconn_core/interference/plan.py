@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import own_words, say
 from ..readers import Recording
-from ..readers.sensors import meg_names
-from . import gradients, sss
+from ..readers.meg.sensors import meg_names
+from . import references, sss
 from .movement import Movement
 from .system import System, earlier_sss, had_tsss, has_applied_projections, is_shielded, reference_names, system_of
 
@@ -122,15 +122,15 @@ def _sss_plan(recording: Recording, temporal: bool) -> Plan:
 
 
 def _ctf_plan(info: Any, name: str, wanted: NoiseHandling) -> Plan:
-    order, findings = gradients.order_of(info), []
-    if order and not gradients.can_reach(info, 0, trusting=True):
+    order, findings = references.order_of(info), []
+    if order and not references.can_reach(info, 0, trusting=True):
         problem = say(
             "{name} has gradient order {order}, but no longer its reference channels.", name=name, order=order
         )
         action = say("The forward model ignores the little that they take from the brain's field.")
         findings.append(note("references-missing", problem, action))
-    elif wanted == "auto" and order != gradients.BEST_ORDER:
-        if gradients.can_reach(info, gradients.BEST_ORDER):
+    elif wanted == "auto" and order != references.BEST_ORDER:
+        if references.can_reach(info, references.BEST_ORDER):
             return Plan(Method.GRADIENTS, "third-order synthetic gradiometers were formed")
         problem = say("{name} lacks good reference channels or the coefficients for third-order gradients.", name=name)
         action = say("It was analyzed at gradient order {order}.", order=order)

@@ -13,7 +13,7 @@ from ..phrases import own_words, say
 from ..progress import silent
 from ..readers import Recording
 from ..store import Cache, key_of
-from . import gradients, regression, sss
+from . import references, sss
 from .plan import Method, Plan, why_no_sss
 from .system import earlier_sss, is_shielded, reference_names
 from .treatment import Treated, separated
@@ -61,17 +61,17 @@ def treat_room(
         problem = say("{name} was recorded with MaxShield and was given SSS, which the run has not had.", name=name)
         action = say("Its noise may differ from the run's. Set the noise handling to SSS to treat both alike.")
         return TreatedRoom(raw, findings=(warning("empty-room", problem, action),))
-    if (order := gradients.order_of(info)) != gradients.order_of(raw.info):
-        if not gradients.can_reach(raw.info, order):
+    if (order := references.order_of(info)) != references.order_of(raw.info):
+        if not references.can_reach(raw.info, order):
             return _unmatched(raw, name, f"cannot be brought to gradient order {order} without reference channels")
         problem = say("{name} was brought to gradient order {order}, like the run.", name=name, order=order)
         findings = (note("empty-room", problem),)
-        return TreatedRoom(gradients.at_order(raw, order), findings=findings)
+        return TreatedRoom(references.at_order(raw, order), findings=findings)
     if method is Method.REGRESSION:
-        fitted = regression.fit(raw) if reference_names(raw.info) else None
+        fitted = references.fit(raw) if reference_names(raw.info) else None
         if not fitted or not fitted.references:
             return _unmatched(raw, name, "has no reference channels that could be regressed out")
-        return TreatedRoom(regression.regressed(raw, fitted))
+        return TreatedRoom(references.regressed(raw, fitted))
     return TreatedRoom(raw)
 
 

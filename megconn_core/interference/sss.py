@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers import Recording
-from ..readers.sensors import meg_names
+from ..readers.meg.sensors import meg_names
 from ..store.rows import writing_rows
 from .derived import DerivedRaw, stored
 from .movement import Movement, displacement_mm

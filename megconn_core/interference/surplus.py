@@ -9,7 +9,7 @@ from scipy import fft, linalg, signal
 from ..arrays import Array
 from ..cleaning import FilteredRun
 from ..cleaning.body import ROOM, Body
-from ..readers.sensors import Sensors
+from ..readers.meg.sensors import Sensors
 from ..stats.rank import data_subspace
 
 _EPOCH_S, _MOST_EPOCHS = 2.0, 90

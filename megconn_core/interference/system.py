@@ -9,7 +9,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..arrays import Array
-from ..readers.sensors import meg_names
+from ..readers.meg.sensors import meg_names
 
 USUAL_ORIGIN_M = np.array([0.0, 0.0, 0.04])  # MaxFilter's default
 _HEAD_RADII_M = (0.05, 0.12)

@@ -13,12 +13,12 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from ..progress import Progress, silent
 from ..readers import Recording
-from ..readers.sensors import Sensors, read_sensors
+from ..readers.meg.sensors import Sensors, read_sensors
 from ..store import Cache, file_digest, key_of
-from . import gradients, regression, sss
+from . import references, sss
+from .implant_removal import projected
 from .implants import Implants
 from .plan import Method, Plan
-from .temporal import projected
 
 _NEAREST_REFERENCE_M = 0.01  # from the device's origin, where KIT files put the references whose place they omit
 
@@ -43,17 +43,17 @@ def treat(
     """`bad` are the sensors that SSS must not use."""
     raw, name, key = recording.raw, recording.name, str(plan.method)
     if plan.method is Method.GRADIENTS:
-        raw = gradients.at_order(raw, gradients.BEST_ORDER)
+        raw = references.at_order(raw, references.BEST_ORDER)
         return Treated(replace(recording, raw=raw), read_sensors(raw, name), plan, key)
     if plan.method is Method.REGRESSION:
-        fitted = cache.get("references", key_of(checksum), regression.Regression, lambda: regression.fit(raw))
+        fitted = cache.get("references", key_of(checksum), references.Regression, lambda: references.fit(raw))
         if not fitted.references:
             problem = say("The reference channels of {name} show no interference, or no signal at all.", name=name)
             findings = (note("references-unused", problem, say("They were not regressed out.")),)
             return as_recorded(recording, Plan(Method.NONE, "the reference channels were of no use", findings))
         words = "{} reference channels were regressed out, with weights fitted at {:g}–{:g} Hz"
-        plan = replace(plan, words=words.format(len(fitted.references), *regression.BAND_HZ))
-        treated = replace(recording, raw=regression.regressed(raw, fitted))
+        plan = replace(plan, words=words.format(len(fitted.references), *references.BAND_HZ))
+        treated = replace(recording, raw=references.regressed(raw, fitted))
         return Treated(treated, _less_references(raw, name, fitted), plan, key)
     if plan.method is Method.HOMOGENEOUS:
         fields = mne.preprocessing.compute_proj_hfc(raw.info, order=1, exclude=(), verbose="error")
@@ -103,7 +103,7 @@ def separated(
     return sss.spatial(raw, expansion, replaced, cache.get("sss", key, Array, expansion.operator))
 
 
-def _less_references(raw: Any, name: str, fitted: regression.Regression) -> Sensors:
+def _less_references(raw: Any, name: str, fitted: references.Regression) -> Sensors:
     sensors = read_sensors(raw, name)
     places = {each["ch_name"]: each["loc"][:3] for each in raw.info["chs"]}
     placed = [each for each in fitted.references if np.linalg.norm(places[each]) > _NEAREST_REFERENCE_M]

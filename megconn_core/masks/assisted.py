@@ -15,10 +15,9 @@ from ..anatomy.voxels import depth_in_view_mm, lattice, voxel_centers
 from ..arrays import Array
 from ..errors import InputError
 from ..geometry import Volume
-from ..geometry.boxes import box_around, cropped
-from .cutting import binned, histogram, log_odds
+from ..geometry.volume import box_around, cropped
 from .shapes import Patch
-from .spreading import APART_MM, Spread, brightness_on, connected, filled, marked
+from .spreading import APART_MM, Spread, binned, brightness_on, connected, filled, histogram, log_odds, marked
 
 _LINE_STEP_MM = 0.4
 _LOOSER_MM = 0.5

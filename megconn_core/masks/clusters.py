@@ -16,8 +16,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
 from ..geometry import Volume, Warp, apply_affine
-from ..geometry.boxes import box_around, box_of, part_of
 from ..geometry.interpolation import interpolate
+from ..geometry.volume import box_around, box_of, part_of
 from ..phrases import say
 from .shapes import Patch
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError, raise_if_out_of_memory
 from ..geometry import Volume, Warp
-from ..geometry.boxes import box_of
 from ..geometry.transform import LPS_TO_RAS
-from ..readers.nrrd import DESCRIPTION_KEY
-from ..readers.regrid import carry, share_within
-from ..readers.space import MNI_MARK
+from ..geometry.volume import box_of
+from ..readers.images.nrrd import DESCRIPTION_KEY
+from ..readers.masks.regrid import carry, share_within
+from ..readers.masks.space import MNI_MARK
 from ..result.masks import MaskStyle
 from ..result.nifti import SIMULATED_MARK, to_nifti
 from ..store import replacing

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry import Volume
-from ..geometry.boxes import Box, box_of, part_of
+from ..geometry.volume import Box, box_of, part_of
 from .shapes import Patch
 
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from ..findings import Finding, note, warning
 from ..geometry import Volume, Warp
-from ..geometry.boxes import box_of
+from ..geometry.volume import box_of
 from ..phrases import say
 from ..result import Gap
 

@@ -15,7 +15,7 @@ from ..anatomy.limits import SMALLEST_CAVITY_ML
 from ..arrays import Array
 from ..findings import Finding, note, warning
 from ..geometry import Volume
-from ..geometry.boxes import box_around, box_of, cropped, part_of
+from ..geometry.volume import box_around, box_of, cropped, part_of
 from ..phrases import own_words, say
 
 RESECTION_CODES = ("cavity", "resected", "resection-planned")

@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..choices import Further
+from ..choices import ExtraInputs
 from ..errors import InputError
 from ..geometry import Volume, Warp
-from ..result import Preview, Probe, Result
+from ..result import Preview, Result, SeedModel
 from ..study import AnalysisSettings, Study
 from . import dementia, epilepsy, networks, stroke, tumor
 
@@ -23,8 +23,8 @@ class Protocol:
     settings: type[AnalysisSettings]
     run: Callable[[Study, Any], Result]
     # From a result, its probe, the warp and the settings, to a function that gives a mask's numbers.
-    preview: Callable[[Result, Probe, Warp, Any], Callable[[Volume], Preview]] | None = None
-    reads: tuple[Further, ...] = ()  # a change of these makes its result stale
+    preview: Callable[[Result, SeedModel, Warp, Any], Callable[[Volume], Preview]] | None = None
+    reads: tuple[ExtraInputs, ...] = ()  # a change of these makes its result stale
 
     def parse_settings(self, values: Mapping[str, Any]) -> AnalysisSettings:
         """From Python values, or from text as it is typed after --set."""
@@ -51,12 +51,12 @@ class Protocol:
 PROTOCOLS = {
     "tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run, tumor.TumorPreview),
     "epilepsy": Protocol(
-        "epilepsy", "Epilepsy", epilepsy.PURPOSE, epilepsy.EpilepsySettings, epilepsy.run, reads=(Further.EVIDENCE,)
+        "epilepsy", "Epilepsy", epilepsy.PURPOSE, epilepsy.EpilepsySettings, epilepsy.run, reads=(ExtraInputs.EVIDENCE,)
     ),
     "stroke": Protocol("stroke", "Stroke", stroke.PURPOSE, stroke.StrokeSettings, stroke.run),
     "dementia": Protocol("dementia", "Dementia", dementia.PURPOSE, dementia.DementiaSettings, dementia.run),
     "networks": Protocol(
-        "networks", "Networks", networks.PURPOSE, networks.NetworkSettings, networks.run, reads=(Further.NETWORKS,)
+        "networks", "Networks", networks.PURPOSE, networks.NetworkSettings, networks.run, reads=(ExtraInputs.NETWORKS,)
     ),
 }
 

@@ -1,4 +1,4 @@
-"""What every protocol reports about its data: the common keys of summary.json, and the same in words."""
+"""What every protocol reports about its data: its gauges, the common keys of summary.json, and the same in words."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ from ..anatomy.coregistration import UNPLACED_LANDMARKS
 from ..anatomy.limits import DOUBTFUL_SCORE, LOWEST_SCORE, head_shape_limits_mm
 from ..arrays import Array
 from ..cleaning import Decisions
+from ..errors import InputError
 from ..findings import Finding, Severity, note, warning
 from ..interference import Content, no_brain
 from ..phrases import own_words, say
@@ -17,14 +18,57 @@ from ..result import Gauge, Grade
 from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
 from ..study import AnalysisSettings, Study, Whitened
-from ..study.implants import span_of
+from ..study.preparation import span_of
 from ..study.treated_run import MIN_SECONDS
-from .gauges import Limits
 
 MIN_INTERPRETABLE_S = 120.0
 UNPLACED = "the landmarks have not been placed on the MRI"
 _AMPLE_S = 270.0  # five minutes, less what artifacts usually cost
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0
+
+
+# The data's quality at a glance. docs/quality.md has these limits and their reasons.
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Values between the two are doubtful. Where `good` is the larger, more is better."""
+
+    key: str
+    label: str
+    good: float
+    usable: float
+    form: str  # of a value
+    remedy: str = ""  # for one that no earlier step has warned of or refused
+
+    def gauge(self, value: float | None, absent: str = "not measured", aside: str = "") -> Gauge:
+        sign, words = (1, ("from", "under")) if self.good > self.usable else (-1, ("up to", "over"))
+        limits = f"good {words[0]} {self.form.format(self.good)}, unusable {words[1]} {self.form.format(self.usable)}"
+        if value is None:
+            return Gauge(self.key, self.label, absent, Grade.UNKNOWN, limits)
+        is_good, is_usable = sign * value >= sign * self.good, sign * value >= sign * self.usable
+        grade = Grade.GOOD if is_good else Grade.DOUBTFUL if is_usable else Grade.UNUSABLE
+        return Gauge(self.key, self.label, f"{self.form.format(value)} {aside}".strip(), grade, limits)
+
+    def findings(self, gauge: Gauge) -> list[Finding]:
+        problem = say(
+            "{label}: {value} is {grade} ({limits}).",
+            label=own_words(self.label),
+            value=own_words(gauge.value),
+            grade=gauge.grade,
+            limits=own_words(gauge.limits),
+        )
+        if self.remedy and gauge.grade is Grade.UNUSABLE:
+            raise InputError(f"{problem} {self.remedy}")
+        is_new = self.remedy and gauge.grade is Grade.DOUBTFUL
+        return (
+            [warning(f"quality-{self.key}", problem, say("The maps are less sharp and less sure."))] if is_new else []
+        )
+
+
+# What every protocol reports about its data: the common keys of summary.json, and the same in words.
+
+
 _BAD_SENSORS = Limits("bad_channels", "Bad sensors", 0.1, 0.4, "{:.0%}", "Check them in Cleaning, or use another run.")
 _RANK = Limits(
     "rank",

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..geometry import Grid
 from ..measures.vector import gmim_by_blocks, gmim_of_pairs, normalizers, source_power
 from ..progress import Progress, silent
-from ..result import Probe, ProbedRun
+from ..result import ProbedRun, SeedModel
 from ..study import Beamformed
 from ..threads import mapped
 
@@ -141,7 +141,9 @@ def is_coupled(runs: Sequence[RunSpectra], band: int) -> bool:
     return bool(np.mean(totals >= totals[0]) <= max(_CHANCE_P, 2 / len(signs)))
 
 
-def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]) -> Probe:
+def make_probe(
+    grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]
+) -> SeedModel:
     """With no runs and bands, the probe gives spectra only, which is what finding the bands takes."""
     count = min(len(each.frequencies_hz) for each in beamformed)
     probed = []
@@ -149,7 +151,7 @@ def make_probe(grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunS
         scales = np.array([runs[index].power(band)[1] for band in range(len(bands))])
         lagged = np.array([runs[index].mean(band).imag for band in range(len(bands))], each.filters.dtype)
         probed.append(ProbedRun(float(share), each.filters, scales, lagged, each.fine_spectra[:count]))
-    return Probe(grid, tuple(bands), beamformed[0].frequencies_hz[:count], tuple(probed))
+    return SeedModel(grid, tuple(bands), beamformed[0].frequencies_hz[:count], tuple(probed))
 
 
 def _shares(runs: Sequence[RunSpectra] | Sequence[Beamformed]) -> Array:

@@ -6,18 +6,17 @@ MNE, nibabel and pynrrd are imported only where a file needs them, so that `insp
 SciPy's parts, which a plain `import scipy` loads when they are first used.
 """
 
-from .contacts import Contacts, is_points_file, read_contacts
-from .dicom import list_series
-from .dicom_series import Series
-from .dipoles import Dipoles, read_dipoles
-from .images import Image
+from .bids_subject import Subject, is_subject, read_landmarks, read_subject
+from .dicom.loading import list_series
+from .dicom.series import Series
+from .images.loading import Image
+from .images.mri import read_mri, read_scan
 from .inspection import inspect_file
-from .mask import read_mask
-from .meg import Recording, read_empty_room, read_meg
-from .mri import read_mri
-from .scan import read_scan
-from .side_files import check_side_file
-from .subject import Subject, is_subject, read_landmarks, read_subject
+from .masks.mask import read_mask
+from .meg.recording import Recording, read_empty_room, read_meg
+from .meg.side_files import check_side_file
+from .points.contacts import Contacts, is_points_file, read_contacts
+from .points.dipoles import Dipoles, read_dipoles
 from .table import TextTable, read_table
 from .trans import read_trans, surface_to_scanner
 

@@ -1,4 +1,4 @@
-"""The cells of a text file or a workbook, before anything is known about a header."""
+"""The cells of a text file or a workbook, and numbers as people write them there."""
 
 import csv
 import datetime
@@ -16,8 +16,15 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
 from .files import open_content, reading
-from .numerals import is_number
 from .text import decoded
+
+# Digits and exponent are bounded, so that a number's square is finite. Older Windows programs write 1e+005.
+EXPONENT = r"[eE](?:-\d{1,3}|\+?0?\d{1,2})"
+_PLAIN = re.compile(rf"[+-]?(\d{{1,30}}([.,]\d*)?|[.,]\d+)({EXPONENT})?", re.ASCII)
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3}){0,8}((?!(?P=group))[.,]\d+)?", re.ASCII
+)
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 
 SPACES = " "
 _LARGEST_BYTES, _BLOCK_BYTES = 100_000_000, 1_000_000
@@ -27,6 +34,32 @@ _COMMENT = re.compile(r"\s*[#%]+(\s|$)")
 _BLANKS = str.maketrans({"\u200b": None, "\u00a0": " ", "\u202f": " "})
 _RULE = re.compile(r"```\w*\s*|(?=.*[-=_]{3})[-=_|+:\s]+")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+# Numbers as people write them in tables.
+
+
+_SIGNS |= {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # the wide forms that East Asian keyboards type
+
+
+def readings(text: str) -> dict[str, float]:
+    """Its value with each decimal mark that it allows: none for a word, and two that differ for 1,234."""
+    text = text.translate(_SIGNS)
+    found = {}
+    if _PLAIN.fullmatch(text):
+        found = {mark: float(text.replace(",", ".")) for mark, other in (".,", ",.") if other not in text}
+    if match := _GROUPED.fullmatch(text):
+        bare = text.replace(match["group"], "")
+        marks = [mark for mark, other in (".,", ",.") if mark != match["group"] and other not in bare]
+        found |= dict.fromkeys(marks, float(bare.replace(",", ".")))
+    return found
+
+
+def is_number(text: str | None) -> bool:
+    return bool(text and readings(text))
+
+
+# The cells of a text file or a workbook, before anything is known about a header.
 
 
 class Row(NamedTuple):

@@ -12,13 +12,13 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Surface, Volume, apply_affine
-from ..geometry.boxes import box_of, part_of
+from ..geometry.volume import box_of, part_of
 from ..phrases import own_words, say
 from ..words import listed
-from .fif import is_fif
 from .files import reading
-from .images import Image
-from .mri import read_mri
+from .images.loading import Image
+from .images.mri import read_mri
+from .meg.fif import is_fif
 
 T = TypeVar("T")
 

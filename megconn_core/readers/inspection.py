@@ -7,24 +7,23 @@ from typing import Any
 from ..errors import InputError
 from ..findings import Finding, refusal, warning
 from ..phrases import say
-from .contacts import is_points_file, list_contacts
-from .coordinates import UNPLACEABLE, Claim, axes_in
-from .dicom import list_series
-from .dipoles import holds_dipoles, list_dipoles
+from .bids_subject import is_subject, read_subject
+from .cells import is_number
+from .dicom.loading import list_series
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, wrong_kind
-from .images import Image, load_image
-from .mask import binarize
-from .meg import read_meg
-from .meg_formats import refuse_unread
-from .mri import judge_mri
-from .numerals import is_number
-from .points import SPACE_WORDS
-from .side_files import side_kind
-from .space import has_mni_lattice
-from .stored import Stored
-from .subject import is_subject, read_subject
+from .images.loading import Image, Values, classify, load_image
+from .images.mri import judge_mri
+from .images.stored import Stored
+from .masks.mask import binarize
+from .masks.space import has_mni_lattice
+from .meg.formats import refuse_unread
+from .meg.recording import read_meg
+from .meg.side_files import side_kind
+from .points.contacts import is_points_file, list_contacts
+from .points.coordinates import UNPLACEABLE, Claim, axes_in
+from .points.dipoles import holds_dipoles, list_dipoles
+from .points.placement import SPACE_WORDS
 from .table import TextTable, read_table
-from .values import Values, classify
 
 _DESCRIBED = "Give a continuous MEG recording, an MRI, a mask, a table or a file of dipoles."
 

@@ -14,24 +14,22 @@ from ..findings import Finding, Severity, raise_if_refused
 from ..result.masks import MaskRole
 from ..result.scans import ScanKind
 from ..words import listed
-from . import bids
-from .bold import matrices_in
-from .coordinates import axes_in
-from .dicom import list_series
-from .dicom_series import Series
-from .event_files import listed_events
+from .bids_subject import is_subject, read_subject
+from .dicom.loading import list_series
+from .dicom.series import Series
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, pair_file
 from .freesurfer import is_freesurfer
-from .images import load_image
+from .images.loading import LARGEST_LESION_ML, load_image
+from .images.orientation import SIDE_UNKNOWN, TWO_ORIENTATIONS
 from .inspection import describe_image, inspect_file
-from .mask_roles import roles_named
-from .meg import read_meg
-from .placement import SIDE_UNKNOWN, TWO_ORIENTATIONS
-from .seeds import read_seeds
-from .side_files import SIDE_FILE, side_kind
-from .subject import is_subject, read_subject
+from .masks.labels import roles_named
+from .meg.event_files import listed_events
+from .meg.recording import read_meg
+from .meg.side_files import SIDE_FILE, side_kind
+from .networks import matrices_in, read_seeds
+from .points import bids
+from .points.coordinates import axes_in
 from .table import read_table
-from .values import LARGEST_LESION_ML
 
 _DEEPEST, _MOST_FILES = 3, 60
 _EMPTY_ROOM = re.compile(r"empty|(?<![a-z])(erm|noise)(?![a-z])", re.IGNORECASE)

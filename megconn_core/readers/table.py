@@ -12,9 +12,8 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
 from ..words import listed
-from .cells import MOST_CELLS, SPACES, Cells, Row, sheet_cells, split, text_cells, usual_width
+from .cells import MOST_CELLS, SPACES, Cells, Row, is_number, readings, sheet_cells, split, text_cells, usual_width
 from .formats import TABLES, Format, identify, wrong_kind
-from .numerals import is_number, readings
 
 _MISSING = frozenset({"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "-", "--", "–", "—"})
 _SUMMARY = re.compile(r"((grand )?total|sum|mean|average|median|sd|std)[:.]?", re.IGNORECASE)

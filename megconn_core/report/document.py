@@ -2,26 +2,194 @@
 
 import base64
 import datetime
+import platform
+from collections.abc import Callable, Collection
 from dataclasses import asdict
+from importlib import metadata
 
 from ..notice import NOTICE
 from ..progress import Progress
-from ..result import Result, Review
-from ..result.paperwork import Paperwork, Signature, Site
+from ..result import Bookmark, Column, Methods, Result, Review, RunAccount, Table
+from ..result.report_context import Clinical, ReportContext, Section, Signature, Site
 from ..version import VERSION
 from ..words import listed
 from . import wording
-from .appendix import appendix, provenance
-from .details import details
+from .charts import chart_svg, curves_svg, heat_svg, ranking_svg, spectrum_svg, time_course_svg
+from .colors import bands_of, leading_maps
 from .figures import Figures
+from .head_fit import head_fit_figure
+from .heat import matrix_heat, time_frequency_heat
 from .panels import Json
 from .scene import Scene
+from .seeds import with_seed
+
+_LIBRARIES = ("mne", "numpy", "scipy", "nibabel", "typst")
+_MOST_FITS = _MOST_SPECTRA = 4
+_RUN_COLUMNS = (
+    *(Column(name, name) for name in ("Recording", "Date", "System", "Sensors")),
+    Column("rate", "Sampling rate (Hz)", ".1f"),
+    Column("seconds", "Duration (s)", ".0f"),
+)
 
 STAGE = "Writing the report"
 _BEHIND = "The results, the masks or the patient’s name have changed since this was written."
 
 
-def build_document(review: Review, paperwork: Paperwork, today: datetime.date, progress: Progress) -> Json:
+# A result's figures, charts and tables, as data for the layout.
+
+
+def details(scene: Scene, result: Result, figures: Figures, without: Collection[Section] = ()) -> Json:
+    """A section that is left out is empty, and is not drawn."""
+    leading = leading_maps(result)
+    first_of_measure = {shown.measure: shown for shown in reversed(leading)}
+    banded = [it for it in leading if first_of_measure[it.measure] is it and len(bands_of(result, it.measure)) > 1]
+    chosen = [each for each in scene.review.bookmarks if each.protocol == result.protocol and each.in_report]
+    chosen *= Section.BOOKMARKS not in without
+    bookmarks = [each for each in chosen if _can_show(scene.review, result, each)]
+
+    def unless(section: Section, make: Callable[[], list[Json]]) -> list[Json]:
+        return [] if section in without else make()
+
+    return {
+        "bookmarks": [
+            Figures(scene, with_seed(result, scene.review, each.seed) if each.seed else result).bookmarked(each)
+            for each in bookmarks
+        ],
+        "bookmarks_left_out": len(chosen) - len(bookmarks),
+        "abbreviations": wording.abbreviations(result.maps.values()),
+        "maps": unless(Section.MAPS, lambda: [figures.whole(shown) for shown in leading]),
+        "further": unless(Section.MAPS, lambda: figures.further(leading)),
+        "bands": unless(Section.BANDS, lambda: [figures.bands(result, shown) for shown in banded]),
+        "matrices": unless(Section.CHARTS, lambda: _matrices(result)),
+        "in_time": unless(Section.CHARTS, lambda: _in_time(result)),
+        "rankings": unless(Section.CHARTS, lambda: _rankings(result)),
+        "charts": unless(Section.CHARTS, lambda: _charts(result)),
+        "tables": unless(Section.TABLES, lambda: [table(each) for each in result.tables.values() if each.in_report]),
+    }
+
+
+def drawing(title: str, svg: str, caption: str = "") -> Json:
+    return {"title": title, "svg": svg, "caption": caption}
+
+
+def table(shown: Table) -> Json:
+    return {
+        "title": shown.label,
+        "caption": shown.caption,
+        "headers": [column.label for column in shown.columns],
+        "numeric": [not any(isinstance(row[at], str) for row in shown.rows) for at in range(len(shown.columns))],
+        "rows": [
+            [wording.cell(value, column.format) for value, column in zip(row, shown.columns, strict=True)]
+            for row in shown.rows
+        ],
+    }
+
+
+def _matrices(result: Result) -> list[Json]:
+    shown = (each for each in result.matrices.values() if each.in_report)
+    return [drawing(wording.map_title(result, it), heat_svg(matrix_heat(it)), it.caption) for it in shown]
+
+
+def _in_time(result: Result) -> list[Json]:
+    return [drawing(it.label, time_course_svg(it), it.caption) for it in result.time_courses.values()] + [
+        drawing(it.label, heat_svg(time_frequency_heat(it)), it.caption) for it in result.time_frequencies.values()
+    ]
+
+
+def _rankings(result: Result) -> list[Json]:
+    shown = (each for each in result.rankings.values() if each.in_report)
+    return [drawing(f"{it.label} in {wording.band_words(it.band)}", ranking_svg(it), it.caption) for it in shown]
+
+
+def _charts(result: Result) -> list[Json]:
+    return [
+        *(drawing(it.label, chart_svg(it)) for it in result.charts.values()),
+        *(drawing(it.label, curves_svg(it), it.caption) for it in result.curves.values()),
+        *(drawing(it.label, spectrum_svg(it)) for it in result.spectra.values()),
+    ]
+
+
+def _can_show(review: Review, result: Result, bookmark: Bookmark) -> bool:
+    has_map = result.probe is not None if bookmark.seed else bookmark.map in result.maps
+    return has_map and review.is_current(bookmark)
+
+
+# What follows the results: history, acquisition, quality, methods and checksums.
+
+
+def appendix(review: Review, paperwork: ReportContext) -> Json:
+    without = paperwork.draft.without
+    return {
+        "history": [] if Section.HISTORY in without else _history(paperwork.clinical),
+        "acquisition": None if Section.ACQUISITION in without else _acquisition(paperwork),
+        "inputs": [(wording.one_line(it.role), wording.one_line(it.name), it.sha256) for it in review.inputs],
+        "versions": versions(),
+    }
+
+
+def provenance(review: Review, result: Result | None, paperwork: ReportContext) -> Json:
+    """Of one result, or with None of the anatomy. The findings are never left out."""
+    without = paperwork.draft.without
+    runs = result.runs if result and Section.ACQUISITION not in without else ()
+    methods = result.methods if result and Section.METHODS not in without else None
+    return {
+        "findings": [(wording.words(each.severity), each.text) for each in wording.findings_of(review, result)],
+        "quality": list(result.quality.items()) if result else [],
+        "removed": [{"name": run.name, "rows": list(run.removed.items())} for run in runs],
+        "sensor_spectra": _spectra(runs),
+        "methods": methods and methods_part(methods),
+    }
+
+
+def methods_part(methods: Methods) -> Json:
+    return {
+        "steps": list(methods.steps.items()),
+        "departures": methods.departures,
+        "settings": list(methods.settings.items()),
+        "reference": methods.reference,
+    }
+
+
+def versions(*further: str) -> str:
+    listed = [f"megconn {VERSION}", f"Python {platform.python_version()}"]
+    for name in (*_LIBRARIES, *further):
+        # A frozen build may carry a library without its metadata.
+        listed += [f"{name} {found.version}" for found in metadata.distributions(name=name)][:1]
+    return ", ".join(listed)
+
+
+def _history(clinical: Clinical) -> list[tuple[str | None, str]]:
+    """An empty field is "not given", which must not be read as "none"."""
+    return [(field.title, wording.paragraphs(getattr(clinical, name))) for name, field in Clinical.model_fields.items()]
+
+
+def _acquisition(paperwork: ReportContext) -> Json:
+    rows = tuple(
+        (wording.one_line(name), it.date or "not given", it.system, it.n_sensors, it.rate_hz, it.seconds)
+        for name, it in paperwork.runs
+        if it.n_sensors
+    )
+    return {
+        "runs": table(Table("Recordings", "", _RUN_COLUMNS, rows)) if rows else None,
+        "fits": [head_fit_figure(fit) for fit in paperwork.fits[:_MOST_FITS]],
+    }
+
+
+def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
+    caption = "The median sensor, before and after the filters and the cleaning."
+    if len(runs) > _MOST_SPECTRA:
+        caption += f" Only the first {_MOST_SPECTRA} of {len(runs)} runs are shown."
+    return [
+        drawing(f"{each.label}, {run.name}", spectrum_svg(each), caption)
+        for run in runs[:_MOST_SPECTRA]
+        for each in run.spectra
+    ]
+
+
+# Everything that the report says, as plain data. The layout decides only where it goes.
+
+
+def build_document(review: Review, paperwork: ReportContext, today: datetime.date, progress: Progress) -> Json:
     scene, current, parts = Scene(review), list(review.current.values()), []
     for index, result in enumerate(current):
         progress(STAGE, 0.7 * index / len(current))
@@ -81,7 +249,7 @@ def _signed(signature: Signature) -> Json:
     return {"by": wording.one_line(signature.by), "time": f"{time:%Y-%m-%d %H:%M %Z}".strip()}
 
 
-def _study(review: Review, paperwork: Paperwork) -> str:
+def _study(review: Review, paperwork: ReportContext) -> str:
     anatomy = "a template brain" if review.is_template else "the patient’s MRI"
     if not (runs := [each for _, each in paperwork.runs if each.n_sensors]):
         return f"MEG on {anatomy}" if review.results or paperwork.runs else f"{wording.capitalized(anatomy)} only"
@@ -96,7 +264,7 @@ def _left_out(review: Review, protocol: str, reason: str) -> str:
     return f"The result “{title}” is out of date and was left out of this report. {reason}"
 
 
-def _part(scene: Scene, result: Result | None, paperwork: Paperwork) -> Json:
+def _part(scene: Scene, result: Result | None, paperwork: ReportContext) -> Json:
     """Of one result, or with None of the anatomy alone."""
     review, figures = scene.review, Figures(scene, result)
     return {

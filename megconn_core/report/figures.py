@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..result import Bookmark, Map, Result, Scale
 from .colors import Overlay, bands_of, color_scale
-from .exposure import Exposure
+from .cutaway import Exposure
 from .extent import Extent, extents
 from .markers import Markers
 from .orientation import Convention, Facing, Field, Plane, Side, View

@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex
 
 from ..arrays import Array
 from ..result import Scale
-from ..result.paperwork import HeadFit
+from ..result.report_context import HeadFit
 from ..words import listed
 from .colors import ColorScale
 from .orientation import Field, View

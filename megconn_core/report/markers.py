@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..result import Contact, Dipole, Graph, Review
-from .exposure import Exposure
+from .cutaway import Exposure
 from .orientation import Field
 
 CONTACT_REACH_MM, DIPOLE_REACH_MM = 3.0, 5.0  # from a slice

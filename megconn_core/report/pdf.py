@@ -6,11 +6,10 @@ from pathlib import Path
 
 from ..progress import Progress, silent
 from ..result import Review
-from ..result.paperwork import Paperwork
+from ..result.report_context import ReportContext
 from ..store import write_bytes
 from ..threads import one_thread
-from .details import details
-from .document import STAGE, build_document, marks
+from .document import STAGE, build_document, details, marks
 from .figures import Figures
 from .panels import Json
 from .scene import Scene
@@ -21,7 +20,7 @@ _SHAPES = {"maps": "plate", "further": "row", "bands": "bands", "bookmarks": "ro
 _CHARTS = "matrices", "in_time", "rankings", "charts"
 
 
-def typeset_report(review: Review, paperwork: Paperwork, progress: Progress = silent) -> bytes:
+def typeset_report(review: Review, paperwork: ReportContext, progress: Progress = silent) -> bytes:
     progress(STAGE, 0.0)
     # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
     with one_thread():

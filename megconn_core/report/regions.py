@@ -10,7 +10,7 @@ from skimage import measure
 
 from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
-from ..geometry.boxes import cropped
+from ..geometry.volume import cropped
 from ..result import Preview, Result, Review
 from ..result.masks import MaskStyle
 from .orientation import Field

@@ -1,15 +1,18 @@
-"""The T1 with a map on it, sampled in RAS whatever the order and tilt of the voxels."""
+"""The T1 with a map and thin outlines on it, sampled in RAS whatever the order and tilt of the voxels."""
 
 import functools
 
 import numpy as np
 
 from ..arrays import Array
+from ..geometry import Surface
 from .colors import Overlay
 from .orientation import Field
 from .sampler import map_values
 from .scans import Blend, Gray, OutsideMap
 from .scene import Scene
+
+# The T1 with a map on it, sampled in RAS whatever the order and tilt of the voxels.
 
 
 class Section:
@@ -49,3 +52,21 @@ def as_grays(values: Array, gray: Gray) -> Array:
     """From 0 to 255."""
     black, white = gray
     return np.clip((values - np.float32(black)) * np.float32(255 / (white - black)), 0, 255)
+
+
+# Thin outlines on a slice: of labeled voxels, and of a surface.
+
+
+def borders(labels: Array) -> Array:
+    """The pixels whose label is not that of the pixel above or to the left."""
+    return (np.diff(labels, axis=0, prepend=labels[:1]) != 0) | (np.diff(labels, axis=1, prepend=labels[:, :1]) != 0)
+
+
+def crossings(surface: Surface, field: Field) -> Array:
+    """(lines, 2 ends, 2), as places in the field: where its plane cuts each triangle."""
+    heights = (surface.vertices - field.center) @ field.facing.toward_viewer
+    edges = np.stack([surface.faces, np.roll(surface.faces, 1, axis=1)], axis=-1)
+    # A triangle that is cut has exactly two edges with an end on either side.
+    first, second = edges[(heights[edges[..., 0]] > 0) != (heights[edges[..., 1]] > 0)].T
+    share = (heights[first] / (heights[first] - heights[second]))[:, None]
+    return field.to_place((1 - share) * surface.vertices[first] + share * surface.vertices[second]).reshape(-1, 2, 2)

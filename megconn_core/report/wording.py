@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from ..arrays import Array
 from ..findings import IDENTITY, Finding, Severity
 from ..result import Grade, Map, Matrix, Result, Review, Scale
-from ..result.paperwork import Section
 from ..result.parts import worst
+from ..result.report_context import Section
 from ..result.review import norms_name
 from ..words import listed, lowered, shown
 

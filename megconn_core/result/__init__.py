@@ -24,9 +24,9 @@ from .parts import (
     TimeFrequency,
     band_label,
 )
-from .probe import Probe, ProbedRun
 from .result import Methods, Preview, Result, RunAccount
 from .review import Bookmark, InputFile, Review, Seed, Viewpoint
+from .seed_model import ProbedRun, SeedModel
 
 __all__ = [
     "Bar",
@@ -50,7 +50,6 @@ __all__ = [
     "Methods",
     "Outline",
     "Preview",
-    "Probe",
     "ProbedRun",
     "Ranking",
     "Result",
@@ -58,6 +57,7 @@ __all__ = [
     "RunAccount",
     "Scale",
     "Seed",
+    "SeedModel",
     "Spectrum",
     "Table",
     "TimeCourse",

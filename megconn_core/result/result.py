@@ -21,7 +21,7 @@ from .parts import (
     TimeCourse,
     TimeFrequency,
 )
-from .probe import Probe
+from .seed_model import SeedModel
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Result:
     gauges: tuple[Gauge, ...] = ()
     runs: tuple[RunAccount, ...] = ()
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
-    probe: Probe | None = None  # large, so it is stored by itself and read only when it is wanted
+    probe: SeedModel | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
     gap: Gap | None = None  # where a resection has taken sources out of the maps' grid
     # Such a result may state findings though it has no `mapped_findings`, and its sentences may name files.

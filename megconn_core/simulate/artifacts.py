@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ..arrays import Array
-from ..readers.sensors import read_sensors
+from ..readers.meg.sensors import read_sensors
 from .head import SimulatedHead
 
 KINDS = ("heart", "eyes", "muscle", "jumps", "dental work", "bad sensors")

@@ -15,9 +15,9 @@ from scipy import fft, ndimage
 from ..anatomy import template
 from ..anatomy.atlas import aal_name
 from ..arrays import Array
-from ..case.given import Given
+from ..case.inputs.new_inputs import NewInputs
 from ..progress import Progress
-from ..readers.sensors import read_sensors
+from ..readers.meg.sensors import read_sensors
 from . import artifacts
 from .activity import Activity, alpha_power, place_dipoles
 from .head import SimulatedHead, simulate_head
@@ -139,7 +139,7 @@ LINKS = (
 )
 
 
-def write_demo(folder: Path, progress: Progress) -> Given:
+def write_demo(folder: Path, progress: Progress) -> NewInputs:
     """One run and no MRI. The rhythm is slow, and the patient opens the eyes twice and dozes once."""
     folder.mkdir(parents=True, exist_ok=True)
     path, states = folder / "simulated_run1_raw.fif", States(eyes_open=((28, 50), (108, 130)), drowsy=((172, 212),))
@@ -149,4 +149,4 @@ def write_demo(folder: Path, progress: Progress) -> Given:
     raw = simulate_rest(simulate_head(), brain, states, Session(250, 312.5, seed=1))
     raw.save(path, overwrite=True, verbose="error")
     progress("Simulating a patient", 1)
-    return Given((path,))
+    return NewInputs((path,))

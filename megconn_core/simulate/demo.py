@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from ..case.folder import is_case
-from ..case.given import Given
+from ..case.inputs.new_inputs import NewInputs
 from ..case.locks import begin
 from ..case.record import read_record
-from ..case.workflow import run_protocol
+from ..case.run.commands import run_protocol
 from ..errors import InputError, writing_to
 from ..progress import Progress, silent
 from ..protocols import find_protocol
@@ -28,13 +28,13 @@ _MADE_FOR = _INPUTS / "protocol.txt"
 _SESSIONS = (Session(seed=1, rate_hz=500), Session(seed=2, rate_hz=500, offset_mm=2, roll_deg=-1))
 
 
-def _at_rest(activity: Activity, folder: Path, progress: Progress) -> Given:
+def _at_rest(activity: Activity, folder: Path, progress: Progress) -> NewInputs:
     files = write_patient(folder, simulate_head(), activity, _SESSIONS, progress)
-    return Given(files.meg, files.mri, files.lesion, soz=files.electrodes, dipoles=files.dipoles)
+    return NewInputs(files.meg, files.mri, files.lesion, soz=files.electrodes, dipoles=files.dipoles)
 
 
 # By protocol: what writes its patient's files into a folder.
-PATIENTS: dict[str, Callable[[Path, Progress], Given]] = {
+PATIENTS: dict[str, Callable[[Path, Progress], NewInputs]] = {
     "tumor": partial(_at_rest, Activity("left")),
     "epilepsy": partial(_at_rest, Activity(None, hub=Hub((54, -14, -10), (4, 7)), spikes=Spikes((50, -4, -18)))),
     "stroke": write_stroke_patient,
@@ -47,7 +47,7 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
     """Simulate the protocol's patient, and analyze the files like any others. A demo that is there is run again."""
     find_protocol(protocol)
     if _holds_demo(folder, protocol):
-        return run_protocol(folder, protocol, Given(), {}, progress, report=True)
+        return run_protocol(folder, protocol, NewInputs(), {}, progress, report=True)
 
     if not is_case(folder):
         begin(folder)

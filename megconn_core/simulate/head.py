@@ -11,12 +11,12 @@ from scipy import ndimage
 
 from ..anatomy import template
 from ..anatomy.atlas import labels_in_lobe
-from ..anatomy.shells import coarsened
+from ..anatomy.surfaces import coarsened
 from ..anatomy.voxels import lattice, voxel_centers
 from ..arrays import Array
 from ..geometry import Frame, Surface, Transform, Volume, apply_affine, rigid
-from ..geometry.boxes import corners
 from ..geometry.transform import head_axes
+from ..geometry.volume import corners
 from ..sources.forward import bem_surfaces
 
 Side = Literal["left", "right"]

@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..anatomy import template
 from ..arrays import Array
 from ..geometry import Volume, apply_affine, rigid
-from ..geometry.boxes import box_around
+from ..geometry.volume import box_around
 
 Kind = Literal["homogeneous", "ring-enhancing", "heterogeneous", "blurred edge", "beside a ventricle", "faint edema"]
 KINDS: tuple[Kind, ...] = get_args(Kind)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array
-from ..case.given import Given
+from ..case.inputs.new_inputs import NewInputs
 from ..progress import Progress
 from ..protocols.networks.seeds import DEFAULT_SEEDS
 from ..result.nifti import to_nifti
@@ -86,7 +86,7 @@ def _add_responses(moments: Array, peak_nam: float, rate_hz: float, generator: n
     return triggers
 
 
-def write_demo(folder: Path, progress: Progress) -> Given:
+def write_demo(folder: Path, progress: Progress) -> NewInputs:
     """The visual network is coupled in alpha, but only at rest, and the attention network always in beta."""
     folder.mkdir(parents=True, exist_ok=True)
     head, names, networks = simulate_head(), np.array(DEFAULT_SEEDS.names), np.array(DEFAULT_SEEDS.networks)
@@ -105,7 +105,7 @@ def write_demo(folder: Path, progress: Progress) -> Given:
         with (folder / f"simulated_bold_{condition}.csv").open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows([["seed", *names], *rows])
     progress("Simulating a patient", 1)
-    return Given(
+    return NewInputs(
         [folder / "simulated_rest_raw.fif"],
         folder / "simulated_T1.nii.gz",
         task=[folder / "simulated_task_raw.fif"],

@@ -7,9 +7,9 @@ from pathlib import Path
 from ..progress import Progress, silent
 from ..result.nifti import to_nifti
 from .activity import Activity
+from .epilepsy import write_dipoles, write_electrodes
 from .head import SimulatedHead
 from .recording import Session, simulate_run
-from .workup import write_dipoles, write_electrodes
 
 
 @dataclass(frozen=True)

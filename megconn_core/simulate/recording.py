@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..geometry import Frame, Transform, apply_affine, rigid
-from ..readers.sensors import read_sensors
+from ..readers.meg.sensors import read_sensors
 from ..result.nifti import SIMULATED_MARK
 from . import artifacts
 from .activity import Activity, Dipoles, brain_signals, place_dipoles

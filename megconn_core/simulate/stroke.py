@@ -12,9 +12,9 @@ import mne
 import numpy as np
 
 from ..arrays import Array
-from ..case.given import Given
+from ..case.inputs.new_inputs import NewInputs
 from ..progress import Progress
-from ..readers.sensors import read_sensors
+from ..readers.meg.sensors import read_sensors
 from ..result.nifti import to_nifti
 from ..stimulus import FIRST_REST_S, MODULATION_HZ, SILENCE_S, TONE_S, tone
 from .activity import Activity, Dipoles
@@ -66,7 +66,7 @@ def with_tones(raw: Any, head: SimulatedHead, tones: Tones, session: Session, se
     return raw.add_channels([marks], force_update_info=True)
 
 
-def write_stroke_patient(folder: Path, progress: Progress) -> Given:
+def write_stroke_patient(folder: Path, progress: Progress) -> NewInputs:
     """A lesion near the left auditory cortex, whose response is weaker. The paper's 180 tones come in two runs."""
     folder.mkdir(parents=True, exist_ok=True)
     head, tones = simulate_head(), Tones(left_nam=4.0, right_nam=10.0)
@@ -81,4 +81,4 @@ def write_stroke_patient(folder: Path, progress: Progress) -> Given:
         raw = with_tones(simulate_run(head, Activity(None), session), head, tones, session)
         raw.save(path, overwrite=True, verbose="error")
     progress("Simulating a patient", 1)
-    return Given(runs, *images)
+    return NewInputs(runs, *images)

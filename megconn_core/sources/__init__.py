@@ -1,14 +1,21 @@
 """From sensors to sources: grid, forward model, whitening, spectra, beamformers and minimum norm."""
 
-from .beamformer import oriented_lead_field, vector_beamformer
+from .beamformer import (
+    ReducedLeadField,
+    oriented_lead_field,
+    pcc_filters,
+    reduced_lead_field,
+    regularized_noise,
+    sample_covariance,
+    scalar_beamformer,
+    vector_beamformer,
+    whitener,
+)
 from .even_brain import EvenBrain, even_brain_nai
 from .forward import Conductor, Sphere, fit_sphere, lead_field, solve_conductor
-from .grid import moved_inside, source_grid, template_grid
+from .grid import moved_inside, region_grid, source_grid, template_grid
 from .minimum_norm import minimum_norm
-from .pcc import ReducedLeadField, pcc_filters, reduced_lead_field
 from .placement import Placement, head_placement, sensor_distance_mm
-from .regions import region_grid
-from .scalar import sample_covariance, scalar_beamformer
 from .spectra import (
     N_BLOCKS,
     Band,
@@ -21,7 +28,6 @@ from .spectra import (
     fine_cross_spectra,
     lagged_spectra,
 )
-from .whitening import regularized_noise, whitener
 
 __all__ = [
     "N_BLOCKS",

@@ -1,5 +1,6 @@
-"""Effect sizes with their 95% intervals. Values that are NaN are left out, and what too few cannot give is NaN."""
+"""Effect sizes with their 95% intervals. Values that are NaN are left out."""
 
+from functools import cache
 from math import atanh, nan, sqrt, tanh
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from ..arrays import Array
 from .roc import auc
 
 _Z = float(ndtri(0.975))
+
+
+# Effect sizes with their 95% intervals. Values that are NaN are left out, and what too few cannot give is NaN.
 
 
 class Effect(NamedTuple):
@@ -73,3 +77,23 @@ def correlation_interval(r: float, n: int, covariates: int = 0, spearman: bool =
         return Effect(r)
     half = _Z * sqrt((1 + r**2 / 2 if spearman else 1) / freedom)
     return Effect(r, tanh(atanh(r) - half), tanh(atanh(r) + half))
+
+
+# The shift that goes with Wilcoxon's signed-rank test.
+
+
+def hodges_lehmann(differences: Array) -> Effect:
+    """The median of all pairwise means. Fewer than six differences give no 95% interval."""
+    first, second = np.triu_indices(len(differences))
+    means = np.sort(differences[first] + differences[second]) / 2
+    beyond = _n_rejected(len(differences))
+    return Effect(float(np.median(means)), *(means[[beyond - 1, -beyond]].tolist() if beyond else ()))
+
+
+@cache
+def _n_rejected(count: int) -> int:
+    """How many of the lowest rank sums together have a chance of at most 2.5%."""
+    chances = np.r_[1.0, np.zeros(count * (count + 1) // 4 + count)]
+    for rank in range(1, count + 1):
+        chances = (chances + np.r_[np.zeros(rank), chances[:-rank]]) / 2
+    return int(np.count_nonzero(np.cumsum(chances) <= 0.025))

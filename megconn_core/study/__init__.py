@@ -1,7 +1,7 @@
 """One patient's inputs, and the steps of an analysis as cached calls."""
 
 from .anatomy import PatientAnatomy
-from .evidence import Evidence
+from .inputs import Evidence
 from .run import Beamformed, Run, Whitened
 from .settings import AnalysisSettings, BeamformerSettings
 from .study import Study

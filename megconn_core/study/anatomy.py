@@ -18,15 +18,15 @@ from ..anatomy import (
     template_head,
 )
 from ..anatomy.atlas import labels_in_lobe
-from ..anatomy.shells import coarsened
-from ..anatomy.standin import TEMPLATE_WARNING
+from ..anatomy.cortex import Vertices, cortex_vertices, vertex_patches
+from ..anatomy.surfaces import coarsened
 from ..anatomy.templates import mni_atlas
-from ..anatomy.vertices import Vertices, cortex_vertices, vertex_patches
+from ..anatomy.without_mri import TEMPLATE_WARNING
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Grid, Surface, Volume, Warp
-from ..geometry.boxes import cropped
+from ..geometry.volume import cropped
 from ..masks.resection import Resection, judge_resection
 from ..phrases import say
 from ..readers import Image

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..cleaning import EXAMINED_BAND_HZ, filter_to_disk
-from ..cleaning.channels import find_bad_channels
+from ..cleaning.bad_data import find_bad_channels
 from ..cleaning.faults import find_faults
 from ..errors import InputError
 from ..findings import Finding
 from ..interference import Treated, TreatedRoom, own_noise, treat_room
 from ..readers import Recording
-from ..readers.sensors import meg_names, read_sensors
+from ..readers.meg.sensors import meg_names, read_sensors
 from ..sources import Band, band_covariance, cut_epochs, regularized_noise
 from ..store import key_of
 from .workspace import Workspace

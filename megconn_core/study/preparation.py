@@ -1,14 +1,15 @@
-"""How SSS, head movement and the chosen time range enter a run's cleaning decisions."""
+"""How SSS, implants, head movement and the chosen time range enter a run's cleaning decisions and findings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from ..arrays import Array
 from ..cleaning import Decisions, Segment
 from ..cleaning.decisions import seconds_covered
 from ..errors import InputError
 from ..findings import Finding, note, warning
-from ..interference import Movement
-from ..phrases import say
+from ..interference import Implants, Movement
+from ..phrases import Phrase, own_words, say
 from ..readers import Recording
 from ..words import listed
 from .settings import AnalysisSettings
@@ -17,6 +18,9 @@ MOVED = "head movement"
 OUTSIDE = "outside the chosen time"
 _DOUBTFUL_SHARE = 0.3
 _FAULTS = ("flat", "jumps")
+
+
+# How SSS, head movement and the chosen time range enter a run's cleaning decisions.
 
 
 def outside(start_s: float, stop_s: float, duration_s: float) -> list[Segment]:
@@ -116,3 +120,31 @@ def in_words(handlings: Sequence[str], movements: Sequence[Movement | None], set
         where = "" if all(each and not each.compensated for each in movements) else ", where it was not compensated"
         sentences.append(f"Recorded head movement was limited to {settings.max_movement_mm:g} mm{where}.")
     return " ".join(sentences)
+
+
+# A run's magnetic implants, in words.
+
+
+def implant_findings(name: str, implants: Implants, is_removed: bool, spoiled_hz: Array) -> list[Finding]:
+    problem = say(
+        "{name} has the field of a magnetic implant or other metal {where}, of {size_pt:.1f} pT.",
+        name=name,
+        where=own_words(listed(dict.fromkeys(each.where for each in implants.each))),
+        size_pt=max(each.size_pt for each in implants.each),
+    )
+    if len(spoiled_hz):
+        left = say("Not all of it could be removed") if is_removed else say("The settings keep it in the data")
+        action = left + say(", and it spoils {span}. Nothing is stated there.", span=span_of(spoiled_hz))
+        return [warning("implant-left", problem, action)]
+    if not is_removed:
+        return [
+            warning("implant", problem, say("The settings keep it in the data, where it is weak beside the brain."))
+        ]
+    is_beside_brain = any(each.is_in_skull for each in implants.each)
+    action = say("It was removed.") + say(" Read a slow change right beside it with care.") * is_beside_brain
+    return [warning("implant", problem, action)]
+
+
+def span_of(frequencies_hz: Array) -> Phrase:
+    low, high = round(frequencies_hz.min()), round(frequencies_hz.max())
+    return say("{low}–{high} Hz", low=low, high=high) if low < high else say("{hz} Hz", hz=low)

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..geometry import Grid, Transform
 from ..interference.system import most_after_sss
 from ..readers import Recording
-from ..readers.sensors import read_digitized_points
+from ..readers.meg.sensors import read_digitized_points
 from ..sources import Band
 from ..sources.spectra import BIN_HZ, EPOCH_S
 from ..stats.rank import data_subspace

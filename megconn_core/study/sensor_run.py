@@ -5,7 +5,7 @@ from dataclasses import replace
 from .. import cleaning
 from ..choices import RunChoices, State
 from ..cleaning.line import survey
-from ..cleaning.spectra import sensor_spectra
+from ..cleaning.run import sensor_spectra
 from ..findings import Finding, note
 from ..phrases import say
 from ..readers import Recording
@@ -13,8 +13,8 @@ from ..result import Spectrum
 from ..sources import Band
 from ..store import key_of
 from . import preparation
-from .implants import implant_findings
 from .noise import EmptyRoom
+from .preparation import implant_findings
 from .settings import AnalysisSettings
 from .treated_run import MIN_SECONDS, TreatedRun
 from .workspace import Workspace

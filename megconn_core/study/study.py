@@ -13,8 +13,7 @@ from ..phrases import say
 from ..sources import Band
 from ..words import listed
 from .anatomy import PatientAnatomy
-from .evidence import Evidence
-from .networks import NetworkInputs
+from .inputs import Evidence, NetworkInputs
 from .preparation import in_words
 from .run import Beamformed, Run
 from .settings import AnalysisSettings, BeamformerSettings

@@ -12,7 +12,7 @@ from ..cleaning.line import survey
 from ..cleaning.marks import marked_channels
 from ..interference import Movement, Tracking, Treated
 from ..readers import Recording
-from ..readers.sensors import Sensors
+from ..readers.meg.sensors import Sensors
 from ..sources import Band
 from ..sources.spectra import EPOCH_S
 from ..store import key_of

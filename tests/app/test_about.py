@@ -1,6 +1,6 @@
 from PyQt6.QtWidgets import QFileDialog
 
-from megconn_app.about import AboutDialog
+from megconn_app.dialogs.about import AboutDialog
 from support.window import click, settle
 
 

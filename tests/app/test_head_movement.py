@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from megconn_core import store
-from megconn_core.case.basis import Snapshot
-from megconn_core.case.checks import load_run_check
+from megconn_core.case.cleaning_check import load_run_check
 from megconn_core.case.folder import cleaning_path
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import read_record
 from megconn_core.interference import Movement
 from megconn_core.steps import Step

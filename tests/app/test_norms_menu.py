@@ -3,7 +3,7 @@
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
 from megconn_core import Case
-from megconn_core.cohort.norms.building import build_norms
+from megconn_core.norms.building import build_norms
 from megconn_core.report.orientation import Plane
 from support.norms import simulated_numbers, store_controls, store_patient
 from support.review import blue

@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QInputDialog
 from megconn_app.pages.report.site_dialog import SiteDialog
 from megconn_core import Case
 from megconn_core.case.record import read_record
-from megconn_core.result.paperwork import Section
+from megconn_core.result.report_context import Section
 from megconn_core.steps import Step
 from support.review import page_texts, simulated_review, store_as_case
 from support.window import click, dialogs, go, settle, text_in

@@ -1,6 +1,6 @@
 from PyQt6.QtWidgets import QFileDialog
 
-from megconn_app.pages.report import files_dialog
+from megconn_app.pages.report import handover
 from megconn_core.steps import Step
 from support.review import review_of_pairs
 from support.window import answer, click, dialogs, settle
@@ -9,8 +9,8 @@ from support.window import answer, click, dialogs, settle
 def test_tables_and_a_copy_that_opens_on_review(show, tmp_path, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     window = show(review_of_pairs())
-    files_dialog.export_files(window.host, window)
-    dialog = window.findChild(files_dialog.FilesDialog)
+    handover.export_files(window.host, window)
+    dialog = window.findChild(handover.FilesDialog)
     for box in dialog.boxes.values():
         box.click()
     assert not dialog.export_button.isEnabled()
@@ -22,7 +22,7 @@ def test_tables_and_a_copy_that_opens_on_review(show, tmp_path, monkeypatch):
     answer(window, "OK")
 
     (tmp_path / "deidentified-1").mkdir()
-    files_dialog.copy_deidentified(window.host, window)
+    handover.copy_deidentified(window.host, window)
     settle(window)
     assert str(tmp_path / "deidentified-2") in dialogs(window)[0].text()
     answer(window, "OK")

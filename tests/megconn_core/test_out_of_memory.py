@@ -11,7 +11,7 @@ import pytest
 from megconn_core import readers, store
 from megconn_core.case.images import read_volume
 from megconn_core.errors import InputError, is_out_of_memory, writing_to
-from megconn_core.readers import dicom_files
+from megconn_core.readers.dicom import files
 from megconn_core.readers.files import reading
 from megconn_core.store.rows import stored_shape
 from support import scanner
@@ -73,7 +73,7 @@ def test_a_cases_sound_files_are_not_called_damaged(exhaust, monkeypatch, tmp_pa
 
 def test_no_slice_is_passed_over_as_damaged(exhaust, monkeypatch, tmp_path):
     scanner.export(tmp_path, scanner.series(geometry={"levels": (0, 5)}))
-    monkeypatch.setattr(dicom_files.Member, "read", exhaust)
+    monkeypatch.setattr(files.Member, "read", exhaust)
     with pytest.raises(InputError, match="does not fit into memory"):
         readers.read_mri(tmp_path)
 

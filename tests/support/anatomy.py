@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from megconn_core.anatomy import Digitization, template
 from megconn_core.geometry import Volume, apply_affine, rigid
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from support.data import shared
 
 

@@ -7,7 +7,7 @@ from scipy import ndimage
 from megconn_core.anatomy import atlas, fit_head, label_atlas
 from megconn_core.anatomy.voxels import blurred_to, lattice
 from megconn_core.geometry import Surface, Volume, apply_affine
-from megconn_core.geometry.boxes import corners
+from megconn_core.geometry.volume import corners
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 
 # FreeSurfer's left label, and AAL's: thalamus, caudate, putamen, pallidum, hippocampus and amygdala.

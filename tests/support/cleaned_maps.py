@@ -8,7 +8,7 @@ import numpy as np
 
 from megconn_core import sources
 from megconn_core.anatomy import template
-from megconn_core.anatomy.shells import coarsened
+from megconn_core.anatomy.surfaces import coarsened
 from megconn_core.choices import RunChoices
 from megconn_core.measures.degree import strongest_pairs
 from megconn_core.protocols.epilepsy import network

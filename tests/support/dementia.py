@@ -11,7 +11,7 @@ from megconn_core.anatomy import template
 from megconn_core.choices import RunChoices
 from megconn_core.geometry import Grid, Volume
 from megconn_core.protocols.dementia import DementiaSettings, protocol
-from megconn_core.protocols.dementia.regions import CODES
+from megconn_core.protocols.dementia.series import CODES
 from megconn_core.protocols.dementia.settings import BANDS
 from megconn_core.readers import Recording
 from megconn_core.study import Run, Study, Workspace

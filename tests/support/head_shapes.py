@@ -4,8 +4,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megconn_core.anatomy import Digitization
-from megconn_core.anatomy.digitization import in_own_frame
-from megconn_core.anatomy.headshape import match_points
+from megconn_core.anatomy.digitization import in_own_frame, match_points
 from megconn_core.geometry import Frame, Transform
 
 NONE = np.zeros((0, 3))

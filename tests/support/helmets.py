@@ -7,11 +7,11 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy.spatial import ConvexHull
 
-from megconn_core.anatomy import Digitization, coregister, standin, template, template_mri
+from megconn_core.anatomy import Digitization, coregister, template, template_mri, without_mri
 from megconn_core.geometry import Surface, apply_affine
 from megconn_core.measures import nai
 from megconn_core.readers import read_meg
-from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from megconn_core.sources import lead_field, oriented_lead_field, solve_conductor, vector_beamformer
 from megconn_core.sources.forward import bem_surfaces
 from support.data import shared
@@ -88,7 +88,7 @@ def model(recording):
     sensors, points = read_sensors(recording.raw, recording.name), read_digitized_points(recording.raw.info)
     digitization = Digitization(points.landmarks, points.head_shape, sensors.centers, points.electrodes)
     fitted = template_mri(digitization)
-    head = standin._carried(fitted.volume.affine @ np.linalg.inv(template().head.affine))
+    head = without_mri._carried(fitted.volume.affine @ np.linalg.inv(template().head.affine))
     fit = coregister(head, digitization)
     centers = fit.head_to_ras(sensors.centers)
     return SimpleNamespace(

@@ -6,7 +6,7 @@ import mne
 
 from megconn_core.case.deidentify.derived import without_names
 from megconn_core.case.deidentify.entries import Aliases
-from megconn_core.case.deidentify.identifiers import Identifiers
+from megconn_core.case.deidentify.search import Identifiers
 from megconn_core.case.record import read_record
 from megconn_core.store.codec import flatten
 from support.data import shared

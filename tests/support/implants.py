@@ -7,7 +7,7 @@ import numpy as np
 from mne.forward._make_forward import _create_meg_coils
 from scipy import signal
 
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 
 
 @dataclass(frozen=True)

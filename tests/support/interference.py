@@ -16,7 +16,7 @@ from megconn_core import sources
 from megconn_core.choices import RunChoices
 from megconn_core.geometry import Frame, Transform
 from megconn_core.readers import Recording, read_meg
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.study import Run, Workspace
 from megconn_core.study.noise import EmptyRoom
 from support.data import shared

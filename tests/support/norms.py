@@ -8,24 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from megconn_core import store
+from megconn_core.anatomy.cortex import template_vertices
 from megconn_core.anatomy.templates import mni_atlas
-from megconn_core.anatomy.vertices import template_vertices
-from megconn_core.case.basis import Snapshot
 from megconn_core.case.derivation import Age
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
-from megconn_core.cohort.norms.applying import against_norms
-from megconn_core.cohort.norms.building import build_norms
 from megconn_core.cohort.stored import store_cohort
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.geometry import Grid, Warp, rigid
+from megconn_core.norms.applying import against_norms
+from megconn_core.norms.building import build_norms
 from megconn_core.protocols.dementia.settings import BANDS as DEMENTIA_BANDS
 from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
 from megconn_core.protocols.tumor.bands import FIXED_BANDS
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.result import Column, Gauge, Grade, Map, Matrix, Scale, Table
-from megconn_core.result.paperwork import Acquisition
+from megconn_core.result.report_context import Acquisition
 
 from .review import CENTER, simulated_review, store_as_case
 

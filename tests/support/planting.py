@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from megconn_core.cleaning import EXAMINED_BAND_HZ, filter_to_disk, survey
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 
 RATE_HZ = 500.0
 

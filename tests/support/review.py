@@ -12,7 +12,7 @@ from pypdf import PdfReader
 from scipy.spatial import ConvexHull
 
 from megconn_core import store
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import MaskSource, Patient, Record, Source, Sources, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
@@ -39,7 +39,7 @@ from megconn_core.result import (
     TimeCourse,
     TimeFrequency,
 )
-from megconn_core.result.paperwork import Paperwork
+from megconn_core.result.report_context import ReportContext
 
 CENTER = np.array([75.0, -20.0, 30.0])
 RADII = np.array([66.0, 84.0, 58.0])
@@ -304,7 +304,7 @@ def review_of_pairs():
 
 
 def write_report(review, path, paperwork=None):
-    store.write_bytes(path, typeset_report(review, paperwork or Paperwork()))
+    store.write_bytes(path, typeset_report(review, paperwork or ReportContext()))
 
 
 def page_texts(path):

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import fft
 
 from megconn_core.cleaning import survey
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate.recording import focal_fields
 
 PLACES_MNI = {

@@ -6,12 +6,12 @@ import numpy as np
 
 from megconn_core import store
 from megconn_core.anatomy.voxels import lattice
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView, load_review
 from megconn_core.geometry import Grid, Surface, Volume, apply_affine, rigid
-from megconn_core.geometry.boxes import corners
+from megconn_core.geometry.volume import corners
 from megconn_core.protocols.tumor.bands import FIXED_BANDS
 
 _FEW = ("delta", "upper_alpha", "beta")  # each map is written twice

@@ -7,7 +7,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QLabel, QMessageBox
 from scipy import ndimage
 
-from megconn_app.identity import IdentityDialog
+from megconn_app.dialogs.identity import IdentityDialog
 from megconn_app.views.canvas import Canvas
 from megconn_core.report.orientation import Convention, Plane, View
 from support.review import green, where

@@ -17,7 +17,7 @@ from ...signals import Signal
 from ...views import painting
 from ...views.brain_pane import CLICK_SLACK, view_strip
 from ...widgets import column
-from .points import paint_points
+from .overlays import paint_points
 
 _PIXELS = 420
 _SKIN = np.array([205, 190, 178])

@@ -18,12 +18,12 @@ from megconn_core.words import listed
 from ...host import Host
 from ...models.anatomy import LANDMARKS, AnatomyModel
 from ...models.session import Session
-from ...views.color_bar import ColorBar
+from ...views.keys import ColorBar
 from ...views.viewer import Viewer
 from ...widgets import STRETCH, Choice, Item, button, check_box, column, finding_labels, frame, label, refill, row
 from ..page import Page, not_prepared, panel
 from .head_pane import HeadPane
-from .layers import COLORS, Layers
+from .overlays import COLORS, Layers
 
 # For each of the scanner's axes: the words for a step back and a step forward, along it and about it.
 _SHIFTS = (("Left", "Right"), ("Back", "Front"), ("Down", "Up"))

@@ -6,7 +6,7 @@ from functools import partial
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QTabWidget, QWidget
 
-from megconn_core.case.checks import load_run_check
+from megconn_core.case.cleaning_check import load_run_check
 from megconn_core.choices import State
 from megconn_core.report.wording import capitalized
 from megconn_core.steps import Standing, Step

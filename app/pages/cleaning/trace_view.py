@@ -8,7 +8,7 @@ from pyqtgraph import arrayToQPath
 
 from megconn_core.arrays import Array
 from megconn_core.choices import State
-from megconn_core.cleaning.spectra import UNITS
+from megconn_core.cleaning.run import UNITS
 
 from ... import theme
 from ...models.cleaning import CleaningModel, Traces

@@ -9,7 +9,7 @@ from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtWidgets import QScrollBar, QWidget
 
 from megconn_core.choices import State
-from megconn_core.cleaning.spectra import KINDS
+from megconn_core.cleaning.run import KINDS
 
 from ...models.cleaning import CleaningModel
 from ...widgets import STRETCH, Choice, Line, button, check_box, column, label, row

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
-from megconn_core.case.export import export_masks
-from megconn_core.case.given import Given, GivenScan
+from megconn_core.case.export.files import export_masks
+from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
 from megconn_core.case.onset import remove_points
 from megconn_core.case.scans import remove_scan
 from megconn_core.readers import Series, list_series
-from megconn_core.readers.evidence import MNI
 from megconn_core.readers.formats import DICOMS, identify
-from megconn_core.readers.mask import MaskOptions
+from megconn_core.readers.masks.evidence import MNI
+from megconn_core.readers.masks.mask import MaskOptions
 from megconn_core.steps import Step
 
 from ...host import Host
@@ -95,7 +95,7 @@ class Files:
     def import_points(self, kind: str, path: Path) -> None:
         """`kind` is "contacts" or "dipoles"."""
 
-        def store(given: Given) -> None:
+        def store(given: NewInputs) -> None:
             self._host.store_inputs(self._host.case.folder, given, Step.MASKS)
 
         earlier = f" They replace the case’s {kind}." * bool(getattr(self._host.case.record.inputs, kind))
@@ -127,7 +127,7 @@ class Files:
     def _store_image(self, name: str, scan: GivenScan) -> None:
         self._host.memory[MAP_KEY if scan.kind.is_map else SCAN_KEY] = name
         self._host.store_inputs(
-            self._host.case.folder, Given(scans={name: scan}), Step.MASKS, doing="Placing the image"
+            self._host.case.folder, NewInputs(scans={name: scan}), Step.MASKS, doing="Placing the image"
         )
 
 

@@ -14,7 +14,7 @@ from megconn_core.steps import Standing, Step
 from ...host import Host
 from ...models.masks import MasksModel
 from ...signals import Signal
-from ...views.legend import named_outline
+from ...views.keys import named_outline
 from ...widgets import STRETCH, Item, button, column, finding_labels, label, refill, row
 
 _PREVIEW = (

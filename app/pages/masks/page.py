@@ -16,12 +16,11 @@ from ...views.viewer import Viewer
 from ...widgets import STRETCH, column, finding_labels, label, refill, row
 from ..page import Page, not_prepared, panel
 from .assist import Assist
-from .cavities import Cavities
 from .drawing_pane import DrawingPane
 from .files import Files
 from .image_list import ImageList
 from .live import LiveNumbers
-from .mask_list import MaskList
+from .mask_list import Cavities, MaskList
 from .onset import Onset
 from .tools import Tools
 

@@ -6,7 +6,7 @@ from functools import partial
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import QGridLayout, QPushButton, QWidget
 
-from megconn_core.masks import reshaping
+from megconn_core.masks import shapes
 
 from ...models.masks import MasksModel, Pen
 from ...widgets import STRETCH, NoWheel, Number, button, check_box, column, label, row
@@ -53,13 +53,13 @@ class Tools(QWidget):
         changes: dict[str, tuple[Callable[[], object], str]] = {
             "Interpolate": (model.interpolate, "Fill the empty slices between those drawn, in the view last drawn on"),
             "Smooth": (
-                partial(model.reshape, partial(reshaping.smoothed, sigma_mm=_SMOOTHING_MM)),
+                partial(model.reshape, partial(shapes.smoothed, sigma_mm=_SMOOTHING_MM)),
                 "Round off the edges, and keep the volume",
             ),
-            "Largest": (partial(model.reshape, reshaping.largest_part), "Keep only the largest connected part"),
-            "Grow": (partial(model.reshape, partial(reshaping.grown, distance_mm=_STEP_MM)), "By 1 mm, or one voxel"),
+            "Largest": (partial(model.reshape, shapes.largest_part), "Keep only the largest connected part"),
+            "Grow": (partial(model.reshape, partial(shapes.grown, distance_mm=_STEP_MM)), "By 1 mm, or one voxel"),
             "Shrink": (
-                partial(model.reshape, partial(reshaping.shrunk, distance_mm=_STEP_MM)),
+                partial(model.reshape, partial(shapes.shrunk, distance_mm=_STEP_MM)),
                 "By 1 mm, or one voxel",
             ),
             "Undo": (model.undo, "The last stroke on this mask (Ctrl+Z)"),

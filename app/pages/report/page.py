@@ -19,10 +19,9 @@ from ...models.session import Session
 from ...views.pdf_preview import Preview
 from ...widgets import button, column, frame, label, row, scrolling
 from ..page import Notice, Page
-from .contents import Contents
+from .fields import Contents, Words
 from .handover import Handover
 from .site_dialog import SiteDialog
-from .words import Words
 
 _FINALIZE = (
     "A finalized report carries your name, loses its DRAFT mark, and is kept unchanged in the case.\n"

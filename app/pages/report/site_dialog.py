@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QDialog, QFileDialog, QPlainTextEdit, QWidget
 
 from megconn_core.case.site import read_logo, set_site
 from megconn_core.errors import InputError
-from megconn_core.result.paperwork import Site
+from megconn_core.result.report_context import Site
 
 from ...widgets import STRETCH, Choice, button, column, label, row
 

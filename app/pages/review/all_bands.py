@@ -12,7 +12,7 @@ from megconn_core.report.orientation import Plane
 
 from ...models.review import ReviewModel
 from ...signals import Signal
-from ...views.color_bar import ColorBar
+from ...views.keys import ColorBar
 from ...views.slice_pane import SlicePane
 from ...widgets import Line, clear, column, row
 

@@ -17,8 +17,7 @@ from megconn_core.result import Seed
 
 from ...models.review import ReviewModel
 from ...signals import Signal
-from ...views.color_bar import ColorBar
-from ...views.legend import SWATCH, swatch
+from ...views.keys import SWATCH, ColorBar, swatch
 from ...widgets import STRETCH, Choice, button, check_box, clear, column, frame, label, refill, row
 
 _BANDS_IN_ROW = 3

@@ -14,32 +14,28 @@ from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
 from megconn_core.report.orientation import View
-from megconn_core.result import Bookmark, Probe, Result, Seed
+from megconn_core.result import Bookmark, Result, Seed, SeedModel
 from megconn_core.result.markers import as_point
 from megconn_core.result.review import norms_name
 from megconn_core.steps import Step
 
-from ... import norms, visits
+from ...dialogs import norms, visits
 from ...host import Host
 from ...models.review import ReviewModel
 from ...models.session import Session
 from ...views.brain_pane import BrainPane
-from ...views.color_bar import ColorBar
 from ...views.image_bar import ImageBar
-from ...views.legend import named_outline
+from ...views.keys import ColorBar, named_outline
 from ...views.viewer import Viewer
 from ...widgets import STRETCH, Line, add, button, column, frame, label, row, scrolling
 from ..page import Notice, Page
 from .all_bands import AllBands
-from .banners import Banners
 from .bookmarks import Bookmarks, ask_caption
 from .controls import Controls
 from .epochs import Epochs
-from .notes import Notes
-from .places import Places
+from .notes import Banners, Notes
 from .plots import MatrixView, Plots
-from .ranks import Ranks
-from .sheet import Sheet
+from .tables import Places, Ranks, Sheet
 
 if TYPE_CHECKING:
     from ...views.plot import Plot
@@ -232,7 +228,7 @@ class ReviewPage(Page):
         absent = "NO SOURCE AT THE CURSOR" if model.probe else "FOR SPECTRA, ANALYZE AGAIN"
         return "SPECTRUM AT THE CURSOR" if spectrum else absent
 
-    def _attach(self, protocol: str, probe: Probe | None) -> None:
+    def _attach(self, protocol: str, probe: SeedModel | None) -> None:
         from ...views.plot import Plot
 
         self.model.attach_probe(protocol, probe)
@@ -306,6 +302,6 @@ class ReviewPage(Page):
             self.host.analyze(protocol, self.host.case.record.settings.get(protocol, {}))
 
 
-def _load_probe(folder: Path, protocol: str) -> Probe | None:
+def _load_probe(folder: Path, protocol: str) -> SeedModel | None:
     import_module("...views.plot", __package__)  # slow too, and only wanted with a probe
     return load_probe(folder, protocol)

@@ -11,8 +11,8 @@ from megconn_core.result import Matrix, Result, TimeFrequency
 
 from ...models.review import ReviewModel
 from ...signals import Signal
-from ...views.color_bar import ColorBar
 from ...views.heat import HeatView
+from ...views.keys import ColorBar
 from ...widgets import STRETCH, Line, clear, column, frame, label, plain_tip, row
 
 _MATRIX_HEIGHT, _PLOT_HEIGHT = 400, 220  # pixels

@@ -11,17 +11,16 @@ from ...progress import Progress
 from ...protocols import PROTOCOLS
 from ...result import Result
 from ...temporary import Temporary
-from ..basis import Snapshot
-from ..identity import identity_findings
-from ..outgoing import Outgoing, checked_target
-from ..publish import publish_points
+from ..export.destinations import Outgoing, checked_target
+from ..freshness import Snapshot
+from ..identity.gate import identity_findings
 from ..record import Record, write_record
 from ..review import ids_of
+from ..run.publish import publish_points
 from .derived import copied_bookmarks, copy_choices, copy_facts, copy_result
 from .entries import Aliases, copied_record
 from .head import copy_head, further_fits
-from .identifiers import Identifiers
-from .search import find_identifier
+from .search import Identifiers, find_identifier
 
 _FILE_TIME = 946_728_000  # noon on 1 January 2000, for every file; ZIP archives cannot hold 1970
 

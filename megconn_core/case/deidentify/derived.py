@@ -11,10 +11,10 @@ from ...progress import Progress
 from ...protocols.quality import findings_summary
 from ...result import Bookmark, Result, Seed, Table
 from ...steps import Step
-from ..basis import ANATOMY_FACTS, CLEANING_FACTS, Snapshot, read_facts
 from ..edits import stated
+from ..export.destinations import Outgoing
 from ..folder import cleaning_path, result_folder
-from ..outgoing import Outgoing
+from ..freshness import ANATOMY_FACTS, CLEANING_FACTS, Snapshot, read_facts
 from ..result_files import store_result
 from ..review import load_probe
 from .entries import Aliases

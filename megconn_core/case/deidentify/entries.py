@@ -12,7 +12,7 @@ from ...phrases import REMOVED, Phrase, say
 from ...protocols import PROTOCOLS
 from ...result import Contact
 from ...result.masks import MaskRole, MaskStyle
-from ...result.paperwork import Acquisition
+from ...result.report_context import Acquisition
 from ..masks import free_name
 from ..record import (
     Acknowledgment,
@@ -31,7 +31,7 @@ from ..record import (
 )
 from ..scans import free_scan_name
 from ..withheld import NAME_OF_A_COPY, WITHHELD
-from .identifiers import Identifiers
+from .search import Identifiers
 
 DEIDENTIFIED = note(
     "deidentified",

@@ -17,11 +17,11 @@ from ...readers.freesurfer import Subject
 from ...result import Review
 from ...result.masks import MaskRole
 from ...result.scans import ScanKind
-from ..basis import ANATOMY_FACTS, read_facts
+from ..export.destinations import Outgoing
 from ..folder import SUBJECT, T1, mask_path, scan_path
+from ..freshness import ANATOMY_FACTS, read_facts
 from ..head_check import HEAD_CHECK, HeadCheck, load_head_check
 from ..images import compact, read_volume, write_volume
-from ..outgoing import Outgoing
 from ..review import ANATOMY_VIEW, AnatomyView
 from .entries import DEIDENTIFIED, Aliases
 

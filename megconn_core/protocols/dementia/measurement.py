@@ -7,10 +7,9 @@ from ...geometry import Grid
 from ...sources import Band
 from ...stats import Interval
 from ..quality import Quality
-from .coupling import LEAST_GLOBAL, Coupling
-from .regions import POSTERIOR
-from .selection import Selection
-from .spectra import Spectra, peak_frequency
+from .epochs import Selection
+from .measures import LEAST_GLOBAL, Coupling, Spectra, peak_frequency
+from .series import POSTERIOR
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,15 +17,13 @@ from ...study import Study
 from ...words import listed, lowered
 from ..bands import usable_bands
 from ..quality import assess
-from . import pictures, tables, wording
-from .candidates import Candidates, find_candidates, virtual_sensors
-from .coupling import Coupling, measure_coupling
+from . import outputs, wording
+from .epochs import Candidates, find_candidates, select, virtual_sensors
 from .measurement import Measurement
-from .regions import NAMES
-from .selection import select
+from .measures import Coupling, Spectra, lacks_peak, measure_coupling, measure_spectra, peak_errors_hz
+from .outputs import summarize
+from .series import NAMES
 from .settings import BANDS, N_REGIONS, PASSBAND_HZ, DementiaSettings
-from .spectra import Spectra, lacks_peak, measure_spectra, peak_errors_hz
-from .summary import summarize
 
 _OFF_CENTER = "On the farther side, sensor noise takes a larger share of the power and weakens the coupling."
 
@@ -39,22 +37,22 @@ class _Measured:
 
 def run(study: Study, settings: DementiaSettings) -> Result:
     measurement, findings = measure(study, _centroids(study), settings)
-    maps = pictures.maps(measurement, study.simulated)
+    maps = outputs.maps(measurement, study.simulated)
     return Result(
         protocol="dementia",
         title="Dementia: slowing and connectivity",
         summary=summarize(measurement, findings, study.simulated),
         maps=maps,
-        key_maps=pictures.key_maps(measurement),
+        key_maps=outputs.key_maps(measurement),
         statements=wording.statements(measurement),
         beside_norms=wording.statements(measurement, has_norms=True),
         quality={"Epochs": wording.epochs_used(measurement)} | measurement.quality.rows,
         gauges=measurement.quality.gauges,
         findings=findings,
         methods=wording.methods(measurement, study, settings),
-        tables=tables.all_tables(measurement),
-        spectra=pictures.spectra(measurement),
-        matrices=pictures.matrices(measurement),
+        tables=outputs.all_tables(measurement),
+        spectra=outputs.spectra(measurement),
+        matrices=outputs.matrices(measurement),
         epochs=measurement.selection.choice,
     )
 

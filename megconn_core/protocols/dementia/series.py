@@ -1,20 +1,52 @@
-"""From one run's sensors to the regions' time series, an epoch at a time.
+"""From one run's sensors to the time series of the 90 regions, an epoch at a time.
 
 An epoch is kept as its Fourier coefficients up to the top of the gamma band. They stand for the same frequencies at any
 sampling rate, and give the paper's 4,096 samples of any band.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
+from ...anatomy.atlas import LOBES, aal_name, lobe_of, region_name, side_of
 from ...arrays import Array
 from ...sources import Band, Epochs, Reader
-from .settings import BANDS, EPOCH_S, EPOCH_SAMPLES
+from .settings import BANDS, EPOCH_S, EPOCH_SAMPLES, N_REGIONS
 
 _TOP_HZ = max(map(max, BANDS.values()))
 FREQUENCIES_HZ = np.arange(np.ceil(_TOP_HZ * EPOCH_S)) / EPOCH_S
+
+_LABELS = range(1, N_REGIONS + 1)
+
+CODES = tuple(map(aal_name, _LABELS))
+NAMES = tuple(map(region_name, _LABELS))
+LOBE_OF = tuple(f"{side_of(label).capitalize()} {lobe_of(label)}" for label in _LABELS)
+IN_LOBE = {
+    name: np.flatnonzero(np.array(LOBE_OF) == name)
+    for name in (f"{side} {lobe}" for lobe in LOBES for side in ("Left", "Right"))
+    if name in LOBE_OF
+}
+# Alone, the small lobes would leave no room for their names.
+MATRIX_GROUPS = tuple(re.sub("insula|cingulate|deep nuclei", "inner", lobe) for lobe in LOBE_OF)
+POSTERIOR = np.flatnonzero([lobe_of(label) == "occipital" for label in _LABELS])
+
+# Those whose traces are shown with an epoch, from front to back.
+TRACED = {
+    f"{side} {place}": CODES.index(f"{code}_{side[0]}")
+    for place, code in (
+        ("frontal", "Frontal_Mid"),
+        ("central", "Precentral"),
+        ("temporal", "Temporal_Mid"),
+        ("parietal", "Parietal_Sup"),
+        ("occipital", "Occipital_Mid"),
+    )
+    for side in ("Left", "Right")
+}
+
+
+# From one run's sensors to the regions' time series, an epoch at a time.
 
 
 def cut_candidates(clean: Array, rate_hz: float) -> Epochs:

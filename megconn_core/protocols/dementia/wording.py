@@ -9,12 +9,21 @@ from ...result import Methods
 from ...stats import Interval
 from ...study import Study
 from ...words import listed, lowered
-from ..cleaning import cleaning_departure, cleaning_step
-from ..wording import BESIDE_NORMS, anatomy_step, band_edges, state_departures
-from .coupling import FULL_NAMES, LABELS, LEAST_APART_MM, LEAST_GLOBAL, MARGIN, MOST_SHARED, N_SURROGATES
+from ..wording import BESIDE_NORMS, anatomy_step, band_edges, cleaning_departure, cleaning_step, state_departures
+from .epochs import FADED, SLOWED
 from .measurement import Measurement
-from .regions import NAMES, POSTERIOR
-from .scoring import FADED, SLOWED
+from .measures import (
+    FULL_NAMES,
+    LABELS,
+    LEAST_APART_MM,
+    LEAST_GLOBAL,
+    MARGIN,
+    MOST_SHARED,
+    N_RESAMPLES,
+    N_SURROGATES,
+    lacks_peak,
+)
+from .series import NAMES, POSTERIOR
 from .settings import (
     BANDS,
     EPOCH_S,
@@ -26,7 +35,6 @@ from .settings import (
     PEAK_HZ,
     DementiaSettings,
 )
-from .spectra import N_RESAMPLES, lacks_peak
 
 REFERENCE = (
     "Schoonhoven DN, Briels CT, Hillebrand A, Scheltens P, Stam CJ, Gouw AA. Sensitive and reproducible MEG "

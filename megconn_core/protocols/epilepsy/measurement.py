@@ -8,12 +8,10 @@ from ...result.markers import Point, as_point
 from ...sources import Band
 from ...study import Evidence
 from ..quality import Quality
-from .agreement import Agreement
-from .onset import Onset
-from .parts import Part, Relation
+from .onset import Onset, Part, Relation
 from .places import Layout, lobe_name
 from .settings import LEADING_BANDS
-from .verdicts import BandResult, Verdict, passes
+from .verdicts import Agreement, BandResult, Verdict, passes
 
 ZONES = {
     "soz": "seizure onset zone",  # its nearest part

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...geometry import Grid
 from ...measures import gmim, nai
-from ...result import Probe, Result, Spectrum
+from ...result import Result, SeedModel, Spectrum
 from ...sources import Band, reduced_lead_field
 from ...store import key_of
 from ...study import Beamformed, Run, Study, Whitened
@@ -17,17 +17,14 @@ from ...threads import mapped
 from ..bands import usable_bands
 from ..quality import assess
 from ..values import NAI_DENSITY, RunSpectra, make_probe
-from . import maps, rankings, tables, wording
-from .agreement import compare
-from .chance import gmim_p
+from . import outputs, tables, wording
 from .measurement import Measurement
 from .network import Network, RunData, block_counts, measure_network
-from .onset import find_onset
-from .parts import PARTS, Zone
+from .onset import PARTS, Zone, find_onset
+from .outputs import summarize
 from .places import node_layout
 from .settings import BANDS, COVARIANCE_HZ, PASSBAND_HZ, EpilepsySettings
-from .summary import summarize
-from .verdicts import Verdict, judge
+from .verdicts import Verdict, compare, gmim_p, judge
 
 _OFF_CENTER = "A hub on the farther side is easier to miss, and the maps of activity are tilted."
 
@@ -41,7 +38,7 @@ class _Coupling:
     nai: Array
     gmim: Array
     gmim_p: Array  # (bands,)
-    probe: Probe
+    probe: SeedModel
 
 
 def run(study: Study, settings: EpilepsySettings) -> Result:
@@ -94,9 +91,9 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         protocol="epilepsy",
         title="Epilepsy: node degree",
         summary=summarize(measurement, findings, study.simulated),
-        maps=maps.all_maps(measurement, study.simulated),
+        maps=outputs.all_maps(measurement, study.simulated),
         key_maps=tuple(f"node_degree_{band}" for band in measurement.leading),
-        mapped_findings=maps.mapped_findings(measurement),
+        mapped_findings=outputs.mapped_findings(measurement),
         statements=wording.statements(measurement),
         beside_norms=wording.statements(measurement, has_norms=True),
         quality=quality.rows,
@@ -105,10 +102,10 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         methods=wording.methods(measurement, study, settings),
         tables=tables.all_tables(measurement),
         spectra={"regions": _spectra(measurement, coupling.probe)},
-        outlines=maps.outlines(measurement),
-        rankings=rankings.all_rankings(measurement),
-        curves=rankings.roc_curves(measurement),
-        graphs=maps.graphs(measurement),
+        outlines=outputs.outlines(measurement),
+        rankings=outputs.all_rankings(measurement),
+        curves=outputs.roc_curves(measurement),
+        graphs=outputs.graphs(measurement),
         leads_with_peak=True,
         probe=coupling.probe,
         gap=gap,
@@ -168,7 +165,7 @@ def _zones(study: Study) -> dict[str, Zone]:
     return {name: Zone((mask,)) for name, mask in masks.items() if mask and mask.data.any()}
 
 
-def _spectra(measurement: Measurement, probe: Probe) -> Spectrum:
+def _spectra(measurement: Measurement, probe: SeedModel) -> Spectrum:
     layout = measurement.layout
     occipital = [place.nodes for place in layout.levels["lobar"].places if place.name.endswith("occipital")]
     sources = {"Occipital lobes": np.concatenate(occipital)}

@@ -1,20 +1,32 @@
-"""Whether a band's maximum means anything, and how its lobes and regions rank."""
+"""Whether a band's maximum means anything, how its lobes and regions rank, and how they agree with the onset zone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from scipy.stats import rankdata
+from scipy.stats import false_discovery_control, rankdata
 
 from ...arrays import Array
-from ...stats.roc import p_against
+from ...findings import Finding, warning
+from ...measures.vector import unit_power
+from ...phrases import own_words, say
+from ...sources import LaggedSpectra
+from ...stats.roc import auc, p_against, roc_curve, shuffle_p, smallest_shuffle_p
 from .network import Network
 from .places import Layout, Level
+from .settings import N_SHUFFLES
 
 ALPHA = 0.05  # for all bands together
 SAME_PLACE_MM = 20.0  # in the template
 TOWERING = 2.0  # times the surrogates' typical peak; by p alone, 4 of 50 maps of noise passed
 _POSTERIOR_EDGES = 2 / 3
+
+_LOST_POWER = 0.01  # of the nodes' signals, in the smaller basis that the test uses
+_NO_POWER = 1e-10
+
+
+# Whether a band's maximum means anything, and how its lobes and regions rank.
 
 
 class Verdict(StrEnum):
@@ -132,3 +144,99 @@ def _standing(network: Network, level: Level) -> Standing:
         np.bincount(firsts, minlength=len(degree)) / len(firsts),
         ranked(degree),
     )
+
+
+# Node degree inside the seizure onset zone against outside, at one level (section 2.9).
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    ratio: float | None  # of the places' mean maximum, inside to outside; None if no place outside has an edge
+    auc: float
+    chance_auc: float  # the surrogates' mean: above 0.5 for a zone of large places
+    p: float  # the paper's, from shuffles
+    p_fdr: float  # corrected across bands
+    min_p: float
+    p_surrogate: float  # from whole maps of noise, which are as smooth as the real one and have the same places
+    p_surrogate_fdr: float
+    min_p_surrogate: float
+    roc: Array
+
+
+def compare(
+    networks: dict[str, Network], layout: Layout, labels: tuple[int, ...], seed: int
+) -> tuple[dict[str, dict[str, Agreement]], list[Finding]]:
+    """By level and band. A level is missing where the zone leaves nothing to compare."""
+    agreements, findings = {}, []
+    if not labels:
+        return {}, []
+    for name, level in layout.levels.items():
+        marked, kind = level.holding(labels), "lobe" if name == "lobar" else "region"
+        if missed := [place.title for place in level.not_sampled if set(place.labels) & set(labels)]:
+            problem = say(
+                "This part of the seizure onset zone holds no point of the map, being too small or resected: {missed}.",
+                missed=own_words(", ".join(missed)),
+            )
+            action = say("It is not among the {kind}s that are compared.", kind=own_words(kind))
+            findings.append(warning("soz-not-sampled", problem, action))
+        if marked.all():
+            problem = say(
+                "The seizure onset zone reaches into every {kind}, so there is none to compare it with.",
+                kind=own_words(kind),
+            )
+            action = say("No agreement is given for {kind}s. Check the zone.", kind=own_words(kind))
+            findings.append(warning("soz-everywhere", problem, action))
+        elif marked.any():
+            agreements[name] = _at_level(networks, level, marked, np.random.default_rng(seed))
+    return agreements, findings
+
+
+def _at_level(
+    networks: dict[str, Network], level: Level, marked: Array, generator: np.random.Generator
+) -> dict[str, Agreement]:
+    scores = np.array([level.maxima(network.degree) for network in networks.values()])
+    noise = auc(np.stack([level.maxima(network.surrogates) for network in networks.values()], axis=1), marked)
+    areas, shuffled = auc(scores, marked), [shuffle_p(row, marked, N_SHUFFLES, generator) for row in scores]
+    against_noise = p_against(areas, noise)
+    return {
+        band: Agreement(
+            ratio=float(row[marked].mean() / row[~marked].mean()) if row[~marked].any() else None,
+            auc=float(areas[index]),
+            chance_auc=float(noise[:, index].mean()),
+            p=shuffled[index],
+            p_fdr=float(false_discovery_control(shuffled)[index]),
+            min_p=smallest_shuffle_p(marked, N_SHUFFLES),
+            p_surrogate=float(against_noise[index]),
+            p_surrogate_fdr=round(float(false_discovery_control(against_noise)[index]), 9),
+            min_p_surrogate=float(p_against(1.0, noise[:, index])),
+            roc=roc_curve(row, marked),
+        )
+        for index, (band, row) in enumerate(zip(networks, scores, strict=True))
+    }
+
+
+# Whether a GMIM map holds more than noise gives.
+
+
+def gmim_p(filters: Sequence[Array], spectra: Sequence[LaggedSpectra], band: int, count: int, seed: int) -> float:
+    """How often noise lifts some node as far above its own floor. For each run, filters are (nodes, 2, channels).
+
+    Without lagged coupling, a block of time is as likely with its Im(S) negated. So `count` surrogates with random
+    signs give both the floor and the chance of the highest node.
+    """
+    generator, maps = np.random.default_rng([seed, band, 1]), np.zeros((1 + count, len(filters[0])))
+    for its_filters, run in zip(filters, spectra, strict=True):
+        variances, axes = np.linalg.eigh(run.real[band])
+        live = variances > _NO_POWER * variances[-1]
+        sizes, axes = np.sqrt(variances[live]), axes[:, live]
+        signals = unit_power(its_filters, run.real[band]).reshape(-1, len(axes)) @ (axes * sizes)
+        powers, patterns = np.linalg.eigh(signals.T @ signals)
+        used = np.cumsum(powers) > _LOST_POWER * powers.sum()
+        basis = ((axes / sizes) @ patterns[:, used]).astype(np.float32)
+        seen, blocks = (signals @ patterns[:, used]).astype(np.float32), basis.T @ run.lagged[band] @ basis
+        signs = np.vstack([np.ones(len(blocks)), generator.choice([-1, 1], (count, len(blocks)))])
+        for values, weights in zip(maps, (signs / run.counts.sum()).astype(np.float32), strict=True):
+            lagged = seen @ (np.tensordot(weights, blocks, 1) * np.sqrt(powers[used]).astype(np.float32))
+            values += run.counts.sum() * np.square(lagged).reshape(len(values), -1).sum(axis=1)
+    highest = (maps / np.maximum(maps.mean(axis=0), np.finfo(float).tiny)).max(axis=1)
+    return float(p_against(highest[0], highest[1:]))

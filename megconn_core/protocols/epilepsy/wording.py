@@ -6,12 +6,18 @@ from ...anatomy.atlas import region_name
 from ...result import Methods
 from ...study import Study
 from ...words import listed, lowered
-from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import BESIDE_NORMS, anatomy_step, band_edges, state_departures
+from ..wording import (
+    BESIDE_NORMS,
+    anatomy_step,
+    band_edges,
+    cleaning_departure,
+    cleaning_step,
+    state_departures,
+    without_ica,
+)
 from .measurement import ZONES, Measurement
 from .network import N_SPLITS
-from .onset import CONTACT_REACH_MM, SHARE_OF_MASK, SHARE_OF_REGION
-from .parts import NEAR_MM, PARTS, Part, Relation
+from .onset import CONTACT_REACH_MM, NEAR_MM, PARTS, SHARE_OF_MASK, SHARE_OF_REGION, Part, Relation
 from .settings import COVARIANCE_HZ, N_SHUFFLES, PASSBAND_HZ, EpilepsySettings
 from .verdicts import ALPHA, SAME_PLACE_MM, TOWERING, Verdict, passes
 

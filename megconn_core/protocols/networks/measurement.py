@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...sources import Band
-from ...stats.mantel import correlations, mantel
-from ...stats.pooled import Estimates
+from ...stats.intervals import Estimates
+from ...stats.permutation import correlations, mantel
 from .coupling import RunCoupling
 from .seeds import Layout
 

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...findings import Finding, warning
 from ...geometry import Grid
 from ...phrases import own_words, say
-from ...readers.events import Events, trigger_events
+from ...readers.meg.events import Events, trigger_events
 from ...result import Result
 from ...sources import Band
 from ...store import key_of
@@ -18,13 +18,12 @@ from ...study import Run, Study, Whitened
 from ...words import listed
 from ..bands import usable_bands
 from ..quality import MIN_INTERPRETABLE_S, UNPLACED, Quality, assess
-from . import pictures, tables, wording
-from .coupling import RunCoupling, couple_run
-from .evoked import MIN_TRIALS
+from . import outputs, wording
+from .coupling import MIN_TRIALS, RunCoupling, couple_run
 from .measurement import Coupling, Measurement, Regression, pooled, regress
+from .outputs import summarize
 from .seeds import DEFAULT_SEEDS, Layout, place_seeds, seed_grid
 from .settings import BANDS, MOST_LISTED, PASSBAND_HZ, NetworkSettings
-from .summary import summarize
 
 _OFF_CENTER = "Coupling on the farther side is easier to miss."
 _EPOCHS_FOR_RANK = 20
@@ -72,22 +71,22 @@ def run(study: Study, settings: NetworkSettings) -> Result:
     findings = (*quality.findings, *given.findings, *seed_findings, *band_findings, *task_findings, *bold_findings)
     findings += tuple(wording.unpaired_findings(layout))
     points, trials = grid.points()[sources], [each.trials for each in runs.get("task", [])]
-    maps, matrices, graphs = pictures.all_pictures(measurement, seed_grid(points, anatomy.brain), study.simulated)
+    maps, matrices, graphs = outputs.all_pictures(measurement, seed_grid(points, anatomy.brain), study.simulated)
     return Result(
         protocol="networks",
         title="Networks: band-limited power",
         summary=summarize(measurement, quality, findings, seconds, trials, points, len(grid), study.simulated),
         maps=maps,
-        key_maps=pictures.key_maps(measurement),
-        mapped_findings=pictures.mapped_findings(measurement),
+        key_maps=outputs.key_maps(measurement),
+        mapped_findings=outputs.mapped_findings(measurement),
         statements=wording.statements(measurement),
         beside_norms=wording.statements(measurement, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,
         methods=wording.methods(measurement, study, settings, len(grid), quality),
-        tables=tables.all_tables(measurement, points) | tables.bold_matrices(bold, layout.seeds.names),
-        charts=pictures.charts(measurement),
+        tables=outputs.all_tables(measurement, points) | outputs.bold_matrices(bold, layout.seeds.names),
+        charts=outputs.charts(measurement),
         matrices=matrices,
         graphs=graphs,
         leads_with_peak=True,

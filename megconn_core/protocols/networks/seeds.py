@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...geometry import Grid, Volume
 from ...phrases import all_of, own_words, say
-from ...readers.seeds import Seeds
+from ...readers.networks import Seeds
 from ...study import PatientAnatomy
 from ...words import listed
 from .settings import MOST_LISTED

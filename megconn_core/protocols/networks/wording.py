@@ -6,14 +6,20 @@ from ...arrays import Array
 from ...findings import Finding, warning
 from ...phrases import all_of, say
 from ...result import Methods
-from ...stats.pooled import Estimates
+from ...stats.intervals import Estimates
 from ...study import Study
 from ...words import listed, shown
-from ..cleaning import cleaning_departure, cleaning_step
 from ..quality import Quality
-from ..wording import BESIDE_NORMS, anatomy_step, band_edges, band_name, with_interval
-from .coupling import BLOCK_S
-from .evoked import MIN_TRIALS, N_PATTERNS
+from ..wording import (
+    BESIDE_NORMS,
+    anatomy_step,
+    band_edges,
+    band_name,
+    cleaning_departure,
+    cleaning_step,
+    with_interval,
+)
+from .coupling import BLOCK_S, MIN_TRIALS, N_PATTERNS
 from .measurement import BOLD_P, LAGGED_P, MANY_PAIRS, MEAN_P, N_SHUFFLES, PAIR_P, SMALLEST_Z, Measurement, Stated
 from .seeds import BETWEEN, SEEDS_SOURCE, SEGREGATION, Layout, within
 from .settings import MOST_LISTED, PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...anatomy.vertices import SIDES, Vertices
+from ...anatomy.cortex import SIDES, Vertices
 from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, Severity, warning
@@ -15,13 +15,11 @@ from ...result import Result
 from ...study import Study
 from ..bands import is_spoiled
 from ..quality import UNPLACED, Quality, assess
-from . import pictures, tables, wording
-from .measurement import TOO_FEW, Measurement
+from . import outputs, wording
+from .measurement import TOO_FEW, Measurement, affected_side
+from .outputs import summarize
 from .settings import BAND, BANKS, HESCHL, StrokeSettings
-from .side import affected_side
-from .strength import left_over_right_field
-from .summary import summarize
-from .synchrony import measure_synchrony
+from .synchrony import left_over_right_field, measure_synchrony
 from .trials import Stimulated, stimulated_runs
 
 _RESPONSE_HZ = 38.0, 42.0
@@ -57,20 +55,20 @@ def run(study: Study, settings: StrokeSettings) -> Result:
         protocol="stroke",
         title="Stroke: gamma synchrony",
         summary=summarize(measurement, runs, affected, quality, findings, study.simulated),
-        maps=pictures.maps(measurement, grid, study.simulated),
+        maps=outputs.maps(measurement, grid, study.simulated),
         key_maps=(f"itpc_{BAND}", f"itpc_z_{BAND}"),
-        mapped_findings=pictures.mapped_findings(measurement),
+        mapped_findings=outputs.mapped_findings(measurement),
         statements=wording.statements(measurement, affected),
         beside_norms=wording.statements(measurement, affected, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,
         methods=wording.methods(measurement, runs, study, settings),
-        tables=tables.all_tables(measurement, anatomy.lesion.volume if anatomy.lesion else None),
-        charts=tables.charts(measurement),
-        time_courses=pictures.time_courses(measurement),
-        time_frequencies=pictures.time_frequencies(measurement),
-        outlines=pictures.outlines(measurement, grid),
+        tables=outputs.all_tables(measurement, anatomy.lesion.volume if anatomy.lesion else None),
+        charts=outputs.charts(measurement),
+        time_courses=outputs.time_courses(measurement),
+        time_frequencies=outputs.time_frequencies(measurement),
+        outlines=outputs.outlines(measurement, grid),
         gap=gap,
     )
 

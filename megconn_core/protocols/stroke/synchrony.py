@@ -1,16 +1,35 @@
-"""ITPC and power at 40 Hz (the paper's sections 2.7 and 2.8), with their chance levels."""
+"""The 40 Hz response: its ITPC, power and strength (the paper's sections 2.7 and 2.8), with their chance levels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
-from ...anatomy.vertices import SIDES, Vertices
+from ...anatomy.cortex import SIDES, Vertices
 from ...arrays import Array
 from ...progress import Progress, silent
 from ...sources.wavelets import PhaseLocking, Trials, coefficients, morlet, projected
-from .settings import ALPHA, BANKS, BASELINE_S, CYCLES, FREQUENCIES_HZ, HEMISPHERE, HESCHL, REGIONS, RESPONSE_S, REST_S
-from .steady import Presence, Steady, early_share, oriented, presence
+from ...stats import Interval, jackknife
+from ...stimulus import MODULATION_HZ
+from .settings import (
+    ALPHA,
+    BANKS,
+    BASELINE_S,
+    CYCLES,
+    FREQUENCIES_HZ,
+    HEMISPHERE,
+    HESCHL,
+    REGIONS,
+    RESPONSE_S,
+    REST_S,
+    SILENT_S,
+    STEADY_S,
+)
+
+N_FLIPS = 999
+_SOURCES_AT_ONCE = 1024
 
 N_SURROGATES, N_BLOCKS = 199, 10
 _STEP_S = 0.025  # under the wavelet's standard deviation of 32 ms
@@ -18,6 +37,93 @@ _SAMPLED = 150  # vertices that stand for a hemisphere in the surrogates and the
 
 COURSE_TIMES_S = np.arange(-1.0, 1.3 + _STEP_S / 2, _STEP_S)
 PICTURE_TIMES_S, PICTURE_HZ = COURSE_TIMES_S[::2], np.arange(20.0, 61, 2)
+
+_LEVELS = (np.arange(400) + 0.5) / 400
+_STRENGTHS = np.geomspace(1e-3, 100, 1000)
+# The mean resultant length of the phase of a constant in circular Gaussian noise.
+_ITPC = np.sqrt(np.pi) / 2 * _STRENGTHS * (special.i0e(_STRENGTHS**2 / 2) + special.i1e(_STRENGTHS**2 / 2))
+
+
+# The steady response, as one 40 Hz coefficient a trial: its direction, whether it is there, and whether it is brain.
+# A surrogate negates a random half of the trials. That is to move their onsets by half a cycle, which cancels whatever
+# is locked to the tones and keeps everything else.
+
+
+@dataclass(frozen=True, eq=False)
+class Steady:
+    """Whitened coefficients (rank, trials) of one run."""
+
+    silent: Array
+    sounding: Array
+    first_cycle: Array
+
+    @classmethod
+    def of(cls, trials: Trials) -> "Steady":
+        times_s = trials.times_s
+        tapers = [
+            np.sin(np.pi * np.clip((times_s - start) / (stop - start), 0, 1)).round(6)
+            for start, stop in (SILENT_S, STEADY_S)
+        ]
+        tapers.append(np.clip(np.minimum(times_s, 1 / MODULATION_HZ - times_s) * trials.rate_hz + 0.5, 0, 1))
+        kernels = np.transpose([each / each.sum() * np.exp(-2j * np.pi * MODULATION_HZ * times_s) for each in tapers])
+        values = np.concatenate([coefficients(batch, kernels) for batch in trials.batches()], axis=1)
+        return cls(*np.moveaxis(values, 2, 0))
+
+
+@dataclass(frozen=True)
+class Presence:
+    p: float  # that noise gives as strong a maximum anywhere on the cortex
+    peak: int  # the vertex
+
+
+def oriented(filters: Sequence[Array], runs: Sequence[Steady]) -> list[Array]:
+    """Each run's filters (sources, rank) along the direction in which the mean over all trials is largest at 40 Hz.
+
+    Silence and tone count alike, so that the fit favors neither. Runs share it, or their phases would not add.
+    """
+    sums = [np.stack([run.silent.sum(axis=1), run.sounding.sum(axis=1)], axis=1) for run in runs]
+    evoked = sum(each @ total for each, total in zip(filters, sums, strict=True))
+    directions = np.linalg.eigh(np.einsum("sak,sbk->sab", evoked, np.conj(evoked)).real)[1][:, :, -1]
+    return [np.einsum("sa,sar->sr", directions, each) for each in filters]
+
+
+def presence(filters: Sequence[Array], runs: Sequence[Array], generator: np.random.Generator) -> Presence:
+    """From coefficients (rank, trials). All of a source's directions enter, so no fitted one can flatter the data."""
+    signs = generator.choice(np.array([-1, 1], np.float32), (1 + N_FLIPS, sum(run.shape[1] for run in runs)))
+    signs[0] = 1
+    maxima, observed = np.zeros(len(signs)), []
+    for start in range(0, len(filters[0]), _SOURCES_AT_ONCE):
+        blocks = [each[start : start + _SOURCES_AT_ONCE] for each in filters]
+        values = [projected(each.reshape(-1, len(run)), run).T for each, run in zip(blocks, runs, strict=True)]
+        parts = (
+            np.ascontiguousarray(np.concatenate(values)).view(np.float32).reshape(signs.shape[1], len(blocks[0]), -1)
+        )
+        sums = projected(signs, parts / np.maximum(np.linalg.norm(parts, axis=2, keepdims=True), 1e-18))
+        locking = np.einsum("fsk,fsk->fs", sums, sums)
+        maxima = np.maximum(maxima, locking.max(axis=1))
+        observed.append(locking[0])
+    return Presence(float(np.mean(maxima >= maxima[0])), int(np.concatenate(observed).argmax()))
+
+
+def early_share(runs: Sequence[Steady]) -> tuple[float, float]:
+    """How much of the steady field is there in the tone's first 25 ms, and the lower end of its 95% interval.
+
+    Pickup from the earphones starts with the sound and has about 1. The cortex takes longer to begin and has about 0.
+    """
+    early, steady = [], []
+    for run in runs:
+        # Each trial is compared with the sum of the others, so that its own noise does not count as a match.
+        others = np.conj(run.sounding.sum(axis=1, keepdims=True) - run.sounding)
+        early.append(np.sum(others * run.first_cycle, axis=0).real)
+        steady.append(np.sum(others * run.sounding, axis=0).real)
+    top, bottom = np.concatenate(early, dtype=float), np.concatenate(steady, dtype=float)
+    if (bottom.sum() - bottom).min() <= 0:
+        return 0.0, 0.0
+    share = jackknife(top.sum() / bottom.sum(), (top.sum() - top) / (bottom.sum() - bottom))
+    return share.value, share.bounds()[0]
+
+
+# ITPC and power at 40 Hz (the paper's sections 2.7 and 2.8), with their chance levels.
 
 
 def _within(times_s: Array, *windows_s: tuple[float, float]) -> Array:
@@ -147,3 +253,76 @@ def _trial_weights(n_trials: int, generator: np.random.Generator) -> Array:
         ]
     )
     return (weights / np.abs(weights).sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+# The response's strength on a scale that does not saturate, and the ratio of two strengths.
+# ITPC cannot pass 1, so a strong response that loses two thirds of its size loses far less of its ITPC. The strength is
+# the amplitude, over that of the noise in one trial, at which a steady response has the measured ITPC. It is in
+# proportion to the source's size, and the side with the higher ITPC always has the higher strength.
+
+
+def strength(itpc: ArrayLike, n_trials: int) -> Array:
+    """After the ITPC that so many trials have by chance is taken off. Never quite zero, so that it can divide."""
+    floor = np.pi / 4 / n_trials
+    locked = np.sqrt(np.maximum(np.maximum(itpc, 0) ** 2 - floor, 0) / (1 - floor))
+    return np.interp(locked, _ITPC, _STRENGTHS)
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertain:
+    """A positive estimate whose error may be skewed, as that of a strength near chance is."""
+
+    value: float
+    quantiles: Array  # of its error distribution, at evenly spaced levels
+
+    @classmethod
+    def strength(cls, itpc: Interval, n_trials: int) -> "Uncertain":
+        spread = itpc.value + itpc.standard_error * special.stdtrit(itpc.degrees_of_freedom, _LEVELS)
+        return cls(float(strength(itpc.value, n_trials)), strength(spread, n_trials))
+
+    def over(self, other: "Uncertain") -> "Uncertain":
+        """The ratio, with the two errors taken as independent."""
+        return Uncertain(self.value / other.value, np.quantile(self.quantiles[:, None] / other.quantiles, _LEVELS))
+
+    def bounds(self, confidence: float = 0.95) -> tuple[float, float]:
+        low, high = np.interp([(1 - confidence) / 2, (1 + confidence) / 2], _LEVELS, self.quantiles)
+        return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The factors by which a ratio of strengths must lie beyond what head position can make."""
+
+    of_value: float
+    of_interval: float
+
+    def limits(self, by_position: float) -> tuple[float, float]:
+        """The range of ratios that are never stated.
+
+        `by_position` is the ratio of equal sources if all noise is the sensors'. If all is the brain's, that is 1.
+        """
+        return min(by_position, 1) / self.of_value, max(by_position, 1) * self.of_value
+
+    def direction(self, ratio: Uncertain, by_position: float, confidence: float = 0.95) -> int:
+        """-1 if the ratio is clearly under 1, +1 if it is clearly over 1, and else 0."""
+        (low, high), (least, most) = ratio.bounds(confidence), self.limits(by_position)
+        slack = self.of_value / self.of_interval
+        return int(ratio.value > most and low > most / slack) - int(ratio.value < least and high < least * slack)
+
+
+# Equal sources differ by their depth and direction, which no model of the patient knows.
+BETWEEN_SIDES = Margins(1.5, 1.3)
+# Those are the same in both visits, but the cleaning and the coregistration are not.
+BETWEEN_VISITS = Margins(1.3, 1.1)
+
+
+def left_over_right_field(lead_field: Array, whitener: Array, vertices: Vertices) -> float:
+    """How much larger the field of a source in the left auditory cortex is than that of an equal one in the right.
+
+    `lead_field` is (vertices, 3, sensors), and `whitener` (rank, sensors) that of the sensors' own noise.
+    """
+    auditory = [np.concatenate([vertices.of(side, region) for region in (BANKS, HESCHL)]) for side in SIDES]
+    if not all(map(len, auditory)):
+        auditory = [vertices.of(side, None) for side in SIDES]
+    left, right = (np.mean(np.square(lead_field[each] @ whitener.T, dtype=float)) for each in auditory)
+    return float(np.sqrt(left / right))

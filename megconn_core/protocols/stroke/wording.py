@@ -2,18 +2,14 @@
 
 from collections.abc import Sequence
 
-from ...anatomy.vertices import SIDES
+from ...anatomy.cortex import SIDES
 from ...result import Methods
 from ...study import Study
 from ...words import listed, shown
-from ..cleaning import cleaning_departure, cleaning_step
-from ..wording import BESIDE_NORMS, coregistration
-from .measurement import Measurement
+from ..wording import BESIDE_NORMS, cleaning_departure, cleaning_step, coregistration
+from .measurement import OTHER, Affected, Measurement
 from .settings import BANKS, CYCLES, HEMISPHERE, HESCHL, NOISE_LOADING, PASSBAND_HZ, PLACES, StrokeSettings
-from .side import OTHER, Affected
-from .steady import N_FLIPS
-from .strength import BETWEEN_SIDES
-from .synchrony import N_BLOCKS, N_SURROGATES
+from .synchrony import BETWEEN_SIDES, N_BLOCKS, N_FLIPS, N_SURROGATES
 from .trials import Stimulated
 
 REFERENCE = (

@@ -16,7 +16,7 @@ from ...measures.vector import gmim_by_blocks, unit_power
 from ...sources import Band, vector_beamformer
 from ...stats import Interval, jackknife, relative_difference
 from ...threads import mapped
-from .sample import Sample, SampledRun
+from .contrasts import Sample, SampledRun
 
 _POWER_LOADING, _COUPLING_LOADING = 0.005, 0.05
 _LEAST_SIGNAL = 0.2  # of a source's NAI, where nearly all of it is noise

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry import Volume, Warp
-from ...geometry.boxes import cropped
+from ...geometry.volume import cropped
 from ...masks.regions import tumor_regions
-from ...result import Column, Preview, Probe, Result, Table, band_label
-from ...result.probe import ProbedRun
+from ...result import Column, Preview, Result, SeedModel, Table, band_label
+from ...result.seed_model import ProbedRun
 from ...stats import relative_difference
-from .maps import region_outlines
+from .outputs import region_outlines
 from .settings import TumorSettings
 
 _CAPTION = (
@@ -28,7 +28,7 @@ _COLUMNS = tuple(
 
 
 class TumorPreview:
-    def __init__(self, result: Result, probe: Probe, warp: Warp, settings: TumorSettings) -> None:
+    def __init__(self, result: Result, probe: SeedModel, warp: Warp, settings: TumorSettings) -> None:
         self._probe, self._warp, self._margin_mm = probe, warp, settings.margin_mm
         self._gap = result.gap
         self._nai = np.array([result.maps[f"nai_{band}"].values for band in probe.bands], float)

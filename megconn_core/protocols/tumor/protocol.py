@@ -21,14 +21,13 @@ from ...threads import mapped
 from ..bands import usable_bands
 from ..quality import assess
 from ..values import NAI_DENSITY, RunSpectra, activity, is_coupled, make_probe, source_values
-from . import maps, tables, wording
+from . import outputs, wording
 from .bands import FIXED_BANDS, alpha_peak, band_cores, individual_bands
-from .contrasts import RegionMeans, compare, region_weights
+from .contrasts import RegionMeans, compare, region_weights, take_sample
 from .measurement import Measurement
 from .mirror import against_mirror, noise_band
-from .sample import take_sample
+from .outputs import summarize
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
-from .summary import summarize
 from .verdicts import judge
 
 _MIN_REST = 0.1  # of the sources
@@ -90,25 +89,25 @@ def run(study: Study, settings: TumorSettings) -> Result:
         judgment=judgment,
     )
     findings = (*quality.findings, *band_findings, *(regions.findings if regions else ()))
-    outlines = maps.region_outlines(grid, regions, study.lesion_noun) if regions else {}
+    outlines = outputs.region_outlines(grid, regions, study.lesion_noun) if regions else {}
     lines = {"Occipital lobes": occipital}
     for name, outline in outlines.items():
-        lines[outline.label] = probe.spectrum(weights["affected" if name == maps.AROUND else name] > 0)
+        lines[outline.label] = probe.spectrum(weights["affected" if name == outputs.AROUND else name] > 0)
     return Result(
         protocol="tumor",
         title=f"{study.lesion_noun.capitalize()}: activity and connectivity",
         summary=summarize(measurement, findings, study.simulated),
-        maps=maps.all_maps(measurement, mni_x, anatomy.warp.mirror(points), study.simulated),
-        key_maps=maps.key_maps(measurement),
-        mapped_findings=maps.mapped_findings(measurement),
+        maps=outputs.all_maps(measurement, mni_x, anatomy.warp.mirror(points), study.simulated),
+        key_maps=outputs.key_maps(measurement),
+        mapped_findings=outputs.mapped_findings(measurement),
         statements=wording.statements(measurement, settings),
         beside_norms=wording.statements(measurement, settings, has_norms=True),
         quality=quality.rows,
         gauges=quality.gauges,
         findings=findings,
         methods=wording.methods(measurement, study, settings),
-        tables=tables.all_tables(measurement),
-        charts=tables.charts(measurement),
+        tables=outputs.all_tables(measurement),
+        charts=outputs.charts(measurement),
         spectra={"regions": Spectrum("Spectra", NAI_DENSITY, frequencies_hz, lines)},
         outlines=outlines,
         probe=make_probe(grid, runs, spectra, list(bands)),

@@ -6,8 +6,17 @@ from ...anatomy.atlas import region_name
 from ...result import Methods
 from ...study import Study
 from ...words import listed, lowered
-from ..cleaning import cleaning_departure, cleaning_step, without_ica
-from ..wording import BESIDE_NORMS, anatomy_step, band_edges, band_name, log_ratio_in_words, state_departures
+from ..wording import (
+    BESIDE_NORMS,
+    anatomy_step,
+    band_edges,
+    band_name,
+    cleaning_departure,
+    cleaning_step,
+    log_ratio_in_words,
+    state_departures,
+    without_ica,
+)
 from . import verdicts
 from .bands import rhythm_of
 from .measurement import Measurement

@@ -12,7 +12,7 @@ from ...anatomy.coregistration import UNPLACED_LANDMARKS
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry import Volume, apply_affine
-from ...geometry.boxes import box_around
+from ...geometry.volume import box_around
 from ...result import Grade, Map, Result, Review, Scale
 from ...words import listed, lowered
 from ..colors import color_scale, leading_maps

@@ -8,13 +8,13 @@ from mne.io.constants import FIFF
 
 from megconn_core import store
 from megconn_core.anatomy import Coregistration, Digitization, coregister, fit_head, template_mri
-from megconn_core.anatomy.headshape import skin_of
+from megconn_core.anatomy.digitization import skin_of
 from megconn_core.anatomy.other_head import are_two_heads
 from megconn_core.errors import InputError
 from megconn_core.geometry import Frame, Transform, apply_affine, rigid
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from megconn_core.readers import read_mri
-from megconn_core.readers.sensors import read_digitized_points
+from megconn_core.readers.meg.sensors import read_digitized_points
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.recording import run_info
 from support.anatomy import centers, dice, gaps, surface_ras_to_ras

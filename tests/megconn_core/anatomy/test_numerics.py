@@ -6,7 +6,7 @@ from megconn_core.anatomy.registration import fill_through
 from megconn_core.anatomy.voxels import dilated, isosurface
 from megconn_core.geometry import Surface, Volume, Warp, apply_affine, rigid
 from megconn_core.geometry.interpolation import interpolate
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from support.anatomy import centers, gaps, is_closed
 
 

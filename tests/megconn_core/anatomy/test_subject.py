@@ -13,7 +13,7 @@ from megconn_core import store
 from megconn_core.anatomy import check_same_head, subject_cortex, subject_head, template
 from megconn_core.errors import InputError
 from megconn_core.geometry import Surface, Volume, apply_affine, rigid
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY, Subject, is_freesurfer, read_freesurfer
 from megconn_core.study.anatomy import PatientAnatomy
 from megconn_core.study.workspace import Workspace

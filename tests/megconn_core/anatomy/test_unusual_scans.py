@@ -6,7 +6,7 @@ import pytest
 from megconn_core.anatomy import fit_head, label_atlas
 from megconn_core.errors import InputError
 from megconn_core.readers import read_mri
-from megconn_core.readers.mp2rage import without_noise
+from megconn_core.readers.images.mri import without_noise
 from megconn_core.result.masks import union
 from megconn_core.result.nifti import to_nifti
 from support.anatomy import dice, gaps

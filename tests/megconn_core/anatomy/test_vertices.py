@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from megconn_core.anatomy.atlas import aal_name
+from megconn_core.anatomy.cortex import SIDES, cortex_vertices, template_vertices
 from megconn_core.anatomy.templates import mni_atlas
-from megconn_core.anatomy.vertices import SIDES, cortex_vertices, template_vertices
 from megconn_core.readers.freesurfer import read_freesurfer
 from support.data import shared
 

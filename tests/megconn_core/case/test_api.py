@@ -11,7 +11,7 @@ from filelock import FileLock
 from pypdf import PdfReader
 
 import megconn_core as mc
-from megconn_core.anatomy.shells import coarsened
+from megconn_core.anatomy.surfaces import coarsened
 from megconn_core.case import load_review
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.sources import solve_conductor

@@ -4,10 +4,10 @@ import pytest
 
 from megconn_core import Case, InputError
 from megconn_core.case import load_review
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.export.script import as_script
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.masks import remove_mask
 from megconn_core.case.record import read_record
-from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
 from megconn_core.cli import images as commands
 from megconn_core.steps import Standing, Step

@@ -16,11 +16,10 @@ from pydantic import TypeAdapter
 
 from megconn_core import Case, store
 from megconn_core.case import result_files
-from megconn_core.case.basis import Snapshot, read_facts
 from megconn_core.case.deidentify import copy_deidentified
-from megconn_core.case.deidentify.identifiers import Identifiers
-from megconn_core.case.deidentify.search import find_identifier
+from megconn_core.case.deidentify.search import Identifiers, find_identifier
 from megconn_core.case.edits import editing_record
+from megconn_core.case.freshness import Snapshot, read_facts
 from megconn_core.case.head_check import load_head_check
 from megconn_core.case.images import write_volume
 from megconn_core.case.record import ContactSource, Header, RunSource, ScanSource, read_record, write_record
@@ -32,7 +31,7 @@ from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.result import Bookmark, Column, Contact, Result, RunAccount, Seed, Table, Viewpoint
 from megconn_core.result.masks import MaskRole, MaskStyle
-from megconn_core.result.paperwork import Acquisition, Clinical, Draft, Finalized
+from megconn_core.result.report_context import Acquisition, Clinical, Draft, Finalized
 from support.commands import megconn
 from support.review import CENTER, review_of_pairs, simulated_review, store_as_case, voxel_centers
 

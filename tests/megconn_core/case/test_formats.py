@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from megconn_core import Case, store
-from megconn_core.case.basis import Snapshot
-from megconn_core.case.checks import RunCheck
-from megconn_core.case.clearance import open_mismatches
+from megconn_core.case.cleaning_check import RunCheck
+from megconn_core.case.export.dicom_study import study_for
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.head_check import load_head_check
-from megconn_core.case.pacs_study import study_for
+from megconn_core.case.identity.clearance import open_mismatches
 from megconn_core.case.record import FOR_DIGEST, FORMAT_VERSION, read_record
 from megconn_core.case.reports import current_final
 from megconn_core.case.review import load_probe, load_review

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from megconn_core.case import handout
-from megconn_core.case.handout import export_files
+from megconn_core.case.export import files
+from megconn_core.case.export.files import export_files
 from megconn_core.case.masks import save_mask
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
@@ -123,7 +123,7 @@ def test_a_full_disk_leaves_the_earlier_export_whole(case, tmp_path, monkeypatch
 
     export_files(case, silent, {"tables": tmp_path / "out"})
     before = contents(tmp_path)
-    monkeypatch.setattr(handout, "write_table", half)
+    monkeypatch.setattr(files, "write_table", half)
     with pytest.raises(InputError, match=r"No space left.*disk is not full"):
         export_files(case, silent, {"tables": tmp_path / "out", "nifti": tmp_path / "new"})
     assert contents(tmp_path) == before

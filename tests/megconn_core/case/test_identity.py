@@ -9,8 +9,7 @@ import pytest
 
 from megconn_core import Case, InputError
 from megconn_core.case.edits import editing_record
-from megconn_core.case.mismatches import between_visits, with_before, within
-from megconn_core.case.persons import completed, is_stated
+from megconn_core.case.identity.mismatches import between_visits, completed, is_stated, with_before, within
 from megconn_core.case.record import Header, Patient, Record, RunSource, Source, Sources, Stated, read_record
 from megconn_core.readers import read_meg
 from support.commands import contents, status_of

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from megconn_core import Case, InputError
+from megconn_core.case.export.script import as_script
 from megconn_core.case.images import read_volume
 from megconn_core.case.record import read_record
-from megconn_core.case.script import as_script
 from megconn_core.cli import build_commands, execute
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE

@@ -15,13 +15,12 @@ from filelock import FileLock
 
 from megconn_core import Case, InputError, store
 from megconn_core.case import load_review
-from megconn_core.case.claim import Claim
 from megconn_core.case.folder import mask_path
 from megconn_core.case.images import read_volume
-from megconn_core.case.locks import begin, tidy
+from megconn_core.case.locks import Claim, begin, tidy
 from megconn_core.case.masks import save_mask
 from megconn_core.case.record import read_record
-from megconn_core.case.whereabouts import missing, relocate
+from megconn_core.case.relocate import missing, relocate
 from megconn_core.result import Result
 from megconn_core.store.rows import stored_shape, writing_rows
 from support.commands import contents, megconn, summary_of

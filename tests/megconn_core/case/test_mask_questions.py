@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from megconn_core import Case, InputError
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.images import read_volume
 from megconn_core.case.masks import restyle_mask
 from megconn_core.case.record import read_record

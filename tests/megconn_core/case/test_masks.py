@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from megconn_core import Case, InputError
-from megconn_core.case import jobs, load_review
+from megconn_core.case import load_review
 from megconn_core.case.edits import editing_record
+from megconn_core.case.export.script import as_script
 from megconn_core.case.folder import mask_path
 from megconn_core.case.masks import free_name, remove_mask, restyle_mask, save_mask
 from megconn_core.case.record import RunSource, read_record
 from megconn_core.case.review import load_probe
-from megconn_core.case.script import as_script
+from megconn_core.case.run import jobs
 from megconn_core.findings import note, warning
 from megconn_core.masks.regions import tumor_regions
 from megconn_core.phrases import say

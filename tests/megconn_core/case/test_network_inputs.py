@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from megconn_core import Case
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.export.script import as_script
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.review import load_review
-from megconn_core.case.script import as_script
 from megconn_core.cohort.papers.networks.group import read_group
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.errors import InputError

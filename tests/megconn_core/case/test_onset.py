@@ -7,14 +7,14 @@ import pytest
 
 from megconn_core import Case, InputError
 from megconn_core.case import load_review
-from megconn_core.case.basis import Snapshot
 from megconn_core.case.edits import editing_record
+from megconn_core.case.export.script import as_script
 from megconn_core.case.folder import T1
-from megconn_core.case.given import Given
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.images import write_volume
+from megconn_core.case.inputs.new_inputs import NewInputs
 from megconn_core.case.record import read_record
-from megconn_core.case.script import as_script
-from megconn_core.case.workflow import set_inputs
+from megconn_core.case.run.commands import set_inputs
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.result.nifti import to_nifti
@@ -92,7 +92,7 @@ def test_dipoles_in_the_head_frame_wait_for_the_coregistration_and_follow_it(cas
 
 def test_a_mask_named_like_an_input_outlasts_giving_that_input_up(case):
     case.add_mask(to_nifti(simulated_review().masks["lesion"]), "Contacts", role="other")
-    set_inputs(case.folder, Given(without=frozenset({"contacts", "lesion"})))
+    set_inputs(case.folder, NewInputs(without=frozenset({"contacts", "lesion"})))
     assert list(read_record(case.folder).inputs.masks) == ["contacts"]
 
 

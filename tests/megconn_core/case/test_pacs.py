@@ -9,24 +9,24 @@ import numpy as np
 import pytest
 
 from megconn_core.case import reports
-from megconn_core.case.clearance import acknowledge_identity, refusals
 from megconn_core.case.drafting import set_report
 from megconn_core.case.edits import editing_record
+from megconn_core.case.export.dicom import export_dicom, why_draft
+from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.images import write_volume
-from megconn_core.case.origins import accepted
-from megconn_core.case.pacs import export_dicom, why_draft
+from megconn_core.case.inputs.origins import accepted
 from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.progress import silent
 from megconn_core.readers import read_mri
-from megconn_core.readers.dicom import list_series
-from megconn_core.readers.images import load_image
+from megconn_core.readers.dicom.loading import list_series
+from megconn_core.readers.images.loading import load_image
 from megconn_core.report.dicom.burning import MAP_BOTTOM
 from megconn_core.report.dicom.cuts import select
 from megconn_core.result.masks import MaskRole, MaskStyle
-from megconn_core.result.paperwork import Section
+from megconn_core.result.report_context import Section
 from support import scanner
 from support.commands import contents, megconn
 from support.data import shared

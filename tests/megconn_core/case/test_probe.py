@@ -8,7 +8,7 @@ from megconn_core.case.review import load_probe
 from megconn_core.geometry import Grid, Volume
 from megconn_core.measures import mim
 from megconn_core.measures.vector import normalizers, source_power
-from megconn_core.result import Probe, ProbedRun
+from megconn_core.result import ProbedRun, SeedModel
 
 
 @pytest.mark.parametrize("seeds", [[3], [0, 7], list(range(20))])
@@ -20,7 +20,7 @@ def test_connectivity_is_the_mean_mim_with_the_seeds_over_runs(seeds):
         scales = np.array([normalizers(source_power(filters, csd.real)) for csd in spectra])
         runs.append(ProbedRun(share, filters, scales, spectra.imag, np.empty(0)))
         expected += share * np.array([mim(filters, csd, seeds).mean(axis=0) for csd in spectra])
-    probe = Probe(Grid(Volume(np.ones((3, 3, 3), bool), np.eye(4))), ("a", "b", "c"), np.empty(0), tuple(runs))
+    probe = SeedModel(Grid(Volume(np.ones((3, 3, 3), bool), np.eye(4))), ("a", "b", "c"), np.empty(0), tuple(runs))
     np.testing.assert_allclose(probe.connectivity(seeds), expected, rtol=1e-8, atol=1e-15)
 
 

@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from megconn_core import InputError
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.export.script import as_script
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import Patient, Placement, Record, RunSource, Source, Sources, read_record, write_record
-from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
-from megconn_core.result.paperwork import Draft
+from megconn_core.result.report_context import Draft
 from support.examples import unpacked_case
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=40)

@@ -3,8 +3,8 @@
 import pytest
 
 from megconn_core import Case, InputError
+from megconn_core.case.identity.repeats import refuse_same_visit
 from megconn_core.case.record import read_record
-from megconn_core.case.repeats import refuse_same_visit
 from megconn_core.cli import build_commands, execute
 from support.commands import contents
 from support.data import shared
@@ -36,7 +36,7 @@ def test_a_copy_is_refused_and_another_run_with_its_header_is_not(save, tmp_path
 
 
 def test_a_run_without_a_rival_is_not_read(save, tmp_path, monkeypatch):
-    monkeypatch.delattr("megconn_core.case.repeats.find_anchors")
+    monkeypatch.delattr("megconn_core.case.identity.repeats.find_anchors")
     runs = save(noise_run(0), "a_raw.fif"), save(noise_run(1).resample(250), "b_raw.fif")
     assert len(read_record(create(tmp_path / "case", *runs)).inputs.meg) == 2
 

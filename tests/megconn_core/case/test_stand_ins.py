@@ -8,12 +8,12 @@ from pypdf import PdfReader
 
 from megconn_core import Case, InputError
 from megconn_core.case import load_review
-from megconn_core.case.given import Given
-from megconn_core.case.image_intake import take_images
-from megconn_core.case.intake import take_in
+from megconn_core.case.inputs.images import take_images
+from megconn_core.case.inputs.intake import take_in
+from megconn_core.case.inputs.new_inputs import NewInputs
 from megconn_core.case.record import read_record
 from megconn_core.geometry import Volume
-from megconn_core.geometry.boxes import part_of
+from megconn_core.geometry.volume import part_of
 from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE
 from megconn_core.readers import read_mri, read_trans
 from megconn_core.readers.freesurfer import read_freesurfer
@@ -71,7 +71,7 @@ def test_a_freesurfer_subject_gives_t1_and_surfaces_and_is_not_needed_again(tmp_
         Case.create(case, freesurfer=folder, mri=shared("sample/T1.mgz"))
     Case.create(case, freesurfer=folder)
     shutil.rmtree(folder)
-    anatomy = take_images(case, read_record(case).inputs, Given(), Workspace(case)).anatomy(Workspace(case))
+    anatomy = take_images(case, read_record(case).inputs, NewInputs(), Workspace(case)).anatomy(Workspace(case))
     assert np.array_equal(anatomy.t1.volume.data, theirs.t1.volume.data)
     assert np.array_equal(*(each.hemispheres["left"].pial.vertices for each in (anatomy.subject, theirs.subject)))
 
@@ -81,6 +81,6 @@ def test_a_subjects_coregistration_is_read_in_its_own_surface_frame(tmp_path):
     shutil.copy(shared("sample/T1.mgz"), folder)
     t1 = read_mri(folder / "T1.mgz").volume
     cropped = to_nifti(part_of(t1, (slice(6, None),) * 3))  # the same scan, whose middle lies 9 mm off along each axis
-    given = Given(mri=cropped, freesurfer=folder)
+    given = NewInputs(mri=cropped, freesurfer=folder)
     trans = take_in(tmp_path / "case", None, given, tmp_path, Workspace(tmp_path)).trans
     np.testing.assert_allclose(trans.matrix, read_trans(folder / "sample-trans.fif", t1).matrix, atol=1e-3)

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 from megconn_core import Case, store
-from megconn_core.case.basis import Snapshot, stored_bases
-from megconn_core.case.clearance import refusals
 from megconn_core.case.comparisons import remove_comparison
 from megconn_core.case.edits import editing_record
+from megconn_core.case.export.script import as_script
+from megconn_core.case.freshness import Snapshot, stored_bases
+from megconn_core.case.identity.clearance import refusals
 from megconn_core.case.review import load_review
-from megconn_core.case.script import as_script
 from megconn_core.case.status import step_statuses
 from megconn_core.case.visits import compare, compare_job
 from megconn_core.cli.commands import build_commands

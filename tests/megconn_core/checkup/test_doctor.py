@@ -8,7 +8,7 @@ import pytest
 
 from megconn_core import measures, sources
 from megconn_core.anatomy import templates
-from megconn_core.checkup import Outcome, answers, computer
+from megconn_core.checkup import Outcome, answers, record
 from megconn_core.checkup.checks import attempt
 from megconn_core.cli import build_commands, execute
 from megconn_core.geometry import Volume
@@ -52,11 +52,11 @@ def test_wrong_answers_are_noticed(monkeypatch):
 
 def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.setattr(metadata, "requires", lambda _: ["numpy>=2", "no-such-library>=1", 'absent; extra == "dev"'])
-    check = computer.libraries()
+    check = record.libraries()
     assert (check.outcome, check.found.partition(".")[0]) == (Outcome.FAILED, "Missing: no-such-library")
 
 
 @pytest.mark.parametrize(("free", "outcome"), [(1e9, Outcome.LIMITED), (9e9, Outcome.GOOD)])
 def test_the_disk_of_a_folder_that_is_yet_to_be_made(tmp_path, monkeypatch, free, outcome):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
-    assert computer.disk(tmp_path / "cases" / "new").outcome is outcome
+    assert record.disk(tmp_path / "cases" / "new").outcome is outcome

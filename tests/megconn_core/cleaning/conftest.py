@@ -2,7 +2,7 @@ import pytest
 
 from megconn_core import cleaning
 from megconn_core.readers import Recording
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 
 
 @pytest.fixture

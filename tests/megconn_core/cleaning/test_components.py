@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from megconn_core.choices import RunChoices
 from megconn_core.cleaning import Artifact, Component, Decomposition, clean_run, describe, reviewed
 from megconn_core.cleaning.subtraction import resting_artifacts
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_run
 from support.data import shared
 from support.planting import RATE_HZ, add, dipole_pattern, filtered, power_kept, rhythm

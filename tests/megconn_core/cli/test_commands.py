@@ -118,6 +118,6 @@ def test_the_demo_never_overwrites_a_patient(command, sample_case):
 
 
 def test_scripts_and_commands_load_no_qt():
-    code = "import sys, megconn_app.main, megconn_core.case.workflow, megconn_core.report.pdf; print(*sys.modules)"
+    code = "import sys, megconn_app.main, megconn_core.case.run.commands, megconn_core.report.pdf; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not [name for name in loaded if name.startswith(("PyQt", "vtk"))]

@@ -6,11 +6,11 @@ import pytest
 
 from megconn_core import Case, apply_norms, build_norms
 from megconn_core.case.edits import editing_record
+from megconn_core.case.export.script import as_script
 from megconn_core.case.review import load_review
-from megconn_core.case.script import as_script
-from megconn_core.cli.norms import norms_commands
-from megconn_core.cohort.norms.readings import read_all
+from megconn_core.cli.comparisons import norms_commands
 from megconn_core.errors import InputError
+from megconn_core.norms.readings import read_all
 from megconn_core.report.wording import statements
 from support.norms import simulated_numbers, store_controls, store_patient
 from support.review import page_texts

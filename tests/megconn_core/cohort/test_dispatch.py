@@ -12,8 +12,9 @@ from distributed import LocalCluster
 from distributed.node import ServerNode
 
 from megconn_core import InputError
-from megconn_core.cohort import cluster, dispatch, tasks
-from megconn_core.cohort.orders import LOCKS, Order
+from megconn_core.cohort import cluster, tasks
+from megconn_core.cohort import cluster as dispatch
+from megconn_core.cohort.case_jobs import LOCKS, CaseJob
 from support.clusters import real_cluster, wait_for
 
 
@@ -21,7 +22,7 @@ from support.clusters import real_cluster, wait_for
 def orders(tmp_path, monkeypatch):
     monkeypatch.setattr(tasks, "_PROGRAM", "support.unruly_case")
     (tmp_path / LOCKS).mkdir()
-    return lambda *ids: [Order(id=it, folder=tmp_path / "cases" / it, protocol="tumor", settings={}) for it in ids]
+    return lambda *ids: [CaseJob(id=it, folder=tmp_path / "cases" / it, protocol="tumor", settings={}) for it in ids]
 
 
 @pytest.fixture

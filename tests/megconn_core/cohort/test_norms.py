@@ -13,19 +13,19 @@ from megconn_core.case.age import plain_years
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import Stated
 from megconn_core.cli import build_commands, execute
-from megconn_core.cohort.norms.building import build_norms
-from megconn_core.cohort.norms.file import FORMAT_VERSION, read_norms
-from megconn_core.cohort.norms.jobs import build_job
 from megconn_core.cohort.stored import current_summary
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity, warning
+from megconn_core.norms.building import build_norms
+from megconn_core.norms.file import FORMAT_VERSION, read_norms
+from megconn_core.norms.jobs import build_job
 from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.report.dicom.cuts import usual_cut
 from megconn_core.report.extent import extents
 from megconn_core.result.masks import MaskRole, MaskStyle
-from megconn_core.result.paperwork import Acquisition
+from megconn_core.result.report_context import Acquisition
 from support.examples import EXAMPLES
 from support.norms import USUAL, compared, simulated_numbers, simulated_spectra, sources, store_controls, store_patient
 from support.review import CENTER, simulated_review

@@ -10,19 +10,19 @@ from filelock import FileLock
 
 import megconn_core as mc
 from megconn_core import store
-from megconn_core.case.basis import Snapshot
 from megconn_core.case.edits import editing_record
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
 from megconn_core.cli import build_commands, execute
-from megconn_core.cohort import api, dispatch, one_case
-from megconn_core.cohort.jobs import cohort_job
+from megconn_core.cohort import api, cluster, one_case
+from megconn_core.cohort.api import cohort_job
 from megconn_core.cohort.plan import make_plan
 from megconn_core.cohort.stored import load_cohort, store_cohort
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.cohort.table import read_cohort
 from megconn_core.progress import silent
 from megconn_core.protocols import find_protocol
-from megconn_core.result.paperwork import Acquisition
+from megconn_core.result.report_context import Acquisition
 from support.commands import contents
 from support.repeats import noise_run
 
@@ -182,7 +182,7 @@ def in_this_process(monkeypatch):
         handed.extend(each.id for each in orders)
         return ((each, one_case._answer(each)) for each in orders)
 
-    monkeypatch.setattr(dispatch, "run_orders", run_orders)
+    monkeypatch.setattr(cluster, "run_orders", run_orders)
     monkeypatch.setattr(one_case, "write_current", lambda *_: None)
     return handed
 
@@ -200,7 +200,7 @@ def test_shared_samples_count_once_and_are_found_before_any_analysis(tmp_path, i
     assert ("same recording as a," in run.statuses["b"], "same recording as d," in run.statuses["e"]) == (True, True)
     assert (in_this_process, run.warnings) == ([], ("Left out, since another row has the same recording: b and e.",))
 
-    monkeypatch.delattr("megconn_core.case.repeats.find_anchors")  # a second run reads no recording through
+    monkeypatch.delattr("megconn_core.case.identity.repeats.find_anchors")  # a second run reads no recording through
     table.write_text(table.read_text().replace("b,x", "b,y"))
     run = mc.run_cohort(table, "tumor", tmp_path / "out")
     assert all("nothing tells whose it is" in run.statuses[name] for name in "ab")

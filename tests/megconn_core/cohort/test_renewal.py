@@ -2,13 +2,13 @@
 
 import pytest
 
-from megconn_core.case.basis import Snapshot
+from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import read_record
-from megconn_core.case.work import Work
+from megconn_core.case.run.case_run import CaseRun
 from megconn_core.cohort import one_case
+from megconn_core.cohort.case_jobs import LOCKS, CaseJob, Stamp
 from megconn_core.cohort.identity import InDoubtError, overruled_by, require_one_person
-from megconn_core.cohort.orders import LOCKS, Order, Stamp
-from megconn_core.cohort.renewal import renew
+from megconn_core.cohort.sync_inputs import renew
 from support.commands import contents
 from support.data import shared
 from support.repeats import noise_run
@@ -16,7 +16,7 @@ from support.repeats import noise_run
 
 @pytest.fixture
 def order(tmp_path, monkeypatch):
-    monkeypatch.setattr(Work, "require_one_head", lambda _: None)  # it would find the head in the MRI
+    monkeypatch.setattr(CaseRun, "require_one_head", lambda _: None)  # it would find the head in the MRI
     (tmp_path / "out" / LOCKS).mkdir(parents=True)
     for seed, name in enumerate(("Alpha", "Omega")):
         noise_run(seed, first_name="Test", last_name=name, his_id=f"H{seed}").save(tmp_path / f"{name}_raw.fif")
@@ -25,7 +25,7 @@ def order(tmp_path, monkeypatch):
     def of(*runs, by=None, mri="sample/T1.mgz"):
         inputs = {"meg": tuple(str(tmp_path / f"{each}_raw.fif") for each in runs), "mri": (str(shared(mri)),)}
         about = {"id": "p1", "folder": tmp_path / "out/cases/p1", "protocol": "tumor", "settings": {}}
-        return Order(**about, inputs=inputs, acknowledged_by=by)
+        return CaseJob(**about, inputs=inputs, acknowledged_by=by)
 
     return of
 

@@ -14,10 +14,10 @@ import megconn_core as mc
 from megconn_core.case.images import read_volume
 from megconn_core.case.masks import save_mask
 from megconn_core.case.record import read_record
-from megconn_core.cohort import api, dispatch
-from megconn_core.cohort.orders import Order, is_done
-from megconn_core.cohort.renewal import renew
+from megconn_core.cohort import api, cluster
+from megconn_core.cohort.case_jobs import CaseJob, is_done
 from megconn_core.cohort.stored import load_cohort
+from megconn_core.cohort.sync_inputs import renew
 from support.clusters import real_cluster, wait_for
 from support.commands import contents, summary_of
 from support.data import shared
@@ -54,14 +54,14 @@ def test_a_killed_worker_changes_no_result_and_a_second_run_does_nothing(
     assert (contents(coarse_case), read_record(case).patient.id != "") == (before, True)
 
     made = contents(case)
-    monkeypatch.delattr(dispatch, "run_orders")
+    monkeypatch.delattr(cluster, "run_orders")
     monkeypatch.setattr(api, "write_outputs", lambda *_: SimpleNamespace(statements=(), warnings=()))
     table.write_text(table.read_text("utf-8").replace("glioma", "other").replace("\t40", "\t41"), "utf-8")
     assert mc.run_cohort(table, "tumor", out).statuses == run.statuses
     first = load_cohort(out).subjects[0]
     assert (first.group, first.scores, contents(case)) == ("other", {"age": 41}, made)
     inputs = {name: (str(path),) for name, path in zip(("meg", "mri", "lesion"), files, strict=True)}
-    order = Order(id="p1", folder=case, protocol="tumor", settings={"grid_mm": 12}, inputs=inputs)
+    order = CaseJob(id="p1", folder=case, protocol="tumor", settings={"grid_mm": 12}, inputs=inputs)
     changes = {}, {"settings": {"grid_mm": 10}}, {"own": {"stop_s": "9"}}, {"inputs": {"meg": inputs["meg"]}}
     assert [is_done(order.model_copy(update=each)) for each in changes] == [True, False, False, False]
 
@@ -74,7 +74,7 @@ def test_a_case_takes_only_what_changed_in_its_row(coarse_case, tmp_path):
     def renewed(**cells):
         files.update(cells)
         inputs = {name: (str(cell),) for name, cell in files.items() if cell}
-        renew(Order(id="p1", folder=folder, protocol="tumor", settings={}, inputs=inputs))
+        renew(CaseJob(id="p1", folder=folder, protocol="tumor", settings={}, inputs=inputs))
         return read_record(folder).inputs
 
     style, drawn = renewed().masks["lesion"].style, read_volume(folder / "masks/lesion.nii.gz", bool)
@@ -97,7 +97,7 @@ def test_a_case_takes_only_what_changed_in_its_row(coarse_case, tmp_path):
 
 
 def test_a_copy_of_a_finished_case_is_made_once(coarse_case, tmp_path):
-    order = Order(id="a", folder=tmp_path / "cases/a", protocol="epilepsy", settings={}, original=coarse_case)
+    order = CaseJob(id="a", folder=tmp_path / "cases/a", protocol="epilepsy", settings={}, original=coarse_case)
     renew(order)
     assert contents(coarse_case).items() <= contents(order.folder).items()
     mc.Case.open(order.folder).set_onset("left frontal")

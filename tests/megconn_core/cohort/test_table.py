@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from megconn_core import InputError
-from megconn_core.cohort.paths import case_folders
+from megconn_core.cohort.rows import case_folders
 from megconn_core.cohort.table import group_named, read_cohort
 from support.data import shared
 

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from megconn_core.geometry import Frame, Transform, Warp, apply_affine
-from megconn_core.geometry.boxes import box_of, cropped, part_of
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from megconn_core.geometry.transform import head_axes
-from megconn_core.readers.regrid import regrid, same_voxels
+from megconn_core.geometry.volume import box_of, cropped, part_of
+from megconn_core.readers.masks.regrid import regrid, same_voxels
 from support.properties import axis_orders, masks, motions, reoriented, seeded, triples
 
 

@@ -5,7 +5,8 @@ from mne.io.constants import FIFF
 
 from megconn_core.choices import RunChoices
 from megconn_core.errors import InputError
-from megconn_core.interference import Method, make_plan, regression, sss, treat
+from megconn_core.interference import Method, make_plan, sss, treat
+from megconn_core.interference import references as regression
 from megconn_core.interference.treatment import _as_sensors
 from megconn_core.readers import read_empty_room, read_meg
 from megconn_core.store import Cache

@@ -7,7 +7,7 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.protocols.bands import usable_bands
 from megconn_core.readers import read_meg
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Hub, Session, Spikes, simulate_run
 from megconn_core.simulate.artifacts import with_artifacts
 from megconn_core.simulate.recording import Helmet

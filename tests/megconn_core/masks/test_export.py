@@ -6,7 +6,7 @@ import SimpleITK as sitk
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.masks.export import write_masks
-from megconn_core.readers.mask import MaskOptions, Surroundings, read_mask, survey_mask
+from megconn_core.readers.masks.mask import MaskOptions, Surroundings, read_mask, survey_mask
 from megconn_core.result.masks import MaskRole, MaskStyle
 from support import warps
 from support.anatomy import centers, dice

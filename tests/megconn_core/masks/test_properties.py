@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from megconn_core.geometry import Volume, apply_affine, rigid
-from megconn_core.masks import reshaping, shapes
+from megconn_core.masks import shapes
+from megconn_core.masks import shapes as reshaping
 from megconn_core.masks.history import EditedMask
 from megconn_core.masks.regions import tumor_regions
 from support.properties import axis_orders, masks, motions, reoriented, seeded, triples

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from megconn_core.anatomy.vertices import Vertices
+from megconn_core.anatomy.cortex import Vertices
 from megconn_core.anatomy.voxels import lattice
 from megconn_core.geometry import Grid, Volume, Warp
 from megconn_core.masks.regions import tumor_regions

@@ -4,7 +4,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from megconn_core.measures.power import analytic_bands, power_parts, power_sums
 from megconn_core.sources import minimum_norm
-from megconn_core.sources.leakage import leakage_gains
+from megconn_core.sources.beamformer import leakage_gains
 
 
 def test_the_correction_is_the_published_one_and_removes_the_seeds_own_field():

@@ -15,10 +15,10 @@ from megconn_core.findings import Severity, refusal, warning
 from megconn_core.geometry import Grid, Volume, rigid
 from megconn_core.phrases import say
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.protocols.change import Visit, alignment, compare_visits
-from megconn_core.protocols.change.numbers import estimate, minus
 from megconn_core.result import Chart, Estimate, Map, Matrix, Scale
 from megconn_core.result.masks import MaskRole, MaskStyle
+from megconn_core.visits import Visit, alignment, compare_visits
+from megconn_core.visits.numbers import estimate, minus
 from support.dementia import dementia_summary
 from support.visits import coarsened, resected
 

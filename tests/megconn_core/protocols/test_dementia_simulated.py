@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from megconn_core.errors import InputError
-from megconn_core.protocols.dementia import pictures, tables, wording
-from megconn_core.protocols.dementia.regions import CODES
-from megconn_core.protocols.dementia.summary import summarize
+from megconn_core.protocols.dementia import outputs, wording
+from megconn_core.protocols.dementia.outputs import summarize
+from megconn_core.protocols.dementia.series import CODES
 from megconn_core.simulate import Session
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, LINKS, Brain, States, simulate_rest
 from support.dementia import Clinic, asymmetry, leading_pair, share_within
@@ -94,7 +94,7 @@ def test_nothing_is_found_where_sources_only_leak(control):
     beta = control.coupling["aec_c"]["beta"]
     assert np.nanmax(beta.excess) > beta.noise_limit
     assert "No single pair" in " ".join(wording.statements(control))
-    assert "pairs" not in tables.all_tables(control)
+    assert "pairs" not in outputs.all_tables(control)
 
 
 def test_page_one_gives_the_main_marker_and_chance_does_not_look_like_disease(control):
@@ -105,7 +105,7 @@ def test_page_one_gives_the_main_marker_and_chance_does_not_look_like_disease(co
         assert f"{value:.3f} (95% interval {low:.3f} to {high:.3f}) in {band}, where chance gives 0." in first
     assert "Alpha and beta are at chance level" in first
     assert summary["peak_hz_interval"][0] < summary["peak_hz"] < summary["peak_hz_interval"][1]
-    context = tables.all_tables(control)["context"]
+    context = outputs.all_tables(control)["context"]
     rows = [dict(zip((column.name for column in context.columns), row, strict=True)) for row in context.rows]
     assert {row["reading"] for row in rows} == {"at chance"}
     assert [row["chance"] for row in rows] == [each for it in summary["chance"].values() for each in it.values()]
@@ -122,9 +122,9 @@ def test_coupling_all_over_the_brain_is_above_chance_and_no_pair_stands_for_it(c
 
 def test_only_planted_coupling_adds_a_key_map(patient, control):
     usual = ("relative_power_theta", "aec_c_beta", "pli_theta")
-    assert pictures.key_maps(control) == usual
-    assert all(it.at_chance == (it.measure in control.coupling) for it in pictures.maps(control, True).values())
-    found, maps = pictures.key_maps(patient), pictures.maps(patient, True)
+    assert outputs.key_maps(control) == usual
+    assert all(it.at_chance == (it.measure in control.coupling) for it in outputs.maps(control, True).values())
+    found, maps = outputs.key_maps(patient), outputs.maps(patient, True)
     # A lagged pair shares its envelope too.
     assert found in (usual, (*usual, "aec_c_theta"))
     assert not any(maps[name].at_chance for name in found)

@@ -4,12 +4,11 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.measures import aec_c
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.protocols.dementia import scoring
-from megconn_core.protocols.dementia.coupling import measure_coupling
-from megconn_core.protocols.dementia.selection import best_epochs
+from megconn_core.protocols.dementia import epochs as scoring
+from megconn_core.protocols.dementia.epochs import best_epochs
+from megconn_core.protocols.dementia.measures import lacks_peak, measure_coupling, measure_spectra, peak_errors_hz
 from megconn_core.protocols.dementia.series import FREQUENCIES_HZ, band_limited, cut_candidates, to_coefficients
 from megconn_core.protocols.dementia.settings import BANDS, EPOCH_S
-from megconn_core.protocols.dementia.spectra import lacks_peak, measure_spectra, peak_errors_hz
 
 
 def tones(times_s, *cycles_and_sizes):

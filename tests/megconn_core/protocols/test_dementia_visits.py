@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from megconn_core.protocols.change.slowing import dementia_numbers
+from megconn_core.visits.dementia import dementia_numbers
 from support.dementia import dementia_summary, visit_of, without_intervals
 
 

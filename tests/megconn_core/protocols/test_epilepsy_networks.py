@@ -10,12 +10,10 @@ import pytest
 from megconn_core import sources
 from megconn_core.measures import node_degree
 from megconn_core.protocols.epilepsy import LOBES, EpilepsySettings
-from megconn_core.protocols.epilepsy.agreement import compare
-from megconn_core.protocols.epilepsy.chance import gmim_p
 from megconn_core.protocols.epilepsy.network import RunData, band_filters, block_counts, measure_network
 from megconn_core.protocols.epilepsy.places import KEPT, node_layout
 from megconn_core.protocols.epilepsy.settings import BANDS
-from megconn_core.protocols.epilepsy.verdicts import Verdict, judge
+from megconn_core.protocols.epilepsy.verdicts import Verdict, compare, gmim_p, judge
 from megconn_core.simulate import Hub
 from support.coupling import RATE_HZ, best_seen, hub_signals, resting, sphere_fields
 

@@ -1,7 +1,7 @@
 import pytest
 
 from megconn_core import InputError
-from megconn_core.protocols.gauges import Limits
+from megconn_core.protocols.quality import Limits
 from megconn_core.result.parts import worst
 from support.commands import summary_of
 

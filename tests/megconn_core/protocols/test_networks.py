@@ -9,14 +9,13 @@ from scipy.stats import linregress
 from megconn_core.anatomy.atlas import aal_name
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.progress import silent
-from megconn_core.protocols.networks.coupling import RunCoupling, block_sums, jackknifed_z
-from megconn_core.protocols.networks.evoked import fit_evoked
+from megconn_core.protocols.networks.coupling import RunCoupling, block_sums, fit_evoked, jackknifed_z
 from megconn_core.protocols.networks.measurement import regress
-from megconn_core.protocols.networks.pictures import all_pictures, key_maps, mapped_findings
+from megconn_core.protocols.networks.outputs import all_pictures, key_maps, mapped_findings
 from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
 from megconn_core.protocols.networks.settings import BANDS
 from megconn_core.protocols.networks.wording import statements
-from megconn_core.readers.events import Events
+from megconn_core.readers.meg.events import Events
 from megconn_core.simulate import Session
 from megconn_core.simulate.networks import Rhythms, simulate_network_run
 from megconn_core.sources import cut_epochs

@@ -9,7 +9,7 @@ from megconn_core.protocols.networks import NetworkSettings, wording
 from megconn_core.protocols.networks.measurement import Coupling, Measurement, Regression
 from megconn_core.protocols.networks.settings import BANDS, CONDITIONS
 from megconn_core.protocols.networks.wording import statements
-from megconn_core.stats.pooled import Estimates
+from megconn_core.stats.intervals import Estimates
 from support.networks import LAYOUT
 
 NAMES = [LAYOUT.pair_name(at) for at in range(len(LAYOUT.pairs))]

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from megconn_core.protocols.change.spectrum import is_spill, spectral_change
 from megconn_core.protocols.tumor.bands import individual_bands
+from megconn_core.visits.spectrum import is_spill, spectral_change
 
 BANDS = individual_bands(10.0)
 

@@ -9,7 +9,7 @@ import pytest
 from megconn_core import Case
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
-from megconn_core.protocols.stroke.side import affected_side
+from megconn_core.protocols.stroke.measurement import affected_side
 from megconn_core.simulate import Activity, Session, simulate_run
 from megconn_core.simulate.stroke import AUDITORY, Tones, with_tones
 from support.identity import files_named_in_a_copy

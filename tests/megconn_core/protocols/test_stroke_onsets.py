@@ -7,7 +7,7 @@ from scipy import signal
 
 from megconn_core.errors import InputError
 from megconn_core.protocols.stroke import StrokeSettings
-from megconn_core.protocols.stroke.onsets import find_onsets
+from megconn_core.protocols.stroke.trials import find_onsets
 from megconn_core.stimulus import tone, write_stimulus
 from support.commands import megconn
 

@@ -6,13 +6,11 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.anatomy.vertices import Vertices
+from megconn_core.anatomy.cortex import Vertices
 from megconn_core.geometry import Grid, Volume
-from megconn_core.protocols.stroke import pictures, wording
-from megconn_core.protocols.stroke.measurement import Measurement, Verdict
-from megconn_core.protocols.stroke.side import Affected
-from megconn_core.protocols.stroke.strength import left_over_right_field, strength
-from megconn_core.protocols.stroke.synchrony import measure_synchrony
+from megconn_core.protocols.stroke import outputs, wording
+from megconn_core.protocols.stroke.measurement import Affected, Measurement, Verdict
+from megconn_core.protocols.stroke.synchrony import left_over_right_field, measure_synchrony, strength
 from megconn_core.sources.wavelets import Trials
 
 RATE_HZ = 200
@@ -40,7 +38,7 @@ def told(found):
 
 
 def at_chance(found):
-    maps = pictures.maps(found, Grid(Volume(np.ones((6, 1, 1), bool), np.eye(4))), True)
+    maps = outputs.maps(found, Grid(Volume(np.ones((6, 1, 1), bool), np.eye(4))), True)
     return {each.measure for each in maps.values() if each.at_chance}
 
 
@@ -65,7 +63,7 @@ def test_the_maps_equal_the_papers_steps_written_out():
 def test_a_weaker_left_side_is_named_by_the_side_that_is_affected(affected, verdict):
     found = measured([0.1, 0.1, 0, 0.5, 0.5, 0], affected)
     assert (found.verdict("bankssts"), found.peak_place[0], found.artifacts) == (verdict, "right", ())
-    picture = pictures.time_frequencies(found)["itpc_bankssts_right"]
+    picture = outputs.time_frequencies(found)["itpc_bankssts_right"]
     assert picture.frequencies_hz[picture.values[:, 25:40].mean(axis=1).argmax()] == 40
     assert ("(affected)" in picture.label) == (affected == "right")
 
@@ -74,7 +72,7 @@ def test_equal_sides_do_not_differ():
     found = measured([0.4, 0.4, 0, 0.4, 0.4, 0])
     assert found.verdict("bankssts") is Verdict.NO_DIFFERENCE
     assert told(found)[1].startswith("The sides do not differ clearly")
-    assert [(each.map, each.sign, each.outline) for each in pictures.mapped_findings(found)] == [("itpc_gamma", 1, "")]
+    assert [(each.map, each.sign, each.outline) for each in outputs.mapped_findings(found)] == [("itpc_gamma", 1, "")]
     assert not at_chance(found) & {"itpc", "itpc_z"}
 
 
@@ -96,8 +94,8 @@ def test_a_threefold_loss_is_stated_with_its_size_and_side_however_strong_the_re
     assert low < (3 if weaker == "left" else 1 / 3) < high
     named = "unaffected left" if weaker == "left" else "affected right"
     assert f"% weaker on the {named} side" in told(found)[0]
-    [finding] = pictures.mapped_findings(found)
-    outline = pictures.outlines(found, Grid(Volume(np.ones((6, 1, 1), bool), np.eye(4))))[finding.outline]
+    [finding] = outputs.mapped_findings(found)
+    outline = outputs.outlines(found, Grid(Volume(np.ones((6, 1, 1), bool), np.eye(4))))[finding.outline]
     assert (finding.sign, outline.mask.points()[:, 0].tolist()) == (-1, [1 if weaker == "left" else 4])
 
 
@@ -133,7 +131,7 @@ def test_nothing_or_another_frequency_is_no_response(size, hz):
     found = measured([0, 0, 0, size, size, 0], hz=hz)
     assert wording.statements(found, Affected("left", True, 10.0))[0].startswith("No 40 Hz response above chance")
     assert {found.verdict(region) for region in found.regions} == {Verdict.NO_RESPONSE}
-    assert pictures.mapped_findings(found) == ()
+    assert outputs.mapped_findings(found) == ()
     assert at_chance(found) >= {"itpc", "itpc_z"}
     assert found.value("itpc_rest", "hemisphere", "left") == pytest.approx(np.sqrt(np.pi / 4 / 60), rel=0.2)
 
@@ -151,7 +149,7 @@ def test_no_finding_comes_from_an_artifact_or_few_trials(code, sizes, how):
     found = measured(sizes, **how)
     assert code in [finding.code for finding in found.findings]
     assert found.verdict("bankssts") is Verdict.WITHHELD
-    assert (pictures.mapped_findings(found), found.beyond_noise("bankssts")) == ((), False)
+    assert (outputs.mapped_findings(found), found.beyond_noise("bankssts")) == ((), False)
 
 
 def test_runs_add_their_phases_whatever_their_sensors_signs_and_order():

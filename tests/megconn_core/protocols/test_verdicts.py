@@ -5,9 +5,8 @@ import pytest
 
 from megconn_core.anatomy.templates import depth_under_vault_mm
 from megconn_core.protocols.tumor.bands import FIXED_BANDS, band_cores, individual_bands
-from megconn_core.protocols.tumor.contrasts import Comparisons, RegionMeans
+from megconn_core.protocols.tumor.contrasts import Comparisons, RegionMeans, Sample, SampledRun
 from megconn_core.protocols.tumor.mirror import MirrorTest, against_mirror, noise_band
-from megconn_core.protocols.tumor.sample import Sample, SampledRun
 from megconn_core.protocols.tumor.verdicts import judge
 from megconn_core.protocols.values import Values
 from megconn_core.stats import Interval

@@ -3,9 +3,8 @@ from types import SimpleNamespace
 import pytest
 
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.protocols.cleaning import cleaning_step
 from megconn_core.protocols.epilepsy import wording as epilepsy
-from megconn_core.protocols.wording import anatomy_step, band_edges, state_departures, with_interval
+from megconn_core.protocols.wording import anatomy_step, band_edges, cleaning_step, state_departures, with_interval
 from megconn_core.words import lowered
 
 

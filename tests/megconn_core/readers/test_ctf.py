@@ -5,17 +5,17 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.case.origins import recording_source
+from megconn_core.case.identity.repeats import StoredRun, sharing_samples
+from megconn_core.case.inputs.origins import recording_source
 from megconn_core.case.record import RunSource, Source, Sources
-from megconn_core.case.repeats import StoredRun, sharing_samples
-from megconn_core.case.whereabouts import _checksum
+from megconn_core.case.relocate import _checksum
 from megconn_core.cleaning.marks import marked_segments
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import read_meg
-from megconn_core.readers.checksums import checksum_of
-from megconn_core.readers.digitizer import in_head_frame
-from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from megconn_core.readers.meg.checksums import checksum_of
+from megconn_core.readers.meg.digitizer import in_head_frame
+from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from megconn_core.store import Cache, file_digest
 from support.data import shared
 from support.helmets import CTF

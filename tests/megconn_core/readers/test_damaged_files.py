@@ -12,15 +12,15 @@ import pytest
 from megconn_core.anatomy.names import labels_named
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, rigid
-from megconn_core.readers import inspect_file, laying, read_contacts, read_dipoles, read_mask, read_table
-from megconn_core.readers.bold import read_bold
-from megconn_core.readers.digitizer import read_head_shape, read_landmarks_and_coils, read_pos
-from megconn_core.readers.event_files import read_events
-from megconn_core.readers.midline import Midline
+from megconn_core.readers import inspect_file, read_contacts, read_dipoles, read_mask, read_table
+from megconn_core.readers.masks import resample
+from megconn_core.readers.masks.midline import Midline
+from megconn_core.readers.meg.digitizer import read_head_shape, read_landmarks_and_coils, read_pos
+from megconn_core.readers.meg.event_files import read_events
+from megconn_core.readers.meg.side_files import Side, check_side_file
+from megconn_core.readers.meg.sidecars import apply_sidecars
+from megconn_core.readers.networks import read_bold, read_seeds
 from megconn_core.readers.recognition import recognize
-from megconn_core.readers.seeds import read_seeds
-from megconn_core.readers.side_files import Side, check_side_file
-from megconn_core.readers.sidecars import apply_sidecars
 from support.mutation import mutated
 
 BALL = np.linalg.norm(np.moveaxis(np.indices((21, 21, 21)), 0, -1) - 10, axis=-1) < 9
@@ -127,7 +127,7 @@ SAMPLES = {
 @pytest.fixture(autouse=True)
 def known_midline(monkeypatch):
     """The search for it would take most of the time."""
-    monkeypatch.setattr(laying, "find_midline", lambda *_: Midline(np.zeros(3), np.eye(3)[0]))
+    monkeypatch.setattr(resample, "find_midline", lambda *_: Midline(np.zeros(3), np.eye(3)[0]))
 
 
 def write_sample(folder, name):

@@ -9,8 +9,8 @@ from pydicom.fileset import FileSet
 
 from megconn_core.errors import InputError
 from megconn_core.readers import inspect_file, list_series, read_mask, read_mri, read_scan
+from megconn_core.readers.images.stored import Identity
 from megconn_core.readers.recognition import recognize
-from megconn_core.readers.stored import Identity
 from support import scanner
 from support.scanner import FRAME, LEVELS, MARKER_RAS, anatomy, enhanced, export, marker_of, renewed, series
 

@@ -12,8 +12,8 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.geometry.polygons import fill_polygon
 from megconn_core.readers import inspect_file, read_mri
-from megconn_core.readers.images import load_image
-from megconn_core.readers.mask import MaskOptions, OtherScan, Surroundings, read_mask
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.masks.mask import MaskOptions, OtherScan, Surroundings, read_mask
 from megconn_core.readers.recognition import Role, recognize
 from support import scanner
 from support.data import shared

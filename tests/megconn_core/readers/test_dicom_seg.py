@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine
 from megconn_core.readers import read_mask, read_mri
-from megconn_core.readers.images import load_image
-from megconn_core.readers.mask import MaskOptions
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.masks.mask import MaskOptions
 from support.data import shared
 from support.scanner import ALONG_ROW_MM, DOWN_COLUMN_MM, MARKER_RAS, ball, export, segmentation
 

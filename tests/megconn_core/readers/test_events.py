@@ -4,7 +4,7 @@ import pytest
 
 from megconn_core.errors import InputError
 from megconn_core.readers import read_meg
-from megconn_core.readers.events import trigger_events
+from megconn_core.readers.meg.events import trigger_events
 from support.data import shared
 
 STARTS, CODES = [100, 400, 650, 900], [1, 2, 3, 1]

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from megconn_core.geometry import Volume, rigid
 from megconn_core.readers import read_mask, read_mri
-from megconn_core.readers.mask import MaskOptions
+from megconn_core.readers.masks.mask import MaskOptions
 from megconn_core.result.masks import MaskRole
 from support.data import shared
 

@@ -11,7 +11,7 @@ from pydicom.sr.codedict import codes as terms
 
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.readers import read_mri
-from megconn_core.readers.mask import MaskOptions, OtherScan, Surroundings, read_mask, survey_mask
+from megconn_core.readers.masks.mask import MaskOptions, OtherScan, Surroundings, read_mask, survey_mask
 from support.data import shared
 
 FRAME = "1.2.3.4"

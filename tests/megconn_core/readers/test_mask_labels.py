@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from megconn_core.readers.images import load_image
-from megconn_core.readers.mask import MaskOptions, read_mask, survey_mask
+from megconn_core.readers.images.loading import load_image
+from megconn_core.readers.masks.mask import MaskOptions, read_mask, survey_mask
 from support.data import shared
 
 

@@ -9,9 +9,9 @@ from scipy.io import savemat
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.readers import read_mri
-from megconn_core.readers.mask import MaskOptions, OtherScan, Surroundings, read_mask, survey_mask
-from megconn_core.readers.midline import find_midline
-from megconn_core.readers.space import rough_head
+from megconn_core.readers.masks.mask import MaskOptions, OtherScan, Surroundings, read_mask, survey_mask
+from megconn_core.readers.masks.midline import find_midline
+from megconn_core.readers.masks.space import rough_head
 from support import warps
 from support.anatomy import surface_ras_to_ras
 from support.data import shared

@@ -7,7 +7,7 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, Warp, apply_affine, rigid
 from megconn_core.readers import read_mri
-from megconn_core.readers.mask import MaskOptions, OtherScan, Surroundings, read_mask, space_of, survey_mask
+from megconn_core.readers.masks.mask import MaskOptions, OtherScan, Surroundings, read_mask, space_of, survey_mask
 from support import warps
 from support.data import shared
 

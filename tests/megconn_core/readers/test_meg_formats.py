@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from megconn_core.case.origins import acquisition_of
+from megconn_core.case.inputs.origins import acquisition_of
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import inspect_file, read_empty_room, read_meg
-from megconn_core.readers.event_files import read_events
+from megconn_core.readers.meg.checks import judge_units
+from megconn_core.readers.meg.event_files import read_events
+from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from megconn_core.readers.recognition import recognize
-from megconn_core.readers.sensors import read_digitized_points, read_sensors
-from megconn_core.readers.units import judge_units
 from support.data import shared
 from support.interference import parts, raw_of
 

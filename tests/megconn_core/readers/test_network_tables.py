@@ -4,10 +4,9 @@ import openpyxl
 import pytest
 
 from megconn_core.errors import InputError
-from megconn_core.readers.bold import read_bold
-from megconn_core.readers.event_files import read_events
+from megconn_core.readers.meg.event_files import read_events
+from megconn_core.readers.networks import read_bold, read_seeds
 from megconn_core.readers.recognition import Role, recognize
-from megconn_core.readers.seeds import read_seeds
 
 SEEDS = "name,network,x,y,z\nL MT,VIS,-42,-74,0\nR MT,VIS,42,-66,-8.5\nL FEF,DAN,-32,-1,54\n"
 NAMES = ["L MT", "R MT", "L FEF"]

@@ -8,7 +8,7 @@ import pytest
 import SimpleITK as sitk
 
 from megconn_core.errors import InputError
-from megconn_core.readers.images import load_image
+from megconn_core.readers.images.loading import load_image
 from support.data import shared
 
 VOXELS = np.arange(1, 25).reshape(2, 3, 4)

@@ -2,8 +2,9 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.readers import overlap, read_meg
-from megconn_core.readers.overlap import find_anchors, find_overlaps
+from megconn_core.readers import read_meg
+from megconn_core.readers.meg import overlap
+from megconn_core.readers.meg.overlap import find_anchors, find_overlaps
 from support.data import shared
 
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from megconn_core.readers.mask_roles import roles_named
+from megconn_core.readers.masks.labels import roles_named
 from megconn_core.readers.recognition import recognize
 from support.data import shared
 from support.patients import ball

@@ -3,7 +3,7 @@ import pytest
 from mne.io.constants import FIFF
 
 from megconn_core.readers import read_meg
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from support.helmets import array_of
 
 DIRECTIONS = np.random.default_rng(0).normal(size=(20, 3))

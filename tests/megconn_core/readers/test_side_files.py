@@ -9,8 +9,8 @@ from mne.io.kit import read_mrk
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import inspect_file, read_empty_room, read_meg
+from megconn_core.readers.meg.sensors import read_digitized_points
 from megconn_core.readers.recognition import recognize
-from megconn_core.readers.sensors import read_digitized_points
 from support.data import shared
 from support.helmets import CTF, NEUROMAG
 

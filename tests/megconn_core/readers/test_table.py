@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from megconn_core.errors import InputError
 from megconn_core.readers import inspect_file, read_table
-from megconn_core.readers.numerals import readings
+from megconn_core.readers.cells import readings
 from support.data import shared
 from support.properties import seeded
 

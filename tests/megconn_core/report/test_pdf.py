@@ -21,7 +21,7 @@ from megconn_core.phrases import own_words
 from megconn_core.report.figures import Figures
 from megconn_core.report.scene import Scene
 from megconn_core.result import Graph
-from megconn_core.result.paperwork import Draft, Paperwork, Section
+from megconn_core.result.report_context import Draft, ReportContext, Section
 from megconn_core.store import save
 from support.review import CENTER, LOSS, blue, green, page_texts, simulated_review, where, write_report
 
@@ -180,7 +180,7 @@ def test_letters_that_no_font_has_do_not_cost_the_report(tmp_path):
 def test_a_long_interpretation_runs_on_and_is_signed_at_its_end(tmp_path):
     lines = [f"Line {number} of the interpretation." for number in range(60)]
     draft = Draft(interpretation="\n".join(lines), without=tuple(Section))
-    text = " ".join(page_texts(written(brief(simulated_review()), tmp_path, Paperwork(draft=draft))))
+    text = " ".join(page_texts(written(brief(simulated_review()), tmp_path, ReportContext(draft=draft))))
     places = [text.index(words) for words in (*lines, "Signature")]
     assert places == sorted(places)
 
@@ -200,7 +200,7 @@ def test_a_crowded_page_one_keeps_findings_and_signature_and_says_where_the_warn
     statements = tuple(f"Statement {index}. {filler} {filler}" for index in range(5))
     review = replace(brief(simulated_review()), patient_name="Simulated " * 9)
     review = with_result(review, findings=findings, statements=statements)
-    path = written(review, tmp_path, Paperwork(draft=Draft(paper=paper)))
+    path = written(review, tmp_path, ReportContext(draft=Draft(paper=paper)))
     first, second, *_ = page_texts(path)
     for words in (*statements, findings[0].text, NOTICE, "Signature"):
         assert words in first

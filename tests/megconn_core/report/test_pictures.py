@@ -7,14 +7,13 @@ from megconn_core.geometry import Surface, Volume
 from megconn_core.geometry.interpolation import load_kernel
 from megconn_core.report.colors import Overlay
 from megconn_core.report.cortex import daylight
-from megconn_core.report.exposure import Exposure
+from megconn_core.report.cutaway import Exposure
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side, View
-from megconn_core.report.raster import rasterize
 from megconn_core.report.regions import mask_regions, mask_surface
 from megconn_core.report.sampler import Sampler, map_values
 from megconn_core.report.scene import Scene
 from megconn_core.report.slices import Slice
-from megconn_core.report.still import Still
+from megconn_core.report.still import Still, rasterize
 from support.review import (
     CENTER,
     LESION_RADIUS_MM,

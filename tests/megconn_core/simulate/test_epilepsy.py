@@ -4,10 +4,10 @@ import pytest
 from scipy import signal
 
 from megconn_core.anatomy import template
-from megconn_core.readers.contacts import list_contacts
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
+from megconn_core.readers.points.contacts import list_contacts
 from megconn_core.simulate import Activity, Hub, Session, Spikes, simulate_run
-from megconn_core.simulate.workup import write_dipoles, write_electrodes
+from megconn_core.simulate.epilepsy import write_dipoles, write_electrodes
 
 LEFT_TEMPORAL = (-54, -14, -10)
 

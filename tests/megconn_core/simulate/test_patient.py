@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_run
 
 SESSION = Session(seconds=30, rate_hz=250, artifacts=False)

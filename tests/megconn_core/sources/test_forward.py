@@ -4,9 +4,9 @@ import pytest
 
 from megconn_core.errors import InputError
 from megconn_core.geometry import Frame, Surface, Transform, rigid
-from megconn_core.geometry.sphere import icosphere
+from megconn_core.geometry.surface import icosphere
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.sources import (
     Sphere,
     fit_sphere,

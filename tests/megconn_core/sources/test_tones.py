@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from megconn_core.anatomy.atlas import aal_name
-from megconn_core.case.intake import Given, take_in
+from megconn_core.case.inputs.intake import NewInputs, take_in
 from megconn_core.case.record import read_record
 from megconn_core.choices import RunChoices
 from megconn_core.geometry import Volume, apply_affine
@@ -35,7 +35,7 @@ def response(sample_case, tmp_path_factory):
     """The grid's points, and the power of the response to the tones at each."""
     sample_case = shutil.copytree(sample_case, tmp_path_factory.mktemp("tones") / "case")
     workspace = Workspace(sample_case)
-    intake = take_in(sample_case, read_record(sample_case), Given(), sample_case, workspace)
+    intake = take_in(sample_case, read_record(sample_case), NewInputs(), sample_case, workspace)
     anatomy = PatientAnatomy(intake.images.t1, None, workspace)
     run = Run(intake.recordings[0], intake.record.inputs.meg[0].sha256, RunChoices(), anatomy, None, None, workspace)
     grid = anatomy.grid(4.0)

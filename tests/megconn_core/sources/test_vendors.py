@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from megconn_core.readers.sensors import read_digitized_points, read_sensors
+from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from support.helmets import REAL, locate, model, read_system
 
 GRID_MM = 12

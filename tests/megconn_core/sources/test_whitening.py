@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.readers.sensors import read_sensors
+from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.sources import regularized_noise, whitener
 from megconn_core.stats.rank import data_subspace
 from support.data import shared

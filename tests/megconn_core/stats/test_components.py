@@ -8,9 +8,9 @@ from scipy.stats import f, ncf
 from statsmodels.formula.api import ols
 from statsmodels.stats.anova import AnovaRM, anova_lm
 
-from megconn_core.stats.anova import mixed_anova
 from megconn_core.stats.components import Components, bic, elbow
-from megconn_core.stats.mantel import mantel
+from megconn_core.stats.linear import mixed_anova
+from megconn_core.stats.permutation import mantel
 
 
 def stacked(data):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from megconn_core.stats.effects import hodges_lehmann
 from megconn_core.stats.permutation import correlation_p, independent_p, paired_p
-from megconn_core.stats.signed_ranks import hodges_lehmann
 
 TAILS = pytest.mark.parametrize("tail", ["less", "greater", "two-sided"])
 VALUES = np.random.default_rng(0).normal(0.4, 1, 30)

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from megconn_core import threads
 from megconn_core.errors import InputError
-from megconn_core.study import Workspace, stopwatch
+from megconn_core.study import Workspace
+from megconn_core.study import workspace as stopwatch
 
 WAIT_S = 30
 

@@ -5,17 +5,12 @@ from ...analysis import Analysis, Topic
 from ...subjects import Cohort
 from ..shared.notes import Notes, in_order
 from ..shared.outcomes import passing
-from .cognition import cognition
-from .columns import tidied
-from .covariates import covariates, subgroups
+from .covariates import cognition, covariates, subgroups
 from .demographics import demographics
-from .design import find_pairs, given_split, splits
-from .matrices import matrices
-from .measures import Measure
-from .models import connectivity, shown_groups, slowing
+from .design import Measure, find_pairs, given_split, splits, tidied
+from .models import connectivity, shown_groups, slowing, without_echoes
 from .regional import regional
-from .reproducibility import reproducibility
-from .shares import without_echoes
+from .reproducibility import matrices, reproducibility
 from .wording import cautions, methods
 
 _BETWEEN_GROUPS = (

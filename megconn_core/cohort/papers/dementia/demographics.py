@@ -17,9 +17,7 @@ from ...analysis import Outcome, Topic, corrected
 from ...subjects import AGE, Cohort, plain
 from ..shared.notes import Notes
 from ..shared.outcomes import passing
-from .columns import EDUCATION, HALF, MMSE, SEX
-from .design import Pair, Split, halves
-from .measures import mean_and_sd
+from .design import EDUCATION, HALF, MMSE, SEX, Pair, Split, halves, mean_and_sd
 
 _MOST_LEVELS = 6  # a column with more kinds of words is free text
 _SEXES = {"f": "female", "w": "female", "woman": "female", "m": "male", "man": "male"}

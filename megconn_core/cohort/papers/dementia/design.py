@@ -1,4 +1,4 @@
-"""Who is compared with whom, and how the cohort is cut in two."""
+"""What is compared, and who with whom: the table's columns, the measures, the groups and the halves."""
 
 import re
 from collections.abc import Callable
@@ -8,13 +8,83 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Array
+from ....protocols.dementia.measures import LABELS
+from ....protocols.dementia.series import CODES
+from ....protocols.dementia.settings import BANDS
+from ....report.wording import capitalized
 from ....words import listed
-from ...subjects import MOST_LISTED, Cohort, Subject, plain
+from ...analysis import Outcome
+from ...subjects import AGE, MOST_LISTED, Cohort, Score, Subject, plain
 from ..shared.notes import Notes
-from .columns import HALF
+
+MMSE = "MMSE", "MMSE score", "MMSE total", "MMS", "MMST", "mini mental", "mini mental state examination"
+SEX = "sex", "gender"
+EDUCATION = "education", "education level", "education years", "years of education", "Verhage"
+HALF = "cohort", "sample", "split", "set", "half"
+SUBGROUP = "subgroup", "subtype", "stage"
+
+_HAS_BIOMARKER = "biomarker", "biomarkers", "biomarker available", "biomarker confirmed", "biomarker proof"
+_BIOMARKERS = "amyloid", "abeta", "aβ", "ab42", "ab142", "ptau", "ttau", "tau", "csf", "biomarkerstatus"
+_UNKNOWN = {"", "na", "nan", "nd", "unknown", "missing", "notavailable", "notdone", "unavailable"}
+_NO = {"no", "n", "0", "false", "none"}
+_RANGES = {AGE: (0, 120), MMSE: (0, 30)}
 
 N_SPLITS = 6  # the paper's own, and five more
 _PATIENTS = re.compile(r"(probable|mild|early)?(ad|alzheimer.*|.*dementia)|a?mci|dlb|(bv)?ftd|pdd|patients?|pat|cases?")
+
+NAMES = LABELS | {"relative_power": "relative power", "peak_hz": "peak frequency"}
+
+
+# The table's columns that this paper gives a meaning to, under the names that clinicians write.
+
+
+def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
+    """Without the cells that mean "missing", and without impossible ones, which get a warning."""
+    ranges = {column: limits for names, limits in _RANGES.items() if (column := cohort.column(*names))}
+    refused: dict[str, list[str]] = {}
+
+    def kept(subject: Subject) -> dict[str, Score]:
+        scores = {name: it for name, it in subject.scores.items() if not isinstance(it, str) or _says_something(it)}
+        for column, (low, high) in ranges.items():
+            if (value := scores.get(column)) is not None and (isinstance(value, str) or not low <= value <= high):
+                refused.setdefault(column, []).append(subject.id)
+                del scores[column]
+        return scores
+
+    subjects = tuple(replace(it, scores=kept(it)) for it in cohort.subjects)
+    return replace(cohort, subjects=subjects), [
+        f"Column {column} holds no number from {ranges[column][0]} to {ranges[column][1]} for "
+        f"{listed(ids, most=MOST_LISTED)}. It was taken as missing there."
+        for column, ids in refused.items()
+    ]
+
+
+def biomarker_columns(cohort: Cohort) -> list[str]:
+    """The one that says who has biomarkers, or else those with their results."""
+    if column := cohort.column(*_HAS_BIOMARKER):
+        return [column]
+    return [column for column in cohort.columns if plain(column).startswith(_BIOMARKERS)]
+
+
+def has_biomarker(subject: Subject, columns: list[str]) -> bool:
+    for column in columns:
+        if (value := subject.scores.get(column)) is not None:
+            says_no = (plain(value) if isinstance(value, str) else f"{value:g}") in _NO
+            if not (says_no and plain(column) in map(plain, _HAS_BIOMARKER)):
+                return True
+    return False
+
+
+def further_scores(cohort: Cohort) -> list[str]:
+    known = {cohort.column(*names) for names in (AGE, MMSE, SEX, EDUCATION, HALF, SUBGROUP, _HAS_BIOMARKER)}
+    return [column for column in cohort.columns if column not in known and cohort.is_numeric(column)]
+
+
+def _says_something(text: str) -> bool:
+    return plain(text) not in _UNKNOWN or text.strip() in ("+", "-")
+
+
+# Who is compared with whom, and how the cohort is cut in two.
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,3 +181,60 @@ def halves(pair: Pair, split: Split) -> list[Pair]:
         return pair.where(lambda each: each.id in split[name], name)
 
     return [half(name) for name in split]
+
+
+# What is compared: each measure in each band, and where a subject's summary holds it.
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    band: str = ""
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Measure":
+        return cls(outcome.measure, outcome.band)
+
+    @property
+    def name(self) -> str:
+        return f"{self.key}_{self.band}".rstrip("_")
+
+    @property
+    def label(self) -> str:
+        return f"{self.band} {NAMES[self.key]}".strip()
+
+    @property
+    def title(self) -> str:
+        return capitalized(self.label)
+
+    def values(self, cohort: Cohort) -> Array:
+        """(subjects,) global values."""
+        return cohort.values("global", self.key, self.band) if self.band else cohort.values(self.key)
+
+    def regional(self, cohort: Cohort) -> Array:
+        """(subjects who have them, 90), by AAL label."""
+        found = [self.by_label(each) for each in cohort.subjects]
+        return np.array([each for each in found if np.isfinite(each).all()]).reshape(-1, len(CODES))
+
+    def by_label(self, subject: Subject) -> Array:
+        """(90,); NaN where the subject has no value."""
+        values = (subject.summary.get("regional") or {}).get(self.key) or {}
+        values = values.get(self.band) if self.band else values
+        # By name, so that no order of the regions is taken on trust.
+        by_code = dict(zip(subject.summary.get("regions") or (), values or (), strict=False))
+        return np.array([by_code.get(code) for code in CODES], float)
+
+
+CONNECTIVITY = tuple(Measure(key, band) for key in ("aec_c", "pli") for band in BANDS)
+SPECTRAL = (*(Measure("relative_power", band) for band in BANDS), Measure("peak_hz"))
+
+
+def mean_and_sd(values: Array, form: str) -> str | None:
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return f"{values[0]:{form}}" if len(values) else None
+    return f"{values.mean():{form}} ± {values.std(ddof=1):{form}}"
+
+
+def cell(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

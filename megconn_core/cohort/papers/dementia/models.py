@@ -1,30 +1,83 @@
-"""The linear model of one global value, and the paper's Table 2: those values compared between the groups."""
+"""The linear model of one global value, the paper's Table 2, and which of the bands' shares really differ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from math import comb
 
 import numpy as np
 from scipy import stats
 
 from ....arrays import Array
-from ....protocols.change.spectrum import CANNOT_TELL
-from ....protocols.dementia.coupling import FULL_NAMES
+from ....protocols.dementia.measures import FULL_NAMES
+from ....protocols.dementia.settings import BANDS
 from ....report.wording import capitalized
 from ....result import Chart, Column, Estimate, Table, band_label
 from ....stats.effects import known, varies
 from ....stats.linear import needed_transform, standardized_beta, transformed
+from ....visits.spectrum import CANNOT_TELL, SHARES_ONLY, spectral_change
 from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import passing
-from .design import Pair
-from .measures import CONNECTIVITY, NAMES, SPECTRAL, Measure, cell, mean_and_sd
-from .shares import SHARE, group_shift, without_echoes
+from .design import CONNECTIVITY, NAMES, SPECTRAL, Measure, Pair, cell, mean_and_sd
+
+SHARE = "relative_power"
+_SCATTER = 0.02  # of a logarithm: an echo in a mean over regions is not quite the same in all bands
 
 _EFFECTS = {"none": "standardized beta", "log": "standardized beta of logs", "ranks": "standardized beta of ranks"}
 _UNITS = {"relative_power": "share of power", "peak_hz": "Hz"}
 _UNEQUAL = 1.5  # a ratio of group sizes, beyond which unequal variances mislead the model
+
+
+# Which of the bands' shares really differ between two groups, and which only echo another band.
+
+
+@dataclass(frozen=True)
+class Shift:
+    directions: dict[str, int]  # of the bands that are named: -1 if lower in the patients, and +1 if higher
+    shape: str  # to follow "the spectrum is"
+
+
+def group_shift(pair: Pair, regions: Array | None = None) -> Shift:
+    """Of the global shares, or of their means over these regions."""
+    bands = [band for band in BANDS if all(np.isfinite(Measure(SHARE, band).values(it)).any() for it in _groups(pair))]
+    patients, controls = (_log_shares(each, bands, regions) for each in _groups(pair))
+    if len(bands) < 2 or not (len(patients) and len(controls)) or (freedom := len(patients) + len(controls) - 2) < 1:
+        return Shift({}, "of another shape")
+    residuals = np.concatenate([each - each.mean(axis=0) for each in (patients, controls)])
+    # What all of a subject's shares have in common comes from their sum, and is no error of any band.
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    variances = np.sum(residuals**2, axis=0) / freedom * len(bands) / (len(bands) - 1)
+    widened = (stats.t.isf(0.025, freedom) / stats.norm.isf(0.025)) ** 2 * (1 / len(patients) + 1 / len(controls))
+    errors = np.sqrt(widened * variances + _SCATTER**2)
+    edges = {band: BANDS[band] for band in bands}
+    change = spectral_change(edges, patients.mean(axis=0) - controls.mean(axis=0), errors, SHARES_ONLY)
+    return Shift({bands[at]: change.directions[at] for at in change.named}, change.shape)
+
+
+def without_echoes(pairs: Iterable[Pair], outcomes: Iterable[Outcome]) -> list[Outcome]:
+    """Of the shares, only those whose band is named, in that direction."""
+    named = {pair.words: group_shift(pair).directions for pair in pairs}
+    return [it for it in outcomes if it.measure != SHARE or named[it.comparison].get(it.band, 0) * it.effect > 0]
+
+
+def _groups(pair: Pair) -> tuple[Cohort, Cohort]:
+    return pair.patients, pair.controls
+
+
+def _log_shares(group: Cohort, bands: list[str], regions: Array | None) -> Array:
+    """(subjects who have all of them, bands)."""
+    measures = [Measure(SHARE, band) for band in bands]
+    if regions is None:
+        shares = np.array([each.values(group) for each in measures]).T
+    else:
+        shares = np.array([[each.by_label(it)[regions].mean() for each in measures] for it in group.subjects])
+    shares = shares.reshape(len(group) if bands else 0, len(bands))
+    return np.log(shares[(shares > 0).all(axis=1)])
+
+
+# The linear model of one global value, and the paper's Table 2: those values compared between the groups.
 
 
 def model(pair: Pair, measure: Measure, test: str, covariate: Array | None = None) -> Outcome | None:

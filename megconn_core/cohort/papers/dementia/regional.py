@@ -10,17 +10,16 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
-from ....protocols.dementia.regions import CODES, LOBE_OF, NAMES
+from ....protocols.dementia.series import CODES, LOBE_OF, NAMES
 from ....result import Column, Table
 from ....stats.effects import rank_biserial
 from ....words import listed
 from ...analysis import ALPHA, Outcome, RegionalMap, Topic, corrected
 from ...subjects import plain
 from ..shared.notes import Notes
-from .design import Pair, Split, halves
-from .measures import CONNECTIVITY, SPECTRAL, Measure
+from .design import CONNECTIVITY, SPECTRAL, Measure, Pair, Split, halves
+from .models import SHARE, group_shift
 from .reproducibility import can_halve
-from .shares import SHARE, group_shift
 
 _EFFECT = "rank-biserial correlation"
 _MOST_EXACT = 8  # subjects in the smaller group, as in scipy

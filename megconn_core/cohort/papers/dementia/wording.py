@@ -8,10 +8,20 @@ from ....result import Methods
 from ....stats.linear import FEWEST_TO_TRANSFORM, NORMALITY_P
 from ....words import listed
 from ...subjects import AGE, MOST_LISTED, Cohort
-from .columns import EDUCATION, HALF, MMSE, SEX, SUBGROUP, biomarker_columns, further_scores
-from .design import N_SPLITS, Pair, given_split
-from .matrices import N_PERMUTATIONS
-from .measures import CONNECTIVITY
+from .design import (
+    CONNECTIVITY,
+    EDUCATION,
+    HALF,
+    MMSE,
+    N_SPLITS,
+    SEX,
+    SUBGROUP,
+    Pair,
+    biomarker_columns,
+    further_scores,
+    given_split,
+)
+from .reproducibility import N_PERMUTATIONS
 
 _DEPARTURES = (
     "The paper corrected neither its global models nor its correlations. Its p is given, and a corrected one beside "

@@ -13,8 +13,7 @@ from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, agrees, passed, passing
-from ..shared.words import by_band, figures, starred
+from ..shared.outcomes import Question, agrees, by_band, figures, passed, passing, starred
 from .values import MEASURES, agreement, inside_less_outside
 
 NEEDS = "two or more patients with a seizure onset zone (column “soz”)"

@@ -9,9 +9,8 @@ from ...analysis import Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import Pair, pairs, warn_of_confounds
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, passing
-from ..shared.words import by_band, starred
-from . import columns
+from ..shared.outcomes import Question, by_band, passing, starred
+from . import values as columns
 from .values import MEASURES, agreement
 
 _LEAST_MONTHS = 12

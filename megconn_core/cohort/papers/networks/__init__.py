@@ -7,8 +7,7 @@ from .bold import regression
 from .comparison import compare
 from .components import decompose
 from .group import Group, read_group
-from .matrices import mean_matrices
-from .means import between_groups, segregation, task_effect
+from .means import between_groups, mean_matrices, segregation, task_effect
 from .performance import performance
 from .wording import cautions, methods
 

@@ -9,7 +9,7 @@ from ....protocols.networks.measurement import FEWEST_PAIRS
 from ....protocols.networks.settings import CONDITIONS
 from ....result import band_label
 from ....stats.effects import varies
-from ....stats.mantel import mantel
+from ....stats.permutation import mantel
 from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, Violins, corrected
 from .group import EXCESS, MEASURED, Group

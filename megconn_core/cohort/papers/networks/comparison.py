@@ -9,10 +9,18 @@ from ....protocols.networks.settings import CONDITIONS
 from ....words import listed
 from ...analysis import Outcome, Topic, corrected
 from ..shared.outcomes import passed
-from .components import FEWEST_SUBJECTS, MULTI, Decomposed, Decomposition, likeness
+from .components import (
+    FEWEST_SUBJECTS,
+    MULTI,
+    Decomposed,
+    Decomposition,
+    component_plots,
+    component_tables,
+    likeness,
+    stability_table,
+)
 from .group import EXCESS, MEASURED, Group
 from .parts import ENDINGS, SERIES, WORDS, Part, needs, when
-from .showing import component_plots, component_tables, stability_table
 
 STABLE_COSINE = 0.7  # so that, whoever is left out, about half of a component's sum of squares stays with one other
 

@@ -11,7 +11,7 @@ from ....arrays import Array
 from ....protocols.networks.seeds import DEFAULT_SEEDS, Layout
 from ....protocols.networks.settings import BANDS, CONDITIONS
 from ....protocols.quality import MIN_INTERPRETABLE_S
-from ....readers.seeds import Seeds, name_keys
+from ....readers.networks import Seeds, name_keys
 from ....result import band_label
 from ....words import listed
 from ...subjects import MOST_LISTED, Cohort, Subject

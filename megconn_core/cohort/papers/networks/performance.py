@@ -8,8 +8,8 @@ import numpy as np
 
 from ....arrays import Array
 from ....result import band_label
-from ....stats.anova import Effect, mixed_anova
 from ....stats.effects import known
+from ....stats.linear import Effect, mixed_anova
 from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort, plain

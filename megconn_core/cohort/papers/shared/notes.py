@@ -9,8 +9,7 @@ from ....result import Methods
 from ....words import listed
 from ...analysis import Analysis, Correction, Outcome, Topic, corrected
 from ...subjects import MOST_LISTED, Cohort
-from .outcomes import is_tested, passed, smallest_p
-from .words import direction
+from .outcomes import direction, is_tested, passed, smallest_p
 
 _REVERSED_P = 0.995
 _CHANCE = {

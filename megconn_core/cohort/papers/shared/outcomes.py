@@ -1,4 +1,4 @@
-"""Each test, from subjects' values to a row of statistics.tsv. NaN is left out; too few values give a row with no p."""
+"""Each test, from subjects' values to a row of statistics.tsv and to a sentence."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,10 +8,22 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
-from ....stats.effects import Effect, correlation_interval, known, mean_difference, rank_biserial, varies
+from ....report.wording import band_words, with_minus
+from ....result import band_label
+from ....stats.effects import (
+    Effect,
+    correlation_interval,
+    hodges_lehmann,
+    known,
+    mean_difference,
+    rank_biserial,
+    varies,
+)
 from ....stats.permutation import N_PERMUTATIONS, Tail, can_pair_all, correlation_p, independent_p, paired_p
-from ....stats.signed_ranks import hodges_lehmann
+from ....words import listed
 from ...analysis import ALPHA, Outcome
+
+# Each test, from subjects' values to a row of statistics.tsv. NaN is left out; too few values give a row with no p.
 
 
 @dataclass(frozen=True)
@@ -159,3 +171,35 @@ def _complete(*columns: Array) -> Array:
 
 def _filled(row: Outcome, effect: Effect, statistic: float, p: float) -> Outcome:
     return replace(row, effect=effect.effect, low=effect.low, high=effect.high, statistic=float(statistic), p=float(p))
+
+
+# Tests' results in sentences.
+
+
+def signed(value: float) -> str:
+    return with_minus(f"{value:+.2f}" if abs(value) >= 0.05 else f"{value:+.2g}")
+
+
+def corrected_p(row: Outcome) -> str:
+    return "corrected p < 0.001" if row.p_corrected < 0.001 else f"corrected p = {row.p_corrected:.3f}"
+
+
+def figures(row: Outcome) -> str:
+    return f"{signed(row.effect)}, {corrected_p(row)}"
+
+
+def direction(row: Outcome) -> str:
+    return "lower" if row.effect < 0 else "higher"
+
+
+def by_band(rows: Iterable[Outcome], lower: str = "lower", higher: str = "higher") -> str:
+    """As "lower in theta (…) and beta (…), and higher in delta (…)"."""
+    sides: dict[str, list[str]] = {}
+    for row in rows:
+        sides.setdefault(lower if row.effect < 0 else higher, []).append(f"{band_words(row.band)} ({figures(row)})")
+    return ", and ".join(f"{word} in {listed(bands)}" for word, bands in sides.items())
+
+
+def starred(rows: Iterable[Outcome]) -> tuple[str, ...]:
+    """The bands to mark in a plot."""
+    return tuple(band_label(each.band) for each in rows if passed(each))

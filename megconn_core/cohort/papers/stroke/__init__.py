@@ -8,8 +8,7 @@ from ...analysis import Analysis
 from ...subjects import Cohort
 from ..shared.notes import Notes, in_order
 from .clinical import with_scores
-from .hemispheres import between_groups, between_hemispheres, normality
-from .values import clinical_scores
+from .hemispheres import between_groups, between_hemispheres, clinical_scores, normality
 
 _UNEQUAL_TRIALS = 1.5
 _FEW = 8

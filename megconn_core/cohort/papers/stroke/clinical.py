@@ -11,9 +11,8 @@ from ....words import listed
 from ...analysis import ALPHA, Correction, Outcome, Scatter, Topic
 from ...subjects import MOST_LISTED, Cohort
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, agrees, is_tested, passed
-from ..shared.words import figures, signed
-from .values import N_FURTHER, SIDES, lesion_volume, synchrony
+from ..shared.outcomes import Question, agrees, figures, is_tested, passed, signed
+from .hemispheres import N_FURTHER, SIDES, lesion_volume, synchrony
 
 _NEEDS_SCORES = "a column of numbers for each clinical score, such as “barthel_admission” or “fim_discharge”"
 _NEEDS_VOLUME = "four or more patients with a lesion mask, or with a column “lesion_volume”, and a score that varies"

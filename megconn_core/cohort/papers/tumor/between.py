@@ -5,17 +5,16 @@ from functools import partial
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.change.measures import SPELLED_OUT
 from ....report.wording import capitalized
 from ....result import band_label
 from ....stats.permutation import Tail
+from ....visits.measures import SPELLED_OUT
 from ....words import lowered
 from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort
 from ..shared.groups import NEEDS_GROUPS, Pair
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, agrees, passed, passing
-from ..shared.words import by_band, corrected_p, direction, starred
+from ..shared.outcomes import Question, agrees, by_band, corrected_p, direction, passed, passing, starred
 from .sizes import GroupSpectrum, sized
 
 _NAMES = {

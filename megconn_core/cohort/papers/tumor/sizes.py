@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.change.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, is_spill, spectral_change
 from ....protocols.tumor.bands import FIXED_BANDS
 from ....protocols.tumor.verdicts import slowing_weights
 from ....protocols.wording import log_ratio_in_words, ratio_in_words
 from ....report.wording import band_words
 from ....sources import Band
 from ....stats import Interval
+from ....visits.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, is_spill, spectral_change
 from ....words import listed
 from ...analysis import Outcome
-from ..shared.words import corrected_p
+from ..shared.outcomes import corrected_p
 
 _LEAST_ERROR = 0.03  # of a band's log ratio: however many the subjects, no two bands are measured quite alike
 

@@ -5,18 +5,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.change.measures import SPELLED_OUT
 from ....protocols.tumor.contrasts import CONTRASTS, MEASURES, Contrast
 from ....protocols.tumor.verdicts import GMIM_SHARE
 from ....report.wording import band_words, capitalized
 from ....result import band_label
 from ....stats import relative_difference
+from ....visits.measures import SPELLED_OUT
 from ....words import listed, lowered
 from ...analysis import Outcome, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
-from ..shared.outcomes import Question, agrees, passed
-from ..shared.words import starred
+from ..shared.outcomes import Question, agrees, passed, starred
 from .sizes import GroupSpectrum, of_relative_difference, sized
 
 _PAIRS = {

@@ -1,0 +1,1 @@
+"""The questions that belong to no one page."""

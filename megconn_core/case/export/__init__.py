@@ -1,0 +1,1 @@
+"""What leaves a case: files, DICOM and a script."""

@@ -1,0 +1,1 @@
+"""One case is one patient's, and holds each recording once. docs/identity.md has the rules."""

@@ -1,0 +1,102 @@
+"""Read and check a case's events, seeds and BOLD matrices. Like the recordings, they stay where they are."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...anatomy.templates import mni_template
+from ...errors import InputError
+from ...findings import Finding
+from ...readers import Recording
+from ...readers.meg.event_files import read_events
+from ...readers.networks import BoldMatrix, Seeds, read_bold, read_seeds
+from ...study.inputs import NetworkInputs
+from ...words import listed
+from ..record import EventSource, Sources
+from .new_inputs import NewInputs
+from .origins import file_source, kept_path
+
+_MARGIN_MM = 4.0  # other templates' brains are a little larger
+
+
+def take_network_inputs(
+    folder: Path, kept: Sources | None, given: NewInputs, sources: Sources, recordings: Sequence[Recording]
+) -> NetworkInputs:
+    """They are entered in `sources`, whose runs are the `recordings`."""
+    findings: list[Finding] = []
+    seeds, sources.seeds = None, None
+    old = kept.seeds if kept and "seeds" not in given.without else None
+    if path := Path(given.seeds) if given.seeds is not None else old and kept_path(folder, old):
+        seeds = _in_brain(read_seeds(path))
+        sources.seeds = file_source(folder, path.name, (path,), path, findings=seeds.findings)
+        findings += seeds.findings
+
+    paths = [Path(each) for each in given.bold or ()]
+    if kept and given.bold is None:
+        paths = [kept_path(folder, each) for each in kept.bold]
+    bold = read_bold(paths)
+    about_bold = tuple(dict.fromkeys(finding for matrix in bold.values() for finding in matrix.findings))
+    sources.bold = tuple(
+        file_source(folder, path.name, (path,), path, findings=_about(bold.values(), path.name)) for path in paths
+    )
+
+    runs = {source.sha256: run for source, run in zip(sources.meg, recordings, strict=True) if source.is_task}
+    if given.events is None:  # events go when their run does
+        files = {each.run: kept_path(folder, each) for each in (kept.events if kept else ()) if each.run in runs}
+    else:
+        files = _paired([Path(each) for each in given.events], runs)
+    events, sources.events = {}, ()
+    for checksum, path in files.items():
+        events[checksum], about = read_events(path, runs[checksum].raw, runs[checksum].name)
+        source = file_source(folder, path.name, (path,), path, findings=tuple(about))
+        sources.events += (EventSource(**dict(source), run=checksum),)
+        findings += about
+    return NetworkInputs(seeds, bold, events, (*findings, *about_bold))
+
+
+def _about(matrices: Iterable[BoldMatrix], name: str) -> tuple[Finding, ...]:
+    """A matrix of one of several sheets has the sheet's name after the file's."""
+    its = (each for each in matrices if each.source.startswith(name))
+    return tuple(dict.fromkeys(finding for each in its for finding in each.findings))
+
+
+def _in_brain(seeds: Seeds) -> Seeds:
+    brain = mni_template().brain.points()
+    for name, point in zip(seeds.names, seeds.mni, strict=True):
+        if (away_mm := np.linalg.norm(brain - point, axis=1).min()) > _MARGIN_MM:
+            raise InputError(
+                f"{seeds.source}: the seed {name} at ({', '.join(f'{mm:g}' for mm in point)}) lies {away_mm:.0f} mm "
+                "outside the brain. Correct it: x, y and z are MNI coordinates in mm, not voxel numbers."
+            )
+    return seeds
+
+
+def _paired(paths: list[Path], runs: dict[str, Recording]) -> dict[str, Path]:
+    """By the run's checksum. Files go with the runs of their own names, and the others with the rest, in order."""
+    if paths and not runs:
+        raise InputError(
+            f"{paths[0].name} holds events, but the case has no task run. Give that run too.", option="--task"
+        )
+    paired, others = {}, []
+    for path in paths:
+        named = [checksum for checksum, run in runs.items() if _stem(run.name) == _stem(path.name)]
+        if len(named) == 1 and named[0] not in paired:
+            paired[named[0]] = path
+        else:
+            others.append(path)
+    free = [checksum for checksum in runs if checksum not in paired]
+    if others and len(others) != len(free):
+        raise InputError(
+            f"It is not clear which of the task runs ({listed(run.name for run in runs.values())}) "
+            f"{listed(path.name for path in others)} should go with. Give one file of events for each task run, in the "
+            "same order, or name each like its run."
+        )
+    paired |= dict(zip(free, others, strict=False))
+    return {checksum: paired[checksum] for checksum in runs if checksum in paired}
+
+
+def _stem(name: str) -> str:
+    words = re.split(r"[\W_]+", name.casefold().partition("/")[0].partition(".")[0])
+    return " ".join(word for word in words if word not in ("raw", "meg", "eve", "events", "sss", "tsss"))

@@ -1,0 +1,110 @@
+"""A case's inputs made ready for computing, for the commands and the window's worker alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from ...choices import ExtraInputs
+from ...geometry import Frame, Transform
+from ...protocols import Protocol
+from ...result import Result
+from ...result.masks import MaskRole, union
+from ...study import AnalysisSettings, Evidence, Run, Study, Workspace
+from ...study.account import account_of
+from ...study.noise import EmptyRoom
+from ..age import about_age
+from ..freshness import Snapshot
+from ..identity.gate import require_one_patient
+from ..identity.heads import against_mri, among_runs
+from ..identity.mismatches import Mismatch
+from ..inputs.intake import Intake
+
+
+@dataclass(frozen=True, eq=False)
+class CaseRun:
+    folder: Path
+    intake: Intake
+    workspace: Workspace
+    acknowledged_by: str | None = None
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        masks = {name: image.volume for name, image in self.intake.images.masks.items()}
+        return Snapshot.of(self.folder, self.intake.record, masks)
+
+    @cached_property
+    def study(self) -> Study:
+        intake, workspace, record = self.intake, self.workspace, self.intake.record
+        placement, room = record.placement, record.inputs.empty_room
+        landmarks = np.array(placement.landmarks_ras) if placement.landmarks_ras else None
+        anatomy = intake.images.anatomy(workspace, landmarks, record.rejected_cavities)
+        empty_room = EmptyRoom(intake.empty_room, room.name, room.sha256, workspace) if room else None
+        runs = []
+        for recording, source, choices in zip(intake.recordings, record.inputs.meg, self.snapshot.choices, strict=True):
+            by_hand = placement.head_to_ras.get(source.sha256)
+            trans = Transform(Frame.HEAD, Frame.RAS, np.array(by_hand)) if by_hand else intake.trans
+            runs.append(Run(recording, source.sha256, choices, anatomy, trans, empty_room, workspace))
+        has_trans = any(run.trans for run in runs)
+        return Study(
+            anatomy,
+            tuple(runs),
+            room.name if room else None,
+            has_trans,
+            record.simulated,
+            (*intake.findings, *about_age(record)),
+            workspace,
+            lesion_noun=record.inputs.lesion_noun,
+        )
+
+    @cached_property
+    def other_heads(self) -> list[Mismatch]:
+        runs, record = self.study.runs, self.intake.record
+        digitized = [(source, run.digitization) for source, run in zip(record.inputs.meg, runs, strict=True)]
+        return [*against_mri(record, runs), *among_runs(digitized)]
+
+    def require_one_head(self) -> None:
+        require_one_patient(self.intake.record, self.other_heads, self.acknowledged_by)
+
+    def choose(self, protocol: Protocol, settings: AnalysisSettings) -> None:
+        """In the record that is held here, which becomes the case's only if the work succeeds."""
+        self.intake.record.choose(protocol.name, settings.model_dump(mode="json"))
+
+    def result(self, protocol: Protocol, settings: AnalysisSettings) -> Result:
+        self.intake.require_recordings(self.folder)
+        study = self.study_for(protocol, settings)
+        self.prepare(study, settings)
+        with self.workspace.timing("measures"):
+            result = protocol.run(replace(study, evidence=self._evidence, networks=self.intake.networks), settings)
+        return replace(result, runs=tuple(account_of(run, settings) for run in study.runs))
+
+    def prepare(self, study: Study, settings: AnalysisSettings) -> None:
+        """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
+        anatomy, together = study.anatomy, self.workspace.together
+        cleanings: list[Callable[[], object]] = [partial(account_of, run, settings) for run in study.runs]
+
+        def check_fits() -> None:
+            study.findings()
+            self.require_one_head()
+
+        together([check_fits, *cleanings])
+        together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
+
+    def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
+        """With only the runs that the protocol reads."""
+        return self.study.in_state(settings.state, with_task=ExtraInputs.NETWORKS in protocol.reads)
+
+    @property
+    def _evidence(self) -> Evidence:
+        inputs, masks = self.intake.record.inputs, self.intake.images.masks
+        onset, resection = (
+            union(masks[name].volume for name in inputs.masks_of(role)) for role in (MaskRole.SOZ, MaskRole.RESECTION)
+        )
+        contacts = inputs.contacts.points if inputs.contacts else ()
+        dipoles = inputs.dipoles.placed(self.study.runs[0].coregistration.head_to_ras.matrix) if inputs.dipoles else ()
+        return Evidence(onset, inputs.onset_regions, contacts, dipoles, resection)
+
+    def with_timings(self, result: Result) -> Result:
+        return replace(result, summary=result.summary | {"timings": self.workspace.seconds})

@@ -1,0 +1,240 @@
+"""Bring a case's inputs up to date with its row."""
+
+import shutil
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from .. import store
+from ..case.edits import editing_record
+from ..case.folder import is_case
+from ..case.identity.clearance import acknowledge_identity
+from ..case.identity.gate import IdentityError
+from ..case.identity.mismatches import is_stated, stated_by
+from ..case.inputs.additions import mask_options
+from ..case.inputs.new_inputs import NewInputs, Placed
+from ..case.locks import changing, editing
+from ..case.record import Record, read_record, write_record
+from ..case.run.commands import set_inputs
+from ..errors import InputError
+from ..readers import Recording, read_meg
+from ..readers.files import reading
+from ..readers.meg.checksums import checksum_of
+from .case_jobs import CaseJob, Seen, Stamp, files_under, side_files_near, state_of, version_of
+from .rows import FILES, OPTIONS, PATIENT
+
+_LISTS = {"meg": "meg", "task": "task", "events": "events", "bold": "bold", "side_file": "side_files"}
+_ANATOMY = {"mri", "mri_series", "freesurfer"}
+_ON_ANATOMY = {"flair", "lesion", "soz", "contacts", "dipoles", "trans", "freesurfer"}
+_PAIRS = {".hdr": (".img", ".mat"), ".img": (".hdr", ".mat"), ".nhdr": (".raw", ".raw.gz")}
+
+
+def renew(order: CaseJob) -> Stamp:
+    folder = order.folder
+    stamp = Stamp.of(folder) if is_case(folder) else Stamp()
+    if stamp.acknowledged_by not in (None, order.acknowledged_by):
+        _withdraw(folder, stamp.acknowledged_by)
+    stamp = _copied(order, order.original, stamp) if order.original else _with_inputs(order, stamp)
+    stamp.acknowledged_by = order.acknowledged_by
+    stamp.write(folder)
+    if order.acknowledged_by:
+        acknowledge_identity(folder, order.acknowledged_by)
+    return stamp
+
+
+def _with_inputs(order: CaseJob, stamp: Stamp) -> Stamp:
+    folder = order.folder
+    seen = {name: _look_at(order, name, stamp.inputs.get(name)) for name in order.inputs}
+    was, now = ({name: it.digest for name, it in each.items()} for each in (stamp.inputs, seen))
+    changed = {name for name in was.keys() | now.keys() if was.get(name) != now.get(name)}
+    whole = replace(_given(order, order.inputs), acknowledged_by=order.acknowledged_by)
+    if not is_case(folder):
+        set_inputs(folder, whole)
+    elif _needs_new_case(order, stamp, changed) or not _took_changes(order, stamp, seen, changed):
+        with _set_aside(order):
+            set_inputs(folder, whole)
+        stamp = Stamp()
+    _stand_in_for_id(folder, order.id)
+    stamp.inputs = seen
+    return stamp
+
+
+def _took_changes(order: CaseJob, stamp: Stamp, seen: Mapping[str, Seen], changed: set[str]) -> bool:
+    """Not if the row is another patient's now. Nothing of the earlier one may then stay in its case."""
+    folder = order.folder
+    _follow_moves(folder, [(stamp.inputs[name], seen[name]) for name in seen.keys() - changed])
+    if "soz" in changed and _holds_contacts_of(folder, stamp.inputs.get("soz")):
+        changed = changed | {"contacts"}
+    if not changed:
+        return True
+    given = _given(order, changed)
+    if "patient_id" not in order.inputs and not _has_stated_id(read_record(folder)):
+        _replace_id(folder, order.id, "")  # a new file may state the real one
+    try:
+        set_inputs(folder, given)
+    except IdentityError:
+        if not order.acknowledged_by or ("meg" in changed and _keeps_no_run(order)):
+            return False
+        set_inputs(folder, replace(given, acknowledged_by=order.acknowledged_by))
+    finally:
+        _stand_in_for_id(folder, order.id)
+    return True
+
+
+def _keeps_no_run(order: CaseJob) -> bool:
+    known = {run.sha256 for run in read_record(order.folder).inputs.meg}
+    return known.isdisjoint(checksum_of(_read_run(order, Path(each)), known) for each in order.inputs.get("meg", ()))
+
+
+def _withdraw(folder: Path, by: str) -> None:
+    """The row no longer names that person. What only the acknowledgment shows, such as a former name, stays."""
+    with editing_record(folder, f"The cohort's table no longer has {by}'s acknowledgment") as record:
+        record.acknowledged = {key: it for key, it in record.acknowledged.items() if it.by != by or it.is_lasting}
+
+
+def _stand_in_for_id(folder: Path, identifier: str) -> None:
+    """Without an ID, the report would not say whose it is. Beside a file's own, the row's would be a mismatch."""
+    if not _has_stated_id(read_record(folder)):
+        _replace_id(folder, "", identifier)
+
+
+def _has_stated_id(record: Record) -> bool:
+    return any(is_stated(stated_by(source).id) for _, source in record.inputs.by_role())
+
+
+def _needs_new_case(order: CaseJob, stamp: Stamp, changed: Collection[str]) -> bool:
+    """A case cannot give up its MRI, nor fit its template to another head. With all files new, it may be anyone's."""
+    if stamp.inputs and "meg" in changed and {"mri", "freesurfer"} & {*changed} and _keeps_no_run(order):
+        return True
+    if stamp.original or "mri" in order.inputs or not stamp.inputs:
+        return bool(stamp.original)
+    if "mri" in changed or "freesurfer" in changed:
+        return True
+    kept = read_record(order.folder).inputs
+    if not (kept.is_template and "meg" in changed and "meg" in order.inputs):
+        return False
+    return kept.meg[0].sha256 != checksum_of(_read_run(order, Path(order.inputs["meg"][0])), [kept.meg[0].sha256])
+
+
+def _read_run(order: CaseJob, run: Path) -> Recording:
+    sides = [Path(each) for each in order.inputs.get("side_file", ())]
+    runs = [Path(each) for kind in ("meg", "task") for each in order.inputs.get(kind, ())]
+    return read_meg(run, side_files=sides, runs=runs)
+
+
+def _holds_contacts_of(folder: Path, soz: Seen | None) -> bool:
+    contacts = soz and read_record(folder).inputs.contacts
+    return bool(soz and contacts and any(Path(contacts.path or "").is_relative_to(each) for each in soz.cell))
+
+
+def _look_at(order: CaseJob, name: str, before: Seen | None) -> Seen:
+    cell = order.inputs[name]
+    if before and before.holds_for(cell):
+        return before
+    paths = [Path(each) for each in cell if name in FILES and Path(each).is_absolute()]
+    if missing := [path for path in paths if not path.exists()]:
+        raise InputError(f"{missing[0]} is not found by the worker. It must see the files at the same paths.")
+    further = [path.with_suffix(end) for path in paths for end in _PAIRS.get(path.suffix, ())]
+    if name in ("meg", "task"):
+        further += [file for path in paths for file in _read_run(order, path).files]
+    files = tuple(map(str, dict.fromkeys([*paths, *further])))
+    # The name of a table of events or of BOLD says what it belongs to.
+    words = [it for it in cell if Path(it) not in paths] + [it.name for it in paths if name in ("events", "bold")]
+    with reading(Path(cell[0]).name):
+        version = version_of(files)
+        beside = side_files_near(cell) if name in ("meg", "task") else None
+        return Seen(cell=cell, files=files, version=version, digest=store.key_of(words, _digests(files)), beside=beside)
+
+
+def _digests(files: Collection[str]) -> list[str]:
+    return [store.file_digest(path) for path in files_under(files)]
+
+
+def _given(order: CaseJob, changed: Collection[str]) -> NewInputs:
+    cells, names = order.inputs, {*changed}
+    names |= {name for name, options in OPTIONS.items() if name in cells and names & {*options}}
+    if names & _ANATOMY:
+        names |= cells.keys() & _ON_ANATOMY
+    if names & {"soz", "contacts"}:  # either may mark the onset, and replaces the other's
+        names |= cells.keys() & {"soz", "contacts"}
+    if "task" in names:
+        names |= cells.keys() & {"events"}
+
+    def one(name: str) -> str | None:
+        return cells[name][0] if name in cells else None
+
+    given: dict[str, Any] = {}
+    for name in names & {*FILES, *PATIENT}:
+        if name in _LISTS:
+            given[_LISTS[name]] = cells.get(name, ())
+        elif name in PATIENT:
+            given[name] = one(name) or ""
+        elif name in OPTIONS and name != "mri" and name in cells:
+            labels, space, side = cells.get(f"{name}_labels", ()), one(f"{name}_space"), one(f"{name}_side")
+            source = list(cells[name]) if name == "soz" else one(name)
+            given[name] = Placed(source, mask_options(labels, space, side, f"--{name}-"))
+        else:
+            given[name] = one(name)
+    without = names - cells.keys()
+    if "soz" in without:
+        given["onset_regions"] = ()
+    findings = order.findings if "meg" in names else ()
+    return NewInputs(**given, mri_series=one("mri_series"), findings=findings, without=frozenset(without))
+
+
+def _follow_moves(folder: Path, same: list[tuple[Seen, Seen]]) -> None:
+    """A file that has only moved is not imported again, which would undo the edits of a mask."""
+    moves = {old: new for was, now in same for old, new in zip(was.cell, now.cell, strict=False) if old != new}
+    if moves:
+        with editing(folder):
+            record = read_record(folder)
+            for _, source in record.inputs.by_role():
+                path = Path(source.path or "")
+                for old in [each for each in moves if path.is_absolute() and path.is_relative_to(each)][:1]:
+                    source.path = str(moves[old] / path.relative_to(old))
+            write_record(folder, record)
+
+
+def _replace_id(folder: Path, old: str, new: str) -> None:
+    with editing(folder):
+        if (record := read_record(folder)).patient.id == old:
+            record.patient.id = new
+            write_record(folder, record)
+
+
+def _copied(order: CaseJob, original: Path, stamp: Stamp) -> Stamp:
+    def left_behind(top: str, names: list[str]) -> list[str]:
+        return [name for name in names if name.startswith(".") or Path(top, name) == original / "cache"]
+
+    if stamp.original != (state := state_of(original)):
+        stamp = Stamp(original=state)
+        with _set_aside(order), store.replacing_folder(order.folder) as scratch:
+            # Without its permissions, which may be those of a read-only archive.
+            shutil.copytree(original, scratch, ignore=left_behind, copy_function=shutil.copyfile, dirs_exist_ok=True)
+            for path in (scratch, *filter(Path.is_dir, scratch.rglob("*"))):
+                path.chmod(0o700)
+            stamp.write(scratch)
+    return stamp
+
+
+@contextmanager
+def _set_aside(order: CaseJob) -> Iterator[None]:
+    """The case that is there may hold a user's work. It comes back if the new one is refused."""
+    if not order.folder.exists():
+        yield
+        return
+    aside = order.out / "earlier-cases" / f"{order.folder.name}-{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    while aside.exists():
+        aside = aside.with_name(f"{aside.name}+")
+    with changing(order.folder):  # it refuses a case that is being worked on, and a folder that holds something else
+        aside.parent.mkdir(exist_ok=True)
+    order.folder.rename(aside)
+    try:
+        yield
+    except (InputError, OSError):
+        if not order.folder.exists():
+            aside.rename(order.folder)
+        raise

@@ -1,0 +1,164 @@
+"""Set a case against norms. The comparison is stored in the case, as one more result."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..case.age import OLDEST, age_by_files, plain_years
+from ..case.comparisons import note_norms
+from ..case.derivation import Age, file_key
+from ..case.freshness import Snapshot, protocol_bases
+from ..case.identity.clearance import require_cleared
+from ..case.locks import computing
+from ..case.record import Record, read_record
+from ..case.reports import write_current
+from ..case.result_files import publish_derived
+from ..case.review import load_review
+from ..errors import InputError
+from ..findings import IDENTITY, Finding, Severity, note, warning
+from ..phrases import say
+from ..progress import Progress, silent
+from ..result import Result, Review
+from ..result.masks import MaskRole
+from ..result.review import norms_name
+from ..study import Workspace
+from . import outputs, wording
+from .changes import find_changes
+from .checks import fitness, require_fitting
+from .deviations import Comparison, compare
+from .file import Norms, read_norms
+from .outputs import Pictures
+from .person import Person
+from .readings import read_all
+
+_STAGE = "Comparing with the norms"
+
+
+def apply_norms(
+    case: Path | str, norms: Path | str, age: float | None = None, progress: Progress = silent, report: bool = False
+) -> Result:
+    """Without `age`, in years, that of the case's history is taken if it plainly is one, or else that of its files."""
+    folder = Path(case)
+    result = store_comparison(folder, Path(norms), age, progress)
+    note_norms(folder, result.summary["compared"])
+    if report:
+        write_current(folder, progress)
+    return result
+
+
+def store_comparison(folder: Path, path: Path, age: float | None, progress: Progress) -> Result:
+    """It leaves the record alone, as the window's worker must."""
+    read_record(folder)  # a folder that is no case must not be made by its lock
+    protocol, workspace = read_norms(path).protocol, Workspace(folder, progress)
+    with computing(folder):
+        with workspace.timing("measures"):
+            progress(_STAGE, 0)
+            now = Snapshot.of(folder)
+            require_cleared(now)
+            if protocol not in (analyzed := protocol_bases(folder, now.record)):
+                raise InputError(
+                    f"These norms are for the {protocol} protocol, and the results of {folder} are: "
+                    f"{', '.join(analyzed) or 'none'}. Run that protocol first, or choose other norms."
+                )
+            years = _age(age, now.record)
+            derivation = now.derivation(protocol, path, "the norms").model_copy(update={"age": years})
+            review = load_review(folder, with_derived=False)
+            if reason := review.stale.get(protocol):
+                raise InputError(f"The {protocol} result is out of date. {reason} Analyze again, and then compare.")
+            result = against_norms(read_norms(path), review, now.record, years, file_key(path))
+            progress(_STAGE, 1)
+        timings = {stage: round(seconds, 3) for stage, seconds in workspace.seconds.items()}
+        result = replace(result, summary=result.summary | {"timings": timings})
+        assert review.warp
+        publish_derived(folder, result, derivation, review.warp, progress)
+    return result
+
+
+def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256: str) -> Result:
+    own, name = review.results[norms.protocol], norms_name(norms.protocol)
+    patient = Person.of(own, record)
+    require_fitting(norms, patient, record.settings[norms.protocol], age.used)
+    assert review.warp
+    fit, resected = fitness(norms, patient, age.used), _resected(review, own)
+    comparison = compare(norms, read_all(own, review.warp), age.used, fit, resected)
+    changes, reserved = find_changes(comparison), {each.code for each in patient.reservations}
+    findings = (
+        *fit.findings,
+        *_about(comparison, age, bool(resected.any()), patient.has_lesion),
+        # Every viewer adds the doubts about the patient's identity, as they are by then.
+        *(
+            it
+            for it in own.findings
+            if (it.severity is not Severity.NOTE or it.code in reserved) and it.code != IDENTITY
+        ),
+    )
+    gauges, pictures = wording.gauges(comparison, own, fit.findings), Pictures(comparison, changes, own)
+    return Result(
+        protocol=name,
+        title=f"{norms.protocol.capitalize()}: comparison with norms",
+        summary=outputs.summarize(comparison, changes, name, patient, gauges, findings),
+        maps=pictures.maps(),
+        key_maps=pictures.key_maps,
+        mapped_findings=pictures.mapped_findings,
+        statements=wording.statements(comparison, changes),
+        quality=wording.description(norms),
+        gauges=gauges,
+        findings=findings,
+        methods=wording.methods(comparison, own, sha256),
+        tables=outputs.all_tables(comparison, changes),
+        rankings=pictures.rankings(),
+        matrices=pictures.matrices(),
+        outlines=pictures.outlines(),
+        leads_with_peak=any(it.place.kind == "region" for each in changes for part in each.parts for it in part.tests),
+    )
+
+
+def _age(given: float | None, record: Record) -> Age:
+    if given is not None and (isinstance(given, bool | str) or not 0 < given <= OLDEST):
+        raise InputError(f"The age cannot be {given!r}. Give a number of years, above 0 and up to {OLDEST}.")
+    recorded = plain_years(record.clinical.age)
+    return Age(used=given or recorded or age_by_files(record), recorded=recorded)
+
+
+def _resected(review: Review, own: Result) -> Array:
+    points = next(iter(own.with_gap_blank().maps.values())).grid.points()
+    masks = (mask for name, mask in review.masks.items() if review.style(name).role is MaskRole.RESECTION)
+    return np.any([np.zeros(len(points), bool), *(mask.sample(points) >= 0.5 for mask in masks)], axis=0)
+
+
+def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bool) -> list[Finding]:
+    findings = []
+    for reading, why in comparison.not_compared.items():
+        is_partly = any(each.measure == reading.measure for each in comparison.by_reading)
+        problem = say(
+            "{reading} is {which} compared, because {why}.",
+            reading=wording.spelled_out(reading),
+            which="only partly" if is_partly else "not",
+            why=why,
+        )
+        findings.append((note if reading in comparison.at_chance else warning)("not-compared", problem))
+    findings = list(dict.fromkeys(findings))
+    if age.used is not None and age.recorded is not None and not age.agrees_with(age.recorded):
+        problem = say(
+            "The age was given as {used:g} years, and the case's history says {recorded:g}.",
+            used=age.used,
+            recorded=age.recorded,
+        )
+        findings.append(warning("ages-differ", problem, say("The one given was used. Correct whichever is wrong.")))
+    if comparison.beyond_limit and (n := comparison.norms.controls.n) < wording.FEW_CONTROLS:
+        problem = say("With {n} controls, the 5% chance of a false finding holds only for bell-shaped values.", n=n)
+        findings.append(warning("few-controls", problem, say("If they are skewed, it is nearer 1 in {n}.", n=n + 1)))
+    if comparison.is_limit_raised:
+        problem = say("Some controls lie far from the others, so the limit was raised to match.")
+        findings.append(note("limit-raised", problem, say("A deviation must be that much larger to be stated.")))
+    if has_resection:
+        problem = say("Removing tissue lowers the values beside it too, since each source also sees its neighbors.")
+        findings.append(note("resection", problem, say("Places that lie in the resection are left out.")))
+    if has_lesion and any(each.measure == "gmim_debiased" for each in comparison.by_reading):
+        problem = say(
+            "The patient's connectivity is toward the brain away from the mask, and a control's toward all of it."
+        )
+        findings.append(note("other-targets", problem, say("With a large mask, that shifts it.")))
+    return findings

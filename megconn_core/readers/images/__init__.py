@@ -1,0 +1,1 @@
+"""Scans in NIfTI, MGZ, Analyze and NRRD, and where their voxels lie in the patient."""

@@ -1,0 +1,1 @@
+"""MEG recordings of every system, with their side files and events."""

@@ -1,0 +1,1 @@
+"""Implanted contacts and spike dipoles, from a table in any space to the T1."""
