@@ -21,6 +21,7 @@ from .worker import Worker
 
 if TYPE_CHECKING:
     from megconn_core.case.identity.mismatches import Mismatch
+    from megconn_core.case.inputs.new_inputs import NewInputs
     from megconn_core.case.locks import Claim
 
     from .models.session import Session

@@ -266,7 +266,9 @@ class MainWindow(QMainWindow):
 
     def _picture(self) -> QPixmap:
         record = self.host.case.record
-        stamps = " · SIMULATED" * record.simulated + " · TEMPLATE BRAIN" * record.inputs.shows_template
+        stamps = (" · SIMULATED" if record.simulated else "") + (
+            " · TEMPLATE BRAIN" if record.inputs.shows_template else ""
+        )
         return saving.signed(self.page.picture(), self._patient + stamps)
 
     def _prefer(self, key: str, value: object) -> None:

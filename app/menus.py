@@ -114,6 +114,6 @@ class Menus(QMenuBar):
             menu.addMenu(self.recent)
             return
         action = self.entries[name] = QAction(words, self)
-        action.setShortcuts([shortcut, *["Ctrl+="] * (name == "zoom_in")])  # + needs Shift on many keyboards
+        action.setShortcuts([shortcut, *(["Ctrl+="] if name == "zoom_in" else [])])  # + needs Shift on many keyboards
         action.triggered.connect(lambda: self._commands().get(name, bool)())
         menu.addAction(action)

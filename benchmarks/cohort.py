@@ -38,7 +38,7 @@ def cases_per_hour(recording: Path, out: Path, workers: int) -> float:
     times: list[float] = []
 
     def clock(stage: str, fraction: float) -> None:
-        times.extend([time.perf_counter()] * stage.startswith("Analyzing"))
+        times.extend([time.perf_counter()] if stage.startswith("Analyzing") else [])
 
     run = run_cohort(table_of(recording, 2 * workers), "dementia", out, workers=workers, progress=clock)
     assert set(run.statuses.values()) == {"ok"}, run.statuses

@@ -97,7 +97,7 @@ def detection() -> None:
             _tell(result, brain, slow)
             for epoch in result.epochs.epochs if result.epochs else ():
                 why = epoch.reasons[0].partition(":")[0] if epoch.reasons else ""
-                outcome = f"{epoch.score} {why}{' (used)' * epoch.used}"
+                outcome = f"{epoch.score} {why}{' (used)' if epoch.used else ''}"
                 scores.setdefault(_state(states, epoch.start_s), Counter())[outcome] += 1
     for state, counts in scores.items():
         print(f"Epochs, {state}: {dict(sorted(counts.items()))}")
@@ -127,7 +127,8 @@ def _tell(result: Result, brain: Brain, slow: tuple[str, ...]) -> None:
             row = next(row for row in result.tables["pairs"].rows if row[:2] == (LABELS[measure], band))
             pair = {names[NAMES.index(str(name))] for name in row[2:4]}
             is_planted = any(pair == set(link.regions) and link.band_hz == BANDS[band] for link in brain.links)
-            print(f"  {measure} {band}: {by_band[band]} pairs, led by {sorted(pair)}{', as planted' * is_planted}")
+            verdict = ", as planted" if is_planted else ""
+            print(f"  {measure} {band}: {by_band[band]} pairs, led by {sorted(pair)}{verdict}")
 
 
 if __name__ == "__main__":

@@ -103,7 +103,7 @@ def decided(folder: Path) -> str:
 
 def finished(folder: Path, steps: list[Step]) -> str:
     """The numbers, once the work is done and the case analyzed."""
-    for step in (*steps, *[analyze] * (analyze not in steps)):
+    for step in (*steps, *([analyze] if analyze not in steps else [])):
         step(folder)
     assert not (litter := [path for path in folder.rglob(".*-*") if "lock" not in path.name]), litter
     summary = read_facts(folder / "results/tumor/summary.json")

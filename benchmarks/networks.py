@@ -51,7 +51,7 @@ def speed(folder: Path) -> None:
     files = [folder / f"run{number}_raw.fif" for number in range(5)]
     for number, (path, seconds) in enumerate(zip(files, (300, 300, 300, 960, 960), strict=True)):
         session = Session(seconds, 1025 / 3, offset_mm=number, seed=number, helmet=helmet)
-        simulate_network_run(head, session, [], 40.0 * (seconds > 300)).save(path, verbose="error")
+        simulate_network_run(head, session, [], 40.0 if seconds > 300 else 0.0).save(path, verbose="error")
     Case.create(folder / "case", meg=files[:3], task=files[3:], mri=folder / "t1.nii.gz").run("networks")
     for step in ("grid", "lead-field", "power"):
         for path in folder.glob(f"case/cache/*/{step}-*"):
@@ -79,7 +79,7 @@ def detection(folder: Path) -> None:
                 head,
                 Session(300, 300, seed=2 * index + is_task, artifacts=False),
                 [Rhythms(pair, edges, not is_task)],
-                80 * is_task,
+                80 if is_task else 0,
             )
             for is_task in (False, True)
         )

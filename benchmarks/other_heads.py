@@ -162,7 +162,7 @@ def scans() -> None:
     for (name, t1), blur_mm in (*product(pairs, [0]), *product(pairs[::2], [12])):
         fit = register_rigid(blurred_to(image(name), blur_mm) if blur_mm else image(name), name, image(t1))
         codes = [each.code for each in fit.findings]
-        print(f"{name}{', blurred,' * bool(blur_mm)} on {t1}: score {fit.score:.2f}, {codes}", flush=True)
+        print(f"{name}{', blurred,' if blur_mm else ''} on {t1}: score {fit.score:.2f}, {codes}", flush=True)
 
 
 if __name__ == "__main__":

@@ -145,7 +145,8 @@ class Bench:
 
         def in_script(what: str, **settings: Any) -> None:
             start = time.perf_counter()
-            anatomy_s = case.run("tumor", **settings).summary["timings"]["anatomy"] * (what == "mask")
+            timings = case.run("tumor", **settings).summary["timings"]
+            anatomy_s = timings["anatomy"] if what == "mask" else 0
             print(f"Another {what}, by Case.run: {time.perf_counter() - start - anatomy_s:.1f} s")
 
         case.run("tumor")  # loads the libraries, which an open window or a running script has done

@@ -108,7 +108,7 @@ def tumor(folder: Path, seeds: range) -> None:
             ]
             center = apply_affine(MOTION, patient.mask.centroid())
             cells = (
-                f"{seed}, {patient.side}{', cavity' * patient.has_cavity}",
+                f"{seed}, {patient.side}{', cavity' if patient.has_cavity else ''}",
                 name,
                 f"{patient.error_mm(result):.2f} mm",
                 stated(result),

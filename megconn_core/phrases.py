@@ -44,9 +44,6 @@ class Phrase:
     def __add__(self, other: "Phrase") -> "Phrase":
         return say("{first}{second}", first=self, second=other) if self and other else self or other
 
-    def __mul__(self, is_said: int) -> "Phrase":
-        return self if is_said else Phrase()
-
     def without_names(self, aliases: Mapping[str, str]) -> "Phrase":
         names = {key: aliases.get(name, name and REMOVED) for key, name in self.names.items()}
         phrases = {key: each.without_names(aliases) for key, each in self.phrases.items()}

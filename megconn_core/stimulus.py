@@ -25,12 +25,12 @@ def write_stimulus(path: Path, *, session: bool = False) -> None:
     """One tone in both ears, as 16-bit WAV. A `session` is the first rest, and then all tones with their silences."""
     if path.suffix.lower() != ".wav":
         raise InputError(f"{path.name} is not the name of a WAV file. Give one that ends in .wav.")
-    samples = tone(np.arange(round((TONE_S + SILENCE_S * session) * _RATE_HZ)) / _RATE_HZ)
+    samples = tone(np.arange(round((TONE_S + SILENCE_S if session else TONE_S) * _RATE_HZ)) / _RATE_HZ)
     frames = np.repeat(np.round(samples / np.abs(samples).max() * 32767), 2).astype(np.int16).tobytes()
     try:
         with replacing(path) as scratch, scratch.open("wb") as file, wave.open(file, "wb") as sound:
             sound.setparams((2, 2, _RATE_HZ, 0, "NONE", ""))
-            sound.writeframes(bytes(4 * round(FIRST_REST_S * _RATE_HZ) * session))
+            sound.writeframes(bytes(4 * round(FIRST_REST_S * _RATE_HZ) if session else 0))
             for _ in range(N_TONES if session else 1):
                 sound.writeframes(frames)
     except OSError as error:

@@ -20,7 +20,7 @@ class Temporary:
     def __init__(self, beside: Path | None = None) -> None:
         """Without a place, in the system's temporary folder. Otherwise it is hidden."""
         clear_abandoned(beside)
-        whole = Path(tempfile.mkdtemp(prefix="." * bool(beside) + _PREFIX, dir=beside))
+        whole = Path(tempfile.mkdtemp(prefix=("." if beside else "") + _PREFIX, dir=beside))
         lock = FileLock(whole / _LOCK, thread_local=False)
         lock.acquire()
         self.remove = weakref.finalize(self, _remove, whole, lock)
@@ -32,7 +32,7 @@ class Temporary:
 
 
 def clear_abandoned(place: Path | None = None) -> None:
-    for whole in (place or Path(tempfile.gettempdir())).glob("." * bool(place) + _PREFIX + "*"):
+    for whole in (place or Path(tempfile.gettempdir())).glob(("." if place else "") + _PREFIX + "*"):
         with suppress(OSError):  # it is in use, another user's, or gone
             if whole.is_symlink() or not ((whole / "files").exists() or time.time() - whole.stat().st_mtime > _BEGUN_S):
                 continue

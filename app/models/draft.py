@@ -101,7 +101,7 @@ class Draft:
     def missing(self) -> list[Role]:
         """In a new case, a recording makes up for the MRI."""
         has_anatomy = self.paths(Role.MRI) or self.paths(Role.FREESURFER) or self._has_template or self.needs_template
-        return [Role.MEG] * (not self.paths(Role.MEG)) + [Role.MRI] * (not has_anatomy)
+        return ([Role.MEG] if not self.paths(Role.MEG) else []) + ([Role.MRI] if not has_anatomy else [])
 
     @property
     def needs_template(self) -> bool:

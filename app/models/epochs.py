@@ -30,7 +30,8 @@ class EpochsModel:
         if not self.chosen:
             return "No epoch is chosen. Take at least one in."
         count = f"{len(self.chosen)} of {len(self.choice.epochs)} chosen"
-        count += f", where {self.choice.wanted} are usual" * (len(self.chosen) != self.choice.wanted)
+        if len(self.chosen) != self.choice.wanted:
+            count += f", where {self.choice.wanted} are usual"
         return f"{count}. The result still shows the earlier choice." if self.can_update else f"{count}."
 
     def title(self, epoch: Epoch) -> str:

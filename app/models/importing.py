@@ -113,7 +113,7 @@ class MaskImport:
         labels = listed(f"“{each.label}”" for each in alike if each.role.is_lesion == role.is_lesion)
         if labels and self._replaces(role):
             return f"It is analyzed as {kind}, in place of {labels}."
-        return f"It is analyzed as {kind}" + f", together with {labels}" * bool(labels) + "."
+        return f"It is analyzed as {kind}" + (f", together with {labels}" if labels else "") + "."
 
     def as_further(self, options: MaskOptions) -> NewInputs:
         """Beside the case's masks."""

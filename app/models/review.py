@@ -62,7 +62,7 @@ class ReviewModel(ViewModel):
 
     @property
     def stamps(self) -> list[str]:
-        return super().stamps + ["OUT OF DATE"] * (self.stale_reason is not None)
+        return super().stamps + (["OUT OF DATE"] if self.stale_reason is not None else [])
 
     @property
     def shows_seed(self) -> bool:
@@ -70,7 +70,7 @@ class ReviewModel(ViewModel):
 
     @property
     def shown_regions(self) -> tuple[Region, ...]:
-        return (*super().shown_regions, *self._seed_regions * self.shows_seed)
+        return (*super().shown_regions, *(self._seed_regions if self.shows_seed else []))
 
     @property
     def shown_markers(self) -> Markers:

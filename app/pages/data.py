@@ -70,7 +70,7 @@ class DataPage(Page):
         actions = row(
             self._hint,
             self.check_button,
-            *[self.protocols] * (not host.session),
+            *([self.protocols] if not host.session else []),
             self.analyze_button,
             spacing=10,
             margins=(0, 6, 0, 10),
@@ -108,7 +108,7 @@ class DataPage(Page):
         missing = listed(_NEEDED[role] for role in draft.missing)
         warnings = draft.identity_warnings
         hint = "Reading the files…" if self._reading else f"Still needed: {missing}." if missing else ""
-        self._hint.setText(hint or " ".join([*[_NO_MRI] * draft.needs_template, *warnings[:2]]))
+        self._hint.setText(hint or " ".join([*([_NO_MRI] if draft.needs_template else []), *warnings[:2]]))
         self._hint.setStyleSheet("" if hint else "font-weight: bold")
         self._form.setEnabled(not self.host.doing)
         ready = not (self.host.doing or self._reading or Role.MRI in draft.missing)
@@ -122,7 +122,9 @@ class DataPage(Page):
         for text, field, line, place, span in (*fields, ("CASE FOLDER", self.folder, 2, 0, 2)):
             field.setAccessibleName(text.capitalize())
             form.addWidget(label(text, "heading"), line, place)
-            form.addLayout(row(field, *[browse] * (span == 2 and not self.host.session)), line + 1, place, 1, span)
+            form.addLayout(
+                row(field, *([browse] if span == 2 and not self.host.session else [])), line + 1, place, 1, span
+            )
         return form
 
     def _file_row(self, index: int, item: Recognized) -> QFrame:

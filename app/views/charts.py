@@ -46,7 +46,7 @@ class Bars(QWidget):
                 _small(painter, 12)
                 painter.setPen(QColor(colors.caution if bar.marked else colors.text))
                 name = painter.fontMetrics().elidedText(
-                    "◆ " * bar.marked + bar.label, Qt.TextElideMode.ElideMiddle, width - 34
+                    ("◆ " if bar.marked else "") + bar.label, Qt.TextElideMode.ElideMiddle, width - 34
                 )
                 painter.drawText(QRect(0, top, width, 16), _Align.AlignLeft, name)
                 painter.drawText(QRect(0, top, width, 16), _Align.AlignRight, f"{bar.value:.4g}")

@@ -36,7 +36,7 @@ class HeatView(QWidget):
         assert self.heat is not None
         is_matrix, metrics = self.heat.order is not None, QFontMetrics(self._font)
         names = min(_LONGEST, max((metrics.horizontalAdvance(text) for _, text in self.heat.y_ticks), default=0)) + 8
-        left, below = (names, names * self._labeled) if is_matrix else (names + _LINE, 2 * _LINE + 4)
+        left, below = (names, names if self._labeled else 0) if is_matrix else (names + _LINE, 2 * _LINE + 4)
         width, height = self.width() - left - 8, self.height() - below - 4
         return QRectF(left, 2, *((min(width, height),) * 2 if is_matrix else (width, height)))
 

@@ -44,7 +44,9 @@ class ImageBar(QWidget):
         self.threshold.setToolTip("In the map’s own units. megconn does not know which are significant.")
         self.threshold.setKeyboardTracking(False)
         self.threshold.valueChanged.connect(partial(self._do, images.set_threshold))
-        self.negative = check_box("Negative", False, lambda on: self._do(images.show_map, images.map_name, 1 - 2 * on))
+        self.negative = check_box(
+            "Negative", False, lambda on: self._do(images.show_map, images.map_name, -1 if on else 1)
+        )
         ramp, self._top = label(), label(role="muted")
         smooth = Qt.AspectRatioMode.IgnoreAspectRatio, Qt.TransformationMode.SmoothTransformation
         ramp.setPixmap(QPixmap.fromImage(to_image(MAP_RAMP[None].astype(np.uint8)).scaled(70, 12, *smooth)))
@@ -84,7 +86,7 @@ class ImageBar(QWidget):
             self.threshold.setDecimals(max(0, 2 - digits))
             self.threshold.setRange(0, 10.0 ** (digits + 2))
             self.threshold.setSingleStep(10.0 ** (digits - 1))
-            self.threshold.setPrefix("−" * (outside.sign < 0))
+            self.threshold.setPrefix("−" if outside.sign < 0 else "")
             self.threshold.setValue(outside.threshold)
         self._top.setText(words.shown(outside.sign * max(outside.top, outside.threshold), ".3g"))
         self.negative.setChecked(outside.sign < 0)

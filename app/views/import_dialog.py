@@ -96,8 +96,10 @@ class ImportDialog(QDialog):
         self.import_buttons: dict[str | None, QPushButton] = {}
         self._readings, self._asked = row(spacing=14), MaskOptions()
         parts: list[Item] = [label(model.path.name, "title", wrap=True)]
-        parts += [label(_AMBIGUOUS, "warning", wrap=True)] * model.survey.is_ambiguous
-        parts += [label("LABELS", "heading"), self.labels] * (len(model.survey.labels) > 1)
+        if model.survey.is_ambiguous:
+            parts.append(label(_AMBIGUOUS, "warning", wrap=True))
+        if len(model.survey.labels) > 1:
+            parts += [label("LABELS", "heading"), self.labels]
         cancel = button("Cancel", self.reject)
         cancel.setDefault(True)  # Enter must not choose a side
         last = row(label(self._convention.description, "muted"), STRETCH, cancel)
@@ -146,7 +148,7 @@ class ImportDialog(QDialog):
         accept.setEnabled(bool(reading.glimpses and reading.options.role))
         refusals = [each for each in reading.findings if each.severity is Severity.REFUSAL]
         said = finding_labels(refusals or (each for each in reading.findings if each.code != "mask-side-given"))
-        size = label(f"{reading.volume_ml:.1f} mL" * bool(reading.glimpses), "strong")
+        size = label(f"{reading.volume_ml:.1f} mL" if reading.glimpses else "", "strong")
         pictures = row(*map(GlimpsePane, reading.glimpses), STRETCH, spacing=3)
         return frame(column(pictures, *said, STRETCH, row(size, STRETCH, accept), margins=(10, 10, 10, 10)), "card")
 

@@ -279,7 +279,8 @@ def _check_likeness(head: Head, best: _BestFit) -> list[Finding]:
             low=_height(low_mm),
             high=_height(high_mm),
         )
-        problem += say(" {size}", size=size) * is_other_size
+        if is_other_size:
+            problem += say(" {size}", size=size)
         return [warning(_ANOTHER_HEAD, problem, say("Check that the MEG and the MRI are of the same person."))]
     action = say("Check that the MEG and the MRI are of the same person, and that no hair or cap was digitized.")
     return [warning("head-shape-other-size", size, action)] if is_other_size and not head.scalp_is_template else []

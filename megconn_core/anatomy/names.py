@@ -138,7 +138,7 @@ def _unknown(pieces: list[str]) -> InputError:
 
     side = "bilateral " if sides == _BOTH else "".join(f"{side} " for side in sides)
     nearest = sorted(_named_sets(), key=lambda each: -likeness(each[0]))[:3]
-    names = listed(f"“{side * (not _is_midline(members))}{name}”" for name, members in nearest)
+    names = listed(f"“{side if not _is_midline(members) else ''}{name}”" for name, members in nearest)
     return InputError(f"“{text}” is no lobe or AAL region that megconn knows. The nearest names are {names}.")
 
 

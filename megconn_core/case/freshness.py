@@ -188,7 +188,7 @@ class Snapshot:
         changed = [part for part, value in now.items() if value is None or derivation.made_from.get(part) != value]
         if derivation.age and not derivation.age.holds(plain_years(self.record.clinical.age)):
             changed.append("age")
-        return changed + ["outside"] * (bool(unchanged) and not any(unchanged))
+        return changed + (["outside"] if unchanged and not any(unchanged) else [])
 
     def _cavities(self) -> dict[str, Any]:
         """Absent where there is neither a cavity nor an answer, as in every case of format 1."""
@@ -273,7 +273,7 @@ def _outside_key(path: Path, protocol: str) -> str | None:
 
 def _reads_of(stored: dict[str, Any]) -> list[str]:
     """A basis says so itself, so that a case's status needs no protocol to be imported. Early ones only show it."""
-    return stored.get(_READS, [ExtraInputs.EVIDENCE] * ("contacts" in stored))
+    return stored.get(_READS, [ExtraInputs.EVIDENCE] if "contacts" in stored else [])
 
 
 def _mask_key(parts: Iterable[Volume]) -> str | None:

@@ -80,8 +80,10 @@ def _about_holder(folder: Path) -> str:
         token, where = holder["token"], f" ({holder['user'] or 'someone'} on {holder['computer']})"
     except (OSError, ValueError, LookupError, TypeError):
         token, where = "", ""
+    if token == TOKEN:
+        return ""
     remedy = "To change it, close it there, and then open it again."
-    return f"{folder} is open in another megconn window{where}, so it is read-only here. {remedy}" * (token != TOKEN)
+    return f"{folder} is open in another megconn window{where}, so it is read-only here. {remedy}"
 
 
 def _is_held(lock: Path, patience_s: float) -> bool:

@@ -31,7 +31,11 @@ def free_name(label: str, role: MaskRole, taken: Container[str]) -> str:
     """For the mask's file. The first lesion and the first onset zone get the names that other programs look for."""
     plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
     stem = "_".join(re.findall("[a-z0-9]+", plain))[:40] or "mask"
-    first = ["lesion"] * role.is_lesion + ["soz"] * (role is MaskRole.SOZ) + [stem] * (stem not in ("lesion", "soz"))
+    first = (
+        (["lesion"] if role.is_lesion else [])
+        + (["soz"] if role is MaskRole.SOZ else [])
+        + ([stem] if stem not in ("lesion", "soz") else [])
+    )
     names = itertools.chain(first, (f"{stem}_{number}" for number in itertools.count(2)))
     return next(name for name in names if name not in taken)
 

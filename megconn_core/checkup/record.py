@@ -98,7 +98,8 @@ def in_words(checks: Mapping[str, Check]) -> str:
     lines = [f"megconn {VERSION}, checked on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC", ""]
     for title, check in checks.items():
         lines.append(paragraph(f"{check.outcome:8}{title}", check.found))
-        lines += [paragraph("", check.remedy)] * bool(check.remedy)
+        if check.remedy:
+            lines.append(paragraph("", check.remedy))
     failed = [title for title, check in checks.items() if check.outcome is Outcome.FAILED]
     verdict = f"FAILED: {', '.join(failed)}." if failed else "Nothing failed."
     closing = f"{verdict} This checks the installation, and is no clinical validation. {NOTICE}"

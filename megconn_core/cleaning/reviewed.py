@@ -26,7 +26,9 @@ def reviewed(found: Decisions, choices: RunChoices, spared: Collection[Artifact]
     segments = list(found.segments)
     for start_s, stop_s, mark in choices.spans:
         if not isinstance(mark, State):
-            segments = _without(segments, start_s, stop_s) + [Segment(start_s, stop_s, BY_USER)] * (mark == "bad")
+            segments = _without(segments, start_s, stop_s) + (
+                [Segment(start_s, stop_s, BY_USER)] if mark == "bad" else []
+            )
     segments.sort(key=lambda segment: segment.start_s)
     ica, beats_s = _relabeled(found.decomposition, choices, spared), found.beats_s
     # Who keeps a heart component doubts that this pulse is the heart's.
@@ -106,7 +108,7 @@ def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: in
             action = say("It was removed, and some of the brain's signal with it: read small differences with care.")
             findings.append(warning("dental-work", risk, action))
         if numbers := [str(n) for n, each in enumerate(ica.components, start=1) if each.is_spared]:
-            which = f"component{'s' * (len(numbers) > 1)} {listed(numbers)}"
+            which = f"component{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
             problem = say(
                 "In {name}, this protocol keeps {which}, which may be artifact or disease.",
                 name=name,

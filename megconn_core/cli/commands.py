@@ -255,7 +255,7 @@ def inspect(path: Path, /, *, json: bool = False) -> None:
         if name not in ("findings", "series"):
             print(f"{name}: {value}")
     for series in facts.get("series", ()):
-        print(f"series {series['text']}{', proposed' * series['proposed']}")
+        print(f"series {series['text']}{', proposed' if series['proposed'] else ''}")
     for finding in facts["findings"]:
         print(f"{finding['severity'].capitalize()}: {with_option(finding['message'], finding.get('option', ''))}")
 

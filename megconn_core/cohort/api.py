@@ -161,7 +161,7 @@ def _run_cases(
         return
     from .cluster import run_orders  # it loads Dask
 
-    stage = f"Analyzing {len(orders)} case{'s' * (len(orders) > 1)}"
+    stage = f"Analyzing {len(orders)} case{'s' if len(orders) > 1 else ''}"
     progress(stage, 0)
     with closing(run_orders(orders, scheduler, workers)) as ended:
         for done, (order, reason) in enumerate(ended, start=1):

@@ -110,7 +110,7 @@ def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: boo
     means = {group: _mean([it for it in cohort.subjects if it.group == group], shown) for group in cohort.groups}
     means = {group: (mean, count) for group, (mean, count) in means.items() if np.isfinite(mean).any()}
     who = {
-        group: f"{count} subject{'s' * (count > 1)}" + f" in {group}" * bool(group)
+        group: f"{count} subject{'s' if count > 1 else ''}" + (f" in {group}" if group else "")
         for group, (_, count) in means.items()
     }
     label, control = f"{shown.label}, {band_words(shown.band)}".removesuffix(", "), cohort.control_group

@@ -56,7 +56,8 @@ def _write_maps(cohort: Cohort, analysis: Analysis, target: Path, progress: Prog
     """Gives those that the report shows."""
     key_maps, rows = [], []
     for each in group_maps(cohort, target, progress):
-        key_maps += [each] * each.is_key
+        if each.is_key:
+            key_maps.append(each)
         rows.append((each.file, each.map.label, each.map.unit, each.map.caption))
     for regional in (each for topic in analysis.topics for each in topic.maps):
         file = f"regional/{Path(regional.name).name}.nii.gz"

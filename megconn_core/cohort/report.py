@@ -89,7 +89,7 @@ def _hemisphere(sign: int) -> Surface:
 def plot(shown: Violins | Scatter | Chart | Curves | Matrix) -> Json:
     match shown:
         case Violins():
-            key = " A star marks a test that passed its correction." * bool(shown.marked)
+            key = " A star marks a test that passed its correction." if shown.marked else ""
             return drawing(shown.label, _violins_svg(shown), f"{shown.caption} A bar is the median.{key}".strip())
         case Scatter():
             return drawing(shown.label, _scatter_svg(shown), shown.caption)
@@ -120,7 +120,7 @@ def _violins_svg(violins: Violins) -> str:
             axes.plot(*np.vstack(dots).T, marker, color=color, markersize=1.7, markeredgewidth=0, label=named)
         if violins.reference is not None:
             axes.axhline(violins.reference, color=INK, linewidth=0.6, zorder=1)
-        names = [name.replace(" ", "\n", 1) + " *" * (name in violins.marked) for name in violins.categories]
+        names = [name.replace(" ", "\n", 1) + (" *" if name in violins.marked else "") for name in violins.categories]
         axes.set_xticks(range(count), names, fontsize=6.5 if count > 5 else None)
         axes.tick_params(axis="x", length=0)
         axes.set(xlim=(-0.5, max(count, 1) - 0.5), ylabel=violins.unit)
@@ -137,7 +137,7 @@ def _scatter_svg(scatter: Scatter) -> str:
     with drawn_axes(svg) as axes:
         looks = zip(scatter.series.items(), itertools.cycle(COLORS), itertools.cycle(MARKERS))
         for (label, (x, y)), color, marker in looks:
-            style, named = marker + "-" * scatter.joined, label if len(scatter.series) > 1 else None
+            style, named = marker + ("-" if scatter.joined else ""), label if len(scatter.series) > 1 else None
             axes.plot(x, y, style, color=color, markersize=2.6, markeredgewidth=0, linewidth=0.9, label=named)
         axes.set(xlabel=scatter.x_label, ylabel=scatter.y_label)
     return svg.getvalue()
@@ -152,7 +152,7 @@ class CohortDocument:
 
     def build(self, key_maps: Sequence[GroupMap]) -> Json:
         cohort, analysis, site = self._cohort, self._analysis, load_site()
-        stamps = [wording.SIMULATED] * cohort.simulated
+        stamps = [wording.SIMULATED] if cohort.simulated else []
         of_each = itertools.groupby(key_maps, lambda each: each.file.partition("/")[2])
         absent = [f"{len(cohort.left_out)} of {len(cohort) + len(cohort.left_out)} rows are left out; see Subjects."]
         warnings = [each.text for each in cohort.findings if each.severity is not Severity.NOTE]
@@ -166,7 +166,7 @@ class CohortDocument:
             "software": f"megconn {VERSION}",
             "title": f"{find_protocol(cohort.protocol).title} protocol, {len(cohort)} subjects",
             "groups": table(self._groups()),
-            "warnings": _lines([*absent * bool(cohort.left_out), *warnings, *analysis.warnings]),
+            "warnings": _lines([*(absent if cohort.left_out else []), *warnings, *analysis.warnings]),
             "notes": _lines([each.text for each in cohort.findings if each.severity is Severity.NOTE]),
             "statements": _lines(analysis.statements),
             "lacking": [_lines(pair) for pair in analysis.lacking.items()],
@@ -196,7 +196,7 @@ class CohortDocument:
         more = len(topic.maps) > _MOST_MAPS
         return {
             "title": topic.title,
-            "text": topic.text + f" The first {_MOST_MAPS} maps are shown; all are in group-maps." * more,
+            "text": topic.text + (f" The first {_MOST_MAPS} maps are shown; all are in group-maps." if more else ""),
             "plots": [plot(each) for each in topic.plots[:_MOST_PLOTS]],
             "maps": self._figures(maps),
             "tables": [table(each) for each in topic.tables.values() if each.in_report]
@@ -210,7 +210,7 @@ class CohortDocument:
             seconds = cohort.values("seconds_used")[[each.group == group for each in cohort.subjects]]
             name = wording.one_line(group) or ("Without a group" if len(cohort.groups) > 1 else "All")
             clean_s = np.nanpercentile(seconds, (50, 0, 100)).tolist() if np.isfinite(seconds).any() else [None] * 3
-            rows.append((name + " (controls)" * (group == cohort.control_group), len(seconds), *clean_s))
+            rows.append((name + (" (controls)" if group == cohort.control_group else ""), len(seconds), *clean_s))
         times = (Column(each, f"Clean data, {each} (s)", ".0f") for each in ("median", "least", "most"))
         return Table("Groups", "", (Column("group", "Group"), Column("n", "Subjects"), *times), tuple(rows))
 
@@ -266,7 +266,7 @@ def _row(it: Outcome, with_test: bool) -> list[str]:
         "" if not isfinite(p) else "< 0.0001" if p < 1e-4 else f"{p:.2g}" if p < 0.01 else f"{p:.3f}"
         for p in (it.p, it.p_corrected)
     )
-    return [*_lines(names), _kind(it) * with_test, n, number(it.effect), interval, *p]
+    return [*_lines(names), _kind(it) if with_test else "", n, number(it.effect), interval, *p]
 
 
 def _kind(it: Outcome) -> str:

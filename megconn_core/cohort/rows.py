@@ -130,7 +130,7 @@ def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns
     inputs = {name: at for name in _WORDS if (at := table.find(name)) is not None}
     if with_files:
         inputs |= {name: at for name in FILES if (at := _file_column(table, name, base)) is not None}
-    identifier = table.find(*_IDS, *("case",) * ("case" not in inputs), *_LAST_IDS)
+    identifier = table.find(*_IDS, *(("case",) if "case" not in inputs else ()), *_LAST_IDS)
     if identifier is None and "case" not in inputs:
         table.require("id")
     if with_files and not inputs.keys() & {"meg", "task", "case"}:
@@ -174,7 +174,9 @@ def _file_column(table: TextTable, name: str, base: Path) -> int | None:
     def names_files(at: int) -> bool:
         cells = (part.strip() for cell in table.cells(at) if cell for part in cell.split("|"))
         # A patient's number may well be the name of a folder of raw files.
-        return any(is_file_name(it) or located(it, base, holding="case.json" * (name == "case"))[1] for it in cells)
+        return any(
+            is_file_name(it) or located(it, base, holding="case.json" if name == "case" else "")[1] for it in cells
+        )
 
     own = table.find(name)
     # "Case" often numbers the patients, or tells them from controls.

@@ -124,7 +124,7 @@ def _scores(table: TextTable, at: int, findings: list[Finding]) -> list[Score | 
             faults.append((str(error), is_number(cell)))
     n_numbers = sum(isinstance(each, float) for each in values)
     if unread := [text for text, is_ambiguous in faults if is_ambiguous or n_numbers >= len(faults)]:
-        more = f", as do {len(unread) - 1} more cells of that column" * (len(unread) > 1)
+        more = f", as do {len(unread) - 1} more cells of that column" if len(unread) > 1 else ""
         action = say("Where numbers are needed, it counts as missing{more}.", more=more)
         findings.append(warning("score-unread", say("{fault}", fault=unread[0]), action))
     words = iter(spelled_alike(each for each in values if isinstance(each, str)))

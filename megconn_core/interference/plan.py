@@ -59,7 +59,7 @@ def make_plan(
                 f"{name} has already had SSS, which discards what tSSS needs. Give the recording as it was before "
                 "MaxFilter, or leave the noise handling on auto."
             )
-        words = f"{'temporal ' * temporal}SSS had been applied to the file beforehand"
+        words = f"{'temporal ' if temporal else ''}SSS had been applied to the file beforehand"
         return Plan(Method.NONE, words, earlier_tsss=temporal)
     if is_shielded(info) and wanted == "none":
         raise InputError(

@@ -113,7 +113,9 @@ class Expansion:
             yield
         except (RuntimeError, ValueError, LookupError, AssertionError) as error:
             files = " and ".join(path.name for path in (self.calibration, self.cross_talk) if isinstance(path, Path))
-            remedy = "Check its head position and its bad sensors" + (f", and that its site made {files}" * bool(files))
+            remedy = "Check its head position and its bad sensors" + (
+                f", and that its site made {files}" if files else ""
+            )
             raise InputError(f"SSS of {self.name} failed ({str(error).strip('. ')[:200]}). {remedy}.") from error
 
 
@@ -188,7 +190,9 @@ def _positions(movement: Movement, start_s: float, stop_s: float) -> Array:
     rows = [(0.0, held)]
     for index in range(first + 1, np.searchsorted(times_s, stop_s - start_s)):
         if displacement_mm(places[index][None], places[held])[0] > _STEP_MM:
-            rows += [(times_s[index - 1], held)] * bool(times_s[index - 1] > rows[-1][0]) + [(times_s[index], index)]
+            if times_s[index - 1] > rows[-1][0]:
+                rows.append((times_s[index - 1], held))
+            rows.append((times_s[index], index))
             held = index
     chosen = places[[index for _, index in rows]]
     quaternions = mne.transforms.rot_to_quat(chosen[:, :3, :3])

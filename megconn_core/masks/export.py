@@ -43,7 +43,7 @@ def write_masks(
     masks = [(mask.with_data(mask.data != 0), style) for mask, style in masks]
     if warp:
         masks = [(_in_mni(mask, style, warp), style) for mask, style in masks]
-    description = "; ".join([SIMULATED_MARK] * simulated + [MNI_MARK] * (warp is not None))
+    description = "; ".join(([SIMULATED_MARK] if simulated else []) + ([MNI_MARK] if warp is not None else []))
 
     if name.endswith(".seg.nrrd"):
         content = _segmentation(masks, description)
@@ -113,8 +113,8 @@ def _segmentation(masks: Sequence[tuple[Volume, MaskStyle]], description: str) -
         f"dimension: {data.ndim}",
         "space: left-posterior-superior",
         f"sizes: {' '.join(map(str, data.shape))}",
-        f"space directions: {'none ' * is_layered}{' '.join(directions)}",
-        f"kinds: {'list ' * is_layered}domain domain domain",
+        f"space directions: {'none ' if is_layered else ''}{' '.join(directions)}",
+        f"kinds: {'list ' if is_layered else ''}domain domain domain",
         "encoding: gzip",
         f"space origin: {origin}",
         *(f"{key}:={_escaped(text)}" for key, text in pairs.items()),

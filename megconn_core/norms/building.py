@@ -121,14 +121,16 @@ def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = sile
     )
     findings += [warning("row-left-out", each) for each in unfinished]
     problem = say("The norms are not adjusted for age, because {why_not}.", why_not=why_not)
-    findings += [note("not-by-age", problem)] * bool(why_not)
+    if why_not:
+        findings.append(note("not-by-age", problem))
     return Built(norms, (*findings, *_about_group(norms, used, extremes)))
 
 
 def _require_enough(count: int, left_out: dict[str, str], cohort: Cohort) -> None:
     if count < MIN_CONTROLS:
         reasons = "".join(f" {name} was left out: {why}." for name, why in left_out.items())
-        reasons += " subjects.tsv says which of the cohort's cases are not finished." * bool(cohort.left_out)
+        if cohort.left_out:
+            reasons += " subjects.tsv says which of the cohort's cases are not finished."
         raise InputError(
             f"Norms need at least {MIN_CONTROLS} controls, and there {'is' if count == 1 else 'are'} {count}."
             f"{reasons} Add at least {MIN_CONTROLS - count} more to the table, and run the cohort again."
@@ -241,7 +243,7 @@ def _about_group(norms: Norms, controls: Sequence[_Control], extremes: Array) ->
         problem = say(
             "Against the other controls, these deviate: {odd}.{raised}",
             odd=listed(odd),
-            raised=raised * (about.limit_z > usual),
+            raised=raised if about.limit_z > usual else "",
         )
         action = say("Check their data. Leave one out only for a fault in it.")
         findings.append(warning("odd-controls", problem, action))

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import Finding, note, warning
-from ..phrases import say
+from ..phrases import Phrase, say
 from ..protocols import find_protocol
 from ..protocols.networks.measurement import EXCESS_DEFINITION
 from ..protocols.reservations import Kind, Reservation, reasons, withholding
@@ -125,7 +125,7 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
     if lacking := sorted(set(controls.bands) ^ set(patient.bands)):
         unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed(map(band_words, lacking))}"
     if shifted := _shifted_bands(controls, patient):
-        remedy = " With fixed bands for both, all are compared." * ("bands" in norms.settings)
+        remedy = " With fixed bands for both, all are compared." if "bands" in norms.settings else ""
         problem = say("The edges of {shifted} lie beyond any control's.", shifted=listed(map(band_words, shifted)))
         action = say("That alone changes the values, so they are left out.{remedy}", remedy=remedy)
         findings.append(warning("other-bands", problem, action))
@@ -153,8 +153,9 @@ def _age(controls: Controls, age: float | None) -> list[Finding]:
     problem = say(
         "The patient is {age:g} years old, and the controls were {theirs}.", age=age, theirs=in_words(controls.ages)
     )
-    action = say("Their trend with age was extrapolated, and may not hold. ") * controls.age_adjusted
-    action += say("Rhythms change quickly in childhood. ") * (age < _GROWN_UP)
+    action = say("Their trend with age was extrapolated, and may not hold. ") if controls.age_adjusted else Phrase()
+    if age < _GROWN_UP:
+        action += say("Rhythms change quickly in childhood. ")
     return [warning("other-age", problem, action + say("Age alone can make a deviation."))]
 
 

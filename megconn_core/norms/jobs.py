@@ -11,7 +11,7 @@ from .wording import who
 def build_job(folder: Path, progress: Progress, target: str, group: str | None) -> list[str]:
     """`folder` is a cohort's, and an empty `group` means the subjects without one. Gives lines to tell the user."""
     built = build_norms(folder, target, group, progress=progress)
-    adjusted = ", adjusted for age" * built.norms.controls.age_adjusted
+    adjusted = ", adjusted for age" if built.norms.controls.age_adjusted else ""
     return [f"Norms of {who(built.norms)}{adjusted}: {target}", *(each.text for each in built.findings)]
 
 

@@ -127,7 +127,7 @@ def _in_atlas(labels: Array) -> list[Place]:
         for side in SIDES:
             # A lobe of one region would be the same test twice.
             if len(members := [it for it in present if (lobe_of(it), side_of(it)) == (lobe, side)]) > 1:
-                name = f"{side.capitalize()} {lobe}" + " lobe" * (lobe in LOBES[:4])
+                name = f"{side.capitalize()} {lobe}" + (" lobe" if lobe in LOBES[:4] else "")
                 places.append(Place(f"{side} {lobe}", name, "lobe", side, np.flatnonzero(np.isin(labels, members))))
     return places + [
         Place(aal_name(it), region_name(it), "region", side_of(it), np.flatnonzero(labels == it)) for it in present
@@ -151,4 +151,4 @@ def _on_cortex(points_mni: Array) -> list[Place]:
 def _in_words(region: str) -> str:
     if region in REGIONS:
         return REGIONS[region].lower()
-    return _FIRST_WORDS.sub(r"\1 ", region) + " cortex" * region.endswith(("al", "ate", "ine", "form"))
+    return _FIRST_WORDS.sub(r"\1 ", region) + (" cortex" if region.endswith(("al", "ate", "ine", "form")) else "")

@@ -205,7 +205,7 @@ def all_tables(comparison: Comparison, changes: Sequence[Change]) -> dict[str, T
     at_age = f" at {comparison.age:g} years" if comparison.norms.controls.age_adjusted else ""
     reading = f"The controls' value is the one expected{at_age}, with the range that holds 95% of new controls."
     if tests := [test for change in changes for part in change.parts for test in part.tests]:
-        more = f" These are the first of {len(tests)}; summary.json has all." * (len(tests) > _MOST_PRINTED)
+        more = f" These are the first of {len(tests)}; summary.json has all." if len(tests) > _MOST_PRINTED else ""
         derived = "".join(
             text for name, text in _DERIVED_NOTES.items() if any(it.reading.measure == name for it in tests)
         )

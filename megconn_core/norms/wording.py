@@ -40,14 +40,14 @@ def number(comparison: Comparison, test: Deviation, value: float) -> str:
 def who(norms: Norms) -> str:
     controls = norms.controls
     aged = f" aged {in_words(controls.ages)}" if controls.ages else ""
-    return f"{controls.n} {'simulated ' * controls.simulated}controls{aged}"
+    return f"{controls.n} {'simulated ' if controls.simulated else ''}controls{aged}"
 
 
 def description(norms: Norms) -> dict[str, str]:
     """What a norms file says of itself, by label."""
     controls = norms.controls
     rows = {
-        "Controls": who(norms) + f" (group “{controls.group}”)" * bool(controls.group),
+        "Controls": who(norms) + (f" (group “{controls.group}”)" if controls.group else ""),
         "Adjusted for age": "yes" if controls.age_adjusted else "no",
         "Controls' MEG system": listed(controls.systems) or "not recorded",
         "Controls' noise model": listed(controls.noise_models),
@@ -71,7 +71,7 @@ def statements(comparison: Comparison, changes: Sequence[Change]) -> tuple[str, 
             f"healthy: with these norms, a value must lie about {needed:.0f} standard deviations away to be stated."
         )
     by_age = f"adjusted to {comparison.age:g} years" if norms.controls.age_adjusted else "not adjusted for age"
-    closing = " A deviation is no diagnosis: drowsiness, medication and artifacts make one too." * bool(changes)
+    closing = " A deviation is no diagnosis: drowsiness, medication and artifacts make one too." if changes else ""
     return *lines, f"{len(comparison.tests):,} values were compared with {who(norms)}, {by_age}.{closing}"
 
 
@@ -152,8 +152,9 @@ def _where(tests: list[Deviation]) -> tuple[Deviation, str]:
     sides = Counter(each.place.side for each in regions if each.place.side)
     by_side = ", ".join(f"{count} {side}" for side, count in sides.most_common())
     counted = f"{by_side} regions" if len(sides) == 1 else f"{len(regions)} regions ({by_side})"
-    places = [counted if sides else f"{len(regions)} seeds"] * (len(regions) > 1)
-    places += [f"{len(pairs)} pair{'s' * (len(pairs) > 1)} of seeds"] * any(each is not top for each in pairs)
+    places = [counted if sides else f"{len(regions)} seeds"] if len(regions) > 1 else []
+    if any(each is not top for each in pairs):
+        places.append(f"{len(pairs)} pair{'s' if len(pairs) > 1 else ''} of seeds")
     wide = [it for it in tests if it.place.kind == "global" or (it.place.kind == "lobe" and not regions)]
     names = ("Whole brain's mean" if it.place.code == "global" else it.place.name for it in wide if it is not top)
     places += [f"the {within_sentence(name)}" for name in names][:3]

@@ -117,9 +117,9 @@ class Quality:
     @property
     def if_nothing_found(self) -> str:
         """What to add to a sentence that states no finding."""
-        return f" With only {self.seconds_used:.0f} s of data, many real changes are missed." * (
-            self.seconds_used < _AMPLE_S
-        )
+        if self.seconds_used >= _AMPLE_S:
+            return ""
+        return f" With only {self.seconds_used:.0f} s of data, many real changes are missed."
 
     def opening(self, protocol: str, simulated: bool, n_sources: int, bands: Mapping[str, Band]) -> dict[str, Any]:
         """The keys with which every summary.json begins."""
@@ -200,7 +200,7 @@ def assess(
         "head_roll_deg": float(np.average([place.roll_deg for place in placements], weights=seconds)),
     }
     rows = {
-        "Time used": f"{sum(seconds):.0f} s of {recorded_s:.0f} s, in {len(runs)} run{'s' * (len(runs) > 1)}",
+        "Time used": f"{sum(seconds):.0f} s of {recorded_s:.0f} s, in {len(runs)} run{'s' if len(runs) > 1 else ''}",
         "Patient's state": str(settings.state),
         "Sensors left out": ", ".join(bad_channels) or "none",
         "Line frequency": " and ".join(f"{hz:g} Hz" for hz in lines_hz) or "none found",

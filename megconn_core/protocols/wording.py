@@ -25,7 +25,7 @@ def anatomy_step(study: Study) -> str:
     if anatomy.is_template:
         head = "There was no MRI: a template with the AAL atlas was scaled to the digitized head."
     else:
-        refined = ", refined with the lesion left out" * bool(anatomy.lesion)
+        refined = ", refined with the lesion left out" if anatomy.lesion else ""
         head = f"Brain, skull and AAL atlas came from a non-linear registration of the T1 to a template{refined}."
     if anatomy.subject:
         head += " Where FreeSurfer's brain and head surfaces were given and sound, they were used instead."
@@ -42,7 +42,7 @@ def coregistration(study: Study) -> str:
 
 def state_departures(settings: AnalysisSettings) -> list[str]:
     """For a paper on the resting state."""
-    return [f"The state analyzed is {settings.state}, not rest."] * (settings.state != State.REST)
+    return [f"The state analyzed is {settings.state}, not rest."] if settings.state != State.REST else []
 
 
 def band_edges(bands: Mapping[str, Band]) -> str:
@@ -99,7 +99,7 @@ def _components(settings: AnalysisSettings) -> str:
         return ""
     kinds = listed(word for kind, word in _KINDS.items() if kind not in settings.spared_artifacts)
     fits = "one seeded fit" if settings.ica_restarts == 1 else f"the best of {settings.ica_restarts} fits"
-    others = ", and all others, with any spikes, were left in" * bool(settings.spared_artifacts)
+    others = ", and all others, with any spikes, were left in" if settings.spared_artifacts else ""
     by_events = (
         " Those of heart and eyes were subtracted only at the times and frequencies at which they stood out, after the "
         "mean heartbeat."
@@ -107,7 +107,7 @@ def _components(settings: AnalysisSettings) -> str:
     return (
         f"{kinds.capitalize()} components were recognized by time course and field pattern among up to "
         f"{settings.ica_components} independent components (FastICA, {fits}) and removed{others}."
-    ) + by_events * (settings.cleaning == "ica")
+    ) + (by_events if settings.cleaning == "ica" else "")
 
 
 def cleaning_departure(study: Study, settings: AnalysisSettings) -> str:
@@ -116,7 +116,7 @@ def cleaning_departure(study: Study, settings: AnalysisSettings) -> str:
         return "Automatic cleaning was off."
     found = f"Artifacts were found automatically, {'and amended by the user' if amended else 'not by eye'}."
     by_events = " Heart and eyes were subtracted where they occur, since removing whole components bends the maps."
-    return found + by_events * (settings.cleaning == "ica" and settings.ica_components > 0)
+    return found + (by_events if settings.cleaning == "ica" and settings.ica_components > 0 else "")
 
 
 def without_ica(settings: AnalysisSettings) -> str | None:

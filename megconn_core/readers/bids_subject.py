@@ -132,7 +132,7 @@ def read_landmarks(mri: Path, session: str = "") -> tuple[Array | None, list[Fin
         session.lower().replace("-", ""),
         session.lower()[4:],
         "",
-        *list(sets) * (len(sets) == 1),
+        *(list(sets) if len(sets) == 1 else []),
     )
     chosen = next((sets[label] for label in labels if label in sets), {})
     with reading(mri.name):
@@ -296,7 +296,7 @@ def _choose_empty_room(session: Path, run: Path, findings: list[Finding]) -> Pat
 
 def _day(run: Path) -> datetime.date | None:
     """By the dataset before the file's header, since an anonymized dataset shifts the dates that it states."""
-    texts = [entities(run).get("ses", "")] * _is_noise(run)
+    texts = [entities(run).get("ses", "")] if _is_noise(run) else []
     try:
         for scans in (file for file in _entries(run.parent.parent) if file.name.endswith("_scans.tsv")):
             table = read_table(scans, header=True)

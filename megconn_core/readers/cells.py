@@ -163,7 +163,7 @@ def sheet_cells(path: Path, title: str | None = None) -> Cells:
     problem = say(
         "{path} has {n_sheets} sheets, and only “{title}” was read.", path=path.name, n_sheets=len(sheets), title=title
     )
-    findings = (warning("sheets", problem, say("To use another, move it to the front.")),) * (len(sheets) > 1)
+    findings = (warning("sheets", problem, say("To use another, move it to the front.")),) if len(sheets) > 1 else ()
     return Cells(sheets.pop(title, []), findings=findings, is_sheet=True, other_sheets=sheets)
 
 

@@ -272,7 +272,7 @@ def _series(path: Path, number: str | None, choices: tuple[Series, ...]) -> Reco
         is_dated = findings != image.findings
         told = [
             item.description,
-            f"series {series.title}" + f" of {series.date}" * is_dated,
+            f"series {series.title}" + (f" of {series.date}" if is_dated else ""),
             who.patient_name,
             who.patient_id and f"ID {who.patient_id}",
         ]
@@ -304,7 +304,7 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     role = Role.TASK if role is Role.MEG and _TASK.search(path.name) else role
     facts = [f"{run.n_sensors} sensors", f"{run.raw.info['sfreq']:.0f} Hz", f"{run.raw.duration:.0f} s"]
     facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}", run.participant))
-    warnings = _texts(run.findings, Severity.WARNING) + refused * (role is None)
+    warnings = _texts(run.findings, Severity.WARNING) + (refused if role is None else ())
     who = run.patient_name, run.patient_id
     item = Recognized(path, roles, role, f"MEG: {', '.join(facts)}", warnings, *who, found_side_files=own)
     return replace(
@@ -342,7 +342,7 @@ def _points(path: Path, facts: dict[str, Any]) -> Recognized:
         roles = (Role.DIPOLES, Role.CONTACTS) if identify(path) in TABLES else (Role.DIPOLES,)
         return Recognized(path, roles, Role.DIPOLES, f"Spike dipoles: {facts['n_dipoles']}", warnings)
     description = f"Contacts: {facts['n_contacts']}, of which {facts['n_onset']} at the seizure onset"
-    side_file = (Role.SIDE_FILE,) * bool(side_kind(path, is_given=True))
+    side_file = (Role.SIDE_FILE,) if side_kind(path, is_given=True) else ()
     return Recognized(path, (Role.CONTACTS, Role.DIPOLES, *side_file), Role.CONTACTS, description, warnings)
 
 

@@ -255,8 +255,8 @@ def _study(review: Review, paperwork: ReportContext) -> str:
         return f"MEG on {anatomy}" if review.results or paperwork.runs else f"{wording.capitalized(anatomy)} only"
     dates = listed(sorted({each.date for each in runs if each.date}))
     systems = " and ".join(sorted({f"{each.system}, {each.n_sensors} sensors" for each in runs}))
-    length = f"{len(runs)} run{'s' * (len(runs) > 1)}, {sum(each.seconds for each in runs):.0f} s"
-    return f"MEG{f' of {dates}' * bool(dates)} ({systems}; {length}) on {anatomy}"
+    length = f"{len(runs)} run{'s' if len(runs) > 1 else ''}, {sum(each.seconds for each in runs):.0f} s"
+    return f"MEG{f' of {dates}' if dates else ''} ({systems}; {length}) on {anatomy}"
 
 
 def _left_out(review: Review, protocol: str, reason: str) -> str:

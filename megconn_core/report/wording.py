@@ -42,7 +42,7 @@ SECTIONS = {
 
 def stamps(review: Review) -> list[str]:
     """What every picture must say, since a picture gets copied without its page."""
-    return [SIMULATED] * review.simulated + [TEMPLATE] * review.is_template
+    return ([SIMULATED] if review.simulated else []) + ([TEMPLATE] if review.is_template else [])
 
 
 def words(name: str) -> str:

@@ -97,7 +97,7 @@ def write_demo(folder: Path, progress: Progress) -> NewInputs:
     for seed, condition in enumerate(("rest", "task"), start=1):
         progress("Simulating a patient", seed / 3)
         rhythms = Rhythms(visual, (8, 13), coupled=condition == "rest"), Rhythms(attention, (15, 29))
-        raw = simulate_network_run(head, Session(180, 320, seed=seed), rhythms, 40.0 * (condition == "task"))
+        raw = simulate_network_run(head, Session(180, 320, seed=seed), rhythms, 40.0 if condition == "task" else 0.0)
         raw.save(folder / f"simulated_{condition}_raw.fif", overwrite=True, verbose="error")
         strengths = np.where(networks == "DAN", 0.5, 0.5 if condition == "rest" else 0.2)
         bold = np.triu(same * strengths + generator.normal(0.05, 0.08, same.shape), 1)

@@ -94,7 +94,7 @@ def movement_findings(
     make = warning if lost_s > _DOUBTFUL_SHARE * duration_s else note
     if movement.compensated_here:
         lost = say(" {lost_s:.1f} s in which it moved too fast or lay too far off were left out.", lost_s=lost_s)
-        return [make("head-movement", problem, say("SSS compensated for that.") + lost * bool(lost_s))]
+        return [make("head-movement", problem, say("SSS compensated for that.") + (lost if lost_s else Phrase()))]
     if movement.compensated:
         action = say("The file was already compensated for that, so no time was left out.")
         return [note("head-movement", problem, action)]
@@ -141,7 +141,9 @@ def implant_findings(name: str, implants: Implants, is_removed: bool, spoiled_hz
             warning("implant", problem, say("The settings keep it in the data, where it is weak beside the brain."))
         ]
     is_beside_brain = any(each.is_in_skull for each in implants.each)
-    action = say("It was removed.") + say(" Read a slow change right beside it with care.") * is_beside_brain
+    action = say("It was removed.")
+    if is_beside_brain:
+        action += say(" Read a slow change right beside it with care.")
     return [warning("implant", problem, action)]
 
 

@@ -68,7 +68,7 @@ def align(earlier: Visit, later: Visit, progress: Progress) -> Alignment:
     action = say(
         "{same_patient} Where tissue has shifted, the maps compare different places.", same_patient=SAME_PATIENT
     )
-    return Alignment(fit.to_t1, "rigid", fit.score, (warning("alignment-doubtful", problem, action),) * bool(codes))
+    return Alignment(fit.to_t1, "rigid", fit.score, (warning("alignment-doubtful", problem, action),) if codes else ())
 
 
 def _through_template(earlier: Visit, later: Visit) -> Array:

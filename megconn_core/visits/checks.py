@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, Severity, note, warning
-from ..phrases import all_of, say
+from ..phrases import Phrase, all_of, say
 from ..protocols.networks.measurement import EXCESS_DEFINITION
 from ..protocols.wording import band_name
 from .alignment import SAME_PATIENT, Alignment
@@ -48,7 +48,7 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
             "the dates, anonymize both visits with one shift."
         )
     # Node degree counts nodes.
-    strict = (*_MUST_AGREE, *["grid_mm"] * (later.result.protocol == "epilepsy"))
+    strict = (*_MUST_AGREE, *(["grid_mm"] if later.result.protocol == "epilepsy" else []))
     if differing := [text for key, text in _other_settings(earlier, later).items() if key in strict]:
         raise InputError(
             f"The visits were analyzed with settings that make their values incomparable: {'; '.join(differing)}. "
@@ -118,13 +118,13 @@ def _dates(earlier: Visit, later: Visit) -> list[Finding]:
         problem = say("Not both visits' recordings have their true date.")
         return [note("no-dates", problem, say("Their order was taken as given."))]
     same = note("same-date", say("Both visits were recorded on the same day."), say("Their order was taken as given."))
-    return [same] * (earlier.dates[0] == later.dates[0])
+    return [same] if earlier.dates[0] == later.dates[0] else []
 
 
 def _conditions(earlier: Visit, later: Visit) -> list[Finding]:
     findings, visits = [], (earlier, later)
     has_nai = any(each.measure == "nai" for each in later.result.maps.values())
-    no_nai = say(" Activity itself (the neural activity index, NAI) is not compared.") * has_nai
+    no_nai = say(" Activity itself (the neural activity index, NAI) is not compared.") if has_nai else Phrase()
     if (states := [each.quality["state"] for each in visits])[0] != states[1]:
         problem = say(
             "The patient's state was {earlier} earlier and {later} later.", earlier=states[0], later=states[1]
@@ -174,7 +174,7 @@ def _bands(earlier: Visit, later: Visit) -> list[Finding]:
             "Bands differ: {shifted}.",
             shifted="; ".join((f"{band_name(band)} is {edges}" for band, edges in shifted.items())),
         )
-        remedy = " For like bands, analyze both visits with fixed ones." * (later.result.protocol == "tumor")
+        remedy = " For like bands, analyze both visits with fixed ones." if later.result.protocol == "tumor" else ""
         action = say("That alone changes their values, which are not tested.{remedy}", remedy=remedy)
         findings.append(warning("other-bands", problem, action))
     if lacking := sorted(set(earlier.summary["bands"]) ^ set(later.summary["bands"])):
@@ -186,7 +186,7 @@ def _bands(earlier: Visit, later: Visit) -> list[Finding]:
 def _settings(earlier: Visit, later: Visit) -> list[Finding]:
     texts = [text for key, text in _other_settings(earlier, later).items() if key not in _MAY_DIFFER]
     problem = say("Settings differ: {texts}.", texts="; ".join(texts))
-    return [warning("other-settings", problem, say("Part of a difference may come from that."))] * bool(texts)
+    return [warning("other-settings", problem, say("Part of a difference may come from that."))] if texts else []
 
 
 def _own_warnings(earlier: Visit, later: Visit) -> list[Finding]:

@@ -110,4 +110,6 @@ def _about_resection(measurement: Measurement) -> list[Finding]:
     action = say(
         "After surgery, outline the cavity with that role: sources in it show only what leaks in from around it."
     )
-    return [note("no-resection", problem, action)] * any(name.startswith("earlier") for name in measurement.masks)
+    return (
+        [note("no-resection", problem, action)] if any(name.startswith("earlier") for name in measurement.masks) else []
+    )

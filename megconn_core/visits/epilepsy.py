@@ -42,7 +42,7 @@ class Hubs:
     def sentence(self) -> str:
         before, after = (lowered(each["region_name"]) for each in (self.earlier, self.later))
         opening = f"{band_label(self.band)} node degree"
-        resected = " The earlier one's place lies in the resection." * self.is_resected
+        resected = " The earlier one's place lies in the resection." if self.is_resected else ""
         if (moved_mm := self.moved_mm) is not None:
             reading = (
                 f"Up to {SAME_PLACE_MM:g} mm counts as the same place."

@@ -77,7 +77,7 @@ def measures_of(protocol: str) -> dict[str, Measure]:
 
 def unfit_measures(earlier: Visit, later: Visit) -> list[str]:
     """NAI needs like noise, and plain GMIM a like chance floor."""
-    return ["nai"] * (not like_noise(earlier, later)) + ["gmim"] * (not like_amounts(earlier, later))
+    return (["nai"] if not like_noise(earlier, later) else []) + (["gmim"] if not like_amounts(earlier, later) else [])
 
 
 def span(measure: Measure, name: str, *visits: Visit) -> float:

@@ -24,7 +24,7 @@ def maps(measurement: Measurement) -> dict[str, Map]:
     """Those made for stated changes, each measure's change, and then the earlier visit's own maps on the later head."""
     pairing, changes, carried = measurement.pairing, [], []
     shifted = shifted_bands(measurement.earlier, measurement.later)
-    resected = " Resected tissue is blank." * bool(pairing.resected.any())
+    resected = " Resected tissue is blank." if pairing.resected.any() else ""
     for name, pair in pairing.pairs.items():
         own, old = measurement.map(name), measurement.earlier.result.maps[name]
         edges = f"The band was {shifted[own.band]}. " if own.band in shifted else ""
@@ -37,7 +37,7 @@ def maps(measurement: Measurement) -> dict[str, Map]:
         doubt = "Not to be interpreted: see the report" if because else "Not tested against noise"
         peak = _peak(measurement, name)
         changes.append(replace(shown, min_span=pair.span, simulated=own.simulated, peak=peak, doubt=doubt))
-        caption = f"{edges}The earlier visit's map on the later head{', smoothed' * bool(pairing.smoothing_mm)}."
+        caption = f"{edges}The earlier visit's map on the later head{', smoothed' if pairing.smoothing_mm else ''}."
         named = replace(old, measure=f"{own.measure}_earlier", label=f"Earlier visit: {within_sentence(old.label)}")
         carried.append(
             replace(named, caption=caption, grid=pairing.grid, values=pair.whole_earlier.astype(np.float32), peak=None)

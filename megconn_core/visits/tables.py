@@ -55,7 +55,7 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
         forms = each.form, each.form, signed
         texts = (None if value is None else shown(value, form) for value, form in zip(values, forms, strict=True))
         interval = f"({shown(bounds[0], signed)} to {shown(bounds[1], signed)})" if bounds else ""
-        return each.label, band_label(each.band), *texts, *(interval, each.verdict.value) * has_tests
+        return each.label, band_label(each.band), *texts, *((interval, each.verdict.value) if has_tests else ())
 
     columns = [
         Column("number", "Number"),
@@ -63,14 +63,18 @@ def _headlines(measurement: Measurement, in_words: bool) -> Table:
         *(Column(it, it.capitalize()) for it in ("earlier", "later", "change")),
     ]
     if in_words:
-        columns += [Column("interval", "95% interval"), Column("verdict", "Verdict")] * has_tests
+        if has_tests:
+            columns += [Column("interval", "95% interval"), Column("verdict", "Verdict")]
     else:
         columns += [Column("low", "95% from"), Column("high", "95% to"), Column("verdict", "Verdict")]
     caption = "Change is later minus earlier. " + (
         "An interval holds only the recordings' noise. A verdict also allows for the number of tests and for errors of "
         "placement, so an interval that excludes zero is not enough."
-        + " Values against the mirror are relative differences. A band's activity is judged beside the others'."
-        * (measurement.later.result.protocol == "tumor")
+        + (
+            " Values against the mirror are relative differences. A band's activity is judged beside the others'."
+            if measurement.later.result.protocol == "tumor"
+            else ""
+        )
         if has_tests
         else _UNTESTED
     )
@@ -88,7 +92,7 @@ def _regions(measurement: Measurement, names: Sequence[str]) -> Table:
     ]
     columns += [
         Column("change", "Change", f"+z{measure.form}"),
-        *[Column("percent", "Change (%)", "+z.0f")] * measure.relative,
+        *([Column("percent", "Change (%)", "+z.0f")] if measure.relative else []),
     ]
     rows = (
         (band_label(measurement.map(name).band), region, before, after, after - before)

@@ -98,7 +98,7 @@ def _masks(measurement: Measurement) -> Iterator[str]:
             for name in ("earlier lesion", "earlier onset zone")
             if (mask := measurement.masks.get(name))
         ]
-        overlap = f" and overlaps {' and '.join(covered)}, with no allowance for tissue shift" * bool(covered)
+        overlap = f" and overlaps {' and '.join(covered)}, with no allowance for tissue shift" if covered else ""
         said.append(f"The resection as outlined holds {resection.volume_ml:.1f} mL{overlap}.")
     if said:
         yield " ".join(said)
@@ -117,7 +117,7 @@ def _largest(measurement: Measurement) -> Iterator[str]:
 def _closing(measurement: Measurement) -> str:
     before, after, when = measurement.earlier.dates, measurement.later.dates, ""
     if before and after and (days := (date.fromisoformat(after[0]) - date.fromisoformat(before[0])).days) > 0:
-        when = f"The visits were on {before[0]} and {after[0]}, {days} day{'s' * (days > 1)} apart. "
+        when = f"The visits were on {before[0]} and {after[0]}, {days} day{'s' if days > 1 else ''} apart. "
     return f"{when}Two visits cannot tell a lasting change from day-to-day variation."
 
 

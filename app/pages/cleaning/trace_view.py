@@ -220,9 +220,9 @@ class TraceView(_TimeView):
         if is_bad or not is_sensor or np.isnan(traces.after[channel, 0]):
             lines = [(traces.before, _wash(colors.bad, 170) if is_bad else QColor(colors.accent))]
         else:
-            lines = [(traces.before, _wash(colors.caution, 120 if self.shows_after else 255))] * self.shows_before + [
-                (traces.after, QColor(colors.text))
-            ] * self.shows_after
+            lines = (
+                [(traces.before, _wash(colors.caution, 120 if self.shows_after else 255))] if self.shows_before else []
+            ) + ([(traces.after, QColor(colors.text))] if self.shows_after else [])
         x = _NAMES + (traces.times_s - self.start_s) / self.seconds * (self.width() - _NAMES)
         for data, color in lines:
             heights: Array = np.clip(data[channel] / self._span(kind), -3, 3) * self._row_height

@@ -33,7 +33,7 @@ class Assist(QWidget):
         for each in self.pens.values():
             each.setCheckable(True)
         has_flair = self._clustering.flair is not None
-        cluster = button("Cluster", tip=_CLUSTERS + ". Add a FLAIR first" * (not has_flair), role="tool")
+        cluster = button("Cluster", tip=_CLUSTERS + (". Add a FLAIR first" if not has_flair else ""), role="tool")
         self.cluster_menu = QMenu(self)
         for side in Side:
             self.cluster_menu.addAction(f"{side.capitalize()} hemisphere", partial(self._cluster, side.value))

@@ -44,7 +44,7 @@ class DrawingPane(SlicePane):
 
     def refresh(self) -> None:
         if self._line_for != self._slice_and_pen:  # a shape belongs to the slice that it was begun on
-            self._line, self._line_for = self._line[-1:] * self._masks.is_drawing, self._slice_and_pen
+            self._line, self._line_for = self._line[-1:] if self._masks.is_drawing else [], self._slice_and_pen
         super().refresh()
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:

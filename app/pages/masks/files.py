@@ -52,7 +52,7 @@ class Files:
 
     def export(self, space: str, *, all_masks: bool) -> None:
         names = [] if all_masks else [self._model.chosen or ""]
-        stem = "_".join((*(names or ["masks"]), *["mni"] * (space == MNI)))
+        stem = "_".join((*(names or ["masks"]), *(["mni"] if space == MNI else [])))
         formats = list(_FORMATS)[all_masks:]  # NIfTI would merge them
         usual = str(Path(self._start) / f"{stem}{_FORMATS[formats[0]][0]}")
         name, kind = QFileDialog.getSaveFileName(self._page, "Export", usual, ";;".join(formats))
@@ -98,7 +98,7 @@ class Files:
         def store(given: NewInputs) -> None:
             self._host.store_inputs(self._host.case.folder, given, Step.MASKS)
 
-        earlier = f" They replace the case’s {kind}." * bool(getattr(self._host.case.record.inputs, kind))
+        earlier = f" They replace the case’s {kind}." if getattr(self._host.case.record.inputs, kind) else ""
         points = PointsImport(kind, path, self._host.case.folder)
         ask_for_space(self._page, self._host, points, f"Coordinate system of {path.name}.{earlier}", store)
 

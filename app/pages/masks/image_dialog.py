@@ -47,7 +47,7 @@ class ImageDialog(QDialog):
         }
         self.space, self.name = Choice("Placement", spaces, lambda _: None, _AUTOMATIC), QLineEdit()
         form = QFormLayout()
-        rows = [("Series", self.series)] * bool(series) + [("Kind", self.kind), ("Placement", self.space)]
+        rows = ([("Series", self.series)] if series else []) + [("Kind", self.kind), ("Placement", self.space)]
         for words, field in (*rows, ("Name", self.name)):
             form.addRow(label(words), field)
         actions = row(STRETCH, button("Cancel", self.reject), self.add_button)

@@ -119,7 +119,9 @@ class MaskList(QWidget):
         item.setIcon(QIcon(swatch))
         words, role = layer.style.label, ROLES[layer.style.role]
         # The role comes first, since a long name is cut off.
-        item.setText(f"{layer.edited.volume_ml:.1f} mL   {role}" + f": {words}" * (words.casefold() != role.casefold()))
+        item.setText(
+            f"{layer.edited.volume_ml:.1f} mL   {role}" + (f": {words}" if words.casefold() != role.casefold() else "")
+        )
         item.setCheckState(Qt.CheckState.Checked if layer.style.visible else Qt.CheckState.Unchecked)
 
     def _choose(self, index: int) -> None:

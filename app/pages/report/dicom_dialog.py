@@ -80,7 +80,7 @@ class DicomDialog(QDialog):
         self._signing = frame(row(self.name, self.acknowledge_button))
         self._cutting = frame(row(label("Threshold"), self.threshold, self._unit, STRETCH))
         burning = frame(column(label("BURNED INTO THE T1", "heading"), self.map, self._cutting, self._caption, 8))
-        contents = _WITH_MAPS if has_map else _WITHOUT_MAPS * (not self.model.has_maps)
+        contents = _WITH_MAPS if has_map else (_WITHOUT_MAPS if not self.model.has_maps else "")
         questions = column(
             *(label("Export as DICOM", "title"), label(contents, "muted", wrap=True), 8),
             *(label("FOLDER", "heading"), row(self.target, browse), 8),

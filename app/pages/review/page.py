@@ -261,7 +261,7 @@ class ReviewPage(Page):
         self.host.background.run(self, partial(self.model.seeded, seed), show, failed)
 
     def _show_instead(self, index: int, is_on: bool) -> None:
-        self.viewer.pictures.setCurrentIndex(index * is_on)
+        self.viewer.pictures.setCurrentIndex(index if is_on else 0)
         for other, each in enumerate(self._instead, start=1):
             each.setChecked(is_on and other == index)
         self.refresh()

@@ -86,7 +86,7 @@ class Plots(QWidget):
         for course in result.time_courses.values():
             plot = Plot()
             plot.show_course(course)
-            shaded = f" Shaded: {', '.join(course.spans)}." * bool(course.spans)
+            shaded = f" Shaded: {', '.join(course.spans)}." if course.spans else ""
             yield self._card(course.label, plot, _PLOT_HEIGHT, course.caption + shaded)
         for picture in result.time_frequencies.values():
             yield self._card(picture.label, _time_frequency(picture), _PLOT_HEIGHT, picture.caption)

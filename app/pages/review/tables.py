@@ -90,8 +90,9 @@ class Ranks(QWidget):
         parts: list[Item] = []
         for ranking, bars in zip(rankings, self.bars, strict=True):
             bars.clicked.connect(self._jump)
-            key = [f"Bar: {ranking.unit}"] + [f"|  {ranking.chance_label}"] * bool(ranking.chance_label)
-            key += [f"◆  {ranking.marked_label}"] * any(bar.marked for bar in ranking.bars)
+            key = [f"Bar: {ranking.unit}"] + ([f"|  {ranking.chance_label}"] if ranking.chance_label else [])
+            if any(bar.marked for bar in ranking.bars):
+                key.append(f"◆  {ranking.marked_label}")
             heading = label(f"{ranking.label} in {band_label(ranking.band)}".upper(), "heading", wrap=True)
             parts += [
                 heading,

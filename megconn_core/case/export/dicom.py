@@ -129,7 +129,7 @@ def export_dicom(
         f"DICOM: {target}",
         *(f"  {line}" for line in listed),
         _destination(record, study),
-        *["They replace the export that was in this folder."] * bool(earlier),
+        *(["They replace the export that was in this folder."] if earlier else []),
         draft_reason or "The report is finalized, so they are not marked as a draft.",
         *_warnings(record, review, study, selection),
     ]
@@ -166,7 +166,7 @@ def _write(series: "Series", delivery: Delivery) -> str:
         content = BytesIO()
         dataset.save_as(content, enforce_file_format=True)
         delivery.path(dataset.SeriesNumber, series.name, count).write_bytes(content.getbuffer())
-    return series.text + f", {count} slices" * (count > 1)
+    return series.text + (f", {count} slices" if count > 1 else "")
 
 
 def _destination(record: Record, study: "Study") -> str:

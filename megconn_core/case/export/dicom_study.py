@@ -46,7 +46,7 @@ def _new_study(record: Record, patient: dict[str, str]) -> dict[str, str]:
         "StudyInstanceUID": _uid(record.uid, patient.get("PatientName", ""), patient.get("PatientID", "")),
         "StudyID": record.uid[:8],
         "StudyDate": next(filter(None, dates), "").replace("-", ""),
-        "StudyDescription": joined(SIMULATED * record.simulated, "MEG (megconn)"),
+        "StudyDescription": joined(SIMULATED if record.simulated else "", "MEG (megconn)"),
         "ReferringPhysicianName": person_name(record.clinical.referrer),
     }
 

@@ -68,7 +68,7 @@ def as_script(folder: Path) -> str:
         age = derivation.age and derivation.age.given(plain_years(record.clinical.age))
         path = next(iter(now.outside_of(derivation)), None)  # none if the file is gone
         lines += [_call("mc.apply_norms", f"{folder.name}-script", {"norms": str(path), "age": age})] if path else []
-    return "\n".join(lines + ["case.report()"] * bool(record.settings)) + "\n"
+    return "\n".join(lines + (["case.report()"] if record.settings else [])) + "\n"
 
 
 def _call(function: str, first: object, named: dict[str, Any]) -> str:

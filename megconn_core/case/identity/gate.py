@@ -74,7 +74,9 @@ def told(problem: Phrase, signature: Signature | None) -> Finding:
         return warning(IDENTITY, problem, _CHECK)
     action = say("{by} acknowledged that all is of this patient", by=signature.by)
     return warning(
-        IDENTITY, problem, action + say(", on {day}", day=signature.time[:10]) * bool(signature.time) + say(".")
+        IDENTITY,
+        problem,
+        action + (say(", on {day}", day=signature.time[:10]) if signature.time else Phrase()) + say("."),
     )
 
 

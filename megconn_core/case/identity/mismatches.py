@@ -84,7 +84,7 @@ def ids_conflict(one: Patient, other: Patient) -> bool:
 
 def are_linked(one: Patient, other: Patient) -> bool:
     """By one ID, or by what explains two: each hospital has its own."""
-    parts = sorted(len(name_words(each.name)) * is_stated(each.name) for each in (one, other))
+    parts = sorted(len(name_words(each.name)) if is_stated(each.name) else 0 for each in (one, other))
     is_whole = parts[0] > 1 or parts == [1, 1]  # a surname alone is too common
     return _share_id(one, other) or _share_birth(one, other) or (is_whole and same_name(one.name, other.name))
 
@@ -134,7 +134,8 @@ def _slips(one: str, other: str, most: int = 2) -> int:
     if not (one and other and most):
         return max(len(one), len(other))
     rests = [(one[1:], other), (one, other[1:]), (one[1:], other[1:])]
-    rests += [(one[2:], other[2:])] * (one[:2] == other[1::-1])
+    if one[:2] == other[1::-1]:
+        rests.append((one[2:], other[2:]))
     return 1 + min(_slips(*rest, most - 1) for rest in rests)
 
 
@@ -163,7 +164,7 @@ def within(record: Record) -> list[Mismatch]:
     case, files = _Party(_of_case(record), say("the case")), _files(record)
     found, linked = [], _linked_to([case, *files] if is_stated(case.stated.id) else files)
     for at, file in enumerate(files):
-        rivals = [(case, "name")] * names_conflict(file.stated, case.stated, may_be_respelled=True)
+        rivals = [(case, "name")] if names_conflict(file.stated, case.stated, may_be_respelled=True) else []
         rivals += [(linked[0], "id")] if is_stated(file.stated.id) and file not in linked else []
         rivals += [(other, field) for other in files[:at] for field in _conflicts(file.stated, other.stated, record)]
         found += [_mismatch(field, file, other) for field, other in {b: a for a, b in reversed(rivals)}.items()][::-1]
@@ -180,7 +181,7 @@ def with_before(old: Record, new: Record, *, is_named_anew: bool) -> list[Mismat
         found.append(_renaming("name", before, now))
     # A name that the case merely kept explains no other ID of a new recording.
     is_named = is_named_anew or not added or any(is_stated(it.stated.name) for it in added)
-    if ids_conflict(Patient(name=before.name * is_named, id=before.id), now):
+    if ids_conflict(Patient(name=before.name if is_named else "", id=before.id), now):
         found.append(_renaming("id", before, now))
     gone = [each for each in _files(old) if each.key not in {it.key for it in kept}]
     for field in ("birth_date", "participant"):
@@ -195,8 +196,9 @@ def between_visits(earlier: Record, later: Record) -> list[Mismatch]:
         _Party(_of_case(record, with_files=True), title, record.uid)
         for record, title in ((earlier, say("The earlier visit")), (later, say("this one")))
     )
-    fields = ["name"] * names_conflict(one.stated, other.stated, may_be_respelled=False)
-    fields += ["id"] * ids_conflict(one.stated, other.stated)
+    fields = ["name"] if names_conflict(one.stated, other.stated, may_be_respelled=False) else []
+    if ids_conflict(one.stated, other.stated):
+        fields.append("id")
     fields += [field for field in _conflicts(one.stated, other.stated, later) if field != "name"]
     return [_mismatch(field, one, other) for field in fields]
 
@@ -232,7 +234,7 @@ def _of_case(record: Record, *, with_files: bool = False) -> Stated:
 
 def _files(record: Record, *, even_silent: bool = False) -> list[_Party]:
     inputs = record.inputs
-    images = [*[inputs.mri] * (not inputs.is_template), *inputs.scans.values(), *inputs.masks.values()]
+    images = [*([inputs.mri] if not inputs.is_template else []), *inputs.scans.values(), *inputs.masks.values()]
     sources: list[Source] = [*inputs.meg, *images]
     # A mask's checksum changes with every stroke.
     parties = (

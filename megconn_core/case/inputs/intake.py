@@ -88,7 +88,8 @@ def take_in(folder: Path, old: Record | None, given: NewInputs, scratch: Path, w
             if is_recording
             else file_source(folder, path.name, (path,), path)
         )
-        every_run += [(empty_room, sources.empty_room)] * is_recording
+        if is_recording:
+            every_run.append((empty_room, sources.empty_room))
     refuse_repeats(every_run, workspace.cache)
     if path := _chosen(folder, "trans", given, kept, scratch) or images.head.trans:
         if sources.is_template:

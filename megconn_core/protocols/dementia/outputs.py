@@ -276,7 +276,7 @@ def _epochs(measurement: Measurement) -> Table:
     rows = (
         (
             *(each.name, each.recording, each.score, score.artifacts, score.open_eyes, score.drowsiness),
-            ("yes" if each.used else "no") + " (by the user)" * (each.used != each.automatic),
+            ("yes" if each.used else "no") + (" (by the user)" if each.used != each.automatic else ""),
             "; ".join(each.reasons),
         )
         for each, score in zip(selection.choice.epochs, selection.scores, strict=True)

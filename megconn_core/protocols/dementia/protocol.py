@@ -126,7 +126,7 @@ def _spectral_findings(study: Study, spectra: Spectra, has_delta: bool) -> list[
         n_regions=N_REGIONS,
     )
     action = say("A weak rhythm gives that as well as a slow one. Read the spectrum, not the mean peak frequency.")
-    return [warning("no-peak", problem, action)] * (flanks > N_REGIONS / 4) + [
+    return ([warning("no-peak", problem, action)] if flanks > N_REGIONS / 4 else []) + [
         warning(
             "high-pass",
             say(

@@ -116,7 +116,7 @@ def _coupling(measurement: Measurement) -> str:
 
 def _pairs_in_words(pairs: Array) -> str:
     """`pairs` are (pairs, 2), the strongest first. Where most of the brain takes part, none stands for the rest."""
-    count, n_regions = f"{len(pairs):,} pair{'s' * (len(pairs) > 1)}", len(np.unique(pairs))
+    count, n_regions = f"{len(pairs):,} pair{'s' if len(pairs) > 1 else ''}", len(np.unique(pairs))
     if n_regions > N_REGIONS / 2:
         return f"widespread: {count} among {n_regions} of the {N_REGIONS} regions"
     return f"{count}, led by the {lowered(NAMES[pairs[0, 0]])} with the {lowered(NAMES[pairs[0, 1]])}"
@@ -149,7 +149,7 @@ def _steps(measurement: Measurement, study: Study, settings: DementiaSettings) -
         "and transients, open eyes, and drowsiness. Signs of open eyes were blinks, and the patient's own occipital "
         f"rhythm fading to under {FADED:.0%} of its power in the best stretches. That fading was drowsiness where slow "
         f"waves also grew by {SLOWED - 1:.0%}. The best were used, and among equals the earliest"
-        f"{', with changes by the user' * measurement.selection.is_amended}: {epochs_used(measurement)}. As "
+        f"{', with changes by the user' if measurement.selection.is_amended else ''}: {epochs_used(measurement)}. As "
         f"run@seconds, they start at {', '.join(each.name for each in measurement.selection.used)}.",
         "Measures": f"Each epoch was resampled to 4,096 samples and filtered by Fourier transform: "
         f"{band_edges(measurement.bands)}. "
@@ -183,7 +183,7 @@ def _departures(measurement: Measurement, study: Study, settings: DementiaSettin
         "Data were whitened, where the paper took the noise as equal in all sensors.": True,
         f"Singular values were cut at {settings.cutoff:g}, not {PAPERS_CUTOFF:g}.": settings.cutoff != PAPERS_CUTOFF,
         "Epochs were scored automatically, not by an assessor, by rules that were tested on simulations only.": True,
-        f"{count} epoch{'s' * (count > 1)} instead of {PAPERS_EPOCHS}.": count != PAPERS_EPOCHS,
+        f"{count} epoch{'s' if count > 1 else ''} instead of {PAPERS_EPOCHS}.": count != PAPERS_EPOCHS,
         "A band was left out, so the others' shares of the power are larger.": len(measurement.bands) < len(BANDS),
         "Peak frequency comes from the epochs' mean spectrum, smoothed over 0.5 Hz, not from each epoch's own.": True,
         "The paper tested groups. The chance levels and the rule for a coupled pair are megconn's.": True,

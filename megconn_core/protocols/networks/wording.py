@@ -150,15 +150,17 @@ def _likeness(measurement: Measurement) -> str:
     alike, others = [], []
     for condition, fit in measurement.regressions.items():
         slopes = zip(measurement.bands, fit.excess_slope.values, measurement.follows_bold(condition), strict=True)
-        if bands := ["inversely in " * bool(it < 0) + band_name(band) for band, it, passed in slopes if passed]:
+        if bands := [("inversely in " if it < 0 else "") + band_name(band) for band, it, passed in slopes if passed]:
             alike.append(f"{OPENINGS[condition].lower()} ({', '.join(bands)})")
         elif condition not in measurement.withheld:
             others.append(OPENINGS[condition].lower())
     if alike:
-        rest = f" That was not shown {listed(others, 'or')}." * bool(others)
+        rest = f" That was not shown {listed(others, 'or')}." if others else ""
         return f"The pattern beyond leakage follows that of fMRI (BOLD) {listed(alike)}.{rest}"
-    return f"The pattern beyond leakage was not shown to follow that of fMRI (BOLD) {listed(others, 'or')}." * bool(
-        others
+    return (
+        f"The pattern beyond leakage was not shown to follow that of fMRI (BOLD) {listed(others, 'or')}."
+        if others
+        else ""
     )
 
 
@@ -203,7 +205,7 @@ def methods(
         "pairs or more, no error beyond leakage counts as under its band's median.",
     }
     if has_task:
-        files = "the files that were given, or else from " * bool(study.networks.events)
+        files = "the files that were given, or else from " if study.networks.events else ""
         steps["Task"] = (
             f"Events came from {files}the triggers. For each kind with {MIN_TRIALS} "
             f"clean trials in a run, the response until {settings.evoked_s:g} s was fitted by least squares and "
@@ -222,10 +224,14 @@ def methods(
         "The minimum norm, with Brainstorm's weights, acts on the cleaned sensors; the paper applied Curry's to the "
         "maps of the brain's independent components.",
         "Instantaneous power is the squared magnitude of the analytic signal, which has no ripple in the slow bands.",
-        *["The paper does not give its seeds' coordinates, so these are megconn's."] * (not seeds.source),
-        *["The paper does not spell out its removal of evoked responses; this one is ours."] * has_task,
-        *[f"The grid has {settings.grid_mm:g} mm, not 4."] * (settings.grid_mm != 4),
-        *[f"Pairs under {settings.min_distance_mm:g} mm are masked, not 35."] * (settings.min_distance_mm != 35),
+        *(["The paper does not give its seeds' coordinates, so these are megconn's."] if not seeds.source else []),
+        *(["The paper does not spell out its removal of evoked responses; this one is ours."] if has_task else []),
+        *([f"The grid has {settings.grid_mm:g} mm, not 4."] if settings.grid_mm != 4 else []),
+        *(
+            [f"Pairs under {settings.min_distance_mm:g} mm are masked, not 35."]
+            if settings.min_distance_mm != 35
+            else []
+        ),
         "The paper tested a group, as megconn cohort does. The level of leakage and the "
         "rule for findings in one patient are megconn's, and were tested on simulations only.",
     ]

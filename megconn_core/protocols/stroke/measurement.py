@@ -197,8 +197,8 @@ class Measurement:
     @property
     def reservations(self) -> list[str]:
         """Why no finding is stated, each to follow "because"."""
-        few = [TOO_FEW] * (self.synchrony.n_trials < INTERPRETABLE_TRIALS)
-        artifact = ["the 40 Hz field may be an artifact"] * bool(self.artifacts)
+        few = [TOO_FEW] if self.synchrony.n_trials < INTERPRETABLE_TRIALS else []
+        artifact = ["the 40 Hz field may be an artifact"] if self.artifacts else []
         return list(dict.fromkeys([*few, *self.faults, *artifact]))
 
     @property

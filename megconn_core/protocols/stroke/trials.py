@@ -190,7 +190,8 @@ def _from_triggers(events: Events, name: str, settings: StrokeSettings) -> Onset
     if not chosen and counts.max() >= _MOSTLY * len(events):
         chosen = [codes[counts.argmax()]]
         action = say("Code {chosen} was taken as the tone.", chosen=chosen[0])
-        findings += [note("trigger-codes", problem, action)] * (len(codes) > 1)
+        if len(codes) > 1:
+            findings.append(note("trigger-codes", problem, action))
     elif not chosen and settings.stim == "auto":
         raise InputError(
             f"{problem} It is unclear which mark a tone, and no channel holds the sound. {remedy}", option=option
@@ -255,7 +256,7 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
             say(
                 "{recording} has no {clean}tones.",
                 recording=run.recording.name,
-                clean=own_words("clean " * (run in found)),
+                clean=own_words("clean " if run in found else ""),
             ),
             say("It was left out."),
         )

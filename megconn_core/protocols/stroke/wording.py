@@ -147,7 +147,7 @@ def _steps(
             "in a template that was scaled to the digitized head, since there was no MRI"
             if anatomy.is_template
             else "carried to the patient by a non-linear registration"
-            + " with the lesion left out" * bool(anatomy.lesion)
+            + (" with the lesion left out" if anatomy.lesion else "")
         )
         cortex = (
             f"fsaverage's cortex, {carried}. Orientations were free, and each vertex was read along the direction of "

@@ -104,7 +104,7 @@ def _count_patients(stacks: Sequence[Stack]) -> int:
 def listing(stacks: Sequence[Stack]) -> str:
     is_dated = len({stack.series.date for stack in stacks}) > 1
     texts = [stack.series.dated_text if is_dated else stack.series.text for stack in stacks]
-    rest = f"; and {len(texts) - _MOST_LISTED} more" * (len(texts) > _MOST_LISTED)
+    rest = f"; and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else ""
     return "; ".join(texts[:_MOST_LISTED]) + rest
 
 

@@ -131,7 +131,7 @@ class Series:
         if self.modality == "RTSTRUCT":
             facts = ["structure set"]
         if self.n_slices:
-            facts.append(f"{self.n_slices} slice{'s' * (self.n_slices > 1)}")
+            facts.append(f"{self.n_slices} slice{'s' if self.n_slices > 1 else ''}")
         if self.n_volumes > 1:
             facts.append(f"{self.n_volumes} volumes")
         if self.voxel_mm:
@@ -140,7 +140,7 @@ class Series:
 
     @property
     def dated_text(self) -> str:
-        return self.text + f" of {self.date}" * bool(self.date)
+        return self.text + (f" of {self.date}" if self.date else "")
 
     def to_json(self) -> dict[str, Any]:
         keys = ("number", "description", "modality", "kind", "n_slices", "n_volumes", "date", "proposed", "text")
@@ -283,7 +283,7 @@ def _interleave(gaps: Array) -> bool:
 
 def _describe(frames: list[Frame], label: str) -> Series:
     first, header = frames[0], frames[0].header
-    n_slices, n_volumes = len(frames) * (min(header.shape) > 0), 1
+    n_slices, n_volumes = len(frames) if min(header.shape) > 0 else 0, 1
     voxel_mm: tuple[float, ...] = ()
     if is_stack(frames):
         places = by_place(frames)

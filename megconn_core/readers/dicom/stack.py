@@ -162,7 +162,7 @@ def _missing(frames: list[Frame], name: str) -> list[Finding]:
         total += count
     if not named:
         return []
-    places = "; ".join(named[:_MOST_NAMED]) + "; …" * (len(named) > _MOST_NAMED)
+    places = "; ".join(named[:_MOST_NAMED]) + ("; …" if len(named) > _MOST_NAMED else "")
     problem = f"{name} is missing {f'{total} slices' if total > 1 else 'a slice'}: {places}."
     return [refusal("missing-slices", problem, _WHOLE_SERIES)]
 

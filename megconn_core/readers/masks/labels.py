@@ -108,24 +108,26 @@ def _choose(parts: list[_Part], chosen: Sequence[str], name: str, flag: str) -> 
         name=name,
         n_filled=len(filled),
         noun=own_words(noun),
-        s=own_words("s" * (len(filled) > 1)),
+        s=own_words("s" if len(filled) > 1 else ""),
         labels=_in_words(filled),
     )
     if not chosen:
         remedy = "Say which of them make the mask, or that all do, when you import it."
         option = f"{flag}labels {filled[0].key}, with more after commas; or {flag}labels {ALL}"
-        return filled, [refusal("mask-labels", held, remedy, option)] * (len(filled) > 1)
+        return filled, [refusal("mask-labels", held, remedy, option)] if len(filled) > 1 else []
     used: list[_Part] = []
     for word in chosen:
         found = [part for part in parts if part.key == word.strip().lstrip("0")]
         found = found or [part for part in parts if part.key == word or part.answers_to(word)]
-        found = found or filled * (_folded(word) == ALL)
+        found = found or (filled if _folded(word) == ALL else [])
         if not any(len(part.voxels) for part in found):
             problem = f"The {noun} “{word}” is {'empty' if found else 'not there'}: {held}"
             return [], [refusal("mask-no-label", problem, "Choose one or more of these.", f"{flag}labels")]
         used += found
     used = [part for part in filled if part in used]
-    return used, [note("mask-labels-chosen", held, say("Used: {labels}.", labels=_in_words(used)))] * (len(filled) > 1)
+    if len(filled) <= 1:
+        return used, []
+    return used, [note("mask-labels-chosen", held, say("Used: {labels}.", labels=_in_words(used)))]
 
 
 def _in_words(parts: list[_Part]) -> str:

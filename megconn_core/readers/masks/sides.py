@@ -57,7 +57,7 @@ def borrow_position(
         for key, image in images.items()
         if space in (None, key)
         # Analyze has an order of its own, which some programs keep to, while others write the scan's.
-        for lattice in [image.lattice, *[_in_analyze_order(image.lattice)] * is_analyze]
+        for lattice in [image.lattice, *([_in_analyze_order(image.lattice)] if is_analyze else [])]
         if _fits(mask, lattice)
     ]
     unknown = f"{name} does not say how it lies in the head"

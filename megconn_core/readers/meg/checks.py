@@ -164,7 +164,7 @@ def judge_sizes(sizes: dict[str, float], name: str) -> list[Finding]:
     problem = Phrase()
     for kind, size in sizes.items():
         if not _POSSIBLE[kind][0] <= size <= _POSSIBLE[kind][1]:
-            problem += say(" ") * bool(problem) + say(
+            problem += (say(" ") if problem else Phrase()) + say(
                 "The {sensors} of {name} vary by {size:.3g}, which is impossible in {unit}: they seem to be {likely}.",
                 sensors=own_words(_SENSORS[kind]),
                 name=name,

@@ -56,7 +56,7 @@ def trigger_events(raw: Any, channel: str | None = None) -> Events:
     composite = [name for wanted in _COMPOSITE for name in channels if plain_name(name) == wanted]
     lines = [name for name in channels if name not in composite and _LINE.fullmatch(plain_name(name))]
     others = [name for name in channels if name not in composite + lines]
-    groups = [[name] for name in composite] + [lines] * bool(lines) + [[name] for name in others]
+    groups = [[name] for name in composite] + ([lines] if lines else []) + [[name] for name in others]
     for group in groups:
         levels = np.zeros(raw.n_times, np.int64)
         for name in group:

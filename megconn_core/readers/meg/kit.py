@@ -106,7 +106,7 @@ def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[F
         problem = say(
             "In {names}, marker coil{s} {numbers} {fault}.",
             names=names,
-            s=own_words("s" * (len(numbers) > 1)),
+            s=own_words("s" if len(numbers) > 1 else ""),
             numbers=own_words(listed(numbers)),
             fault=own_words(fault),
         )
@@ -215,7 +215,9 @@ def _judge_fit(misfit_mm: float, markers: str, coils: str) -> list[Finding]:
     if misfit_mm > _MISFIT_MM[1]:
         remedy = "Check that both are of this visit, with the coils in one order. Give the right side files."
         return [refusal("markers-misfit", problem, remedy, SIDE_FILE)]
-    return [warning("markers-misfit", problem, say("Sources may be off by as much."))] * (misfit_mm > _MISFIT_MM[0])
+    return (
+        [warning("markers-misfit", problem, say("Sources may be off by as much."))] if misfit_mm > _MISFIT_MM[0] else []
+    )
 
 
 def _judge_movement(moved_mm: float, names: str) -> list[Finding]:
@@ -225,4 +227,4 @@ def _judge_movement(moved_mm: float, names: str) -> list[Finding]:
     if moved_mm > _MOVEMENT_MM[1]:
         remedy = "If one of them holds for the whole run, give it alone as a side file."
         return [refusal("markers-moved", problem, remedy, SIDE_FILE)]
-    return [warning("markers-moved", problem, say("Their mean was used."))] * bool(moved_mm > _MOVEMENT_MM[0])
+    return [warning("markers-moved", problem, say("Their mean was used."))] if moved_mm > _MOVEMENT_MM[0] else []

@@ -48,7 +48,7 @@ def find_anchors(raw: Any) -> Anchors:
     cell, rise, step, span = _lengths(rate_of(raw))
     picks, codes, samples = _sensors(raw), np.empty(0, np.uint32), np.empty(0, np.uint32)
     block = cell * max(1, _BLOCK_VALUES // (cell * max(len(picks), 1)))
-    for start in range(0, (raw.n_times - span) * bool(picks), block):
+    for start in range(0, raw.n_times - span if picks else 0, block):
         data = raw.get_data(picks, start, min(start + block + span, raw.n_times), verbose="error")
         with np.errstate(invalid="ignore"):
             rises = data[:, rise:] - data[:, :-rise]

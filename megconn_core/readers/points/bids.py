@@ -39,7 +39,7 @@ def electrodes_for(path: Path, space: str | None) -> Path:
         )
         raise InputError(f"{where} electrodes.tsv. Give the table of the contacts' positions.")
     if len({(file.parent, *sorted((_entities(file) | {"space": ""}).items())) for file in found}) == 1:
-        for wanted in (*[space] * bool(space), T1, SURFACE, MNI, FSAVERAGE):
+        for wanted in (*([space] if space else []), T1, SURFACE, MNI, FSAVERAGE):
             if fitting := [file for file in found if claim_in(_entities(file).get("space", ""), "").space == wanted]:
                 return fitting[0]
     if len(found) > 1:

@@ -112,7 +112,8 @@ def list_contacts(path: Path, space: str | None = None, channels: Path | None = 
     lost = []
     for channel in _onset_channels(lists, findings, is_given=channels is not None):
         matched = contacts_of(channel, names)
-        lost += [channel] * (not matched)
+        if not matched:
+            lost.append(channel)
         for at in matched:
             onset[at] = True
 
@@ -167,7 +168,7 @@ def _names(table: TextTable, taken: tuple[int, ...] = ()) -> list[str]:
     if shaft is not None and number is not None and column in (shaft, number):
         pairs = list(zip(table.cells(shaft), table.cells(number), strict=True))
         if all(one and is_number(other) for one, other in pairs) and (column == number or len(set(names)) < len(names)):
-            return [f"{one}{'-' * str(one)[-1].isdigit()}{other}" for one, other in pairs]
+            return [f"{one}{'-' if str(one)[-1].isdigit() else ''}{other}" for one, other in pairs]
     return names
 
 

@@ -78,7 +78,7 @@ class Placer:
 
     @property
     def keys(self) -> list[str]:
-        return [*self.target.scans, MNI, FSAVERAGE, SURFACE, *[HEAD] * self.allows_head]
+        return [*self.target.scans, MNI, FSAVERAGE, SURFACE, *([HEAD] if self.allows_head else [])]
 
     @property
     def options(self) -> str:
@@ -229,7 +229,9 @@ class Placer:
             axes = own_words("LPS" if space.is_lps else "RAS")
             return say("the scanner coordinates ({axes}) of {scan}", axes=axes, scan=self.target.name_of(space.key))
         surface = say("FreeSurfer's surface RAS of {scan}", scan=self.target.name)
-        return (surface if space.key == SURFACE else own_words(SPACE_WORDS[space.key])) + say(" (LPS)") * space.is_lps
+        return (surface if space.key == SURFACE else own_words(SPACE_WORDS[space.key])) + (
+            say(" (LPS)") if space.is_lps else Phrase()
+        )
 
     def _says(self, claim: Claim, is_lps: bool = False) -> Phrase:
         words = self.words(Space(claim.space or T1, claim.is_lps or is_lps))
@@ -265,7 +267,8 @@ class Placer:
         likely = [space for space, placed in fitting.items() if not self.seem_mirrored(placed)]
         others = []
         if not claim and False in axes:
-            others += [Space(SURFACE)] * _fits(self._in_head(self.carry(points, Space(SURFACE))))
+            if _fits(self._in_head(self.carry(points, Space(SURFACE)))):
+                others.append(Space(SURFACE))
             others += [Space(key) for key in (MNI, HEAD) if key in self.keys and _fits(_within(points, key))]
 
         unknown = say(
@@ -291,11 +294,13 @@ class Placer:
         problem = f"{unknown} The {self.noun} lie outside the head in every space that was tried."
         if mirrored and not mirrored[0].is_lps and all(space.is_lps for space in likely):
             problem = f"{unknown} Read as RAS, the {self.noun} lie on the other side than their names or sides say."
-            problem += " As LPS they do not." * bool(likely)
+            if likely:
+                problem += " As LPS they do not."
             spaces = [space.option for space in likely]
         elif spaces:
             problem = f"{unknown} The {self.noun} would lie in the head as {listed(spaces, 'or')}."
-            problem += " RAS and LPS put them on opposite sides." * (len({each.is_lps for each in likely}) > 1)
+            if len({each.is_lps for each in likely}) > 1:
+                problem += " RAS and LPS put them on opposite sides."
         code = "points-space" if fitting or others else "points-outside"
         option = f"{self._space_flag} {listed(spaces, 'or') or f'({self.options})'}"
         self.findings.append(refusal(code, problem, "Name the space when you import them.", option))

@@ -73,8 +73,8 @@ class Study:
         """After highdicom has made the dataset: it would refuse or reword what a source may well hold."""
         attributes = dict.fromkeys(_ALWAYS_THERE, "") | dict(self.attributes)
         if "Rows" in dataset:
-            simulated = f"{SIMULATED}. {SIMULATED_MARK}." * self.simulated
-            draft = "DRAFT, not covered by a finalized report." * self.is_draft
+            simulated = f"{SIMULATED}. {SIMULATED_MARK}." if self.simulated else ""
+            draft = "DRAFT, not covered by a finalized report." if self.is_draft else ""
             attributes["ImageComments"] = fitted(joined(draft, simulated, comments), SHORT_TEXT)
             attributes["BodyPartExamined"] = "BRAIN"
         else:

@@ -43,7 +43,7 @@ def joined(*parts: str) -> str:
 
 
 def marks_of(is_draft: bool, simulated: bool) -> str:
-    return joined(DRAFT * is_draft, SIMULATED * simulated)
+    return joined(DRAFT if is_draft else "", SIMULATED if simulated else "")
 
 
 def subject(shown: Map, cut: Cut | None = None, size: int = LONG_STRING) -> str:
@@ -76,7 +76,7 @@ def cut_description(marks: str, cut: Cut) -> str:
 def burned_description(marks: str, cut: Cut) -> str:
     """The whole warning, and as much else as fits without a cut."""
     names = [subject(cut.map, cut), "MEG on T1"] if cut.extent else ["none passes" if cut.is_empty else cut.tag]
-    return _first_to_fit(joined(marks, WARNING + ":" * bool(name), name) for name in (*names, "MEG", ""))
+    return _first_to_fit(joined(marks, WARNING + (":" if name else ""), name) for name in (*names, "MEG", ""))
 
 
 def _first_to_fit(texts: Iterable[str]) -> str:

@@ -68,8 +68,9 @@ def covariates(cohort: Cohort, pairs: list[Pair], main: list[Outcome], notes: No
         if any(map(len, list(series.values())[1:])):
             plots += [it for key in ("aec_c", "pli") for it in beta_chart(pair.words, series, key)]
     text = (
-        f"The model again, once with age{f' (column {column})' * bool(column)} and once with the same band's relative "
-        "power. Power and coupling can share a cause, so an effect that fades beside power need not be an artifact."
+        f"The model again, once with age{f' (column {column})' if column else ''} and once with the same band's "
+        "relative power. Power and coupling can share a cause, so an effect that fades beside power need not be an "
+        "artifact."
     )
     return Topic("Age and relative power", text, tuple(it for each in adjusted.values() for it in each), tuple(plots))
 
@@ -125,9 +126,11 @@ def _what_holds(words: str, main: list[Outcome], again: list[Outcome], how: str,
     start = f"{words}: the" if is_named else "The"
     if lost:
         kept = listed(key.label for key in found if key.label not in lost)
-        return [f"{start} difference no longer passes {how} for {listed(lost)}{f', but does for {kept}' * bool(kept)}."]
+        return [
+            f"{start} difference no longer passes {how} for {listed(lost)}{f', but does for {kept}' if kept else ''}."
+        ]
     subject = "differences in {} also pass" if len(found) > 1 else "difference in {} also passes"
-    return [f"{start} {subject.format(listed(key.label for key in found))} {how}."] * bool(found)
+    return [f"{start} {subject.format(listed(key.label for key in found))} {how}."] if found else []
 
 
 def _with_biomarkers(cohort: Cohort, pairs: list[Pair], notes: Notes) -> list[Pair]:
@@ -192,7 +195,7 @@ def cognition(cohort: Cohort, patients: dict[str, Cohort], notes: Notes) -> Topi
         )
         notes.statements.append(f"Within patients, {listed(words, most=_MOST_STATED)}.")
     elif scored:
-        why = f", and none can with {_FEWEST_SCORED} patients" * all(it.n < _FEWEST_TO_PASS for it in scored)
+        why = f", and none can with {_FEWEST_SCORED} patients" if all(it.n < _FEWEST_TO_PASS for it in scored) else ""
         notes.statements.append(f"No correlation with {listed(tested, most=MOST_LISTED)} passed correction{why}.")
     shown = [it for it in scored if it in found or (Measure.of(it) == _PAPERS and scored[it][1] == mmse)]
     plots = tuple(_scatter(it, patients[scored[it][0]], *scored[it]) for it in shown)

@@ -94,7 +94,8 @@ def _traits(cohort: Cohort) -> list[_Trait]:
     ]
     for name, key in ((_ANATOMY, "anatomy"), (_NOISE, "noise_model")):
         trait = labels(name, [(it.summary.get("quality") or {}).get(key) for it in cohort.subjects], True)
-        traits += [trait] * (len(trait.levels) > 1)
+        if len(trait.levels) > 1:
+            traits.append(trait)
     return [it for it in traits if it.by_id and (it.kind != "labels" or len(it.levels) <= _MOST_LEVELS)]
 
 
@@ -155,7 +156,7 @@ def _table(label: str, traits: list[_Trait], groups: dict[str, Cohort]) -> Table
             words = "{:.4g} ({:.4g}–{:.4g})".format(*np.percentile(values, (50, 25, 75)))
         else:
             words = str(mean_and_sd(np.array(values), ".1f" if max(map(abs, trait.by_id.values())) >= 10 else ".3g"))
-        return words + f", n = {len(values)}" * (len(values) < len(members))
+        return words + (f", n = {len(values)}" if len(values) < len(members) else "")
 
     columns = (
         Column("characteristic", "Characteristic"),

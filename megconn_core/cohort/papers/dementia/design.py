@@ -114,7 +114,7 @@ class Pair:
 
     @property
     def words(self) -> str:
-        return f"{self.group} against {self.reference}" + f", {self.among}" * bool(self.among)
+        return f"{self.group} against {self.reference}" + (f", {self.among}" if self.among else "")
 
     def where(self, holds: Callable[[Subject], object], among: str) -> "Pair":
         return replace(self, everyone=self.everyone.where(holds), among=among)

@@ -143,7 +143,7 @@ def beta_chart(label: str, series: dict[str, list[Outcome]], key: str) -> list[C
     }
     bands = [it.band for it in CONNECTIVITY if it.key == key and any(it.band in each for each in found.values())]
     marks = {name: tuple(map(each.get, bands)) for name, each in found.items() if each}
-    return [Chart(f"{NAMES[key]}: {label}", "standardized beta", tuple(map(band_label, bands)), marks)] * bool(bands)
+    return [Chart(f"{NAMES[key]}: {label}", "standardized beta", tuple(map(band_label, bands)), marks)] if bands else []
 
 
 def directions(outcomes: Sequence[Outcome]) -> str:
@@ -241,7 +241,9 @@ def _unequal_variances(pair: Pair, found: list[Outcome]) -> list[str]:
     if len(pair.everyone) - pair.fewest < _UNEQUAL * pair.fewest:
         return []
     doubtful = [each.label for each in map(Measure.of, found) if fails(each)]
+    if not doubtful:
+        return []
     return [
         f"{pair.words}: the groups differ in size, and Welch's test, which allows them different variances, does not "
         f"confirm the difference in {listed(doubtful)}."
-    ] * bool(doubtful)
+    ]

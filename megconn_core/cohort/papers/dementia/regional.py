@@ -76,7 +76,7 @@ def regional(pairs: list[Pair], split: Split, notes: Notes) -> Topic:
         _note(pair, [it for it in tested if it.pair is pair], [it for it in shown if it.pair is pair], notes)
 
     def name(it: _Tested) -> str:
-        number = f"_{pairs.index(it.pair) + 1}" * (len(pairs) > 1)  # for groups that differ only in punctuation
+        number = f"_{pairs.index(it.pair) + 1}" if len(pairs) > 1 else ""  # for groups that differ only in punctuation
         return f"{it.measure.name}_{plain(it.pair.group)[:24]}_vs_{plain(it.pair.reference)[:24]}{number}"
 
     in_halves = {it: both for it in tested if (both := _in_halves(it, split))}
@@ -144,7 +144,7 @@ def _where(regions: Array) -> str:
     if len(regions) <= 2:
         return f"in the {listed(NAMES[at][0].lower() + NAMES[at][1:] for at in regions)}"
     lobes = {LOBE_OF[at].lower() for at in regions}
-    return f"in {len(regions)} regions" + f" ({', '.join(sorted(lobes))})" * (len(lobes) <= 3)
+    return f"in {len(regions)} regions" + (f" ({', '.join(sorted(lobes))})" if len(lobes) <= 3 else "")
 
 
 def _in_words(it: _Tested) -> str:
@@ -196,12 +196,12 @@ def _counts(tested: list[_Tested], p_of_map: list[float], in_halves: dict[_Teste
     columns = [
         *(Column(name.lower(), name) for name in ("Comparison", "Measure", "Lower", "Higher")),
         Column("p_of_map", "Corrected p of the map", ".2g"),
-        *[Column("in_both_halves", "In both halves")] * bool(in_halves),
+        *([Column("in_both_halves", "In both halves")] if in_halves else []),
     ]
     rows: Iterator[tuple[Any, ...]] = (
         (
             *(it.pair.words, it.measure.title, *(int((sign * it.effects[it.found] > 0).sum()) for sign in (-1, 1)), p),
-            *[len(_shared(in_halves[it])) if it in in_halves else None] * bool(in_halves),
+            *([len(_shared(in_halves[it])) if it in in_halves else None] if in_halves else []),
         )
         for it, p in zip(tested, p_of_map, strict=True)
     )

@@ -147,7 +147,7 @@ def _distribution(patients: Cohort, bands: list[str], measure: str) -> Table:
         for band in bands:
             if len(values := known(agreement(patients, measure, band, level))):
                 chance = known(agreement(patients, "chance_auc", band, level))
-                noise = [float(chance.mean()) if len(chance) else None] * (measure == "auc")
+                noise = [float(chance.mean()) if len(chance) else None] if measure == "auc" else []
                 rows.append(
                     (places, band_label(band), len(values), *np.percentile(values, (50, 25, 75)).tolist(), *noise)
                 )

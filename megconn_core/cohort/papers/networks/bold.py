@@ -89,7 +89,7 @@ def _slopes(group: Group, measure: str, condition: str, inside: Array) -> Array:
 
 
 def _tests(group: Group, slopes: Array, measure: str, condition: str, region: str) -> list[Outcome]:
-    parts = " in parts of the matrix" * (region != "global")
+    parts = " in parts of the matrix" if region != "global" else ""
     return [
         t_test(
             its,

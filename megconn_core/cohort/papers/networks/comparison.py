@@ -80,7 +80,7 @@ def _statement(found: dict[str, Decomposed], alike: list[Match], tests: dict[Mat
     for condition, each in found.items():
         if best := next((match for match in alike if match.condition == condition), None):
             stable = is_stable(each.bold, best.bold) and is_stable(each.multi[EXCESS], best.power)
-            caveat = "; it hangs on single subjects" * (not stable)
+            caveat = "; it hangs on single subjects" if not stable else ""
             places.append(f"{when(condition)} (r {tests[best].effect:.2f}{caveat})")
     if not places:
         return "No multi-band component beyond leakage was shown to resemble one of BOLD."

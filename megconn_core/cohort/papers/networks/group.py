@@ -172,4 +172,4 @@ def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
 
 
 def _about(ids: list[str], problem: str, remedy: str) -> list[str]:
-    return [f"{problem}: {listed(ids, most=MOST_LISTED)}. {remedy}"] * bool(ids)
+    return [f"{problem}: {listed(ids, most=MOST_LISTED)}. {remedy}"] if ids else []

@@ -73,7 +73,7 @@ def segregation(group: Group) -> Part:
             if places := [f"{when(name)} ({bands})" for name, bands in found.items() if bands]:
                 clauses.append(f"{verb} within networks than between them {listed(places)}")
         nothing = "not shown to differ within and between networks in any band"
-        only = " The paper's test passed, but leakage can explain that." * bool(passing(papers) and not clauses)
+        only = " The paper's test passed, but leakage can explain that." if passing(papers) and not clauses else ""
         part.statements.append(f"Beyond leakage, coupling was {', and '.join(clauses) or nothing}.{only}")
     return part
 
@@ -109,7 +109,7 @@ def task_effect(group: Group) -> Part:
             if (found := _bands_and_places([each for each in stated if sign * each.effect > 0]))
         ]
         changed = ", and ".join(clauses) or "was not shown to change in any band or network"
-        caveat = " A change of power alone can do this." * bool(clauses)
+        caveat = " A change of power alone can do this." if clauses else ""
         part.statements.append(f"From rest to task, coupling beyond leakage {changed}.{caveat}")
     return part
 
@@ -194,7 +194,7 @@ def _bands_and_places(outcomes: list[Outcome]) -> str:
     for band in dict.fromkeys(each.band for each in outcomes):
         its = [each for each in outcomes if each.band == band]
         largest = max(its, key=lambda each: abs(each.effect))
-        places.append(f"{in_bands(its)} ({'most ' * (len(its) > 1)}{_place(largest.region)})")
+        places.append(f"{in_bands(its)} ({'most ' if len(its) > 1 else ''}{_place(largest.region)})")
     return listed(places)
 
 
@@ -219,7 +219,8 @@ def mean_matrices(group: Group) -> Part:
             "The band in which that part is largest.",
         )
         plots.append(matrix(group, label, UNIT, caption, means[EXCESS][largest], span))
-        plots += [matrix(group, "BOLD", UNIT, "", bold, _span(bold))] * bool(np.isfinite(bold).any())
+        if np.isfinite(bold).any():
+            plots.append(matrix(group, "BOLD", UNIT, "", bold, _span(bold)))
         headers = ["seed_a", "seed_b", "bold", *(f"{measure}_{band}" for measure in means for band in group.bands)]
         rows = tuple(
             (names[i], names[j], *(it if np.isfinite(it) else None for it in values))

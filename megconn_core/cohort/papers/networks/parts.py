@@ -67,7 +67,7 @@ def when(condition: str) -> str:
 
 
 def needs(condition: str, fewest: int, count: int, power: bool = True, bold: bool = False) -> str:
-    inputs = [_INPUTS[condition]] * power + [f"{_BOLD[condition]} (column bold)"] * bold
+    inputs = ([_INPUTS[condition]] if power else []) + ([f"{_BOLD[condition]} (column bold)"] if bold else [])
     return f"It needs {fewest} subjects with {' and '.join(inputs)}, and has {count}."
 
 

@@ -83,14 +83,18 @@ def performance(group: Group, found: Decomposed) -> Part:
             less = in_bands(each for each in differing if each.effect < 0)
             places.append(
                 name
-                + (f" (more {more} in high performers)" if more else f" (less {less} in high performers)" * bool(less))
+                + (
+                    f" (more {more} in high performers)"
+                    if more
+                    else (f" (less {less} in high performers)" if less else "")
+                )
             )
     text = (
         "A band's share of each subject's absolute weights on a multi-band component of task minus rest, by ANOVA with "
         "Greenhouse and Geisser's correction. A noisier band has a larger share, so bands differ in noise too, and "
         "only the interaction with performance is stated."
     )
-    part.topics.append(Topic(_TITLE, text + f" {split}" * is_split, tuple(outcomes), tuple(plots)))
+    part.topics.append(Topic(_TITLE, text + (f" {split}" if is_split else ""), tuple(outcomes), tuple(plots)))
     if has_p(ours.get("interaction", ())):
         part.statements.append(
             f"From rest to task, high and low performers by {column} "
@@ -116,7 +120,7 @@ def _split(cohort: Cohort, column: str | None, used: Array) -> tuple[Array, str]
         halves = np.array([_LEVELS.get(plain(it or ""), np.nan) for it in cohort.labels(column)])[used]
         how = f"High and low are as given in {column}."
     missing = int(np.isnan(halves).sum())
-    return halves, how + f" Subjects without a usable value are left out: {missing}." * bool(missing)
+    return halves, how + (f" Subjects without a usable value are left out: {missing}." if missing else "")
 
 
 def _tests(shares: Array, halves: Array, bands: tuple[str, ...], measure: str) -> dict[str, list[Outcome]]:

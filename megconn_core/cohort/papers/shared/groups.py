@@ -70,7 +70,7 @@ def pairs(cohort: Cohort, notes: Notes, likely_control: str | None = None) -> li
         return Pair(name, subjects, _named(reference), controls)
 
     others = [each for each in groups if each != reference]
-    found = [pair("all other groups", others)] * (len(others) > 1) + [pair(_named(it), [it]) for it in others]
+    found = ([pair("all other groups", others)] if len(others) > 1 else []) + [pair(_named(it), [it]) for it in others]
     warn_of_confounds(found[0], notes)
     return found
 

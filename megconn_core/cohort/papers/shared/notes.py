@@ -68,7 +68,7 @@ class Notes:
         """A one-sided test is blind to an effect the other way, however large."""
         for row in rows:
             if row.p > _REVERSED_P and (row.low > 0 or row.high < 0):
-                where = f" in {band_words(row.band)}" * bool(row.band)
+                where = f" in {band_words(row.band)}" if row.band else ""
                 self.warnings.append(
                     f"{names[row.measure]}{where} of {row.comparison} looks {direction(row)}, contrary to the paper. "
                     "The paper's one-sided test cannot show that; see the effect and its interval."
@@ -90,7 +90,7 @@ class Notes:
 
     def analysis(self, methods: Methods) -> Analysis:
         few = f"With so few subjects these tests cannot pass, whatever the data: {'; '.join(self._hopeless)}."
-        warnings = tuple(dict.fromkeys([*[few] * bool(self._hopeless), *self.warnings]))
+        warnings = tuple(dict.fromkeys([*([few] if self._hopeless else []), *self.warnings]))
         statements = list(self.statements)
         if self._negative:
             statements.append(

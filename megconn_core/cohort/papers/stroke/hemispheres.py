@@ -124,7 +124,7 @@ def _statement(patients: Cohort, row: Outcome, ranked: Outcome, balanced: Outcom
     if n_left != n_right and not agrees(balanced, row):
         other = "a normal difference between left and right" if first == "affected" else "the lesions' effect"
         text += f" With {n_left} lesions on the left and {n_right} on the right, it may be {other}."
-    return text + " A test of ranks does not confirm it." * (not agrees(ranked, row))
+    return text + (" A test of ranks does not confirm it." if not agrees(ranked, row) else "")
 
 
 def _has_lesion(patients: Cohort, side: str) -> Array:

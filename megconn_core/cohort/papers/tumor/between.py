@@ -115,7 +115,11 @@ def _state(pair: Pair, rows: dict[str, list[Outcome]], notes: Notes) -> None:
     def doubt(row: Outcome) -> str:
         if row.measure == "gmim" and not agrees(debiased.get(row.band), row):
             return "debiased GMIM does not show it, so it may be the chance floor"
-        return "the groups' unequal clean time could account for it" * (row.measure in _SIDED and pair.differs_in_time)
+        return (
+            "the groups' unequal clean time could account for it"
+            if row.measure in _SIDED and pair.differs_in_time
+            else ""
+        )
 
     def as_ratios(row: Outcome, effects: Array) -> Array:
         usual = np.nanmean(pair.reference.values(*_keys(row.measure, row.band)))

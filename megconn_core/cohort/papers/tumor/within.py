@@ -53,7 +53,7 @@ class _Tests:
         return Question(pair.label, measure, band, region, "less" if is_published else "two-sided")
 
     def run(self, contrast: str, measures: tuple[str, ...]) -> tuple[Outcome, ...]:
-        needs = _NEEDS + ", of a tumor that leaves a healthy mirror" * ("mirror" in contrast)
+        needs = _NEEDS + (", of a tumor that leaves a healthy mirror" if "mirror" in contrast else "")
         for measure in measures:
             effect = "mean difference" if measure == "gmim_debiased" else "mean relative difference"
             rows = (
