@@ -31,9 +31,6 @@ def save_as(parent: QWidget, host: Host, title: str, name: str, kinds: str, writ
             host.report_error(error)
 
 
-# Pictures that leave the window.
-
-
 def signed(picture: QPixmap, patient: str) -> QPixmap:
     """Under a line that says whose it is."""
     body = label()

@@ -1,7 +1,7 @@
 """Set megconn up in this checkout, then start it. Needs only Python itself.
 
     python packaging/run.py demo            a simulated patient, from recording to window
-    python packaging/run.py test [ARGS]     the tests; ARGS go to pytest
+    python packaging/run.py test [ARGS]     the tests; --all adds the slow ones, and ARGS go to pytest
     python packaging/run.py ARGS            megconn ARGS
 
 Whatever the set-up prints goes to standard error, so that the command's own output can be piped.

@@ -20,6 +20,18 @@ gc.set_threshold(50_000, 20, 50)
 pytest_plugins = ["support.patients"]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="the slow tests too")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A slow test runs with --all, and whenever it is asked for by its file, name or mark."""
+    names_file = any(".py" in argument for argument in config.args)
+    if not (config.getoption("all") or config.option.keyword or config.option.markexpr or names_file):
+        config.hook.pytest_deselected(items=[each for each in items if each.get_closest_marker("slow")])
+        items[:] = [each for each in items if not each.get_closest_marker("slow")]
+
+
 def _forbid_skip(report):
     if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI") == "true" and DATA.is_dir():
         report.outcome = "failed"

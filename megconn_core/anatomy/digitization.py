@@ -32,9 +32,6 @@ _CUTOFFS_MM = [30.0] * 8 + [15.0] * 8 + [9.0] * 30
 OUTLIER_MM = _CUTOFFS_MM[-1]
 
 
-# What was digitized of a head, and whether its landmarks can be trusted.
-
-
 @dataclass(frozen=True, eq=False)
 class Digitization:
     """All in the MEG's head frame, mm."""

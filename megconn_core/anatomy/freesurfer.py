@@ -47,9 +47,6 @@ _LOWEST_SCORE = 0.85  # the same scan gives 0.98, its mirror image 0.7, and anot
 _FARTHEST_MM = 1.5
 
 
-# A FreeSurfer subject's brain, skull, scalp, landmarks and cortex in place of ours, each only if it fits the T1.
-
-
 def subject_head(t1: Volume, own: Head, subject: Subject) -> Head:
     """`own` is our fit of the same T1. It keeps its warp, and stands in for whatever is missing or implausible."""
     findings = list(own.findings)

@@ -13,8 +13,6 @@ from .freshness import BASIS_NAME, derivations, stored_bases
 from .locks import computing
 from .record import Record
 
-# A case's stored comparisons with earlier visits. This needs none of the libraries that make one.
-
 
 def comparison_name(protocol: str) -> str:
     """Of the result that compares a protocol's with an earlier visit's."""
@@ -53,9 +51,6 @@ def remove_derived(folder: Path, protocol: str | None, name_of: Callable[[str], 
             (target / BASIS_NAME).unlink()  # without it there is no result, however far the rest gets
             shutil.rmtree(target, ignore_errors=True)
     return removed
-
-
-# A case's stored comparisons with norms. This needs none of the libraries that make one.
 
 
 def applied_norms(folder: Path, record: Record) -> dict[str, Derivation]:

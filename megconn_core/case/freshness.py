@@ -28,7 +28,7 @@ BASIS_NAME = "basis.json"
 ANATOMY_FACTS = Path("anatomy/anatomy.json")
 CLEANING_FACTS = Path("cleaning/cleaning.json")
 REPORT_FACTS = Path("results/report.json")
-_READS = "reads"
+_READS = "reads"  # a basis lists them itself, so that a case's status needs no protocol to be imported
 _ROLE = "lesion_role"
 _CAVITIES = "cavities"
 # For the user, where it is not simply "the" and the part's name.
@@ -178,7 +178,7 @@ class Snapshot:
 
     def _basis_like(self, name: str, stored: dict[str, Any]) -> dict[str, Any]:
         """The present one. A stored basis need not hold the mask's role, and is not out of date for that."""
-        now = self.basis(name, _reads_of(stored))
+        now = self.basis(name, stored.get(_READS, ()))
         if _CAVITIES in stored:
             now.setdefault(_CAVITIES, None)
         return {part: value for part, value in now.items() if part != _ROLE or part in stored}
@@ -269,11 +269,6 @@ def _outside_key(path: Path, protocol: str) -> str | None:
         return basis_id(Snapshot.of(path)._offered(protocol), protocol) if path.is_dir() else file_key(path)
     except (InputError, OSError):
         return None
-
-
-def _reads_of(stored: dict[str, Any]) -> list[str]:
-    """A basis says so itself, so that a case's status needs no protocol to be imported. Early ones only show it."""
-    return stored.get(_READS, [ExtraInputs.EVIDENCE] if "contacts" in stored else [])
 
 
 def _mask_key(parts: Iterable[Volume]) -> str | None:

@@ -70,9 +70,6 @@ def sha256(path: Path) -> str:
         return ""
 
 
-# A case's report: a draft, until a named person finalizes it. A finalized one is never written again.
-
-
 def report_id(folder: Path, now: Snapshot) -> str:
     return now.report_id(stored_bases(folder, now.record))
 

@@ -104,9 +104,6 @@ def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> Pa
     )
 
 
-# Which independent components are heart, eye, muscle or dental work.
-
-
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """What is known of a run apart from its components."""

@@ -26,9 +26,9 @@ def reviewed(found: Decisions, choices: RunChoices, spared: Collection[Artifact]
     segments = list(found.segments)
     for start_s, stop_s, mark in choices.spans:
         if not isinstance(mark, State):
-            segments = _without(segments, start_s, stop_s) + (
-                [Segment(start_s, stop_s, BY_USER)] if mark == "bad" else []
-            )
+            segments = _without(segments, start_s, stop_s)
+        if mark == "bad":
+            segments.append(Segment(start_s, stop_s, BY_USER))
     segments.sort(key=lambda segment: segment.start_s)
     ica, beats_s = _relabeled(found.decomposition, choices, spared), found.beats_s
     # Who keeps a heart component doubts that this pulse is the heart's.

@@ -22,9 +22,6 @@ KINDS = {"mag": "Magnetometers", "grad": "Gradiometers", "eeg": "EEG", "ecg": "E
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV"), "ecg": (1e6, "µV"), "eog": (1e6, "µV")}
 
 
-# A cleaned run: the filtered file, less its artifacts; the times to use; and one spatial operator.
-
-
 @dataclass(frozen=True, eq=False)
 class CleanRun:
     filtered: FilteredRun

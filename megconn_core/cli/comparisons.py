@@ -52,9 +52,6 @@ def compare(
     print_result(result, later, "Change since the earlier visit")
 
 
-# The commands for norms. Docstrings here are the help that users read.
-
-
 def norms_commands() -> App:
     group = App(name="norms", help="Build norms from a cohort's controls, and compare a patient with them.")
     for command in (build, apply, remove, show):

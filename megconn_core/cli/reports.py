@@ -8,8 +8,6 @@ from cyclopts import Parameter
 from ..errors import InputError
 from .console import Text, acknowledge, progress_bars
 
-# The commands for the report. Docstrings here are the help that users read.
-
 
 def report(
     case: Path,

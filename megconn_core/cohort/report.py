@@ -143,9 +143,6 @@ def _scatter_svg(scatter: Scatter) -> str:
     return svg.getvalue()
 
 
-# Everything that a cohort's report says, as plain data.
-
-
 class CohortDocument:
     def __init__(self, cohort: Cohort, analysis: Analysis) -> None:
         self._cohort, self._analysis = cohort, analysis

@@ -13,9 +13,6 @@ from .transform import apply_affine
 Box = tuple[slice, ...]
 
 
-# A 3D image and its place in the world.
-
-
 @dataclass(frozen=True, eq=False)
 class Volume:
     data: Array  # (i, j, k), in any axis order, possibly oblique; bool for a mask

@@ -144,9 +144,6 @@ def _has_source(over_chance: Array, fields: Array) -> bool:
     return bool(np.linalg.svd(dipoles @ strong, compute_uv=False).max() ** 2 > _SOURCE_FIT)
 
 
-# What a run's fields say before any cleaning: whether they are of one head in one place, and of an implant.
-
-
 @dataclass(frozen=True, eq=False)
 class Inspection:
     content: Content = Content.BRAIN

@@ -31,9 +31,6 @@ _FIRST_WORDS = re.compile(
 )
 
 
-# The measures that are set against norms, and what else than the brain moves each of them.
-
-
 class Needs(Enum):
     LIKE_NOISE = auto()  # it is in units of one system's noise, as one model gives it
     LIKE_AMOUNT = auto()  # its chance level falls with the amount of data

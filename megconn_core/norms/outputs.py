@@ -42,9 +42,6 @@ _PRINTED = (
 )
 
 
-# The comparison's maps, rankings, matrices and outlines.
-
-
 class Pictures:
     def __init__(self, comparison: Comparison, changes: list[Change], own: Result) -> None:
         self._comparison, self._changes, self._own = comparison, changes, own

@@ -66,9 +66,6 @@ class Limits:
         )
 
 
-# What every protocol reports about its data: the common keys of summary.json, and the same in words.
-
-
 _BAD_SENSORS = Limits("bad_channels", "Bad sensors", 0.1, 0.4, "{:.0%}", "Check them in Cleaning, or use another run.")
 _RANK = Limits(
     "rank",

@@ -17,9 +17,6 @@ BESIDE_NORMS = "The comparison with norms is a result of its own, and neither is
 _KINDS = {Artifact.HEART: "heart", Artifact.EYE: "eye", Artifact.MUSCLE: "muscle", Artifact.METAL: "dental-work"}
 
 
-# What the protocols say alike: the shared parts of their methods texts, and bands and intervals within a sentence.
-
-
 def anatomy_step(study: Study) -> str:
     anatomy = study.anatomy
     if anatomy.is_template:

@@ -79,9 +79,6 @@ def unread_format(path: Path) -> Unread | None:
     return next(named, None) or next(signed, None)
 
 
-# What kind of file this is, by its content wherever the format has a signature.
-
-
 class Format(Enum):
     """Each value completes the sentence "x is ..."."""
 

@@ -186,9 +186,6 @@ def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
     ]
 
 
-# Everything that the report says, as plain data. The layout decides only where it goes.
-
-
 def build_document(review: Review, paperwork: ReportContext, today: datetime.date, progress: Progress) -> Json:
     scene, current, parts = Scene(review), list(review.current.values()), []
     for index, result in enumerate(current):

@@ -12,8 +12,6 @@ from .sampler import map_values
 from .scans import Blend, Gray, OutsideMap
 from .scene import Scene
 
-# The T1 with a map on it, sampled in RAS whatever the order and tilt of the voxels.
-
 
 class Section:
     """Points (..., 3) in the head. They are sampled once, and then take any map."""

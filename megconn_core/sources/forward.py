@@ -82,9 +82,6 @@ def _dot(first: Array, i: int, second: Array, j: int) -> float:
     return first[i, 0] * second[j, 0] + first[i, 1] * second[j, 1] + first[i, 2] * second[j, 2]
 
 
-# The forward model: a sphere, or boundary elements as matrix products (Mosher et al. 1999).
-
-
 @dataclass(frozen=True, eq=False)
 class Conductor:
     vertices: Array  # (v, 3) mm, of all surfaces

@@ -15,9 +15,6 @@ from .roc import auc
 _Z = float(ndtri(0.975))
 
 
-# Effect sizes with their 95% intervals. Values that are NaN are left out, and what too few cannot give is NaN.
-
-
 class Effect(NamedTuple):
     effect: float
     low: float = nan

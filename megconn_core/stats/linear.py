@@ -18,9 +18,6 @@ NORMALITY_P = 0.01
 FEWEST_TO_TRANSFORM = 16
 
 
-# Linear models of a difference between two groups, with the standardized beta as the effect.
-
-
 @dataclass(frozen=True)
 class Beta:
     """The group's coefficient once all variables have unit variance, with its 95% interval and two-sided p."""

@@ -20,9 +20,6 @@ _DOUBTFUL_SHARE = 0.3
 _FAULTS = ("flat", "jumps")
 
 
-# How SSS, head movement and the chosen time range enter a run's cleaning decisions.
-
-
 def outside(start_s: float, stop_s: float, duration_s: float) -> list[Segment]:
     """What a time range leaves out of a run. A stop of 0 is the run's end."""
     ends = Segment(0.0, min(start_s, duration_s), OUTSIDE), Segment(stop_s or duration_s, duration_s, OUTSIDE)

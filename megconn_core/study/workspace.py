@@ -60,9 +60,6 @@ class Stopwatch:
         self._since = now
 
 
-# Where steps keep their results, whom they tell how far they are, and how they run side by side.
-
-
 class _Stopped(BaseException):
     """Ends a job whose result nobody waits for any more."""
 

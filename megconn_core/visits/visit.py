@@ -21,9 +21,6 @@ MASKS = {
 }
 
 
-# One visit, as the comparison sees it.
-
-
 @dataclass(frozen=True, eq=False)
 class Visit:
     word: str  # "earlier" or "later"

@@ -5,6 +5,7 @@ import shutil
 import weakref
 from dataclasses import replace
 
+import pytest
 from PyQt6.QtCore import QCoreApplication, QEvent
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
@@ -16,6 +17,8 @@ from support.data import shared
 from support.review import green, simulated_review, store_as_case
 from support.rivals import other_window
 from support.window import answer, click, dialogs, go, letter_beside, pixels, settle, text_in
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_case_that_is_open_elsewhere_can_be_looked_at_and_not_changed(show, tmp_path):

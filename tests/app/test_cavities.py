@@ -8,6 +8,7 @@ from support.surgery import case_with_cavity
 from support.window import click, go, settle, text_in
 
 
+@pytest.mark.slow
 def test_a_cavity_is_shown_rejected_and_accepted_after_all(show, tmp_path):
     window = show(folder := case_with_cavity(tmp_path / "case"))
     page, session, (proposed,) = go(window, Step.MASKS), window.host.case, Case.open(folder).cavities()

@@ -1,5 +1,9 @@
+import pytest
+
 from megconn_core.steps import Step
 from support.window import click, dialogs, settle
+
+pytestmark = pytest.mark.slow
 
 
 def column_of(view, header):

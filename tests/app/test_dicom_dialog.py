@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
@@ -23,6 +24,7 @@ def white(dialog):
     return pixels(dialog.preview).min(axis=2) > 198
 
 
+@pytest.mark.slow
 def test_what_the_preview_shows_is_exported_once_the_identity_is_acknowledged(show, tmp_path, monkeypatch):
     case = store_as_case(tmp_path / "case", coarse_review())
     with editing_record(case, "Changed") as record:

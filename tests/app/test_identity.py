@@ -1,5 +1,6 @@
 """The window asks before it takes what may be another patient's."""
 
+import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QInputDialog
@@ -40,6 +41,7 @@ def test_a_spelling_is_corrected_without_a_question(show, tmp_path):
     assert not asking(window) and read_record(case).patient.name == "Simulated left tumour"
 
 
+@pytest.mark.slow
 def test_a_job_that_is_refused_goes_on_once_it_is_overruled(show, tmp_path):
     case = store_as_case(tmp_path / "case", simulated_review())
     with editing_record(case, "As case format 1 allowed") as record:
@@ -51,6 +53,7 @@ def test_a_job_that_is_refused_goes_on_once_it_is_overruled(show, tmp_path):
     assert done and not dialogs(window) and (tmp_path / "out/tables.tsv").exists()
 
 
+@pytest.mark.slow
 def test_a_report_without_an_interpretation_asks_for_no_signature(show, tmp_path):
     case = store_as_case(tmp_path / "case", simulated_review())
     with editing_record(case, "Brief") as record:

@@ -108,6 +108,7 @@ def test_clustering_proposes_the_flairs_lesion_only_in_the_chosen_hemisphere(win
             assert np.linalg.norm(found.region.mask.centroid() - SPOT) < 2
 
 
+@pytest.mark.slow
 def test_an_outside_map_lies_on_its_side_here_and_over_the_meg_map(window, add):
     page = add("zstat1.nii", lambda to_spot, _: 8 * np.exp(-(to_spot**2) / 200))
     for convention in Convention:
@@ -164,6 +165,7 @@ def test_one_label_is_imported_and_exported_again(window, tmp_path, monkeypatch)
     assert np.array_equal(read_volume(tmp_path / "out.nii.gz", bool).data, left.data)
 
 
+@pytest.mark.slow
 def test_a_dropped_mask_of_unknown_side_is_asked_about_before_anything_runs(show, head, tmp_path, monkeypatch):
     t1, tumor = head.images("left", voxel_mm=3)
     to_nifti(t1).to_filename(tmp_path / "T1.nii")

@@ -56,6 +56,7 @@ def test_a_role_is_asked_for_unless_the_name_settles_it_and_the_list_shows_it(sh
     assert listed == ["Tumor", "Tumor: tumor_b", "Seizure onset zone: soz"]
 
 
+@pytest.mark.slow
 def test_dropped_files_are_asked_about_one_by_one_before_anything_runs(show, save, tmp_path, monkeypatch):
     t1 = at_origin(simulated_review().t1)
     left, right = (at_origin(simulated_review(side).masks["lesion"]) for side in ("left", "right"))

@@ -20,6 +20,8 @@ from megconn_core.result.masks import MaskRole, MaskStyle
 from support.data import shared
 from support.review import simulated_review, store_as_case
 
+pytestmark = pytest.mark.slow
+
 # The core is imported first, or the tests' folder of its name would hide it.
 START = "import sys, megconn_core; sys.path.append(sys.argv.pop(1)); from support.local_window import main; main()"
 

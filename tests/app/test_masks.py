@@ -308,6 +308,7 @@ os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 """
 
 
+@pytest.mark.slow
 def test_a_killed_window_leaves_every_saved_stroke_and_no_half_one(show, tmp_path):
     case, tests = store_as_case(tmp_path / "case", simulated_review("right")), Path(__file__).parents[1]
     done = subprocess.run([sys.executable, "-c", KILLED, case, tests], capture_output=True, check=False)

@@ -1,5 +1,6 @@
 """Comparing with norms, in the window."""
 
+import pytest
 from PyQt6.QtWidgets import QApplication, QFileDialog, QLineEdit, QPushButton
 
 from megconn_core import Case
@@ -10,6 +11,7 @@ from support.review import blue
 from support.window import answer, click, dialogs, letter_beside, pixels, settle, text_in
 
 
+@pytest.mark.slow
 def test_the_age_is_asked_for_and_the_comparison_is_shown_renewed_and_removed(show, tmp_path, monkeypatch):
     path, controls = tmp_path / "norms.npz", [simulated_numbers("stroke", seed) for seed in range(12)]
     build_norms(store_controls(tmp_path / "cohort", controls, list(range(50, 86, 3))), path)

@@ -29,6 +29,7 @@ both_sides = pytest.mark.parametrize("side", ["left", "right"])
 both_canvases = pytest.mark.parametrize("opengl", [True, False], ids=["opengl", "still"])
 
 
+@pytest.mark.slow
 @both_sides
 def test_slices_show_lesion_and_map_beside_their_letter(show, side):
     window = show(simulated_review(side))

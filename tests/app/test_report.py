@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pytest
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QInputDialog
 
@@ -18,6 +19,7 @@ def brief_case(folder, name="Simulated left tumor"):
     return case
 
 
+@pytest.mark.slow
 def test_from_typed_words_to_a_finalized_report_and_a_new_draft(show, tmp_path, monkeypatch):
     monkeypatch.setenv("MEGCONN_SITE", str(tmp_path / "site"))
     case = brief_case(tmp_path / "case")
@@ -55,6 +57,7 @@ def test_from_typed_words_to_a_finalized_report_and_a_new_draft(show, tmp_path, 
     assert (case.folder / "reports/final-1.pdf").read_bytes() == signed
 
 
+@pytest.mark.slow
 def test_words_typed_just_before_another_case_opens_stay_with_their_patient(show, tmp_path):
     first, second = brief_case(tmp_path / "first"), brief_case(tmp_path / "second", "Another simulated patient")
     window = show(first.folder)

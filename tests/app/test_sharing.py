@@ -1,3 +1,4 @@
+import pytest
 from PyQt6.QtWidgets import QFileDialog
 
 from megconn_app.pages.report import handover
@@ -6,6 +7,7 @@ from support.review import review_of_pairs
 from support.window import answer, click, dialogs, settle
 
 
+@pytest.mark.slow
 def test_tables_and_a_copy_that_opens_on_review(show, tmp_path, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     window = show(review_of_pairs())

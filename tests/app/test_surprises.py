@@ -19,6 +19,7 @@ from support.review import simulated_review, store_as_case
 from support.window import answer, choose, click, drop, go, settle, text_in, wheel
 
 
+@pytest.mark.slow
 def test_a_result_that_another_program_replaced_is_never_shown_as_current(show, tmp_path):
     folder = store_as_case(tmp_path / "case", simulated_review())
     window = show(folder)
@@ -91,6 +92,7 @@ def test_anatomy_opens_on_the_doubtful_run_and_names_it(sample_copy):
     assert any(each.text.startswith("second.fif: ") and each.severity != "note" for each in model.findings)
 
 
+@pytest.mark.slow
 def test_undo_outlasts_reading_the_case_again_and_a_lost_cache_is_explained(show, sample_copy):
     window = show(sample_copy)
     choose(go(window, Step.CLEANING).states, "sleep")

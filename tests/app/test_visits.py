@@ -1,5 +1,6 @@
 """Comparing with an earlier visit, from the Case menu."""
 
+import pytest
 from PyQt6.QtWidgets import QFileDialog
 
 from megconn_core.case.edits import editing_record
@@ -7,6 +8,8 @@ from megconn_core.report.orientation import Plane
 from support.review import blue
 from support.visits import two_visits
 from support.window import answer, letter_beside, pixels, settle, standings, text_in
+
+pytestmark = pytest.mark.slow
 
 
 def red(picture):

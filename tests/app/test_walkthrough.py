@@ -68,6 +68,7 @@ def test_the_real_sample_takes_three_clicks_to_its_maps(
     assert "ID 007" in saved_report(window, monkeypatch, tmp_path / "sample.pdf")
 
 
+@pytest.mark.slow
 def test_the_demo_shows_its_loss_on_the_left_and_answers_for_any_point(
     show, monkeypatch, tmp_path, demo_case, has_opengl
 ):
@@ -111,6 +112,7 @@ def start_analysis(window, qtbot):
     return window.host.worker.process
 
 
+@pytest.mark.slow
 def test_cancel_ends_the_worker_and_a_dead_worker_is_a_dialog_and_the_case_is_intact(show, qtbot, sample_copy):
     window, before = show(sample_copy), contents(sample_copy)
     process_id = start_analysis(window, qtbot).processId()
@@ -127,6 +129,7 @@ def test_cancel_ends_the_worker_and_a_dead_worker_is_a_dialog_and_the_case_is_in
     assert window.page.form.values["grid_mm"] == 3
 
 
+@pytest.mark.slow
 def test_the_form_has_every_setting_and_a_refusal_is_a_dialog_with_its_remedy(show, sample_copy):
     window, before = show(sample_copy), contents(sample_copy)
     page = go(window, Step.ANALYSIS)
@@ -143,6 +146,7 @@ def test_the_form_has_every_setting_and_a_refusal_is_a_dialog_with_its_remedy(sh
     assert contents(sample_copy) == before
 
 
+@pytest.mark.slow
 def test_a_new_mask_stales_the_maps_and_one_click_renews_them_on_the_other_side(
     show, monkeypatch, sample_copy, tmp_path
 ):

@@ -71,6 +71,7 @@ def test_choosing_a_stale_result_says_so(show):
     assert not window.page.bookmark_button.isEnabled()
 
 
+@pytest.mark.slow
 def test_another_case_replaces_the_patient_completely(show, monkeypatch, tmp_path, has_opengl):
     first = store_as_case(tmp_path / "first", simulated_review("left"))
     second = store_as_case(tmp_path / "second", replace(simulated_review("right"), results={}))
@@ -135,6 +136,7 @@ def test_a_copied_or_saved_picture_has_the_panes_and_says_whose_it_is(show, monk
     assert QGuiApplication.clipboard().pixmap().height() == len(saved) > len(panes) + 80
 
 
+@pytest.mark.slow
 def test_a_bookmark_returns_to_its_view_and_reaches_the_report_as_text(show, monkeypatch, tmp_path):
     window, caption = show(simulated_review()), "Deep #page[] <b>loss</b>"
     page = window.page
@@ -216,6 +218,7 @@ raise SystemExit(open_window(Path("case")))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "platform", [{"QT_SCALE_FACTOR": "2"}, {"QT_QPA_PLATFORM": "offscreen"}], ids=["2x", "no OpenGL"]
 )

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 _PROGRAM = """
 import pathlib, sys
-from megconn_core.case.claim import Claim
+from megconn_core.case.locks import Claim
 claim = Claim(pathlib.Path(sys.argv[1]))
 print(repr(claim.read_only), flush=True)
 sys.stdin.read()

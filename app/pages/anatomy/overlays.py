@@ -20,9 +20,6 @@ _PIXELS = 420
 _SLAB_MM = 5.0  # points this near to a slice are drawn on it
 
 
-# Head-shape points and landmarks, drawn alike on the slices and on the head.
-
-
 def paint_points(
     painter: QPainter, square: QRectF, field: Field, model: AnatomyModel, seen: Callable[[Array], Array]
 ) -> None:

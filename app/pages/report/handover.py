@@ -82,9 +82,6 @@ def _tell(window: QWidget, summary: str, lines: list[str]) -> None:
     show_message(window, summary, "\n\n".join(lines), error=False)
 
 
-# The ways in which a report and its results leave the case.
-
-
 class Handover(QWidget):
     def __init__(self, host: Host, model: ReportModel) -> None:
         super().__init__()

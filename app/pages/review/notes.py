@@ -14,9 +14,6 @@ from ...widgets import button, clear, column, frame, label, row, scrolling
 _WARNING_LINES = 3  # more would leave a small screen no room for the pictures; the rest scroll, and are counted
 
 
-# The result in words: what was measured, the findings, and the quality of the data.
-
-
 class Notes(QWidget):
     def __init__(self, model: ReviewModel) -> None:
         super().__init__()

@@ -94,9 +94,6 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         raise
 
 
-# A case as DICOM files, for the archive and for navigation.
-
-
 def export_dicom(
     folder: Path,
     progress: Progress,

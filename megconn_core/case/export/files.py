@@ -27,9 +27,6 @@ from .destinations import Outgoing, checked_target, delivering
 _STAMPS = ("status", "simulated", "anatomy", "notice")
 
 
-# A case's current results as files for other programs and for slides: NIfTI, TSV and PNG.
-
-
 def export_files(folder: Path, progress: Progress, folders: Mapping[str, Path | str]) -> list[str]:
     """`folders` has a target for any of "nifti", "tables" and "pictures". Gives lines to tell the user."""
     if not folders or folders.keys() - _KINDS.keys():

@@ -139,9 +139,6 @@ def _slips(one: str, other: str, most: int = 2) -> int:
     return 1 + min(_slips(*rest, most - 1) for rest in rests)
 
 
-# What says that a case's files are not all of its patient. Nothing is read or stored here.
-
-
 class Mismatch(BaseModel):
     """It travels from the window's worker as JSON."""
 

@@ -58,9 +58,6 @@ _Rows = Iterator[tuple[Any, ...]]
 _MOST_PAIRS = 3  # of each measure and band
 
 
-# The dementia protocol's maps, matrices and spectra.
-
-
 def maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
     made, grid, spectra = [], measurement.grid, measurement.spectra
 

@@ -46,9 +46,6 @@ TRACED = {
 }
 
 
-# From one run's sensors to the regions' time series, an epoch at a time.
-
-
 def cut_candidates(clean: Array, rate_hz: float) -> Epochs:
     return Epochs.within(clean, round(EPOCH_S * rate_hz), rate_hz)
 

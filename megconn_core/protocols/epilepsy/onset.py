@@ -144,9 +144,6 @@ def find_conflicts(parts: Sequence[Part]) -> tuple[Conflict, ...]:
     return tuple(found)
 
 
-# The seizure onset zone (SOZ) as atlas regions, part by part.
-
-
 @dataclass(frozen=True, eq=False)
 class Onset:
     given: bool

@@ -26,9 +26,6 @@ _LOST_POWER = 0.01  # of the nodes' signals, in the smaller basis that the test 
 _NO_POWER = 1e-10
 
 
-# Whether a band's maximum means anything, and how its lobes and regions rank.
-
-
 class Verdict(StrEnum):
     REPRODUCIBLE = "reproducible maximum"
     NONE = "no reproducible maximum"

@@ -103,9 +103,6 @@ def _least_squares(read: Reader, starts: Array, kinds: Array, length: int) -> Ar
     return np.transpose(solved).reshape(sums.shape).astype(np.float32)
 
 
-# One run's connectivity: from its cleaned sensors to each pair's Fisher z, block by block.
-
-
 @dataclass(frozen=True, eq=False)
 class RunCoupling:
     z: Estimates  # (3, bands, pairs): as measured, from the shared signal alone, and from its lagged part

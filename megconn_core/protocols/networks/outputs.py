@@ -41,9 +41,6 @@ _CAPTION = (
 )
 
 
-# The networks protocol's matrices, maps, graphs and charts.
-
-
 def all_pictures(
     measurement: Measurement, grid: Grid, simulated: bool
 ) -> tuple[dict[str, Map], dict[str, Matrix], dict[str, Graph]]:

@@ -123,9 +123,6 @@ def early_share(runs: Sequence[Steady]) -> tuple[float, float]:
     return share.value, share.bounds()[0]
 
 
-# ITPC and power at 40 Hz (the paper's sections 2.7 and 2.8), with their chance levels.
-
-
 def _within(times_s: Array, *windows_s: tuple[float, float]) -> Array:
     return np.any([(times_s > start - 1e-6) & (times_s < stop + 1e-6) for start, stop in windows_s], axis=0)
 

@@ -86,9 +86,6 @@ def take_sample(
     )
 
 
-# Regions' means and their relative differences (equations 9 and 10), with jackknife intervals.
-
-
 @dataclass(frozen=True)
 class Contrast:
     label: str

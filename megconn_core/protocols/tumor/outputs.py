@@ -214,9 +214,6 @@ def _percent(log_ratio: Interval) -> dict[str, Any]:
     return {"percent": float(percent(log_ratio.value)), "percent_interval": percent(log_ratio.bounds()).tolist()}
 
 
-# The tumor protocol's tables and charts.
-
-
 def all_tables(measurement: Measurement) -> dict[str, Table]:
     tables = {}
     if comparisons := measurement.comparisons:

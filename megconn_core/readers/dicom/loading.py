@@ -150,9 +150,6 @@ def _merit(stack: Stack, wanted: str) -> tuple[object, ...]:
     )
 
 
-# DICOM as hospitals export it: a folder, a zip archive, or one file that stands for its series.
-
-
 def list_series(path: Path | str, wanted: str = "t1") -> tuple[Series, ...]:
     """From the headers alone. The one that would be read as `wanted`, if any, is marked as proposed."""
     with _opened(Path(path)) as (stacks, _):

@@ -104,9 +104,6 @@ def _by_timing(frame: Frame) -> str:
     return "t1" if echo_ms <= (10 if header.repetition_ms < 50 else 30) and (is_prepared or is_quick) else "other"
 
 
-# Sort DICOM files into series, each of them one stack of parallel slices.
-
-
 @dataclass(frozen=True)
 class Series:
     number: str  # the scanner's; "5.1" and "5.2" where echoes, acquisitions or studies share the number 5

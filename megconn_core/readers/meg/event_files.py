@@ -93,9 +93,6 @@ def _time(text: str) -> datetime:
     return datetime.fromisoformat(text).replace(tzinfo=UTC)
 
 
-# A run's events from a file: a table with onsets in seconds, as in BIDS, or MNE's events or annotations.
-
-
 def read_events(path: Path, raw: Any, run: str) -> tuple[Events, list[Finding]]:
     """`run` is the name of the recording `raw`. Events that lie outside it are left out."""
     onsets, codes, are_samples, findings = listed_events(path)

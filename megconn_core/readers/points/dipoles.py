@@ -104,9 +104,6 @@ def _row(line: str, columns: list[str], where: str) -> list[float]:
     return values
 
 
-# Spike dipoles that another program fitted: .dip, .bdip, or a table.
-
-
 @dataclass(frozen=True)
 class Dipoles:
     name: str

@@ -70,6 +70,7 @@ def test_strays_and_missing_points_are_dropped(phantom_head, digitized, truth):
     assert "head-shape-strays" in codes(result)
 
 
+@pytest.mark.slow
 def test_a_defaced_scan_with_thick_slices_and_nan_gives_the_same_anatomy(phantom, phantom_head, digitized, truth):
     def is_face(points, margin_mm=0):
         in_colin = phantom.to_colin(points)
@@ -286,10 +287,12 @@ def test_the_samples_manual_coregistration_is_not_taken_for_a_wrong_one(sample):
     assert not codes(coregister(head, digitization, given(manual))) & {"another-head", "head-shape-other-size"}
 
 
+@pytest.mark.slow
 def test_the_samples_real_head_shape_is_refused_on_another_persons_mri(sample, fitted):
     assert coregister(fitted("freesurfer-subject/mri/T1.mgz"), sample[1]).is_another_head
 
 
+@pytest.mark.slow
 def test_the_demos_head_shape_is_refused_on_a_real_patients_cropped_mri(fitted):
     points = read_digitized_points(run_info(simulate_head(), Session(), 0))
     demo = Digitization(points.landmarks, points.head_shape, NONE, NONE)

@@ -60,6 +60,7 @@ def test_a_stored_head_is_the_same_head(phantom_head, tmp_path):
     assert store.key_of(store.load(tmp_path / "head.npz", Head)) == store.key_of(phantom_head)
 
 
+@pytest.mark.slow
 def test_more_threads_and_another_intensity_scale_give_the_same_head(phantom, phantom_head):
     fractions = []
     with threadpool_limits(2):
@@ -71,6 +72,7 @@ def test_more_threads_and_another_intensity_scale_give_the_same_head(phantom, ph
     assert fractions[-1] == 1
 
 
+@pytest.mark.slow
 def test_a_masked_lesion_keeps_its_size_and_place_in_mni(phantom, phantom_head, monkeypatch):
     monkeypatch.setattr(fitting, "find_cavities", lambda _: [])  # or the plain fit would leave it out too
     healthy = phantom_head.warp

@@ -12,6 +12,8 @@ from support.anatomy import centers, dice, gaps, is_closed, read_image, surface_
 from support.children import measure_child
 from support.data import shared
 
+pytestmark = pytest.mark.slow
+
 SUBJECT = "freesurfer-subject/mri/T1.mgz"
 LONG_NECK = "heads/long_neck_T1.nii.gz"
 CONTRAST = "glioma-dicom/3DAXT1postcontrast_MRI"

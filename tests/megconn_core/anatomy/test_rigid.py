@@ -8,6 +8,8 @@ from megconn_core.geometry import rigid
 from support.anatomy import read_image
 from support.contrasts import colin_tissues, displaced, errors_mm, scan
 
+pytestmark = pytest.mark.slow
+
 MOTION = rigid((23, -14, 19), (900, -350, 400))
 CENTER = (0, -18, 12)
 

@@ -12,6 +12,8 @@ from megconn_core.result.nifti import to_nifti
 from support.anatomy import dice, gaps
 from support.surgery import as_flair, as_mp2rage, cavity_in, filled_with
 
+pytestmark = pytest.mark.slow
+
 
 def share_in(cavity, planted):
     return np.mean(cavity.mask.sample(planted.points()) >= 0.5)

@@ -28,15 +28,32 @@ def case(sample_copy):
 
 
 def run(case, **settings):
-    """The result, and the stages that were worked on."""
-    stages = set()
-    return case.run("tumor", progress=lambda stage, _: stages.add(stage), **settings), stages
+    """The result, and the kinds of cached step and of decisions that it wrote, as "filters"."""
+
+    def stored():
+        return {(path, path.stat().st_mtime_ns) for path in case.folder.glob("c[al]*/**/*.np[yz]")}
+
+    before = stored()
+    result = case.run("tumor", **settings)
+    return result, {kind_of(path) for path, _ in stored() - before}
+
+
+def kind_of(path):
+    return "decisions" if path.parent.name == "cleaning" else path.name.rpartition("-")[0]
+
+
+def costly_steps(case):
+    """Each must be there, or a step that was renamed would pass for one that was not repeated."""
+    steps = {"head", "run", "decisions", "lead-field", "filters"}
+    assert steps <= {kind_of(path) for path in case.folder.glob("c[al]*/**/*.np[yz]")}
+    return steps
 
 
 def numbers(summary):
     return [value["vs_mirror"] for measure in ("nai", "gmim") for value in summary["contrasts"][measure].values()]
 
 
+@pytest.mark.slow
 def test_objects_in_memory_and_no_mask_give_whole_brain_maps(coarse_case, tmp_path):
     raw = mne.io.read_raw_fif(shared("sample/sample_raw.fif"), verbose="error")
     case = mc.Case.create(tmp_path / "case", meg=[raw], mri=nib.load(shared("sample/T1.mgz")))
@@ -49,29 +66,30 @@ def test_objects_in_memory_and_no_mask_give_whole_brain_maps(coarse_case, tmp_pa
 
 
 def test_a_second_run_repeats_no_step_and_keeps_the_settings(case, coarse_case):
-    result, stages = run(case)
-    assert not stages & {"Fitting the head", "Filtering", "Independent components", "Forward model", "Beamformer"}
+    result, written = run(case)
+    assert not written & costly_steps(case)
     assert numbers(result.summary) == numbers(summary_of(coarse_case))
 
 
+@pytest.mark.slow
 def test_a_lost_or_damaged_cache_is_rebuilt_to_the_same_numbers(case, coarse_case):
     for path in case.folder.glob("cache/*/*"):
         if not path.name.startswith(("head", "warp", "cortex", "conductor")):
             path.write_bytes(path.read_bytes()[:100])
-    result, stages = run(case)
-    assert "Beamformer" in stages
-    assert "Independent components" not in stages  # decisions are no cache
+    result, written = run(case)
+    assert costly_steps(case) - written == {"head", "decisions"}  # decisions are no cache
     assert numbers(result.summary) == pytest.approx(numbers(summary_of(coarse_case)), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_new_mask_stales_the_result_and_repeats_neither_cleaning_nor_beamformer(case, tmp_path):
     case.update(lesion=ball(tmp_path / "right.nii", (36, -25, 20)))
     assert "The mask changed" in load_review(case.folder).stale["tumor"]
     text = " ".join(page.extract_text() for page in PdfReader(case.report()).pages)
     assert "out of date" in text
     assert "GMIM" not in text
-    result, stages = run(case)
-    assert not stages & {"Fitting the head", "Filtering", "Forward model", "Beamformer"}
+    result, written = run(case)
+    assert not written & costly_steps(case)
     assert result.summary["lesion_side"] == "right"
     assert load_review(case.folder).stale == {}
 
@@ -86,6 +104,7 @@ def test_a_given_coregistration_overrides_the_automatic_one(case):
     assert result.quality["Coregistration"] == "given by the user"
 
 
+@pytest.mark.slow
 def test_the_papers_own_choices_and_an_empty_room_run_and_are_reported(case, coarse_case):
     case.update(empty_room=shared("sample/empty_room-cov.fif"))
     result, _ = run(case, orientations=3, bands="fixed", ica_restarts=2)
@@ -97,6 +116,7 @@ def test_the_papers_own_choices_and_an_empty_room_run_and_are_reported(case, coa
     assert numbers(result.summary) != numbers(summary_of(coarse_case))
 
 
+@pytest.mark.slow
 def test_three_shells_give_nearly_the_map_of_one(case, monkeypatch):
     # With the inner skull as coarse as the outer two, solving takes seconds instead of most of a minute.
     monkeypatch.setattr(anatomy, "solve_conductor", lambda shells: solve_conductor([coarsened(shells[0]), *shells[1:]]))
@@ -110,6 +130,7 @@ def test_three_shells_give_nearly_the_map_of_one(case, monkeypatch):
     assert 1e-4 < np.median(np.abs(three / one - 1)) < 0.05
 
 
+@pytest.mark.slow
 def test_two_unlike_runs_are_each_modeled_and_pooled_by_clean_time(case, tmp_path):
     raw = mne.io.read_raw_fif(shared("sample/sample_raw.fif"), preload=True, verbose="error")
     other = raw.copy().crop(0, 17).resample(400, verbose="error").apply_function(lambda x: 2 * x, "meg")
@@ -166,6 +187,7 @@ def test_a_record_that_cannot_be_read_is_refused(tmp_path, text, cause):
         mc.Case.open(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatch, capsys):
     files = {"rest_raw.fif": shared("sample/sample_raw.fif"), "T1.nii.gz": coarse_case / "anatomy/t1.nii.gz"}
     for name, path in (files | {"tumor.nii.gz": sample_mask}).items():

@@ -198,6 +198,7 @@ def test_a_copy_is_the_same_whatever_the_name_even_one_of_megconns_own_words(pla
     assert texts_of(tmp_path / "copy") == texts_of(tmp_path / "usual")
 
 
+@pytest.mark.slow
 def test_a_killed_copy_leaves_nothing_where_copies_are_shared(planted, tmp_path):
     (shared := tmp_path / "shared").mkdir()
     (place := tmp_path / "tmp").mkdir()

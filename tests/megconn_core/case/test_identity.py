@@ -182,6 +182,7 @@ def test_an_anonymizers_shifted_birthday_is_none(tmp_path):
     assert (read_meg(path).birth_date, read_meg(shifted).birth_date) == ("1970-05-06", "")
 
 
+@pytest.mark.slow
 def test_a_real_head_shape_is_refused_on_a_strangers_mri_until_that_is_overruled(tmp_path, capsys):
     nib.load(shared("freesurfer-subject/mri/T1.mgz")).slicer[::2, ::2, ::2].to_filename(t1 := tmp_path / "T1.mgz")
     inputs = "--out", tmp_path / "case", "--mri", t1, "--meg", shared("sample/sample_raw.fif")

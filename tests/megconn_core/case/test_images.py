@@ -18,6 +18,8 @@ from support.commands import contents, megconn
 from support.data import shared
 from support.review import voxel_centers
 
+pytestmark = pytest.mark.slow
+
 # From the T1's coordinates to those of a FLAIR from another day.
 MOTION = rigid((11, -7, 14), (120, -45, 70))
 IN_MNI = np.array([-38.0, -22.0, 50.0])  # the left hand area

@@ -16,6 +16,7 @@ from support.printed import unprinted_statements
 from support.repeats import sample_backward
 
 
+@pytest.mark.slow
 def test_the_sample_as_rest_and_task(sample_copy, tmp_path):
     case = Case.open(sample_copy)
     task, events, bold, seeds = (tmp_path / name for name in ("t_raw.fif", "e.tsv", "rest.csv", "seeds.csv"))

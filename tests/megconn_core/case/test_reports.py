@@ -191,6 +191,7 @@ def test_a_wrong_field_is_refused(case, fields, message):
         case.set_report(**fields)
 
 
+@pytest.mark.slow
 def test_the_commands_set_site_words_and_paper_and_finalize(case, tmp_path):
     Image.new("CMYK", (2000, 400), (255, 0, 0, 0)).save(tmp_path / "logo.jpg")
     site = ["site", "--name", "Hôpital <b>Test</b>", "--logo", str(tmp_path / "logo.jpg"), "--paper", "Letter"]

@@ -23,6 +23,8 @@ from support.commands import contents
 from support.data import shared
 from support.review import contact_table, voxel_centers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def template_case(sample_case, tmp_path_factory):

@@ -44,6 +44,7 @@ def sample():
     return raw, {name: dipole_pattern(raw, in_head) for name, (_, in_head) in PLACES.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("disease", DISEASES)
 @pytest.mark.parametrize("recording", ["simulated", "sample"])
 def test_disease_stays_while_heart_and_eyes_go(request, clean, recording, disease):

@@ -15,6 +15,7 @@ def original(head):
     return simulate_run(head, ACTIVITY, Session(150, 250, artifacts=False))
 
 
+@pytest.mark.slow
 def test_cleaning_restores_the_maps_that_artifacts_spoil(head, original, tmp_path):
     """Without dental work, which takes more of the brain's signal with it: see docs/methods.md."""
     spoiled, bad = with_artifacts(original, head, set(KINDS) - {"dental work"})

@@ -82,11 +82,13 @@ def test_a_refused_new_case_leaves_no_folder(command, bad_files, monkeypatch, ar
     assert not (bad_files / "case").exists()
 
 
+@pytest.mark.slow
 def test_the_process_itself_refuses_without_a_traceback(tmp_path):
     done = megconn("run", "tumor", "--meg", tmp_path / "gone.fif", "--out", tmp_path / "case")
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
 
 
+@pytest.mark.slow
 def test_anatomy_alone_gives_the_files_and_a_report(command, sample_case, tmp_path):
     inputs = "--mri", shared("sample/T1.mgz"), "--meg", shared("sample/sample_raw.fif")
     assert command("anatomy", *inputs, "--out", tmp_path)[0] == 0
@@ -98,6 +100,7 @@ def test_anatomy_alone_gives_the_files_and_a_report(command, sample_case, tmp_pa
     assert "Anatomy only" in PdfReader(tmp_path / "report.pdf").pages[0].extract_text()
 
 
+@pytest.mark.slow
 def test_the_report_needs_neither_cache_nor_display(sample_copy):
     shutil.rmtree(sample_copy / "cache")
     (sample_copy / "report.pdf").unlink()
@@ -117,6 +120,7 @@ def test_the_demo_never_overwrites_a_patient(command, sample_case):
     assert "a patient's case" in printed.err
 
 
+@pytest.mark.slow
 def test_scripts_and_commands_load_no_qt():
     code = "import sys, megconn_app.main, megconn_core.case.run.commands, megconn_core.report.pdf; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

@@ -17,6 +17,8 @@ from megconn_core.cohort import cluster as dispatch
 from megconn_core.cohort.case_jobs import LOCKS, CaseJob
 from support.clusters import real_cluster, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def orders(tmp_path, monkeypatch):
@@ -130,12 +132,12 @@ def watch(event, arguments):
 
 sys.addaudithook(watch)
 sys.path += [str(Path(sys.argv[2]).parent), sys.argv[2]]  # the checkout first, or tests/megconn_core hides the package
-from megconn_core.cohort import dispatch, tasks
-from megconn_core.cohort.orders import Order
+from megconn_core.cohort import cluster, tasks
+from megconn_core.cohort.case_jobs import CaseJob
 
 tasks._PROGRAM = "support.unruly_case"
-order = Order(id="good", folder=Path(sys.argv[1], "cases/good"), protocol="tumor", settings={})
-assert list(dispatch.run_orders([order], None, None)) == [(order, None)]
+order = CaseJob(id="good", folder=Path(sys.argv[1], "cases/good"), protocol="tumor", settings={})
+assert list(cluster.run_orders([order], None, None)) == [(order, None)]
 """
 
 

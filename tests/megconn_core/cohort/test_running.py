@@ -24,6 +24,7 @@ from support.data import shared
 from support.patients import ball, with_anatomy_of
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_result_and_a_second_run_does_nothing(
     coarse_case, sample_mask, tmp_path, monkeypatch
 ):

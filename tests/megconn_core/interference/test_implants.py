@@ -90,6 +90,7 @@ def test_an_implant_is_named_and_removed(quiet, tmp_path, title, where):
     assert "implant was removed by temporal projection" in run.handling(USUAL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", ["4d", "kit"])
 def test_it_is_removed_in_other_systems(head, system, tmp_path):
     sensors = Helmet.of(read_meg(shared(FILES[system])).raw.info)
@@ -105,6 +106,7 @@ def test_it_is_removed_from_a_real_recording(sample, tmp_path):
     assert error_left(run, sample) < LEFT
 
 
+@pytest.mark.slow
 def test_the_maps_are_those_without_it_even_right_under_it(head, original, tmp_path):
     bench = Bench(head, tmp_path)
     clean, cleaned = (bench.maps(bench.run(raw)) for raw in (original, with_implants(original, [IN_SKULL])))
@@ -114,6 +116,7 @@ def test_the_maps_are_those_without_it_even_right_under_it(head, original, tmp_p
         assert np.exp(2 * (after - before)).min() > 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [Spikes((0, 0, 0), 20, 300), Hub((0, 0, 0), (1, 4), n_partners=0, moment_nam=50)], ids=["spikes", "slow"]
 )
@@ -154,6 +157,7 @@ def test_one_that_the_settings_keep_stops_the_bands_that_it_spoils(short, tmp_pa
     assert "delta band (1–4 Hz) is spoiled by an implant's field" in finding.text
 
 
+@pytest.mark.slow
 def test_a_mesh_that_cannot_be_removed_is_no_brain_activity(short, tmp_path):
     run = run_of(with_implants(short, MESH), tmp_path)
     assert "Not all of it could be removed" in told(run)["implant-left"]

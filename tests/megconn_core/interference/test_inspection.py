@@ -73,6 +73,7 @@ def test_runs_that_were_joined_after_sss_are_refused_by_their_rank(rest, tmp_pat
     assert run_of(joined(after_sss(first), after_sss(second)), tmp_path).inspection(USUAL).content is Content.BRAIN
 
 
+@pytest.mark.slow
 def test_joined_runs_are_refused_only_if_the_head_moved_between_them(head, rest, tmp_path):
     still, moved = (
         simulate_run(head, Activity(None), Session(60, 250, offset_mm=mm, seed=1)).pick("meg") for mm in (0, 10)

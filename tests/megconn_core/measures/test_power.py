@@ -20,6 +20,7 @@ def test_the_correction_is_the_published_one_and_removes_the_seeds_own_field():
         assert np.abs(corrected @ field).max() < 1e-12 * np.abs(filters[other] @ field).max()
 
 
+@pytest.mark.slow
 def test_the_sums_give_what_a_slow_version_gives():
     generator = np.random.default_rng(1)
     signals, gains = generator.standard_normal((3, 3, 400, 2)) @ [1, 1j], generator.standard_normal((3, 3, 3, 3))

@@ -16,6 +16,7 @@ from support.identity import files_named_in_a_copy
 from support.printed import unprinted_statements
 
 
+@pytest.mark.slow
 def test_the_real_recording_gives_its_one_epoch_and_each_region_its_own_value(sample_copy):
     result, folder = Case.open(sample_copy).run("dementia"), sample_copy / "results/dementia"
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))

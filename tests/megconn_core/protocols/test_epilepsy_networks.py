@@ -126,6 +126,7 @@ def test_posterior_alpha_and_its_spill_are_no_finding_but_a_theta_hub_there_is(h
     assert found["theta"].verdict is Verdict.REPRODUCIBLE
 
 
+@pytest.mark.slow
 def test_noise_makes_no_maximum_no_favorite_lobe_and_no_agreement(coarse):
     runs = [coarse.judged(coarse.record(seed, seconds=120), bands=list(BANDS)) for seed in range(10, 20)]
     assert sum(any(each.verdict is not Verdict.NONE for each in run.values()) for run in runs) <= 1

@@ -27,6 +27,8 @@ from support.patients import ball
 from support.printed import unprinted_statements
 from support.surgery import ball_on, proposed_ball
 
+pytestmark = pytest.mark.slow
+
 HUB = Hub((-38, 33, 32), (4, 7))
 
 

@@ -32,6 +32,7 @@ def case(demo_case, rest, tmp_path_factory):
     return Case.create(folder, meg=[rest], mri=images / "simulated_T1.nii.gz", lesion=images / "simulated_tumor.nii.gz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("side", "other", "tones", "noise"),
     [("left", "right", Tones(30, 0), "initial rest"), ("right", "left", Tones(0, 30, first_s=2), "baselines")],
@@ -83,6 +84,7 @@ def test_the_side_is_the_patients_own_and_is_never_guessed():
         assert [finding.code for finding in affected_side(unclear, warp, "right").findings] == [code]
 
 
+@pytest.mark.slow
 def test_the_samples_plain_tones_give_numbers_and_no_finding(sample_copy):
     case = Case.open(sample_copy)
     with pytest.raises(InputError, match=r"1 \(7×\), 2 \(8×\).*Name the tone's"):

@@ -81,6 +81,7 @@ def test_a_loss_on_the_right_is_found_there_and_in_alpha(analyze, head):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [0, 0.75])
 def test_a_magnet_over_the_tumor_neither_makes_a_finding_nor_hides_one(case, head, loss):
     raw = simulate_run(head, Activity("right", alpha_loss=loss), Session(150, rate_hz=250))
@@ -95,6 +96,7 @@ def test_a_magnet_over_the_tumor_neither_makes_a_finding_nor_hides_one(case, hea
         assert result.summary["stated_findings"] == []
 
 
+@pytest.mark.slow
 def test_nothing_is_stated_on_landmarks_alone_until_they_are_placed(case, head, tmp_path):
     case = Case.open(shutil.copytree(case.folder, tmp_path / "case"))
     case.update(meg=(raw := with_landmarks_only(simulate_run(head, Activity("right"), Session(150, rate_hz=250)))))
@@ -106,6 +108,7 @@ def test_nothing_is_stated_on_landmarks_alone_until_they_are_placed(case, head, 
     assert_alpha_loss(case.run("tumor").summary, "right")
 
 
+@pytest.mark.slow
 def test_added_slow_waves_are_told_in_delta_alone_and_the_activity_map_peaks_there(analyze, head):
     result = analyze(Activity("right", alpha_loss=0, slow_waves=6))
     assert result.summary["stated_findings"] == [
@@ -124,6 +127,7 @@ def test_added_slow_waves_are_told_in_delta_alone_and_the_activity_map_peaks_the
     assert activity[depths_mm > 45].mean() == pytest.approx(activity[depths_mm < 20].mean(), rel=0.25)
 
 
+@pytest.mark.slow
 def test_lost_coupling_is_told_as_that_alone(analyze):
     result = analyze(Activity("right", alpha_loss=0, disconnected=True), seconds=240)
     stated = result.summary["stated_findings"]
@@ -132,6 +136,7 @@ def test_lost_coupling_is_told_as_that_alone(analyze):
     assert result.key_map.startswith("gmim_vs_mirror")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "placement",
     [{}, {"offset_mm": -10, "noise": 4, "noise_handling": "sss"}, {"roll_deg": 10}],
@@ -152,6 +157,7 @@ def test_with_nothing_planted_there_is_no_finding(analyze, placement):
         assert np.sign(summary["geometry_vs_mirror"]) == np.sign(offset_mm)
 
 
+@pytest.mark.slow
 def test_a_short_run_states_nothing_even_of_a_planted_loss(analyze):
     result = analyze(Activity("right", alpha_loss=1), seconds=60)
     assert result.summary["contrasts"]["relative_nai"]["lower_alpha"]["vs_mirror"] < 0
@@ -159,12 +165,14 @@ def test_a_short_run_states_nothing_even_of_a_planted_loss(analyze):
     assert "too short to interpret" in result.summary["quality"]["warnings"][0]
 
 
+@pytest.mark.slow
 def test_without_an_alpha_rhythm_the_bands_are_fixed_and_it_says_so(analyze):
     summary = analyze(Activity("right", alpha_hz=None), seconds=40).summary
     assert (summary["iaf_hz"], summary["bands"]["lower_alpha"]) == (None, [8, 10])
     assert any("no alpha peak" in text for text in summary["quality"]["warnings"])
 
 
+@pytest.mark.slow
 def test_two_threads_give_the_numbers_of_one(case, head, tmp_path):
     runs = [simulate_run(head, Activity("right"), Session(24, rate_hz=250, seed=seed)) for seed in (1, 2)]
     case.update(meg=runs)

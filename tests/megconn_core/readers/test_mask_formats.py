@@ -50,6 +50,7 @@ def fine_t1(head):
 
 
 # Each example writes over the files of the last, so one folder serves all.
+@pytest.mark.slow
 @settings(
     max_examples=20,
     derandomize=True,

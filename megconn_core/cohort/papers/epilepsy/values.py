@@ -29,9 +29,6 @@ _CLASS = re.compile(r"(engel|ilae)?(?:class)?(iv|vi?|i{1,3}|[1-6])[a-d]?")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "present", "positive", "pos", "+"), True)
 
 
-# Each patient's agreement with the seizure onset zone, from the case.
-
-
 def agreement(patients: Cohort, measure: str, band: str, level: str) -> Array:
     if measure == "auc_above_chance":
         return agreement(patients, "auc", band, level) - agreement(patients, "chance_auc", band, level)

@@ -23,9 +23,6 @@ _MOST_ON_SCREE, _MOST_SHOWN = 12, 3
 _NAMES = {"bold": "BOLD"} | SERIES
 
 
-# One condition's principal components of BOLD and of power, and their likeness (section 2.7).
-
-
 @dataclass(frozen=True, eq=False)
 class Decomposition:
     components: Components

@@ -31,9 +31,6 @@ from .parts import (
 _EFFECT, _CHANGE = "difference in Fisher z", "task_minus_rest"
 
 
-# Means over pairs: within against between networks, task minus rest, and groups against each other (section 2.6).
-
-
 def segregation(group: Group) -> Part:
     title, part = "Within against between networks", Part()
     if (weights := group.layout.groups().get(SEGREGATION)) is None:

@@ -66,9 +66,6 @@ def clinical_scores(patients: Cohort, notes: Notes) -> dict[str, Array]:
     return scores
 
 
-# Affected against unaffected, and left against right (section 3.1).
-
-
 def between_hemispheres(patients: Cohort, notes: Notes) -> None:
     rows, checks, plots = [], [], []
     for measure, region in _TESTED:
