@@ -18,6 +18,7 @@ from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol
 from .case_jobs import LOCKS, is_done
 from .outputs import write_outputs
+from .papers import require_analysis
 from .plan import Plan, leave_out_repeats, make_plan
 from .repeats import CACHE, without_repeats
 from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, require_shared_system, without_simulated, write_subjects
@@ -77,6 +78,7 @@ def run_table(
 ) -> CohortRun:
     """`tell` gets a line for each thing that a user who is waiting would want to know."""
     protocol, out = find_protocol(name), out.absolute()
+    require_analysis(name)
     if workers is not None and workers < 1:
         raise InputError(f"A cohort cannot run on {workers} workers. Give 1 or more, or leave the number out.")
     progress("Reading the table", 0)

@@ -57,7 +57,7 @@ def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[Gro
     if any(Path(each.name).name != each.name for each in wanted):
         raise _damaged(fullest.results / RESULT_NAME)
     names = [each.name for each in wanted]
-    key = [name for name in _KEY_MAPS[cohort.protocol] if name in names][:2] or names[:1]
+    key = [name for name in _KEY_MAPS.get(cohort.protocol, ()) if name in names][:2] or names[:1]
     folders = {group: _folder_name(group, number) for number, group in enumerate(cohort.groups, start=1)}
 
     def write(shown: Map) -> list[GroupMap]:

@@ -92,6 +92,8 @@ def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, w
 
 def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = silent) -> Built:
     """Of all its subjects."""
+    if cohort.protocol not in MEASURES:
+        raise InputError(f"The {cohort.protocol} protocol has no norms. They exist for {listed(MEASURES)}.")
     _require_enough(len(cohort), {}, cohort)
     column, read = cohort.column(*AGE), []
     for done, subject in enumerate(sorted(cohort.subjects, key=lambda each: each.id), start=1):

@@ -45,7 +45,8 @@ PATIENTS: dict[str, Callable[[Path, Progress], NewInputs]] = {
 
 def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result:
     """Simulate the protocol's patient, and analyze the files like any others. A demo that is there is run again."""
-    find_protocol(protocol)
+    if find_protocol(protocol).name not in PATIENTS:
+        raise InputError(f"The {protocol} protocol has no demo. Choose one of {', '.join(PATIENTS)}.")
     if _holds_demo(folder, protocol):
         return run_protocol(folder, protocol, NewInputs(), {}, progress, report=True)
 

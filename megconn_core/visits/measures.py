@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import InputError
 from ..protocols.networks.settings import CONDITIONS
 from ..protocols.quality import MIN_INTERPRETABLE_S
 from ..result import Map
@@ -72,6 +73,8 @@ _MEASURES = {
 
 
 def measures_of(protocol: str) -> dict[str, Measure]:
+    if protocol not in _MEASURES:
+        raise InputError(f"The {protocol} protocol has no comparison of two visits. Read the two reports side by side.")
     return _MEASURES[protocol]
 
 

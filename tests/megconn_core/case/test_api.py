@@ -13,7 +13,10 @@ from pypdf import PdfReader
 import megconn_core as mc
 from megconn_core.anatomy.surfaces import coarsened
 from megconn_core.case import load_review
+from megconn_core.cohort.subjects import Cohort
+from megconn_core.norms.building import norms_of
 from megconn_core.protocols import PROTOCOLS
+from megconn_core.simulate.demo import run_demo
 from megconn_core.sources import solve_conductor
 from megconn_core.study import anatomy
 from support.anatomy import surface_ras_to_ras
@@ -39,7 +42,7 @@ def run(case, **settings):
 
 
 def kind_of(path):
-    return "decisions" if path.parent.name == "cleaning" else path.name.rpartition("-")[0]
+    return "decisions" if "-ica-" in path.name else path.name.rpartition("-")[0]
 
 
 def costly_steps(case):
@@ -200,10 +203,18 @@ def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatc
     assert nib.load("gmim.nii.gz").get_fdata().max() > 0
 
 
-def test_the_manuals_sixth_protocol_runs_and_is_reported(case, monkeypatch):
+def test_the_manuals_sixth_protocol_runs_and_is_reported(case, monkeypatch, tmp_path):
     manual = (Path(__file__).parents[3] / "docs/architecture.md").read_text(encoding="utf-8")
     monkeypatch.setitem(PROTOCOLS, "slowing", None)  # so that it is taken out again
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
     assert case.run("slowing", grid_mm=12, high_hz=5).summary["bands"] == {"slow": [1, 5]}
     assert nib.load(case.folder / "results/slowing/slowing_slow.nii.gz").get_fdata().max() > 0
     assert "where slow activity stands out" in PdfReader(case.report()).pages[0].extract_text()
+    for lacking, attempt in {
+        "comparison of two visits": lambda: case.compare(shutil.copytree(case.folder, tmp_path / "earlier"), "slowing"),
+        "group analysis": lambda: mc.run_cohort(tmp_path / "subjects.csv", "slowing", tmp_path / "study"),
+        "norms": lambda: norms_of(Cohort("slowing", ())),
+        "demo": lambda: run_demo(tmp_path / "demo", "slowing"),
+    }.items():
+        with pytest.raises(mc.InputError, match=f"The slowing protocol has no {lacking}"):
+            attempt()
