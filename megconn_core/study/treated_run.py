@@ -161,7 +161,7 @@ class TreatedRun:
     ) -> cleaning.Decisions:
         """Found once and kept in the case, where neither a new release nor a lost cache changes them."""
         channels = dict(sorted(self.choices.channels.items()))
-        method = ica.method
+        method: str = ica.method
         if method.startswith("ica"):
             method += f"-{ica.n_components}x{ica.restarts}-seed{ica.seed}"
         parts = (
