@@ -29,11 +29,11 @@ from megconn_core.anatomy import (
     template_mri,
 )
 from megconn_core.anatomy.cavities import Tissue, find_cavities, fluid_in
-from megconn_core.anatomy.digitization import in_own_frame, match_points
+from megconn_core.anatomy.digitization import in_own_frame
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.anatomy.voxels import blurred_to, from_black, voxel_centers
 from megconn_core.errors import InputError
-from megconn_core.geometry import Frame, Transform, Volume, apply_affine
+from megconn_core.geometry import Frame, Transform, Volume, apply_affine, match_points
 from megconn_core.geometry.surface import icosphere
 from megconn_core.readers import read_meg, read_trans
 from megconn_core.readers.images.loading import load_image

@@ -17,13 +17,14 @@ from pathlib import Path
 
 import checkout  # noqa: F401
 import numpy as np
+from validation.design import displacement
 
 from megconn_core.anatomy import Digitization, Head, coregister, fit_head, template
 from megconn_core.anatomy.other_head import are_two_heads
 from megconn_core.anatomy.rigid import register_rigid
 from megconn_core.anatomy.voxels import blurred_to
 from megconn_core.errors import InputError
-from megconn_core.geometry import Frame, Transform, Volume, rigid
+from megconn_core.geometry import Transform, Volume
 from megconn_core.readers import read_meg
 from megconn_core.readers.images.loading import load_image
 from megconn_core.readers.meg.sensors import read_digitized_points
@@ -144,15 +145,6 @@ def placements() -> None:
                     outcomes.append(True)
         print(f"{title}: the automatic fit is {np.median(errors_mm):.1f} mm off, and at most {max(errors_mm):.1f}")
         print("  refused, by mm off:", {size_mm: rate(each) for size_mm, each in refused.items()}, flush=True)
-
-
-def displacement(brain: np.ndarray, size_mm: float, seed: list[int]) -> Transform:
-    (turn, shift), center = np.random.default_rng(seed).standard_normal((2, 3)), rigid(shift_mm=brain.mean(axis=0))
-
-    def moved(size: float) -> Transform:
-        return Transform(Frame.RAS, Frame.RAS, center @ rigid(size * turn, size * shift) @ np.linalg.inv(center))
-
-    return moved(size_mm / np.linalg.norm(moved(1)(brain) - brain, axis=1).mean())
 
 
 def scans() -> None:

@@ -11,6 +11,11 @@ def listed(items: Iterable[str], conjunction: str = "and", *, most: int | None =
     return f" {conjunction} ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
+def count_of(count: int, noun: str) -> str:
+    """As "1 run" and "2 runs"."""
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
+
+
 def lowered(name: str) -> str:
     """Only its first letter, so that Heschl keeps his capital; an acronym keeps all."""
     return name if name[:2].isupper() else name[:1].lower() + name[1:]

@@ -6,6 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QSplitter, QWidget
 
+from megconn_core.errors import InputError
 from megconn_core.steps import Standing, Step
 
 from ..host import Host
@@ -20,6 +21,14 @@ class Page(QWidget):
 
     def refresh(self) -> None:
         """Show the case as it is now."""
+
+    def act(self, action: Callable[[], object], *_: object) -> None:
+        """Do what a control asks for, and show the outcome or the refusal. A signal's own arguments are dropped."""
+        try:
+            action()
+        except InputError as error:
+            self.host.report_error(error)
+        self.refresh()
 
     def entered(self) -> None:
         """The user has come to this page."""

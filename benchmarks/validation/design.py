@@ -89,15 +89,8 @@ class Patient:
 
     def misplaced(self, error_mm: float) -> Transform:
         """The true coregistration, turned and shifted at random so that the brain is that far off on average."""
-        turn, shift = np.random.default_rng([self.number, 21]).standard_normal((2, 3))
         brain = self.head.to_ras(template().brain.points()[::997])
-        center = rigid(shift_mm=brain.mean(axis=0))
-
-        def moved(size: float) -> Transform:
-            return Transform(Frame.RAS, Frame.RAS, center @ rigid(size * turn, size * shift) @ np.linalg.inv(center))
-
-        size = error_mm / np.linalg.norm(moved(1)(brain) - brain, axis=1).mean()
-        return self.head.head_to_ras.then(moved(size))
+        return self.head.head_to_ras.then(displacement(brain, error_mm, [self.number, 21]))
 
     @cached_property
     def _brain(self) -> brains.Brain:
@@ -171,3 +164,13 @@ def _gray_matter() -> tuple[Array, Array]:
     labels = template().atlas
     points = labels.with_data((labels.data > 0) & ~np.isin(labels.data, atlas.labels_in_lobe("cerebellum"))).points()
     return points[::53], depth_under_vault_mm(points[::53])
+
+
+def displacement(brain: Array, size_mm: float, seed: list[int]) -> Transform:
+    """A random turn and shift that move the points `brain` (n, 3) that far on average."""
+    (turn, shift), center = np.random.default_rng(seed).standard_normal((2, 3)), rigid(shift_mm=brain.mean(axis=0))
+
+    def moved(size: float) -> Transform:
+        return Transform(Frame.RAS, Frame.RAS, center @ rigid(size * turn, size * shift) @ np.linalg.inv(center))
+
+    return moved(size_mm / np.linalg.norm(moved(1)(brain) - brain, axis=1).mean())

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
-from ..geometry import Frame, Transform, apply_affine
+from ..geometry import Frame, Transform, apply_affine, match_points
 from ..phrases import Phrase, own_words, say
 from .digitization import (
     FEWEST_POINTS,
@@ -17,7 +17,6 @@ from .digitization import (
     fit_stretched,
     fit_to_skin,
     in_own_frame,
-    match_points,
     skin_of,
     trusted_landmarks,
 )

@@ -112,15 +112,6 @@ def skin_of(head: Head) -> Skin:
     return _SKINS[head]
 
 
-def match_points(source: Array, target: Array) -> Array:
-    """The rigid 4x4 matrix that brings points (n, 3) closest to their partners. It never mirrors."""
-    turn = Rotation.align_vectors(target - target.mean(axis=0), source - source.mean(axis=0))[0]
-    matrix = np.eye(4)
-    matrix[:3, :3] = turn.as_matrix()
-    matrix[:3, 3] = target.mean(axis=0) - turn.apply(source.mean(axis=0))
-    return matrix
-
-
 def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Array, start: Array) -> Array:
     """The 4x4 matrix to RAS, by point-to-plane steps with Tukey's weights.
 

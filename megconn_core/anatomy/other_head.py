@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry import Surface, apply_affine
+from ..geometry import Surface, apply_affine, match_points
 from ..geometry.surface import icosphere
 from .digitization import (
     FEWEST_POINTS,
@@ -22,7 +22,6 @@ from .digitization import (
     covers_cranium,
     finite_points,
     in_own_frame,
-    match_points,
     skin_of,
     stepped,
     trusted_landmarks,

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, warning
-from ..geometry import Transform, Volume, Warp, apply_affine
+from ..geometry import Transform, Volume, Warp, apply_affine, match_points
 from ..phrases import own_words, say
 from ..progress import Progress, silent
 from .coregistration import coregister
@@ -19,7 +19,6 @@ from .digitization import (
     finite_points,
     fit_stretched,
     in_own_frame,
-    match_points,
     trusted_landmarks,
 )
 from .fitting import fit_head

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from cyclopts import App, Parameter
 
+from ..progress import Progress
 from .console import Text, print_findings, progress_bars
 
 
@@ -132,10 +133,7 @@ def accept_cavity(case: Path, number: int | None = None, /) -> None:
     """
     from ..case import cavities
 
-    with progress_bars() as progress:
-        cavities.accept_cavity(case, number, progress)
-    list_cavities(case)
-    print("Results that were computed before this answer are out of date. Analyze again.")
+    _answer_cavity(cavities.accept_cavity, case, number)
 
 
 def reject_cavity(case: Path, number: int | None = None, /) -> None:
@@ -147,8 +145,12 @@ def reject_cavity(case: Path, number: int | None = None, /) -> None:
     """
     from ..case import cavities
 
+    _answer_cavity(cavities.reject_cavity, case, number)
+
+
+def _answer_cavity(answer: Callable[[Path, int | None, Progress], None], case: Path, number: int | None) -> None:
     with progress_bars() as progress:
-        cavities.reject_cavity(case, number, progress)
+        answer(case, number, progress)
     list_cavities(case)
     print("Results that were computed before this answer are out of date. Analyze again.")
 

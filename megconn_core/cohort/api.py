@@ -16,6 +16,7 @@ from ..errors import InputError, writing_to
 from ..findings import Severity
 from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol
+from ..words import count_of
 from .case_jobs import LOCKS, is_done
 from .outputs import write_outputs
 from .papers import require_analysis
@@ -163,7 +164,7 @@ def _run_cases(
         return
     from .cluster import run_orders  # it loads Dask
 
-    stage = f"Analyzing {len(orders)} case{'s' if len(orders) > 1 else ''}"
+    stage = f"Analyzing {count_of(len(orders), 'case')}"
     progress(stage, 0)
     with closing(run_orders(orders, scheduler, workers)) as ended:
         for done, (order, reason) in enumerate(ended, start=1):

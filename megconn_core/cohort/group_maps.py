@@ -20,6 +20,7 @@ from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..progress import Progress
 from ..report.wording import band_words
 from ..result import Map, Result, Scale
+from ..words import count_of
 from .analysis import RegionalMap
 from .subjects import Cohort, Subject
 
@@ -109,10 +110,7 @@ def _damaged(path: Path) -> InputError:
 def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: bool) -> Iterator[GroupMap]:
     means = {group: _mean([it for it in cohort.subjects if it.group == group], shown) for group in cohort.groups}
     means = {group: (mean, count) for group, (mean, count) in means.items() if np.isfinite(mean).any()}
-    who = {
-        group: f"{count} subject{'s' if count > 1 else ''}" + (f" in {group}" if group else "")
-        for group, (_, count) in means.items()
-    }
+    who = {group: count_of(count, "subject") + (f" in {group}" if group else "") for group, (_, count) in means.items()}
     label, control = f"{shown.label}, {band_words(shown.band)}".removesuffix(", "), cohort.control_group
 
     def made(folder: str, whose: str, data: Array, **changes: object) -> GroupMap:

@@ -5,8 +5,8 @@ scipy.spatial and scipy.sparse are imported where they are used: they are slow t
 
 from .grid import Grid
 from .surface import Surface
-from .transform import Frame, Transform, apply_affine, rigid
+from .transform import Frame, Transform, apply_affine, match_points, rigid
 from .volume import Volume
 from .warp import Warp
 
-__all__ = ["Frame", "Grid", "Surface", "Transform", "Volume", "Warp", "apply_affine", "rigid"]
+__all__ = ["Frame", "Grid", "Surface", "Transform", "Volume", "Warp", "apply_affine", "match_points", "rigid"]

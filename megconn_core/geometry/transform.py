@@ -32,6 +32,17 @@ def rigid(rotation_deg: ArrayLike = (0, 0, 0), shift_mm: ArrayLike = (0, 0, 0)) 
     return matrix
 
 
+def match_points(source: Array, target: Array) -> Array:
+    """The rigid matrices (..., 4, 4) that bring points (..., n, 3) closest to their partners (Kabsch). None mirrors."""
+    source_center, target_center = source.mean(axis=-2, keepdims=True), target.mean(axis=-2, keepdims=True)
+    left, _, right = np.linalg.svd((target - target_center).mT @ (source - source_center))
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    turn = left @ right
+    matrix = np.broadcast_to(np.eye(4), (*turn.shape[:-2], 4, 4)).copy()
+    matrix[..., :3, :3], matrix[..., :3, 3:] = turn, target_center.mT - turn @ source_center.mT
+    return matrix
+
+
 def head_axes(landmarks: Array) -> tuple[Array, Array]:
     """The origin of the head frame, and its three axes as rows, from left ear, nasion and right ear."""
     left, nasion, right = landmarks

@@ -1,6 +1,6 @@
 """A recording whose sensors are worked out from another's as they are read, so that it takes no memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +8,13 @@ import mne
 import numpy as np
 
 from ..arrays import Array
+from ..progress import Progress
 from ..readers.meg.sensors import meg_names
-from ..store.rows import stored_shape
+from ..store.rows import stored_shape, writing_rows
+from .system import unbroken
 
 Rework = Callable[[Array, int, int], Array]  # from all channels' samples, and their start and stop, to new values
+Blocks = Callable[[int, int], Iterator[Array]]  # from an unbroken stretch to its (sensors, samples), in order
 
 
 class DerivedRaw(mne.io.BaseRaw):
@@ -38,8 +41,18 @@ class DerivedRaw(mne.io.BaseRaw):
         data[:] = values if mult is None else mult @ (values / extras["cals"][idx, None])
 
 
-def stored(source: Any, info: Any, replaced: Array, path: Path, write: Callable[[], None]) -> DerivedRaw:
+def stored(
+    source: Any, info: Any, replaced: Array, path: Path, blocks: Blocks, stage: str, progress: Progress
+) -> DerivedRaw:
     """The `replaced` sensors come from a file of all sensors, which is written when it is first read from."""
+
+    def write() -> None:
+        with writing_rows(path, (int(source.n_times), len(replaced))) as file:
+            done = 0
+            for first, last in unbroken(source):
+                for block in blocks(first, last):
+                    file.write(np.ascontiguousarray(block.T, "<f4").data)
+                    progress(stage, (done := done + block.shape[1]) / source.n_times)
 
     def read(_: Array, start: int, stop: int) -> Array:
         if not stored_shape(path):

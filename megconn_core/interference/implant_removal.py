@@ -9,6 +9,7 @@ loss of over half under the implant. So noise of that power takes its place.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,9 @@ from scipy import fft, ndimage, signal
 from ..arrays import Array
 from ..progress import Progress, silent
 from ..readers.meg.sensors import meg_names
-from ..store.rows import writing_rows
 from .derived import stored
 from .implants import Implants
 from .surplus import BAND_HZ
-from .system import unbroken
 
 WINDOW_S = 30.0
 _STAGE = "Removing an implant's field"
@@ -33,20 +32,11 @@ _STIFFNESS = 30.0
 
 
 def projected(raw: Any, implants: Implants, path: Path, progress: Progress = silent) -> Any:
-    count = len(implants.patterns)
-
-    def write() -> None:
-        with writing_rows(path, (int(raw.n_times), count)) as file:
-            done = 0
-            for first, last in unbroken(raw):
-                for block in _cleaned(raw, first, last, implants):
-                    file.write(np.ascontiguousarray(block.T, "<f4").data)
-                    progress(_STAGE, (done := done + block.shape[1]) / raw.n_times)
-
-    return stored(raw, raw.info.copy(), np.ones(count, bool), path, write)
+    every = np.ones(len(implants.patterns), bool)
+    return stored(raw, raw.info.copy(), every, path, partial(_cleaned, raw, implants), _STAGE, progress)
 
 
-def _cleaned(raw: Any, first: int, last: int, implants: Implants) -> Iterator[Array]:
+def _cleaned(raw: Any, implants: Implants, first: int, last: int) -> Iterator[Array]:
     """In order. Windows overlap by half, and each fades into the next."""
     rate_hz, earlier = raw.info["sfreq"], None
     hops = max(1, round((last - first) / (WINDOW_S / 2 * rate_hz)))

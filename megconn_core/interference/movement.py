@@ -13,6 +13,7 @@ from scipy import signal
 
 from ..arrays import Array, stretches
 from ..findings import Finding, warning
+from ..geometry import match_points
 from ..phrases import say
 from ..readers import Recording
 from ..readers.meg.sensors import meg_names
@@ -88,7 +89,7 @@ def from_ctf_channels(raw: Any) -> Positions | None:
     found = mne.chpi.extract_chpi_locs_ctf(channels, verbose="error")
     coils = found["rrs"][np.searchsorted(found["times"], np.arange(len(times_s)), "right") - 1]
     on_head = _ctf_coils(raw.info)
-    matrices = _rigid_fits(coils, on_head)
+    matrices = match_points(coils, on_head)
     misfits = coils @ matrices[:, :3, :3].transpose(0, 2, 1) + matrices[:, None, :3, 3] - on_head
     if not (fits := np.linalg.norm(misfits, axis=2).max(axis=1) < _COIL_MISFIT_M).any():
         raise PositionsError("its head-localization channels do not fit its head coils")
@@ -106,17 +107,6 @@ def _ctf_coils(info: Any) -> Array:
         if len(points) == _FEWEST_COILS:
             return np.array(sorted(points, key=lambda point: point[0]), float)
     raise PositionsError("it does not say where on the head its three coils are")
-
-
-def _rigid_fits(moving: Array, fixed: Array) -> Array:
-    """(times, 4, 4) that carry (times, points, 3) onto (points, 3), by Kabsch's method."""
-    centers = moving.mean(axis=1)
-    u, _, vt = np.linalg.svd((fixed - fixed.mean(axis=0)).T @ (moving - centers[:, None]))
-    u[:, :, 2] *= np.linalg.det(u @ vt)[:, None]
-    matrices = np.tile(np.eye(4), (len(moving), 1, 1))
-    matrices[:, :3, :3] = u @ vt
-    matrices[:, :3, 3] = fixed.mean(axis=0) - np.einsum("tab,tb->ta", u @ vt, centers)
-    return matrices
 
 
 def from_coil_signals(raw: Any) -> Positions | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,9 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.meg.sensors import meg_names
-from ..store.rows import writing_rows
 from .derived import DerivedRaw, stored
 from .movement import Movement, displacement_mm
-from .system import head_center_m, unbroken
+from .system import head_center_m
 
 INNER_ORDER, OUTER_ORDER = 8, 3
 WINDOW_S, CORRELATION = 10.0, 0.98
@@ -139,16 +139,8 @@ def varying(
 ) -> Any:
     """tSSS, compensation of movement, or both."""
     stage = "tSSS" if is_temporal else "Compensating for movement"
-
-    def write() -> None:
-        with writing_rows(path, (int(raw.n_times), len(replaced))) as file:
-            done = 0
-            for first, last in unbroken(raw):
-                for block in _blocks(raw, first, last, expansion, is_temporal, movement):
-                    file.write(np.ascontiguousarray(block.T, "<f4").data)
-                    progress(stage, (done := done + block.shape[1]) / raw.n_times)
-
-    return stored(raw, _header(raw, expansion), replaced, path, write)
+    blocks = partial(_blocks, raw, expansion, is_temporal, movement)
+    return stored(raw, _header(raw, expansion), replaced, path, blocks, stage, progress)
 
 
 def _header(raw: Any, expansion: Expansion) -> Any:
@@ -160,7 +152,7 @@ def _header(raw: Any, expansion: Expansion) -> Any:
 
 
 def _blocks(
-    raw: Any, first: int, last: int, expansion: Expansion, is_temporal: bool, movement: Movement | None
+    raw: Any, expansion: Expansion, is_temporal: bool, movement: Movement | None, first: int, last: int
 ) -> Iterator[Array]:
     """Windows overlap by half. Blocks begin on a hop and have one to spare on each side, so no seam is made."""
     good, rate_hz, offsets = expansion.good, raw.info["sfreq"], None

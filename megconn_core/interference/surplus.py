@@ -166,16 +166,13 @@ def _own_noise(covariance: Array, axes: Array) -> Array:
 
     Those are up to half of it at the helmet's rim. This is factor analysis, in a form that huge fields do not upset.
     """
-
-    def unpredicted(of: Array) -> Array:
-        return 1 / np.sum(axes @ np.linalg.inv(of) * axes, axis=1)
-
-    own = np.sum(axes**2, axis=1) * (measured := unpredicted(covariance))
+    unpredicted = 1 / np.sum(axes @ np.linalg.inv(covariance) * axes, axis=1)
+    own = np.sum(axes**2, axis=1) * unpredicted
     for _ in range(_NOISE_ROUNDS):
         variances, directions = linalg.eigh(covariance, axes.T * own @ axes)
         floor = np.median(variances[: len(variances) // 2])
         precisions = 1 / np.where(variances > _ABOVE_NOISE * floor, variances / floor, 1)
-        own = own * measured * ((axes @ directions) ** 2 @ precisions)
+        own = own * unpredicted * ((axes @ directions) ** 2 @ precisions)
     return axes.T * own @ axes
 
 

@@ -13,7 +13,7 @@ from ..stats.single_case import bonferroni_limit, distance_at
 from ..visits.measures import SPELLED_OUT
 from ..visits.pictures import within_sentence
 from ..visits.spectrum import CANNOT_TELL
-from ..words import listed
+from ..words import count_of, listed
 from .changes import Change, Part
 from .checks import in_words
 from .deviations import Comparison, Deviation
@@ -154,7 +154,7 @@ def _where(tests: list[Deviation]) -> tuple[Deviation, str]:
     counted = f"{by_side} regions" if len(sides) == 1 else f"{len(regions)} regions ({by_side})"
     places = [counted if sides else f"{len(regions)} seeds"] if len(regions) > 1 else []
     if any(each is not top for each in pairs):
-        places.append(f"{len(pairs)} pair{'s' if len(pairs) > 1 else ''} of seeds")
+        places.append(f"{count_of(len(pairs), 'pair')} of seeds")
     wide = [it for it in tests if it.place.kind == "global" or (it.place.kind == "lobe" and not regions)]
     names = ("Whole brain's mean" if it.place.code == "global" else it.place.name for it in wide if it is not top)
     places += [f"the {within_sentence(name)}" for name in names][:3]

@@ -20,6 +20,7 @@ from ..sources import Band, Placement, head_placement
 from ..study import AnalysisSettings, Study, Whitened
 from ..study.preparation import span_of
 from ..study.treated_run import MIN_SECONDS
+from ..words import count_of
 
 MIN_INTERPRETABLE_S = 120.0
 UNPLACED = "the landmarks have not been placed on the MRI"
@@ -197,7 +198,7 @@ def assess(
         "head_roll_deg": float(np.average([place.roll_deg for place in placements], weights=seconds)),
     }
     rows = {
-        "Time used": f"{sum(seconds):.0f} s of {recorded_s:.0f} s, in {len(runs)} run{'s' if len(runs) > 1 else ''}",
+        "Time used": f"{sum(seconds):.0f} s of {recorded_s:.0f} s, in {count_of(len(runs), 'run')}",
         "Patient's state": str(settings.state),
         "Sensors left out": ", ".join(bad_channels) or "none",
         "Line frequency": " and ".join(f"{hz:g} Hz" for hz in lines_hz) or "none found",

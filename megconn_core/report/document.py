@@ -12,7 +12,7 @@ from ..progress import Progress
 from ..result import Bookmark, Column, Methods, Result, Review, RunAccount, Table
 from ..result.report_context import Clinical, ReportContext, Section, Signature, Site
 from ..version import VERSION
-from ..words import listed
+from ..words import count_of, listed
 from . import wording
 from .charts import chart_svg, curves_svg, heat_svg, ranking_svg, spectrum_svg, time_course_svg
 from .colors import bands_of, leading_maps
@@ -252,7 +252,7 @@ def _study(review: Review, paperwork: ReportContext) -> str:
         return f"MEG on {anatomy}" if review.results or paperwork.runs else f"{wording.capitalized(anatomy)} only"
     dates = listed(sorted({each.date for each in runs if each.date}))
     systems = " and ".join(sorted({f"{each.system}, {each.n_sensors} sensors" for each in runs}))
-    length = f"{len(runs)} run{'s' if len(runs) > 1 else ''}, {sum(each.seconds for each in runs):.0f} s"
+    length = f"{count_of(len(runs), 'run')}, {sum(each.seconds for each in runs):.0f} s"
     return f"MEG{f' of {dates}' if dates else ''} ({systems}; {length}) on {anatomy}"
 
 

@@ -45,9 +45,6 @@ class Visit:
     def seconds(self) -> float:
         return float(self.summary["seconds_used"])
 
-    def has_finding(self, *codes: str) -> bool:
-        return any(each.code in codes for each in self.result.findings)
-
     @cached_property
     def reservations(self) -> tuple[Reservation, ...]:
         return reservations_of(self.result)

@@ -9,6 +9,7 @@ from ..protocols.epilepsy.verdicts import Verdict as HubVerdict
 from ..protocols.reservations import withholding
 from ..protocols.wording import band_name
 from ..result import Gauge, Grade, Methods
+from ..words import count_of
 from . import dementia, stroke
 from .checks import amount, shifted_bands
 from .measurement import Measurement
@@ -117,7 +118,7 @@ def _largest(measurement: Measurement) -> Iterator[str]:
 def _closing(measurement: Measurement) -> str:
     before, after, when = measurement.earlier.dates, measurement.later.dates, ""
     if before and after and (days := (date.fromisoformat(after[0]) - date.fromisoformat(before[0])).days) > 0:
-        when = f"The visits were on {before[0]} and {after[0]}, {days} day{'s' if days > 1 else ''} apart. "
+        when = f"The visits were on {before[0]} and {after[0]}, {count_of(days, 'day')} apart. "
     return f"{when}Two visits cannot tell a lasting change from day-to-day variation."
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from megconn_core.anatomy import Digitization
-from megconn_core.anatomy.digitization import in_own_frame, match_points
-from megconn_core.geometry import Frame, Transform
+from megconn_core.anatomy.digitization import in_own_frame
+from megconn_core.geometry import Frame, Transform, match_points
 
 NONE = np.zeros((0, 3))
 KINDS = ("careful", "hair", "cap", "sloppy", "few points", "coils", "all at once", "bun", "distorted")

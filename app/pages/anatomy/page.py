@@ -7,7 +7,6 @@ import numpy as np
 from PyQt6.QtWidgets import QGridLayout, QPushButton
 
 from megconn_core.case.head_check import load_head_check
-from megconn_core.errors import InputError
 from megconn_core.findings import is_refused
 from megconn_core.report.head_fit import DISTANCES
 from megconn_core.report.orientation import View
@@ -110,7 +109,7 @@ class AnatomyPage(Page):
     def _fit_summary(self) -> list[Item]:
         runs, bar = dict(enumerate(run.name for run in self.host.case.record.inputs.meg)), ColorBar()
         bar.show_scale(DISTANCES)
-        self.runs = Choice("Run", runs, lambda run: self._do(partial(self.model.choose_run, run))).narrow()
+        self.runs = Choice("Run", runs, lambda run: self.act(partial(self.model.choose_run, run))).narrow()
         self.runs.show_value(self.model.run)
         choice = [self.runs] if len(runs) > 1 else []
         return [label("FIT", "heading"), *choice, self.fit, bar, label(_KEY, "muted", wrap=True), self._findings]
@@ -148,15 +147,8 @@ class AnatomyPage(Page):
         ]
 
     def _button(self, text: str, action: Callable[[], None], tip: str, name: str = "") -> QPushButton:
-        self.buttons[name or text] = button(text, partial(self._do, action), tip, "tool")
+        self.buttons[name or text] = button(text, partial(self.act, action), tip, "tool")
         return self.buttons[name or text]
-
-    def _do(self, action: Callable[[], None]) -> None:
-        try:
-            action()
-        except InputError as error:
-            self.host.report_error(error)
-        self.refresh()
 
     def _show_layer(self, name: str, shown: bool) -> None:
         self.model.layers[name] = shown

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from megconn_core.errors import InputError
 from megconn_core.steps import Step
 from megconn_core.words import listed
 
@@ -44,26 +43,26 @@ class MasksPage(Page):
         if (imported := host.memory.pop("mask", None)) in model.layers:
             model.chosen = imported
             model.move_cursor(model.layer.region.core if model.layer.region else model.cursor)
-        self.masks, self.tools = MaskList(model, self._act, self.files), Tools(model, self._act)
+        self.masks, self.tools = MaskList(model, self.act, self.files), Tools(model, self.act)
         self.live, self._origin = LiveNumbers(host, model), column()
-        self.assist = Assist(host, model, self._act)
-        self.cavities = Cavities(host, model, self._act)
+        self.assist = Assist(host, model, self.act)
+        self.cavities = Cavities(host, model, self.act)
         self._described: object = None
         self._could_preview: bool | None = None
         for pane in self.viewer.slices.values():
             assert isinstance(pane, DrawingPane)
-            pane.acted.connect(self._act)
+            pane.acted.connect(self.act)
             pane.stroked.connect(self._show_volume)
         for each in self.viewer.tool_buttons.values():
-            each.clicked.connect(partial(self._act, partial(setattr, model, "pen", None)))
+            each.clicked.connect(partial(self.act, partial(setattr, model, "pen", None)))
         for part in (self.viewer, self.live):
             part.changed.connect(self.refresh)
         self.commands |= self.viewer.commands | {
-            "undo": partial(self._act, model.undo),
-            "redo": partial(self._act, model.redo),
+            "undo": partial(self.act, model.undo),
+            "redo": partial(self.act, model.redo),
         }
         self._left = panel(self.masks, self.tools, self.images, STRETCH)
-        self.onset = Onset(host.case, model, self._act, self.files)
+        self.onset = Onset(host.case, model, self.act, self.files)
         is_epilepsy = model.onset_regions or model.markers.kinds or host.case.protocol == "epilepsy"
         order = (self.onset, self.assist, self.live) if is_epilepsy else (self.assist, self.live, self.onset)
         right = panel(self.cavities, label("THIS MASK", "heading"), self._origin, *order, STRETCH)
@@ -124,13 +123,6 @@ class MasksPage(Page):
     def _show_volume(self) -> None:
         layer = self.model.layer if self.model.chosen else None
         self.viewer.title.setText(f"{layer.edited.volume_ml:.1f} mL · {layer.style.label}" if layer else "Masks")
-
-    def _act(self, action: Callable[[], object], *_: object) -> None:
-        try:
-            action()
-        except InputError as error:
-            self.host.report_error(error)
-        self.refresh()
 
     def _store(self, write: Callable[[], None]) -> None:
         self.host.save_mask(write)

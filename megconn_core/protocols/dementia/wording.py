@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...result import Methods
 from ...stats import Interval
 from ...study import Study
-from ...words import listed, lowered
+from ...words import count_of, listed, lowered
 from ..wording import BESIDE_NORMS, anatomy_step, band_edges, cleaning_departure, cleaning_step, state_departures
 from .epochs import FADED, SLOWED
 from .measurement import Measurement
@@ -183,7 +183,7 @@ def _departures(measurement: Measurement, study: Study, settings: DementiaSettin
         "Data were whitened, where the paper took the noise as equal in all sensors.": True,
         f"Singular values were cut at {settings.cutoff:g}, not {PAPERS_CUTOFF:g}.": settings.cutoff != PAPERS_CUTOFF,
         "Epochs were scored automatically, not by an assessor, by rules that were tested on simulations only.": True,
-        f"{count} epoch{'s' if count > 1 else ''} instead of {PAPERS_EPOCHS}.": count != PAPERS_EPOCHS,
+        f"{count_of(count, 'epoch')} instead of {PAPERS_EPOCHS}.": count != PAPERS_EPOCHS,
         "A band was left out, so the others' shares of the power are larger.": len(measurement.bands) < len(BANDS),
         "Peak frequency comes from the epochs' mean spectrum, smoothed over 0.5 Hz, not from each epoch's own.": True,
         "The paper tested groups. The chance levels and the rule for a coupled pair are megconn's.": True,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import raise_if_out_of_memory
+from ...words import count_of
 from ..images.stored import Identity
 from .files import Member
 from .headers import Frame, read_frames
@@ -128,7 +129,7 @@ class Series:
         if self.modality == "RTSTRUCT":
             facts = ["structure set"]
         if self.n_slices:
-            facts.append(f"{self.n_slices} slice{'s' if self.n_slices > 1 else ''}")
+            facts.append(count_of(self.n_slices, "slice"))
         if self.n_volumes > 1:
             facts.append(f"{self.n_volumes} volumes")
         if self.voxel_mm:

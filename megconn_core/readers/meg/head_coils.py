@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...findings import Finding, refusal, warning
-from ...geometry import apply_affine
+from ...geometry import apply_affine, match_points
 from ...phrases import own_words, say
 from ...words import listed
 
@@ -30,21 +30,11 @@ class HeadCoils:
     result: Array | None = None  # the device-to-head matrix that the system made of them, if it keeps that
 
     def fit(self, kept: Array) -> Array:
-        return rigid_fit(self.measured[kept], self.digitized[kept])
+        return match_points(self.measured[kept], self.digitized[kept])
 
     def gaps_mm(self, kept: Array) -> Array:
         """Of those coils, after their own best fit."""
         return 1000 * np.linalg.norm(apply_affine(self.fit(kept), self.measured) - self.digitized, axis=1)[kept]
-
-
-def rigid_fit(moving: Array, fixed: Array) -> Array:
-    """The 4x4 rotation and shift that bring points (n, 3) closest to their partners (Kabsch). It never mirrors."""
-    left, _, right = np.linalg.svd((fixed - fixed.mean(axis=0)).T @ (moving - moving.mean(axis=0)))
-    left[:, 2] *= np.sign(np.linalg.det(left @ right))
-    matrix = np.eye(4)
-    matrix[:3, :3] = left @ right
-    matrix[:3, 3] = fixed.mean(axis=0) - matrix[:3, :3] @ moving.mean(axis=0)
-    return matrix
 
 
 def settle_stored_fit(raw: Any, name: str) -> list[Finding]:

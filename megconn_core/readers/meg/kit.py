@@ -8,14 +8,13 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...findings import Finding, refusal, warning
-from ...geometry import apply_affine
+from ...geometry import apply_affine, match_points
 from ...phrases import own_words, say
 from ...words import listed
 from .. import bids_names
 from ..cells import read_text
 from ..files import cut_off, reading
 from .digitizer import in_head_frame, plain_rows, read_head_shape, read_landmarks_and_coils
-from .head_coils import rigid_fit
 from .headers import KIT_SIGNATURE, KitHeader, kit_header
 from .limits import check_extent
 from .side_files import SIDE_FILE, Side, SideFiles
@@ -198,7 +197,7 @@ def _sound_coils(markers: Array, coils: Array) -> Array:
 
 def _gaps_mm(markers: Array, coils: Array, fitted: Array | slice) -> Array:
     """Each coil's distance after the best rotation and shift. A mirror image does not count as a fit."""
-    return 1000 * np.linalg.norm(apply_affine(rigid_fit(markers[fitted], coils[fitted]), markers) - coils, axis=1)
+    return 1000 * np.linalg.norm(apply_affine(match_points(markers[fitted], coils[fitted]), markers) - coils, axis=1)
 
 
 def _misfit_mm(markers: Array, coils: Array) -> float:
