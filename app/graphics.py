@@ -8,7 +8,9 @@ from megconn_core.checkup import Check, Outcome
 from megconn_core.errors import InputError
 
 _WITHOUT_WINDOW = "The commands `megconn run` and `megconn report` need no display, and write report.pdf."
-_LIBRARIES = "docs/install.md lists the system libraries; in a clone, `python packaging/run.py` names the missing ones."
+_LIBRARIES = (
+    "docs/guide/install.md lists the system libraries; in a clone, `python packaging/run.py` names the missing ones."
+)
 _PLATFORMS_WITHOUT_SCREEN = ("offscreen", "minimal", "vnc")
 _PATIENCE_S = 20
 

@@ -1,4 +1,4 @@
-"""Measure megconn's accuracy on simulated patients and public scans, and write docs/validation.md with its figures.
+"""Measure megconn's accuracy on simulated patients and public scans, and write docs/evidence/validation.md.
 
     python benchmarks/validate.py DATA [--patients 100] [--first 225] [--resume]
 

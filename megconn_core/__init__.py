@@ -1,4 +1,4 @@
-"""megconn without the window. docs/scripting.md is the guide; what `__all__` lists is public."""
+"""megconn without the window. docs/reference/scripting.md is the guide; what `__all__` lists is public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

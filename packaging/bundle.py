@@ -2,7 +2,7 @@
 
     python packaging/bundle.py [--no-archive]
 
-It builds for the system that it runs on. docs/install.md has the steps for each.
+It builds for the system that it runs on. docs/guide/install.md has the steps for each.
 """
 
 import os

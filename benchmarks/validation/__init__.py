@@ -1,1 +1,1 @@
-"""The trial behind docs/validation.md. `validate.py` runs it."""
+"""The trial behind docs/evidence/validation.md. `validate.py` runs it."""

@@ -1,4 +1,4 @@
-"""docs/validation.md: the words of page.md around the measured tables."""
+"""docs/evidence/validation.md: the words of page.md around the measured tables."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,4 +40,4 @@ def page_text(patients: Sequence[Record], references: dict[str, dict[str, str]])
 
 def write_page(patients: Sequence[Record], references: dict[str, dict[str, str]], docs: Path) -> None:
     draw_all(patients, docs / "images")
-    (docs / "validation.md").write_text(page_text(patients, references), "utf-8")
+    (docs / "evidence/validation.md").write_text(page_text(patients, references), "utf-8")

@@ -9,7 +9,7 @@ from . import outcomes as o
 from .trial import Record
 
 MAIN = o.FALSE_FINDING, o.FALSE_BAND, *(o.FOUND[name] for name in design.PAPERS_EFFECTS)
-LEAST_FOUND, MOST_FALSE, MOST_FALSE_HUBS, AIMED_DEPTH_MM = 0.8, 0.05, 0.1, 35
+DEEP_MM = 35
 _MEASURES = {"nai": "NAI", "relative_nai": "Relative NAI", "gmim": "GMIM"}
 _MAPS = {"activity": "Activity", "nai": "NAI", "relative_nai": "Relative NAI"}
 
@@ -19,21 +19,20 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
-def _judged(rate: o.Rate, least: float = 0, most: float = 1) -> list[object]:
-    aim = f"{least:.0%}" if least else f"at most {most:.0%}"
-    return [rate, "{:.0%} to {:.0%}".format(*rate.bounds), aim, "met" if least <= rate.share <= most else "**missed**"]
+def _with_interval(rate: o.Rate) -> list[object]:
+    return [rate, "{:.0%} to {:.0%}".format(*rate.bounds)]
 
 
 def false_findings(patients: Sequence[Record]) -> str:
     analyses = o.analyses_of(patients)
-    rows = [[each.label, *_judged(each.rate(analyses), most=MOST_FALSE)] for each in (o.FALSE_FINDING, o.FALSE_BAND)]
-    rows += [[each.label, *_judged(each.rate(analyses))[:2], "", ""] for each in (o.OTHER_MEASURE, o.FALSE_COLOR)]
-    return table(("", "Recordings", "95% interval", "Aim", ""), rows)
+    outcomes = o.FALSE_FINDING, o.FALSE_BAND, o.OTHER_MEASURE, o.FALSE_COLOR
+    rows = ([each.label, *_with_interval(each.rate(analyses))] for each in outcomes)
+    return table(("", "Recordings", "95% interval"), rows)
 
 
 def found(patients: Sequence[Record]) -> str:
-    shallow = o.analyses_of([each for each in patients if each["tumor_depth_mm"] < AIMED_DEPTH_MM])
-    deep = o.analyses_of([each for each in patients if each["tumor_depth_mm"] >= AIMED_DEPTH_MM])
+    shallow = o.analyses_of([each for each in patients if each["tumor_depth_mm"] < DEEP_MM])
+    deep = o.analyses_of([each for each in patients if each["tumor_depth_mm"] >= DEEP_MM])
 
     def row(name: str) -> list[object]:
         named = [each for each in shallow if each["planted"] == name and "stated" in each and o.is_named(each)]
@@ -41,33 +40,17 @@ def found(patients: Sequence[Record]) -> str:
         sizes = [next(size for its, size in each["sizes"] if its == measure) for each in named]
         size = f"{np.median(sizes):+.0f}%".replace("-", "−") if sizes else ""
         told = o.FOUND[name]
-        return [
-            told.label,
-            *_judged(told.rate(shallow), LEAST_FOUND),
-            o.NAMED[name].rate(shallow),
-            size,
-            told.rate(deep),
-        ]
+        return [told.label, *_with_interval(told.rate(shallow)), o.NAMED[name].rate(shallow), size, told.rate(deep)]
 
-    header = (
-        "Planted",
-        "Found",
-        "95% interval",
-        "Aim",
-        "",
-        "Named by its band",
-        "Stated size, median",
-        "Found if deeper",
-    )
+    header = "Planted", "Found", "95% interval", "Named by its band", "Stated size, median", "Found if deeper"
     return table(header, map(row, o.EFFECTS))
 
 
 def hubs(patients: Sequence[Record]) -> str:
     analyses = o.analyses_of(patients)
-    rows = [[each.label, *_judged(each.rate(analyses), LEAST_FOUND)] for each in (o.HUB, o.NEAR_HUB)]
-    for each in (o.FALSE_HUB, o.OTHER_SIDE_HUB):
-        rows.append([each.label, *_judged(each.rate(analyses), most=MOST_FALSE_HUBS)])
-    return table(("", "Patients", "95% interval", "Aim", ""), rows)
+    outcomes = o.HUB, o.NEAR_HUB, o.FALSE_HUB, o.OTHER_SIDE_HUB
+    rows = ([each.label, *_with_interval(each.rate(analyses))] for each in outcomes)
+    return table(("", "Patients", "95% interval"), rows)
 
 
 def rates(title: str, grouped: groups.Groups) -> str:

@@ -1,4 +1,4 @@
-"""Whether an image, and then its fit to the template, can be trusted. docs/anatomy.md gives the measured margins."""
+"""Whether an image, and then its fit to the template, can be trusted. See docs/reference/anatomy.md."""
 
 import numpy as np
 from scipy import linalg

@@ -1,4 +1,4 @@
-"""The limits by which registration and coregistration are judged. docs/anatomy.md gives the measured margins."""
+"""The limits by which registration and coregistration are judged. See docs/reference/anatomy.md."""
 
 from .head import Head
 

@@ -1,4 +1,4 @@
-"""case.json: who the patient is, what was given, and what was done. docs/case-format.md describes it."""
+"""case.json: who the patient is, what was given, and what was done. docs/reference/case-format.md describes it."""
 
 import json
 import operator

@@ -1,4 +1,4 @@
-"""Activity and connectivity measures: arrays in, arrays out. docs/methods.md has the formulas."""
+"""Activity and connectivity measures: arrays in, arrays out. docs/reference/methods.md has the formulas."""
 
 from .degree import node_degree
 from .signals import aec_c, itpc, pli

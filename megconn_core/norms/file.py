@@ -1,4 +1,4 @@
-"""The norms file, which docs/norms.md describes.
+"""The norms file, which docs/reference/norms.md describes.
 
 Every later release must read it. So a new field needs a default, and a higher FORMAT_VERSION.
 """

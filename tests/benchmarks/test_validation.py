@@ -17,7 +17,8 @@ from validation.page import page_text  # noqa: E402
 
 def test_the_page_is_written_from_the_stored_numbers():
     lines = (ROOT / "benchmarks/validation/patients.jsonl").read_text("utf-8").splitlines()
-    expected, page = page_text(list(map(json.loads, lines)), {}), (ROOT / "docs/validation.md").read_text("utf-8")
+    expected = page_text(list(map(json.loads, lines)), {})
+    page = (ROOT / "docs/evidence/validation.md").read_text("utf-8")
     assert len(lines) >= 100
     assert page.partition("## Real heads")[0] == expected.partition("## Real heads")[0]
 

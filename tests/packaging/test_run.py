@@ -209,7 +209,7 @@ def test_every_requirement_is_pinned_to_a_plain_version():
 
 
 def test_the_manual_lists_the_system_packages_that_are_installed(run):
-    listed = (PROJECT / "docs/install.md").read_text("utf-8").split("```")[1].split()
+    listed = (PROJECT / "docs/guide/install.md").read_text("utf-8").split("```")[1].split()
     assert sorted(listed) == sorted({*run.LIBRARIES.values(), *run.FILES})
 
 

@@ -1,4 +1,4 @@
-"""A copy of a case without names, IDs, dates, paths or face. docs/sharing.md says what it keeps.
+"""A copy of a case without names, IDs, dates, paths or face. docs/reference/exports.md says what it keeps.
 
 No file is copied. Each is built anew from the parts that are listed here, so whatever is not listed stays behind.
 """

@@ -1,1 +1,1 @@
-"""One case is one patient's, and holds each recording once. docs/identity.md has the rules."""
+"""One case is one patient's, and holds each recording once. docs/reference/identity.md has the rules."""

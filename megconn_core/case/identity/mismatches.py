@@ -24,7 +24,7 @@ _MOST_PARTS = 6
 _WORDS = {"name": "name", "id": "ID", "birth_date": "birth date", "participant": "label"}
 
 
-# Whether two names, IDs or birth dates can be one person's. docs/identity.md has the rules.
+# Whether two names, IDs or birth dates can be one person's. docs/reference/identity.md has the rules.
 
 
 def name_words(name: str) -> list[str]:

@@ -195,7 +195,7 @@ def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatc
     files = {"rest_raw.fif": shared("sample/sample_raw.fif"), "T1.nii.gz": coarse_case / "anatomy/t1.nii.gz"}
     for name, path in (files | {"tumor.nii.gz": sample_mask}).items():
         (tmp_path / name).symlink_to(path)
-    manual = (Path(__file__).parents[3] / "docs/scripting.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/scripting.md").read_text(encoding="utf-8")
     monkeypatch.chdir(with_anatomy_of(coarse_case, tmp_path / "case").parent)
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
     # Of the 23.97 s, 17.97 are left, which hold eight whole epochs of 2 s.

@@ -1,4 +1,4 @@
-"""Epileptic activity must outlast all of the cleaning. `pytest -s` prints the shares that docs/methods.md quotes."""
+"""Epileptic activity must outlast all of the cleaning. `pytest -s` prints the shares in docs/evidence/cleaning.md."""
 
 import mne
 import numpy as np

@@ -17,7 +17,7 @@ def original(head):
 
 @pytest.mark.slow
 def test_cleaning_restores_the_maps_that_artifacts_spoil(head, original, tmp_path):
-    """Without dental work, which takes more of the brain's signal with it: see docs/methods.md."""
+    """Without dental work, which takes more of the brain's signal with it: see docs/evidence/cleaning.md."""
     spoiled, bad = with_artifacts(original, head, set(KINDS) - {"dental work"})
     bench = Bench(head, tmp_path)
     reference, run = bench.maps(bench.run(original), cleaning="off"), bench.run(spoiled)

@@ -402,7 +402,7 @@ def test_the_file_names_nobody_and_replaces_nothing_else(aging, tmp_path):
 
 
 def format_1(path, arrays=([9], [10.0], [0.5], [0.0]), **changes):
-    """As docs/norms.md describes it. Every later release must read this."""
+    """As docs/reference/norms.md describes it. Every later release must read this."""
     sample = {"n": 0, "mean": 1, "sd": 2, "slope": 3, "covariate_mean": 3, "covariate_squares": 3}
     block = {"measure": "peak_hz", "band": "", "transform": {"kind": "none", "center": 0, "scale": 1}}
     controls = {"group": "", "n": 9, "simulated": True, "ages": None, "age_adjusted": False, "systems": ["MEGIN"]}
