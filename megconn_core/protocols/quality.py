@@ -28,7 +28,7 @@ _AMPLE_S = 270.0  # five minutes, less what artifacts usually cost
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0
 
 
-# The data's quality at a glance. docs/reference/quality.md has these limits and their reasons.
+# The data's quality at a glance. docs/reference/quality.md has these limits.
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Which differences may be stated: those beyond recording noise, head position and what healthy hemispheres differ by.
 
 Only the mirror region can support a finding. It shares the tumor's depth and its place in the brain's normal rhythms;
-the rest of the brain shares neither. docs/reference/tumor.md gives the reasons for the numbers.
+the rest of the brain shares neither. docs/reference/tumor.md describes the rule.
 """
 
 import math
