@@ -68,9 +68,10 @@ class Host(QObject):
         """Why the case cannot be changed here, if it cannot."""
         return self._claim.read_only if self._claim else ""
 
-    def settings(self, protocol: str) -> dict[str, Any]:
-        """What the user has typed outlasts a change of page and a failed or canceled run."""
-        return dict(self.memory.get(f"settings/{protocol}") or self.case.record.settings.get(protocol, {}))
+    def settings(self, name: str, protocol: str) -> dict[str, Any]:
+        """Those of an analysis. What the user has typed outlasts a change of page and a failed or canceled run."""
+        record, typed = self.case.record, self.memory.get(f"settings/{name}", {}).get(protocol)
+        return dict(typed or (record.settings.get(name, {}) if record.analysis(name).protocol == protocol else {}))
 
     def later(self, owner: QObject, task: Callable[[], T], then: Callable[[T], object]) -> None:
         """On the thread, beside whatever else is being done."""
@@ -146,6 +147,8 @@ class Host(QObject):
             is_another = self.session is None or self.session.folder != session.folder
             if is_another:
                 self.memory = {}
+            elif self.session:
+                session.looked_at = self.session.looked_at
             if is_another or self.read_only:
                 self.release_case()
                 self._claim = Claim(session.folder)
@@ -173,7 +176,7 @@ class Host(QObject):
     def store_inputs(
         self,
         folder: Path,
-        given: "NewInputs",
+        inputs: "NewInputs",
         step: Step,
         then: Callable[[], object] | None = None,
         doing: str = "Checking the files",
@@ -181,51 +184,51 @@ class Host(QObject):
         def store() -> None:
             from megconn_core.case.run.commands import set_inputs
 
-            set_inputs(folder, given)
+            set_inputs(folder, inputs)
 
         def overrule(name: str) -> None:
-            self.store_inputs(folder, replace(given, acknowledged_by=name), step, then, doing)
+            self.store_inputs(folder, replace(inputs, acknowledged_by=name), step, then, doing)
 
         work = partial(self.on_thread, doing, store, lambda _: self.open_case(folder, step, then), overrule)
         self.guard(work, None if self.save_failed else self.step)
 
-    def prepare(self, step: Step) -> None:
-        """Fit the anatomy and examine the runs, and then show that step."""
+    def prepare(self, step: Step, name: str | None = None) -> None:
+        """Fit the anatomy and examine an analysis's runs, and then show that step."""
         folder = self.case.folder
         doing = "Preparing anatomy and cleaning"
-        work = partial(self.in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step))
+        work = partial(self.in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step), name=name)
         self.guard(partial(self.with_inputs, work), None)
 
-    def analyze(self, protocol: str, settings: dict[str, Any]) -> None:
-        """The maps are shown as soon as they exist, and the report is written meanwhile."""
-        folder = self.case.folder
-        if derivation := self.case.derivations.get(protocol):  # it has no settings of its own
-            protocol, settings = derivation.derived_from, self.case.record.settings[derivation.derived_from]
-
-        def adopt(used: dict[str, Any]) -> None:
-            if self.edit(lambda: self.case.adopt(protocol, used)):
-                self.open_case(folder, Step.REVIEW, self.write_report)
-
-        work = partial(self.in_worker, "Analyzing", "analyze", folder, adopt, protocol=protocol, settings=settings)
+    def analyze(self, protocol: str, settings: dict[str, Any], **which: Any) -> None:
+        """As `Case.run`, whose `name` and `runs` are in `which`."""
+        arguments = {"protocol": protocol, **which, **settings}
+        work = partial(self.in_worker, "Analyzing", "run", self.case.folder, self.show_result, **arguments)
         self.guard(partial(self.with_inputs, work), None)
 
-    def compare(self, earlier: Path, protocol: str | None) -> None:
-        """With an earlier visit's case. As after an analysis, the report is written while the maps are on show."""
-        folder = self.case.folder
+    def analyze_again(self, name: str, settings: dict[str, Any] | None = None) -> None:
+        """With its last settings, unless others are given. For a derived result, it is its analysis that is run."""
+        if derivation := self.case.derivations.get(name):
+            name = derivation.derived_from
+        self.analyze(self.case.record.analysis(name).protocol, settings or {}, name=name)
 
-        def show(compared: str) -> None:
-            if self.edit(lambda: self.memory.update(result=self.case.note_comparison(compared))):
-                self.open_case(folder, Step.REVIEW, self.write_report)
+    def compare(self, earlier: Path, name: str | None) -> None:
+        """An analysis with that of an earlier visit's case."""
+        chosen = {"earlier": str(earlier), "protocol": name}
+        work = partial(self.in_worker, "Comparing the visits", "compare", self.case.folder, self.show_result, **chosen)
+        self.guard(work, None)
 
-        chosen = {"earlier": str(earlier), "protocol": protocol}
-        self.guard(partial(self.in_worker, "Comparing the visits", "compare", folder, show, **chosen), None)
+    def show_result(self, name: str) -> None:
+        """One that the worker has just stored. The report is written while its maps are on show."""
+        self.memory["result"], self.case.looked_at = name, None
+        self.open_case(self.case.folder, Step.REVIEW, self.write_report)
 
-    def remove_comparison(self, protocol: str) -> None:
-        def remove() -> None:
-            if self.edit(lambda: self.case.remove_comparison(protocol)):
-                self.open_case(self.case.folder, self.step, self.write_report)
+    def remove(self, change: Callable[[], object]) -> None:
+        """Make a change that takes a result out of the case, and then read the case and write its report anew."""
 
-        self.guard(remove, None)
+        def show(_: object) -> None:
+            self.open_case(self.case.folder, self.step, self.write_report if self.case.review else None)
+
+        self.guard(partial(self.on_thread, "Removing", change, show), None)
 
     def write_report(self) -> None:
         self.in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())
@@ -287,11 +290,20 @@ class Host(QObject):
             self._set_doing(doing)
             self.background.run(self, task, done, failed)
 
-    def in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], **arguments: Any) -> None:
+    def in_worker(self, doing: str, job: str, folder: Path, then: Callable[[Any], object], /, **arguments: Any) -> None:
+        """`job` is a method of `Case`, or another that `megconn_core.cli.worker` knows."""
+
+        def done(value: Any, entries: list[Any]) -> None:
+            from megconn_core.case.analyses import Entry, enter
+
+            self.doing = ""
+            if all(self.edit(partial(enter, folder, Entry(**each))) for each in entries):
+                self._finishing(then)(value)
+
         if not self.doing:
             self.finish_saving()
             self._last_job = partial(self.in_worker, doing, job, folder, then, **arguments)
-            self.worker.start(job, folder, self._finishing(then), **arguments)
+            self.worker.start(job, folder, done, **arguments)
             self._set_doing(doing)
 
     def _finishing(self, then: Callable[[T], object]) -> Callable[[T], None]:

@@ -256,7 +256,8 @@ class MainWindow(QMainWindow):
             commands["cancel"] = host.cancel
         if session := host.session:
             commands |= {step.value: partial(self.go, step) for step in Step}
-            commands["analyze"] = lambda: host.analyze(session.protocol, host.settings(session.protocol))
+            name = session.record.latest or session.protocol
+            commands["analyze"] = lambda: host.analyze_again(name, host.settings(name, session.protocol))
             commands |= {**visits.commands(self, host), **norms.commands(self, host)}
             commands["save_picture"] = lambda: saving.save_picture(self, host, self._picture())
             if clipboard := QGuiApplication.clipboard():

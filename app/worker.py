@@ -27,7 +27,7 @@ class Worker(QObject):
     def __init__(self) -> None:
         super().__init__()
         self.process: QProcess | None = None
-        self._then: Callable[[Any], None] | None = None
+        self._then: Callable[[Any, list[Any]], None] | None = None
 
     @property
     def is_busy(self) -> bool:
@@ -47,11 +47,12 @@ class Worker(QObject):
             self.process.start(sys.executable, ["-P", "-m", "megconn_core.cli.worker"])
         return self.process
 
-    def start(self, job: str, folder: Path, then: Callable[[Any], None], **arguments: Any) -> None:
+    def start(self, job: str, folder: Path, then: Callable[[Any, list[Any]], None], /, **arguments: Any) -> None:
+        """`then` gets what the job gives, and the entries that it leaves for the case's record."""
         assert not self.is_busy
         self._then = then
-        order = json.dumps({"job": job, "folder": str(folder), **arguments})
-        self.warm_up().write(f"{order}\n".encode())
+        request = json.dumps({"job": job, "folder": str(folder), "arguments": arguments})
+        self.warm_up().write(f"{request}\n".encode())
 
     def stop(self) -> None:
         """At once. Every write to a case is atomic, so no moment is a bad one."""
@@ -78,7 +79,7 @@ class Worker(QObject):
             elif "failed" in message:
                 self.failed.emit(_UNEXPECTED.format(message["failed"]), message["details"])
             elif then:
-                then(message["done"])
+                then(message["done"], message["entries"])
 
     def _did_not_start(self, error: QProcess.ProcessError) -> None:
         if error is QProcess.ProcessError.FailedToStart:

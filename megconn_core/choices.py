@@ -29,6 +29,7 @@ class ExtraInputs(StrEnum):
 
     EVIDENCE = "evidence"  # of where seizures begin
     NETWORKS = "networks"  # the task runs with their events, the seeds and the BOLD matrices
+    LESION_ROLE = "lesion_role"  # its sentences say "tumor" or "lesion", as the masks' roles do
 
 
 Judgment = Literal["good", "bad"]
@@ -40,7 +41,18 @@ class Span(NamedTuple):
     mark: Judgment | State
 
 
+class Removals(BaseModel):
+    """The components of a run that one analysis keeps or removes, whatever their automatic labels."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    components: dict[int, Literal["keep", "remove"]] = {}  # numbered from 1
+    decomposition: str = ""  # the ID of the one that those numbers belong to
+
+
 class RunChoices(BaseModel):
+    """They hold for every analysis. The components are those of an analysis that has no `Removals` of its own."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     state: State = State.REST  # wherever no span gives another
@@ -56,6 +68,13 @@ class RunChoices(BaseModel):
         if self.components and not self.decomposition:
             raise ValueError("components need the ID of their decomposition")
         return self
+
+    @property
+    def removals(self) -> Removals:
+        return Removals(components=self.components, decomposition=self.decomposition)
+
+    def with_removals(self, removals: Removals | None) -> Self:
+        return self if removals is None else self.model_copy(update=dict(removals))
 
     def may_hold(self, state: State) -> bool:
         return state in (self.state, *(span.mark for span in self.spans))

@@ -8,25 +8,23 @@ from typing import TYPE_CHECKING
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QDialog, QFileDialog, QLineEdit, QWidget
 
-from megconn_core.steps import Step
-
 from ..host import Host
 from ..menus import Commands
-from ..widgets import STRETCH, ask, button, column, label, row
+from ..widgets import STRETCH, ask, button, choose_one, column, label, row
 
 if TYPE_CHECKING:
     from megconn_core.norms.file import Norms
 
 
 def commands(parent: QWidget, host: Host) -> Commands:
-    offered = {"norms": (ask_for_norms, host.case.analyzed), "remove_norms": (_ask_to_remove, _compared(host))}
+    offered = {"norms": (ask_for_norms, host.case.analyzed), "remove_norms": (_ask_to_remove, host.case.normed)}
     return {name: partial(do, parent, host) for name, (do, needs) in offered.items() if needs and not host.doing}
 
 
-def ask_for_norms(parent: QWidget, host: Host, given_age: float | None = None) -> None:
+def ask_for_norms(parent: QWidget, host: Host, given_age: float | None = None, name: str | None = None) -> None:
     start, kinds = str(host.case.folder.parent), "Norms (*.npz);;All files (*)"
-    if name := QFileDialog.getOpenFileName(parent, "Choose the norms", start, kinds)[0]:
-        _read(parent, host, Path(name), given_age)
+    if chosen := QFileDialog.getOpenFileName(parent, "Choose the norms", start, kinds)[0]:
+        _read(parent, host, Path(chosen), given_age, name)
 
 
 def compare_again(parent: QWidget, host: Host, name: str) -> None:
@@ -34,12 +32,12 @@ def compare_again(parent: QWidget, host: Host, name: str) -> None:
     derivation = host.case.derivations[name]
     age = derivation.age.given(_years(host.case.record.clinical.age)) if derivation.age else None
     if path := next(iter(host.case.now.outside_of(derivation)), None):
-        _read(parent, host, path, age)
+        _read(parent, host, path, age, derivation.derived_from)
     else:
-        ask_for_norms(parent, host, age)
+        ask_for_norms(parent, host, age, derivation.derived_from)
 
 
-def _read(parent: QWidget, host: Host, path: Path, age: float | None) -> None:
+def _read(parent: QWidget, host: Host, path: Path, age: float | None, name: str | None) -> None:
     window = parent.window() or parent  # a page may be dropped meanwhile
 
     def read() -> "Norms":
@@ -47,17 +45,26 @@ def _read(parent: QWidget, host: Host, path: Path, age: float | None) -> None:
 
         return read_norms(path)
 
-    def go_on(norms: "Norms") -> None:
+    def choose(norms: "Norms") -> None:
+        record = host.case.record
+        fitting = [each for each in host.case.analyzed if record.analysis(each).protocol == norms.protocol]
+        if name is None and len(fitting) > 1:
+            options = {each: each.capitalize() for each in fitting}
+            choose_one(window, "Which analysis is to be compared?", options, "Compare", partial(go_on, norms))
+        else:
+            go_on(norms, name or next(iter(fitting), None))  # with none, the refusal says what the case has
+
+    def go_on(norms: "Norms", analysis: str | None) -> None:
         from megconn_core.case.age import age_by_files
 
         controls, record = norms.controls, host.case.record
         is_known = age or _years(record.clinical.age) or age_by_files(record)
-        if controls.ages and not is_known and norms.protocol in host.case.analyzed:
-            _ask_age(window, controls.ages, controls.age_adjusted, partial(_compare, host, path))
+        if controls.ages and not is_known and analysis:
+            _ask_age(window, controls.ages, controls.age_adjusted, partial(_compare, host, path, analysis))
         else:
-            _compare(host, path, age)
+            _compare(host, path, analysis, age)
 
-    host.on_thread("Reading the norms", read, go_on)
+    host.on_thread("Reading the norms", read, choose)
 
 
 def _ask_age(
@@ -86,36 +93,14 @@ def _ask_age(
     dialog.open()
 
 
-def _compare(host: Host, path: Path, age: float | None) -> None:
-    """As after an analysis, the report is written while the maps are on show."""
-    from megconn_core.case.comparisons import note_norms
-    from megconn_core.result.review import norms_name
-
-    folder = host.case.folder
-
-    def show(protocol: str) -> None:
-        if host.edit(partial(note_norms, folder, protocol)):
-            host.memory["result"] = norms_name(protocol)
-            host.open_case(folder, Step.REVIEW, host.write_report)
-
-    chosen = {"norms": str(path), "age": age}
-    host.guard(partial(host.in_worker, "Comparing with the norms", "apply_norms", folder, show, **chosen), None)
-
-
-def _compared(host: Host) -> list[str]:
-    from megconn_core.result.review import norms_name
-
-    return [each.derived_from for name, each in host.case.derivations.items() if name == norms_name(each.derived_from)]
+def _compare(host: Host, path: Path, name: str | None, age: float | None) -> None:
+    job = "Comparing with the norms", "apply_norms", host.case.folder, host.show_result
+    host.guard(partial(host.in_worker, *job, norms=str(path), age=age, name=name), None)
 
 
 def _ask_to_remove(parent: QWidget, host: Host) -> None:
-    from megconn_core.case.comparisons import remove_norms
-
-    def remove(protocol: str) -> None:
-        if host.edit(partial(remove_norms, host.case.folder, protocol)):
-            host.open_case(host.case.folder, host.step, host.write_report)
-
-    answers = {f"Remove it for {it}": partial(host.guard, partial(remove, it), None) for it in _compared(host)}
+    case = host.case
+    answers = {f"Remove it for {each}": partial(host.remove, partial(case.remove_norms, each)) for each in case.normed}
     ask(parent, "Remove the comparison with norms?", "The patient’s own result and the norms file stay.", answers)
 
 

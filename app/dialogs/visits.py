@@ -20,31 +20,34 @@ def commands(parent: QWidget, host: Host) -> Commands:
     return {name: partial(do, parent, host) for name, (do, needs) in offered.items() if needs and not host.doing}
 
 
-def ask_for_earlier(parent: QWidget, host: Host, protocol: str | None = None) -> None:
+def ask_for_earlier(parent: QWidget, host: Host, name: str | None = None) -> None:
     start = str(host.case.folder.parent)
-    if not (name := QFileDialog.getExistingDirectory(parent, "Choose the earlier visit’s case folder", start)):
+    if not (chosen := QFileDialog.getExistingDirectory(parent, "Choose the earlier visit’s case folder", start)):
         return
     try:
-        shared = [protocol] if protocol else host.case.shared_protocols(Path(name))
+        shared = [name] if name else host.case.comparable(Path(chosen))
     except InputError as error:
         host.report_error(error, "The visits could not be compared.")
         return
-    compare = partial(host.compare, Path(name))
+    compare = partial(host.compare, Path(chosen))
     if len(shared) > 1:
         options = {each: each.capitalize() for each in shared}
-        choose_one(parent, "Which protocol’s results are to be compared?", options, "Compare", compare)
+        choose_one(parent, "Which analysis is to be compared?", options, "Compare", compare)
     else:
         compare(next(iter(shared), None))  # with none, the refusal says what each case has
 
 
-def compare_again(parent: QWidget, host: Host, protocol: str) -> None:
-    if earlier := host.case.earlier_visit(protocol):
-        host.compare(earlier, protocol)
+def compare_again(parent: QWidget, host: Host, name: str) -> None:
+    if earlier := host.case.earlier_visit(name):
+        host.compare(earlier, name)
     else:
-        ask_for_earlier(parent, host, protocol)
+        ask_for_earlier(parent, host, name)
 
 
 def _ask_to_remove(parent: QWidget, host: Host) -> None:
-    answers = {f"Remove it for {each}": partial(host.remove_comparison, each) for each in host.case.compared}
+    answers = {
+        f"Remove it for {each}": partial(host.remove, partial(host.case.remove_comparison, each))
+        for each in host.case.compared
+    }
     message = "Both visits’ own results stay. To compare them again, you need the earlier case."
     ask(parent, "Remove the comparison with the earlier visit?", message, answers)

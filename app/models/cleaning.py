@@ -1,4 +1,4 @@
-"""The Cleaning page's state for one run. Every choice is stored in the case as it is made."""
+"""The Cleaning page's state for one run in one analysis. Every choice is stored in the case as it is made."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,9 +29,9 @@ class Traces:
 
 
 class CleaningModel:
-    def __init__(self, session: Session, run: int, check: RunCheck) -> None:
-        self._session, self.run, self.check = session, run, check
-        self.name, self.choices = session.record.inputs.meg[run].name, session.now.choices[run]
+    def __init__(self, session: Session, analysis: str, run: int, check: RunCheck) -> None:
+        self._session, self.analysis, self.run, self.check = session, analysis, run, check
+        self.name, self.choices = session.record.inputs.meg[run].name, session.now.choices_in(analysis)[run]
         self.names = (*check.sensors.names, *check.lead_names)
         self.kinds = np.array([*check.sensors.kinds, *check.lead_kinds])
         self._file = check.filtered(session.folder)
@@ -41,6 +41,12 @@ class CleaningModel:
         sizes = np.abs(self.traces(0, min(check.duration_s, 20)).before)
         spans = np.where(np.isin(self.kinds, ("ecg", "eog")), 1.5 * sizes.max(axis=1), 11 * np.median(sizes, axis=1))
         self.spans = {kind: float(np.median(spans[self.kinds == kind])) or 1.0 for kind in set(self.kinds)}
+
+    @property
+    def has_own_removals(self) -> bool:
+        """Whether components are chosen for this analysis alone. Before any has been run, they are chosen for all."""
+        record = self._session.record
+        return any(not record.analysis(name).is_planned for name in record.settings)
 
     @property
     def can_undo(self) -> bool:
@@ -168,14 +174,14 @@ class CleaningModel:
             self.earlier.append(before)
 
     def _write(self, choices: RunChoices, action: str) -> None:
-        set_choices(self._session.folder, self.run, choices, action)
+        set_choices(self._session.folder, self.run, choices, action, self.analysis if self.has_own_removals else None)
         self.choices = choices
         self._apply()
 
     @property
     def _spared(self) -> tuple[cleaning.Artifact, ...]:
-        """The page shows what the latest protocol removes."""
-        return find_protocol(self._session.protocol).settings.spared_artifacts
+        protocol = self._session.record.analysis(self.analysis).protocol or self._session.protocol
+        return find_protocol(protocol).settings.spared_artifacts
 
     def _apply(self) -> None:
         sensors, self.decisions = self.check.sensors, cleaning.reviewed(self.check.found, self.choices, self._spared)

@@ -52,7 +52,7 @@ class DicomExport:
             self._findings.setdefault(cut.name, cut)
 
         def title(result: Result, shown: Map) -> str:
-            return (f"{words(result.protocol)}: " if len(review.results) > 1 else "") + map_title(result, shown)
+            return (f"{words(result.name)}: " if len(review.results) > 1 else "") + map_title(result, shown)
 
         first: dict[Burn | None, str] = {
             Burn(name, True): f"Finding: {cut.verdict} ({cut.band})" for name, cut in self._findings.items()

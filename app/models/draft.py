@@ -76,6 +76,17 @@ class Draft:
         return [item.path for item in self.items if item.role is None and item.wants_side_file]
 
     @property
+    def private_runs(self) -> dict[str, list[str]]:
+        """By the name of an analysis, those of its recordings that were given for it alone."""
+        record = self._session.record if self._session else None
+        found = (
+            {name: [run.name for run in record.runs_of(name) if run.is_private] for name in record.settings}
+            if record
+            else {}
+        )
+        return {name: runs for name, runs in found.items() if runs}
+
+    @property
     def is_changed(self) -> bool:
         used = [item for item in self.items if item.role]
         return used != self._stored or self._patient != self._typed
@@ -101,7 +112,8 @@ class Draft:
     def missing(self) -> list[Role]:
         """In a new case, a recording makes up for the MRI."""
         has_anatomy = self.paths(Role.MRI) or self.paths(Role.FREESURFER) or self._has_template or self.needs_template
-        return ([Role.MEG] if not self.paths(Role.MEG) else []) + ([Role.MRI] if not has_anatomy else [])
+        has_runs = self.paths(Role.MEG) or self.private_runs
+        return ([Role.MEG] if not has_runs else []) + ([Role.MRI] if not has_anatomy else [])
 
     @property
     def needs_template(self) -> bool:
@@ -220,14 +232,19 @@ def _is_replaced(old: Recognized, new: Recognized) -> bool:
 
 def _stored_items(session: Session) -> list[Recognized]:
     inputs = session.record.inputs
-    sources: list[tuple[Role, Source | None]] = [(Role.TASK if run.is_task else Role.MEG, run) for run in inputs.meg]
+    shared = {run.sha256 for run in inputs.shared_runs}
+    sources: list[tuple[Role, Source | None]] = [
+        (Role.TASK if run.is_task else Role.MEG, run) for run in inputs.shared_runs
+    ]
     sources += [(Role.MRI, None if inputs.is_template else inputs.mri), (Role.FREESURFER, inputs.freesurfer)]
     sources += [(Role.SIDE_FILE, each) for each in inputs.side_files]
     sources += [(Role.EMPTY_ROOM, inputs.empty_room), (Role.TRANS, inputs.trans)]
     parts = {role: inputs.masks_given_as(role) for role in (Role.LESION, Role.SOZ)}
     sources += [(role, inputs.masks[names[0]]) for role, names in parts.items() if names]
     sources += [(Role.CONTACTS, inputs.contacts), (Role.DIPOLES, inputs.dipoles)]
-    sources += [(Role.EVENTS, each) for each in inputs.events] + [(Role.BOLD, each) for each in inputs.bold]
+    sources += [(Role.EVENTS, each) for each in inputs.events if each.run in shared] + [
+        (Role.BOLD, each) for each in inputs.bold
+    ]
     sources += [(Role.SEEDS, inputs.seeds)]
     sources += [(role, inputs.scans.get(role)) for role in SCAN_ROLES]
 

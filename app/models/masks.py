@@ -267,7 +267,7 @@ class MasksModel(ViewModel):
         session, name = self._session, self._session.previewed
         if not (session.can_preview and self.review.warp and (probe := load_probe(session.folder, name))):
             return None
-        protocol = find_protocol(name)
+        protocol = find_protocol(session.record.analysis(name).protocol)
         settings = protocol.parse_settings(session.record.settings[name])
         return protocol.preview and protocol.preview(self.review.results[name], probe, self.review.warp, settings)
 

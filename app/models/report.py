@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from megconn_core.case import drafting, reports
+from megconn_core.case import reports
 from megconn_core.result.report_context import Finalized, Section
 from megconn_core.steps import Standing, Step
 
@@ -49,7 +49,7 @@ class ReportModel:
 
     def store(self, **changes: Any) -> None:
         """With whatever has been typed. An interpretation is about the results that the window shows."""
-        drafting.set_report(self.session.folder, self.typed | changes, self._result_ids)
+        self.session.set_report(**self.typed | changes)
         self.typed = {}
 
     def confirm_interpretation(self) -> None:
@@ -60,7 +60,7 @@ class ReportModel:
         self.store(without=[each for each in Section if each in without])
 
     def include_bookmark(self, index: int, is_wanted: bool) -> None:
-        drafting.show_bookmark(self.session.folder, index, is_wanted)
+        self.session.change_bookmark(index, in_report=is_wanted)
 
     @property
     def _result_ids(self) -> dict[str, str]:

@@ -23,21 +23,21 @@ class ReviewModel(ViewModel):
 
     def __init__(self, review: Review, scene: Scene | None = None, images: Images | None = None) -> None:
         super().__init__(review, scene, images)
-        self.protocol: str | None = None
+        self.name: str | None = None  # of the result on show
         self.seed: Seed | None = None
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
-        self.start_on(min(review.results, key=lambda protocol: protocol in review.stale, default=None))
+        self.start_on(min(review.results, key=lambda name: name in review.stale, default=None))
 
-    def start_on(self, protocol: str | None) -> None:
-        if protocol:
-            self.choose_result(protocol)
+    def start_on(self, name: str | None) -> None:
+        if name:
+            self.choose_result(name)
         found = extents(self.review, self.result) if self.result else []
         self.cursor = found[0].focus(self.scene)[0] if found else self.scene.focus(self.map, self.peak_first)
 
     @property
     def result(self) -> Result | None:
-        return self._results[self.protocol] if self.protocol else None
+        return self._results[self.name] if self.name else None
 
     @property
     def map(self) -> Map | None:
@@ -58,7 +58,7 @@ class ReviewModel(ViewModel):
 
     @property
     def stale_reason(self) -> str | None:
-        return self.review.stale.get(self.protocol) if self.protocol else None
+        return self.review.stale.get(self.name) if self.name else None
 
     @property
     def stamps(self) -> list[str]:
@@ -145,8 +145,8 @@ class ReviewModel(ViewModel):
         lines = {name: self.probe.spectrum([index]) for name, index in sources.items()}
         return Spectrum("Spectrum", "power / noise, per Hz", self.probe.frequencies_hz, lines)
 
-    def attach_probe(self, protocol: str, probe: SeedModel | None) -> None:
-        self._results[protocol] = replace(self._results[protocol], probe=probe)
+    def attach_probe(self, name: str, probe: SeedModel | None) -> None:
+        self._results[name] = replace(self._results[name], probe=probe)
 
     def seeded(self, seed: Seed) -> Result:
         """The slow half of choosing a seed, which changes nothing and so may run on a thread."""
@@ -154,8 +154,8 @@ class ReviewModel(ViewModel):
         return with_seed(self.result, self.review, seed)
 
     def show_seed(self, seed: Seed, seeded: Result) -> None:
-        if seeded.protocol == self.protocol:
-            self._results[seeded.protocol], self.seed = seeded, seed
+        if seeded.name == self.name:
+            self._results[seeded.name], self.seed = seeded, seed
             self._seed_regions = outline_regions(seeded)[len(self.regions) - len(self.scene.masks) :]
             self.choose_measure(SEED_MEASURE)
 
@@ -165,26 +165,26 @@ class ReviewModel(ViewModel):
         return self._laid_over(self.result, shown) if self.result and shown else None
 
     def bookmark(self, caption: str, facing: Facing) -> Bookmark:
-        assert self.protocol and self.overlay
-        overlay, made_on = self.overlay, self.review.result_ids.get(self.protocol, "")
+        assert self.name and self.overlay
+        overlay, made_on = self.overlay, self.review.result_ids.get(self.name, "")
         seed = self.seed if self.shows_seed else None
         look = overlay.map.name, overlay.opacity, overlay.threshold
-        return Bookmark(caption, self.viewpoint(facing), self.protocol, made_on, *look, seed)
+        return Bookmark(caption, self.viewpoint(facing), self.name, made_on, *look, seed)
 
     def recall(self, bookmark: Bookmark) -> Facing:
         """A bookmark with a seed needs `show_seed` first."""
-        if self.protocol != bookmark.protocol and bookmark.protocol in self._results:
-            self.choose_result(bookmark.protocol)
+        if self.name != bookmark.result and bookmark.result in self._results:
+            self.choose_result(bookmark.result)
         if self.result and (shown := self.result.maps.get(bookmark.map)):
             overlay = Overlay.of(self.result, shown)
             self.overlay = replace(overlay, opacity=bookmark.opacity, threshold=bookmark.threshold)
         return self.restore(bookmark.viewpoint)
 
-    def choose_result(self, protocol: str) -> None:
+    def choose_result(self, name: str) -> None:
         # A seed belongs to the result that it was chosen in.
-        result = replace(self.review.results[protocol], probe=self._results[protocol].probe)
-        self._results[protocol], self.seed = result, None
-        self.protocol, self.peak_first = protocol, result.leads_with_peak
+        result = replace(self.review.results[name], probe=self._results[name].probe)
+        self._results[name], self.seed = result, None
+        self.name, self.peak_first = name, result.leads_with_peak
         self.regions = [*self.scene.masks, *outline_regions(result)]
         leading = leading_maps(result)
         self.overlay = Overlay.of(result, leading[0]) if leading else None

@@ -1,23 +1,23 @@
-"""An open case."""
+"""An open case: the `Case` that scripts use, with what the window has read of it."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from megconn_core.case.comparisons import comparison_name, comparisons, note_comparison, remove_comparison
-from megconn_core.case.edits import editing_record
-from megconn_core.case.export.script import as_script
+from megconn_core.case import Case
+from megconn_core.case.analyses import latest_of
+from megconn_core.case.comparisons import applied_norms, comparisons, counterparts
 from megconn_core.case.folder import refuse_links
-from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, derivations, protocol_bases, read_facts, stored_bases
-from megconn_core.case.record import Record, Source, read_record
-from megconn_core.case.relocate import missing, relocate
+from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, analysis_bases, derivations, read_facts, stored_bases
+from megconn_core.case.record import Record, Source
+from megconn_core.case.relocate import missing
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
-from megconn_core.case.status import step_statuses
+from megconn_core.case.status import cleaning_status, step_statuses
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene
-from megconn_core.result import Bookmark, Review
-from megconn_core.steps import Standing, Step
+from megconn_core.result import Review
+from megconn_core.result.review import change_name
+from megconn_core.steps import Standing, Status, Step
 
 from .images import Images
 
@@ -31,14 +31,15 @@ def protocol_titles() -> dict[str, str]:
     return {name: protocol.title for name, protocol in PROTOCOLS.items()}
 
 
-class Session:
+class Session(Case):
     """Making one reads the case's images and maps. After that, `refresh` follows the user's edits cheaply."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder.absolute()
+        super().__init__(folder)
         refuse_links(self.folder)
         self.review: Review | None = None
         self._scene: Scene | None = None
+        self.looked_at: str | None = None  # the analysis whose cleaning the user has chosen to see
         self.damage = ""  # why there is no review, though the case has been analyzed
         self._anatomy_facts = read_facts(self.folder / ANATOMY_FACTS)
         try:
@@ -70,13 +71,13 @@ class Session:
 
     @property
     def protocol(self) -> str:
-        """The one that was run last."""
-        return next(reversed(self.record.settings), DEFAULT_PROTOCOL)
+        """That of the latest analysis."""
+        return self.record.analysis(self.record.latest or DEFAULT_PROTOCOL).protocol
 
     @property
     def previewed(self) -> str:
-        """The protocol whose numbers follow the brush."""
-        return "tumor" if "tumor" in self.record.settings else self.protocol
+        """The name of the analysis whose numbers follow the brush."""
+        return latest_of(self.record, "tumor", self.record.settings) or self.record.latest
 
     @property
     def is_outdated(self) -> bool:
@@ -116,59 +117,42 @@ class Session:
         """The inputs that are no longer where they were."""
         return missing(self.folder, self.record.inputs)
 
-    def relocate(self, place: Path | None) -> None:
-        relocate(self.folder, place)
+    def cleaning_status(self, name: str) -> Status:
+        return cleaning_status(self.now, name)
 
-    def script(self) -> str:
-        return as_script(self.folder)
-
-    def accept(self, step: Step) -> None:
-        now = Snapshot.of(self.folder)
-        with editing_record(self.folder, f"Accepted the {step}") as record:
-            record.accepted[step] = now.anatomy_id if step is Step.ANATOMY else now.cleaning_id
-
-    def adopt(self, protocol: str, settings: dict[str, Any]) -> None:
-        """Make the worker's result the case's own."""
-        with editing_record(self.folder, f"Ran {protocol}{self.record.changes_by(protocol, settings)}") as record:
-            record.choose(protocol, settings)
+    @property
+    def to_check(self) -> str:
+        """The analysis whose cleaning is shown: the user's choice, or the latest that needs a look, or the latest."""
+        names = list(reversed(self.record.settings))
+        if self.looked_at in names:
+            return self.looked_at
+        wanting = (name for name in names if self.cleaning_status(name).standing in (Standing.STALE, Standing.LOOK))
+        return next(wanting, self.record.latest)
 
     @property
     def analyzed(self) -> list[str]:
-        """The protocols that have a result, the latest first."""
-        return list(protocol_bases(self.folder, self.record))
+        """The names of the analyses that have a result, the latest first."""
+        return list(analysis_bases(self.folder, self.record))
 
     @property
     def compared(self) -> list[str]:
         """Those of them that were compared with an earlier visit."""
         return list(comparisons(self.folder, self.record))
 
-    def shared_protocols(self, earlier: Path) -> list[str]:
-        theirs = protocol_bases(earlier, read_record(earlier))
-        return [name for name in self.analyzed if name in theirs]
+    @property
+    def normed(self) -> list[str]:
+        """Those of them that were compared with norms."""
+        return list(applied_norms(self.folder, self.record))
 
-    def earlier_visit(self, protocol: str) -> Path | None:
-        """The case that it was compared with, if that is still there."""
-        return next(iter(self.now.outside_of(self.derivations[comparison_name(protocol)])), None)
+    def comparable(self, earlier: Path) -> list[str]:
+        """Those of them that an earlier visit's case has too."""
+        return list(counterparts(earlier, self.folder))
 
-    def note_comparison(self, protocol: str) -> str:
-        """Enter the worker's comparison in the history. Gives the name of its result."""
-        note_comparison(self.folder, protocol)
-        return comparison_name(protocol)
+    def earlier_visit(self, name: str) -> Path | None:
+        """The case that an analysis was compared with, if that is still there."""
+        return next(iter(self.now.outside_of(self.derivations[change_name(name)])), None)
 
-    def remove_comparison(self, protocol: str) -> None:
-        remove_comparison(self.folder, protocol)
-
-    def add_bookmark(self, bookmark: Bookmark) -> None:
-        with editing_record(self.folder, "Added a bookmark") as record:
-            record.bookmarks.append(bookmark)
-
-    def recaption_bookmark(self, index: int, caption: str) -> None:
-        """The caption then counts as written for the result as it is now."""
-        with editing_record(self.folder, "Changed a bookmark") as record:
-            old = record.bookmarks[index]
-            made_on = self.review.result_ids.get(old.protocol, "") if self.review else ""
-            record.bookmarks[index] = replace(old, caption=caption, made_on=made_on)
-
-    def remove_bookmark(self, index: int) -> None:
-        with editing_record(self.folder, "Removed a bookmark") as record:
-            del record.bookmarks[index]
+    @property
+    def _seen_ids(self) -> dict[str, str]:
+        """The user's words are about the results that the window shows."""
+        return self.review.current_ids if self.review else {}

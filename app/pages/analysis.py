@@ -1,14 +1,36 @@
-"""The Analysis step: a protocol, its settings, and the button that runs it."""
+"""The Analysis step: a case's analyses, each with its protocol, runs and settings, and the button that runs one."""
 
+from functools import partial
+
+from PyQt6.QtWidgets import QCheckBox, QLayout, QLineEdit
+
+from megconn_core.case.analyses import check_name
 from megconn_core.errors import InputError
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.steps import Standing, Step
+from megconn_core.report.wording import words
+from megconn_core.words import lowered
 
 from ..host import Host
 from ..models.session import Session
 from ..views.settings_form import SettingsForm
-from ..widgets import STRETCH, Choice, button, centered, column, frame, label, refill, row, scrolling
+from ..widgets import (
+    STRETCH,
+    Choice,
+    button,
+    centered,
+    check_box,
+    column,
+    confirm,
+    frame,
+    label,
+    refill,
+    row,
+    scrolling,
+)
 from .page import Page
+
+_NAME_TIP = "With another name, this is a further analysis, and the present one stays as it is"
+_REMOVED = "Its result, comparisons and bookmarks go with it. Finalized reports stay, and no recording is deleted."
 
 
 def load(session: Session) -> None:
@@ -18,57 +40,127 @@ def load(session: Session) -> None:
 class AnalysisPage(Page):
     def __init__(self, host: Host, _: None) -> None:
         super().__init__(host)
+        self._listed = {each.name: each for each in host.case.analyses()}
+        self._listed_for = host.case.now
         titles = {name: protocol.title for name, protocol in PROTOCOLS.items()}
-        self.protocols = Choice("Protocol", titles, self._choose, "The published method to follow")
+        self.protocols = Choice("Protocol", titles, self._choose_protocol, "The published method to follow")
         self.protocols.setMinimumWidth(200)
+        self.name = QLineEdit()
+        self.name.setAccessibleName("Name of the analysis")
+        self.name.setToolTip(_NAME_TIP)
+        self.name.setFixedWidth(220)
+        # The form keeps its values, so that a further analysis can start as a copy of the one on show.
+        self.name.textEdited.connect(self.refresh)
+        self.analysis_buttons = {
+            name: button(words(name), partial(self._show, name, each.protocol), role="tool")
+            for name, each in reversed(self._listed.items())
+        }
+        self.run_boxes: list[QCheckBox] = [
+            check_box(f"{number}. {run.name}" + (" (task)" if run.is_task else ""), True, lambda _: self.refresh())
+            for number, run in enumerate(host.case.record.inputs.meg, start=1)
+        ]
         self._purpose, self._holder, self.state = label(wrap=True), column(), label(wrap=True)
         self.run_button = button("Analyze", self._run, "Compute the maps, and then write the report (F5)", "primary")
         self.defaults_button = button("Restore defaults", lambda: self.form.show_values({}))
+        self.remove_button = button("Remove…", self._ask_to_remove, "Take this analysis out of the case")
         self.commands["analyze"] = self._run
-        top = row(label("Analysis", "page"), 14, self.protocols, STRETCH)
-        card = frame(column(self._holder, margins=(16, 14, 16, 14)), "card")
-        body = column(12, top, self._purpose, card, STRETCH, spacing=10)
-        actions = row(self.state, self.defaults_button, self.run_button, spacing=10, margins=(0, 6, 0, 10))
-        actions.setStretch(0, 1)
-        self.setLayout(column(scrolling(frame(centered(body, 960))), centered(actions, 960)))
-        self._choose(host.case.protocol if host.case.protocol in PROTOCOLS else next(iter(PROTOCOLS)))
+        self.setLayout(column(scrolling(frame(centered(self._body(), 960))), centered(self._actions(), 960)))
+        record = host.case.record
+        if host.case.protocol in PROTOCOLS:
+            self._show(record.latest or host.case.protocol, host.case.protocol)
+        else:
+            self._choose_protocol(next(iter(PROTOCOLS)))
 
     def refresh(self) -> None:
-        session, protocol = self.host.case, PROTOCOLS[self.protocols.value]
-        stored, status = session.record.settings.get(protocol.name), session.statuses[Step.ANALYSIS]
+        session, protocol, name = self.host.case, PROTOCOLS[self.protocols.value], self._name
+        if self._listed_for is not session.now:
+            self._listed, self._listed_for = {each.name: each for each in session.analyses()}, session.now
+        stored, ready = self._listed.get(name), False
         try:
+            check_name(session.record, name, protocol.name, PROTOCOLS)
             chosen = protocol.parse_settings(self.form.values).model_dump(mode="json")
         except InputError as error:
-            text, ready = str(error), False
+            text = str(error)
         else:
-            ready, text = True, "Steps that are already done are not repeated."
             if self.host.read_only:
-                text, ready = self.host.read_only, False
-            elif not session.record.inputs.meg:
-                text, ready = "The case has no MEG recording. Add one in Data.", False
-            elif status.standing is Standing.STALE:
-                text = f"The result is out of date. {status.reason}"
-            elif stored == chosen and status.standing is Standing.DONE:
-                text = "The result is up to date with these settings."
+                text = self.host.read_only
+            elif not self.run_boxes:
+                text = "The case has no MEG recording. Add one in Data."
+            elif not self._ticked:
+                text = "Tick at least one recording."
+            else:
+                ready, text = True, "Steps that are already done are not repeated."
+                if stored is None and session.analyzed:
+                    text = f"This adds the analysis “{words(name)}”. The others stay as they are."
+                elif stored and name in session.analyzed and not stored.is_current:
+                    text = f"The result is {lowered(stored.status)}"
+                elif stored and stored.is_current and (stored.settings, self._runs_of(name)) == (chosen, self._ticked):
+                    text = "The result is up to date with these settings."
         self.state.setText(text)
         self.run_button.setEnabled(ready and not self.host.doing)
+        self.remove_button.setVisible(stored is not None)
+        self.remove_button.setEnabled(not (self.host.doing or self.host.read_only))
+        for other, each in self.analysis_buttons.items():
+            each.setCheckable(True)
+            each.setChecked(other == name)
 
-    def _choose(self, name: str) -> None:
-        protocol = PROTOCOLS[name]
-        self.protocols.show_value(name)
-        self._purpose.setText(protocol.purpose)
-        self.form = SettingsForm(protocol.settings.model_json_schema(), self.host.settings(name))
+    @property
+    def _name(self) -> str:
+        """The typed one, with underscores for spaces, or else the protocol's."""
+        return "_".join(self.name.text().split()) or self.protocols.value
+
+    @property
+    def _ticked(self) -> list[int]:
+        return [number for number, box in enumerate(self.run_boxes) if box.isChecked()]
+
+    def _runs_of(self, name: str) -> list[int]:
+        record = self.host.case.record
+        return [record.inputs.meg.index(run) for run in record.runs_of(name)]
+
+    def _body(self) -> QLayout:
+        top = row(label("Analysis", "page"), 14, self.protocols, 8, label("Name"), self.name, STRETCH)
+        buttons = self.analysis_buttons.values()
+        others = [row(label("In this case:", "muted"), *buttons, STRETCH)] if len(buttons) > 1 else []
+        runs = frame(column(label("RECORDINGS", "heading"), *self.run_boxes, margins=(16, 4, 16, 12)), "card")
+        runs.setHidden(len(self.run_boxes) < 2)
+        card = frame(column(self._holder, margins=(16, 14, 16, 14)), "card")
+        return column(12, top, *others, self._purpose, runs, card, STRETCH, spacing=10)
+
+    def _actions(self) -> QLayout:
+        buttons = self.remove_button, self.defaults_button, self.run_button
+        actions = row(self.state, *buttons, spacing=10, margins=(0, 6, 0, 10))
+        actions.setStretch(0, 1)
+        return actions
+
+    def _choose_protocol(self, protocol: str) -> None:
+        """Show the analysis that is named after it. A new name that was typed stays."""
+        is_new = self.name.text().strip() and self._name not in self._listed
+        self._show(self._name if is_new else protocol, protocol)
+
+    def _show(self, name: str, protocol: str) -> None:
+        self.protocols.show_value(protocol)
+        self.name.setPlaceholderText(protocol)
+        self.name.setText("" if name == protocol else name)
+        self._purpose.setText(PROTOCOLS[protocol].purpose)
+        self.form = SettingsForm(PROTOCOLS[protocol].settings.model_json_schema(), self.host.settings(name, protocol))
         self.form.changed.connect(self._edited)
         refill(self._holder, self.form)
+        read = self._runs_of(name)
+        for number, box in enumerate(self.run_boxes):
+            box.setChecked(number in read)
         self.refresh()
 
     def _edited(self) -> None:
-        self.host.memory[f"settings/{self.protocols.value}"] = self.form.values
+        self.host.memory[f"settings/{self._name}"] = {self.protocols.value: self.form.values}
         self.refresh()
 
     def _run(self) -> None:
         if self.run_button.isEnabled():
-            self.host.analyze(self.protocols.value, self.form.values)
+            self.host.analyze(self.protocols.value, self.form.values, name=self._name, runs=self._ticked)
+
+    def _ask_to_remove(self) -> None:
+        remove = partial(self.host.remove, partial(self.host.case.remove_analysis, self._name))
+        confirm(self, f"Remove the analysis “{words(self._name)}”?", _REMOVED, "Remove", remove)
 
 
 build = AnalysisPage

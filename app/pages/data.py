@@ -1,12 +1,14 @@
 """The Data step: the case's files, and who the patient is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QFrame, QGridLayout, QLineEdit
 
 from megconn_core.case.folder import is_case
+from megconn_core.case.inputs.new_inputs import ForAnalysis
 from megconn_core.readers.recognition import Recognized, Role, recognize
 from megconn_core.steps import Step
 from megconn_core.words import listed
@@ -66,7 +68,9 @@ class DataPage(Page):
         if not host.session:
             host.later(self, protocol_titles, self.protocols.offer)
         title = label("Data" if host.session else "New case", "page")
-        body = column(12, title, frame(drop, "dropZone"), self._files, self._patient_form(), STRETCH, spacing=10)
+        own = (f"Recordings of the analysis {name} alone: {listed(runs)}." for name, runs in draft.private_runs.items())
+        files = column(self._files, *(label(text, "muted", wrap=True) for text in own))
+        body = column(12, title, frame(drop, "dropZone"), files, self._patient_form(), STRETCH, spacing=10)
         actions = row(
             self._hint,
             self.check_button,
@@ -179,7 +183,8 @@ class DataPage(Page):
             return
         then = {Step.REVIEW: partial(host.analyze, self.protocols.value, {}), Step.ANATOMY: partial(host.prepare, step)}
         protocol = host.case.protocol if host.session else self.protocols.value
-        files = NewFiles(folder, self.draft.given(), self.draft.paths(Role.MASK), protocol)
+        inputs = self.draft.given() if host.session else replace(self.draft.given(), analysis=ForAnalysis(protocol))
+        files = NewFiles(folder, inputs, self.draft.paths(Role.MASK), protocol)
         store_asking(self.window() or self, host, files, step, then.get(step))
 
     def _ask_for_files(self) -> None:

@@ -92,7 +92,7 @@ class Notice(Page):
             self.refresh()
 
 
-def not_prepared(host: Host, step: Step) -> Notice:
+def not_prepared(host: Host, step: Step, analysis: str = "") -> Notice:
     from megconn_core.case.withheld import WITHHELD  # the start page should not wait for the core
 
     if any(run.path == WITHHELD for run in host.case.record.inputs.meg):
@@ -104,4 +104,4 @@ def not_prepared(host: Host, step: Step) -> Notice:
     is_gone = step is Step.CLEANING and host.case.standing(step) not in titles
     usual = "The traces are no longer in the cache" if is_gone else titles[Standing.OPEN]
     title = titles.get(host.case.standing(step), usual)
-    return Notice(host, title, text, "Prepare anatomy and cleaning", lambda: host.prepare(step))
+    return Notice(host, title, text, "Prepare anatomy and cleaning", lambda: host.prepare(step, analysis or None))

@@ -1,18 +1,21 @@
-"""The case, for scripts."""
+"""The case, for scripts and for the window."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..choices import RunChoices
+from ..choices import Removals, RunChoices
 from ..errors import InputError
 from ..progress import Progress, silent
-from ..result import Result
-from .edits import set_choices, set_placement, validated
+from ..result import Bookmark, Result
+from . import analyses, drafting
+from .analyses import ListedAnalysis, Recorder
+from .edits import read_choices, run_at, set_choices, set_placement, validated
 from .folder import is_case, refuse_links
 from .record import read_record
+from .review import has_anatomy, load_review
 
 if TYPE_CHECKING:
     from .cavities import ProposedCavity
@@ -27,8 +30,9 @@ class Case:
     it was.
     """
 
-    def __init__(self, folder: PathLike) -> None:
-        self._folder = Path(folder).absolute()
+    def __init__(self, folder: PathLike, progress: Progress = silent, recorder: Recorder | None = None) -> None:
+        """The window's worker gives a `recorder`, which gets what long work would add to the case's record."""
+        self._folder, self._progress, self._recorder = Path(folder).absolute(), progress, recorder
 
     def __repr__(self) -> str:
         return f"Case.open({str(self._folder)!r})"
@@ -125,10 +129,10 @@ class Case:
         from .run.commands import set_inputs
 
         series = None if mri_series is None else str(mri_series)
-        given = NewInputs(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
-        given = replace(given, task=_several(task), events=_several(events), seeds=seeds, bold=_several(bold))
-        given = replace(given, freesurfer=freesurfer, side_files=_several(side_files))
-        set_inputs(self._folder, replace(given, acknowledged_by=acknowledge_identity))
+        inputs = NewInputs(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
+        inputs = replace(inputs, task=_several(task), events=_several(events), seeds=seeds, bold=_several(bold))
+        inputs = replace(inputs, freesurfer=freesurfer, side_files=_several(side_files))
+        set_inputs(self._folder, replace(inputs, acknowledged_by=acknowledge_identity))
 
     def add_mask(
         self,
@@ -217,42 +221,140 @@ class Case:
 
         export_masks(self._folder, Path(path), [names] if isinstance(names, str) else names, space)
 
-    def set_cleaning(self, run: int, **choices: Any) -> None:
-        """Replace the choices for a run, counted from 0: state, channels, spans, components and decomposition."""
-        set_choices(self._folder, run, validated(RunChoices, **choices), "set by a script")
+    def set_cleaning(self, run: int, *, name: str | None = None, **choices: Any) -> None:
+        """Replace the choices for a run, counted from 0: state, channels, spans, components and decomposition.
+
+        They hold for every analysis. With the `name` of one, the components are chosen for that one alone, and the
+        run's other choices stay unless they are given.
+        """
+        kept = {} if name is None else dict(read_choices(self._folder, run_at(read_record(self._folder), run)))
+        kept |= dict(Removals())
+        set_choices(self._folder, run, validated(RunChoices, **kept | choices), "set by a script", name)
 
     def set_coregistration(self, run: int, head_to_ras: Any, landmarks_ras: Any = None) -> None:
         """Place a run by a 4x4 matrix from its head frame to scanner RAS, in mm. None returns it to automatic."""
         set_placement(self._folder, {run: head_to_ras}, landmarks_ras)
 
-    def run(
-        self, protocol: str, *, progress: Progress = silent, acknowledge_identity: str | None = None, **settings: Any
-    ) -> Result:
-        """Run a protocol and store its result. Settings that are not given keep the values of its last run here."""
-        from .inputs.new_inputs import NewInputs
-        from .run.commands import run_protocol
+    def prepare(self, name: str | None = None) -> None:
+        """Find the anatomy, and examine the runs as an analysis would: by default the latest. It makes no result."""
+        from .run.commands import prepare
 
-        return run_protocol(self._folder, protocol, NewInputs(acknowledged_by=acknowledge_identity), settings, progress)
+        prepare(self._folder, name, self._progress, self._recorder)
+
+    def accept(self, step: str, name: str | None = None) -> None:
+        """Note that a person has checked the "anatomy", or the "cleaning" of an analysis: by default the latest."""
+        analyses.accept(self._folder, step, name)
+
+    def run(
+        self,
+        protocol: str,
+        *,
+        name: str | None = None,
+        meg: Any = None,
+        task: Any = None,
+        events: PathLike | Sequence[PathLike] | None = None,
+        runs: Sequence[int] | None = None,
+        progress: Progress | None = None,
+        acknowledge_identity: str | None = None,
+        **settings: Any,
+    ) -> Result:
+        """Run an analysis and store its result. Settings that are not given keep the values of its last run.
+
+        Its `name` is the protocol's, unless one is given. `meg`, `task` and `events` are as the command's flags.
+        `runs` chooses among the runs that the case has, counted from 0; an empty list returns to the usual ones.
+        """
+        from .inputs.new_inputs import ForAnalysis, NewInputs
+        from .run.commands import run_analysis
+
+        inputs = NewInputs(_several(meg), task=_several(task), events=_several(events))
+        inputs, wanted = replace(inputs, acknowledged_by=acknowledge_identity), ForAnalysis(protocol, name, runs)
+        return run_analysis(self._folder, wanted, inputs, settings, progress or self._progress, recorder=self._recorder)
+
+    def add_analysis(
+        self,
+        protocol: str,
+        name: str,
+        *,
+        meg: Any = None,
+        task: Any = None,
+        events: PathLike | Sequence[PathLike] | None = None,
+        acknowledge_identity: str | None = None,
+    ) -> None:
+        """List an analysis without running it. All recordings that are given here are its own."""
+        from .inputs.new_inputs import ForAnalysis, NewInputs
+        from .run.commands import set_inputs
+
+        inputs = NewInputs(_several(meg), task=_several(task), events=_several(events))
+        wanted = ForAnalysis(protocol, name, takes_all=True)
+        set_inputs(self._folder, replace(inputs, analysis=wanted, acknowledged_by=acknowledge_identity))
+
+    def analyses(self) -> list[ListedAnalysis]:
+        """The latest first, each with its name, protocol, settings, runs, and whether its result is current."""
+        return analyses.list_analyses(self._folder)
+
+    def result(self, name: str) -> Result:
+        """The stored result of an analysis, or a comparison such as "norms_tumor". One that is stale is refused."""
+        review = load_review(self._folder)
+        if name not in review.results:
+            raise InputError(f"The case has no result “{name}”. It has: {', '.join(review.results) or 'none'}.")
+        if reason := review.stale.get(name):
+            raise InputError(f"The {name} result is out of date. {reason} Run it again.")
+        return review.results[name]
+
+    def remove_analysis(self, name: str) -> None:
+        """With its result, its comparisons, its bookmarks, and the recordings that were given for it alone."""
+        before = read_record(self._folder).inputs.meg
+        analyses.remove_analysis(self._folder, name)
+        if read_record(self._folder).inputs.meg != before and has_anatomy(self._folder):
+            from .run.commands import place_remaining_runs
+
+            place_remaining_runs(self._folder)
 
     def compare(
         self, earlier: "Case | PathLike", protocol: str | None = None, *, acknowledge_identity: str | None = None
     ) -> Result:
-        """Store and give the change since an earlier visit. Without a protocol, that of the latest that both have."""
+        """Store and give the change since an earlier visit.
+
+        `protocol` may also be the name of an analysis. Without it, the latest that both visits have is compared.
+        """
         from .visits import compare
 
         folder = earlier.folder if isinstance(earlier, Case) else Path(earlier)
-        return compare(folder, self._folder, protocol, silent, acknowledged_by=acknowledge_identity)
+        return compare(folder, self._folder, protocol, self._progress, False, acknowledge_identity, self._recorder)
 
     def remove_comparison(self, protocol: str | None = None) -> None:
+        """Take out one analysis's comparison with an earlier visit, or all."""
         from .comparisons import remove_comparison
 
         remove_comparison(self._folder, protocol)
 
     def remove_norms(self, protocol: str | None = None) -> None:
-        """Take out the comparison that `apply_norms` has stored."""
+        """Take out the comparison that `apply_norms` has stored for one analysis, or for all."""
         from .comparisons import remove_norms
 
         remove_norms(self._folder, protocol)
+
+    def bookmarks(self) -> list[Bookmark]:
+        """The views for the report, each with its `caption`, `result`, `map` and `in_report`."""
+        return read_record(self._folder).bookmarks
+
+    def add_bookmark(
+        self, view: str | Bookmark, caption: str = "", *, at: Sequence[float] | None = None, threshold: float = 0.0
+    ) -> None:
+        """Put a view of a map into the report. Name the map as "nai_delta" or, with its analysis, "tumor:nai_delta".
+
+        The slices pass through `at`, in RAS mm. `threshold` runs from 0, which hides nothing, to 1.
+        """
+        if isinstance(view, str):
+            view = drafting.new_bookmark(self._folder, caption, view, at, threshold)
+        drafting.add_bookmark(self._folder, view)
+
+    def change_bookmark(self, index: int, *, caption: str | None = None, in_report: bool | None = None) -> None:
+        """They are counted from 0. A new caption also confirms a bookmark whose result has changed."""
+        drafting.change_bookmark(self._folder, index, caption, in_report, self._seen_ids)
+
+    def remove_bookmark(self, index: int) -> None:
+        drafting.remove_bookmark(self._folder, index)
 
     def set_report(self, **fields: Any) -> None:
         """Change the report's words or contents; fields that are not given stay.
@@ -260,9 +362,7 @@ class Case:
         Text: question, referrer, age, handedness, state, medication, implants, surgery and interpretation. `without`
         lists sections to leave out, and `paper` is "a4", "letter" or None for the site's.
         """
-        from .drafting import set_report
-
-        set_report(self._folder, fields)
+        drafting.set_report(self._folder, fields, self._seen_ids)
 
     def finalize(self, by: str) -> Path:
         """Finalize the report in a person's name, and give the path at which it is kept unchanged.
@@ -275,11 +375,15 @@ class Case:
 
     def export_dicom(
         self, folder: PathLike, *, maps: Sequence[str] = (), burn: str | None = None, threshold: float | None = None
-    ) -> None:
-        """Write the report, masks and maps as DICOM. `burn` and `threshold` are of the burned-in map."""
+    ) -> list[str]:
+        """Write the report, masks and maps as DICOM, and give lines that say what was written.
+
+        `burn` and `threshold` are of the burned-in map.
+        """
         from .export.dicom import export_dicom
 
-        export_dicom(self._folder, silent, Path(folder), maps=_several(maps), burn=burn, threshold=threshold)
+        options = {"maps": _several(maps), "burn": burn, "threshold": threshold}
+        return export_dicom(self._folder, self._progress, Path(folder), **options)
 
     def acknowledge_identity(self, by: str) -> None:
         """State in a person's name that the case's files are all this patient's, whatever their headers and heads."""
@@ -291,12 +395,13 @@ class Case:
 
     def export_files(
         self, *, nifti: PathLike | None = None, tables: PathLike | None = None, pictures: PathLike | None = None
-    ) -> None:
-        """Write the current results into the folders that are given."""
+    ) -> list[str]:
+        """Write the current results into the folders that are given, and give lines that say what was written."""
         from .export.files import export_files
 
         folders = {"nifti": nifti, "tables": tables, "pictures": pictures}
-        export_files(self._folder, silent, {kind: Path(to) for kind, to in folders.items() if to is not None})
+        targets = {kind: Path(to) for kind, to in folders.items() if to is not None}
+        return export_files(self._folder, self._progress, targets)
 
     def copy_deidentified(self, folder: PathLike) -> "Case":
         """A copy without names, IDs, dates, paths or face."""
@@ -307,9 +412,27 @@ class Case:
 
     def report(self) -> Path:
         """Write report.pdf from the results that are not stale, and give its path. It is a draft until finalized."""
-        from .reports import write_timed
+        from .reports import write_current, write_timed
 
-        return write_timed(self._folder)
+        # The window writes the report after each analysis, whose timings are to stay.
+        return (write_current if self._recorder else write_timed)(self._folder, self._progress)
+
+    def script(self) -> str:
+        """The Python that makes this case again."""
+        from .export.script import as_script
+
+        return as_script(self._folder)
+
+    def relocate(self, place: PathLike | None = None) -> None:
+        """Find recordings that have moved, in that folder or else around the case. Only the same files are taken."""
+        from .relocate import relocate
+
+        relocate(self._folder, None if place is None else Path(place))
+
+    @property
+    def _seen_ids(self) -> Mapping[str, str] | None:
+        """The IDs of the results that the user's words are about. None stands for those that are current now."""
+        return None
 
 
 def _several(given: Any) -> Any:

@@ -40,7 +40,8 @@ class RunCheck:
         return cleaning.FilteredRun(path, *layout)
 
 
-def store_run_check(folder: Path, run: Run, settings: AnalysisSettings) -> None:
+def store_run_check(folder: Path, run: Run, settings: AnalysisSettings, kind: str) -> None:
+    """`kind` is the `Snapshot.cleaning_kind` of the analysis that has these settings."""
     found, treated = run.found(settings), run.treated(settings)
     file = run.filtered(treated, cleaning.EXAMINED_BAND_HZ, found.line_hz)
     frequencies_hz, power = run.recorded_spectrum
@@ -50,13 +51,13 @@ def store_run_check(folder: Path, run: Run, settings: AnalysisSettings) -> None:
     prepared = run.handling(settings), tuple(run.preparation_findings(settings)), tuple(run.unused(settings))
     moved = run.movement_after(settings), settings.max_movement_mm
     check = RunCheck(*(*examined, store.code_version(), file.path.name, *filtered, *prepared, *moved))
-    store.save(cleaning_path(folder, run.checksum, "-check.npz"), check)
+    store.save(cleaning_path(folder, run.checksum, f"-{kind}-check.npz"), check)
 
 
-def load_run_check(folder: Path, sha256: str) -> RunCheck | None:
+def load_run_check(folder: Path, sha256: str, kind: str) -> RunCheck | None:
     """None if the run has not been examined, or the cache has lost its filtered copy."""
     try:
-        check = store.load(cleaning_path(folder, sha256, "-check.npz"), RunCheck)
+        check = store.load(cleaning_path(folder, sha256, f"-{kind}-check.npz"), RunCheck)
     except store.UnreadableError:
         return None
     return check if check.filtered(folder).is_whole else None

@@ -1,4 +1,4 @@
-"""The basis of a result that is derived from a protocol's result and something outside the case.
+"""The basis of a result that is derived from those of one or several analyses, and maybe from a file or another case.
 
 Such a result is not in the record, which the window's worker may not write. Its own basis.json says what it is.
 """
@@ -21,13 +21,14 @@ class Outside(BaseModel):
     path: str
     relative: str  # from the case, so that it is found when both were moved together
     key: str | None  # of its content
+    analysis: str = ""  # in another case, where it has another name there
 
     @classmethod
-    def at(cls, path: Path, folder: Path, words: str, key: str | None) -> Self:
+    def at(cls, path: Path, folder: Path, words: str, key: str | None, analysis: str = "") -> Self:
         relative = path = path.resolve()
         with suppress(ValueError):  # on another drive
             relative = Path(os.path.relpath(path, folder.resolve()))
-        return cls(words=words, path=str(path), relative=relative.as_posix(), key=key)
+        return cls(words=words, path=str(path), relative=relative.as_posix(), key=key, analysis=analysis)
 
     def places(self, folder: Path) -> list[Path]:
         return list(dict.fromkeys([Path(self.path), Path(os.path.normpath(folder.resolve() / self.relative))]))
@@ -52,15 +53,24 @@ class Age(BaseModel):
 
 
 class Derivation(BaseModel):
-    derived_from: str  # a protocol
+    derived_from: str  # the name of an analysis, after which it is listed
+    also_from: tuple[str, ...] = ()  # further ones
     made_from: dict[str, Any]  # in this case, by part
-    outside: Outside
+    outside: Outside | None = None
     is_cleared: bool = False  # it was made only after the patient's identity was checked
     age: Age | None = None  # for a result that depends on it
 
+    @property
+    def parents(self) -> tuple[str, ...]:
+        return self.derived_from, *self.also_from
+
+    @property
+    def outside_words(self) -> str:
+        return self.outside.words if self.outside else ""
+
     @classmethod
     def of(cls, basis: dict[str, Any]) -> Self | None:
-        """None for the basis of a protocol's own result."""
+        """None for the basis of an analysis's own result."""
         try:
             return cls.model_validate(basis) if "derived_from" in basis else None
         except ValidationError:

@@ -12,7 +12,7 @@ from ..errors import InputError, raise_if_out_of_memory
 from ..store import replacing_files, write_json
 from .folder import cleaning_path
 from .locks import editing
-from .record import Record, RunSource, read_record, write_record
+from .record import Analysis, Record, RunSource, read_record, write_record
 
 
 @contextmanager
@@ -43,9 +43,17 @@ def read_choices(folder: Path, run: RunSource) -> RunChoices:
         raise InputError(f"{path} is damaged. Restore it, or delete it and check that run's cleaning again.") from error
 
 
-def set_choices(folder: Path, run: int, choices: RunChoices, action: str) -> None:
+def set_choices(folder: Path, run: int, choices: RunChoices, action: str, analysis: str | None = None) -> None:
+    """Store a run's choices for every analysis. With an `analysis`, those of components are stored for it alone."""
     with editing_files(folder, f"Cleaning of run {run + 1}: {action}") as (record, staged):
-        source = _run(record, run)
+        source = run_at(record, run)
+        if analysis is not None:
+            entry, usual = known_analysis(record, analysis), read_choices(folder, source).removals
+            removals = {sha256: each for sha256, each in entry.removals.items() if sha256 != source.sha256}
+            if choices.removals != usual:
+                removals[source.sha256] = choices.removals
+            record.analyses[analysis] = entry.model_copy(update={"removals": removals})
+            choices = choices.with_removals(usual)
         write_json(cleaning_path(staged, source.sha256, ".json"), stated(_with_state(choices, source), source))
 
 
@@ -62,7 +70,9 @@ def _with_state(choices: RunChoices, run: RunSource) -> RunChoices:
 def set_placement(folder: Path, head_to_ras: dict[int, Any], landmarks_ras: Any = None) -> None:
     """4x4 matrices by run, None for the automatic one; and the MRI's landmarks, None for those that were found."""
     with editing_record(folder, "Coregistration changed") as record:
-        matrices = record.placement.head_to_ras | {_run(record, run).sha256: each for run, each in head_to_ras.items()}
+        matrices = record.placement.head_to_ras | {
+            run_at(record, run).sha256: each for run, each in head_to_ras.items()
+        }
         kept = {sha256: matrix for sha256, matrix in matrices.items() if matrix is not None}
         record.placement = validated(type(record.placement), head_to_ras=kept, landmarks_ras=landmarks_ras)
 
@@ -76,7 +86,13 @@ def validated(model: Any, **values: Any) -> Any:
         raise InputError(f"{subject}{first['msg'].removeprefix('Value error, ')}.") from None
 
 
-def _run(record: Record, run: int) -> RunSource:
+def run_at(record: Record, run: int) -> RunSource:
     if not 0 <= run < len(record.inputs.meg):
         raise InputError(f"The case has no run {run}: it has {len(record.inputs.meg)}, numbered from 0.")
     return record.inputs.meg[run]
+
+
+def known_analysis(record: Record, name: str) -> Analysis:
+    if name not in record.settings:
+        raise InputError(f"The case has no analysis “{name}”. It has: {', '.join(record.settings) or 'none'}.")
+    return record.analysis(name)

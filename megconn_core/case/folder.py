@@ -38,12 +38,16 @@ def is_own_file(folder: Path, path: Path) -> bool:
     return any(path.resolve().is_relative_to((folder / name).resolve()) for name in OWN_NAMES)
 
 
-def result_folder(folder: Path, protocol: str) -> Path:
-    return folder / "results" / Path(protocol).name
+def result_folder(folder: Path, name: str) -> Path:
+    return folder / "results" / Path(name).name
 
 
 def cleaning_path(folder: Path, sha256: str, ending: str) -> Path:
     return folder / "cleaning" / f"{Path(sha256[:16]).name}{ending}"
+
+
+def cleaning_facts_path(folder: Path, kind: str) -> Path:
+    return folder / "cleaning" / f"cleaning-{kind}.json"
 
 
 def refuse_links(folder: Path) -> None:

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,15 +21,14 @@ from .edits import read_choices
 from .folder import mask_path, result_folder
 from .images import read_volume
 from .migrations import for_digest, migrated_basis, staleness_for_digest
-from .record import FOR_DIGEST, Record, read_record
+from .record import FOR_DIGEST, Record, RunSource, read_record
 from .resection import stored_resection
 
 BASIS_NAME = "basis.json"
 ANATOMY_FACTS = Path("anatomy/anatomy.json")
-CLEANING_FACTS = Path("cleaning/cleaning.json")
 REPORT_FACTS = Path("results/report.json")
 _READS = "reads"  # a basis lists them itself, so that a case's status needs no protocol to be imported
-_ROLE = "lesion_role"
+_ROLE = ExtraInputs.LESION_ROLE.value
 _CAVITIES = "cavities"
 # For the user, where it is not simply "the" and the part's name.
 _WORDS = {
@@ -52,7 +51,7 @@ class Snapshot:
 
     folder: Path
     record: Record
-    choices: tuple[RunChoices, ...]  # of each run
+    choices: tuple[RunChoices, ...]  # of each run, without any analysis's own removals
     lesion_key: str | None
     onset_key: str | None  # these two are of masks as well
     resection_key: str | None
@@ -85,51 +84,61 @@ class Snapshot:
         """The head and its placement are found without the mask, so drawing one needs no new check."""
         return basis_id(self._placed() | {"lesion": None})
 
-    @property
-    def cleaning_id(self) -> str:
-        """Choices of segments, states and components need no new examination."""
-        settings = self.record.latest_settings
-        ica: list[object] = [method := str(settings.get("cleaning", "ica"))]
-        ica += [settings.get(key, default) for key, default in DEFAULT_ICA.items() if method.startswith("ica")]
-        ica += [[key, settings[key]] for key, usual in DEFAULT_PREPARATION.items() if settings.get(key, usual) != usual]
-        return key_of(self._recordings(), [sorted(each.channels.items()) for each in self.choices], ica)
+    def choices_in(self, name: str) -> list[RunChoices]:
+        """Those of each of the case's runs, with the removals of that analysis."""
+        own, runs = self.record.analysis(name).removals, self.record.inputs.meg
+        return [its.with_removals(own.get(run.sha256)) for run, its in zip(runs, self.choices, strict=True)]
 
-    def basis(self, protocol: str, reads: Collection[str] = ()) -> dict[str, Any]:
-        """By part. `reads` are the protocol's further inputs."""
-        room, runs = self.record.inputs.empty_room, list(zip(self.record.inputs.meg, self.choices, strict=True))
-        if ExtraInputs.NETWORKS not in reads:
-            state = self.record.settings.get(protocol, {}).get("state", State.REST)
+    def cleaning_id(self, name: str) -> str:
+        """An ID of what an analysis's cleaning is found from. Choices of time and components do not change it."""
+        runs = self._runs_of(name)
+        channels = [sorted(choices.channels.items()) for _, choices in runs]
+        return key_of([run.sha256 for run, _ in runs], channels, self._cleaning_settings(name))
+
+    def cleaning_kind(self, name: str) -> str:
+        """A short key that is the same for analyses whose runs are examined alike, and that outlasts a choice."""
+        return key_of(self._cleaning_settings(name), sorted(self.record.analysis(name).runs))[:8]
+
+    def basis(self, name: str, reads: Collection[str] = ()) -> dict[str, Any]:
+        """What an analysis would be made from now, by part. `reads` are its protocol's further inputs."""
+        inputs, runs = self.record.inputs, self._runs_of(name)
+        foreign = {run.sha256 for run in inputs.meg if run.is_private} - {run.sha256 for run, _ in runs}
+        if ExtraInputs.NETWORKS not in reads and not self.record.analysis(name).runs:
+            state = self.record.settings.get(name, {}).get("state", State.REST)
             runs = [(run, its) for run, its in runs if not run.is_task or its.may_hold(state)]
         choices = [each.plain() for _, each in runs]
         return (
-            self._placed()
-            | ({_ROLE: self.record.inputs.lesion_noun} if protocol == "tumor" else {})  # its sentences say it
+            self._placed(foreign)
+            | ({_ROLE: inputs.lesion_noun} if _ROLE in reads else {})
             | self._cavities()
             | (self._evidence() if ExtraInputs.EVIDENCE in reads else {})
-            | (self._networks() if ExtraInputs.NETWORKS in reads else {})
+            | (self._networks([run for run, _ in runs]) if ExtraInputs.NETWORKS in reads else {})
             | {
-                _READS: sorted(reads),
+                _READS: sorted(set(reads) - {_ROLE}),
                 "recordings": [run.sha256 for run, _ in runs],
-                "empty_room": room and room.sha256,
+                "empty_room": inputs.empty_room and inputs.empty_room.sha256,
                 "cleaning": choices if any(choices) else None,
-                "settings": self.record.settings.get(protocol),
+                "settings": self.record.settings.get(name),
             }
         )
 
-    def derivation(self, protocol: str, outside: Path, words: str) -> Derivation:
-        """The basis of a result that is made now from this protocol's, and from a file or another case."""
-        found = Outside.at(outside, self.folder, words, _outside_key(outside, protocol))
-        return Derivation(derived_from=protocol, made_from=self._offered(protocol), outside=found, is_cleared=True)
+    def derivation(self, parents: Sequence[str], outside: Outside | None = None) -> Derivation:
+        """The basis of a result that is made now from those of these analyses."""
+        first, others, made_from = parents[0], tuple(parents[1:]), self._offered(parents)
+        return Derivation(derived_from=first, also_from=others, made_from=made_from, outside=outside, is_cleared=True)
+
+    def outside(self, path: Path, words: str, analysis: str = "") -> Outside:
+        """A file as it is now, or else an analysis of another case. `words` name it for the user."""
+        return Outside.at(path, self.folder, words, _outside_key(path, analysis), analysis)
 
     def why_stale(self, name: str, stored: dict[str, Any]) -> str | None:
-        """Of a protocol's result, or a derived one."""
+        """A sentence that says what has changed since the result with the `stored` basis was made, or None."""
         words = _WORDS
         if derivation := Derivation.of(stored):
             changed = self._changed_under(derivation)
-            words = words | {
-                "result": f"the {derivation.derived_from} result or its inputs",
-                "outside": derivation.outside.words,
-            }
+            parents = zip(_parent_parts(derivation.parents), derivation.parents, strict=True)
+            words = words | {part: f"the {parent} result or its inputs" for part, parent in parents}
+            words["outside"] = derivation.outside_words
         else:
             now = self._basis_like(name, stored)
             changed = [part for part, value in now.items() if part != _READS and stored.get(part) != value]
@@ -138,9 +147,11 @@ class Snapshot:
         return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None
 
     def outside_of(self, derivation: Derivation) -> dict[Path, bool]:
-        """The places where it can still be read, and whether it is unchanged there. Such a place comes first."""
-        outside = derivation.outside
-        keys = {path: _outside_key(path, derivation.derived_from) for path in outside.places(self.folder)}
+        """Where its file or other case can still be read, and whether that is unchanged. Unchanged ones come first."""
+        if not (outside := derivation.outside):
+            return {}
+        analysis = outside.analysis or derivation.derived_from
+        keys = {path: _outside_key(path, analysis) for path in outside.places(self.folder)}
         found = [(path, key == outside.key) for path, key in keys.items() if key]
         return dict(sorted(found, key=lambda each: not each[1]))
 
@@ -162,29 +173,40 @@ class Snapshot:
     def _state_of(self, name: str, stored: dict[str, Any]) -> object:
         if derivation := Derivation.of(stored):
             return staleness_for_digest(
-                self._changed_under(derivation), derivation.derived_from, derivation.outside.words
+                self._changed_under(derivation), derivation.derived_from, derivation.outside_words
             )
         return for_digest(self._basis_like(name, stored))
 
-    def _offered(self, protocol: str) -> dict[str, Any]:
-        """What a derived result takes from this case."""
-        stored = read_basis(self.folder, protocol)
-        is_current = bool(stored) and not self.why_stale(protocol, stored)
-        return {
-            "result": basis_id(stored) if is_current else None,
+    def _offered(self, parents: Sequence[str]) -> dict[str, Any]:
+        """What a derived result takes from this case. A parent that is out of date has no ID."""
+        bases = {name: read_basis(self.folder, name) for name in parents}
+        ids = [basis_id(basis) if basis and not self.why_stale(name, basis) else None for name, basis in bases.items()]
+        return dict(zip(_parent_parts(parents), ids, strict=True)) | {
             "surgical_masks": [self.onset_key, self.resection_key],
             "patient": key_of(self.record.patient.name, self.record.patient.id),
         }
 
     def _basis_like(self, name: str, stored: dict[str, Any]) -> dict[str, Any]:
-        """The present one. A stored basis need not hold the mask's role, and is not out of date for that."""
-        now = self.basis(name, stored.get(_READS, ()))
+        """The present basis, with the parts that the stored one has. Case format 1 did not hold the mask's role."""
+        now = self.basis(name, [*stored.get(_READS, ()), *([_ROLE] if _ROLE in stored else [])])
         if _CAVITIES in stored:
             now.setdefault(_CAVITIES, None)
-        return {part: value for part, value in now.items() if part != _ROLE or part in stored}
+        return now
+
+    def _runs_of(self, name: str) -> list[tuple[RunSource, RunChoices]]:
+        read = {run.sha256 for run in self.record.runs_of(name)}
+        every = zip(self.record.inputs.meg, self.choices_in(name), strict=True)
+        return [(run, choices) for run, choices in every if run.sha256 in read]
+
+    def _cleaning_settings(self, name: str) -> list[object]:
+        settings = self.record.settings.get(name, {})
+        parts: list[object] = [method := str(settings.get("cleaning", "ica"))]
+        parts += [settings.get(key, default) for key, default in DEFAULT_ICA.items() if method.startswith("ica")]
+        changed = (key for key, usual in DEFAULT_PREPARATION.items() if settings.get(key, usual) != usual)
+        return parts + [[key, settings[key]] for key in changed]
 
     def _changed_under(self, derivation: Derivation) -> list[str]:
-        now, unchanged = self._offered(derivation.derived_from), self.outside_of(derivation).values()
+        now, unchanged = self._offered(derivation.parents), self.outside_of(derivation).values()
         changed = [part for part, value in now.items() if value is None or derivation.made_from.get(part) != value]
         if derivation.age and not derivation.age.holds(plain_years(self.record.clinical.age)):
             changed.append("age")
@@ -205,24 +227,23 @@ class Snapshot:
             "dipoles": inputs.dipoles and key_of(inputs.dipoles.points),
         }
 
-    def _networks(self) -> dict[str, Any]:
-        inputs = self.record.inputs
+    def _networks(self, runs: list[RunSource]) -> dict[str, Any]:
+        inputs, read = self.record.inputs, {run.sha256 for run in runs}
         return {
-            "events": [[each.run, each.sha256] for each in inputs.events],
+            "events": [[each.run, each.sha256] for each in inputs.events if each.run in read],
             "seeds": inputs.seeds and inputs.seeds.sha256,
             "bold": [[each.name, each.sha256] for each in inputs.bold],  # a name may tell rest from task
         }
 
-    def _recordings(self) -> list[str]:
-        return [run.sha256 for run in self.record.inputs.meg]
-
-    def _placed(self) -> dict[str, Any]:
+    def _placed(self, without: Collection[str] = ()) -> dict[str, Any]:
+        """What the runs' places on the anatomy depend on. `without` are the checksums of runs that do not count."""
         inputs = self.record.inputs
+        placement = self.record.placement.model_dump(mode="json", exclude={"head_to_ras": set(without)})
         return {
-            "recordings": self._recordings(),
+            "recordings": [run.sha256 for run in inputs.meg],
             "mri": inputs.anatomy_sha256,
             "lesion": self.lesion_key,
-            "coregistration": [inputs.trans and inputs.trans.sha256, self.record.placement.model_dump(mode="json")],
+            "coregistration": [inputs.trans and inputs.trans.sha256, placement],
         }
 
 
@@ -236,37 +257,42 @@ def read_facts(path: Path) -> dict[str, Any]:
 
 
 def read_basis(folder: Path, name: str) -> dict[str, Any]:
-    """Of a result. Empty if there is none."""
+    """What a stored result was made from. Empty if there is no such result."""
     return migrated_basis(read_facts(result_folder(folder, name) / BASIS_NAME))
 
 
-def basis_id(basis: dict[str, Any], protocol: str = "") -> str:
-    return key_of(for_digest(basis, protocol))
+def basis_id(basis: dict[str, Any], parent: str = "") -> str:
+    return key_of(for_digest(basis, parent))
 
 
 def stored_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
-    """Of all results: the protocols' own, the latest first, and then those that are derived from them."""
-    own = protocol_bases(folder, record)
+    """The basis of each result by its name: the analyses' own, the latest first, and then the derived ones."""
+    own = analysis_bases(folder, record)
     names = (path.parent.name for path in sorted(folder.glob(f"results/[a-z]*/{BASIS_NAME}")))
     others = {name: read_basis(folder, name) for name in names if name not in record.settings}
     origins = {name: each.derived_from for name, each in derivations(others).items()}
-    return own | {name: others[name] for protocol in own for name in origins if origins[name] == protocol}
+    return own | {name: others[name] for parent in own for name in origins if origins[name] == parent}
 
 
 def derivations(bases: dict[str, dict[str, Any]]) -> dict[str, Derivation]:
     return {name: found for name, basis in bases.items() if (found := Derivation.of(basis))}
 
 
-def protocol_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
-    """Of the protocols that have a result, the latest first."""
+def analysis_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
+    """The basis of each analysis that has a result, the latest first."""
     found = {name: read_basis(folder, name) for name in reversed(record.settings)}
     return {name: basis for name, basis in found.items() if basis}
 
 
-def _outside_key(path: Path, protocol: str) -> str | None:
+def _parent_parts(parents: Sequence[str]) -> list[str]:
+    """The keys under which a derived result's `made_from` has its parents' IDs."""
+    return ["result", *(f"result of {name}" for name in parents[1:])]
+
+
+def _outside_key(path: Path, analysis: str) -> str | None:
     """None if it is gone, or cannot be read."""
     try:
-        return basis_id(Snapshot.of(path)._offered(protocol), protocol) if path.is_dir() else file_key(path)
+        return basis_id(Snapshot.of(path)._offered([analysis]), analysis) if path.is_dir() else file_key(path)
     except (InputError, OSError):
         return None
 

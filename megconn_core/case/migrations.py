@@ -12,6 +12,7 @@ from ..findings import IDENTITY, Finding
 from ..store import key_of
 from ..words import listed
 
+FORMAT_1_CLEANING_FACTS = "cleaning/cleaning.json"  # one for the whole case: that of the protocol which ran last
 _PARTS = {
     "the recordings": "recordings",
     "the MRI": "mri",
@@ -38,16 +39,16 @@ def migrated_basis(stored: dict[str, Any]) -> dict[str, Any]:
     return _renamed(stored, _PARTS | {_RESULT.format(stored.get("derived_from")): "result"})
 
 
-def for_digest(basis: Mapping[str, Any], protocol: str = "") -> dict[str, Any]:
-    """`protocol` is that of a derived result's `made_from`, where that is given by itself."""
+def for_digest(basis: Mapping[str, Any], parent: str = "") -> dict[str, Any]:
+    """The basis under its old names. `parent` is the analysis, where a derived result's `made_from` is given alone."""
     names = {code: words for words, code in _PARTS.items()}
-    return _renamed(basis, names | {"result": _RESULT.format(basis.get("derived_from", protocol))})
+    return _renamed(basis, names | {"result": _RESULT.format(basis.get("derived_from", parent))})
 
 
-def staleness_for_digest(changed: Sequence[str], protocol: str, outside: str) -> str | None:
-    """Of a derived result."""
+def staleness_for_digest(changed: Sequence[str], parent: str, outside: str) -> str | None:
+    """The sentence that format 1 had for a derived result whose `changed` parts make it stale."""
     others = {"outside": outside, "age": "the patient's age"}
-    what = listed(others.get(part, part) for part in for_digest(dict.fromkeys(changed), protocol))
+    what = listed(others.get(part, part) for part in for_digest(dict.fromkeys(changed), parent))
     return f"{what[0].upper()}{what[1:]} changed after it was computed." if changed else None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, SerializationInfo, field_serializer, field_validator
 
 from ..birth_dates import birth_date
-from ..choices import State
+from ..choices import Removals, State
 from ..errors import InputError, raise_if_out_of_memory, writing_to
 from ..findings import Finding
 from ..phrases import Phrase
@@ -22,7 +22,6 @@ from ..result.report_context import Acquisition, Clinical, Draft, Finalized, Sig
 from ..result.scans import ScanKind
 from ..store import PENDING, finish_replacing, write_json
 from ..version import VERSION
-from ..words import listed
 from .folder import RECORD_NAME, is_case, refuse_links
 from .locks import account
 from .migrations import finding_for_digest, migrated_record
@@ -97,6 +96,7 @@ class Source(BaseModel):
 
 class RunSource(Source):
     is_task: bool = False  # given as a task run: that is its state, unless the user's choices give another
+    is_private: bool = Field(default=False, exclude_if=operator.not_)  # only the analyses that list it read it
     acquisition: Acquisition = Acquisition()
     stated: Stated = Field(default=Stated(), exclude_if=lambda stated: stated == Stated())
 
@@ -171,7 +171,7 @@ class Sources(BaseModel):
     mri: Source
     is_template: bool = False  # no MRI was given, and the fitted template stands in for it
     freesurfer: SubjectSource | None = None
-    meg: tuple[RunSource, ...] = ()  # the task runs come last
+    meg: tuple[RunSource, ...] = ()  # the case's resting runs, its task runs, and then the private ones
     masks: dict[_Name, MaskSource] = {}  # by name, as "lesion" and "soz"
     scans: dict[_Name, ScanSource] = {}  # by name, as "flair" and "flair_2"
     empty_room: Source | None = None
@@ -190,6 +190,11 @@ class Sources(BaseModel):
         """A FreeSurfer subject may be one too, as fsaverage is."""
         findings = self.freesurfer.findings if self.freesurfer else ()
         return self.is_template or any(each.code == "template-mri" for each in findings)
+
+    @property
+    def shared_runs(self) -> list[RunSource]:
+        """Those that an analysis reads unless it has runs of its own."""
+        return [run for run in self.meg if not run.is_private]
 
     @property
     def anatomy_sha256(self) -> str:
@@ -247,6 +252,15 @@ class Placement(BaseModel):
     landmarks_ras: tuple[_Point, _Point, _Point] | None = None  # LPA, nasion, RPA
 
 
+class Analysis(BaseModel):
+    """One use of a protocol in a case. Its settings stand in `Record.settings`, under the same name."""
+
+    protocol: _Name
+    runs: tuple[str, ...] = ()  # the checksums of its own runs; without any, it reads the case's
+    removals: dict[str, Removals] = {}  # by the run's checksum
+    is_planned: bool = False  # it was chosen, and has never been run
+
+
 class Event(BaseModel):
     time: str
     action: str
@@ -270,7 +284,8 @@ class Record(BaseModel):
     uid: _Name = Field(default_factory=new_uid)  # for as long as the case keeps its T1; DICOM's UIDs come from it
     patient: Patient = Patient()
     inputs: Sources
-    settings: dict[_Name, dict[str, Any]] = {}  # by protocol, defaults included; the latest that was run comes last
+    settings: dict[_Name, dict[str, Any]] = {}  # by analysis, defaults included; the latest comes last
+    analyses: dict[_Name, Analysis] = {}  # one that is absent is named after its protocol, and has nothing of its own
     placement: Placement = Placement()
     rejected_cavities: list[_Point] = []  # a point in each proposed one that the user says is no resection
     accepted: dict[str, str] = {}  # by step: the ID of what the user looked at and accepted
@@ -282,20 +297,17 @@ class Record(BaseModel):
     history: list[Event] = []
 
     @property
-    def latest_settings(self) -> dict[str, Any]:
-        return next(reversed(self.settings.values()), {})
+    def latest(self) -> str:
+        """The name of the analysis that was run or planned last. Empty if there is none."""
+        return next(reversed(self.settings), "")
 
-    def changes_by(self, protocol: str, settings: dict[str, Any]) -> str:
-        """For the history, as ", with grid_mm = 8 (was 4)". Empty for a first run, and for one with the same."""
-        old = self.settings.get(protocol, {})
-        changed = [
-            f"{key} = {settings[key]} (was {old[key]})" for key in old if settings.get(key, old[key]) != old[key]
-        ]
-        return f", with {listed(changed)}" if changed else ""
+    def analysis(self, name: str) -> Analysis:
+        return self.analyses.get(name) or Analysis.model_construct(protocol=name)
 
-    def choose(self, protocol: str, settings: dict[str, Any]) -> None:
-        self.settings.pop(protocol, None)
-        self.settings[protocol] = settings
+    def runs_of(self, name: str) -> list[RunSource]:
+        """The runs that an analysis reads, in the case's order."""
+        own = self.analysis(name).runs
+        return [run for run in self.inputs.meg if run.sha256 in own] if own else self.inputs.shared_runs
 
     @property
     def simulated(self) -> bool:

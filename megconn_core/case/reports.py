@@ -113,8 +113,8 @@ def write_timed(folder: Path, progress: Progress = silent) -> Path:
     start = time.perf_counter()
     write_current(folder, progress)
     with computing(folder):
-        for protocol in list(stored_bases(folder, read_record(folder)))[:1]:
-            publish_timings(folder, protocol, {"report": time.perf_counter() - start})
+        for name in list(stored_bases(folder, read_record(folder)))[:1]:
+            publish_timings(folder, name, {"report": time.perf_counter() - start})
     return folder / REPORT
 
 
@@ -163,7 +163,7 @@ def lacking_for_signature(record: Record) -> InputError | None:
 def load_for_report(folder: Path) -> Review:
     """With what it takes to draw a bookmarked seed's connectivity."""
     review = load_review(folder)
-    seeded = {bookmark.protocol for bookmark in review.bookmarks if bookmark.seed} & set(review.results)
+    seeded = {bookmark.result for bookmark in review.bookmarks if bookmark.seed} & set(review.results)
     probed = {name: replace(review.results[name], probe=load_probe(folder, name)) for name in seeded}
     return replace(review, results=review.results | probed)
 

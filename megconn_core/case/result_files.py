@@ -28,8 +28,9 @@ from .review import PROBE_NAME, RESULT_NAME
 
 
 def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp, progress: Progress) -> None:
-    with store.replacing_folder(result_folder(folder, result.protocol)) as target:
-        store.save(target / RESULT_NAME, replace(result, probe=None, has_probe=result.probe is not None))
+    with store.replacing_folder(result_folder(folder, result.name)) as target:
+        unnamed = replace(result, probe=None, has_probe=result.probe is not None, analysis="")
+        store.save(target / RESULT_NAME, unnamed)
         store.write_json(target / BASIS_NAME, basis)
         store.write_json(target / "summary.json", result.summary)
         for name, table in tables_of(result).items():
@@ -72,7 +73,7 @@ def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
 # The seconds that the latest command spent, in summary.json.
 
 
-def publish_timings(folder: Path, protocol: str, seconds: Mapping[str, float]) -> None:
-    path = result_folder(folder, protocol) / "summary.json"
+def publish_timings(folder: Path, name: str, seconds: Mapping[str, float]) -> None:
+    path = result_folder(folder, name) / "summary.json"
     summary = read_facts(path) or store.load(path.with_name(RESULT_NAME), Result).summary
     store.write_json(path, summary | {"timings": {stage: round(seconds.get(stage, 0.0), 3) for stage in STAGES}})

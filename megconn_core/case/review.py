@@ -15,7 +15,7 @@ from ..masks.resection import RESECTION_CODES
 from ..result import InputFile, Result, Review, SeedModel
 from .age import YOUNG_CHILD, about_age
 from .folder import T1, mask_path, refuse_links, result_folder
-from .freshness import ANATOMY_FACTS, Snapshot, basis_id, derivations, protocol_bases, read_facts, stored_bases
+from .freshness import ANATOMY_FACTS, Snapshot, analysis_bases, basis_id, derivations, read_facts, stored_bases
 from .identity.gate import identity_findings
 from .images import read_volume
 from .record import read_record
@@ -49,18 +49,21 @@ def load_review(folder: Path, with_derived: bool = True) -> Review:
         t1, brain, atlas = (pool.submit(read_volume, folder / name, kind) for name, kind in files)
         masks = {name: read_volume(mask_path(folder, name), bool) for name in record.inputs.masks}
     # Before the results, so that a newer one is never taken for an older.
-    bases = (stored_bases if with_derived else protocol_bases)(folder, record)
+    bases = (stored_bases if with_derived else analysis_bases)(folder, record)
     remedy, results = "Run the protocol on this case again.", {}
     try:
         view = store.load(folder / ANATOMY_VIEW, AnatomyView)
         for name in bases:
             if derivation := derivations(bases).get(name):
-                remedy = f"Compare it with {derivation.outside.words} again, or remove that comparison."
-            results[name] = store.load(result_folder(folder, name) / RESULT_NAME, Result)
+                remedy = f"Compare it with {derivation.outside_words} again, or remove that comparison."
+            result = store.load(result_folder(folder, name) / RESULT_NAME, Result)
+            if not derivation or result.compared:
+                result = replace(result, analysis=derivation.derived_from if derivation else name)
+            results[name] = result
     except store.UnreadableError as error:
         raise InputError(f"A file in {folder} is damaged ({error}). {remedy}") from error
     images = t1.result(), brain.result(), atlas.result()
-    findings = (*(finding for run in record.inputs.meg for finding in run.findings), *view.findings)
+    findings = (*(finding for run in record.inputs.shared_runs for finding in run.findings), *view.findings)
     review = Review("", "", False, (), *images, view.cortex, masks, findings, results, {}, view.warp)
     return updated(replace(review, result_ids=ids_of(bases)), folder, Snapshot.of(folder, record, masks))
 
@@ -110,8 +113,8 @@ def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:
     return {name: basis_id(basis) for name, basis in bases.items()}
 
 
-def load_probe(folder: Path, protocol: str) -> SeedModel | None:
+def load_probe(folder: Path, name: str) -> SeedModel | None:
     try:
-        return store.load(result_folder(folder, protocol) / PROBE_NAME, SeedModel)
+        return store.load(result_folder(folder, name) / PROBE_NAME, SeedModel)
     except store.UnreadableError:
         return None

@@ -1,14 +1,15 @@
 """Which steps of a case are done, out of date, or need a look. It reads only small files."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from ..findings import IDENTITY, Severity
 from ..steps import Standing, Status, Step
-from .folder import REPORT, result_folder
-from .freshness import ANATOMY_FACTS, CLEANING_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
+from .folder import REPORT, cleaning_facts_path, result_folder
+from .freshness import ANATOMY_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .identity.gate import identity_findings
+from .migrations import FORMAT_1_CLEANING_FACTS
 from .record import Source
 from .relocate import missing
 from .withheld import WITHHELD
@@ -17,7 +18,8 @@ from .withheld import WITHHELD
 def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
     record, bases = now.record, stored_bases(folder, now.record)
     reasons, derived = {name: now.why_stale(name, basis) for name, basis in bases.items()}, derivations(bases)
-    stale = next((reason for name, reason in reasons.items() if reason and name not in derived), None)
+    own = [name for name in bases if name not in derived]
+    stale = next((_about(name, reason, own) for name in own if (reason := reasons[name])), None)
     analysis = Status(Standing.STALE, stale) if stale else Status(Standing.DONE if bases else Standing.OPEN)
     warnings = [
         text
@@ -30,10 +32,8 @@ def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
     unanswered = [each.text for each in now.resection.findings if each.severity is not Severity.NOTE]
     return {
         Step.DATA: _data(folder, now),
-        Step.ANATOMY: _checked(read_facts(folder / ANATOMY_FACTS), now.anatomy_id, record.accepted.get(Step.ANATOMY)),
-        Step.CLEANING: _checked(
-            read_facts(folder / CLEANING_FACTS), now.cleaning_id, record.accepted.get(Step.CLEANING)
-        ),
+        Step.ANATOMY: _checked(read_facts(folder / ANATOMY_FACTS), now.anatomy_id, now),
+        Step.CLEANING: _cleaning(now),
         Step.MASKS: _warned([*unanswered, *_warnings(masks)])
         if unanswered or masks or record.inputs.onset_regions
         else Status(Standing.OPEN, "A mask is optional."),
@@ -41,6 +41,33 @@ def step_statuses(folder: Path, now: Snapshot) -> dict[Step, Status]:
         Step.REVIEW: review if analysis.standing is Standing.DONE else analysis,
         Step.REPORT: _report(folder, now.report_id(bases)),
     }
+
+
+def cleaning_status(now: Snapshot, name: str) -> Status:
+    """How the cleaning of one analysis stands. Analyses that are cleaned alike share their Accept."""
+    return _checked(cleaning_facts(now, name), now.cleaning_id(name), now)
+
+
+def cleaning_facts(now: Snapshot, name: str) -> dict[str, Any]:
+    """What the examination of an analysis's runs found, and what it was made from. Empty if there was none."""
+    if facts := read_facts(cleaning_facts_path(now.folder, now.cleaning_kind(name))):
+        return facts
+    old = read_facts(now.folder / FORMAT_1_CLEANING_FACTS)
+    is_only = not any(now.folder.glob(str(cleaning_facts_path(Path(), "*")))) and name == now.record.latest
+    return old if is_only or old.get("made_from") == now.cleaning_id(name) else {}
+
+
+def _cleaning(now: Snapshot) -> Status:
+    """The worst among the analyses whose runs have been examined."""
+    order = Standing.STALE, Standing.LOOK, Standing.DONE, Standing.OPEN
+    statuses = {name: cleaning_status(now, name) for name in reversed(now.record.settings or {"": {}})}
+    name, worst = min(statuses.items(), key=lambda each: order.index(each[1].standing))
+    return worst if worst.standing is Standing.DONE else Status(worst.standing, _about(name, worst.reason, statuses))
+
+
+def _about(name: str, reason: str, names: Collection[str]) -> str:
+    """The reason, after the analysis's name where a case has several."""
+    return f"{name}: {reason}" if reason and len(names) > 1 else reason
 
 
 def _data(folder: Path, now: Snapshot) -> Status:
@@ -55,12 +82,12 @@ def _data(folder: Path, now: Snapshot) -> Status:
     return _warned([*(each.text for each in identity_findings(now.record)), *_warnings(sources)])
 
 
-def _checked(facts: dict[str, Any], current_id: str, accepted_id: str | None) -> Status:
+def _checked(facts: dict[str, Any], current_id: str, now: Snapshot) -> Status:
     if not facts:
         return Status(Standing.OPEN)
     if facts.get("made_from") != current_id:
         return Status(Standing.STALE, "What it was made from has changed.")
-    if accepted_id == current_id:
+    if current_id in now.record.accepted.values():
         return Status(Standing.DONE, "Checked and accepted.")
     return _warned([each["message"] for each in facts.get("findings", ()) if each["severity"] != Severity.NOTE])
 

@@ -10,11 +10,13 @@ from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..protocols import find_protocol
 from ..result import Result
+from ..result.review import change_name
 from ..study import Workspace
 from ..visits import Visit, compare_visits, measures_of
 from ..words import listed
-from .comparisons import comparison_name, note_comparison
-from .freshness import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
+from .analyses import Entry, Recorder, enter, latest_of
+from .comparisons import counterparts
+from .freshness import ANATOMY_FACTS, Snapshot, analysis_bases, read_facts
 from .head_check import load_head_check
 from .identity import heads
 from .identity.clearance import acknowledge_identity, open_mismatches
@@ -31,45 +33,39 @@ from .review import load_review
 def compare(
     earlier: Path,
     later: Path,
-    protocol: str | None = None,
+    name: str | None = None,
     progress: Progress = silent,
     report: bool = False,
     acknowledged_by: str | None = None,
+    recorder: Recorder | None = None,
 ) -> Result:
-    """Without a protocol, the one of those that both have which the later case ran last. The earlier is only read."""
+    """Store and give the change of the later case's analysis `name`, or of the latest that both cases have.
+
+    The earlier case is only read.
+    """
+    name, theirs = _paired(earlier, later, name)
+    mismatches = _mismatches(earlier, later)
     if acknowledged_by is not None:
-        _shared_protocol(earlier, later, protocol)
-        acknowledge_identity(later, acknowledged_by, _mismatches(earlier, later))
-    result = _compare(earlier, later, protocol, progress)
-    note_comparison(later, result.summary["compared"])
-    if report:
-        write_current(later, progress)
-    return result
-
-
-def compare_job(folder: Path, progress: Progress, earlier: str, protocol: str | None = None) -> str:
-    """For the window's worker, which leaves the record alone. Gives the protocol that was compared."""
-    return str(_compare(Path(earlier), folder, protocol, progress).summary["compared"])
-
-
-def _compare(earlier: Path, later: Path, protocol: str | None, progress: Progress) -> Result:
-    chosen = _shared_protocol(earlier, later, protocol)
-    workspace, record, mismatches = Workspace(later, progress), read_record(later), _mismatches(earlier, later)
+        acknowledge_identity(later, acknowledged_by, mismatches)
+    workspace, record = Workspace(later, progress), read_record(later)
     require_one_patient(record, mismatches)
     with computing(later):
         refuse_same_visit(earlier, later, progress)
         with workspace.timing("measures"):
             progress("Reading both visits", 0)
-            derivation = Snapshot.of(later).derivation(chosen, earlier, "the earlier visit")
-            before, after = _visit("earlier", earlier, chosen), _visit("later", later, chosen)
+            now = Snapshot.of(later)
+            derivation = now.derivation([name], now.outside(earlier, "the earlier visit", theirs))
+            before, after = _visit("earlier", earlier, theirs), _visit("later", later, name)
             progress("Reading both visits", 1)
-            result = compare_visits(
-                before, after, comparison_name(chosen), progress, findings_about(record, mismatches)
-            )
+            kind = change_name(after.result.protocol)
+            result = compare_visits(before, after, kind, progress, findings_about(record, mismatches))
         timings = {stage: round(seconds, 3) for stage, seconds in workspace.seconds.items()}
-        result = replace(result, summary=result.summary | {"timings": timings})
+        result = replace(result, summary=result.summary | {"timings": timings}, analysis=name)
         assert after.review.warp
         publish_derived(later, result, derivation, after.review.warp, progress)
+    enter(later, Entry(action=f"Compared {name} with an earlier visit"), recorder)
+    if report:
+        write_current(later, progress)
     return result
 
 
@@ -83,39 +79,45 @@ def _mismatches(earlier: Path, later: Path) -> list[Mismatch]:
     return [*between, *open_mismatches(before), *open_mismatches(after)]
 
 
-def _shared_protocol(earlier: Path, later: Path, wanted: str | None) -> str:
-    found = {folder: list(protocol_bases(folder, read_record(folder))) for folder in (earlier, later)}
+def _paired(earlier: Path, later: Path, wanted: str | None) -> tuple[str, str]:
+    """The names of the later visit's analysis and of the earlier one's. `wanted` may also be a protocol's name."""
+    pairs, record = counterparts(earlier, later), read_record(later)
     if earlier.samefile(later):
         raise InputError(
             f"{later} was given as both visits. Each visit is a case of its own: choose the other one too."
         )
-    if wanted:
+    if wanted and wanted not in record.settings:
         find_protocol(wanted)
-    if shared := [name for name in found[later] if name in found[earlier] and wanted in (None, name)]:
-        measures_of(shared[0])  # refuses a protocol that has none
-        return shared[0]
+        wanted = latest_of(record, wanted, pairs) or wanted
+    if name := next((name for name in pairs if wanted in (None, name)), None):
+        measures_of(record.analysis(name).protocol)  # refuses a protocol that has none
+        return name, pairs[name]
+    found = {folder: analysis_bases(folder, read_record(folder)) for folder in (earlier, later)}
     held = listed(f"{folder} has {', '.join(names) or 'none'}" for folder, names in found.items())
+    protocol = f"the {record.analysis(wanted).protocol}" if wanted else "the same"
     raise InputError(
-        f"Both visits need a result of {f'the {wanted}' if wanted else 'the same'} protocol, but {held}. "
-        "Run it on both, and compare again."
+        f"Both visits need a result of {protocol} protocol, but {held}. Run it on both, under one name, and compare "
+        "again."
     )
 
 
-def _visit(word: str, folder: Path, protocol: str) -> Visit:
+def _visit(word: str, folder: Path, name: str) -> Visit:
     review, record = load_review(folder, with_derived=False), read_record(folder)
-    if protocol in review.stale or protocol not in review.results:
+    if name in review.stale or name not in review.results:
         raise InputError(
-            f"The {protocol} result of the {word} visit ({folder}) is out of date. {review.stale.get(protocol, '')} "
+            f"The {name} result of the {word} visit ({folder}) is out of date. {review.stale.get(name, '')} "
             "Analyze that case again, and then compare."
         )
-    runs, head = record.inputs.meg, load_head_check(folder)
-    head_to_ras = read_facts(folder / ANATOMY_FACTS).get("head_to_ras")
-    sensors = head.digitizations[0].sensors if head and head.digitizations else None
+    runs, head = record.runs_of(name), load_head_check(folder)
+    first = record.inputs.meg.index(runs[0])
+    fits = read_facts(folder / ANATOMY_FACTS).get("runs", [])
+    head_to_ras = fits[first].get("head_to_ras") if fits[first:] else None
+    sensors = head.digitizations[first].sensors if head and head.digitizations[first:] else None
     return Visit(
         word,
         review,
-        review.results[protocol].with_gap_blank(),
-        find_protocol(protocol).parse_settings(record.settings[protocol]),
+        review.results[name].with_gap_blank(),
+        find_protocol(record.analysis(name).protocol).parse_settings(record.settings[name]),
         record.inputs.mri.sha256,
         tuple(run.sha256 for run in runs),
         tuple(sorted({run.acquisition.date for run in runs} - {""})),

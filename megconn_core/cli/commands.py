@@ -10,6 +10,7 @@ from cyclopts import App, Parameter
 from ..checkup import Check, Outcome, check_up, in_words
 from ..errors import InputError, with_option
 from ..version import VERSION
+from .analyses import analysis_commands
 from .cohort import cohort
 from .comparisons import compare, norms_commands
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
@@ -69,7 +70,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
 
     for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)
-    for group in (mask_commands(), cavity_commands(), image_commands(), norms_commands()):
+    for group in (analysis_commands(), mask_commands(), cavity_commands(), image_commands(), norms_commands()):
         commands.command(group)
     return commands
 
@@ -79,6 +80,7 @@ def run(
     /,
     *,
     out: Path,
+    name: Text = None,
     meg: list[Path] | None = None,
     mri: Path | None = None,
     mri_series: Text = None,
@@ -115,6 +117,7 @@ def run(
     Args:
         protocol: The method: tumor, epilepsy, stroke, dementia or networks.
         out: The case folder, new or existing.
+        name: A name for this analysis, so that the case can hold several of one protocol. Results go to results/NAME.
         meg: A recording, or a BIDS subject's folder. Repeat it for more runs.
         mri: The patient's T1-weighted scan. Without one, a template is fitted to the head shape.
         mri_series: Its number or description, in a DICOM folder that holds several.
@@ -131,7 +134,7 @@ def run(
         contacts_space: Its coordinates, where it does not tell: t1, lps, surface, mni, fsaverage, or an image's name.
         dipoles: Spike dipoles, as .dip, .bdip or a table.
         dipoles_space: As --contacts-space, or head.
-        task: A task recording, for networks. Repeat it for more runs.
+        task: A task recording. With --name it belongs to this analysis. Repeat it for more runs.
         events: A task run's events, as events.tsv or MNE's event file, in place of its triggers. One for each run.
         seeds: A table of seeds with name, network and MNI x, y and z, in place of the twelve default ones.
         bold: BOLD matrices named by seed, with "rest" or "task" in the name of the file or sheet. Repeat it for both.
@@ -146,10 +149,10 @@ def run(
         side: For stroke, the affected hemisphere, left or right, if no lesion mask tells.
         settings: KEY=VALUE, such as grid_mm=6. Repeat it for more settings.
     """
-    from ..case.inputs.new_inputs import NewInputs
-    from ..case.run.commands import run_protocol
+    from ..case.inputs.new_inputs import ForAnalysis, NewInputs
+    from ..case.run.commands import run_analysis
 
-    given = NewInputs(
+    inputs = NewInputs(
         meg=meg,
         mri=mri,
         mri_series=mri_series,
@@ -175,7 +178,7 @@ def run(
         if value is not None and chosen.setdefault(key, value) != value:
             raise InputError(f"--{key} {value} and --set {key}={chosen[key]} disagree. Give only one of them.")
     with progress_bars() as progress:
-        result = run_protocol(out, protocol, given, chosen, progress, report=True)
+        result = run_analysis(out, ForAnalysis(protocol, name), inputs, chosen, progress, report=True)
     print_result(result, out)
 
 
@@ -219,7 +222,7 @@ def anatomy(
     from ..case.inputs.new_inputs import NewInputs
     from ..case.run.commands import prepare_anatomy
 
-    given = NewInputs(
+    inputs = NewInputs(
         meg=meg,
         mri=mri,
         mri_series=mri_series,
@@ -233,7 +236,7 @@ def anatomy(
         acknowledged_by=acknowledge_identity,
     )
     with progress_bars() as progress:
-        findings = prepare_anatomy(out, given, progress)
+        findings = prepare_anatomy(out, inputs, progress)
     print_warnings(findings)
     print(f"Anatomy: {out / 'anatomy'}")
 

@@ -22,7 +22,7 @@ def compare(
     later: Path | None = None,
     /,
     *,
-    protocol: str | None = None,
+    name: Annotated[str | None, Parameter(alias="--protocol")] = None,
     acknowledge_identity: Text = None,
     remove: Path | None = None,
 ) -> None:
@@ -31,7 +31,7 @@ def compare(
     Args:
         earlier: The earlier visit's case folder. It is only read.
         later: The later visit's case folder, which keeps the comparison.
-        protocol: The protocol whose results are compared. Without it, the latest that both cases have.
+        name: The analysis, or the protocol, whose results are compared. Without it, the latest that both cases have.
         acknowledge_identity: Your name, to state that cases which seem to be of different patients are of one.
         remove: Instead, take the comparison out of this case folder.
     """
@@ -40,7 +40,7 @@ def compare(
     from ..case.reports import write_current
 
     if remove and not earlier:
-        print(f"Removed the comparison of: {', '.join(remove_comparison(remove, protocol))}")
+        print(f"Removed the comparison of: {', '.join(remove_comparison(remove, name))}")
         with progress_bars() as progress:
             path = write_current(remove, progress)
         print(f"Report: {path}")
@@ -48,7 +48,7 @@ def compare(
     if remove or not (earlier and later):
         raise InputError("Give two case folders, as megconn compare EARLIER LATER, or else only --remove LATER.")
     with progress_bars() as progress:
-        result = visits.compare(earlier, later, protocol, progress, report=True, acknowledged_by=acknowledge_identity)
+        result = visits.compare(earlier, later, name, progress, report=True, acknowledged_by=acknowledge_identity)
     print_result(result, later, "Change since the earlier visit")
 
 
@@ -90,32 +90,33 @@ def build(
     print(f"Norms: {out}")
 
 
-def apply(case: Path, file: Path, /, *, age: float | None = None) -> None:
+def apply(case: Path, file: Path, /, *, age: float | None = None, name: str | None = None) -> None:
     """Compare a case with norms, and write its report again.
 
     Args:
         case: The case folder, which keeps the comparison.
         file: The norms file.
         age: The patient's age in years at the recording. Without it, that of the case's history.
+        name: The analysis to compare. Without it, the latest with the norms' protocol.
     """
     from ..norms.applying import apply_norms
 
     with progress_bars() as progress:
-        result = apply_norms(case, file, age, progress, report=True)
+        result = apply_norms(case, file, age, progress, report=True, name=name)
     print_result(result, case, "Against the norms")
 
 
-def remove(case: Path, /, *, protocol: str | None = None) -> None:
+def remove(case: Path, /, *, name: Annotated[str | None, Parameter(alias="--protocol")] = None) -> None:
     """Take the comparison with norms out of a case, and write its report again.
 
     Args:
         case: The case folder.
-        protocol: Only that of this protocol.
+        name: Only that of this analysis.
     """
     from ..case.comparisons import remove_norms
     from ..case.reports import write_current
 
-    print(f"Removed the comparison with norms of: {', '.join(remove_norms(case, protocol))}")
+    print(f"Removed the comparison with norms of: {', '.join(remove_norms(case, name))}")
     with progress_bars() as progress:
         path = write_current(case, progress)
     print(f"Report: {path}")

@@ -1,6 +1,7 @@
 """The window's worker process: `python -m megconn_core.cli.worker`.
 
 It reads one job a line, as JSON, and answers with lines of progress and then one of "done", "refused" or "failed".
+With "done" come the entries that the window is to add to the case's record, which the worker never writes.
 It stays alive between jobs, so that only the first waits for the libraries. To cancel a job, kill it.
 """
 
@@ -8,41 +9,44 @@ import json
 import os
 import sys
 import traceback
-from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..case import Case
+from ..case.analyses import Entry, Recorder
 from ..case.identity.gate import IdentityError
-from ..case.run import jobs
 from ..errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from ..progress import Progress
+from ..result import Result
 
 
-def _later(module: str, name: str) -> Callable[..., Any]:
-    """A job whose libraries most windows never need."""
-    return lambda *arguments, **options: getattr(import_module(module, __package__), name)(*arguments, **options)
+def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **arguments: Any) -> Any:
+    """A job is a method of `Case`, or one of the few that have none. Gives a result's name, or lines for the user."""
+    match job:  # most windows never need the libraries that these import
+        case "demo":
+            from ..simulate.demo import run_demo
 
+            done: Any = run_demo(folder, arguments["protocol"], progress)
+        case "deidentify":
+            from ..case.deidentify import copy_deidentified
 
-def _demo(folder: Path, progress: Progress, protocol: str) -> None:
-    from ..simulate.demo import run_demo
+            done = copy_deidentified(folder, progress, **arguments)
+        case "cohort":
+            from ..cohort.api import cohort_job
 
-    run_demo(folder, protocol, progress)
+            done = cohort_job(folder, progress, **arguments)
+        case "build_norms":
+            from ..norms.api import build_job
 
+            done = build_job(folder, progress, **arguments)
+        case "apply_norms":
+            from ..norms.applying import apply_norms
 
-_JOBS: dict[str, Callable[..., Any]] = {
-    "prepare": jobs.prepare,
-    "analyze": jobs.analyze,
-    "report": jobs.report,
-    "demo": _demo,
-    "export_dicom": _later("..case.export.dicom", "export_dicom"),
-    "export_files": _later("..case.export.files", "export_files"),
-    "deidentify": _later("..case.deidentify", "copy_deidentified"),
-    "compare": _later("..case.visits", "compare_job"),
-    "cohort": _later("..cohort.api", "cohort_job"),
-    "build_norms": _later("..norms.jobs", "build_job"),
-    "apply_norms": _later("..norms.jobs", "apply_job"),
-}
+            done = apply_norms(folder, progress=progress, recorder=recorder, **arguments)
+        case _:
+            done = getattr(Case(folder, progress, recorder), job)(**arguments)
+    return done.name if isinstance(done, Result | Path) else done
 
 
 def main() -> None:
@@ -53,11 +57,15 @@ def main() -> None:
     def answer(**message: Any) -> None:
         print(json.dumps(message), file=answers, flush=True)
 
+    def progress(stage: str, fraction: float) -> None:
+        answer(stage=stage, fraction=float(fraction))
+
+    import_module("..case.run.commands", __package__)  # while the user is still choosing files
     for line in sys.stdin:
-        order = json.loads(line)
-        job, folder = _JOBS[order.pop("job")], Path(order.pop("folder"))
+        request, entries = json.loads(line), list[Entry]()
         try:
-            answer(done=job(folder, lambda stage, fraction: answer(stage=stage, fraction=float(fraction)), **order))
+            done = do(request["job"], Path(request["folder"]), progress, entries.append, **request["arguments"])
+            answer(done=done, entries=[each.model_dump(mode="json") for each in entries])
         except IdentityError as error:
             answer(refused=str(error), mismatches=[each.model_dump(mode="json") for each in error.mismatches])
         except InputError as error:

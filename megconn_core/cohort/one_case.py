@@ -14,11 +14,11 @@ from contextlib import suppress
 import psutil
 from filelock import FileLock, Timeout
 
-from ..case.inputs.new_inputs import NewInputs
+from ..case.inputs.new_inputs import ForAnalysis, NewInputs
 from ..case.locks import computing
 from ..case.record import read_record
 from ..case.reports import write_current
-from ..case.run.commands import run_protocol
+from ..case.run.commands import run_analysis
 from ..errors import InputError, is_out_of_memory, writing_to
 from ..protocols import find_protocol
 from ..store import write_bytes
@@ -45,7 +45,13 @@ def fulfill(order: CaseJob) -> None:
     except InDoubtError:
         raise
     except InputError:
-        run_protocol(folder, name, NewInputs(acknowledged_by=order.acknowledged_by), order.settings | own, report=True)
+        run_analysis(
+            folder,
+            ForAnalysis(name),
+            NewInputs(acknowledged_by=order.acknowledged_by),
+            order.settings | own,
+            report=True,
+        )
     stamp.own[name] = order.own
     stamp.write(folder)
     if not has_report(folder):

@@ -1,12 +1,14 @@
-"""Norms, for scripts."""
+"""Norms, for scripts and the window."""
 
 import os
 from collections.abc import Collection
 from pathlib import Path
 
 from ..case import Case
+from ..progress import Progress
 from ..result import Result
 from . import applying, building
+from .wording import who
 
 PathLike = str | os.PathLike[str]
 
@@ -27,6 +29,16 @@ def build_norms(
     return tuple(each.text for each in built.findings)
 
 
-def apply_norms(case: Case | PathLike, norms: PathLike, *, age: float | None = None) -> Result:
-    """Store and give a case's comparison with norms. Without `age`, that of its history is taken."""
-    return applying.apply_norms(case.folder if isinstance(case, Case) else Path(case), Path(norms), age)
+def apply_norms(case: Case | PathLike, norms: PathLike, *, age: float | None = None, name: str | None = None) -> Result:
+    """Store and give a case's comparison with norms. Without `age`, that of its history is taken.
+
+    `name` is that of the analysis to compare. Without it, the latest with the norms' protocol is.
+    """
+    return applying.apply_norms(case.folder if isinstance(case, Case) else Path(case), Path(norms), age, name=name)
+
+
+def build_job(cohort: Path, progress: Progress, target: str, group: str | None) -> list[str]:
+    """Build norms for the window, and give lines to tell the user. An empty `group` is the subjects without one."""
+    built = building.build_norms(cohort, target, group, progress=progress)
+    adjusted = ", adjusted for age" if built.norms.controls.age_adjusted else ""
+    return [f"Norms of {who(built.norms)}{adjusted}: {target}", *(each.text for each in built.findings)]

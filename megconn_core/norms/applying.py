@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..case.age import OLDEST, age_by_files, plain_years
-from ..case.comparisons import note_norms
+from ..case.analyses import Entry, Recorder, enter, latest_of
 from ..case.derivation import Age, file_key
-from ..case.freshness import Snapshot, protocol_bases
+from ..case.freshness import Snapshot, analysis_bases
 from ..case.identity.clearance import require_cleared
 from ..case.locks import computing
 from ..case.record import Record, read_record
@@ -37,19 +37,19 @@ _STAGE = "Comparing with the norms"
 
 
 def apply_norms(
-    case: Path | str, norms: Path | str, age: float | None = None, progress: Progress = silent, report: bool = False
+    case: Path | str,
+    norms: Path | str,
+    age: float | None = None,
+    progress: Progress = silent,
+    report: bool = False,
+    name: str | None = None,
+    recorder: Recorder | None = None,
 ) -> Result:
-    """Without `age`, in years, that of the case's history is taken if it plainly is one, or else that of its files."""
-    folder = Path(case)
-    result = store_comparison(folder, Path(norms), age, progress)
-    note_norms(folder, result.summary["compared"])
-    if report:
-        write_current(folder, progress)
-    return result
+    """Store and give the comparison of the analysis `name`, or of the latest with the norms' protocol.
 
-
-def store_comparison(folder: Path, path: Path, age: float | None, progress: Progress) -> Result:
-    """It leaves the record alone, as the window's worker must."""
+    Without `age`, in years, that of the case's history is taken if it plainly is one, or else that of its files.
+    """
+    folder, path = Path(case), Path(norms)
     read_record(folder)  # a folder that is no case must not be made by its lock
     protocol, workspace = read_norms(path).protocol, Workspace(folder, progress)
     with computing(folder):
@@ -57,29 +57,35 @@ def store_comparison(folder: Path, path: Path, age: float | None, progress: Prog
             progress(_STAGE, 0)
             now = Snapshot.of(folder)
             require_cleared(now)
-            if protocol not in (analyzed := protocol_bases(folder, now.record)):
+            analyzed = analysis_bases(folder, now.record)
+            if not (chosen := latest_of(now.record, protocol, [each for each in analyzed if name in (None, each)])):
+                which = f"“{name}” is no result of it" if name else "it has no result"
                 raise InputError(
-                    f"These norms are for the {protocol} protocol, and the results of {folder} are: "
+                    f"These norms are for the {protocol} protocol, and {which}. The results of {folder} are: "
                     f"{', '.join(analyzed) or 'none'}. Run that protocol first, or choose other norms."
                 )
             years = _age(age, now.record)
-            derivation = now.derivation(protocol, path, "the norms").model_copy(update={"age": years})
+            derivation = now.derivation([chosen], now.outside(path, "the norms")).model_copy(update={"age": years})
             review = load_review(folder, with_derived=False)
-            if reason := review.stale.get(protocol):
-                raise InputError(f"The {protocol} result is out of date. {reason} Analyze again, and then compare.")
-            result = against_norms(read_norms(path), review, now.record, years, file_key(path))
+            if reason := review.stale.get(chosen):
+                raise InputError(f"The {chosen} result is out of date. {reason} Analyze again, and then compare.")
+            result = against_norms(read_norms(path), review, now.record, years, file_key(path), chosen)
             progress(_STAGE, 1)
         timings = {stage: round(seconds, 3) for stage, seconds in workspace.seconds.items()}
         result = replace(result, summary=result.summary | {"timings": timings})
         assert review.warp
         publish_derived(folder, result, derivation, review.warp, progress)
+    enter(folder, Entry(action=f"Compared {chosen} with norms"), recorder)
+    if report:
+        write_current(folder, progress)
     return result
 
 
-def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256: str) -> Result:
-    own, name = review.results[norms.protocol], norms_name(norms.protocol)
+def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256: str, analysis: str = "") -> Result:
+    """The comparison of an analysis, by default the one that is named after the norms' protocol."""
+    own, name = review.results[analysis or norms.protocol], norms_name(norms.protocol)
     patient = Person.of(own, record)
-    require_fitting(norms, patient, record.settings[norms.protocol], age.used)
+    require_fitting(norms, patient, record.settings[own.name], age.used)
     assert review.warp
     fit, resected = fitness(norms, patient, age.used), _resected(review, own)
     comparison = compare(norms, read_all(own, review.warp), age.used, fit, resected)
@@ -97,6 +103,7 @@ def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256
     gauges, pictures = wording.gauges(comparison, own, fit.findings), Pictures(comparison, changes, own)
     return Result(
         protocol=name,
+        analysis=own.name,
         title=f"{norms.protocol.capitalize()}: comparison with norms",
         summary=outputs.summarize(comparison, changes, name, patient, gauges, findings),
         maps=pictures.maps(),

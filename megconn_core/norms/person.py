@@ -26,7 +26,7 @@ class Person:
 
     @classmethod
     def of(cls, result: Result, record: Record) -> Self:
-        summary, runs = result.summary, record.inputs.meg
+        summary, runs = result.summary, record.runs_of(result.name)
         return cls(
             simulated=bool(record.simulated or summary["simulated"]),
             recordings=tuple(run.sha256 for run in runs),

@@ -49,7 +49,9 @@ class Protocol:
 
 
 PROTOCOLS = {
-    "tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run, tumor.TumorPreview),
+    "tumor": Protocol(
+        "tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run, tumor.TumorPreview, (ExtraInputs.LESION_ROLE,)
+    ),
     "epilepsy": Protocol(
         "epilepsy", "Epilepsy", epilepsy.PURPOSE, epilepsy.EpilepsySettings, epilepsy.run, reads=(ExtraInputs.EVIDENCE,)
     ),

@@ -43,8 +43,9 @@ def details(scene: Scene, result: Result, figures: Figures, without: Collection[
     leading = leading_maps(result)
     first_of_measure = {shown.measure: shown for shown in reversed(leading)}
     banded = [it for it in leading if first_of_measure[it.measure] is it and len(bands_of(result, it.measure)) > 1]
-    chosen = [each for each in scene.review.bookmarks if each.protocol == result.protocol and each.in_report]
-    chosen *= Section.BOOKMARKS not in without
+    chosen = [each for each in scene.review.bookmarks if each.result == result.name and each.in_report]
+    if Section.BOOKMARKS in without:
+        chosen = []
     bookmarks = [each for each in chosen if _can_show(scene.review, result, each)]
 
     def unless(section: Section, make: Callable[[], list[Json]]) -> list[Json]:
@@ -117,19 +118,19 @@ def _can_show(review: Review, result: Result, bookmark: Bookmark) -> bool:
 # What follows the results: history, acquisition, quality, methods and checksums.
 
 
-def appendix(review: Review, paperwork: ReportContext) -> Json:
-    without = paperwork.draft.without
+def appendix(review: Review, context: ReportContext) -> Json:
+    without = context.draft.without
     return {
-        "history": [] if Section.HISTORY in without else _history(paperwork.clinical),
-        "acquisition": None if Section.ACQUISITION in without else _acquisition(paperwork),
+        "history": [] if Section.HISTORY in without else _history(context.clinical),
+        "acquisition": None if Section.ACQUISITION in without else _acquisition(context),
         "inputs": [(wording.one_line(it.role), wording.one_line(it.name), it.sha256) for it in review.inputs],
         "versions": versions(),
     }
 
 
-def provenance(review: Review, result: Result | None, paperwork: ReportContext) -> Json:
+def provenance(review: Review, result: Result | None, context: ReportContext) -> Json:
     """Of one result, or with None of the anatomy. The findings are never left out."""
-    without = paperwork.draft.without
+    without = context.draft.without
     runs = result.runs if result and Section.ACQUISITION not in without else ()
     methods = result.methods if result and Section.METHODS not in without else None
     return {
@@ -163,15 +164,15 @@ def _history(clinical: Clinical) -> list[tuple[str | None, str]]:
     return [(field.title, wording.paragraphs(getattr(clinical, name))) for name, field in Clinical.model_fields.items()]
 
 
-def _acquisition(paperwork: ReportContext) -> Json:
+def _acquisition(context: ReportContext) -> Json:
     rows = tuple(
         (wording.one_line(name), it.date or "not given", it.system, it.n_sensors, it.rate_hz, it.seconds)
-        for name, it in paperwork.runs
+        for name, it in context.runs
         if it.n_sensors
     )
     return {
         "runs": table(Table("Recordings", "", _RUN_COLUMNS, rows)) if rows else None,
-        "fits": [head_fit_figure(fit) for fit in paperwork.fits[:_MOST_FITS]],
+        "fits": [head_fit_figure(fit) for fit in context.fits[:_MOST_FITS]],
     }
 
 
@@ -186,31 +187,31 @@ def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
     ]
 
 
-def build_document(review: Review, paperwork: ReportContext, today: datetime.date, progress: Progress) -> Json:
+def build_document(review: Review, context: ReportContext, today: datetime.date, progress: Progress) -> Json:
     scene, current, parts = Scene(review), list(review.current.values()), []
     for index, result in enumerate(current):
         progress(STAGE, 0.7 * index / len(current))
-        parts.append(_part(scene, result, paperwork))
-    clinical, draft = paperwork.clinical, paperwork.draft
+        parts.append(_part(scene, result, context))
+    clinical, draft = context.clinical, context.draft
     return {
         **marks(review),
-        **letterhead(paperwork.site, today),
-        "paper": draft.paper or paperwork.site.paper,
+        **letterhead(context.site, today),
+        "paper": draft.paper or context.site.paper,
         "name": wording.patient_name(review.patient_name),
         "id": wording.patient_id(review.patient_id),
         "age": wording.one_line(clinical.age),
-        "study": _study(review, paperwork),
+        "study": _study(review, context),
         "question": wording.paragraphs(clinical.question),
         "referrer": wording.one_line(clinical.referrer),
         "interpretation": wording.paragraphs(draft.interpretation),
         "behind": _BEHIND if draft.is_behind(review.current_ids) else None,
-        "signed": paperwork.signature and _signed(paperwork.signature),
-        "number": paperwork.number,
-        "replaces": next((_signed(it) for it in paperwork.earlier if it.number == paperwork.number - 1), None),
-        "left_out": [_left_out(review, protocol, reason) for protocol, reason in review.stale.items()],
+        "signed": context.signature and _signed(context.signature),
+        "number": context.number,
+        "replaces": next((_signed(it) for it in context.earlier if it.number == context.number - 1), None),
+        "left_out": [_left_out(review, name, reason) for name, reason in review.stale.items()],
         "without": [wording.SECTIONS[each].lower() for each in draft.without],
-        "parts": parts or [_part(scene, None, paperwork)],
-        **appendix(review, paperwork),
+        "parts": parts or [_part(scene, None, context)],
+        **appendix(review, context),
     }
 
 
@@ -246,31 +247,31 @@ def _signed(signature: Signature) -> Json:
     return {"by": wording.one_line(signature.by), "time": f"{time:%Y-%m-%d %H:%M %Z}".strip()}
 
 
-def _study(review: Review, paperwork: ReportContext) -> str:
+def _study(review: Review, context: ReportContext) -> str:
     anatomy = "a template brain" if review.is_template else "the patient’s MRI"
-    if not (runs := [each for _, each in paperwork.runs if each.n_sensors]):
-        return f"MEG on {anatomy}" if review.results or paperwork.runs else f"{wording.capitalized(anatomy)} only"
+    if not (runs := [each for _, each in context.runs if each.n_sensors]):
+        return f"MEG on {anatomy}" if review.results or context.runs else f"{wording.capitalized(anatomy)} only"
     dates = listed(sorted({each.date for each in runs if each.date}))
     systems = " and ".join(sorted({f"{each.system}, {each.n_sensors} sensors" for each in runs}))
     length = f"{count_of(len(runs), 'run')}, {sum(each.seconds for each in runs):.0f} s"
     return f"MEG{f' of {dates}' if dates else ''} ({systems}; {length}) on {anatomy}"
 
 
-def _left_out(review: Review, protocol: str, reason: str) -> str:
-    title = review.results[protocol].title if protocol in review.results else wording.words(protocol)
+def _left_out(review: Review, name: str, reason: str) -> str:
+    title = review.results[name].heading if name in review.results else wording.words(name)
     return f"The result “{title}” is out of date and was left out of this report. {reason}"
 
 
-def _part(scene: Scene, result: Result | None, paperwork: ReportContext) -> Json:
+def _part(scene: Scene, result: Result | None, context: ReportContext) -> Json:
     """Of one result, or with None of the anatomy alone."""
     review, figures = scene.review, Figures(scene, result)
     return {
-        "title": result.title if result else "Anatomy only",
+        "title": result.heading if result else "Anatomy only",
         "key": figures.key(),
         "statements": wording.statements(review, result),
         "gauges": [asdict(each) for each in result.gauges] if result else [],
         "verdict": result and wording.verdict(result),
         "warnings": wording.warnings_of(review, result),
-        "details": result and details(scene, result, figures, paperwork.draft.without),
-        **provenance(review, result, paperwork),
+        "details": result and details(scene, result, figures, context.draft.without),
+        **provenance(review, result, context),
     }

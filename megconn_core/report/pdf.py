@@ -46,12 +46,12 @@ def write_pictures(review: Review, folder: Path, progress: Progress = silent) ->
 
 def _pictures(review: Review) -> dict[str, Json]:
     scene, pictures = Scene(review), {}
-    for protocol, result in review.current.items():
+    for name, result in review.current.items():
         drawn = details(scene, result, Figures(scene, result))
         shaped = [
             (shape, each) for key, shape in (_SHAPES | dict.fromkeys(_CHARTS, "chart")).items() for each in drawn[key]
         ]
         for number, (shape, data) in enumerate(shaped, start=1):
             title = "-".join(re.findall(r"[a-z]+", data.get("name", data["title"].partition(" · ")[0]).lower()))[:48]
-            pictures[f"{protocol}-{number:02}-{title}.png"] = {"shape": shape, "data": data}
+            pictures[f"{name}-{number:02}-{title}.png"] = {"shape": shape, "data": data}
     return pictures or {"anatomy.png": {"shape": "row", "data": Figures(scene, None).key()}}

@@ -118,7 +118,7 @@ def map_value(of_map: Map, value: float) -> str:
 def statements(review: Review, result: Result | None) -> tuple[str, ...]:
     if result is None:
         return _anatomy_statements(review)
-    if norms_name(result.protocol) not in review.current:
+    if norms_name(result.name) not in review.current:
         return result.statements
     return result.beside_norms or (*result.statements, _SINCE_COMPARED)
 

@@ -1,4 +1,4 @@
-"""What one protocol gives for one patient."""
+"""What one analysis gives for one patient."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -82,6 +82,8 @@ class Result:
     probe: SeedModel | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
     gap: Gap | None = None  # where a resection has taken sources out of the maps' grid
+    # The name of the analysis that it is of, or that it compares. A case gives it on loading, and never stores it.
+    analysis: str = ""
     # Such a result may state findings though it has no `mapped_findings`, and its sentences may name files.
     is_format_1: bool = field(default=False, metadata={"if_absent": True})
 
@@ -89,6 +91,18 @@ class Result:
     def key_map(self) -> str | None:
         """The name of the map that leads the report. Only a stated finding's map does."""
         return self.mapped_findings[0].map if self.mapped_findings else None
+
+    @property
+    def name(self) -> str:
+        """That of its folder in the case, as "tumor", "left_hand" or "change_left_hand"."""
+        if not self.analysis:
+            return self.protocol
+        return self.protocol.removesuffix(self.compared) + self.analysis if self.compared else self.analysis
+
+    @property
+    def heading(self) -> str:
+        """The title, with the analysis's name if the user has given it one."""
+        return self.title if self.name == self.protocol else f"{self.title} ({self.analysis.replace('_', ' ')})"
 
     def with_gap_blank(self) -> "Result":
         """Its maps on all the sources that a brain without a resection has, with NaN on those that are gone."""
@@ -111,6 +125,7 @@ class Result:
         # Exported files are named after these, and a stored result may come from someone else.
         for name in (
             self.protocol,
+            self.name,
             *self.maps,
             *(each.name for each in self.maps.values()),
             *self.tables,

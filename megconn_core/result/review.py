@@ -1,7 +1,9 @@
 """A case as the window and the report see it: data only, and no way to change it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field, with_config
 
 from ..findings import Finding
 from ..geometry import Surface, Volume, Warp
@@ -10,9 +12,14 @@ from .masks import MaskStyle
 from .result import Result
 
 
-def norms_name(protocol: str) -> str:
-    """Of the result that compares a protocol's with norms."""
-    return f"norms_{protocol}"
+def norms_name(analysis: str) -> str:
+    """The name of the result that compares an analysis with norms."""
+    return f"norms_{analysis}"
+
+
+def change_name(analysis: str) -> str:
+    """The name of the result that compares an analysis with an earlier visit's."""
+    return f"change_{analysis}"
 
 
 @dataclass(frozen=True)
@@ -44,13 +51,14 @@ class Viewpoint:
     cut: Literal["axial", "coronal", "sagittal"] | None = None
 
 
+@with_config(ConfigDict(serialize_by_alias=True, validate_by_name=True))
 @dataclass(frozen=True)
 class Bookmark:
     """A view for the report. It holds no picture, so it can never show an outdated map."""
 
     caption: str
     viewpoint: Viewpoint
-    protocol: str
+    result: Annotated[str, Field(alias="protocol")]  # its name
     made_on: str  # the ID of the result that the caption was written about
     map: str
     opacity: float
@@ -71,11 +79,11 @@ class Review:
     cortex: dict[str, Surface]  # "left" and "right"
     masks: dict[str, Volume]  # the user's, as "lesion", on the T1's voxels
     findings: tuple[Finding, ...]  # about the anatomy; each result repeats them among its own
-    results: dict[str, Result]  # by protocol, the latest first; empty after `megconn anatomy`
-    stale: dict[str, str]  # protocol: why its result no longer matches the case
+    results: dict[str, Result]  # by name, the latest first; empty after `megconn anatomy`
+    stale: dict[str, str]  # by name: why a result no longer matches the case
     warp: Warp | None = None
     bookmarks: tuple[Bookmark, ...] = ()
-    result_ids: dict[str, str] = field(default_factory=dict)  # by protocol; an ID changes with inputs and settings
+    result_ids: dict[str, str] = field(default_factory=dict)  # by name; an ID changes with inputs and settings
     mask_styles: dict[str, MaskStyle] = field(default_factory=dict)
     contacts: tuple[Contact, ...] = ()
     dipoles: tuple[Dipole, ...] = ()
@@ -98,5 +106,5 @@ class Review:
 
     def is_current(self, bookmark: Bookmark) -> bool:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)
-        same_result = self.result_ids.get(bookmark.protocol) == bookmark.made_on
-        return has_seed and same_result and bookmark.protocol not in self.stale
+        same_result = self.result_ids.get(bookmark.result) == bookmark.made_on
+        return has_seed and same_result and bookmark.result not in self.stale

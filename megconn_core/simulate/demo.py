@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from ..case.folder import is_case
-from ..case.inputs.new_inputs import NewInputs
+from ..case.inputs.new_inputs import ForAnalysis, NewInputs
 from ..case.locks import begin
 from ..case.record import read_record
-from ..case.run.commands import run_protocol
+from ..case.run.commands import run_analysis
 from ..errors import InputError, writing_to
 from ..progress import Progress, silent
 from ..protocols import find_protocol
@@ -48,7 +48,7 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
     if find_protocol(protocol).name not in PATIENTS:
         raise InputError(f"The {protocol} protocol has no demo. Choose one of {', '.join(PATIENTS)}.")
     if _holds_demo(folder, protocol):
-        return run_protocol(folder, protocol, NewInputs(), {}, progress, report=True)
+        return run_analysis(folder, ForAnalysis(protocol), NewInputs(), {}, progress, report=True)
 
     if not is_case(folder):
         begin(folder)
@@ -62,7 +62,7 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
     given = replace(
         given, patient_name="Simulated patient", patient_id=f"SIMULATED-{[*PATIENTS].index(protocol) + 1:03}"
     )
-    return run_protocol(folder, protocol, given, {}, progress, report=True)
+    return run_analysis(folder, ForAnalysis(protocol), given, {}, progress, report=True)
 
 
 def _holds_demo(folder: Path, protocol: str) -> bool:

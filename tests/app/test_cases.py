@@ -56,7 +56,7 @@ def test_a_recording_that_is_gone_is_asked_for_only_to_compute(show, sample_copy
     assert "does not hold the same" in answer(window, "Choose")
     while not jobs:
         QApplication.processEvents()
-    assert (jobs, window.host.case.missing) == (["analyze"], [])
+    assert (jobs, window.host.case.missing) == (["run"], [])
 
 
 def test_twenty_cases_leave_nothing_behind(show, tmp_path):

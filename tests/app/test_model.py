@@ -88,7 +88,7 @@ def test_a_current_result_is_shown_before_a_stale_one():
     review = simulated_review()
     results = dict.fromkeys(("tumor", "other"), review.results["tumor"])
     model = ReviewModel(replace(review, results=results, stale={"tumor": "The mask has changed."}))
-    assert (model.protocol, model.stamps) == ("other", ["SIMULATED"])
+    assert (model.name, model.stamps) == ("other", ["SIMULATED"])
     model.choose_result("tumor")
     assert model.stamps == ["SIMULATED", "OUT OF DATE"]
 

@@ -1,4 +1,4 @@
-"""The page's layout: a run at a time."""
+"""The page's layout: one run of one analysis at a time."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +8,8 @@ from PyQt6.QtWidgets import QTabWidget, QWidget
 
 from megconn_core.case.cleaning_check import load_run_check
 from megconn_core.choices import State
-from megconn_core.report.wording import capitalized
+from megconn_core.findings import Severity
+from megconn_core.report.wording import capitalized, words
 from megconn_core.steps import Standing, Step
 
 from ...host import Host
@@ -26,16 +27,21 @@ _REFIT = (
     "The bad sensors or the settings have changed, so the components must be fitted again. An analysis does that too."
 )
 _STORED = "Every choice is stored at once, and every later analysis of this case honors it."
+_STORED_FOR = "Every choice is stored at once. Sensors and time hold for all analyses, and components for {} alone."
 
 
-def load(session: Session) -> Runs:
-    checks = [load_run_check(session.folder, run.sha256) for run in session.record.inputs.meg]
-    models = [CleaningModel(session, run, check) for run, check in enumerate(checks) if check]
-    return [(model, patterns(model)) for model in models] if all(checks) else []
+def load(session: Session, name: str | None = None) -> Runs:
+    """The runs of an analysis, by default the one that most needs a look. None, unless all have been examined."""
+    record = session.record
+    name = session.to_check if name is None else name
+    kind, runs = session.now.cleaning_kind(name), record.runs_of(name)
+    checks = {record.inputs.meg.index(run): load_run_check(session.folder, run.sha256, kind) for run in runs}
+    models = [CleaningModel(session, name, run, check) for run, check in checks.items() if check]
+    return [(model, patterns(model)) for model in models] if all(checks.values()) else []
 
 
 def build(host: Host, runs: Runs) -> Page:
-    return CleaningPage(host, runs) if runs else not_prepared(host, Step.CLEANING)
+    return CleaningPage(host, runs) if runs else not_prepared(host, Step.CLEANING, host.case.to_check)
 
 
 class SpectraTab(QWidget):
@@ -73,17 +79,16 @@ class MovementTab(QWidget):
 class CleaningPage(Page):
     def __init__(self, host: Host, runs: Runs) -> None:
         super().__init__(host)
-        self._runs, self._holder, self._findings = runs, column(margins=(0, 4, 10, 6)), column()
-        for (model, _), run in zip(runs, host.case.record.inputs.meg, strict=True):
-            model.earlier = host.memory.setdefault(f"cleaning/earlier/{run.sha256}", [])
-        names = {index: f"{index + 1}. {model.name}" for index, (model, _) in enumerate(runs)}
-        self.runs = Choice("Run", names, self._choose).narrow()
+        self._holder, self._findings = column(margins=(0, 4, 10, 6)), column()
+        names = {name: words(name) for name in host.case.record.settings}
+        self.analyses = Choice("Analysis", names, self._choose_analysis, "Each has its own filters and components")
+        self.runs = Choice("Run", {}, self._choose).narrow()
         tip = "The patient’s state wherever no stretch is marked otherwise. An analysis uses one state only."
         states = {state: state.capitalize() for state in State}
         self.states = Choice("State", states, lambda state: self._edit(partial(self.model.set_state, state)), tip)
         self.totals, self._state = label(role="strong", wrap=True), label(role="muted", wrap=True)
         self.handling = label(role="muted", wrap=True)
-        self.refit_button = button("Fit the components again", partial(host.prepare, Step.CLEANING))
+        self.refit_button = button("Fit the components again", lambda: host.prepare(Step.CLEANING, self._name))
         self._refit = frame(column(label(_REFIT, "warning", wrap=True), self.refit_button))
         self.undo_button = button("Undo", self._undo, "Take back the last choice in this run (Ctrl+Z)", "tool")
         self.reset_button = button(
@@ -92,15 +97,16 @@ class CleaningPage(Page):
         self.accept_button = button("Accept", self._accept, "Note that the cleaning was checked, and go on", "primary")
         self.commands["undo"] = self._undo
         facts = self.handling, label("WHAT IS LEFT OUT", "heading"), self.totals, self._findings, self._refit
-        top = panel(label("RUN", "heading"), self.runs, row(label("State"), self.states), *facts, STRETCH)
+        several = (label("ANALYSIS", "heading"), self.analyses.narrow()) if len(names) > 1 else ()
+        top = panel(*several, label("RUN", "heading"), self.runs, row(label("State"), self.states), *facts, STRETCH)
         bottom = column(
             self._state, row(self.undo_button, self.reset_button), self.accept_button, margins=(14, 0, 10, 8)
         )
         self.setLayout(row(self.split("cleaning", (frame(column(top, bottom)), 268), (frame(self._holder), 0))))
-        self._choose(min(host.memory.get("cleaning/run", 0), len(runs) - 1))
+        self._show_runs(runs)
 
     def refresh(self) -> None:
-        model, status = self.model, self.host.case.statuses[Step.CLEANING]
+        model, status = self.model, self.host.case.cleaning_status(self.model.analysis)
         removed = sum(component.artifact is not None for component in model.components)
         others = {
             state: sum(each.stop_s - each.start_s for each in model.states if each.reason == state)
@@ -113,17 +119,52 @@ class CleaningPage(Page):
             f"Components: {removed} of {len(model.components)}"
             + "".join(f"\nMarked {state}: {seconds:.0f} s" for state, seconds in others.items() if seconds)
         )
-        words = model.check.handling
-        self.handling.setText(words and f"{capitalized(words)}.")
+        self.handling.setText(model.check.handling and f"{capitalized(model.check.handling)}.")
         self.states.show_value(model.choices.state)
         refill(self._findings, *finding_labels(model.findings))
         is_stale = status.standing is Standing.STALE
         self._refit.setVisible(is_stale)
-        self._state.setText(status.reason if status.standing is Standing.DONE and status.reason else _STORED)
+        stored = _STORED_FOR.format(words(model.analysis).lower()) if model.has_own_removals else _STORED
+        self._state.setText(status.reason if status.standing is Standing.DONE and status.reason else stored)
         self.refit_button.setEnabled(not self.host.doing)
         self.accept_button.setEnabled(not is_stale)
         self.undo_button.setEnabled(model.can_undo)
         self._parts[self.tabs.currentIndex()].refresh()
+
+    @property
+    def _name(self) -> str | None:
+        return self.model.analysis or None
+
+    def _choose_analysis(self, name: str) -> None:
+        def show(runs: Runs | None) -> None:
+            self.setEnabled(True)
+            self.analyses.show_value(self.model.analysis)
+            if runs:
+                self._show_runs(runs)
+            elif runs is not None:
+                self.host.prepare(Step.CLEANING, name)
+
+        self.host.case.looked_at = name
+        self.setEnabled(False)
+        self.host.later_or_none(self, partial(load, self.host.case, name), show)
+
+    def _show_runs(self, runs: Runs) -> None:
+        """It starts on the run that was on show, or else on the first with a warning."""
+        self._runs, memory, sources = runs, self.host.memory, self.host.case.record.inputs.meg
+        models = [model for model, _ in runs]
+        for model in models:
+            # An undo restores all of a run's choices, so it cannot reach back past those made in another analysis.
+            key = f"cleaning/earlier/{sources[model.run].sha256}"
+            if memory.get(key, (None,))[0] != model.analysis:
+                memory[key] = model.analysis, []
+            model.earlier = memory[key][1]
+        self.host.case.looked_at = models[0].analysis
+        self.analyses.show_value(models[0].analysis)
+        self.runs.offer({index: f"{model.run + 1}. {model.name}" for index, model in enumerate(models)})
+        warned = (
+            at for at, model in enumerate(models) if any(it.severity is not Severity.NOTE for it in model.findings)
+        )
+        self._choose(min(memory.get("cleaning/run", next(warned, 0)), len(runs) - 1))
 
     def _choose(self, run: int) -> None:
         self.host.memory["cleaning/run"] = run
@@ -162,7 +203,7 @@ class CleaningPage(Page):
         def accept() -> None:
             for model, _ in self._runs:
                 model.drop_orphans()
-            self.host.case.accept(Step.CLEANING)
+            self.host.case.accept(Step.CLEANING, self._name)
 
         if self.host.edit(accept):
             self.host.step_wanted.emit(Step.MASKS)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
-from megconn_core.case.export.files import export_masks
 from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
 from megconn_core.case.onset import remove_points
 from megconn_core.case.scans import remove_scan
@@ -61,7 +60,7 @@ class Files:
         if not path.name.lower().endswith(sum(_FORMATS.values(), ())):
             path = path.with_name(path.name + _FORMATS[kind or formats[0]][0])
         done = partial(show_message, self._page, "Exported.", str(path), error=False)
-        task = partial(export_masks, self._host.case.folder, path, names, space)
+        task = partial(self._host.case.export_masks, path, names, space=space)
         write = partial(self._host.on_thread, "Exporting", task, lambda _: done())
         if path.exists() and path != Path(name):  # the file dialog asked about the name as it was typed
             confirm(self._page, f"Replace {path.name}?", "A file of that name exists.", "Replace", write)

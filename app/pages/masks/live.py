@@ -118,8 +118,8 @@ class LiveNumbers(QWidget):
     def _update(self) -> None:
         session = self._host.case
         stale = self._host.case.review.stale if self._host.case.review else {}
-        protocol = session.previewed if session.previewed in stale else next(iter(stale), session.protocol)
-        self._host.analyze(protocol, session.record.settings.get(protocol, {}))
+        latest = session.record.latest or session.protocol
+        self._host.analyze_again(session.previewed if session.previewed in stale else next(iter(stale), latest))
 
 
 def _grid(table: Table) -> QGridLayout:

@@ -166,6 +166,6 @@ class DicomDialog(QDialog):
             "export_dicom",
             self.model.folder,
             lambda lines: show_message(window, "The DICOM files are written.", "\n".join(lines), error=False),
-            target=str(target),
+            folder=str(target),
             **self.model.options,
         )

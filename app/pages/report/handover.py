@@ -66,7 +66,7 @@ class FilesDialog(QDialog):
             folders = {kind: str(place / kind) for kind, box in self.boxes.items() if box.isChecked()}
             host, done = self._host, partial(_tell, self._window, "Exported.")
             self.accept()
-            host.in_worker("Exporting files", "export_files", host.case.folder, done, folders=folders)
+            host.in_worker("Exporting files", "export_files", host.case.folder, done, **folders)
 
 
 def _ask_for_folder(host: Host, parent: QWidget, title: str) -> Path | None:

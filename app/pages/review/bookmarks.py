@@ -44,7 +44,7 @@ class Bookmarks(QWidget):
             refill(self._cards, *(cards or [label(_NONE, "muted", wrap=True)]), STRETCH)
 
     def _card(self, index: int, bookmark: Bookmark, is_current: bool) -> QFrame:
-        session, result = self._host.case, self._model.review.results.get(bookmark.protocol)
+        session, result = self._host.case, self._model.review.results.get(bookmark.result)
         shown = result.maps.get(bookmark.map) if result else None
         subject = (
             f"{shown.label} · {words(shown.band)}"
@@ -55,7 +55,7 @@ class Bookmarks(QWidget):
         )
 
         def recaption(caption: str) -> None:
-            self._host.edit(partial(session.recaption_bookmark, index, caption))
+            self._host.edit(partial(session.change_bookmark, index, caption=caption))
 
         actions: dict[str, Callable[[], object]] = {
             "Show": partial(self._recall, bookmark),

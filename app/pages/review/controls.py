@@ -31,7 +31,7 @@ class Controls(QWidget):
     def __init__(self, model: ReviewModel, cut: Callable[[Plane | None], None]) -> None:
         super().__init__()
         self._model = model
-        titles = {protocol: result.title for protocol, result in model.review.results.items()}
+        titles = {name: result.heading for name, result in model.review.results.items()}
         self.results = self._choice("Result", titles, model.choose_result)
         self.measures = self._choice("Map", {}, model.choose_measure)
         sides = {None: "Both sides"} | {side: f"{side.capitalize()} only" for side in Side}
@@ -64,10 +64,10 @@ class Controls(QWidget):
 
     def refresh(self) -> None:
         model = self._model
-        if model.protocol != self._protocol:
+        if model.name != self._name:
             self._fill()
         for choice, value in (
-            (self.results, model.protocol),
+            (self.results, model.name),
             (self.hemispheres, model.hemisphere),
             (self.cuts, model.cut),
         ):
@@ -103,7 +103,7 @@ class Controls(QWidget):
     def _fill(self) -> None:
         """The lists that depend on the result."""
         model = self._model
-        self._protocol = model.protocol
+        self._name = model.name
         clear(self._bands)
         self.band_buttons = {band: self._band_button(band) for band in model.bands}
         for index, each in enumerate(self.band_buttons.values()):

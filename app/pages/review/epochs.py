@@ -88,7 +88,7 @@ class Epochs(QWidget):
             return
         if self.model is None or self.model.choice is not result.epochs:
             # Ticks outlast a change of page and a canceled update, but never the result that they were set in.
-            memory, made_on = self._host.memory, self._review.review.result_ids.get(result.protocol)
+            memory, made_on = self._host.memory, self._review.review.result_ids.get(result.name)
             self.model = self.traces.model = EpochsModel(result.epochs, memory.get("epochs", {}).get(made_on))
             memory["epochs"] = {made_on: self.model.chosen}
             self._fill(self.model)
@@ -147,7 +147,7 @@ class Epochs(QWidget):
             self.refresh()
 
     def _update(self) -> None:
-        if self.model and (protocol := self._review.protocol):
+        if self.model and (name := self._review.name):
             # So that the Analysis page shows the new choice, and does not undo it with what it remembers.
-            self._host.memory.pop(f"settings/{protocol}", None)
-            self._host.analyze(protocol, self.model.settings(self._host.case.record.settings[protocol]))
+            self._host.memory.pop(f"settings/{name}", None)
+            self._host.analyze_again(name, self.model.settings(self._host.case.record.settings[name]))

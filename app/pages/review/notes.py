@@ -24,11 +24,11 @@ class Notes(QWidget):
         self._fill()
 
     def refresh(self) -> None:
-        if self._model.protocol != self._protocol:
+        if self._model.name != self._name:
             self._fill()
 
     def _fill(self) -> None:
-        self._protocol, result = self._model.protocol, self._model.result
+        self._name, result = self._model.name, self._model.result
         statements = wording.statements(self._model.review, result)
         findings = wording.findings_of(self._model.review, result)
         sections = {

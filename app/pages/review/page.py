@@ -203,10 +203,10 @@ class ReviewPage(Page):
 
     def _cursor_settled(self) -> None:
         model = self.model
-        if model.protocol and model.protocol not in self._probed:
-            self._probed.add(model.protocol)
+        if model.name and model.name not in self._probed:
+            self._probed.add(model.name)
             folder = self.host.case.folder
-            self.host.later(self, partial(_load_probe, folder, model.protocol), partial(self._attach, model.protocol))
+            self.host.later(self, partial(_load_probe, folder, model.name), partial(self._attach, model.name))
         if self.spectrum:
             self._spectrum_title.setText(title := self._show_inset(self.spectrum))
             self._insets.setVisible(bool(title))
@@ -228,10 +228,10 @@ class ReviewPage(Page):
         absent = "NO SOURCE AT THE CURSOR" if model.probe else "FOR SPECTRA, ANALYZE AGAIN"
         return "SPECTRUM AT THE CURSOR" if spectrum else absent
 
-    def _attach(self, protocol: str, probe: SeedModel | None) -> None:
+    def _attach(self, name: str, probe: SeedModel | None) -> None:
         from ...views.plot import Plot
 
-        self.model.attach_probe(protocol, probe)
+        self.model.attach_probe(name, probe)
         if self.spectrum is None:
             self.spectrum = Plot()
             self._insets.addWidget(self.spectrum)
@@ -287,21 +287,21 @@ class ReviewPage(Page):
 
     @property
     def _to_compare(self) -> str | None:
-        """The protocol of the comparison on show, unless that must be analyzed again first."""
-        derivation = self.host.case.derivations.get(self.model.protocol or "")
+        """The name of the analysis that the result on show compares, unless that must be analyzed again first."""
+        derivation = self.host.case.derivations.get(self.model.name or "")
         return (
             derivation.derived_from if derivation and derivation.derived_from not in self.model.review.stale else None
         )
 
     def _analyze_again(self) -> None:
-        if (protocol := self._to_compare) and self.model.protocol == norms_name(protocol):
-            norms.compare_again(self, self.host, norms_name(protocol))
-        elif protocol:
-            visits.compare_again(self, self.host, protocol)
-        elif protocol := self.model.protocol:
-            self.host.analyze(protocol, self.host.case.record.settings.get(protocol, {}))
+        if (name := self._to_compare) and self.model.name == norms_name(name):
+            norms.compare_again(self, self.host, norms_name(name))
+        elif name:
+            visits.compare_again(self, self.host, name)
+        elif name := self.model.name:
+            self.host.analyze_again(name)
 
 
-def _load_probe(folder: Path, protocol: str) -> SeedModel | None:
+def _load_probe(folder: Path, name: str) -> SeedModel | None:
     import_module("...views.plot", __package__)  # slow too, and only wanted with a probe
-    return load_probe(folder, protocol)
+    return load_probe(folder, name)

@@ -65,8 +65,8 @@ class Plots(QWidget):
 
     def refresh(self) -> None:
         result = self._model.result
-        if result and self.isVisible() and (result.protocol, self._model.matrices) != self._shown_for:
-            self._shown_for = result.protocol, self._model.matrices
+        if result and self.isVisible() and (result.name, self._model.matrices) != self._shown_for:
+            self._shown_for = result.name, self._model.matrices
             clear(self._grid)
             for index, card in enumerate(self._cards(result)):
                 self._grid.addWidget(card, *divmod(index, 2))

@@ -113,15 +113,15 @@ class Ranks(QWidget):
 class Sheet(QWidget):
     def __init__(self, model: ReviewModel) -> None:
         super().__init__()
-        self._model, self._protocol, self._curves = model, object(), row()
+        self._model, self._name, self._curves = model, object(), row()
         self.tables = Choice("Table", {}, self._show_table)
         self._caption, self.cells = label(role="muted", wrap=True), TableView()
         self.setLayout(column(self._curves, row(self.tables, STRETCH), self._caption, self.cells))
 
     def refresh(self) -> None:
         result = self._model.result
-        if result and self.isVisible() and result.protocol != self._protocol:
-            self._protocol = result.protocol
+        if result and self.isVisible() and result.name != self._name:
+            self._name = result.name
             drawn = (column(label(each.label, "strong"), Square(each), spacing=2) for each in result.curves.values())
             refill(self._curves, *drawn)
             self.tables.offer({table: table.label for table in result.tables.values()})

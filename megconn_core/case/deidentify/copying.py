@@ -11,6 +11,7 @@ from ...progress import Progress
 from ...protocols import PROTOCOLS
 from ...result import Result
 from ...temporary import Temporary
+from ...words import listed
 from ..export.destinations import Outgoing, checked_target
 from ..freshness import Snapshot
 from ..identity.gate import identity_findings
@@ -56,36 +57,40 @@ def copy_deidentified(folder: Path, progress: Progress, target: Path | str) -> l
 
 def _build(case: Outgoing, known: Identifiers, target: Path, progress: Progress) -> list[str]:
     old, results = case.now.record, case.review.results
-    own = [name for name in results if name in PROTOCOLS]
+    own = [name for name in results if name in old.settings and results[name].protocol in PROTOCOLS]
     telling = [name for name in own if any(map(known.is_in, _given_names(old, results[name])))]
-    protocols, aliases = [name for name in own if name not in telling], Aliases(old.inputs, known)
+    names, aliases = [name for name in own if name not in telling], Aliases(old, known)
     said = copy_head(case, target, aliases, progress)
-    record = copied_record(old, protocols, further_fits(case), aliases)
+    record = copied_record(old, names, further_fits(case), aliases)
     overruled = (aliases.acknowledgment(each.problem) for each in identity_findings(old))
     record.acknowledged = {str(number): each for number, each in enumerate(overruled)}
     copy_choices(case, target, aliases)
     publish_points(target, record.inputs)
     new = Snapshot.of(target, record)
-    bases = {name: new.basis(name, PROTOCOLS[name].reads) for name in protocols}
-    for name, basis in bases.items():
-        copy_result(case, name, target, aliases, basis, progress)
+    bases = {}
+    for name in names:
+        alias = aliases.analyses[name]
+        bases[alias] = new.basis(alias, PROTOCOLS[results[name].protocol].reads)
+        copy_result(case, name, target, aliases, bases[alias], progress)
     record.accepted = copy_facts(case, target, aliases, new)
     record.bookmarks = copied_bookmarks(case, aliases, ids_of(bases))
     write_record(target, record)
     if renamed := sum(old != new for old, new in aliases.contacts.items()):
         said.append(f"Contacts whose names might identify someone are numbered instead: {renamed}.")
+    if renamed_analyses := [f"{name} is {aliases.analyses[name]}" for name in names if aliases.analyses[name] != name]:
+        said.append(f"Analyses are numbered in place of their names: {listed(renamed_analyses)}.")
     said += [
-        f"“{results[name].title}” was left out, since one of its seeds, networks, events or channels is named like a "
+        f"“{results[name].heading}” was left out, since one of its seeds, networks, events or channels is named like a "
         "person. Rename that, and analyze again."
         for name in telling
     ]
-    derived = (result.title for name, result in results.items() if name not in own)
+    derived = (result.heading for name, result in results.items() if name not in own)
     return said + [f"“{title}” was left out, since it draws on data from outside the case." for title in derived]
 
 
 def _given_names(record: Record, result: Result) -> list[str]:
     """Those that a result cannot do without, and that stand in its sentences."""
-    fields, settings = PROTOCOLS[result.protocol].settings.model_fields, record.settings[result.protocol]
+    fields, settings = PROTOCOLS[result.protocol].settings.model_fields, record.settings[result.name]
     typed = [key for key, field in fields.items() if field.annotation is str]
     names = [settings[key] for key in typed if settings.get(key, fields[key].default) != fields[key].default]
     if record.inputs.seeds and "seeds" in result.summary:

@@ -13,10 +13,11 @@ from ...result import Bookmark, Result, Seed, Table
 from ...steps import Step
 from ..edits import stated
 from ..export.destinations import Outgoing
-from ..folder import cleaning_path, result_folder
-from ..freshness import ANATOMY_FACTS, CLEANING_FACTS, Snapshot, read_facts
+from ..folder import cleaning_facts_path, cleaning_path, result_folder
+from ..freshness import ANATOMY_FACTS, Snapshot, read_facts
 from ..result_files import store_result
 from ..review import load_probe
+from ..status import cleaning_facts
 from .entries import Aliases
 
 _RESULT_PARTS = (
@@ -31,11 +32,7 @@ _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registra
 def copy_choices(case: Outgoing, target: Path, aliases: Aliases) -> None:
     for run, old in zip(case.now.record.inputs.meg, case.now.choices, strict=True):
         choices = RunChoices(
-            state=old.state,
-            channels=old.channels,
-            spans=old.spans,
-            components=old.components,
-            decomposition=old.decomposition and aliases.checksum(old.decomposition)[:20],
+            state=old.state, channels=old.channels, spans=old.spans, **dict(aliases.removals(old.removals))
         )
         if kept := stated(choices, run):
             store.write_json(cleaning_path(target, aliases.checksum(run.sha256), ".json"), kept)
@@ -46,41 +43,49 @@ def copy_facts(case: Outgoing, target: Path, aliases: Aliases, new: Snapshot) ->
     old, accepted, review = case.now, {}, case.review
     told = (*review.findings, *(each for result in review.results.values() for each in result.findings))
     findings = aliases.findings(dict.fromkeys(told))
-    steps = (
-        (Step.ANATOMY, ANATOMY_FACTS, _ANATOMY_NUMBERS, old.anatomy_id, new.anatomy_id),
-        (Step.CLEANING, CLEANING_FACTS, (), old.cleaning_id, new.cleaning_id),
-    )
-    for step, path, numbers, old_id, new_id in steps:
-        if facts := read_facts(case.folder / path):
+    steps = [
+        (str(Step.ANATOMY), read_facts(case.folder / ANATOMY_FACTS), ANATOMY_FACTS, old.anatomy_id, new.anatomy_id)
+    ]
+    for name, alias in aliases.analyses.items():
+        if alias in new.record.settings:
+            path, ids = (
+                cleaning_facts_path(Path(), new.cleaning_kind(alias)),
+                (old.cleaning_id(name), new.cleaning_id(alias)),
+            )
+            steps.append((f"{Step.CLEANING}/{alias}", cleaning_facts(old, name), path, *ids))
+    for step, facts, path, old_id, new_id in steps:
+        if facts:
             codes = {each["code"] for each in facts.get("findings", ())}
-            kept = {key: facts[key] for key in numbers if key in facts}
+            kept = {key: facts[key] for key in _ANATOMY_NUMBERS if key in facts}
             kept["findings"] = [each.to_json() for each in findings if each.code in codes]
-            kept |= {"other_heads": []} if step is Step.ANATOMY else {}
+            kept |= {"other_heads": []} if step == Step.ANATOMY else {}
             store.write_json(target / path, kept | {"made_from": new_id if facts.get("made_from") == old_id else ""})
-        if old.record.accepted.get(step) == old_id:
-            accepted[step.value] = new_id
+        if old_id in old.record.accepted.values():
+            accepted[step] = new_id
     return accepted
 
 
 def copy_result(
-    case: Outgoing, protocol: str, target: Path, aliases: Aliases, basis: dict[str, Any], progress: Progress
+    case: Outgoing, name: str, target: Path, aliases: Aliases, basis: dict[str, Any], progress: Progress
 ) -> None:
     assert case.review.warp is not None
-    result = replace(without_names(case.review.results[protocol], aliases), probe=load_probe(case.folder, protocol))
+    result = without_names(case.review.results[name], aliases)
+    result = replace(result, analysis=aliases.analyses[name], probe=load_probe(case.folder, name))
     store_result(target, result, basis, case.review.warp, lambda _, fraction: progress("Copying the results", fraction))
-    timings = read_facts(result_folder(case.folder, protocol) / "summary.json").get("timings", {})
-    summary = result.summary | {"timings": timings}
-    store.write_json(result_folder(target, protocol) / "summary.json", summary)
+    timings = read_facts(result_folder(case.folder, name) / "summary.json").get("timings", {})
+    store.write_json(result_folder(target, result.name) / "summary.json", result.summary | {"timings": timings})
 
 
 def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str]) -> list[Bookmark]:
-    current = (each for each in case.review.bookmarks if each.protocol in result_ids and case.review.is_current(each))
+    """Those of the results that are copied, without their captions. `result_ids` are the copy's."""
+    copied = (each for each in case.review.bookmarks if aliases.analyses.get(each.result) in result_ids)
+    current = (each for each in copied if case.review.is_current(each))
     return [
         Bookmark(
             caption=f"Bookmark {number}",
             viewpoint=old.viewpoint,
-            protocol=old.protocol,
-            made_on=result_ids[old.protocol],
+            result=aliases.analyses[old.result],
+            made_on=result_ids[aliases.analyses[old.result]],
             map=old.map,
             opacity=old.opacity,
             threshold=old.threshold,
@@ -118,7 +123,7 @@ def _with_aliases(table: Table, aliases: Aliases) -> Table:
 
 def _without_old_sentences(result: Result) -> Result:
     """Those in which case format 1 named a run, the empty room, or the files of seeds and events."""
-    named = ("Recordings", "Sources", "Task") if result.protocol == "networks" else ("Recordings",)
+    named = ("Recordings", "Sources", "Task") if "seeds" in result.summary else ("Recordings",)
     steps = {heading: _LEFT_OUT if heading in named else text for heading, text in result.methods.steps.items()}
     has_room = result.summary["quality"].get("noise_model") == "empty room"
     return replace(

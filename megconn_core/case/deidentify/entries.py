@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from ...choices import Removals
 from ...findings import IDENTITY, Finding, note
 from ...phrases import REMOVED, Phrase, say
 from ...protocols import PROTOCOLS
@@ -16,6 +17,7 @@ from ...result.report_context import Acquisition
 from ..masks import free_name
 from ..record import (
     Acknowledgment,
+    Analysis,
     ContactSource,
     DipoleSource,
     EventSource,
@@ -53,7 +55,12 @@ _MASK_LABELS = {
 class Aliases:
     """What stands in the copy for each name and checksum of the original."""
 
-    def __init__(self, inputs: Sources, known: Identifiers) -> None:
+    def __init__(self, record: Record, known: Identifiers) -> None:
+        inputs, protocols = record.inputs, {name: record.analysis(name).protocol for name in record.settings}
+        self.analyses = {
+            name: name if name == protocol else f"{protocol}_{number}"
+            for number, (name, protocol) in enumerate(protocols.items(), start=1)
+        }
         self._salt = secrets.token_bytes(32)  # never stored, so no checksum can be matched with a file
         self.masks: dict[str, str] = {}
         self.scans: dict[str, str] = {}
@@ -91,6 +98,11 @@ class Aliases:
     def checksum(self, original: str) -> str:
         return hashlib.sha256(self._salt + original.encode()).hexdigest()
 
+    def removals(self, old: Removals) -> Removals:
+        return Removals(
+            components=old.components, decomposition=old.decomposition and self.checksum(old.decomposition)[:20]
+        )
+
     def source(self, old: Source, *, is_held: bool = False) -> dict[str, Any]:
         """The fields that all inputs have. `is_held` is for those whose content is in the case."""
         return {
@@ -102,18 +114,22 @@ class Aliases:
         }
 
 
-def copied_record(old: Record, protocols: Collection[str], fits: dict[str, Any], aliases: Aliases) -> Record:
-    """Without bookmarks and accepted steps, which name what is derived from it."""
-    settings = {
-        name: {key: value for key, value in old.settings[name].items() if key in PROTOCOLS[name].settings.model_fields}
-        for name in old.settings
-        if name in protocols
-    }
+def copied_record(old: Record, names: Collection[str], fits: dict[str, Any], aliases: Aliases) -> Record:
+    """With the analyses of those names, and without bookmarks and accepted steps, which name what is derived."""
+    settings, analyses = {}, {}
+    for name in (name for name in old.settings if name in names):
+        analysis, alias = old.analysis(name), aliases.analyses[name]
+        fields = PROTOCOLS[analysis.protocol].settings.model_fields
+        settings[alias] = {key: value for key, value in old.settings[name].items() if key in fields}
+        removals = {aliases.checksum(run): aliases.removals(each) for run, each in analysis.removals.items()}
+        runs = tuple(map(aliases.checksum, analysis.runs))
+        analyses[alias] = Analysis(protocol=analysis.protocol, runs=runs, removals=removals)
     placed = {aliases.checksum(run): matrix for run, matrix in (fits | old.placement.head_to_ras).items()}
     return Record(
         patient=Patient(name=NAME_OF_A_COPY),
         inputs=_inputs(old.inputs, aliases),
         settings=settings,
+        analyses=analyses,
         placement=Placement(head_to_ras=placed, landmarks_ras=old.placement.landmarks_ras),
     )
 
@@ -158,7 +174,9 @@ def _inputs(old: Sources, aliases: Aliases) -> Sources:
 
 def _run(old: RunSource, aliases: Aliases) -> RunSource:
     kept = old.acquisition.model_dump(include={"system", "n_sensors", "rate_hz", "seconds"})
-    return RunSource(**aliases.source(old), is_task=old.is_task, acquisition=Acquisition(**kept))
+    return RunSource(
+        **aliases.source(old), is_task=old.is_task, is_private=old.is_private, acquisition=Acquisition(**kept)
+    )
 
 
 def _numbered(names: list[str], joint: str) -> list[str]:

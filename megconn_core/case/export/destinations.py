@@ -1,13 +1,13 @@
 """Putting exported files into a user's folder: the case at one moment, the checks of a target, and the move.
 
-A hidden receipt lists what megconn wrote there. Only such files, unchanged, are ever replaced or removed.
+Only files that an earlier export of the case wrote there are ever replaced or removed.
 """
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import InputError, writing_to
@@ -18,75 +18,52 @@ from ..freshness import Snapshot, read_facts
 from ..identity.clearance import require_cleared
 from ..reports import load_for_report, report_id
 
-# Putting exported files into a folder that is the user's.
+# A file may have this ending until it is delivered, so that a program which watches the folder does not import it.
+UNFINISHED = ".part"
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
 class Delivery:
     target: Path
     scratch: Path  # where the files are written first; on the target's disk, so that moving them takes no room
-    receipt: str
-    case_id: str
-    files: dict[str, str] = field(default_factory=dict)  # checksums, by path within the folder
-    outdated: list[Path] = field(default_factory=list)
 
-    def prepare(self) -> None:
-        """All that can be refused, once the files are in `scratch`."""
-        written = sorted(path for path in self.scratch.rglob("*") if path.is_file())
-        self.files = {path.relative_to(self.scratch).as_posix(): file_digest(path) for path in written}
-        earlier = self.earlier_files()
-        for name, digest in self.files.items():
-            path = self.target / name
-            if (path.exists() or path.is_symlink()) and not self._holds(name, digest, earlier.get(name)):
-                raise InputError(
-                    f"{path} exists, and is not as an export of this case left it. Move it away, or choose another "
-                    "folder. Nothing was written."
-                )
-        gone = (name for name in earlier if name not in self.files and self._holds(name, earlier[name]))
-        self.outdated = [self.target / name for name in gone]
-        write_json(self.scratch / self.receipt, {"case": self.case_id, "files": self.files})
+    def written(self) -> dict[str, Path]:
+        """The files in `scratch`, by the path that each will have within the target."""
+        paths = sorted(path for path in self.scratch.rglob("*") if path.is_file())
+        return {path.relative_to(self.scratch).as_posix().removesuffix(UNFINISHED): path for path in paths}
 
-    def commit(self) -> None:
-        for name in self.files:
-            (self.target / name).parent.mkdir(parents=True, exist_ok=True)
-        for name in self.files:
-            (self.scratch / name).replace(self.target / name)
-        for path in self.outdated:
-            path.unlink()
-            with suppress(OSError):
+    def commit(self, earlier: Sequence[Path]) -> None:
+        """Take out the files of the earlier export, and then move the new ones in. A failure undoes both."""
+        moves = [(path, self.scratch / f"{number}.old") for number, path in enumerate(earlier)]
+        moves += [(path, self.target / name) for name, path in self.written().items()]
+        done = []
+        try:
+            for start, end in moves:
+                end.parent.mkdir(parents=True, exist_ok=True)
+                start.rename(end)
+                done.append((start, end))
+        except BaseException:
+            for start, end in reversed(done):
+                end.rename(start)
+            raise
+        for path in earlier:
+            with suppress(OSError):  # a folder that is not empty stays
                 for parent in path.relative_to(self.target).parents[:-1]:
                     (self.target / parent).rmdir()
-        (self.scratch / self.receipt).replace(self.target / self.receipt)
-
-    def earlier_files(self) -> dict[str, str]:
-        """Two patients' files must never mix in one folder."""
-        for path in self.target.glob(".megconn-*.json"):
-            if read_facts(path).get("case", self.case_id) != self.case_id and any(
-                (self.target / name).exists() for name in _listed_in(path)
-            ):
-                raise InputError(f"{self.target} holds an export of another patient or scan. Choose another folder.")
-        return _listed_in(self.target / self.receipt)
-
-    def _holds(self, name: str, *digests: str | None) -> bool:
-        path = self.target / name
-        is_inside = path.resolve().is_relative_to(self.target) and not path.is_symlink()
-        return is_inside and path.is_file() and file_digest(path) in digests
 
 
 @contextmanager
-def delivering(target: Path, kind: str, case_id: str) -> Iterator[Delivery]:
-    """Unless it is committed within the block, the target stays as it was."""
+def delivering(target: Path, tag: str) -> Iterator[Delivery]:
+    """Unless it is committed within the block, the target stays as it was. `tag` tells the case and kind of export."""
     with writing_to(target):
         is_new = not target.exists()
         target.mkdir(mode=0o700, parents=True, exist_ok=True)
-        prefix = f".megconn-unfinished-{kind}-{case_id[:8]}-"
+        prefix = f".megconn-unfinished-{tag}-"
         for leftover in target.glob(f"{prefix}*"):  # of an export that was canceled; it holds the patient's images
             shutil.rmtree(leftover, ignore_errors=True)
         scratch = Path(tempfile.mkdtemp(prefix=prefix, dir=target))
     try:
-        delivery = Delivery(target, scratch, f".megconn-{kind}.json", case_id)
-        delivery.earlier_files()  # refused before the work rather than after it
-        yield delivery
+        yield Delivery(target, scratch)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if is_new:
@@ -94,12 +71,51 @@ def delivering(target: Path, kind: str, case_id: str) -> Iterator[Delivery]:
                 target.rmdir()
 
 
+@dataclass(frozen=True)
+class Receipt:
+    """A hidden file that lists what an export wrote, with checksums.
+
+    A DICOM export has none, since an importer reads every file of its folder. Its files are known by their names.
+    """
+
+    target: Path
+    kind: str
+    case_id: str
+
+    @property
+    def path(self) -> Path:
+        return self.target / f".megconn-{self.kind}.json"
+
+    def refuse_other_case(self) -> None:
+        """Two patients' files must never mix in one folder."""
+        for path in self.target.glob(".megconn-*.json"):
+            is_other = read_facts(path).get("case", self.case_id) != self.case_id
+            if is_other and any((self.target / name).exists() for name in _listed_in(path)):
+                raise InputError(f"{self.target} holds an export of another patient or scan. Choose another folder.")
+
+    def add_to(self, delivery: Delivery) -> list[Path]:
+        """Give the files that the delivery replaces or outdates. Any other file that is in its way is refused."""
+        self.refuse_other_case()
+        files, earlier = {name: file_digest(path) for name, path in delivery.written().items()}, _listed_in(self.path)
+        ours = [name for name in files | earlier if self._holds(name, files.get(name), earlier.get(name))]
+        for path in (self.target / name for name in files if name not in ours):
+            if path.exists() or path.is_symlink():
+                raise InputError(
+                    f"{path} exists, and is not as an export of this case left it. Move it away, or choose another "
+                    "folder. Nothing was written."
+                )
+        write_json(delivery.scratch / self.path.name, {"case": self.case_id, "files": files})
+        return [*(self.target / name for name in ours), *([self.path] if self.path.exists() else [])]
+
+    def _holds(self, name: str, *digests: str | None) -> bool:
+        path = self.target / name
+        is_inside = path.resolve().is_relative_to(self.target) and not path.is_symlink()
+        return is_inside and path.is_file() and file_digest(path) in digests
+
+
 def _listed_in(receipt: Path) -> dict[str, str]:
     files = read_facts(receipt).get("files")
     return files if isinstance(files, dict) else {}
-
-
-# What exports of files share: the case at one moment, and the checks of a target.
 
 
 @dataclass(frozen=True, eq=False)

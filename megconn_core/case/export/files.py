@@ -22,7 +22,7 @@ from ..record import read_record
 from ..reports import current_final
 from ..result_files import tables_of, write_maps
 from ..scans import entry_named
-from .destinations import Outgoing, checked_target, delivering
+from .destinations import Outgoing, Receipt, checked_target, delivering
 
 _STAMPS = ("status", "simulated", "anatomy", "notice")
 
@@ -39,21 +39,26 @@ def export_files(folder: Path, progress: Progress, folders: Mapping[str, Path | 
             raise InputError(" ".join([*said, f"{folder} has no current result to export. Run a protocol on it."]))
         said.append("The case has no current result, so there are no maps, tables or pictures.")
     case_id = key_of(record.inputs.mri.sha256, record.patient.name, record.patient.id)
+    receipts = {kind: Receipt(target, kind, case_id) for kind, target in targets.items()}
     with ExitStack() as stack:
-        deliveries = {kind: stack.enter_context(delivering(to, kind, case_id)) for kind, to in targets.items()}
+        deliveries, earlier = {}, {}
+        for kind, receipt in receipts.items():
+            deliveries[kind] = stack.enter_context(delivering(receipt.target, f"{kind}-{case_id[:8]}"))
+            receipt.refuse_other_case()  # before the work rather than after it
         for kind, delivery in deliveries.items():
             with writing_to(delivery.target):
                 if case.review.results or kind == "nifti":
                     _KINDS[kind][1](case, delivery.scratch, progress)
-                delivery.prepare()
+                earlier[kind] = receipts[kind].add_to(delivery)
         case.require_unchanged()
         for kind, delivery in deliveries.items():
+            count = len(delivery.written()) - 1  # without the receipt
             with writing_to(delivery.target):
-                delivery.commit()
-            if delivery.files:
-                said.append(f"{_KINDS[kind][0]}: {len(delivery.files)} files in {delivery.target}")
-            if delivery.outdated:
-                said.append(f"Outdated files of an earlier export were removed there: {len(delivery.outdated)}.")
+                delivery.commit(earlier[kind])
+            if count:
+                said.append(f"{_KINDS[kind][0]}: {count} files in {delivery.target}")
+            if outdated := sum(not path.exists() for path in earlier[kind]):
+                said.append(f"Outdated files of an earlier export were removed there: {outdated}.")
     return [*said, "These files are not de-identified."]
 
 
@@ -69,28 +74,28 @@ def _write_nifti(case: Outgoing, target: Path, progress: Progress) -> None:
         write_volume(target / file, volume, review.simulated)
         rows.append((file, "patient", None, f"{role} mask" if role else "anatomy", None, None, None, label, None))
     assert review.warp is not None
-    for protocol, result in review.results.items():
+    for name, result in review.results.items():
         maps, bands = list(result.maps.values()), result.summary.get("bands", {})
-        (target / protocol).mkdir()
-        for done, _ in enumerate(write_maps(target / protocol, maps, review.warp), start=1):
+        (target / name).mkdir()
+        for done, _ in enumerate(write_maps(target / name, maps, review.warp), start=1):
             progress("Writing NIfTI files", done / len(maps))
-        for space, place in (("patient", protocol), ("MNI", f"{protocol}/mni")):
+        for space, place in (("patient", name), ("MNI", f"{name}/mni")):
             for each in maps:
                 hertz = " to ".join(f"{edge:g}" for edge in bands.get(each.band, ())) or None
                 about = each.measure, each.band, hertz, each.unit, each.label, each.caption
-                rows.append((f"{place}/{each.name}.nii.gz", space, protocol, *about))
+                rows.append((f"{place}/{each.name}.nii.gz", space, name, *about))
     _write_index(case, target / "index.tsv", "file space protocol measure band band_hz unit label caption", rows)
 
 
 def _write_tables(case: Outgoing, target: Path, progress: Progress) -> None:
     rows = []
-    for done, (protocol, result) in enumerate(case.review.results.items(), start=1):
-        timings = read_facts(result_folder(case.folder, protocol) / "summary.json").get("timings", {})
-        write_json(target / protocol / "summary.json", result.summary | {"timings": timings})
+    for done, (analysis, result) in enumerate(case.review.results.items(), start=1):
+        timings = read_facts(result_folder(case.folder, analysis) / "summary.json").get("timings", {})
+        write_json(target / analysis / "summary.json", result.summary | {"timings": timings})
         for name, table in tables_of(result).items():
-            write_table(target / protocol / f"{name}.tsv", table)
+            write_table(target / analysis / f"{name}.tsv", table)
             unit = result.matrices[name].unit if name in result.matrices else None
-            rows.append((f"{protocol}/{name}.tsv", protocol, unit, table.label, table.caption))
+            rows.append((f"{analysis}/{name}.tsv", analysis, unit, table.label, table.caption))
         progress("Writing tables", done / len(case.review.results))
     _write_index(case, target / "tables.tsv", "file protocol unit label caption", rows)
 

@@ -1,6 +1,8 @@
 """A case as the Python that makes it again."""
 
 import pprint
+from collections.abc import Mapping, Sequence
+from keyword import iskeyword
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +14,16 @@ from ..edits import stated
 from ..folder import T1, mask_path, points_path, scan_path
 from ..freshness import Snapshot
 from ..images import read_volume
+from ..record import Record, RunSource, Source, Sources
 
 
 def as_script(folder: Path) -> str:
     """It takes the images, masks and points from the case, where they are as they were used."""
     folder, now = folder.absolute(), Snapshot.of(folder)
     record, inputs = now.record, now.record.inputs
-    files: dict[str, Any] = {"meg": [str(run.location(folder)) for run in inputs.meg if not run.is_task]}
-    task = [run for run in inputs.meg if run.is_task]
-    several = {"task": task, "events": inputs.events, "bold": inputs.bold, "side_files": inputs.side_files}
-    files |= {name: [str(each.location(folder)) for each in sources] for name, sources in several.items() if sources}
+    shared = inputs.shared_runs
+    files: dict[str, Any] = {"meg": []} | _paths(folder, inputs, shared)
+    files |= _locations(folder, {"bold": inputs.bold, "side_files": inputs.side_files})
     files |= {} if inputs.is_template else {"mri": str(folder / T1)}
     others = {
         "freesurfer": inputs.freesurfer,
@@ -51,24 +53,59 @@ def as_script(folder: Path) -> str:
     if inputs.onset_regions or inputs.contacts:
         onset = {"contacts": [each.name for each in inputs.contacts.points if each.onset]} if inputs.contacts else {}
         lines.append(_call("case.set_onset", words_for(inputs.onset_regions) if inputs.onset_regions else "", onset))
-    for run, (source, choices) in enumerate(zip(inputs.meg, now.choices, strict=True)):
-        if stated(choices, source):
-            lines.append(_call("case.set_cleaning", run, stated(choices, source)))
+    runs = list(shared)  # in the order that the new case will have
+    for name in record.settings:
+        analysis, private = record.analysis(name), [run for run in record.runs_of(name) if run not in runs]
+        if private or analysis.removals:
+            lines.append(
+                _call("case.add_analysis", analysis.protocol, {"name": name} | _paths(folder, inputs, private))
+            )
+            runs += sorted(private, key=lambda run: run.is_task)
+    for run, source in enumerate(runs):
+        if choices := stated(now.choices[inputs.meg.index(source)], source):
+            lines.append(_call("case.set_cleaning", run, choices))
         placement = record.placement.model_dump(mode="json")
         if (matrix := placement["head_to_ras"].get(source.sha256)) or placement["landmarks_ras"]:
             chosen = {"head_to_ras": matrix, "landmarks_ras": placement["landmarks_ras"]}
             lines.append(_call("case.set_coregistration", run, chosen))
-    lines += [
-        _call(f"{name} = case.run", name, values) for name, values in record.settings.items() if name.isidentifier()
-    ]
-    for protocol, derivation in comparisons(folder, record).items():
+    analyzed = [name for name in record.settings if not record.analysis(name).is_planned]
+    lines += [line for name in analyzed for line in _analysis(record, name, runs)]
+    for name, derivation in comparisons(folder, record).items():
         places = list(now.outside_of(derivation))  # none if the earlier visit is gone
-        lines += [_call("case.compare", str(earlier), {"protocol": protocol}) for earlier in places[:1]]
-    for derivation in applied_norms(folder, record).values():
+        lines += [_call("case.compare", str(earlier), {"protocol": name}) for earlier in places[:1]]
+    for name, derivation in applied_norms(folder, record).items():
         age = derivation.age and derivation.age.given(plain_years(record.clinical.age))
-        path = next(iter(now.outside_of(derivation)), None)  # none if the file is gone
-        lines += [_call("mc.apply_norms", f"{folder.name}-script", {"norms": str(path), "age": age})] if path else []
-    return "\n".join(lines + (["case.report()"] if record.settings else [])) + "\n"
+        for path in list(now.outside_of(derivation))[:1]:  # none if the file is gone
+            lines.append(
+                _call("mc.apply_norms", f"{folder.name}-script", {"norms": str(path), "age": age, "name": name})
+            )
+    return "\n".join(lines + (["case.report()"] if analyzed else [])) + "\n"
+
+
+def _analysis(record: Record, name: str, runs: list[RunSource]) -> list[str]:
+    """The calls that set an analysis's own removals and run it. `runs` are in the new case's order."""
+    analysis, numbers = record.analysis(name), {run.sha256: number for number, run in enumerate(runs)}
+    lines = [
+        _call("case.set_cleaning", numbers[sha256], {"name": name} | removals.model_dump())
+        for sha256, removals in analysis.removals.items()
+        if sha256 in numbers
+    ]
+    own: dict[str, Any] = {} if name == analysis.protocol else {"name": name}
+    own |= {"runs": [numbers[run.sha256] for run in record.runs_of(name)]} if analysis.runs else {}
+    is_variable = name.isidentifier() and not iskeyword(name) and name not in ("case", "mc")
+    call = f"{name} = case.run" if is_variable else "case.run"
+    return [*lines, _call(call, analysis.protocol, own | record.settings[name])]
+
+
+def _paths(folder: Path, inputs: Sources, runs: list[RunSource]) -> dict[str, Any]:
+    """Runs and their events, as the arguments that give them."""
+    events = [each for run in runs for each in inputs.events if each.run == run.sha256]
+    rest, task = ([run for run in runs if run.is_task == kind] for kind in (False, True))
+    return _locations(folder, {"meg": rest, "task": task, "events": events})
+
+
+def _locations(folder: Path, sources: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
+    return {name: [str(each.location(folder)) for each in some] for name, some in sources.items() if some}
 
 
 def _call(function: str, first: object, named: dict[str, Any]) -> str:

@@ -30,12 +30,12 @@ def refusals(folder: Path) -> list[Finding]:
     if not has_anatomy(folder):
         problem = f"{folder} {_REFUSED}: it has not been analyzed yet."
         found.append(refusal("no-anatomy", problem, "Analyze it first.", "megconn run or megconn anatomy"))
-    for protocol, basis in stored_bases(folder, record).items():
-        quality = _quality(folder, protocol)
-        if reason := now.why_stale(protocol, basis):
-            found.append(stale(folder, protocol, reason))
+    for name, basis in stored_bases(folder, record).items():
+        quality = _quality(folder, name)
+        if reason := now.why_stale(name, basis):
+            found.append(stale(folder, name, reason))
         elif Grade.UNUSABLE in (quality.get("verdict"), *quality.get("grades", {}).values()):
-            problem = f"{folder} {_REFUSED}: the data of its {protocol} result are of unusable quality."
+            problem = f"{folder} {_REFUSED}: the data of its {name} result are of unusable quality."
             found.append(refusal("unusable", problem, "Mend what the report's first page names, and analyze again."))
     if mismatches := open_mismatches(now):
         remedy = "If all files are this patient's, acknowledge that with your name."
@@ -73,7 +73,7 @@ def _of_old_comparisons(now: Snapshot) -> list[Mismatch]:
         Mismatch(key=key_of(derivation.outside.path, each["message"]), problem=say("{told}", told=each["message"]))
         for name, derivation in derivations(stored_bases(now.folder, now.record)).items()
         for each in _quality(now.folder, name).get("findings", ())
-        if each["code"] == IDENTITY and not derivation.is_cleared
+        if each["code"] == IDENTITY and derivation.outside and not derivation.is_cleared
     ]
 
 

@@ -1,7 +1,7 @@
 """Read and check a case's events, seeds and BOLD matrices. Like the recordings, they stay where they are."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +17,15 @@ from ...words import listed
 from ..record import EventSource, Sources
 from .new_inputs import NewInputs
 from .origins import file_source, kept_path
+from .runs import Runs
 
 _MARGIN_MM = 4.0  # other templates' brains are a little larger
 
 
 def take_network_inputs(
-    folder: Path, kept: Sources | None, given: NewInputs, sources: Sources, recordings: Sequence[Recording]
+    folder: Path, kept: Sources | None, given: NewInputs, sources: Sources, taken: Runs
 ) -> NetworkInputs:
-    """They are entered in `sources`, whose runs are the `recordings`."""
+    """Read them, and enter them in `sources`."""
     findings: list[Finding] = []
     seeds, sources.seeds = None, None
     old = kept.seeds if kept and "seeds" not in given.without else None
@@ -42,11 +43,13 @@ def take_network_inputs(
         file_source(folder, path.name, (path,), path, findings=_about(bold.values(), path.name)) for path in paths
     )
 
-    runs = {source.sha256: run for source, run in zip(sources.meg, recordings, strict=True) if source.is_task}
-    if given.events is None:  # events go when their run does
-        files = {each.run: kept_path(folder, each) for each in (kept.events if kept else ()) if each.run in runs}
-    else:
-        files = _paired([Path(each) for each in given.events], runs)
+    runs = {source.sha256: run for source, run in zip(taken.sources, taken.recordings, strict=True) if source.is_task}
+    # Events that are given replace those of the runs that they come with. The others go when their run does.
+    meant = taken.own or [run.sha256 for run in sources.shared_runs]
+    renewed = {} if given.events is None else {checksum: runs[checksum] for checksum in runs if checksum in meant}
+    stored = (each for each in (kept.events if kept else ()) if each.run in runs and each.run not in renewed)
+    files = {each.run: kept_path(folder, each) for each in stored}
+    files |= _paired([Path(each) for each in given.events or ()], renewed)
     events, sources.events = {}, ()
     for checksum, path in files.items():
         events[checksum], about = read_events(path, runs[checksum].raw, runs[checksum].name)

@@ -35,6 +35,20 @@ class GivenScan:
 
 
 @dataclass(frozen=True)
+class ForAnalysis:
+    """The analysis that inputs come with."""
+
+    protocol: str
+    name: str | None = None  # if the user gave one; the runs that come with it are then its own
+    runs: Sequence[int] | None = None  # it is to read these of the case's runs, counted from 0; empty for the usual
+    takes_all: bool = False  # resting runs that come with it are its own even where they could be the case's
+
+    @property
+    def full_name(self) -> str:
+        return self.protocol if self.name is None else self.name
+
+
+@dataclass(frozen=True)
 class NewInputs:
     """None keeps what the case has. Images may be nibabel's, recordings MNE's."""
 
@@ -64,13 +78,16 @@ class NewInputs:
     scans: Mapping[str, GivenScan] = field(default_factory=dict)  # likewise
     acknowledged_by: str | None = None  # who states that all files are one patient's, whatever they say
     without: frozenset[str] = frozenset()  # the names of optional inputs that the case is to give up
+    analysis: ForAnalysis | None = None
 
     @property
     def is_addition(self) -> bool:
         """Whether it leaves the recordings, the T1 and the patient as they are."""
         files = self.meg, self.side_files, self.mri, self.freesurfer, self.empty_room, self.trans
         of_networks = self.task, self.events, self.seeds, self.bold
-        is_kept = all(each is None for each in (*files, *of_networks, self.patient_name, self.patient_id))
+        is_kept = all(
+            each is None for each in (*files, *of_networks, self.patient_name, self.patient_id, self.analysis)
+        )
         return is_kept and not self.without & {"empty_room", "trans", "freesurfer", "seeds"}
 
     @property

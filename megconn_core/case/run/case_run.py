@@ -1,6 +1,6 @@
 """A case's inputs made ready for computing, for the commands and the window's worker alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...choices import ExtraInputs
+from ...errors import InputError
+from ...findings import Finding
 from ...geometry import Frame, Transform
 from ...protocols import Protocol
 from ...result import Result
@@ -17,7 +19,7 @@ from ...study.account import account_of
 from ...study.noise import EmptyRoom
 from ..age import about_age
 from ..freshness import Snapshot
-from ..identity.gate import require_one_patient
+from ..identity.gate import identity_findings, require_one_patient
 from ..identity.heads import against_mri, among_runs
 from ..identity.mismatches import Mismatch
 from ..inputs.intake import Intake
@@ -29,6 +31,7 @@ class CaseRun:
     intake: Intake
     workspace: Workspace
     acknowledged_by: str | None = None
+    name: str = ""  # of the analysis that is worked on, whose removals its runs have
 
     @cached_property
     def snapshot(self) -> Snapshot:
@@ -37,27 +40,35 @@ class CaseRun:
 
     @cached_property
     def study(self) -> Study:
+        """With all the case's runs. `own_study` has those of the analysis."""
         intake, workspace, record = self.intake, self.workspace, self.intake.record
         placement, room = record.placement, record.inputs.empty_room
         landmarks = np.array(placement.landmarks_ras) if placement.landmarks_ras else None
         anatomy = intake.images.anatomy(workspace, landmarks, record.rejected_cavities)
         empty_room = EmptyRoom(intake.empty_room, room.name, room.sha256, workspace) if room else None
-        runs = []
-        for recording, source, choices in zip(intake.recordings, record.inputs.meg, self.snapshot.choices, strict=True):
+        runs, chosen = [], self.snapshot.choices_in(self.name)
+        for recording, source, choices in zip(intake.recordings, record.inputs.meg, chosen, strict=True):
             by_hand = placement.head_to_ras.get(source.sha256)
             trans = Transform(Frame.HEAD, Frame.RAS, np.array(by_hand)) if by_hand else intake.trans
             runs.append(Run(recording, source.sha256, choices, anatomy, trans, empty_room, workspace))
-        has_trans = any(run.trans for run in runs)
         return Study(
             anatomy,
             tuple(runs),
             room.name if room else None,
-            has_trans,
+            any(run.trans for run in runs),
             record.simulated,
-            (*intake.findings, *about_age(record)),
+            self._findings_with(runs),
             workspace,
             lesion_noun=record.inputs.lesion_noun,
         )
+
+    @property
+    def own_study(self) -> Study:
+        """With the runs of the analysis alone."""
+        read = {run.sha256 for run in self.intake.record.runs_of(self.name)}
+        runs = tuple(run for run in self.study.runs if run.checksum in read)
+        has_trans = any(run.trans for run in runs)
+        return replace(self.study, runs=runs, has_trans=has_trans, input_findings=self._findings_with(runs))
 
     @cached_property
     def other_heads(self) -> list[Mismatch]:
@@ -68,17 +79,13 @@ class CaseRun:
     def require_one_head(self) -> None:
         require_one_patient(self.intake.record, self.other_heads, self.acknowledged_by)
 
-    def choose(self, protocol: Protocol, settings: AnalysisSettings) -> None:
-        """In the record that is held here, which becomes the case's only if the work succeeds."""
-        self.intake.record.choose(protocol.name, settings.model_dump(mode="json"))
-
     def result(self, protocol: Protocol, settings: AnalysisSettings) -> Result:
-        self.intake.require_recordings(self.folder)
         study = self.study_for(protocol, settings)
         self.prepare(study, settings)
         with self.workspace.timing("measures"):
             result = protocol.run(replace(study, evidence=self._evidence, networks=self.intake.networks), settings)
-        return replace(result, runs=tuple(account_of(run, settings) for run in study.runs))
+        accounts = tuple(account_of(run, settings) for run in study.runs)
+        return replace(result, runs=accounts, analysis=self.name)
 
     def prepare(self, study: Study, settings: AnalysisSettings) -> None:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
@@ -93,8 +100,14 @@ class CaseRun:
         together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
-        """With only the runs that the protocol reads."""
-        return self.study.in_state(settings.state, with_task=ExtraInputs.NETWORKS in protocol.reads)
+        """With only those of the analysis's runs that the protocol reads."""
+        if not self.intake.record.runs_of(self.name):
+            raise InputError(f"The case {self.folder} has no MEG recording. Give a resting recording.", option="--meg")
+        return self.own_study.in_state(settings.state, with_task=ExtraInputs.NETWORKS in protocol.reads)
+
+    def _findings_with(self, runs: Sequence[Run]) -> tuple[Finding, ...]:
+        record, of_runs = self.intake.record, (finding for run in runs for finding in run.recording.findings)
+        return *identity_findings(record), *of_runs, *self.intake.findings, *about_age(record)
 
     @property
     def _evidence(self) -> Evidence:

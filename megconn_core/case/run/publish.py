@@ -16,8 +16,8 @@ from ...result import Column, Result, Table
 from ...result.tsv import INVISIBLE, write_table
 from ...study import AnalysisSettings, Run
 from ..cleaning_check import store_run_check
-from ..folder import SUBJECT, T1, is_case, mask_path, points_path, scan_path
-from ..freshness import ANATOMY_FACTS, CLEANING_FACTS, read_facts
+from ..folder import SUBJECT, T1, cleaning_facts_path, is_case, mask_path, points_path, scan_path
+from ..freshness import ANATOMY_FACTS, read_facts
 from ..head_check import HEAD_CHECK, HeadCheck, load_head_check
 from ..images import compact, read_volume, write_volume
 from ..inputs.intake import Intake
@@ -156,17 +156,18 @@ def _is_whole(folder: Path, images: Sequence[str]) -> bool:
 
 
 def publish_cleaning(work: CaseRun, settings: AnalysisSettings, runs: Sequence[Run]) -> None:
+    kind, made_from = work.snapshot.cleaning_kind(work.name), work.snapshot.cleaning_id(work.name)
     with work.workspace.timing("cleaning"):
         for run in runs:
-            store_run_check(work.folder, run, settings)
+            store_run_check(work.folder, run, settings, kind)
         findings = [finding.to_json() for run in runs for finding in run.cleaning_findings(settings)]
     if runs:
-        store.write_json(work.folder / CLEANING_FACTS, {"findings": findings, "made_from": work.snapshot.cleaning_id})
+        store.write_json(cleaning_facts_path(work.folder, kind), {"findings": findings, "made_from": made_from})
 
 
 def publish_result(work: CaseRun, result: Result) -> None:
-    workspace, basis = work.workspace, work.snapshot.basis(result.protocol, find_protocol(result.protocol).reads)
+    workspace, basis = work.workspace, work.snapshot.basis(result.name, find_protocol(result.protocol).reads)
     with workspace.timing("measures"):
         store_result(work.folder, work.with_timings(result), basis, work.study.anatomy.warp, workspace.progress)
     workspace.cache.prune()
-    publish_timings(work.folder, result.protocol, workspace.seconds)
+    publish_timings(work.folder, result.name, workspace.seconds)

@@ -39,7 +39,7 @@ class Cut:
 
     @property
     def name(self) -> str:
-        return f"{self.result.protocol}:{self.map.name}"
+        return f"{self.result.name}:{self.map.name}"
 
     @property
     def is_below(self) -> bool:
@@ -201,14 +201,14 @@ def key_maps(review: Review) -> list[tuple[Result, Map]]:
 def all_maps(review: Review) -> dict[str, tuple[Result, Map]]:
     """By names such as "tumor:nai_delta", those of the latest result first."""
     return {
-        f"{result.protocol}:{name}": (result, shown)
+        f"{result.name}:{name}": (result, shown)
         for result in review.results.values()
         for name, shown in result.maps.items()
     }
 
 
 def find_map(review: Review, name: str) -> tuple[Result, Map]:
-    """A name without its protocol is that of the latest result which has such a map."""
+    """A map's name alone is that of the latest result which has such a map."""
     known, wanted = all_maps(review), name.strip().removesuffix(".nii.gz").replace("/", ":")
     if found := next((each for full, each in known.items() if wanted in (full, each[1].name)), None):
         return found

@@ -63,7 +63,7 @@ def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> I
         else:
             yield Series("", f"No segmentation, as it is empty: {one_line(style.label)}")
     for result, shown in selection.maps:
-        name, comments = f"{result.protocol}_{shown.name}", _comments(review, result, shown)
+        name, comments = f"{result.name}_{shown.name}", _comments(review, result, shown)
         said = capitalized(standing(result, shown))
         dataset = parametric_map(study, next(places), source, result, shown, joined(said and f"{said}.", comments))
         yield Series(f"map_{name}", f"Parametric map. {map_heading(result, shown)}", [dataset])

@@ -12,11 +12,9 @@ from megconn_core.case.folder import mask_path
 from megconn_core.case.masks import free_name, remove_mask, restyle_mask, save_mask
 from megconn_core.case.record import RunSource, read_record
 from megconn_core.case.review import load_probe
-from megconn_core.case.run import jobs
 from megconn_core.findings import note, warning
 from megconn_core.masks.regions import tumor_regions
 from megconn_core.phrases import say
-from megconn_core.progress import silent
 from megconn_core.protocols import find_protocol
 from megconn_core.protocols.tumor.preview import TumorPreview
 from megconn_core.result.masks import MaskRole, MaskStyle
@@ -99,7 +97,7 @@ def test_the_parts_of_a_lesion_are_analyzed_as_one_and_another_role_changes_noth
     save_mask(sample_copy, "edema", lesion.with_data(lesion.data & ~core.data), style("Edema", "lesion"))
     save_mask(sample_copy, "hand", sphere(lesion, (35, 25, 35), 12), style("Hand", "eloquent"))
     (sample_copy / "results/tumor/summary.json").unlink()
-    jobs.analyze(sample_copy, silent, "tumor", read_record(sample_copy).settings["tumor"])  # the window's Full update
+    Case(sample_copy, recorder=[].append).run("tumor")  # the window's Full update
     after = summary_of(sample_copy)
     assert 0 < core.volume_ml < 0.3 * after["lesion_ml"]
     assert after["lesion_ml"] == pytest.approx(before["lesion_ml"])

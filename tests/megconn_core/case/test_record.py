@@ -33,7 +33,7 @@ def test_a_record_comes_back_as_it_was_written(tmp_path_factory, name, note, mat
     inputs = Sources(mri=Source(name=name, path=None, sha256="1"), meg=(RunSource(name=name, path="a/b", sha256="2"),))
     record = Record(inputs=inputs, patient=Patient(name=name, id=note), draft=Draft(interpretation=note))
     record.placement = Placement(head_to_ras={"2": matrix})
-    record.choose("tumor", chosen)
+    record.settings["tumor"] = chosen
     record.log(note)
     write_record(tmp_path_factory.getbasetemp() / "record", record)
     assert read_record(tmp_path_factory.getbasetemp() / "record") == record

@@ -61,7 +61,7 @@ def test_two_visits_share_no_samples(save, tmp_path):
 
 
 def test_the_comparison_asks_before_it_reads_a_result(save, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("megconn_core.case.visits._shared_protocol", lambda *_: "tumor")
+    monkeypatch.setattr("megconn_core.case.visits._paired", lambda *_: ("tumor", "tumor"))
     cases = [create(tmp_path / str(at), save(noise_run(0).crop(at), f"{at}_raw.fif")) for at in (0, 4)]
     assert execute(build_commands(None), ["compare", *map(str, cases)]) == 2
     assert "not two visits" in capsys.readouterr().err

@@ -35,7 +35,7 @@ def case(tmp_path, monkeypatch):
 
 def make_stale(case):
     with editing_record(case.folder, "Changed a setting") as record:
-        record.choose("tumor", {"grid_mm": 5})
+        record.settings["tumor"] = {"grid_mm": 5}
 
 
 def forget_patient(case):

@@ -16,12 +16,11 @@ from megconn_core.case.freshness import Snapshot, stored_bases
 from megconn_core.case.identity.clearance import refusals
 from megconn_core.case.review import load_review
 from megconn_core.case.status import step_statuses
-from megconn_core.case.visits import compare, compare_job
+from megconn_core.case.visits import compare
 from megconn_core.cli.commands import build_commands
 from megconn_core.cli.console import execute
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine
-from megconn_core.progress import silent
 from megconn_core.steps import Standing, Step
 from support.commands import contents, status_of
 from support.visits import MOTION, two_visits
@@ -34,7 +33,8 @@ def compared(demo_case, tmp_path_factory):
     folder = tmp_path_factory.mktemp("visits")
     earlier, later = two_visits(demo_case, folder, MOTION)
     before = contents(folder)
-    assert compare_job(later, silent, str(earlier)) == "tumor"
+    entries = []
+    assert compare(earlier, later, recorder=entries.append).name == NAME and len(entries) == 1
     assert before.items() <= contents(folder).items(), "the worker only adds its result"
     return folder
 
@@ -166,7 +166,7 @@ def test_two_patients_are_compared_only_on_a_named_persons_word(visits):
         record.patient.name = "Somebody Else"
     before = [contents(each) for each in visits]
     with pytest.raises(InputError, match="earlier visit has the patient name “Somebody Else”"):
-        compare_job(later, silent, str(earlier))
+        compare(earlier, later, recorder=print)
     assert status_of("compare", earlier, later) == 2 and [contents(each) for each in visits] == before
     result = Case.open(later).compare(earlier, acknowledge_identity="Test Signer")
     assert "Somebody Else" in result.findings[0].text and "Test Signer acknowledged" in result.findings[0].text

@@ -51,7 +51,7 @@ def test_the_real_recording_gives_its_one_epoch_and_each_region_its_own_value(sa
 
 def test_chosen_epochs_do_not_pass_to_another_recording(sample_copy):
     record, raw = read_record(sample_copy), mne.io.read_raw(shared("sample/sample_raw.fif"), verbose="error")
-    record.choose("dementia", {"epoch_changes": "-1@0.0"})
+    record.settings["dementia"] = {"epoch_changes": "-1@0.0"}
     write_record(sample_copy, record)
     for changes, left in (({"patient_id": "8"}, "-1@0.0"), ({"meg": raw.crop(1)}, "")):
         Case.open(sample_copy).update(**changes)

@@ -1,0 +1,52 @@
+import pytest
+from PyQt6.QtTest import QTest
+
+from megconn_core.case.record import read_record
+from megconn_core.steps import Step
+from support.data import shared
+from support.patients import with_anatomy_of
+from support.window import answer, choose, click, drop, go, settle, text_in
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_second_analysis_is_named_run_cleaned_and_removed(show, sample_copy):
+    window = show(sample_copy)
+    click(go(window, Step.CLEANING).accept_button)
+    page = go(window, Step.ANALYSIS)
+    QTest.keyClicks(page.name, "a/b")
+    assert not page.run_button.isEnabled() and "cannot be named" in page.state.text()
+    page.name.clear()
+    QTest.keyClicks(page.name, "few components")
+    page.form.fields["ica_components"].setValue(10)
+    assert "This adds the analysis" in page.state.text()
+    click(page.run_button)
+    page = settle(window)
+    assert page.model.name == "few_components" and not page.model.review.stale
+    assert "Tumor (few components)" in page.controls.results.currentText()
+
+    page = go(window, Step.CLEANING)
+    assert (page.model.analysis, len(page.model.components)) == ("few_components", 10)
+    page.model.toggle_component(9)
+    choose(page.analyses, "tumor")
+    settle(window)
+    assert len(page.model.components) == 40 and not page.model.choices.components
+    assert "Checked and accepted." in text_in(page)
+    assert [each.is_current for each in window.host.case.analyses()] == [False, True]
+
+    page = go(window, Step.ANALYSIS)
+    click(page.remove_button)
+    answer(window, "Remove")
+    settle(window)
+    assert list(read_record(sample_copy).settings) == list(window.host.case.review.results) == ["tumor"]
+
+
+def test_the_protocol_of_a_new_case_is_kept_until_it_is_run(show, coarse_case, tmp_path):
+    window = show(None)
+    page = drop(window, shared("sample/sample_raw.fif"), shared("sample/T1.mgz"))
+    page.folder.setText(str(with_anatomy_of(coarse_case, tmp_path / "new")))
+    choose(page.protocols, "epilepsy")
+    click(page.check_button)
+    settle(window)
+    assert go(window, Step.ANALYSIS).protocols.value == "epilepsy"
+    assert go(window, Step.CLEANING).model.analysis == "epilepsy"
