@@ -117,9 +117,11 @@ def remove_analysis(folder: Path, name: str) -> None:
         record.analyses.pop(name, None)
         record.accepted.pop(f"{Step.CLEANING}/{name}", None)
         record.bookmarks = [each for each in record.bookmarks if each.result not in gone]
-        inputs, owned = record.inputs, {sha256 for each in record.analyses.values() for sha256 in each.runs}
+        before, inputs = record.inputs.model_copy(), record.inputs
+        owned = {sha256 for each in record.analyses.values() for sha256 in each.runs}
         inputs.meg = tuple(run for run in inputs.meg if not run.is_private or run.sha256 in owned)
         inputs.events = tuple(each for each in inputs.events if each.run in {run.sha256 for run in inputs.meg})
+        record.forget_placements(before)
         for each in gone:
             remove_result(folder, each)
 

@@ -309,6 +309,11 @@ class Record(BaseModel):
         own = self.analysis(name).runs
         return [run for run in self.inputs.meg if run.sha256 in own] if own else self.inputs.shared_runs
 
+    def forget_placements(self, before: Sources) -> None:
+        """Drop those of private runs that the case has given up, which would outdate the other analyses."""
+        gone = {run.sha256 for run in before.meg if run.is_private} - {run.sha256 for run in self.inputs.meg}
+        self.placement.head_to_ras = {run: each for run, each in self.placement.head_to_ras.items() if run not in gone}
+
     @property
     def simulated(self) -> bool:
         return any(source.simulated for _, source in self.inputs.by_role())

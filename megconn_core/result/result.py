@@ -101,8 +101,9 @@ class Result:
 
     @property
     def heading(self) -> str:
-        """The title, with the analysis's name if the user has given it one."""
-        return self.title if self.name == self.protocol else f"{self.title} ({self.analysis.replace('_', ' ')})"
+        """The title, after the analysis's name if the user has given it one."""
+        name = self.analysis.replace("_", " ")
+        return self.title if self.name == self.protocol else f"{name[0].upper()}{name[1:]} · {self.title}"
 
     def with_gap_blank(self) -> "Result":
         """Its maps on all the sources that a brain without a resection has, with NaN on those that are gone."""

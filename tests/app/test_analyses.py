@@ -23,7 +23,7 @@ def test_a_second_analysis_is_named_run_cleaned_and_removed(show, sample_copy):
     click(page.run_button)
     page = settle(window)
     assert page.model.name == "few_components" and not page.model.review.stale
-    assert "Tumor (few components)" in page.controls.results.currentText()
+    assert "Few components · Tumor" in page.controls.results.currentText()
 
     page = go(window, Step.CLEANING)
     assert (page.model.analysis, len(page.model.components)) == ("few_components", 10)

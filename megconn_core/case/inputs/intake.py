@@ -90,6 +90,8 @@ def take_in(folder: Path, old: Record | None, given: NewInputs, scratch: Path, w
         record.uid, record.rejected_cavities = new_uid(), []
     if kept and (kept.mri.sha256 != sources.mri.sha256 or (given.trans is not None and kept.trans != sources.trans)):
         record.placement = Placement()
+    if kept:
+        record.forget_placements(kept)
     if given.analysis and (runs.own or given.analysis.full_name in record.analyses):
         name, own = given.analysis.full_name, {"protocol": given.analysis.protocol, "runs": runs.own}
         record.analyses[name] = record.analysis(name).model_copy(update=own)

@@ -67,7 +67,7 @@ def test_each_has_its_own_settings_runs_and_result(several):
     assert current(case) == set(listed)
     seconds = [json.loads((several / f"results/{name}/summary.json").read_text())["seconds_used"] for name in listed]
     assert seconds[0] <= 12 < min(seconds[1:])
-    assert [case.result(name).heading for name in ("tumor", "plain")] == ["Tumor", "Tumor (plain)"]
+    assert case.result("plain").heading == f"Plain · {case.result('tumor').heading}"
     assert not any("sample_raw" in each.text for each in case.result("Smith_hand").findings)
 
 
@@ -117,7 +117,7 @@ def test_resting_runs_that_come_with_a_name_do_not_replace_those_of_another_anal
     assert status_of("run", "tumor", "--out", case.folder, *arguments) == 0
     assert len(current(case)) == 4 and case.analyses()[0].runs == ("first_raw.fif",)
     text = " ".join(page_texts(case.folder / "report.pdf"))
-    assert all(heading in text for heading in ("Tumor (early)", "Tumor (plain)", "Tumor (Smith hand)"))
+    assert all(heading in text for heading in ("Early · Tumor", "Plain · Tumor", "Smith hand · Tumor"))
     case.run("tumor", name="early", runs=[])
     assert case.analyses()[0].runs == ("sample_raw.fif",)
     with pytest.raises(InputError, match="same recording"):
