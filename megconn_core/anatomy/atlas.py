@@ -83,25 +83,27 @@ LOBES = ("frontal", "parietal", "temporal", "occipital", "insula", "cingulate", 
 
 
 def region_name(label: int) -> str:
-    """As a clinician reads it: "Left superior temporal gyrus"."""
+    """The name of an AAL label as a clinician reads it, such as "Left superior temporal gyrus"."""
     return _region(label).name
 
 
 def aal_name(label: int) -> str:
-    """As the atlas spells it: "Temporal_Sup_L"."""
+    """The name of an AAL label as the atlas spells it, such as "Temporal_Sup_L"."""
     return _region(label).aal_name
 
 
 def lobe_of(label: int) -> str:
+    """The lobe of an AAL label, one of `LOBES`."""
     return _region(label).lobe
 
 
 def side_of(label: int) -> Side:
+    """The hemisphere of an AAL label; "midline" for the vermis."""
     return _region(label).side
 
 
 def labels_in_lobe(lobe: str) -> list[int]:
-    """Of both sides."""
+    """The AAL labels of a lobe, in both hemispheres."""
     if lobe not in LOBES:
         raise ValueError(f"{lobe!r} is not one of {', '.join(LOBES)}")
     return [label for label, region in enumerate(_REGIONS, start=1) if region.lobe == lobe]

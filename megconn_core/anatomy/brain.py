@@ -19,7 +19,10 @@ _BRIGHTEST_CORTEX = 1.45
 
 
 def find_brain(t1: Volume, to_colin: Warp) -> Volume:
-    """On a lattice of its own. The edge moves by 3 mm at most, so a dark or bright tumor stays inside."""
+    """The brain mask, on an upright 1.5 mm lattice.
+
+    The edge moves by at most 3 mm from the warped template's, so a dark or bright tumor stays inside.
+    """
     colin = template()
     shape, affine = upright_lattice(to_colin.mni_to_ras, to_colin.to_ras(colin.inner_skull.vertices), _SPACING_MM, 5)
     carried = colin.brain.sample(to_colin.to_mni(voxel_centers(shape, affine)), order=0)
@@ -33,14 +36,14 @@ def find_brain(t1: Volume, to_colin: Warp) -> Volume:
 
 
 def with_cavities(brain: Volume, cavities: Sequence[Cavity]) -> Volume:
-    """The outline that it had before they were made, which the skull still has."""
+    """The brain mask with the cavities filled in: the outline from before surgery, which the skull still has."""
     whole = cropped(brain, _CAVITY_MARGIN)
     parts = (each.mask.resample(whole.data.shape, whole.affine).data >= 0.5 for each in cavities)
     return whole.with_data(filled(closed(np.any([whole.data, *parts], axis=0), 2.5)))
 
 
 def on_voxels_of(t1: Volume, mask: Volume) -> Volume:
-    """A mask on the T1's own voxels, without the steps of its lattice."""
+    """A mask resampled to the T1's voxels, and smoothed so that the steps of its coarser lattice do not show."""
     smooth = mask.with_data(ndimage.gaussian_filter(mask.data.astype(np.float32), 0.6))
     box, affine = box_around(t1, mask.with_data(mask.data & ~eroded(mask.data, 1)).points(), 3)
     data = np.zeros(t1.data.shape, bool)

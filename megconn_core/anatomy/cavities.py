@@ -52,7 +52,7 @@ class Tissue:
 
     @classmethod
     def of(cls, t1: Volume, brain: Volume, warp: Warp) -> "Tissue":
-        """`t1` has air at 0 and is smoothed for 2 mm."""
+        """Measure the brightness of fluid and gray matter in `t1`, which has air at 0 and is smoothed for 2 mm."""
         shape, affine = upright_lattice(warp.mni_to_ras, brain.points()[::23], SPACING_MM, _MARGIN_MM)
         image, inside = t1.resample(shape, affine).data, brain.resample(shape, affine, order=0).data
         mni, priors, template = np.zeros((*shape, 3), np.float32), np.zeros((*shape, 2), np.float32), mni_template()
@@ -89,12 +89,12 @@ def _percentile(values: Array, percent: float) -> float:
 
 
 def fluid_in(tissue: Tissue) -> Volume:
-    """All that is nearer to fluid than to gray matter in brightness, and so bone and air too."""
+    """A mask of the voxels whose brightness is nearer to fluid than to gray matter. It includes bone and air."""
     return tissue.image.with_data(tissue.image.data < tissue.between(_EDGE))
 
 
 def find_cavities(tissue: Tissue) -> Volume | None:
-    """All of them, as far as they lie inside the brain's outline."""
+    """One mask of all cavities, as far as they lie inside the brain's outline. None if there are none."""
     image = tissue.image.data
     dark = fluid_in(tissue).data & tissue.brain
     # Cut at the midline, so that a cavity which is open to a ventricle does not run on into the other side's.
@@ -116,14 +116,20 @@ def find_cavities(tissue: Tissue) -> Volume | None:
 
 
 def with_surroundings(mask: Volume, brain: Volume) -> Volume:
-    """For a warp to leave out: the brain's outline sinks into a cavity, so what lies just beyond it is not known."""
+    """A cavity's mask and the voxels just outside the brain beside it, for a warp to leave out.
+
+    The brain's outline sinks into a cavity, so those voxels may or may not have been brain.
+    """
     part = _on_lattice(mask, _REACH + 1)
     beyond = dilated(part.data, _REACH) & ~brain.resample(part.data.shape, part.affine, order=0).data
     return part.with_data(part.data | beyond)
 
 
 def outlined(found: Volume, tissue: Tissue, warp: Warp) -> tuple[Cavity, ...]:
-    """Each one, the largest first, and out to where the brain was. `warp` was fitted without them."""
+    """The separate cavities in `found`, largest first, each extended to the brain's former outline.
+
+    `warp` was fitted with the cavities left out.
+    """
     near = dilated(found.data, _REACH)
     was_brain, template = tissue.brain.copy(), mni_template().brain
     mni = warp.to_mni(voxel_centers(near.shape, found.affine)[near])

@@ -25,7 +25,7 @@ _SMALLEST_BRAIN_ML = 650
 
 
 def check_image(t1: Volume) -> list[Finding]:
-    """Raises InputError for what cannot be a scan of a head."""
+    """A warning for thick slices. Raises InputError if the size or the gray levels cannot be a head scan's."""
     extent_mm = t1.voxel_mm * t1.data.shape
     if extent_mm.min() < 60 or extent_mm.max() > 1000 or t1.voxel_ml == 0:
         size = " × ".join(f"{length:.3g}" for length in extent_mm)
@@ -42,6 +42,10 @@ def check_image(t1: Volume) -> list[Finding]:
 
 
 def check_placement(t1: Volume, placement: Placement) -> list[Finding]:
+    """Warnings for a brain that is partly cropped or blank.
+
+    Raises InputError if no head was matched, if the head is turned implausibly, or if too much of the brain is missing.
+    """
     scales = np.linalg.svd(placement.colin_to_ras[:3, :3], compute_uv=False)
     # Colin27 is a large head: adults come out at 0.78 to 1.02 of it.
     is_head_shaped = scales[0] < 1.25 and scales[2] > 0.55 and scales[0] < 1.45 * scales[2]
@@ -64,7 +68,7 @@ def check_placement(t1: Volume, placement: Placement) -> list[Finding]:
 
 
 def _check_blank(t1: Volume, placement: Placement) -> list[Finding]:
-    """A scan that was cropped and then resampled still has voxels where its slices are missing."""
+    """Warn of zeros inside the brain, which a scan has if it was cropped and then resampled."""
     points = template().brain.points()[::101]
     points = apply_affine(placement.colin_to_ras, points[template().inner_skull.signed_distance(points) < -8])
     blank = float(np.mean((from_black(t1).sample(points) < _BLANK) & (depth_in_view_mm(t1, points) > 0)))
@@ -77,6 +81,7 @@ def _check_blank(t1: Volume, placement: Placement) -> list[Finding]:
 
 
 def check_size(brain_ml: float) -> list[Finding]:
+    """A warning if the brain's volume is unusual for an adult. Raises InputError if the templates cannot fit it."""
     problem = say(
         "The brain in the MRI measures {brain_ml:.0f} mL, where an adult's has 1000 to 1700 mL.", brain_ml=brain_ml
     )
@@ -96,7 +101,10 @@ def check_size(brain_ml: float) -> list[Finding]:
 
 
 def check_contrast(tissue: Tissue, score: float) -> None:
-    """A FLAIR has dark fluid as a T1 has, and by that alone it can match the template well enough."""
+    """Raise InputError unless gray matter is darker than white matter.
+
+    A FLAIR has dark fluid as a T1 has, so it can reach a good `score` against the template.
+    """
     if score >= _LOWEST_BRAIN_SCORE and tissue.contrast < _LOWEST_CONTRAST:
         raise InputError(
             "The image is not T1-weighted: its gray matter is no darker than its white matter. That is so in a FLAIR, "
@@ -105,6 +113,7 @@ def check_contrast(tissue: Tissue, score: float) -> None:
 
 
 def check_score(score: float) -> list[Finding]:
+    """A warning if the correlation with the template is doubtful. Raises InputError if it is too low."""
     if not score >= LOWEST_SCORE:
         raise _no_match()
     if score < DOUBTFUL_SCORE:

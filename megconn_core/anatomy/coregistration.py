@@ -64,7 +64,10 @@ class Coregistration:
 
 
 def coregister(head: Head, digitization: Digitization, given: Transform | None = None) -> Coregistration:
-    """Fit by landmarks and head shape or, with `given`, only measure that. Raises InputError if it is clearly wrong."""
+    """Fit the head frame to the T1 by landmarks and head shape, and judge the fit.
+
+    A `given` transform from head to RAS is only judged. Raises InputError if the placement is clearly wrong.
+    """
     remedy = _FIT_REMEDY if given is None else _GIVEN_REMEDY
     try:
         landmarks, findings = trusted_landmarks(digitization)
@@ -109,7 +112,11 @@ def coregister(head: Head, digitization: Digitization, given: Transform | None =
 
 
 def propose(head: Head, digitization: Digitization, start: Transform | None = None, *, skin: bool = True) -> Transform:
-    """A fit that is not judged, for a user to work on: from `start` or the landmarks, and then on to the skin."""
+    """A transform from head to RAS for a user to adjust; it is not judged.
+
+    It begins at `start`, or at the landmarks' best match. With `skin`, the digitized points are then fitted to the
+    scalp.
+    """
     landmarks, _ = trusted_landmarks(digitization)
     marks = in_own_frame(head.landmarks) if landmarks is None else landmarks
     matrix = start.matrix if start else match_points(marks, head.landmarks)
@@ -190,7 +197,7 @@ def _check_helmet(head: Head, sensors: Array, remedy: str) -> list[Finding]:
 def _check_head_shape(
     head: Head, heights_mm: Array, on_skin: Array, kept: Array, covering_mm: float, remedy: str
 ) -> list[Finding]:
-    """What hair and a cap explain is warned of, and never refused."""
+    """Findings on the head shape's distance from the scalp. What hair or a cap explains is only a warning."""
     total, findings = len(kept), []
     if total >= FEWEST_POINTS:
         bare_mm = np.abs(heights_mm - covering_mm)
@@ -246,7 +253,7 @@ class _BestFit:
 def _best_fit(
     head: Head, landmarks: Array | None, digitization: Digitization, head_to_ras: Transform, *, is_given: bool
 ) -> _BestFit | None:
-    """Whose head it is does not depend on where it was placed. None with no MRI, or no points over the cranium."""
+    """The best fit to the skin, whatever placement was given. None with no MRI, or no points over the cranium."""
     head_shape, electrodes = finite_points(digitization.head_shape), finite_points(digitization.electrodes)
     if head.is_template or not has_points(digitization):
         return None
@@ -262,7 +269,7 @@ def _best_fit(
 
 
 def _check_likeness(head: Head, best: _BestFit) -> list[Finding]:
-    """Heads are so alike and so round that another person's still lies close to the skin."""
+    """Warn if the head shape's form or size is not the MRI's. Distance alone would pass another person's head."""
     excess = max(best.scales - 1, key=abs)
     size = say(
         "The digitized head is up to {excess:.0%} {which} than the MRI's.",

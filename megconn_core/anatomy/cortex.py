@@ -104,7 +104,7 @@ def _hemisphere(occupancy: Volume) -> Surface:
 
 @dataclass(frozen=True, eq=False)
 class Vertices:
-    """The left hemisphere's, then those of the right. The first of each side are an even sample of that side."""
+    """Sources on the cortex: the left hemisphere's, then the right's. Any first n of a side are evenly spread."""
 
     points: Array
     labels: Array  # indices into DESIKAN_KILLIANY
@@ -116,6 +116,7 @@ class Vertices:
         return np.arange(len(self.points)) >= self.n_left
 
     def only(self, kept: Array) -> "Vertices":
+        """The vertices that `kept` (vertices,) bool selects."""
         normals = None if self.normals is None else self.normals[kept]
         return Vertices(self.points[kept], self.labels[kept], normals, int(kept[: self.n_left].sum()))
 
@@ -126,6 +127,7 @@ class Vertices:
 
 
 def cortex_vertices(head: Head, warp: Warp, subject: Subject | None, count: int) -> Vertices:
+    """`count` sources on the FreeSurfer subject's cortex if it fits the head, and otherwise on the template's."""
     if subject is None or not has_sound_cortex(head, subject):
         return template_vertices(warp, count)
     sides = [_on_own_surface(subject.hemispheres[side], template_cortex()[side], warp, count // 2) for side in SIDES]
@@ -134,13 +136,14 @@ def cortex_vertices(head: Head, warp: Warp, subject: Subject | None, count: int)
 
 
 def template_vertices(warp: Warp, count: int) -> Vertices:
+    """`count` vertices of fsaverage5, half on each side, warped to the patient's RAS."""
     sides = [template_cortex()[side] for side in SIDES]
     points = warp.to_ras(np.concatenate([side.points_mni[: count // 2] for side in sides]))
     return Vertices(points, np.concatenate([side.labels[: count // 2] for side in sides]), None, len(points) // 2)
 
 
 def vertex_patches(vertices: Vertices, head: Head, warp: Warp) -> Grid:
-    """Each voxel near the cortex shows the nearest vertex of its own hemisphere."""
+    """A grid of the vertices, in which each voxel near the cortex shows the nearest vertex of its hemisphere."""
     points = vertices.points
     shape, affine = lattice(points.min(axis=0) - _REACH_MM, points.max(axis=0) + _REACH_MM, _VOXEL_MM)
     brain = Volume(dilated(head.brain.resample(shape, affine, order=0).data, 1), affine)
@@ -159,7 +162,7 @@ def vertex_patches(vertices: Vertices, head: Head, warp: Warp) -> Grid:
 
 
 def evenly_spread(points: Array, count: int) -> Array:
-    """Indices of points, each as far as can be from those before it."""
+    """The indices (count,) of a farthest-point sample of `points` (n, 3)."""
     axes = np.ascontiguousarray(points.T, np.float32)
     chosen, squared = np.zeros(count, int), np.full(len(points), np.inf, np.float32)
     for index in range(1, count):

@@ -34,7 +34,7 @@ OUTLIER_MM = _CUTOFFS_MM[-1]
 
 @dataclass(frozen=True, eq=False)
 class Digitization:
-    """All in the MEG's head frame, mm."""
+    """The digitized points and the sensors of a recording, in the head frame, in mm."""
 
     landmarks: Array | None  # (3, 3): LPA, nasion, RPA
     head_shape: Array  # (n, 3); n may be 0
@@ -43,7 +43,11 @@ class Digitization:
 
 
 def trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[Finding]]:
-    """Swapped ears fit with no error and turn the head upside down, so the helmet is asked which way is up."""
+    """LPA, nasion and RPA (3, 3), or None if they are missing; and a finding if swapped ears were put right.
+
+    Swapped ears fit without error but turn the head upside down, which shows in the helmet's position. Raises
+    InputError if the landmarks are implausible.
+    """
     landmarks = digitization.landmarks
     if landmarks is None or not np.isfinite(landmarks).all():
         return None, []
@@ -75,7 +79,7 @@ def trusted_landmarks(digitization: Digitization) -> tuple[Array | None, list[Fi
 
 
 def in_own_frame(landmarks: Array) -> Array:
-    """Landmarks in the head frame that they define."""
+    """LPA, nasion and RPA (3, 3) in the head frame that they define."""
     left, nasion, right = landmarks
     origin, (across, _, _) = head_axes(landmarks)
     return np.array(
@@ -84,6 +88,7 @@ def in_own_frame(landmarks: Array) -> Array:
 
 
 def finite_points(points: Array) -> Array:
+    """The rows of `points` (n, 3) without NaN or infinity."""
     return points[np.isfinite(points).all(axis=1)]
 
 
@@ -107,13 +112,14 @@ _SKINS: WeakKeyDictionary[Head, Skin] = WeakKeyDictionary()
 
 
 def skin_of(head: Head) -> Skin:
+    """The head's scalp, prepared for distance queries. It is built once for each head."""
     if head not in _SKINS:
         _SKINS[head] = Skin(head.scalp, head.scalp_is_skin)
     return _SKINS[head]
 
 
 def fit_to_skin(head: Head, landmarks: Array, head_shape: Array, electrodes: Array, start: Array) -> Array:
-    """The 4x4 matrix to RAS, by point-to-plane steps with Tukey's weights.
+    """The 4x4 matrix from head frame to RAS, refined from `start` by point-to-plane steps with Tukey's weights.
 
     A skull is nearly a ball, so head shape alone leaves the nod loose: the landmarks stay in the fit throughout.
     """

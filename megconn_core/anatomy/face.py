@@ -33,6 +33,7 @@ class Face:
 
     @classmethod
     def around(cls, brain: Volume, lesions: Sequence[Volume], mni_to_ras: Array) -> "Face":
+        """The zone to remove from a head, sparing the brain mask and the lesions with a margin."""
         parts = [(brain, _BRAIN_MARGIN_MM), *((each, _LESION_MARGIN_MM) for each in lesions)]
         spared = [(each.points(), margin + _radius_mm(each)) for each, margin in parts if each.data.any()]
         pad = _REACH_MM + max(margin for _, margin in spared)
@@ -54,11 +55,11 @@ class Face:
         return np.asarray(np.maximum(np.maximum(front, jaw), ears))
 
     def depth_mm(self, points: Array) -> Array:
-        """Positive for the points (n, 3) that are to go."""
+        """How far points (n, 3) lie inside the part that is removed; negative where they are kept."""
         return np.asarray(np.minimum(self.zone_depth_mm(points), self._away_mm(points)))
 
     def cut_image(self, image: Volume, air: float = 0) -> Volume:
-        """A voxel that so much as touches what is spared keeps its value."""
+        """The image with face and ears set to `air`. A voxel that touches the brain or a lesion keeps its value."""
         data, radius_mm = image.data.copy(), _radius_mm(image)
         for index, plane in enumerate(data):  # plane by plane, which bounds the memory
             voxels = np.argwhere(plane != air)
@@ -68,7 +69,7 @@ class Face:
         return image.with_data(data)
 
     def cut_surface(self, surface: Surface, spacing_mm: float) -> Surface:
-        """Closed, and with a new mesh: vertices that were only moved would still tell where they came from."""
+        """The surface without face and ears, as a new closed mesh. Merely moving vertices would leave their traces."""
         vertices = surface.vertices
         low = vertices.min(axis=0) - 2 * spacing_mm
         shape, affine = lattice(low, vertices.max(axis=0) + 2 * spacing_mm, spacing_mm)

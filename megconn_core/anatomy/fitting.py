@@ -18,7 +18,10 @@ from .voxels import blurred_to, from_black
 
 
 def fit_head(t1: Volume, progress: Progress = silent) -> Head:
-    """Raises InputError, whose message does not name the file, if the image is no T1 of a head or the fit fails."""
+    """The brain, skull, scalp, landmarks and MNI warp of a T1.
+
+    Raises InputError, whose message does not name the file, if the image is no T1 of a head or the fit fails.
+    """
     stage = "Fitting the head"
     progress(stage, 0)
     findings = check_image(t1)
@@ -72,7 +75,7 @@ def fit_head(t1: Volume, progress: Progress = silent) -> Head:
 
 
 def refine_warp(t1: Volume, head: Head, lesion: Volume, progress: Progress = silent) -> Warp:
-    """The warp found again with the lesion left out of the match; through it, the warp follows its surroundings."""
+    """The MNI warp, fitted again without the lesion's voxels. Inside the lesion it is interpolated from around it."""
     if not np.any(lesion.data):
         return head.warp
     stage = "Fitting the atlas around the lesion"

@@ -48,7 +48,10 @@ _FARTHEST_MM = 1.5
 
 
 def subject_head(t1: Volume, own: Head, subject: Subject) -> Head:
-    """`own` is our fit of the same T1. It keeps its warp, and stands in for whatever is missing or implausible."""
+    """The head `own`, fitted to the same T1, with each part that the FreeSurfer subject has and that is plausible.
+
+    The warp is always that of `own`.
+    """
     findings = list(own.findings)
 
     def is_sound(part: str, fault: str) -> bool:
@@ -90,6 +93,7 @@ def subject_head(t1: Volume, own: Head, subject: Subject) -> Head:
 
 
 def has_sound_cortex(head: Head, subject: Subject) -> bool:
+    """Whether the subject has cortical surfaces that lie on this head's brain, each on its own side."""
     return bool(subject.hemispheres) and not _cortex_fault(head, subject)
 
 
@@ -212,7 +216,10 @@ def _decimated(surface: Surface, n_vertices: int) -> Surface:
 
 
 def check_same_head(subject_t1: Volume, t1: Volume) -> list[Finding]:
-    """A refusal, or nothing. Voxel size, axis order, shading and skull stripping may differ."""
+    """A refusal unless the two images are one scan at one position.
+
+    Voxel size, axis order, shading and skull stripping may differ.
+    """
     score, shift_mm = likeness(subject_t1, t1)
     if score < _LOWEST_SCORE:
         problem = "The MRI is not the scan that the FreeSurfer subject was made from, or not in the same coordinates."
@@ -225,7 +232,7 @@ def check_same_head(subject_t1: Volume, t1: Volume) -> list[Finding]:
 
 
 def likeness(first: Volume, second: Volume) -> tuple[float, float]:
-    """The correlation of their detail once they are aligned, and how far that moves the head on average, in mm."""
+    """The correlation of two scans' detail after alignment, and how far that moved the head on average, in mm."""
     volumes = [from_black(volume) for volume in (first, second)]
     tissue = apply_affine(first.affine, 3 * np.argwhere(volumes[0].data[::3, ::3, ::3] > 0.15))
     if len(tissue) < 100:

@@ -16,7 +16,7 @@ class Cavity:
 
     @property
     def place(self) -> str:
-        """As "left temporal lobe"."""
+        """Its side and lobes in words, such as "left temporal lobe"."""
         if not 0 < len(self.lobes) < 3:
             return f"{self.side} hemisphere"
         return f"{self.side} {' and '.join(self.lobes)} lobe{'s' * (len(self.lobes) - 1)}"
@@ -24,7 +24,7 @@ class Cavity:
 
 @dataclass(frozen=True, eq=False)
 class Cavities:
-    """What the T1 shows. Whether any of it is a resection is for a person to say."""
+    """The possible resection cavities in the T1. Only a person can say whether one is a resection."""
 
     found: tuple[Cavity, ...] = ()  # the largest first
     fluid: Volume | None = None  # bool, around the brain: all that is as dark as fluid

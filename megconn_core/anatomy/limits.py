@@ -16,6 +16,7 @@ TEMPLATE_HEAD_MM = 4.0, 7.0  # there is no T1
 
 
 def head_shape_limits_mm(head: Head) -> tuple[float, float]:
+    """The head shape's median distances from this scalp above which it is warned of, and refused."""
     if head.is_template:
         return TEMPLATE_HEAD_MM
     return TEMPLATE_SCALP_MM if head.scalp_is_template else HEAD_SHAPE_MM

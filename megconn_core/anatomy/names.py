@@ -55,7 +55,10 @@ _Key = tuple[str, ...]
 
 
 def labels_named(text: str) -> tuple[int, ...]:
-    """In rising order. Every name needs its own side, and none is corrected."""
+    """The sorted AAL labels that a text such as "left temporal, right insula" names.
+
+    Raises InputError for a name that lacks its side or is misspelled.
+    """
     labels: set[int] = set()
     for clause in re.split(r"[;\n]", text):
         pieces = _SEPARATOR.split(clause)  # names at the even places, and what parts them at the odd ones
@@ -67,7 +70,7 @@ def labels_named(text: str) -> tuple[int, ...]:
 
 
 def words_for(labels: Iterable[int]) -> str:
-    """The wording, in the largest names that fit, that `labels_named` turns back into these labels. Empty for none."""
+    """A text that `labels_named` turns back into these labels, with the largest regions that fit. Empty for none."""
     rest = {int(label) for label in labels}
     for label in rest:
         region_name(label)  # raises for a label that the atlas lacks

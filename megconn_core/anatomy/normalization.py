@@ -22,6 +22,8 @@ _TILTS_DEG = [(pitch, 0, 0) for pitch in (0, -20, 20, -40, 40, 60)] + [
     (pitch, roll, yaw) for pitch in (-10, 25) for roll, yaw in ((-30, 0), (30, 0), (0, -35), (0, 35))
 ]
 
+# No patient lies like this. But under a wrong header the true pose must be found, and refused, or a false one wins.
+_TILTS_DEG += [(180, 0, 0), (0, 180, 0), (0, 0, 180), (90, 0, 0), (-90, 0, 0), (90, 0, 180), (-90, 0, 180)]
 _BOX_MM = (-88, -120, -80), (88, 88, 100)  # either template's brain and a margin; symmetric in x
 _SHAPE, _AFFINE = lattice(*_BOX_MM, 2.0)
 _FIELD_SHAPE, _FIELD_AFFINE = lattice(*_BOX_MM, FIELD_MM)
@@ -33,10 +35,6 @@ _TO_MNI = (Level(4, 20, 12, 4.5), Level(2, 15, 8, 3.2))
 
 
 # Find the head in an image: the affine map from Colin27, from no prior but the header's orientation.
-
-
-# No patient lies like this. But under a wrong header the true pose must be found, and refused, or a false one wins.
-_TILTS_DEG += [(180, 0, 0), (0, 180, 0), (0, 0, 180), (90, 0, 0), (-90, 0, 0), (90, 0, 180), (-90, 0, 180)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +55,7 @@ class _Outline:
 
 
 def place_head(t1: Volume) -> Placement:
-    """The best fit. Whether it is good enough is for the caller to judge."""
+    """The best affine fit of Colin27 to the image. The caller judges its score."""
     outline = _outline(t1)
     kinds = (False, True) if outline.volume_ml < LARGEST_BRAIN_ML else (False,)
     best = max((_place(outline, stripped) for stripped in kinds), key=lambda placement: placement.score)
@@ -70,6 +68,7 @@ def place_head(t1: Volume) -> Placement:
 
 
 def colin_image(stripped: bool) -> Volume:
+    """Colin27's T1: the whole head or, if `stripped`, the brain alone."""
     colin = template()
     return colin.head.with_data(colin.head.data * colin.brain.data) if stripped else colin.head
 
@@ -126,7 +125,7 @@ def _outline(t1: Volume) -> _Outline:
 
 
 def warp_to_colin(t1: Volume, placement: Placement) -> Warp:
-    """`t1` is smoothed for 2 mm. The result's "MNI" is Colin27's own space."""
+    """The warp to Colin27's own space, which takes the place of MNI in the result. `t1` is smoothed for 2 mm."""
     colin, colin_known, brain = _colin(placement.stripped)
     image, known = _aligned(t1, placement.colin_to_ras)
     used = dilated(brain, 5)

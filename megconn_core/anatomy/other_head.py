@@ -71,13 +71,19 @@ class Comparison:
 
 
 def compare_with_mri(head: Head, digitization: Digitization, landmarks: Array, matrix: Array) -> Comparison | None:
-    """`matrix` is a fit of the digitization and its trusted `landmarks` to the skin. None if nothing can be told."""
+    """Whether the digitized head is another than the MRI's. None if the points do not cover the cranium.
+
+    `matrix` (4x4, head frame to RAS) fits the digitization and its trusted `landmarks` to the skin.
+    """
     errors = _ON_TEMPLATE_SCALP if head.scalp_is_template else _ON_MRI
     return _compare(skin_of(head), head.landmarks, digitization, landmarks, matrix, errors)
 
 
 def are_two_heads(one: Digitization, other: Digitization) -> bool:
-    """By the head shapes or, where those do not overlap on the cranium, by the landmarks."""
+    """Whether two digitizations are of different people.
+
+    The head shapes decide or, if they do not overlap on the cranium, the distances between the landmarks.
+    """
     clouds = [_points(each)[0] for each in (one, other)]
     if len(clouds[0]) >= FEWEST_POINTS and np.array_equal(clouds[0], clouds[1]):
         return False

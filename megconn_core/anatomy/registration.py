@@ -43,7 +43,10 @@ class Pattern:
 
     @classmethod
     def of(cls, image: Volume, known: Array, window_mm: float, used: Array | None = None) -> "Pattern":
-        """`image` has white matter near 1. Voxels count toward the z-score if `known`, and in the match if `used`."""
+        """The local z-scores of an image, in a Gaussian window with a sigma of `window_mm`.
+
+        `image` has white matter near 1. Voxels count toward the z-score if `known`, and in the match if `used`.
+        """
         weight = known.astype(np.float32)
         sigma = window_mm / image.voxel_mm[0]
         detail = image.data - local_mean(image.data, weight, sigma)
@@ -92,6 +95,7 @@ class AffineFit:
 
 
 def correlation(a: Array, b: Array, weight: Array) -> float:
+    """Pearson's r of two arrays of one shape, with a weight for each element."""
     total = float(weight.sum(dtype=float)) + 1e-9
     a, b = (x - np.sum(weight * x, dtype=float) / total for x in (a, b))
     return float(np.sum(weight * a * b) / np.sqrt(np.sum(weight * a * a) * np.sum(weight * b * b) + 1e-9))

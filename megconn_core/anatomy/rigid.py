@@ -50,7 +50,7 @@ class RigidFit:
 
 
 def register_rigid(image: Volume, name: str, t1: Volume, progress: Progress = silent) -> RigidFit:
-    """The best fit. If a finding refuses it, `to_t1` means nothing."""
+    """The best rigid fit of `image` to the T1. If a finding refuses it, `to_t1` must not be used."""
     stage = f"Aligning {name}"
     progress(stage, 0.0)
     if (image.voxel_mm * image.data.shape).max() > _LONGEST_VIEW_MM:

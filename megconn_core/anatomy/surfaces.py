@@ -35,7 +35,7 @@ class Scalp:
 
 
 def measured_scalp(t1: Volume, brain: Volume, to_colin: Warp) -> Scalp | None:
-    """None where the image shows no skin around the cranium, as after skull stripping or with a bright background."""
+    """The scalp in the T1. None if no skin shows, as after skull stripping or against a bright background."""
     to_ras = to_colin.mni_to_ras
     lattice = upright_lattice(to_ras, apply_affine(to_ras, _BOX_MM), _SPACING_MM, 0)
     image, inside = t1.resample(*lattice), brain.resample(*lattice, order=0)
@@ -52,12 +52,13 @@ def measured_scalp(t1: Volume, brain: Volume, to_colin: Warp) -> Scalp | None:
 
 
 def template_scalp(to_colin: Warp) -> Scalp:
+    """Colin27's scalp, placed on the patient by the affine part of the warp."""
     scalp = template().scalp
     return Scalp(scalp.transformed(to_colin.mni_to_ras), scalp.vertices[:, 2] > _LOWEST_WHOLE_MM - 12)
 
 
 def skin_surface(image: Volume, brain: Volume, air_below: float) -> Surface:
-    """Around all that is brighter than air. Both images are on one upright 2 mm lattice that holds the head."""
+    """The closed surface around all that is brighter than air. Both images are on one upright 2 mm lattice."""
     tissue = (image.data > air_below) | dilated(brain.data, 2)
     solid = closed(largest_part(tissue), 2)
     for level in range(solid.shape[2]):
@@ -136,12 +137,12 @@ def fit_shells(
 
 
 def as_shell(surface: Surface, center: Array) -> Surface:
-    """On the rays from a point inside it. That takes out the folds which a watershed surface often has."""
+    """The surface resampled on 2562 rays from `center`. That removes the folds which a watershed surface often has."""
     return _surface(center, _crossings(surface, center))
 
 
 def coarsened(shell: Surface) -> Surface:
-    """One of the three shells with a quarter of its vertices. Each subdivision keeps the earlier ones first."""
+    """A shell with 642 of its 2562 vertices."""
     sphere = icosphere(_SUBDIVISIONS - 1)
     return Surface(shell.vertices[: len(sphere.vertices)], sphere.faces.copy())
 

@@ -31,7 +31,7 @@ class Template:
 
 @cache
 def template() -> Template:
-    """Shared between callers: copy an array before changing it."""
+    """Colin27. The object is shared between callers, so copy an array before changing it."""
     head = _bundled("colin27_head", Volume)
     return Template(
         head=head.with_data(head.data.astype(np.float32)),
@@ -44,7 +44,7 @@ def template() -> Template:
 
 
 def depth_under_vault_mm(template_points: Array) -> Array:
-    """From the inner skull, but for its base: that is near the underside of the brain, and no sensor is."""
+    """The distances (n,) of points (n, 3) from Colin27's inner skull, without its base, where no sensor is near."""
     from scipy.spatial import KDTree
 
     skull = template().inner_skull
@@ -62,6 +62,7 @@ class MniTemplate:
 
 @cache
 def mni_template() -> MniTemplate:
+    """The ICBM 2009 brain with its tissue probabilities, shared between callers."""
     return _bundled("icbm2009", MniTemplate)
 
 
@@ -82,6 +83,7 @@ class TemplateHemisphere:
 
 @cache
 def template_cortex() -> dict[str, TemplateHemisphere]:
+    """fsaverage5's hemispheres, under "left" and "right"."""
     return _bundled("fsaverage5", dict[str, TemplateHemisphere])
 
 

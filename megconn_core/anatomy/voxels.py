@@ -13,14 +13,14 @@ Lattice = tuple[tuple[int, ...], Array]
 
 
 def lattice(low_mm: ArrayLike, high_mm: ArrayLike, spacing_mm: float) -> Lattice:
-    """Cubic voxels along x, y and z that cover a box."""
+    """The shape and affine of cubic voxels along x, y and z that cover the box from `low_mm` to `high_mm`."""
     affine = np.diag([spacing_mm, spacing_mm, spacing_mm, 1.0])
     affine[:3, 3] = low_mm
     return tuple(int(n) + 1 for n in np.ceil(np.subtract(high_mm, low_mm) / spacing_mm - 1e-6)), affine
 
 
 def voxel_centers(shape: tuple[int, ...], affine: Array) -> Array:
-    """(*shape, 3) float32."""
+    """The position of every voxel in mm: (*shape, 3) float32."""
     i, j, k = (np.multiply.outer(np.arange(n), affine[:3, axis]).astype(np.float32) for axis, n in enumerate(shape))
     return (i[:, None] + j + affine[:3, 3].astype(np.float32))[:, :, None] + k
 
@@ -32,14 +32,14 @@ def depth_in_view_mm(volume: Volume, points: Array) -> Array:
 
 
 def blurred_to(volume: Volume, spacing_mm: float) -> Volume:
-    """Smoothed just enough to be sampled at that spacing."""
+    """The image as float32, smoothed just enough to be sampled at `spacing_mm` without aliasing."""
     sigmas = 0.42 * np.sqrt(np.maximum((spacing_mm / volume.voxel_mm) ** 2 - 1, 0))
     data = ndimage.gaussian_filter(volume.data.astype(np.float32, copy=False), sigmas, mode="nearest", truncate=2.5)
     return volume.with_data(data)
 
 
 def dilated(mask: Array, radius: float) -> Array:
-    """By a ball; the radius is in voxels."""
+    """A boolean array dilated by a ball, whose radius is in voxels."""
     if radius > 3.5:
         return ndimage.distance_transform_edt(~mask) <= radius
     offsets = np.argwhere(np.ones((2 * int(radius) + 1,) * 3)) - int(radius)
@@ -47,7 +47,7 @@ def dilated(mask: Array, radius: float) -> Array:
 
 
 def dilated_by(mask: Array, ball: Array) -> Array:
-    """By the offsets (n, 3) of a small ball, for which whole-array shifts are several times faster than SciPy."""
+    """A boolean array dilated by voxel offsets (n, 3). For a small ball this is several times faster than SciPy."""
     reach = ball.max(axis=0)
     padded, grown = np.pad(mask, np.column_stack([reach, reach])), np.zeros_like(mask)
     for start in ball + reach:
@@ -56,27 +56,30 @@ def dilated_by(mask: Array, ball: Array) -> Array:
 
 
 def eroded(mask: Array, radius: float) -> Array:
+    """A boolean array eroded by a ball, whose radius is in voxels."""
     return ~dilated(~mask, radius)
 
 
 def closed(mask: Array, radius: float) -> Array:
+    """A boolean array dilated and then eroded by a ball, whose radius is in voxels."""
     pad = int(radius) + 1
     return eroded(dilated(np.pad(mask, pad), radius), radius)[pad:-pad, pad:-pad, pad:-pad]
 
 
 def largest_part(mask: Array) -> Array:
+    """The largest connected part of a boolean array."""
     labels, count = ndimage.label(mask)
     return labels == 1 + np.bincount(labels.ravel())[1:].argmax() if count else mask
 
 
 def filled(mask: Array) -> Array:
-    """Without the cavities that do not reach the outside."""
+    """A boolean array with the holes filled that do not reach the outside."""
     labels, _ = ndimage.label(~np.pad(mask, 1))
     return (labels != labels.flat[0])[(slice(1, -1),) * mask.ndim]
 
 
 def as_solid(tissue: Array) -> Array:
-    """Its largest part, closed and then filled slice by slice, since a head's cavities are open to the air."""
+    """The largest part of a mask, closed and filled slice by slice, since a head's cavities are open to the air."""
     solid = closed(largest_part(tissue), 3)
     for axis in range(3):
         solid = np.stack([filled(plane) for plane in np.moveaxis(solid, axis, 0)], axis=axis)
@@ -100,7 +103,7 @@ def upright_lattice(template_to_ras: Array, points: Array, spacing_mm: float, ma
 
 
 def local_mean(values: Array, weight: Array, sigma: float) -> Array:
-    """The weighted mean around each voxel, which tends to the overall one far from any weight."""
+    """The weighted mean in a Gaussian window (`sigma` in voxels). Far from any weight it tends to the overall mean."""
     blur = [blur_matrix(n, sigma) for n in values.shape]
     weight = weight.astype(np.float32)
     overall = np.float32(np.sum(weight * values, dtype=float) / max(weight.sum(dtype=float), 1e-9))
@@ -108,16 +111,17 @@ def local_mean(values: Array, weight: Array, sigma: float) -> Array:
 
 
 def blur_matrix(n: int, sigma: float) -> Array:
+    """The (n, n) matrix that smooths along one axis with a Gaussian of `sigma` voxels."""
     return ndimage.gaussian_filter1d(np.eye(n, dtype=np.float32), sigma, axis=0, mode="nearest")
 
 
 def separable(data: Array, matrices: list[Array]) -> Array:
-    """One matrix along each axis. For wide kernels on small images this is many times faster than convolution."""
+    """A 3D array multiplied by one matrix along each axis. For wide kernels this is much faster than convolution."""
     first = (matrices[0] @ data.reshape(len(data), -1)).reshape(-1, *data.shape[1:])
     return matrices[1] @ first @ matrices[2].T
 
 
 def from_black(t1: Volume) -> Volume:
-    """With air at 0 and the brightest tissue near 1, whatever the file's offset and scale."""
+    """The image rescaled so that air is 0 and the brightest tissue is near 1."""
     black, white = np.percentile(t1.data[::2, ::2, ::2], [2, 99.9])
     return t1.with_data(np.maximum(t1.data - np.float32(black), 0) / np.float32(white - black or 1))

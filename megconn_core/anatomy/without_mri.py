@@ -50,7 +50,10 @@ class TemplateFit:
 
 
 def template_mri(digitization: Digitization) -> TemplateFit:
-    """Raises InputError, whose message does not name the recording, if the digitization is missing or no head's."""
+    """Colin27, scaled along each axis to fit the digitized head.
+
+    Raises InputError, whose message does not name the recording, if the digitization is missing or implausible.
+    """
     landmarks, _ = trusted_landmarks(digitization)
     head_shape, electrodes = finite_points(digitization.head_shape), finite_points(digitization.electrodes)
     if len(head_shape) + len(electrodes) < FEWEST_POINTS:
@@ -164,6 +167,6 @@ def _carried(to_ras: Array) -> Head:
 
 @cache
 def colin_warp() -> tuple[Warp, float]:
-    """The same that carried the atlas from Colin27 to MNI space."""
+    """The warp from Colin27 to MNI space, which also carried the atlas there, and its score."""
     colin = template()
     return warp_to_mni(blurred_to(colin.head, 2), colin.brain, np.eye(4))

@@ -33,6 +33,7 @@ def _helmet() -> "Coils":
 
 
 def filtering() -> Check:
+    """Check that the filters keep a 10 Hz wave and remove one of 50 Hz."""
     import mne
     import numpy as np
 
@@ -49,6 +50,7 @@ def filtering() -> Check:
 
 
 def forward_model() -> Check:
+    """Check the boundary element field against the exact field of a sphere."""
     import numpy as np
 
     from ..geometry import Surface
@@ -62,6 +64,7 @@ def forward_model() -> Check:
 
 
 def beamformer() -> Check:
+    """Check that the beamformer finds a simulated dipole."""
     import numpy as np
 
     from ..measures import nai
@@ -78,6 +81,7 @@ def beamformer() -> Check:
 
 
 def connectivity() -> Check:
+    """Check GMIM and node degree on a cross-spectrum whose values are known."""
     import numpy as np
 
     from ..measures import gmim, node_degree
@@ -90,6 +94,7 @@ def connectivity() -> Check:
 
 
 def sides() -> Check:
+    """Check that the atlas keeps left and right when it is written and read again."""
     import numpy as np
 
     from ..anatomy import atlas
@@ -105,6 +110,7 @@ def sides() -> Check:
 
 
 def typesetting() -> Check:
+    """Check that a PDF with a chart can be written and read."""
     import pypdfium2
 
     from ..notice import NOTICE

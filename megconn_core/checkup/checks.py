@@ -23,7 +23,7 @@ class Check:
 
 
 def attempt(check: Callable[[], Check]) -> Check:
-    """A broken installation can raise anything, and that is what is to be reported."""
+    """Run a check. Any exception, as a broken installation raises, becomes a failed check."""
     try:
         return check()
     except Exception as error:

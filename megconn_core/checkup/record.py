@@ -26,11 +26,12 @@ _WIDTH, _INDENT = 100, 24
 
 
 def system() -> Check:
+    """The operating system, Python's version and the number of cores."""
     return Check(Outcome.GOOD, f"{platform.platform()}, Python {platform.python_version()}, {os.cpu_count()} cores")
 
 
 def libraries() -> Check:
-    """All that megconn asks for. They are not loaded here: the known answers and the window's trial do that."""
+    """The versions of all required libraries; fails if one is missing. They are not imported here."""
     found, missing = [], []
     for requirement in metadata.requires("megconn") or ():
         if "extra ==" not in requirement:
@@ -45,6 +46,7 @@ def libraries() -> Check:
 
 
 def memory() -> Check:
+    """Check that enough memory is free for one case and the window."""
     import psutil
 
     whole = psutil.virtual_memory()
@@ -55,7 +57,7 @@ def memory() -> Check:
 
 
 def disk(folder: Path) -> Check:
-    """Where cases are kept. The folder is not named, since it may bear a patient's name."""
+    """Check that cases can be written to `folder`. The text omits its name, which may be a patient's."""
     existing = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
     try:
         tempfile.TemporaryFile(dir=existing).close()
@@ -74,7 +76,7 @@ def disk(folder: Path) -> Check:
 
 
 def check_up(folder: Path, graphics: Callable[[], Check]) -> dict[str, Check]:
-    """By title. `folder` is where cases will be kept. The core knows no window, so the caller hands in its trial."""
+    """All checks, by title. Cases will be kept in `folder`; `graphics` is the window's own check."""
     checks: dict[str, Callable[[], Check]] = {
         "System": system,
         "Libraries": libraries,
@@ -92,6 +94,8 @@ def check_up(folder: Path, graphics: Callable[[], Check]) -> dict[str, Check]:
 
 
 def in_words(checks: Mapping[str, Check]) -> str:
+    """The checks as plain text, with the date and the version."""
+
     def paragraph(opening: str, text: str) -> str:
         return textwrap.fill(text, _WIDTH, initial_indent=opening.ljust(_INDENT), subsequent_indent=" " * _INDENT)
 

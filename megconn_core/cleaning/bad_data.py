@@ -43,6 +43,7 @@ def windows(run: FilteredRun) -> Iterator[Array]:
 
 
 def find_bad_channels(run: FilteredRun, sensors: Sensors, faults: Faults, marked: list[str]) -> dict[str, str]:
+    """The reason for each bad sensor, by name. `marked` are those that the file calls bad."""
     reasons = np.array([IN_FILE if name in marked else "" for name in sensors.names], object)
 
     def condemn(failed: Array, reason: str) -> None:
@@ -107,6 +108,7 @@ def _against_type(levels: Array, sensors: Sensors, good: Array) -> Array:
 
 
 def fault_segments(faults: Faults, good: Array) -> list[Segment]:
+    """The stretches in which a `good` (sensors,) sensor has a fault, widened by the filters' ringing."""
     return [
         segment
         for kind, flags in faults.flags.items()
@@ -115,7 +117,11 @@ def fault_segments(faults: Faults, good: Array) -> list[Segment]:
 
 
 def artifact_segments(run: FilteredRun, good: Array, projector: Array, clean: Array) -> list[Segment]:
-    """`clean` marks the samples from which each sensor's usual level is taken."""
+    """The stretches with large artifacts or muscle.
+
+    `projector` (good, good) holds the file's projections. `clean` (samples,) marks where each sensor's usual level is
+    measured.
+    """
     length = round(WINDOW_S * run.rate_hz)
     fast = fft.rfftfreq(length, 1 / run.rate_hz) >= _MUSCLE_FROM_HZ
     taper = np.hanning(length + 2)[1:-1, None].astype(np.float32) ** 0.5

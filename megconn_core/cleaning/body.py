@@ -37,12 +37,13 @@ class Body:
 
     @classmethod
     def of(cls, landmarks: Array | None) -> "Body":
+        """A typical head, scaled by the nasion in `landmarks` (3, 3); an adult's without them."""
         nasion_y = _NASION_Y if landmarks is None else float(landmarks[1, 1])
         size = float(np.clip(nasion_y / _NASION_Y, 0.75, 1.1))
         return cls(nasion_y, size, size * _BRAIN_CENTER, size * _BRAIN_RADII)
 
     def filling(self, head_shape: Array) -> "Body":
-        """With a brain that reaches the skull wherever the real one may."""
+        """The same body, with the brain's ellipsoid fitted just inside the head shape (n, 3)."""
         points = head_shape[head_shape[:, 2] > 15]
         usual = np.r_[self.center, 1.1 * self.radii + _SCALP_MM]
 
@@ -66,35 +67,38 @@ class Body:
         return self.size * _CHEST
 
     def outward(self, points: Array) -> Array:
-        """0 in the middle of the brain, and 1 on its surface."""
+        """The relative radius of points (..., 3): 0 at the brain's center and 1 on its surface."""
         return np.linalg.norm((points - self.center) / self.radii, axis=-1)
 
     def brain_points(self, sensors: Array, nearest_mm: float = 25.0) -> Array:
+        """Points (n, 3) on a 12 mm lattice in the brain, at least `nearest_mm` from every sensor (m, 3)."""
         axis = np.arange(-7.5, 8) * _STEP
         lattice = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
         points = self.center + lattice[(self.outward(self.center + lattice) < 1) & (lattice[:, 2] > -45)]
         return points[distances_to(points, sensors) > nearest_mm]
 
     def brain_fields(self, coils: Coils, points: Array) -> Array:
-        """(points, 3, channels), in a sphere."""
+        """The fields (points, 3, channels) of unit dipoles, in a spherical conductor."""
         chunks = np.array_split(points, 1 + len(points) // 100)
         return np.concatenate([coils.sphere_field(chunk, self.center) for chunk in chunks])
 
     def eye_fields(self, coils: Coils) -> Array:
-        """Each eye is a small cloud of dipoles, since its place is only known to a centimeter. It lies at the
-        conductor's edge, so its field is between that of a dipole in a sphere and that of one without volume currents.
+        """The fields (dipoles, 3, channels) that the eyes can make.
+
+        Each eye is a small cloud of dipoles, since its place is known only to a centimeter. It lies at the conductor's
+        edge, so each dipole is given both with and without volume currents.
         """
         cloud = (self.eyes[:, None] + 8 * self.size * np.concatenate([np.eye(3), -np.eye(3)])).reshape(-1, 3)
         return np.concatenate([coils.free_field(cloud), coils.sphere_field(cloud, self.center)])
 
     def implant_places(self) -> Array:
-        """A coarse sample of skull, face, neck and chest."""
+        """Places (n, 3) to search for an implant: a coarse sample of skull, face, neck and chest."""
         vault = icosphere(2).vertices * self.radii
         shells = [self.center + outward * vault[vault[:, 2] > -50] for outward in (0.8, 1.08)]
         return np.concatenate([*shells, self.size * _FACE_AND_NECK, self.size * _TRUNK])
 
     def is_at_the_eyes(self, point: Array) -> bool:
-        """Or between them, where one source stands in for both."""
+        """Whether a point is at an eye or between the two, where one source can stand for both."""
         between = np.array([np.clip(point[0], *self.eyes[:, 0]), *self.eyes[0, 1:]])
         return bool(np.linalg.norm(point - between) < _ORBIT_MM * self.size)
 
@@ -114,5 +118,5 @@ class Body:
 
 
 def distances_to(points: Array, sensors: Array) -> Array:
-    """From each point to the nearest sensor."""
+    """The distance (n,) from each of the points (n, 3) to the nearest of the sensors (m, 3)."""
     return np.linalg.norm(points[:, None] - sensors, axis=2).min(axis=1)

@@ -20,7 +20,10 @@ _MAX_PEAK = 8.0  # standard deviations; after SSS the other sensors hold the jum
 def bridge_jumps(
     run: FilteredRun, sensors: Sensors, faults: Faults, good: Array, unmarked: Array
 ) -> tuple[tuple[Bridge, ...], Faults]:
-    """Also gives the faults that remain. `unmarked` are the samples that the file does not call bad."""
+    """A bridge for each jump in a single sensor that the others can predict, and the faults that remain.
+
+    `good` (sensors,) are the usable sensors, and `unmarked` (samples,) the samples that the file does not call bad.
+    """
     jumps, step = faults.flags["jumps"] & good, 1 + run.n_samples // _MAX_SAMPLES
     quiet = (unmarked & clean_samples(fault_segments(faults, good), run.n_samples, run.rate_hz))[::step]
     if not jumps.any() or quiet.sum() < _MIN_SAMPLES_PER_SENSOR * good.sum():

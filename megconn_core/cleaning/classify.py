@@ -46,15 +46,15 @@ class PatternModels:
         return np.sum((self.eyes @ patterns) ** 2, axis=0) / np.sum(patterns**2, axis=0)
 
     def heart_fit(self, patterns: Array) -> Array:
-        """The share that currents in the chest explain."""
+        """The share of each pattern's power that currents in the chest explain."""
         return np.sum((self.heart @ patterns) ** 2, axis=0) / np.sum(patterns**2, axis=0)
 
     def teeth_fit(self, patterns: Array) -> Array:
-        """The share that magnets in the mouth explain."""
+        """The share of each pattern's power that magnets in the mouth explain."""
         return np.sum((self.teeth @ patterns) ** 2, axis=0) / np.sum(patterns**2, axis=0)
 
     def without(self, patterns: Array) -> "PatternModels":
-        """For data from which some orthonormal patterns (channels, n) have been projected out."""
+        """The models for data from which orthonormal patterns (channels, n) have been projected out."""
 
         def left(basis: Array) -> Array:
             return np.linalg.qr((basis - basis @ patterns @ patterns.T).swapaxes(-1, -2))[0].swapaxes(-1, -2)
@@ -62,11 +62,11 @@ class PatternModels:
         return PatternModels(left(self.eyes), left(self.heart), left(self.teeth), left(self.room), left(self.brain))
 
     def brain_fit(self, patterns: Array) -> Array:
-        """The share that the best single dipole in the brain explains."""
+        """The share of each pattern's power that the best single dipole in the brain explains."""
         return np.sum((self.brain @ patterns) ** 2, axis=1).max(axis=0) / np.sum(patterns**2, axis=0)
 
     def room_fit(self, patterns: Array) -> Array:
-        """The share that sources meters away explain."""
+        """The share of each pattern's power that sources meters away explain."""
         return np.sum((self.room @ patterns) ** 2, axis=0) / np.sum(patterns**2, axis=0)
 
     def pair_fit(self, pattern: Array) -> float:
@@ -88,6 +88,7 @@ class PatternModels:
 
 
 def pattern_models(sensors: Sensors, good: Array, landmarks: Array | None) -> PatternModels:
+    """The models as the `good` (sensors,) sensors see them. The landmarks (3, 3) set the head's size."""
     body, coils = Body.of(landmarks), sensors.coils
     seen = sensors.projector(good).T / sensors.nominal_noise[good]
     brain = body.brain_fields(coils, body.brain_points(sensors.centers))[:, :, good] @ seen
@@ -122,13 +123,19 @@ class Labels:
 
 
 def is_no_brain(patterns: Array, models: PatternModels) -> Array:
-    """For patterns with a pulse. In some helmets a deep dipole fits the heart well, but the chest fits far better."""
+    """Which of the pulsing patterns (channels, n) are not from the brain: (n,) bool.
+
+    In some helmets a deep dipole fits the heart well, so a pattern also counts if the chest fits it far better.
+    """
     brain_fit = models.brain_fit(patterns)
     return (brain_fit < _BRAIN_FIT) | (1 - models.heart_fit(patterns) < (1 - brain_fit) / 4)
 
 
 def is_from_chest(patterns: Array, models: PatternModels) -> Array:
-    """Periodic discharges in several lobes at once have a pulse too, and no single dipole explains them."""
+    """Which of the patterns (channels, n) the chest explains and the brain does not: (n,) bool.
+
+    Both are asked, since periodic discharges in several lobes also pulse and fit no single dipole.
+    """
     return (models.heart_fit(patterns) > _HEART_FIT) & is_no_brain(patterns, models)
 
 

@@ -77,7 +77,7 @@ class Decisions:
 
 
 def clean_samples(segments: Iterable[Segment], n_samples: int, rate_hz: float) -> Array:
-    """True for each sample that lies in no segment."""
+    """(n_samples,) bool: True for each sample that lies in no segment."""
     clean = np.ones(n_samples, bool)
     for segment in segments:
         clean[max(0, int(segment.start_s * rate_hz)) : max(0, int(np.ceil(segment.stop_s * rate_hz)))] = False
@@ -90,5 +90,5 @@ def clean_ticks(segments: Iterable[Segment], duration_s: float) -> Array:
 
 
 def seconds_covered(segments: Iterable[Segment], duration_s: float) -> float:
-    """Segments may overlap, and may reach beyond the run's end."""
+    """The seconds of a run that lie in any segment. Segments may overlap, and may reach beyond the end."""
     return int(np.count_nonzero(~clean_ticks(segments, duration_s))) / _TICKS_PER_S

@@ -50,7 +50,10 @@ def examine(
     channels: Mapping[str, str],
     progress: Progress = silent,
 ) -> Decisions:
-    """`run` is the recording filtered to EXAMINED_BAND_HZ; `channels` are those that the user calls good or bad."""
+    """A run's bad sensors, bad segments and artifact components. Raises InputError if too little is usable.
+
+    `run` is the recording filtered to EXAMINED_BAND_HZ. `channels` has the user's "good" or "bad", by sensor name.
+    """
     raw, name = recording.raw, recording.name
     progress("Bad channels and segments", 0)
     faults = None if ica.method == "off" else find_faults(raw)

@@ -21,6 +21,7 @@ class Faults:
 
 
 def find_faults(raw: Any) -> Faults:
+    """The half-second windows in which each MEG sensor has missing values, is flat or jumps."""
     names, rate_hz = meg_names(raw.info), raw.info["sfreq"]
     length, hold = round(WINDOW_S * rate_hz), max(2, round(_LEVEL_S * rate_hz))
     shape = (-(-raw.n_times // length), len(names))

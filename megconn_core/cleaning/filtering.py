@@ -40,9 +40,11 @@ class FilteredRun:
 
     @property
     def is_whole(self) -> bool:
+        """Whether the file exists, with the expected shape and a valid checksum."""
         return stored_shape(self.path) == (self.n_samples, self.n_sensors + len(self.lead_kinds))
 
     def read(self, start: int, stop: int, step: int = 1) -> Array:
+        """(samples, channels) float32 in SI units, with jumps bridged and artifacts subtracted."""
         # A map that is dropped after each read keeps a long file's pages out of this process's memory.
         try:
             data = np.array(np.load(self.path, mmap_mode="r")[start:stop:step])
@@ -60,6 +62,7 @@ class FilteredRun:
         return data
 
     def sensors(self, start: int, stop: int, step: int = 1) -> Array:
+        """As `read`, for the MEG sensors alone: (samples, sensors)."""
         return self.read(start, stop, step)[:, : self.n_sensors]
 
 
@@ -85,7 +88,11 @@ def filter_to_disk(
     progress: Progress = silent,
     tones_hz: tuple[float, ...] = (),
 ) -> FilteredRun:
-    """Zero-phase FIR filters of MNE's design, applied and decimated in the frequency domain."""
+    """Band-pass, notch and decimate a recording into the file `path`.
+
+    The filters are MNE's zero-phase FIR designs, applied in the frequency domain. The notches are at `line_hz`, its
+    harmonics and `tones_hz`.
+    """
     run, picks, rate_hz = _described(raw, passband_hz, path), _picks(raw), raw.info["sfreq"]
     factor = round(rate_hz / run.rate_hz)
     kernels = _kernels(rate_hz, passband_hz, line_hz, tones_hz)

@@ -12,11 +12,12 @@ _BEAT_S = (-0.2, 0.45)
 
 
 def qrs_band_hz(rate_hz: float) -> tuple[float, float]:
+    """The band in which R peaks are sought at this sampling rate."""
     return 5, min(35, 0.4 * rate_hz)
 
 
 def principal_signals(signals: Array, band_hz: tuple[float, float], rate_hz: float) -> Array:
-    """(signals, samples): the principal components of (samples, signals) in a band."""
+    """The principal components (signals, samples) of `signals` (samples, signals) within a band."""
     passed = signal.sosfiltfilt(signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"), signals.T)
     return np.linalg.eigh(passed @ passed.T)[1].T @ passed
 
@@ -45,7 +46,7 @@ def find_beats(candidates: Array, rate_hz: float, clean: Array | None = None) ->
 
 
 def beat_windows(beats: Array, n_samples: int, rate_hz: float) -> Array:
-    """(beats, offsets): the samples around each beat that lies wholly in the data."""
+    """The indices (beats, offsets) of the samples around each beat that lies wholly in the data."""
     peaks, offsets = np.rint(beats).astype(int), np.arange(round(_BEAT_S[0] * rate_hz), round(_BEAT_S[1] * rate_hz))
     return peaks[(peaks + offsets[0] >= 0) & (peaks + offsets[-1] < n_samples), None] + offsets
 

@@ -69,7 +69,7 @@ def fast_ica(whitened: Array, start: Array, max_iterations: int = _MAX_ITERATION
 
 
 def _orthogonal(matrix: Array) -> Array:
-    """The nearest one, to double precision, so that a removal lowers the rank exactly."""
+    """The nearest orthogonal matrix, to double precision, so that a removal lowers the rank exactly."""
     left, _, right = np.linalg.svd(matrix)
     return left @ right
 

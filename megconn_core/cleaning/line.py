@@ -29,13 +29,16 @@ class LineFrequency:
     tones_hz: tuple[float, ...] = ()  # other steady tones to notch
 
     def retold(self, stored: tuple[Finding, ...]) -> tuple[Finding, ...]:
-        """A case keeps its cleaning's findings for good, but which tones are notched is judged anew by each release."""
+        """A case's `stored` findings, with those about tones replaced by this survey's.
+
+        Which tones are notched is judged anew by each release.
+        """
         others = (each for each in stored if each.code not in CODES)
         return (*others, *(each for each in self.findings if each.code in CODES))
 
 
 def survey(raw: Any, name: str) -> tuple[LineFrequency, Array, Array]:
-    """The line frequency, and the `typical_spectrum` of the recording before any filter."""
+    """The mains and other tones of an unfiltered recording, its frequencies in Hz, and its `typical_spectrum`."""
     read, rate_hz = _reader(raw), raw.info["sfreq"]
     frequencies, power = _window_spectra(read, raw.n_times, rate_hz)
     typical = median(power)

@@ -8,7 +8,7 @@ from .decisions import IN_FILE, Segment, clean_ticks
 
 
 def marked_channels(raw: Any, names: Collection[str]) -> list[str]:
-    """Those of `names` that are listed as bad, or annotated by name for so long that keeping the time is better."""
+    """Those of `names` that the file lists as bad, or annotates as bad for over `MAX_SHARE` of the time."""
     marks = list(_bad_marks(raw))
     usable = clean_ticks((segment for segment, channels in marks if not channels), raw.duration)
 
@@ -21,12 +21,12 @@ def marked_channels(raw: Any, names: Collection[str]) -> list[str]:
 
 
 def marked_segments(raw: Any, used: Collection[str]) -> list[Segment]:
-    """A mark on certain channels counts only if one of them is among the sensors that are `used`."""
+    """The stretches that the file annotates as bad. One on named channels counts only if one of those is `used`."""
     return [segment for segment, channels in _bad_marks(raw) if not channels or not channels.isdisjoint(used)]
 
 
 def _bad_marks(raw: Any) -> Iterator[tuple[Segment, set[str]]]:
-    """The seams of joined recordings are among these, with no duration."""
+    """Each bad annotation with its channels. One without a duration, such as a seam, is widened by the ringing."""
     for mark in raw.annotations:
         if mark["description"].strip().lower().startswith(("bad", "edge")):
             start_s, duration_s = float(mark["onset"] - raw.first_time), float(mark["duration"])

@@ -15,7 +15,9 @@ _BLOCK = 16_384
 def track_beats(
     run: FilteredRun, clean: Array, scaling: Array, noise: Array, models: PatternModels, ica: Decomposition
 ) -> Array | None:
-    """In seconds: from the ECG, else from a heart component, else from the fields that the chest can make.
+    """The times (beats,) of all R peaks in seconds; None if no pulse is found.
+
+    They come from the ECG, else from a heart component, else from the fields that the chest can make.
 
     `scaling` (good, sensors) leads to units of the good sensors' nominal `noise`.
     """

@@ -19,7 +19,7 @@ _SPARED = "kept by this protocol"
 
 
 def reviewed(found: Decisions, choices: RunChoices, spared: Collection[Artifact] = ()) -> Decisions:
-    """Segments and components as the user wants them. Choices of channels come before the ICA, in `examine`.
+    """The decisions with the user's choices of segments and components. `examine` applies those of channels.
 
     Components of the `spared` kinds are kept, unless the user has removed them.
     """
@@ -39,7 +39,7 @@ def reviewed(found: Decisions, choices: RunChoices, spared: Collection[Artifact]
 
 
 def states(choices: RunChoices, duration_s: float) -> list[Segment]:
-    """The whole run in stretches, each with its state as the reason."""
+    """The whole run cut into stretches, each with the patient's state as its `reason`."""
     stretches = [Segment(0, duration_s, choices.state)]
     for start_s, stop_s, mark in choices.spans:
         if isinstance(mark, State) and start_s < duration_s:
@@ -48,12 +48,12 @@ def states(choices: RunChoices, duration_s: float) -> list[Segment]:
 
 
 def has_orphans(found: Decisions, choices: RunChoices) -> bool:
-    """Whether choices of components belong to another decomposition than this one."""
+    """Whether the user chose among the components of another decomposition than this one."""
     return bool(choices.components) and (found.decomposition is None or choices.decomposition != found.decomposition.id)
 
 
 def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: int, duration_s: float) -> list[Finding]:
-    """`decisions` are the reviewed ones."""
+    """Findings that tell what cleaning found and did in a run. `decisions` come from `reviewed`."""
     findings = list(decisions.findings)
     if bad := decisions.bad_channels:
         make = warning if len(bad) > _DOUBTFUL_BAD_CHANNELS * n_sensors else note
@@ -126,6 +126,7 @@ def describe(decisions: Decisions, choices: RunChoices, name: str, n_sensors: in
 
 
 def reasons(segments: Iterable[Segment]) -> str:
+    """The segments' distinct reasons, sorted and joined with commas."""
     return ", ".join(sorted({segment.reason for segment in segments}))
 
 

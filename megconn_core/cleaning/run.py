@@ -34,13 +34,13 @@ class CleanRun:
         return self.filtered.sensors(start, stop) @ self.operator.T
 
     def stored(self, path: Path) -> "CleanRun":
-        """With what it subtracts worked out once, and kept in a file."""
+        """The same run, with the subtracted artifacts computed once and kept in the file `path`."""
         if not isinstance(artifacts := self.filtered.subtracted, Subtraction):
             return self
         return replace(self, filtered=replace(self.filtered, subtracted=artifacts.stored(path)))
 
     def clean_stretches(self) -> Array:
-        """(n, 2): start and stop samples.
+        """The start and stop samples (n, 2) of the stretches without bad segments.
 
         A stretch starts where an epoch of the uncut run would, unless it is short and would lose one by that.
         Otherwise each cut would shift all later epochs under their tapers, which changes a map more than the cut does.
@@ -52,6 +52,7 @@ class CleanRun:
 
 
 def clean_run(filtered: FilteredRun, sensors: Sensors, decisions: Decisions) -> CleanRun:
+    """The filtered run with the decisions applied. They take effect as the data are read."""
     good = np.array([name not in decisions.bad_channels for name in sensors.names])
     operator = sensors.projector(good) @ np.eye(len(good))[good]
     filtered = replace(filtered, bridges=decisions.bridges)

@@ -21,7 +21,11 @@ Found = list[tuple[Array, Component]]
 
 
 def find_projections(data: Array, noise: Array, evidence: Evidence) -> Decomposition:
-    """`data` is (samples, channels), in units of each channel's nominal `noise`. The projection is orthogonal there."""
+    """The patterns of heart, eyes and dental work, for signal-space projection.
+
+    `data` is (samples, channels), in units of each channel's nominal `noise`. The projection is orthogonal in those
+    units.
+    """
     with one_thread():
         data = data.astype(np.float64)
         # Dental work is so much larger than the rest that it would hide them.

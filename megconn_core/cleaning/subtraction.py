@@ -29,7 +29,9 @@ _BLOCKS_KEPT = 4
 
 
 def resting_artifacts(ica: Decomposition, data: Array, noise: Array) -> tuple[int, ...]:
-    """The heart and eye components that at their quietest have under half the amplitude of all the kept ones.
+    """The indices of the heart and eye components that are quiet between their events.
+
+    At its quietest, such a component has under half the amplitude of all kept ones together.
 
     What never rests would be left at its quietest level, and must be removed whole. Dental work is like that.
     `data` is (samples, channels), in units of each channel's nominal `noise`.
@@ -51,7 +53,7 @@ class MeanBeat:
     patterns: Array  # (patterns, sensors)
 
     def courses(self, start: int, stop: int) -> Array:
-        """(samples, patterns)."""
+        """The time courses (samples, patterns) of the mean beat, repeated at every beat."""
         samples = np.arange(start, stop)
         beat = np.maximum(np.searchsorted(self.beats - self.before, samples, "right") - 1, 0)
         at = samples - self.beats[beat] + self.before
@@ -59,9 +61,10 @@ class MeanBeat:
 
 
 def fit_mean_beat(run: FilteredRun, pieces: list[tuple[int, int]], beats_s: Array, scaling: Array) -> MeanBeat | None:
-    """`scaling` (good, sensors) leads to units of nominal noise. None if no field repeats with the beats.
+    """The mean heartbeat over `pieces` (starts and stops, in samples). None if no field repeats with the beats.
 
-    A mean of few beats holds some of the brain's activity, disease included. So only what exceeds chance is taken.
+    `scaling` (good, sensors) converts to units of nominal noise. A mean of few beats holds some brain activity, disease
+    included, so only what exceeds chance is taken.
     """
     beats = beats_s * run.rate_hz
     length = round(np.median(np.diff(beats)))
@@ -89,7 +92,7 @@ def fit_mean_beat(run: FilteredRun, pieces: list[tuple[int, int]], beats_s: Arra
 
 @dataclass(frozen=True, eq=False)
 class Subtraction:
-    """Fitted when it is first asked, on a bounded part of the run, and worked out a block at a time."""
+    """The artifacts to subtract from a run. They are fitted on first use, and computed one block at a time."""
 
     run: FilteredRun
     clean: Array  # (samples,) bool
@@ -108,7 +111,10 @@ class Subtraction:
         return courses[start - first * length : stop - first * length : step] @ self._patterns
 
     def stored(self, path: Path) -> Callable[[int, int, int], Array]:
-        """The same from a file, which is written unless it is there. Its rows are the sensors, then the samples."""
+        """A function like this object that reads from `path`, which is written first unless it is whole.
+
+        The file's first rows hold the patterns, one row for each sensor, and the others the time courses.
+        """
         first, length = self.run.n_sensors, round(_BLOCK_S * self.run.rate_hz)
         if stored_shape(path)[:1] != (first + self.run.n_samples,):
             with writing_rows(path, (first + self.run.n_samples, len(self._patterns))) as file:

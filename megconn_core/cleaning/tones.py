@@ -204,7 +204,10 @@ def is_rhythm(hz: float, raw: Any, typical: Array) -> bool:
 def judge_peaks(
     peaks: list[Peak], raw: Any, typical: Array, line_hz: float | None, name: str
 ) -> tuple[tuple[float, ...], list[Finding]]:
-    """The tones to notch. Within the brain's bands, one is notched only if the header's coils account for it."""
+    """The frequencies in Hz to notch, and findings on all tones.
+
+    A tone within the brain's bands is notched only if a head coil's frequency in the header accounts for it.
+    """
     run, rate_hz, fits = _Run(raw, typical, line_hz), raw.info["sfreq"], raw.info["hpi_meas"] or ()
     coils_hz = [coil.get("coil_freq") or 0 for each in fits for coil in each.get("hpi_coils", ())]
     aliases_hz = [abs(hz - rate_hz * round(hz / rate_hz)) for hz in coils_hz]

@@ -37,7 +37,7 @@ class Outcome:
 
 
 def corrected(family: Iterable[Outcome], method: Correction) -> list[Outcome]:
-    """A test without a p is no member of the family."""
+    """The outcomes with `p_corrected` filled in. Those without a p do not count toward the family's size."""
     from statsmodels.stats.multitest import multipletests
 
     family = list(family)

@@ -77,7 +77,7 @@ def run_table(
     progress: Progress,
     tell: Callable[[str], object] = lambda line: None,
 ) -> CohortRun:
-    """`tell` gets a line for each thing that a user who is waiting would want to know."""
+    """As `run_cohort`, for the protocol `name`. `tell` is called with each line of news for a waiting user."""
     protocol, out = find_protocol(name), out.absolute()
     require_analysis(name)
     if workers is not None and workers < 1:
@@ -156,26 +156,26 @@ def _holding(out: Path, table: Path) -> Iterator[None]:
 def _run_cases(
     plan: Plan, scheduler: str | None, workers: int | None, progress: Progress, tell: Callable[[str], object]
 ) -> None:
-    orders = [order for order in plan.orders.values() if not is_done(order)]
+    jobs = [job for job in plan.jobs.values() if not is_done(job)]
     for identifier, why in plan.problems.items():
         tell(f"{identifier}: left out. {why}")
-    tell(f"Rows: {len(plan.rows)}. Up to date: {len(plan.cases) - len(orders)}. To analyze: {len(orders)}.")
-    if not orders:
+    tell(f"Rows: {len(plan.rows)}. Up to date: {len(plan.cases) - len(jobs)}. To analyze: {len(jobs)}.")
+    if not jobs:
         return
-    from .cluster import run_orders  # it loads Dask
+    from .cluster import run_jobs  # it loads Dask
 
-    stage = f"Analyzing {count_of(len(orders), 'case')}"
+    stage = f"Analyzing {count_of(len(jobs), 'case')}"
     progress(stage, 0)
-    with closing(run_orders(orders, scheduler, workers)) as ended:
-        for done, (order, reason) in enumerate(ended, start=1):
+    with closing(run_jobs(jobs, scheduler, workers)) as ended:
+        for done, (job, reason) in enumerate(ended, start=1):
             if reason:
-                plan.problems[order.id] = reason
-            tell(f"[{done}/{len(orders)}] {order.id}: {f'left out. {reason}' if reason else OK}")
-            progress(stage, done / len(orders))
+                plan.problems[job.id] = reason
+            tell(f"[{done}/{len(jobs)}] {job.id}: {f'left out. {reason}' if reason else OK}")
+            progress(stage, done / len(jobs))
 
 
 def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, dict[str, Facts]]:
-    """Each case is checked once more, since a user may have changed it meanwhile."""
+    """The cohort of the finished cases, and facts by ID. Each is checked again, since a user may have changed it."""
     subjects, facts, left_out = [], {}, {}
     for row in plan.rows:
         try:
@@ -202,6 +202,6 @@ def cohort_job(
     scheduler: str | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
-    """Gives the fields of a CohortRun, as JSON values."""
+    """Run a cohort in the window's worker. Returns the fields of a CohortRun, as JSON values."""
     run = run_table(Path(table), protocol, folder, settings, scheduler or None, workers or None, control, progress)
     return asdict(run) | {"folder": str(run.folder)}

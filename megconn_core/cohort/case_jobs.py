@@ -1,4 +1,4 @@
-"""What is to become of one row, and how its case remembers what it was made from."""
+"""The job for one row of a cohort, and the stamp by which its case remembers what it was made from."""
 
 import os
 import re
@@ -23,7 +23,7 @@ _SIDE_FILE = re.compile(r"(_channels\.tsv|_events\.tsv|_meg\.json|\.(pos|dat|mrk
 
 
 class CaseJob(BaseModel):
-    """It travels to a worker as JSON."""
+    """All that a worker needs to analyze one row. It is sent as JSON."""
 
     id: str
     folder: Path  # of the case, in the cohort's `cases`
@@ -37,6 +37,7 @@ class CaseJob(BaseModel):
 
     @property
     def out(self) -> Path:
+        """The cohort's folder."""
         return self.folder.parent.parent
 
 
@@ -50,12 +51,13 @@ class Seen(BaseModel):
     beside: tuple[str, ...] | None = None  # for recordings: the files near them that they may draw in
 
     def holds_for(self, cell: tuple[str, ...]) -> bool:
+        """Whether the table's cell is the same, and the files' sizes, times and side files are unchanged."""
         is_same = cell == self.cell and self.version == version_of(self.files)
         return is_same and (self.beside is None or self.beside == side_files_near(cell))
 
 
 class Stamp(BaseModel):
-    """Only what has changed in the table since is given to the case again, so that a user's edits stay."""
+    """What a case last took from its row. Only what has changed since is given again, so a user's edits stay."""
 
     inputs: dict[str, Seen] = {}
     own: dict[str, dict[str, str]] = {}  # by protocol
@@ -73,17 +75,20 @@ class Stamp(BaseModel):
         store.write_json(folder / _STAMP_NAME, self.model_dump(mode="json"))
 
 
-def is_done(order: CaseJob) -> bool:
-    """From small files alone. If not, a worker may yet find that only a file's time or place has changed."""
-    stamp, folder = Stamp.of(order.folder), order.folder
+def is_done(job: CaseJob) -> bool:
+    """Whether the row's case has a current result and report, judged without reading a recording.
+
+    It is also False if a file was only touched or moved; the worker then finds that nothing needs analyzing.
+    """
+    stamp, folder = Stamp.of(job.folder), job.folder
     try:
         return (
-            stamp.original == (order.original and state_of(order.original))
-            and stamp.own.get(order.protocol) == order.own
-            and stamp.acknowledged_by == order.acknowledged_by
-            and stamp.inputs.keys() == order.inputs.keys()
-            and all(stamp.inputs[name].holds_for(cell) for name, cell in order.inputs.items())
-            and bool(current_summary(folder, order.protocol, order.settings))
+            stamp.original == (job.original and state_of(job.original))
+            and stamp.own.get(job.protocol) == job.own
+            and stamp.acknowledged_by == job.acknowledged_by
+            and stamp.inputs.keys() == job.inputs.keys()
+            and all(stamp.inputs[name].holds_for(cell) for name, cell in job.inputs.items())
+            and bool(current_summary(folder, job.protocol, job.settings))
             and has_report(folder)
         )
     except (InputError, OSError):
@@ -91,11 +96,12 @@ def is_done(order: CaseJob) -> bool:
 
 
 def has_report(folder: Path) -> bool:
+    """Whether the case's report is up to date."""
     return step_statuses(folder, Snapshot.of(folder))[Step.REPORT].standing is Standing.DONE
 
 
 def state_of(case: Path) -> str:
-    """Of all in a case that could change a result."""
+    """A digest of all in a case that could change a result."""
     now = Snapshot.of(case)
     decided = now.record.model_dump(
         mode="json", include={"inputs", "placement", "settings", "patient"}, context=FOR_DIGEST
@@ -105,7 +111,7 @@ def state_of(case: Path) -> str:
 
 
 def files_under(paths: Iterable[str]) -> list[Path]:
-    """Without hidden files, which a file manager leaves in any folder that it shows."""
+    """The files at these paths or in these folders, without hidden ones such as file managers leave."""
     found = []
     for path in map(Path, paths):
         inner = (Path(top, name) for top, _, names in os.walk(path) for name in names if not name.startswith("."))
@@ -114,10 +120,11 @@ def files_under(paths: Iterable[str]) -> list[Path]:
 
 
 def side_files_near(cell: Iterable[str]) -> tuple[str, ...]:
-    """By their names alone. A new one has the cell's recordings opened again, which shows if it is theirs."""
+    """The names of the possible side files beside the recordings. A new one causes them to be opened again."""
     folders = dict.fromkeys(path.parent for path in map(Path, cell))
     return tuple(sorted(it.name for folder in folders for it in folder.glob("*") if _SIDE_FILE.search(it.name)))
 
 
 def version_of(paths: Iterable[str]) -> str:
+    """A digest of the files' sizes and modification times."""
     return store.key_of([(it.st_size, it.st_mtime_ns) for it in map(Path.stat, files_under(paths))])

@@ -46,14 +46,14 @@ _GO_ON = "The same command goes on from the cases that are finished."
 
 
 def fitting_workers() -> int:
-    """Both of Dask's figures heed a container's limits."""
+    """How many cases this computer's cores and memory can run at once. A container's limits count."""
     memory = min(MEMORY_LIMIT - _OWN_BYTES, psutil.virtual_memory().available)
     return max(1, min(CPU_COUNT, memory // CASE_BYTES))
 
 
 @contextmanager
 def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
-    """`workers` is the size of the local cluster, if there is no scheduler."""
+    """A client of the cluster at `scheduler` or, without one, of a local cluster with so many `workers`."""
     with ExitStack() as stack:
         # What goes wrong is told in the rows' statuses or in one error, without Dask's tracebacks.
         logger = logging.getLogger("distributed")
@@ -77,7 +77,7 @@ def connected(scheduler: str | None, workers: int) -> Iterator[Client]:
 
 
 async def _greet(scheduler: str) -> None:
-    """A Client would wait for ever at a port that is open but mute."""
+    """Connect once, with a timeout. A Client would wait forever at a port that is open but silent."""
     greeting = connect(scheduler, timeout=ANSWER_S, **Security().get_connection_args("client"))
     await (await asyncio.wait_for(greeting, ANSWER_S)).close()
 
@@ -113,22 +113,22 @@ def _local_cluster(workers: int) -> Iterator[SpecCluster]:
 
 
 @dataclass(eq=False)
-class _Job:
-    order: CaseJob
+class _Row:
+    job: CaseJob
     died_on: list[str] = field(default_factory=list)  # the workers' addresses
     worker: str = ""
 
 
-def run_orders(
-    orders: Sequence[CaseJob], scheduler: str | None, workers: int | None
+def run_jobs(
+    jobs: Sequence[CaseJob], scheduler: str | None, workers: int | None
 ) -> Generator[tuple[CaseJob, str | None]]:
-    """Yields each as it ends, with the reason if it has no result. At most `workers` run at a time."""
-    most = min(len(orders), workers or (len(orders) if scheduler else fitting_workers()))
-    token = orders[0].out / LOCKS / f"token-{uuid.uuid4().hex}"
+    """Analyze the rows, at most `workers` at a time. Yields each job as it ends, with None or why it has no result."""
+    most = min(len(jobs), workers or (len(jobs) if scheduler else fitting_workers()))
+    token = jobs[0].out / LOCKS / f"token-{uuid.uuid4().hex}"
     token.touch()
     try:
         with connected(scheduler, most) as client:
-            yield from _Dispatcher(client, token, most).run(orders)
+            yield from _Dispatcher(client, token, most).run(jobs)
     finally:
         token.unlink(missing_ok=True)
 
@@ -138,52 +138,52 @@ class _Dispatcher:
         self._client, self._token, self._most = client, token, most
         self._address = client.scheduler.address
         self._shares: dict[str, tuple[int, int]] = {}  # by worker: cases at a time, and threads for each
-        self._running: dict[Future, _Job] = {}
+        self._running: dict[Future, _Row] = {}
         self._had_workers = time.monotonic()
 
-    def run(self, orders: Sequence[CaseJob]) -> Iterator[tuple[CaseJob, str | None]]:
-        waiting = [_Job(order) for order in orders]
+    def run(self, jobs: Sequence[CaseJob]) -> Iterator[tuple[CaseJob, str | None]]:
+        waiting = [_Row(job) for job in jobs]
         while waiting or self._running:
             self._meet_workers()
-            for future, job in list(self._running.items()):
-                if not future.done() and job.worker in self._shares:
+            for future, row in list(self._running.items()):
+                if not future.done() and row.worker in self._shares:
                     continue
                 del self._running[future]
                 answer = self._answer(future)
                 if "refused" in answer:
-                    yield job.order, answer["refused"]
+                    yield row.job, answer["refused"]
                     continue
-                job.died_on.append(job.worker)
-                if len(job.died_on) < ATTEMPTS:
-                    waiting.append(job)
+                row.died_on.append(row.worker)
+                if len(row.died_on) < ATTEMPTS:
+                    waiting.append(row)
                 else:
                     cause = f"The process that analyzed it died {ATTEMPTS} times ({answer['died']})"
-                    yield job.order, f"{cause}, most often for lack of memory. Give it more, or choose a coarser grid."
+                    yield row.job, f"{cause}, most often for lack of memory. Give it more, or choose a coarser grid."
             while waiting and len(self._running) < self._most and (worker := self._place_for(waiting[0])):
                 self._start(waiting.pop(0), worker)
             time.sleep(_POLL_S if waiting or self._running else 0)
 
-    def _place_for(self, job: _Job) -> str | None:
-        """A row that has died is tried with a computer to itself, so that no other's hunger kills it again."""
+    def _place_for(self, row: _Row) -> str | None:
+        """The least loaded free worker, or None. A row that has died gets a computer to itself, to have its memory."""
 
         def is_free(worker: str) -> bool:
             near = [it for it in self._running.values() if get_address_host(it.worker) == get_address_host(worker)]
-            is_barred = near and any(each.died_on for each in (job, *near))
+            is_barred = near and any(each.died_on for each in (row, *near))
             return not is_barred and load(worker) < self._shares[worker][0]
 
         def load(worker: str) -> int:
             return sum(each.worker == worker for each in self._running.values())
 
-        return min(filter(is_free, self._shares), key=lambda it: (it in job.died_on, load(it)), default=None)
+        return min(filter(is_free, self._shares), key=lambda it: (it in row.died_on, load(it)), default=None)
 
-    def _start(self, job: _Job, worker: str) -> None:
-        arguments, job.worker = (job.order.model_dump_json(), self._shares[worker][1]), worker
+    def _start(self, row: _Row, worker: str) -> None:
+        arguments, row.worker = (row.job.model_dump_json(), self._shares[worker][1]), worker
         try:
             # The key is shown on a cluster's dashboard, and so names no patient.
             future = self._client.submit(tasks.run_case, *arguments, workers=[worker], key=f"megconn-{uuid.uuid4()}")
         except Exception as error:
             raise self._lost() from error
-        self._running[future] = job
+        self._running[future] = row
 
     def _answer(self, future: Future) -> dict[str, str | None]:
         try:
@@ -202,7 +202,7 @@ class _Dispatcher:
 
     def _meet_workers(self) -> None:
         try:
-            threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=4 * ANSWER_S)
+            threads = self._client.nthreads(callback_timeout=4 * ANSWER_S)
         except Exception as error:
             raise self._lost() from error
         self._shares = {worker: share for worker, share in self._shares.items() if worker in threads}
@@ -217,7 +217,10 @@ class _Dispatcher:
             raise InputError(f"{problem} Start some. {_GO_ON}")
 
     def _memory_of(self, worker: str) -> int | None:
-        """Refuses a worker that is unfit. None if it does not answer, and 0, for one case, if it states no limit."""
+        """A worker's memory limit in bytes: 0 if it has none, and None if it does not answer.
+
+        Raises InputError if it has another megconn, or does not see the cohort's folder.
+        """
         name = f"worker at {worker}"
 
         async def ask() -> dict:

@@ -22,7 +22,7 @@ class InDoubtError(InputError):
 
 
 def acknowledger(cell: str) -> str | None:
-    """Who a cell of the column names. A spreadsheet's yes or no is nobody."""
+    """The person named in a cell of the column; None if it is empty or says no. Raises InputError for a mere yes."""
     if plain(cell) in _NO:
         return None
     if plain(cell) in _YES or not is_persons_name(cell):
@@ -34,7 +34,7 @@ def acknowledger(cell: str) -> str | None:
 
 @contextmanager
 def without_names(roles: Mapping[str, str]) -> Iterator[None]:
-    """`roles` says by a file's name what it is."""
+    """Turn an IdentityError into an InDoubtError that names no patient. `roles` gives each file's role, by name."""
     try:
         yield
     except IdentityError as error:
@@ -49,11 +49,13 @@ def without_names(roles: Mapping[str, str]) -> Iterator[None]:
 
 
 def require_one_person(now: Snapshot) -> None:
+    """Raise InDoubtError if the case has an identity mismatch that nobody has acknowledged."""
     with without_names({source.name: role for role, source in now.record.inputs.by_role()}):
         require_cleared(now)
 
 
 def roles_in(inputs: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    """The column of each of a row's files, such as "meg 2", by the file's name."""
     return {
         Path(part).name: f"{column} {number}" if len(cell) > 1 else column
         for column, cell in inputs.items()

@@ -1,6 +1,6 @@
 """The process that works on one row: `python -m megconn_core.cohort.one_case PARENT`.
 
-It reads an Order from standard input, and answers with one line of JSON: null, or why the row has no result.
+It reads a CaseJob from standard input, and answers with one line of JSON: null, or why the row has no result.
 """
 
 import json
@@ -32,50 +32,51 @@ _LOCK_WAIT_S = 60  # for the process of a worker that has just died to notice
 _BULKY = "run", "lead-field", "filters", "spectra", "conductor", "networks"
 
 
-def fulfill(order: CaseJob) -> None:
-    folder, name = order.folder, order.protocol
-    stamp = renew(order)
+def fulfill(job: CaseJob) -> None:
+    """Bring a row's case up to date: its inputs, its result and its report."""
+    folder, name = job.folder, job.protocol
+    stamp = renew(job)
     before, fields = stamp.own.get(name, {}), find_protocol(name).settings.model_fields
-    own = {key: fields[key].default for key in before.keys() - order.own.keys()}
-    own |= {key: value for key, value in order.own.items() if before.get(key) != value}
+    own = {key: fields[key].default for key in before.keys() - job.own.keys()}
+    own |= {key: value for key, value in job.own.items() if before.get(key) != value}
     if name not in read_record(folder).settings:
-        own = dict(order.own)
+        own = dict(job.own)
     try:
-        current_summary(folder, name, order.settings | own)
+        current_summary(folder, name, job.settings | own)
     except InDoubtError:
         raise
     except InputError:
-        run_protocol(folder, name, NewInputs(acknowledged_by=order.acknowledged_by), order.settings | own, report=True)
-    stamp.own[name] = order.own
+        run_protocol(folder, name, NewInputs(acknowledged_by=job.acknowledged_by), job.settings | own, report=True)
+    stamp.own[name] = job.own
     stamp.write(folder)
     if not has_report(folder):
         write_current(folder)
 
 
-def _thin_cache(order: CaseJob) -> None:
-    """What stays is the anatomy, which is small and slow to find."""
-    if (cache := order.folder / "cache").is_dir():
-        with suppress(InputError), computing(order.folder):
+def _thin_cache(job: CaseJob) -> None:
+    """Delete the bulky steps from the case's cache. The anatomy stays, since it is small and slow to compute."""
+    if (cache := job.folder / "cache").is_dir():
+        with suppress(InputError), computing(job.folder):
             for path in (path for step in _BULKY for path in cache.glob(f"*/{step}-*")):
                 path.unlink()
 
 
-def _answer(order: CaseJob) -> str | None:
+def _answer(job: CaseJob) -> str | None:
     try:
-        with writing_to(order.folder), FileLock(order.out / LOCKS / f"case-{order.folder.name}", timeout=_LOCK_WAIT_S):
+        with writing_to(job.folder), FileLock(job.out / LOCKS / f"case-{job.folder.name}", timeout=_LOCK_WAIT_S):
             try:
-                with without_names(roles_in(order.inputs)):
-                    fulfill(order)
+                with without_names(roles_in(job.inputs)):
+                    fulfill(job)
             finally:
-                _thin_cache(order)
+                _thin_cache(job)
     except InputError as error:
         if isinstance(error.__cause__, Timeout):
-            return f"Another megconn is working on {order.folder}. Wait until it has finished."
+            return f"Another megconn is working on {job.folder}. Wait until it has finished."
         return str(error)
     except Exception as error:
         if is_out_of_memory(error):
             return "The computer ran out of memory. Use fewer workers, or a coarser grid."
-        log = order.out / "logs" / f"{order.folder.name}.txt"
+        log = job.out / "logs" / f"{job.folder.name}.txt"
         with suppress(InputError):
             write_bytes(log, _trace(error).encode())
         return f"megconn met an unexpected error: {str(error) or type(error).__name__}. Please report it, with {log}."
@@ -83,12 +84,12 @@ def _answer(order: CaseJob) -> str | None:
 
 
 def _trace(error: Exception) -> str:
-    """Without the error's message, which may quote a patient's name or files."""
+    """The traceback without the error's message, which may quote a patient's name or files."""
     return f"megconn {VERSION}\n{''.join(traceback.format_tb(error.__traceback__))}{type(error).__name__}\n"
 
 
 def _end_with(parent: int) -> None:
-    """Every write to a case is atomic, so no moment is a bad one."""
+    """Exit as soon as the parent process has ended. Every write to a case is atomic, so any moment is safe."""
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(parent)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:

@@ -24,6 +24,7 @@ _INDEX = "index.tsv"
 
 
 def write_outputs(cohort: Cohort, out: Path, progress: Progress) -> Analysis:
+    """Run the group analysis, and write its statistics, maps, tables and report into `out`."""
     progress("Statistics", 0)
     # Thousands of small products, for which waking threads costs more than it saves.
     with one_thread(), writing_to(out):
@@ -45,6 +46,7 @@ def write_outputs(cohort: Cohort, out: Path, progress: Progress) -> Analysis:
 
 
 def statistics_table(analysis: Analysis) -> Table:
+    """The content of statistics.tsv: one row for each test."""
     names = (*_FIRST_COLUMNS, *(each.name for each in fields(Outcome) if each.name not in _FIRST_COLUMNS))
     rows = ([getattr(outcome, name) for name in names] for outcome in analysis.outcomes)
     return _table(
@@ -53,7 +55,7 @@ def statistics_table(analysis: Analysis) -> Table:
 
 
 def _write_maps(cohort: Cohort, analysis: Analysis, target: Path, progress: Progress) -> list[GroupMap]:
-    """Gives those that the report shows."""
+    """Write all group maps and their index. Returns those that the report shows."""
     key_maps, rows = [], []
     for each in group_maps(cohort, target, progress):
         if each.is_key:
@@ -77,7 +79,7 @@ def _write_tables(analysis: Analysis, target: Path) -> None:
 
 @contextmanager
 def _our_folder(path: Path) -> Iterator[Path]:
-    """It is replaced whole, so it must not be a folder of the user's."""
+    """A scratch folder that replaces `path`. Raises InputError if `path` is a folder that megconn did not write."""
     if path.exists() and not (path / _INDEX).is_file():
         raise InputError(f"{path} is in the way of the cohort's results. Move it, or choose another folder.")
     with store.replacing_folder(path) as scratch:

@@ -35,12 +35,12 @@ class Plan:
     rows: list[Row]
     cases: dict[str, Path] = field(default_factory=dict)  # these three by ID
     problems: dict[str, str] = field(default_factory=dict)
-    orders: dict[str, CaseJob] = field(default_factory=dict)  # for all but the finished cases that serve as they are
+    jobs: dict[str, CaseJob] = field(default_factory=dict)  # for all but the finished cases that serve as they are
     findings: list[Finding] = field(default_factory=list)
 
 
 def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping[str, Any]) -> Plan:
-    """`chosen` are the settings that the user has given. Nothing is written."""
+    """The shared settings, and a job or a problem for each row, given the user's settings. Nothing is written."""
     plan = Plan(_shared_settings(table.rows, protocol, chosen), list(table.rows))
     _take_setting_columns(plan, protocol)
     usual = protocol.shared_settings({})
@@ -53,21 +53,21 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
     copied: dict[str, list[str]] = {}
     for row in plan.rows:
         own = for_all | {key: row.inputs[key][0] for key in protocol.settings.personal if key in row.inputs}
-        order = CaseJob(id=row.id, folder=folders[row.id], protocol=protocol.name, settings=plan.settings, own=own)
+        job = CaseJob(id=row.id, folder=folders[row.id], protocol=protocol.name, settings=plan.settings, own=own)
         try:
             if row.problem:
                 raise InputError(row.problem)
             protocol.parse_settings(plan.settings | own)
-            order.acknowledged_by = acknowledger("".join(row.inputs.get(ACKNOWLEDGED, ())))
+            job.acknowledged_by = acknowledger("".join(row.inputs.get(ACKNOWLEDGED, ())))
             if "case" not in row.inputs:
                 row, findings = opened(row, protocol.name)
                 inputs = {name: cell for name, cell in row.inputs.items() if name not in (*SETTINGS, ACKNOWLEDGED)}
-                plan.orders[row.id] = order.model_copy(update={"inputs": inputs, "findings": tuple(findings)})
+                plan.jobs[row.id] = job.model_copy(update={"inputs": inputs, "findings": tuple(findings)})
                 plan.findings += [each for each in findings if each.code in ("session-chosen", "lesion-unused")]
-            elif why := _why_unfit(case := Path(row.inputs["case"][0]), order):
-                plan.orders[row.id] = order.model_copy(update={"original": case})
+            elif why := _why_unfit(case := Path(row.inputs["case"][0]), job):
+                plan.jobs[row.id] = job.model_copy(update={"original": case})
                 copied.setdefault(why, []).append(row.id)
-            plan.cases[row.id] = order.folder if row.id in plan.orders else case
+            plan.cases[row.id] = job.folder if row.id in plan.jobs else case
         except InputError as error:
             plan.problems[row.id] = str(error)
         except OSError as error:
@@ -81,12 +81,12 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
 
 
 def leave_out_repeats(plan: Plan, cache: Cache, progress: Progress) -> None:
-    """Before any case is analyzed."""
+    """Take the rows that repeat another row's recording out of the plan, before any case is analyzed."""
 
     def runs(row: Row) -> list[StoredRun]:
         if "case" in row.inputs:
             return runs_of(Path(row.inputs["case"][0]))
-        cells = plan.orders[row.id].inputs
+        cells = plan.jobs[row.id].inputs
         side_files = tuple(map(Path, cells.get("side_file", ())))
         return [StoredRun(Path(each), side_files) for kind in ("meg", "task") for each in cells.get(kind, ())]
 
@@ -96,7 +96,7 @@ def leave_out_repeats(plan: Plan, cache: Cache, progress: Progress) -> None:
     plan.findings += repeats_finding(found)
     for identifier in found:
         del plan.cases[identifier]
-        plan.orders.pop(identifier, None)
+        plan.jobs.pop(identifier, None)
 
 
 def _shared_settings(rows: Sequence[Row], protocol: Protocol, chosen: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def _shared_settings(rows: Sequence[Row], protocol: Protocol, chosen: Mapping[st
 
 
 def _take_setting_columns(plan: Plan, protocol: Protocol) -> None:
-    """A column named like a setting that all must share may ask for what cannot be had."""
+    """Remove the columns that are named like a shared setting from the scores, and warn where they disagree with it."""
     for key, value in plan.settings.items():
         cells = [row.scores[key] for row in plan.rows if key in row.scores]
         if not cells or not all(_may_be(protocol, key, cell) for cell in cells):
@@ -137,14 +137,14 @@ def _may_be(protocol: Protocol, key: str, value: Any) -> bool:
     return True
 
 
-def _why_unfit(case: Path, order: CaseJob) -> str | None:
-    """Of a finished case. Raises InputError if not even a copy of it could be analyzed."""
+def _why_unfit(case: Path, job: CaseJob) -> str | None:
+    """Why a finished case cannot be used as it is; None if it can. Raises InputError if a copy would not do either."""
     now = Snapshot.of(case)
     inputs = now.record.inputs
-    if not order.acknowledged_by:
+    if not job.acknowledged_by:
         require_one_person(now)
     try:
-        current_summary(case, order.protocol, order.settings | order.own)
+        current_summary(case, job.protocol, job.settings | job.own)
     except InDoubtError:
         return "The case has an identity mismatch, and the table's acknowledgment is not written into an original."
     except InputError as error:

@@ -21,7 +21,10 @@ CACHE = ".cache"  # in the cohort's folder
 def repeated_recordings(
     rows: Sequence[Row | Subject], runs: Sequence[Sequence[StoredRun]], cache: Cache | None, progress: Progress = silent
 ) -> dict[str, str]:
-    """By ID: why it is left out. The first row stays, unless the table describes two people."""
+    """By ID, why each row that shares samples with another is left out.
+
+    The first of the two stays, unless their groups or scores differ. `runs` has each row's recordings.
+    """
     found: dict[str, str] = {}
     for first, second in ((rows[one], rows[other]) for one, other in sharing_samples(runs, cache, progress)):
         told = "It has the same recording as {}, wholly or in part".format
@@ -35,7 +38,7 @@ def repeated_recordings(
 
 
 def without_repeats(cohort: Cohort, cache: Cache | None, progress: Progress = silent) -> Cohort:
-    """Without a cache, recordings are told by their checksums alone."""
+    """The cohort without repeated recordings and people. Without a cache, only checksums are compared."""
     found = repeated_recordings(cohort.subjects, [runs_of(each.case) for each in cohort.subjects], cache, progress)
     cohort = cohort.leaving_out(found, *repeats_finding(found))
     found = _repeated_people(cohort.subjects)
@@ -44,12 +47,13 @@ def without_repeats(cohort: Cohort, cache: Cache | None, progress: Progress = si
 
 
 def repeats_finding(ids: Collection[str]) -> list[Finding]:
+    """A warning that names the rows left out for a repeated recording, if there are any."""
     problem = say("Left out, since another row has the same recording: {ids}.", ids=listed(ids, most=MOST_LISTED))
     return [warning("same-recording", problem)] if ids else []
 
 
 def _repeated_people(subjects: Sequence[Subject]) -> dict[str, str]:
-    """Every test takes its subjects to be independent, and two sessions of one person are not."""
+    """By ID, why each later row of one person is left out. The tests take their subjects to be independent."""
     records = [read_record(each.case) for each in subjects]
     people, holders, found = list(map(_person, records)), dict[tuple[str, str], list[int]](), dict[str, str]()
     for at, (subject, record) in enumerate(zip(subjects, records, strict=True)):

@@ -59,7 +59,7 @@ class Brains:
         self._figures = Figures(self._scene, self._result)
 
     def figures(self, maps: Sequence[Map]) -> list[Json]:
-        """Those that are means share one color bar, so that the groups can be compared by eye."""
+        """A figure for each map. Maps of means share one color bar, so that the groups can be compared by eye."""
         scales = [color_scale(self._result, each) for each in maps if each.scale is Scale.SEQUENTIAL]
         shared = (min(each.low for each in scales), max(each.high for each in scales)) if scales else None
         limited = (replace(each, limits=shared) if each.scale is Scale.SEQUENTIAL else each for each in maps)
@@ -67,7 +67,7 @@ class Brains:
 
 
 def _peak(shown: Map) -> Point:
-    """A region has its value all over, and the slices belong in its middle."""
+    """The middle of the voxels that have the map's highest value, where its slices are taken."""
     sizes = np.abs(shown.values) if shown.scale is Scale.DIVERGING else shown.values
     highest = shown.grid.points()[sizes >= np.nanmax(sizes) - 1e-6 * abs(np.nanmax(sizes))]
     return as_point(middle_of(highest))
@@ -87,6 +87,7 @@ def _hemisphere(sign: int) -> Surface:
 
 
 def plot(shown: Violins | Scatter | Chart | Curves | Matrix) -> Json:
+    """A plot as a captioned SVG drawing for the report."""
     match shown:
         case Violins():
             key = " A star marks a test that passed its correction." if shown.marked else ""
@@ -148,6 +149,7 @@ class CohortDocument:
         self._cohort, self._analysis = cohort, analysis
 
     def build(self, key_maps: Sequence[GroupMap]) -> Json:
+        """The data for the template cohort.typ."""
         cohort, analysis, site = self._cohort, self._analysis, load_site()
         stamps = [wording.SIMULATED] if cohort.simulated else []
         of_each = itertools.groupby(key_maps, lambda each: each.file.partition("/")[2])
@@ -222,7 +224,7 @@ class CohortDocument:
 
 
 def _outcomes(family: list[Outcome]) -> Json:
-    """Of a long family only the rows with the smallest p."""
+    """The report's table for a family of tests. Of a long family it shows the rows with the smallest p."""
     first, shown = family[0], family
     corrections = dict.fromkeys(each.correction for each in family if each.correction)
     tails = dict.fromkeys(each.tail if each.tail == "two-sided" else f"one-sided ({each.tail})" for each in family)

@@ -39,7 +39,7 @@ class Facts:
 
 
 def write_subjects(out: Path, rows: Sequence[Row], finished: Cohort, used: Cohort, facts: Mapping[str, Facts]) -> None:
-    """`finished` has every subject with a result, and `used` those that the statistics use."""
+    """Write subjects.tsv. `finished` has every subject with a result, and `used` those that the statistics use."""
     names = "id", "status", "group", *_COLUMNS, *_COLUMNS_LAST
     subjects, lines = {it.id: it for it in (*finished.subjects, *used.subjects)}, []
     for row in rows:
@@ -73,7 +73,7 @@ def _about(subject: Subject, facts: Facts, out: Path) -> tuple[str | float | Non
 
 
 def without_simulated(cohort: Cohort) -> Cohort:
-    """Unless all are."""
+    """The cohort without its simulated subjects, unless all are simulated."""
     ids = [each.id for each in cohort.subjects if each.summary.get("simulated")]
     if len(ids) in (0, len(cohort)):
         return cohort
@@ -83,6 +83,7 @@ def without_simulated(cohort: Cohort) -> Cohort:
 
 
 def require_shared_system(cohort: Cohort, facts: Mapping[str, Facts]) -> None:
+    """Raise InputError if two groups have no MEG system in common. `facts` are by ID."""
     systems = {group: [facts[it.id].system for it in cohort.subjects if it.group == group] for group in cohort.groups}
     known = {group: set(its) for group, its in systems.items() if group and all(its) and len(its) >= _FEWEST_TESTED}
     for one, other in combinations(known, 2):
@@ -95,6 +96,8 @@ def require_shared_system(cohort: Cohort, facts: Mapping[str, Facts]) -> None:
 
 
 def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) -> Iterator[Finding]:
+    """Warnings for mixed systems or noise models, template anatomy, poor quality and acknowledged mismatches."""
+
     def by(kinds: Sequence[object]) -> dict[object, list[str]]:
         pairs = list(zip(kinds, subjects, strict=True))
         return {kind: [it.id for its, it in pairs if its == kind] for kind in dict.fromkeys(kinds) if kind}

@@ -83,6 +83,7 @@ class CohortTable:
 
 
 def is_file_name(text: str) -> bool:
+    """Whether a text ends like the name of an input file."""
     return bool(_FILE.fullmatch(text))
 
 
@@ -126,7 +127,10 @@ class Columns:
 
 
 def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns:
-    """Without `with_files` it is a table of participants, whose files are found otherwise."""
+    """Which columns hold the ID, the group, the inputs and the scores. Paths are relative to `base`.
+
+    Without `with_files` it is a BIDS table of participants, which has no columns of files.
+    """
     inputs = {name: at for name in _WORDS if (at := table.find(name)) is not None}
     if with_files:
         inputs |= {name: at for name in FILES if (at := _file_column(table, name, base)) is not None}

@@ -40,6 +40,7 @@ class _Stored(BaseModel):
 
 
 def store_cohort(out: Path, cohort: Cohort) -> None:
+    """Write cohort.json into `out`."""
     members = [
         _Member(id=it.id, group=it.group, scores=it.scores, case=Outside.at(it.case, out, "the case", None))
         for it in cohort.subjects
@@ -50,7 +51,7 @@ def store_cohort(out: Path, cohort: Cohort) -> None:
 
 
 def load_cohort(out: Path, cache: store.Cache | None = None) -> Cohort:
-    """A case that is gone, out of date, or of other settings by now is among those that are left out.
+    """The cohort in `out`, with its cases' summaries. A case that is gone, stale or of other settings is left out.
 
     With a cache, the recordings are searched for shared samples too.
     """
@@ -69,7 +70,10 @@ def load_cohort(out: Path, cache: store.Cache | None = None) -> Cohort:
 
 
 def current_summary(case: Path, protocol: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Raises InputError, with the reason, unless the result is current, has these settings and is one patient's."""
+    """The case's summary.json for this protocol.
+
+    Raises InputError, with the reason, unless the result is current, has these settings and is one patient's.
+    """
     now, results, method = Snapshot.of(case), result_folder(case, protocol), find_protocol(protocol)
     basis, summary = read_basis(case, protocol), read_facts(results / "summary.json")
     if not (basis and summary and protocol in now.record.settings):

@@ -30,6 +30,7 @@ class Subject:
     withheld: tuple[Reservation, ...] = ()  # those of its reservations that keep a part of it out of the statistics
 
     def withholds(self, measure: str, band: str = "") -> bool:
+        """Whether this measure, in this band, is kept out of the statistics."""
         return bool(withholding(self.withheld, measure, band))
 
     @property
@@ -37,7 +38,7 @@ class Subject:
         return self.case / "results" / str(self.summary["protocol"])
 
     def value(self, *keys: str) -> float:
-        """A number of the summary; NaN if there is none."""
+        """The number under these nested keys of the summary; NaN if there is none."""
         found: Any = self.summary
         for key in keys:
             found = found.get(key) if isinstance(found, dict) else None
@@ -60,12 +61,12 @@ class Cohort:
 
     @property
     def groups(self) -> list[str]:
-        """In the table's order."""
+        """The groups' names, in the table's order."""
         return list(dict.fromkeys(each.group for each in self.subjects))
 
     @property
     def control_group(self) -> str | None:
-        """The one that was named, or else the only one whose name says so."""
+        """The control group that the user named, or else the only group whose name says so."""
         if self.control is not None:
             return self.control if self.control in self.groups else None
         named = [group for group in self.groups if group and _CONTROLS.fullmatch(plain(group))]
@@ -73,6 +74,7 @@ class Cohort:
 
     @property
     def patients(self) -> "Cohort":
+        """The cohort without its control group."""
         control = self.control_group
         return self.where(lambda each: each.group != control)
 
@@ -81,14 +83,16 @@ class Cohort:
         return any(each.summary.get("simulated") for each in self.subjects)
 
     def where(self, holds: Callable[[Subject], object]) -> "Cohort":
+        """The cohort of the subjects for whom `holds` is true."""
         return replace(self, subjects=tuple(filter(holds, self.subjects)))
 
     def leaving_out(self, reasons: Mapping[str, str], *findings: Finding) -> "Cohort":
-        """`reasons` are by ID."""
+        """The cohort without the subjects in `reasons`, which says by ID why, and with the findings added."""
         rest = self.where(lambda each: each.id not in reasons)
         return replace(rest, left_out={**self.left_out, **reasons}, findings=(*self.findings, *findings))
 
     def values(self, *keys: str) -> Array:
+        """Each subject's `value` under these keys: (subjects,)."""
         return np.array([each.value(*keys) for each in self.subjects], float)
 
     @property
@@ -101,15 +105,16 @@ class Cohort:
         return next((by_key[plain(name)] for name in names if plain(name) in by_key), None)
 
     def is_numeric(self, column: str) -> bool:
-        """A few words among numbers are missing values."""
+        """Whether most of the column's filled cells are numbers."""
         cells = [it for it in self._cells(column) if it is not None]
         return 2 * sum(isinstance(it, str) for it in cells) < len(cells)
 
     def numbers(self, column: str | None) -> Array:
-        """NaN for a subject whose cell is empty or holds words, and for all if there is no such column."""
+        """A column's numbers (subjects,). NaN where a cell is empty or holds words, or there is no such column."""
         return np.array([np.nan if it is None or isinstance(it, str) else it for it in self._cells(column)], float)
 
     def labels(self, column: str | None) -> list[str | None]:
+        """A column's cells as text, with None for an empty one."""
         return [it if it is None or isinstance(it, str) else f"{it:g}" for it in self._cells(column)]
 
     def _cells(self, column: str | None) -> Iterable[Score | None]:
@@ -117,5 +122,5 @@ class Cohort:
 
 
 def plain(name: str) -> str:
-    """For comparing names: letters and digits alone, without what stands in brackets."""
+    """A name's letters and digits in lower case, without what stands in brackets, for comparing names."""
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*?[)\]]", "", name)).casefold()

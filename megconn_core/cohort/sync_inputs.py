@@ -32,71 +32,72 @@ _ON_ANATOMY = {"flair", "lesion", "soz", "contacts", "dipoles", "trans", "freesu
 _PAIRS = {".hdr": (".img", ".mat"), ".img": (".hdr", ".mat"), ".nhdr": (".raw", ".raw.gz")}
 
 
-def renew(order: CaseJob) -> Stamp:
-    folder = order.folder
+def renew(job: CaseJob) -> Stamp:
+    """Create the row's case, or give it the inputs that have changed. Returns the stamp that was written."""
+    folder = job.folder
     stamp = Stamp.of(folder) if is_case(folder) else Stamp()
-    if stamp.acknowledged_by not in (None, order.acknowledged_by):
+    if stamp.acknowledged_by not in (None, job.acknowledged_by):
         _withdraw(folder, stamp.acknowledged_by)
-    stamp = _copied(order, order.original, stamp) if order.original else _with_inputs(order, stamp)
-    stamp.acknowledged_by = order.acknowledged_by
+    stamp = _copied(job, job.original, stamp) if job.original else _with_inputs(job, stamp)
+    stamp.acknowledged_by = job.acknowledged_by
     stamp.write(folder)
-    if order.acknowledged_by:
-        acknowledge_identity(folder, order.acknowledged_by)
+    if job.acknowledged_by:
+        acknowledge_identity(folder, job.acknowledged_by)
     return stamp
 
 
-def _with_inputs(order: CaseJob, stamp: Stamp) -> Stamp:
-    folder = order.folder
-    seen = {name: _look_at(order, name, stamp.inputs.get(name)) for name in order.inputs}
+def _with_inputs(job: CaseJob, stamp: Stamp) -> Stamp:
+    folder = job.folder
+    seen = {name: _look_at(job, name, stamp.inputs.get(name)) for name in job.inputs}
     was, now = ({name: it.digest for name, it in each.items()} for each in (stamp.inputs, seen))
     changed = {name for name in was.keys() | now.keys() if was.get(name) != now.get(name)}
-    whole = replace(_given(order, order.inputs), acknowledged_by=order.acknowledged_by)
+    whole = replace(_given(job, job.inputs), acknowledged_by=job.acknowledged_by)
     if not is_case(folder):
         set_inputs(folder, whole)
-    elif _needs_new_case(order, stamp, changed) or not _took_changes(order, stamp, seen, changed):
-        with _set_aside(order):
+    elif _needs_new_case(job, stamp, changed) or not _took_changes(job, stamp, seen, changed):
+        with _set_aside(job):
             set_inputs(folder, whole)
         stamp = Stamp()
-    _stand_in_for_id(folder, order.id)
+    _stand_in_for_id(folder, job.id)
     stamp.inputs = seen
     return stamp
 
 
-def _took_changes(order: CaseJob, stamp: Stamp, seen: Mapping[str, Seen], changed: set[str]) -> bool:
-    """Not if the row is another patient's now. Nothing of the earlier one may then stay in its case."""
-    folder = order.folder
+def _took_changes(job: CaseJob, stamp: Stamp, seen: Mapping[str, Seen], changed: set[str]) -> bool:
+    """Give the case its changed inputs. False if the row is now another patient's, and so needs a new case."""
+    folder = job.folder
     _follow_moves(folder, [(stamp.inputs[name], seen[name]) for name in seen.keys() - changed])
     if "soz" in changed and _holds_contacts_of(folder, stamp.inputs.get("soz")):
         changed = changed | {"contacts"}
     if not changed:
         return True
-    given = _given(order, changed)
-    if "patient_id" not in order.inputs and not _has_stated_id(read_record(folder)):
-        _replace_id(folder, order.id, "")  # a new file may state the real one
+    given = _given(job, changed)
+    if "patient_id" not in job.inputs and not _has_stated_id(read_record(folder)):
+        _replace_id(folder, job.id, "")  # a new file may state the real one
     try:
         set_inputs(folder, given)
     except IdentityError:
-        if not order.acknowledged_by or ("meg" in changed and _keeps_no_run(order)):
+        if not job.acknowledged_by or ("meg" in changed and _keeps_no_run(job)):
             return False
-        set_inputs(folder, replace(given, acknowledged_by=order.acknowledged_by))
+        set_inputs(folder, replace(given, acknowledged_by=job.acknowledged_by))
     finally:
-        _stand_in_for_id(folder, order.id)
+        _stand_in_for_id(folder, job.id)
     return True
 
 
-def _keeps_no_run(order: CaseJob) -> bool:
-    known = {run.sha256 for run in read_record(order.folder).inputs.meg}
-    return known.isdisjoint(checksum_of(_read_run(order, Path(each)), known) for each in order.inputs.get("meg", ()))
+def _keeps_no_run(job: CaseJob) -> bool:
+    known = {run.sha256 for run in read_record(job.folder).inputs.meg}
+    return known.isdisjoint(checksum_of(_read_run(job, Path(each)), known) for each in job.inputs.get("meg", ()))
 
 
 def _withdraw(folder: Path, by: str) -> None:
-    """The row no longer names that person. What only the acknowledgment shows, such as a former name, stays."""
+    """Remove that person's acknowledgments, except lasting ones such as that of a former name."""
     with editing_record(folder, f"The cohort's table no longer has {by}'s acknowledgment") as record:
         record.acknowledged = {key: it for key, it in record.acknowledged.items() if it.by != by or it.is_lasting}
 
 
 def _stand_in_for_id(folder: Path, identifier: str) -> None:
-    """Without an ID, the report would not say whose it is. Beside a file's own, the row's would be a mismatch."""
+    """Make the row's ID the patient's, unless a file states one. The report needs an ID."""
     if not _has_stated_id(read_record(folder)):
         _replace_id(folder, "", identifier)
 
@@ -105,23 +106,23 @@ def _has_stated_id(record: Record) -> bool:
     return any(is_stated(stated_by(source).id) for _, source in record.inputs.by_role())
 
 
-def _needs_new_case(order: CaseJob, stamp: Stamp, changed: Collection[str]) -> bool:
-    """A case cannot give up its MRI, nor fit its template to another head. With all files new, it may be anyone's."""
-    if stamp.inputs and "meg" in changed and {"mri", "freesurfer"} & {*changed} and _keeps_no_run(order):
+def _needs_new_case(job: CaseJob, stamp: Stamp, changed: Collection[str]) -> bool:
+    """Whether the changes cannot be made in place: the MRI is gone, the template's head is another, or all is new."""
+    if stamp.inputs and "meg" in changed and {"mri", "freesurfer"} & {*changed} and _keeps_no_run(job):
         return True
-    if stamp.original or "mri" in order.inputs or not stamp.inputs:
+    if stamp.original or "mri" in job.inputs or not stamp.inputs:
         return bool(stamp.original)
     if "mri" in changed or "freesurfer" in changed:
         return True
-    kept = read_record(order.folder).inputs
-    if not (kept.is_template and "meg" in changed and "meg" in order.inputs):
+    kept = read_record(job.folder).inputs
+    if not (kept.is_template and "meg" in changed and "meg" in job.inputs):
         return False
-    return kept.meg[0].sha256 != checksum_of(_read_run(order, Path(order.inputs["meg"][0])), [kept.meg[0].sha256])
+    return kept.meg[0].sha256 != checksum_of(_read_run(job, Path(job.inputs["meg"][0])), [kept.meg[0].sha256])
 
 
-def _read_run(order: CaseJob, run: Path) -> Recording:
-    sides = [Path(each) for each in order.inputs.get("side_file", ())]
-    runs = [Path(each) for kind in ("meg", "task") for each in order.inputs.get(kind, ())]
+def _read_run(job: CaseJob, run: Path) -> Recording:
+    sides = [Path(each) for each in job.inputs.get("side_file", ())]
+    runs = [Path(each) for kind in ("meg", "task") for each in job.inputs.get(kind, ())]
     return read_meg(run, side_files=sides, runs=runs)
 
 
@@ -130,8 +131,8 @@ def _holds_contacts_of(folder: Path, soz: Seen | None) -> bool:
     return bool(soz and contacts and any(Path(contacts.path or "").is_relative_to(each) for each in soz.cell))
 
 
-def _look_at(order: CaseJob, name: str, before: Seen | None) -> Seen:
-    cell = order.inputs[name]
+def _look_at(job: CaseJob, name: str, before: Seen | None) -> Seen:
+    cell = job.inputs[name]
     if before and before.holds_for(cell):
         return before
     paths = [Path(each) for each in cell if name in FILES and Path(each).is_absolute()]
@@ -139,7 +140,7 @@ def _look_at(order: CaseJob, name: str, before: Seen | None) -> Seen:
         raise InputError(f"{missing[0]} is not found by the worker. It must see the files at the same paths.")
     further = [path.with_suffix(end) for path in paths for end in _PAIRS.get(path.suffix, ())]
     if name in ("meg", "task"):
-        further += [file for path in paths for file in _read_run(order, path).files]
+        further += [file for path in paths for file in _read_run(job, path).files]
     files = tuple(map(str, dict.fromkeys([*paths, *further])))
     # The name of a table of events or of BOLD says what it belongs to.
     words = [it for it in cell if Path(it) not in paths] + [it.name for it in paths if name in ("events", "bold")]
@@ -153,8 +154,8 @@ def _digests(files: Collection[str]) -> list[str]:
     return [store.file_digest(path) for path in files_under(files)]
 
 
-def _given(order: CaseJob, changed: Collection[str]) -> NewInputs:
-    cells, names = order.inputs, {*changed}
+def _given(job: CaseJob, changed: Collection[str]) -> NewInputs:
+    cells, names = job.inputs, {*changed}
     names |= {name for name, options in OPTIONS.items() if name in cells and names & {*options}}
     if names & _ANATOMY:
         names |= cells.keys() & _ON_ANATOMY
@@ -181,12 +182,12 @@ def _given(order: CaseJob, changed: Collection[str]) -> NewInputs:
     without = names - cells.keys()
     if "soz" in without:
         given["onset_regions"] = ()
-    findings = order.findings if "meg" in names else ()
+    findings = job.findings if "meg" in names else ()
     return NewInputs(**given, mri_series=one("mri_series"), findings=findings, without=frozenset(without))
 
 
 def _follow_moves(folder: Path, same: list[tuple[Seen, Seen]]) -> None:
-    """A file that has only moved is not imported again, which would undo the edits of a mask."""
+    """Update the paths of files that have only moved. Importing them again would undo the edits of a mask."""
     moves = {old: new for was, now in same for old, new in zip(was.cell, now.cell, strict=False) if old != new}
     if moves:
         with editing(folder):
@@ -205,13 +206,13 @@ def _replace_id(folder: Path, old: str, new: str) -> None:
             write_record(folder, record)
 
 
-def _copied(order: CaseJob, original: Path, stamp: Stamp) -> Stamp:
+def _copied(job: CaseJob, original: Path, stamp: Stamp) -> Stamp:
     def left_behind(top: str, names: list[str]) -> list[str]:
         return [name for name in names if name.startswith(".") or Path(top, name) == original / "cache"]
 
     if stamp.original != (state := state_of(original)):
         stamp = Stamp(original=state)
-        with _set_aside(order), store.replacing_folder(order.folder) as scratch:
+        with _set_aside(job), store.replacing_folder(job.folder) as scratch:
             # Without its permissions, which may be those of a read-only archive.
             shutil.copytree(original, scratch, ignore=left_behind, copy_function=shutil.copyfile, dirs_exist_ok=True)
             for path in (scratch, *filter(Path.is_dir, scratch.rglob("*"))):
@@ -221,20 +222,20 @@ def _copied(order: CaseJob, original: Path, stamp: Stamp) -> Stamp:
 
 
 @contextmanager
-def _set_aside(order: CaseJob) -> Iterator[None]:
-    """The case that is there may hold a user's work. It comes back if the new one is refused."""
-    if not order.folder.exists():
+def _set_aside(job: CaseJob) -> Iterator[None]:
+    """Move the existing case, which may hold a user's work, to earlier-cases. It returns if the new one is refused."""
+    if not job.folder.exists():
         yield
         return
-    aside = order.out / "earlier-cases" / f"{order.folder.name}-{datetime.now(UTC):%Y%m%dT%H%M%S}"
+    aside = job.out / "earlier-cases" / f"{job.folder.name}-{datetime.now(UTC):%Y%m%dT%H%M%S}"
     while aside.exists():
         aside = aside.with_name(f"{aside.name}+")
-    with changing(order.folder):  # it refuses a case that is being worked on, and a folder that holds something else
+    with changing(job.folder):  # it refuses a case that is being worked on, and a folder that holds something else
         aside.parent.mkdir(exist_ok=True)
-    order.folder.rename(aside)
+    job.folder.rename(aside)
     try:
         yield
     except (InputError, OSError):
-        if not order.folder.exists():
-            aside.rename(order.folder)
+        if not job.folder.exists():
+            aside.rename(job.folder)
         raise

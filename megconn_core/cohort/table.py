@@ -28,7 +28,7 @@ _SIDES = {"l": "left", "left": "left", "lh": "left", "r": "right", "right": "rig
 
 
 def read_cohort(path: Path | str) -> CohortTable:
-    """Raises InputError if it is no cohort's table at all. What is wrong with a single row is that row's problem."""
+    """The rows of a table or BIDS folder. A bad row carries its `problem`; an unusable table raises InputError."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps its neighbors
     if path.is_dir():
         listing = path / PARTICIPANTS
@@ -45,7 +45,7 @@ def read_cohort(path: Path | str) -> CohortTable:
 
 
 def group_named(name: str, table: CohortTable) -> str:
-    """The table's own spelling of it."""
+    """The table's own spelling of a group's name. Raises InputError if it has no such group."""
     *keys, wanted = _group_keys([*table.groups, name])
     if wanted not in keys:
         has = f"Its groups are {listed(table.groups, most=MOST_LISTED)}." if keys else "It has no column “group”."

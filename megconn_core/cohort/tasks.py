@@ -30,26 +30,28 @@ _THREAD_COUNTS = (
 
 
 def version() -> str:
+    """The version and source digest of the megconn that is installed now."""
     code_version.cache_clear()  # a worker may outlive an update, and its cases run what is installed now
     return f"{VERSION} ({code_version()})"
 
 
 def describe(token: str, dask_worker: Any) -> dict[str, Any]:
+    """A worker's version of megconn, its memory limit in bytes, and whether it sees the file `token`."""
     memory = dask_worker.memory_manager.memory_limit
     return {"version": version(), "sees_folder": Path(token).exists(), "memory": memory}
 
 
-def run_case(order: str, threads: int) -> dict[str, Any]:
-    """Gives {"refused": None or why}, or {"died": how}."""
+def run_case(job: str, threads: int) -> dict[str, Any]:
+    """Run a CaseJob, given as JSON, in a child process. Returns {"refused": None or why}, or {"died": how}."""
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     command = [sys.executable, "-P", "-m", _PROGRAM, str(os.getpid())]
     environment = os.environ | dict.fromkeys(_THREAD_COUNTS, str(threads))
     # A script may have found megconn in its own folder.
     environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-    # From a file: after a timeout, `communicate` would not send the rest of a long order.
+    # From a file: after a timeout, `communicate` would not send the rest of a long job.
     with tempfile.TemporaryFile() as given:
-        given.write(order.encode())
+        given.write(job.encode())
         given.seek(0)
         pipe = subprocess.PIPE
         process = subprocess.Popen(command, stdin=given, stdout=pipe, stderr=pipe, env=environment)

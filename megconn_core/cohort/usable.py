@@ -16,7 +16,7 @@ _NO_BIAS = say("The disease can cause that too, so leaving them out would bias t
 
 
 def usable(cohort: Cohort) -> Cohort:
-    """A subject of whom nothing may be used joins those left out; the others lose what is withheld of them."""
+    """The cohort as its statistics may use it: without the subjects and the measures that their results withhold."""
     own = {each.id: reservations_in(each.summary) for each in cohort.subjects}
     counts = Counter(each for its in own.values() for each in its)
     mostly_short = {condition: _is_mostly_short(cohort, own, condition) for condition in ("rest", "task")}
@@ -54,7 +54,7 @@ def reservations_in_words(subject: Subject, is_used: bool) -> str:
 
 
 def _is_mostly_short(cohort: Cohort, own: dict[str, tuple[Reservation, ...]], condition: str) -> bool:
-    """Of those who have that condition. Outside the networks protocol, "rest" stands for the whole recording."""
+    """Whether most subjects with this condition have too little of it. "rest" can mean the whole recording."""
     having = [it.id for it in cohort.subjects if condition == "rest" or condition in it.summary.get("seconds", {})]
     n_short = sum(any(it.kind is Kind.TOO_LITTLE and it.covers(condition) for it in own[each]) for each in having)
     return 2 * n_short > len(having)

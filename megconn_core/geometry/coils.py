@@ -20,10 +20,11 @@ class Coils:
     mixing: Array | None = None  # (channels, coils), where channels subtract reference coils
 
     def moved(self, transform: Transform) -> "Coils":
+        """The same coils in the transform's target frame."""
         return replace(self, points=transform(self.points), normals=transform.rotate(self.normals))
 
     def free_field(self, positions: Array) -> Array:
-        """(dipoles, 3, channels): the field of unit dipoles along x, y and z, without volume currents."""
+        """The field (dipoles, 3, channels) of 1 A m along x, y and z at `positions` (n, 3), without volume currents."""
         field = np.empty((len(positions), 3, len(self.starts) - 1))
         _biot_savart(
             np.ascontiguousarray(positions, np.float64),

@@ -59,7 +59,7 @@ class Grid:
         return cls(owners.with_data(owners.data > 0), nodes)
 
     def only(self, sources: Array, voxels: Array) -> "Grid":
-        """With some of its sources (bool). If it has `nodes`, they are shown on some of its voxels (bool)."""
+        """The grid of those `sources` (bool). If it has `nodes`, it is shown on those of its `voxels` (bool)."""
         inside = self.inside.with_data(self.inside.data.copy())
         if not (nodes := self.nodes):
             inside.data[self.inside.data] = sources
@@ -71,7 +71,7 @@ class Grid:
         return Grid(inside, Nodes(nodes.points[sources], nodes.spacing_mm, numbers[nodes.neighbors[shown]], weights))
 
     def source_at(self, point: Array) -> int:
-        """The one that has most to do with the value shown at a point."""
+        """The index of the source that contributes most to the value shown at a point."""
         if self.nodes and self.nodes.neighbors.shape[1] == 1:
             return int(self.nodes.neighbors[np.linalg.norm(self.inside.points() - point, axis=1).argmin(), 0])
         return int(np.linalg.norm(self.points() - point, axis=1).argmin())
@@ -84,6 +84,7 @@ class Grid:
         return self.nodes.spacing_mm if self.nodes else float(self.inside.voxel_mm[0])
 
     def points(self) -> Array:
+        """The sources' positions (sources, 3), in mm."""
         return self.nodes.points if self.nodes else self.inside.points()
 
     def to_volume(self, values: Array) -> Volume:

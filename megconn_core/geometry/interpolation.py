@@ -35,6 +35,7 @@ def interpolate(channels: Array, to_index: Array, points: ArrayLike, *, may_wait
 
 @functools.cache
 def load_kernel() -> Callable[[Array, Array, Array, Array], None]:
+    """The compiled `trilinear`. The first call takes about a second."""
     from .trilinear import trilinear
 
     trilinear(np.zeros((2, 2, 2, 1), np.float32), np.eye(4), np.zeros((1, 3), np.float32), np.zeros((1, 1), np.float32))

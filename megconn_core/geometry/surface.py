@@ -34,6 +34,7 @@ class Surface:
         return np.stack([np.bincount(owners, axis, len(self.vertices)) for axis in normals.T], axis=1)
 
     def vertex_normals(self) -> Array:
+        """Outward unit normals (n, 3)."""
         areas = self.vertex_areas()
         return areas / np.maximum(np.linalg.norm(areas, axis=1, keepdims=True), 1e-12)
 

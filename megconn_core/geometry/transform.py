@@ -62,12 +62,14 @@ class Transform:
         return apply_affine(self.matrix, points)
 
     def rotate(self, directions: Array) -> Array:
+        """Directions (..., 3) in the target frame."""
         return directions @ self.matrix[:3, :3].T
 
     def inverse(self) -> "Transform":
         return Transform(self.target, self.source, np.linalg.inv(self.matrix))
 
     def then(self, other: "Transform") -> "Transform":
+        """This transform followed by `other`. Raises ValueError if their frames do not meet."""
         if other.source is not self.target:
             raise ValueError(f"{self.source} to {self.target} cannot be followed by {other.source} to {other.target}")
         return Transform(self.source, other.target, other.matrix @ self.matrix)

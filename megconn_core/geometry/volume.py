@@ -20,6 +20,7 @@ class Volume:
 
     @property
     def voxel_mm(self) -> Array:
+        """The voxels' edge lengths (3,)."""
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
@@ -36,6 +37,7 @@ class Volume:
         return apply_affine(self.affine, np.argwhere(self.data))
 
     def centroid(self) -> Array:
+        """The mean position (3,) in mm of the voxels that are not zero."""
         inside = self.data != 0
         counts = (np.count_nonzero(inside, axis=others) for others in ((1, 2), (0, 2), (0, 1)))
         return apply_affine(self.affine, [each @ np.arange(len(each)) / each.sum() for each in counts])
@@ -78,7 +80,7 @@ class Volume:
 
 
 def box_of(data: Array, margins: ArrayLike = 0) -> Box:
-    """Around the voxels that are not zero, and so many more as the image has. Empty if there are none."""
+    """The slices around the nonzero voxels, widened by `margins` voxels within the image. Empty if there are none."""
     spans = [np.flatnonzero(data.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
     if not len(spans[0]):
         return (slice(0, 0),) * 3
@@ -99,11 +101,12 @@ def corners(shape: tuple[int, ...], affine: Array) -> Array:
 
 
 def part_of(volume: Volume, box: Box) -> Volume:
+    """A view of the voxels in `box`, at their own positions."""
     return Volume(volume.data[box], _shifted(volume.affine, [each.start for each in box]))
 
 
 def cropped(mask: Volume, padding: int) -> Volume:
-    """A copy of just the mask, within so many empty voxels."""
+    """A boolean copy of the mask's bounding box, with `padding` empty voxels on every side."""
     part = part_of(mask, box_of(mask.data))
     return Volume(np.pad(part.data.astype(bool), padding), _shifted(part.affine, [-padding] * 3))
 

@@ -26,6 +26,7 @@ class Warp:
 
     @classmethod
     def from_field(cls, mni_to_ras: Array, lattice: Array, forward: Array) -> "Warp":
+        """The warp with these `forward` displacements (i, j, k, 3) in mm, which are inverted here."""
         nodes = apply_affine(lattice, np.moveaxis(np.indices(forward.shape[:3]), 0, -1)).astype(np.float32)
         backward = -forward
         # Half steps converge wherever the warp stretches less than fourfold; whole ones only under twofold.
@@ -34,12 +35,12 @@ class Warp:
         return cls(mni_to_ras, lattice, forward, backward)
 
     def to_ras(self, points_mni: ArrayLike) -> Array:
-        """Points (..., 3)."""
+        """Points (..., 3) from MNI space to the patient's scanner RAS, in mm."""
         points = np.asarray(points_mni)
         return apply_affine(self.mni_to_ras, points + self._at(self.forward, points))
 
     def to_mni(self, points: ArrayLike) -> Array:
-        """Points (..., 3)."""
+        """Points (..., 3) from the patient's scanner RAS to MNI space, in mm."""
         aligned = apply_affine(np.linalg.inv(self.mni_to_ras), points)
         coarse = aligned.astype(np.float32)
         shift = self._at(self.backward, coarse)

@@ -44,7 +44,7 @@ class DerivedRaw(mne.io.BaseRaw):
 def stored(
     source: Any, info: Any, replaced: Array, path: Path, blocks: Blocks, stage: str, progress: Progress
 ) -> DerivedRaw:
-    """The `replaced` sensors come from a file of all sensors, which is written when it is first read from."""
+    """A recording whose `replaced` (sensors,) sensors are read from `path`. The first read writes it from `blocks`."""
 
     def write() -> None:
         with writing_rows(path, (int(source.n_times), len(replaced))) as file:

@@ -32,12 +32,13 @@ _STIFFNESS = 30.0
 
 
 def projected(raw: Any, implants: Implants, path: Path, progress: Progress = silent) -> Any:
+    """The recording without the implants' fields. They are removed on the first read, into the file `path`."""
     every = np.ones(len(implants.patterns), bool)
     return stored(raw, raw.info.copy(), every, path, partial(_cleaned, raw, implants), _STAGE, progress)
 
 
 def _cleaned(raw: Any, implants: Implants, first: int, last: int) -> Iterator[Array]:
-    """In order. Windows overlap by half, and each fades into the next."""
+    """The cleaned sensors (sensors, samples), block by block. Windows overlap by half, and fade into each other."""
     rate_hz, earlier = raw.info["sfreq"], None
     hops = max(1, round((last - first) / (WINDOW_S / 2 * rate_hz)))
     edges = np.linspace(first, last, hops + 1).astype(int)

@@ -52,6 +52,7 @@ class Implants:
 
 
 def find_implants(surplus: Surplus) -> Implants | None:
+    """The magnetic implants in a run, with the patterns and filters that remove them. None if there are none."""
     search, implants, refills = _Search(surplus), list[Implant](), list[float]()
     taken = np.zeros((len(surplus.noise), 0))
     for variance, direction in zip(search.variances, search.strong.T, strict=True):
@@ -83,7 +84,7 @@ def find_implants(surplus: Surplus) -> Implants | None:
 
 
 def spoiled_frequencies(surplus: Surplus, implants: Implants) -> Array:
-    """Those at which fields from around the implants still make a large share of the sensors' power."""
+    """The frequencies in Hz at which fields from around the implants still make much of the sensors' power."""
     search, cloud = _Search(surplus), 8.0 * np.r_[np.eye(3), -np.eye(3)]
     left = np.zeros((len(surplus.noise), 0))
     for implant in implants.each:

@@ -76,6 +76,7 @@ class Content(StrEnum):
 
 
 def content_of(surplus: Surplus) -> Content:
+    """Whether a run holds a brain's signal, only a room's noise, or only the sensors' own."""
     rank, is_whole = len(surplus.noise), _is_whole(surplus)
     if (is_whole and surplus.moment_nam > _AMPLE_NAM) or surplus.frequencies_hz[-1] < _QUIET_HZ[0] + 9:
         return Content.BRAIN
@@ -162,17 +163,22 @@ class Inspected:
 
     @property
     def clean(self) -> Array:
+        """(samples,) bool: True where neither the file nor the user rules the time out."""
         marked = marked_segments(self.recording.raw, set(self.sensors.names) - set(self.bad))
         return clean_samples([*marked, *self.unused], self.run.n_samples, self.run.rate_hz)
 
     def surplus(self, within: Array | bool = True) -> Surplus | None:
+        """The whitened spectra of the clean samples `within` (samples,). None if there are too few."""
         points = read_digitized_points(self.recording.raw.info)
         body, good = Body.of(points.landmarks).filling(points.head_shape), ~np.isin(self.sensors.names, list(self.bad))
         return Surplus.of(self.run, self.sensors, body, good, self.clean & within)
 
 
 def inspect_fields(inspected: Inspected, is_tracked: bool) -> Inspection:
-    """Raises InputError for an empty room, and for joined runs. `is_tracked` says that the head's places are known."""
+    """What a run holds, and its implants. `is_tracked` says that the head's positions over time are known.
+
+    Raises InputError for an empty room, and for runs that were joined at different head positions.
+    """
     name = inspected.recording.name
     if (surplus := inspected.surplus()) is None:
         return Inspection()
@@ -199,6 +205,7 @@ def inspect_fields(inspected: Inspected, is_tracked: bool) -> Inspection:
 
 
 def no_brain(name: str) -> InputError:
+    """The error for a run that holds only noise."""
     return InputError(
         f"{name} holds no brain signal, only noise like an empty room's. Give the patient's recording. If this is the "
         "empty room, give it as that.",

@@ -49,7 +49,7 @@ class Positions:
 
 
 def from_quaternions(raw: Any) -> Positions | None:
-    """The six channels that MaxFilter and MNE add."""
+    """The positions in the six quaternion channels that MaxFilter and MNE add."""
     by_kind = {channel["kind"]: channel["ch_name"] for channel in raw.info["chs"]}
     names = [by_kind[kind] for kind in range(FIFF.FIFFV_QUAT_1, FIFF.FIFFV_QUAT_6 + 1) if kind in by_kind]
     if len(names) < 6:
@@ -59,6 +59,7 @@ def from_quaternions(raw: Any) -> Positions | None:
 
 
 def from_file(raw: Any, path: Path) -> Positions:
+    """The positions in a MaxFilter .pos file, within the time of the recording."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of an empty table
             rows = mne.chpi.read_head_pos(path)
@@ -76,6 +77,7 @@ def from_file(raw: Any, path: Path) -> Positions:
 
 
 def from_ctf_channels(raw: Any) -> Positions | None:
+    """The positions from CTF's nine head-localization (HLC) channels."""
     names = sorted(name for name in raw.ch_names if re.match(r"HLC00[1-3][1-3]", name))
     if len(names) != 9:
         return None
@@ -110,6 +112,7 @@ def _ctf_coils(info: Any) -> Array:
 
 
 def from_coil_signals(raw: Any) -> Positions | None:
+    """The positions fitted to the signals of the head coils (cHPI), if those were on."""
     if not _coils_are_on(raw):
         return None
     step_s = max(_FIT_STEP_S, raw.duration / _MOST_FITS)
@@ -184,7 +187,9 @@ class Movement:
         return float(self.displacement_mm.max())
 
     def beyond(self, limit_mm: float, duration_s: float) -> list[tuple[float, float]]:
-        """The stretches to leave out. Each begins a step early, since the head moved between two measurements.
+        """The starts and stops in seconds of the stretches in which the head was over `limit_mm` off.
+
+        Each begins one measurement early, since the head moved at some time between the two.
 
         Compensation cannot follow a move of more than the limit between two of them, nor reach a head that is far off.
         """
@@ -209,6 +214,7 @@ class Tracking:
 
 
 def track_head(recording: Recording) -> Tracking:
+    """The head's movement, from the first source of positions that the recording has and that can be used."""
     raw, findings = recording.raw, []
     given = recording.head_positions
     for read in (from_quaternions, lambda raw: given and from_file(raw, given), from_ctf_channels, from_coil_signals):
@@ -229,13 +235,16 @@ def track_head(recording: Recording) -> Tracking:
 
 
 def _modeled(info: Any) -> Array:
-    """SSS can carry the data from the measured position to another, which then stands for the measured one."""
+    """The device-to-head matrix to measure movement from. After SSS it is the measured one, not SSS's destination."""
     measured = [each["coord_trans"] for each in info["hpi_results"] if each.get("coord_trans")]
     return (measured[-1] if measured and earlier_sss(info) else info["dev_head_t"])["trans"]
 
 
 def displacement_mm(device_to_head: Array, modeled: Array, center_m: Array = USUAL_ORIGIN_M) -> Array:
-    """A ball's points move by A x + t, whose mean square is |A c + t|² + r² |A|² / 5."""
+    """The RMS displacement (n,) of the brain between positions (n, 4, 4) and `modeled`, both in meters.
+
+    The brain is a ball of radius r at c. Its points move by A x + t, whose mean square is |A c + t|² + r² |A|² / 5.
+    """
     change = modeled @ np.linalg.inv(device_to_head) - np.eye(4)
     turn, shift = change[:, :3, :3], change[:, :3, 3]
     at_center = np.sum((turn @ center_m + shift) ** 2, axis=1)

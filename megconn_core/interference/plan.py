@@ -50,6 +50,10 @@ class Plan:
 def make_plan(
     recording: Recording, wanted: NoiseHandling, movement: Movement | None = None, limit_mm: float = 0
 ) -> Plan:
+    """The noise handling for this system and the `wanted` setting. Raises InputError if that is impossible.
+
+    SSS also compensates for `movement` if it would otherwise cost too much time, by going beyond `limit_mm`.
+    """
     info, name = recording.raw.info, recording.name
     system = system_of(info)
     if earlier_sss(info):
@@ -83,6 +87,7 @@ def make_plan(
 
 
 def why_no_sss(info: Any) -> str | None:
+    """A clause that says why SSS cannot be applied; None if it can."""
     if system_of(info) is not System.NEUROMAG:
         return "it is not from a Neuromag/MEGIN system"
     if (count := len(meg_names(info))) < _FEWEST_FOR_SSS:

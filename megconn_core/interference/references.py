@@ -31,12 +31,15 @@ _LOUD = 25.0  # times the median variance
 
 
 def order_of(info: Any) -> int:
-    """It is kept in the high bits of the coil type."""
+    """CTF's synthetic gradient order, which is kept in the high bits of the coil type; 0 for other systems."""
     return max((int(each["coil_type"]) >> 16 for each in info["chs"] if each["kind"] == FIFF.FIFFV_MEG_CH), default=0)
 
 
 def can_reach(info: Any, order: int, *, trusting: bool = False) -> bool:
-    """The way leads through order 0. Unless `trusting`, a reference that is marked bad bars the new order."""
+    """Whether the recording has the coefficients and references to change to this gradient order.
+
+    Unless `trusting`, a reference that is marked bad counts as missing for the new order.
+    """
     present = set(info["ch_names"])
     needed = {each["kind"]: set(each["data"]["col_names"]) for each in info["comps"]}
 
@@ -48,7 +51,7 @@ def can_reach(info: Any, order: int, *, trusting: bool = False) -> bool:
 
 
 def at_order(raw: Any, order: int) -> Any:
-    """MNE applies it as the data are read."""
+    """A copy of the recording at this gradient order. MNE applies it as the data are read."""
     return raw.copy().apply_gradient_compensation(order, verbose="error")
 
 
@@ -66,6 +69,7 @@ class Regression:
 
 
 def fit(raw: Any) -> Regression:
+    """The weights that predict the sensors' interference from the reference channels, within `BAND_HZ`."""
     sensors, references = meg_names(raw.info), reference_names(raw.info)
     products, variances = _products(raw, sensors, references)
     count = len(sensors)
@@ -94,6 +98,7 @@ def fit(raw: Any) -> Regression:
 
 
 def regressed(raw: Any, regression: Regression) -> Any:
+    """The recording with the weighted references subtracted from its sensors, as they are read."""
     names = meg_names(raw.info)
     rows, references = ([raw.ch_names.index(name) for name in each] for each in (names, regression.references))
 

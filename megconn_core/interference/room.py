@@ -32,9 +32,10 @@ class TreatedRoom:
 def treat_room(
     room: Recording | None, name: str, run: Treated, find_bad: Callable[[], list[str]], key: str, cache: Cache
 ) -> TreatedRoom:
-    """`room` is None for a covariance, which is taken to be of data like those in the run's file.
+    """The empty room with the noise handling that the run has had, as far as that is possible.
 
-    `find_bad` gives the room's own bad sensors, and `key` stands for the room and the treated run.
+    `room` is None for a covariance, which is taken to be of data like those in the run's file. `find_bad` gives the
+    room's own bad sensors, and `key` identifies the room and the treated run in the cache.
     """
     info, method = run.recording.raw.info, run.plan.method
     if room is None:
@@ -76,7 +77,10 @@ def treat_room(
 
 
 def own_noise(covariance: Array, scale: Array) -> Array:
-    """A diagonal covariance: what each sensor has left without the strongest patterns, in units of `scale`."""
+    """A diagonal covariance (sensors, sensors) of each sensor's own noise, without the strongest shared patterns.
+
+    `scale` (sensors,) makes the types of sensor comparable.
+    """
     variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
     # A sensor's own fault can be among the strongest, and is no shared pattern.
     shared = np.flatnonzero(np.max(axes**2, axis=0) < 0.5)[-_INTERFERENCE_PATTERNS:]

@@ -39,7 +39,7 @@ class Expansion:
 
     @classmethod
     def of(cls, recording: Recording, bad: list[str], run: Recording) -> "Expansion":
-        """About the head of `run`, which is the recording itself unless that is an empty room."""
+        """The expansion about the head of `run`, which is the recording itself unless that is an empty room."""
         whole = recording.raw.info
         info = mne.pick_info(whole, mne.pick_types(whole, meg=True, ref_meg=False, exclude=()), verbose="error")
         info["bads"] = [name for name in info["ch_names"] if name in bad]
@@ -58,12 +58,14 @@ class Expansion:
         return self.filtered(np.eye(len(self.good)))
 
     def model_operator(self) -> Array:
-        """For fields that are computed for ideal sensors, which have no errors to correct."""
+        """As `operator`, without calibration and cross-talk: for fields that were computed for ideal sensors."""
         return replace(self, calibration=False, cross_talk=False).operator()
 
     def has_foreign_calibration(self, raw: Any) -> bool:
-        """Nothing in that file names its system, and its sensors' places are those of any. But with the system's own,
-        the expansion explains more of the data than without, and with another's less.
+        """Whether the fine calibration seems to be another system's.
+
+        The file does not name its system. With the right one, the expansion explains more of the data than with none,
+        and with a wrong one less.
         """
         good, count = self.good, round(_TRIED_S * raw.info["sfreq"])
         start = max(0, (raw.n_times - count) // 2)
@@ -91,7 +93,10 @@ class Expansion:
         return unexplained(self.calibration) > _WORSE * unexplained(False)
 
     def filtered(self, data: Array, window: int | None = None, positions: Array | None = None) -> Array:
-        """With a window, in samples, it is tSSS. With positions, in MNE's table, it compensates for movement."""
+        """`data` (sensors, samples) after SSS.
+
+        With a `window`, in samples, it is tSSS. With `positions`, in MNE's table, it compensates for movement.
+        """
         with self._failures():
             return mne.preprocessing.maxwell_filter(
                 mne.io.RawArray(data, self.info, verbose="error"),
@@ -120,7 +125,7 @@ class Expansion:
 
 
 def spatial(raw: Any, expansion: Expansion, replaced: Array, operator: Array) -> Any:
-    """`replaced` selects the sensors that take their new values."""
+    """The recording after spatial SSS by `operator` (sensors, sensors). Only the `replaced` sensors change."""
     names = np.array(expansion.info["ch_names"])
     rows = [raw.ch_names.index(name) for name in names[expansion.good]]
     matrix = operator[np.ix_(replaced, expansion.good)]
@@ -137,7 +142,7 @@ def varying(
     is_temporal: bool = True,
     movement: Movement | None = None,
 ) -> Any:
-    """tSSS, compensation of movement, or both."""
+    """The recording after tSSS, compensation of movement, or both. The first read computes it into `path`."""
     stage = "tSSS" if is_temporal else "Compensating for movement"
     blocks = partial(_blocks, raw, expansion, is_temporal, movement)
     return stored(raw, _header(raw, expansion), replaced, path, blocks, stage, progress)

@@ -26,7 +26,7 @@ _LOCAL_PATTERNS, _MOST_SCALE = 20, 1.2
 
 @dataclass(frozen=True, eq=False)
 class Surplus:
-    """All is whitened, so that an evenly active brain with noise would have a variance of 1 in every direction."""
+    """A run's spectra, whitened so that an evenly active brain with noise would have variance 1 in every direction."""
 
     sensors: Sensors
     body: Body
@@ -42,7 +42,7 @@ class Surplus:
 
     @classmethod
     def of(cls, run: FilteredRun, sensors: Sensors, body: Body, good: Array, clean: Array) -> "Surplus | None":
-        """None if there is too little to tell."""
+        """From the `good` (sensors,) sensors and the `clean` (samples,) samples. None if either are too few."""
         frequencies_hz, spectra = _spectra(run, clean)
         spectra /= (nominal := sensors.nominal_noise).astype(np.float32)
         covariance = covariance_of(spectra)
@@ -87,7 +87,7 @@ class Surplus:
         )
 
     def again(self, run: FilteredRun, clean: Array) -> "Surplus":
-        """The same run after a treatment, by the same measure."""
+        """The spectra of other samples, or of the run after a treatment, with the same whitener."""
         return replace(self, spectra=_through(_spectra(run, clean)[1], self.whitener))
 
     @cached_property
@@ -95,17 +95,17 @@ class Surplus:
         return covariance_of(self.spectra)
 
     def principal(self, least: float, most: int) -> tuple[Array, Array]:
-        """Variances, the largest first, and their directions (rank, n)."""
+        """Up to `most` principal variances above `least`, the largest first, and their directions (rank, n)."""
         variances, directions = np.linalg.eigh(self.covariance)
         strong = np.flatnonzero(variances > least)[::-1][:most]
         return variances[strong], directions[:, strong]
 
     def power(self, directions: Array) -> Array:
-        """(epochs, frequencies, n) along directions (rank, n)."""
+        """The power (epochs, frequencies, n) along directions (rank, n)."""
         return np.abs(_through(self.spectra, directions.T)) ** 2
 
     def whitened(self, fields: Array) -> Array:
-        """From (..., sensors) to (..., rank)."""
+        """Fields (..., sensors) in the whitened coordinates: (..., rank)."""
         return (fields.reshape(-1, fields.shape[-1]) @ self.whitener.T).reshape(*fields.shape[:-1], -1)
 
     def leaks_of(self, readers: Array, apart_from: Array, learned: Array) -> Array:
@@ -188,7 +188,7 @@ def _spectra(run: FilteredRun, clean: Array) -> tuple[Array, Array]:
 
 
 def covariance_of(spectra: Array) -> Array:
-    """From (epochs, frequencies, n)."""
+    """The real covariance (n, n) of spectra (epochs, frequencies, n), averaged over the epochs."""
     rows = np.concatenate([spectra.real, spectra.imag], dtype=float).reshape(-1, spectra.shape[2])
     return rows.T @ rows / max(1, len(spectra))
 

@@ -31,13 +31,13 @@ _BY_THOUSANDS = {3: System.NEUROMAG, 4: System.BTI, 5: System.CTF, 6: System.KIT
 
 
 def system_of(info: Any) -> System:
-    """By the coil types, which survive a conversion to FIF. FIF gives each maker a block of a thousand."""
+    """The MEG system, by the coil types, which survive a conversion to FIF. Each maker has a block of a thousand."""
     blocks = {(each["coil_type"] & 0xFFFF) // 1000 for each in info["chs"] if each["kind"] == FIFF.FIFFV_MEG_CH}
     return _BY_THOUSANDS.get(blocks.pop(), System.OTHER) if len(blocks) == 1 else System.OTHER
 
 
 def reference_names(info: Any) -> list[str]:
-    """Without those that the file marks as bad."""
+    """The names of the reference channels that the file does not mark as bad."""
     return [info["ch_names"][index] for index in mne.pick_types(info, meg=False, ref_meg=True, exclude="bads")]
 
 
@@ -57,21 +57,23 @@ def most_after_sss(info: Any) -> int | None:
 
 
 def had_tsss(info: Any) -> bool:
+    """Whether the file's history has temporal SSS."""
     return any(entry.get("max_info", {}).get("max_st") for entry in info["proc_history"])
 
 
 def is_shielded(info: Any) -> bool:
-    """Recorded with MaxShield, and not filtered since."""
+    """Whether it was recorded with MaxShield and has had no SSS since."""
     return bool(info.get("maxshield")) and not earlier_sss(info)
 
 
 def has_applied_projections(info: Any) -> bool:
+    """Whether an SSP projection on the MEG sensors has been applied to the samples."""
     names = set(meg_names(info))
     return any(each["active"] and names.intersection(each["data"]["col_names"]) for each in info["projs"])
 
 
 def head_center_m(info: Any) -> Array:
-    """In the head frame: the center of a sphere through the head shape, if that gives a plausible one."""
+    """The center (3,) of a sphere through the head shape, in the head frame; MaxFilter's default if implausible."""
     usual = np.array(USUAL_ORIGIN_M)
     if sum(point["kind"] == FIFF.FIFFV_POINT_EXTRA for point in info["dig"] or ()) < _FEWEST_POINTS:
         return usual

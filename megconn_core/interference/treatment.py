@@ -34,13 +34,14 @@ class Treated:
 
 
 def as_recorded(recording: Recording, plan: Plan | None = None) -> Treated:
+    """The recording without any noise handling."""
     return Treated(recording, read_sensors(recording.raw, recording.name), plan or Plan(Method.NONE, ""), "")
 
 
 def treat(
     recording: Recording, checksum: str, plan: Plan, bad: Sequence[str], cache: Cache, progress: Progress = silent
 ) -> Treated:
-    """`bad` are the sensors that SSS must not use."""
+    """The recording with the plan applied, and sensors that model it. `bad` are those that SSS must not use."""
     raw, name, key = recording.raw, recording.name, str(plan.method)
     if plan.method is Method.GRADIENTS:
         raw = references.at_order(raw, references.BEST_ORDER)
@@ -73,13 +74,13 @@ def treat(
 
 
 def without_implants(treated: Treated, implants: Implants, key: str, cache: Cache, progress: Progress) -> Treated:
-    """`key` stands for the run, and for all that the implants were found from."""
+    """The run with the implants' fields removed. `key` identifies the run and the implants in the cache."""
     raw = projected(treated.recording.raw, implants, cache.path("implants", key, ".npy"), progress)
     return replace(treated, recording=replace(treated.recording, raw=raw), key=f"{treated.key}implants{key[:8]}")
 
 
 def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str, cache: Cache) -> list[Finding]:
-    """Another system's is used all the same: in benchmarks/repeats.py it leaves less interference than none does."""
+    """Warn of another system's calibration. It is still used: in benchmarks/repeats.py it is better than none."""
     path = recording.calibration
     if not (path and cache.get("calibration", key, bool, lambda: expansion.has_foreign_calibration(recording.raw))):
         return []
@@ -95,7 +96,7 @@ def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str,
 def separated(
     raw: Any, expansion: sss.Expansion, plan: Plan, key: str, cache: Cache, progress: Progress, *, rebuild: bool
 ) -> Any:
-    """Unless they are to be rebuilt from the others, bad sensors stay as recorded, so that a user can judge them."""
+    """The recording after the plan's SSS. Unless `rebuild`, bad sensors stay as recorded, for a user to judge."""
     replaced = expansion.good | rebuild
     if (is_temporal := plan.method is Method.TSSS) or plan.movement:
         path = cache.path("tsss", key, ".npy")

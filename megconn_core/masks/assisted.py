@@ -26,7 +26,7 @@ Stroke = tuple[Array, bool]  # points (n, 3), and whether they lie inside
 
 
 def line_in(image: Volume, points: ArrayLike) -> Array:
-    """The line through points (n, 3), in short steps, as far as the image shows it."""
+    """Points (m, 3) in steps of at most 0.4 mm along the line through `points` (n, 3), within the image."""
     corners = np.array(points, float).reshape(-1, 3)
     line = corners[:1]
     if len(corners) > 1:
@@ -41,7 +41,7 @@ def line_in(image: Volume, points: ArrayLike) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """Every step gives a new outline, so an earlier one can be kept to go back to."""
+    """A proposed outline with the strokes that made it. It is immutable, so an earlier one serves for undo."""
 
     image: Volume
     strokes: tuple[Stroke, ...] = ()
@@ -49,7 +49,7 @@ class Outline:
     mask: Volume = field(default_factory=lambda: Volume(np.zeros((1, 1, 1), bool), np.eye(4)))
 
     def corrected(self, points: ArrayLike, inside: bool) -> "Outline":
-        """After a click, or a stroke through points (n, 3). Where strokes contradict, the later one holds."""
+        """The outline after a click, or a stroke through points (n, 3). Where strokes contradict, the later holds."""
         line = line_in(self.image, points)
         start = self
         if inside and len(line) > 1 and not self.mask.sample(line, order=0).any() and self._depth_mm(line) > APART_MM:
@@ -58,7 +58,7 @@ class Outline:
         return start._spread(line, inside)
 
     def loosened(self, steps: int) -> "Outline":
-        """Larger by about half a millimeter a step, or smaller, and most where the brightness agrees."""
+        """The outline grown by about 0.5 mm a step, or shrunk if negative; most where the brightness agrees."""
         if not (steps and self.mask.data.any()):
             return self
         mask = self._with_room(np.empty((0, 3)), max(steps, 0) + 5)
@@ -71,7 +71,7 @@ class Outline:
         return self._with(mask.with_data(depth_mm + steps * _LOOSER_MM * (0.4 + 1.2 * agreement) > 0))
 
     def patch(self, onto: Volume) -> Patch | None:
-        """On the voxels of an image in the same space. None if it takes none of them."""
+        """The outline on the voxels of an image in the same space. None if it covers none of them."""
         if not self.mask.data.any():
             return None
         box, affine = box_around(onto, self.mask.points(), 2)

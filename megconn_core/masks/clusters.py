@@ -51,9 +51,9 @@ class Tissues:
 
 
 def cluster_tissues(t1: Volume, flair: Volume, brain: Volume) -> Tissues:
-    """`flair` is in the T1's RAS, on its own voxels; `brain` is on the T1's. After a refusal all voxels are 0.
+    """The five tissue classes of the brain. Voxels outside the FLAIR's view are 0, and after a refusal all are.
 
-    So is the part of the brain that the FLAIR does not show.
+    `flair` is in the T1's RAS, on its own voxels; `brain` is on the T1's voxels.
     """
     classes = t1.with_data(np.zeros(t1.data.shape, np.uint8))
     box = box_of(brain.data, 2)

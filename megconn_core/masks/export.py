@@ -31,7 +31,10 @@ _MOST_IN_LAYER = 255
 def write_masks(
     path: Path, masks: Sequence[tuple[Volume, MaskStyle]], *, warp: Warp | None = None, simulated: bool = False
 ) -> None:
-    """Masks on the same voxels; with `warp`, in MNI space. NIfTI holds their union, and .seg.nrrd each by itself."""
+    """Write masks that share their voxels; with `warp`, in MNI space.
+
+    The name's ending chooses the format: NIfTI holds their union, and .seg.nrrd each as a segment.
+    """
     name = path.name.lower()
     if not name.endswith((".nii", ".nii.gz", ".seg.nrrd")):
         raise InputError(f"{path.name} names no format for masks. End the name with .nii.gz, .nii or .seg.nrrd.")

@@ -9,7 +9,7 @@ from .shapes import Patch
 
 
 class EditedMask:
-    """A step stores only the voxels that it flipped, so undoing and redoing are the same act."""
+    """A mask with its undo history. Each step stores only the voxels that it flipped."""
 
     def __init__(self, mask: Volume) -> None:
         self.volume = mask.with_data(np.array(mask.data, bool))
@@ -36,10 +36,11 @@ class EditedMask:
         return part_of(self.volume, self._box)
 
     def paint(self, patch: Patch, value: bool = True) -> None:
+        """Set the patch's voxels to `value`, as a part of the current stroke."""
         self._flip_in(patch.box, patch.inside & (self.volume.data[patch.box] != value))
 
     def replace(self, patch: Patch) -> None:
-        """The content of the patch's box."""
+        """Make the mask equal to the patch within the patch's box, as a part of the current stroke."""
         self._flip_in(patch.box, patch.inside != self.volume.data[patch.box])
 
     def end_stroke(self) -> bool:
@@ -54,13 +55,16 @@ class EditedMask:
         return bool(changed.size)
 
     def drop_stroke(self) -> None:
+        """Take back all that was done since the last `end_stroke`."""
         while self._stroke:
             self._flip(self._stroke.pop())
 
     def undo(self) -> bool:
+        """Take back the last step. False if there is none."""
         return self._move(self._done, self._undone)
 
     def redo(self) -> bool:
+        """Repeat the step that was last taken back. False if there is none."""
         return self._move(self._undone, self._done)
 
     def _move(self, source: list[Array], target: list[Array]) -> bool:

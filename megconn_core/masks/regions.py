@@ -48,13 +48,16 @@ class TumorRegions:
 
 
 def lesion_side(lesion_mni: Array) -> str:
-    """From the patient's own midline, which need not be the scanner's."""
+    """ "left", "right" or "both", from the lesion's voxels (n, 3) in MNI space, where the midline is x = 0."""
     right = np.mean(lesion_mni[:, 0] > 0)
     return "right" if right >= _ONE_SIDED else "left" if right <= 1 - _ONE_SIDED else "both"
 
 
 def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, gap: Gap | None = None) -> TumorRegions:
-    """`points` are the sources that remain, and `gap` has those that were resected."""
+    """Which of the sources `points` (n, 3) lie in the tumor, within `margin_mm` of it, and in the mirror of each.
+
+    `gap` has the sources that were resected, which are not among `points`.
+    """
     points_mni, mirrored = warp.to_mni(points), warp.mirror(points)
     side = lesion_side(warp.to_mni(lesion.points()))
     distance_mm = _distance_from(lesion, warp, margin_mm)

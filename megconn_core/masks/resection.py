@@ -40,7 +40,7 @@ class Resection:
 
     @property
     def removed(self) -> Volume | None:
-        """Where there are no sources and no labels. A tumor or lesion keeps its own."""
+        """The cavity without the lesion's voxels: where there are no sources and no atlas labels."""
         if not (self.emptied and self.lesion):
             return self.emptied
         data = self.emptied.data & ~self.lesion.data
@@ -51,7 +51,7 @@ class Resection:
         return [cavity for cavity, answer in self.answers if answer is Answer.OPEN]
 
     def in_doubt(self, points: Array) -> Array:
-        """Which of the points lie in an unanswered proposal, or on its edge."""
+        """(n,) bool: which of the points (n, 3) lie in a proposed cavity that has no answer, or on its edge."""
         inside = np.any([np.zeros(len(points), bool), *(it.mask.sample(points) > 0 for it in self.unanswered)], axis=0)
         return inside & (self.lesion.sample(points) < 0.5) if self.lesion else inside
 
@@ -65,7 +65,7 @@ class Resection:
 
     @property
     def about_plan(self) -> list[Finding]:
-        """It changes no map, so it is not among a result's findings."""
+        """A note on the part of the mask that still holds tissue. It changes no map, so no result carries it."""
         if self.planned_ml < 1:
             return []
         problem = say("The MRI shows tissue in {volume_ml:.0f} mL of the resection mask.", volume_ml=self.planned_ml)
@@ -76,7 +76,10 @@ class Resection:
 def judge_resection(
     cavities: Cavities, resection: Volume | None, lesion: Volume | None, rejected: Sequence[Sequence[float]] = ()
 ) -> Resection:
-    """The masks are on the T1's voxels. `rejected` has a point in each proposal that is said to be no resection."""
+    """Which part of the resection mask is a cavity, and how the user has answered each proposed one.
+
+    The masks are on the T1's voxels. `rejected` has a point in each proposal that is said to be no resection.
+    """
     if cavities.fluid is None:
         return Resection()
     emptied = _emptied(cavities, cavities.fluid, resection) if resection else None
@@ -86,7 +89,7 @@ def judge_resection(
 
 
 def as_mask(cavity: Cavity, t1: Volume, lesion: Volume | None) -> Volume:
-    """On the T1's voxels, without what belongs to the lesion."""
+    """The cavity as a mask on the T1's voxels, without the lesion's."""
     box, affine = box_around(t1, cavity.mask.points(), 3)
     data = np.zeros(t1.data.shape, bool)
     data[box] = cavity.mask.resample(data[box].shape, affine).data >= 0.5
@@ -94,6 +97,7 @@ def as_mask(cavity: Cavity, t1: Volume, lesion: Volume | None) -> Volume:
 
 
 def is_marked(cavity: Cavity, points: Sequence[Sequence[float]]) -> bool:
+    """Whether any of the points (n, 3) lies in the cavity."""
     return bool(len(points) and cavity.mask.sample(np.array(points), order=0).any())
 
 

@@ -28,6 +28,8 @@ _SLACK = 1e-3  # so that a step of exactly one voxel counts
 
 @dataclass(frozen=True, eq=False)
 class Patch:
+    """Some voxels of an image: a box, and a mask within it."""
+
     box: Box
     inside: Array  # bool, of the box's shape
 
@@ -42,7 +44,7 @@ def on_layer(image: Volume, point: Array, axis: int) -> Array:
 
 
 def brush(image: Volume, start: ArrayLike, stop: ArrayLike, radius_mm: float, axis: int | None = None) -> Patch:
-    """What a round tip covers on its way between two points: a ball or, in the slice of `axis`, a disk."""
+    """The voxels that a round tip covers from `start` to `stop`: a ball or, in the slice of `axis`, a disk."""
     ends = np.array([start, stop], float)
     flat = np.ones(3) if axis is None else 1 - np.eye(3)[axis]
     way = (ends[1] - ends[0]) * flat
@@ -164,12 +166,13 @@ def _lattice(mask: Volume, low: Array, high: Array) -> Volume:
 
 
 def grown(mask: Volume, distance_mm: float) -> Patch:
-    """By at least one voxel, which a smaller distance would not move."""
+    """The mask dilated by `distance_mm`, and by at least one voxel."""
     reach = max(distance_mm, mask.voxel_mm.min()) + _SLACK
     return _within(mask, reach, lambda data: ndimage.distance_transform_edt(~data, mask.voxel_mm) <= reach)
 
 
 def shrunk(mask: Volume, distance_mm: float) -> Patch:
+    """The mask eroded by `distance_mm`, and by at least one voxel."""
     reach = max(distance_mm, mask.voxel_mm.min()) + _SLACK
 
     def shrink(data: Array) -> Array:
@@ -180,7 +183,7 @@ def shrunk(mask: Volume, distance_mm: float) -> Patch:
 
 
 def smoothed(mask: Volume, sigma_mm: float) -> Patch:
-    """It keeps its volume, which a fixed threshold would eat away with every use."""
+    """The mask smoothed with a Gaussian. The threshold is chosen to keep its volume."""
 
     def smooth(data: Array) -> Array:
         blurred = ndimage.gaussian_filter(data.astype(np.float32), sigma_mm / mask.voxel_mm, mode="constant")
@@ -190,6 +193,8 @@ def smoothed(mask: Volume, sigma_mm: float) -> Patch:
 
 
 def largest_part(mask: Volume) -> Patch:
+    """The mask's largest connected part."""
+
     def largest(data: Array) -> Array:
         parts, _ = ndimage.label(data, np.ones((3, 3, 3)))
         return parts == 1 + np.bincount(parts.ravel())[1:].argmax()
@@ -198,7 +203,7 @@ def largest_part(mask: Volume) -> Patch:
 
 
 def whole(data: Array) -> Patch:
-    """Any mask on the same voxels."""
+    """A patch of all the voxels that are set in a boolean array of the image's shape."""
     box = box_of(data)
     return Patch(box, data[box].copy())
 

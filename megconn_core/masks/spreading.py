@@ -27,12 +27,12 @@ _CERTAIN = 50.0  # a gain that no border outweighs
 
 
 def binned(brightness: Array, low: float, high: float) -> Array:
-    """Bin numbers. The outermost bins take all that lies beyond."""
+    """The histogram bin of each voxel, from `low` to `high`. The outermost bins take all that lies beyond."""
     return np.clip((brightness - low) * (_BINS / (high - low or 1)), 0, _BINS - 1).astype(np.intp)
 
 
 def histogram(bins: Array, weights: Array) -> Array:
-    """Smoothed, with a sum of 1."""
+    """The weighted histogram of bin numbers, smoothed, with a sum of 1."""
     counts = ndimage.gaussian_filter1d(np.bincount(bins.ravel(), weights.ravel(), _BINS), 1.0) + 1e-9
     return counts / counts.sum()
 
@@ -92,10 +92,11 @@ class Spread:
 
     @property
     def begins(self) -> bool:
+        """Whether the stroke starts a new lesion, far from the outline so far."""
         return self.inside and self.depth_mm > APART_MM
 
     def change(self) -> Volume:
-        """What is to be on the stroke's side."""
+        """A mask of the voxels that the stroke moves to its side of the outline."""
         _, rough = max(self._candidates(), key=lambda each: each[0])
         part = _Part(self, rough.points(), 2 * rough.voxel_mm[0] + 3, _FINE)
         slack = 1.2 * max(rough.voxel_mm[0] / part.step_mm, 1) + 0.5
@@ -192,7 +193,7 @@ class _Part:
 
 
 def brightness_on(image: Volume, shape: tuple[int, ...], affine: Array) -> Array:
-    """Slightly smoothed, on cubic voxels. The edge of the field of view makes no edge in it."""
+    """The image resampled to cubic voxels and slightly smoothed. Its edge values continue beyond its field of view."""
     step_mm = affine[0, 0]
     split = 2 if step_mm > 1.4 * image.voxel_mm.min() else 1  # averaging lowers the noise
     finer = affine @ np.diag([*[1 / split] * 3, 1])
@@ -205,20 +206,20 @@ def brightness_on(image: Volume, shape: tuple[int, ...], affine: Array) -> Array
 
 
 def marked(shape: tuple[int, ...], affine: Array, points: Array) -> Array:
-    """The voxels that hold a point."""
+    """A boolean array of the voxels that hold one of the points (n, 3)."""
     index, marks = np.floor(apply_affine(np.linalg.inv(affine), points) + 0.5).astype(int), np.zeros(shape, bool)
     marks[tuple(index[((index >= 0) & (index < shape)).all(axis=1)].T)] = True
     return marks
 
 
 def connected(area: Array, marks: Array) -> Array:
-    """The parts of an area that hold a mark."""
+    """The connected parts of the boolean `area` that hold a voxel of `marks`."""
     labels, count = ndimage.label(area)
     return (np.bincount(labels[marks & area], minlength=count + 1) > 0)[labels]
 
 
 def filled(area: Array, marks: Array) -> Array:
-    """Without the holes that hold no mark."""
+    """The boolean `area` with those of its holes filled that hold no voxel of `marks`."""
     return ~connected(*(np.pad(each, 1, constant_values=True) for each in (~area, marks)))[1:-1, 1:-1, 1:-1]
 
 

@@ -15,7 +15,7 @@ _compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy
 
 
 def envelope_correlations(epoch: Array) -> Array:
-    """[i, j]: the correlation of i's envelope with that of j after i is regressed out of it."""
+    """(nodes, nodes): at [i, j], the correlation of i's envelope with that of j after i is regressed out of j."""
     # In units of each signal's own size, since squared tesla would underflow float32.
     sizes, wanted = _or_one(np.sqrt(np.einsum("ns,ns->n", epoch, epoch)))[:, None], ~np.eye(len(epoch), dtype=bool)
     correlations, delicate = _correlations(np.divide(epoch, sizes, out=np.empty(epoch.shape, np.float32)), wanted)
@@ -25,7 +25,7 @@ def envelope_correlations(epoch: Array) -> Array:
 
 
 def lag_indices(epoch: Array) -> Array:
-    """The upper triangle of the PLI."""
+    """The PLI (nodes, nodes) of one epoch (nodes, samples). Only the upper triangle is filled."""
     quadrature, indices = _hilbert(epoch), np.zeros((len(epoch), len(epoch)))
     lengths = _or_one(np.sqrt(epoch**2 + quadrature**2))
     _lag_balances(epoch / lengths, quadrature / lengths, indices)

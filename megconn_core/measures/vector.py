@@ -99,11 +99,12 @@ def _eigh(power: Array) -> tuple[Array, Array]:
 
 
 def unit_power(filters: Array, covariance: Array) -> Array:
-    """V_i = Re(S_ii)^-1/2 W_i."""
+    """The filters scaled to give uncorrelated outputs of unit power: V_i = Re(S_ii)^-1/2 W_i."""
     return normalizers(source_power(filters, covariance)) @ filters
 
 
 def checked(filters: ArrayLike, csd: ArrayLike, ndim: int) -> tuple[Array, Array]:
+    """Filters and cross-spectrum as float and complex arrays. Raises ValueError if they are misshapen or not finite."""
     filters, csd = np.asarray(filters), np.asarray(csd, np.complex128)
     if filters.ndim != ndim or np.iscomplexobj(filters):
         layout = "(sources, orientations, channels)" if ndim == 3 else "(sources, channels)"
@@ -116,7 +117,7 @@ def checked(filters: ArrayLike, csd: ArrayLike, ndim: int) -> tuple[Array, Array
 
 
 def unit_scaled(csd: Array) -> Array:
-    """Squared tesla would underflow float32, and these measures do not depend on the scale."""
+    """The cross-spectrum divided by its largest modulus, since squared tesla would underflow float32."""
     return csd / (np.abs(csd).max() or 1)
 
 

@@ -14,19 +14,20 @@ _LEVEL = re.compile(r"meg|anat|(sub|ses)-.+", re.IGNORECASE)
 
 
 def entities(path: Path) -> dict[str, str]:
-    """As {"sub": "01", "run": "1"}, in lower case. Empty for a name that does not follow BIDS."""
+    """The entities of a BIDS name in lower case, such as {"sub": "01", "run": "1"}. Empty for any other name."""
     match = _NAME.fullmatch(path.name.lower())
     pairs = (part.split("-", 1) for part in (match[1] if match else "").split("_") if part)
     return {key: str(int(value)) if key in ("run", "split") and value.isdecimal() else value for key, value in pairs}
 
 
 def suffix(path: Path) -> str:
-    """What a file holds, as "meg" or "t1w"."""
+    """The BIDS suffix in lower case, such as "meg" or "t1w". Empty if the name has none."""
     match = _NAME.fullmatch(path.name.lower())
     return match[2] if match else ""
 
 
 def is_run(path: Path) -> bool:
+    """Whether the name is that of a BIDS MEG run."""
     return "sub" in entities(path) and suffix(path) == "meg"
 
 
@@ -52,6 +53,7 @@ def stated(path: Path, key: str) -> tuple[Any, Path | None]:
 
 
 def json_fields(path: Path) -> dict[str, Any]:
+    """The object in a JSON file. Raises InputError if it holds none."""
     try:
         return dict(json.loads(read_text(path)[0]))
     except (ValueError, TypeError, RecursionError) as error:

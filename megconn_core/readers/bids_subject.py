@@ -49,7 +49,10 @@ def is_subject(path: Path | str) -> bool:
 
 
 def read_subject(folder: Path | str, runs: list[Path] | None = None) -> Subject:
-    """`runs` of one session stand in for the resting ones."""
+    """The resting runs, T1, FLAIR, landmarks and empty room in a subject's folder.
+
+    `runs`, of one session, are taken in place of the resting ones.
+    """
     folder = _absolute(folder)
     sessions = _sessions(folder)
     if not sessions:
@@ -82,21 +85,23 @@ def read_subject(folder: Path | str, runs: list[Path] | None = None) -> Subject:
 
 
 def sessions_of(folder: Path, resting: bool = False) -> list[Path]:
-    """In the order of their numbers. With `resting`, only those with a resting run, if any has one."""
+    """The session folders in numerical order. With `resting`, only those with a resting run, if any has one."""
     sessions = sorted(_sessions(folder), key=lambda it: re.sub(r"\d+", lambda number: number[0].zfill(12), str(it)))
     return [session for session in sessions if resting and any(map(_is_resting, _runs(session)))] or sessions
 
 
 def task_runs(session: Path) -> list[Path]:
+    """The session's runs that are neither rest nor empty room."""
     return with_parts(_one_version(run for run in _runs(session) if not _is_resting(run) and not _is_noise(run)))
 
 
 def has_sound(run: Path) -> bool:
+    """Whether the run's task is named like auditory stimulation."""
     return bool(_SOUNDS.search(entities(run).get("task", "")))
 
 
 def with_parts(runs: Iterable[Path]) -> list[Path]:
-    """The parts of a split run that no longer name each other are runs of their own."""
+    """The runs, each followed by the parts of its split recording that it no longer links to."""
     found = []
     for run in runs:
         found.append(run)
@@ -107,7 +112,7 @@ def with_parts(runs: Iterable[Path]) -> list[Path]:
 
 
 def lesion_masks(session: Path) -> list[Path]:
-    """All of its subject, beside the images or among the derivatives."""
+    """All lesion masks of the session's subject, beside the images or among the derivatives."""
     subject = _subject_of(session)
     tops = [subject, *(each / subject.name for each in _entries(subject.parent / "derivatives", ""))]
     folders = [each for top in tops for each in (top, *_entries(top, "ses-"))]
@@ -116,7 +121,10 @@ def lesion_masks(session: Path) -> list[Path]:
 
 
 def read_landmarks(mri: Path, session: str = "") -> tuple[Array | None, list[Finding]]:
-    """Left ear, nasion and right ear in scanner RAS. The JSON file of a BIDS image gives them in voxels, from 0."""
+    """LPA, nasion and RPA (3, 3) in scanner RAS, in mm, from the voxel indices in a BIDS image's JSON file.
+
+    None if it gives none, and with a warning if they are implausible.
+    """
     import nibabel as nib
 
     with reading(mri.name):
@@ -175,7 +183,7 @@ def _sessions(folder: Path) -> list[Path]:
 
 
 def _runs(session: Path) -> list[Path]:
-    """Of a split run, its first part."""
+    """The session's runs, with only the first part of a split one."""
     runs: dict[tuple[tuple[str, str], ...], Path] = {}
     for path in _entries(session / "meg"):
         named = entities(path)
@@ -295,7 +303,7 @@ def _choose_empty_room(session: Path, run: Path, findings: list[Finding]) -> Pat
 
 
 def _day(run: Path) -> datetime.date | None:
-    """By the dataset before the file's header, since an anonymized dataset shifts the dates that it states."""
+    """A run's date. The dataset's comes before the header's, since anonymization shifts the dataset's dates."""
     texts = [entities(run).get("ses", "")] if _is_noise(run) else []
     try:
         for scans in (file for file in _entries(run.parent.parent) if file.name.endswith("_scans.tsv")):

@@ -25,6 +25,7 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3}){0,8}((?!(?P=group))[.,]\d+)?", re.ASCII
 )
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_SIGNS |= {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # the wide forms that East Asian keyboards type
 
 SPACES = " "
 _LARGEST_BYTES, _BLOCK_BYTES = 100_000_000, 1_000_000
@@ -39,11 +40,8 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # Numbers as people write them in tables.
 
 
-_SIGNS |= {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # the wide forms that East Asian keyboards type
-
-
 def readings(text: str) -> dict[str, float]:
-    """Its value with each decimal mark that it allows: none for a word, and two that differ for 1,234."""
+    """A number's value by each decimal mark that it allows: {".": 1234, ",": 1.234} for "1,234"; {} for a word."""
     text = text.translate(_SIGNS)
     found = {}
     if _PLAIN.fullmatch(text):
@@ -56,6 +54,7 @@ def readings(text: str) -> dict[str, float]:
 
 
 def is_number(text: str | None) -> bool:
+    """Whether the text is a number with either decimal mark."""
     return bool(text and readings(text))
 
 
@@ -78,7 +77,7 @@ class Cells:
 
 
 def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
-    """In whatever encoding it has, with its lines ended by line feeds."""
+    """A file's text with line feeds as line ends, and a note if its encoding had to be guessed."""
     with reading(path.name), open_content(path) as file:
         # In blocks, since one read takes all the memory that it may need.
         data = b"".join(islice(iter(lambda: file.read(_BLOCK_BYTES), b""), _LARGEST_BYTES // _BLOCK_BYTES + 1))
@@ -94,6 +93,7 @@ def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
 
 
 def text_cells(path: Path) -> Cells:
+    """The cells of a text table, whose delimiter is detected."""
     text, findings = read_text(path)
     if re.match(r'\s*(\{\s*["\\]|\[\s*[\[{]|<[?!a-zA-Z])', text):
         raise InputError(f"{path.name} is JSON, XML or formatted text, not a table. Save the table as CSV or .xlsx.")
@@ -121,6 +121,7 @@ def text_cells(path: Path) -> Cells:
 
 
 def split(lines: list[str], delimiter: str) -> list[Row]:
+    """The rows of the lines that are not empty, each with its line number."""
     if delimiter == SPACES:
         rows = [(at, [a or b for a, b in _WORD.findall(line)]) for at, line in enumerate(lines, start=1)]
     else:
@@ -150,12 +151,12 @@ def usual_width(rows: list[Row]) -> tuple[int, int]:
 
 
 def sheet_titles(path: Path) -> list[str]:
-    """Of the sheets that hold a table. A cover sheet has a single column."""
+    """The titles of the sheets that hold a table. A sheet with a single column is taken for a cover."""
     return [title for title, rows in _sheets(path).items() if usual_width(rows)[1]]
 
 
 def sheet_cells(path: Path, title: str | None = None) -> Cells:
-    """Of the sheet with that title, or else of the first that holds a table."""
+    """The cells of the sheet with that title, or else of the first that holds a table."""
     sheets = _sheets(path)
     if title is not None:
         return Cells(sheets[title], is_sheet=True)

@@ -17,6 +17,7 @@ _MOST_PACKING, _ANY_PACKING_BYTES = 100, 2**26  # measured signals pack by less 
 
 
 def is_gzipped(path: Path) -> bool:
+    """Whether the file begins with gzip's signature."""
     with path.open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
@@ -27,7 +28,7 @@ def open_content(path: Path) -> BufferedIOBase:
 
 
 def check_unpacked(path: Path, n_bytes: int) -> None:
-    """Call it with a header's word, before a gzipped recording is unpacked that far."""
+    """Raise InputError if a header's claim of `n_bytes` is far more than this gzipped recording can plausibly hold."""
     packed = path.stat().st_size
     if n_bytes > _ANY_PACKING_BYTES + _MOST_PACKING * packed:
         raise InputError(
@@ -37,7 +38,7 @@ def check_unpacked(path: Path, n_bytes: int) -> None:
 
 
 def check_holds(path: Path, n_bytes: int, *, is_packed: bool) -> None:
-    """Call it with a header's word, before the memory is taken. Gzip packs by 1032 at most."""
+    """Raise InputError if the file is too small for the `n_bytes` in its header. Gzip packs by 1032 at most."""
     if n_bytes > path.stat().st_size * (1032 if is_packed else 1):
         raise cut_off(path.name)
 
@@ -50,11 +51,12 @@ def neighbor(path: Path, name: str) -> Path | None:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Hidden files are left out: macOS puts a `._` twin beside each file on a foreign disk."""
+    """The folder's files, sorted, without hidden ones such as the `._` twins that macOS writes."""
     return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
 
 
 def cut_off(name: str) -> InputError:
+    """The error for a file that ends before its data do."""
     return InputError(f"{name} is cut off: it ends before its data do. {COPY_AGAIN}")
 
 
@@ -83,9 +85,9 @@ def reading(name: str) -> Iterator[None]:
 
 
 class Scratch(Temporary):
-    """It shows files to a library under the names it insists on. Inputs are never renamed.
+    """A temporary folder in which files appear under the names that a library requires, so no input is renamed.
 
-    A recording reads from it long after it was opened.
+    Keep it alive for as long as a recording reads from it.
     """
 
     def show(self, path: Path, name: str, n_bytes: int = 0) -> Path:

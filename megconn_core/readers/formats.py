@@ -70,7 +70,10 @@ _FORMATS = (
 
 
 def unread_format(path: Path) -> Unread | None:
-    """By its ending or its first bytes. Ask only about a file that has the signature of no format that is read."""
+    """The known but unsupported format with the file's ending or first bytes, if any.
+
+    Call it only for a file that has the signature of no supported format.
+    """
     name = path.name.lower().removesuffix(".gz")
     with open_content(path) as file:
         head = file.read(32)
@@ -154,7 +157,7 @@ _DICOM_SEARCH_LIMIT = 5000  # a disc's viewer program may come first
 
 
 def identify(path: Path) -> Format:
-    """Raises `InputError` for a path that is missing, empty, unreadable or a cut-off FIF file."""
+    """The format of a file or folder. Raises `InputError` if it is missing, empty, unreadable or a cut-off FIF file."""
     with reading(path.name):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the name and the folder.")
@@ -193,6 +196,7 @@ def pair_file(path: Path, ending: str, other_ending: str) -> Path | None:
 
 
 def wrong_kind(path: Path, found: Format, wanted: str, remedy: str) -> InputError:
+    """The error for a file of the format `found` where `wanted`, such as "a table", was expected."""
     if found is Format.UNKNOWN:
         with reading(path.name):
             known = unread_format(path) if path.is_file() else None

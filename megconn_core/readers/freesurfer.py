@@ -89,7 +89,7 @@ def is_freesurfer(path: Path | str) -> bool:
 
 
 def read_freesurfer(folder: Path | str) -> FreeSurferFolder:
-    """Only the T1 is required. The files may also lie side by side in one folder."""
+    """The T1 and whatever else a subject's folder holds. The files may also lie side by side in one folder."""
     folder = _root(Path(folder))
     t1_path = _t1_path(folder)
     t1 = read_mri(t1_path)

@@ -29,7 +29,7 @@ _DESCRIBED = "Give a continuous MEG recording, an MRI, a mask, a table or a file
 
 
 def inspect_file(path: Path | str) -> dict[str, Any]:
-    """Plain JSON values. What `run` would refuse is listed among the findings."""
+    """A file's kind, main facts and findings, as JSON values. What `run` would refuse is among the findings."""
     path = Path(path)
     found = identify(path)
     if found is not Format.CTF and (side := side_kind(path)):
@@ -130,6 +130,7 @@ def _describe_dicom(path: Path) -> dict[str, Any]:
 
 
 def describe_image(image: Image, stored: Stored) -> dict[str, Any]:
+    """As `inspect_file`, for an MRI or a mask that is already loaded."""
     values = classify(image.volume)
     common = {
         "shape": list(image.volume.data.shape),

@@ -68,6 +68,7 @@ def name_keys(names: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def read_seeds(path: Path | str) -> Seeds:
+    """The seeds in a table of names, networks and MNI positions. Raises InputError if a side contradicts a position."""
     table = read_table(path)
     axes = position_axes(table, MNI)
     for claim in claim_of(table, axes):
@@ -153,7 +154,7 @@ class BoldMatrix:
 
 
 def read_bold(paths: Sequence[Path]) -> dict[str, BoldMatrix]:
-    """By condition. A single matrix that does not say which it is counts as rest."""
+    """The BOLD matrices in the files, under "rest" and "task". A single one that does not say counts as rest."""
     found = [matrix for path in paths for matrix in matrices_in(path)]
     told = [each.condition for each in found if each.condition]
     if len(found) > 2 or len(set(told)) < len(told) or len(told) < len(found) - 1:
@@ -175,7 +176,7 @@ def read_bold(paths: Sequence[Path]) -> dict[str, BoldMatrix]:
 
 
 def matrices_in(path: Path) -> list[BoldMatrix]:
-    """What a table says of its condition holds over its sheet's name, and that over the file's."""
+    """All BOLD matrices in a file. A condition comes from the table, else the sheet's name, else the file's."""
     sheets: Sequence[str | None] = sheet_titles(path) if identify(path) is Format.WORKBOOK else ()
     found: list[BoldMatrix] = []
     for sheet in sheets or [None]:

@@ -90,7 +90,7 @@ class Recognized:
 
 
 def recognize(paths: Iterable[Path], side_files: Iterable[Path] = ()) -> list[Recognized]:
-    """A file that was dropped by itself is always listed. Within a folder, files of other kinds are passed over.
+    """What each dropped file is, with the roles that it can take. In a folder, files of other kinds are skipped.
 
     `side_files` were dropped earlier. A side file that a recording finds by itself is not listed.
     """

@@ -45,6 +45,7 @@ class TextTable:
         return None
 
     def require(self, *names: str) -> int:
+        """As `find`, but raises InputError if there is no such column."""
         found = self.find(*names)
         if found is None:
             has = f"Its columns are {listed(self.columns, most=8)}." if self.has_header else "It has no header row."
@@ -55,7 +56,7 @@ class TextTable:
         return [row[column] for row in self.rows]
 
     def number(self, row: int, column: int, *, largest: float = math.inf, unit: str = "") -> float | None:
-        """None for an empty cell. `unit` may follow the number.
+        """A cell's number; None if it is empty. `unit` may follow the number. Raises InputError for anything else.
 
         Whether 1,234 is above a thousand is told by `largest`, the most that it can be, or by the other cells.
         """
@@ -78,7 +79,7 @@ class TextTable:
         return [self.number(row, column, largest=largest, unit=unit) for row in range(len(self.rows))]
 
     def error(self, row: int, column: int, fault: str, remedy: str) -> InputError:
-        """`fault` completes a sentence about the cell's value."""
+        """The error for one cell. `fault` completes a sentence about its value."""
         cell = f"“{self.rows[row][column] or ''}” under “{self.columns[column]}”"
         return InputError(f"{self.name}, line {self.lines[row]}: {cell} {fault}. {remedy}")
 
@@ -102,7 +103,9 @@ class TextTable:
 def read_table(
     path: Path | str, *, header: bool | None = None, sheet: str | None = None, any_sheet: bool = False
 ) -> TextTable:
-    """`header` says whether there is one, for a table whose columns may be named by numbers.
+    """The table in a text file or workbook, as text. Title rows, a row of units and totals are set apart.
+
+    `header` says whether it has one; by default that is detected.
 
     With `any_sheet`, the first of several like sheets will do, as it does to describe a file.
     """
@@ -170,7 +173,7 @@ def read_table(
 
 
 def spelled_alike(labels: Iterable[str]) -> list[str]:
-    """Each in the first spelling that differs from it only by letter case, width or a final period."""
+    """The labels, each in the first spelling that differs from it only by letter case, width or a final period."""
     firsts: dict[str, str] = {}
     return [firsts.setdefault(unicodedata.normalize("NFKC", each).casefold().rstrip("."), each) for each in labels]
 

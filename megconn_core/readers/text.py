@@ -6,7 +6,7 @@ from ..errors import InputError
 
 
 def decoded(data: bytes, name: str = "The file") -> str:
-    """UTF-8, UTF-16 with its byte-order mark, or Windows-1252: the first that fits. `name` is for the message."""
+    """The bytes as text: UTF-8, UTF-16 with its byte-order mark, or Windows-1252. `name` is for the error's message."""
     # A chunk of one byte turns off the library's judgment of how natural a text looks, which fails on short ones:
     # it refuses NÚÑEZ in Windows-1252, and takes ANDRÉ^NÚÑEZ in UTF-8 for Windows-1252. The threshold
     # lets that one byte be a sign such as # or %.

@@ -17,7 +17,10 @@ _REDO = "Coregister again and save the -trans.fif file, or leave it out, and meg
 
 
 def read_trans(path: Path | str, t1: Volume) -> Transform:
-    """Head to scanner RAS, in mm. `t1` must be the scan that FreeSurfer was given, or its T1.mgz, uncropped."""
+    """A -trans.fif file as a transform from head to scanner RAS, in mm.
+
+    `t1` must be the scan that FreeSurfer was given, or its T1.mgz, uncropped.
+    """
     path = Path(path)
     found = identify(path)
     if found is not Format.TRANS:

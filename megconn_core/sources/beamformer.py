@@ -22,7 +22,7 @@ _WEAKEST = 1e-10  # of the strongest gain: in a sphere the radial direction has 
 
 
 def oriented_lead_field(lead_field: Array, whitener: Array, axes: Array | None) -> Array:
-    """(sources, orientations, rank), from a lead field (sources, 3, channels) and a whitener (rank, channels).
+    """The whitened lead field (sources, orientations, rank), from (sources, 3, channels) and (rank, channels).
 
     The paper's three orientations lie along the rows of `axes`. With None, each source gets the two directions that
     the sensors see best, which leaves out the radial one and makes the result independent of the axes.
@@ -39,7 +39,10 @@ def oriented_lead_field(lead_field: Array, whitener: Array, axes: Array | None) 
 
 
 def vector_beamformer(oriented: Array, covariance: Array, loading: float) -> Array:
-    """Filters for whitened data, with rows of unit length, in the shape and precision of the oriented lead field."""
+    """The LCMV beamformer for a whitened covariance (rank, rank), regularized by `loading` times its mean variance.
+
+    Filters for whitened data, with rows of unit length, in the shape and precision of the oriented lead field.
+    """
     rank = len(covariance)
     inverse = np.linalg.inv(covariance / np.trace(covariance) * rank + loading * np.eye(rank)).astype(oriented.dtype)
     filters = np.empty_like(oriented)
@@ -60,7 +63,7 @@ def _gram(first: Array, second: Array) -> Array:
 
 
 def sample_covariance(read: Reader, epochs: Epochs, operator: Array) -> Array:
-    """(rank, rank), of all that the filtered data hold."""
+    """The covariance (rank, rank) of the epochs' samples over the whole passband, after `operator` (rank, sensors)."""
     total = np.zeros((operator.shape[1], operator.shape[1]))
     for first in range(0, len(epochs.starts), _EPOCHS_AT_ONCE):
         starts = epochs.starts[first : first + _EPOCHS_AT_ONCE]
@@ -93,7 +96,7 @@ class ReducedLeadField:
 
 
 def reduced_lead_field(lead_field: Array, whitener: Array) -> ReducedLeadField:
-    """From a lead field (sources, 3, channels) and a whitener (rank, channels)."""
+    """The two strongest directions of each source in a lead field (sources, 3, channels), whitened."""
     lead = (lead_field.reshape(3 * len(lead_field), -1) @ whitener.T).reshape(len(lead_field), 3, -1)
     directions = np.linalg.eigh(lead @ lead.swapaxes(1, 2))[1][:, :, :0:-1].swapaxes(1, 2)
     return ReducedLeadField(directions, directions @ lead)
@@ -137,7 +140,7 @@ def regularized_noise(covariance: Array, kinds: tuple[str, ...]) -> Array:
 
 
 def whitener(subspace: Array, noise: Array) -> Array:
-    """(rank, channels): the noise, seen within the data's subspace, gets unit covariance."""
+    """The matrix (rank, channels) that gives `noise` unit covariance within the data's `subspace` (channels, rank)."""
     variances, axes = np.linalg.eigh(subspace.T @ noise @ subspace)
     return (axes / np.sqrt(variances)).T @ subspace.T
 

@@ -97,7 +97,7 @@ class Sphere:
 
 
 def fit_sphere(scalp: Surface, landmarks: Array) -> Sphere:
-    """To the scalp above the plane of LPA, nasion and RPA, since face and neck would pull it away from the brain."""
+    """The sphere fitted to the scalp above the landmarks (3, 3). Face and neck would pull it away from the brain."""
     left, nasion, right = landmarks
     above = (scalp.vertices - nasion) @ np.cross(right - left, nasion - left) > 0
     points, areas = scalp.vertices[above].astype(float), np.linalg.norm(scalp.vertex_areas()[above], axis=1)
@@ -125,6 +125,7 @@ def bem_surfaces(shells: list[Surface]) -> list[dict]:
 
 
 def solve_conductor(shells: list[Surface]) -> Conductor:
+    """The boundary element solution for the inner skull alone, or for inner skull, outer skull and skin."""
     if len(shells) == 1:
         solution = single_shell_solution(shells[0])
     else:

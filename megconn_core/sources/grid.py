@@ -49,7 +49,7 @@ def template_grid(spacing_mm: float) -> Grid:
 
 
 def moved_inside(points: Array, inner_skull: Surface) -> Array:
-    """The same points, with those that lie beyond the skull or too near it moved inward along its normal."""
+    """The points (n, 3), with those that lie beyond the skull or within 2 mm of it moved inward along its normal."""
     tree, normals, moved = KDTree(inner_skull.vertices), inner_skull.vertex_normals(), points.astype(float)
     # A moved point may have another nearest vertex, and in a fossa the skull is close on several sides.
     for _ in range(20):

@@ -17,12 +17,14 @@ class Placement:
 
 
 def sensor_distance_mm(points: Array, sensors: Array) -> Array:
-    """Each point's depth below the helmet: its mean distance from the nearest sensors."""
+    """The mean distance (n,) of each point (n, 3) from its nearest sensors (m, 3): its depth below the helmet."""
     return KDTree(sensors).query(points, k=max(2, round(_NEAREST_SHARE * len(sensors))))[0].mean(axis=1)
 
 
 def head_placement(sensors: Array, points: Array, mirrored: Array) -> Placement:
-    """From sensor positions, points of the right hemisphere and their mirror images, all in one frame.
+    """The head's sideways offset and roll in the helmet.
+
+    `sensors` (m, 3), the right hemisphere's `points` (n, 3) and their `mirrored` images are in one frame, in mm.
 
     The helmet's center and axis come from its shape, since vendors' device frames differ.
     """

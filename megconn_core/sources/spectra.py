@@ -27,7 +27,7 @@ class Epochs:
 
     @classmethod
     def within(cls, stretches: Array, length: int, rate_hz: float) -> "Epochs":
-        """As many as fit into the stretches (n, 2) of samples."""
+        """As many epochs of `length` samples as fit into the stretches (n, 2) of samples."""
         starts = [at for start, stop in stretches for at in range(start, stop - length + 1, length)]
         return cls(np.array(starts, int), length, rate_hz)
 
@@ -45,10 +45,12 @@ class LaggedSpectra:
     counts: Array  # epochs in each block
 
     def mean(self, band: int) -> Array:
+        """One band's complex cross-spectrum (channels, channels), averaged over all epochs."""
         return self.real[band] + 1j * self.lagged[band].sum(axis=0, dtype=float) / self.counts.sum()
 
 
 def cut_epochs(clean_stretches: Array, rate_hz: float) -> Epochs:
+    """Epochs of `EPOCH_S` within the clean stretches (n, 2) of samples."""
     return Epochs.within(clean_stretches, int(EPOCH_S * rate_hz), rate_hz)
 
 

@@ -76,7 +76,10 @@ class PhaseLocking:
         self._sums = np.zeros((n_sources, 3, int(np.prod(shape))), np.float32)  # cosines, sines, magnitudes
 
     def add(self, filters: Array, signals: Array, kernels: Array) -> None:
-        """Both steps are linear, so the wavelets go over the sensors or over the sources, whichever are fewer."""
+        """Add trials, from filters (sources, rank), signals (rank, trials, samples) and kernels (samples, ...).
+
+        Both steps are linear, so the wavelets go over the sensors or over the sources, whichever are fewer.
+        """
         at_sensors = coefficients(signals, kernels) if len(filters) > len(signals) else None
         for start in range(0, len(filters), _SOURCES_AT_ONCE):
             block = slice(start, start + _SOURCES_AT_ONCE)
@@ -89,10 +92,12 @@ class PhaseLocking:
 
     @property
     def itpc(self) -> Array:
+        """The inter-trial phase coherence (sources, ...), from 0 to 1."""
         return (np.hypot(self._sums[:, 0], self._sums[:, 1]) / self.n_trials).reshape(self._shape)
 
     @property
     def magnitude(self) -> Array:
+        """The coefficients' mean modulus (sources, ...)."""
         return (self._sums[:, 2] / self.n_trials).reshape(self._shape)
 
 

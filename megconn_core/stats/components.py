@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-12  # of the sum of squares: rounding
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """All of them, largest first. `weights @ patterns` is the data."""
+    """All principal components, largest first. `weights @ patterns` is the scaled data."""
 
     patterns: Array  # (components, features), of unit length
     weights: Array  # (subjects, layers, components)
@@ -20,7 +20,7 @@ class Components:
 
     @classmethod
     def of(cls, data: Array) -> "Components":
-        """`data` is (subjects, layers, features). Each subject is first divided by its largest absolute value."""
+        """The components of `data` (subjects, layers, features), each subject divided by its largest absolute value."""
         largest = np.abs(data).max(axis=(1, 2), keepdims=True)
         data = data / np.where(largest > 0, largest, 1)
         _, singular, patterns = np.linalg.svd(data.reshape(-1, data.shape[2]), full_matrices=False)
@@ -33,17 +33,21 @@ class Components:
 
     @property
     def kept(self) -> Array:
+        """The patterns (n_kept, features) up to the scree's elbow."""
         return self.patterns[: self.n_kept]
 
     def flipped(self, which: Array) -> "Components":
-        """`which` says of each of the first components whether its polarity is turned."""
+        """The same components, with the signs reversed of those that the boolean `which` selects."""
         signs = np.ones(len(self.patterns))
         signs[np.flatnonzero(which)] = -1
         return replace(self, patterns=self.patterns * signs[:, None], weights=self.weights * signs)
 
     @cached_property
     def left_out(self) -> "LeftOut":
-        """In the components' own coordinates, leaving a subject out is a small change to a diagonal matrix."""
+        """How the kept components change when each subject is left out.
+
+        In the components' own coordinates, leaving one out is a small change to a diagonal matrix.
+        """
         whole = np.diag(np.sum(self.weights**2, axis=(0, 1)))
         cosines, weights, counts = [], [], []
         for own in self.weights:
@@ -59,7 +63,7 @@ class Components:
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """For each subject, of the components that the others alone give: the one nearest to each that was kept."""
+    """For each subject left out and each kept component: the most similar component of the other subjects."""
 
     cosines: Array  # (subjects, kept)
     weights: Array  # (subjects, layers, kept): the subject's own on it
@@ -67,12 +71,12 @@ class LeftOut:
 
 
 def elbow(explained: Array) -> int:
-    """The count up to and with the point of the scree that lies farthest below the line from its first to its last."""
+    """How many components to keep: up to the point of the scree that lies farthest below its chord, inclusive."""
     return int(np.argmax(np.linspace(explained[0], explained[-1], len(explained)) - explained)) + 1
 
 
 def bic(target: Array, predictors: Array) -> float:
-    """Of least squares on a constant and the rows of `predictors`. NaN if no degree of freedom is left."""
+    """The BIC of a least-squares fit of `target` (n,) to a constant and `predictors` (k, n). NaN if it is saturated."""
     count, design = len(target), np.vstack([np.ones(len(target)), predictors]).T
     coefficients, _, rank, _ = np.linalg.lstsq(design, target)
     if rank >= count:

@@ -22,12 +22,13 @@ class Effect(NamedTuple):
 
 
 def known(values: ArrayLike) -> Array:
+    """The finite values, as a flat float array."""
     values = np.asarray(values, float)
     return values[np.isfinite(values)]
 
 
 def varies(values: Array) -> bool:
-    """By more than rounding, which would pass for a tiny spread and give a huge t."""
+    """Whether the values differ by more than rounding, which would pass for a tiny spread and give a huge t."""
     return len(values) > 1 and bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
@@ -47,7 +48,7 @@ def mean_difference(a: ArrayLike, b: ArrayLike | None = None) -> Effect:
 
 
 def rank_biserial(a: ArrayLike, b: ArrayLike) -> Effect:
-    """Of independent groups: 1 if all of `a` lie above all of `b`, -1 if below.
+    """The rank-biserial correlation of two groups: 1 if all of `a` lie above all of `b`, and -1 if below.
 
     The interval is Newcombe's score interval, which keeps a width when the groups do not overlap.
     """
@@ -68,7 +69,7 @@ def rank_biserial(a: ArrayLike, b: ArrayLike) -> Effect:
 
 
 def correlation_interval(r: float, n: int, covariates: int = 0, spearman: bool = False) -> Effect:
-    """By Fisher's z; for Spearman's rho with Bonett and Wright's wider variance."""
+    """A correlation of `n` pairs with its interval by Fisher's z; for Spearman's, with Bonett and Wright's variance."""
     r, freedom = float(r), n - 3 - covariates
     if freedom < 1 or not abs(r) < 1 - 1e-12:
         return Effect(r)
@@ -80,7 +81,7 @@ def correlation_interval(r: float, n: int, covariates: int = 0, spearman: bool =
 
 
 def hodges_lehmann(differences: Array) -> Effect:
-    """The median of all pairwise means. Fewer than six differences give no 95% interval."""
+    """The median of all pairwise means of `differences` (n,). Fewer than six give no 95% interval."""
     first, second = np.triu_indices(len(differences))
     means = np.sort(differences[first] + differences[second]) / 2
     beyond = _n_rejected(len(differences))

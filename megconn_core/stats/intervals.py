@@ -30,6 +30,7 @@ class Interval:
     degrees_of_freedom: int
 
     def bounds(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The lower and upper end of Student's interval."""
         half = self.standard_error * float(stdtrit(self.degrees_of_freedom, (1 + confidence) / 2))
         return self.value - half, self.value + half
 
@@ -51,7 +52,7 @@ class Estimates:
 
     @classmethod
     def jackknifed(cls, values: Array, replicates: Array) -> "Estimates":
-        """`replicates` (blocks, ...) are the values with one block left out at a time."""
+        """The values with their errors, from `replicates` (blocks, ...) that each leave one block out."""
         count = len(replicates)
         return cls(values, (replicates - replicates.mean(axis=0)) * np.sqrt((count - 1) / count), count - 1)
 
@@ -65,7 +66,7 @@ class Estimates:
         return cls(np.sum([part.values for part in scaled], axis=0), deviations, round(freedom))
 
     def mapped(self, linear: Callable[..., Array], *arguments: object) -> "Estimates":
-        """`linear` must act on the last axes only."""
+        """The estimates after a linear function, which must act on the last axes only."""
         return Estimates(linear(self.values, *arguments), linear(self.deviations, *arguments), self.degrees_of_freedom)
 
     def at(self, index: int) -> "Estimates":
@@ -73,6 +74,7 @@ class Estimates:
 
     @property
     def errors(self) -> Array:
+        """The standard errors, in the shape of `values`."""
         return np.sqrt(np.sum(self.deviations**2, axis=0))
 
     @property
@@ -83,7 +85,7 @@ class Estimates:
 
     @property
     def floored_p(self) -> Array:
-        """For many values of one kind along the last axis, as a band's pairs are.
+        """Two-sided p against zero, with no error taken as less than the median along the last axis.
 
         Among hundreds of errors from a few blocks each, some are far too small by chance, and that is what makes the
         tails of t so long. Here none counts as less than the median, which earns twice the degrees of freedom. That
@@ -94,5 +96,5 @@ class Estimates:
 
     @property
     def p(self) -> Array:
-        """Two-sided, against zero."""
+        """Two-sided p against zero, in the shape of `values`."""
         return 2 * stdtr(self.degrees_of_freedom, -np.abs(self.values / self.errors))

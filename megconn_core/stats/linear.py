@@ -30,7 +30,10 @@ class Beta:
 
 
 def standardized_beta(values: Array, in_group: Array, *covariates: Array) -> Beta | None:
-    """None if the model cannot be fitted. If it leaves no residual to judge it by, the beta has no p."""
+    """The effect of `in_group` (n,) bool on `values` (n,), by least squares with the covariates.
+
+    None if the model cannot be fitted. If it leaves no residual, the beta has no interval and no p.
+    """
     from statsmodels.regression.linear_model import OLS
 
     variables = [values, in_group.astype(float), *covariates]
@@ -47,7 +50,7 @@ def standardized_beta(values: Array, in_group: Array, *covariates: Array) -> Bet
 
 
 def looks_normal(values: Array, in_group: Array) -> bool:
-    """By Shapiro-Wilk on what is left after each group's mean: a difference between the groups is no departure."""
+    """Whether the residuals from the two groups' means pass Shapiro-Wilk's test."""
     residuals = values - np.where(in_group, values[in_group].mean(), values[~in_group].mean())
     if not (varies(values[in_group]) or varies(values[~in_group])):
         return True
@@ -55,12 +58,14 @@ def looks_normal(values: Array, in_group: Array) -> bool:
 
 
 def needed_transform(values: Array, in_group: Array) -> Transform:
+    """ "none" if the values look normal or are too few to tell; else "log" if their logs do; else "ranks"."""
     if len(values) < FEWEST_TO_TRANSFORM or in_group.all() or not in_group.any() or looks_normal(values, in_group):
         return "none"
     return "log" if values.min() > 0 and looks_normal(np.log(values), in_group) else "ranks"
 
 
 def transformed(values: Array, transform: Transform) -> Array:
+    """The values themselves, their natural logarithms or their ranks."""
     return values if transform == "none" else np.log(values) if transform == "log" else stats.rankdata(values)
 
 
@@ -78,7 +83,7 @@ class Effect:
 
     @property
     def eta_squared(self) -> tuple[float, float, float]:
-        """The partial one, and its 95% interval from the noncentral F distribution."""
+        """Partial eta squared, and the ends of its 95% interval from the noncentral F distribution."""
         above, below = self.freedom
 
         def bound(level: float) -> float:
@@ -93,7 +98,7 @@ class Effect:
 
 
 def mixed_anova(values: Array, groups: Array) -> tuple[Effect | None, Effect | None]:
-    """Of `values` (subjects, levels): the levels' main effect, and their interaction with the subjects' groups.
+    """The main effect of the levels in `values` (subjects, levels), and their interaction with `groups` (subjects,).
 
     The main effect is of type III, so each group counts alike. An effect that the data cannot give is None.
     """

@@ -3,13 +3,13 @@
 The arrangements are kept, so that a hundred tests on the same subjects cost one matrix product each.
 """
 
-import itertools
 from functools import lru_cache
 from itertools import combinations, permutations
 from math import comb, factorial
 from typing import Literal
 
 import numpy as np
+from scipy import stats
 
 from ..arrays import Array
 
@@ -23,28 +23,29 @@ _CELLS_AT_ONCE = 100_000
 
 
 def paired_p(differences: Array, tail: Tail = "two-sided") -> float:
-    """Of the mean difference, by changing signs."""
+    """The p of the mean of `differences` (n,) against zero, by flipping their signs."""
     count = len(differences)
     return _p(_signs(count), np.sort(differences), tail)
 
 
 def independent_p(a: Array, b: Array, tail: Tail = "two-sided") -> float:
-    """Of the mean of `a` minus that of `b`, by exchanging subjects. The sum of `a` orders the arrangements alike."""
+    """The p of the mean of `a` minus that of `b`, by exchanging subjects between the groups."""
     pooled = np.r_[np.sort(a), np.sort(b)]
     return _p(_members(len(a), len(b)), pooled - pooled[0], tail)
 
 
 def correlation_p(x: Array, y: Array, tail: Tail = "two-sided") -> float:
-    """Exact, from every pairing; only for as few values as `can_pair_all` allows."""
-    return _p(np.array(list(permutations(x - x.mean()))), y - y.mean(), tail)
+    """The exact p of Pearson's r, from every pairing. Call it only for as few values as `can_pair_all` allows."""
+    return float(stats.pearsonr(x, y, alternative=tail, method=stats.PermutationMethod(N_PERMUTATIONS)).pvalue)
 
 
 def can_pair_all(count: int) -> bool:
+    """Whether so many values have no more orders than `N_PERMUTATIONS`."""
     return factorial(count) <= N_PERMUTATIONS
 
 
 def _p(arrangements: Array, values: Array, tail: Tail) -> float:
-    """The first arrangement is the observed one, and counts, so that p is never 0."""
+    """The p of `arrangements @ values`. The first arrangement is the observed one and counts, so p is never 0."""
     null = arrangements @ values
     rounding = 1e-12 * np.abs(values).sum() * np.abs(arrangements[0]).max()
     less, greater = float(np.mean(null <= null[0] + rounding)), float(np.mean(null >= null[0] - rounding))
@@ -77,7 +78,7 @@ def mantel(matrices: Array, values: Array, pairs: Array, n_shuffles: int, seed: 
     """
     places = np.arange(matrices.shape[1])
     if factorial(len(places)) <= n_shuffles:
-        orders = np.array(list(itertools.permutations(places)))
+        orders = np.array(list(permutations(places)))
     else:
         orders = np.vstack([places, np.random.default_rng(seed).permuted(np.tile(places, (n_shuffles, 1)), axis=1)])
     observed = correlations(matrices[:, pairs[:, 0], pairs[:, 1]], values)
@@ -90,7 +91,7 @@ def mantel(matrices: Array, values: Array, pairs: Array, n_shuffles: int, seed: 
 
 
 def correlations(x: Array, y: Array) -> Array:
-    """(rows of x, rows of y), each over the columns where x is not NaN. It is 0 where either is constant."""
+    """Pearson's r (rows of x, rows of y), over the columns where x is not NaN. It is 0 where either is constant."""
     is_known = np.isfinite(x)
     known, x, y = is_known.astype(float), np.where(is_known, x, 0), y - y.mean(axis=1, keepdims=True)
     count = np.maximum(known.sum(axis=1, keepdims=True), 1)

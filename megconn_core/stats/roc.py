@@ -22,18 +22,18 @@ def roc_curve(scores: Array, marked: Array) -> Array:
 
 
 def p_against(values: ArrayLike, null: Array) -> Array:
-    """How often the null's draws, along its first axis, reach each value. The value counts as one, so it is never 0."""
+    """One-sided p: the share of the null's draws (draws, ...) that reach each value, which counts as a draw too."""
     values = np.asarray(values)
     draws = np.expand_dims(null, tuple(range(1, values.ndim - null.ndim + 2)))
     return (1 + np.count_nonzero(draws >= values, axis=0)) / (1 + len(null))
 
 
 def shuffle_p(scores: Array, marked: Array, n_shuffles: int, generator: np.random.Generator) -> float:
-    """One-sided, from the AUCs of the scores in random order. It takes all places as alike and independent."""
+    """The one-sided p of the AUC, from shuffles of the scores (places,). It takes the places to be independent."""
     shuffled = generator.permuted(np.tile(scores, (n_shuffles, 1)), axis=1)
     return float(p_against(auc(scores, marked), auc(shuffled, marked)))
 
 
 def smallest_shuffle_p(marked: Array, n_shuffles: int) -> float:
-    """What a perfect ranking can expect: one marked place among ten is first in a tenth of all shuffles."""
+    """The p that a perfect ranking can expect from `shuffle_p`: about 0.1 for one marked place among ten."""
     return (1 + n_shuffles / comb(len(marked), int(np.count_nonzero(marked)))) / (1 + n_shuffles)

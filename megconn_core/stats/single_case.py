@@ -28,30 +28,38 @@ class Sample:
 
     @property
     def freedom(self) -> Array:
+        """The degrees of freedom (quantities,)."""
         return self.n - 1 - (self.covariate_squares > 0)
 
     def expected(self, covariate: Array | float) -> Array:
+        """The values (quantities,) on the regression line at this covariate."""
         return self.mean + self.slope * (covariate - self.covariate_mean)
 
     def leverage(self, covariate: Array | float) -> Array:
+        """The variance of `expected` over the residual variance: (quantities,)."""
         squares = np.where(self.covariate_squares > 0, self.covariate_squares, np.inf)
         return 1 / np.maximum(self.n, 1) + (covariate - self.covariate_mean) ** 2 / squares
 
     def error(self, covariate: float) -> Array:
-        """Of a new person's value around the expected one."""
+        """The standard error (quantities,) of a new person's value around the expected one."""
         return self.sd * np.sqrt(1 + self.leverage(covariate))
 
     def t(self, values: Array, covariate: float = 0.0) -> Array:
+        """The t (quantities,) of a new person's values."""
         return (values - self.expected(covariate)) / self.error(covariate)
 
     def interval(self, covariate: float = 0.0) -> tuple[Array, Array]:
-        """That holds 95% of new people."""
+        """The lower and upper ends (quantities,) of the interval that holds 95% of new people."""
         reach = special.stdtrit(self.freedom, 0.975) * self.error(covariate)
         return self.expected(covariate) - reach, self.expected(covariate) + reach
 
 
 def fit_sample(values: Array, covariate: Array | None = None, least_n: int = 4, least_sd: float = 0.0) -> Sample:
-    """`values` are (people, quantities). `least_sd` is for values that come in steps, and may agree by chance."""
+    """The mean, slope and spread of `values` (people, quantities), given a covariate (people,).
+
+    A quantity with under `least_n` values cannot be tested. `least_sd` is a floor for values that come in steps, and so
+    may agree by chance.
+    """
     known = np.isfinite(values)
     n = known.sum(axis=0)
     x = np.zeros(values.shape) if covariate is None else np.broadcast_to(covariate[:, None], values.shape)
@@ -65,6 +73,7 @@ def fit_sample(values: Array, covariate: Array | None = None, least_n: int = 4, 
 
 
 def two_sided_p(t: Array, freedom: Array) -> Array:
+    """The two-sided p of Student's t."""
     return 2 * special.stdtr(freedom, -np.abs(t))
 
 
@@ -74,7 +83,7 @@ def z_of(t: Array, freedom: Array) -> Array:
 
 
 def left_out_extremes(values: Array, covariate: Array | None = None, least_n: int = 4, least_sd: float = 0.0) -> Array:
-    """Each person's largest |z| over all quantities, against the others."""
+    """Each person's largest |z| over all quantities, tested against the other people: (people,)."""
     extremes = np.zeros(len(values))
     for person, own in enumerate(values):
         others = np.arange(len(values)) != person
@@ -94,11 +103,12 @@ def sample_limit(extremes: Array) -> float:
 
 
 def bonferroni_limit(n_tests: int) -> float:
+    """The |z| that gives a two-sided `ALPHA` over `n_tests` tests."""
     return float(-special.ndtri(ALPHA / 2 / max(n_tests, 1)))
 
 
 def family_limit(n_tests: int, of_sample: float) -> float:
-    """The higher of the two, rounded up to two digits, so that the limit that is printed is the one that is used."""
+    """The higher of Bonferroni's limit and the sample's own, rounded up to two digits as it is printed."""
     limit = max(bonferroni_limit(n_tests), of_sample)
     return math.ceil(10 * limit) / 10 if limit < 10 else float(math.ceil(limit))
 

@@ -79,7 +79,10 @@ def replacing_files(folder: Path) -> Iterator[Path]:
 
 
 def finish_replacing(folder: Path) -> None:
-    """It needs no lock: each file can be moved only once, and only empty folders are removed."""
+    """Move into place any files that `replacing_files` left pending.
+
+    It needs no lock: each file can be moved only once, and only empty folders are removed.
+    """
     for path in _files_in(folder / PENDING):
         make_folder((folder / path).parent)  # a copy may have dropped an empty folder
         with suppress(FileNotFoundError):
@@ -90,12 +93,14 @@ def finish_replacing(folder: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
+    """Create a folder and its parents. One that lies directly in a private folder is for its owner alone."""
     if not path.is_dir():
         make_folder(path.parent)
         path.mkdir(mode=0o700 if _is_private(path) else 0o777, exist_ok=True)
 
 
 def remove_folder(path: Path) -> None:
+    """Delete a folder. It is renamed first, so no reader sees a part of it."""
     if path.exists():
         _move(path, scratch := _scratch_name(path))
         shutil.rmtree(scratch, ignore_errors=True)
@@ -114,12 +119,13 @@ def sweep(folder: Path, name: str = "*") -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write UTF-8 JSON, atomically and durably. NaN is refused."""
     with replacing(path, durable=True) as scratch:
         scratch.write_text(json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """Of a file that users open in other programs."""
+    """Write a file atomically and durably. Raises InputError if it cannot, as when another program holds it."""
     with writing_to(path), replacing(path, durable=True) as scratch:
         scratch.write_bytes(content)
 
@@ -139,13 +145,13 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def _flush(path: Path) -> None:
-    """A network drive may tell of a full disk only now."""
+    """Force a file to the disk. A network drive may report a full disk only now."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
 
 
 def _move(start: Path, end: Path) -> None:
-    """Windows replaces no file that is being read, as by the window or a virus scanner. That seldom takes long."""
+    """Rename a file. On Windows it retries for a moment, since a file that is being read cannot be replaced."""
     for seconds in _RETRY_S:
         with suppress(PermissionError):
             start.replace(end)

@@ -41,7 +41,7 @@ def file_digest(*paths: Path) -> str:
 
 @functools.cache
 def code_version() -> str:
-    """Changes with any edit of the core, so that nobody has to remember to raise a number."""
+    """A digest of the version and the core's source, which changes with any edit."""
     return key_of(VERSION, file_digest(*sorted(Path(__file__).parents[1].rglob("*.py"))))[:8]
 
 
@@ -54,6 +54,7 @@ class Cache:
         self._locks: dict[Path, threading.Lock] = {}
 
     def path(self, step: str, key: str, suffix: str = ".npz") -> Path:
+        """Where a step keeps its file under this key. The file counts as used, so `prune` keeps it."""
         path = self._folder / f"{step}-{key}{suffix}"
         self._used.add(path)
         return path

@@ -44,6 +44,7 @@ def flatten(value: Any) -> tuple[str, list[Array]]:
 
 
 def save(path: Path, value: Any, *, compress: bool = False, durable: bool = False) -> None:
+    """Write a dataclass, array or plain value atomically; if `durable`, it is flushed to the disk first."""
     text, arrays = flatten(value)
     write = np.savez_compressed if compress else np.savez
     with replacing(path, durable=durable) as scratch, scratch.open("wb") as file:
@@ -51,6 +52,7 @@ def save(path: Path, value: Any, *, compress: bool = False, durable: bool = Fals
 
 
 def load(path: Path, kind: type[T]) -> T:
+    """Read a value of the type `kind`. Raises UnreadableError if the file is missing, damaged or of another type."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = [archive[f"arr_{index}"] for index in range(len(archive.files) - 1)]

@@ -17,7 +17,7 @@ _OF_A_WHOLE_FILE = 0x2144DF1C  # the CRC-32 of any bytes that are followed by th
 
 @contextmanager
 def writing_rows(path: Path, shape: tuple[int, int]) -> Iterator[BinaryIO]:
-    """The caller writes the rows in order. The file appears only once it is whole."""
+    """An open file for the caller to write float32 rows into, in order. It appears at `path` only once it is whole."""
     with replacing(path) as scratch, scratch.open("w+b") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
         yield file
@@ -26,7 +26,7 @@ def writing_rows(path: Path, shape: tuple[int, int]) -> Iterator[BinaryIO]:
 
 
 def stored_shape(path: Path) -> tuple[int, ...]:
-    """Empty if the file is missing or damaged. A power failure may leave it at its length, with zeros inside."""
+    """The shape of the array in a file; () if the file is missing or fails its checksum, as after a power failure."""
     try:
         status = path.stat()
         return _checked_shape(path, (status.st_ino, status.st_mtime_ns, status.st_size))

@@ -9,9 +9,11 @@ from ..subjects import Cohort
 
 
 def require_analysis(protocol: str) -> None:
+    """Raise InputError if the protocol has no group analysis."""
     if find_spec(f".{protocol}", __name__) is None:
         raise InputError(f"The {protocol} protocol has no group analysis. Run it on each case by itself.")
 
 
 def analyze(cohort: Cohort) -> Analysis:
+    """The group analysis of the cohort's protocol."""
     return import_module(f".{cohort.protocol}", __name__).analyze(cohort)

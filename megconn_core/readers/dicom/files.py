@@ -46,11 +46,12 @@ class Member:
 
 
 def is_dicom(head: bytes) -> bool:
-    """Old archives leave out the signature. Their files begin with the tags of group 2 or 8 and a DICOM identifier."""
+    """Whether a file's first bytes are DICOM's. Old files lack the signature, and begin with a tag of group 2 or 8."""
     return head[128:132] == b"DICM" or (head[:2] in (b"\2\0", b"\x08\0") and b"1.2.840.10008." in head)
 
 
 def on_disk(path: Path) -> Member:
+    """An ordinary file as a `Member`."""
     return Member(path.name, path, partial(open_content, path))
 
 
@@ -65,6 +66,7 @@ def members(path: Path) -> Iterator[Iterator[Member]]:
 
 
 def only_dicom(candidates: Iterable[Member]) -> Iterator[Member]:
+    """The members that begin like DICOM files. Unreadable ones are skipped."""
     for member in candidates:
         try:
             with member.open() as file:

@@ -65,25 +65,27 @@ class Frame:
 
 
 def read_frames(member: Member) -> list[Frame]:
-    """A file without an image gives one frame without a place."""
+    """The header of each frame in a file. A file without an image gives one frame without a position."""
     dataset = member.read()
     header = _header(member, dataset)
     return [_frame(header, dataset, index, groups) for index, groups in enumerate(_functional_groups(dataset))]
 
 
 def text(dataset: Any, keyword: str) -> str:
+    """An attribute as text with single spaces; empty if it is missing."""
     return " ".join(as_meant(str(_value(dataset, keyword) or "")).replace("\0", "").split())
 
 
 @lru_cache(256)
 def as_meant(value: str) -> str:
-    """pydicom takes text for Latin-1 unless the file declares otherwise, but programs write UTF-8 without a word."""
+    """The text decoded again as UTF-8 if it is that. Programs write it undeclared, and pydicom then assumes Latin-1."""
     with suppress(UnicodeEncodeError, InputError):  # it is in another script, and pydicom's reading stands
         return decoded(value.encode("latin-1"))
     return value
 
 
 def number(dataset: Any, keyword: str, default: float = 0.0) -> float:
+    """An attribute's single finite number, or else `default`."""
     values = _numbers(dataset, keyword, 1)
     return default if values is None else float(values[0])
 

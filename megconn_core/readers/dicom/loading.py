@@ -32,7 +32,7 @@ _DIRECTORY = "1.2.840.10008.1.3.10"
 
 
 def propose(stacks: Sequence[Stack], wanted: str) -> Stack | None:
-    """A series that stands alone is what the user means. Of several segmentations, none is better than another."""
+    """The stack that best fits the kind `wanted`, or the only one. None if the user must choose."""
     if _count_patients(stacks) > 1:
         return None
     if len(stacks) == 1:
@@ -44,6 +44,10 @@ def propose(stacks: Sequence[Stack], wanted: str) -> Stack | None:
 
 
 def choose(name: str, stacks: Sequence[Stack], asked: str | None, wanted: str) -> tuple[Stack, list[Finding]]:
+    """The stack that `asked` names by number or description, or else the proposed one, with findings on the choice.
+
+    Raises InputError if that is not one stack, or if the files are of several patients.
+    """
     option = "--mri-series" if wanted == "t1" else "--series"
     if (n_patients := _count_patients(stacks)) > 1:
         # They are not named, since an error ends up in logs.
@@ -102,6 +106,7 @@ def _count_patients(stacks: Sequence[Stack]) -> int:
 
 
 def listing(stacks: Sequence[Stack]) -> str:
+    """The stacks' series in words, for a message."""
     is_dated = len({stack.series.date for stack in stacks}) > 1
     texts = [stack.series.dated_text if is_dated else stack.series.text for stack in stacks]
     rest = f"; and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else ""
@@ -132,7 +137,7 @@ def _fitting(stacks: Sequence[Stack], wanted: str) -> list[Stack]:
 
 
 def _merit(stack: Stack, wanted: str) -> tuple[object, ...]:
-    """Contrast brightens vessels and dura, which disturbs the anatomy less than thick slices or half a head do."""
+    """A sort key, best last. Whole-head coverage and thin slices count for more than the lack of a contrast agent."""
     series, frame = stack.series, stack.frames[0]
     extent_mm = min(
         n * mm for n, mm in zip((*frame.header.shape, series.n_slices), series.voxel_mm or (0,) * 3, strict=True)
@@ -151,7 +156,7 @@ def _merit(stack: Stack, wanted: str) -> tuple[object, ...]:
 
 
 def list_series(path: Path | str, wanted: str = "t1") -> tuple[Series, ...]:
-    """From the headers alone. The one that would be read as `wanted`, if any, is marked as proposed."""
+    """All series at a path, from their headers alone. The one that would be read as `wanted` is marked as proposed."""
     with _opened(Path(path)) as (stacks, _):
         return _marked(stacks, propose(stacks, wanted))
 

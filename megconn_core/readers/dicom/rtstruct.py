@@ -48,7 +48,10 @@ class _Planes:
 
 
 def load_rtstruct(stack: Stack, name: str, beside: Sequence[Stack]) -> Stored:
-    """`data` is 1 within any structure, with a margin of empty voxels. `beside` may hold the images."""
+    """The structures as segments. `data` is 1 within any of them, with a margin of empty voxels.
+
+    If the images that they were drawn on are among the stacks `beside`, their voxels are used.
+    """
     header = stack.frames[0].header
     dataset = header.member.read()
     structures = {int(item.ROINumber): item for item in dataset.get("StructureSetROISequence") or ()}

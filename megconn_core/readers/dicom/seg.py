@@ -20,7 +20,7 @@ _FINER = 5  # slices for the narrowest gap, where frames are unevenly spaced
 
 
 def load_seg(stack: Stack, name: str) -> Stored:
-    """`data` is 1 within any segment, with a margin of one empty voxel."""
+    """The segments of a DICOM SEG. `data` is 1 within any of them, with a margin of one empty voxel."""
     frames, header = stack.frames, stack.frames[0].header
     check_placed(frames, name)
     places = by_place(frames)
@@ -79,7 +79,10 @@ def _matrix(frames: list[Frame], step_mm: float, name: str) -> Array:
 
 
 def slices_of(levels: Array, spacing_mm: float, thickness_mm: float, name: str) -> tuple[float, Array, list[Finding]]:
-    """The distance between slices, and for each level the slices (start, stop) that it fills."""
+    """The spacing in mm of even slices, the slices (levels, 2) from and to which each level reaches, and findings.
+
+    `levels` are the frames' heights in mm, from 0.
+    """
     gaps, stated_mm = np.diff(levels), spacing_mm or thickness_mm
     if not stated_mm and not len(gaps):
         raise InputError(f"{name} has one slice and does not say how thick it is. {_AS_NIFTI}")

@@ -67,6 +67,7 @@ _NO_CONTRAST = re.compile(
 
 
 def guess_kind(frames: Sequence[Frame]) -> str:
+    """What a series shows, as a key of `KIND_NAMES`."""
     frame, header = frames[0], frames[0].header
     words = _ASIDE.sub(" ", header.description.lower().replace("_", " "))
     if header.modality in ("SEG", "RTSTRUCT"):
@@ -154,7 +155,7 @@ class Stack:
 
 
 def find_stacks(members: Iterable[Member]) -> tuple[list[Stack], list[Member]]:
-    """In the order of dates and series numbers. Also returns the files that are damaged."""
+    """The stacks in the files, by date and series number, and the files that are damaged."""
     frames: dict[Hashable, Frame] = {}
     damaged = []
     for member in members:
@@ -184,17 +185,18 @@ def heights(frames: Sequence[Frame]) -> Array:
 
 
 def by_place(frames: Sequence[Frame]) -> list[list[Frame]]:
-    """Sorted frames, with those at one height together."""
+    """Frames that are sorted by height, in groups of those at one height."""
     starts = [0, *np.flatnonzero(np.diff(heights(frames)) > SAME_PLACE_MM) + 1]
     return [list(frames[start:stop]) for start, stop in zip(starts, [*starts[1:], None], strict=True)]
 
 
 def is_stack(frames: Sequence[Frame]) -> bool:
+    """Whether all frames have a position, and the same direction and size."""
     return all(frame.is_placed and _is_parallel(frame, frames[0]) for frame in frames)
 
 
 def _copy_key(frame: Frame) -> Hashable:
-    """Some anonymizers give all files one identifier, so that alone does not make a copy."""
+    """A key that copies of one frame share. The UID alone will not do, since some anonymizers give all files one."""
     header, place = frame.header, None if frame.position is None else tuple(frame.position)
     when = (header.instance, frame.index, frame.echo_ms, frame.acquisition, frame.moment, frame.image_type)
     return _series_key(frame), header.uid or header.member, place, when

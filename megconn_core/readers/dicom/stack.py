@@ -26,6 +26,7 @@ _WHOLE_SERIES = "Copy or export the whole series again."
 
 
 def load_stack(stack: Stack, name: str) -> Stored:
+    """The rescaled voxels (columns, rows, slices) with their affine. Tilted or uneven slices are resampled."""
     header = stack.frames[0].header
     if header.is_color:
         raise not_gray(name)
@@ -56,6 +57,7 @@ def load_stack(stack: Stack, name: str) -> Stored:
 
 
 def check_placed(frames: Sequence[Frame], name: str) -> None:
+    """Raise InputError unless the frames have positions and make one stack."""
     if not all(frame.is_placed for frame in frames):
         raise InputError(
             f"{name} does not say which side is the patient's left: its header holds no valid position, orientation "
@@ -105,7 +107,7 @@ def _unpacked(dataset: Any) -> Iterator[Array]:
 
 
 def plane_to_lps(frame: Frame, step: Array) -> Array:
-    """The matrix of voxels (column, row, slice) that begin at this frame."""
+    """The 4x4 matrix from voxels (column, row, slice) to LPS mm, for slices from this frame on, `step` (3,) apart."""
     matrix = np.eye(4)
     matrix[:3, :2] = np.asarray(frame.axes)[:2].T * np.asarray(frame.pixel_mm)
     matrix[:3, 2], matrix[:3, 3] = step, frame.position

@@ -14,7 +14,10 @@ SHARED = (
 
 
 def study_of(stack: Stack) -> dict[str, str]:
-    """By keyword, without those that are empty. Instances and frames are listed slice by slice, with backslashes."""
+    """The attributes of patient, study and series by keyword, without empty ones.
+
+    Instance UIDs and frame numbers are listed slice by slice, joined with backslashes.
+    """
     frames = [place[0] for place in by_place(stack.frames)]
     dataset = frames[0].header.member.read()
     found = {keyword: _as_stated(dataset, keyword) for keyword in (*SHARED, "SeriesInstanceUID", "SOPClassUID")}

@@ -54,6 +54,7 @@ class Image:
         return is_refused(self.findings)
 
     def revised(self, volume: Volume, *findings: Finding) -> "Image":
+        """The image with other voxels, and with these findings added."""
         return replace(self, volume=volume, findings=(*self.findings, *findings))
 
 
@@ -124,6 +125,7 @@ class Values(Enum):
 
 
 def classify(volume: Volume) -> Values:
+    """Whether an image holds labels, graded values of a mask, or a scan."""
     data = volume.data
     flat = data.ravel("K")  # in the order of the file, which is many times quicker
     filled = flat[flat != 0]

@@ -38,7 +38,7 @@ _WHOLE_HEAD = "Give a 3D T1-weighted scan of the whole head."
 
 
 def without_noise(image: Volume) -> Volume | None:
-    """With the noise set to the lowest value, as in any other T1. None if it is no such image."""
+    """An MP2RAGE uniform image with its background noise set to the lowest value. None for any other image."""
     low, high = np.percentile(image.data[::3, ::3, ::3], [0.1, 99.9])
     if high <= low or not (noise := _background_roughness(image.data, low, high)):
         return None
@@ -110,6 +110,7 @@ def read_mri(source: ImageSource, series: str | None = None) -> Image:
 
 
 def judge_mri(image: Image, values: Values) -> Image:
+    """The image, with a refusal added if it is one slice, blank, a mask or too small for a head."""
     volume, name = image.volume, image.name
     narrowest_mm = (np.array(volume.data.shape) * volume.voxel_mm).min()
     if min(volume.data.shape) == 1:
@@ -126,7 +127,10 @@ def judge_mri(image: Image, values: Values) -> Image:
 
 
 def judge_series(image: Image, wanted: str) -> Image:
-    """Hold a DICOM series against what it was given as. Its modality is a fact; its weighting is only a guess."""
+    """The image, with a finding added if its DICOM series is not of the kind `wanted`.
+
+    A wrong modality is refused. A wrong weighting is only a guess, and gets a warning.
+    """
     series = image.series
     if series is None or wanted == "other":
         return image
@@ -157,7 +161,7 @@ def judge_series(image: Image, wanted: str) -> Image:
 
 
 def read_scan(source: ImageSource, kind: str, series: str | None = None) -> Image:
-    """The file's own voxels in their rescaled units, as finite float32 in scanner RAS. A slab is enough."""
+    """A further image of this `kind`, in its rescaled units, as finite float32 in scanner RAS. A slab is enough."""
     if kind not in list(ScanKind):
         raise InputError(f"“{kind}” is no kind of image that megconn knows. Choose one of {', '.join(ScanKind)}.")
     image, stored = load_image(source, "image", series, kind)

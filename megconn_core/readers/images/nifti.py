@@ -22,6 +22,7 @@ _MGH_HAS_ORIENTATION = slice(28, 30)
 
 
 def load_file(path: Path, found: Format) -> Stored:
+    """The first volume of a NIfTI, MGZ or Analyze file, with its placement."""
     header_file = pair_file(path, ".img", ".hdr") or path
     with open_content(header_file) as file:
         head = file.read(540)
@@ -49,7 +50,7 @@ def load_file(path: Path, found: Format) -> Stored:
 
 
 def load_object(image: Any, name: str) -> Stored:
-    """An image that a script holds. If it came from a file, that file still tells whether nibabel had to guess."""
+    """As `load_file`, for a nibabel image. If it came from a file, that file's own orientation is checked."""
     head, matrix_file = b"", None
     source = Path(image.get_filename() or "")
     if source.is_file() and nib.is_proxy(image.dataobj):

@@ -30,6 +30,7 @@ _UNIT_SPELLINGS = {"µm": "um", "micron": "um", "microns": "um", "meter": "m", "
 
 
 def load_nrrd(path: Path) -> Stored:
+    """The voxels of an NRRD file with their placement, and the segments if it is a Slicer segmentation."""
     import nrrd
 
     scratch = Scratch()

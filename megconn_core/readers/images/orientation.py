@@ -35,17 +35,22 @@ class Placement:
 
 
 def unoriented(name: str, reason: str, voxel_size: Array) -> Placement:
+    """An arbitrary placement with a refusal, for an image whose header does not tell left from right."""
     size = np.where(np.isfinite(voxel_size) & (voxel_size != 0), np.abs(voxel_size), 1.0)
     problem = f"{name} does not say which side is the patient's left: {reason}."
     return Placement(np.diag([*size, 1.0]), [refusal("no-orientation", problem, _EXPORT_AGAIN)])
 
 
 def is_usable(affine: Array | None) -> bool:
+    """Whether an affine is finite and invertible."""
     return affine is not None and bool(np.isfinite(affine).all()) and np.linalg.matrix_rank(affine[:3, :3]) == 3
 
 
 def place_nifti(name: str, header: Any, shape: tuple[int, ...]) -> Placement:
-    """`header` must be as stored: on loading, nibabel makes negative voxel sizes positive."""
+    """The placement that a NIfTI header's sform and qform give, with findings where they disagree.
+
+    `header` must be as stored: on loading, nibabel makes negative voxel sizes positive.
+    """
     voxel_size = np.array(header["pixdim"][1:4], float)
     sform = header.get_sform() if 0 < header["sform_code"] <= 5 else None
     qform = _qform(header)

@@ -56,7 +56,7 @@ class Stored:
 
 
 def check_size(name: str, shape: tuple[int, ...]) -> None:
-    """Call this with the header's word, before any memory is taken."""
+    """Raise InputError if the shape that a header claims is empty or too large. Call it before allocating."""
     size = " × ".join(map(str, shape))
     if not shape or min(shape) < 1:
         raise InputError(f"{name} holds no voxels: its size is given as {size or 0}. Export it again.")
@@ -68,4 +68,5 @@ def check_size(name: str, shape: tuple[int, ...]) -> None:
 
 
 def not_gray(name: str) -> InputError:
+    """The error for an image of colors or complex numbers."""
     return InputError(f"{name} holds colors or complex numbers, not one value per voxel. Give the plain scan or mask.")

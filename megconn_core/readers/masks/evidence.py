@@ -31,7 +31,7 @@ class OtherScan:
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """What else a mask may have been drawn on."""
+    """The case's other scans and its MNI warp: the spaces besides the T1's in which a mask may lie."""
 
     scans: Mapping[str, OtherScan] = field(default_factory=dict)
     t1_frame: str = ""
@@ -39,11 +39,12 @@ class Surroundings:
     is_template: bool = False  # the T1 is a stand-in, and has none of the patient's coordinates
 
     def with_t1(self, t1: Volume, t1_name: str) -> dict[str, OtherScan]:
+        """All scans by key, with the T1 first."""
         return {T1: OtherScan(t1_name, t1.data.shape, t1.affine, np.eye(4), self.t1_frame), **self.scans}
 
 
 def space_of(image: Image, declares_template: bool, t1: Volume, around: Surroundings) -> str | None:
-    """One of "t1", "mni" and the scans' keys. None where there is no evidence, or it fits scans that lie apart."""
+    """The image's space: "t1", "mni" or a scan's key. None without evidence, or if it fits scans that lie apart."""
     if any(finding.code in SIDE_UNKNOWN for finding in image.findings):
         return None
     spaces = possible_spaces(image.volume, image.identity.frame, declares_template, t1, around)
@@ -51,7 +52,10 @@ def space_of(image: Image, declares_template: bool, t1: Volume, around: Surround
 
 
 def possible_spaces(volume: Volume, frame: str, declares_template: bool, t1: Volume, around: Surroundings) -> list[str]:
-    """Those that the strongest evidence fits. Of several that put the image in one place, only the first."""
+    """The keys of the spaces that the strongest evidence fits. Of several that place it alike, only the first.
+
+    The evidence is the image's voxel lattice, its DICOM `frame` of reference, and whether it `declares_template`.
+    """
     scans = around.with_t1(t1, "")
     allowed = [key for key, scan in scans.items() if not frame or scan.frame in ("", frame)]
     framed = [key for key in allowed if frame and scans[key].frame]
@@ -77,10 +81,12 @@ def lie_apart(volume: Volume, one: OtherScan, other: OtherScan, t1: Volume) -> b
 
 
 def same_place_mm(t1: Volume) -> float:
+    """The distance within which two placements count as one: a voxel of the T1, and at least 1.5 mm."""
     return max(10 * float(np.cbrt(t1.voxel_ml)), _LEAST_MOVE_MM)
 
 
 def apart_mm(volume: Volume, one: OtherScan, other: OtherScan) -> float:
+    """The largest distance on the T1 between the mask as drawn on one scan and as drawn on the other."""
     marked = np.flatnonzero(volume.data)
     voxels = np.column_stack(np.unravel_index(marked[:: 1 + len(marked) // 5000], volume.data.shape))
     gaps = apply_affine((one.to_t1 - other.to_t1) @ volume.affine, voxels)

@@ -49,7 +49,7 @@ class _Part:
 
 
 def list_labels(data: Array, values: Values, segments: Sequence[Segment], voxel_ml: float) -> tuple[Label, ...]:
-    """Those that mark a voxel. Probabilities and scans have none."""
+    """The labels or segments that mark at least one voxel. Probabilities and scans have none."""
     parts = _parts(data, values, segments)
     return tuple(Label(part.key, part.name, len(part.voxels) * voxel_ml) for part in parts if len(part.voxels))
 
@@ -57,7 +57,10 @@ def list_labels(data: Array, values: Values, segments: Sequence[Segment], voxel_
 def binarize(
     image: Image, values: Values, segments: Sequence[Segment], chosen: Sequence[str] = (), flag: str = "--"
 ) -> Image:
-    """The mask as booleans on its own voxels. Where labels are yet to be chosen, it holds them all beside a refusal."""
+    """The mask as booleans on its own voxels, from the `chosen` labels or from probabilities of one half and above.
+
+    If there are several labels and none is chosen, it holds them all and has a refusal.
+    """
     data, name = image.volume.data, image.name
     inside = np.zeros(data.shape, bool)
     used: list[_Part] = []
@@ -165,7 +168,10 @@ def _above_half(data: Array, name: str) -> tuple[Array, list[Finding]]:
 
 
 def roles_named(*names: str | Iterable[str]) -> set[MaskRole]:
-    """By the first of these names, or groups of names, that tells any. A tumor with its edema is a tumor."""
+    """The roles that the words in a name suggest, from the first name or group of names that suggests any.
+
+    A tumor with its edema is a tumor.
+    """
     for group in names:
         text = unicodedata.normalize("NFKD", group if isinstance(group, str) else " ".join(group))
         parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("[\u0300-\u036f]", "", text))
@@ -176,14 +182,14 @@ def roles_named(*names: str | Iterable[str]) -> set[MaskRole]:
 
 
 def lesion_role(named: set[MaskRole], styles: Iterable[MaskStyle] = ()) -> MaskRole:
-    """Of what is given as the lesion, which may be a stroke. Without a name, it is what the one before it was."""
+    """TUMOR or LESION, for a mask given as the lesion: by its `named` roles, or else by the earlier masks' `styles`."""
     before = {each.stated_role for each in styles if each.role.is_lesion}
     is_tumor = MaskRole.TUMOR in named if named else before == {MaskRole.TUMOR}
     return MaskRole.TUMOR if is_tumor else MaskRole.LESION
 
 
 def settled_role(named: set[MaskRole], present: Iterable[MaskRole] = ()) -> MaskRole | None:
-    """None where a person must say: the names tell no one role, or the mask would join one that the case analyzes."""
+    """The mask's role, if its names give one and no analyzed mask is `present` in it. None means: ask the user."""
     if len(named) != 1:
         return None
     [role] = named

@@ -91,7 +91,7 @@ def read_mask(
 
 
 def segment_names(source: ImageSource, options: MaskOptions) -> tuple[str, ...]:
-    """Of those that would make the mask. It needs no T1, and raises what is wrong with the file's values."""
+    """The names of the segments that would make the mask. It needs no T1; faulty values raise InputError."""
     image, stored = load_image(source, "mask")
     image = binarize(replace(image, findings=()), classify(image.volume), stored.segments, options.labels, options.flag)
     raise_if_refused(image.findings)
@@ -99,7 +99,10 @@ def segment_names(source: ImageSource, options: MaskOptions) -> tuple[str, ...]:
 
 
 def survey_mask(source: ImageSource, t1: Volume, t1_name: str, around: Surroundings = _ALONE) -> Survey:
-    """Quick: nothing is resampled or warped. What no option can mend is left for `read_mask` to refuse."""
+    """A mask's labels, its space and whether its side is in doubt, without resampling it.
+
+    What no option can mend is left for `read_mask` to refuse.
+    """
     target = Target(t1, t1_name, around)
     loaded, stored = load_image(source, "mask")
     values = classify(loaded.volume)
@@ -131,7 +134,7 @@ def _checked(options: MaskOptions, target: Target) -> MaskOptions:
 
 
 def _without_doubt(image: Image, target: Target) -> tuple[Image, Finding | None]:
-    """Takes out the refusal, if any, that the user's word on the side can lift, and what the scans may settle."""
+    """The image without the findings on its orientation, and the refusal among them that a given side can lift."""
     doubt = next((finding for finding in image.findings if finding.code in SIDE_UNKNOWN), None)
     if doubt is None and has_lost_position(image.volume, target):
         doubt = refusal("no-orientation", f"{image.name} has lost its position, and with it left and right.", "")

@@ -19,6 +19,7 @@ class Midline:
     normal: Array  # of unit length, toward the patient's right
 
     def right_mm(self, point: Array) -> float:
+        """How far a point (3,) lies to the patient's right of the plane; negative on the left."""
         return float((point - self.point) @ self.normal)
 
 

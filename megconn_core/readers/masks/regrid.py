@@ -22,11 +22,12 @@ def shares_lattice(one: Volume, other: Volume) -> bool:
 
 
 def same_voxels(one: Volume, other: Volume) -> bool:
-    """In whichever order."""
+    """Whether two images have exactly the same voxels, up to axis order and direction."""
     return shares_lattice(one, other) and boxes_apart_mm(one, other) < 0.1
 
 
 def boxes_apart_mm(one: Volume, other: Volume) -> float:
+    """The largest distance from a corner of either image to the nearest corner of the other."""
     ours, theirs = corners(one.data.shape, one.affine), corners(other.data.shape, other.affine)
     gaps = np.linalg.norm(ours[:, None] - theirs, axis=2)
     return float(max(gaps.min(axis=0).max(), gaps.min(axis=1).max()))

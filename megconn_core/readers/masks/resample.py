@@ -42,17 +42,22 @@ class Target:
         return find_midline(self.t1, self.head)
 
     def name_of(self, space: str) -> str:
+        """The name of a space's scan or template, for a message."""
         return "the MNI template" if space == MNI else self.scans[space].name
 
     def moved(self, mask: Volume, space: str | None) -> Volume:
-        """From a scan's coordinates to the T1's."""
+        """The mask moved from a scan's coordinates to the T1's, without resampling."""
         return Volume(mask.data, self.scans[space or T1].to_t1 @ mask.affine)
 
 
 def lay(
     mask: Volume, name: str, space: str | None, target: Target, flag: str, must_be_whole: bool = True
 ) -> tuple[Volume | None, list[Finding]]:
-    """With no `space`, by its coordinates. None, and one refusal, if it cannot be laid."""
+    """The mask on the T1's voxels, with findings. None, with one refusal, if it cannot be placed.
+
+    `space` is where it was drawn; with None, its coordinates are taken as the T1's. `flag` is how the options' flags
+    begin.
+    """
     t1, t1_name = target.t1, target.name
     warp = None
     if space == MNI:
@@ -182,6 +187,7 @@ def _other_scan(mask: Volume, name: str, placed: Volume, target: Target, flag: s
 
 
 def ask_for_scan(code: str, problem: Phrase | str, flag: str) -> Finding:
+    """A refusal that asks for the scan on which the mask was drawn."""
     remedy = f"If it was drawn on another scan, {ADD_THE_SCAN}."
     remedy += " If it has the T1's coordinates, import it as drawn on this T1."
     return refusal(code, problem, remedy, f"{ADD_A_SCAN}; or {flag}space {T1}")

@@ -16,7 +16,10 @@ _MOST_ACROSS = 0.25  # of a lesion that fills a hemisphere
 
 
 def shape_findings(own: Volume, placed: Volume, name: str, target: Target, is_analyzed: bool) -> list[Finding]:
-    """`own` is the mask on its file's voxels. What an analysis would take at its word is refused."""
+    """Findings for a mask that skips slices or covers the whole brain; refusals if it `is_analyzed`.
+
+    `own` is the mask on its file's voxels, and `placed` on the T1's.
+    """
     findings = []
     if _skips_slices(own):
         problem = say("{name} is drawn on only some of its slices, with empty ones between them.", name=name)

@@ -47,7 +47,10 @@ def has_lost_position(mask: Volume, target: Target) -> bool:
 def borrow_position(
     mask: Volume, name: str, is_analyze: bool, space: str | None, target: Target, flag: str
 ) -> list[Reading] | Finding:
-    """A mask with no position of its own, on the voxels of the image of its size: as stored, and mirrored."""
+    """The two readings, as stored and mirrored, of a mask without a position on the scan that has its shape.
+
+    A refusal if no scan fits, or if more than left and right is in doubt.
+    """
     images = dict(target.scans)
     mni = mni_lattice_of_size(mask.data.shape)
     if mni is not None and (space == MNI or not (has_mni_lattice(target.t1) and _fits(mask, target.t1))):
@@ -90,6 +93,7 @@ def borrow_position(
 
 
 def which_space(name: str, spaces: list[str], target: Target, flag: str) -> Finding:
+    """A refusal that asks in which of several spaces the mask was drawn."""
     names, flags = listed(map(target.name_of, spaces), "or on"), listed([f"{flag}space {key}" for key in spaces], "or")
     problem = f"{name} may have been drawn on {names}, and it would not lie in the same place."
     return refusal("mask-which-space", problem, "Say which when you import it.", flags)
@@ -98,7 +102,7 @@ def which_space(name: str, spaces: list[str], target: Target, flag: str) -> Find
 def choose_side(
     readings: list[Reading], doubt: Finding, name: str, side: str | None, target: Target, flag: str
 ) -> Reading | Finding:
-    """The reading that lies further to that side. `doubt` says why there are two."""
+    """The reading that lies further to `side`; a refusal if none is given or fits. `doubt` says why there are two."""
     possible = [each for each in readings if _is_in_head(each, target)]
     if not possible:
         problem = f"{doubt.problem} Either way, it lies outside the head in {target.name}."
@@ -132,7 +136,7 @@ def choose_side(
 
 
 def contradiction(reading: Reading, name: str, side: str, target: Target, flag: str) -> Finding | None:
-    """For a mask whose header leaves no doubt."""
+    """A refusal if the mask's header puts it clearly opposite the `side` that the user gave; otherwise None."""
     right_mm = _right_mm(reading, target)
     if SIGNS[side] * right_mm >= -_CLEAR_MM:
         return None

@@ -26,6 +26,7 @@ _HEAD_VOXEL_MM = 3.0
 
 
 def has_mni_lattice(volume: Volume) -> bool:
+    """Whether the image's axes and extent are those of a usual MNI template."""
     if not np.allclose(np.abs(volume.affine[:3, :3]).max(axis=0), volume.voxel_mm, rtol=1e-6, atol=0):
         return False
     points = corners(volume.data.shape, volume.affine)

@@ -18,6 +18,7 @@ _COIL = r"\S*hpi\S*"  # the label of its row in a .pos file
 
 
 def open_artemis(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording, its files and findings. `path` is its .bin or its .txt file."""
     import mne
 
     data, header = (neighbor(path, path.stem + ending) for ending in (".bin", ".txt"))
@@ -34,7 +35,7 @@ def open_artemis(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any
     findings: list[Finding] = []
     if not empty_room:
         raw, findings = _placed(raw, shown, sides)
-    raw.megconn_scratch = scratch  # keeps the folder for as long as this recording or a copy of it lives
+    raw.info["temp"] = {"scratch": scratch}  # keeps the folder for as long as this recording or a copy of it lives
     return raw, (data, header), findings
 
 

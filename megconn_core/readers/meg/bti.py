@@ -18,7 +18,7 @@ from .side_files import SIDE_FILE, Side, SideFiles, side_kind
 
 
 def data_file(path: Path) -> Path:
-    """`path` is the data file, one of its two side files, or their folder."""
+    """The 4D data file, given itself, one of its two side files, or their folder."""
     if not (path.is_dir() or side_kind(path)):
         return path
     data = [file for file in files_in(path if path.is_dir() else path.parent) if bti_header(file)]
@@ -32,6 +32,7 @@ def data_file(path: Path) -> Path:
 
 
 def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording, its data file and findings. Its config and head shape come from `sides`."""
     import mne
     from mne.io.constants import FIFF
 
@@ -66,7 +67,7 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
     pairs = list(zip(raw.ch_names, own_names, strict=True))
     names = {counted: f"MEG {int(own[1:]):03}" for counted, own in pairs if own in loops}
     raw.rename_channels(names, verbose="error")
-    raw.megconn_aliases = {alias: names.get(pair[0], pair[0]) for pair in pairs for alias in pair}
+    raw.info["temp"] = {"aliases": {alias: names.get(pair[0], pair[0]) for pair in pairs for alias in pair}}
 
     findings = mark_seams(raw, path.name, np.cumsum(header.epoch_samples)[:-1])
     if not (shape or empty_room):

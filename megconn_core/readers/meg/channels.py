@@ -10,17 +10,19 @@ from ...words import listed
 
 
 def plain_name(name: str) -> str:
+    """A channel's name in upper case, without spaces and without CTF's system number."""
     return re.sub(r"\s|(?<=\d)-\d+$", "", name).upper()
 
 
 def find_channels(raw: Any, names: Iterable[str]) -> dict[str, str | None]:
     """Each name's channel in the recording, or None."""
-    exact = {name: name for name in raw.ch_names} | getattr(raw, "megconn_aliases", {})
+    exact = {name: name for name in raw.ch_names} | raw.info.get("temp", {}).get("aliases", {})
     plain = {plain_name(alias): name for alias, name in exact.items()}
     return {name: exact.get(name) or plain.get(plain_name(name)) for name in names}
 
 
 def mark_bad(raw: Any, names: Iterable[str], source: str) -> list[Finding]:
+    """Add the named channels to the recording's bad ones. Returns a warning if `source` names any that it lacks."""
     found = find_channels(raw, names)
     raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *filter(None, found.values())]))
     unknown = [name for name, channel in found.items() if channel is None]

@@ -35,7 +35,10 @@ _REMEDY = "Export it again in T and T/m, or multiply its values by the unit's si
 
 
 def settle_geometry(raw: Any, name: str, *, is_refused: bool) -> list[Finding]:
-    """Repairs what has a stated fallback. `is_refused` says that the missing head position is already explained."""
+    """Findings on the sensors' positions, coil types and head position. What has a fallback is repaired in `raw`.
+
+    `is_refused` says that a missing head position has been reported already.
+    """
     findings = _settle_positions(raw, name) + _settle_coils(raw, name)
     return findings if is_refused else findings + _settle_head_position(raw, name)
 
@@ -129,7 +132,7 @@ def _settle_head_position(raw: Any, name: str) -> list[Finding]:
 
 
 def judge_units(raw: Any, name: str) -> list[Finding]:
-    """The size of the values tells a unit only roughly, so they are never converted by it."""
+    """A refusal if the sensors' values cannot be in T and T/m. Their size is too rough a guide to convert them by."""
     kinds = np.array(raw.get_channel_types())
     if not len(picks := np.flatnonzero(np.isin(kinds, list(_SENSORS)))):
         return []
@@ -160,7 +163,7 @@ def judge_units(raw: Any, name: str) -> list[Finding]:
 
 
 def judge_sizes(sizes: dict[str, float], name: str) -> list[Finding]:
-    """`sizes` are standard deviations, by kind of sensor."""
+    """A refusal if a standard deviation in `sizes`, by kind of sensor, is impossible in T or T/m."""
     problem = Phrase()
     for kind, size in sizes.items():
         if not _POSSIBLE[kind][0] <= size <= _POSSIBLE[kind][1]:

@@ -13,7 +13,7 @@ _OF_FILE_MANAGERS = ("thumbs.db", "desktop.ini")
 
 
 def checksum_of(recording: Recording, known: Collection[str] = ()) -> str:
-    """The SHA-256 of its files; or the one among a case's `known` checksums under which it has these very files."""
+    """The SHA-256 of a recording's files, or the `known` checksum that covers the same data in a whole CTF folder."""
     checksum = file_digest(*recording.files)
     if checksum in known or not any(known) or not recording.files[0].name.lower().endswith(".meg4"):
         return checksum

@@ -59,7 +59,7 @@ class Trials:
 
 
 def mark_bad_segments(raw: Any, path: Path, trials: Trials) -> list[Finding]:
-    """A line is a trial, counted from 1, and two times in it."""
+    """Annotate the spans in bad.segments. Each line is a trial, counted from 1, and two times in it."""
     outside = 0
     for number, *times_s in _rows(read_text(path)[0], 3, path):
         trial = max(int(number) - 1, 0)
@@ -74,7 +74,7 @@ def mark_bad_segments(raw: Any, path: Path, trials: Trials) -> list[Finding]:
 
 
 def mark_bad_trials(raw: Any, path: Path, trials: Trials) -> list[Finding]:
-    """Those of any class whose name begins with “bad”. They are counted from 0."""
+    """Annotate the trials, counted from 0, of each class in ClassFile.cls whose name begins with “bad”."""
     classes = _entries(path, "TRIALS", 1)
     listed = {int(row[0]) for name, rows in classes if name.lower().startswith("bad") for row in rows}
     bad = sorted(trial for trial in listed if 0 <= trial < trials.count)
@@ -92,7 +92,7 @@ def mark_bad_trials(raw: Any, path: Path, trials: Trials) -> list[Finding]:
 
 
 def mark_events(raw: Any, path: Path, trials: Trials) -> list[Finding]:
-    """A row is a trial, counted from 0, and a time in it."""
+    """Annotate the markers in MarkerFile.mrk. Each row is a trial, counted from 0, and a time in it."""
     for name, rows in _entries(path, "SAMPLES", 2):
         onsets_s = rows[:, 0] * trials.length_s + trials.lead_s + rows[:, 1]
         inside = onsets_s[(onsets_s >= 0) & (onsets_s < raw.duration)]
@@ -152,11 +152,12 @@ class _Clock:
 
 
 def ds_folder(path: Path) -> Path:
-    """`path` is the folder or any file in it."""
+    """The absolute .ds folder, given itself or any file in it."""
     return Path(os.path.abspath(path if path.is_dir() else path.parent))  # noqa: PTH100 - a link keeps its neighbors
 
 
 def open_ctf(folder: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording with the folder's marks and head shape, the files that were read, and findings."""
     from .samples import StoredRaw, by_trials
 
     data, parts = _contents(folder)

@@ -25,7 +25,7 @@ _OTHER_RUN = "Three coils leave none to spare. Use a run in which all were measu
 
 
 def place_head(raw: Any, folder: Path, sides: SideFiles, electrodes: Path | None) -> list[Finding]:
-    """`electrodes` is the folder's .eeg file."""
+    """Judge the head coils, and add the digitized points to `raw`. `electrodes` is the folder's .eeg file."""
     coils = np.array([point["r"] for point in _cardinal(raw)], float)
     if len(coils) != 3 or np.allclose(coils, _NOMINAL_COILS_M, atol=2e-5):
         problem = f"{folder.name} does not say where the head was in the helmet: its coils were not measured."
@@ -92,7 +92,7 @@ def _add_head_shape(raw: Any, path: Path, coils: Array, sides: SideFiles) -> lis
             if gaps_mm.min() < MISFIT_MM[0] or path.parent == sides.place:
                 remedy = f"If that file is of another visit, move it away. If not, a coil has failed. {_OTHER_RUN}"
                 return [refusal(MISFIT, problem, remedy)]
-            sides.pass_over(path, f"has head coils up to {gaps_mm.max():.0f} mm from those of {sides.place.name}")
+            sides.warn_unused(path, f"has head coils up to {gaps_mm.max():.0f} mm from those of {sides.place.name}")
             return []
         if gaps_mm.max() > MISFIT_MM[0]:
             findings.append(warning(MISFIT, problem, say("Sources may be off by as much.")))
@@ -121,7 +121,7 @@ def _add_electrodes(raw: Any, path: Path, coils: Array, sides: SideFiles) -> Non
     elif _unlike_mm(marks, coils).max() <= _ON_THE_COILS_MM:
         _add_points(raw, digitized, marks)
     else:
-        sides.pass_over(path, "is in the frame of its own nasion and ears, which are not where the head coils were")
+        sides.warn_unused(path, "is in the frame of its own nasion and ears, which are not where the head coils were")
 
 
 def _untied(path: Path, sides: SideFiles) -> Finding:

@@ -41,11 +41,12 @@ def plain_rows(text: str) -> Array:
 
 
 def count_named_rows(text: str) -> int:
+    """The number of lines that hold a label or an index and then three numbers."""
     return len(_NAMED_ROW.findall(text))
 
 
 def read_landmarks_and_coils(path: Path) -> Digitized:
-    """Nasion, left and right ear, and then the marker coils, which become the points."""
+    """A file of nasion, left ear, right ear and marker coils. The coils become the `points`."""
     text = read_text(path)[0]
     rows = np.vstack([_fiducials(text), plain_rows(text)])
     rows *= unit_of_head_m(rows, path)
@@ -53,6 +54,7 @@ def read_landmarks_and_coils(path: Path) -> Digitized:
 
 
 def read_head_shape(path: Path) -> Digitized:
+    """The points of a head shape, thinned to at most 10,000, with its landmarks if it has them."""
     text = read_text(path)[0]
     points, fiducials = plain_rows(text), _fiducials(text)
     unit_m = unit_of_head_m(points, path)
@@ -60,7 +62,7 @@ def read_head_shape(path: Path) -> Digitized:
 
 
 def read_pos(path: Path) -> Digitized:
-    """A landmark or coil that was digitized several times is averaged."""
+    """The points of a CTF or Brainstorm .pos file. A landmark or coil that was digitized several times is averaged."""
     rows = _NAMED_ROW.findall(read_text(path)[0])
     positions = np.array([row[1:] for row in rows], float).reshape(-1, 3)
     positions *= unit_of_head_m(positions, path)
@@ -92,13 +94,13 @@ def read_eeg(path: Path, channels: Collection[str]) -> Digitized:
 
 
 def landmarks_named(points: Mapping[str, Any]) -> Array | None:
-    """Left ear, nasion and right ear, if all are among them."""
+    """Left ear, nasion and right ear (3, 3) from points by name; None unless all three are there."""
     found = [[it for name, it in points.items() if name.lower() in names.split("|")] for names in _LANDMARK_NAMES]
     return np.array([each[0] for each in found], float).reshape(3, 3) if all(found) else None
 
 
 def in_head_frame(points: Array, landmarks: Array) -> Array:
-    """The frame whose x axis runs from the left ear to the right, and whose y axis runs through the nasion."""
+    """Points (n, 3) in the head frame of `landmarks` (3, 3): x from the left ear to the right, y through the nasion."""
     origin, axes = head_axes(landmarks)
     return (points - origin) @ axes.T
 
@@ -108,7 +110,7 @@ def _fiducials(text: str) -> Array:
 
 
 def unit_of_head_m(points: Array, path: Path) -> float:
-    """Files do not state their unit, but only one gives points the size of a head."""
+    """The unit in meters (1, 0.01 or 0.001) that gives the points (n, 3) the size of a head. Files do not state it."""
     if len(points):
         radius = np.percentile(np.linalg.norm(points - points.mean(axis=0), axis=1), 90)
         for unit_m in (1.0, 0.01, 0.001):

@@ -54,12 +54,13 @@ class Content:
 
 
 def is_fif(path: Path) -> bool:
+    """Whether the file, unpacked if need be, begins with FIF's signature."""
     with open_content(path) as file:
         return file.read(len(SIGNATURE)) == SIGNATURE
 
 
 def scan(path: Path) -> Content:
-    """Raises `InputError` unless every block that the file opens is also closed."""
+    """A FIF file's blocks, extent and links to other parts. Raises `InputError` if a block is left unclosed."""
     content, digest = Content(path), hashlib.sha256()
     inside: list[int] = []
     link: dict[int, bytes] = {}

@@ -25,6 +25,7 @@ _LARGEST_VALUE = 1e15
 
 
 def open_fil(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording, the files that were read, and findings."""
     from .samples import StoredRaw, by_samples
 
     prefix = path.name[: -len(_SAMPLES)]

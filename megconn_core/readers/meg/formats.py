@@ -31,10 +31,12 @@ _BY_ENDING = {
 
 
 def is_fil(path: Path) -> bool:
+    """Whether the file is named like the samples of an OPM recording in the FIL's format."""
     return path.name.lower().endswith("meg.bin") and not is_artemis(path)
 
 
 def is_artemis(path: Path) -> bool:
+    """Whether the file is an Artemis 123 header, or the .bin file beside one."""
     header = neighbor(path, f"{path.stem}.txt") if path.suffix.lower() in (".bin", ".txt") else None
     if header is None:
         return False

@@ -30,15 +30,16 @@ class HeadCoils:
     result: Array | None = None  # the device-to-head matrix that the system made of them, if it keeps that
 
     def fit(self, kept: Array) -> Array:
+        """The 4x4 device-to-head matrix, in meters, that best fits the `kept` (n,) coils."""
         return match_points(self.measured[kept], self.digitized[kept])
 
     def gaps_mm(self, kept: Array) -> Array:
-        """Of those coils, after their own best fit."""
+        """The distances of the `kept` coils from their digitized places, after their own best fit."""
         return 1000 * np.linalg.norm(apply_affine(self.fit(kept), self.measured) - self.digitized, axis=1)[kept]
 
 
 def settle_stored_fit(raw: Any, name: str) -> list[Finding]:
-    """For a header that keeps its fit as FIF does."""
+    """As `settle_fit`, for the coils in `info["hpi_results"]`. Returns the findings."""
     from mne.io.constants import FIFF
 
     info = raw.info
@@ -70,7 +71,10 @@ def settle_stored_fit(raw: Any, name: str) -> list[Finding]:
 
 
 def settle_fit(raw: Any, coils: HeadCoils, name: str) -> tuple[list[Finding], Array | None]:
-    """Findings and, if the head was placed anew in `raw`, the coils that it was placed by."""
+    """Judge the head coils, and place the head in `raw` anew if one has failed and enough others are sound.
+
+    Returns the findings and, if the head was placed anew, which coils (n,) were used.
+    """
     used, stated = coils.used, raw.info["dev_head_t"]["trans"]
     works = coils.measured.any(axis=1) & (coils.goodness >= _GOODNESS[1])
     is_whole = used.sum() >= 3 and works[used].all()

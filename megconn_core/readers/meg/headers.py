@@ -61,6 +61,7 @@ class BtiCoils:
 
 
 def kit_header(path: Path) -> KitHeader:
+    """The system, time, extent and marker positions of a KIT file."""
     with path.open("rb") as file:
         entries = np.frombuffer(file.read(16 * (_KIT_COREGISTRATION + 1)), _KIT_ENTRY).tolist()
 
@@ -79,7 +80,7 @@ def kit_header(path: Path) -> KitHeader:
 
 
 def bti_header(path: Path) -> BtiHeader | None:
-    """None if it is no 4D data file, or has lost its end: the last bytes lead to the header, after the samples."""
+    """The extent of a 4D data file. None for any other file, or one that has lost its end, where its header is."""
     size = path.stat().st_size
     with path.open("rb") as file:
         file.seek(max(size - 8, 0))
@@ -107,7 +108,7 @@ def bti_loops(config: Path) -> dict[str, int]:
 
 
 def bti_coils(config: Path) -> BtiCoils | None:
-    """None unless the config keeps three or more head coils, both as measured and as digitized."""
+    """The head coils in a config file. None unless it has three or more, both as measured and as digitized."""
     with config.open("rb") as file:
         content = file.read(_BTI_LARGEST_CONFIG_BYTES)
 
@@ -129,4 +130,5 @@ def bti_coils(config: Path) -> BtiCoils | None:
 
 
 def is_bti_head_shape(head: bytes, size: int) -> bool:
+    """Whether a file with these first bytes and this size in bytes is a 4D hs_file."""
     return head[:4] == b"\0\0\0\1" and size == _BTI_SHAPE_HEADER_BYTES + 24 * int.from_bytes(head[12:16], "big")

@@ -28,6 +28,7 @@ _MOVEMENT_MM = 5.0, 20.0
 
 
 def open_kit(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording, its file and findings. The head is placed by the file's own coils, or by those in `sides`."""
     header = kit_header(path)
     if header.n_samples is None:
         holds = "marker positions" if np.isfinite(header.markers).any() else "epochs or an average"

@@ -8,6 +8,7 @@ LONGEST_HOURS = 12
 
 
 def check_extent(name: str, n_channels: int, rate_hz: float, n_samples: int) -> None:
+    """Raise InputError if the extent that a header claims is impossible or too large. Call it before allocating."""
     if n_channels < 1 or not rate_hz > 0 or n_samples < 0:
         raise InputError(
             f"{name} is damaged: it claims {n_channels:,} channels at {rate_hz:g} Hz and {n_samples:,} samples. "

@@ -21,7 +21,7 @@ _SAME_TIME_S = 2.0
 
 
 def open_megin(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
-    """Any FIF recording. Only one with Neuromag sensors has side files."""
+    """The raw recording in any FIF file, its parts and findings. Only one with Neuromag sensors has side files."""
     raw, files, findings = open_fif(path)
     sides.place = files[0]
     _take_side_files(raw, sides, empty_room=empty_room)
@@ -35,7 +35,7 @@ def _take_side_files(raw: Any, sides: SideFiles, *, empty_room: bool) -> None:
     if not any(step.get("max_info", {}).get("sss_info", {}).get("in_order") for step in raw.info["proc_history"]):
         calibration = sides.optional(Side.CALIBRATION)
         if calibration and (lacking := sensors - _calibrated(calibration)):
-            sides.pass_over(calibration, f"lacks {len(lacking)} of the sensors of {sides.place.name}")
+            sides.warn_unused(calibration, f"lacks {len(lacking)} of the sensors of {sides.place.name}")
         else:
             sides.use(Side.CALIBRATION, calibration)
         sides.use(Side.CROSS_TALK, sides.optional(Side.CROSS_TALK))
@@ -70,7 +70,7 @@ def _take_head_positions(raw: Any, sides: SideFiles) -> None:
     first_s, last_s = _positions(path)[[0, -1], 0]
     if min(last_s, end_s) - max(first_s, start_s) < raw.duration / 2:
         covered = f"covers {first_s:.0f} to {last_s:.0f} s, and {sides.place.name} {start_s:.0f} to {end_s:.0f} s"
-        sides.pass_over(path, covered)
+        sides.warn_unused(path, covered)
     else:
         sides.use(Side.HEAD_POSITIONS, path)
 

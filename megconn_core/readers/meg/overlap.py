@@ -39,12 +39,12 @@ class Overlap:
 
 
 def rate_of(raw: Any) -> float:
-    """As FIF stores it."""
+    """The sampling rate in Hz, rounded to float32 as FIF stores it."""
     return float(np.float32(raw.info["sfreq"]))
 
 
 def find_anchors(raw: Any) -> Anchors:
-    """Of a long recording, only those with the lowest codes, which a copy keeps too."""
+    """A recording's fingerprint. A long one keeps only the anchors with the lowest codes, as its copy would."""
     cell, rise, step, span = _lengths(rate_of(raw))
     picks, codes, samples = _sensors(raw), np.empty(0, np.uint32), np.empty(0, np.uint32)
     block = cell * max(1, _BLOCK_VALUES // (cell * max(len(picks), 1)))
@@ -68,7 +68,10 @@ def find_anchors(raw: Any) -> Anchors:
 def find_overlaps(
     anchors: Sequence[Anchors], opened: Callable[[int], Any], matters: Callable[[int, int], bool] = lambda *_: True
 ) -> Iterator[Overlap]:
-    """In the order of the second. `opened` gives a recording by its place, and is called only for likely pairs."""
+    """The pairs of recordings that share samples, in the order of the second.
+
+    `opened` gives a recording by its index, and is called only for likely pairs. `matters` says which pairs to check.
+    """
     if not anchors:
         return
     codes = np.concatenate([each.codes for each in anchors])

@@ -74,9 +74,10 @@ class Recording:
 def read_meg(
     path: Path | str, *, empty_room: bool = False, side_files: Sequence[Path] = (), runs: Sequence[Path] = ()
 ) -> Recording:
-    """`side_files` may be those of a whole case: what is of another system or run is left aside.
+    """A recording in any supported format, with findings. Its samples stay on the disk.
 
-    `runs` are all of a case's recordings, this one among them. With them, a part that was left out is reported.
+    `side_files` may be those of a whole case: what is of another system or run is left aside. `runs` are all of a
+    case's recordings, this one among them. With them, a part that was left out is reported.
     """
     path = Path(path)
     found = identify(path)
@@ -95,7 +96,7 @@ def read_meg(
             findings += unlinked_parts(files, runs)
     subject = raw.info["subject_info"] or {}
     names = [_stated(subject.get(part)) for part in ("first_name", "middle_name", "last_name")]
-    used, findings, label = list(sides.used), [*findings, *sides.account()], ""
+    used, findings, label = list(sides.used), [*findings, *sides.all_findings()], ""
     run = path.absolute().parent if found is Format.BTI else sides.place
     if is_run(run):
         sidecars, about_sidecars = apply_sidecars(raw, run)

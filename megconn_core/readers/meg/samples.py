@@ -13,7 +13,7 @@ Read = Callable[[Array, int, int], Array]  # from channels' numbers, start and s
 
 
 class StoredRaw(mne.io.BaseRaw):
-    """Each channel's `cal` in `info` turns its stored values into SI units."""
+    """A recording that gets its samples from `read`. Each channel's `cal` in `info` turns them into SI units."""
 
     def __init__(self, info: Any, n_samples: int, path: Path, read: Read) -> None:
         extras = {"read": read, "rows": np.arange(info["nchan"])}
@@ -28,7 +28,7 @@ class StoredRaw(mne.io.BaseRaw):
 
 
 def by_trials(files: Sequence[tuple[Path, int]], offset: int, n_channels: int, trial_samples: int) -> Read:
-    """For files of (trials, channels, samples) in big-endian integers, each with its number of trials."""
+    """A reader of files of (trials, channels, samples) in big-endian integers, each given with its number of trials."""
     firsts = np.cumsum([0, *(n_trials for _, n_trials in files)])
 
     def read(rows: Array, start: int, stop: int) -> Array:
@@ -47,7 +47,7 @@ def by_trials(files: Sequence[tuple[Path, int]], offset: int, n_channels: int, t
 
 
 def by_samples(path: Path, n_channels: int, dtype: str) -> Read:
-    """For a file of (samples, channels)."""
+    """A reader of a file of (samples, channels)."""
     frame = np.dtype((dtype, n_channels))
     step = max(1, 2**24 // frame.itemsize)
 

@@ -8,6 +8,7 @@ from ...phrases import say
 
 
 def mark_seams(raw: Any, name: str, samples: Array) -> list[Finding]:
+    """Annotate a boundary at each of these samples. Returns a note if there are any."""
     if not len(samples):
         return []
     for description in ("BAD boundary", "EDGE boundary"):  # as MNE marks the seam between two recordings

@@ -52,10 +52,12 @@ class DigitizedPoints:
 
 
 def meg_names(info: Any) -> list[str]:
+    """The names of the MEG sensors, bad ones too, without references."""
     return [info["ch_names"][index] for index in mne.pick_types(info, meg=True, ref_meg=False, exclude=())]
 
 
 def read_sensors(raw: Any, name: str) -> Sensors:
+    """The sensors' geometry in the head frame, in mm. Raises InputError if one lacks a position or a known coil."""
     names = meg_names(raw.info)
     # Synthetic gradiometers whose references are gone are modeled as their own coils alone.
     needed = [set(it["data"]["col_names"]) for it in raw.info["comps"] if it["kind"] == raw.compensation_grade]
@@ -83,6 +85,7 @@ def read_sensors(raw: Any, name: str) -> Sensors:
 
 
 def read_digitized_points(info: Any) -> DigitizedPoints:
+    """The landmarks, head shape and electrodes, each (n, 3), in the head frame, in mm."""
     points = [
         point
         for point in info["dig"] or ()
@@ -113,6 +116,7 @@ def _coils_as_landmarks(coils: Array) -> Array | None:
 
 
 def is_known_coil(coil_type: int) -> bool:
+    """Whether MNE has a definition of this coil type."""
     return coil_type & _COIL_BITS in _coil_definitions()
 
 

@@ -50,7 +50,10 @@ _BIDS_MARKER = re.compile(r"run(\d+)(pre|post)?")
 
 
 def side_kind(path: Path, *, is_given: bool = False) -> Side | None:
-    """Bare rows of x, y and z may be anything. They count if the file was given as a side file, or is named as one."""
+    """What kind of side file this is, by its content; None if it is none.
+
+    Bare rows of x, y and z count only if the file `is_given` as a side file, or is named like one.
+    """
     try:
         return _kind(path, is_given or bool(_DIGITIZED_NAME.search(path.name))) if path.is_file() else None
     except Exception as error:  # a damaged neighbor is no fault of the recording
@@ -98,7 +101,7 @@ def _text_kind(lines: list[str], is_meant: bool) -> Side | None:
 
 
 def check_side_file(path: Path) -> Side:
-    """Raises `InputError` unless it is a side file of some system."""
+    """The kind of a file that was given as a side file. Raises `InputError` if it is none."""
     if not path.exists():
         raise InputError(f"The side file {path} does not exist. Check the name and the folder.")
     if kind := side_kind(path, is_given=True):
@@ -135,7 +138,7 @@ class SideFiles:
         return [self._narrowed(group) for group in groups if group]
 
     def one(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> tuple[Path | None, list[Path]]:
-        """The file, if there is a clear one; otherwise those between which nothing decides."""
+        """The file of this kind and no rivals; or None and the candidates between which nothing decides."""
         groups = self.choices(kind, fits)
         for group in groups:
             if len(group) == 1:
@@ -145,6 +148,7 @@ class SideFiles:
         return None, groups[0] if groups else []
 
     def optional(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> Path | None:
+        """The file of this kind, if there is a clear one. Rivals get a warning."""
         path, rivals = self.one(kind, fits)
         if rivals:
             action = say("None was used. Give the right one as a side file.")
@@ -152,6 +156,7 @@ class SideFiles:
         return path
 
     def ambiguity(self, kind: Side, rivals: Sequence[Path]) -> Phrase:
+        """The sentence that says that several files could be this run's."""
         return say(
             "Several files hold {kind} that could be of {run}: {files}.",
             kind=kind,
@@ -160,17 +165,19 @@ class SideFiles:
         )
 
     def use(self, kind: Side, *paths: Path | None) -> None:
+        """Record that these files were used. None is skipped."""
         self.used |= {path: kind for path in paths if path}
 
-    def pass_over(self, path: Path, fault: str) -> None:
-        """`fault` completes a sentence about the file."""
+    def warn_unused(self, path: Path, fault: str) -> None:
+        """Warn that a file was not used. `fault` completes a sentence about it."""
         problem = say("{path} {fault}.", path=path.name, fault=fault)
         self.findings.append(warning("side-file-unused", problem, say("It was not used.")))
 
     def first(self, kind: Side) -> Path | None:
+        """The first file of this kind that was used."""
         return next((path for path, its in self.used.items() if its is kind), None)
 
-    def account(self) -> list[Finding]:
+    def all_findings(self) -> list[Finding]:
         """All findings, with one that names the files used."""
         if not self.used:
             return self.findings

@@ -17,12 +17,15 @@ _LEADS = {"ecg": "ecg", "eog": "eog", "veog": "eog", "heog": "eog"}
 
 
 def participant(run: Path) -> str:
-    """As its name spells it. The empty room is nobody."""
+    """The participant's label as the run's name spells it, such as "sub-Ab01". Empty for the empty room."""
     return "" if entities(run)["sub"] == "emptyroom" else run.name.partition("_")[0]
 
 
 def apply_sidecars(raw: Any, run: Path) -> tuple[list[Path], list[Finding]]:
-    """The files that changed the recording. What the recording itself marks as bad stays so."""
+    """Apply the dataset's bad channels, bad spans and line frequency to `raw`, keeping its own marks.
+
+    Returns the files that changed it, and findings.
+    """
     taken: dict[Path, str] = {}
     findings: list[Finding] = []
     with reading(run.name):

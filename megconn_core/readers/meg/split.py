@@ -51,8 +51,10 @@ def open_fif(path: Path) -> tuple[Any, tuple[Path, ...], list[Finding]]:
 
 
 def unlinked_parts(files: Sequence[Path], runs: Sequence[Path]) -> list[Finding]:
-    """Parts that were processed one by one no longer name each other. They are not joined, since each has its own
-    bad channels and rank. `files` are this recording's, and `runs` all that were given.
+    """A warning if the recording in `files` goes on in parts that are not among the case's `runs`.
+
+    Parts that were processed one by one no longer name each other. They are not joined, since each has its own bad
+    channels and rank.
     """
     taken = {path.resolve() for path in runs}
     if not (others := [path.name for path in other_parts(files) if path.resolve() not in taken]):
@@ -83,7 +85,7 @@ def other_parts(files: Sequence[Path]) -> list[Path]:
 
 
 def mne_can_open(path: Path) -> bool:
-    """MNE goes by the ending. It would also unpack a gzipped file from its start for every block that is read."""
+    """Whether to give MNE this very path. It goes by the ending, and unpacks a gzipped file anew for every read."""
     return path.suffix not in ("", ".gz") and not is_gzipped(path)
 
 
@@ -104,7 +106,7 @@ def _read_through_scratch(parts: list[fif.Content]) -> Any:
             raise InputError(f"{files[index].name} continues in a file in another folder. Keep one copy of its parts.")
         pieces.append(piece)
     raw = _joined(pieces) if len(pieces) > 1 else pieces[0]
-    raw.megconn_scratch = scratch  # keeps the folder for as long as this recording or a copy of it lives
+    raw.info["temp"] = {"scratch": scratch}  # keeps the folder for as long as this recording or a copy of it lives
     return raw
 
 

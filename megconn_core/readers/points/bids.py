@@ -17,10 +17,12 @@ _NOT_IMPLANTED = (*SCALP, "derivatives", "sourcedata")
 
 
 def is_named(path: Path, ending: str) -> bool:
+    """Whether the file's name has this ending, in any letter case."""
     return path.name.lower().endswith(ending)
 
 
 def electrode_files(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
+    """The electrodes.tsv files of implanted contacts, down to `depth` folders below this one."""
     with reading(folder.name):
         entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     for entry in entries:
@@ -31,7 +33,7 @@ def electrode_files(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
 
 
 def electrodes_for(path: Path, space: str | None) -> Path:
-    """For a folder, or for a file beside them. Of one implantation in several spaces, the one in `space`."""
+    """The electrodes.tsv in a folder, or beside a file. Of one implantation in several spaces, the one in `space`."""
     found = list(electrode_files(path)) if path.is_dir() else beside(path, ELECTRODES)
     if not found:
         where = (
@@ -49,7 +51,7 @@ def electrodes_for(path: Path, space: str | None) -> Path:
 
 
 def beside(path: Path, ending: str) -> list[Path]:
-    """The files in its folder that are of the same patient, and differ in no other part of their names."""
+    """The files with this ending in the same folder whose BIDS entities agree with those of `path`."""
     ours = _entities(path)
 
     def belongs(theirs: dict[str, str]) -> bool:
@@ -62,7 +64,7 @@ def beside(path: Path, ending: str) -> list[Path]:
 
 
 def coordinate_system(electrodes: Path) -> tuple[Path | None, Claim | None, str | None]:
-    """The sidecar, and the space and unit that it claims."""
+    """The table's coordsystem.json, and the space and unit that it states. Each may be None."""
     found = beside(electrodes, COORDSYSTEM) if is_named(electrodes, ELECTRODES) else []
     found = [file for file in found if _entities(file).get("space") in (None, _entities(electrodes).get("space"))]
     if not found:

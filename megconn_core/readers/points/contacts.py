@@ -65,7 +65,10 @@ def read_contacts(
     flag: str = "--",
     channels: Path | None = None,
 ) -> Contacts:
-    """`channels` takes the place of the channels.tsv files beside the table. `flag` is how the options' flags begin."""
+    """The contacts in a table or BIDS folder, in the T1's scanner RAS, in mm.
+
+    `channels` takes the place of the channels.tsv files beside the table. `flag` is how the options' flags begin.
+    """
     target = Target(t1, t1_name, around)
     given = Placer("", "contacts", target, flag).parse(space)
     found = list_contacts(Path(path), given.key if given else None, channels)
@@ -95,6 +98,7 @@ def is_points_file(path: Path | str) -> bool:
 
 
 def list_contacts(path: Path, space: str | None = None, channels: Path | None = None) -> ContactList:
+    """The contacts' names, positions in mm and onset marks, still in the file's own space."""
     if path.is_dir() or (path.is_file() and bids.is_named(path, bids.COORDSYSTEM)):
         path = bids.electrodes_for(path, space)
     elif path.is_file() and bids.is_named(path, bids.CHANNELS) and read_table(path).find("x") is None:

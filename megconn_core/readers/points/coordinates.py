@@ -67,11 +67,13 @@ class Axes:
 
 
 def words_of(text: str) -> list[str]:
+    """The words of a header or name in lower case, with a final X, Y or Z split off."""
     text = re.sub(r"(?<=[a-z])(?=[XYZ]\b)", " ", text)
     return re.findall(r"[^\W_]+", text.casefold())
 
 
 def claim_in(text: str, source: str) -> Claim:
+    """The space and axes that the words of a text name. `source` says where the text stands."""
     words = " ".join(words_of(text))
     space = next((space for space, pattern in _SPACE_PATTERNS.items() if re.search(rf"\b({pattern})\b", words)), None)
     is_ras = bool(re.search(r"\b(scan|tk|surf|surface)?ras\b", words))
@@ -79,7 +81,7 @@ def claim_in(text: str, source: str) -> Claim:
 
 
 def bids_claim(label: str, source: str) -> Claim:
-    """Of a label that can mean nothing but a space. One that is not known, as Other, is not the T1's."""
+    """As `claim_in`, for a BIDS label of a space. One that is not known, such as Other, is never taken as the T1's."""
     claim, words = claim_in(label, source), " ".join(words_of(label))
     if claim.space is None and words not in _OPEN_LABELS:
         return replace(claim, space=FOREIGN if words == "ctf" else UNKNOWN)  # in a file's name, CTF is only the maker
@@ -156,7 +158,7 @@ def read_axes(table: TextTable, axes: Axes) -> Array:
 
 
 def claim_of(table: TextTable, axes: Axes, sidecar: Claim | None = None) -> list[Claim]:
-    """All that say something, the most trusted first."""
+    """What the columns, sidecar, title and file name say of the space, the most trusted first."""
     stated = " ".join(line for line in table.title if re.search(r"coordinate|space", line, re.IGNORECASE))
     # 3D Slicer once numbered its systems.
     stated = re.sub(r"CoordinateSystem ?= ?([012])\b", lambda found: ("ras", LPS, "ijk")[int(found[1])], stated)
@@ -170,7 +172,10 @@ def claim_of(table: TextTable, axes: Axes, sidecar: Claim | None = None) -> list
 
 
 def in_mm(values: Array, name: str, claimed: str | None, *, are_contacts: bool) -> tuple[Array, list[Finding]]:
-    """The size of the values (n, 3) decides. What the file claims counts only where they allow two units."""
+    """The positions (n, 3) in mm, and findings on their unit.
+
+    Their size decides the unit. The `claimed` one counts only where the size allows two.
+    """
     distinct = np.unique(values, axis=0)
     largest, extent = np.abs(values).max(), np.linalg.norm(np.ptp(values, axis=0))
     spacing = _spacing(distinct) if are_contacts and len(distinct) >= 4 else None

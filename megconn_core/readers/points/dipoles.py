@@ -55,6 +55,7 @@ class Fits(NamedTuple):
 
 
 def read_bdip(path: Path) -> Fits:
+    """The dipoles in a binary .bdip file, in the head frame."""
     with reading(path.name), open_content(path) as file:
         content = file.read()
     if len(content) % _RECORD.itemsize:
@@ -69,7 +70,7 @@ def read_bdip(path: Path) -> Fits:
 
 
 def read_dip(path: Path) -> Fits:
-    """A comment names the columns of the rows below it. Xfit lets its user choose them, and repeats the comment."""
+    """The dipoles in a .dip text file. A comment names the columns of the rows below it, and may recur with others."""
     columns: list[str] = []
     rows, spaces = [], []
     for number, line in enumerate(read_text(path)[0].lower().split("\n"), start=1):
@@ -134,7 +135,7 @@ def read_dipoles(
     around: Surroundings = _ALONE,
     flag: str = "--",
 ) -> Dipoles:
-    """`flag` is how the options' flags begin, for messages."""
+    """The dipoles in a file, in the T1's scanner RAS or in the head frame. `flag` is how the options' flags begin."""
     path = Path(path)
     placer = Placer(path.name, "dipoles", Target(t1, t1_name, around), flag, allows_head=True)
     given = placer.parse(space)
@@ -161,6 +162,7 @@ def read_dipoles(
 
 
 def list_dipoles(path: Path, space: str | None = None) -> DipoleList:
+    """The dipoles' positions in mm, moments and goodness of fit, still in the file's own space."""
     found = identify(path)
     if found in TABLES:
         return _from_table(read_table(path), space)

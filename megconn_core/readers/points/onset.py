@@ -18,7 +18,10 @@ _DENIAL = re.compile(r"\b(no|non|not|outside|false|0)\b|\b(no|non|not|n)(soz|ons
 
 
 def onset_rows(table: TextTable) -> tuple[list[bool] | None, list[Finding]]:
-    """None if no column could say. A mark that is neither a clear yes nor a clear no is reported, and counts as no."""
+    """Whether each row is marked as seizure onset, or None if no column could say; and findings.
+
+    A mark that is neither a clear yes nor a clear no is reported, and counts as no.
+    """
     names = [" ".join(re.findall(r"[a-z0-9]+", column.lower())) for column in table.columns]
     own = [at for at, name in enumerate(names) if _OWN_COLUMN.fullmatch(name)]
     status = [at for at, name in enumerate(names) if name in _STATUS_COLUMNS or not table.has_header]
@@ -43,7 +46,7 @@ def onset_rows(table: TextTable) -> tuple[list[bool] | None, list[Finding]]:
 
 
 def contacts_of(channel: str, contacts: Sequence[str]) -> list[int]:
-    """One contact, or both of a bipolar channel. Empty if there is none, or if the name fits several."""
+    """The index of a channel's contact, or of both of a bipolar channel's. Empty if the name fits none or several."""
     for key in (str, _key):
         if found := [at for at, contact in enumerate(contacts) if key(contact) == key(channel)]:
             return found if len(found) == 1 else []

@@ -65,7 +65,7 @@ def spaces_of_points(around: Surroundings) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Placer:
-    """For the points of one file."""
+    """Finds the space of one file's points, carries them to the T1, and collects the findings."""
 
     name: str
     noun: str  # "contacts" or "dipoles"
@@ -89,6 +89,7 @@ class Placer:
         return f"{self.flag}space"
 
     def parse(self, option: str | None) -> Space | None:
+        """The space that the user's option names; None without one. Raises InputError if it is unknown."""
         if not option:
             return None
         spaces = [*map(Space, self.keys), *(Space(key, True) for key in self.target.scans)]
@@ -100,7 +101,10 @@ class Placer:
         return found
 
     def choose(self, points: Array, given: Space | None, claims: Sequence[Claim]) -> Space | None:
-        """The user's word, then the file's, then the evidence. None, with a refusal, if that does not tell."""
+        """The space of the points (n, 3): the `given` one, else the file's claim, else by where they would lie.
+
+        None, with a refusal, if none of these tells.
+        """
         # A name's "head" may be CTF's frame or 4D's, which are turned against MNE's.
         claims = [each for each in claims if not (each.is_hint and each.space == HEAD)]
         claim = next((each for each in claims if each.space), None)
@@ -167,7 +171,7 @@ class Placer:
         return space
 
     def carry(self, points: Array, space: Space) -> Array:
-        """To the T1's scanner RAS. Points in the head frame stay there."""
+        """The points (n, 3) in the T1's scanner RAS. Points in the head frame stay there."""
         points = apply_affine(LPS_TO_RAS, points) if space.is_lps else points
         if space.key == HEAD:
             return points
@@ -225,6 +229,7 @@ class Placer:
         return placed, inside
 
     def words(self, space: Space) -> Phrase:
+        """A space in words, for a message."""
         if space.key in self.target.scans:
             axes = own_words("LPS" if space.is_lps else "RAS")
             return say("the scanner coordinates ({axes}) of {scan}", axes=axes, scan=self.target.name_of(space.key))

@@ -44,19 +44,19 @@ def attempts(folder, name):
 
 def test_a_row_that_keeps_dying_fails_alone(orders, tmp_path):
     ids = "always dies", "good", "dies once", "refused"
-    ended = {order.id: reason for order, reason in dispatch.run_orders(orders(*ids), None, 2)}
+    ended = {order.id: reason for order, reason in dispatch.run_jobs(orders(*ids), None, 2)}
     assert "died 3 times (exit status 9)" in ended.pop("always dies")
     assert ended == {"good": None, "dies once": None, "refused": "It is too short."}
     assert [len(attempts(tmp_path, each)) for each in ids] == [3, 1, 2, 1]
 
 
 def test_threads_are_divided_among_the_cases_that_fit_a_workers_memory(orders, given_cluster, tmp_path):
-    assert len(list(dispatch.run_orders(orders("a", "b", "c"), given_cluster.scheduler_address, None))) == 3
+    assert len(list(dispatch.run_jobs(orders("a", "b", "c"), given_cluster.scheduler_address, None))) == 3
     assert {attempts(tmp_path, each)[0][1] for each in "abc"} == {2}
 
 
 def test_a_case_ends_when_nobody_waits_for_it(orders, given_cluster, tmp_path):
-    ended = dispatch.run_orders(orders("endless", "good"), given_cluster.scheduler_address, None)
+    ended = dispatch.run_jobs(orders("endless", "good"), given_cluster.scheduler_address, None)
     assert next(ended)[0].id == "good"
     [(pid, _)] = wait_for(lambda: attempts(tmp_path, "endless"))
     ended.close()
@@ -78,7 +78,7 @@ def test_an_unfit_worker_is_refused(orders, given_cluster, monkeypatch, tmp_path
     fit = {"version": tasks.version(), "sees_folder": True, "memory": 0}
     monkeypatch.setattr(tasks, "describe", lambda token: fit | facts)
     with pytest.raises(InputError, match=words):
-        list(dispatch.run_orders(orders("good"), given_cluster.scheduler_address, None))
+        list(dispatch.run_jobs(orders("good"), given_cluster.scheduler_address, None))
     assert not attempts(tmp_path, "good")
 
 
@@ -86,7 +86,7 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(orders, monkeypatch,
     with real_cluster(tmp_path, 0) as (address, [scheduler]):
         monkeypatch.setattr(dispatch, "NO_WORKERS_S", 0.3)
         with pytest.raises(InputError, match="has had no worker"):
-            list(dispatch.run_orders(orders("good"), address, None))
+            list(dispatch.run_jobs(orders("good"), address, None))
         monkeypatch.setattr(cluster, "ANSWER_S", 5)
         with cluster.connected(address, 1) as client:
             dispatcher = dispatch._Dispatcher(client, tmp_path, 1)
@@ -96,7 +96,7 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(orders, monkeypatch,
                 list(dispatcher.run(orders("good")))
     monkeypatch.setattr(cluster, "ANSWER_S", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(InputError, match="cannot be reached"):
-        list(dispatch.run_orders(orders("good"), f"tcp://127.0.0.1:{mute.getsockname()[1]}", None))
+        list(dispatch.run_jobs(orders("good"), f"tcp://127.0.0.1:{mute.getsockname()[1]}", None))
 
 
 def listening():
@@ -137,7 +137,7 @@ from megconn_core.cohort.case_jobs import CaseJob
 
 tasks._PROGRAM = "support.unruly_case"
 order = CaseJob(id="good", folder=Path(sys.argv[1], "cases/good"), protocol="tumor", settings={})
-assert list(cluster.run_orders([order], None, None)) == [(order, None)]
+assert list(cluster.run_jobs([order], None, None)) == [(order, None)]
 """
 
 

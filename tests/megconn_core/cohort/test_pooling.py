@@ -69,7 +69,7 @@ def test_other_settings_are_never_pooled(tmp_path):
 
     (tmp_path / "c/r.fif").touch()
     plan = make_plan(read_cohort(table), TUMOR, tmp_path / "out", {})
-    assert {name: (it.original, it.folder) for name, it in plan.orders.items()} == {
+    assert {name: (it.original, it.folder) for name, it in plan.jobs.items()} == {
         "c": (tmp_path / "c", tmp_path / "out/cases/c")
     }
     assert "case-copied" in [each.code for each in plan.findings]
@@ -178,11 +178,11 @@ def in_this_process(monkeypatch):
     """No cluster and no PDF. Gives the IDs of the rows that were handed out."""
     handed = []
 
-    def run_orders(orders, *_):
+    def run_jobs(orders, *_):
         handed.extend(each.id for each in orders)
         return ((each, one_case._answer(each)) for each in orders)
 
-    monkeypatch.setattr(cluster, "run_orders", run_orders)
+    monkeypatch.setattr(cluster, "run_jobs", run_jobs)
     monkeypatch.setattr(one_case, "write_current", lambda *_: None)
     return handed
 

@@ -55,7 +55,7 @@ def test_a_killed_worker_changes_no_result_and_a_second_run_does_nothing(
     assert (contents(coarse_case), read_record(case).patient.id != "") == (before, True)
 
     made = contents(case)
-    monkeypatch.delattr(cluster, "run_orders")
+    monkeypatch.delattr(cluster, "run_jobs")
     monkeypatch.setattr(api, "write_outputs", lambda *_: SimpleNamespace(statements=(), warnings=()))
     table.write_text(table.read_text("utf-8").replace("glioma", "other").replace("\t40", "\t41"), "utf-8")
     assert mc.run_cohort(table, "tumor", out).statuses == run.statuses

@@ -24,6 +24,7 @@ _BETWEEN_GROUPS = (
 
 
 def analyze(cohort: Cohort) -> Analysis:
+    """All group tests of the dementia paper that the table supports."""
     cohort, warnings = tidied(in_order(cohort))
     notes = Notes(warnings=warnings + cautions(cohort))
     pairs, halvings = find_pairs(cohort, notes), splits(cohort)

@@ -40,6 +40,7 @@ _PAPERS = Measure("aec_c", "alpha")
 
 
 def covariates(cohort: Cohort, pairs: list[Pair], main: list[Outcome], notes: Notes) -> Topic:
+    """The global models again, once with age and once with relative power. `main` are those without a covariate."""
     column = cohort.column(*AGE)
 
     def age(pair: Pair, _: Measure) -> Array:
@@ -76,6 +77,7 @@ def covariates(cohort: Cohort, pairs: list[Pair], main: list[Outcome], notes: No
 
 
 def subgroups(cohort: Cohort, pairs: list[Pair], main: list[Outcome], notes: Notes) -> Topic:
+    """The connectivity models without the controls who lack biomarkers, and for each subgroup of patients."""
     outcomes, texts = [], []
     if confirmed := _with_biomarkers(cohort, pairs, notes):
         outcomes = models(confirmed, CONNECTIVITY, "linear_model_biomarkers")
@@ -119,7 +121,7 @@ def _adjusted(
 
 
 def _what_holds(words: str, main: list[Outcome], again: list[Outcome], how: str, is_named: bool) -> list[str]:
-    """Of the main model's findings."""
+    """A sentence on which of the `main` findings still pass in the repeated models `again`."""
     repeated = {Measure.of(it): it for it in again}
     found = {Measure.of(it): it for it in passing(main) if it.comparison == words and Measure.of(it) in repeated}
     lost = [key.label for key, it in found.items() if not passed(repeated[key]) or it.effect * repeated[key].effect < 0]
@@ -169,7 +171,10 @@ def _named_subgroups(column: str | None, pairs: list[Pair], notes: Notes) -> lis
 
 
 def cognition(cohort: Cohort, patients: dict[str, Cohort], notes: Notes) -> Topic:
-    """Each group apart, since between groups the diagnosis alone would make a correlation."""
+    """Spearman's correlations of connectivity with MMSE and further scores, within each group of patients.
+
+    Across groups, the diagnosis alone would make a correlation.
+    """
     mmse, further = cohort.column(*MMSE), further_scores(cohort)
     scored: dict[Outcome, tuple[str, str]] = {}
     for test, columns in (("spearman_mmse", [mmse] if mmse else []), ("spearman_score", further)):

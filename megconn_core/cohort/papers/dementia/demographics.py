@@ -42,6 +42,7 @@ class _Trait:
 def demographics(
     cohort: Cohort, groups: dict[str, Cohort], pairs: list[Pair], given: Split | None, notes: Notes
 ) -> Topic:
+    """The groups' characteristics with their uncorrected tests; also between the halves, if the table gives them."""
     traits, outcomes = _traits(cohort), []
     for pair in pairs:
         mine = _compared(traits, f"Characteristics of {pair.words}", pair.patients, pair.controls)

@@ -39,7 +39,7 @@ NAMES = LABELS | {"relative_power": "relative power", "peak_hz": "peak frequency
 
 
 def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
-    """Without the cells that mean "missing", and without impossible ones, which get a warning."""
+    """The cohort without cells that mean "missing" or hold an impossible age or MMSE, and warnings for the latter."""
     ranges = {column: limits for names, limits in _RANGES.items() if (column := cohort.column(*names))}
     refused: dict[str, list[str]] = {}
 
@@ -60,13 +60,14 @@ def tidied(cohort: Cohort) -> tuple[Cohort, list[str]]:
 
 
 def biomarker_columns(cohort: Cohort) -> list[str]:
-    """The one that says who has biomarkers, or else those with their results."""
+    """The column that says who has biomarkers, or else the columns with their results."""
     if column := cohort.column(*_HAS_BIOMARKER):
         return [column]
     return [column for column in cohort.columns if plain(column).startswith(_BIOMARKERS)]
 
 
 def has_biomarker(subject: Subject, columns: list[str]) -> bool:
+    """Whether the subject has an entry in one of these columns, other than a "no" to having biomarkers."""
     for column in columns:
         if (value := subject.scores.get(column)) is not None:
             says_no = (plain(value) if isinstance(value, str) else f"{value:g}") in _NO
@@ -76,6 +77,7 @@ def has_biomarker(subject: Subject, columns: list[str]) -> bool:
 
 
 def further_scores(cohort: Cohort) -> list[str]:
+    """The numeric columns to which this paper gives no meaning of its own."""
     known = {cohort.column(*names) for names in (AGE, MMSE, SEX, EDUCATION, HALF, SUBGROUP, _HAS_BIOMARKER)}
     return [column for column in cohort.columns if column not in known and cohort.is_numeric(column)]
 
@@ -149,7 +151,7 @@ def find_pairs(cohort: Cohort, notes: Notes) -> list[Pair]:
 
 
 def given_split(cohort: Cohort) -> Split | None:
-    """That of the table, if a column such as `cohort` holds two names."""
+    """The halves that the table gives, if a column such as `cohort` holds two names."""
     labels = [label and label.strip().casefold() for label in cohort.labels(cohort.column(*HALF))]
     if len(names := sorted(set(filter(None, labels)))) != 2:
         return None
@@ -166,7 +168,7 @@ def given_split(cohort: Cohort) -> Split | None:
 
 
 def splits(cohort: Cohort) -> list[Split]:
-    """The table's first, if it gives one. The random ones halve each group."""
+    """`N_SPLITS` ways to halve the cohort: the table's own, if it has one, then seeded random halves of each group."""
     rng = np.random.default_rng(0)
     groups = [[it.id for it in cohort.subjects if it.group == name] for name in sorted(cohort.groups)]
     made = [given] if (given := given_split(cohort)) else []
@@ -177,6 +179,8 @@ def splits(cohort: Cohort) -> list[Split]:
 
 
 def halves(pair: Pair, split: Split) -> list[Pair]:
+    """The pair within each of the two halves."""
+
     def half(name: str) -> Pair:
         return pair.where(lambda each: each.id in split[name], name)
 
@@ -208,16 +212,16 @@ class Measure:
         return capitalized(self.label)
 
     def values(self, cohort: Cohort) -> Array:
-        """(subjects,) global values."""
+        """The global values (subjects,)."""
         return cohort.values("global", self.key, self.band) if self.band else cohort.values(self.key)
 
     def regional(self, cohort: Cohort) -> Array:
-        """(subjects who have them, 90), by AAL label."""
+        """The regional values (subjects, 90) in the order of the AAL labels, of the subjects who have them all."""
         found = [self.by_label(each) for each in cohort.subjects]
         return np.array([each for each in found if np.isfinite(each).all()]).reshape(-1, len(CODES))
 
     def by_label(self, subject: Subject) -> Array:
-        """(90,); NaN where the subject has no value."""
+        """One subject's regional values (90,), with NaN where there is none."""
         values = (subject.summary.get("regional") or {}).get(self.key) or {}
         values = values.get(self.band) if self.band else values
         # By name, so that no order of the regions is taken on trust.
@@ -230,6 +234,7 @@ SPECTRAL = (*(Measure("relative_power", band) for band in BANDS), Measure("peak_
 
 
 def mean_and_sd(values: Array, form: str) -> str | None:
+    """ "mean ± SD" of the finite values in the format `form`; the value alone for one, and None for none."""
     values = values[np.isfinite(values)]
     if len(values) < 2:
         return f"{values[0]:{form}}" if len(values) else None
@@ -237,4 +242,5 @@ def mean_and_sd(values: Array, form: str) -> str | None:
 
 
 def cell(value: float) -> float | None:
+    """A table's cell for a number: None for NaN."""
     return float(value) if np.isfinite(value) else None

@@ -40,7 +40,7 @@ class Shift:
 
 
 def group_shift(pair: Pair, regions: Array | None = None) -> Shift:
-    """Of the global shares, or of their means over these regions."""
+    """Which bands' relative power differs between the pair's groups: globally, or averaged over these `regions`."""
     bands = [band for band in BANDS if all(np.isfinite(Measure(SHARE, band).values(it)).any() for it in _groups(pair))]
     patients, controls = (_log_shares(each, bands, regions) for each in _groups(pair))
     if len(bands) < 2 or not (len(patients) and len(controls)) or (freedom := len(patients) + len(controls) - 2) < 1:
@@ -57,7 +57,7 @@ def group_shift(pair: Pair, regions: Array | None = None) -> Shift:
 
 
 def without_echoes(pairs: Iterable[Pair], outcomes: Iterable[Outcome]) -> list[Outcome]:
-    """Of the shares, only those whose band is named, in that direction."""
+    """The outcomes without those of relative power that only mirror a change in another band."""
     named = {pair.words: group_shift(pair).directions for pair in pairs}
     return [it for it in outcomes if it.measure != SHARE or named[it.comparison].get(it.band, 0) * it.effect > 0]
 
@@ -81,7 +81,7 @@ def _log_shares(group: Cohort, bands: list[str], regions: Array | None) -> Array
 
 
 def model(pair: Pair, measure: Measure, test: str, covariate: Array | None = None) -> Outcome | None:
-    """Of the subjects who have all that it needs."""
+    """The group's standardized beta, from the subjects who have the value and the covariate. None if it has no fit."""
     values, covariates = measure.values(pair.everyone), [] if covariate is None else [covariate]
     used = np.isfinite([values, *covariates]).all(axis=0)
     values, in_group = values[used], pair.in_group[used]
@@ -107,11 +107,12 @@ def model(pair: Pair, measure: Measure, test: str, covariate: Array | None = Non
 
 
 def models(pairs: Sequence[Pair], measures: Sequence[Measure], test: str = "linear_model") -> list[Outcome]:
-    """As one family."""
+    """The model of each measure in each pair, corrected as one family."""
     return corrected(filter(None, (model(pair, each, test) for pair in pairs for each in measures)), "fdr_bh")
 
 
 def connectivity(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
+    """The group models of global AEC-c and PLI."""
     text = (
         "The paper's main model: each band's mean AEC-c and PLI over the 90 regions, predicted from the group. "
         "A negative beta is a lower value than the reference group's. The paper reads the uncorrected p."
@@ -127,6 +128,7 @@ def connectivity(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
 
 
 def slowing(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
+    """The group models of relative power and peak frequency."""
     text = (
         "The same model for relative power and peak frequency. The bands' shares add up to one, so a rise in one "
         "band lowers the others, and their tests can pass by that alone. Only the bands that best explain all five "
@@ -136,7 +138,7 @@ def slowing(cohort: Cohort, pairs: list[Pair], notes: Notes) -> Topic:
 
 
 def beta_chart(label: str, series: dict[str, list[Outcome]], key: str) -> list[Chart]:
-    """One measure's bands, if any has an interval."""
+    """A chart of the measure `key`, with each band's beta and interval. The list is empty if no band has one."""
     found = {
         name: {it.band: Estimate(it.effect, it.low, it.high) for it in each if it.measure == key and np.isfinite(it.p)}
         for name, each in series.items()
@@ -147,6 +149,7 @@ def beta_chart(label: str, series: dict[str, list[Outcome]], key: str) -> list[C
 
 
 def directions(outcomes: Sequence[Outcome]) -> str:
+    """The outcomes in words, such as "lower alpha AEC-c (β = −0.40)"."""
     return listed(
         f"{'higher' if it.effect > 0 else 'lower'} {Measure.of(it).label} (β = {it.effect:.2f})".replace("= -", "= −")
         for it in outcomes
@@ -191,6 +194,7 @@ def _statement(pair: Pair, found: list[Outcome]) -> str:
 
 
 def shown_groups(cohort: Cohort, pairs: list[Pair]) -> dict[str, Cohort]:
+    """The groups to plot, by name, with the reference last. Without pairs it is the whole cohort."""
     if pairs:
         return {pair.group: pair.patients for pair in pairs} | {pairs[0].reference: pairs[0].controls}
     return {cohort.groups[0] if len(cohort.groups) == 1 and cohort.groups[0] else "All": cohort}

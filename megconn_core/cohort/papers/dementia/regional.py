@@ -63,6 +63,7 @@ class _Tested:
 
 
 def regional(pairs: list[Pair], split: Split, notes: Notes) -> Topic:
+    """The Mann-Whitney tests of each measure in each region, in the whole cohort and in the halves of `split`."""
     tested: list[_Tested] = []
     p_of_map: list[float] = []
     for family in (CONNECTIVITY, SPECTRAL):

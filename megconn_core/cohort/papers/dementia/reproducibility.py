@@ -38,10 +38,12 @@ _N_PAIRS = math.comb(len(CODES), 2)
 
 
 def can_halve(pair: Pair, split: Split) -> bool:
+    """Whether both halves have enough subjects of each group."""
     return all(half.fewest >= FEWEST_IN_HALF for half in halves(pair, split))
 
 
 def reproducibility(pairs: list[Pair], splits: list[Split], main: list[Outcome], notes: Notes) -> Topic:
+    """The connectivity models in each half of each split, and how often each `main` finding shows in both."""
     outcomes: list[Outcome] = []
     plots, counts, every = [], [], []
     for pair in pairs:
@@ -117,7 +119,10 @@ def _every(rows: list) -> Table:
 
 
 def matrices(groups: dict[str, Cohort], split: Split, found: list[Measure], notes: Notes) -> Topic:
-    """The report shows the measures in `found`, and then the paper's; all are tables."""
+    """Each group's mean matrices, and their correlation between the halves.
+
+    The report shows the measures in `found` and the paper's three; all are written as tables.
+    """
     outcomes, tables, plots, unread = [], {}, {}, set()
     for measure in CONNECTIVITY:
         means = {}

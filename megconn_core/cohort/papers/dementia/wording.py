@@ -38,6 +38,7 @@ _DEPARTURES = (
 
 
 def methods(cohort: Cohort, pairs: list[Pair]) -> Methods:
+    """The report's methods section, with the columns that were used."""
     steps = {
         "Global models": "Ordinary least squares of each global value on the group, with all variables at unit "
         "variance; p is two-sided. Without a covariate this equals Student's t test. If the residuals of "
@@ -61,6 +62,7 @@ def methods(cohort: Cohort, pairs: list[Pair]) -> Methods:
 
 
 def cautions(cohort: Cohort) -> list[str]:
+    """Warnings for short recordings, missing bands and subjects with identical values."""
     ids = np.array([each.id for each in cohort.subjects], object)
     values = np.column_stack([each.values(cohort) for each in CONNECTIVITY])
     counts = np.array([len(each.summary.get("bands") or ()) for each in cohort.subjects], int)

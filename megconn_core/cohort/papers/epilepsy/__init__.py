@@ -40,6 +40,7 @@ _DEPARTURES = (
 
 
 def analyze(cohort: Cohort) -> Analysis:
+    """All group tests of the epilepsy paper that the table supports."""
     cohort, notes = in_order(cohort), Notes()
     bands, patients = bands_of(cohort, BANDS), cohort.patients.where(lambda each: each.summary.get("soz"))
     localization(patients, bands, notes)

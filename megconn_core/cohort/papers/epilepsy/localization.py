@@ -21,6 +21,7 @@ _HIGH_AUC = 0.7
 
 
 def localization(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the tests of the onset zone's AUC, against each patient's chance level and against 0.5."""
     fair, papers, plots = {}, {}, []
     for level, places in LEVELS.items():
         values = {it: [agreement(patients, it, band, level) for band in bands] for it in (*MEASURES, "chance_auc")}
@@ -57,7 +58,7 @@ def _state(places: str, fair: list[Outcome], papers: list[Outcome], notes: Notes
     else:
         notes.nothing_passed(f"Localization among {places}, against each patient's chance level", fair)
     confirmed = {each.band: each for each in stated}
-    notes.undoubted(
+    notes.without_doubtful(
         f"The paper's test of the {places}' AUC against 0.5",
         papers,
         lambda row: (
@@ -67,6 +68,7 @@ def _state(places: str, fair: list[Outcome], papers: list[Outcome], notes: Notes
 
 
 def inside_against_outside(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the paper's tests of node degree inside the onset zone against outside it."""
     rows, plots = [], []
     for level, places in LEVELS.items():
         read = [inside_less_outside(each, level) for each in patients.subjects]
@@ -87,6 +89,7 @@ def inside_against_outside(patients: Cohort, bands: list[str], notes: Notes) -> 
 
 
 def bands_compared(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the tests of the AUC between each pair of bands."""
     rows = []
     for measure, name in MEASURES.items():
         for level, places in LEVELS.items():
@@ -116,6 +119,7 @@ def _ordered(row: Outcome) -> tuple[str, str]:
 
 
 def ratio_against_maximum(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the correlation of the ratio of inside to outside with the map's highest degree."""
     values = {
         band: (patients.values("peaks", band, "degree"), agreement(patients, "ratio", band, "sublobar"))
         for band in bands

@@ -19,6 +19,7 @@ _NEEDS = "two or more patients with a seizure onset zone on each side of the com
 
 
 def by_outcome(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the tests of the AUC in seizure-free patients against the others."""
     column, months = columns.follow_up_months(patients)
     if (split := columns.outcome(patients)) is None or not split.reading:
         notes.lacks(
@@ -40,6 +41,7 @@ def by_outcome(patients: Cohort, bands: list[str], notes: Notes) -> None:
 
 
 def by_spikes(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the tests of the AUC in patients with spikes against those without."""
     if split := columns.spikes(patients):
         _by_column("AUC by spikes", patients, split, ("patients with spikes", "those without"), "", bands, notes)
     else:
@@ -47,7 +49,7 @@ def by_spikes(patients: Cohort, bands: list[str], notes: Notes) -> None:
 
 
 def by_group(cohort: Cohort, bands: list[str], notes: Notes) -> None:
-    """The paper has no groups, but a table with some asks for their comparison."""
+    """Add the tests of the AUC and the highest degree between the table's groups. The paper has no groups."""
     compared = pairs(cohort, notes)
     if not compared and len(cohort.groups) > 2:
         notes.lacks("Groups compared", "a group that is named as the control")

@@ -27,16 +27,20 @@ _MONTHS = {"month": 1.0, "year": 12.0, "week": 12 / 52, "day": 12 / 365}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5, "vi": 6}
 _CLASS = re.compile(r"(engel|ilae)?(?:class)?(iv|vi?|i{1,3}|[1-6])[a-d]?")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "present", "positive", "pos", "+"), True)
+_ANSWERS |= dict.fromkeys(("no", "n", "false", "absent", "negative", "neg", "none", "-"), False)
+_VERDICTS = dict.fromkeys(("seizurefree", "sf", "good", "favorable", "favourable", "success"), True)
+_VERDICTS |= dict.fromkeys(("notseizurefree", "nsf", "poor", "bad", "unfavorable", "unfavourable", "failure"), False)
 
 
 def agreement(patients: Cohort, measure: str, band: str, level: str) -> Array:
+    """A measure (patients,) of how well node degree finds the onset zone, at the "lobar" or "sublobar" level."""
     if measure == "auc_above_chance":
         return agreement(patients, "auc", band, level) - agreement(patients, "chance_auc", band, level)
     return patients.values("soz", band, f"{measure}_{level}")
 
 
 def inside_less_outside(patient: Subject, level: str) -> dict[str, float]:
-    """By band, of the places' mean maxima. Empty if the case's table of places cannot be read."""
+    """By band, the mean of the places' highest degrees inside the zone minus that outside. Empty if unreadable."""
     degrees: dict[str, dict[str, list[float]]] = {"yes": {}, "no": {}}
     try:
         with (patient.results / f"{LEVELS[level].lower()}.tsv").open(encoding="utf-8", newline="") as file:
@@ -52,11 +56,6 @@ def inside_less_outside(patient: Subject, level: str) -> dict[str, float]:
 # Surgical outcome, follow-up and spikes, from the columns in which clinicians write them.
 
 
-_ANSWERS |= dict.fromkeys(("no", "n", "false", "absent", "negative", "neg", "none", "-"), False)
-_VERDICTS = dict.fromkeys(("seizurefree", "sf", "good", "favorable", "favourable", "success"), True)
-_VERDICTS |= dict.fromkeys(("notseizurefree", "nsf", "poor", "bad", "unfavorable", "unfavourable", "failure"), False)
-
-
 @dataclass(frozen=True)
 class Split:
     column: str
@@ -65,7 +64,7 @@ class Split:
 
 
 def outcome(patients: Cohort) -> Split | None:
-    """True for a good one."""
+    """Whether each patient is seizure-free, by a column of Engel or ILAE classes or of words. None without one."""
     column = patients.column(*_GRADED, *_FREE, *_OUTCOME)
     if column is None:
         return None
@@ -82,6 +81,7 @@ def outcome(patients: Cohort) -> Split | None:
 
 
 def spikes(patients: Cohort) -> Split | None:
+    """Whether each patient's routine MEG had spikes. None without such a column."""
     column = patients.column(*_SPIKES)
     if column is None:
         return None
@@ -89,7 +89,7 @@ def spikes(patients: Cohort) -> Split | None:
 
 
 def follow_up_months(patients: Cohort) -> tuple[str | None, Array]:
-    """In months unless the header names another unit."""
+    """The column of follow-up, and its values (patients,) in months. Its header may name another unit."""
     with_units = (f"{name} {unit}s" for name in _FOLLOW_UP for unit in _MONTHS)
     column = patients.column(*_FOLLOW_UP, *with_units)
     header = (column or "").casefold()

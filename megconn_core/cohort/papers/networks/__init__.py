@@ -18,10 +18,12 @@ _CAVEAT = (
 
 
 def analyze(cohort: Cohort) -> Analysis:
+    """All group tests of the networks paper that the table supports."""
     return analyze_group(read_group(cohort))
 
 
 def analyze_group(group: Group) -> Analysis:
+    """As `analyze`, from the subjects' matrices once they are read."""
     if not len(group.layout.pairs):
         lacks = "It needs finished cases that share their seeds, and a pair of them that is not too near."
         return Analysis(("Nothing could be tested.",), (), {"Every test": lacks}, methods(group), group.warnings)

@@ -34,6 +34,7 @@ _TITLE = "Regression on BOLD"
 
 
 def regression(group: Group) -> Part:
+    """The tests of the subjects' slopes of connectivity on BOLD, for each band and condition."""
     part, regions = Part(), regions_of(group)
     slopes, papers, ours, in_parts = {}, [], [], []
     for condition, words in CONDITIONS.items():

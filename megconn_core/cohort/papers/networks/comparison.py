@@ -33,6 +33,7 @@ class Match:
 
 
 def compare(group: Group, found: dict[str, Decomposed]) -> Part:
+    """The tests of power's components against BOLD's, and their stability. `found` is by condition."""
     part, tests = Part(), {measure: dict[Match, Outcome]() for measure in SERIES}
     for condition, each in found.items():
         part.lacking |= _lacking(group, condition, each)
@@ -72,6 +73,7 @@ def compare(group: Group, found: dict[str, Decomposed]) -> Part:
 
 
 def is_stable(decomposition: Decomposition | None, component: int) -> bool:
+    """Whether the component keeps a cosine of `STABLE_COSINE`, whichever subject is left out."""
     return decomposition is not None and decomposition.components.left_out.cosines[:, component].min() >= STABLE_COSINE
 
 

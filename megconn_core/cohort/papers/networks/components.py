@@ -73,7 +73,7 @@ class Decomposed:
 
 
 def decompose(group: Group, condition: str) -> Decomposed:
-    """Each modality from all who have it, on the pairs and in the bands that they all have."""
+    """The components of BOLD and of power in one condition, each from all subjects who have it."""
     bold, subjects = _of_bold(group, condition), group.having(condition)
     everywhere = np.ones(len(group.layout.pairs), bool)
     if subjects.sum() < FEWEST_SUBJECTS or len(everywhere) < FEWEST_PAIRS:
@@ -119,7 +119,7 @@ def _of_bold(group: Group, condition: str) -> Decomposition | None:
 
 
 def component_plots(group: Group, found: Decomposed, alike: list[tuple[int, int]]) -> tuple[Scatter | Matrix, ...]:
-    """`alike` are the components of BOLD and of power that resemble each other; they come first, side by side."""
+    """Scree plots and the first components' matrices. The pairs (BOLD, power) in `alike` come first."""
     main = {_NAMES[measure]: each for (measure, band), each in found.named().items() if band in ("", MULTI)}
     plots: list[Scatter | Matrix] = [_scree("Scree of BOLD and multi-band power", main)]
     if not found.multi:
@@ -135,6 +135,7 @@ def component_plots(group: Group, found: Decomposed, alike: list[tuple[int, int]
 
 
 def component_tables(group: Group, condition: str, found: Decomposed) -> dict[str, Table]:
+    """The tables of scree, patterns, weights and BIC, by file name."""
     named, words, seeds = found.named(), CONDITIONS[condition], group.layout.seeds.names
     about, ids = ("measure", "band", "component"), np.array([each.id for each in group.cohort.subjects])
     scree = (
@@ -179,6 +180,7 @@ def component_tables(group: Group, condition: str, found: Decomposed) -> dict[st
 
 
 def stability_table(found: dict[str, Decomposed]) -> Table:
+    """The table of each kept component's cosines with one subject left out. `found` is by condition."""
     rows: list[tuple] = []
     for condition, its in found.items():
         for (measure, band), each in its.named().items():

@@ -23,7 +23,7 @@ SAME_SEED_MM = 20.0  # seeds at each subject's own fMRI peak differ by less; far
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """NaN stands for what a subject lacks."""
+    """The pooled subjects' connectivity, with NaN for what a subject lacks."""
 
     cohort: Cohort  # those that are pooled, by ID
     layout: Layout
@@ -33,9 +33,11 @@ class Group:
     warnings: tuple[str, ...] = ()
 
     def having(self, condition: str) -> Array:
+        """(subjects,) bool: who has MEG connectivity in this condition."""
         return np.isfinite(self.power[EXCESS, condition]).sum(axis=(1, 2)) > 0
 
     def having_bold(self, condition: str) -> Array:
+        """(subjects,) bool: who has a BOLD matrix in this condition."""
         return np.isfinite(self.bold[condition]).sum(axis=1) > 0
 
 
@@ -55,6 +57,7 @@ class _Read:
 
 
 def read_group(cohort: Cohort) -> Group:
+    """Read the subjects' matrices. Those with unreadable files or other seeds are left out, with a warning."""
     read, unreadable = [], []
     for subject in in_order(cohort).subjects:
         try:
@@ -148,8 +151,8 @@ def _with_same_seeds(read: list[_Read]) -> tuple[list[_Read], Seeds, list[str]]:
 
 
 def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
-    old = [each.subject.id for each in read if each.subject.summary.get("bold") and not each.bold]
-    warnings = _about(old, "BOLD was given, but its matrices are not in the results", "Run their cases again.")
+    lost = [each.subject.id for each in read if each.subject.summary.get("bold") and not each.bold]
+    warnings = _about(lost, "BOLD was given, but its matrices are not in the results", "Run their cases again.")
     short = [
         each.subject.id
         for each in read

@@ -32,6 +32,7 @@ _EFFECT, _CHANGE = "difference in Fisher z", "task_minus_rest"
 
 
 def segregation(group: Group) -> Part:
+    """The tests of connectivity within networks against that between them."""
     title, part = "Within against between networks", Part()
     if (weights := group.layout.groups().get(SEGREGATION)) is None:
         return Part(lacking={title: "It needs pairs both within and between networks. Give such seeds (column seeds)."})
@@ -76,6 +77,7 @@ def segregation(group: Group) -> Part:
 
 
 def task_effect(group: Group) -> Part:
+    """The tests of task minus rest: over all pairs, within each network and between networks."""
     title, part, regions = "Task minus rest", Part(), regions_of(group)
     if (count := int(group.having(_CHANGE).sum())) < 2:
         part.lacking[title] = needs(_CHANGE, 2, count)
@@ -112,6 +114,7 @@ def task_effect(group: Group) -> Part:
 
 
 def between_groups(group: Group) -> Part:
+    """Welch's tests of each group's connectivity beyond leakage against the reference group's."""
     cohort, title = group.cohort, "Groups against each other"
     if len(names := compared_groups(cohort)) < 2:
         return Part()
@@ -156,7 +159,7 @@ def between_groups(group: Group) -> Part:
 
 
 def compared_groups(cohort: Cohort) -> list[str]:
-    """The reference comes first: the controls, or else the first by name."""
+    """The groups' names with the reference first: the controls, or else the first by name."""
     return sorted(filter(None, cohort.groups), key=lambda name: (name != cohort.control_group, name))
 
 
@@ -199,6 +202,7 @@ def _bands_and_places(outcomes: list[Outcome]) -> str:
 
 
 def mean_matrices(group: Group) -> Part:
+    """The plots and tables of the group's mean matrices in each condition."""
     part, names = Part(), group.layout.seeds.names
     for condition, words in CONDITIONS.items():
         if not group.having(condition).any():

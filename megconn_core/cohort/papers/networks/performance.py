@@ -38,6 +38,7 @@ _TITLE, _ANOVA = "Bands and performance", "Band by performance ANOVA"
 
 
 def performance(group: Group, found: Decomposed) -> Part:
+    """The ANOVA of the bands' shares in each component of task minus rest, by high and low performance."""
     if not found.multi:
         return Part(
             lacking={_ANOVA: needs("task_minus_rest", FEWEST_SUBJECTS, int(group.having("task_minus_rest").sum()))}

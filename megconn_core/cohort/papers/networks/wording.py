@@ -18,6 +18,7 @@ _SEEDS_TO_SHUFFLE = 7  # 6! orders can hardly give a p under 0.05 / 18
 
 
 def methods(group: Group) -> Methods:
+    """The report's methods section."""
     steps = {
         "Data": f"{len(group.cohort)} subjects with the same seeds, by name and network and within "
         f"{SAME_SEED_MM:g} mm, on the {len(group.layout.pairs)} pairs that none of them has masked. Each test takes "
@@ -48,6 +49,7 @@ def methods(group: Group) -> Methods:
 
 
 def cautions(group: Group) -> list[str]:
+    """Warnings for few subjects or seeds, pooled groups, repeated data and confounds."""
     cohort, lines = group.cohort, []
     if 1 < len(cohort) < _FEW_SUBJECTS:
         lines.append(

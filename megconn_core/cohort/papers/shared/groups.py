@@ -36,6 +36,7 @@ class Pair:
         return {self.name: self.subjects, self.reference_name: self.reference}
 
     def values(self, *keys: str) -> tuple[Array, Array]:
+        """The summaries' values under these keys: those of the subjects, and those of the reference."""
         return self.subjects.values(*keys), self.reference.values(*keys)
 
     @property
@@ -47,6 +48,7 @@ class Pair:
 
     @property
     def differs_in_time(self) -> bool:
+        """Whether the groups' clean times differ enough to shift their chance levels."""
         a, b = map(known, self.values("seconds_used"))
         if not len(a) or not len(b):
             return False
@@ -55,7 +57,10 @@ class Pair:
 
 
 def pairs(cohort: Cohort, notes: Notes, likely_control: str | None = None) -> list[Pair]:
-    """All others against the reference group; then, if they are of several groups, each of these."""
+    """The comparisons to make: all other groups together against the reference, and then each by itself.
+
+    The reference is the control group, or else `likely_control`, or else the first of two groups.
+    """
     groups, reference = sorted(cohort.groups), cohort.control_group
     if len(groups) < 2 or (reference is None and likely_control is None and len(groups) > 2):
         return []
@@ -76,6 +81,8 @@ def pairs(cohort: Cohort, notes: Notes, likely_control: str | None = None) -> li
 
 
 def warn_of_confounds(pair: Pair, notes: Notes) -> None:
+    """Add a warning if the two groups differ in clean time, age or MEG system."""
+
     def medians(a: Array, b: Array) -> str:
         return f"{pair.words}: medians of {np.nanmedian(a):.0f} and {np.nanmedian(b):.0f}"
 

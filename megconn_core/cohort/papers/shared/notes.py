@@ -31,7 +31,7 @@ class Notes:
     _hopeless: dict[str, list[Outcome]] = field(default_factory=dict)
 
     def family(self, name: str, rows: Iterable[Outcome], method: Correction, needs: str) -> list[Outcome]:
-        """Those that could be tested, corrected together. The others are listed under `name` with what it `needs`."""
+        """The rows that have a p, corrected together. The others are listed under `name`, with their `needs`."""
         rows = list(rows)
         tested = corrected(filter(is_tested, rows), method)
         if not tested:
@@ -44,17 +44,18 @@ class Notes:
         return tested
 
     def lacks(self, name: str, needs: str) -> None:
+        """List a test that could not be made, with what it needs."""
         self.lacking[name] = f"It needs {needs}."
 
     def nothing_passed(self, subject: str, rows: Iterable[Outcome]) -> None:
-        """Says so of tests that were made, and whether they had any chance."""
+        """Note that none of these tests passed, or that too few subjects gave them no chance to."""
         if rows := list(rows):
             hopeless = [each for family in self._hopeless.values() for each in family]
             had_no_chance = all(any(each is other for other in hopeless) for each in rows)
             (self._undecidable if had_no_chance else self._negative).append(subject)
 
-    def undoubted(self, subject: str, rows: Iterable[Outcome], doubt: Callable[[Outcome], str]) -> list[Outcome]:
-        """Those that passed and may be stated. The others that passed get a warning, with the reason from `doubt`."""
+    def without_doubtful(self, subject: str, rows: Iterable[Outcome], doubt: Callable[[Outcome], str]) -> list[Outcome]:
+        """The rows that passed and for which `doubt` gives no reason. Each reason that it gives becomes a warning."""
         by_reason: dict[str, list[Outcome]] = {}
         for row in filter(passed, rows):
             by_reason.setdefault(doubt(row), []).append(row)
@@ -65,7 +66,7 @@ class Notes:
         return stated
 
     def warn_of_reversals(self, rows: Iterable[Outcome], names: Mapping[str, str]) -> None:
-        """A one-sided test is blind to an effect the other way, however large."""
+        """Warn of clear effects opposite to a one-sided test's direction. `names` are the measures in words."""
         for row in rows:
             if row.p > _REVERSED_P and (row.low > 0 or row.high < 0):
                 where = f" in {band_words(row.band)}" if row.band else ""
@@ -75,20 +76,23 @@ class Notes:
                 )
 
     def add(self, topic: Topic) -> None:
+        """Add a topic, unless it has neither tests nor tables."""
         if topic.outcomes or topic.tables:
             self._topics.append(topic)
 
     def name_subjects(self, cohort: Cohort, problem: str) -> None:
+        """Add a warning with the IDs of the cohort's subjects, if it has any."""
         if len(cohort):
             self.warnings.append(f"{problem}: {listed((each.id for each in cohort.subjects), most=MOST_LISTED)}.")
 
     def numbers(self, cohort: Cohort, column: str | None) -> Array:
-        """A column that ought to hold numbers."""
+        """A column's numbers (subjects,), with a warning for the subjects whose cells hold words."""
         worded = cohort.where(lambda each: isinstance(each.scores.get(column or ""), str))
         self.name_subjects(worded, f"Left out of the tests on “{column}”, since the cell holds no number")
         return cohort.numbers(column)
 
     def analysis(self, methods: Methods) -> Analysis:
+        """The finished analysis, with statements on what did not pass."""
         few = f"With so few subjects these tests cannot pass, whatever the data: {'; '.join(self._hopeless)}."
         warnings = tuple(dict.fromkeys([*([few] if self._hopeless else []), *self.warnings]))
         statements = list(self.statements)
@@ -110,11 +114,11 @@ def _apart(row: Outcome, other: Outcome) -> str:
 
 
 def in_order(cohort: Cohort) -> Cohort:
-    """So that neither rounding nor wording depends on the order of the table's rows."""
+    """The cohort sorted by ID, so that neither rounding nor wording depends on the order of the table's rows."""
     return replace(cohort, subjects=tuple(sorted(cohort.subjects, key=lambda each: each.id)))
 
 
 def bands_of(cohort: Cohort, usual: Iterable[str]) -> list[str]:
-    """Those that any subject has: a low sampling rate costs the highest."""
+    """Those of the `usual` bands that any subject has. A low sampling rate loses the highest."""
     usual = list(usual)
     return [band for band in usual if any(band in each.summary.get("bands", ()) for each in cohort.subjects)] or usual

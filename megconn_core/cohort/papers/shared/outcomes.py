@@ -28,6 +28,8 @@ from ...analysis import ALPHA, Outcome
 
 @dataclass(frozen=True)
 class Question:
+    """What is tested. Each method takes one value for each subject, and returns the row of its test."""
+
     comparison: str
     measure: str
     band: str = ""
@@ -93,6 +95,7 @@ class Question:
         return self._correlation(self._row("pearson", "Pearson's r", len(x)), x, y, covariates=0)
 
     def partial(self, x: Array, y: Array, given: Array) -> Outcome:
+        """Pearson's correlation of `x` and `y`, with `given` partialled out."""
         x, y, given = _complete(x, y, given)
         row = self._row("partial_correlation", "partial r", len(x))
         if not all(map(varies, (x, y, given))):
@@ -111,6 +114,7 @@ class Question:
         return _filled(row, correlation_interval(row.effect, len(x), spearman=True), row.statistic, p)
 
     def normality(self, values: Array) -> Outcome:
+        """The Kolmogorov-Smirnov test of normality, with Lilliefors's p."""
         from statsmodels.stats.diagnostic import lilliefors
 
         values = known(values)
@@ -135,24 +139,30 @@ class Question:
 
 
 def is_tested(row: Outcome) -> bool:
+    """Whether the row has a p."""
     return not np.isnan(row.p)
 
 
 def passed(row: Outcome) -> bool:
+    """Whether the row's corrected p is under `ALPHA`."""
     return row.p_corrected < ALPHA
 
 
 def passing(rows: Iterable[Outcome]) -> list[Outcome]:
+    """The rows whose corrected p is under `ALPHA`."""
     return list(filter(passed, rows))
 
 
 def agrees(check: Outcome | None, row: Outcome) -> bool:
-    """A check can only take a finding away, so it needs no correction of its own."""
+    """Whether `check` has an uncorrected p under `ALPHA` and the sign of `row`.
+
+    A check can only take a finding away, so it needs no correction of its own.
+    """
     return check is not None and check.p < ALPHA and check.effect * row.effect > 0
 
 
 def smallest_p(row: Outcome) -> float:
-    """What so many subjects could give at best."""
+    """The smallest p that the row's test can give with so many subjects; 0 for a parametric test."""
     if row.test in ("paired_permutation", "wilcoxon"):
         arrangements = 2**row.n
     elif row.test in ("independent_permutation", "mann_whitney"):
@@ -177,23 +187,27 @@ def _filled(row: Outcome, effect: Effect, statistic: float, p: float) -> Outcome
 
 
 def signed(value: float) -> str:
+    """A number with its sign, such as "+0.35"."""
     return with_minus(f"{value:+.2f}" if abs(value) >= 0.05 else f"{value:+.2g}")
 
 
 def corrected_p(row: Outcome) -> str:
+    """The row's corrected p in words."""
     return "corrected p < 0.001" if row.p_corrected < 0.001 else f"corrected p = {row.p_corrected:.3f}"
 
 
 def figures(row: Outcome) -> str:
+    """The row's effect and corrected p in words."""
     return f"{signed(row.effect)}, {corrected_p(row)}"
 
 
 def direction(row: Outcome) -> str:
+    """ "lower" or "higher", by the effect's sign."""
     return "lower" if row.effect < 0 else "higher"
 
 
 def by_band(rows: Iterable[Outcome], lower: str = "lower", higher: str = "higher") -> str:
-    """As "lower in theta (…) and beta (…), and higher in delta (…)"."""
+    """The rows in words, such as "lower in theta (…) and beta (…), and higher in delta (…)"."""
     sides: dict[str, list[str]] = {}
     for row in rows:
         sides.setdefault(lower if row.effect < 0 else higher, []).append(f"{band_words(row.band)} ({figures(row)})")
@@ -201,5 +215,5 @@ def by_band(rows: Iterable[Outcome], lower: str = "lower", higher: str = "higher
 
 
 def starred(rows: Iterable[Outcome]) -> tuple[str, ...]:
-    """The bands to mark in a plot."""
+    """The labels of the bands that passed, to mark in a plot."""
     return tuple(band_label(each.band) for each in rows if passed(each))

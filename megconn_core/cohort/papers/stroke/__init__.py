@@ -43,6 +43,7 @@ _DEPARTURES = (
 
 
 def analyze(cohort: Cohort) -> Analysis:
+    """All group tests of the stroke paper that the table supports."""
     cohort, notes = in_order(cohort), Notes()
     patients = cohort.patients
     if len(patients.groups) > 1:

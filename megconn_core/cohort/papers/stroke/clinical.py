@@ -51,6 +51,7 @@ class _Correlations:
 
 
 def with_scores(patients: Cohort, scores: dict[str, Array], notes: Notes) -> None:
+    """Add the correlations of synchrony with the clinical scores, plain and given lesion volume."""
     scores, (volume, source) = _usable(scores, notes), lesion_volume(patients)
     tests, main = _Correlations(patients, scores, notes), {}
     partial, ranked = {}, {}

@@ -37,7 +37,7 @@ _NEEDS = "two or more patients whose sides do not all differ by the same amount"
 
 
 def synchrony(cohort: Cohort, measure: str, region: str, side: str) -> Array:
-    """`side` is left, right, affected, unaffected, or both for their mean."""
+    """A measure's values (subjects,) in a region. `side` is left, right, affected, unaffected, or both for the mean."""
     if side == "both":
         return (synchrony(cohort, measure, region, "left") + synchrony(cohort, measure, region, "right")) / 2
 
@@ -50,7 +50,10 @@ def synchrony(cohort: Cohort, measure: str, region: str, side: str) -> Array:
 
 
 def lesion_volume(patients: Cohort) -> tuple[Array, str]:
-    """And where it comes from. Masks and a column are never mixed, since the column's unit is unknown."""
+    """The volumes (patients,), and their source in words: the masks, or a column if it has more of them.
+
+    The two are never mixed, since the column's unit is unknown.
+    """
     column, masks = patients.column(*_VOLUME), patients.values("lesion_ml")
     if len(known(patients.numbers(column))) > len(known(masks)):
         return patients.numbers(column), f"the column “{column}”"
@@ -67,6 +70,7 @@ def clinical_scores(patients: Cohort, notes: Notes) -> dict[str, Array]:
 
 
 def between_hemispheres(patients: Cohort, notes: Notes) -> None:
+    """Add the paired tests of the affected against the unaffected side, and of left against right."""
     rows, checks, plots = [], [], []
     for measure, region in _TESTED:
         values = {side: synchrony(patients, measure, region, side) for pair in _PAIRS for side in pair}
@@ -129,7 +133,7 @@ def _has_lesion(patients: Cohort, side: str) -> Array:
 
 
 def between_groups(cohort: Cohort, notes: Notes) -> None:
-    """The paper has no groups, but a table with some asks for their comparison."""
+    """Add Welch's tests of both sides' mean ITPC z between the table's groups. The paper has no groups."""
     compared, regions = pairs(cohort, notes), (BANKS, HESCHL)
     if not compared and len(cohort.groups) > 2:
         notes.lacks("Groups compared", "a group that is named as the control group")
@@ -158,6 +162,7 @@ def between_groups(cohort: Cohort, notes: Notes) -> None:
 
 
 def normality(patients: Cohort, scores: dict[str, Array], notes: Notes) -> None:
+    """Add the tests of normality of synchrony and of the scores."""
     affected, unaffected, left, right = (synchrony(patients, "itpc_z", BANKS, it) for pair in _PAIRS for it in pair)
     values = {
         "affected side": affected,

@@ -47,6 +47,7 @@ _DEPARTURES = (
 
 
 def analyze(cohort: Cohort) -> Analysis:
+    """All group tests of the tumor paper that the table supports."""
     cohort, notes = in_order(cohort), Notes()
     bands, healthy = bands_of(cohort, FIXED_BANDS), cohort.control_group
     unmasked = set(cohort.groups) - {each.group for each in cohort.subjects if _has_mask(each)}

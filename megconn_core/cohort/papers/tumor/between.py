@@ -53,6 +53,7 @@ _USUAL_HZ = 10.0
 
 
 def alpha_frequency(patients: Cohort, controls: Cohort, compared: list[Pair], notes: Notes) -> None:
+    """Add the tests of the individual alpha frequency, between groups and against 10 Hz."""
     tail: Tail = "less" if len(controls) else "two-sided"
     between = [Question(it.words, "iaf_hz", tail=tail).mann_whitney(*it.values("iaf_hz")) for it in compared]
     groups: list[tuple[str, Cohort, Tail]] = [("patients", patients, "less"), ("controls", controls, "greater")]
@@ -84,6 +85,7 @@ def alpha_frequency(patients: Cohort, controls: Cohort, compared: list[Pair], no
 
 
 def against_controls(compared: list[Pair], bands: list[str], has_controls: bool, notes: Notes) -> None:
+    """Add the tests of whole-brain activity, connectivity and hemispheric imbalance between groups."""
     if not compared:
         notes.lacks("Patients against controls", NEEDS_GROUPS)
     for pair in compared:
@@ -129,7 +131,7 @@ def _state(pair: Pair, rows: dict[str, list[Outcome]], notes: Notes) -> None:
     if any(map(passed, papers["relative_nai"])):
         _state_activity(pair, [each.band for each in papers["relative_nai"]], notes)
     for measure in ("gmim", "gmim_difference"):
-        if stated := notes.undoubted(f"{_SPELLED_OUT[measure]} of {pair.words}", papers[measure], doubt):
+        if stated := notes.without_doubtful(f"{_SPELLED_OUT[measure]} of {pair.words}", papers[measure], doubt):
             notes.statements.append(f"{_SPELLED_OUT[measure]}, of {pair.words}, is {sized(stated, as_ratios)}.")
     every = [row for family in papers.values() for row in family]
     if not any(map(passed, every)):
@@ -138,7 +140,7 @@ def _state(pair: Pair, rows: dict[str, list[Outcome]], notes: Notes) -> None:
 
 
 def _state_activity(pair: Pair, bands: list[str], notes: Notes) -> None:
-    """The shares' tests have shown that the spectrum differs. One change moves them all, so they do not name it."""
+    """State which bands' activity differs, once a test of the shares has shown that the spectrum does."""
     measure, bias = ("nai", _LEVEL_BIAS) if pair.has_like_noise else ("relative_nai", None)
     values = [pair.values(*_keys(measure, band)) for band in bands]
     ours, theirs = (np.log(np.column_stack(each)) for each in zip(*values, strict=True))
@@ -148,6 +150,7 @@ def _state_activity(pair: Pair, bands: list[str], notes: Notes) -> None:
 
 
 def tumor_volume(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the correlations of the hemispheres' imbalance with tumor volume."""
     volume, rows = patients.values("lesion_ml"), {}
     for measure in _SIDED:
         ask = partial(Question, "the hemispheres' imbalance with tumor volume", measure)

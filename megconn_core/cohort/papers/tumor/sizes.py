@@ -27,7 +27,10 @@ def of_relative_difference(differences: Array) -> Array:
 
 
 def sized(rows: Iterable[Outcome], as_ratios: Callable[[Outcome, Array], Array]) -> str:
-    """As "26% lower (95% interval 20% to 32%; corrected p = 0.003) in beta". `as_ratios` converts a row's effects."""
+    """The rows in words, such as "26% lower (95% interval 20% to 32%; corrected p = 0.003) in beta".
+
+    `as_ratios` converts a row's effect and interval to ratios.
+    """
     parts = []
     for row in rows:
         ratio, low, high = as_ratios(row, np.array([row.effect, row.low, row.high])).tolist()
@@ -47,7 +50,10 @@ class GroupSpectrum:
 
     @classmethod
     def of(cls, bands: Sequence[str], logarithms: Array, reference: Array | None = None) -> "GroupSpectrum | None":
-        """Each is (subjects, bands). None without two bands, and two subjects in each group who have them all."""
+        """The mean of `logarithms`, less that of `reference`, with their standard errors.
+
+        Each is (subjects, bands). None without two bands, and two subjects in each group who have them all.
+        """
         groups = [each[np.isfinite(each).all(axis=1)] for each in (logarithms, reference) if each is not None]
         if min(len(bands), *map(len, groups)) < 2:
             return None
@@ -65,15 +71,19 @@ class GroupSpectrum:
         return {band: FIXED_BANDS[band] for band in self.bands}
 
     def is_spill(self, band: str) -> bool:
+        """Whether the band's change may have spilled over from a larger one in a neighboring band."""
         return bool(is_spill(self._edges, self.log_ratios, self.errors)[self.bands.index(band)])
 
     def change(self, bias: float | None) -> SpectralChange:
-        """`bias` is how far the level may be off in all subjects alike; None if the level says nothing."""
+        """Which bands changed.
+
+        `bias` is how far the level may be off in all subjects alike; None if the level says nothing.
+        """
         offset_sd = SHARES_ONLY if bias is None else np.hypot(self.level_error, bias)
         return spectral_change(self._edges, self.log_ratios, self.errors, offset_sd)
 
     def in_words(self, change: SpectralChange) -> str:
-        """To follow "Activity is", with its full stop."""
+        """The change as the rest of a sentence that begins "Activity is", with its period."""
         if not change.named:
             weights = slowing_weights(self.bands)
             error = float(np.linalg.norm(weights * self.errors))

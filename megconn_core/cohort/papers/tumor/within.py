@@ -82,6 +82,7 @@ class _Tests:
 
 
 def within_patients(patients: Cohort, bands: list[str], notes: Notes) -> None:
+    """Add the tests of tumor and peritumor against their mirror, the rest of the brain and each other."""
     tests = _Tests(patients, bands, notes)
     mirror = tests.run("vs_mirror", (*_PAPERS, "relative_nai", "gmim_debiased"))
     text = "The mirror shares the tumor's depth and its place in the brain's rhythms, so the statements rest on it."
@@ -154,7 +155,7 @@ def _state_mirror(tests: _Tests, lean: Outcome, beyond: list[Outcome]) -> None:
     for measure in _PAPERS:
         rows, name = tests.rows["vs_mirror", measure], SPELLED_OUT[measure]
         subject = f"{name} of tumor and peritumor against their mirror"
-        stated = tests.notes.undoubted(subject, rows, doubt)
+        stated = tests.notes.without_doubtful(subject, rows, doubt)
         # Where the heads lean, the plain contrasts have the wrong size.
         if measure == "nai" and spectrum and change and agrees(lean, lean) and (change.named or not stated):
             tests.notes.statements.append(f"{subject} is {spectrum.in_words(change)}")
@@ -180,7 +181,7 @@ def _state_rest(tests: _Tests) -> None:
     for measure in _PAPERS:
         name = lowered(SPELLED_OUT[measure])
         subject = f"{SPELLED_OUT[measure]} against the rest of the brain"
-        stated = tests.notes.undoubted(subject, tests.rows["vs_rest", measure], doubt)
+        stated = tests.notes.without_doubtful(subject, tests.rows["vs_rest", measure], doubt)
         mirrored = {each.band for each in tests.rows["vs_mirror", measure] if passed(each)}
         if only := [each for each in stated if each.band not in mirrored]:
             tests.notes.statements.append(
