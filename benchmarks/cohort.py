@@ -18,7 +18,7 @@ from pathlib import Path
 import checkout  # noqa: F401
 
 from megconn_core import run_cohort
-from megconn_core.cohort import api, tasks
+from megconn_core.cohort import api, cluster
 from megconn_core.progress import silent
 from megconn_core.simulate.dementia import write_demo
 
@@ -55,7 +55,7 @@ def coordinator_mb(recording: Path, case: Path, out: Path, n_rows: int) -> float
 
 
 def coordinate(table: str, out: str) -> None:
-    tasks._PROGRAM = "support.unruly_case"
+    cluster._PROGRAM = "support.unruly_case"
     assert set(run_cohort(table, "dementia", out, workers=2).statuses.values()) == {"ok"}
     [peak_kb] = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     print(int(peak_kb) * 1024 / 1e6)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import checkout  # noqa: F401
 
-from megconn_core.cohort.outputs import write_outputs
+from megconn_core.cohort.report import write_outputs
 from megconn_core.protocols import PROTOCOLS
 
 SUBJECTS = 120

@@ -17,7 +17,7 @@ import numpy as np
 from megconn_core import sources
 from megconn_core.anatomy import template
 from megconn_core.arrays import Array
-from megconn_core.cleaning.ica import fast_ica
+from megconn_core.cleaning.decomposition import fast_ica
 from megconn_core.measures import gmim, nai
 from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_head, simulate_run

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from megconn_core.cohort.pooling import usable
 from megconn_core.cohort.stored import COHORT_NAME, load_cohort
 from megconn_core.cohort.subjects import Cohort
 from megconn_core.cohort.table import CohortTable, read_cohort
-from megconn_core.cohort.usable import usable
 from megconn_core.errors import InputError
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.readers.cells import is_number

@@ -20,7 +20,7 @@ from megconn_core.case.scans import surroundings
 from megconn_core.findings import Finding, Severity
 from megconn_core.geometry import Volume
 from megconn_core.readers import read_mri
-from megconn_core.readers.masks import evidence
+from megconn_core.readers.masks import space as evidence
 from megconn_core.readers.masks.labels import lesion_role, roles_named, settled_role
 from megconn_core.readers.masks.mask import MaskOptions, Survey, read_mask, segment_names, survey_mask
 from megconn_core.readers.masks.space import rough_head

@@ -16,9 +16,8 @@ from megconn_core.case.review import load_probe
 from megconn_core.geometry import Volume
 from megconn_core.geometry.volume import box_of
 from megconn_core.masks import shapes
-from megconn_core.masks.history import EditedMask
 from megconn_core.masks.resection import Resection, as_mask
-from megconn_core.masks.shapes import whole
+from megconn_core.masks.shapes import EditedMask, whole
 from megconn_core.report.markers import Mark, contact_at
 from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.regions import Region, mask_region, named_region, outline_regions

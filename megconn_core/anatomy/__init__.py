@@ -10,10 +10,9 @@ if TYPE_CHECKING:
     from .coregistration import Coregistration, coregister
     from .cortex import extract_cortex
     from .digitization import Digitization
-    from .fitting import fit_head, refine_warp
+    from .fitting import fit_head, label_atlas, refine_warp
     from .freesurfer import check_same_head, subject_cortex, subject_head
     from .head import Head
-    from .labels import label_atlas
     from .templates import Template, template
     from .without_mri import TemplateFit, template_head, template_mri
 else:

@@ -14,8 +14,7 @@ from ..geometry import Volume, Warp
 from ..geometry.interpolation import interpolate
 from ..geometry.volume import cropped
 from .atlas import labels_in_lobe, lobe_of
-from .head import Cavity
-from .limits import SMALLEST_CAVITY_ML
+from .head import SMALLEST_CAVITY_ML, Cavity
 from .templates import mni_atlas, mni_template
 from .voxels import closed, dilated, eroded, filled, lattice, local_mean, upright_lattice, voxel_centers
 
@@ -125,7 +124,7 @@ def with_surroundings(mask: Volume, brain: Volume) -> Volume:
     return part.with_data(part.data | beyond)
 
 
-def outlined(found: Volume, tissue: Tissue, warp: Warp) -> tuple[Cavity, ...]:
+def outline_cavities(found: Volume, tissue: Tissue, warp: Warp) -> tuple[Cavity, ...]:
     """The separate cavities in `found`, largest first, each extended to the brain's former outline.
 
     `warp` was fitted with the cavities left out.

@@ -20,8 +20,7 @@ from .digitization import (
     skin_of,
     trusted_landmarks,
 )
-from .head import Head
-from .limits import head_shape_limits_mm
+from .head import Head, head_shape_limits_mm
 from .other_head import Comparison, compare_with_mri
 
 # Pairs of limits: doubtful, and clearly wrong.

@@ -142,7 +142,7 @@ def covers_cranium(points_mni: Array) -> bool:
     return len(cranium) >= 8 and bool(np.ptp(cranium[:, :2], axis=0).min() > 80)
 
 
-def stepped(matrix: Array, step: Array, center: Array) -> Array:
+def turned_and_shifted(matrix: Array, step: Array, center: Array) -> Array:
     """The 4x4 matrix after a turn about `center` by the rotation vector `step[:3]`, and a shift by `step[3:6]`."""
     move = np.eye(4)
     move[:3, :3] = Rotation.from_rotvec(step[:3]).as_matrix()
@@ -186,5 +186,9 @@ def _fit(
         gradient[8:] += _STRETCH_WEIGHTS @ np.log(scales)
         step = np.zeros(11)
         step[:free] = -np.linalg.solve(curvature[:free, :free], gradient[:free])
-        matrix, lift_mm, scales = stepped(matrix, step, center), lift_mm + step[6:8], scales * np.exp(step[8:])
+        matrix, lift_mm, scales = (
+            turned_and_shifted(matrix, step, center),
+            lift_mm + step[6:8],
+            scales * np.exp(step[8:]),
+        )
     return matrix, scales

@@ -10,8 +10,8 @@ from ..findings import Finding, note, refusal
 from ..geometry import Surface, Volume, apply_affine
 from ..phrases import own_words, say
 from ..readers.freesurfer import Subject
-from .brain import on_voxels_of
 from .digitization import skin_of
+from .fitting import on_voxels_of
 from .head import Head
 from .registration import AffineFit, Pattern
 from .surfaces import as_shell, fit_shells

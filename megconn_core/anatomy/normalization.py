@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..geometry import Volume, Warp, apply_affine, rigid
 from ..geometry.volume import corners
-from .limits import LARGEST_BRAIN_ML
+from .head import LARGEST_BRAIN_ML
 from .registration import FIELD_MM, AffineFit, DeformableFit, Level, Pattern, correlation, fill_through
 from .templates import mni_template, template
 from .voxels import as_solid, blurred_to, depth_in_view_mm, dilated, eroded, lattice, voxel_centers

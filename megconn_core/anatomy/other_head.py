@@ -23,8 +23,8 @@ from .digitization import (
     finite_points,
     in_own_frame,
     skin_of,
-    stepped,
     trusted_landmarks,
+    turned_and_shifted,
 )
 from .head import Head
 
@@ -225,7 +225,7 @@ def _compare(
         score, _ = likelihood(mean + sign * lump, covariance + shared(lump) * (1 + bulges(12) / 2) / 6)
         scores.append(score + float(np.log(_LUMP_CHANCE)))
     other, weights = likelihood(np.mean(errors.coverings_mm) * cap, another)
-    fitted = np.linalg.inv(to_own) @ stepped(to_own @ matrix, -free * (weights @ moves[kept]), _CENTER)
+    fitted = np.linalg.inv(to_own) @ turned_and_shifted(to_own @ matrix, -free * (weights @ moves[kept]), _CENTER)
     return Comparison(other - max(scores) > errors.limit, heights[kept[:count]], fitted)
 
 

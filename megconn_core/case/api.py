@@ -202,7 +202,7 @@ class Case:
 
     def set_onset(self, regions: Sequence[str] | str | None = None, *, contacts: Sequence[str] | None = None) -> None:
         """Name the lobes or AAL regions, and the contacts, where seizures begin. None keeps them; empty clears them."""
-        from ..anatomy.names import labels_named
+        from ..anatomy.atlas import labels_named
         from .onset import set_onset_contacts, set_onset_regions
 
         labels = labels_named(regions if isinstance(regions, str) else "; ".join(regions)) if regions else ()

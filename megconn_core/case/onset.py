@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..anatomy.names import labels_named, words_for
+from ..anatomy.atlas import labels_named, words_for
 from ..errors import InputError
 from ..findings import raise_if_refused
 from ..readers import Image, is_points_file

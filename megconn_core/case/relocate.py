@@ -76,7 +76,7 @@ def _candidates(source: Source, places: Sequence[Path], is_chosen: bool) -> Iter
 def _checksum(path: Path, source: Source, side_files: Sequence[Path]) -> str:
     """That of a recording covers all its parts and side files."""
     from ..readers import read_meg
-    from ..readers.meg.checksums import checksum_of
+    from ..readers.meg.overlap import checksum_of
 
     try:
         if path.is_file() and file_digest(path) == source.sha256:

@@ -16,8 +16,8 @@ from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..phrases import say
 from ..readers import Image
 from ..readers.images.mri import read_scan
-from ..readers.masks.evidence import MNI, T1
 from ..readers.masks.mask import OtherScan, Surroundings, space_of
+from ..readers.masks.space import MNI, T1
 from ..result.scans import ScanKind
 from ..store import key_of
 from .edits import editing_record

@@ -3,9 +3,9 @@
 from .decisions import Artifact, Component, Decisions, Decomposition, Segment
 from .examine import EXAMINED_BAND_HZ, IcaSettings, examine
 from .filtering import FilteredRun, filter_to_disk, open_filtered
-from .line import LineFrequency, survey
 from .reviewed import describe, reviewed, states
 from .run import CleanRun, clean_run
+from .tones import LineFrequency, survey
 
 __all__ = [
     "EXAMINED_BAND_HZ",

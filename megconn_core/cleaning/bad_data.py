@@ -1,19 +1,25 @@
-"""Bad sensors, and stretches of time to leave out.
+"""Bad sensors and stretches of time: those that the file marks, and those found in the data.
 
 A strong rhythm or a focal slow wave can make a healthy sensor several times louder than the others, but its neighbors
 see it too. So a sensor is judged by the part of its signal that the other sensors cannot predict.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Array, median, stretches
-from ..readers.meg.sensors import Sensors
-from .decisions import IN_FILE, Segment
-from .faults import WINDOW_S, Faults
+from ..readers.meg.sensors import Sensors, meg_names
+from .decisions import IN_FILE, Bridge, Segment, clean_samples, clean_ticks
 from .filtering import FilteredRun
+
+WINDOW_S = 0.5
+_WINDOWS_AT_ONCE = 40
+_JUMP_STEPS = 20  # times the channel's typical step from one sample to the next
+_LEVEL_S = 0.1  # how long a jump must hold: a spike or a heartbeat has come back by then
 
 _NOISY = 5.0  # times the median sensor of its type
 _FLAT = 0.05
@@ -29,6 +35,72 @@ _MUSCLE_FADING = 1.5  # the same, for the windows that adjoin such a one
 _MUSCLE_FROM_HZ = 55.0
 RINGING_S = 1.65  # half the length of a 1 Hz high-pass
 _MARGIN_S = 0.5
+
+_BRIDGE_SAMPLES = 15_000
+_MIN_SAMPLES_PER_SENSOR = 5
+_MAX_PEAK = 8.0  # standard deviations; after SSS the other sensors hold the jump too, and predict it
+
+
+# Faults of the recording itself, which filtering would smear: jumps, missing values and flat stretches.
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    window_s: float
+    flags: dict[str, Array]  # by kind of fault, (windows, sensors) bool
+
+
+def find_faults(raw: Any) -> Faults:
+    """The half-second windows in which each MEG sensor has missing values, is flat or jumps."""
+    names, rate_hz = meg_names(raw.info), raw.info["sfreq"]
+    length, hold = round(WINDOW_S * rate_hz), max(2, round(_LEVEL_S * rate_hz))
+    shape = (-(-raw.n_times // length), len(names))
+    flags = {kind: np.zeros(shape, bool) for kind in ("missing values", "flat", "jumps")}
+    for window in range(0, shape[0], _WINDOWS_AT_ONCE):
+        start = window * length
+        first, stop = max(0, start - hold), min(start + _WINDOWS_AT_ONCE * length, raw.n_times)
+        data = raw.get_data(names, first, min(stop + hold, raw.n_times), verbose="error")
+        edges = np.arange(start, stop, length) - first
+        rows = slice(window, window + len(edges))
+        steps = np.empty((len(data), stop - first), np.float32)
+        with np.errstate(invalid="ignore"):
+            steps[:, 0] = data[:, 0] - data[:, 0]
+            np.subtract(data[:, 1 : stop - first], data[:, : stop - first - 1], out=steps[:, 1:])
+        np.abs(steps, out=steps)
+        largest = np.maximum.reduceat(steps, edges, axis=1)
+        flags["missing values"][rows] = ~np.isfinite(largest).T
+        flags["flat"][rows] = _flat(steps, edges, hold // 2 + 1).T
+        for channel, sample in _jumps(data, steps, largest, edges, hold):
+            flags["jumps"][(first + sample) // length, channel] = True
+    return Faults(length / rate_hz, flags)
+
+
+def _flat(steps: Array, edges: Array, limit: int) -> Array:
+    """Windows in which a channel mostly stands still, or all channels do for `limit` samples."""
+    still = steps == 0
+    counts = np.add.reduceat(still, edges, axis=1, dtype=np.int32)
+    sizes = np.diff(edges, append=steps.shape[1])
+    return (counts > np.maximum(0.75 * sizes, limit)) | (np.add.reduceat(still.all(axis=0), edges, dtype=int) >= limit)
+
+
+def _jumps(data: Array, steps: Array, largest: Array, edges: Array, hold: int) -> list[tuple[int, int]]:
+    means = np.add.reduceat(steps, edges, axis=1) / np.diff(edges, append=steps.shape[1])
+    typical = np.median(np.nan_to_num(means), axis=1, keepdims=True)
+    found, stops = [], [*edges[1:], steps.shape[1]]
+    for channel, window in np.argwhere(np.isfinite(largest) & (largest > _JUMP_STEPS * typical) & (typical > 0)):
+        sample = edges[window] + int(steps[channel, edges[window] : stops[window]].argmax())
+        before, after = data[channel, max(0, sample - hold) : sample], data[channel, sample : sample + hold]
+        near = data[channel, min(sample + 2, data.shape[1] - 1)] - data[channel, max(sample - 3, 0)]
+        # The lasting change must be the one that came at once; a slow wave after a spike is not.
+        if (
+            abs(np.median(after) - np.median(before) - near) < 0.3 * abs(near)
+            and abs(near) > largest[channel, window] / 2
+        ):
+            found.append((int(channel), int(sample)))
+    return found
+
+
+# Bad sensors, and stretches of time to leave out.
 
 
 # Bad sensors.
@@ -154,3 +226,69 @@ def _segments(flags: Array, window_s: float, margin_s: float, reason: str) -> li
         Segment(max(0.0, float(start * window_s - margin_s)), float(stop * window_s + margin_s), reason)
         for start, stop in stretches(flags)
     ]
+
+
+# A jump in one sensor costs no time: while the filters ring, that sensor is predicted from the others.
+
+
+def bridge_jumps(
+    run: FilteredRun, sensors: Sensors, faults: Faults, good: Array, unmarked: Array
+) -> tuple[tuple[Bridge, ...], Faults]:
+    """A bridge for each jump in a single sensor that the others can predict, and the faults that remain.
+
+    `good` (sensors,) are the usable sensors, and `unmarked` (samples,) the samples that the file does not call bad.
+    """
+    jumps, step = faults.flags["jumps"] & good, 1 + run.n_samples // _BRIDGE_SAMPLES
+    quiet = (unmarked & clean_samples(fault_segments(faults, good), run.n_samples, run.rate_hz))[::step]
+    if not jumps.any() or quiet.sum() < _MIN_SAMPLES_PER_SENSOR * good.sum():
+        return (), faults
+    noise = sensors.nominal_noise
+    covariance = np.cov((run.sensors(0, run.n_samples, step)[quiet] / noise)[:, good].T)
+    precision = np.zeros((len(good), len(good)))
+    loading = 1e-3 * np.median(covariance.diagonal()) * np.eye(len(covariance))
+    precision[np.ix_(good, good)] = np.linalg.inv(covariance + loading)
+    usual = np.zeros(len(good))
+    usual[good] = np.sqrt(covariance.diagonal()) * noise[good]
+
+    bridges, ringing = [], int(np.ceil(RINGING_S / faults.window_s))
+    for start, stop in stretches(ndimage.binary_dilation(jumps.any(axis=1), iterations=ringing)):
+        sensor, *others = np.flatnonzero(jumps[start:stop].any(axis=0))
+        weights = -precision[sensor] / precision[sensor, sensor] * noise[sensor] / noise
+        weights[sensor] = 0
+        start_s, stop_s = float(start * faults.window_s), float(stop * faults.window_s)
+        predicted = run.sensors(round(start_s * run.rate_hz), round(stop_s * run.rate_hz)) @ weights
+        if not others and np.abs(predicted).max() < _MAX_PEAK * usual[sensor]:
+            bridges.append(Bridge(start_s, stop_s, int(sensor), sensors.names[sensor], weights))
+            jumps[start:stop] = False
+    return tuple(bridges), replace(faults, flags=faults.flags | {"jumps": jumps})
+
+
+# What the file marks as bad. As in MNE, that is an annotation that starts with "bad" or "edge", in any letter case.
+
+
+def marked_channels(raw: Any, names: Collection[str]) -> list[str]:
+    """Those of `names` that the file lists as bad, or annotates as bad for over `MAX_SHARE` of the time."""
+    marks = list(_bad_marks(raw))
+    usable = clean_ticks((segment for segment, channels in marks if not channels), raw.duration)
+
+    def costs_too_much(name: str) -> bool:
+        own = (segment for segment, channels in marks if name in channels)
+        return (usable & ~clean_ticks(own, raw.duration)).sum() > MAX_SHARE * usable.sum()
+
+    named = {name for _, channels in marks for name in channels}
+    return [name for name in names if name in raw.info["bads"] or (name in named and costs_too_much(name))]
+
+
+def marked_segments(raw: Any, used: Collection[str]) -> list[Segment]:
+    """The stretches that the file annotates as bad. One on named channels counts only if one of those is `used`."""
+    return [segment for segment, channels in _bad_marks(raw) if not channels or not channels.isdisjoint(used)]
+
+
+def _bad_marks(raw: Any) -> Iterator[tuple[Segment, set[str]]]:
+    """Each bad annotation with its channels. One without a duration, such as a seam, is widened by the ringing."""
+    for mark in raw.annotations:
+        if mark["description"].strip().lower().startswith(("bad", "edge")):
+            start_s, duration_s = float(mark["onset"] - raw.first_time), float(mark["duration"])
+            margin_s = 0 if duration_s else RINGING_S
+            segment = Segment(max(0.0, start_s - margin_s), start_s + duration_s + margin_s, IN_FILE)
+            yield segment, set(mark.get("ch_names", ()))

@@ -14,19 +14,22 @@ from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.meg.sensors import Sensors, read_digitized_points
 from ..threads import one_thread
-from .bad_data import artifact_segments, fault_segments, find_bad_channels
-from .bridges import bridge_jumps
+from .bad_data import (
+    artifact_segments,
+    bridge_jumps,
+    fault_segments,
+    find_bad_channels,
+    find_faults,
+    marked_channels,
+    marked_segments,
+)
 from .classify import Evidence, pattern_models
 from .decisions import BY_USER, IN_FILE, Bridge, Decisions, clean_samples
-from .faults import find_faults
+from .decomposition import decompose, find_projections
 from .filtering import FilteredRun, spread_pieces
-from .ica import decompose
-from .line import LineFrequency
-from .marks import marked_channels, marked_segments
-from .pulse import track_beats
 from .reviewed import reasons
-from .ssp import find_projections
-from .subtraction import resting_artifacts
+from .subtraction import resting_artifacts, track_beats
+from .tones import LineFrequency
 
 EXAMINED_BAND_HZ = (1.0, 100.0)
 _MIN_CLEAN_S = 10.0

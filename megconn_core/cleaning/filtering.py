@@ -13,7 +13,7 @@ from ..arrays import Array, stretches
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers.meg.sensors import meg_names
-from ..store.rows import stored_shape, writing_rows
+from ..store.cache import stored_shape, writing_rows
 from ..threads import thread_count
 from .decisions import Bridge
 

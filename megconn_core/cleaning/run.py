@@ -11,8 +11,8 @@ from ..readers.meg.sensors import Sensors
 from ..result import Spectrum
 from .decisions import Decisions, clean_samples
 from .filtering import FilteredRun
-from .line import typical_spectrum
 from .subtraction import Subtraction
+from .tones import typical_spectrum
 
 _EPOCH_S = 2.0
 _LONG = 4  # epochs

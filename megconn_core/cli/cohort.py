@@ -31,7 +31,7 @@ def cohort(
         settings: KEY=VALUE for all cases, such as grid_mm=6. Repeat it for more settings.
     """
     from ..cohort.api import run_table
-    from ..cohort.roster import OK, SUBJECTS_NAME
+    from ..cohort.pooling import OK, SUBJECTS_NAME
 
     told: list[str] = []
 

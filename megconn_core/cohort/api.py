@@ -18,15 +18,23 @@ from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol
 from ..words import count_of
 from .case_jobs import LOCKS, is_done
-from .outputs import write_outputs
 from .papers import require_analysis
 from .plan import Plan, leave_out_repeats, make_plan
+from .pooling import (
+    OK,
+    SUBJECTS_NAME,
+    CaseFacts,
+    pooling_findings,
+    require_shared_system,
+    usable,
+    without_simulated,
+    write_subjects,
+)
 from .repeats import CACHE, without_repeats
-from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, require_shared_system, without_simulated, write_subjects
+from .report import write_outputs
 from .stored import COHORT_NAME, current_summary, store_cohort
 from .subjects import Cohort, Subject
 from .table import group_named, read_cohort
-from .usable import usable
 
 PathLike = str | os.PathLike[str]
 _CHOSEN_NAME = "settings.json"
@@ -174,7 +182,7 @@ def _run_cases(
             progress(stage, done / len(jobs))
 
 
-def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, dict[str, Facts]]:
+def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, dict[str, CaseFacts]]:
     """The cohort of the finished cases, and facts by ID. Each is checked again, since a user may have changed it."""
     subjects, facts, left_out = [], {}, {}
     for row in plan.rows:
@@ -182,7 +190,7 @@ def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, d
             if row.id in plan.problems:
                 raise InputError(plan.problems[row.id])
             case = plan.cases[row.id]
-            summary, facts[row.id] = current_summary(case, protocol, plan.settings), Facts.of(case)
+            summary, facts[row.id] = current_summary(case, protocol, plan.settings), CaseFacts.of(case)
             subjects.append(Subject(row.id, row.group, row.scores, summary, case))
         except InputError as error:
             left_out[row.id] = str(error)

@@ -41,7 +41,7 @@ class CaseJob(BaseModel):
         return self.folder.parent.parent
 
 
-class Seen(BaseModel):
+class InputState(BaseModel):
     """One input, as it was when the case took it."""
 
     cell: tuple[str, ...]
@@ -56,16 +56,16 @@ class Seen(BaseModel):
         return is_same and (self.beside is None or self.beside == side_files_near(cell))
 
 
-class Stamp(BaseModel):
+class RowStamp(BaseModel):
     """What a case last took from its row. Only what has changed since is given again, so a user's edits stay."""
 
-    inputs: dict[str, Seen] = {}
+    inputs: dict[str, InputState] = {}
     own: dict[str, dict[str, str]] = {}  # by protocol
     original: str | None = None  # the state of the case that this is a copy of
     acknowledged_by: str | None = None
 
     @classmethod
-    def of(cls, folder: Path) -> "Stamp":
+    def of(cls, folder: Path) -> "RowStamp":
         try:
             return cls.model_validate(read_facts(folder / _STAMP_NAME))
         except ValidationError:
@@ -80,7 +80,7 @@ def is_done(job: CaseJob) -> bool:
 
     It is also False if a file was only touched or moved; the worker then finds that nothing needs analyzing.
     """
-    stamp, folder = Stamp.of(job.folder), job.folder
+    stamp, folder = RowStamp.of(job.folder), job.folder
     try:
         return (
             stamp.original == (job.original and state_of(job.original))

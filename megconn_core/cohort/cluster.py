@@ -1,7 +1,11 @@
-"""A Dask cluster, existing or local, and handing rows to its workers until each is done."""
+"""A Dask cluster, existing or local: what runs on its workers, and handing rows to them until each is done."""
 
 import asyncio
+import json
 import logging
+import os
+import subprocess
+import sys
 import tempfile
 import time
 import uuid
@@ -10,18 +14,31 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import dask
 import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, Scheduler, Security, SpecCluster, Worker
+from distributed import Client, Future, KilledWorker, Scheduler, Security, SpecCluster, Worker, get_worker
 from distributed.comm import connect, get_address_host
 from distributed.comm.inproc import global_manager
 from distributed.system import MEMORY_LIMIT
 
 from ..errors import InputError
-from . import tasks
+from ..store import code_version
+from ..version import VERSION
 from .case_jobs import LOCKS, CaseJob
+
+_PROGRAM = f"{__package__}.one_case"
+_THREAD_COUNTS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS",
+)
 
 CASE_BYTES = 2 * 10**9  # a case needs about 1.5 GB
 ANSWER_S = 15.0  # how long a scheduler may take to answer
@@ -40,6 +57,54 @@ ATTEMPTS = 3
 NO_WORKERS_S = 30.0  # for a worker to start, or to start again
 _POLL_S = 0.25
 _GO_ON = "The same command goes on from the cases that are finished."
+
+
+# What runs on a Dask worker.
+# A case gets a process of its own. So its memory is given back when it ends and is nothing that Dask would pause a
+# worker for, a crash costs no other case, and its libraries start with the right number of threads.
+
+
+def version() -> str:
+    """The version and source digest of the megconn that is installed now."""
+    code_version.cache_clear()  # a worker may outlive an update, and its cases run what is installed now
+    return f"{VERSION} ({code_version()})"
+
+
+def describe(token: str, dask_worker: Any) -> dict[str, Any]:
+    """A worker's version of megconn, its memory limit in bytes, and whether it sees the file `token`."""
+    memory = dask_worker.memory_manager.memory_limit
+    return {"version": version(), "sees_folder": Path(token).exists(), "memory": memory}
+
+
+def run_case(job: str, threads: int) -> dict[str, Any]:
+    """Run a CaseJob, given as JSON, in a child process. Returns {"refused": None or why}, or {"died": how}."""
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    command = [sys.executable, "-P", "-m", _PROGRAM, str(os.getpid())]
+    environment = os.environ | dict.fromkeys(_THREAD_COUNTS, str(threads))
+    # A script may have found megconn in its own folder.
+    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+    # From a file: after a timeout, `communicate` would not send the rest of a long job.
+    with tempfile.TemporaryFile() as given:
+        given.write(job.encode())
+        given.seek(0)
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(command, stdin=given, stdout=pipe, stderr=pipe, env=environment)
+    with process:
+        while True:
+            try:
+                answer, said = process.communicate(timeout=0.3)
+                break
+            except subprocess.TimeoutExpired:
+                if task.state != "executing" or worker.status.name in ("closing", "closed"):
+                    process.kill()  # nobody waits for it any more
+    if answer.endswith(b"\n"):
+        return {"refused": json.loads(answer)}
+    code, last = process.returncode, said.decode(errors="replace").strip().splitlines()[-1:]
+    return {"died": f"killed by signal {-code}" if code < 0 else ", ".join([f"exit status {code}", *last])[:300]}
+
+
+# A Dask cluster, existing or local, and handing rows to its workers until each is done.
 
 
 # A client of an existing Dask cluster, or of a local one that fits this computer.
@@ -180,7 +245,7 @@ class _Dispatcher:
         arguments, row.worker = (row.job.model_dump_json(), self._shares[worker][1]), worker
         try:
             # The key is shown on a cluster's dashboard, and so names no patient.
-            future = self._client.submit(tasks.run_case, *arguments, workers=[worker], key=f"megconn-{uuid.uuid4()}")
+            future = self._client.submit(run_case, *arguments, workers=[worker], key=f"megconn-{uuid.uuid4()}")
         except Exception as error:
             raise self._lost() from error
         self._running[future] = row
@@ -225,7 +290,7 @@ class _Dispatcher:
 
         async def ask() -> dict:
             # Within the client's loop, so that a frozen worker cannot hold it up for ever.
-            return await self._client.run(tasks.describe, str(self._token), workers=[worker])
+            return await self._client.run(describe, str(self._token), workers=[worker])
 
         try:
             facts = self._client.sync(ask, callback_timeout=4 * ANSWER_S)[worker]
@@ -233,8 +298,8 @@ class _Dispatcher:
             raise self._unfit(name, f"cannot load this megconn ({error})") from error
         except Exception:
             return None
-        if facts["version"] != tasks.version():
-            raise self._unfit(name, f"has megconn {facts['version']}, and this is {tasks.version()}")
+        if facts["version"] != version():
+            raise self._unfit(name, f"has megconn {facts['version']}, and this is {version()}")
         if not facts["sees_folder"]:
             raise InputError(
                 f"The Dask {name} does not see {self._token.parents[1]}. The cohort's folder and all inputs must lie "

@@ -1,24 +1,29 @@
-"""Everything that a cohort's report says and shows, as plain data."""
+"""A cohort's report, statistics and group maps, and writing them into its folder."""
 
 import datetime
 import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields, replace
 from functools import cached_property
-from math import isfinite
+from math import isfinite, isnan
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
+from .. import store
 from ..anatomy.templates import mni_atlas, mni_template
 from ..anatomy.voxels import filled, isosurface, largest_part, voxel_centers
 from ..case.site import load_site
+from ..errors import InputError, writing_to
 from ..findings import Severity
 from ..geometry import Surface
 from ..notice import NOTICE
+from ..progress import Progress
 from ..protocols import find_protocol
 from ..report import wording
 from ..report.charts import COLORS, INK, MARKERS, chart_svg, curves_svg, drawn_axes, heat_svg
@@ -29,11 +34,15 @@ from ..report.heat import matrix_heat
 from ..report.panels import Json
 from ..report.places import middle_of
 from ..report.scene import Scene
+from ..report.typesetting import as_pdf
 from ..result import Chart, Column, Curves, Map, Matrix, Methods, Result, Review, Scale, Table
 from ..result.markers import Point, as_point
+from ..result.tsv import write_table
+from ..threads import one_thread
 from ..version import VERSION
 from .analysis import ALPHA, Analysis, Outcome, Scatter, Topic, Violins
-from .group_maps import GroupMap, regional_map
+from .group_maps import GroupMap, group_maps, regional_map, write_map
+from .papers import analyze
 from .subjects import Cohort
 
 _FEWEST_FOR_VIOLIN = 4  # of fewer values, a density would be invention
@@ -43,6 +52,12 @@ _MOST_ROWS, _MOST_PLOTS, _MOST_MAPS = 24, 8, 6
 _REGIONS = {"affected vs rest": "affected vs rest of brain", "mirror vs rest": "mirror vs rest of brain"}
 _MEASURES = {"laterality_index": "Left-right imbalance"}
 _ACRONYMS = re.compile(r"\b(aec|auc|bic|blp|bold|gmim|iaf|itpc|mmse|nai|pca|pli)\b", re.IGNORECASE)
+
+_FIRST_COLUMNS = "test", "measure", "band", "region", "effect", "p", "p_corrected"
+_INDEX = "index.tsv"
+
+
+# Everything that a cohort's report says and shows, as plain data.
 
 
 # Group maps on the template brain, as figures for the cohort's report.
@@ -279,3 +294,73 @@ def _words(key: str) -> str:
 
 def _lines(texts: Sequence[str]) -> list[str]:
     return [wording.one_line(text) for text in texts]
+
+
+# A cohort's statistics, group maps and report, written into its folder.
+
+
+def write_outputs(cohort: Cohort, out: Path, progress: Progress) -> Analysis:
+    """Run the group analysis, and write its statistics, maps, tables and report into `out`."""
+    progress("Statistics", 0)
+    # Thousands of small products, for which waking threads costs more than it saves.
+    with one_thread(), writing_to(out):
+        analysis = analyze(cohort)
+        progress("Statistics", 1)
+        with _our_folder(out / "group-maps") as maps, _our_folder(out / "group-tables") as tables:
+            key_maps = _write_maps(cohort, analysis, maps, progress)
+            _write_tables(analysis, tables)
+            progress("Writing the cohort’s report", 0)
+            pdf = as_pdf("cohort.typ", CohortDocument(cohort, analysis).build(key_maps))
+            # First, since a viewer may hold it. The tables then stay those of the report that is there.
+            store.write_bytes(out / "report.pdf", pdf)
+        lacking = _table(("test", "lacks"), list(analysis.lacking.items()))
+        for name, content in (("statistics.tsv", statistics_table(analysis)), ("not_tested.tsv", lacking)):
+            with store.replacing(out / name) as scratch:
+                write_table(scratch, content)
+    progress("Writing the cohort’s report", 1)
+    return analysis
+
+
+def statistics_table(analysis: Analysis) -> Table:
+    """The content of statistics.tsv: one row for each test."""
+    names = (*_FIRST_COLUMNS, *(each.name for each in fields(Outcome) if each.name not in _FIRST_COLUMNS))
+    rows = ([getattr(outcome, name) for name in names] for outcome in analysis.outcomes)
+    return _table(
+        names, [[None if it == "" or (isinstance(it, float) and isnan(it)) else it for it in row] for row in rows]
+    )
+
+
+def _write_maps(cohort: Cohort, analysis: Analysis, target: Path, progress: Progress) -> list[GroupMap]:
+    """Write all group maps and their index. Returns those that the report shows."""
+    key_maps, rows = [], []
+    for each in group_maps(cohort, target, progress):
+        if each.is_key:
+            key_maps.append(each)
+        rows.append((each.file, each.map.label, each.map.unit, each.map.caption))
+    for regional in (each for topic in analysis.topics for each in topic.maps):
+        file = f"regional/{Path(regional.name).name}.nii.gz"
+        write_map(target / file, regional_map(regional, cohort.simulated))
+        rows.append((file, regional.label, regional.unit, regional.caption))
+    write_table(target / _INDEX, _table(("file", "label", "unit", "caption"), rows))
+    return key_maps
+
+
+def _write_tables(analysis: Analysis, target: Path) -> None:
+    tables = {f"{Path(name).name}.tsv": table for topic in analysis.topics for name, table in topic.tables.items()}
+    for file, each in tables.items():
+        write_table(target / file, each)
+    rows = [(file, table.label, table.caption) for file, table in tables.items()]
+    write_table(target / _INDEX, _table(("file", "label", "caption"), rows))
+
+
+@contextmanager
+def _our_folder(path: Path) -> Iterator[Path]:
+    """A scratch folder that replaces `path`. Raises InputError if `path` is a folder that megconn did not write."""
+    if path.exists() and not (path / _INDEX).is_file():
+        raise InputError(f"{path} is in the way of the cohort's results. Move it, or choose another folder.")
+    with store.replacing_folder(path) as scratch:
+        yield scratch
+
+
+def _table(names: tuple[str, ...], rows: list) -> Table:
+    return Table("", "", tuple(Column(name, name) for name in names), tuple(map(tuple, rows)))

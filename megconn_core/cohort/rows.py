@@ -87,7 +87,7 @@ def is_file_name(text: str) -> bool:
     return bool(_FILE.fullmatch(text))
 
 
-def located(text: str, base: Path, holding: str = "") -> tuple[Path, bool]:
+def resolve_path(text: str, base: Path, holding: str = "") -> tuple[Path, bool]:
     """The absolute path that a cell means, and whether it is there, with the file `holding` in it if one is named."""
     bare = text.strip("\"'").replace("\\", "/")
     # The table's reader composes accents, which names from a Mac have apart.
@@ -179,7 +179,7 @@ def _file_column(table: TextTable, name: str, base: Path) -> int | None:
         cells = (part.strip() for cell in table.cells(at) if cell for part in cell.split("|"))
         # A patient's number may well be the name of a folder of raw files.
         return any(
-            is_file_name(it) or located(it, base, holding="case.json" if name == "case" else "")[1] for it in cells
+            is_file_name(it) or resolve_path(it, base, holding="case.json" if name == "case" else "")[1] for it in cells
         )
 
     own = table.find(name)

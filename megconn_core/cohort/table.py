@@ -18,7 +18,18 @@ from ..readers.table import TextTable, read_table, spelled_alike
 from ..words import listed
 from .bids import PARTICIPANTS, bids_rows
 from .identity import ACKNOWLEDGED
-from .rows import FILES, OPTIONS, SETTINGS, SEVERAL_FILES, SIDES, CohortTable, Row, columns_of, is_file_name, located
+from .rows import (
+    FILES,
+    OPTIONS,
+    SETTINGS,
+    SEVERAL_FILES,
+    SIDES,
+    CohortTable,
+    Row,
+    columns_of,
+    is_file_name,
+    resolve_path,
+)
 from .subjects import MOST_LISTED, Score
 
 __all__ = ["CohortTable", "Row", "group_named", "read_cohort"]
@@ -92,7 +103,7 @@ def _inputs(written: dict[str, str], base: Path) -> tuple[dict[str, tuple[str, .
         if name in SIDES:
             parts = [_SIDES.get(cell.casefold(), cell)]
         for at, part in enumerate(parts if name in FILES else ()):
-            path, is_there = located(part, base)
+            path, is_there = resolve_path(part, base)
             if name == "soz" and not (is_there or is_file_name(part)):
                 continue  # the names of regions
             parts[at] = str(path)
@@ -101,7 +112,7 @@ def _inputs(written: dict[str, str], base: Path) -> tuple[dict[str, tuple[str, .
                     f"“{part}”, under “{name}”, was not found at {path}. Correct it, or empty the cell: it names a "
                     "file or folder, as seen from the table's own folder."
                 )
-            elif name == "case" and not located(part, base, RECORD_NAME)[1]:
+            elif name == "case" and not resolve_path(part, base, RECORD_NAME)[1]:
                 problems.append(f"{path} has no {RECORD_NAME} that you may read. Give a case that megconn has made.")
         if parts:
             inputs[name] = tuple(parts)

@@ -4,8 +4,7 @@ from .implants import Implants, spoiled_frequencies
 from .inspection import Content, Inspected, Inspection, inspect_fields, no_brain
 from .movement import Movement, Tracking, track_head
 from .plan import Method, Plan, make_plan
-from .room import TreatedRoom, own_noise, treat_room
-from .treatment import Treated, as_recorded, treat, without_implants
+from .treatment import Treated, TreatedRoom, as_recorded, own_noise, treat, treat_room, without_implants
 
 __all__ = [
     "Content",

@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..progress import Progress
 from ..readers.meg.sensors import meg_names
-from ..store.rows import stored_shape, writing_rows
-from .system import unbroken
+from ..store.cache import stored_shape, writing_rows
+from .system import unbroken_stretches
 
 Rework = Callable[[Array, int, int], Array]  # from all channels' samples, and their start and stop, to new values
 Blocks = Callable[[int, int], Iterator[Array]]  # from an unbroken stretch to its (sensors, samples), in order
@@ -41,7 +41,7 @@ class DerivedRaw(mne.io.BaseRaw):
         data[:] = values if mult is None else mult @ (values / extras["cals"][idx, None])
 
 
-def stored(
+def stored_raw(
     source: Any, info: Any, replaced: Array, path: Path, blocks: Blocks, stage: str, progress: Progress
 ) -> DerivedRaw:
     """A recording whose `replaced` (sensors,) sensors are read from `path`. The first read writes it from `blocks`."""
@@ -49,7 +49,7 @@ def stored(
     def write() -> None:
         with writing_rows(path, (int(source.n_times), len(replaced))) as file:
             done = 0
-            for first, last in unbroken(source):
+            for first, last in unbroken_stretches(source):
                 for block in blocks(first, last):
                     file.write(np.ascontiguousarray(block.T, "<f4").data)
                     progress(stage, (done := done + block.shape[1]) / source.n_times)

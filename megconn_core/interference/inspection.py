@@ -9,16 +9,16 @@ from scipy import linalg
 
 from ..arrays import Array
 from ..cleaning import FilteredRun, Segment
+from ..cleaning.bad_data import marked_segments
 from ..cleaning.body import ROOM, ROOM_FIELDS, Body
 from ..cleaning.decisions import clean_samples
-from ..cleaning.marks import marked_segments
 from ..errors import InputError
 from ..geometry import Frame, Transform, rigid
 from ..readers import Recording
 from ..readers.meg.sensors import Sensors, read_digitized_points
 from .implants import Implants, find_implants
 from .surplus import Surplus, covariance_of
-from .system import most_after_sss, unbroken
+from .system import most_after_sss, unbroken_stretches
 
 SHORTEST_PART_S = 10.0
 _RADIUS_MM = 70.0
@@ -217,7 +217,7 @@ def _parts(inspected: Inspected) -> list[Array]:
     """The samples of each part that is long enough to judge, from all over the run."""
     raw, run, clean = inspected.recording.raw, inspected.run, inspected.clean
     parts = []
-    for start, stop in np.array(unbroken(raw)) * run.n_samples // raw.n_times:
+    for start, stop in np.array(unbroken_stretches(raw)) * run.n_samples // raw.n_times:
         if clean[start:stop].sum() >= SHORTEST_PART_S * run.rate_hz:
             parts.append((start, stop))
     samples = np.arange(run.n_samples)

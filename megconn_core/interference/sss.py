@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.meg.sensors import meg_names
-from .derived import DerivedRaw, stored
+from .derived import DerivedRaw, stored_raw
 from .movement import Movement, displacement_mm
 from .system import head_center_m
 
@@ -124,7 +124,7 @@ class Expansion:
             raise InputError(f"SSS of {self.name} failed ({str(error).strip('. ')[:200]}). {remedy}.") from error
 
 
-def spatial(raw: Any, expansion: Expansion, replaced: Array, operator: Array) -> Any:
+def spatial_sss(raw: Any, expansion: Expansion, replaced: Array, operator: Array) -> Any:
     """The recording after spatial SSS by `operator` (sensors, sensors). Only the `replaced` sensors change."""
     names = np.array(expansion.info["ch_names"])
     rows = [raw.ch_names.index(name) for name in names[expansion.good]]
@@ -132,7 +132,7 @@ def spatial(raw: Any, expansion: Expansion, replaced: Array, operator: Array) ->
     return DerivedRaw(raw, _header(raw, expansion), list(names[replaced]), lambda data, *_: matrix @ data[rows])
 
 
-def varying(
+def time_varying_sss(
     raw: Any,
     expansion: Expansion,
     replaced: Array,
@@ -145,7 +145,7 @@ def varying(
     """The recording after tSSS, compensation of movement, or both. The first read computes it into `path`."""
     stage = "tSSS" if is_temporal else "Compensating for movement"
     blocks = partial(_blocks, raw, expansion, is_temporal, movement)
-    return stored(raw, _header(raw, expansion), replaced, path, blocks, stage, progress)
+    return stored_raw(raw, _header(raw, expansion), replaced, path, blocks, stage, progress)
 
 
 def _header(raw: Any, expansion: Expansion) -> Any:

@@ -85,7 +85,7 @@ def head_center_m(info: Any) -> Array:
     return center if plausible else usual
 
 
-def unbroken(raw: Any) -> list[tuple[int, int]]:
+def unbroken_stretches(raw: Any) -> list[tuple[int, int]]:
     """The whole run in stretches of samples, cut at the seams of joined runs and at both ends of each skip."""
     edges = {0, int(raw.n_times)}
     for mark in raw.annotations:

@@ -1,6 +1,6 @@
-"""A run after its system's noise handling, with the sensors that model it."""
+"""A run and its empty room after their system's noise handling, with the sensors that model it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,18 +9,24 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..arrays import Array
+from ..errors import InputError
 from ..findings import Finding, note, warning
-from ..phrases import say
+from ..phrases import own_words, say
 from ..progress import Progress, silent
 from ..readers import Recording
 from ..readers.meg.sensors import Sensors, read_sensors
 from ..store import Cache, file_digest, key_of
 from . import references, sss
-from .implant_removal import projected
-from .implants import Implants
-from .plan import Method, Plan
+from .implants import Implants, project_out_implants
+from .plan import Method, Plan, why_no_sss
+from .system import earlier_sss, is_shielded, reference_names
 
 _NEAREST_REFERENCE_M = 0.01  # from the device's origin, where KIT files put the references whose place they omit
+
+_INTERFERENCE_PATTERNS = 8  # three of a uniform field, and five of its gradients
+
+
+# A run after its system's noise handling, with the sensors that model it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +72,7 @@ def treat(
         if movement := plan.movement:
             key += f"-moving{key_of(movement.times_s.round(2), movement.displacement_mm.round(1))[:8]}"
         expansion, whole_key = sss.Expansion.of(recording, list(bad), recording), key_of(checksum, key)
-        raw = separated(raw, expansion, plan, whole_key, cache, progress, rebuild=False)
+        raw = with_sss(raw, expansion, plan, whole_key, cache, progress, rebuild=False)
         transfer = cache.get("sss-model", whole_key, Array, expansion.model_operator)
         plan = replace(plan, findings=(*plan.findings, *_about_calibration(recording, expansion, whole_key, cache)))
         return Treated(replace(recording, raw=raw), read_sensors(raw, name), plan, key, tuple(bad), transfer)
@@ -75,7 +81,7 @@ def treat(
 
 def without_implants(treated: Treated, implants: Implants, key: str, cache: Cache, progress: Progress) -> Treated:
     """The run with the implants' fields removed. `key` identifies the run and the implants in the cache."""
-    raw = projected(treated.recording.raw, implants, cache.path("implants", key, ".npy"), progress)
+    raw = project_out_implants(treated.recording.raw, implants, cache.path("implants", key, ".npy"), progress)
     return replace(treated, recording=replace(treated.recording, raw=raw), key=f"{treated.key}implants{key[:8]}")
 
 
@@ -93,15 +99,17 @@ def _about_calibration(recording: Recording, expansion: sss.Expansion, key: str,
     return [warning("other-calibration", problem, say("Add this system's own sss_cal.dat and ct_sparse.fif."))]
 
 
-def separated(
+def with_sss(
     raw: Any, expansion: sss.Expansion, plan: Plan, key: str, cache: Cache, progress: Progress, *, rebuild: bool
 ) -> Any:
     """The recording after the plan's SSS. Unless `rebuild`, bad sensors stay as recorded, for a user to judge."""
     replaced = expansion.good | rebuild
     if (is_temporal := plan.method is Method.TSSS) or plan.movement:
         path = cache.path("tsss", key, ".npy")
-        return sss.varying(raw, expansion, replaced, path, progress, is_temporal=is_temporal, movement=plan.movement)
-    return sss.spatial(raw, expansion, replaced, cache.get("sss", key, Array, expansion.operator))
+        return sss.time_varying_sss(
+            raw, expansion, replaced, path, progress, is_temporal=is_temporal, movement=plan.movement
+        )
+    return sss.spatial_sss(raw, expansion, replaced, cache.get("sss", key, Array, expansion.operator))
 
 
 def _less_references(raw: Any, name: str, fitted: references.Regression) -> Sensors:
@@ -125,3 +133,83 @@ def _as_sensors(info: Any, names: list[str], name: str) -> Sensors:
     for channel in info["chs"]:
         channel.update(kind=FIFF.FIFFV_MEG_CH, coil_type=int(channel["coil_type"]) & 0xFFFF)
     return read_sensors(mne.io.RawArray(np.zeros((len(names), 1)), info, verbose="error"), name)
+
+
+# The empty room, brought to the state of the run whose noise it stands for.
+
+
+@dataclass(frozen=True, eq=False)
+class TreatedRoom:
+    raw: Any = None  # None for a covariance
+    operator: Array | None = None  # (run's sensors, run's sensors): to be applied to the covariance
+    matched: bool = True  # if not, its interference is not the run's, and only `own_noise` may be taken from it
+    findings: tuple[Finding, ...] = ()
+
+
+def treat_room(
+    room: Recording | None, name: str, run: Treated, find_bad: Callable[[], list[str]], key: str, cache: Cache
+) -> TreatedRoom:
+    """The empty room with the noise handling that the run has had, as far as that is possible.
+
+    `room` is None for a covariance, which is taken to be of data like those in the run's file. `find_bad` gives the
+    room's own bad sensors, and `key` identifies the room and the treated run in the cache.
+    """
+    info, method = run.recording.raw.info, run.plan.method
+    if room is None:
+        if method in (Method.GRADIENTS, Method.REGRESSION):
+            return _unmatched(None, name, "is a covariance, without reference channels")
+        return TreatedRoom(operator=run.transfer)
+
+    raw, wants_sss = room.raw, run.plan.is_sss or bool(earlier_sss(info))
+    if (wants_sss or is_shielded(raw.info)) and not earlier_sss(raw.info):
+        if cause := why_no_sss(raw.info):
+            if is_shielded(raw.info):
+                raise InputError(
+                    f"{name} was recorded with MaxShield and so needs SSS, but {cause}. Give the original recording, "
+                    "or leave the empty room out."
+                )
+            return _unmatched(raw, name, f"cannot have SSS, since {cause}")
+        bad = sorted({*run.left_out, *find_bad()})
+        expansion = sss.Expansion.of(room, bad, run.recording)
+        kind = Plan(Method.TSSS if method is Method.TSSS else Method.SSS, "")
+        raw = with_sss(raw, expansion, kind, key_of(key, "room"), cache, silent, rebuild=True)
+        if wants_sss:
+            problem = say("{name} was given SSS, like the run.", name=name)
+            return TreatedRoom(raw, findings=(note("empty-room", problem),))
+        problem = say("{name} was recorded with MaxShield and was given SSS, which the run has not had.", name=name)
+        action = say("Its noise may differ from the run's. Set the noise handling to SSS to treat both alike.")
+        return TreatedRoom(raw, findings=(warning("empty-room", problem, action),))
+    if (order := references.order_of(info)) != references.order_of(raw.info):
+        if not references.can_reach(raw.info, order):
+            return _unmatched(raw, name, f"cannot be brought to gradient order {order} without reference channels")
+        problem = say("{name} was brought to gradient order {order}, like the run.", name=name, order=order)
+        findings = (note("empty-room", problem),)
+        return TreatedRoom(references.at_order(raw, order), findings=findings)
+    if method is Method.REGRESSION:
+        fitted = references.fit(raw) if reference_names(raw.info) else None
+        if not fitted or not fitted.references:
+            return _unmatched(raw, name, "has no reference channels that could be regressed out")
+        return TreatedRoom(references.regressed(raw, fitted))
+    return TreatedRoom(raw)
+
+
+def own_noise(covariance: Array, scale: Array) -> Array:
+    """A diagonal covariance (sensors, sensors) of each sensor's own noise, without the strongest shared patterns.
+
+    `scale` (sensors,) makes the types of sensor comparable.
+    """
+    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    # A sensor's own fault can be among the strongest, and is no shared pattern.
+    shared = np.flatnonzero(np.max(axes**2, axis=0) < 0.5)[-_INTERFERENCE_PATTERNS:]
+    variances[shared] = 0
+    return np.diag(axes**2 @ np.maximum(variances, 0) * scale**2)
+
+
+def _unmatched(raw: Any, name: str, cause: str) -> TreatedRoom:
+    problem = say(
+        "The empty room {name} {cause}, so it holds interference that the run has lost.",
+        name=name,
+        cause=own_words(cause),
+    )
+    action = say("Only each sensor's own noise level was taken from it.")
+    return TreatedRoom(raw, matched=False, findings=(warning("empty-room", problem, action),))

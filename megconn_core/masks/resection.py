@@ -10,8 +10,7 @@ from enum import StrEnum
 import numpy as np
 from scipy import ndimage
 
-from ..anatomy.head import Cavities, Cavity
-from ..anatomy.limits import SMALLEST_CAVITY_ML
+from ..anatomy.head import SMALLEST_CAVITY_ML, Cavities, Cavity
 from ..arrays import Array
 from ..findings import Finding, note, warning
 from ..geometry import Volume

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..anatomy.coregistration import UNPLACED_LANDMARKS
-from ..anatomy.limits import DOUBTFUL_SCORE, LOWEST_SCORE, head_shape_limits_mm
+from ..anatomy.head import DOUBTFUL_SCORE, LOWEST_SCORE, head_shape_limits_mm
 from ..arrays import Array
 from ..cleaning import Decisions
 from ..errors import InputError

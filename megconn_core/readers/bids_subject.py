@@ -18,8 +18,8 @@ from ..phrases import all_of, own_words, say
 from ..words import listed
 from .bids_names import entities, is_run, stated, suffix
 from .files import reading
+from .meg.megin import other_parts
 from .meg.recording import read_meg
-from .meg.split import other_parts
 from .table import read_table
 
 NO_RESTING_RUN = "no-resting-run"

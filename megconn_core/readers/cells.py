@@ -15,8 +15,7 @@ from zipfile import ZipFile
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
-from .files import open_content, reading
-from .text import decoded
+from .files import decoded, open_content, reading
 
 # Digits and exponent are bounded, so that a number's square is finite. Older Windows programs write 1e+005.
 EXPONENT = r"[eE](?:-\d{1,3}|\+?0?\d{1,2})"
@@ -40,7 +39,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # Numbers as people write them in tables.
 
 
-def readings(text: str) -> dict[str, float]:
+def number_readings(text: str) -> dict[str, float]:
     """A number's value by each decimal mark that it allows: {".": 1234, ",": 1.234} for "1,234"; {} for a word."""
     text = text.translate(_SIGNS)
     found = {}
@@ -55,7 +54,7 @@ def readings(text: str) -> dict[str, float]:
 
 def is_number(text: str | None) -> bool:
     """Whether the text is a number with either decimal mark."""
-    return bool(text and readings(text))
+    return bool(text and number_readings(text))
 
 
 # The cells of a text file or a workbook, before anything is known about a header.

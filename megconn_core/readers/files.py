@@ -1,4 +1,4 @@
-"""Opening files, and turning whatever a library makes of a bad one into a message for the user."""
+"""Opening files and decoding their text, and turning a library's failure on a bad one into a message."""
 
 import gzip
 import logging
@@ -9,11 +9,16 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from ..errors import InputError, is_out_of_memory
 from ..temporary import Temporary
 
 COPY_AGAIN = "Copy or export it again from its source."
 _MOST_PACKING, _ANY_PACKING_BYTES = 100, 2**26  # measured signals pack by less than 10
+
+
+# Opening files, and turning whatever a library makes of a bad one into a message for the user.
 
 
 def is_gzipped(path: Path) -> bool:
@@ -109,3 +114,17 @@ class Scratch(Temporary):
                 check_unpacked(path, copy.tell() + len(block))
                 copy.write(block)
         return target
+
+
+# The one place where a user's bytes become text.
+
+
+def decoded(data: bytes, name: str = "The file") -> str:
+    """The bytes as text: UTF-8, UTF-16 with its byte-order mark, or Windows-1252. `name` is for the error's message."""
+    # A chunk of one byte turns off the library's judgment of how natural a text looks, which fails on short ones:
+    # it refuses NÚÑEZ in Windows-1252, and takes ANDRÉ^NÚÑEZ in UTF-8 for Windows-1252. The threshold
+    # lets that one byte be a sign such as # or %.
+    match = from_bytes(data, cp_isolation=["utf_8", "utf_16", "cp1252"], steps=1, chunk_size=1, threshold=100).best()
+    if match is None:
+        raise InputError(f"{name} holds text that is neither Unicode nor Western European. Save it as UTF-8.")
+    return str(match)

@@ -13,7 +13,7 @@ from .dicom.loading import list_series
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, wrong_kind
 from .images.loading import Image, Values, classify, load_image
 from .images.mri import judge_mri
-from .images.stored import Stored
+from .images.stored import StoredImage
 from .masks.mask import binarize
 from .masks.space import has_mni_lattice
 from .meg.formats import refuse_unread
@@ -129,7 +129,7 @@ def _describe_dicom(path: Path) -> dict[str, Any]:
     return facts | {"series": [each.to_json() for each in series]}
 
 
-def describe_image(image: Image, stored: Stored) -> dict[str, Any]:
+def describe_image(image: Image, stored: StoredImage) -> dict[str, Any]:
     """As `inspect_file`, for an MRI or a mask that is already loaded."""
     values = classify(image.volume)
     common = {

@@ -15,7 +15,7 @@ from ..phrases import own_words, say
 from ..words import listed
 from .cells import is_number, sheet_titles
 from .formats import Format, identify
-from .masks.evidence import MNI
+from .masks.space import MNI
 from .points.coordinates import FSAVERAGE, claim_of, in_mm, position_axes, read_axes
 from .table import TextTable, read_table, spelled_alike
 

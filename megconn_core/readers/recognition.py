@@ -20,7 +20,7 @@ from .dicom.series import Series
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, pair_file
 from .freesurfer import is_freesurfer
 from .images.loading import LARGEST_LESION_ML, load_image
-from .images.orientation import SIDE_UNKNOWN, TWO_ORIENTATIONS
+from .images.stored import SIDE_UNKNOWN, TWO_ORIENTATIONS
 from .inspection import describe_image, inspect_file
 from .masks.labels import roles_named
 from .meg.event_files import listed_events

@@ -12,7 +12,18 @@ from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
 from ..words import listed
-from .cells import MOST_CELLS, SPACES, Cells, Row, is_number, readings, sheet_cells, split, text_cells, usual_width
+from .cells import (
+    MOST_CELLS,
+    SPACES,
+    Cells,
+    Row,
+    is_number,
+    number_readings,
+    sheet_cells,
+    split,
+    text_cells,
+    usual_width,
+)
 from .formats import TABLES, Format, identify, wrong_kind
 
 _MISSING = frozenset({"", "n/a", "na", "n.a.", "#n/a", "nan", "null", "-", "--", "–", "—"})
@@ -63,7 +74,7 @@ class TextTable:
         text = self.rows[row][column]
         if text is None:
             return None
-        values = readings(text.removesuffix(unit).rstrip())
+        values = number_readings(text.removesuffix(unit).rstrip())
         if not values:
             raise self.error(row, column, "is not a number", "Correct it, or write n/a.")
         small, large = min(values.values(), key=abs), max(values.values(), key=abs)
@@ -96,7 +107,7 @@ class TextTable:
     @cached_property
     def _marks(self) -> list[set[str]]:
         """The decimal marks of each column, from the cells that allow only one."""
-        found = ([readings(cell) for cell in self.cells(at) if cell] for at in range(len(self.columns)))
+        found = ([number_readings(cell) for cell in self.cells(at) if cell] for at in range(len(self.columns)))
         return [{mark for values in column if len(values) == 1 for mark in values} for column in found]
 
 

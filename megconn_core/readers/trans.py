@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..geometry import Frame, Transform, Volume, apply_affine
 from .files import Scratch, reading
 from .formats import Format, identify, wrong_kind
-from .meg.split import mne_can_open
+from .meg.megin import mne_can_open
 
 _FIF_HEAD, _FIF_SURFACE_RAS = 4, 5
 _FARTHEST_ORIGIN_MM = 300.0

@@ -11,11 +11,10 @@ from .beamformer import (
     vector_beamformer,
     whitener,
 )
-from .even_brain import EvenBrain, even_brain_nai
+from .even_brain import EvenBrain, Placement, even_brain_nai, head_placement, sensor_distance_mm
 from .forward import Conductor, Sphere, fit_sphere, lead_field, solve_conductor
 from .grid import moved_inside, region_grid, source_grid, template_grid
 from .minimum_norm import minimum_norm
-from .placement import Placement, head_placement, sensor_distance_mm
 from .spectra import (
     N_BLOCKS,
     Band,

@@ -1,9 +1,10 @@
-"""What the sensors and filters would give for an evenly active brain: what geometry makes by itself."""
+"""What geometry makes by itself: the maps of an evenly active brain, and the head's place in the helmet."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..measures import nai
@@ -11,6 +12,11 @@ from .beamformer import vector_beamformer
 
 _OUTSIDE_CORTEX = 0.1  # the power of any other source, against that of one in the cortex
 _ROUNDS = 10
+
+_NEAREST_SHARE = 0.04  # of the sensors: about four sites of a helmet
+
+
+# What the sensors and filters would give for an evenly active brain: what geometry makes by itself.
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +77,34 @@ def even_brain_nai(oriented: Array, loading: float) -> Array:
 def _covariance(oriented: Array) -> Array:
     rows = oriented.reshape(-1, oriented.shape[-1])
     return (rows.T @ rows).astype(np.float64)
+
+
+# How the head sits in the helmet. A hemisphere that is nearer to the sensors looks more active.
+
+
+@dataclass(frozen=True)
+class Placement:
+    offset_mm: float  # of the brain's midline from the helmet's center; positive toward the patient's right
+    roll_deg: float  # positive when the top of the head leans toward the patient's right
+
+
+def sensor_distance_mm(points: Array, sensors: Array) -> Array:
+    """The mean distance (n,) of each point (n, 3) from its nearest sensors (m, 3): its depth below the helmet."""
+    return KDTree(sensors).query(points, k=max(2, round(_NEAREST_SHARE * len(sensors))))[0].mean(axis=1)
+
+
+def head_placement(sensors: Array, points: Array, mirrored: Array) -> Placement:
+    """The head's sideways offset and roll in the helmet.
+
+    `sensors` (m, 3), the right hemisphere's `points` (n, 3) and their `mirrored` images are in one frame, in mm.
+
+    The helmet's center and axis come from its shape, since vendors' device frames differ.
+    """
+    rightward = np.mean(points - mirrored, axis=0)
+    rightward /= np.linalg.norm(rightward)
+    center = np.linalg.lstsq(np.c_[2 * sensors, np.ones(len(sensors))], np.sum(sensors**2, axis=1), rcond=None)[0][:3]
+    upward = sensors.mean(axis=0) - center
+    return Placement(
+        float((np.mean(points + mirrored, axis=0) / 2 - center) @ rightward),
+        float(-np.degrees(np.arcsin(upward @ rightward / np.linalg.norm(upward)))),
+    )

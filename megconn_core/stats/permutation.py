@@ -9,7 +9,7 @@ from math import comb, factorial
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from ..arrays import Array
 
@@ -36,7 +36,8 @@ def independent_p(a: Array, b: Array, tail: Tail = "two-sided") -> float:
 
 def correlation_p(x: Array, y: Array, tail: Tail = "two-sided") -> float:
     """The exact p of Pearson's r, from every pairing. Call it only for as few values as `can_pair_all` allows."""
-    return float(stats.pearsonr(x, y, alternative=tail, method=stats.PermutationMethod(N_PERMUTATIONS)).pvalue)
+    every_pairing = scipy.stats.PermutationMethod(N_PERMUTATIONS)
+    return float(scipy.stats.pearsonr(x, y, alternative=tail, method=every_pairing).pvalue)
 
 
 def can_pair_all(count: int) -> bool:

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..cleaning import EXAMINED_BAND_HZ, filter_to_disk
-from ..cleaning.bad_data import find_bad_channels
-from ..cleaning.faults import find_faults
+from ..cleaning.bad_data import find_bad_channels, find_faults
 from ..errors import InputError
 from ..findings import Finding
 from ..interference import Treated, TreatedRoom, own_noise, treat_room

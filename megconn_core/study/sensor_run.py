@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from .. import cleaning
 from ..choices import RunChoices, State
-from ..cleaning.line import survey
 from ..cleaning.run import sensor_spectra
+from ..cleaning.tones import survey
 from ..findings import Finding, note
 from ..phrases import say
 from ..readers import Recording

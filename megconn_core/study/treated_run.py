@@ -8,8 +8,8 @@ import numpy as np
 from .. import cleaning, interference, store
 from ..arrays import Array
 from ..choices import RunChoices
-from ..cleaning.line import survey
-from ..cleaning.marks import marked_channels
+from ..cleaning.bad_data import marked_channels
+from ..cleaning.tones import survey
 from ..interference import Movement, Tracking, Treated
 from ..readers import Recording
 from ..readers.meg.sensors import Sensors

@@ -13,7 +13,7 @@ from megconn_core.case.images import read_volume
 from megconn_core.errors import InputError, is_out_of_memory, writing_to
 from megconn_core.readers.dicom import files
 from megconn_core.readers.files import reading
-from megconn_core.store.rows import stored_shape
+from megconn_core.store.cache import stored_shape
 from support import scanner
 from support.commands import status_of
 
@@ -66,7 +66,7 @@ def test_a_cases_sound_files_are_not_called_damaged(exhaust, monkeypatch, tmp_pa
     for read in (lambda path: store.load(path, np.ndarray), lambda path: read_volume(path, bool)):
         with pytest.raises(MemoryError):
             read(tmp_path / "a.npz")
-    monkeypatch.setattr("megconn_core.store.rows._checked_shape", exhaust)
+    monkeypatch.setattr("megconn_core.store.cache._checked_shape", exhaust)
     with pytest.raises((MemoryError, ValueError)):
         stored_shape(tmp_path / "a.npz")
 

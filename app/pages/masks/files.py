@@ -12,8 +12,8 @@ from megconn_core.case.onset import remove_points
 from megconn_core.case.scans import remove_scan
 from megconn_core.readers import Series, list_series
 from megconn_core.readers.formats import DICOMS, identify
-from megconn_core.readers.masks.evidence import MNI
 from megconn_core.readers.masks.mask import MaskOptions
+from megconn_core.readers.masks.space import MNI
 from megconn_core.steps import Step
 
 from ...host import Host

@@ -11,7 +11,7 @@ from megconn_core.case.inputs.new_inputs import GivenScan
 from megconn_core.case.record import ScanSource
 from megconn_core.case.scans import free_scan_name
 from megconn_core.readers import Series
-from megconn_core.readers.masks.evidence import MNI, T1
+from megconn_core.readers.masks.space import MNI, T1
 from megconn_core.result.scans import ScanKind
 
 from ...widgets import STRETCH, Choice, button, column, label, row

@@ -5,7 +5,7 @@ from functools import partial
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
-from megconn_core.anatomy.names import words_for
+from megconn_core.anatomy.atlas import words_for
 from megconn_core.report import wording
 from megconn_core.report.wording import one_line
 

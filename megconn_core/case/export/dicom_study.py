@@ -3,7 +3,7 @@
 import uuid
 from itertools import cycle
 
-from ...readers.dicom.study import SHARED
+from ...readers.dicom.loading import SHARED
 from ...report.dicom.study import SourceSeries, Study
 from ...report.dicom.text import SHORT_TEXT, fitted, identifier, joined, person_name
 from ...report.wording import SIMULATED

@@ -8,7 +8,7 @@ from ...errors import InputError, writing_to
 from ...masks.export import write_masks
 from ...notice import NOTICE
 from ...progress import Progress, silent
-from ...readers.masks.evidence import MNI, T1
+from ...readers.masks.space import MNI, T1
 from ...result import Column, Table
 from ...result.tsv import write_table
 from ...store import key_of, write_json

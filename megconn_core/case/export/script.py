@@ -4,7 +4,7 @@ import pprint
 from pathlib import Path
 from typing import Any
 
-from ...anatomy.names import words_for
+from ...anatomy.atlas import words_for
 from ...masks.resection import Answer, is_marked
 from ..age import plain_years
 from ..comparisons import applied_norms, comparisons

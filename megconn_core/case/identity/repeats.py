@@ -13,8 +13,7 @@ from ...errors import InputError
 from ...progress import Progress, silent
 from ...readers import Recording, read_meg
 from ...readers.files import reading
-from ...readers.meg.checksums import checksum_of
-from ...readers.meg.overlap import Anchors, find_anchors, find_overlaps, rate_of
+from ...readers.meg.overlap import Anchors, checksum_of, find_anchors, find_overlaps, rate_of
 from ...threads import mapped
 from ..record import Source, read_record
 

@@ -11,7 +11,7 @@ from ...findings import Finding, raise_if_refused, refusal, warning
 from ...geometry import Transform
 from ...phrases import say
 from ...readers import Recording, read_empty_room, read_meg, read_trans
-from ...readers.meg.split import UNLINKED
+from ...readers.meg.megin import UNLINKED
 from ...study import Workspace
 from ...study.inputs import NetworkInputs
 from ...threads import mapped

@@ -11,7 +11,7 @@ from typing import Any
 from ...errors import InputError
 from ...findings import Finding, raise_if_refused
 from ...readers import Image, Recording
-from ...readers.meg.checksums import checksum_of
+from ...readers.meg.overlap import checksum_of
 from ...result.report_context import Acquisition
 from ...store import file_digest, key_of
 from ..images import as_stored, read_volume

@@ -12,8 +12,8 @@ from ...cleaning import CleanRun
 from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...phrases import own_words, say
-from ...readers.meg.channels import find_channels
 from ...readers.meg.events import Bursts, Events, analog_channels, find_bursts, trigger_events
+from ...readers.meg.marks import find_channels
 from ...sources import cut_epochs, minimum_norm, whitener
 from ...sources.wavelets import Trials
 from ...stimulus import MODULATION_HZ, SILENCE_S, TONE_S

@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...birth_dates import birth_date
 from ...errors import InputError
+from ..files import decoded
 from ..images.stored import Identity
-from ..text import decoded
 from .files import Member
 
 _SEGMENTATIONS = ("1.2.840.10008.5.1.4.1.1.66.4", "1.2.840.10008.5.1.4.1.1.66.7")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
 from ...findings import Finding, note, refusal, warning
@@ -13,19 +14,56 @@ from ...phrases import own_words, say
 from ...words import listed
 from ..files import COPY_AGAIN, files_in, reading
 from ..formats import DICOMS, Format, identify, wrong_kind
-from ..images.stored import Stored, same_words
+from ..images.stored import StoredImage, same_words
 from .files import Member, members, on_disk, only_dicom
-from .headers import read_frames
-from .rtstruct import load_rtstruct
-from .seg import load_seg
-from .series import KIND_NAMES, Series, Stack, find_stacks
+from .headers import as_meant, number, read_frames
+from .segmentations import load_rtstruct, load_seg
+from .series import KIND_NAMES, Series, Stack, by_place, find_stacks
 from .stack import load_stack
-from .study import study_of
+
+# An archive compares these to decide whether two files are of one patient and one study.
+SHARED = (
+    *("PatientName", "PatientID", "IssuerOfPatientID", "PatientBirthDate", "PatientSex"),
+    *("StudyInstanceUID", "StudyDate", "StudyTime", "StudyID", "StudyDescription", "AccessionNumber"),
+    *("ReferringPhysicianName", "FrameOfReferenceUID", "PositionReferenceIndicator"),
+)
 
 _MOST_LISTED = 30
 _THIN_MM, _WHOLE_HEAD_MM = 2.05, 100.0
 
 _DIRECTORY = "1.2.840.10008.1.3.10"
+
+
+# What an export needs to join a series' patient and study. It is kept, since the files may be gone by then.
+
+
+def study_of(stack: Stack) -> dict[str, str]:
+    """The attributes of patient, study and series by keyword, without empty ones.
+
+    Instance UIDs and frame numbers are listed slice by slice, joined with backslashes.
+    """
+    frames = [place[0] for place in by_place(stack.frames)]
+    dataset = frames[0].header.member.read()
+    found = {keyword: _as_stated(dataset, keyword) for keyword in (*SHARED, "SeriesInstanceUID", "SOPClassUID")}
+    instances = [frame.header.uid for frame in frames]
+    if number(dataset, "NumberOfFrames") > 1:
+        found["ReferencedFrameNumber"] = "\\".join(str(frame.index + 1) for frame in frames)
+        instances = instances[:1] if len(set(instances)) == 1 else instances
+    found["SOPInstanceUID"] = "\\".join(instances) if all(instances) else ""
+    return {keyword: value for keyword, value in found.items() if value}
+
+
+def _as_stated(dataset: Any, keyword: str) -> str:
+    from pydicom.multival import MultiValue
+
+    value = dataset.get(keyword) or ""
+    stated = "\\".join(map(str, value)) if isinstance(value, MultiValue) else str(value)
+    if not dataset.get("SpecificCharacterSet"):
+        stated = as_meant(stated)
+    return stated.rstrip("\0 ")
+
+
+# DICOM as hospitals export it (a folder, a zip archive or one file of a series), and which of its series to take.
 
 
 # Which of a folder's series to take.
@@ -163,7 +201,7 @@ def list_series(path: Path | str, wanted: str = "t1") -> tuple[Series, ...]:
 
 def load_dicom(
     path: Path, series: str | None, wanted: str, with_study: bool = False
-) -> tuple[str, Stored, Series, tuple[Series, ...]]:
+) -> tuple[str, StoredImage, Series, tuple[Series, ...]]:
     """The image's name for messages, its voxels, the series that they are, and all series as `list_series` has them."""
     source = path.absolute().name or str(path)
     with _opened(path, whole_folder=series is not None) as (stacks, damaged):

@@ -14,8 +14,7 @@ from ...findings import Finding, note, refusal, warning
 from ...geometry.transform import LPS_TO_RAS
 from ...phrases import say
 from ..files import COPY_AGAIN, reading
-from ..images.orientation import Placement, in_millimeters
-from ..images.stored import Stored, check_size, not_gray
+from ..images.stored import Placement, StoredImage, check_size, in_millimeters, not_gray
 from .headers import Frame, Header
 from .series import Stack, by_place, heights, is_stack
 
@@ -25,7 +24,7 @@ _MOST_COPIES = 3
 _WHOLE_SERIES = "Copy or export the whole series again."
 
 
-def load_stack(stack: Stack, name: str) -> Stored:
+def load_stack(stack: Stack, name: str) -> StoredImage:
     """The rescaled voxels (columns, rows, slices) with their affine. Tilted or uneven slices are resampled."""
     header = stack.frames[0].header
     if header.is_color:
@@ -53,7 +52,9 @@ def load_stack(stack: Stack, name: str) -> Stored:
     data, to_lps, repairs = _on_lattice(data, frames, name, resample=not missing)
     placement = in_millimeters(name, Placement(LPS_TO_RAS @ to_lps, findings + repairs))
     description = f"{header.description} {header.comments}"
-    return Stored(data.T, placement, stack.series.files, n_volumes, description=description, identity=header.identity)
+    return StoredImage(
+        data.T, placement, stack.series.files, n_volumes, description=description, identity=header.identity
+    )
 
 
 def check_placed(frames: Sequence[Frame], name: str) -> None:

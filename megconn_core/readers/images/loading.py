@@ -19,7 +19,7 @@ from ..dicom.series import Series
 from ..files import reading
 from ..formats import DICOMS, IMAGES, Format, identify, wrong_kind
 from .nrrd import load_nrrd
-from .stored import Identity, Stored
+from .stored import Identity, StoredImage
 
 if TYPE_CHECKING:
     from nibabel.spatialimages import SpatialImage
@@ -58,7 +58,9 @@ class Image:
         return replace(self, volume=volume, findings=(*self.findings, *findings))
 
 
-def load_image(source: ImageSource, noun: str, series: str | None = None, wanted: str = "t1") -> tuple[Image, Stored]:
+def load_image(
+    source: ImageSource, noun: str, series: str | None = None, wanted: str = "t1"
+) -> tuple[Image, StoredImage]:
     """The file's own voxels as finite float32. `noun` is what the caller expects, as "MRI" or "mask".
 
     Of several DICOM series, `series` names one by number or description. Without it, the best of the kind `wanted`
@@ -95,7 +97,7 @@ def load_image(source: ImageSource, noun: str, series: str | None = None, wanted
     return Image(volume, name, stored.files, simulated, tuple(findings), *origin), stored
 
 
-def _load(source: Any, noun: str) -> tuple[str, Stored]:
+def _load(source: Any, noun: str) -> tuple[str, StoredImage]:
     from nibabel.spatialimages import SpatialImage
 
     from .nifti import load_file, load_object

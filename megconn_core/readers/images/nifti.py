@@ -11,17 +11,15 @@ import numpy as np
 from nibabel.fileholders import FileHolder
 
 from ...errors import InputError
-from ..files import COPY_AGAIN, check_holds, cut_off, is_gzipped, open_content
+from ..files import COPY_AGAIN, check_holds, cut_off, decoded, is_gzipped, open_content
 from ..formats import Format, pair_file
-from ..text import decoded
-from .orientation import Placement, in_millimeters, is_usable, place_nifti, unoriented
-from .stored import Stored, check_size, not_gray
+from .stored import Placement, StoredImage, check_size, in_millimeters, is_usable, not_gray, place_nifti, unoriented
 
 _NIFTI_CLASSES = {b"n+1": nib.Nifti1Image, b"ni1": nib.Nifti1Pair, b"n+2": nib.Nifti2Image, b"ni2": nib.Nifti2Pair}
 _MGH_HAS_ORIENTATION = slice(28, 30)
 
 
-def load_file(path: Path, found: Format) -> Stored:
+def load_file(path: Path, found: Format) -> StoredImage:
     """The first volume of a NIfTI, MGZ or Analyze file, with its placement."""
     header_file = pair_file(path, ".img", ".hdr") or path
     with open_content(header_file) as file:
@@ -49,7 +47,7 @@ def load_file(path: Path, found: Format) -> Stored:
     return dataclasses.replace(stored, files=tuple(files.values()))
 
 
-def load_object(image: Any, name: str) -> Stored:
+def load_object(image: Any, name: str) -> StoredImage:
     """As `load_file`, for a nibabel image. If it came from a file, that file's own orientation is checked."""
     head, matrix_file = b"", None
     source = Path(image.get_filename() or "")
@@ -86,7 +84,7 @@ def _files(path: Path, header_file: Path, kind: Any) -> dict[str, Path]:
     return {"header": header_file, "image": voxel_file} | ({"mat": matrix_file} if matrix_file else {})
 
 
-def _stored(image: Any, name: str, head: bytes, matrix_file: Path | None) -> Stored:
+def _stored(image: Any, name: str, head: bytes, matrix_file: Path | None) -> StoredImage:
     full_shape = tuple(int(size) for size in image.shape)
     check_size(name, full_shape[:3])
     shape = (*full_shape, 1, 1)[:3]
@@ -99,7 +97,7 @@ def _stored(image: Any, name: str, head: bytes, matrix_file: Path | None) -> Sto
         with suppress(InputError):  # some programs leave stray bytes there, and the image is sound all the same
             description = decoded(image.header["descrip"].item())
     placement = _placement(image, name, shape, head, matrix_file)
-    return Stored(data, placement, n_volumes=math.prod(full_shape[3:]), description=description)
+    return StoredImage(data, placement, n_volumes=math.prod(full_shape[3:]), description=description)
 
 
 def _placement(image: Any, name: str, shape: tuple[int, ...], head: bytes, matrix_file: Path | None) -> Placement:

@@ -10,10 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ..files import Scratch, check_holds, is_gzipped
-from ..text import decoded
-from .orientation import Placement, in_millimeters, is_usable, unoriented
-from .stored import Segment, Stored, check_size, not_gray
+from ..files import Scratch, check_holds, decoded, is_gzipped
+from .stored import Placement, Segment, StoredImage, check_size, in_millimeters, is_usable, not_gray, unoriented
 
 DESCRIPTION_KEY = "megconn_Description"
 
@@ -29,7 +27,7 @@ _PACKED = ("gz", "gzip", "bz2", "bzip2")
 _UNIT_SPELLINGS = {"µm": "um", "micron": "um", "microns": "um", "meter": "m", "meters": "m"}
 
 
-def load_nrrd(path: Path) -> Stored:
+def load_nrrd(path: Path) -> StoredImage:
     """The voxels of an NRRD file with their placement, and the segments if it is a Slicer segmentation."""
     import nrrd
 
@@ -55,8 +53,8 @@ def load_nrrd(path: Path) -> Stored:
     layers = data.reshape(*(*data.shape[: len(axes)], 1, 1)[:3], -1)
     placement, description = _placement(path.name, fields, axes), pairs.get(DESCRIPTION_KEY, "")
     if segments := _segments(pairs, layers):
-        return Stored(layers.max(axis=-1), placement, files, description=description, segments=segments)
-    return Stored(layers[..., 0], placement, files, n_volumes=layers.shape[-1], description=description)
+        return StoredImage(layers.max(axis=-1), placement, files, description=description, segments=segments)
+    return StoredImage(layers[..., 0], placement, files, n_volumes=layers.shape[-1], description=description)
 
 
 def _header_lines(file: IO[bytes], name: str) -> tuple[list[str], dict[str, str]]:

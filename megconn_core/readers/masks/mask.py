@@ -10,16 +10,13 @@ from ...geometry import Volume
 from ...phrases import own_words, say
 from ...result.masks import MaskRole
 from ..images.loading import Image, ImageSource, classify, load_image
-from ..images.orientation import SAVE_MASK_AGAIN, SIDE_UNKNOWN, TWO_ORIENTATIONS, Placement
-from ..images.stored import Stored
+from ..images.stored import SAVE_MASK_AGAIN, SIDE_UNKNOWN, TWO_ORIENTATIONS, Placement, StoredImage
 from ..points.coordinates import FSAVERAGE, TALAIRACH, TEMPLATE, claim_in, space_entity
-from .evidence import MNI, T1, OtherScan, Surroundings, possible_spaces, same_place_mm, space_of
 from .labels import ALL, Label, binarize, list_labels
 from .regrid import same_voxels, shares_lattice
-from .resample import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target, ask_for_scan, lay
-from .shapes import shape_findings
-from .sides import SIGNS, Reading, borrow_position, choose_side, contradiction, has_lost_position, which_space
-from .space import MNI_MARK, has_mni_lattice
+from .resample import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target, ask_for_scan, resample_to_t1, shape_findings
+from .sides import SIGNS, Reading, borrow_position, choose_side, has_lost_position, side_contradiction, which_space
+from .space import MNI, MNI_MARK, T1, OtherScan, Surroundings, has_mni_lattice, possible_spaces, same_place_mm, space_of
 
 __all__ = [
     "ALL",
@@ -80,10 +77,10 @@ def read_mask(
     if isinstance(reading, Finding):
         return image.revised(nothing, reading)
     is_analyzed = options.role is None or options.role.is_analyzed
-    placed, findings = lay(reading.mask, name, reading.space, target, flag, is_analyzed)
+    placed, findings = resample_to_t1(reading.mask, name, reading.space, target, flag, is_analyzed)
     if placed is None:
         return image.revised(nothing, *findings)
-    if options.side and not doubt and (wrong := contradiction(reading, name, options.side, target, flag)):
+    if options.side and not doubt and (wrong := side_contradiction(reading, name, options.side, target, flag)):
         return image.revised(nothing, wrong)
     findings += shape_findings(reading.mask, placed, name, target, is_analyzed)
     image = image.revised(placed, *reading.findings, *findings)
@@ -143,7 +140,7 @@ def _without_doubt(image: Image, target: Target) -> tuple[Image, Finding | None]
 
 
 def _readings(
-    image: Image, stored: Stored, doubt: Finding | None, options: MaskOptions, target: Target
+    image: Image, stored: StoredImage, doubt: Finding | None, options: MaskOptions, target: Target
 ) -> list[Reading] | Finding:
     placement = stored.placement
     if doubt and not placement.readings:
@@ -161,7 +158,7 @@ def _readings(
 
 
 def _of_two_positions(
-    image: Image, stored: Stored, qform: Placement, options: MaskOptions, target: Target
+    image: Image, stored: StoredImage, qform: Placement, options: MaskOptions, target: Target
 ) -> list[Reading] | Finding:
     """Programs update one of the two and keep the other. The one that has a scan's voxels is the mask's."""
     forms = {"sform": stored.placement, "qform": qform}
@@ -194,7 +191,7 @@ def _of_two_positions(
 
 
 def _in_its_space(
-    image: Image, placement: Placement, stored: Stored, options: MaskOptions, target: Target
+    image: Image, placement: Placement, stored: StoredImage, options: MaskOptions, target: Target
 ) -> Reading | Finding:
     name, frame, around = image.name, image.identity.frame, target.around
     mask = Volume(image.volume.data, placement.affine)

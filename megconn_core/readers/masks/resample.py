@@ -1,17 +1,24 @@
-"""Laying a mask whose space is known on the T1's voxels, and checking that it lies in the head."""
+"""Resampling a mask whose space is known to the T1's voxels, and checking its place and shape."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+import scipy
 
+from ...arrays import Array
 from ...findings import Finding, note, refusal, warning
 from ...geometry import Volume, apply_affine
+from ...geometry.volume import box_of
 from ...phrases import Phrase, own_words, say
-from .evidence import MNI, T1, OtherScan, Surroundings, apart_mm, lie_apart
-from .midline import Midline, find_midline
+from ..images.loading import LARGEST_LESION_ML
 from .regrid import boxes_apart_mm, carry, regrid, same_voxels, share_within, shares_lattice
-from .space import rough_head
+from .space import MNI, T1, OtherScan, Surroundings, apart_mm, lie_apart, rough_head
+
+_VOXEL_MM = 4.0
+_MOST_POINTS = 4000
+_HEIGHT_MM = 140.0  # from the vertex; a neck may be turned against the head
 
 CHECK = say("Check it on the slices.")
 ADD_THE_SCAN = "add that scan too"
@@ -19,6 +26,61 @@ ADD_A_SCAN = "--flair or megconn image add"  # the option that does so
 AS_OTHER = "With the role other, it is shown and not analyzed."
 _HEAD_WIDTH_MM = 130.0
 _LEAST_WITHIN = 0.95  # a mask on thick slices reaches a little beyond a T1 that just holds it
+
+_WIDEST_STEP_MM = 15.0
+_MOST_ACROSS = 0.25  # of a lesion that fills a hemisphere
+
+
+# The plane between a head's two sides, found without any registration.
+
+
+@dataclass(frozen=True, eq=False)
+class Midline:
+    point: Array
+    normal: Array  # of unit length, toward the patient's right
+
+    def right_mm(self, point: Array) -> float:
+        """How far a point (3,) lies to the patient's right of the plane; negative on the left."""
+        return float((point - self.point) @ self.normal)
+
+
+def find_midline(t1: Volume, head: Volume) -> Midline:
+    """The plane, of those near the scanner's sagittal one, about which the image is most like its mirror image."""
+    steps = np.maximum(np.round(_VOXEL_MM / 2 / t1.voxel_mm), 1).astype(int)
+    small = Volume(t1.data[:: steps[0], :: steps[1], :: steps[2]].astype(np.float32), t1.affine @ np.diag([*steps, 1]))
+    data = scipy.ndimage.gaussian_filter(
+        np.minimum(small.data, np.percentile(small.data, 99)), _VOXEL_MM / small.voxel_mm
+    )
+    points = head.points()
+    points = points[points[:, 2] > points[:, 2].max() - _HEIGHT_MM]
+    center = points.mean(axis=0)
+    points = np.random.default_rng(0).permutation(points)[:_MOST_POINTS]
+    to_voxels = np.linalg.inv(small.affine)
+
+    def values(at: Array) -> Array:
+        return scipy.ndimage.map_coordinates(data, apply_affine(to_voxels, at).T, order=1, cval=np.nan)
+
+    def plane(x: Array) -> Midline:
+        """A shift in mm, and two slopes in percent."""
+        normal = np.array([100, x[1], x[2]])
+        return Midline(center + np.array([x[0], 0, 0]), normal / np.linalg.norm(normal))
+
+    here = values(points)
+
+    def mismatch(x: Array) -> float:
+        midline = plane(x)
+        gaps = np.abs(here - values(points - 2 * np.outer((points - midline.point) @ midline.normal, midline.normal)))
+        seen = np.isfinite(gaps)
+        return float(gaps[seen].mean()) if seen.mean() > 0.4 else float(np.ptp(data))
+
+    slopes = (-45, -30, -15, 0, 15, 30, 45)
+    start = min((np.array([0.0, yaw, roll]) for yaw in slopes for roll in slopes), key=lambda x: (mismatch(x), x @ x))
+    simplex = start + np.vstack([np.zeros(3), np.diag([4, 8, 8])])
+    options = {"initial_simplex": simplex, "xatol": 0.2, "fatol": np.inf}
+    return plane(scipy.optimize.minimize(mismatch, start, method="Nelder-Mead", options=options).x)
+
+
+# Laying a mask whose space is known on the T1's voxels, and checking that it lies in the head.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +112,7 @@ class Target:
         return Volume(mask.data, self.scans[space or T1].to_t1 @ mask.affine)
 
 
-def lay(
+def resample_to_t1(
     mask: Volume, name: str, space: str | None, target: Target, flag: str, must_be_whole: bool = True
 ) -> tuple[Volume | None, list[Finding]]:
     """The mask on the T1's voxels, with findings. None, with one refusal, if it cannot be placed.
@@ -221,3 +283,48 @@ def _resampled(mask: Volume, placed: Volume) -> Phrase:
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "Under 1%"
+
+
+# Shapes that no finished outline of a lesion has.
+
+
+def shape_findings(own: Volume, placed: Volume, name: str, target: Target, is_analyzed: bool) -> list[Finding]:
+    """Findings for a mask that skips slices or covers the whole brain; refusals if it `is_analyzed`.
+
+    `own` is the mask on its file's voxels, and `placed` on the T1's.
+    """
+    findings = []
+    if _skips_slices(own):
+        problem = say("{name} is drawn on only some of its slices, with empty ones between them.", name=name)
+        remedy = (
+            "Fill between the slices in the program that made it. Or import it with the role other, press Interpolate "
+            "in Masks, and then give it its role."
+        )
+        action = say("They were left empty. {check}", check=CHECK)
+        findings.append(refusal("mask-gaps", problem, remedy) if is_analyzed else warning("mask-gaps", problem, action))
+    if is_analyzed and placed.volume_ml > LARGEST_LESION_ML:
+        on_right = float(((placed.points() - target.midline.point) @ target.midline.normal > 0).mean())
+        if _MOST_ACROSS < on_right < 1 - _MOST_ACROSS:
+            problem = say(
+                "{name} covers {volume_ml:,.0f} mL on both sides of the head, as a brain mask does.",
+                name=name,
+                volume_ml=placed.volume_ml,
+            )
+            findings.append(refusal("mask-large", problem, f"Give the outline of the lesion alone. {AS_OTHER}"))
+    return findings
+
+
+def _skips_slices(mask: Volume) -> bool:
+    """Whether most of it lies on three or more single slices, each close above the last."""
+    data = mask.data[box_of(mask.data)]
+    for axis, step_mm in enumerate(mask.voxel_mm):
+        slices = np.moveaxis(data, axis, 0)
+        areas = np.pad(slices.sum(axis=(1, 2)), 1)
+        single = np.flatnonzero((areas[1:-1] > 0) & (areas[:-2] == 0) & (areas[2:] == 0))
+        stacked = sum(
+            (above - below) * step_mm <= _WIDEST_STEP_MM and bool((slices[below] & slices[above]).any())
+            for below, above in pairwise(single)
+        )
+        if stacked >= 2 and areas[single + 1].sum() > areas.sum() / 2:
+            return True
+    return False

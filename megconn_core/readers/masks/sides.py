@@ -11,11 +11,10 @@ from ...geometry.volume import corners
 from ...geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ...phrases import own_words, say
 from ...words import listed
-from ..images.orientation import SAVE_MASK_AGAIN
-from .evidence import MNI, T1, OtherScan, same_place_mm
+from ..images.stored import SAVE_MASK_AGAIN
 from .regrid import same_voxels
 from .resample import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target
-from .space import has_mni_lattice, mni_lattice_of_size
+from .space import MNI, T1, OtherScan, has_mni_lattice, mni_lattice_of_size, same_place_mm
 
 SIGNS = {"left": -1, "right": 1}
 _CLEAR_MM = 5.0  # nearer to the midline than this, a mask's center is on neither side
@@ -135,7 +134,7 @@ def choose_side(
     return Reading(chosen.mask, chosen.space, (*chosen.findings, given))
 
 
-def contradiction(reading: Reading, name: str, side: str, target: Target, flag: str) -> Finding | None:
+def side_contradiction(reading: Reading, name: str, side: str, target: Target, flag: str) -> Finding | None:
     """A refusal if the mask's header puts it clearly opposite the `side` that the user gave; otherwise None."""
     right_mm = _right_mm(reading, target)
     if SIGNS[side] * right_mm >= -_CLEAR_MM:

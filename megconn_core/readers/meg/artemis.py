@@ -11,8 +11,8 @@ from ...findings import Finding, refusal
 from ..cells import read_text
 from ..files import Scratch, cut_off, neighbor
 from .head_coils import MISFIT, settle_stored_fit
-from .limits import check_extent
-from .side_files import SIDE_FILE, Side, SideFiles
+from .headers import check_extent
+from .side_files import SIDE_FILE, SideFileKind, SideFiles
 
 _COIL = r"\S*hpi\S*"  # the label of its row in a .pos file
 
@@ -43,7 +43,7 @@ def _placed(raw: Any, shown: Path, sides: SideFiles) -> tuple[Any, list[Finding]
     """MNE locates the coils from their signals. Without digitized ones, it would guess which is on which side."""
     import mne
 
-    name, (path, rivals) = sides.place.name, sides.one(Side.CTF_HEAD_SHAPE)
+    name, (path, rivals) = sides.place.name, sides.one(SideFileKind.CTF_HEAD_SHAPE)
     text = read_text(path)[0] if path else ""
     n_active = sum(coil["event_bits"] != [0] for coil in raw.info["hpi_subsystem"]["hpi_coils"])
     if n_active < 3:
@@ -52,10 +52,10 @@ def _placed(raw: Any, shown: Path, sides: SideFiles) -> tuple[Any, list[Finding]
     rows = {label: re.findall(rf"(?im)^[ \t]*{label}[ \t](.*)", text) for label in ("nasion", "left", "right", _COIL)}
     if not all(rows.values()) or len(rows[_COIL]) != n_active:
         missing = f"{name} does not say where the head was in the helmet: its {n_active} coils are not digitized."
-        problem = str(sides.ambiguity(Side.CTF_HEAD_SHAPE, rivals)) if rivals else missing
+        problem = str(sides.ambiguity(SideFileKind.CTF_HEAD_SHAPE, rivals)) if rivals else missing
         remedy = "Give its .pos file, with nasion, left, right and a row for each HPI coil, as a side file."
         return raw, [refusal("no-head-position", problem, remedy, SIDE_FILE)]
-    sides.use(Side.CTF_HEAD_SHAPE, path)
+    sides.use(SideFileKind.CTF_HEAD_SHAPE, path)
     text += f"\n0 {rows['nasion'][-1]}\n"  # MNE fails without a point on the skin
     shown.with_suffix(".pos").write_bytes(text.encode("ascii", "replace"))
     try:

@@ -11,10 +11,9 @@ from ...geometry import apply_affine
 from ...words import listed
 from ..files import cut_off, files_in
 from .head_coils import HeadCoils, settle_fit
-from .headers import bti_coils, bti_header, bti_loops
-from .limits import check_extent
-from .seams import mark_seams
-from .side_files import SIDE_FILE, Side, SideFiles, side_kind
+from .headers import bti_coils, bti_header, bti_loops, check_extent
+from .marks import mark_seams
+from .side_files import SIDE_FILE, SideFileKind, SideFiles, side_kind
 
 
 def data_file(path: Path) -> Path:
@@ -41,18 +40,18 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
         check_extent(path.name, header.n_channels, header.rate_hz, sum(header.epoch_samples))
     if not (header and header.is_whole):
         raise cut_off(path.name)
-    config, rivals = sides.one(Side.BTI_CONFIG)
+    config, rivals = sides.one(SideFileKind.BTI_CONFIG)
     if config is None:
         missing = (
             f"{path.name} is a 4D recording, and the config file that describes its sensors is missing or damaged."
         )
-        problem = sides.ambiguity(Side.BTI_CONFIG, rivals) if rivals else missing
+        problem = sides.ambiguity(SideFileKind.BTI_CONFIG, rivals) if rivals else missing
         raise InputError(
             f"{problem} Copy this run's config into its folder, or give it as a side file.", option=SIDE_FILE
         )
-    shape, rivals = (None, []) if empty_room else sides.one(Side.BTI_HEAD_SHAPE)
-    sides.use(Side.BTI_CONFIG, config)
-    sides.use(Side.BTI_HEAD_SHAPE, shape)
+    shape, rivals = (None, []) if empty_room else sides.one(SideFileKind.BTI_HEAD_SHAPE)
+    sides.use(SideFileKind.BTI_CONFIG, config)
+    sides.use(SideFileKind.BTI_HEAD_SHAPE, shape)
 
     files = path.absolute(), config.absolute(), shape and shape.absolute()
     raw = mne.io.read_raw_bti(*files, verbose="error")
@@ -72,7 +71,7 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
     findings = mark_seams(raw, path.name, np.cumsum(header.epoch_samples)[:-1])
     if not (shape or empty_room):
         missing = f"{path.name} does not say where the head was in the helmet: its head shape is missing."
-        problem = sides.ambiguity(Side.BTI_HEAD_SHAPE, rivals) if rivals else missing
+        problem = sides.ambiguity(SideFileKind.BTI_HEAD_SHAPE, rivals) if rivals else missing
         remedy = "Copy its hs_file into its folder, or give it as a side file."
         findings.append(refusal("no-head-position", problem, remedy, SIDE_FILE))
     return raw, (path,), findings + (_settle_coils(raw, config, path.name) if shape else [])

@@ -21,12 +21,10 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...phrases import say
 from ..cells import read_text
-from ..files import Scratch, cut_off, files_in
-from ..text import decoded
-from .channels import mark_bad
+from ..files import Scratch, cut_off, decoded, files_in
 from .ctf_head import place_head
-from .limits import check_extent
-from .seams import mark_seams
+from .headers import check_extent
+from .marks import mark_bad, mark_seams
 from .side_files import SideFiles
 
 # In the .res4 file: samples per trial, channels, rate, trials, and the samples before a trial's time 0.

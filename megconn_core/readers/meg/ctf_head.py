@@ -12,7 +12,7 @@ from ...geometry import apply_affine
 from ...phrases import say
 from .digitizer import Digitized, in_head_frame, read_eeg, read_pos
 from .head_coils import MISFIT, MISFIT_MM
-from .side_files import Side, SideFiles
+from .side_files import SideFileKind, SideFiles
 
 _NOMINAL_COILS_M = np.array([[-0.08, 0, 0], [0, 0.08, 0], [0.08, 0, 0]])  # stored when the head was not localized
 _LOPSIDED_MM = 35.0  # between the front coil's distances from the two ears
@@ -34,7 +34,7 @@ def place_head(raw: Any, folder: Path, sides: SideFiles, electrodes: Path | None
     findings = _judge_coils(raw, coils, folder.name)
     if electrodes:
         _add_electrodes(raw, electrodes, coils, sides)
-    if path := sides.optional(Side.CTF_HEAD_SHAPE):
+    if path := sides.optional(SideFileKind.CTF_HEAD_SHAPE):
         findings += _add_head_shape(raw, path, coils, sides)
     return findings
 
@@ -108,7 +108,7 @@ def _add_head_shape(raw: Any, path: Path, coils: Array, sides: SideFiles) -> lis
         action = say("They were taken to be the coils. If the coils sat elsewhere, sources are off by as much.")
         findings.append(warning("head-shape-frame", problem, action))
     _add_points(raw, digitized, frame)
-    sides.use(Side.CTF_HEAD_SHAPE, path)
+    sides.use(SideFileKind.CTF_HEAD_SHAPE, path)
     return findings
 
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ...arrays import Array, stretches
 from ...errors import InputError
 from ...words import listed
-from .channels import find_channels, plain_name
+from .marks import find_channels, plain_name
 
 # Channels that hold a whole code, best first: MEGIN's, older Neuromag's (as MNE also names 4D's and KIT's), CTF's.
 _COMPOSITE = ("STI101", "STI014", "UPPT001", "UPPT002", "UDIO001", "UTRG001", "STIM", "TRIGGER")

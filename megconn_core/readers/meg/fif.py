@@ -11,9 +11,8 @@ from dataclasses import dataclass, field
 from io import BufferedIOBase
 from pathlib import Path, PureWindowsPath
 
-from ..files import check_unpacked, cut_off, is_gzipped, open_content
-from ..text import decoded
-from .limits import check_extent
+from ..files import check_unpacked, cut_off, decoded, is_gzipped, open_content
+from .headers import check_extent
 
 SIGNATURE = struct.pack(">3i", 100, 31, 20)  # every file starts with its identifier
 

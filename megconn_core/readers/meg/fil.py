@@ -14,7 +14,7 @@ from ..bids_names import json_fields
 from ..files import cut_off, neighbor
 from ..table import read_table
 from .digitizer import landmarks_named, unit_of_head_m
-from .limits import check_extent
+from .headers import check_extent
 from .side_files import SideFiles
 
 _SAMPLES = "meg.bin"

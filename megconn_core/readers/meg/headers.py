@@ -1,4 +1,4 @@
-"""What the binary files of KIT and 4D systems say of themselves, as far as MNE's public interface does not tell it."""
+"""What the binary files of KIT and 4D systems say of themselves, and the limits on what any header may claim."""
 
 import re
 import struct
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
 
 KIT_SIGNATURE = struct.pack("<4i", 0, 16, 32, 32)  # the first entry of the directory, which describes that itself
 
@@ -31,6 +32,13 @@ _BTI_BLOCK = struct.Struct(">20x 4x 32x 4x I 36x")  # from its name on: the size
 _BTI_COIL = np.dtype([("position", ">f8", 3), ("direction", ">f8", 3), ("error", ">f8")])
 _BTI_POINT = np.dtype([("label", "S16"), ("position", ">f8", 3)])
 _BTI_MOST_COILS = 8
+
+MOST_CHANNELS = 2048  # of all kinds
+HIGHEST_RATE_HZ = 30_000
+LONGEST_HOURS = 12
+
+
+# What the binary files of KIT and 4D systems say of themselves, as far as MNE's public interface does not tell it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,3 +140,23 @@ def bti_coils(config: Path) -> BtiCoils | None:
 def is_bti_head_shape(head: bytes, size: int) -> bool:
     """Whether a file with these first bytes and this size in bytes is a 4D hs_file."""
     return head[:4] == b"\0\0\0\1" and size == _BTI_SHAPE_HEADER_BYTES + 24 * int.from_bytes(head[12:16], "big")
+
+
+# The largest recording that is read. Check it with the header's word, before any memory or disk is taken.
+
+
+def check_extent(name: str, n_channels: int, rate_hz: float, n_samples: int) -> None:
+    """Raise InputError if the extent that a header claims is impossible or too large. Call it before allocating."""
+    if n_channels < 1 or not rate_hz > 0 or n_samples < 0:
+        raise InputError(
+            f"{name} is damaged: it claims {n_channels:,} channels at {rate_hz:g} Hz and {n_samples:,} samples. "
+            "Export it again."
+        )
+    hours = n_samples / rate_hz / 3600
+    for is_over, claim, limit, remedy in (
+        (n_channels > MOST_CHANNELS, f"{n_channels:,} channels", f"{MOST_CHANNELS:,}", "save only its MEG channels"),
+        (rate_hz > HIGHEST_RATE_HZ, f"{rate_hz:,.0f} Hz", f"{HIGHEST_RATE_HZ:,} Hz", "resample it"),
+        (hours > LONGEST_HOURS, f"to last {hours:,.1f} hours", f"{LONGEST_HOURS} hours", "save a part of it"),
+    ):
+        if is_over:
+            raise InputError(f"{name} claims {claim}, and megconn reads up to {limit}. If it is not damaged, {remedy}.")

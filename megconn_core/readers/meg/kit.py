@@ -15,9 +15,8 @@ from .. import bids_names
 from ..cells import read_text
 from ..files import cut_off, reading
 from .digitizer import in_head_frame, plain_rows, read_head_shape, read_landmarks_and_coils
-from .headers import KIT_SIGNATURE, KitHeader, kit_header
-from .limits import check_extent
-from .side_files import SIDE_FILE, Side, SideFiles
+from .headers import KIT_SIGNATURE, KitHeader, check_extent, kit_header
+from .side_files import SIDE_FILE, SideFileKind, SideFiles
 
 _N_COILS = 5
 _LOOSE_MM = 15.0
@@ -74,13 +73,13 @@ def _own_coils(raw: Any) -> tuple[Array, Array]:
 
 def _place(path: Path, header: KitHeader, sides: SideFiles) -> tuple[Any, list[Finding]]:
     marker_files, rival_markers = _choose_markers(header, sides)
-    landmark_file, rival_landmarks = sides.one(Side.LANDMARKS)
+    landmark_file, rival_landmarks = sides.one(SideFileKind.LANDMARKS)
     if not (marker_files and landmark_file):
         return None, [_lacking(sides, marker_files, rival_markers, landmark_file, rival_landmarks)]
-    shape_file = sides.optional(Side.HEAD_SHAPE)
-    sides.use(Side.MARKERS, *marker_files)
-    sides.use(Side.LANDMARKS, landmark_file)
-    sides.use(Side.HEAD_SHAPE, shape_file)
+    shape_file = sides.optional(SideFileKind.HEAD_SHAPE)
+    sides.use(SideFileKind.MARKERS, *marker_files)
+    sides.use(SideFileKind.LANDMARKS, landmark_file)
+    sides.use(SideFileKind.HEAD_SHAPE, shape_file)
 
     digitized, shape = read_landmarks_and_coils(landmark_file), np.empty((0, 3))
     assert digitized.landmarks is not None
@@ -137,7 +136,7 @@ def _choose_markers(header: KitHeader, sides: SideFiles) -> tuple[list[Path], li
             return is_vouched
         return theirs.system == header.system and (is_vouched or _gap_s(file, header) <= _SAME_VISIT_S)
 
-    for group in sides.choices(Side.MARKERS, fits):
+    for group in sides.choices(SideFileKind.MARKERS, fits):
         times = {file: theirs.time_s for file in group if (theirs := _header(file))}
         timely = sorted((file for file in times if _gap_s(file, header) <= _SAME_VISIT_S), key=times.__getitem__)
         if timely and len({times[file] for file in timely}) == len(timely):
@@ -155,11 +154,11 @@ def _lacking(
 ) -> Finding:
     problems = [f"{sides.place.name} does not say where the head was in the helmet."]
     if rival_markers:
-        problems.append(str(sides.ambiguity(Side.MARKERS, rival_markers)))
+        problems.append(str(sides.ambiguity(SideFileKind.MARKERS, rival_markers)))
     elif not markers:
         problems.append("Beside it is no marker file (.mrk or .sqd) that was measured within 2 hours of it.")
     if rivals:
-        problems.append(str(sides.ambiguity(Side.LANDMARKS, rivals)))
+        problems.append(str(sides.ambiguity(SideFileKind.LANDMARKS, rivals)))
     elif not landmarks:
         problems.append("Its file of 3 digitized landmarks and 5 marker coils (.elp or .txt) is missing.")
     remedy = "Give its markers, landmarks and head shape as side files, or export it with its coregistration."

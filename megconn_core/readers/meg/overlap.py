@@ -1,16 +1,21 @@
-"""Whether two recordings share a stretch of samples, however they were cropped, rounded or saved.
+"""Whether two recordings are the same: by their checksums, or by a stretch of samples that they share.
 
 As in audio fingerprinting, each sensor's steepest rises are anchors, and the ups and downs after one are its code.
 Codes that two recordings share at one offset say where to look. The samples there decide.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
+from ...store import file_digest
+from ..files import files_in
+from .recording import Recording
 
 _CELL_S = 2.0  # each has one anchor for each sensor
 _RISE_S = 0.1  # over this time, drift is small and 50 and 60 Hz cancel
@@ -19,6 +24,12 @@ _MOST_ANCHORS = 2**15
 _BLOCK_VALUES = 2**21
 _FEWEST_VOTES, _OFFSETS_TRIED, _PLACES_TRIED = 3, 3, 4
 _EQUAL_SENSORS = 1 / 4  # of the recording with fewer, since each may lack others
+
+_CTF_NAMES = ("badchannels", "bad.segments", "classfile.cls", "markerfile.mrk", "params.dsc", "processing.cfg")
+_OF_FILE_MANAGERS = ("thumbs.db", "desktop.ini")
+
+
+# Whether two recordings share a stretch of samples, however they were cropped, rounded or saved.
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,3 +143,29 @@ def _are_equal(one: tuple[Array, Array], other: tuple[Array, Array]) -> bool:
     # MNE cuts toward zero, so the errors reach a whole step either way.
     is_equal = np.ptp(few - many[nearest], axis=1) <= 2.01 * np.maximum(ours, theirs[nearest])
     return bool(is_equal.mean() >= _EQUAL_SENSORS)
+
+
+# A recording's checksum, by which a case knows it.
+
+
+def checksum_of(recording: Recording, known: Collection[str] = ()) -> str:
+    """The SHA-256 of a recording's files, or the `known` checksum that covers the same data in a whole CTF folder."""
+    checksum = file_digest(*recording.files)
+    if checksum in known or not any(known) or not recording.files[0].name.lower().endswith(".meg4"):
+        return checksum
+    former = (file_digest(*files) for files in dict.fromkeys(_whole_folders(recording)))
+    return next((each for each in former if each in known), checksum)
+
+
+def _whole_folders(recording: Recording) -> Iterator[tuple[Path, ...]]:
+    """A stored case may know a CTF run by all the files in its folder, in the order of names of either platform.
+
+    Files that are no data may have come since. Each list has all that is read, so no change of the data gets by.
+    """
+    files, stem = files_in(recording.files[0].parent), recording.files[0].stem
+    lasting = [it for it in files if it.name.lower() not in _OF_FILE_MANAGERS]
+    own = [it for it in files if it.stem == stem or it.name.lower() in _CTF_NAMES or it.suffix.lower() == ".pos"]
+    own = [it for it in files if it in recording.files or (it in own and it.suffix.lower() != ".log")]
+    for chosen, on_windows, doubted in product((files, lasting, own), (False, True), ((), recording.doubted)):
+        ordered = sorted(chosen, key=lambda file: file.name.lower() if on_windows else file.name)
+        yield tuple(dict.fromkeys((*ordered, *doubted, *recording.side_files)))

@@ -24,10 +24,9 @@ from .ctf import ds_folder, open_ctf
 from .fil import open_fil
 from .formats import refuse_unread
 from .kit import open_kit
-from .megin import open_megin
-from .side_files import Side, SideFiles
+from .megin import mne_can_open, open_megin, unlinked_parts
+from .side_files import SideFileKind, SideFiles
 from .sidecars import apply_sidecars, participant
-from .split import mne_can_open, unlinked_parts
 
 SHORTEST_RUN_S = 10.0
 SHORTEST_EMPTY_ROOM_S = 2.0
@@ -116,9 +115,9 @@ def read_meg(
         patient_id=_stated(subject.get("his_id")),
         findings=tuple(findings),
         side_files=tuple(used),
-        calibration=sides.first(Side.CALIBRATION),
-        cross_talk=sides.first(Side.CROSS_TALK),
-        head_positions=sides.first(Side.HEAD_POSITIONS),
+        calibration=sides.first(SideFileKind.CALIBRATION),
+        cross_talk=sides.first(SideFileKind.CROSS_TALK),
+        head_positions=sides.first(SideFileKind.HEAD_POSITIONS),
         birth_date=birth_date(str(subject.get("birthday"))) if is_true else "",
         participant=label,
         counter=_stated(subject.get("id")),

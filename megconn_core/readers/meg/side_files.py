@@ -13,14 +13,13 @@ from ...findings import Finding, note, warning
 from ...phrases import Phrase, say
 from ...words import listed
 from .. import bids_names
-from ..files import files_in, reading
-from ..text import decoded
+from ..files import decoded, files_in, reading
 from . import fif
 from .digitizer import count_named_rows, plain_rows
 from .headers import KIT_SIGNATURE, bti_loops, is_bti_head_shape, kit_header
 
 
-class Side(Enum):
+class SideFileKind(Enum):
     """Each value completes the sentence "x holds ..."."""
 
     MARKERS = "KIT marker positions"
@@ -36,7 +35,7 @@ class Side(Enum):
 
 SIDE_FILE = "--side-file"  # the option of each finding that a further side file would mend
 
-_OF_THE_SITE = (Side.CALIBRATION, Side.CROSS_TALK)
+_OF_THE_SITE = (SideFileKind.CALIBRATION, SideFileKind.CROSS_TALK)
 _ENDINGS = (".sqd", ".mrk", ".txt", ".elp", ".hsp", ".pos", ".dat", ".fif")
 _RECORDING_ENDINGS = (".con", ".ds")
 _HEAD_BYTES = 8192
@@ -49,7 +48,7 @@ _CALIBRATION_ROW = re.compile(r"\s*\S+(\s+[-+\d.eE]+){13}((\s+[-+\d.eE]+){2})?\s
 _BIDS_MARKER = re.compile(r"run(\d+)(pre|post)?")
 
 
-def side_kind(path: Path, *, is_given: bool = False) -> Side | None:
+def side_kind(path: Path, *, is_given: bool = False) -> SideFileKind | None:
     """What kind of side file this is, by its content; None if it is none.
 
     Bare rows of x, y and z count only if the file `is_given` as a side file, or is named like one.
@@ -61,46 +60,46 @@ def side_kind(path: Path, *, is_given: bool = False) -> Side | None:
         return None
 
 
-def _kind(path: Path, is_meant: bool) -> Side | None:
+def _kind(path: Path, is_meant: bool) -> SideFileKind | None:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     size = path.stat().st_size
     if head.startswith(KIT_SIGNATURE):
         header = kit_header(path)
-        return Side.MARKERS if header.n_samples is None and np.isfinite(header.markers).any() else None
+        return SideFileKind.MARKERS if header.n_samples is None and np.isfinite(header.markers).any() else None
     if head.startswith(fif.SIGNATURE):
         is_matrix = size < _LARGEST_CROSS_TALK_BYTES and fif.scan(path).blocks == _CROSS_TALK_BLOCKS
-        return Side.CROSS_TALK if is_matrix else None
+        return SideFileKind.CROSS_TALK if is_matrix else None
     if is_bti_head_shape(head, size):
-        return Side.BTI_HEAD_SHAPE
+        return SideFileKind.BTI_HEAD_SHAPE
     if b"\0" in head and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return Side.BTI_CONFIG if head[0] == 0 < head[1] and bti_loops(path) else None
+        return SideFileKind.BTI_CONFIG if head[0] == 0 < head[1] and bti_loops(path) else None
     lines = decoded(head, path.name).removeprefix("\ufeff").splitlines()
     return _text_kind([line for line in lines[: -1 if size > len(head) else None] if line.strip()], is_meant)
 
 
-def _text_kind(lines: list[str], is_meant: bool) -> Side | None:
+def _text_kind(lines: list[str], is_meant: bool) -> SideFileKind | None:
     if lines[0].lower().split()[:3] == ["time", "q1", "q2"]:
-        return Side.HEAD_POSITIONS
+        return SideFileKind.HEAD_POSITIONS
     rows = [line for line in lines if not line.startswith("#")]
     if len(rows) > 20 and all(map(_CALIBRATION_ROW.fullmatch, rows)):
         axes = np.array([row.split()[4:13] for row in rows], float).reshape(-1, 3)
-        return Side.CALIBRATION if np.allclose(np.linalg.norm(axes, axis=1), 1, atol=0.05) else None
+        return SideFileKind.CALIBRATION if np.allclose(np.linalg.norm(axes, axis=1), 1, atol=0.05) else None
     text = "\n".join(lines)
     if not (is_meant or _DIGITIZERS.search(text)):
         return None
     points = plain_rows(text)
     n_points = len(points) + sum(line.startswith("%F") for line in lines)
     if len(points) >= _FEWEST_SHAPE_POINTS:
-        return Side.HEAD_SHAPE
+        return SideFileKind.HEAD_SHAPE
     if n_points == 8:
-        return Side.LANDMARKS
+        return SideFileKind.LANDMARKS
     if n_points == 5 and np.abs(points).max() < 0.3:  # as mne kit2fiff saves them, in meters
-        return Side.MARKERS
-    return Side.CTF_HEAD_SHAPE if count_named_rows(text) >= max(3, len(lines) / 2) else None
+        return SideFileKind.MARKERS
+    return SideFileKind.CTF_HEAD_SHAPE if count_named_rows(text) >= max(3, len(lines) / 2) else None
 
 
-def check_side_file(path: Path) -> Side:
+def check_side_file(path: Path) -> SideFileKind:
     """The kind of a file that was given as a side file. Raises `InputError` if it is none."""
     if not path.exists():
         raise InputError(f"The side file {path} does not exist. Check the name and the folder.")
@@ -118,13 +117,13 @@ class SideFiles:
     def __init__(self, place: Path, given: Iterable[Path]) -> None:
         self.place = place
         self.given = {path: check_side_file(path) for path in map(Path, given)}
-        self.used: dict[Path, Side] = {}
+        self.used: dict[Path, SideFileKind] = {}
         self.doubted: list[Path] = []  # not used, for want of proof that they fit
         self.findings: list[Finding] = []
         self._folders = [place, place.parent] if place.is_dir() else [place.parent]
-        self._found: dict[Path, Side | None] | None = None
+        self._found: dict[Path, SideFileKind | None] | None = None
 
-    def choices(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> list[list[Path]]:
+    def choices(self, kind: SideFileKind, fits: Callable[[Path], bool] = lambda _: True) -> list[list[Path]]:
         """Groups of candidates, the most trusted first.
 
         The given files are those of a whole case, so one in another folder may be another run's. It comes after the
@@ -137,7 +136,7 @@ class SideFiles:
         groups = [near, given, found] if kind in _OF_THE_SITE else [near, inside, found, given]
         return [self._narrowed(group) for group in groups if group]
 
-    def one(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> tuple[Path | None, list[Path]]:
+    def one(self, kind: SideFileKind, fits: Callable[[Path], bool] = lambda _: True) -> tuple[Path | None, list[Path]]:
         """The file of this kind and no rivals; or None and the candidates between which nothing decides."""
         groups = self.choices(kind, fits)
         for group in groups:
@@ -147,7 +146,7 @@ class SideFiles:
                 return None, group
         return None, groups[0] if groups else []
 
-    def optional(self, kind: Side, fits: Callable[[Path], bool] = lambda _: True) -> Path | None:
+    def optional(self, kind: SideFileKind, fits: Callable[[Path], bool] = lambda _: True) -> Path | None:
         """The file of this kind, if there is a clear one. Rivals get a warning."""
         path, rivals = self.one(kind, fits)
         if rivals:
@@ -155,7 +154,7 @@ class SideFiles:
             self.findings.append(warning("side-file-ambiguous", self.ambiguity(kind, rivals), action, SIDE_FILE))
         return path
 
-    def ambiguity(self, kind: Side, rivals: Sequence[Path]) -> Phrase:
+    def ambiguity(self, kind: SideFileKind, rivals: Sequence[Path]) -> Phrase:
         """The sentence that says that several files could be this run's."""
         return say(
             "Several files hold {kind} that could be of {run}: {files}.",
@@ -164,7 +163,7 @@ class SideFiles:
             files=_names(rivals),
         )
 
-    def use(self, kind: Side, *paths: Path | None) -> None:
+    def use(self, kind: SideFileKind, *paths: Path | None) -> None:
         """Record that these files were used. None is skipped."""
         self.used |= {path: kind for path in paths if path}
 
@@ -173,7 +172,7 @@ class SideFiles:
         problem = say("{path} {fault}.", path=path.name, fault=fault)
         self.findings.append(warning("side-file-unused", problem, say("It was not used.")))
 
-    def first(self, kind: Side) -> Path | None:
+    def first(self, kind: SideFileKind) -> Path | None:
         """The first file of this kind that was used."""
         return next((path for path, its in self.used.items() if its is kind), None)
 
@@ -196,7 +195,7 @@ class SideFiles:
             *self.findings,
         ]
 
-    def _neighbors(self) -> dict[Path, Side | None]:
+    def _neighbors(self) -> dict[Path, SideFileKind | None]:
         if self._found is None:
             with reading(self.place.absolute().parent.name):
                 files = [file for folder in self._folders for file in files_in(folder) if file != self.place]

@@ -11,7 +11,7 @@ from ..bids_names import entities, inherited, stated
 from ..cells import read_text
 from ..files import reading
 from ..table import TextTable, read_table
-from .channels import find_channels, mark_bad
+from .marks import find_channels, mark_bad
 
 _LEADS = {"ecg": "ecg", "eog": "eog", "veog": "eog", "heog": "eog"}
 

@@ -7,7 +7,7 @@ from ...errors import InputError
 from ...words import listed
 from ..bids_names import json_fields
 from ..files import files_in, reading
-from ..masks.evidence import MNI, T1
+from ..masks.space import MNI, T1
 from .coordinates import FSAVERAGE, SURFACE, Claim, bids_claim, claim_in
 
 ELECTRODES, CHANNELS, COORDSYSTEM = "electrodes.tsv", "channels.tsv", "coordsystem.json"

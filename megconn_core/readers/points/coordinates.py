@@ -12,7 +12,7 @@ from ...findings import Finding, note, refusal, warning
 from ...phrases import own_words, say
 from ...words import listed
 from ..cells import is_number
-from ..masks.evidence import MNI, T1
+from ..masks.space import MNI, T1
 from ..table import TextTable
 
 FSAVERAGE, SURFACE, LPS, HEAD = "fsaverage", "surface", "lps", "head"

@@ -17,8 +17,8 @@ from ...words import listed
 from ..cells import read_text
 from ..files import COPY_AGAIN, cut_off, open_content, reading
 from ..formats import TABLES, Format, identify, wrong_kind
-from ..masks.evidence import Surroundings
 from ..masks.resample import Target
+from ..masks.space import Surroundings
 from ..table import TextTable, read_table
 from .coordinates import FOREIGN, HEAD, SURFACE, Claim, axes_in, claim_of, in_mm, position_axes, read_axes
 from .placement import Placer

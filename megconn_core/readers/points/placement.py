@@ -12,8 +12,8 @@ from ...geometry import apply_affine
 from ...geometry.transform import LPS_TO_RAS
 from ...phrases import Phrase, all_of, own_words, say
 from ...words import listed
-from ..masks.evidence import MNI, T1, Surroundings, same_place_mm
 from ..masks.resample import Target
+from ..masks.space import MNI, T1, Surroundings, same_place_mm
 from ..trans import surface_to_scanner
 from .coordinates import ACPC, CT, FOREIGN, FSAVERAGE, HEAD, LPS, SURFACE, TALAIRACH, TEMPLATE, UNKNOWN, VOXELS, Claim
 

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from megconn_core import store
 from megconn_core.anatomy import Head, atlas, extract_cortex, fit_head, fitting, label_atlas, refine_warp, template
-from megconn_core.anatomy.checks import check_placement, check_size
+from megconn_core.anatomy.fitting import check_placement, check_size
 from megconn_core.anatomy.normalization import Placement
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, rigid

@@ -2,8 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from megconn_core.anatomy.atlas import N_REGIONS, aal_name, region_name
-from megconn_core.anatomy.names import labels_named, words_for
+from megconn_core.anatomy.atlas import N_REGIONS, aal_name, labels_named, region_name, words_for
 from megconn_core.errors import InputError
 from support.properties import seeded
 

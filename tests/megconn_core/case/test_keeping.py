@@ -22,7 +22,7 @@ from megconn_core.case.masks import save_mask
 from megconn_core.case.record import read_record
 from megconn_core.case.relocate import missing, relocate
 from megconn_core.result import Result
-from megconn_core.store.rows import stored_shape, writing_rows
+from megconn_core.store.cache import stored_shape, writing_rows
 from support.commands import contents, megconn, summary_of
 from support.data import shared
 from support.review import simulated_review, store_as_case

@@ -6,10 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from megconn_core import measures, sources
+from megconn_core import checkup, measures, sources
 from megconn_core.anatomy import templates
-from megconn_core.checkup import Outcome, answers, record
-from megconn_core.checkup.checks import attempt
+from megconn_core.checkup import Outcome, attempt
 from megconn_core.cli import build_commands, execute
 from megconn_core.geometry import Volume
 
@@ -45,18 +44,18 @@ def test_wrong_answers_are_noticed(monkeypatch):
     )
     monkeypatch.setattr(sources, "vector_beamformer", lambda oriented, *_: oriented[::-1])
     monkeypatch.setattr(measures, "gmim", lambda *arguments: np.sqrt(gmim(*arguments)))
-    for check in (answers.sides, answers.forward_model, answers.beamformer, answers.connectivity):
+    for check in (checkup.sides, checkup.forward_model, checkup.beamformer, checkup.connectivity):
         assert attempt(check).outcome is Outcome.FAILED
         assert attempt(check).remedy.startswith("Do not rely")
 
 
 def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.setattr(metadata, "requires", lambda _: ["numpy>=2", "no-such-library>=1", 'absent; extra == "dev"'])
-    check = record.libraries()
+    check = checkup.libraries()
     assert (check.outcome, check.found.partition(".")[0]) == (Outcome.FAILED, "Missing: no-such-library")
 
 
 @pytest.mark.parametrize(("free", "outcome"), [(1e9, Outcome.LIMITED), (9e9, Outcome.GOOD)])
 def test_the_disk_of_a_folder_that_is_yet_to_be_made(tmp_path, monkeypatch, free, outcome):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
-    assert record.disk(tmp_path / "cases" / "new").outcome is outcome
+    assert checkup.disk(tmp_path / "cases" / "new").outcome is outcome

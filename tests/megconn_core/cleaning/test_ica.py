@@ -1,7 +1,7 @@
 import numpy as np
 from sklearn.decomposition import fastica
 
-from megconn_core.cleaning.ica import fast_ica
+from megconn_core.cleaning.decomposition import fast_ica
 
 
 def mixture(n_peaked, n_gaussian):

@@ -6,7 +6,7 @@ import pytest
 
 from megconn_core.choices import RunChoices
 from megconn_core.cleaning import describe, filter_to_disk, survey
-from megconn_core.cleaning.marks import marked_channels, marked_segments
+from megconn_core.cleaning.bad_data import marked_channels, marked_segments
 from megconn_core.simulate import Activity, Session, simulate_run
 
 STARTED = datetime(2020, 1, 1, tzinfo=UTC)

@@ -12,8 +12,8 @@ from distributed import LocalCluster
 from distributed.node import ServerNode
 
 from megconn_core import InputError
-from megconn_core.cohort import cluster, tasks
-from megconn_core.cohort import cluster as dispatch
+from megconn_core.cohort import cluster
+from megconn_core.cohort import cluster as tasks
 from megconn_core.cohort.case_jobs import LOCKS, CaseJob
 from support.clusters import real_cluster, wait_for
 
@@ -44,19 +44,19 @@ def attempts(folder, name):
 
 def test_a_row_that_keeps_dying_fails_alone(orders, tmp_path):
     ids = "always dies", "good", "dies once", "refused"
-    ended = {order.id: reason for order, reason in dispatch.run_jobs(orders(*ids), None, 2)}
+    ended = {order.id: reason for order, reason in cluster.run_jobs(orders(*ids), None, 2)}
     assert "died 3 times (exit status 9)" in ended.pop("always dies")
     assert ended == {"good": None, "dies once": None, "refused": "It is too short."}
     assert [len(attempts(tmp_path, each)) for each in ids] == [3, 1, 2, 1]
 
 
 def test_threads_are_divided_among_the_cases_that_fit_a_workers_memory(orders, given_cluster, tmp_path):
-    assert len(list(dispatch.run_jobs(orders("a", "b", "c"), given_cluster.scheduler_address, None))) == 3
+    assert len(list(cluster.run_jobs(orders("a", "b", "c"), given_cluster.scheduler_address, None))) == 3
     assert {attempts(tmp_path, each)[0][1] for each in "abc"} == {2}
 
 
 def test_a_case_ends_when_nobody_waits_for_it(orders, given_cluster, tmp_path):
-    ended = dispatch.run_jobs(orders("endless", "good"), given_cluster.scheduler_address, None)
+    ended = cluster.run_jobs(orders("endless", "good"), given_cluster.scheduler_address, None)
     assert next(ended)[0].id == "good"
     [(pid, _)] = wait_for(lambda: attempts(tmp_path, "endless"))
     ended.close()
@@ -78,25 +78,25 @@ def test_an_unfit_worker_is_refused(orders, given_cluster, monkeypatch, tmp_path
     fit = {"version": tasks.version(), "sees_folder": True, "memory": 0}
     monkeypatch.setattr(tasks, "describe", lambda token: fit | facts)
     with pytest.raises(InputError, match=words):
-        list(dispatch.run_jobs(orders("good"), given_cluster.scheduler_address, None))
+        list(cluster.run_jobs(orders("good"), given_cluster.scheduler_address, None))
     assert not attempts(tmp_path, "good")
 
 
 def test_a_cluster_without_workers_or_scheduler_is_an_error(orders, monkeypatch, tmp_path):
     with real_cluster(tmp_path, 0) as (address, [scheduler]):
-        monkeypatch.setattr(dispatch, "NO_WORKERS_S", 0.3)
+        monkeypatch.setattr(cluster, "NO_WORKERS_S", 0.3)
         with pytest.raises(InputError, match="has had no worker"):
-            list(dispatch.run_jobs(orders("good"), address, None))
+            list(cluster.run_jobs(orders("good"), address, None))
         monkeypatch.setattr(cluster, "ANSWER_S", 5)
         with cluster.connected(address, 1) as client:
-            dispatcher = dispatch._Dispatcher(client, tmp_path, 1)
+            dispatcher = cluster._Dispatcher(client, tmp_path, 1)
             scheduler.kill()
             scheduler.wait()
             with pytest.raises(InputError, match="no longer answers"):
                 list(dispatcher.run(orders("good")))
     monkeypatch.setattr(cluster, "ANSWER_S", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(InputError, match="cannot be reached"):
-        list(dispatch.run_jobs(orders("good"), f"tcp://127.0.0.1:{mute.getsockname()[1]}", None))
+        list(cluster.run_jobs(orders("good"), f"tcp://127.0.0.1:{mute.getsockname()[1]}", None))
 
 
 def listening():
@@ -132,10 +132,10 @@ def watch(event, arguments):
 
 sys.addaudithook(watch)
 sys.path += [str(Path(sys.argv[2]).parent), sys.argv[2]]  # the checkout first, or tests/megconn_core hides the package
-from megconn_core.cohort import cluster, tasks
+from megconn_core.cohort import cluster
 from megconn_core.cohort.case_jobs import CaseJob
 
-tasks._PROGRAM = "support.unruly_case"
+cluster._PROGRAM = "support.unruly_case"
 order = CaseJob(id="good", folder=Path(sys.argv[1], "cases/good"), protocol="tumor", settings={})
 assert list(cluster.run_jobs([order], None, None)) == [(order, None)]
 """

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from megconn_core.cohort.papers import analyze
-from megconn_core.cohort.papers.epilepsy import values
+from megconn_core.cohort.papers import analyze, epilepsy
 from support.cohorts import cohort_of
 from support.epilepsy_cohort import PLANTED, simulated_cohort
 from support.outcomes import changed, findings, row, rows, warned
@@ -63,7 +62,7 @@ def test_noise_passes_the_papers_test_but_not_the_one_against_chance(tmp_path):
 )
 def test_columns_are_read_as_clinicians_write_them(header, cells, expected):
     cohort = cohort_of("epilepsy", [("", {header: cell}, {}) for cell in cells])
-    split = values.outcome(cohort) or values.spikes(cohort)
+    split = epilepsy.outcome(cohort) or epilepsy.spikes(cohort)
     assert "".join({True: "y", False: "n", None: "-"}[it] for it in split.answers) == expected
 
 

@@ -6,8 +6,8 @@ from scipy.stats import linregress, ttest_1samp, ttest_ind, ttest_rel
 
 from megconn_core.cohort.papers.networks import analyze, analyze_group, bold, components
 from megconn_core.cohort.papers.networks.group import read_group
+from megconn_core.cohort.pooling import usable
 from megconn_core.cohort.report import plot
-from megconn_core.cohort.usable import usable
 from support.networks_cohort import (
     LAYOUT,
     NEARNESS,

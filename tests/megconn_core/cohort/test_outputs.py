@@ -8,7 +8,7 @@ import pytest
 
 from megconn_core import InputError, store
 from megconn_core.anatomy.templates import mni_template
-from megconn_core.cohort import outputs
+from megconn_core.cohort import report
 from megconn_core.cohort.analysis import Analysis, Outcome, RegionalMap, Scatter, Topic, Violins, corrected
 from megconn_core.cohort.group_maps import group_maps
 from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE
@@ -56,8 +56,8 @@ def out(tmp_path_factory):
         (subject.results / "mni").mkdir()
         nib.Nifti1Image(data.astype(np.float32), MNI_AFFINE).to_filename(subject.results / "mni/nai_delta.nii.gz")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outputs, "analyze", planted_analysis)
-        outputs.write_outputs(replace(cohort, left_out={"@bad": "No such file."}), folder / "out", silent)
+        patch.setattr(report, "analyze", planted_analysis)
+        report.write_outputs(replace(cohort, left_out={"@bad": "No such file."}), folder / "out", silent)
     return folder / "out"
 
 
@@ -92,7 +92,7 @@ def test_a_folder_of_the_users_is_not_replaced(tmp_path):
     (tmp_path / "group-maps").mkdir()
     (tmp_path / "group-maps/mine.txt").write_text("mine")
     with pytest.raises(InputError, match="in the way"):
-        outputs.write_outputs(cohort_of("dementia", []), tmp_path, silent)
+        report.write_outputs(cohort_of("dementia", []), tmp_path, silent)
     assert (tmp_path / "group-maps/mine.txt").read_text() == "mine"
 
 

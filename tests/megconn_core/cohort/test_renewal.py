@@ -6,9 +6,9 @@ from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import read_record
 from megconn_core.case.run.case_run import CaseRun
 from megconn_core.cohort import one_case
-from megconn_core.cohort.case_jobs import LOCKS, CaseJob, Stamp
+from megconn_core.cohort.case_jobs import LOCKS, CaseJob, RowStamp
 from megconn_core.cohort.identity import InDoubtError, overruled_by, require_one_person
-from megconn_core.cohort.sync_inputs import renew
+from megconn_core.cohort.one_case import sync_inputs
 from support.commands import contents
 from support.data import shared
 from support.repeats import noise_run
@@ -32,42 +32,42 @@ def order(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("by", [None, "Test Signer"])
 def test_another_patients_files_get_a_new_case(order, by):
-    renew(first := order("Alpha", by=by))
+    sync_inputs(first := order("Alpha", by=by))
     before = contents(first.folder)
-    renew(order("Omega", by=by))
+    sync_inputs(order("Omega", by=by))
     record = read_record(first.folder)
     assert (record.patient.name, record.patient.id, record.acknowledged) == ("Test Omega", "H1", {})
     assert [contents(each) for each in (first.out / "earlier-cases").iterdir()] == [before]
 
 
 def test_new_files_that_name_nobody_do_not_inherit_a_name(order):
-    renew(first := order("Alpha"))
-    renew(order("nameless", mri="lesions/T2.nii"))
+    sync_inputs(first := order("Alpha"))
+    sync_inputs(order("nameless", mri="lesions/T2.nii"))
     assert dict(read_record(first.folder).patient) == {"name": "", "id": "p1"}
 
 
 def test_a_rows_id_yields_to_a_real_one(order):
-    renew(first := order("nameless"))
-    renew(order("nameless", "Alpha"))
+    sync_inputs(first := order("nameless"))
+    sync_inputs(order("nameless", "Alpha"))
     assert (read_record(first.folder).patient.id, (first.out / "earlier-cases").exists()) == ("H0", False)
 
 
 def test_a_mismatch_needs_a_name_for_as_long_as_it_lasts(order):
-    renew(first := order("Alpha"))
+    sync_inputs(first := order("Alpha"))
     before, status = contents(first.folder), one_case._answer(order("Alpha", "Omega"))
     assert "[meg 2] has the patient name “[removed]”" in status
     assert ("Alpha" in status, "Omega" in status, contents(first.folder)) == (False, False, before)
-    renew(order("Alpha", "Omega", by="Test Signer"))
+    sync_inputs(order("Alpha", "Omega", by="Test Signer"))
     assert overruled_by(read_record(first.folder)) == ("Test Signer",)
     assert not list(first.out.glob("earlier-cases/*"))
-    renew(order("Alpha", "Omega"))
+    sync_inputs(order("Alpha", "Omega"))
     with pytest.raises(InDoubtError):
         require_one_person(Snapshot.of(first.folder))
 
 
 def test_a_new_side_file_is_noticed(order, tmp_path):
-    renew(first := order("Alpha"))
-    seen = Stamp.of(first.folder).inputs["meg"]
+    sync_inputs(first := order("Alpha"))
+    seen = RowStamp.of(first.folder).inputs["meg"]
     (tmp_path / "notes.txt").touch()
     assert seen.holds_for(seen.cell)
     (tmp_path / "Alpha_raw.pos").touch()

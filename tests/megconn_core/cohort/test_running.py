@@ -16,8 +16,8 @@ from megconn_core.case.masks import save_mask
 from megconn_core.case.record import read_record
 from megconn_core.cohort import api, cluster
 from megconn_core.cohort.case_jobs import CaseJob, is_done
+from megconn_core.cohort.one_case import sync_inputs
 from megconn_core.cohort.stored import load_cohort
-from megconn_core.cohort.sync_inputs import renew
 from support.clusters import real_cluster, wait_for
 from support.commands import contents, summary_of
 from support.data import shared
@@ -75,7 +75,7 @@ def test_a_case_takes_only_what_changed_in_its_row(coarse_case, tmp_path):
     def renewed(**cells):
         files.update(cells)
         inputs = {name: (str(cell),) for name, cell in files.items() if cell}
-        renew(CaseJob(id="p1", folder=folder, protocol="tumor", settings={}, inputs=inputs))
+        sync_inputs(CaseJob(id="p1", folder=folder, protocol="tumor", settings={}, inputs=inputs))
         return read_record(folder).inputs
 
     style, drawn = renewed().masks["lesion"].style, read_volume(folder / "masks/lesion.nii.gz", bool)
@@ -99,9 +99,9 @@ def test_a_case_takes_only_what_changed_in_its_row(coarse_case, tmp_path):
 
 def test_a_copy_of_a_finished_case_is_made_once(coarse_case, tmp_path):
     order = CaseJob(id="a", folder=tmp_path / "cases/a", protocol="epilepsy", settings={}, original=coarse_case)
-    renew(order)
+    sync_inputs(order)
     assert contents(coarse_case).items() <= contents(order.folder).items()
     mc.Case.open(order.folder).set_onset("left frontal")
-    renew(order)
+    sync_inputs(order)
     assert read_record(order.folder).inputs.onset_regions
     assert not read_record(coarse_case).inputs.onset_regions

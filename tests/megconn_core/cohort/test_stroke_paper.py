@@ -4,7 +4,7 @@ from scipy import stats
 
 from megconn_core.cohort.papers import analyze
 from megconn_core.cohort.papers.shared.notes import Notes
-from megconn_core.cohort.papers.stroke.hemispheres import clinical_scores
+from megconn_core.cohort.papers.stroke import clinical_scores
 from support.cohorts import cohort_of
 from support.outcomes import changed, findings, row, rows
 from support.stroke_cohort import CORRELATION, LOSS, SCORES, simulated_cohort, stroke_summary

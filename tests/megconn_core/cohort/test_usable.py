@@ -5,9 +5,8 @@ import csv
 import numpy as np
 
 from megconn_core.cohort.papers import analyze
-from megconn_core.cohort.roster import Facts, write_subjects
+from megconn_core.cohort.pooling import CaseFacts, usable, write_subjects
 from megconn_core.cohort.rows import Row
-from megconn_core.cohort.usable import usable
 from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from support import stroke_cohort
 from support.cohorts import cohort_of
@@ -27,7 +26,7 @@ def test_pickup_leaves_the_statistics_and_no_response_stays(tmp_path):
     assert [(it.n, it.p) for it in analyze(used).outcomes] == [(it.n, it.p) for it in expected.outcomes]
     assert [it.code for it in used.findings] == ["withheld", "kept"]
 
-    facts = {each.id: Facts("MEGIN", ()) for each in whole.subjects}
+    facts = {each.id: CaseFacts("MEGIN", ()) for each in whole.subjects}
     write_subjects(tmp_path, [Row(each) for each in facts], finished, used, facts)
     with (tmp_path / "subjects.tsv").open(encoding="utf-8") as file:
         rows = {each["id"]: each for each in csv.DictReader(file, delimiter="\t")}

@@ -8,7 +8,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.masks import shapes
 from megconn_core.masks import shapes as reshaping
-from megconn_core.masks.history import EditedMask
+from megconn_core.masks.shapes import EditedMask
 
 CENTER = np.array([31.0, -12.0, 20.0])
 VOXELS = {

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.masks import shapes
 from megconn_core.masks import shapes as reshaping
-from megconn_core.masks.history import EditedMask
 from megconn_core.masks.regions import tumor_regions
+from megconn_core.masks.shapes import EditedMask
 from support.properties import axis_orders, masks, motions, reoriented, seeded, triples
 
 # Off any round number, so that no voxel lies exactly on a brush's edge.

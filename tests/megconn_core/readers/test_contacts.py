@@ -7,8 +7,8 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.readers import inspect_file, is_points_file, read_contacts
-from megconn_core.readers.masks.evidence import OtherScan, Surroundings
-from megconn_core.readers.points.onset import contacts_of
+from megconn_core.readers.masks.space import OtherScan, Surroundings
+from megconn_core.readers.points.contacts import contacts_of
 from support import warps
 from support.data import shared
 

@@ -9,12 +9,12 @@ from megconn_core.case.identity.repeats import StoredRun, sharing_samples
 from megconn_core.case.inputs.origins import recording_source
 from megconn_core.case.record import RunSource, Source, Sources
 from megconn_core.case.relocate import _checksum
-from megconn_core.cleaning.marks import marked_segments
+from megconn_core.cleaning.bad_data import marked_segments
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import read_meg
-from megconn_core.readers.meg.checksums import checksum_of
 from megconn_core.readers.meg.digitizer import in_head_frame
+from megconn_core.readers.meg.overlap import checksum_of
 from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from megconn_core.store import Cache, file_digest
 from support.data import shared

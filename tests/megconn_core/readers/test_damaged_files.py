@@ -9,15 +9,15 @@ import mne
 import numpy as np
 import pytest
 
-from megconn_core.anatomy.names import labels_named
+from megconn_core.anatomy.atlas import labels_named
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, rigid
 from megconn_core.readers import inspect_file, read_contacts, read_dipoles, read_mask, read_table
 from megconn_core.readers.masks import resample
-from megconn_core.readers.masks.midline import Midline
+from megconn_core.readers.masks.resample import Midline
 from megconn_core.readers.meg.digitizer import read_head_shape, read_landmarks_and_coils, read_pos
 from megconn_core.readers.meg.event_files import read_events
-from megconn_core.readers.meg.side_files import Side, check_side_file
+from megconn_core.readers.meg.side_files import SideFileKind, check_side_file
 from megconn_core.readers.meg.sidecars import apply_sidecars
 from megconn_core.readers.networks import read_bold, read_seeds
 from megconn_core.readers.recognition import recognize
@@ -64,9 +64,9 @@ def as_sidecar(path):
 
 def as_side_file(path):
     readers = {
-        Side.LANDMARKS: read_landmarks_and_coils,
-        Side.HEAD_SHAPE: read_head_shape,
-        Side.CTF_HEAD_SHAPE: read_pos,
+        SideFileKind.LANDMARKS: read_landmarks_and_coils,
+        SideFileKind.HEAD_SHAPE: read_head_shape,
+        SideFileKind.CTF_HEAD_SHAPE: read_pos,
     }
     return readers.get(check_side_file(path), bool)(path)
 

@@ -5,7 +5,7 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import inspect_file, read_dipoles
-from megconn_core.readers.masks.evidence import OtherScan, Surroundings
+from megconn_core.readers.masks.space import OtherScan, Surroundings
 
 POINTS = np.array([[-42.5, 8.25, 35.0], [38.0, -12.5, 41.75]])
 DIRECTIONS = np.array([[0.6, 0.8, 0], [0, 0, -1]])

@@ -14,7 +14,7 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.readers import inspect_file, read_meg, read_table
 from megconn_core.readers.images.stored import check_size
-from megconn_core.readers.meg.limits import check_extent
+from megconn_core.readers.meg.headers import check_extent
 from support.data import shared
 from support.helmets import CTF
 

@@ -10,7 +10,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.readers import read_mri
 from megconn_core.readers.masks.mask import MaskOptions, OtherScan, Surroundings, read_mask, survey_mask
-from megconn_core.readers.masks.midline import find_midline
+from megconn_core.readers.masks.resample import find_midline
 from megconn_core.readers.masks.space import rough_head
 from support import warps
 from support.anatomy import surface_ras_to_ras

@@ -9,8 +9,8 @@ import pytest
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, rigid
 from megconn_core.readers import inspect_file, read_contacts, read_dipoles
-from megconn_core.readers.masks.evidence import Surroundings
 from megconn_core.readers.masks.mask import MaskOptions, read_mask
+from megconn_core.readers.masks.space import Surroundings
 from megconn_core.readers.networks import read_seeds
 from megconn_core.readers.recognition import Role, recognize
 from support import warps

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from megconn_core.errors import InputError
 from megconn_core.readers import inspect_file, read_table
-from megconn_core.readers.cells import readings
+from megconn_core.readers.cells import number_readings
 from support.data import shared
 from support.properties import seeded
 
@@ -116,8 +116,8 @@ def test_an_ambiguous_number_is_refused_unless_its_size_tells(table, text):
 def test_numbers_equal_pythons_own(value):
     for text in (f"{value:.2f}", f"{value:,.4f}"):
         expected = float(text.replace(",", ""))
-        assert readings(text) == {".": expected}
-        assert readings(text.translate(str.maketrans(".,", ",."))) == {",": expected}
+        assert number_readings(text) == {".": expected}
+        assert number_readings(text.translate(str.maketrans(".,", ",."))) == {",": expected}
 
 
 @pytest.mark.parametrize(

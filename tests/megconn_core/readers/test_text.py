@@ -3,8 +3,8 @@ import itertools
 import pytest
 
 from megconn_core.errors import InputError
+from megconn_core.readers.files import decoded
 from megconn_core.readers.table import read_table
-from megconn_core.readers.text import decoded
 
 NAMES = "Hélène", "Søren", "Muñoz", "Núñez", "André", "Lê", "Jääskeläinen", "O’Brien", "Šimek", "Groß"
 

@@ -12,23 +12,25 @@ from ....stats.effects import varies
 from ....stats.permutation import mantel
 from ....words import listed
 from ...analysis import Outcome, Scatter, Topic, Violins, corrected
-from .group import EXCESS, MEASURED, Group
-from .means import regions_of
-from .parts import (
+from .group import (
     ENDINGS,
+    EXCESS,
+    MEASURED,
     N_SHUFFLES,
     SERIES,
     WORDS,
+    Group,
     Part,
     has_p,
     in_bands,
+    large_enough,
     mean_of_known,
     needs,
-    sizable,
     t_test,
     violins,
     when,
 )
+from .means import regions_of
 
 _TITLE = "Regression on BOLD"
 
@@ -60,7 +62,7 @@ def regression(group: Group) -> Part:
     tested = {name: [each for each in ours if each.measure == f"bold_{name}"] for name in slopes}
     plots: list[Violins | Scatter] = []
     for name, found in slopes.items():
-        plots.append(violins(group, f"Slope on BOLD, {CONDITIONS[name]}", "Slope", found, sizable(tested[name])))
+        plots.append(violins(group, f"Slope on BOLD, {CONDITIONS[name]}", "Slope", found, large_enough(tested[name])))
         plots.append(_scatter(group, name))
     text = (
         "Each subject's slope over the pairs, by a t test. Leakage and BOLD both fall with distance, and any two "
@@ -71,7 +73,9 @@ def regression(group: Group) -> Part:
     if has_p(ours):
         clauses = []
         for verb, sign in (("followed BOLD's", 1), ("ran against BOLD's", -1)):
-            bands = {name: in_bands(it for it in sizable(its) if sign * it.effect > 0) for name, its in tested.items()}
+            bands = {
+                name: in_bands(it for it in large_enough(its) if sign * it.effect > 0) for name, its in tested.items()
+            }
             if places := [f"{when(name)} ({its})" for name, its in bands.items() if its]:
                 clauses.append(f"{verb} {listed(places)}")
         related = ", and ".join(clauses) or "was not shown to follow BOLD's in any single band"

@@ -10,19 +10,21 @@ from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
 from ..shared.outcomes import passing
-from .group import EXCESS, MEASURED, Group
-from .parts import (
+from .group import (
     ENDINGS,
+    EXCESS,
+    MEASURED,
     SERIES,
     UNIT,
     WORDS,
+    Group,
     Part,
     has_p,
     in_bands,
+    large_enough,
     matrix,
     mean_of_known,
     needs,
-    sizable,
     t_test,
     violins,
     when,
@@ -54,7 +56,7 @@ def segregation(group: Group) -> Part:
             about = {"comparison": "BOLD, within minus between networks", "effect_name": _EFFECT}
             bold.append(t_test(its, test="paired_t_bold", measure=f"bold_{condition}", **about))
     tested = corrected([each for its in ours.values() for each in its], "bonferroni")
-    stated = {name: [it for it in sizable(tested) if it.test == its[0].test] for name, its in ours.items()}
+    stated = {name: [it for it in large_enough(tested) if it.test == its[0].test] for name, its in ours.items()}
     plots = [
         violins(group, f"Within minus between, {CONDITIONS[name]}", UNIT, values[name], stated[name]) for name in ours
     ]
@@ -92,7 +94,7 @@ def task_effect(group: Group) -> Part:
             t_test(_bold_mean(group, _CHANGE, inside), test="paired_t_bold", measure=f"bold_{_CHANGE}", **words)
         )
     ours, bold = corrected(ours, "bonferroni"), corrected([each for each in bold if each.n], "bonferroni")
-    stated = sizable(ours)
+    stated = large_enough(ours)
     plots = [
         violins(group, f"{title}, {_place(region)}", UNIT, each, [it for it in stated if it.region == region])
         for region, each in values.items()
@@ -145,7 +147,7 @@ def between_groups(group: Group) -> Part:
             plots.append(Violins(label, UNIT, tuple(map(band_label, group.bands)), series, reference=0.0))
     if not has_p(outcomes := corrected(outcomes, "bonferroni")):
         return Part(lacking={title: f"It needs two subjects in {reference}, and two in another group."})
-    stated = sizable(outcomes)
+    stated = large_enough(outcomes)
     statement = f"No group was shown to differ from {reference}, the reference, in coupling beyond leakage."
     if stated:
         best = min(stated, key=lambda each: each.p)

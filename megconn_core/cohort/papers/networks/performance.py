@@ -15,8 +15,7 @@ from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort, plain
 from ..shared.outcomes import passing
 from .components import FEWEST_SUBJECTS, Decomposed
-from .group import EXCESS, Group
-from .parts import ENDINGS, WORDS, Part, has_p, in_bands, needs, t_test
+from .group import ENDINGS, EXCESS, WORDS, Group, Part, has_p, in_bands, needs, t_test
 
 _COLUMNS = (
     "accuracy",

@@ -15,7 +15,7 @@ from ...subjects import Cohort
 from ..shared.groups import NEEDS_GROUPS, Pair
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, by_band, corrected_p, direction, passed, passing, starred
-from .sizes import GroupSpectrum, sized
+from .sizes import GroupSpectrum, sizes_in_words
 
 _NAMES = {
     "relative_nai": "Whole-brain relative NAI",
@@ -132,7 +132,9 @@ def _state(pair: Pair, rows: dict[str, list[Outcome]], notes: Notes) -> None:
         _state_activity(pair, [each.band for each in papers["relative_nai"]], notes)
     for measure in ("gmim", "gmim_difference"):
         if stated := notes.without_doubtful(f"{_SPELLED_OUT[measure]} of {pair.words}", papers[measure], doubt):
-            notes.statements.append(f"{_SPELLED_OUT[measure]}, of {pair.words}, is {sized(stated, as_ratios)}.")
+            notes.statements.append(
+                f"{_SPELLED_OUT[measure]}, of {pair.words}, is {sizes_in_words(stated, as_ratios)}."
+            )
     every = [row for family in papers.values() for row in family]
     if not any(map(passed, every)):
         notes.nothing_passed(f"Whole-brain activity and connectivity of {pair.words}", every)

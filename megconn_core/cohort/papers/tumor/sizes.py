@@ -20,13 +20,13 @@ from ..shared.outcomes import corrected_p
 _LEAST_ERROR = 0.03  # of a band's log ratio: however many the subjects, no two bands are measured quite alike
 
 
-def of_relative_difference(differences: Array) -> Array:
+def as_ratio(differences: Array) -> Array:
     """x / y from (x - y) / (x + y)."""
     clipped = np.clip(differences, -0.999, 0.999)
     return (1 + clipped) / (1 - clipped)
 
 
-def sized(rows: Iterable[Outcome], as_ratios: Callable[[Outcome, Array], Array]) -> str:
+def sizes_in_words(rows: Iterable[Outcome], as_ratios: Callable[[Outcome, Array], Array]) -> str:
     """The rows in words, such as "26% lower (95% interval 20% to 32%; corrected p = 0.003) in beta".
 
     `as_ratios` converts a row's effect and interval to ratios.

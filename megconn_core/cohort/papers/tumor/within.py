@@ -16,7 +16,7 @@ from ...analysis import Outcome, Topic, Violins
 from ...subjects import Cohort
 from ..shared.notes import Notes
 from ..shared.outcomes import Question, agrees, passed, starred
-from .sizes import GroupSpectrum, of_relative_difference, sized
+from .sizes import GroupSpectrum, as_ratio, sizes_in_words
 
 _PAIRS = {
     "vs_mirror": replace(CONTRASTS["vs_mirror"], label="tumor and peritumor against their mirror"),
@@ -135,7 +135,7 @@ def _geometry(tests: _Tests) -> tuple[Outcome, list[Outcome]]:
 
 def _state_mirror(tests: _Tests, lean: Outcome, beyond: list[Outcome]) -> None:
     contrasts = np.column_stack([tests.values("vs_mirror", "nai", band) for band in tests.bands])
-    spectrum = GroupSpectrum.of(tests.bands, np.log(of_relative_difference(contrasts)))
+    spectrum = GroupSpectrum.of(tests.bands, np.log(as_ratio(contrasts)))
     # Head position moves all bands alike. A share is spared that, but echoes the other bands' changes.
     has_shares = any(map(passed, tests.rows["vs_mirror", "relative_nai"]))
     change = spectrum.change(bias=2 * abs(np.nan_to_num(lean.effect))) if spectrum and has_shares else None
@@ -168,7 +168,7 @@ def _state_mirror(tests: _Tests, lean: Outcome, beyond: list[Outcome]) -> None:
 
 
 def _sized(rows: list[Outcome]) -> str:
-    return sized(rows, lambda row, effects: of_relative_difference(effects))
+    return sizes_in_words(rows, lambda row, effects: as_ratio(effects))
 
 
 def _state_rest(tests: _Tests) -> None:

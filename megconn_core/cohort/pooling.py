@@ -1,22 +1,27 @@
-"""subjects.tsv, and what a reader must know about the cases that are pooled."""
+"""Which subjects and measures a cohort's statistics may pool, what a reader must know of them, and subjects.tsv."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from .. import store
 from ..case.record import read_record
 from ..errors import InputError
-from ..findings import IDENTITY, Finding, warning
+from ..findings import IDENTITY, Finding, note, warning
 from ..phrases import say
+from ..protocols.reservations import Kind, Reservation, reasons, reservations_in, withholding
 from ..result import Column, Table
 from ..result.tsv import write_table
 from ..words import listed
 from .identity import overruled_by
 from .rows import Row
 from .subjects import MOST_LISTED, Cohort, Subject
-from .usable import reservations_in_words
+
+_NOISY = say("Their values are noisy, and their chance levels high.")
+_NO_BIAS = say("The disease can cause that too, so leaving them out would bias the tests. Check their recordings.")
 
 SUBJECTS_NAME = "subjects.tsv"
 OK = "ok"
@@ -25,20 +30,106 @@ _COLUMNS_LAST = "simulated", "case", "warnings", "reservations"
 _FEWEST_TESTED = 2  # in a group
 
 
+# What a cohort's statistics may use of each subject, given what that subject's own result withholds.
+
+
+def usable(cohort: Cohort) -> Cohort:
+    """The cohort as its statistics may use it: without the subjects and the measures that their results withhold."""
+    own = {each.id: reservations_in(each.summary) for each in cohort.subjects}
+    counts = Counter(each for its in own.values() for each in its)
+    mostly_short = {condition: _is_mostly_short(cohort, own, condition) for condition in ("rest", "task")}
+
+    def is_withheld(reservation: Reservation) -> bool:
+        """A group's test takes its noise from the scatter among subjects, so it bears a weakness that they share."""
+        if reservation.kind is Kind.TOO_LITTLE:
+            return not mostly_short["rest" if reservation.covers("rest") else "task"]
+        if reservation.kind is Kind.SKEWED:
+            return counts[reservation] < len(cohort)
+        return reservation.kind is Kind.INVALID
+
+    subjects, left_out = [], dict(cohort.left_out)
+    for subject in cohort.subjects:
+        withheld = tuple(filter(is_withheld, own[subject.id]))
+        # All of the networks' tests start from rest.
+        if whole := withholding(withheld, "rest"):
+            left_out[subject.id] = f"Not in the statistics, because {reasons(whole)}."
+        else:
+            shares = [name for each in withheld if each.kind is Kind.SKEWED for name in each.measures]
+            subjects.append(replace(subject, summary=_without(subject.summary, shares), withheld=withheld))
+    findings = *cohort.findings, *_findings(cohort, subjects)
+    return replace(cohort, subjects=tuple(subjects), left_out=left_out, findings=findings)
+
+
+def reservations_in_words(subject: Subject, is_used: bool) -> str:
+    """Each reservation of its result, with what the statistics made of it."""
+
+    def consequence(reservation: Reservation) -> str:
+        if not is_used:
+            return "Not used"
+        return "Partly used" if reservation in subject.withheld else "Used"
+
+    return " ".join(dict.fromkeys(f"{consequence(it)}: {it.reason}." for it in reservations_in(subject.summary)))
+
+
+def _is_mostly_short(cohort: Cohort, own: dict[str, tuple[Reservation, ...]], condition: str) -> bool:
+    """Whether most subjects with this condition have too little of it. "rest" can mean the whole recording."""
+    having = [it.id for it in cohort.subjects if condition == "rest" or condition in it.summary.get("seconds", {})]
+    n_short = sum(any(it.kind is Kind.TOO_LITTLE and it.covers(condition) for it in own[each]) for each in having)
+    return 2 * n_short > len(having)
+
+
+def _without(branch: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: _without(it, keys) if isinstance(it, dict) else it for key, it in branch.items() if key not in keys}
+
+
+def _findings(cohort: Cohort, used: list[Subject]) -> Iterator[Finding]:
+    by_id, told = {each.id: each for each in used}, dict[tuple[Reservation, str], list[str]]()
+    for subject in cohort.subjects:
+        own = reservations_in(subject.summary)
+        if subject.id not in by_id:
+            told.setdefault((withholding(own, "rest")[0], "left out"), []).append(subject.id)
+            continue
+        for each in own:
+            told.setdefault((each, "partly" if each in by_id[subject.id].withheld else "used"), []).append(subject.id)
+    for (reservation, fate), ids in told.items():
+        who, reason = listed(ids, most=MOST_LISTED), reservation.reason
+        if fate == "left out":
+            problem = say("Left out of the statistics and the maps, because {reason}: {who}.", reason=reason, who=who)
+            yield warning("withheld", problem)
+        elif fate == "partly":
+            problem = say("Left out of the tests that it affects, because {reason}: {who}.", reason=reason, who=who)
+            yield warning("partly-withheld", problem)
+        elif reservation.kind is Kind.AMBIGUOUS and reservation.code != "head-position":
+            problem = say("Kept in the statistics, though {reason}: {who}.", reason=reason, who=who)
+            yield warning("kept", problem, _NO_BIAS)
+        elif reservation.kind is Kind.TOO_LITTLE:
+            problem = say(
+                "Kept, since most are alike in this, though for one person {reason}: {who}.", reason=reason, who=who
+            )
+            yield warning("kept", problem, _NOISY)
+        elif reservation.kind is not Kind.AT_CHANCE and reservation.code != "doubtful-quality":
+            yield note("kept", say("Kept in the statistics, though {reason}: {who}.", reason=reason, who=who))
+
+
+# subjects.tsv, and what a reader must know about the cases that are pooled.
+
+
 @dataclass(frozen=True)
-class Facts:
+class CaseFacts:
     """The little of a case's record that the cohort needs."""
 
     system: str
     overruled_by: tuple[str, ...]  # who acknowledged an identity mismatch
 
     @classmethod
-    def of(cls, case: Path) -> "Facts":
+    def of(cls, case: Path) -> "CaseFacts":
         record = read_record(case)
         return cls(", ".join(sorted({it.acquisition.system for it in record.inputs.meg})), overruled_by(record))
 
 
-def write_subjects(out: Path, rows: Sequence[Row], finished: Cohort, used: Cohort, facts: Mapping[str, Facts]) -> None:
+def write_subjects(
+    out: Path, rows: Sequence[Row], finished: Cohort, used: Cohort, facts: Mapping[str, CaseFacts]
+) -> None:
     """Write subjects.tsv. `finished` has every subject with a result, and `used` those that the statistics use."""
     names = "id", "status", "group", *_COLUMNS, *_COLUMNS_LAST
     subjects, lines = {it.id: it for it in (*finished.subjects, *used.subjects)}, []
@@ -52,7 +143,7 @@ def write_subjects(out: Path, rows: Sequence[Row], finished: Cohort, used: Cohor
         write_table(scratch, Table("", "", tuple(Column(name, name) for name in names), tuple(lines)))
 
 
-def _about(subject: Subject, facts: Facts, out: Path) -> tuple[str | float | None, ...]:
+def _about(subject: Subject, facts: CaseFacts, out: Path) -> tuple[str | float | None, ...]:
     quality, case = _quality(subject), subject.case
     sizes = (quality.get(key) for key in ("head_movement_mm", "headshape_mm"))
     # What a case says of a mismatch names the patient.
@@ -82,7 +173,7 @@ def without_simulated(cohort: Cohort) -> Cohort:
     return cohort.leaving_out(dict.fromkeys(ids, why), warning("mixed-simulated", problem))
 
 
-def require_shared_system(cohort: Cohort, facts: Mapping[str, Facts]) -> None:
+def require_shared_system(cohort: Cohort, facts: Mapping[str, CaseFacts]) -> None:
     """Raise InputError if two groups have no MEG system in common. `facts` are by ID."""
     systems = {group: [facts[it.id].system for it in cohort.subjects if it.group == group] for group in cohort.groups}
     known = {group: set(its) for group, its in systems.items() if group and all(its) and len(its) >= _FEWEST_TESTED}
@@ -95,7 +186,7 @@ def require_shared_system(cohort: Cohort, facts: Mapping[str, Facts]) -> None:
             )
 
 
-def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, Facts]) -> Iterator[Finding]:
+def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, CaseFacts]) -> Iterator[Finding]:
     """Warnings for mixed systems or noise models, template anatomy, poor quality and acknowledged mismatches."""
 
     def by(kinds: Sequence[object]) -> dict[object, list[str]]:
