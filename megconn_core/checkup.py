@@ -30,8 +30,6 @@ _MEMORY_GB, _DISK_GB = 4, 2  # for one case of the usual size, with the window o
 
 _WIDTH, _INDENT = 100, 24
 
-__all__ = ["Check", "Outcome", "check_up", "in_words"]
-
 
 # One thing that was checked.
 
@@ -173,9 +171,6 @@ def typesetting() -> Check:
     with pypdfium2.PdfDocument(as_pdf("pictures.typ", document)) as pdf:
         text = pdf[0].get_textpage().get_text_bounded()
     return _judged("investigational" in text, "A page with a chart was written as PDF, and read again")
-
-
-# All checks of the computer's libraries, memory and disk, and the text that a site can file.
 
 
 # The computer's libraries, memory and disk.

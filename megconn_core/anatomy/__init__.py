@@ -31,7 +31,7 @@ _MODULES = {
     "fit_head": "fitting",
     "refine_warp": "fitting",
     "Head": "head",
-    "label_atlas": "labels",
+    "label_atlas": "fitting",
     "check_same_head": "freesurfer",
     "TemplateFit": "without_mri",
     "template_head": "without_mri",

@@ -19,9 +19,6 @@ TEMPLATE_SCALP_MM = 3.0, 9.0  # the T1 shows no skin, so the template's stands i
 TEMPLATE_HEAD_MM = 4.0, 7.0  # there is no T1
 
 
-# What is known of a patient's head once the T1 is fitted.
-
-
 @dataclass(frozen=True, eq=False)
 class Cavity:
     mask: Volume  # bool, on a small lattice of its own

@@ -100,9 +100,6 @@ def _jumps(data: Array, steps: Array, largest: Array, edges: Array, hold: int) -
     return found
 
 
-# Bad sensors, and stretches of time to leave out.
-
-
 # Bad sensors.
 
 

@@ -32,9 +32,6 @@ _BLOCKS_KEPT = 4
 _BLOCK = 16_384
 
 
-# Artifacts subtracted only where they occur.
-
-
 def resting_artifacts(ica: Decomposition, data: Array, noise: Array) -> tuple[int, ...]:
     """The indices of the heart and eye components that are quiet between their events.
 

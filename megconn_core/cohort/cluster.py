@@ -104,9 +104,6 @@ def run_case(job: str, threads: int) -> dict[str, Any]:
     return {"died": f"killed by signal {-code}" if code < 0 else ", ".join([f"exit status {code}", *last])[:300]}
 
 
-# A Dask cluster, existing or local, and handing rows to its workers until each is done.
-
-
 # A client of an existing Dask cluster, or of a local one that fits this computer.
 
 

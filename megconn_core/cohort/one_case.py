@@ -277,7 +277,7 @@ def _set_aside(job: CaseJob) -> Iterator[None]:
         raise
 
 
-# The process that works on one row: `python -m megconn_core.cohort.one_case PARENT`.
+# Analyzing the row, and answering the worker.
 
 
 def analyze_row(job: CaseJob) -> None:

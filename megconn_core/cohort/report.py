@@ -57,9 +57,6 @@ _FIRST_COLUMNS = "test", "measure", "band", "region", "effect", "p", "p_correcte
 _INDEX = "index.tsv"
 
 
-# Everything that a cohort's report says and shows, as plain data.
-
-
 # Group maps on the template brain, as figures for the cohort's report.
 
 
@@ -157,6 +154,9 @@ def _scatter_svg(scatter: Scatter) -> str:
             axes.plot(x, y, style, color=color, markersize=2.6, markeredgewidth=0, linewidth=0.9, label=named)
         axes.set(xlabel=scatter.x_label, ylabel=scatter.y_label)
     return svg.getvalue()
+
+
+# Everything that a cohort's report says and shows, as plain data.
 
 
 class CohortDocument:

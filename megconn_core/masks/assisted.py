@@ -21,7 +21,7 @@ from .shapes import Patch
 
 _BINS = 48
 
-# The constants of this file were chosen on `simulate.lesions` with seeds 0 and 1.
+# The constants for spreading a stroke were chosen on `simulate.lesions` with seeds 0 and 1.
 _RADII_MM = (2, 3.3, 5, 8, 12, 17, 24)
 _COARSE, _FINE = 30, 48  # voxels along a side, so that the work does not depend on the size of lesion or image
 APART_MM = 20.0  # an inside stroke this far from the outline begins another lesion
@@ -31,11 +31,6 @@ _LINE_STEP_MM = 0.4
 _LOOSER_MM = 0.5
 
 Stroke = tuple[Array, bool]  # points (n, 3), and whether they lie inside
-
-
-# How far one stroke reaches, and the cheapest border between two kinds of tissue.
-# Guesses of several sizes are each fitted to the image by a minimum cut, with brightness histograms learned from the
-# stroke and from the guess. The most plausible one is fitted again on finer voxels.
 
 
 # The cheapest border between two kinds of tissue, on cubic voxels.
@@ -94,6 +89,8 @@ class Cut:
 
 
 # How far one stroke reaches. Inside and outside strokes work alike: each spreads its own side into the other.
+# Guesses of several sizes are each fitted to the image by a minimum cut, with brightness histograms learned from the
+# stroke and from the guess. The most plausible one is fitted again on finer voxels.
 
 
 @dataclass(frozen=True, eq=False)

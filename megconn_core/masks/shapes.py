@@ -23,9 +23,6 @@ _UNTILTED = 1e-4  # radians; more than the rounding of a stored affine
 _SLACK = 1e-3  # so that a step of exactly one voxel counts
 
 
-# Shapes in millimeters as voxels of any image, and changes to a whole mask.
-
-
 # Shapes in millimeters, as voxels of an image of any order, size and tilt.
 
 

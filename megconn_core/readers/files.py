@@ -18,9 +18,6 @@ COPY_AGAIN = "Copy or export it again from its source."
 _MOST_PACKING, _ANY_PACKING_BYTES = 100, 2**26  # measured signals pack by less than 10
 
 
-# Opening files, and turning whatever a library makes of a bad one into a message for the user.
-
-
 def is_gzipped(path: Path) -> bool:
     """Whether the file begins with gzip's signature."""
     with path.open("rb") as file:

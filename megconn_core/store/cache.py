@@ -23,9 +23,6 @@ T = TypeVar("T")
 _OF_A_WHOLE_FILE = 0x2144DF1C  # the CRC-32 of any bytes that are followed by their own
 
 
-# Steps cached under a key of their inputs, their settings and the code.
-
-
 def key_of(*parts: Any) -> str:
     """A digest of plain values, arrays and dataclasses of them."""
     text, arrays = flatten(parts)

@@ -37,6 +37,9 @@ _MONTHS = {"month": 1.0, "year": 12.0, "week": 12 / 52, "day": 12 / 365}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5, "vi": 6}
 _CLASS = re.compile(r"(engel|ilae)?(?:class)?(iv|vi?|i{1,3}|[1-6])[a-d]?")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "present", "positive", "pos", "+"), True)
+_ANSWERS |= dict.fromkeys(("no", "n", "false", "absent", "negative", "neg", "none", "-"), False)
+_VERDICTS = dict.fromkeys(("seizurefree", "sf", "good", "favorable", "favourable", "success"), True)
+_VERDICTS |= dict.fromkeys(("notseizurefree", "nsf", "poor", "bad", "unfavorable", "unfavourable", "failure"), False)
 
 NEEDS = "two or more patients with a seizure onset zone (column “soz”)"
 _HIGH_AUC = 0.7
@@ -75,12 +78,7 @@ _DEPARTURES = (
 )
 
 
-# Each patient's agreement with the seizure onset zone, and the table's outcome, follow-up and spikes.
-
-
-_ANSWERS |= dict.fromkeys(("no", "n", "false", "absent", "negative", "neg", "none", "-"), False)
-_VERDICTS = dict.fromkeys(("seizurefree", "sf", "good", "favorable", "favourable", "success"), True)
-_VERDICTS |= dict.fromkeys(("notseizurefree", "nsf", "poor", "bad", "unfavorable", "unfavourable", "failure"), False)
+# Each patient's agreement with the seizure onset zone.
 
 
 def agreement(patients: Cohort, measure: str, band: str, level: str) -> Array:
@@ -426,7 +424,7 @@ def _chosen(cohort: Cohort, flags: list[bool]) -> Cohort:
     return replace(cohort, subjects=tuple(compress(cohort.subjects, flags)))
 
 
-# The group analysis of Rampp et al.: how well node degree finds the seizure onset zone.
+# The whole analysis.
 
 
 def analyze(cohort: Cohort) -> Analysis:

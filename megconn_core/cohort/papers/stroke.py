@@ -74,9 +74,6 @@ _DEPARTURES = (
 )
 
 
-# Each patient's synchrony by side: affected against unaffected, and left against right (section 3.1).
-
-
 # Each patient's synchrony by side, and the table's clinical scores.
 
 
@@ -111,6 +108,9 @@ def clinical_scores(patients: Cohort, notes: Notes) -> dict[str, Array]:
         if patients.is_numeric(column) and plain(column) not in others and not _NO_SCORE.fullmatch(plain(column)):
             scores[column] = notes.numbers(patients, column)
     return scores
+
+
+# Affected against unaffected, and left against right (section 3.1).
 
 
 def between_hemispheres(patients: Cohort, notes: Notes) -> None:
@@ -370,7 +370,7 @@ def _flat(*found: Rows) -> tuple[Outcome, ...]:
     return tuple(row for rows in found for row in rows.values())
 
 
-# The group analysis of Pellegrino et al.: 40 Hz synchrony of the two hemispheres, and clinical scores.
+# The whole analysis.
 
 
 def analyze(cohort: Cohort) -> Analysis:

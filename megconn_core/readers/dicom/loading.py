@@ -63,9 +63,6 @@ def _as_stated(dataset: Any, keyword: str) -> str:
     return stated.rstrip("\0 ")
 
 
-# DICOM as hospitals export it (a folder, a zip archive or one file of a series), and which of its series to take.
-
-
 # Which of a folder's series to take.
 
 

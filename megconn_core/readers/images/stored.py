@@ -161,7 +161,7 @@ class Identity:
     patient_id: str = ""
     frame: str = ""  # the frame of reference: images that share one share their coordinates
     birth_date: str = ""  # ISO 8601
-    study: dict[str, str] = field(default_factory=dict, compare=False)  # of a T1 alone; see dicom_study
+    study: dict[str, str] = field(default_factory=dict, compare=False)  # of a T1 alone; see `dicom.loading.study_of`
 
 
 def same_words(one: str, other: str) -> bool:

@@ -80,7 +80,7 @@ def find_midline(t1: Volume, head: Volume) -> Midline:
     return plane(scipy.optimize.minimize(mismatch, start, method="Nelder-Mead", options=options).x)
 
 
-# Laying a mask whose space is known on the T1's voxels, and checking that it lies in the head.
+# Resampling a mask whose space is known to the T1's voxels, and checking that it lies in the head.
 
 
 @dataclass(frozen=True, eq=False)

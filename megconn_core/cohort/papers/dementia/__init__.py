@@ -105,7 +105,7 @@ def cautions(cohort: Cohort) -> list[str]:
     return [text.format(listed(ids[applies], most=MOST_LISTED)) for text, applies in about.items() if applies.any()]
 
 
-# The group analysis of Schoonhoven et al.: connectivity and slowing in patients against controls.
+# The whole analysis.
 
 
 def analyze(cohort: Cohort) -> Analysis:

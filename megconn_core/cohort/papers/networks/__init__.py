@@ -96,7 +96,7 @@ def _repeats(subjects: Array) -> bool:
     return len({each.tobytes() for each in subjects}) < len(subjects)
 
 
-# The group analysis of Favaretto et al.: networks of band-limited power beside BOLD, at rest and in a task.
+# The whole analysis.
 
 
 def analyze(cohort: Cohort) -> Analysis:
