@@ -15,9 +15,11 @@ from scipy import fft, ndimage
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
-from ..store.rows import stored_shape, writing_rows
+from ..store.cache import stored_shape, writing_rows
+from .classify import PatternModels, is_from_chest
 from .decisions import Artifact, Decomposition
 from .filtering import FilteredRun, spread_pieces
+from .heartbeat import find_beats, principal_signals, qrs_band_hz
 
 _STANDS_OUT = 5.0  # times the mean power of the brain's activity, which Gaussian noise passes 0.7% of the time
 _QUIET = 0.25  # the quantile of the power from which that mean is taken
@@ -27,9 +29,13 @@ _BEFORE_BEAT = 0.3  # of the usual time between beats
 _BLOCK_S, _MARGIN_S = 30.0, 3.0
 _BLOCKS_KEPT = 4
 
+_BLOCK = 16_384
+
 
 def resting_artifacts(ica: Decomposition, data: Array, noise: Array) -> tuple[int, ...]:
-    """The heart and eye components that at their quietest have under half the amplitude of all the kept ones.
+    """The indices of the heart and eye components that are quiet between their events.
+
+    At its quietest, such a component has under half the amplitude of all kept ones together.
 
     What never rests would be left at its quietest level, and must be removed whole. Dental work is like that.
     `data` is (samples, channels), in units of each channel's nominal `noise`.
@@ -51,7 +57,7 @@ class MeanBeat:
     patterns: Array  # (patterns, sensors)
 
     def courses(self, start: int, stop: int) -> Array:
-        """(samples, patterns)."""
+        """The time courses (samples, patterns) of the mean beat, repeated at every beat."""
         samples = np.arange(start, stop)
         beat = np.maximum(np.searchsorted(self.beats - self.before, samples, "right") - 1, 0)
         at = samples - self.beats[beat] + self.before
@@ -59,9 +65,10 @@ class MeanBeat:
 
 
 def fit_mean_beat(run: FilteredRun, pieces: list[tuple[int, int]], beats_s: Array, scaling: Array) -> MeanBeat | None:
-    """`scaling` (good, sensors) leads to units of nominal noise. None if no field repeats with the beats.
+    """The mean heartbeat over `pieces` (starts and stops, in samples). None if no field repeats with the beats.
 
-    A mean of few beats holds some of the brain's activity, disease included. So only what exceeds chance is taken.
+    `scaling` (good, sensors) converts to units of nominal noise. A mean of few beats holds some brain activity, disease
+    included, so only what exceeds chance is taken.
     """
     beats = beats_s * run.rate_hz
     length = round(np.median(np.diff(beats)))
@@ -89,7 +96,7 @@ def fit_mean_beat(run: FilteredRun, pieces: list[tuple[int, int]], beats_s: Arra
 
 @dataclass(frozen=True, eq=False)
 class Subtraction:
-    """Fitted when it is first asked, on a bounded part of the run, and worked out a block at a time."""
+    """The artifacts to subtract from a run. They are fitted on first use, and computed one block at a time."""
 
     run: FilteredRun
     clean: Array  # (samples,) bool
@@ -108,7 +115,10 @@ class Subtraction:
         return courses[start - first * length : stop - first * length : step] @ self._patterns
 
     def stored(self, path: Path) -> Callable[[int, int, int], Array]:
-        """The same from a file, which is written unless it is there. Its rows are the sensors, then the samples."""
+        """A function like this object that reads from `path`, which is written first unless it is whole.
+
+        The file's first rows hold the patterns, one row for each sensor, and the others the time courses.
+        """
         first, length = self.run.n_sensors, round(_BLOCK_S * self.run.rate_hz)
         if stored_shape(path)[:1] != (first + self.run.n_samples,):
             with writing_rows(path, (first + self.run.n_samples, len(self._patterns))) as file:
@@ -182,3 +192,40 @@ def _octaves(courses: Array, rate_hz: float) -> Iterator[Array]:
     for center in range(1, top + 1):
         gain = np.cos(np.pi / 2 * np.clip(octave - center, -(center > 1), center < top)) ** 2
         yield fft.ifft(gain * spectrum, size, axis=0)[: len(courses)]
+
+
+# The time of every heartbeat in a run.
+
+
+def track_beats(
+    run: FilteredRun, clean: Array, scaling: Array, noise: Array, models: PatternModels, ica: Decomposition
+) -> Array | None:
+    """The times (beats,) of all R peaks in seconds; None if no pulse is found.
+
+    They come from the ECG, else from a heart component, else from the fields that the chest can make.
+
+    `scaling` (good, sensors) leads to units of the good sensors' nominal `noise`.
+    """
+    kinds = np.array([part.artifact for part in ica.components], object)
+    unmixing, mixing = ica.unmixing * noise, ica.mixing / noise[:, None]
+    # Dental work and eyes are so much larger than the heart that they would rule the mean of a few beats.
+    others = np.array([kind not in (None, Artifact.HEART) for kind in kinds])
+    rest = scaling - mixing[:, others] @ (unmixing[others] @ scaling)
+    of_heart = unmixing[kinds == Artifact.HEART]
+    rows, is_ecg = np.concatenate([of_heart, models.heart]) @ rest, np.array(run.lead_kinds, str) == "ecg"
+    blocks = (run.read(start, start + _BLOCK) for start in range(0, run.n_samples, _BLOCK))
+    signals = np.concatenate(
+        [np.hstack([each[:, run.n_sensors :][:, is_ecg], each[:, : run.n_sensors] @ rows.T]) for each in blocks]
+    )
+    ecg, components, chest = np.split(signals * clean[:, None], [is_ecg.sum(), is_ecg.sum() + len(of_heart)], axis=1)
+    for candidates in (ecg.T, components.T):
+        if (beats := find_beats(candidates, run.rate_hz, clean)) is not None:
+            return beats / run.rate_hz
+    beats = find_beats(principal_signals(chest, qrs_band_hz(run.rate_hz), run.rate_hz), run.rate_hz, clean)
+    if beats is None:
+        return None
+    mean = fit_mean_beat(run, spread_pieces(clean, run.rate_hz), beats / run.rate_hz, scaling)
+    if mean is None:
+        return None
+    pattern = np.linalg.svd(mean.waves @ mean.patterns @ rest.T, full_matrices=False)[2][:1].T
+    return beats / run.rate_hz if is_from_chest(pattern, models)[0] else None

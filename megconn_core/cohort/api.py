@@ -18,15 +18,23 @@ from ..progress import Progress, silent
 from ..protocols import Protocol, find_protocol
 from ..words import count_of
 from .case_jobs import LOCKS, is_done
-from .outputs import write_outputs
 from .papers import require_analysis
 from .plan import Plan, leave_out_repeats, make_plan
+from .pooling import (
+    OK,
+    SUBJECTS_NAME,
+    CaseFacts,
+    pooling_findings,
+    require_shared_system,
+    usable,
+    without_simulated,
+    write_subjects,
+)
 from .repeats import CACHE, without_repeats
-from .roster import OK, SUBJECTS_NAME, Facts, pooling_findings, require_shared_system, without_simulated, write_subjects
+from .report import write_outputs
 from .stored import COHORT_NAME, current_summary, store_cohort
 from .subjects import Cohort, Subject
 from .table import group_named, read_cohort
-from .usable import usable
 
 PathLike = str | os.PathLike[str]
 _CHOSEN_NAME = "settings.json"
@@ -77,7 +85,7 @@ def run_table(
     progress: Progress,
     tell: Callable[[str], object] = lambda line: None,
 ) -> CohortRun:
-    """`tell` gets a line for each thing that a user who is waiting would want to know."""
+    """As `run_cohort`, for the protocol `name`. `tell` is called with each line of news for a waiting user."""
     protocol, out = find_protocol(name), out.absolute()
     require_analysis(name)
     if workers is not None and workers < 1:
@@ -156,33 +164,33 @@ def _holding(out: Path, table: Path) -> Iterator[None]:
 def _run_cases(
     plan: Plan, scheduler: str | None, workers: int | None, progress: Progress, tell: Callable[[str], object]
 ) -> None:
-    orders = [order for order in plan.orders.values() if not is_done(order)]
+    jobs = [job for job in plan.jobs.values() if not is_done(job)]
     for identifier, why in plan.problems.items():
         tell(f"{identifier}: left out. {why}")
-    tell(f"Rows: {len(plan.rows)}. Up to date: {len(plan.cases) - len(orders)}. To analyze: {len(orders)}.")
-    if not orders:
+    tell(f"Rows: {len(plan.rows)}. Up to date: {len(plan.cases) - len(jobs)}. To analyze: {len(jobs)}.")
+    if not jobs:
         return
-    from .cluster import run_orders  # it loads Dask
+    from .cluster import run_jobs  # it loads Dask
 
-    stage = f"Analyzing {count_of(len(orders), 'case')}"
+    stage = f"Analyzing {count_of(len(jobs), 'case')}"
     progress(stage, 0)
-    with closing(run_orders(orders, scheduler, workers)) as ended:
-        for done, (order, reason) in enumerate(ended, start=1):
+    with closing(run_jobs(jobs, scheduler, workers)) as ended:
+        for done, (job, reason) in enumerate(ended, start=1):
             if reason:
-                plan.problems[order.id] = reason
-            tell(f"[{done}/{len(orders)}] {order.id}: {f'left out. {reason}' if reason else OK}")
-            progress(stage, done / len(orders))
+                plan.problems[job.id] = reason
+            tell(f"[{done}/{len(jobs)}] {job.id}: {f'left out. {reason}' if reason else OK}")
+            progress(stage, done / len(jobs))
 
 
-def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, dict[str, Facts]]:
-    """Each case is checked once more, since a user may have changed it meanwhile."""
+def _gathered(plan: Plan, protocol: str, control: str | None) -> tuple[Cohort, dict[str, CaseFacts]]:
+    """The cohort of the finished cases, and facts by ID. Each is checked again, since a user may have changed it."""
     subjects, facts, left_out = [], {}, {}
     for row in plan.rows:
         try:
             if row.id in plan.problems:
                 raise InputError(plan.problems[row.id])
             case = plan.cases[row.id]
-            summary, facts[row.id] = current_summary(case, protocol, plan.settings), Facts.of(case)
+            summary, facts[row.id] = current_summary(case, protocol, plan.settings), CaseFacts.of(case)
             subjects.append(Subject(row.id, row.group, row.scores, summary, case))
         except InputError as error:
             left_out[row.id] = str(error)
@@ -202,6 +210,6 @@ def cohort_job(
     scheduler: str | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
-    """Gives the fields of a CohortRun, as JSON values."""
+    """Run a cohort in the window's worker. Returns the fields of a CohortRun, as JSON values."""
     run = run_table(Path(table), protocol, folder, settings, scheduler or None, workers or None, control, progress)
     return asdict(run) | {"folder": str(run.folder)}

@@ -83,10 +83,11 @@ class CohortTable:
 
 
 def is_file_name(text: str) -> bool:
+    """Whether a text ends like the name of an input file."""
     return bool(_FILE.fullmatch(text))
 
 
-def located(text: str, base: Path, holding: str = "") -> tuple[Path, bool]:
+def resolve_path(text: str, base: Path, holding: str = "") -> tuple[Path, bool]:
     """The absolute path that a cell means, and whether it is there, with the file `holding` in it if one is named."""
     bare = text.strip("\"'").replace("\\", "/")
     # The table's reader composes accents, which names from a Mac have apart.
@@ -126,7 +127,10 @@ class Columns:
 
 
 def columns_of(table: TextTable, base: Path, with_files: bool = True) -> Columns:
-    """Without `with_files` it is a table of participants, whose files are found otherwise."""
+    """Which columns hold the ID, the group, the inputs and the scores. Paths are relative to `base`.
+
+    Without `with_files` it is a BIDS table of participants, which has no columns of files.
+    """
     inputs = {name: at for name in _WORDS if (at := table.find(name)) is not None}
     if with_files:
         inputs |= {name: at for name in FILES if (at := _file_column(table, name, base)) is not None}
@@ -175,7 +179,7 @@ def _file_column(table: TextTable, name: str, base: Path) -> int | None:
         cells = (part.strip() for cell in table.cells(at) if cell for part in cell.split("|"))
         # A patient's number may well be the name of a folder of raw files.
         return any(
-            is_file_name(it) or located(it, base, holding="case.json" if name == "case" else "")[1] for it in cells
+            is_file_name(it) or resolve_path(it, base, holding="case.json" if name == "case" else "")[1] for it in cells
         )
 
     own = table.find(name)

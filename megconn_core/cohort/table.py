@@ -18,7 +18,18 @@ from ..readers.table import TextTable, read_table, spelled_alike
 from ..words import listed
 from .bids import PARTICIPANTS, bids_rows
 from .identity import ACKNOWLEDGED
-from .rows import FILES, OPTIONS, SETTINGS, SEVERAL_FILES, SIDES, CohortTable, Row, columns_of, is_file_name, located
+from .rows import (
+    FILES,
+    OPTIONS,
+    SETTINGS,
+    SEVERAL_FILES,
+    SIDES,
+    CohortTable,
+    Row,
+    columns_of,
+    is_file_name,
+    resolve_path,
+)
 from .subjects import MOST_LISTED, Score
 
 __all__ = ["CohortTable", "Row", "group_named", "read_cohort"]
@@ -28,7 +39,7 @@ _SIDES = {"l": "left", "left": "left", "lh": "left", "r": "right", "right": "rig
 
 
 def read_cohort(path: Path | str) -> CohortTable:
-    """Raises InputError if it is no cohort's table at all. What is wrong with a single row is that row's problem."""
+    """The rows of a table or BIDS folder. A bad row carries its `problem`; an unusable table raises InputError."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps its neighbors
     if path.is_dir():
         listing = path / PARTICIPANTS
@@ -45,7 +56,7 @@ def read_cohort(path: Path | str) -> CohortTable:
 
 
 def group_named(name: str, table: CohortTable) -> str:
-    """The table's own spelling of it."""
+    """The table's own spelling of a group's name. Raises InputError if it has no such group."""
     *keys, wanted = _group_keys([*table.groups, name])
     if wanted not in keys:
         has = f"Its groups are {listed(table.groups, most=MOST_LISTED)}." if keys else "It has no column “group”."
@@ -92,7 +103,7 @@ def _inputs(written: dict[str, str], base: Path) -> tuple[dict[str, tuple[str, .
         if name in SIDES:
             parts = [_SIDES.get(cell.casefold(), cell)]
         for at, part in enumerate(parts if name in FILES else ()):
-            path, is_there = located(part, base)
+            path, is_there = resolve_path(part, base)
             if name == "soz" and not (is_there or is_file_name(part)):
                 continue  # the names of regions
             parts[at] = str(path)
@@ -101,7 +112,7 @@ def _inputs(written: dict[str, str], base: Path) -> tuple[dict[str, tuple[str, .
                     f"“{part}”, under “{name}”, was not found at {path}. Correct it, or empty the cell: it names a "
                     "file or folder, as seen from the table's own folder."
                 )
-            elif name == "case" and not located(part, base, RECORD_NAME)[1]:
+            elif name == "case" and not resolve_path(part, base, RECORD_NAME)[1]:
                 problems.append(f"{path} has no {RECORD_NAME} that you may read. Give a case that megconn has made.")
         if parts:
             inputs[name] = tuple(parts)

@@ -15,8 +15,7 @@ from zipfile import ZipFile
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import say
-from .files import open_content, reading
-from .text import decoded
+from .files import decoded, open_content, reading
 
 # Digits and exponent are bounded, so that a number's square is finite. Older Windows programs write 1e+005.
 EXPONENT = r"[eE](?:-\d{1,3}|\+?0?\d{1,2})"
@@ -25,6 +24,7 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}((?P=group)\d{3}){0,8}((?!(?P=group))[.,]\d+)?", re.ASCII
 )
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_SIGNS |= {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # the wide forms that East Asian keyboards type
 
 SPACES = " "
 _LARGEST_BYTES, _BLOCK_BYTES = 100_000_000, 1_000_000
@@ -39,11 +39,8 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # Numbers as people write them in tables.
 
 
-_SIGNS |= {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # the wide forms that East Asian keyboards type
-
-
-def readings(text: str) -> dict[str, float]:
-    """Its value with each decimal mark that it allows: none for a word, and two that differ for 1,234."""
+def number_readings(text: str) -> dict[str, float]:
+    """A number's value by each decimal mark that it allows: {".": 1234, ",": 1.234} for "1,234"; {} for a word."""
     text = text.translate(_SIGNS)
     found = {}
     if _PLAIN.fullmatch(text):
@@ -56,7 +53,8 @@ def readings(text: str) -> dict[str, float]:
 
 
 def is_number(text: str | None) -> bool:
-    return bool(text and readings(text))
+    """Whether the text is a number with either decimal mark."""
+    return bool(text and number_readings(text))
 
 
 # The cells of a text file or a workbook, before anything is known about a header.
@@ -78,7 +76,7 @@ class Cells:
 
 
 def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
-    """In whatever encoding it has, with its lines ended by line feeds."""
+    """A file's text with line feeds as line ends, and a note if its encoding had to be guessed."""
     with reading(path.name), open_content(path) as file:
         # In blocks, since one read takes all the memory that it may need.
         data = b"".join(islice(iter(lambda: file.read(_BLOCK_BYTES), b""), _LARGEST_BYTES // _BLOCK_BYTES + 1))
@@ -94,6 +92,7 @@ def read_text(path: Path) -> tuple[str, tuple[Finding, ...]]:
 
 
 def text_cells(path: Path) -> Cells:
+    """The cells of a text table, whose delimiter is detected."""
     text, findings = read_text(path)
     if re.match(r'\s*(\{\s*["\\]|\[\s*[\[{]|<[?!a-zA-Z])', text):
         raise InputError(f"{path.name} is JSON, XML or formatted text, not a table. Save the table as CSV or .xlsx.")
@@ -121,6 +120,7 @@ def text_cells(path: Path) -> Cells:
 
 
 def split(lines: list[str], delimiter: str) -> list[Row]:
+    """The rows of the lines that are not empty, each with its line number."""
     if delimiter == SPACES:
         rows = [(at, [a or b for a, b in _WORD.findall(line)]) for at, line in enumerate(lines, start=1)]
     else:
@@ -150,12 +150,12 @@ def usual_width(rows: list[Row]) -> tuple[int, int]:
 
 
 def sheet_titles(path: Path) -> list[str]:
-    """Of the sheets that hold a table. A cover sheet has a single column."""
+    """The titles of the sheets that hold a table. A sheet with a single column is taken for a cover."""
     return [title for title, rows in _sheets(path).items() if usual_width(rows)[1]]
 
 
 def sheet_cells(path: Path, title: str | None = None) -> Cells:
-    """Of the sheet with that title, or else of the first that holds a table."""
+    """The cells of the sheet with that title, or else of the first that holds a table."""
     sheets = _sheets(path)
     if title is not None:
         return Cells(sheets[title], is_sheet=True)

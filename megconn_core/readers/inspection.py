@@ -13,7 +13,7 @@ from .dicom.loading import list_series
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, wrong_kind
 from .images.loading import Image, Values, classify, load_image
 from .images.mri import judge_mri
-from .images.stored import Stored
+from .images.stored import StoredImage
 from .masks.mask import binarize
 from .masks.space import has_mni_lattice
 from .meg.formats import refuse_unread
@@ -29,7 +29,7 @@ _DESCRIBED = "Give a continuous MEG recording, an MRI, a mask, a table or a file
 
 
 def inspect_file(path: Path | str) -> dict[str, Any]:
-    """Plain JSON values. What `run` would refuse is listed among the findings."""
+    """A file's kind, main facts and findings, as JSON values. What `run` would refuse is among the findings."""
     path = Path(path)
     found = identify(path)
     if found is not Format.CTF and (side := side_kind(path)):
@@ -129,7 +129,8 @@ def _describe_dicom(path: Path) -> dict[str, Any]:
     return facts | {"series": [each.to_json() for each in series]}
 
 
-def describe_image(image: Image, stored: Stored) -> dict[str, Any]:
+def describe_image(image: Image, stored: StoredImage) -> dict[str, Any]:
+    """As `inspect_file`, for an MRI or a mask that is already loaded."""
     values = classify(image.volume)
     common = {
         "shape": list(image.volume.data.shape),

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..geometry import Frame, Transform, Volume, apply_affine
 from .files import Scratch, reading
 from .formats import Format, identify, wrong_kind
-from .meg.split import mne_can_open
+from .meg.megin import mne_can_open
 
 _FIF_HEAD, _FIF_SURFACE_RAS = 4, 5
 _FARTHEST_ORIGIN_MM = 300.0
@@ -17,7 +17,10 @@ _REDO = "Coregister again and save the -trans.fif file, or leave it out, and meg
 
 
 def read_trans(path: Path | str, t1: Volume) -> Transform:
-    """Head to scanner RAS, in mm. `t1` must be the scan that FreeSurfer was given, or its T1.mgz, uncropped."""
+    """A -trans.fif file as a transform from head to scanner RAS, in mm.
+
+    `t1` must be the scan that FreeSurfer was given, or its T1.mgz, uncropped.
+    """
     path = Path(path)
     found = identify(path)
     if found is not Format.TRANS:

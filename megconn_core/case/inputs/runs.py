@@ -12,7 +12,7 @@ from ...findings import Finding, raise_if_refused, refusal, warning
 from ...phrases import say
 from ...protocols import find_protocol
 from ...readers import Recording, read_meg
-from ...readers.meg.split import UNLINKED
+from ...readers.meg.megin import UNLINKED
 from ...threads import mapped
 from ..edits import run_at
 from ..record import Record, RunSource, Source, Sources, Stated

@@ -14,8 +14,7 @@ from ...findings import Finding, note, refusal, warning
 from ...geometry.transform import LPS_TO_RAS
 from ...phrases import say
 from ..files import COPY_AGAIN, reading
-from ..images.orientation import Placement, in_millimeters
-from ..images.stored import Stored, check_size, not_gray
+from ..images.stored import Placement, StoredImage, check_size, in_millimeters, not_gray
 from .headers import Frame, Header
 from .series import Stack, by_place, heights, is_stack
 
@@ -25,7 +24,8 @@ _MOST_COPIES = 3
 _WHOLE_SERIES = "Copy or export the whole series again."
 
 
-def load_stack(stack: Stack, name: str) -> Stored:
+def load_stack(stack: Stack, name: str) -> StoredImage:
+    """The rescaled voxels (columns, rows, slices) with their affine. Tilted or uneven slices are resampled."""
     header = stack.frames[0].header
     if header.is_color:
         raise not_gray(name)
@@ -52,10 +52,13 @@ def load_stack(stack: Stack, name: str) -> Stored:
     data, to_lps, repairs = _on_lattice(data, frames, name, resample=not missing)
     placement = in_millimeters(name, Placement(LPS_TO_RAS @ to_lps, findings + repairs))
     description = f"{header.description} {header.comments}"
-    return Stored(data.T, placement, stack.series.files, n_volumes, description=description, identity=header.identity)
+    return StoredImage(
+        data.T, placement, stack.series.files, n_volumes, description=description, identity=header.identity
+    )
 
 
 def check_placed(frames: Sequence[Frame], name: str) -> None:
+    """Raise InputError unless the frames have positions and make one stack."""
     if not all(frame.is_placed for frame in frames):
         raise InputError(
             f"{name} does not say which side is the patient's left: its header holds no valid position, orientation "
@@ -105,7 +108,7 @@ def _unpacked(dataset: Any) -> Iterator[Array]:
 
 
 def plane_to_lps(frame: Frame, step: Array) -> Array:
-    """The matrix of voxels (column, row, slice) that begin at this frame."""
+    """The 4x4 matrix from voxels (column, row, slice) to LPS mm, for slices from this frame on, `step` (3,) apart."""
     matrix = np.eye(4)
     matrix[:3, :2] = np.asarray(frame.axes)[:2].T * np.asarray(frame.pixel_mm)
     matrix[:3, 2], matrix[:3, 3] = step, frame.position

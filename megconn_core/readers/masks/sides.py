@@ -11,11 +11,10 @@ from ...geometry.volume import corners
 from ...geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ...phrases import own_words, say
 from ...words import listed
-from ..images.orientation import SAVE_MASK_AGAIN
-from .evidence import MNI, T1, OtherScan, same_place_mm
+from ..images.stored import SAVE_MASK_AGAIN
 from .regrid import same_voxels
 from .resample import ADD_A_SCAN, ADD_THE_SCAN, CHECK, Target
-from .space import has_mni_lattice, mni_lattice_of_size
+from .space import MNI, T1, OtherScan, has_mni_lattice, mni_lattice_of_size, same_place_mm
 
 SIGNS = {"left": -1, "right": 1}
 _CLEAR_MM = 5.0  # nearer to the midline than this, a mask's center is on neither side
@@ -47,7 +46,10 @@ def has_lost_position(mask: Volume, target: Target) -> bool:
 def borrow_position(
     mask: Volume, name: str, is_analyze: bool, space: str | None, target: Target, flag: str
 ) -> list[Reading] | Finding:
-    """A mask with no position of its own, on the voxels of the image of its size: as stored, and mirrored."""
+    """The two readings, as stored and mirrored, of a mask without a position on the scan that has its shape.
+
+    A refusal if no scan fits, or if more than left and right is in doubt.
+    """
     images = dict(target.scans)
     mni = mni_lattice_of_size(mask.data.shape)
     if mni is not None and (space == MNI or not (has_mni_lattice(target.t1) and _fits(mask, target.t1))):
@@ -90,6 +92,7 @@ def borrow_position(
 
 
 def which_space(name: str, spaces: list[str], target: Target, flag: str) -> Finding:
+    """A refusal that asks in which of several spaces the mask was drawn."""
     names, flags = listed(map(target.name_of, spaces), "or on"), listed([f"{flag}space {key}" for key in spaces], "or")
     problem = f"{name} may have been drawn on {names}, and it would not lie in the same place."
     return refusal("mask-which-space", problem, "Say which when you import it.", flags)
@@ -98,7 +101,7 @@ def which_space(name: str, spaces: list[str], target: Target, flag: str) -> Find
 def choose_side(
     readings: list[Reading], doubt: Finding, name: str, side: str | None, target: Target, flag: str
 ) -> Reading | Finding:
-    """The reading that lies further to that side. `doubt` says why there are two."""
+    """The reading that lies further to `side`; a refusal if none is given or fits. `doubt` says why there are two."""
     possible = [each for each in readings if _is_in_head(each, target)]
     if not possible:
         problem = f"{doubt.problem} Either way, it lies outside the head in {target.name}."
@@ -131,8 +134,8 @@ def choose_side(
     return Reading(chosen.mask, chosen.space, (*chosen.findings, given))
 
 
-def contradiction(reading: Reading, name: str, side: str, target: Target, flag: str) -> Finding | None:
-    """For a mask whose header leaves no doubt."""
+def side_contradiction(reading: Reading, name: str, side: str, target: Target, flag: str) -> Finding | None:
+    """A refusal if the mask's header puts it clearly opposite the `side` that the user gave; otherwise None."""
     right_mm = _right_mm(reading, target)
     if SIGNS[side] * right_mm >= -_CLEAR_MM:
         return None

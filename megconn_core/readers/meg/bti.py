@@ -11,14 +11,13 @@ from ...geometry import apply_affine
 from ...words import listed
 from ..files import cut_off, files_in
 from .head_coils import HeadCoils, settle_fit
-from .headers import bti_coils, bti_header, bti_loops
-from .limits import check_extent
-from .seams import mark_seams
-from .side_files import SIDE_FILE, Side, SideFiles, side_kind
+from .headers import bti_coils, bti_header, bti_loops, check_extent
+from .marks import mark_seams
+from .side_files import SIDE_FILE, SideFileKind, SideFiles, side_kind
 
 
 def data_file(path: Path) -> Path:
-    """`path` is the data file, one of its two side files, or their folder."""
+    """The 4D data file, given itself, one of its two side files, or their folder."""
     if not (path.is_dir() or side_kind(path)):
         return path
     data = [file for file in files_in(path if path.is_dir() else path.parent) if bti_header(file)]
@@ -32,6 +31,7 @@ def data_file(path: Path) -> Path:
 
 
 def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording, its data file and findings. Its config and head shape come from `sides`."""
     import mne
     from mne.io.constants import FIFF
 
@@ -40,18 +40,18 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
         check_extent(path.name, header.n_channels, header.rate_hz, sum(header.epoch_samples))
     if not (header and header.is_whole):
         raise cut_off(path.name)
-    config, rivals = sides.one(Side.BTI_CONFIG)
+    config, rivals = sides.one(SideFileKind.BTI_CONFIG)
     if config is None:
         missing = (
             f"{path.name} is a 4D recording, and the config file that describes its sensors is missing or damaged."
         )
-        problem = sides.ambiguity(Side.BTI_CONFIG, rivals) if rivals else missing
+        problem = sides.ambiguity(SideFileKind.BTI_CONFIG, rivals) if rivals else missing
         raise InputError(
             f"{problem} Copy this run's config into its folder, or give it as a side file.", option=SIDE_FILE
         )
-    shape, rivals = (None, []) if empty_room else sides.one(Side.BTI_HEAD_SHAPE)
-    sides.use(Side.BTI_CONFIG, config)
-    sides.use(Side.BTI_HEAD_SHAPE, shape)
+    shape, rivals = (None, []) if empty_room else sides.one(SideFileKind.BTI_HEAD_SHAPE)
+    sides.use(SideFileKind.BTI_CONFIG, config)
+    sides.use(SideFileKind.BTI_HEAD_SHAPE, shape)
 
     files = path.absolute(), config.absolute(), shape and shape.absolute()
     raw = mne.io.read_raw_bti(*files, verbose="error")
@@ -66,12 +66,12 @@ def open_bti(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tu
     pairs = list(zip(raw.ch_names, own_names, strict=True))
     names = {counted: f"MEG {int(own[1:]):03}" for counted, own in pairs if own in loops}
     raw.rename_channels(names, verbose="error")
-    raw.megconn_aliases = {alias: names.get(pair[0], pair[0]) for pair in pairs for alias in pair}
+    raw.info["temp"] = {"aliases": {alias: names.get(pair[0], pair[0]) for pair in pairs for alias in pair}}
 
     findings = mark_seams(raw, path.name, np.cumsum(header.epoch_samples)[:-1])
     if not (shape or empty_room):
         missing = f"{path.name} does not say where the head was in the helmet: its head shape is missing."
-        problem = sides.ambiguity(Side.BTI_HEAD_SHAPE, rivals) if rivals else missing
+        problem = sides.ambiguity(SideFileKind.BTI_HEAD_SHAPE, rivals) if rivals else missing
         remedy = "Copy its hs_file into its folder, or give it as a side file."
         findings.append(refusal("no-head-position", problem, remedy, SIDE_FILE))
     return raw, (path,), findings + (_settle_coils(raw, config, path.name) if shape else [])

@@ -12,7 +12,7 @@ from ...geometry import apply_affine
 from ...phrases import say
 from .digitizer import Digitized, in_head_frame, read_eeg, read_pos
 from .head_coils import MISFIT, MISFIT_MM
-from .side_files import Side, SideFiles
+from .side_files import SideFileKind, SideFiles
 
 _NOMINAL_COILS_M = np.array([[-0.08, 0, 0], [0, 0.08, 0], [0.08, 0, 0]])  # stored when the head was not localized
 _LOPSIDED_MM = 35.0  # between the front coil's distances from the two ears
@@ -25,7 +25,7 @@ _OTHER_RUN = "Three coils leave none to spare. Use a run in which all were measu
 
 
 def place_head(raw: Any, folder: Path, sides: SideFiles, electrodes: Path | None) -> list[Finding]:
-    """`electrodes` is the folder's .eeg file."""
+    """Judge the head coils, and add the digitized points to `raw`. `electrodes` is the folder's .eeg file."""
     coils = np.array([point["r"] for point in _cardinal(raw)], float)
     if len(coils) != 3 or np.allclose(coils, _NOMINAL_COILS_M, atol=2e-5):
         problem = f"{folder.name} does not say where the head was in the helmet: its coils were not measured."
@@ -34,7 +34,7 @@ def place_head(raw: Any, folder: Path, sides: SideFiles, electrodes: Path | None
     findings = _judge_coils(raw, coils, folder.name)
     if electrodes:
         _add_electrodes(raw, electrodes, coils, sides)
-    if path := sides.optional(Side.CTF_HEAD_SHAPE):
+    if path := sides.optional(SideFileKind.CTF_HEAD_SHAPE):
         findings += _add_head_shape(raw, path, coils, sides)
     return findings
 
@@ -92,7 +92,7 @@ def _add_head_shape(raw: Any, path: Path, coils: Array, sides: SideFiles) -> lis
             if gaps_mm.min() < MISFIT_MM[0] or path.parent == sides.place:
                 remedy = f"If that file is of another visit, move it away. If not, a coil has failed. {_OTHER_RUN}"
                 return [refusal(MISFIT, problem, remedy)]
-            sides.pass_over(path, f"has head coils up to {gaps_mm.max():.0f} mm from those of {sides.place.name}")
+            sides.warn_unused(path, f"has head coils up to {gaps_mm.max():.0f} mm from those of {sides.place.name}")
             return []
         if gaps_mm.max() > MISFIT_MM[0]:
             findings.append(warning(MISFIT, problem, say("Sources may be off by as much.")))
@@ -108,7 +108,7 @@ def _add_head_shape(raw: Any, path: Path, coils: Array, sides: SideFiles) -> lis
         action = say("They were taken to be the coils. If the coils sat elsewhere, sources are off by as much.")
         findings.append(warning("head-shape-frame", problem, action))
     _add_points(raw, digitized, frame)
-    sides.use(Side.CTF_HEAD_SHAPE, path)
+    sides.use(SideFileKind.CTF_HEAD_SHAPE, path)
     return findings
 
 
@@ -121,7 +121,7 @@ def _add_electrodes(raw: Any, path: Path, coils: Array, sides: SideFiles) -> Non
     elif _unlike_mm(marks, coils).max() <= _ON_THE_COILS_MM:
         _add_points(raw, digitized, marks)
     else:
-        sides.pass_over(path, "is in the frame of its own nasion and ears, which are not where the head coils were")
+        sides.warn_unused(path, "is in the frame of its own nasion and ears, which are not where the head coils were")
 
 
 def _untied(path: Path, sides: SideFiles) -> Finding:

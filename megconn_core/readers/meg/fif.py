@@ -11,9 +11,8 @@ from dataclasses import dataclass, field
 from io import BufferedIOBase
 from pathlib import Path, PureWindowsPath
 
-from ..files import check_unpacked, cut_off, is_gzipped, open_content
-from ..text import decoded
-from .limits import check_extent
+from ..files import check_unpacked, cut_off, decoded, is_gzipped, open_content
+from .headers import check_extent
 
 SIGNATURE = struct.pack(">3i", 100, 31, 20)  # every file starts with its identifier
 
@@ -54,12 +53,13 @@ class Content:
 
 
 def is_fif(path: Path) -> bool:
+    """Whether the file, unpacked if need be, begins with FIF's signature."""
     with open_content(path) as file:
         return file.read(len(SIGNATURE)) == SIGNATURE
 
 
 def scan(path: Path) -> Content:
-    """Raises `InputError` unless every block that the file opens is also closed."""
+    """A FIF file's blocks, extent and links to other parts. Raises `InputError` if a block is left unclosed."""
     content, digest = Content(path), hashlib.sha256()
     inside: list[int] = []
     link: dict[int, bytes] = {}

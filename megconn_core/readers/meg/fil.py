@@ -14,7 +14,7 @@ from ..bids_names import json_fields
 from ..files import cut_off, neighbor
 from ..table import read_table
 from .digitizer import landmarks_named, unit_of_head_m
-from .limits import check_extent
+from .headers import check_extent
 from .side_files import SideFiles
 
 _SAMPLES = "meg.bin"
@@ -25,6 +25,7 @@ _LARGEST_VALUE = 1e15
 
 
 def open_fil(path: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, tuple[Path, ...], list[Finding]]:
+    """The raw recording, the files that were read, and findings."""
     from .samples import StoredRaw, by_samples
 
     prefix = path.name[: -len(_SAMPLES)]

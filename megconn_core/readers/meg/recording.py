@@ -24,10 +24,9 @@ from .ctf import ds_folder, open_ctf
 from .fil import open_fil
 from .formats import refuse_unread
 from .kit import open_kit
-from .megin import open_megin
-from .side_files import Side, SideFiles
+from .megin import mne_can_open, open_megin, unlinked_parts
+from .side_files import SideFileKind, SideFiles
 from .sidecars import apply_sidecars, participant
-from .split import mne_can_open, unlinked_parts
 
 SHORTEST_RUN_S = 10.0
 SHORTEST_EMPTY_ROOM_S = 2.0
@@ -74,9 +73,10 @@ class Recording:
 def read_meg(
     path: Path | str, *, empty_room: bool = False, side_files: Sequence[Path] = (), runs: Sequence[Path] = ()
 ) -> Recording:
-    """`side_files` may be those of a whole case: what is of another system or run is left aside.
+    """A recording in any supported format, with findings. Its samples stay on the disk.
 
-    `runs` are all of a case's recordings, this one among them. With them, a part that was left out is reported.
+    `side_files` may be those of a whole case: what is of another system or run is left aside. `runs` are all of a
+    case's recordings, this one among them. With them, a part that was left out is reported.
     """
     path = Path(path)
     found = identify(path)
@@ -95,7 +95,7 @@ def read_meg(
             findings += unlinked_parts(files, runs)
     subject = raw.info["subject_info"] or {}
     names = [_stated(subject.get(part)) for part in ("first_name", "middle_name", "last_name")]
-    used, findings, label = list(sides.used), [*findings, *sides.account()], ""
+    used, findings, label = list(sides.used), [*findings, *sides.all_findings()], ""
     run = path.absolute().parent if found is Format.BTI else sides.place
     if is_run(run):
         sidecars, about_sidecars = apply_sidecars(raw, run)
@@ -115,9 +115,9 @@ def read_meg(
         patient_id=_stated(subject.get("his_id")),
         findings=tuple(findings),
         side_files=tuple(used),
-        calibration=sides.first(Side.CALIBRATION),
-        cross_talk=sides.first(Side.CROSS_TALK),
-        head_positions=sides.first(Side.HEAD_POSITIONS),
+        calibration=sides.first(SideFileKind.CALIBRATION),
+        cross_talk=sides.first(SideFileKind.CROSS_TALK),
+        head_positions=sides.first(SideFileKind.HEAD_POSITIONS),
         birth_date=birth_date(str(subject.get("birthday"))) if is_true else "",
         participant=label,
         counter=_stated(subject.get("id")),

@@ -10,19 +10,21 @@ from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort
 from ..shared.outcomes import passing
-from .group import EXCESS, MEASURED, Group
-from .parts import (
+from .group import (
     ENDINGS,
+    EXCESS,
+    MEASURED,
     SERIES,
     UNIT,
     WORDS,
+    Group,
     Part,
     has_p,
     in_bands,
+    large_enough,
     matrix,
     mean_of_known,
     needs,
-    sizable,
     t_test,
     violins,
     when,
@@ -32,6 +34,7 @@ _EFFECT, _CHANGE = "difference in Fisher z", "task_minus_rest"
 
 
 def segregation(group: Group) -> Part:
+    """The tests of connectivity within networks against that between them."""
     title, part = "Within against between networks", Part()
     if (weights := group.layout.groups().get(SEGREGATION)) is None:
         return Part(lacking={title: "It needs pairs both within and between networks. Give such seeds (column seeds)."})
@@ -53,7 +56,7 @@ def segregation(group: Group) -> Part:
             about = {"comparison": "BOLD, within minus between networks", "effect_name": _EFFECT}
             bold.append(t_test(its, test="paired_t_bold", measure=f"bold_{condition}", **about))
     tested = corrected([each for its in ours.values() for each in its], "bonferroni")
-    stated = {name: [it for it in sizable(tested) if it.test == its[0].test] for name, its in ours.items()}
+    stated = {name: [it for it in large_enough(tested) if it.test == its[0].test] for name, its in ours.items()}
     plots = [
         violins(group, f"Within minus between, {CONDITIONS[name]}", UNIT, values[name], stated[name]) for name in ours
     ]
@@ -76,6 +79,7 @@ def segregation(group: Group) -> Part:
 
 
 def task_effect(group: Group) -> Part:
+    """The tests of task minus rest: over all pairs, within each network and between networks."""
     title, part, regions = "Task minus rest", Part(), regions_of(group)
     if (count := int(group.having(_CHANGE).sum())) < 2:
         part.lacking[title] = needs(_CHANGE, 2, count)
@@ -90,7 +94,7 @@ def task_effect(group: Group) -> Part:
             t_test(_bold_mean(group, _CHANGE, inside), test="paired_t_bold", measure=f"bold_{_CHANGE}", **words)
         )
     ours, bold = corrected(ours, "bonferroni"), corrected([each for each in bold if each.n], "bonferroni")
-    stated = sizable(ours)
+    stated = large_enough(ours)
     plots = [
         violins(group, f"{title}, {_place(region)}", UNIT, each, [it for it in stated if it.region == region])
         for region, each in values.items()
@@ -112,6 +116,7 @@ def task_effect(group: Group) -> Part:
 
 
 def between_groups(group: Group) -> Part:
+    """Welch's tests of each group's connectivity beyond leakage against the reference group's."""
     cohort, title = group.cohort, "Groups against each other"
     if len(names := compared_groups(cohort)) < 2:
         return Part()
@@ -142,7 +147,7 @@ def between_groups(group: Group) -> Part:
             plots.append(Violins(label, UNIT, tuple(map(band_label, group.bands)), series, reference=0.0))
     if not has_p(outcomes := corrected(outcomes, "bonferroni")):
         return Part(lacking={title: f"It needs two subjects in {reference}, and two in another group."})
-    stated = sizable(outcomes)
+    stated = large_enough(outcomes)
     statement = f"No group was shown to differ from {reference}, the reference, in coupling beyond leakage."
     if stated:
         best = min(stated, key=lambda each: each.p)
@@ -156,7 +161,7 @@ def between_groups(group: Group) -> Part:
 
 
 def compared_groups(cohort: Cohort) -> list[str]:
-    """The reference comes first: the controls, or else the first by name."""
+    """The groups' names with the reference first: the controls, or else the first by name."""
     return sorted(filter(None, cohort.groups), key=lambda name: (name != cohort.control_group, name))
 
 
@@ -199,6 +204,7 @@ def _bands_and_places(outcomes: list[Outcome]) -> str:
 
 
 def mean_matrices(group: Group) -> Part:
+    """The plots and tables of the group's mean matrices in each condition."""
     part, names = Part(), group.layout.seeds.names
     for condition, words in CONDITIONS.items():
         if not group.having(condition).any():

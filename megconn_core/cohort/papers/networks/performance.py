@@ -15,8 +15,7 @@ from ...analysis import Outcome, Topic, Violins, corrected
 from ...subjects import Cohort, plain
 from ..shared.outcomes import passing
 from .components import FEWEST_SUBJECTS, Decomposed
-from .group import EXCESS, Group
-from .parts import ENDINGS, WORDS, Part, has_p, in_bands, needs, t_test
+from .group import ENDINGS, EXCESS, WORDS, Group, Part, has_p, in_bands, needs, t_test
 
 _COLUMNS = (
     "accuracy",
@@ -38,6 +37,7 @@ _TITLE, _ANOVA = "Bands and performance", "Band by performance ANOVA"
 
 
 def performance(group: Group, found: Decomposed) -> Part:
+    """The ANOVA of the bands' shares in each component of task minus rest, by high and low performance."""
     if not found.multi:
         return Part(
             lacking={_ANOVA: needs("task_minus_rest", FEWEST_SUBJECTS, int(group.having("task_minus_rest").sum()))}
