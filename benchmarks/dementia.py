@@ -21,8 +21,7 @@ from commands import megconn
 
 from megconn_core import Case
 from megconn_core.measures import aec_c, pli
-from megconn_core.protocols.dementia.measures import LABELS
-from megconn_core.protocols.dementia.series import NAMES
+from megconn_core.protocols.dementia.measures import LABELS, NAMES
 from megconn_core.protocols.dementia.settings import BANDS, EPOCH_S
 from megconn_core.result import Result
 from megconn_core.simulate import Session, simulate_head

@@ -14,10 +14,10 @@ from typing import Any
 import checkout  # noqa: F401
 import mne
 
+from megconn_core.protocols.dementia.compare import compared_numbers
 from megconn_core.protocols.dementia.outputs import summarize
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import Brain, States, simulate_rest
-from megconn_core.visits.dementia import dementia_numbers
 from support.dementia import Clinic, visit_of, without_intervals
 
 _BEFORE = Brain(9.5, beta="shared")
@@ -35,7 +35,7 @@ def _tell(name: str, pairs: list[tuple[Any, Any]]) -> None:
     for kind, stored in {"": 0, ", the earlier visit without intervals": 1, ", both without": 2}.items():
         told: Counter[str] = Counter()
         for pair in pairs:
-            numbers = dementia_numbers(*(without_intervals(it) if at < stored else it for at, it in enumerate(pair)))
+            numbers = compared_numbers(*(without_intervals(it) if at < stored else it for at, it in enumerate(pair)))
             told["; ".join(f"{it.key} {it.band} {it.verdict}" for it in numbers if it.is_stated) or "nothing"] += 1
         print(f"{name}{kind}:", *(f"{count} of {len(pairs)}: {what}" for what, count in told.most_common()), sep="\n  ")
 
@@ -55,8 +55,8 @@ def main() -> None:
                 study = clinic.study(simulate_rest(head, brain, states, session))
                 measurement, findings = clinic.measure(study, cleaning="off")
                 found.setdefault(name, []).append(visit_of(summarize(measurement, findings, simulated=True)))
-        summary = found[name][0].summary
-        print(f"Beta AEC-c {summary['global']['aec_c']['beta']:.3f}, peak {summary['peak_hz']:.2f} Hz", flush=True)
+        summary = found[name][0]
+        print(f"Beta AEC-c {summary.global_values['aec_c']['beta']:.3f}, peak {summary.peak_hz:.2f} Hz", flush=True)
         pairs = combinations(found[name], 2) if name == "nothing" else product(found["nothing"], found[name])
         _tell(name, list(pairs))
 

@@ -22,10 +22,9 @@ from megconn_core.arrays import Array
 from megconn_core.measures import node_degree
 from megconn_core.measures.degree import imaginary_coherence
 from megconn_core.protocols.epilepsy import LOBES, EpilepsySettings
-from megconn_core.protocols.epilepsy.network import RunData, band_filters, block_counts, measure_network
-from megconn_core.protocols.epilepsy.places import node_layout
+from megconn_core.protocols.epilepsy.measurement import Agreement, BandResult, Verdict, judge, onset_agreement
+from megconn_core.protocols.epilepsy.network import RunData, band_filters, block_counts, measure_network, node_layout
 from megconn_core.protocols.epilepsy.settings import BANDS, LEADING_BANDS
-from megconn_core.protocols.epilepsy.verdicts import Agreement, BandResult, Verdict, compare, judge
 from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Hub, Session, SimulatedHead, simulate_head, simulate_run
 
@@ -110,7 +109,7 @@ def noise(bench: Bench, seconds: float, first_seed: int, n_runs: int) -> None:
         claims += any(result.verdict is not Verdict.NONE for result in found.values())
         results += found.values()
         networks = {band: result.network for band, result in found.items()}
-        tests += compare(networks, bench.layout, LOBES["left frontal"], seed)[0]["sublobar"].values()
+        tests += onset_agreement(networks, bench.layout, LOBES["left frontal"], seed)[0]["sublobar"].values()
         print(f"Run {seed}: p {[each.p for each in found.values()]}", flush=True)
     print(f"{claims} of {n_runs} runs claim a maximum in any band. Of their {len(results)} maps:")
     print(f"  p ≤ 0.05 for the maximum: {sum(result.p <= 0.05 for result in results)}")

@@ -19,7 +19,8 @@ from megconn_core import Case
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.norms.applying import apply_norms
 from megconn_core.norms.building import build_norms, norms_of
-from megconn_core.norms.file import Transform, write_norms
+from megconn_core.norms.file import write_norms
+from megconn_core.protocols.comparison.norms import Transform
 from megconn_core.simulate import Session, simulate_head
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, Brain, States, simulate_rest
 from megconn_core.stats import single_case

@@ -26,7 +26,7 @@ from megconn_core.anatomy.rigid import register_rigid
 from megconn_core.case.review import load_review
 from megconn_core.case.visits import compare
 from megconn_core.geometry import Volume, apply_affine
-from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
+from megconn_core.protocols.networks.settings import DEFAULT_SEEDS
 from megconn_core.result import Result
 from megconn_core.result.nifti import to_nifti
 from megconn_core.simulate import Activity, Hub, Session, SimulatedHead, simulate_head, simulate_run

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from megconn_core.protocols.epilepsy.settings import BANDS
-from megconn_core.protocols.tumor.bands import FIXED_BANDS
+from megconn_core.protocols.tumor.settings import FIXED_BANDS
 from megconn_core.sources import N_BLOCKS
 
 from .trial import Record

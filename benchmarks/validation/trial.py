@@ -22,10 +22,9 @@ from megconn_core.geometry import Volume
 from megconn_core.measures import nai
 from megconn_core.protocols import epilepsy, tumor
 from megconn_core.protocols.epilepsy import settings as epilepsy_choices
-from megconn_core.protocols.epilepsy.network import Graphs
-from megconn_core.protocols.epilepsy.places import node_layout
+from megconn_core.protocols.epilepsy.measurement import Verdict, judge
+from megconn_core.protocols.epilepsy.network import Graphs, node_layout
 from megconn_core.protocols.epilepsy.protocol import run_data
-from megconn_core.protocols.epilepsy.verdicts import Verdict, judge
 from megconn_core.protocols.tumor.settings import COVARIANCE_HZ, PASSBAND_HZ
 from megconn_core.readers import Image, Recording
 from megconn_core.simulate import Activity

@@ -9,9 +9,10 @@ from ..errors import InputError
 from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..protocols import find_protocol
+from ..protocols.comparison import visit_rules
 from ..result import Result
 from ..study import Workspace
-from ..visits import Visit, compare_visits, measures_of
+from ..visits import Visit, compare_visits
 from ..words import listed
 from .comparisons import comparison_name, note_comparison
 from .freshness import ANATOMY_FACTS, Snapshot, protocol_bases, read_facts
@@ -92,7 +93,7 @@ def _shared_protocol(earlier: Path, later: Path, wanted: str | None) -> str:
     if wanted:
         find_protocol(wanted)
     if shared := [name for name in found[later] if name in found[earlier] and wanted in (None, name)]:
-        measures_of(shared[0])  # refuses a protocol that has none
+        visit_rules(shared[0])  # refuses a protocol that has none
         return shared[0]
     held = listed(f"{folder} has {', '.join(names) or 'none'}" for folder, names in found.items())
     raise InputError(

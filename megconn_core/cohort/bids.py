@@ -4,9 +4,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from ..choices import ExtraInputs
 from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
 from ..phrases import say
+from ..protocols import Protocol
 from ..readers.bids_names import entities
 from ..readers.bids_subject import (
     NO_RESTING_RUN,
@@ -58,12 +60,12 @@ def _problem_of(folder: Path) -> str | None:
         return str(error)
 
 
-def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
+def opened(row: Row, protocol: Protocol) -> tuple[Row, list[Finding]]:
     """If its recording is a BIDS subject's folder: with the runs in its place, and what else the row leaves open."""
     if len(row.inputs.get("meg", ())) != 1 or not is_subject(folder := Path(row.inputs["meg"][0])):
         return row, []
     sounds = {it: [run for run in task_runs(it) if has_sound(run)] for it in sessions_of(folder)}
-    sounds = {session: runs for session, runs in sounds.items() if runs and protocol == "stroke"}
+    sounds = {session: runs for session, runs in sounds.items() if runs and protocol.needs_sound}
     sessions, findings = list(sounds) or sessions_of(folder, resting=True), []
     if len({it.parent if it.name.startswith("ses-") else it for it in sessions_of(folder)}) > 1:
         raise InputError(f"{folder.name} holds MEG of several subjects. Give the folder of one, such as sub-01.")
@@ -86,7 +88,7 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
         found["mri"] = [subject.mri]
     if "lesion" not in row.inputs and (masks := lesion_masks(session)):
         found["lesion"] = [_only_mask(masks, subject.mri or session, findings)]
-    if protocol == "networks" and "task" not in row.inputs:
+    if ExtraInputs.NETWORKS in protocol.reads and "task" not in row.inputs:
         found["task"] = [run for run in task_runs(session) if run not in subject.meg]
         if len(tasks := dict.fromkeys(_task(run) for run in found["task"] if run)) > 1:
             raise InputError(f"{row.id} has several tasks: {listed(tasks)}. Give one's runs under “task” in a table.")

@@ -18,6 +18,8 @@ from ..errors import InputError
 from ..geometry import Grid, Volume
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..progress import Progress
+from ..protocols import compare_of
+from ..protocols.summary import read_summary
 from ..report.wording import band_words
 from ..result import Map, Result, Scale
 from ..words import count_of
@@ -25,15 +27,6 @@ from .analysis import RegionalMap
 from .subjects import Cohort, Subject
 
 _STAGE = "Averaging the maps"
-_COUNTS = ("node_degree",)  # where 0 is a value, and does not mean "no source"
-# Where each paper found most, whatever a subject's own findings are. The report shows the first two that exist.
-_KEY_MAPS = {
-    "tumor": ("activity_upper_alpha", "gmim_upper_alpha", "nai_upper_alpha"),
-    "epilepsy": ("node_degree_delta", "node_degree_theta", "node_degree_beta"),
-    "stroke": ("itpc_gamma", "itpc_z_gamma"),
-    "dementia": ("relative_power_theta", "aec_c_beta", "pli_theta"),
-    "networks": ("blp_rest_alpha", "blp_task_alpha", "blp_rest_beta"),
-}
 _MEAN = "The mean of {}, where at least half of them have a value. It is no test."
 _DIFFERENCE = "The mean of {} minus that of {}. It is no test: noise differs between any two groups."
 
@@ -58,7 +51,7 @@ def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[Gro
     if any(Path(each.name).name != each.name for each in wanted):
         raise _damaged(fullest.results / RESULT_NAME)
     names = [each.name for each in wanted]
-    key = [name for name in _KEY_MAPS.get(cohort.protocol, ()) if name in names][:2] or names[:1]
+    key = [name for name in compare_of(cohort.protocol).group_maps if name in names][:2] or names[:1]
     folders = {group: _folder_name(group, number) for number, group in enumerate(cohort.groups, start=1)}
 
     def write(shown: Map) -> list[GroupMap]:
@@ -89,7 +82,7 @@ def write_map(path: Path, shown: Map) -> None:
 
 def _with_usual_seeds(cohort: Cohort) -> Cohort:
     """Maps on other seeds are of other places. The statistics warn of such subjects."""
-    seeds = {each.id: str(each.summary.get("seed_mni")) for each in cohort.subjects}
+    seeds = {each.id: str(read_summary(cohort.protocol, each.summary).seed_set.seed_mni) for each in cohort.subjects}
     usual = [it for it, _ in Counter(seeds.values()).most_common(1)]
     return cohort.where(lambda each: seeds[each.id] in usual)
 
@@ -108,7 +101,10 @@ def _damaged(path: Path) -> InputError:
 
 
 def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: bool) -> Iterator[GroupMap]:
-    means = {group: _mean([it for it in cohort.subjects if it.group == group], shown) for group in cohort.groups}
+    coverage = compare_of(cohort.protocol).coverage.get(shown.measure)
+    means = {
+        group: _mean([it for it in cohort.subjects if it.group == group], shown, coverage) for group in cohort.groups
+    }
     means = {group: (mean, count) for group, (mean, count) in means.items() if np.isfinite(mean).any()}
     who = {group: count_of(count, "subject") + (f" in {group}" if group else "") for group, (_, count) in means.items()}
     label, control = f"{shown.label}, {band_words(shown.band)}".removesuffix(", "), cohort.control_group
@@ -132,15 +128,15 @@ def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: boo
             yield made(folder, f"{group or 'others'} minus {control}", difference, min_span=span, **about)
 
 
-def _mean(subjects: list[Subject], shown: Map) -> tuple[Array, int]:
+def _mean(subjects: list[Subject], shown: Map, coverage: str | None) -> tuple[Array, int]:
     """And the number of subjects that have the map."""
     total, covered, count = np.zeros(MNI_SHAPE, order="F"), np.zeros(MNI_SHAPE, np.int32, "F"), 0
     for subject in subjects:
         path = subject.results / "mni" / f"{shown.name}.nii.gz"
         if path.exists() and not subject.withholds(shown.measure, shown.band):
             data = reach = read_volume(path, np.float32).data
-            if shown.measure in _COUNTS:
-                reach = read_volume(path.with_name(f"nai_{shown.band}.nii.gz"), np.float32).data
+            if coverage:
+                reach = read_volume(path.with_name(f"{coverage}_{shown.band}.nii.gz"), np.float32).data
             total, covered, count = np.add(total, data, out=total), covered + (reach != 0), count + 1
     is_shown = covered >= max(count / 2, 1)
     return np.divide(total, covered, out=np.full(MNI_SHAPE, np.nan), where=is_shown).astype(np.float32), count

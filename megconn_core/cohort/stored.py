@@ -13,7 +13,7 @@ from ..case.freshness import Snapshot, read_basis, read_facts
 from ..errors import InputError, writing_to
 from ..findings import Finding
 from ..protocols import find_protocol
-from ..protocols.reservations import EARLIER_RELEASE, reservations_in
+from ..protocols.summary import EARLIER_RELEASE, reservations_in
 from .identity import require_one_person
 from .repeats import without_repeats
 from .subjects import Cohort, Score, Subject
@@ -76,8 +76,8 @@ def current_summary(case: Path, protocol: str, settings: Mapping[str, Any]) -> d
         raise InputError(f"The case has no {protocol} result.")
     if why := now.why_stale(protocol, basis):
         raise InputError(f"The case's {protocol} result is out of date. {why}")
-    if EARLIER_RELEASE in reservations_in(summary):
-        raise InputError(f"The case's {protocol} result is out of date: {EARLIER_RELEASE.reason}.")
+    if outdated := [each for each in reservations_in(summary) if each.code == EARLIER_RELEASE]:
+        raise InputError(f"The case's {protocol} result is out of date: {outdated[0].reason}.")
     own = now.record.settings[protocol]
     its, wanted = (method.parse_settings(each).model_dump(mode="json") for each in (own, {**own, **settings}))
     if others := [f"{key} {its[key]} in place of {wanted[key]}" for key in its if its[key] != wanted[key]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding
-from ..protocols.reservations import Reservation, withholding
+from ..protocols.summary import Reservation, withholding
 
 Score = float | str
 AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"

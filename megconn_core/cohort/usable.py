@@ -7,7 +7,7 @@ from typing import Any
 
 from ..findings import Finding, note, warning
 from ..phrases import say
-from ..protocols.reservations import Kind, Reservation, reasons, reservations_in, withholding
+from ..protocols.summary import Kind, Reservation, reasons, reservations_in, withholding
 from ..words import listed
 from .subjects import MOST_LISTED, Cohort, Subject
 

@@ -20,18 +20,16 @@ from ..errors import InputError
 from ..findings import IDENTITY, Finding, Severity, note, warning
 from ..phrases import say
 from ..progress import Progress, silent
+from ..protocols.comparison import norm_rules
 from ..result import Result, Review
 from ..result.masks import MaskRole
 from ..result.review import norms_name
 from ..study import Workspace
 from . import outputs, wording
-from .changes import find_changes
-from .checks import fitness, require_fitting
-from .deviations import Comparison, compare
+from .checks import Person, fitness, require_fitting
+from .deviations import Comparison, compare, find_changes
 from .file import Norms, read_norms
 from .outputs import Pictures
-from .person import Person
-from .readings import read_all
 
 _STAGE = "Comparing with the norms"
 
@@ -82,11 +80,12 @@ def against_norms(norms: Norms, review: Review, record: Record, age: Age, sha256
     require_fitting(norms, patient, record.settings[norms.protocol], age.used)
     assert review.warp
     fit, resected = fitness(norms, patient, age.used), _resected(review, own)
-    comparison = compare(norms, read_all(own, review.warp), age.used, fit, resected)
+    comparison = compare(norms, norm_rules(norms.protocol).read(own, review.warp), age.used, fit, resected)
     changes, reserved = find_changes(comparison), {each.code for each in patient.reservations}
     findings = (
         *fit.findings,
-        *_about(comparison, age, bool(resected.any()), patient.has_lesion),
+        *_about(comparison, age, bool(resected.any())),
+        *comparison.rules.findings(patient.summary, {each.measure for each in comparison.by_reading}),
         # Every viewer adds the doubts about the patient's identity, as they are by then.
         *(
             it
@@ -128,13 +127,13 @@ def _resected(review: Review, own: Result) -> Array:
     return np.any([np.zeros(len(points), bool), *(mask.sample(points) >= 0.5 for mask in masks)], axis=0)
 
 
-def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bool) -> list[Finding]:
+def _about(comparison: Comparison, age: Age, has_resection: bool) -> list[Finding]:
     findings = []
     for reading, why in comparison.not_compared.items():
         is_partly = any(each.measure == reading.measure for each in comparison.by_reading)
         problem = say(
             "{reading} is {which} compared, because {why}.",
-            reading=wording.spelled_out(reading),
+            reading=wording.spelled_out(comparison, reading),
             which="only partly" if is_partly else "not",
             why=why,
         )
@@ -156,9 +155,4 @@ def _about(comparison: Comparison, age: Age, has_resection: bool, has_lesion: bo
     if has_resection:
         problem = say("Removing tissue lowers the values beside it too, since each source also sees its neighbors.")
         findings.append(note("resection", problem, say("Places that lie in the resection are left out.")))
-    if has_lesion and any(each.measure == "gmim_debiased" for each in comparison.by_reading):
-        problem = say(
-            "The patient's connectivity is toward the brain away from the mask, and a control's toward all of it."
-        )
-        findings.append(note("other-targets", problem, say("With a large mask, that shifts it.")))
     return findings

@@ -20,16 +20,16 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from ..progress import Progress, silent
 from ..protocols import find_protocol
-from ..protocols.reservations import Kind, Reservation, reasons
+from ..protocols.comparison import norm_rules
+from ..protocols.comparison.norms import NormRules
+from ..protocols.comparison.visits import Needs
+from ..protocols.summary import Kind, Reservation, SeedSet, reasons
 from ..result import Result
 from ..stats.single_case import bonferroni_limit, fit_sample, left_out_extremes, sample_limit
 from ..version import VERSION
-from ..visits.checks import same_seeds
 from ..words import listed
+from .checks import Person
 from .file import Block, Controls, Norms, Range, fingerprint, require_replaceable, write_norms
-from .measures import MEASURES, Needs
-from .person import Person
-from .readings import read_all, without_withheld
 
 MIN_CONTROLS = 8
 # A line through fewer ages, or through ages so close together, costs more than it gives.
@@ -92,12 +92,11 @@ def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, w
 
 def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = silent) -> Built:
     """Of all its subjects."""
-    if cohort.protocol not in MEASURES:
-        raise InputError(f"The {cohort.protocol} protocol has no norms. They exist for {listed(MEASURES)}.")
+    rules = norm_rules(cohort.protocol)
     _require_enough(len(cohort), {}, cohort)
     column, read = cohort.column(*AGE), []
     for done, subject in enumerate(sorted(cohort.subjects, key=lambda each: each.id), start=1):
-        read.append(_read(subject, _age(subject, column)))
+        read.append(_read(subject, _age(subject, column), rules))
         progress(_STAGE, done / len(cohort))
     left_out = _unfit(read)
     fit = [each for each in read if each.id not in left_out]
@@ -110,7 +109,7 @@ def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = sile
     ages = None if why_not else np.array([each.age for each in used], float)
     controls = _described(used, "".join(cohort.groups), ages is not None)
     like_noise = len(controls.systems) <= 1 and len(controls.noise_models) == 1
-    blocks, extremes = _fitted(cohort.protocol, used, ages, like_noise)
+    blocks, extremes = _fitted(rules, used, ages, like_noise)
     settings = find_protocol(cohort.protocol).shared_settings(cohort.settings)
     norms = Norms(cohort.protocol, settings, VERSION, replace(controls, limit_z=sample_limit(extremes)), blocks)
     findings = [
@@ -146,7 +145,7 @@ def _age(subject: Subject, column: str | None) -> float | None:
     return plain_years(cell) if isinstance(cell, str) else float(cell) if 0 < cell <= OLDEST else None
 
 
-def _read(subject: Subject, age: float | None) -> _Control:
+def _read(subject: Subject, age: float | None, rules: NormRules) -> _Control:
     try:
         result = store.load(subject.results / RESULT_NAME, Result)
         warp = store.load(subject.case / ANATOMY_VIEW, AnatomyView).warp
@@ -154,9 +153,9 @@ def _read(subject: Subject, age: float | None) -> _Control:
         raise InputError(f"A file of {subject.case} is damaged ({error}). Run the protocol on it again.") from error
     person = Person.of(result, read_record(subject.case))
     values, withheld = {}, []
-    for key, reading in read_all(result, warp).items():
+    for key, reading in rules.read(result, warp).items():
         # Leaving out what is at chance would keep only the healthy people who stand out.
-        kept, its = without_withheld(reading, person.reservations, Kind.AMBIGUOUS)
+        kept, its = reading.without_withheld(person.reservations, Kind.AMBIGUOUS)
         values[key] = {place.code: value for place, value in zip(kept.places, kept.values.tolist(), strict=True)}
         withheld += its
     return _Control(subject.id, age, person, values, tuple(dict.fromkeys(withheld)))
@@ -164,17 +163,17 @@ def _read(subject: Subject, age: float | None) -> _Control:
 
 def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
     """By ID: why."""
-    bands = Counter(tuple(each.person.bands) for each in controls).most_common(1)[0][0]
-    seeds = [each.person.seeds for each in controls]
-    usual_seeds = max(seeds, key=lambda one: sum(same_seeds(one, other) for other in seeds))
+    bands = Counter(tuple(each.person.summary.bands) for each in controls).most_common(1)[0][0]
+    seeds = [each.person.summary.seed_set for each in controls]
+    usual_seeds = max(seeds, key=lambda one: sum(one.matches(other) for other in seeds))
     found: dict[str, str] = {}
     for each in controls:
         person = each.person
         if each.withheld and not any(math.isfinite(it) for its in each.values.values() for it in its.values()):
             found[each.id] = reasons(each.withheld)
-        elif tuple(person.bands) != bands:
+        elif tuple(person.summary.bands) != bands:
             found[each.id] = "it has other bands than the rest"
-        elif not same_seeds(usual_seeds, person.seeds):
+        elif not usual_seeds.matches(person.summary.seed_set):
             found[each.id] = "it has other seeds than the rest"
     return found
 
@@ -188,11 +187,8 @@ def _why_not_by_age(controls: Sequence[_Control]) -> str:
 
 def _described(controls: Sequence[_Control], group: str, age_adjusted: bool) -> Controls:
     people, ages = [each.person for each in controls], [each.age for each in controls if each.age is not None]
-    trials = [each.trials for each in people if each.trials]
-    seeds: dict[str, Any] = dict(people[0].seeds)
-    if "seed_mni" in seeds:
-        places = {name: [each.seeds["seed_mni"][name] for each in people] for name in seeds["seed_mni"]}
-        seeds["seed_mni"] = {name: np.mean(its, axis=0).round(1).tolist() for name, its in places.items()}
+    summaries = [each.summary for each in people]
+    trials = [each.n_trials for each in summaries if each.n_trials]
     return Controls(
         group=group,
         n=len(people),
@@ -200,19 +196,27 @@ def _described(controls: Sequence[_Control], group: str, age_adjusted: bool) -> 
         ages=(math.floor(min(ages)), math.ceil(max(ages))) if ages else None,
         age_adjusted=age_adjusted,
         systems=tuple(sorted({system for each in people for system in each.systems})),
-        noise_models=tuple(sorted({each.noise_model for each in people})),
-        anatomies=tuple(sorted({each.anatomy for each in people})),
-        seconds=_range(each.seconds for each in people),
+        noise_models=tuple(sorted({each.quality.noise_model for each in summaries})),
+        anatomies=tuple(sorted({each.anatomy for each in summaries})),
+        seconds=_range(each.seconds_for_norms for each in summaries),
         trials=_range(trials) if trials else None,
         bands={
-            band: (_range(it.bands[band][0] for it in people), _range(it.bands[band][1] for it in people))
-            for band in people[0].bands
+            band: (_range(it.bands[band][0] for it in summaries), _range(it.bands[band][1] for it in summaries))
+            for band in summaries[0].bands
         },
-        seeds=seeds,
+        seeds=_mean_seeds([each.seed_set for each in summaries]),
         recordings=tuple(sorted(fingerprint(sha256) for each in people for sha256 in each.recordings)),
         limit_z=0.0,
         screened=True,
     )
+
+
+def _mean_seeds(sets: Sequence[SeedSet]) -> dict[str, Any]:
+    """The controls' seeds as a norms file stores them, each at the mean of its places."""
+    stored = sets[0].model_dump(mode="json", include=set(SeedSet.model_fields), exclude_unset=True)
+    for name in sets[0].seed_mni:
+        stored["seed_mni"][name] = np.mean([each.seed_mni[name] for each in sets], axis=0).round(1).tolist()
+    return stored
 
 
 def _range(values: Iterable[float]) -> Range:
@@ -221,12 +225,12 @@ def _range(values: Iterable[float]) -> Range:
 
 
 def _fitted(
-    protocol: str, controls: Sequence[_Control], ages: Array | None, like_noise: bool
+    rules: NormRules, controls: Sequence[_Control], ages: Array | None, like_noise: bool
 ) -> tuple[tuple[Block, ...], Array]:
     """And each control's largest |z| against the others."""
     blocks, extremes = [], np.zeros(len(controls))
     for key in dict.fromkeys(key for each in controls for key in each.values):
-        measure, rows = MEASURES[protocol][key[0]], [each.values.get(key, {}) for each in controls]
+        measure, rows = rules.measures[key[0]], [each.values.get(key, {}) for each in controls]
         if like_noise or measure.needs is not Needs.LIKE_NOISE:
             places = tuple(dict.fromkeys(code for row in rows for code in row))
             values = measure.transform(np.array([[row.get(code, np.nan) for code in places] for row in rows]))
@@ -258,7 +262,7 @@ def _about_group(norms: Norms, controls: Sequence[_Control], extremes: Array) ->
         elif reservation.kind is Kind.CAUTION:
             problem = say("Kept, though {reason}: {who}.", reason=reservation.reason, who=who)
             findings.append(note("control-kept", problem))
-    if lesions := [each.id for each in controls if each.person.has_lesion]:
+    if lesions := [each.id for each in controls if each.person.summary.has_lesion]:
         problem = say("These controls have a lesion or an onset zone: {lesions}.", lesions=listed(lesions))
         findings.append(warning("ill-controls", problem, say("Check that the right group was chosen.")))
     for words, kinds in (("MEG systems", about.systems), ("noise models", about.noise_models)):

@@ -1,25 +1,51 @@
 """Whether norms fit a patient, and what else than the brain differs between the patient and the controls."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+from ..case.record import Record
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..phrases import Phrase, say
-from ..protocols import find_protocol
-from ..protocols.networks.measurement import EXCESS_DEFINITION
-from ..protocols.reservations import Kind, Reservation, reasons, withholding
+from ..protocols import compare_of, find_protocol
+from ..protocols.comparison import norm_rules
+from ..protocols.comparison.visits import LIKE_AMOUNT, LIKE_EDGES, Needs
+from ..protocols.summary import Kind, Reservation, SeedSet, Summary, read_summary, reasons, withholding
 from ..report.wording import band_words
+from ..result import Result
 from ..version import VERSION
-from ..visits.checks import LIKE_AMOUNT, LIKE_EDGES, same_seeds
 from ..words import listed
 from .file import Controls, Norms, Range, fingerprint
-from .measures import Needs
-from .person import Person
 
 _ANATOMIES = {"patient": "an MRI", "template": "a template brain", "freesurfer": "FreeSurfer's cortex"}
 _GROWN_UP = 18
 _ADULT_MARGIN_YEARS, _CHILD_MARGIN_YEARS = 10, 1  # beyond the controls' ages
+
+
+@dataclass(frozen=True)
+class Person:
+    """How a control or a patient was recorded, as far as that moves the numbers."""
+
+    summary: Summary
+    simulated: bool
+    recordings: tuple[str, ...]  # their checksums
+    systems: tuple[str, ...]
+    reservations: tuple[Reservation, ...]
+
+    @classmethod
+    def of(cls, result: Result, record: Record) -> Self:
+        summary, runs = read_summary(result.protocol, result.summary), record.inputs.meg
+        return cls(
+            summary,
+            simulated=record.simulated or summary.simulated,
+            recordings=tuple(run.sha256 for run in runs),
+            systems=tuple(sorted({run.acquisition.system for run in runs} - {""})),
+            # Norms are for one set of bands, which is checked by itself.
+            reservations=tuple(it for it in summary.reservations(result.findings) if it.code != "band-left-out"),
+        )
+
+
+# Whether norms fit a patient, and what else than the brain differs between the patient and the controls.
 
 
 @dataclass(frozen=True)
@@ -39,10 +65,11 @@ def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age
             f"The norms were made with other settings: {'; '.join(differing)}. Analyze the patient again with the "
             "norms' settings, or the controls with the patient's."
         )
-    if not same_seeds(controls.seeds, patient.seeds):
+    seeds = SeedSet.model_validate(controls.seeds)
+    if not seeds.matches(patient.summary.seed_set):
         raise InputError("The norms were made with other seeds. Analyze the patient with the controls' table of seeds.")
-    if norms.protocol == "networks":
-        _require_current_excess(controls, patient)
+    if message := norm_rules(norms.protocol).why_incomparable(patient.summary.seed_set, seeds):
+        raise InputError(message)
     if any(fingerprint(each) in controls.recordings for each in patient.recordings):
         raise InputError(
             "This recording is one of the controls', so it would be compared with itself and could hardly deviate. "
@@ -69,7 +96,7 @@ def _require_like_age(controls: Controls, age: float | None) -> None:
             )
         return
     if age is None:
-        use = "adjusted for age" if controls.age_adjusted else f"of people of {in_words(controls.ages)} years"
+        use = "adjusted for age" if controls.age_adjusted else f"of people of {range_in_words(controls.ages)} years"
         raise InputError(
             f"These norms are {use}, and the patient's age is not known. Give it in years, or enter it as a plain "
             "number in the case's history.",
@@ -78,41 +105,31 @@ def _require_like_age(controls: Controls, age: float | None) -> None:
     nearest = min(max(age, controls.ages[0]), controls.ages[1])
     if abs(age - nearest) > (_CHILD_MARGIN_YEARS if min(age, nearest) < _GROWN_UP else _ADULT_MARGIN_YEARS):
         raise InputError(
-            f"The patient is {age:g} years old, and the controls were {in_words(controls.ages)}. Age alone would "
+            f"The patient is {age:g} years old, and the controls were {range_in_words(controls.ages)}. Age alone would "
             "make deviations. Use norms whose controls include that age."
-        )
-
-
-def _require_current_excess(controls: Controls, patient: Person) -> None:
-    sides = {"the patient": patient.seeds, "the controls": controls.seeds}
-    if older := [who for who, seeds in sides.items() if seeds.get("excess_definition") != EXCESS_DEFINITION]:
-        anew = ", and build the norms anew" if "the controls" in older else ""
-        raise InputError(
-            f"An earlier release analyzed {listed(older)}, and overstated coupling beyond leakage for a delayed "
-            f"rhythm. Analyze {listed(older)} again{anew}."
         )
 
 
 def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
     controls, unmet = norms.controls, {}
     findings = _age(controls, age)
-    if patient.noise_model not in controls.noise_models:
+    if patient.summary.quality.noise_model not in controls.noise_models:
         problem = say(
             "Noise was modeled by {noise_model}, and for the controls by {noise_models}.",
-            noise_model=patient.noise_model,
+            noise_model=patient.summary.quality.noise_model,
             noise_models=listed(controls.noise_models),
         )
         findings.append(warning("other-noise-model", problem, say("That changes the sources' filters.")))
         unmet[Needs.LIKE_NOISE] = "the noise model differs"
 
-    amount, usual, unit = patient.seconds, controls.seconds, "s of clean data"
-    if patient.trials and controls.trials:
-        amount, usual, unit = patient.trials, controls.trials, "clean trials"
+    amount, usual, unit = patient.summary.seconds_for_norms, controls.seconds, "s of clean data"
+    if patient.summary.n_trials and controls.trials:
+        amount, usual, unit = patient.summary.n_trials, controls.trials, "clean trials"
     amounts = say(
         "The patient has {amount:.0f} {unit}, and the controls had {theirs}.",
         amount=amount,
         unit=unit,
-        theirs=in_words(usual),
+        theirs=range_in_words(usual),
     )
     if amount * LIKE_AMOUNT < usual[0]:
         findings.append(warning("other-amount", amounts, say("With less data every value scatters more.")))
@@ -122,17 +139,18 @@ def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
         findings.append(note("other-amount", amounts, action))
         unmet[Needs.LIKE_AMOUNT] = "the chance level is lower with more data than the controls had"
 
-    if lacking := sorted(set(controls.bands) ^ set(patient.bands)):
+    if lacking := sorted(set(controls.bands) ^ set(patient.summary.bands)):
         unmet[Needs.ALL_BANDS] = f"only the patient or the controls have {listed(map(band_words, lacking))}"
     if shifted := _shifted_bands(controls, patient):
-        remedy = " With fixed bands for both, all are compared." if "bands" in norms.settings else ""
+        is_individual = compare_of(norms.protocol).has_individual_bands
+        remedy = " With fixed bands for both, all are compared." if is_individual else ""
         problem = say("The edges of {shifted} lie beyond any control's.", shifted=listed(map(band_words, shifted)))
         action = say("That alone changes the values, so they are left out.{remedy}", remedy=remedy)
         findings.append(warning("other-bands", problem, action))
     return Fitness((*findings, *_others(norms, patient)), unmet, shifted, patient.reservations)
 
 
-def in_words(span: Range) -> str:
+def range_in_words(span: Range) -> str:
     return " to ".join(dict.fromkeys(f"{each:.0f}" for each in span))
 
 
@@ -151,7 +169,9 @@ def _age(controls: Controls, age: float | None) -> list[Finding]:
     if controls.ages[0] <= age <= controls.ages[1]:
         return []
     problem = say(
-        "The patient is {age:g} years old, and the controls were {theirs}.", age=age, theirs=in_words(controls.ages)
+        "The patient is {age:g} years old, and the controls were {theirs}.",
+        age=age,
+        theirs=range_in_words(controls.ages),
     )
     action = say("Their trend with age was extrapolated, and may not hold. ") if controls.age_adjusted else Phrase()
     if age < _GROWN_UP:
@@ -163,7 +183,7 @@ def _shifted_bands(controls: Controls, patient: Person) -> tuple[str, ...]:
     """Bands that follow each person's alpha peak are alike within the controls' range of edges."""
     return tuple(
         band
-        for band, edges in patient.bands.items()
+        for band, edges in patient.summary.bands.items()
         if band in controls.bands
         and any(
             max(low - edge, edge - high) > LIKE_EDGES * (edges[1] - edges[0])
@@ -178,11 +198,11 @@ def _others(norms: Norms, patient: Person) -> list[Finding]:
         whose = "The controls'" if patient.systems else "The patient's"
         problem = say("{whose} MEG system is not recorded.", whose=whose)
         findings.append(note("system-unknown", problem, say("It was taken to be the same.")))
-    if patient.anatomy not in controls.anatomies:
+    if patient.summary.anatomy not in controls.anatomies:
         theirs = listed([_ANATOMIES.get(each, each) for each in controls.anatomies])
         problem = say(
             "The patient's sources lie on {anatomy}, and the controls' lay on {theirs}.",
-            anatomy=_ANATOMIES[patient.anatomy],
+            anatomy=_ANATOMIES[patient.summary.anatomy],
             theirs=theirs,
         )
         findings.append(warning("other-anatomy", problem, say("That shifts and blurs regional values.")))

@@ -6,38 +6,19 @@ Every later release must read it. So a new field needs a default, and a higher F
 import hashlib
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
-from scipy import special
 
 from .. import store
-from ..arrays import Array
 from ..errors import InputError, writing_to
+from ..protocols.comparison.norms import Transform
+from ..protocols.summary import SeedSet
 from ..stats.single_case import Sample
 
 FORMAT, FORMAT_VERSION = "megconn norms", 2
 Range = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Transform:
-    """A function of (value - center) / scale that makes a measure about normal."""
-
-    kind: Literal["none", "log", "logit", "asinh"] = "none"
-    center: float = 0.0
-    scale: float = 1.0
-
-    def __call__(self, values: Array) -> Array:
-        function: Any = {"none": np.asarray, "log": np.log, "logit": special.logit, "asinh": np.arcsinh}[self.kind]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            found = function((values - self.center) / self.scale)
-        return np.where(np.isfinite(found), found, np.nan)
-
-    def undone(self, values: Array) -> Array:
-        function: Any = {"none": np.asarray, "log": np.exp, "logit": special.expit, "asinh": np.sinh}[self.kind]
-        return np.asarray(function(values) * self.scale + self.center)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +47,7 @@ class Controls:
     seconds: Range
     trials: Range | None
     bands: dict[str, tuple[Range, Range]]  # of the lower edges, and of the upper
-    seeds: dict[str, Any]  # the keys "seeds", "seed_networks", "seed_mni" and "excess_definition" of summary.json
+    seeds: dict[str, Any]  # a `SeedSet`; empty for a protocol without seeds
     recordings: tuple[str, ...]  # their fingerprints, sorted
     limit_z: float  # that the controls themselves set, each against the others
     screened: bool = False  # what a control's own result withholds was left out; not so in format 1
@@ -132,6 +113,7 @@ def _heading(path: Path) -> dict[str, Any]:
 
 def _validate(norms: Norms) -> None:
     controls, transforms = norms.controls, TypeAdapter(Transform)
+    SeedSet.model_validate(controls.seeds)
     is_sound = TypeAdapter(Controls).validate_python(asdict(controls)) == controls
     is_sound &= isinstance(norms.protocol, str) and bool(np.isfinite(controls.limit_z))
     is_sound &= controls.ages is not None or not controls.age_adjusted

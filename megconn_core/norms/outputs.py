@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..findings import Finding, Severity
+from ..protocols.comparison.norms import Place, Reading
+from ..protocols.comparison.visits import Needs
 from ..report.places import middle_of
 from ..result import Bar, Column, Gauge, Map, MappedFinding, Matrix, Outline, Ranking, Result, Scale, Table, band_label
 from ..result.markers import as_point
 from ..result.parts import worst
-from ..visits.pictures import within_sentence
-from ..words import listed
-from .changes import Change, Part
-from .deviations import Comparison, Deviation
-from .measures import DERIVED, POWER, SLOWING, Needs, Place
-from .person import Person
-from .readings import Reading
+from ..words import listed, lowered
+from .checks import Person
+from .deviations import DERIVED, POWER, SLOWING, Change, Comparison, Deviation, Part
 from .wording import MOST_TOLD, has_ratio, in_brief, number
 
 # The limit lies at two thirds of the color bar, where an export cuts a map unless it is told otherwise.
@@ -60,7 +58,9 @@ class Pictures:
         for name, change in self._outlined().items():
             for part in change.parts:
                 if (shown := map_name(part.reading)) in self._regions:
-                    found.append(MappedFinding(shown, in_brief(part), 1 if part.tests[0].z > 0 else -1, name))
+                    found.append(
+                        MappedFinding(shown, in_brief(self._comparison, part), 1 if part.tests[0].z > 0 else -1, name)
+                    )
         return tuple(found)
 
     @property
@@ -74,7 +74,7 @@ class Pictures:
         for name, change in self._outlined().items():
             places = _places(change.parts)
             if len(self._changes) > 1:
-                label = in_brief(change.parts[0])
+                label = in_brief(self._comparison, change.parts[0])
             else:
                 label = "Deviating regions" if places[0].kind != "global" else listed(it.name for it in places)
             chosen = np.zeros(len(self._grid), bool)
@@ -130,7 +130,7 @@ class Pictures:
                 for each in sorted(tests, key=lambda each: -abs(each.z))[:_MOST_BARS]
             )
             caption = "↑ is higher than in the controls, and ↓ lower. Some region comes first in every person."
-            words = f"Deviations of {within_sentence(reading.label)}", reading.band, "size of z", caption
+            words = f"Deviations of {lowered(reading.label)}", reading.band, "size of z", caption
             marks = "" if is_derived else "Limit", "Stated"
             made[name] = Ranking(*words, bars, *marks, name in self.key_maps and bool(stated))
         return made
@@ -186,7 +186,7 @@ def _measure(reading: Reading) -> str:
 
 
 def _label(reading: Reading) -> str:
-    return f"Against norms: {within_sentence(reading.label)}"
+    return f"Against norms: {lowered(reading.label)}"
 
 
 def _limits(comparison: Comparison) -> tuple[float, float]:
@@ -238,7 +238,7 @@ def summarize(
         "protocol": name,
         "compared": comparison.norms.protocol,
         "simulated": patient.simulated,
-        "bands": patient.bands,
+        "bands": {band: list(edges) for band, edges in patient.summary.bands.items()},
         "age": comparison.age,
         "age_adjusted": controls.age_adjusted,
         "n_controls": controls.n,

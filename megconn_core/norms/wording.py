@@ -4,31 +4,22 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..findings import Finding, Severity
+from ..protocols.comparison.norms import Reading
+from ..protocols.comparison.visits import Needs
+from ..protocols.spectrum import CANNOT_TELL
 from ..protocols.wording import ratio_in_words
 from ..report.wording import band_words, capitalized, one_line, with_minus
 from ..result import Gauge, Grade, Methods, Result
 from ..result.parts import worst
 from ..stats.attribution import CERTAINTY
 from ..stats.single_case import bonferroni_limit, distance_at
-from ..visits.measures import SPELLED_OUT
-from ..visits.pictures import within_sentence
-from ..visits.spectrum import CANNOT_TELL
-from ..words import count_of, listed
-from .changes import Change, Part
-from .checks import in_words
-from .deviations import Comparison, Deviation
+from ..words import count_of, listed, lowered
+from .checks import range_in_words
+from .deviations import POWER, SLOWING, Change, Comparison, Deviation, Part
 from .file import Norms
-from .measures import POWER, SLOWING, Needs
-from .readings import Reading
 
 FEW_CONTROLS = 20  # with fewer, the limit leans on the normal distribution
 MOST_TOLD = 3  # of the changes, each in a sentence of its own
-_LATERALITY = "itpc_laterality"
-_IN_BRIEF = {"nai": "activity", "gmim": "connectivity", "gmim_debiased": "connectivity"}
-_PLACES = {
-    "stroke": "the Desikan-Killiany regions and the hemispheres",
-    "networks": "the seeds, their pairs, and the means within and between networks, at rest",
-}
 _TRANSFORMS = {"log": "logarithm", "logit": "logit", "asinh": "inverse hyperbolic sine"}
 
 
@@ -37,9 +28,9 @@ def number(comparison: Comparison, test: Deviation, value: float) -> str:
     return with_minus(format(value, ".0f" if form.endswith("g") and abs(value) >= 999 else form))
 
 
-def who(norms: Norms) -> str:
+def controls_in_words(norms: Norms) -> str:
     controls = norms.controls
-    aged = f" aged {in_words(controls.ages)}" if controls.ages else ""
+    aged = f" aged {range_in_words(controls.ages)}" if controls.ages else ""
     return f"{controls.n} {'simulated ' if controls.simulated else ''}controls{aged}"
 
 
@@ -47,12 +38,12 @@ def description(norms: Norms) -> dict[str, str]:
     """What a norms file says of itself, by label."""
     controls = norms.controls
     rows = {
-        "Controls": who(norms) + (f" (group “{controls.group}”)" if controls.group else ""),
+        "Controls": controls_in_words(norms) + (f" (group “{controls.group}”)" if controls.group else ""),
         "Adjusted for age": "yes" if controls.age_adjusted else "no",
         "Controls' MEG system": listed(controls.systems) or "not recorded",
         "Controls' noise model": listed(controls.noise_models),
-        "Controls' clean data": f"{in_words(controls.seconds)} s"
-        + (f", {in_words(controls.trials)} trials" if controls.trials else ""),
+        "Controls' clean data": f"{range_in_words(controls.seconds)} s"
+        + (f", {range_in_words(controls.trials)} trials" if controls.trials else ""),
         "Norms built by": f"megconn {norms.made_by}",
     }
     return {label: one_line(text) for label, text in rows.items()}
@@ -61,7 +52,7 @@ def description(norms: Norms) -> dict[str, str]:
 def statements(comparison: Comparison, changes: Sequence[Change]) -> tuple[str, ...]:
     lines = [_sentence(comparison, each) for each in changes[:MOST_TOLD]]
     if others := [part for change in changes[MOST_TOLD:] for part in change.parts]:
-        said = (f"{within_sentence(_what(each.reading))} ({_direction(each)})" for each in others)
+        said = (f"{lowered(_what(comparison, each.reading))} ({_direction(comparison, each)})" for each in others)
         lines.append(f"These deviate too: {listed(dict.fromkeys(said))}.")
     norms = comparison.norms
     if not changes:
@@ -72,19 +63,19 @@ def statements(comparison: Comparison, changes: Sequence[Change]) -> tuple[str, 
         )
     by_age = f"adjusted to {comparison.age:g} years" if norms.controls.age_adjusted else "not adjusted for age"
     closing = " A deviation is no diagnosis: drowsiness, medication and artifacts make one too." if changes else ""
-    return *lines, f"{len(comparison.tests):,} values were compared with {who(norms)}, {by_age}.{closing}"
+    return *lines, f"{len(comparison.tests):,} values were compared with {controls_in_words(norms)}, {by_age}.{closing}"
 
 
-def spelled_out(reading: Reading) -> str:
+def spelled_out(comparison: Comparison, reading: Reading) -> str:
     """A measure's name where it may stand first."""
-    return SPELLED_OUT.get(reading.measure, reading.label)
+    return comparison.measure(reading).full_name or reading.label
 
 
-def in_brief(part: Part) -> str:
+def in_brief(comparison: Comparison, part: Part) -> str:
     reading = part.reading
     if reading.measure == SLOWING:
         return f"Spectrum {part.direction} than the controls'"
-    name = within_sentence(_IN_BRIEF.get(reading.measure, reading.label))
+    name = lowered(comparison.measure(reading).brief_name or reading.label)
     return f"{capitalized(f'{band_words(reading.band)} {name}'.strip())} {part.direction} than the controls'"
 
 
@@ -93,15 +84,16 @@ def has_ratio(comparison: Comparison, test: Deviation) -> bool:
     return comparison.measure(test.reading).transform.kind in ("log", "logit")
 
 
-def _what(reading: Reading) -> str:
+def _what(comparison: Comparison, reading: Reading) -> str:
     if reading.measure == SLOWING:
         return "The spectrum"
-    return f"{spelled_out(reading)} in {band_words(reading.band)}" if reading.band else spelled_out(reading)
+    name = spelled_out(comparison, reading)
+    return f"{name} in {band_words(reading.band)}" if reading.band else name
 
 
-def _direction(part: Part) -> str:
+def _direction(comparison: Comparison, part: Part) -> str:
     """Laterality is left less right."""
-    if part.reading.measure != _LATERALITY:
+    if not comparison.measure(part.reading).laterality_of:
         return part.direction
     return f"weaker on the {'right' if part.direction == 'higher' else 'left'}"
 
@@ -112,13 +104,14 @@ def _sentence(comparison: Comparison, change: Change) -> str:
     if first.reading.measure == SLOWING:
         size = f"Against the fast bands, the slow ones are {ratio_in_words(*top.ratio)}."
         return f"The spectrum is {first.direction} than the controls' in {where}. {size} {CANNOT_TELL}"
-    if first.reading.measure == _LATERALITY:
+    if quantity := comparison.measure(first.reading).laterality_of:
         return (
-            f"Against the other side, phase locking is {_direction(first)} than in the controls, in {where}. "
+            f"Against the other side, {quantity} is {_direction(comparison, first)} than in the controls, in {where}. "
             f"Left less right, over their sum, is {_size(comparison, top)}."
         )
     if len(change.parts) == 1:
-        said = f"{_what(first.reading)} is {first.direction} than the controls' in {where}: {_size(comparison, top)}."
+        what = _what(comparison, first.reading)
+        said = f"{what} is {first.direction} than the controls' in {where}: {_size(comparison, top)}."
     else:
         order = list(comparison.norms.controls.bands)
         by_direction: dict[str, list[str]] = {}
@@ -129,7 +122,8 @@ def _sentence(comparison: Comparison, change: Change) -> str:
             there = next(each for each in part.everywhere if each.place.code == top.place.code)
             sizes.append(f"{band} is {_size(comparison, there)}")
         moved = ", and ".join(f"in {listed(bands)} is {direction}" for direction, bands in by_direction.items())
-        said = f"{spelled_out(first.reading)} {moved} than the controls' in {where}. There, {listed(sizes)}."
+        name = spelled_out(comparison, first.reading)
+        said = f"{name} {moved} than the controls' in {where}. There, {listed(sizes)}."
     if change.is_unresolved:
         return f"{said} {CANNOT_TELL}"
     if first.reading.measure == POWER:
@@ -157,8 +151,8 @@ def _where(tests: list[Deviation]) -> tuple[Deviation, str]:
         places.append(f"{count_of(len(pairs), 'pair')} of seeds")
     wide = [it for it in tests if it.place.kind == "global" or (it.place.kind == "lobe" and not regions)]
     names = ("Whole brain's mean" if it.place.code == "global" else it.place.name for it in wide if it is not top)
-    places += [f"the {within_sentence(name)}" for name in names][:3]
-    largest = f"the {within_sentence(top.place.name)}"
+    places += [f"the {lowered(name)}" for name in names][:3]
+    largest = f"the {lowered(top.place.name)}"
     return top, f"{listed(places)}, most clearly in {largest}" if places else largest
 
 
@@ -176,7 +170,7 @@ def gauges(comparison: Comparison, own: Result, differences: tuple[Finding, ...]
 
 def methods(comparison: Comparison, own: Result, sha256: str) -> Methods:
     norms, n_tests = comparison.norms, len(comparison.tests)
-    labels = {each.measure: within_sentence(each.label) for each in comparison.by_reading}
+    labels = {each.measure: lowered(each.label) for each in comparison.by_reading}
     kinds = {labels[it.measure]: it.transform.kind for it in norms.blocks if it.measure in labels}
     values = [f"{label} (as its {_TRANSFORMS[kind]})" if kind != "none" else label for label, kind in kinds.items()]
     test = (
@@ -185,10 +179,10 @@ def methods(comparison: Comparison, own: Result, sha256: str) -> Methods:
         else "Crawford and Howell's t"
     )
     steps = {
-        "Norms": f"They are of {who(norms)}, analyzed with the {norms.protocol} protocol and the patient's settings. "
-        f"Their file has the SHA-256 {sha256}.",
+        "Norms": f"They are of {controls_in_words(norms)}, analyzed with the {norms.protocol} protocol and the "
+        f"patient's settings. Their file has the SHA-256 {sha256}.",
         "Values": f"Compared were {listed(values)}, as means of "
-        f"{_PLACES.get(norms.protocol, 'the AAL regions, the lobes and the whole brain')}. A place is left out if "
+        f"{comparison.rules.places_in_words}. A place is left out if "
         "over a quarter of it lies in a mask with the role resection.",
         "Test": f"Each value was tested by {test}, which allows for the group's size. z is the normal deviate with "
         "the same two-sided p.",

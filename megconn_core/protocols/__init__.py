@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
@@ -14,6 +15,9 @@ from ..result import Preview, Result, SeedModel
 from ..study import AnalysisSettings, Study
 from . import dementia, epilepsy, networks, stroke, tumor
 
+if TYPE_CHECKING:
+    from .comparison import Compare
+
 
 @dataclass(frozen=True)
 class Protocol:
@@ -22,9 +26,11 @@ class Protocol:
     purpose: str
     settings: type[AnalysisSettings]
     run: Callable[[Study, Any], Result]
-    # From a result, its probe, the warp and the settings, to a function that gives a mask's numbers.
+    # Made from a result, its seed model, the warp and the settings. It then gives the numbers for any other mask.
     preview: Callable[[Result, SeedModel, Warp, Any], Callable[[Volume], Preview]] | None = None
     reads: tuple[ExtraInputs, ...] = ()  # a change of these makes its result stale
+    needs_sound: bool = False  # of a BIDS subject, it takes the runs with a sound stimulus rather than those at rest
+    compare: str = ""  # the module that holds its `COMPARE`; it is imported when a stored result is first compared
 
     def parse_settings(self, values: Mapping[str, Any]) -> AnalysisSettings:
         """From Python values, or from text as it is typed after --set."""
@@ -49,15 +55,53 @@ class Protocol:
 
 
 PROTOCOLS = {
-    "tumor": Protocol("tumor", "Tumor", tumor.PURPOSE, tumor.TumorSettings, tumor.run, tumor.TumorPreview),
-    "epilepsy": Protocol(
-        "epilepsy", "Epilepsy", epilepsy.PURPOSE, epilepsy.EpilepsySettings, epilepsy.run, reads=(ExtraInputs.EVIDENCE,)
-    ),
-    "stroke": Protocol("stroke", "Stroke", stroke.PURPOSE, stroke.StrokeSettings, stroke.run),
-    "dementia": Protocol("dementia", "Dementia", dementia.PURPOSE, dementia.DementiaSettings, dementia.run),
-    "networks": Protocol(
-        "networks", "Networks", networks.PURPOSE, networks.NetworkSettings, networks.run, reads=(ExtraInputs.NETWORKS,)
-    ),
+    each.name: each
+    for each in (
+        Protocol(
+            "tumor",
+            "Tumor",
+            tumor.PURPOSE,
+            tumor.TumorSettings,
+            tumor.run,
+            tumor.TumorPreview,
+            compare=".tumor.compare",
+        ),
+        Protocol(
+            "epilepsy",
+            "Epilepsy",
+            epilepsy.PURPOSE,
+            epilepsy.EpilepsySettings,
+            epilepsy.run,
+            reads=(ExtraInputs.EVIDENCE,),
+            compare=".epilepsy.compare",
+        ),
+        Protocol(
+            "stroke",
+            "Stroke",
+            stroke.PURPOSE,
+            stroke.StrokeSettings,
+            stroke.run,
+            needs_sound=True,
+            compare=".stroke.compare",
+        ),
+        Protocol(
+            "dementia",
+            "Dementia",
+            dementia.PURPOSE,
+            dementia.DementiaSettings,
+            dementia.run,
+            compare=".dementia.compare",
+        ),
+        Protocol(
+            "networks",
+            "Networks",
+            networks.PURPOSE,
+            networks.NetworkSettings,
+            networks.run,
+            reads=(ExtraInputs.NETWORKS,),
+            compare=".networks.compare",
+        ),
+    )
 }
 
 
@@ -65,3 +109,11 @@ def find_protocol(name: str) -> Protocol:
     if name not in PROTOCOLS:
         raise InputError(f"This version of megconn has no protocol {name!r}. It runs: {', '.join(PROTOCOLS)}.")
     return PROTOCOLS[name]
+
+
+def compare_of(protocol: str) -> "Compare":
+    """How the protocol's results are compared. One that does not say gets a `Compare` without visits or norms."""
+    from .comparison import Compare
+
+    module = PROTOCOLS[protocol].compare if protocol in PROTOCOLS else ""
+    return import_module(module, __name__).COMPARE if module else Compare()

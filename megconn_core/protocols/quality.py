@@ -1,4 +1,4 @@
-"""What every protocol reports about its data: its gauges, the common keys of summary.json, and the same in words."""
+"""What every protocol reports about its data: its gauges, its usable bands, and the common keys of summary.json."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,15 +17,22 @@ from ..phrases import own_words, say
 from ..result import Gauge, Grade
 from ..result.parts import worst
 from ..sources import Band, Placement, head_placement
-from ..study import AnalysisSettings, Study, Whitened
-from ..study.preparation import span_of
-from ..study.treated_run import MIN_SECONDS
+from ..study import AnalysisSettings, Run, Study, Whitened
+from ..study.preparation import range_in_words
+from ..study.sensor_run import MIN_SECONDS
 from ..words import count_of
+from .wording import band_name
 
 MIN_INTERPRETABLE_S = 120.0
 UNPLACED = "the landmarks have not been placed on the MRI"
 _AMPLE_S = 270.0  # five minutes, less what artifacts usually cost
 _DOUBTFUL_OFFSET_MM, _DOUBTFUL_ROLL_DEG = 8.0, 8.0
+
+_MIN_WIDTH_HZ = 1.0
+_MOST_CUT = 0.15  # of a band's width, by the recording's high-pass
+
+
+# What every protocol reports about its data: its gauges, the common keys of summary.json, and the same in words.
 
 
 # The data's quality at a glance. docs/quality.md has these limits and their reasons.
@@ -250,7 +257,7 @@ def _implant_gauge(study: Study, settings: AnalysisSettings) -> list[Gauge]:
         return []
     spoiled_hz = np.concatenate([run.spoiled_hz(settings) for run in study.runs])
     value, grade = (
-        (f"spoils {span_of(spoiled_hz)}", Grade.DOUBTFUL) if len(spoiled_hz) else ("spoils no band", Grade.GOOD)
+        (f"spoils {range_in_words(spoiled_hz)}", Grade.DOUBTFUL) if len(spoiled_hz) else ("spoils no band", Grade.GOOD)
     )
     return [
         Gauge("implant", "Magnetic implant", value, grade, "good if under 25% of the power is left at any frequency")
@@ -304,3 +311,38 @@ def _placement_findings(study: Study, placements: list[Placement], consequence: 
 
 def _sided(value: float, unit: str) -> str:
     return f"{abs(value):.0f}{unit}" + (f" to the {'right' if value > 0 else 'left'}" if abs(value) > 0.5 else "")
+
+
+# Which of a protocol's bands a recording can give.
+
+
+def usable_bands(
+    bands: dict[str, Band], high_hz: float, runs: Sequence[Run], settings: AnalysisSettings
+) -> tuple[dict[str, Band], list[Finding]]:
+    """`high_hz` is the highest frequency that the runs hold."""
+    low_hz = max((run.recording.raw.info["highpass"] or 0 for run in runs), default=0)
+    kept, findings = {}, []
+    for name, (low, high) in bands.items():
+        if high - low < _MIN_WIDTH_HZ:
+            why = say("is under 1 Hz wide")
+        elif high > high_hz:
+            why = say("reaches above {high_hz:g} Hz, where the recording's content ends", high_hz=high_hz)
+        elif low_hz - low > _MOST_CUT * (high - low):
+            why = say("reaches under {low_hz:g} Hz, where the recording's high-pass filter cuts it off", low_hz=low_hz)
+        elif is_spoiled((low, high), runs, settings):
+            why = say("is spoiled by an implant's field")
+        else:
+            kept[name] = (low, high)
+            continue
+        described = own_words(f"The {band_name(name)} band ({low:g}–{high:g} Hz)")
+        findings.append(
+            warning("band-left-out", say("{band} {why}.", band=described, why=why), say("It was left out."))
+        )
+    if not kept:
+        remedy = "Give the runs unfiltered, with noise handling and cleaning on, or use other runs."
+        raise InputError(f"No band is left to analyze. {' '.join(str(each.problem) for each in findings)} {remedy}")
+    return kept, findings
+
+
+def is_spoiled(band: Band, runs: Sequence[Run], settings: AnalysisSettings) -> bool:
+    return any(band[0] < hz < band[1] for run in runs for hz in run.spoiled_hz(settings))

@@ -141,7 +141,7 @@ def is_coupled(runs: Sequence[RunSpectra], band: int) -> bool:
     return bool(np.mean(totals >= totals[0]) <= max(_CHANCE_P, 2 / len(signs)))
 
 
-def make_probe(
+def seed_model(
     grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]
 ) -> SeedModel:
     """With no runs and bands, the probe gives spectra only, which is what finding the bands takes."""

@@ -14,6 +14,13 @@ from ..words import listed, shown
 
 BESIDE_NORMS = "The comparison with norms is a result of its own, and neither is a diagnosis."
 
+# The measures that several protocols share, as a sentence names them for the first time.
+SPELLED_OUT = {
+    "nai": "Activity (neural activity index, NAI)",
+    "relative_nai": "The share of activity (relative neural activity index, NAI)",
+    "gmim": "Connectivity (global multivariate interaction measure, GMIM)",
+    "gmim_debiased": "Connectivity above chance (global multivariate interaction measure, GMIM)",
+}
 _KINDS = {Artifact.HEART: "heart", Artifact.EYE: "eye", Artifact.MUSCLE: "muscle", Artifact.METAL: "dental-work"}
 
 

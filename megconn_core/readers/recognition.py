@@ -23,7 +23,7 @@ from .images.loading import LARGEST_LESION_ML, load_image
 from .images.orientation import SIDE_UNKNOWN, TWO_ORIENTATIONS
 from .inspection import describe_image, inspect_file
 from .masks.labels import roles_named
-from .meg.event_files import listed_events
+from .meg.events import listed_events
 from .meg.recording import read_meg
 from .meg.side_files import SIDE_FILE, side_kind
 from .networks import matrices_in, read_seeds

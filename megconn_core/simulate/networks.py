@@ -17,7 +17,7 @@ from scipy import fft
 from ..arrays import Array
 from ..case.inputs.new_inputs import NewInputs
 from ..progress import Progress
-from ..protocols.networks.seeds import DEFAULT_SEEDS
+from ..protocols.networks.settings import DEFAULT_SEEDS
 from ..result.nifti import to_nifti
 from .activity import Activity
 from .head import SimulatedHead, simulate_head

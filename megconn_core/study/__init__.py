@@ -1,10 +1,9 @@
 """One patient's inputs, and the steps of an analysis as cached calls."""
 
 from .anatomy import PatientAnatomy
-from .inputs import Evidence
 from .run import Beamformed, Run, Whitened
 from .settings import AnalysisSettings, BeamformerSettings
-from .study import Study
+from .study import Evidence, Study
 from .workspace import Workspace
 
 __all__ = [

@@ -20,7 +20,7 @@ _DOUBTFUL_SHARE = 0.3
 _FAULTS = ("flat", "jumps")
 
 
-def outside(start_s: float, stop_s: float, duration_s: float) -> list[Segment]:
+def outside_range(start_s: float, stop_s: float, duration_s: float) -> list[Segment]:
     """What a time range leaves out of a run. A stop of 0 is the run's end."""
     ends = Segment(0.0, min(start_s, duration_s), OUTSIDE), Segment(stop_s or duration_s, duration_s, OUTSIDE)
     return [each for each in ends if each.start_s < each.stop_s]
@@ -101,7 +101,9 @@ def movement_findings(
     return [note("head-movement", problem, say("No time was left out for that."))]
 
 
-def in_words(handlings: Sequence[str], movements: Sequence[Movement | None], settings: AnalysisSettings) -> str:
+def preparation_in_words(
+    handlings: Sequence[str], movements: Sequence[Movement | None], settings: AnalysisSettings
+) -> str:
     """For a protocol's methods text. `handlings` are what was done to each run."""
     by_words: dict[str, list[str]] = {}
     for number, words in enumerate(handlings, start=1):
@@ -131,7 +133,7 @@ def implant_findings(name: str, implants: Implants, is_removed: bool, spoiled_hz
     )
     if len(spoiled_hz):
         left = say("Not all of it could be removed") if is_removed else say("The settings keep it in the data")
-        action = left + say(", and it spoils {span}. Nothing is stated there.", span=span_of(spoiled_hz))
+        action = left + say(", and it spoils {span}. Nothing is stated there.", span=range_in_words(spoiled_hz))
         return [warning("implant-left", problem, action)]
     if not is_removed:
         return [
@@ -144,6 +146,6 @@ def implant_findings(name: str, implants: Implants, is_removed: bool, spoiled_hz
     return [warning("implant", problem, action)]
 
 
-def span_of(frequencies_hz: Array) -> Phrase:
+def range_in_words(frequencies_hz: Array) -> Phrase:
     low, high = round(frequencies_hz.min()), round(frequencies_hz.max())
     return say("{low}–{high} Hz", low=low, high=high) if low < high else say("{hz} Hz", hz=low)

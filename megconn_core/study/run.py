@@ -21,9 +21,8 @@ from ..store import key_of
 from . import preparation
 from .anatomy import PatientAnatomy
 from .noise import EmptyRoom
-from .sensor_run import SensorRun
+from .sensor_run import MIN_EPOCHS, SensorRun
 from .settings import AnalysisSettings, BeamformerSettings
-from .treated_run import MIN_EPOCHS
 from .workspace import Workspace
 
 

@@ -1,23 +1,224 @@
-"""One run's cleaning, which needs no anatomy."""
+"""One run at its sensors: the system's noise handling, implants, head movement and cleaning. It needs no anatomy."""
 
 from dataclasses import replace
+from functools import cached_property
 
-from .. import cleaning
+import numpy as np
+
+from .. import cleaning, interference, store
+from ..arrays import Array
 from ..choices import RunChoices, State
 from ..cleaning.line import survey
+from ..cleaning.marks import marked_channels
 from ..cleaning.run import sensor_spectra
 from ..findings import Finding, note
+from ..interference import Movement, Tracking, Treated
 from ..phrases import say
 from ..readers import Recording
+from ..readers.meg.sensors import Sensors
 from ..result import Spectrum
 from ..sources import Band
+from ..sources.spectra import EPOCH_S
 from ..store import key_of
 from . import preparation
 from .noise import EmptyRoom
 from .preparation import implant_findings
 from .settings import AnalysisSettings
-from .treated_run import MIN_SECONDS, TreatedRun
 from .workspace import Workspace
+
+MIN_EPOCHS = 5
+MIN_SECONDS = MIN_EPOCHS * EPOCH_S
+
+
+# One run before its cleaning: the system's noise handling, implants and head movement.
+
+
+class TreatedRun:
+    def __init__(self, recording: Recording, checksum: str, choices: RunChoices, workspace: Workspace) -> None:
+        self.recording, self.checksum, self.choices, self._workspace = recording, checksum, choices, workspace
+        self._recorded = interference.as_recorded(recording)
+        self._treated: dict[str, Treated] = {}
+        self.sensors: Sensors = self._recorded.sensors  # as recorded; `treated` has those that model the data
+
+    @property
+    def duration_s(self) -> float:
+        return self.recording.raw.n_times / self.recording.raw.info["sfreq"]
+
+    @property
+    def movement(self) -> Movement | None:
+        """None if the recording does not follow the head."""
+        return self._tracking.movement
+
+    @cached_property
+    def _tracking(self) -> Tracking:
+        given = self.recording.head_positions
+        key = key_of(self.checksum, self.recording.name, given and store.file_digest(given))
+        return self._workspace.step(
+            "cleaning", "movement", key, Tracking, lambda: interference.track_head(self.recording)
+        )
+
+    def treated(self, settings: AnalysisSettings) -> Treated:
+        """After the system's own noise handling and the removal of implants, which come before all other cleaning."""
+        plan, workspace = self._plan(settings), self._workspace
+        key = key_of(plan.method, plan.words, self._before_sss_key(settings))
+        if key not in self._treated:
+            treated = base = self._without_implants(settings)
+            if plan.is_sss:
+                bad, checksum = list(self._before_sss(settings).bad_channels), self.checksum + base.key
+                with workspace.timing("cleaning"):
+                    treated = interference.treat(
+                        base.recording, checksum, plan, bad, workspace.cache, workspace.progress
+                    )
+                treated = replace(treated, key=base.key + treated.key)
+            self._treated[key] = treated
+        return self._treated[key]
+
+    def handling(self, settings: AnalysisSettings) -> str:
+        """That in words, as a clause."""
+        words = self.treated(settings).plan.words
+        if not self._removes_implants(settings):
+            return words
+        return (
+            f"{words}; the field of a magnetic implant was removed by temporal projection, in 30 s windows, and noise "
+            "stands in for the little of the brain's signal that went with it"
+        )
+
+    def movement_after(self, settings: AnalysisSettings) -> Movement | None:
+        """As the treated data have it."""
+        movement = self._plan(settings).movement
+        return replace(movement, compensated=True, compensated_here=True) if movement else self.movement
+
+    def inspection(self, settings: AnalysisSettings) -> interference.Inspection:
+        """Raises InputError for a run that is not of one head in one place."""
+
+        def compute() -> interference.Inspection:
+            return interference.inspect_fields(self._inspected(settings), self.movement is not None)
+
+        key = key_of(self._inspection_key(settings), self.movement is None)
+        return self._workspace.step("cleaning", "inspection", key, interference.Inspection, compute)
+
+    def spoiled_hz(self, settings: AnalysisSettings) -> Array:
+        """The frequencies at which an implant's field is left."""
+        if not (implants := self.inspection(settings).implants):
+            return np.zeros(0)
+
+        def compute() -> Array:
+            inspected = self._inspected(settings)
+            surplus, left = inspected.surplus(), self._examined_band(self._without_implants(settings))
+            assert surplus is not None
+            return interference.spoiled_frequencies(surplus.again(left, inspected.clean), implants)
+
+        return self._workspace.step("cleaning", "spoiled", self._before_sss_key(settings), Array, compute)
+
+    def _plan(self, settings: AnalysisSettings) -> interference.Plan:
+        return interference.make_plan(self.recording, settings.noise_handling, self.movement, settings.max_movement_mm)
+
+    def _with_references(self, settings: AnalysisSettings) -> Treated:
+        """All noise handling but SSS, which would discard the patterns by which an implant is told from the brain."""
+        if (plan := self._plan(settings)).is_sss:
+            return self._recorded
+        if (key := key_of(plan.method, plan.words)) not in self._treated:
+            with (workspace := self._workspace).timing("cleaning"):
+                self._treated[key] = interference.treat(self.recording, self.checksum, plan, [], workspace.cache)
+        return self._treated[key]
+
+    def _inspected(self, settings: AnalysisSettings) -> interference.Inspected:
+        treated = self._with_references(settings)
+        filtered = self._examined_band(treated)
+        return interference.Inspected(
+            treated.recording, treated.sensors, filtered, self._known_bad, self.unused(settings)
+        )
+
+    @cached_property
+    def _known_bad(self) -> list[str]:
+        judged = dict.fromkeys(marked_channels(self.recording.raw, self.sensors.names), "bad") | self.choices.channels
+        return sorted(name for name, judgment in judged.items() if judgment == "bad")
+
+    def _inspection_key(self, settings: AnalysisSettings) -> str:
+        return key_of(self.checksum, self._with_references(settings).key, self._known_bad, self.unused(settings))
+
+    def _before_sss_key(self, settings: AnalysisSettings) -> str:
+        return key_of(self._inspection_key(settings), settings.noise_handling == "none", settings.cleaning == "off")
+
+    def _removes_implants(self, settings: AnalysisSettings) -> bool:
+        is_wanted = settings.noise_handling != "none" and settings.cleaning != "off"
+        return self.inspection(settings).implants is not None and is_wanted
+
+    def _without_implants(self, settings: AnalysisSettings) -> Treated:
+        treated, implants = self._with_references(settings), self.inspection(settings).implants
+        if not (implants and self._removes_implants(settings)):
+            return treated
+        key, workspace = self._inspection_key(settings), self._workspace
+        return interference.without_implants(treated, implants, key, workspace.cache, workspace.progress)
+
+    def _examined_band(self, treated: Treated) -> cleaning.FilteredRun:
+        return self.filtered(treated, cleaning.EXAMINED_BAND_HZ, self._line.hz)
+
+    def unused(self, settings: AnalysisSettings) -> list[cleaning.Segment]:
+        """The time outside the settings' range."""
+        unused = preparation.outside_range(settings.start_s, settings.stop_s, self.duration_s)
+        preparation.check_range(self.recording.name, unused, self.duration_s, MIN_SECONDS)
+        return unused
+
+    def _before_sss(self, settings: AnalysisSettings) -> cleaning.Decisions:
+        """SSS would spread a bad sensor over all others, so those are found first."""
+        ica = cleaning.IcaSettings(0, 1, 0, "off" if settings.cleaning == "off" else "ica")
+        return self._examined(self._without_implants(settings), ica, self.unused(settings))
+
+    def _examined(
+        self, treated: Treated, ica: cleaning.IcaSettings, unused: list[cleaning.Segment]
+    ) -> cleaning.Decisions:
+        """Found once and kept in the case, where neither a new release nor a lost cache changes them."""
+        channels = dict(sorted(self.choices.channels.items()))
+        method: str = ica.method
+        if method.startswith("ica"):
+            method += f"-{ica.n_components}x{ica.restarts}-seed{ica.seed}"
+        parts = (
+            self.checksum[:16],
+            treated.key,
+            method,
+            channels and key_of(channels)[:8],
+            unused and key_of(unused)[:8],
+        )
+        path = self._workspace.decisions_folder / f"{'-'.join(str(part) for part in parts if part)}.npz"
+        with self._workspace.timing("cleaning"):
+            try:
+                return store.load(path, cleaning.Decisions)
+            except store.UnreadableError:
+                line, filtered = self._line, self._examined_band(treated)
+                recording = preparation.with_marks(treated.recording, unused)
+                decisions = cleaning.examine(
+                    recording, treated.sensors, filtered, line, ica, channels, self._workspace.progress
+                )
+                decisions = preparation.without_marks(decisions, unused)
+                store.save(path, decisions, durable=True)
+                return decisions
+
+    @cached_property
+    def _survey(self) -> tuple[cleaning.LineFrequency, Array, Array]:
+        raw, name, kind = self.recording.raw, self.recording.name, tuple[cleaning.LineFrequency, Array, Array]
+        return self._workspace.step("cleaning", "survey", key_of(self.checksum, name), kind, lambda: survey(raw, name))
+
+    @property
+    def _line(self) -> cleaning.LineFrequency:
+        return self._survey[0]
+
+    def filtered(self, treated: Treated, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
+        raw = treated.recording.raw
+        path = self._workspace.cache.path("run", key_of(self.checksum, treated.key, passband_hz, line_hz), ".npy")
+        with self._workspace.timing("cleaning"):
+            stored = cleaning.open_filtered(raw, passband_hz, path)
+            return stored or cleaning.filter_to_disk(
+                raw, passband_hz, line_hz, path, self._workspace.progress, self._line.tones_hz
+            )
+
+    @property
+    def recorded_spectrum(self) -> tuple[Array, Array]:
+        """Frequencies, and power (sensors, frequencies) before any filter."""
+        return self._survey[1:]
+
+
+# One run's cleaning, which needs no anatomy.
 
 
 class SensorRun(TreatedRun):

@@ -8,21 +8,54 @@ from typing import TypeVar
 from ..choices import State
 from ..errors import InputError
 from ..findings import Finding, by_run, note
-from ..geometry import Grid
+from ..geometry import Grid, Volume
 from ..phrases import say
+from ..readers.meg.events import Events
+from ..readers.networks import BoldMatrix, Seeds
+from ..result import Contact, Dipole
 from ..sources import Band
 from ..words import listed
 from .anatomy import PatientAnatomy
-from .inputs import Evidence, NetworkInputs
-from .preparation import in_words
+from .preparation import preparation_in_words
 from .run import Beamformed, Run
+from .sensor_run import MIN_SECONDS
 from .settings import AnalysisSettings, BeamformerSettings
-from .treated_run import MIN_SECONDS
 from .workspace import Workspace
 
 T = TypeVar("T")
 
 _MOST_SHARED_SOURCES = 35_000  # on a finer grid, memory is spared by taking one run at a time
+
+
+# What the user gives beside runs and images: other evidence on an epilepsy, and the tables of a network study.
+
+
+# What other methods say about a patient's epilepsy. It shapes no map; the maps are compared with it.
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The seizure onset zone is all of the mask, the named regions and the onset contacts together."""
+
+    onset_mask: Volume | None = None  # on the T1's voxels, and not empty
+    onset_regions: tuple[int, ...] = ()  # AAL labels
+    contacts: tuple[Contact, ...] = ()
+    dipoles: tuple[Dipole, ...] = ()
+    resection: Volume | None = None
+
+
+# What the user gives for a study of networks, beside the runs.
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkInputs:
+    seeds: Seeds | None = None
+    bold: dict[str, BoldMatrix] = field(default_factory=dict)  # by condition
+    events: dict[str, Events] = field(default_factory=dict)  # by the checksum of their run
+    findings: tuple[Finding, ...] = ()
+
+
+# Everything that a protocol may ask about one patient.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +88,7 @@ class Study:
     def preparation(self, settings: AnalysisSettings) -> str:
         """What came before the cleaning, run by run, for the methods text."""
         handlings = [run.handling(settings) for run in self.runs]
-        return in_words(handlings, [run.movement_after(settings) for run in self.runs], settings)
+        return preparation_in_words(handlings, [run.movement_after(settings) for run in self.runs], settings)
 
     def in_state(self, state: State, with_task: bool = False) -> "Study":
         """Without the runs that hold too little time of that state, unless they are task runs that are wanted."""

@@ -1,41 +1,23 @@
 """Whether two visits can be compared, and what else than the brain differs between them."""
 
-from typing import Any
-
 import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding, Severity, note, warning
 from ..phrases import Phrase, all_of, say
-from ..protocols.networks.measurement import EXCESS_DEFINITION
+from ..protocols import compare_of
+from ..protocols.comparison.visits import Visit, VisitRules, is_other_system, like_amounts, like_noise, shifted_bands
 from ..protocols.wording import band_name
-from .alignment import SAME_PATIENT, Alignment
-from .visit import Visit
+from .pairing import SAME_PATIENT, Alignment
 
 # With another value of these, the same brain gives other numbers.
-_MUST_AGREE = (
-    "head_model",
-    "orientations",
-    "regularization",
-    "percentile",
-    "snr",
-    "cutoff",
-    "min_distance_mm",
-    "evoked_s",
-)
-# These belong to one recording, or their effect has a finding of its own.
-_MAY_DIFFER = (
-    *("seed", "surrogates", "start_s", "stop_s", "state", "stim", "stim_codes", "side"),
-    *("n_epochs", "epoch_changes", "bands", "alpha_min_hz", "alpha_max_hz"),
-)
-LIKE_AMOUNT = 1.25  # times as much data; a chance floor moves by about as much
+_MUST_AGREE = "head_model", "orientations", "regularization"
+_MAY_DIFFER = "seed", "state"  # the one changes little, and the other has a finding of its own
 _LIKE_POSITION_MM = 8.0  # as much off center earns one visit a warning
-LIKE_EDGES = 0.1  # of a band's width
-_SAME_SEED_MM = 5.0
 _STAND_IN_DATES = "1970-01-01", "2000-01-01"  # of an unset clock, and of MNE's anonymizer
 
 
-def require_comparable(earlier: Visit, later: Visit) -> None:
+def require_comparable(earlier: Visit, later: Visit, rules: VisitRules) -> None:
     if set(earlier.recordings) & set(later.recordings):
         raise InputError("The two cases hold the same recording, so they are not two visits. Choose another case.")
     if earlier.review.simulated != later.review.simulated:
@@ -47,24 +29,17 @@ def require_comparable(earlier: Visit, later: Visit) -> None:
             "so every change would have the wrong sign. Compare them the other way round. If an anonymizer has moved "
             "the dates, anonymize both visits with one shift."
         )
-    # Node degree counts nodes.
-    strict = (*_MUST_AGREE, *(["grid_mm"] if later.result.protocol == "epilepsy" else []))
+    strict = *_MUST_AGREE, *rules.must_agree
     if differing := [text for key, text in _other_settings(earlier, later).items() if key in strict]:
         raise InputError(
             f"The visits were analyzed with settings that make their values incomparable: {'; '.join(differing)}. "
             "Analyze one of them again with the other's settings."
         )
-    if not same_seeds(earlier.summary, later.summary):
-        raise InputError("The visits were analyzed with different seeds. Analyze both with the same table of seeds.")
-    if earlier.summary.get("excess_definition") != later.summary.get("excess_definition"):
-        older = later if earlier.summary.get("excess_definition") == EXCESS_DEFINITION else earlier
-        raise InputError(
-            f"The {older.word} visit was analyzed by an earlier release, which measured coupling beyond leakage in "
-            "another way. Analyze that visit again, and then compare."
-        )
+    if message := rules.why_incomparable(earlier, later):
+        raise InputError(message)
 
 
-def differences(earlier: Visit, later: Visit, alignment: Alignment) -> list[Finding]:
+def differences(earlier: Visit, later: Visit, alignment: Alignment, rules: VisitRules) -> list[Finding]:
     """The gravest first."""
     return [
         *_identity(earlier, later),
@@ -73,29 +48,9 @@ def differences(earlier: Visit, later: Visit, alignment: Alignment) -> list[Find
         *_conditions(earlier, later),
         *_position(earlier, later, alignment),
         *_bands(earlier, later),
-        *_settings(earlier, later),
+        *_settings(earlier, later, rules),
         *_own_warnings(earlier, later),
     ]
-
-
-def like_amounts(earlier: Visit, later: Visit) -> bool:
-    one, other = (each.summary.get("n_trials", each.seconds) for each in (earlier, later))
-    return bool(max(one, other) <= LIKE_AMOUNT * min(one, other))
-
-
-def like_noise(earlier: Visit, later: Visit) -> bool:
-    """NAI is power over the noise of one system, as one model gives it."""
-    return not _other_system(earlier, later) and earlier.quality["noise_model"] == later.quality["noise_model"]
-
-
-def shifted_bands(earlier: Visit, later: Visit) -> dict[str, str]:
-    """Those whose edges differ enough to matter, with both visits' edges in words."""
-    before, after = earlier.summary["bands"], later.summary["bands"]
-    return {
-        band: "{:g}–{:g} Hz earlier and {:g}–{:g} Hz later".format(*np.round([*before[band], *edges], 1))
-        for band, edges in after.items()
-        if band in before and np.abs(np.subtract(before[band], edges)).max() > LIKE_EDGES * (edges[1] - edges[0])
-    }
 
 
 def _identity(earlier: Visit, later: Visit) -> list[Finding]:
@@ -125,36 +80,40 @@ def _conditions(earlier: Visit, later: Visit) -> list[Finding]:
     findings, visits = [], (earlier, later)
     has_nai = any(each.measure == "nai" for each in later.result.maps.values())
     no_nai = say(" Activity itself (the neural activity index, NAI) is not compared.") if has_nai else Phrase()
-    if (states := [each.quality["state"] for each in visits])[0] != states[1]:
+    if (states := [each.summary.quality.state for each in visits])[0] != states[1]:
         problem = say(
             "The patient's state was {earlier} earlier and {later} later.", earlier=states[0], later=states[1]
         )
         action = say("That alone changes rhythms and coupling, so nothing is tested.")
         findings.append(warning("other-state", problem, action))
-    if _other_system(earlier, later):
+    if is_other_system(earlier, later):
         first, second = (all_of(each.systems) for each in visits)
         problem = say("The MEG system was {earlier} earlier and {later} later.", earlier=first, later=second)
         findings.append(
             warning("other-system", problem, say("That alone changes the values, so nothing is tested.") + no_nai)
         )
     elif not like_noise(earlier, later):
-        first, second = (each.quality["noise_model"] for each in visits)
+        first, second = (each.summary.quality.noise_model for each in visits)
         problem = say("Noise was modeled by {earlier} earlier and by {later} later.", earlier=first, later=second)
         findings.append(warning("other-noise-model", problem, say("That changes the sources' filters.") + no_nai))
     if not like_amounts(earlier, later):
-        problem = say("There are {earlier} earlier and {later} later.", earlier=amount(earlier), later=amount(later))
+        problem = say(
+            "There are {earlier} earlier and {later} later.",
+            earlier=amount_in_words(earlier),
+            later=amount_in_words(later),
+        )
         action = say("With less data, coupling and phase locking are higher by chance, and every map is noisier.")
         findings.append(warning("other-amount", problem, action))
     return findings
 
 
-def amount(visit: Visit) -> str:
-    trials = visit.summary.get("n_trials")
-    return f"{trials} clean trials" if trials else f"{visit.seconds:.0f} s of clean data"
+def amount_in_words(visit: Visit) -> str:
+    trials = visit.summary.n_trials
+    return f"{trials} clean trials" if trials else f"{visit.summary.seconds_used:.0f} s of clean data"
 
 
 def _position(earlier: Visit, later: Visit, alignment: Alignment) -> list[Finding]:
-    if earlier.sensors_ras is None or later.sensors_ras is None or _other_system(earlier, later):
+    if earlier.sensors_ras is None or later.sensors_ras is None or is_other_system(earlier, later):
         return []
     before, after = alignment.points(earlier.sensors_ras), later.sensors_ras
     moved = before - after if before.shape == after.shape else before.mean(axis=0) - after.mean(axis=0)
@@ -174,17 +133,19 @@ def _bands(earlier: Visit, later: Visit) -> list[Finding]:
             "Bands differ: {shifted}.",
             shifted="; ".join((f"{band_name(band)} is {edges}" for band, edges in shifted.items())),
         )
-        remedy = " For like bands, analyze both visits with fixed ones." if later.result.protocol == "tumor" else ""
+        is_individual = compare_of(later.result.protocol).has_individual_bands
+        remedy = " For like bands, analyze both visits with fixed ones." if is_individual else ""
         action = say("That alone changes their values, which are not tested.{remedy}", remedy=remedy)
         findings.append(warning("other-bands", problem, action))
-    if lacking := sorted(set(earlier.summary["bands"]) ^ set(later.summary["bands"])):
+    if lacking := sorted(set(earlier.summary.bands) ^ set(later.summary.bands)):
         problem = say("Only one visit has {lacking}.", lacking=", ".join(map(band_name, lacking)))
         findings.append(note("band-missing", problem, say("It is left out.")))
     return findings
 
 
-def _settings(earlier: Visit, later: Visit) -> list[Finding]:
-    texts = [text for key, text in _other_settings(earlier, later).items() if key not in _MAY_DIFFER]
+def _settings(earlier: Visit, later: Visit, rules: VisitRules) -> list[Finding]:
+    free = *_MAY_DIFFER, *later.settings.personal, *rules.may_differ
+    texts = [text for key, text in _other_settings(earlier, later).items() if key not in free]
     problem = say("Settings differ: {texts}.", texts="; ".join(texts))
     return [warning("other-settings", problem, say("Part of a difference may come from that."))] if texts else []
 
@@ -210,15 +171,3 @@ def _other_settings(earlier: Visit, later: Visit) -> dict[str, str]:
     return {
         key: f"{key} was {before[key]} earlier and {after[key]} later" for key in after if before[key] != after[key]
     }
-
-
-def _other_system(earlier: Visit, later: Visit) -> bool:
-    return bool(earlier.systems and later.systems) and earlier.systems != later.systems
-
-
-def same_seeds(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    if any(one.get(key) != other.get(key) for key in ("seeds", "seed_networks")):
-        return False
-    # Seeds that were given in a T1's own frame reach the template through each visit's warp.
-    places = one.get("seed_mni", {}).items()
-    return all(np.linalg.norm(np.subtract(at, other["seed_mni"][name])) <= _SAME_SEED_MM for name, at in places)

@@ -1,4 +1,4 @@
-"""Both visits' maps on the later visit's sources, and the regions that are the same tissue in both."""
+"""The same tissue in both visits: the alignment of their heads, their maps on the same sources, and the regions."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,33 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..anatomy.atlas import LOBES, labels_in_lobe, side_of
+from ..anatomy.rigid import register_rigid
 from ..arrays import Array
-from ..geometry import Grid, Volume
-from ..masks.regions import TumorRegions, tumor_regions
-from ..stats import relative_difference
-from .alignment import Alignment
-from .measures import Measure, measures_of, span, unfit_measures
-from .visit import Visit
+from ..errors import InputError
+from ..findings import Finding, Severity, note, warning
+from ..geometry import Volume, apply_affine
+from ..masks.regions import tumor_regions
+from ..phrases import say
+from ..progress import Progress
+from ..protocols.comparison.visits import (
+    Measure,
+    Needs,
+    Pair,
+    Pairing,
+    Regions,
+    Visit,
+    VisitRules,
+    like_amounts,
+    like_noise,
+)
+from ..protocols.quality import MIN_INTERPRETABLE_S
+from ..result import Gauge, Grade
 
-BY_NAME = ("dementia", "networks")  # their sources are named regions or seeds, the same in every visit
+SAME_PATIENT = say("Check that both cases are this patient's.")
 # In spacings of the sources. From this width on, a Gaussian smooths alike wherever its center lies between them.
 SMOOTHING_SD = 0.6
 _REACH = 3 * SMOOTHING_SD
 
-MARGIN_MM = 20.0
 # Which mask gets a margin and a mirror region: the first of these that there is.
 _FOCUS = (
     *("earlier lesion", "earlier onset zone", "later resection"),
@@ -28,47 +41,78 @@ _FOCUS = (
 )
 
 
-# Both visits' maps on the later visit's sources.
-
-
 @dataclass(frozen=True, eq=False)
-class Pair:
-    """One map of both visits."""
+class Alignment:
+    to_later: Array  # 4x4, from the earlier T1's RAS to the later one's
+    method: str  # "rigid", "same MRI" or "template"
+    score: float | None  # of a rigid fit
+    findings: tuple[Finding, ...]
 
-    measure: Measure
-    earlier: Array  # (sources,), NaN where that visit has no source, and in resected tissue
-    later: Array
-    whole_earlier: Array  # with the tissue that was resected since
-    span: float
+    def points(self, earlier_ras: Array) -> Array:
+        return apply_affine(self.to_later, earlier_ras)
+
+    def volume(self, earlier: Volume) -> Volume:
+        return Volume(earlier.data, self.to_later @ earlier.affine)
 
     @property
-    def change(self) -> Array:
-        return self.difference(self.earlier, self.later)
-
-    def difference(self, earlier: Array | float, later: Array | float) -> Array:
-        return relative_difference(later, earlier) if self.measure.relative else np.subtract(later, earlier)
-
-    def means(self, sources: Array) -> tuple[float, float] | None:
-        """Over those of the sources that both visits have."""
-        both = sources & np.isfinite(self.earlier) & np.isfinite(self.later)
-        return (float(self.earlier[both].mean()), float(self.later[both].mean())) if both.any() else None
+    def gauge(self) -> Gauge:
+        value = self.method if self.score is None else f"{self.score:.0%} of the head confirms it"
+        is_doubtful = any(each.severity is not Severity.NOTE for each in self.findings)
+        grade = Grade.DOUBTFUL if is_doubtful else Grade.GOOD
+        return Gauge("alignment", "Alignment of the visits", value, grade, "good with two MRIs that agree in 75%")
 
 
-@dataclass(frozen=True, eq=False)
-class Pairing:
-    grid: Grid
-    pairs: dict[str, Pair]  # by the visits' name for the map
-    unshown: dict[str, Pair]  # those whose levels cannot be compared, though a contrast within each visit can
-    resected: Array  # (sources,) bool
-    smoothing_mm: float  # the Gaussian's standard deviation; 0 for sources that are paired by name
+def align(earlier: Visit, later: Visit, progress: Progress) -> Alignment:
+    if templates := [visit.word for visit in (earlier, later) if visit.review.is_template]:
+        whose = "Both visits have" if len(templates) == 2 else f"The {templates[0]} visit has"
+        problem = say(
+            "{whose} a template in place of an MRI, so no image confirms that they are of one head.", whose=whose
+        )
+        action = say("They were aligned through the template, and a place may be off by a centimeter or more.")
+        return Alignment(
+            _through_template(earlier, later), "template", None, (warning("template-visit", problem, action),)
+        )
+    if earlier.mri_sha256 == later.mri_sha256:
+        problem = say("Both visits use the same MRI, so it shows no change of the anatomy between them.")
+        return Alignment(np.eye(4), "same MRI", None, (note("same-mri", problem),))
+
+    fit = register_rigid(earlier.review.t1, "the earlier visit", later.review.t1, progress)
+    codes = {each.code for each in fit.findings}
+    if "alignment-mirrored" in codes:
+        raise InputError(
+            "The two visits' MRIs fit better with left and right exchanged, so one of them may be mirrored. "
+            "Export both again from the original DICOM files."
+        )
+    if "alignment-failed" in codes:
+        raise InputError(
+            f"The two visits' MRIs could not be aligned: only {fit.score:.0%} of the head agrees, as it does for two "
+            f"different people. {SAME_PATIENT}"
+        )
+    problem = say("The alignment of the two MRIs is doubtful: {score:.0%} of the head confirms it.", score=fit.score)
+    action = say(
+        "{same_patient} Where tissue has shifted, the maps compare different places.", same_patient=SAME_PATIENT
+    )
+    return Alignment(fit.to_t1, "rigid", fit.score, (warning("alignment-doubtful", problem, action),) if codes else ())
 
 
-def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, resection: Volume | None) -> Pairing:
+def _through_template(earlier: Visit, later: Visit) -> Array:
+    """A template is scaled to fit a head shape, so no rigid motion lays it on another. This is the best affine one."""
+    assert earlier.review.warp and later.review.warp
+    brain = earlier.review.brain
+    points = apply_affine(brain.affine, 4 * np.argwhere(brain.data[::4, ::4, ::4]))
+    reached = later.review.warp.to_ras(earlier.review.warp.to_mni(points))
+    solved = np.linalg.lstsq(np.c_[points, np.ones(len(points))], reached)[0]
+    return np.r_[solved.T, [[0, 0, 0, 1]]]
+
+
+def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, rules: VisitRules) -> Pairing:
     """Interpolating only the earlier map would flatten its peaks, and show them as gains. So both are smoothed."""
     before, after = earlier.result.maps, later.result.maps
+    # A resection in the earlier case may be a plan, or drawn there afterward. Only the later case says what is gone.
+    resection = later.masks.get("resection")
     names = {
         name: measure
-        for key, measure in measures_of(later.result.protocol).items()
+        for key, measure in rules.measures.items()
         for name, shown in after.items()
         if shown.measure == key and name in before
     }
@@ -76,7 +120,7 @@ def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, resection: Vol
     points = grid.points()
     resected = _inside(resection, points)
     old_points = alignment.points(old.points())
-    if later.result.protocol in BY_NAME:
+    if rules.pairs_by_name:
         spacing_mm, old_resected = 0.0, resected
         from_earlier = from_later = sparse.eye_array(len(points), format="csr")
     else:
@@ -94,12 +138,24 @@ def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, resection: Vol
             kept(from_earlier, before[name].values, old_resected),
             kept(from_later, after[name].values, resected),
             _averaged(from_earlier, before[name].values),
-            span(measure, name, earlier, later),
+            _span(measure, name, rules, earlier, later),
         )
         for name, measure in names.items()
     }
-    unshown = {name: pairs.pop(name) for name in names if after[name].measure in unfit_measures(earlier, later)}
-    return Pairing(grid, pairs, unshown, resected, SMOOTHING_SD * spacing_mm)
+    is_met: dict[Needs | None, bool] = {
+        Needs.LIKE_NOISE: like_noise(earlier, later),
+        Needs.LIKE_AMOUNT: like_amounts(earlier, later),
+    }
+    unshown = {name: pairs.pop(name) for name, measure in names.items() if not is_met.get(measure.needs, True)}
+    return Pairing(grid, alignment.to_later, pairs, unshown, resected, SMOOTHING_SD * spacing_mm)
+
+
+def _span(measure: Measure, name: str, rules: VisitRules, *visits: Visit) -> float:
+    """How far the color bar of a map's change reaches at least, so that noise stays pale."""
+    if measure.span:
+        shortest_s = min(each.summary.seconds_used for each in visits)
+        return measure.span * float(np.sqrt(max(1, MIN_INTERPRETABLE_S / shortest_s)))
+    return max(rules.noise_span(visit.result.maps[name], visit) for visit in visits)
 
 
 def _inside(mask: Volume | None, points: Array) -> Array:
@@ -121,24 +177,13 @@ def _averaged(weights: sparse.csr_array, values: Array) -> Array:
 # The regions in which two visits are compared. Each is the same tissue in both.
 
 
-@dataclass(frozen=True, eq=False)
-class Regions:
-    """By their labels, as masks of the later visit's sources."""
-
-    chosen: dict[str, Array]  # masks, their surroundings, the hemispheres and the brain
-    lobes: dict[str, Array]
-    focus: str | None  # as "earlier lesion"
-    around: TumorRegions | None  # of that
-    margin_mm: float
-
-
-def find_regions(earlier: Visit, later: Visit, masks: dict[str, Volume], points: Array, with_margin: bool) -> Regions:
+def find_regions(earlier: Visit, later: Visit, masks: dict[str, Volume], points: Array, rules: VisitRules) -> Regions:
     """`masks` are those of both visits, in the later one's frame, under names as "earlier lesion"."""
     warp, labels = later.review.warp, later.review.atlas.sample(points, order=0)
     assert warp
     chosen = {name.capitalize(): mask.sample(points) >= 0.5 for name, mask in masks.items()}
-    focus = next((name for name in _FOCUS if name in masks and with_margin), None)
-    margin_mm = float(getattr(earlier.settings, "margin_mm", MARGIN_MM))
+    focus = next((name for name in _FOCUS if name in masks and not rules.pairs_by_name), None)
+    margin_mm = rules.margin_mm(earlier)
     around = tumor_regions(masks[focus], warp, points, margin_mm) if focus else None
     if focus and around:
         chosen[f"{focus.capitalize()} + {margin_mm:g} mm"] = around.affected

@@ -5,19 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from ..protocols.epilepsy.verdicts import Verdict as HubVerdict
-from ..protocols.reservations import withholding
+from ..protocols.comparison.visits import Verdict, shifted_bands, why_withheld
 from ..protocols.wording import band_name
 from ..result import Gauge, Grade, Methods
 from ..words import count_of
-from . import dementia, stroke
-from .checks import amount, shifted_bands
-from .measurement import Measurement
-from .measures import SPELLED_OUT
-from .numbers import Verdict
-from .pictures import within_sentence
-from .untested import largest_difference
-from .visit import why_withheld
+from .checks import amount_in_words
+from .measurement import Measurement, largest_difference
 
 _MOST_STATED = 3
 _ALIGNED = {
@@ -28,38 +21,13 @@ _ALIGNED = {
     "template": "A template stands in for an MRI, so the visits were aligned by the affine map that best matches "
     "their two warps to the template.",
 }
-_TESTS = {
-    "tumor": "Activity (neural activity index, NAI) and connectivity (global multivariate interaction measure, GMIM) "
-    "around the mask were set against the mirror region, in the same tissue of both visits. "
-    "The change's error joins the jackknife errors that the visits hold for their own regions; it is widened where "
-    "the tested region is smaller, and a visit without a mask takes the other's. A change is stated if its interval, "
-    "corrected for the number of tests (Bonferroni), clears an allowance for coregistration and head position. A "
-    "change of activity is then put down to the bands that most likely made it, given an offset that all share. Where "
-    "two explanations are about as likely, only the spectrum's shape is stated.",
-    "epilepsy": "Each visit tests its own maxima against surrogates and split halves. The difference of node degree "
-    "has no interval, and is not tested. A maximum that is not found again has not been shown to be gone.",
-    "stroke": stroke.METHOD,
-    "dementia": dementia.METHOD,
-    "networks": "The networks' means beyond leakage were compared, with the visits' jackknife errors joined. A "
-    "change is stated if its interval, corrected for the number of tests (Bonferroni, at 0.5%), excludes zero.",
-}
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
     """What is tested comes first, and what may be noise last."""
-    untested = *_peak(measurement), *_largest(measurement)
-    return *_hubs(measurement), *_tested(measurement), *_masks(measurement), *untested, _closing(measurement)
-
-
-def _hubs(measurement: Measurement) -> list[str]:
-    if any(withholding(visit.reservations) for visit in (measurement.earlier, measurement.later)):
-        return []
-    said = [each.sentence for each in measurement.hubs if each.n_reproducible]
-    if measurement.hubs and not said:
-        if any(peak["verdict"] == HubVerdict.IN_CAVITY for it in measurement.hubs for peak in (it.earlier, it.later)):
-            return ["No maximum of node degree is compared: one lies in a possible cavity that awaits an answer."]
-        return ["Neither visit has a reproducible maximum of node degree, in any band."]
-    return said
+    untested = *_untested_numbers(measurement), *_largest(measurement)
+    tested = *measurement.headlines.statements, *_tested(measurement)
+    return *tested, *_masks(measurement), *untested, _closing(measurement)
 
 
 def _tested(measurement: Measurement) -> Iterator[str]:
@@ -76,14 +44,11 @@ def _tested(measurement: Measurement) -> Iterator[str]:
         yield f"Not tested, because the band's edges differ: {', '.join(band_name(it) for it in bands)}."
 
 
-def _peak(measurement: Measurement) -> Iterator[str]:
-    """A tested one is told with the other tests."""
+def _untested_numbers(measurement: Measurement) -> Iterator[str]:
     for each in measurement.headlines.numbers:
-        name = {"iaf_hz": "alpha peak", "peak_hz": "peak frequency"}.get(each.key)
-        is_withheld = why_withheld(measurement.earlier, measurement.later, each.key)
-        if name and each.verdict is Verdict.UNTESTED and not is_withheld:
-            before, after = ("not found" if hz is None else f"{hz:.1f} Hz" for hz in (each.earlier, each.later))
-            yield f"Not tested against noise: the {name} was {before} earlier and {after} later."
+        is_told = each.if_untested and each.verdict is Verdict.UNTESTED
+        if is_told and not why_withheld(measurement.earlier, measurement.later, each.key):
+            yield each.if_untested
 
 
 def _masks(measurement: Measurement) -> Iterator[str]:
@@ -107,11 +72,10 @@ def _masks(measurement: Measurement) -> Iterator[str]:
 
 def _largest(measurement: Measurement) -> Iterator[str]:
     """Only where no test speaks for the leading measure."""
-    if measurement.stated or any(each.n_reproducible for each in measurement.hubs):
+    if measurement.stated or measurement.headlines.key_maps:
         return
     if largest := largest_difference(measurement):
-        label = measurement.map(next(iter(measurement.by_measure.values()))[0]).label
-        name = within_sentence(SPELLED_OUT.get(next(iter(measurement.by_measure)), label))
+        name = measurement.full_name(next(iter(measurement.by_measure)))
         yield f"Not tested against noise: the largest difference of {name} by lobe is {largest.words}."
 
 
@@ -126,9 +90,9 @@ def gauges(measurement: Measurement) -> tuple[Gauge, ...]:
     """Each visit's own verdict, which is that of its worst gauge."""
     found = [measurement.alignment.gauge]
     for visit in (measurement.earlier, measurement.later):
-        grade = Grade(visit.quality["verdict"])
+        grade = visit.summary.quality.verdict
         worst = [f"{it.label.lower()} {it.value}" for it in visit.result.gauges if it.grade is grade is not Grade.GOOD]
-        label, value = f"{visit.word.capitalize()} visit", "; ".join(worst) or amount(visit)
+        label, value = f"{visit.word.capitalize()} visit", "; ".join(worst) or amount_in_words(visit)
         found.append(Gauge(visit.word, label, value, grade, "as the worst of that visit's own gauges"))
     return tuple(found)
 
@@ -162,7 +126,7 @@ def methods(measurement: Measurement) -> Methods:
         "Maps": f"{paired} A map is later minus earlier; for NAI, relative NAI and plain GMIM that is divided by their "
         "sum. It is blank where either visit has no source, and inside a mask of the later visit with the role "
         "resection, where a source shows only what leaks in from around it. Lobes and sides are the later visit's.",
-        "Tests": f"{_TESTS[later.result.protocol]} Noise here is that within each recording. How much one person's "
+        "Tests": f"{measurement.rules.method} Noise here is that within each recording. How much one person's "
         "values vary from day to day is not known from two visits.",
     }
     before, after = (visit.result.methods.settings for visit in (earlier, later))

@@ -10,7 +10,7 @@ from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import read_record
 from megconn_core.interference import Movement
 from megconn_core.steps import Step
-from megconn_core.study.preparation import moved, outside
+from megconn_core.study.preparation import moved, outside_range
 from support.window import go
 
 
@@ -19,7 +19,7 @@ def test_cleaning_shows_the_movement_and_the_time_range(show, sample_copy):
     check = load_run_check(sample_copy, sha256)
     movement = Movement(np.arange(24.0), np.where(np.arange(24) // 4 == 3, 8.0, 1.0), False, "run.pos")
     found = replace(check.found, segments=tuple(moved(movement, 5, check.duration_s)))
-    check = replace(check, found=found, movement=movement, unused=tuple(outside(2, 0, check.duration_s)))
+    check = replace(check, found=found, movement=movement, unused=tuple(outside_range(2, 0, check.duration_s)))
     store.save(cleaning_path(sample_copy, sha256, "-check.npz"), check)
     page = go(show(sample_copy), Step.CLEANING)
     page.tabs.setCurrentWidget(page.movement)

@@ -14,7 +14,7 @@ from megconn_core.measures.degree import strongest_pairs
 from megconn_core.protocols.epilepsy import network
 from megconn_core.protocols.epilepsy import settings as epilepsy
 from megconn_core.protocols.tumor import settings as tumor
-from megconn_core.protocols.tumor.bands import individual_bands
+from megconn_core.protocols.tumor.settings import individual_bands
 from megconn_core.protocols.values import RunSpectra, source_values
 from megconn_core.readers import Recording
 from megconn_core.simulate import Activity, Hub

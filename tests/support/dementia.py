@@ -11,7 +11,8 @@ from megconn_core.anatomy import template
 from megconn_core.choices import RunChoices
 from megconn_core.geometry import Grid, Volume
 from megconn_core.protocols.dementia import DementiaSettings, protocol
-from megconn_core.protocols.dementia.series import CODES
+from megconn_core.protocols.dementia.compare import DementiaSummary
+from megconn_core.protocols.dementia.measures import CODES
 from megconn_core.protocols.dementia.settings import BANDS
 from megconn_core.readers import Recording
 from megconn_core.study import Run, Study, Workspace
@@ -48,12 +49,12 @@ class Clinic:
 
 def visit_of(summary):
     """As much of a visit as the tests of its numbers read."""
-    return SimpleNamespace(summary=summary)
+    return DementiaSummary.model_validate(summary)
 
 
 def without_intervals(visit):
     """As the first release stored it."""
-    return visit_of({key: it for key, it in visit.summary.items() if not key.endswith(("_interval", "above_chance"))})
+    return visit_of(visit.model_dump(by_alias=True, exclude={"peak_hz_interval", "global_interval"}))
 
 
 def dementia_summary(peak_hz=9.5, beta_aec_c=0.52, gains=1):

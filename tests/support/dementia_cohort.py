@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from megconn_core.protocols.dementia.series import CODES
+from megconn_core.protocols.dementia.measures import CODES
 from megconn_core.protocols.dementia.settings import BANDS
 
 from .cohorts import cohort_of

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from megconn_core.protocols.epilepsy.places import node_layout
+from megconn_core.protocols.epilepsy.network import node_layout
 from megconn_core.protocols.epilepsy.settings import BANDS
 from megconn_core.stats.roc import auc
 from support.cohorts import cohort_of

@@ -8,8 +8,7 @@ from megconn_core.progress import silent
 from megconn_core.protocols.networks import NetworkSettings
 from megconn_core.protocols.networks.coupling import couple_run
 from megconn_core.protocols.networks.measurement import Measurement, pooled
-from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS, Layout
-from megconn_core.protocols.networks.settings import BANDS, PASSBAND_HZ
+from megconn_core.protocols.networks.settings import BANDS, DEFAULT_SEEDS, PASSBAND_HZ, Layout
 from megconn_core.readers.meg.events import trigger_events
 from support.cleaned_maps import Bench, _Points
 

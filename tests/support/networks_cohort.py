@@ -17,8 +17,7 @@ import numpy as np
 from megconn_core.cohort.papers.networks.group import EXCESS, MEASURED, Group
 from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
 from megconn_core.protocols.networks.outputs import bold_matrices
-from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS, Layout
-from megconn_core.protocols.networks.settings import BANDS, CONDITIONS
+from megconn_core.protocols.networks.settings import BANDS, CONDITIONS, DEFAULT_SEEDS, Layout
 from megconn_core.readers.networks import Seeds
 from megconn_core.result import Column, Table
 from megconn_core.result.tsv import write_table

@@ -21,8 +21,8 @@ from megconn_core.norms.applying import against_norms
 from megconn_core.norms.building import build_norms
 from megconn_core.protocols.dementia.settings import BANDS as DEMENTIA_BANDS
 from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
-from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
-from megconn_core.protocols.tumor.bands import FIXED_BANDS
+from megconn_core.protocols.networks.settings import DEFAULT_SEEDS
+from megconn_core.protocols.tumor.settings import FIXED_BANDS
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY
 from megconn_core.result import Column, Gauge, Grade, Map, Matrix, Scale, Table
 from megconn_core.result.report_context import Acquisition

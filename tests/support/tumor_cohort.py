@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from megconn_core.protocols.tumor.bands import FIXED_BANDS
 from megconn_core.protocols.tumor.contrasts import CONTRASTS
+from megconn_core.protocols.tumor.settings import FIXED_BANDS
 from support.cohorts import cohort_of
 
 BANDS = tuple(FIXED_BANDS)

@@ -12,7 +12,7 @@ from megconn_core.case.record import read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView, load_review
 from megconn_core.geometry import Grid, Surface, Volume, apply_affine, rigid
 from megconn_core.geometry.volume import corners
-from megconn_core.protocols.tumor.bands import FIXED_BANDS
+from megconn_core.protocols.tumor.settings import FIXED_BANDS
 
 _FEW = ("delta", "upper_alpha", "beta")  # each map is written twice
 MOTION = rigid((12, -7, 9), (31, -18, 44))  # from the earlier T1's RAS to the later one's

@@ -13,7 +13,7 @@ from ...phrases import say
 from ...readers import Recording, read_empty_room, read_meg, read_trans
 from ...readers.meg.split import UNLINKED
 from ...study import Workspace
-from ...study.inputs import NetworkInputs
+from ...study.study import NetworkInputs
 from ...threads import mapped
 from ..identity.gate import identity_findings, require_one_patient
 from ..identity.mismatches import completed, stated_by, with_before, within

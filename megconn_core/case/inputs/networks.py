@@ -10,9 +10,9 @@ from ...anatomy.templates import mni_template
 from ...errors import InputError
 from ...findings import Finding
 from ...readers import Recording
-from ...readers.meg.event_files import read_events
+from ...readers.meg.events import read_events
 from ...readers.networks import BoldMatrix, Seeds, read_bold, read_seeds
-from ...study.inputs import NetworkInputs
+from ...study.study import NetworkInputs
 from ...words import listed
 from ..record import EventSource, Sources
 from .new_inputs import NewInputs

@@ -17,14 +17,15 @@ from ...result.epochs import epoch_name, read_amendments
 from ...sources import oriented_lead_field, sample_covariance, scalar_beamformer
 from ...study import Run, Whitened, Workspace
 from ...words import listed
-from .measures import SPECTRUM_UNIT, shown_spectrum
-from .series import (
+from .measures import (
     FREQUENCIES_HZ,
     POSTERIOR,
+    SPECTRUM_UNIT,
     TRACED,
     VirtualSensors,
     band_limited,
     cut_candidates,
+    shown_spectrum,
     to_coefficients,
     within,
 )

@@ -8,8 +8,7 @@ from ...sources import Band
 from ...stats import Interval
 from ..quality import Quality
 from .epochs import Selection
-from .measures import LEAST_GLOBAL, Coupling, Spectra, peak_frequency
-from .series import POSTERIOR
+from .measures import LEAST_GLOBAL, POSTERIOR, Coupling, Spectra, peak_frequency
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,18 @@ from ...result import Column, Map, Matrix, Scale, Spectrum, Table, band_label
 from ...stats import Interval
 from ...words import lowered
 from .measurement import Measurement
-from .measures import LABELS, SPECTRUM_UNIT, Coupling, shown_spectrum
-from .series import CODES, IN_LOBE, LOBE_OF, MATRIX_GROUPS, NAMES, POSTERIOR
+from .measures import (
+    CODES,
+    IN_LOBE,
+    LABELS,
+    LOBE_OF,
+    MATRIX_GROUPS,
+    NAMES,
+    POSTERIOR,
+    SPECTRUM_UNIT,
+    Coupling,
+    shown_spectrum,
+)
 from .settings import MARKER_BANDS, PEAK_HZ
 from .wording import full_name
 

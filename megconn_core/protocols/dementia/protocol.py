@@ -15,14 +15,12 @@ from ...sources import region_grid
 from ...store import key_of
 from ...study import Study
 from ...words import listed, lowered
-from ..bands import usable_bands
-from ..quality import assess
+from ..quality import assess, usable_bands
 from . import outputs, wording
 from .epochs import Candidates, find_candidates, select, virtual_sensors
 from .measurement import Measurement
-from .measures import Coupling, Spectra, lacks_peak, measure_coupling, measure_spectra, peak_errors_hz
+from .measures import NAMES, Coupling, Spectra, lacks_peak, measure_coupling, measure_spectra, peak_errors_hz
 from .outputs import summarize
-from .series import NAMES
 from .settings import BANDS, N_REGIONS, PASSBAND_HZ, DementiaSettings
 
 _OFF_CENTER = "On the farther side, sensor noise takes a larger share of the power and weakens the coupling."

@@ -21,9 +21,10 @@ from .measures import (
     MOST_SHARED,
     N_RESAMPLES,
     N_SURROGATES,
+    NAMES,
+    POSTERIOR,
     lacks_peak,
 )
-from .series import NAMES, POSTERIOR
 from .settings import (
     BANDS,
     EPOCH_S,

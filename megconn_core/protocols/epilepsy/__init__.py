@@ -1,6 +1,6 @@
 """Node degree against the seizure onset zone, after Rampp et al."""
 
-from .places import LOBES, lobe_name
+from .network import LOBES, lobe_name
 from .protocol import run
 from .settings import EpilepsySettings
 

@@ -20,7 +20,7 @@ from ...phrases import all_of, own_words, say
 from ...result import Contact
 from ...study import Evidence
 from ...words import listed
-from .places import KEPT, lobe_name
+from .network import KEPT, lobe_name
 
 NEAR_MM = 20.0  # two steps of the usual grid
 PARTS = {"mask": "onset mask", "regions": "named onset regions", "contacts": "onset contacts"}

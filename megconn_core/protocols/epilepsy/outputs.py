@@ -11,10 +11,9 @@ from ...findings import Finding
 from ...geometry.volume import cropped
 from ...result import Bar, Curves, Graph, Map, MappedFinding, Outline, Ranking, Scale, band_label
 from ..values import UNITS_AND_CAPTIONS
-from .measurement import ZONES, Measurement
+from .measurement import ZONES, Agreement, Measurement, Verdict
+from .network import LOBES
 from .onset import Part
-from .places import LOBES
-from .verdicts import Agreement, Verdict
 from .wording import AUC, LEVELS, NOISE_LIMIT, UNIT, VERDICTS, if_pooled, map_caption
 
 _SPAN_OVER_NOISE = 2.0  # so the peak of a noise map comes only halfway up the color bar

@@ -14,17 +14,14 @@ from ...sources import Band, reduced_lead_field
 from ...store import key_of
 from ...study import Beamformed, Run, Study, Whitened
 from ...threads import mapped
-from ..bands import usable_bands
-from ..quality import assess
-from ..values import NAI_DENSITY, RunSpectra, make_probe
+from ..quality import assess, usable_bands
+from ..values import NAI_DENSITY, RunSpectra, seed_model
 from . import outputs, tables, wording
-from .measurement import Measurement
-from .network import Network, RunData, block_counts, measure_network
+from .measurement import Measurement, Verdict, gmim_p, judge, onset_agreement
+from .network import Network, RunData, block_counts, measure_network, node_layout
 from .onset import PARTS, Zone, find_onset
 from .outputs import summarize
-from .places import node_layout
 from .settings import BANDS, COVARIANCE_HZ, PASSBAND_HZ, EpilepsySettings
-from .verdicts import Verdict, compare, gmim_p, judge
 
 _OFF_CENTER = "A hub on the farther side is easier to miss, and the maps of activity are tilted."
 
@@ -62,9 +59,9 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
         results = {band: replace(each, verdict=Verdict.WITHHELD) for band, each in results.items()}
 
     onset = find_onset(evidence, anatomy.atlas)
-    agreements, agreement_findings = compare(coupling.networks, layout, onset.labels, settings.seed)
+    agreements, agreement_findings = onset_agreement(coupling.networks, layout, onset.labels, settings.seed)
     several = onset.parts if len(onset.parts) > 1 else ()
-    by_part = {part.kind: compare(coupling.networks, layout, part.labels, settings.seed)[0] for part in several}
+    by_part = {part.kind: onset_agreement(coupling.networks, layout, part.labels, settings.seed)[0] for part in several}
     peaks = grid.points()[[result.peak for result in results.values()]]
     points = np.array([*peaks, *(dipole.position for dipole in evidence.dipoles)])
     distances_mm = onset.distances_mm(points) | {name: it.distance_mm(points) for name, it in _zones(study).items()}
@@ -153,7 +150,7 @@ def _couple(
         [each.even_brain.activity(nai(run.filters, run.mean(i)), run.mean(i)) for i in range(len(names))]
         for each, run in zip(beamformed, whole, strict=True)
     ]
-    probe = make_probe(grid, beamformed, whole, names)
+    probe = seed_model(grid, beamformed, whole, names)
     return _Coupling(networks, np.average(by_run, 0, n_epochs), power, connectivity, np.array(p), probe)
 
 

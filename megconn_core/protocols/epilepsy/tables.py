@@ -7,11 +7,9 @@ import numpy as np
 from ...anatomy.atlas import aal_name, region_name
 from ...result import Column, Table, band_label
 from ...words import listed
-from .measurement import ZONES, Measurement
-from .network import N_SPLITS
+from .measurement import SAME_PLACE_MM, ZONES, Agreement, Measurement
+from .network import N_SPLITS, lobe_name
 from .onset import CONTACT_REACH_MM, NEAR_MM, PARTS, Part
-from .places import lobe_name
-from .verdicts import SAME_PLACE_MM, Agreement
 from .wording import AUC, LEVELS, NOISE_LIMIT, if_pooled
 
 Row = tuple[str | int | float | None, ...]

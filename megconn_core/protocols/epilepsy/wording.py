@@ -15,11 +15,10 @@ from ..wording import (
     state_departures,
     without_ica,
 )
-from .measurement import ZONES, Measurement
+from .measurement import ALPHA, SAME_PLACE_MM, TOWERING, ZONES, Measurement, Verdict, passes
 from .network import N_SPLITS
 from .onset import CONTACT_REACH_MM, NEAR_MM, PARTS, SHARE_OF_MASK, SHARE_OF_REGION, Part, Relation
 from .settings import COVARIANCE_HZ, N_SHUFFLES, PASSBAND_HZ, EpilepsySettings
-from .verdicts import ALPHA, SAME_PLACE_MM, TOWERING, Verdict, passes
 
 REFERENCE = (
     "Rampp S, Kaltenhäuser M, Müller-Voggel N, Doerfler A, Kasper BS, Hamer HM, Brandner S, Buchfelder M. MEG node "

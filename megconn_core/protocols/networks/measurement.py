@@ -12,7 +12,7 @@ from ...sources import Band
 from ...stats.intervals import Estimates
 from ...stats.permutation import correlations, mantel
 from .coupling import RunCoupling
-from .seeds import Layout
+from .settings import Layout
 
 # The p limits, before their correction for the number of tests. They add up to under 0.05. Means get least: bursts
 # skew their errors, and with 0.025, 6 of 100 simulations without coupling stated one.

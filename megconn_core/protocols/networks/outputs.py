@@ -14,8 +14,7 @@ from ...geometry import Grid
 from ...result import Chart, Column, Estimate, Graph, Map, MappedFinding, Matrix, Scale, Table, band_label
 from ..quality import Quality
 from .measurement import EXCESS_DEFINITION, Coupling, Measurement, Stated
-from .seeds import BETWEEN, SEGREGATION, within
-from .settings import CONDITIONS, LEADING_BANDS
+from .settings import BETWEEN, CONDITIONS, LEADING_BANDS, SEGREGATION, within
 from .wording import OPENINGS, more_or_less, verb
 
 _UNIT = "Fisher z"

@@ -16,14 +16,12 @@ from ...sources import Band
 from ...store import key_of
 from ...study import Run, Study, Whitened
 from ...words import listed
-from ..bands import usable_bands
-from ..quality import MIN_INTERPRETABLE_S, UNPLACED, Quality, assess
+from ..quality import MIN_INTERPRETABLE_S, UNPLACED, Quality, assess, usable_bands
 from . import outputs, wording
 from .coupling import MIN_TRIALS, RunCoupling, couple_run
 from .measurement import Coupling, Measurement, Regression, pooled, regress
 from .outputs import summarize
-from .seeds import DEFAULT_SEEDS, Layout, place_seeds, seed_grid
-from .settings import BANDS, MOST_LISTED, PASSBAND_HZ, NetworkSettings
+from .settings import BANDS, DEFAULT_SEEDS, MOST_LISTED, PASSBAND_HZ, Layout, NetworkSettings, place_seeds, seed_grid
 
 _OFF_CENTER = "Coupling on the farther side is easier to miss."
 _EPOCHS_FOR_RANK = 20

@@ -21,8 +21,18 @@ from ..wording import (
 )
 from .coupling import BLOCK_S, MIN_TRIALS, N_PATTERNS
 from .measurement import BOLD_P, LAGGED_P, MANY_PAIRS, MEAN_P, N_SHUFFLES, PAIR_P, SMALLEST_Z, Measurement, Stated
-from .seeds import BETWEEN, SEEDS_SOURCE, SEGREGATION, Layout, within
-from .settings import MOST_LISTED, PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
+from .settings import (
+    BETWEEN,
+    MOST_LISTED,
+    PASSBAND_HZ,
+    SEEDS_SOURCE,
+    SEGREGATION,
+    STEP_MS,
+    WINDOW_MS,
+    Layout,
+    NetworkSettings,
+    within,
+)
 
 REFERENCE = (
     "Favaretto C, Spadone S, Sestieri C, Betti V, Cenedese A, Della Penna S, Corbetta M. Multi-band MEG signatures of "

@@ -13,8 +13,7 @@ from ...geometry import Grid
 from ...phrases import own_words, say
 from ...result import Result
 from ...study import Study
-from ..bands import is_spoiled
-from ..quality import UNPLACED, Quality, assess
+from ..quality import UNPLACED, Quality, assess, is_spoiled
 from . import outputs, wording
 from .measurement import TOO_FEW, Measurement, affected_side
 from .outputs import summarize

@@ -1,7 +1,6 @@
 """Activity and connectivity in and around a tumor, after Shekoohishooli et al."""
 
-from .preview import TumorPreview
-from .protocol import run
+from .protocol import TumorPreview, run
 from .settings import TumorSettings
 
 PURPOSE = (

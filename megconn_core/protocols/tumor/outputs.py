@@ -13,10 +13,10 @@ from ...masks.regions import TumorRegions
 from ...result import Chart, Column, Estimate, Map, MappedFinding, Outline, Scale, Table, band_label
 from ...stats import Interval, percent, relative_difference
 from ...words import shown
+from ..spectrum import SPECTRUM, slowing_weights
 from ..values import UNITS_AND_CAPTIONS
 from .contrasts import CONTRASTS, MEASURES, REGIONS, Comparisons, RegionMeans
-from .measurement import Measurement
-from .verdicts import SPECTRUM, Change, Judgment, Verdict, slowing_weights
+from .measurement import Change, Judgment, Measurement, Verdict
 from .wording import label_of
 
 AROUND = "peritumor"  # the outline of the mask with its margin

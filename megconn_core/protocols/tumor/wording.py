@@ -6,6 +6,7 @@ from ...anatomy.atlas import region_name
 from ...result import Methods
 from ...study import Study
 from ...words import listed, lowered
+from ..spectrum import SPECTRUM
 from ..wording import (
     BESIDE_NORMS,
     anatomy_step,
@@ -17,11 +18,9 @@ from ..wording import (
     state_departures,
     without_ica,
 )
-from . import verdicts
-from .bands import rhythm_of
-from .measurement import Measurement
-from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings
-from .verdicts import SPECTRUM, Change, Judgment, Verdict
+from . import measurement as verdicts
+from .measurement import Change, Judgment, Measurement, Verdict
+from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings, rhythm_of
 
 REFERENCE = (
     "Shekoohishooli F, Chella F, Caulo M, Navarra R, Rapino M, Pizzella V, Marzetti L. The impact of gliomas on "

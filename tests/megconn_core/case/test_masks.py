@@ -18,7 +18,7 @@ from megconn_core.masks.regions import tumor_regions
 from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.protocols import find_protocol
-from megconn_core.protocols.tumor.preview import TumorPreview
+from megconn_core.protocols.tumor.protocol import TumorPreview
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.nifti import to_nifti
 from support.commands import contents, summary_of

@@ -10,7 +10,7 @@ from megconn_core.case.review import load_review
 from megconn_core.cohort.papers.networks.group import read_group
 from megconn_core.cohort.subjects import Cohort, Subject
 from megconn_core.errors import InputError
-from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
+from megconn_core.protocols.networks.settings import DEFAULT_SEEDS
 from support.data import shared
 from support.printed import unprinted_statements
 from support.repeats import sample_backward

@@ -10,7 +10,7 @@ from megconn_core.case.export.script import as_script
 from megconn_core.case.review import load_review
 from megconn_core.cli.comparisons import norms_commands
 from megconn_core.errors import InputError
-from megconn_core.norms.readings import read_all
+from megconn_core.protocols.comparison import norm_rules
 from megconn_core.report.wording import statements
 from support.norms import simulated_numbers, store_controls, store_patient
 from support.review import page_texts
@@ -60,7 +60,7 @@ def test_norms_are_built_shown_applied_outdated_and_removed(tmp_path, capsys, mo
 def test_a_real_result_is_read_as_its_own_table_has_it_and_loses_its_disclaimer(demo_case):
     review = load_review(demo_case)
     result = review.results["tumor"]
-    reading = read_all(result, review.warp)["relative_nai", "upper_alpha"]
+    reading = norm_rules("tumor").read(result, review.warp)["relative_nai", "upper_alpha"]
     ours = {place.code: value for place, value in zip(reading.places, reading.values, strict=True)}
     rows = [row for row in result.tables["aal"].rows if row[4] == "upper_alpha" and row[3] > 100]
     assert [ours[row[0]] for row in rows] == pytest.approx([row[6] for row in rows], rel=0.02)

@@ -5,6 +5,7 @@ import pytest
 from megconn_core import InputError
 from megconn_core.cohort.bids import opened
 from megconn_core.cohort.table import read_cohort
+from megconn_core.protocols import PROTOCOLS
 
 FILES = """
 sub-01/meg/sub-01_task-rest_run-1_meg.fif sub-01/meg/sub-01_task-rest_run-2_meg.fif sub-01/meg/sub-01_task-assr_meg.fif
@@ -31,7 +32,7 @@ def rows(tmp_path):
 
 
 def names(row, protocol):
-    inputs = opened(row, protocol)[0].inputs
+    inputs = opened(row, PROTOCOLS[protocol])[0].inputs
     return {
         key: [Path(it).name.split(".")[0].removeprefix(f"{row.id}_") for it in cell] for key, cell in inputs.items()
     }
@@ -57,12 +58,15 @@ def test_each_protocol_gets_its_runs(rows):
     assert names(rows["sub-01"], "stroke") == rest | {"meg": ["task-assr_meg"]}
     assert names(rows["sub-01"], "networks") == rest | {"task": ["task-assr_meg"]}
     with pytest.raises(InputError, match="several tasks: motor and nback"):
-        opened(rows["sub-04"], "networks")
+        opened(rows["sub-04"], PROTOCOLS["networks"])
 
 
 def test_the_first_session_is_used_without_the_mask_of_another(rows):
     assert names(rows["sub-tumor2"], "tumor") == {"meg": ["ses-2_task-rest_meg"], "mri": ["ses-2_T1w"]}
-    assert [each.code for each in opened(rows["sub-tumor2"], "tumor")[1]] == ["session-chosen", "lesion-unused"]
+    assert [each.code for each in opened(rows["sub-tumor2"], PROTOCOLS["tumor"])[1]] == [
+        "session-chosen",
+        "lesion-unused",
+    ]
 
 
 def test_another_folder_is_refused(tmp_path):

@@ -16,7 +16,7 @@ from megconn_core.cohort.papers import analyze
 from megconn_core.cohort.papers.dementia.design import CONNECTIVITY, find_pairs
 from megconn_core.cohort.papers.dementia.models import models
 from megconn_core.cohort.papers.shared.notes import Notes
-from megconn_core.protocols.dementia.series import CODES
+from megconn_core.protocols.dementia.measures import CODES
 from megconn_core.protocols.dementia.settings import BANDS
 from megconn_core.result.tsv import write_table
 from megconn_core.stats.linear import needed_transform

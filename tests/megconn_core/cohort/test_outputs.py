@@ -13,7 +13,7 @@ from megconn_core.cohort.analysis import Analysis, Outcome, RegionalMap, Scatter
 from megconn_core.cohort.group_maps import group_maps
 from megconn_core.geometry.warp import MNI_AFFINE, MNI_SHAPE
 from megconn_core.progress import silent
-from megconn_core.protocols.reservations import Kind, Reservation
+from megconn_core.protocols.summary import Kind, Reservation
 from megconn_core.result import Methods, Result
 from support.cohorts import cohort_of
 from support.review import page_texts, simulated_review

@@ -11,7 +11,7 @@ from megconn_core.interference.treatment import _as_sensors
 from megconn_core.readers import read_empty_room, read_meg
 from megconn_core.store import Cache
 from megconn_core.study import BeamformerSettings
-from megconn_core.study.preparation import in_words
+from megconn_core.study.preparation import preparation_in_words
 from support import interference
 from support.data import shared
 from support.interference import RATE_HZ, _magnet, helmet, parts, peak_error_mm, raw_of, recording_of, run_of
@@ -251,8 +251,8 @@ def test_a_plan_knows_of_tsss_whether_it_is_done_here_or_was_done_before():
 
 
 def test_the_methods_text_goes_run_by_run():
-    assert in_words(["x was done", "x was done"], [None], settings()) == "X was done."
-    text = in_words(["x was done", "y was done"], [None], settings(start_s=5))
+    assert preparation_in_words(["x was done", "x was done"], [None], settings()) == "X was done."
+    text = preparation_in_words(["x was done", "y was done"], [None], settings(start_s=5))
     assert text == "In run 1, x was done. In run 2, y was done. Each run was used from 5 s to its end."
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from megconn_core.errors import InputError
-from megconn_core.protocols.bands import usable_bands
+from megconn_core.protocols.quality import usable_bands
 from megconn_core.readers import read_meg
 from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Hub, Session, Spikes, simulate_run

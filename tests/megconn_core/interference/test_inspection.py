@@ -6,7 +6,7 @@ import pytest
 
 from megconn_core.errors import InputError
 from megconn_core.interference import Content
-from megconn_core.protocols.bands import usable_bands
+from megconn_core.protocols.quality import usable_bands
 from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_run
 from megconn_core.study import AnalysisSettings

@@ -3,8 +3,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from megconn_core.protocols.bands import usable_bands
-from megconn_core.protocols.tumor.bands import alpha_peak, individual_bands
+from megconn_core.protocols.quality import usable_bands
+from megconn_core.protocols.tumor.settings import alpha_peak, individual_bands
 from megconn_core.study import AnalysisSettings
 
 HZ = np.arange(1, 30.5, 0.5)

@@ -15,10 +15,10 @@ from megconn_core.findings import Severity, refusal, warning
 from megconn_core.geometry import Grid, Volume, rigid
 from megconn_core.phrases import say
 from megconn_core.protocols import PROTOCOLS
+from megconn_core.protocols.comparison.visits import estimate, minus
 from megconn_core.result import Chart, Estimate, Map, Matrix, Scale
 from megconn_core.result.masks import MaskRole, MaskStyle
-from megconn_core.visits import Visit, alignment, compare_visits
-from megconn_core.visits.numbers import estimate, minus
+from megconn_core.visits import Visit, compare_visits, pairing
 from support.dementia import dementia_summary
 from support.visits import coarsened, resected
 
@@ -38,7 +38,7 @@ def earlier(demo_case):
 
 def again(visit, review=None, result=None, summary=None, quality=None, settings=None, **changes):
     """A later visit with the very same values, but for these."""
-    summary = deepcopy(visit.summary) | (summary or {})
+    summary = deepcopy(visit.result.summary) | (summary or {})
     summary["quality"] |= quality or {}
     parts = {
         "review": replace(visit.review, **review or {}),
@@ -78,7 +78,7 @@ def test_the_interval_of_a_change_is_welchs():
 def test_like_visits_state_no_change_and_warn_of_nothing(earlier):
     result = compared(earlier, again(earlier))
     above_chance = [
-        it["vs_mirror_verdict"] != "not above chance" for it in earlier.summary["contrasts"]["gmim"].values()
+        it["vs_mirror_verdict"] != "not above chance" for it in earlier.result.summary["contrasts"]["gmim"].values()
     ]
     assert (stated(result), warnings(result), result.summary["n_tested"]) == ([], {}, 5 + sum(above_chance))
     assert (result.key_map, bool(result.key_maps)) == (None, True)
@@ -90,12 +90,12 @@ def test_like_visits_state_no_change_and_warn_of_nothing(earlier):
 def test_one_band_is_stated_and_what_head_position_could_make_is_not(earlier):
     fallen = again(earlier, result=scaled(earlier, {"delta": 0.5}))
     assert stated(compared(earlier, fallen)) == [("nai_vs_mirror", "delta", "lower")]
-    tilted = scaled(earlier, dict.fromkeys(earlier.summary["bands"], 1.5))
+    tilted = scaled(earlier, dict.fromkeys(earlier.result.summary["bands"], 1.5))
     assert stated(compared(earlier, again(earlier, result=tilted, summary={"geometry_vs_mirror": 0.3}))) == []
     for unfit in (
         {"quality": {"state": "sleep"}},
         {"result": {"findings": (warning("too-short", say("Too short.")),)}},
-        {"summary": {"bands": earlier.summary["bands"] | {"delta": [1, 3]}}},
+        {"summary": {"bands": earlier.result.summary["bands"] | {"delta": [1, 3]}}},
     ):
         assert stated(compared(earlier, again(fallen, **unfit))) == []
 
@@ -103,7 +103,7 @@ def test_one_band_is_stated_and_what_head_position_could_make_is_not(earlier):
 @pytest.mark.parametrize("factors", [{"lower_alpha": 0.3, "upper_alpha": 0.3, "beta": 0.3}, {"delta": 3}])
 def test_one_change_is_told_once_and_its_map_shows_it(earlier, factors):
     """All bands are 10% higher besides, as from head position."""
-    maps = scaled(earlier, {band: 1.1 * factors.get(band, 1) for band in earlier.summary["bands"]})
+    maps = scaled(earlier, {band: 1.1 * factors.get(band, 1) for band in earlier.result.summary["bands"]})
     result, factor = compared(earlier, again(earlier, result=maps)), next(iter(factors.values()))
     direction = "higher" if factor > 1 else "lower"
     assert sorted(stated(result)) == sorted(("nai_vs_mirror", band, direction) for band in factors)
@@ -120,7 +120,7 @@ def test_one_change_is_told_once_and_its_map_shows_it(earlier, factors):
 
 
 def test_only_the_shape_is_told_where_head_position_could_hide_which_bands_changed(earlier):
-    factors = {band: 1.35 if band in ("delta", "theta") else 1 / 1.35 for band in earlier.summary["bands"]}
+    factors = {band: 1.35 if band in ("delta", "theta") else 1 / 1.35 for band in earlier.result.summary["bands"]}
     result = compared(earlier, again(earlier, result=scaled(earlier, factors)))
     assert stated(result) == [("nai_vs_mirror", "spectrum", "slower")]
     assert "cannot tell which bands" in result.statements[0]
@@ -130,7 +130,7 @@ def test_only_the_shape_is_told_where_head_position_could_hide_which_bands_chang
 def test_added_theta_is_not_faster_where_only_the_slow_bands_are_compared(earlier):
     bands = {
         band: np.add(edges, 2 * (band not in ("delta", "theta"))).tolist()
-        for band, edges in earlier.summary["bands"].items()
+        for band, edges in earlier.result.summary["bands"].items()
     }
     result = compared(
         earlier, again(earlier, result=scaled(earlier, {"theta": 1.35, "delta": 1 / 1.35}), summary={"bands": bands})
@@ -208,8 +208,6 @@ def test_what_cannot_be_compared_is_refused(earlier):
         ({"settings": {"orientations": 3}}, "incomparable: orientations was 2 earlier and 3 later"),
         ({"dates": ("2023-12-31",)}, "wrong sign. Compare them the other way round"),
         ({"review": {"simulated": False}}, "Only the earlier visit is simulated"),
-        ({"summary": {"seeds": ["A", "B"]}}, "different seeds"),
-        ({"summary": {"excess_definition": "any_lag"}}, "The earlier visit was analyzed by an earlier release"),
     ):
         with pytest.raises(InputError, match=words):
             compared(earlier, again(earlier, **changes))
@@ -229,7 +227,7 @@ def test_an_anonymizers_date_tells_no_order(earlier, date):
 
 def test_the_registrations_verdict_holds(earlier, monkeypatch):
     def with_fit(score, finding):
-        monkeypatch.setattr(alignment, "register_rigid", lambda *_: RigidFit(np.eye(4), score, (finding,)))
+        monkeypatch.setattr(pairing, "register_rigid", lambda *_: RigidFit(np.eye(4), score, (finding,)))
         return compared(earlier, again(earlier, mri_sha256="another"))
 
     assert "60% of the head" in warnings(with_fit(0.6, warning("alignment-doubtful", say(""))))["alignment-doubtful"]
@@ -242,7 +240,7 @@ def of_protocol(visit, protocol, measure, band, summary, grid=None, **parts):
     """With one map, which is 1 everywhere."""
     grid = grid or visit.result.maps["nai_delta"].grid
     shown = Map(measure, band, measure, "", Scale.SEQUENTIAL, "", grid, np.ones(len(grid)), 1.0)
-    summary = {"seconds_used": 300, "bands": {band: [4, 7]}, "quality": visit.quality} | summary
+    summary = {"seconds_used": 300, "bands": {band: [4, 7]}, "quality": visit.result.summary["quality"]} | summary
     parts = {"maps": {shown.name: shown}, "charts": {}} | parts
     result = replace(visit.result, protocol=protocol, summary=summary, **parts)
     return replace(visit, result=result, settings=PROTOCOLS[protocol].settings())
@@ -291,7 +289,7 @@ def test_the_strokes_balance_is_left_against_right_and_does_not_saturate(earlier
     near, far = visit(0.7, 0.7, left_over_right_field=1.3), visit(0.42, 0.7, left_over_right_field=0.8)
     assert stated(compared(near, again(far))) == []
     for moved_mm, found in ((10, []), (-10, fell)):
-        offset = {"head_offset_mm": earlier.quality["head_offset_mm"] + moved_mm}
+        offset = {"head_offset_mm": earlier.summary.quality.head_offset_mm + moved_mm}
         assert stated(compared(even, again(weak_left, quality=offset))) == found
     assert compared(even, again(visit(0.07, 0.07, verdict="no response above chance"))).summary["n_tested"] == 0
     pickup = compared(even, again(weak_left, result={"findings": (warning("stimulus-artifact", say("Pickup.")),)}))
@@ -319,6 +317,10 @@ def test_seeds_are_paired_by_name_and_their_means_tested(earlier):
     old = compared(visit(0.3, 0, None), again(visit(0.1, 4, None)))
     assert stated(old) == []
     assert "Analyze both visits again" in warnings(old)["withheld"]
+    with pytest.raises(InputError, match="different seeds"):
+        compared(visit(0.3, 0), again(visit(0.3, 0), summary={"seeds": ["A", "B"]}))
+    with pytest.raises(InputError, match="The earlier visit was analyzed by an earlier release"):
+        compared(visit(0.3, 0, None), again(visit(0.3, 0)))
 
 
 def test_dementias_comparison_leads_with_what_changed(earlier):

@@ -7,8 +7,8 @@ import pytest
 
 from megconn_core.errors import InputError
 from megconn_core.protocols.dementia import outputs, wording
+from megconn_core.protocols.dementia.measures import CODES
 from megconn_core.protocols.dementia.outputs import summarize
-from megconn_core.protocols.dementia.series import CODES
 from megconn_core.simulate import Session
 from megconn_core.simulate.dementia import LEFT_TEMPORAL, LINKS, Brain, States, simulate_rest
 from support.dementia import Clinic, asymmetry, leading_pair, share_within

@@ -6,8 +6,16 @@ from megconn_core.measures import aec_c
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.protocols.dementia import epochs as scoring
 from megconn_core.protocols.dementia.epochs import best_epochs
-from megconn_core.protocols.dementia.measures import lacks_peak, measure_coupling, measure_spectra, peak_errors_hz
-from megconn_core.protocols.dementia.series import FREQUENCIES_HZ, band_limited, cut_candidates, to_coefficients
+from megconn_core.protocols.dementia.measures import (
+    FREQUENCIES_HZ,
+    band_limited,
+    cut_candidates,
+    lacks_peak,
+    measure_coupling,
+    measure_spectra,
+    peak_errors_hz,
+    to_coefficients,
+)
 from megconn_core.protocols.dementia.settings import BANDS, EPOCH_S
 
 

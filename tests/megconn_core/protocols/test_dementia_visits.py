@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from megconn_core.visits.dementia import dementia_numbers
+from megconn_core.protocols.dementia.compare import compared_numbers
 from support.dementia import dementia_summary, visit_of, without_intervals
 
 
@@ -13,7 +13,7 @@ def visit(**values):
 
 
 def stated(*visits):
-    return {(it.key, it.band, it.verdict.value): it for it in dementia_numbers(*visits) if it.is_stated}
+    return {(it.key, it.band, it.verdict.value): it for it in compared_numbers(*visits) if it.is_stated}
 
 
 @pytest.mark.parametrize("old", [(), (0,), (1,), (0, 1)])

@@ -10,10 +10,16 @@ import pytest
 from megconn_core import sources
 from megconn_core.measures import node_degree
 from megconn_core.protocols.epilepsy import LOBES, EpilepsySettings
-from megconn_core.protocols.epilepsy.network import RunData, band_filters, block_counts, measure_network
-from megconn_core.protocols.epilepsy.places import KEPT, node_layout
+from megconn_core.protocols.epilepsy.measurement import Verdict, gmim_p, judge, onset_agreement
+from megconn_core.protocols.epilepsy.network import (
+    KEPT,
+    RunData,
+    band_filters,
+    block_counts,
+    measure_network,
+    node_layout,
+)
 from megconn_core.protocols.epilepsy.settings import BANDS
-from megconn_core.protocols.epilepsy.verdicts import Verdict, compare, gmim_p, judge
 from megconn_core.simulate import Hub
 from support.coupling import RATE_HZ, best_seen, hub_signals, resting, sphere_fields
 
@@ -138,9 +144,9 @@ def test_noise_makes_no_maximum_no_favorite_lobe_and_no_agreement(coarse):
     frontal = [
         each
         for run in runs
-        for each in compare({band: run[band].network for band in run}, coarse.layout, LOBES["left frontal"], 0)[0][
-            "lobar"
-        ].values()
+        for each in onset_agreement({band: run[band].network for band in run}, coarse.layout, LOBES["left frontal"], 0)[
+            0
+        ]["lobar"].values()
     ]
     assert np.mean([each.chance_auc for each in frontal]) > 0.6
     assert np.mean([each.auc - each.chance_auc for each in frontal]) == pytest.approx(0, abs=0.1)
@@ -164,8 +170,10 @@ def test_gmim_is_above_chance_with_a_hub_and_not_with_strong_sources_alone(coars
 
 def test_a_zone_that_is_everywhere_or_not_sampled_gets_a_finding_and_no_number(coarse):
     networks = {"delta": coarse.judged(coarse.record(0, seconds=20), bands=["delta"])["delta"].network}
-    agreements, findings = compare(networks, coarse.layout, KEPT, 0)
+    agreements, findings = onset_agreement(networks, coarse.layout, KEPT, 0)
     assert not agreements
     assert [each.code for each in findings].count("soz-everywhere") == 2
-    agreements, findings = compare(networks, coarse.layout, coarse.layout.levels["sublobar"].not_sampled[0].labels, 0)
+    agreements, findings = onset_agreement(
+        networks, coarse.layout, coarse.layout.levels["sublobar"].not_sampled[0].labels, 0
+    )
     assert (list(agreements), [each.code for each in findings]) == (["lobar"], ["soz-not-sampled"])

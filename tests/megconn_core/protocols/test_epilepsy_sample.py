@@ -17,7 +17,7 @@ from megconn_core.case.resection import CAVITIES
 from megconn_core.geometry import apply_affine
 from megconn_core.protocols import find_protocol
 from megconn_core.protocols.epilepsy import protocol
-from megconn_core.protocols.reservations import reservations_of, withholding
+from megconn_core.protocols.summary import reservations_of, withholding
 from megconn_core.simulate import Hub
 from megconn_core.study import PatientAnatomy
 from support.coupling import RATE_HZ, best_seen, hub_signals, resting, sphere_fields

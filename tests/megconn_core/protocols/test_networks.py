@@ -12,8 +12,7 @@ from megconn_core.progress import silent
 from megconn_core.protocols.networks.coupling import RunCoupling, block_sums, fit_evoked, jackknifed_z
 from megconn_core.protocols.networks.measurement import regress
 from megconn_core.protocols.networks.outputs import all_pictures, key_maps, mapped_findings
-from megconn_core.protocols.networks.seeds import DEFAULT_SEEDS
-from megconn_core.protocols.networks.settings import BANDS
+from megconn_core.protocols.networks.settings import BANDS, DEFAULT_SEEDS
 from megconn_core.protocols.networks.wording import statements
 from megconn_core.readers.meg.events import Events
 from megconn_core.simulate import Session

@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 import megconn_core
-from megconn_core.protocols import reservations
+from megconn_core.errors import InputError
+from megconn_core.protocols import PROTOCOLS, compare_of
 from megconn_core.protocols.networks.measurement import EXCESS_DEFINITION
-from megconn_core.protocols.reservations import Kind, reservations_in, withholding
+from megconn_core.protocols.summary import _OF_ALL, Kind, reservations_in, withholding
 
 
 def found(protocol, *codes, **summary):
@@ -68,7 +69,14 @@ def test_a_caution_withholds_nothing():
 
 def test_each_code_is_one_that_the_core_gives():
     """A finding that is renamed would silently lose its reservation."""
-    files = (it for it in Path(megconn_core.__file__).parent.rglob("*.py") if it.name != "reservations.py")
+    files = (
+        it for it in Path(megconn_core.__file__).parent.rglob("*.py") if it.name not in ("summary.py", "compare.py")
+    )
     given = {word for file in files for word in re.findall(r'"([a-z]+(?:-[a-z]+)*)"', file.read_text("utf-8"))}
-    listed = (*reservations._OF_ALL, *(it for each in reservations._OF_PROTOCOL.values() for it in each))
+    listed = (*_OF_ALL, *(it for name in PROTOCOLS for it in compare_of(name).summary.reserved_by_code))
     assert {each.code for each in listed} <= given
+
+
+def test_a_summary_with_a_value_of_the_wrong_type_is_refused_in_words():
+    with pytest.raises(InputError, match=r"epilepsy result is damaged at peaks\.theta\.degree"):
+        found("epilepsy", peaks={"theta": {"degree": "many"}})

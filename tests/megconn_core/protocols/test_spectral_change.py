@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from megconn_core.protocols.tumor.bands import individual_bands
-from megconn_core.visits.spectrum import is_spill, spectral_change
+from megconn_core.protocols.spectrum import is_spill, spectral_change
+from megconn_core.protocols.tumor.settings import individual_bands
 
 BANDS = individual_bands(10.0)
 

@@ -4,10 +4,17 @@ import numpy as np
 import pytest
 
 from megconn_core.anatomy.templates import depth_under_vault_mm
-from megconn_core.protocols.tumor.bands import FIXED_BANDS, band_cores, individual_bands
-from megconn_core.protocols.tumor.contrasts import Comparisons, RegionMeans, Sample, SampledRun
-from megconn_core.protocols.tumor.mirror import MirrorTest, against_mirror, noise_band
-from megconn_core.protocols.tumor.verdicts import judge
+from megconn_core.protocols.tumor.contrasts import (
+    Comparisons,
+    MirrorTest,
+    RegionMeans,
+    Sample,
+    SampledRun,
+    against_mirror,
+    noise_band,
+)
+from megconn_core.protocols.tumor.measurement import judge
+from megconn_core.protocols.tumor.settings import FIXED_BANDS, band_cores, individual_bands
 from megconn_core.protocols.values import Values
 from megconn_core.stats import Interval
 

@@ -16,7 +16,7 @@ from megconn_core.readers import inspect_file, read_contacts, read_dipoles, read
 from megconn_core.readers.masks import resample
 from megconn_core.readers.masks.midline import Midline
 from megconn_core.readers.meg.digitizer import read_head_shape, read_landmarks_and_coils, read_pos
-from megconn_core.readers.meg.event_files import read_events
+from megconn_core.readers.meg.events import read_events
 from megconn_core.readers.meg.side_files import Side, check_side_file
 from megconn_core.readers.meg.sidecars import apply_sidecars
 from megconn_core.readers.networks import read_bold, read_seeds

@@ -11,7 +11,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import inspect_file, read_empty_room, read_meg
 from megconn_core.readers.meg.checks import judge_units
-from megconn_core.readers.meg.event_files import read_events
+from megconn_core.readers.meg.events import read_events
 from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
 from megconn_core.readers.recognition import recognize
 from support.data import shared

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from megconn_core.errors import InputError
-from megconn_core.readers.meg.event_files import read_events
+from megconn_core.readers.meg.events import read_events
 from megconn_core.readers.networks import read_bold, read_seeds
 from megconn_core.readers.recognition import Role, recognize
 

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.dementia.measures import LABELS
-from ....protocols.dementia.series import CODES
+from ....protocols.dementia.measures import CODES, LABELS
 from ....protocols.dementia.settings import BANDS
 from ....report.wording import capitalized
 from ....words import listed

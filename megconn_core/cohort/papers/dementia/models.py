@@ -10,11 +10,11 @@ from scipy import stats
 from ....arrays import Array
 from ....protocols.dementia.measures import FULL_NAMES
 from ....protocols.dementia.settings import BANDS
+from ....protocols.spectrum import CANNOT_TELL, SHARES_ONLY, spectral_change
 from ....report.wording import capitalized
 from ....result import Chart, Column, Estimate, Table, band_label
 from ....stats.effects import known, varies
 from ....stats.linear import needed_transform, standardized_beta, transformed
-from ....visits.spectrum import CANNOT_TELL, SHARES_ONLY, spectral_change
 from ....words import listed
 from ...analysis import ALPHA, Outcome, Topic, Violins, corrected
 from ...subjects import Cohort

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
-from ....protocols.dementia.series import CODES, LOBE_OF, NAMES
+from ....protocols.dementia.measures import CODES, LOBE_OF, NAMES
 from ....result import Column, Table
 from ....stats.effects import rank_biserial
 from ....words import listed

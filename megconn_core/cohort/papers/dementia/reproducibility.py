@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 
 from ....anatomy.templates import mni_atlas
 from ....arrays import Array
-from ....protocols.dementia.series import CODES, MATRIX_GROUPS
+from ....protocols.dementia.measures import CODES, MATRIX_GROUPS
 from ....result import Column, Matrix, Scale, Table
 from ....stats.effects import varies
 from ....stats.permutation import mantel

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.networks.seeds import DEFAULT_SEEDS, Layout
-from ....protocols.networks.settings import BANDS, CONDITIONS
+from ....protocols.networks.settings import BANDS, CONDITIONS, DEFAULT_SEEDS, Layout
 from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....readers.networks import Seeds, name_keys
 from ....result import band_label

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.networks.seeds import SEGREGATION
-from ....protocols.networks.settings import CONDITIONS
+from ....protocols.networks.settings import CONDITIONS, SEGREGATION
 from ....result import Column, Table, band_label
 from ....words import listed
 from ...analysis import Outcome, Topic, Violins, corrected

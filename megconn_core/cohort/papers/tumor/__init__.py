@@ -1,6 +1,6 @@
 """The group analysis of Shekoohishooli et al.: tumor against healthy tissue, and patients against controls."""
 
-from ....protocols.tumor.bands import FIXED_BANDS
+from ....protocols.tumor.settings import FIXED_BANDS
 from ....protocols.tumor.wording import REFERENCE
 from ....result import Methods
 from ....stats.permutation import N_PERMUTATIONS

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from ....arrays import Array
+from ....protocols.wording import SPELLED_OUT
 from ....report.wording import capitalized
 from ....result import band_label
 from ....stats.permutation import Tail
-from ....visits.measures import SPELLED_OUT
 from ....words import lowered
 from ...analysis import Outcome, Scatter, Topic, Violins
 from ...subjects import Cohort

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Array
-from ....protocols.tumor.bands import FIXED_BANDS
-from ....protocols.tumor.verdicts import slowing_weights
+from ....protocols.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, is_spill, slowing_weights, spectral_change
+from ....protocols.tumor.settings import FIXED_BANDS
 from ....protocols.wording import log_ratio_in_words, ratio_in_words
 from ....report.wording import band_words
 from ....sources import Band
 from ....stats import Interval
-from ....visits.spectrum import CANNOT_TELL, SHARES_ONLY, SpectralChange, is_spill, spectral_change
 from ....words import listed
 from ...analysis import Outcome
 from ..shared.outcomes import corrected_p

@@ -6,11 +6,11 @@ import numpy as np
 
 from ....arrays import Array
 from ....protocols.tumor.contrasts import CONTRASTS, MEASURES, Contrast
-from ....protocols.tumor.verdicts import GMIM_SHARE
+from ....protocols.tumor.measurement import GMIM_SHARE
+from ....protocols.wording import SPELLED_OUT
 from ....report.wording import band_words, capitalized
 from ....result import band_label
 from ....stats import relative_difference
-from ....visits.measures import SPELLED_OUT
 from ....words import listed, lowered
 from ...analysis import Outcome, Topic, Violins
 from ...subjects import Cohort

@@ -1,15 +1,16 @@
 """One change of the spectrum, told once: for two visits, for a patient against norms, and for two groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..protocols.tumor.verdicts import slowing_weights
 from ..sources import Band
 from ..stats.attribution import CERTAINTY, attribute
 
+SPECTRUM = "spectrum"  # in the place of a band, where only the shape can be told
+SLOW_BANDS = "delta", "theta"
 SHARES_ONLY = 3.0  # as the offset's standard deviation: shares have no absolute level
 CANNOT_TELL = "The data cannot tell which bands rose and which fell."
 _SHAPES = {-1: "slower", 0: "of another shape", 1: "faster"}
@@ -55,6 +56,12 @@ def spectral_change(bands: Mapping[str, Band], log_ratios: Array, errors: Array,
     weights = slowing_weights(list(bands))
     slowing, limit = weights @ log_ratios, _TILT_ERRORS * np.linalg.norm(weights * errors)
     return SpectralChange(tuple(directions.tolist()), int(slowing < -limit) - int(slowing > limit), steady)
+
+
+def slowing_weights(bands: Sequence[str]) -> Array:
+    """(bands,): the mean over the slow bands, less the mean over the others. Zeros if either kind is missing."""
+    slow = np.isin(bands, SLOW_BANDS)
+    return slow / slow.sum() - ~slow / np.sum(~slow) if 0 < slow.sum() < len(slow) else np.zeros(len(slow))
 
 
 def is_spill(bands: Mapping[str, Band], changes: Array, errors: Array) -> Array:

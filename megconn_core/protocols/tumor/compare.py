@@ -1,34 +1,62 @@
-"""The tumor protocol's test: has the contrast with the mirror region changed, in the same tissue of both visits?
-
-A contrast within one recording is free of most that differs between two: the gain, the noise, and how awake the patient
-was. A band, or a run of bands, must stand out from the others, or all must move more than geometry could make. Only
-then is it asked which bands have changed.
-"""
+"""How the tumor protocol's results are compared: between two visits, with norms, and in a cohort."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..protocols.tumor import verdicts as single
-from ..protocols.tumor.verdicts import SPECTRUM, slowing_weights
-from ..protocols.wording import band_name, log_ratio_in_words
-from ..result import Map, Scale, band_label
-from ..stats import Interval, relative_difference
-from ..words import listed, lowered
-from .checks import like_amounts, shifted_bands
-from .measures import SPELLED_OUT
-from .numbers import Headlines, Number, Verdict, agreed, beyond, estimate, minus, standard_error
-from .pairing import Pairing, Regions
-from .spectrum import CANNOT_TELL, SpectralChange, spectral_change
-from .visit import Visit
+from ...arrays import Array
+from ...findings import Finding, note
+from ...phrases import say
+from ...result import Map, Outline, Result, Scale, band_label
+from ...stats import Interval, relative_difference
+from ...words import listed, lowered
+from ..comparison import Compare
+from ..comparison.norms import (
+    LOG,
+    OCCIPITAL,
+    NormMeasure,
+    NormRules,
+    Place,
+    PlaceValues,
+    Reading,
+    Transform,
+    finite_mean,
+)
+from ..comparison.visits import (
+    GMIM,
+    NAI,
+    SHARES_CAVEAT,
+    Headlines,
+    Measure,
+    Needs,
+    Number,
+    Pairing,
+    Regions,
+    Verdict,
+    Visit,
+    VisitRules,
+    common_verdict,
+    estimate,
+    judge_change,
+    like_amounts,
+    minus,
+    peak_in_words,
+    shifted_bands,
+    standard_error,
+)
+from ..spectrum import CANNOT_TELL, SPECTRUM, SpectralChange, slowing_weights, spectral_change
+from ..summary import LESS_IN_SUM, TILTED, Kind, Reservation, Stored, Summary, uncoupled
+from ..wording import SPELLED_OUT, band_name, log_ratio_in_words
+from . import measurement as single
+from .outputs import AROUND
+from .settings import TumorSettings
 
-TESTED_OUTLINE = "tested"
+_TESTED_OUTLINE = "tested"
 # As relative differences. The brain's own asymmetry is in both visits and cancels, so these are narrower than for one
 # visit. Errors of coregistration do not cancel, and the whole spectrum keeps its allowance.
 _BAND_ALLOWANCE, _BAND_SHARE, _GMIM_ALLOWANCE = 0.04, 0.15, 0.05
@@ -41,27 +69,155 @@ _UNIT, _SPAN = "(later − earlier) / (later + earlier)", 0.3
 _HOW = "Each point is set against its mirror image, so only the mask's side is shown. Only the outline was tested."
 
 
-def mirror_contrasts(earlier: Visit, later: Visit, pairing: Pairing, regions: Regions) -> Headlines:
-    around, visits = regions.around, (earlier, later)
-    if not (around and around.has_mirror and any(_stored(visit, "nai", None) for visit in visits)):
-        return Headlines((), untested_because="the test needs a lesion mask with a mirror region, in either visit")
-    test = _Test(earlier, later, pairing, regions)
-    numbers = (*test.activity(), *test.connectivity())
-    has_gmim = any(each.key == "gmim_vs_mirror" and each.verdict is not Verdict.UNTESTED for each in numbers)
-    tested = f"activity{' and connectivity' if has_gmim else ''} around the {regions.focus}, against the mirror region"
-    return Headlines(numbers, tested, "the visits have no like band with sources around the mask", test.maps)
+_RELATIVE_NAI = Measure(
+    SHARES_CAVEAT, 0.3, True, in_report=True, needs=Needs.ALL_BANDS, level="nai", full_name=SPELLED_OUT["relative_nai"]
+)
+_DEBIASED = Measure(
+    "Coupling is noisier than activity.", form=".4f", in_report=True, full_name=SPELLED_OUT["gmim_debiased"]
+)
 
 
-class _Test:
-    def __init__(self, earlier: Visit, later: Visit, pairing: Pairing, regions: Regions) -> None:
+class StoredContrast(Stored):
+    vs_mirror_interval: tuple[float, float] | None = None
+    vs_mirror_verdict: str = ""
+
+
+class TumorSummary(Summary):
+    reserved_by_code = (
+        TILTED,
+        Reservation("no-alpha-peak", Kind.CAUTION, "there is no alpha peak, so fixed bands were used"),
+    )
+
+    iaf_hz: float | None = None
+    lesion_side: str | None = None
+    geometry_vs_mirror: float | None = None
+    gmim_above_chance: Mapping[str, bool] = {}
+    contrasts: Mapping[str, dict[str, StoredContrast]] = {}  # by measure and band
+
+    def against_mirror(self, measure: str, band: str) -> StoredContrast | None:
+        """A band's contrast with the mirror region, if it has an interval."""
+        entry = self.contrasts.get(measure, {}).get(band)
+        return entry if entry and entry.vs_mirror_interval else None
+
+    def reserved_by_values(self, codes: Collection[str]) -> Iterator[Reservation]:
+        # The whole spectrum runs from the lowest band to the highest, and keeps one too narrow to stand by itself.
+        if "band-left-out" in codes and not {"delta", "beta"} <= set(self.bands):
+            yield LESS_IN_SUM
+        verdicts = {band: each.vs_mirror_verdict for band, each in self.contrasts.get("gmim", {}).items()}
+        if bands := tuple(band for band, verdict in verdicts.items() if verdict == single.Verdict.CHANCE):
+            reason = "connectivity around the mask and in its mirror region is not above chance"
+            yield Reservation("gmim-at-chance", Kind.AT_CHANCE, reason, ("gmim_vs_mirror",), bands)
+        # Coupling around the mask can be stated though the whole brain's mean is at chance.
+        stated = [
+            band for band, verdict in verdicts.items() if verdict in (single.Verdict.LOWER, single.Verdict.HIGHER)
+        ]
+        yield from uncoupled(self.gmim_above_chance, but=stated)
+
+
+class TumorNorms(NormRules[TumorSummary]):
+    measures: ClassVar = {
+        "relative_nai": NormMeasure.like(_RELATIVE_NAI, LOG, share_of="Activity"),
+        "nai": NormMeasure.like(NAI, LOG, brief_name="activity"),
+        "gmim_debiased": NormMeasure.like(
+            _DEBIASED, Transform("asinh", 0, 0.005), Needs.ENOUGH_DATA, floor=0.0, brief_name="connectivity"
+        ),
+        "iaf_hz": NormMeasure(Transform(), form=".1f", least_sd=0.5),
+    }
+
+    def of_map(self, shown: Map, places: Sequence[Place], result: Result) -> PlaceValues:
+        # A region's relative NAI is the ratio of its means, so each source counts by its broadband NAI.
+        weights = result.maps[f"nai_{shown.band}"].values / shown.values if shown.measure == "relative_nai" else None
+        return {each: finite_mean(shown.values, each.sources, weights) for each in places}
+
+    def of_summary(self, summary: TumorSummary) -> list[Reading]:
+        return [Reading.of("iaf_hz", "", "Alpha peak (Hz)", {OCCIPITAL: summary.iaf_hz})]
+
+    def findings(self, summary: TumorSummary, compared: Collection[str]) -> list[Finding]:
+        if not (summary.has_lesion and "gmim_debiased" in compared):
+            return []
+        problem = say(
+            "The patient's connectivity is toward the brain away from the mask, and a control's toward all of it."
+        )
+        return [note("other-targets", problem, say("With a large mask, that shifts it."))]
+
+
+class TumorVisits(VisitRules[TumorSummary]):
+    measures: ClassVar = {"relative_nai": _RELATIVE_NAI, "nai": NAI, "gmim_debiased": _DEBIASED, "gmim": GMIM}
+    may_differ = "bands", "alpha_min_hz", "alpha_max_hz"
+    method = (
+        "Activity (neural activity index, NAI) and connectivity (global multivariate interaction measure, GMIM) "
+        "around the mask were set against the mirror region, in the same tissue of both visits. The change's error "
+        "joins the jackknife errors that the visits hold for their own regions; it is widened where the tested "
+        "region is smaller, and a visit without a mask takes the other's. A change is stated if its interval, "
+        "corrected for the number of tests (Bonferroni), clears an allowance for coregistration and head position. A "
+        "change of activity is then put down to the bands that most likely made it, given an offset that all share. "
+        "Where two explanations are about as likely, only the spectrum's shape is stated."
+    )
+
+    def headlines(
+        self, earlier: Visit[TumorSummary], later: Visit[TumorSummary], pairing: Pairing, regions: Regions
+    ) -> Headlines:
+        around, grid, peaks_hz = regions.around, pairing.grid, (earlier.summary.iaf_hz, later.summary.iaf_hz)
+        peak = Number("iaf_hz", "Alpha peak (Hz)", *peaks_hz, ".1f", if_untested=peak_in_words("alpha peak", *peaks_hz))
+        untested = Headlines(
+            (peak,),
+            untested_because="the test needs a lesion mask with a mirror region, in either visit",
+            peak_within=dict.fromkeys(pairing.pairs, around.affected) if around else {},
+            leads_with_peak=not later.masks,
+        )
+        has_intervals = any(
+            it.summary.against_mirror("nai", band) for it in (earlier, later) for band in it.summary.bands
+        )
+        if not (around and around.has_mirror and has_intervals):
+            return untested
+
+        test = _MirrorTest(earlier, later, pairing, regions)
+        numbers = (peak, *test.activity(), *test.connectivity())
+        has_gmim = any(each.key == "gmim_vs_mirror" and each.verdict is not Verdict.UNTESTED for each in numbers)
+        drawn = {_TESTED_OUTLINE: ("Tested region", around.affected), "mirror": ("Its mirror", around.mirror)}
+        return replace(
+            untested,
+            numbers=numbers,
+            tested=f"activity{' and connectivity' if has_gmim else ''} around the {regions.focus}, against the mirror "
+            "region",
+            untested_because="the visits have no like band with sources around the mask",
+            caption=" Values against the mirror are relative differences. A band's activity is judged beside the "
+            "others'.",
+            maps=test.maps,
+            outlines={
+                name: Outline(label, grid.inside.with_data(grid.to_volume(sources).data > 0))
+                for name, (label, sources) in drawn.items()
+            },
+        )
+
+    def margin_mm(self, earlier: Visit[TumorSummary]) -> float:
+        assert isinstance(earlier.settings, TumorSettings)
+        return earlier.settings.margin_mm
+
+    def noise_span(self, shown: Map, visit: Visit[TumorSummary]) -> float:
+        """Debiased GMIM, the only measure without a span, scatters in proportion to its chance floor."""
+        return 2 * float(np.nanmedian(visit.result.maps[f"gmim_{shown.band}"].values))
+
+
+class _MirrorTest:
+    """Whether the contrast with the mirror region has changed, in the same tissue of both visits.
+
+    A contrast within one recording is free of most that differs between two: the gain, the noise, and how awake the
+    patient was. A band, or a run of bands, must stand out from the others, or all must move more than geometry could
+    make. Only then is it asked which bands have changed.
+    """
+
+    def __init__(
+        self, earlier: Visit[TumorSummary], later: Visit[TumorSummary], pairing: Pairing, regions: Regions
+    ) -> None:
         assert regions.around
         self._visits, self._pairing, self._around = (earlier, later), pairing, regions.around
-        count = len(later.summary["bands"])
+        count = len(later.summary.bands)
         self._shifted, self._n_tests = shifted_bands(earlier, later), math.comb(count, 2) + count  # runs, and GMIM
         self._volume_ml = np.sum(self._around.affected & ~pairing.resected) * pairing.grid.spacing_mm**3 / 1000
         side = "both sides" if self._around.side == "both" else self._around.side
         self._where = f"In and around the {regions.focus} ({side})"
-        found = {band: self._change("nai", band, as_log=True) for band in later.summary["bands"]}
+        found = {band: self._change("nai", band, as_log=True) for band in later.summary.bands}
         self._activity = {band: each for band, each in found.items() if each and band not in self._shifted}
         self.maps: dict[str, Map] = {}  # of what is stated
 
@@ -69,7 +225,7 @@ class _Test:
         bands, change = list(self._activity), self._spectral_change()
         directions = dict(zip(bands, change.directions, strict=True)) if change else {}
         sentence = self._bands_in_words(change) if change and change.named else ""
-        for band in self._visits[1].summary["bands"]:
+        for band in self._visits[1].summary.bands:
             if not (number := self._number("nai", band)):
                 continue
             if band in bands:
@@ -84,7 +240,7 @@ class _Test:
             yield self._shape(change)
 
     def connectivity(self) -> Iterator[Number]:
-        for band in self._visits[1].summary["bands"]:
+        for band in self._visits[1].summary.bands:
             if not (number := self._number("gmim", band)):
                 continue
             assert number.interval
@@ -103,14 +259,16 @@ class _Test:
             return None
         changes, middle, n = list(self._activity.values()), self._middle, self._n_tests
         allowance, broadband = _as_log(self._band_allowance), _as_log(single.BROADBAND_ALLOWANCE) + 2 * self._geometry
-        verdicts = [agreed(beyond(each, n, broadband), beyond(middle, n, broadband)) for each in changes]
+        verdicts = [
+            common_verdict(judge_change(each, n, broadband), judge_change(middle, n, broadband)) for each in changes
+        ]
         with_all = np.array([(each is Verdict.HIGHER) - (each is Verdict.LOWER) for each in verdicts])
         if with_all.any():
             return SpectralChange(tuple(with_all.tolist()), 0, np.zeros(len(changes), bool))
-        if all(beyond(each, n, allowance) is Verdict.NONE for each in _runs_against_the_rest(changes)):
+        if all(judge_change(each, n, allowance) is Verdict.NONE for each in _runs_against_the_rest(changes)):
             return None
         offset_sd = np.hypot(_OFFSET_SD, self._geometry if self._is_geometry_known else _OFFSET_SD / 2)
-        edges = {band: self._visits[1].summary["bands"][band] for band in self._activity}
+        edges = {band: self._visits[1].summary.bands[band] for band in self._activity}
         # Bands scatter a little more than the recordings' noise makes them.
         return spectral_change(edges, self._log_ratios, np.hypot(self._errors, allowance / 4), offset_sd)
 
@@ -149,7 +307,7 @@ class _Test:
             sentence=f"{said} Against the fast bands, the slow ones are {log_ratio_in_words(size)}. {CANNOT_TELL}",
             map=self._map("slowing", SPECTRUM, "slow over fast activity", caption, values),
             in_brief=f"Spectrum {change.shape} than at the earlier visit",
-            outline=TESTED_OUTLINE,
+            outline=_TESTED_OUTLINE,
         )
 
     def _stated(self, number: Number, measure: str, sentence: str, log_ratios: Array, remark: str = "") -> Number:
@@ -159,7 +317,7 @@ class _Test:
             sentence=sentence,
             map=self._map(_WORDS[measure], number.band, _WORDS[measure], caption, log_ratios),
             in_brief=f"{band_label(number.band)} {_WORDS[measure]} {number.verdict} than at the earlier visit",
-            outline=TESTED_OUTLINE,
+            outline=_TESTED_OUTLINE,
         )
 
     def _map(self, measure: str, band: str, words: str, caption: str, log_ratios: Array) -> str:
@@ -178,14 +336,14 @@ class _Test:
         return Number(f"{measure}_vs_mirror", label, *contrasts, "+.2f", band, change)
 
     def _judge_connectivity(self, band: str, change: Interval) -> Verdict:
-        stored = [entry for visit in self._visits if (entry := _stored(visit, "gmim", band))]
-        is_chance = all(each.get("vs_mirror_verdict") == single.Verdict.CHANCE for each in stored)
+        stored = [entry for visit in self._visits if (entry := visit.summary.against_mirror("gmim", band))]
+        is_chance = all(each.vs_mirror_verdict == single.Verdict.CHANCE for each in stored)
         if band in self._shifted or is_chance or not like_amounts(*self._visits):
             return Verdict.UNTESTED
         # The chance floor moves with the shape of the spectrum, so the debiased values must have gone the same way.
         here, there = (after - before for before, after in self._means("gmim_debiased", band))
-        verdict = beyond(change, self._n_tests, _GMIM_ALLOWANCE + single.GMIM_SHARE * self._geometry)
-        return agreed(verdict, Verdict.HIGHER if here > there else Verdict.LOWER)
+        verdict = judge_change(change, self._n_tests, _GMIM_ALLOWANCE + single.GMIM_SHARE * self._geometry)
+        return common_verdict(verdict, Verdict.HIGHER if here > there else Verdict.LOWER)
 
     @property
     def _log_ratios(self) -> Array:
@@ -207,15 +365,15 @@ class _Test:
 
     @property
     def _is_geometry_known(self) -> bool:
-        summaries = [visit.summary for visit in self._visits]
-        is_given = all(each["geometry_vs_mirror"] is not None for each in summaries)
-        return is_given and len({each["lesion_side"] for each in summaries}) == 1
+        before, after = (visit.summary for visit in self._visits)
+        is_given = None not in (before.geometry_vs_mirror, after.geometry_vs_mirror)
+        return is_given and before.lesion_side == after.lesion_side
 
     @property
     def _geometry(self) -> float:
         """The change of an evenly active brain's contrast. Unless both visits give that, the most that it can be."""
         if self._is_geometry_known:
-            before, after = (visit.summary["geometry_vs_mirror"] for visit in self._visits)
+            before, after = (visit.summary.geometry_vs_mirror or 0 for visit in self._visits)
             return float(abs(after - before))
         return float(np.tanh(abs(self._middle.value) / 2) / _LEAST_SHARE) if self._activity else 0.0
 
@@ -250,16 +408,16 @@ class _Test:
         """A visit without a mask has no interval, and takes the other's. A smaller region or less time widens one."""
         scale, errors = _as_log if as_log else np.asarray, {}
         for visit in self._visits:
-            if entry := _stored(visit, measure, band):
-                ratio = visit.result.outlines["peritumor"].mask.volume_ml / max(self._volume_ml, 1e-3)
-                errors[visit] = standard_error(list(scale(entry["vs_mirror_interval"]))) * np.sqrt(max(1, ratio))
+            if entry := visit.summary.against_mirror(measure, band):
+                ratio = visit.result.outlines[AROUND].mask.volume_ml / max(self._volume_ml, 1e-3)
+                errors[visit] = standard_error(list(scale(entry.vs_mirror_interval))) * np.sqrt(max(1, ratio))
         if not (errors and (contrasts := self._contrasts(measure, band))):
             return None
         before, after = scale(contrasts)
         if len(errors) == 2:
             return minus(*map(estimate, (after, before), reversed(errors.values())))
         [(lender, error)] = errors.items()
-        borrowed = max(lender.seconds / visit.seconds for visit in self._visits)
+        borrowed = max(lender.summary.seconds_used / visit.summary.seconds_used for visit in self._visits)
         return estimate(after - before, error * np.sqrt(1 + borrowed))
 
 
@@ -280,7 +438,10 @@ def _as_log(relative_differences: Any) -> Any:
     return 2 * np.arctanh(np.clip(relative_differences, -0.999, 0.999))
 
 
-def _stored(visit: Visit, measure: str, band: str | None) -> dict[str, Any] | None:
-    """A visit's own contrast with the mirror region, in a band or in any."""
-    entries = visit.summary["contrasts"].get(measure, {}).items()
-    return next((each for name, each in entries if band in (None, name) and each["vs_mirror_interval"]), None)
+COMPARE = Compare(
+    TumorSummary,
+    TumorVisits(),
+    TumorNorms(),
+    has_individual_bands=True,
+    group_maps=("activity_upper_alpha", "gmim_upper_alpha", "nai_upper_alpha"),
+)
