@@ -21,7 +21,7 @@ from megconn_core.geometry.volume import box_of
 from megconn_core.masks.assisted import Outline
 from megconn_core.readers import read_mask, read_mri
 from megconn_core.readers.images.loading import load_image
-from megconn_core.simulate.lesions import KINDS, simulate_lesion
+from megconn_core.simulate.tumor import KINDS, simulate_lesion
 
 SEEDS = (2, 3)  # the method was developed on 0 and 1
 VOLUMES_ML = (1, 4, 10, 25, 60)

@@ -37,7 +37,8 @@ from megconn_core.readers.freesurfer import read_freesurfer
 from megconn_core.readers.meg.sensors import read_sensors
 from megconn_core.simulate import Activity, Session, simulate_head, simulate_run
 from megconn_core.simulate.stroke import Tones, with_tones
-from megconn_core.sources.wavelets import PhaseLocking, Trials, morlet
+from megconn_core.sources.wavelets import PhaseLocking, morlet
+from megconn_core.study.epochs import Trials
 
 # Left and right, in nA m. The left side is the affected one.
 CONDITIONS = {
@@ -85,7 +86,7 @@ def planted(runs: int) -> None:
             balance = left_over_right_field(lead_field, identity / sensors.nominal_noise, cortex)
             for name, tones in CONDITIONS.items():
                 data = with_tones(rest, head, tones, session, seed).get_data("meg").T.astype(np.float32)
-                trials = Trials(_reader(data), white, tones.onsets_s(session), 125, 1.5)
+                trials = Trials(_reader(data), white, tones.onsets_s(session), 125, (-1.5, 1.5))
                 synchrony = measure_synchrony([trials], [filters], vertices, session.seed)
                 found[name][seed, offset_mm, run] = Measurement(vertices, synchrony, "left", (), balance)
     for name, each in found.items():
@@ -102,7 +103,9 @@ def _describe(name: str, found: dict[tuple[int, int, int], Measurement]) -> None
     print(f"{name}: a response in {len(responses)} of {len(found)}, of which {suspected} were taken for an artifact")
     for offset_mm in OFFSETS_MM:
         these = [each for (_, its_mm, _), each in found.items() if its_mm == offset_mm]
-        named = Counter(each.weaker_side(each.differing[0]) if each.differing else "neither" for each in these)
+        named = Counter(
+            each.weaker_side(each.differing_regions[0]) if each.differing_regions else "neither" for each in these
+        )
         ratio = np.median([each.ratios[HESCHL].value for each in these])
         itpc = np.mean([[each.value("itpc", HESCHL, side) for side in SIDES] for each in these], axis=0)
         print(f"  {offset_mm:+} mm: weaker on {dict(named)}; left over right {ratio:.2f}; ITPC {itpc.round(2)}")
@@ -116,7 +119,7 @@ def _revisit(name: str, *visits: dict[tuple[int, int, int], Measurement]) -> Non
             by_position = after.left_over_right_field / before.left_over_right_field
             directions = {
                 BETWEEN_VISITS.direction(after.ratios[region].over(before.ratios[region]), by_position, 1 - 0.05 / 2)
-                for region in {BANKS, HESCHL} & set(before.telling) & set(after.telling)
+                for region in {BANKS, HESCHL} & set(before.compared_regions) & set(after.compared_regions)
             }
             told[" and ".join(word for sign, word in ((-1, "fell"), (1, "rose")) if sign in directions) or "none"] += 1
     print(f"Visits with {name}: left against right {dict(told)}")
@@ -147,7 +150,7 @@ def itpc() -> None:
     fields = (1e-9 * white @ forward["sol"]["data"]).T.reshape(8000, 3, -1).astype(np.float32)
 
     data = (generator.normal(size=(73_000, 306)) * np.sqrt(noise.data)).astype(np.float32)
-    trials = Trials(_reader(data), white, 2.0 + 2 * np.arange(180), 200, 1.5)
+    trials = Trials(_reader(data), white, 2.0 + 2 * np.arange(180), 200, (-1.5, 1.5))
     cut = np.stack([data[at - 299 : at + 300].T for at in (200 * trials.onsets_s).astype(int)])
     epochs, hz = mne.EpochsArray(cut, info, tmin=trials.times_s[0]), np.array(FREQUENCIES_HZ)
 

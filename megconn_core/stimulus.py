@@ -16,13 +16,13 @@ _RATE_HZ = 44_100
 
 
 def tone(times_s: Array) -> Array:
-    """From -1 to 1, and 0 outside the tone. Time counts from its onset."""
+    """The sound at these times from its onset: from -1 to 1, and 0 outside the tone."""
     fade = np.clip(np.minimum(times_s, TONE_S - times_s) / _FADE_S, 0, 1)
     return fade * np.sin(2 * np.pi * CARRIER_HZ * times_s) * (1 + np.cos(2 * np.pi * MODULATION_HZ * times_s)) / 2
 
 
 def write_stimulus(path: Path, *, session: bool = False) -> None:
-    """One tone in both ears, as 16-bit WAV. A `session` is the first rest, and then all tones with their silences."""
+    """Writes one tone for both ears as 16-bit WAV or, for a `session`, the first rest and all tones and silences."""
     if path.suffix.lower() != ".wav":
         raise InputError(f"{path.name} is not the name of a WAV file. Give one that ends in .wav.")
     samples = tone(np.arange(round((TONE_S + SILENCE_S if session else TONE_S) * _RATE_HZ)) / _RATE_HZ)

@@ -16,8 +16,7 @@ from megconn_core.anatomy import template
 from megconn_core.arrays import Array
 from megconn_core.simulate import Activity
 from megconn_core.simulate import activity as usual
-from megconn_core.simulate.activity import Dipoles, GaussianMix, independent
-from megconn_core.simulate.epilepsy import superficial_cortex, tangential
+from megconn_core.simulate.activity import Dipoles, GaussianMix, independent, superficial_cortex, tangential
 
 # The Brainnetome atlas's gyri in its order: how many regions each has on one side, and the left AAL labels it holds.
 _GYRI = {

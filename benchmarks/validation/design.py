@@ -14,7 +14,7 @@ from megconn_core.arrays import Array
 from megconn_core.geometry import Frame, Transform, Volume, rigid
 from megconn_core.protocols.epilepsy.settings import BANDS, LEADING_BANDS
 from megconn_core.simulate import Activity, Hub, Session, SimulatedHead, simulate_head
-from megconn_core.simulate.epilepsy import superficial_cortex
+from megconn_core.simulate.activity import superficial_cortex
 from megconn_core.simulate.head import Side, Tumor, cortex_mask, tumor_distance_mm
 from megconn_core.simulate.recording import record, run_info
 

@@ -28,7 +28,7 @@ _NO_RUN = "The dataset has no MEG run of this participant."
 
 
 def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[list[Row], list[Finding]]:
-    """`listing` holds the rows of participants.tsv, if there is one."""
+    """A row for each participant with MEG, and findings. `listing` holds the rows of participants.tsv, if any."""
     folders = {path.name: path for path in sorted(root.glob("sub-*")) if path.is_dir()}
     problems = {name: _problem_of(folder) for name, folder in folders.items()}
     if all(problems.values()):
@@ -60,8 +60,8 @@ def _problem_of(folder: Path) -> str | None:
         return str(error)
 
 
-def opened(row: Row, protocol: Protocol) -> tuple[Row, list[Finding]]:
-    """If its recording is a BIDS subject's folder: with the runs in its place, and what else the row leaves open."""
+def with_subject_files(row: Row, protocol: Protocol) -> tuple[Row, list[Finding]]:
+    """A row whose recording is a BIDS subject's folder, filled in with that subject's files. Others are unchanged."""
     if len(row.inputs.get("meg", ())) != 1 or not is_subject(folder := Path(row.inputs["meg"][0])):
         return row, []
     sounds = {it: [run for run in task_runs(it) if has_sound(run)] for it in sessions_of(folder)}
@@ -98,7 +98,7 @@ def opened(row: Row, protocol: Protocol) -> tuple[Row, list[Finding]]:
 
 
 def _only_mask(found: list[Path], t1: Path, findings: list[Finding]) -> Path | None:
-    """Another session's has other coordinates. One in the patient's own space goes before one in a template's."""
+    """The one lesion mask of the T1's session, if any. One in the patient's own space goes before a template's."""
     if not (masks := [it for it in found if _session(it) in ("", _session(t1))]):
         problem = say("{mask} is of another session than the T1, and was not used.", mask=found[0].name)
         findings.append(warning("lesion-unused", problem, say("To use it, give it and its own T1 in a table.")))

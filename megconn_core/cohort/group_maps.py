@@ -39,7 +39,7 @@ class GroupMap:
 
 
 def group_maps(cohort: Cohort, target: Path, progress: Progress) -> Iterator[GroupMap]:
-    """Write them, one map of the protocol at a time, so that memory does not grow with the cohort."""
+    """Writes and yields each group's mean maps and differences, one map at a time so that memory stays bounded."""
     cohort = _with_usual_seeds(cohort)
     # The subject with the most maps gives their labels and units, since another may lack a band or the task.
     fullest = max(cohort.subjects, key=lambda each: len(list((each.results / "mni").glob("*.nii.gz"))), default=None)
@@ -81,7 +81,7 @@ def write_map(path: Path, shown: Map) -> None:
 
 
 def _with_usual_seeds(cohort: Cohort) -> Cohort:
-    """Maps on other seeds are of other places. The statistics warn of such subjects."""
+    """The subjects with the commonest seeds. Maps on other seeds are of other places."""
     seeds = {each.id: str(read_summary(cohort.protocol, each.summary).seed_set.seed_mni) for each in cohort.subjects}
     usual = [it for it, _ in Counter(seeds.values()).most_common(1)]
     return cohort.where(lambda each: seeds[each.id] in usual)
@@ -129,7 +129,7 @@ def _of_one_map(cohort: Cohort, shown: Map, folders: dict[str, str], is_key: boo
 
 
 def _mean(subjects: list[Subject], shown: Map, coverage: str | None) -> tuple[Array, int]:
-    """And the number of subjects that have the map."""
+    """The subjects' mean of a map on the MNI voxels, and how many of them have the map."""
     total, covered, count = np.zeros(MNI_SHAPE, order="F"), np.zeros(MNI_SHAPE, np.int32, "F"), 0
     for subject in subjects:
         path = subject.results / "mni" / f"{shown.name}.nii.gz"
@@ -143,6 +143,6 @@ def _mean(subjects: list[Subject], shown: Map, coverage: str | None) -> tuple[Ar
 
 
 def _folder_name(group: str, number: int) -> str:
-    """The number keeps apart what a file system would not."""
+    """A group's folder. The number keeps apart names that a file system would take for the same."""
     name = re.sub(r"[^A-Za-z0-9]+", "-", group).strip("-")[:40]
     return f"{number}-{name or ('group' if group else 'all')}"

@@ -18,7 +18,7 @@ from ..progress import Progress
 from ..protocols import Protocol
 from ..store import Cache
 from ..words import listed
-from .bids import opened
+from .bids import with_subject_files
 from .case_jobs import CaseJob
 from .identity import ACKNOWLEDGED, InDoubtError, acknowledger, require_one_person
 from .repeats import repeated_recordings, repeats_finding
@@ -60,7 +60,7 @@ def make_plan(table: CohortTable, protocol: Protocol, out: Path, chosen: Mapping
             protocol.parse_settings(plan.settings | own)
             order.acknowledged_by = acknowledger("".join(row.inputs.get(ACKNOWLEDGED, ())))
             if "case" not in row.inputs:
-                row, findings = opened(row, protocol)
+                row, findings = with_subject_files(row, protocol)
                 inputs = {name: cell for name, cell in row.inputs.items() if name not in (*SETTINGS, ACKNOWLEDGED)}
                 plan.orders[row.id] = order.model_copy(update={"inputs": inputs, "findings": tuple(findings)})
                 plan.findings += [each for each in findings if each.code in ("session-chosen", "lesion-unused")]

@@ -16,7 +16,7 @@ from ..geometry import Volume, apply_affine
 
 _BINS = 48
 
-# The constants of this file were chosen on `simulate.lesions` with seeds 0 and 1.
+# The constants of this file were chosen on `simulate_lesion` with seeds 0 and 1.
 _RADII_MM = (2, 3.3, 5, 8, 12, 17, 24)
 _COARSE, _FINE = 30, 48  # voxels along a side, so that the work does not depend on the size of lesion or image
 APART_MM = 20.0  # an inside stroke this far from the outline begins another lesion

@@ -38,7 +38,7 @@ _STAGE = "Reading the controls"
 
 
 @dataclass(frozen=True)
-class Built:
+class BuiltNorms:
     norms: Norms
     findings: tuple[Finding, ...]  # they name subjects, so they are not in the file
 
@@ -61,7 +61,7 @@ def build_norms(
     without: Collection[str] = (),
     ignore_age: bool = False,
     progress: Progress = silent,
-) -> Built:
+) -> BuiltNorms:
     """Write norms from a finished cohort's folder: of its control group, of another `group`, or of `everyone`."""
     from ..cohort.repeats import CACHE
     from ..cohort.stored import load_cohort
@@ -74,6 +74,7 @@ def build_norms(
 
 
 def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, without: Collection[str] = ()) -> Cohort:
+    """The cohort's controls, another `group` or `everyone`, less the IDs in `without`. Raises InputError if unclear."""
     without, named = [without] if isinstance(without, str) else without, [each for each in cohort.groups if each]
     has = f"Its groups are {listed(named)}." if named else "It has no groups."
     if unknown := sorted(set(without) - {each.id for each in cohort.subjects} - set(cohort.left_out)):
@@ -90,8 +91,8 @@ def choose_controls(cohort: Cohort, group: str | None, everyone: bool = False, w
     return cohort.where(lambda each: (everyone or each.group == chosen) and each.id not in without)
 
 
-def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = silent) -> Built:
-    """Of all its subjects."""
+def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = silent) -> BuiltNorms:
+    """Norms from all of a cohort's subjects that are fit to be controls. Raises InputError if too few are."""
     rules = norm_rules(cohort.protocol)
     _require_enough(len(cohort), {}, cohort)
     column, read = cohort.column(*AGE), []
@@ -124,7 +125,7 @@ def norms_of(cohort: Cohort, ignore_age: bool = False, progress: Progress = sile
     problem = say("The norms are not adjusted for age, because {why_not}.", why_not=why_not)
     if why_not:
         findings.append(note("not-by-age", problem))
-    return Built(norms, (*findings, *_about_group(norms, used, extremes)))
+    return BuiltNorms(norms, (*findings, *_about_group(norms, used, extremes)))
 
 
 def _require_enough(count: int, left_out: dict[str, str], cohort: Cohort) -> None:
@@ -162,7 +163,7 @@ def _read(subject: Subject, age: float | None, rules: NormRules) -> _Control:
 
 
 def _unfit(controls: Sequence[_Control]) -> dict[str, str]:
-    """By ID: why."""
+    """Why a control cannot be used, by ID."""
     bands = Counter(tuple(each.person.summary.bands) for each in controls).most_common(1)[0][0]
     seeds = [each.person.summary.seed_set for each in controls]
     usual_seeds = max(seeds, key=lambda one: sum(one.matches(other) for other in seeds))
@@ -227,7 +228,7 @@ def _range(values: Iterable[float]) -> Range:
 def _fitted(
     rules: NormRules, controls: Sequence[_Control], ages: Array | None, like_noise: bool
 ) -> tuple[tuple[Block, ...], Array]:
-    """And each control's largest |z| against the others."""
+    """A block for each measure and band, and each control's largest |z| against the others (controls,)."""
     blocks, extremes = [], np.zeros(len(controls))
     for key in dict.fromkeys(key for each in controls for key in each.values):
         measure, rows = rules.measures[key[0]], [each.values.get(key, {}) for each in controls]

@@ -57,6 +57,7 @@ class Fitness:
 
 
 def require_fitting(norms: Norms, patient: Person, settings: dict[str, Any], age: float | None) -> None:
+    """Raises InputError if these norms cannot be used for this patient. `age` is in years."""
     controls = norms.controls
     if controls.simulated and not patient.simulated:
         raise InputError("These norms are of simulated controls, and the patient is real. Use your site's own norms.")
@@ -111,6 +112,7 @@ def _require_like_age(controls: Controls, age: float | None) -> None:
 
 
 def fitness(norms: Norms, patient: Person, age: float | None) -> Fitness:
+    """How the patient's recording differs from the controls', and what is not compared for that reason."""
     controls, unmet = norms.controls, {}
     findings = _age(controls, age)
     if patient.summary.quality.noise_model not in controls.noise_models:
@@ -155,7 +157,7 @@ def range_in_words(span: Range) -> str:
 
 
 def _other_settings(norms: Norms, settings: dict[str, Any]) -> list[str]:
-    """A setting that is newer than the norms had its default in them."""
+    """Each setting that differs, in words. One that is newer than the norms had its default in them."""
     protocol = find_protocol(norms.protocol)
     ours = protocol.shared_settings(settings)
     theirs = protocol.shared_settings({}) | norms.settings

@@ -76,7 +76,7 @@ class Comparison:
 
     @property
     def is_limit_raised(self) -> bool:
-        """By more than chance does in most groups."""
+        """Whether the controls' own scatter has raised the limit by more than chance does in most groups."""
         controls = self.norms.controls
         return controls.limit_z > bonferroni_limit(len(self.tests) * controls.n)
 
@@ -88,7 +88,7 @@ class Comparison:
 
     @cached_property
     def beyond_limit(self) -> list[Deviation]:
-        """The largest first."""
+        """The tests whose |z| exceeds the limit, the largest first."""
         return sorted(filter(self.is_beyond_limit, self.tests), key=lambda each: -abs(each.z))
 
     @cached_property
@@ -109,7 +109,7 @@ class Comparison:
 def compare(
     norms: Norms, readings: dict[tuple[str, str], Reading], age: float | None, fit: Fitness, resected: Array
 ) -> Comparison:
-    """`resected` is a mask of the sources."""
+    """Tests each of a patient's readings against the norms. `resected` (sources,) marks those to leave out."""
     tests, not_compared, at_chance = [], {}, set()
     one_sided = [each for each in fit.reservations if each.allows_lower]
     two_sided = [each for each in fit.reservations if not each.allows_lower]
@@ -138,13 +138,13 @@ def compare(
 
 
 def _without(reading: Reading, resected: Array) -> Reading:
-    """A source in removed tissue shows only what leaks in from around it."""
+    """The reading with NaN for resected places, whose sources show only what leaks in from around them."""
     gone = [each.sources is not None and resected[each.sources].mean() > _MOST_RESECTED for each in reading.places]
     return replace(reading, values=np.where(gone, np.nan, reading.values))
 
 
 def _tests(block: Block, reading: Reading, age: float, floor: float, only_lower: bool) -> list[Deviation]:
-    """With `only_lower`, a value above the expected one counts as that."""
+    """One test for each place that both have. With `only_lower`, a value above the expected one counts as equal."""
     index = {code: at for at, code in enumerate(block.places)}
     shared = [at for at, place in enumerate(reading.places) if place.code in index]
     theirs = [index[reading.places[at].code] for at in shared]
@@ -251,7 +251,7 @@ class _Spectrum:
 
 
 def find_changes(comparison: Comparison) -> list[Change]:
-    """The largest first."""
+    """The tests beyond the limit, grouped into what one sentence each can tell; the largest first."""
     spectra = _spectra(comparison)
     in_spectra = {id(test) for each in spectra for test in (*each.shares, *each.levels)}
     changes = [it for group in _alike(comparison, spectra) for it in _of_spectra(comparison, group, spectra)]

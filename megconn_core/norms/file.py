@@ -65,7 +65,7 @@ class Norms:
 
 
 def fingerprint(sha256: str) -> str:
-    """Tells a control's recording when it is met again, and cannot be turned back into its checksum."""
+    """A short hash by which a control's recording is recognized, and which does not give away its checksum."""
     return hashlib.sha256(f"{FORMAT} {sha256}".encode()).hexdigest()[:12]
 
 
@@ -76,6 +76,7 @@ def write_norms(path: Path, norms: Norms) -> None:
 
 
 def require_replaceable(path: Path) -> None:
+    """Raises InputError if the path holds anything but a norms file."""
     try:
         is_taken = path.exists() and _heading(path).get("format") != FORMAT
     except OSError as error:
@@ -85,6 +86,7 @@ def require_replaceable(path: Path) -> None:
 
 
 def read_norms(path: Path) -> Norms:
+    """The norms in a file of any format version up to the present. Raises InputError for any other file."""
     heading = _heading(path)
     if heading.get("format") != FORMAT:
         raise InputError(
@@ -104,7 +106,7 @@ def read_norms(path: Path) -> Norms:
 
 
 def _heading(path: Path) -> dict[str, Any]:
-    """Read without the types, which a newer format may have changed."""
+    """The file's fields as plain values, since a newer format may have changed their types. Empty if unreadable."""
     try:
         return store.load(path, dict[str, Any])
     except store.UnreadableError:

@@ -65,7 +65,7 @@ class Pictures:
 
     @property
     def key_maps(self) -> tuple[str, ...]:
-        """Those of the largest changes. Without any, the first: the largest deviation would only show off noise."""
+        """The maps of the largest changes. Without any, the first map: the largest deviation would only be noise."""
         stated = dict.fromkeys(each.map for each in self.mapped_findings)
         return tuple(list(stated)[:_MOST_LEADING] or list(self._regions)[:1])
 

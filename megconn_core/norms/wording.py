@@ -24,6 +24,7 @@ _TRANSFORMS = {"log": "logarithm", "logit": "logit", "asinh": "inverse hyperboli
 
 
 def number(comparison: Comparison, test: Deviation, value: float) -> str:
+    """A value of a test's measure as text, with that measure's digits."""
     form = comparison.measure(test.reading).form
     return with_minus(format(value, ".0f" if form.endswith("g") and abs(value) >= 999 else form))
 
@@ -67,7 +68,7 @@ def statements(comparison: Comparison, changes: Sequence[Change]) -> tuple[str, 
 
 
 def spelled_out(comparison: Comparison, reading: Reading) -> str:
-    """A measure's name where it may stand first."""
+    """A measure's name, with its abbreviation explained, to begin a sentence."""
     return comparison.measure(reading).full_name or reading.label
 
 
@@ -92,7 +93,7 @@ def _what(comparison: Comparison, reading: Reading) -> str:
 
 
 def _direction(comparison: Comparison, part: Part) -> str:
-    """Laterality is left less right."""
+    """The direction in words. For a laterality, which is left less right, it names the weaker side."""
     if not comparison.measure(part.reading).laterality_of:
         return part.direction
     return f"weaker on the {'right' if part.direction == 'higher' else 'left'}"

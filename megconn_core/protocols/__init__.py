@@ -33,7 +33,7 @@ class Protocol:
     compare: str = ""  # the module that holds its `COMPARE`; it is imported when a stored result is first compared
 
     def parse_settings(self, values: Mapping[str, Any]) -> AnalysisSettings:
-        """From Python values, or from text as it is typed after --set."""
+        """Validated settings, from Python values or from text as it is typed after --set. Raises InputError."""
         fields = self.settings.model_fields
         for key in values:
             if key not in fields:
@@ -50,7 +50,7 @@ class Protocol:
             raise InputError(f"{subject}: {cause[0].lower()}{cause[1:]}.") from None
 
     def shared_settings(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """In full and as JSON values: those that must agree for two patients' numbers to be comparable."""
+        """The settings that must agree for two patients' numbers to be comparable, in full and as JSON values."""
         return self.parse_settings(values).model_dump(mode="json", exclude=set(self.settings.personal))
 
 

@@ -40,7 +40,7 @@ _MOST_CUT = 0.15  # of a band's width, by the recording's high-pass
 
 @dataclass(frozen=True)
 class Limits:
-    """Values between the two are doubtful. Where `good` is the larger, more is better."""
+    """The grades of one gauge. Values between `good` and `usable` are doubtful; either may be the larger."""
 
     key: str
     label: str
@@ -59,6 +59,7 @@ class Limits:
         return Gauge(self.key, self.label, f"{self.form.format(value)} {aside}".strip(), grade, limits)
 
     def findings(self, gauge: Gauge) -> list[Finding]:
+        """A warning if the gauge is doubtful. Raises InputError if it is unusable. Neither without a `remedy`."""
         problem = say(
             "{label}: {value} is {grade} ({limits}).",
             label=own_words(self.label),
@@ -137,7 +138,7 @@ class Quality:
         }
 
     def summary(self, findings: Sequence[Finding]) -> dict[str, Any]:
-        """`findings` are all of the result's, the protocol's own among them."""
+        """The key "quality" of summary.json. `findings` are all of the result's, the protocol's own among them."""
         return self.numbers | findings_summary(findings)
 
 
@@ -151,7 +152,11 @@ def findings_summary(findings: Sequence[Finding]) -> dict[str, Any]:
 def assess(
     study: Study, runs: Sequence[Whitened], points: Array, settings: AnalysisSettings, off_center: str
 ) -> Quality:
-    """`off_center` says what a head that is off center in the helmet means for this protocol's results."""
+    """The quality of the study's runs, of which `runs` holds the time that is used, for sources (n, 3) in RAS.
+
+    `off_center` says what a head that is off center in the helmet means for this protocol's results. Raises InputError
+    for unusable data.
+    """
     decisions = [run.decisions(settings) for run in study.runs]
     seconds = [run.epochs.seconds for run in runs]
     recorded_s = sum(run.duration_s for run in study.runs)
@@ -319,7 +324,7 @@ def _sided(value: float, unit: str) -> str:
 def usable_bands(
     bands: dict[str, Band], high_hz: float, runs: Sequence[Run], settings: AnalysisSettings
 ) -> tuple[dict[str, Band], list[Finding]]:
-    """`high_hz` is the highest frequency that the runs hold."""
+    """The bands that the runs can give, and a warning for each other. `high_hz` is where the runs' content ends."""
     low_hz = max((run.recording.raw.info["highpass"] or 0 for run in runs), default=0)
     kept, findings = {}, []
     for name, (low, high) in bands.items():
@@ -345,4 +350,5 @@ def usable_bands(
 
 
 def is_spoiled(band: Band, runs: Sequence[Run], settings: AnalysisSettings) -> bool:
+    """Whether an implant's field is left within the band in any run."""
     return any(band[0] < hz < band[1] for run in runs for hz in run.spoiled_hz(settings))

@@ -28,7 +28,7 @@ _SAME_SEED_MM = 5.0
 
 
 class Kind(IntEnum):
-    """The gravest first. All but a caution forbid a statement about the one patient."""
+    """How far a reservation goes, the gravest first. All but a caution forbid a statement about the one patient."""
 
     INVALID = 1  # the values may not be the brain's, and nothing uses them
     TOO_LITTLE = 2  # too little data; a cohort uses them only if most of its recordings are as short
@@ -40,6 +40,8 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class Reservation:
+    """A reason not to use, or to doubt, some or all of a result's values."""
+
     code: str
     kind: Kind
     reason: str  # to follow "because"
@@ -50,7 +52,7 @@ class Reservation:
     allows_lower: bool = False  # the values hold no more than noise, which may still be less than healthy people have
 
     def covers(self, measure: str = "", band: str = "", region: str = "") -> bool:
-        """What is not named is covered only if the reservation is not limited in that respect."""
+        """Whether it applies to this value. With a part left unnamed, it must apply to all of that part."""
         limits = (self.measures, measure), (self.bands, band), (self.regions, region)
         return all(not names or name in names for names, name in limits)
 
@@ -191,12 +193,12 @@ def withholding(
     region: str = "",
     up_to: Kind = Kind.AT_CHANCE,
 ) -> list[Reservation]:
-    """Those that forbid a statement about this value or, with none named, about the whole result."""
+    """The reservations that forbid a statement about this value or, with none named, about the whole result."""
     return [each for each in reservations if each.kind <= up_to and each.covers(measure, band, region)]
 
 
 def reasons(reservations: Iterable[Reservation]) -> str:
-    """To follow "because". Empty if there are none."""
+    """The reservations' reasons as one clause, to follow "because". Empty if there are none."""
     return ", and ".join(dict.fromkeys(each.reason for each in reservations))
 
 

@@ -51,10 +51,11 @@ class RunSpectra:
     _powers: dict[tuple[int, int | None], tuple[Array, Array]] = field(default_factory=dict)
 
     def mean(self, band: int) -> Array:
+        """(rank, rank): a band's cross-spectrum, as the mean over all epochs."""
         return self.spectra[band].sum(axis=0) / self.counts.sum()
 
     def whole_and_halves(self, band: int, without_block: int | None = None) -> Array:
-        """The means over all blocks but one, over the even among those, and over the odd."""
+        """(3, rank, rank): a band's mean over all blocks but one, over the even among those, and over the odd."""
         blocks, spectra = np.arange(len(self.counts)), self.spectra[band]
         used = np.array([blocks >= 0, blocks % 2 == 0, blocks % 2 == 1]) & (blocks != without_block)
         parts = spectra.reshape(len(blocks), -1).view(spectra.real.dtype)
@@ -62,7 +63,7 @@ class RunSpectra:
         return (weights @ parts).view(spectra.dtype).reshape(3, *spectra.shape[1:])
 
     def power(self, band: int, without_block: int | None = None, csd: Array | None = None) -> tuple[Array, Array]:
-        """NAI, and the `normalizers`, which GMIM and the probe both start from. `csd` spares working out the mean."""
+        """NAI (sources,) and the `normalizers` that GMIM starts from. `csd` is the band's mean, if already known."""
         if (band, without_block) not in self._powers:
             csd = self.whole_and_halves(band, without_block)[0] if csd is None else csd
             power = source_power(self.filters, csd.real)
@@ -93,7 +94,7 @@ class Values:
 def source_values(
     runs: Sequence[RunSpectra], targets: Array, without_block: int | None = None, progress: Progress = silent
 ) -> Values:
-    """GMIM is toward `targets`. Each run is measured by itself, and the maps are averaged by clean time."""
+    """NAI, and GMIM toward the sources in the mask `targets`. Each run is measured, then weighted by its time."""
     n_bands = len(runs[0].spectra) - 1
 
     def measure(band: int, run: RunSpectra) -> Array:
@@ -144,7 +145,7 @@ def is_coupled(runs: Sequence[RunSpectra], band: int) -> bool:
 def seed_model(
     grid: Grid, beamformed: Sequence[Beamformed], runs: Sequence[RunSpectra], bands: Sequence[str]
 ) -> SeedModel:
-    """With no runs and bands, the probe gives spectra only, which is what finding the bands takes."""
+    """What gives any place's spectrum and coupling later on. With no runs and bands, it gives spectra only."""
     count = min(len(each.frequencies_hz) for each in beamformed)
     probed = []
     for index, (each, share) in enumerate(zip(beamformed, _shares(beamformed), strict=True)):

@@ -45,7 +45,7 @@ def coregistration(study: Study) -> str:
 
 
 def state_departures(settings: AnalysisSettings) -> list[str]:
-    """For a paper on the resting state."""
+    """The departure from a paper on the resting state, if another state was analyzed."""
     return [f"The state analyzed is {settings.state}, not rest."] if settings.state != State.REST else []
 
 

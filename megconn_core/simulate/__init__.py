@@ -1,10 +1,8 @@
 """Simulated patients. They are written as ordinary files, marked as simulated, and analyzed like any others."""
 
-from .activity import Activity
-from .epilepsy import Hub, Spikes
+from .activity import Activity, Hub, Spikes
 from .head import SimulatedHead, simulate_head
-from .patient import SimulatedFiles, write_patient
-from .recording import Session, simulate_run
+from .recording import Session, SimulatedFiles, simulate_run, write_patient
 
 __all__ = [
     "Activity",

@@ -1,14 +1,16 @@
-"""Resting brain activity: a 1/f background, alpha and beta rhythms, and alpha networks with lags."""
+"""Resting brain activity: a 1/f background, alpha and beta rhythms, lagged networks, and focal hubs and spikes."""
 
 import functools
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.spatial import KDTree
 
+from ..anatomy.templates import template
 from ..arrays import Array
-from .epilepsy import Hub, Spikes
-from .head import USUAL_TUMOR, Side, Tumor, cortex_mask, tumor_distance_mm
+from ..result.markers import Point
+from .head import BRAIN_CENTER_MNI, USUAL_TUMOR, Side, Tumor, cortex_mask, tumor_distance_mm
 
 N_SCATTERED = 3000
 N_NETWORKS, NODES_PER_NETWORK = 6, 16
@@ -17,6 +19,106 @@ TOP_HZ = 110.0
 SLOW_WAVES_HZ = 1.0, 4.0
 # Each rhythm's strength in A m: the root of the power summed over all its dipoles.
 BACKGROUND, ALPHA, ALPHA_NETWORKS, BETA = 110e-9, 70e-9, 60e-9, 30e-9
+
+
+# A focal slow rhythm has a moment of some tens of nA m and a spike one of 100 to 500, where the background has 2 nA m
+# in each of its 3,000 dipoles. Resting imaginary coherence seldom passes 0.3.
+_APART_MM = 45.0  # at least, between any two of a hub and its partners
+_PARTNER_DEPTH_MM = (10.0, 25.0)  # under the skull
+_REFRACTORY_S, _POLYSPIKE_S = 0.6, 0.08
+
+
+@dataclass(frozen=True)
+class Hub:
+    """A rhythm that leads each of its partners by a quarter cycle. The partners share nothing with each other.
+
+    Its imaginary coherence with each is sqrt(shared / n_partners), by default 0.32, before the background is added.
+    """
+
+    position_mni: Point
+    band_hz: tuple[float, float]
+    coupled: bool = True  # if not, the same sources are as strong and all independent
+    n_partners: int = 8
+    moment_nam: float = 20.0  # root mean square
+    partner_moment_nam: float = 10.0
+    shared: float = 0.8  # of the hub's power, divided evenly among its partners
+
+    def positions_mni(self, seed: int) -> Array:
+        """(1 + partners, 3) in mm: the hub, and then its partners, which are spread over the cortex at random."""
+        free, chosen = superficial_cortex(), [np.array(self.position_mni, float)]
+        generator = np.random.default_rng([seed, 6])
+        for _ in range(self.n_partners):
+            free = free[np.linalg.norm(free - chosen[-1], axis=1) >= _APART_MM]
+            if not len(free):
+                raise ValueError(f"The cortex has no room for {self.n_partners} partners {_APART_MM:g} mm apart.")
+            chosen.append(generator.choice(free) + generator.uniform(-0.5, 0.5, 3))
+        return np.array(chosen)
+
+    def moments(self, n_samples: int, rate_hz: float, generator: np.random.Generator) -> Array:
+        """(1 + partners, samples) in A m."""
+        frequencies = fft.rfftfreq(n_samples, 1 / rate_hz)
+        live = (frequencies >= self.band_hz[0]) & (frequencies <= self.band_hz[1])
+        drivers = generator.standard_normal((1 + self.n_partners, live.sum(), 2)) @ [1, 1j]
+        if self.coupled and self.n_partners:
+            led = 1j * np.sqrt(self.shared / self.n_partners) * sum(drivers[1:])
+            drivers[0] = np.sqrt(1 - self.shared) * drivers[0] + led
+        spectrum = np.zeros((len(drivers), len(frequencies)), complex)
+        spectrum[:, live] = drivers * n_samples / 2 / np.sqrt(live.sum())
+        sizes = 1e-9 * np.array([self.moment_nam, *[self.partner_moment_nam] * self.n_partners])
+        return sizes[:, None] * fft.irfft(spectrum, n_samples)
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """Spikes, each followed by a trough and a slow wave of about 300 ms."""
+
+    position_mni: Point
+    per_minute: float = 12.0
+    moment_nam: float = 250.0  # at the peak; single discharges differ from it by up to a fifth
+    duration_ms: float = 55.0  # at the base; a spike is defined as lasting 20 to 70
+    in_a_row: int = 1  # more than one makes polyspikes, with one slow wave after the last
+    regular: bool = False  # periodic discharges, as even as a heartbeat
+
+    def positions_mni(self, seed: int) -> Array:
+        return np.array([self.position_mni], float)
+
+    def moments(self, n_samples: int, rate_hz: float, generator: np.random.Generator) -> Array:
+        """(1, samples) in A m."""
+        times_s = np.arange(n_samples) / rate_hz
+        count = max(1, round(self.per_minute * n_samples / rate_hz / 60))
+        slack_s = times_s[-1] - (count + 1) * _REFRACTORY_S
+        if slack_s < 0:
+            raise ValueError(f"{self.per_minute:g} discharges a minute would run into each other.")
+        gaps = generator.uniform(0.9, 1.1, count + 1) if self.regular else generator.exponential(1, count + 1)
+        peaks_s = np.cumsum(_REFRACTORY_S + slack_s * gaps / gaps.sum())[:-1]
+        course = np.zeros(n_samples)
+        for peak_s, size in zip(peaks_s, generator.uniform(0.8, 1.2, count), strict=True):
+            near = slice(*np.searchsorted(times_s, [peak_s - 0.1, peak_s + 0.6 + self.in_a_row * _POLYSPIKE_S]))
+            course[near] += size * self._discharge(times_s[near] - peak_s)
+        return 1e-9 * self.moment_nam * course[None]
+
+    def _discharge(self, times_s: Array) -> Array:
+        def wave(at_s: float, width_s: float) -> Array:
+            return np.exp(-0.5 * ((times_s - at_s) / width_s) ** 2)
+
+        peaks_s, width_s = _POLYSPIKE_S * np.arange(self.in_a_row), self.duration_ms / 5000
+        spikes = sum(wave(at_s, width_s) - 0.35 * wave(at_s + 3.5 * width_s, 1.4 * width_s) for at_s in peaks_s)
+        return spikes + 0.4 * wave(peaks_s[-1] + 0.2, 0.06)
+
+
+def tangential(positions_mni: Array, seed: int) -> Array:
+    """A direction along the skull for each position, as in the wall of a sulcus, which is what MEG sees."""
+    at_random = np.random.default_rng([seed, 7]).standard_normal(positions_mni.shape)
+    directions = np.cross(positions_mni - BRAIN_CENTER_MNI, at_random)
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+@functools.cache
+def superficial_cortex() -> Array:
+    """Points (n, 3) of the template's cortex, 10 to 25 mm under the skull and without the brain's underside."""
+    points = cortex_mask().points()[::37]
+    depths_mm = KDTree(template().inner_skull.vertices).query(points)[0]
+    return points[(depths_mm > _PARTNER_DEPTH_MM[0]) & (depths_mm < _PARTNER_DEPTH_MM[1]) & (points[:, 2] > -5)]
 
 
 @dataclass(frozen=True)
@@ -44,7 +146,7 @@ class Activity:
 
 @dataclass(frozen=True, eq=False)
 class Dipoles:
-    """In the template's coordinates. The scattered ones come first, then each network's nodes."""
+    """Positions and directions (n, 3) in the template. The scattered ones come first, then each network's nodes."""
 
     positions: Array
     orientations: Array
@@ -52,7 +154,7 @@ class Dipoles:
 
 @functools.lru_cache(maxsize=8)
 def place_dipoles(seed: int, tumor: Tumor = USUAL_TUMOR) -> Dipoles:
-    """At random in the cortex, off any grid. Network nodes come in mirrored pairs, so that neither side leads."""
+    """Dipoles at random in the cortex, off any grid. Network nodes come in mirrored pairs, so neither side leads."""
     generator, cortex = np.random.default_rng([seed, 2]), cortex_mask()
     points = cortex.points()
     scattered = generator.choice(points, N_SCATTERED) + generator.uniform(-0.5, 0.5, (N_SCATTERED, 3))
@@ -107,7 +209,7 @@ class GaussianMix:
         self._spectrum = np.zeros((n_channels, n_samples // 2 + 1), complex)
 
     def add(self, mixing: Array, density: Array) -> None:
-        """`mixing` is (channels, drivers), complex for lags. Each driver has unit power, spread as `density` is."""
+        """Adds drivers of unit power with the spectrum `density`. `mixing` is (channels, drivers), complex for lags."""
         live = slice(*np.flatnonzero(density > 1e-6 * density.max())[[0, -1]] + [0, 1])
         drivers = self._generator.standard_normal((mixing.shape[1], len(density[live]), 2))
         drivers *= (np.sqrt(density[live] / density.sum()) * self._n_samples / 2)[:, None]
@@ -154,5 +256,5 @@ def beta_density(frequencies_hz: Array) -> Array:
 
 
 def alpha_power(template_points: Array) -> Array:
-    """Strongest at the back of the head, and present everywhere."""
+    """(n,): alpha's relative power at points (n, 3). It is strongest at the back of the head, and nowhere zero."""
     return 0.25 + 1 / (1 + np.exp((template_points[:, 1] + 45) / 18))

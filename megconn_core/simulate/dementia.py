@@ -54,7 +54,7 @@ class Brain:
 
 @dataclass(frozen=True)
 class States:
-    """The rest of the time the patient is awake with closed eyes."""
+    """When the patient is in which state. The rest of the time is awake with closed eyes."""
 
     eyes_open: tuple[Stretch, ...] = ()
     drowsy: tuple[Stretch, ...] = ()
@@ -63,7 +63,7 @@ class States:
 
 
 def simulate_rest(head: SimulatedHead, brain: Brain, states: States, session: Session) -> Any:
-    """An mne.io.Raw. Its artifacts are the mains and the blinks."""
+    """A run of this brain as an mne.io.Raw. Its only artifacts are the mains and the blinks."""
     raw = simulate_run(head, Activity(None, alpha_hz=None, seed=brain.seed), replace(session, artifacts=False))
     generator, times_s = np.random.default_rng([brain.seed, session.seed, 12]), raw.times
     placed = brain.seed, session.offset_mm, session.roll_deg, session.helmet

@@ -1,9 +1,12 @@
-"""The demonstration cases: one simulated patient for each protocol."""
+"""The demonstration cases: one simulated patient for each protocol.
+
+The module of a protocol's name has `write_demo(folder, progress)`, which writes its files and returns them as inputs.
+"""
 
 import shutil
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from ..case.folder import is_case
@@ -13,40 +16,22 @@ from ..case.record import read_record
 from ..case.run.commands import run_protocol
 from ..errors import InputError, writing_to
 from ..progress import Progress, silent
-from ..protocols import find_protocol
+from ..protocols import PROTOCOLS, find_protocol
 from ..result import Result
-from . import dementia, networks
-from .activity import Activity
-from .epilepsy import Hub, Spikes
-from .head import simulate_head
-from .patient import write_patient
-from .recording import Session
-from .stroke import write_stroke_patient
 
 _INPUTS = Path("simulated")
 _MADE_FOR = _INPUTS / "protocol.txt"
-_SESSIONS = (Session(seed=1, rate_hz=500), Session(seed=2, rate_hz=500, offset_mm=2, roll_deg=-1))
 
 
-def _at_rest(activity: Activity, folder: Path, progress: Progress) -> NewInputs:
-    files = write_patient(folder, simulate_head(), activity, _SESSIONS, progress)
-    return NewInputs(files.meg, files.mri, files.lesion, soz=files.electrodes, dipoles=files.dipoles)
-
-
-# By protocol: what writes its patient's files into a folder.
-PATIENTS: dict[str, Callable[[Path, Progress], NewInputs]] = {
-    "tumor": partial(_at_rest, Activity("left")),
-    "epilepsy": partial(_at_rest, Activity(None, hub=Hub((54, -14, -10), (4, 7)), spikes=Spikes((50, -4, -18)))),
-    "stroke": write_stroke_patient,
-    "dementia": dementia.write_demo,
-    "networks": networks.write_demo,
-}
+def demo_protocols() -> list[str]:
+    """The protocols that have a demo, which is a module of the protocol's name in this package."""
+    return [name for name in PROTOCOLS if name.isidentifier() and find_spec(f".{name}", __package__)]
 
 
 def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result:
     """Simulate the protocol's patient, and analyze the files like any others. A demo that is there is run again."""
-    if find_protocol(protocol).name not in PATIENTS:
-        raise InputError(f"The {protocol} protocol has no demo. Choose one of {', '.join(PATIENTS)}.")
+    if find_protocol(protocol).name not in (demos := demo_protocols()):
+        raise InputError(f"The {protocol} protocol has no demo. Choose one of {', '.join(demos)}.")
     if _holds_demo(folder, protocol):
         return run_protocol(folder, protocol, NewInputs(), {}, progress, report=True)
 
@@ -54,14 +39,12 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
         begin(folder)
     with writing_to(folder):
         try:
-            given = PATIENTS[protocol](folder / _INPUTS, progress)
+            given = import_module(f".{protocol}", __package__).write_demo(folder / _INPUTS, progress)
             (folder / _MADE_FOR).write_text(protocol, "utf-8")
         except OSError:
             shutil.rmtree(folder / _INPUTS, ignore_errors=True)
             raise
-    given = replace(
-        given, patient_name="Simulated patient", patient_id=f"SIMULATED-{[*PATIENTS].index(protocol) + 1:03}"
-    )
+    given = replace(given, patient_name="Simulated patient", patient_id=f"SIMULATED-{demos.index(protocol) + 1:03}")
     return run_protocol(folder, protocol, given, {}, progress, report=True)
 
 

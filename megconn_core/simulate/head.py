@@ -71,7 +71,7 @@ class TrueHead(ABC):
 
     @property
     def shells(self) -> list[Surface]:
-        """Of its conductor, from the inside out."""
+        """The surfaces of its conductor, from the inside out."""
         if not self.three_shells:
             return [self.inner_skull]
         skull = coarsened(self.inner_skull)
@@ -122,7 +122,7 @@ class SimulatedHead(TrueHead):
 
 
 def cortex_mask() -> Volume:
-    """In the template."""
+    """The cerebral cortex, on the template's voxels."""
     atlas, below = template().atlas, labels_in_lobe("cerebellum") + labels_in_lobe("deep nuclei")
     return atlas.with_data((atlas.data > 0) & template().brain.data & ~np.isin(atlas.data, below))
 

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -11,12 +12,13 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..geometry import Frame, Transform, apply_affine, rigid
+from ..progress import Progress, silent
 from ..readers.meg.sensors import read_sensors
-from ..result.nifti import SIMULATED_MARK
+from ..result.markers import Point
+from ..result.nifti import SIMULATED_MARK, to_nifti
 from . import artifacts
-from .activity import Activity, Dipoles, brain_signals, place_dipoles
-from .epilepsy import Hub, Point, Spikes, tangential
-from .head import BRAIN_CENTER_MNI, TrueHead
+from .activity import Activity, Dipoles, Hub, Spikes, brain_signals, place_dipoles, tangential
+from .head import BRAIN_CENTER_MNI, SimulatedHead, TrueHead
 
 _GAP_MM = 26.0  # between the top of the head and the nearest sensor
 _HEART_T, _BLINK_T, _LINE_T = 1.2e-12, 2.5e-12, 1e-13  # in the magnetometer that sees most
@@ -153,6 +155,7 @@ def _seated(head: TrueHead, helmet: Helmet, offset_mm: float, roll_deg: float) -
 
 @functools.lru_cache(maxsize=8)
 def cortex_fields(head: TrueHead, seed: int, offset_mm: float, roll_deg: float, helmet: Helmet | None = None) -> Array:
+    """(channels, dipoles): the fields of the dipoles of `place_dipoles`, for 1 A m each."""
     return dipole_fields(head, place_dipoles(seed), seed, offset_mm, roll_deg, helmet)
 
 
@@ -192,6 +195,43 @@ def dipole_fields(
 
 
 def transform_for_mne(transform: Transform, source: str, target: str) -> Any:
+    """The transform in meters, between the frames that MNE calls `source` and `target`."""
     matrix = transform.matrix.copy()
     matrix[:3, 3] /= 1000
     return mne.transforms.Transform(source, target, matrix)
+
+
+# A simulated patient's files.
+
+
+DEMO_SESSIONS = (Session(seed=1, rate_hz=500), Session(seed=2, rate_hz=500, offset_mm=2, roll_deg=-1))
+
+
+@dataclass(frozen=True)
+class SimulatedFiles:
+    meg: tuple[Path, ...]
+    mri: Path
+    lesion: Path | None
+
+
+def write_patient(
+    folder: Path, head: SimulatedHead, activity: Activity, sessions: Sequence[Session], progress: Progress = silent
+) -> SimulatedFiles:
+    """Writes the T1, the tumor's mask if there is a tumor, and a FIF file for each session."""
+    folder.mkdir(parents=True, exist_ok=True)
+    files = SimulatedFiles(
+        tuple(folder / f"simulated_run{number}_raw.fif" for number in range(1, len(sessions) + 1)),
+        folder / "simulated_T1.nii.gz",
+        folder / "simulated_tumor.nii.gz" if activity.tumor_side else None,
+    )
+    progress("Simulating a patient", 0)
+    for volume, path in zip(
+        head.images(activity.tumor_side, tumor=activity.tumor), (files.mri, files.lesion), strict=True
+    ):
+        if path:
+            to_nifti(volume, simulated=True).to_filename(path)
+    for done, (session, path) in enumerate(zip(sessions, files.meg, strict=True), start=1):
+        progress("Simulating a patient", done / (len(sessions) + 1))
+        simulate_run(head, activity, session).save(path, overwrite=True, verbose="error")
+    progress("Simulating a patient", 1)
+    return files

@@ -66,7 +66,7 @@ def with_tones(raw: Any, head: SimulatedHead, tones: Tones, session: Session, se
     return raw.add_channels([marks], force_update_info=True)
 
 
-def write_stroke_patient(folder: Path, progress: Progress) -> NewInputs:
+def write_demo(folder: Path, progress: Progress) -> NewInputs:
     """A lesion near the left auditory cortex, whose response is weaker. The paper's 180 tones come in two runs."""
     folder.mkdir(parents=True, exist_ok=True)
     head, tones = simulate_head(), Tones(left_nam=4.0, right_nam=10.0)

@@ -1,50 +1,11 @@
 """Morlet coefficients of trials, and their phase locking at sources. Nothing here holds all trials at once."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numba
 import numpy as np
-from scipy import fft
 
 from ..arrays import Array
-from .spectra import Reader
 
-_TRIALS_AT_ONCE = 16
 _SOURCES_AT_ONCE = 512
-
-
-@dataclass(frozen=True, eq=False)
-class Trials:
-    """One run's epochs, which reach `half_s` to either side of each onset."""
-
-    read: Reader
-    operator: Array  # (rank, sensors)
-    onsets_s: Array
-    rate_hz: float
-    half_s: float
-
-    @property
-    def times_s(self) -> Array:
-        half = int(self.half_s * self.rate_hz) - 1
-        return np.arange(-half, half + 1) / self.rate_hz
-
-    def batches(self) -> Iterator[Array]:
-        """(rank, trials, samples) float32.
-
-        An onset falls between samples, and one sample at 200 Hz is a fifth of a 40 Hz cycle. So each epoch is moved
-        by that fraction, as a phase ramp.
-        """
-        length, operator = len(self.times_s), self.operator.astype(np.float32)
-        size = fft.next_fast_len(length, real=True)
-        for first in range(0, len(self.onsets_s), _TRIALS_AT_ONCE):
-            exact = self.onsets_s[first : first + _TRIALS_AT_ONCE] * self.rate_hz - length // 2
-            starts = np.round(exact).astype(int)
-            data = np.stack(
-                [operator @ self.read(start, start + length).T for start in starts], axis=1, dtype=np.float32
-            )
-            ramps = np.exp(2j * np.pi * np.outer(exact - starts, fft.rfftfreq(size))).astype(np.complex64)
-            yield np.ascontiguousarray(fft.irfft(fft.rfft(data, size) * ramps, size)[..., :length])
 
 
 def morlet(samples_s: Array, frequencies_hz: Array, times_s: Array, cycles: float) -> Array:

@@ -45,6 +45,8 @@ _SHOWN_MM = 4.0  # the voxels on which values at the template's nodes are shown
 
 
 class PatientAnatomy:
+    """The patient's head, warp, atlas and source spaces, each computed when first asked for, and cached."""
+
     def __init__(
         self,
         t1: Image,
@@ -68,7 +70,7 @@ class PatientAnatomy:
 
     @cached_property
     def head(self) -> Head:
-        """Made without the mask, so that editing a mask never repeats head model, coregistration or beamformer."""
+        """The head model. It uses no mask, so editing one never repeats it, the coregistration or the beamformer."""
         if (subject := self.subject) is None:
             return self._own_head
         return self._workspace.step(
@@ -93,7 +95,7 @@ class PatientAnatomy:
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
-        """Raises InputError for a mask that cannot be a lesion of this brain."""
+        """Findings about the T1 and the lesion. Raises InputError for a mask that cannot be a lesion of this brain."""
         about_lesion = (*self.lesion.findings, *self._lesion_findings(self.lesion)) if self.lesion else ()
         is_unsaid = self.is_template and all(each.code != TEMPLATE_WARNING.code for each in self.t1.findings)
         return (*([TEMPLATE_WARNING] if is_unsaid else []), *self.t1.findings, *self.head.findings, *about_lesion)
@@ -109,12 +111,12 @@ class PatientAnatomy:
 
     @cached_property
     def brain(self) -> Volume:
-        """Without what was resected."""
+        """The brain mask, without what was resected."""
         whole = self.head.brain
         return whole.with_data(whole.data & ~self.removed.data) if self.removed else whole
 
     def remains(self, points: Array) -> Array:
-        """Which of the points were not resected."""
+        """(n,) bool: which of the points (n, 3) in RAS were not resected."""
         return self.removed.sample(points) < 0.5 if self.removed else np.ones(len(points), bool)
 
     @cached_property
@@ -157,7 +159,7 @@ class PatientAnatomy:
         return in_cortex, (labels == 0) & (np.abs(x) < 12) & (y > -50) & (z < -35)
 
     def grid(self, spacing_mm: float) -> Grid:
-        """With the sources in a resection, as are `nodes` and `vertices`. `remaining` takes them out."""
+        """Sources on a lattice in the brain. As with `nodes` and `vertices`, `remaining` takes out resected ones."""
         key = key_of(self.key, spacing_mm)
         return self._workspace.step(
             "forward", "grid", key, Grid, lambda: source_grid(self.head.brain, self.head.inner_skull, spacing_mm)

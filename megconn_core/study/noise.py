@@ -33,6 +33,7 @@ class EmptyRoom:
         return meg_names(self._source.raw.info) if isinstance(self._source, Recording) else self._source.ch_names
 
     def check_against(self, recording: Recording) -> None:
+        """Raises InputError if the empty room lacks any of the recording's sensors."""
         missing = sorted(set(meg_names(recording.raw.info)) - set(self._names))
         if missing:
             raise InputError(
@@ -71,7 +72,7 @@ class EmptyRoom:
         return self._rooms[key]
 
     def _bad_sensors(self, run: Treated) -> list[str]:
-        """SSS would spread them."""
+        """The empty room's own bad sensors, which SSS would spread over the others."""
 
         def compute() -> list[str]:
             raw, path = self._source.raw.copy(), self._workspace.cache.path("empty-room", self.key, ".npy")

@@ -27,6 +27,7 @@ def outside_range(start_s: float, stop_s: float, duration_s: float) -> list[Segm
 
 
 def check_range(name: str, left_out: list[Segment], duration_s: float, least_s: float) -> None:
+    """Raises InputError if a time range leaves less than `least_s` of a run."""
     if left_out and (kept_s := duration_s - seconds(left_out)) < least_s - 0.01:
         raise InputError(
             f"The chosen time range holds {kept_s:.0f} s of {name}, which is {duration_s:.0f} s long, and at least "
@@ -39,7 +40,7 @@ def seconds(segments: list[Segment]) -> float:
 
 
 def with_marks(recording: Recording, segments: list[Segment]) -> Recording:
-    """So that time which will not be analyzed shapes no decision either."""
+    """The recording with these segments annotated as bad, so that unused time shapes no cleaning decision."""
     if not segments:
         return recording
     raw = recording.raw.copy()
@@ -59,7 +60,7 @@ def without_marks(decisions: Decisions, segments: list[Segment]) -> Decisions:
 
 
 def after_sss(before: Decisions, after: Decisions) -> Decisions:
-    """Bad sensors keep the reasons found before SSS, which also hides one sensor's passing faults."""
+    """The decisions after SSS, with the bad sensors and their passing faults that were found before it hid them."""
 
     def joined(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, str]:
         return {name: why for name, why in second.items() if name not in before.bad_channels} | dict(first)
@@ -75,13 +76,14 @@ def after_sss(before: Decisions, after: Decisions) -> Decisions:
 
 
 def moved(movement: Movement | None, limit_mm: float, duration_s: float) -> list[Segment]:
+    """The segments in which the head was more than `limit_mm` from its modeled position."""
     return [Segment(*each, MOVED) for each in movement.beyond(limit_mm, duration_s)] if movement else []
 
 
 def movement_findings(
     name: str, movement: Movement | None, limit_mm: float, decisions: Decisions, duration_s: float
 ) -> list[Finding]:
-    """`decisions` are the reviewed ones, since the user may have kept some of that time."""
+    """What to tell of a run's head movement. `decisions` are the reviewed ones: the user may have kept some time."""
     if movement is None:
         return []
     problem = say(
@@ -104,7 +106,7 @@ def movement_findings(
 def preparation_in_words(
     handlings: Sequence[str], movements: Sequence[Movement | None], settings: AnalysisSettings
 ) -> str:
-    """For a protocol's methods text. `handlings` are what was done to each run."""
+    """The methods text on noise handling, time range and head movement. `handlings` has a clause for each run."""
     by_words: dict[str, list[str]] = {}
     for number, words in enumerate(handlings, start=1):
         by_words.setdefault(words, []).append(f"run {number}")

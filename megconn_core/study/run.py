@@ -48,6 +48,8 @@ class Beamformed(Whitened):
 
 
 class Run(SensorRun):
+    """One run with its coregistration: its lead field, whitener, beamformer and spectra, as cached steps."""
+
     def __init__(
         self,
         recording: Recording,
@@ -101,17 +103,18 @@ class Run(SensorRun):
         return self._workspace.step("forward", "lead-field", key, Array, compute)
 
     def source_axes(self, settings: BeamformerSettings) -> Array | None:
-        """The head's, for three orientations; None for the two that the sensors see best."""
+        """(3, 3): the head's axes in RAS, for three orientations. None for the two that the sensors see best."""
         return self.coregistration.head_to_ras.rotate(np.eye(3)) if settings.orientations == 3 else None
 
     def source_key(self, grid: Grid, passband_hz: Band, settings: AnalysisSettings) -> str:
-        """Of all that the cleaned data, the whitener and the lead field depend on."""
+        """A cache key of all that the cleaned data, the whitener and the lead field depend on."""
         return key_of(
             (self._data_key(passband_hz, settings), settings.head_model),
             (self._anatomy.key, self.coregistration.head_to_ras, grid, self._empty_room and self._empty_room.key),
         )
 
     def beamform(self, grid: Grid, passband_hz: Band, covariance_hz: Band, settings: BeamformerSettings) -> Beamformed:
+        """The run's vector beamformer on a grid, from its covariance in `covariance_hz`."""
         data = self.source_key(grid, passband_hz, settings)
         key = key_of(data, covariance_hz, settings.orientations, settings.regularization)
         return self._workspace.step(
@@ -136,7 +139,7 @@ class Run(SensorRun):
         return self._workspace.step("sources", "spectra", key, tuple[Array, Array], compute)
 
     def covariance(self, beamformed: Beamformed, passband_hz: Band, band_hz: Band, settings: AnalysisSettings) -> Array:
-        """Whitened, in another band than the beamformer's."""
+        """(rank, rank): the whitened covariance in another band than the beamformer's."""
 
         def compute() -> Array:
             read, whitener = self.cleaned(passband_hz, settings).filtered.sensors, beamformed.whitener
@@ -147,7 +150,7 @@ class Run(SensorRun):
     def lagged_spectra(
         self, data: Whitened, passband_hz: Band, bands: list[Band], n_blocks: int, settings: AnalysisSettings
     ) -> sources.LaggedSpectra:
-        """Whitened. They are large and quickly made, so it is what follows from them that is cached."""
+        """Whitened cross-spectra, with Im(S) by block of time. They are large and quickly made, so are not cached."""
         read = self.cleaned(passband_hz, settings).filtered.sensors
         with self._workspace.timing("sources"):
             return sources.lagged_spectra(read, data.epochs, data.whitener, bands, n_blocks)
@@ -155,7 +158,7 @@ class Run(SensorRun):
     def whitened(
         self, passband_hz: Band, band_hz: Band, settings: AnalysisSettings, most_epochs: int | None = None
     ) -> Whitened:
-        """By the empty room's noise in `band_hz`, or else by sensor type, within the cleaned data's rank.
+        """The run's whitener within its rank: by the empty room's noise in `band_hz`, or else by sensor type.
 
         A method that needs the covariance only for that rank may take it from `most_epochs`, spread over the run.
         """

@@ -1,5 +1,6 @@
 """One run at its sensors: the system's noise handling, implants, head movement and cleaning. It needs no anatomy."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from .. import cleaning, interference, store
 from ..arrays import Array
 from ..choices import RunChoices, State
+from ..cleaning import Segment
+from ..cleaning.decisions import Decisions, seconds_covered
 from ..cleaning.line import survey
 from ..cleaning.marks import marked_channels
 from ..cleaning.run import sensor_spectra
@@ -16,7 +19,7 @@ from ..interference import Movement, Tracking, Treated
 from ..phrases import say
 from ..readers import Recording
 from ..readers.meg.sensors import Sensors
-from ..result import Spectrum
+from ..result import RunAccount, Spectrum
 from ..sources import Band
 from ..sources.spectra import EPOCH_S
 from ..store import key_of
@@ -34,6 +37,8 @@ MIN_SECONDS = MIN_EPOCHS * EPOCH_S
 
 
 class TreatedRun:
+    """A run up to its cleaning: the system's noise handling, implants and head movement."""
+
     def __init__(self, recording: Recording, checksum: str, choices: RunChoices, workspace: Workspace) -> None:
         self.recording, self.checksum, self.choices, self._workspace = recording, checksum, choices, workspace
         self._recorded = interference.as_recorded(recording)
@@ -46,7 +51,7 @@ class TreatedRun:
 
     @property
     def movement(self) -> Movement | None:
-        """None if the recording does not follow the head."""
+        """The head's recorded movement. None if the recording does not follow the head."""
         return self._tracking.movement
 
     @cached_property
@@ -58,7 +63,7 @@ class TreatedRun:
         )
 
     def treated(self, settings: AnalysisSettings) -> Treated:
-        """After the system's own noise handling and the removal of implants, which come before all other cleaning."""
+        """The run after the system's noise handling and the removal of implants, which precede all other cleaning."""
         plan, workspace = self._plan(settings), self._workspace
         key = key_of(plan.method, plan.words, self._before_sss_key(settings))
         if key not in self._treated:
@@ -74,7 +79,7 @@ class TreatedRun:
         return self._treated[key]
 
     def handling(self, settings: AnalysisSettings) -> str:
-        """That in words, as a clause."""
+        """What `treated` did to the run, as a clause."""
         words = self.treated(settings).plan.words
         if not self._removes_implants(settings):
             return words
@@ -84,12 +89,12 @@ class TreatedRun:
         )
 
     def movement_after(self, settings: AnalysisSettings) -> Movement | None:
-        """As the treated data have it."""
+        """The head's movement, marked as compensated if the noise handling did that."""
         movement = self._plan(settings).movement
         return replace(movement, compensated=True, compensated_here=True) if movement else self.movement
 
     def inspection(self, settings: AnalysisSettings) -> interference.Inspection:
-        """Raises InputError for a run that is not of one head in one place."""
+        """What the run's fields show of a brain and implants. Raises InputError unless it is one head in one place."""
 
         def compute() -> interference.Inspection:
             return interference.inspect_fields(self._inspected(settings), self.movement is not None)
@@ -168,7 +173,7 @@ class TreatedRun:
     def _examined(
         self, treated: Treated, ica: cleaning.IcaSettings, unused: list[cleaning.Segment]
     ) -> cleaning.Decisions:
-        """Found once and kept in the case, where neither a new release nor a lost cache changes them."""
+        """The cleaning decisions, found once and kept in the case, where no release or lost cache changes them."""
         channels = dict(sorted(self.choices.channels.items()))
         method: str = ica.method
         if method.startswith("ica"):
@@ -204,6 +209,7 @@ class TreatedRun:
         return self._survey[0]
 
     def filtered(self, treated: Treated, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
+        """The treated run, band-passed and notched, in a cached file that is read in blocks."""
         raw = treated.recording.raw
         path = self._workspace.cache.path("run", key_of(self.checksum, treated.key, passband_hz, line_hz), ".npy")
         with self._workspace.timing("cleaning"):
@@ -222,6 +228,8 @@ class TreatedRun:
 
 
 class SensorRun(TreatedRun):
+    """A run with its cleaning: what was found, what the user decided, and the cleaned data."""
+
     def __init__(
         self,
         recording: Recording,
@@ -237,10 +245,11 @@ class SensorRun(TreatedRun):
             empty_room.check_against(recording)
 
     def holds(self, state: State) -> bool:
+        """Whether enough of the run is in this state to be analyzed."""
         return self._seconds_in(state) >= MIN_SECONDS - 0.01
 
     def found(self, settings: AnalysisSettings) -> cleaning.Decisions:
-        """All that is automatic, with the time in which the head was too far away."""
+        """The automatic cleaning decisions, with the time in which the head was too far away."""
         treated = self.treated(settings)
         ica = cleaning.IcaSettings(settings.ica_components, settings.ica_restarts, settings.seed, settings.cleaning)
         found = self._examined(treated, ica, self.unused(settings))
@@ -250,7 +259,7 @@ class SensorRun(TreatedRun):
         return replace(found, segments=(*found.segments, *moved))
 
     def _tones(self, settings: AnalysisSettings) -> cleaning.LineFrequency:
-        """A stimulator's may have gone with its implant."""
+        """The mains and other steady tones, surveyed again if an implant, and perhaps its tone, was removed."""
         if not self._removes_implants(settings):
             return self._line
         raw, name = self._without_implants(settings).recording.raw, self.recording.name
@@ -262,7 +271,7 @@ class SensorRun(TreatedRun):
         return cleaning.reviewed(self.found(settings), self.choices, settings.spared_artifacts)
 
     def preparation_findings(self, settings: AnalysisSettings) -> list[Finding]:
-        """Those that no choice in the Cleaning step changes."""
+        """The findings about noise handling, implants and time range, which no choice in the Cleaning step changes."""
         findings = [*self.treated(settings).plan.findings, *self._tracking.findings]
         if implants := self.inspection(settings).implants:
             is_removed = self._removes_implants(settings)
@@ -299,7 +308,7 @@ class SensorRun(TreatedRun):
         return findings
 
     def cleaned(self, passband_hz: Band, settings: AnalysisSettings) -> cleaning.CleanRun:
-        """Time in another state than the settings', or outside their range, counts as not clean."""
+        """The cleaned run in a passband. Time in another state than the settings', or outside their range, is bad."""
         decisions = self.decisions(settings)
         others = (each for each in cleaning.states(self.choices, self.duration_s) if each.reason != settings.state)
         decisions = replace(decisions, segments=(*decisions.segments, *others, *self.unused(settings)))
@@ -331,3 +340,35 @@ class SensorRun(TreatedRun):
     def _seconds_in(self, state: State) -> float:
         stretches = cleaning.states(self.choices, self.duration_s)
         return sum(each.stop_s - each.start_s for each in stretches if each.reason == state)
+
+
+# What the cleaning did to a run, kept with a result so that its report needs no recording.
+
+
+def account_of(run: SensorRun, settings: AnalysisSettings) -> RunAccount:
+    if not run.holds(settings.state):
+        settings = settings.model_copy(update={"state": State.TASK})
+    decisions = run.decisions(settings)
+    removed = {
+        "Noise handling": run.handling(settings) or "none",
+        "Sensors": ", ".join(f"{name} ({why})" for name, why in decisions.bad_channels.items()) or "none",
+        "Time": _time([*decisions.segments, *run.unused(settings)], run.duration_s),
+        "Artifacts": _artifacts(decisions),
+        "Line noise": f"{decisions.line_hz:g} Hz and its harmonics" if decisions.line_hz else "none found",
+    }
+    return RunAccount(run.recording.name, removed, run.sensor_spectra(settings))
+
+
+def _time(segments: list[Segment], duration_s: float) -> str:
+    by_reason = defaultdict(list)
+    for segment in segments:
+        by_reason[segment.reason].append(segment)
+    return ", ".join(f"{seconds_covered(its, duration_s):.1f} s ({why})" for why, its in by_reason.items()) or "none"
+
+
+def _artifacts(decisions: Decisions) -> str:
+    numbered = enumerate(decisions.decomposition.components if decisions.decomposition else (), start=1)
+    parts = [f"component {number} ({each.artifact})" for number, each in numbered if each.artifact]
+    if decisions.beats_s is not None:
+        parts.append(f"the mean field of {len(decisions.beats_s)} heartbeats")
+    return ", ".join(parts) or "none"

@@ -35,7 +35,7 @@ _MOST_SHARED_SOURCES = 35_000  # on a finer grid, memory is spared by taking one
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The seizure onset zone is all of the mask, the named regions and the onset contacts together."""
+    """What other methods say of where seizures begin. The onset zone is mask, regions and onset contacts together."""
 
     onset_mask: Volume | None = None  # on the T1's voxels, and not empty
     onset_regions: tuple[int, ...] = ()  # AAL labels
@@ -72,17 +72,17 @@ class Study:
     lesion_noun: str = "tumor"  # what a sentence calls the lesion: "lesion" if any of its masks has that role
 
     def findings(self) -> tuple[Finding, ...]:
-        """About inputs, anatomy and coregistration. Asking for them refuses a bad fit before any long work."""
+        """The findings about inputs, anatomy and coregistration. Raises InputError for a bad fit, before long work."""
         anatomy = *self.anatomy.findings, *self.anatomy.resection.findings
         fits = by_run([(run.recording.name, run.coregistration.findings) for run in self.runs])
         return tuple(dict.fromkeys([*self.input_findings, *anatomy, *fits]))
 
     def beamform(self, grid: Grid, passband_hz: Band, band_hz: Band, settings: BeamformerSettings) -> list[Beamformed]:
-        """Each run, from its covariance in `band_hz`."""
+        """Each run's vector beamformer on a grid, from its covariance in `band_hz`."""
         return self.on_grid(grid, [partial(run.beamform, grid, passband_hz, band_hz, settings) for run in self.runs])
 
     def on_grid(self, grid: Grid, jobs: Sequence[Callable[[], T]]) -> list[T]:
-        """Jobs that each hold a lead field of this grid."""
+        """Runs jobs that each hold a lead field of this grid: side by side, unless that would take too much memory."""
         return self.workspace.together(jobs) if len(grid) <= _MOST_SHARED_SOURCES else [job() for job in jobs]
 
     def preparation(self, settings: AnalysisSettings) -> str:
@@ -91,7 +91,7 @@ class Study:
         return preparation_in_words(handlings, [run.movement_after(settings) for run in self.runs], settings)
 
     def in_state(self, state: State, with_task: bool = False) -> "Study":
-        """Without the runs that hold too little time of that state, unless they are task runs that are wanted."""
+        """The study with only the runs in this state and, `with_task`, the task runs. Raises InputError if none is."""
         runs = tuple(run for run in self.runs if run.holds(state) or (with_task and run.holds(State.TASK)))
         if not any(run.holds(state) for run in runs):
             others = [f"“{each}”" for each in State if any(run.holds(each) for run in self.runs)]

@@ -36,13 +36,13 @@ class Stopwatch:
 
     @property
     def stage(self) -> str | None:
-        """That of the thread which asks."""
+        """The stage that the calling thread is in."""
         with self._lock:
             return self._stacks[threading.get_ident()][-1]
 
     @contextmanager
     def timing(self, stage: str | None) -> Iterator[None]:
-        """None is for a thread that only waits."""
+        """Counts the time within it toward a stage. None is for a thread that only waits."""
         with self._lock:
             self._settle()
             (stack := self._stacks[threading.get_ident()]).append(stage)
@@ -75,6 +75,8 @@ class Workspace:
         getattr(self._job, "progress", self._progress)(stage, fraction)
 
     def step(self, stage: str, name: str, key: str, kind: type[T], compute: Callable[[], T]) -> T:
+        """The value cached under this name and key, or else that of `compute`. Its time counts toward `stage`."""
+
         def limited() -> T:
             # Anatomy is thousands of small products. On a busy machine, threads that wait for each other in every one
             # of them make it several times slower.

@@ -22,9 +22,9 @@ __all__ = ["Visit", "compare_visits", "visit_rules"]
 def compare_visits(
     earlier: Visit, later: Visit, name: str, progress: Progress = silent, overruled: Sequence[Finding] = ()
 ) -> Result:
-    """A result of this name in the later visit's frame. Raises InputError if the two cannot be compared.
+    """The change from one visit to the next, as a result of this name in the later visit's frame.
 
-    `overruled` is what speaks against their being one patient's.
+    `overruled` are the findings against their being one patient's. Raises InputError if the two cannot be compared.
     """
     protocol = later.result.protocol
     rules = visit_rules(protocol)
@@ -77,7 +77,7 @@ def _volumes(earlier: Visit, later: Visit) -> list[Number]:
 
 
 def _about_withheld(measurement: Measurement) -> list[Finding]:
-    """Of single measures. Where all is withheld the first statement says so, and chance is told by each visit."""
+    """A warning for each reason to withhold single measures. Where all is withheld, the first statement says so."""
     earlier, later, labels = measurement.earlier, measurement.later, dict[tuple[str, Phrase], list[str]]()
     if why_withheld(earlier, later):
         return []

@@ -18,6 +18,7 @@ _STAND_IN_DATES = "1970-01-01", "2000-01-01"  # of an unset clock, and of MNE's 
 
 
 def require_comparable(earlier: Visit, later: Visit, rules: VisitRules) -> None:
+    """Raises InputError for visits that share a recording, come in the wrong order, or were analyzed otherwise."""
     if set(earlier.recordings) & set(later.recordings):
         raise InputError("The two cases hold the same recording, so they are not two visits. Choose another case.")
     if earlier.review.simulated != later.review.simulated:
@@ -40,7 +41,7 @@ def require_comparable(earlier: Visit, later: Visit, rules: VisitRules) -> None:
 
 
 def differences(earlier: Visit, later: Visit, alignment: Alignment, rules: VisitRules) -> list[Finding]:
-    """The gravest first."""
+    """Findings about all else than the brain that differs between the visits, the gravest first."""
     return [
         *_identity(earlier, later),
         *_dates(earlier, later),
@@ -63,7 +64,7 @@ def _identity(earlier: Visit, later: Visit) -> list[Finding]:
 
 
 def _has_dates(earlier: Visit, later: Visit) -> bool:
-    """Such as tell their order. BIDS moves all of a person's dates alike, to before 1926."""
+    """Whether the dates tell the visits' order. BIDS moves all of a person's dates alike, to before 1926."""
     firsts = [each.dates[0] for each in (earlier, later) if each.dates and each.dates[0] not in _STAND_IN_DATES]
     return len(firsts) == 2 and (firsts[0] < "1926") == (firsts[1] < "1926")
 

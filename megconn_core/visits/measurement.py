@@ -42,7 +42,7 @@ class Measurement:
     headlines: Headlines
 
     def map(self, name: str) -> Map:
-        """The later visit's own."""
+        """The later visit's own map of this name."""
         return self.later.result.maps[name]
 
     def full_name(self, measure: str) -> str:
@@ -65,7 +65,7 @@ class Measurement:
 
     @cached_property
     def stated(self) -> list[Number]:
-        """The clearest first. Their units differ, so a change counts by its standard errors."""
+        """The changes that are stated, the largest in standard errors first."""
 
         def size(number: Number) -> float:
             interval = number.interval
@@ -75,7 +75,7 @@ class Measurement:
 
     @cached_property
     def by_measure(self) -> dict[str, list[str]]:
-        """The names of the compared maps; the leading measure first."""
+        """The names of the compared maps, by measure; the leading measure comes first."""
         found: dict[str, list[str]] = {}
         for name in self.pairing.pairs:
             found.setdefault(self.map(name).measure, []).append(name)
@@ -89,7 +89,7 @@ class Difference:
 
 
 def largest_difference(measurement: Measurement) -> Difference | None:
-    """Of the leading measure, if it stands out of the map's usual noise."""
+    """The leading measure's largest change by lobe, if it stands out of the usual noise. It is no test."""
     pairs, shifted = measurement.pairing.pairs, shifted_bands(measurement.earlier, measurement.later)
     names = [
         name

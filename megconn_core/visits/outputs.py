@@ -36,7 +36,7 @@ _BAND, _REGION = Column("band", "Band"), Column("region", "Region")
 
 
 def maps(measurement: Measurement) -> dict[str, Map]:
-    """Those made for stated changes, each measure's change, and then the earlier visit's own maps on the later head."""
+    """By name: the maps made for stated changes, each map's change, and the earlier maps on the later head."""
     pairing, changes, carried = measurement.pairing, [], []
     shifted = shifted_bands(measurement.earlier, measurement.later)
     resected = " Resected tissue is blank." if pairing.resected.any() else ""
@@ -63,6 +63,7 @@ def maps(measurement: Measurement) -> dict[str, Map]:
 
 
 def change_name(measurement: Measurement, name: str) -> str:
+    """The name of the map that shows the change in the visits' map `name`."""
     if name in measurement.headlines.maps:
         return name
     own = measurement.map(name)
@@ -70,7 +71,7 @@ def change_name(measurement: Measurement, name: str) -> str:
 
 
 def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
-    """Only tested changes. Each visit's maximum of node degree is tested, but their difference is not."""
+    """The stated changes that have a map."""
     found: dict[str, MappedFinding] = {}
     for each in measurement.stated:
         if each.map in measurement.headlines.maps or each.map in measurement.pairing.pairs:
@@ -141,7 +142,7 @@ def matrices(measurement: Measurement) -> dict[str, Matrix]:
 
 
 def outlines(measurement: Measurement) -> dict[str, Outline]:
-    """The later visit's masks are the case's own, and are drawn anyway."""
+    """The earlier visit's masks on the later head, and the protocol's outlines. The case draws its own masks."""
     found = {
         name.replace(" ", "_"): Outline(name.capitalize(), mask, in_3d=True)
         for name, mask in measurement.masks.items()
@@ -151,7 +152,7 @@ def outlines(measurement: Measurement) -> dict[str, Outline]:
 
 
 def charts(measurement: Measurement) -> dict[str, Chart]:
-    """Of the tested numbers that have bands."""
+    """A chart of the tested changes by band, if there are any."""
     series: dict[str, dict[str, Number]] = {}
     for each in measurement.tested:
         if each.band in measurement.later.summary.bands:
@@ -167,7 +168,7 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
 
 
 def spectra(measurement: Measurement) -> dict[str, Spectrum]:
-    """The first line of each visit's first spectrum, which is of the same place in every case."""
+    """Both visits' spectra in one plot: the first line of each one's first spectrum, which is of the same place."""
     found = [next(iter(visit.result.spectra.values()), None) for visit in (measurement.earlier, measurement.later)]
     before, after = found
     if not (before and after) or (after.unit == NAI_DENSITY and not like_noise(measurement.earlier, measurement.later)):
@@ -199,7 +200,7 @@ def all_tables(measurement: Measurement) -> dict[str, Table]:
 
 
 def _headlines(measurement: Measurement, in_words: bool) -> Table:
-    """Its rows differ in their digits, so the one for reading holds text, and the one for programs numbers."""
+    """The table of numbers: as text for reading, since the rows differ in their digits, or unrounded."""
     has_tests = bool(measurement.tested)
 
     def row(each: Number) -> tuple[Any, ...]:

@@ -49,6 +49,7 @@ class Alignment:
     findings: tuple[Finding, ...]
 
     def points(self, earlier_ras: Array) -> Array:
+        """Points (..., 3) of the earlier T1 in the later one's RAS, in mm."""
         return apply_affine(self.to_later, earlier_ras)
 
     def volume(self, earlier: Volume) -> Volume:
@@ -63,6 +64,7 @@ class Alignment:
 
 
 def align(earlier: Visit, later: Visit, progress: Progress) -> Alignment:
+    """How the earlier head lies in the later one. Raises InputError if the MRIs are mirrored or of two people."""
     if templates := [visit.word for visit in (earlier, later) if visit.review.is_template]:
         whose = "Both visits have" if len(templates) == 2 else f"The {templates[0]} visit has"
         problem = say(
@@ -106,7 +108,10 @@ def _through_template(earlier: Visit, later: Visit) -> Array:
 
 
 def pair_maps(earlier: Visit, later: Visit, alignment: Alignment, rules: VisitRules) -> Pairing:
-    """Interpolating only the earlier map would flatten its peaks, and show them as gains. So both are smoothed."""
+    """Both visits' maps on the later visit's sources.
+
+    Interpolating only the earlier map would flatten its peaks, and show them as gains. So both are smoothed.
+    """
     before, after = earlier.result.maps, later.result.maps
     # A resection in the earlier case may be a plan, or drawn there afterward. Only the later case says what is gone.
     resection = later.masks.get("resection")
@@ -178,7 +183,7 @@ def _averaged(weights: sparse.csr_array, values: Array) -> Array:
 
 
 def find_regions(earlier: Visit, later: Visit, masks: dict[str, Volume], points: Array, rules: VisitRules) -> Regions:
-    """`masks` are those of both visits, in the later one's frame, under names as "earlier lesion"."""
+    """The regions among the later sources `points` (n, 3). `masks` are both visits', named as "earlier lesion"."""
     warp, labels = later.review.warp, later.review.atlas.sample(points, order=0)
     assert warp
     chosen = {name.capitalize(): mask.sample(points) >= 0.5 for name, mask in masks.items()}

@@ -24,7 +24,7 @@ _ALIGNED = {
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
-    """What is tested comes first, and what may be noise last."""
+    """The comparison's sentences. What is tested comes first, and what may be noise last."""
     untested = *_untested_numbers(measurement), *_largest(measurement)
     tested = *measurement.headlines.statements, *_tested(measurement)
     return *tested, *_masks(measurement), *untested, _closing(measurement)
@@ -71,7 +71,7 @@ def _masks(measurement: Measurement) -> Iterator[str]:
 
 
 def _largest(measurement: Measurement) -> Iterator[str]:
-    """Only where no test speaks for the leading measure."""
+    """A sentence on the largest difference by lobe, unless a change is stated."""
     if measurement.stated or measurement.headlines.key_maps:
         return
     if largest := largest_difference(measurement):
@@ -87,7 +87,7 @@ def _closing(measurement: Measurement) -> str:
 
 
 def gauges(measurement: Measurement) -> tuple[Gauge, ...]:
-    """Each visit's own verdict, which is that of its worst gauge."""
+    """The alignment's gauge, and one for each visit with the grade of its own worst gauge."""
     found = [measurement.alignment.gauge]
     for visit in (measurement.earlier, measurement.later):
         grade = visit.summary.quality.verdict

@@ -13,8 +13,8 @@ from ...protocols import Protocol
 from ...result import Result
 from ...result.masks import MaskRole, union
 from ...study import AnalysisSettings, Evidence, Run, Study, Workspace
-from ...study.account import account_of
 from ...study.noise import EmptyRoom
+from ...study.sensor_run import account_of
 from ..age import about_age
 from ..freshness import Snapshot
 from ..identity.gate import require_one_patient

@@ -153,6 +153,7 @@ class NormRules(Generic[S]):
 
 
 def atlas_places(labels: Array) -> list[Place]:
+    """The whole brain, its lobes and its AAL regions, from each source's label (sources,)."""
     present = np.unique(labels[labels > 0]).astype(int).tolist()
     places = [replace(WHOLE_BRAIN, sources=np.arange(len(labels)))]
     for lobe in LOBES:
@@ -167,6 +168,7 @@ def atlas_places(labels: Array) -> list[Place]:
 
 
 def finite_mean(values: Array, chosen: Array | None, weights: Array | None = None) -> float | None:
+    """The mean of the chosen values, weighted if weights are given, without NaN. None if no value is left."""
     known = np.isfinite(own := values[chosen].astype(float))
     shares = np.ones(len(own))[known] if weights is None else weights[chosen][known]
     return float(own[known] @ shares / shares.sum(dtype=float)) if len(shares) else None

@@ -103,7 +103,7 @@ class Visit(Generic[S]):
 
     @cached_property
     def masks(self) -> dict[str, Volume]:
-        """Those of MASKS that it has, cropped, in its own T1's frame."""
+        """Its lesion, onset zone and resection, as far as it has them: cropped, in its own T1's frame."""
         review = self.review
         found = {
             kind: union(mask for name, mask in review.masks.items() if review.style(name).role in roles)
@@ -133,7 +133,7 @@ class Pair:
         return relative_difference(later, earlier) if self.measure.relative else np.subtract(later, earlier)
 
     def means(self, sources: Array) -> tuple[float, float] | None:
-        """Over those of the sources that both visits have."""
+        """The earlier and later mean over those of the sources (a mask) that both visits have; None without any."""
         both = sources & np.isfinite(self.earlier) & np.isfinite(self.later)
         return (float(self.earlier[both].mean()), float(self.later[both].mean())) if both.any() else None
 
@@ -150,7 +150,7 @@ class Pairing:
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """By their labels, as masks of the later visit's sources."""
+    """The regions that are compared, by label, each as a mask of the later visit's sources."""
 
     chosen: dict[str, Array]  # masks, their surroundings, the hemispheres and the brain
     lobes: dict[str, Array]
@@ -171,6 +171,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Number:
+    """One value in both visits, with the test of its change and the words for it."""
+
     key: str  # in summary.json
     label: str
     earlier: float | None
@@ -192,7 +194,7 @@ class Number:
 
     @property
     def sign(self) -> int:
-        """Of its map where the change is. Left falls against right where the right side rises."""
+        """-1 if its map is low where the change is, else +1. Left falls against right where the right rises."""
         is_low = self.verdict in (Verdict.LOWER, Verdict.FASTER)
         return -1 if is_low != (self.side == "right") else 1
 
@@ -203,6 +205,8 @@ class Number:
 
 @dataclass(frozen=True)
 class Headlines:
+    """What a protocol itself finds in two visits: its numbers, and the words and pictures that go with them."""
+
     numbers: tuple[Number, ...]
     tested: str = ""  # what was tested, to follow "in"
     untested_because: str = ""  # if nothing was
@@ -259,7 +263,7 @@ def like_amounts(earlier: Visit, later: Visit) -> bool:
 
 
 def like_noise(earlier: Visit, later: Visit) -> bool:
-    """NAI is power over the noise of one system, as one model gives it."""
+    """Whether both have the same MEG system and noise model. NAI is in units of that noise."""
     return (
         not is_other_system(earlier, later) and earlier.summary.quality.noise_model == later.summary.quality.noise_model
     )
@@ -270,7 +274,7 @@ def is_other_system(earlier: Visit, later: Visit) -> bool:
 
 
 def shifted_bands(earlier: Visit, later: Visit) -> dict[str, str]:
-    """Those whose edges differ enough to matter, with both visits' edges in words."""
+    """The bands whose edges differ enough to matter, each with both visits' edges in words."""
     before, after = earlier.summary.bands, later.summary.bands
     return {
         band: "{:g}–{:g} Hz earlier and {:g}–{:g} Hz later".format(*np.round([*before[band], *edges], 1))
@@ -294,7 +298,7 @@ def why_withheld(earlier: Visit, later: Visit, measure: str = "", band: str = ""
 
 
 def without_withheld(headlines: Headlines, earlier: Visit, later: Visit) -> Headlines:
-    """A number is withheld with the measure of the map that shows it."""
+    """The headlines with each withheld number untested. A number is withheld with the measure of its map."""
 
     def why(number: Number) -> str:
         shown = later.result.maps.get(number.map)
@@ -322,7 +326,7 @@ def _whose(before: list[Reservation], after: list[Reservation]) -> str:
 
 
 def standard_error(bounds: Sequence[float]) -> float:
-    """From a stored 95% interval."""
+    """The standard error behind a stored 95% interval (low, high)."""
     return (bounds[1] - bounds[0]) / 2 / Interval(0, 1, _FREEDOM).bounds()[1]
 
 
@@ -331,14 +335,14 @@ def estimate(value: float, error: float) -> Interval:
 
 
 def minus(one: Interval, other: Interval) -> Interval:
-    """Of independent estimates, with Satterthwaite's degrees of freedom."""
+    """The difference of two independent estimates, with Satterthwaite's degrees of freedom."""
     variances = np.array([one.standard_error, other.standard_error]) ** 2 + 1e-30
     freedom = variances.sum() ** 2 / np.sum(variances**2 / [one.degrees_of_freedom, other.degrees_of_freedom])
     return Interval(one.value - other.value, float(np.sqrt(variances.sum())), round(freedom))
 
 
 def judge_change(change: Interval, n_tests: float, allowance: float = 0.0) -> Verdict:
-    """Whether its whole interval, widened for so many tests (Bonferroni), lies beyond the allowance."""
+    """HIGHER or LOWER if the whole interval, widened for `n_tests` (Bonferroni), lies beyond ± the allowance."""
     low, high = change.bounds(1 - ALPHA / n_tests)
     return Verdict.HIGHER if low > allowance else Verdict.LOWER if high < -allowance else Verdict.NONE
 

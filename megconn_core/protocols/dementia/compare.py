@@ -269,7 +269,7 @@ def _shares(visits: _Summaries) -> list[Number]:
 
 
 def _shape(bands: list[str], start: float, slowed: Interval, tilt: int) -> Number:
-    """`start` is the logarithm of slow over fast power at the earlier visit, and `slowed` its change."""
+    """The change of the spectrum's shape. `start` is the earlier log of slow over fast power, `slowed` its change."""
     verdict = {-1: Verdict.SLOWER, 0: Verdict.RESHAPED, 1: Verdict.FASTER}[tilt]
     slow, fast = (listed(band for band in bands if (band in SLOW_BANDS) == is_slow) for is_slow in (True, False))
     size = f": the ratio of {slow} to {fast} is {log_ratio_in_words(slowed)}"

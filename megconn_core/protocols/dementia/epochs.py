@@ -67,7 +67,7 @@ _CAPTION = (
 
 
 @dataclass(frozen=True, eq=False)
-class Signs:
+class EpochSigns:
     """What one run's candidates are judged by."""
 
     posterior: Array  # (epochs, parts, frequencies): the occipital regions' power
@@ -90,7 +90,7 @@ class Score:
 
     @property
     def rank(self) -> tuple[int, int]:
-        """No finer than this: the strongest rhythm would otherwise win, and with it the least diseased minutes."""
+        """The key that sorts epochs, the best first. A finer one would favor the least diseased minutes."""
         return self.overall, self.artifacts + self.open_eyes + self.drowsiness
 
 
@@ -110,7 +110,7 @@ def sensor_levels(data: Array, rate_hz: float) -> Array:
 
 
 def excursions(levels: Array) -> tuple[Array, Array]:
-    """`muscle` and `transient` of `Signs`, from all of a run's `sensor_levels`."""
+    """`muscle` and `transient` of `EpochSigns`, from all of a run's `sensor_levels`."""
     usual = np.median(levels, axis=(0, 2), keepdims=True)
     fast, whole = np.divide(levels, usual, out=np.ones_like(levels), where=usual > 0).swapaxes(0, 1)
     return np.quantile(fast, 0.9, axis=2).max(axis=1), np.median(whole, axis=2).max(axis=1)
@@ -132,8 +132,8 @@ def count_blinks(coefficients: Array) -> Array:
     return np.array([len(signal.find_peaks(*each, distance=apart)[0]) for each in zip(heights, least, strict=True)])
 
 
-def score_epochs(runs: Sequence[Signs]) -> list[Score]:
-    """Run after run. All runs are judged together, since a patient may be drowsy through the whole of one."""
+def score_epochs(runs: Sequence[EpochSigns]) -> list[Score]:
+    """A score for each epoch, run after run. Runs are judged together, since one may be drowsy throughout."""
     # Beta hardly changes with the state, so it tells how a run's head position and filters scale the power.
     posterior, overall = (
         np.concatenate([power / (np.median(_power(power, _BETA_HZ)) or 1) for power in by_run])
@@ -193,12 +193,13 @@ class Candidates:
     data: Whitened  # its epochs are the candidates
     covariance_s: float
     weights: Array  # (regions, sensors)
-    signs: Signs | None  # None for a run without a candidate
+    signs: EpochSigns | None  # None for a run without a candidate
     traces: Array  # (epochs, the eyes and the traced regions, samples)
     power: Array  # (epochs, frequencies): the mean over the regions of each one's share
 
 
 def find_candidates(run: Run, grid: Grid, settings: DementiaSettings, workspace: Workspace) -> Candidates:
+    """A run's beamformer weights, and each of its clean epochs' signs of artifacts and drowsiness."""
     cleaned, data = run.cleaned(PASSBAND_HZ, settings), run.whitened(PASSBAND_HZ, _NOISE_HZ, settings)
     read, oriented = cleaned.filtered.sensors, oriented_lead_field(run.lead_field(grid, settings), data.whitener, None)
     workspace.progress("Beamformer", 0)
@@ -227,7 +228,7 @@ def find_candidates(run: Run, grid: Grid, settings: DementiaSettings, workspace:
         )
     workspace.progress("Scoring epochs", 1)
     parts, levels, eyes, traced, shares = map(np.array, zip(*found, strict=True))
-    signs = Signs(parts[:, 0], parts[:, 1], *excursions(levels), count_blinks(eyes))
+    signs = EpochSigns(parts[:, 0], parts[:, 1], *excursions(levels), count_blinks(eyes))
     return Candidates(whitened, data.epochs.seconds, weights, signs, _traces(eyes, traced), shares)
 
 
@@ -277,13 +278,14 @@ class Selection:
 
 
 def best_epochs(scores: Sequence[Score], count: int) -> Array:
-    """A mask. Among equals the earliest win, which has nothing to do with what the brain does in them."""
+    """(epochs,) bool: the `count` best. Among equals the earliest win, whatever the brain does in them."""
     return np.isin(np.arange(len(scores)), sorted(range(len(scores)), key=lambda at: scores[at].rank)[:count])
 
 
 def select(
     recordings: Sequence[str], runs: Sequence[Candidates], high_hz: float, settings: DementiaSettings
 ) -> Selection:
+    """The best epochs of all runs, with the user's changes. Raises InputError if none is left."""
     if not (signs := [run.signs for run in runs if run.signs]):
         raise InputError(
             f"There is no stretch of {EPOCH_S:.1f} s without artifacts in {listed(recordings, 'or')}, and the "

@@ -37,14 +37,14 @@ class Measurement:
         return float(peak_frequency(self.spectra.shares[POSTERIOR].mean(axis=0)))
 
     def peak_interval(self, name: str) -> Interval | None:
-        """Of "peak_hz" or "occipital_peak_hz"."""
+        """The interval of "peak_hz" or "occipital_peak_hz", in Hz. None from a single epoch."""
         if name not in self.peak_errors_hz:
             return None
         value = self.peak_hz if name == "peak_hz" else self.occipital_peak_hz
         return Interval(value, self.peak_errors_hz[name], len(self.selection.used) - 1)
 
     def interval(self, measure: str, band: str) -> Interval | None:
-        """Of a global value, over the epochs. One epoch gives none."""
+        """A global value's interval over the epochs. None from a single epoch."""
         by_epoch = self.spectra.by_epoch[band] if measure == "relative_power" else self.coupling[measure][band].by_epoch
         if (count := len(by_epoch)) < 2:
             return None
@@ -58,6 +58,6 @@ class Measurement:
         return bool(interval.bounds()[0] > chance and interval.value - chance >= LEAST_GLOBAL[measure])
 
     def coupled_pairs(self, measure: str, band: str) -> Array:
-        """(pairs, 2): those that may be stated, the farthest above chance first."""
+        """(pairs, 2): the pairs of regions that may be stated as coupled, the farthest above chance first."""
         found = self.coupling[measure][band].beyond_noise()
         return found if self.quality.interpretable else found[:0]

@@ -92,6 +92,7 @@ def within(band_hz: Band, frequencies_hz: Array = FREQUENCIES_HZ) -> Array:
 
 
 def band_limited(coefficients: Array, band_hz: Band, n_samples: int = EPOCH_SAMPLES) -> Array:
+    """Signals (..., n_samples) in one band, from an epoch's coefficients (..., frequencies)."""
     return fft.irfft(coefficients * within(band_hz), n_samples, norm="forward")
 
 
@@ -129,7 +130,7 @@ class Coupling:
 def measure_coupling(
     coefficients: Array, points: Array, bands: dict[str, Band], seed: int, progress: Progress = silent
 ) -> dict[str, dict[str, Coupling]]:
-    """By measure and band, from the epochs (epochs, regions, frequencies) and the regions' centroids.
+    """AEC-c and PLI by band, from coefficients (epochs, regions, frequencies) and centroids (regions, 3) in mm.
 
     A surrogate turns each region's epoch around in time by its own random amount. That keeps its spectrum and its
     bursts, which set the chance level, and undoes all coupling.
@@ -171,7 +172,7 @@ class Spectra:
 
 
 def measure_spectra(coefficients: Array, bands: dict[str, Band]) -> Spectra:
-    """From the epochs (epochs, regions, frequencies)."""
+    """Relative power and peak frequencies, from the coefficients (epochs, regions, frequencies)."""
     by_epoch = _shares(coefficients, bands)
     shares = by_epoch.mean(axis=0)
     relative = {band: shares[:, within(edges)].sum(axis=1) for band, edges in bands.items()}
@@ -203,19 +204,19 @@ def _shares(coefficients: Array, bands: dict[str, Band]) -> Array:
 
 
 def peak_frequency(power: Array) -> Array:
-    """Where a spectrum (..., frequencies) is highest within the paper's range."""
+    """The frequency (...) in Hz at which a spectrum (..., frequencies) is highest, within the paper's range."""
     return FREQUENCIES_HZ[np.argmax(_smoothed(power) * within(PEAK_HZ), axis=-1)]
 
 
 def lacks_peak(power: Array) -> Array:
-    """Whether that maximum is only the flank of slower activity, which would read as a slow rhythm."""
+    """(...) bool: whether the maximum of a spectrum (..., frequencies) is only the flank of slower activity."""
     below = power[..., within((PEAK_HZ[0] - 1, PEAK_HZ[0]))].mean(axis=-1)
     highest = (_smoothed(power) * within(PEAK_HZ)).max(axis=-1)
     return (peak_frequency(power) < _FLANK_HZ) & (highest < _OVER_FLANK * below)
 
 
 def shown_spectrum(shares: Array, high_hz: float) -> tuple[Array, Array]:
-    """Frequencies and densities, smooth enough to be read."""
+    """Frequencies in Hz and smoothed densities per Hz, from shares of the power (frequencies,)."""
     held = within((PASSBAND_HZ[0], high_hz))
     return FREQUENCIES_HZ[held][::2], (_smoothed(shares[held])[::2] * EPOCH_S).astype(np.float32)
 

@@ -150,7 +150,7 @@ def spectra(measurement: Measurement) -> dict[str, Spectrum]:
 
 
 def _limits(coupling: Coupling, highest: float, least_span: float) -> Limits:
-    """From chance to well beyond what noise reaches."""
+    """The color bar's limits: from chance to well beyond what noise reaches."""
     chance = float(coupling.chance.mean())
     return round(chance, 2), math.ceil(100 * max(highest, chance + least_span)) / 100
 

@@ -56,6 +56,7 @@ def run(study: Study, settings: DementiaSettings) -> Result:
 
 
 def measure(study: Study, grid: Grid, settings: DementiaSettings) -> tuple[Measurement, tuple[Finding, ...]]:
+    """All values at the regions' centroids in `grid`, and the findings about the data."""
     workspace = study.workspace
     keys = [key_of(run.source_key(grid, PASSBAND_HZ, settings), settings.cutoff) for run in study.runs]
     runs = [

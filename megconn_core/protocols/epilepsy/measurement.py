@@ -52,7 +52,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class PlaceRanks:
     """Each array has one value for each of a level's places."""
 
     degree: Array  # the paper's maximum
@@ -75,7 +75,7 @@ class BandResult:
     repeated: float  # the share of splits in which both halves peak at the same place as all the data
     split_half: float  # the rank correlation of two halves' maps
     split_half_chance: float  # the same for two surrogates, which share only the geometry
-    standings: dict[str, Standing]
+    standings: dict[str, PlaceRanks]
 
     @property
     def degree(self) -> int:
@@ -83,13 +83,14 @@ class BandResult:
 
 
 def passes(p: float, n_bands: int) -> bool:
+    """Whether a p value is significant after Bonferroni's correction for the bands."""
     return round(p * n_bands, 9) <= ALPHA
 
 
 def judge(
     band: str, network: Network, layout: Layout, n_bands: int, interpretable: bool, in_doubt: Array | None = None
 ) -> BandResult:
-    """A maximum is reproducible if noise does not reach it, and most splits find it in both of their halves.
+    """One band's maximum and its verdict: reproducible if noise does not reach it, and most splits find it twice.
 
     `in_doubt` marks the nodes in a proposed cavity that nobody has accepted or rejected.
     """
@@ -126,7 +127,7 @@ def judge(
 
 
 def _towers(network: Network, n_bands: int) -> bool:
-    """As two equal hubs do, between which the halves alternate, or one in the deep nuclei or the cerebellum."""
+    """Whether the highest degree is far above noise, as with two equal hubs or one outside the ten lobes."""
     highest, noise = network.degree.max(), network.surrogates.max(axis=1)
     return passes(float(p_against(highest, noise)), n_bands) and bool(highest >= TOWERING * np.median(noise))
 
@@ -142,14 +143,14 @@ def _rank_correlation(maps: Array) -> float:
     return float(np.median([np.corrcoef(pair)[0, 1] for pair in rankdata(maps, axis=-1)]))
 
 
-def _standing(network: Network, level: Level) -> Standing:
+def _standing(network: Network, level: Level) -> PlaceRanks:
     degree, noise = level.maxima(network.degree), level.maxima(network.surrogates)
 
     def ranked(maxima: Array) -> Array:
         return np.lexsort((-maxima, p_against(maxima, noise)))
 
     firsts = ranked(level.maxima(network.halves))[..., 0].ravel()
-    return Standing(
+    return PlaceRanks(
         degree,
         np.array([place.nodes[network.degree[place.nodes].argmax()] for place in level.places]),
         np.percentile(noise, 95, axis=0),
@@ -179,7 +180,10 @@ class Agreement:
 def onset_agreement(
     networks: dict[str, Network], layout: Layout, labels: tuple[int, ...], seed: int
 ) -> tuple[dict[str, dict[str, Agreement]], list[Finding]]:
-    """By level and band. A level is missing where the zone leaves nothing to compare."""
+    """Each band's agreement with the onset regions `labels`, by level and band, and findings about the zone.
+
+    A level is missing where the zone leaves nothing to compare.
+    """
     agreements, findings = {}, []
     if not labels:
         return {}, []
@@ -232,7 +236,7 @@ def _at_level(
 
 
 def gmim_p(filters: Sequence[Array], spectra: Sequence[LaggedSpectra], band: int, count: int, seed: int) -> float:
-    """How often noise lifts some node as far above its own floor. For each run, filters are (nodes, 2, channels).
+    """The p of a band's highest GMIM against noise. Each run's filters are (nodes, 2, channels).
 
     Without lagged coupling, a block of time is as likely with its Im(S) negated. So `count` surrogates with random
     signs give both the floor and the chance of the highest node.

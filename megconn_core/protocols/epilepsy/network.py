@@ -58,13 +58,13 @@ class Level:
         return np.stack([degree[..., place.nodes].max(axis=-1) for place in self.places], axis=-1)
 
     def holding(self, labels: tuple[int, ...]) -> Array:
-        """Which places have any of these regions."""
+        """(places,) bool: which places have any of these AAL regions."""
         return np.array([not set(place.labels).isdisjoint(labels) for place in self.places])
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The same for every patient whose brain is whole."""
+    """The nodes, and the lobes and regions that they lie in. It is the same for every patient with a whole brain."""
 
     mni: Array  # (nodes, 3)
     labels: Array  # each node's AAL region, or 0
@@ -132,11 +132,12 @@ class Network:
 
 
 def block_counts(n_epochs: Sequence[int]) -> list[int]:
-    """For each run, an even number by its length."""
+    """Into how many blocks of time each run is cut: an even number, in proportion to its epochs."""
     return [2 * min(count // 2, max(1, round(N_BLOCKS / 2 * count / sum(n_epochs)))) for count in n_epochs]
 
 
 def band_filters(runs: Sequence[RunData], band: int, loading: float) -> list[Array]:
+    """Each run's PCC filters (nodes, rank) for one band, along each node's dominant orientation."""
     return pcc_filters([run.lead for run in runs], [run.spectra.real[band] for run in runs], _shares(runs), loading)
 
 
@@ -170,7 +171,7 @@ class Graphs:
         )
 
     def network(self, bands: Sequence[str], resampled: Iterable[Array]) -> Network:
-        """`bands` are those of the runs' spectra."""
+        """The graph with the degrees from `resampled`. `bands` names the bands of the runs' spectra."""
         pairs, count, in_alpha = self.pairs, len(self.degree), 0
         if bands[self._band] in _BESIDE_ALPHA and "alpha" in bands:
             in_alpha = np.abs(pooled_coherence(self._runs, self.filters, bands.index("alpha"))[*pairs.T])
@@ -186,7 +187,7 @@ class Graphs:
 
 
 def measure_network(runs: Sequence[RunData], bands: Sequence[str], name: str, settings: EpilepsySettings) -> Network:
-    """For one of the `bands`, which are those of the runs' spectra."""
+    """The graph, halves and surrogates of the band `name`. `bands` names the bands of the runs' spectra."""
     graphs = Graphs(runs, bands.index(name), settings)
     return graphs.network(bands, graphs.resampled())
 

@@ -50,7 +50,7 @@ class Zone:
         return KDTree(points, balanced_tree=False, compact_nodes=False)
 
     def distance_mm(self, points: Array) -> Array:
-        """From each point (n, 3) to the nearest part; 0 inside a mask."""
+        """(n,): the distance from each point (n, 3) in RAS to the nearest mask or point; 0 inside a mask."""
         distances = self._tree.query(points)[0]
         for mask in self.masks:
             distances[mask.sample(points, order=0) > 0] = 0
@@ -61,7 +61,7 @@ class Zone:
 
 
 class Relation(StrEnum):
-    """Of a hub to a part."""
+    """How a hub lies to one part of the onset zone."""
 
     INSIDE = "inside"
     NEAR = "near"
@@ -76,6 +76,8 @@ class Relation(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """The onset zone as one kind of evidence gives it: a mask, named regions, or contacts."""
+
     kind: str  # one of PARTS
     zone: Zone  # as it was given: a contact is a point, not its whole region
     counted: tuple[int, ...]  # the atlas regions that stand for it
@@ -101,7 +103,7 @@ class Part:
 
     @property
     def place(self) -> str:
-        """In words. However many lobes it has, no side goes unnamed."""
+        """Its lobes in words; for many lobes, their number and side."""
         if len(self.lobes) > _LISTED and self.side:
             return f"{len(self.lobes)} lobes, on {'both sides' if self.side == 'both' else f'the {self.side}'}"
         return listed(self.lobes) or "far from any atlas region"
@@ -111,7 +113,7 @@ class Part:
         return f"{PARTS[self.kind]} ({self.place})"
 
     def relation(self, label: int, distance_mm: float) -> Relation:
-        """Of a point in this atlas region, at this distance from it."""
+        """How a point lies to this part, given the point's atlas region and its distance from the part."""
         if not distance_mm:
             return Relation.INSIDE
         if self.sides and side_of(label) not in self.sides:
@@ -136,6 +138,7 @@ class Conflict:
 
 
 def find_conflicts(parts: Sequence[Part]) -> tuple[Conflict, ...]:
+    """The pairs of parts that lie on opposite sides, or more than `NEAR_MM` apart."""
     found = []
     for first, second in combinations(parts, 2):
         of_side = bool(first.sides and second.sides) and first.sides.isdisjoint(second.sides)
@@ -161,6 +164,7 @@ class Onset:
 
 
 def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
+    """The seizure onset zone as AAL regions, part by part. `atlas` is the patient's."""
     contact_labels = tuple(_nearest_label(atlas, contact.ras, CONTACT_REACH_MM) for contact in evidence.contacts)
     onsets = [(each, label) for each, label in zip(evidence.contacts, contact_labels, strict=True) if each.onset]
     findings, parts = _contact_findings(evidence.contacts, onsets), []

@@ -112,6 +112,8 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
 def run_data(
     study: Study, grid: Grid, whitened: Sequence[Whitened], bands: list[Band], settings: EpilepsySettings
 ) -> list[RunData]:
+    """Each run's reduced lead field, and its cross-spectra in the bands by block of time."""
+
     def of(run: Run, data: Whitened, n_blocks: int) -> RunData:
         lead = reduced_lead_field(run.lead_field(grid, settings), data.whitener)
         return RunData(lead, run.lagged_spectra(data, PASSBAND_HZ, bands, n_blocks, settings))

@@ -68,6 +68,7 @@ def _higher_outside(measurement: Measurement, band: str) -> str:
 
 
 def if_pooled(measurement: Measurement) -> str:
+    """A sentence for a caption if the onset zone's parts disagree; otherwise empty."""
     return " This pools parts of the onset zone that disagree." if measurement.onset.conflicts else ""
 
 

@@ -18,6 +18,7 @@ from ...sources import Band, Epochs, Reader, minimum_norm
 from ...sources.beamformer import leakage_gains
 from ...stats.intervals import Estimates
 from ...study import Run, Whitened
+from ...study.epochs import are_clean
 from ...threads import mapped
 from .settings import PASSBAND_HZ, STEP_MS, WINDOW_MS, NetworkSettings
 
@@ -45,7 +46,7 @@ class Evoked:
     lost: Array  # (events, samples): the share of the ongoing variance that goes with the mean
 
     def removed(self, signals: Array, start: int) -> Array:
-        """From (samples, signals) that begin at `start`.
+        """The signals (samples, signals), which begin at sample `start`, without the evoked responses.
 
         A mean holds a share of each trial's ongoing activity. That is made up for, or every source's power would dip
         after each event, which is coupling too.
@@ -64,13 +65,13 @@ class Evoked:
 def fit_evoked(
     read: Reader, clean: Array, rate_hz: float, events: Events, seconds: float
 ) -> tuple[Evoked | None, dict[str, int]]:
-    """By least squares, so that responses may overlap. Also gives each kind's number of wholly clean trials.
+    """Each kind of event's response, fitted by least squares so that they may overlap, and its clean trials.
 
     Kinds with under `MIN_TRIALS` are left in; None if all are.
     """
     length = round((_BEFORE_S + seconds + _FADE_S) * rate_hz)
     starts = np.round((events.onsets_s - _BEFORE_S) * rate_hz).astype(int)
-    is_whole = np.array([0 <= at <= len(clean) - length and clean[at : at + length].all() for at in starts], bool)
+    is_whole = are_clean(clean, np.c_[starts, starts + length])
     names, kinds = np.unique(events.codes, return_inverse=True)
     counts = np.bincount(kinds[is_whole], minlength=len(names))
     trials, enough = dict(zip(map(str, names), counts.tolist(), strict=True)), counts >= MIN_TRIALS
@@ -121,7 +122,7 @@ def couple_run(
     settings: NetworkSettings,
     progress: Progress,
 ) -> RunCoupling:
-    """`sources` are the seeds' places in the grid, and `pairs` (pairs, 2) are indices of seeds."""
+    """One run's Fisher z for each band and pair. `sources` index the grid by seed, and `pairs` (n, 2) the seeds."""
     lead_field, cleaned = run.lead_field(grid, settings), run.cleaned(PASSBAND_HZ, settings)
     fields = lead_field.reshape(-1, lead_field.shape[2]) @ data.whitener.T.astype(np.float32)
     fields = fields.reshape(len(lead_field), 3, -1)
@@ -172,7 +173,7 @@ def block_sums(
 
 
 def jackknifed_z(sums: Array) -> Estimates:
-    """The correction is not symmetric, so a pair has the mean of its two directions."""
+    """Fisher z (3, bands, pairs) with errors, from `block_sums`. A pair has the mean of its two directions."""
     total = sums.sum(axis=0)
     replicates = np.array([power_parts(total - block).mean(axis=-2) for block in sums])
     return Estimates.jackknifed(power_parts(total).mean(axis=-2), replicates)

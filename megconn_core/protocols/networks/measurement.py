@@ -51,7 +51,7 @@ class Coupling:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Of each band's z on BOLD's, over the pairs."""
+    """The regression of each band's z on BOLD's, over the pairs."""
 
     n_pairs: int
     slope: Estimates  # (bands,)
@@ -73,7 +73,7 @@ def pooled(runs: dict[str, Sequence[RunCoupling]]) -> dict[str, Coupling]:
 
 
 def regress(coupling: Coupling, bold: Array, pairs: Array, seed: int) -> Regression | None:
-    """`bold` is (seeds, seeds). None if too few of the pairs have a value in it, or all have the same."""
+    """The regression on `bold` (seeds, seeds). None if too few pairs have a value there, or all have the same."""
     x = bold[tuple(pairs.T)]
     if (known := np.isfinite(x)).sum() < FEWEST_PAIRS or not np.ptp(x[known]):
         return None
@@ -89,7 +89,7 @@ def regress(coupling: Coupling, bold: Array, pairs: Array, seed: int) -> Regress
 
 
 @dataclass(frozen=True, eq=False)
-class Stated:
+class StatedCoupling:
     """What passed in one condition, band and direction."""
 
     condition: str
@@ -115,7 +115,7 @@ class Measurement:
 
     @cached_property
     def stated_pairs(self) -> dict[str, Array]:
-        """(bands, pairs) bool."""
+        """By condition, (bands, pairs) bool: whether the coupling beyond leakage is stated."""
         return self._unless_withheld(_passing(self.pairs, PAIR_P))
 
     @cached_property
@@ -137,8 +137,8 @@ class Measurement:
             }
 
     @cached_property
-    def stated(self) -> list[Stated]:
-        """By condition, band, and direction."""
+    def stated(self) -> list[StatedCoupling]:
+        """The coupling beyond leakage that is stated, with one entry for each condition, band and direction."""
         found = []
         for condition, (at, band), sign in product(self.pairs, enumerate(self.bands), (1, -1)):
             pairs, means = (
@@ -146,18 +146,20 @@ class Measurement:
                 for couplings, passed in ((self.pairs, self.stated_pairs), (self.means, self.stated_means))
             )
             if (size := pairs.max() if pairs.max() > 0 else means.max()) > 0:
-                found.append(Stated(condition, band, sign, _descending(pairs), _descending(means), float(size)))
+                found.append(StatedCoupling(condition, band, sign, _descending(pairs), _descending(means), float(size)))
         return found
 
     @cached_property
-    def stated_lagged(self) -> list[Stated]:
+    def stated_lagged(self) -> list[StatedCoupling]:
         """The same for the rhythms that are shared with a lag. They have no means."""
         found = []
         for condition, (at, band), sign in product(self.pairs, enumerate(self.bands), (1, -1)):
             if lagged := self.pairs[condition].lagged:
                 pairs = sign * lagged.values[at] * self.lagged_pairs[condition][at]
                 if pairs.max() > 0:
-                    found.append(Stated(condition, band, sign, _descending(pairs), np.zeros(0, int), pairs.max()))
+                    found.append(
+                        StatedCoupling(condition, band, sign, _descending(pairs), np.zeros(0, int), pairs.max())
+                    )
         return found
 
     def at_chance(self, condition: str, beyond_leakage: bool) -> Array:
@@ -170,7 +172,7 @@ class Measurement:
         return np.hstack(passed).sum(axis=1) == 0
 
     def follows_bold(self, condition: str) -> Array:
-        """(bands,) bool."""
+        """(bands,) bool: whether the pattern beyond leakage is stated to follow BOLD's."""
         return self._follows_bold(condition) & (condition not in self.withheld)
 
     def _follows_bold(self, condition: str) -> Array:

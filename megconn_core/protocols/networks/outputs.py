@@ -13,7 +13,7 @@ from ...findings import Finding
 from ...geometry import Grid
 from ...result import Chart, Column, Estimate, Graph, Map, MappedFinding, Matrix, Scale, Table, band_label
 from ..quality import Quality
-from .measurement import EXCESS_DEFINITION, Coupling, Measurement, Stated
+from .measurement import EXCESS_DEFINITION, Coupling, Measurement, StatedCoupling
 from .settings import BETWEEN, CONDITIONS, LEADING_BANDS, SEGREGATION, within
 from .wording import OPENINGS, more_or_less, verb
 
@@ -77,7 +77,7 @@ def all_pictures(
 
 
 def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
-    """By condition, and in each the strongest first; then the rhythms that are shared with a lag."""
+    """The stated findings with their maps: by condition, the strongest first, and then the lagged rhythms."""
     order, found = list(CONDITIONS), []
     for each in sorted(measurement.stated, key=lambda it: (order.index(it.condition), not len(it.pairs), -it.size)):
         label = f"{band_label(each.band)} coupling {verb(each)} {OPENINGS[each.condition].lower()}"
@@ -90,7 +90,7 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
 
 
 def key_maps(measurement: Measurement) -> tuple[str, ...]:
-    """Each condition in the band of its strongest finding; without any, as the paper has it, in its best band."""
+    """For each condition, the map of its strongest finding or, without one, of the paper's best band."""
     bands, first = list(measurement.bands), dict[str, str]()
     of_condition = {f"{kind}_{it}_{band}": it for kind in ("excess", "blp") for it in CONDITIONS for band in bands}
     for finding in mapped_findings(measurement):
@@ -171,7 +171,7 @@ def summarize(
     }
 
 
-def _count(measurement: Measurement, stated: Stated) -> dict[str, Any]:
+def _count(measurement: Measurement, stated: StatedCoupling) -> dict[str, Any]:
     excess = measurement.pairs[stated.condition].excess.values[list(measurement.bands).index(stated.band)]
     median = float(np.median(excess[stated.pairs]))
     return {"condition": stated.condition, "band": stated.band, "n_pairs": len(stated.pairs), "median_excess": median}
@@ -253,7 +253,7 @@ def all_tables(measurement: Measurement, points: Array) -> dict[str, Table]:
 
 
 def bold_matrices(bold: dict[str, Array], names: tuple[str, ...]) -> dict[str, Table]:
-    """As they were used, so that a cohort's statistics need no input file."""
+    """The BOLD matrices as tables, so that a cohort's statistics need no input file."""
     return {
         f"bold_{condition}": Table(
             f"BOLD, {CONDITIONS[condition]}",

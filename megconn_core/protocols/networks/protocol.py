@@ -10,11 +10,11 @@ from ...errors import InputError
 from ...findings import Finding, warning
 from ...geometry import Grid
 from ...phrases import own_words, say
-from ...readers.meg.events import Events, trigger_events
 from ...result import Result
 from ...sources import Band
 from ...store import key_of
 from ...study import Run, Study, Whitened
+from ...study.events import find_events
 from ...words import listed
 from ..quality import MIN_INTERPRETABLE_S, UNPLACED, Quality, assess, usable_bands
 from . import outputs, wording
@@ -111,13 +111,12 @@ def _couple(
     settings: NetworkSettings,
 ) -> RunCoupling:
     has_events = settings.state is State.TASK and settings.evoked_s > 0
-    given, workspace = study.networks.events.get(run.checksum) if has_events else None, study.workspace
+    events, workspace = find_events(study, run) if has_events else None, study.workspace
 
     def compute() -> RunCoupling:
-        events: Events | None = (given or trigger_events(run.recording.raw)) if has_events else None
         return couple_run(run, data, grid, sources, layout.pairs, bands, events, settings, workspace.progress)
 
-    chosen = sources, layout.pairs, bands, given, settings.snr, has_events and settings.evoked_s
+    chosen = sources, layout.pairs, bands, events, settings.snr, has_events and settings.evoked_s
     coupling = workspace.step(
         "sources", "power", key_of(run.source_key(grid, PASSBAND_HZ, settings), chosen), RunCoupling, compute
     )

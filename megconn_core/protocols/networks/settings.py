@@ -96,7 +96,7 @@ class Layout:
 
     @classmethod
     def of(cls, seeds: Seeds, min_distance_mm: float) -> "Layout":
-        """Distances are those in MNI space, so that every patient has the same pairs."""
+        """The pairs that are far enough apart in MNI space, so that every patient has the same ones."""
         pairs = np.argwhere(np.triu(np.linalg.norm(seeds.mni[:, None] - seeds.mni, axis=2) >= min_distance_mm))
         if not len(pairs):
             raise InputError(
@@ -142,7 +142,7 @@ def within(network: str) -> str:
 
 
 def place_seeds(seeds: Seeds, anatomy: PatientAnatomy, grid: Grid) -> tuple[Array, list[Finding]]:
-    """The source nearest to each."""
+    """(seeds,): the index of the source nearest to each seed, and findings about seeds that lie badly."""
     points = anatomy.warp.to_ras(seeds.mni)
     away_mm, sources = KDTree(grid.points()).query(points)
     names, findings = np.array(seeds.names), []

@@ -20,7 +20,17 @@ from ..wording import (
     with_interval,
 )
 from .coupling import BLOCK_S, MIN_TRIALS, N_PATTERNS
-from .measurement import BOLD_P, LAGGED_P, MANY_PAIRS, MEAN_P, N_SHUFFLES, PAIR_P, SMALLEST_Z, Measurement, Stated
+from .measurement import (
+    BOLD_P,
+    LAGGED_P,
+    MANY_PAIRS,
+    MEAN_P,
+    N_SHUFFLES,
+    PAIR_P,
+    SMALLEST_Z,
+    Measurement,
+    StatedCoupling,
+)
 from .settings import (
     BETWEEN,
     MOST_LISTED,
@@ -58,7 +68,7 @@ def unpaired_findings(layout: Layout) -> list[Finding]:
 
 
 def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, ...]:
-    """One for each condition, one on BOLD, and two of caveats."""
+    """A sentence for each condition, one on BOLD, and two of caveats."""
     lines = [_coupling(measurement, condition) for condition in measurement.pairs]
     lines += [_likeness(measurement), _caveats(measurement)]
     norms = BESIDE_NORMS if has_norms else "It was not compared with healthy people."
@@ -70,7 +80,7 @@ def statements(measurement: Measurement, has_norms: bool = False) -> tuple[str, 
     return (*filter(None, lines), f"{_TERMS}{names} {norms}")
 
 
-def verb(stated: Stated) -> str:
+def verb(stated: StatedCoupling) -> str:
     verbs = (
         ("rises", "falls") if stated.condition == "task_minus_rest" else ("exceeds leakage", "is lower than leakage")
     )
@@ -94,8 +104,8 @@ def _coupling(measurement: Measurement, condition: str) -> str:
     return f"{opening}, seeds {lagged} That aside, {nothing}" if lagged else f"{opening}, {nothing}"
 
 
-def more_or_less(stated: Stated) -> str:
-    """With a space after it; empty unless it is a change."""
+def more_or_less(stated: StatedCoupling) -> str:
+    """For a change from rest to task, "more " or "less " with its space; otherwise empty."""
     return ("more ", "less ")[stated.sign < 0] if stated.condition == "task_minus_rest" else ""
 
 
@@ -108,7 +118,7 @@ def _lagged(measurement: Measurement, condition: str) -> str:
     return f"share a rhythm with a delay, which leakage cannot make, {listed(bands)}." if bands else ""
 
 
-def _pairs(measurement: Measurement, stated: Stated) -> str:
+def _pairs(measurement: Measurement, stated: StatedCoupling) -> str:
     """One pair is named only if few passed, or if it stands out among them."""
     layout, band, first = measurement.layout, list(measurement.bands).index(stated.band), stated.pairs[0]
     excess = measurement.pairs[stated.condition].excess
@@ -122,7 +132,7 @@ def _pairs(measurement: Measurement, stated: Stated) -> str:
     return f"{_spread(layout, stated.pairs)}; by a median z of {shown(median, '+.2f')}"
 
 
-def _is_widespread(layout: Layout, stated: Stated) -> bool:
+def _is_widespread(layout: Layout, stated: StatedCoupling) -> bool:
     return len(stated.pairs) > max(len(layout.pairs) / 2, _FEW_PAIRS)
 
 
@@ -144,7 +154,7 @@ def _spread(layout: Layout, pairs: Array) -> str:
     return f"{count}: {listed(f'{n} {name}' for name, n in groups.items())}"
 
 
-def _mean(measurement: Measurement, stated: Stated) -> str:
+def _mean(measurement: Measurement, stated: StatedCoupling) -> str:
     """A network's mean, or else the networks' difference."""
     names, band = list(measurement.layout.groups()), list(measurement.bands).index(stated.band)
     at = next((at for at in stated.means if names[at] != SEGREGATION), stated.means[0])

@@ -36,7 +36,7 @@ from ..comparison.visits import (
 from ..summary import Kind, Reservation, Stored, Summary
 from . import measurement as single
 from .settings import BAND, BANKS, HESCHL, MEASURES, PLACES, REGIONS, SHORT_NAMES
-from .synchrony import BETWEEN_VISITS, Uncertain
+from .synchrony import BETWEEN_VISITS, SkewedEstimate
 from .wording import percent
 
 _FIELD_PER_MM = 0.05  # how much the left field falls against the right one as the head moves to the right
@@ -220,11 +220,13 @@ def _balance_change(earlier: Visit[StrokeSummary], later: Visit[StrokeSummary], 
     return replace(number, map=f"itpc_{BAND}", in_brief=f"The {moved}", side=side)
 
 
-def _strengths(visit: Visit[StrokeSummary], region: str) -> list[Uncertain]:
+def _strengths(visit: Visit[StrokeSummary], region: str) -> list[SkewedEstimate]:
     """Left and right, from the visit's chart. That holds their ITPC with its interval, for each region with values."""
     at = [name for name in REGIONS if name in visit.summary.measured].index(region)
     return [
-        Uncertain.strength(estimate(mark.value, standard_error((mark.low, mark.high))), visit.summary.n_trials or 0)
+        SkewedEstimate.strength(
+            estimate(mark.value, standard_error((mark.low, mark.high))), visit.summary.n_trials or 0
+        )
         for marks in visit.result.charts["itpc"].series.values()
         if (mark := marks[at])
     ]
@@ -239,13 +241,13 @@ def _by_position(earlier: Visit[StrokeSummary], later: Visit[StrokeSummary]) -> 
     return math.exp(-_FIELD_PER_MM * moved_mm)
 
 
-def _balance(ratio: Uncertain) -> Interval:
+def _balance(ratio: SkewedEstimate) -> Interval:
     """(left - right) / (left + right), which stays finite where a side is silent."""
     value, low, high = ((each - 1) / (each + 1) for each in (ratio.value, *ratio.bounds()))
     return estimate(value, standard_error((low, high)))
 
 
-def _share(ratio: Uncertain) -> str:
+def _share(ratio: SkewedEstimate) -> str:
     return "{} (95% interval {} to {})".format(*map(percent, (ratio.value, *ratio.bounds())))
 
 

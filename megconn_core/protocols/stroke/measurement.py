@@ -18,7 +18,7 @@ from ...readers import Image
 from ...readers.freesurfer import DESIKAN_KILLIANY
 from ...stats import Interval, jackknife, relative_difference
 from .settings import ALPHA, HESCHL, INTERPRETABLE_TRIALS, REGIONS
-from .synchrony import BETWEEN_SIDES, Synchrony, Uncertain, members
+from .synchrony import BETWEEN_SIDES, SkewedEstimate, Synchrony, members
 
 OTHER = {"left": "right", "right": "left"}
 _SAY = "Say which hemisphere is affected, as “Affected side” in the Analysis step."
@@ -35,21 +35,22 @@ _CONTROL = "To check, record once more with the sound tubes clamped: a response 
 
 
 @dataclass(frozen=True)
-class Affected:
+class AffectedSide:
     side: str
     by_lesion: bool
     lesion_ml: float | None
     findings: tuple[Finding, ...] = ()
 
 
-def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
+def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> AffectedSide:
+    """The side of the lesion, or the `chosen` one unless that is "auto". Raises InputError if unclear or at odds."""
     if lesion is None:
         if chosen == "auto":
             problem = say("The case has no lesion mask to tell the side of the stroke. Add one, or set the side.")
             raise InputError(f"{problem} {_SAY}", option=f"--lesion, or {_SIDES}")
         action = say("The {chosen} side is affected, as the user said.", chosen=own_words(chosen))
         finding = note("no-lesion", say("No lesion mask was given."), action)
-        return Affected(chosen, False, None, (finding,))
+        return AffectedSide(chosen, False, None, (finding,))
 
     mni, volume_ml = warp.to_mni(lesion.volume.points()), lesion.volume.volume_ml
     side, right = lesion_side(mni), np.mean(mni[:, 0] > 0)
@@ -66,7 +67,7 @@ def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
             "The {chosen} side is called affected, as the user said, but the other is not unaffected.",
             chosen=own_words(chosen),
         )
-        return Affected(chosen, False, volume_ml, (warning("bilateral-lesion", problem, action),))
+        return AffectedSide(chosen, False, volume_ml, (warning("bilateral-lesion", problem, action),))
     if chosen not in ("auto", side):
         raise InputError(
             f"The affected side is set to {chosen}, but {lesion.name} lies in the {side} hemisphere. Check whether the "
@@ -81,8 +82,8 @@ def affected_side(lesion: Image | None, warp: Warp, chosen: str) -> Affected:
             side=own_words(side),
         )
         action = say("The {side} hemisphere is called affected all the same.", side=own_words(side))
-        return Affected(side, True, volume_ml, (warning("cerebellar-lesion", problem, action),))
-    return Affected(side, True, volume_ml)
+        return AffectedSide(side, True, volume_ml, (warning("cerebellar-lesion", problem, action),))
+    return AffectedSide(side, True, volume_ml)
 
 
 # What the protocol has measured, and what may be said of it.
@@ -110,7 +111,7 @@ class Measurement:
 
     @property
     def sides(self) -> tuple[str, str]:
-        """The affected one first."""
+        """The affected side, and then the other."""
         return self.affected, OTHER[self.affected]
 
     def side_label(self, side: str) -> str:
@@ -128,11 +129,11 @@ class Measurement:
         replicates = (self.synchrony.places[region][side].replicates["itpc"] for side in self.sides)
         return jackknife(float(relative_difference(*values)), relative_difference(*replicates))
 
-    def strength(self, region: str, side: str) -> Uncertain:
-        return Uncertain.strength(self.interval("itpc", region, side), self.synchrony.n_trials)
+    def strength(self, region: str, side: str) -> SkewedEstimate:
+        return SkewedEstimate.strength(self.interval("itpc", region, side), self.synchrony.n_trials)
 
     @cached_property
-    def ratios(self) -> dict[str, Uncertain]:
+    def ratios(self) -> dict[str, SkewedEstimate]:
         """By region: the affected side's strength over the other's."""
         affected, other = self.sides
         return {region: self.strength(region, affected).over(self.strength(region, other)) for region in self.regions}
@@ -224,7 +225,7 @@ class Measurement:
         if self.reservations:
             return Verdict.WITHHELD
         # The other regions see only what spreads from the source, so none can differ where the nearest does not.
-        if self.regions_conflict or not (self._directions[region] and self._directions[self.telling[0]]):
+        if self.regions_conflict or not (self._directions[region] and self._directions[self.compared_regions[0]]):
             return Verdict.NO_DIFFERENCE
         return Verdict.LOWER if self._directions[region] < 0 else Verdict.HIGHER
 
@@ -234,13 +235,13 @@ class Measurement:
         return {-1, 1} <= set(self._directions.values())
 
     @property
-    def differing(self) -> list[str]:
-        """The regions in which a difference is stated, in the order of `telling`."""
-        return [region for region in self.telling if self.verdict(region) in (Verdict.LOWER, Verdict.HIGHER)]
+    def differing_regions(self) -> list[str]:
+        """The regions in which a difference is stated, in the order of `compared_regions`."""
+        return [region for region in self.compared_regions if self.verdict(region) in (Verdict.LOWER, Verdict.HIGHER)]
 
     @cached_property
-    def telling(self) -> list[str]:
-        """The regions whose sides are compared. The first responds most, and so lies nearest to the source."""
+    def compared_regions(self) -> list[str]:
+        """The regions whose sides are compared, the one that responds most first: it lies nearest to the source."""
         return sorted(self._directions, key=lambda region: -max(self.value("itpc", region, side) for side in SIDES))
 
     def weaker_side(self, region: str) -> str:

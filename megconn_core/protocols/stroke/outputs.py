@@ -13,7 +13,7 @@ from ...geometry.volume import cropped
 from ...readers.freesurfer import DESIKAN_KILLIANY
 from ...result import Chart, Column, Estimate, Map, MappedFinding, Outline, Scale, Table, TimeCourse, TimeFrequency
 from ..quality import Quality
-from .measurement import Affected, Measurement, Verdict
+from .measurement import AffectedSide, Measurement, Verdict
 from .settings import (
     ALPHA,
     BAND,
@@ -28,7 +28,7 @@ from .settings import (
     SHORT_NAMES,
 )
 from .synchrony import BETWEEN_SIDES, COURSE_TIMES_S, PICTURE_HZ, PICTURE_TIMES_S, members
-from .trials import Stimulated
+from .trials import ToneRun
 from .wording import finding_label, percent, reading
 
 _WEAKER = "weaker_side"
@@ -68,7 +68,7 @@ def maps(measurement: Measurement, grid: Grid, simulated: bool) -> dict[str, Map
 def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
     if not measurement.responds or measurement.reservations:
         return ()
-    if measurement.differing:
+    if measurement.differing_regions:
         return (MappedFinding(f"itpc_{BAND}", finding_label(measurement), -1, _WEAKER),)
     return (MappedFinding(f"itpc_{BAND}", finding_label(measurement)),)
 
@@ -76,8 +76,8 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
 def outlines(measurement: Measurement, grid: Grid) -> dict[str, Outline]:
     vertices = measurement.vertices
     outlined = {BANKS: (SHORT_NAMES[BANKS], np.concatenate([vertices.of(side, BANKS) for side in SIDES]))}
-    if measurement.differing:
-        region = measurement.differing[0]
+    if measurement.differing_regions:
+        region = measurement.differing_regions[0]
         side = measurement.weaker_side(region)
         outlined[_WEAKER] = f"Weaker response ({side})", members(vertices, region, side)
     found = {}
@@ -148,8 +148,8 @@ def _caution(measurement: Measurement) -> str:
 
 def summarize(
     measurement: Measurement,
-    runs: Sequence[Stimulated],
-    affected: Affected,
+    runs: Sequence[ToneRun],
+    affected: AffectedSide,
     quality: Quality,
     findings: Sequence[Finding],
     simulated: bool,

@@ -19,7 +19,7 @@ from .measurement import TOO_FEW, Measurement, affected_side
 from .outputs import summarize
 from .settings import BAND, BANKS, HESCHL, StrokeSettings
 from .synchrony import left_over_right_field, measure_synchrony
-from .trials import Stimulated, stimulated_runs
+from .trials import ToneRun, tone_runs
 
 _RESPONSE_HZ = 38.0, 42.0
 _OFF_CENTER = "That side's response stands out more from the noise, so the sides are not compared."
@@ -28,7 +28,7 @@ _OFF_CENTER = "That side's response stands out more from the noise, so the sides
 def run(study: Study, settings: StrokeSettings) -> Result:
     anatomy, workspace = study.anatomy, study.workspace
     affected = affected_side(anatomy.lesion, anatomy.warp, settings.side)
-    runs, about_runs = stimulated_runs(study, settings)
+    runs, about_runs = tone_runs(study, settings)
     study = replace(study, runs=tuple(each.run for each in runs))
     vertices, grid = anatomy.vertices(settings.vertices)
     grid, gap = anatomy.remaining(grid)
@@ -82,7 +82,7 @@ def _require_auditory_cortex(vertices: Vertices, kept: Array) -> None:
             )
 
 
-def _quality(study: Study, runs: Sequence[Stimulated], grid: Grid, settings: StrokeSettings) -> Quality:
+def _quality(study: Study, runs: Sequence[ToneRun], grid: Grid, settings: StrokeSettings) -> Quality:
     """As for every protocol, but here the noise comes from the run itself."""
     quality = assess(study, [each.data for each in runs], grid.points(), settings, _OFF_CENTER)
     noise, seconds = wording.noise_sources(runs), ", ".join(f"{each.noise_s:.0f} s" for each in runs)
@@ -105,7 +105,7 @@ def _quality(study: Study, runs: Sequence[Stimulated], grid: Grid, settings: Str
     )
 
 
-def _misfits(runs: Sequence[Stimulated]) -> list[Finding]:
+def _misfits(runs: Sequence[ToneRun]) -> list[Finding]:
     action = say("No finding is stated. The protocol expects 1 s of the 40 Hz tone, then 1 s of silence.")
     return [
         warning(

@@ -10,9 +10,10 @@ from scipy import special
 from ...anatomy.cortex import SIDES, Vertices
 from ...arrays import Array
 from ...progress import Progress, silent
-from ...sources.wavelets import PhaseLocking, Trials, coefficients, morlet, projected
+from ...sources.wavelets import PhaseLocking, coefficients, morlet, projected
 from ...stats import Interval, jackknife
 from ...stimulus import MODULATION_HZ
+from ...study.epochs import Trials
 from .settings import (
     ALPHA,
     BANKS,
@@ -50,7 +51,7 @@ _ITPC = np.sqrt(np.pi) / 2 * _STRENGTHS * (special.i0e(_STRENGTHS**2 / 2) + spec
 
 
 @dataclass(frozen=True, eq=False)
-class Steady:
+class SteadyResponse:
     """Whitened coefficients (rank, trials) of one run."""
 
     silent: Array
@@ -58,7 +59,7 @@ class Steady:
     first_cycle: Array
 
     @classmethod
-    def of(cls, trials: Trials) -> "Steady":
+    def of(cls, trials: Trials) -> "SteadyResponse":
         times_s = trials.times_s
         tapers = [
             np.sin(np.pi * np.clip((times_s - start) / (stop - start), 0, 1)).round(6)
@@ -71,12 +72,12 @@ class Steady:
 
 
 @dataclass(frozen=True)
-class Presence:
+class ResponseTest:
     p: float  # that noise gives as strong a maximum anywhere on the cortex
     peak: int  # the vertex
 
 
-def oriented(filters: Sequence[Array], runs: Sequence[Steady]) -> list[Array]:
+def oriented(filters: Sequence[Array], runs: Sequence[SteadyResponse]) -> list[Array]:
     """Each run's filters (sources, rank) along the direction in which the mean over all trials is largest at 40 Hz.
 
     Silence and tone count alike, so that the fit favors neither. Runs share it, or their phases would not add.
@@ -87,8 +88,11 @@ def oriented(filters: Sequence[Array], runs: Sequence[Steady]) -> list[Array]:
     return [np.einsum("sa,sar->sr", directions, each) for each in filters]
 
 
-def presence(filters: Sequence[Array], runs: Sequence[Array], generator: np.random.Generator) -> Presence:
-    """From coefficients (rank, trials). All of a source's directions enter, so no fitted one can flatter the data."""
+def presence(filters: Sequence[Array], runs: Sequence[Array], generator: np.random.Generator) -> ResponseTest:
+    """Tests whether coefficients (rank, trials) are phase-locked anywhere, by each run's filters (sources, 3, rank).
+
+    All of a source's directions enter, so no fitted one can flatter the data.
+    """
     signs = generator.choice(np.array([-1, 1], np.float32), (1 + N_FLIPS, sum(run.shape[1] for run in runs)))
     signs[0] = 1
     maxima, observed = np.zeros(len(signs)), []
@@ -102,10 +106,10 @@ def presence(filters: Sequence[Array], runs: Sequence[Array], generator: np.rand
         locking = np.einsum("fsk,fsk->fs", sums, sums)
         maxima = np.maximum(maxima, locking.max(axis=1))
         observed.append(locking[0])
-    return Presence(float(np.mean(maxima >= maxima[0])), int(np.concatenate(observed).argmax()))
+    return ResponseTest(float(np.mean(maxima >= maxima[0])), int(np.concatenate(observed).argmax()))
 
 
-def early_share(runs: Sequence[Steady]) -> tuple[float, float]:
+def early_share(runs: Sequence[SteadyResponse]) -> tuple[float, float]:
     """How much of the steady field is there in the tone's first 25 ms, and the lower end of its 95% interval.
 
     Pickup from the earphones starts with the sound and has about 1. The cortex takes longer to begin and has about 0.
@@ -149,17 +153,18 @@ class Synchrony:
     maps: dict[str, Array]  # "itpc", "itpc_z", "itpc_rest" and "power_z" of each vertex
     noise_peaks: dict[str, float]  # about what noise gives at its highest vertex
     places: dict[str, dict[str, Place]]  # by region and side; a region that lacks vertices on a side is absent
-    sounding: Presence
-    silent: Presence
+    sounding: ResponseTest
+    silent: ResponseTest
     early_share: tuple[float, float]
 
 
 def members(vertices: Vertices, region: str, side: str) -> Array:
+    """The indices of one side's vertices in a region, which may be the whole hemisphere."""
     return vertices.of(side, None if region == HEMISPHERE else region)
 
 
 def z_scored(values: Array, times_s: Array) -> Array:
-    """Against the baseline, along the last axis."""
+    """The values (..., times) in standard deviations from their baseline's mean."""
     baseline = values[..., _within(times_s, BASELINE_S)]
     return (values - baseline.mean(axis=-1, keepdims=True)) / np.maximum(baseline.std(axis=-1, keepdims=True), 1e-12)
 
@@ -167,10 +172,10 @@ def z_scored(values: Array, times_s: Array) -> Array:
 def measure_synchrony(
     runs: Sequence[Trials], filters: Sequence[Array], vertices: Vertices, seed: int, progress: Progress = silent
 ) -> Synchrony:
-    """`filters` are each run's, (sources, orientations, rank)."""
+    """ITPC, power and their chance levels over all runs' trials. A run's filters are (sources, 1 or 3, rank)."""
     generator, n_trials = np.random.default_rng(seed), sum(len(run.onsets_s) for run in runs)
     progress("Gamma synchrony", 0)
-    steady = [Steady.of(run) for run in runs]
+    steady = [SteadyResponse.of(run) for run in runs]
     sounding = presence(filters, [each.sounding for each in steady], generator)
     in_silence = presence(filters, [each.silent for each in steady], generator)
 
@@ -259,27 +264,27 @@ def _trial_weights(n_trials: int, generator: np.random.Generator) -> Array:
 
 
 def strength(itpc: ArrayLike, n_trials: int) -> Array:
-    """After the ITPC that so many trials have by chance is taken off. Never quite zero, so that it can divide."""
+    """The amplitude over one trial's noise that gives this ITPC, after its chance level is taken off. Never zero."""
     floor = np.pi / 4 / n_trials
     locked = np.sqrt(np.maximum(np.maximum(itpc, 0) ** 2 - floor, 0) / (1 - floor))
     return np.interp(locked, _ITPC, _STRENGTHS)
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertain:
+class SkewedEstimate:
     """A positive estimate whose error may be skewed, as that of a strength near chance is."""
 
     value: float
     quantiles: Array  # of its error distribution, at evenly spaced levels
 
     @classmethod
-    def strength(cls, itpc: Interval, n_trials: int) -> "Uncertain":
+    def strength(cls, itpc: Interval, n_trials: int) -> "SkewedEstimate":
         spread = itpc.value + itpc.standard_error * special.stdtrit(itpc.degrees_of_freedom, _LEVELS)
         return cls(float(strength(itpc.value, n_trials)), strength(spread, n_trials))
 
-    def over(self, other: "Uncertain") -> "Uncertain":
+    def over(self, other: "SkewedEstimate") -> "SkewedEstimate":
         """The ratio, with the two errors taken as independent."""
-        return Uncertain(self.value / other.value, np.quantile(self.quantiles[:, None] / other.quantiles, _LEVELS))
+        return SkewedEstimate(self.value / other.value, np.quantile(self.quantiles[:, None] / other.quantiles, _LEVELS))
 
     def bounds(self, confidence: float = 0.95) -> tuple[float, float]:
         low, high = np.interp([(1 - confidence) / 2, (1 + confidence) / 2], _LEVELS, self.quantiles)
@@ -300,7 +305,7 @@ class Margins:
         """
         return min(by_position, 1) / self.of_value, max(by_position, 1) * self.of_value
 
-    def direction(self, ratio: Uncertain, by_position: float, confidence: float = 0.95) -> int:
+    def direction(self, ratio: SkewedEstimate, by_position: float, confidence: float = 0.95) -> int:
         """-1 if the ratio is clearly under 1, +1 if it is clearly over 1, and else 0."""
         (low, high), (least, most) = ratio.bounds(confidence), self.limits(by_position)
         slack = self.of_value / self.of_interval

@@ -1,6 +1,6 @@
 """When the tones began, and each run's clean epochs, noise covariance and inverse."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,12 +13,13 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...phrases import own_words, say
 from ...readers.meg.channels import find_channels
-from ...readers.meg.events import Bursts, Events, analog_channels, find_bursts, trigger_events
-from ...sources import cut_epochs, minimum_norm, whitener
-from ...sources.wavelets import Trials
+from ...readers.meg.events import Bursts, Events, find_bursts, trigger_events
+from ...sources import minimum_norm, whitener
 from ...stimulus import MODULATION_HZ, SILENCE_S, TONE_S
 from ...store import key_of
 from ...study import Run, Study, Whitened
+from ...study.epochs import Trials, cut_trials, summed_products
+from ...study.events import analog_bursts, channels_in_words, codes_in_words, holds_codes
 from ...words import listed
 from .settings import HALF_EPOCH_S, MIN_TRIALS, NOISE_LOADING, PASSBAND_HZ, SILENT_S, StrokeSettings
 
@@ -27,8 +28,6 @@ _SAME_S = 0.02
 _MOSTLY = 0.8  # of the triggers, for one code to be taken as the tone's
 _FEWEST_TRIGGERS = 3  # fewer mark a recording's start and end
 _LONGEST_DELAY_S, _MISSED = 0.3, 0.02  # of the sound after its trigger; the share of tones that it may lack
-_MOST_CODES = 64  # a trigger channel with more values holds an analog signal
-_CHANNELS_AT_ONCE = 8
 _MOST_LISTED = 8
 _NAME_IT, _STIM = "in the Analysis step", "--stim CHANNEL"
 
@@ -60,10 +59,12 @@ class Onsets:
 
 
 def find_onsets(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
-    """None if the run has no tones. Raises InputError where it is unclear which they are."""
+    """The tones' onsets in a run, or None if it has none. Raises InputError where it is unclear which they are."""
     if settings.stim != "auto":
         return _in_channel(raw, name, settings)
-    sounds = {} if settings.codes else dict(_sounds(raw))
+    sounds = (
+        {} if settings.codes else {channel: it for channel, it in analog_bursts(raw, MODULATION_HZ) if _are_tones(it)}
+    )
     if not sounds:
         return _from_triggers(trigger_events(raw), name, settings)
     modulated = {channel: bursts for channel, bursts in sounds.items() if bursts.modulated}
@@ -80,11 +81,9 @@ def find_onsets(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
 
 def _complete(heard: Onsets, events: Events, name: str) -> Onsets:
     """The triggers instead, where a faint or aliased sound shows only some of the tones that they mark."""
-    codes, counts = np.unique(events.codes, return_counts=True)
-    if not len(codes) or len(heard.times_s) >= (1 - _MISSED) * counts.max() - 1:
+    if not events or len(heard.times_s) >= (1 - _MISSED) * max(events.counts.values()) - 1:
         return heard
-    code = codes[counts.argmax()]
-    marked = Onsets(events.onsets_s[events.codes == code], f"the triggers in {events.source} (code {code})")
+    marked = Onsets(events.onsets_of([events.commonest]), f"the triggers in {events.source} (code {events.commonest})")
     # Triggers that come between the tones too would follow each other too closely.
     if marked.misfit or not _are_same(heard.times_s, marked.times_s, _LONGEST_DELAY_S):
         return heard
@@ -93,7 +92,7 @@ def _complete(heard: Onsets, events: Events, name: str) -> Onsets:
         name=name,
         source=heard.source,
         n_heard=len(heard.times_s),
-        n_marked=counts.max(),
+        n_marked=len(marked.times_s),
     )
     action = say(
         "The triggers were used. To use the sound all the same, name its channel {how}.", how=own_words(_NAME_IT)
@@ -102,6 +101,7 @@ def _complete(heard: Onsets, events: Events, name: str) -> Onsets:
 
 
 def no_onsets(raw: Any, name: str, settings: StrokeSettings) -> InputError:
+    """The refusal for a run without tones."""
     where = (
         "has no sound channel and no triggers for tones"
         if settings.stim == "auto"
@@ -109,42 +109,27 @@ def no_onsets(raw: Any, name: str, settings: StrokeSettings) -> InputError:
     )
     return InputError(
         f"{name} {where}. The stroke protocol needs a run recorded with the 40 Hz tone, which the File menu saves. "
-        f"If this is one, name the channel that marks the tones {_NAME_IT}. {_offered(raw)}",
+        f"If this is one, name the channel that marks the tones {_NAME_IT}. {channels_in_words(raw)}",
         option=f"`megconn stimulus` for the tone, {_STIM} for the channel",
     )
-
-
-def _offered(raw: Any) -> str:
-    return f"Its trigger and analog channels are: {listed(analog_channels(raw), most=_MOST_LISTED) or 'none'}."
 
 
 def _in_channel(raw: Any, name: str, settings: StrokeSettings) -> Onsets | None:
     if (channel := find_channels(raw, [settings.stim])[settings.stim]) is None:
         raise InputError(
-            f"{name} has no channel named {settings.stim}. {_offered(raw)} Name one of them {_NAME_IT}; auto looks "
-            "for it.",
+            f"{name} has no channel named {settings.stim}. {channels_in_words(raw)} Name one of them "
+            f"{_NAME_IT}; auto looks for it.",
             option=_STIM,
         )
     values = raw.get_data([channel], verbose="error")[0]
-    if settings.codes or _holds_codes(values):
+    if settings.codes or holds_codes(values):
         return _from_triggers(trigger_events(raw, channel), name, settings)
     bursts = find_bursts(values, raw.info["sfreq"], MODULATION_HZ)
     return _from_bursts(bursts, channel) if bursts else None
 
 
-def _holds_codes(values: Array) -> bool:
-    return bool((values == np.round(values)).all()) and len(np.unique(values)) <= _MOST_CODES
-
-
-def _sounds(raw: Any) -> Iterator[tuple[str, Bursts]]:
-    channels = analog_channels(raw)
-    for first in range(0, len(channels), _CHANNELS_AT_ONCE):
-        names = channels[first : first + _CHANNELS_AT_ONCE]
-        for channel, values in zip(names, raw.get_data(names, verbose="error"), strict=True):
-            is_trigger = raw.get_channel_types([channel]) == ["stim"] and _holds_codes(values)
-            bursts = None if is_trigger else find_bursts(values, raw.info["sfreq"], MODULATION_HZ)
-            if bursts and (bursts.modulated or (_is_a_tone_long(bursts.duration_s) and _is_regular(bursts.onsets_s))):
-                yield channel, bursts
+def _are_tones(bursts: Bursts) -> bool:
+    return bursts.modulated or (_is_a_tone_long(bursts.duration_s) and _is_regular(bursts.onsets_s))
 
 
 def _is_a_tone_long(seconds: float) -> bool:
@@ -178,37 +163,36 @@ def _from_bursts(bursts: Bursts, channel: str) -> Onsets:
 def _from_triggers(events: Events, name: str, settings: StrokeSettings) -> Onsets | None:
     if len(events) < _FEWEST_TRIGGERS:
         return None
-    codes, counts = np.unique(events.codes, return_counts=True)
-    held = listed((f"{code} ({count}×)" for code, count in zip(codes, counts, strict=True)), most=_MOST_LISTED)
+    counts, commonest, held = events.counts, events.commonest, codes_in_words(events)
     problem = say(
         "{source} of {name} has the trigger codes {held}.", source=events.source, name=name, held=own_words(held)
     )
-    remedy, option = f"Name the tone's {_NAME_IT}.", f"--set stim_codes={codes[counts.argmax()]}"
+    remedy, option = f"Name the tone's {_NAME_IT}.", f"--set stim_codes={commonest}"
     chosen, findings = settings.codes, []
-    if chosen and not np.isin(codes, chosen).any():
+    if chosen and counts.keys().isdisjoint(chosen):
         raise InputError(f"{problem} None is {settings.stim_codes}. {remedy}", option=option)
-    if not chosen and counts.max() >= _MOSTLY * len(events):
-        chosen = [codes[counts.argmax()]]
+    if not chosen and counts[commonest] >= _MOSTLY * len(events):
+        chosen = [commonest]
         action = say("Code {chosen} was taken as the tone.", chosen=chosen[0])
-        if len(codes) > 1:
+        if len(counts) > 1:
             findings.append(note("trigger-codes", problem, action))
     elif not chosen and settings.stim == "auto":
         raise InputError(
             f"{problem} It is unclear which mark a tone, and no channel holds the sound. {remedy}", option=option
         )
     elif not chosen:
-        chosen = list(codes)
+        chosen = list(counts)
         action = say("All were taken as tones. {remedy}", remedy=own_words(remedy))
         findings.append(warning("trigger-codes", problem, action, option))
     source = f"the triggers in {events.source} (code {listed(map(str, chosen), most=_MOST_LISTED)})"
-    return Onsets(events.onsets_s[np.isin(events.codes, chosen)], source, None, tuple(findings))
+    return Onsets(events.onsets_of(chosen), source, None, tuple(findings))
 
 
 # Each run's clean epochs, its noise covariance and its inverse (the paper's sections 2.5 and 2.6).
 
 
 @dataclass(frozen=True, eq=False)
-class Stimulated:
+class ToneRun:
     """A run with tones."""
 
     run: Run
@@ -219,14 +203,14 @@ class Stimulated:
     noise_s: float
 
     def filters(self, lead_field: Array, vertices: Vertices, snr: float) -> Array:
-        """(sources, 1 or 3, rank), to nA m."""
+        """Minimum-norm filters (sources, 1 or 3, rank) to nA m, from a lead field (sources, 3, sensors)."""
         operator = (_NANO * self.trials.operator.T).astype(np.float32)
         fields = (lead_field.reshape(-1, len(operator)) @ operator).reshape(len(lead_field), 3, -1)
         return minimum_norm(fields, snr=snr, normals=vertices.normals)
 
 
-def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimulated], list[Finding]]:
-    """A run without tones is left out. Raises InputError if too few clean trials remain."""
+def tone_runs(study: Study, settings: StrokeSettings) -> tuple[list[ToneRun], list[Finding]]:
+    """The runs that have clean tones, and findings about the others. Raises InputError for too few trials."""
     found = {run: onsets for run in study.runs if (onsets := _onsets(study, run, settings))}
     if not found:
         raise no_onsets(study.runs[0].recording.raw, study.runs[0].recording.name, settings)
@@ -238,17 +222,16 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
             option="--stim, --set stim_codes",
         )
     cleaned = {run: run.cleaned(PASSBAND_HZ, settings) for run in found}
-    usable = {run: _clean_onsets(cleaned[run], onsets.times_s) for run, onsets in found.items()}
-    if (n_clean := sum(map(len, usable.values()))) < MIN_TRIALS:
+    trials = {run: cut_trials(cleaned[run], it.times_s, (-HALF_EPOCH_S, HALF_EPOCH_S)) for run, it in found.items()}
+    usable = {run: its for run, its in trials.items() if len(its.onsets_s)}
+    if (n_clean := sum(len(its.onsets_s) for its in usable.values())) < MIN_TRIALS:
         raise InputError(
             f"{_names(list(found))}: only {n_clean} of {n_tones} tones have {HALF_EPOCH_S:g} s of clean data to either "
             f"side, and at least {MIN_TRIALS} are needed. Check the time that is left out in the Cleaning step, raise "
             "the limit of head movement if the head moved, or add runs.",
             option="--set max_movement_mm",
         )
-    runs = [
-        _prepared(run, found[run], cleaned[run], times_s, settings) for run, times_s in usable.items() if len(times_s)
-    ]
+    runs = [_prepared(run, found[run], cleaned[run], its, settings) for run, its in usable.items()]
     findings = [finding for each in runs for finding in each.onsets.findings]
     findings += [
         warning(
@@ -261,7 +244,7 @@ def stimulated_runs(study: Study, settings: StrokeSettings) -> tuple[list[Stimul
             say("It was left out."),
         )
         for run in study.runs
-        if not len(usable.get(run, ()))
+        if run not in usable
     ]
     return runs, findings
 
@@ -278,17 +261,8 @@ def _onsets(study: Study, run: Run, settings: StrokeSettings) -> Onsets | None:
     return next(iter(study.workspace.step("cleaning", "onsets", key, tuple[Onsets, ...], find)), None)
 
 
-def _spans(onsets_s: Array, window_s: tuple[float, float], rate_hz: float) -> Array:
-    return np.round((onsets_s[:, None] + window_s) * rate_hz).astype(int)
-
-
-def _clean_onsets(run: CleanRun, onsets_s: Array) -> Array:
-    spans = _spans(onsets_s, (-HALF_EPOCH_S, HALF_EPOCH_S), run.filtered.rate_hz)
-    return onsets_s[[start >= 0 and stop <= len(run.clean) and run.clean[start:stop].all() for start, stop in spans]]
-
-
-def _prepared(run: Run, onsets: Onsets, cleaned: CleanRun, clean_s: Array, settings: StrokeSettings) -> Stimulated:
-    read, rate_hz = cleaned.filtered.sensors, cleaned.filtered.rate_hz
+def _prepared(run: Run, onsets: Onsets, cleaned: CleanRun, trials: Trials, settings: StrokeSettings) -> ToneRun:
+    rate_hz = trials.rate_hz
     if cleaned.filtered.high_hz < _NEEDED_HZ:
         raise InputError(
             f"{run.recording.name} holds nothing above {cleaned.filtered.high_hz:g} Hz, and the 40 Hz response needs "
@@ -298,22 +272,10 @@ def _prepared(run: Run, onsets: Onsets, cleaned: CleanRun, clean_s: Array, setti
 
     rest = stretches(cleaned.clean[: max(0, round((onsets.times_s[0] + SILENT_S[1]) * rate_hz))])
     has_rest = np.diff(rest).sum() >= _LEAST_REST_S * rate_hz
-    total, count, longest = np.zeros(2 * data.whitener.shape[:1]), 0, round(_MOST_NOISE_S * rate_hz)
-    for start, stop in rest if has_rest else _spans(clean_s, SILENT_S, rate_hz):
-        if count < longest:
-            samples = read(start, min(stop, start + longest - count)) @ data.whitener.T
-            total, count = total + samples.T @ samples, count + len(samples)
+    silence = rest if has_rest else trials.spans(SILENT_S)
+    total, count = summed_products(trials.read, silence, data.whitener, round(_MOST_NOISE_S * rate_hz))
     identity = np.eye(len(total))
     white = whitener(identity, (total + NOISE_LOADING * np.trace(total) / len(total) * identity) / count)
 
-    covered = np.zeros(len(cleaned.clean), bool)
-    for start, stop in _spans(clean_s, (-HALF_EPOCH_S, HALF_EPOCH_S), rate_hz):
-        covered[start:stop] = True
-    return Stimulated(
-        run,
-        onsets,
-        Trials(read, white @ data.whitener, clean_s, rate_hz, HALF_EPOCH_S),
-        replace(data, epochs=cut_epochs(stretches(covered), rate_hz)),
-        bool(has_rest),
-        count / rate_hz,
-    )
+    trials, data = replace(trials, operator=white @ data.whitener), replace(data, epochs=trials.covered())
+    return ToneRun(run, onsets, trials, data, bool(has_rest), count / rate_hz)

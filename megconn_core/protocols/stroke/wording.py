@@ -7,10 +7,10 @@ from ...result import Methods
 from ...study import Study
 from ...words import listed, shown
 from ..wording import BESIDE_NORMS, cleaning_departure, cleaning_step, coregistration
-from .measurement import OTHER, Affected, Measurement
+from .measurement import OTHER, AffectedSide, Measurement
 from .settings import BANKS, CYCLES, HEMISPHERE, HESCHL, NOISE_LOADING, PASSBAND_HZ, PLACES, StrokeSettings
 from .synchrony import BETWEEN_SIDES, N_BLOCKS, N_FLIPS, N_SURROGATES
-from .trials import Stimulated
+from .trials import ToneRun
 
 REFERENCE = (
     "Pellegrino G, Arcara G, Cortese AM, Weis L, Di Tomasso S, Marioni G, Masiero S, Piccione F. Cortical "
@@ -21,7 +21,7 @@ _MOST_SHOWN = 10.0  # a larger ratio only says that its divisor is near chance
 _CAUTION = "The interval covers recording noise only, and healthy people differ between the sides too."
 
 
-def statements(measurement: Measurement, affected: Affected, has_norms: bool = False) -> tuple[str, ...]:
+def statements(measurement: Measurement, affected: AffectedSide, has_norms: bool = False) -> tuple[str, ...]:
     synchrony, because = measurement.synchrony, ", and ".join(measurement.reservations)
     p = f"p {'≤' if synchrony.sounding.p <= 1 / (1 + N_FLIPS) else '='} {synchrony.sounding.p:.2g}"
     trials = f"in {synchrony.n_trials} trials ({p})"
@@ -39,7 +39,7 @@ def statements(measurement: Measurement, affected: Affected, has_norms: bool = F
         withheld = f"No finding is stated, because {because}. The test for a 40 Hz response gave {p}."
         return withheld, side, _phase_locking(measurement)
     response = f"A 40 Hz response follows the tones {trials}."
-    if measurement.differing:
+    if measurement.differing_regions:
         norms = BESIDE_NORMS if has_norms else "Without norms, no difference is called abnormal."
         return _difference(measurement), side, response, _phase_locking(measurement), f"{_CAUTION} {norms}"
     return response, _no_difference(measurement), side, _phase_locking(measurement)
@@ -51,14 +51,15 @@ def percent(ratio: float) -> str:
 
 def finding_label(measurement: Measurement) -> str:
     """What is stated of a response, in a few words."""
-    if not measurement.differing:
+    if not measurement.differing_regions:
         return "40 Hz response to the tones"
-    return f"40 Hz response weaker on {_named(measurement, measurement.weaker_side(measurement.differing[0]))}"
+    weaker = measurement.weaker_side(measurement.differing_regions[0])
+    return f"40 Hz response weaker on {_named(measurement, weaker)}"
 
 
 def reading(measurement: Measurement, region: str) -> str:
     """A region's verdict, for a table."""
-    if region in measurement.differing:
+    if region in measurement.differing_regions:
         return f"weaker on the {measurement.weaker_side(region)}"
     if measurement.regions_conflict:
         return "the regions disagree"
@@ -87,15 +88,16 @@ def _size(measurement: Measurement, region: str) -> str:
 
 
 def _difference(measurement: Measurement) -> str:
-    return f"{_size(measurement, measurement.differing[0])} That is more than noise and the head's position can make."
+    size = _size(measurement, measurement.differing_regions[0])
+    return f"{size} That is more than noise and the head's position can make."
 
 
 def _no_difference(measurement: Measurement) -> str:
-    if not measurement.telling:
+    if not measurement.compared_regions:
         return "It is too weak in the auditory regions to compare the sides."
     if measurement.regions_conflict:
         return "The regions disagree on which side responds less, so none is named. Check the coregistration."
-    region = measurement.telling[0]
+    region = measurement.compared_regions[0]
     ratio = measurement.ratios[region]
     if measurement.beyond_noise(region):
         limit = BETWEEN_SIDES.limits(measurement.by_position)[ratio.value > 1]
@@ -123,22 +125,20 @@ def _phase_locking(measurement: Measurement) -> str:
     )
 
 
-def methods(measurement: Measurement, runs: Sequence[Stimulated], study: Study, settings: StrokeSettings) -> Methods:
+def methods(measurement: Measurement, runs: Sequence[ToneRun], study: Study, settings: StrokeSettings) -> Methods:
     steps, departures = _steps(measurement, runs, study, settings), _departures(measurement, runs, study, settings)
     return Methods(steps, departures, settings.in_words(), REFERENCE)
 
 
-def noise_sources(runs: Sequence[Stimulated], article: str = "the ") -> str:
+def noise_sources(runs: Sequence[ToneRun], article: str = "the ") -> str:
     return listed(dict.fromkeys(article + ("initial rest" if run.has_rest else "baselines") for run in runs))
 
 
-def onset_sources(runs: Sequence[Stimulated]) -> str:
+def onset_sources(runs: Sequence[ToneRun]) -> str:
     return listed(dict.fromkeys(run.onsets.source for run in runs))
 
 
-def _steps(
-    measurement: Measurement, runs: Sequence[Stimulated], study: Study, settings: StrokeSettings
-) -> dict[str, str]:
+def _steps(measurement: Measurement, runs: Sequence[ToneRun], study: Study, settings: StrokeSettings) -> dict[str, str]:
     vertices, anatomy = measurement.vertices, study.anatomy
     if vertices.normals is not None:
         cortex = "FreeSurfer's surface, halfway between white and pial, each along its normal."
@@ -180,7 +180,7 @@ def _steps(
 
 
 def _departures(
-    measurement: Measurement, runs: Sequence[Stimulated], study: Study, settings: StrokeSettings
+    measurement: Measurement, runs: Sequence[ToneRun], study: Study, settings: StrokeSettings
 ) -> tuple[str, ...]:
     departures = [cleaning_departure(study, settings)]
     if settings.uses_ica:

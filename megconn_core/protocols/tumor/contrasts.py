@@ -57,7 +57,7 @@ class SampledRun:
     even: Array  # (rank, rank): the covariance of an evenly active brain
 
     def without(self, block: int, loading: float) -> RunSpectra:
-        """The filters are fitted again, since their own noise moves the NAI of all bands together."""
+        """The run with its filters fitted again without one block, since their noise moves all bands' NAI together."""
         covariance = (self.spectra[-1].sum(axis=0) - self.spectra[-1, block]).real.astype(float)
         return RunSpectra(vector_beamformer(self.oriented, covariance, loading), self.spectra, self.counts)
 
@@ -75,7 +75,7 @@ def take_sample(
     weights: dict[str, Array],
     settings: TumorSettings,
 ) -> Sample:
-    """Each run comes with its bands' spectra, and those of their cores."""
+    """A few hundred sources of each region. Each run comes with its bands' spectra, and those of their cores."""
     chosen = np.zeros(len(grid), bool)
     for name in _COUNTS.keys() & weights.keys():
         members = np.flatnonzero(weights[name])
@@ -155,7 +155,7 @@ class Comparisons:
         return np.transpose([np.log(np.divide(*self._pair(measure, band, "vs_mirror"))) for band in bands])
 
     def relative(self, measure: str, band: int, contrast: str) -> Interval | None:
-        """None for a contrast without its regions, and for debiased GMIM near zero, where a ratio means nothing."""
+        """A contrast's relative difference. None without its regions, and for debiased GMIM that is near zero."""
         if contrast not in self.contrasts:
             return None
         pair = CONTRASTS[contrast]
@@ -177,7 +177,7 @@ class Comparisons:
 
 
 def jackknife_regions(means: RegionMeans, sample: Sample, loading: float, progress: Progress) -> Comparisons:
-    """The jackknife repeats the whole measurement on the sample. The values themselves come from all sources."""
+    """The regions' means, with the whole measurement repeated on the sample without each block of time."""
 
     def replicate(block: int) -> RegionMeans:
         runs = [run.without(block, loading) for run in sample.runs]
@@ -209,7 +209,10 @@ def noise_band(high_hz: float) -> Band:
 
 
 def against_mirror(sample: Sample, cores: Mapping[str, Band], noise: Sequence[Array], noise_hz: Band) -> MirrorTest:
-    """`noise` is each run's whitened covariance in `noise_hz`. The power of a band that reaches there is left out."""
+    """Power and coupling over the mirror region's. `noise` is each run's whitened covariance in `noise_hz`.
+
+    The power of a band that reaches into `noise_hz` is left out.
+    """
     widths = np.array([high - low for low, high in cores.values() if high <= noise_hz[0]]) / np.ptp(noise_hz)
     runs, weights = sample.runs, [run.counts.sum() for run in sample.runs]
     power = mapped(lambda pair: _log_ratios(sample, *pair, widths), zip(runs, noise, strict=True))

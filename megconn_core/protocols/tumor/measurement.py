@@ -88,7 +88,7 @@ def judge(
     interpretable: bool,
     is_long_enough: bool = False,
 ) -> Judgment:
-    """`geometry` is the NAI against the mirror that an evenly active brain would give in this helmet."""
+    """Each band's verdict, and the findings. `geometry` is the NAI against the mirror of an evenly active brain."""
     names, nai = list(bands), comparisons.log_ratios("nai")
     judged = names[: test.power.shape[1]]
     judged = judged if len(set(map(rhythm_of, judged))) >= 3 else []

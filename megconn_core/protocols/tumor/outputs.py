@@ -46,6 +46,7 @@ _MEASURE_COLUMNS = tuple(Column(name, label, ".3g") for name, label in MEASURES.
 
 
 def all_maps(measurement: Measurement, mni_x: Array, mirrored_points: Array, simulated: bool) -> dict[str, Map]:
+    """By name. `mni_x` (sources,) is in mm, and `mirrored_points` (sources, 3) are the sources' mirror images."""
     grid, values, made = measurement.grid, measurement.values, []
     rest, rest_label = ("rest", "the rest of the brain") if measurement.regions else ("brain", "the whole brain")
 
@@ -171,7 +172,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], simulated: 
 
 
 def hemispheres(measurement: Measurement, band: int) -> dict[str, float]:
-    """Equations 12 and 13. Both are absolute values, as in the paper."""
+    """The hemispheres' difference in GMIM and its laterality index, without sign (equations 12 and 13)."""
     left, right = (measurement.means.get("gmim", band, side) for side in ("left", "right"))
     return {"gmim_difference": abs(left - right), "laterality_index": abs(left - right) / (left + right)}
 

@@ -73,14 +73,14 @@ def alpha_peak(frequencies_hz: Array, power: Array, search_hz: Band, n_epochs: i
 
 
 def individual_bands(iaf_hz: float) -> dict[str, Band]:
-    """The paper's limits of 6 and 13 Hz give way only to a peak beyond them, so that bands never overlap."""
+    """The five bands around an alpha peak. The paper's limits of 6 and 13 Hz give way to a peak beyond them."""
     low, high = min(max(iaf_hz - 3, 6.0), iaf_hz), max(min(iaf_hz + 3, 13.0), iaf_hz)
     edges = (1.0, 4.0, low, iaf_hz, high, iaf_hz + 17)
     return {name: (edges[index], edges[index + 1]) for index, name in enumerate(FIXED_BANDS)}
 
 
 def rhythm_of(band: str) -> str:
-    """Lower and upper alpha are one rhythm."""
+    """The rhythm that a band belongs to: "alpha" for lower and upper alpha, and otherwise its own name."""
     return band.rpartition("_")[2]
 
 

@@ -1,6 +1,7 @@
 """A run's events: from its trigger channels, from a channel that recorded the sound, or from a file."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -61,9 +62,25 @@ class Events:
     def __len__(self) -> int:
         return len(self.onsets_s)
 
+    @property
+    def counts(self) -> dict[Any, int]:
+        """How often each code occurs, in the codes' ascending order."""
+        codes, counts = np.unique(self.codes, return_counts=True)
+        return dict(zip(codes.tolist(), counts.tolist(), strict=True))
+
+    @property
+    def commonest(self) -> Any:
+        """The code that occurs most often; among equals, the lowest. There must be events."""
+        counts = self.counts
+        return max(counts, key=counts.__getitem__)
+
+    def onsets_of(self, codes: Sequence[Any]) -> Array:
+        """The onsets, in seconds, of the events that have any of these codes."""
+        return self.onsets_s[np.isin(self.codes, codes)]
+
 
 def trigger_events(raw: Any, channel: str | None = None) -> Events:
-    """From `channel`, or else from the first trigger channel that has any. They may be none.
+    """The triggers in `channel`, or else in the first trigger channel that has any. There may be none.
 
     A single line, digital or analog, has the code 1. Where only Neuromag's single lines were kept, line n adds 2^(n-1).
     A trigger that is already on in the first sample has no onset, and is left out.
@@ -145,6 +162,7 @@ class Bursts:
 
 
 def analog_channels(raw: Any) -> list[str]:
+    """The names of the channels that may hold a sound or pulses."""
     pairs = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     return [name for name, kind in pairs if kind in ("misc", "stim") and not name.upper().startswith(_HOUSEKEEPING)]
 
@@ -247,7 +265,7 @@ class Annotations:
 
 
 def text_annotations(path: Path) -> Annotations | None:
-    """None for any other text."""
+    """MNE's annotations in a text or CSV file. None for any other text."""
     text = read_text(path)[0]
     is_csv = bool(_CSV.match(text))
     if not (is_csv or text.startswith("# MNE-Annotations")):
@@ -265,7 +283,7 @@ def text_annotations(path: Path) -> Annotations | None:
 
 
 def fif_annotations(path: Path) -> Annotations | None:
-    """None if the file holds none."""
+    """MNE's annotations in a FIF file. None if it holds none."""
     import mne
 
     scratch = Scratch()
@@ -281,7 +299,7 @@ def _time(text: str) -> datetime:
 
 
 def read_events(path: Path, raw: Any, run: str) -> tuple[Events, list[Finding]]:
-    """`run` is the name of the recording `raw`. Events that lie outside it are left out."""
+    """A file's events within the recording `raw`, whose name is `run`, and findings about those left out."""
     onsets, codes, are_samples, findings = listed_events(path)
     rate_hz, duration_s = raw.info["sfreq"], raw.n_times / raw.info["sfreq"]
     onsets_s = (onsets - raw.first_samp) / rate_hz if are_samples else onsets
@@ -326,7 +344,7 @@ def listed_events(path: Path) -> tuple[Array, Array, bool, list[Finding]]:
 
 
 def _annotations(path: Path) -> Annotations | None:
-    """Without those of bad time. None if the file is not one of MNE's annotations."""
+    """A file's annotations without those of bad time. None if it is not one of MNE's annotation files."""
     kind = identify(path)
     with reading(path.name):
         found = {Format.TEXT: text_annotations, Format.OTHER_FIF: fif_annotations}.get(kind, lambda _: None)(path)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from megconn_core import InputError
-from megconn_core.cohort.bids import opened
+from megconn_core.cohort.bids import with_subject_files
 from megconn_core.cohort.table import read_cohort
 from megconn_core.protocols import PROTOCOLS
 
@@ -32,7 +32,7 @@ def rows(tmp_path):
 
 
 def names(row, protocol):
-    inputs = opened(row, PROTOCOLS[protocol])[0].inputs
+    inputs = with_subject_files(row, PROTOCOLS[protocol])[0].inputs
     return {
         key: [Path(it).name.split(".")[0].removeprefix(f"{row.id}_") for it in cell] for key, cell in inputs.items()
     }
@@ -58,12 +58,12 @@ def test_each_protocol_gets_its_runs(rows):
     assert names(rows["sub-01"], "stroke") == rest | {"meg": ["task-assr_meg"]}
     assert names(rows["sub-01"], "networks") == rest | {"task": ["task-assr_meg"]}
     with pytest.raises(InputError, match="several tasks: motor and nback"):
-        opened(rows["sub-04"], PROTOCOLS["networks"])
+        with_subject_files(rows["sub-04"], PROTOCOLS["networks"])
 
 
 def test_the_first_session_is_used_without_the_mask_of_another(rows):
     assert names(rows["sub-tumor2"], "tumor") == {"meg": ["ses-2_task-rest_meg"], "mri": ["ses-2_T1w"]}
-    assert [each.code for each in opened(rows["sub-tumor2"], PROTOCOLS["tumor"])[1]] == [
+    assert [each.code for each in with_subject_files(rows["sub-tumor2"], PROTOCOLS["tumor"])[1]] == [
         "session-chosen",
         "lesion-unused",
     ]

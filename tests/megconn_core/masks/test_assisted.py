@@ -5,7 +5,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume, rigid
 from megconn_core.masks.assisted import Outline
 from megconn_core.masks.spreading import Cut
-from megconn_core.simulate.lesions import simulate_lesion
+from megconn_core.simulate.tumor import simulate_lesion
 
 CENTER, NEIGHBOR = np.array([-20.0, 10, 5]), np.array([5.0, 10, 5])
 

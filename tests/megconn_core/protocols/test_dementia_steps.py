@@ -87,7 +87,7 @@ def signs(generator, n_epochs, rhythm=1.0, gain=1.0, **others):
     power = 1 / (1 + FREQUENCIES_HZ) + rhythm * np.exp(-((FREQUENCIES_HZ - 9) ** 2))
     parts = np.array([scoring.part_spectra(each) for each in gain * noise * np.sqrt(power)])
     quiet = {"muscle": np.ones(n_epochs), "transient": np.ones(n_epochs), "blinks": np.zeros(n_epochs, int)}
-    return scoring.Signs(parts[:, 0], parts[:, 1], **(quiet | others))
+    return scoring.EpochSigns(parts[:, 0], parts[:, 1], **(quiet | others))
 
 
 def test_a_whole_run_with_open_eyes_is_seen_but_a_run_farther_from_the_sensors_or_without_a_rhythm_is_good():

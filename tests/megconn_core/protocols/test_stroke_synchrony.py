@@ -9,9 +9,9 @@ import pytest
 from megconn_core.anatomy.cortex import Vertices
 from megconn_core.geometry import Grid, Volume
 from megconn_core.protocols.stroke import outputs, wording
-from megconn_core.protocols.stroke.measurement import Affected, Measurement, Verdict
+from megconn_core.protocols.stroke.measurement import AffectedSide, Measurement, Verdict
 from megconn_core.protocols.stroke.synchrony import left_over_right_field, measure_synchrony, strength
-from megconn_core.sources.wavelets import Trials
+from megconn_core.study.epochs import Trials
 
 RATE_HZ = 200
 # On each side: the banks of the sulcus, the transverse temporal gyrus, and a frontal vertex.
@@ -26,7 +26,9 @@ def recording(sizes, n_trials=60, seed=0, hz=40, from_s=0.06, until_s=1.05):
     data = np.random.default_rng(seed).normal(size=(len(times_s), 18)) + np.outer(
         course, np.kron(sizes, [0, 0.6, -0.8])
     )
-    return data, Trials(lambda start, stop: data[start:stop], np.eye(18), 2.0 + 2 * np.arange(n_trials), RATE_HZ, 1.5)
+    return data, Trials(
+        lambda start, stop: data[start:stop], np.eye(18), 2.0 + 2 * np.arange(n_trials), RATE_HZ, (-1.5, 1.5)
+    )
 
 
 def measured(sizes, affected="left", **how):
@@ -34,7 +36,7 @@ def measured(sizes, affected="left", **how):
 
 
 def told(found):
-    return wording.statements(found, Affected(found.affected, True, 10.0))
+    return wording.statements(found, AffectedSide(found.affected, True, 10.0))
 
 
 def at_chance(found):
@@ -105,7 +107,7 @@ def test_what_head_position_could_make_is_told_as_that_and_only_on_the_farther_s
     assert found.verdict("bankssts") is nearer.verdict("bankssts") is Verdict.LOWER
     assert (farther.verdict("bankssts"), farther.beyond_noise("bankssts")) == (Verdict.NO_DIFFERENCE, True)
     assert "beyond recording noise, but not clearly beyond what the head's position" in told(farther)[1]
-    assert replace(farther, affected="right").differing == []
+    assert replace(farther, affected="right").differing_regions == []
 
     lead_field = np.ones((6, 3, 4)) * np.array([2, 2, 9, 3, 3, 1])[:, None, None]
     assert left_over_right_field(lead_field, np.eye(4), VERTICES) == pytest.approx(2 / 3)
@@ -114,22 +116,22 @@ def test_what_head_position_could_make_is_told_as_that_and_only_on_the_farther_s
 @pytest.mark.parametrize(
     ("sizes", "differing"), [([0.1, 0.9, 0, 0.4, 0.9, 0], []), ([0.3, 0.2, 0, 0.9, 0.2, 0], ["bankssts"])]
 )
-def test_the_region_that_responds_most_decides_whether_a_side_is_named(sizes, differing):
+def test_the_region_that_responds_most_decides_whether_a_side_is_named(sizes, differing_regions):
     found = measured(sizes)
     assert found.ratios["bankssts"].bounds()[1] < 0.5
-    assert found.differing[:1] == differing
+    assert found.differing_regions[:1] == differing_regions
 
 
 def test_no_side_is_named_where_the_regions_disagree():
     found = measured([0.2, 0.8, 0, 0.8, 0.2, 0])
-    assert (found.differing, found.regions_conflict) == ([], True)
+    assert (found.differing_regions, found.regions_conflict) == ([], True)
     assert "none is named" in told(found)[1]
 
 
 @pytest.mark.parametrize(("size", "hz"), [(0, 40), (0.5, 20)])
 def test_nothing_or_another_frequency_is_no_response(size, hz):
     found = measured([0, 0, 0, size, size, 0], hz=hz)
-    assert wording.statements(found, Affected("left", True, 10.0))[0].startswith("No 40 Hz response above chance")
+    assert wording.statements(found, AffectedSide("left", True, 10.0))[0].startswith("No 40 Hz response above chance")
     assert {found.verdict(region) for region in found.regions} == {Verdict.NO_RESPONSE}
     assert outputs.mapped_findings(found) == ()
     assert at_chance(found) >= {"itpc", "itpc_z"}
@@ -154,8 +156,8 @@ def test_no_finding_comes_from_an_artifact_or_few_trials(code, sizes, how):
 
 def test_runs_add_their_phases_whatever_their_sensors_signs_and_order():
     data, trials = recording([0.5, 0.5, 0, 0.5, 0.5, 0], 20)
-    first = Trials(trials.read, np.eye(18), trials.onsets_s[:10], RATE_HZ, 1.5)
-    second = Trials(lambda start, stop: -data[start:stop, ::-1], np.eye(18), trials.onsets_s[10:], RATE_HZ, 1.5)
+    first = Trials(trials.read, np.eye(18), trials.onsets_s[:10], RATE_HZ, (-1.5, 1.5))
+    second = Trials(lambda start, stop: -data[start:stop, ::-1], np.eye(18), trials.onsets_s[10:], RATE_HZ, (-1.5, 1.5))
     apart = measure_synchrony([first, second], [FILTERS, -FILTERS[..., ::-1]], VERTICES, 0)
     np.testing.assert_allclose(
         apart.maps["itpc"], measure_synchrony([trials], [FILTERS], VERTICES, 0).maps["itpc"], atol=1e-4

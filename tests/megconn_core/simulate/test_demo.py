@@ -2,11 +2,11 @@ import pytest
 
 from megconn_core.errors import InputError
 from megconn_core.protocols import PROTOCOLS
-from megconn_core.simulate.demo import PATIENTS, run_demo
+from megconn_core.simulate.demo import demo_protocols, run_demo
 
 
 def test_every_protocol_has_its_patient():
-    assert set(PATIENTS) == set(PROTOCOLS)
+    assert set(demo_protocols()) == set(PROTOCOLS)
 
 
 def test_the_demo_of_another_protocol_is_left_as_it_is(demo_case):

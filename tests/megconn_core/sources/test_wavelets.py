@@ -3,14 +3,15 @@ import numpy as np
 import pytest
 
 from megconn_core.measures import itpc
-from megconn_core.sources.wavelets import PhaseLocking, Trials, coefficients, morlet
+from megconn_core.sources.wavelets import PhaseLocking, coefficients, morlet
+from megconn_core.study.epochs import Trials
 
 RATE_HZ, HZ = 200.0, np.array([39.0, 40.0, 41.0])
 
 
 def trials_of(data, onsets_s, operator=None):
     operator = np.eye(data.shape[1]) if operator is None else operator
-    return Trials(lambda start, stop: data[start:stop], operator, onsets_s, RATE_HZ, 1.5)
+    return Trials(lambda start, stop: data[start:stop], operator, onsets_s, RATE_HZ, (-1.5, 1.5))
 
 
 @pytest.mark.parametrize("n_sources", [3, 600])  # fewer than the sensors, and more than one block

@@ -1,5 +1,6 @@
-"""Simulated lesions of known outline in the template's head, for judging the assisted outline."""
+"""Simulated tumors: lesions of known outline for judging the assisted outline, and the tumor demo's patient."""
 
+from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
@@ -7,8 +8,13 @@ from scipy import ndimage
 
 from ..anatomy import template
 from ..arrays import Array
+from ..case.inputs.new_inputs import NewInputs
 from ..geometry import Volume, apply_affine, rigid
 from ..geometry.volume import box_around
+from ..progress import Progress
+from .activity import Activity
+from .head import simulate_head
+from .recording import DEMO_SESSIONS, write_patient
 
 Kind = Literal["homogeneous", "ring-enhancing", "heterogeneous", "blurred edge", "beside a ventricle", "faint edema"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -68,3 +74,9 @@ def simulate_lesion(kind: Kind, volume_ml: float, seed: int) -> tuple[Volume, Vo
     scan *= np.linspace(0.9, 1.1, scan.shape[1])[:, None]
     scan += generator.normal(0, generator.uniform(0.03, 0.07), scan.shape)
     return Volume(np.abs(400 * scan).astype(np.int16), thick), Volume(share > 0.5, thick)
+
+
+def write_demo(folder: Path, progress: Progress) -> NewInputs:
+    """A left temporoparietal tumor, in and around which most of the alpha rhythm is lost."""
+    files = write_patient(folder, simulate_head(), Activity("left"), DEMO_SESSIONS, progress)
+    return NewInputs(files.meg, files.mri, files.lesion)
