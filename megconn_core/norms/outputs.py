@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..findings import Finding, Severity
+from ..findings import Finding
 from ..protocols.comparison.norms import Place, Reading
 from ..protocols.comparison.visits import Needs
+from ..protocols.quality import findings_summary
 from ..report.places import middle_of
 from ..result import Bar, Column, Gauge, Map, MappedFinding, Matrix, Outline, Ranking, Result, Scale, Table, band_label
 from ..result.markers import as_point
@@ -229,7 +230,7 @@ def summarize(
     name: str,
     patient: Person,
     gauges: Sequence[Gauge],
-    said: Sequence[Finding],
+    findings: Sequence[Finding],
 ) -> dict[str, Any]:
     controls, stated = comparison.norms.controls, _stated(comparison, changes)
     directions = {(it["measure"], it["band"], it["region"]): it["stated"] for it in stated}
@@ -250,8 +251,7 @@ def summarize(
         "quality": {
             "verdict": worst(gauges).value,
             "grades": {each.key: each.grade.value for each in gauges},
-            "warnings": [each.text for each in said if each.severity is not Severity.NOTE],
-            "findings": [each.to_json() for each in said],
+            **findings_summary(findings),
         },
     }
 

@@ -48,7 +48,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
 
     key = key_of([run.key for run in runs], bands, settings.percentile, settings.surrogates, settings.seed)
     coupling = study.workspace.step(
-        "measures", "networks", key, _Coupling, lambda: _couple(study, grid, runs, bands, settings)
+        "measures", "graphs", key, _Coupling, lambda: _couple(study, grid, runs, bands, settings)
     )
     in_doubt = anatomy.resection.in_doubt(grid.points())
     results = {

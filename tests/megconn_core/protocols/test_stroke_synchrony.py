@@ -116,10 +116,10 @@ def test_what_head_position_could_make_is_told_as_that_and_only_on_the_farther_s
 @pytest.mark.parametrize(
     ("sizes", "differing"), [([0.1, 0.9, 0, 0.4, 0.9, 0], []), ([0.3, 0.2, 0, 0.9, 0.2, 0], ["bankssts"])]
 )
-def test_the_region_that_responds_most_decides_whether_a_side_is_named(sizes, differing_regions):
+def test_the_region_that_responds_most_decides_whether_a_side_is_named(sizes, differing):
     found = measured(sizes)
     assert found.ratios["bankssts"].bounds()[1] < 0.5
-    assert found.differing_regions[:1] == differing_regions
+    assert found.differing_regions[:1] == differing
 
 
 def test_no_side_is_named_where_the_regions_disagree():
