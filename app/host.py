@@ -12,7 +12,7 @@ from PyQt6.QtCore import QObject, QTimer
 from PyQt6.QtWidgets import QApplication, QMainWindow
 
 from megconn_core.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
-from megconn_core.steps import Step
+from megconn_core.steps import DEFAULT_PROTOCOL, Step
 
 from .background import Background
 from .preferences import Preferences
@@ -233,8 +233,8 @@ class Host(QObject):
     def write_report(self) -> None:
         self.in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())
 
-    def make_demo(self, protocol: str = "tumor") -> None:
-        folder = self.preferences.cases_folder / f"demo-{protocol}".removesuffix("-tumor")
+    def make_demo(self, protocol: str = DEFAULT_PROTOCOL) -> None:
+        folder = self.preferences.cases_folder / f"demo-{protocol}".removesuffix(f"-{DEFAULT_PROTOCOL}")
         self.in_worker("Making the demo", "demo", folder, lambda _: self.open_case(folder), protocol=protocol)
 
     def abandon(self) -> None:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+DEFAULT_PROTOCOL = "tumor"  # of a new case in the window, and of the demo
+
 
 class Step(StrEnum):
     DATA = "data"

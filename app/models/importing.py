@@ -19,6 +19,7 @@ from megconn_core.case.record import read_record
 from megconn_core.case.scans import surroundings
 from megconn_core.findings import Finding, Severity
 from megconn_core.geometry import Volume
+from megconn_core.protocols import find_protocol
 from megconn_core.readers import read_mri
 from megconn_core.readers.masks import space as evidence
 from megconn_core.readers.masks.labels import lesion_role, roles_named, settled_role
@@ -35,7 +36,6 @@ from megconn_core.study import Workspace
 from megconn_core.words import listed
 
 _PIXELS, _WIDTH_MM = 220, 230.0
-_ROLE_BY_PROTOCOL = {"tumor": MaskRole.TUMOR, "stroke": MaskRole.LESION}  # an epilepsy's mask may be anything
 _SPACES_OF_POINTS: dict[str | None, str] = {
     None: "Go by the file",
     "t1": "This T1’s scanner coordinates, RAS",
@@ -101,7 +101,7 @@ class MaskImport:
         if named:
             return settled_role(named)
         has_lesion = any(each.role.is_lesion for each in self._styles.values())
-        return None if has_lesion else _ROLE_BY_PROTOCOL.get(self._protocol)
+        return None if has_lesion else find_protocol(self._protocol).mask_role
 
     def effect_of(self, role: MaskRole | None) -> str:
         if role is None:
@@ -226,7 +226,7 @@ def _role_for(use: str, named: set[MaskRole], protocol: str, styles: Iterable[Ma
     """The Data page proposes a mask whose names tell nothing as the lesion, which in epilepsy is only a guess."""
     if use == "soz":
         return MaskRole.SOZ
-    if not all(each.is_lesion for each in named) or (not named and protocol == "epilepsy"):
+    if not all(each.is_lesion for each in named) or (not named and find_protocol(protocol).is_about_seizures):
         return None
     return lesion_role(named, styles)
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from megconn_core.case import Case
-from megconn_core.case.analyses import latest_of
 from megconn_core.case.comparisons import applied_norms, comparisons, counterparts
 from megconn_core.case.folder import refuse_links
 from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, analysis_bases, derivations, read_facts, stored_bases
@@ -17,11 +17,12 @@ from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene
 from megconn_core.result import Review
 from megconn_core.result.review import change_name
-from megconn_core.steps import Standing, Status, Step
+from megconn_core.steps import DEFAULT_PROTOCOL, Standing, Status, Step
 
 from .images import Images
 
-DEFAULT_PROTOCOL = "tumor"
+if TYPE_CHECKING:
+    from megconn_core.protocols import Protocol
 
 
 def protocol_titles() -> dict[str, str]:
@@ -75,9 +76,21 @@ class Session(Case):
         return self.record.analysis(self.record.latest or DEFAULT_PROTOCOL).protocol
 
     @property
+    def method(self) -> "Protocol":
+        """That protocol itself. Slow the first time, as `previewed` is."""
+        from megconn_core.protocols import PROTOCOLS
+
+        return PROTOCOLS.get(self.protocol) or PROTOCOLS[DEFAULT_PROTOCOL]
+
+    @property
     def previewed(self) -> str:
         """The name of the analysis whose numbers follow the brush."""
-        return latest_of(self.record, "tumor", self.record.settings) or self.record.latest
+        from megconn_core.protocols import PROTOCOLS
+
+        protocols = (
+            (name, PROTOCOLS.get(self.record.analysis(name).protocol)) for name in reversed(self.record.settings)
+        )
+        return next((name for name, protocol in protocols if protocol and protocol.preview), self.record.latest)
 
     @property
     def is_outdated(self) -> bool:

@@ -10,13 +10,13 @@ from PyQt6.QtWidgets import QFileDialog, QFrame, QGridLayout, QLineEdit
 from megconn_core.case.folder import is_case
 from megconn_core.case.inputs.new_inputs import ForAnalysis
 from megconn_core.readers.recognition import Recognized, Role, recognize
-from megconn_core.steps import Step
+from megconn_core.steps import DEFAULT_PROTOCOL, Step
 from megconn_core.words import listed
 
 from ..host import Host
 from ..models.draft import ROLE_LABELS, Draft, free_folder
 from ..models.importing import NewFiles
-from ..models.session import DEFAULT_PROTOCOL, Session, protocol_titles
+from ..models.session import Session, protocol_titles
 from ..views.import_dialog import store_asking
 from ..widgets import STRETCH, Choice, Line, button, centered, column, confirm, frame, label, refill, row, scrolling
 from .page import Page

@@ -11,10 +11,8 @@ from PyQt6.QtWidgets import QPushButton
 
 from ..host import Host
 from ..theme import ICONS
-from ..widgets import STRETCH, Line, button, centered, column, frame, label, row, scrolling
+from ..widgets import STRETCH, Line, button, centered, choose_one, column, frame, label, row, scrolling
 from .page import Page
-
-_OTHER_DEMOS = ("epilepsy", "stroke", "dementia", "networks")  # this page must not wait for the protocols to load
 
 
 class StartPage(Page):
@@ -37,11 +35,9 @@ class StartPage(Page):
         self.demo_button = _tile(
             "Demo", "A simulated patient with a tumor. It takes about a minute.", host.make_demo, 96
         )
-        self.other_demos = [
-            button(name.capitalize(), partial(host.make_demo, name), role="tool") for name in _OTHER_DEMOS
-        ]
+        self.others_button = button("Other simulated patients…", self._ask_for_demo, role="tool")
         self._tiles = self.new_button, self.open_button, self.cohort_button, self.demo_button
-        others = row(STRETCH, label("Other simulated patients:", "muted"), *self.other_demos)
+        others = row(STRETCH, self.others_button)
         self.recent_buttons = [
             _tile(patient, str(folder), partial(host.open_case, folder), 52)
             for folder in host.preferences.recent
@@ -55,8 +51,21 @@ class StartPage(Page):
         self.setLayout(column(scrolling(frame(centered(lines, 940)))))
 
     def refresh(self) -> None:
-        for each in (*self._tiles, *self.other_demos, *self.recent_buttons):
+        for each in (*self._tiles, self.others_button, *self.recent_buttons):
             each.setEnabled(not self.host.doing)
+
+    def _ask_for_demo(self) -> None:
+        """The protocols are loaded only now, since this page must not wait for them."""
+
+        def load() -> dict[str, str]:
+            from megconn_core.simulate.demo import demo_protocols
+
+            return {name: name.capitalize() for name in demo_protocols()}
+
+        def ask(demos: dict[str, str]) -> None:
+            choose_one(self, "Which simulated patient is to be made?", demos, "Make the demo", self.host.make_demo)
+
+        self.host.on_thread("Loading the demos", load, ask)
 
 
 def _tile(title: str, text: str, action: Callable[[], object], height: int) -> QPushButton:

@@ -50,7 +50,7 @@ _BRIGHTEST_CORTEX = 1.45
 _CHUNK = 500_000
 
 
-# Whether an image, and then its fit to the template, can be trusted. docs/evidence/anatomy.md gives the measured margins.
+# Whether an image, and then its fit to the template, can be trusted. docs/evidence/anatomy.md has the margins.
 
 
 def check_image(t1: Volume) -> list[Finding]:

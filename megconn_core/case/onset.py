@@ -11,7 +11,7 @@ from ..anatomy.atlas import labels_named, words_for
 from ..errors import InputError
 from ..findings import raise_if_refused
 from ..readers import Image, is_points_file
-from ..readers.masks.mask import Surroundings
+from ..readers.masks.space import Surroundings
 from ..readers.points.contacts import read_contacts
 from ..readers.points.dipoles import read_dipoles
 from ..readers.points.placement import spaces_of_points

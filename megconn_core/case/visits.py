@@ -9,10 +9,11 @@ from ..errors import InputError
 from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..protocols import find_protocol
+from ..protocols.comparison import visit_rules
 from ..result import Result
 from ..result.review import change_name
 from ..study import Workspace
-from ..visits import Visit, compare_visits, measures_of
+from ..visits import Visit, compare_visits
 from ..words import listed
 from .analyses import Entry, Recorder, enter, latest_of
 from .comparisons import counterparts
@@ -90,7 +91,7 @@ def _paired(earlier: Path, later: Path, wanted: str | None) -> tuple[str, str]:
         find_protocol(wanted)
         wanted = latest_of(record, wanted, pairs) or wanted
     if name := next((name for name in pairs if wanted in (None, name)), None):
-        measures_of(record.analysis(name).protocol)  # refuses a protocol that has none
+        visit_rules(record.analysis(name).protocol)  # refuses a protocol that has none
         return name, pairs[name]
     found = {folder: analysis_bases(folder, read_record(folder)) for folder in (earlier, later)}
     held = listed(f"{folder} has {', '.join(names) or 'none'}" for folder, names in found.items())

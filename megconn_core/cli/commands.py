@@ -9,6 +9,7 @@ from cyclopts import App, Parameter
 
 from ..checkup import Check, Outcome, check_up, in_words
 from ..errors import InputError, with_option
+from ..steps import DEFAULT_PROTOCOL
 from ..version import VERSION
 from .analyses import analysis_commands
 from .cohort import cohort
@@ -41,7 +42,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         return open_window(case)
 
     @commands.command
-    def demo(*, protocol: str = "tumor", out: Path | None = None, no_window: bool = False) -> int:
+    def demo(*, protocol: str = DEFAULT_PROTOCOL, out: Path | None = None, no_window: bool = False) -> int:
         """Simulate a patient, analyze the simulated files, write the report and open the window.
 
         Args:
@@ -51,7 +52,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         """
         from ..simulate.demo import run_demo
 
-        out = out or Path(f"megconn-demo-{protocol}".removesuffix("-tumor"))
+        out = out or Path(f"megconn-demo-{protocol}".removesuffix(f"-{DEFAULT_PROTOCOL}"))
         with progress_bars() as progress:
             result = run_demo(out, protocol, progress)
         print_result(result, out)

@@ -4,9 +4,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from ..choices import ExtraInputs
 from ..errors import InputError
 from ..findings import Finding, note, raise_if_refused, warning
 from ..phrases import say
+from ..protocols import Protocol
 from ..readers.bids_names import entities
 from ..readers.bids_subject import (
     NO_RESTING_RUN,
@@ -26,7 +28,7 @@ _NO_RUN = "The dataset has no MEG run of this participant."
 
 
 def bids_rows(root: Path, listing: list[Row], findings: list[Finding]) -> tuple[list[Row], list[Finding]]:
-    """`listing` holds the rows of participants.tsv, if there is one."""
+    """A row for each participant with MEG, and findings. `listing` holds the rows of participants.tsv, if any."""
     folders = {path.name: path for path in sorted(root.glob("sub-*")) if path.is_dir()}
     problems = {name: _problem_of(folder) for name, folder in folders.items()}
     if all(problems.values()):
@@ -58,12 +60,12 @@ def _problem_of(folder: Path) -> str | None:
         return str(error)
 
 
-def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
-    """If its recording is a BIDS subject's folder: with the runs in its place, and what else the row leaves open."""
+def with_subject_files(row: Row, protocol: Protocol) -> tuple[Row, list[Finding]]:
+    """A row whose recording is a BIDS subject's folder, filled in with that subject's files. Others are unchanged."""
     if len(row.inputs.get("meg", ())) != 1 or not is_subject(folder := Path(row.inputs["meg"][0])):
         return row, []
     sounds = {it: [run for run in task_runs(it) if has_sound(run)] for it in sessions_of(folder)}
-    sounds = {session: runs for session, runs in sounds.items() if runs and protocol == "stroke"}
+    sounds = {session: runs for session, runs in sounds.items() if runs and protocol.needs_sound}
     sessions, findings = list(sounds) or sessions_of(folder, resting=True), []
     if len({it.parent if it.name.startswith("ses-") else it for it in sessions_of(folder)}) > 1:
         raise InputError(f"{folder.name} holds MEG of several subjects. Give the folder of one, such as sub-01.")
@@ -86,7 +88,7 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
         found["mri"] = [subject.mri]
     if "lesion" not in row.inputs and (masks := lesion_masks(session)):
         found["lesion"] = [_only_mask(masks, subject.mri or session, findings)]
-    if protocol == "networks" and "task" not in row.inputs:
+    if ExtraInputs.NETWORKS in protocol.reads and "task" not in row.inputs:
         found["task"] = [run for run in task_runs(session) if run not in subject.meg]
         if len(tasks := dict.fromkeys(_task(run) for run in found["task"] if run)) > 1:
             raise InputError(f"{row.id} has several tasks: {listed(tasks)}. Give one's runs under “task” in a table.")
@@ -96,7 +98,7 @@ def opened(row: Row, protocol: str) -> tuple[Row, list[Finding]]:
 
 
 def _only_mask(found: list[Path], t1: Path, findings: list[Finding]) -> Path | None:
-    """Another session's has other coordinates. One in the patient's own space goes before one in a template's."""
+    """The one lesion mask of the T1's session, if any. One in the patient's own space goes before a template's."""
     if not (masks := [it for it in found if _session(it) in ("", _session(t1))]):
         problem = say("{mask} is of another session than the T1, and was not used.", mask=found[0].name)
         findings.append(warning("lesion-unused", problem, say("To use it, give it and its own T1 in a table.")))

@@ -12,7 +12,7 @@ from ..case.record import read_record
 from ..errors import InputError
 from ..findings import IDENTITY, Finding, note, warning
 from ..phrases import say
-from ..protocols.reservations import Kind, Reservation, reasons, reservations_in, withholding
+from ..protocols.summary import Kind, Reservation, reasons, reservations_in, withholding
 from ..result import Column, Table
 from ..result.tsv import write_table
 from ..words import listed

@@ -8,7 +8,7 @@ from ..case import Case
 from ..progress import Progress
 from ..result import Result
 from . import applying, building
-from .wording import who
+from .wording import controls_in_words
 
 PathLike = str | os.PathLike[str]
 
@@ -41,4 +41,4 @@ def build_job(cohort: Path, progress: Progress, target: str, group: str | None) 
     """Build norms for the window, and give lines to tell the user. An empty `group` is the subjects without one."""
     built = building.build_norms(cohort, target, group, progress=progress)
     adjusted = ", adjusted for age" if built.norms.controls.age_adjusted else ""
-    return [f"Norms of {who(built.norms)}{adjusted}: {target}", *(each.text for each in built.findings)]
+    return [f"Norms of {controls_in_words(built.norms)}{adjusted}: {target}", *(each.text for each in built.findings)]

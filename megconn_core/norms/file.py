@@ -6,38 +6,19 @@ Every later release must read it. So a new field needs a default, and a higher F
 import hashlib
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
-from scipy import special
 
 from .. import store
-from ..arrays import Array
 from ..errors import InputError, writing_to
+from ..protocols.comparison.norms import Transform
+from ..protocols.summary import SeedSet
 from ..stats.single_case import Sample
 
 FORMAT, FORMAT_VERSION = "megconn norms", 2
 Range = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Transform:
-    """A function of (value - center) / scale that makes a measure about normal."""
-
-    kind: Literal["none", "log", "logit", "asinh"] = "none"
-    center: float = 0.0
-    scale: float = 1.0
-
-    def __call__(self, values: Array) -> Array:
-        function: Any = {"none": np.asarray, "log": np.log, "logit": special.logit, "asinh": np.arcsinh}[self.kind]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            found = function((values - self.center) / self.scale)
-        return np.where(np.isfinite(found), found, np.nan)
-
-    def undone(self, values: Array) -> Array:
-        function: Any = {"none": np.asarray, "log": np.exp, "logit": special.expit, "asinh": np.sinh}[self.kind]
-        return np.asarray(function(values) * self.scale + self.center)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +47,7 @@ class Controls:
     seconds: Range
     trials: Range | None
     bands: dict[str, tuple[Range, Range]]  # of the lower edges, and of the upper
-    seeds: dict[str, Any]  # the keys "seeds", "seed_networks", "seed_mni" and "excess_definition" of summary.json
+    seeds: dict[str, Any]  # a `SeedSet`; empty for a protocol without seeds
     recordings: tuple[str, ...]  # their fingerprints, sorted
     limit_z: float  # that the controls themselves set, each against the others
     screened: bool = False  # what a control's own result withholds was left out; not so in format 1
@@ -84,7 +65,7 @@ class Norms:
 
 
 def fingerprint(sha256: str) -> str:
-    """Tells a control's recording when it is met again, and cannot be turned back into its checksum."""
+    """A short hash by which a control's recording is recognized, and which does not give away its checksum."""
     return hashlib.sha256(f"{FORMAT} {sha256}".encode()).hexdigest()[:12]
 
 
@@ -95,6 +76,7 @@ def write_norms(path: Path, norms: Norms) -> None:
 
 
 def require_replaceable(path: Path) -> None:
+    """Raises InputError if the path holds anything but a norms file."""
     try:
         is_taken = path.exists() and _heading(path).get("format") != FORMAT
     except OSError as error:
@@ -104,6 +86,7 @@ def require_replaceable(path: Path) -> None:
 
 
 def read_norms(path: Path) -> Norms:
+    """The norms in a file of any format version up to the present. Raises InputError for any other file."""
     heading = _heading(path)
     if heading.get("format") != FORMAT:
         raise InputError(
@@ -123,7 +106,7 @@ def read_norms(path: Path) -> Norms:
 
 
 def _heading(path: Path) -> dict[str, Any]:
-    """Read without the types, which a newer format may have changed."""
+    """The file's fields as plain values, since a newer format may have changed their types. Empty if unreadable."""
     try:
         return store.load(path, dict[str, Any])
     except store.UnreadableError:
@@ -132,6 +115,7 @@ def _heading(path: Path) -> dict[str, Any]:
 
 def _validate(norms: Norms) -> None:
     controls, transforms = norms.controls, TypeAdapter(Transform)
+    SeedSet.model_validate(controls.seeds)
     is_sound = TypeAdapter(Controls).validate_python(asdict(controls)) == controls
     is_sound &= isinstance(norms.protocol, str) and bool(np.isfinite(controls.limit_z))
     is_sound &= controls.ages is not None or not controls.age_adjusted

@@ -14,7 +14,7 @@ from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, wrong
 from .images.loading import Image, Values, classify, load_image
 from .images.mri import judge_mri
 from .images.stored import StoredImage
-from .masks.mask import binarize
+from .masks.labels import binarize
 from .masks.space import has_mni_lattice
 from .meg.formats import refuse_unread
 from .meg.recording import read_meg

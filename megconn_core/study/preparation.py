@@ -20,13 +20,14 @@ _DOUBTFUL_SHARE = 0.3
 _FAULTS = ("flat", "jumps")
 
 
-def outside(start_s: float, stop_s: float, duration_s: float) -> list[Segment]:
+def outside_range(start_s: float, stop_s: float, duration_s: float) -> list[Segment]:
     """What a time range leaves out of a run. A stop of 0 is the run's end."""
     ends = Segment(0.0, min(start_s, duration_s), OUTSIDE), Segment(stop_s or duration_s, duration_s, OUTSIDE)
     return [each for each in ends if each.start_s < each.stop_s]
 
 
 def check_range(name: str, left_out: list[Segment], duration_s: float, least_s: float) -> None:
+    """Raises InputError if a time range leaves less than `least_s` of a run."""
     if left_out and (kept_s := duration_s - seconds(left_out)) < least_s - 0.01:
         raise InputError(
             f"The chosen time range holds {kept_s:.0f} s of {name}, which is {duration_s:.0f} s long, and at least "
@@ -39,7 +40,7 @@ def seconds(segments: list[Segment]) -> float:
 
 
 def with_marks(recording: Recording, segments: list[Segment]) -> Recording:
-    """So that time which will not be analyzed shapes no decision either."""
+    """The recording with these segments annotated as bad, so that unused time shapes no cleaning decision."""
     if not segments:
         return recording
     raw = recording.raw.copy()
@@ -59,7 +60,7 @@ def without_marks(decisions: Decisions, segments: list[Segment]) -> Decisions:
 
 
 def after_sss(before: Decisions, after: Decisions) -> Decisions:
-    """Bad sensors keep the reasons found before SSS, which also hides one sensor's passing faults."""
+    """The decisions after SSS, with the bad sensors and their passing faults that were found before it hid them."""
 
     def joined(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, str]:
         return {name: why for name, why in second.items() if name not in before.bad_channels} | dict(first)
@@ -75,13 +76,14 @@ def after_sss(before: Decisions, after: Decisions) -> Decisions:
 
 
 def moved(movement: Movement | None, limit_mm: float, duration_s: float) -> list[Segment]:
+    """The segments in which the head was more than `limit_mm` from its modeled position."""
     return [Segment(*each, MOVED) for each in movement.beyond(limit_mm, duration_s)] if movement else []
 
 
 def movement_findings(
     name: str, movement: Movement | None, limit_mm: float, decisions: Decisions, duration_s: float
 ) -> list[Finding]:
-    """`decisions` are the reviewed ones, since the user may have kept some of that time."""
+    """What to tell of a run's head movement. `decisions` are the reviewed ones: the user may have kept some time."""
     if movement is None:
         return []
     problem = say(
@@ -101,8 +103,10 @@ def movement_findings(
     return [note("head-movement", problem, say("No time was left out for that."))]
 
 
-def in_words(handlings: Sequence[str], movements: Sequence[Movement | None], settings: AnalysisSettings) -> str:
-    """For a protocol's methods text. `handlings` are what was done to each run."""
+def preparation_in_words(
+    handlings: Sequence[str], movements: Sequence[Movement | None], settings: AnalysisSettings
+) -> str:
+    """The methods text on noise handling, time range and head movement. `handlings` has a clause for each run."""
     by_words: dict[str, list[str]] = {}
     for number, words in enumerate(handlings, start=1):
         by_words.setdefault(words, []).append(f"run {number}")
@@ -131,7 +135,7 @@ def implant_findings(name: str, implants: Implants, is_removed: bool, spoiled_hz
     )
     if len(spoiled_hz):
         left = say("Not all of it could be removed") if is_removed else say("The settings keep it in the data")
-        action = left + say(", and it spoils {span}. Nothing is stated there.", span=span_of(spoiled_hz))
+        action = left + say(", and it spoils {span}. Nothing is stated there.", span=range_in_words(spoiled_hz))
         return [warning("implant-left", problem, action)]
     if not is_removed:
         return [
@@ -144,6 +148,6 @@ def implant_findings(name: str, implants: Implants, is_removed: bool, spoiled_hz
     return [warning("implant", problem, action)]
 
 
-def span_of(frequencies_hz: Array) -> Phrase:
+def range_in_words(frequencies_hz: Array) -> Phrase:
     low, high = round(frequencies_hz.min()), round(frequencies_hz.max())
     return say("{low}–{high} Hz", low=low, high=high) if low < high else say("{hz} Hz", hz=low)

@@ -25,6 +25,7 @@ from .tools import Tools
 
 
 def load(session: Session) -> MasksModel | None:
+    _ = session.method  # importing the protocols is slow, and the page asks for it
     return MasksModel(session) if session.review else None
 
 
@@ -63,7 +64,7 @@ class MasksPage(Page):
         }
         self._left = panel(self.masks, self.tools, self.images, STRETCH)
         self.onset = Onset(host.case, model, self.act, self.files)
-        is_epilepsy = model.onset_regions or model.markers.kinds or host.case.protocol == "epilepsy"
+        is_epilepsy = model.onset_regions or model.markers.kinds or host.case.method.is_about_seizures
         order = (self.onset, self.assist, self.live) if is_epilepsy else (self.assist, self.live, self.onset)
         right = panel(self.cavities, label("THIS MASK", "heading"), self._origin, *order, STRETCH)
         self.setLayout(row(self.split("masks", (self._left, 280), (self.viewer, 0), (right, 300))))

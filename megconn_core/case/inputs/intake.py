@@ -10,7 +10,7 @@ from ...findings import Finding, raise_if_refused
 from ...geometry import Transform
 from ...readers import Recording, read_empty_room, read_trans
 from ...study import Workspace
-from ...study.inputs import NetworkInputs
+from ...study.study import NetworkInputs
 from ..identity.gate import require_one_patient
 from ..identity.mismatches import completed, stated_by, with_before, within
 from ..identity.repeats import refuse_repeats

@@ -1,17 +1,48 @@
-"""The regions' relative power, peak frequency, AEC-c and PLI."""
+"""The 90 regions' time series, and their relative power, peak frequency, AEC-c and PLI."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
+from ...anatomy.atlas import LOBES, aal_name, lobe_of, region_name, side_of
 from ...arrays import Array
 from ...measures import aec_c, pli
 from ...progress import Progress, silent
-from ...sources import Band
+from ...sources import Band, Epochs, Reader
 from ...threads import mapped
-from .series import FREQUENCIES_HZ, POSTERIOR, band_limited, within
-from .settings import EPOCH_S, EPOCH_SAMPLES, PASSBAND_HZ, PEAK_HZ
+from .settings import BANDS, EPOCH_S, EPOCH_SAMPLES, N_REGIONS, PASSBAND_HZ, PEAK_HZ
+
+_TOP_HZ = max(map(max, BANDS.values()))
+FREQUENCIES_HZ = np.arange(np.ceil(_TOP_HZ * EPOCH_S)) / EPOCH_S
+
+_LABELS = range(1, N_REGIONS + 1)
+
+CODES = tuple(map(aal_name, _LABELS))
+NAMES = tuple(map(region_name, _LABELS))
+LOBE_OF = tuple(f"{side_of(label).capitalize()} {lobe_of(label)}" for label in _LABELS)
+IN_LOBE = {
+    name: np.flatnonzero(np.array(LOBE_OF) == name)
+    for name in (f"{side} {lobe}" for lobe in LOBES for side in ("Left", "Right"))
+    if name in LOBE_OF
+}
+# Alone, the small lobes would leave no room for their names.
+MATRIX_GROUPS = tuple(re.sub("insula|cingulate|deep nuclei", "inner", lobe) for lobe in LOBE_OF)
+POSTERIOR = np.flatnonzero([lobe_of(label) == "occipital" for label in _LABELS])
+
+# Those whose traces are shown with an epoch, from front to back.
+TRACED = {
+    f"{side} {place}": CODES.index(f"{code}_{side[0]}")
+    for place, code in (
+        ("frontal", "Frontal_Mid"),
+        ("central", "Precentral"),
+        ("temporal", "Temporal_Mid"),
+        ("parietal", "Parietal_Sup"),
+        ("occipital", "Occipital_Mid"),
+    )
+    for side in ("Left", "Right")
+}
 
 MEASURES = {"aec_c": aec_c, "pli": pli}
 LABELS = {"aec_c": "AEC-c", "pli": "PLI"}
@@ -29,6 +60,43 @@ SPECTRUM_UNIT = "share of power per Hz"
 _SMOOTHED_BINS = 7  # 0.5 Hz
 _FLANK_HZ, _OVER_FLANK = 6.0, 1.3
 N_RESAMPLES = 200
+
+
+# From one run's sensors to the time series of the 90 regions, an epoch at a time.
+# An epoch is kept as its Fourier coefficients up to the top of the gamma band. They stand for the same frequencies at
+# any sampling rate, and give the paper's 4,096 samples of any band.
+
+
+def cut_candidates(clean: Array, rate_hz: float) -> Epochs:
+    return Epochs.within(clean, round(EPOCH_S * rate_hz), rate_hz)
+
+
+@dataclass(frozen=True, eq=False)
+class VirtualSensors:
+    read: Reader
+    weights: Array  # (regions, sensors)
+    length: int  # of an epoch, in the run's samples
+
+    def coefficients(self, start: int) -> Array:
+        return to_coefficients(self.weights @ self.read(start, start + self.length).T)
+
+
+def to_coefficients(signals: Array) -> Array:
+    """(..., frequencies) from one epoch (..., samples); 0 above the Nyquist frequency."""
+    kept = fft.rfft(signals, norm="forward")[..., : len(FREQUENCIES_HZ)]
+    return np.pad(kept, [(0, 0)] * (kept.ndim - 1) + [(0, len(FREQUENCIES_HZ) - kept.shape[-1])])
+
+
+def within(band_hz: Band, frequencies_hz: Array = FREQUENCIES_HZ) -> Array:
+    return (frequencies_hz >= band_hz[0]) & (frequencies_hz < band_hz[1])
+
+
+def band_limited(coefficients: Array, band_hz: Band, n_samples: int = EPOCH_SAMPLES) -> Array:
+    """Signals (..., n_samples) in one band, from an epoch's coefficients (..., frequencies)."""
+    return fft.irfft(coefficients * within(band_hz), n_samples, norm="forward")
+
+
+# The regions' relative power, peak frequency, AEC-c and PLI.
 
 
 # AEC-c and PLI between all regions, with what chance gives for signals of the same spectra.
@@ -62,7 +130,7 @@ class Coupling:
 def measure_coupling(
     coefficients: Array, points: Array, bands: dict[str, Band], seed: int, progress: Progress = silent
 ) -> dict[str, dict[str, Coupling]]:
-    """By measure and band, from the epochs (epochs, regions, frequencies) and the regions' centroids.
+    """AEC-c and PLI by band, from coefficients (epochs, regions, frequencies) and centroids (regions, 3) in mm.
 
     A surrogate turns each region's epoch around in time by its own random amount. That keeps its spectrum and its
     bursts, which set the chance level, and undoes all coupling.
@@ -104,7 +172,7 @@ class Spectra:
 
 
 def measure_spectra(coefficients: Array, bands: dict[str, Band]) -> Spectra:
-    """From the epochs (epochs, regions, frequencies)."""
+    """Relative power and peak frequencies, from the coefficients (epochs, regions, frequencies)."""
     by_epoch = _shares(coefficients, bands)
     shares = by_epoch.mean(axis=0)
     relative = {band: shares[:, within(edges)].sum(axis=1) for band, edges in bands.items()}
@@ -136,19 +204,19 @@ def _shares(coefficients: Array, bands: dict[str, Band]) -> Array:
 
 
 def peak_frequency(power: Array) -> Array:
-    """Where a spectrum (..., frequencies) is highest within the paper's range."""
+    """The frequency (...) in Hz at which a spectrum (..., frequencies) is highest, within the paper's range."""
     return FREQUENCIES_HZ[np.argmax(_smoothed(power) * within(PEAK_HZ), axis=-1)]
 
 
 def lacks_peak(power: Array) -> Array:
-    """Whether that maximum is only the flank of slower activity, which would read as a slow rhythm."""
+    """(...) bool: whether the maximum of a spectrum (..., frequencies) is only the flank of slower activity."""
     below = power[..., within((PEAK_HZ[0] - 1, PEAK_HZ[0]))].mean(axis=-1)
     highest = (_smoothed(power) * within(PEAK_HZ)).max(axis=-1)
     return (peak_frequency(power) < _FLANK_HZ) & (highest < _OVER_FLANK * below)
 
 
 def shown_spectrum(shares: Array, high_hz: float) -> tuple[Array, Array]:
-    """Frequencies and densities, smooth enough to be read."""
+    """Frequencies in Hz and smoothed densities per Hz, from shares of the power (frequencies,)."""
     held = within((PASSBAND_HZ[0], high_hz))
     return FREQUENCIES_HZ[held][::2], (_smoothed(shares[held])[::2] * EPOCH_S).astype(np.float32)
 

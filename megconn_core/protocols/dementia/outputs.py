@@ -12,8 +12,18 @@ from ...result import Column, Map, Matrix, Scale, Spectrum, Table, band_label
 from ...stats import Interval
 from ...words import lowered
 from .measurement import Measurement
-from .measures import LABELS, SPECTRUM_UNIT, Coupling, shown_spectrum
-from .series import CODES, IN_LOBE, LOBE_OF, MATRIX_GROUPS, NAMES, POSTERIOR
+from .measures import (
+    CODES,
+    IN_LOBE,
+    LABELS,
+    LOBE_OF,
+    MATRIX_GROUPS,
+    NAMES,
+    POSTERIOR,
+    SPECTRUM_UNIT,
+    Coupling,
+    shown_spectrum,
+)
 from .settings import MARKER_BANDS, PEAK_HZ
 from .wording import full_name
 
@@ -140,7 +150,7 @@ def spectra(measurement: Measurement) -> dict[str, Spectrum]:
 
 
 def _limits(coupling: Coupling, highest: float, least_span: float) -> Limits:
-    """From chance to well beyond what noise reaches."""
+    """The color bar's limits: from chance to well beyond what noise reaches."""
     chance = float(coupling.chance.mean())
     return round(chance, 2), math.ceil(100 * max(highest, chance + least_span)) / 100
 

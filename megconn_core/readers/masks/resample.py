@@ -173,7 +173,7 @@ def resample_to_t1(
         action = say("It was kept as one voxel of {voxel_ml:.2g} mL.", voxel_ml=placed.voxel_ml)
         findings.append(warning("mask-tiny", problem, action))
     elif space in (None, T1) and not shares_lattice(mask, placed):
-        problem = say("{name} has other voxels than {t1_name}.", name=name, t1_name=t1_name)
+        problem = say("{name} is not on the voxel grid of {t1_name}.", name=name, t1_name=t1_name)
         findings.append(note("mask-resampled", problem, _resampled(mask, placed)))
     if within < 1:
         problem = say(

@@ -16,9 +16,9 @@ from megconn_core.cli import build_commands, execute
 from megconn_core.cohort.stored import current_summary
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity, warning
+from megconn_core.norms.api import build_job
 from megconn_core.norms.building import build_norms
 from megconn_core.norms.file import FORMAT_VERSION, read_norms
-from megconn_core.norms.jobs import build_job
 from megconn_core.phrases import say
 from megconn_core.progress import silent
 from megconn_core.readers.freesurfer import DESIKAN_KILLIANY

@@ -6,8 +6,16 @@ from megconn_core.measures import aec_c
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.protocols.dementia import epochs as scoring
 from megconn_core.protocols.dementia.epochs import best_epochs
-from megconn_core.protocols.dementia.measures import lacks_peak, measure_coupling, measure_spectra, peak_errors_hz
-from megconn_core.protocols.dementia.series import FREQUENCIES_HZ, band_limited, cut_candidates, to_coefficients
+from megconn_core.protocols.dementia.measures import (
+    FREQUENCIES_HZ,
+    band_limited,
+    cut_candidates,
+    lacks_peak,
+    measure_coupling,
+    measure_spectra,
+    peak_errors_hz,
+    to_coefficients,
+)
 from megconn_core.protocols.dementia.settings import BANDS, EPOCH_S
 
 
@@ -79,7 +87,7 @@ def signs(generator, n_epochs, rhythm=1.0, gain=1.0, **others):
     power = 1 / (1 + FREQUENCIES_HZ) + rhythm * np.exp(-((FREQUENCIES_HZ - 9) ** 2))
     parts = np.array([scoring.part_spectra(each) for each in gain * noise * np.sqrt(power)])
     quiet = {"muscle": np.ones(n_epochs), "transient": np.ones(n_epochs), "blinks": np.zeros(n_epochs, int)}
-    return scoring.Signs(parts[:, 0], parts[:, 1], **(quiet | others))
+    return scoring.EpochSigns(parts[:, 0], parts[:, 1], **(quiet | others))
 
 
 def test_a_whole_run_with_open_eyes_is_seen_but_a_run_farther_from_the_sensors_or_without_a_rhythm_is_good():

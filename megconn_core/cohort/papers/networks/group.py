@@ -11,8 +11,7 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
-from ....protocols.networks.seeds import DEFAULT_SEEDS, Layout
-from ....protocols.networks.settings import BANDS, CONDITIONS
+from ....protocols.networks.settings import BANDS, CONDITIONS, DEFAULT_SEEDS, Layout
 from ....protocols.networks.wording import OPENINGS
 from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....readers.networks import Seeds, name_keys
