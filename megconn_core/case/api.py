@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..choices import Removals, RunChoices
 from ..errors import InputError
+from ..marks import Mark
 from ..progress import Progress, silent
 from ..result import Bookmark, Result
 from . import analyses, drafting
 from .analyses import ListedAnalysis, Recorder
 from .edits import read_choices, run_at, set_choices, set_placement, validated
 from .folder import is_case, refuse_links
+from .marks import change_marks, import_marks, read_run_marks
 from .record import read_record
 from .review import has_anatomy, load_review
 
@@ -231,6 +233,43 @@ class Case:
         kept |= dict(Removals())
         set_choices(self._folder, run, validated(RunChoices, **kept | choices), "set by a script", name)
 
+    def marks(self, run: int = 0) -> tuple[Mark, ...]:
+        """A reader's marks on a run, counted from 0. Each has `time_s`, `description`, `status` and `note`."""
+        return read_run_marks(self._folder, run_at(read_record(self._folder), run)).marks
+
+    def add_mark(self, run: int, time_s: float, description: str = "spike", **fields: Any) -> Mark:
+        """Mark a time in seconds from the run's first sample. A spike's dipole is fitted at the nearest peak.
+
+        Further fields: `note`; `status`, "accepted" or "rejected", whatever the description; `is_exact`, to fit at this
+        very time; `sensors`, as "left temporal"; and `n_dipoles`, 1 or 2.
+        """
+        mark: Mark = validated(Mark, time_s=time_s, description=description, **fields)
+        self.change_marks(run, added=[mark])
+        return mark
+
+    def change_marks(self, run: int, *, added: Sequence[Mark] = (), removed: Sequence[Mark] = ()) -> tuple[Mark, ...]:
+        """Take marks out and put others in, as one change. Gives the run's marks as they are then."""
+        return change_marks(self._folder, run, added, removed).marks
+
+    def import_marks(self, file: PathLike, *, run: int | None = None, name: str | None = None) -> int:
+        """Add those of a table, of annotations or of an annotated recording, and give how many were new.
+
+        A table's column `run` counts the case's runs from 1, or else those of the analysis `name`.
+        """
+        return import_marks(self._folder, Path(file), run, name)
+
+    def export_marks(self, path: PathLike, *, run: int | None = None) -> None:
+        """Write them as a table (.tsv), or one run's as MNE's annotations (.fif) or CTF's markers (.mrk)."""
+        from .export.marks import export_marks
+
+        export_marks(self._folder, Path(path), run)
+
+    def export_dipoles(self, path: PathLike, *, name: str | None = None) -> None:
+        """Write the accepted spikes' dipoles as a table in scanner RAS (.tsv), or in the head frame (.dip)."""
+        from .export.marks import export_dipoles
+
+        export_dipoles(self._folder, Path(path), name)
+
     def set_coregistration(self, run: int, head_to_ras: Any, landmarks_ras: Any = None) -> None:
         """Place a run by a 4x4 matrix from its head frame to scanner RAS, in mm. None returns it to automatic."""
         set_placement(self._folder, {run: head_to_ras}, landmarks_ras)
@@ -253,6 +292,7 @@ class Case:
         meg: Any = None,
         task: Any = None,
         events: PathLike | Sequence[PathLike] | None = None,
+        marks: PathLike | None = None,
         runs: Sequence[int] | None = None,
         progress: Progress | None = None,
         acknowledge_identity: str | None = None,
@@ -260,13 +300,13 @@ class Case:
     ) -> Result:
         """Run an analysis and store its result. Settings that are not given keep the values of its last run.
 
-        Its `name` is the protocol's, unless one is given. `meg`, `task` and `events` are as the command's flags.
+        Its `name` is the protocol's, unless one is given. The files are as the command's flags.
         `runs` chooses among the runs that the case has, counted from 0; an empty list returns to the usual ones.
         """
         from .inputs.new_inputs import ForAnalysis, NewInputs
         from .run.commands import run_analysis
 
-        inputs = NewInputs(_several(meg), task=_several(task), events=_several(events))
+        inputs = NewInputs(_several(meg), task=_several(task), events=_several(events), marks=marks)
         inputs, wanted = replace(inputs, acknowledged_by=acknowledge_identity), ForAnalysis(protocol, name, runs)
         return run_analysis(self._folder, wanted, inputs, settings, progress or self._progress, recorder=self._recorder)
 

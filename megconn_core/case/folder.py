@@ -12,7 +12,7 @@ T1 = Path("anatomy/t1.nii.gz")
 SUBJECT = Path("anatomy/freesurfer.npz")
 REPORT = Path("report.pdf")
 
-FOLDERS = "anatomy", "cache", "cleaning", "images", "masks", "results", "recordings", "reports"
+FOLDERS = "anatomy", "cache", "cleaning", "images", "marks", "masks", "results", "recordings", "reports"
 OWN_NAMES = RECORD_NAME, *FOLDERS, REPORT.name
 LOCKS = EDIT_LOCK, WORK_LOCK, OPEN_LOCK, HOLDER = ".lock", ".work-lock", ".open-lock", ".open"
 _JUNCTION = 0xA0000003  # Windows' other kind of link
@@ -44,6 +44,10 @@ def result_folder(folder: Path, name: str) -> Path:
 
 def cleaning_path(folder: Path, sha256: str, ending: str) -> Path:
     return folder / "cleaning" / f"{Path(sha256[:16]).name}{ending}"
+
+
+def marks_path(folder: Path, sha256: str) -> Path:
+    return folder / "marks" / f"{Path(sha256[:16]).name}.json"
 
 
 def cleaning_facts_path(folder: Path, kind: str) -> Path:

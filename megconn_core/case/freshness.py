@@ -2,8 +2,8 @@
 
 import functools
 import json
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..choices import DEFAULT_ICA, DEFAULT_PREPARATION, ExtraInputs, RunChoices,
 from ..errors import InputError
 from ..geometry import Volume
 from ..geometry.volume import box_of
+from ..marks import RunMarks
 from ..masks.resection import Resection
 from ..result.masks import MaskRole, union
 from ..store import key_of
@@ -20,6 +21,7 @@ from .derivation import Derivation, Outside, file_key, file_version
 from .edits import read_choices
 from .folder import mask_path, result_folder
 from .images import read_volume
+from .marks import read_run_marks
 from .migrations import for_digest, migrated_basis, staleness_for_digest
 from .record import FOR_DIGEST, Record, RunSource, read_record
 from .resection import stored_resection
@@ -29,6 +31,7 @@ ANATOMY_FACTS = Path("anatomy/anatomy.json")
 REPORT_FACTS = Path("results/report.json")
 _READS = "reads"  # a basis lists them itself, so that a case's status needs no protocol to be imported
 _ROLE = ExtraInputs.LESION_ROLE.value
+_FITTED = ExtraInputs.FITTED_DIPOLES.value
 _CAVITIES = "cavities"
 # For the user, where it is not simply "the" and the part's name.
 _WORDS = {
@@ -36,6 +39,7 @@ _WORDS = {
     "lesion": "the mask",
     _ROLE: "the mask's role",
     _CAVITIES: "what counts as resected",
+    _FITTED: "the accepted spikes",
     "onset_zone": "the seizure onset zone",
     "bold": "the BOLD matrices",
     "empty_room": "the empty room",
@@ -56,6 +60,7 @@ class Snapshot:
     onset_key: str | None  # these two are of masks as well
     resection_key: str | None
     masks: dict[str, Volume] | None = None  # those that the keys are of, unless they are the files
+    new_marks: Mapping[str, RunMarks] = field(default_factory=dict)  # by checksum, in place of those that are stored
 
     @classmethod
     def of(cls, folder: Path, record: Record | None = None, masks: dict[str, Volume] | None = None) -> "Snapshot":
@@ -84,6 +89,18 @@ class Snapshot:
         """The head and its placement are found without the mask, so drawing one needs no new check."""
         return basis_id(self._placed() | {"lesion": None})
 
+    @functools.cached_property
+    def marks(self) -> dict[str, RunMarks]:
+        """Each run's, by its checksum. They are read when they are first asked for."""
+        runs = self.record.inputs.meg
+        return {run.sha256: self.new_marks.get(run.sha256) or read_run_marks(self.folder, run) for run in runs}
+
+    def fitted_by(self) -> str | None:
+        """The latest analysis of marks whose result is current. Its dipoles serve others as imported ones do."""
+        bases = analysis_bases(self.folder, self.record)
+        of_marks = (name for name, basis in bases.items() if ExtraInputs.MARKS in basis.get(_READS, ()))
+        return next((name for name in of_marks if not self.why_stale(name, bases[name])), None)
+
     def choices_in(self, name: str) -> list[RunChoices]:
         """Those of each of the case's runs, with the removals of that analysis."""
         own, runs = self.record.analysis(name).removals, self.record.inputs.meg
@@ -105,7 +122,7 @@ class Snapshot:
         foreign = {run.sha256 for run in inputs.meg if run.is_private} - {run.sha256 for run, _ in runs}
         if ExtraInputs.NETWORKS not in reads and not self.record.analysis(name).runs:
             state = self.record.settings.get(name, {}).get("state", State.REST)
-            runs = [(run, its) for run, its in runs if not run.is_task or its.may_hold(state)]
+            runs = [(run, its) for run, its in runs if not run.is_task or its.may_hold(state)] or runs
         choices = [each.plain() for _, each in runs]
         return (
             self._placed(foreign)
@@ -113,8 +130,10 @@ class Snapshot:
             | self._cavities()
             | (self._evidence() if ExtraInputs.EVIDENCE in reads else {})
             | (self._networks([run for run, _ in runs]) if ExtraInputs.NETWORKS in reads else {})
+            | (self._marks([run for run, _ in runs]) if ExtraInputs.MARKS in reads else {})
+            | (self._fitted() if _FITTED in reads else {})
             | {
-                _READS: sorted(set(reads) - {_ROLE}),
+                _READS: sorted(set(reads) - {_ROLE, _FITTED}),
                 "recordings": [run.sha256 for run, _ in runs],
                 "empty_room": inputs.empty_room and inputs.empty_room.sha256,
                 "cleaning": choices if any(choices) else None,
@@ -187,10 +206,13 @@ class Snapshot:
         }
 
     def _basis_like(self, name: str, stored: dict[str, Any]) -> dict[str, Any]:
-        """The present basis, with the parts that the stored one has. Case format 1 did not hold the mask's role."""
-        now = self.basis(name, [*stored.get(_READS, ()), *([_ROLE] if _ROLE in stored else [])])
-        if _CAVITIES in stored:
-            now.setdefault(_CAVITIES, None)
+        """The present basis, with the parts that the stored one has.
+
+        Case format 1 did not hold the mask's role. A result that used no fitted dipoles stays true when some come.
+        """
+        now = self.basis(name, [*stored.get(_READS, ()), *({_ROLE, _FITTED} & stored.keys())])
+        for part in {_CAVITIES, _FITTED} & stored.keys():
+            now.setdefault(part, None)
         return now
 
     def _runs_of(self, name: str) -> list[tuple[RunSource, RunChoices]]:
@@ -226,6 +248,16 @@ class Snapshot:
             "contacts": inputs.contacts and key_of(inputs.contacts.points),
             "dipoles": inputs.dipoles and key_of(inputs.dipoles.points),
         }
+
+    def _marks(self, runs: list[RunSource]) -> dict[str, Any]:
+        """Paging through a run changes nothing: a result tells how much had been seen when it was made."""
+        return {"marks": key_of([[mark.model_dump() for mark in self.marks[run.sha256].marks] for run in runs])}
+
+    def _fitted(self) -> dict[str, Any]:
+        """Absent where no analysis has accepted dipoles."""
+        name = self.fitted_by()
+        has_any = name and read_facts(result_folder(self.folder, name) / "summary.json").get("n_placed")
+        return {_FITTED: basis_id(read_basis(self.folder, name))} if name and has_any else {}
 
     def _networks(self, runs: list[RunSource]) -> dict[str, Any]:
         inputs, read = self.record.inputs, {run.sha256 for run in runs}

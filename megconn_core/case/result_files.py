@@ -24,6 +24,8 @@ from .freshness import BASIS_NAME, read_facts
 from .images import write_image, write_volume
 from .review import PROBE_NAME, RESULT_NAME
 
+_CACHED_NAME = "cached.json"
+
 # A result as the files of its folder. The caller holds the lock on what is derived.
 
 
@@ -33,6 +35,8 @@ def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp
         store.save(target / RESULT_NAME, unnamed)
         store.write_json(target / BASIS_NAME, basis)
         store.write_json(target / "summary.json", result.summary)
+        if result.cached:
+            store.write_json(target / _CACHED_NAME, {"files": result.cached})
         for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
         with ThreadPoolExecutor(1) as beside:
@@ -41,6 +45,11 @@ def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp
                 progress("Saving maps", done / len(result.maps))
             if saving:
                 saving.result()
+
+
+def cached_files(folder: Path) -> set[str]:
+    """The names of the files in the cache that the window reads for the case's results."""
+    return {name for path in folder.glob(f"results/*/{_CACHED_NAME}") for name in read_facts(path).get("files", ())}
 
 
 def publish_derived(folder: Path, result: Result, derivation: Derivation, warp: Warp, progress: Progress) -> None:

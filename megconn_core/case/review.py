@@ -113,6 +113,14 @@ def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:
     return {name: basis_id(basis) for name, basis in bases.items()}
 
 
+def load_result(folder: Path, name: str) -> Result:
+    """One analysis's stored result, whether it is current or not."""
+    try:
+        return replace(store.load(result_folder(folder, name) / RESULT_NAME, Result), analysis=name)
+    except store.UnreadableError as error:
+        raise InputError(f"A file in {folder} is damaged ({error}). Run the analysis {name} again.") from error
+
+
 def load_probe(folder: Path, name: str) -> SeedModel | None:
     try:
         return store.load(result_folder(folder, name) / PROBE_NAME, SeedModel)

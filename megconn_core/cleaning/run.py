@@ -28,6 +28,8 @@ class CleanRun:
     clean: Array  # (samples,) bool
     good: Array  # (sensors,) bool
     operator: Array  # (good, sensors): drops bad channels, projects, removes whole components. Also for lead fields
+    decisions: Decisions | None = None  # what it was made from
+    subtracted_name: str = ""  # of the file that `stored` was given
 
     def read(self, start: int, stop: int) -> Array:
         """(samples, good sensors), wholly cleaned."""
@@ -36,8 +38,9 @@ class CleanRun:
     def stored(self, path: Path) -> "CleanRun":
         """The same run, with the subtracted artifacts computed once and kept in the file `path`."""
         if not isinstance(artifacts := self.filtered.subtracted, Subtraction):
-            return self
-        return replace(self, filtered=replace(self.filtered, subtracted=artifacts.stored(path)))
+            return replace(self, subtracted_name=path.name)
+        filtered = replace(self.filtered, subtracted=artifacts.stored(path))
+        return replace(self, filtered=filtered, subtracted_name=path.name)
 
     def clean_stretches(self) -> Array:
         """The start and stop samples (n, 2) of the stretches without bad segments.
@@ -68,7 +71,7 @@ def clean_run(filtered: FilteredRun, sensors: Sensors, decisions: Decisions) -> 
             scaling = operator / sensors.nominal_noise[good, None]
             artifacts = Subtraction(filtered, clean, scaling, decisions.beats_s, unmixing[subtracted], mixing, of_brain)
             filtered = replace(filtered, subtracted=artifacts)
-    return CleanRun(filtered, clean, good, operator)
+    return CleanRun(filtered, clean, good, operator, decisions)
 
 
 # A run's spectra before and after cleaning, as the window and the report show them.

@@ -16,6 +16,7 @@ from .cohort import cohort
 from .comparisons import compare, norms_commands
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
 from .images import cavity_commands, image_commands, mask_commands
+from .marks import marks_commands
 from .reports import export, report, site
 
 
@@ -46,7 +47,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         """Simulate a patient, analyze the simulated files, write the report and open the window.
 
         Args:
-            protocol: The method to show: tumor, epilepsy, stroke, dementia or networks.
+            protocol: The method to show: tumor, epilepsy, stroke, dementia, networks or spikes.
             out: The case folder to make. Without it, megconn-demo or, for another protocol, megconn-demo-PROTOCOL.
             no_window: Stop after the report.
         """
@@ -71,7 +72,14 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
 
     for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)
-    for group in (analysis_commands(), mask_commands(), cavity_commands(), image_commands(), norms_commands()):
+    for group in (
+        analysis_commands(),
+        mask_commands(),
+        marks_commands(),
+        cavity_commands(),
+        image_commands(),
+        norms_commands(),
+    ):
         commands.command(group)
     return commands
 
@@ -100,6 +108,7 @@ def run(
     dipoles_space: str | None = None,
     task: list[Path] | None = None,
     events: list[Path] | None = None,
+    marks: Path | None = None,
     seeds: Path | None = None,
     bold: list[Path] | None = None,
     empty_room: Path | None = None,
@@ -116,7 +125,7 @@ def run(
     """Analyze a patient and write report.pdf. An existing case keeps the inputs and settings that are not given again.
 
     Args:
-        protocol: The method: tumor, epilepsy, stroke, dementia or networks.
+        protocol: The method: tumor, epilepsy, stroke, dementia, networks or spikes.
         out: The case folder, new or existing.
         name: A name for this analysis, so that the case can hold several of one protocol. Results go to results/NAME.
         meg: A recording, or a BIDS subject's folder. Repeat it for more runs.
@@ -137,6 +146,7 @@ def run(
         dipoles_space: As --contacts-space, or head.
         task: A task recording. With --name it belongs to this analysis. Repeat it for more runs.
         events: A task run's events, as events.tsv or MNE's event file, in place of its triggers. One for each run.
+        marks: For spikes, a reader's marks: a table with onset, description and run, or a file of annotations.
         seeds: A table of seeds with name, network and MNI x, y and z, in place of the twelve default ones.
         bold: BOLD matrices named by seed, with "rest" or "task" in the name of the file or sheet. Repeat it for both.
         empty_room: A recording without a patient, or its covariance, as the noise model.
@@ -164,6 +174,7 @@ def run(
         soz=_placed("soz", soz, soz_labels, soz_space, soz_side),
         task=task,
         events=events,
+        marks=marks,
         seeds=seeds,
         bold=bold,
         empty_room=empty_room,

@@ -227,14 +227,14 @@ def track_head(recording: Recording) -> Tracking:
             findings.append(warning("head-tracking", problem, say("No time was left out on their account.")))
             continue
         if positions:
-            moved_mm = displacement_mm(positions.device_to_head, _modeled(raw.info), head_center_m(raw.info))
+            moved_mm = displacement_mm(positions.device_to_head, modeled_position(raw.info), head_center_m(raw.info))
             compensated = _is_compensated(raw.info, has_channels=read is from_quaternions)
             movement = Movement(positions.times_s, moved_mm, compensated, positions.source, positions.device_to_head)
             return Tracking(movement, (*findings, *_gaps(positions, recording)))
     return Tracking(None, tuple(findings))
 
 
-def _modeled(info: Any) -> Array:
+def modeled_position(info: Any) -> Array:
     """The device-to-head matrix to measure movement from. After SSS it is the measured one, not SSS's destination."""
     measured = [each["coord_trans"] for each in info["hpi_results"] if each.get("coord_trans")]
     return (measured[-1] if measured and earlier_sss(info) else info["dev_head_t"])["trans"]

@@ -14,7 +14,7 @@ from ..geometry import Volume, Warp
 from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
-from . import dementia, epilepsy, networks, stroke, tumor
+from . import dementia, epilepsy, networks, spikes, stroke, tumor
 
 if TYPE_CHECKING:
     from .comparison import Compare
@@ -81,7 +81,7 @@ PROTOCOLS = {
             epilepsy.PURPOSE,
             epilepsy.EpilepsySettings,
             epilepsy.run,
-            reads=(ExtraInputs.EVIDENCE,),
+            reads=(ExtraInputs.EVIDENCE, ExtraInputs.FITTED_DIPOLES),
             compare=".epilepsy.compare",
         ),
         Protocol(
@@ -110,6 +110,14 @@ PROTOCOLS = {
             networks.run,
             reads=(ExtraInputs.NETWORKS,),
             compare=".networks.compare",
+        ),
+        Protocol(
+            "spikes",
+            "Spikes",
+            spikes.PURPOSE,
+            spikes.SpikeSettings,
+            spikes.run,
+            reads=(ExtraInputs.EVIDENCE, ExtraInputs.MARKS, ExtraInputs.LESION_ROLE),
         ),
     )
 }

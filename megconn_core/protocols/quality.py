@@ -169,6 +169,7 @@ def assess(
     ]
     fits_mm = [run.coregistration.headshape_mm for run in study.runs if run.coregistration.headshape_mm is not None]
     placements = _placements(study, points)
+    state = "any" if settings.reads_any_state else str(settings.state)
     noise_model = "empty room" if study.empty_room_name else "sensor type"
 
     findings = [*study.findings(), *(finding for run in study.runs for finding in run.cleaning_findings(settings))]
@@ -176,7 +177,7 @@ def assess(
         action = say("Noise was taken as equal within a sensor type.")
         findings.append(note("noise-model", say("No empty room was given."), action))
     findings += _placement_findings(study, placements, off_center)
-    if round(sum(seconds)) < MIN_INTERPRETABLE_S:
+    if round(sum(seconds)) < MIN_INTERPRETABLE_S and not settings.reads_any_state:  # events need no two minutes
         problem = say(
             "{seconds:.0f} s of clean data are too short to interpret; {min_interpretable_s:.0f} s are needed.",
             seconds=sum(seconds),
@@ -197,7 +198,7 @@ def assess(
         "anatomy": "template" if any(each.code == "template-mri" for each in findings) else "patient",
         "registration_score": None if study.anatomy.head.is_template else study.anatomy.head.score,
         "head_movement_mm": moved_mm,
-        "state": str(settings.state),
+        "state": state,
         "bad_channels": bad_channels,
         "line_hz": lines_hz[0] if lines_hz else None,
         "rank": min(ranks),
@@ -211,7 +212,7 @@ def assess(
     }
     rows = {
         "Time used": f"{sum(seconds):.0f} s of {recorded_s:.0f} s, in {count_of(len(runs), 'run')}",
-        "Patient's state": str(settings.state),
+        "Patient's state": state,
         "Sensors left out": ", ".join(bad_channels) or "none",
         "Line frequency": " and ".join(f"{hz:g} Hz" for hz in lines_hz) or "none found",
         "Artifact components removed": ", ".join(map(str, removed)),

@@ -52,13 +52,21 @@ def _register_font() -> None:
 
 
 @contextmanager
-def drawn_axes(
-    svg: io.StringIO, height_inches: float = _SIZE_INCHES[1], grid: Literal["x", "y"] = "y"
-) -> Iterator[Axes]:
+def drawn_figure(svg: io.StringIO, size_inches: tuple[float, float]) -> Iterator[Figure]:
+    """A figure in the report's style, which is written to `svg` when the block ends."""
     _register_font()
     # A script's own matplotlib settings must not reach the report.
     with style.context(["default", _STYLE]):
-        figure = Figure((_SIZE_INCHES[0], height_inches), layout="constrained")
+        figure = Figure(size_inches, layout="constrained")
+        yield figure
+        figure.savefig(svg, format="svg", dpi=300)
+
+
+@contextmanager
+def drawn_axes(
+    svg: io.StringIO, height_inches: float = _SIZE_INCHES[1], grid: Literal["x", "y"] = "y"
+) -> Iterator[Axes]:
+    with drawn_figure(svg, (_SIZE_INCHES[0], height_inches)) as figure:
         axes = figure.add_subplot()
         axes.grid(axis=grid)
         yield axes
@@ -67,7 +75,6 @@ def drawn_axes(
             columns = 2 if max(map(len, labels)) <= 30 else 1
             figure.set_figheight(height_inches + 0.15 * np.ceil(len(labels) / columns))
             figure.legend(loc="outside lower center", ncols=columns, handlelength=1.8, labelspacing=0.3)
-        figure.savefig(svg, format="svg", dpi=300)
 
 
 def chart_svg(chart: Chart) -> str:

@@ -66,7 +66,9 @@ def bands_of(result: Result, measure: str) -> list[Map]:
 def leading_maps(result: Result) -> list[Map]:
     """Those of the stated findings, then the other key maps; where the result names none, its first map."""
     names = dict.fromkeys((*(each.map for each in result.mapped_findings), *result.key_maps))
-    return [result.maps[name] for name in names if name in result.maps] or list(result.maps.values())[:1]
+    return [result.maps[name] for name in names if name in result.maps] or [
+        each for each in result.maps.values() if not each.is_proposal
+    ][:1]
 
 
 def color_scale(result: Result, shown: Map) -> ColorScale:

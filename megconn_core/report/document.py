@@ -9,7 +9,7 @@ from importlib import metadata
 
 from ..notice import NOTICE
 from ..progress import Progress
-from ..result import Bookmark, Column, Methods, Result, Review, RunAccount, Table
+from ..result import Bookmark, Column, Methods, Result, Review, RunAccount, Table, Waveform
 from ..result.report_context import Clinical, ReportContext, Section, Signature, Site
 from ..version import VERSION
 from ..words import count_of, listed
@@ -22,6 +22,7 @@ from .heat import matrix_heat, time_frequency_heat
 from .panels import Json
 from .scene import Scene
 from .seeds import with_seed
+from .waveforms import waveform_svg
 
 _LIBRARIES = ("mne", "numpy", "scipy", "nibabel", "typst")
 _MOST_FITS = _MOST_SPECTRA = 4
@@ -58,6 +59,7 @@ def details(scene: Scene, result: Result, figures: Figures, without: Collection[
         ],
         "bookmarks_left_out": len(chosen) - len(bookmarks),
         "abbreviations": wording.abbreviations(result.maps.values()),
+        "waveforms": unless(Section.CHARTS, lambda: [_waveform(each, figures) for each in result.waveforms.values()]),
         "maps": unless(Section.MAPS, lambda: [figures.whole(shown) for shown in leading]),
         "further": unless(Section.MAPS, lambda: figures.further(leading)),
         "bands": unless(Section.BANDS, lambda: [figures.bands(result, shown) for shown in banded]),
@@ -84,6 +86,10 @@ def table(shown: Table) -> Json:
             for row in shown.rows
         ],
     }
+
+
+def _waveform(shown: Waveform, figures: Figures) -> Json:
+    return drawing(shown.label, waveform_svg(shown), shown.caption) | {"brain": figures.beside(shown)}
 
 
 def _matrices(result: Result) -> list[Json]:

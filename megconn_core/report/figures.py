@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..result import Bookmark, Map, Result, Scale
-from .colors import Overlay, bands_of, color_scale
+from ..result import Bookmark, Map, Result, Scale, Waveform
+from .colors import Overlay, bands_of, color_scale, leading_maps
 from .cutaway import Exposure
 from .extent import Extent, extents
 from .markers import Markers
@@ -37,6 +37,7 @@ _KEY_BRAIN_PIXELS = 760
 _BAND_BRAIN_PIXELS = 320
 _MOST_MASKS = 5
 _ELSEWHERE_MM = 12.0
+_DIPOLES = "A dipole is the center of a source, and does not show its size. The slices show those within 5 mm."
 _AT_PEAK = "the map’s peak, be it noise or not"
 
 
@@ -52,7 +53,11 @@ class Figures:
         self._stills: dict[tuple[View, int], Still] = {}
 
     def key(self) -> Json:
-        """For page one: the first stated finding or, without any, the anatomy and the masks."""
+        """For page one: the first stated place or finding or, without any, the anatomy and the masks."""
+        if self._result and self._result.landmarks:
+            first = self._result.landmarks[0]
+            figure = self._through(None, np.array(first.point), f"“{first.label}”", _KEY_BRAIN_PIXELS)
+            return figure | {"title": first.label, "caption": _DIPOLES}
         if not (self._result and self._extents):
             return self._anatomy()
         extent = self._extents[0]
@@ -67,7 +72,7 @@ class Figures:
 
     def _anatomy(self) -> Json:
         figure = self._through(None, *self._focus(None), _KEY_BRAIN_PIXELS)
-        if self._result is None or not self._result.maps:
+        if self._result is None or not leading_maps(self._result):
             return figure
         return figure | {"caption": why_no_map([self._result])}
 
@@ -75,6 +80,16 @@ class Figures:
         """The 3D brain from the side of a point, and three slices through it."""
         brain = self._brain(self._view(overlay, point), overlay, pixels)
         return self._figure(overlay, [brain, *(self._slice(plane, point, overlay) for plane in Plane)], words)
+
+    def beside(self, waveform: Waveform) -> Json | None:
+        """The 3D brain and three slices with a waveform's own dipoles. None if it has no place."""
+        if waveform.focus is None:
+            return None
+        point, markers = np.array(waveform.focus), Markers(dipoles=waveform.dipoles)
+        panels = [self._brain(self._scene.view_of(point), None, _BRAIN_PIXELS, markers)]
+        panels += [self._slice(plane, point, None, markers) for plane in Plane]
+        figure = self._figure(None, panels, f"RAS {position(point)} mm")
+        return figure | {"title": "", "legend": self._legend(markers)}
 
     def whole(self, shown: Map | None) -> Json:
         """Three slices, and the 3D brain from three sides."""

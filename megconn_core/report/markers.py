@@ -67,7 +67,9 @@ class Markers:
 
     @classmethod
     def of(cls, review: Review) -> "Markers":
-        return cls(review.contacts, review.dipoles)
+        """The imported points, and the dipoles of the accepted spikes in all current results."""
+        fitted = (each for result in review.current.values() for each in result.dipoles)
+        return cls(review.contacts, tuple(dict.fromkeys((*review.dipoles, *fitted))))
 
     def with_edges(self, graph: Graph | None, node: int | None = None) -> "Markers":
         return replace(self, graph=graph, node=graph.hub if graph and (node is None or graph.is_whole) else node)

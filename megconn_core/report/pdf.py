@@ -17,7 +17,7 @@ from .typesetting import as_pdf, as_pngs
 
 _PICTURES, _PPI = "Drawing the pictures", 260
 _SHAPES = {"maps": "plate", "further": "row", "bands": "bands", "bookmarks": "row"}
-_CHARTS = "matrices", "in_time", "rankings", "charts"
+_CHARTS = "waveforms", "matrices", "in_time", "rankings", "charts"
 
 
 def typeset_report(review: Review, paperwork: ReportContext, progress: Progress = silent) -> bytes:

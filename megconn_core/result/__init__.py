@@ -9,6 +9,7 @@ from .parts import (
     Column,
     Curves,
     Estimate,
+    Frames,
     Gauge,
     Grade,
     Graph,
@@ -27,6 +28,7 @@ from .parts import (
 from .result import Methods, Preview, Result, RunAccount
 from .review import Bookmark, InputFile, Review, Seed, Viewpoint
 from .seed_model import ProbedRun, SeedModel
+from .waveforms import FieldMap, FittedDipole, Landmark, TraceGroup, Waveform
 
 __all__ = [
     "Bar",
@@ -39,11 +41,15 @@ __all__ = [
     "Epoch",
     "EpochChoice",
     "Estimate",
+    "FieldMap",
+    "FittedDipole",
+    "Frames",
     "Gap",
     "Gauge",
     "Grade",
     "Graph",
     "InputFile",
+    "Landmark",
     "Map",
     "MappedFinding",
     "Matrix",
@@ -62,6 +68,8 @@ __all__ = [
     "Table",
     "TimeCourse",
     "TimeFrequency",
+    "TraceGroup",
     "Viewpoint",
+    "Waveform",
     "band_label",
 ]

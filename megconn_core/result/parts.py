@@ -26,6 +26,15 @@ class Scale(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class Frames:
+    """A map through time."""
+
+    times_s: Array
+    values: Array  # (times, sources)
+    shown_s: float  # the time of the map's own values
+
+
+@dataclass(frozen=True, eq=False)
 class Map:
     measure: str  # as "nai_vs_mirror"; the same for all of its bands
     band: str  # as "upper_alpha"
@@ -41,6 +50,8 @@ class Map:
     limits: tuple[float, float] | None = None  # of the color bar, for a measure whose chance level is not zero
     doubt: str = ""  # a few words that go with it where it is seen without its caption
     at_chance: bool = False  # nothing in it exceeds what noise alone gives, so its pattern means nothing
+    frames: Frames | None = None
+    is_proposal: bool = False  # it helps a reader to search, and is neither printed nor exported unless it is asked for
 
     @property
     def name(self) -> str:

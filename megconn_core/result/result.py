@@ -6,6 +6,7 @@ from typing import Any
 from ..findings import Finding
 from .epochs import EpochChoice
 from .gap import Gap
+from .markers import Dipole
 from .parts import (
     Chart,
     Curves,
@@ -22,6 +23,7 @@ from .parts import (
     TimeFrequency,
 )
 from .seed_model import SeedModel
+from .waveforms import Landmark, Waveform
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,10 @@ class Result:
     rankings: dict[str, Ranking] = field(default_factory=dict)
     curves: dict[str, Curves] = field(default_factory=dict)
     graphs: dict[str, Graph] = field(default_factory=dict)  # by the name of the map that each belongs to
+    waveforms: dict[str, Waveform] = field(default_factory=dict)
+    dipoles: tuple[Dipole, ...] = ()  # of accepted spikes; every view shows them while the result is current
+    landmarks: tuple[Landmark, ...] = ()  # the places that it states, the most important first
+    cached: tuple[str, ...] = ()  # files in the cache that the window reads for it: first a `StoredRun` for each run
     epochs: EpochChoice | None = None
     gauges: tuple[Gauge, ...] = ()
     runs: tuple[RunAccount, ...] = ()

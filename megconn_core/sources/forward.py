@@ -141,23 +141,42 @@ def solve_conductor(shells: list[Surface]) -> Conductor:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class ForwardModel:
+    """A conductor and the sensors in one place, with all worked out that does not depend on the sources."""
+
+    coils: Coils
+    center: Array | None = None  # of a sphere; boundary elements have the next two instead
+    vertices: Array | None = None  # (3, v) float32
+    sensor_solution: Array | None = None  # (v, channels): the field that each vertex's infinite-medium potential adds
+
+    @classmethod
+    def of(cls, conductor: Conductor | Sphere, coils: Coils) -> "ForwardModel":
+        if isinstance(conductor, Sphere):
+            return cls(coils, conductor.center)
+        # A potential on a boundary acts like a sheet of dipoles along its normal (Geselowitz 1970).
+        sheet = np.einsum("va,vac->vc", conductor.currents, coils.free_field(conductor.vertices))
+        vertices = np.ascontiguousarray(conductor.vertices.T, np.float32)
+        return cls(coils, None, vertices, conductor.solution.T @ sheet.astype(np.float32))
+
+    def field(self, points: Array) -> Array:
+        """(points, 3, channels): T or T/m for 1 A m along x, y and z, for a few points (n, 3) at a time."""
+        if self.vertices is None or self.sensor_solution is None:
+            assert self.center is not None
+            return self.coils.sphere_field(points, self.center)
+        potentials = np.empty((len(points), 3, self.vertices.shape[1]), np.float32)
+        _infinite_potentials(points.astype(np.float32), self.vertices, potentials)
+        secondary = potentials.reshape(3 * len(points), -1) @ self.sensor_solution
+        return self.coils.free_field(points) + secondary.reshape(len(points), 3, -1)
+
+
 def lead_field(conductor: Conductor | Sphere, coils: Coils, points: Array, progress: Progress = silent) -> Array:
     """(sources, 3, channels) float32: T or T/m for 1 A m along x, y and z of the frame that all three share."""
-    if isinstance(conductor, Sphere):
-        blocks = np.array_split(points, len(points) // _SPHERE_BLOCK + 1)
-        return np.concatenate([coils.sphere_field(block, conductor.center).astype(np.float32) for block in blocks])
-    # A potential on a boundary acts like a sheet of dipoles along its normal (Geselowitz 1970).
-    sheet = np.einsum("va,vac->vc", conductor.currents, coils.free_field(conductor.vertices))
-    sensor_solution = conductor.solution.T @ sheet.astype(np.float32)
-    vertices = np.ascontiguousarray(conductor.vertices.T, np.float32)
-    field = np.empty((len(points), 3, sheet.shape[1]), np.float32)
-    potentials = np.empty((_BLOCK, 3, vertices.shape[1]), np.float32)
-    for start in range(0, len(points), _BLOCK):
-        block = points[start : start + _BLOCK]
-        _infinite_potentials(block.astype(np.float32), vertices, potentials)
-        secondary = potentials[: len(block)].reshape(3 * len(block), -1) @ sensor_solution
-        field[start : start + _BLOCK] = coils.free_field(block) + secondary.reshape(len(block), 3, -1)
-        progress("Forward model", (start + len(block)) / len(points))
+    model, step = ForwardModel.of(conductor, coils), _SPHERE_BLOCK if isinstance(conductor, Sphere) else _BLOCK
+    field = np.empty((len(points), 3, len(coils.starts) - 1 if coils.mixing is None else len(coils.mixing)), np.float32)
+    for start in range(0, len(points), step):
+        field[start : start + step] = model.field(points[start : start + step])
+        progress("Forward model", min(1, (start + step) / len(points)))
     return field
 
 

@@ -1,8 +1,9 @@
-"""The whitened, depth-weighted minimum-norm inverse, with Brainstorm's weights and defaults."""
+"""The whitened, depth-weighted minimum-norm inverse, with Brainstorm's weights and defaults; and sLORETA."""
 
 import numpy as np
 
 from ..arrays import Array
+from .beamformer import oriented_lead_field
 
 _BLOCK = 4096
 
@@ -36,3 +37,17 @@ def minimum_norm(
         rows = fields[block] * variances[block, None, None]
         filters[block] = (rows.reshape(-1, rank) @ inverse).reshape(rows.shape)
     return filters
+
+
+def standardized_power(lead_field: Array, whitener: Array, white: Array) -> Array:
+    """sLORETA (Pascual-Marqui 2002): the power (sources, times) of whitened data (rank, times).
+
+    Each source's minimum-norm estimate is divided by its own resolution, so that a single dipole peaks at its place,
+    however deep. `lead_field` is (sources, 3, channels), and `whitener` (rank, channels).
+    """
+    fields = oriented_lead_field(lead_field, whitener, None)
+    fields /= np.abs(fields).max()
+    filters = minimum_norm(fields, depth=0.0)
+    estimates = (filters.reshape(-1, len(whitener)) @ white.astype(filters.dtype)).reshape(*filters.shape[:2], -1)
+    resolution = np.einsum("sar,sbr->sab", filters, fields, dtype=np.float64)
+    return np.einsum("sat,sat->st", estimates, np.linalg.solve(resolution, estimates))

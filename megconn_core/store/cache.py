@@ -5,7 +5,7 @@ import functools
 import hashlib
 import shutil
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -76,12 +76,13 @@ class Cache:
                 save(path, value)
                 return value
 
-    def prune(self, spare_bytes: int = 1 << 30) -> None:
-        """Keep what this cache has used, and up to `spare_bytes` of the newest other entries."""
+    def prune(self, spare_bytes: int = 1 << 30, kept: Collection[str] = ()) -> None:
+        """Keep what this cache has used, the files named in `kept`, and up to `spare_bytes` of the newest others."""
         for other in self._folder.parent.glob("*"):
             if other != self._folder:
                 shutil.rmtree(other, ignore_errors=True)
-        spare = [(path.stat(), path) for path in self._folder.glob("*") if path not in self._used]
+        others = (path for path in self._folder.glob("*") if path not in self._used and path.name not in kept)
+        spare = [(path.stat(), path) for path in others]
         for status, path in sorted(spare, key=lambda entry: -entry[0].st_mtime):
             spare_bytes -= status.st_size
             if spare_bytes < 0:

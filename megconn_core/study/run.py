@@ -11,10 +11,13 @@ from ..arrays import Array
 from ..choices import RunChoices
 from ..errors import InputError
 from ..geometry import Grid, Transform
+from ..geometry.coils import Coils
 from ..interference.system import most_after_sss
 from ..readers import Recording
 from ..readers.meg.sensors import read_digitized_points
 from ..sources import Band
+from ..sources.dipoles import DipoleModel
+from ..sources.forward import ForwardModel
 from ..sources.spectra import BIN_HZ, EPOCH_S
 from ..stats.rank import data_subspace
 from ..store import key_of
@@ -24,6 +27,8 @@ from .noise import EmptyRoom
 from .sensor_run import MIN_EPOCHS, SensorRun
 from .settings import AnalysisSettings, BeamformerSettings
 from .workspace import Workspace
+
+_SCANNED_MM = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ class Run(SensorRun):
         workspace: Workspace,
     ) -> None:
         super().__init__(recording, checksum, choices, empty_room, workspace)
-        self._anatomy, self.trans = anatomy, trans
+        self.anatomy, self.trans = anatomy, trans
 
     @cached_property
     def digitization(self) -> Digitization:
@@ -70,18 +75,18 @@ class Run(SensorRun):
 
     @cached_property
     def coregistration(self) -> Coregistration:
-        head, digitization = self._anatomy.marked_head, self.digitization
+        head, digitization = self.anatomy.marked_head, self.digitization
 
         def compute() -> Coregistration:
             try:
                 return coregister(head, digitization, self.trans)
             except InputError as error:
                 raise InputError(
-                    f"{self.recording.name} with {self._anatomy.t1.name}: {error}", option="--trans"
+                    f"{self.recording.name} with {self.anatomy.t1.name}: {error}", option="--trans"
                 ) from error
 
-        key = key_of(self._anatomy.key, head.landmarks, head.has_placed_landmarks, digitization, self.trans)
-        return self._workspace.step("anatomy", "coregistration", key, Coregistration, compute)
+        key = key_of(self.anatomy.key, head.landmarks, head.has_placed_landmarks, digitization, self.trans)
+        return self.workspace.step("anatomy", "coregistration", key, Coregistration, compute)
 
     @property
     def sensors_ras(self) -> Array:
@@ -89,18 +94,39 @@ class Run(SensorRun):
 
     def lead_field(self, grid: Grid, settings: AnalysisSettings) -> Array:
         """(sources, 3, sensors) along the scanner's axes, after the system's noise handling."""
-        treated, head_model = self.treated(settings), settings.head_model
-        coils = treated.sensors.coils.moved(self.coregistration.head_to_ras)
-        if treated.transfer is not None:
-            coils = replace(coils, mixing=treated.transfer)
+        coils, head_model = self._coils(settings), settings.head_model
 
         def compute() -> Array:
-            return sources.lead_field(
-                self._anatomy.conductor(head_model), coils, grid.points(), self._workspace.progress
-            )
+            return sources.lead_field(self.anatomy.conductor(head_model), coils, grid.points(), self.workspace.progress)
 
-        key = key_of(self._anatomy.key, coils, grid, head_model)
-        return self._workspace.step("forward", "lead-field", key, Array, compute)
+        key = key_of(self.anatomy.key, coils, grid, head_model)
+        return self.workspace.step("forward", "lead-field", key, Array, compute)
+
+    @property
+    def scanned_grid(self) -> Grid:
+        """The points from which the search for a dipole starts."""
+        return self.anatomy.grid(_SCANNED_MM)
+
+    def dipole_model(self, passband_hz: Band, settings: AnalysisSettings) -> DipoleModel:
+        """For the cleaned data. Its noise is the sensors' nominal one, until `with_noise` gives it the true one."""
+        cleaned, sensors, grid = self.cleaned(passband_hz, settings), self.treated(settings).sensors, self.scanned_grid
+        units = sensors.nominal_noise[cleaned.good]
+        return DipoleModel(
+            ForwardModel.of(self.anatomy.conductor(settings.head_model), self._coils(settings)),
+            self.anatomy.head.inner_skull,
+            grid.points(),
+            self.lead_field(grid, settings),
+            cleaned.operator,
+            units,
+            self.coregistration.head_to_ras(sensors.centers[cleaned.good]),
+            np.eye(len(units)),
+        )
+
+    def _coils(self, settings: AnalysisSettings) -> Coils:
+        """In scanner RAS, with the system's noise handling as their mixing."""
+        treated = self.treated(settings)
+        coils = treated.sensors.coils.moved(self.coregistration.head_to_ras)
+        return coils if treated.transfer is None else replace(coils, mixing=treated.transfer)
 
     def source_axes(self, settings: BeamformerSettings) -> Array | None:
         """(3, 3): the head's axes in RAS, for three orientations. None for the two that the sensors see best."""
@@ -110,14 +136,14 @@ class Run(SensorRun):
         """A cache key of all that the cleaned data, the whitener and the lead field depend on."""
         return key_of(
             (self._data_key(passband_hz, settings), settings.head_model),
-            (self._anatomy.key, self.coregistration.head_to_ras, grid, self._empty_room and self._empty_room.key),
+            (self.anatomy.key, self.coregistration.head_to_ras, grid, self._empty_room and self._empty_room.key),
         )
 
     def beamform(self, grid: Grid, passband_hz: Band, covariance_hz: Band, settings: BeamformerSettings) -> Beamformed:
         """The run's vector beamformer on a grid, from its covariance in `covariance_hz`."""
         data = self.source_key(grid, passband_hz, settings)
         key = key_of(data, covariance_hz, settings.orientations, settings.regularization)
-        return self._workspace.step(
+        return self.workspace.step(
             "sources",
             "filters",
             key,
@@ -136,7 +162,7 @@ class Run(SensorRun):
             return sources.block_cross_spectra(read, beamformed.epochs, whitener, bands, n_blocks)
 
         key = key_of(beamformed.data_key, bands, n_blocks, beamformed.filters.dtype.name)
-        return self._workspace.step("sources", "spectra", key, tuple[Array, Array], compute)
+        return self.workspace.step("sources", "spectra", key, tuple[Array, Array], compute)
 
     def covariance(self, beamformed: Beamformed, passband_hz: Band, band_hz: Band, settings: AnalysisSettings) -> Array:
         """(rank, rank): the whitened covariance in another band than the beamformer's."""
@@ -145,14 +171,14 @@ class Run(SensorRun):
             read, whitener = self.cleaned(passband_hz, settings).filtered.sensors, beamformed.whitener
             return whitener @ sources.band_covariance(read, beamformed.epochs, band_hz) @ whitener.T
 
-        return self._workspace.step("sources", "covariance", key_of(beamformed.data_key, band_hz), Array, compute)
+        return self.workspace.step("sources", "covariance", key_of(beamformed.data_key, band_hz), Array, compute)
 
     def lagged_spectra(
         self, data: Whitened, passband_hz: Band, bands: list[Band], n_blocks: int, settings: AnalysisSettings
     ) -> sources.LaggedSpectra:
         """Whitened cross-spectra, with Im(S) by block of time. They are large and quickly made, so are not cached."""
         read = self.cleaned(passband_hz, settings).filtered.sensors
-        with self._workspace.timing("sources"):
+        with self.workspace.timing("sources"):
             return sources.lagged_spectra(read, data.epochs, data.whitener, bands, n_blocks)
 
     def whitened(
@@ -199,7 +225,7 @@ class Run(SensorRun):
             frequencies_hz = np.arange(band_hz[0], min(band_hz[1], data.high_hz) + BIN_HZ / 2, BIN_HZ)
             return data, frequencies_hz, sources.fine_cross_spectra(read, data.epochs, data.whitener, frequencies_hz)
 
-        workspace, room = self._workspace, self._empty_room
+        workspace, room = self.workspace, self._empty_room
         data_key = key_of(self._data_key(passband_hz, settings), band_hz, room and room.key)
         data, frequencies_hz, fine = workspace.step(
             "sources", "whitened", data_key, tuple[Whitened, Array, Array], spectra
@@ -210,7 +236,7 @@ class Run(SensorRun):
         workspace.progress("Beamformer", 0.3)
         even_nai = sources.even_brain_nai(oriented, settings.regularization)
         filters = sources.vector_beamformer(oriented, data.covariance, settings.regularization)
-        even_brain = sources.EvenBrain.of(oriented, filters, *self._anatomy.cortex_and_brainstem(grid.points()))
+        even_brain = sources.EvenBrain.of(oriented, filters, *self.anatomy.cortex_and_brainstem(grid.points()))
         workspace.progress("Beamformer", 1)
         whitened = data.whitener, data.covariance, data.epochs, data.high_hz
         return Beamformed(*whitened, filters, even_nai, even_brain, frequencies_hz, fine, key, data_key)

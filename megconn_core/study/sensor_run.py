@@ -40,7 +40,7 @@ class TreatedRun:
     """A run up to its cleaning: the system's noise handling, implants and head movement."""
 
     def __init__(self, recording: Recording, checksum: str, choices: RunChoices, workspace: Workspace) -> None:
-        self.recording, self.checksum, self.choices, self._workspace = recording, checksum, choices, workspace
+        self.recording, self.checksum, self.choices, self.workspace = recording, checksum, choices, workspace
         self._recorded = interference.as_recorded(recording)
         self._treated: dict[str, Treated] = {}
         self.sensors: Sensors = self._recorded.sensors  # as recorded; `treated` has those that model the data
@@ -58,13 +58,13 @@ class TreatedRun:
     def _tracking(self) -> Tracking:
         given = self.recording.head_positions
         key = key_of(self.checksum, self.recording.name, given and store.file_digest(given))
-        return self._workspace.step(
+        return self.workspace.step(
             "cleaning", "movement", key, Tracking, lambda: interference.track_head(self.recording)
         )
 
     def treated(self, settings: AnalysisSettings) -> Treated:
         """The run after the system's noise handling and the removal of implants, which precede all other cleaning."""
-        plan, workspace = self._plan(settings), self._workspace
+        plan, workspace = self._plan(settings), self.workspace
         key = key_of(plan.method, plan.words, self._before_sss_key(settings))
         if key not in self._treated:
             treated = base = self._without_implants(settings)
@@ -100,7 +100,7 @@ class TreatedRun:
             return interference.inspect_fields(self._inspected(settings), self.movement is not None)
 
         key = key_of(self._inspection_key(settings), self.movement is None)
-        return self._workspace.step("cleaning", "inspection", key, interference.Inspection, compute)
+        return self.workspace.step("cleaning", "inspection", key, interference.Inspection, compute)
 
     def spoiled_hz(self, settings: AnalysisSettings) -> Array:
         """The frequencies at which an implant's field is left."""
@@ -113,7 +113,7 @@ class TreatedRun:
             assert surplus is not None
             return interference.spoiled_frequencies(surplus.again(left, inspected.clean), implants)
 
-        return self._workspace.step("cleaning", "spoiled", self._before_sss_key(settings), Array, compute)
+        return self.workspace.step("cleaning", "spoiled", self._before_sss_key(settings), Array, compute)
 
     def _plan(self, settings: AnalysisSettings) -> interference.Plan:
         return interference.make_plan(self.recording, settings.noise_handling, self.movement, settings.max_movement_mm)
@@ -123,7 +123,7 @@ class TreatedRun:
         if (plan := self._plan(settings)).is_sss:
             return self._recorded
         if (key := key_of(plan.method, plan.words)) not in self._treated:
-            with (workspace := self._workspace).timing("cleaning"):
+            with (workspace := self.workspace).timing("cleaning"):
                 self._treated[key] = interference.treat(self.recording, self.checksum, plan, [], workspace.cache)
         return self._treated[key]
 
@@ -153,7 +153,7 @@ class TreatedRun:
         treated, implants = self._with_references(settings), self.inspection(settings).implants
         if not (implants and self._removes_implants(settings)):
             return treated
-        key, workspace = self._inspection_key(settings), self._workspace
+        key, workspace = self._inspection_key(settings), self.workspace
         return interference.without_implants(treated, implants, key, workspace.cache, workspace.progress)
 
     def _examined_band(self, treated: Treated) -> cleaning.FilteredRun:
@@ -185,15 +185,15 @@ class TreatedRun:
             channels and key_of(channels)[:8],
             unused and key_of(unused)[:8],
         )
-        path = self._workspace.decisions_folder / f"{'-'.join(str(part) for part in parts if part)}.npz"
-        with self._workspace.timing("cleaning"):
+        path = self.workspace.decisions_folder / f"{'-'.join(str(part) for part in parts if part)}.npz"
+        with self.workspace.timing("cleaning"):
             try:
                 return store.load(path, cleaning.Decisions)
             except store.UnreadableError:
                 line, filtered = self._line, self._examined_band(treated)
                 recording = preparation.with_marks(treated.recording, unused)
                 decisions = cleaning.examine(
-                    recording, treated.sensors, filtered, line, ica, channels, self._workspace.progress
+                    recording, treated.sensors, filtered, line, ica, channels, self.workspace.progress
                 )
                 decisions = preparation.without_marks(decisions, unused)
                 store.save(path, decisions, durable=True)
@@ -202,7 +202,7 @@ class TreatedRun:
     @cached_property
     def _survey(self) -> tuple[cleaning.LineFrequency, Array, Array]:
         raw, name, kind = self.recording.raw, self.recording.name, tuple[cleaning.LineFrequency, Array, Array]
-        return self._workspace.step("cleaning", "survey", key_of(self.checksum, name), kind, lambda: survey(raw, name))
+        return self.workspace.step("cleaning", "survey", key_of(self.checksum, name), kind, lambda: survey(raw, name))
 
     @property
     def _line(self) -> cleaning.LineFrequency:
@@ -211,11 +211,11 @@ class TreatedRun:
     def filtered(self, treated: Treated, passband_hz: Band, line_hz: float | None) -> cleaning.FilteredRun:
         """The treated run, band-passed and notched, in a cached file that is read in blocks."""
         raw = treated.recording.raw
-        path = self._workspace.cache.path("run", key_of(self.checksum, treated.key, passband_hz, line_hz), ".npy")
-        with self._workspace.timing("cleaning"):
+        path = self.workspace.cache.path("run", key_of(self.checksum, treated.key, passband_hz, line_hz), ".npy")
+        with self.workspace.timing("cleaning"):
             stored = cleaning.open_filtered(raw, passband_hz, path)
             return stored or cleaning.filter_to_disk(
-                raw, passband_hz, line_hz, path, self._workspace.progress, self._line.tones_hz
+                raw, passband_hz, line_hz, path, self.workspace.progress, self._line.tones_hz
             )
 
     @property
@@ -264,7 +264,7 @@ class SensorRun(TreatedRun):
             return self._line
         raw, name = self._without_implants(settings).recording.raw, self.recording.name
         key = key_of(self._inspection_key(settings), name)
-        return self._workspace.step("cleaning", "tones", key, cleaning.LineFrequency, lambda: survey(raw, name)[0])
+        return self.workspace.step("cleaning", "tones", key, cleaning.LineFrequency, lambda: survey(raw, name)[0])
 
     def decisions(self, settings: AnalysisSettings) -> cleaning.Decisions:
         """What was found, less what the protocol spares, with the user's choices over it."""
@@ -297,7 +297,8 @@ class SensorRun(TreatedRun):
         )
         if self._empty_room:
             findings += self._empty_room.findings(self.treated(settings), self.checksum)
-        if (in_state_s := self._seconds_in(settings.state)) and (other_s := self.duration_s - in_state_s) > 0.01:
+        in_state_s = 0 if settings.reads_any_state else self._seconds_in(settings.state)
+        if in_state_s and (other_s := self.duration_s - in_state_s) > 0.01:
             problem = say(
                 "{other_s:.0f} s of {name} are marked as another state than {state}.",
                 other_s=other_s,
@@ -311,12 +312,13 @@ class SensorRun(TreatedRun):
         """The cleaned run in a passband. Time in another state than the settings', or outside their range, is bad."""
         decisions = self.decisions(settings)
         others = (each for each in cleaning.states(self.choices, self.duration_s) if each.reason != settings.state)
-        decisions = replace(decisions, segments=(*decisions.segments, *others, *self.unused(settings)))
+        left_out = *(() if settings.reads_any_state else others), *self.unused(settings)
+        decisions = replace(decisions, segments=(*decisions.segments, *left_out))
         treated = self.treated(settings)
         if (key := key_of(self.checksum, treated.key, passband_hz, decisions)) not in self._cleaned:
             filtered = self.filtered(treated, passband_hz, decisions.line_hz)
-            with self._workspace.timing("cleaning"):
-                path = self._workspace.cache.path("run", key, ".npy")
+            with self.workspace.timing("cleaning"):
+                path = self.workspace.cache.path("run", key, ".npy")
                 self._cleaned[key] = cleaning.clean_run(filtered, treated.sensors, decisions).stored(path)
         return self._cleaned[key]
 
@@ -328,7 +330,7 @@ class SensorRun(TreatedRun):
             return tuple(sensor_spectra(self.cleaned(passband_hz, settings), kinds, *self.recorded_spectrum))
 
         key = self._data_key(passband_hz, settings)
-        return self._workspace.step("cleaning", "sensor-spectra", key, tuple[Spectrum, ...], compute)
+        return self.workspace.step("cleaning", "sensor-spectra", key, tuple[Spectrum, ...], compute)
 
     def _data_key(self, passband_hz: Band, settings: AnalysisSettings) -> str:
         return key_of(
@@ -346,7 +348,7 @@ class SensorRun(TreatedRun):
 
 
 def account_of(run: SensorRun, settings: AnalysisSettings) -> RunAccount:
-    if not run.holds(settings.state):
+    if not (settings.reads_any_state or run.holds(settings.state)):
         settings = settings.model_copy(update={"state": State.TASK})
     decisions = run.decisions(settings)
     removed = {

@@ -22,6 +22,8 @@ class AnalysisSettings(BaseModel):
     spared_artifacts: ClassVar[tuple[Artifact, ...]] = ()
     # The settings that describe one patient or recording, and so may differ within a cohort.
     personal: ClassVar[tuple[str, ...]] = ("start_s", "stop_s")
+    # Whether a protocol reads all of its runs' time, whatever the patient's state. It then has no setting for that.
+    reads_any_state: ClassVar[bool] = False
     passband_hz: ClassVar[tuple[float, float]] = EXAMINED_BAND_HZ
 
     state: State = Field(

@@ -9,6 +9,7 @@ from ..choices import State
 from ..errors import InputError
 from ..findings import Finding, by_run, note
 from ..geometry import Grid, Volume
+from ..marks import RunMarks
 from ..phrases import say
 from ..readers.meg.events import Events
 from ..readers.networks import BoldMatrix, Seeds
@@ -27,12 +28,6 @@ T = TypeVar("T")
 _MOST_SHARED_SOURCES = 35_000  # on a finer grid, memory is spared by taking one run at a time
 
 
-# What the user gives beside runs and images: other evidence on an epilepsy, and the tables of a network study.
-
-
-# What other methods say about a patient's epilepsy. It shapes no map; the maps are compared with it.
-
-
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """What other methods say of where seizures begin. The onset zone is mask, regions and onset contacts together."""
@@ -44,18 +39,12 @@ class Evidence:
     resection: Volume | None = None
 
 
-# What the user gives for a study of networks, beside the runs.
-
-
 @dataclass(frozen=True, eq=False)
 class NetworkInputs:
     seeds: Seeds | None = None
     bold: dict[str, BoldMatrix] = field(default_factory=dict)  # by condition
     events: dict[str, Events] = field(default_factory=dict)  # by the checksum of their run
     findings: tuple[Finding, ...] = ()
-
-
-# Everything that a protocol may ask about one patient.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +59,8 @@ class Study:
     evidence: Evidence = field(default_factory=Evidence)
     networks: NetworkInputs = field(default_factory=NetworkInputs)
     lesion_noun: str = "tumor"  # what a sentence calls the lesion: "lesion" if any of its masks has that role
+    marks: dict[str, RunMarks] = field(default_factory=dict)  # by the checksum of their run
+    run_numbers: dict[str, int] = field(default_factory=dict)  # likewise: each run's place among the analysis's, from 1
 
     def findings(self) -> tuple[Finding, ...]:
         """The findings about inputs, anatomy and coregistration. Raises InputError for a bad fit, before long work."""

@@ -67,7 +67,7 @@
 )
 
 #let framed(title, columns, cells, notes) = block(breakable: false, above: 1.3em, width: 100%, {
-  block(below: 0.65em, text(weight: "bold", size: 1.05em, breaking(title)))
+  if title != "" { block(below: 0.65em, text(weight: "bold", size: 1.05em, breaking(title))) }
   grid(columns: columns, gutter: gap, fill: black, ..cells)
   if notes != none { block(above: 0.7em, small(notes)) }
 })

@@ -32,6 +32,12 @@
     }
     for each in data.bookmarks { bookmarked(each, width) }
   }
+  section([Traces, fields and dipoles], data.waveforms, for each in data.waveforms {
+    block(breakable: false, above: 1.4em, {
+      drawing(each)
+      if each.brain != none { one-row(each.brain, width) }
+    })
+  })
   if data.maps.len() == 0 and data.abbreviations != "" { block(sticky: true, small(data.abbreviations)) }
   section([Maps], data.maps, {
     block(sticky: true, small[

@@ -13,8 +13,8 @@ ALLOWED = {
 }
 # These are also a mask's role, and the name of the inputs that are seeds and BOLD matrices.
 HOMONYMS = {
-    "tumor": ("study/study.py", "case/record.py", "result/masks.py"),
-    "networks": ("study/study.py", "choices.py", "case/inputs/intake.py", "readers/recognition.py"),
+    "tumor": ("study/study.py", "case/record.py", "result/masks.py", "cohort/rows.py"),
+    "networks": ("study/study.py", "choices.py", "case/inputs/intake.py", "cohort/one_case.py"),
 }
 
 

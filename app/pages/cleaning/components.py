@@ -7,11 +7,12 @@ from PyQt6.QtCore import QPointF, QRectF, QSignalBlocker, QSize, Qt
 from PyQt6.QtGui import QColor, QIcon, QImage, QPainter, QPen, QPixmap
 from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QSlider, QWidget
 
+from megconn_core.report.field_maps import field_picture
 from megconn_core.report.wording import capitalized
+from megconn_core.sources.helmet import FieldLayout
 
 from ... import theme
 from ...models.cleaning import CleaningModel
-from ...models.topography import Topography
 from ...views.painting import to_image
 from ...views.plot import Plot
 from ...widgets import STRETCH, button, column, label, plain_tip, row
@@ -24,8 +25,10 @@ _TILE, _LARGE = 78, 150
 def patterns(model: CleaningModel) -> list[QImage]:
     if not model.components:
         return []
-    topography = Topography(model.check.sensors, np.isfinite(model.pattern(0)))
-    return [to_image(topography.picture(model.pattern(index))) for index in range(len(model.components))]
+    sensors, good = model.check.sensors, np.isfinite(model.pattern(0))
+    layout = FieldLayout.of_sensors(sensors.centers[good], np.array(sensors.kinds)[good].tolist())
+    maps = (layout.map("", model.pattern(index)[good]) for index in range(len(model.components)))
+    return [to_image(field_picture(each)) for each in maps]
 
 
 class ComponentsTab(QWidget):

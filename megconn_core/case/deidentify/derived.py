@@ -24,6 +24,7 @@ _RESULT_PARTS = (
     *("protocol", "title", "summary", "key_maps", "statements", "quality", "findings", "methods", "tables", "charts"),
     *("spectra", "matrices", "time_courses", "time_frequencies", "outlines", "rankings", "curves", "graphs", "epochs"),
     *("gauges", "runs", "leads_with_peak", "mapped_findings", "beside_norms", "maps", "is_format_1", "gap"),
+    *("waveforms", "dipoles", "landmarks"),
 )
 _LEFT_OUT = "This text may name files, and was left out."
 _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registration_score", "landmarks_ras")
@@ -116,6 +117,7 @@ def without_names(old: Result, aliases: Aliases) -> Result:
 
 def _with_aliases(table: Table, aliases: Aliases) -> Table:
     by_column = {"contact": lambda name: aliases.contacts.get(name, REMOVED), "recording": aliases.name}
+    by_column |= dict.fromkeys(("description", "note"), lambda _: REMOVED)
     named = {at: by_column[column.name] for at, column in enumerate(table.columns) if column.name in by_column}
     rows = (tuple(named[at](str(it)) if at in named else it for at, it in enumerate(row)) for row in table.rows)
     return replace(table, rows=tuple(rows)) if named else table

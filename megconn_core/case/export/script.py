@@ -64,6 +64,10 @@ def as_script(folder: Path) -> str:
     for run, source in enumerate(runs):
         if choices := stated(now.choices[inputs.meg.index(source)], source):
             lines.append(_call("case.set_cleaning", run, choices))
+        for mark in now.marks[source.sha256].marks:
+            fields = mark.model_dump(exclude_defaults=True, exclude={"time_s"})
+            arguments = [str(run), str(mark.time_s), *(f"{key}={value!r}" for key, value in fields.items())]
+            lines.append(f"case.add_mark({', '.join(arguments)})")
         placement = record.placement.model_dump(mode="json")
         if (matrix := placement["head_to_ras"].get(source.sha256)) or placement["landmarks_ras"]:
             chosen = {"head_to_ras": matrix, "landmarks_ras": placement["landmarks_ras"]}

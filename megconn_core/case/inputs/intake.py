@@ -8,12 +8,14 @@ from typing import Any
 from ...errors import InputError
 from ...findings import Finding, raise_if_refused
 from ...geometry import Transform
+from ...marks import RunMarks
 from ...readers import Recording, read_empty_room, read_trans
 from ...study import Workspace
 from ...study.study import NetworkInputs
 from ..identity.gate import require_one_patient
 from ..identity.mismatches import completed, stated_by, with_before, within
 from ..identity.repeats import refuse_repeats
+from ..marks import marks_for, read_run_marks, with_imported
 from ..record import Patient, Placement, Record, Source, Sources, new_uid
 from .bids_subject import with_subject_opened
 from .images import Images, take_images
@@ -34,6 +36,7 @@ class Intake:
     trans: Transform | None
     findings: tuple[Finding, ...]  # all but those of the runs, the T1 and the lesion, and those of `networks`
     networks: NetworkInputs = field(default_factory=NetworkInputs)
+    marks: dict[str, RunMarks] = field(default_factory=dict)  # by checksum, of the runs whose marks a file has changed
 
 
 def take_in(folder: Path, old: Record | None, given: NewInputs, scratch: Path, workspace: Workspace) -> Intake:
@@ -102,7 +105,8 @@ def take_in(folder: Path, old: Record | None, given: NewInputs, scratch: Path, w
     if given.landmarks_ras is not None and not record.placement.head_to_ras:
         record.placement = Placement(landmarks_ras=given.landmarks_ras.tolist())
     _require_one_patient(old, record, given)
-    return Intake(record, images, recordings, empty_room, trans, tuple(findings), networks)
+    marks = _imported_marks(folder, record, recordings, given)
+    return Intake(record, images, recordings, empty_room, trans, tuple(findings), networks, marks)
 
 
 def take_additions(folder: Path, old: Record, given: NewInputs, workspace: Workspace) -> Intake:
@@ -113,6 +117,20 @@ def take_additions(folder: Path, old: Record, given: NewInputs, workspace: Works
     record = old.model_copy(update={"inputs": sources}, deep=True)
     _require_one_patient(old, record, given)
     return Intake(record, images, (), None, None, ())
+
+
+def _imported_marks(
+    folder: Path, record: Record, recordings: Sequence[Recording], given: NewInputs
+) -> dict[str, RunMarks]:
+    """The marks of the analysis's runs, with those of the file in place of any that were imported before."""
+    if given.marks is None:
+        return {}
+    runs = record.runs_of(given.analysis.full_name if given.analysis else "")
+    found = marks_for(Path(given.marks), runs, [recordings[record.inputs.meg.index(run)] for run in runs])
+    return {
+        run.sha256: with_imported(read_run_marks(folder, run), found.get(at, ()), replaces=True)
+        for at, run in enumerate(runs)
+    }
 
 
 def _require_one_patient(old: Record | None, record: Record, given: NewInputs) -> None:

@@ -70,6 +70,7 @@ class NewInputs:
     events: Sequence[str | os.PathLike[str]] | None = None
     seeds: str | os.PathLike[str] | None = None
     bold: Sequence[str | os.PathLike[str]] | None = None
+    marks: str | os.PathLike[str] | None = None  # they replace those that came from a file before
     landmarks_ras: Any = None  # of the MRI that is given
     findings: tuple[Finding, ...] = ()  # about how the recordings were chosen
     onset_regions: tuple[int, ...] | None = None
@@ -84,10 +85,8 @@ class NewInputs:
     def is_addition(self) -> bool:
         """Whether it leaves the recordings, the T1 and the patient as they are."""
         files = self.meg, self.side_files, self.mri, self.freesurfer, self.empty_room, self.trans
-        of_networks = self.task, self.events, self.seeds, self.bold
-        is_kept = all(
-            each is None for each in (*files, *of_networks, self.patient_name, self.patient_id, self.analysis)
-        )
+        tables = self.marks, self.task, self.events, self.seeds, self.bold
+        is_kept = all(each is None for each in (*files, *tables, self.patient_name, self.patient_id, self.analysis))
         return is_kept and not self.without & {"empty_room", "trans", "freesurfer", "seeds"}
 
     @property

@@ -23,6 +23,7 @@ from ..identity.gate import identity_findings, require_one_patient
 from ..identity.heads import against_mri, among_runs
 from ..identity.mismatches import Mismatch
 from ..inputs.intake import Intake
+from ..review import load_result
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class CaseRun:
     @cached_property
     def snapshot(self) -> Snapshot:
         masks = {name: image.volume for name, image in self.intake.images.masks.items()}
-        return Snapshot.of(self.folder, self.intake.record, masks)
+        return replace(Snapshot.of(self.folder, self.intake.record, masks), new_marks=self.intake.marks)
 
     @cached_property
     def study(self) -> Study:
@@ -68,7 +69,9 @@ class CaseRun:
         read = {run.sha256 for run in self.intake.record.runs_of(self.name)}
         runs = tuple(run for run in self.study.runs if run.checksum in read)
         has_trans = any(run.trans for run in runs)
-        return replace(self.study, runs=runs, has_trans=has_trans, input_findings=self._findings_with(runs))
+        numbers = {run.checksum: number for number, run in enumerate(runs, start=1)}
+        findings = self._findings_with(runs)
+        return replace(self.study, runs=runs, has_trans=has_trans, input_findings=findings, run_numbers=numbers)
 
     @cached_property
     def other_heads(self) -> list[Mismatch]:
@@ -83,7 +86,9 @@ class CaseRun:
         study = self.study_for(protocol, settings)
         self.prepare(study, settings)
         with self.workspace.timing("measures"):
-            result = protocol.run(replace(study, evidence=self._evidence, networks=self.intake.networks), settings)
+            marks = self.snapshot.marks if ExtraInputs.MARKS in protocol.reads else {}
+            study = replace(study, evidence=self._evidence(protocol), networks=self.intake.networks, marks=marks)
+            result = protocol.run(study, settings)
         accounts = tuple(account_of(run, settings) for run in study.runs)
         return replace(result, runs=accounts, analysis=self.name)
 
@@ -103,20 +108,31 @@ class CaseRun:
         """With only those of the analysis's runs that the protocol reads."""
         if not self.intake.record.runs_of(self.name):
             raise InputError(f"The case {self.folder} has no MEG recording. Give a resting recording.", option="--meg")
+        if settings.reads_any_state:
+            record, study = self.intake.record, self.own_study
+            sources = record.runs_of(self.name)
+            # Without runs of its own, it leaves out the case's task runs, unless there are no others.
+            read = [run for run in sources if record.analysis(self.name).runs or not run.is_task] or sources
+            runs = tuple(run for run in study.runs if run.checksum in {each.sha256 for each in read})
+            return replace(study, runs=runs, input_findings=self._findings_with(runs))
         return self.own_study.in_state(settings.state, with_task=ExtraInputs.NETWORKS in protocol.reads)
 
     def _findings_with(self, runs: Sequence[Run]) -> tuple[Finding, ...]:
         record, of_runs = self.intake.record, (finding for run in runs for finding in run.recording.findings)
         return *identity_findings(record), *of_runs, *self.intake.findings, *about_age(record)
 
-    @property
-    def _evidence(self) -> Evidence:
+    def _evidence(self, protocol: Protocol) -> Evidence:
         inputs, masks = self.intake.record.inputs, self.intake.images.masks
         onset, resection = (
             union(masks[name].volume for name in inputs.masks_of(role)) for role in (MaskRole.SOZ, MaskRole.RESECTION)
         )
         contacts = inputs.contacts.points if inputs.contacts else ()
         dipoles = inputs.dipoles.placed(self.study.runs[0].coregistration.head_to_ras.matrix) if inputs.dipoles else ()
+        if ExtraInputs.FITTED_DIPOLES in protocol.reads and (name := self.snapshot.fitted_by()):
+            # They may have been exported and imported again, and then count once.
+            known = np.reshape([each.position for each in dipoles], (-1, 3))
+            fitted = load_result(self.folder, name).dipoles
+            dipoles += tuple(it for it in fitted if not (np.linalg.norm(known - it.position, axis=1) < 0.1).any())
         return Evidence(onset, inputs.onset_regions, contacts, dipoles, resection)
 
     def with_timings(self, result: Result) -> Result:

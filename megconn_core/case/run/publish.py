@@ -21,10 +21,11 @@ from ..freshness import ANATOMY_FACTS, read_facts
 from ..head_check import HEAD_CHECK, HeadCheck, load_head_check
 from ..images import compact, read_volume, write_volume
 from ..inputs.intake import Intake
+from ..marks import stage_marks
 from ..masks import keep_if_drawn
 from ..record import Record, Sources, read_record, write_record
 from ..resection import CAVITIES
-from ..result_files import publish_timings, store_result
+from ..result_files import cached_files, publish_timings, store_result
 from ..review import ANATOMY_VIEW, AnatomyView
 from .case_run import CaseRun
 
@@ -35,6 +36,7 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
     with store.replacing_files(folder) as staged:
         _write_images(staged, intake, before)
         publish_points(staged, record.inputs)
+        stage_marks(folder, staged, record.inputs.meg, intake.marks)
         _log_inputs(record, before)
         write_record(staged, record)
         for name, source in before.masks.items() if before else ():
@@ -169,5 +171,5 @@ def publish_result(work: CaseRun, result: Result) -> None:
     workspace, basis = work.workspace, work.snapshot.basis(result.name, find_protocol(result.protocol).reads)
     with workspace.timing("measures"):
         store_result(work.folder, work.with_timings(result), basis, work.study.anatomy.warp, workspace.progress)
-    workspace.cache.prune()
+    workspace.cache.prune(kept=cached_files(work.folder))
     publish_timings(work.folder, result.name, workspace.seconds)

@@ -7,7 +7,7 @@ header and the optional files, so it is shown only a copy of the header without 
 import os
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -21,7 +21,7 @@ from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...phrases import say
 from ..cells import read_text
-from ..files import Scratch, cut_off, decoded, files_in
+from ..files import Scratch, cut_off, decoded, files_in, reading
 from .ctf_head import place_head
 from .headers import check_extent
 from .marks import mark_bad, mark_seams
@@ -91,11 +91,46 @@ def mark_bad_trials(raw: Any, path: Path, trials: Trials) -> list[Finding]:
 
 def mark_events(raw: Any, path: Path, trials: Trials) -> list[Finding]:
     """Annotate the markers in MarkerFile.mrk. Each row is a trial, counted from 0, and a time in it."""
-    for name, rows in _entries(path, "SAMPLES", 2):
-        onsets_s = rows[:, 0] * trials.length_s + trials.lead_s + rows[:, 1]
-        inside = onsets_s[(onsets_s >= 0) & (onsets_s < raw.duration)]
-        raw.annotations.append(inside, np.zeros(len(inside)), [name] * len(inside))
+    onsets_s, names = _markers(path, trials)
+    inside = (onsets_s >= 0) & (onsets_s < raw.duration)
+    raw.annotations.append(onsets_s[inside], np.zeros(inside.sum()), names[inside].tolist())
     return []
+
+
+def markers_in(path: Path, raw: Any) -> tuple[Array, Array]:
+    """The times of the markers in a MarkerFile.mrk, in seconds from the first sample of `raw`, and their names."""
+    with reading(path.name):
+        return _markers(path, _trials_of(raw))
+
+
+def marker_file_text(dataset: str, raw: Any, onsets_s: Array, names: Sequence[str]) -> str:
+    """A MarkerFile.mrk with markers at these times of `raw`. CTF's names have no spaces."""
+    trials, plain = _trials_of(raw), ["_".join(name.split()) or "mark" for name in names]
+    kinds = list(dict.fromkeys(plain))
+    text = f"PATH OF DATASET:\n{dataset}\n\n\nNUMBER OF MARKERS:\n{len(kinds)}\n\n\n"
+    for number, kind in enumerate(kinds, start=1):
+        places = [
+            divmod(onset_s, trials.length_s) for onset_s, name in zip(onsets_s, plain, strict=True) if name == kind
+        ]
+        text += (
+            f"CLASSGROUPID:\n3\nNAME:\n{kind}\nCOMMENT:\n\nCOLOR:\nred\nEDITABLE:\nYes\nCLASSID:\n{number}\n"
+            f"NUMBER OF SAMPLES:\n{len(places)}\nLIST OF SAMPLES:\nTRIAL NUMBER\t\tTIME FROM SYNC POINT (in seconds)\n"
+        )
+        text += (
+            "".join(f"{int(trial):+19d}\t\t\t\t{time_s - trials.lead_s:+24.6f}\n" for trial, time_s in places) + "\n\n"
+        )
+    return text
+
+
+def _markers(path: Path, trials: Trials) -> tuple[Array, Array]:
+    found = [(name, row) for name, rows in _entries(path, "SAMPLES", 2) for row in rows]
+    onsets_s = [trial * trials.length_s + trials.lead_s + time_s for _, (trial, time_s) in found]
+    return np.array(onsets_s, float), np.array([name for name, _ in found], str)
+
+
+def _trials_of(raw: Any) -> Trials:
+    """A recording of another system counts as one trial."""
+    return raw.info.get("temp", {}).get("trials") or Trials(1, raw.duration, 0.0)
 
 
 def _mark(raw: Any, start_s: float, duration_s: float, description: str) -> None:
@@ -179,6 +214,7 @@ def open_ctf(folder: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, 
     if listing := parts.get("badchannels"):
         findings += mark_bad(raw, read_text(listing)[0].split(), f"{listing.name} in {folder.name}")
     trials = Trials(int(counts.sum()), trial_samples / rate_hz, lead_samples / rate_hz)
+    raw.info["temp"] = raw.info.get("temp", {}) | {"trials": trials}
     readers = {"bad.segments": mark_bad_segments, "classfile.cls": mark_bad_trials, "markerfile.mrk": mark_events}
     for name, mark in readers.items():
         findings += mark(raw, parts[name], trials) if name in parts else []

@@ -1,0 +1,62 @@
+"""Where a point of the patient's brain lies: its side, lobe and region, and how far it is from a mask."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from ..anatomy.atlas import lobe_of, region_name
+from ..arrays import Array
+from ..geometry import Volume
+from ..words import lowered
+from .anatomy import PatientAnatomy
+
+_MIDLINE_MM = 4.0  # nearer to the midline than this, a dipole cannot tell the side
+_NEAR_MM = 3.0
+
+
+@dataclass(frozen=True)
+class Place:
+    side: str  # "left", "right" or "midline"
+    lobe: str  # of the nearest atlas region, without the side
+    region: str  # as "right superior temporal gyrus"; it begins with "near" if the point lies in none
+
+    @property
+    def sided_lobe(self) -> str:
+        return f"{self.side} {self.lobe}"
+
+
+def places_of(anatomy: PatientAnatomy, points: ArrayLike) -> list[Place]:
+    """The places of points (n, 3) in RAS. The atlas is a template's estimate, which may be a gyrus off."""
+    points, atlas = np.reshape(points, (-1, 3)), anatomy.atlas
+    if not len(points):
+        return []
+    labeled = atlas.with_data(atlas.data > 0).points()
+    found = []
+    for point, right_mm in zip(points, anatomy.warp.to_mni(points)[:, 0], strict=True):
+        distances_mm = np.linalg.norm(labeled - point, axis=1)
+        label = int(atlas.sample(labeled[[distances_mm.argmin()]], order=0)[0])
+        side = "midline" if abs(right_mm) < _MIDLINE_MM else "right" if right_mm > 0 else "left"
+        name = lowered(region_name(label))
+        if side == "midline":
+            name = name.removeprefix("left ").removeprefix("right ")
+        found.append(Place(side, lobe_of(label), name if distances_mm.min() <= _NEAR_MM else f"near the {name}"))
+    return found
+
+
+def distances_to_mask_mm(mask: Volume, points: ArrayLike) -> Array:
+    """(n,): from each of the points (n, 3) to the nearest voxel of a mask that is not empty; 0 inside it."""
+    points = np.reshape(points, (-1, 3))
+    distances_mm = KDTree(mask.points(), balanced_tree=False, compact_nodes=False).query(points)[0]
+    return np.where(mask.sample(points, order=0) > 0, 0.0, distances_mm)
+
+
+def direction_in_words(anatomy: PatientAnatomy, point: Array, direction: Array) -> str:
+    """Where a dipole points, along the brain's own axes, as "forward and up"."""
+    start, end = anatomy.warp.to_mni(np.array([point - 5 * direction, point + 5 * direction]))
+    along = (end - start) / np.linalg.norm(end - start)
+    words = (("to the left", "to the right"), ("backward", "forward"), ("down", "up"))
+    return " and ".join(
+        words[axis][int(along[axis] > 0)] for axis in np.argsort(-np.abs(along))[:2] if abs(along[axis]) > 0.45
+    )
