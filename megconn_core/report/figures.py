@@ -57,7 +57,11 @@ class Figures:
         if self._result and self._result.landmarks:
             first = self._result.landmarks[0]
             figure = self._through(None, np.array(first.point), f"“{first.label}”", _KEY_BRAIN_PIXELS)
-            return figure | {"title": first.label, "caption": _DIPOLES}
+            sides = {self._scene.side_of(np.array(each.point)) for each in self._result.landmarks}
+            if {Side.LEFT, Side.RIGHT} <= sides:  # seen from one side, the other's would be hidden
+                figure["panels"][0] = self._brain(View.TOP, None, _KEY_BRAIN_PIXELS)
+            labels = [each.label for each in self._result.landmarks]
+            return figure | {"title": "; ".join(labels[:3]) + ("; …" if labels[3:] else ""), "caption": _DIPOLES}
         if not (self._result and self._extents):
             return self._anatomy()
         extent = self._extents[0]

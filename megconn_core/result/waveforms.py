@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..arrays import Array
 from .markers import Dipole, Point
 
@@ -13,6 +16,11 @@ class FittedDipole:
     moment_nam: float
     confidence_mm3: float  # the volume that holds the source 95% of the time, if it is one dipole and only noise errs
     reach_mm: float  # that volume's longest half axis
+    axes_mm: tuple[Point, ...] = ()  # its three half axes
+
+    def holds(self, point: ArrayLike) -> bool:
+        """Whether a point lies in its confidence volume."""
+        return bool(np.linalg.norm(np.linalg.solve(np.transpose(self.axes_mm), np.subtract(point, self.position))) <= 1)
 
     def as_marker(self, goodness: float | None = None) -> Dipole:
         return Dipole(self.position, self.direction, goodness)

@@ -50,7 +50,7 @@ ELECTRODES = (
 
 _PATCH_DIPOLES = 24
 _APART_S = 1.2  # between any two discharges
-_EEG_BACKGROUND_V, _EEG_ALPHA_V, _EEG_NOISE_V = 12e-6, 10e-6, 2e-6
+_EEG_BACKGROUND_V, _EEG_ALPHA_V, _EEG_NOISE_V = 7e-6, 5e-6, 2e-6
 
 
 @dataclass(frozen=True)

@@ -156,10 +156,14 @@ def fit_dipoles(observations: Sequence[Observation], count: int = 1, starts: Arr
     errors = variance * np.linalg.inv(jacobian.T @ jacobian + 1e-4 * np.eye(positions.size))
     dipoles = []
     for at, (position, moment) in enumerate(zip(positions, moments, strict=True)):
-        axes_mm = np.sqrt(_CHI2_95 * np.linalg.eigvalsh(errors[3 * at : 3 * at + 3, 3 * at : 3 * at + 3]))
-        size = float(np.linalg.norm(moment))
-        direction, volume_mm3 = as_point(moment / (size or 1)), float(4 / 3 * np.pi * axes_mm.prod())
-        dipoles.append(FittedDipole(as_point(position), direction, 1e9 * size, volume_mm3, float(axes_mm.max())))
+        variances, axes = np.linalg.eigh(errors[3 * at : 3 * at + 3, 3 * at : 3 * at + 3])
+        lengths_mm, size = np.sqrt(_CHI2_95 * variances), float(np.linalg.norm(moment))
+        volume = (
+            float(4 / 3 * np.pi * lengths_mm.prod()),
+            float(lengths_mm.max()),
+            tuple(map(as_point, (axes * lengths_mm).T)),
+        )
+        dipoles.append(FittedDipole(as_point(position), as_point(moment / (size or 1)), 1e9 * size, *volume))
     modeled, missed, whole = [], 0.0, 0.0
     for each in observations:
         model = each.model

@@ -39,7 +39,7 @@ def click_row(view, index, x):
 
 def test_an_epoch_is_looked_at_and_taken_in_and_the_analysis_gets_the_choice(show, monkeypatch):
     window, asked = show(with_epochs(review_of_pairs())), []
-    monkeypatch.setattr(window.host, "analyze", lambda *arguments: asked.append(arguments))
+    monkeypatch.setattr(window.host, "analyze", lambda *arguments, name: asked.append(arguments))
     click(window.page.epochs_button)
     view = settle(window).epochs
     assert not view.update_button.isEnabled()

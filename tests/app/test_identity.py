@@ -47,7 +47,7 @@ def test_a_job_that_is_refused_goes_on_once_it_is_overruled(show, tmp_path):
     with editing_record(case, "As case format 1 allowed") as record:
         record.inputs.mri.header = Header(patient_name="Omar Sample")
     window, done = show(case), []
-    window.host.in_worker("Exporting", "export_files", case, done.append, folders={"tables": str(tmp_path / "out")})
+    window.host.in_worker("Exporting", "export_files", case, done.append, tables=str(tmp_path / "out"))
     assert asking(window) and not (tmp_path / "out").exists()
     overrule(window)
     assert done and not dialogs(window) and (tmp_path / "out/tables.tsv").exists()

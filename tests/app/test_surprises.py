@@ -55,7 +55,7 @@ def test_the_wheel_changes_no_setting_and_f5_takes_what_was_typed(show, monkeypa
     assert form.values == before
     form.fields["grid_mm"].setValue(7)
     go(window, Step.REVIEW)
-    monkeypatch.setattr(window.host, "analyze", lambda _, settings: asked.append(settings["grid_mm"]))
+    monkeypatch.setattr(window.host, "analyze", lambda _, settings, name: asked.append(settings["grid_mm"]))
     window.menus.entries["analyze"].trigger()
     assert asked == [7]
 

@@ -26,7 +26,7 @@ def named_run(folder, part=0, name="", id="", *, born=None, counter=None, day=No
 def files_named_in_a_copy(case, result):
     """The names of inputs that stand anywhere in the result, as a de-identified copy would have it."""
     record = read_record(case.folder)
-    text, _ = flatten(without_names(result, Aliases(record.inputs, Identifiers.of(record, case.folder))))
+    text, _ = flatten(without_names(result, Aliases(record, Identifiers.of(record, case.folder))))
     names = {source.name.partition(".")[0] for _, source in record.inputs.by_role() if source is not record.inputs.mri}
     assert any(name in flatten(result)[0] for name in names)
     return [name for name in names if json.dumps(name)[1:-1] + "." in text]

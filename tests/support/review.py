@@ -47,6 +47,8 @@ BANDS = {"delta": [1.0, 4.0], "theta": [4.0, 8.0], "upper_alpha": [10.0, 12.0]}
 LESION_RADIUS_MM = 14
 LOSS = "Upper alpha lower than in the mirror region"
 
+READS = {"epilepsy": ["evidence"], "tumor": ["lesion_role"]}
+
 
 def lesion_center(side):
     return CENTER + np.array([{"left": -38.0, "right": 38.0}[side], 18.0, 14.0])
@@ -212,7 +214,7 @@ def store_as_case(folder, review):
     store.save(folder / ANATOMY_VIEW, AnatomyView(review.cortex, warp, review.findings))
     for protocol, result in review.results.items():
         store.save(folder / "results" / protocol / "result.npz", result)
-        basis = Snapshot.of(folder).basis(protocol, ["evidence"] * (protocol == "epilepsy")) | (
+        basis = Snapshot.of(folder).basis(protocol, READS.get(protocol, [])) | (
             {"settings": "old"} if protocol in review.stale else {}
         )
         store.write_json(folder / "results" / protocol / "basis.json", basis)

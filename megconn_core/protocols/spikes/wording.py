@@ -110,6 +110,8 @@ def _about_review(measurement: Measurement) -> str:
     proposals = "No automatic proposal is left to review"
     if waiting:
         proposals = f"Automatic proposals that nobody has reviewed, and that are no finding: {waiting}"
+    if measurement.groups:
+        proposals += f". {sum(len(each.cluster.events) for each in measurement.groups)} of them recur with a like field"
     return f"{seen}. {proposals}.{f' Rejected: {rejected}.' if rejected else ''}"
 
 

@@ -274,7 +274,8 @@ def test_a_comparison_with_another_visit_is_left_out_and_named(tmp_path):
     case, earlier = planted_case(tmp_path / "case"), store_as_case(tmp_path / "Hollyhock", review_of_pairs())
     change = replace(review_of_pairs().results["tumor"], protocol="tumor_change", title="Change")
     store.save(case / "results/tumor_change/result.npz", change)
-    derivation = Snapshot.of(case).derivation("tumor", earlier, "the earlier visit")
+    now = Snapshot.of(case)
+    derivation = now.derivation(["tumor"], now.outside(earlier, "the earlier visit", "tumor"))
     store.write_json(case / "results/tumor_change/basis.json", derivation.model_dump(mode="json"))
     assert "“Change” was left out, since it draws on data from outside the case." in copy_deidentified(
         case, silent, tmp_path / "copy"

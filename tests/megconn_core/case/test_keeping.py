@@ -174,7 +174,8 @@ def test_a_changed_bit_in_a_stored_file_never_passes_for_data(folder, tmp_path):
         file.write(np.ones((50, 3), "<f4").tobytes())
     assert stored_shape(rows) == (50, 3)
     assert np.load(rows, mmap_mode="r").sum() == 150
-    path, expected = folder / "results/tumor/result.npz", store.key_of(load_review(folder).results["tumor"])
+    path = folder / "results/tumor/result.npz"
+    expected = store.key_of(store.load(path, Result))
     for number, (whole, ends) in enumerate([(rows.read_bytes(), 700), (path.read_bytes(), 3000)] * 40):
         content = bytearray(whole)
         content[generator.integers(-ends, ends)] ^= 1 << generator.integers(8)  # at the ends lie the headers

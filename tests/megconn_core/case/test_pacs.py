@@ -287,7 +287,7 @@ def test_a_folder_that_does_not_suit_is_refused(case, tmp_path):
     (tmp_path / "file").touch()
     (tmp_path / "taken").mkdir()
     (tmp_path / "taken" / "final_0123abcd_9001_report_0001.dcm").touch()
-    wrong = {"case": "own files", "case/masks/out": "own files", "file": "is a file", "taken": "another case"}
+    wrong = {"case": "own folder", "case/masks/out": "its parts", "file": "is a file", "taken": "another case"}
     for name, message in (wrong | {"file/below": "could not be written"}).items():
         with pytest.raises(InputError, match=message):
             export_dicom(case, silent, tmp_path / name)

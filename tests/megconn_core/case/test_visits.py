@@ -121,7 +121,7 @@ def test_it_is_stale_once_the_later_result_or_patient_changes(visits):
 def test_a_result_may_be_derived_from_a_file(visits, tmp_path):
     now, path = Snapshot.of(visits[1]), tmp_path / "norms.npz"
     path.write_text("one")
-    basis = now.derivation("tumor", path, "the norms").model_dump(mode="json")
+    basis = now.derivation(["tumor"], now.outside(path, "the norms")).model_dump(mode="json")
     assert now.why_stale("z", basis) is None
     path.write_text("other")
     assert now.why_stale("z", basis) == "The norms changed after it was computed."
