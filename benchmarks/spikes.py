@@ -12,6 +12,7 @@ import functools
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -88,32 +89,36 @@ def random_foci(generator: np.random.Generator) -> list[Focus]:
     return foci
 
 
-def real_rhythm(data: Path, n_samples: int, generator: np.random.Generator) -> Array:
-    """One adult's somatosensory source in A m, at its own size: its separate seconds, faded into each other."""
-    trials = generator.permutation(generator.choice(np.load(data / "healthy/somatosensory_rest.npz")["trials"]))
-    pieces = signal.resample_poly(trials - trials.mean(axis=1, keepdims=True), RATE_HZ, 600, axis=1)
-    length, course = pieces.shape[1], np.zeros(n_samples + RATE_HZ)
-    for at, start in enumerate(range(0, n_samples, round(0.9 * length))):
+def real_rhythm(trials: Array, raw: Any, generator: np.random.Generator) -> Array:
+    """A course in A m for a whole run, from one adult's separate seconds at 600 Hz, faded into each other."""
+    centered = generator.permutation(trials - trials.mean(axis=1, keepdims=True))
+    pieces = signal.resample_poly(centered, round(raw.info["sfreq"]), 600, axis=1)
+    length = pieces.shape[1]
+    course = np.zeros(raw.n_times + length)
+    for at, start in enumerate(range(0, raw.n_times, round(0.9 * length))):
         course[start : start + length] += pieces[at % len(pieces)] * np.sqrt(signal.windows.tukey(length, 0.2))
-    return course[:n_samples]
+    return course[: raw.n_times]
+
+
+def with_rivals(head: SimulatedHead, session: Session, data: Path, generator: np.random.Generator) -> Any:
+    """A run without spikes, and with all that may pass for one. The real rhythms keep their own size."""
+    raw = simulate_run(head, Activity(None), replace(session, artifacts=False))
+    raw = with_artifacts(raw, head, ("heart", "eyes", "muscle", "jumps"), session.seed)[0]
+    adults = np.load(data / "healthy/somatosensory_rest.npz")["trials"]
+    courses = [real_rhythm(generator.choice(adults), raw, generator) for _ in HAND_AREAS]
+    added = focal_fields(head, HAND_AREAS, 0, 0.0, 0.0, session.helmet) @ courses
+    for time_s in generator.uniform(1, session.seconds - 1, round(POPS_PER_MINUTE * session.seconds / 60)):
+        channel, since_s = generator.integers(len(added)), raw.times - time_s
+        size = 1e-12 * generator.uniform(1, 5) * (25 if raw.get_channel_types([channel]) == ["grad"] else 1)
+        added[channel] += np.where(since_s >= 0, size * np.exp(-np.abs(since_s) / generator.uniform(0.01, 0.1)), 0)
+    return raw.apply_function(lambda values: values + added, "meg", channel_wise=False)
 
 
 def patient(number: int, data: Path) -> Patient:
     generator, head = np.random.default_rng([21, number]), true_head(number // 16 % 2)
     its_helmet = helmet("ctf" if number % 8 >= 4 else "neuromag", data / "vendors")
-    session = Session(SECONDS, RATE_HZ, artifacts=False, seed=number, helmet=its_helmet)
-    raw = with_artifacts(
-        simulate_run(head, Activity(None), session), head, ("heart", "eyes", "muscle", "jumps"), number
-    )[0]
-    added = focal_fields(head, HAND_AREAS, 0, 0.0, 0.0, its_helmet) @ [
-        real_rhythm(data, raw.n_times, generator) for _ in HAND_AREAS
-    ]
-    for time_s in generator.uniform(1, SECONDS - 1, POPS_PER_MINUTE * SECONDS // 60):
-        channel, since_s = generator.integers(len(added)), raw.times - time_s
-        size = 1e-12 * generator.uniform(1, 5) * (25 if raw.get_channel_types([channel]) == ["grad"] else 1)
-        added[channel] += np.where(since_s >= 0, size * np.exp(-np.abs(since_s) / generator.uniform(0.01, 0.1)), 0)
-    raw.apply_function(lambda values: values + added, "meg", channel_wise=False)
-    foci = random_foci(generator) if number % 4 else []
+    session = Session(SECONDS, RATE_HZ, seed=number, helmet=its_helmet)
+    raw, foci = with_rivals(head, session, data, generator), random_foci(generator) if number % 4 else []
     return Patient(number, head, foci, *add_spikes(raw, head, session, foci, with_eeg=False))
 
 
@@ -183,52 +188,51 @@ def measure(each: Patient, folder: Path) -> dict[str, Any]:
     }
 
 
-def report(records: Sequence[dict[str, Any]]) -> None:
+def report_spikes(records: Sequence[dict[str, Any]]) -> None:
     rows = [row for each in records for row in each["rows"]]
     column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    nam, depth, errors_mm = column["nam"], column["depth_mm"], column["error_mm"]
 
     def share(key: str, among: Array) -> str:
         return f"{column[key][among].mean():.0%} of {among.sum()}" if among.any() else "none"
 
-    usual, false = (column["nam"] >= 150) & (column["nam"] <= 400), [each["false_per_minute"] for each in records]
-    print(f"Proposed, 150-400 nAm: {share('found', usual)}; in clean time {share('found', usual & column['clean'])}")
-    print(f"In clean time: {share('clean', column['nam'] > 0)}")
-    print(
-        f"False proposals a minute: mean {np.mean(false):.2f}, most {max(false):.1f}, over 2 in {np.sum(np.array(false) > 2)} of {len(false)}"
-    )
-    for low, high in zip(DEPTHS_MM, DEPTHS_MM[1:], strict=False):
-        deep = (column["depth_mm"] >= low) & (column["depth_mm"] < high)
-        cells = [
-            share("found", deep & (column["nam"] >= a) & (column["nam"] < b))
-            for a, b in zip(SIZES, SIZES[1:], strict=False)
-        ]
-        placed = deep & usual & column["passes"]
-        errors = np.percentile(column["error_mm"][placed], [50, 90]).round(1) if placed.any() else "none"
-        print(
-            f"  {low}-{high} mm deep, by size {SIZES}: {cells}; placed {share('passes', deep & usual)}, off by {errors} mm"
+    def off(among: Array) -> str:
+        return (
+            "{:.1f} mm off, 90% within {:.1f}".format(*np.percentile(errors_mm[among], [50, 90])) if among.any() else ""
         )
+
+    usual, false = (nam >= 150) & (nam <= 400), np.array([each["false_per_minute"] for each in records])
+    print(f"Proposed, 150-400 nAm: {share('found', usual)}. In time that the cleaning kept: {share('clean', nam > 0)}")
+    print(f"False proposals a minute: {false.mean():.2f}, at most {false.max():.1f}; over 2 in {np.sum(false > 2)}")
+    for low, high in pairwise(DEPTHS_MM):
+        deep = (depth >= low) & (depth < high)
+        by_size = [share("found", deep & (nam >= small) & (nam < large)) for small, large in pairwise(SIZES)]
+        print(f"{low}-{high} mm deep, {SIZES} nAm: {by_size}")
+        print(f"  placed singly: {share('passes', deep & usual)}, {off(deep & usual & column['passes'])}")
     for kind in ("point", "extended", "spreading"):
         placed = (column["kind"] == kind) & column["passes"]
-        error = f"{np.median(column['error_mm'][placed]):.1f}" if placed.any() else "none"
-        print(
-            f"Placed {kind} sources: the confidence volume holds the center in {share('covered', placed)}; median {error} mm"
-        )
+        print(f"Placed {kind} sources: {off(placed)}; the confidence volume holds {share('covered', placed)}")
+
+
+def report_clusters(records: Sequence[dict[str, Any]], key: str) -> None:
+    depths_mm = np.concatenate([each["depths_mm"] for each in records])
+    errors_mm = np.concatenate([each[key].min(axis=1, initial=np.inf) for each in records])
+    pairs = [each for each in records if each["depths_mm"]]
+    stray = sum(int((each[key].min(axis=0, initial=np.inf) > 15).sum()) for each in records)
+    print(f"Clusters of {key} spikes that lie over 15 mm from any focus: {stray}")
+    for words, reach_mm in (("all", np.inf), ("both foci to 30 mm deep", 30)):
+        among = [each[key] for each in pairs if max(each["depths_mm"]) < reach_mm]
+        both = sum(each.shape[1] == 2 and bool((each.min(axis=1) <= 8).all()) for each in among)
+        print(f"  just two clusters, both within 8 mm, {words}: {both} of {len(among)} patients")
+    for words, among in (("to 30 mm deep", depths_mm < 30), ("deeper", depths_mm >= 30)):
+        counts = (errors_mm[among] <= 8).sum(), (errors_mm[among] <= 15).sum(), among.sum()
+        print("  foci {}: {} within 8 mm and {} within 15 mm, of {}".format(words, *counts))
+
+
+def report(records: Sequence[dict[str, Any]]) -> None:
+    report_spikes(records)
     for key in ("marked", "proposed"):
-        nearest = [
-            (depth, row.min(initial=np.inf))
-            for each in records
-            for depth, row in zip(each["depths_mm"], each[key], strict=True)
-        ]
-        depths, errors = np.array(nearest).T
-        pairs = [each[key] for each in records if len(each[key])]
-        both = sum(each.shape[1] == 2 and bool((each.min(axis=1) <= 8).all()) for each in pairs)
-        stray = sum(int((each[key].min(axis=0, initial=np.inf) > 15).sum()) for each in records)
-        print(
-            f"Clusters of {key} spikes: two within 8 mm in {both} of {len(pairs)} patients; {stray} over 15 mm from any focus"
-        )
-        for words, among in (("to 30 mm deep", depths < 30), ("deeper", depths >= 30)):
-            counts = (errors[among] <= 8).sum(), ((errors[among] > 8) & (errors[among] <= 15)).sum(), among.sum()
-            print("  foci {}: {} within 8 mm, {} within 15 mm, of {}".format(words, *counts))
+        report_clusters(records, key)
 
 
 def main() -> None:

@@ -256,7 +256,7 @@ class Snapshot:
     def _fitted(self) -> dict[str, Any]:
         """Absent where no analysis has accepted dipoles."""
         name = self.fitted_by()
-        has_any = name and read_facts(result_folder(self.folder, name) / "summary.json").get("n_placed")
+        has_any = name and read_facts(result_folder(self.folder, name) / "summary.json").get("n_dipoles")
         return {_FITTED: basis_id(read_basis(self.folder, name))} if name and has_any else {}
 
     def _networks(self, runs: list[RunSource]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from ..marks import read_run_marks
 from ..record import read_record
 from .destinations import Outgoing
 
-_DIPOLE_COLUMNS = "run", "time_s", "cluster", "x", "y", "z", "qx", "qy", "qz", "gof", "confidence_mm3"
+_DIPOLE_COLUMNS = "run", "time_s", "at", "cluster", "x", "y", "z", "qx", "qy", "qz", "gof", "confidence_mm3"
 
 
 def export_marks(folder: Path, path: Path, run: int | None = None) -> None:
@@ -55,11 +55,7 @@ def export_dipoles(folder: Path, path: Path, name: str | None = None) -> None:
         raise InputError(" ".join([*case.left_out, problem, "Mark spikes, and analyze again."]))
     record, table = case.now.record, results[0].tables["dipoles"]
     fits = [dict(zip((column.name for column in table.columns), row, strict=True)) for row in table.rows]
-    counted = [
-        each
-        for each in fits
-        if (each["at"], each["within_limits"]) == (record.settings[results[0].name]["fit_at"], "yes")
-    ]
+    counted = [each for each in fits if each["is_shown"] == "yes"]
     with writing_to(path), replacing(path) as scratch:
         if path.suffix.lower() == ".tsv":
             rows = tuple((*(each[column] for column in _DIPOLE_COLUMNS), "scanner RAS") for each in counted)

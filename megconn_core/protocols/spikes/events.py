@@ -14,6 +14,9 @@ from ...result import FittedDipole
 from ...study.reading import RunReader
 from .settings import SpikeSettings
 
+LEAST_Z = 5.5  # in ongoing activity, the best dipole near a given time reaches about 4.3
+
+_FAINT_REACH_MM = 20.0
 _LIKE_DIRECTION = 0.5  # the cosine of 60°
 _CORE_SHARE = 0.05  # of all dipoles: one with fewer neighbors joins a cluster, but does not tie two together
 
@@ -68,10 +71,15 @@ class Event:
 class Cluster:
     events: tuple[Event, ...]
     dipoles: tuple[FittedDipole, ...]  # one of each event
+    averaged: FittedDipole | None = None  # for spikes that are too faint to be placed singly, their average's dipole
 
     @property
     def center(self) -> Array:
-        return np.mean([each.position for each in self.dipoles], axis=0)
+        return (
+            np.array(self.averaged.position)
+            if self.averaged
+            else np.mean([each.position for each in self.dipoles], axis=0)
+        )
 
     @property
     def spread_mm(self) -> float:
@@ -180,7 +188,20 @@ def find_clusters(events: Sequence[Event], settings: SpikeSettings) -> list[Clus
     return clusters
 
 
-def field_groups(dipoles: Sequence[FittedDipole]) -> Array:
-    """(n,): numbers, from 1, that dipoles with a like field share: 15 mm apart count as much as 45° do."""
+def faint_groups(events: Sequence[Event], settings: SpikeSettings) -> list[Cluster]:
+    """Groups of spikes with a like field, among those that are in no cluster, the largest first.
+
+    Only spikes that stand out from the noise count. Noise that was sorted by its field would average to a fine dipole.
+    """
+    clear = [each for each in events if each.peak.z >= LEAST_Z]
+    numbers, groups = field_groups([each.peak.dipoles[0] for each in clear], _FAINT_REACH_MM, settings.cluster_size), []
+    for number in range(1, numbers.max(initial=0) + 1):
+        members = tuple(each for each, its in zip(clear, numbers, strict=True) if its == number)
+        groups.append(Cluster(members, tuple(each.peak.dipoles[0] for each in members)))
+    return groups
+
+
+def field_groups(dipoles: Sequence[FittedDipole], reach_mm: float = 15.0, fewest: int = 2) -> Array:
+    """(n,): numbers, from 1, that dipoles with a like field share. An angle of 45° counts as much as 15 mm do."""
     places = np.reshape([np.r_[each.position, 20 * np.array(each.direction)] for each in dipoles], (-1, 6))
-    return cluster_numbers(places, 15.0, 2)
+    return cluster_numbers(places, reach_mm, fewest)

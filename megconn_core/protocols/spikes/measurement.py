@@ -29,7 +29,7 @@ class Measurement:
     marks: list[RunMarks]
     events: list[Event]
     placed: list[Event]  # the accepted ones whose fits pass the limits
-    clusters: list[Located]  # of those, the largest first
+    clusters: list[Located]  # of those, the largest first; and then those that only their average places
     groups: list[Located]  # the clusters of the candidates, which nobody has reviewed
     averages: list[Average]  # of each cluster
 
@@ -40,6 +40,12 @@ class Measurement:
     def scattered(self) -> list[Event]:
         clustered = {event for each in self.clusters for event in each.cluster.events}
         return [each for each in self.placed if each not in clustered]
+
+    @property
+    def unplaced(self) -> list[Event]:
+        """The accepted spikes that have no place, singly or by an average."""
+        placed = {*self.placed, *(event for each in self.clusters for event in each.cluster.events)}
+        return [each for each in self.with_status(Status.ACCEPTED) if each not in placed]
 
     @property
     def recorded_s(self) -> float:

@@ -11,10 +11,11 @@ from ...findings import Finding
 from ...geometry import Grid
 from ...result import Column, Dipole, Frames, Landmark, Map, MappedFinding, Scale, Table, TraceGroup, Waveform
 from ...result.markers import as_point
+from ...sources.dipoles import Fit
 from ...study.reading import RunReader, Stretch
 from . import wording
 from .averages import MAPPED_S, Average
-from .events import Event, Status
+from .events import Event, Fitted, Status
 from .measurement import Located, Measurement
 from .proposals import KURTOSIS_HZ
 from .settings import BAND_HZ
@@ -45,6 +46,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], n_sources: 
             "direction": cluster.direction.tolist(),
             "per_minute": measurement.per_minute(len(cluster.events)),
             "reviewed": average is not None,
+            "by_average": cluster.averaged is not None,
             "average_ras": average and list(average.peak.dipoles[0].position),
             "flank_ras": average and list(average.flank.dipoles[0].position),
             "distances_mm": {name.replace(" ", "_"): mm for name, mm in located.distances_mm.items()},
@@ -56,7 +58,8 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], n_sources: 
         "n_candidates": len(measurement.with_status(Status.CANDIDATE)),
         "n_spikes": len(measurement.with_status(Status.ACCEPTED)),
         "n_rejected": len(measurement.with_status(Status.REJECTED)),
-        "n_placed": len(measurement.placed),
+        "n_unplaced": len(measurement.unplaced),
+        "n_dipoles": len(accepted_dipoles(measurement)),
         "n_scattered": len(measurement.scattered),
         "seconds_seen": measurement.seen_s,
         "clusters": [
@@ -106,7 +109,8 @@ def landmarks(measurement: Measurement) -> tuple[Landmark, ...]:
 
 def accepted_dipoles(measurement: Measurement) -> tuple[Dipole, ...]:
     fits = (each.fitted(measurement.settings) for each in measurement.placed)
-    return tuple(dipole.as_marker(fit.goodness) for fit in fits for dipole in fit.dipoles)
+    averaged = (dipole.as_marker() for each in measurement.clusters if (dipole := each.cluster.averaged))
+    return *(dipole.as_marker(fit.goodness) for fit in fits for dipole in fit.dipoles), *averaged
 
 
 def all_tables(measurement: Measurement) -> dict[str, Table]:
@@ -162,22 +166,30 @@ def _events(measurement: Measurement) -> Table:
 
 
 def _dipoles(measurement: Measurement) -> Table:
-    numbers, settings = _cluster_numbers(measurement), measurement.settings
-    names = "run time_s at cluster x y z qx qy qz gof whitened_gof confidence_mm3 sensors within_limits"
-    rows = (
-        (
-            *(measurement.run_number(each.run), fit.time_s, word, numbers.get(each), *dipole.position),
-            *(dipole.moment_nam * np.array(dipole.direction)).tolist(),
-            *(100 * fit.goodness, 100 * fit.whitened_goodness, dipole.confidence_mm3),
-            (each.mark and each.mark.sensors) or "all",
-            "no" if settings.faults_of(fit.goodness, fit.dipoles) else "yes",
-        )
-        for each in measurement.with_status(Status.ACCEPTED)
-        for word, fit in (("peak", each.peak), ("flank", each.flank))
-        if fit
-        for dipole in fit.dipoles
+    numbers, settings, rows = _cluster_numbers(measurement), measurement.settings, []
+    names = "run time_s at cluster x y z qx qy qz gof whitened_gof confidence_mm3 sensors is_shown"
+
+    def add(event: Event, word: str, fit: Fitted | Fit, time_s: float, is_counted: bool) -> None:
+        is_shown = is_counted and not settings.faults_of(fit.goodness, fit.dipoles)
+        for dipole in fit.dipoles:
+            which = measurement.run_number(event.run), time_s, word, numbers.get(event)
+            moment: list[float] = (dipole.moment_nam * np.array(dipole.direction)).tolist()
+            sure = 100 * fit.goodness, 100 * fit.whitened_goodness, dipole.confidence_mm3
+            sensors = event.mark.sensors if event.mark and "average" not in word else ""
+            rows.append((*which, *dipole.position, *moment, *sure, sensors or "all", "yes" if is_shown else "no"))
+
+    for event in measurement.with_status(Status.ACCEPTED):
+        for word, fitted in (("peak", event.peak), ("flank", event.flank)):
+            if fitted:
+                add(event, word, fitted, fitted.time_s, word == settings.fit_at)
+    for located, average in zip(measurement.clusters, measurement.averages, strict=True):
+        first, is_placed_so = located.cluster.events[0], located.cluster.averaged is not None
+        for word, fit in (("peak", average.peak), ("flank", average.flank)):
+            add(first, f"average {word}", fit, first.peak.time_s, is_placed_so and word == settings.fit_at)
+    caption = (
+        "The dipoles of each accepted spike and each cluster's average, at the peak and on the flank, in scanner RAS "
+        "(mm) and nAm. An average has the time of its first spike."
     )
-    caption = "Each accepted spike's dipoles at its peak and on its flank, in scanner RAS (mm), with moments in nAm."
     return Table("Fits", caption, tuple(Column(name, name) for name in names.split()), tuple(rows), in_report=False)
 
 
@@ -190,7 +202,7 @@ def waveforms(measurement: Measurement) -> dict[str, Waveform]:
         found[f"cluster_{number}"] = _average(measurement, number, located, average)
         for at, event in enumerate(_typical(located.cluster.events), start=1):
             found[f"cluster_{number}_example_{at}"] = _example(measurement, event, f"A spike of cluster {number}")
-    unplaced = [each for each in measurement.with_status(Status.ACCEPTED) if each not in measurement.placed]
+    unplaced = measurement.unplaced
     for name, words, events in (
         ("scattered", "A scattered spike", measurement.scattered),
         ("unplaced", "A spike without a place", unplaced),
@@ -211,15 +223,15 @@ def _average(measurement: Measurement, number: int, located: Located, average: A
     reader, kind = measurement.readers[run], _main_kind(measurement.readers[run])
     scale, unit = UNITS[kind]
     groups = [TraceGroup(f"{KINDS[kind]}, all", unit, scale * mean.meg[reader.kinds == kind])]
-    fits = (event.fitted(measurement.settings) for event in located.cluster.events)
+    cluster = located.cluster
     return Waveform(
         f"{wording.cluster_name(number, located)}: the average",
-        wording.average_caption(measurement, average, run),
+        wording.average_caption(measurement, cluster, average, run),
         mean.times_s,
         (*groups, *_leads(reader, mean, with_ecg=False)),
         {"flank": average.flank_s, "peak": 0.0},
         reader.field_maps(*mean.at(0.0), average.peak),
-        tuple(dipole.as_marker(fit.goodness) for dipole, fit in zip(located.cluster.dipoles, fits, strict=True)),
+        tuple(each.as_marker() for each in ((cluster.averaged,) if cluster.averaged else cluster.dipoles)),
         as_point(located.cluster.center),
     )
 

@@ -7,6 +7,7 @@ to a rhythm, or the eyes, the heart or a single sensor explain it as well.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -20,15 +21,18 @@ from ...sources import Band
 from ...study.reading import RunReader, band_gain, ongoing_covariance
 
 LEAST_SCORE = 4.5  # all from this are kept, so that another threshold needs no new search
-KURTOSIS_HZ = (10.0, 70.0)
+KURTOSIS_HZ = (14.0, 55.0)
 
-# For spikes, and for sharp waves, of which every second sample is enough.
-_BANDS: tuple[tuple[Band, int], ...] = ((KURTOSIS_HZ, 1), ((4.0, 20.0), 2))
+# For narrow spikes, for wider ones and for sharp waves, each with the step between the samples that are scanned.
+BANDS: tuple[tuple[Band, int], ...] = ((KURTOSIS_HZ, 1), ((6.0, 28.0), 2), ((3.0, 12.0), 3))
 _BLOCK_S, _MARGIN_S = 30.0, 1.5
 _KEPT_ENERGY = 0.99  # of the grid's fields, in the dimensions that are scanned
 _SAMPLES_AT_ONCE = 256
 _OWN_S, _SURROUNDING_S = 0.15, 0.8  # an event's own time, and the time that it must stand out from
 _LEAST_DIPOLAR = 0.35  # the share of an event's whitened power that the dipole must explain
+_MUSCLE_HZ, _USUAL_MUSCLE = (65.0, 110.0), 1.6  # fast activity beyond this many times its usual size lowers a score
+# A field that recurs is searched for in one place and not in thousands, so chance reaches less far with it.
+_SURE_SCORE, _FEWEST_RECURRING, _LIKE_FIELD, _RECURRING_BONUS, _MOST_FIELDS = 5.8, 3, 0.65, 1.5, 6
 _AFTER_WAVE_S = 0.35  # a weaker event at the same place within this time is a part of the stronger one
 _SAME_PLACE_MM = 30.0
 _LIKE_S, _LEAST_LIKENESS, _MOST_ALIKE = 0.08, 0.6, 200
@@ -37,8 +41,16 @@ _LIKE_S, _LEAST_LIKENESS, _MOST_ALIKE = 0.08, 0.6, 200
 @dataclass(frozen=True, eq=False)
 class Proposals:
     times_s: Array  # ascending, from the file's first sample
-    scores: Array  # each event's size at its place, over that of the activity around it
+    scores: Array  # each event's size at its place, over that of the activity around it; more if its field recurs
     kurtosis: Array  # (points,): the excess kurtosis of each point of the scanned grid, in its worst direction
+
+
+class _Found(NamedTuple):
+    time_s: float
+    score: float
+    point: int  # of the scanned grid
+    pattern: Array  # (rank,): its dipole's whitened field, of unit length
+    field: Array  # (rank,): what was measured, in units of the activity around it
 
 
 class _Scanner:
@@ -57,6 +69,7 @@ class _Scanner:
         self.bodies = [np.linalg.qr(nominal @ each.T)[0].T for each in (rivals.eyes, rivals.heart)]
         single = nominal @ (model.operator[:, reader.cleaned.good] * model.units / model.units[:, None])
         self.sensors = (single / np.maximum(np.linalg.norm(single, axis=0), 1e-12)).T
+        self._has_kurtosis = band_hz == KURTOSIS_HZ
         self.moments = np.zeros((8, len(model.points)))
 
     def scan(self, white: Array, is_counted: Array) -> tuple[Array, Array]:
@@ -68,25 +81,30 @@ class _Scanner:
             _best_and_moments(reduced[part] @ self.scanned, is_counted[part], best[part], where[part], self.moments)
         return np.sqrt(best), where
 
-    def score(self, white: Array, sample: int, point: int, rate_hz: float) -> float:
-        """An event's size over that of the activity around it, at its own place. 0 if no dipole made it."""
+    def events(self, white: Array, fast: Array, is_searched: Array, rate_hz: float) -> Iterator["_Found"]:
+        """The dipolar events in a block (samples, rank), timed from its start. `fast` (samples, good) tells muscle."""
+        sizes, points = self.scan(white, is_searched & self._has_kurtosis)
         own, around = round(_OWN_S * rate_hz), round(_SURROUNDING_S * rate_hz)
-        near = white[max(0, sample - around) : sample + around + 1]
-        field = white[sample]
-        pattern = (self.bases[:, point] @ field) @ self.bases[:, point]
-        size = float(np.linalg.norm(pattern))
-        excess = field @ field - np.median(np.einsum("sr,sr->s", near, near))
-        rivals = [
-            np.square(self.sensors @ field).max(),
-            *(np.square(each @ field).sum() - len(each) for each in self.bodies),
-        ]
-        if size**2 < max(_LEAST_DIPOLAR * excess, *rivals):
-            return 0.0
-        course, at = near @ pattern / size, min(sample, around)
-        # A spike may have a slow wave or further spikes behind it. A rhythm is there on both sides.
-        sides = [side for side in (course[: max(0, at - own)], course[at + own :]) if len(side) > own]
-        levels = [float(np.sqrt(np.mean(side**2))) for side in sides]
-        return size / max(1.0, float(np.sqrt(levels[0] * levels[-1])) if levels else np.inf)
+        usual_power, usual_fast = np.median(np.einsum("sr,sr->s", white, white)), fast[:: len(fast) // 300 + 1]
+        peaks = signal.find_peaks(sizes, height=LEAST_SCORE, distance=max(1, SAME_EVENT_S * rate_hz))[0]
+        for sample in peaks[is_searched[peaks]]:
+            field, basis = white[sample], self.bases[:, points[sample]]
+            size = float(np.linalg.norm(pattern := (basis @ field) @ basis))
+            bodies = (np.square(each @ field).sum() - len(each) for each in self.bodies)
+            if size**2 < max(
+                _LEAST_DIPOLAR * (field @ field - usual_power), np.square(self.sensors @ field).max(), *bodies
+            ):
+                continue
+            pattern, first = pattern / size, max(0, sample - around)
+            course, at = white[first : sample + around + 1] @ pattern, sample - first
+            # A spike may have a slow wave or further spikes behind it. A rhythm is there on both sides.
+            sides = [side for side in (course[: max(0, at - own)], course[at + own :]) if len(side) > own]
+            rhythm = np.sqrt(np.mean(sides[0] ** 2) * np.mean(sides[-1] ** 2)) ** 0.5 if sides else np.inf
+            weights = pattern @ self.whitener
+            muscle = np.median(np.abs(fast[max(0, sample - own) : sample + own + 1] @ weights))
+            level = max(1.0, rhythm, muscle / (_USUAL_MUSCLE * np.median(np.abs(usual_fast @ weights)) or np.inf))
+            if size / level >= LEAST_SCORE:
+                yield _Found(sample / rate_hz, size / level, int(points[sample]), pattern, field / level)
 
     def kurtosis(self, n_samples: int) -> Array:
         aa, ab, bb, *fourth = self.moments / max(1, n_samples)
@@ -134,21 +152,26 @@ def _best_and_moments(outputs: Array, is_counted: Array, best: Array, where: Arr
 def propose(reader: RunReader, rivals: PatternModels, progress: Progress = silent) -> Proposals:
     """Search all clean time of a run, a block at a time."""
     rate_hz, n_counted = reader.stored.rate_hz, 0
-    scanners = [_Scanner(reader, band_hz, rivals) for band_hz, _ in _BANDS]
-    found: list[tuple[float, float, int]] = []
+    scanners = [_Scanner(reader, band_hz, rivals) for band_hz, _ in BANDS]
+    found: list[list[_Found]] = [[] for _ in BANDS]
     for first, data, is_searched in _blocks(reader):
         spectrum = fft.rfft(data, size := fft.next_fast_len(data.shape[1], real=True))
-        for scanner, (band_hz, step) in zip(scanners, _BANDS, strict=True):
-            filtered = fft.irfft(spectrum * band_gain(size, rate_hz, band_hz), size)[:, : data.shape[1] : step]
-            white, searched = filtered.T @ scanner.whitener.T, is_searched[::step]
-            sizes, points = scanner.scan(white, searched & (scanner is scanners[0]))
-            peaks = signal.find_peaks(sizes, height=LEAST_SCORE, distance=max(1, SAME_EVENT_S * rate_hz / step))[0]
-            for sample in peaks[searched[peaks]]:
-                if (score := scanner.score(white, sample, points[sample], rate_hz / step)) >= LEAST_SCORE:
-                    found.append((score, (first + sample * step) / rate_hz, int(points[sample])))
+        fast, *banded = (
+            fft.irfft(spectrum * band_gain(size, rate_hz, band_hz), size)[:, : data.shape[1]].T
+            for band_hz in (_MUSCLE_HZ, *(band_hz for band_hz, _ in BANDS))
+        )
+        for scanner, filtered, (_, step), its in zip(scanners, banded, BANDS, found, strict=True):
+            white, fast_at = filtered[::step] @ scanner.whitener.T, np.ascontiguousarray(fast[::step])
+            events = scanner.events(white, fast_at, is_searched[::step], rate_hz / step)
+            its += [each._replace(time_s=first / rate_hz + each.time_s) for each in events]
         n_counted += int(is_searched.sum())
         progress("Searching for spikes", min(1.0, (first + data.shape[1]) / reader.stored.n_samples))
-    times_s, scores = _strongest(found, reader.model.points)
+    scored = [
+        (score, each.time_s, each.point)
+        for its in found
+        for each, score in zip(its, _with_recurrence(its), strict=True)
+    ]
+    times_s, scores = _strongest(scored, reader.model.points)
     return Proposals(times_s, scores, scanners[0].kurtosis(n_counted))
 
 
@@ -197,6 +220,26 @@ def _blocks(reader: RunReader) -> Iterator[tuple[int, Array, Array]]:
             operator @ run.filtered.sensors(first, last).T,
             is_usable[first:last] & (start <= samples) & (samples < start + length),
         )
+
+
+def _with_recurrence(found: list[_Found]) -> list[float]:
+    """The scores of one band's events, raised for those whose field several clear events have."""
+    if not found:
+        return []
+    scores, patterns = np.array([each.score for each in found]), np.array([each.pattern for each in found])
+    clear = patterns[np.argsort(-scores, kind="stable")[: min(1000, np.sum(scores >= _SURE_SCORE))]]
+    fields = np.array([each.field for each in found])
+    for _ in range(_MOST_FIELDS):
+        are_alike = clear @ clear.T > _LIKE_FIELD
+        if are_alike.sum(axis=1).max(initial=0) < _FEWEST_RECURRING:
+            break
+        members = are_alike[are_alike.sum(axis=1).argmax()]
+        recurring, clear = clear[members].sum(axis=0), clear[~members]
+        recurring /= np.linalg.norm(recurring)
+        scores = np.maximum(
+            scores, np.where(patterns @ recurring > _LIKE_FIELD, fields @ recurring + _RECURRING_BONUS, 0)
+        )
+    return scores.tolist()
 
 
 def _strongest(found: list[tuple[float, float, int]], points: Array) -> tuple[Array, Array]:

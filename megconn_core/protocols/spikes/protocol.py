@@ -15,8 +15,19 @@ from ...study.places import direction_in_words, distances_to_mask_mm, places_of
 from ...study.reading import RunReader, stored_run
 from ..quality import assess
 from . import outputs, wording
-from .averages import average_cluster, distributed_maps
-from .events import Candidate, Candidates, Cluster, Status, field_groups, find_clusters, fit_event, reviewed_events
+from .averages import Average, average_cluster, distributed_maps
+from .events import (
+    Candidate,
+    Candidates,
+    Cluster,
+    Event,
+    Status,
+    faint_groups,
+    field_groups,
+    find_clusters,
+    fit_event,
+    reviewed_events,
+)
 from .measurement import Located, Measurement
 from .proposals import Proposals, propose
 from .settings import BAND_HZ, SpikeSettings
@@ -24,6 +35,7 @@ from .settings import BAND_HZ, SpikeSettings
 _OFF_CENTER = "A spike on the farther side is easier to miss."
 _MOST_CANDIDATES = 3000  # in a run
 _EPOCHS_FOR_RANK = 60
+_SAME_SOURCE_MM = 20.0  # faint spikes this near to a cluster are its weaker members, and no cluster of their own
 
 
 def run(study: Study, settings: SpikeSettings) -> Result:
@@ -49,10 +61,10 @@ def run(study: Study, settings: SpikeSettings) -> Result:
     workspace.progress("Fitting dipoles", 1)
     accepted = [each for each in events if each.status is Status.ACCEPTED]
     placed = [each for each in accepted if not settings.faults_of((fit := each.fitted(settings)).goodness, fit.dipoles)]
-    clusters = _located(study, find_clusters(placed, settings))
+    found, averages = _clusters(accepted, placed, readers, settings)
+    clusters = _located(study, found)
     groups = _located(study, find_clusters([each for each in events if each.status is Status.CANDIDATE], settings))
 
-    averages = [average_cluster(each.cluster, readers) for each in clusters]
     grid = study.anatomy.remaining(study.anatomy.grid(settings.grid_mm))[0] if clusters else None
     maps = distributed_maps(averages, readers, lambda at: study.runs[at].lead_field(grid, settings)) if grid else []
     measurement = Measurement(study, settings, quality, readers, marks, events, placed, clusters, groups, averages)
@@ -104,6 +116,23 @@ def _candidates(
         fitted.append(its)
     groups = iter(field_groups([each.peak.dipoles[0] for its in fitted for each in its]).tolist())
     return tuple(Candidates(tuple(replace(each, group=next(groups)) for each in its)) for its in fitted)
+
+
+def _clusters(
+    accepted: list[Event], placed: list[Event], readers: list[RunReader], settings: SpikeSettings
+) -> tuple[list[Cluster], list[Average]]:
+    """The clusters of single dipoles, and then those that only their average places; and the average of each."""
+    clusters = find_clusters(placed, settings)
+    averages = [average_cluster(each, readers) for each in clusters]
+    clustered = {event for each in clusters for event in each.events}
+    for group in faint_groups([each for each in accepted if each not in clustered], settings):
+        average = average_cluster(group, readers)
+        fit, alike = average.flank if settings.fit_at == "flank" else average.peak, group.alike
+        is_apart = all(np.linalg.norm(each.center - fit.dipoles[0].position) > _SAME_SOURCE_MM for each in clusters)
+        if is_apart and len(alike) >= settings.cluster_size and not settings.faults_of(fit.goodness, fit.dipoles):
+            clusters.append(Cluster(tuple(alike), tuple(each.peak.dipoles[0] for each in alike), fit.dipoles[0]))
+            averages.append(average)
+    return clusters, averages
 
 
 def _located(study: Study, clusters: list[Cluster]) -> list[Located]:

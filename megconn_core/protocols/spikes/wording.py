@@ -13,14 +13,14 @@ from ...study.places import places_of
 from ...words import count_of, listed
 from ..wording import anatomy_step, cleaning_step
 from .averages import Average
-from .events import Event, Fitted, Status
+from .events import LEAST_Z, Cluster, Event, Fitted, Status
 from .measurement import Located, Measurement
 from .settings import BAND_HZ
 
 _MOST_STATED = 4
 _WIDE_MM = 15.0  # a cluster's spread, beyond which its center says little
 _MOVED_MM = 10.0  # between the average's dipoles on the flank and at the peak
-_LEAST_Z, _FEWEST_JUDGED = 6.0, 3  # the best of all dipoles reaches about 4.5 in ongoing activity
+_FEWEST_JUDGED = 3
 _SHORT_S = 600.0
 _MAPS = "Colors show the measured field from above, and lines the dipole's."
 
@@ -30,7 +30,7 @@ def cluster_name(number: int, located: Located) -> str:
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
-    accepted, clusters = measurement.with_status(Status.ACCEPTED), measurement.clusters
+    clusters = measurement.clusters
     said = [_overview(measurement)]
     said += [_about_cluster(measurement, *each) for each in enumerate(clusters[:_MOST_STATED], start=1)]
     if others := clusters[_MOST_STATED:]:
@@ -42,15 +42,15 @@ def statements(measurement: Measurement) -> tuple[str, ...]:
         lobes = Counter(each.sided_lobe for each in places_of(measurement.study.anatomy, points[:200]))
         where = listed((f"{lobe} ({count})" for lobe, count in lobes.most_common()), most=5)
         said.append(f"In no cluster: {count_of(len(scattered), 'spike')}, scattered over: {where}.")
-    if unplaced := len(accepted) - len(measurement.placed):
+    if unplaced := len(measurement.unplaced):
         said.append(f"Not placed, because no dipole fits well enough: {count_of(unplaced, 'spike')}.")
-    if measurement.placed and measurement.is_approximate:
+    if (measurement.placed or clusters) and measurement.is_approximate:
         why = (
             "the anatomy is a template's" if measurement.study.anatomy.is_template else "the landmarks were not placed"
         )
         said.append(f"All places are approximate, and may be 1 to 2 cm off, because {why}.")
     said.append(_about_review(measurement))
-    if measurement.placed:
+    if measurement.placed or clusters:
         said.append("Spikes show where the cortex is irritable, which need not be where seizures begin.")
     return tuple(said)
 
@@ -79,12 +79,13 @@ def _about_cluster(measurement: Measurement, number: int, located: Located) -> s
     cluster, average = located.cluster, measurement.averages[number - 1]
     count, region = len(cluster.events), located.place.region
     where = region if region.startswith("near") else f"in the {region}"
-    text = (
-        f"Cluster {number} is {located.place.sided_lobe}, {where}: {count} spikes, spread {cluster.spread_mm:.0f} mm."
-    )
+    size = f"{count} spikes, spread {cluster.spread_mm:.0f} mm"
+    if cluster.averaged:
+        size = f"{count} spikes that are too faint to place one by one, and are placed by their average"
+    text = f"Cluster {number} is {located.place.sided_lobe}, {where}: {size}."
     if located.place.side == "midline":
         text += " So near the midline, its side cannot be told."
-    if cluster.spread_mm > _WIDE_MM:
+    if not cluster.averaged and cluster.spread_mm > _WIDE_MM:
         text += " It is so wide that its center says little."
     distances = (
         f"in the {noun}" if mm == 0 else f"{mm:.0f} mm from the {noun}" for noun, mm in located.distances_mm.items()
@@ -122,7 +123,7 @@ def _duration(seconds: float) -> str:
 def findings(measurement: Measurement) -> list[Finding]:
     """About the marks. The most serious come first."""
     found, accepted, words = [], measurement.with_status(Status.ACCEPTED), measurement.settings.further_words
-    faint = sum(each.peak.z < _LEAST_Z for each in accepted)
+    faint = sum(each.peak.z < LEAST_Z for each in accepted)
     if len(accepted) >= _FEWEST_JUDGED and faint > len(accepted) / 2:
         problem = say(
             "At {faint} of the {marked} marked spikes, the MEG shows nothing that stands out.",
@@ -178,13 +179,13 @@ def example_caption(measurement: Measurement, event: Event) -> str:
     return f"Dipole: {fit_in_words(fit, event.mark.sensors if event.mark else '')}.{fails} {_MAPS}"
 
 
-def average_caption(measurement: Measurement, average: Average, run: int) -> str:
+def average_caption(measurement: Measurement, cluster: Cluster, average: Average, run: int) -> str:
     apart_mm = np.linalg.norm(np.subtract(average.peak.dipoles[0].position, average.flank.dipoles[0].position))
     drawn = f" The traces are those of run {measurement.run_number(run)}." if len(average.by_run) > 1 else ""
+    below = "Below is that dipole." if cluster.averaged else "Below are the single spikes' dipoles."
     return (
         f"{count_of(average.n, 'spike')} with a like field, aligned at the peak.{drawn} Its dipole at the peak: "
-        f"{fit_in_words(average.peak)}. That on the flank lies {apart_mm:.0f} mm from it. {_MAPS} Below are the "
-        "single spikes' dipoles."
+        f"{fit_in_words(average.peak)}. That on the flank lies {apart_mm:.0f} mm from it. {_MAPS} {below}"
     )
 
 
@@ -196,10 +197,10 @@ def methods(measurement: Measurement) -> Methods:
         "Anatomy": anatomy_step(study),
         "Cleaning": " ".join(filter(None, cleaning)),
         "Proposals": (
-            "Clean time was searched at 10–70 and 4–20 Hz for brief events with the field of one dipole. One was "
+            "Clean time was searched in three bands from 3 to 55 Hz for brief events with a dipole's field. One was "
             f"proposed if it was {settings.proposal_score:g} times the activity before and after it at that place, "
-            "and if neither the eyes, the heart nor a single sensor explained it as well. Only events that a person "
-            "accepted or marked count as spikes."
+            "or 1.5 less if its field recurs, and if neither muscle, the eyes, the heart nor a single sensor "
+            "explained it. Only events that a person accepted or marked count as spikes."
         ),
         "Dipoles": (
             f"Each spike was fitted at {BAND_HZ[0]:g}–{BAND_HZ[1]:g} Hz, at its peak and at half its height on the "
@@ -213,7 +214,8 @@ def methods(measurement: Measurement) -> Methods:
             f"A cluster is {settings.cluster_size} or more dipoles that pass the limits, each within "
             f"{settings.cluster_mm:g} mm of another. Those of its spikes that point within 60° of its main direction "
             "were aligned and averaged in each run. One dipole was fitted to those averages, and they were mapped by "
-            "sLORETA. The rate counts the marked spikes, over the whole recording. The limits are ones in common use, "
+            "sLORETA. As many spikes with a like field form a cluster too, if only their average passes the limits. "
+            "The rate counts the marked spikes, over the whole recording. The limits are ones in common use, "
             "and come from no guideline. megconn's search and fits were tested on simulated spikes only."
         ),
     }
