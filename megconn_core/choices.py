@@ -29,6 +29,7 @@ class ExtraInputs(StrEnum):
 
     EVIDENCE = "evidence"  # of where seizures begin
     NETWORKS = "networks"  # the task runs with their events, the seeds and the BOLD matrices
+    EVENTS = "events"  # the tables of events that were given for its runs; task runs that come with it are its own
     MARKS = "marks"  # what a reader has marked in the runs
     FITTED_DIPOLES = "fitted_dipoles"  # those of the spikes that were accepted in another analysis
     LESION_ROLE = "lesion_role"  # its sentences say "tumor" or "lesion", as the masks' roles do

@@ -116,6 +116,7 @@ def remove_analysis(folder: Path, name: str) -> None:
         del record.settings[name]
         record.analyses.pop(name, None)
         record.accepted.pop(f"{Step.CLEANING}/{name}", None)
+        record.acceptances.pop(name, None)
         record.bookmarks = [each for each in record.bookmarks if each.result not in gone]
         before, inputs = record.inputs.model_copy(), record.inputs
         owned = {sha256 for each in record.analyses.values() for sha256 in each.runs}

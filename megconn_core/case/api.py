@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..marks import Mark
 from ..progress import Progress, silent
 from ..result import Bookmark, Result
-from . import analyses, drafting
+from . import acceptances, analyses, drafting
+from .acceptances import ListedConclusion
 from .analyses import ListedAnalysis, Recorder
 from .edits import read_choices, run_at, set_choices, set_placement, validated
 from .folder import is_case, refuse_links
@@ -283,6 +284,21 @@ class Case:
     def accept(self, step: str, name: str | None = None) -> None:
         """Note that a person has checked the "anatomy", or the "cleaning" of an analysis: by default the latest."""
         analyses.accept(self._folder, step, name)
+
+    def responses(self) -> list[ListedConclusion]:
+        """What a person must accept in the current results, each with its `full_name` and who has `accepted` it."""
+        return acceptances.list_conclusions(self._folder)
+
+    def accept_responses(self, by: str, only: Sequence[str] | str = ()) -> list[str]:
+        """Accept responses and language sides in a person's name, so that they enter a final report and DICOM.
+
+        `only` names analyses, as "left_hand", or single ones, as "left_hand:N20m_right". Without it, all are accepted.
+        """
+        return acceptances.accept_conclusions(self._folder, by, _several(only), self._seen_ids)
+
+    def withdraw_responses(self, only: Sequence[str] | str = ()) -> list[str]:
+        """Take back the acceptance of all, or of those that are named as for `accept_responses`."""
+        return acceptances.withdraw_conclusions(self._folder, _several(only))
 
     def run(
         self,

@@ -130,6 +130,7 @@ class Snapshot:
             | self._cavities()
             | (self._evidence() if ExtraInputs.EVIDENCE in reads else {})
             | (self._networks([run for run, _ in runs]) if ExtraInputs.NETWORKS in reads else {})
+            | (self._events([run for run, _ in runs]) if ExtraInputs.EVENTS in reads else {})
             | (self._marks([run for run, _ in runs]) if ExtraInputs.MARKS in reads else {})
             | (self._fitted() if _FITTED in reads else {})
             | {
@@ -186,6 +187,8 @@ class Snapshot:
         shown["findings"] = [run.model_dump(include={"findings"}, context=FOR_DIGEST) for run in self.record.inputs.meg]
         if overruled := [key for key, each in self.record.acknowledged.items() if each.problem]:
             shown["acknowledged"] = overruled
+        if self.record.acceptances:
+            shown["acceptances"] = self.record.model_dump(mode="json", include={"acceptances"})
         states = [(for_digest(each), self._state_of(name, each)) for name, each in bases.items()]
         return key_of(shown, for_digest(self._placed()), states)
 
@@ -259,10 +262,13 @@ class Snapshot:
         has_any = name and read_facts(result_folder(self.folder, name) / "summary.json").get("n_dipoles")
         return {_FITTED: basis_id(read_basis(self.folder, name))} if name and has_any else {}
 
+    def _events(self, runs: list[RunSource]) -> dict[str, Any]:
+        read = {run.sha256 for run in runs}
+        return {"events": [[each.run, each.sha256] for each in self.record.inputs.events if each.run in read]}
+
     def _networks(self, runs: list[RunSource]) -> dict[str, Any]:
-        inputs, read = self.record.inputs, {run.sha256 for run in runs}
-        return {
-            "events": [[each.run, each.sha256] for each in inputs.events if each.run in read],
+        inputs = self.record.inputs
+        return self._events([run for run in runs if run.is_task]) | {
             "seeds": inputs.seeds and inputs.seeds.sha256,
             "bold": [[each.name, each.sha256] for each in inputs.bold],  # a name may tell rest from task
         }

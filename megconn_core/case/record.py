@@ -275,6 +275,17 @@ class Acknowledgment(Signature):
     is_lasting: bool = False  # nothing else in the case shows the mismatch, as after it was given another name
 
 
+class Acceptance(Signature):
+    """A person's word for one of a result's conclusions."""
+
+    made_on: str  # the ID of the result and of what it concluded
+
+
+def runs_with_events(runs: list[RunSource], are_own: bool) -> list[RunSource]:
+    """Those that a protocol of events reads: its own task runs, or the case's other runs; without any, all."""
+    return [run for run in runs if run.is_task == are_own] or runs
+
+
 def new_uid() -> str:
     return secrets.token_hex(10)
 
@@ -289,6 +300,8 @@ class Record(BaseModel):
     placement: Placement = Placement()
     rejected_cavities: list[_Point] = []  # a point in each proposed one that the user says is no resection
     accepted: dict[str, str] = {}  # by step: the ID of what the user looked at and accepted
+    # By analysis, and by the name of its conclusion.
+    acceptances: dict[_Name, dict[str, Acceptance]] = Field(default={}, exclude_if=operator.not_)
     bookmarks: list[Bookmark] = []
     clinical: Clinical = Clinical()
     draft: Draft = Draft()

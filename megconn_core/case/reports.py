@@ -12,6 +12,7 @@ from ..errors import InputError, writing_to
 from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..result import Review
+from ..result.acceptance import as_draft, only_accepted, unreviewed
 from ..result.report_context import Finalized, HeadFit, ReportContext, Signature
 from ..store import key_of, write_bytes, write_json
 from .derivation import file_key
@@ -89,6 +90,14 @@ def current_report(folder: Path, progress: Progress = silent) -> Path:
     return folder / REPORT if written_id(folder) else write_current(folder, progress)
 
 
+def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
+    """The current report. A draft that leaves the case holds no conclusion that nobody has accepted."""
+    review = load_for_report(folder)
+    if current_final(folder) or not any(unreviewed(review, each) for each in review.current.values()):
+        return current_report(folder, progress).read_bytes()
+    return _typeset(folder, only_accepted(review), Snapshot.of(folder), None, progress)
+
+
 def written_id(folder: Path) -> str | None:
     """Of report.pdf, if that shows the case as it is now."""
     facts = _facts(folder, Snapshot.of(folder))
@@ -103,7 +112,7 @@ def write_current(folder: Path, progress: Progress = silent) -> Path:
         if final and (signed := copy_of(folder, final)):
             pdf = signed.read_bytes()
         else:
-            pdf = _typeset(folder, load_for_report(folder), now, None, progress)
+            pdf = _typeset(folder, as_draft(load_for_report(folder)), now, None, progress)
         _publish(folder, now, pdf)
     return folder / REPORT
 
@@ -128,7 +137,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
         rescue(folder, record)
         signature = Signature.now(by)
-        pdf = _typeset(folder, review, now, signature, progress)
+        pdf = _typeset(folder, only_accepted(review), now, signature, progress)
         final = Finalized(
             **dict(signature),
             number=last_number(folder, record) + 1,

@@ -12,13 +12,14 @@ from ..errors import InputError
 from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..masks.resection import RESECTION_CODES
-from ..result import InputFile, Result, Review, SeedModel
+from ..result import Conclusion, InputFile, Result, Review, SeedModel
+from ..result.report_context import Signature
 from .age import YOUNG_CHILD, about_age
 from .folder import T1, mask_path, refuse_links, result_folder
 from .freshness import ANATOMY_FACTS, Snapshot, analysis_bases, basis_id, derivations, read_facts, stored_bases
 from .identity.gate import identity_findings
 from .images import read_volume
-from .record import read_record
+from .record import Record, read_record
 
 ANATOMY_VIEW = Path("anatomy/view.npz")
 RESULT_NAME, PROBE_NAME = "result.npz", "probe.npz"
@@ -94,7 +95,25 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         dipoles=dipoles.placed(read_facts(folder / ANATOMY_FACTS).get("head_to_ras")) if dipoles else (),
         is_template=record.inputs.shows_template,
         onset_regions=record.inputs.onset_regions,
+        acceptances={
+            name: acceptances_of(record, each, review.result_ids.get(name, "")) for name, each in review.results.items()
+        },
     )
+
+
+def acceptances_of(record: Record, result: Result, result_id: str) -> dict[str, Signature]:
+    """Who has accepted each of the result's conclusions, as it is now, by the conclusion's name."""
+    stored = record.acceptances.get(result.name, {})
+    return {
+        each.name: stored[each.name]
+        for each in result.conclusions
+        if each.name in stored and stored[each.name].made_on == acceptance_id(each, result_id)
+    }
+
+
+def acceptance_id(conclusion: Conclusion, result_id: str) -> str:
+    """A later release may conclude otherwise from the same inputs, so the facts count as well."""
+    return store.key_of(result_id, conclusion.facts)
 
 
 def current_ids(folder: Path) -> dict[str, str]:

@@ -24,6 +24,9 @@ def report(
     interpretation: Text = None,
     without: list[str] | None = None,
     paper: str | None = None,
+    accept_responses: Text = None,
+    withdraw_responses: Annotated[bool, Parameter(negative=())] = False,
+    responses: Annotated[list[str] | None, Parameter(name="--response", negative=())] = None,
     finalize: Text = None,
     acknowledge_identity: Text = None,
 ) -> None:
@@ -43,22 +46,37 @@ def report(
         without: A section to leave out: bookmarks, maps, bands, charts, tables, history, acquisition or methods.
             Repeat it for more; "none" brings all back.
         paper: a4 or letter, in place of the site's.
+        accept_responses: Your name, to accept the mapped responses and language sides. Until then a draft shows them as
+            not reviewed, and a final report and DICOM leave them out.
+        withdraw_responses: Take that back.
+        responses: Limits either to an analysis, as left_hand, or to one response, as left_hand:N20m_right. Repeat it
+            for more.
         finalize: The name of the person who finalizes the report. Until then it is a draft.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
-    from ..case import drafting, reports
+    from ..case import acceptances, drafting, reports
 
+    if accept_responses is not None and withdraw_responses:
+        raise InputError("Give either --accept-responses or --withdraw-responses, and not both.")
+    if responses and accept_responses is None and not withdraw_responses:
+        raise InputError("--response belongs to --accept-responses or --withdraw-responses. Give one of those too.")
     history = {"question": question, "referrer": referrer, "age": age, "handedness": handedness, "state": state}
     history |= {"medication": medication, "implants": implants, "surgery": surgery}
     sections = without and [each for each in without if each != "none"]
     given = {**history, "interpretation": interpretation, "without": sections, "paper": paper and paper.lower()}
     acknowledge(case, acknowledge_identity)
+    if accept_responses is not None:
+        acceptances.accept_conclusions(case, accept_responses, responses or ())
+    if withdraw_responses:
+        acceptances.withdraw_conclusions(case, responses or ())
     drafting.set_report(case, {name: value for name, value in given.items() if value is not None})
     with progress_bars() as progress:
         if finalize is None:
             reports.write_timed(case, progress)
         else:
             reports.finalize(case, finalize, progress)
+    for each in acceptances.list_conclusions(case):
+        print(f"{each.full_name}: {f'accepted by {each.accepted.by}' if each.accepted else 'not reviewed'}")
     final = reports.current_final(case)
     print(f"Report: {case / 'report.pdf'} ({f'finalized by {final.by}' if final else 'draft'})")
 

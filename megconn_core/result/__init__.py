@@ -1,5 +1,6 @@
 """The one shape of every protocol's result, and of a case as a viewer or report sees it."""
 
+from .conclusions import Conclusion
 from .epochs import Epoch, EpochChoice
 from .gap import Gap
 from .markers import Contact, Dipole
@@ -35,6 +36,7 @@ __all__ = [
     "Bookmark",
     "Chart",
     "Column",
+    "Conclusion",
     "Contact",
     "Curves",
     "Dipole",

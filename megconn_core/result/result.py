@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..findings import Finding
+from .conclusions import Conclusion
 from .epochs import EpochChoice
 from .gap import Gap
 from .markers import Dipole
@@ -80,6 +81,7 @@ class Result:
     waveforms: dict[str, Waveform] = field(default_factory=dict)
     dipoles: tuple[Dipole, ...] = ()  # of accepted spikes; every view shows them while the result is current
     landmarks: tuple[Landmark, ...] = ()  # the places that it states, the most important first
+    conclusions: tuple[Conclusion, ...] = ()  # a final report and DICOM hold only those that a person has accepted
     cached: tuple[str, ...] = ()  # files in the cache that the window reads for it: first a `StoredRun` for each run
     epochs: EpochChoice | None = None
     gauges: tuple[Gauge, ...] = ()

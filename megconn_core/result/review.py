@@ -9,6 +9,7 @@ from ..findings import Finding
 from ..geometry import Surface, Volume, Warp
 from .markers import Contact, Dipole, Point
 from .masks import MaskStyle
+from .report_context import Signature
 from .result import Result
 
 
@@ -90,6 +91,7 @@ class Review:
     onset_regions: tuple[int, ...] = ()  # AAL labels
     is_template: bool = False  # the case has no MRI, and its T1 is the fitted template
     subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone or resection
+    acceptances: dict[str, dict[str, Signature]] = field(default_factory=dict)  # by result, and by its conclusion
 
     def style(self, mask: str) -> MaskStyle:
         return self.mask_styles.get(mask) or MaskStyle.usual(mask)

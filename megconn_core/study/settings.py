@@ -24,6 +24,8 @@ class AnalysisSettings(BaseModel):
     personal: ClassVar[tuple[str, ...]] = ("start_s", "stop_s")
     # Whether a protocol reads all of its runs' time, whatever the patient's state. It then has no setting for that.
     reads_any_state: ClassVar[bool] = False
+    # The settings that may hold a user's own words, which a de-identified copy leaves out.
+    free_text: ClassVar[tuple[str, ...]] = ()
     passband_hz: ClassVar[tuple[float, float]] = EXAMINED_BAND_HZ
 
     state: State = Field(

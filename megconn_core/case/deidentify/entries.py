@@ -119,7 +119,8 @@ def copied_record(old: Record, names: Collection[str], fits: dict[str, Any], ali
     settings, analyses = {}, {}
     for name in (name for name in old.settings if name in names):
         analysis, alias = old.analysis(name), aliases.analyses[name]
-        fields = PROTOCOLS[analysis.protocol].settings.model_fields
+        model = PROTOCOLS[analysis.protocol].settings
+        fields = model.model_fields.keys() - set(model.free_text)
         settings[alias] = {key: value for key, value in old.settings[name].items() if key in fields}
         removals = {aliases.checksum(run): aliases.removals(each) for run, each in analysis.removals.items()}
         runs = tuple(map(aliases.checksum, analysis.runs))

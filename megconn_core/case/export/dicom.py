@@ -10,13 +10,14 @@ from ...errors import InputError, writing_to
 from ...findings import raise_if_refused
 from ...progress import Progress
 from ...report.colors import leading_maps
-from ...report.dicom.cuts import Selection, caution, select
+from ...report.dicom.cuts import Selection, caution, find_map, select
 from ...result import Map, Result, Review
+from ...result.acceptance import only_accepted, unreviewed
 from ...result.report_context import Section
 from ..freshness import Snapshot
 from ..identity.clearance import refusals, stale
 from ..record import Record, read_record
-from ..reports import current_final, current_report, report_id
+from ..reports import current_final, pdf_for_export, report_id
 from ..review import load_review
 from .destinations import UNFINISHED, checked_target, delivering
 
@@ -45,10 +46,12 @@ def export_dicom(
     record, began_as = read_record(folder), _state(folder)
     path, tag = checked_target(folder, target), record.uid[:8]
     earlier = _earlier_export(path, tag)
-    review = load_review(folder)
+    whole = load_review(folder)
+    review = only_accepted(whole)
     raise_if_refused(stale(folder, *each) for each in review.stale.items())
+    _refuse_unreviewed(whole, [*maps, *filter(None, [burn])])
     selection = select(review, maps, burn, threshold)
-    pdf = current_report(folder, progress).read_bytes()
+    pdf = pdf_for_export(folder, progress)
     draft_reason = why_draft(review, selection.maps, current_final(folder) is not None, record.draft.without)
     study = study_for(record, review.t1.data.shape[2], bool(draft_reason))
     prefix = f"{'draft' if study.is_draft else 'final'}_{tag}"
@@ -66,7 +69,21 @@ def export_dicom(
         *(["They replace the export that was in this folder."] if earlier else []),
         draft_reason or "The report is finalized, so they are not marked as a draft.",
         *_warnings(record, review, study, selection),
+        *(
+            f"Left out, since nobody has accepted it: {result.name}:{each.name}."
+            for result in whole.results.values()
+            for each in unreviewed(whole, result)
+        ),
     ]
+
+
+def _refuse_unreviewed(review: Review, names: Iterable[str]) -> None:
+    for result, shown in (find_map(review, name) for name in names):
+        if waiting := [each.label for each in unreviewed(review, result) if shown.name in each.parts]:
+            raise InputError(
+                f"The map {shown.name} shows “{waiting[0]}”, which nobody has accepted. Accept it, and export again.",
+                option="megconn report CASE --accept-responses NAME",
+            )
 
 
 def why_draft(

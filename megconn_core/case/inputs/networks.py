@@ -14,10 +14,10 @@ from ...readers.meg.events import read_events
 from ...readers.networks import BoldMatrix, Seeds, read_bold, read_seeds
 from ...study.study import NetworkInputs
 from ...words import listed
-from ..record import EventSource, Sources
+from ..record import EventSource, RunSource, Sources, runs_with_events
 from .new_inputs import NewInputs
 from .origins import file_source, kept_path
-from .runs import Runs
+from .runs import Runs, reads_events
 
 _MARGIN_MM = 4.0  # other templates' brains are a little larger
 
@@ -43,10 +43,9 @@ def take_network_inputs(
         file_source(folder, path.name, (path,), path, findings=_about(bold.values(), path.name)) for path in paths
     )
 
-    runs = {source.sha256: run for source, run in zip(taken.sources, taken.recordings, strict=True) if source.is_task}
+    runs = {source.sha256: run for source, run in zip(taken.sources, taken.recordings, strict=True)}
     # Events that are given replace those of the runs that they come with. The others go when their run does.
-    meant = taken.own or [run.sha256 for run in sources.shared_runs]
-    renewed = {} if given.events is None else {checksum: runs[checksum] for checksum in runs if checksum in meant}
+    renewed = {} if given.events is None else {run.sha256: runs[run.sha256] for run in _meant(given, sources, taken)}
     stored = (each for each in (kept.events if kept else ()) if each.run in runs and each.run not in renewed)
     files = {each.run: kept_path(folder, each) for each in stored}
     files |= _paired([Path(each) for each in given.events or ()], renewed)
@@ -57,6 +56,12 @@ def take_network_inputs(
         sources.events += (EventSource(**dict(source), run=checksum),)
         findings += about
     return NetworkInputs(seeds, bold, events, (*findings, *about_bold))
+
+
+def _meant(given: NewInputs, sources: Sources, taken: Runs) -> list[RunSource]:
+    """The runs that given events may be for: task runs or, for a protocol of events, those that it reads."""
+    runs = [run for run in sources.meg if run.sha256 in taken.own] or sources.shared_runs
+    return runs_with_events(runs, bool(taken.own)) if reads_events(given) else [run for run in runs if run.is_task]
 
 
 def _about(matrices: Iterable[BoldMatrix], name: str) -> tuple[Finding, ...]:

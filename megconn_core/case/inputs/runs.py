@@ -102,8 +102,11 @@ def _files(folder: Path, old: Record | None, given: NewInputs, private: list[Run
 def _are_for_analysis(old: Record | None, given: NewInputs, is_task: bool) -> bool:
     """Whether runs that are given belong to the analysis alone.
 
-    With a name, task runs do. So do resting runs, if replacing the case's would change another analysis.
+    With a name, or for a protocol of events, task runs do. With a name, so do resting runs, if replacing the case's
+    would change another analysis.
     """
+    if is_task and reads_events(given):
+        return True
     if not given.analysis or given.analysis.name is None:
         return False
     if is_task or given.analysis.takes_all:
@@ -155,6 +158,10 @@ def _own_runs(given: NewInputs, own: list[RunSource], shared: list[RunSource]) -
     elif rest == shared_rest and given.meg is not None:  # the case's own runs were only given again
         rest = []
     return () if (rest, task) == (shared_rest, shared_task) and not given.task else tuple(dict.fromkeys(rest + task))
+
+
+def reads_events(given: NewInputs) -> bool:
+    return bool(given.analysis and ExtraInputs.EVENTS in find_protocol(given.analysis.protocol).reads)
 
 
 def _reads_rest_and_task(given: NewInputs) -> bool:

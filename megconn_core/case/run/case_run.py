@@ -17,12 +17,14 @@ from ...result.masks import MaskRole, union
 from ...study import AnalysisSettings, Evidence, Run, Study, Workspace
 from ...study.noise import EmptyRoom
 from ...study.sensor_run import account_of
+from ...study.study import NetworkInputs
 from ..age import about_age
 from ..freshness import Snapshot
 from ..identity.gate import identity_findings, require_one_patient
 from ..identity.heads import against_mri, among_runs
 from ..identity.mismatches import Mismatch
 from ..inputs.intake import Intake
+from ..record import runs_with_events
 from ..review import load_result
 
 
@@ -87,7 +89,7 @@ class CaseRun:
         self.prepare(study, settings)
         with self.workspace.timing("measures"):
             marks = self.snapshot.marks if ExtraInputs.MARKS in protocol.reads else {}
-            study = replace(study, evidence=self._evidence(protocol), networks=self.intake.networks, marks=marks)
+            study = replace(study, evidence=self._evidence(protocol), networks=self._tables(protocol), marks=marks)
             result = protocol.run(study, settings)
         accounts = tuple(account_of(run, settings) for run in study.runs)
         return replace(result, runs=accounts, analysis=self.name)
@@ -113,6 +115,8 @@ class CaseRun:
             sources = record.runs_of(self.name)
             # Without runs of its own, it leaves out the case's task runs, unless there are no others.
             read = [run for run in sources if record.analysis(self.name).runs or not run.is_task] or sources
+            if ExtraInputs.EVENTS in protocol.reads:
+                read = runs_with_events(sources, bool(record.analysis(self.name).runs))
             runs = tuple(run for run in study.runs if run.checksum in {each.sha256 for each in read})
             return replace(study, runs=runs, input_findings=self._findings_with(runs))
         return self.own_study.in_state(settings.state, with_task=ExtraInputs.NETWORKS in protocol.reads)
@@ -120,6 +124,13 @@ class CaseRun:
     def _findings_with(self, runs: Sequence[Run]) -> tuple[Finding, ...]:
         record, of_runs = self.intake.record, (finding for run in runs for finding in run.recording.findings)
         return *identity_findings(record), *of_runs, *self.intake.findings, *about_age(record)
+
+    def _tables(self, protocol: Protocol) -> NetworkInputs:
+        """Events that were given for a run other than a task run are only for the protocols of events."""
+        given, tasks = self.intake.networks, {run.sha256 for run in self.intake.record.inputs.meg if run.is_task}
+        if ExtraInputs.EVENTS in protocol.reads:
+            return given
+        return replace(given, events={run: events for run, events in given.events.items() if run in tasks})
 
     def _evidence(self, protocol: Protocol) -> Evidence:
         inputs, masks = self.intake.record.inputs, self.intake.images.masks

@@ -104,6 +104,13 @@ def trigger_events(raw: Any, channel: str | None = None) -> Events:
     return Events(np.empty(0), np.empty(0, np.int64), "")
 
 
+def annotated_events(raw: Any) -> Events:
+    """The recording's own annotations, without those of bad time. There may be none."""
+    onsets_s, kinds = raw.annotations.onset - raw.first_time, np.array(list(raw.annotations.description), str)
+    kept = _are_stimuli(kinds)
+    return Events(onsets_s[kept], kinds[kept], "annotations")
+
+
 def _trigger_channels(raw: Any) -> list[str]:
     return [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
 

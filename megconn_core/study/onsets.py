@@ -1,0 +1,235 @@
+"""The onsets that an analysis of events averages: its settings for them, and what a run has to choose from."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from ..arrays import Array
+from ..choices import State
+from ..errors import InputError
+from ..findings import Finding, note
+from ..phrases import say
+from ..readers.meg.events import Events, annotated_events, trigger_events
+from ..readers.meg.marks import find_channels
+from ..readers.meg.onsets import analog_onsets
+from ..store import key_of
+from ..words import listed
+from .events import holds_codes
+from .run import Run
+from .settings import AnalysisSettings
+from .study import Study
+
+_MOST_LISTED = 16
+_SAME_S = 0.003  # a trigger and its annotation, or two codes of one stimulus, lie this near
+_EARLY_S = 0.02  # an analog onset may precede its trigger by this much
+
+
+class EventSettings(AnalysisSettings):
+    """For a protocol that reads `ExtraInputs.EVENTS`."""
+
+    reads_any_state = True
+    personal = (*AnalysisSettings.personal, "event", "stim", "delay_ms")
+    free_text = ("event",)
+    state: ClassVar[State] = State.REST  # type: ignore[misc]
+
+    event: str = Field(
+        "",
+        max_length=500,
+        title="Event",
+        description="A trigger code or an annotation's name, or several with commas. A run with one kind needs none.",
+    )
+    stim: str = Field(
+        "auto",
+        max_length=100,
+        title="Channel of the events",
+        description="A trigger, analog, EMG or photodiode channel. Auto takes the usual triggers and the annotations.",
+    )
+    delay_ms: float = Field(
+        0.0,
+        ge=-500,
+        le=2000,
+        title="Delay (ms)",
+        description="From the event to the stimulus itself, as through a sound tube or a projector.",
+    )
+
+    @field_validator("event", mode="before")
+    @classmethod
+    def _event_as_text(cls, value: Any) -> str:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else "" if value is None else str(value)
+
+    @field_validator("stim", mode="before")
+    @classmethod
+    def _channel_as_text(cls, value: Any) -> str:
+        text = str(value or "").strip()
+        return "auto" if text.lower() in ("", "auto") else text
+
+    @property
+    def wanted(self) -> list[str]:
+        return [each.strip() for each in self.event.split(",") if each.strip()]
+
+    def in_words(self) -> dict[str, str]:
+        """An event's name is the user's own text, and so stands only in a finding."""
+        are_codes = all(each.isdecimal() for each in self.wanted)
+        event = (", ".join(self.wanted) or "not given") if are_codes else "by name; see the notes"
+        return super().in_words() | {"Event": event, "Channel of the events": self.stim}
+
+
+@dataclass(frozen=True, eq=False)
+class EventKind:
+    """All events of one code in a run."""
+
+    code: str
+    source: str  # the channels or the file that they are from, or "annotations"
+    onsets_s: Array  # ascending, from the file's first sample
+    is_analog: bool = False
+
+    @property
+    def interval_s(self) -> float | None:
+        """The median time from one to the next."""
+        return float(np.median(np.diff(self.onsets_s))) if len(self.onsets_s) > 1 else None
+
+
+@dataclass(frozen=True, eq=False)
+class Onsets:
+    """Those of each of a study's runs. A run may have none."""
+
+    by_run: tuple[Array, ...]  # in seconds from the file's first sample, with the delay added
+    findings: tuple[Finding, ...]
+    contents: str  # for a message: sentences that list what the runs have
+
+    def __len__(self) -> int:
+        return sum(map(len, self.by_run))
+
+    def require(self, fewest: int, n_clean: int | None = None) -> None:
+        """Raises InputError if there are too few, or if only too few, `n_clean`, are left after the rejection."""
+        if len(self) < fewest:
+            problem, remedy = f"There are only {len(self)} such events", "Choose another event, or add a run"
+        elif n_clean is not None and n_clean < fewest:
+            problem = f"Only {n_clean} of the {len(self)} trials are whole and free of artifacts"
+            remedy = "Check the cleaning and the rejection of trials, choose another event, or add a run"
+        else:
+            return
+        raise InputError(
+            f"{problem}, and at least {fewest} are needed. {self.contents} {remedy}.", option="--set event"
+        )
+
+
+def event_kinds(raw: Any, stim: str = "auto", table: Events | None = None) -> list[EventKind]:
+    """What a recording has: the events of a channel that is named, or of a table, or else triggers and annotations."""
+    if stim == "auto":
+        if table is not None:
+            return _by_code(table)
+        triggers = _by_code(trigger_events(raw))
+        return triggers + [it for it in _by_code(annotated_events(raw)) if it.code not in {x.code for x in triggers}]
+    if (channel := find_channels(raw, [stim])[stim]) is None:
+        raise InputError(f"The recording has no channel named {stim}. {_channels(raw)}", option="--set stim=CHANNEL")
+    values = raw.get_data([channel], verbose="error")[0]
+    if raw.get_channel_types([channel]) == ["stim"] and holds_codes(values):
+        return _by_code(trigger_events(raw, channel))
+    onsets_s = analog_onsets(values, raw.info["sfreq"])
+    return [EventKind("1", channel, onsets_s, is_analog=True)] if len(onsets_s) else []
+
+
+def find_onsets(study: Study, settings: EventSettings, fewest: int = 1) -> Onsets:
+    """The onsets that the settings name. Raises InputError, which lists what the runs have, if there are too few."""
+    offers = [_offer(study, run, settings) for run in study.runs]
+    contents = " ".join(_in_words(run, kinds) for run, (kinds, _) in zip(study.runs, offers, strict=True))
+    codes = list(dict.fromkeys(kind.code for kinds, _ in offers for kind in kinds))
+    if not codes:
+        raise InputError(
+            f"{contents} {_channels(study.runs[0].recording.raw)} Name the channel that marks the events, or give "
+            "them as a table.",
+            option="--set stim=CHANNEL, or --events",
+        )
+    if not settings.wanted and len(codes) > 1:
+        raise InputError(f"It is not said which event to use. {contents} Name one.", option="--set event=CODE")
+    chosen: list[str] = []
+    for wanted in settings.wanted:
+        if not (named := _named(wanted, codes)):
+            raise InputError(f"There is no event “{wanted}”. {contents} Name one of those.", option="--set event=CODE")
+        chosen += named
+    by_run, findings = [], []
+    for run, (kinds, timing) in zip(study.runs, offers, strict=True):
+        used = [kind for kind in kinds if kind.code in (chosen or codes)]
+        onsets_s = _distinct(np.concatenate([np.empty(0), *(kind.onsets_s for kind in used)]))
+        if timing is not None:
+            onsets_s = _following(timing, onsets_s, kinds)
+        by_run.append(onsets_s + settings.delay_ms / 1000)
+        findings.append(_finding(run, used, len(onsets_s), settings.stim if timing is not None else ""))
+    onsets = Onsets(tuple(by_run), tuple(findings), contents)
+    onsets.require(fewest)
+    return onsets
+
+
+def _offer(study: Study, run: Run, settings: EventSettings) -> tuple[list[EventKind], Array | None]:
+    """The kinds that `event` chooses from, and an analog channel's onsets if those are to time the chosen ones."""
+
+    def kinds(stim: str) -> list[EventKind]:
+        raw, table = run.recording.raw, study.networks.events.get(run.checksum)
+        key = key_of(run.checksum, stim, table)
+        return study.workspace.step(
+            "cleaning", "event-kinds", key, list[EventKind], lambda: event_kinds(raw, stim, table)
+        )
+
+    own = kinds(settings.stim)
+    if own and own[0].is_analog and settings.wanted and (coded := kinds("auto")):
+        return coded, own[0].onsets_s
+    return own, None
+
+
+def _by_code(events: Events) -> list[EventKind]:
+    return [EventKind(str(code), events.source, events.onsets_of([code])) for code in events.counts]
+
+
+def _named(wanted: str, codes: Sequence[str]) -> list[str]:
+    """The codes that a name stands for. A table's have kind and value, as "left 1", and either may be named."""
+    if wanted in codes:
+        return [wanted]
+    if alike := [code for code in codes if code.casefold() == wanted.casefold()]:
+        return alike
+    parts = {code: found for code in codes if (found := re.fullmatch(r"(.+) (\d+)", code))}
+    by_value = [code for code, found in parts.items() if found[2] == wanted]
+    by_kind = [code for code, found in parts.items() if found[1].casefold() == wanted.casefold()]
+    return by_value if len(by_value) == 1 else by_kind
+
+
+def _distinct(onsets_s: Array) -> Array:
+    onsets_s = np.sort(onsets_s)
+    return onsets_s[np.diff(onsets_s, prepend=-np.inf) > _SAME_S]
+
+
+def _following(analog_s: Array, chosen_s: Array, kinds: Sequence[EventKind]) -> Array:
+    """For each chosen event, the first analog onset after it, unless another event comes first."""
+    every_s = np.append(_distinct(np.concatenate([kind.onsets_s for kind in kinds])), np.inf)
+    next_s = every_s[np.searchsorted(every_s, chosen_s + _SAME_S, "right")]
+    found_s = np.append(analog_s, np.inf)[np.searchsorted(analog_s, chosen_s - _EARLY_S)]
+    return found_s[found_s < next_s - _EARLY_S]
+
+
+def _finding(run: Run, used: Sequence[EventKind], count: int, timed_by: str) -> Finding:
+    name = run.recording.name
+    if not used:
+        return note("events", say("{run} has no such event.", run=name), say("It adds no trials."))
+    problem = say(
+        "{run} has {count} events {codes}, from {source}.",
+        run=name,
+        count=count,
+        codes=listed(f"“{kind.code}”" for kind in used),
+        source=listed(dict.fromkeys(kind.source for kind in used)),
+    )
+    return note("events", problem, say("They were timed by {channel}.", channel=timed_by) if timed_by else say(""))
+
+
+def _in_words(run: Run, kinds: Sequence[EventKind]) -> str:
+    counted = listed((f"{kind.code} ({len(kind.onsets_s)}×)" for kind in kinds), most=_MOST_LISTED)
+    return f"{run.recording.name} has {f'the events {counted}' if kinds else 'no events'}."
+
+
+def _channels(raw: Any) -> str:
+    pairs = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    names = listed((name for name, kind in pairs if kind in ("stim", "misc", "emg", "bio")), most=_MOST_LISTED)
+    return f"Its trigger, analog and EMG channels are: {names or 'none'}."
