@@ -31,6 +31,7 @@ _KERNEL_S = 0.4
 _MOST_BLOCKS = 48
 _FEWEST_IN_RUN = 5  # trials; fewer give neither an average nor a covariance
 _EPOCHS_FOR_RANK = 60
+_NOISE_QUANTILE = 0.33  # of a covariance's eigenvalues: the brain rules only the larger ones
 _AT_ONCE = 2048  # sources
 
 
@@ -97,7 +98,8 @@ class PowerChange:
     active: Array  # (blocks, sources) float32
     frames: Array  # (blocks, frames, sources) float32
     times_s: Array  # (frames,)
-    mean_nam2: Array  # (sources,): that unit as a squared moment, through a filter of unit gain
+    log_gain: Array  # (sources,): the logarithm of the power that a unit moment has at the whitened sensors
+    noise_share: Array  # (sources,): how much of each filter's output is the sensors' own noise
 
     @property
     def n_trials(self) -> int:
@@ -186,12 +188,11 @@ def measure_power_change(
             return _in_run(each, each.run.lead_field(grid, settings), windows, n_blocks)
 
         parts.append(each.run.workspace.step("sources", "power-change", key, PowerChange, compute))
-    joined = (
+    counts, baseline, active, frames = (
         np.concatenate([getattr(it, name) for it in parts]) for name in ("counts", "baseline", "active", "frames")
     )
-    counts, baseline, active, frames = joined
-    mean_nam2 = np.average([it.mean_nam2 for it in parts], 0, [it.n_trials for it in parts])
-    return PowerChange(counts, baseline, active, frames, windows.frame_times_s, mean_nam2)
+    gain, share = np.average([(it.log_gain, it.noise_share) for it in parts], 0, [it.n_trials for it in parts])
+    return PowerChange(counts, baseline, active, frames, windows.frame_times_s, gain, share)
 
 
 def _require_band(run: Run, band_hz: Band, high_hz: float) -> None:
@@ -223,25 +224,20 @@ def _average_and_covariance(trials: Trials, windows: PowerWindows) -> tuple[Arra
 
 
 def _filters(lead_field: Array, whitener: Array, covariance: Array) -> tuple[Array, Array]:
-    """Scalar filters (sources, rank) whose mean output power is 1, and that power (sources,) in nAm² at unit gain."""
+    """Scalar filters (sources, rank) whose mean output power is 1, and each source's `log_gain`."""
     loaded = covariance + LOADING * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
-    filters, mean_nam2 = np.empty((len(lead_field), len(whitener)), np.float32), np.empty(len(lead_field))
+    filters, gains = [], []
     for start in range(0, len(lead_field), _AT_ONCE):
-        some = slice(start, start + _AT_ONCE)
-        oriented = oriented_lead_field(lead_field[some], whitener, None)
+        oriented = oriented_lead_field(lead_field[start : start + _AT_ONCE], whitener, None)
         rows = scalar_beamformer(oriented, loaded, 0)
-        rows /= np.sqrt(np.vecdot(rows @ covariance, rows))[:, None]
-        # A filter is the inverse covariance times its source's field, which gives that source's direction back.
-        gram = oriented.astype(float) @ oriented.swapaxes(1, 2)
-        direction = np.linalg.solve(gram, np.vecdot(oriented, (rows @ loaded)[:, None])[..., None])[..., 0]
-        gain = np.vecdot(np.vecdot(oriented, rows[:, None]), direction) / np.linalg.norm(direction, axis=1)
-        filters[some], mean_nam2[some] = rows, (1e9 / gain) ** 2
-    return filters, mean_nam2
+        filters.append(rows / np.sqrt(np.vecdot(rows @ covariance, rows))[:, None])
+        gains.append(np.square(oriented, dtype=float).sum(axis=(1, 2)))
+    return np.concatenate(filters, dtype=np.float32), np.log(np.concatenate(gains))
 
 
 def _in_run(run: BandTrials, lead_field: Array, windows: PowerWindows, n_blocks: int) -> PowerChange:
     average, covariance = _average_and_covariance(run.trials, windows)
-    filters, mean_nam2 = _filters(lead_field, run.data.whitener, covariance)
+    filters, log_gain = _filters(lead_field, run.data.whitener, covariance)
     means = np.tile(windows.means(), 2)
     blocks, done = np.arange(len(run)) * n_blocks // len(run), 0
     power = np.zeros((n_blocks, len(means), len(filters)), np.float32)
@@ -250,4 +246,7 @@ def _in_run(run: BandTrials, lead_field: Array, windows: PowerWindows, n_blocks:
             power[blocks[done]] += means @ np.square((trial - average).T @ filters.T)
             done += 1
         run.run.workspace.progress("Power in each trial", done / len(run))
-    return PowerChange(np.bincount(blocks), power[:, 0], power[:, 1], power[:, 2:], windows.frame_times_s, mean_nam2)
+    noise = np.quantile(np.linalg.eigvalsh(covariance), _NOISE_QUANTILE)
+    shares = np.minimum(noise * np.vecdot(filters, filters), 1)
+    by_window = power[:, 0], power[:, 1], power[:, 2:]
+    return PowerChange(np.bincount(blocks), *by_window, windows.frame_times_s, log_gain, shares)
