@@ -22,7 +22,6 @@ from .settings import AnalysisSettings
 from .study import Study
 
 FRAME_S = 0.1
-LOADING = 0.05  # of the covariance's diagonal, as a share of its mean
 OUTLIER = 3.0  # a trial with this many times the median trial's power is left out
 N_FLIPS = 2000
 
@@ -31,7 +30,6 @@ _KERNEL_S = 0.4
 _MOST_BLOCKS = 48
 _FEWEST_IN_RUN = 5  # trials; fewer give neither an average nor a covariance
 _EPOCHS_FOR_RANK = 60
-_NOISE_QUANTILE = 0.33  # of a covariance's eigenvalues: the brain rules only the larger ones
 _AT_ONCE = 2048  # sources
 
 
@@ -98,8 +96,6 @@ class PowerChange:
     active: Array  # (blocks, sources) float32
     frames: Array  # (blocks, frames, sources) float32
     times_s: Array  # (frames,)
-    log_gain: Array  # (sources,): the logarithm of the power that a unit moment has at the whitened sensors
-    noise_share: Array  # (sources,): how much of each filter's output is the sensors' own noise
 
     @property
     def n_trials(self) -> int:
@@ -141,6 +137,15 @@ class PowerChange:
         parts = {name: getattr(self, name)[chosen] for name in ("counts", "baseline", "active", "frames")}
         return replace(self, **parts)
 
+    def of_sources(self, chosen: Array) -> "PowerChange":
+        """The same for some of the sources."""
+        return replace(self, **{name: getattr(self, name)[..., chosen] for name in ("baseline", "active", "frames")})
+
+    def during(self, window_s: Window) -> "PowerChange":
+        """With the frames of another time in place of the active window."""
+        is_within = (self.times_s > window_s[0]) & (self.times_s < window_s[1])
+        return replace(self, active=self.frames[:, is_within].mean(axis=1))
+
     @cached_property
     def _unit_differences(self) -> Array:
         differences = (self.baseline - self.active) / np.sqrt(self.counts, dtype=np.float32)[:, None]
@@ -176,23 +181,26 @@ def band_trials(
 
 
 def measure_power_change(
-    runs: Sequence[BandTrials], grid: Grid, windows: PowerWindows, settings: AnalysisSettings
+    runs: Sequence[BandTrials], grid: Grid, windows: PowerWindows, settings: AnalysisSettings, loading: float = 0.05
 ) -> PowerChange:
-    """Over at least one run of `band_trials`. Each has its own filters, and counts by its number of trials."""
+    """Over at least one run of `band_trials`. Each has its own filters, and counts by its number of trials.
+
+    `loading` is added to the covariance's diagonal, as a share of its mean.
+    """
     n_trials, parts = sum(map(len, runs)), []
     for each in runs:
         n_blocks = min(len(each), max(1, _MOST_BLOCKS * len(each) // n_trials))
-        key = key_of(each.run.source_key(grid, settings.passband_hz, settings), each.trials.onsets_s, windows, n_blocks)
+        data = each.run.source_key(grid, settings.passband_hz, settings), each.trials.onsets_s
+        key = key_of(data, windows, n_blocks, loading)
 
         def compute(each: BandTrials = each, n_blocks: int = n_blocks) -> PowerChange:
-            return _in_run(each, each.run.lead_field(grid, settings), windows, n_blocks)
+            return _in_run(each, each.run.lead_field(grid, settings), windows, n_blocks, loading)
 
         parts.append(each.run.workspace.step("sources", "power-change", key, PowerChange, compute))
     counts, baseline, active, frames = (
         np.concatenate([getattr(it, name) for it in parts]) for name in ("counts", "baseline", "active", "frames")
     )
-    gain, share = np.average([(it.log_gain, it.noise_share) for it in parts], 0, [it.n_trials for it in parts])
-    return PowerChange(counts, baseline, active, frames, windows.frame_times_s, gain, share)
+    return PowerChange(counts, baseline, active, frames, windows.frame_times_s)
 
 
 def _require_band(run: Run, band_hz: Band, high_hz: float) -> None:
@@ -223,21 +231,20 @@ def _average_and_covariance(trials: Trials, windows: PowerWindows) -> tuple[Arra
     return (total / n_trials).astype(np.float32), covariance
 
 
-def _filters(lead_field: Array, whitener: Array, covariance: Array) -> tuple[Array, Array]:
-    """Scalar filters (sources, rank) whose mean output power is 1, and each source's `log_gain`."""
-    loaded = covariance + LOADING * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
-    filters, gains = [], []
+def _filters(lead_field: Array, whitener: Array, covariance: Array, loading: float) -> Array:
+    """Scalar filters (sources, rank) whose mean output power is 1."""
+    loaded = covariance + loading * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
+    filters = np.empty((len(lead_field), len(whitener)), np.float32)
     for start in range(0, len(lead_field), _AT_ONCE):
-        oriented = oriented_lead_field(lead_field[start : start + _AT_ONCE], whitener, None)
-        rows = scalar_beamformer(oriented, loaded, 0)
-        filters.append(rows / np.sqrt(np.vecdot(rows @ covariance, rows))[:, None])
-        gains.append(np.square(oriented, dtype=float).sum(axis=(1, 2)))
-    return np.concatenate(filters, dtype=np.float32), np.log(np.concatenate(gains))
+        some = slice(start, start + _AT_ONCE)
+        rows = scalar_beamformer(oriented_lead_field(lead_field[some], whitener, None), loaded, 0)
+        filters[some] = rows / np.sqrt(np.vecdot(rows @ covariance, rows))[:, None]
+    return filters
 
 
-def _in_run(run: BandTrials, lead_field: Array, windows: PowerWindows, n_blocks: int) -> PowerChange:
+def _in_run(run: BandTrials, lead_field: Array, windows: PowerWindows, n_blocks: int, loading: float) -> PowerChange:
     average, covariance = _average_and_covariance(run.trials, windows)
-    filters, log_gain = _filters(lead_field, run.data.whitener, covariance)
+    filters = _filters(lead_field, run.data.whitener, covariance, loading)
     means = np.tile(windows.means(), 2)
     blocks, done = np.arange(len(run)) * n_blocks // len(run), 0
     power = np.zeros((n_blocks, len(means), len(filters)), np.float32)
@@ -246,7 +253,4 @@ def _in_run(run: BandTrials, lead_field: Array, windows: PowerWindows, n_blocks:
             power[blocks[done]] += means @ np.square((trial - average).T @ filters.T)
             done += 1
         run.run.workspace.progress("Power in each trial", done / len(run))
-    noise = np.quantile(np.linalg.eigvalsh(covariance), _NOISE_QUANTILE)
-    shares = np.minimum(noise * np.vecdot(filters, filters), 1)
-    by_window = power[:, 0], power[:, 1], power[:, 2:]
-    return PowerChange(np.bincount(blocks), *by_window, windows.frame_times_s, log_gain, shares)
+    return PowerChange(np.bincount(blocks), power[:, 0], power[:, 1], power[:, 2:], windows.frame_times_s)
