@@ -23,10 +23,12 @@ class DerivedRaw(mne.io.BaseRaw):
     def __init__(self, source: Any, info: Any, names: list[str], rework: Rework) -> None:
         rows, first = [source.ch_names.index(name) for name in names], source.first_samp
 
-        def read(start: int, stop: int) -> Array:
+        def read(start: int, stop: int, wanted: Any) -> Array:
+            if not np.isin(picks := np.arange(info["nchan"])[wanted], rows).any():  # as a whole run's triggers
+                return source.get_data(picks, start - first, stop - first, verbose="error")
             data = source.get_data(None, start - first, stop - first, verbose="error")
             data[rows] = rework(data, start - first, stop - first)
-            return data
+            return data[wanted]
 
         extras = {"read": read, "cals": np.array([each["cal"] * each["range"] for each in info["chs"]])}
         super().__init__(info, first_samps=[first], last_samps=[source.last_samp], raw_extras=[extras], verbose="error")
@@ -37,7 +39,7 @@ class DerivedRaw(mne.io.BaseRaw):
         self, data: Array, idx: Any, fi: int, start: int, stop: int, cals: Array, mult: Array | None
     ) -> None:
         extras = self._raw_extras[fi]
-        values = extras["read"](start, stop)[idx]
+        values = extras["read"](start, stop, idx)
         data[:] = values if mult is None else mult @ (values / extras["cals"][idx, None])
 
 

@@ -41,19 +41,21 @@ class Treated:
 
 def as_recorded(recording: Recording, plan: Plan | None = None) -> Treated:
     """The recording without any noise handling."""
-    return Treated(recording, read_sensors(recording.raw, recording.name), plan or Plan(Method.NONE, ""), "")
+    return Treated(
+        recording, read_sensors(recording.raw, recording.name), plan or Plan(Method.NONE, ""), recording.edit
+    )
 
 
 def treat(
     recording: Recording, checksum: str, plan: Plan, bad: Sequence[str], cache: Cache, progress: Progress = silent
 ) -> Treated:
     """The recording with the plan applied, and sensors that model it. `bad` are those that SSS must not use."""
-    raw, name, key = recording.raw, recording.name, str(plan.method)
+    raw, name, key = recording.raw, recording.name, f"{recording.edit}{plan.method}"
     if plan.method is Method.GRADIENTS:
         raw = references.at_order(raw, references.BEST_ORDER)
         return Treated(replace(recording, raw=raw), read_sensors(raw, name), plan, key)
     if plan.method is Method.REGRESSION:
-        fitted = cache.get("references", key_of(checksum), references.Regression, lambda: references.fit(raw))
+        fitted = cache.get("references", key_of(checksum, key), references.Regression, lambda: references.fit(raw))
         if not fitted.references:
             problem = say("The reference channels of {name} show no interference, or no signal at all.", name=name)
             findings = (note("references-unused", problem, say("They were not regressed out.")),)

@@ -14,7 +14,7 @@ from ..geometry import Volume, Warp
 from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
-from . import dementia, epilepsy, networks, spikes, stroke, tumor
+from . import dementia, epilepsy, evoked, networks, spikes, stroke, tumor
 
 if TYPE_CHECKING:
     from .comparison import Compare
@@ -33,6 +33,9 @@ class Protocol:
     mask_role: MaskRole | None = None  # what a mask most likely is, in a case of this protocol, if its names do not say
     needs_sound: bool = False  # of a BIDS subject, it takes the runs with a sound stimulus rather than those at rest
     compare: str = ""  # the module that holds its `COMPARE`; it is imported when a stored result is first compared
+    # Gives the study with its runs' samples changed, before they are examined and cleaned.
+    edit_runs: Callable[[Study, Any], Study] | None = None
+    reads_averages: bool = False  # those that another program has made, in place of continuous runs
 
     @property
     def is_about_seizures(self) -> bool:
@@ -118,6 +121,16 @@ PROTOCOLS = {
             spikes.SpikeSettings,
             spikes.run,
             reads=(ExtraInputs.EVIDENCE, ExtraInputs.MARKS, ExtraInputs.LESION_ROLE),
+        ),
+        Protocol(
+            "evoked",
+            "Evoked fields",
+            evoked.PURPOSE,
+            evoked.EvokedSettings,
+            evoked.run,
+            reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
+            edit_runs=evoked.bridge_stimuli,
+            reads_averages=True,
         ),
     )
 }

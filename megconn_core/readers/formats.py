@@ -121,7 +121,7 @@ class Format(Enum):
     UNKNOWN = "a file of unknown kind"
 
 
-RECORDINGS = frozenset({Format.FIF, Format.CTF, Format.BTI, Format.KIT, Format.FIL, Format.ARTEMIS})
+RECORDINGS = frozenset({Format.FIF, Format.EVOKED, Format.CTF, Format.BTI, Format.KIT, Format.FIL, Format.ARTEMIS})
 IMAGES = frozenset({Format.NIFTI, Format.MGH, Format.NRRD, Format.ANALYZE})
 DICOMS = frozenset({Format.DICOM, Format.DICOM_FOLDER, Format.DICOM_ZIP})
 TABLES = frozenset({Format.TEXT, Format.WORKBOOK})

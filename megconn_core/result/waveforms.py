@@ -69,3 +69,5 @@ class Landmark:
     label: str
     point: Point
     reach_mm: float  # how far it may be off, or how far its members spread
+    tag: str = ""  # a word or two. With them, every picture of the case marks the place
+    direction: Point | None = None

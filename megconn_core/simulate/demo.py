@@ -1,6 +1,7 @@
 """The demonstration cases: one simulated patient for each protocol.
 
 The module of a protocol's name has `write_demo(folder, progress)`, which writes its files and returns them as inputs.
+It may have `DEMO_SETTINGS`.
 """
 
 import shutil
@@ -32,20 +33,22 @@ def run_demo(folder: Path, protocol: str, progress: Progress = silent) -> Result
     """Simulate the protocol's patient, and analyze the files like any others. A demo that is there is run again."""
     if find_protocol(protocol).name not in (demos := demo_protocols()):
         raise InputError(f"The {protocol} protocol has no demo. Choose one of {', '.join(demos)}.")
+    module = import_module(f".{protocol}", __package__)
+    settings = getattr(module, "DEMO_SETTINGS", {})
     if _holds_demo(folder, protocol):
-        return run_analysis(folder, ForAnalysis(protocol), NewInputs(), {}, progress, report=True)
+        return run_analysis(folder, ForAnalysis(protocol), NewInputs(), settings, progress, report=True)
 
     if not is_case(folder):
         begin(folder)
     with writing_to(folder):
         try:
-            given = import_module(f".{protocol}", __package__).write_demo(folder / _INPUTS, progress)
+            given = module.write_demo(folder / _INPUTS, progress)
             (folder / _MADE_FOR).write_text(protocol, "utf-8")
         except OSError:
             shutil.rmtree(folder / _INPUTS, ignore_errors=True)
             raise
     given = replace(given, patient_name="Simulated patient", patient_id=f"SIMULATED-{demos.index(protocol) + 1:03}")
-    return run_analysis(folder, ForAnalysis(protocol), given, {}, progress, report=True)
+    return run_analysis(folder, ForAnalysis(protocol), given, settings, progress, report=True)
 
 
 def _holds_demo(folder: Path, protocol: str) -> bool:

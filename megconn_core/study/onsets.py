@@ -145,16 +145,10 @@ def find_onsets(study: Study, settings: EventSettings, fewest: int = 1) -> Onset
             "them as a table.",
             option="--set stim=CHANNEL, or --events",
         )
-    if not settings.wanted and len(codes) > 1:
-        raise InputError(f"It is not said which event to use. {contents} Name one.", option="--set event=CODE")
-    chosen: list[str] = []
-    for wanted in settings.wanted:
-        if not (named := _named(wanted, codes)):
-            raise InputError(f"There is no event “{wanted}”. {contents} Name one of those.", option="--set event=CODE")
-        chosen += named
+    chosen = chosen_codes(settings.wanted, codes, contents)
     by_run, findings = [], []
     for run, (kinds, timing) in zip(study.runs, offers, strict=True):
-        used = [kind for kind in kinds if kind.code in (chosen or codes)]
+        used = [kind for kind in kinds if kind.code in chosen]
         onsets_s = _distinct(np.concatenate([np.empty(0), *(kind.onsets_s for kind in used)]))
         if timing is not None:
             onsets_s = _following(timing, onsets_s, kinds)
@@ -163,6 +157,22 @@ def find_onsets(study: Study, settings: EventSettings, fewest: int = 1) -> Onset
     onsets = Onsets(tuple(by_run), tuple(findings), contents)
     onsets.require(fewest)
     return onsets
+
+
+def chosen_codes(wanted: Sequence[str], codes: list[str], contents: str) -> list[str]:
+    """Those that are `wanted`, or the only one. `contents` lists what there is, for the InputError."""
+    if not wanted and len(codes) > 1:
+        raise InputError(f"It is not said which event to use. {contents} Name one.", option="--set event=CODE")
+    for name in (name for name in wanted if not _named(name, codes)):
+        raise InputError(f"There is no event “{name}”. {contents} Name one of those.", option="--set event=CODE")
+    return [code for name in wanted for code in _named(name, codes)] or codes
+
+
+def every_stimulus(study: Study, run: Run, settings: EventSettings) -> list[Array]:
+    """The onsets of each kind of event in a run, chosen or not, timed and delayed as the chosen ones are."""
+    kinds, timing = _offer(study, run, settings)
+    timed = (each.onsets_s if timing is None else _following(timing, each.onsets_s, kinds) for each in kinds)
+    return [onsets_s + settings.delay_ms / 1000 for onsets_s in timed]
 
 
 def _offer(study: Study, run: Run, settings: EventSettings) -> tuple[list[EventKind], Array | None]:

@@ -12,6 +12,7 @@ from ..choices import RunChoices
 from ..errors import InputError
 from ..geometry import Grid, Transform
 from ..geometry.coils import Coils
+from ..interference import stimulus
 from ..interference.system import most_after_sss
 from ..readers import Recording
 from ..readers.meg.sensors import read_digitized_points
@@ -68,6 +69,14 @@ class Run(SensorRun):
         super().__init__(recording, checksum, choices, empty_room, workspace)
         self.anatomy, self.trans = anatomy, trans
 
+    def bridged(self, anchors: Array) -> "Run":
+        """The run with a straight line between each pair of samples (n, 2), before all other treatment."""
+        raw, edit = stimulus.bridged(self.recording.raw, anchors), f"bridged{key_of(anchors)[:8]}"
+        recording = replace(self.recording, raw=raw, edit=edit)
+        run = Run(recording, self.checksum, self.choices, self.anatomy, self.trans, self._empty_room, self.workspace)
+        run._tracking = self._tracking  # from the head coils' unbroken tones
+        return run
+
     @cached_property
     def digitization(self) -> Digitization:
         points = read_digitized_points(self.recording.raw.info)
@@ -109,17 +118,21 @@ class Run(SensorRun):
 
     def dipole_model(self, passband_hz: Band, settings: AnalysisSettings) -> DipoleModel:
         """For the cleaned data. Its noise is the sensors' nominal one, until `with_noise` gives it the true one."""
-        cleaned, sensors, grid = self.cleaned(passband_hz, settings), self.treated(settings).sensors, self.scanned_grid
-        units = sensors.nominal_noise[cleaned.good]
+        cleaned = self.cleaned(passband_hz, settings)
+        return self.model_of(cleaned.good, cleaned.operator, settings)
+
+    def model_of(self, good: Array, operator: Array, settings: AnalysisSettings) -> DipoleModel:
+        """For data that `operator` (good, sensors) has made of the `good` (sensors,) ones."""
+        sensors, grid = self.treated(settings).sensors, self.scanned_grid
         return DipoleModel(
             ForwardModel.of(self.anatomy.conductor(settings.head_model), self._coils(settings)),
             self.anatomy.head.inner_skull,
             grid.points(),
             self.lead_field(grid, settings),
-            cleaned.operator,
-            units,
-            self.coregistration.head_to_ras(sensors.centers[cleaned.good]),
-            np.eye(len(units)),
+            operator,
+            sensors.nominal_noise[good],
+            self.coregistration.head_to_ras(sensors.centers[good]),
+            np.eye(good.sum()),
         )
 
     def _coils(self, settings: AnalysisSettings) -> Coils:

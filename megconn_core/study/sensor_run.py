@@ -64,6 +64,8 @@ class TreatedRun:
 
     def treated(self, settings: AnalysisSettings) -> Treated:
         """The run after the system's noise handling and the removal of implants, which precede all other cleaning."""
+        if self.recording.is_average:
+            return self._recorded
         plan, workspace = self._plan(settings), self.workspace
         key = key_of(plan.method, plan.words, self._before_sss_key(settings))
         if key not in self._treated:
@@ -202,7 +204,8 @@ class TreatedRun:
     @cached_property
     def _survey(self) -> tuple[cleaning.LineFrequency, Array, Array]:
         raw, name, kind = self.recording.raw, self.recording.name, tuple[cleaning.LineFrequency, Array, Array]
-        return self.workspace.step("cleaning", "survey", key_of(self.checksum, name), kind, lambda: survey(raw, name))
+        key = key_of(self.checksum, self.recording.edit, name)
+        return self.workspace.step("cleaning", "survey", key, kind, lambda: survey(raw, name))
 
     @property
     def _line(self) -> cleaning.LineFrequency:

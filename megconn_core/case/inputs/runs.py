@@ -10,7 +10,7 @@ from ...choices import ExtraInputs
 from ...errors import InputError
 from ...findings import Finding, raise_if_refused, refusal, warning
 from ...phrases import say
-from ...protocols import find_protocol
+from ...protocols import Protocol, find_protocol
 from ...readers import Recording, read_meg
 from ...readers.meg.megin import UNLINKED
 from ...threads import mapped
@@ -46,6 +46,7 @@ def take_runs(folder: Path, old: Record | None, given: NewInputs, side_files: li
     paths = [each.path for each in files]
     recordings = [read_meg(path, side_files=side_files, runs=paths) for path in paths]
     raise_if_refused(finding for recording in recordings for finding in recording.findings)
+    _refuse_new_averages(given, recordings)
     _refuse_lone_parts(recordings, [run.location(folder) for run in kept.meg] if kept else [])
     recordings = _with_dates_compared(recordings, files)
     raise_if_refused(finding for recording in recordings for finding in recording.findings)
@@ -71,16 +72,33 @@ def take_runs(folder: Path, old: Record | None, given: NewInputs, side_files: li
     )
 
 
+def only_averages(recording: Recording, protocol: Protocol) -> InputError:
+    return InputError(
+        f"{recording.name} is a file of averaged MEG responses, not a continuous recording, which the {protocol.name} "
+        "protocol needs. Give the recording from which it was made."
+    )
+
+
+def _refuse_new_averages(given: NewInputs, recordings: Sequence[Recording]) -> None:
+    """Those that come with an analysis which cannot read them."""
+    if given.analysis and not (protocol := find_protocol(given.analysis.protocol)).reads_averages:
+        new = {Path(each).resolve() for each in (*(given.meg or ()), *(given.task or ())) if is_path(each)}
+        for run in (each for each in recordings if each.is_average):
+            if new & {path.resolve() for file in run.files for path in (file, file.parent)}:
+                raise only_averages(run, protocol)
+
+
 def on_disk(recording: Any, scratch: Path) -> Path:
     """The path of a recording. One that a script holds in memory is saved under `scratch`."""
     import mne
 
     if is_path(recording):
         return Path(recording)
-    if not isinstance(recording, mne.io.BaseRaw):
+    if not isinstance(recording, mne.io.BaseRaw | mne.Evoked):
         raise InputError(f"A recording must be a file's path or an mne.io.Raw, not a {type(recording).__name__}.")
     scratch.mkdir(parents=True, exist_ok=True)
-    path = scratch / f"run{len(list(scratch.glob('*_raw.fif'))) + 1}_raw.fif"
+    ending = "-ave.fif" if isinstance(recording, mne.Evoked) else "_raw.fif"
+    path = scratch / f"run{len([*scratch.glob('*_raw.fif'), *scratch.glob('*-ave.fif')]) + 1}{ending}"
     recording.save(path, verbose="error")
     return path
 

@@ -24,8 +24,14 @@ from ..identity.gate import identity_findings, require_one_patient
 from ..identity.heads import against_mri, among_runs
 from ..identity.mismatches import Mismatch
 from ..inputs.intake import Intake
+from ..inputs.runs import only_averages
 from ..record import runs_with_events
 from ..review import load_result
+
+
+def continuous(runs: Sequence[Run]) -> list[Run]:
+    """Without the averages from elsewhere, which have nothing to be cleaned."""
+    return [run for run in runs if not run.recording.is_average]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +95,15 @@ class CaseRun:
         self.prepare(study, settings)
         with self.workspace.timing("measures"):
             marks = self.snapshot.marks if ExtraInputs.MARKS in protocol.reads else {}
-            study = replace(study, evidence=self._evidence(protocol), networks=self._tables(protocol), marks=marks)
+            study = replace(study, evidence=self._evidence(protocol), marks=marks)
             result = protocol.run(study, settings)
-        accounts = tuple(account_of(run, settings) for run in study.runs)
+        accounts = tuple(account_of(run, settings) for run in continuous(study.runs))
         return replace(result, runs=accounts, analysis=self.name)
 
     def prepare(self, study: Study, settings: AnalysisSettings) -> None:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
         anatomy, together = study.anatomy, self.workspace.together
-        cleanings: list[Callable[[], object]] = [partial(account_of, run, settings) for run in study.runs]
+        cleanings: list[Callable[[], object]] = [partial(account_of, run, settings) for run in continuous(study.runs)]
 
         def check_fits() -> None:
             study.findings()
@@ -107,7 +113,18 @@ class CaseRun:
         together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
-        """With only those of the analysis's runs that the protocol reads."""
+        """With only those of the analysis's runs that the protocol reads, as it has them examined."""
+        stored = [run.recording for run in self.own_study.runs if run.recording.is_average]
+        if stored and len(stored) == len(self.own_study.runs) and not protocol.reads_averages:
+            raise only_averages(stored[0], protocol)
+        study = replace(self._with_runs_read(protocol, settings), networks=self._tables(protocol))
+        if not protocol.reads_averages and (
+            stored := [run.recording for run in study.runs if run.recording.is_average]
+        ):
+            raise only_averages(stored[0], protocol)
+        return protocol.edit_runs(study, settings) if protocol.edit_runs else study
+
+    def _with_runs_read(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         if not self.intake.record.runs_of(self.name):
             raise InputError(f"The case {self.folder} has no MEG recording. Give a resting recording.", option="--meg")
         if settings.reads_any_state:

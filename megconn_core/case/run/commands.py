@@ -33,7 +33,7 @@ from ..record import Record, read_record, write_record
 from ..relocate import find_moved, missing, refuse_changed, stored_path
 from ..reports import write_current
 from ..result_files import publish_timings
-from .case_run import CaseRun
+from .case_run import CaseRun, continuous
 from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result
 
 
@@ -92,8 +92,11 @@ def prepare(folder: Path, name: str | None, progress: Progress = silent, recorde
         work = replace(work, name=record.latest if name is None else name)
         stored, runs = record.settings.get(work.name, {}), work.own_study.runs
         settings = AnalysisSettings(**{key: stored[key] for key in AnalysisSettings.model_fields if key in stored})
+        if (protocol := PROTOCOLS.get(record.analysis(work.name).protocol)) and protocol.edit_runs:
+            with suppress(InputError):  # its settings may still be incomplete
+                runs = work.study_for(protocol, protocol.parse_settings(stored)).runs
         jobs: list[Callable[[], object]] = [partial(publish_anatomy, work)]
-        jobs += [partial(run.found, settings) for run in runs]
+        jobs += [partial(run.found, settings) for run in continuous(runs)]
         work.workspace.together(jobs)
         publish_cleaning(work, settings, runs)
 

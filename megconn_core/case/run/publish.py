@@ -27,7 +27,7 @@ from ..record import Record, Sources, read_record, write_record
 from ..resection import CAVITIES
 from ..result_files import cached_files, publish_timings, store_result
 from ..review import ANATOMY_VIEW, AnatomyView
-from .case_run import CaseRun
+from .case_run import CaseRun, continuous
 
 
 def publish_inputs(folder: Path, intake: Intake) -> None:
@@ -159,6 +159,7 @@ def _is_whole(folder: Path, images: Sequence[str]) -> bool:
 
 def publish_cleaning(work: CaseRun, settings: AnalysisSettings, runs: Sequence[Run]) -> None:
     kind, made_from = work.snapshot.cleaning_kind(work.name), work.snapshot.cleaning_id(work.name)
+    runs = continuous(runs)
     with work.workspace.timing("cleaning"):
         for run in runs:
             store_run_check(work.folder, run, settings, kind)

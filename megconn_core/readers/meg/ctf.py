@@ -22,6 +22,7 @@ from ...findings import Finding, note, warning
 from ...phrases import say
 from ..cells import read_text
 from ..files import Scratch, cut_off, decoded, files_in, reading
+from .averages import as_recording
 from .ctf_head import place_head
 from .headers import check_extent
 from .marks import mark_bad, mark_seams
@@ -30,6 +31,7 @@ from .side_files import SideFiles
 # In the .res4 file: samples per trial, channels, rate, trials, and the samples before a trial's time 0.
 _SIZES = struct.Struct(">1288x i h 2x d 8x h 2x i")
 _SAMPLES_AT, _DESCRIPTION_SIZE_AT, _DESCRIPTION_AT = 1288, 1836, 1844
+_N_AVERAGED, _MOST_OF_AVERAGE = slice(776, 778), 3
 _FREE_TEXTS = slice(8, 776), slice(1360, 1776)
 _DATE, _SUBJECT = slice(1033, 1288), slice(1712, 1744)
 _MONTHS = b"jan feb mar apr may jun jul aug sep oct nov dec".split()
@@ -207,17 +209,22 @@ def open_ctf(folder: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, 
     stated = _patient(parts[".infods"]) if ".infods" in parts else {}
     info["subject_info"] = {"his_id": _text(header[_SUBJECT], parts[".res4"])} | stated
     read = by_trials(list(zip(data, counts.tolist(), strict=True)), _DATA_HEADER_BYTES, n_channels, trial_samples)
-    clock = _read_clock(StoredRaw(info.copy(), stored_samples, data[0], read), trial_samples)
-    raw = StoredRaw(info, clock.n_samples, data[0], read)
-
-    findings = mark_seams(raw, folder.name, clock.breaks) + _mark_stops(raw, folder.name, clock, stored_samples)
+    whole = StoredRaw(info.copy(), stored_samples, data[0], read)
+    trials = Trials(int(counts.sum()), trial_samples / rate_hz, lead_samples / rate_hz)
+    if (n_averaged := int.from_bytes(header[_N_AVERAGED], signed=True)) > 1 and trials.count <= _MOST_OF_AVERAGE:
+        # The later trials of an average are its standard deviation and its plus-minus average.
+        average = "average", n_averaged, -trials.lead_s, whole.get_data(stop=trial_samples, verbose="error")
+        raw, findings = as_recording(info, [average]), []
+    else:
+        clock = _read_clock(whole, trial_samples)
+        raw = StoredRaw(info, clock.n_samples, data[0], read)
+        findings = mark_seams(raw, folder.name, clock.breaks) + _mark_stops(raw, folder.name, clock, stored_samples)
+        raw.info["temp"] = raw.info.get("temp", {}) | {"trials": trials}
+        readers = {"bad.segments": mark_bad_segments, "classfile.cls": mark_bad_trials, "markerfile.mrk": mark_events}
+        for name, mark in readers.items():
+            findings += mark(raw, parts[name], trials) if name in parts else []
     if listing := parts.get("badchannels"):
         findings += mark_bad(raw, read_text(listing)[0].split(), f"{listing.name} in {folder.name}")
-    trials = Trials(int(counts.sum()), trial_samples / rate_hz, lead_samples / rate_hz)
-    raw.info["temp"] = raw.info.get("temp", {}) | {"trials": trials}
-    readers = {"bad.segments": mark_bad_segments, "classfile.cls": mark_bad_trials, "markerfile.mrk": mark_events}
-    for name, mark in readers.items():
-        findings += mark(raw, parts[name], trials) if name in parts else []
     if not empty_room:
         findings += place_head(raw, folder, sides, parts.get(".eeg"))
     return raw, (*data, *parts.values()), findings

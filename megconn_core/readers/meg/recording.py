@@ -18,6 +18,7 @@ from ..bids_names import is_run
 from ..files import Scratch, reading
 from ..formats import RECORDINGS, Format, identify, wrong_kind
 from .artemis import open_artemis
+from .averages import averages_of, open_averages
 from .bti import data_file, open_bti
 from .checks import judge_sizes, judge_units, settle_geometry
 from .ctf import ds_folder, open_ctf
@@ -33,6 +34,7 @@ SHORTEST_EMPTY_ROOM_S = 2.0
 
 _OPENERS = {
     Format.FIF: open_megin,
+    Format.EVOKED: open_averages,
     Format.CTF: open_ctf,
     Format.BTI: open_bti,
     Format.KIT: open_kit,
@@ -59,6 +61,12 @@ class Recording:
     participant: str = ""  # its label in a BIDS dataset
     counter: str = ""  # the acquisition computer's own number for the subject, which is no ID
     doubted: tuple[Path, ...] = ()  # side files that were left aside, for want of proof that they fit
+    edit: str = ""  # a key of what was changed in its samples since they were read
+
+    @property
+    def is_average(self) -> bool:
+        """Whether it holds averages that another program has made."""
+        return bool(averages_of(self.raw))
 
     @property
     def day(self) -> date | None:
@@ -82,7 +90,7 @@ def read_meg(
     found = identify(path)
     if found not in RECORDINGS:
         refuse_unread(path)
-        wanted = "a continuous recording" if found in (Format.EPOCHS, Format.EVOKED) else "a MEG recording"
+        wanted = "a continuous recording" if found is Format.EPOCHS else "a MEG recording"
         raise wrong_kind(path, found, wanted, _GIVE_A_RECORDING)
     with reading(path.name):
         path = ds_folder(path) if found is Format.CTF else data_file(path) if found is Format.BTI else path
@@ -91,6 +99,8 @@ def read_meg(
         raw.get_data(start=raw.n_times - 1, verbose="error")  # a cut-off file must fail here, not in mid-analysis
         _require_tesla(raw, path.name)
         findings += judge_units(raw, path.name)  # which fails on a channel of a kind that does not exist
+        if empty_room and averages_of(raw):
+            raise wrong_kind(path, Format.EVOKED, "a continuous recording", _GIVE_A_RECORDING)
         if found is Format.FIF and runs:
             findings += unlinked_parts(files, runs)
     subject = raw.info["subject_info"] or {}
@@ -208,6 +218,8 @@ def _judge(raw: Any, name: str, empty_room: bool, lacks_head: bool) -> list[Find
         findings.append(refusal("no-meg-channels", f"{name} holds no MEG channels.", "Give the MEG recording."))
     elif not empty_room:
         findings += settle_geometry(raw, name, is_refused=lacks_head)
+    if averages_of(raw):
+        return findings
     if raw.info.get("maxshield"):
         problem = say(
             "{name} was recorded with internal active shielding (MaxShield), which distorts it until filtered.",

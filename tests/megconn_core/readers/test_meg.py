@@ -176,10 +176,9 @@ def test_eeg_alone_is_refused(recording, write, codes):
 def test_derived_fif_files_are_named_for_what_they_are(recording, tmp_path):
     epochs = mne.make_fixed_length_epochs(recording(), preload=True, verbose="error")
     epochs.save(tmp_path / "a-epo.fif", verbose="error")
-    epochs.average().save(tmp_path / "a-ave.fif", verbose="error")
     mne.make_ad_hoc_cov(epochs.info, verbose="error").save(tmp_path / "a-cov.fif", verbose="error")
     mne.write_trans(tmp_path / "a-trans.fif", mne.transforms.Transform("head", "mri"))
-    for ending, kind in {"epo": "epochs", "ave": "averaged", "cov": "covariance", "trans": "coregistration"}.items():
+    for ending, kind in {"epo": "epochs", "cov": "covariance", "trans": "coregistration"}.items():
         with pytest.raises(InputError, match=f"x.fif is .*{kind}.*, not a"):
             read_meg((tmp_path / f"a-{ending}.fif").replace(tmp_path / "x.fif"))
 
