@@ -38,6 +38,7 @@ _BAND_BRAIN_PIXELS = 320
 _MOST_MASKS = 5
 _ELSEWHERE_MM = 12.0
 _DIPOLES = "A dipole is the center of a source, and does not show its size. The slices show those within 5 mm."
+_RESPONSES = "A ring shows how far a response's place may be off, and not its size. The slices show those within 5 mm."
 _AT_PEAK = "the map’s peak, be it noise or not"
 
 
@@ -61,7 +62,8 @@ class Figures:
             if {Side.LEFT, Side.RIGHT} <= sides:  # seen from one side, the other's would be hidden
                 figure["panels"][0] = self._brain(View.TOP, None, _KEY_BRAIN_PIXELS)
             labels = [each.label for each in self._result.landmarks]
-            return figure | {"title": "; ".join(labels[:3]) + ("; …" if labels[3:] else ""), "caption": _DIPOLES}
+            caption = _RESPONSES if first.tag else _DIPOLES
+            return figure | {"title": "; ".join(labels[:3]) + ("; …" if labels[3:] else ""), "caption": caption}
         if not (self._result and self._extents):
             return self._anatomy()
         extent = self._extents[0]
@@ -89,7 +91,8 @@ class Figures:
         """The 3D brain and three slices with a waveform's own dipoles. None if it has no place."""
         if waveform.focus is None:
             return None
-        point, markers = np.array(waveform.focus), Markers(dipoles=waveform.dipoles)
+        point = np.array(waveform.focus)
+        markers = Markers(dipoles=waveform.dipoles, responses=Markers.of(self._scene.review).responses)
         panels = [self._brain(self._scene.view_of(point), None, _BRAIN_PIXELS, markers)]
         panels += [self._slice(plane, point, None, markers) for plane in Plane]
         figure = self._figure(None, panels, f"RAS {position(point)} mm")

@@ -1,19 +1,23 @@
-"""Contacts, dipoles and a graph's edges, as marks on a picture. Window and report draw the same ones."""
+"""Contacts, dipoles, responses and a graph's edges, as marks on a picture. Window and report draw the same ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
 import numpy as np
 
 from ..arrays import Array
-from ..result import Contact, Dipole, Graph, Review
+from ..result import Contact, Dipole, Graph, Landmark, Review
+from ..result.acceptance import NOT_REVIEWED, unreviewed
+from ..result.markers import Point
 from .cutaway import Exposure
 from .orientation import Field
 
 CONTACT_REACH_MM, DIPOLE_REACH_MM = 3.0, 5.0  # from a slice
 _MOST_EDGES, _APART_MM = 40, 18.0
 _TAIL_MM = 8.0
+TEXT_SIZE = 0.045  # of a picture's width
+_LETTER_WIDTH = 0.55 * TEXT_SIZE
 
 
 class Kind(Enum):
@@ -26,6 +30,8 @@ class Kind(Enum):
     CONTACT = "Contact", "#ffffff", 16, 1.4
     DIPOLE = "Spike dipole", "#00e1ff", 3, 2.4
     ONSET = "Onset contact", "#ff2d2d", 4, 2.8
+    UNREVIEWED = f"Response, {NOT_REVIEWED}", "#ff9ee2", 5, 2.6
+    RESPONSE = "Response, accepted", "#ffe14d", 6, 2.6
 
     def __init__(self, label: str, color: str, n_corners: int, radius_mm: float) -> None:
         self.label, self.color, self.radius_mm = label, color, radius_mm
@@ -44,6 +50,8 @@ class Mark:
     name: str = ""
     tail: Array | None = None  # the other end of a line
     weight: float = 0.0  # from 0 to 1, for an edge that is drawn by its strength
+    text: str = ""  # to be written beside it
+    ring_mm: float = 0.0  # the radius of a circle around it: how far its place may be off
 
     @property
     def line(self) -> tuple[float, float]:
@@ -64,12 +72,20 @@ class Markers:
     graph: Graph | None = None
     node: int | None = None  # whose edges are drawn, in 3D alone
     hidden: frozenset[Kind] = field(default_factory=frozenset)
+    responses: tuple[tuple[Kind, Landmark], ...] = ()
 
     @classmethod
     def of(cls, review: Review) -> "Markers":
-        """The imported points, and the dipoles of the accepted spikes in all current results."""
+        """The imported points and, of all current results, the dipoles of accepted spikes and the responses."""
         fitted = (each for result in review.current.values() for each in result.dipoles)
-        return cls(review.contacts, tuple(dict.fromkeys((*review.dipoles, *fitted))))
+        responses = (
+            (Kind.UNREVIEWED if conclusion in unreviewed(review, result) else Kind.RESPONSE, landmark)
+            for result in review.current.values()
+            for conclusion in result.conclusions
+            for landmark in conclusion.landmarks
+            if landmark.tag
+        )
+        return cls(review.contacts, tuple(dict.fromkeys((*review.dipoles, *fitted))), responses=tuple(responses))
 
     def with_edges(self, graph: Graph | None, node: int | None = None) -> "Markers":
         return replace(self, graph=graph, node=graph.hub if graph and (node is None or graph.is_whole) else node)
@@ -78,12 +94,13 @@ class Markers:
     def kinds(self) -> list[Kind]:
         """Those that there are, hidden or not."""
         present = {_kind_of(each) for each in self.contacts} | {Kind.DIPOLE for _ in self.dipoles}
+        present |= {kind for kind, _ in self.responses}
         return [kind for kind in reversed(Kind) if kind in present or kind in edge_kinds(self.graph)]
 
     def on_slice(self, field: Field, plane: Field | None = None) -> list[Mark]:
         """Those near the field's plane, or near another that is seen in it."""
         plane = plane or field
-        reach_mm = {Kind.DIPOLE: DIPOLE_REACH_MM}
+        reach_mm = dict.fromkeys((Kind.DIPOLE, Kind.UNREVIEWED, Kind.RESPONSE), DIPOLE_REACH_MM)
         return [
             mark
             for point, mark in self._marks(field)
@@ -111,16 +128,42 @@ class Markers:
         found = [
             (np.array(each.ras), Mark(_kind_of(each), field.to_place(each.ras), each.name)) for each in self.contacts
         ]
+
+        def add(mark: Mark, point: Array, direction: Point | None) -> None:
+            tail = field.to_place(point + _TAIL_MM * np.array(direction)) if direction else None
+            found.append((point, replace(mark, tail=tail)))
+
         for dipole in self.dipoles:
-            point = np.array(dipole.position)
-            tail = field.to_place(point + _TAIL_MM * np.array(dipole.direction)) if dipole.direction else None
-            found.append((point, Mark(Kind.DIPOLE, field.to_place(point), tail=tail)))
+            add(Mark(Kind.DIPOLE, field.to_place(dipole.position)), np.array(dipole.position), dipole.direction)
+        for kind, each in self.responses:
+            mark = Mark(kind, field.to_place(each.point), text=each.tag, ring_mm=each.reach_mm)
+            add(mark, np.array(each.point), each.direction)
         shown = (each for each in found if each[1].kind not in self.hidden)
         return sorted(shown, key=lambda each: list(Kind).index(each[1].kind))
 
 
 def edge_kinds(graph: Graph | None) -> list[Kind]:
     return [] if graph is None else [Kind.POSITIVE, Kind.NEGATIVE] if graph.is_whole else [Kind.EDGE]
+
+
+def text_places(marks: Iterable[Mark], width_mm: float) -> list[tuple[Mark, Array]]:
+    """The marks that have a text, each with the middle of that: over or under its ring, and clear of the others'."""
+    placed: list[tuple[Mark, Array]] = []
+    for mark in (each for each in marks if each.text):
+        half = _LETTER_WIDTH * len(mark.text) / 2
+        x, gap = float(np.clip(mark.place[0], half, 1 - half)), mark.ring_mm / width_mm + 0.8 * TEXT_SIZE
+        rows = (mark.place[1] + sign * (gap + 1.1 * TEXT_SIZE * row) for row in range(12) for sign in (-1, 1))
+        free = (
+            y
+            for y in rows
+            if 2 * TEXT_SIZE < y < 1 - 2 * TEXT_SIZE
+            and all(
+                abs(y - at[1]) > TEXT_SIZE or abs(x - at[0]) > half + _LETTER_WIDTH * len(other.text) / 2
+                for other, at in placed
+            )
+        )
+        placed.append((mark, np.array([x, next(free, mark.place[1] - gap)])))
+    return placed
 
 
 def contact_at(marks: list[Mark], place: Array, reach: float) -> str | None:

@@ -1,8 +1,9 @@
 """One picture of the report as SVG: the pixels, with outlines and marks over them as vectors."""
 
 import base64
+import html
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from PIL import Image
 
 from ..arrays import Array
 from .colors import ColorScale
-from .markers import Mark
+from .markers import TEXT_SIZE, Mark, text_places
 from .orientation import Field
 from .regions import Region
 from .wording import AT_CHANCE
@@ -56,16 +57,29 @@ def outline_paths(contours: Iterable[tuple[Region, list[Array]]]) -> str:
     return "".join(paths)
 
 
-def mark_paths(marks: Iterable[Mark], field: Field) -> str:
+def mark_paths(marks: Sequence[Mark], field: Field) -> str:
     parts = []
     for mark in marks:
         color, (width, opacity) = mark.kind.color, mark.line
+        if mark.ring_mm:
+            (x, y), radius = mark.place * _SVG_SIZE, mark.ring_mm / field.width_mm * _SVG_SIZE
+            ring = f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" fill="none"'
+            parts.append(f'{ring} stroke="#101418" stroke-width="6"/>{ring} stroke="{color}" stroke-width="3"/>')
         if mark.tail is not None:
             look = f'stroke-width="{2.2 * width:.1f}" stroke-opacity="{opacity:.2f}"'
             parts.append(f'<path d="{_steps([mark.place, mark.tail])}" stroke="{color}" {look}/>')
         parts.append(
             f'<path d="{_steps(mark.outline(field.width_mm))}Z" fill="{color}" stroke="#101418" stroke-width="2.5"/>'
         )
+    for mark, place in text_places(marks, field.width_mm):
+        edge = place + [0, np.sign(mark.place[1] - place[1]) * TEXT_SIZE / 2]
+        parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')
+        x, y, size = _SVG_SIZE * np.array([place[0], place[1] + TEXT_SIZE / 3, TEXT_SIZE])
+        font = f'font-family="Lato" font-weight="bold" font-size="{size:.0f}" text-anchor="middle"'
+        look = (
+            f'fill="{mark.kind.color}" stroke="#101418" stroke-width="9" stroke-linejoin="round" paint-order="stroke"'
+        )
+        parts.append(f'<text x="{x:.0f}" y="{y:.0f}" {font} {look}>{html.escape(mark.text)}</text>')
     return "".join(parts)
 
 

@@ -61,6 +61,10 @@ def _marked(result: Result, accepted: Mapping[str, Signature]) -> Result:
         replace(each, label=f"{each.label} ({NOT_REVIEWED})") if each.map in waiting else each
         for each in result.mapped_findings
     )
+    unseen = [landmark for each in result.conclusions if each.name not in accepted for landmark in each.landmarks]
+    parts["landmarks"] = tuple(
+        replace(each, label=f"{each.label} ({NOT_REVIEWED})") if each in unseen else each for each in result.landmarks
+    )
     statements = tuple(sentences.get(each, each) for each in result.statements)
     return replace(result, statements=statements, mapped_findings=tuple(findings), **parts)
 

@@ -108,6 +108,7 @@ def without_names(old: Result, aliases: Aliases) -> Result:
         result,
         summary=old.summary | {"quality": old.summary.get("quality", {}) | findings_summary(findings)},
         findings=findings,
+        conclusions=tuple(replace(each, findings=aliases.findings(each.findings)) for each in old.conclusions),
         tables={name: _with_aliases(table, aliases) for name, table in old.tables.items()},
         runs=tuple(replace(run, name=aliases.name(run.name)) for run in old.runs),
         epochs=epochs,

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry import Grid
+from ...result.markers import Point, as_point
 from ...study import Study
 from ...study.power_change import PowerChange, PowerWindows, band_trials, measure_power_change
 from .settings import EvokedSettings
@@ -23,10 +24,10 @@ _RESAMPLES = 400
 @dataclass(frozen=True)
 class Peak:
     source: int
+    point: Point
     side: str
     reach_mm: float  # it moves no farther in 95% of the bootstrap's samples
     latency_s: float  # of the deepest decrease
-    nam: float  # the root of the power that is lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +54,17 @@ def beta_decrease(study: Study, onsets: list[Array], grid: Grid, settings: Evoke
         apart_mm = np.linalg.norm(points - points[source], axis=1)
         is_peak = decrease[source] >= decrease[is_sure & (apart_mm < _NEAR_MM)].max(initial=0)
         if (is_its & is_sure).any() and is_peak and decrease[source] >= _LEAST_SHARE * decrease[is_sure].max():
-            among = is_its | (apart_mm < _NEAR_MM)
-            peaks.append(_peak(change, source, side, among, apart_mm, settings))
+            reach_mm = np.hypot(_moved_mm(change, is_its | (apart_mm < _NEAR_MM), apart_mm, settings), settings.grid_mm)
+            peaks.append(Peak(source, as_point(points[source]), side, float(reach_mm), _latency_s(change, source)))
     return BetaDecrease(grid, change, tuple(sorted(peaks, key=lambda each: -decrease[each.source])))
 
 
-def _peak(change: PowerChange, source: int, side: str, among: Array, apart_mm: Array, settings: EvokedSettings) -> Peak:
+def _moved_mm(change: PowerChange, among: Array, apart_mm: Array, settings: EvokedSettings) -> float:
     drawn = change.resamples(_RESAMPLES, settings.seed)
-    moved_mm = apart_mm[among][((drawn @ change.active[:, among]) / (drawn @ change.baseline[:, among])).argmin(axis=1)]
-    start_s, stop_s = WINDOWS.active_s
-    course = np.where(
-        (change.times_s > start_s) & (change.times_s < stop_s), change.decrease_in_time[:, source], -np.inf
-    )
-    lost = (change.baseline[:, source] - change.active[:, source]).sum() / change.n_trials * change.mean_nam2[source]
-    reach_mm = float(np.hypot(np.quantile(moved_mm, 0.95), settings.grid_mm))
-    return Peak(source, side, reach_mm, float(change.times_s[course.argmax()]), float(np.sqrt(lost)))
+    left = (drawn @ change.active[:, among]) / (drawn @ change.baseline[:, among])
+    return float(np.quantile(apart_mm[among][left.argmin(axis=1)], 0.95))
+
+
+def _latency_s(change: PowerChange, source: int) -> float:
+    is_active = (change.times_s > WINDOWS.active_s[0]) & (change.times_s < WINDOWS.active_s[1])
+    return float(change.times_s[is_active][change.decrease_in_time[is_active, source].argmax()])

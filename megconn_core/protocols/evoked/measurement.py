@@ -30,9 +30,7 @@ class Response:
     is_side_sure: bool
     latency_s: float
     point: Point
-    nam: float
-    reach_mm: float  # by noise alone
-    uncertainty_mm: float  # with the allowance
+    uncertainty_mm: float  # by noise, and with the allowance
     place: Place
     unusual_mm: float  # how far it is from where such a response usually lies
     lesion_mm: float | None  # to the lesion's edge; 0 inside it
@@ -68,8 +66,8 @@ class Measurement:
     def named(self, name: str) -> list[Response]:
         return [each for each in self.responses if each.name == name]
 
-    def is_questioned(self, response: Response) -> bool:
-        """Whether it lies on the stimulated side. The beta rhythm normally decreases there too, if less."""
+    def is_on_stimulated_side(self, response: Response) -> bool:
+        """Whether it lies there against the rule. The beta rhythm normally decreases on that side too, if less."""
         is_lesser = response.peak and self.beta and response.peak is not self.beta.peaks[0]
         return (
             self.task.is_crossed
@@ -77,6 +75,9 @@ class Measurement:
             and response.side == self.settings.stimulated
             and not is_lesser
         )
+
+    def is_questioned(self, response: Response) -> bool:
+        return self.is_on_stimulated_side(response) or response.is_unusual
 
     def run_number(self, run: int) -> int:
         """As the user counts the analysis's runs, from 1."""
@@ -95,4 +96,4 @@ def why_approximate(study: Study, quality: Quality) -> str | None:
 
 
 def uncertainty_mm(reach_mm: float, is_approximate: bool) -> float:
-    return float(np.hypot(reach_mm, APPROXIMATE_MM if is_approximate else ALLOWANCE_MM))
+    return float(np.ceil(np.hypot(reach_mm, APPROXIMATE_MM if is_approximate else ALLOWANCE_MM)))

@@ -1,6 +1,7 @@
 """The evoked protocol's summary, maps, tables and traces. Only a reliable response gets a place in any of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ...result import (
     TraceGroup,
     Waveform,
 )
+from ...words import shown
 from . import wording
 from .beta import WINDOWS
 from .measurement import BETA, Measurement, Response
@@ -50,7 +52,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], n_sources: 
             "latency_ms": response.latency_ms,
             "ras": list(response.point),
             "gof": source and 100 * source.fit.goodness,
-            "nam": response.nam,
+            "nam": source and source.dipole.moment_nam,
             "direction": source and list(source.dipole.direction),
             "confidence_mm3": source and source.dipole.confidence_mm3,
             "snr": source and source.z,
@@ -61,7 +63,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding], n_sources: 
             "lesion_mm": response.lesion_mm,
             "near_midline": not response.is_side_sure,
             "approximate": measurement.is_approximate,
-            "questioned": measurement.is_questioned(response) or response.is_unusual,
+            "questioned": measurement.is_questioned(response),
         }
 
     bands = {"filter": settings.passband_hz} | ({"beta": WINDOWS.band_hz} if measurement.beta else {})
@@ -85,21 +87,23 @@ def map_name(response: Response) -> str:
 
 
 def all_maps(measurement: Measurement, grid: Grid, distributed: dict[str, tuple[Array, Array]]) -> dict[str, Map]:
-    maps, common = [], {"simulated": measurement.study.simulated, "doubt": _BLURRED}
+    maps = []
     for name, (times_s, power) in distributed.items():
-        its = measurement.named(name)
-        at = int(np.abs(times_s - np.mean([each.latency_s for each in its])).argmin())
-        values = (100 * power / power[at].max()).astype(np.float32)
-        words = f"{name} at {1000 * times_s[at]:.0f} ms", "% of the largest", Scale.SEQUENTIAL, _DISTRIBUTED
-        shown = {"peak": max(its, key=lambda each: each.nam).point, "frames": Frames(times_s, values, times_s[at])}
-        maps.append(Map(name.lower(), "response", *words, grid, values[at], limits=(0, 100), **shown, **common))  # type: ignore[arg-type]
+        sources = [each.source for each in measurement.named(name) if each.source]
+        at = int(np.abs(times_s - np.mean([each.latency_s for each in sources])).argmin())
+        frames = Frames(times_s, (100 * power / power[at].max()).astype(np.float32), float(times_s[at]))
+        words = f"{name} at {shown(1000 * times_s[at], '.0f')} ms", "% of the largest", Scale.SEQUENTIAL, _DISTRIBUTED
+        peak = max(sources, key=lambda each: each.z).dipole.position
+        maps.append(Map(name.lower(), "response", *words, grid, frames.values[at], peak=peak, frames=frames))
     if (beta := measurement.beta) and beta.peaks:
-        change, first = beta.change, next(each for each in measurement.responses if each.peak is beta.peaks[0])
-        values, frames = (100 * each.astype(np.float32) for each in (change.decrease, change.decrease_in_time))
-        words = "Decrease of power", "%", Scale.SEQUENTIAL, _DECREASE
-        shown = {"peak": first.point, "frames": Frames(change.times_s, frames, first.latency_s)}
-        maps.append(Map("decrease", "beta", *words, grid, values, limits=(0, float(values.max())), **shown, **common))  # type: ignore[arg-type]
-    return {each.name: each for each in maps}
+        change, first = beta.change, beta.peaks[0]
+        values, in_time = (100 * each.astype(np.float32) for each in (change.decrease, change.decrease_in_time))
+        frames, words = Frames(change.times_s, in_time, first.latency_s), ("Decrease", "%", Scale.SEQUENTIAL, _DECREASE)
+        maps.append(Map("decrease", "beta", *words, grid, values, peak=first.point, frames=frames))
+    simulated = measurement.study.simulated
+    return {
+        it.name: replace(it, simulated=simulated, doubt=_BLURRED, limits=(0, float(it.values.max()))) for it in maps
+    }
 
 
 def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
@@ -110,7 +114,7 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
 def conclusions(measurement: Measurement) -> tuple[Conclusion, ...]:
     found = []
     for row, each in enumerate(measurement.responses):
-        label, direction = wording.label(measurement, each), each.source and each.source.dipole.direction
+        label, direction = wording.label(measurement, each), each.source.dipole.direction if each.source else None
         landmark = Landmark(label, each.point, each.uncertainty_mm, wording.tag(measurement, each), direction)
         found.append(
             Conclusion(
@@ -142,26 +146,31 @@ def _responses(measurement: Measurement) -> Table:
         *(Column("name", "Response"), Column("hemisphere", "Side"), Column("latency_ms", "ms", ".1f")),
         *(Column(axis, axis, ".0f") for axis in "xyz"),
         *(Column("nam", "nAm", ".0f"), Column("gof", "Goodness (%)", ".0f")),
-        *(Column("confidence_mm3", "Volume (mm³)", ",.0f"), Column("uncertainty_mm", "Uncertainty", ".0f")),
+        *(Column("confidence_mm3", "Volume (mm³)", ".0f"), Column("uncertainty_mm", "±", ".0f")),
         *([Column("lesion_mm", f"To the {noun}", ".0f")] if has_lesion else []),
     )
-    rows = (
-        (
-            *(each.name, each.side if each.is_side_sure else "midline", each.latency_ms, *each.point, each.nam),
-            *((100 * each.source.fit.goodness, each.source.dipole.confidence_mm3) if each.source else (None, None)),
-            *(each.uncertainty_mm, *([each.lesion_mm] if has_lesion else [])),
+
+    def row(response: Response) -> tuple[str | float | None, ...]:
+        source, side = response.source, response.side if response.is_side_sure else "midline"
+        fit = (source.dipole.moment_nam, 100 * source.fit.goodness, source.dipole.confidence_mm3) if source else None
+        cells: tuple[str | float | None, ...] = (
+            response.name,
+            side,
+            response.latency_ms,
+            *response.point,
+            *(fit or (None, None, None)),
         )
-        for each in measurement.responses
-    )
+        return *cells, response.uncertainty_mm, *([response.lesion_mm] if has_lesion else [])
+
     caption = (
         "Places are in scanner RAS, and lengths in mm. The volume holds the dipole 95% of the time, by noise alone. "
-        "The uncertainty also allows for the coregistration and the head model."
+        "The uncertainty (±) also allows for the coregistration and the head model."
     )
-    return Table("Responses", caption, columns, tuple(rows))
+    return Table("Responses", caption, columns, tuple(map(row, measurement.responses)))
 
 
 def _average(measurement: Measurement) -> Table:
-    times_ms, rows = (1000 * measurement.averages.times_s).tolist(), []
+    times_ms, rows = (1000 * measurement.averages.times_s).tolist(), list[tuple[Any, ...]]()
     for average in measurement.averages.runs:
         run = measurement.run_number(average.run)
         for name, kind, values in zip(average.names, average.kinds, average.mean, strict=True):
@@ -184,9 +193,9 @@ def waveforms(measurement: Measurement) -> dict[str, Waveform]:
         sensor = int(np.argmax(np.abs(first.mean).max(axis=1) * (np.array(first.kinds) == _main_kind(measurement))))
         scale, unit = UNITS[first.kinds[sensor]]
         groups.append(_halves(f"The largest sensor, {first.names[sensor]}", unit, scale * first.halves[:, sensor]))
-    shown = {"field": best.latency_s}, (means.field_map(best.latency_s),)
-    caption = wording.average_caption(measurement)
-    return {"average": Waveform("The average: no reliable response", caption, means.times_s, tuple(groups), *shown)}
+    label, caption = "The average: no reliable response", wording.average_caption(measurement)
+    field = {"field": best.latency_s}, (means.field_map(best.latency_s),)
+    return {"average": Waveform(label, caption, means.times_s, tuple(groups), *field)}
 
 
 def _of_response(measurement: Measurement, response: Response, source: Source) -> Waveform:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ...findings import Finding
 from ...geometry import Grid
 from ...interference import stimulus
 from ...result import Result
-from ...result.markers import Point, as_point
+from ...result.markers import Point
 from ...result.parts import worst
 from ...sources.minimum_norm import standardized_power
 from ...store import key_of
@@ -224,28 +223,32 @@ def _find(study: Study, means: Averages, settings: EvokedSettings) -> tuple[Task
 def _placed(
     study: Study, task: Task, found: list[Found], beta: BetaDecrease | None, is_approximate: bool
 ) -> list[Response]:
-    anatomy, responses = study.anatomy, []
+    anatomy, responses = study.anatomy, list[Response]()
     usual = anatomy.atlas.with_data(np.isin(anatomy.atlas.data, task.usual_labels))
 
-    def add(name: str, side: str, latency_s: float, point: Point, nam: float, reach_mm: float, **origin: Any) -> None:
+    def placed(name: str, side: str, latency_s: float, point: Point, reach_mm: float, across_mm: float) -> Response:
+        """`across_mm` is the reach from left to right."""
         [place], right_mm = places_of(anatomy, point), anatomy.warp.to_mni(np.array([point]))[0, 0]
         key = f"{name.split()[0]}_{side}"
-        key += "_2" * any(each.key == key for each in responses)  # the user may ask for two dipoles on one side
-        is_sure = place.side == side and abs(right_mm) > origin.pop("across_mm", reach_mm)
-        unusual_mm = float(distances_to_mask_mm(usual, point)[0]) if usual.data.any() else 0.0
-        lesion_mm = float(distances_to_mask_mm(anatomy.lesion.volume, point)[0]) if anatomy.lesion else None
-        where = reach_mm, uncertainty_mm(reach_mm, is_approximate), place, unusual_mm, lesion_mm
-        responses.append(Response(name, key, side, bool(is_sure), latency_s, point, nam, *where, **origin))
+        return Response(
+            name,
+            f"{key}_2" if any(each.key == key for each in responses) else key,  # if the user asks for two dipoles
+            side,
+            bool(place.side == side and abs(right_mm) > across_mm),
+            latency_s,
+            point,
+            uncertainty_mm(reach_mm, is_approximate),
+            place,
+            float(distances_to_mask_mm(usual, point)[0]) if usual.data.any() else 0.0,
+            float(distances_to_mask_mm(anatomy.lesion.volume, point)[0]) if anatomy.lesion else None,
+        )
 
     for each, source in passed(found):
-        dipole = source.dipole
-        across_mm = np.linalg.norm(np.array(dipole.axes_mm)[:, 0])  # the confidence volume, from left to right
-        fitted = dipole.position, dipole.moment_nam, dipole.reach_mm
-        add(each.component.name, source.side, source.latency_s, *fitted, source=source, across_mm=across_mm)
+        dipole, across_mm = source.dipole, float(np.linalg.norm(np.array(source.dipole.axes_mm)[:, 0]))
+        its = placed(each.component.name, source.side, source.latency_s, dipole.position, dipole.reach_mm, across_mm)
+        responses.append(replace(its, source=source))
     for peak in beta.peaks if beta else ():
-        assert beta is not None
-        point = as_point(beta.grid.points()[peak.source])
-        add(BETA, peak.side, peak.latency_s, point, peak.nam, peak.reach_mm, peak=peak)
+        responses.append(replace(placed(BETA, peak.side, peak.latency_s, peak.point, peak.reach_mm, 0), peak=peak))
     return sorted(responses, key=lambda each: each.latency_s)
 
 

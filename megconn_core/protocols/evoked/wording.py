@@ -1,6 +1,7 @@
 """What the evoked protocol says: on page one, under its pictures, and in its methods."""
 
 import math
+import re
 from collections import Counter
 
 import numpy as np
@@ -47,13 +48,14 @@ def subject(measurement: Measurement) -> str:
 
 def label(measurement: Measurement, response: Response) -> str:
     where = f"{response.side} hemisphere" if response.is_side_sure else "midline"
+    where += ", approximate" * measurement.is_approximate + ", questioned" * measurement.is_questioned(response)
     return f"{subject(measurement)}: {response.name}, {where}"
 
 
 def tag(measurement: Measurement, response: Response) -> str:
     """Beside its mark in a picture. It has no side, which a reader might take for the hemisphere's."""
     name = "beta" if response.peak else response.name
-    return f"{measurement.task.noun.capitalize()} {name}"
+    return f"{measurement.task.noun.capitalize()} {name}{', questioned' * measurement.is_questioned(response)}"
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:
@@ -86,39 +88,33 @@ def _overview(measurement: Measurement) -> str:
 
 
 def about_response(measurement: Measurement, response: Response) -> str:
-    region = response.place.region
-    if not response.is_side_sure:
-        region = region.replace("left ", "").replace("right ", "")
-    where = region if region.startswith("near") else f"in the {region}"
-    side = (
-        f"{response.side} hemisphere" if response.is_side_sure else "so near the midline that its side cannot be told"
-    )
     what = f"{response.name} at {shown(response.latency_ms, '.0f')} ms"
     if response.peak and measurement.beta:
         what = f"Beta decrease of {measurement.beta.change.decrease[response.peak.source]:.0%}"
-    text, within_mm = (
-        f"{what}: {side}, {'approximately ' * measurement.is_approximate}{where}.",
-        math.ceil(response.uncertainty_mm),
-    )
+    side = f"{response.side} hemisphere" if response.is_side_sure else "too near the midline to tell its side"
+    text = f"{what}: {side}, {'approximately ' * measurement.is_approximate}{_region(response)}."
+    noun, within = measurement.study.lesion_noun, f"{response.uncertainty_mm:.0f} mm"
     if response.lesion_mm is None:
-        return f"{text} Its place is uncertain by {within_mm} mm."
-    noun = measurement.study.lesion_noun
+        return f"{text} Its place is uncertain by {within}."
     if response.lesion_mm == 0:
-        return f"{text} It lies inside the {noun}; its place is uncertain by {within_mm} mm."
-    touching = ", so it may lie inside it" if round(response.lesion_mm) <= within_mm else ""
-    return f"{text} It lies {response.lesion_mm:.0f} ± {within_mm} mm from the {noun}'s edge{touching}."
+        return f"{text} It lies inside the {noun}; its place is uncertain by {within}."
+    touching = ", so it may lie inside it" if round(response.lesion_mm) <= response.uncertainty_mm else ""
+    return f"{text} It lies {response.lesion_mm:.0f} ± {within} from the {noun}'s edge{touching}."
+
+
+def _region(response: Response) -> str:
+    """Without its side. A warped atlas cannot tell the banks of the central sulcus apart, as a surgeon would assume."""
+    region = re.sub("(left|right) ", "", response.place.region)
+    region = re.sub("(pre|post)central gyrus", "central region", region)
+    return region if region.startswith("near") else f"in the {region}"
 
 
 def questions(measurement: Measurement, response: Response) -> list[str]:
     """They follow the response's own sentence on page one."""
-    said = []
-    if measurement.is_questioned(response):
-        said.append(f"Questioned: this {response.name} lies on the same side as the {_stimulus(measurement)}.")
+    lies = [f"on the same side as the {_stimulus(measurement)}"] if measurement.is_on_stimulated_side(response) else []
     if response.is_unusual:
-        said.append(
-            f"Questioned: this {response.name} lies {response.unusual_mm:.0f} mm from {measurement.task.usual_place}."
-        )
-    return said
+        lies.append(f"{response.unusual_mm:.0f} mm from {measurement.task.usual_place}")
+    return [f"Questioned: the {response.side} hemisphere's {response.name} lies {listed(lies)}."] if lies else []
 
 
 def _stimulus(measurement: Measurement) -> str:
@@ -157,7 +153,7 @@ def _why(found: Found) -> str:
 def doubts(measurement: Measurement, response: Response) -> list[Finding]:
     """The warnings that belong to one response."""
     found, name, side = [], own_words(response.name), own_words(response.side)
-    if measurement.is_questioned(response):
+    if measurement.is_on_stimulated_side(response):
         problem = say(
             "The {name} is in the {side} hemisphere, on the side of the {stimulus}.",
             name=name,

@@ -8,10 +8,11 @@ from pydicom import Dataset
 
 from ...progress import Progress
 from ...result import Map, Result, Review
+from ..markers import Kind, Markers
 from ..wording import capitalized, map_heading, one_line, standing, why_no_map
 from .burning import Burner
 from .cuts import Selection, caution
-from .frames import map_segmentation, mask_segmentation, parametric_map
+from .frames import landmark_segmentation, map_segmentation, mask_segmentation, parametric_map
 from .images import burned_series, report_document, t1_series
 from .lattice import squared, upright
 from .study import Study
@@ -29,6 +30,7 @@ class Series:
 
 def all_series(review: Review, study: Study, selection: Selection, pdf: bytes, progress: Progress) -> Iterator[Series]:
     n_most = 3 + len(review.masks) + len(selection.maps) + sum(len(cut.signs) for cut in selection.cuts)
+    n_most += len(Markers.of(review).responses)
     progress(STAGE, 0.0)
     for done, series in enumerate(_series(review, study, selection, pdf), 1):
         yield series
@@ -62,6 +64,9 @@ def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> I
             yield Series(f"mask_{name}", f"Segmentation: {one_line(style.label)}", [dataset])
         else:
             yield Series("", f"No segmentation, as it is empty: {one_line(style.label)}")
+    for landmark in (each for kind, each in Markers.of(review).responses if kind is Kind.RESPONSE):
+        dataset = landmark_segmentation(study, next(places), source, t1, landmark)
+        yield Series(f"response_{landmark.tag}", f"Segmentation. {landmark.label}", [dataset])
     for result, shown in selection.maps:
         name, comments = f"{result.name}_{shown.name}", _comments(review, result, shown)
         said = capitalized(standing(result, shown))

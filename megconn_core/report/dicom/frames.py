@@ -1,5 +1,7 @@
 """Segmentations and parametric maps: a whole volume in one file."""
 
+import math
+
 import highdicom as hd
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -8,10 +10,12 @@ from pydicom.sr.coding import Code
 
 from ...arrays import Array
 from ...geometry import Volume, apply_affine
-from ...result import Map, Result
+from ...geometry.volume import box_around
+from ...result import Landmark, Map, Result
 from ...result.masks import MaskRole, MaskStyle
 from ...version import VERSION
 from ..colors import color_scale
+from ..markers import Kind
 from ..wording import band_with_range
 from .cuts import Cut
 from .lattice import RAS_TO_LPS, upright
@@ -33,6 +37,9 @@ _KINDS = {
     MaskRole.OTHER: (_TISSUE, _TISSUE),
 }
 _THRESHOLDED = (_FUNCTION, Code("MEG_MAP", _OURS, "Thresholded MEG map"))
+_MARKED = (_FUNCTION, Code("MEG_RESPONSE", _OURS, "Center of a MEG response"))
+_MARKING = ("megconn landmark", Code("LANDMARK", _OURS, "Marking of a fitted point"))
+_MARK_MM = 3.0  # the radius
 _OUTLINING = ("Outlined in or imported into megconn", Code("123109", "DCM", "Manual Processing"))
 _THRESHOLDING = ("megconn threshold", Code("THRESHOLD", _OURS, "Thresholding"))
 _BELOW_RGB, _ABOVE_RGB = (59, 76, 192), (220, 50, 40)
@@ -65,6 +72,26 @@ def map_segmentation(
     segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
     dataset = _segmentation(study, position, source, mask, segment, "THRESHOLDED_MAP")
     dataset.ProtocolName = subject(cut.map, cut)
+    study.stamp(dataset, description, about)
+    return dataset
+
+
+def landmark_segmentation(study: Study, position: int, source: SourceSeries, t1: Volume, shown: Landmark) -> Dataset:
+    """A small ball, which stays visible on thick slices."""
+    ball, radius_mm = np.zeros(t1.data.shape, bool), max(_MARK_MM, float(np.linalg.norm(t1.voxel_mm)) / 2)
+    box, affine = box_around(t1, np.array([shown.point]), 2 * radius_mm)
+    points = apply_affine(affine, np.moveaxis(np.indices(ball[box].shape), 0, -1))
+    ball[box] = np.linalg.norm(points - shown.point, axis=-1) <= radius_mm
+    within = f"+/-{math.ceil(shown.reach_mm)} mm"
+    # Planning programs show the label alone, so it carries the marks too.
+    description = fitted(joined(study.marks, INVESTIGATIONAL, shown.tag, within))
+    rgb = tuple(round(255 * part) for part in to_rgb(Kind.RESPONSE.color))
+    segment = _segment(description, _MARKED, "AUTOMATIC", _MARKING, rgb)
+    about = (
+        f"{WARNING}. {shown.label}, {within}. The ball marks a point, and shows neither an area's size nor its edge."
+    )
+    segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
+    dataset = _segmentation(study, position, source, t1.with_data(ball), segment, "MEG_RESPONSE")
     study.stamp(dataset, description, about)
     return dataset
 
