@@ -14,7 +14,7 @@ from ..geometry import Volume, Warp
 from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
-from . import dementia, epilepsy, evoked, networks, spikes, stroke, tumor
+from . import dementia, epilepsy, evoked, language, networks, spikes, stroke, tumor
 
 if TYPE_CHECKING:
     from .comparison import Compare
@@ -131,6 +131,15 @@ PROTOCOLS = {
             reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
             edit_runs=evoked.bridge_stimuli,
             reads_averages=True,
+        ),
+        Protocol(
+            "language",
+            "Language",
+            language.PURPOSE,
+            language.LanguageSettings,
+            language.run,
+            reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
+            edit_runs=language.check_events,
         ),
     )
 }

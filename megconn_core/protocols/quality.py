@@ -127,6 +127,13 @@ class Quality:
             return ""
         return f" With only {self.seconds_used:.0f} s of data, many real changes are missed."
 
+    def of_trials(self, gauge: Gauge) -> "Quality":
+        """For an analysis of events: a gauge of its trials stands in for the seconds, and it needs no empty room."""
+        gauges = gauge, *(each for each in self.gauges if each.key != "clean_seconds")
+        grades = {"verdict": worst(gauges).value, "grades": {each.key: each.grade.value for each in gauges}}
+        findings = tuple(each for each in self.findings if each.code != "noise-model")
+        return replace(self, gauges=gauges, numbers=self.numbers | grades, findings=findings)
+
     def opening(self, protocol: str, simulated: bool, n_sources: int, bands: Mapping[str, Band]) -> dict[str, Any]:
         """The keys with which every summary.json begins."""
         return {
