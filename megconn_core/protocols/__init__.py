@@ -15,6 +15,7 @@ from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
 from . import dementia, epilepsy, networks, spikes, stroke, tumor
+from .reading import ReadingAid
 
 if TYPE_CHECKING:
     from .comparison import Compare
@@ -33,6 +34,7 @@ class Protocol:
     mask_role: MaskRole | None = None  # what a mask most likely is, in a case of this protocol, if its names do not say
     needs_sound: bool = False  # of a BIDS subject, it takes the runs with a sound stimulus rather than those at rest
     compare: str = ""  # the module that holds its `COMPARE`; it is imported when a stored result is first compared
+    reading: Callable[[Any], ReadingAid] | None = None  # made from the settings, for a protocol that reads marks
 
     @property
     def is_about_seizures(self) -> bool:
@@ -118,6 +120,7 @@ PROTOCOLS = {
             spikes.SpikeSettings,
             spikes.run,
             reads=(ExtraInputs.EVIDENCE, ExtraInputs.MARKS, ExtraInputs.LESION_ROLE),
+            reading=spikes.SpikeAid,
         ),
     )
 }

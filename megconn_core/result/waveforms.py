@@ -36,6 +36,8 @@ class FieldMap:
     values: Array  # (n,), in `unit`
     limit: float  # the value at the end of the color bar; maps that are to be compared share it
     model: Array | None = None  # (n,): what the fitted dipoles give, to be drawn over it as contours
+    time_s: float | None = None  # of the values, among its waveform's times
+    course: Array | None = None  # (n, samples): the values at all those times, so that a cursor can move through them
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Sensors as a reader thinks of them: by lobe and side, and laid flat for a map of the field."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,6 +66,10 @@ class FieldLayout:
         measured = self._by_site(values)
         limit = float(np.abs(measured).max()) or 1.0
         return FieldMap(label, self.unit, self.sites, measured, limit, None if model is None else self._by_site(model))
+
+    def with_course(self, shown: FieldMap, time_s: float, values: Array) -> FieldMap:
+        """A map of that time in a waveform, with the values (channels, samples) at all of the waveform's times."""
+        return replace(shown, time_s=time_s, course=np.apply_along_axis(self._by_site, 0, values).astype(np.float32))
 
     def _by_site(self, values: Array) -> Array:
         scaled = self.scale * values[self.used]

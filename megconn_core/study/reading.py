@@ -167,6 +167,15 @@ class RunReader:
             maps.append(self._eeg_layout.map("EEG", leads[self.is_eeg] - leads[self.is_eeg].mean()))
         return tuple(maps)
 
+    def field_courses(self, stretch: Stretch, time_s: float, fit: Fit | None = None) -> tuple[FieldMap, ...]:
+        """The `field_maps` of a time in a stretch, each with its course through all of the stretch."""
+        eeg = stretch.leads[self.is_eeg]
+        meg, *others = self.field_maps(*stretch.at(time_s), fit)
+        maps = [self._meg_layout.with_course(meg, time_s, stretch.meg)]
+        if self._eeg_layout:
+            maps.append(self._eeg_layout.with_course(others[0], time_s, eeg - eeg.mean(axis=0)))
+        return tuple(maps)
+
     def virtual_channel(self, point: Array, direction: Array | None = None) -> Array:
         """(orientations, good): a beamformer's weights that give the moment at a point in RAS, in A m.
 

@@ -1,6 +1,7 @@
 """Interictal spikes: proposed, marked by a reader, fitted with dipoles and clustered."""
 
 from .protocol import run
+from .reading import SpikeAid
 from .settings import SpikeSettings
 
 PURPOSE = (
@@ -8,4 +9,4 @@ PURPOSE = (
     "dipoles, which are clustered and reported. A proposal is never a finding."
 )
 
-__all__ = ["PURPOSE", "SpikeSettings", "run"]
+__all__ = ["PURPOSE", "SpikeAid", "SpikeSettings", "run"]

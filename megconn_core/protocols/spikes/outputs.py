@@ -230,7 +230,7 @@ def _average(measurement: Measurement, number: int, located: Located, average: A
         mean.times_s,
         (*groups, *_leads(reader, mean, with_ecg=False)),
         {"flank": average.flank_s, "peak": 0.0},
-        reader.field_maps(*mean.at(0.0), average.peak),
+        reader.field_courses(mean, 0.0, average.peak),
         tuple(each.as_marker() for each in ((cluster.averaged,) if cluster.averaged else cluster.dipoles)),
         as_point(located.cluster.center),
     )
@@ -240,7 +240,7 @@ def _example(measurement: Measurement, event: Event, label: str) -> Waveform:
     reader, time_s = measurement.readers[event.run], event.fitted(measurement.settings).time_s
     assert event.mark is not None
     stretch, kind = reader.read(time_s - _EXAMPLE_S, time_s + _EXAMPLE_S), _main_kind(reader)
-    (meg, leads), (scale, unit) = stretch.at(time_s), UNITS[kind]
+    (meg, _), (scale, unit) = stretch.at(time_s), UNITS[kind]
     largest = np.sort(np.argsort(-np.abs(meg) * (reader.kinds == kind))[:_EXAMPLE_SENSORS])
     sensors = TraceGroup(
         f"Largest {KINDS[kind].lower()}", unit, scale * stretch.meg[largest], tuple(reader.names[largest].tolist())
@@ -252,7 +252,7 @@ def _example(measurement: Measurement, event: Event, label: str) -> Waveform:
         stretch.times_s,
         (sensors, *_leads(reader, stretch)),
         {"fit": time_s},
-        reader.field_maps(meg, leads, fit),
+        reader.field_courses(stretch, time_s, fit),
     )
 
 
