@@ -29,15 +29,20 @@ class Theme:
     caution: str
     caution_wash: str
     bad: str
+    cursor: str  # the time cursor
+    left: str  # these two are for traces, by the side of the head
+    right: str
 
 
 DARK = Theme(
     *("#171b21", "#242a33", "#101318", "#39424e", "#e8edf3", "#9aa7b6", "#5b6674"),
     *("#6cc1ff", "#1d5c8f", "#4cc38a", "#ffcf70", "#3a2d12", "#ff7b72"),
+    *("#ff7ad9", "#9fd2ff", "#ffc4ad"),
 )
 LIGHT = Theme(
     *("#f2f4f7", "#ffffff", "#ffffff", "#c5ccd6", "#1b232d", "#566170", "#9aa4b1"),
     *("#0b67b2", "#1767a8", "#1a7f4f", "#8a4b00", "#fff1d6", "#c2332b"),
+    *("#b3188a", "#12478f", "#8f2a1a"),
 )
 THEMES = {"dark": DARK, "light": LIGHT}
 

@@ -19,6 +19,15 @@ from megconn_core.result import Spectrum
 from megconn_core.study.preparation import movement_findings
 
 from .session import Session
+from .traces import Shade
+
+_STATE_COLORS = {
+    State.REST: "#6cc1ff",
+    State.SLEEP: "#a58cff",
+    State.TASK: "#4cc38a",
+    State.SEIZURE: "#ff9f43",
+    State.SEDATED: "#e879c7",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +73,18 @@ class CleaningModel:
     @property
     def states(self) -> list[cleaning.Segment]:
         return cleaning.states(self.choices, self.check.duration_s)
+
+    @property
+    def shades(self) -> list[Shade]:
+        """The time in other states, the time that is not used, and the time that is bad or was kept."""
+        other = [each for each in self.states if each.reason != self.choices.state]
+        kept = [span for span in self.choices.spans if span.mark == "good"]
+        return [
+            *(Shade(each.start_s, each.stop_s, _STATE_COLORS[State(each.reason)], each.reason) for each in other),
+            *(Shade(each.start_s, each.stop_s, "muted", each.reason) for each in self.check.unused),
+            *(Shade(span.start_s, span.stop_s, "good", "kept by the user") for span in kept),
+            *(Shade(each.start_s, each.stop_s, "bad", f"bad: {each.reason}") for each in self.decisions.segments),
+        ]
 
     @property
     def clean_s(self) -> float:

@@ -39,7 +39,7 @@ def reds(picture):
 
 def click_channel(traces, name):
     view = traces.view
-    click(view, QPoint(40, round(view.y_of([view.model.names[row] for row in view.rows].index(name)))))
+    click(view, QPoint(40, round(view.y_of([row.name for row in view.rows].index(name)))))
 
 
 def mark(traces, start_s, stop_s, what):
@@ -140,7 +140,7 @@ def test_every_kind_of_choice_shows_in_the_traces_and_can_be_taken_back(show, sa
     traces, model = page.traces, page.model
     first = pixels(traces.view)
     assert [traces.groups.itemText(at) for at in range(3)] == ["Magnetometers", "Gradiometers", "EEG"]
-    assert model.names[traces.view.rows[-1]] == "EOG 061"
+    assert traces.view.rows[-1].name == "EOG 061"
     click_channel(traces, "MEG 0121")
     assert set(model.bad_channels) == {"MEG 0121", "MEG 2443"}
     assert standings(window)["cleaning"] == standings(window)["analysis"] == "out of date"

@@ -27,7 +27,7 @@ def test_cleaning_shows_the_movement_and_the_time_range(show, sample_copy):
     assert [line.yData.max() for line in page.movement.plot.listDataItems()] == [8, 5]
     assert page.model.clean_s == pytest.approx(check.duration_s - 7, abs=0.1)
     assert "The 5.0 s beyond 5 mm were left out." in [str(each.action) for each in page.model.findings]
-    assert {"bad: head movement", "outside the chosen time"} == {each[3] for each in page.traces.view.shaded()}
+    assert {"bad: head movement", "outside the chosen time"} == {each.words for each in page.traces.view.shades}
 
 
 @pytest.mark.parametrize("change", [{"noise_handling": "sss"}, {"max_movement_mm": 2}, {"start_s": 1}, {"stop_s": 20}])
