@@ -7,7 +7,7 @@ from PyQt6.QtGui import QColor, QIcon, QPainter, QPen, QPixmap
 from PyQt6.QtWidgets import QProgressBar, QSizePolicy, QStackedWidget, QWidget
 
 from megconn_core.notice import NOTICE
-from megconn_core.steps import Standing, Status, Step
+from megconn_core.steps import USUAL_STEPS, Standing, Status, Step
 
 from . import theme
 from .host import Host
@@ -55,7 +55,8 @@ class Header(QWidget):
         self.read_only.setVisible(bool(host.read_only))
         self.read_only.setToolTip(plain_tip(host.read_only))
         for step, each in self.step_buttons.items():
-            status = session.statuses[step] if session else Status(Standing.OPEN)
+            status = session.statuses.get(step, Status(Standing.OPEN)) if session else Status(Standing.OPEN)
+            each.setVisible(step in (session.statuses if session else USUAL_STEPS))
             each.setEnabled(session is not None or step is Step.DATA)
             each.setChecked(step is host.step)
             each.setIcon(_icon(status.standing, self.devicePixelRatioF()))

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from megconn_core.case.identity.mismatches import Mismatch
     from megconn_core.case.inputs.new_inputs import NewInputs
     from megconn_core.case.locks import Claim
+    from megconn_core.result import Dipole
 
     from .models.session import Session
 
@@ -128,8 +129,10 @@ class Host(QObject):
             if self.session:
                 self.edit(lambda: None)
 
-    def open_case(self, folder: Path, step: Step | None = None, then: Callable[[], object] | None = None) -> None:
-        """A folder that cannot be opened leaves the present case on show."""
+    def open_case(
+        self, folder: Path, step: Step | Callable[[], Step] | None = None, then: Callable[[], object] | None = None
+    ) -> None:
+        """A folder that cannot be opened leaves the present case on show. A `step` may be chosen once it is read."""
 
         def load() -> "Session":
             from megconn_core.case.locks import tidy
@@ -148,7 +151,7 @@ class Host(QObject):
             if is_another:
                 self.memory = {}
             elif self.session:
-                session.looked_at = self.session.looked_at
+                session.go_on_from(self.session)
             if is_another or self.read_only:
                 self.release_case()
                 self._claim = Claim(session.folder)
@@ -157,7 +160,7 @@ class Host(QObject):
             self.loaded.emit()
             if then:
                 then()
-            self.step_wanted.emit(step or session.first_step)
+            self.step_wanted.emit(step() if callable(step) else step or session.first_step)
 
         self.on_thread("Opening the case", load, show)
 
@@ -169,6 +172,8 @@ class Host(QObject):
     def release_case(self) -> None:
         """To other programs, once every stroke is stored."""
         self.saver.wait()
+        if self.session:
+            self.session.book.save()
         if self._claim:
             self._claim.release()
         self._claim = None
@@ -218,9 +223,35 @@ class Host(QObject):
         self.guard(work, None)
 
     def show_result(self, name: str) -> None:
-        """One that the worker has just stored. The report is written while its maps are on show."""
-        self.memory["result"], self.case.looked_at = name, None
-        self.open_case(self.case.folder, Step.REVIEW, self.write_report)
+        """One that the worker has just stored. The report is written while its maps are on show.
+
+        A reader stays at the traces, and comes to them if there are only proposals yet.
+        """
+
+        def step() -> Step:
+            is_read = name in self.case.read_analyses
+            return Step.READING if is_read and (self.step is Step.READING or self.case.is_unread(name)) else Step.REVIEW
+
+        def report() -> None:
+            # Marks that were made meanwhile have outdated the result, and the report would be written without it.
+            if not (name in self.case.read_analyses and self.case.review and name in self.case.review.stale):
+                self.write_report()
+
+        self.memory["result"], self.case.looked_at, self.case.being_read = name, None, name
+        self.open_case(self.case.folder, step, report)
+
+    def show_trace(self, name: str, dipole: "Dipole") -> None:
+        """Go to where one of a result's dipoles was fitted."""
+        self.memory["dipole"] = dipole
+        if name == self.case.to_read:
+            self.step_wanted.emit(Step.READING)
+        else:
+            self.read(name)
+
+    def read(self, name: str) -> None:
+        """Go to the traces of another of the analyses that read marks."""
+        self.case.being_read = name
+        self.guard(partial(self.open_case, self.case.folder, Step.READING), None)
 
     def remove(self, change: Callable[[], object]) -> None:
         """Make a change that takes a result out of the case, and then read the case and write its report anew."""

@@ -68,6 +68,8 @@ class MainWindow(QMainWindow):
         if step is not host.step:
             self._finish_typing()
         host.finish_saving()
+        if step and host.session and step not in host.session.statuses:
+            step = host.session.first_step
         host.step = step
         if step not in self.pages:
             self._put(step, Notice(host, "") if step else self._start_page())
@@ -174,7 +176,8 @@ class MainWindow(QMainWindow):
 
     def _losses(self) -> list[str]:
         working = [f"{self.host.doing} will be stopped."] if self.host.worker.is_busy else []
-        return [*working, *filter(None, (page.unsaved for page in self.pages.values()))]
+        marks = session.book.unsaved if (session := self.host.session) and not session.book.save() else ""
+        return [*working, *filter(None, (marks, *(page.unsaved for page in self.pages.values())))]
 
     def _guard(self, work: Callable[[], None], stored: Step | None) -> None:
         if losses := [page.unsaved for step, page in self.pages.items() if page.unsaved and step is not stored]:
@@ -230,7 +233,7 @@ class MainWindow(QMainWindow):
         QTimer.singleShot(_COLLECT_MS, gc.collect)
 
     def _drop_pages_with_masks(self) -> None:
-        for step in (Step.DATA, Step.ANATOMY, Step.REVIEW):
+        for step in (Step.DATA, Step.ANATOMY, Step.READING, Step.REVIEW):
             if step in self.pages and not self.pages[step].unsaved:
                 self._discard(step)
 
@@ -255,7 +258,7 @@ class MainWindow(QMainWindow):
         if host.worker.is_busy:
             commands["cancel"] = host.cancel
         if session := host.session:
-            commands |= {step.value: partial(self.go, step) for step in Step}
+            commands |= {step.value: partial(self.go, step) for step in session.statuses}
             name = session.record.latest or session.protocol
             commands["analyze"] = lambda: host.analyze_again(name, host.settings(name, session.protocol))
             commands |= {**visits.commands(self, host), **norms.commands(self, host)}

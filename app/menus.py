@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from PyQt6.QtGui import QAction, QActionGroup
 from PyQt6.QtWidgets import QMenu, QMenuBar, QWidget
 
-from megconn_core.steps import Step
+from megconn_core.steps import USUAL_STEPS, Step
 
 Commands = Mapping[str, Callable[[], object]]
 
@@ -18,6 +18,10 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         (RECENT, "Open &recent", ""),
         ("cohort", "Co&hort…", ""),
         ("demo", "&Demo", ""),
+        None,
+        ("import_marks", "&Import marks…", "Ctrl+I"),
+        ("export_marks", "&Export marks…", "Ctrl+E"),
+        ("export_dipoles", "E&xport dipoles…", ""),
         None,
         ("save_picture", "Save &picture…", "Ctrl+S"),
         ("save_stimulus", "Save the 40 Hz &tone…", ""),
@@ -35,8 +39,9 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
     "&Case": [
         *(
             (step.value, f"&{number} {step.capitalize()}", f"Ctrl+{number}")
-            for number, step in enumerate(Step, start=1)
+            for number, step in enumerate(USUAL_STEPS, start=1)
         ),
+        (Step.READING.value, "Rea&ding", "Ctrl+R"),
         None,
         ("analyze", "&Analyze", "F5"),
         ("cancel", "&Cancel the work in hand", ""),
@@ -78,10 +83,13 @@ When drawing
     Ctrl+click: move the cursor; [ and ]: a smaller or larger brush
     Polygon: a double click or Enter closes it, Esc drops it
 
-On the traces
+On the traces in Cleaning
     Click a sensor’s name or a shaded stretch: overrule it
     Drag: mark time
-    Wheel: channels; Shift+wheel, Left, Right: time"""
+    Wheel: channels; Shift+wheel, Left, Right: time
+
+In Reading
+    F1 lists the keys beside the traces"""
 
 
 class Menus(QMenuBar):

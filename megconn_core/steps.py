@@ -12,8 +12,12 @@ class Step(StrEnum):
     CLEANING = "cleaning"
     MASKS = "masks"
     ANALYSIS = "analysis"
+    READING = "reading"  # only in a case with an analysis that reads marks
     REVIEW = "review"
     REPORT = "report"
+
+
+USUAL_STEPS = tuple(step for step in Step if step is not Step.READING)  # those of every case
 
 
 class Standing(StrEnum):

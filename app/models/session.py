@@ -2,16 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from megconn_core.case import Case
 from megconn_core.case.comparisons import applied_norms, comparisons, counterparts
-from megconn_core.case.folder import refuse_links
+from megconn_core.case.folder import refuse_links, result_folder
 from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, analysis_bases, derivations, read_facts, stored_bases
 from megconn_core.case.record import Record, Source
 from megconn_core.case.relocate import missing
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
 from megconn_core.case.status import cleaning_status, step_statuses
+from megconn_core.choices import ExtraInputs
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene
@@ -20,9 +21,12 @@ from megconn_core.result.review import change_name
 from megconn_core.steps import DEFAULT_PROTOCOL, Standing, Status, Step
 
 from .images import Images
+from .marks import MarkBook
 
 if TYPE_CHECKING:
     from megconn_core.protocols import Protocol
+
+    from .reading import ReadingModel
 
 
 def protocol_titles() -> dict[str, str]:
@@ -41,6 +45,9 @@ class Session(Case):
         self.review: Review | None = None
         self._scene: Scene | None = None
         self.looked_at: str | None = None  # the analysis whose cleaning the user has chosen to see
+        self.being_read: str | None = None  # and the one whose traces
+        self.book = MarkBook(self.folder)
+        self.reading: ReadingModel | None = None  # the latest, from which the next goes on
         self.damage = ""  # why there is no review, though the case has been analyzed
         self._anatomy_facts = read_facts(self.folder / ANATOMY_FACTS)
         try:
@@ -120,10 +127,29 @@ class Session(Case):
 
     def refresh(self) -> None:
         self.now = Snapshot.of(self.folder)
-        self.derivations = derivations(stored_bases(self.folder, self.record))  # by the derived result's name
+        bases = stored_bases(self.folder, self.record)
+        self.derivations = derivations(bases)  # by the derived result's name
         self.statuses = step_statuses(self.folder, self.now)
         if self.review:
             self.review = updated(self.review, self.folder, self.now)
+        # The latest first, whether they have been run or are only planned.
+        self.read_analyses = [name for name in reversed(self.record.settings) if self._reads_marks(name, bases)]
+        if self.read_analyses:
+            self.statuses[Step.READING] = self._reading_status(self.to_read, bases)
+
+    def go_on_from(self, earlier: "Session") -> None:
+        """The same case has been read anew. No mark that waits to be saved, and no step of undo, is lost by that."""
+        self.looked_at, self.being_read = earlier.looked_at, earlier.being_read
+        self.book, self.reading = earlier.book, earlier.reading
+
+    @property
+    def to_read(self) -> str:
+        """The analysis whose traces are shown: the user's choice, or the latest that reads marks."""
+        return self.being_read if self.being_read in self.read_analyses else self.read_analyses[0]
+
+    def is_unread(self, name: str) -> bool:
+        """Whether none of an analysis's runs has a mark."""
+        return not any(self.now.marks[run.sha256].marks for run in self.record.runs_of(name))
 
     @property
     def missing(self) -> list[Source]:
@@ -164,6 +190,24 @@ class Session(Case):
     def earlier_visit(self, name: str) -> Path | None:
         """The case that an analysis was compared with, if that is still there."""
         return next(iter(self.now.outside_of(self.derivations[change_name(name)])), None)
+
+    def _reads_marks(self, name: str, bases: dict[str, dict[str, Any]]) -> bool:
+        """A result keeps what its protocol reads, which spares most cases the slow import of the protocols."""
+        if name in bases:
+            return ExtraInputs.MARKS in bases[name].get("reads", ())
+        from megconn_core.protocols import PROTOCOLS
+
+        protocol = PROTOCOLS.get(self.record.analysis(name).protocol)
+        return protocol is not None and ExtraInputs.MARKS in protocol.reads
+
+    def _reading_status(self, name: str, bases: dict[str, dict[str, Any]]) -> Status:
+        if name not in bases:
+            return Status(Standing.OPEN)
+        if reason := self.now.why_stale(name, bases[name]):
+            return Status(Standing.STALE, reason)
+        if count := read_facts(result_folder(self.folder, name) / "summary.json").get("n_candidates"):
+            return Status(Standing.LOOK, f"Proposals that nobody has reviewed: {count}.")
+        return Status(Standing.DONE)
 
     @property
     def _seen_ids(self) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """How a head is looked at: the cursor, the slices' zoom and grays, and what the 3D picture lays open."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import product
 from pathlib import Path
@@ -14,15 +14,15 @@ from megconn_core.arrays import Array
 from megconn_core.report import wording
 from megconn_core.report.colors import Overlay
 from megconn_core.report.cutaway import Exposure
-from megconn_core.report.markers import Kind, Mark, Markers
+from megconn_core.report.markers import DIPOLE_REACH_MM, Kind, Mark, Markers
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side
 from megconn_core.report.places import NO_REGION
 from megconn_core.report.regions import Region
 from megconn_core.report.scans import Gray
 from megconn_core.report.scene import Scene
 from megconn_core.report.slices import Slice
-from megconn_core.result import Review, Viewpoint
-from megconn_core.result.markers import as_point
+from megconn_core.result import Dipole, Review, Viewpoint
+from megconn_core.result.markers import Point, as_point
 from megconn_core.words import lowered
 
 from .images import Images
@@ -39,6 +39,18 @@ class Tool(StrEnum):
     CURSOR = "cursor"
     PAN = "pan"
     GRAY = "gray"
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A single place that stands out from the markers: a landmark, or the dipole that is being fitted."""
+
+    point: Point
+    color: str
+    label: str = ""
+    direction: Point | None = None  # with one it is drawn as a dipole, and otherwise as a ring
+    axes_mm: tuple[Point, ...] = ()  # the half axes of the volume that it may lie in
+    is_filled: bool = False
 
 
 class ViewModel:
@@ -83,6 +95,31 @@ class ViewModel:
     @property
     def shown_markers(self) -> Markers:
         return self.markers
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        return ()
+
+    def pins_on(self, field: Field) -> list[Pin]:
+        """Those near a slice."""
+        toward = field.facing.toward_viewer
+        return [each for each in self.pins if abs((each.point - field.center) @ toward) <= DIPOLE_REACH_MM]
+
+    def pins_in_3d(self, field: Field) -> list[Pin]:
+        """Without those of the far hemisphere, which would seem to lie in the near one."""
+        if (exposure := self.exposure).cut:
+            return self.pins_on(exposure.cut_field)
+        return [it for it in self.pins if not exposure.hides(self.scene.side_of(np.array(it.point)), field.facing)]
+
+    def dipole_at(self, field: Field, marks: list[Mark], place: Array, reach: float) -> Dipole | None:
+        """The dipole that a click at a place means, among the marks that are drawn in a field."""
+        drawn = [each.place for each in marks if each.kind is Kind.DIPOLE]
+        nearest = min(drawn, key=lambda each: float(np.linalg.norm(each - place)), default=None)
+        if nearest is None or np.linalg.norm(nearest - place) > reach:
+            return None
+        return min(
+            self.markers.dipoles, key=lambda each: float(np.linalg.norm(field.to_place(each.position) - nearest))
+        )
 
     @property
     def place(self) -> str:

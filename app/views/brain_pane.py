@@ -17,14 +17,23 @@ from ..models.view import ViewModel
 from ..signals import Signal
 from ..widgets import button, frame, row
 from .canvas import Canvas
-from .painting import paint_crosshair, paint_markers, paint_marks, paint_outlines, square_in, to_place, to_point
+from .painting import (
+    CLICK_SLACK,
+    paint_crosshair,
+    paint_markers,
+    paint_marks,
+    paint_outlines,
+    paint_pins,
+    square_in,
+    to_place,
+    to_point,
+)
 
 if TYPE_CHECKING:
     from .brain_live import LiveBrain
     from .brain_still import StillBrain
 
 _SETTLE_MS, _FIRST_PAINT_MS = 200, 30
-CLICK_SLACK = 4  # pixels that the mouse may move before a click is a drag
 
 
 def _load_canvas(opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
@@ -45,6 +54,7 @@ def view_strip(look: Callable[[Facing], None]) -> tuple[QFrame, dict[View, QPush
 
 class BrainPane(QWidget):
     changed = Signal()
+    dipole_clicked = Signal(object)
 
     def __init__(self, model: ViewModel, host: Host) -> None:
         super().__init__()
@@ -63,11 +73,11 @@ class BrainPane(QWidget):
         self._settled.setSingleShot(True)
         self._settled.setInterval(_SETTLE_MS)
         self._settled.timeout.connect(self._marks.update)
-        strip, self.view_buttons = view_strip(lambda facing: self.canvas.look(facing))
+        self.strip, self.view_buttons = view_strip(lambda facing: self.canvas.look(facing))
         self._layout = QGridLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setSpacing(0)
-        for widget, line in ((self.canvas.widget, 0), (self._marks, 0), (strip, 1)):
+        for widget, line in ((self.canvas.widget, 0), (self._marks, 0), (self.strip, 1)):
             self._layout.addWidget(widget, line, 0)
         self._layout.setRowStretch(0, 1)
         # Otherwise the canvas's own wishes would make this pane larger than the slices.
@@ -129,9 +139,14 @@ class BrainPane(QWidget):
         return isinstance(event, QKeyEvent) and event.type() is QEvent.Type.KeyPress and bool(event.text().strip())
 
     def _pick(self, at: QPointF) -> None:
-        model, field, place = self._model, self.canvas.field, to_place(square_in(self.canvas.widget.rect()), at)
-        if model.click_marks(model.markers.in_3d(model.exposure, field), place):
+        model, field, square = self._model, self.canvas.field, square_in(self.canvas.widget.rect())
+        marks, place = model.markers.in_3d(model.exposure, field), to_place(square, at)
+        if model.click_marks(marks, place):
             self.changed.emit()
+        elif dipole := model.dipole_at(field, marks, place, CLICK_SLACK / square.width()):
+            model.move_cursor(dipole.position)
+            self.changed.emit()
+            self.dipole_clicked.emit(dipole)
         elif (point := model.exposure.pick(field, place)) is not None:
             model.move_cursor(point)
             self.changed.emit()
@@ -165,6 +180,7 @@ class _Marks(QWidget):
             paint_markers(painter, square, field, model.shown_markers.in_3d(exposure, field))
             if model.cut or not exposure.hides(model.scene.side_of(model.cursor), facing):
                 paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), 15)
+            paint_pins(painter, square, field, model.pins_in_3d(field))
             paint_marks(
                 painter, self.rect(), facing, exposure.title(facing), note, model.stamps + chance_stamp(model.overlay)
             )

@@ -11,13 +11,17 @@ from megconn_core.report.markers import Mark
 from megconn_core.report.orientation import Facing, Field
 from megconn_core.report.regions import Region
 
+from ..models.view import Pin
 from ..theme import DARK, STAMP
 
+CLICK_SLACK = 4  # pixels that the mouse may move before a click is a drag, and that it may miss a dipole by
 TEXT, MUTED = DARK.text, DARK.muted  # on black, whatever the theme
 _HALO = QColor(16, 20, 24, 200)
 _GAP = 7  # pixels left free at the crosshair's center, where the reader is looking
 _WIDEST = 1.35
+_PIN, _ARROW = 4.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
+_CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
 _EDGES = {
     "left": _Align.AlignLeft | _Align.AlignVCenter,
@@ -94,6 +98,48 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
         painter.setPen(QPen(_HALO, 1))
         painter.drawPolygon(QPolygonF([to_point(square, place) for place in mark.outline(width_mm)]))
     painter.restore()
+
+
+def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[Pin]) -> None:
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    across, taken = np.stack([field.facing.right, -field.facing.up]), list[QRectF]()
+    for pin in pins:
+        center, color = to_point(square, field.to_place(pin.point)), QColor(pin.color)
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        if pin.axes_mm:  # the volume's shadow
+            variances, axes = np.linalg.eigh((flat := np.array(pin.axes_mm) @ across.T).T @ flat)
+            rim = _CIRCLE * np.sqrt(variances.clip(0)) @ axes.T * square.width() / field.width_mm
+            painter.setPen(QPen(color, 1, Qt.PenStyle.DotLine))
+            painter.drawPolygon(QPolygonF([center + QPointF(x, y) for x, y in rim.tolist()]))
+        radius = _PIN if pin.direction else 2.4 * _PIN
+        for pen in (QPen(_HALO, 4), QPen(color, 2 if pin.direction else 1.5)):
+            painter.setPen(pen)
+            if pin.direction:
+                painter.drawLine(center, center + _ARROW * QPointF(*(across @ pin.direction).tolist()))
+            painter.setBrush(color if pin.is_filled else _HALO if pin.direction else Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(center, radius, radius)
+        if pin.label:
+            taken.append(_paint_label(painter, pin, center + QPointF(0, 2 * radius + 8), taken))
+    painter.restore()
+
+
+def _paint_label(painter: QPainter, pin: Pin, middle: QPointF, taken: list[QRectF]) -> QRectF:
+    """Within the pane, clear of its side marks, and below any label that is in its way."""
+    font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
+    font.setPixelSize(11)
+    font.setBold(True)
+    painter.setFont(font)
+    text = painter.fontMetrics().elidedText(pin.label, Qt.TextElideMode.ElideRight, int(pane.width()) - 6)
+    box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 15)
+    box.moveCenter(middle)
+    box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
+    while any(box.intersects(each) for each in taken):
+        box.translate(0, 4)
+    painter.fillRect(box, QColor(0, 0, 0, 190))
+    painter.setPen(QColor(pin.color))
+    painter.drawText(box, _Align.AlignCenter, text)
+    return box
 
 
 def paint_crosshair(painter: QPainter, center: QPointF, reach: float) -> None:

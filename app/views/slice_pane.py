@@ -30,6 +30,7 @@ _POINTERS = {
 
 class SlicePane(QWidget):
     changed = Signal()
+    dipole_clicked = Signal(object)
 
     def __init__(self, model: ViewModel, plane: Plane, overlay: Callable[[], Overlay | None] | None = None) -> None:
         """`overlay` gives another map than the model's own."""
@@ -39,7 +40,7 @@ class SlicePane(QWidget):
         self._is_one_of_many = overlay is not None  # then it has a color bar of its own right below it
         self._cut: Slice | None = None
         self._painted_for: object = None
-        self._pixmap, self._last = QPixmap(), QPointF()
+        self._pixmap, self._last, self._pressed_at = QPixmap(), QPointF(), QPointF()
         self.setMinimumSize(90, 90)
         self.setFocusPolicy(Qt.FocusPolicy.WheelFocus)
         self.setAccessibleName(f"{plane.capitalize()} slice")
@@ -62,6 +63,7 @@ class SlicePane(QWidget):
                 self.layer(painter, square, field)
             cursor = painting.to_point(square, field.to_place(model.cursor))
             painting.paint_crosshair(painter, cursor, max(self.width(), self.height()))
+            painting.paint_pins(painter, square, field, model.pins_on(field))
             title = model.scene.slice_title(self._plane, model.cursor)
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""
@@ -71,8 +73,16 @@ class SlicePane(QWidget):
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event:
-            self._last = event.position()
+            self._last = self._pressed_at = event.position()
             self.mouseMoveEvent(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        model, field, square, slack = self._model, self.field, painting.square_in(self.rect()), painting.CLICK_SLACK
+        is_click = event and event.button() is Qt.MouseButton.LeftButton and model.tool is Tool.CURSOR
+        if event and is_click and (event.position() - self._pressed_at).manhattanLength() <= slack:
+            place = painting.to_place(square, event.position())
+            if dipole := model.dipole_at(field, model.markers.on_slice(field), place, slack / square.width()):
+                self.dipole_clicked.emit(dipole)
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if event is None or not event.buttons():

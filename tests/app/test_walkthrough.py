@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QFileDialog, QInputDialog
 from megconn_app.views.import_dialog import ImportDialog
 from megconn_core.case import load_review
 from megconn_core.report.orientation import Plane
-from megconn_core.steps import Step
+from megconn_core.steps import USUAL_STEPS, Step
 from support.commands import contents, summary_of
 from support.data import shared
 from support.patients import ball, with_anatomy_of
@@ -58,7 +58,9 @@ def test_the_real_sample_takes_three_clicks_to_its_maps(
     settle(window)
 
     assert (window.host.step, dialogs(window)) == (Step.REVIEW, [])
-    assert standings(window) == dict.fromkeys(Step, "done") | dict.fromkeys(("cleaning", "review"), "needs a look")
+    assert standings(window) == dict.fromkeys(USUAL_STEPS, "done") | dict.fromkeys(
+        ("cleaning", "review"), "needs a look"
+    )
     assert all(words in text_in(window.page.banners) for words in ("too short to interpret", "steady tones at 32"))
     assert_lesion_beside(window, "L")
     ours, by_command = (
@@ -76,7 +78,7 @@ def test_the_demo_shows_its_loss_on_the_left_and_answers_for_any_point(
     window = show(None, opengl=has_opengl)
     click(window.page.demo_button)
     page = settle(window)
-    assert standings(window) == dict.fromkeys(Step, "done")
+    assert standings(window) == dict.fromkeys(USUAL_STEPS, "done")
     assert letter_beside(pixels(page.viewer.slices[Plane.AXIAL]), blue) == "L"
     assert_lesion_beside(window, "L")
     mni = np.array(page.viewer.position.text().split("MNI")[1].removesuffix("mm").replace("−", "-").split(","), float)

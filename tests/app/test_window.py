@@ -17,7 +17,7 @@ from megconn_core.findings import warning
 from megconn_core.notice import NOTICE
 from megconn_core.phrases import own_words
 from megconn_core.report.orientation import Convention, Plane, Side
-from megconn_core.steps import Step
+from megconn_core.steps import USUAL_STEPS, Step
 from support.review import green, simulated_review, store_as_case
 from support.window import answer, choose, click, dialogs, drop, go, pixels, settle, standings, text_in
 
@@ -48,7 +48,7 @@ def test_long_texts_and_markup_stay_plain_and_fit_a_small_screen_at_every_step(s
     assert min(pane.height() for pane in window.page.viewer.slices.values()) > 200
     assert "11 warnings" in text_in(window.page.banners)
     assert any(bar.isVisible() for bar in window.page.banners.findChildren(QScrollBar))
-    for step in set(Step) - {Step.REPORT}:
+    for step in set(USUAL_STEPS) - {Step.REPORT}:
         go(window, step)
         assert window.size() == QSize(1366, 700)
         assert name in text_in(window.header)
@@ -82,7 +82,7 @@ def test_another_case_replaces_the_patient_completely(show, monkeypatch, tmp_pat
     go(window, Step.MASKS)
     assert "SIM-LEFT" in text_in(window)
     drop(window, second)
-    for step in set(Step) - {Step.REPORT}:
+    for step in set(USUAL_STEPS) - {Step.REPORT}:
         go(window, step)
         for words in ("SIM-LEFT", "33%", "too short", "Left precentral"):
             assert words not in text_in(window) + window.windowTitle()

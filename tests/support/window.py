@@ -67,7 +67,8 @@ def go(window, step):
 
 
 def standings(window):
-    return {str(step): each.accessibleDescription() for step, each in window.header.step_buttons.items()}
+    buttons = window.header.step_buttons.items()
+    return {str(step): each.accessibleDescription() for step, each in buttons if not each.isHidden()}
 
 
 def text_in(widget):

@@ -15,7 +15,8 @@ from megconn_core.report.still import lit
 from ...models.anatomy import AnatomyModel
 from ...signals import Signal
 from ...views import painting
-from ...views.brain_pane import CLICK_SLACK, view_strip
+from ...views.brain_pane import view_strip
+from ...views.painting import CLICK_SLACK
 from ...widgets import column
 from .overlays import paint_points
 

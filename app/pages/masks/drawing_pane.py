@@ -14,7 +14,7 @@ from megconn_core.report.regions import Region, mask_region
 from ...models.masks import MasksModel, Pen
 from ...signals import Signal
 from ...views import painting
-from ...views.brain_pane import CLICK_SLACK
+from ...views.painting import CLICK_SLACK
 from ...views.slice_pane import SlicePane
 
 _RADIUS_KEYS = {Qt.Key.Key_BracketLeft: 1 / 1.25, Qt.Key.Key_BracketRight: 1.25}
