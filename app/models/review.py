@@ -12,10 +12,28 @@ from megconn_core.report.orientation import Facing
 from megconn_core.report.regions import Region, outline_regions
 from megconn_core.report.scene import Scene
 from megconn_core.report.seeds import SEED_MEASURE, with_seed
-from megconn_core.result import Bookmark, Map, Matrix, Ranking, Result, Review, Seed, SeedModel, Spectrum
+from megconn_core.result import (
+    Bookmark,
+    Dipole,
+    Landmark,
+    Map,
+    Matrix,
+    Ranking,
+    Result,
+    Review,
+    Seed,
+    SeedModel,
+    Spectrum,
+    Waveform,
+)
+from megconn_core.result.parts import Frames
 
 from .images import Images
-from .view import ViewModel
+from .view import Pin, ViewModel
+
+NO_MAP = ""  # in place of a measure
+
+_LANDMARK = "#ffffff"
 
 
 class ReviewModel(ViewModel):
@@ -25,6 +43,8 @@ class ReviewModel(ViewModel):
         super().__init__(review, scene, images)
         self.name: str | None = None  # of the result on show
         self.seed: Seed | None = None
+        self.shows_landmarks = True
+        self._frame: tuple[Map, float] | None = None  # the map at the time that the user has chosen
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
         self.start_on(min(review.results, key=lambda name: name in review.stale, default=None))
@@ -34,6 +54,8 @@ class ReviewModel(ViewModel):
             self.choose_result(name)
         found = extents(self.review, self.result) if self.result else []
         self.cursor = found[0].focus(self.scene)[0] if found else self.scene.focus(self.map, self.peak_first)
+        if self.result and self.result.landmarks:
+            self.cursor = np.array(self.result.landmarks[0].point)
 
     @property
     def result(self) -> Result | None:
@@ -45,7 +67,41 @@ class ReviewModel(ViewModel):
 
     @property
     def title(self) -> str:
-        return wording.map_title(self.result, self.map) if self.result and self.map else "Anatomy"
+        if not (self.result and self.map):
+            return self.result.heading if self.result and self.result.waveforms else "Anatomy"
+        return " · ".join(filter(None, (wording.map_title(self.result, self.map), self.time_text)))
+
+    @property
+    def frames(self) -> Frames | None:
+        return self.map.frames if self.map else None
+
+    @property
+    def time_s(self) -> float | None:
+        """That of the map on show, if it runs through time."""
+        if self._frame and self._frame[0] is self.map:
+            return self._frame[1]
+        return self.frames.shown_s if self.frames else None
+
+    @property
+    def time_text(self) -> str:
+        return "" if self.time_s is None else wording.with_minus(f"{round(1000 * self.time_s, 1) + 0:g} ms")
+
+    @property
+    def is_at_own_time(self) -> bool:
+        """Whether the map on show is the one that the report prints."""
+        return self.frames is None or self.time_s == self.frames.shown_s
+
+    @property
+    def waveform(self) -> Waveform | None:
+        """The one that is named as the map on show or its measure is, or else the first."""
+        waveforms, shown = self.result.waveforms if self.result else {}, self.map
+        named = (waveforms.get(name) for name in ((shown.name, shown.measure) if shown else ()))
+        return next(filter(None, (*named, *waveforms.values())), None)
+
+    @property
+    def pins(self) -> tuple[Pin, ...]:
+        landmarks = self.result.landmarks if self.result and self.shows_landmarks else ()
+        return tuple(Pin(each.point, _LANDMARK, each.label) for each in landmarks)
 
     @property
     def standing(self) -> str:
@@ -62,7 +118,8 @@ class ReviewModel(ViewModel):
 
     @property
     def stamps(self) -> list[str]:
-        return super().stamps + (["OUT OF DATE"] if self.stale_reason is not None else [])
+        stale = ["OUT OF DATE"] if self.stale_reason is not None else []
+        return super().stamps + stale + (["SEARCH MAP: NO FINDING"] if self.map and self.map.is_proposal else [])
 
     @property
     def shows_seed(self) -> bool:
@@ -86,7 +143,7 @@ class ReviewModel(ViewModel):
     def rankings(self) -> list[Ranking]:
         """Those of the map on show. They are made from the result's leading measure."""
         result, shown = self.result, self.map
-        if not (result and shown) or shown.measure != leading_maps(result)[0].measure:
+        if not (result and shown) or shown.measure not in [each.measure for each in leading_maps(result)[:1]]:
             return []
         return [each for each in result.rankings.values() if each.band == shown.band]
 
@@ -105,7 +162,10 @@ class ReviewModel(ViewModel):
     @property
     def measures(self) -> dict[str, str]:
         """Name: label."""
-        return {each.measure: each.label for each in self.result.maps.values()} if self.result else {}
+        if not (result := self.result):
+            return {}
+        has_more = result.dipoles or result.landmarks or not leading_maps(result)
+        return {each.measure: each.label for each in result.maps.values()} | ({NO_MAP: "No map"} if has_more else {})
 
     @property
     def bands(self) -> list[str]:
@@ -114,6 +174,13 @@ class ReviewModel(ViewModel):
             return []
         present = dict.fromkeys(each.band for each in self.result.maps.values())
         return [band for band in {**self.result.summary.get("bands", {}), **present} if band in present]
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether any measure has more than one."""
+        return self.result is not None and len({each.measure for each in self.result.maps.values()}) < len(
+            self.result.maps
+        )
 
     @property
     def measure_maps(self) -> dict[str, Map]:
@@ -186,14 +253,45 @@ class ReviewModel(ViewModel):
         self._results[name], self.seed = result, None
         self.name, self.peak_first = name, result.leads_with_peak
         self.regions = [*self.scene.masks, *outline_regions(result)]
-        leading = leading_maps(result)
+        markers = Markers.of(self.review)  # a result that is out of date shows its own dipoles, as it does its maps
+        dipoles = tuple(dict.fromkeys((*markers.dipoles, *result.dipoles)))
+        self.markers, leading = replace(markers, dipoles=dipoles, hidden=self.markers.hidden), leading_maps(result)
         self.overlay = Overlay.of(result, leading[0]) if leading else None
 
     def choose_measure(self, measure: str) -> None:
-        """Stays in the band if the measure has it."""
-        if self.result and self.map:
-            maps = {each.band: each for each in bands_of(self.result, measure)}
-            self.overlay = self._laid_over(self.result, maps.get(self.map.band) or next(iter(maps.values())))
+        """Stays in the band if the measure has it. Where a result states places, the cursor goes to the map's own."""
+        if not (result := self.result):
+            return
+        maps = {each.band: each for each in bands_of(result, measure)}
+        shown = maps.get(self.map.band if self.map else "") or next(iter(maps.values()), None)
+        self.overlay = self._laid_over(result, shown) if shown else None
+        if shown and (shown.is_proposal or (result.landmarks and shown.peak)):
+            self.move_cursor(self.scene.focus(shown, peak_first=True))
+
+    def go_to_landmark(self, landmark: Landmark) -> None:
+        """If a map is on show and the landmark has its own, that one takes its place."""
+        own = (each for each in self.result.maps.values() if each.peak == landmark.point) if self.result else iter(())
+        if self.result and self.map and (shown := next(own, None)):
+            self.overlay = self._laid_over(self.result, shown)
+        self.move_cursor(landmark.point)
+
+    def frame_near(self, time_s: float) -> float | None:
+        """The nearest time that the map on show has."""
+        return float(self.frames.times_s[np.abs(self.frames.times_s - time_s).argmin()]) if self.frames else None
+
+    def set_time(self, time_s: float) -> None:
+        """Show the nearest frame. The color bar stays, so that a weak moment looks weak."""
+        if (overlay := self.overlay) and (frames := self.frames) and (near_s := self.frame_near(time_s)) != self.time_s:
+            assert near_s is not None
+            at, own = (int(np.abs(frames.times_s - each).argmin()) for each in (near_s, frames.shown_s))
+            shown = replace(overlay.map, values=frames.values[at], peak=None)
+            if at == own and self.result:
+                shown, near_s = self.result.maps[shown.name], frames.shown_s
+            self.overlay, self._frame = replace(overlay, map=shown), (shown, near_s)
+
+    def owners_of(self, dipole: Dipole) -> list[str]:
+        """The names of the results that have fitted a dipole."""
+        return [name for name, result in self.review.results.items() if dipole in result.dipoles]
 
     def choose_band(self, band: str) -> None:
         self.overlay = self.overlay_of(band) or self.overlay

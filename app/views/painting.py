@@ -19,7 +19,7 @@ TEXT, MUTED = DARK.text, DARK.muted  # on black, whatever the theme
 _HALO = QColor(16, 20, 24, 200)
 _GAP = 7  # pixels left free at the crosshair's center, where the reader is looking
 _WIDEST = 1.35
-_PIN, _ARROW = 4.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
+_PIN, _ARROW = 3.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
 _CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
@@ -112,7 +112,7 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
             rim = _CIRCLE * np.sqrt(variances.clip(0)) @ axes.T * square.width() / field.width_mm
             painter.setPen(QPen(color, 1, Qt.PenStyle.DotLine))
             painter.drawPolygon(QPolygonF([center + QPointF(x, y) for x, y in rim.tolist()]))
-        radius = _PIN if pin.direction else 2.4 * _PIN
+        radius = _PIN if pin.direction else 4 * _PIN
         for pen in (QPen(_HALO, 4), QPen(color, 2 if pin.direction else 1.5)):
             painter.setPen(pen)
             if pin.direction:
@@ -120,7 +120,7 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
             painter.setBrush(color if pin.is_filled else _HALO if pin.direction else Qt.BrushStyle.NoBrush)
             painter.drawEllipse(center, radius, radius)
         if pin.label:
-            taken.append(_paint_label(painter, pin, center + QPointF(0, 2 * radius + 8), taken))
+            taken.append(_paint_label(painter, pin, center + QPointF(0, radius + 13), taken))
     painter.restore()
 
 

@@ -16,6 +16,7 @@ from ..signals import Signal
 from .trace_raster import draw_traces
 
 _AXIS, _TOP = 20, 18  # pixels below and above the traces
+_BARS = 22  # pixels right of them, if there are calibration bars
 _ROW = 26
 _DRAG = 4
 _REACH_ROWS, _REACH_MM = 3, 40  # how far a trace may leave its row
@@ -46,15 +47,20 @@ class _TimeView(QWidget):
         self._drawn_for: object = None
         self._pixmap = QPixmap()
 
+    @property
+    def right(self) -> int:
+        """Where the time axis ends."""
+        return self.width()
+
     def x_of(self, time_s: float) -> float:
-        return self.names_width + (time_s - self.start_s) / self.seconds * (self.width() - self.names_width)
+        return self.names_width + (time_s - self.start_s) / self.seconds * (self.right - self.names_width)
 
     def time_at(self, x: float) -> float:
-        share = (x - self.names_width) / max(1, self.width() - self.names_width)
+        share = (x - self.names_width) / max(1, self.right - self.names_width)
         return self.start_s + min(max(share, 0), 1) * self.seconds
 
     def box(self, start_s: float, stop_s: float, top: float, height: float) -> QRectF:
-        left, right = max(self.x_of(start_s), self.names_width), min(self.x_of(stop_s), self.width())
+        left, right = max(self.x_of(start_s), self.names_width), min(self.x_of(stop_s), self.right)
         return QRectF(left, top, max(right - left, 0), height)
 
     def _kept(self, *contents: object) -> QPixmap:
@@ -136,7 +142,7 @@ class TraceView(_TimeView):
         self.rows: Sequence[Row] = ()  # from the top
         self.cursor_s: float | None = None
         self.is_in_ms = False  # of the axis's labels
-        self._selects = selects
+        self._selects, self._has_bars = selects, False
         self._pressed_at: QPointF | None = None
         self._dragged_to = QPointF()
         self.setMinimumHeight(120)
@@ -145,7 +151,12 @@ class TraceView(_TimeView):
     def show_rows(self, times_s: Array, rows: Sequence[Row], start_s: float, seconds: float) -> None:
         """The rows' values are at these times, which are evenly spaced. The axis may reach beyond them."""
         self.times_s, self.rows, self.start_s, self.seconds = times_s, rows, start_s, seconds
+        self._has_bars = any(row.unit for row in rows)
         self.update()
+
+    @property
+    def right(self) -> int:
+        return self.width() - (_BARS if self._has_bars else 0)
 
     @property
     def room(self) -> int:
@@ -167,16 +178,15 @@ class TraceView(_TimeView):
             painter.drawPixmap(0, 0, self._kept(self.rows))
             if self._is_drag:
                 painter.fillRect(self.box(*self._drag_s, 0, bottom), inked("accent", 70))
-            if self.cursor_s is not None and self.names_width <= (x := self.x_of(self.cursor_s)) <= self.width():
-                painter.setPen(inked("cursor", 190))
-                painter.drawLine(QLineF(x, _TOP, x, bottom))
-                painter.setFont(self._font(12))
-                text = self._time_text(self.cursor_s, 3)
-                box = QRectF(0, bottom + 2, painter.fontMetrics().horizontalAdvance(text) + 10, _AXIS - 4)
-                box.moveLeft(min(max(0, x - box.width() / 2), self.width() - box.width()))
-                painter.fillRect(box, inked("cursor"))
-                painter.setPen(inked("sunken"))
-                painter.drawText(box, _Align.AlignCenter, text)
+            painter.setFont(self._font(12))
+            taken = self._paint_cursor(painter, bottom)
+            painter.setPen(inked("muted"))
+            ticks_s, decimals = self._ticks
+            for tick_s in ticks_s:
+                text = self._time_text(tick_s, decimals)
+                box = QRectF(self.x_of(tick_s) + 3, bottom, painter.fontMetrics().horizontalAdvance(text) + 2, _AXIS)
+                if box.right() < self.width() and not box.intersects(taken):
+                    painter.drawText(box, _Align.AlignVCenter, text)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event and event.button() is Qt.MouseButton.LeftButton:
@@ -232,6 +242,29 @@ class TraceView(_TimeView):
         first, second = (self.time_at(point.x()) for point in (self._pressed_at, self._dragged_to))
         return min(first, second), max(first, second)
 
+    @property
+    def _ticks(self) -> tuple[list[float], int]:
+        """Their times, and the decimals that these need. A page of several seconds has whole ones, as on paper."""
+        step_s = _round_below(2.5 * _BETWEEN_TICKS * self.seconds / max(1, self.right - self.names_width))
+        step_s = max(step_s, 1.0) if self.seconds > 3 else step_s
+        first, last = np.ceil(self.start_s / step_s), np.floor((self.start_s + self.seconds) / step_s + 1e-6)
+        return (step_s * np.arange(first, last + 1)).tolist(), max(0, -int(np.floor(np.log10(step_s))))
+
+    def _paint_cursor(self, painter: QPainter, bottom: int) -> QRectF:
+        """Its line is faint, since it lies on the very peak that is being judged. Gives the room of its label."""
+        if self.cursor_s is None or not self.names_width - 1 <= (x := self.x_of(self.cursor_s)) <= self.right + 1:
+            return QRectF()
+        painter.setPen(inked("cursor", 105))
+        painter.drawLine(QLineF(x, _TOP, x, bottom))
+        text = self._time_text(self.cursor_s, 3)
+        box = QRectF(0, bottom + 2, painter.fontMetrics().horizontalAdvance(text) + 10, _AXIS - 4)
+        box.moveLeft(min(max(0, x - box.width() / 2), self.width() - box.width()))
+        painter.fillRect(box, inked("cursor"))
+        painter.fillRect(QRectF(x - 1, bottom - 6, 2, 8), inked("cursor"))
+        painter.setPen(inked("sunken"))
+        painter.drawText(box, _Align.AlignCenter, text)
+        return box
+
     def _time_text(self, time_s: float, decimals: int) -> str:
         if self.is_in_ms:
             return with_minus(f"{round(1000 * time_s, 1) + 0:g} ms")
@@ -247,17 +280,11 @@ class TraceView(_TimeView):
             self._draw_names(painter)
 
     def _draw_time(self, painter: QPainter) -> None:
-        bottom, stop_s = self.height() - _AXIS, self.start_s + self.seconds
-        step_s = _round_below(2.5 * _BETWEEN_TICKS * self.seconds / max(1, self.width() - self.names_width))
+        bottom = self.height() - _AXIS
         painter.setFont(self._font(12))
-        for tick_s in step_s * np.arange(np.ceil(self.start_s / step_s), np.floor(stop_s / step_s + 1e-6) + 1):
-            x = self.x_of(tick_s)
-            painter.setPen(inked("line", 150))
+        painter.setPen(inked("line", 150))
+        for x in map(self.x_of, self._ticks[0]):
             painter.drawLine(QLineF(x, 0, x, bottom))
-            painter.setPen(inked("muted"))
-            text = self._time_text(tick_s, max(0, -int(np.floor(np.log10(step_s)))))
-            if x + 3 + painter.fontMetrics().horizontalAdvance(text) < self.width():
-                painter.drawText(QRectF(x + 3, bottom, 70, _AXIS), _Align.AlignVCenter, text)
         for each in self.shades:
             if (box := self.box(each.start_s, each.stop_s, 0, bottom)).width():
                 painter.fillRect(box, inked(each.ink, 48))
@@ -286,8 +313,12 @@ class TraceView(_TimeView):
                 painter.drawLines([QLineF(x - 4, 5, x + 4, 13), QLineF(x - 4, 13, x + 4, 5)])
             elif flag.sign in (Sign.FILLED, Sign.HOLLOW):
                 painter.drawPolygon([QPointF(x - 5, 4), QPointF(x + 5, 4), QPointF(x, 14)])
-            words = painter.fontMetrics().elidedText(flag.words, Qt.TextElideMode.ElideRight, int(room))
-            painter.drawText(QRectF(x + (3 if is_below else 8), top, max(0, room + 5), 15), words)
+            needed = painter.fontMetrics().horizontalAdvance(flag.words)
+            if flag is shown[-1] and room < needed < x - 8:  # the first one has room before it
+                painter.drawText(QRectF(x - 8 - needed, top, needed + 2, 15), flag.words)
+            else:
+                words = painter.fontMetrics().elidedText(flag.words, Qt.TextElideMode.ElideRight, int(room))
+                painter.drawText(QRectF(x + (3 if is_below else 8), top, max(0, room + 5), 15), words)
             free[is_below] = x
 
     def _per_unit(self, row: Row, height: float) -> float:
@@ -298,6 +329,7 @@ class TraceView(_TimeView):
         if len(self.times_s) < 2:
             return
         ratio, bits, edges = image.devicePixelRatio(), image.bits(), self._edges
+        assert bits is not None
         bits.setsize(image.sizeInBytes())
         pixels = np.frombuffer(bits, np.uint8).reshape(image.height(), -1, 4)  # type: ignore[call-overload]
         top, bottom = round(ratio * _TOP), round(ratio * (self.height() - _AXIS))
@@ -328,12 +360,13 @@ class TraceView(_TimeView):
                 self._draw_bar(painter, row, y, abs(self._per_unit(row, height)), height)
 
     def _draw_bar(self, painter: QPainter, row: Row, y: float, per_unit: float, height: float) -> None:
-        size = _round_below((30 if row.is_per_mm else min(60, 0.6 * height)) / per_unit)
-        text, x, half = f"{size:,g} {row.unit}", self.width() - 6, size * per_unit / 2
-        y = min(max(y, _TOP + half), self.height() - _AXIS - half)
+        """Beside the traces, where it hides none of them."""
+        size = _round_below((36 if row.is_per_mm else min(60, max(24, 0.6 * height))) / per_unit)
+        painter.save()
+        painter.translate(self.right + 4, y)
+        painter.rotate(-90)
         painter.setFont(self._font(11))
-        box = QRectF(x - 9 - (width := painter.fontMetrics().horizontalAdvance(text)), y - 8, width + 6, 16)
-        painter.fillRect(box.united(QRectF(x - 3, y - half - 1, 9, 2 * half + 2)), inked("sunken", 225))
         painter.setPen(QPen(inked("text"), 2, cap=Qt.PenCapStyle.FlatCap))
-        painter.drawLine(QLineF(x, y - half, x, y + half))
-        painter.drawText(box, _Align.AlignCenter, text)
+        painter.drawLine(QLineF(-size * per_unit / 2, 0, size * per_unit / 2, 0))
+        painter.drawText(QRectF(-50, 2, 100, 15), _Align.AlignCenter, f"{size:,g} {row.unit}")
+        painter.restore()

@@ -60,6 +60,11 @@ class WaveformView(QWidget):
         timed = (each.time_s for each in waveform.fields if each.time_s is not None)
         self.show_time(next(timed, [float(times_s[0]), *waveform.cursors_s.values()][-1]))
 
+    @property
+    def time_s(self) -> float:
+        """The cursor's."""
+        return self.traces.cursor_s or 0.0
+
     def show_time(self, time_s: float) -> None:
         assert self.waveform is not None
         self.traces.cursor_s = time_s
@@ -83,8 +88,8 @@ class WaveformView(QWidget):
         return FieldMap(shown.label, shown.unit, shown.sites, values, shown.limit)
 
     def _step(self, samples: int) -> None:
-        if self.waveform and self.traces.cursor_s is not None:
-            self._move(self.traces.cursor_s + samples * float(np.diff(self.waveform.times_s[:2])[0]))
+        if self.waveform:
+            self._move(self.time_s + samples * float(np.diff(self.waveform.times_s[:2])[0]))
 
     def _move(self, time_s: float) -> None:
         """To the nearest sample, or to a map's own time if that is as near."""
@@ -102,7 +107,8 @@ def _rows(group: TraceGroup) -> list[Row]:
     if group.names and not group.is_overlaid:
         rows = enumerate(zip(group.names, group.values, strict=True))
         return [
-            Row(name, (Trace(each),), 0.6 * largest, unit="" if at != 1 else group.unit) for at, (name, each) in rows
+            Row(name, (Trace(each),), 0.6 * largest, unit=group.unit if at == len(group.names) // 2 else "")
+            for at, (name, each) in rows
         ]
     name = group.label.replace(", ", ",\n")
     if not group.names:

@@ -95,12 +95,12 @@ class Display:
             self.sensitivities[each] = stepped(SENSITIVITIES, self.sensitivities[each], -steps)
 
     def open_row(self, row: Row) -> None:
-        """A click on a lobe's name shows its sensors, on a sensor's all lobes, and on a virtual channel's removes it."""
+        """For a click on its name: a lobe's sensors are shown, a sensor leads back, and a virtual channel goes."""
         if row.name.lower() in GROUPS:
             self.sensors = row.name.lower()
         elif any(each.name == row.name for each in self.virtual):
             self.virtual = tuple(each for each in self.virtual if each.name != row.name)
-        elif row.span == self.sensitivities[self.kind]:
+        elif row.is_per_mm and row.span > 0:
             self.sensors = LOBES
 
     def shown_sensors(self, reader: RunReader) -> Array:
@@ -121,10 +121,10 @@ class Display:
 
         if self.sensors == BUTTERFLY:
             return self._sized(
-                self.kind, unit, [("All sensors", "text", (of("left", 0.5), of("right", 0.5)))], _MEG_ROWS
+                self.kind, unit, [("All sensors", "text", (of("left", 0.35), of("right", 0.35)))], _MEG_ROWS
             )
         if self.sensors == LOBES:
-            lines = [(each.capitalize(), each.split()[0], (of(each, 0.6),)) for each in GROUPS]
+            lines = [(each.capitalize(), each.split()[0], (of(each, 0.4),)) for each in GROUPS]
         else:  # from the front to the back, with the two gradiometers of a site together
             side, order = self.sensors.split()[0], np.argsort(-reader.centers[:, 1].round(), kind="stable")
             lines = [
@@ -155,11 +155,11 @@ class Display:
     def _sized(
         self, kind: str, unit: str, lines: Sequence[tuple[str, str, tuple[Trace, ...]]], room: float
     ) -> list[Row]:
-        """The rows share the room, and the last has the calibration bar. In the EEG, negative is up."""
+        """The rows share the room, and the middle one has the calibration bar. In the EEG, negative is up."""
         span = self.sensitivities[kind] * (-1 if kind == "eeg" else 1)
         return [
-            Row(name, traces, span, ink, room / len(lines), is_per_mm=True, unit=unit if at == len(lines) else "")
-            for at, (name, ink, traces) in enumerate(lines, start=1)
+            Row(name, traces, span, ink, room / len(lines), is_per_mm=True, unit=unit if at == len(lines) // 2 else "")
+            for at, (name, ink, traces) in enumerate(lines)
         ]
 
 

@@ -32,7 +32,7 @@ from ..view import Pin
 from .display import MOST_VIRTUAL, Display, VirtualChannel, stepped
 from .fitting import CursorFit, DipoleView
 from .lists import Entry, Listing
-from .seen import LONGEST_PAGE_S, Exposure, View
+from .seen import LONGEST_PAGE_S, NOWHERE, Exposure, View
 
 PROPOSALS, ALIKE, MARKS = "Proposals", "Alike", "Marks"
 OTHER = "other"  # the description of a mark that is only shown
@@ -114,14 +114,15 @@ class ReadingModel:
         self.display, self.exposure = Display.suiting(self.reader, self.run.usual), Exposure()
         self.listings = {
             PROPOSALS: Listing(("Time", "Score", "Field", ""), 2),
-            ALIKE: Listing(("Time", "Likeness", "Field", ""), 1),
+            ALIKE: Listing(("Time", "Alike", "Field", ""), 1),
             MARKS: Listing(("Time", "Type", "Note"), 0),
         }
         self.listed = PROPOSALS if any(each.proposals for each in self.runs) else MARKS
         self.alike: list[list[Proposal]] = [[] for _ in self.runs]
         self.placed: Placed = {}
-        self._jumped_to_s: float | None = None
+        self._jumped_to_s: float | None = NOWHERE
         self._kept: dict[str, tuple[object, Any]] = {}
+        self.is_new = True  # no earlier one has left it a time base
         if earlier and earlier.name == name:
             self._go_on_from(earlier)
         self.relist()
@@ -183,9 +184,8 @@ class ReadingModel:
         """What the event at the cursor is, in words, and their ink."""
         if (mark := self.mark) and (mark.status or self.aid.counts(mark) or not self.proposed):
             words, ink, _ = self._look_of(mark)
-            is_other_fit = self.aid.counts(mark) and (mark.sensors, mark.n_dipoles) != (self.sensors, self.n_dipoles)
-            if is_other_fit:
-                return f"Marked {words} with another fit: mark it again to keep this one", "caution"
+            if self.aid.counts(mark) and not self._is_marks_own_fit:
+                return f"Marked: {words}, with another fit than this", "accent"
             return (f"Marked: {words}" if self.aid.counts(mark) else words.capitalize()), ink
         if self.proposed:
             return "Proposed, not reviewed: no finding", "caution"
@@ -231,8 +231,8 @@ class ReadingModel:
         accepted = self._keep("accepted", (self._listed_for, len(self.placed)), lambda: tuple(self._accepted()))
         brain.markers = Markers(review.contacts, (*review.dipoles, *accepted))
         brain.others = tuple(Pin(each.point, _VIRTUAL, each.name.split()[0]) for each in self.display.virtual)
-        is_accepted = self.mark is not None and self.aid.counts(self.mark)
-        stamps = {"OUT OF DATE": self.outdated, "NO FINDING": brain.overlay or (self.fit and not is_accepted)}
+        is_accepted = self._is_marks_own_fit
+        stamps = {"OUT OF DATE": self.outdated, "SEARCH MAP": brain.overlay, "TRIAL FIT": self.fit and not is_accepted}
         brain.extra_stamps = tuple(words for words, applies in stamps.items() if applies)
 
     def note_on_screen(self, is_shown: bool) -> None:
@@ -262,7 +262,7 @@ class ReadingModel:
         """Put a time in the middle of the page."""
         time_s = self._within_run(time_s)
         self._show(time_s - self.seconds / 2)
-        self._jumped_to_s = time_s
+        self._jumped_to_s = NOWHERE
 
     def choose_run(self, at: int) -> None:
         if at != self.at and 0 <= at < len(self.runs):
@@ -319,9 +319,11 @@ class ReadingModel:
             self._go_to_event(entry.run, entry.time_s, entry.mark)
 
     def step_through_list(self, forward: bool = True) -> None:
+        """The first step goes to the best proposal that is still open."""
         listing = self.listing
         listing.last = listing.at(self.at, self.cursor_s) or listing.last
-        if not (entry := listing.beside(forward)):
+        first_open = listing.next_open() if forward and listing.last is None else None
+        if not (entry := first_open or listing.beside(forward)):
             self.said = (
                 f"This is the list’s {'end' if forward else 'top'}." if listing.entries else "The list is empty."
             )
@@ -332,7 +334,7 @@ class ReadingModel:
         if of_result and (origin := self.aid.origin(self.result, dipole)):
             for at in (at for at, run in enumerate(self.runs) if run.number == origin[0]):
                 entry = self.listings[MARKS].at(at, origin[1])
-                self._go_to_event(at, origin[1], entry and entry.mark)
+                self._go_to_event(at, origin[1], entry.mark if entry else None)
                 self.listed = MARKS
         elif not of_result and (entry := self._accepted().get(dipole)):
             self.listed = MARKS
@@ -460,7 +462,7 @@ class ReadingModel:
         taken = {each.name.split()[0] for each in display.virtual}
         name = next(it for number in itertools.count(1) if (it := f"V{number}") not in taken)
         channel = VirtualChannel(
-            f"{name} {brain.scene.side_of(point) or 'midline'}", as_point(point), dipole and dipole.direction
+            f"{name} {brain.scene.side_of(point) or 'midline'}", as_point(point), dipole.direction if dipole else None
         )
         display.virtual, self.said = (*display.virtual, channel), f"{name}: {brain.place}."
 
@@ -493,7 +495,7 @@ class ReadingModel:
         checksums = [each.source.sha256 for each in self.runs]
         if checksums != [each.source.sha256 for each in earlier.runs]:
             return
-        self.display = replace(earlier.display, _weights={})
+        self.display, self.is_new = replace(earlier.display, _weights={}), False
         self.exposure, self.listings, self.listed = earlier.exposure, earlier.listings, earlier.listed
         self.at, self.start_s, self.cursor_s, self.alike = earlier.at, earlier.start_s, earlier.cursor_s, earlier.alike
         self.sensors, self.n_dipoles, self._jumped_to_s = earlier.sensors, earlier.n_dipoles, earlier._jumped_to_s
@@ -542,7 +544,7 @@ class ReadingModel:
     def _go_to_event(self, at: int, time_s: float, mark: Mark | None) -> None:
         self.choose_run(at)
         self.go_to(time_s)
-        self.cursor_s, self.sensors, self.n_dipoles = self._within_run(time_s), "", 1
+        self.cursor_s, self.sensors, self.n_dipoles, self._jumped_to_s = self._within_run(time_s), "", 1, time_s
         if mark and self.aid.counts(mark):
             self._put_cursor_on(mark)
 
@@ -559,6 +561,19 @@ class ReadingModel:
             self.go_to_entry(entry)
         else:
             self.said += " All of this list are reviewed."
+
+    @property
+    def _is_marks_own_fit(self) -> bool:
+        """Whether the fit at the cursor is the very one that the result takes for a mark."""
+        if not (
+            (mark := self.mark) and self.aid.counts(mark) and (placed := self.placed.get(self._fitted(self.run, mark)))
+        ):
+            return False
+        return (self._within_run(placed[0]), mark.sensors, mark.n_dipoles) == (
+            self.cursor_s,
+            self.sensors,
+            self.n_dipoles,
+        )
 
     @property
     def _how(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from megconn_core.arrays import Array, stretches
 from megconn_core.sources.helmet import GROUPS
 
 LONGEST_PAGE_S = 20  # on a longer page, a spike is too narrow to be seen
+NOWHERE = -10.0  # as the time of a jump that was to no event
 
 _BIN_S = 0.1
 _FASTEST = 20  # seconds of a page that can be read in one second
@@ -53,6 +54,8 @@ class Exposure:
         start_s, stop_s = view.start_s, view.start_s + view.seconds
         if view.jumped_to_s is not None:
             start_s, stop_s = max(start_s, view.jumped_to_s - _AROUND_S), min(stop_s, view.jumped_to_s + _AROUND_S)
+        if stop_s <= start_s:
+            return []
         if view.run not in self._shares:
             self._shares[view.run] = np.zeros((len(GROUPS), round(view.duration_s / _BIN_S)), np.float32)
         shares = self._shares[view.run][:, (first := round(start_s / _BIN_S)) : round(stop_s / _BIN_S)]

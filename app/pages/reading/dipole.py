@@ -19,7 +19,11 @@ from ...views.viewer import pane_grid
 from ...widgets import Choice, Line, button, column, frame, plain_tip, row
 
 _REST_MS = 120  # until the brain turns to the dipole's side, so that it does not spin while the cursor moves
-_ROLES = {"good": "good", "caution": "warning"}
+_LEGEND = (
+    "Pink is the dipole at the cursor, and gray one that fails a limit or is in doubt. Blue triangles are accepted: "
+    "click one for its trace."
+)
+_ROLES = {"good": "good", "caution": "warning", "accent": "strong"}
 
 
 class DipolePanel(QWidget):
@@ -34,7 +38,9 @@ class DipolePanel(QWidget):
         self.brain.strip.hide()
         self.slices = {plane: SlicePane(model.brain, plane) for plane in Plane}
         panes, grid = pane_grid()
-        for at, pane in enumerate((self.brain, *self.slices.values())):
+        self._panes: list[BrainPane | SlicePane] = [self.brain, *self.slices.values()]
+        for at, pane in enumerate(self._panes):
+            pane.setToolTip(plain_tip(_LEGEND))
             pane.changed.connect(partial(act, bool))
             pane.dipole_clicked.connect(lambda dipole: act(partial(model.go_to_dipole, dipole)))
             grid.addWidget(pane, *divmod(at, 2))
@@ -95,7 +101,7 @@ class DipolePanel(QWidget):
         self.second_button.setChecked(model.n_dipoles == 2)
         if (shown := brain.state) != self._drawn_for:
             self._drawn_for = shown
-            for pane in (self.brain, *self.slices.values()):
+            for pane in self._panes:
                 pane.refresh()
             self._resting.start()
 

@@ -62,7 +62,9 @@ class Lists(QWidget):
         self.tabs, self.table, self.summary = QTabBar(), QTreeView(), label(role="muted", wrap=True)
         for name in self._names:
             self.tabs.addTab(name)
+        self.tabs.setTabVisible(self._names.index(ALIKE), False)
         self.tabs.setDrawBase(False)
+        self.tabs.setExpanding(False)
         self.tabs.setUsesScrollButtons(False)
         self.tabs.currentChanged.connect(lambda at: act(partial(self._show, self._names[at])))
         self.table.setModel(self._entries)
@@ -70,8 +72,11 @@ class Lists(QWidget):
         self.table.setUniformRowHeights(True)
         self.table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.table.pressed.connect(lambda index: act(partial(model.go_to_entry, self._entries.entries[index.row()])))
-        self._header = self.table.header() or QHeaderView(Qt.Orientation.Horizontal)
+        self.table.setHeader(header := QHeaderView(Qt.Orientation.Horizontal))
+        self._header = header
+        self._header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         self._header.setSectionsClickable(True)
+        self._header.setSortIndicatorShown(True)
         self._header.setStretchLastSection(False)
         self._header.setMinimumSectionSize(16)
         self._header.sectionClicked.connect(lambda at: act(partial(model.listing.sort, at)))
@@ -123,7 +128,8 @@ class Lists(QWidget):
     def refresh(self) -> None:
         model, listing, mark = self._model, self._model.listing, self._model.mark
         with QSignalBlocker(self.tabs):
-            self.tabs.setTabVisible(self._names.index(ALIKE), ALIKE in self._offered)
+            if self.tabs.isTabVisible(at := self._names.index(ALIKE)) != (ALIKE in self._offered):
+                self.tabs.setTabVisible(at, ALIKE in self._offered)
             self.tabs.setCurrentIndex(self._names.index(_KEYS if self.shows_keys else model.listed))
         self._faces.setCurrentIndex(int(self.shows_keys))
         if listing.entries is not self._entries.entries:
@@ -161,16 +167,17 @@ class Lists(QWidget):
         assert bar is not None
         position = bar.value() if self._filled_for is listing else 0
         self._filled_for = listing
-        arrow = " ▴" if listing.is_reversed else " ▾"
-        titles = tuple(each + arrow * (at == listing.sorted_by) for at, each in enumerate(listing.columns))
+        titles, order = (
+            listing.columns,
+            Qt.SortOrder.DescendingOrder if listing.is_reversed else Qt.SortOrder.AscendingOrder,
+        )
         self._entries.show(titles, listing.entries)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-        widths = 74 if len(model.runs) > 1 else 60, 84 if model.listed == MARKS else 52, 0, 22
+        header.setSortIndicator(listing.sorted_by, order)
+        widths = 72 if len(model.runs) > 1 else 58, 90 if model.listed == MARKS else 56, 0, 24
         for at, width in enumerate(widths[: len(titles)]):
-            header.resizeSection(at, width) if width else header.setSectionResizeMode(
-                at, QHeaderView.ResizeMode.Stretch
-            )
-        self.table.doItemsLayout()
+            header.setSectionResizeMode(at, QHeaderView.ResizeMode.Fixed if width else QHeaderView.ResizeMode.Stretch)
+            if width:
+                header.resizeSection(at, width)
         bar.setValue(position)
         self.summary.setText(self._in_words())
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QHideEvent, QKeySequence, QShortcut, QShowEvent
-from PyQt6.QtWidgets import QInputDialog, QMenu, QWidget
+from PyQt6.QtWidgets import QApplication, QInputDialog, QMenu, QWidget
 
 from megconn_core.errors import InputError
 from megconn_core.report.orientation import Plane
@@ -29,6 +29,7 @@ from .lists import Lists
 from .toolbar import Toolbar
 
 _NAMES = 98  # pixels left of the traces
+_WIDE = 1700  # pixels of a window that has room for longer pages and larger slices
 _SAVE_MS = 5000  # the seen time is written this often, and a mark that could not be is tried again
 _NOT_RUN = "megconn cleans the runs and proposes events. You then read the traces here, and accept, reject or mark."
 _SEEN = (
@@ -73,8 +74,8 @@ class ReadingPage(Page):
         self.traces, self.overview = TraceView(_NAMES), Overview(_NAMES, has_lanes=True)
         self.overview.setToolTip(
             plain_tip(
-                "The whole run. Click or drag to go there. Above: marks (tall) and proposals. Within: time that is left "
-                "out. Below: what you have seen."
+                "The whole run. Click or drag to go there. Above: marks (tall) and proposals. Within: time that "
+                "is left out. Below: what you have seen."
             )
         )
         self.toolbar, self.dipole = Toolbar(model, self.act), DipolePanel(host, model, self.act)
@@ -148,6 +149,9 @@ class ReadingPage(Page):
         self.dipole.release()
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        if self.model.is_new and self.width() < _WIDE:  # 10 s would be pressed into half the usual 30 mm/s
+            self.model.set_seconds(5)
+        self.model.is_new = False
         self.refresh()
 
     def hideEvent(self, event: QHideEvent | None) -> None:
@@ -200,9 +204,9 @@ class ReadingPage(Page):
         below.setStretch(0, 1)
         middle = column(self.traces, self.overview, below, spacing=2)
         middle.setStretch(0, 1)
-        body = self.split("reading", (self.lists, 250), (frame(middle), 0), (self.dipole, 330))
-        body.setStretchFactor(1, 3)
-        body.setStretchFactor(2, 2)
+        window = QApplication.activeWindow()
+        side_width = 440 if window and window.width() >= _WIDE else 320
+        body = self.split("reading", (self.lists, 250), (frame(middle), 0), (self.dipole, side_width))
         banner = row(self.problem, self.copy_button, margins=(14, 5, 6, 5))
         banner.setStretch(0, 1)
         self._banner = frame(banner, "stale")
@@ -230,7 +234,7 @@ class ReadingPage(Page):
         }
         self.commands |= {name: partial(self.act, action) for name, action in commands.items()}
         brain = self.model.brain
-        zooming = {
+        zooming: dict[str, Callable[[], object]] = {
             "zoom_in": partial(brain.zoom_by, 1.25),
             "zoom_out": partial(brain.zoom_by, 0.8),
             "reset_view": brain.reset_view,

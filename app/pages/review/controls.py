@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QIcon
 from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QSizePolicy, QSlider, QWidget
@@ -13,9 +14,9 @@ from megconn_core.report.colors import Overlay
 from megconn_core.report.markers import Kind, edge_kinds
 from megconn_core.report.orientation import Plane, Side
 from megconn_core.report.regions import Region
-from megconn_core.result import Seed
+from megconn_core.result import Landmark, Seed
 
-from ...models.review import ReviewModel
+from ...models.review import NO_MAP, ReviewModel
 from ...signals import Signal
 from ...views.keys import SWATCH, ColorBar, swatch
 from ...widgets import STRETCH, Choice, button, check_box, clear, column, frame, label, refill, row
@@ -26,6 +27,7 @@ _MASK_TIP = "This mask’s mean coupling with each point of the brain"
 
 class Controls(QWidget):
     changed = Signal()
+    place_chosen = Signal()
     seed_chosen = Signal(object)  # a mask's Seed, or None for the cursor
 
     def __init__(self, model: ReviewModel, cut: Callable[[Plane | None], None]) -> None:
@@ -46,18 +48,37 @@ class Controls(QWidget):
         self.seed_masks.setPlaceholderText("A mask")
         self.opacity = self._slider("Opacity", model.set_opacity)
         self.threshold = self._slider("Threshold", model.set_threshold)
+        self.time, self._time_text = QSlider(Qt.Orientation.Horizontal), label(role="muted")
+        self.time.setAccessibleName("Time")
+        self.time.setPageStep(1)
+        self.time.valueChanged.connect(lambda at: model.frames and self._do(model.set_time, model.frames.times_s[at]))
+        self._time_text.setMinimumWidth(48)
+        self._time_text.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self._timing = frame(row(label("Time"), self.time, self._time_text))
+        self.place_buttons: list[QPushButton] = []
         self.band_buttons: dict[str, QPushButton] = {}
         self.region_boxes: list[QCheckBox] = []
         self._color_bar, self._unit, self._caption = ColorBar(), label(wrap=True), label(role="muted", wrap=True)
         self._standing = label(role="strong", wrap=True)
         self._opacity_text, self._threshold_text = label(role="muted"), label(role="muted")
-        self._bands, self._regions = QGridLayout(), column(spacing=4)
+        self._bands, self._regions, self._places = QGridLayout(), column(spacing=4), column(spacing=3)
         self._map_group = self._lay_out_map_group()
 
+        self._measure = frame(column(label("MAP", "heading"), self.measures, spacing=5))
         results = frame(column(label("RESULT", "heading"), self.results, spacing=5))
         solid = label("3D BRAIN", "heading"), row(self.hemispheres, self.cuts)
         self.setLayout(
-            column(results, self._map_group, *solid, self._regions, STRETCH, spacing=5, margins=(14, 0, 10, 8))
+            column(
+                results,
+                self._places,
+                self._measure,
+                self._map_group,
+                *solid,
+                self._regions,
+                STRETCH,
+                spacing=5,
+                margins=(14, 0, 10, 8),
+            )
         )
         results.setVisible(len(titles) > 1)
         self._fill()
@@ -78,15 +99,23 @@ class Controls(QWidget):
         self.seed_masks.show_value(model.seed.mask if model.seed and model.shows_seed else None)
         for box, region in zip(self.region_boxes, model.regions, strict=True):
             box.setChecked(region not in model.hidden)
+        self.measures.offer(model.measures)
+        self.measures.show_value(model.map.measure if model.map else NO_MAP)
+        self._measure.setVisible(bool(model.result and model.result.maps))
         self._map_group.setVisible(model.overlay is not None)
         if model.overlay:
             self._show_overlay(model.overlay)
 
     def _show_overlay(self, overlay: Overlay) -> None:
-        self.measures.offer(self._model.measures)
-        self.measures.show_value(overlay.map.measure)
+        self._timing.setVisible((frames := self._model.frames) is not None)
+        if frames:
+            with QSignalBlocker(self.time):
+                self.time.setRange(0, len(frames.times_s) - 1)
+                self.time.setValue(int(np.abs(frames.times_s - self._model.time_s).argmin()))
+            self._time_text.setText(self._model.time_text)
         available = self._model.measure_maps
         for band, each in self.band_buttons.items():
+            each.setVisible(band in available or self._model.has_bands)
             each.setEnabled(band in available)
             each.setChecked(band == overlay.map.band)
         self._color_bar.show_overlay(overlay)
@@ -113,6 +142,12 @@ class Controls(QWidget):
             next(iter(model.result.graphs.values()), None) if model.result else None
         )
         self.kind_boxes = {kind: self._box(kind, kind not in model.markers.hidden, model.show_kind) for kind in kinds}
+        landmarks = model.result.landmarks if model.result else ()
+        self.place_buttons = [self._place_button(each) for each in landmarks]
+        named = check_box(
+            "Label them", model.shows_landmarks, partial(self._do, partial(setattr, model, "shows_landmarks"))
+        )
+        refill(self._places, *((label("PLACES", "heading"), *self.place_buttons, named) if landmarks else ()))
         none = [] if model.regions or kinds else [label("This case has no mask.", "muted")]
         refill(self._regions, label("OUTLINES", "heading"), *self.region_boxes, *self.kind_boxes.values(), *none)
 
@@ -134,9 +169,7 @@ class Controls(QWidget):
         self._seeds = frame(column(*seeds, spacing=5))
         scale = self._standing, self._unit, self._color_bar, self._caption
         group = QWidget()
-        group.setLayout(
-            column(label("MAP", "heading"), self.measures, self._bands, 2, *scale, 2, sliders, self._seeds, spacing=5)
-        )
+        group.setLayout(column(self._bands, self._timing, 2, *scale, 2, sliders, self._seeds, spacing=5))
         return group
 
     def _choice(self, name: str, options: dict[Any, str], choose: Callable[[Any], None]) -> Choice:
@@ -156,6 +189,17 @@ class Controls(QWidget):
         widget.setCheckable(True)
         widget.clicked.connect(lambda: self._do(self._model.choose_band, band))
         return widget
+
+    def _place_button(self, landmark: Landmark) -> QPushButton:
+        tip = f"{landmark.label}, at RAS {wording.position(np.array(landmark.point))} mm. Click to go there."
+        widget = button(landmark.label, partial(self._go_to, landmark), tip, "tool")
+        widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        widget.setStyleSheet("text-align: left")
+        return widget
+
+    def _go_to(self, landmark: Landmark) -> None:
+        self._do(self._model.go_to_landmark, landmark)
+        self.place_chosen.emit()
 
     def _box(self, shown: Region | Kind, is_on: bool, show: Callable[..., None]) -> QCheckBox:
         box = check_box(shown.label, is_on, partial(self._do, show, shown))

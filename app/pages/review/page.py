@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QPixmap
-from PyQt6.QtWidgets import QStackedWidget, QTabWidget
+from PyQt6.QtWidgets import QPushButton, QStackedWidget, QTabWidget, QWidget
 
 from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
 from megconn_core.report.orientation import View
-from megconn_core.result import Bookmark, Result, Seed, SeedModel
+from megconn_core.result import Bookmark, Dipole, Result, Seed, SeedModel
 from megconn_core.result.markers import as_point
 from megconn_core.result.review import norms_name
 from megconn_core.steps import Step
@@ -39,6 +39,8 @@ from .tables import Places, Ranks, Sheet
 
 if TYPE_CHECKING:
     from ...views.plot import Plot
+    from ...views.waveform import WaveformView
+    from .waveforms import Waveforms
 
 _SETTLE_MS = 120
 _REGIONS = "The map’s mean in each atlas region. Click one to go there."
@@ -48,6 +50,8 @@ _PEAKS = "The map’s local extremes. Every map has some, noise included. Click 
 def load(session: Session) -> ReviewModel | None:
     if not (session.review and session.review.results):
         return None
+    if any(each.waveforms for each in session.review.results.values()):
+        import_module(".waveforms", __package__)  # slow, so other cases do without it
     return ReviewModel(session.review, session.scene, session.images)
 
 
@@ -77,12 +81,17 @@ class ReviewPage(Page):
         self.plots_button = button("Plots", tip="The result’s matrices, time courses and spectra", role="tool")
         self.epochs = Epochs(host, model)
         self.epochs_button = button("Epochs", tip="Look at the epochs, and choose which are used", role="tool")
-        self._instead = {
+        self.traces_button = button("Traces", tip="The result’s waveforms, with their field maps", role="tool")
+        self.waveforms: Waveforms | None = None
+        self.butterfly: WaveformView | None = None
+        self._instead: dict[QPushButton, QWidget] = {
             self.bands_button: self.all_bands,
             self.plots_button: scrolling(self.plots),
             self.sheet_button: self.sheet,
             self.epochs_button: self.epochs,
         }
+        if any(each.waveforms for each in model.review.results.values()):
+            self._add_waveforms()
         for index, each in enumerate(self._instead, start=1):
             each.setCheckable(True)
             each.clicked.connect(partial(self._show_instead, index))
@@ -108,6 +117,10 @@ class ReviewPage(Page):
             self.inset,
         ):
             part.changed.connect(self.refresh)
+        self.brain.dipole_clicked.connect(self._go_to_trace)
+        for pane in self.viewer.slices.values():
+            pane.dipole_clicked.connect(self._go_to_trace)
+        self.controls.place_chosen.connect(lambda: self.brain.canvas.look(model.scene.view_of(model.cursor).facing))
         self.controls.seed_chosen.connect(self._choose_seed)
         self.banners.update_button.clicked.connect(self._analyze_again)
         self.commands |= self.viewer.commands | {"bookmark": self._bookmark, "all_bands": self.bands_button.click}
@@ -120,9 +133,12 @@ class ReviewPage(Page):
         viewer.value.setText(
             f"{wording.map_value(shown, value)} {shown.unit}" if shown and value is not None else "No value here"
         )
+        viewer.value.setVisible(shown is not None)
         self.banners.update_button.setEnabled(not self.host.doing)
         self.banners.update_button.setText("Compare again" if self._to_compare else "Analyze again")
-        self.bookmark_button.setEnabled(shown is not None and model.stale_reason is None)
+        self.bookmark_button.setEnabled(
+            shown is not None and not shown.is_proposal and model.is_at_own_time and model.stale_reason is None
+        )
         if not self._seeding and not (model.shows_seed and model.seed and model.seed.point_ras):
             self.controls.point_button.setChecked(False)
         for part in (self.banners, self.controls, self.notes, self.all_bands, self.regions, self.peaks, self.bookmarks):
@@ -132,7 +148,24 @@ class ReviewPage(Page):
         self.plots.refresh()
         self.epochs.refresh()
         has_epochs = bool(model.result and model.result.epochs)
-        for each, applies in ((self.bands_button, len(model.bands) > 1), (self.epochs_button, has_epochs)):
+        has_plots = (it := model.result) is not None and any(
+            (it.matrices, it.time_courses, it.time_frequencies, it.spectra)
+        )
+        offered = {self.bands_button: model.has_bands and shown is not None, self.epochs_button: has_epochs}
+        if self.waveforms:
+            self.waveforms.refresh()
+            offered |= {
+                self.traces_button: model.waveform is not None,
+                self.plots_button: has_plots or not model.waveform,
+            }
+        if (
+            self.butterfly
+            and self.butterfly.waveform
+            and model.time_s is not None
+            and model.time_s != model.frame_near(self.butterfly.time_s)
+        ):
+            self.butterfly.show_time(model.time_s)
+        for each, applies in offered.items():
             each.setVisible(applies)
             each.setEnabled(applies)
             if each.isChecked() and not applies:
@@ -178,13 +211,25 @@ class ReviewPage(Page):
         sheet.resize(self.viewer.pictures.width(), sheet.heightForWidth(self.viewer.pictures.width()))
         return sheet.grab()
 
+    def _add_waveforms(self) -> None:
+        from ...views.waveform import WaveformView
+        from .waveforms import Waveforms
+
+        self.waveforms, self.butterfly = Waveforms(self.model), WaveformView(is_small=True)
+        self._instead = {self.traces_button: self.waveforms, **self._instead}
+        self.waveforms.changed.connect(self.refresh)
+        self.butterfly.moved.connect(lambda time_s: self.act(partial(self.model.set_time, time_s)))
+
+    def _go_to_trace(self, dipole: Dipole) -> None:
+        for name in [name for name in self.model.owners_of(dipole) if name in self.host.case.read_analyses][:1]:
+            self.host.show_trace(name, dipole)
+
     def _lay_out(self) -> None:
         for view in self._instead.values():
             self.viewer.pictures.addWidget(view)
         self._by_region = QStackedWidget()
         self._by_region.addWidget(self.regions)
         self._by_region.addWidget(scrolling(self.ranks))
-        self.viewer.value.show()
         add(self.viewer.tools, 6, *self._instead, self.bookmark_button)
         self.tabs = QTabWidget()
         self.tabs.setUsesScrollButtons(False)
@@ -192,7 +237,8 @@ class ReviewPage(Page):
         for name, part in (pages | {"Bookmarks": scrolling(self.bookmarks)}).items():
             self.tabs.addTab(part, name)
         self._insets = QStackedWidget()
-        self._insets.addWidget(self.inset)
+        for inset in filter(None, (self.inset, self.butterfly)):
+            self._insets.addWidget(inset)
         lower = frame(column(self._spectrum_title, self._insets, spacing=4, margins=(10, 0, 6, 6)))
         lower.setFixedHeight(200)
         right = frame(column(self.tabs, lower, spacing=0))
@@ -214,6 +260,10 @@ class ReviewPage(Page):
     def _show_inset(self, plot: "Plot") -> str:
         """What goes best with the map. Gives its title."""
         model, result = self.model, self.model.result
+        if self.butterfly and model.waveform and not (model.matrix or (result and result.has_probe)):
+            self._insets.setCurrentWidget(self.butterfly)
+            self.butterfly.show_waveform(model.waveform)
+            return model.waveform.label.upper()
         self._insets.setCurrentWidget(self.inset if model.matrix else plot)
         if model.matrix:
             self.inset.show_matrix(model.matrix)
