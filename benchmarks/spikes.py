@@ -36,7 +36,7 @@ from megconn_core.simulate.head import cortex_mask
 from megconn_core.simulate.recording import focal_fields
 from megconn_core.simulate.spikes import Discharge, Focus, add_spikes
 from megconn_core.study import PatientAnatomy, Run, Study, Workspace
-from megconn_core.study.reading import stored_run
+from megconn_core.study.reading import RunReader, band_gain, stored_run
 
 SECONDS, RATE_HZ = 180, 300
 MOMENTS_NAM = 75.0, 475.0
@@ -147,6 +147,16 @@ def matched(each: Patient, times_s: Array) -> tuple[Array, int]:
     return np.array(is_found, bool), int((~is_true).sum())
 
 
+def kept_share(each: Patient, focus: int, reader: RunReader) -> float:
+    """How much of a focus's average spike, as it was recorded, is left after the cleaning."""
+    samples = each.raw.time_as_index([it.time_s for it in each.discharges if it.focus == focus])
+    gain, weights = band_gain(each.raw.n_times, RATE_HZ, BAND_HZ), reader.model.weights
+    filtered = np.fft.irfft(np.fft.rfft(each.raw.get_data(reader.names.tolist())) * gain)
+    after = weights * np.mean([reader.observation(time_s).values for time_s in samples / RATE_HZ], axis=0)
+    true = weights * np.mean(filtered[:, samples], axis=1)
+    return float(after @ true / (true @ true))
+
+
 def measure(each: Patient, folder: Path) -> dict[str, Any]:
     """The search by itself, and then the fits and clusters with every discharge marked, as a perfect reader would."""
     study = study_of(each, folder)
@@ -181,6 +191,7 @@ def measure(each: Patient, folder: Path) -> dict[str, Any]:
 
     return {
         "rows": rows,
+        "kept": [kept_share(each, focus, reader) for focus in range(len(each.foci))],
         "false_per_minute": 60 * n_false / SECONDS,
         "depths_mm": [depth_mm(focus.position_mni) for focus in each.foci],
         "marked": errors_mm(result.summary, True),
@@ -204,6 +215,8 @@ def report_spikes(records: Sequence[dict[str, Any]]) -> None:
     usual, false = (nam >= 150) & (nam <= 400), np.array([each["false_per_minute"] for each in records])
     print(f"Proposed, 150-400 nAm: {share('found', usual)}. In time that the cleaning kept: {share('clean', nam > 0)}")
     print(f"False proposals a minute: {false.mean():.2f}, at most {false.max():.1f}; over 2 in {np.sum(false > 2)}")
+    kept = np.concatenate([each["kept"] for each in records])
+    print(f"Left of a focus's average after cleaning: {np.median(kept):.1%}, and at least {np.sort(kept)[:4].round(2)}")
     for low, high in pairwise(DEPTHS_MM):
         deep = (depth >= low) & (depth < high)
         by_size = [share("found", deep & (nam >= small) & (nam < large)) for small, large in pairwise(SIZES)]

@@ -35,10 +35,15 @@ def sample_mask(tmp_path_factory):
     return ball(tmp_path_factory.mktemp("mask") / "tumeur à gauche.nii.gz", (-42, -25, 20))
 
 
+def common_folder(tmp_path_factory, name):
+    """The same for all test processes."""
+    base = tmp_path_factory.getbasetemp()
+    return (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+
+
 def made_once(tmp_path_factory, name, *command, **environment):
     """By whichever test process needs it first. The command runs with no display."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    folder = common_folder(tmp_path_factory, name)
     with FileLock(f"{folder}.lock"):
         if not (folder / "report.pdf").exists():
             done = megconn(*command, "--out", folder, **environment)

@@ -165,7 +165,10 @@ def claim_of(table: TextTable, axes: Axes, sidecar: Claim | None = None) -> list
     stem = table.name.rpartition(".")[0] or table.name
     entity = space_entity(stem)
     named = bids_claim(entity, "its name") if entity else replace(claim_in(stem, "its name"), is_hint=True)
-    claims = [claim for claim in (axes.claim, sidecar, claim_in(stated, "its title"), named) if claim]
+    at = table.find("space", "coordinate system")
+    cells = [] if at is None else list(dict.fromkeys(row[at] or "" for row in table.rows))
+    by_cells = (claim_in(cell, "its column of spaces") for cell in cells)
+    claims = [claim for claim in (axes.claim, *by_cells, sidecar, claim_in(stated, "its title"), named) if claim]
     if axes.are_ras:
         claims = [replace(claim, is_lps=False) for claim in claims]
     return [claim for claim in claims if claim.space or claim.is_lps or claim.is_ras]

@@ -75,6 +75,14 @@ def test_a_table_is_carried_with_its_directions_and_its_space_is_never_guessed(t
     assert inspect_file(path)["kind"] == "dipoles"
 
 
+def test_a_column_may_name_the_space(tmp_path, read):
+    path, header = tmp_path / "fits.csv", "x,y,z,qx,qy,qz,gof,space\n"
+    path.write_text(header + ROWS.replace("\n", ",scanner LPS\n"))
+    check(read(path), POINTS * [-1, -1, 1], DIRECTIONS * [-1, -1, 1])
+    path.write_text(header + ROWS.replace("91\n", "91,MNI\n").replace("75.5\n", "75.5,scanner RAS\n"))
+    assert read(path).dipoles == ()
+
+
 def test_a_bare_table_in_meters_with_a_failed_fit(tmp_path, read, codes):
     (tmp_path / "fits.txt").write_text("head_x head_y head_z\n-0.0425 0.00825 0.035\n0 0 0\n")
     found = read(tmp_path / "fits.txt")
