@@ -15,6 +15,7 @@ from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
 from . import dementia, epilepsy, evoked, language, networks, spikes, stroke, tumor
+from .reading import ReadingAid
 
 if TYPE_CHECKING:
     from .comparison import Compare
@@ -36,6 +37,7 @@ class Protocol:
     # Gives the study with its runs' samples changed, before they are examined and cleaned.
     edit_runs: Callable[[Study, Any], Study] | None = None
     reads_averages: bool = False  # those that another program has made, in place of continuous runs
+    reading: Callable[[Any], ReadingAid] | None = None  # made from the settings, for a protocol that reads marks
 
     @property
     def is_about_seizures(self) -> bool:
@@ -121,6 +123,7 @@ PROTOCOLS = {
             spikes.SpikeSettings,
             spikes.run,
             reads=(ExtraInputs.EVIDENCE, ExtraInputs.MARKS, ExtraInputs.LESION_ROLE),
+            reading=spikes.SpikeAid,
         ),
         Protocol(
             "evoked",
