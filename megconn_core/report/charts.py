@@ -94,6 +94,8 @@ def chart_svg(chart: Chart) -> str:
         axes.set_xticks(range(len(chart.categories)), [name.replace(" ", "\n", 1) for name in chart.categories])
         axes.tick_params(axis="x", length=0)
         axes.set(xlim=(-0.5, len(chart.categories) - 0.5), ylabel=chart.unit)
+        if chart.limits:
+            axes.set_ylim(chart.limits)
     return svg.getvalue()
 
 

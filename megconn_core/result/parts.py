@@ -104,6 +104,7 @@ class Chart:
     unit: str
     categories: tuple[str, ...]
     series: dict[str, tuple[Estimate | None, ...]]
+    limits: tuple[float, float] | None = None  # of the values' axis, so that a small difference looks small
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from ...geometry import Grid
 from ...result.markers import Point, as_point
 from ...study import Study
 from ...study.epochs import Window
-from ...study.places import places_of
+from ...study.places import distances_to_mask_mm, places_of
 from ...study.power_change import PowerChange
 from ..quality import Quality
 from .laterality import CHANCE, Comparison, Laterality, Response
@@ -55,3 +55,8 @@ class Measurement:
 
     def region_of(self, source: int) -> str:
         return places_of(self.study.anatomy, self.point_of(source))[0].region
+
+    def lesion_mm(self, source: int) -> float | None:
+        """From a source to the lesion's edge: 0 inside it, and None without one."""
+        lesion = self.study.anatomy.lesion
+        return float(distances_to_mask_mm(lesion.volume, self.point_of(source))[0]) if lesion else None

@@ -37,7 +37,7 @@ _CHANGE = (
 _BLURRED = "Blurred: it does not outline language cortex"
 _LEAST_SPAN = 30.0  # in percent, of a color bar
 _SMOOTHED_FRAMES = 3
-_INDEX = "Index: +1 left, −1 right"
+_INDEX, _INDEX_LIMITS = "Index: +1 left, −1 right", (-1.05, 1.05)
 _NAMES = {**{area: area.capitalize() for area in AREAS}, BOTH: "Frontal and temporal"}
 
 
@@ -50,7 +50,7 @@ def summarize(measurement: Measurement, findings: Sequence[Finding]) -> dict[str
 
     responses = [
         {"region": area, "hemisphere": side, "decrease_percent": 100 * each.decrease, "p": each.p}
-        | {"ras": list(measurement.point_of(each.source))}
+        | {"ras": list(measurement.point_of(each.source)), "lesion_mm": measurement.lesion_mm(each.source)}
         for (area, side), each in measurement.real.items()
     ]
     bands = {settings.band: settings.windows.band_hz}
@@ -154,9 +154,11 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
     times = tuple(f"{start_s:g}–{stop_s:g} s" for start_s, stop_s in measurement.in_time)
     shares = tuple(f"{100 * each:g}%" for each in SHARES)
     by_share = {_NAMES[area]: each.by_share for area, each in responding.items()}
-    found = {"index_by_threshold": Chart("Laterality, by how much of each region counts", _INDEX, shares, by_share)}
+    label = "Laterality, by how much of each region counts"
+    found = {"index_by_threshold": Chart(label, _INDEX, shares, by_share, _INDEX_LIMITS)}
     if any(map(any, in_time.values())):
-        found["index_in_time"] = Chart("Laterality through time, while a side responds", _INDEX, times, in_time)
+        label = "Laterality through time, while a side responds"
+        found["index_in_time"] = Chart(label, _INDEX, times, in_time, _INDEX_LIMITS)
     return found
 
 

@@ -69,7 +69,7 @@ def run(study: Study, settings: LanguageSettings) -> Result:
         key_maps=outputs.key_maps(measurement),
         mapped_findings=outputs.mapped_findings(measurement),
         statements=(*wording.about_sides(measurement), wording.caution(measurement)),
-        quality={"Trials": f"{change.n_trials} of {len(onsets)}"} | quality.rows,
+        quality={"Events": f"{len(onsets)}, of which {change.n_trials} gave a usable trial"} | quality.rows,
         gauges=quality.gauges,
         findings=findings,
         methods=wording.methods(measurement),

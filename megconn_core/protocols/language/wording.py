@@ -17,9 +17,16 @@ _HEADLINES = {
     Verdict.BILATERAL: "Language: bilateral",
     Verdict.UNDETERMINED: "Language: side undetermined",
 }
+_VERDICTS = {
+    Verdict.LEFT: "Language lateralizes to the left hemisphere.",
+    Verdict.RIGHT: "Language lateralizes to the right hemisphere.",
+    Verdict.BILATERAL: "Language is bilateral.",
+    Verdict.UNDETERMINED: "The side of language is undetermined.",
+}
+_PEAK_MM, _TEMPLATE_MM = 15, 25  # how far a peak may be off, on the patient's own anatomy and on a template
 _REFERENCE = (
-    "No method of lateralizing language with MEG is agreed on. The band and the common filter follow Herfurth et al. "
-    "2022. The index and its limits are megconn's own, and were tested on simulated patients only."
+    "No method of lateralizing language with MEG is agreed on. The decrease of 13–35 Hz power is one in common use. "
+    "The index and its limits are megconn's own, and were tested on simulated patients only."
 )
 
 
@@ -35,20 +42,26 @@ def power_name(measurement: Measurement) -> str:
 def about_sides(measurement: Measurement) -> tuple[str, ...]:
     """The verdict, each side's own response, and the frontal and temporal regions by themselves."""
     n_trials, power, index = measurement.change.n_trials, power_name(measurement), measurement.laterality.index
+    said = _VERDICTS[measurement.sides.verdict]
     if not measurement.real:
         elsewhere = ""
         if (beyond := measurement.is_beyond_chance).any():
             region = measurement.region_of(int((measurement.change.decrease * beyond).argmax()))
             elsewhere = f" It decreases elsewhere, most of all {_in(region)}."
         return (
-            f"{headline(measurement)}. In {n_trials} trials, {power} decreased no more than by chance in the language "
-            f"regions of either side.{elsewhere} Check the event, its timing, and that the patient did the task.",
+            f"{said} In {n_trials} trials, {power} decreased no more than by chance in the language regions of either "
+            f"side.{elsewhere} Check the event, its timing, and that the patient did the task.",
         )
     verdict = (
-        f"{headline(measurement)}. The laterality index is {with_interval(index.value, index.low, index.high)} "
+        f"{said} The laterality index is {with_interval(index.value, index.low, index.high)} "
         f"(+1 is left, −1 right), from {n_trials} trials.{_why(measurement)}"
     )
-    return verdict, *(_about_side(measurement, side) for side in SIDES), _by_area(measurement)
+    return (
+        verdict,
+        *(_about_side(measurement, side) for side in SIDES),
+        _by_area(measurement),
+        *_about_lesion(measurement),
+    )
 
 
 def _why(measurement: Measurement) -> str:
@@ -86,6 +99,21 @@ def _by_area(measurement: Measurement) -> str:
     return " ".join(map(about, AREAS))
 
 
+def _about_lesion(measurement: Measurement) -> list[str]:
+    """The nearest peak. A decrease is wider than its peak, so the sentence must not read as a margin."""
+    distances_mm = {
+        key: mm for key, it in measurement.real.items() if (mm := measurement.lesion_mm(it.source)) is not None
+    }
+    if not distances_mm:
+        return []
+    (area, side), mm = min(distances_mm.items(), key=lambda each: each[1])
+    noun, within_mm = measurement.study.lesion_noun, _TEMPLATE_MM if measurement.study.anatomy.is_template else _PEAK_MM
+    if mm == 0:
+        return [f"The {side} {area} peak lies inside the {noun}; its place is uncertain by {within_mm} mm."]
+    nearer = "it may lie inside it" if mm <= within_mm else "language cortex may lie much nearer"
+    return [f"The nearest peak, {side} {area}, lies {mm:.0f} ± {within_mm} mm from the {noun}'s edge; {nearer}."]
+
+
 def _in(region: str) -> str:
     return region if region.startswith("near") else f"in the {region}"
 
@@ -109,16 +137,13 @@ def findings(measurement: Measurement) -> list[Finding]:
         )
         action = say("That hides a decrease. Shorten the baseline or the response, or choose fewer kinds of event.")
         found.append(warning("trials-overlap", problem, action))
+    anatomy = measurement.study.anatomy
+    causes = {measurement.study.lesion_noun: anatomy.lesion, "resection": anatomy.removed}
     for side, share in measurement.damaged.items():
         if share >= _LEAST_DAMAGE and measurement.sides.verdict != side:
-            anatomy = measurement.study.anatomy
-            causes = [
-                *([measurement.study.lesion_noun] if anatomy.lesion else []),
-                *["resection"] * bool(anatomy.removed),
-            ]
             problem = say(
                 "The {cause} takes up {share:.0%} of a language region on the {side}.",
-                cause=own_words(listed(causes, "or")),
+                cause=own_words(listed((cause for cause, mask in causes.items() if mask), "or")),
                 share=share,
                 side=own_words(side),
             )
