@@ -72,7 +72,7 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
             f'<path d="{_steps(mark.outline(field.width_mm))}Z" fill="{color}" stroke="#101418" stroke-width="2.5"/>'
         )
     for mark, place in text_places(marks, field.width_mm):
-        edge = place + [0, np.sign(mark.place[1] - place[1]) * TEXT_SIZE / 2]
+        edge = place + np.sign(mark.place - place) * (0, TEXT_SIZE / 2)
         parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')
         x, y, size = _SVG_SIZE * np.array([place[0], place[1] + TEXT_SIZE / 3, TEXT_SIZE])
         font = f'font-family="Lato" font-weight="bold" font-size="{size:.0f}" text-anchor="middle"'

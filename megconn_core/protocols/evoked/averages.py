@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
-from scipy import signal
+from scipy import linalg, signal
 from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
 from ...cleaning import CleanRun
+from ...cleaning.classify import pattern_models
 from ...errors import InputError
 from ...findings import Finding, note
 from ...interference import stimulus
@@ -30,6 +31,7 @@ OUTLIER = 2.5  # times the median trial's range, in a tenth of the sensors; twic
 _PAD = 8  # samples beyond the window, which the interpolation needs
 _NOISE_SAMPLES = 60  # in each block
 _SHORTEST_BASELINE_S = 0.03
+_FEWEST_PROJECTED, _HEART_FIELDS, _EYE_FIELDS = 100, 5, 4
 _LEAST_SENSOR_NOISE = 0.05  # as a share of the baseline's variance
 
 
@@ -189,7 +191,7 @@ def stored_average(
     """The mean of some of a file's averages, filtered, and the time that was bridged in it."""
     raw, sensors, task = run.recording.raw, run.sensors, settings.task
     good = np.array([name not in bad_sensors(run) for name in sensors.names])
-    operator = sensors.projector(good) @ np.eye(len(good))[good]
+    operator = _without_artifacts(run, good, settings) @ sensors.projector(good) @ np.eye(len(good))[good]
     rate_hz, means, baselines, span_s = raw.info["sfreq"], [], [], None
     for each in chosen:
         own_s, source = _own_times(run, each, settings), raw
@@ -231,6 +233,15 @@ def artifact_span(raw: object, onsets_s: Array, settings: EvokedSettings) -> tup
     return stimulus.find_artifact(raw, onsets_s) if settings.may_bridge else None
 
 
+def _without_artifacts(run: Run, good: Array, settings: EvokedSettings) -> Array:
+    """(good, good): projects out the fields that the room, the heart and the eyes can make. An average has no ICA."""
+    if settings.cleaning == "off" or good.sum() < _FEWEST_PROJECTED:
+        return np.eye(good.sum())
+    models, units = pattern_models(run.sensors, good, run.digitization.landmarks), run.sensors.nominal_noise[good]
+    patterns = linalg.orth(np.vstack([models.room, models.heart[:_HEART_FIELDS], models.eyes[:_EYE_FIELDS]]).T)
+    return np.eye(len(units)) - (units[:, None] * patterns) @ (patterns.T / units)
+
+
 def _own_times(run: Run, average: StoredAverage, settings: EvokedSettings) -> Array:
     rate_hz = run.recording.raw.info["sfreq"]
     return average.first_s - settings.delay_ms / 1000 + np.arange(average.stop - average.start) / rate_hz
@@ -238,10 +249,11 @@ def _own_times(run: Run, average: StoredAverage, settings: EvokedSettings) -> Ar
 
 def _with_even_brain(model: DipoleModel, baseline: Array) -> DipoleModel:
     """A baseline is too short for a covariance. It sets the sizes of an evenly active brain and of sensor noise."""
-    fields = model.fields.reshape(-1, model.fields.shape[2]) @ (model.operator.T / model.units).astype(np.float32)
-    brain = fields.T.astype(float) @ fields
-    scaled, axes = baseline / model.units[:, None], np.linalg.eigh(brain)[1]
+    scaling, scaled = model.operator / model.units[:, None], baseline / model.units[:, None]
+    fields = model.fields.reshape(-1, model.fields.shape[2]) @ scaling.T.astype(np.float32)
+    brain, space = fields.T.astype(float) @ fields, linalg.orth(scaling, 1e-6)
+    weakest = (space @ np.linalg.eigh(space.T @ brain @ space)[1])[:, : space.shape[1] // 2]
     whole = np.mean(scaled**2)
-    own = np.clip(np.mean((axes[:, : len(axes) // 2].T @ scaled) ** 2) / whole, _LEAST_SENSOR_NOISE, 0.95)
-    covariance = (1 - own) * brain / brain.diagonal().mean() + own * np.eye(len(brain))
+    own = np.clip(np.mean((weakest.T @ scaled) ** 2) / whole, _LEAST_SENSOR_NOISE, 0.95)
+    covariance = (1 - own) * brain / brain.diagonal().mean() + own * space @ space.T
     return replace(model, covariance=whole * covariance)

@@ -180,7 +180,7 @@ def _stored(study: Study, settings: EvokedSettings) -> _Averaged:
     key = key_of(means)
     study.workspace.step("measures", STEP, key, Averages, lambda: means)
     bad = sorted({name for each in study.runs for name in averages.bad_sensors(each)})
-    rank = min(round(np.trace(each.model.operator.T @ each.model.operator)) for each in means.runs)
+    rank = min(len(each.model.whitening().from_good) for each in means.runs)
     numbers = {"anatomy": "template" if study.anatomy.is_template else "patient", "bad_channels": bad}
     rows = {
         "Sensors left out": ", ".join(bad) or "none",

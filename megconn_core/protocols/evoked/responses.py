@@ -25,7 +25,7 @@ from .tasks import Component, Task
 STEP = "averages"  # the name of its file in the cache begins so
 
 # In standard deviations of the noise. Noise reaches about 4.5 somewhere in the brain and in the window.
-LEAST_Z, LEAST_Z_OF_BASELINE, LEAST_Z_OF_HALF = 5.5, 7.0, 2.5
+LEAST_Z, LEAST_Z_OF_BASELINE, LEAST_Z_OF_HALF = 6.0, 7.0, 2.5
 LEAST_HALF = 0.5  # of the whole average's size
 APART_MM = 20.0  # between the dipoles of the halves, unless their confidence volumes allow more
 LONGEST_REACH_MM = 20.0

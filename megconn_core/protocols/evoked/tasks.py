@@ -37,8 +37,8 @@ class Task:
 HAND = Task(
     "hand",
     (3.0, 200.0),
-    (-0.05, 0.1),
-    (-0.05, -0.008),
+    (-0.1, 0.1),
+    (-0.1, -0.008),  # a whole cycle of the alpha rhythm, which a shorter one would double in the response
     0.0005,
     (
         Component("N20m", (0.015, 0.027), is_earliest=True),

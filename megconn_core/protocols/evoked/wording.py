@@ -268,7 +268,9 @@ def methods(measurement: Measurement) -> Methods:
             f"own dipoles lay within {responses.APART_MM:g} mm, or within their confidence volumes"
         )
     else:
-        cleaning = bridge, "The average was not cleaned again.", f"It was low-passed at {settings.passband_hz[1]:g} Hz."
+        projected = "With 100 sensors or more, the fields that room, heart and eyes can make were projected out."
+        filtered = f"The average was low-passed at {settings.passband_hz[1]:g} Hz."
+        cleaning = bridge, filtered, "" if settings.cleaning == "off" else projected
         averaging, noise = "Another program has averaged the trials.", "a model of an evenly active brain"
         passing = f"it was {responses.LEAST_Z_OF_BASELINE:g} times the noise in the baseline"
     steps = {
