@@ -56,7 +56,7 @@ class Header(QWidget):
         self.read_only.setToolTip(plain_tip(host.read_only))
         for step, each in self.step_buttons.items():
             status = session.statuses.get(step, Status(Standing.OPEN)) if session else Status(Standing.OPEN)
-            each.setVisible(step in (session.statuses if session else USUAL_STEPS))
+            each.setVisible(step in (session.statuses if session else USUAL_STEPS) or step is host.step)
             each.setEnabled(session is not None or step is Step.DATA)
             each.setChecked(step is host.step)
             each.setIcon(_icon(status.standing, self.devicePixelRatioF()))

@@ -35,6 +35,7 @@ class Host(QObject):
     loaded = Signal()  # another case, or this one read anew: every page is out of date
     changed = Signal()  # the record, the statuses, or what is being done
     masks_changed = Signal()  # the other pages show the old ones
+    responses_changed = Signal()  # one was accepted, or that was withdrawn
     step_wanted = Signal(object)
     failed = Signal(str, str, str)  # what could not be done, why, and details
     doubted = Signal(object, object)  # mismatches of identity, and what to call with the name of who overrules them
@@ -229,6 +230,8 @@ class Host(QObject):
         """
 
         def step() -> Step:
+            if name in self.case.mapped:
+                return Step.MAPPING
             is_read = name in self.case.read_analyses
             return Step.READING if is_read and (self.step is Step.READING or self.case.is_unread(name)) else Step.REVIEW
 
@@ -239,6 +242,11 @@ class Host(QObject):
 
         self.memory["result"], self.case.looked_at, self.case.being_read = name, None, name
         self.open_case(self.case.folder, step, report)
+
+    def show_events(self) -> None:
+        """Go to the events of the task runs, where such runs are also added."""
+        self.memory["events_wanted"] = True
+        self.step_wanted.emit(Step.MAPPING)
 
     def show_trace(self, name: str, dipole: "Dipole") -> None:
         """Go to where one of a result's dipoles was fitted."""

@@ -48,6 +48,7 @@ class MainWindow(QMainWindow):
         host.guard, host.with_inputs = self._guard, partial(moved_files.with_inputs, self, host)
         host.loaded.connect(self._drop_pages)
         host.masks_changed.connect(self._drop_pages_with_masks)
+        host.responses_changed.connect(lambda: [self._discard(step) for step in (Step.READING, Step.REVIEW)])
         host.changed.connect(self.refresh)
         host.step_wanted.connect(self.go)
         host.failed.connect(partial(show_message, self))
@@ -68,7 +69,7 @@ class MainWindow(QMainWindow):
         if step is not host.step:
             self._finish_typing()
         host.finish_saving()
-        if step and host.session and step not in host.session.statuses:
+        if step and host.session and step not in (*host.session.statuses, Step.MAPPING):
             step = host.session.first_step
         host.step = step
         if step not in self.pages:
@@ -233,7 +234,7 @@ class MainWindow(QMainWindow):
         QTimer.singleShot(_COLLECT_MS, gc.collect)
 
     def _drop_pages_with_masks(self) -> None:
-        for step in (Step.DATA, Step.ANATOMY, Step.READING, Step.REVIEW):
+        for step in (Step.DATA, Step.ANATOMY, Step.READING, Step.MAPPING, Step.REVIEW):
             if step in self.pages and not self.pages[step].unsaved:
                 self._discard(step)
 
@@ -259,6 +260,7 @@ class MainWindow(QMainWindow):
             commands["cancel"] = host.cancel
         if session := host.session:
             commands |= {step.value: partial(self.go, step) for step in session.statuses}
+            commands[Step.MAPPING] = partial(self.go, Step.MAPPING)
             name = session.record.latest or session.protocol
             commands["analyze"] = lambda: host.analyze_again(name, host.settings(name, session.protocol))
             commands |= {**visits.commands(self, host), **norms.commands(self, host)}

@@ -42,6 +42,7 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
             for number, step in enumerate(USUAL_STEPS, start=1)
         ),
         (Step.READING.value, "Rea&ding", "Ctrl+R"),
+        (Step.MAPPING.value, "&Mapping of tasks", "Ctrl+M"),
         None,
         ("analyze", "&Analyze", "F5"),
         ("cancel", "&Cancel the work in hand", ""),

@@ -2,12 +2,12 @@
 
     python benchmarks/language.py [--first 100] [--count 56] [--data FOLDER]
 
-Each patient has 90 words in 200 s, with heartbeat and blinks, in a Neuromag, CTF, 4D or KIT helmet; two in three have the
-head 10 mm off center. Each side has a frontal and a temporal beta rhythm of 15 nAm. A side that responds loses half of
-their power, and the other up to 15%. Every word evokes a field in one temporal lobe; in half of the patients a blink
-follows it, and in a fifth one hand's beta rhythm decreases too. The true fields come from MNE with three shells, and the
-analysis uses one. Each run is also analyzed twice with events that mark nothing. Patients under 48, with other sizes,
-served to choose the index and its limits.
+Each patient has 90 words in 200 s, with heartbeat and blinks, in a Neuromag, CTF, 4D or KIT helmet. Two in three have
+the head 10 mm off center. Each side has a frontal and a temporal beta rhythm of 15 nAm. A side that responds loses half
+of their power, and the other up to 15%. Every word evokes a field in one temporal lobe; half of the patients blink in
+step with the words, and in a fifth one hand's beta rhythm decreases too. The true fields come from MNE with three
+shells, and the analysis uses one. Each run is also analyzed twice with events that mark nothing. Patients under 48,
+with other sizes, served to choose the index and its limits.
 """
 
 import argparse

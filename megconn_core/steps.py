@@ -13,11 +13,12 @@ class Step(StrEnum):
     MASKS = "masks"
     ANALYSIS = "analysis"
     READING = "reading"  # only in a case with an analysis that reads marks
+    MAPPING = "mapping"  # only in a case with task runs, or an analysis that reads events
     REVIEW = "review"
     REPORT = "report"
 
 
-USUAL_STEPS = tuple(step for step in Step if step is not Step.READING)  # those of every case
+USUAL_STEPS = tuple(step for step in Step if step not in (Step.READING, Step.MAPPING))  # those of every case
 
 
 class Standing(StrEnum):

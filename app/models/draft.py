@@ -112,13 +112,13 @@ class Draft:
     def missing(self) -> list[Role]:
         """In a new case, a recording makes up for the MRI."""
         has_anatomy = self.paths(Role.MRI) or self.paths(Role.FREESURFER) or self._has_template or self.needs_template
-        has_runs = self.paths(Role.MEG) or self.private_runs
+        has_runs = self.paths(Role.MEG) or self.paths(Role.TASK) or self.private_runs
         return ([Role.MEG] if not has_runs else []) + ([Role.MRI] if not has_anatomy else [])
 
     @property
     def needs_template(self) -> bool:
         is_given = self.paths(Role.MRI) or self.paths(Role.FREESURFER)
-        return bool(self._session is None and self.paths(Role.MEG) and not is_given)
+        return bool(self._session is None and (self.paths(Role.MEG) or self.paths(Role.TASK)) and not is_given)
 
     @property
     def _has_template(self) -> bool:

@@ -3,8 +3,10 @@
 from typing import Any
 
 from megconn_core.case import reports
+from megconn_core.result.acceptance import unreviewed
 from megconn_core.result.report_context import Finalized, Section
 from megconn_core.steps import Standing, Step
+from megconn_core.words import count_of
 
 from .session import Session
 
@@ -41,6 +43,13 @@ class ReportModel:
         if self.final:
             return f"Finalized by {self.final.by} on {self.final.time[:10]}. Any change starts a new draft."
         return "A draft, which matches the case."
+
+    @property
+    def left_out(self) -> str:
+        """What a final report would lack, as a paragraph. Empty if nothing."""
+        review = self.session.review
+        count = sum(len(unreviewed(review, each)) for each in review.current.values()) if review else 0
+        return f"It will leave out {count_of(count, 'response')} that nobody has accepted in Mapping.\n\n" * bool(count)
 
     def refresh(self) -> None:
         if self._checked_for is not self.session.now:

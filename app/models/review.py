@@ -101,7 +101,7 @@ class ReviewModel(ViewModel):
     @property
     def pins(self) -> tuple[Pin, ...]:
         landmarks = self.result.landmarks if self.result and self.shows_landmarks else ()
-        return tuple(Pin(each.point, _LANDMARK, each.label) for each in landmarks)
+        return tuple(Pin(each.point, _LANDMARK, each.label) for each in landmarks if not each.tag)
 
     @property
     def standing(self) -> str:

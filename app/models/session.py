@@ -17,6 +17,7 @@ from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.report.scene import Scene
 from megconn_core.result import Review
+from megconn_core.result.acceptance import unreviewed
 from megconn_core.result.review import change_name
 from megconn_core.steps import DEFAULT_PROTOCOL, Standing, Status, Step
 
@@ -34,6 +35,13 @@ def protocol_titles() -> dict[str, str]:
     from megconn_core.protocols import PROTOCOLS
 
     return {name: protocol.title for name, protocol in PROTOCOLS.items()}
+
+
+def is_mapping(protocol: str, *, has_rest: bool) -> bool:
+    """Whether a new case begins with its events: for a protocol of events, or with task runs and the default one."""
+    from megconn_core.protocols import PROTOCOLS
+
+    return ExtraInputs.EVENTS in PROTOCOLS[protocol].reads or (protocol == DEFAULT_PROTOCOL and not has_rest)
 
 
 class Session(Case):
@@ -133,9 +141,16 @@ class Session(Case):
         if self.review:
             self.review = updated(self.review, self.folder, self.now)
         # The latest first, whether they have been run or are only planned.
-        self.read_analyses = [name for name in reversed(self.record.settings) if self._reads_marks(name, bases)]
+        self.read_analyses = [
+            name for name in reversed(self.record.settings) if self._reads(ExtraInputs.MARKS, name, bases)
+        ]
         if self.read_analyses:
             self.statuses[Step.READING] = self._reading_status(self.to_read, bases)
+        self.mapped = [name for name in self.record.settings if self._reads(ExtraInputs.EVENTS, name, bases)]
+        has_task = any(run.is_task for run in self.record.inputs.shared_runs)
+        is_task_read = any(self._reads(ExtraInputs.NETWORKS, name, bases) for name in self.record.settings)
+        if self.mapped or (has_task and not is_task_read):
+            self.statuses[Step.MAPPING] = self._mapping_status()
 
     def go_on_from(self, earlier: "Session") -> None:
         """The same case has been read anew. No mark that waits to be saved, and no step of undo, is lost by that."""
@@ -191,14 +206,14 @@ class Session(Case):
         """The case that an analysis was compared with, if that is still there."""
         return next(iter(self.now.outside_of(self.derivations[change_name(name)])), None)
 
-    def _reads_marks(self, name: str, bases: dict[str, dict[str, Any]]) -> bool:
+    def _reads(self, inputs: ExtraInputs, name: str, bases: dict[str, dict[str, Any]]) -> bool:
         """A result keeps what its protocol reads, which spares most cases the slow import of the protocols."""
         if name in bases:
-            return ExtraInputs.MARKS in bases[name].get("reads", ())
+            return inputs in bases[name].get("reads", ())
         from megconn_core.protocols import PROTOCOLS
 
         protocol = PROTOCOLS.get(self.record.analysis(name).protocol)
-        return protocol is not None and ExtraInputs.MARKS in protocol.reads
+        return protocol is not None and inputs in protocol.reads
 
     def _reading_status(self, name: str, bases: dict[str, dict[str, Any]]) -> Status:
         if name not in bases:
@@ -207,6 +222,16 @@ class Session(Case):
             return Status(Standing.STALE, reason)
         if count := read_facts(result_folder(self.folder, name) / "summary.json").get("n_candidates"):
             return Status(Standing.LOOK, f"Proposals that nobody has reviewed: {count}.")
+        return Status(Standing.DONE)
+
+    def _mapping_status(self) -> Status:
+        review = self.review
+        if not (review and self.mapped) or any(name not in review.results for name in self.mapped):
+            return Status(Standing.OPEN)
+        if reason := next(filter(None, map(review.stale.get, self.mapped)), None):
+            return Status(Standing.STALE, reason)
+        if count := sum(len(unreviewed(review, review.results[name])) for name in self.mapped):
+            return Status(Standing.LOOK, f"Responses that nobody has accepted: {count}.")
         return Status(Standing.DONE)
 
     @property

@@ -159,6 +159,10 @@ class ViewModel:
         hidden = self.markers.hidden
         self.markers = replace(self.markers, hidden=hidden - {kind} if shown else hidden | {kind})
 
+    def show_responses(self, review: Review) -> None:
+        """As they stand in a later review of the case: accepted, not reviewed, or out of date and so not at all."""
+        self.markers = replace(self.markers, responses=Markers.of(review).responses)
+
     def click_marks(self, marks: list[Mark], place: Array) -> bool:
         """Whether a click among these was dealt with. If not, it moves the cursor."""
         return False

@@ -63,6 +63,8 @@ class AnalysisPage(Page):
         self.run_button = button("Analyze", self._run, "Compute the maps, and then write the report (F5)", "primary")
         self.defaults_button = button("Restore defaults", lambda: self.form.show_values({}))
         self.remove_button = button("Remove…", self._ask_to_remove, "Take this analysis out of the case")
+        tip = "Add task runs, and say what each of their events was"
+        self.events_button = button("Task runs and events…", host.show_events, tip)
         self.commands["analyze"] = self._run
         self.setLayout(column(scrolling(frame(centered(self._body(), 960))), centered(self._actions(), 960)))
         record = host.case.record
@@ -118,7 +120,9 @@ class AnalysisPage(Page):
         return [record.inputs.meg.index(run) for run in record.runs_of(name)]
 
     def _body(self) -> QLayout:
-        top = row(label("Analysis", "page"), 14, self.protocols, 8, label("Name"), self.name, STRETCH)
+        top = row(
+            label("Analysis", "page"), 14, self.protocols, 8, label("Name"), self.name, STRETCH, self.events_button
+        )
         buttons = self.analysis_buttons.values()
         others = [row(label("In this case:", "muted"), *buttons, STRETCH)] if len(buttons) > 1 else []
         runs = frame(column(label("RECORDINGS", "heading"), *self.run_boxes, margins=(16, 4, 16, 12)), "card")

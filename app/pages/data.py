@@ -16,7 +16,7 @@ from megconn_core.words import listed
 from ..host import Host
 from ..models.draft import ROLE_LABELS, Draft, free_folder
 from ..models.importing import NewFiles
-from ..models.session import Session, protocol_titles
+from ..models.session import Session, is_mapping, protocol_titles
 from ..views.import_dialog import store_asking
 from ..widgets import STRETCH, Choice, Line, button, centered, column, confirm, frame, label, refill, row, scrolling
 from .page import Page
@@ -28,7 +28,7 @@ _LOST_WITH_MRI = "The anatomy, the maps and a coregistration made by hand belong
 _MASK_KEPT = "A drawn mask is kept in masks/earlier."
 _ACCEPTED = (
     "MEG runs and the T1 MRI. If you have them: a mask, a FLAIR, an empty room, a coregistration; for epilepsy, "
-    "contacts and dipoles; and for networks, task runs, their events, seeds and BOLD matrices."
+    "contacts and dipoles; for mapping, task runs and their events; and for networks, also seeds and BOLD matrices."
 )
 
 
@@ -183,7 +183,11 @@ class DataPage(Page):
             return
         then = {Step.REVIEW: partial(host.analyze, self.protocols.value, {}), Step.ANATOMY: partial(host.prepare, step)}
         protocol = host.case.protocol if host.session else self.protocols.value
-        inputs = self.draft.given() if host.session else replace(self.draft.given(), analysis=ForAnalysis(protocol))
+        inputs = self.draft.given()
+        if not host.session and step is Step.REVIEW and is_mapping(protocol, has_rest=bool(inputs.meg)):
+            step = Step.MAPPING  # the user is yet to say what the events were
+        elif not host.session:
+            inputs = replace(inputs, analysis=ForAnalysis(protocol))
         files = NewFiles(folder, inputs, self.draft.paths(Role.MASK), protocol)
         store_asking(self.window() or self, host, files, step, then.get(step))
 

@@ -7,9 +7,10 @@ from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
 from megconn_core.arrays import Array
-from megconn_core.report.markers import Mark
+from megconn_core.report.markers import Kind, Mark
 from megconn_core.report.orientation import Facing, Field
 from megconn_core.report.regions import Region
+from megconn_core.result.acceptance import NOT_REVIEWED
 
 from ..models.view import Pin
 from ..theme import DARK, STAMP
@@ -88,8 +89,13 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
     width_mm = min(field.width_mm, square.width() / 1.8)  # in a small pane they stay large enough to tell apart
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    marks, taken = list(marks), list[QRectF]()
     for mark in marks:
         color = QColor(mark.kind.color)
+        if mark.ring_mm:
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.setPen(QPen(color, 1))
+            painter.drawEllipse(to_point(square, mark.place), *[mark.ring_mm * square.width() / field.width_mm] * 2)
         painter.setBrush(color)
         if mark.tail is not None:
             color.setAlphaF(mark.line[1])
@@ -97,6 +103,10 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
             painter.drawLine(to_point(square, mark.place), to_point(square, mark.tail))
         painter.setPen(QPen(_HALO, 1))
         painter.drawPolygon(QPolygonF([to_point(square, place) for place in mark.outline(width_mm)]))
+    for mark in (each for each in marks if each.text):
+        text = f"{mark.text} ({NOT_REVIEWED})" if mark.kind is Kind.UNREVIEWED else mark.text
+        below = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
+        taken.append(_paint_label(painter, text, mark.kind.color, to_point(square, mark.place) + below, taken))
     painter.restore()
 
 
@@ -120,24 +130,24 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
             painter.setBrush(color if pin.is_filled else _HALO if pin.direction else Qt.BrushStyle.NoBrush)
             painter.drawEllipse(center, radius, radius)
         if pin.label:
-            taken.append(_paint_label(painter, pin, center + QPointF(0, radius + 13), taken))
+            taken.append(_paint_label(painter, pin.label, pin.color, center + QPointF(0, radius + 13), taken))
     painter.restore()
 
 
-def _paint_label(painter: QPainter, pin: Pin, middle: QPointF, taken: list[QRectF]) -> QRectF:
+def _paint_label(painter: QPainter, words: str, color: str, middle: QPointF, taken: list[QRectF]) -> QRectF:
     """Within the pane, clear of its side marks, and below any label that is in its way."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
     font.setPixelSize(11)
     font.setBold(True)
     painter.setFont(font)
-    text = painter.fontMetrics().elidedText(pin.label, Qt.TextElideMode.ElideRight, int(pane.width()) - 6)
+    text = painter.fontMetrics().elidedText(words, Qt.TextElideMode.ElideRight, int(pane.width()) - 6)
     box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 15)
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
     while any(box.intersects(each) for each in taken):
         box.translate(0, 4)
     painter.fillRect(box, QColor(0, 0, 0, 190))
-    painter.setPen(QColor(pin.color))
+    painter.setPen(QColor(color))
     painter.drawText(box, _Align.AlignCenter, text)
     return box
 

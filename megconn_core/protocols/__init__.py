@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -15,6 +16,8 @@ from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
 from . import dementia, epilepsy, evoked, language, networks, spikes, stroke, tumor
+from .evoked import aid as evoked_aid
+from .mapping import EventUse, ResponseAid
 from .reading import ReadingAid
 
 if TYPE_CHECKING:
@@ -38,6 +41,8 @@ class Protocol:
     edit_runs: Callable[[Study, Any], Study] | None = None
     reads_averages: bool = False  # those that another program has made, in place of continuous runs
     reading: Callable[[Any], ReadingAid] | None = None  # made from the settings, for a protocol that reads marks
+    uses: tuple[EventUse, ...] = ()  # what an event may have been, for a protocol that reads events
+    fitting: Callable[[Path, Result, Any], ResponseAid] | None = None  # made from a case, a result and its settings
 
     @property
     def is_about_seizures(self) -> bool:
@@ -134,6 +139,8 @@ PROTOCOLS = {
             reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
             edit_runs=evoked.bridge_stimuli,
             reads_averages=True,
+            uses=evoked_aid.USES,
+            fitting=evoked_aid.EvokedAid,
         ),
         Protocol(
             "language",
@@ -143,6 +150,7 @@ PROTOCOLS = {
             language.run,
             reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
             edit_runs=language.check_events,
+            uses=language.USES,
         ),
     )
 }

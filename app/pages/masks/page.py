@@ -76,6 +76,7 @@ class MasksPage(Page):
         return "The proposed outline has not been accepted." if self.model.proposal else ""
 
     def entered(self) -> None:
+        self.model.show_responses(self.host.case.review or self.model.review)
         # A choice on another page may have outdated the result, or made it current again.
         if (can_preview := self.host.case.can_preview) != self._could_preview:
             self._could_preview = can_preview

@@ -128,7 +128,7 @@ class ReportPage(Page):
         dialog, seen = QInputDialog(self), self.model.written_id or ""
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setWindowTitle("Finalize the report")
-        dialog.setLabelText(_FINALIZE)
+        dialog.setLabelText(f"{self.model.left_out}{_FINALIZE}")
         dialog.setOkButtonText("Finalize")
         dialog.textValueSelected.connect(partial(self._finalize, seen))
         dialog.open()

@@ -22,6 +22,8 @@ LEAST_INDEX = 0.3  # for a side: its response is then about twice the other's
 LEAST_BOUND = 0.1  # and the interval must end beyond this
 N_RESAMPLES = 1000
 
+_UNKNOWN = Estimate(0.0, -1.0, 1.0)  # the index where neither side responds
+
 
 class Verdict(StrEnum):
     LEFT = "left"
@@ -98,8 +100,10 @@ def compare_sides(change: PowerChange, regions: Regions, is_own: Array, seed: in
 
     def laterality(areas: tuple[str, ...]) -> Laterality:
         left, right = (np.sum([heights[area, side] for area in areas], axis=0) for side in SIDES)
-        indices = (left - right) / np.maximum(left + right, 1e-12)
         real = {side for (area, side), each in responses.items() if area in areas and each.is_real}
+        if not real:  # a ratio of two noises would often be near 1 or -1
+            return Laterality(_UNKNOWN, (_UNKNOWN,) * len(SHARES), ())
+        indices = (left - right) / np.maximum(left + right, 1e-12)
         by_share = tuple(_estimate(indices[..., at]) for at in range(len(SHARES)))
         return Laterality(_estimate(indices[..., :N_DECIDING].mean(axis=-1)), by_share, tuple(sorted(real)))
 

@@ -1,0 +1,1 @@
+"""The Mapping step's state: what each event of the task runs was, and the responses that a person accepts."""
