@@ -7,10 +7,9 @@ from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
 from megconn_core.arrays import Array
-from megconn_core.report.markers import Kind, Mark
+from megconn_core.report.markers import Mark
 from megconn_core.report.orientation import Facing, Field
 from megconn_core.report.regions import Region
-from megconn_core.result.acceptance import NOT_REVIEWED
 
 from ..models.view import Pin
 from ..theme import DARK, STAMP
@@ -103,10 +102,13 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
             painter.drawLine(to_point(square, mark.place), to_point(square, mark.tail))
         painter.setPen(QPen(_HALO, 1))
         painter.drawPolygon(QPolygonF([to_point(square, place) for place in mark.outline(width_mm)]))
+    # Labels go outward, over or under the head, where they hide least of it.
     for mark in (each for each in marks if each.text):
-        text = f"{mark.text} ({NOT_REVIEWED})" if mark.kind is Kind.UNREVIEWED else mark.text
-        below = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
-        taken.append(_paint_label(painter, text, mark.kind.color, to_point(square, mark.place) + below, taken))
+        center, outward = to_point(square, mark.place), -1 if mark.place[1] < 0.6 else 1
+        beside = center + QPointF(0, outward * (mark.ring_mm * square.width() / field.width_mm + 11))
+        taken.append(box := _paint_label(painter, mark.text, mark.kind.color, beside, taken, outward))
+        x = min(max(center.x(), box.left()), box.right())
+        painter.drawLine(center, QPointF(x, box.bottom() if outward < 0 else box.top()))
     painter.restore()
 
 
@@ -134,8 +136,10 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
     painter.restore()
 
 
-def _paint_label(painter: QPainter, words: str, color: str, middle: QPointF, taken: list[QRectF]) -> QRectF:
-    """Within the pane, clear of its side marks, and below any label that is in its way."""
+def _paint_label(
+    painter: QPainter, words: str, color: str, middle: QPointF, taken: list[QRectF], down: int = 1
+) -> QRectF:
+    """Within the pane, clear of its side marks, and below any label in its way; with `down` -1, above it."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
     font.setPixelSize(11)
     font.setBold(True)
@@ -145,7 +149,7 @@ def _paint_label(painter: QPainter, words: str, color: str, middle: QPointF, tak
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
     while any(box.intersects(each) for each in taken):
-        box.translate(0, 4)
+        box.translate(0, 4 * down)
     painter.fillRect(box, QColor(0, 0, 0, 190))
     painter.setPen(QColor(color))
     painter.drawText(box, _Align.AlignCenter, text)

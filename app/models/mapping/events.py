@@ -1,6 +1,6 @@
 """The task runs with their events, what the user says each was, and the analyses that follow from that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,9 +10,10 @@ import numpy as np
 
 from megconn_core.case.analyses import check_name
 from megconn_core.case.edits import editing_record
+from megconn_core.case.paradigms import load_paradigms, match_paradigms
 from megconn_core.errors import InputError
 from megconn_core.findings import Severity, raise_if_refused
-from megconn_core.protocols import PROTOCOLS
+from megconn_core.protocols import PROTOCOLS, Protocol
 from megconn_core.protocols.mapping import EventUse
 from megconn_core.readers import Recording, read_meg
 from megconn_core.readers.meg.averages import averages_of
@@ -40,6 +41,7 @@ class Meaning:
     name: str  # of its analysis; events with the same name are analyzed together
     delay_ms: float = 0.0
     timed_by: str = ""  # an analog channel whose onsets time the events
+    further: Mapping[str, Any] = field(default_factory=dict, compare=False)  # settings that a paradigm brings
 
 
 @dataclass(eq=False)
@@ -69,8 +71,8 @@ class Line:
     def settings(self) -> dict[str, Any]:
         """All but the event, which several lines may share."""
         assert self.meaning is not None
-        stim = self.meaning.timed_by or self.channel
-        return {**self.meaning.use.use.settings, "stim": stim, "delay_ms": self.meaning.delay_ms}
+        meaning, stim = self.meaning, self.meaning.timed_by or self.channel
+        return {**meaning.further, **meaning.use.use.settings, "stim": stim, "delay_ms": meaning.delay_ms}
 
 
 @dataclass(eq=False)
@@ -148,7 +150,8 @@ class EventsModel:
         self._session, inputs, folder = session, session.record.inputs, session.folder
         self._side_files = [each.location(folder) for each in inputs.side_files]
         self.runs: list[TaskRun] = []
-        self.problems: list[str] = []  # with runs that cannot be read
+        self.problems: list[str] = []  # with runs that cannot be read, or that do not fit their paradigm
+        self.from_paradigms: list[str] = []  # the analyses that the laboratory's paradigms have proposed
         tables = {each.run: each.location(folder) for each in inputs.events}
         for source in inputs.meg:
             try:
@@ -161,17 +164,20 @@ class EventsModel:
         shown = [name for name in sorted(session.mapped) if self._show(name)]
         self.others = [name for name in session.mapped if name not in shown]
         self._stored = self.setups()
+        if not session.mapped:
+            self.propose(self.runs)
 
     # Runs and their events.
 
     def read_runs(self, paths: Sequence[Path]) -> list[TaskRun]:
-        """The recordings among some files and folders that are not listed yet. It may run on a thread."""
+        """The recordings among some files and folders that are not listed yet, set up from the paradigms. Slow."""
         found = recognize(list(paths), self._side_files)
         if not (usable := [each.path for each in found if each.role in (Role.MEG, Role.TASK)]):
             why = " ".join(f"{each.path.name}: {' '.join((each.description, *each.warnings))}" for each in found[:3])
             raise InputError(f"No MEG run that can be used was found. {why}")
         known = {each.path.resolve() for each in self.runs}
-        return [TaskRun.read(path, self._side_files) for path in usable if path.resolve() not in known]
+        self.propose(runs := [TaskRun.read(path, self._side_files) for path in usable if path.resolve() not in known])
+        return runs
 
     def say(self, line: Line, use: Use | None) -> None:
         """What an event was. Its analysis gets the usual name, unless the case has that for something else."""
@@ -180,7 +186,28 @@ class EventsModel:
             return
         taken = set(self._session.record.settings) - set(self._stored)
         name = next(it for it in (use.use.name, *(f"{use.use.name}_{n}" for n in range(2, 99))) if it not in taken)
-        line.meaning = replace(line.meaning, use=use, name=name) if line.meaning else Meaning(use, name)
+        line.meaning = replace(line.meaning, use=use, name=name, further={}) if line.meaning else Meaning(use, name)
+
+    def propose(self, runs: Sequence[TaskRun]) -> None:
+        """Apply the paradigms to new runs. Having none for them is no error, and any other becomes a problem."""
+        try:
+            if any(each.takes(run.recording.name) for each in load_paradigms().values() for run in runs):
+                self.apply_paradigms(runs)
+        except InputError as error:
+            self.problems.append(str(error))
+
+    def apply_paradigms(self, runs: Sequence[TaskRun]) -> list[str]:
+        """Say what the events of these runs were, as the laboratory's paradigms do. It may run on a thread.
+
+        Gives the names of those that were applied. What the user has already said of an event stays.
+        """
+        applied = []
+        for each in match_paradigms(run.path for run in runs)[0]:
+            its = [run for run in runs if run.path.resolve() in {file.resolve() for file in each.files}]
+            if _explain(its, each.name, PROTOCOLS[each.paradigm.protocol], each.paradigm.all_settings, is_new=True):
+                applied.append(each.name)
+        self.from_paradigms += applied
+        return applied
 
     # The analyses that follow.
 
@@ -247,23 +274,29 @@ class EventsModel:
             record.settings[name] = protocol.parse_settings(kept | setup.settings).model_dump(mode="json")
 
     def _show(self, name: str) -> bool:
-        """Give an analysis's lines their meaning. False, and nothing is changed, if the lines cannot say all of it."""
+        """Give an analysis's lines their meaning. False if the lines cannot say all of it."""
         record = self._session.record
-        protocol, own = PROTOCOLS[record.analysis(name).protocol], record.analysis(name).runs
-        runs = [run for run in self.runs if run.checksum in {each.sha256 for each in record.runs_of(name)}]
+        analysis, read = record.analysis(name), {each.sha256 for each in record.runs_of(name)}
+        runs = [run for run in self.runs if run.checksum in read]
         with suppress(InputError):
-            settings: Any = protocol.parse_settings(record.settings[name])
-            if own and len(runs) != len(own):
-                return False
-            lines, timed_by = _lines_of(runs, settings.stim, settings.wanted)
-            values = settings.model_dump(mode="json")
-            usual = (each for each in protocol.uses if each.settings.items() <= values.items())
-            use = Use(protocol.name, next(usual, EventUse(f"{protocol.title}, as set in Analysis", name)))
-            if lines and not any(each.meaning for each in lines):
-                for each in lines:
-                    each.meaning = Meaning(use, name, settings.delay_ms, timed_by)
-                return True
+            return len(runs) == len(read) and _explain(runs, name, PROTOCOLS[analysis.protocol], record.settings[name])
         return False
+
+
+def _explain(
+    runs: Sequence[TaskRun], name: str, protocol: Protocol, values: Mapping[str, Any], *, is_new: bool = False
+) -> bool:
+    """Give the lines that an analysis's settings choose their meaning, unless one has another. Raises InputError."""
+    settings: Any = protocol.parse_settings(values)
+    lines, timed_by = _lines_of(runs, settings.stim, settings.wanted)
+    if not lines or any(each.meaning for each in lines):
+        return False
+    values = settings.model_dump(mode="json")
+    usual = (each for each in protocol.uses if each.settings.items() <= values.items())
+    use = Use(protocol.name, next(usual, EventUse(f"{protocol.title}, with other settings", name)))
+    for each in lines:
+        each.meaning = Meaning(use, name, settings.delay_ms, timed_by, values if is_new else {})
+    return True
 
 
 def _lines_of(runs: Sequence[TaskRun], stim: str, wanted: Sequence[str]) -> tuple[list[Line], str]:

@@ -35,8 +35,9 @@ def page_of(run: TaskRun, line: Line | None, start_s: float, seconds: float) -> 
 def flags_of(run: TaskRun, chosen: Line | None) -> list[Flag]:
     """The chosen line's events stand out. All are where the file has them, without a delay."""
     return [
-        Flag(time_s, line.label, "accent", Sign.FILLED) if line is chosen else Flag(time_s, line.label)
+        Flag(time_s, words, "accent", Sign.FILLED) if line is chosen else Flag(time_s, words)
         for line in run.lines
+        for words in [line.channel if line.kind.is_analog else line.kind.code]
         for time_s in line.kind.onsets_s.tolist()
     ]
 

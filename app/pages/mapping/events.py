@@ -22,7 +22,7 @@ from ...views.traces import Overview, TraceView
 from ...widgets import STRETCH, Choice, NoWheel, Number, button, column, confirm, frame, label, refill, row, scrolling
 from ...widgets import Line as TextLine
 from ..page import Page
-from .paradigms import Paradigms
+from .paradigms import ParadigmsDialog
 
 _EMPTY = (
     "Add the runs in which the patient was stimulated, moved, or did a language task. Their events are listed here."
@@ -91,7 +91,8 @@ class Events(Page):
         self._start_s, self._cards = 0.0, column(spacing=8)
         self.add_button = button("Add task runs…", self._ask_for_files, "Choose one or several files")
         folder = button("Add a folder…", self._ask_for_folder, "A CTF .ds folder, or a folder of runs")
-        self.paradigms, self.state = Paradigms(host, model, self.fill), label(wrap=True)
+        tip = "Save what the events are, so that the next patient’s files are set up alike"
+        self.paradigms_button, self.state = button("Paradigms…", self._ask_for_paradigms, tip), label(wrap=True)
         tip = "Store what each event was, and run every analysis that is not up to date (F5)"
         self.run_button = button("Analyze", self._analyze, tip, "primary")
         self.commands["analyze"] = self._analyze
@@ -113,7 +114,7 @@ class Events(Page):
         self._form = frame(column(self._cards, STRETCH))
         actions = row(self.state, self.run_button, spacing=10)
         actions.setStretch(0, 1)
-        self._tools = frame(row(self.add_button, folder, STRETCH, self.paradigms))
+        self._tools = frame(row(self.add_button, folder, STRETCH, self.paradigms_button))
         layout = column(self._tools, scrolling(self._form), self._lower, actions, margins=(12, 8, 12, 8))
         layout.setStretch(1, 5)
         layout.setStretch(2, 4)
@@ -138,10 +139,12 @@ class Events(Page):
         """Anew, after runs or lines have changed."""
         model, self.fields = self.model, []
         notes = [label(text, "error", wrap=True) for text in model.problems]
+        if proposed := listed(f"“{words(name)}”" for name in model.from_paradigms):
+            notes.append(label(f"Set up from the laboratory’s paradigms: {proposed}. Check each side.", wrap=True))
         if model.others:
             others = listed(f"“{words(name)}”" for name in model.others)
             notes.append(label(f"Not shown here, and set in Analysis: {others}.", "muted", wrap=True))
-        refill(self._cards, *(map(self._card, model.runs) if model.runs else [label(_EMPTY, wrap=True)]), *notes)
+        refill(self._cards, *notes, *(map(self._card, model.runs) if model.runs else [label(_EMPTY, wrap=True)]))
         run = self._run or next((each for each in model.runs if each.lines), next(iter(model.runs), None))
         self._lower.setVisible(run is not None)
         if run:
@@ -177,7 +180,6 @@ class Events(Page):
             each.setEnabled(is_free)
         for fields in self.fields:
             fields.show_button.setChecked(fields.line is self._line)
-        self.paradigms.refresh()
 
     @property
     def _waiting(self) -> list[str]:
@@ -273,6 +275,10 @@ class Events(Page):
 
         storing = partial(self.model.store, acknowledged_by)
         host.guard(partial(host.on_thread, "Checking the files", storing, stored, self._store), Step.MAPPING)
+
+    def _ask_for_paradigms(self) -> None:
+        apply = partial(self._read, partial(self.model.apply_paradigms, self.model.runs), bool)
+        ParadigmsDialog(self, self.host.case, apply).open()
 
     def _ask_for_files(self) -> None:
         self._chosen(QFileDialog.getOpenFileNames(self, "Add task runs", self._folder)[0], self.add)

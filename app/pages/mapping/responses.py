@@ -18,7 +18,7 @@ from ...host import Host
 from ...models.mapping.responses import Item, ResponsesModel
 from ...views.brain_pane import BrainPane
 from ...views.estimates import EstimatePlot
-from ...views.keys import ColorBar
+from ...views.keys import ColorBar, named_outline
 from ...views.slice_pane import SlicePane
 from ...views.viewer import pane_grid
 from ...views.waveform import WaveformView
@@ -29,14 +29,14 @@ from .trials import TrialsDialog
 _ACCEPT = "Only what a person has accepted enters a final report or DICOM. A new result needs accepting anew."
 _HINT = "Click or drag on the traces, or use ← →, to fit at another time."
 _COUNTS = {0: "1 or 2 dipoles", 1: "1 dipole", 2: "2 dipoles"}
-_WORDS_HEIGHT, _SIDE_WIDTH = 150, 240  # pixels
+_WORDS_HEIGHT, _SIDE_WIDTH, _LEAST_ENTRY = 150, 240, 62  # pixels
 
 
 class Responses(Page):
     def __init__(self, host: Host, model: ResponsesModel) -> None:
         super().__init__(host)
         self.model, self._is_fitting = model, False
-        self._listed_for, self._said, self._plotted = object(), object(), object()
+        self._listed_for = self._said = self._plotted = self._kinds = object()
         self.list = QListWidget()
         self.list.setAccessibleName("Responses")
         self.list.setWordWrap(True)
@@ -89,6 +89,9 @@ class Responses(Page):
             refill(self._words, *(label(text, role, wrap=True) for text, role in lines), STRETCH)
         self._place.setText(brain.place)
         self._convention.setText(brain.convention.description)
+        if (kinds := brain.markers.kinds) != self._kinds:
+            self._kinds = kinds
+            refill(self._legend, *map(named_outline, (*brain.scene.masks[:1], *kinds)))
         self._scale.setVisible(brain.overlay is not None)
         if brain.overlay:
             self._map_title.setText(f"{brain.title} ({brain.overlay.map.unit})")
@@ -153,7 +156,10 @@ class Responses(Page):
             grid.setColumnStretch(at % 2, 1)
         self._place, self._convention, self._map_title, self._bar = Line(), Line(role="muted"), Line(), ColorBar()
         self._scale = frame(column(self._map_title, self._bar, spacing=2))
-        layout = column(panes, self._scale, self._place, self._convention, spacing=3, margins=(0, 6, 8, 6))
+        self._legend = row(spacing=8)
+        layout = column(
+            panes, self._legend, self._scale, self._place, self._convention, spacing=3, margins=(0, 6, 8, 6)
+        )
         layout.setStretch(0, 1)
         return frame(layout)
 
@@ -168,8 +174,9 @@ class Responses(Page):
                 entry: QListWidgetItem = self.list.item(at)  # type: ignore[assignment]
                 entry.setData(Qt.ItemDataRole.AccessibleTextRole, f"{model.label(item)}. {words}")
                 card = frame(column(*lines, Line(item.analysis, "muted"), spacing=1, margins=(6, 3, 4, 3)))
-                entry.setSizeHint(QSize(1, card.heightForWidth(_SIDE_WIDTH - 40)))
                 self.list.setItemWidget(entry, card)
+                card.ensurePolished()
+                entry.setSizeHint(QSize(1, max(card.heightForWidth(_SIDE_WIDTH - 30), _LEAST_ENTRY)))
         self.list.blockSignals(True)
         self.list.setCurrentRow(model.items.index(model.item))
         self.list.blockSignals(False)

@@ -66,7 +66,9 @@ class EvokedAid:
         return FitChoice(None if own.latency_ms is None else own.latency_ms / 1000, own.sensors, own.dipoles)
 
     def followed(self, waveform: Waveform) -> Waveform:
-        return replace(waveform, fields=(self._in_time(waveform.fields[0], [*waveform.cursors_s.values()][-1]),))
+        field = self._in_time(waveform.fields[0], [*waveform.cursors_s.values()][-1])
+        groups = (replace(each, label="Moment") if each.unit == "nAm" else each for each in waveform.groups)
+        return replace(waveform, groups=tuple(groups), fields=(field,))
 
     def tried(self, waveform: Waveform, time_s: float, sensors: str, n_dipoles: int) -> TriedFit:
         sources = self._averages.fit(time_s, sensors, n_dipoles)
