@@ -63,8 +63,8 @@ def by_mne(case: Case, path: Path, result: Result, times: dict[str, np.ndarray])
         mne.preprocessing.fix_stim_artifact(raw, events, tmin=-0.002, tmax=0.008)
         raw.filter(3, 200, picks=["meg", "ecg", "eog"]).notch_filter([50, 100, 150, 200])
     with timed("MNE: ICA", times):
-        ica = mne.preprocessing.ICA(40, random_state=0).fit(raw, "meg", decim=4)
-        ica.apply(raw, exclude=ica.find_bads_ecg(raw)[0] + ica.find_bads_eog(raw)[0])
+        ica = mne.preprocessing.ICA(40, random_state=0, max_iter=200).fit(raw, "meg", decim=4)
+        ica.apply(raw, exclude=ica.find_bads_ecg(raw, method="correlation")[0] + ica.find_bads_eog(raw)[0])
     with timed("MNE: averages and noise", times):
         reject = {"grad": 4e-10, "mag": 6e-12}
         epochs = mne.Epochs(raw, events, None, -0.1, 0.1, (-0.1, -0.008), "meg", preload=True, reject=reject)
@@ -74,6 +74,11 @@ def by_mne(case: Case, path: Path, result: Result, times: dict[str, np.ndarray])
         samples = epochs.time_as_index([each["latency_ms"] / 1000 for each in result.summary["responses"]], True)
         fields = mne.EvokedArray(np.hstack([each.data[:, samples] for each in averages]), epochs.info)
         dipoles = mne.fit_dipole(fields, noise, bem, trans, min_dist=3)[0]
+    with timed("MNE: distributed map", times):
+        space = mne.setup_volume_source_space(pos=6.0, bem=bem)
+        forward = mne.make_forward_solution(epochs.info, trans, space, bem, eeg=False)
+        inverse = mne.minimum_norm.make_inverse_operator(epochs.info, forward, noise, depth=None)
+        mne.minimum_norm.apply_inverse(averages[0], inverse, method="sLORETA")
     apart_mm = to_ras(1000 * dipoles.pos[: len(samples)]) - [each["ras"] for each in result.summary["responses"]]
     print(f"The two programs' dipoles lie {np.linalg.norm(apart_mm, axis=1).round(1)} mm apart")
 

@@ -17,6 +17,7 @@ from .comparisons import compare, norms_commands
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
 from .images import cavity_commands, image_commands, mask_commands
 from .marks import marks_commands
+from .paradigms import paradigm_commands
 from .reports import export, report, site
 
 
@@ -74,6 +75,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         commands.command(command)
     for group in (
         analysis_commands(),
+        paradigm_commands(),
         mask_commands(),
         marks_commands(),
         cavity_commands(),
@@ -156,7 +158,7 @@ def run(
         patient_name: The name for the report and the window.
         patient_id: The ID for the report and the window.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
-        stim: For stroke, the sound or trigger channel, if it is not found by itself.
+        stim: The channel of the sound or of the events, if it is not found by itself.
         side: For stroke, the affected hemisphere, left or right, if no lesion mask tells.
         settings: KEY=VALUE, such as grid_mm=6. Repeat it for more settings.
     """
@@ -253,22 +255,29 @@ def anatomy(
     print(f"Anatomy: {out / 'anatomy'}")
 
 
-def inspect(path: Path, /, *, json: bool = False) -> None:
+def inspect(path: Path, /, *, json: bool = False, stim: str = "auto") -> None:
     """Say what a recording, scan, mask or table holds, and what would keep it from being analyzed.
 
     Args:
         path: The file or folder.
         json: Print JSON.
+        stim: List a recording's events in this trigger, analog, EMG or photodiode channel.
     """
     from ..readers import inspect_file
 
-    facts = inspect_file(path)
+    facts = inspect_file(path, stim)
     if json:
         print(json_format.dumps(facts, indent=2))
         return
     for name, value in facts.items():
-        if name not in ("findings", "series"):
+        if name not in ("findings", "series", "events", "averages"):
             print(f"{name}: {value}")
+    for event in facts.get("events", ()):
+        every = f", every {event['interval_s']:.2f} s" if event["interval_s"] else ""
+        when = f"from {event['first_s']:.1f} to {event['last_s']:.1f} s{every}"
+        print(f"event {event['code']}: {event['count']} times, {when} ({event['source']})")
+    for average in facts.get("averages", ()):
+        print(f"average {average['name']}: {average['n_trials']} trials")
     for series in facts.get("series", ()):
         print(f"series {series['text']}{', proposed' if series['proposed'] else ''}")
     for finding in facts["findings"]:

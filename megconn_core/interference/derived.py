@@ -13,7 +13,8 @@ from ..readers.meg.sensors import meg_names
 from ..store.cache import stored_shape, writing_rows
 from .system import unbroken_stretches
 
-Rework = Callable[[Array, int, int], Array]  # from all channels' samples, and their start and stop, to new values
+# From all channels' samples, and their start and stop, to new values; or to None, if it has changed them in place.
+Rework = Callable[[Array, int, int], Array | None]
 Blocks = Callable[[int, int], Iterator[Array]]  # from an unbroken stretch to its (sensors, samples), in order
 
 
@@ -27,7 +28,8 @@ class DerivedRaw(mne.io.BaseRaw):
             if not np.isin(picks := np.arange(info["nchan"])[wanted], rows).any():  # as a whole run's triggers
                 return source.get_data(picks, start - first, stop - first, verbose="error")
             data = source.get_data(None, start - first, stop - first, verbose="error")
-            data[rows] = rework(data, start - first, stop - first)
+            if (values := rework(data, start - first, stop - first)) is not None:
+                data[rows] = values
             return data[wanted]
 
         extras = {"read": read, "cals": np.array([each["cal"] * each["range"] for each in info["chs"]])}

@@ -54,8 +54,7 @@ def bridged(raw: Any, anchors: Array) -> DerivedRaw:
     picks = mne.pick_types(raw.info, meg=True, ref_meg=True, eeg=True, ecg=True, eog=True, exclude=())
     anchors = anchors[(anchors[:, 0] >= 0) & (anchors[:, 1] < raw.n_times)]
 
-    def rework(data: Array, start: int, stop: int) -> Array:
-        values = data[picks]
+    def rework(data: Array, start: int, stop: int) -> None:
         for before, after in anchors[(anchors[:, 1] > start) & (anchors[:, 0] < stop)]:
             if start <= before and after < stop:
                 ends = data[:, [before - start, after - start]][picks]
@@ -63,7 +62,6 @@ def bridged(raw: Any, anchors: Array) -> DerivedRaw:
                 ends = raw.get_data(picks, before, after + 1, verbose="error")[:, [0, -1]]
             between = np.arange(max(before, start), min(after, stop))
             shares = (between - before) / (after - before)
-            values[:, between - start] = ends @ [1 - shares, shares]
-        return values
+            data[np.ix_(picks, between - start)] = ends @ [1 - shares, shares]
 
     return DerivedRaw(raw, raw.info.copy(), [raw.ch_names[at] for at in picks], rework)

@@ -10,12 +10,15 @@ from ..phrases import say
 from .bids_subject import is_subject, read_subject
 from .cells import is_number
 from .dicom.loading import list_series
+from .files import reading
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, wrong_kind
 from .images.loading import Image, Values, classify, load_image
 from .images.mri import judge_mri
 from .images.stored import StoredImage
 from .masks.labels import binarize
 from .masks.space import has_mni_lattice
+from .meg.averages import averages_of
+from .meg.event_kinds import event_kinds
 from .meg.formats import refuse_unread
 from .meg.recording import read_meg
 from .meg.side_files import side_kind
@@ -28,8 +31,11 @@ from .table import TextTable, read_table
 _DESCRIBED = "Give a continuous MEG recording, an MRI, a mask, a table or a file of dipoles."
 
 
-def inspect_file(path: Path | str) -> dict[str, Any]:
-    """A file's kind, main facts and findings, as JSON values. What `run` would refuse is among the findings."""
+def inspect_file(path: Path | str, stim: str = "auto") -> dict[str, Any]:
+    """A file's kind, main facts and findings, as JSON values. What `run` would refuse is among the findings.
+
+    A recording's events are those of the channel `stim`, or else of its triggers and annotations.
+    """
     path = Path(path)
     found = identify(path)
     if found is not Format.CTF and (side := side_kind(path)):
@@ -37,7 +43,7 @@ def inspect_file(path: Path | str) -> dict[str, Any]:
     if is_subject(path):
         return _describe_subject(path)
     if found in RECORDINGS:
-        return _describe_recording(path)
+        return _describe_recording(path, stim)
     if found in (Format.UNKNOWN, Format.TEXT, Format.FOLDER):
         refuse_unread(path)
     if found in IMAGES:
@@ -92,13 +98,17 @@ def _of_points(claims: list[Claim], findings: tuple[Finding, ...]) -> dict[str, 
     return {"space": space, "simulated": False, "findings": _plain(findings)}
 
 
-def _describe_recording(path: Path) -> dict[str, Any]:
+def _describe_recording(path: Path, stim: str) -> dict[str, Any]:
     recording = read_meg(path, runs=[path])
+    with reading(path.name):
+        kinds = [] if recording.is_average else event_kinds(recording.raw, stim)
     return {
         "kind": "meg",
         "n_channels": recording.n_sensors,
         "sfreq": float(recording.raw.info["sfreq"]),
         "seconds": float(recording.raw.duration),
+        "events": [each.to_json() for each in kinds],
+        "averages": [{"name": each.name, "n_trials": each.n_trials} for each in averages_of(recording.raw)],
         "simulated": recording.simulated,
         "findings": _plain(recording.findings),
     }

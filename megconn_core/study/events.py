@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..readers.meg.event_kinds import holds_codes
 from ..readers.meg.events import Bursts, Events, analog_channels, find_bursts, trigger_events
 from ..store import key_of
 from ..words import listed
 from .run import Run
 from .study import Study
 
-_MOST_CODES = 64  # a trigger channel with more values holds an analog signal
 _CHANNELS_AT_ONCE = 8
 _MOST_LISTED = 8
 
@@ -36,11 +36,6 @@ def analog_bursts(raw: Any, modulation_hz: float) -> Iterator[tuple[str, Bursts]
             is_trigger = raw.get_channel_types([channel]) == ["stim"] and holds_codes(values)
             if not is_trigger and (bursts := find_bursts(values, raw.info["sfreq"], modulation_hz)):
                 yield channel, bursts
-
-
-def holds_codes(values: Array) -> bool:
-    """Whether a channel's samples are trigger codes rather than an analog signal."""
-    return bool((values == np.round(values)).all()) and len(np.unique(values)) <= _MOST_CODES
 
 
 def codes_in_words(events: Events) -> str:

@@ -13,12 +13,9 @@ from ..choices import State
 from ..errors import InputError
 from ..findings import Finding, note
 from ..phrases import say
-from ..readers.meg.events import Events, annotated_events, trigger_events
-from ..readers.meg.marks import find_channels
-from ..readers.meg.onsets import analog_onsets
+from ..readers.meg.event_kinds import EventKind, channels_in_words, event_kinds
 from ..store import key_of
 from ..words import listed
-from .events import holds_codes
 from .run import Run
 from .settings import AnalysisSettings
 from .study import Study
@@ -79,21 +76,6 @@ class EventSettings(AnalysisSettings):
 
 
 @dataclass(frozen=True, eq=False)
-class EventKind:
-    """All events of one code in a run."""
-
-    code: str
-    source: str  # the channels or the file that they are from, or "annotations"
-    onsets_s: Array  # ascending, from the file's first sample
-    is_analog: bool = False
-
-    @property
-    def interval_s(self) -> float | None:
-        """The median time from one to the next."""
-        return float(np.median(np.diff(self.onsets_s))) if len(self.onsets_s) > 1 else None
-
-
-@dataclass(frozen=True, eq=False)
 class Onsets:
     """Those of each of a study's runs. A run may have none."""
 
@@ -118,22 +100,6 @@ class Onsets:
         )
 
 
-def event_kinds(raw: Any, stim: str = "auto", table: Events | None = None) -> list[EventKind]:
-    """What a recording has: the events of a channel that is named, or of a table, or else triggers and annotations."""
-    if stim == "auto":
-        if table is not None:
-            return _by_code(table)
-        triggers = _by_code(trigger_events(raw))
-        return triggers + [it for it in _by_code(annotated_events(raw)) if it.code not in {x.code for x in triggers}]
-    if (channel := find_channels(raw, [stim])[stim]) is None:
-        raise InputError(f"The recording has no channel named {stim}. {_channels(raw)}", option="--set stim=CHANNEL")
-    values = raw.get_data([channel], verbose="error")[0]
-    if raw.get_channel_types([channel]) == ["stim"] and holds_codes(values):
-        return _by_code(trigger_events(raw, channel))
-    onsets_s = analog_onsets(values, raw.info["sfreq"])
-    return [EventKind("1", channel, onsets_s, is_analog=True)] if len(onsets_s) else []
-
-
 def find_onsets(study: Study, settings: EventSettings, fewest: int = 1) -> Onsets:
     """The onsets that the settings name. Raises InputError, which lists what the runs have, if there are too few."""
     offers = [_offer(study, run, settings) for run in study.runs]
@@ -141,7 +107,7 @@ def find_onsets(study: Study, settings: EventSettings, fewest: int = 1) -> Onset
     codes = list(dict.fromkeys(kind.code for kinds, _ in offers for kind in kinds))
     if not codes:
         raise InputError(
-            f"{contents} {_channels(study.runs[0].recording.raw)} Name the channel that marks the events, or give "
+            f"{contents} {channels_in_words(study.runs[0].recording.raw)} Name the channel that marks the events, or give "
             "them as a table.",
             option="--set stim=CHANNEL, or --events",
         )
@@ -191,10 +157,6 @@ def _offer(study: Study, run: Run, settings: EventSettings) -> tuple[list[EventK
     return own, None
 
 
-def _by_code(events: Events) -> list[EventKind]:
-    return [EventKind(str(code), events.source, events.onsets_of([code])) for code in events.counts]
-
-
 def _named(wanted: str, codes: Sequence[str]) -> list[str]:
     """The codes that a name stands for. A table's have kind and value, as "left 1", and either may be named."""
     if wanted in codes:
@@ -239,7 +201,3 @@ def _in_words(run: Run, kinds: Sequence[EventKind]) -> str:
     return f"{run.recording.name} has {f'the events {counted}' if kinds else 'no events'}."
 
 
-def _channels(raw: Any) -> str:
-    pairs = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    names = listed((name for name, kind in pairs if kind in ("stim", "misc", "emg", "bio")), most=_MOST_LISTED)
-    return f"Its trigger, analog and EMG channels are: {names or 'none'}."

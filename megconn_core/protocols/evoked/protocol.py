@@ -33,7 +33,7 @@ FEWEST_TRIALS = 5
 
 _TRIALS = Limits("trials", "Trials", 50, 1, "{:.0f}")
 _OFF_CENTER = "A response on the farther side is easier to miss."
-_EPOCHS_FOR_RANK = 30
+_EPOCHS_FOR_RANK = 12
 _FOOT_MM = 20.0  # from the midline
 _N_FRAMES = 41
 
