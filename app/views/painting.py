@@ -7,17 +7,22 @@ from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
 from megconn_core.arrays import Array
-from megconn_core.report.markers import Mark
+from megconn_core.report.markers import Kind, Mark
 from megconn_core.report.orientation import Facing, Field
 from megconn_core.report.regions import Region
+from megconn_core.result.acceptance import NOT_REVIEWED
 
+from ..models.view import Pin
 from ..theme import DARK, STAMP
 
+CLICK_SLACK = 4  # pixels that the mouse may move before a click is a drag, and that it may miss a dipole by
 TEXT, MUTED = DARK.text, DARK.muted  # on black, whatever the theme
 _HALO = QColor(16, 20, 24, 200)
 _GAP = 7  # pixels left free at the crosshair's center, where the reader is looking
 _WIDEST = 1.35
+_PIN, _ARROW = 3.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
+_CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
 _EDGES = {
     "left": _Align.AlignLeft | _Align.AlignVCenter,
@@ -84,8 +89,13 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
     width_mm = min(field.width_mm, square.width() / 1.8)  # in a small pane they stay large enough to tell apart
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    marks, taken = list(marks), list[QRectF]()
     for mark in marks:
         color = QColor(mark.kind.color)
+        if mark.ring_mm:
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.setPen(QPen(color, 1))
+            painter.drawEllipse(to_point(square, mark.place), *[mark.ring_mm * square.width() / field.width_mm] * 2)
         painter.setBrush(color)
         if mark.tail is not None:
             color.setAlphaF(mark.line[1])
@@ -93,7 +103,53 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
             painter.drawLine(to_point(square, mark.place), to_point(square, mark.tail))
         painter.setPen(QPen(_HALO, 1))
         painter.drawPolygon(QPolygonF([to_point(square, place) for place in mark.outline(width_mm)]))
+    for mark in (each for each in marks if each.text):
+        text = f"{mark.text} ({NOT_REVIEWED})" if mark.kind is Kind.UNREVIEWED else mark.text
+        below = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
+        taken.append(_paint_label(painter, text, mark.kind.color, to_point(square, mark.place) + below, taken))
     painter.restore()
+
+
+def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[Pin]) -> None:
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    across, taken = np.stack([field.facing.right, -field.facing.up]), list[QRectF]()
+    for pin in pins:
+        center, color = to_point(square, field.to_place(pin.point)), QColor(pin.color)
+        painter.setBrush(Qt.BrushStyle.NoBrush)
+        if pin.axes_mm:  # the volume's shadow
+            variances, axes = np.linalg.eigh((flat := np.array(pin.axes_mm) @ across.T).T @ flat)
+            rim = _CIRCLE * np.sqrt(variances.clip(0)) @ axes.T * square.width() / field.width_mm
+            painter.setPen(QPen(color, 1, Qt.PenStyle.DotLine))
+            painter.drawPolygon(QPolygonF([center + QPointF(x, y) for x, y in rim.tolist()]))
+        radius = _PIN if pin.direction else 4 * _PIN
+        for pen in (QPen(_HALO, 4), QPen(color, 2 if pin.direction else 1.5)):
+            painter.setPen(pen)
+            if pin.direction:
+                painter.drawLine(center, center + _ARROW * QPointF(*(across @ pin.direction).tolist()))
+            painter.setBrush(color if pin.is_filled else _HALO if pin.direction else Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(center, radius, radius)
+        if pin.label:
+            taken.append(_paint_label(painter, pin.label, pin.color, center + QPointF(0, radius + 13), taken))
+    painter.restore()
+
+
+def _paint_label(painter: QPainter, words: str, color: str, middle: QPointF, taken: list[QRectF]) -> QRectF:
+    """Within the pane, clear of its side marks, and below any label that is in its way."""
+    font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
+    font.setPixelSize(11)
+    font.setBold(True)
+    painter.setFont(font)
+    text = painter.fontMetrics().elidedText(words, Qt.TextElideMode.ElideRight, int(pane.width()) - 6)
+    box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 15)
+    box.moveCenter(middle)
+    box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
+    while any(box.intersects(each) for each in taken):
+        box.translate(0, 4)
+    painter.fillRect(box, QColor(0, 0, 0, 190))
+    painter.setPen(QColor(color))
+    painter.drawText(box, _Align.AlignCenter, text)
+    return box
 
 
 def paint_crosshair(painter: QPainter, center: QPointF, reach: float) -> None:
