@@ -81,10 +81,10 @@ def random_foci(generator: np.random.Generator) -> list[Focus]:
         apart_mm = np.linalg.norm(points - center, axis=1)
         durations_ms, in_a_row = SHAPES[str(generator.choice(list(SHAPES), p=[0.6, 0.25, 0.15]))]
         onward = generator.choice(points[(apart_mm > 15) & (apart_mm < 25) & (points[:, 0] * center[0] > 0)])
-        shape = {"durations_ms": durations_ms, "in_a_row": in_a_row, "slow_wave": generator.uniform(0, 0.6)}
-        extent = {"radius_mm": generator.choice([0, 5, 10, 15]), "lag_ms": generator.uniform(10, 30)}
-        spread = tuple(onward) if generator.random() < 0.4 else None
-        foci.append(Focus(tuple(center), 6, MOMENTS_NAM, spreads_to_mni=spread, **shape, **extent))
+        slow_wave, radius_mm = generator.uniform(0, 0.6), generator.choice([0, 5, 10, 15])
+        plain = Focus(tuple(center), 6, MOMENTS_NAM, durations_ms, radius_mm, in_a_row=in_a_row, slow_wave=slow_wave)
+        lag_ms, spread = generator.uniform(10, 30), tuple(onward) if generator.random() < 0.4 else None
+        foci.append(replace(plain, spreads_to_mni=spread, lag_ms=lag_ms))
         points = points[apart_mm > 40]
     return foci
 
@@ -234,9 +234,9 @@ def report_clusters(records: Sequence[dict[str, Any]], key: str) -> None:
     stray = sum(int((each[key].min(axis=0, initial=np.inf) > 15).sum()) for each in records)
     print(f"Clusters of {key} spikes that lie over 15 mm from any focus: {stray}")
     for words, reach_mm in (("all", np.inf), ("both foci to 30 mm deep", 30)):
-        among = [each[key] for each in pairs if max(each["depths_mm"]) < reach_mm]
-        both = sum(each.shape[1] == 2 and bool((each.min(axis=1) <= 8).all()) for each in among)
-        print(f"  just two clusters, both within 8 mm, {words}: {both} of {len(among)} patients")
+        errors = [each[key] for each in pairs if max(each["depths_mm"]) < reach_mm]
+        both = sum(each.shape[1] == 2 and bool((each.min(axis=1) <= 8).all()) for each in errors)
+        print(f"  just two clusters, both within 8 mm, {words}: {both} of {len(errors)} patients")
     for words, among in (("to 30 mm deep", depths_mm < 30), ("deeper", depths_mm >= 30)):
         counts = (errors_mm[among] <= 8).sum(), (errors_mm[among] <= 15).sum(), among.sum()
         print("  foci {}: {} within 8 mm and {} within 15 mm, of {}".format(words, *counts))

@@ -88,6 +88,7 @@ def fits(folder: Path, discharges: list[Discharge]) -> None:
     noise = mne.Covariance(model.covariance * np.outer(model.units, model.units), info["ch_names"], [], [], 10_000)
     head_to_ras = np.array(json.loads((case.folder / "anatomy/anatomy.json").read_text())["head_to_ras"])
     to_ras, check = Transform(Frame.HEAD, Frame.RAS, head_to_ras), load_head_check(case.folder)
+    assert check is not None
     bem, seconds = mne.make_bem_solution(bem_surfaces([check.head.inner_skull])), []
     for some in (fields[:1], fields):
         start, evoked = time.perf_counter(), mne.EvokedArray(np.transpose(some), info)

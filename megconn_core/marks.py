@@ -1,6 +1,7 @@
 """What a reader has marked in a run, and how much of it the reader has seen. It is no part of the cleaning."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Literal, Self
 
@@ -66,4 +67,5 @@ class RunMarks(BaseModel):
 
 def _plain(text: str) -> str:
     """In lower case, with spaces for all that joins words. A question mark stays."""
-    return " ".join(re.sub(r"[^\w?]|_|(?<=[^\W\d])(?=\d)", " ", text.casefold()).split())
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return " ".join(re.sub(r"[^\w?]|_|(?<=[^\W\d])(?=\d)", " ", folded).split())

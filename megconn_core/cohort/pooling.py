@@ -1,5 +1,6 @@
 """Which subjects and measures a cohort's statistics may pool, what a reader must know of them, and subjects.tsv."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from ..case.record import read_record
 from ..errors import InputError
 from ..findings import IDENTITY, Finding, note, warning
 from ..phrases import say
-from ..protocols.summary import Kind, Reservation, reasons, reservations_in, withholding
+from ..protocols.summary import Kind, Reservation, Summary, reasons, reservations_in, withholding
 from ..result import Column, Table
 from ..result.tsv import write_table
 from ..words import listed
@@ -73,7 +74,7 @@ def reservations_in_words(subject: Subject, is_used: bool) -> str:
 
 def _is_mostly_short(cohort: Cohort, own: dict[str, tuple[Reservation, ...]], condition: str) -> bool:
     """Whether most subjects with this condition have too little of it. "rest" can mean the whole recording."""
-    having = [it.id for it in cohort.subjects if condition == "rest" or condition in it.summary.get("seconds", {})]
+    having = [it.id for it in cohort.subjects if condition == "rest" or math.isfinite(it.value("seconds", condition))]
     n_short = sum(any(it.kind is Kind.TOO_LITTLE and it.covers(condition) for it in own[each]) for each in having)
     return 2 * n_short > len(having)
 
@@ -144,20 +145,20 @@ def write_subjects(
 
 
 def _about(subject: Subject, facts: CaseFacts, out: Path) -> tuple[str | float | None, ...]:
-    quality, case = _quality(subject), subject.case
-    sizes = (quality.get(key) for key in ("head_movement_mm", "headshape_mm"))
+    quality, case = subject.quality, subject.case
+    sizes = quality.head_movement_mm, quality.headshape_mm
     # What a case says of a mismatch names the patient.
-    private = {each.get("message") for each in quality.get("findings", ()) if each["code"] == IDENTITY}
-    warnings = [each for each in quality.get("warnings", ()) if each not in private]
+    private = {each.message for each in quality.findings if each.code == IDENTITY}
+    warnings = [each for each in quality.warnings if each not in private]
     warnings += [f"{listed(facts.overruled_by)} acknowledged an identity mismatch."] if facts.overruled_by else []
     return (
-        quality.get("verdict"),
+        str(quality.verdict),
         round(subject.value("seconds_used"), 1),
-        len(quality.get("bad_channels", ())),
+        len(quality.bad_channels),
         *(None if each is None else round(each, 1) for each in sizes),
-        quality.get("anatomy"),
+        quality.anatomy,
         facts.system or None,
-        "yes" if subject.summary.get("simulated") else "no",
+        "yes" if subject.read(Summary).simulated else "no",
         case.relative_to(out).as_posix() if case.is_relative_to(out) else str(case),
         " ".join(warnings) or None,
     )
@@ -165,7 +166,7 @@ def _about(subject: Subject, facts: CaseFacts, out: Path) -> tuple[str | float |
 
 def without_simulated(cohort: Cohort) -> Cohort:
     """The cohort without its simulated subjects, unless all are simulated."""
-    ids = [each.id for each in cohort.subjects if each.summary.get("simulated")]
+    ids = [each.id for each in cohort.subjects if each.read(Summary).simulated]
     if len(ids) in (0, len(cohort)):
         return cohort
     why = "It is simulated, and other rows are real. Give simulated subjects a table of their own."
@@ -199,11 +200,11 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, CaseFacts]
     if len(kinds := by([facts[it.id].system for it in subjects])) > 1:
         problem = say("The recordings are from several MEG systems ({told}).", told=told(kinds))
         yield warning("mixed-systems", problem, say("A difference between groups may be one between their systems."))
-    if len(kinds := by([_quality(it).get("noise_model") for it in subjects])) > 1:
+    if len(kinds := by([it.quality.noise_model for it in subjects])) > 1:
         problem = say("The subjects' noise was modeled in several ways ({told}).", told=told(kinds))
         action = say("That can shift their values. Give an empty room for all, or for none.")
         yield warning("mixed-noise", problem, action)
-    if ids := by([_quality(it).get("anatomy") for it in subjects]).get("template"):
+    if ids := by([it.quality.anatomy for it in subjects]).get("template"):
         who = (
             "All subjects have"
             if len(ids) == len(subjects)
@@ -211,7 +212,7 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, CaseFacts]
         )
         problem = say("{who} a template in place of an own MRI.", who=who)
         yield warning("template-anatomy", problem, say("Positions are about 1 cm off."))
-    verdicts = by([_quality(it).get("verdict") for it in subjects])
+    verdicts = by([str(it.quality.verdict) for it in subjects])
     if doubtful := {kind: ids for kind, ids in verdicts.items() if kind not in ("good", "unknown")}:
         problem = say("The data's quality is not good in all ({told}).", told=told(doubtful))
         action = say(
@@ -222,7 +223,3 @@ def pooling_findings(subjects: Sequence[Subject], facts: Mapping[str, CaseFacts]
     for names, ids in by([listed(facts[it.id].overruled_by) for it in subjects]).items():
         problem = say("Something says that the files of {ids} are not all one patient's.", ids=listed(ids))
         yield warning("mixed-identity", problem, say("{names} acknowledged that they are.", names=str(names)))
-
-
-def _quality(subject: Subject) -> dict:
-    return subject.summary.get("quality", {})

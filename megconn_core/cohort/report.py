@@ -229,10 +229,7 @@ class CohortDocument:
         return Table("Groups", "", (Column("group", "Group"), Column("n", "Subjects"), *times), tuple(rows))
 
     def _subjects(self) -> Table:
-        rows = [
-            (it.id, it.group, f"Used; data quality {it.summary.get('quality', {}).get('verdict', 'unknown')}")
-            for it in self._cohort.subjects
-        ]
+        rows = [(it.id, it.group, f"Used; data quality {it.quality.verdict}") for it in self._cohort.subjects]
         left_out = [(name, "", f"Left out: {why}") for name, why in self._cohort.left_out.items()]
         columns = tuple(Column(name, name) for name in ("ID", "Group", "Status"))
         return Table("", "", columns, tuple(tuple(_lines(row)) for row in left_out + rows))

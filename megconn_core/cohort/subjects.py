@@ -3,16 +3,18 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ..arrays import Array
 from ..findings import Finding
-from ..protocols.summary import Reservation, withholding
+from ..protocols.summary import Reservation, StoredQuality, Summary, read_as, withholding
 
 Score = float | str
+_Summary = TypeVar("_Summary", bound=Summary)
 AGE = "age", "age years", "age in years", "age yrs", "age y", "age at MEG", "age at scan", "age at recording"
 MOST_LISTED = 8  # of the IDs, groups or columns in one message
 _CONTROLS = re.compile(
@@ -29,13 +31,27 @@ class Subject:
     case: Path  # the case's folder
     withheld: tuple[Reservation, ...] = ()  # those of its reservations that keep a part of it out of the statistics
 
+    def read(self, kind: type[_Summary]) -> _Summary:
+        """Its summary as typed values: those of any protocol for `Summary`, and a protocol's own for its subclass."""
+        if kind not in self._read:
+            self._read[kind] = read_as(kind, self.summary, f"The summary in {self.case}")
+        return cast("_Summary", self._read[kind])
+
+    @property
+    def quality(self) -> StoredQuality:
+        return self.read(Summary).quality
+
+    @cached_property
+    def _read(self) -> dict[type[Summary], Summary]:
+        return {}
+
     def withholds(self, measure: str, band: str = "") -> bool:
         """Whether this measure, in this band, is kept out of the statistics."""
         return bool(withholding(self.withheld, measure, band))
 
     @property
     def results(self) -> Path:
-        return self.case / "results" / str(self.summary["protocol"])
+        return self.case / "results" / self.read(Summary).protocol
 
     def value(self, *keys: str) -> float:
         """The number under these nested keys of the summary; NaN if there is none."""
@@ -80,7 +96,7 @@ class Cohort:
 
     @property
     def simulated(self) -> bool:
-        return any(each.summary.get("simulated") for each in self.subjects)
+        return any(each.read(Summary).simulated for each in self.subjects)
 
     def where(self, holds: Callable[[Subject], object]) -> "Cohort":
         """The cohort of the subjects for whom `holds` is true."""

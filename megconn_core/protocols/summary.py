@@ -8,9 +8,9 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from ..anatomy.coregistration import UNPLACED_LANDMARKS
 from ..errors import InputError
@@ -82,9 +82,15 @@ class Stored(BaseModel):
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_absent(cls, stored: object) -> object:
+        return {key: it for key, it in stored.items() if it is not None} if isinstance(stored, dict) else stored
+
 
 class StoredFinding(Stored):
     code: str = ""
+    message: str = ""
 
 
 class StoredQuality(Stored):
@@ -93,6 +99,10 @@ class StoredQuality(Stored):
     noise_model: str = ""
     anatomy: str = "patient"  # or "template"
     head_offset_mm: float = 0.0  # toward the right
+    head_movement_mm: float | None = None
+    headshape_mm: float | None = None
+    bad_channels: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     findings: tuple[StoredFinding, ...] = ()
 
 
@@ -109,7 +119,8 @@ class SeedSet(Stored):
         if (self.seeds, self.seed_networks) != (other.seeds, other.seed_networks):
             return False
         # Seeds that were given in a T1's own frame reach the template through each case's warp.
-        return all(math.dist(at, other.seed_mni[name]) <= _SAME_SEED_MM for name, at in self.seed_mni.items())
+        placed = self.seed_mni.keys() & other.seed_mni.keys()
+        return all(math.dist(self.seed_mni[name], other.seed_mni[name]) <= _SAME_SEED_MM for name in placed)
 
 
 class Summary(Stored):
@@ -118,6 +129,7 @@ class Summary(Stored):
     # The protocol's own reservations that follow from a finding's code. They replace a shared one of the same code.
     reserved_by_code: ClassVar[tuple[Reservation, ...]] = ()
 
+    protocol: str = ""
     simulated: bool = False
     seconds_used: float = 0.0
     n_trials: int | None = None
@@ -164,15 +176,21 @@ class Summary(Stored):
         return ()
 
 
+_Summary = TypeVar("_Summary", bound=Summary)
+
+
 def read_summary(protocol: str, stored: Mapping[str, Any]) -> Summary:
     """A summary dictionary as its protocol's subclass of `Summary`. Raises InputError for a value of the wrong type."""
+    return read_as(compare_of(protocol).summary, stored, f"The summary of the {protocol} result")
+
+
+def read_as(kind: type[_Summary], stored: Mapping[str, Any], subject: str) -> _Summary:
+    """`subject` names the summary in the error."""
     try:
-        return compare_of(protocol).summary.model_validate(stored)
+        return kind.model_validate(stored)
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(
-            f"The summary of the {protocol} result is damaged at {key}. Analyze that case again."
-        ) from error
+        raise InputError(f"{subject} is damaged at {key}. Analyze that case again.") from error
 
 
 def reservations_of(result: Result) -> tuple[Reservation, ...]:

@@ -4,7 +4,8 @@ from megconn_core.marks import Mark, RunMarks
 
 
 @pytest.mark.parametrize(
-    "text", ["spike", "SPIKE", "Spike_1", "spike2", "Sharp wave", "sharp-wave L temp", "polyspikes", "spike-and-wave"]
+    "text",
+    ["spike", "ＳＰＩＫＥ", "Spike_1", "spike2", "Sharp wave", "sharp-wave L temp", "polyspikes", "spike-and-wave"],
 )
 def test_a_spike_or_a_sharp_wave_counts_however_it_is_spelled(text):
     assert Mark(time_s=1, description=text).is_accepted()

@@ -14,7 +14,7 @@ from ...result.scans import ScanKind
 
 @dataclass(frozen=True)
 class Placed:
-    """In place of a bare path or image, where the user has said more about a mask, contacts or dipoles."""
+    """A mask, contacts or dipoles as a path or an image, with the user's labels, space and side."""
 
     source: Any
     options: MaskOptions

@@ -1,6 +1,7 @@
 """The long work on a case, for commands, scripts and the window alike.
 
 New inputs are stored only once the work on them has succeeded, so a refusal at any point leaves the case as it was.
+A new case stores them at once, so that it can resume from its cache, and a refusal removes it.
 The window's worker passes a `recorder`. It then brings no new inputs, and leaves the record to the window.
 """
 

@@ -8,6 +8,7 @@ from itertools import combinations, compress
 import numpy as np
 
 from ...arrays import Array
+from ...protocols.epilepsy.compare import EpilepsySummary
 from ...protocols.epilepsy.settings import BANDS, LEADING_BANDS
 from ...protocols.epilepsy.wording import AUC, LEVELS, REFERENCE
 from ...report.wording import band_words, capitalized
@@ -355,7 +356,7 @@ def by_group(cohort: Cohort, bands: list[str], notes: Notes) -> None:
     if not compared and len(cohort.groups) > 2:
         notes.lacks("Groups compared", "a group that is named as the control")
     for pair in compared:
-        if all(any(each.summary.get("soz") for each in it.subjects) for it in pair.by_name.values()):
+        if all(any(each.read(EpilepsySummary).soz for each in it.subjects) for it in pair.by_name.values()):
             _compare(f"AUC of {pair.words}", pair, "", bands, notes, is_stated=pair is compared[0])
         _highest_degree(pair, bands, notes, is_stated=pair is compared[0])
 
@@ -430,7 +431,7 @@ def _chosen(cohort: Cohort, flags: list[bool]) -> Cohort:
 def analyze(cohort: Cohort) -> Analysis:
     """All group tests of the epilepsy paper that the table supports."""
     cohort, notes = in_order(cohort), Notes()
-    bands, patients = bands_of(cohort, BANDS), cohort.patients.where(lambda each: each.summary.get("soz"))
+    bands, patients = bands_of(cohort, BANDS), cohort.patients.where(lambda each: each.read(EpilepsySummary).soz)
     localization(patients, bands, notes)
     inside_against_outside(patients, bands, notes)
     bands_compared(patients, bands, notes)
@@ -438,8 +439,8 @@ def analyze(cohort: Cohort) -> Analysis:
     by_outcome(patients, bands, notes)
     by_spikes(patients, bands, notes)
     by_group(cohort, bands, notes)
-    unmarked = cohort.patients.where(lambda each: not each.summary.get("soz"))
+    unmarked = cohort.patients.where(lambda each: not each.read(EpilepsySummary).soz)
     notes.name_subjects(unmarked, "Not in the tests of localization, with no seizure onset zone")
-    divided = patients.where(lambda each: each.summary.get("soz_conflict"))
+    divided = patients.where(lambda each: each.read(EpilepsySummary).soz_conflict)
     notes.name_subjects(divided, "Tested with all parts of the seizure onset zone together, though they disagree")
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))

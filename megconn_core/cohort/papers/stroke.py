@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...protocols.stroke.compare import StrokeSummary
 from ...protocols.stroke.measurement import OTHER
 from ...protocols.stroke.settings import BAND, BANKS, HEMISPHERE, HESCHL, MEASURES, REGIONS, SHORT_NAMES
 from ...protocols.stroke.wording import REFERENCE
@@ -83,7 +84,7 @@ def synchrony(cohort: Cohort, measure: str, region: str, side: str) -> Array:
         return (synchrony(cohort, measure, region, "left") + synchrony(cohort, measure, region, "right")) / 2
 
     def value(subject: Subject) -> float:
-        affected = subject.summary.get("affected", "")
+        affected = subject.read(StrokeSummary).affected or ""
         named = {"affected": affected, "unaffected": OTHER.get(affected, "")}.get(side, side)
         return subject.value(*(() if region == BANKS else ("regions", region)), measure, named)
 
@@ -173,7 +174,7 @@ def _statement(patients: Cohort, row: Outcome, ranked: Outcome, balanced: Outcom
 
 
 def _has_lesion(patients: Cohort, side: str) -> Array:
-    return np.array([each.summary.get("affected") == side for each in patients.subjects], bool)
+    return np.array([each.read(StrokeSummary).affected == side for each in patients.subjects], bool)
 
 
 def between_groups(cohort: Cohort, notes: Notes) -> None:

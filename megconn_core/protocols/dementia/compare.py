@@ -66,6 +66,9 @@ _AEC_C = Measure(_NOISY, full_name="Amplitude coupling (corrected amplitude enve
 _PLI = Measure(_NOISY, full_name="Phase coupling (phase lag index, PLI)")
 
 
+_ByRegion = tuple[float | None, ...] | None
+
+
 class DementiaSummary(Summary):
     reserved_by_code = (
         LESS_IN_SUM,
@@ -82,6 +85,9 @@ class DementiaSummary(Summary):
     global_values: dict[str, dict[str, float]] = Field({}, alias="global")
     global_interval: Mapping[str, dict[str, Bounds]] = {}
     chance: Mapping[str, dict[str, float]] = {}
+    epoch_scores: tuple[float, ...] = ()
+    regions: tuple[str, ...] = ()  # their codes
+    regional: Mapping[str, dict[str, _ByRegion] | _ByRegion] = {}  # by measure, and by band if it has any
 
     def reserved_by_values(self, codes: Collection[str]) -> Iterator[Reservation]:
         if "no-peak" in codes:

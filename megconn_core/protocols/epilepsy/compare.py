@@ -40,6 +40,8 @@ class EpilepsySummary(Summary):
     peaks: Mapping[str, StoredPeak] = {}  # by band
     gmim_above_chance: Mapping[str, bool] = {}
     soz_regions: tuple[str, ...] = ()
+    soz: Mapping[str, object] = {}  # by band; empty without an onset zone
+    soz_conflict: bool = False
 
     @property
     def has_lesion(self) -> bool:

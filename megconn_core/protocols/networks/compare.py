@@ -58,6 +58,8 @@ class NetworkSummary(Summary, SeedSet):
     )
 
     seconds: Mapping[str, float] = {}  # of clean data, by condition
+    task: Mapping[str, object] | None = None
+    bold: Mapping[str, object] | None = None  # by condition
 
     @property
     def seconds_for_norms(self) -> float:

@@ -84,6 +84,7 @@ class StrokeSummary(Summary):
     )
 
     cortex: str = "template"  # or "freesurfer"
+    affected: str | None = None  # the side
     response: StoredResponse | None = None
     left_over_right_field: float | None = None
     regions: Mapping[str, StoredRegion | None] = {}

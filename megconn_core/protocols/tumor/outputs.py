@@ -16,7 +16,8 @@ from ...words import shown
 from ..spectrum import SPECTRUM, slowing_weights
 from ..values import UNITS_AND_CAPTIONS
 from .contrasts import CONTRASTS, MEASURES, REGIONS, Comparisons, RegionMeans
-from .measurement import Change, Judgment, Measurement, Verdict
+from .judgment import Change, Judgment, Verdict
+from .measurement import Measurement
 from .wording import label_of
 
 AROUND = "peritumor"  # the outline of the mask with its margin

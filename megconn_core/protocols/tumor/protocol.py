@@ -24,7 +24,8 @@ from ..quality import assess, usable_bands
 from ..values import NAI_DENSITY, RunSpectra, activity, is_coupled, seed_model, source_values
 from . import outputs, wording
 from .contrasts import RegionMeans, against_mirror, jackknife_regions, noise_band, region_weights, take_sample
-from .measurement import Measurement, judge
+from .judgment import judge
+from .measurement import Measurement
 from .outputs import region_outlines, summarize
 from .settings import COVARIANCE_HZ, FIXED_BANDS, PASSBAND_HZ, TumorSettings, alpha_peak, band_cores, individual_bands
 

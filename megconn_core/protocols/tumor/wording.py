@@ -19,7 +19,8 @@ from ..wording import (
     without_ica,
 )
 from . import measurement as verdicts
-from .measurement import Change, Judgment, Measurement, Verdict
+from .judgment import Change, Judgment, Verdict
+from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings, rhythm_of
 
 REFERENCE = (

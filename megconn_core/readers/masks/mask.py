@@ -41,7 +41,7 @@ class MaskOptions:
     space: str | None = None  # "t1" to trust the coordinates, "mni", or a key of the scans; None goes by evidence
     side: str | None = None  # "left" or "right": of two readings, the one that lies further to that side
     flag: str = "--"  # how these options' flags begin: "--lesion-" gives --lesion-side
-    role: MaskRole | None = None  # None is held to what an analysis needs
+    role: MaskRole | None = None  # None is checked as strictly as a lesion
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from megconn_core.protocols.tumor.contrasts import (
     against_mirror,
     noise_band,
 )
-from megconn_core.protocols.tumor.measurement import judge
+from megconn_core.protocols.tumor.judgment import judge
 from megconn_core.protocols.tumor.settings import FIXED_BANDS, band_cores, individual_bands
 from megconn_core.protocols.values import Values
 from megconn_core.stats import Interval

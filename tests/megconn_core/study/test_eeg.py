@@ -2,10 +2,11 @@ import mne
 import numpy as np
 import pytest
 
+from megconn_core.simulate.spikes import ELECTRODES
 from megconn_core.study.eeg import montages
 from support.data import shared
 
-OLD_NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2".split()
+OLD_NAMES = [{"T7": "T3", "T8": "T4", "P7": "T5", "P8": "T6"}.get(name, name) for name in ELECTRODES]
 
 
 def test_a_spike_reverses_its_phase_at_its_electrode():

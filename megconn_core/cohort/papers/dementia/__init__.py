@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....protocols.dementia.compare import DementiaSummary
 from ....protocols.dementia.wording import REFERENCE
 from ....protocols.quality import MIN_INTERPRETABLE_S
 from ....report.wording import capitalized
@@ -89,7 +90,7 @@ def cautions(cohort: Cohort) -> list[str]:
     """Warnings for short recordings, missing bands and subjects with identical values."""
     ids = np.array([each.id for each in cohort.subjects], object)
     values = np.column_stack([each.values(cohort) for each in CONNECTIVITY])
-    counts = np.array([len(each.summary.get("bands") or ()) for each in cohort.subjects], int)
+    counts = np.array([len(each.read(DementiaSummary).bands) for each in cohort.subjects], int)
     _, kind, sizes = np.unique(values, axis=0, return_inverse=True, return_counts=True)
     about = {
         f"Under {MIN_INTERPRETABLE_S:.0f} s of clean data make the values of {{}} noisy. They are included.": (

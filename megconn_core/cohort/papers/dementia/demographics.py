@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
+from ....protocols.dementia.compare import DementiaSummary
 from ....result import Column, Table
 from ....stats.effects import Effect, known, mean_difference, rank_biserial, varies
 from ....stats.linear import looks_normal
@@ -88,13 +89,13 @@ def _traits(cohort: Cohort) -> list[_Trait]:
         else:
             is_ordinal = column in (cohort.column(*MMSE), cohort.column(*EDUCATION))
             traits.append(numbers(column, values, "ranks" if is_ordinal else "numbers", column == age))
-    scores = np.array([np.mean(it.summary.get("epoch_scores") or np.nan) for it in cohort.subjects])
+    scores = np.array([np.mean(it.read(DementiaSummary).epoch_scores or np.nan) for it in cohort.subjects])
     traits += [
         numbers(_CLEAN, cohort.values("seconds_used").round(), "ranks", True),
         numbers(_SCORE, scores, "ranks", True),
     ]
     for name, key in ((_ANATOMY, "anatomy"), (_NOISE, "noise_model")):
-        trait = labels(name, [(it.summary.get("quality") or {}).get(key) for it in cohort.subjects], True)
+        trait = labels(name, [getattr(it.quality, key) or None for it in cohort.subjects], True)
         if len(trait.levels) > 1:
             traits.append(trait)
     return [it for it in traits if it.by_id and (it.kind != "labels" or len(it.levels) <= _MOST_LEVELS)]

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Array
+from ....protocols.dementia.compare import DementiaSummary
 from ....protocols.dementia.measures import CODES, LABELS
 from ....protocols.dementia.settings import BANDS
 from ....report.wording import capitalized
@@ -221,10 +222,11 @@ class Measure:
 
     def by_label(self, subject: Subject) -> Array:
         """One subject's regional values (90,), with NaN where there is none."""
-        values = (subject.summary.get("regional") or {}).get(self.key) or {}
-        values = values.get(self.band) if self.band else values
+        summary = subject.read(DementiaSummary)
+        values = summary.regional.get(self.key)
+        values = values.get(self.band) if isinstance(values, dict) else values
         # By name, so that no order of the regions is taken on trust.
-        by_code = dict(zip(subject.summary.get("regions") or (), values or (), strict=False))
+        by_code = dict(zip(summary.regions, values or (), strict=False))
         return np.array([by_code.get(code) for code in CODES], float)
 
 

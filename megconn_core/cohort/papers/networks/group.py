@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from ....arrays import Array
+from ....protocols.networks.compare import NetworkSummary
 from ....protocols.networks.settings import BANDS, CONDITIONS, DEFAULT_SEEDS, Layout
 from ....protocols.networks.wording import OPENINGS
 from ....protocols.quality import MIN_INTERPRETABLE_S
@@ -116,9 +117,9 @@ def read_group(cohort: Cohort) -> Group:
 
 
 def _read(subject: Subject) -> _Read:
-    summary = subject.summary
-    names = tuple(summary["seeds"])
-    seeds = Seeds(names, tuple(summary["seed_networks"]), np.array([summary["seed_mni"][name] for name in names]))
+    summary = subject.read(NetworkSummary)
+    names = summary.seeds
+    seeds = Seeds(names, summary.seed_networks, np.array([summary.seed_mni[name] for name in names]))
     # A table puts a mark before a name that begins as a formula does, so the names are taken as it wrote them.
     written = {row[0]: at for at, row in enumerate(_rows(subject.results / "seeds.tsv")[1:])}
     header, *rows = _rows(subject.results / "pairs.tsv")
@@ -171,12 +172,12 @@ def _with_same_seeds(read: list[_Read]) -> tuple[list[_Read], Seeds, list[str]]:
 
 
 def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
-    lost = [each.subject.id for each in read if each.subject.summary.get("bold") and not each.bold]
+    lost = [each.subject.id for each in read if each.subject.read(NetworkSummary).bold and not each.bold]
     warnings = _about(lost, "BOLD was given, but its matrices are not in the results", "Run their cases again.")
     short = [
         each.subject.id
         for each in read
-        if any(round(it) < MIN_INTERPRETABLE_S for it in each.subject.summary.get("seconds", {}).values())
+        if any(round(it) < MIN_INTERPRETABLE_S for it in each.subject.read(NetworkSummary).seconds.values())
         and not each.subject.withholds("task")
     ]
     warnings += _about(short, f"A condition has under {MIN_INTERPRETABLE_S:.0f} s of clean data", "They add noise.")
@@ -184,7 +185,7 @@ def _gaps(read: list[_Read], bands: tuple[str, ...]) -> list[str]:
         without = [each.subject.id for each in read if ("rest", band) not in each.power]
         warnings += _about(without, f"{band_label(band)} is missing", "The multi-band components may lack it.")
     has = {
-        "task run": [bool(each.subject.summary.get("task")) for each in read],
+        "task run": [bool(each.subject.read(NetworkSummary).task) for each in read],
         "BOLD at rest": ["rest" in each.bold for each in read],
         "BOLD of the task": ["task" in each.bold for each in read],
     }

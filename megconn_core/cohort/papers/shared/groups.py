@@ -43,7 +43,7 @@ class Pair:
     def has_like_noise(self) -> bool:
         """Whether power over noise has one scale in both groups."""
         subjects = *self.subjects.subjects, *self.reference.subjects
-        models = {each.summary.get("quality", {}).get("noise_model") for each in subjects}
+        models = {each.quality.noise_model for each in subjects}
         return len(models) == 1 and len({*_systems(self.subjects), *_systems(self.reference)}) <= 1
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from ....arrays import Array
+from ....protocols.summary import Summary
 from ....report.wording import band_words
 from ....result import Methods
 from ....words import listed
@@ -121,4 +122,4 @@ def in_order(cohort: Cohort) -> Cohort:
 def bands_of(cohort: Cohort, usual: Iterable[str]) -> list[str]:
     """Those of the `usual` bands that any subject has. A low sampling rate loses the highest."""
     usual = list(usual)
-    return [band for band in usual if any(band in each.summary.get("bands", ()) for each in cohort.subjects)] or usual
+    return [band for band in usual if any(band in each.read(Summary).bands for each in cohort.subjects)] or usual

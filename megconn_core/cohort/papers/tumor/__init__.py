@@ -1,5 +1,6 @@
 """The group analysis of Shekoohishooli et al.: tumor against healthy tissue, and patients against controls."""
 
+from ....protocols.tumor.compare import TumorSummary
 from ....protocols.tumor.settings import FIXED_BANDS
 from ....protocols.tumor.wording import REFERENCE
 from ....result import Methods
@@ -63,11 +64,11 @@ def analyze(cohort: Cohort) -> Analysis:
 
     notes.name_subjects(patients.where(lambda each: not _has_mask(each)), "Not in the tests on the tumor, with no mask")
     notes.name_subjects(
-        cohort.where(lambda each: "iaf_hz" in each.summary and each.summary["iaf_hz"] is None),
+        cohort.where(lambda each: each.read(TumorSummary).iaf_hz is None),
         "Without an alpha peak, so with fixed bands and in no test of the alpha frequency",
     )
     return notes.analysis(Methods(_STEPS, _DEPARTURES, {}, REFERENCE))
 
 
 def _has_mask(subject: Subject) -> bool:
-    return bool(subject.summary.get("contrasts"))
+    return bool(subject.read(TumorSummary).contrasts)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ....arrays import Array
+from ....protocols.tumor.compare import TumorSummary
 from ....protocols.tumor.contrasts import CONTRASTS, MEASURES, Contrast
-from ....protocols.tumor.measurement import GMIM_SHARE
+from ....protocols.tumor.judgment import GMIM_SHARE
 from ....protocols.wording import SPELLED_OUT
 from ....report.wording import band_words, capitalized
 from ....result import band_label
@@ -198,7 +199,7 @@ def _state_rest(tests: _Tests) -> None:
 
 def _warn_of_sides(patients: Cohort, notes: Notes) -> None:
     for side in ("left", "right"):
-        count = sum(each.summary.get("lesion_side") == side for each in patients.subjects)
+        count = sum(each.read(TumorSummary).lesion_side == side for each in patients.subjects)
         if count > 1 and count >= _ONE_SIDED_SHARE * len(patients):
             notes.warnings.append(
                 f"{count} of {len(patients)} tumors are on the {side}, so a normal difference between the hemispheres "
