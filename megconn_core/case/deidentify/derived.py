@@ -24,7 +24,7 @@ _RESULT_PARTS = (
     *("protocol", "title", "summary", "key_maps", "statements", "quality", "findings", "methods", "tables", "charts"),
     *("spectra", "matrices", "time_courses", "time_frequencies", "outlines", "rankings", "curves", "graphs", "epochs"),
     *("gauges", "runs", "leads_with_peak", "mapped_findings", "beside_norms", "maps", "is_format_1", "gap"),
-    *("waveforms", "dipoles", "landmarks"),
+    *("waveforms", "dipoles", "landmarks", "conclusions"),
 )
 _LEFT_OUT = "This text may name files, and was left out."
 _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registration_score", "landmarks_ras")
@@ -108,6 +108,7 @@ def without_names(old: Result, aliases: Aliases) -> Result:
         result,
         summary=old.summary | {"quality": old.summary.get("quality", {}) | findings_summary(findings)},
         findings=findings,
+        conclusions=tuple(replace(each, findings=aliases.findings(each.findings)) for each in old.conclusions),
         tables={name: _with_aliases(table, aliases) for name, table in old.tables.items()},
         runs=tuple(replace(run, name=aliases.name(run.name)) for run in old.runs),
         epochs=epochs,
