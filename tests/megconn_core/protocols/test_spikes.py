@@ -211,7 +211,12 @@ def test_marks_outdate_no_resting_map_and_accepted_dipoles_serve_epilepsy(unread
 def test_the_signed_report_and_its_dicom_show_the_first_cluster(read, tmp_path):
     read.set_report(interpretation="Two foci.")
     texts = " ".join(" ".join(page_texts(read.finalize("Dr. Test"))).split())
-    for words in ("A spike of cluster 1", "Clusters of accepted spikes", "longitudinal bipolar", "simulated spikes only"):
+    for words in (
+        "A spike of cluster 1",
+        "Clusters of accepted spikes",
+        "longitudinal bipolar",
+        "simulated spikes only",
+    ):
         assert words in texts
     read.export_dicom(tmp_path / "dicom")
     named = {pydicom.dcmread(path, stop_before_pixels=True).SeriesDescription for path in tmp_path.glob("dicom/*.dcm")}
