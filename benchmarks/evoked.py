@@ -173,7 +173,7 @@ def sample(data: Path, folder: Path) -> None:
         ours = Averages.open(place, result)
         raw = mne.io.read_raw_fif(path, preload=True)
         raw.info["bads"] = result.summary["quality"]["bad_channels"]
-        samples = [round(row[2] * raw.info["sfreq"]) for row in result.tables["trials"].rows if row[3] == "used"]  # type: ignore[operator]
+        samples = [round(row[2] * raw.info["sfreq"]) for row in result.tables["trials"].rows if row[3] == "used"]
         events = np.array([[raw.first_samp + each, 0, 1] for each in samples])
         epochs = mne.Epochs(raw.filter(1, 40), events, None, -0.2, 0.4, picks=list(ours.runs[0].names), preload=True)
         theirs = np.array([np.interp(ours.times_s, epochs.times, row) for row in epochs.average().data])

@@ -300,6 +300,20 @@ class Case:
         """Take back the acceptance of all, or of those that are named as for `accept_responses`."""
         return acceptances.withdraw_conclusions(self._folder, _several(only))
 
+    def save_paradigm(self, name: str, files: str | None = None) -> None:
+        """Save a task analysis's settings for the laboratory. `files` is a pattern for file names, as "*sef_l*"."""
+        from .paradigms import save_paradigm
+
+        save_paradigm(self._folder, name, files)
+
+    def set_up_paradigms(self, files: PathLike | Sequence[PathLike]) -> list[ListedAnalysis]:
+        """List an analysis for each saved paradigm that takes any of these recordings, or of those in a folder."""
+        from .paradigms import match_paradigms, set_up
+
+        matches, _ = match_paradigms(map(Path, _several(files)))
+        set_up(self._folder, matches)
+        return [each for each in self.analyses() if each.name in {match.name for match in matches}]
+
     def run(
         self,
         protocol: str,

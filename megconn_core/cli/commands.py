@@ -48,7 +48,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         """Simulate a patient, analyze the simulated files, write the report and open the window.
 
         Args:
-            protocol: The method to show: tumor, epilepsy, stroke, dementia, networks or spikes.
+            protocol: The method to show: tumor, epilepsy, stroke, dementia, networks, spikes, evoked or language.
             out: The case folder to make. Without it, megconn-demo or, for another protocol, megconn-demo-PROTOCOL.
             no_window: Stop after the report.
         """
@@ -127,7 +127,7 @@ def run(
     """Analyze a patient and write report.pdf. An existing case keeps the inputs and settings that are not given again.
 
     Args:
-        protocol: The method: tumor, epilepsy, stroke, dementia, networks or spikes.
+        protocol: The method: tumor, epilepsy, stroke, dementia, networks, spikes, evoked or language.
         out: The case folder, new or existing.
         name: A name for this analysis, so that the case can hold several of one protocol. Results go to results/NAME.
         meg: A recording, or a BIDS subject's folder. Repeat it for more runs.

@@ -3,9 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..readers.meg.event_kinds import holds_codes
 from ..readers.meg.events import Bursts, Events, analog_channels, find_bursts, trigger_events
 from ..store import key_of

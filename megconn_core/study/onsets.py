@@ -29,7 +29,9 @@ class EventSettings(AnalysisSettings):
     """For a protocol that reads `ExtraInputs.EVENTS`."""
 
     reads_any_state = True
-    personal = (*AnalysisSettings.personal, "event", "stim", "delay_ms")
+    # These may differ within a cohort, and yet a laboratory's paradigm holds them.
+    of_paradigm: ClassVar[tuple[str, ...]] = ("event", "stim", "delay_ms")
+    personal = (*AnalysisSettings.personal, *of_paradigm)
     free_text = ("event",)
     state: ClassVar[State] = State.REST  # type: ignore[misc]
 
@@ -103,12 +105,14 @@ class Onsets:
 def find_onsets(study: Study, settings: EventSettings, fewest: int = 1) -> Onsets:
     """The onsets that the settings name. Raises InputError, which lists what the runs have, if there are too few."""
     offers = [_offer(study, run, settings) for run in study.runs]
-    contents = " ".join(_in_words(run, kinds) for run, (kinds, _) in zip(study.runs, offers, strict=True))
+    contents = " ".join(
+        kinds_in_words(run.recording.name, kinds) for run, (kinds, _) in zip(study.runs, offers, strict=True)
+    )
     codes = list(dict.fromkeys(kind.code for kinds, _ in offers for kind in kinds))
     if not codes:
         raise InputError(
-            f"{contents} {channels_in_words(study.runs[0].recording.raw)} Name the channel that marks the events, or give "
-            "them as a table.",
+            f"{contents} {channels_in_words(study.runs[0].recording.raw)} Name the channel that marks the events, "
+            "or give them as a table.",
             option="--set stim=CHANNEL, or --events",
         )
     chosen = chosen_codes(settings.wanted, codes, contents)
@@ -196,8 +200,7 @@ def _finding(run: Run, used: Sequence[EventKind], count: int, timed_by: str) -> 
     return note("events", problem, say("They were timed by {channel}.", channel=timed_by) if timed_by else say(""))
 
 
-def _in_words(run: Run, kinds: Sequence[EventKind]) -> str:
+def kinds_in_words(name: str, kinds: Sequence[EventKind]) -> str:
+    """For a message: a sentence that lists the events of the recording of this name."""
     counted = listed((f"{kind.code} ({len(kind.onsets_s)}×)" for kind in kinds), most=_MOST_LISTED)
-    return f"{run.recording.name} has {f'the events {counted}' if kinds else 'no events'}."
-
-
+    return f"{name} has {f'the events {counted}' if kinds else 'no events'}."

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ...anatomy.atlas import words_for
+from ...choices import ExtraInputs
 from ...masks.resection import Answer, is_marked
+from ...protocols import PROTOCOLS
 from ..age import plain_years
 from ..comparisons import applied_norms, comparisons
 from ..edits import stated
@@ -22,7 +24,7 @@ def as_script(folder: Path) -> str:
     folder, now = folder.absolute(), Snapshot.of(folder)
     record, inputs = now.record, now.record.inputs
     shared = inputs.shared_runs
-    files: dict[str, Any] = {"meg": []} | _paths(folder, inputs, shared)
+    files: dict[str, Any] = {"meg": []} | _paths(folder, inputs, shared, only_of_tasks=True)
     files |= _locations(folder, {"bold": inputs.bold, "side_files": inputs.side_files})
     files |= {} if inputs.is_template else {"mri": str(folder / T1)}
     others = {
@@ -73,7 +75,7 @@ def as_script(folder: Path) -> str:
             chosen = {"head_to_ras": matrix, "landmarks_ras": placement["landmarks_ras"]}
             lines.append(_call("case.set_coregistration", run, chosen))
     analyzed = [name for name in record.settings if not record.analysis(name).is_planned]
-    lines += [line for name in analyzed for line in _analysis(record, name, runs)]
+    lines += [line for name in analyzed for line in _analysis(folder, record, name, runs)]
     for name, derivation in comparisons(folder, record).items():
         places = list(now.outside_of(derivation))  # none if the earlier visit is gone
         lines += [_call("case.compare", str(earlier), {"protocol": name}) for earlier in places[:1]]
@@ -86,7 +88,7 @@ def as_script(folder: Path) -> str:
     return "\n".join(lines + (["case.report()"] if analyzed else [])) + "\n"
 
 
-def _analysis(record: Record, name: str, runs: list[RunSource]) -> list[str]:
+def _analysis(folder: Path, record: Record, name: str, runs: list[RunSource]) -> list[str]:
     """The calls that set an analysis's own removals and run it. `runs` are in the new case's order."""
     analysis, numbers = record.analysis(name), {run.sha256: number for number, run in enumerate(runs)}
     lines = [
@@ -96,14 +98,18 @@ def _analysis(record: Record, name: str, runs: list[RunSource]) -> list[str]:
     ]
     own: dict[str, Any] = {} if name == analysis.protocol else {"name": name}
     own |= {"runs": [numbers[run.sha256] for run in record.runs_of(name)]} if analysis.runs else {}
+    if analysis.protocol in PROTOCOLS and ExtraInputs.EVENTS in PROTOCOLS[analysis.protocol].reads:
+        shared = [run for run in record.runs_of(name) if not (run.is_task or run.is_private)]
+        own |= {key: paths for key, paths in _paths(folder, record.inputs, shared).items() if key == "events"}
     is_variable = name.isidentifier() and not iskeyword(name) and name not in ("case", "mc")
     call = f"{name} = case.run" if is_variable else "case.run"
     return [*lines, _call(call, analysis.protocol, own | record.settings[name])]
 
 
-def _paths(folder: Path, inputs: Sources, runs: list[RunSource]) -> dict[str, Any]:
-    """Runs and their events, as the arguments that give them."""
-    events = [each for run in runs for each in inputs.events if each.run == run.sha256]
+def _paths(folder: Path, inputs: Sources, runs: list[RunSource], only_of_tasks: bool = False) -> dict[str, Any]:
+    """Runs and their events, as the arguments that give them. Only an analysis takes the events of other runs."""
+    timed = [run for run in runs if run.is_task or not only_of_tasks]
+    events = [each for run in timed for each in inputs.events if each.run == run.sha256]
     rest, task = ([run for run in runs if run.is_task == kind] for kind in (False, True))
     return _locations(folder, {"meg": rest, "task": task, "events": events})
 

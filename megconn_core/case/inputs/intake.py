@@ -24,7 +24,7 @@ from .new_inputs import NewInputs
 from .origins import file_source, kept_path, recording_source
 from .runs import on_disk, take_runs
 
-_ABOUT_RUNS = ("epoch_changes",)  # settings that name times in particular recordings
+_ABOUT_RUNS = ("epoch_changes", "keep_trials", "drop_trials")  # settings that name times in particular recordings
 
 
 @dataclass(frozen=True, eq=False)

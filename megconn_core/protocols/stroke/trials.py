@@ -12,6 +12,7 @@ from ...cleaning import CleanRun
 from ...errors import InputError
 from ...findings import Finding, note, warning
 from ...phrases import own_words, say
+from ...readers.meg.event_kinds import holds_codes
 from ...readers.meg.events import Bursts, Events, find_bursts, trigger_events
 from ...readers.meg.marks import find_channels
 from ...sources import minimum_norm, whitener
@@ -19,7 +20,7 @@ from ...stimulus import MODULATION_HZ, SILENCE_S, TONE_S
 from ...store import key_of
 from ...study import Run, Study, Whitened
 from ...study.epochs import Trials, cut_trials, summed_products
-from ...study.events import analog_bursts, channels_in_words, codes_in_words, holds_codes
+from ...study.events import analog_bursts, channels_in_words, codes_in_words
 from ...words import listed
 from .settings import HALF_EPOCH_S, MIN_TRIALS, NOISE_LOADING, PASSBAND_HZ, SILENT_S, StrokeSettings
 

@@ -43,7 +43,9 @@ def event_kinds(raw: Any, stim: str = "auto", table: Events | None = None) -> li
         triggers = _by_code(trigger_events(raw))
         return triggers + [it for it in _by_code(annotated_events(raw)) if it.code not in {x.code for x in triggers}]
     if (channel := find_channels(raw, [stim])[stim]) is None:
-        raise InputError(f"The recording has no channel named {stim}. {channels_in_words(raw)}", option="--set stim=CHANNEL")
+        raise InputError(
+            f"The recording has no channel named {stim}. {channels_in_words(raw)}", option="--set stim=CHANNEL"
+        )
     values = raw.get_data([channel], verbose="error")[0]
     if raw.get_channel_types([channel]) == ["stim"] and holds_codes(values):
         return _by_code(trigger_events(raw, channel))
@@ -65,5 +67,3 @@ def channels_in_words(raw: Any) -> str:
 
 def _by_code(events: Events) -> list[EventKind]:
     return [EventKind(str(code), events.source, events.onsets_of([code])) for code in events.counts]
-
-
