@@ -64,7 +64,8 @@ def measure(window: MainWindow, case: Path) -> None:
 
     window.host.open_case(case, Step.READING)
     until(lambda: isinstance(window.page, ReadingPage) and type(window.page.brain.canvas) is not Canvas)
-    assert isinstance(page := window.page, ReadingPage)
+    page = window.page
+    assert isinstance(page, ReadingPage)
     model = page.model
     print(f"{model.recorded_s / 60:.0f} min, {len(model.reader.names)} sensors, {len(model.listing.entries)} proposals")
     print(f"Pages of {model.seconds:g} s on {page.traces.width()} x {page.traces.height()} pixels")

@@ -63,6 +63,10 @@ def strong(picture):
     return abs(red - blue) > 110
 
 
+def side_of_field(view):
+    return letter_beside(pixels(view)[24:], strong)  # without its title, the head is in the middle
+
+
 def put_cursor(page, time_s):
     click(page.overview, QPoint(round(page.overview.x_of(time_s)), 15))
     click(page.traces, QPoint(round(page.traces.x_of(time_s)), 100))
@@ -144,7 +148,7 @@ def assert_review_shows_the_cluster(window, page, side):
     assert strong(pixels(view.maps[0])).sum() < 20
     click(view.traces, QPoint(round(view.traces.x_of(0)), 100))
     assert (model.value, page.bookmark_button.isEnabled()) == (value, True)
-    assert letter_beside(pixels(view.maps[0]), strong) == side[0].upper()
+    assert side_of_field(view.maps[0]) == side[0].upper()
     click(page.traces_button)
 
     marks, square = model.markers.on_slice(axial.field), painting.square_in(axial.rect())
@@ -163,9 +167,7 @@ def test_the_dipole_and_its_field_lie_on_the_side_that_the_letters_say(reading, 
         press(reading, "P")
         settle(reading)
         assert np.linalg.norm(page.model.brain.cursor - true_places()[focus]) < 10
-        field = pixels(page.dipole.maps[0])
-        assert letter_on(field[len(field) // 8 :], "left") == "L"
-        assert (where(strong(field))[0] < 0.5) == (letter == "L")
+        assert side_of_field(page.dipole.maps[0]) == letter
         for convention in Convention:
             reading.menus.entries[convention].trigger()
             for plane in (Plane.AXIAL, Plane.CORONAL):
@@ -180,9 +182,10 @@ def test_every_key_is_bound_once_and_works_on_a_small_screen(reading):
     page = reading.page
     names = [name for keys in keys_of(page).values() for key in keys for name in key.actions]
     of_menus = [each.toString() for entry in reading.menus.entries.values() for each in entry.shortcuts()]
+    of_menus = list(filter(None, of_menus))
     bound = [QKeySequence(name).toString() for name in names]
     assert all(bound)
-    assert len({*bound, *of_menus}) == len(bound) + len(list(filter(None, of_menus)))
+    assert len({*bound, *of_menus}) == len(bound) + len(of_menus)
     press(reading, " ".join(name for name in names if name not in ("N", "M")))  # most of them without a cursor
     for name in (name for name in names if name not in ("N", "M")):
         page.model.move_cursor(page.model.start_s + 1)

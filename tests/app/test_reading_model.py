@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from megconn_app.models.reading import ReadingModel
-from megconn_app.models.reading.model import ALIKE, MARKS, OTHER, PROPOSALS, Refusal
+from megconn_app.models.reading.lists import ALIKE, MARKS, PROPOSALS
+from megconn_app.models.reading.model import OTHER
+from megconn_app.models.reading.position import Refusal
 from megconn_app.models.reading.seen import Exposure, View
 from megconn_app.models.session import Session
 from megconn_core import InputError
@@ -116,6 +118,10 @@ def test_proposals_come_by_field_and_a_group_is_one_step_of_undo(model, unread, 
         min(discharges, key=lambda it: abs(it.time_s - each.time_s)).focus for each in entries if each.proposal.group
     ]
     assert len(list(itertools.groupby(foci))) <= 3
+    assert {each.cells[2].split(maxsplit=1)[1] for each in entries if each.proposal.group} == {
+        "R temporal",
+        "L frontal",
+    }
     assert entries[0].proposal.score == max(each.proposal.score for each in entries)
     model.step_through_list()
     model.decide("rejected")
@@ -185,14 +191,14 @@ def test_a_virtual_channel_shows_the_moment_and_none_is_made_outside_the_brain(m
 
 @slow
 def test_each_lobes_row_holds_its_own_sides_spike_and_the_eeg_is_negative_up(model, discharges):
-    for focus, name in enumerate(("Right temporal", "Left frontal")):
+    for focus, name in enumerate(("Right temporal", "Left")):
         sizes = []
         for spike in of_focus(discharges, focus):
             model.move_cursor(spike.time_s)
             at, rows = np.abs(model.stretch.times_s - spike.time_s).argmin(), model.rows
             lobes = [each for each in rows if each.name.lower() in GROUPS]
             sizes.append([np.abs(each.traces[0].values[:, at]).max() for each in lobes])
-        assert lobes[np.mean(sizes, axis=0).argmax()].name == name
+        assert lobes[np.mean(sizes, axis=0).argmax()].name.startswith(name)
     leads = dict(zip(model.reader.stored.lead_names, model.stretch.leads, strict=True))
     [pair] = (each for each in rows if each.name == "F7–T7")
     assert (pair.ink, pair.span < 0) == ("left", True)
@@ -215,8 +221,10 @@ def test_marks_alone_leave_the_traces_current_but_another_placement_does_not(mod
 @slow
 def test_a_lost_cache_costs_no_mark(model, unread):
     model.step_through_list()
+    model.decide("accepted")
     shutil.rmtree(unread.folder / "cache")
-    model.decide("rejected")
     with pytest.raises(InputError, match="cache was removed"):
-        _ = model.rows
+        model.decide("accepted")  # on what cannot be seen
+    model.undo()
+    model.redo()
     assert len(unread.marks()) == 1

@@ -1,19 +1,24 @@
 """The dipoles at the cursor, in numbers and in words, and the brain that shows them beside the accepted ones."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
+from megconn_core.anatomy.atlas import lobe_of
 from megconn_core.errors import InputError
 from megconn_core.protocols.reading import ReadingAid
 from megconn_core.report.orientation import View
 from megconn_core.result import FieldMap, FittedDipole
+from megconn_core.result.markers import Point
 from megconn_core.sources.dipoles import Fit
 from megconn_core.study.reading import RunReader
 
 from ..view import Pin, ViewModel
 
 _PASSING, _FAILING = "#ff7ad9", "#c8ced6"
+_AROUND_MM = np.array(list(product((0, -4, 4), repeat=3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,13 @@ class DipoleView(ViewModel):
     def dipole_at_crosshair(self) -> FittedDipole | None:
         dipoles = self.shown.dipoles if self.shown else []
         return next((each for each in dipoles if np.allclose(each.position, self.cursor)), None)
+
+    def lobe_at(self, point: Point) -> str:
+        """As "L frontal": the side, and the lobe that most of the atlas around a point has, if it has any."""
+        labels = self.review.atlas.sample(point + _AROUND_MM, order=0).astype(int)
+        lobes = Counter(lobe_of(label) for label in labels[labels > 0].tolist())
+        side = self.scene.side_of(np.array(point))
+        return " ".join([side[0].upper() if side else "midline", *(lobe for lobe, _ in lobes.most_common(1))])
 
     def follow(self, shown: CursorFit | None) -> None:
         """The slices go to a new fit's stronger dipole."""

@@ -1,11 +1,21 @@
 """The proposals and the marks as lists that sort, and that the reader steps through."""
 
-from collections.abc import Iterable, Sequence
+import bisect
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from megconn_core.marks import SAME_EVENT_S, Mark
-from megconn_core.protocols.reading import Proposal
+from megconn_core.protocols.reading import Proposal, ReadingAid
+from megconn_core.result.markers import Point
+
+from ..marks import MarkBook
+from ..traces import Flag, Sign
+from .position import ReadRun
+
+PROPOSALS, ALIKE, MARKS = "Proposals", "Alike", "Marks"
+WITH_GROUP = "Decided with its group"  # the note of a mark that the reader may not have looked at
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +71,74 @@ class Listing:
 
     def _order(self, entry: Entry) -> tuple[Any, int, float]:
         return entry.keys[self.sorted_by], entry.run, entry.time_s
+
+
+def empty_listings() -> dict[str, Listing]:
+    return {
+        PROPOSALS: Listing(("Time", "Score", "Field", ""), 2),
+        ALIKE: Listing(("Time", "Alike", "Field", ""), 1),
+        MARKS: Listing(("Time", "Type", "Note"), 0),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Lister:
+    """Makes the entries and the flags from the marks as they are."""
+
+    runs: Sequence[ReadRun]
+    book: MarkBook
+    aid: ReadingAid
+    region_of: Callable[[Point], str]  # in a word or two
+
+    def settling(self, at: int, time_s: float) -> Mark | None:
+        """The mark that accepts or rejects the event at a time in a run."""
+        marks, reach_s = self._marks(at), (-SAME_EVENT_S, SAME_EVENT_S)
+        first, last = (bisect.bisect(marks, time_s + by_s, key=lambda each: each.time_s) for by_s in reach_s)
+        return self.aid.settling(marks[first:last], time_s)
+
+    def look_of(self, mark: Mark) -> tuple[str, str, Sign]:
+        """Its words, its ink and its sign."""
+        description = " ".join(mark.description.split())
+        if mark.status == "rejected":
+            return "rejected", "muted", Sign.CROSS
+        if self.aid.counts(mark):
+            return description, "good", Sign.FILLED
+        return f"{description} (only shown)", "accent", Sign.LINE
+
+    def marks(self) -> Iterator[Entry]:
+        for at in range(len(self.runs)):
+            for mark in self._marks(at):
+                words, ink, _ = self.look_of(mark)
+                cells = self._time_text(at, mark.time_s), words, " ".join(mark.note.split())
+                yield Entry(at, mark.time_s, cells, ((at, mark.time_s), words, (not mark.note, mark.note)), ink, mark)
+
+    def proposals(self, by_run: Sequence[Sequence[Proposal]], score_format: str) -> Iterator[Entry]:
+        """By field, the group with the best score comes first. A proposal without a group ranks by its own."""
+        ranked = sorted(((at, it) for at, its in enumerate(by_run) for it in its), key=lambda each: -each[1].score)
+        fields: dict[object, tuple[int, str]] = {}
+        numbers = itertools.count(1)
+        for rank, (at, proposal) in enumerate(ranked):
+            time_s = proposal.time_s
+            if (key := proposal.group or (at, time_s)) not in fields:
+                number = next(numbers) if proposal.group else "–"
+                fields[key] = rank, f"{number}  {self.region_of(proposal.dipole.position)}"
+            (first, field), mark = fields[key], self.settling(at, time_s)
+            sign, ink = ("?", "caution") if mark is None else ("✓", "good") if self.aid.counts(mark) else ("✗", "muted")
+            cells = self._time_text(at, time_s), format(proposal.score, score_format), field, sign
+            yield Entry(at, time_s, cells, ((at, time_s), rank, (first, rank), (sign, rank)), ink, mark, proposal)
+
+    def flags(self, at: int, proposed: Iterable[Entry]) -> Iterator[Flag]:
+        """A run's own events, its marks, and its proposals that are still open."""
+        yield from self.runs[at].own_flags
+        for mark in self._marks(at):
+            words, ink, sign = self.look_of(mark)
+            parts = mark.description if sign is Sign.LINE else words, "" if mark.note == WITH_GROUP else mark.note
+            yield Flag(mark.time_s, " ".join(": ".join(filter(None, parts)).split()), ink, sign)
+        for time_s in {round(each.time_s, 3) for each in proposed if each.run == at and each.is_open}:
+            yield Flag(time_s, "proposed", "caution", Sign.HOLLOW)
+
+    def _marks(self, at: int) -> tuple[Mark, ...]:
+        return self.book.runs[self.runs[at].source.sha256].marks
+
+    def _time_text(self, at: int, time_s: float) -> str:
+        return f"{self.runs[at].number}: {time_s:.2f}" if len(self.runs) > 1 else f"{time_s:.2f}"

@@ -1,46 +1,35 @@
-"""Where the reader is in a recording, and all that a key does there."""
+"""The marks, the proposals and the brain, and all that a key does to them."""
 
-import bisect
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
+from functools import cache
 from typing import Any, Literal
 
-import numpy as np
-from scipy import signal
-
 from megconn_core.case.freshness import read_basis
-from megconn_core.case.record import RunSource
-from megconn_core.cleaning.filtering import spread_pieces
 from megconn_core.errors import InputError
-from megconn_core.marks import SAME_EVENT_S, Mark
+from megconn_core.marks import Mark
 from megconn_core.protocols import find_protocol
-from megconn_core.protocols.reading import Proposal
+from megconn_core.protocols.reading import Proposal, ReadingAid
 from megconn_core.report.colors import Overlay
 from megconn_core.report.markers import Markers
 from megconn_core.result import Dipole, Result
 from megconn_core.result.markers import as_point
-from megconn_core.sources.helmet import GROUPS, in_group
+from megconn_core.sources.helmet import GROUPS
 from megconn_core.store import code_version
-from megconn_core.study.reading import RunReader, Stretch
 
 from ..marks import Change
 from ..session import Session
-from ..traces import Flag, Row, Shade, Sign
+from ..traces import Flag
 from ..view import Pin
-from .display import MOST_VIRTUAL, Display, VirtualChannel, stepped
-from .fitting import CursorFit, DipoleView
-from .lists import Entry, Listing
-from .seen import LONGEST_PAGE_S, NOWHERE, Exposure, View
+from .display import MOST_VIRTUAL, VirtualChannel, stepped
+from .fitting import DipoleView
+from .lists import ALIKE, MARKS, PROPOSALS, WITH_GROUP, Entry, Lister, Listing, empty_listings
+from .position import Position, ReadRun, Refusal
+from .seen import LONGEST_PAGE_S, View
 
-PROPOSALS, ALIKE, MARKS = "Proposals", "Alike", "Marks"
 OTHER = "other"  # the description of a mark that is only shown
 
-_WITH_GROUP = "Decided with its group"
-_SAME_FIT_S = 0.3  # within this, the cursor keeps the choice of sensors and dipoles; another event starts with all
-_PEAKS_ON_PAGE = 8
-_FLOOR = 2.5  # a map's scale reaches at least this many times the field's usual size
 _VIRTUAL = "#4cc38a"
 
 Decision = Literal["accepted", "rejected"]
@@ -48,80 +37,23 @@ _Fitted = tuple[str, float, bool, str, int]  # a run's checksum, and all of a ma
 Placed = dict[_Fitted, tuple[float, tuple[Dipole, ...]]]
 
 
-@dataclass(frozen=True, eq=False)
-class ReadRun:
-    source: RunSource
-    number: int  # as the analysis counts its runs, from 1
-    reader: RunReader
-    proposals: list[Proposal]
-
-    @cached_property
-    def usual(self) -> Stretch:
-        """Some seconds of clean time, in the band of the fits."""
-        rate_hz = self.reader.stored.rate_hz
-        pieces = spread_pieces(self.reader.cleaned.clean, rate_hz) or [(0, self.reader.stored.n_samples)]
-        start, stop = pieces[len(pieces) // 2]
-        return self.reader.read(start / rate_hz, min(stop / rate_hz, start / rate_hz + 5))
-
-    @cached_property
-    def floors(self) -> dict[str, float]:
-        moments = zip(self.usual.meg.T[::25], self.usual.leads.T[::25], strict=True)
-        by_map = zip(*(self.reader.field_maps(*each) for each in moments), strict=True)
-        return {maps[0].label: _FLOOR * float(np.median([each.limit for each in maps])) for maps in by_map}
-
-    @cached_property
-    def shades(self) -> list[Shade]:
-        segments = self.reader.stored.decisions.segments
-        return [Shade(each.start_s, each.stop_s, "bad", f"left out: {each.reason}") for each in segments]
-
-    @cached_property
-    def own_flags(self) -> list[Flag]:
-        """The triggers and the file's annotations."""
-        stored = self.reader.stored
-        return [
-            Flag(time_s, f"{words}{code}", ink, Sign.TICK)
-            for events, words, ink in ((stored.triggers, "trigger ", "muted"), (stored.annotations, "", "accent"))
-            for time_s, code in zip(events.onsets_s.tolist(), events.codes.tolist(), strict=True)
-        ]
-
-    def lobe_over(self, proposal: Proposal) -> str:
-        """That of the sensor that is nearest to its dipole."""
-        nearest = np.linalg.norm(self.reader.model.centers - proposal.dipole.position, axis=1).argmin()
-        return self._lobes[nearest]
-
-    @cached_property
-    def _lobes(self) -> list[str]:
-        return [GROUPS[at] for at in np.argmax([in_group(self.reader.centers, each) for each in GROUPS], axis=0)]
-
-
-class ReadingModel:
+class ReadingModel(Position):
     """Making one reads the cache, and so belongs on a thread. It goes on where an `earlier` one of the case was."""
 
     def __init__(self, session: Session, name: str, earlier: "ReadingModel | None" = None) -> None:
-        assert session.review is not None
         self.session, self.name, self.book = session, name, session.book
+        self._protocol = protocol = find_protocol(session.record.analysis(name).protocol)
+        assert session.review is not None and protocol.reading is not None
         self.result: Result = session.review.results[name]
-        self._protocol = find_protocol(session.record.analysis(name).protocol)
-        assert self._protocol.reading is not None
-        self.aid = self._protocol.reading(self._protocol.parse_settings(session.record.settings[name]))
-        self.runs = self._open_runs()
+        aid = protocol.reading(protocol.parse_settings(session.record.settings[name]))
+        super().__init__(self._open_runs(aid), aid)
         self.book.read(each.source for each in self.runs)
         self.brain = DipoleView(session.review, session.scene)
         self.read_only = ""  # why no mark can be changed, if none can
-        self.said = ""  # what the last key did, where that is not plain to see
-        self.at, self.start_s, self.sensors, self.n_dipoles = 0, 0.0, "", 1
-        self.cursor_s: float | None = None
-        self.display, self.exposure = Display.suiting(self.reader, self.run.usual), Exposure()
-        self.listings = {
-            PROPOSALS: Listing(("Time", "Score", "Field", ""), 2),
-            ALIKE: Listing(("Time", "Alike", "Field", ""), 1),
-            MARKS: Listing(("Time", "Type", "Note"), 0),
-        }
+        self.listings, self._lister = empty_listings(), Lister(self.runs, self.book, aid, cache(self.brain.lobe_at))
         self.listed = PROPOSALS if any(each.proposals for each in self.runs) else MARKS
         self.alike: list[list[Proposal]] = [[] for _ in self.runs]
         self.placed: Placed = {}
-        self._jumped_to_s: float | None = NOWHERE
-        self._kept: dict[str, tuple[object, Any]] = {}
         self.is_new = True  # no earlier one has left it a time base
         if earlier and earlier.name == name:
             self._go_on_from(earlier)
@@ -130,42 +62,14 @@ class ReadingModel:
     # What is on show.
 
     @property
-    def run(self) -> ReadRun:
-        return self.runs[self.at]
-
-    @property
-    def reader(self) -> RunReader:
-        return self.run.reader
-
-    @property
     def listing(self) -> Listing:
         return self.listings[self.listed]
 
     @property
-    def seconds(self) -> float:
-        return min(self.display.seconds, self.reader.duration_s)
-
-    @property
-    def stretch(self) -> Stretch:
-        wanted = self.start_s, self.start_s + self.seconds, self.display.band_hz
-        return self._keep("stretch", (self.at, wanted), lambda: self.reader.read(*wanted))
-
-    @property
-    def rows(self) -> list[Row]:
-        stretch = self.stretch
-        return self._keep("rows", (stretch, self.display.state), lambda: self.display.rows(self.reader, stretch))
-
-    @property
     def flags(self) -> list[Flag]:
         """Those of the whole run."""
-        return self._keep("flags", (self.at, self._listed_for), lambda: list(self._flags()))
-
-    @property
-    def fit(self) -> CursorFit | None:
-        if (time_s := self.cursor_s) is None:
-            return None
-        how = time_s, self.sensors, self.n_dipoles
-        return self._keep("fit", (self.at, how), lambda: CursorFit.at(self.reader, self.aid, *how, self.run.floors))
+        proposed = itertools.chain(self.listings[PROPOSALS].entries, self.listings[ALIKE].entries)
+        return self._keep("flags", (self.at, self._listed_for), lambda: list(self._lister.flags(self.at, proposed)))
 
     @property
     def mark(self) -> Mark | None:
@@ -183,7 +87,7 @@ class ReadingModel:
     def standing(self) -> tuple[str, str]:
         """What the event at the cursor is, in words, and their ink."""
         if (mark := self.mark) and (mark.status or self.aid.counts(mark) or not self.proposed):
-            words, ink, _ = self._look_of(mark)
+            words, ink, _ = self._lister.look_of(mark)
             if self.aid.counts(mark) and not self._is_marks_own_fit:
                 return f"Marked: {words}, with another fit than this", "accent"
             return (f"Marked: {words}" if self.aid.counts(mark) else words.capitalize()), ink
@@ -198,10 +102,6 @@ class ReadingModel:
     @property
     def seen_s(self) -> float:
         return sum(self.book.runs[each.source.sha256].seen_s for each in self.runs)
-
-    @property
-    def recorded_s(self) -> float:
-        return sum(each.reader.duration_s for each in self.runs)
 
     @property
     def seen_words(self) -> str:
@@ -221,10 +121,6 @@ class ReadingModel:
         is_current = self.session.review is not None and self.name in self.session.review.current
         return is_current and abs(self.seen_s - self.result.summary.get("seconds_seen", 0)) < 0.5
 
-    def warm(self) -> None:
-        """Do what would delay the first page and the first fit."""
-        _ = self.rows, self.run.floors, self.reader.model.whitening()
-
     def show_on_brain(self) -> None:
         brain, review = self.brain, self.brain.review
         brain.follow(self.fit)
@@ -242,75 +138,7 @@ class ReadingModel:
         for run, stretches in self.exposure.show(view).items():
             self.book.see(run, stretches)
 
-    # Moving.
-
-    def turn(self, pages: float) -> None:
-        """On by whole pages or a part of one. From a run's end it goes on to the next run."""
-        self.exposure.read_whole()
-        last_s, other = self.reader.duration_s - self.seconds, self.at + (1 if pages > 0 else -1)
-        is_at_end = self.start_s >= last_s if pages > 0 else self.start_s <= 0
-        if is_at_end and abs(pages) >= 1 and 0 <= other < len(self.runs):
-            self.choose_run(other)
-            self._show(0 if pages > 0 else np.inf)
-            self.said = f"Now in run {self.run.number}."
-        else:
-            self._show(self.start_s + pages * self.seconds)
-            self.said = f"This is the run’s {'end' if pages > 0 else 'start'}." if is_at_end else ""
-        self._jumped_to_s = None
-
-    def go_to(self, time_s: float) -> None:
-        """Put a time in the middle of the page."""
-        time_s = self._within_run(time_s)
-        self._show(time_s - self.seconds / 2)
-        self._jumped_to_s = NOWHERE
-
-    def choose_run(self, at: int) -> None:
-        if at != self.at and 0 <= at < len(self.runs):
-            self.at, self.cursor_s = at, None
-            self.display.suit(self.reader)
-            self.go_to(0)
-
-    def set_seconds(self, seconds: float) -> None:
-        """The cursor keeps its place on the screen."""
-        anchor_s = self.start_s if self.cursor_s is None else self.cursor_s
-        share, self.display.seconds = (anchor_s - self.start_s) / self.seconds, seconds
-        self._show(anchor_s - share * self.seconds)
-
-    def move_cursor(self, time_s: float) -> None:
-        time_s = self._within_run(time_s)
-        if self.cursor_s is None or abs(time_s - self.cursor_s) > _SAME_FIT_S:
-            self.sensors, self.n_dipoles = "", 1
-        if not self.start_s <= time_s <= self.start_s + self.seconds:
-            self.go_to(time_s)
-        self.cursor_s = time_s
-
-    def step_cursor(self, seconds: float) -> None:
-        """Without a cursor, it is put in the middle of the page."""
-        self.move_cursor(self.start_s + self.seconds / 2 if self.cursor_s is None else self.cursor_s + seconds)
-
-    def go_to_largest(self) -> None:
-        for time_s in self._deflections_s()[:1]:
-            self.move_cursor(self.reader.snap(time_s)[0])
-
-    def hop(self, forward: bool = True) -> None:
-        """To the next of the page's largest deflections, or to the one before."""
-        sign, now_s = 1 if forward else -1, self.cursor_s
-        beyond = [each for each in self._deflections_s() if now_s is None or sign * (each - now_s) > SAME_EVENT_S]
-        if not beyond:
-            raise Refusal("There is no further large event on this page.")
-        self.move_cursor(self.reader.snap(min(beyond) if forward else max(beyond))[0])
-
-    def fit_on(self, sensors: str) -> None:
-        self._cursor()
-        self.sensors = sensors
-
-    def toggle_second_dipole(self) -> None:
-        self._cursor()
-        self.n_dipoles = 3 - self.n_dipoles
-
-    def snap(self, to_flank: bool = False) -> None:
-        """To the nearest peak, or to its rising flank."""
-        self.move_cursor(self.reader.snap(self._peak_s())[int(to_flank)])
+    # Going to an event.
 
     def go_to_entry(self, entry: Entry | None) -> None:
         """A mark that counts is shown as the result fits it."""
@@ -345,7 +173,7 @@ class ReadingModel:
     def add_mark(self, kind: str, *, is_exact: bool = False) -> None:
         """At the nearest peak or at the cursor itself, with the fit on show. It replaces that event's earlier mark."""
         time_s = self._cursor() if is_exact else self._peak_s()
-        old = self.aid.settling(self._marks_near(self.at, time_s), time_s)
+        old = self._lister.settling(self.at, time_s)
         new = Mark(time_s=round(time_s, 4), description=kind, status="accepted", is_exact=is_exact, **self._how)
         self._replace(old, new.model_copy(update={"note": old.note}) if old else new)
         self._put_cursor_on(new)
@@ -405,8 +233,8 @@ class ReadingModel:
         fields = {"description": self.aid.kinds[0], "status": decision}
         added: dict[int, list[Mark]] = {}
         for each in (each for each in members if each.is_open):
-            note = "" if each is here else _WITH_GROUP
-            added.setdefault(each.run, []).append(Mark.model_validate({"time_s": each.time_s, "note": note, **fields}))
+            own = self._how if each is here else {"note": WITH_GROUP}
+            added.setdefault(each.run, []).append(Mark.model_validate({"time_s": each.time_s, **fields, **own}))
         self._edit(Change(self.runs[at].source.sha256, tuple(marks)) for at, marks in added.items())
         self.said = f"{decision.capitalize()}: {sum(map(len, added.values()))} of this group. Ctrl+Z takes that back."
         if listing is self.listing:
@@ -428,9 +256,9 @@ class ReadingModel:
     def relist(self) -> None:
         """After the marks have changed."""
         self._listed_for = object()
-        self.listings[PROPOSALS].fill(self._proposal_entries([each.proposals for each in self.runs], ".1f"))
-        self.listings[ALIKE].fill(self._proposal_entries(self.alike, ".0%"))
-        self.listings[MARKS].fill(self._mark_entries())
+        self.listings[PROPOSALS].fill(self._lister.proposals([each.proposals for each in self.runs], ".1f"))
+        self.listings[ALIKE].fill(self._lister.proposals(self.alike, ".0%"))
+        self.listings[MARKS].fill(self._lister.marks())
 
     # Work for a thread, in two halves: the first changes nothing.
 
@@ -477,13 +305,11 @@ class ReadingModel:
             brain.move_cursor(brain.scene.focus(shown, peak_first=True))
             self.said = f"{brain.overlay.map.label}, {brain.overlay.threshold_text}. V adds a channel at its peak."
 
-    # The inside.
-
-    def _open_runs(self) -> list[ReadRun]:
+    def _open_runs(self, aid: ReadingAid) -> list[ReadRun]:
         """Without any run that has left the case since."""
         session = self.session
         sources = {each.sha256: (each, at) for at, each in enumerate(session.record.runs_of(self.name), start=1)}
-        opened = self.aid.open(session.folder / "cache" / code_version(), self.result)
+        opened = aid.open(session.folder / "cache" / code_version(), self.result)
         runs = [
             ReadRun(*sources[key], reader, its) for reader, its in opened if (key := reader.stored.checksum) in sources
         ]
@@ -506,40 +332,9 @@ class ReadingModel:
         ):
             self.placed = earlier.placed
 
-    def _keep(self, name: str, made_from: object, make: Callable[[], Any]) -> Any:
-        if name not in self._kept or self._kept[name][0] != made_from:
-            self._kept[name] = made_from, make()
-        return self._kept[name][1]
-
     def _why_outdated(self) -> str:
         now, stored = self.session.now, read_basis(self.session.folder, self.name)
         return now.why_stale(self.name, stored | {"marks": now.basis(self.name, self._protocol.reads)["marks"]}) or ""
-
-    def _within_run(self, time_s: float) -> float:
-        last_s = (
-            min(self.reader.duration_s, self.run.source.acquisition.seconds or np.inf) - 1 / self.reader.stored.rate_hz
-        )
-        return round(float(np.clip(time_s, 0, last_s)), 4)
-
-    def _show(self, start_s: float) -> None:
-        """A cursor that is left behind goes, so that no key marks what is not on screen."""
-        self.start_s = float(np.clip(start_s, 0, self.reader.duration_s - self.seconds))
-        if self.cursor_s is not None and not self.start_s <= self.cursor_s <= self.start_s + self.seconds:
-            self.cursor_s = None
-
-    def _deflections_s(self) -> list[float]:
-        """The times of the largest on the page, in the sensors on show, the largest first."""
-        sizes = np.abs(self.stretch.meg[self.display.shown_sensors(self.reader)]).max(axis=0, initial=0)
-        peaks = signal.find_peaks(sizes, distance=max(1, 2 * SAME_EVENT_S * self.reader.stored.rate_hz))[0]
-        return self.stretch.times_s[peaks[np.argsort(-sizes[peaks])][:_PEAKS_ON_PAGE]].tolist()
-
-    def _cursor(self) -> float:
-        if self.cursor_s is None:
-            raise Refusal("There is no cursor. Click the traces, or press Enter for the page’s largest event.")
-        return self.cursor_s
-
-    def _peak_s(self) -> float:
-        return self._within_run(self.reader.snap(self._cursor())[0])
 
     def _go_to_event(self, at: int, time_s: float, mark: Mark | None) -> None:
         self.choose_run(at)
@@ -615,56 +410,6 @@ class ReadingModel:
             self._go_to_event(at, (first.added or first.removed)[0].time_s, next(iter(first.added), None))
         self.said = f"{done}: a change of {count} marks." if count > 1 else f"{done}."
 
-    def _marks_near(self, at: int, time_s: float) -> tuple[Mark, ...]:
-        marks = self.book.runs[self.runs[at].source.sha256].marks
-        first, last = (
-            bisect.bisect(marks, time_s + by, key=lambda it: it.time_s) for by in (-SAME_EVENT_S, SAME_EVENT_S)
-        )
-        return marks[first:last]
-
-    def _look_of(self, mark: Mark) -> tuple[str, str, Sign]:
-        """Its words, its ink and its sign."""
-        if mark.status == "rejected":
-            return "rejected", "muted", Sign.CROSS
-        if self.aid.counts(mark):
-            return mark.description, "good", Sign.FILLED
-        return f"{mark.description} (only shown)", "accent", Sign.LINE
-
-    def _time_text(self, run: ReadRun, time_s: float) -> str:
-        return f"{run.number}: {time_s:.2f}" if len(self.runs) > 1 else f"{time_s:.2f}"
-
-    def _mark_entries(self) -> Iterator[Entry]:
-        for at, run in enumerate(self.runs):
-            for mark in self.book.runs[run.source.sha256].marks:
-                words, ink, _ = self._look_of(mark)
-                cells = self._time_text(run, mark.time_s), " ".join(words.split()), " ".join(mark.note.split())
-                yield Entry(at, mark.time_s, cells, ((at, mark.time_s), words, (not mark.note, mark.note)), ink, mark)
-
-    def _proposal_entries(self, by_run: list[list[Proposal]], score_format: str) -> Iterator[Entry]:
-        """By field, the group with the best score comes first. A proposal without a group ranks by its own."""
-        ranked = sorted(((at, it) for at, its in enumerate(by_run) for it in its), key=lambda each: -each[1].score)
-        leaders: dict[object, tuple[int, str]] = {}
-        numbers = itertools.count(1)
-        for rank, (at, proposal) in enumerate(ranked):
-            run, time_s = self.runs[at], proposal.time_s
-            if (key := proposal.group or (at, time_s)) not in leaders:
-                side, lobe = self._keep(f"lobe {at} {time_s}", proposal, lambda: run.lobe_over(proposal)).split()  # noqa: B023
-                leaders[key] = rank, f"{next(numbers) if proposal.group else '–'}  {side[0].upper()} {lobe}"
-            (first, field), mark = leaders[key], self.aid.settling(self._marks_near(at, time_s), time_s)
-            sign, ink = ("?", "caution") if mark is None else ("✓", "good") if self.aid.counts(mark) else ("✗", "muted")
-            cells = self._time_text(run, time_s), format(proposal.score, score_format), field, sign
-            yield Entry(at, time_s, cells, ((at, time_s), rank, (first, rank), (sign, rank)), ink, mark, proposal)
-
-    def _flags(self) -> Iterator[Flag]:
-        yield from self.run.own_flags
-        for mark in self.book.runs[self.run.source.sha256].marks:
-            words, ink, sign = self._look_of(mark)
-            parts = mark.description if sign is Sign.LINE else words, "" if mark.note == _WITH_GROUP else mark.note
-            yield Flag(mark.time_s, " ".join(": ".join(filter(None, parts)).split()), ink, sign)
-        proposed = (each for name in (PROPOSALS, ALIKE) for each in self.listings[name].entries)
-        for time_s in {round(each.time_s, 3) for each in proposed if each.run == self.at and each.is_open}:
-            yield Flag(time_s, "proposed", "caution", Sign.HOLLOW)
-
     def _fitted(self, run: ReadRun, mark: Mark) -> _Fitted:
         return run.source.sha256, mark.time_s, mark.is_exact, mark.sensors, mark.n_dipoles
 
@@ -687,7 +432,3 @@ class ReadingModel:
             for entry, mark in self._counting()
             for dipole in self.placed.get(self._fitted(self.runs[entry.run], mark), (0, ()))[1]
         }
-
-
-class Refusal(InputError):
-    """A key that does not apply just now. It is answered in a line, and not in a dialog."""

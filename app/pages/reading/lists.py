@@ -9,8 +9,8 @@ from PyQt6.QtWidgets import QGridLayout, QHeaderView, QStackedWidget, QTabBar, Q
 
 from ...models.reading import ReadingModel
 from ...models.reading.display import stepped
-from ...models.reading.lists import Entry
-from ...models.reading.model import ALIKE, MARKS, OTHER, PROPOSALS
+from ...models.reading.lists import ALIKE, MARKS, PROPOSALS, Entry
+from ...models.reading.model import OTHER
 from ...views.traces import inked
 from ...widgets import Choice, button, column, frame, label, plain_tip, scrolling
 

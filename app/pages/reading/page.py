@@ -16,7 +16,8 @@ from megconn_core.steps import Standing, Step
 
 from ...host import Host
 from ...models.reading import ReadingModel
-from ...models.reading.model import Placed, Refusal
+from ...models.reading.model import Placed
+from ...models.reading.position import Refusal
 from ...models.reading.seen import LONGEST_PAGE_S
 from ...models.session import Session
 from ...views.traces import Overview, TraceView

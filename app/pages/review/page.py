@@ -131,9 +131,12 @@ class ReviewPage(Page):
         shown, value = model.map, model.value
         viewer.title.setText(shown.label if shown and self.bands_button.isChecked() else model.title)
         viewer.value.setText(
-            f"{wording.map_value(shown, value)} {shown.unit}" if shown and value is not None else "No value here"
+            f"{wording.map_value(shown, value)} {shown.unit}"
+            if shown and value is not None
+            else "No value here"
+            if shown
+            else ""
         )
-        viewer.value.setVisible(shown is not None)
         self.banners.update_button.setEnabled(not self.host.doing)
         self.banners.update_button.setText("Compare again" if self._to_compare else "Analyze again")
         self.bookmark_button.setEnabled(
@@ -230,6 +233,7 @@ class ReviewPage(Page):
         self._by_region = QStackedWidget()
         self._by_region.addWidget(self.regions)
         self._by_region.addWidget(scrolling(self.ranks))
+        self.viewer.value.show()
         add(self.viewer.tools, 6, *self._instead, self.bookmark_button)
         self.tabs = QTabWidget()
         self.tabs.setUsesScrollButtons(False)
