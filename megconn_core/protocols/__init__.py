@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -14,7 +15,9 @@ from ..geometry import Volume, Warp
 from ..result import Preview, Result, SeedModel
 from ..result.masks import MaskRole
 from ..study import AnalysisSettings, Study
-from . import dementia, epilepsy, networks, spikes, stroke, tumor
+from . import dementia, epilepsy, evoked, language, networks, spikes, stroke, tumor
+from .evoked import aid as evoked_aid
+from .mapping import EventUse, ResponseAid
 from .reading import ReadingAid
 
 if TYPE_CHECKING:
@@ -34,7 +37,12 @@ class Protocol:
     mask_role: MaskRole | None = None  # what a mask most likely is, in a case of this protocol, if its names do not say
     needs_sound: bool = False  # of a BIDS subject, it takes the runs with a sound stimulus rather than those at rest
     compare: str = ""  # the module that holds its `COMPARE`; it is imported when a stored result is first compared
+    # Gives the study with its runs' samples changed, before they are examined and cleaned.
+    edit_runs: Callable[[Study, Any], Study] | None = None
+    reads_averages: bool = False  # those that another program has made, in place of continuous runs
     reading: Callable[[Any], ReadingAid] | None = None  # made from the settings, for a protocol that reads marks
+    uses: tuple[EventUse, ...] = ()  # what an event may have been, for a protocol that reads events
+    fitting: Callable[[Path, Result, Any], ResponseAid] | None = None  # made from a case, a result and its settings
 
     @property
     def is_about_seizures(self) -> bool:
@@ -121,6 +129,28 @@ PROTOCOLS = {
             spikes.run,
             reads=(ExtraInputs.EVIDENCE, ExtraInputs.MARKS, ExtraInputs.LESION_ROLE),
             reading=spikes.SpikeAid,
+        ),
+        Protocol(
+            "evoked",
+            "Evoked fields",
+            evoked.PURPOSE,
+            evoked.EvokedSettings,
+            evoked.run,
+            reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
+            edit_runs=evoked.bridge_stimuli,
+            reads_averages=True,
+            uses=evoked_aid.USES,
+            fitting=evoked_aid.EvokedAid,
+        ),
+        Protocol(
+            "language",
+            "Language",
+            language.PURPOSE,
+            language.LanguageSettings,
+            language.run,
+            reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
+            edit_runs=language.check_events,
+            uses=language.USES,
         ),
     )
 }
