@@ -9,9 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..result import Contact, Dipole, Graph, Landmark, Review
 from ..result.acceptance import NOT_REVIEWED, unreviewed
-from ..result.markers import Point
 from .cutaway import Exposure
-from .orientation import Field
+from .orientation import Field, Side
 
 CONTACT_REACH_MM, DIPOLE_REACH_MM = 3.0, 5.0  # from a slice
 _MOST_EDGES, _APART_MM = 40, 18.0
@@ -41,6 +40,9 @@ class Kind(Enum):
     @property
     def is_line(self) -> bool:
         return self in (Kind.EDGE, Kind.POSITIVE, Kind.NEGATIVE)
+
+
+_CONTACTS = Kind.CONTACT, Kind.ONSET
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,21 +101,22 @@ class Markers:
 
     def on_slice(self, field: Field, plane: Field | None = None) -> list[Mark]:
         """Those near the field's plane, or near another that is seen in it."""
-        plane = plane or field
-        reach_mm = dict.fromkeys((Kind.DIPOLE, Kind.UNREVIEWED, Kind.RESPONSE), DIPOLE_REACH_MM)
-        return [
-            mark
-            for point, mark in self._marks(field)
-            if abs((point - plane.center) @ plane.facing.toward_viewer) <= reach_mm.get(mark.kind, CONTACT_REACH_MM)
-        ]
+        center, toward = (plane or field).center, (plane or field).facing.toward_viewer
+
+        def is_near(point: Array, kind: Kind) -> bool:
+            return abs((point - center) @ toward) <= (CONTACT_REACH_MM if kind in _CONTACTS else DIPOLE_REACH_MM)
+
+        return self._marks(field, is_near)
 
     def in_3d(self, exposure: Exposure, field: Field) -> list[Mark]:
         """Without those of the far hemisphere, which would seem to lie in the near one."""
         if exposure.cut:
             return self.on_slice(field, exposure.cut_field)
 
+        is_hidden = {side: exposure.hides(side, field.facing) for side in (*Side, None)}
+
         def shows(point: Array) -> bool:
-            return not exposure.hides(exposure.scene.side_of(point), field.facing)
+            return not is_hidden[exposure.scene.side_of(point)]
 
         edges, graph = [], self.graph
         if graph and self.node is not None and Kind.EDGE not in self.hidden and shows(graph.points[self.node]):
@@ -122,24 +125,23 @@ class Markers:
             edges = [Mark(Kind.EDGE, field.to_place(end), tail=hub) for end in ends if shows(end)]
         elif graph and graph.is_whole:
             edges = [each for each in _whole(graph, field, shows) if each.kind not in self.hidden]
-        return edges + [mark for point, mark in self._marks(field) if shows(point)]
+        return edges + self._marks(field, lambda point, _: shows(point))
 
-    def _marks(self, field: Field) -> list[tuple[Array, Mark]]:
-        found = [
-            (np.array(each.ras), Mark(_kind_of(each), field.to_place(each.ras), each.name)) for each in self.contacts
-        ]
-
-        def add(mark: Mark, point: Array, direction: Point | None) -> None:
-            tail = field.to_place(point + _TAIL_MM * np.array(direction)) if direction else None
-            found.append((point, replace(mark, tail=tail)))
-
-        for dipole in self.dipoles:
-            add(Mark(Kind.DIPOLE, field.to_place(dipole.position)), np.array(dipole.position), dipole.direction)
+    def _marks(self, field: Field, shows: Callable[[Array, Kind], bool]) -> list[Mark]:
+        """There may be hundreds of dipoles, drawn at each step of a cursor, so they are placed all at once."""
+        contacts = (each for each in self.contacts if shows(np.array(each.ras), _kind_of(each)))
+        found = [Mark(_kind_of(each), field.to_place(each.ras), each.name) for each in contacts]
+        dipoles = [each for each in self.dipoles if shows(np.array(each.position), Kind.DIPOLE)]
+        points = np.reshape([each.position for each in dipoles], (-1, 3))
+        ends = points + _TAIL_MM * np.reshape([each.direction or (0, 0, 0) for each in dipoles], (-1, 3))
+        for dipole, place, tail in zip(dipoles, field.to_place(points), field.to_place(ends), strict=True):
+            found.append(Mark(Kind.DIPOLE, place, tail=tail if dipole.direction else None))
         for kind, each in self.responses:
-            mark = Mark(kind, field.to_place(each.point), text=each.tag, ring_mm=each.reach_mm)
-            add(mark, np.array(each.point), each.direction)
-        shown = (each for each in found if each[1].kind not in self.hidden)
-        return sorted(shown, key=lambda each: list(Kind).index(each[1].kind))
+            if shows(point := np.array(each.point), kind):
+                end = field.to_place(point + _TAIL_MM * np.array(each.direction)) if each.direction else None
+                found.append(Mark(kind, field.to_place(point), tail=end, text=each.tag, ring_mm=each.reach_mm))
+        order = list(Kind)
+        return sorted((each for each in found if each.kind not in self.hidden), key=lambda each: order.index(each.kind))
 
 
 def edge_kinds(graph: Graph | None) -> list[Kind]:
