@@ -251,11 +251,15 @@ class TraceView(_TimeView):
         return (step_s * np.arange(first, last + 1)).tolist(), max(0, -int(np.floor(np.log10(step_s))))
 
     def _paint_cursor(self, painter: QPainter, bottom: int) -> QRectF:
-        """Its line is faint, since it lies on the very peak that is being judged. Gives the room of its label."""
+        """Its line does not cover the traces, since it lies on the peak that is judged. Gives the room of its label."""
         if self.cursor_s is None or not self.names_width - 1 <= (x := self.x_of(self.cursor_s)) <= self.right + 1:
             return QRectF()
-        painter.setPen(inked("cursor", 105))
+        modes = QPainter.CompositionMode
+        is_dark = inked("sunken").lightness() < 128
+        painter.setCompositionMode(modes.CompositionMode_Lighten if is_dark else modes.CompositionMode_Darken)
+        painter.setPen(inked("cursor", 125))
         painter.drawLine(QLineF(x, _TOP, x, bottom))
+        painter.setCompositionMode(modes.CompositionMode_SourceOver)
         text = self._time_text(self.cursor_s, 3)
         box = QRectF(0, bottom + 2, painter.fontMetrics().horizontalAdvance(text) + 10, _AXIS - 4)
         box.moveLeft(min(max(0, x - box.width() / 2), self.width() - box.width()))

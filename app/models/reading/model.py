@@ -54,7 +54,7 @@ class ReadingModel(Position):
         self.listed = PROPOSALS if any(each.proposals for each in self.runs) else MARKS
         self.alike: list[list[Proposal]] = [[] for _ in self.runs]
         self.placed: Placed = {}
-        self.is_new = True  # no earlier one has left it a time base
+        self.is_new = True  # no earlier one has left it a time base and sizes
         if earlier and earlier.name == name:
             self._go_on_from(earlier)
         self.relist()

@@ -63,7 +63,7 @@ class DipolePanel(QWidget):
         self._resting.setSingleShot(True)
         self._resting.setInterval(_REST_MS)
         self._resting.timeout.connect(self._face_dipole)
-        maps, tools = frame(row(*self.maps, spacing=2)), row(*self._at_cursor, spacing=3)
+        maps, tools = frame(row(*self.maps, spacing=26)), row(*self._at_cursor, spacing=3)
         tools.setStretch(2, 1)
         virtual = self._button(
             "Virtual channel", model.add_virtual_channel, "Add the trace of the crosshair’s place (V)"

@@ -152,6 +152,8 @@ class ReadingPage(Page):
     def showEvent(self, event: QShowEvent | None) -> None:
         if self.model.is_new and self.width() < _WIDE:  # 10 s would be pressed into half the usual 30 mm/s
             self.model.set_seconds(5)
+        elif self.model.is_new:
+            self.model.display.amplify(self.model.display.kind, 1)
         self.model.is_new = False
         self.refresh()
 

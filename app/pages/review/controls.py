@@ -51,7 +51,7 @@ class Controls(QWidget):
         self.time, self._time_text = QSlider(Qt.Orientation.Horizontal), label(role="muted")
         self.time.setAccessibleName("Time")
         self.time.setPageStep(1)
-        self.time.valueChanged.connect(lambda at: model.frames and self._do(model.set_time, model.frames.times_s[at]))
+        self.time.valueChanged.connect(self._show_frame)
         self._time_text.setMinimumWidth(48)
         self._time_text.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._timing = frame(row(label("Time"), self.time, self._time_text))
@@ -189,6 +189,10 @@ class Controls(QWidget):
         widget.setCheckable(True)
         widget.clicked.connect(lambda: self._do(self._model.choose_band, band))
         return widget
+
+    def _show_frame(self, at: int) -> None:
+        if frames := self._model.frames:
+            self._do(self._model.set_time, frames.times_s[at])
 
     def _place_button(self, landmark: Landmark) -> QPushButton:
         tip = f"{landmark.label}, at RAS {wording.position(np.array(landmark.point))} mm. Click to go there."
