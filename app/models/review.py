@@ -176,6 +176,11 @@ class ReviewModel(ViewModel):
         return [band for band in {**self.result.summary.get("bands", {}), **present} if band in present]
 
     @property
+    def has_plots(self) -> bool:
+        result = self.result
+        return bool(result and (result.matrices or result.time_courses or result.time_frequencies or result.spectra))
+
+    @property
     def has_bands(self) -> bool:
         """Whether any measure has more than one."""
         return self.result is not None and len({each.measure for each in self.result.maps.values()}) < len(
@@ -275,13 +280,17 @@ class ReviewModel(ViewModel):
             self.overlay = self._laid_over(self.result, shown)
         self.move_cursor(landmark.point)
 
-    def frame_near(self, time_s: float) -> float | None:
-        """The nearest time that the map on show has."""
-        return float(self.frames.times_s[np.abs(self.frames.times_s - time_s).argmin()]) if self.frames else None
+    def cursor_time(self, time_s: float) -> float:
+        """Where a waveform's cursor at that time belongs: at the time of the map on show, unless it has set that."""
+        return time_s if self.time_s in (None, self._frame_near(time_s)) else self.time_s or 0.0
 
     def set_time(self, time_s: float) -> None:
         """Show the nearest frame. The color bar stays, so that a weak moment looks weak."""
-        if (overlay := self.overlay) and (frames := self.frames) and (near_s := self.frame_near(time_s)) != self.time_s:
+        if (
+            (overlay := self.overlay)
+            and (frames := self.frames)
+            and (near_s := self._frame_near(time_s)) != self.time_s
+        ):
             assert near_s is not None
             at, own = (int(np.abs(frames.times_s - each).argmin()) for each in (near_s, frames.shown_s))
             shown = replace(overlay.map, values=frames.values[at], peak=None)
@@ -304,6 +313,9 @@ class ReviewModel(ViewModel):
         """From 0, which hides nothing, to 1, the end of the color bar."""
         if self.overlay:
             self.overlay = replace(self.overlay, threshold=threshold)
+
+    def _frame_near(self, time_s: float) -> float | None:
+        return float(self.frames.times_s[np.abs(self.frames.times_s - time_s).argmin()]) if self.frames else None
 
     def _laid_over(self, result: Result, shown: Map) -> Overlay:
         opacity, threshold = (self.overlay.opacity, self.overlay.threshold) if self.overlay else (DEFAULT_OPACITY, 0)

@@ -2,6 +2,7 @@
 
 import shutil
 
+import mne
 import numpy as np
 import pytest
 from PyQt6.QtCore import QPoint, QSize
@@ -79,7 +80,9 @@ def reading(show, unread):
     return window
 
 
-def test_from_a_recording_to_a_signed_report_with_a_cluster(show, spike_files, unread_case, discharges, tmp_path):
+def test_from_a_recording_to_a_signed_report_with_a_cluster(
+    show, spike_files, unread_case, discharges, tmp_path, monkeypatch
+):
     window = show(None)
     page = drop(window, *(spike_files / name for name in ("run_raw.fif", "run.pos", "T1.nii.gz", "lesion.nii.gz")))
     assert Step.READING not in standings(window)
@@ -115,6 +118,13 @@ def test_from_a_recording_to_a_signed_report_with_a_cluster(show, spike_files, u
     assert (summary["n_spikes"], summary["n_rejected"]) == (len(accepted), 1)
     assert 5 <= summary["seconds_seen"] < 25
     assert set(page.model.brain.markers.dipoles) == set(page.model.result.dipoles)
+
+    for command, name in (("export_marks", "out-annot.fif"), ("export_dipoles", "out.dip")):
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, name=name: (str(tmp_path / name), ""))
+        window.menus.entries[command].trigger()
+        settle(window)
+    assert list(mne.read_annotations(tmp_path / "out-annot.fif").description).count("spike") == len(accepted)
+    assert len(mne.read_dipole(tmp_path / "out.dip", verbose="error")) == summary["n_dipoles"]
 
     press(window, "Ctrl+6")
     review = settle(window)
@@ -210,6 +220,8 @@ def test_a_mark_that_cannot_be_written_outlasts_its_page_and_is_saved_later(read
         settle(reading)
         reading.menus.entries["close"].trigger()
         assert "could not be saved: 2" in answer(reading, "Cancel")
+        click(go(reading, Step.REPORT).finalize_button)
+        assert "could not be saved: 2" in answer(reading, "OK")
         page = go(reading, Step.READING)
         patch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "rescued.tsv"), ""))
         click(page.copy_button)

@@ -11,6 +11,7 @@ from megconn_core.arrays import Array
 from megconn_core.cleaning.run import UNITS
 from megconn_core.result.markers import Point
 from megconn_core.sources.helmet import GROUPS, in_group
+from megconn_core.study.eeg import Montage
 from megconn_core.study.reading import RunReader, Stretch
 
 from ..traces import Row, Trace
@@ -25,7 +26,8 @@ SENSITIVITIES = tuple(step * 10**decade for decade in range(4) for step in (1, 1
 MOST_VIRTUAL = 6
 
 _USUAL_MM = 0.7  # the standard deviation of ongoing activity on the screen, at first
-_MEG_ROWS, _MOST_EEG_ROWS = 24, 22  # the room that each gets
+_MEG_ROWS, _MOST_EEG_ROWS = 24, 24  # the room that each gets
+_BUTTERFLY_STEPS = 3  # it has the room to be that much larger
 _TEN_TWENTY = re.compile(r"\b(?:Fp|AF|FT|FC|TP|CP|PO|[FTCPO])(\d+)\b")
 _GAP = Row("", (), 1, height=0.8)
 
@@ -43,7 +45,7 @@ class Display:
     montage: str
     high_pass_hz: float
     low_pass_hz: float
-    sensitivities: dict[str, float]  # by kind, and for "eeg" and "virtual": in their units for each mm of the screen
+    sensitivities: dict[str, float]  # for `sized`, "eeg" and "virtual": in their units for each mm of the screen
     sensors: str = LOBES
     seconds: float = 10
     virtual: tuple[VirtualChannel, ...] = ()
@@ -53,12 +55,18 @@ class Display:
     def suiting(cls, reader: RunReader, usual: Stretch) -> "Display":
         """In the band of the fits, and at sizes at which a stretch of the run's usual activity is easy to read."""
         sizes = {kind: UNITS[kind][0] * usual.meg[reader.kinds == kind] for kind in set(reader.kinds.tolist())}
-        if montage := next(iter(reader.montages), NO_EEG):
-            sizes["eeg"] = UNITS["eeg"][0] * reader.montages[montage].weights @ usual.leads[reader.is_eeg]
-        fitting = {kind: np.median(each.std(axis=1)) / _USUAL_MM for kind, each in sizes.items()}
-        chosen = {kind: min(SENSITIVITIES, key=lambda each: abs(each - size)) for kind, size in fitting.items()}
-        kind = "grad" if "grad" in sizes else "mag"
-        return cls(kind, montage, *reader.stored.band_hz, {"eeg": 10, "mag": 200, "grad": 50, "virtual": 50} | chosen)
+        if montage := next(iter(montages := montages_of(reader)), NO_EEG):
+            sizes["eeg"] = UNITS["eeg"][0] * montages[montage].weights @ usual.leads[reader.is_eeg]
+        chosen: dict[str, float] = {"eeg": 10, "mag": 200, "grad": 50, "virtual": 50}
+        for kind, each in sizes.items():
+            chosen[kind] = SENSITIVITIES[np.abs(SENSITIVITIES - np.median(each.std(axis=1)) / _USUAL_MM).argmin()]
+        chosen |= {f"{it} {BUTTERFLY}": stepped(SENSITIVITIES, chosen[it], -_BUTTERFLY_STEPS) for it in ("mag", "grad")}
+        return cls("grad" if "grad" in sizes else "mag", montage, *reader.stored.band_hz, chosen)
+
+    @property
+    def sized(self) -> str:
+        """Whose sensitivity the sensors have. A butterfly keeps its own."""
+        return f"{self.kind} {BUTTERFLY}" if self.sensors == BUTTERFLY else self.kind
 
     @property
     def band_hz(self) -> tuple[float, float]:
@@ -77,8 +85,8 @@ class Display:
     def suit(self, reader: RunReader) -> None:
         """Another run may have other channels."""
         self.kind = self.kind if self.kind in reader.kinds else str(reader.kinds[0])
-        if self.montage and self.montage not in reader.montages:
-            self.montage = next(iter(reader.montages), self.montage)
+        if self.montage and self.montage not in (montages := montages_of(reader)):
+            self.montage = next(iter(montages), self.montage)
 
     def filter(self, high_pass_hz: float | None = None, low_pass_hz: float | None = None) -> None:
         """The other edge gives way where they would leave no band."""
@@ -111,26 +119,26 @@ class Display:
 
     def rows(self, reader: RunReader, stretch: Stretch) -> list[Row]:
         blocks = self._meg(reader, stretch), self._virtual(reader, stretch), self._eeg(reader, stretch)
-        return [row for block in (*blocks, _heart_and_eyes(reader, stretch)) if block for row in (_GAP, *block)]
+        rows = [row for block in (*blocks, _heart_and_eyes(reader, stretch)) if block for row in (_GAP, *block)]
+        has_events = len(reader.stored.triggers) or len(reader.stored.annotations)
+        return [*rows, _GAP, _GAP] if has_events else rows  # their names stand below the traces
 
     def _meg(self, reader: RunReader, stretch: Stretch) -> list[Row]:
         (scale, unit), shown = UNITS[self.kind], self.shown_sensors(reader)
 
-        def of(group: str, opacity: float) -> Trace:
-            return Trace(scale * stretch.meg[shown & in_group(reader.centers, group)], group.split()[0], opacity)
+        def of(group: str) -> Trace:
+            return Trace(scale * stretch.meg[shown & in_group(reader.centers, group)], group.split()[0], 0.4)
 
-        if self.sensors == BUTTERFLY:
-            return self._sized(
-                self.kind, unit, [("All sensors", "text", (of("left", 0.35), of("right", 0.35)))], _MEG_ROWS
-            )
-        if self.sensors == LOBES:
-            lines = [(each.capitalize(), each.split()[0], (of(each, 0.4),)) for each in GROUPS]
+        if self.sensors == BUTTERFLY:  # in one color, since one side's would cover the other's
+            lines = [("All sensors", "text", (Trace(scale * stretch.meg[shown], opacity=0.3),))]
+        elif self.sensors == LOBES:
+            lines = [(each.capitalize(), each.split()[0], (of(each),)) for each in GROUPS]
         else:  # from the front to the back, with the two gradiometers of a site together
             side, order = self.sensors.split()[0], np.argsort(-reader.centers[:, 1].round(), kind="stable")
             lines = [
                 (str(reader.names[at]), side, (Trace(scale * stretch.meg[at], side),)) for at in order[shown[order]]
             ]
-        return self._sized(self.kind, unit, lines, _MEG_ROWS)
+        return self._sized(self.sized, unit, lines, _MEG_ROWS)
 
     def _virtual(self, reader: RunReader, stretch: Stretch) -> list[Row]:
         lines = []
@@ -145,12 +153,12 @@ class Display:
         return self._sized("virtual", "nAm", lines, 2.5 * len(lines))
 
     def _eeg(self, reader: RunReader, stretch: Stretch) -> list[Row]:
-        if not (montage := reader.montages.get(self.montage)):
+        if not (montage := montages_of(reader).get(self.montage)):
             return []
         scale, unit = UNITS["eeg"]
         values, inks = scale * montage.weights @ stretch.leads[reader.is_eeg], map(_ink_of, montage.labels)
         lines = [(name, ink, (Trace(each, ink),)) for name, ink, each in zip(montage.labels, inks, values, strict=True)]
-        return self._sized("eeg", unit, lines, min(len(lines), _MOST_EEG_ROWS))
+        return self._sized("eeg", unit, lines, len(lines))
 
     def _sized(
         self, kind: str, unit: str, lines: Sequence[tuple[str, str, tuple[Trace, ...]]], room: float
@@ -167,6 +175,17 @@ def stepped(options: Sequence[T], present: T, steps: int, *, wraps: bool = False
     """The option that many steps from the present one, or the first if that is not among them."""
     at = options.index(present) + steps if present in options else 0
     return options[at % len(options) if wraps else min(max(at, 0), len(options) - 1)]
+
+
+def montages_of(reader: RunReader) -> dict[str, Montage]:
+    """One with more channels than can be read at once comes in parts."""
+    found = {}
+    for title, whole in reader.montages.items():
+        parts = np.array_split(np.arange(len(whole.labels)), -(-len(whole.labels) // _MOST_EEG_ROWS))
+        for number, part in enumerate(parts, start=1):
+            name = f"{title} {number}/{len(parts)}" if len(parts) > 1 else title
+            found[name] = Montage(tuple(whole.labels[at] for at in part), whole.weights[part])
+    return found
 
 
 def _heart_and_eyes(reader: RunReader, stretch: Stretch) -> list[Row]:

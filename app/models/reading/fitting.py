@@ -62,10 +62,11 @@ class CursorFit:
         return [f"Goodness {int(100 * fit.goodness)}% in {where}", f"{moments} nAm  ·  confidence {volumes} mm³"]
 
     @property
-    def verdict(self) -> str:
+    def verdict(self) -> list[str]:
+        """A line for each limit that it fails, or one that says that it fails none."""
         if not self.fit:
-            return self.faults[0]
-        return f"✗  Fails: {', '.join(self.faults)}" if self.faults else "✓  Within the limits"
+            return list(self.faults)
+        return [f"✗  Fails: {each}" for each in self.faults] or ["✓  Within the limits"]
 
 
 class DipoleView(ViewModel):

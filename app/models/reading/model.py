@@ -374,7 +374,7 @@ class ReadingModel(Position):
     def _how(self) -> dict[str, Any]:
         """A mark's fields for the fit on show."""
         if self.fit and not self.fit.fit:
-            raise Refusal(self.fit.verdict)
+            raise Refusal(self.fit.faults[0])
         return {"sensors": self.sensors, "n_dipoles": self.n_dipoles}
 
     def _mark_here(self) -> Mark:

@@ -18,6 +18,7 @@ from ...views.slice_pane import SlicePane
 from ...views.viewer import pane_grid
 from ...widgets import Choice, Line, button, column, frame, plain_tip, row
 
+_LINES = 6  # of words, whatever the fit, so that no picture moves with the cursor
 _REST_MS = 120  # until the brain turns to the dipole's side, so that it does not spin while the cursor moves
 _LEGEND = (
     "Pink is the dipole at the cursor, and gray one that fails a limit or is in doubt. Blue triangles are accepted: "
@@ -31,8 +32,7 @@ class DipolePanel(QWidget):
         super().__init__()
         self._host, self._model, self._act = host, model, act
         self.maps = FieldMapView(), FieldMapView()
-        self.standing, self.verdict, self.place, self.doubts = Line(), Line(), Line(), Line(role="warning")
-        self.numbers = Line(), Line()
+        self.place, self.lines = Line(), [Line() for _ in range(_LINES)]
         self.brain, self._view, self._drawn_for = BrainPane(model.brain, host), View.TOP, object()
         self._faced: View | None = None
         self.brain.strip.hide()
@@ -70,7 +70,7 @@ class DipolePanel(QWidget):
         )
         below = row(self.place, virtual)
         below.setStretch(0, 1)
-        words = column(self.standing, *self.numbers, self.verdict, self.doubts, spacing=1)
+        words = column(*self.lines, spacing=0)
         layout = column(maps, tools, words, panes, below, spacing=3, margins=(2, 0, 8, 0))
         layout.setStretchFactor(maps, 2)
         layout.setStretchFactor(panes, 5)
@@ -86,11 +86,13 @@ class DipolePanel(QWidget):
             view.setVisible(at < len(model.run.floors))
             view.show_map(fit.maps[at] if fit and at < len(fit.maps) else None)
         words, ink = model.standing
-        _say(self.standing, words, _ROLES.get(ink, "quiet"))
-        for line, text in zip(self.numbers, (fit and fit.numbers) or ("", ""), strict=True):
-            _say(line, text)
-        _say(self.verdict, fit.verdict if fit else "", "error" if fit and fit.faults else "")
-        _say(self.doubts, " ".join(fit.doubts) if fit else "", "warning")
+        said = [(words, _ROLES.get(ink, "quiet"))]
+        if fit:
+            said += [(each, "") for each in fit.numbers]
+            said += [(each, "error" if fit.faults else "") for each in fit.verdict]
+            said += [(" ".join(fit.doubts), "warning")]
+        for line, (text, role) in zip(self.lines, said + [("", "")] * _LINES, strict=False):
+            _say(line, text, role)
         self.place.setText(brain.place)
         self.place.setToolTip(
             plain_tip(f"At the crosshair: {brain.place}. {brain.position}. {brain.convention.description}")

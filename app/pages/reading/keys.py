@@ -11,7 +11,16 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 from megconn_core.report.orientation import Plane
 from megconn_core.sources.helmet import FITTED_GROUPS, GROUPS
 
-from ...models.reading.display import BUTTERFLY, HIGH_PASSES_HZ, LOBES, LOW_PASSES_HZ, PAGES_S, SENSOR_VIEWS, stepped
+from ...models.reading.display import (
+    BUTTERFLY,
+    HIGH_PASSES_HZ,
+    LOBES,
+    LOW_PASSES_HZ,
+    PAGES_S,
+    SENSOR_VIEWS,
+    montages_of,
+    stepped,
+)
 from ...widgets import STRETCH, column, frame, label
 
 if TYPE_CHECKING:
@@ -46,7 +55,7 @@ def keys_of(page: "ReadingPage") -> dict[str, list[Key]]:
         display.kind = stepped(sorted(set(model.reader.kinds.tolist())), display.kind, 1, wraps=True)
 
     def next_montage() -> None:
-        display.montage = stepped([*model.reader.montages, ""], display.montage, 1, wraps=True)
+        display.montage = stepped([*montages_of(model.reader), ""], display.montage, 1, wraps=True)
 
     moving = [
         Key(
@@ -148,7 +157,7 @@ def keys_of(page: "ReadingPage") -> dict[str, list[Key]]:
         Key(
             "↑ ↓",
             "Size of the MEG; with Shift, of the EEG",
-            both("Up", "Down", lambda by: display.amplify(display.kind, by))
+            both("Up", "Down", lambda by: display.amplify(display.sized, by))
             | both("Shift+Up", "Shift+Down", partial(display.amplify, "eeg")),
             True,
         ),

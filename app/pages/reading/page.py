@@ -160,7 +160,7 @@ class ReadingPage(Page):
     def hideEvent(self, event: QHideEvent | None) -> None:
         if not self._is_released:
             self.model.note_on_screen(False)
-            self.model.book.save()
+            self._save()
 
     def find_alike(self) -> None:
         def show(found: Any) -> None:

@@ -9,7 +9,15 @@ from PyQt6.QtWidgets import QWidget
 from megconn_core.cleaning.run import KINDS, UNITS
 
 from ...models.reading import ReadingModel
-from ...models.reading.display import HIGH_PASSES_HZ, LOW_PASSES_HZ, NO_EEG, PAGES_S, SENSITIVITIES, SENSOR_VIEWS
+from ...models.reading.display import (
+    HIGH_PASSES_HZ,
+    LOW_PASSES_HZ,
+    NO_EEG,
+    PAGES_S,
+    SENSITIVITIES,
+    SENSOR_VIEWS,
+    montages_of,
+)
 from ...widgets import Choice, label, row
 
 _FILTER = "of the traces. Dipoles and field maps keep {:g}–{:g} Hz."
@@ -35,7 +43,7 @@ class Toolbar(QWidget):
         self.runs.setMinimumWidth(100)
         self.sensors = choice("Sensors", "The sensors (0–9)", partial(setattr, display, "sensors"), SENSOR_VIEWS)
         self.kinds = choice("Type of sensor", "The type of sensor (C)", partial(setattr, display, "kind"))
-        self.meg_size = choice("MEG sensitivity", "For each mm of the screen (↑ ↓)", lambda it: size(display.kind, it))
+        self.meg_size = choice("MEG sensitivity", "For each mm of the screen (↑ ↓)", lambda it: size(display.sized, it))
         self.montages = choice(
             "Montage", "The EEG’s montage (E). Negative is up.", partial(setattr, display, "montage")
         )
@@ -53,15 +61,15 @@ class Toolbar(QWidget):
 
     def refresh(self, mm_per_s: float) -> None:
         model, display, reader = self._model, self._model.display, self._model.reader
-        unit = UNITS[display.kind][1]
+        unit, montages = UNITS[display.kind][1], montages_of(reader)
         self.kinds.offer({kind: KINDS[kind] for kind in ("grad", "mag") if kind in reader.kinds})
         self.meg_size.offer({it: f"{it:g} {unit}{' per ' if '/' in unit else '/'}mm" for it in SENSITIVITIES})
-        self.montages.offer({each: each for each in reader.montages} | {NO_EEG: "No EEG"})
+        self.montages.offer({each: each for each in montages} | {NO_EEG: "No EEG"})
         for each, value in (
             (self.runs, model.at),
             (self.sensors, display.sensors),
             (self.kinds, display.kind),
-            (self.meg_size, display.sensitivities[display.kind]),
+            (self.meg_size, display.sensitivities[display.sized]),
             (self.montages, display.montage),
             (self.eeg_size, display.sensitivities["eeg"]),
             (self.high_pass, display.high_pass_hz),
@@ -70,8 +78,8 @@ class Toolbar(QWidget):
         ):
             each.show_value(value)
         self.kinds.setVisible(self.kinds.count() > 1)
-        self.montages.setVisible(bool(reader.montages))
-        self.eeg_size.setVisible(display.montage in reader.montages)
+        self.montages.setVisible(bool(montages))
+        self.eeg_size.setVisible(display.montage in montages)
         self.seconds.setToolTip(f"The time base (+ −). On this screen it is {mm_per_s:.0f} mm/s.")
 
 

@@ -122,7 +122,8 @@ class ReportPage(Page):
         self.refresh()
 
     def _ask_for_name(self) -> None:
-        if lacking := lacking_for_signature(self.host.case.record):
+        unsaved = self.host.case.book.unsaved
+        if lacking := f"{unsaved} Go to Reading." if unsaved else lacking_for_signature(self.host.case.record):
             self.host.failed.emit("The report cannot be finalized yet.", str(lacking), "")
             return
         dialog, seen = QInputDialog(self), self.model.written_id or ""

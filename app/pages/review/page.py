@@ -151,23 +151,16 @@ class ReviewPage(Page):
         self.plots.refresh()
         self.epochs.refresh()
         has_epochs = bool(model.result and model.result.epochs)
-        has_plots = (it := model.result) is not None and any(
-            (it.matrices, it.time_courses, it.time_frequencies, it.spectra)
-        )
-        offered = {self.bands_button: model.has_bands and shown is not None, self.epochs_button: has_epochs}
-        if self.waveforms:
+        offered = {
+            self.bands_button: model.has_bands and shown is not None,
+            self.epochs_button: has_epochs,
+            self.plots_button: model.has_plots,
+        }
+        if self.waveforms and self.butterfly:
+            offered[self.traces_button] = model.waveform is not None
             self.waveforms.refresh()
-            offered |= {
-                self.traces_button: model.waveform is not None,
-                self.plots_button: has_plots or not model.waveform,
-            }
-        if (
-            self.butterfly
-            and self.butterfly.waveform
-            and model.time_s is not None
-            and model.time_s != model.frame_near(self.butterfly.time_s)
-        ):
-            self.butterfly.show_time(model.time_s)
+            if self.butterfly.waveform:
+                self.butterfly.show_time(model.cursor_time(self.butterfly.time_s))
         for each, applies in offered.items():
             each.setVisible(applies)
             each.setEnabled(applies)
@@ -243,7 +236,7 @@ class ReviewPage(Page):
         self._insets = QStackedWidget()
         for inset in filter(None, (self.inset, self.butterfly)):
             self._insets.addWidget(inset)
-        lower = frame(column(self._spectrum_title, self._insets, spacing=4, margins=(10, 0, 6, 6)))
+        self._lower = lower = frame(column(self._spectrum_title, self._insets, spacing=4, margins=(10, 0, 6, 6)))
         lower.setFixedHeight(200)
         right = frame(column(self.tabs, lower, spacing=0))
         body = self.split("review", (scrolling(self.controls), 268), (self.viewer, 0), (right, 290))
@@ -259,7 +252,7 @@ class ReviewPage(Page):
             self.host.later(self, partial(_load_probe, folder, model.name), partial(self._attach, model.name))
         if self.spectrum:
             self._spectrum_title.setText(title := self._show_inset(self.spectrum))
-            self._insets.setVisible(bool(title))
+            self._lower.setVisible(bool(title))
 
     def _show_inset(self, plot: "Plot") -> str:
         """What goes best with the map. Gives its title."""

@@ -35,8 +35,8 @@ class Waveforms(QWidget):
             self._shown_for = model.waveform
             self.names.show_value(model.waveform)
         self.view.show_waveform(shown := self.names.value)
-        if shown is model.waveform and model.time_s is not None and model.time_s != model.frame_near(self.view.time_s):
-            self.view.show_time(model.time_s)
+        if shown is model.waveform:
+            self.view.show_time(model.cursor_time(self.view.time_s))
         self._caption.setText(f"{shown.caption} {_HINT}")
         self._stamps.setText("  ".join(model.stamps))
 
