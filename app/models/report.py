@@ -3,6 +3,7 @@
 from typing import Any
 
 from megconn_core.case import reports
+from megconn_core.report.overview import in_order, is_referral
 from megconn_core.result.acceptance import unreviewed
 from megconn_core.result.report_context import Finalized, Section
 from megconn_core.steps import Standing, Step
@@ -67,6 +68,19 @@ class ReportModel:
     def include(self, section: Section, is_wanted: bool) -> None:
         without = set(self.session.record.draft.without) - {section} | (set() if is_wanted else {section})
         self.store(without=[each for each in Section if each in without])
+
+    @property
+    def analyses(self) -> list[str]:
+        """Their names, in the report's order. Empty unless there are several to choose among."""
+        review = self.session.review
+        if not (review and is_referral(review)):
+            return []
+        return [each.name for each in in_order(review, self.session.record.draft.order) if not each.compared]
+
+    def move_up(self, name: str) -> None:
+        order = self.analyses
+        order.insert(max(0, (at := order.index(name)) - 1), order.pop(at))
+        self.store(order=order)
 
     def include_bookmark(self, index: int, is_wanted: bool) -> None:
         self.session.change_bookmark(index, in_report=is_wanted)

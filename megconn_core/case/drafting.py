@@ -24,7 +24,7 @@ def set_report(folder: Path, changes: Mapping[str, Any], result_ids: Mapping[str
 
     Without them it is about the results that are current now.
     """
-    known = [*Clinical.model_fields, "interpretation", "without", "paper"]
+    known = [*Clinical.model_fields, "interpretation", "without", "paper", "order", "picture"]
     for name, value in changes.items():
         if name not in known:
             raise InputError(f"A report has no field “{name}”. It has: {', '.join(known)}.")
@@ -37,6 +37,9 @@ def set_report(folder: Path, changes: Mapping[str, Any], result_ids: Mapping[str
     before = read_record(folder)
     clinical = validated(Clinical, **dict(before.clinical) | of_history)
     draft = validated(Draft, **dict(before.draft) | of_draft)
+    named = [*(draft.order if "order" in changes else ()), *([draft.picture] if changes.get("picture") else ())]
+    for name in (each for each in named if each not in before.settings):
+        raise InputError(f"The case has no analysis “{name}”. It has: {', '.join(before.settings) or 'none'}.")
     if (clinical, draft) != (before.clinical, before.draft):
         with editing_record(folder, f"Changed the report: {', '.join(changes)}", is_ongoing=True) as record:
             record.clinical, record.draft = clinical, draft

@@ -11,6 +11,7 @@ RECORD_NAME = "case.json"
 T1 = Path("anatomy/t1.nii.gz")
 SUBJECT = Path("anatomy/freesurfer.npz")
 REPORT = Path("report.pdf")
+CONCORDANCE = Path("results/concordance.tsv")
 
 FOLDERS = "anatomy", "cache", "cleaning", "images", "marks", "masks", "results", "recordings", "reports"
 OWN_NAMES = RECORD_NAME, *FOLDERS, REPORT.name

@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..case_list import record_digest
 from ..errors import InputError, writing_to
 from ..geometry import apply_affine
 from ..progress import Progress, silent
 from ..result import Review
 from ..result.acceptance import as_draft, only_accepted, unreviewed
 from ..result.report_context import Finalized, HeadFit, ReportContext, Signature
-from ..store import key_of, write_bytes, write_json
+from ..result.tsv import write_table
+from ..store import key_of, replacing, write_bytes, write_json
 from .derivation import file_key
-from .folder import REPORT, T1, mask_path
+from .folder import CONCORDANCE, RECORD_NAME, REPORT, T1, mask_path
 from .freshness import ANATOMY_FACTS, REPORT_FACTS, Snapshot, read_facts, stored_bases
 from .head_check import load_head_check
 from .identity.clearance import require_cleared
@@ -101,7 +103,8 @@ def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
 def written_id(folder: Path) -> str | None:
     """Of report.pdf, if that shows the case as it is now."""
     facts = _facts(folder, Snapshot.of(folder))
-    return key_of(facts) if read_facts(folder / REPORT_FACTS) == facts else None
+    written = read_facts(folder / REPORT_FACTS)
+    return key_of(facts) if all(written.get(key) == each for key, each in facts.items()) else None
 
 
 def write_current(folder: Path, progress: Progress = silent) -> Path:
@@ -110,10 +113,11 @@ def write_current(folder: Path, progress: Progress = silent) -> Path:
     with computing(folder):
         now, final = Snapshot.of(folder), current_final(folder)
         if final and (signed := copy_of(folder, final)):
-            pdf = signed.read_bytes()
+            review, pdf = only_accepted(load_review(folder)), signed.read_bytes()
         else:
-            pdf = _typeset(folder, as_draft(load_for_report(folder)), now, None, progress)
-        _publish(folder, now, pdf)
+            review = as_draft(load_for_report(folder))
+            pdf = _typeset(folder, review, now, None, progress)
+        _publish(folder, now, review, pdf)
     return folder / REPORT
 
 
@@ -151,7 +155,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         record.log(f"Report {final.number} finalized by {by}")
         write_record(folder, record)
         try:
-            _publish(folder, now, pdf)
+            _publish(folder, now, only_accepted(review), pdf)
         except InputError as error:
             (folder / REPORT_FACTS).unlink(missing_ok=True)
             raise InputError(f"The report is finalized, as {final_path(folder, final.number)}. But {error}") from error
@@ -221,10 +225,20 @@ def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
     return tuple(fits.values())
 
 
-def _publish(folder: Path, now: Snapshot, pdf: bytes) -> None:
+def _publish(folder: Path, now: Snapshot, review: Review, pdf: bytes) -> None:
+    """`review` is the case as the PDF shows it."""
+    from ..report.concordance import Concordance
+    from ..report.overview import in_order
+    from ..report.scene import Scene
+
+    concordance = Concordance.of(Scene(review), in_order(review, now.record.draft.order))
     rescue(folder, read_record(folder))
     write_bytes(folder / REPORT, pdf)
-    write_json(folder / REPORT_FACTS, _facts(folder, now))
+    with writing_to(folder / CONCORDANCE), replacing(folder / CONCORDANCE) as scratch:
+        write_table(scratch, concordance.stored())
+    write_json(
+        folder / REPORT_FACTS, _facts(folder, now) | {"record": record_digest((folder / RECORD_NAME).read_bytes())}
+    )
 
 
 def _facts(folder: Path, now: Snapshot) -> dict[str, object]:

@@ -12,6 +12,7 @@ from ..errors import InputError, with_option
 from ..steps import DEFAULT_PROTOCOL
 from ..version import VERSION
 from .analyses import analysis_commands
+from .cases import cases
 from .cohort import cohort
 from .comparisons import compare, norms_commands
 from .console import Text, print_result, print_warnings, progress_bars, read_settings
@@ -48,7 +49,8 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         """Simulate a patient, analyze the simulated files, write the report and open the window.
 
         Args:
-            protocol: The method to show: tumor, epilepsy, stroke, dementia, networks, spikes, evoked or language.
+            protocol: The method to show: tumor, epilepsy, stroke, dementia, networks, spikes, evoked or language;
+                or presurgical, for one patient with a whole work-up.
             out: The case folder to make. Without it, megconn-demo or, for another protocol, megconn-demo-PROTOCOL.
             no_window: Stop after the report.
         """
@@ -71,7 +73,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         print(in_words(checks))
         return int(any(check.outcome is Outcome.FAILED for check in checks.values()))
 
-    for command in (run, anatomy, inspect, report, site, compare, export, cohort, stimulus):
+    for command in (run, anatomy, cases, inspect, report, site, compare, export, cohort, stimulus):
         commands.command(command)
     for group in (
         analysis_commands(),

@@ -24,6 +24,8 @@ def report(
     interpretation: Text = None,
     without: list[str] | None = None,
     paper: str | None = None,
+    order: Text = None,
+    picture: Text = None,
     accept_responses: Text = None,
     withdraw_responses: Annotated[bool, Parameter(negative=())] = False,
     responses: Annotated[list[str] | None, Parameter(name="--response", negative=())] = None,
@@ -46,6 +48,8 @@ def report(
         without: A section to leave out: bookmarks, maps, bands, charts, tables, history, acquisition or methods.
             Repeat it for more; "none" brings all back.
         paper: a4 or letter, in place of the site's.
+        order: The analyses that come first, with commas between. "" returns to the usual order.
+        picture: The analysis whose picture leads page one. "" returns to all evidence in one picture.
         accept_responses: Your name, to accept the mapped responses and language sides. Until then a draft shows them as
             not reviewed, and a final report and DICOM leave them out.
         withdraw_responses: Take that back.
@@ -64,6 +68,7 @@ def report(
     history |= {"medication": medication, "implants": implants, "surgery": surgery}
     sections = without and [each for each in without if each != "none"]
     given = {**history, "interpretation": interpretation, "without": sections, "paper": paper and paper.lower()}
+    given |= {"order": None if order is None else order.replace(",", " ").split(), "picture": picture}
     acknowledge(case, acknowledge_identity)
     if accept_responses is not None:
         acceptances.accept_conclusions(case, accept_responses, responses or ())

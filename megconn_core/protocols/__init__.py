@@ -31,6 +31,7 @@ class Protocol:
     purpose: str
     settings: type[AnalysisSettings]
     run: Callable[[Study, Any], Result]
+    method: str = ""  # in a sentence, for the report's part for the surgeon
     # Made from a result, its seed model, the warp and the settings. It then gives the numbers for any other mask.
     preview: Callable[[Result, SeedModel, Warp, Any], Callable[[Volume], Preview]] | None = None
     reads: tuple[ExtraInputs, ...] = ()  # a change of these makes its result stale
@@ -80,7 +81,8 @@ PROTOCOLS = {
             tumor.PURPOSE,
             tumor.TumorSettings,
             tumor.run,
-            tumor.TumorPreview,
+            "Activity and coupling around the lesion were set against its mirror image, by a beamformer.",
+            preview=tumor.TumorPreview,
             reads=(ExtraInputs.LESION_ROLE,),
             mask_role=MaskRole.TUMOR,
             compare=".tumor.compare",
@@ -91,6 +93,7 @@ PROTOCOLS = {
             epilepsy.PURPOSE,
             epilepsy.EpilepsySettings,
             epilepsy.run,
+            "Hubs of lagged coupling were sought in five bands, by a beamformer, and tested against chance.",
             reads=(ExtraInputs.EVIDENCE, ExtraInputs.FITTED_DIPOLES),
             compare=".epilepsy.compare",
         ),
@@ -100,6 +103,7 @@ PROTOCOLS = {
             stroke.PURPOSE,
             stroke.StrokeSettings,
             stroke.run,
+            "The phase consistency of the response to a 40 Hz tone was compared between the sides.",
             mask_role=MaskRole.LESION,
             needs_sound=True,
             compare=".stroke.compare",
@@ -110,6 +114,7 @@ PROTOCOLS = {
             dementia.PURPOSE,
             dementia.DementiaSettings,
             dementia.run,
+            "The spectrum and the coupling of 90 regions were measured, by a beamformer.",
             compare=".dementia.compare",
         ),
         Protocol(
@@ -118,6 +123,7 @@ PROTOCOLS = {
             networks.PURPOSE,
             networks.NetworkSettings,
             networks.run,
+            "Band-limited power was correlated within and between networks of seeds.",
             reads=(ExtraInputs.NETWORKS,),
             compare=".networks.compare",
         ),
@@ -127,6 +133,7 @@ PROTOCOLS = {
             spikes.PURPOSE,
             spikes.SpikeSettings,
             spikes.run,
+            "Spikes that a person marked or accepted were fitted with dipoles, and those clustered.",
             reads=(ExtraInputs.EVIDENCE, ExtraInputs.MARKS, ExtraInputs.LESION_ROLE),
             reading=spikes.SpikeAid,
         ),
@@ -136,6 +143,7 @@ PROTOCOLS = {
             evoked.PURPOSE,
             evoked.EvokedSettings,
             evoked.run,
+            "Trials were averaged, and each response that odd and even trials share was placed.",
             reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
             edit_runs=evoked.bridge_stimuli,
             reads_averages=True,
@@ -148,6 +156,7 @@ PROTOCOLS = {
             language.PURPOSE,
             language.LanguageSettings,
             language.run,
+            "The decrease of power after each stimulus was compared between the sides, by a beamformer.",
             reads=(ExtraInputs.EVENTS, ExtraInputs.LESION_ROLE),
             edit_runs=language.check_events,
             uses=language.USES,

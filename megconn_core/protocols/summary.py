@@ -85,7 +85,13 @@ class Stored(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _null_is_absent(cls, stored: object) -> object:
-        return {key: it for key, it in stored.items() if it is not None} if isinstance(stored, dict) else stored
+        return _without_nulls(stored)
+
+
+def _without_nulls(stored: object) -> object:
+    if not isinstance(stored, dict):
+        return stored
+    return {key: _without_nulls(it) for key, it in stored.items() if it is not None}
 
 
 class StoredFinding(Stored):

@@ -19,6 +19,7 @@ from .colors import bands_of, leading_maps
 from .figures import Figures
 from .head_fit import head_fit_figure
 from .heat import matrix_heat, time_frequency_heat
+from .overview import in_a_line, in_order, is_referral, methods_in_brief, overview, short_name
 from .panels import Json
 from .scene import Scene
 from .seeds import with_seed
@@ -194,7 +195,7 @@ def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
 
 
 def build_document(review: Review, context: ReportContext, today: datetime.date, progress: Progress) -> Json:
-    scene, current, parts = Scene(review), list(review.current.values()), []
+    scene, current, parts = Scene(review), in_order(review, context.draft.order), []
     for index, result in enumerate(current):
         progress(STAGE, 0.7 * index / len(current))
         parts.append(_part(scene, result, context))
@@ -216,6 +217,8 @@ def build_document(review: Review, context: ReportContext, today: datetime.date,
         "replaces": next((_signed(it) for it in context.earlier if it.number == context.number - 1), None),
         "left_out": [_left_out(review, name, reason) for name, reason in review.stale.items()],
         "without": [wording.SECTIONS[each].lower() for each in draft.without],
+        "overview": overview(scene, current, parts, context.draft.picture) if is_referral(review) else None,
+        "in_brief": [] if Section.METHODS in draft.without else methods_in_brief(current),
         "parts": parts or [_part(scene, None, context)],
         **appendix(review, context),
     }
@@ -273,6 +276,9 @@ def _part(scene: Scene, result: Result | None, context: ReportContext) -> Json:
     review, figures = scene.review, Figures(scene, result)
     return {
         "title": result.heading if result else "Anatomy only",
+        "name": result and short_name(result),
+        "line": result and in_a_line(review, result),
+        "has_finding": bool(result and (result.mapped_findings or result.landmarks)),
         "key": figures.key(),
         "statements": wording.statements(review, result),
         "gauges": [asdict(each) for each in result.gauges] if result else [],

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..result import Bookmark, Map, Result, Scale, Waveform
+from ..result import Bookmark, Landmark, Map, Result, Scale, Waveform
+from ..result.markers import as_point
 from .colors import Overlay, bands_of, color_scale, leading_maps
+from .concordance import Concordance
 from .cutaway import Exposure
 from .extent import Extent, extents
-from .markers import Markers
+from .markers import Kind, Markers
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .panels import Json, color_bar, mark_paths, outline_paths, panel
 from .regions import Region, outline_regions
@@ -39,6 +41,7 @@ _MOST_MASKS = 5
 _ELSEWHERE_MM = 12.0
 _DIPOLES = "A dipole is the center of a source, and does not show its size. The slices show those within 5 mm."
 _RESPONSES = "A ring shows how far a response's place may be off, and not its size. The slices show those within 5 mm."
+_NUMBERED = "Numbers are those of the concordance. A mark shows a center, however deep it lies, and no size."
 _AT_PEAK = "the map’s peak, be it noise or not"
 
 
@@ -75,6 +78,27 @@ class Figures:
             caption = f"Only {region} is colored: blue where it is lower, and red where it is higher."
         notes = f"{map_title(self._result, extent.map)}.", caption, abbreviations([extent.map])
         return figure | {"title": extent.finding.label, "caption": " ".join(filter(None, notes))}
+
+    def together(self, concordance: Concordance) -> Json:
+        """For page one of several analyses: the brain from three sides and one slice, with each piece's number."""
+        placed = {
+            it: as_point(it.center) for it in concordance.pieces if it.center is not None and not it.is_around_lesion
+        }
+        usual = Markers.of(self._scene.review)
+        styles = {each.point: (kind, each) for kind, each in usual.responses}
+        marks = (styles.get(point) or (Kind.EVIDENCE, Landmark("", point, 0)) for point in placed.values())
+        responses = tuple(
+            (kind, replace(mark, tag=str(concordance.number(piece))))
+            for piece, (kind, mark) in zip(placed, marks, strict=True)
+        )
+        markers = replace(usual, responses=responses)
+        first = next(iter(placed), None)
+        point, words = (np.array(placed[first]), f"“{first.label}”") if first else self._focus(None)
+        panels = [self._brain(view, None, _BRAIN_PIXELS, markers) for view in (View.TOP, View.LEFT, View.RIGHT)]
+        figure = self._figure(None, [*panels, self._slice(Plane.AXIAL, point, None, markers)], words)
+        geometry = f"The slice passes through {words}. {CONVENTION.description}"
+        caption = _NUMBERED if placed else "No analysis states a place."
+        return figure | {"title": "", "caption": caption, "geometry": geometry, "legend": self._legend(markers)}
 
     def _anatomy(self) -> Json:
         figure = self._through(None, *self._focus(None), _KEY_BRAIN_PIXELS)

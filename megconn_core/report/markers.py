@@ -15,8 +15,8 @@ from .orientation import Field, Side
 CONTACT_REACH_MM, DIPOLE_REACH_MM = 3.0, 5.0  # from a slice
 _MOST_EDGES, _APART_MM = 40, 18.0
 _TAIL_MM = 8.0
-TEXT_SIZE = 0.045  # of a picture's width
-_LETTER_WIDTH = 0.55 * TEXT_SIZE
+_TEXT_SIZE, _NUMBER_SIZE = 0.045, 0.085  # of a picture's width
+_LETTER_WIDTH = 0.55  # of its size
 
 
 class Kind(Enum):
@@ -29,6 +29,7 @@ class Kind(Enum):
     CONTACT = "Contact", "#ffffff", 16, 1.4
     DIPOLE = "Spike dipole", "#00e1ff", 3, 2.4
     ONSET = "Onset contact", "#ff2d2d", 4, 2.8
+    EVIDENCE = "Place in the table", "#ffffff", 4, 1.6
     UNREVIEWED = f"Response, {NOT_REVIEWED}", "#ff9ee2", 5, 2.6
     RESPONSE = "Response, accepted", "#ffe14d", 6, 2.6
 
@@ -54,6 +55,15 @@ class Mark:
     weight: float = 0.0  # from 0 to 1, for an edge that is drawn by its strength
     text: str = ""  # to be written beside it
     ring_mm: float = 0.0  # the radius of a circle around it: how far its place may be off
+
+    @property
+    def text_size(self) -> float:
+        """A number leads to a table, and must be legible in a small picture."""
+        return _NUMBER_SIZE if self.text.isdecimal() else _TEXT_SIZE
+
+    @property
+    def half_text_width(self) -> float:
+        return _LETTER_WIDTH * self.text_size * len(self.text) / 2
 
     @property
     def line(self) -> tuple[float, float]:
@@ -152,17 +162,14 @@ def text_places(marks: Iterable[Mark], width_mm: float) -> list[tuple[Mark, Arra
     """The marks that have a text, each with the middle of that: over or under its ring, and clear of the others'."""
     placed: list[tuple[Mark, Array]] = []
     for mark in (each for each in marks if each.text):
-        half = _LETTER_WIDTH * len(mark.text) / 2
-        x, gap = float(np.clip(mark.place[0], half, 1 - half)), mark.ring_mm / width_mm + 0.8 * TEXT_SIZE
-        rows = (mark.place[1] + sign * (gap + 1.1 * TEXT_SIZE * row) for row in range(12) for sign in (-1, 1))
+        half, size = mark.half_text_width, mark.text_size
+        x, gap = float(np.clip(mark.place[0], half, 1 - half)), mark.ring_mm / width_mm + 0.8 * size
+        rows = (mark.place[1] + sign * (gap + 1.1 * size * row) for row in range(12) for sign in (-1, 1))
         free = (
             y
             for y in rows
-            if 2 * TEXT_SIZE < y < 1 - 2 * TEXT_SIZE
-            and all(
-                abs(y - at[1]) > TEXT_SIZE or abs(x - at[0]) > half + _LETTER_WIDTH * len(other.text) / 2
-                for other, at in placed
-            )
+            if 2 * _TEXT_SIZE < y < 1 - 2 * _TEXT_SIZE
+            and all(abs(y - at[1]) > size or abs(x - at[0]) > half + other.half_text_width for other, at in placed)
         )
         placed.append((mark, np.array([x, next(free, mark.place[1] - gap)])))
     return placed

@@ -12,7 +12,7 @@ from PIL import Image
 
 from ..arrays import Array
 from .colors import ColorScale
-from .markers import TEXT_SIZE, Mark, text_places
+from .markers import Mark, text_places
 from .orientation import Field
 from .regions import Region
 from .wording import AT_CHANCE
@@ -72,9 +72,9 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
             f'<path d="{_steps(mark.outline(field.width_mm))}Z" fill="{color}" stroke="#101418" stroke-width="2.5"/>'
         )
     for mark, place in text_places(marks, field.width_mm):
-        edge = place + np.sign(mark.place - place) * (0, TEXT_SIZE / 2)
+        edge = place + np.sign(mark.place - place) * (0, mark.text_size / 2)
         parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')
-        x, y, size = _SVG_SIZE * np.array([place[0], place[1] + TEXT_SIZE / 3, TEXT_SIZE])
+        x, y, size = _SVG_SIZE * np.array([place[0], place[1] + mark.text_size / 3, mark.text_size])
         font = f'font-family="Lato" font-weight="bold" font-size="{size:.0f}" text-anchor="middle"'
         look = (
             f'fill="{mark.kind.color}" stroke="#101418" stroke-width="9" stroke-linejoin="round" paint-order="stroke"'

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ..arrays import Array
 from ..findings import IDENTITY, Finding, Severity
-from ..result import Grade, Landmark, Map, Matrix, Result, Review, Scale
+from ..result import Grade, Map, Matrix, Result, Review, Scale
 from ..result.parts import worst
 from ..result.report_context import Section
 from ..result.review import norms_name
@@ -28,7 +28,6 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]"
 TEMPLATE = "TEMPLATE BRAIN"
 TEMPLATE_BADGE = "TEMPLATE: not this patient’s anatomy"
 _SINCE_COMPARED = "Since then, it was compared with norms. That is a result of its own, and neither is a diagnosis."
-_MOST_PLACES = 4
 SECTIONS = {
     Section.BOOKMARKS: "Bookmarked views",
     Section.MAPS: "Maps",
@@ -120,25 +119,8 @@ def statements(review: Review, result: Result | None) -> tuple[str, ...]:
     if result is None:
         return _anatomy_statements(review)
     if norms_name(result.name) not in review.current:
-        return (*result.statements, *_beside_other_results(review, result))
+        return result.statements
     return result.beside_norms or (*result.statements, _SINCE_COMPARED)
-
-
-def _beside_other_results(review: Review, result: Result) -> list[str]:
-    """How far a result's places lie from the peaks that other current results state, such as a hub of coupling."""
-    peaks = {
-        f"“{finding.label}”": shown.peak
-        for other in review.current.values()
-        if not (other.landmarks or other.compared)
-        for finding in other.mapped_findings
-        if (shown := other.maps.get(finding.map)) and shown.peak
-    }
-
-    def sentence(place: Landmark) -> str:
-        distances = (f"{math.dist(place.point, peak):.0f} mm from {label}" for label, peak in peaks.items())
-        return f"{place.label}: it lies {listed(distances)}."
-
-    return [sentence(each) for each in result.landmarks[:_MOST_PLACES]] if peaks else []
 
 
 def _anatomy_statements(review: Review) -> tuple[str, ...]:

@@ -63,7 +63,14 @@ def _marked(result: Result, accepted: Mapping[str, Signature]) -> Result:
     )
     unseen = [landmark for each in result.conclusions if each.name not in accepted for landmark in each.landmarks]
     parts["landmarks"] = tuple(
-        replace(each, label=f"{each.label} ({NOT_REVIEWED})") if each in unseen else each for each in result.landmarks
+        replace(each, label=f"{each.label} ({NOT_REVIEWED})", noun=each.noun and f"{each.noun} ({NOT_REVIEWED})")
+        if each in unseen
+        else each
+        for each in result.landmarks
+    )
+    parts["conclusions"] = tuple(
+        each if each.name in accepted else replace(each, label=f"{each.label} ({NOT_REVIEWED})")
+        for each in result.conclusions
     )
     statements = tuple(sentences.get(each, each) for each in result.statements)
     return replace(result, statements=statements, mapped_findings=tuple(findings), **parts)
@@ -91,6 +98,7 @@ def _without(result: Result, gone: Sequence[Conclusion]) -> Result:
     )
     return replace(
         result,
+        brief=parts["statements"][-1],
         conclusions=tuple(each for each in result.conclusions if each not in gone),
         mapped_findings=tuple(each for each in result.mapped_findings if each.map not in names),
         key_maps=tuple(name for name in result.key_maps if name not in names),

@@ -18,3 +18,4 @@ class Conclusion:
     landmarks: tuple[Landmark, ...] = ()
     parts: tuple[str, ...] = ()  # the names of its maps, waveforms, tables, charts and other parts
     rows: dict[str, tuple[int, ...]] = field(default_factory=dict)  # its own, by the name of a table that it shares
+    side: str = ""  # "left", "right" or "both", if it concludes a side and no place

@@ -71,6 +71,7 @@ class MappedFinding:
     sign: int = 1  # -1 if the finding is that the map is low
     outline: str = ""  # the name of the result's outline that the finding is about, if it is about a given region
     others: tuple[str, ...] = ()  # further maps of the quantity that changed, which must not be captioned "no finding"
+    noun: str = ""  # as "Slowing". With one, its peak or outline counts in the concordance, as pointing to disease
 
 
 @dataclass(frozen=True)

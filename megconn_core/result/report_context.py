@@ -1,5 +1,6 @@
 """What a report holds beside the results: site, history, acquisition, interpretation and signatures."""
 
+import operator
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
@@ -48,8 +49,13 @@ class Draft(BaseModel):
     written_on: dict[str, str] = {}  # the review's `current_ids` when the interpretation was written
     without: tuple[Section, ...] = ()
     paper: Paper | None = None  # None for the site's
+    # These two are not stored while empty, so that the IDs which were made without them still hold.
+    order: tuple[str, ...] = Field((), exclude_if=operator.not_)  # the analyses that come first
+    picture: str = Field(
+        "", exclude_if=operator.not_
+    )  # the analysis whose picture leads; empty for all evidence in one
 
-    @field_validator("without", mode="before")
+    @field_validator("without", "order", mode="before")
     @classmethod
     def _may_be_one(cls, given: object) -> object:
         return [given] if isinstance(given, str) else given

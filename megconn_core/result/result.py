@@ -67,6 +67,7 @@ class Result:
     findings: tuple[Finding, ...]
     methods: Methods
     mapped_findings: tuple[MappedFinding, ...] = ()  # the most important first; empty where nothing is stated
+    brief: str = ""  # the result in a line where it has no `mapped_findings`, unless its first statement is that
     beside_norms: tuple[str, ...] = ()  # the statements where the case is compared with norms, if those differ
     tables: dict[str, Table] = field(default_factory=dict)
     charts: dict[str, Chart] = field(default_factory=dict)

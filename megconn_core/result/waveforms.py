@@ -73,3 +73,4 @@ class Landmark:
     reach_mm: float  # how far it may be off, or how far its members spread
     tag: str = ""  # a word or two. With them, every picture of the case marks the place
     direction: Point | None = None
+    noun: str = ""  # its label without its place, for a table that has columns for that

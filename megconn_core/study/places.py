@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ..anatomy.atlas import lobe_of, region_name
+from ..anatomy.places import nearest_label, side_at
 from ..arrays import Array
 from ..geometry import Volume
 from ..words import lowered
 from .anatomy import PatientAnatomy
 
-_MIDLINE_MM = 4.0  # nearer to the midline than this, a dipole cannot tell the side
 _NEAR_MM = 3.0
 
 
@@ -32,16 +32,13 @@ def places_of(anatomy: PatientAnatomy, points: ArrayLike) -> list[Place]:
     points, atlas = np.reshape(points, (-1, 3)), anatomy.atlas
     if not len(points):
         return []
-    labeled = atlas.with_data(atlas.data > 0).points()
     found = []
     for point, right_mm in zip(points, anatomy.warp.to_mni(points)[:, 0], strict=True):
-        distances_mm = np.linalg.norm(labeled - point, axis=1)
-        label = int(atlas.sample(labeled[[distances_mm.argmin()]], order=0)[0])
-        side = "midline" if abs(right_mm) < _MIDLINE_MM else "right" if right_mm > 0 else "left"
+        (label, distance_mm), side = nearest_label(atlas, point), side_at(right_mm)
         name = lowered(region_name(label))
         if side == "midline":
             name = name.removeprefix("left ").removeprefix("right ")
-        found.append(Place(side, lobe_of(label), name if distances_mm.min() <= _NEAR_MM else f"near the {name}"))
+        found.append(Place(side, lobe_of(label), name if distance_mm <= _NEAR_MM else f"near the {name}"))
     return found
 
 

@@ -1,4 +1,4 @@
-// History, acquisition and quality, methods, and checksums.
+// Acquisition and quality, methods, and checksums.
 
 #import "theme.typ": *
 #import "sheet.typ": width
@@ -51,10 +51,6 @@
 }
 
 #let appendix() = {
-  if doc.history != () {
-    heading(level: 1)[History]
-    pairs(doc.history.map(((label, words)) => (label, if words == "" { text(fill: muted)[not given] } else { words })))
-  }
   heading(level: 1)[Acquisition and quality]
   if doc.acquisition != none {
     if doc.acquisition.runs != none { data-table(doc.acquisition.runs) }

@@ -1,9 +1,10 @@
 // The report's pages. All words about the patient come from `doc` as strings, which Typst never reads as markup.
 
 #import "theme.typ": *
-#import "sheet.typ": badge, fitted, plate-size, sheets, width
+#import "sheet.typ": badge, fitted, plate-size, sheets, warnings, width
 #import "figures.typ": all-bands, bookmarked, one-row, plate
 #import "summary.typ": summary
+#import "referral.typ": background, referral, shown
 #import "appendix.typ": appendix
 
 // A page of maps gets passed around without the page that says how far to trust them.
@@ -56,15 +57,45 @@
   section([Tables], data.tables, for each in data.tables { data-table(each) })
 }
 
-#for (index, part) in doc.parts.enumerate() {
+#let remind-of(lines, on: none) = if lines.len() == 0 { reminder.update(none) } else {
+  let noun = if lines.len() == 1 [warning] else [warnings]
+  context reminder.update(text(8pt, caution, weight: "bold")[Read the #noun on page #if on == none { here().page() } else { on }])
+}
+
+// The part for the surgeon: one analysis and its comparisons have a page each, and several analyses share page one.
+#if doc.overview == none {
+  for (index, part) in doc.parts.enumerate() {
+    reminder.update(none)
+    pagebreak(weak: true)
+    [#place(hide(heading(level: 1, part.title)))#metadata(index)#label("part-" + str(index))]
+    remind-of(part.warnings)
+    summary(part, index)
+  }
+  remind-of(doc.parts.first().warnings, on: 1)
+  background
+} else {
+  place(hide(heading(level: 1)[Summary]))
+  remind-of(doc.overview.warnings)
+  referral()
   reminder.update(none)
   pagebreak(weak: true)
-  [#place(hide(heading(level: 1, part.title)))#metadata(index)#label("part-" + str(index))]
-  if part.warnings.len() > 0 {
-    let noun = if part.warnings.len() == 1 [warning] else [warnings]
-    context reminder.update(text(8pt, caution, weight: "bold")[Read the #noun on page #here().page()])
+}
+
+#heading(level: 1)[Appendix]
+#for (index, part) in doc.parts.enumerate() {
+  if doc.overview != none {
+    if index > 0 { reminder.update(none) + pagebreak(weak: true) }
+    heading(level: 1, part.title)
+    remind-of(part.warnings)
+    warnings(part.warnings)
+    context {
+      if shown.final().statements < part.statements.len() { list(..part.statements) }
+      if index >= shown.final().pictures and part.has_finding { one-row(part.key, width) }
+    }
+  } else if doc.parts.len() > 1 {
+    heading(level: 1, part.title)
+    if index > 0 { remind-of(part.warnings) + warnings(part.warnings) }
   }
-  summary(part, index)
   if part.details != none { details(part.details) }
 }
 

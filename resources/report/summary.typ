@@ -107,21 +107,24 @@
 
 // The picture is large if the text allows. After that the text gets smaller, and at last the later warnings move to
 // the next page. What still does not fit, as a long interpretation, runs on at the usual size.
-#let summary(part, index) = context {
-  let lines = if index == 0 { doc.left_out } + part.warnings
-  let row = one-row(part.key, width)
+#let fitted-page(lines, picture, page) = context {
+  let row = one-row(picture, width)
   let first(count) = (..lines.slice(0, count), [*#(lines.len() - count) more warnings follow on the next page.*])
   let choices = (
-    ..(9.5pt, 9pt, 8.5pt).map(size => (lines.len(), lines, leading(part.key, width), size)),
+    ..(9.5pt, 9pt, 8.5pt).map(size => (lines.len(), lines, leading(picture, width), size)),
     ..(9.5pt, 9pt, 8.5pt, 8pt, 7.5pt).map(size => (lines.len(), lines, row, size)),
     ..range(calc.min(lines.len() - 2, 12), 1, step: -1).map(count => (count, first(count), row, 7.5pt)),
   )
   let room = height - measure(notice, width: width).height - 4mm
-  let fitting = choices.find(((_, ..look)) => measure(summary-page(part, index, ..look), width: width).height < room)
+  let fitting = choices.find(((_, ..look)) => measure(page(..look), width: width).height < room)
   let few = if lines.len() > 4 { (3, first(3)) } else { (lines.len(), lines) }
   let (shown, ..look) = if fitting == none { (..few, row, 9pt) } else { fitting }
   place(bottom, float: true, clearance: 3mm, notice)
-  summary-page(part, index, ..look)
+  page(..look)
   if fitting != none { pagebreak(weak: true) }
   warnings(lines.slice(shown), title: [Further warnings])
+}
+
+#let summary(part, index) = {
+  fitted-page(if index == 0 { doc.left_out } + part.warnings, part.key, summary-page.with(part, index))
 }

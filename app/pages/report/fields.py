@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import partial
 
 from PyQt6.QtCore import QEvent, QObject, QTimer
-from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
+from PyQt6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QPushButton, QWidget
 
-from megconn_core.report.wording import SECTIONS, one_line
+from megconn_core.report.wording import SECTIONS, one_line, words
 from megconn_core.result import Bookmark
 from megconn_core.result.report_context import Clinical
 
 from ...models.report import ReportModel
 from ...signals import Signal
-from ...widgets import STRETCH, Choice, Item, button, check_box, column, label, refill
+from ...widgets import STRETCH, Choice, Item, button, check_box, column, label, refill, row
 from .site_dialog import PAPERS
 
 _PAUSE_MS = 1500
@@ -90,8 +90,8 @@ class Contents(QWidget):
         super().__init__()
         self._model, self._edit = model, edit
         self.sections = {
-            section: check_box(words, True, partial(self._change, model.include, section))
-            for section, words in SECTIONS.items()
+            section: check_box(title, True, partial(self._change, model.include, section))
+            for section, title in SECTIONS.items()
         }
         self.views: list[QCheckBox] = []
         self._listed: list[Bookmark] = []
@@ -100,7 +100,11 @@ class Contents(QWidget):
             "Paper", {None: "The site’s paper", **PAPERS}, lambda it: edit(lambda: model.store(paper=it))
         )
         self.site_button = button("Site’s name and logo…", set_site, "For all reports on this computer")
+        self.up_buttons: dict[str, QPushButton] = {}
+        self.picture: Choice | None = None
+        self._order = column(spacing=2)
         parts: tuple[Item, ...] = (
+            self._order,
             label("SECTIONS", "heading"),
             *self.sections.values(),
             label("Page one, every warning and the checksums always stay.", "muted", wrap=True),
@@ -116,6 +120,10 @@ class Contents(QWidget):
         for section, box in self.sections.items():
             box.setChecked(section not in record.draft.without)
         self.paper.show_value(record.draft.paper)
+        if (names := self._model.analyses) != list(self.up_buttons):
+            self._list_analyses(names)
+        if self.picture:
+            self.picture.show_value(record.draft.picture if record.draft.picture in names else "")
         if [each.caption for each in record.bookmarks] != [each.caption for each in self._listed]:
             names = [one_line(each.caption) or f"View {number}" for number, each in enumerate(record.bookmarks, 1)]
             include = partial(self._change, self._model.include_bookmark)
@@ -124,6 +132,20 @@ class Contents(QWidget):
         self._listed = record.bookmarks
         for box, bookmark in zip(self.views, record.bookmarks, strict=True):
             box.setChecked(bookmark.in_report)
+
+    def _list_analyses(self, names: list[str]) -> None:
+        model, pictures = self._model, {"": "All evidence in one picture"}
+        pictures |= {name: f"The picture of {words(name)}" for name in names}
+        self.up_buttons = {
+            name: button("Up", partial(self._edit, partial(model.move_up, name)), f"Move {words(name)} up", "tool")
+            for name in names
+        }
+        self.picture = Choice("Picture", pictures, lambda it: self._edit(lambda: model.store(picture=it)))
+        rows = (row(label(words(name)), STRETCH, up) for name, up in self.up_buttons.items())
+        refill(self._order)
+        if names:
+            refill(self._order, label("PAGE ONE", "heading"), self.picture, *rows)
+            self.up_buttons[names[0]].setEnabled(False)
 
     def _change(self, change: Callable[..., object], which: object, is_wanted: bool) -> None:
         self._edit(partial(change, which, is_wanted))

@@ -24,7 +24,7 @@ _RESULT_PARTS = (
     *("protocol", "title", "summary", "key_maps", "statements", "quality", "findings", "methods", "tables", "charts"),
     *("spectra", "matrices", "time_courses", "time_frequencies", "outlines", "rankings", "curves", "graphs", "epochs"),
     *("gauges", "runs", "leads_with_peak", "mapped_findings", "beside_norms", "maps", "is_format_1", "gap"),
-    *("waveforms", "dipoles", "landmarks", "conclusions"),
+    *("waveforms", "dipoles", "landmarks", "conclusions", "brief"),
 )
 _LEFT_OUT = "This text may name files, and was left out."
 _ANATOMY_NUMBERS = ("head_to_ras", "headshape_mm", "runs", "brain_ml", "registration_score", "landmarks_ras")

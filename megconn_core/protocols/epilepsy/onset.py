@@ -7,14 +7,14 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ...anatomy.atlas import N_REGIONS, lobe_of, region_name, side_of
+from ...anatomy.places import labeled_near, nearest_label
 from ...arrays import Array
 from ...findings import Finding, note, warning
-from ...geometry import Volume, apply_affine
+from ...geometry import Volume
 from ...geometry.volume import cropped
 from ...phrases import all_of, own_words, say
 from ...result import Contact
@@ -165,7 +165,7 @@ class Onset:
 
 def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
     """The seizure onset zone as AAL regions, part by part. `atlas` is the patient's."""
-    contact_labels = tuple(_nearest_label(atlas, contact.ras, CONTACT_REACH_MM) for contact in evidence.contacts)
+    contact_labels = tuple(nearest_label(atlas, contact.ras, CONTACT_REACH_MM)[0] for contact in evidence.contacts)
     onsets = [(each, label) for each, label in zip(evidence.contacts, contact_labels, strict=True) if each.onset]
     findings, parts = _contact_findings(evidence.contacts, onsets), []
     if left_out := [region_name(label) for label in evidence.onset_regions if label not in KEPT]:
@@ -183,7 +183,7 @@ def find_onset(evidence: Evidence, atlas: Volume) -> Onset:
         parts.append(Part("regions", Zone((named,)), evidence.onset_regions, evidence.onset_regions))
     if onsets:
         zone = Zone((), tuple(contact.ras for contact, _ in onsets))
-        placed = _known(label or _nearest_label(atlas, contact.ras, _SIDE_REACH_MM) for contact, label in onsets)
+        placed = _known(label or nearest_label(atlas, contact.ras, _SIDE_REACH_MM)[0] for contact, label in onsets)
         parts.append(Part("contacts", zone, _known(label for _, label in onsets), placed))
     undrawn = sorted({*evidence.onset_regions, *(label for _, label in onsets)} & set(KEPT))
     labels = tuple(sorted({*undrawn, *(label for part in parts for label in part.labels)}))
@@ -218,28 +218,14 @@ def _piece_labels(mask: Volume, atlas: Volume) -> Iterator[int]:
     for piece in 1 + np.flatnonzero((sizes * mask.voxel_ml >= _TINY_ML) | (sizes == sizes.max())):
         points = box.with_data(pieces == piece).points()
         overlap = np.bincount(atlas.sample(points, order=0), minlength=N_REGIONS + 1)[1:]
-        yield 1 + int(overlap.argmax()) if overlap.any() else _nearest_label(atlas, points.mean(axis=0), _SIDE_REACH_MM)
+        yield (
+            1 + int(overlap.argmax()) if overlap.any() else nearest_label(atlas, points.mean(axis=0), _SIDE_REACH_MM)[0]
+        )
 
 
 def _regions(atlas: Volume, labels: Sequence[int]) -> Volume | None:
     chosen = np.isin(np.arange(N_REGIONS + 1), labels)[atlas.data]
     return atlas.with_data(chosen) if chosen.any() else None
-
-
-def _labeled_near(atlas: Volume, points: ArrayLike, reach_mm: float) -> tuple[Array, Array]:
-    """The centers and labels of the labeled voxels in a box that holds all within reach of the points."""
-    voxels, margin = apply_affine(np.linalg.inv(atlas.affine), np.atleast_2d(points)), reach_mm / atlas.voxel_mm + 1
-    low, high = (
-        np.clip(edge, 0, atlas.data.shape).astype(int) for edge in (voxels.min(0) - margin, voxels.max(0) + margin + 1)
-    )
-    box = atlas.data[tuple(map(slice, low, high))]
-    return apply_affine(atlas.affine, np.argwhere(box) + low), box[box > 0]
-
-
-def _nearest_label(atlas: Volume, point: ArrayLike, reach_mm: float) -> int:
-    centers, labels = _labeled_near(atlas, point, reach_mm)
-    distances_mm = np.linalg.norm(centers - point, axis=1)
-    return int(labels[distances_mm.argmin()]) if (distances_mm <= reach_mm).any() else 0
 
 
 def _contact_findings(contacts: Sequence[Contact], onsets: Sequence[tuple[Contact, int]]) -> list[Finding]:
@@ -294,7 +280,7 @@ def _mask_labels(mask: Volume, atlas: Volume) -> tuple[list[int], list[Finding]]
 
 
 def _beside_mask(points: Array, atlas: Volume) -> tuple[list[int], list[Finding]]:
-    centers, labels = _labeled_near(atlas, points, MASK_REACH_MM)
+    centers, labels = labeled_near(atlas, points, MASK_REACH_MM)
     centers, labels = centers[np.isin(labels, KEPT)], labels[np.isin(labels, KEPT)]
     distances_mm = KDTree(points).query(centers, distance_upper_bound=MASK_REACH_MM)[0]
     problem = say("The seizure onset mask lies in no atlas region: it is in white matter, or outside the brain.")

@@ -72,7 +72,11 @@ def all_maps(measurement: Measurement, simulated: bool) -> dict[str, Map]:
 
 def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
     return tuple(
-        MappedFinding(f"node_degree_{band}", f"Reproducible maximum in {band}, {measurement.peak_lobe(band)}")
+        MappedFinding(
+            f"node_degree_{band}",
+            f"Reproducible maximum in {band}, {measurement.peak_lobe(band)}",
+            noun=f"Hub in {band}",
+        )
         for band in measurement.reproducible
     )
 

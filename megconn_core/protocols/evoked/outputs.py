@@ -115,7 +115,8 @@ def conclusions(measurement: Measurement) -> tuple[Conclusion, ...]:
     found = []
     for row, each in enumerate(measurement.responses):
         label, direction = wording.label(measurement, each), each.source.dipole.direction if each.source else None
-        landmark = Landmark(label, each.point, each.uncertainty_mm, wording.tag(measurement, each), direction)
+        noun = wording.label(measurement, each, with_side=False)
+        landmark = Landmark(label, each.point, each.uncertainty_mm, wording.tag(measurement, each), direction, noun)
         found.append(
             Conclusion(
                 each.key,

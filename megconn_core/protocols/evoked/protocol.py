@@ -88,6 +88,7 @@ def run(study: Study, settings: EvokedSettings) -> Result:
         maps=outputs.all_maps(measurement, grid, _distributed(study, means, found, task, grid, settings)),
         key_maps=(),
         mapped_findings=outputs.mapped_findings(measurement),
+        brief="" if measurement.responses else f"{wording.subject(measurement)}: no reliable response.",
         statements=wording.statements(measurement),
         quality=quality.rows | wording.quality_rows(measurement),
         gauges=quality.gauges,

@@ -46,10 +46,14 @@ def subject(measurement: Measurement) -> str:
     return f"{side.capitalize()}{'-sided' if noun == 'movement' else ''} {_SUBJECTS[noun]}"
 
 
-def label(measurement: Measurement, response: Response) -> str:
-    where = f"{response.side} hemisphere" if response.is_side_sure else "midline"
-    where += ", approximate" * measurement.is_approximate + ", questioned" * measurement.is_questioned(response)
-    return f"{subject(measurement)}: {response.name}, {where}"
+def label(measurement: Measurement, response: Response, with_side: bool = True) -> str:
+    side = f"{response.side} hemisphere" if response.is_side_sure else "midline"
+    parts = {
+        side: with_side,
+        "approximate": measurement.is_approximate,
+        "questioned": measurement.is_questioned(response),
+    }
+    return ", ".join([f"{subject(measurement)}: {response.name}", *(words for words, holds in parts.items() if holds)])
 
 
 def tag(measurement: Measurement, response: Response) -> str:

@@ -22,7 +22,7 @@ from ...result import (
     TimeCourse,
 )
 from . import wording
-from .laterality import CHANCE, SHARES, Laterality, Response, time_course
+from .laterality import CHANCE, SHARES, Laterality, Response, Verdict, time_course
 from .measurement import Measurement
 from .regions import AREAS, BOTH, SIDES
 
@@ -182,4 +182,11 @@ def conclusions(measurement: Measurement, result: Result) -> tuple[Conclusion, .
         return ()
     parts = (*result.maps, *result.tables, *result.charts, *result.time_courses)
     facts = measurement.sides.verdict.value, round(10 * measurement.laterality.index.value)
-    return (Conclusion("side", wording.headline(measurement), facts, wording.about_sides(measurement), parts=parts),)
+    side = {Verdict.BILATERAL: "both", Verdict.UNDETERMINED: ""}.get(
+        measurement.sides.verdict, measurement.sides.verdict.value
+    )
+    return (
+        Conclusion(
+            "side", wording.headline(measurement), facts, wording.about_sides(measurement), parts=parts, side=side
+        ),
+    )

@@ -102,7 +102,12 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
 
 def landmarks(measurement: Measurement) -> tuple[Landmark, ...]:
     return tuple(
-        Landmark(wording.cluster_name(number, each), as_point(each.cluster.center), each.cluster.spread_mm)
+        Landmark(
+            wording.cluster_name(number, each),
+            as_point(each.cluster.center),
+            each.cluster.spread_mm,
+            noun=f"Spike cluster {number}",
+        )
         for number, each in enumerate(measurement.clusters, start=1)
     )
 

@@ -18,7 +18,7 @@ from ..values import UNITS_AND_CAPTIONS
 from .contrasts import CONTRASTS, MEASURES, REGIONS, Comparisons, RegionMeans
 from .judgment import Change, Judgment, Verdict
 from .measurement import Measurement
-from .wording import label_of
+from .wording import label_of, noun_of
 
 AROUND = "peritumor"  # the outline of the mask with its margin
 _AGAINST_REST = "Each point against the mean of {others}. Depth and the brain's normal rhythms also shape this map."
@@ -107,7 +107,7 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
         sign, measures = -1 if change.direction in (Verdict.LOWER, Verdict.FASTER) else 1, _SHOWN_BY[change.measure]
         others = tuple(f"{measure}_{band}" for measure in measures for band in change.bands)
         name = f"{measures[0]}_{_clearest_band(measurement, change)}"
-        return MappedFinding(name, label_of(change, measurement), sign, AROUND, others)
+        return MappedFinding(name, label_of(change, measurement), sign, AROUND, others, noun_of(change))
 
     return tuple(map(mapped, measurement.changes))
 

@@ -18,7 +18,7 @@ from ..wording import (
     state_departures,
     without_ica,
 )
-from . import measurement as verdicts
+from . import judgment as verdicts
 from .judgment import Change, Judgment, Verdict
 from .measurement import Measurement
 from .settings import COVARIANCE_HZ, PASSBAND_HZ, TumorSettings, rhythm_of
@@ -73,6 +73,16 @@ def label_of(change: Change, measurement: Measurement) -> str:
     return (
         f"{_subject(change, quantity)} {abs(np.expm1(change.size.value)):.0%} {change.direction} {place}".capitalize()
     )
+
+
+def noun_of(change: Change) -> str:
+    """A finding's name in the concordance."""
+    if change.bands == (SPECTRUM,):
+        return "Slowing" if change.direction is Verdict.SLOWER else "Faster activity"
+    if change.measure == "nai" and change.direction is Verdict.HIGHER and set(change.bands) <= {"delta", "theta"}:
+        return f"Slowing ({listed(change.bands)})"
+    quantity = "connectivity" if change.measure == "gmim" else "activity"
+    return f"{change.direction.capitalize()} {_subject(change, quantity)}"
 
 
 def _sided_noun(measurement: Measurement) -> str:

@@ -6,7 +6,7 @@ from megconn_core.simulate.demo import demo_protocols, run_demo
 
 
 def test_every_protocol_has_its_patient():
-    assert set(demo_protocols()) == set(PROTOCOLS)
+    assert set(demo_protocols()) == {*PROTOCOLS, "presurgical"}
 
 
 def test_the_demo_of_another_protocol_is_left_as_it_is(demo_case):
