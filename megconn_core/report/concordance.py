@@ -121,9 +121,8 @@ class Concordance:
         for (side, lobe), count in places.most_common():
             members = tuple(each for each in pieces if each.side == side and lobe in each.lobes)
             if count > 1 and not any(set(members) <= set(each) for each in groups):
-                groups[members] = (
-                    f"{count} of {len(pieces)}{'' if groups else ' pieces of evidence'} are {side} {lobe} ({self._numbers(members)})"
-                )
+                noun = "" if groups else " pieces of evidence"
+                groups[members] = f"{count} of {len(pieces)}{noun} are {side} {lobe} ({self._numbers(members)})"
         return f"{listed(groups.values()) or 'No two pieces of evidence share a side and a lobe'}."
 
     @property
