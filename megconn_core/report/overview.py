@@ -67,16 +67,17 @@ def overview(scene: Scene, results: list[Result], parts: list[Json], picture: st
         ),
         "warnings": _warnings(scene.review, results),
         "picture": chosen or Figures(scene, None).together(concordance),
-        "concordance": _concordance(concordance) if concordance.pieces else None,
+        "concordance": _concordance(concordance, results) if concordance.pieces else None,
     }
 
 
-def _concordance(concordance: Concordance) -> Json:
-    shown = concordance.printed()
+def _concordance(concordance: Concordance, results: list[Result]) -> Json:
+    shown, old = concordance.printed(), listed(short_name(each) for each in results if each.is_format_1)
+    lacking = old and f"An earlier version made {old}, and recorded no places for this table. Analyze again for them."
     rows = (zip(row, shown.columns, strict=True) for row in shown.rows)
     return {
         "agreement": concordance.agreement,
-        "conflict": concordance.conflict,
+        "conflict": f"{concordance.conflict} {lacking}".strip(),
         "caption": shown.caption,
         "headers": [column.label for column in shown.columns],
         "rows": [["" if value is None else wording.cell(value, it.format) for value, it in row] for row in rows],
