@@ -13,6 +13,7 @@ from megconn_core.cleaning.bad_data import marked_segments
 from megconn_core.errors import InputError
 from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import read_meg
+from megconn_core.readers.meg.averages import averages_of
 from megconn_core.readers.meg.digitizer import in_head_frame
 from megconn_core.readers.meg.overlap import checksum_of
 from megconn_core.readers.meg.sensors import read_digitized_points, read_sensors
@@ -221,3 +222,17 @@ def test_third_order_sensors_without_their_references_are_plain_coils():
     whole, bare = read_sensors(raw, ""), read_sensors(raw.copy().pick("mag", verbose="error"), "")
     assert (whole.coils.mixing is None, bare.coils.mixing is None) == (False, True)
     np.testing.assert_array_equal(bare.centers, whole.centers)
+
+
+def test_an_average_is_its_first_trial_alone_and_may_be_short(folder, codes):
+    whole = read_meg(folder).raw.get_data("meg", stop=TRIAL)
+    patch(folder / "a.res4", 776, struct.pack(">h", 120))
+    patch(folder / "a.res4", 1312, struct.pack(">h2xi", 2, 300))
+    with (folder / "a.meg4").open("r+b") as file:
+        file.truncate(8 + 4 * 356 * TRIAL * 2)
+    read = read_meg(folder)
+    [average] = averages_of(read.raw)
+    assert (average.n_trials, average.first_s, codes(read, "refusal")) == (120, -0.25, [])
+    np.testing.assert_array_equal(read.raw.get_data("meg"), whole)
+    with pytest.raises(InputError, match="averaged MEG responses, not a continuous recording"):
+        read_meg(folder, empty_room=True)
