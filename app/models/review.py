@@ -26,6 +26,7 @@ from megconn_core.result import (
     Spectrum,
     Waveform,
 )
+from megconn_core.result.acceptance import as_draft
 from megconn_core.result.parts import Frames
 
 from .images import Images
@@ -106,7 +107,14 @@ class ReviewModel(ViewModel):
     @property
     def standing(self) -> str:
         """The findings that the map on show bears, or that there is none."""
-        return wording.capitalized(wording.standing(self.result, self.map)) if self.result and self.map else ""
+        result = self.marked_result
+        return wording.capitalized(wording.standing(result, self.map)) if result and self.map else ""
+
+    @property
+    def marked_result(self) -> Result | None:
+        """With its conclusions marked as in a draft: accepted by whom, or not reviewed."""
+        result = self.result
+        return as_draft(self.review).results[result.name] if result and result.conclusions else result
 
     @property
     def caption(self) -> str:

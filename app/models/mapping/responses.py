@@ -95,9 +95,8 @@ class ResponsesModel:
 
     @property
     def view(self) -> View:
-        """The side from which the cursor can be seen; from above, if both sides are meant."""
-        conclusion = self.conclusion
-        return self.brain.scene.view_of(self.brain.cursor) if conclusion and conclusion.landmarks else View.TOP
+        """The side from which the cursor can be seen; from above, if there is nothing to see."""
+        return self.brain.scene.view_of(self.brain.cursor) if self.conclusion else View.TOP
 
     def label(self, item: Item) -> str:
         conclusion = self._conclusion(item)

@@ -52,7 +52,9 @@ class Responses(Page):
         self.brain.strip.hide()
         self._panes: list[BrainPane | SlicePane] = [self.brain, *self.slices.values()]
         parts = (self._side(), _SIDE_WIDTH), (self._middle(), 0), (self._on_brain(), 430)
-        self.setLayout(row(self.split("responses", *parts)))
+        splitter = self.split("responses", *parts)
+        splitter.setStretchFactor(2, 2)  # on a large screen, it is the brain that needs the room
+        self.setLayout(row(splitter))
         self.list.currentRowChanged.connect(lambda at: self.choose(model.items[at]))
         self.name.textChanged.connect(lambda _: self.refresh())
         self.view.moved.connect(lambda time_s: self._try(time_s=time_s))

@@ -7,7 +7,6 @@ from PyQt6.QtWidgets import QVBoxLayout, QWidget
 from megconn_core.findings import Severity
 from megconn_core.report import wording
 from megconn_core.result import Gauge, Grade
-from megconn_core.result.acceptance import as_draft
 
 from ...models.review import ReviewModel
 from ...widgets import button, clear, column, frame, label, row, scrolling
@@ -30,8 +29,7 @@ class Notes(QWidget):
 
     def _fill(self) -> None:
         self._name, result = self._model.name, self._model.result
-        marked = as_draft(self._model.review).results[result.name] if result and result.conclusions else result
-        statements = wording.statements(self._model.review, marked)
+        statements = wording.statements(self._model.review, self._model.marked_result)
         findings = wording.findings_of(self._model.review, result)
         sections = {
             "WHAT WAS MEASURED": [(statement, "") for statement in statements],

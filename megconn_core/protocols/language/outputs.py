@@ -102,7 +102,7 @@ def mapped_findings(measurement: Measurement) -> tuple[MappedFinding, ...]:
 
 def outlines(measurement: Measurement) -> dict[str, Outline]:
     inside = measurement.grid.to_volume(measurement.regions.of(BOTH))
-    return {"language_regions": Outline("Regions compared", inside.with_data(inside.data > 0))}
+    return {"language_regions": Outline("Atlas regions compared", inside.with_data(inside.data > 0))}
 
 
 def tables(measurement: Measurement) -> dict[str, Table]:
