@@ -5,9 +5,10 @@
 Each patient has 90 words in 200 s, with heartbeat and blinks, in a Neuromag, CTF, 4D or KIT helmet. Two in three have
 the head 10 mm off center. Each side has a frontal and a temporal beta rhythm of 15 nAm. A side that responds loses half
 of their power, and the other up to 15%. Every word evokes a field in one temporal lobe; half of the patients blink in
-step with the words, and in a fifth one hand's beta rhythm decreases too. The true fields come from MNE with three
-shells, and the analysis uses one. Each run is also analyzed twice with events that mark nothing. Patients under 48,
-with other sizes, served to choose the index and its limits.
+step with the words. In a fifth, and in all without a language response, a rhythm of 25 nAm in one hand area or
+occipital lobe loses 60%. The true fields come from MNE with three shells, and the analysis uses one. Each run is also
+analyzed twice with events that mark nothing. Patients under 48, with other sizes, served to choose the index and its
+limits.
 """
 
 import argparse
@@ -31,10 +32,11 @@ from megconn_core.simulate.language import FRONTAL, HAND, TEMPORAL, Rhythm, Task
 from megconn_core.study.study import NetworkInputs
 
 SECONDS, RATE_HZ, MOMENT_NAM, DECREASE, MOST_OTHER = 200, 200, 15.0, 0.5, 0.15
-KINDS = "left", "right", "bilateral", "left", "right", "bilateral", "no decrease"
+NONE = "a decrease only elsewhere"
+KINDS = "left", "right", "bilateral", "left", "right", "bilateral", NONE
 HELMETS, OFFSETS_MM, SIDES = ("neuromag", "ctf", "4d", "kit"), (0.0, 10.0, -10.0), ("left", "right")
 NOTHING, N_NOTHING = "events that mark nothing", 2
-AUDITORY = 50.0, -22.0, 8.0
+AUDITORY, OCCIPITAL = (50.0, -22.0, 8.0), (30.0, -85.0, 10.0)
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ def random_task(kind: str, number: int) -> Task:
         for site in (FRONTAL, TEMPORAL):
             position = as_point(on_side(site, side) + generator.uniform(-4, 4, 3))
             rhythms.append(Rhythm(position, DECREASE if kind in (side, "bilateral") else other, MOMENT_NAM))
-    if number % 5 == 0:
-        rhythms.append(Rhythm(on_side(HAND, generator.choice(SIDES)), 0.6, 25.0, (0.6, 1.3)))
+    if number % 5 == 0 or kind == NONE:
+        rhythms.append(Rhythm(on_side((HAND, OCCIPITAL)[number % 2], generator.choice(SIDES)), 0.6, 25.0))
     blinks_at_s = generator.choice([-0.3, 0.5, 0.8]) if generator.random() < 0.5 else None
     return Task(tuple(rhythms), on_side(AUDITORY, generator.choice(SIDES)), blinks_at_s)
 

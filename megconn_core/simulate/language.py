@@ -120,7 +120,10 @@ def write_demo(folder: Path, progress: Progress) -> NewInputs:
     """A tumor at the left temporoparietal junction, and language mostly on that side."""
     folder.mkdir(parents=True, exist_ok=True)
     head = simulate_head()
-    run, images = folder / "simulated_words_raw.fif", [folder / f"simulated_{it}.nii.gz" for it in ("T1", "tumor")]
+    run, images = (
+        folder / "simulated_words_raw.fif",
+        (folder / "simulated_T1.nii.gz", folder / "simulated_tumor.nii.gz"),
+    )
     progress("Simulating a patient", 0)
     for volume, path in zip(head.images("left"), images, strict=True):
         to_nifti(volume, simulated=True).to_filename(path)

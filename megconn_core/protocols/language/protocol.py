@@ -14,7 +14,7 @@ from ..quality import Limits, assess
 from . import outputs, wording
 from .laterality import compare_sides
 from .measurement import Measurement
-from .regions import AREAS, SIDES, Regions, peaks_of
+from .regions import AREAS, SIDES, Regions, flanks
 from .settings import LanguageSettings
 
 FEWEST_TRIALS = 20
@@ -43,7 +43,7 @@ def run(study: Study, settings: LanguageSettings) -> Result:
         study.workspace.progress("Comparing the sides", 0)
         all_regions = Regions.at(anatomy.warp.to_mni(whole.points()))
         regions = all_regions.only(gap.kept) if gap else all_regions
-        is_own = ~regions.rivals[peaks_of(grid.points(), change.decrease)]
+        is_own = ~flanks(grid.points(), grid.spacing_mm, change, regions.rivals)
         measurement = Measurement(
             study,
             settings,

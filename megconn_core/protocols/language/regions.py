@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from ...anatomy.atlas import N_REGIONS, aal_name, labels_in_lobe
 from ...anatomy.templates import mni_atlas
 from ...arrays import Array
+from ...study.power_change import PowerChange
 
 SIDES = "left", "right"
 FRONTAL, TEMPORAL, BOTH = "frontal", "temporal", "both"
@@ -19,7 +20,9 @@ _MEMBERS = {
 }
 _TOP_MM = 40.0  # in MNI space. Above it lie the eye fields and the cortex that moves and feels the hand
 _HAND_Y_MM = -55.0, 0.0
-_CLIMB_MM = 12.0  # the longest step toward a peak, which passes over the ripples on its flank
+_BACK_MM = -70.0  # behind it, a peak in the white matter is occipital too
+_PEAK_T = 4.0  # a lower peak has no flank that could pass for a response
+_DIP = 2.0  # in standard errors of the decrease
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Regions:
 
         frontal, temporal = within(_MEMBERS[FRONTAL]), within(_MEMBERS[TEMPORAL])
         hand = (z > _TOP_MM) & (y > _HAND_Y_MM[0]) & (y < _HAND_Y_MM[1])
-        occipital = np.isin(labels, labels_in_lobe("occipital")).any(axis=0) & ~temporal
+        occipital = (np.isin(labels, labels_in_lobe("occipital")).any(axis=0) | (y < _BACK_MM)) & ~temporal
         return cls(x < 0, frontal, temporal, hand | occipital)
 
     def of(self, region: str, side: str | None = None) -> Array:
@@ -54,10 +57,18 @@ class Regions:
         return Regions(self.is_left[sources], self.frontal[sources], self.temporal[sources], self.rivals[sources])
 
 
-def peaks_of(points: Array, values: Array) -> Array:
-    """(sources,): the index of the peak that each of the points (sources, 3) reaches by climbing the values."""
-    near = KDTree(points).query_ball_point(points, _CLIMB_MM)
-    peaks = np.array([each[values[each].argmax()] for each in near])
-    while not np.array_equal(higher := peaks[peaks], peaks):
-        peaks = higher
-    return peaks
+def flanks(points: Array, spacing_mm: float, change: PowerChange, rivals: Array) -> Array:
+    """(sources,) bool: where a decrease is only the flank of one that peaks among the `rivals` (bool).
+
+    From such a source, a path over the grid's points (sources, 3) leads to that peak, and dips no deeper on the way
+    than noise does.
+    """
+    values, n_sources = change.decrease, len(points)
+    near = KDTree(points).query(points, 27, distance_upper_bound=1.8 * spacing_mm)[1]
+    near = np.where(near < n_sources, near, near[:, :1])
+    is_peak = rivals & (change.t > _PEAK_T) & (values >= values[near].max(axis=1))
+    passes = np.where(is_peak, values, 0)  # the height of the best path's lowest point
+    while not np.array_equal(higher := np.maximum(np.minimum(values, passes[near].max(axis=1)), 0), passes):
+        passes = higher
+    dip = _DIP * np.median(np.abs(values) / np.maximum(np.abs(change.t), 1e-6))
+    return (passes > dip) & (passes > values - dip)

@@ -6,7 +6,7 @@ import pytest
 from megconn_core import InputError
 from megconn_core.protocols import PROTOCOLS
 from megconn_core.protocols.language.laterality import compare_sides
-from megconn_core.protocols.language.regions import Regions, peaks_of
+from megconn_core.protocols.language.regions import Regions, flanks
 from megconn_core.simulate.language import FRONTAL, HAND, TEMPORAL, on_side
 from megconn_core.study.power_change import PowerChange
 
@@ -29,7 +29,7 @@ def compared(regions, blobs, seed=0):
         decrease += height * np.exp(-0.5 * np.sum((POINTS - center) ** 2, axis=1) / width_mm**2)
     baseline, active = (np.random.default_rng([seed, at]).chisquare(50, (48, len(POINTS))) / 50 for at in (0, 1))
     change = PowerChange(np.ones(48, int), baseline, active * (1 - decrease), baseline[:, None], np.zeros(1))
-    return compare_sides(change, regions, ~regions.rivals[peaks_of(POINTS, change.decrease)], seed)
+    return compare_sides(change, regions, ~flanks(POINTS, 8, change, regions.rivals), seed)
 
 
 def test_the_regions_are_mirror_images_and_hold_the_classical_areas(regions):
@@ -66,6 +66,10 @@ def test_frontal_and_temporal_responses_on_opposite_sides_are_bilateral(regions)
 def test_a_decrease_in_the_hand_area_or_the_occipital_lobe_makes_no_side(regions, place):
     sides = compared(regions, [(on_side(place, "left"), 0.7, 22)])
     assert (sides.verdict, sides.lateralities["both"].responding) == ("undetermined", ())
+
+
+def test_a_strong_decrease_in_the_other_sides_hand_area_leaves_the_side(regions):
+    assert compared(regions, [*both("right", 0.5), (on_side(HAND, "left"), 0.7, 12)]).verdict == "right"
 
 
 def test_noise_has_no_side_and_no_index(regions):
