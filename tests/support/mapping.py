@@ -1,5 +1,7 @@
 """Task runs of the simulated patient of `support.spikes`, whose anatomy they share: both hands, and words."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -14,10 +16,18 @@ WORDS = Session(112, 125, offset_mm=-10, seed=3)  # the dominant side is the far
 DIODE, DIODE_LAG_S = "MISC001", 0.02
 
 
+def strong_hand(side, code=1):
+    """A hundred trials of these show what 225 of the usual ones do."""
+    usual = hand(side, code)
+    return replace(usual, waves=tuple(replace(each, moment_nam=1.5 * each.moment_nam) for each in usual.waves))
+
+
 def write_hands(path):
     """Code 1 is the right hand and 2 the left. An analog channel steps up 20 ms after each trigger of the right."""
     head, session = simulate_head(0), Session(44, 600, seed=2)
-    raw = add_task(simulate_run(head, Activity(None), session), head, session, [hand("right"), hand("left", 2)], 0.2)
+    raw = add_task(
+        simulate_run(head, Activity(None), session), head, session, [strong_hand("right"), strong_hand("left", 2)], 0.2
+    )
     diode = np.roll(raw.get_data("STI101") == 1, round(DIODE_LAG_S * 600)).astype(float)
     diode += np.random.default_rng(0).normal(0, 0.01, diode.shape)
     raw.add_channels([mne.io.RawArray(diode, mne.create_info([DIODE], 600, "misc"), verbose="error")], True)

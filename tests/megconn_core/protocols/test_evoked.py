@@ -12,10 +12,10 @@ import pytest
 from megconn_core import Case, InputError
 from megconn_core.protocols.evoked.responses import Averages
 from megconn_core.simulate import Activity, Session, simulate_run
-from megconn_core.simulate.evoked import Stimulus, add_task, foot, hand, movement, tone
+from megconn_core.simulate.evoked import Stimulus, add_task, foot, movement, tone
 from support.commands import contents, status_of
 from support.data import shared
-from support.mapping import DIODE
+from support.mapping import DIODE, strong_hand
 from support.review import page_texts
 
 pytestmark = pytest.mark.slow
@@ -73,7 +73,7 @@ def test_each_hand_is_found_in_the_other_hemisphere(hands_case, head, side, hemi
     assert named(result) == [("N20m", hemisphere), ("P35m", hemisphere)]
     lesion = nib.load(hands_case.folder / "masks/lesion.nii.gz")
     voxels = nib.affines.apply_affine(lesion.affine, np.argwhere(lesion.get_fdata()))
-    for response, wave in zip(result.summary["responses"], hand(side).waves, strict=True):
+    for response, wave in zip(result.summary["responses"], strong_hand(side).waves, strict=True):
         assert off_mm(head, response, wave) < response["uncertainty_mm"] <= 15
         assert abs(response["latency_ms"] - wave.latency_ms) <= 2
         assert response["nam"] == pytest.approx(wave.moment_nam, rel=0.5)
@@ -196,7 +196,7 @@ def test_an_average_from_another_program_is_judged_against_its_baseline(case, he
         case.run("tumor", meg=path)
     result = case.run("evoked", name="stored", task=path, event="L", stimulated="left", **TOUCH)
     assert (result.summary["n_trials"], named(result)[-1]) == (100, ("P35m", "right"))
-    assert off_mm(head, result.summary["responses"][-1], hand("left").waves[1]) < 10
+    assert off_mm(head, result.summary["responses"][-1], strong_hand("left").waves[1]) < 10
     assert result.summary["bridged_ms"]
     assert "baseline alone" in result.statements[0]
 
