@@ -28,6 +28,7 @@ _FAULTS = {
     Fault.MISFIT: "there is a field, but no dipole explains it",
 }
 _DOUBTFUL_LOSS = 0.3  # of the trials
+_LONG_ARTIFACT_S = 0.011  # it is looked for until 12 ms
 _DOUBTFUL_GOODNESS = 0.7
 _MAPS = "Colors show the measured field from above, and lines the fit's."
 
@@ -202,6 +203,9 @@ def findings(measurement: Measurement) -> list[Finding]:
         problem = say("The stimulus artifact lasts {span}.", span=own_words(_bridged(measurement)))
         problem = say("The user gave the stimulus artifact's length.") if settings.bridge == "fixed" else problem
         found.append(note("stimulus-bridged", problem, say("It was bridged before any filter.")))
+    if measurement.bridged_s and settings.bridge == "auto" and measurement.bridged_s[1] >= _LONG_ARTIFACT_S:
+        action = say("Look at the traces. If the stimulus comes later than its event, set the delay.")
+        found.append(warning("stimulus-long", say("The stimulus artifact may outlast its bridge."), action))
     high_hz = min(each.recording.raw.info["lowpass"] or math.inf for each in measurement.study.runs)
     if high_hz < min(measurement.task.band_hz[1], settings.passband_hz[1]) / 2:
         problem = say("The recording holds nothing above {high_hz:g} Hz.", high_hz=high_hz)
