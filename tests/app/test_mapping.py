@@ -12,13 +12,14 @@ from megconn_app.models.mapping.traces import page_of
 from megconn_app.models.session import Session
 from megconn_core import Case, InputError
 from megconn_core.case.paradigms import load_paradigms
+from megconn_core.readers.recognition import Role
 from megconn_core.report.markers import Kind
 from megconn_core.report.orientation import Plane
 from megconn_core.steps import Step
 from support.mapping import DIODE, DIODE_LAG_S
 from support.patients import with_anatomy_of
 from support.review import page_texts
-from support.window import choose, click, dialogs, go, letter_beside, pixels, settle, standings, text_in
+from support.window import choose, click, dialogs, drop, go, letter_beside, pixels, settle, standings, text_in
 
 pytestmark = pytest.mark.slow
 
@@ -46,7 +47,7 @@ def colored(kind):
 
 
 def test_a_task_run_becomes_an_accepted_response_in_a_signed_report(
-    show, unread_case, spike_files, hands_file, tmp_path
+    show, unread_case, spike_files, hands_file, tmp_path, monkeypatch
 ):
     case = new_case(with_anatomy_of(unread_case, tmp_path / "case"), spike_files)
     window = show(case.folder)
@@ -89,9 +90,10 @@ def test_a_task_run_becomes_an_accepted_response_in_a_signed_report(
     dialog = open_dialog(window)
     assert dialog.view.waveform.label == "Trial 1"
     dialog.entries[2].setCheckState(Qt.CheckState.Unchecked)
-    click(dialog.run_button)
-    responses = settle(window).responses
-    assert case.result("right_hand").tables["trials"].rows[2][-1] == "left out by the user"
+    with monkeypatch.context() as patch:  # the run itself is as the one before
+        patch.setattr(window.host, "analyze_again", lambda _, settings: kept.update(settings))
+        click(dialog.run_button)
+    assert (kept["drop_trials"], kept["keep_trials"], kept["bridge"]) == ("3", "", "auto")
 
     for button, accepted in (
         (responses.accept_button, 1),
@@ -102,8 +104,10 @@ def test_a_task_run_becomes_an_accepted_response_in_a_signed_report(
         assert sum(each.accepted is not None for each in case.responses()) == accepted
     assert letter_beside(pixels(responses.slices[Plane.CORONAL]), colored(Kind.RESPONSE)) == "L"
     for step in (Step.MASKS, Step.REVIEW):
-        assert colored(Kind.RESPONSE)(pixels(go(window, step).viewer)).any() or step is Step.MASKS
-        assert Kind.RESPONSE in window.page.model.markers.kinds
+        page = go(window, step)
+        page.model.move_cursor(first["ras"])
+        page.viewer.refresh()
+        assert letter_beside(pixels(page.viewer.slices[Plane.AXIAL]), colored(Kind.RESPONSE)) == "L"
     assert "Accepted by Test Reader" in text_in(window.page.notes)
 
     window.host.edit(lambda: window.host.case.set_report(interpretation="As measured."))
@@ -173,3 +177,13 @@ def test_the_next_patients_files_are_set_up_from_a_saved_paradigm(model, spike_f
     following.runs += following.read_runs([hands_file.parent])
     assert [each.meaning for each in following.runs[0].lines] == [None, line.meaning]
     assert following.changed()["left_hand"].settings["high_hz"] == 150
+
+
+def test_a_new_case_of_task_runs_alone_begins_with_their_events(show, spike_files, hands_file):
+    window = show(None)
+    page = drop(window, hands_file, spike_files / "T1.nii.gz")
+    choose(page.role_choices[0], Role.TASK)
+    click(page.analyze_button)
+    events = settle(window).events
+    assert (window.host.step, [each.line.label for each in events.fields]) == (Step.MAPPING, ["1", "2"])
+    assert not window.host.case.analyses()

@@ -28,7 +28,9 @@ class MappingPage(Page):
         self.responses, self._is_reading = model and Responses(host, model), False
         self._waiting, self.tabs = Notice(host, "Reading the events…"), QTabWidget()
         self._holder = column(self._waiting)
-        self._none = Notice(host, "No responses yet", "Say what each event was, and analyze.")
+        self._none = Notice(
+            host, "No responses yet", "Say what each event was, and analyze.", "Go to Events", host.show_events
+        )
         self.tabs.addTab(frame(self._holder), "Events")
         self.tabs.addTab(self.responses or self._none, "Responses")
         self.setLayout(column(self.tabs, spacing=0))

@@ -56,7 +56,7 @@ class Responses(Page):
         splitter.setStretchFactor(2, 2)  # on a large screen, it is the brain that needs the room
         self.setLayout(row(splitter))
         self.list.currentRowChanged.connect(lambda at: self.choose(model.items[at]))
-        self.name.textChanged.connect(lambda _: self.refresh())
+        self.name.textChanged.connect(self._named)
         self.view.moved.connect(lambda time_s: self._try(time_s=time_s))
 
     def choose(self, item: Item) -> None:
@@ -265,8 +265,11 @@ class Responses(Page):
         if aid := self.model.aid:
             TrialsDialog(self, self.host, self.model.item.analysis, aid, self._run).open()
 
+    def _named(self, name: str) -> None:
+        self.host.memory["accepted_by"] = name  # it outlasts a new result, and never reaches another case
+        self.refresh()
+
     def _accept(self) -> None:
-        self.host.memory["accepted_by"] = self.name.text()
         self._decide(partial(self.model.accept, self.name.text()))
 
     def _decide(self, change: Callable[[], object]) -> None:

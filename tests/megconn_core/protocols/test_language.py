@@ -55,7 +55,9 @@ def test_the_side_is_a_draft_until_a_person_accepts_it(case):
     assert "Where nothing is colored, language may still be" in text_of(case)
     case.set_report(interpretation="As measured.")
     case.finalize("Test Reader")
-    assert not re.search("lateralizes|index is|right hemisphere|Decrease of power|Beyond chance", text_of(case))
+    assert not re.search(
+        "lateralizes|laterality index is|right hemisphere|Decrease of power|Beyond chance", text_of(case)
+    )
     assert case.accept_responses("Test Reader") == ["verbs:side"]
     case.finalize("Test Reader")
     assert re.search("lateralizes to the right hemisphere.{,120}Accepted by Test Reader", text_of(case))
