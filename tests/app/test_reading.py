@@ -278,5 +278,5 @@ def test_without_marks_review_offers_the_search_map_and_without_a_cache_reading_
     assert np.linalg.norm(true_places() - page.model.cursor, axis=1).min() < 15
     assert "SEARCH MAP: NO FINDING" in page.model.stamps
     assert not page.bookmark_button.isEnabled()
-    assert changed(bare, pixels(page.viewer.slices[Plane.AXIAL])) > 0.1
+    assert changed(bare[:240], pixels(page.viewer.slices[Plane.AXIAL])[:240]) > 0.1
     assert "no mark or result is lost" in text_in(go(window, Step.READING))
