@@ -48,7 +48,7 @@ class WaveformView(QWidget):
         groups, fields = (waveform.groups[:1], ()) if self._is_small else (waveform.groups, waveform.fields)
         traces.flags = [Flag(time_s, words) for words, time_s in waveform.cursors_s.items()]
         traces.is_in_ms = bool(times_s[0] <= 0 and np.ptp(times_s) < _LONGEST_IN_MS)
-        rows = [each for group in groups for each in _rows(group)]
+        rows = [each for group in groups for each in (*_rows(group), Row("", (), 1))]  # with a gap below each
         traces.show_rows(times_s, rows, float(times_s[0]), float(np.ptp(times_s)))
         self.maps = [FieldMapView() for _ in fields]
         for view in self.maps:

@@ -188,4 +188,4 @@ class Lists(QWidget):
             return f"{counted} of {len(entries)} marks count." if entries else "Nothing is marked yet."
         if not entries:
             return "Nothing was proposed. That rules nothing out." if model.listed == PROPOSALS else "None was found."
-        return f"{sum(each.is_open for each in entries)} of {len(entries)} not reviewed (?): no findings."
+        return f"Not reviewed (?): {sum(each.is_open for each in entries)} of {len(entries)}."

@@ -168,6 +168,10 @@ class ReviewPage(Page):
                 self._show_instead(0, False)
         self._by_region.setCurrentIndex(int(bool(model.rankings)))
         viewer.refresh()
+        if self.waveforms and self.traces_button.isChecked():  # the cursor's place may be far from their source
+            viewer.title.setText("Traces")
+            for line in (viewer.value, viewer.place, viewer.position):
+                line.setText(" ")
         self._settled.start()
         at_cursor, follows = Seed(point_ras=as_point(model.cursor)), self.controls.point_button.isChecked()
         if follows and at_cursor != model.seed and value is not None and not self._seeding:
