@@ -21,7 +21,7 @@ from megconn_core.report.regions import Region
 from megconn_core.report.scans import Gray
 from megconn_core.report.scene import Scene
 from megconn_core.report.slices import Slice
-from megconn_core.result import Dipole, Review, Viewpoint
+from megconn_core.result import Axes, Dipole, Review, Viewpoint
 from megconn_core.result.markers import Point, as_point
 from megconn_core.words import lowered
 
@@ -66,6 +66,7 @@ class ViewModel:
         self.markers, self.peak_first = Markers.of(review), False
         self.hemisphere: Side | None = None
         self.cut: Plane | None = None
+        self.axes: Axes | None = None  # of the slices and the cut; None for the scanner's
         self.cursor = self.scene.focus(None)
         self._slices: dict[Plane, tuple[object, Slice]] = {}
         self.zoom = 1.0
@@ -82,8 +83,8 @@ class ViewModel:
 
     @property
     def exposure(self) -> Exposure:
-        cut_mm = float(self.cursor[self.cut.axis]) if self.cut else 0.0
-        return Exposure(self.scene, self.shown_regions, self.hemisphere, self.cut, cut_mm)
+        cut_mm = float(self.cursor @ self.cut.normal(self.axes)) if self.cut else 0.0
+        return Exposure(self.scene, self.shown_regions, self.hemisphere, self.cut, cut_mm, self.axes)
 
     @property
     def focus(self) -> Array:
@@ -141,13 +142,13 @@ class ViewModel:
         return f"RAS {wording.position(self.cursor)}{mni} mm"
 
     def field(self, plane: Plane) -> Field:
-        return self.scene.slice_field(plane, self.cursor, self.convention, self.zoom, self.center)
+        return self.scene.slice_field(plane, self.cursor, self.convention, self.zoom, self.center, self.axes)
 
     def slice(self, plane: Plane, aspect: float = 1.0) -> Slice:
         """Zoomed in, it fills a pane of that width over height. The latest of each plane is kept."""
         field, aspect = self.field(plane), 1.0 if self.zoom == 1 else aspect
         shape = round(_PIXELS * max(1 / aspect, 1)), round(_PIXELS * max(aspect, 1))
-        key = tuple(field.center.round(6)), self.convention, self.zoom, shape
+        key = tuple(field.center.round(6)), self.convention, self.axes, self.zoom, shape
         if plane not in self._slices or self._slices[plane][0] != key:
             self._slices[plane] = key, Slice(self.scene, field, _PIXELS, shape)
         return self._slices[plane][1]
@@ -177,7 +178,7 @@ class ViewModel:
 
     def step_cursor(self, plane: Plane, distance_mm: float) -> None:
         """Through the slices of a plane: to the right, to the front or upward."""
-        self.move_cursor(self.cursor + distance_mm * np.eye(3)[plane.axis])
+        self.move_cursor(self.cursor + distance_mm * plane.normal(self.axes))
 
     def zoom_by(self, factor: float) -> None:
         """About the cursor, which keeps its place on the screen."""

@@ -7,10 +7,10 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
 from PyQt6.QtWidgets import QWidget
 
+from megconn_core.report.alignment import where
 from megconn_core.report.colors import Overlay, chance_stamp
 from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.slices import Slice
-from megconn_core.report.wording import slice_position
 
 from ..models.view import Tool, ViewModel
 from ..signals import Signal
@@ -67,7 +67,7 @@ class SlicePane(QWidget):
             title = model.scene.slice_title(self._plane, model.cursor)
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""
-            position = (f"{outside.caption}\n" if outside else "") + slice_position(self._plane.axis, model.cursor)
+            position = (f"{outside.caption}\n" if outside else "") + where(self._plane, model.cursor, model.axes)
             stamps = model.stamps + ([] if self._is_one_of_many else chance_stamp(model.overlay))
             painting.paint_marks(painter, self.rect(), field.facing, title, position, stamps)
 

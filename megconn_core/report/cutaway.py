@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry import Surface
-from ..result import Viewpoint
+from ..result import Axes, Viewpoint
+from .alignment import where
 from .orientation import Convention, Facing, Field, Plane, Side
 from .regions import Region
 from .scene import Body, Scene
-from .wording import slice_position
 
 _EDGE_ON = 0.02
 
@@ -21,7 +21,8 @@ class Exposure:
     regions: tuple[Region, ...]
     hemisphere: Side | None = None
     cut: Plane | None = None  # the half on the viewer's side of it is taken away
-    cut_mm: float = 0.0
+    cut_mm: float = 0.0  # along its normal
+    axes: Axes | None = None  # that the cut follows
 
     @classmethod
     def at(cls, scene: Scene, regions: tuple[Region, ...], view: Viewpoint) -> "Exposure":
@@ -32,12 +33,15 @@ class Exposure:
     @property
     def cut_field(self) -> Field:
         assert self.cut is not None
-        return self.scene.slice_field(self.cut, np.full(3, self.cut_mm), Convention.RADIOLOGICAL)
+        return self.scene.slice_field(
+            self.cut, self.cut_mm * self.cut.normal(self.axes), Convention.RADIOLOGICAL, axes=self.axes
+        )
 
     def removed_toward(self, facing: Facing) -> Array:
         """The cut's normal, pointing into the half that is gone."""
         assert self.cut is not None
-        return np.eye(3)[self.cut.axis] * (-1 if facing.toward_viewer[self.cut.axis] < -_EDGE_ON else 1)
+        normal = self.cut.normal(self.axes)
+        return -normal if facing.toward_viewer @ normal < -_EDGE_ON else normal
 
     def surface(self, facing: Facing) -> tuple[Surface, Array]:
         """What remains of the cortex, and its vertices' normals."""
@@ -56,10 +60,10 @@ class Exposure:
 
     def cut_heights(self, facing: Facing, points: Array) -> Array:
         """How far toward the viewer the cut's face lies from points (..., 3); -inf where it is missed."""
-        slope = facing.toward_viewer[self.cut.axis] if self.cut else 0
+        slope = facing.toward_viewer @ self.cut.normal(self.axes) if self.cut else 0
         if self.cut is None or abs(slope) < _EDGE_ON:
             return np.full(points.shape[:-1], -np.inf)
-        heights = (self.cut_mm - points[..., self.cut.axis]) / slope
+        heights = (self.cut_mm - points @ self.cut.normal(self.axes)) / slope
         return np.where(self.is_tissue(points + heights[..., None] * facing.toward_viewer), heights, -np.inf)
 
     def hides(self, side: Side | None, facing: Facing) -> bool:
@@ -93,7 +97,7 @@ class Exposure:
         """Where the cut is, or which masks are left out."""
         if self.cut:
             through = self.cut_field.center
-            return f"Cut: {self.scene.slice_title(self.cut, through).lower()}, {slice_position(self.cut.axis, through)}"
+            return f"Cut: {self.scene.slice_title(self.cut, through).lower()}, {where(self.cut, through, self.axes)}"
         hidden = [body for body in self.all_bodies() if not body.region.derived and self.hides(body.side, facing)]
         labels = ", ".join(body.region.label for body in hidden).lower()
         return f"In the other hemisphere ({hidden[0].side}): {labels}" if hidden else ""

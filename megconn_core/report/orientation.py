@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..result import Axes
 
 _RIGHT, _FRONT, _UP = np.eye(3)
 _LETTERS = ("LR", "PA", "IS")  # for each RAS axis, its negative and its positive end
@@ -78,14 +79,18 @@ class Plane(StrEnum):
 
     @property
     def axis(self) -> int:
-        """The RAS axis that is constant in a slice."""
+        """The axis that is constant in a slice: of RAS, or of the `Axes` that take its place."""
         return {Plane.SAGITTAL: 0, Plane.CORONAL: 1, Plane.AXIAL: 2}[self]
 
-    def facing(self, convention: Convention) -> Facing:
+    def facing(self, convention: Convention, axes: Axes | None = None) -> Facing:
+        right, front, up = np.array(axes.directions) if axes else (_RIGHT, _FRONT, _UP)
         if self is Plane.SAGITTAL:
-            return Facing(-_FRONT, _UP)
-        across = -_RIGHT if convention is Convention.RADIOLOGICAL else _RIGHT
-        return Facing(across, _FRONT if self is Plane.AXIAL else _UP)
+            return Facing(-front, up)
+        return Facing(-right if convention is Convention.RADIOLOGICAL else right, front if self is Plane.AXIAL else up)
+
+    def normal(self, axes: Axes | None = None) -> Array:
+        """The unit vector in RAS that leads through the slices: to the right, to the front or upward."""
+        return np.array(axes.directions[self.axis]) if axes else np.eye(3)[self.axis]
 
 
 class View(StrEnum):

@@ -9,7 +9,7 @@ from skimage import measure
 
 from ..arrays import Array
 from ..geometry import Surface, apply_affine
-from ..result import Map, Review, Scale
+from ..result import Axes, Map, Review, Scale
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .regions import Region, mask_regions, mask_surface
 from .sampler import Sampler
@@ -65,11 +65,17 @@ class Scene:
         self._midpoint, self._rightward = (left + right) / 2, (right - left) / np.linalg.norm(right - left)
 
     def slice_field(
-        self, plane: Plane, through: Array, convention: Convention, zoom: float = 1.0, center: Array | None = None
+        self,
+        plane: Plane,
+        through: Array,
+        convention: Convention,
+        zoom: float = 1.0,
+        center: Array | None = None,
+        axes: Axes | None = None,
     ) -> Field:
-        center = np.array(self.center if center is None else center, float)
-        center[plane.axis] = through[plane.axis]
-        return Field(center, plane.facing(convention), (self._extent_mm + 2 * _SLICE_MARGIN_MM) / zoom)
+        center, normal = np.array(self.center if center is None else center, float), plane.normal(axes)
+        center = center - (center @ normal) * normal + (through @ normal) * normal
+        return Field(center, plane.facing(convention, axes), (self._extent_mm + 2 * _SLICE_MARGIN_MM) / zoom)
 
     def brain_field(self, facing: Facing) -> Field:
         return Field(self._drawn_center, facing, self._extent_mm + 2 * _BRAIN_MARGIN_MM)

@@ -27,11 +27,12 @@ from .parts import (
     band_label,
 )
 from .result import Methods, Preview, Result, RunAccount
-from .review import Bookmark, InputFile, Review, Seed, Viewpoint
+from .review import Axes, Bookmark, InputFile, Review, Seed, Viewpoint
 from .seed_model import ProbedRun, SeedModel
 from .waveforms import FieldMap, FittedDipole, Landmark, TraceGroup, Waveform
 
 __all__ = [
+    "Axes",
     "Bar",
     "Bookmark",
     "Chart",

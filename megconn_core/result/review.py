@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import ConfigDict, Field, with_config
 
 from ..findings import Finding
@@ -36,6 +37,21 @@ class Seed:
 
     mask: str | None = None
     point_ras: Point | None = None
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The axes of slices that are tilted against the scanner's: to the commissures, or else to an electrode's shaft."""
+
+    directions: tuple[Point, Point, Point]  # unit vectors in RAS, which stand for right, front and up
+    origin: Point  # the anterior commissure, or the shaft's tip
+    shaft: str = ""  # its name
+    shaft_axis: int | None = None  # which of the directions it follows
+
+    def __post_init__(self) -> None:
+        rows = np.array(self.directions)
+        if not (np.allclose(rows @ rows.T, np.eye(3), atol=1e-3) and np.linalg.det(rows) > 0 and rows[0, 0] > 0):
+            raise ValueError("The axes of slices must be orthonormal and right-handed, with the first to the right.")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,56 @@
+"""Slices that follow the commissures or an electrode's shaft, and not the scanner."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Array
+from ..geometry import Warp
+from ..result import Axes
+from ..result.markers import as_point
+from .orientation import Plane
+from .wording import one_line, slice_position, with_minus
+
+_AC, _PC = np.array([0.0, 3, -5]), np.array([0.0, -25, -2])  # in MNI space
+_AROUND = np.array(list(product(range(-40, 41, 10), repeat=3)), float)
+
+
+def commissural(warp: Warp) -> Axes:
+    """Along the line from PC to AC and the plane between the hemispheres, as the warp places the template's.
+
+    The commissures are 28 mm apart, so that 1 mm of error in one would tilt the slices by 2°. The directions
+    therefore come from an affine fit to the warp within 40 mm of them.
+    """
+    placed = warp.to_ras((_AC + _PC) / 2 + _AROUND)
+    linear = np.linalg.lstsq(_AROUND, placed - placed.mean(axis=0))[0]
+    front = _unit((_AC - _PC) @ linear)
+    right = _unit(np.cross(front, linear[2]))
+    return Axes((as_point(right), as_point(front), as_point(np.cross(right, front))), as_point(warp.to_ras(_AC)))
+
+
+def along_shaft(tip: ArrayLike, direction: ArrayLike, name: str) -> Axes:
+    """The scanner's axes, turned as little as it takes for one to follow a line. Two slices then hold all of it."""
+    direction = _unit(np.asarray(direction, float))
+    nearest = int(np.abs(direction).argmax())
+    turn = Rotation.align_vectors(direction * np.sign(direction[nearest]), np.eye(3)[nearest])[0]
+    right, front, up = map(as_point, turn.apply(np.eye(3)))
+    return Axes((right, front, up), as_point(np.asarray(tip, float)), one_line(name), nearest)
+
+
+def where(plane: Plane, through: Array, axes: Axes | None) -> str:
+    """A slice's place in words. A tilted one has no scanner coordinate, so it is measured from its axes' origin."""
+    if axes is None:
+        return slice_position(plane.axis, through)
+    offset_mm = round(float((through - axes.origin) @ plane.normal(axes)))
+    if axes.shaft_axis is None:
+        return with_minus(f"AC–PC (estimate), {'xyz'[plane.axis]} = {offset_mm} mm")
+    shaft = f"shaft {axes.shaft}".strip()
+    if plane.axis == axes.shaft_axis:
+        return f"Across {shaft}, {abs(offset_mm)} mm from its tip"
+    return f"{abs(offset_mm)} mm beside {shaft}" if offset_mm else f"Along {shaft}"
+
+
+def _unit(vector: Array) -> Array:
+    return vector / np.linalg.norm(vector)
