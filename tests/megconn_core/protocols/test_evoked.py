@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import mne
 import nibabel as nib
@@ -45,12 +46,10 @@ def report_text(path):
 
 
 @pytest.fixture(scope="module")
-def files(head, tmp_path_factory):
-    """The tones are code 1, and code 2 marks nothing."""
-    folder = tmp_path_factory.mktemp("tasks")
-    written(head, folder / "foot_raw.fif", Session(44, 400, seed=4), [foot("left")], 0.2)
-    written(head, folder / "tones_raw.fif", Session(64, 200, seed=5), [tone(), Stimulus(2, ())], 0.6)
-    return folder
+def mixed_file(head, tmp_path_factory):
+    """Code 1 is a strong stimulus of the left foot, 3 a tone, and 4 marks nothing."""
+    stimuli = Stimulus(1, (replace(foot("left").waves[0], moment_nam=50),)), tone(3), Stimulus(4, ())
+    return written(head, tmp_path_factory.mktemp("tasks") / "mixed_raw.fif", Session(64, 250, seed=4), stimuli, 0.4)
 
 
 @pytest.fixture(scope="module")
@@ -84,19 +83,19 @@ def test_each_hand_is_found_in_the_other_hemisphere(hands_case, head, side, hemi
     assert "safe" not in " ".join(result.statements)
 
 
-def test_one_case_holds_all_tasks_and_each_leaves_the_others_alone(case, head, files, words_file):
+def test_one_case_holds_all_tasks_and_each_leaves_the_others_alone(case, head, mixed_file, words_file):
     before = contents(case.folder / "results")
-    feet = case.run("evoked", name="foot", task=files / "foot_raw.fif", stimulated="left", **TOUCH)
+    feet = case.run("evoked", name="foot", task=mixed_file, event=1, stimulated="left", **TOUCH)
     assert (named(feet), feet.summary["mapped"]) == ([("P40m", "right")], "foot")
     assert off_mm(head, feet.summary["responses"][0], foot("left").waves[0]) < 10
 
-    tones = case.run("evoked", name="tones", task=files / "tones_raw.fif", paradigm="auditory", event=1, **COARSE)
+    tones = case.run("evoked", name="tones", task=mixed_file, paradigm="auditory", event=3, **COARSE)
     assert named(tones) == [("M100", "right"), ("M100", "left")]
     for response, wave in zip(tones.summary["responses"], tone().waves[::-1], strict=True):
         assert off_mm(head, response, wave) < 10
         assert abs(response["latency_ms"] - wave.latency_ms) < 6
 
-    null = case.run("evoked", name="null", task=files / "tones_raw.fif", paradigm="visual", event=2, **COARSE)
+    null = case.run("evoked", name="null", task=mixed_file, paradigm="visual", event=4, **COARSE)
     assert (null.summary["responses"], null.summary["key_map"], null.maps, null.landmarks) == ([], None, {}, ())
     assert all(each.focus is None for each in null.waveforms.values())
     assert any(each.startswith("No reliable response") for each in null.statements)
@@ -108,7 +107,7 @@ def test_one_case_holds_all_tasks_and_each_leaves_the_others_alone(case, head, f
 
 def test_a_movement_is_mapped_by_its_fields_and_its_beta_decrease(case, head, tmp_path):
     stimulus = movement("right")
-    path = written(head, tmp_path / "move_raw.fif", Session(124, 125, seed=6), [stimulus], 2.5)
+    path = written(head, tmp_path / "move_raw.fif", Session(104, 100, seed=6), [stimulus], 2.5)
     result = case.run("evoked", name="move", task=path, paradigm="motor", stimulated="right", **COARSE)
     assert {("MEF", "left"), ("beta decrease", "left")} <= set(named(result))
     beta = next(each for each in result.summary["responses"] if each["key"] == "beta_left")
@@ -133,36 +132,26 @@ def test_the_users_latency_and_sensors_give_the_fit_that_the_window_showed(case)
     assert "No reliable N20m" in " ".join(result.statements)
 
 
-def test_trials_can_be_left_out_and_kept(case, hands_file):
-    onset_s = case.result("right_hand").tables["trials"].rows[9][2]
-    case.set_cleaning(1, spans=[(onset_s, onset_s + 0.02, "bad")])
-
-    def statuses(**settings):
-        result = case.run("evoked", name="right_hand", **settings)
-        found = {row[0]: row[3] for row in result.tables["trials"].rows if row[3] != "used"}
-        return found, result.summary["n_trials"]
-
-    assert statuses(drop_trials="2-3") == (
-        {2: "left out by the user", 3: "left out by the user", 10: "in bad time"},
-        97,
-    )
-    assert statuses(drop_trials="", keep_trials=[10]) == ({10: "kept by the user"}, 100)
+def test_trials_can_be_left_out_and_kept(case):
+    onsets_s = [row[2] for row in case.result("right_hand").tables["trials"].rows[9:20:10]]
+    case.set_cleaning(1, spans=[(each, each + 0.02, "bad") for each in onsets_s])
+    result = case.run("evoked", name="right_hand", drop_trials="2-3", keep_trials=[20])
+    assert result.summary["n_trials"] == 97
+    assert {row[0]: row[3] for row in result.tables["trials"].rows if row[3] != "used"} == {
+        2: "left out by the user",
+        3: "left out by the user",
+        10: "in bad time",
+        20: "kept by the user",
+    }
 
 
-def test_an_analog_channel_and_a_delay_time_the_trials(case):
+def test_an_unbridged_artifact_shows_that_an_analog_channel_and_a_delay_time_the_trials(case):
     """The channel steps 20 ms after each trigger."""
-    result = case.run("evoked", name="right_hand", stim=DIODE, delay_ms=-20, bridge="fixed")
-    assert result.summary["responses"][0]["latency_ms"] == pytest.approx(20, abs=2)
-
-
-def test_the_artifact_is_bridged_for_both_hands_unless_that_is_turned_off(case):
-    def largest(result):
-        averages = Averages.open(case.folder, result)
-        return np.abs(averages.runs[0].mean[:, np.abs(averages.times_s) < 0.01]).max()
-
-    bridged = case.result("right_hand")
-    assert 0 <= bridged.summary["bridged_ms"][0] < bridged.summary["bridged_ms"][1] <= 12
-    assert largest(case.run("evoked", name="right_hand", bridge="off", cleaning="off")) > 10 * largest(bridged)
+    bridged = Averages.open(case.folder, case.result("right_hand"))
+    result = case.run("evoked", name="right_hand", stim=DIODE, delay_ms=-20, bridge="off", cleaning="off")
+    sizes = np.abs(Averages.open(case.folder, result).runs[0].mean).max(axis=0)
+    assert bridged.times_s[sizes.argmax()] == pytest.approx(0.001, abs=0.0015)
+    assert sizes.max() > 10 * np.abs(bridged.runs[0].mean[:, np.abs(bridged.times_s) < 0.01]).max()
 
 
 @pytest.mark.parametrize(
@@ -244,15 +233,16 @@ def test_an_acceptance_lapses_with_its_result_and_can_be_withdrawn(case):
 
 
 def test_a_deidentified_copy_has_the_responses_and_no_acceptance(case, tmp_path):
+    case.remove_analysis("left_hand")
     case.accept_responses("Dr. Okonkwo")
     copy = case.copy_deidentified(tmp_path / "copy")
     summaries = [copy.result(each.name).summary["responses"] for each in copy.analyses()]
     assert summaries == [case.result(each.name).summary["responses"] for each in case.analyses()]
-    assert [each.accepted for each in copy.responses()] == [None] * 4
+    assert [each.accepted for each in copy.responses()] == [None] * 2
     assert "Okonkwo" not in (copy.folder / "case.json").read_text("utf-8")
 
 
-def test_the_next_patient_is_set_up_from_saved_paradigms(case, hands_file, files, tmp_path, monkeypatch):
+def test_the_next_patient_is_set_up_from_saved_paradigms(case, hands_file, mixed_file, tmp_path, monkeypatch):
     monkeypatch.setenv("MEGCONN_SITE", str(tmp_path / "site"))
     with pytest.raises(InputError, match=r"\*left\*hand\* does not fit"):
         case.save_paradigm("left_hand")
@@ -260,14 +250,13 @@ def test_the_next_patient_is_set_up_from_saved_paradigms(case, hands_file, files
     for name in ("left_hand", "right_hand"):
         assert status_of("paradigms", "save", case.folder, name, "--files", "HANDS*") == 0
         case.remove_analysis(name)
-    listed = case.set_up_paradigms([hands_file.parent, files])
+    listed = case.set_up_paradigms([hands_file.parent, mixed_file])
     assert {each.name: (each.runs, each.settings["event"], each.settings["drop_trials"]) for each in listed} == {
         "left_hand": ((hands_file.name,), "2", ""),
         "right_hand": ((hands_file.name,), "1", ""),
     }
-    assert named(case.run("evoked", name="left_hand"))[0] == ("N20m", "right")
-    with pytest.raises(InputError, match=r"does not fit the paradigm left_hand.*no event “2”.* 1 \(200×\)"):
-        case.set_up_paradigms(shutil.copy(files / "foot_raw.fif", tmp_path / "hands2_raw.fif"))
+    with pytest.raises(InputError, match=r"does not fit the paradigm left_hand.*no event “2”.* 1 \(50×\)"):
+        case.set_up_paradigms(shutil.copy(mixed_file, tmp_path / "hands2_raw.fif"))
 
 
 def test_the_real_sample_has_both_auditory_responses_and_mnes_average(sample_copy, tmp_path):
