@@ -32,6 +32,7 @@ _PAD = 8  # samples beyond the window, which the interpolation needs
 _NOISE_SAMPLES = 60  # in each block
 _SHORTEST_BASELINE_S = 0.03
 _FEWEST_PROJECTED, _HEART_FIELDS, _EYE_FIELDS = 100, 5, 4
+_NOISY = 5.0  # times the median sensor of its type, from one sample to the next, where the brain adds little
 _LEAST_SENSOR_NOISE = 0.05  # as a share of the baseline's variance
 
 
@@ -190,7 +191,7 @@ def stored_average(
 ) -> tuple[RunAverage, tuple[float, float] | None]:
     """The mean of some of a file's averages, filtered, and the time that was bridged in it."""
     raw, sensors, task = run.recording.raw, run.sensors, settings.task
-    good = np.array([name not in bad_sensors(run) for name in sensors.names])
+    good = ~np.isin(sensors.names, bad_sensors(run, settings))
     operator = _without_artifacts(run, good, settings) @ sensors.projector(good) @ np.eye(len(good))[good]
     rate_hz, means, baselines, span_s = raw.info["sfreq"], [], [], None
     for each in chosen:
@@ -218,12 +219,17 @@ def stored_average(
     return RunAverage(at, sum(counts), mean, None, noise, model, weight, names, kinds, sensors.centers[good]), span_s
 
 
-def bad_sensors(run: Run) -> list[str]:
-    """Of a file of averages: those that it or the user marks, and flat ones."""
-    raw, names = run.recording.raw, run.sensors.names
-    is_flat = ~(np.ptp(raw.get_data(list(names), verbose="error"), axis=1) > 0)
-    marked = {name for name, flat in zip(names, is_flat, strict=True) if flat or name in raw.info["bads"]}
-    return [name for name in names if run.choices.channels.get(name, "bad" if name in marked else "good") == "bad"]
+def bad_sensors(run: Run, settings: EvokedSettings) -> list[str]:
+    """Of a file of averages: those that it or the user marks, and those that are flat or noisy before the event."""
+    raw, names, kinds = run.recording.raw, run.sensors.names, np.array(run.sensors.kinds)
+    data = raw.get_data(list(names), verbose="error")
+    before = [data[:, it.start : it.stop][:, _own_times(run, it, settings) < -0.005] for it in averages_of(raw)]
+    steps = np.sqrt(np.mean(np.hstack([np.diff(each) for each in before]) ** 2, axis=1))
+    is_bad = np.isin(names, raw.info["bads"]) | ~(np.ptp(data, axis=1) > 0)
+    for kind in set(kinds[~is_bad]) if settings.cleaning != "off" else ():
+        is_bad |= (kinds == kind) & (steps > _NOISY * np.median(steps[~is_bad & (kinds == kind)]))
+    judged = dict.fromkeys(np.array(names)[is_bad].tolist(), "bad") | run.choices.channels
+    return [name for name in names if judged.get(name) == "bad"]
 
 
 def artifact_span(raw: object, onsets_s: Array, settings: EvokedSettings) -> tuple[float, float] | None:

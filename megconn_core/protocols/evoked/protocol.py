@@ -180,7 +180,7 @@ def _stored(study: Study, settings: EvokedSettings) -> _Averaged:
     means = _joined(study, times_s, [each for each, _ in pairs])
     key = key_of(means)
     study.workspace.step("measures", STEP, key, Averages, lambda: means)
-    bad = sorted({name for each in study.runs for name in averages.bad_sensors(each)})
+    bad = sorted({name for each in study.runs for name in averages.bad_sensors(each, settings)})
     rank = min(len(each.model.whitening().from_good) for each in means.runs)
     numbers = {"anatomy": "template" if study.anatomy.is_template else "patient", "bad_channels": bad}
     rows = {

@@ -145,14 +145,16 @@ class Averages:
         if not len(peaks):
             [source] = self._sources(int(np.where(is_inside, sizes, -1).argmax()), choice.sensors, 1)
             return (replace(source, fault=Fault.WEAK),)
-        largest = peaks[sizes[peaks].argmax()]
-        earlier = peaks[(peaks < largest) & (sizes[peaks] > _PAIR_Z)] if component.is_earliest else peaks[:0]
-        for peak in (*earlier[: _MOST_TRIED - 1], largest):
+        largest, *smaller = peaks[np.argsort(-sizes[peaks], kind="stable")]
+        # The largest may be an artifact's, and may come after the one that localizes.
+        others = [each for each in smaller if sizes[each] > _PAIR_Z][: _MOST_TRIED - 1]
+        tried = {}
+        for peak in sorted([largest, *others]) if component.is_earliest else (largest, *others):
             sources = self._sources(peak, choice.sensors, choice.dipoles)
-            sources = tuple(self._at_own_peak(each, is_inside, choice.sensors) for each in sources)
-            if any(not each.fault for each in sources):
-                break
-        return sources
+            tried[peak] = tuple(self._at_own_peak(each, is_inside, choice.sensors) for each in sources)
+            if any(not each.fault for each in tried[peak]):
+                return tried[peak]
+        return tried[largest]
 
     def _at_own_peak(self, source: Source, is_inside: Array, sensors: str) -> Source:
         """The scan's peak is that of a point of the grid, and two hemispheres peak some milliseconds apart."""

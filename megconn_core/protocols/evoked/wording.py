@@ -156,7 +156,7 @@ def _why(found: Found) -> str:
 
 
 def doubts(measurement: Measurement, response: Response) -> list[Finding]:
-    """The warnings that belong to one response."""
+    """The findings that belong to one response."""
     found, name, side = [], own_words(response.name), own_words(response.side)
     if measurement.is_on_stimulated_side(response):
         problem = say(
@@ -181,9 +181,7 @@ def doubts(measurement: Measurement, response: Response) -> list[Finding]:
             side=side,
             goodness=response.source.fit.goodness,
         )
-        found.append(
-            warning("low-goodness", problem, say("Noise accounts for that. More trials would place it better."))
-        )
+        found.append(note("low-goodness", problem, say("Noise accounts for that. More trials would place it better.")))
     return found
 
 

@@ -178,7 +178,10 @@ def test_wrong_events_and_choices_are_refused_with_what_there_is(hands_case, set
 def test_an_average_from_another_program_is_judged_against_its_baseline(case, head, hands_file, tmp_path):
     raw = mne.io.read_raw_fif(hands_file, verbose="error")
     epochs = mne.Epochs(raw, mne.find_events(raw, verbose="error"), {"R": 1, "L": 2}, -0.1, 0.1, verbose="error")
-    mne.write_evokeds(path := tmp_path / "sef-ave.fif", epochs.average(by_event_type=True), verbose="error")
+    stored = epochs.average(by_event_type=True)
+    for each in stored:
+        each.data[7] += np.random.default_rng(0).normal(0, 1e-11, len(each.times))
+    mne.write_evokeds(path := tmp_path / "sef-ave.fif", stored, verbose="error")
     with pytest.raises(InputError, match=r"R \(100 trials\) and L \(100 trials\)"):
         case.run("evoked", name="stored", task=path, **TOUCH)
     with pytest.raises(InputError, match="averaged MEG responses, not a continuous recording"):
@@ -187,6 +190,7 @@ def test_an_average_from_another_program_is_judged_against_its_baseline(case, he
     assert (result.summary["n_trials"], named(result)[-1]) == (100, ("P35m", "right"))
     assert off_mm(head, result.summary["responses"][-1], strong_hand("left").waves[1]) < 10
     assert result.summary["bridged_ms"]
+    assert result.summary["quality"]["bad_channels"] == [raw.ch_names[7]]
     assert "baseline alone" in result.statements[0]
 
 
