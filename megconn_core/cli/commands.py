@@ -11,6 +11,7 @@ from ..checkup import Check, Outcome, check_up, in_words
 from ..errors import InputError, with_option
 from ..steps import DEFAULT_PROTOCOL
 from ..version import VERSION
+from ..words import count_of
 from .analyses import analysis_commands
 from .cases import cases
 from .cohort import cohort
@@ -277,7 +278,7 @@ def inspect(path: Path, /, *, json: bool = False, stim: str = "auto") -> None:
     for event in facts.get("events", ()):
         every = f", every {event['interval_s']:.2f} s" if event["interval_s"] else ""
         when = f"from {event['first_s']:.1f} to {event['last_s']:.1f} s{every}"
-        print(f"event {event['code']}: {event['count']} times, {when} ({event['source']})")
+        print(f"event {event['code']}: {count_of(event['count'], 'time')}, {when} ({event['source']})")
     for average in facts.get("averages", ()):
         print(f"average {average['name']}: {average['n_trials']} trials")
     for series in facts.get("series", ()):

@@ -15,7 +15,7 @@ from ..findings import Finding, note
 from ..phrases import say
 from ..readers.meg.event_kinds import EventKind, channels_in_words, event_kinds
 from ..store import key_of
-from ..words import listed
+from ..words import count_of, listed
 from .run import Run
 from .settings import AnalysisSettings
 from .study import Study
@@ -91,7 +91,10 @@ class Onsets:
     def require(self, fewest: int, n_clean: int | None = None) -> None:
         """Raises InputError if there are too few, or if only too few, `n_clean`, are left after the rejection."""
         if len(self) < fewest:
-            problem, remedy = f"There are only {len(self)} such events", "Choose another event, or add a run"
+            problem, remedy = (
+                f"The event occurs only {count_of(len(self), 'time')}",
+                "Choose another event, or add a run",
+            )
         elif n_clean is not None and n_clean < fewest:
             problem = f"Only {n_clean} of the {len(self)} trials are whole and free of artifacts"
             remedy = "Check the cleaning and the rejection of trials, choose another event, or add a run"

@@ -210,13 +210,13 @@ def _by_trials(quality: Quality, n_trials: int) -> Quality:
 
 
 def _find(study: Study, means: Averages, settings: EvokedSettings) -> tuple[Task, list[Found]]:
-    """If the limb is not given, a first response that is late and near the midline is a foot's."""
+    """If the limb is not given, a late response is a foot's if the first one lies near the midline."""
     found = means.find(settings.task, settings.choices(settings.task))
     if settings.may_be_foot:
         of_foot = means.find(FOOT, settings.choices(FOOT))
         for _, first in (passed(found) or passed(of_foot))[:1]:
             right_mm = study.anatomy.warp.to_mni(np.array([first.dipole.position]))[0, 0]
-            if abs(right_mm) < _FOOT_MM and first.latency_s >= FOOT.components[0].window_s[0]:
+            if abs(right_mm) < _FOOT_MM and (passed(of_foot) or first.latency_s >= FOOT.components[0].window_s[0]):
                 return FOOT, of_foot
     return settings.task, found
 

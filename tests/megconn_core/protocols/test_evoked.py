@@ -1,4 +1,4 @@
-"""One simulated patient's functional mapping, from the triggers to the exports. `benchmarks/evoked.py` measures many."""
+"""One simulated patient's mapping, from the triggers to the exports. `benchmarks/evoked.py` measures many."""
 
 import json
 import shutil
