@@ -20,6 +20,7 @@ _HALO = QColor(16, 20, 24, 200)
 _GAP = 7  # pixels left free at the crosshair's center, where the reader is looking
 _WIDEST = 1.35
 _PIN, _ARROW = 3.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
+_TITLE = 20  # pixels along a pane's upper and lower edge, where its own words stand
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
 _CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
@@ -88,7 +89,7 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
     width_mm = min(field.width_mm, square.width() / 1.8)  # in a small pane they stay large enough to tell apart
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    marks, taken = list(marks), list[QRectF]()
+    marks = list(marks)
     for mark in marks:
         color = QColor(mark.kind.color)
         if mark.ring_mm:
@@ -102,14 +103,24 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
             painter.drawLine(to_point(square, mark.place), to_point(square, mark.tail))
         painter.setPen(QPen(_HALO, 1))
         painter.drawPolygon(QPolygonF([to_point(square, place) for place in mark.outline(width_mm)]))
-    # Labels go outward, over or under the head, where they hide least of it.
-    for mark in (each for each in marks if each.text):
-        center, outward = to_point(square, mark.place), -1 if mark.place[1] < 0.6 else 1
-        beside = center + QPointF(0, outward * (mark.ring_mm * square.width() / field.width_mm + 11))
-        taken.append(box := _paint_label(painter, mark.text, mark.kind.color, beside, taken, outward))
-        x = min(max(center.x(), box.left()), box.right())
-        painter.drawLine(center, QPointF(x, box.bottom() if outward < 0 else box.top()))
+    _paint_names(painter, square, field, [each for each in marks if each.text])
     painter.restore()
+
+
+def _paint_names(painter: QPainter, square: QRectF, field: Field, marks: list[Mark]) -> None:
+    """Each with a line to its mark. They go outward, over or under the head, where they hide least of it."""
+    boxes: list[QRectF] = []
+    for mark in marks:
+        center, down = to_point(square, mark.place), -1 if mark.place[1] < 0.6 else 1
+        gap = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
+        box = _label_box(painter, mark.text, center + down * gap, boxes, down)
+        if box.top() < _TITLE or box.bottom() > painter.window().height() - _TITLE:
+            box = _label_box(painter, mark.text, center - down * gap, boxes, -down)
+        boxes.append(box)
+        painter.setPen(QPen(QColor(mark.kind.color), 1))
+        painter.drawLine(center, QPointF(min(max(center.x(), box.left()), box.right()), box.center().y()))
+    for mark, box in zip(marks, boxes, strict=True):
+        _paint_label(painter, mark.text, mark.kind.color, box)
 
 
 def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[Pin]) -> None:
@@ -132,28 +143,30 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
             painter.setBrush(color if pin.is_filled else _HALO if pin.direction else Qt.BrushStyle.NoBrush)
             painter.drawEllipse(center, radius, radius)
         if pin.label:
-            taken.append(_paint_label(painter, pin.label, pin.color, center + QPointF(0, radius + 13), taken))
+            taken.append(_label_box(painter, pin.label, center + QPointF(0, radius + 13), taken))
+            _paint_label(painter, pin.label, pin.color, taken[-1])
     painter.restore()
 
 
-def _paint_label(
-    painter: QPainter, words: str, color: str, middle: QPointF, taken: list[QRectF], down: int = 1
-) -> QRectF:
+def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRectF], down: int = 1) -> QRectF:
     """Within the pane, clear of its side marks, and below any label in its way; with `down` -1, above it."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
     font.setPixelSize(11)
     font.setBold(True)
     painter.setFont(font)
-    text = painter.fontMetrics().elidedText(words, Qt.TextElideMode.ElideRight, int(pane.width()) - 6)
-    box = QRectF(0, 0, painter.fontMetrics().horizontalAdvance(text) + 6, 15)
+    box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), 15)
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
     while any(box.intersects(each) for each in taken):
         box.translate(0, 4 * down)
+    return box
+
+
+def _paint_label(painter: QPainter, words: str, color: str, box: QRectF) -> None:
     painter.fillRect(box, QColor(0, 0, 0, 190))
     painter.setPen(QColor(color))
+    text = painter.fontMetrics().elidedText(words, Qt.TextElideMode.ElideRight, int(box.width()) - 2)
     painter.drawText(box, _Align.AlignCenter, text)
-    return box
 
 
 def paint_crosshair(painter: QPainter, center: QPointF, reach: float) -> None:

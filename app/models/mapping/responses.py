@@ -123,7 +123,7 @@ class ResponsesModel:
             return [
                 (f"{it.words} No reliable response: {it.fault}.", "error")
                 if it.fault
-                else (f"{it.words} It repeats.", "")
+                else (f"{it.words} It passes as a response.", "")
                 for it in tried.dipoles
             ]
         result, conclusion = self.result, self.conclusion

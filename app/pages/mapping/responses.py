@@ -29,7 +29,7 @@ from .trials import TrialsDialog
 _ACCEPT = "Only what a person has accepted enters a final report or DICOM. A new result needs accepting anew."
 _HINT = "Click or drag on the traces, or use ← →, to fit at another time."
 _COUNTS = {0: "1 or 2 dipoles", 1: "1 dipole", 2: "2 dipoles"}
-_WORDS_HEIGHT, _SIDE_WIDTH, _LEAST_ENTRY = 150, 240, 62  # pixels
+_WORDS_HEIGHT, _SIDE_WIDTH, _ENTRY_REST = 150, 250, 26  # pixels
 
 
 class Responses(Page):
@@ -177,8 +177,7 @@ class Responses(Page):
                 entry.setData(Qt.ItemDataRole.AccessibleTextRole, f"{model.label(item)}. {words}")
                 card = frame(column(*lines, Line(item.analysis, "muted"), spacing=1, margins=(6, 3, 4, 3)))
                 self.list.setItemWidget(entry, card)
-                card.ensurePolished()
-                entry.setSizeHint(QSize(1, max(card.heightForWidth(_SIDE_WIDTH - 30), _LEAST_ENTRY)))
+                entry.setSizeHint(QSize(1, _ENTRY_REST + sum(each.heightForWidth(_SIDE_WIDTH - 44) for each in lines)))
         self.list.blockSignals(True)
         self.list.setCurrentRow(model.items.index(model.item))
         self.list.blockSignals(False)
