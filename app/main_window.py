@@ -48,7 +48,7 @@ class MainWindow(QMainWindow):
         host.guard, host.with_inputs = self._guard, partial(moved_files.with_inputs, self, host)
         host.loaded.connect(self._drop_pages)
         host.masks_changed.connect(self._drop_pages_with_masks)
-        host.responses_changed.connect(lambda: [self._discard(step) for step in (Step.READING, Step.REVIEW)])
+        host.responses_changed.connect(self._drop_pages_with_responses)
         host.changed.connect(self.refresh)
         host.step_wanted.connect(self.go)
         host.failed.connect(partial(show_message, self))
@@ -237,6 +237,10 @@ class MainWindow(QMainWindow):
         for step in (Step.DATA, Step.ANATOMY, Step.READING, Step.MAPPING, Step.REVIEW):
             if step in self.pages and not self.pages[step].unsaved:
                 self._discard(step)
+
+    def _drop_pages_with_responses(self) -> None:
+        for step in (Step.READING, Step.REVIEW):
+            self._discard(step)
 
     def _commands(self) -> Commands:
         host, page = self.host, self.pages.get(self.host.step)

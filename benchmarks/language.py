@@ -37,6 +37,7 @@ KINDS = "left", "right", "bilateral", "left", "right", "bilateral", NONE
 HELMETS, OFFSETS_MM, SIDES = ("neuromag", "ctf", "4d", "kit"), (0.0, 10.0, -10.0), ("left", "right")
 NOTHING, N_NOTHING = "events that mark nothing", 2
 AUDITORY, OCCIPITAL = (50.0, -22.0, 8.0), (30.0, -85.0, 10.0)
+SETTINGS = language.LanguageSettings.model_validate({})
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def outcomes(number: int, data: Path, folder: Path) -> Iterator[Outcome]:
         # Words keep their pace, so that other times at that pace would stay in step with them for long.
         onsets_s = np.cumsum(np.random.default_rng([23, number, seed]).uniform(1.5, 2.9, 90))
         events = {study.runs[0].checksum: Events(onsets_s, np.ones(len(onsets_s), int), "table")} if seed else {}
-        result = language.run(replace(study, networks=NetworkInputs(events=events)), language.LanguageSettings())
+        result = language.run(replace(study, networks=NetworkInputs(events=events)), SETTINGS)
         summary = result.summary
         errors_mm = [np.linalg.norm(planted - each["ras"], axis=1).min() for each in summary["responses"][:1]]
         found = summary["dominant"], summary["laterality_index"], "decrease_beta" in result.maps

@@ -61,6 +61,10 @@ class ResponsesModel:
         ]
         self._aids: dict[str, ResponseAid | None] = {}
         self.why_no_aid = ""
+        self._wanted: FitChoice | None = None  # the fit that the user is trying
+        self._shown: FitChoice | None = None  # the latest of those that has been made
+        self._name: str | None = None  # the response that the user says it is
+        self._followed: Waveform | None = None
         self.choose(self.items[0])
 
     def choose(self, item: Item) -> None:
@@ -228,10 +232,7 @@ class ResponsesModel:
 
     def go_back(self) -> None:
         """To the fit that the result has."""
-        self._wanted: FitChoice | None = None
-        self._shown: FitChoice | None = None
-        self._name: str | None = None
-        self._followed: Waveform | None = None
+        self._wanted = self._shown = self._name = self._followed = None
         self.brain.tried = None
 
     def keeping(self, choice: FitChoice) -> dict[str, Any]:

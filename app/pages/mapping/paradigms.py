@@ -11,7 +11,7 @@ from megconn_core.errors import InputError
 from megconn_core.words import listed
 
 from ...models.session import Session
-from ...widgets import STRETCH, Line, button, clear, column, frame, label, row, scrolling
+from ...widgets import STRETCH, Line, add, button, clear, column, frame, label, row, scrolling
 
 _ABOUT = (
     "A paradigm is an analysis’s events and settings, with a pattern for the names of its files. The next patient’s "
@@ -44,9 +44,10 @@ class ParadigmsDialog(QDialog):
         self.apply_button = button("Set up the listed runs", self.accept, "From the paradigms that take their names")
         self.accepted.connect(apply)
         none = [] if session.mapped else [label("Analyze a task first. It can then be saved here.", "muted")]
-        lists = label("IN THIS CASE", "heading"), own, *none, label("SAVED FOR THE LABORATORY", "heading"), self._saved
+        lists = column(label("IN THIS CASE", "heading"), own, *none)
+        add(lists, label("SAVED FOR THE LABORATORY", "heading"), self._saved, STRETCH)
         actions = row(self.apply_button, STRETCH, button("Close", self.reject, role="primary"))
-        parts = label(_ABOUT, wrap=True), scrolling(frame(column(*lists, STRETCH))), self.problem, actions
+        parts = label(_ABOUT, wrap=True), scrolling(frame(lists)), self.problem, actions
         self.setLayout(column(*parts, spacing=8, margins=(16, 14, 16, 14)))
         self.resize(720, 480)
         for each in self.findChildren(QPushButton):

@@ -31,8 +31,8 @@ _DECREASE = (
     "beamformer blurs it, and more so far from the sensors, so it shows no language area's size or edge."
 )
 _CHANGE = (
-    "The change against the baseline at every source, be it noise or not: blue is a decrease, and red a rise. Noise "
-    "alone gives about {noise:.0f}% somewhere."
+    "The change against the baseline at every source, be it noise or not. A decrease is below zero. Noise alone gives "
+    "about {noise:.0f}% somewhere."
 )
 _BLURRED = "Blurred: it does not outline language cortex"
 _LEAST_SPAN = 30.0  # in percent, of a color bar
@@ -151,18 +151,21 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
         _NAMES[area]: tuple(if_real(each.lateralities[area]) for each in measurement.in_time.values())
         for area in responding
     }
-    times = tuple(f"{start_s:g}–{stop_s:g} s" for start_s, stop_s in measurement.in_time)
+    times = tuple(f"{start_s:g}–{stop_s:g}" for start_s, stop_s in measurement.in_time)
     shares = tuple(f"{100 * each:g}%" for each in SHARES)
     by_share = {_NAMES[area]: each.by_share for area, each in responding.items()}
     label = "Laterality, by how much of each region counts"
     found = {"index_by_threshold": Chart(label, _INDEX, shares, by_share, _INDEX_LIMITS)}
     if any(map(any, in_time.values())):
-        label = "Laterality through time, while a side responds"
+        label = "Laterality through time (s), while a side responds"
         found["index_in_time"] = Chart(label, _INDEX, times, in_time, _INDEX_LIMITS)
     return found
 
 
 def time_courses(measurement: Measurement) -> dict[str, TimeCourse]:
+    """None without a response, since an axis that fits the noise makes it look like one."""
+    if not measurement.real:
+        return {}
     change, windows, found = measurement.change, measurement.settings.windows, {}
     caption = (
         "At the region's strongest sources. Half of the trials chose those, and the other half is shown, both ways."

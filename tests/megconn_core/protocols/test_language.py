@@ -70,7 +70,7 @@ def test_events_that_mark_nothing_give_no_side_no_colors_and_nothing_to_accept(c
     assert (result.summary["dominant"], result.key_map, result.conclusions) == ("undetermined", None, ())
     assert result.summary["laterality_interval"] == [-1, 1]
     assert [each.at_chance for each in result.maps.values()] == [True]
-    assert not result.charts
+    assert not (result.charts or result.time_courses)
 
 
 def test_wrong_events_are_refused_with_what_the_file_has(case):
