@@ -121,7 +121,7 @@ class PowerChange:
 
         A source whose own t is beyond 99% of these decreases at p < 0.01, allowing for the number of sources.
         """
-        signs = np.random.default_rng([seed, 1]).choice(np.float32([-1, 1]), (N_FLIPS, len(self.counts)))
+        signs = np.random.default_rng([seed, 1]).choice(np.array([-1, 1], np.float32), (N_FLIPS, len(self.counts)))
         units = self._unit_differences if among is None else self._unit_differences[:, among]
         parts = [(signs @ units[:, at : at + _AT_ONCE]).max(axis=1) for at in range(0, units.shape[1], _AT_ONCE)]
         return self._t_of(np.max(parts, axis=0))

@@ -117,7 +117,7 @@ def time_course(change: PowerChange, among: Array) -> Array:
     Half of the trials choose the sources, and the other half is measured there. So noise makes no dip.
     """
     odd, even = (change.of_sources(among).of_blocks(slice(first, None, 2)) for first in (0, 1))
-    count = _count(SHARES[N_DECIDING - 1], np.count_nonzero(among))
+    count = _count(SHARES[N_DECIDING - 1], int(among.sum()))
     pairs = (odd, even), (even, odd)
     courses = [one.decrease_in_time[:, np.argsort(-other.decrease)[:count]].mean(axis=1) for one, other in pairs]
     return np.mean(courses, axis=0)

@@ -153,7 +153,9 @@ def charts(measurement: Measurement) -> dict[str, Chart]:
     }
     times = tuple(f"{start_s:g}–{stop_s:g}" for start_s, stop_s in measurement.in_time)
     shares = tuple(f"{100 * each:g}%" for each in SHARES)
-    by_share = {_NAMES[area]: each.by_share for area, each in responding.items()}
+    by_share: dict[str, tuple[Estimate | None, ...]] = {
+        _NAMES[area]: each.by_share for area, each in responding.items()
+    }
     label = "Laterality, by how much of each region counts"
     found = {"index_by_threshold": Chart(label, _INDEX, shares, by_share, _INDEX_LIMITS)}
     if any(map(any, in_time.values())):
