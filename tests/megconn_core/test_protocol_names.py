@@ -9,12 +9,20 @@ from megconn_core.protocols import PROTOCOLS
 PROJECT = Path(__file__).parents[2]
 ALLOWED = {
     "protocols/__init__.py": set(PROTOCOLS),  # the registry
+    "simulate/presurgical.py": set(PROTOCOLS),  # the demo of a whole work-up
     "steps.py": {"tumor"},  # the default
 }
-# These are also a mask's role, and the name of the inputs that are seeds and BOLD matrices.
+# These are also a mask's role, the name of the inputs that are seeds and BOLD matrices, and a kind of evidence.
 HOMONYMS = {
-    "tumor": ("study/study.py", "case/record.py", "result/masks.py", "cohort/rows.py"),
-    "networks": ("study/study.py", "choices.py", "case/inputs/intake.py", "cohort/one_case.py"),
+    "tumor": ("study/study.py", "case/record.py", "result/masks.py", "cohort/rows.py", "simulate/evoked.py"),
+    "spikes": ("report/concordance.py", "cohort/papers/epilepsy.py"),
+    "networks": (
+        "study/study.py",
+        "choices.py",
+        "case/inputs/intake.py",
+        "cohort/one_case.py",
+        "readers/recognition.py",
+    ),
 }
 
 

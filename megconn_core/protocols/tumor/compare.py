@@ -52,7 +52,7 @@ from ..comparison.visits import (
 from ..spectrum import CANNOT_TELL, SPECTRUM, SpectralChange, slowing_weights, spectral_change
 from ..summary import LESS_IN_SUM, TILTED, Kind, Reservation, Stored, Summary, uncoupled
 from ..wording import SPELLED_OUT, band_name, log_ratio_in_words
-from . import measurement as single
+from . import judgment as single
 from .outputs import AROUND
 from .settings import TumorSettings
 
