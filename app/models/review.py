@@ -1,18 +1,33 @@
-"""The Review page's state: which result, map and band are laid over the anatomy."""
+"""The Review page's state: which results, maps and bands are laid over the anatomy.
 
-from dataclasses import replace
+The maps lie in layers. One layer is chosen: `name`, `overlay` and `seed` are its own, and the controls act on it.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from megconn_core.report import wording
-from megconn_core.report.colors import DEFAULT_OPACITY, Overlay, bands_of, leading_maps
+from megconn_core.report import layers, wording
+from megconn_core.report.alignment import commissural
+from megconn_core.report.colors import (
+    DEFAULT_OPACITY,
+    Overlay,
+    bands_of,
+    color_scale,
+    colormaps_for,
+    leading_maps,
+    stacked,
+)
+from megconn_core.report.concordance import Concordance, Piece
 from megconn_core.report.extent import extents
 from megconn_core.report.markers import Markers
 from megconn_core.report.orientation import Facing
+from megconn_core.report.overview import in_order, is_referral, short_name
 from megconn_core.report.regions import Region, outline_regions
 from megconn_core.report.scene import Scene
 from megconn_core.report.seeds import SEED_MEASURE, with_seed
 from megconn_core.result import (
+    Axes,
     Bookmark,
     Dipole,
     Landmark,
@@ -21,12 +36,15 @@ from megconn_core.result import (
     Ranking,
     Result,
     Review,
+    Scale,
     Seed,
     SeedModel,
     Spectrum,
+    Table,
     Waveform,
 )
 from megconn_core.result.acceptance import as_draft
+from megconn_core.result.markers import Point
 from megconn_core.result.parts import Frames
 
 from .images import Images
@@ -35,6 +53,22 @@ from .view import Pin, ViewModel
 NO_MAP = ""  # in place of a measure
 
 _LANDMARK = "#ffffff"
+_AMONG_OTHERS = 0.5  # the threshold that a layer starts with, since a whole map would cover those below it
+_MOST_UNGROUPED = 6  # measures
+
+
+@dataclass(frozen=True, eq=False)
+class MapLayer:
+    """All that it takes to choose a layer again."""
+
+    result: Result
+    overlay: Overlay
+    seed: Seed | None = None
+    time_s: float | None = None  # if the map runs through time
+
+    @property
+    def is_at_own_time(self) -> bool:
+        return (frames := self.overlay.map.frames) is None or self.time_s in (None, frames.shown_s)
 
 
 class ReviewModel(ViewModel):
@@ -48,6 +82,13 @@ class ReviewModel(ViewModel):
         self._frame: tuple[Map, float] | None = None  # the map at the time that the user has chosen
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
+        self._below: list[MapLayer] = []  # the layers under the chosen one
+        self._above: list[MapLayer] = []
+        self.concordance, self.concordance_table = Concordance(()), Table("", "", (), ())
+        self.marked: frozenset[Point] | None = None  # the clusters and hubs that are labeled; None until they are known
+        self.alignments: dict[Axes | None, str] = {None: "Scanner’s axes"}
+        if review.warp:
+            self.alignments[commissural(review.warp)] = "AC–PC (estimate)"
         self.start_on(min(review.results, key=lambda name: name in review.stale, default=None))
 
     def start_on(self, name: str | None) -> None:
@@ -67,7 +108,55 @@ class ReviewModel(ViewModel):
         return self.overlay.map if self.overlay else None
 
     @property
+    def layers(self) -> list[MapLayer]:
+        """From below, hidden or not."""
+        if not (self.result and self.overlay):
+            return [*self._below, *self._above]
+        chosen = MapLayer(self.result, self.overlay, self.seed if self.shows_seed else None, self.time_s)
+        return [*self._below, chosen, *self._above]
+
+    @property
+    def chosen(self) -> int | None:
+        """Among `layers`. None while the result on show has no map."""
+        return len(self._below) if self.overlay else None
+
+    @property
+    def overlays(self) -> tuple[Overlay, ...]:
+        return stacked(tuple(each.overlay for each in self.layers))
+
+    @property
+    def seen_layers(self) -> list[MapLayer]:
+        return [each for each in self.layers if not each.overlay.is_hidden]
+
+    @property
+    def is_layered(self) -> bool:
+        return bool(self._below or self._above or (self.overlay and self.overlay.is_hidden))
+
+    def layer_title(self, layer: MapLayer) -> str:
+        time = "" if layer.is_at_own_time else f" · {_in_ms(layer.time_s)}"
+        return layers.layer_title(self.review, layer.result, layer.overlay) + time
+
+    def layer_standing(self, layer: MapLayer) -> str:
+        """The findings that its map bears, or that there is none, and whether it is out of date."""
+        result = self._marked(layer.result)
+        stale = "Out of date. " if result.name in self.review.stale else ""
+        return stale + wording.capitalized(wording.standing(result, layer.overlay.map))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of the result on show and then, each after its name, of the others that are seen."""
+        found = {text: text for text in wording.warnings_of(self.review, self.result)}
+        for layer in self.seen_layers:
+            for text in wording.warnings_of(self.review, layer.result):
+                found.setdefault(text, f"{short_name(layer.result)}: {text}")
+        return list(found.values())
+
+    @property
     def title(self) -> str:
+        if self.is_layered:
+            seen = self.seen_layers
+            names = ", ".join(dict.fromkeys(short_name(each.result) for each in seen))
+            return f"{len(seen)} maps together: {names}" if seen[1:] else self.layer_title(seen[0]) if seen else "Anatomy"
         if not (self.result and self.map):
             return self.result.heading if self.result and self.result.waveforms else "Anatomy"
         return " · ".join(filter(None, (wording.map_title(self.result, self.map), self.time_text)))
@@ -85,7 +174,7 @@ class ReviewModel(ViewModel):
 
     @property
     def time_text(self) -> str:
-        return "" if self.time_s is None else wording.with_minus(f"{round(1000 * self.time_s, 1) + 0:g} ms")
+        return _in_ms(self.time_s)
 
     @property
     def is_at_own_time(self) -> bool:
@@ -102,7 +191,9 @@ class ReviewModel(ViewModel):
     @property
     def pins(self) -> tuple[Pin, ...]:
         landmarks = self.result.landmarks if self.result and self.shows_landmarks else ()
-        return tuple(Pin(each.point, _LANDMARK, each.label) for each in landmarks if not each.tag)
+        labeled = np.reshape(list(self.marked or ()), (-1, 3))
+        bare = (each for each in landmarks if not (each.tag or (np.abs(labeled - each.point) < 0.1).all(axis=1).any()))
+        return tuple(Pin(each.point, _LANDMARK, each.label) for each in bare)
 
     @property
     def standing(self) -> str:
@@ -113,8 +204,7 @@ class ReviewModel(ViewModel):
     @property
     def marked_result(self) -> Result | None:
         """With its conclusions marked as in a draft: accepted by whom, or not reviewed."""
-        result = self.result
-        return as_draft(self.review).results[result.name] if result and result.conclusions else result
+        return self._marked(self.result) if self.result else None
 
     @property
     def caption(self) -> str:
@@ -126,8 +216,11 @@ class ReviewModel(ViewModel):
 
     @property
     def stamps(self) -> list[str]:
-        stale = ["OUT OF DATE"] if self.stale_reason is not None else []
-        return super().stamps + stale + (["SEARCH MAP: NO FINDING"] if self.map and self.map.is_proposal else [])
+        seen = self.seen_layers
+        is_stale = self.stale_reason is not None or any(each.result.name in self.review.stale for each in seen)
+        is_search = any(each.overlay.map.is_proposal for each in seen)
+        search = "WITH A SEARCH MAP, WHICH IS NO FINDING" if seen[1:] else "SEARCH MAP: NO FINDING"
+        return super().stamps + (["OUT OF DATE"] if is_stale else []) + ([search] if is_search else [])
 
     @property
     def shows_seed(self) -> bool:
@@ -140,12 +233,21 @@ class ReviewModel(ViewModel):
     @property
     def shown_markers(self) -> Markers:
         """With the edges of the node at the cursor."""
+        markers = self.slice_markers
         graph = self.result.graphs.get(self.map.name) if self.result and self.map else None
-        if graph is None or self.map is None:
-            return self.markers
+        if graph is None or self.map is None or self.overlay not in self.overlays:
+            return markers
         distances_mm = np.linalg.norm(graph.points - self.cursor, axis=1)
         is_near = distances_mm.min() <= self.map.grid.spacing_mm
-        return self.markers.with_edges(graph, int(distances_mm.argmin())) if is_near else self.markers
+        return markers.with_edges(graph, int(distances_mm.argmin())) if is_near else markers
+
+    @property
+    def slice_markers(self) -> Markers:
+        return layers.with_evidence(self.markers, self.concordance.pieces, self.marked) if self.marked else self.markers
+
+    @property
+    def markable(self) -> dict[Point, Piece]:
+        return layers.markable(self.concordance.pieces)
 
     @property
     def rankings(self) -> list[Ranking]:
@@ -174,6 +276,15 @@ class ReviewModel(ViewModel):
             return {}
         has_more = result.dipoles or result.landmarks or not leading_maps(result)
         return {each.measure: each.label for each in result.maps.values()} | ({NO_MAP: "No map"} if has_more else {})
+
+    @property
+    def measure_groups(self) -> dict[str, dict[str, str]]:
+        """`measures` under their headings. A short list has one group, with an empty heading."""
+        measures = self.measures
+        if self.result is None or len(measures) <= _MOST_UNGROUPED:
+            return {"": measures}
+        groups = grouped_measures(self.result)
+        return groups | ({"": {NO_MAP: measures[NO_MAP]}} if NO_MAP in measures else {})
 
     @property
     def bands(self) -> list[str]:
@@ -244,21 +355,142 @@ class ReviewModel(ViewModel):
         shown = self.measure_maps.get(band)
         return self._laid_over(self.result, shown) if self.result and shown else None
 
+    @property
+    def why_no_bookmark(self) -> str:
+        """Empty if the report can draw this view."""
+        seen = self.seen_layers
+        if self.stale_reason is not None or any(each.result.name in self.review.stale for each in seen):
+            return "A result that is out of date cannot go into the report."
+        if any(each.overlay.map.is_proposal for each in seen):
+            return "A search map cannot go into the report."
+        if not all(each.is_at_own_time for each in seen):
+            return "Only a map’s own time can go into the report."
+        if any(each.seed and each.overlay is not self.overlay for each in seen):
+            return "A seed’s connectivity goes into the report only as the chosen layer."
+        return ""
+
     def bookmark(self, caption: str, facing: Facing) -> Bookmark:
-        assert self.name and self.overlay
-        overlay, made_on = self.overlay, self.review.result_ids.get(self.name, "")
-        seed = self.seed if self.shows_seed else None
-        look = overlay.map.name, overlay.opacity, overlay.threshold
-        return Bookmark(caption, self.viewpoint(facing), self.name, made_on, *look, seed)
+        """It keeps the hidden layers too, so far as they could be shown in the report."""
+        assert self.name and self.result
+        review, overlay = self.review, self.overlay
+        kept = [
+            each
+            for each in self.layers
+            if (each.overlay is overlay or not each.seed)
+            and not (each.overlay.map.is_proposal or each.result.name in review.stale)
+        ]
+        marked = {point: each.analysis for point, each in self.markable.items() if point in (self.marked or ())}
+        others = dict.fromkeys((*(each.result.name for each in self.seen_layers), *marked.values()))
+        hidden = (layers.named_regions(review, self.result, self.hidden & {*self.regions}, derived=it) for it in (False, True))
+        masks, outlines = (tuple(sorted(each)) for each in hidden)
+        is_kept = overlay and any(each.overlay is overlay for each in kept)
+        look = (overlay.map.name, overlay.opacity, overlay.threshold) if overlay and is_kept else ("", DEFAULT_OPACITY, 0.0)
+        plain = Bookmark(
+            caption,
+            self.viewpoint(facing),
+            self.name,
+            review.result_ids.get(self.name, ""),
+            *look,
+            self.seed if self.shows_seed else None,
+            also_made_on=tuple((name, review.result_ids.get(name, "")) for name in others if name != self.name),
+            marked=tuple(marked),
+            hidden_masks=masks,
+            hidden_outlines=outlines,
+            hidden_markers=tuple(sorted(kind.name for kind in self.markers.hidden)),
+        )
+        stored = tuple(each.overlay.to_store(each.result.name) for each in kept)
+        return plain if stored == plain.all_layers else replace(plain, layers=stored)
 
     def recall(self, bookmark: Bookmark) -> Facing:
         """A bookmark with a seed needs `show_seed` first."""
         if self.name != bookmark.result and bookmark.result in self._results:
             self.choose_result(bookmark.result)
-        if self.result and (shown := self.result.maps.get(bookmark.map)):
-            overlay = Overlay.of(self.result, shown)
-            self.overlay = replace(overlay, opacity=bookmark.opacity, threshold=bookmark.threshold)
+        if (result := self.result) and result.name == bookmark.result:
+            found = [MapLayer(*each) for each in layers.layers_of(self.review, result, bookmark)]
+            is_own = [(each.result.name, each.overlay.map.name) == (result.name, bookmark.map) for each in found]
+            at = is_own.index(True) if any(is_own) else len(found)
+            self._below, self._above, self._frame = found[:at], found[at + 1 :], None
+            self.overlay = found[at].overlay if any(is_own) else None
+            self.hidden = frozenset(layers.hidden_regions(self.review, result, self.regions, bookmark))
+            self.markers, self.marked = replace(self.markers, hidden=layers.hidden_kinds(bookmark)), frozenset(bookmark.marked)
         return self.restore(bookmark.viewpoint)
+
+    def add_layer(self, name: str, map_name: str) -> None:
+        """Over all others, and chosen. Each layer gets colors of its own, and a threshold that lets the others show."""
+        others = self.layers
+        if len(others) == 1:
+            others = [replace(others[0], overlay=_among(others[0].overlay, []))]
+        self.choose_result(name)
+        result = self._results[name]
+        overlay = Overlay.of(result, result.maps[map_name])
+        self._below, self._above = others, []
+        self.overlay = _among(overlay, others) if others else overlay
+
+    def choose_layer(self, index: int) -> None:
+        if index != self.chosen:
+            self._choose_among(self.layers, index)
+
+    def show_layer(self, index: int, is_shown: bool) -> None:
+        found = self.layers
+        changed = replace(found[index], overlay=replace(found[index].overlay, is_hidden=not is_shown))
+        if index == self.chosen:
+            self.overlay = changed.overlay
+        elif index < len(self._below):
+            self._below[index] = changed
+        else:
+            self._above[index - len(found)] = changed
+
+    def remove_layer(self, index: int) -> None:
+        found, chosen = self.layers, self.chosen
+        del found[index]
+        if not found:
+            self._below, self._above, self.overlay = [], [], None
+        else:
+            self._choose_among(found, len(found) - 1 if chosen in (None, index) else chosen - (index < chosen))
+
+    def raise_layer(self, index: int) -> None:
+        """Over all others."""
+        found = self.layers
+        self._choose_among([*found[:index], *found[index + 1 :], found[index]], len(found) - 1)
+
+    def find_concordance(self, order: tuple[str, ...]) -> tuple[Concordance, Table]:
+        """Slow, and changes nothing, so it may run on a thread. `order` is the report's, whose numbers it shares."""
+        found = Concordance.of(self.scene, in_order(self.review, order))
+        return found, found.printed()
+
+    def attach_concordance(self, found: Concordance, table: Table) -> None:
+        self.concordance, self.concordance_table = found, table
+        if self.marked is None:
+            self.marked = frozenset(self.markable if is_referral(self.review) else ())
+
+    def show_mark(self, point: Point, is_shown: bool) -> None:
+        marked = self.marked or frozenset()
+        self.marked = marked | {point} if is_shown else marked - {point}
+
+    def go_to_piece(self, piece: Piece) -> None:
+        """One without a place, as the side of language, leads to its result instead."""
+        if piece.center is not None:
+            self.move_cursor(piece.center)
+        elif piece.analysis in self._results and not self.is_layered:
+            self.start_on(piece.analysis)
+
+    def align(self, axes: Axes | None) -> None:
+        """For a shaft the cursor goes to its tip, so that two slices hold all its contacts."""
+        self.axes = axes
+        if axes and axes.shaft_axis is not None:
+            self.move_cursor(axes.origin)
+
+    def set_colormap(self, colormap: str) -> None:
+        if self.overlay:
+            self.overlay = self.overlay.colored(colormap)
+
+    def set_limits(self, limits: tuple[float, float] | None) -> None:
+        """Of the color bar. None for the usual ones."""
+        if (overlay := self.overlay) and limits:
+            self.overlay = overlay.limited(*limits)
+        elif overlay and self.result:
+            usual = color_scale(self.result, self.result.maps[overlay.map.name])
+            self.overlay = replace(overlay, scale=usual, has_own_limits=False).colored(overlay.scale.colormap)
 
     def choose_result(self, name: str) -> None:
         # A seed belongs to the result that it was chosen in.
@@ -270,6 +502,8 @@ class ReviewModel(ViewModel):
         dipoles = tuple(dict.fromkeys((*markers.dipoles, *result.dipoles)))
         self.markers, leading = replace(markers, dipoles=dipoles, hidden=self.markers.hidden), leading_maps(result)
         self.overlay = Overlay.of(result, leading[0]) if leading else None
+        if self.overlay and (others := [*self._below, *self._above]):
+            self.overlay = _among(self.overlay, others)
 
     def choose_measure(self, measure: str) -> None:
         """Stays in the band if the measure has it. Where a result states places, the cursor goes to the map's own."""
@@ -326,5 +560,43 @@ class ReviewModel(ViewModel):
         return float(self.frames.times_s[np.abs(self.frames.times_s - time_s).argmin()]) if self.frames else None
 
     def _laid_over(self, result: Result, shown: Map) -> Overlay:
-        opacity, threshold = (self.overlay.opacity, self.overlay.threshold) if self.overlay else (DEFAULT_OPACITY, 0)
-        return replace(Overlay.of(result, shown), opacity=opacity, threshold=threshold)
+        """As the map before it was, but for the limits of its colors, which are in another unit."""
+        usual = Overlay.of(result, shown)
+        if (old := self.overlay) is None:
+            return _among(usual, self.layers) if self.layers else usual
+        return replace(usual, opacity=old.opacity, threshold=old.threshold).colored(old.scale.colormap)
+
+    def _marked(self, result: Result) -> Result:
+        return as_draft(self.review).results[result.name] if result.conclusions else result
+
+    def _choose_among(self, found: list[MapLayer], index: int) -> None:
+        layer = found[index]
+        if layer.result.name != self.name:
+            self.choose_result(layer.result.name)
+        if layer.seed:
+            self.show_seed(layer.seed, replace(layer.result, probe=self.probe))
+        self._below, self.overlay, self._above = found[:index], layer.overlay, found[index + 1 :]
+        self._frame = None if layer.time_s is None else (layer.overlay.map, layer.time_s)
+
+
+def grouped_measures(result: Result) -> dict[str, dict[str, str]]:
+    """Each measure's name and label, under a heading. Those with a finding in any band come first."""
+    groups: dict[str, dict[str, str]] = {"With a finding": {}, "Other maps": {}, "Other differences": {}}
+    found, plain, differences = groups.values()
+    stated = {each.measure for each in result.maps.values() if result.findings_in(each)}
+    for each in result.maps.values():
+        group = found if each.measure in stated else differences if each.scale is Scale.DIVERGING else plain
+        group[each.measure] = each.label
+    return {heading if found else heading.removeprefix("Other ").capitalize(): it for heading, it in groups.items() if it}
+
+
+def _among(overlay: Overlay, others: list[MapLayer]) -> Overlay:
+    """What the user has set stays."""
+    taken = [each.overlay.scale.colormap for each in others if each.overlay.scale.kind is overlay.scale.kind]
+    offered = [name for name in colormaps_for(overlay.scale.kind) if name or overlay.scale.kind is Scale.DIVERGING]
+    colormap = overlay.scale.colormap or min(offered, key=taken.count)
+    return replace(overlay, threshold=overlay.threshold or _AMONG_OTHERS).colored(colormap)
+
+
+def _in_ms(time_s: float | None) -> str:
+    return "" if time_s is None else wording.with_minus(f"{round(1000 * time_s, 1) + 0:g} ms")

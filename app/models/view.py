@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from megconn_core.anatomy.atlas import region_name
 from megconn_core.arrays import Array
 from megconn_core.report import wording
-from megconn_core.report.colors import Overlay
+from megconn_core.report.colors import Overlay, stacked
 from megconn_core.report.cutaway import Exposure
 from megconn_core.report.markers import DIPOLE_REACH_MM, Kind, Mark, Markers
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side
@@ -20,8 +20,8 @@ from megconn_core.report.places import NO_REGION
 from megconn_core.report.regions import Region
 from megconn_core.report.scans import Gray
 from megconn_core.report.scene import Scene
-from megconn_core.report.slices import Slice
-from megconn_core.result import Axes, Dipole, Review, Viewpoint
+from megconn_core.report.slices import SERIES_SLICES, Slice, series_points
+from megconn_core.result import Axes, Dipole, Review, Series, Viewpoint
 from megconn_core.result.markers import Point, as_point
 from megconn_core.words import lowered
 
@@ -32,6 +32,8 @@ _REACH_MM = 50  # how far the cursor may leave the brain: as far as the ears and
 _MOST_ZOOM = 8.0
 _PIXELS = 300  # across a slice's square: about 0.7 mm each, which is finer than a T1
 
+BRAIN = "brain"  # the 3D pane, where a plane names each of the others
+
 
 class Tool(StrEnum):
     """What a drag with the left button does on a slice."""
@@ -39,6 +41,7 @@ class Tool(StrEnum):
     CURSOR = "cursor"
     PAN = "pan"
     GRAY = "gray"
+    RULER = "ruler"
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,10 @@ class ViewModel:
         self.hemisphere: Side | None = None
         self.cut: Plane | None = None
         self.axes: Axes | None = None  # of the slices and the cut; None for the scanner's
+        self.series: Series | None = None  # in the four panes' place
+        self.enlarged: str | None = None  # the pane that is shown alone
+        self.ruler: tuple[Point, Point] | None = None
+        self.shows_atlas = False
         self.cursor = self.scene.focus(None)
         self._slices: dict[Plane, tuple[object, Slice]] = {}
         self.zoom = 1.0
@@ -78,13 +85,18 @@ class ViewModel:
         return wording.stamps(self.review)
 
     @property
+    def overlays(self) -> tuple[Overlay, ...]:
+        """All that are seen, from below."""
+        return stacked(self.overlay)
+
+    @property
     def shown_regions(self) -> tuple[Region, ...]:
         return tuple(region for region in self.regions if region not in self.hidden)
 
     @property
     def exposure(self) -> Exposure:
         cut_mm = float(self.cursor @ self.cut.normal(self.axes)) if self.cut else 0.0
-        return Exposure(self.scene, self.shown_regions, self.hemisphere, self.cut, cut_mm, self.axes)
+        return Exposure(self.scene, self.shown_regions, self.hemisphere, self.cut, cut_mm, self.axes, self.shows_atlas)
 
     @property
     def focus(self) -> Array:
@@ -95,6 +107,11 @@ class ViewModel:
 
     @property
     def shown_markers(self) -> Markers:
+        return self.markers
+
+    @property
+    def slice_markers(self) -> Markers:
+        """Without edges, which only the 3D brain shows."""
         return self.markers
 
     @property
@@ -139,7 +156,8 @@ class ViewModel:
     def position(self) -> str:
         warp = self.review.warp
         mni = f"  ·  MNI {wording.position(warp.to_mni(self.cursor))}" if warp else ""
-        return f"RAS {wording.position(self.cursor)}{mni} mm"
+        ruler = f"  ·  Ruler {np.linalg.norm(np.subtract(*self.ruler)):.1f} mm" if self.ruler else ""
+        return f"RAS {wording.position(self.cursor)}{mni} mm{ruler}"
 
     def field(self, plane: Plane) -> Field:
         return self.scene.slice_field(plane, self.cursor, self.convention, self.zoom, self.center, self.axes)
@@ -152,6 +170,24 @@ class ViewModel:
         if plane not in self._slices or self._slices[plane][0] != key:
             self._slices[plane] = key, Slice(self.scene, field, _PIXELS, shape)
         return self._slices[plane][1]
+
+    def series_point(self, index: int) -> Array:
+        """Where the cursor would lie in that slice of the series."""
+        return series_points(self.series, self.cursor, self.axes)[index] if self.series else self.cursor
+
+    def show_series(self, plane: Plane | None, step_mm: float) -> None:
+        """With the cursor's slice in its middle."""
+        name: Any = plane and plane.value
+        self.series, self.enlarged = Series(name, step_mm, SERIES_SLICES // 2 - 1) if plane else None, None
+
+    def enter_series(self, index: int) -> None:
+        """Take the cursor to one slice of the series, and leave all slices where they are."""
+        if self.series:
+            self.move_cursor(self.series_point(index))
+            self.series = replace(self.series, at_cursor=index)
+
+    def toggle_enlarged(self, pane: str) -> None:
+        self.enlarged = None if self.enlarged else str(pane)
 
     def show_region(self, region: Region, shown: bool) -> None:
         self.hidden = self.hidden - {region} if shown else self.hidden | {region}
@@ -199,6 +235,7 @@ class ViewModel:
             self.gray = _adjusted(self.gray, (0.0, self.scene.white), wider, brighter)
 
     def reset_view(self) -> None:
+        self.ruler = None
         self.zoom, self.center, self.gray = 1.0, self.scene.center, (0.0, self.scene.white)
         if self.images.blend:
             self.images.change_blend(gray=self.images.blend.scan.usual_gray)
@@ -207,12 +244,16 @@ class ViewModel:
         side: Any = self.hemisphere and self.hemisphere.value
         cut: Any = self.cut and self.cut.value
         directions = as_point(facing.toward_viewer), as_point(facing.up)
-        return Viewpoint(as_point(self.cursor), as_point(self.center), self.zoom, self.gray, *directions, side, cut)
+        enlarged: Any = self.enlarged
+        slices = as_point(self.cursor), as_point(self.center), self.zoom, self.gray
+        return Viewpoint(*slices, *directions, side, cut, self.axes, self.series, enlarged, self.ruler, self.shows_atlas)
 
     def restore(self, view: Viewpoint) -> Facing:
         """Gives the way that the 3D picture is to face."""
         self.cursor, self.center = np.array(view.cursor_ras), np.array(view.center_ras)
         self.zoom, self.gray = view.zoom, view.gray
+        self.axes, self.series, self.enlarged = view.axes, view.series, view.enlarged
+        self.ruler, self.shows_atlas = view.ruler, view.shows_atlas
         exposure = Exposure.at(self.scene, (), view)
         self.hemisphere, self.cut = exposure.hemisphere, exposure.cut
         return Facing.seen_from(view.toward_viewer, view.up)

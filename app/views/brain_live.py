@@ -13,8 +13,8 @@ from vtkmodules.vtkCommonDataModel import vtkPlane
 from vtkmodules.vtkRenderingCore import vtkPolyDataMapper, vtkRenderer
 
 from megconn_core.arrays import Array
-from megconn_core.geometry import Surface
-from megconn_core.report.colors import Overlay
+from megconn_core.geometry import Surface, Volume
+from megconn_core.report.colors import Overlays
 from megconn_core.report.cortex import CortexPaint, body_opacity, daylight
 from megconn_core.report.cutaway import Exposure
 from megconn_core.report.orientation import Facing, Field, Side
@@ -50,8 +50,8 @@ class _Hemisphere:
         self.actor = _actor(self._mesh)
         self.actor.prop.culling = "back"
 
-    def paint(self, overlay: Overlay | None) -> None:
-        self._mesh.point_data["colors"] = (self._paint.colors(overlay) * self._daylight).astype(np.uint8)
+    def paint(self, overlays: Overlays, atlas: Volume | None) -> None:
+        self._mesh.point_data["colors"] = (self._paint.colors(overlays, atlas) * self._daylight).astype(np.uint8)
 
 
 def _cut_face(exposure: Exposure) -> pv.PolyData:
@@ -113,16 +113,16 @@ class LiveBrain(QObject):
 
     def refresh(self) -> None:
         model = self._model
-        exposure, colored_for = model.exposure, (model.overlay, model.gray)
+        exposure, colored_for = model.exposure, (model.overlays, model.gray, model.shows_atlas)
         if (exposure, colored_for) == (self._exposure, self._colored_for):
             return
         if exposure != self._exposure:
             self._expose(exposure)
         if colored_for != self._colored_for:
             for hemisphere in self._hemispheres.values():
-                hemisphere.paint(model.overlay)
+                hemisphere.paint(model.overlays, exposure.atlas)
         if exposure.cut:
-            self._face_mesh.point_data["colors"] = self._section.picture(*colored_for).reshape(-1, 3)
+            self._face_mesh.point_data["colors"] = self._section.picture(model.overlays, model.gray).reshape(-1, 3)
         self._exposure, self._colored_for = exposure, colored_for
         self._follow_camera()
         self._plotter.render()
@@ -178,7 +178,7 @@ class LiveBrain(QObject):
         shown = exposure.bodies(facing)
         for body, actor in self._bodies.items():
             actor.visibility = body in shown
-            actor.prop.opacity = body_opacity(body.region, self._model.overlay)
+            actor.prop.opacity = body_opacity(body.region, self._model.overlays)
         if exposure.cut:
             self._clipping.SetNormal(*-exposure.removed_toward(facing))
 

@@ -55,10 +55,12 @@ def view_strip(look: Callable[[Facing], None]) -> tuple[QFrame, dict[View, QPush
 class BrainPane(QWidget):
     changed = Signal()
     dipole_clicked = Signal(object)
+    double_clicked = Signal(object)  # with the cursor as it was before the first click
 
     def __init__(self, model: ViewModel, host: Host) -> None:
         super().__init__()
         self._model, self._pressed_at, self._released = model, QPointF(), False
+        self._cursor_before, self._is_double = model.cursor, False
         self.canvas: Canvas | LiveBrain = Canvas(model)
         self.canvas.look(model.scene.view_of(model.cursor).facing)
         self._marks, self._follower = _Marks(model, self), _Follower(self)  # type: ignore[arg-type]
@@ -90,6 +92,8 @@ class BrainPane(QWidget):
         while ancestor and self.windowHandle():
             ancestor.installEventFilter(self._follower)  # type: ignore[arg-type]
             ancestor = ancestor.parentWidget()
+        if (window := self.window()) and self.windowHandle() and not window.findChild(_Repainter):
+            _Repainter(window)
         if type(self.canvas) is Canvas:
             QTimer.singleShot(_FIRST_PAINT_MS, self._request)
 
@@ -131,9 +135,13 @@ class BrainPane(QWidget):
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         """A click on the cortex moves the cursor there. A drag is left to the canvas."""
         if isinstance(event, QMouseEvent) and event.button() is Qt.MouseButton.LeftButton:
+            if event.type() is QEvent.Type.MouseButtonDblClick:
+                self._is_double = True
+                self.double_clicked.emit(self._cursor_before)
+                return True
             if event.type() is not QEvent.Type.MouseButtonRelease:
-                self._pressed_at = event.position()
-            elif (event.position() - self._pressed_at).manhattanLength() <= CLICK_SLACK:
+                self._pressed_at, self._cursor_before, self._is_double = event.position(), self._model.cursor, False
+            elif not self._is_double and (event.position() - self._pressed_at).manhattanLength() <= CLICK_SLACK:
                 self._pick(event.position())
         # VTK has keys of its own, for wireframe, stereo and closing the view.
         return isinstance(event, QKeyEvent) and event.type() is QEvent.Type.KeyPress and bool(event.text().strip())
@@ -162,6 +170,25 @@ class _Follower(QObject):
         return False
 
 
+class _Repainter(QObject):
+    """Paints the window again when a part of it is uncovered, as by a list that closes.
+
+    Once a window has had an OpenGL child, Qt answers an expose event by composing that child's textures, and sends
+    none of the other pixels. Where no compositor keeps them, the closed list would stay on the screen.
+    """
+
+    def __init__(self, window: QWidget) -> None:
+        super().__init__(window)  # type: ignore[arg-type]
+        if surface := window.windowHandle():
+            surface.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        window: object = self.parent()
+        if event and event.type() is QEvent.Type.Expose and isinstance(window, QWidget):
+            window.update()
+        return False
+
+
 class _Marks(QWidget):
     """Lies over the canvas, and reads the sides from the canvas's own camera."""
 
@@ -182,5 +209,5 @@ class _Marks(QWidget):
                 paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), 15)
             paint_pins(painter, square, field, model.pins_in_3d(field))
             paint_marks(
-                painter, self.rect(), facing, exposure.title(facing), note, model.stamps + chance_stamp(model.overlay)
+                painter, self.rect(), facing, exposure.title(facing), note, model.stamps + chance_stamp(model.overlays)
             )

@@ -25,8 +25,8 @@ class StillBrain(Canvas):
         model = self._model
         if (drawn_for := (self._facing, model.exposure)) != self._drawn_for:
             self._still, self._drawn_for = Still(model.exposure, self._facing, _PIXELS), drawn_for
-        if (painted_for := (self._still, model.overlay, model.gray)) != self._painted_for:
-            self._image, self._painted_for = to_image(self._still.picture(model.overlay, model.gray)), painted_for
+        if (painted_for := (self._still, model.overlays, model.gray)) != self._painted_for:
+            self._image, self._painted_for = to_image(self._still.picture(model.overlays, model.gray)), painted_for
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), Qt.GlobalColor.black)
             paint_picture(painter, square_in(self.rect()), self._image)

@@ -151,7 +151,8 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
 def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRectF], down: int = 1) -> QRectF:
     """Within the pane, clear of its side marks, and below any label in its way; with `down` -1, above it."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
-    font.setPixelSize(11)
+    size = 15 if painter.window().height() > _LARGE else 11
+    font.setPixelSize(size)
     font.setBold(True)
     painter.setFont(font)
     box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), 15)
@@ -160,6 +161,19 @@ def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRect
     while any(box.intersects(each) for each in taken):
         box.translate(0, 4 * down)
     return box
+
+
+def paint_ruler(painter: QPainter, square: QRectF, ends: Array, words: str) -> None:
+    start, stop = (to_point(square, each) for each in ends)
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for pen in (QPen(_HALO, 4), QPen(QColor("#ffffff"), 1.6)):
+        painter.setPen(pen)
+        painter.drawLine(start, stop)
+        for end in (start, stop):
+            painter.drawEllipse(end, 2, 2)
+    _paint_label(painter, words, "#ffffff", QPointF((start.x() + stop.x()) / 2, min(start.y(), stop.y()) - 14), [])
+    painter.restore()
 
 
 def _paint_label(painter: QPainter, words: str, color: str, box: QRectF) -> None:

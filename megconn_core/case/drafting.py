@@ -81,8 +81,9 @@ def change_bookmark(
     with editing_record(folder, action, is_ongoing=is_shown_or_hidden) as record:
         bookmark = _bookmark_at(record, index)
         if caption is not None:
-            made_on = (_current_ids(folder) if result_ids is None else result_ids).get(bookmark.result, "")
-            bookmark = replace(bookmark, caption=caption, made_on=made_on)
+            ids = _current_ids(folder) if result_ids is None else result_ids
+            others = tuple((name, ids.get(name, "")) for name, _ in bookmark.also_made_on)
+            bookmark = replace(bookmark, caption=caption, made_on=ids.get(bookmark.result, ""), also_made_on=others)
         record.bookmarks[index] = bookmark if in_report is None else replace(bookmark, in_report=in_report)
 
 

@@ -1,28 +1,50 @@
 """The colors and limits of a map."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array
-from ..result import Map, Result, Scale
+from ..result import Layer, Map, Result, Scale
 from .wording import AT_CHANCE, with_minus
 
 DEFAULT_OPACITY = 0.65
 # Each colormap with the point from which it is used. Neither has any green, which is left to the tumor, and neither has
 # an end too dark to be shaded in 3D.
 _COLORMAPS = {Scale.SEQUENTIAL: ("plasma", 0.08), Scale.DIVERGING: ("coolwarm", 0.0)}
+# The others that a user can choose, with their words and colors. A difference is blue below zero and red above in all.
+_RAMPS = {
+    Scale.SEQUENTIAL: {
+        "amber": ("Amber", "#9a5b00", "#ffb400", "#fff3a8"),
+        "magenta": ("Magenta", "#7a1b9e", "#f03ce6", "#ffc9f6"),
+        "blue": ("Blue", "#1238c4", "#1f9bff", "#c4f1ff"),
+        "red": ("Red to yellow", "#b80f0f", "#ff6a00", "#ffee33"),
+    },
+    Scale.DIVERGING: {
+        "deep": ("Deep blue to red", "#0a3a9c", "#5aa2f0", "#ffffff", "#f5744f", "#a30b1c"),
+        "dark": ("Dark at zero", "#7fd4ff", "#1f5fe0", "#3a3a3a", "#d42a1c", "#ff9a80"),
+    },
+}
+_USUAL = {Scale.SEQUENTIAL: "Violet to yellow", Scale.DIVERGING: "Blue to red"}
 _DULL = (104, 112, 130), (184, 192, 208)  # slate, which is neither the T1's gray nor the bare cortex's
 _LOW_PERCENTILE, _HIGH_PERCENTILE = 1, 99.5
 
 
+def colormaps_for(scale: Scale) -> dict[str, str]:
+    """Name: words. The usual one comes first, and has no name."""
+    return {"": _USUAL[scale]} | {name: ramp[0] for name, ramp in _RAMPS[scale].items()}
+
+
 @functools.cache
-def _table(scale: Scale, is_dull: bool) -> Array:
+def _table(scale: Scale, is_dull: bool, colormap: str) -> Array:
     if is_dull:
         return np.linspace(*_DULL, 255).astype(np.uint8)
+    if ramp := _RAMPS[scale].get(colormap):
+        return LinearSegmentedColormap.from_list(colormap, ramp[1:], 255)(np.arange(255), bytes=True)[:, :3]
     name, start = _COLORMAPS[scale]
     # An odd length gives zero a color of its own, midway between those of the two signs.
     return colormaps[name](np.linspace(start, 1, 255), bytes=True)[:, :3]
@@ -34,6 +56,7 @@ class ColorScale:
     low: float
     high: float
     is_dull: bool = False  # for a map at chance level, whose pattern must not catch the eye
+    colormap: str = ""  # see `colormaps_for`. A dull map stays dull in each
 
     def fraction(self, values: Array | float) -> Array:
         """Where values lie along the color bar, from 0 to 1."""
@@ -41,7 +64,7 @@ class ColorScale:
 
     def colors(self, values: Array) -> Array:
         """(..., 3) bytes for values that are not NaN. Those beyond the limits take the colors of the ends."""
-        table = _table(self.kind, self.is_dull)
+        table = _table(self.kind, self.is_dull, self.colormap)
         return table.take(np.rint(self.fraction(values) * (len(table) - 1)).astype(np.intp), axis=0)
 
     def labels(self) -> tuple[str, str, str]:
@@ -119,10 +142,33 @@ class Overlay:
     scale: ColorScale
     opacity: float = DEFAULT_OPACITY
     threshold: float = 0.0  # see ColorScale.cutoff; 0 hides nothing
+    is_hidden: bool = False
+    has_own_limits: bool = False  # the user's
 
     @classmethod
     def of(cls, result: Result, shown: Map) -> "Overlay":
         return cls(shown, color_scale(result, shown))
+
+    @classmethod
+    def stored(cls, result: Result, layer: Layer) -> "Overlay":
+        usual = cls.of(result, result.maps[layer.map]).colored(layer.colormap)
+        overlay = replace(usual, opacity=layer.opacity, threshold=layer.threshold, is_hidden=layer.is_hidden)
+        return overlay.limited(*layer.limits) if layer.limits else overlay
+
+    def to_store(self, result: str) -> Layer:
+        limits = (self.scale.low, self.scale.high) if self.has_own_limits else None
+        return Layer(result, self.map.name, self.opacity, self.threshold, self.scale.colormap, limits, self.is_hidden)
+
+    def colored(self, colormap: str) -> "Overlay":
+        """With the usual colormap if that one does not suit the map."""
+        return replace(self, scale=replace(self.scale, colormap=colormap if colormap in _RAMPS[self.scale.kind] else ""))
+
+    def limited(self, low: float, high: float) -> "Overlay":
+        """A difference stays centered on zero. Limits that span nothing are not taken."""
+        low = -high if self.scale.kind is Scale.DIVERGING else low
+        if not -np.inf < low < high < np.inf:
+            return self
+        return replace(self, scale=replace(self.scale, low=low, high=high), has_own_limits=True)
 
     @property
     def threshold_text(self) -> str:
@@ -144,6 +190,16 @@ class Overlay:
         return painted
 
 
-def chance_stamp(overlay: Overlay | None) -> list[str]:
+Overlays = Overlay | tuple[Overlay, ...] | None  # several are painted in their order, each over those before it
+
+
+def stacked(overlays: Overlays) -> tuple[Overlay, ...]:
+    """Those that are seen."""
+    each_one = overlays if isinstance(overlays, tuple) else (overlays,)
+    return tuple(each for each in each_one if each and not each.is_hidden)
+
+
+def chance_stamp(overlays: Overlays) -> list[str]:
     """For a pane of the window, which gets copied without its color bar."""
-    return [AT_CHANCE.upper()] if overlay and overlay.map.at_chance else []
+    at_chance = [each.map.at_chance for each in stacked(overlays)]
+    return [AT_CHANCE.upper() if all(at_chance) else f"GRAY: {AT_CHANCE.upper()}"] if any(at_chance) else []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..geometry import Surface
+from ..geometry import Surface, Volume
 from ..result import Axes, Viewpoint
 from .alignment import where
 from .orientation import Convention, Facing, Field, Plane, Side
@@ -13,6 +13,7 @@ from .regions import Region
 from .scene import Body, Scene
 
 _EDGE_ON = 0.02
+ATLAS_NOTE = "Regions: a template’s estimate"
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,19 @@ class Exposure:
     cut: Plane | None = None  # the half on the viewer's side of it is taken away
     cut_mm: float = 0.0  # along its normal
     axes: Axes | None = None  # that the cut follows
+    shows_atlas: bool = False
 
     @classmethod
     def at(cls, scene: Scene, regions: tuple[Region, ...], view: Viewpoint) -> "Exposure":
         cut = Plane(view.cut) if view.cut else None
         side = Side(view.hemisphere) if view.hemisphere else None
-        return cls(scene, regions, side, cut, view.cursor_ras[cut.axis] if cut else 0.0)
+        cut_mm = float(view.cursor_ras @ cut.normal(view.axes)) if cut else 0.0
+        return cls(scene, regions, side, cut, cut_mm, view.axes, view.shows_atlas)
+
+    @property
+    def atlas(self) -> Volume | None:
+        """That which is drawn on the cortex."""
+        return self.scene.atlas if self.shows_atlas else None
 
     @property
     def cut_field(self) -> Field:
@@ -94,6 +102,9 @@ class Exposure:
         return f"{self.hemisphere.capitalize()} hemisphere, {whole.lower()}" if self.hemisphere else whole
 
     def note(self, facing: Facing) -> str:
+        return ". ".join(filter(None, (self._left_out(facing), ATLAS_NOTE if self.shows_atlas else "")))
+
+    def _left_out(self, facing: Facing) -> str:
         """Where the cut is, or which masks are left out."""
         if self.cut:
             through = self.cut_field.center

@@ -14,6 +14,7 @@ from ..result.report_context import Clinical, ReportContext, Section, Signature,
 from ..version import VERSION
 from ..words import count_of, listed
 from . import wording
+from .bookmarks import bookmarked
 from .charts import chart_svg, curves_svg, heat_svg, ranking_svg, spectrum_svg, time_course_svg
 from .colors import bands_of, leading_maps
 from .figures import Figures
@@ -55,7 +56,7 @@ def details(scene: Scene, result: Result, figures: Figures, without: Collection[
 
     return {
         "bookmarks": [
-            Figures(scene, with_seed(result, scene.review, each.seed) if each.seed else result).bookmarked(each)
+            bookmarked(scene, with_seed(result, scene.review, each.seed) if each.seed else result, each)
             for each in bookmarks
         ],
         "bookmarks_left_out": len(chosen) - len(bookmarks),
@@ -118,7 +119,7 @@ def _charts(result: Result) -> list[Json]:
 
 
 def _can_show(review: Review, result: Result, bookmark: Bookmark) -> bool:
-    has_map = result.probe is not None if bookmark.seed else bookmark.map in result.maps
+    has_map = result.probe is not None if bookmark.seed else bookmark.map in ("", *result.maps)
     return has_map and review.is_current(bookmark)
 
 

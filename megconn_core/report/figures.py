@@ -1,18 +1,19 @@
 """The report's brain figures, as data for the layout: pictures, side marks, color bars and legends."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..result import Bookmark, Landmark, Map, Result, Scale, Waveform
+from ..result import Landmark, Map, Result, Review, Scale, Waveform
 from ..result.markers import as_point
-from .colors import Overlay, bands_of, color_scale, leading_maps
+from .colors import Overlay, Overlays, bands_of, leading_maps
 from .concordance import Concordance
 from .cutaway import Exposure
 from .extent import Extent, extents
 from .markers import Kind, Markers
-from .orientation import Convention, Facing, Field, Plane, Side, View
+from .orientation import Convention, Field, Plane, Side, View
 from .panels import Json, color_bar, mark_paths, outline_paths, panel
 from .regions import Region, outline_regions
 from .scans import Gray
@@ -184,23 +185,6 @@ class Figures:
             "legend": self._legend(self._network(overlays[0])),
         }
 
-    def bookmarked(self, bookmark: Bookmark) -> Json:
-        """The user's own view, drawn again from the result, which must hold the bookmark's map."""
-        scene, result, view = self._scene, self._result, bookmark.viewpoint
-        assert result is not None
-        shown, cursor = result.maps[bookmark.map], np.array(view.cursor_ras)
-        overlay = Overlay(shown, color_scale(result, shown), bookmark.opacity, bookmark.threshold)
-        exposure = Exposure.at(scene, self._regions, view)
-        facing = Facing.seen_from(view.toward_viewer, view.up)
-        markers = self._markers(overlay)
-        panels = [_brain_panel(exposure, Still(exposure, facing, _BRAIN_PIXELS), overlay, markers, view.gray)]
-        for plane in Plane:
-            cut = self._cut(scene.slice_field(plane, cursor, CONVENTION, view.zoom, np.array(view.center_ras)))
-            panels.append(self._slice_panel(*cut, plane, cursor, overlay, markers, view.gray))
-        figure = self._figure(overlay, panels, f"RAS {position(cursor)} mm")
-        hidden = f" Only values {overlay.threshold_text} are colored." if overlay.threshold else ""
-        return figure | {"caption": figure["caption"] + hidden, "remark": bookmark.caption}
-
     @property
     def _regions(self) -> tuple[Region, ...]:
         return (*self._scene.masks, *self._outlines)
@@ -223,9 +207,7 @@ class Figures:
         return point, _AT_PEAK if shown else "the center of the brain"
 
     def _markers(self, overlay: Overlay | None) -> Markers:
-        graph = self._result.graphs.get(overlay.map.name) if self._result and overlay else None
-        is_drawn = graph is not None and (graph.is_whole or graph.hub is not None)
-        return Markers.of(self._scene.review).with_edges(graph if is_drawn else None)
+        return usual_markers(self._scene.review, self._result, overlay.map if overlay else None)
 
     def _network(self, overlay: Overlay | None) -> Markers:
         """A graph whose edges are all drawn, and nothing else."""
@@ -251,51 +233,46 @@ class Figures:
         }
 
     def _legend(self, markers: Markers) -> list[Json]:
-        lines = [{"label": each.label, "color": each.color, "dashed": each.derived} for each in self._regions]
-        return lines + [
-            {"label": kind.label, "color": kind.color}
-            | ({"dashed": False} if kind.is_line else {"corners": kind.corners.tolist()})
-            for kind in markers.kinds
-        ]
+        return legend(self._regions, markers.kinds)
 
     def _slice(self, plane: Plane, through: Array, overlay: Overlay | None, markers: Markers | None = None) -> Json:
         key = plane, float(through[plane.axis])
         if key not in self._slices:
             self._slices[key] = self._cut(self._scene.slice_field(plane, through, CONVENTION))
-        return self._slice_panel(*self._slices[key], plane, through, overlay, markers or self._markers(overlay))
+        (cut, lines), marks = self._slices[key], markers or self._markers(overlay)
+        lines += mark_paths(marks.on_slice(cut.field), cut.field)
+        texts = self._scene.slice_title(plane, through), slice_position(plane.axis, through)
+        return panel(cut.field, cut.picture(overlay), lines, *texts)
 
     def _cut(self, field: Field) -> tuple[Slice, str]:
         lines = outline_paths((region, region.contours(field)) for region in reversed(self._regions))
         return Slice(self._scene, field, _SLICE_PIXELS), lines
 
-    def _slice_panel(
-        self,
-        cut: Slice,
-        lines: str,
-        plane: Plane,
-        through: Array,
-        overlay: Overlay | None,
-        markers: Markers,
-        gray: Gray | None = None,
-    ) -> Json:
-        title, note = self._scene.slice_title(plane, through), slice_position(plane.axis, through)
-        return panel(
-            cut.field,
-            cut.picture(overlay, gray),
-            lines + mark_paths(markers.on_slice(cut.field), cut.field),
-            title,
-            note,
-        )
-
     def _brain(self, view: View, overlay: Overlay | None, pixels: int, markers: Markers | None = None) -> Json:
         exposure = Exposure(self._scene, self._regions)
         if (view, pixels) not in self._stills:
             self._stills[view, pixels] = Still(exposure, view.facing, pixels)
-        return _brain_panel(exposure, self._stills[view, pixels], overlay, markers or self._markers(overlay))
+        return brain_panel(exposure, self._stills[view, pixels], overlay, markers or self._markers(overlay))
 
 
-def _brain_panel(
-    exposure: Exposure, still: Still, overlay: Overlay | None, markers: Markers, gray: Gray | None = None
+def usual_markers(review: Review, result: Result | None, shown: Map | None) -> Markers:
+    """With the edges of a map's hub, or of its whole network."""
+    graph = result.graphs.get(shown.name) if result and shown else None
+    is_drawn = graph is not None and (graph.is_whole or graph.hub is not None)
+    return Markers.of(review).with_edges(graph if is_drawn else None)
+
+
+def legend(regions: Iterable[Region], kinds: Iterable[Kind]) -> list[Json]:
+    lines = [{"label": each.label, "color": each.color, "dashed": each.derived} for each in regions]
+    return lines + [
+        {"label": kind.label, "color": kind.color}
+        | ({"dashed": False} if kind.is_line else {"corners": kind.corners.tolist()})
+        for kind in kinds
+    ]
+
+
+def brain_panel(
+    exposure: Exposure, still: Still, overlay: Overlays, markers: Markers, gray: Gray | None = None
 ) -> Json:
     field = still.field
     texts = exposure.title(field.facing), exposure.note(field.facing)

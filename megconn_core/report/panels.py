@@ -74,13 +74,22 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
     for mark, place in text_places(marks, field.width_mm):
         edge = place + np.sign(mark.place - place) * (0, mark.text_size / 2)
         parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')
-        x, y, size = _SVG_SIZE * np.array([place[0], place[1] + mark.text_size / 3, mark.text_size])
-        font = f'font-family="Lato" font-weight="bold" font-size="{size:.0f}" text-anchor="middle"'
-        look = (
-            f'fill="{mark.kind.color}" stroke="#101418" stroke-width="9" stroke-linejoin="round" paint-order="stroke"'
-        )
-        parts.append(f'<text x="{x:.0f}" y="{y:.0f}" {font} {look}>{html.escape(mark.text)}</text>')
+        parts.append(_text(mark.text, place, mark.text_size, mark.kind.color))
     return "".join(parts)
+
+
+def ruler_paths(ends: Array, words: str) -> str:
+    line = f'<path d="{_steps(ends)}"'
+    above = np.clip((ends[:, 0].mean(), ends[:, 1].min() - 0.05), 0.15, 0.85)
+    strokes = f'{line} stroke="#101418" stroke-width="9"/>{line} stroke="#ffffff" stroke-width="4"/>'
+    return strokes + dot_paths(ends, ["#ffffff"] * 2, 8) + _text(words, above, 0.055, "#ffffff")
+
+
+def _text(words: str, middle: Array, size: float, color: str) -> str:
+    x, y, size = _SVG_SIZE * np.array([middle[0], middle[1] + size / 3, size])
+    font = f'font-family="Lato" font-weight="bold" font-size="{size:.0f}" text-anchor="middle"'
+    look = f'fill="{color}" stroke="#101418" stroke-width="9" stroke-linejoin="round" paint-order="stroke"'
+    return f'<text x="{x:.0f}" y="{y:.0f}" {font} {look}>{html.escape(words)}</text>'
 
 
 def _steps(places: Iterable[Array]) -> str:

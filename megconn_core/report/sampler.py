@@ -31,6 +31,6 @@ def map_values(shown: Map, points: Array, support: float = 0.5) -> Array:
     return np.divide(total, weight, out=np.full(total.shape, np.nan, np.float32), where=weight >= support)
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=16)
 def _sampler_of(shown: Map) -> Sampler:
     return Sampler(shown.grid.to_volume(shown.values), shown.grid.to_volume(np.isfinite(shown.values)))

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage import measure
 
 from ..arrays import Array
-from ..geometry import Surface, apply_affine
+from ..geometry import Surface, Volume, apply_affine
 from ..result import Axes, Map, Review, Scale
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .regions import Region, mask_regions, mask_surface
@@ -17,6 +17,7 @@ from .sampler import Sampler
 _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side marks
 _BRAIN_MARGIN_MM = 14
 _MOST_REGIONS = 32
+_ATLAS_MM = 1.7
 _MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
 _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
 
@@ -63,6 +64,17 @@ class Scene:
         self._drawn = np.vstack([*hemispheres, *(region.mask.points()[::8] for region in self.masks)])
         self._drawn_center = (self._drawn.min(axis=0) + self._drawn.max(axis=0)) / 2
         self._midpoint, self._rightward = (left + right) / 2, (right - left) / np.linalg.norm(right - left)
+
+    @functools.cached_property
+    def atlas(self) -> Volume:
+        """With each voxel given the nearest region, since the cortex's surface runs in and out of the labeled ones."""
+        whole = self.review.atlas
+        i, j, k = np.maximum(1, np.rint(_ATLAS_MM / whole.voxel_mm)).astype(int)
+        coarse = Volume(whole.data[::i, ::j, ::k], whole.affine @ np.diag([i, j, k, 1]))
+        if not coarse.data.any():
+            return coarse
+        nearest = ndimage.distance_transform_edt(coarse.data == 0, coarse.voxel_mm, False, True)
+        return coarse.with_data(coarse.data[tuple(nearest)])
 
     def slice_field(
         self,

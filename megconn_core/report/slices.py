@@ -6,24 +6,30 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry import Surface
-from .colors import Overlay
-from .orientation import Field
+from ..result import Axes, Series
+from ..result.markers import Point
+from .colors import Overlays, stacked
+from .orientation import Field, Plane
 from .sampler import map_values
 from .scans import Blend, Gray, OutsideMap
 from .scene import Scene
+
+SERIES_SLICES = 12
+_RULER_REACH_MM = 1.0
 
 
 class Section:
     """Points (..., 3) in the head. They are sampled once, and then take any map."""
 
     def __init__(self, scene: Scene, points: Array) -> None:
-        self._points = at = points.astype(np.float32)
+        at = points.astype(np.float32)
         self._intensity, self._white = scene.t1(at), scene.white
         self._values_of = functools.lru_cache(2)(lambda scan: scan(at))
+        self._map_values = functools.lru_cache(8)(lambda shown: map_values(shown, at))
 
     def picture(
         self,
-        overlay: Overlay | None,
+        overlays: Overlays,
         gray: Gray | None = None,
         blend: Blend | None = None,
         outside: OutsideMap | None = None,
@@ -33,10 +39,10 @@ class Section:
         if blend:
             other = as_grays(self._values_of(blend.scan)[..., None], blend.gray)
             colors += blend.shares(colors.shape[:-1]) * (other - colors)
-        if overlay:
-            colors = overlay.paint(colors, map_values(overlay.map, self._points))
+        for overlay in (seen := stacked(overlays)):
+            colors = overlay.paint(colors, self._map_values(overlay.map))
         if outside:
-            colors = outside.paint(colors, self._values_of(outside.scan), striped=overlay is not None)
+            colors = outside.paint(colors, self._values_of(outside.scan), striped=bool(seen))
         return np.repeat(colors.astype(np.uint8), 3 // colors.shape[-1], axis=-1)
 
 
@@ -50,6 +56,24 @@ def as_grays(values: Array, gray: Gray) -> Array:
     """From 0 to 255."""
     black, white = gray
     return np.clip((values - np.float32(black)) * np.float32(255 / (white - black)), 0, 255)
+
+
+def series_points(series: Series, cursor: Array, axes: Axes | None) -> Array:
+    """(slices, 3): a point of each slice, in RAS."""
+    offsets_mm = (np.arange(SERIES_SLICES) - series.at_cursor) * series.step_mm
+    return cursor + offsets_mm[:, None] * Plane(series.plane).normal(axes)
+
+
+def ruler_on(field: Field, ruler: tuple[Point, Point] | None) -> tuple[Array, str] | None:
+    """The places (2, 2) of a ruler's ends and its length in words, on a slice that holds an end and shows its run."""
+    if ruler is None:
+        return None
+    ends = np.array(ruler)
+    is_near = np.abs((ends - field.center) @ field.facing.toward_viewer) <= _RULER_REACH_MM
+    places, length_mm = field.to_place(ends), np.linalg.norm(ends[1] - ends[0])
+    if not is_near.any() or np.linalg.norm(places[1] - places[0]) * field.width_mm < length_mm / 2:
+        return None
+    return places, f"{length_mm:.1f} mm" + ("" if is_near.all() else ", to another slice")
 
 
 # Thin outlines on a slice: of labeled voxels, and of a surface.

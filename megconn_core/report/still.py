@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..geometry import Surface
-from .colors import Overlay
+from .colors import Overlays
 from .cortex import CortexPaint, body_opacity
 from .cutaway import Exposure
 from .orientation import Facing, Field
@@ -87,7 +87,7 @@ class Still:
         def seen(where: Array, height: Array) -> Array:
             return centers[where] + height[where, None] * facing.toward_viewer
 
-        self._paint = CortexPaint(seen(self._cortex, heights))
+        self._paint, self._atlas = CortexPaint(seen(self._cortex, heights)), exposure.atlas
         self._section = Section(exposure.scene, seen(self._cut, cut))
         self._tints: list[tuple[Region, Array, Array]] = []
         for body in exposure.bodies(facing):
@@ -95,13 +95,13 @@ class Still:
             covered = np.isfinite(heights)
             self._tints.append((body.region, covered, light[covered, None] * to_rgb(body.region.color) * 255))
 
-    def picture(self, overlay: Overlay | None, gray: Gray | None = None) -> Array:
+    def picture(self, overlays: Overlays, gray: Gray | None = None) -> Array:
         """(rows, columns, 3) bytes, on black."""
         colors = np.zeros((*self._cortex.shape, 3), np.float32)
-        colors[self._cortex] = self._paint.colors(overlay) * self._light
-        colors[self._cut] = self._section.picture(overlay, gray)
+        colors[self._cortex] = self._paint.colors(overlays, self._atlas) * self._light
+        colors[self._cut] = self._section.picture(overlays, gray)
         for region, covered, tint in self._tints:
-            colors[covered] += body_opacity(region, overlay) * (tint - colors[covered])
+            colors[covered] += body_opacity(region, overlays) * (tint - colors[covered])
         return colors.astype(np.uint8)
 
     def _daylight(self, heights: Array) -> Array:

@@ -111,7 +111,7 @@ def position(point: Array) -> str:
 
 def map_value(of_map: Map, value: float) -> str:
     if of_map.scale is not Scale.DIVERGING:
-        return shown(value, ".3g")
+        return shown(value, ".0f" if 100 <= abs(value) < 1e6 else ".3g")
     return shown(value, "+.0f" if of_map.unit == "%" else "+.3f")
 
 

@@ -27,7 +27,7 @@ from .parts import (
     band_label,
 )
 from .result import Methods, Preview, Result, RunAccount
-from .review import Axes, Bookmark, InputFile, Review, Seed, Viewpoint
+from .review import Axes, Bookmark, InputFile, Layer, Review, Seed, Series, Viewpoint
 from .seed_model import ProbedRun, SeedModel
 from .waveforms import FieldMap, FittedDipole, Landmark, TraceGroup, Waveform
 
@@ -53,6 +53,7 @@ __all__ = [
     "Graph",
     "InputFile",
     "Landmark",
+    "Layer",
     "Map",
     "MappedFinding",
     "Matrix",
@@ -67,6 +68,7 @@ __all__ = [
     "Scale",
     "Seed",
     "SeedModel",
+    "Series",
     "Spectrum",
     "Table",
     "TimeCourse",

@@ -1,5 +1,6 @@
 """A case as the window and the report see it: data only, and no way to change it."""
 
+import operator
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -12,6 +13,9 @@ from .markers import Contact, Dipole, Point
 from .masks import MaskStyle
 from .report_context import Signature
 from .result import Result
+
+# Such a field is not stored while it is empty, so that the IDs which were made without it still hold.
+_IF_SET = Field(exclude_if=operator.not_)
 
 
 def norms_name(analysis: str) -> str:
@@ -55,6 +59,28 @@ class Axes:
 
 
 @dataclass(frozen=True)
+class Series:
+    """Parallel slices side by side, of which one passes through the cursor."""
+
+    plane: Literal["axial", "coronal", "sagittal"]
+    step_mm: float
+    at_cursor: int  # which one does, counted from 0
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A result's map, and how it is laid over the anatomy."""
+
+    result: str
+    map: str
+    opacity: float
+    threshold: float
+    colormap: str = ""  # empty for the usual one
+    limits: tuple[float, float] | None = None  # of the color bar, if the user has set them
+    is_hidden: bool = False
+
+
+@dataclass(frozen=True)
 class Viewpoint:
     """How the anatomy is looked at."""
 
@@ -66,6 +92,11 @@ class Viewpoint:
     up: Point
     hemisphere: Literal["left", "right"] | None = None
     cut: Literal["axial", "coronal", "sagittal"] | None = None
+    axes: Annotated[Axes | None, _IF_SET] = None
+    series: Annotated[Series | None, _IF_SET] = None
+    enlarged: Annotated[Literal["brain", "axial", "coronal", "sagittal"] | None, _IF_SET] = None  # the only pane
+    ruler: Annotated[tuple[Point, Point] | None, _IF_SET] = None
+    shows_atlas: Annotated[bool, _IF_SET] = False
 
 
 @with_config(ConfigDict(serialize_by_alias=True, validate_by_name=True))
@@ -77,11 +108,22 @@ class Bookmark:
     viewpoint: Viewpoint
     result: Annotated[str, Field(alias="protocol")]  # its name
     made_on: str  # the ID of the result that the caption was written about
-    map: str
+    map: str  # empty for none
     opacity: float
     threshold: float
     seed: Seed | None = None
     in_report: bool = True
+    layers: Annotated[tuple[Layer, ...], _IF_SET] = ()  # all, from below, unless the fields above say it all
+    also_made_on: Annotated[tuple[tuple[str, str], ...], _IF_SET] = ()  # the other results in it: name and ID
+    marked: Annotated[tuple[Point, ...], _IF_SET] = ()  # the clusters and hubs that are labeled
+    hidden_masks: Annotated[tuple[str, ...], _IF_SET] = ()
+    hidden_outlines: Annotated[tuple[str, ...], _IF_SET] = ()  # of its own result
+    hidden_markers: Annotated[tuple[str, ...], _IF_SET] = ()  # by the names of their kinds
+
+    @property
+    def all_layers(self) -> tuple[Layer, ...]:
+        """From the lowest to the uppermost."""
+        return self.layers or ((Layer(self.result, self.map, self.opacity, self.threshold),) if self.map else ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,4 +167,6 @@ class Review:
     def is_current(self, bookmark: Bookmark) -> bool:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)
         same_result = self.result_ids.get(bookmark.result) == bookmark.made_on
-        return has_seed and same_result and bookmark.result not in self.stale
+        # A result that was removed has no ID, and holds the bookmark back only until its caption is confirmed.
+        others = (self.result_ids.get(name, "") == its and name not in self.stale for name, its in bookmark.also_made_on)
+        return has_seed and same_result and bookmark.result not in self.stale and all(others)

@@ -123,7 +123,29 @@
   framed(data.title, (size,) * count, (..cells, key), note)
 }
 
+// A layer's color bar, beside what it shows.
+#let layer-key(layer) = grid(
+  columns: (auto, 1fr),
+  column-gutter: 5mm,
+  inset: (y: 1.5mm),
+  color-bar(layer.bar, 62mm),
+  {
+    set text(size: 7pt, fill: white)
+    set par(leading: 0.45em, justify: false)
+    strong(breaking(layer.title))
+    if layer.standing != "" { linebreak(); strong(breaking(layer.standing)) }
+    linebreak()
+    text(size: 6.5pt, fill: pale, breaking(layer.note))
+  },
+)
+
+// A pane that filled the window is printed large, and a series in rows of four.
 #let bookmarked(data, width) = block(breakable: false, {
-  one-row(data, width)
+  let count = calc.min(data.panels.len(), 4)
+  let size = (width + gap) / count - gap
+  let cells = data.panels.map(each => grid.cell(align: center, panel(each, calc.min(size, 115mm))))
+  let layers = data.at("layers", default: ()).map(each => pad(x: 3mm, layer-key(each)))
+  let key = grid.cell(colspan: count, stack(..layers, strip(data.bar, data.legend)))
+  framed(data.title, (size,) * count, (..cells, key), notes-of(data))
   if data.at("remark", default: "") != "" { block(above: 0.7em, [*Caption:* #breaking(data.remark)]) }
 })

@@ -79,12 +79,13 @@ def copy_result(
 
 def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str]) -> list[Bookmark]:
     """Those of the results that are copied, without their captions. `result_ids` are the copy's."""
-    copied = (each for each in case.review.bookmarks if aliases.analyses.get(each.result) in result_ids)
+    names = {name: alias for name, alias in aliases.analyses.items() if alias in result_ids}
+    copied = (each for each in case.review.bookmarks if each.result in names)
     current = (each for each in copied if case.review.is_current(each))
     return [
         Bookmark(
             caption=f"Bookmark {number}",
-            viewpoint=old.viewpoint,
+            viewpoint=replace(old.viewpoint, axes=old.viewpoint.axes and replace(old.viewpoint.axes, shaft="")),
             result=aliases.analyses[old.result],
             made_on=result_ids[aliases.analyses[old.result]],
             map=old.map,
@@ -92,6 +93,12 @@ def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str
             threshold=old.threshold,
             seed=old.seed and Seed(old.seed.mask and aliases.masks[old.seed.mask], old.seed.point_ras),
             in_report=old.in_report,
+            layers=tuple(replace(each, result=names[each.result]) for each in old.layers if each.result in names),
+            also_made_on=tuple((names[name], result_ids[names[name]]) for name, _ in old.also_made_on if name in names),
+            marked=old.marked,
+            hidden_masks=tuple(aliases.masks[name] for name in old.hidden_masks if name in aliases.masks),
+            hidden_outlines=old.hidden_outlines,
+            hidden_markers=old.hidden_markers,
         )
         for number, old in enumerate(current, start=1)
     ]

@@ -93,7 +93,8 @@ def why_draft(
     if not is_finalized:
         return "The files are marked DRAFT until the report is finalized."
     marked = (each for each in review.bookmarks if each.in_report and not each.seed and review.is_current(each))
-    seen = {f"{each.result}:{each.map}" for each in marked if Section.BOOKMARKS not in without}
+    layers = (layer for each in marked for layer in each.all_layers if not layer.is_hidden)
+    seen = {f"{each.result}:{each.map}" for each in layers if Section.BOOKMARKS not in without}
     for result in review.results.values():
         printed = [result.key_map] if Section.MAPS in without else [shown.name for shown in leading_maps(result)]
         seen |= {f"{result.name}:{name}" for name in printed}

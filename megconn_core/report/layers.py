@@ -1,0 +1,67 @@
+"""Several analyses in one picture: their maps, their clusters and hubs, and what a bookmark has switched off.
+
+The window and the report both go through here, so that a bookmark is printed as it was seen.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..result import Bookmark, Landmark, Result, Review
+from ..result.markers import Point, as_point
+from . import concordance, wording
+from .colors import Overlay
+from .markers import Kind, Markers
+from .overview import is_referral, short_name
+from .regions import Region
+
+
+def layers_of(review: Review, own: Result, bookmark: Bookmark) -> list[tuple[Result, Overlay]]:
+    """From below, without those whose map is gone. `own` is the bookmark's result, with its seed's maps."""
+    results = review.results | {bookmark.result: own}
+    found = ((results.get(each.result), each) for each in bookmark.all_layers)
+    return [(result, Overlay.stored(result, each)) for result, each in found if result and each.map in result.maps]
+
+
+def layer_title(review: Review, result: Result, overlay: Overlay) -> str:
+    title = wording.map_title(result, overlay.map)
+    return f"{short_name(result)}: {title}" if is_referral(review) or len(review.results) > 1 else title
+
+
+def markable(pieces: Iterable[concordance.Piece]) -> dict[Point, concordance.Piece]:
+    """The clusters, hubs and other stated peaks, by their places. All other evidence has marks of its own."""
+    kinds = concordance.Kind.SPIKES, concordance.Kind.RESTING
+    stated = (each for each in pieces if each.analysis and each.kind in kinds and not each.is_around_lesion)
+    return {as_point(np.round(each.center, 2)): each for each in stated if each.center is not None}
+
+
+def with_evidence(markers: Markers, pieces: Iterable[concordance.Piece], marked: Collection[Point]) -> Markers:
+    chosen = ((point, each) for point, each in markable(pieces).items() if point in marked)
+    marks = ((Kind.EVIDENCE, replace(Landmark(each.label, point, 0), tag=each.label)) for point, each in chosen)
+    return replace(markers, responses=(*markers.responses, *marks))
+
+
+def named_regions(review: Review, result: Result, regions: Iterable[Region], *, derived: bool) -> dict[str, Region]:
+    """The masks among some regions, or else the result's outlines, by the names that a bookmark keeps."""
+    masks = {name: wording.one_line(review.style(name).label) for name in review.masks}
+    labels = {name: each.label for name, each in result.outlines.items()} if derived else masks
+    return {name: it for it in regions for name, label in labels.items() if (it.label, it.derived) == (label, derived)}
+
+
+def hidden_regions(review: Review, result: Result, regions: Collection[Region], bookmark: Bookmark) -> set[Region]:
+    return {
+        region
+        for derived, names in ((False, bookmark.hidden_masks), (True, bookmark.hidden_outlines))
+        for name, region in named_regions(review, result, regions, derived=derived).items()
+        if name in names
+    }
+
+
+def hidden_kinds(bookmark: Bookmark) -> frozenset[Kind]:
+    return frozenset(kind for kind in Kind if kind.name in bookmark.hidden_markers)
+
+
+def drawn_kinds(markers: Markers) -> list[Kind]:
+    """For a key. A cluster or hub needs none, since its name is written beside it."""
+    return [kind for kind in markers.kinds if kind not in markers.hidden and kind is not Kind.EVIDENCE]
