@@ -15,6 +15,7 @@ from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
 from megconn_core.case.record import MaskSource, Patient, Source, Stated
 from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
+from megconn_core.readers import Series
 from megconn_core.readers.recognition import REPEATED_ROLES, SCAN_ROLES, Recognized, Role
 from megconn_core.result.scans import ScanKind
 
@@ -54,9 +55,10 @@ class Draft:
             self.items = [old for old in self.items if not _is_replaced(old, item)]
             self.items.append(item)
             self.set_role(len(self.items) - 1, item.role)
-            self.items += [
-                other for other in _other_series(item) if not any(_is_replaced(old, other) for old in self.items)
-            ]
+            for other in _other_series(item):
+                if not any(_is_replaced(old, other) for old in self.items):
+                    is_taken = other.role is not None and self.paths(other.role)
+                    self.items.append(replace(other, role=None) if is_taken else other)
             if item.role in (Role.MEG, Role.TASK, Role.MRI) and not self._stored:
                 patient = completed(self._compared, [_stated_by(item)])
                 self.patient_name, self.patient_id = patient.name, patient.id or self.patient_id
@@ -201,7 +203,7 @@ def _stated_by(item: Recognized) -> Stated:
 
 
 def _other_series(item: Recognized) -> list[Recognized]:
-    """The scans of a DICOM study beside the one that was proposed. They are read once they are given a use."""
+    """The scans of a DICOM study beside the one that was proposed. They are read when the case is stored."""
     if item.series and item.series.kind == "seg":
         return []
     is_dated = len({each.date for each in item.choices}) > 1
@@ -210,6 +212,7 @@ def _other_series(item: Recognized) -> list[Recognized]:
         replace(
             unused,
             description=f"Series {each.dated_text if is_dated else each.text}",
+            role=_proposed_use(each, item),
             series=each,
             patient_name=each.identity.patient_name,
             patient_id=each.identity.patient_id,
@@ -217,6 +220,15 @@ def _other_series(item: Recognized) -> list[Recognized]:
         for each in item.choices
         if each.kind not in ("seg", "localizer") and not (item.series and each.number == item.series.number)
     ]
+
+
+def _proposed_use(series: Series, item: Recognized) -> Role | None:
+    """As a further image, if it is the only one of its kind, and of the same patient and day as the proposed T1."""
+    t1 = item.series if item.role is Role.MRI else None
+    if t1 is None or series.kind not in SCAN_ROLES or sum(each.kind == series.kind for each in item.choices) > 1:
+        return None
+    whose, ours = ((it.date, it.identity.patient_name, it.identity.patient_id) for it in (series, t1))
+    return Role(series.kind) if whose == ours and series.n_volumes == 1 else None
 
 
 def _is_gone(path: Path) -> bool:

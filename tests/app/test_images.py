@@ -200,7 +200,12 @@ def test_a_dropped_study_is_listed_by_series_and_a_subject_folder_as_one():
     draft = Draft(None)
     draft.add(recognize([shared("glioma-dicom")]))
     by_series = {item.series.number: item.role for item in draft.items}
-    assert (by_series, draft.patient_id) == ({"1": "mri", "2": None, "303": "lesion"}, "ReMIND-022")
-    draft.set_role(list(by_series).index("2"), Role.T2)
+    assert (by_series, draft.patient_id) == ({"1": "mri", "2": "t2", "303": "lesion"}, "ReMIND-022")
     assert (draft.given().mri_series, draft.given().scans["t2"].series) == ("1", "2")
+    [study] = [item for item in draft.items if item.role is Role.MRI]
+    [t2] = [each for each in study.choices if each.kind == "t2"]
+    for doubtful in ((t2, replace(t2, number="9")), (replace(t2, date="1999-01-01"),)):
+        draft = Draft(None)
+        draft.add([replace(study, choices=(study.series, *doubtful))])
+        assert draft.given().scans == {}
     assert [item.role for item in recognize([shared("freesurfer-subject")])] == [Role.FREESURFER]
