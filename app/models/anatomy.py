@@ -9,6 +9,7 @@ import numpy as np
 
 from megconn_core.anatomy.coregistration import coregister, has_points, propose
 from megconn_core.anatomy.digitization import Digitization, trusted_landmarks
+from megconn_core.anatomy.head import Head
 from megconn_core.arrays import Array
 from megconn_core.case.edits import set_placement
 from megconn_core.case.head_check import HeadCheck
@@ -36,6 +37,15 @@ class _Fit(NamedTuple):
         return max((list(Severity).index(each.severity) for each in self.findings), default=0)
 
 
+class _Placement(NamedTuple):
+    """All that undo and redo bring back."""
+
+    head: Head
+    by_hand: list[Array | None]
+    placed: frozenset[int]
+    is_changed: bool
+
+
 class AnatomyModel(ViewModel):
     """Nothing is stored until `accept`. Runs that share a digitization are placed together."""
 
@@ -52,6 +62,9 @@ class AnatomyModel(ViewModel):
         stored = (placement.head_to_ras.get(run.sha256) for run in session.record.inputs.meg)
         self._by_hand = [None if matrix is None else np.array(matrix) for matrix in stored]
         self.is_changed = False
+        self._settled = self._placement
+        self._done: list[tuple[int, _Placement]] = []  # each with the run that was changed
+        self._undone: list[tuple[int, _Placement]] = []
         self.cursor = self.scene.center
         self._known: dict[str, _Fit] = {}
         self._fits: list[_Fit] = []
@@ -133,7 +146,22 @@ class AnatomyModel(ViewModel):
         self.head, self._by_hand, self._placed = self._check.head, [None] * len(self._by_hand), set()
         stored = self._session.record.placement
         self.is_changed = bool(stored.head_to_ras or stored.landmarks_ras)
-        self._judge()
+        self._end_step()
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._done)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._undone)
+
+    def undo(self) -> None:
+        """Take back a nudge, a landmark or a fit, and show the run that it was made on."""
+        self._move(self._done, self._undone)
+
+    def redo(self) -> None:
+        self._move(self._undone, self._done)
 
     def accept(self) -> None:
         for fit in self._fits:
@@ -147,12 +175,30 @@ class AnatomyModel(ViewModel):
             set_placement(self._session.folder, matrices, self.head.landmarks.tolist() if moved else None)
         self._session.accept(Step.ANATOMY)
         self.is_changed = False
+        self._settled, self._done, self._undone = self._placement, [], []
+
+    @property
+    def _placement(self) -> _Placement:
+        return _Placement(self.head, self._by_hand, frozenset(self._placed), self.is_changed)
+
+    def _end_step(self) -> None:
+        self._done.append((self.run, self._settled))
+        self._settled, self._undone = self._placement, []
+        self._judge()
+
+    def _move(self, source: list[tuple[int, _Placement]], target: list[tuple[int, _Placement]]) -> None:
+        if source:
+            run, placement = source.pop()
+            target.append((run, self._settled))
+            self.head, self._by_hand, placed, self.is_changed = self._settled = placement
+            self._placed = set(placed)
+            self.choose_run(run)
 
     def _place(self, matrix: Array) -> None:
         keys = [key_of(each.landmarks, each.head_shape) for each in self._check.digitizations]
         self._by_hand = [matrix if key == keys[self.run] else old for key, old in zip(keys, self._by_hand, strict=True)]
         self.is_changed = True
-        self._judge()
+        self._end_step()
 
     def _given(self, matrix: Array | None) -> Transform | None:
         return self._check.trans if matrix is None else Transform(Frame.HEAD, Frame.RAS, matrix)

@@ -61,6 +61,17 @@ def test_each_outline_is_drawn_and_each_nudge_moves_the_points_as_it_says(show, 
         before = page.model.head_to_ras(point)
         click(page.buttons[name])
         assert sign * (page.model.head_to_ras(point) - before)[axis] > 0.9, name
+    nudged = page.model.head_to_ras.matrix
+    click(page.buttons["Back to automatic"])
+    click(page.buttons["Undo"])
+    np.testing.assert_array_equal(page.model.head_to_ras.matrix, nudged)
+    for _ in moves:
+        page.commands["undo"]()
+    assert apart_mm(page.model.head_to_ras.matrix, placed(sample_copy)) < 0.01
+    assert (page.unsaved, page.model.origin, page.buttons["Undo"].isEnabled()) == ("", "Automatic", False)
+    click(page.buttons["Redo"])
+    assert (page.model.head_to_ras.matrix - placed(sample_copy))[:3, 3] == pytest.approx((-1, 0, 0), abs=0.01)
+    assert page.unsaved
 
 
 def test_a_spoiled_fit_turns_red_cannot_be_accepted_and_is_mended_by_refitting(show, sample_copy):

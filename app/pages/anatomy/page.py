@@ -58,6 +58,7 @@ class AnatomyPage(Page):
         self.viewer.title.setText("Anatomy and coregistration")
         self.viewer.changed.connect(self.refresh)
         self.commands |= self.viewer.commands
+        self.commands |= {"undo": partial(self._step, model.undo), "redo": partial(self._step, model.redo)}
         for pane in self.viewer.slices.values():
             pane.layer = Layers(model)
         self.buttons: dict[str, QPushButton] = {}
@@ -93,6 +94,9 @@ class AnatomyPage(Page):
             "This fit cannot be used." if refused else "Changed, and not yet stored." if model.is_changed else done
         )
         self._tools.setEnabled(model.digitization is not None and not self.host.doing)
+        self.buttons["Undo"].setEnabled(model.can_undo)
+        self.buttons["Redo"].setEnabled(model.can_redo)
+        self.runs.show_value(model.run)
         self.accept_button.setEnabled(not refused and not self.host.doing)
         self.viewer.refresh()
 
@@ -110,7 +114,6 @@ class AnatomyPage(Page):
         runs, bar = dict(enumerate(run.name for run in self.host.case.record.inputs.meg)), ColorBar()
         bar.show_scale(DISTANCES)
         self.runs = Choice("Run", runs, lambda run: self.act(partial(self.model.choose_run, run))).narrow()
-        self.runs.show_value(self.model.run)
         choice = [self.runs] if len(runs) > 1 else []
         return [label("FIT", "heading"), *choice, self.fit, bar, label(_KEY, "muted", wrap=True), self._findings]
 
@@ -136,7 +139,9 @@ class AnatomyPage(Page):
                     each.setAutoRepeat(True)
                     each.setProperty("role", "small")
                     grid.addWidget(each, axis, place)
-        return [label("NUDGE THE MEG’S POINTS", "heading"), grid]
+        undo = self._button("Undo", self.model.undo, "The last nudge, landmark or fit (Ctrl+Z)")
+        redo = self._button("Redo", self.model.redo, "Ctrl+Shift+Z")
+        return [label("NUDGE THE MEG’S POINTS", "heading"), grid, row(undo, redo, spacing=4)]
 
     def _fits(self) -> list[Item]:
         return [
@@ -149,6 +154,10 @@ class AnatomyPage(Page):
     def _button(self, text: str, action: Callable[[], None], tip: str, name: str = "") -> QPushButton:
         self.buttons[name or text] = button(text, partial(self.act, action), tip, "tool")
         return self.buttons[name or text]
+
+    def _step(self, move: Callable[[], None]) -> None:
+        if not self.host.doing:
+            self.act(move)
 
     def _show_layer(self, name: str, shown: bool) -> None:
         self.model.layers[name] = shown
