@@ -29,6 +29,8 @@ class Preview(QScrollArea):
         self._wanted: int | None = None
         self.sheets: list[QLabel] = []
         self._column = column(spacing=14, margins=(14, 14, 14, 14))
+        self._waiting = label("The pages appear here once they are written.", "title")
+        self._column.addWidget(self._waiting)
         self.setWidgetResizable(True)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setWidget(frame(row(STRETCH, self._column, STRETCH), "paper"))
@@ -62,3 +64,4 @@ class Preview(QScrollArea):
             page.setDevicePixelRatio(page.width() / _PAGE_WIDTH)
             sheet.setPixmap(QPixmap.fromImage(page))
             sheet.setEnabled(True)
+        self._waiting.setVisible(not pages)

@@ -51,6 +51,8 @@ def test_from_typed_words_to_a_finalized_report_and_a_new_draft(show, tmp_path, 
     assert report.read_bytes() == signed
 
     click(page.contents.sections[Section.METHODS])
+    assert window.host.doing
+    assert [sheet.isEnabled() for sheet in page.preview.sheets][:2] == [False, False], "the old pages stay, in gray"
     settle(window)
     assert "A draft" in text_in(page)
     assert "It will replace report 1" in page_texts(report)[0]

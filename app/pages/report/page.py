@@ -52,6 +52,7 @@ class ReportPage(Page):
         super().__init__(host)
         self.model = model = ReportModel(host.case)
         self._is_edited = False  # since the last writing began
+        self._is_storing = False  # an edit, which the writing will follow
         self._store_failed = False
         self._state = label(wrap=True)
         self.words, self.handover = Words(model, self._edit), Handover(host, model)
@@ -94,7 +95,7 @@ class ReportPage(Page):
         self._state.setText(f"{host.doing}…" if host.doing else "Editing…" if model.typed else model.state)
         for part in (self.words, self.contents, self.handover):
             part.refresh()
-        self.preview.follow(model.is_written, is_busy)
+        self.preview.follow(model.is_written, is_busy or self._is_storing)
 
     def release(self) -> None:
         if self.model.typed:
@@ -107,7 +108,9 @@ class ReportPage(Page):
 
     def _edit(self, change: Callable[[], object]) -> None:
         if self.host.session is self.model.session:
+            self._is_storing = True
             self._store_failed = not self.host.edit(change)
+            self._is_storing = False
             self.entered()
             self.refresh()
 
