@@ -50,3 +50,14 @@ def test_the_protocol_of_a_new_case_is_kept_until_it_is_run(show, coarse_case, t
     settle(window)
     assert go(window, Step.ANALYSIS).protocols.value == "epilepsy"
     assert go(window, Step.CLEANING).model.analysis == "epilepsy"
+
+
+def test_the_protocol_of_a_new_case_outlasts_quitting_during_its_first_run(show, qtbot, tmp_path):
+    window = show(None)
+    page = drop(window, shared("sample/sample_raw.fif"), shared("sample/T1.mgz"))
+    page.folder.setText(str(tmp_path / "new"))
+    choose(page.protocols, "epilepsy")
+    click(page.analyze_button)
+    qtbot.waitUntil(lambda: window.host.doing == "Analyzing", timeout=120_000)
+    window.shut()
+    assert go(show(tmp_path / "new"), Step.ANALYSIS).protocols.value == "epilepsy"

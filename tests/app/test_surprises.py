@@ -1,5 +1,6 @@
 """What happens beside the user's own steps must neither mislead nor lose anything."""
 
+import copy
 import json
 import shutil
 from dataclasses import replace
@@ -11,12 +12,18 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QInputDialog, QSplitter
 
 from megconn_app.models.anatomy import AnatomyModel
+from megconn_app.models.cleaning import CleaningModel
 from megconn_app.models.session import Session
+from megconn_app.pages.cleaning import page as cleaning_page
+from megconn_core.case.freshness import read_facts
 from megconn_core.case.head_check import load_head_check
+from megconn_core.case.status import cleaning_facts_path
 from megconn_core.errors import InputError
+from megconn_core.findings import warning
 from megconn_core.steps import Step
+from megconn_core.store import write_json
 from support.review import simulated_review, store_as_case
-from support.window import answer, choose, click, drop, go, settle, text_in, wheel
+from support.window import answer, choose, click, drop, go, settle, standings, text_in, wheel
 
 
 @pytest.mark.slow
@@ -104,3 +111,29 @@ def test_undo_outlasts_reading_the_case_again_and_a_lost_cache_is_explained(show
     shutil.rmtree(sample_copy / "cache")
     with pytest.raises(InputError, match="cache was removed"):
         page.model.traces(0, 1)
+
+
+@pytest.mark.slow
+def test_cleaning_opens_on_a_warning_and_is_not_accepted_before_each_was_on_show(show, sample_copy, monkeypatch):
+    def three_runs(session):
+        [(model, pictures)] = cleaning_page.load(session)
+        copies = [copy.copy(model) for _ in range(3)]
+        for number, each in enumerate(copies):
+            each.number = number
+        return [(each, pictures) for each in copies]
+
+    doubts = [[], [warning("second", "The second moved.", "")], [warning("third", "The third is noisy.", "")]]
+    monkeypatch.setattr("megconn_app.pages.cleaning.load", three_runs)
+    monkeypatch.setattr(CleaningModel, "findings", property(lambda model: doubts[model.number]))
+    window = show(sample_copy)
+    path = cleaning_facts_path(sample_copy, window.host.case.now.cleaning_kind("tumor"))
+    write_json(path, read_facts(path) | {"findings": [{"severity": "warning", "message": "The second moved."}]})
+    window.host.edit(lambda: None)
+    window.host.memory["cleaning/run"] = 0
+    page = go(window, Step.CLEANING)
+    assert "The second moved." in text_in(page)
+    click(page.accept_button)
+    assert "The third is noisy." in text_in(settle(window))
+    assert (standings(window)["cleaning"], page.accept_button.text()) == ("needs a look", "Accept")
+    click(page.accept_button)
+    assert standings(window)["cleaning"] == "done"

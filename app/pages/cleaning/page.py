@@ -122,12 +122,15 @@ class CleaningPage(Page):
         self.handling.setText(model.check.handling and f"{capitalized(model.check.handling)}.")
         self.states.show_value(model.choices.state)
         refill(self._findings, *finding_labels(model.findings))
+        self.host.memory.setdefault("cleaning/seen", set()).update(_warnings_of(model))
+        unseen = self._unseen
         is_stale = status.standing is Standing.STALE
         self._refit.setVisible(is_stale)
         stored = _STORED_FOR.format(words(model.analysis).lower()) if model.has_own_removals else _STORED
         self._state.setText(status.reason if status.standing is Standing.DONE and status.reason else stored)
         self.refit_button.setEnabled(not self.host.doing)
         self.accept_button.setEnabled(not is_stale)
+        self.accept_button.setText(f"See run {self._runs[unseen[0]][0].run + 1}’s warning" if unseen else "Accept")
         self.undo_button.setEnabled(model.can_undo)
         self._parts[self.tabs.currentIndex()].refresh()
 
@@ -149,7 +152,7 @@ class CleaningPage(Page):
         self.host.later_or_none(self, partial(load, self.host.case, name), show)
 
     def _show_runs(self, runs: Runs) -> None:
-        """It starts on the run that was on show, or else on the first with a warning."""
+        """It starts on the first run with a warning that has not been on show, or else where the user was."""
         self._runs, memory, sources = runs, self.host.memory, self.host.case.record.inputs.meg
         models = [model for model, _ in runs]
         for model in models:
@@ -161,10 +164,16 @@ class CleaningPage(Page):
         self.host.case.looked_at = models[0].analysis
         self.analyses.show_value(models[0].analysis)
         self.runs.offer({index: f"{model.run + 1}. {model.name}" for index, model in enumerate(models)})
-        warned = (
-            at for at, model in enumerate(models) if any(it.severity is not Severity.NOTE for it in model.findings)
-        )
-        self._choose(min(memory.get("cleaning/run", next(warned, 0)), len(runs) - 1))
+        unseen = self._unseen
+        self._choose(unseen[0] if unseen else min(memory.get("cleaning/run", 0), len(runs) - 1))
+
+    @property
+    def _unseen(self) -> list[int]:
+        """The places of the runs that have a warning which has not been on show, nor accepted."""
+        if self.host.case.cleaning_status(self._runs[0][0].analysis).standing is Standing.DONE:
+            return []
+        seen = self.host.memory.get("cleaning/seen", set())
+        return [at for at, (model, _) in enumerate(self._runs) if _warnings_of(model) - seen]
 
     def _choose(self, run: int) -> None:
         self.host.memory["cleaning/run"] = run
@@ -205,5 +214,12 @@ class CleaningPage(Page):
                 model.drop_orphans()
             self.host.case.accept(Step.CLEANING, self._name)
 
-        if self.host.edit(accept):
+        # Accepting clears the warnings of all runs, so each comes on show first.
+        if unseen := self._unseen:
+            self._choose(unseen[0])
+        elif self.host.edit(accept):
             self.host.step_wanted.emit(Step.MASKS)
+
+
+def _warnings_of(model: CleaningModel) -> set[tuple[str, int, str]]:
+    return {(model.analysis, model.run, each.code) for each in model.findings if each.severity is not Severity.NOTE}
