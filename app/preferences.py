@@ -1,4 +1,4 @@
-"""What the window remembers between starts. It holds the paths of recent work, and nothing else about a patient."""
+"""What the window remembers between starts. It holds the paths of opened cases, and nothing else about a patient."""
 
 from pathlib import Path
 from typing import Any
@@ -26,11 +26,16 @@ class Preferences:
         self._store.setValue(key, value)
 
     @property
-    def recent(self) -> list[Path]:
+    def opened(self) -> list[Path]:
+        """Every case that was ever opened, the latest first. One on a drive that is away for now is not forgotten."""
         return [Path(path) for path in self.get("recent", [])]
 
+    @property
+    def recent(self) -> list[Path]:
+        return self.opened[:_MOST_RECENT]
+
     def note_opened(self, folder: Path) -> None:
-        self.set("recent", [str(path) for path in dict.fromkeys([folder, *self.recent])][:_MOST_RECENT])
+        self.set("recent", [str(path) for path in dict.fromkeys([folder, *self.opened])])
 
     @property
     def cases_folder(self) -> Path:

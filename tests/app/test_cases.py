@@ -88,4 +88,4 @@ def test_twenty_cases_leave_nothing_behind(show, tmp_path):
             counts.append(len(QApplication.allWidgets()))
     # The page that was closed last is freed only with the next.
     assert [at for at, each in enumerate(earlier[:-3]) if each() is not None] == []
-    assert counts[-1] <= counts[1], "from the tenth on, the list of recent cases is full"
+    assert counts[-1] <= counts[1]

@@ -117,7 +117,7 @@ def test_theme_convention_widths_size_and_recent_cases_are_remembered(show):
     window = show(None, resize=False)
     assert window.size() == QSize(1500, 800)
     assert window.menus.entries["light"].isChecked()
-    click(window.page.recent_buttons[0])
+    click(window.page.cases.open_button)
     page = settle(window)
     assert page.model.convention is Convention.NEUROLOGICAL
     assert page.findChild(QSplitter).sizes()[0] == pytest.approx(330, abs=3)
