@@ -251,6 +251,8 @@ class MainWindow(QMainWindow):
             "neurological": partial(self._prefer, "neurological", True),
             "dark": partial(self._prefer, "theme", "dark"),
             "light": partial(self._prefer, "theme", "light"),
+            "manual": self._show_manual,
+            "glossary": partial(self._show_manual, "glossary"),
             "keys": partial(show_message, self, "Mouse and keys", KEYS, error=False),
             "about": lambda: AboutDialog(self, host).open(),
         }
@@ -283,6 +285,14 @@ class MainWindow(QMainWindow):
         if key == "theme" and isinstance(application, QApplication):
             apply_theme(application, str(value))
         self.refresh()
+
+    def _show_manual(self, topic: str | None = None) -> None:
+        from .dialogs.manual import ManualDialog  # the start page should not wait for its parser
+        from .manual import page_for
+
+        is_cohort = self.host.step is None and not isinstance(self.page, StartPage)
+        dialog = self.findChild(ManualDialog) or ManualDialog(self)
+        dialog.show_page(page_for(topic or ("cohorts" if is_cohort else self.host.step)))
 
     def _list_recent(self) -> None:
         self.menus.recent.clear()

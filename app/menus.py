@@ -65,7 +65,13 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         ("dark", "&Dark theme", ""),
         ("light", "&Light theme", ""),
     ],
-    "&Help": [("keys", "&Mouse and keys", "F1"), ("about", "&About megconn", "")],
+    "&Help": [
+        ("manual", "Manual for this &step", "Shift+F1"),
+        ("glossary", "&Glossary", ""),
+        ("keys", "&Mouse and keys", "F1"),
+        None,
+        ("about", "&About megconn", ""),
+    ],
 }
 _EITHER = (("radiological", "neurological"), ("dark", "light"))
 
