@@ -106,6 +106,8 @@ class MaskImport:
     def effect_of(self, role: MaskRole | None) -> str:
         if role is None:
             return "Choose what this mask is."
+        if role is MaskRole.PLANNED:
+            return "It is measured against the findings, and changes no analysis."
         if not role.is_analyzed:
             return "It is shown, and is no part of the lesion or the onset zone."
         kind = "the lesion" if role.is_lesion else "the onset zone"

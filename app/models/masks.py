@@ -1,7 +1,7 @@
 """The Masks page's state: the masks as they are being drawn, and what the numbers would be with them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import partial
 from typing import Any
@@ -12,14 +12,16 @@ from megconn_core.anatomy.head import Cavity
 from megconn_core.arrays import Array
 from megconn_core.case import cavities, onset
 from megconn_core.case import masks as stored
+from megconn_core.case.record import MaskSource
 from megconn_core.case.review import load_probe
 from megconn_core.geometry import Volume
-from megconn_core.geometry.volume import box_of
+from megconn_core.geometry.volume import box_of, cropped
 from megconn_core.masks import shapes
 from megconn_core.masks.resection import Resection, as_mask
 from megconn_core.masks.shapes import EditedMask, whole
 from megconn_core.report.markers import Mark, contact_at
 from megconn_core.report.orientation import Field, Plane
+from megconn_core.report.planning import Styled
 from megconn_core.report.regions import Region, mask_region, named_region, outline_regions
 from megconn_core.report.scans import Scan
 from megconn_core.result import Preview
@@ -61,6 +63,25 @@ class Layer:
     region: Region | None = None  # as of the last whole stroke; None while it is empty
 
 
+@dataclass
+class Removal:
+    name: str
+    layer: Layer
+    steps_since: int = 0  # of drawing, which an undo takes back first
+    stored: tuple[MaskSource, bytes] | None = None  # once the case has given it up
+
+
+@dataclass
+class History:
+    """What undo and redo need. It outlasts a model, since the case is read anew after each import and analysis."""
+
+    anatomy: str | None  # the checksum of the MRI that it was drawn on
+    layers: dict[str, Layer]
+    removals: list[Removal] = field(default_factory=list)
+    restored: list[str] = field(default_factory=list)  # by each undo: the mask that it brought back, or ""
+    chosen: str | None = None  # the one last changed
+
+
 class MasksModel(ViewModel):
     """Every change is handed to `store` at once, as a function that writes it. A window does that on a thread."""
 
@@ -71,6 +92,7 @@ class MasksModel(ViewModel):
         names = sorted(self.review.masks, key=lambda name: not self.review.style(name).role.is_lesion)
         self.layers = {name: Layer(EditedMask(self.review.masks[name]), self.review.style(name)) for name in names}
         self.chosen = next(iter(self.layers), None)
+        self.history = History(session.record.inputs.anatomy_sha256, self.layers)
         self.pen: Pen | None = None
         self.radius_mm, self.is_solid, self.subtracts = 5.0, False, False
         self.plane = Plane.AXIAL  # the one last drawn on
@@ -115,6 +137,28 @@ class MasksModel(ViewModel):
         found = union(each.edited.volume for each in self.layers.values() if each.style.role.is_lesion)
         return found and found.with_data(found.data.copy(order="K"))
 
+    def go_on_from(self, earlier: History) -> None:
+        """Of the same case. A mask that something else has changed since keeps none of its steps."""
+        if earlier.anatomy != self.history.anatomy:
+            return
+        for name, layer in self.layers.items():
+            if (old := earlier.layers.get(name)) and np.array_equal(old.edited.volume.data, layer.edited.volume.data):
+                layer.edited = old.edited
+        self.history = replace(earlier, layers=self.layers, restored=[])
+        self.chosen = earlier.chosen if earlier.chosen in self.layers else self.chosen
+
+    @property
+    def plan(self) -> Layer | None:
+        """The planned resection whose numbers are shown: the chosen mask if it is one, or else the first."""
+        layers = (self.layer, *self.layers.values()) if self.chosen else ()
+        return next((each for each in layers if each.style.role is MaskRole.PLANNED), None)
+
+    def as_drawn(self, layer: Layer) -> Styled | None:
+        """With the stroke in hand, and fit for another thread. None while it is empty."""
+        if self.is_drawing and layer is self.layer:
+            return (cropped(layer.edited.part(), 0), layer.style) if layer.edited.volume_ml else None
+        return (layer.region.mask, layer.style) if layer.region else None
+
     def add(self, label: str, role: MaskRole) -> None:
         self.chosen = stored.free_name(label, role, self.layers)
         style = MaskStyle.named(label, role, (each.style for each in self.layers.values()))
@@ -124,10 +168,8 @@ class MasksModel(ViewModel):
         self._save()
 
     def remove(self) -> None:
-        if name := self.chosen:
-            self.lesion_edits += self.layers.pop(name).style.role.is_lesion
-            self.chosen = next(iter(self.layers), None)
-            self._changed(partial(stored.remove_mask, self._session.folder, name), name, None)
+        self.history.restored.clear()
+        self._remove(self.chosen)
 
     def restyle(self, name: str, **changes: Any) -> None:
         layer = self.layers[name]
@@ -249,15 +291,35 @@ class MasksModel(ViewModel):
     def end_stroke(self) -> None:
         self.is_drawing = False
         if self.layer.edited.end_stroke():
-            self._save()
+            self.history.restored.clear()
+            self._stepped(1)
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self.history.removals or (self.chosen and self.layer.edited.can_undo))
+
+    @property
+    def can_redo(self) -> bool:
+        return any(self.history.restored[-1:]) or bool(self.chosen and self.layer.edited.can_redo)
 
     def undo(self) -> None:
-        if self.chosen and not self.is_drawing and self.layer.edited.undo():
-            self._save()
+        """The chosen mask's last step, or the last removal if nothing has been drawn since."""
+        if self.is_drawing:
+            return
+        removals = self.history.removals
+        if (not removals or removals[-1].steps_since > 0) and self.chosen and self.layer.edited.undo():
+            self.history.restored.append("")
+            self._stepped(-1)
+        elif removals:
+            self._restore(removals.pop())
 
     def redo(self) -> None:
-        if self.chosen and not self.is_drawing and self.layer.edited.redo():
-            self._save()
+        if self.is_drawing:
+            return
+        if self.history.restored and (name := self.history.restored.pop()) in self.layers:
+            self._remove(name)
+        elif self.chosen and self.layer.edited.redo():
+            self._stepped(1)
 
     def previewer(self) -> Callable[[Volume], Preview] | None:
         """Slow to make. None without a result that differs from the case by its mask at most."""
@@ -279,9 +341,42 @@ class MasksModel(ViewModel):
         self.onset_regions = labels
         self._named = [named_region("Onset regions", inside)] if inside and inside.data.any() else []
 
+    def _stepped(self, steps: int) -> None:
+        for removal in self.history.removals[-1:]:
+            removal.steps_since += steps
+        self._save()
+
+    def _remove(self, name: str | None) -> None:
+        if name is None:
+            return
+        removal, folder = Removal(name, self.layers.pop(name)), self._session.folder
+        self.history.removals.append(removal)
+        self.lesion_edits += removal.layer.style.role.is_lesion
+        self.chosen = next(iter(self.layers), None)
+
+        def write() -> None:
+            removal.stored = stored.remove_mask(folder, name)
+
+        self._changed(write, name, None)
+
+    def _restore(self, removal: Removal) -> None:
+        layer, session, name = removal.layer, self._session, removal.name
+        if name in self.layers:
+            name = stored.free_name(layer.style.label, layer.style.role, self.layers)
+        self.layers[name], self.chosen = layer, name
+        self.history.restored.append(name)
+        self.lesion_edits += layer.style.role.is_lesion
+
+        def write() -> None:
+            assert removal.stored  # the writes are done in their order
+            stored.restore_mask(session.folder, name, *removal.stored, session.seen_masks)
+
+        self._changed(write, name, layer.edited.volume.with_data(layer.edited.volume.data.copy(order="K")))
+
     def _save(self) -> None:
         layer, name = self.layer, self.chosen
         assert name is not None
+        self.history.chosen = name
         if not layer.style.visible:  # nobody is to draw unseen
             self.restyle(name, visible=True)
         copy = layer.edited.volume.with_data(layer.edited.volume.data.copy(order="K"))

@@ -21,6 +21,7 @@ from .record import read_record
 from .review import has_anatomy, load_review
 
 if TYPE_CHECKING:
+    from ..report.planning import PlanNumbers
     from .cavities import ProposedCavity
 
 PathLike = str | os.PathLike[str]
@@ -158,6 +159,16 @@ class Case:
         from .inputs.additions import add_mask, mask_options
 
         add_mask(self._folder, mask, name, role, mask_options(labels, space, side), silent, acknowledge_identity)
+
+    def plans(self) -> "list[PlanNumbers]":
+        """For each mask with the role "planned": what it holds, and how far it lies from each functional landmark.
+
+        Only current results count. The numbers give no advice.
+        """
+        from ..report.planning import Planning
+        from ..report.scene import Scene
+
+        return Planning(Scene(load_review(self._folder))).of_case()
 
     def cavities(self) -> "list[ProposedCavity]":
         """What may be a resection cavity in the T1, each with its number, place, volume and answer."""

@@ -70,10 +70,24 @@ def restyle_mask(folder: Path, name: str, style: MaskStyle) -> None:
         record.inputs.masks[name].style = style
 
 
-def remove_mask(folder: Path, name: str) -> None:
+def remove_mask(folder: Path, name: str) -> tuple[MaskSource, bytes]:
+    """Returns its entry and its file's content, which `restore_mask` takes."""
+    path = mask_path(folder, name)
     with editing_record(folder, f"Removed the mask {name}") as record:
-        keep_if_drawn(folder, name, record.inputs.masks.pop(name))
-    mask_path(folder, name).unlink(missing_ok=True)
+        keep_if_drawn(folder, name, source := record.inputs.masks.pop(name))
+        content = path.read_bytes() if path.exists() else b""
+    path.unlink(missing_ok=True)
+    return source, content
+
+
+def restore_mask(folder: Path, name: str, source: MaskSource, content: bytes, seen: dict[str, str]) -> None:
+    """Take a removal back, with where the mask came from and all that was found about it."""
+    with editing_files(folder, f"Restored the mask {name}") as (record, staged):
+        if name in record.inputs.masks:
+            raise InputError(f"Another program has added a mask named {name}. Open the case again.")
+        write_bytes(mask_path(staged, name), content)
+        record.inputs.masks = dict(sorted((record.inputs.masks | {name: source}).items()))
+    seen[name] = source.sha256
 
 
 def keep_if_drawn(folder: Path, name: str, source: MaskSource) -> None:

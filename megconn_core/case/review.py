@@ -13,6 +13,7 @@ from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..masks.resection import RESECTION_CODES
 from ..result import Conclusion, InputFile, Result, Review, SeedModel
+from ..result.masks import MaskRole
 from ..result.report_context import Signature
 from .age import YOUNG_CHILD, about_age
 from .folder import T1, mask_path, refuse_links, result_folder
@@ -125,7 +126,9 @@ def current_ids(folder: Path) -> dict[str, str]:
 
 def _subject_id(now: Snapshot) -> str:
     record, masks = now.record, (now.lesion_key, now.onset_key, now.resection_key)
-    return store.key_of(record.patient.name, record.patient.id, record.inputs.anatomy_sha256, masks)
+    # No result rests on a plan, but an interpretation may quote its numbers.
+    plans = (record.inputs.masks[name].sha256 for name in record.inputs.masks_of(MaskRole.PLANNED))
+    return store.key_of(record.patient.name, record.patient.id, record.inputs.anatomy_sha256, masks, *plans)
 
 
 def ids_of(bases: dict[str, dict[str, Any]]) -> dict[str, str]:

@@ -43,7 +43,7 @@ def add_mask(
         case: The case folder.
         file: NIfTI, MGZ, Analyze, MRIcron .voi, NRRD, Slicer .seg.nrrd, DICOM-SEG or RTSTRUCT.
         name: Its name on the pictures, in place of the file's.
-        role: tumor, lesion, soz, resection, eloquent or other; else by its name. Tumors and lesions count as one.
+        role: tumor, lesion, soz, resection, planned, eloquent or other; else by its name. Lesions count as one.
         labels: The numbers or segment names to use, or all. A file with several needs it.
         space: What it was drawn on, where the file does not tell: t1, mni, or the name of one of the case's images.
         side: left or right, for a file that does not say which is which.

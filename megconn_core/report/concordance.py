@@ -90,7 +90,15 @@ class Concordance:
     @classmethod
     def of(cls, scene: Scene, results: list[Result]) -> "Concordance":
         """Of these results' stated places, and of the case's masks, contacts and imported dipoles."""
-        found = [*(piece for each in results if not each.compared for piece in _stated(scene, each)), *_given(scene)]
+        return cls._named([*_stated_by(scene, results), *_given(scene)])
+
+    @classmethod
+    def stated(cls, scene: Scene, results: list[Result]) -> "Concordance":
+        """Of these results' stated places alone."""
+        return cls._named(_stated_by(scene, results))
+
+    @classmethod
+    def _named(cls, found: list[Piece]) -> "Concordance":
         counts = Counter(each.label for each in found)
         named = (
             replace(each, label=f"{each.label} ({each.analysis.replace('_', ' ') or each.kind})")
@@ -103,6 +111,11 @@ class Concordance:
     @property
     def of_disease(self) -> list[Piece]:
         return [each for each in self.pieces if each.kind is not Kind.FUNCTION]
+
+    @property
+    def places(self) -> list[Piece]:
+        """The clusters and hubs: evidence of disease that an analysis has found at one point."""
+        return [each for each in self.of_disease if each.analysis and not each.is_around_lesion]
 
     def number(self, piece: Piece) -> int:
         return self.pieces.index(piece) + 1
@@ -191,6 +204,10 @@ class Concordance:
 
     def _numbers(self, pieces: "list[Piece] | tuple[Piece, ...]") -> str:
         return ", ".join(str(self.number(each)) for each in pieces)
+
+
+def _stated_by(scene: Scene, results: list[Result]) -> list[Piece]:
+    return [piece for each in results if not each.compared for piece in _stated(scene, each)]
 
 
 def _stated(scene: Scene, result: Result) -> Iterator[Piece]:

@@ -10,17 +10,20 @@ from importlib import metadata
 from ..notice import NOTICE
 from ..progress import Progress
 from ..result import Bookmark, Column, Methods, Result, Review, RunAccount, Table, Waveform
+from ..result.masks import MaskRole
 from ..result.report_context import Clinical, ReportContext, Section, Signature, Site
 from ..version import VERSION
 from ..words import count_of, listed
 from . import wording
 from .charts import chart_svg, curves_svg, heat_svg, ranking_svg, spectrum_svg, time_course_svg
 from .colors import bands_of, leading_maps
+from .electrodes import along_shafts, coverage
 from .figures import Figures
 from .head_fit import head_fit_figure
 from .heat import matrix_heat, time_frequency_heat
 from .overview import in_a_line, in_order, is_referral, methods_in_brief, overview, short_name
 from .panels import Json
+from .planning import LIMITS, Planning
 from .scene import Scene
 from .seeds import with_seed
 from .waveforms import waveform_svg
@@ -218,6 +221,9 @@ def build_document(review: Review, context: ReportContext, today: datetime.date,
         "left_out": [_left_out(review, name, reason) for name, reason in review.stale.items()],
         "without": [wording.SECTIONS[each].lower() for each in draft.without],
         "overview": overview(scene, current, parts, context.draft.picture) if is_referral(review) else None,
+        "plans": _plans(scene),
+        "coverage": coverage(scene, current),
+        "shafts": None if Section.MAPS in draft.without else along_shafts(scene),
         "in_brief": [] if Section.METHODS in draft.without else methods_in_brief(current),
         "parts": parts or [_part(scene, None, context)],
         **appendix(review, context),
@@ -264,6 +270,20 @@ def _study(review: Review, context: ReportContext) -> str:
     systems = " and ".join(sorted({f"{each.system}, {each.n_sensors} sensors" for each in runs}))
     length = f"{count_of(len(runs), 'run')}, {sum(each.seconds for each in runs):.0f} s"
     return f"MEG{f' of {dates}' if dates else ''} ({systems}; {length}) on {anatomy}"
+
+
+def _plans(scene: Scene) -> Json | None:
+    """One table, with a column for each plan."""
+    is_planned = any(each.role is MaskRole.PLANNED for each in scene.review.mask_styles.values())
+    if not (plans := Planning(scene).of_case() if is_planned else []):
+        return None
+    lines = zip(*(each.rows() for each in plans), strict=True)
+    return {
+        "headers": [each.label for each in plans],
+        "rows": [[line[0][0], *(words for _, words in line)] for line in lines],
+        "omission": plans[0].omission,
+        "caption": LIMITS,
+    }
 
 
 def _left_out(review: Review, name: str, reason: str) -> str:

@@ -1,4 +1,4 @@
-"""Contacts, dipoles, responses and a graph's edges, as marks on a picture. Window and report draw the same ones."""
+"""Electrodes, dipoles, responses and a graph's edges, as marks on a picture. Window and report draw the same ones."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -9,8 +9,10 @@ import numpy as np
 from ..arrays import Array
 from ..result import Contact, Dipole, Graph, Landmark, Review
 from ..result.acceptance import NOT_REVIEWED, unreviewed
+from ..result.shafts import Shaft, shafts_of
 from .cutaway import Exposure
 from .orientation import Field, Side
+from .wording import one_line
 
 CONTACT_REACH_MM, DIPOLE_REACH_MM = 3.0, 5.0  # from a slice
 _MOST_EDGES, _APART_MM = 40, 18.0
@@ -26,6 +28,7 @@ class Kind(Enum):
     POSITIVE = "Positive coupling; wider is stronger", "#ff3b1f", 8, 0.0
     NEGATIVE = "Negative coupling", "#1f8fff", 8, 0.0
     NODE = "Node", "#ffffff", 16, 2.0
+    SHAFT = "Depth electrode", "#dfe6ee", 8, 0.0
     CONTACT = "Contact", "#ffffff", 16, 1.4
     DIPOLE = "Spike dipole", "#00e1ff", 3, 2.4
     ONSET = "Onset contact", "#ff2d2d", 4, 2.8
@@ -40,7 +43,7 @@ class Kind(Enum):
 
     @property
     def is_line(self) -> bool:
-        return self in (Kind.EDGE, Kind.POSITIVE, Kind.NEGATIVE)
+        return self in (Kind.EDGE, Kind.POSITIVE, Kind.NEGATIVE, Kind.SHAFT)
 
 
 _CONTACTS = Kind.CONTACT, Kind.ONSET
@@ -85,6 +88,7 @@ class Markers:
     node: int | None = None  # whose edges are drawn, in 3D alone
     hidden: frozenset[Kind] = field(default_factory=frozenset)
     responses: tuple[tuple[Kind, Landmark], ...] = ()
+    shafts: tuple[Shaft, ...] = ()  # that some of the contacts lie on
 
     @classmethod
     def of(cls, review: Review) -> "Markers":
@@ -97,7 +101,8 @@ class Markers:
             for landmark in conclusion.landmarks
             if landmark.tag
         )
-        return cls(review.contacts, tuple(dict.fromkeys((*review.dipoles, *fitted))), responses=tuple(responses))
+        dipoles, shafts = tuple(dict.fromkeys((*review.dipoles, *fitted))), shafts_of(review.contacts, review.brain)
+        return cls(review.contacts, dipoles, responses=tuple(responses), shafts=shafts)
 
     def with_edges(self, graph: Graph | None, node: int | None = None) -> "Markers":
         return replace(self, graph=graph, node=graph.hub if graph and (node is None or graph.is_whole) else node)
@@ -106,7 +111,7 @@ class Markers:
     def kinds(self) -> list[Kind]:
         """Those that there are, hidden or not."""
         present = {_kind_of(each) for each in self.contacts} | {Kind.DIPOLE for _ in self.dipoles}
-        present |= {kind for kind, _ in self.responses}
+        present |= {kind for kind, _ in self.responses} | {Kind.SHAFT for _ in self.shafts}
         return [kind for kind in reversed(Kind) if kind in present or kind in edge_kinds(self.graph)]
 
     def on_slice(self, field: Field, plane: Field | None = None) -> list[Mark]:
@@ -141,6 +146,11 @@ class Markers:
         """There may be hundreds of dipoles, drawn at each step of a cursor, so they are placed all at once."""
         contacts = (each for each in self.contacts if shows(np.array(each.ras), _kind_of(each)))
         found = [Mark(_kind_of(each), field.to_place(each.ras), each.name) for each in contacts]
+        shown = {each.name: each.place for each in found if each.kind not in self.hidden}
+        for shaft in self.shafts:
+            # Only as far as its contacts show, and named at the outer end.
+            if places := [shown[each.name] for each in shaft.contacts if each.name in shown]:
+                found.append(Mark(Kind.SHAFT, places[-1], tail=places[0], text=one_line(shaft.name)))
         dipoles = [each for each in self.dipoles if shows(np.array(each.position), Kind.DIPOLE)]
         points = np.reshape([each.position for each in dipoles], (-1, 3))
         ends = points + _TAIL_MM * np.reshape([each.direction or (0, 0, 0) for each in dipoles], (-1, 3))
@@ -161,7 +171,7 @@ def edge_kinds(graph: Graph | None) -> list[Kind]:
 def text_places(marks: Iterable[Mark], width_mm: float) -> list[tuple[Mark, Array]]:
     """The marks that have a text, each with the middle of that: over or under its ring, and clear of the others'."""
     placed: list[tuple[Mark, Array]] = []
-    for mark in (each for each in marks if each.text):
+    for mark in sorted((each for each in marks if each.text), key=lambda each: each.kind is Kind.SHAFT):
         half, size = mark.half_text_width, mark.text_size
         x, gap = float(np.clip(mark.place[0], half, 1 - half)), mark.ring_mm / width_mm + 0.8 * size
         rows = (mark.place[1] + sign * (gap + 1.1 * size * row) for row in range(12) for sign in (-1, 1))

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
 from ..geometry.volume import cropped
 from ..result import Preview, Result, Review
-from ..result.masks import MaskStyle
+from ..result.masks import MaskRole, MaskStyle
 from .orientation import Field
 from .wording import one_line
 
@@ -55,7 +55,7 @@ class Region:
 
 
 def mask_region(mask: Volume, style: MaskStyle) -> Region:
-    return Region(one_line(style.label), style.color, cropped(mask, _PADDING), derived=False)
+    return Region(one_line(style.title), style.color, cropped(mask, _PADDING), derived=False)
 
 
 def named_region(label: str, mask: Volume) -> Region:
@@ -65,7 +65,7 @@ def named_region(label: str, mask: Volume) -> Region:
 def mask_regions(review: Review) -> list[Region]:
     """The user's masks that are visible, the lesion's first. Those are always drawn, since results rest on them."""
     styled = [(mask, review.style(name)) for name, mask in review.masks.items() if mask.data.any()]
-    styled.sort(key=lambda pair: not pair[1].role.is_lesion)
+    styled.sort(key=lambda pair: (not pair[1].role.is_lesion, pair[1].role is MaskRole.PLANNED))
     return [mask_region(mask, style) for mask, style in styled if style.visible or style.role.is_lesion]
 
 

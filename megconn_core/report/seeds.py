@@ -31,7 +31,7 @@ def with_seed(result: Result, review: Review, seed: Seed) -> Result:
             raise InputError("There is no source at that place. Choose a point or a mask within the brain.")
         sources = [nearest]
     if seed.mask:
-        name = one_line(review.style(seed.mask).label)
+        name = one_line(review.style(seed.mask).title)
         label, described, outlines = f"Coupling with “{name}”", f"the sources in the mask “{name}”, on average", {}
     else:
         label, described = "Coupling with a point", f"the point at RAS {position(probe.points[sources[0]])} mm"

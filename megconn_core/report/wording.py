@@ -124,7 +124,7 @@ def statements(review: Review, result: Result | None) -> tuple[str, ...]:
 
 
 def _anatomy_statements(review: Review) -> tuple[str, ...]:
-    volumes = (f"{one_line(review.style(name).label)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
+    volumes = (f"{one_line(review.style(name).title)}: {mask.volume_ml:.1f} mL." for name, mask in review.masks.items())
     return ("This case has no current MEG result.", *volumes)
 
 

@@ -17,6 +17,7 @@ class MaskRole(StrEnum):
     LESION = "lesion"
     SOZ = "soz"
     RESECTION = "resection"
+    PLANNED = "planned"  # a resection that is yet to be made. No analysis reads it
     ELOQUENT = "eloquent"
     OTHER = "other"
 
@@ -32,7 +33,7 @@ class MaskRole(StrEnum):
 
     @property
     def words(self) -> str:
-        return "Seizure onset zone" if self is MaskRole.SOZ else self.capitalize()
+        return {MaskRole.SOZ: "Seizure onset zone", MaskRole.PLANNED: "Planned resection"}.get(self, self.capitalize())
 
 
 # None is in the maps' color scales, or is that of a dashed outline.
@@ -73,6 +74,16 @@ class MaskStyle:
         """For other programs, which are not told of a tumor that was only presumed."""
         return MaskRole.LESION if self.is_role_presumed else self.role
 
+    @property
+    def title(self) -> str:
+        """The label as it is shown or exported. That of a plan begins by saying so, since a long one is cut off."""
+        is_unsaid = self.role is MaskRole.PLANNED and self.label.casefold()[:7] != MaskRole.PLANNED
+        return f"Planned: {self.label}" if is_unsaid else self.label
+
+    def file_stem(self, name: str) -> str:
+        """For the exported file of the mask of that name, which it keeps when its role is changed."""
+        return f"planned-{name}" if self.role is MaskRole.PLANNED and not name.startswith("planned") else name
+
     def with_role(self, role: MaskRole) -> "MaskStyle":
         """A label that only names the role follows it."""
         follows = self.is_role_presumed or self.label == self.role.words
@@ -84,8 +95,8 @@ class MaskStyle:
         is_usual = name in (MaskRole.LESION, MaskRole.SOZ)
         role = role or (MaskRole(name) if is_usual else MaskRole.OTHER)
         used, colors = {style.color for style in taken}, list(MASK_COLORS.values())
-        # Green is the lesion's.
-        colors = colors if role.is_lesion else colors[1:]
+        # Green is the lesion's. A plan is read beside the responses, and magenta is too like those not reviewed.
+        colors = colors if role.is_lesion else colors[2:] if role is MaskRole.PLANNED else colors[1:]
         return cls(role.words if is_usual else name, role, next((it for it in colors if it not in used), colors[-1]))
 
     @classmethod

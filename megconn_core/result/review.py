@@ -90,7 +90,7 @@ class Review:
     dipoles: tuple[Dipole, ...] = ()
     onset_regions: tuple[int, ...] = ()  # AAL labels
     is_template: bool = False  # the case has no MRI, and its T1 is the fitted template
-    subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone or resection
+    subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone, resection or plan
     acceptances: dict[str, dict[str, Signature]] = field(default_factory=dict)  # by result, and by its conclusion
 
     def style(self, mask: str) -> MaskStyle:

@@ -3,6 +3,7 @@
 #import "theme.typ": *
 #import "sheet.typ": height, letterhead, margin, warnings, width
 #import "figures.typ": leading, one-row
+#import "surgery.typ": surgery
 #import "summary.typ": fitted-page, identity, interpretation, title
 
 #let last-page = 4
@@ -106,6 +107,7 @@
 
 #let referral() = {
   fitted-page(doc.left_out + doc.overview.warnings, doc.overview.picture, overview)
+  surgery
   background
   all-findings
 }

@@ -5,6 +5,7 @@
 #import "figures.typ": all-bands, bookmarked, one-row, plate
 #import "summary.typ": summary
 #import "referral.typ": background, referral, shown
+#import "surgery.typ": shafts, surgery
 #import "appendix.typ": appendix
 
 // A page of maps gets passed around without the page that says how far to trust them.
@@ -72,6 +73,7 @@
     summary(part, index)
   }
   remind-of(doc.parts.first().warnings, on: 1)
+  surgery
   background
 } else {
   place(hide(heading(level: 1)[Summary]))
@@ -98,5 +100,7 @@
   }
   if part.details != none { details(part.details) }
 }
+
+#shafts
 
 #appendix()

@@ -17,8 +17,10 @@ from PyQt6.QtWidgets import QApplication, QDialog
 from megconn_app.models.masks import Pen
 from megconn_app.views import painting
 from megconn_app.views.import_dialog import ImportDialog
+from megconn_core.case.inputs.new_inputs import NewInputs, Placed
 from megconn_core.case.record import read_record
 from megconn_core.geometry import Volume
+from megconn_core.readers.masks.mask import MaskOptions
 from megconn_core.report.orientation import Convention, Plane
 from megconn_core.result.masks import MaskRole
 from megconn_core.steps import Step
@@ -352,3 +354,60 @@ def test_the_data_page_takes_no_mask_out_unasked(window, tmp_path):
     settle(window)
     window.findChild(ImportDialog).reject()
     assert read_record(window.host.case.folder).inputs.masks["lesion"].drawn
+
+
+def test_a_removal_can_be_undone_and_an_import_keeps_the_steps_of_drawing(window, tmp_path):
+    page, folder, undo = window.page, window.host.case.folder, window.menus.entries["undo"].trigger
+    lesion, source = on_disk(window, "lesion").data, read_record(folder).inputs.masks["lesion"]
+    click(page.masks.remove_button)
+    answer(window, "Remove")
+    click(page.tools.buttons["Undo"])
+    np.testing.assert_array_equal(on_disk(window, "lesion").data, lesion)
+    assert (read_record(folder).inputs.masks, standings(window)["analysis"]) == ({"lesion": source}, "done")
+    click(page.tools.buttons["Redo"])
+    window.host.finish_saving()
+    assert read_record(folder).inputs.masks == {}
+
+    new_mask(page, "Eloquent")
+    click(page.tools.pens[Pen.BRUSH])
+    pane = page.viewer.slices[Plane.AXIAL]
+    drag(pane, at(pane, -30, 0), at(pane, -30, 20))
+    (tmp_path / "spikes.csv").write_text("x,y,z\n" + ",".join(map(str, CENTER + np.array([30, 0, 0]))))
+    window.host.store_inputs(
+        folder, NewInputs(dipoles=Placed(tmp_path / "spikes.csv", MaskOptions(space="t1"))), Step.MASKS
+    )
+    assert settle(window) is not page
+    assert window.page.model.markers.dipoles and on_disk(window, "eloquent").data.any()
+    undo()
+    assert not on_disk(window, "eloquent").data.any()
+    assert list(read_record(folder).inputs.masks) == ["eloquent"]
+    undo()
+    np.testing.assert_array_equal(on_disk(window, "lesion").data, lesion)
+    assert not dialogs(window)
+
+
+def test_a_plans_numbers_follow_the_brush_before_it_is_lifted(window, qtbot):
+    def shown():
+        qtbot.waitUntil(lambda: page.plan.is_idle)
+        return page.plan.numbers
+
+    page = window.page
+    pane, lesion = page.viewer.slices[Plane.AXIAL], on_disk(window, "lesion")
+    x, y, _ = lesion.centroid() - CENTER
+    assert not page.plan.isVisible()
+    new_mask(page, "Planned resection")
+    assert shown() is None
+    click(page.tools.pens[Pen.BRUSH])
+    QTest.mousePress(pane, LEFT_BUTTON, pos=at(pane, x, y - 40))
+    assert shown().lesion.fraction == 0
+    QTest.mouseMove(pane, at(pane, x, y))
+    during = shown()
+    assert during.lesion.fraction > 0
+    assert during.lesion.words in text_in(page.plan)
+    QTest.mouseRelease(pane, LEFT_BUTTON, pos=at(pane, x, y))
+    drawn = on_disk(window, "planned_resection").data
+    assert shown().lesion.fraction == pytest.approx((drawn & lesion.data).sum() / lesion.data.sum())
+    assert shown().rows() == during.rows() == window.host.case.plans()[0].rows()
+    assert standings(window)["analysis"] == "done"
+    window.menus.entries["undo"].trigger()
+    assert shown() is None

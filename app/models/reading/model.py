@@ -125,7 +125,7 @@ class ReadingModel(Position):
         brain, review = self.brain, self.brain.review
         brain.follow(self.fit)
         accepted = self._keep("accepted", (self._listed_for, len(self.placed)), lambda: tuple(self._accepted()))
-        brain.markers = Markers(review.contacts, (*review.dipoles, *accepted))
+        brain.markers = Markers(review.contacts, (*review.dipoles, *accepted), shafts=brain.markers.shafts)
         brain.others = tuple(Pin(each.point, _VIRTUAL, each.name.split()[0]) for each in self.display.virtual)
         is_accepted = self._is_marks_own_fit
         stamps = {"OUT OF DATE": self.outdated, "SEARCH MAP": brain.overlay, "TRIAL FIT": self.fit and not is_accepted}

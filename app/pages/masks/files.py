@@ -51,7 +51,8 @@ class Files:
 
     def export(self, space: str, *, all_masks: bool) -> None:
         names = [] if all_masks else [self._model.chosen or ""]
-        stem = "_".join((*(names or ["masks"]), *(["mni"] if space == MNI else [])))
+        stem = "masks" if all_masks else self._model.layer.style.file_stem(names[0])
+        stem += "_mni" if space == MNI else ""
         formats = list(_FORMATS)[all_masks:]  # NIfTI would merge them
         usual = str(Path(self._start) / f"{stem}{_FORMATS[formats[0]][0]}")
         name, kind = QFileDialog.getSaveFileName(self._page, "Export", usual, ";;".join(formats))

@@ -142,7 +142,8 @@ class MaskList(QWidget):
 
     def _remove(self) -> None:
         kept = (
-            "An imported mask’s own file is not touched. One that was drawn here is kept in the case’s masks/earlier."
+            "Undo brings it back. An imported mask’s own file is not touched, and one that was drawn here is kept in "
+            "the case’s masks/earlier."
         )
         confirm(
             self,

@@ -21,6 +21,7 @@ from .image_list import ImageList
 from .live import LiveNumbers
 from .mask_list import Cavities, MaskList
 from .onset import Onset
+from .plan import Plan
 from .tools import Tools
 
 
@@ -38,6 +39,9 @@ class MasksPage(Page):
         super().__init__(host)
         self.model, self.brain = model, BrainPane(model, host)
         model.store = self._store
+        if earlier := host.memory.get("masks/history"):
+            model.go_on_from(earlier)
+        host.memory["masks/history"] = model.history
         self.viewer = Viewer(model, self.brain, host.preferences, DrawingPane, ImageBar(host, model.images))
         self.files = Files(self, host, model)
         self.images = ImageList(model.images, self.files)
@@ -46,6 +50,7 @@ class MasksPage(Page):
             model.move_cursor(model.layer.region.core if model.layer.region else model.cursor)
         self.masks, self.tools = MaskList(model, self.act, self.files), Tools(model, self.act)
         self.live, self._origin = LiveNumbers(host, model), column()
+        self.plan = Plan(host, model)
         self.assist = Assist(host, model, self.act)
         self.cavities = Cavities(host, model, self.act)
         self._described: object = None
@@ -54,6 +59,7 @@ class MasksPage(Page):
             assert isinstance(pane, DrawingPane)
             pane.acted.connect(self.act)
             pane.stroked.connect(self._show_volume)
+            pane.stroked.connect(self.plan.refresh)
         for each in self.viewer.tool_buttons.values():
             each.clicked.connect(partial(self.act, partial(setattr, model, "pen", None)))
         for part in (self.viewer, self.live):
@@ -66,7 +72,7 @@ class MasksPage(Page):
         self.onset = Onset(host.case, model, self.act, self.files)
         is_epilepsy = model.onset_regions or model.markers.kinds or host.case.method.is_about_seizures
         order = (self.onset, self.assist, self.live) if is_epilepsy else (self.assist, self.live, self.onset)
-        right = panel(self.cavities, label("THIS MASK", "heading"), self._origin, *order, STRETCH)
+        right = panel(self.cavities, self.plan, label("THIS MASK", "heading"), self._origin, *order, STRETCH)
         self.setLayout(row(self.split("masks", (self._left, 280), (self.viewer, 0), (right, 300))))
 
     @property
@@ -99,7 +105,7 @@ class MasksPage(Page):
         model.follow_image()
         self._describe()
         self.cavities.refresh()
-        for shown in (self.masks, self.tools, self.images, self.assist, self.live, self.onset, self.viewer):
+        for shown in (self.masks, self.tools, self.images, self.assist, self.live, self.plan, self.onset, self.viewer):
             shown.refresh()
         for tool_button in self.viewer.tool_buttons.values():
             tool_button.setChecked(tool_button.isChecked() and model.pen is None)
@@ -107,6 +113,7 @@ class MasksPage(Page):
     def release(self) -> None:
         if self.model.is_drawing:
             self.model.end_stroke()
+        self.plan.release()
         self.brain.release()
 
     def _describe(self) -> None:
@@ -124,7 +131,7 @@ class MasksPage(Page):
 
     def _show_volume(self) -> None:
         layer = self.model.layer if self.model.chosen else None
-        self.viewer.title.setText(f"{layer.edited.volume_ml:.1f} mL · {layer.style.label}" if layer else "Masks")
+        self.viewer.title.setText(f"{layer.edited.volume_ml:.1f} mL · {layer.style.title}" if layer else "Masks")
 
     def _store(self, write: Callable[[], None]) -> None:
         self.host.save_mask(write)

@@ -62,7 +62,7 @@ class Tools(QWidget):
                 partial(model.reshape, partial(shapes.shrunk, distance_mm=_STEP_MM)),
                 "By 1 mm, or one voxel",
             ),
-            "Undo": (model.undo, "The last stroke on this mask (Ctrl+Z)"),
+            "Undo": (model.undo, "The last stroke on this mask, or the removal of one (Ctrl+Z)"),
             "Redo": (model.redo, "Ctrl+Shift+Z"),
         }
         self.buttons = {
@@ -97,7 +97,7 @@ class Tools(QWidget):
             f"{HINTS[model.pen]}. Ctrl+click moves the cursor." if model.pen else "Choose a pen, and draw on any slice."
         )
         edited = model.layer.edited if model.chosen else None
-        usable = {"Undo": edited and edited.can_undo, "Redo": edited and edited.can_redo}
+        usable = {"Undo": model.can_undo, "Redo": model.can_redo}
         for text, each in self.buttons.items():
             each.setEnabled(bool(usable.get(text, edited and edited.volume_ml)))
 

@@ -43,7 +43,7 @@ class Controls(QWidget):
         tip = "While this is on, each click shows that point’s coupling with the whole brain"
         self.point_button = button("A point", lambda: self.seed_chosen.emit(None), tip)
         self.point_button.setCheckable(True)
-        masks = {name: model.review.style(name).label for name, mask in model.review.masks.items() if mask.data.any()}
+        masks = {name: model.review.style(name).title for name, mask in model.review.masks.items() if mask.data.any()}
         self.seed_masks = Choice("Mask", masks, lambda name: self.seed_chosen.emit(Seed(mask=name)), _MASK_TIP).narrow()
         self.seed_masks.setPlaceholderText("A mask")
         self.opacity = self._slider("Opacity", model.set_opacity)

@@ -47,6 +47,7 @@ _MASK_LABELS = {
     MaskRole.LESION: "Lesion",
     MaskRole.SOZ: "Seizure onset zone",
     MaskRole.RESECTION: "Resection",
+    MaskRole.PLANNED: "Planned resection",
     MaskRole.ELOQUENT: "Eloquent area",
     MaskRole.OTHER: "Mask",
 }

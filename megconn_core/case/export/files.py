@@ -68,7 +68,7 @@ def _write_nifti(case: Outgoing, target: Path, progress: Progress) -> None:
     for name, mask in review.masks.items():
         if mask.data.any():
             style = review.style(name)
-            images.append((f"masks/{Path(name).name}.nii.gz", mask, style.label, style.stated_role))
+            images.append((f"masks/{style.file_stem(Path(name).name)}.nii.gz", mask, style.title, style.stated_role))
     rows: list[tuple[str | None, ...]] = []
     for file, volume, label, role in images:
         write_volume(target / file, volume, review.simulated)

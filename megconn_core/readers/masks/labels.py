@@ -24,6 +24,7 @@ _WORDS = {
     MaskRole.LESION: r"lesion|lasion|stroke|infar[ck]t|dysplas|cavernom|ha?emorrh|edema|\b(odem|fcd)\b",
     MaskRole.SOZ: r"onset|epileptogenic|\bsoz(mask)?\b",
     MaskRole.RESECTION: r"rese[ck]t|cavity|ablat",
+    MaskRole.PLANNED: r"\bplanned|geplant|(rese[ck]t|ablat)[a-z]* ?plan|\b(plan|proposed) (of )?(rese[ck]t|ablat)",
     MaskRole.ELOQUENT: r"eloquent|motor|sensory|language|speech|broca|wernicke|\b(cst|tracts?)\b",
 }
 
@@ -170,13 +171,14 @@ def _above_half(data: Array, name: str) -> tuple[Array, list[Finding]]:
 def roles_named(*names: str | Iterable[str]) -> set[MaskRole]:
     """The roles that the words in a name suggest, from the first name or group of names that suggests any.
 
-    A tumor with its edema is a tumor.
+    A tumor with its edema is a tumor, and a planned resection is no past one.
     """
     for group in names:
         text = unicodedata.normalize("NFKD", group if isinstance(group, str) else " ".join(group))
         parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("[\u0300-\u036f]", "", text))
         words = " ".join(re.findall("[a-z]+", parted.lower()))
         if found := {role for role, pattern in _WORDS.items() if re.search(pattern, words)}:
+            found -= {MaskRole.RESECTION} if MaskRole.PLANNED in found else set()
             return found - {MaskRole.LESION} if MaskRole.TUMOR in found else found
     return set()
 

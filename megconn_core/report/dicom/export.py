@@ -61,9 +61,9 @@ def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> I
         style = review.style(name)
         if mask.data.any():
             dataset = mask_segmentation(study, next(places), source, arranged(mask), style)
-            yield Series(f"mask_{name}", f"Segmentation: {one_line(style.label)}", [dataset])
+            yield Series(f"mask_{style.file_stem(name)}", f"Segmentation: {one_line(style.title)}", [dataset])
         else:
-            yield Series("", f"No segmentation, as it is empty: {one_line(style.label)}")
+            yield Series("", f"No segmentation, as it is empty: {one_line(style.title)}")
     for landmark in (each for kind, each in Markers.of(review).responses if kind is Kind.RESPONSE):
         dataset = landmark_segmentation(study, next(places), source, t1, landmark)
         yield Series(f"response_{landmark.tag}", f"Segmentation. {landmark.label}", [dataset])

@@ -33,6 +33,7 @@ _KINDS = {
     MaskRole.LESION: (_ABNORMAL, Code("52988006", "SCT", "Lesion")),
     MaskRole.SOZ: (_FUNCTION, Code("SOZ", _OURS, "Seizure onset zone")),
     MaskRole.RESECTION: (_TISSUE, Code("RESECTION", _OURS, "Resection")),
+    MaskRole.PLANNED: (_TISSUE, Code("PLANNED", _OURS, "Planned resection")),
     MaskRole.ELOQUENT: (_FUNCTION, Code("ELOQUENT", _OURS, "Outlined by the user as eloquent")),
     MaskRole.OTHER: (_TISSUE, _TISSUE),
 }
@@ -52,11 +53,11 @@ _SEGMENTATION = Code("113076", "DCM", "Segmentation")
 def mask_segmentation(study: Study, position: int, source: SourceSeries, mask: Volume, style: MaskStyle) -> Dataset:
     kind = _KINDS[style.stated_role]
     rgb = tuple(round(255 * part) for part in to_rgb(style.color))
-    segment = _segment(fitted(style.label) or "Mask", kind, "SEMIAUTOMATIC", _OUTLINING, rgb)
-    about = f"{style.label}: a mask with the role {style.role.value}, of {mask.volume_ml:.2f} mL."
+    segment = _segment(fitted(style.title) or "Mask", kind, "SEMIAUTOMATIC", _OUTLINING, rgb)
+    about = f"{style.title}: a mask with the role {style.role.value}, of {mask.volume_ml:.2f} mL."
     segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
     dataset = _segmentation(study, position, source, mask, segment, "MASK")
-    study.stamp(dataset, joined(study.marks, INVESTIGATIONAL, "mask:", style.label), f"{WARNING}. {about}")
+    study.stamp(dataset, joined(study.marks, INVESTIGATIONAL, "mask:", style.title), f"{WARNING}. {about}")
     return dataset
 
 

@@ -33,6 +33,9 @@ def test_no_named_mask_is_left_out_or_taken_for_the_tumor(tmp_path):
         ("Läsion.voi", "lesion"),
         ("leftSOZ2.nii", "soz"),
         ("tumor_cavity.nii", "resection tumor"),
+        ("planned_resection.nii", "planned"),
+        ("ResectionPlan.nrrd", "planned"),
+        ("GTV_planning_CT.nii", "tumor"),
         ("Sozzi_extracted.nii", ""),
     ],
 )

@@ -2,12 +2,12 @@ import csv
 
 import numpy as np
 import pytest
-from support.data import DATA
 
 from megconn_core.geometry import Volume
 from megconn_core.report.orientation import Convention, Facing, Plane
 from megconn_core.result import Contact
 from megconn_core.result.shafts import shafts_of
+from support.data import DATA
 
 
 def in_a_row(pattern, start, step, numbers=range(1, 9)):

@@ -1,0 +1,226 @@
+"""What a planned resection holds, and how far it lies from what was mapped. It measures, and gives no advice."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..geometry import Volume, apply_affine
+from ..geometry.volume import cropped
+from ..result import Review
+from ..result.acceptance import NOT_REVIEWED, unreviewed
+from ..result.masks import MaskRole, MaskStyle
+from ..words import listed
+from .concordance import Concordance, Kind
+from .overview import in_order, short_name
+from .scene import Scene
+from .wording import one_line
+
+LIMITS = (
+    "Distances run straight from a center to the plan’s edge, and are rounded down. A landmark marks a response, not "
+    "the extent of a function, and what was not mapped is not listed. These numbers do not tell what can be removed."
+)
+
+Styled = tuple[Volume, MaskStyle]  # a mask on the T1's voxels, or on a part of them
+
+
+@dataclass(frozen=True)
+class Share:
+    """How much of something lies inside a plan."""
+
+    label: str
+    inside: float
+    total: float
+    unit: str = ""  # "mL", or empty for a count
+
+    @property
+    def fraction(self) -> float:
+        return self.inside / self.total
+
+    @property
+    def words(self) -> str:
+        """Only all is 100%, and only nothing is 0%."""
+        percent = f"{self.fraction:.0%}"
+        if 0 < self.inside < self.total:
+            percent = {"0%": "under 1%", "100%": "over 99%"}.get(percent, percent)
+        digits = 1 if self.unit else 0
+        return f"{percent} inside ({self.inside:.{digits}f} of {f'{self.total:.{digits}f} {self.unit}'.strip()})"
+
+
+@dataclass(frozen=True)
+class Distance:
+    """From a plan's edge to a place."""
+
+    label: str
+    mm: float | None  # 0 inside; None for the side of language, which has no place
+    uncertainty_mm: float | None = None  # how far a response's place may be off
+    is_reviewed: bool = True
+    is_mask: bool = False  # it is measured from its own edge, and may touch the plan from outside
+    overlap_ml: float = 0.0  # of a mask
+
+    @property
+    def is_inside(self) -> bool:
+        return self.overlap_ml > 0 if self.is_mask else self.mm == 0
+
+    @property
+    def title(self) -> str:
+        return self.label if self.is_reviewed else f"{self.label} ({NOT_REVIEWED})"
+
+    @property
+    def words(self) -> str:
+        if self.mm is None:
+            return "a side, with no place to measure from"
+        if self.overlap_ml:
+            return f"overlaps by {self.overlap_ml:.1f} mL" if self.overlap_ml >= 0.1 else "overlaps by under 0.1 mL"
+        where = "inside" if self.is_inside else f"{math.floor(self.mm)} mm away" if self.mm >= 1 else "at the edge"
+        if self.uncertainty_mm is None:
+            return where
+        doubt = ", and so lie inside" if 0 < self.mm <= self.uncertainty_mm else ""
+        return f"{where}; it may be off by {self.uncertainty_mm:.0f} mm{doubt}"
+
+
+@dataclass(frozen=True)
+class PlanNumbers:
+    """Of one planned resection. What the case lacks is None, or empty."""
+
+    label: str
+    volume_ml: float
+    lesion: Share | None
+    dipoles: tuple[Share, ...]  # those of each analysis, and the imported ones, which may be of the same spikes
+    onset_contacts: Share | None
+    clusters: tuple[Distance, ...]  # their centers
+    hubs: tuple[Distance, ...]
+    landmarks: tuple[Distance, ...]  # responses, the side of language, and masks with the role eloquent
+    out_of_date: tuple[str, ...]  # the results that were not counted
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Each number with its label, in words, for the window and the report."""
+
+        def shares(its: Iterable[Share | None]) -> list[tuple[str, str]]:
+            return [(each.label, each.words) for each in its if each]
+
+        def distances(its: Iterable[Distance]) -> list[tuple[str, str]]:
+            return [(each.title, each.words) for each in its]
+
+        return [
+            ("Volume", f"{self.volume_ml:.1f} mL"),
+            *(shares(self.dipoles) or [("Spike dipoles", "none to count")]),
+            *shares((self.lesion, self.onset_contacts)),
+            *distances(self.clusters),
+            *(distances(self.hubs) or [("Hubs", "none stated")]),
+            *(distances(self.landmarks) or [("Functional landmarks", "none to measure from")]),
+        ]
+
+    @property
+    def omission(self) -> str:
+        return f"Out of date, and not counted: {listed(self.out_of_date)}." if self.out_of_date else ""
+
+
+class Planning:
+    """A case's current evidence, gathered once, to measure any plan against. `review` may be later than the scene's."""
+
+    def __init__(self, scene: Scene, review: Review | None = None) -> None:
+        self._review = review = review or scene.review
+        self._results = [each for each in in_order(review) if not each.compared]
+        self._places = Concordance.stated(scene, self._results).places
+        fitted = [each for each in self._results if each.dipoles]
+        self._dipoles = {
+            f"Spike dipoles ({short_name(each)})" if fitted[1:] else "Spike dipoles": each.dipoles for each in fitted
+        }
+        self._dipoles |= {"Imported dipoles": review.dipoles} if review.dipoles else {}
+
+    def of_case(self) -> list[PlanNumbers]:
+        """For each of the case's planned resections that is not empty."""
+        masks = [(mask, self._review.style(name)) for name, mask in self._review.masks.items() if mask.data.any()]
+        return [self.measure(each, masks) for each in masks if each[1].role is MaskRole.PLANNED]
+
+    def measure(self, plan: Styled, masks: Sequence[Styled]) -> PlanNumbers:
+        """`masks` are the case's, of which the lesion's and the eloquent ones count. None of them may be empty."""
+        body, review = _Body(plan[0]), self._review
+
+        def count(label: str, points: Sequence[ArrayLike]) -> Share:
+            return Share(label, int(body.holds(points).sum()), len(points))
+
+        def to_places(kind: Kind) -> tuple[Distance, ...]:
+            return tuple(Distance(it.label, body.distance_mm(it.points[0])) for it in self._places if it.kind is kind)
+
+        onset = [each.ras for each in review.contacts if each.onset]
+        eloquent = (body.against(mask, one_line(it.title)) for mask, it in masks if it.role is MaskRole.ELOQUENT)
+        stale = (each for name, each in review.results.items() if name in review.stale and not each.compared)
+        return PlanNumbers(
+            label=one_line(plan[1].title),
+            volume_ml=body.mask.volume_ml,
+            lesion=body.share_of_lesion([mask for mask, style in masks if style.role.is_lesion]),
+            dipoles=tuple(count(label, [it.position for it in its]) for label, its in self._dipoles.items()),
+            onset_contacts=count("Onset contacts", onset) if onset else None,
+            clusters=to_places(Kind.SPIKES),
+            hubs=to_places(Kind.RESTING),
+            landmarks=(*self._to_responses(body), *eloquent),
+            out_of_date=tuple(map(short_name, stale)),
+        )
+
+    def _to_responses(self, body: "_Body") -> list[Distance]:
+        """In the order of the analyses, so that no row moves while a plan is drawn."""
+        found = []
+        for result in self._results:
+            waiting = unreviewed(self._review, result)
+            for conclusion in result.conclusions:
+                is_reviewed = conclusion not in waiting
+                for each in conclusion.landmarks:
+                    found.append(Distance(each.label, body.distance_mm(each.point), each.reach_mm, is_reviewed))
+                if conclusion.side:
+                    found.append(Distance(conclusion.label.removesuffix(f" ({NOT_REVIEWED})"), None, None, is_reviewed))
+        return found
+
+
+class _Body:
+    """A mask as a solid of boxes. Distances end at its voxels' faces: their centers would make each seem longer."""
+
+    def __init__(self, mask: Volume) -> None:
+        self.mask = cropped(mask, 1)
+        self._to_voxels, self._rim = np.linalg.inv(self.mask.affine), _rim(self.mask)
+
+    def holds(self, points: ArrayLike | Sequence[ArrayLike]) -> Array:
+        return self.mask.sample(np.reshape(np.array(points, float), (-1, 3)), order=0)
+
+    def distance_mm(self, point: ArrayLike) -> float:
+        if self.holds(point)[0]:
+            return 0.0
+        return self._gap_mm(self._rim - apply_affine(self._to_voxels, point), 0.5)
+
+    def against(self, other: Volume, label: str) -> Distance:
+        other = cropped(other, 1)
+        if n_shared := int(self.holds(other.points()).sum()):
+            return Distance(label, 0.0, is_mask=True, overlap_ml=n_shared * other.voxel_ml)
+        theirs, sizes_mm = apply_affine(self._to_voxels @ other.affine, _rim(other)), self.mask.voxel_mm
+        tree = KDTree(self._rim * sizes_mm, balanced_tree=False)
+        # A few of its voxels bound the search, which spares the far side of a large mask.
+        bound_mm = tree.query(theirs[::50] * sizes_mm)[0].min() + np.linalg.norm(sizes_mm)
+        distances_mm, nearest = tree.query(theirs * sizes_mm, distance_upper_bound=bound_mm)
+        is_near = np.isfinite(distances_mm)
+        return Distance(label, self._gap_mm(theirs[is_near] - self._rim[nearest[is_near]], 1), is_mask=True)
+
+    def share_of_lesion(self, parts: list[Volume]) -> Share | None:
+        """A voxel that two parts share counts once."""
+        n_inside = n_all = 0
+        parts = [cropped(each, 0) for each in parts]
+        for at, part in enumerate(parts):
+            points = part.points()
+            for earlier in parts[:at]:
+                points = points[~earlier.sample(points, order=0)]
+            n_inside, n_all = n_inside + int(self.holds(points).sum()), n_all + len(points)
+        return Share("Lesion", n_inside * self.mask.voxel_ml, n_all * self.mask.voxel_ml, "mL") if n_all else None
+
+    def _gap_mm(self, offsets: Array, extent: float) -> float:
+        """The shortest of some offsets (n, 3) in voxels, less the `extent` in voxels of what they join."""
+        return float(np.linalg.norm((np.abs(offsets) - extent).clip(0) * self.mask.voxel_mm, axis=1).min())
+
+
+def _rim(mask: Volume) -> Array:
+    """The indices (n, 3) of its outermost voxels."""
+    return np.argwhere(mask.data & ~ndimage.binary_erosion(mask.data))
