@@ -36,6 +36,7 @@ class Host(QObject):
     changed = Signal()  # the record, the statuses, or what is being done
     masks_changed = Signal()  # the other pages show the old ones
     responses_changed = Signal()  # one was accepted, or that was withdrawn
+    presenting = Signal(bool)  # whether the page on show is to have the whole screen
     step_wanted = Signal(object)
     failed = Signal(str, str, str)  # what could not be done, why, and details
     doubted = Signal(object, object)  # mismatches of identity, and what to call with the name of who overrules them

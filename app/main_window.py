@@ -8,7 +8,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any
 
-from PyQt6.QtCore import QByteArray, QSize, QTimer
+from PyQt6.QtCore import QByteArray, QSize, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication, QPixmap
 from PyQt6.QtWidgets import QApplication, QFileDialog, QMainWindow, QMessageBox, QStackedWidget
 
@@ -43,6 +43,7 @@ class MainWindow(QMainWindow):
         self.header, self.status, self._stack = Header(host), StatusBar(host), QStackedWidget()
         self.menus = Menus(self, self._commands)
         self.setMenuBar(self.menus)
+        self.addAction(self.menus.entries["full_screen"])  # its key must work while the menus are hidden
         self.setCentralWidget(frame(column(self.header, self._stack, self.status, spacing=0)))
         self.setAcceptDrops(True)
         host.guard, host.with_inputs = self._guard, partial(moved_files.with_inputs, self, host)
@@ -51,6 +52,7 @@ class MainWindow(QMainWindow):
         host.responses_changed.connect(self._drop_pages_with_responses)
         host.changed.connect(self.refresh)
         host.step_wanted.connect(self.go)
+        host.presenting.connect(self._present)
         host.failed.connect(partial(show_message, self))
         host.doubted.connect(lambda mismatches, overrule: IdentityDialog(self, mismatches, overrule).open())
         self.menus.recent.aboutToShow.connect(self._list_recent)
@@ -147,6 +149,8 @@ class MainWindow(QMainWindow):
             self._leaving(self.shut)
             return
         self._finish_typing()
+        if self.header.isHidden():
+            self._present(False)
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
         self.host.background.close()
@@ -162,6 +166,13 @@ class MainWindow(QMainWindow):
     @property
     def _patient(self) -> str:
         return f"{self.header.name.text()} · {self.header.identifier.text()}"
+
+    def _present(self, is_on: bool) -> None:
+        """The page then says itself whose case it shows."""
+        for part in (self.menus, self.header):
+            part.setHidden(is_on)
+        state, full = self.windowState(), Qt.WindowState.WindowFullScreen
+        self.setWindowState(state | full if is_on else state & ~full)
 
     def _start_page(self) -> StartPage:
         return StartPage(self.host, self.new_case, self._ask_for_case, self.open_cohort)

@@ -58,6 +58,7 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         ("zoom_out", "Zoom &out", "Ctrl+-"),
         ("reset_view", "Reset &zoom and contrast", "Ctrl+0"),
         ("all_bands", "&All bands", "Ctrl+A"),
+        ("full_screen", "&Full screen", "F11"),
         None,
         ("radiological", "&Radiological convention", ""),
         ("neurological", "&Neurological convention", ""),
@@ -85,6 +86,12 @@ KEYS = """On a slice
 On the 3D brain
     Click: move the cursor there
     Drag: turn; Shift+drag: shift; wheel: zoom
+
+On any pane
+    Double click: it fills the window; again, or Esc: back
+
+In full screen (F11)
+    Right, Space, Page Down: the next bookmark; Left, Page Up: the one before; Esc: leave
 
 When drawing
     Ctrl+click: move the cursor; [ and ]: a smaller or larger brush

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from PyQt6.QtCore import QEvent, QLocale, QObject, Qt
-from PyQt6.QtGui import QPainter, QPaintEvent, QValidator, QWheelEvent
+from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
     QCheckBox,
@@ -29,6 +29,7 @@ from megconn_core.findings import Finding, Severity
 STRETCH = None
 Item = QWidget | QLayout | int | None  # a number is a gap, in pixels
 
+_HEADING = object()
 _FINDING_ROLES = {Severity.NOTE: "muted", Severity.WARNING: "warning", Severity.REFUSAL: "error"}
 
 
@@ -140,6 +141,18 @@ class Choice(QComboBox):
             self.addItems(options.values())
             if (popup := self.view()) is not None:
                 popup.setMinimumWidth(popup.sizeHintForColumn(0) + 30)
+
+    def offer_groups(self, groups: Mapping[str, Mapping[Any, str]]) -> None:
+        """Each under its heading, which cannot be chosen. An empty heading is left out."""
+        options: dict[Any, str] = {}
+        for heading, its in groups.items():
+            options |= ({(_HEADING, heading): heading.upper()} if heading else {}) | dict(its)
+        self.offer(options)
+        items: object = self.model()
+        assert isinstance(items, QStandardItemModel)
+        for at, value in enumerate(self._values):
+            if isinstance(value, tuple) and value[:1] == (_HEADING,) and (item := items.item(at)):
+                item.setFlags(Qt.ItemFlag.NoItemFlags)
 
     def show_value(self, value: Any) -> None:
         self.setCurrentIndex(self._values.index(value) if value in self._values else -1)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from megconn_core.report import layers, wording
-from megconn_core.report.alignment import commissural
+from megconn_core.report.alignment import as_now, commissural, shaft_axes
 from megconn_core.report.colors import (
     DEFAULT_OPACITY,
     Overlay,
@@ -89,6 +89,7 @@ class ReviewModel(ViewModel):
         self.alignments: dict[Axes | None, str] = {None: "Scanner’s axes"}
         if review.warp:
             self.alignments[commissural(review.warp)] = "AC–PC (estimate)"
+        self.alignments |= {each: f"Shaft {each.shaft}" for each in shaft_axes(self.markers.shafts)}
         self.start_on(min(review.results, key=lambda name: name in review.stale, default=None))
 
     def start_on(self, name: str | None) -> None:
@@ -156,7 +157,9 @@ class ReviewModel(ViewModel):
         if self.is_layered:
             seen = self.seen_layers
             names = ", ".join(dict.fromkeys(short_name(each.result) for each in seen))
-            return f"{len(seen)} maps together: {names}" if seen[1:] else self.layer_title(seen[0]) if seen else "Anatomy"
+            return (
+                f"{len(seen)} maps together: {names}" if seen[1:] else self.layer_title(seen[0]) if seen else "Anatomy"
+            )
         if not (self.result and self.map):
             return self.result.heading if self.result and self.result.waveforms else "Anatomy"
         return " · ".join(filter(None, (wording.map_title(self.result, self.map), self.time_text)))
@@ -243,11 +246,11 @@ class ReviewModel(ViewModel):
 
     @property
     def slice_markers(self) -> Markers:
-        return layers.with_evidence(self.markers, self.concordance.pieces, self.marked) if self.marked else self.markers
+        return layers.with_evidence(self.markers, self.concordance, self.marked) if self.marked else self.markers
 
     @property
     def markable(self) -> dict[Point, Piece]:
-        return layers.markable(self.concordance.pieces)
+        return layers.markable(self.concordance)
 
     @property
     def rankings(self) -> list[Ranking]:
@@ -381,10 +384,16 @@ class ReviewModel(ViewModel):
         ]
         marked = {point: each.analysis for point, each in self.markable.items() if point in (self.marked or ())}
         others = dict.fromkeys((*(each.result.name for each in self.seen_layers), *marked.values()))
-        hidden = (layers.named_regions(review, self.result, self.hidden & {*self.regions}, derived=it) for it in (False, True))
+        hidden = (
+            layers.named_regions(review, self.result, self.hidden & {*self.regions}, derived=it) for it in (False, True)
+        )
         masks, outlines = (tuple(sorted(each)) for each in hidden)
         is_kept = overlay and any(each.overlay is overlay for each in kept)
-        look = (overlay.map.name, overlay.opacity, overlay.threshold) if overlay and is_kept else ("", DEFAULT_OPACITY, 0.0)
+        look = (
+            (overlay.map.name, overlay.opacity, overlay.threshold)
+            if overlay and is_kept
+            else ("", DEFAULT_OPACITY, 0.0)
+        )
         plain = Bookmark(
             caption,
             self.viewpoint(facing),
@@ -412,8 +421,11 @@ class ReviewModel(ViewModel):
             self._below, self._above, self._frame = found[:at], found[at + 1 :], None
             self.overlay = found[at].overlay if any(is_own) else None
             self.hidden = frozenset(layers.hidden_regions(self.review, result, self.regions, bookmark))
-            self.markers, self.marked = replace(self.markers, hidden=layers.hidden_kinds(bookmark)), frozenset(bookmark.marked)
-        return self.restore(bookmark.viewpoint)
+            self.markers, self.marked = (
+                replace(self.markers, hidden=layers.hidden_kinds(bookmark)),
+                frozenset(bookmark.marked),
+            )
+        return self.restore(replace(bookmark.viewpoint, axes=as_now(bookmark.viewpoint.axes, self.markers.shafts)))
 
     def add_layer(self, name: str, map_name: str) -> None:
         """Over all others, and chosen. Each layer gets colors of its own, and a threshold that lets the others show."""
@@ -587,7 +599,9 @@ def grouped_measures(result: Result) -> dict[str, dict[str, str]]:
     for each in result.maps.values():
         group = found if each.measure in stated else differences if each.scale is Scale.DIVERGING else plain
         group[each.measure] = each.label
-    return {heading if found else heading.removeprefix("Other ").capitalize(): it for heading, it in groups.items() if it}
+    return {
+        heading if found else heading.removeprefix("Other ").capitalize(): it for heading, it in groups.items() if it
+    }
 
 
 def _among(overlay: Overlay, others: list[MapLayer]) -> Overlay:

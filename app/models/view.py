@@ -246,7 +246,9 @@ class ViewModel:
         directions = as_point(facing.toward_viewer), as_point(facing.up)
         enlarged: Any = self.enlarged
         slices = as_point(self.cursor), as_point(self.center), self.zoom, self.gray
-        return Viewpoint(*slices, *directions, side, cut, self.axes, self.series, enlarged, self.ruler, self.shows_atlas)
+        return Viewpoint(
+            *slices, *directions, side, cut, self.axes, self.series, enlarged, self.ruler, self.shows_atlas
+        )
 
     def restore(self, view: Viewpoint) -> Facing:
         """Gives the way that the 3D picture is to face."""

@@ -7,7 +7,7 @@ from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
 from megconn_core.arrays import Array
-from megconn_core.report.markers import Mark
+from megconn_core.report.markers import Kind, Mark
 from megconn_core.report.orientation import Facing, Field
 from megconn_core.report.regions import Region
 
@@ -22,6 +22,7 @@ _WIDEST = 1.35
 _PIN, _ARROW = 3.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
 _TITLE = 20  # pixels along a pane's upper and lower edge, where its own words stand
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
+_LARGE = 500  # pixels: a higher pane has larger labels, which can be read from across a room
 _CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
 _EDGES = {
@@ -155,7 +156,7 @@ def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRect
     font.setPixelSize(size)
     font.setBold(True)
     painter.setFont(font)
-    box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), 15)
+    box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), size + 4)
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
     while any(box.intersects(each) for each in taken):
@@ -172,7 +173,8 @@ def paint_ruler(painter: QPainter, square: QRectF, ends: Array, words: str) -> N
         painter.drawLine(start, stop)
         for end in (start, stop):
             painter.drawEllipse(end, 2, 2)
-    _paint_label(painter, words, "#ffffff", QPointF((start.x() + stop.x()) / 2, min(start.y(), stop.y()) - 14), [])
+    above = QPointF((start.x() + stop.x()) / 2, max(min(start.y(), stop.y()) - 14, 32))
+    _paint_label(painter, words, "#ffffff", _label_box(painter, words, above, []))
     painter.restore()
 
 

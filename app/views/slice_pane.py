@@ -7,10 +7,12 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPaintEvent, QPixmap, QWheelEvent
 from PyQt6.QtWidgets import QWidget
 
+from megconn_core.arrays import Array
 from megconn_core.report.alignment import where
 from megconn_core.report.colors import Overlay, chance_stamp
 from megconn_core.report.orientation import Field, Plane
-from megconn_core.report.slices import Slice
+from megconn_core.report.slices import Slice, ruler_on
+from megconn_core.result.markers import as_point
 
 from ..models.view import Tool, ViewModel
 from ..signals import Signal
@@ -25,22 +27,26 @@ _POINTERS = {
     Tool.CURSOR: Qt.CursorShape.CrossCursor,
     Tool.PAN: Qt.CursorShape.OpenHandCursor,
     Tool.GRAY: Qt.CursorShape.SizeAllCursor,
+    Tool.RULER: Qt.CursorShape.CrossCursor,
 }
 
 
 class SlicePane(QWidget):
     changed = Signal()
     dipole_clicked = Signal(object)
+    double_clicked = Signal(object)  # with the cursor as it was before the first click
 
     def __init__(self, model: ViewModel, plane: Plane, overlay: Callable[[], Overlay | None] | None = None) -> None:
         """`overlay` gives another map than the model's own."""
         super().__init__()
         self.layer: Layer | None = None  # drawn over the picture
-        self._model, self._plane, self._overlay = model, plane, overlay or (lambda: model.overlay)
+        self._model, self._plane, self._overlay = model, plane, overlay or (lambda: model.overlays)
         self._is_one_of_many = overlay is not None  # then it has a color bar of its own right below it
         self._cut: Slice | None = None
         self._painted_for: object = None
         self._pixmap, self._last, self._pressed_at = QPixmap(), QPointF(), QPointF()
+        self._cursor_before, self._is_double = model.cursor, False
+        self._ruler_start: Array | None = None
         self.setMinimumSize(90, 90)
         self.setFocusPolicy(Qt.FocusPolicy.WheelFocus)
         self.setAccessibleName(f"{plane.capitalize()} slice")
@@ -48,6 +54,11 @@ class SlicePane(QWidget):
     @property
     def field(self) -> Field:
         return self._model.field(self._plane)
+
+    @property
+    def through(self) -> Array:
+        """The cursor, or its place on a slice that it is not in."""
+        return self._model.cursor
 
     def refresh(self) -> None:
         self.setCursor(_POINTERS[self._model.tool])
@@ -58,34 +69,51 @@ class SlicePane(QWidget):
         model, field, square = self._model, self.field, painting.square_in(self.rect())
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._picture(field))
-            painting.paint_markers(painter, square, field, model.markers.on_slice(field))
+            painting.paint_markers(painter, square, field, model.slice_markers.on_slice(field))
             if self.layer:
                 self.layer(painter, square, field)
-            cursor = painting.to_point(square, field.to_place(model.cursor))
-            painting.paint_crosshair(painter, cursor, max(self.width(), self.height()))
+            if ((through := self.through) == model.cursor).all():
+                cursor = painting.to_point(square, field.to_place(through))
+                painting.paint_crosshair(painter, cursor, max(self.width(), self.height()))
+            if ruler := ruler_on(field, model.ruler):
+                painting.paint_ruler(painter, square, *ruler)
             painting.paint_pins(painter, square, field, model.pins_on(field))
-            title = model.scene.slice_title(self._plane, model.cursor)
+            title = model.scene.slice_title(self._plane, through)
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""
-            position = (f"{outside.caption}\n" if outside else "") + where(self._plane, model.cursor, model.axes)
-            stamps = model.stamps + ([] if self._is_one_of_many else chance_stamp(model.overlay))
+            position = (f"{outside.caption}\n" if outside else "") + where(self._plane, through, model.axes)
+            stamps = model.stamps + ([] if self._is_one_of_many else chance_stamp(model.overlays))
             painting.paint_marks(painter, self.rect(), field.facing, title, position, stamps)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event:
             self._last = self._pressed_at = event.position()
+            self._cursor_before, self._is_double = self._model.cursor, False
+            self._ruler_start = self.field.to_ras(painting.to_place(painting.square_in(self.rect()), self._last))
             self.mouseMoveEvent(event)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
+        if event and event.button() is Qt.MouseButton.LeftButton:
+            self._is_double = True  # the pane changes under the mouse, whose next moves would mean another place
+            self.double_clicked.emit(self._cursor_before)
+        else:
+            self.mousePressEvent(event)
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
         model, field, square, slack = self._model, self.field, painting.square_in(self.rect()), painting.CLICK_SLACK
         is_click = event and event.button() is Qt.MouseButton.LeftButton and model.tool is Tool.CURSOR
-        if event and is_click and (event.position() - self._pressed_at).manhattanLength() <= slack:
+        if (
+            event
+            and is_click
+            and not self._is_double
+            and (event.position() - self._pressed_at).manhattanLength() <= slack
+        ):
             place = painting.to_place(square, event.position())
-            if dipole := model.dipole_at(field, model.markers.on_slice(field), place, slack / square.width()):
+            if dipole := model.dipole_at(field, model.slice_markers.on_slice(field), place, slack / square.width()):
                 self.dipole_clicked.emit(dipole)
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
-        if event is None or not event.buttons():
+        if event is None or not event.buttons() or self._is_double:
             return
         model, square = self._model, painting.square_in(self.rect())
         old, new = (painting.to_place(square, point) for point in (self._last, event.position()))
@@ -97,6 +125,11 @@ class SlicePane(QWidget):
                 model.pan(self.field.to_ras(old) - self.field.to_ras(new))
             case Tool.GRAY:
                 model.adjust_gray(float(new[0] - old[0]), float(old[1] - new[1]))
+            case Tool.RULER if (
+                self._ruler_start is not None
+                and (self._last - self._pressed_at).manhattanLength() > painting.CLICK_SLACK
+            ):
+                model.ruler = as_point(self._ruler_start), as_point(self.field.to_ras(new))
         self.changed.emit()
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
@@ -121,7 +154,7 @@ class SlicePane(QWidget):
     def _picture(self, field: Field) -> QPixmap:
         """The slice with its map and outlines. It is kept, since most repaints move only the crosshair."""
         model, overlay = self._model, self._overlay()
-        cut = model.slice(self._plane, round(self.width() / self.height(), 1))
+        cut = self._slice()
         if cut is not self._cut:
             self._cut, self._contours = cut, functools.cache(lambda region: region.contours(field))
         layers = overlay, model.gray, model.images.blend, model.images.outside
@@ -136,6 +169,9 @@ class SlicePane(QWidget):
                 painting.paint_outlines(painter, square, lines)
             self._pixmap, self._painted_for = pixmap, painted_for
         return self._pixmap
+
+    def _slice(self) -> Slice:
+        return self._model.slice(self._plane, round(self.width() / self.height(), 1))
 
     def _step(self, distance_mm: float) -> None:
         self._model.step_cursor(self._plane, distance_mm)

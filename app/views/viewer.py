@@ -8,13 +8,15 @@ from PyQt6.QtCore import QPoint, QRect, Qt
 from PyQt6.QtGui import QPainter, QPixmap
 from PyQt6.QtWidgets import QGridLayout, QSizePolicy, QStackedWidget, QWidget
 
+from megconn_core.arrays import Array
 from megconn_core.report.orientation import Convention, Plane
 
-from ..models.view import Tool, ViewModel
+from ..models.view import BRAIN, Tool, ViewModel
 from ..preferences import Preferences
 from ..signals import Signal
-from ..widgets import Line, button, column, row
+from ..widgets import Line, button, column, label, row
 from .image_bar import ImageBar
+from .series import SeriesView
 from .slice_pane import ZOOM_STEP, SlicePane
 
 _TOOLS = {
@@ -24,6 +26,7 @@ _TOOLS = {
         "Contrast",
         "Window and level: drag sideways for contrast, up for brightness. Or use the right button.",
     ),
+    Tool.RULER: ("Ruler", "A drag on a slice measures. Turn the wheel meanwhile to end on another slice."),
 }
 
 
@@ -47,15 +50,23 @@ class Viewer(QWidget):
         preferences: Preferences,
         pane: Callable[[Any, Plane], SlicePane] = SlicePane,
         bar: ImageBar | None = None,
+        *,
+        for_maps: bool = False,
     ) -> None:
-        """`solid` is the 3D pane: a widget with `refresh` and `changed`."""
+        """`solid` is the 3D pane: a widget with `refresh` and `changed`, and perhaps `double_clicked`.
+
+        `for_maps` adds the ruler, and gives the title a line of its own, where it wraps and is never cut.
+        """
         super().__init__()
         self._model, self._solid, self._preferences = model, solid, preferences
         self.slices = {plane: pane(model, plane) for plane in Plane}
-        self.title, self.value, self.place = Line(role="title"), Line(role="title"), Line()
+        self.title = label(role="title", wrap=True) if for_maps else Line(role="title")
+        self.value, self.place = Line(role="title"), Line()
         self.position, self._convention = Line(role="muted"), Line(role="muted")
         self.tool_buttons = {
-            tool: button(_TOOLS[tool][0], partial(self._choose, tool), _TOOLS[tool][1], "tool") for tool in Tool
+            tool: button(_TOOLS[tool][0], partial(self._choose, tool), _TOOLS[tool][1], "tool")
+            for tool in Tool
+            if for_maps or tool is not Tool.RULER
         }
         for each in self.tool_buttons.values():
             each.setCheckable(True)
@@ -67,19 +78,27 @@ class Viewer(QWidget):
         zooming = (
             button("−", self.commands["zoom_out"], "Zoom out (Ctrl+wheel)", "tool"),
             button("+", self.commands["zoom_in"], "Zoom in (Ctrl+wheel)", "tool"),
-            button("Reset", self._reset, "The usual zoom, place and contrast", "tool"),
+            button("Reset", self._reset, "The usual zoom, place and contrast, and no ruler", "tool"),
         )
         self.focus_button = button("", self._go_to_focus, "Take the cursor back there", "tool")
         panes, grid = pane_grid()
-        for index, view in enumerate((solid, *self.slices.values())):
+        self._grid, self._views = grid, {BRAIN: solid, **{plane.value: each for plane, each in self.slices.items()}}
+        self._arranged_for: object = None
+        for index, (name, view) in enumerate(self._views.items()):
             view.changed.connect(self.changed)
+            if hasattr(view, "double_clicked"):
+                view.double_clicked.connect(partial(self._enlarge, name))
             grid.addWidget(view, *divmod(index, 2))
-            grid.setRowStretch(index // 2, 1)
-            grid.setColumnStretch(index % 2, 1)
+        self.series = SeriesView(model)
+        self.series.changed.connect(self.changed)
+        self.series.double_clicked.connect(lambda at: self._enlarge(model.series.plane if model.series else BRAIN, at))
+        self.series.setParent(panes)
+        self._arrange()
         self.pictures = QStackedWidget()
         self.pictures.addWidget(panes)
-        self.tools = row(self.title, *self.tool_buttons.values(), 6, *zooming, spacing=3)
-        self.tools.setStretch(0, 1)
+        self.tools = row(*self.tool_buttons.values(), 6, *zooming, spacing=3)
+        self.heading, self.key = row(spacing=3), column()  # for a page to fill
+        (self.heading if for_maps else self.tools).insertWidget(0, self.title, 1)
         readout = row(
             column(
                 row(self.value, self.place, spacing=12), row(self.position, self._convention, spacing=16), spacing=2
@@ -90,7 +109,7 @@ class Viewer(QWidget):
         self.bar, bars = bar, [bar] if bar else []
         for above in bars:
             above.changed.connect(self.changed)
-        layout = column(self.tools, *bars, self.pictures, readout, margins=(0, 6, 0, 4))
+        layout = column(self.heading, self.tools, *bars, self.pictures, self.key, readout, margins=(0, 6, 0, 4))
         layout.setStretchFactor(self.pictures, 1)
         self.setLayout(layout)
         self.place.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
@@ -109,8 +128,10 @@ class Viewer(QWidget):
         self.place.setText(model.place)
         self.position.setText(model.position)
         self._convention.setText(model.convention.description)
-        for pane in filter(None, (self.bar, self._solid, *self.slices.values())):
-            pane.refresh()
+        self._arrange()
+        for pane in filter(None, (self.bar, self.series, *self._views.values())):
+            if pane is self.bar or not pane.isHidden():
+                pane.refresh()
 
     def picture(self) -> QPixmap:
         """Without the view buttons, whose “Left” and “Right” could be taken for the picture's sides."""
@@ -120,6 +141,29 @@ class Viewer(QWidget):
             with QPainter(picture) as painter:
                 painter.fillRect(QRect(strip.mapTo(self.pictures, QPoint()), strip.size()), Qt.GlobalColor.black)
         return picture
+
+    def _arrange(self) -> None:
+        """Four panes, one alone, or the series."""
+        alone, is_series = self._model.enlarged, bool(self._model.series and not self._model.enlarged)
+        if (alone, is_series) == self._arranged_for:
+            return
+        self._arranged_for = alone, is_series
+        for name, view in self._views.items():
+            view.setHidden(is_series or alone not in (None, name))
+        # Even while it is hidden, a widget across the grid would take away the gaps that keep two panes' marks apart.
+        self._grid.addWidget(self.series, 0, 0, 2, 2) if is_series else self._grid.removeWidget(self.series)
+        self.series.setHidden(not is_series)
+        cell = divmod(list(self._views).index(alone), 2) if alone else None
+        self._grid.setSpacing(0 if alone else 3)
+        for line in range(2):
+            self._grid.setRowStretch(line, int(cell is None or cell[0] == line))
+            self._grid.setColumnStretch(line, int(cell is None or cell[1] == line))
+
+    def _enlarge(self, name: str, cursor: Array) -> None:
+        """The first click of the two was not meant to move the cursor."""
+        self._model.move_cursor(cursor)
+        self._model.toggle_enlarged(name)
+        self.changed.emit()
 
     def _choose(self, tool: Tool) -> None:
         self._model.tool = tool

@@ -1,5 +1,7 @@
 """Slices that follow the commissures or an electrode's shaft, and not the scanner."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..arrays import Array
 from ..geometry import Warp
 from ..result import Axes
 from ..result.markers import as_point
+from ..result.shafts import Shaft
 from .orientation import Plane
 from .wording import one_line, slice_position, with_minus
 
@@ -37,6 +40,20 @@ def along_shaft(tip: ArrayLike, direction: ArrayLike, name: str) -> Axes:
     turn = Rotation.align_vectors(direction * np.sign(direction[nearest]), np.eye(3)[nearest])[0]
     right, front, up = map(as_point, turn.apply(np.eye(3)))
     return Axes((right, front, up), as_point(np.asarray(tip, float)), one_line(name), nearest)
+
+
+def shaft_axes(shafts: Iterable[Shaft]) -> list[Axes]:
+    return [along_shaft(each.ends[0], each.direction, each.name) for each in shafts]
+
+
+def as_now(axes: Axes | None, shafts: Iterable[Shaft]) -> Axes | None:
+    """A bookmark's axes. They keep a shaft's name only while the case's contacts still lie along them."""
+    if axes is None or axes.shaft_axis is None:
+        return axes
+    for each in shaft_axes(shafts):
+        if np.allclose((each.origin, *each.directions), (axes.origin, *axes.directions), atol=0.01):
+            return each
+    return replace(axes, shaft=f"{axes.shaft} as it lay before".strip())
 
 
 def where(plane: Plane, through: Array, axes: Axes | None) -> str:

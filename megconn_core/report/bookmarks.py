@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..result import Bookmark, Result
 from ..words import listed
 from . import wording
-from .alignment import where
+from .alignment import as_now, where
 from .colors import Overlay
 from .concordance import Concordance
 from .cutaway import Exposure
@@ -35,7 +35,8 @@ def bookmarked(scene: Scene, result: Result, bookmark: Bookmark) -> Json:
     own = next((each.map for its, each in layers if its is result and each.map.name == bookmark.map), None)
     markers = replace(usual_markers(review, result, own), hidden=hidden_kinds(bookmark))
     if bookmark.marked:
-        markers = with_evidence(markers, Concordance.of(scene, in_order(review)).pieces, bookmark.marked)
+        markers = with_evidence(markers, Concordance.stated(scene, in_order(review)), bookmark.marked)
+    view = replace(view, axes=as_now(view.axes, markers.shafts))
     finer = 2 if view.enlarged else 1
 
     def brain() -> Json:

@@ -161,7 +161,9 @@ class Overlay:
 
     def colored(self, colormap: str) -> "Overlay":
         """With the usual colormap if that one does not suit the map."""
-        return replace(self, scale=replace(self.scale, colormap=colormap if colormap in _RAMPS[self.scale.kind] else ""))
+        return replace(
+            self, scale=replace(self.scale, colormap=colormap if colormap in _RAMPS[self.scale.kind] else "")
+        )
 
     def limited(self, low: float, high: float) -> "Overlay":
         """A difference stays centered on zero. Limits that span nothing are not taken."""

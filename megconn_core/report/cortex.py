@@ -43,7 +43,11 @@ class CortexPaint:
             # Shading shows the folds through any color, so the default opacity gives the color bar's own colors here.
             opaque = replace(overlay, opacity=min(1.0, overlay.opacity / DEFAULT_OPACITY))
             colors = opaque.paint(colors, self._map_values(overlay.map))
-        return colors if is_border is None else np.where(is_border[:, None], (colors + 2 * np.float32(_BORDER)) / 3, colors)
+        return (
+            colors
+            if is_border is None
+            else np.where(is_border[:, None], (colors + 2 * np.float32(_BORDER)) / 3, colors)
+        )
 
 
 def _tints_and_borders(atlas: Volume, points: Array) -> tuple[Array, Array]:

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..result import Bookmark, Landmark, Result, Review
 from ..result.markers import Point, as_point
-from . import concordance, wording
+from . import wording
 from .colors import Overlay
+from .concordance import Concordance, Piece
 from .markers import Kind, Markers
-from .overview import is_referral, short_name
+from .overview import short_name
 from .regions import Region
 
 
@@ -26,25 +27,23 @@ def layers_of(review: Review, own: Result, bookmark: Bookmark) -> list[tuple[Res
 
 def layer_title(review: Review, result: Result, overlay: Overlay) -> str:
     title = wording.map_title(result, overlay.map)
-    return f"{short_name(result)}: {title}" if is_referral(review) or len(review.results) > 1 else title
+    return f"{short_name(result)}: {title}" if len(review.results) > 1 else title
 
 
-def markable(pieces: Iterable[concordance.Piece]) -> dict[Point, concordance.Piece]:
-    """The clusters, hubs and other stated peaks, by their places. All other evidence has marks of its own."""
-    kinds = concordance.Kind.SPIKES, concordance.Kind.RESTING
-    stated = (each for each in pieces if each.analysis and each.kind in kinds and not each.is_around_lesion)
-    return {as_point(np.round(each.center, 2)): each for each in stated if each.center is not None}
+def markable(found: Concordance) -> dict[Point, Piece]:
+    """The clusters and hubs, by their places. All other evidence has marks of its own."""
+    return {as_point(np.round(each.center, 2)): each for each in found.places if each.center is not None}
 
 
-def with_evidence(markers: Markers, pieces: Iterable[concordance.Piece], marked: Collection[Point]) -> Markers:
-    chosen = ((point, each) for point, each in markable(pieces).items() if point in marked)
-    marks = ((Kind.EVIDENCE, replace(Landmark(each.label, point, 0), tag=each.label)) for point, each in chosen)
+def with_evidence(markers: Markers, found: Concordance, marked: Collection[Point]) -> Markers:
+    chosen = ((point, each) for point, each in markable(found).items() if point in marked)
+    marks = ((Kind.EVIDENCE, Landmark(each.label, point, 0, each.label)) for point, each in chosen)
     return replace(markers, responses=(*markers.responses, *marks))
 
 
 def named_regions(review: Review, result: Result, regions: Iterable[Region], *, derived: bool) -> dict[str, Region]:
     """The masks among some regions, or else the result's outlines, by the names that a bookmark keeps."""
-    masks = {name: wording.one_line(review.style(name).label) for name in review.masks}
+    masks = {name: wording.one_line(review.style(name).title) for name in review.masks}
     labels = {name: each.label for name, each in result.outlines.items()} if derived else masks
     return {name: it for it in regions for name, label in labels.items() if (it.label, it.derived) == (label, derived)}
 

@@ -168,5 +168,7 @@ class Review:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)
         same_result = self.result_ids.get(bookmark.result) == bookmark.made_on
         # A result that was removed has no ID, and holds the bookmark back only until its caption is confirmed.
-        others = (self.result_ids.get(name, "") == its and name not in self.stale for name, its in bookmark.also_made_on)
+        others = (
+            self.result_ids.get(name, "") == its and name not in self.stale for name, its in bookmark.also_made_on
+        )
         return has_seed and same_result and bookmark.result not in self.stale and all(others)

@@ -52,7 +52,11 @@ class Bookmarks(QWidget):
             else "Connectivity"
             if bookmark.seed
             else "A map that is gone"
+            if bookmark.map
+            else "No map"
         )
+        if (count := sum(not each.is_hidden for each in bookmark.all_layers)) > 1:
+            subject = f"{count} maps together"
 
         def recaption(caption: str) -> None:
             self._host.edit(partial(session.change_bookmark, index, caption=caption))

@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtGui import QIcon
-from PyQt6.QtWidgets import QCheckBox, QGridLayout, QPushButton, QSizePolicy, QSlider, QWidget
+from PyQt6.QtWidgets import QCheckBox, QGridLayout, QMenu, QPushButton, QSizePolicy, QSlider, QWidget
 
 from megconn_core.report import wording
-from megconn_core.report.colors import Overlay
+from megconn_core.report.colors import Overlay, colormaps_for
 from megconn_core.report.markers import Kind, edge_kinds
 from megconn_core.report.orientation import Plane, Side
 from megconn_core.report.regions import Region
-from megconn_core.result import Landmark, Seed
+from megconn_core.result import Landmark, Scale, Seed
+from megconn_core.result.markers import Point
 
 from ...models.review import NO_MAP, ReviewModel
 from ...signals import Signal
 from ...views.keys import SWATCH, ColorBar, swatch
-from ...widgets import STRETCH, Choice, button, check_box, clear, column, frame, label, refill, row
+from ...widgets import STRETCH, Choice, NoWheel, Number, button, check_box, clear, column, frame, label, refill, row
+from .layers import fill_menu
 
 _BANDS_IN_ROW = 3
+_STEPS_MM = 2.0, 3.0, 5.0, 10.0
 _MASK_TIP = "This mask’s mean coupling with each point of the brain"
 
 
@@ -40,6 +43,32 @@ class Controls(QWidget):
         self.hemispheres = self._choice("Hemisphere", sides, partial(setattr, model, "hemisphere"))
         self.cuts = self._choice("Cut", {None: "No cut"} | {plane: f"{plane.capitalize()} cut" for plane in Plane}, cut)
         self.cuts.setToolTip("Opens the brain at the cursor, to show deep sources")
+        self.atlas_box = check_box(
+            "Atlas regions (estimate)", False, partial(self._do, partial(setattr, model, "shows_atlas"))
+        )
+        self.atlas_box.setToolTip(
+            "A template’s regions, warped to this brain. They may be a gyrus off. A click names one."
+        )
+        self.alignments = self._choice("Alignment", model.alignments, model.align)
+        self.alignments.setToolTip("What the slices follow. The commissures are estimated from the warp to a template.")
+        layouts = {None: "Four panes"} | {plane: f"{plane.capitalize()} series" for plane in Plane}
+        self.layouts = self._choice("Layout", layouts, lambda plane: model.show_series(plane, self.steps.value))
+        self.steps = self._choice(
+            "Step", {mm: f"{mm:g} mm apart" for mm in _STEPS_MM}, lambda mm: model.show_series(self.layouts.value, mm)
+        )
+        self.steps.show_value(5.0)
+        self.add_button = button("Add a layer", tip="Lay another map, of any analysis, over this one", role="tool")
+        self.add_menu = QMenu(self)
+        self.add_menu.aboutToShow.connect(self._list_maps)
+        self.add_button.clicked.connect(
+            lambda: self.add_menu.popup(self.add_button.mapToGlobal(self.add_button.rect().bottomLeft()))
+        )
+        self.colormaps = self._choice("Colors", {}, model.set_colormap)
+        self.low, self.high = self._limit("Lower end of the colors"), self._limit("Upper end of the colors")
+        self.usual_button = button("Usual", partial(self._do, model.set_limits, None), "The usual color range", "small")
+        self.mark_boxes: dict[Point, QCheckBox] = {}
+        self._marks = column(spacing=4)
+        self._limits_shown: tuple[float, float] | None = None
         tip = "While this is on, each click shows that point’s coupling with the whole brain"
         self.point_button = button("A point", lambda: self.seed_chosen.emit(None), tip)
         self.point_button.setCheckable(True)
@@ -64,17 +93,24 @@ class Controls(QWidget):
         self._bands, self._regions, self._places = QGridLayout(), column(spacing=4), column(spacing=3)
         self._map_group = self._lay_out_map_group()
 
-        self._measure = frame(column(label("MAP", "heading"), self.measures, spacing=5))
+        self._measure = frame(
+            column(
+                row(label("MAP", "heading"), STRETCH, self.add_button, margins=(0, 4, 0, 0)), self.measures, spacing=5
+            )
+        )
         results = frame(column(label("RESULT", "heading"), self.results, spacing=5))
-        solid = label("3D BRAIN", "heading"), row(self.hemispheres, self.cuts)
+        solid = label("3D BRAIN", "heading"), row(self.hemispheres, self.cuts), self.atlas_box
+        slices = label("SLICES", "heading"), row(self.alignments, self.layouts), self.steps
         self.setLayout(
             column(
                 results,
                 self._places,
                 self._measure,
                 self._map_group,
-                *solid,
                 self._regions,
+                self._marks,
+                *slices,
+                *solid,
                 STRETCH,
                 spacing=5,
                 margins=(14, 0, 10, 8),
@@ -91,22 +127,82 @@ class Controls(QWidget):
             (self.results, model.name),
             (self.hemispheres, model.hemisphere),
             (self.cuts, model.cut),
+            (self.alignments, model.axes),
+            (self.layouts, Plane(model.series.plane) if model.series else None),
         ):
             choice.show_value(value)
+        self.steps.setVisible(model.series is not None)
+        if model.series and model.series.step_mm in _STEPS_MM:
+            self.steps.show_value(model.series.step_mm)
+        self.atlas_box.setChecked(model.shows_atlas)
+        self._show_switches()
         self._seeds.setVisible(model.result is not None and model.result.has_probe)
         self.point_button.setEnabled(model.probe is not None)
         self.seed_masks.setEnabled(model.probe is not None and self.seed_masks.count() > 0)
         self.seed_masks.show_value(model.seed.mask if model.seed and model.shows_seed else None)
         for box, region in zip(self.region_boxes, model.regions, strict=True):
             box.setChecked(region not in model.hidden)
-        self.measures.offer(model.measures)
+        self.measures.offer_groups(model.measure_groups)
         self.measures.show_value(model.map.measure if model.map else NO_MAP)
-        self._measure.setVisible(bool(model.result and model.result.maps))
+        self._measure.setVisible(any(each.maps for each in model.review.results.values()))
+        self.measures.setVisible(bool(model.result and model.result.maps))
         self._map_group.setVisible(model.overlay is not None)
         if model.overlay:
             self._show_overlay(model.overlay)
 
+    def _show_switches(self) -> None:
+        model, markable = self._model, self._model.markable
+        for kind, box in self.kind_boxes.items():
+            box.setChecked(kind not in model.markers.hidden)
+        if list(markable) != list(self.mark_boxes):
+            self.mark_boxes = {
+                at: check_box(it.label, False, partial(self._do, model.show_mark, at)) for at, it in markable.items()
+            }
+            for box in self.mark_boxes.values():
+                box.setIcon(QIcon(swatch(Kind.EVIDENCE)))
+                box.setIconSize(SWATCH)
+            refill(self._marks, *self.mark_boxes.values())
+        for point, box in self.mark_boxes.items():
+            box.setChecked(point in (model.marked or ()))
+
+    def _show_colors(self, overlay: Overlay) -> None:
+        scale = overlay.scale
+        self.colormaps.offer({"": "Gray: at chance"} if scale.is_dull else colormaps_for(scale.kind))
+        self.colormaps.show_value("" if scale.is_dull else scale.colormap)
+        self.colormaps.setEnabled(not scale.is_dull)
+        digits = int(np.floor(np.log10(scale.high - scale.low)))
+        for field, value in ((self.low, scale.low), (self.high, scale.high)):
+            if self._limits_shown != (scale.low, scale.high):  # or it would undo what is being typed
+                with QSignalBlocker(field):
+                    field.setDecimals(max(0, 2 - digits))
+                    field.setSingleStep(10.0 ** (digits - 1))
+                    field.setValue(value)
+        self._limits_shown = scale.low, scale.high
+        self.low.setEnabled(scale.kind is not Scale.DIVERGING)
+        self.usual_button.setEnabled(overlay.has_own_limits)
+
+    def _limit(self, name: str) -> Number:
+        field = Number()
+        NoWheel(field)
+        field.setAccessibleName(name)
+        field.setToolTip(f"{name}. A narrow range can make noise look like a focus.")
+        field.setKeyboardTracking(False)
+        field.setButtonSymbols(Number.ButtonSymbols.NoButtons)
+        field.setRange(-1e12, 1e12)
+        field.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        field.valueChanged.connect(self._set_limits)
+        return field
+
+    def _set_limits(self) -> None:
+        self._limits_shown = None  # so that limits which are refused give way to the old ones
+        self._do(self._model.set_limits, (self.low.value(), self.high.value()))
+
+    def _list_maps(self) -> None:
+        if self.add_menu.isEmpty():
+            fill_menu(self.add_menu, self._model, partial(self._do, self._model.add_layer))
+
     def _show_overlay(self, overlay: Overlay) -> None:
+        self._show_colors(overlay)
         self._timing.setVisible((frames := self._model.frames) is not None)
         if frames:
             with QSignalBlocker(self.time):
@@ -161,6 +257,14 @@ class Controls(QWidget):
             sliders.addWidget(label(slider.accessibleName()), line, 0)
             sliders.addWidget(slider, line, 1)
             sliders.addWidget(text, line, 2, Qt.AlignmentFlag.AlignRight)
+        sliders.addWidget(label("Range"), 2, 0)
+        sliders.addLayout(limits := row(self.low, self.high, spacing=4), 2, 1)
+        for place in range(2):
+            limits.setStretch(place, 1)
+        sliders.addWidget(self.usual_button, 2, 2)
+        sliders.addWidget(label("Colors"), 3, 0)
+        sliders.addWidget(self.colormaps, 3, 1, 1, 2)
+        sliders.setColumnStretch(1, 1)
         self.threshold.setToolTip("Hides weak values. It is no test of significance.")
         self._bands.setSpacing(4)
         for place in range(_BANDS_IN_ROW):

@@ -82,7 +82,7 @@ class Banners(QWidget):
         reason = self._model.stale_reason
         self._stale.setVisible(reason is not None)
         self._reason.setText("" if reason is None else f"This result is out of date. {reason}")
-        warnings = wording.warnings_of(self._model.review, self._model.result)
+        warnings = self._model.warnings
         self._banner.setVisible(bool(warnings))
         self._count.setText("Warning" if len(warnings) == 1 else f"{len(warnings)} warnings")
         self._warnings.setText("\n".join(f"•  {text}" if len(warnings) > 1 else text for text in warnings))

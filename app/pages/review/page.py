@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import QTimer
-from PyQt6.QtGui import QPixmap
+from PyQt6.QtGui import QHideEvent, QKeySequence, QPixmap, QShortcut
 from PyQt6.QtWidgets import QPushButton, QStackedWidget, QTabWidget, QWidget
 
 from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
+from megconn_core.report.concordance import Concordance
+from megconn_core.report.layers import drawn_kinds
 from megconn_core.report.orientation import View
-from megconn_core.result import Bookmark, Dipole, Result, Seed, SeedModel
+from megconn_core.result import Bookmark, Dipole, Result, Seed, SeedModel, Table
 from megconn_core.result.markers import as_point
 from megconn_core.result.review import norms_name
 from megconn_core.steps import Step
@@ -27,14 +29,17 @@ from ...views.brain_pane import BrainPane
 from ...views.image_bar import ImageBar
 from ...views.keys import ColorBar, named_outline
 from ...views.viewer import Viewer
-from ...widgets import STRETCH, Line, add, button, column, frame, label, row, scrolling
+from ...widgets import STRETCH, Item, Line, add, button, column, frame, label, row, scrolling
 from ..page import Notice, Page
 from .all_bands import AllBands
 from .bookmarks import Bookmarks, ask_caption
 from .controls import Controls
 from .epochs import Epochs
+from .evidence import Evidence
+from .layers import Layers
 from .notes import Banners, Notes
 from .plots import MatrixView, Plots
+from .stage import Stage
 from .tables import Places, Ranks, Sheet
 
 if TYPE_CHECKING:
@@ -43,6 +48,7 @@ if TYPE_CHECKING:
     from .waveforms import Waveforms
 
 _SETTLE_MS = 120
+_BOOKMARK = "Put this view into the report (Ctrl+B)"
 _REGIONS = "The map’s mean in each atlas region. Click one to go there."
 _PEAKS = "The map’s local extremes. Every map has some, noise included. Click one to go there."
 
@@ -68,7 +74,16 @@ class ReviewPage(Page):
     def __init__(self, host: Host, model: ReviewModel) -> None:
         super().__init__(host)
         self.model, self.brain = model, BrainPane(model, host)
-        self.viewer = Viewer(model, self.brain, host.preferences, bar=ImageBar(host, model.images))
+        self.viewer = Viewer(model, self.brain, host.preferences, bar=ImageBar(host, model.images), for_maps=True)
+        self.layers, self.evidence = Layers(model), Evidence(model)
+        self.stage = Stage(model, self._recall, partial(self._present, False))
+        self.present_button = button(
+            "Full screen",
+            self._toggle_presenting,
+            "For a conference. The arrow keys step through the bookmarks (F11)",
+            "tool",
+        )
+        self._escape = QShortcut(QKeySequence("Esc"), self, self._step_back)
         self.banners, self.controls = Banners(model), Controls(model, self.brain.cut)
         self.notes, self.all_bands = Notes(model), AllBands(model)
         self.regions = Places(model, places.region_means, "Mean", _REGIONS)
@@ -95,7 +110,7 @@ class ReviewPage(Page):
         for index, each in enumerate(self._instead, start=1):
             each.setCheckable(True)
             each.clicked.connect(partial(self._show_instead, index))
-        self.bookmark_button = button("Bookmark", self._bookmark, "Put this view into the report (Ctrl+B)", "tool")
+        self.bookmark_button = button("Bookmark", self._bookmark, role="tool")
         self.spectrum: Plot | None = None
         self._spectrum_title, self._probed, self._seeding = Line(role="heading"), set[str](), False
         # The spectrum waits for the cursor to rest, so that it never slows a drag.
@@ -115,15 +130,19 @@ class ReviewPage(Page):
             self.peaks,
             self.plots,
             self.inset,
+            self.layers,
         ):
             part.changed.connect(self.refresh)
         self.brain.dipole_clicked.connect(self._go_to_trace)
         for pane in self.viewer.slices.values():
             pane.dipole_clicked.connect(self._go_to_trace)
         self.controls.place_chosen.connect(lambda: self.brain.canvas.look(model.scene.view_of(model.cursor).facing))
+        self.evidence.chosen.connect(self._show_place)
         self.controls.seed_chosen.connect(self._choose_seed)
         self.banners.update_button.clicked.connect(self._analyze_again)
         self.commands |= self.viewer.commands | {"bookmark": self._bookmark, "all_bands": self.bands_button.click}
+        self.commands["full_screen"] = self._toggle_presenting
+        host.later(self, partial(model.find_concordance, host.case.record.draft.order), self._attach_concordance)
 
     def refresh(self) -> None:
         model, viewer = self.model, self.viewer
@@ -139,17 +158,14 @@ class ReviewPage(Page):
         )
         self.banners.update_button.setEnabled(not self.host.doing)
         self.banners.update_button.setText("Compare again" if self._to_compare else "Analyze again")
-        self.bookmark_button.setEnabled(
-            shown is not None and not shown.is_proposal and model.is_at_own_time and model.stale_reason is None
-        )
+        self.bookmark_button.setEnabled(not model.why_no_bookmark)
+        self.bookmark_button.setToolTip(model.why_no_bookmark or _BOOKMARK)
         if not self._seeding and not (model.shows_seed and model.seed and model.seed.point_ras):
             self.controls.point_button.setChecked(False)
         for part in (self.banners, self.controls, self.notes, self.all_bands, self.regions, self.peaks, self.bookmarks):
             part.refresh()
-        self.ranks.refresh()
-        self.sheet.refresh()
-        self.plots.refresh()
-        self.epochs.refresh()
+        for other in (self.ranks, self.sheet, self.plots, self.epochs, self.evidence, self.stage):
+            other.refresh()
         has_epochs = bool(model.result and model.result.epochs)
         offered = {
             self.bands_button: model.has_bands and shown is not None,
@@ -167,6 +183,7 @@ class ReviewPage(Page):
             if each.isChecked() and not applies:
                 self._show_instead(0, False)
         self._by_region.setCurrentIndex(int(bool(model.rankings)))
+        self._give_room()
         viewer.refresh()
         if self.waveforms and self.traces_button.isChecked():  # the cursor's place may be far from their source
             viewer.title.setText("Traces")
@@ -179,8 +196,13 @@ class ReviewPage(Page):
 
     def release(self) -> None:
         """Give up the OpenGL resources. Left to the garbage collector, that crashes the process."""
+        self._present(False)
         self._settled.stop()
         self.brain.release()
+
+    def hideEvent(self, event: QHideEvent | None) -> None:
+        if event and not event.spontaneous():
+            self._present(False)
 
     def picture(self) -> QPixmap:
         """The panes, with what the window would have said about them."""
@@ -188,24 +210,32 @@ class ReviewPage(Page):
         panes.setPixmap(self.viewer.picture())
         lines = column(Line(self.viewer.title.text(), "title"), Line(model.convention.description, "muted"), spacing=2)
         legend = row(lines, margins=(8, 4, 8, 4))
-        if model.overlay and not self.bands_button.isChecked():
+        keys: list[Item] = []
+        for layer in [] if self.bands_button.isChecked() else model.seen_layers:
             bar = ColorBar()
-            bar.show_overlay(model.overlay)
+            bar.show_overlay(layer.overlay)
             bar.setFixedWidth(240)
-            add(legend, column(Line(model.overlay.map.unit, "muted"), bar, spacing=2))
-        caption = label(model.caption, "muted", wrap=True)
-        standing = (
-            [label(model.standing, "strong", wrap=True)] if model.standing and not self.bands_button.isChecked() else []
+            scale, standing = column(Line(layer.overlay.map.unit, "muted"), bar, spacing=2), model.layer_standing(layer)
+            if model.is_layered:
+                about = label(model.layer_title(layer), "strong", wrap=True), label(standing, wrap=True)
+                keys.append(line := row(column(*about, spacing=2), scale))
+                line.setStretch(0, 1)
+            else:
+                add(legend, scale)
+                keys += [label(standing, "strong", wrap=True)] if standing else []
+        captions = (
+            " ".join(each.overlay.map.caption for each in model.seen_layers) if model.is_layered else model.caption
         )
-        warnings = [label(text, "warning", wrap=True) for text in wording.warnings_of(model.review, model.result)]
+        caption = label(captions, "muted", wrap=True)
+        warnings = [label(text, "warning", wrap=True) for text in model.warnings]
         key = row(
             *map(named_outline, model.shown_regions),
-            *map(named_outline, model.shown_markers.kinds),
+            *map(named_outline, drawn_kinds(model.shown_markers)),
             STRETCH,
             spacing=14,
         )
         words = column(
-            *standing, key, caption, *warnings, label(NOTICE, "muted", wrap=True), spacing=2, margins=(8, 0, 8, 6)
+            *keys, key, caption, *warnings, label(NOTICE, "muted", wrap=True), spacing=2, margins=(8, 0, 8, 6)
         )
         sheet = frame(column(panes, legend, words, spacing=0))
         sheet.resize(self.viewer.pictures.width(), sheet.heightForWidth(self.viewer.pictures.width()))
@@ -220,7 +250,45 @@ class ReviewPage(Page):
         self.waveforms.changed.connect(self.refresh)
         self.butterfly.moved.connect(lambda time_s: self.act(partial(self.model.set_time, time_s)))
 
+    def _attach_concordance(self, found: tuple[Concordance, Table]) -> None:
+        self.model.attach_concordance(*found)
+        self.refresh()
+
+    def _show_place(self) -> None:
+        self.brain.canvas.look(self.model.scene.view_of(self.model.cursor).facing)
+        self._show_instead(0, False)
+
+    def _give_room(self) -> None:
+        """To one pane or to the full screen: the side panels go, and the color bars come under the pictures."""
+        has_panes = self.viewer.pictures.currentIndex() == 0
+        is_wide = not self.stage.isHidden() or (has_panes and self.model.enlarged is not None)
+        for side in self._sides:
+            side.setHidden(is_wide)
+        self.layers.refresh(is_only_key=is_wide, has_pictures=has_panes)
+        self._escape.setEnabled(is_wide)
+        self.present_button.setVisible(self.stage.isHidden())
+        self.viewer.setContentsMargins(10 * is_wide, 0, 10 * is_wide, 0)
+
+    def _toggle_presenting(self) -> None:
+        self._present(self.stage.isHidden())
+        self.refresh()
+
+    def _present(self, is_on: bool) -> None:
+        if is_on == self.stage.isHidden():
+            self.stage.at = None
+            self.stage.setVisible(is_on)
+            self.host.presenting.emit(is_on)
+            self._give_room()
+
+    def _step_back(self) -> None:
+        if self.stage.isHidden():
+            self.model.enlarged = None
+        self._present(False)
+        self.refresh()
+
     def _go_to_trace(self, dipole: Dipole) -> None:
+        if not self.stage.isHidden() or self.model.enlarged:
+            return  # a click that was meant to point, or to begin a double click, must not end the showing
         for name in [name for name in self.model.owners_of(dipole) if name in self.host.case.read_analyses][:1]:
             self.host.show_trace(name, dipole)
 
@@ -231,11 +299,16 @@ class ReviewPage(Page):
         self._by_region.addWidget(self.regions)
         self._by_region.addWidget(scrolling(self.ranks))
         self.viewer.value.show()
-        add(self.viewer.tools, 6, *self._instead, self.bookmark_button)
+        add(self.viewer.heading, self.bookmark_button, self.present_button)
+        add(self.viewer.tools, STRETCH, *self._instead)
+        add(self.viewer.key, self.layers)
         self.tabs = QTabWidget()
         self.tabs.setUsesScrollButtons(False)
+        self.tabs.setObjectName("narrowTabs")
+        self.tabs.currentChanged.connect(lambda: self._settled.start())
+        self._bookmarks_tab = scrolling(self.bookmarks)
         pages = {"Summary": scrolling(self.notes), "Regions": self._by_region, "Peaks": self.peaks}
-        for name, part in (pages | {"Bookmarks": scrolling(self.bookmarks)}).items():
+        for name, part in (pages | {"Bookmarks": self._bookmarks_tab, "Evidence": self.evidence}).items():
             self.tabs.addTab(part, name)
         self._insets = QStackedWidget()
         for inset in filter(None, (self.inset, self.butterfly)):
@@ -243,9 +316,10 @@ class ReviewPage(Page):
         self._lower = lower = frame(column(self._spectrum_title, self._insets, spacing=4, margins=(10, 0, 6, 6)))
         lower.setFixedHeight(200)
         right = frame(column(self.tabs, lower, spacing=0))
-        body = self.split("review", (scrolling(self.controls), 268), (self.viewer, 0), (right, 290))
-        layout = column(self.banners, body, spacing=0)
-        layout.setStretch(1, 1)
+        self._sides: tuple[QWidget, QWidget] = scrolling(self.controls), right
+        body = self.split("review", (self._sides[0], 268), (self.viewer, 0), (right, 310))
+        layout = column(self.stage, self.banners, body, spacing=0)
+        layout.setStretch(2, 1)
         self.setLayout(layout)
 
     def _cursor_settled(self) -> None:
@@ -256,7 +330,7 @@ class ReviewPage(Page):
             self.host.later(self, partial(_load_probe, folder, model.name), partial(self._attach, model.name))
         if self.spectrum:
             self._spectrum_title.setText(title := self._show_inset(self.spectrum))
-            self._lower.setVisible(bool(title))
+            self._lower.setVisible(bool(title) and self.tabs.currentWidget() is not self.evidence)
 
     def _show_inset(self, plot: "Plot") -> str:
         """What goes best with the map. Gives its title."""
@@ -321,7 +395,7 @@ class ReviewPage(Page):
         def keep(caption: str) -> None:
             bookmark = self.model.bookmark(caption, self.brain.canvas.field.facing)
             if self.host.edit(partial(self.host.case.add_bookmark, bookmark)):
-                self.tabs.setCurrentIndex(self.tabs.count() - 1)
+                self.tabs.setCurrentWidget(self._bookmarks_tab)
 
         if self.bookmark_button.isEnabled():
             ask_caption(self, "", keep)
@@ -329,7 +403,7 @@ class ReviewPage(Page):
     def _recall(self, bookmark: Bookmark) -> None:
         def show() -> None:
             self.brain.canvas.look(self.model.recall(bookmark))
-            self.refresh()
+            self._show_instead(0, False)
 
         self.controls.point_button.setChecked(False)
         show()
