@@ -1,6 +1,6 @@
 """How quickly the window starts and answers, on a finished case. It needs a display; Xvfb will do.
 
-    megconn demo --no-window --out megconn-demo
+    megconn demo --protocol presurgical --no-window --out megconn-demo
     python benchmarks/window.py megconn-demo
 
 Masks are drawn in a copy of the case. Each time runs until the pictures are painted. The starts are those of new
@@ -33,6 +33,7 @@ from megconn_app.preferences import Preferences
 from megconn_app.theme import apply_theme
 from megconn_app.views import painting
 from megconn_app.views.canvas import Canvas
+from megconn_core.report.colors import colormaps_for, leading_maps
 from megconn_core.report.orientation import Plane
 from megconn_core.steps import Step
 
@@ -110,9 +111,49 @@ def measure(window: MainWindow, case: Path) -> None:
     report("The next slice", next_slice, 60)
     report("Another band", lambda: choose(model.choose_band, next(bands)), 20)
     report("Another map", lambda: choose(model.choose_measure, next(measures)), 20)
-    page().controls.point_button.click()
-    until(lambda: model.seed)
-    report("A point's connectivity", next_point, 10)
+    if model.probe:
+        page().controls.point_button.click()
+        until(lambda: model.seed)
+        report("A point's connectivity", next_point, 10)
+        page().controls.point_button.click()
+    measure_layers(page())
+
+
+def measure_layers(page: ReviewPage) -> None:
+    """With three layers: the leading maps of as many analyses as the case has."""
+    model, controls = page.model, page.controls
+    ranked = [
+        (at, name, shown.name) for name, it in model.review.current.items() for at, shown in enumerate(leading_maps(it))
+    ]
+    model.remove_layer(0)
+    for _, name, shown in sorted(ranked)[:3]:
+        model.add_layer(name, shown)
+    page.refresh()
+
+    def painted(change: Callable[[], object]) -> None:
+        change()
+        QApplication.processEvents()
+
+    def next_colors() -> None:
+        model.set_colormap(next(colormaps))
+        page.refresh()
+
+    def next_layer() -> None:
+        model.choose_layer(next(indices))
+        page.refresh()
+
+    assert model.overlay
+    percents, indices = itertools.cycle(range(20, 60, 7)), itertools.cycle(range(len(model.layers)))
+    colormaps = itertools.cycle(colormaps_for(model.overlay.scale.kind))
+    changes: dict[str, Callable[[], object]] = {
+        "switched on or off": page.layers.cards[0].box.click,
+        "with another threshold": lambda: controls.threshold.setValue(next(percents)),
+        "with another opacity": lambda: controls.opacity.setValue(next(percents)),
+        "with other colors": next_colors,
+        "chosen": next_layer,
+    }
+    for words, change in changes.items():
+        report(f"One of {len(model.layers)} layers, {words}", partial(painted, change), 19)
 
 
 def measure_drawing(window: MainWindow, case: Path) -> None:

@@ -53,7 +53,6 @@ from .view import Pin, ViewModel
 NO_MAP = ""  # in place of a measure
 
 _LANDMARK = "#ffffff"
-_AMONG_OTHERS = 0.5  # the threshold that a layer starts with, since a whole map would cover those below it
 _MOST_UNGROUPED = 6  # measures
 
 
@@ -82,13 +81,14 @@ class ReviewModel(ViewModel):
         self._frame: tuple[Map, float] | None = None  # the map at the time that the user has chosen
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
+        self._outlines: dict[str, list[Region]] = {}
         self._below: list[MapLayer] = []  # the layers under the chosen one
         self._above: list[MapLayer] = []
         self.concordance, self.concordance_table = Concordance(()), Table("", "", (), ())
         self.marked: frozenset[Point] | None = None  # the clusters and hubs that are labeled; None until they are known
-        self.alignments: dict[Axes | None, str] = {None: "Scanner’s axes"}
+        self.alignments: dict[Axes | None, str] = {None: "As scanned"}
         if review.warp:
-            self.alignments[commissural(review.warp)] = "AC–PC (estimate)"
+            self.alignments[commissural(review.warp)] = "AC–PC"
         self.alignments |= {each: f"Shaft {each.shaft}" for each in shaft_axes(self.markers.shafts)}
         self.start_on(min(review.results, key=lambda name: name in review.stale, default=None))
 
@@ -431,12 +431,12 @@ class ReviewModel(ViewModel):
         """Over all others, and chosen. Each layer gets colors of its own, and a threshold that lets the others show."""
         others = self.layers
         if len(others) == 1:
-            others = [replace(others[0], overlay=_among(others[0].overlay, []))]
+            others = [replace(others[0], overlay=_among(others[0].result, others[0].overlay, []))]
         self.choose_result(name)
         result = self._results[name]
         overlay = Overlay.of(result, result.maps[map_name])
         self._below, self._above = others, []
-        self.overlay = _among(overlay, others) if others else overlay
+        self.overlay = _among(result, overlay, others) if others else overlay
 
     def choose_layer(self, index: int) -> None:
         if index != self.chosen:
@@ -509,13 +509,15 @@ class ReviewModel(ViewModel):
         result = replace(self.review.results[name], probe=self._results[name].probe)
         self._results[name], self.seed = result, None
         self.name, self.peak_first = name, result.leads_with_peak
-        self.regions = [*self.scene.masks, *outline_regions(result)]
+        if name not in self._outlines:  # kept, so that one which is switched off stays off
+            self._outlines[name] = outline_regions(result)
+        self.regions = [*self.scene.masks, *self._outlines[name]]
         markers = Markers.of(self.review)  # a result that is out of date shows its own dipoles, as it does its maps
         dipoles = tuple(dict.fromkeys((*markers.dipoles, *result.dipoles)))
         self.markers, leading = replace(markers, dipoles=dipoles, hidden=self.markers.hidden), leading_maps(result)
         self.overlay = Overlay.of(result, leading[0]) if leading else None
         if self.overlay and (others := [*self._below, *self._above]):
-            self.overlay = _among(self.overlay, others)
+            self.overlay = _among(result, self.overlay, others)
 
     def choose_measure(self, measure: str) -> None:
         """Stays in the band if the measure has it. Where a result states places, the cursor goes to the map's own."""
@@ -575,7 +577,9 @@ class ReviewModel(ViewModel):
         """As the map before it was, but for the limits of its colors, which are in another unit."""
         usual = Overlay.of(result, shown)
         if (old := self.overlay) is None:
-            return _among(usual, self.layers) if self.layers else usual
+            return _among(result, usual, self.layers) if self.layers else usual
+        if (others := [*self._below, *self._above]) and old.map.measure != shown.measure:
+            return _among(result, replace(usual, opacity=old.opacity).colored(old.scale.colormap), others)
         return replace(usual, opacity=old.opacity, threshold=old.threshold).colored(old.scale.colormap)
 
     def _marked(self, result: Result) -> Result:
@@ -604,12 +608,12 @@ def grouped_measures(result: Result) -> dict[str, dict[str, str]]:
     }
 
 
-def _among(overlay: Overlay, others: list[MapLayer]) -> Overlay:
+def _among(result: Result, overlay: Overlay, others: list[MapLayer]) -> Overlay:
     """What the user has set stays."""
     taken = [each.overlay.scale.colormap for each in others if each.overlay.scale.kind is overlay.scale.kind]
     offered = [name for name in colormaps_for(overlay.scale.kind) if name or overlay.scale.kind is Scale.DIVERGING]
     colormap = overlay.scale.colormap or min(offered, key=taken.count)
-    return replace(overlay, threshold=overlay.threshold or _AMONG_OTHERS).colored(colormap)
+    return replace(overlay, threshold=overlay.threshold or layers.first_threshold(result, overlay)).colored(colormap)
 
 
 def _in_ms(time_s: float | None) -> str:

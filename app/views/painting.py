@@ -114,6 +114,8 @@ def _paint_names(painter: QPainter, square: QRectF, field: Field, marks: list[Ma
     for mark in marks:
         center, down = to_point(square, mark.place), -1 if mark.place[1] < 0.6 else 1
         gap = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
+        if mark.kind is Kind.EVIDENCE:  # clear of the focus that it names, and of the responses above
+            gap, down = QPointF(0, 0.2 * square.width()), 1 if mark.place[1] > 0.4 else -1
         box = _label_box(painter, mark.text, center + down * gap, boxes, down)
         if box.top() < _TITLE or box.bottom() > painter.window().height() - _TITLE:
             box = _label_box(painter, mark.text, center - down * gap, boxes, -down)
@@ -200,6 +202,7 @@ def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note
     spare = max(0, (inner.width() - round(_WIDEST * inner.height())) // 2)
     beside = inner.adjusted(spare, 0, -spare, 0)
     small = rect.width() < _SMALL
+    title_size = 11 if small else 19 if rect.height() > _LARGE else 13
     for edge, letters in facing.marks.items():
         if "L" in letters or "R" in letters:
             paint_tag(painter, beside, _EDGES[edge], letters, TEXT, 15 if small else 19, True)
@@ -207,7 +210,7 @@ def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note
             paint_tag(painter, beside, _EDGES[edge], letters, MUTED, 13, False)
     # Wrapped short of the middle, where the upper and lower edges have their marks.
     corner = inner if small else inner.adjusted(0, 0, -inner.width() // 2 - 14, 0)
-    paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignTop, title, TEXT, 11 if small else 13, True)
+    paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignTop, title, TEXT, title_size, True)
     paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignBottom, note, MUTED, 10 if small else 12, False)
     stamps_at = _Align.AlignRight | (_Align.AlignBottom if small else _Align.AlignTop)
     paint_tag(painter, inner, stamps_at, "\n".join(stamps), STAMP, 9 if small else 11, True)

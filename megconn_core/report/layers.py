@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..result import Bookmark, Landmark, Result, Review
+from ..result import Bookmark, Landmark, Result, Review, Scale
 from ..result.markers import Point, as_point
 from . import wording
 from .colors import Overlay
@@ -16,6 +16,8 @@ from .concordance import Concordance, Piece
 from .markers import Kind, Markers
 from .overview import short_name
 from .regions import Region
+
+_SPARSE = 0.3  # of the sources
 
 
 def layers_of(review: Review, own: Result, bookmark: Bookmark) -> list[tuple[Result, Overlay]]:
@@ -28,6 +30,26 @@ def layers_of(review: Review, own: Result, bookmark: Bookmark) -> list[tuple[Res
 def layer_title(review: Review, result: Result, overlay: Overlay) -> str:
     title = wording.map_title(result, overlay.map)
     return f"{short_name(result)}: {title}" if len(review.results) > 1 else title
+
+
+def first_threshold(result: Result, overlay: Overlay) -> float:
+    """The threshold that a map starts with among others, all of which it would cover if it were whole.
+
+    It is half the map's height, and lower where that would hide most of a finding's region. A map that its analysis has
+    already cut down, as to what exceeds chance, gets none: an area to be spared must not look smaller than was found.
+    """
+    shown, scale = overlay.map, overlay.scale
+    sizes = np.abs(shown.values) if scale.kind is Scale.DIVERGING else shown.values
+    if (is_defined := np.isfinite(sizes)).mean() < _SPARSE:
+        return 0.0
+    cutoffs = [np.percentile(sizes[is_defined], 99.5) / 2]
+    for outline in (
+        result.outlines[each.outline] for each in result.findings_in(shown) if each.outline in result.outlines
+    ):
+        if (inside := is_defined & (outline.mask.sample(shown.grid.points(), order=0) > 0)).any():
+            cutoffs.append(np.median(sizes[inside]))
+    share = (min(cutoffs) - scale.cutoff(0)) / (scale.cutoff(1) - scale.cutoff(0))
+    return float(np.floor(100 * np.clip(share, 0, 0.5)) / 100)
 
 
 def markable(found: Concordance) -> dict[Point, Piece]:

@@ -143,7 +143,7 @@
 #let bookmarked(data, width) = block(breakable: false, {
   let count = calc.min(data.panels.len(), 4)
   let size = (width + gap) / count - gap
-  let cells = data.panels.map(each => grid.cell(align: center, panel(each, calc.min(size, 115mm))))
+  let cells = data.panels.map(each => grid.cell(align: center, panel(each, calc.min(size, 80mm))))
   let layers = data.at("layers", default: ()).map(each => pad(x: 3mm, layer-key(each)))
   let key = grid.cell(colspan: count, stack(..layers, strip(data.bar, data.legend)))
   framed(data.title, (size,) * count, (..cells, key), notes-of(data))

@@ -54,9 +54,13 @@ class Controls(QWidget):
         layouts = {None: "Four panes"} | {plane: f"{plane.capitalize()} series" for plane in Plane}
         self.layouts = self._choice("Layout", layouts, lambda plane: model.show_series(plane, self.steps.value))
         self.steps = self._choice(
-            "Step", {mm: f"{mm:g} mm apart" for mm in _STEPS_MM}, lambda mm: model.show_series(self.layouts.value, mm)
+            "Step", {mm: f"{mm:g} mm" for mm in _STEPS_MM}, lambda mm: model.show_series(self.layouts.value, mm)
         )
         self.steps.show_value(5.0)
+        self.slice_choices = self.alignments, self.layouts, self.steps  # the page puts them above the slices
+        for each, width in zip(self.slice_choices, (104, 116, 72), strict=True):
+            each.setProperty("role", "tool")
+            each.setMaximumWidth(width)
         self.add_button = button("Add a layer", tip="Lay another map, of any analysis, over this one", role="tool")
         self.add_menu = QMenu(self)
         self.add_menu.aboutToShow.connect(self._list_maps)
@@ -100,17 +104,15 @@ class Controls(QWidget):
         )
         results = frame(column(label("RESULT", "heading"), self.results, spacing=5))
         solid = label("3D BRAIN", "heading"), row(self.hemispheres, self.cuts), self.atlas_box
-        slices = label("SLICES", "heading"), row(self.alignments, self.layouts), self.steps
         self.setLayout(
             column(
                 results,
                 self._places,
                 self._measure,
                 self._map_group,
+                *solid,
                 self._regions,
                 self._marks,
-                *slices,
-                *solid,
                 STRETCH,
                 spacing=5,
                 margins=(14, 0, 10, 8),
@@ -131,7 +133,6 @@ class Controls(QWidget):
             (self.layouts, Plane(model.series.plane) if model.series else None),
         ):
             choice.show_value(value)
-        self.steps.setVisible(model.series is not None)
         if model.series and model.series.step_mm in _STEPS_MM:
             self.steps.show_value(model.series.step_mm)
         self.atlas_box.setChecked(model.shows_atlas)

@@ -15,7 +15,20 @@ from megconn_core.result import Map, Result
 from ...models.review import MapLayer, ReviewModel, grouped_measures
 from ...signals import Signal
 from ...views.keys import ColorBar, named_outline
-from ...widgets import STRETCH, Line, button, check_box, clear, column, frame, plain_tip, refill, row, without_mnemonic
+from ...widgets import (
+    STRETCH,
+    Line,
+    button,
+    check_box,
+    clear,
+    column,
+    frame,
+    label,
+    plain_tip,
+    refill,
+    row,
+    without_mnemonic,
+)
 
 _IN_A_ROW = 4
 _MOST_UNGROUPED = 6  # maps
@@ -31,7 +44,9 @@ class Card(QFrame):
         self.box = check_box("", True, partial(do, model.show_layer, index))
         self.box.setAccessibleName("Show this layer")
         self.box.setFixedWidth(18)
-        self.title, self.standing, self._unit, self.bar = Line(role="strong"), Line(), Line(role="muted"), ColorBar()
+        # They wrap, since a standing may end in "not reviewed".
+        self.title, self.standing = label(role="strong", wrap=True), label(wrap=True)
+        self._unit, self.bar = Line(role="muted"), ColorBar()
         self.raise_button = button("↑", partial(do, model.raise_layer, index), "Lay it over the others", "small")
         self.remove_button = button("×", partial(do, model.remove_layer, index), "Remove this layer", "small")
         for each in (self.raise_button, self.remove_button):
@@ -42,10 +57,10 @@ class Card(QFrame):
         )
         top.setStretch(1, 1)
         under.setStretch(0, 1)
-        self.setLayout(column(top, self.standing, under, self.bar, spacing=1, margins=(6, 3, 6, 1)))
+        self.setLayout(column(top, self.standing, STRETCH, under, self.bar, spacing=1, margins=(6, 3, 6, 1)))
         self.setObjectName("layer")
         self.setMaximumWidth(_WIDEST)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def show_layer(self, model: ReviewModel, layer: MapLayer, is_chosen: bool) -> None:
         overlay, title, standing = layer.overlay, model.layer_title(layer), model.layer_standing(layer)
@@ -133,8 +148,8 @@ def fill_menu(menu: QMenu, model: ReviewModel, add: Callable[[str, str], object]
             of_result.addSeparator()
             if title := of_result.addAction(heading.upper()):
                 title.setEnabled(False)
-            for measure, label in measures.items():
+            for measure, name in measures.items():
                 bands = bands_of(result, measure)
-                within = submenu(of_result, label) if bands[1:] else of_result
+                within = submenu(of_result, name) if bands[1:] else of_result
                 for shown in bands:
-                    offer(within, result, shown, wording.band_with_range(result, shown.band) if bands[1:] else label)
+                    offer(within, result, shown, wording.band_with_range(result, shown.band) if bands[1:] else name)

@@ -16,10 +16,12 @@ from megconn_core.report import places, wording
 from megconn_core.report.concordance import Concordance
 from megconn_core.report.layers import drawn_kinds
 from megconn_core.report.orientation import View
+from megconn_core.report.overview import short_name
 from megconn_core.result import Bookmark, Dipole, Result, Seed, SeedModel, Table
 from megconn_core.result.markers import as_point
 from megconn_core.result.review import norms_name
 from megconn_core.steps import Step
+from megconn_core.words import lowered
 
 from ...dialogs import norms, visits
 from ...host import Host
@@ -156,6 +158,8 @@ class ReviewPage(Page):
             if shown
             else ""
         )
+        if model.is_layered and model.result and shown:
+            viewer.value.setText(f"{short_name(model.result)}: {lowered(viewer.value.text())}")
         self.banners.update_button.setEnabled(not self.host.doing)
         self.banners.update_button.setText("Compare again" if self._to_compare else "Analyze again")
         self.bookmark_button.setEnabled(not model.why_no_bookmark)
@@ -262,6 +266,8 @@ class ReviewPage(Page):
         """To one pane or to the full screen: the side panels go, and the color bars come under the pictures."""
         has_panes = self.viewer.pictures.currentIndex() == 0
         is_wide = not self.stage.isHidden() or (has_panes and self.model.enlarged is not None)
+        for choice in self.controls.slice_choices:
+            choice.setVisible(has_panes and (choice is not self.controls.steps or self.model.series is not None))
         for side in self._sides:
             side.setHidden(is_wide)
         self.layers.refresh(is_only_key=is_wide, has_pictures=has_panes)
@@ -300,6 +306,9 @@ class ReviewPage(Page):
         self._by_region.addWidget(scrolling(self.ranks))
         self.viewer.value.show()
         add(self.viewer.heading, self.bookmark_button, self.present_button)
+        add(self.viewer.tools, 6)
+        for choice in self.controls.slice_choices:
+            self.viewer.tools.addWidget(choice, 100)
         add(self.viewer.tools, STRETCH, *self._instead)
         add(self.viewer.key, self.layers)
         self.tabs = QTabWidget()
