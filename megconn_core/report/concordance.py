@@ -240,11 +240,9 @@ def _piece(scene: Scene, label: str, kind: Kind, place: object, one_sided: float
     mask = place if isinstance(place, Volume) else None
     points = mask.points() if mask else np.reshape(np.array(place, float), (-1, 3))
     some, atlas = points[:: -(-len(points) // _MOST_JUDGED)], scene.review.atlas
-    right_mm = _right_mm(scene, some)
+    right_mm, side = _right_mm(scene, some), "both"
     if (share := float(np.mean(right_mm > 0))) >= one_sided or share <= 1 - one_sided:
         side = ("right" if share > 0.5 else "left") if mask else side_at(float(np.median(right_mm)))
-    else:
-        side = "both"
     labels = atlas.sample(some, order=0)
     if mask is None or not labels.any():  # the atlas leaves out the white matter
         labels = np.array([nearest_label(atlas, each)[0] for each in some[:: -(-len(some) // _MOST_LOOKED_UP)]])

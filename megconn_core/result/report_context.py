@@ -51,9 +51,7 @@ class Draft(BaseModel):
     paper: Paper | None = None  # None for the site's
     # These two are not stored while empty, so that the IDs which were made without them still hold.
     order: tuple[str, ...] = Field(default=(), exclude_if=operator.not_)  # the analyses that come first
-    picture: str = Field(
-        "", exclude_if=operator.not_
-    )  # the analysis whose picture leads; empty for all evidence in one
+    picture: str = Field(default="", exclude_if=operator.not_)  # the analysis whose own picture leads, if any
 
     @field_validator("without", "order", mode="before")
     @classmethod

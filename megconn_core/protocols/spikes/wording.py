@@ -182,10 +182,10 @@ def example_caption(measurement: Measurement, event: Event) -> str:
 def average_caption(measurement: Measurement, cluster: Cluster, average: Average, run: int) -> str:
     apart_mm = np.linalg.norm(np.subtract(average.peak.dipoles[0].position, average.flank.dipoles[0].position))
     drawn = f" The traces are those of run {measurement.run_number(run)}." if len(average.by_run) > 1 else ""
-    below = "Below is that dipole." if cluster.averaged else "Below are the single spikes' dipoles."
+    shown = "The brain shows that dipole." if cluster.averaged else "The brain shows the single spikes' dipoles."
     return (
         f"{count_of(average.n, 'spike')} with a like field, aligned at the peak.{drawn} Its dipole at the peak: "
-        f"{fit_in_words(average.peak)}. That on the flank lies {apart_mm:.0f} mm from it. {_MAPS} {below}"
+        f"{fit_in_words(average.peak)}. That on the flank lies {apart_mm:.0f} mm from it. {_MAPS} {shown}"
     )
 
 
