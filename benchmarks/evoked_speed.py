@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import checkout  # noqa: F401
 import mne
@@ -30,7 +31,7 @@ from megconn_core.simulate.evoked import add_task, hand
 from megconn_core.simulate.recording import transform_for_mne
 from megconn_core.sources.forward import bem_surfaces
 
-SETTINGS = {"paradigm": "somatosensory", "stimulated": "left"}
+SETTINGS: dict[str, Any] = {"paradigm": "somatosensory", "stimulated": "left"}
 
 
 @contextmanager

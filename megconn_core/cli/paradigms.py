@@ -65,8 +65,8 @@ def apply(files: list[Path], /, *, out: Path, mri: Path | None = None, lesion: P
     from ..case.run.commands import run_analysis
 
     matches, others = match_paradigms(files)
-    for each in others:
-        print(f"No paradigm takes {each.name}.")
+    for file in others:
+        print(f"No paradigm takes {file.name}.")
     for each in matches:
         wanted = ForAnalysis(each.paradigm.protocol, each.name)
         inputs, mri, lesion = NewInputs(mri=mri, lesion=lesion, task=each.files), None, None

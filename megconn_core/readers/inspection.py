@@ -18,7 +18,6 @@ from .images.stored import StoredImage
 from .masks.labels import binarize
 from .masks.space import has_mni_lattice
 from .meg.averages import averages_of
-from .meg.event_kinds import event_kinds
 from .meg.formats import refuse_unread
 from .meg.recording import read_meg
 from .meg.side_files import side_kind
@@ -99,6 +98,8 @@ def _of_points(claims: list[Claim], findings: tuple[Finding, ...]) -> dict[str, 
 
 
 def _describe_recording(path: Path, stim: str) -> dict[str, Any]:
+    from .meg.event_kinds import event_kinds  # its filters are slow to import, and an image needs none
+
     recording = read_meg(path, runs=[path])
     with reading(path.name):
         kinds = [] if recording.is_average else event_kinds(recording.raw, stim)

@@ -292,17 +292,21 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     # All parts of a recording become one entry.
     path = run.files[0].parent if kind is Format.CTF else run.files[0]
     refused = _texts(run.findings, Severity.REFUSAL)
-    if refused and _texts(read_meg(path, empty_room=True, side_files=side_files).findings, Severity.REFUSAL):
+    if refused and (
+        run.is_average or _texts(read_meg(path, empty_room=True, side_files=side_files).findings, Severity.REFUSAL)
+    ):
         return replace(_unusable(path, refused[0]), found_side_files=own)
     # A run that waits for a side file can be chosen, since that file may be dropped next.
     lacking = _FOR_WANT_OF_SIDE_FILES if kind in (Format.KIT, Format.BTI, Format.ARTEMIS) else ()
     is_usable = all(each.code in lacking for each in run.findings if each.severity is Severity.REFUSAL)
-    roles = (Role.MEG, Role.TASK, Role.EMPTY_ROOM) if is_usable else (Role.EMPTY_ROOM,)
+    roles: tuple[Role, ...] = (Role.MEG, Role.TASK, Role.EMPTY_ROOM) if is_usable else (Role.EMPTY_ROOM,)
     # A patient's run that lacks its head position must not slip in as the noise model.
     role = Role.EMPTY_ROOM if _EMPTY_ROOM.search(path.name) else None if refused else Role.MEG
     # In BIDS every run's name says "task", so there the word tells nothing.
     role = Role.TASK if role is Role.MEG and _TASK.search(path.name) else role
     facts = [f"{run.n_sensors} sensors", f"{run.raw.info['sfreq']:.0f} Hz", f"{run.raw.duration:.0f} s"]
+    if run.is_average:  # beside the run that it was made from, it must not slip in as a second one
+        roles, role, facts[2] = (Role.TASK,), None, "averaged"
     facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}", run.participant))
     warnings = _texts(run.findings, Severity.WARNING) + (refused if role is None else ())
     who = run.patient_name, run.patient_id

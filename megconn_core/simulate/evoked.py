@@ -132,7 +132,7 @@ def write_demo(folder: Path, progress: Progress) -> NewInputs:
     """A tumor in the left hemisphere, and a run in which the right median nerve is stimulated."""
     head, session = simulate_head(), Session(seconds=104, rate_hz=1000, seed=1)
     folder.mkdir(parents=True, exist_ok=True)
-    meg, mri, tumor = (folder / f"simulated_{name}" for name in ("right_hand_raw.fif", "T1.nii.gz", "tumor.nii.gz"))
+    meg, mri, tumor = (folder / f"simulated_{name}" for name in ("right_hand_raw.fif", "T1.nii.gz", "lesion.nii.gz"))
     progress("Simulating a patient", 0)
     for volume, path in zip(head.images("left"), (mri, tumor), strict=True):
         to_nifti(volume, simulated=True).to_filename(path)
