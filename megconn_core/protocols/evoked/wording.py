@@ -251,7 +251,7 @@ def response_caption(measurement: Measurement, response: Response, source: Sourc
     halves = "" if source.apart_mm is None else f" Odd and even trials place it {source.apart_mm:.0f} mm apart."
     return (
         f"At {when}: {dipole.moment_nam:.0f} nAm, {source.z:.0f} times the noise, pointing {pointing}. Goodness "
-        f"{int(100 * source.fit.goodness)}% in the {choice.sensors or 'nearest'} sensors, confidence volume {volume} "
+        f"{source.fit.goodness:.0%} in the {choice.sensors or 'nearest'} sensors, confidence volume {volume} "
         f"mm³.{pair}{halves} {_MAPS}{_drawn(measurement)}"
     )
 
