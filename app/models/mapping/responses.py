@@ -60,7 +60,7 @@ class ResponsesModel:
             for conclusion in [each.name for each in results[name].conclusions] or [""]
         ]
         self._aids: dict[str, ResponseAid | None] = {}
-        self.why_no_aid = ""
+        self.why_no_aid: dict[str, str] = {}  # by analysis, as when the cache was cleared
         self._wanted: FitChoice | None = None  # the fit that the user is trying
         self._shown: FitChoice | None = None  # the latest of those that has been made
         self._name: str | None = None  # the response that the user says it is

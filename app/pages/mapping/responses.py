@@ -65,7 +65,9 @@ class Responses(Page):
         self.host.memory["response"] = item
         self.brain.canvas.look(model.view.facing)
         if opening := model.open_aid():
-            self.host.background.run(self, opening, partial(self._opened, item.analysis), self._not_opened)
+            self.host.background.run(
+                self, opening, partial(self._opened, item.analysis), partial(self._not_opened, item.analysis)
+            )
         self.refresh()
 
     def refresh(self) -> None:
@@ -79,14 +81,15 @@ class Responses(Page):
         self.accept_button.setEnabled(is_free and model.can_accept and is_persons_name(self.name.text()))
         self.withdraw_button.setVisible(is_accepted)
         self.withdraw_button.setEnabled(is_free and not model.stale_reason)
-        self._stale.setVisible(model.stale_reason is not None)
-        self._reason.setText(f"This result is out of date. {model.stale_reason or ''}")
+        stale = model.stale_reason and f"This result is out of date. {model.stale_reason}"
+        self._reason.setText(stale or model.why_no_aid.get(model.item.analysis, ""))
+        self._stale.setVisible(bool(self._reason.text()))
         self.update_button.setEnabled(is_free and not host.doing)
         self._title.setText(model.label(model.item))
         self._show_list()
         self._show_fit(is_free and not host.doing)
         self._show_plots()
-        if (lines := [*model.lines, *filter(all, [(model.why_no_aid, "warning")])]) != self._said:
+        if (lines := model.lines) != self._said:
             self._said = lines
             refill(self._words, *(label(text, role, wrap=True) for text, role in lines), STRETCH)
         self._place.setText(brain.place)
@@ -168,11 +171,15 @@ class Responses(Page):
     def _show_list(self) -> None:
         model = self.model
         if (listed_for := (model.brain.review, theme.current())) != self._listed_for:
-            self._listed_for = listed_for
+            self._listed_for, colors = listed_for, theme.current()
+            # The usual fill of a chosen line would swallow the colors of its words.
+            self.list.setStyleSheet(
+                f"::item:selected {{ background: {colors.background}; border: 2px solid {colors.accent} }}"
+            )
             for at, item in enumerate(model.items):
                 words, ink = model.standing(item)
                 lines = label(model.label(item), "strong", wrap=True), label(words, wrap=True)
-                lines[1].setStyleSheet(f"color: {getattr(theme.current(), ink)}")
+                lines[1].setStyleSheet(f"color: {getattr(colors, ink)}")
                 entry: QListWidgetItem = self.list.item(at)  # type: ignore[assignment]
                 entry.setData(Qt.ItemDataRole.AccessibleTextRole, f"{model.label(item)}. {words}")
                 card = frame(column(*lines, Line(item.analysis, "muted"), spacing=1, margins=(6, 3, 4, 3)))
@@ -223,9 +230,9 @@ class Responses(Page):
         self.model.put_aid(analysis, aid)
         self.refresh()
 
-    def _not_opened(self, error: BaseException) -> None:
+    def _not_opened(self, analysis: str, error: BaseException) -> None:
         if isinstance(error, InputError):
-            self.model.why_no_aid = str(error)
+            self.model.why_no_aid[analysis] = str(error)
             self.refresh()
         else:
             self.host.report_error(error)

@@ -67,8 +67,9 @@ class EvokedAid:
 
     def followed(self, waveform: Waveform) -> Waveform:
         field = self._in_time(waveform.fields[0], [*waveform.cursors_s.values()][-1])
-        groups = (replace(each, label="Moment") if each.unit == "nAm" else each for each in waveform.groups)
-        return replace(waveform, groups=tuple(groups), fields=(field,))
+        butterfly, halves = waveform.groups[0], waveform.groups[1:]
+        shorter = (replace(each, label="Moment" if each.unit == "nAm" else "Largest sensor") for each in halves)
+        return replace(waveform, groups=(butterfly, *shorter), fields=(field,))
 
     def tried(self, waveform: Waveform, time_s: float, sensors: str, n_dipoles: int) -> TriedFit:
         sources = self._averages.fit(time_s, sensors, n_dipoles)
