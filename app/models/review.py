@@ -60,6 +60,7 @@ _MOST_UNGROUPED = 6  # measures
 class MapLayer:
     """All that it takes to choose a layer again."""
 
+    name: str  # of the result
     result: Result
     overlay: Overlay
     seed: Seed | None = None
@@ -111,9 +112,9 @@ class ReviewModel(ViewModel):
     @property
     def layers(self) -> list[MapLayer]:
         """From below, hidden or not."""
-        if not (self.result and self.overlay):
+        if not (self.name and self.result and self.overlay):
             return [*self._below, *self._above]
-        chosen = MapLayer(self.result, self.overlay, self.seed if self.shows_seed else None, self.time_s)
+        chosen = MapLayer(self.name, self.result, self.overlay, self.seed if self.shows_seed else None, self.time_s)
         return [*self._below, chosen, *self._above]
 
     @property
@@ -140,7 +141,7 @@ class ReviewModel(ViewModel):
     def layer_standing(self, layer: MapLayer) -> str:
         """The findings that its map bears, or that there is none, and whether it is out of date."""
         result = self._marked(layer.result)
-        stale = "Out of date. " if result.name in self.review.stale else ""
+        stale = "Out of date. " if layer.name in self.review.stale else ""
         return stale + wording.capitalized(wording.standing(result, layer.overlay.map))
 
     @property
@@ -220,7 +221,7 @@ class ReviewModel(ViewModel):
     @property
     def stamps(self) -> list[str]:
         seen = self.seen_layers
-        is_stale = self.stale_reason is not None or any(each.result.name in self.review.stale for each in seen)
+        is_stale = self.stale_reason is not None or any(each.name in self.review.stale for each in seen)
         is_search = any(each.overlay.map.is_proposal for each in seen)
         search = "WITH A SEARCH MAP, WHICH IS NO FINDING" if seen[1:] else "SEARCH MAP: NO FINDING"
         return super().stamps + (["OUT OF DATE"] if is_stale else []) + ([search] if is_search else [])
@@ -362,7 +363,7 @@ class ReviewModel(ViewModel):
     def why_no_bookmark(self) -> str:
         """Empty if the report can draw this view."""
         seen = self.seen_layers
-        if self.stale_reason is not None or any(each.result.name in self.review.stale for each in seen):
+        if self.stale_reason is not None or any(each.name in self.review.stale for each in seen):
             return "A result that is out of date cannot go into the report."
         if any(each.overlay.map.is_proposal for each in seen):
             return "A search map cannot go into the report."
@@ -380,10 +381,10 @@ class ReviewModel(ViewModel):
             each
             for each in self.layers
             if (each.overlay is overlay or not each.seed)
-            and not (each.overlay.map.is_proposal or each.result.name in review.stale)
+            and not (each.overlay.map.is_proposal or each.name in review.stale)
         ]
         marked = {point: each.analysis for point, each in self.markable.items() if point in (self.marked or ())}
-        others = dict.fromkeys((*(each.result.name for each in self.seen_layers), *marked.values()))
+        others = dict.fromkeys((*(each.name for each in self.seen_layers), *marked.values()))
         hidden = (
             layers.named_regions(review, self.result, self.hidden & {*self.regions}, derived=it) for it in (False, True)
         )
@@ -407,7 +408,7 @@ class ReviewModel(ViewModel):
             hidden_outlines=outlines,
             hidden_markers=tuple(sorted(kind.name for kind in self.markers.hidden)),
         )
-        stored = tuple(each.overlay.to_store(each.result.name) for each in kept)
+        stored = tuple(each.overlay.to_store(each.name) for each in kept)
         return plain if stored == plain.all_layers else replace(plain, layers=stored)
 
     def recall(self, bookmark: Bookmark) -> Facing:
@@ -415,8 +416,10 @@ class ReviewModel(ViewModel):
         if self.name != bookmark.result and bookmark.result in self._results:
             self.choose_result(bookmark.result)
         if (result := self.result) and result.name == bookmark.result:
-            found = [MapLayer(*each) for each in layers.layers_of(self.review, result, bookmark)]
-            is_own = [(each.result.name, each.overlay.map.name) == (result.name, bookmark.map) for each in found]
+            found = [
+                MapLayer(its.name, its, overlay) for its, overlay in layers.layers_of(self.review, result, bookmark)
+            ]
+            is_own = [(each.name, each.overlay.map.name) == (result.name, bookmark.map) for each in found]
             at = is_own.index(True) if any(is_own) else len(found)
             self._below, self._above, self._frame = found[:at], found[at + 1 :], None
             self.overlay = found[at].overlay if any(is_own) else None
@@ -587,8 +590,8 @@ class ReviewModel(ViewModel):
 
     def _choose_among(self, found: list[MapLayer], index: int) -> None:
         layer = found[index]
-        if layer.result.name != self.name:
-            self.choose_result(layer.result.name)
+        if layer.name != self.name:
+            self.choose_result(layer.name)
         if layer.seed:
             self.show_seed(layer.seed, replace(layer.result, probe=self.probe))
         self._below, self.overlay, self._above = found[:index], layer.overlay, found[index + 1 :]

@@ -180,7 +180,7 @@ class _Repainter(QObject):
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)  # type: ignore[arg-type]
         if surface := window.windowHandle():
-            surface.installEventFilter(self)
+            surface.installEventFilter(self)  # type: ignore[arg-type]
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         window: object = self.parent()

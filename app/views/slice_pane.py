@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QWidget
 
 from megconn_core.arrays import Array
 from megconn_core.report.alignment import where
-from megconn_core.report.colors import Overlay, chance_stamp
+from megconn_core.report.colors import Overlays, chance_stamp
 from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.slices import Slice, ruler_on
 from megconn_core.result.markers import as_point
@@ -36,7 +36,7 @@ class SlicePane(QWidget):
     dipole_clicked = Signal(object)
     double_clicked = Signal(object)  # with the cursor as it was before the first click
 
-    def __init__(self, model: ViewModel, plane: Plane, overlay: Callable[[], Overlay | None] | None = None) -> None:
+    def __init__(self, model: ViewModel, plane: Plane, overlay: Callable[[], Overlays] | None = None) -> None:
         """`overlay` gives another map than the model's own."""
         super().__init__()
         self.layer: Layer | None = None  # drawn over the picture

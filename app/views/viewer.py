@@ -92,7 +92,7 @@ class Viewer(QWidget):
         self.series = SeriesView(model)
         self.series.changed.connect(self.changed)
         self.series.double_clicked.connect(lambda at: self._enlarge(model.series.plane if model.series else BRAIN, at))
-        self.series.setParent(panes)
+        grid.addWidget(self.series)
         self._arrange()
         self.pictures = QStackedWidget()
         self.pictures.addWidget(panes)

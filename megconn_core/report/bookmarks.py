@@ -64,7 +64,7 @@ def bookmarked(scene: Scene, result: Result, bookmark: Bookmark) -> Json:
         panels = [brain(), *(cut(plane, cursor) for plane in Plane)]
 
     off = [each.label for each in (*every_region, *markers.kinds) if each in hidden or each in markers.hidden]
-    figure = {
+    figure: Json = {
         "geometry": geometry,
         "legend": legend(regions, drawn_kinds(markers)),
         "panels": panels,

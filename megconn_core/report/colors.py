@@ -17,7 +17,7 @@ DEFAULT_OPACITY = 0.65
 # an end too dark to be shaded in 3D.
 _COLORMAPS = {Scale.SEQUENTIAL: ("plasma", 0.08), Scale.DIVERGING: ("coolwarm", 0.0)}
 # The others that a user can choose, with their words and colors. A difference is blue below zero and red above in all.
-_RAMPS = {
+_RAMPS: dict[Scale, dict[str, tuple[str, ...]]] = {
     Scale.SEQUENTIAL: {
         "amber": ("Amber", "#9a5b00", "#ffb400", "#fff3a8"),
         "magenta": ("Magenta", "#7a1b9e", "#f03ce6", "#ffc9f6"),

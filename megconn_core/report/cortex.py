@@ -24,7 +24,7 @@ _LOBE_TINTS = (
     *((176, 196, 226), (228, 214, 168), (226, 184, 184), (176, 214, 208)),
     *((214, 196, 176), (204, 188, 222), _CORTEX_GRAY, (200, 200, 200)),
 )
-_BORDER, _BORDER_MM = (40, 40, 46), 0.6
+_BORDER, _BORDER_MM = np.array([40, 40, 46], np.float32), 0.6
 
 
 class CortexPaint:
@@ -43,11 +43,7 @@ class CortexPaint:
             # Shading shows the folds through any color, so the default opacity gives the color bar's own colors here.
             opaque = replace(overlay, opacity=min(1.0, overlay.opacity / DEFAULT_OPACITY))
             colors = opaque.paint(colors, self._map_values(overlay.map))
-        return (
-            colors
-            if is_border is None
-            else np.where(is_border[:, None], (colors + 2 * np.float32(_BORDER)) / 3, colors)
-        )
+        return colors if is_border is None else np.where(is_border[:, None], (colors + 2 * _BORDER) / 3, colors)
 
 
 def _tints_and_borders(atlas: Volume, points: Array) -> tuple[Array, Array]:

@@ -68,7 +68,7 @@ class Exposure:
 
     def cut_heights(self, facing: Facing, points: Array) -> Array:
         """How far toward the viewer the cut's face lies from points (..., 3); -inf where it is missed."""
-        slope = facing.toward_viewer @ self.cut.normal(self.axes) if self.cut else 0
+        slope = float(facing.toward_viewer @ self.cut.normal(self.axes)) if self.cut else 0
         if self.cut is None or abs(slope) < _EDGE_ON:
             return np.full(points.shape[:-1], -np.inf)
         heights = (self.cut_mm - points @ self.cut.normal(self.axes)) / slope

@@ -184,7 +184,7 @@ def test_a_bookmark_keeps_the_whole_view_for_the_window_and_the_report(show):
     assert where(magenta(printed(panel)))[0] < 0.4 and where(blue(printed(panel)))[0] > 0.6
     assert f"{length_mm:.1f} mm" in panel["svg"] and ">Hub<" in panel["svg"] and ">Front<" not in panel["svg"]
     assert [each["bar"]["labels"][-1] for each in figure["layers"]][1:] == ["≥ 0.8"]
-    assert not figure["legend"] and "Switched off: “Tumor”" in figure["caption"]
+    assert not figure["legend"] and "Switched off: “Lesion”" in figure["caption"]
     assert review.is_current(bookmark)
     assert not replace(review, stale={"tumor": ""}).is_current(bookmark)
     assert not replace(review, result_ids=review.result_ids | {"tumor": "another"}).is_current(bookmark)

@@ -9,7 +9,9 @@ from PyQt6.QtWidgets import QFrame, QGridLayout, QMenu, QSizePolicy, QWidget
 from megconn_core.report import wording
 from megconn_core.report.colors import bands_of, leading_maps
 from megconn_core.report.layers import drawn_kinds
+from megconn_core.report.markers import Kind
 from megconn_core.report.overview import in_order, short_name
+from megconn_core.report.regions import Region
 from megconn_core.result import Map, Result
 
 from ...models.review import MapLayer, ReviewModel, grouped_measures
@@ -117,7 +119,8 @@ class Layers(QWidget):
             card.raise_button.setVisible(index < len(found) - 1)
             card.remove_button.setVisible(len(found) > 1 or model.chosen is None)
         self._key.setVisible(is_only_key)
-        if is_only_key and (keyed := (*model.shown_regions, *drawn_kinds(model.shown_markers))) != self._keyed:
+        keyed: list[Region | Kind] = [*model.shown_regions, *drawn_kinds(model.shown_markers)]
+        if is_only_key and keyed != self._keyed:
             self._keyed = keyed
             refill(self._outlines, *(frame(named_outline(each)) for each in keyed), STRETCH)
 

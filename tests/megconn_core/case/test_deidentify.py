@@ -29,7 +29,8 @@ from megconn_core.findings import Finding, warning
 from megconn_core.geometry import Volume, apply_affine
 from megconn_core.phrases import say
 from megconn_core.progress import silent
-from megconn_core.result import Bookmark, Column, Contact, Result, RunAccount, Seed, Table, Viewpoint
+from megconn_core.report.alignment import along_shaft
+from megconn_core.result import Bookmark, Column, Contact, Layer, Result, RunAccount, Seed, Table, Viewpoint
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.report_context import Acquisition, Clinical, Draft, Finalized
 from support.commands import megconn
@@ -115,6 +116,10 @@ def planted_case(folder, name=NAME, number=NUMBER):
         Viewpoint(*[(75, 0, 9)] * 2, 1, (0, 9), (1, 0, 0), (0, 0, 1)),
     )
     record.bookmarks = [Bookmark(name, view, "tumor", ids_of({"": basis})[""], "nai_delta", 1, 0, Seed("quartz"))]
+    layers = Layer("tumor", "nai_delta", 1, 0, "blue"), Layer("quartz", "nai_delta", 1, 0)  # of a removed analysis
+    along = replace(view, axes=along_shaft((0, 0, 0), (1, 0, 0), name))
+    more = {"layers": layers, "also_made_on": (("quartz", ""),), "hidden_masks": ("quartz",)}
+    record.bookmarks.append(replace(record.bookmarks[0], viewpoint=along, **more))
     write_record(folder, record)
     store.write_json(folder / "results/tumor/basis.json", basis)
     for path in ("report.pdf", "reports/1.pdf", "masks/earlier/a.txt", "anatomy/new.json", "results/tumor/new.tsv"):
@@ -148,6 +153,7 @@ def test_no_file_holds_an_identifier(planted, copy):
 def test_the_copy_is_a_current_case_with_the_same_numbers_and_warnings(planted, copy):
     old, new = load_review(planted), load_review(copy)
     assert not new.stale and new.is_current(new.bookmarks[0]) and new.bookmarks[0].seed.mask == "mask"
+    assert ([each.colormap for each in new.bookmarks[1].layers], new.bookmarks[1].hidden_masks) == (["blue"], ("mask",))
     result = new.results["tumor"]
     assert np.array_equal(result.maps["nai_delta"].values, old.results["tumor"].maps["nai_delta"].values)
     assert result.findings[1].text.startswith("The original has a warning with the code “beside”.")
