@@ -83,6 +83,7 @@ class ReviewModel(ViewModel):
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
         self._outlines: dict[str, list[Region]] = {}
+        self._draft: tuple[Review, Review] | None = None  # the review, and the same as a draft marks it
         self._below: list[MapLayer] = []  # the layers under the chosen one
         self._above: list[MapLayer] = []
         self.concordance, self.concordance_table = Concordance(()), Table("", "", (), ())
@@ -586,7 +587,11 @@ class ReviewModel(ViewModel):
         return replace(usual, opacity=old.opacity, threshold=old.threshold).colored(old.scale.colormap)
 
     def _marked(self, result: Result) -> Result:
-        return as_draft(self.review).results[result.name] if result.conclusions else result
+        if not result.conclusions:
+            return result
+        if self._draft is None or self._draft[0] is not self.review:
+            self._draft = self.review, as_draft(self.review)
+        return self._draft[1].results[result.name]
 
     def _choose_among(self, found: list[MapLayer], index: int) -> None:
         layer = found[index]

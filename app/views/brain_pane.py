@@ -196,14 +196,17 @@ class _Marks(QWidget):
         super().__init__()
         self._model = model
         self._pane = pane
+        self._outlined_for: object = None
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         model, field = self._model, self._pane.canvas.field
         facing, square, exposure = field.facing, square_in(self.rect()), model.exposure
         note = "\n".join(filter(None, (exposure.note(facing), self._pane.canvas.note)))
+        if (outlined_for := (exposure, *field.center, *facing.right, *facing.up, field.width_mm)) != self._outlined_for:
+            self._outlines, self._outlined_for = exposure.outlines(field), outlined_for
         with QPainter(self) as painter:
-            paint_outlines(painter, square, exposure.outlines(field))
+            paint_outlines(painter, square, self._outlines)
             paint_markers(painter, square, field, model.shown_markers.in_3d(exposure, field))
             if model.cut or not exposure.hides(model.scene.side_of(model.cursor), facing):
                 paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), 15)

@@ -62,7 +62,7 @@ def where(plane: Plane, through: Array, axes: Axes | None) -> str:
         return slice_position(plane.axis, through)
     offset_mm = round(float((through - axes.origin) @ plane.normal(axes)))
     if axes.shaft_axis is None:
-        return with_minus(f"AC–PC (estimate), {'xyz'[plane.axis]} = {offset_mm} mm")
+        return with_minus(f"AC–PC (est.), {'xyz'[plane.axis]} = {offset_mm} mm")
     shaft = f"shaft {axes.shaft}".strip()
     if plane.axis == axes.shaft_axis:
         return f"Across {shaft}, {abs(offset_mm)} mm from its tip"

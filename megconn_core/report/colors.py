@@ -31,6 +31,7 @@ _RAMPS: dict[Scale, dict[str, tuple[str, ...]]] = {
 }
 _USUAL = {Scale.SEQUENTIAL: "Violet to yellow", Scale.DIVERGING: "Blue to red"}
 _DULL = (104, 112, 130), (184, 192, 208)  # slate, which is neither the T1's gray nor the bare cortex's
+_FEW = 0.25
 _LOW_PERCENTILE, _HIGH_PERCENTILE = 1, 99.5
 
 
@@ -186,6 +187,11 @@ class Overlay:
     def paint(self, under: Array, values: Array) -> Array:
         """Colors (..., 3) from 0 to 255: the map's values (...) blended into colors (..., 3) or grays (..., 1)."""
         shown = self.shows(values)
+        if shown.sum() < _FEW * shown.size:  # as in most layers. It is quicker to paint those points alone
+            painted = np.array(np.broadcast_to(under, (*shown.shape, 3)), np.float32)
+            opacity = np.float32(self.opacity)
+            painted[shown] = self.scale.colors(values[shown]) * opacity + under[shown] * (1 - opacity)
+            return painted
         share = (shown * np.float32(self.opacity))[..., None]
         painted = self.scale.colors(np.where(shown, values, 0)) * share
         painted += under * (1 - share)

@@ -19,7 +19,6 @@ _CORTEX_GRAY = (168, 164, 160)
 _SUPPORT = 0.05
 _CELL_MM = 2.0
 _LOOKOUT_MM = 5.0
-# By lobe. They are pale, so that none is taken for a map's color.
 _LOBE_TINTS = (
     *((176, 196, 226), (228, 214, 168), (226, 184, 184), (176, 214, 208)),
     *((214, 196, 176), (204, 188, 222), _CORTEX_GRAY, (200, 200, 200)),
@@ -37,8 +36,12 @@ class CortexPaint:
         self._regions = functools.lru_cache(1)(lambda atlas: _tints_and_borders(atlas, at))
 
     def colors(self, overlays: Overlays, atlas: Volume | None = None) -> Array:
-        """(n, 3), from 0 to 255, unshaded. An atlas's lobes lie under the maps, and its regions' borders over them."""
-        colors, is_border = self._regions(atlas) if atlas else (self._bare, None)
+        """(n, 3), from 0 to 255, unshaded. An atlas's borders lie over the maps.
+
+        Its lobes are tinted only where no map is shown at all, since a tint could be taken for a map's color.
+        """
+        tints, is_border = self._regions(atlas) if atlas else (self._bare, None)
+        colors = self._bare if stacked(overlays) else tints
         for overlay in stacked(overlays):
             # Shading shows the folds through any color, so the default opacity gives the color bar's own colors here.
             opaque = replace(overlay, opacity=min(1.0, overlay.opacity / DEFAULT_OPACITY))

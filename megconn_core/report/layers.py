@@ -42,7 +42,7 @@ def first_threshold(result: Result, overlay: Overlay) -> float:
     sizes = np.abs(shown.values) if scale.kind is Scale.DIVERGING else shown.values
     if (is_defined := np.isfinite(sizes)).mean() < _SPARSE:
         return 0.0
-    cutoffs = [np.percentile(sizes[is_defined], 99.5) / 2]
+    cutoffs = [sizes[is_defined].max() / 2]
     for outline in (
         result.outlines[each.outline] for each in result.findings_in(shown) if each.outline in result.outlines
     ):

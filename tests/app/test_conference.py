@@ -180,7 +180,7 @@ def test_a_bookmark_keeps_the_whole_view_for_the_window_and_the_report(show):
     [bookmark] = review.bookmarks
     figure = bookmarked(Scene(review), review.results["hub"], bookmark)
     brain, panel = figure["panels"][:2]
-    assert panel["marks"]["left"] == "R" and "AC–PC (estimate)" in panel["note"] and "estimate" in brain["note"]
+    assert panel["marks"]["left"] == "R" and "AC–PC (est.)" in panel["note"] and "estimate" in brain["note"]
     assert where(magenta(printed(panel)))[0] < 0.4 and where(blue(printed(panel)))[0] > 0.6
     assert f"{length_mm:.1f} mm" in panel["svg"] and ">Hub<" in panel["svg"] and ">Front<" not in panel["svg"]
     assert [each["bar"]["labels"][-1] for each in figure["layers"]][1:] == ["≥ 0.8"]

@@ -60,6 +60,7 @@ class Controls(QWidget):
         self.slice_choices = self.alignments, self.layouts, self.steps  # the page puts them above the slices
         for each, width in zip(self.slice_choices, (104, 116, 72), strict=True):
             each.setProperty("role", "tool")
+            each.setMinimumWidth(width // 2)
             each.setMaximumWidth(width)
         self.add_button = button("Add a layer", tip="Lay another map, of any analysis, over this one", role="tool")
         self.add_menu = QMenu(self)

@@ -301,6 +301,16 @@ class ReviewPage(Page):
     def _lay_out(self) -> None:
         for view in self._instead.values():
             self.viewer.pictures.addWidget(view)
+        # What is not on show must not make the window outgrow a small screen.
+        self.viewer.pictures.setMinimumSize(400, 300)
+        for unsure in (
+            self.bands_button,
+            self.plots_button,
+            self.epochs_button,
+            self.traces_button,
+            self.controls.steps,
+        ):
+            unsure.hide()
         self._by_region = QStackedWidget()
         self._by_region.addWidget(self.regions)
         self._by_region.addWidget(scrolling(self.ranks))

@@ -15,7 +15,7 @@ def test_the_axial_slice_of_a_tilted_head_holds_both_commissures_and_keeps_its_s
     warp = Warp(affine, np.eye(4), still, still)
     axes = commissural(warp)
     for point in ((0, 3, -5), (0, -25, -2)):
-        assert where(Plane.AXIAL, warp.to_ras(point), axes) == "AC–PC (estimate), z = 0 mm"
+        assert where(Plane.AXIAL, warp.to_ras(point), axes) == "AC–PC (est.), z = 0 mm"
     assert where(Plane.SAGITTAL, warp.to_ras((0, 40, 60)), axes).endswith("x = 0 mm")
     assert where(Plane.SAGITTAL, warp.to_ras((-50, 0, 0)), axes).endswith("x = −45 mm")
     assert Plane.AXIAL.facing(Convention.RADIOLOGICAL, axes).marks["left"] == "R"
