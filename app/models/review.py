@@ -228,6 +228,14 @@ class ReviewModel(ViewModel):
         return super().stamps + (["OUT OF DATE"] if is_stale else []) + ([search] if is_search else [])
 
     @property
+    def map_stamps(self) -> list[str]:
+        """Among maps with findings, one without would pass for one more. It is named by its colors."""
+        seen = self.seen_layers if self.is_layered else []
+        bare = (it.overlay for it in seen if wording.standing(it.result, it.overlay.map) == wording.NO_FINDING)
+        colors = dict.fromkeys(colormaps_for(it.scale.kind)[it.scale.colormap] for it in bare if not it.map.is_proposal)
+        return super().map_stamps + [f"{each}: {wording.NO_FINDING}".upper() for each in colors]
+
+    @property
     def shows_seed(self) -> bool:
         return self.map is not None and self.map.measure == SEED_MEASURE
 
@@ -618,7 +626,8 @@ def grouped_measures(result: Result) -> dict[str, dict[str, str]]:
 
 def _among(result: Result, overlay: Overlay, others: list[MapLayer]) -> Overlay:
     """What the user has set stays."""
-    taken = [each.overlay.scale.colormap for each in others if each.overlay.scale.kind is overlay.scale.kind]
+    scales = (each.overlay.scale for each in others)
+    taken = [each.colormap for each in scales if each.kind is overlay.scale.kind and not each.is_dull]
     offered = [name for name in colormaps_for(overlay.scale.kind) if name or overlay.scale.kind is Scale.DIVERGING]
     colormap = overlay.scale.colormap or min(offered, key=taken.count)
     return replace(overlay, threshold=overlay.threshold or layers.first_threshold(result, overlay)).colored(colormap)

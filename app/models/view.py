@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from megconn_core.anatomy.atlas import region_name
 from megconn_core.arrays import Array
 from megconn_core.report import wording
-from megconn_core.report.colors import Overlay, stacked
+from megconn_core.report.colors import Overlay, chance_stamp, stacked
 from megconn_core.report.cutaway import Exposure
 from megconn_core.report.markers import DIPOLE_REACH_MM, Kind, Mark, Markers
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side
@@ -88,6 +88,11 @@ class ViewModel:
     def overlays(self) -> tuple[Overlay, ...]:
         """All that are seen, from below."""
         return stacked(self.overlay)
+
+    @property
+    def map_stamps(self) -> list[str]:
+        """What a pane must say of its maps, since it gets copied without their color bars."""
+        return chance_stamp(self.overlays)
 
     @property
     def shown_regions(self) -> tuple[Region, ...]:

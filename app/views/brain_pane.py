@@ -9,7 +9,6 @@ from PyQt6.QtGui import QKeyEvent, QMouseEvent, QMoveEvent, QPainter, QPaintEven
 from PyQt6.QtWidgets import QApplication, QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
 
 from megconn_core.geometry.interpolation import load_kernel
-from megconn_core.report.colors import chance_stamp
 from megconn_core.report.orientation import Convention, Facing, Plane, Side, View
 
 from ..host import Host
@@ -211,6 +210,4 @@ class _Marks(QWidget):
             if model.cut or not exposure.hides(model.scene.side_of(model.cursor), facing):
                 paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), 15)
             paint_pins(painter, square, field, model.pins_in_3d(field))
-            paint_marks(
-                painter, self.rect(), facing, exposure.title(facing), note, model.stamps + chance_stamp(model.overlays)
-            )
+            paint_marks(painter, self.rect(), facing, exposure.title(facing), note, model.stamps + model.map_stamps)

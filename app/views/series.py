@@ -20,7 +20,7 @@ _PIXELS = 240
 class SeriesPane(SlicePane):
     def __init__(self, model: ViewModel, plane: Plane, index: int) -> None:
         super().__init__(model, plane)
-        self._index = index
+        self._index, self._is_one_of_many = index, index > 0  # the first speaks for all of their maps
         self._sampled: tuple[object, Slice] | None = None
         self.setAccessibleName(f"{plane.capitalize()} slice {index + 1}")
 

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QWidget
 
 from megconn_core.arrays import Array
 from megconn_core.report.alignment import where
-from megconn_core.report.colors import Overlays, chance_stamp
+from megconn_core.report.colors import Overlays
 from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.slices import Slice, ruler_on
 from megconn_core.result.markers import as_point
@@ -82,7 +82,7 @@ class SlicePane(QWidget):
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""
             position = (f"{outside.caption}\n" if outside else "") + where(self._plane, through, model.axes)
-            stamps = model.stamps + ([] if self._is_one_of_many else chance_stamp(model.overlays))
+            stamps = model.stamps + ([] if self._is_one_of_many else model.map_stamps)
             painting.paint_marks(painter, self.rect(), field.facing, title, position, stamps)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:

@@ -117,6 +117,8 @@ def test_a_map_at_chance_stays_gray_and_marked_whatever_its_colors():
     key = figure["layers"][1]
     assert (key["standing"], key["bar"]["stamp"]) == ("No finding, not above chance", "not above chance")
     assert "range was set by hand" in key["note"]
+    model.add_layer("tumor", "nai_theta")
+    assert model.map_stamps == ["GRAY: NOT ABOVE CHANCE", "AMBER: NO FINDING"]
 
 
 def test_a_difference_stays_centered_and_blue_below_zero_and_an_empty_range_is_not_taken():
