@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PyQt6.QtCore import QEvent, QLocale, QObject, Qt
 from PyQt6.QtGui import QPainter, QPaintEvent, QValidator, QWheelEvent
@@ -24,12 +24,13 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from megconn_core.findings import Finding, Severity
+if TYPE_CHECKING:  # the start page should not wait for pydantic
+    from megconn_core.findings import Finding
 
 STRETCH = None
 Item = QWidget | QLayout | int | None  # a number is a gap, in pixels
 
-_FINDING_ROLES = {Severity.NOTE: "muted", Severity.WARNING: "warning", Severity.REFUSAL: "error"}
+_FINDING_ROLES = {"note": "muted", "warning": "warning", "refusal": "error"}  # by severity
 
 
 class Line(QLabel):
@@ -62,7 +63,7 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
     return widget
 
 
-def finding_labels(findings: Iterable[Finding]) -> list[QLabel]:
+def finding_labels(findings: Iterable["Finding"]) -> list[QLabel]:
     return [label(finding.text, _FINDING_ROLES[finding.severity], wrap=True) for finding in findings]
 
 

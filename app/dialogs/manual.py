@@ -14,7 +14,6 @@ from ..widgets import STRETCH, button, column, row
 _WIDTH, _HEIGHT, _PICTURE_WIDTH = 860, 680, 780
 _STYLE = """
 a {{ color: {0.accent} }}
-p, li {{ line-height: 118% }}
 table {{ border-collapse: collapse; margin: 6px 0 }}
 th, td {{ border-bottom: 1px solid {0.line} }}
 th {{ background: {0.background}; text-align: left }}

@@ -38,7 +38,6 @@ class CaseTable(QWidget):
         for index, width in enumerate(_WIDTHS.values()):
             header.resizeSection(index, width)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)  # as they come, until a heading is clicked
-        self.tree.setSortingEnabled(True)
         self.tree.itemActivated.connect(lambda _: self._open_chosen())
         self.tree.itemSelectionChanged.connect(lambda: self.open_button.setEnabled(self.chosen is not None))
         self.count = Line("Looking for cases…", "muted")
@@ -64,7 +63,9 @@ class CaseTable(QWidget):
         for place, (_, item) in enumerate(self._rows):
             item.setData(0, _PLACE, place)
         self.tree.clear()
+        self.tree.setSortingEnabled(False)  # or they would go in backward
         self.tree.addTopLevelItems([item for _, item in self._rows])
+        self.tree.setSortingEnabled(True)
         self._filter()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:

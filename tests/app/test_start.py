@@ -38,6 +38,7 @@ def test_every_case_is_listed_found_and_opened_and_no_name_is_kept(show, tmp_pat
         return sorted(each.id for each in table.shown)
 
     assert len(found("")) == 24
+    assert table.tree.itemAt(0, 0).text(1) == "IN05", "the last changed comes first"
     assert len(found("zoe")) == 12
     QTest.keyClick(table.search, Qt.Key.Key_Return)
     assert not window.host.doing, "of several, none is opened unchosen"

@@ -97,6 +97,7 @@ class MasksPage(Page):
         self._show_volume()
         if model.is_drawing:  # nothing is to slow the stroke in hand
             return
+        self.plan.refresh()
         self.viewer.setEnabled(is_free)
         for part in (self._left, self.cavities, self.assist, self.onset):
             part.setEnabled(is_free and not self.host.read_only)
@@ -105,7 +106,7 @@ class MasksPage(Page):
         model.follow_image()
         self._describe()
         self.cavities.refresh()
-        for shown in (self.masks, self.tools, self.images, self.assist, self.live, self.plan, self.onset, self.viewer):
+        for shown in (self.masks, self.tools, self.images, self.assist, self.live, self.onset, self.viewer):
             shown.refresh()
         for tool_button in self.viewer.tool_buttons.values():
             tool_button.setChecked(tool_button.isChecked() and model.pen is None)

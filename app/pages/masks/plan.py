@@ -23,7 +23,7 @@ class Plan(QWidget):
         self._followed: object = None
         self.numbers: PlanNumbers | None = None
         self._name, self._state = label(role="strong", wrap=True), label(role="muted", wrap=True)
-        self._omission, self._lines = label(role="warning", wrap=True), column(spacing=5)
+        self._omission, self._lines = label(role="warning", wrap=True), column(spacing=6)
         self._values: list[tuple[str, QLabel]] = []
         heading = label("PLANNED RESECTION", "heading")
         self.setLayout(column(heading, self._name, self._omission, self._lines, self._state, spacing=4))
@@ -37,7 +37,7 @@ class Plan(QWidget):
         """Movements that come while one is being measured are taken together."""
         model, review, layer = self._model, self._host.case.review, self._model.plan
         self.setVisible(layer is not None)
-        if layer is None or review is None or not self.is_idle:
+        if layer is None or review is None or (model.is_drawing and not self.is_idle):
             return
         evidence = review.current_ids | {"subject": ""}, review.acceptances, review.contacts, review.dipoles
         drawn = [(each.region, each.style, each.edited.volume_ml) for each in model.layers.values()]
@@ -51,11 +51,20 @@ class Plan(QWidget):
                 self._planning = evidence, Planning(model.scene, review)
             return plan and self._planning[1].measure(plan, masks)
 
+        def measured(numbers: PlanNumbers | None) -> None:
+            if self._followed is followed:
+                self._show(numbers)
+                self.refresh()
+
         def failed(error: BaseException) -> None:
-            self._show(None)
+            measured(None)
             self._host.report_error(error)
 
-        self._thread.run(self, measure, self._show, failed)
+        if model.is_drawing or self._planning is None or self._planning[0] != evidence:
+            self._thread.run(self, measure, measured, failed)
+        else:  # at once, or a whole stroke's numbers would wait until the 3D brain is drawn again
+            self._show(measure())
+            self.repaint()
 
     def release(self) -> None:
         self._thread.close()
@@ -64,7 +73,7 @@ class Plan(QWidget):
         self.numbers, rows = numbers, numbers.rows() if numbers else []
         if [name for name, _ in rows] != [name for name, _ in self._values]:
             self._values = [(name, label(wrap=True)) for name, _ in rows]
-            pairs = (column(label(name, "muted", wrap=True), value, spacing=0) for name, value in self._values)
+            pairs = (column(label(name, "muted", wrap=True), value, spacing=1) for name, value in self._values)
             refill(self._lines, *pairs)
         for (_, words), (_, value) in zip(rows, self._values, strict=True):
             value.setText(words)
@@ -73,4 +82,3 @@ class Plan(QWidget):
         for each in (self._name, self._omission):
             each.setVisible(bool(each.text()))
         self._state.setText(LIMITS if numbers else _EMPTY)
-        self.refresh()
