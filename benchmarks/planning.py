@@ -80,6 +80,7 @@ def measure_list(window: MainWindow, case: Path) -> None:
         search.setText(next(queries))
         QApplication.processEvents()
 
+    QTest.qWait(6000)  # type: ignore[call-arg, arg-type]  # until the closed pages have been collected
     timed("A key in the search", type_on, 10)
 
 

@@ -53,6 +53,7 @@ class AnatomyModel(ViewModel):
         assert session.review is not None
         super().__init__(session.review, session.scene)
         self._session, self._check = session, check
+        self.regions = [each for each in self.regions if not each.is_plan]
         self.layers = {"Brain": True, "Inner skull": True, "Atlas": False, "Helmet": True}
         placement = session.record.placement
         self.head = check.head
@@ -63,8 +64,8 @@ class AnatomyModel(ViewModel):
         self._by_hand = [None if matrix is None else np.array(matrix) for matrix in stored]
         self.is_changed = False
         self._settled = self._placement
-        self._done: list[tuple[int, _Placement]] = []  # each with the run that was changed
-        self._undone: list[tuple[int, _Placement]] = []
+        self.done: list[tuple[int, _Placement]] = []  # each with the run that was changed
+        self.undone: list[tuple[int, _Placement]] = []
         self.cursor = self.scene.center
         self._known: dict[str, _Fit] = {}
         self._fits: list[_Fit] = []
@@ -148,20 +149,12 @@ class AnatomyModel(ViewModel):
         self.is_changed = bool(stored.head_to_ras or stored.landmarks_ras)
         self._end_step()
 
-    @property
-    def can_undo(self) -> bool:
-        return bool(self._done)
-
-    @property
-    def can_redo(self) -> bool:
-        return bool(self._undone)
-
     def undo(self) -> None:
         """Take back a nudge, a landmark or a fit, and show the run that it was made on."""
-        self._move(self._done, self._undone)
+        self._move(self.done, self.undone)
 
     def redo(self) -> None:
-        self._move(self._undone, self._done)
+        self._move(self.undone, self.done)
 
     def accept(self) -> None:
         for fit in self._fits:
@@ -175,15 +168,15 @@ class AnatomyModel(ViewModel):
             set_placement(self._session.folder, matrices, self.head.landmarks.tolist() if moved else None)
         self._session.accept(Step.ANATOMY)
         self.is_changed = False
-        self._settled, self._done, self._undone = self._placement, [], []
+        self._settled, self.done, self.undone = self._placement, [], []
 
     @property
     def _placement(self) -> _Placement:
         return _Placement(self.head, self._by_hand, frozenset(self._placed), self.is_changed)
 
     def _end_step(self) -> None:
-        self._done.append((self.run, self._settled))
-        self._settled, self._undone = self._placement, []
+        self.done.append((self.run, self._settled))
+        self._settled, self.undone = self._placement, []
         self._judge()
 
     def _move(self, source: list[tuple[int, _Placement]], target: list[tuple[int, _Placement]]) -> None:

@@ -282,7 +282,7 @@ def _plans(scene: Scene) -> Json | None:
         "headers": [each.label for each in plans],
         "rows": [[line[0][0], *(words for _, words in line)] for line in lines],
         "omission": plans[0].omission,
-        "caption": LIMITS,
+        "caption": f"{LIMITS} A final report lists only the responses that someone has accepted.",
     }
 
 

@@ -11,6 +11,7 @@ from .concordance import Concordance
 from .figures import CONVENTION
 from .markers import CONTACT_REACH_MM, DIPOLE_REACH_MM, Kind, Mark, Markers
 from .orientation import Facing, Field, Plane
+from .overview import short_name
 from .panels import Json, mark_paths, outline_paths, panel
 from .scene import Scene
 from .slices import Slice
@@ -43,7 +44,9 @@ def coverage(scene: Scene, results: list[Result]) -> list[str]:
         said.append(f"No contact lies {within} {listed(apart)}.")
     if near:
         said.append(f"A contact lies {within} {listed(near)}.")
-    if not (apart or near):
+    if old := listed(short_name(each) for each in results if each.is_format_1):
+        said.append(f"An earlier version made {old}, and recorded no places to set against them.")
+    elif not (apart or near):
         said.append("No cluster or hub is stated that they could be set against.")
     if review.dipoles:
         nearest_mm = (np.linalg.norm(contacts - each.position, axis=1).min() for each in review.dipoles)

@@ -97,6 +97,7 @@ class PlanNumbers:
     hubs: tuple[Distance, ...]
     landmarks: tuple[Distance, ...]  # responses, the side of language, and masks with the role eloquent
     out_of_date: tuple[str, ...]  # the results that were not counted
+    without_places: tuple[str, ...]  # those of an earlier version, which recorded none
 
     def rows(self) -> list[tuple[str, str]]:
         """Each number with its label, in words, for the window and the report."""
@@ -118,7 +119,8 @@ class PlanNumbers:
 
     @property
     def omission(self) -> str:
-        return f"Out of date, and not counted: {listed(self.out_of_date)}." if self.out_of_date else ""
+        reasons = {"Out of date": self.out_of_date, "Made by an earlier version": self.without_places}
+        return " ".join(f"{why}, and not counted: {listed(its)}." for why, its in reasons.items() if its)
 
 
 class Planning:
@@ -162,6 +164,7 @@ class Planning:
             hubs=to_places(Kind.RESTING),
             landmarks=(*self._to_responses(body), *eloquent),
             out_of_date=tuple(map(short_name, stale)),
+            without_places=tuple(short_name(each) for each in self._results if each.is_format_1),
         )
 
     def _to_responses(self, body: "_Body") -> list[Distance]:

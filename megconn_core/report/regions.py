@@ -28,6 +28,7 @@ class Region:
     mask: Volume  # cropped, and never empty
     derived: bool  # by a protocol. It is drawn dashed, so that nobody takes a mirror region for the tumor.
     in_3d: bool = True
+    is_plan: bool = False  # of a resection. It is drawn only where a legend or a list says so
 
     @cached_property
     def corners(self) -> Array:
@@ -55,7 +56,8 @@ class Region:
 
 
 def mask_region(mask: Volume, style: MaskStyle) -> Region:
-    return Region(one_line(style.title), style.color, cropped(mask, _PADDING), derived=False)
+    is_plan = style.role is MaskRole.PLANNED
+    return Region(one_line(style.title), style.color, cropped(mask, _PADDING), derived=False, is_plan=is_plan)
 
 
 def named_region(label: str, mask: Volume) -> Region:

@@ -15,6 +15,7 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QDialog
 
 from megconn_app.models.masks import Pen
+from megconn_app.models.reading.fitting import DipoleView
 from megconn_app.views import painting
 from megconn_app.views.import_dialog import ImportDialog
 from megconn_core.case.inputs.new_inputs import NewInputs, Placed
@@ -409,5 +410,7 @@ def test_a_plans_numbers_follow_the_brush_before_it_is_lifted(window, qtbot):
     assert shown().lesion.fraction == pytest.approx((drawn & lesion.data).sum() / lesion.data.sum())
     assert shown().rows() == during.rows() == window.host.case.plans()[0].rows()
     assert standings(window)["analysis"] == "done"
+    unlabeled = DipoleView(window.host.case.review)  # its pictures have no legend to call a plan planned
+    assert [each.label for each in unlabeled.shown_regions] == ["Lesion"]
     window.menus.entries["undo"].trigger()
     assert shown() is None

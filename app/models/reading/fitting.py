@@ -10,6 +10,7 @@ from megconn_core.anatomy.atlas import lobe_of
 from megconn_core.errors import InputError
 from megconn_core.protocols.reading import ReadingAid
 from megconn_core.report.orientation import View
+from megconn_core.report.regions import Region
 from megconn_core.result import FieldMap, FittedDipole
 from megconn_core.result.markers import Point
 from megconn_core.sources.dipoles import Fit
@@ -79,6 +80,10 @@ class DipoleView(ViewModel):
     @property
     def stamps(self) -> list[str]:
         return [*super().stamps, *self.extra_stamps]
+
+    @property
+    def shown_regions(self) -> tuple[Region, ...]:
+        return tuple(each for each in super().shown_regions if not each.is_plan)
 
     @property
     def pins(self) -> tuple[Pin, ...]:

@@ -94,8 +94,8 @@ class AnatomyPage(Page):
             "This fit cannot be used." if refused else "Changed, and not yet stored." if model.is_changed else done
         )
         self._tools.setEnabled(model.digitization is not None and not self.host.doing)
-        self.buttons["Undo"].setEnabled(model.can_undo)
-        self.buttons["Redo"].setEnabled(model.can_redo)
+        self.buttons["Undo"].setEnabled(bool(model.done))
+        self.buttons["Redo"].setEnabled(bool(model.undone))
         self.runs.show_value(model.run)
         self.accept_button.setEnabled(not refused and not self.host.doing)
         self.viewer.refresh()

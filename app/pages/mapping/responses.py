@@ -93,7 +93,7 @@ class Responses(Page):
         self._convention.setText(brain.convention.description)
         if (kinds := brain.markers.kinds) != self._kinds:
             self._kinds = kinds
-            refill(self._legend, *map(named_outline, brain.scene.masks[:1]), *map(named_outline, kinds))
+            refill(self._legend, *map(named_outline, brain.shown_regions[:1]), *map(named_outline, kinds))
         self._scale.setVisible(brain.overlay is not None)
         if brain.overlay:
             self._map_title.setText(f"{brain.title} ({brain.overlay.map.unit})")

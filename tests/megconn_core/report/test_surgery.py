@@ -89,6 +89,9 @@ def test_only_current_and_in_a_final_report_accepted_evidence_counts(planned):
     [plan] = Planning(Scene(replace(planned, stale={"left_hand": "Changed.", "spikes": "Changed."}))).of_case()
     assert (plan.landmarks, plan.clusters, len(plan.dipoles)) == ((), (), 1)
     assert plan.omission == "Out of date, and not counted: Spikes and Left hand."
+    old = replace(planned, results={"epilepsy": replace(hubs(), is_format_1=True)})
+    assert Planning(Scene(old)).of_case()[0].omission == "Made by an earlier version, and not counted: Epilepsy."
+    assert "An earlier version made Epilepsy" in coverage(Scene(old), list(old.results.values()))[1]
 
 
 def test_distances_end_at_the_faces_of_thick_voxels_and_shared_voxels_count_once():
@@ -175,16 +178,17 @@ def test_a_plan_is_no_resection_outdates_nothing_and_leaves_the_case_as_planned(
 
 
 @pytest.mark.slow
-def test_an_imported_plan_is_known_by_its_name_and_keeps_that_in_every_export(sample_copy, tmp_path):
-    case, lesion = Case.open(sample_copy), load_review(sample_copy).masks["lesion"]
-    to_nifti(lesion).to_filename(tmp_path / "planned_resection.nii.gz")
+def test_an_imported_plan_is_known_by_its_name_and_keeps_that_in_every_export(tmp_path):
+    case, mask = Case.open(store_as_case(tmp_path / "case", case_with())), to_nifti(ball(LESION, 20))
+    mask.to_filename(tmp_path / "planned_resection.nii.gz")
     case.add_mask(tmp_path / "planned_resection.nii.gz", "planned_resection")
-    case.add_mask(to_nifti(lesion), "Option B", role="planned")
-    assert load_review(sample_copy).stale == {}
-    assert [(it.label, it.lesion.fraction) for it in case.plans()] == [
-        ("Planned: Option B", 1),
-        ("planned_resection", 1),
-    ]
+    case.add_mask(mask, "Option B", role="planned")
+    labels = ["Planned: Option B", "planned_resection"]
+    assert [(each.label, each.lesion.fraction) for each in case.plans()] == [(label, 1) for label in labels]
     case.export_dicom(tmp_path / "dicom")
-    labels = [pydicom.dcmread(it).SegmentSequence[0].SegmentLabel for it in (tmp_path / "dicom").rglob("*planned*/*")]
-    assert sorted(labels) == ["Planned: Option B", "planned_resection"]
+    segments = [pydicom.dcmread(each).SegmentSequence[0] for each in sorted(tmp_path.glob("dicom/*planned*"))]
+    assert [each.SegmentLabel for each in segments] == labels
+    assert {each.SegmentedPropertyTypeCodeSequence[0].CodeMeaning for each in segments} == {"Planned resection"}
+    case.export_files(nifti=tmp_path / "nifti")
+    names = sorted(each.name.removesuffix(".nii.gz") for each in tmp_path.glob("nifti/masks/*"))
+    assert names == ["lesion", "planned-option_b", "planned_resection"]
