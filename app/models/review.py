@@ -196,7 +196,7 @@ class ReviewModel(ViewModel):
     @property
     def pins(self) -> tuple[Pin, ...]:
         landmarks = self.result.landmarks if self.result and self.shows_landmarks else ()
-        labeled = np.reshape(list(self.marked or ()), (-1, 3))
+        labeled = np.reshape(list(self.markable if is_referral(self.review) else self.marked or ()), (-1, 3))
         bare = (each for each in landmarks if not (each.tag or (np.abs(labeled - each.point) < 0.1).all(axis=1).any()))
         return tuple(Pin(each.point, _LANDMARK, each.label) for each in bare)
 

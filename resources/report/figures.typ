@@ -141,7 +141,8 @@
 
 // A pane that filled the window is printed large, and a series in rows of four.
 #let bookmarked(data, width) = block(breakable: false, {
-  let count = calc.min(data.panels.len(), 4)
+  // With many layers, a series is set smaller, so that it still fits a page.
+  let count = calc.min(data.panels.len(), if data.at("layers", default: ()).len() > 4 { 6 } else { 4 })
   let size = (width + gap) / count - gap
   let cells = data.panels.map(each => grid.cell(align: center, panel(each, calc.min(size, 80mm))))
   let layers = data.at("layers", default: ()).map(each => pad(x: 3mm, layer-key(each)))

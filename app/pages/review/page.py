@@ -222,15 +222,13 @@ class ReviewPage(Page):
             scale, standing = column(Line(layer.overlay.map.unit, "muted"), bar, spacing=2), model.layer_standing(layer)
             if model.is_layered:
                 about = label(model.layer_title(layer), "strong", wrap=True), label(standing, wrap=True)
-                keys.append(line := row(column(*about, spacing=2), scale))
-                line.setStretch(0, 1)
+                reading = label(layer.overlay.map.caption, "muted", wrap=True)
+                keys += [line := row(scale, column(*about, reading, STRETCH, spacing=0), spacing=14), 6]
+                line.setStretch(1, 1)
             else:
                 add(legend, scale)
                 keys += [label(standing, "strong", wrap=True)] if standing else []
-        captions = (
-            " ".join(each.overlay.map.caption for each in model.seen_layers) if model.is_layered else model.caption
-        )
-        caption = label(captions, "muted", wrap=True)
+        caption = label("" if model.is_layered else model.caption, "muted", wrap=True)
         warnings = [label(text, "warning", wrap=True) for text in model.warnings]
         key = row(
             *map(named_outline, model.shown_regions),
@@ -420,14 +418,27 @@ class ReviewPage(Page):
             ask_caption(self, "", keep)
 
     def _recall(self, bookmark: Bookmark) -> None:
+        """A seed's map comes later. By then the user may have gone on to another bookmark, which must then stay."""
+
         def show() -> None:
-            self.brain.canvas.look(self.model.recall(bookmark))
+            self.brain.canvas.look(self.model.recall(self._recalled))
             self._show_instead(0, False)
 
+        def show_seed(probe: SeedModel | None) -> None:
+            self._attach(bookmark.result, probe)
+            if probe and bookmark.seed and self._recalled is bookmark:
+                self._seed(bookmark.seed, show)
+
+        self._recalled: Bookmark = bookmark
         self.controls.point_button.setChecked(False)
         show()
-        if bookmark.seed and self.model.probe and bookmark.seed.mask in (None, *self.model.review.masks):
-            self._seed(bookmark.seed, show)
+        if (
+            bookmark.seed
+            and self.model.name == bookmark.result
+            and bookmark.seed.mask in (None, *self.model.review.masks)
+        ):
+            load = partial(_load_probe, self.host.case.folder, bookmark.result)
+            show_seed(self.model.probe) if self.model.probe else self.host.later(self, load, show_seed)
 
     @property
     def _to_compare(self) -> str | None:
