@@ -61,6 +61,19 @@ class DicomExport:
         return (first or {None: "Nothing"}) | {Burn(name): title(*each) for name, each in maps}
 
     @property
+    def groups(self) -> dict[str, dict[Burn | None, str]]:
+        """`choices` under headings: the findings, the key maps, and then each result's other maps by their measure."""
+        maps, leading = all_maps(self._review), key_maps(self._review)
+        groups: dict[str, dict[Burn | None, str]] = {}
+        for burn, title in self.choices.items():
+            heading = ""
+            if burn and not burn.is_finding:
+                result, shown = maps[burn.map]
+                heading = "Key maps" if maps[burn.map] in leading else f"{words(result.name)}: {shown.label}"
+            groups.setdefault(heading, {})[burn] = title
+        return groups
+
+    @property
     def why_nothing(self) -> str:
         return why_no_map(self._review.results.values())
 

@@ -41,6 +41,7 @@ def test_what_the_preview_shows_is_exported_once_the_identity_is_acknowledged(sh
     assert "marked DRAFT" in text_in(dialog)
 
     assert LOSS in dialog.map.currentText()
+    assert dialog.map.itemText(1) == "KEY MAPS" and not dialog.map.model().item(1).isEnabled()
     assert not dialog.threshold.isVisible()
     choose(dialog.map, Burn("tumor:nai_vs_mirror_delta"))
     assert not white(dialog).any()
