@@ -7,7 +7,7 @@ from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
 from PyQt6.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
 from megconn_core.arrays import Array
-from megconn_core.report.markers import Mark
+from megconn_core.report.markers import Kind, Mark
 from megconn_core.report.orientation import Facing, Field
 from megconn_core.report.regions import Region
 
@@ -22,6 +22,7 @@ _WIDEST = 1.35
 _PIN, _ARROW = 3.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
 _TITLE = 20  # pixels along a pane's upper and lower edge, where its own words stand
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
+_LARGE = 500  # pixels: a higher pane has larger labels, which can be read from across a room
 _CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
 _EDGES = {
@@ -113,6 +114,8 @@ def _paint_names(painter: QPainter, square: QRectF, field: Field, marks: list[Ma
     for mark in marks:
         center, down = to_point(square, mark.place), -1 if mark.place[1] < 0.6 else 1
         gap = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
+        if mark.kind is Kind.EVIDENCE:  # clear of the focus that it names, and of the responses above
+            gap, down = QPointF(0, 0.2 * square.width()), 1 if mark.place[1] > 0.4 else -1
         box = _label_box(painter, mark.text, center + down * gap, boxes, down)
         if box.top() < _TITLE or box.bottom() > painter.window().height() - _TITLE:
             box = _label_box(painter, mark.text, center - down * gap, boxes, -down)
@@ -151,15 +154,30 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
 def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRectF], down: int = 1) -> QRectF:
     """Within the pane, clear of its side marks, and below any label in its way; with `down` -1, above it."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
-    font.setPixelSize(11)
+    size = 15 if painter.window().height() > _LARGE else 11
+    font.setPixelSize(size)
     font.setBold(True)
     painter.setFont(font)
-    box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), 15)
+    box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), size + 4)
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
     while any(box.intersects(each) for each in taken):
         box.translate(0, 4 * down)
     return box
+
+
+def paint_ruler(painter: QPainter, square: QRectF, ends: Array, words: str) -> None:
+    start, stop = (to_point(square, each) for each in ends)
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    for pen in (QPen(_HALO, 4), QPen(QColor("#ffffff"), 1.6)):
+        painter.setPen(pen)
+        painter.drawLine(start, stop)
+        for end in (start, stop):
+            painter.drawEllipse(end, 2, 2)
+    above = QPointF((start.x() + stop.x()) / 2, max(min(start.y(), stop.y()) - 14, 32))
+    _paint_label(painter, words, "#ffffff", _label_box(painter, words, above, []))
+    painter.restore()
 
 
 def _paint_label(painter: QPainter, words: str, color: str, box: QRectF) -> None:
@@ -184,6 +202,7 @@ def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note
     spare = max(0, (inner.width() - round(_WIDEST * inner.height())) // 2)
     beside = inner.adjusted(spare, 0, -spare, 0)
     small = rect.width() < _SMALL
+    title_size = 11 if small else 19 if rect.height() > _LARGE else 13
     for edge, letters in facing.marks.items():
         if "L" in letters or "R" in letters:
             paint_tag(painter, beside, _EDGES[edge], letters, TEXT, 15 if small else 19, True)
@@ -191,7 +210,7 @@ def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note
             paint_tag(painter, beside, _EDGES[edge], letters, MUTED, 13, False)
     # Wrapped short of the middle, where the upper and lower edges have their marks.
     corner = inner if small else inner.adjusted(0, 0, -inner.width() // 2 - 14, 0)
-    paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignTop, title, TEXT, 11 if small else 13, True)
+    paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignTop, title, TEXT, title_size, True)
     paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignBottom, note, MUTED, 10 if small else 12, False)
     stamps_at = _Align.AlignRight | (_Align.AlignBottom if small else _Align.AlignTop)
     paint_tag(painter, inner, stamps_at, "\n".join(stamps), STAMP, 9 if small else 11, True)

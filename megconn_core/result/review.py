@@ -1,8 +1,10 @@
 """A case as the window and the report see it: data only, and no way to change it."""
 
+import operator
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import ConfigDict, Field, with_config
 
 from ..findings import Finding
@@ -11,6 +13,9 @@ from .markers import Contact, Dipole, Point
 from .masks import MaskStyle
 from .report_context import Signature
 from .result import Result
+
+# Such a field is not stored while it is empty, so that the IDs which were made without it still hold.
+_IF_SET = Field(exclude_if=operator.not_)
 
 
 def norms_name(analysis: str) -> str:
@@ -39,6 +44,43 @@ class Seed:
 
 
 @dataclass(frozen=True)
+class Axes:
+    """The axes of slices that are tilted against the scanner's: to the commissures, or else to an electrode's shaft."""
+
+    directions: tuple[Point, Point, Point]  # unit vectors in RAS, which stand for right, front and up
+    origin: Point  # the anterior commissure, or the shaft's tip
+    shaft: str = ""  # its name
+    shaft_axis: int | None = None  # which of the directions it follows
+
+    def __post_init__(self) -> None:
+        rows = np.array(self.directions)
+        if not (np.allclose(rows @ rows.T, np.eye(3), atol=1e-3) and np.linalg.det(rows) > 0 and rows[0, 0] > 0):
+            raise ValueError("The axes of slices must be orthonormal and right-handed, with the first to the right.")
+
+
+@dataclass(frozen=True)
+class Series:
+    """Parallel slices side by side, of which one passes through the cursor."""
+
+    plane: Literal["axial", "coronal", "sagittal"]
+    step_mm: float
+    at_cursor: int  # which one does, counted from 0
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A result's map, and how it is laid over the anatomy."""
+
+    result: str
+    map: str
+    opacity: float
+    threshold: float
+    colormap: str = ""  # empty for the usual one
+    limits: tuple[float, float] | None = None  # of the color bar, if the user has set them
+    is_hidden: bool = False
+
+
+@dataclass(frozen=True)
 class Viewpoint:
     """How the anatomy is looked at."""
 
@@ -50,6 +92,11 @@ class Viewpoint:
     up: Point
     hemisphere: Literal["left", "right"] | None = None
     cut: Literal["axial", "coronal", "sagittal"] | None = None
+    axes: Annotated[Axes | None, _IF_SET] = None
+    series: Annotated[Series | None, _IF_SET] = None
+    enlarged: Annotated[Literal["brain", "axial", "coronal", "sagittal"] | None, _IF_SET] = None  # the only pane
+    ruler: Annotated[tuple[Point, Point] | None, _IF_SET] = None
+    shows_atlas: Annotated[bool, _IF_SET] = False
 
 
 @with_config(ConfigDict(serialize_by_alias=True, validate_by_name=True))
@@ -61,11 +108,22 @@ class Bookmark:
     viewpoint: Viewpoint
     result: Annotated[str, Field(alias="protocol")]  # its name
     made_on: str  # the ID of the result that the caption was written about
-    map: str
+    map: str  # empty for none
     opacity: float
     threshold: float
     seed: Seed | None = None
     in_report: bool = True
+    layers: Annotated[tuple[Layer, ...], _IF_SET] = ()  # all, from below, unless the fields above say it all
+    also_made_on: Annotated[tuple[tuple[str, str], ...], _IF_SET] = ()  # the other results in it: name and ID
+    marked: Annotated[tuple[Point, ...], _IF_SET] = ()  # the clusters and hubs that are labeled
+    hidden_masks: Annotated[tuple[str, ...], _IF_SET] = ()
+    hidden_outlines: Annotated[tuple[str, ...], _IF_SET] = ()  # of its own result
+    hidden_markers: Annotated[tuple[str, ...], _IF_SET] = ()  # by the names of their kinds
+
+    @property
+    def all_layers(self) -> tuple[Layer, ...]:
+        """From the lowest to the uppermost."""
+        return self.layers or ((Layer(self.result, self.map, self.opacity, self.threshold),) if self.map else ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,4 +167,8 @@ class Review:
     def is_current(self, bookmark: Bookmark) -> bool:
         has_seed = bookmark.seed is None or bookmark.seed.mask in (None, *self.masks)
         same_result = self.result_ids.get(bookmark.result) == bookmark.made_on
-        return has_seed and same_result and bookmark.result not in self.stale
+        # A result that was removed has no ID, and holds the bookmark back only until its caption is confirmed.
+        others = (
+            self.result_ids.get(name, "") == its and name not in self.stale for name, its in bookmark.also_made_on
+        )
+        return has_seed and same_result and bookmark.result not in self.stale and all(others)

@@ -69,10 +69,10 @@
     reminder.update(none)
     pagebreak(weak: true)
     [#place(hide(heading(level: 1, part.title)))#metadata(index)#label("part-" + str(index))]
-    remind-of(part.warnings)
+    // After the last of these pages come those of the first result.
+    if index + 1 < doc.parts.len() { remind-of(part.warnings) } else { remind-of(doc.parts.first().warnings, on: 1) }
     summary(part, index)
   }
-  remind-of(doc.parts.first().warnings, on: 1)
   surgery
   background
 } else {
