@@ -49,8 +49,9 @@ class Host(QObject):
         self.memory: dict[str, Any] = {}  # where the user was in a page, for as long as the same case is open
         self._task: object = None
         # Called with work that will drop the pages, and with the step whose unstored changes that work itself stores.
-        self.guard: Callable[[Callable[[], None], Step | None], None] = lambda work, _: work()
-        self.with_inputs: Callable[[Callable[[], None]], None] = lambda work: work()  # of work that reads recordings
+        # The main window replaces these two by its questions to the user.
+        self.confirm_unsaved: Callable[[Callable[[], None], Step | None], None] = lambda work, _: work()
+        self.locate_recordings: Callable[[Callable[[], None]], None] = lambda work: work()
         self._claim: Claim | None = None
         self.doing = ""  # as "Analyzing"; while it is set, no other long work starts
         self.background, self.worker = Background(), Worker()
@@ -89,6 +90,10 @@ class Host(QObject):
 
         self.background.run(owner, task, then, failed)
 
+    def refresh_case(self) -> bool:
+        """Read the case's record and statuses anew, and tell the pages. False if that fails."""
+        return self.edit(lambda: None)
+
     def edit(self, change: Callable[[], object]) -> bool:
         """Make a quick change to the case, and say whether it was made."""
         try:
@@ -115,7 +120,7 @@ class Host(QObject):
         def saved(_: None) -> None:
             if session is self.session:
                 self.save_failed = False
-                self.edit(lambda: None)
+                self.refresh_case()
 
         def failed(error: BaseException) -> None:
             self.save_failed = session is self.session
@@ -129,7 +134,7 @@ class Host(QObject):
         if not self.saver.is_idle:
             self.saver.wait()
             if self.session:
-                self.edit(lambda: None)
+                self.refresh_case()
 
     def open_case(
         self, folder: Path, step: Step | Callable[[], Step] | None = None, then: Callable[[], object] | None = None
@@ -197,20 +202,20 @@ class Host(QObject):
             self.store_inputs(folder, replace(inputs, acknowledged_by=name), step, then, doing)
 
         work = partial(self.on_thread, doing, store, lambda _: self.open_case(folder, step, then), overrule)
-        self.guard(work, None if self.save_failed else self.step)
+        self.confirm_unsaved(work, None if self.save_failed else self.step)
 
     def prepare(self, step: Step, name: str | None = None) -> None:
         """Fit the anatomy and examine an analysis's runs, and then show that step."""
         folder = self.case.folder
         doing = "Preparing anatomy and cleaning"
         work = partial(self.in_worker, doing, "prepare", folder, lambda _: self.open_case(folder, step), name=name)
-        self.guard(partial(self.with_inputs, work), None)
+        self.confirm_unsaved(partial(self.locate_recordings, work), None)
 
     def analyze(self, protocol: str, settings: dict[str, Any], **which: Any) -> None:
         """As `Case.run`, whose `name` and `runs` are in `which`."""
         arguments = {"protocol": protocol, **which, **settings}
         work = partial(self.in_worker, "Analyzing", "run", self.case.folder, self.show_result, **arguments)
-        self.guard(partial(self.with_inputs, work), None)
+        self.confirm_unsaved(partial(self.locate_recordings, work), None)
 
     def analyze_again(self, name: str, settings: dict[str, Any] | None = None) -> None:
         """With its last settings, unless others are given. For a derived result, it is its analysis that is run."""
@@ -222,7 +227,7 @@ class Host(QObject):
         """An analysis with that of an earlier visit's case."""
         chosen = {"earlier": str(earlier), "protocol": name}
         work = partial(self.in_worker, "Comparing the visits", "compare", self.case.folder, self.show_result, **chosen)
-        self.guard(work, None)
+        self.confirm_unsaved(work, None)
 
     def show_result(self, name: str) -> None:
         """One that the worker has just stored. The report is written while its maps are on show.
@@ -260,7 +265,7 @@ class Host(QObject):
     def read(self, name: str) -> None:
         """Go to the traces of another of the analyses that read marks."""
         self.case.being_read = name
-        self.guard(partial(self.open_case, self.case.folder, Step.READING), None)
+        self.confirm_unsaved(partial(self.open_case, self.case.folder, Step.READING), None)
 
     def remove(self, change: Callable[[], object]) -> None:
         """Make a change that takes a result out of the case, and then read the case and write its report anew."""
@@ -268,7 +273,7 @@ class Host(QObject):
         def show(_: object) -> None:
             self.open_case(self.case.folder, self.step, self.write_report if self.case.review else None)
 
-        self.guard(partial(self.on_thread, "Removing", change, show), None)
+        self.confirm_unsaved(partial(self.on_thread, "Removing", change, show), None)
 
     def write_report(self) -> None:
         self.in_worker("Writing the report", "report", self.case.folder, lambda _: self._catch_up())
@@ -383,7 +388,7 @@ class Host(QObject):
 
     def _catch_up(self) -> None:
         """With what a job, or another program, has written to the case."""
-        if self.session and self.edit(lambda: None) and self.session.is_outdated:
+        if self.session and self.refresh_case() and self.session.is_outdated:
             self.open_case(self.session.folder, self.step)
 
     def _set_doing(self, doing: str) -> None:

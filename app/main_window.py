@@ -46,7 +46,7 @@ class MainWindow(QMainWindow):
         self.addAction(self.menus.entries["full_screen"])  # its key must work while the menus are hidden
         self.setCentralWidget(frame(column(self.header, self._stack, self.status, spacing=0)))
         self.setAcceptDrops(True)
-        host.guard, host.with_inputs = self._guard, partial(moved_files.with_inputs, self, host)
+        host.confirm_unsaved, host.locate_recordings = self._guard, partial(moved_files.with_inputs, self, host)
         host.loaded.connect(self._drop_pages)
         host.masks_changed.connect(self._drop_pages_with_masks)
         host.responses_changed.connect(self._drop_pages_with_responses)

@@ -19,7 +19,7 @@ def with_inputs(parent: QWidget, host: Host, work: Callable[[], None]) -> None:
         host.on_thread("Looking for the files", partial(host.case.relocate, place), lambda _: go_on(place))
 
     def go_on(place: Path | None) -> None:
-        if not host.edit(lambda: None):
+        if not host.refresh_case():
             return
         if not (gone := host.case.missing):
             work()

@@ -95,7 +95,7 @@ def _ask_age(
 
 def _compare(host: Host, path: Path, name: str | None, age: float | None) -> None:
     job = "Comparing with the norms", "apply_norms", host.case.folder, host.show_result
-    host.guard(partial(host.in_worker, *job, norms=str(path), age=age, name=name), None)
+    host.confirm_unsaved(partial(host.in_worker, *job, norms=str(path), age=age, name=name), None)
 
 
 def _ask_to_remove(parent: QWidget, host: Host) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from megconn_core.case.folder import mask_path
 from megconn_core.case.identity.mismatches import completed, ids_conflict, names_conflict
 from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
-from megconn_core.case.record import MaskSource, Patient, Source, Stated
+from megconn_core.case.record import MaskSource, Patient, Stated, StoredInput
 from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
 from megconn_core.readers import Series
@@ -245,7 +245,7 @@ def _is_replaced(old: Recognized, new: Recognized) -> bool:
 def _stored_items(session: Session) -> list[Recognized]:
     inputs = session.record.inputs
     shared = {run.sha256 for run in inputs.shared_runs}
-    sources: list[tuple[Role, Source | None]] = [
+    sources: list[tuple[Role, StoredInput | None]] = [
         (Role.TASK if run.is_task else Role.MEG, run) for run in inputs.shared_runs
     ]
     sources += [(Role.MRI, None if inputs.is_template else inputs.mri), (Role.FREESURFER, inputs.freesurfer)]
@@ -260,7 +260,7 @@ def _stored_items(session: Session) -> list[Recognized]:
     sources += [(Role.SEEDS, inputs.seeds)]
     sources += [(role, inputs.scans.get(role)) for role in SCAN_ROLES]
 
-    def item(role: Role, source: Source) -> Recognized:
+    def item(role: Role, source: StoredInput) -> Recognized:
         is_drawn = isinstance(source, MaskSource) and source.drawn
         path = mask_path(session.folder, parts[role][0]) if is_drawn else source.location(session.folder)
         warnings = [finding.text for finding in source.findings if finding.severity is not Severity.NOTE]

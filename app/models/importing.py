@@ -13,7 +13,7 @@ from megconn_core.case.folder import T1, is_case
 from megconn_core.case.images import read_volume
 from megconn_core.case.inputs.head import take_head
 from megconn_core.case.inputs.images import plain_warp
-from megconn_core.case.inputs.new_inputs import NewInputs, Placed
+from megconn_core.case.inputs.new_inputs import GivenFile, NewInputs
 from megconn_core.case.masks import free_name
 from megconn_core.case.record import read_record
 from megconn_core.case.scans import surroundings
@@ -122,12 +122,12 @@ class MaskImport:
         assert options.role is not None
         words = self.path.name.partition(".")[0]
         style = MaskStyle.named(words, options.role, self._styles.values())
-        return NewInputs(masks={free_name(words, options.role, self._styles): (Placed(self.path, options), style)})
+        return NewInputs(masks={free_name(words, options.role, self._styles): (GivenFile(self.path, options), style)})
 
     def given(self, options: MaskOptions) -> NewInputs:
         if not (self._use and options.role and self._replaces(options.role)):
             return self.as_further(options)
-        chosen: dict[str, Any] = {self._use: Placed(self.path, options)}
+        chosen: dict[str, Any] = {self._use: GivenFile(self.path, options)}
         return NewInputs(**chosen, adds_to_onset=True)
 
     def readings(self, options: MaskOptions, convention: Convention) -> list[Reading]:
@@ -182,7 +182,7 @@ class PointsImport:
         )
 
     def given(self, space: str | None) -> NewInputs:
-        chosen: dict[str, Any] = {self._kind: Placed(self._path, MaskOptions(space=space))}
+        chosen: dict[str, Any] = {self._kind: GivenFile(self._path, MaskOptions(space=space))}
         return NewInputs(**chosen)
 
 

@@ -22,7 +22,7 @@ from megconn_core.masks.shapes import EditedMask, whole
 from megconn_core.report.markers import Mark, contact_at
 from megconn_core.report.orientation import Field, Plane
 from megconn_core.report.planning import Styled
-from megconn_core.report.regions import Region, mask_region, named_region, outline_regions
+from megconn_core.report.regions import Region, derived_regions, mask_region, named_region
 from megconn_core.report.scans import Scan
 from megconn_core.result import Preview
 from megconn_core.result.masks import MaskRole, MaskStyle, union
@@ -333,7 +333,7 @@ class MasksModel(ViewModel):
         return protocol.preview and protocol.preview(self.review.results[name], probe, self.review.warp, settings)
 
     def show_preview(self, preview: Preview | None) -> None:
-        self.preview, self.outlines = preview, outline_regions(preview) if preview else []
+        self.preview, self.outlines = preview, derived_regions(preview) if preview else []
         self._redraw()
 
     def _show_onset_regions(self, labels: tuple[int, ...]) -> None:

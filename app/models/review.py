@@ -23,7 +23,7 @@ from megconn_core.report.extent import extents
 from megconn_core.report.markers import Markers
 from megconn_core.report.orientation import Facing
 from megconn_core.report.overview import in_order, is_referral, short_name
-from megconn_core.report.regions import Region, outline_regions
+from megconn_core.report.regions import Region, derived_regions
 from megconn_core.report.scene import Scene
 from megconn_core.report.seeds import SEED_MEASURE, with_seed
 from megconn_core.result import (
@@ -360,7 +360,7 @@ class ReviewModel(ViewModel):
     def show_seed(self, seed: Seed, seeded: Result) -> None:
         if seeded.name == self.name:
             self._results[seeded.name], self.seed = seeded, seed
-            self._seed_regions = outline_regions(seeded)[len(self.regions) - len(self.scene.masks) :]
+            self._seed_regions = derived_regions(seeded)[len(self.regions) - len(self.scene.masks) :]
             self.choose_measure(SEED_MEASURE)
 
     def overlay_of(self, band: str) -> Overlay | None:
@@ -522,7 +522,7 @@ class ReviewModel(ViewModel):
         self._results[name], self.seed = result, None
         self.name, self.peak_first = name, result.leads_with_peak
         if name not in self._outlines:  # kept, so that one which is switched off stays off
-            self._outlines[name] = outline_regions(result)
+            self._outlines[name] = derived_regions(result)
         self.regions = [*self.scene.masks, *self._outlines[name]]
         markers = Markers.of(self.review)  # a result that is out of date shows its own dipoles, as it does its maps
         dipoles = tuple(dict.fromkeys((*markers.dipoles, *result.dipoles)))

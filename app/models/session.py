@@ -8,7 +8,7 @@ from megconn_core.case import Case
 from megconn_core.case.comparisons import applied_norms, comparisons, counterparts
 from megconn_core.case.folder import refuse_links, result_folder
 from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, analysis_bases, derivations, read_facts, stored_bases
-from megconn_core.case.record import Record, Source
+from megconn_core.case.record import Record, StoredInput
 from megconn_core.case.relocate import missing
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
 from megconn_core.case.status import cleaning_status, step_statuses
@@ -167,7 +167,7 @@ class Session(Case):
         return not any(self.now.marks[run.sha256].marks for run in self.record.runs_of(name))
 
     @property
-    def missing(self) -> list[Source]:
+    def missing(self) -> list[StoredInput]:
         """The inputs that are no longer where they were."""
         return missing(self.folder, self.record.inputs)
 

@@ -17,9 +17,9 @@ from ..readers.points.dipoles import read_dipoles
 from ..readers.points.placement import spaces_of_points
 from .edits import editing_record
 from .folder import points_path
-from .inputs.new_inputs import NewInputs, Placed
+from .inputs.new_inputs import GivenFile, NewInputs
 from .inputs.origins import file_source, is_path
-from .record import ContactSource, DipoleSource, Sources
+from .record import ContactSource, DipoleSource, StoredInputs
 from .scans import space_named
 
 _FILE_NAME = re.compile(r"[/\\]|\.\w{1,6}$")
@@ -27,7 +27,7 @@ _FILE_NAME = re.compile(r"[/\\]|\.\w{1,6}$")
 
 def with_onset_sorted(given: NewInputs) -> NewInputs:
     """`soz` may be a mask, a table of contacts or the names of regions. Afterward it is a mask, or None."""
-    soz = Placed.of(given.soz, "soz")
+    soz = GivenFile.of(given.soz, "soz")
     if soz.source is None:
         return given
     parts = list(soz.source) if isinstance(soz.source, list | tuple) else [soz.source]
@@ -53,19 +53,19 @@ def with_onset_sorted(given: NewInputs) -> NewInputs:
 
 
 def take_onset(
-    folder: Path, kept: Sources | None, given: NewInputs, t1: Image, sources: Sources, around: Surroundings
+    folder: Path, kept: StoredInputs | None, given: NewInputs, t1: Image, sources: StoredInputs, around: Surroundings
 ) -> dict[str, Any]:
-    """The fields of `Sources` for regions, contacts and dipoles."""
+    """The fields of `StoredInputs` for regions, contacts and dipoles."""
     regions = kept.onset_regions if kept and given.onset_regions is None else given.onset_regions or ()
     contacts = kept.contacts if kept and "contacts" not in given.without else None
     dipoles = kept.dipoles if kept and "dipoles" not in given.without else None
     if contacts and "onset_contacts" in given.without:
         contacts = _with_onset(contacts, ())
     if given.contacts is not None:
-        found, origin = _read(read_contacts, folder, Placed.of(given.contacts, "contacts"), t1, sources, around)
+        found, origin = _read(read_contacts, folder, GivenFile.of(given.contacts, "contacts"), t1, sources, around)
         contacts = ContactSource(**origin, points=found.contacts)
     if given.dipoles is not None:
-        found, origin = _read(read_dipoles, folder, Placed.of(given.dipoles, "dipoles"), t1, sources, around)
+        found, origin = _read(read_dipoles, folder, GivenFile.of(given.dipoles, "dipoles"), t1, sources, around)
         dipoles = DipoleSource(**origin, points=found.dipoles, in_head_frame=found.in_head_frame)
     return {"onset_regions": tuple(regions), "contacts": contacts, "dipoles": dipoles}
 
@@ -104,7 +104,7 @@ def _with_onset(source: ContactSource, names: Collection[str]) -> ContactSource:
 
 
 def _read(
-    read: Any, folder: Path, file: Placed, t1: Image, sources: Sources, around: Surroundings
+    read: Any, folder: Path, file: GivenFile, t1: Image, sources: StoredInputs, around: Surroundings
 ) -> tuple[Any, dict[str, Any]]:
     options = file.options
     if not is_path(file.source):

@@ -65,7 +65,7 @@ class Header(BaseModel):
         return self.birth_date or birth_date(self.study.get("PatientBirthDate", ""))
 
 
-class Source(BaseModel):
+class StoredInput(BaseModel):
     """One input. Images and masks are copied into the case, so their paths only tell where they came from."""
 
     name: str
@@ -94,7 +94,7 @@ class Source(BaseModel):
         return folder / (self.path or self.name)
 
 
-class RunSource(Source):
+class RunSource(StoredInput):
     is_task: bool = False  # given as a task run: that is its state, unless the user's choices give another
     is_private: bool = Field(default=False, exclude_if=operator.not_)  # only the analyses that list it read it
     acquisition: Acquisition = Acquisition()
@@ -105,11 +105,11 @@ class RunSource(Source):
         return State.TASK if self.is_task else State.REST
 
 
-class EventSource(Source):
+class EventSource(StoredInput):
     run: str  # the checksum of its recording
 
 
-class MaskSource(Source):
+class MaskSource(StoredInput):
     """`name` is that of the file that it was imported from, if any."""
 
     style: MaskStyle
@@ -127,7 +127,7 @@ class MaskSource(Source):
         return (f"{self.name}, edited" if self.name else "drawn in megconn") if self.drawn else self.name
 
 
-class ScanSource(Source):
+class ScanSource(StoredInput):
     """A further image. The case's copy lies in the T1's coordinates."""
 
     label: str
@@ -147,16 +147,16 @@ class ScanSource(Source):
         return usual.get(self.placed_by, f"Placed like the image {self.placed_by}.")
 
 
-class SubjectSource(Source):
+class SubjectSource(StoredInput):
     shape: tuple[int, ...]  # these two of the subject's own T1, which define its surface RAS
     affine: _Matrix
 
 
-class ContactSource(Source):
+class ContactSource(StoredInput):
     points: tuple[Contact, ...]  # with the user's own choice of onset
 
 
-class DipoleSource(Source):
+class DipoleSource(StoredInput):
     points: tuple[Dipole, ...]
     in_head_frame: bool  # that of the first run, so that they follow its coregistration; otherwise scanner RAS
 
@@ -167,23 +167,23 @@ class DipoleSource(Source):
         return () if head_to_ras is None else tuple(each.moved(np.array(head_to_ras)) for each in self.points)
 
 
-class Sources(BaseModel):
-    mri: Source
+class StoredInputs(BaseModel):
+    mri: StoredInput
     is_template: bool = False  # no MRI was given, and the fitted template stands in for it
     freesurfer: SubjectSource | None = None
     meg: tuple[RunSource, ...] = ()  # the case's resting runs, its task runs, and then the private ones
     masks: dict[_Name, MaskSource] = {}  # by name, as "lesion" and "soz"
     scans: dict[_Name, ScanSource] = {}  # by name, as "flair" and "flair_2"
-    empty_room: Source | None = None
-    trans: Source | None = None
-    side_files: tuple[Source, ...] = ()  # given for the recordings; those that lie beside one are found anew
+    empty_room: StoredInput | None = None
+    trans: StoredInput | None = None
+    side_files: tuple[StoredInput, ...] = ()  # given for the recordings; those that lie beside one are found anew
     selection: tuple[Finding, ...] = ()  # about how the runs were chosen from a folder
     onset_regions: tuple[Annotated[int, Field(ge=1, le=116)], ...] = ()  # AAL labels
     contacts: ContactSource | None = None
     dipoles: DipoleSource | None = None
     events: tuple[EventSource, ...] = ()
-    seeds: Source | None = None
-    bold: tuple[Source, ...] = ()
+    seeds: StoredInput | None = None
+    bold: tuple[StoredInput, ...] = ()
 
     @property
     def shows_template(self) -> bool:
@@ -217,15 +217,15 @@ class Sources(BaseModel):
         return [name for name, source in self.masks.items() if source.style.role.is_lesion]
 
     @property
-    def network_tables(self) -> tuple[Source, ...]:
+    def network_tables(self) -> tuple[StoredInput, ...]:
         return (*self.events, *filter(None, [self.seeds]), *self.bold)
 
     @property
-    def left_outside(self) -> list[Source]:
+    def left_outside(self) -> list[StoredInput]:
         """What is read anew for every computation. The side files come first, since recordings are read with them."""
         return [*self.side_files, *self.meg, *filter(None, (self.empty_room, self.trans)), *self.network_tables]
 
-    def by_role(self) -> list[tuple[str, Source]]:
+    def by_role(self) -> list[tuple[str, StoredInput]]:
         single = {
             "MRI": self.mri,
             "FreeSurfer": self.freesurfer,
@@ -237,7 +237,7 @@ class Sources(BaseModel):
             "Coregistration": self.trans,
             "Seeds": self.seeds,
         }
-        listed: list[tuple[str, Source]] = [("MEG (task)" if run.is_task else "MEG", run) for run in self.meg]
+        listed: list[tuple[str, StoredInput]] = [("MEG (task)" if run.is_task else "MEG", run) for run in self.meg]
         several = {"Side file": self.side_files, "Events": self.events, "BOLD": self.bold}
         listed += [(role, each) for role, sources in several.items() for each in sources]
         return listed + [(role, source) for role, source in single.items() if source]
@@ -294,7 +294,7 @@ class Record(BaseModel):
     format_version: int = FORMAT_VERSION
     uid: _Name = Field(default_factory=new_uid)  # for as long as the case keeps its T1; DICOM's UIDs come from it
     patient: Patient = Patient()
-    inputs: Sources
+    inputs: StoredInputs
     settings: dict[_Name, dict[str, Any]] = {}  # by analysis, defaults included; the latest comes last
     analyses: dict[_Name, Analysis] = {}  # one that is absent is named after its protocol, and has nothing of its own
     placement: Placement = Placement()
@@ -322,7 +322,7 @@ class Record(BaseModel):
         own = self.analysis(name).runs
         return [run for run in self.inputs.meg if run.sha256 in own] if own else self.inputs.shared_runs
 
-    def forget_placements(self, before: Sources) -> None:
+    def forget_placements(self, before: StoredInputs) -> None:
         """Drop those of private runs that the case has given up, which would outdate the other analyses."""
         gone = {run.sha256 for run in before.meg if run.is_private} - {run.sha256 for run in self.inputs.meg}
         self.placement.head_to_ras = {run: each for run, each in self.placement.head_to_ras.items() if run not in gone}

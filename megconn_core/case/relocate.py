@@ -9,7 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..store import file_digest
 from .edits import editing_record
-from .record import Record, RunSource, Source, Sources, read_record
+from .record import Record, RunSource, StoredInput, StoredInputs, read_record
 from .withheld import WITHHELD
 
 _MOST_PARTS = 5  # of a path, as in study/sub-01/ses-1/meg/run.fif
@@ -20,7 +20,7 @@ def is_there(path: Path) -> bool:
     return os.path.exists(path)  # noqa: PTH110
 
 
-def missing(folder: Path, inputs: Sources) -> list[Source]:
+def missing(folder: Path, inputs: StoredInputs) -> list[StoredInput]:
     return [each for each in inputs.left_outside if each.path != WITHHELD and not is_there(each.location(folder))]
 
 
@@ -49,7 +49,7 @@ def relocate(folder: Path, place: Path | None = None) -> None:
                 source.path = paths.get(source.sha256, source.path)
 
 
-def refuse_changed(before: Sources, now: Sources, remedy: str, given: Sequence[str] = ()) -> None:
+def refuse_changed(before: StoredInputs, now: StoredInputs, remedy: str, given: Sequence[str] = ()) -> None:
     """A file that was replaced under its name may be another recording. `given` are the paths that were given anew."""
     checksums = {each.path: each.sha256 for each in now.left_outside if each.path not in given}
     for source in before.left_outside:
@@ -63,7 +63,7 @@ def stored_path(folder: Path, path: Path) -> str:
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
 
 
-def _candidates(source: Source, places: Sequence[Path], is_chosen: bool) -> Iterator[Path]:
+def _candidates(source: StoredInput, places: Sequence[Path], is_chosen: bool) -> Iterator[Path]:
     parts = [part for part in re.split(r"[/\\]", source.path or "") if part and ":" not in part]  # from any system
     for place in places:
         tails = (place.joinpath(*parts[-count:]) for count in range(1, min(len(parts), _MOST_PARTS) + 1))
@@ -73,7 +73,7 @@ def _candidates(source: Source, places: Sequence[Path], is_chosen: bool) -> Iter
             yield from sorted(place.glob(f"*/{escape(parts[-1])}"))
 
 
-def _checksum(path: Path, source: Source, side_files: Sequence[Path]) -> str:
+def _checksum(path: Path, source: StoredInput, side_files: Sequence[Path]) -> str:
     """That of a recording covers all its parts and side files."""
     from ..readers import read_meg
     from ..readers.meg.overlap import checksum_of

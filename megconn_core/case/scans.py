@@ -24,7 +24,7 @@ from .folder import scan_path
 from .images import as_stored
 from .inputs.new_inputs import GivenScan
 from .inputs.origins import image_source, path_or_image
-from .record import ScanSource, Sources
+from .record import ScanSource, StoredInputs
 
 if TYPE_CHECKING:
     from ..study import Workspace
@@ -51,13 +51,13 @@ def entry_named(words: str, labels: Mapping[str, str], noun: str, also: tuple[st
     raise InputError(f"The case has {cause} named “{words}”. {f'Choose from {choices}.' if choices else 'Add one.'}")
 
 
-def space_named(words: str | None, sources: Sources, others: tuple[str, ...] = ()) -> str | None:
+def space_named(words: str | None, sources: StoredInputs, others: tuple[str, ...] = ()) -> str | None:
     """`others` are spaces besides the T1's, the template's and those of the case's images."""
     labels = {name: scan.label for name, scan in sources.scans.items() if scan.to_t1}
     return None if words is None else entry_named(words, labels, "image", (T1, MNI, *others))
 
 
-def surroundings(sources: Sources, warp: Callable[[], Warp] | None) -> Surroundings:
+def surroundings(sources: StoredInputs, warp: Callable[[], Warp] | None) -> Surroundings:
     scans = {
         name: OtherScan(scan.name, scan.shape, np.array(scan.affine), np.array(scan.to_t1), scan.header.frame)
         for name, scan in sources.scans.items()
@@ -67,7 +67,7 @@ def surroundings(sources: Sources, warp: Callable[[], Warp] | None) -> Surroundi
 
 
 def place_scan(
-    folder: Path, given: GivenScan, t1: Image, sources: Sources, warp: Callable[[], Warp], workspace: "Workspace"
+    folder: Path, given: GivenScan, t1: Image, sources: StoredInputs, warp: Callable[[], Warp], workspace: "Workspace"
 ) -> tuple[Image, ScanSource]:
     """The image in the T1's coordinates. It keeps its own voxels, unless it comes from MNI space."""
     image = read_scan(path_or_image(given.source), given.kind.value, given.series)

@@ -10,7 +10,7 @@ from .folder import REPORT, cleaning_facts_path, result_folder
 from .freshness import ANATOMY_FACTS, REPORT_FACTS, Snapshot, derivations, read_facts, stored_bases
 from .identity.gate import identity_findings
 from .migrations import FORMAT_1_CLEANING_FACTS
-from .record import Source
+from .record import StoredInput
 from .relocate import missing
 from .withheld import WITHHELD
 
@@ -100,7 +100,7 @@ def _report(folder: Path, current_id: str) -> Status:
     return Status(Standing.DONE)
 
 
-def _warnings(sources: Iterable[Source]) -> list[str]:
+def _warnings(sources: Iterable[StoredInput]) -> list[str]:
     findings = (each for source in sources for each in source.findings if each.code != IDENTITY)
     return [each.text for each in findings if each.severity is not Severity.NOTE]
 

@@ -302,9 +302,9 @@ def stimulus(file: Path, /, *, session: bool = False) -> None:
 
 def _placed(name: str, path: object, labels: list[str] | None, space: str | None, side: str | None) -> object:
     from ..case.inputs.additions import mask_options
-    from ..case.inputs.new_inputs import Placed
+    from ..case.inputs.new_inputs import GivenFile
 
     if path is None and (labels or space or side):
         flag = "labels" if labels else "space" if space else "side"
         raise InputError(f"--{name}-{flag} describes a file, and none was given. Give it with --{name}.")
-    return path and Placed(path, mask_options(labels or (), space, side, f"--{name}-"))
+    return path and GivenFile(path, mask_options(labels or (), space, side, f"--{name}-"))

@@ -27,7 +27,7 @@ from ..case.identity.clearance import acknowledge_identity
 from ..case.identity.gate import IdentityError
 from ..case.identity.mismatches import is_stated, stated_by
 from ..case.inputs.additions import mask_options
-from ..case.inputs.new_inputs import ForAnalysis, NewInputs, Placed
+from ..case.inputs.new_inputs import ForAnalysis, GivenFile, NewInputs
 from ..case.locks import changing, computing, editing
 from ..case.record import Record, read_record, write_record
 from ..case.reports import write_current
@@ -212,7 +212,7 @@ def _new_inputs(job: CaseJob, changed: Collection[str]) -> NewInputs:
         elif name in OPTIONS and name != "mri" and name in cells:
             labels, space, side = cells.get(f"{name}_labels", ()), one(f"{name}_space"), one(f"{name}_side")
             source = list(cells[name]) if name == "soz" else one(name)
-            given[name] = Placed(source, mask_options(labels, space, side, f"--{name}-"))
+            given[name] = GivenFile(source, mask_options(labels, space, side, f"--{name}-"))
         else:
             given[name] = one(name)
     without = names - cells.keys()

@@ -17,7 +17,7 @@ from .layers import drawn_kinds, hidden_kinds, hidden_regions, layer_title, laye
 from .orientation import Facing, Plane
 from .overview import in_order
 from .panels import Json, color_bar, mark_paths, outline_paths, panel, ruler_paths
-from .regions import outline_regions
+from .regions import derived_regions
 from .scene import Scene
 from .slices import Slice, ruler_on, series_points
 from .still import Still
@@ -29,7 +29,7 @@ def bookmarked(scene: Scene, result: Result, bookmark: Bookmark) -> Json:
     """`result` is the bookmark's own, with its seed's maps if it has a seed."""
     review, view, cursor = scene.review, bookmark.viewpoint, np.array(bookmark.viewpoint.cursor_ras)
     layers = [(its, overlay) for its, overlay in layers_of(review, result, bookmark) if not overlay.is_hidden]
-    overlays, every_region = tuple(overlay for _, overlay in layers), (*scene.masks, *outline_regions(result))
+    overlays, every_region = tuple(overlay for _, overlay in layers), (*scene.masks, *derived_regions(result))
     hidden = hidden_regions(review, result, every_region, bookmark)
     regions = tuple(each for each in every_region if each not in hidden)
     own = next((each.map for its, each in layers if its is result and each.map.name == bookmark.map), None)

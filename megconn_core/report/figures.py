@@ -15,7 +15,7 @@ from .extent import Extent, extents
 from .markers import Kind, Markers
 from .orientation import Convention, Field, Plane, Side, View
 from .panels import Json, color_bar, mark_paths, outline_paths, panel
-from .regions import Region, outline_regions
+from .regions import Region, derived_regions
 from .scans import Gray
 from .scene import Scene
 from .slices import Slice
@@ -52,7 +52,7 @@ class Figures:
     def __init__(self, scene: Scene, result: Result | None) -> None:
         self._scene = scene
         self._result = result
-        self._outlines = outline_regions(result) if result else []
+        self._outlines = derived_regions(result) if result else []
         self._extents = extents(scene.review, result) if result else []
         self._slices: dict[tuple[Plane, float], tuple[Slice, str]] = {}
         self._stills: dict[tuple[View, int], Still] = {}

@@ -71,7 +71,7 @@ def mask_regions(review: Review) -> list[Region]:
     return [mask_region(mask, style) for mask, style in styled if style.visible or style.role.is_lesion]
 
 
-def outline_regions(result: Result | Preview) -> list[Region]:
+def derived_regions(result: Result | Preview) -> list[Region]:
     return [
         Region(outline.label, color, cropped(outline.mask, _PADDING), derived=True, in_3d=outline.in_3d)
         for outline, color in zip(result.outlines.values(), itertools.cycle(_OUTLINE_COLORS))

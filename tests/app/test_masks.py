@@ -18,7 +18,7 @@ from megconn_app.models.masks import Pen
 from megconn_app.models.reading.fitting import DipoleView
 from megconn_app.views import painting
 from megconn_app.views.import_dialog import ImportDialog
-from megconn_core.case.inputs.new_inputs import NewInputs, Placed
+from megconn_core.case.inputs.new_inputs import GivenFile, NewInputs
 from megconn_core.case.record import read_record
 from megconn_core.geometry import Volume
 from megconn_core.readers.masks.mask import MaskOptions
@@ -375,7 +375,7 @@ def test_a_removal_can_be_undone_and_an_import_keeps_the_steps_of_drawing(window
     drag(pane, at(pane, -30, 0), at(pane, -30, 20))
     (tmp_path / "spikes.csv").write_text("x,y,z\n" + ",".join(map(str, CENTER + np.array([30, 0, 0]))))
     window.host.store_inputs(
-        folder, NewInputs(dipoles=Placed(tmp_path / "spikes.csv", MaskOptions(space="t1"))), Step.MASKS
+        folder, NewInputs(dipoles=GivenFile(tmp_path / "spikes.csv", MaskOptions(space="t1"))), Step.MASKS
     )
     assert settle(window) is not page
     assert window.page.model.markers.dipoles and on_disk(window, "eloquent").data.any()

@@ -8,12 +8,12 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 
 from megconn_app.preferences import Preferences
-from megconn_core.case.record import Patient, Record, Source, Sources, write_record
+from megconn_core.case.record import Patient, Record, StoredInput, StoredInputs, write_record
 from support.window import LEFT_BUTTON, click, settle
 
 
 def write_case(folder, name, number):
-    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"))
+    inputs = StoredInputs(mri=StoredInput(name="T1", path=None, sha256="T1"))
     write_record(folder, Record(inputs=inputs, patient=Patient(name=name, id=number)))
     return folder
 

@@ -32,7 +32,7 @@ def test_a_result_that_another_program_replaced_is_never_shown_as_current(show, 
     window = show(folder)
     for name, settings in (("case.json", {"tumor": {"grid_mm": 9}}), ("results/tumor/basis.json", {"grid_mm": 9})):
         (folder / name).write_text(json.dumps(json.loads((folder / name).read_text()) | {"settings": settings}))
-    window.host.edit(lambda: None)
+    window.host.refresh_case()
     assert "computed again after the case was opened" in text_in(window.page.banners)
     assert not window.page.bookmark_button.isEnabled()
     go(window, Step.REPORT)
@@ -128,7 +128,7 @@ def test_cleaning_opens_on_a_warning_and_is_not_accepted_before_each_was_on_show
     window = show(sample_copy)
     path = cleaning_facts_path(sample_copy, window.host.case.now.cleaning_kind("tumor"))
     write_json(path, read_facts(path) | {"findings": [{"severity": "warning", "message": "The second moved."}]})
-    window.host.edit(lambda: None)
+    window.host.refresh_case()
     window.host.memory["cleaning/run"] = 0
     page = go(window, Step.CLEANING)
     assert "The second moved." in text_in(page)

@@ -37,7 +37,7 @@ def test_a_comparison_is_made_shown_outdated_and_removed(show, demo_case, tmp_pa
 
     with editing_record(earlier, "Test") as record:
         record.patient.id = "Another"
-    window.host.edit(lambda: None)
+    window.host.refresh_case()
     assert "out of date. The earlier visit changed" in text_in(page.banners)
     assert (page.banners.update_button.text(), standings(window)["analysis"]) == ("Compare again", "done")
 

@@ -12,7 +12,7 @@ from megconn_core.anatomy.cortex import template_vertices
 from megconn_core.anatomy.templates import mni_atlas
 from megconn_core.case.derivation import Age
 from megconn_core.case.freshness import Snapshot
-from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
+from megconn_core.case.record import Record, RunSource, StoredInput, StoredInputs, read_record, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.cohort.stored import store_cohort
 from megconn_core.cohort.subjects import Cohort, Subject
@@ -129,7 +129,7 @@ def simulated_spectra(protocol, seed, factors=None, regions=(), spread=SPREAD):
 def compared(norms, result, age=None, recording="patient", system="MEGIN", settings=None, **review):
     """Without storing anything."""
     run = RunSource(name="raw.fif", path=None, sha256=recording, acquisition=Acquisition(system=system))
-    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"), meg=[run])
+    inputs = StoredInputs(mri=StoredInput(name="T1", path=None, sha256="T1"), meg=[run])
     record = Record(inputs=inputs, settings={result.protocol: settings or {}})
     shown = replace(simulated_review(), **{"results": {result.protocol: result}, "warp": WARP, "masks": {}} | review)
     return against_norms(norms, shown, record, Age(used=age, recorded=None), "")
@@ -181,7 +181,9 @@ def store_controls(out, results, ages=None, group="controls", recordings=None):
     for number, result in enumerate(results):
         case = out / "cases" / (name := f"sub-{number:02}")
         store.save(case / ANATOMY_VIEW, AnatomyView({}, WARP, ()))
-        record = Record(inputs=Sources(mri=Source(name="T1", path=None, sha256="T1")), settings={protocol: {}})
+        record = Record(
+            inputs=StoredInputs(mri=StoredInput(name="T1", path=None, sha256="T1")), settings={protocol: {}}
+        )
         _store(case, record, result, recordings[number] if recordings else f"recording of {name}", "MEGIN")
         scores = {"Age (years)": ages[number]} if ages and ages[number] is not None else {}
         subjects.append(Subject(name, group, scores, result.summary, case))

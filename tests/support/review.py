@@ -14,7 +14,7 @@ from scipy.spatial import ConvexHull
 from megconn_core import store
 from megconn_core.case.freshness import Snapshot
 from megconn_core.case.images import write_volume
-from megconn_core.case.record import MaskSource, Patient, Record, Source, Sources, write_record
+from megconn_core.case.record import MaskSource, Patient, Record, StoredInput, StoredInputs, write_record
 from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
 from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
@@ -195,9 +195,9 @@ def store_as_case(folder, review):
     """Those of `review.stale` are stored as made with other settings."""
 
     def source(name):
-        return Source(name=name, path=None, sha256=name, simulated=review.simulated)
+        return StoredInput(name=name, path=None, sha256=name, simulated=review.simulated)
 
-    inputs = Sources(
+    inputs = StoredInputs(
         mri=source("T1"),
         masks={name: MaskSource(**dict(source(name)), style=review.style(name)) for name in review.masks},
     )

@@ -34,7 +34,7 @@ _VIRTUAL = "#4cc38a"
 
 Decision = Literal["accepted", "rejected"]
 _Fitted = tuple[str, float, bool, str, int]  # a run's checksum, and all of a mark that its dipoles depend on
-Placed = dict[_Fitted, tuple[float, tuple[Dipole, ...]]]
+GivenFile = dict[_Fitted, tuple[float, tuple[Dipole, ...]]]
 
 
 class ReadingModel(Position):
@@ -53,7 +53,7 @@ class ReadingModel(Position):
         self.listings, self._lister = empty_listings(), Lister(self.runs, self.book, aid, cache(self.brain.lobe_at))
         self.listed = PROPOSALS if any(each.proposals for each in self.runs) else MARKS
         self.alike: list[list[Proposal]] = [[] for _ in self.runs]
-        self.placed: Placed = {}
+        self.placed: GivenFile = {}
         self.is_new = True  # no earlier one has left it a time base and sizes
         if earlier and earlier.name == name:
             self._go_on_from(earlier)
@@ -272,7 +272,7 @@ class ReadingModel(Position):
         self.listing.last, entries = None, self.listing.entries
         self.said = f"Found alike: {len(entries)}, of which not reviewed: {sum(each.is_open for each in entries)}."
 
-    def placing(self, most: int = 8) -> Callable[[], Placed] | None:
+    def placing(self, most: int = 8) -> Callable[[], GivenFile] | None:
         """The work of fitting some accepted marks that have no dipoles yet. None if there are none."""
         waiting = self._keep("waiting", (self._listed_for, len(self.placed)), lambda: self._unplaced(most))
         return (lambda: {self._fitted(*each): self._place(*each) for each in waiting}) if waiting else None

@@ -274,7 +274,7 @@ class Events(Page):
             host.open_case(host.case.folder, Step.MAPPING, partial(analyze_waiting, host))
 
         storing = partial(self.model.store, acknowledged_by)
-        host.guard(partial(host.on_thread, "Checking the files", storing, stored, self._store), Step.MAPPING)
+        host.confirm_unsaved(partial(host.on_thread, "Checking the files", storing, stored, self._store), Step.MAPPING)
 
     def _ask_for_paradigms(self) -> None:
         apply = partial(self._read, partial(self.model.apply_paradigms, self.model.runs), bool)

@@ -113,7 +113,7 @@ class Files:
 
         host = self._host
         host.finish_saving()
-        host.guard(change, None)
+        host.confirm_unsaved(change, None)
 
     @property
     def _start(self) -> str:

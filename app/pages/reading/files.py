@@ -39,7 +39,7 @@ def import_marks(parent: QWidget, host: Host, model: ReadingModel) -> None:
 
     def begin(run: int | None) -> None:
         work = partial(case.import_marks, path, run=run, name=model.name)
-        host.with_inputs(partial(host.on_thread, "Importing the marks", work, show))
+        host.locate_recordings(partial(host.on_thread, "Importing the marks", work, show))
 
     if len(model.runs) == 1:
         begin(None)
@@ -53,7 +53,7 @@ def export_marks(parent: QWidget, host: Host, model: ReadingModel) -> None:
         raise InputError(f"Some marks are not saved yet. {model.book.failure}")
     if path := _ask_where(parent, host, "Export the marks", "marks", _MARK_FORMATS):
         run = None if path.suffix.lower() == ".tsv" else _index(host, model)
-        host.with_inputs(partial(_write, host, model, path, partial(host.case.export_marks, path, run=run)))
+        host.locate_recordings(partial(_write, host, model, path, partial(host.case.export_marks, path, run=run)))
 
 
 def export_dipoles(parent: QWidget, host: Host, model: ReadingModel) -> None:

@@ -16,7 +16,7 @@ from megconn_core.steps import Standing, Step
 
 from ...host import Host
 from ...models.reading import ReadingModel
-from ...models.reading.model import Placed
+from ...models.reading.model import GivenFile
 from ...models.reading.position import Refusal
 from ...models.reading.seen import LONGEST_PAGE_S
 from ...models.session import Session
@@ -291,7 +291,7 @@ class ReadingPage(Page):
     def _place_accepted(self) -> None:
         """A few at a time, on the thread, so that a case with hundreds of marks opens at once."""
 
-        def show(placed: Placed | None) -> None:
+        def show(placed: GivenFile | None) -> None:
             if placed is not None:
                 self._is_placing = False
                 self.model.placed |= placed

@@ -139,4 +139,4 @@ class ReportPage(Page):
 
     def _finalize(self, seen: str, name: str) -> None:
         host, work = self.host, partial(finalize, self.model.session.folder, name, seen=seen)
-        host.on_thread("Finalizing the report", work, lambda _: host.edit(lambda: None))
+        host.on_thread("Finalizing the report", work, lambda _: host.refresh_case())

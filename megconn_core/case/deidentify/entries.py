@@ -27,8 +27,8 @@ from ..record import (
     Record,
     RunSource,
     ScanSource,
-    Source,
-    Sources,
+    StoredInput,
+    StoredInputs,
     SubjectSource,
 )
 from ..scans import free_scan_name
@@ -104,7 +104,7 @@ class Aliases:
             components=old.components, decomposition=old.decomposition and self.checksum(old.decomposition)[:20]
         )
 
-    def source(self, old: Source, *, is_held: bool = False) -> dict[str, Any]:
+    def source(self, old: StoredInput, *, is_held: bool = False) -> dict[str, Any]:
         """The fields that all inputs have. `is_held` is for those whose content is in the case."""
         return {
             "name": self._files[id(old)] if old.name else "",
@@ -136,27 +136,27 @@ def copied_record(old: Record, names: Collection[str], fits: dict[str, Any], ali
     )
 
 
-def _inputs(old: Sources, aliases: Aliases) -> Sources:
-    def withheld(source: Source | None) -> Source | None:
-        return Source(**aliases.source(source)) if source else None
+def _inputs(old: StoredInputs, aliases: Aliases) -> StoredInputs:
+    def withheld(source: StoredInput | None) -> StoredInput | None:
+        return StoredInput(**aliases.source(source)) if source else None
 
-    def held(source: Source, *kept: str) -> dict[str, Any]:
+    def held(source: StoredInput, *kept: str) -> dict[str, Any]:
         return aliases.source(source, is_held=True) | {name: getattr(source, name) for name in kept}
 
-    new = Sources(
-        mri=Source(**held(old.mri)),
+    new = StoredInputs(
+        mri=StoredInput(**held(old.mri)),
         is_template=old.is_template,
         freesurfer=SubjectSource(**held(old.freesurfer, "shape", "affine")) if old.freesurfer else None,
         meg=tuple(_run(run, aliases) for run in old.meg),
         empty_room=withheld(old.empty_room),
         trans=withheld(old.trans),
-        side_files=tuple(Source(**aliases.source(each)) for each in old.side_files),
+        side_files=tuple(StoredInput(**aliases.source(each)) for each in old.side_files),
         selection=aliases.findings(old.selection),
         onset_regions=old.onset_regions,
         dipoles=DipoleSource(**held(old.dipoles, "points", "in_head_frame")) if old.dipoles else None,
         events=tuple(EventSource(**aliases.source(each), run=aliases.checksum(each.run)) for each in old.events),
         seeds=withheld(old.seeds),
-        bold=tuple(Source(**aliases.source(each)) for each in old.bold),
+        bold=tuple(StoredInput(**aliases.source(each)) for each in old.bold),
     )
     for name, mask in sorted(old.masks.items(), key=lambda entry: aliases.masks[entry[0]]):
         style = MaskStyle(aliases.labels[name], mask.style.role, mask.style.color, mask.style.visible)

@@ -16,7 +16,7 @@ from ..edits import stated
 from ..folder import T1, mask_path, points_path, scan_path
 from ..freshness import Snapshot
 from ..images import read_volume
-from ..record import Record, RunSource, Source, Sources
+from ..record import Record, RunSource, StoredInput, StoredInputs
 
 
 def as_script(folder: Path) -> str:
@@ -106,7 +106,7 @@ def _analysis(folder: Path, record: Record, name: str, runs: list[RunSource]) ->
     return [*lines, _call(call, analysis.protocol, own | record.settings[name])]
 
 
-def _paths(folder: Path, inputs: Sources, runs: list[RunSource], only_of_tasks: bool = False) -> dict[str, Any]:
+def _paths(folder: Path, inputs: StoredInputs, runs: list[RunSource], only_of_tasks: bool = False) -> dict[str, Any]:
     """Runs and their events, as the arguments that give them. Only an analysis takes the events of other runs."""
     timed = [run for run in runs if run.is_task or not only_of_tasks]
     events = [each for run in timed for each in inputs.events if each.run == run.sha256]
@@ -114,7 +114,7 @@ def _paths(folder: Path, inputs: Sources, runs: list[RunSource], only_of_tasks: 
     return _locations(folder, {"meg": rest, "task": task, "events": events})
 
 
-def _locations(folder: Path, sources: Mapping[str, Sequence[Source]]) -> dict[str, list[str]]:
+def _locations(folder: Path, sources: Mapping[str, Sequence[StoredInput]]) -> dict[str, list[str]]:
     return {name: [str(each.location(folder)) for each in some] for name, some in sources.items() if some}
 
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from ...phrases import Phrase, own_words, say
 from ...store import key_of
 from ..migrations import format_1_acknowledgment
-from ..record import MaskSource, Patient, Record, RunSource, Source, Stated
+from ..record import MaskSource, Patient, Record, RunSource, Stated, StoredInput
 
 # What anonymizers and idle forms leave.
 _PLACEHOLDER = re.compile(
@@ -200,7 +200,7 @@ def between_visits(earlier: Record, later: Record) -> list[Mismatch]:
     return [_mismatch(field, one, other) for field in fields]
 
 
-def of_heads(run: RunSource, other: Source) -> Mismatch:
+def of_heads(run: RunSource, other: StoredInput) -> Mismatch:
     """`other` is the MRI, or another run."""
     problem = say("The head that was digitized for {run} cannot be the one of {other}.", run=run.name, other=other.name)
     return Mismatch(key=key_of("head", sorted([run.sha256, other.sha256])), problem=problem)
@@ -212,7 +212,7 @@ def possible_heads(record: Record) -> list[Mismatch]:
     return [of_heads(*pair) for pair in (*combinations(runs[::-1], 2), *((run, record.inputs.mri) for run in runs))]
 
 
-def stated_by(source: Source) -> Stated:
+def stated_by(source: StoredInput) -> Stated:
     if isinstance(source, RunSource):
         return source.stated
     return Stated(name=source.header.patient_name, id=source.header.patient_id, birth_date=source.header.born)
@@ -232,7 +232,7 @@ def _of_case(record: Record, *, with_files: bool = False) -> Stated:
 def _files(record: Record, *, even_silent: bool = False) -> list[_Party]:
     inputs = record.inputs
     images = [*([inputs.mri] if not inputs.is_template else []), *inputs.scans.values(), *inputs.masks.values()]
-    sources: list[Source] = [*inputs.meg, *images]
+    sources: list[StoredInput] = [*inputs.meg, *images]
     # A mask's checksum changes with every stroke.
     parties = (
         _Party(stated_by(it), say("{file}", file=it.name), "" if isinstance(it, MaskSource) else it.sha256, it.name)

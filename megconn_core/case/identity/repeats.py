@@ -15,7 +15,7 @@ from ...readers import Recording, read_meg
 from ...readers.files import reading
 from ...readers.meg.overlap import Anchors, checksum_of, find_anchors, find_overlaps, rate_of
 from ...threads import mapped
-from ..record import Source, read_record
+from ..record import StoredInput, read_record
 
 _STAGE = "Looking for repeated recordings"
 
@@ -35,16 +35,16 @@ class _Scanned:
     anchors: Anchors
 
 
-def refuse_repeats(recordings: Sequence[tuple[Recording, Source]], cache: store.Cache) -> None:
+def refuse_repeats(recordings: Sequence[tuple[Recording, StoredInput]], cache: store.Cache) -> None:
     """Among the runs of one analysis. One that no other shares its sampling rate with is not read."""
-    seen: dict[str, Source] = {}
+    seen: dict[str, StoredInput] = {}
     for _, source in recordings:
         if (first := seen.setdefault(source.sha256, source)) is not source:
             raise InputError(f"{first.name} and {source.name} are the same recording. Give each recording once.")
     rates = Counter(rate_of(run.raw) for run, _ in recordings)
     rivals = [(run, source) for run, source in recordings if rates[rate_of(run.raw)] > 1]
 
-    def anchors_of(rival: tuple[Recording, Source]) -> Anchors:
+    def anchors_of(rival: tuple[Recording, StoredInput]) -> Anchors:
         return cache.get("anchors", rival[1].sha256[:20], Anchors, lambda: _anchors(rival[0]))
 
     for found in find_overlaps(list(mapped(anchors_of, rivals)), lambda at: rivals[at][0].raw):

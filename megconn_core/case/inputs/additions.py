@@ -17,7 +17,7 @@ from ..masks import free_name
 from ..record import MaskSource, ScanSource, read_record
 from ..run.commands import set_inputs
 from ..scans import free_scan_name
-from .new_inputs import GivenScan, NewInputs, Placed
+from .new_inputs import GivenFile, GivenScan, NewInputs
 from .origins import is_path, path_or_image
 
 E = TypeVar("E", bound=StrEnum)
@@ -47,7 +47,7 @@ def add_mask(
     chosen = _role_by_name(mask, label, options, styles) if role is None else _one_of(MaskRole, role, "A mask", "role")
     style = MaskStyle.named(label, chosen, styles)
     name = free_name(label, style.role, masks)
-    given = NewInputs(masks={name: (Placed(mask, options), style)}, acknowledged_by=acknowledged_by)
+    given = NewInputs(masks={name: (GivenFile(mask, options), style)}, acknowledged_by=acknowledged_by)
     return name, set_inputs(folder, given, progress).inputs.masks[name]
 
 
@@ -71,7 +71,7 @@ def add_image(
 
 def add_points(folder: Path, kind: str, file: Any, space: str | None) -> None:
     """`kind` is "contacts" or "dipoles"."""
-    given: dict[str, Any] = {kind: Placed(file, MaskOptions(space=space, flag=f"--{kind}-"))}
+    given: dict[str, Any] = {kind: GivenFile(file, MaskOptions(space=space, flag=f"--{kind}-"))}
     read_record(folder)  # a folder that is no case must not become one
     set_inputs(folder, NewInputs(**given))
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from ...errors import InputError
 from ...findings import raise_if_refused
 from ...readers.bids_subject import is_subject, read_landmarks, read_subject
-from ..record import Sources
+from ..record import StoredInputs
 from .new_inputs import NewInputs
 from .origins import is_path
 
 
-def with_subject_opened(given: NewInputs, kept: Sources | None) -> NewInputs:
+def with_subject_opened(given: NewInputs, kept: StoredInputs | None) -> NewInputs:
     """A BIDS folder among the recordings becomes its runs, and fills the inputs that nothing else has given."""
     folders = [Path(run) for run in given.meg or () if is_path(run) and is_subject(Path(run))]
     if not folders:

@@ -19,16 +19,16 @@ from ...study import PatientAnatomy, Workspace
 from ..folder import mask_path
 from ..masks import free_name
 from ..onset import take_onset, with_onset_sorted
-from ..record import MaskSource, Sources
+from ..record import MaskSource, StoredInputs
 from ..scans import place_scan, space_named, surroundings
 from .head import HeadInput, take_head
-from .new_inputs import GivenScan, NewInputs, Placed
-from .origins import accepted, path_or_image, stored_image
+from .new_inputs import GivenFile, GivenScan, NewInputs
+from .origins import check_and_describe, path_or_image, stored_image
 
 
 @dataclass(frozen=True, eq=False)
 class Images:
-    sources: Sources  # without recordings
+    sources: StoredInputs  # without recordings
     head: HeadInput
     t1: Image
     masks: dict[str, Image]
@@ -57,7 +57,11 @@ class Images:
 
 
 def take_images(
-    folder: Path, kept: Sources | None, given: NewInputs, workspace: Workspace, recordings: Sequence[Recording] = ()
+    folder: Path,
+    kept: StoredInputs | None,
+    given: NewInputs,
+    workspace: Workspace,
+    recordings: Sequence[Recording] = (),
 ) -> Images:
     given = with_onset_sorted(given)
     head = take_head(folder, kept, given, recordings)
@@ -76,7 +80,7 @@ def take_images(
     unnamed = None  # the lesion, if nobody has said whether it is a tumor
     for name, mask in usual.items():
         if mask is not None:
-            mask = Placed.of(mask, name)
+            mask = GivenFile.of(mask, name)
             style = MaskStyle.usual(name, mask.options.role, (each.style for each in sources.masks.values()))
             new_masks[key := free_name(name, style.role, {*sources.masks, *new_masks})] = mask, style
             unnamed = key if style.role.is_lesion and mask.options.role is None else unnamed
@@ -91,7 +95,7 @@ def take_images(
         image = stored_image(mask_path(folder, name), source, bool)
         masks[name] = replace(image, name=f"“{source.style.label}”" if source.drawn else image.name)
     for name, (mask, style) in new_masks.items():
-        mask = Placed.of(mask)
+        mask = GivenFile.of(mask)
         options = replace(mask.options, space=space_named(mask.options.space, sources), role=style.role)
         file = path_or_image(mask.source), t1.volume, t1.name
         if sources.is_template and not (options.space or survey_mask(*file, surroundings(sources, warp)).space):
@@ -104,7 +108,7 @@ def take_images(
         if name == unnamed:
             before = (each.style for each in kept.masks.values()) if kept else ()
             style = style.with_role(lesion_role(roles_named(image.segments, image.name), before))
-        masks[name], origin = accepted(folder, image, mask.source)
+        masks[name], origin = check_and_describe(folder, image, mask.source)
         sources.masks[name] = MaskSource(**dict(origin), style=style)
     sources.masks = dict(sorted(sources.masks.items()))
     sources = sources.model_copy(update=take_onset(folder, kept, given, t1, sources, surroundings(sources, warp)))
@@ -128,7 +132,7 @@ def _refuse_patient_space(scans: Mapping[str, GivenScan]) -> None:
             )
 
 
-def _refuse_leftovers(folder: Path, sources: Sources, kept: Sources, given: NewInputs) -> None:
+def _refuse_leftovers(folder: Path, sources: StoredInputs, kept: StoredInputs, given: NewInputs) -> None:
     """Two scans of one head rarely share their coordinates, and a mask would land beside the tumor unnoticed."""
     cause = f"belongs to {kept.mri.name}, and {sources.mri.name} is another scan."
     for mask in sources.masks.values():

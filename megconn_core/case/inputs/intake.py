@@ -16,7 +16,7 @@ from ..identity.gate import require_one_patient
 from ..identity.mismatches import completed, stated_by, with_before, within
 from ..identity.repeats import refuse_repeats
 from ..marks import marks_for, read_run_marks, with_imported
-from ..record import Patient, Placement, Record, Source, Sources, new_uid
+from ..record import Patient, Placement, Record, StoredInput, StoredInputs, new_uid
 from .bids_subject import with_subject_opened
 from .images import Images, take_images
 from .networks import take_network_inputs
@@ -52,7 +52,7 @@ def take_in(folder: Path, old: Record | None, given: NewInputs, scratch: Path, w
     sources = images.sources
     sources.meg = runs.sources
     findings = _findings_beside_anatomy(sources)
-    rooms: list[tuple[Recording, Source]] = []
+    rooms: list[tuple[Recording, StoredInput]] = []
     sources.side_files = tuple(file_source(folder, path.name, (path,), path) for path in side_files)
     sources.selection = tuple(dict.fromkeys((*(kept.selection if kept and given.meg is None else ()), *given.findings)))
     findings += sources.selection
@@ -138,20 +138,20 @@ def _require_one_patient(old: Record | None, record: Record, given: NewInputs) -
     require_one_patient(record, [*since, *within(record)], given.acknowledged_by)
 
 
-def _findings_beside_anatomy(sources: Sources) -> list[Finding]:
+def _findings_beside_anatomy(sources: StoredInputs) -> list[Finding]:
     others = (source for source in sources.masks.values() if not source.style.role.is_lesion)
     points = filter(None, (sources.contacts, sources.dipoles, sources.freesurfer))
     return [finding for source in (*others, *sources.scans.values(), *points) for finding in source.findings]
 
 
-def _chosen(folder: Path, role: str, given: NewInputs, kept: Sources | None, scratch: Path) -> Path | None:
+def _chosen(folder: Path, role: str, given: NewInputs, kept: StoredInputs | None, scratch: Path) -> Path | None:
     if (new := getattr(given, role)) is not None:
         return on_disk(new, scratch)
     source = getattr(kept, role, None)
     return kept_path(folder, source) if source and role not in given.without else None
 
 
-def _patient(old: Record | None, given: NewInputs, sources: Sources, recordings: Sequence[Recording]) -> Patient:
+def _patient(old: Record | None, given: NewInputs, sources: StoredInputs, recordings: Sequence[Recording]) -> Patient:
     kept = old.patient if old else Patient()
     if kept.id in (each for run in recordings for each in (run.counter, run.participant)):
         kept = Patient(name=kept.name)  # those yield to a hospital's ID; case format 1 took them for one

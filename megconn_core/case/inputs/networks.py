@@ -14,7 +14,7 @@ from ...readers.meg.events import read_events
 from ...readers.networks import BoldMatrix, Seeds, read_bold, read_seeds
 from ...study.study import NetworkInputs
 from ...words import listed
-from ..record import EventSource, RunSource, Sources, runs_with_events
+from ..record import EventSource, RunSource, StoredInputs, runs_with_events
 from .new_inputs import NewInputs
 from .origins import file_source, kept_path
 from .runs import Runs, reads_events
@@ -23,7 +23,7 @@ _MARGIN_MM = 4.0  # other templates' brains are a little larger
 
 
 def take_network_inputs(
-    folder: Path, kept: Sources | None, given: NewInputs, sources: Sources, taken: Runs
+    folder: Path, kept: StoredInputs | None, given: NewInputs, sources: StoredInputs, taken: Runs
 ) -> NetworkInputs:
     """Read them, and enter them in `sources`."""
     findings: list[Finding] = []
@@ -58,7 +58,7 @@ def take_network_inputs(
     return NetworkInputs(seeds, bold, events, (*findings, *about_bold))
 
 
-def _meant(given: NewInputs, sources: Sources, taken: Runs) -> list[RunSource]:
+def _meant(given: NewInputs, sources: StoredInputs, taken: Runs) -> list[RunSource]:
     """The runs that given events may be for: task runs or, for a protocol of events, those that it reads."""
     runs = [run for run in sources.meg if run.sha256 in taken.own] or sources.shared_runs
     return runs_with_events(runs, bool(taken.own)) if reads_events(given) else [run for run in runs if run.is_task]

@@ -13,14 +13,14 @@ from ...result.scans import ScanKind
 
 
 @dataclass(frozen=True)
-class Placed:
+class GivenFile:
     """A mask, contacts or dipoles as a path or an image, with the user's labels, space and side."""
 
     source: Any
     options: MaskOptions
 
     @classmethod
-    def of(cls, given: Any, name: str = "") -> "Placed":
+    def of(cls, given: Any, name: str = "") -> "GivenFile":
         """Of a bare path or image too. `name` is that of the option which takes it, for messages."""
         return given if isinstance(given, cls) else cls(given, MaskOptions(flag=f"--{name}-" if name else "--"))
 

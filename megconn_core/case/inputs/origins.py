@@ -15,7 +15,7 @@ from ...readers.meg.overlap import checksum_of
 from ...result.report_context import Acquisition
 from ...store import file_digest, key_of
 from ..images import as_stored, read_volume
-from ..record import Header, Source, Sources
+from ..record import Header, StoredInput, StoredInputs
 from ..relocate import is_there, stored_path
 from ..withheld import WITHHELD
 
@@ -27,15 +27,15 @@ def file_source(
     path: Path,
     simulated: bool = False,
     findings: tuple[Finding, ...] = (),
-) -> Source:
+) -> StoredInput:
     text = stored_path(folder, path)
-    return Source(name=name, path=text, sha256=file_digest(*files), simulated=simulated, findings=findings)
+    return StoredInput(name=name, path=text, sha256=file_digest(*files), simulated=simulated, findings=findings)
 
 
-def recording_source(folder: Path, name: str, run: Recording, path: Path, kept: Sources | None) -> Source:
+def recording_source(folder: Path, name: str, run: Recording, path: Path, kept: StoredInputs | None) -> StoredInput:
     """A recording that the case has keeps the checksum that it has there."""
     known = [each.sha256 for each in (*kept.meg, kept.empty_room) if each] if kept else []
-    return Source(name=name, path=stored_path(folder, path), sha256=checksum_of(run, known))
+    return StoredInput(name=name, path=stored_path(folder, path), sha256=checksum_of(run, known))
 
 
 def acquisition_of(run: Recording) -> Acquisition:
@@ -51,7 +51,7 @@ def acquisition_of(run: Recording) -> Acquisition:
     )
 
 
-def kept_path(folder: Path, source: Source) -> Path:
+def kept_path(folder: Path, source: StoredInput) -> Path:
     if source.path == WITHHELD:
         raise InputError(f"{folder} is a de-identified copy, which has no recordings. Analyze the original case.")
     path = source.location(folder)
@@ -62,11 +62,11 @@ def kept_path(folder: Path, source: Source) -> Path:
     return path
 
 
-def image_source(folder: Path, image: Image, origin: Any) -> Source:
+def image_source(folder: Path, image: Image, origin: Any) -> StoredInput:
     if image.files:
         source = file_source(folder, image.name, image.files, Path(origin) if is_path(origin) else image.files[0])
     else:
-        source = Source(name=image.name, path=None, sha256=key_of(image.volume))
+        source = StoredInput(name=image.name, path=None, sha256=key_of(image.volume))
     # An archive may hold several series, and one file several echoes. Each is another scan.
     if image.series and (zipfile.is_zipfile(image.files[0]) or "." in image.series.number):
         source.sha256 = hashlib.sha256(f"{source.sha256} {image.series.number}".encode()).hexdigest()
@@ -74,13 +74,13 @@ def image_source(folder: Path, image: Image, origin: Any) -> Source:
     return source.model_copy(update={"simulated": image.simulated, "findings": image.findings, "header": header})
 
 
-def accepted(folder: Path, image: Image, origin: Any) -> tuple[Image, Source]:
+def check_and_describe(folder: Path, image: Image, origin: Any) -> tuple[Image, StoredInput]:
     raise_if_refused(image.findings)
     image = image.revised(as_stored(image.volume))
     return image, image_source(folder, image, origin)
 
 
-def stored_image(path: Path, source: Source, kind: type) -> Image:
+def stored_image(path: Path, source: StoredInput, kind: type) -> Image:
     return Image(read_volume(path, kind), source.name, (), source.simulated, source.findings)
 
 

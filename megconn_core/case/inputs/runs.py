@@ -15,7 +15,7 @@ from ...readers import Recording, read_meg
 from ...readers.meg.megin import UNLINKED
 from ...threads import mapped
 from ..edits import run_at
-from ..record import Record, RunSource, Source, Sources, Stated
+from ..record import Record, RunSource, Stated, StoredInput, StoredInputs
 from ..relocate import is_there
 from .new_inputs import NewInputs
 from .origins import acquisition_of, is_path, kept_path, recording_source
@@ -35,7 +35,7 @@ class Runs:
     recordings: tuple[Recording, ...]
     sources: tuple[RunSource, ...]  # of each recording
     own: tuple[str, ...]  # the checksums of the runs of the analysis that the inputs come with, if it has its own
-    pools: list[list[tuple[Recording, Source]]]  # runs that are analyzed together, and so must not repeat each other
+    pools: list[list[tuple[Recording, StoredInput]]]  # those analyzed together must not repeat each other
 
 
 def take_runs(folder: Path, old: Record | None, given: NewInputs, side_files: list[Path], scratch: Path) -> Runs:
@@ -186,7 +186,7 @@ def _reads_rest_and_task(given: NewInputs) -> bool:
     return bool(given.analysis and ExtraInputs.NETWORKS in find_protocol(given.analysis.protocol).reads)
 
 
-def _source(folder: Path, kept: Sources | None, run: Recording, file: _File) -> RunSource:
+def _source(folder: Path, kept: StoredInputs | None, run: Recording, file: _File) -> RunSource:
     source = recording_source(folder, run.name, run, file.path, kept)
     source.simulated, source.findings = run.simulated, run.findings
     return RunSource(

@@ -34,7 +34,7 @@ from ..record import Record, read_record, write_record
 from ..relocate import find_moved, missing, refuse_changed, stored_path
 from ..reports import write_current
 from ..result_files import publish_timings
-from .case_run import CaseRun, continuous
+from .case_work import CaseWork, continuous
 from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result
 
 
@@ -47,7 +47,7 @@ def set_inputs(folder: Path, inputs: NewInputs, progress: Progress = silent) -> 
             return intake.record
     if inputs.analysis:
         _checked(folder, inputs, {})
-    with _working(folder, inputs, progress) as work:
+    with _locked_with_inputs(folder, inputs, progress) as work:
         if inputs.acknowledged_by is not None:  # the heads are otherwise compared once they are needed
             work.require_one_head()
         publish_inputs(folder, work.intake)
@@ -59,20 +59,20 @@ def acknowledge_heads(folder: Path, by: str) -> None:
     now = Snapshot.of(folder)
     is_placed = read_facts(folder / ANATOMY_FACTS).get("made_from") == now.anatomy_id
     if now.record.inputs.meg and not is_placed and not missing(folder, now.record.inputs):
-        with _working(folder, NewInputs(acknowledged_by=by), silent) as work:
+        with _locked_with_inputs(folder, NewInputs(acknowledged_by=by), silent) as work:
             work.require_one_head()
             publish_inputs(folder, work.intake)
 
 
 def place_remaining_runs(folder: Path) -> None:
     """Bring the anatomy's list of runs up to date, after some were taken out. If that fails, it stays out of date."""
-    with suppress(InputError), _working(folder, NewInputs(), silent) as work:
+    with suppress(InputError), _locked_with_inputs(folder, NewInputs(), silent) as work:
         publish_anatomy(work)
 
 
 def prepare_anatomy(folder: Path, inputs: NewInputs, progress: Progress = silent) -> tuple[Finding, ...]:
     """Find the anatomy and place the runs on it. Gives what was noticed."""
-    with _working(folder, inputs, progress) as work:
+    with _locked_with_inputs(folder, inputs, progress) as work:
         findings = work.study.findings()
         work.require_one_head()
         publish_inputs(folder, work.intake)
@@ -89,7 +89,7 @@ def prepare(folder: Path, name: str | None, progress: Progress = silent, recorde
     record = read_record(folder)
     if name is not None:
         known_analysis(record, name)
-    with _working(folder, NewInputs(), progress, recorder) as work:
+    with _locked_with_inputs(folder, NewInputs(), progress, recorder) as work:
         work = replace(work, name=record.latest if name is None else name)
         stored, runs = record.settings.get(work.name, {}), work.own_study.runs
         settings = AnalysisSettings(**{key: stored[key] for key in AnalysisSettings.model_fields if key in stored})
@@ -114,13 +114,13 @@ def run_analysis(
     """Run an analysis and store its result. Settings that are not given keep the values of its last run."""
     inputs, was_case = replace(inputs, analysis=wanted), is_case(folder)
     protocol = _checked(folder, inputs, settings)
-    with _working(folder, inputs, progress, recorder) as work:
+    with _locked_with_inputs(folder, inputs, progress, recorder) as work:
         record = work.intake.record
         chosen = _settings(protocol, record, inputs, settings)
         try:
             if was_case:  # nothing of a stranger's run may stay in a case, so the cleaning waits
                 work.require_one_head()
-            result = work.result(protocol, chosen)
+            result = work.analyze(protocol, chosen)
         except InputError:
             if recorder:  # a refused fit is mended in the window's Anatomy step
                 publish_anatomy(work)
@@ -161,15 +161,15 @@ def _settings(protocol: Protocol, record: Record | None, inputs: NewInputs, new:
     return protocol.parse_settings({**stored, **new})
 
 
-def _store(work: CaseRun, entry: Entry) -> None:
+def _store(work: CaseWork, entry: Entry) -> None:
     work.intake.record.log(entry.action)
     write_record(work.folder, work.intake.record)
 
 
 @contextmanager
-def _working(
+def _locked_with_inputs(
     folder: Path, inputs: NewInputs, progress: Progress, recorder: Recorder | None = None
-) -> Iterator[CaseRun]:
+) -> Iterator[CaseWork]:
     """The case with the new inputs, locked. With a `recorder`, the user may go on editing it meanwhile."""
     old, workspace = read_record(folder) if recorder else None, Workspace(folder, progress)
     with computing(folder) if recorder else changing(folder):
@@ -178,7 +178,7 @@ def _working(
             intake = _as_stored(folder, old, inputs, workspace) if old else _with_new(folder, inputs, workspace)
             progress("Reading the files", 1)
             name = inputs.analysis.full_name if inputs.analysis else ""
-            yield CaseRun(folder, intake, workspace, inputs.acknowledged_by, name)
+            yield CaseWork(folder, intake, workspace, inputs.acknowledged_by, name)
         finally:
             if not recorder:
                 _drop_unused_recordings(folder)

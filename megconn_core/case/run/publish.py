@@ -23,11 +23,11 @@ from ..images import compact, read_volume, write_volume
 from ..inputs.intake import Intake
 from ..marks import stage_marks
 from ..masks import keep_if_drawn
-from ..record import Record, Sources, read_record, write_record
+from ..record import Record, StoredInputs, read_record, write_record
 from ..resection import CAVITIES
 from ..result_files import cached_files, publish_timings, store_result
 from ..review import ANATOMY_VIEW, AnatomyView
-from .case_run import CaseRun, continuous
+from .case_work import CaseWork, continuous
 
 
 def publish_inputs(folder: Path, intake: Intake) -> None:
@@ -55,7 +55,7 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
         scan_path(folder, name).unlink(missing_ok=True)
 
 
-def _write_images(target: Path, intake: Intake, before: Sources | None) -> None:
+def _write_images(target: Path, intake: Intake, before: StoredInputs | None) -> None:
     images, inputs, simulated = intake.images, intake.record.inputs, intake.record.simulated
     if not before or before.mri != inputs.mri or images.t1.files:
         write_volume(target / T1, compact(images.t1.volume), simulated)
@@ -68,7 +68,7 @@ def _write_images(target: Path, intake: Intake, before: Sources | None) -> None:
         write_volume(scan_path(target, name), compact(image.volume), simulated)
 
 
-def _log_inputs(record: Record, before: Sources | None) -> None:
+def _log_inputs(record: Record, before: StoredInputs | None) -> None:
     known, given = (
         {(role, each.sha256): each.origin for role, each in x.by_role()} if x else {} for x in (before, record.inputs)
     )
@@ -86,7 +86,7 @@ def _drop_derived(folder: Path) -> None:
             path.unlink()
 
 
-def publish_points(folder: Path, inputs: Sources) -> None:
+def publish_points(folder: Path, inputs: StoredInputs) -> None:
     """As they were placed, for other programs and the copied script. megconn itself goes by the record."""
     contacts = inputs.contacts.points if inputs.contacts else ()
     dipoles = inputs.dipoles.points if inputs.dipoles else ()
@@ -104,7 +104,7 @@ def publish_points(folder: Path, inputs: Sources) -> None:
                 write_table(scratch, Table("", "", columns, tuple(rows)), INVISIBLE)
 
 
-def publish_anatomy(work: CaseRun) -> None:
+def publish_anatomy(work: CaseWork) -> None:
     """A run whose coregistration is refused has no placement, and the refusal is among the findings."""
     study, folder, files = work.study, work.folder, ("anatomy/brain.nii.gz", "anatomy/aal.nii.gz")
     anatomy, fits, about_runs = study.anatomy, [], []
@@ -157,7 +157,7 @@ def _is_whole(folder: Path, images: Sequence[str]) -> bool:
     return load_head_check(folder) is not None
 
 
-def publish_cleaning(work: CaseRun, settings: AnalysisSettings, runs: Sequence[Run]) -> None:
+def publish_cleaning(work: CaseWork, settings: AnalysisSettings, runs: Sequence[Run]) -> None:
     kind, made_from = work.snapshot.cleaning_kind(work.name), work.snapshot.cleaning_id(work.name)
     runs = continuous(runs)
     with work.workspace.timing("cleaning"):
@@ -168,7 +168,7 @@ def publish_cleaning(work: CaseRun, settings: AnalysisSettings, runs: Sequence[R
         store.write_json(cleaning_facts_path(work.folder, kind), {"findings": findings, "made_from": made_from})
 
 
-def publish_result(work: CaseRun, result: Result) -> None:
+def publish_result(work: CaseWork, result: Result) -> None:
     workspace, basis = work.workspace, work.snapshot.basis(result.name, find_protocol(result.protocol).reads)
     with workspace.timing("measures"):
         store_result(work.folder, work.with_timings(result), basis, work.study.anatomy.warp, workspace.progress)

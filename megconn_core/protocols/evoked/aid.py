@@ -18,7 +18,7 @@ from .averages import Status
 from .responses import Averages, Source
 from .settings import Choice, EvokedSettings, trial_numbers
 from .tasks import FOOT
-from .wording import _FAULTS
+from .wording import FAULTS
 
 _SIDES = "right", "left"
 
@@ -133,4 +133,4 @@ def _described(source: Source) -> TriedDipole:
         f"{source.side.capitalize()} hemisphere: {dipole.moment_nam:.0f} nAm, "
         f"goodness {int(100 * source.fit.goodness)}%, confidence volume {np.ceil(dipole.confidence_mm3):,.0f} mm³."
     )
-    return TriedDipole(dipole, words, _FAULTS[source.fault] if source.fault else "")
+    return TriedDipole(dipole, words, FAULTS[source.fault] if source.fault else "")

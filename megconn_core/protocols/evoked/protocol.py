@@ -13,7 +13,6 @@ from ...geometry import Grid
 from ...interference import stimulus
 from ...result import Result
 from ...result.markers import Point
-from ...result.parts import worst
 from ...sources.minimum_norm import standardized_power
 from ...store import key_of
 from ...study import Run, Study
@@ -67,7 +66,7 @@ def bridge_stimuli(study: Study, settings: EvokedSettings) -> Study:
 
 def run(study: Study, settings: EvokedSettings) -> Result:
     averaged = (_stored if _are_averages(study) else _from_trials)(study, settings)
-    means, quality = averaged.averages, _by_trials(averaged.quality, averaged.averages.n_trials)
+    means, quality = averaged.averages, averaged.quality.of_trials(_TRIALS.gauge(averaged.averages.n_trials))
     study.workspace.progress("Fitting dipoles", 0)
     task, found = _find(study, means, settings)
     study.workspace.progress("Fitting dipoles", 1)
@@ -199,14 +198,6 @@ def _joined(study: Study, times_s: Array, runs: Sequence[RunAverage]) -> Average
 
 def _onsets_in(trials: Sequence[Trial], run: int) -> Array:
     return np.array([each.onset_s for each in trials if each.run == run])
-
-
-def _by_trials(quality: Quality, n_trials: int) -> Quality:
-    """It is the number of trials that counts, and neither the seconds nor an empty room."""
-    gauges = _TRIALS.gauge(n_trials), *(each for each in quality.gauges if each.key != "clean_seconds")
-    grades = {"verdict": worst(gauges).value, "grades": {each.key: each.grade.value for each in gauges}}
-    findings = tuple(each for each in quality.findings if each.code != "noise-model")
-    return replace(quality, gauges=gauges, numbers=quality.numbers | grades, findings=findings)
 
 
 def _find(study: Study, means: Averages, settings: EvokedSettings) -> tuple[Task, list[Found]]:

@@ -20,7 +20,7 @@ from .responses import Fault, Found, Source
 
 _SUBJECTS = {"hand": "hand", "foot": "foot", "hearing": "ear", "sight": "visual field", "movement": "movement"}
 _BOTH = {"hand": "Both hands", "foot": "Both feet", "movement": "Movement of both sides"}
-_FAULTS = {
+FAULTS = {
     Fault.WEAK: "nothing stands out from the noise",
     Fault.UNREPEATED: "odd and even trials do not both show it",
     Fault.APART: "odd and even trials place it differently",
@@ -131,7 +131,7 @@ def _about_missing(measurement: Measurement) -> list[str]:
     said, first = [], measurement.found[0]
     if not measurement.responses:
         faults = [source.fault for each in measurement.found for source in each.sources if source.fault]
-        said.append(f"No reliable response: {_FAULTS[max(faults, key=list(Fault).index, default=Fault.WEAK)]}.")
+        said.append(f"No reliable response: {FAULTS[max(faults, key=list(Fault).index, default=Fault.WEAK)]}.")
     else:
         missing = (
             it for it in measurement.found if not it.passed and (it is first or it.choice.latency_ms is not None)
@@ -147,12 +147,12 @@ def _about_missing(measurement: Measurement) -> list[str]:
         )
     if measurement.settings.paradigm == "motor" and not measurement.named(BETA):
         needs = f"it takes {beta.FEWEST_TRIALS} clean trials of a continuous run, filtered to hold 13–30 Hz"
-        said.append(f"No reliable beta decrease: {_FAULTS[Fault.WEAK] if measurement.beta else needs}.")
+        said.append(f"No reliable beta decrease: {FAULTS[Fault.WEAK] if measurement.beta else needs}.")
     return said
 
 
 def _why(found: Found) -> str:
-    return _FAULTS[next((each.fault for each in found.sources if each.fault), Fault.WEAK)]
+    return FAULTS[next((each.fault for each in found.sources if each.fault), Fault.WEAK)]
 
 
 def doubts(measurement: Measurement, response: Response) -> list[Finding]:

@@ -127,7 +127,7 @@ def _clearest_band(measurement: Measurement, change: Change) -> str:
     return max(change.bands, key=lambda band: sizes[band] * np.sign(change.size.value))
 
 
-def region_outlines(grid: Grid, regions: TumorRegions, noun: str) -> dict[str, Outline]:
+def margin_and_mirror_outlines(grid: Grid, regions: TumorRegions, noun: str) -> dict[str, Outline]:
     drawn = {AROUND: (f"{noun.capitalize()} and margin", regions.affected)}
     if regions.has_mirror:
         drawn["mirror"] = ("Mirror region", regions.mirror)

@@ -26,7 +26,7 @@ from . import outputs, wording
 from .contrasts import RegionMeans, against_mirror, jackknife_regions, noise_band, region_weights, take_sample
 from .judgment import judge
 from .measurement import Measurement
-from .outputs import region_outlines, summarize
+from .outputs import margin_and_mirror_outlines, summarize
 from .settings import COVARIANCE_HZ, FIXED_BANDS, PASSBAND_HZ, TumorSettings, alpha_peak, band_cores, individual_bands
 
 _MIN_REST = 0.1  # of the sources
@@ -101,7 +101,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
         judgment=judgment,
     )
     findings = (*quality.findings, *band_findings, *(regions.findings if regions else ()))
-    outlines = outputs.region_outlines(grid, regions, study.lesion_noun) if regions else {}
+    outlines = outputs.margin_and_mirror_outlines(grid, regions, study.lesion_noun) if regions else {}
     lines = {"Occipital lobes": occipital}
     for name, outline in outlines.items():
         lines[outline.label] = probe.spectrum(weights["affected" if name == outputs.AROUND else name] > 0)
@@ -210,7 +210,7 @@ class TumorPreview:
         ]
         rows = tuple(zip(map(band_label, probe.bands), *columns, strict=True))
         table = Table("Contrasts", _CAPTION, (Column("band", "Band"), *_COLUMNS), rows)
-        return Preview(table, region_outlines(probe.grid, regions, "mask"), regions.findings)
+        return Preview(table, margin_and_mirror_outlines(probe.grid, regions, "mask"), regions.findings)
 
 
 def _outer_sums(run: ProbedRun, sources: Array | slice) -> Array:

@@ -1,10 +1,10 @@
 import getpass
 
-from megconn_core.case.record import Record, Source, Sources
+from megconn_core.case.record import Record, StoredInput, StoredInputs
 
 
 def test_the_history_says_who_and_joins_only_one_users_strokes(monkeypatch):
-    record = Record(inputs=Sources(mri=Source(name="T1", path=None, sha256="")))
+    record = Record(inputs=StoredInputs(mri=StoredInput(name="T1", path=None, sha256="")))
     drew, ran = "Drew the mask lesion", "Ran tumor"
     for user, action in (("one", drew), ("one", drew), ("other", drew), ("other", ran), ("other", ran)):
         monkeypatch.setenv("LOGNAME", user)
@@ -14,7 +14,7 @@ def test_the_history_says_who_and_joins_only_one_users_strokes(monkeypatch):
 
 
 def test_an_account_without_a_name_can_still_work(monkeypatch):
-    record = Record(inputs=Sources(mri=Source(name="T1", path=None, sha256="")))
+    record = Record(inputs=StoredInputs(mri=StoredInput(name="T1", path=None, sha256="")))
     monkeypatch.setattr(getpass, "getuser", lambda: {}["uid not found"])
     record.log("Ran tumor")
     assert record.history[0].user == ""

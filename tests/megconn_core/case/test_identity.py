@@ -10,7 +10,7 @@ import pytest
 from megconn_core import Case, InputError
 from megconn_core.case.edits import editing_record
 from megconn_core.case.identity.mismatches import between_visits, completed, is_stated, with_before, within
-from megconn_core.case.record import Header, Patient, Record, RunSource, Source, Sources, Stated, read_record
+from megconn_core.case.record import Header, Patient, Record, RunSource, Stated, StoredInput, StoredInputs, read_record
 from megconn_core.readers import read_meg
 from support.commands import contents, status_of
 from support.data import shared
@@ -25,7 +25,7 @@ def case_of(*runs, mri=None, typed=None):
     mri = Stated(**mri or {})
     meg = tuple(RunSource(name="run", path=None, sha256=f"{at}{it}", stated=Stated(**it)) for at, it in enumerate(runs))
     header = Header(patient_name=mri.name, patient_id=mri.id, birth_date=mri.birth_date)
-    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1", header=header), meg=meg)
+    inputs = StoredInputs(mri=StoredInput(name="T1", path=None, sha256="T1", header=header), meg=meg)
     return Record(inputs=inputs, patient=completed(Patient(**typed or {}), [*(run.stated for run in meg), mri]))
 
 

@@ -14,7 +14,7 @@ from megconn_core.case.edits import editing_record
 from megconn_core.case.export.dicom import export_dicom, why_draft
 from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.images import write_volume
-from megconn_core.case.inputs.origins import accepted
+from megconn_core.case.inputs.origins import check_and_describe
 from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
@@ -123,7 +123,7 @@ def test_megconn_reads_its_own_export(exported):
 
 def case_of(folder, source):
     """With this DICOM series as its T1, and a mask of its brightest voxels."""
-    image, entry = accepted(folder, read_mri(source), source)
+    image, entry = check_and_describe(folder, read_mri(source), source)
     t1 = image.volume
     mask = t1.with_data(t1.data > 0.7 * t1.data.max())
     review = replace(simulated_review(), t1=t1, brain=mask, atlas=mask, masks={"lesion": mask}, results={})

@@ -10,7 +10,16 @@ from hypothesis import strategies as st
 from megconn_core import InputError
 from megconn_core.case.export.script import as_script
 from megconn_core.case.freshness import Snapshot
-from megconn_core.case.record import Patient, Placement, Record, RunSource, Source, Sources, read_record, write_record
+from megconn_core.case.record import (
+    Patient,
+    Placement,
+    Record,
+    RunSource,
+    StoredInput,
+    StoredInputs,
+    read_record,
+    write_record,
+)
 from megconn_core.case.status import step_statuses
 from megconn_core.result.report_context import Draft
 from support.examples import unpacked_case
@@ -30,7 +39,9 @@ def example(tmp_path_factory):
 @SEEDED
 @given(st.text(), st.text(), st.tuples(*[st.tuples(*[NUMBERS] * 4)] * 4), st.dictionaries(st.text(), PLAIN, max_size=4))
 def test_a_record_comes_back_as_it_was_written(tmp_path_factory, name, note, matrix, chosen):
-    inputs = Sources(mri=Source(name=name, path=None, sha256="1"), meg=(RunSource(name=name, path="a/b", sha256="2"),))
+    inputs = StoredInputs(
+        mri=StoredInput(name=name, path=None, sha256="1"), meg=(RunSource(name=name, path="a/b", sha256="2"),)
+    )
     record = Record(inputs=inputs, patient=Patient(name=name, id=note), draft=Draft(interpretation=note))
     record.placement = Placement(head_to_ras={"2": matrix})
     record.settings["tumor"] = chosen

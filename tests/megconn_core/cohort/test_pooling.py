@@ -12,7 +12,7 @@ import megconn_core as mc
 from megconn_core import store
 from megconn_core.case.edits import editing_record
 from megconn_core.case.freshness import Snapshot
-from megconn_core.case.record import Record, RunSource, Source, Sources, read_record, write_record
+from megconn_core.case.record import Record, RunSource, StoredInput, StoredInputs, read_record, write_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.cohort import api, cluster, one_case
 from megconn_core.cohort.api import cohort_job
@@ -41,7 +41,7 @@ def finished(folder, system="CTF", recording=None, summary=(), stated=(), patien
     )
     about = {"acquisition": Acquisition(system=system), "stated": dict(stated)}
     run = RunSource(name="r.fif", path=path, sha256=sha256 or folder.name, **about)
-    inputs = Sources(mri=Source(name="T1", path=None, sha256="T1"), meg=(run,))
+    inputs = StoredInputs(mri=StoredInput(name="T1", path=None, sha256="T1"), meg=(run,))
     chosen = TUMOR.parse_settings(settings).model_dump(mode="json")
     write_record(folder, Record(inputs=inputs, patient=dict(patient), settings={"tumor": chosen}))
     store.write_json(folder / "results/tumor/basis.json", Snapshot.of(folder).basis("tumor"))

@@ -4,7 +4,7 @@ import pytest
 
 from megconn_core.case.freshness import Snapshot
 from megconn_core.case.record import read_record
-from megconn_core.case.run.case_run import CaseRun
+from megconn_core.case.run.case_work import CaseWork
 from megconn_core.cohort import one_case
 from megconn_core.cohort.case_jobs import LOCKS, CaseJob, RowStamp
 from megconn_core.cohort.identity import InDoubtError, overruled_by, require_one_person
@@ -16,7 +16,7 @@ from support.repeats import noise_run
 
 @pytest.fixture
 def order(tmp_path, monkeypatch):
-    monkeypatch.setattr(CaseRun, "require_one_head", lambda _: None)  # it would find the head in the MRI
+    monkeypatch.setattr(CaseWork, "require_one_head", lambda _: None)  # it would find the head in the MRI
     (tmp_path / "out" / LOCKS).mkdir(parents=True)
     for seed, name in enumerate(("Alpha", "Omega")):
         noise_run(seed, first_name="Test", last_name=name, his_id=f"H{seed}").save(tmp_path / f"{name}_raw.fif")

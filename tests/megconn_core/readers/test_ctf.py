@@ -7,7 +7,7 @@ import pytest
 
 from megconn_core.case.identity.repeats import StoredRun, sharing_samples
 from megconn_core.case.inputs.origins import recording_source
-from megconn_core.case.record import RunSource, Source, Sources
+from megconn_core.case.record import RunSource, StoredInput, StoredInputs
 from megconn_core.case.relocate import _checksum
 from megconn_core.cleaning.bad_data import marked_segments
 from megconn_core.errors import InputError
@@ -207,7 +207,7 @@ def test_the_checksum_is_of_the_data_alone(folder):
 def test_a_stored_case_knows_its_run_by_the_whole_folder(folder, spelled, tmp_path):
     stored = file_digest(*sorted(folder.iterdir(), key=lambda file: spelled(file.name)))
     source = RunSource(name="a.ds", path=str(folder), sha256=stored)
-    kept = Sources(mri=Source(name="T1", path=None, sha256="0"), meg=(source,))
+    kept = StoredInputs(mri=StoredInput(name="T1", path=None, sha256="0"), meg=(source,))
     (folder / "Thumbs.db").write_text("came later"), (folder / "notes.txt").write_text("so did this")
     assert recording_source(tmp_path, "a.ds", read_meg(folder), folder, kept).sha256 == stored
     assert _checksum(folder, source, ()) == stored

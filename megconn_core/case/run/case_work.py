@@ -35,7 +35,7 @@ def continuous(runs: Sequence[Run]) -> list[Run]:
 
 
 @dataclass(frozen=True, eq=False)
-class CaseRun:
+class CaseWork:
     folder: Path
     intake: Intake
     workspace: Workspace
@@ -90,7 +90,7 @@ class CaseRun:
     def require_one_head(self) -> None:
         require_one_patient(self.intake.record, self.other_heads, self.acknowledged_by)
 
-    def result(self, protocol: Protocol, settings: AnalysisSettings) -> Result:
+    def analyze(self, protocol: Protocol, settings: AnalysisSettings) -> Result:
         study = self.study_for(protocol, settings)
         self.prepare(study, settings)
         with self.workspace.timing("measures"):
