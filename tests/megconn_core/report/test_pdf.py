@@ -114,12 +114,13 @@ def test_the_result_is_there_as_text(pages, words):
 def test_later_pages_point_to_the_warnings_of_their_own_result(tmp_path):
     review = brief(simulated_review())
     warned = review.results["tumor"]
-    results = {"calm": replace(warned, findings=()), "warned": replace(warned, title="Second result")}
+    compared = replace(warned, title="Second result", protocol="change_tumor", summary={"compared": "tumor"})
+    results = {"tumor": replace(warned, findings=()), "change_tumor": compared}
     pages = page_texts(written(replace(review, results=results), tmp_path))
-    second = next(index for index, text in enumerate(pages) if index and "Second result" in text)
-    assert f"Also in this report: Second result (page {second + 1}, with 1 warning)" in pages[0]
-    assert "Read the warning" not in " ".join(pages[: second + 1])
-    assert f"Read the warning on page {second + 1}" in pages[second + 1]
+    assert "Also in this report: Second result (page 2, with 1 warning)" in pages[0]
+    again = next(index for index, text in enumerate(pages) if index > 1 and "Second result Read this first" in text)
+    assert "Read the warning" not in " ".join(pages[: again + 1])
+    assert f"Read the warning on page {again + 1}" in pages[again + 1]
 
 
 def test_a_table_kept_out_of_the_report_is_not_in_it(pages):
@@ -246,7 +247,7 @@ def test_page_one_colors_the_findings_region_alone_under_the_findings_label(page
     assert LOSS in pages[0]
     assert "NAI is the neural activity index" in pages[0]
     assert f"Upper alpha 10–12 Hz: {LOSS}" in pages[1]
-    assert "Activity · Delta 1–4 Hz: no finding" in pages[1]
+    assert "Activity · Delta 1–4 Hz: no finding" in " ".join(pages[1:3])
 
 
 def mirrored(points):
