@@ -479,7 +479,7 @@ class ReviewModel(ViewModel):
 
     def find_concordance(self, order: tuple[str, ...]) -> tuple[Concordance, Table]:
         """Slow, and changes nothing, so it may run on a thread. `order` is the report's, whose numbers it shares."""
-        found = Concordance.of(self.scene, in_order(self.review, order))
+        found = Concordance.of(self.scene, in_order(as_draft(self.review), order))
         return found, found.printed()
 
     def attach_concordance(self, found: Concordance, table: Table) -> None:

@@ -13,7 +13,7 @@ from ..arrays import Array, stretches
 from ..errors import InputError
 from ..progress import Progress, silent
 from ..readers.meg.sensors import meg_names
-from ..store.cache import stored_shape, writing_rows
+from ..store.cache import read_rows, stored_shape, writing_rows
 from ..threads import thread_count
 from .decisions import Bridge
 
@@ -41,13 +41,16 @@ class FilteredRun:
     @property
     def is_whole(self) -> bool:
         """Whether the file exists, with the expected shape and a valid checksum."""
-        return stored_shape(self.path) == (self.n_samples, self.n_sensors + len(self.lead_kinds))
+        return stored_shape(self.path) == self._shape
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self.n_samples, self.n_sensors + len(self.lead_kinds)
 
     def read(self, start: int, stop: int, step: int = 1) -> Array:
         """(samples, channels) float32 in SI units, with jumps bridged and artifacts subtracted."""
-        # A map that is dropped after each read keeps a long file's pages out of this process's memory.
         try:
-            data = np.array(np.load(self.path, mmap_mode="r")[start:stop:step])
+            data = read_rows(self.path, self._shape, start, stop, step)
         except FileNotFoundError as error:
             raise InputError(
                 "The case's cache was removed while it was in use. Open or run the case again; nothing else is lost."

@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
-from ..store.cache import stored_shape, writing_rows
+from ..store.cache import read_rows, stored_shape, writing_rows
 from .classify import PatternModels, is_from_chest
 from .decisions import Artifact, Decomposition
 from .filtering import FilteredRun, spread_pieces
@@ -126,9 +126,11 @@ class Subtraction:
                 for index in range(-(-self.run.n_samples // length)):
                     file.write(self._block(index, length).tobytes())
 
+        shape = first + self.run.n_samples, stored_shape(path)[1]
+        patterns = read_rows(path, shape, 0, first).T
+
         def read(start: int, stop: int, step: int) -> Array:
-            rows = np.load(path, mmap_mode="r")
-            return np.asarray(rows[first + start : first + stop : step] @ rows[:first].T)
+            return read_rows(path, shape, first + start, first + stop, step) @ patterns
 
         return read
 

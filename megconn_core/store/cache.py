@@ -13,6 +13,7 @@ from typing import Any, BinaryIO, TypeVar
 import numpy as np
 from isal import isal_zlib
 
+from ..arrays import Array
 from ..errors import raise_if_out_of_memory
 from ..version import VERSION
 from .atomic import replacing
@@ -100,6 +101,18 @@ def writing_rows(path: Path, shape: tuple[int, int]) -> Iterator[BinaryIO]:
         yield file
         file.seek(0)
         file.write(_checksum(file).to_bytes(4, "little"))
+
+
+def read_rows(path: Path, shape: tuple[int, int], start: int, stop: int, step: int = 1) -> Array:
+    """Some rows of a file of `writing_rows`, which has that shape. No page of it stays in this process's memory."""
+    if step > 1:
+        return np.array(np.load(path, mmap_mode="r")[start:stop:step])
+    # Trials are read by the thousand, and parsing the header and mapping the file would take longer than reading one.
+    start, stop, _ = slice(start, stop).indices(shape[0])
+    with path.open("rb") as file:
+        header_bytes = 10 + int.from_bytes(file.read(10)[8:], "little")
+        file.seek(header_bytes + 4 * shape[1] * start)
+        return np.fromfile(file, "<f4", max(0, stop - start) * shape[1]).reshape(max(0, stop - start), shape[1])
 
 
 def stored_shape(path: Path) -> tuple[int, ...]:
