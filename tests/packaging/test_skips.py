@@ -26,7 +26,8 @@ def test_skip_fails_only_in_ci_with_the_real_files(tmp_path, ci, has_data, sourc
     (tests / "support").mkdir(parents=True)
     for name in ("conftest.py", "support/data.py"):
         shutil.copy(TESTS / name, tests / name)
-    (tests / "support/patients.py").touch()
+    for path in (each for each in TESTS.glob("support/*.py") if each.name != "data.py"):
+        (tests / "support" / path.name).touch()
     (tests / "test_it.py").write_text(source)
     if has_data:
         (tmp_path / "shared" / "data").mkdir(parents=True)

@@ -205,7 +205,7 @@ def test_the_commands_set_site_words_and_paper_and_finalize(case, tmp_path):
     assert (900, 180) in [each.image.size for each in first.images]
     assert all("Hôpital <b>Test</b>" in text for text in pages)
     text = " ".join(pages)
-    assert "Handedness -left State during the recording not given" in text
+    assert "Handedness -left Not given: referral question, referred by, age, state during the recording" in text
     assert "Sections left out methods, maps" in text
     assert "A vector beamformer" not in text
     assert "too short to interpret" in text

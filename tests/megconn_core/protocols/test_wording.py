@@ -31,7 +31,7 @@ def test_the_cleaning_names_the_kinds_of_component_that_the_protocol_removes(nam
     def step(**settings):
         return cleaning_step((1, 100), PROTOCOLS[name].settings(**settings))
 
-    kinds = "Heart, eye and dental-work" if name == "epilepsy" else "Heart, eye, muscle and dental-work"
+    kinds = "Heart, eye and dental-work" if name in ("epilepsy", "spikes") else "Heart, eye, muscle and dental-work"
     assert f"bridged. {kinds} components were" in step(cleaning="ica")
     assert step(cleaning="ica").endswith("after the mean heartbeat.")
     assert "heartbeat" not in step(cleaning="ica_whole")
