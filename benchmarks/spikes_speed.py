@@ -98,7 +98,8 @@ def fits(folder: Path, discharges: list[Discharge]) -> None:
     print(f"A fit: {1000 * fit_s:.1f} ms, and {1000 * with_reading_s:.1f} ms with reading and filtering its time")
     print(f"MNE: {seconds[0]:.1f} s for one ({seconds[0] / fit_s:.0f} times as long), and {1000 * further_s:.0f} ms")
     print(f"  for each further one in the same call ({further_s / fit_s:.0f} times as long)")
-    print(f"They differ by at most {np.linalg.norm(to_ras(1000 * theirs.pos) - ours, axis=1).max():.2f} mm")
+    apart_mm = np.linalg.norm(to_ras(1000 * theirs.pos) - ours, axis=1)
+    print(f"They differ by a median of {np.median(apart_mm):.1f} mm; over 2 mm: {apart_mm[apart_mm > 2].round(1)}")
 
 
 def main() -> None:

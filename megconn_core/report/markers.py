@@ -171,7 +171,11 @@ def edge_kinds(graph: Graph | None) -> list[Kind]:
 def text_places(marks: Iterable[Mark], width_mm: float) -> list[tuple[Mark, Array]]:
     """The marks that have a text, each with the middle of that: over or under its ring, and clear of the others'."""
     placed: list[tuple[Mark, Array]] = []
-    for mark in sorted((each for each in marks if each.text), key=lambda each: each.kind is Kind.SHAFT):
+    labeled = sorted((each for each in marks if each.text), key=lambda each: each.kind is Kind.SHAFT)
+    for mark in labeled:
+        if mark.text.isdecimal():
+            placed.append((mark, _beside(mark, [*(it.place for it in labeled), *(at for _, at in placed)])))
+            continue
         half, size = mark.half_text_width, mark.text_size
         x, gap = float(np.clip(mark.place[0], half, 1 - half)), mark.ring_mm / width_mm + 0.8 * size
         rows = (mark.place[1] + sign * (gap + 1.1 * size * row) for row in range(12) for sign in (-1, 1))
@@ -183,6 +187,14 @@ def text_places(marks: Iterable[Mark], width_mm: float) -> list[tuple[Mark, Arra
         )
         placed.append((mark, np.array([x, next(free, mark.place[1] - gap)])))
     return placed
+
+
+def _beside(mark: Mark, taken: list[Array]) -> Array:
+    """The clearest place next to a mark. Farther off, its number would seem to name another part of the brain."""
+    angles = np.arange(12) * np.pi / 6
+    around = mark.place + 0.8 * mark.text_size * np.c_[np.sin(angles), -np.cos(angles)]
+    others = np.array([each for each in taken if each is not mark.place] or [mark.place])
+    return around[np.linalg.norm(around[:, None] - others, axis=2).min(axis=1).round(3).argmax()]
 
 
 def contact_at(marks: list[Mark], place: Array, reach: float) -> str | None:

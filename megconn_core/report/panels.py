@@ -72,7 +72,7 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
             f'<path d="{_steps(mark.outline(field.width_mm))}Z" fill="{color}" stroke="#101418" stroke-width="2.5"/>'
         )
     for mark, place in text_places(marks, field.width_mm):
-        edge = place + np.sign(mark.place - place) * (0, mark.text_size / 2)
+        edge = place + np.clip(mark.place - place, -mark.text_size / 2, mark.text_size / 2)
         parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')
         parts.append(_text(mark.text, place, mark.text_size, mark.kind.color))
     return "".join(parts)

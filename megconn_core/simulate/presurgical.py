@@ -1,4 +1,4 @@
-"""One simulated patient with a whole work-up: a left tumor with slowing, spikes, a hub, both hands and language."""
+"""One simulated patient with a whole work-up: a left tumor, spikes, a hub, both hands and language."""
 
 from pathlib import Path
 
@@ -41,8 +41,7 @@ def write_demo(folder: Path, progress: Progress) -> NewInputs:
 
     progress("Simulating a patient", 0.2)
     session, focus = Session(300, 300, seed=1), Focus((-56, -30, 2), 6, (200, 400))
-    slow_waves = Hub((-54, -56, 30), (1, 4), coupled=False, n_partners=0, moment_nam=25)
-    raw = simulate_run(head, Activity("left", hub=Hub((-56, -18, -10), (4, 7)), rhythms=(slow_waves,)), session)
+    raw = simulate_run(head, Activity("left", hub=Hub((-56, -18, -10), (4, 7))), session)
     raw, discharges = add_spikes(raw, head, session, [focus])
     raw.save(rest, overwrite=True, verbose="error")
     marks.write_text("onset\tdescription\n" + "".join(f"{it.time_s:.2f}\tspike\n" for it in discharges), "utf-8")
