@@ -153,8 +153,9 @@ def _fit(head: Head, landmarks: Array | None, digitization: Digitization) -> tup
             )
         else:
             action = say(
-                "By the MRI's estimated nasion and ears it may be 1 to 2 cm off, so no finding is stated. In the "
-                "Anatomy step, place those three where they were digitized, or supply a coregistration."
+                "By the MRI's estimated nasion and ears it may be 1 to 2 cm off, so no finding is stated, except as "
+                "approximate. In the Anatomy step, place those three where they were digitized, or supply a "
+                "coregistration."
             )
             findings.append(warning(UNPLACED_LANDMARKS, problem, action, "--trans"))
     return propose(head, digitization), findings

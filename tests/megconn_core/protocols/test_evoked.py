@@ -263,6 +263,18 @@ def test_the_next_patient_is_set_up_from_saved_paradigms(case, hands_file, mixed
         case.set_up_paradigms(shutil.copy(mixed_file, tmp_path / "hands2_raw.fif"))
 
 
+def test_with_landmarks_alone_a_response_keeps_its_side_and_latency_and_is_approximate(unread, hands_file, tmp_path):
+    raw = mne.io.read_raw_fif(hands_file, verbose="error")
+    points = {name: each["r"] for name, each in zip(("lpa", "nasion", "rpa"), raw.info["dig"], strict=False)}
+    raw.set_montage(mne.channels.make_dig_montage(**points, coord_frame="head"), verbose="error")
+    raw.save(path := tmp_path / "landmarks_raw.fif", verbose="error")
+    result = unread.run("evoked", name="hand", task=path, event=2, stimulated="left", **TOUCH)
+    first = result.summary["responses"][0]
+    assert (first["name"], first["hemisphere"], first["approximate"]) == ("N20m", "right", True)
+    assert first["latency_ms"] == pytest.approx(20, abs=2)
+    assert any("All places are approximate" in each for each in result.statements)
+
+
 def test_the_real_sample_has_both_auditory_responses_and_mnes_average(sample_copy, tmp_path):
     case, raw = (
         Case.open(sample_copy),
