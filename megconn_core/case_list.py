@@ -43,11 +43,11 @@ class ListedCase:
         return all(word in text for word in _folded(query).replace(",", " ").split())
 
 
-def list_cases(folder: Path, others: Iterable[Path] = ()) -> list[ListedCase]:
-    """Those in a folder and its subfolders, and the `others` that are still there. The last changed comes first."""
+def list_cases(folder: Path) -> list[ListedCase]:
+    """Those in a folder and its subfolders. The last changed comes first."""
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder. Give the folder that holds your cases.")
-    return listed_cases([*case_folders(folder), *others])
+    return listed_cases(case_folders(folder))
 
 
 def listed_cases(folders: Iterable[Path]) -> list[ListedCase]:

@@ -141,7 +141,8 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
         rescue(folder, record)
         signature = Signature.now(by)
-        pdf = _typeset(folder, only_accepted(review), now, signature, progress)
+        accepted = only_accepted(review)
+        pdf = _typeset(folder, accepted, now, signature, progress)
         final = Finalized(
             **dict(signature),
             number=last_number(folder, record) + 1,
@@ -155,7 +156,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         record.log(f"Report {final.number} finalized by {by}")
         write_record(folder, record)
         try:
-            _publish(folder, now, only_accepted(review), pdf)
+            _publish(folder, now, accepted, pdf)
         except InputError as error:
             (folder / REPORT_FACTS).unlink(missing_ok=True)
             raise InputError(f"The report is finalized, as {final_path(folder, final.number)}. But {error}") from error

@@ -53,8 +53,8 @@ def in_a_line(review: Review, result: Result) -> str:
 
 
 def methods_in_brief(results: Sequence[Result]) -> list[tuple[str, str]]:
-    used = dict.fromkeys(PROTOCOLS[each.protocol].name for each in results if each.protocol in PROTOCOLS)
-    return [(PROTOCOLS[name].title, PROTOCOLS[name].method) for name in used if PROTOCOLS[name].method]
+    used = {each.protocol: PROTOCOLS[each.protocol] for each in results if each.protocol in PROTOCOLS}
+    return [(each.title, each.method) for each in used.values() if each.method]
 
 
 def overview(scene: Scene, results: list[Result], parts: list[Json], picture: str) -> Json:
