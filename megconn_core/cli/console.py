@@ -1,5 +1,6 @@
 """What commands share: the settings that they read, what they print, and how they end."""
 
+import codecs
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,13 +21,32 @@ if TYPE_CHECKING:
 
 REFUSED, INTERRUPTED = 2, 130
 Text = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+# For output that is not Unicode, as on Windows when it goes to a file or a pipe.
+_IN_ASCII = {
+    **dict.fromkeys("−–—", "-"),
+    **dict.fromkeys("‘’′", "'"),
+    **dict.fromkeys("“”", '"'),
+    **dict.fromkeys("µμ", "u"),
+    **{"≤": "<=", "≥": ">=", "≈": "~", "±": "+/-", "×": "x", "·": "*", "²": "^2", "³": "^3", "√": "sqrt ", "°": " deg"},
+    **{"→": "->", "↑": "up", "↓": "down", "…": "...", "β": "beta", "✓": "ok"},
+}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """An encoding's error handler. A sign keeps its meaning, and a letter of another script becomes its escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    return _IN_ASCII.get(character) or character.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+codecs.register_error("megconn.spell_out", _spell_out)
 
 
 def execute(commands: App, arguments: Sequence[str]) -> int:
     """Run a command line and give its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a name in another script must not stop a finished run
+            stream.reconfigure(errors="megconn.spell_out")
     clear_abandoned()
     try:
         return commands(list(arguments), print_error=False, exit_on_error=False, result_action="return_value") or 0

@@ -1,5 +1,6 @@
 """Real files, which live beside the project and never in it."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -12,3 +13,11 @@ def shared(name):
     if not DATA.is_dir():
         pytest.skip("the real test files are not in ../shared/data")
     return DATA / name
+
+
+def show_as(path, original):
+    """A link, which spares a copy; but Windows allows links only in developer mode."""
+    try:
+        path.symlink_to(original)
+    except OSError:
+        (shutil.copytree if original.is_dir() else shutil.copyfile)(original, path)

@@ -21,7 +21,7 @@ from megconn_core.sources import solve_conductor
 from megconn_core.study import anatomy
 from support.anatomy import surface_ras_to_ras
 from support.commands import contents, summary_of
-from support.data import shared
+from support.data import shared, show_as
 from support.patients import ball, with_anatomy_of
 
 
@@ -194,7 +194,7 @@ def test_a_record_that_cannot_be_read_is_refused(tmp_path, text, cause):
 def test_the_manuals_examples_run(coarse_case, sample_mask, tmp_path, monkeypatch, capsys):
     files = {"rest_raw.fif": shared("sample/sample_raw.fif"), "T1.nii.gz": coarse_case / "anatomy/t1.nii.gz"}
     for name, path in (files | {"tumor.nii.gz": sample_mask}).items():
-        (tmp_path / name).symlink_to(path)
+        show_as(tmp_path / name, path)
     manual = (Path(__file__).parents[3] / "docs/reference/scripting.md").read_text(encoding="utf-8")
     monkeypatch.chdir(with_anatomy_of(coarse_case, tmp_path / "case").parent)
     exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})

@@ -10,7 +10,7 @@ from pypdf import PdfReader
 
 from megconn_core.cli import build_commands, execute
 from support.commands import contents, megconn
-from support.data import shared
+from support.data import shared, show_as
 from support.patients import ball
 
 
@@ -33,7 +33,7 @@ def bad_files(tmp_path):
     nib.Nifti1Image(np.zeros((9, 9, 9), np.uint8), np.diag([2, 2, 2, 1])).to_filename(tmp_path / "blank.nii")
     ball(tmp_path / "neck.nii", (0, -20, -115), 8)
     for name in ("T1.mgz", "sample_raw.fif"):
-        (tmp_path / name).symlink_to(shared("sample") / name)
+        show_as(tmp_path / name, shared("sample") / name)
     return tmp_path
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from megconn_core.readers.masks.labels import roles_named
 from megconn_core.readers.recognition import recognize
-from support.data import shared
+from support.data import shared, show_as
 from support.patients import ball
 
 
@@ -45,7 +45,7 @@ def test_names_tell_a_masks_role(name, expected):
 
 @pytest.mark.parametrize(("name", "role"), [("rest", "meg"), ("sub_task-noise", "empty_room"), ("Herman", "meg")])
 def test_a_recordings_name_tells_an_empty_room(tmp_path, name, role):
-    (tmp_path / f"{name}_raw.fif").symlink_to(shared("sample/sample_raw.fif"))
+    show_as(tmp_path / f"{name}_raw.fif", shared("sample/sample_raw.fif"))
     assert roles(tmp_path) == {f"{name}_raw.fif": role}
 
 

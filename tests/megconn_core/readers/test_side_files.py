@@ -11,7 +11,7 @@ from megconn_core.geometry import apply_affine, rigid
 from megconn_core.readers import inspect_file, read_empty_room, read_meg
 from megconn_core.readers.meg.sensors import read_digitized_points
 from megconn_core.readers.recognition import recognize
-from support.data import shared
+from support.data import shared, show_as
 from support.helmets import CTF, NEUROMAG
 
 KIT_SIDES = ("test_mrk.sqd", "test_elp.txt", "test_hsp.txt")
@@ -253,7 +253,7 @@ def test_ctf_whose_coils_were_never_measured_has_no_head_position(copy, codes):
 
 @pytest.fixture
 def neuromag(tmp_path):
-    (tmp_path / "rest_raw.fif").symlink_to(shared("sample/sample_raw.fif"))
+    show_as(tmp_path / "rest_raw.fif", shared("sample/sample_raw.fif"))
     return tmp_path / "rest_raw.fif"
 
 

@@ -16,7 +16,7 @@ from megconn_core.sources import (
     solve_conductor,
     vector_beamformer,
 )
-from support.data import shared
+from support.data import shared, show_as
 
 HEAD_TO_RAS = Transform(Frame.HEAD, Frame.RAS, rigid((-12, 3, 2), (2, -8, -28)))
 POINTS = np.random.default_rng(0).uniform([-35, -50, 15], [35, 25, 65], (60, 3))
@@ -54,7 +54,7 @@ def raw():
 def sample_model(folder, subdivisions, conductivities):
     """Coarse, since solving is slow and equality with MNE does not depend on the mesh."""
     (folder / "sample").mkdir()
-    (folder / "sample" / "bem").symlink_to(shared("sample/truth"))
+    show_as(folder / "sample" / "bem", shared("sample/truth"))
     model = mne.make_bem_model("sample", subdivisions, conductivities, folder, verbose="error")
     shells = [Surface(surface["rr"] * 1000, surface["tris"]) for surface in model[::-1]]
     return shells, mne.make_bem_solution(model, verbose="error")

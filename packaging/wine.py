@@ -1,0 +1,140 @@
+"""Run megconn with Python for Windows on Linux, through Wine.
+
+    python packaging/wine.py [--window]     a simulated tumor case, with its report and its exports
+    python packaging/wine.py test [ARGS]    pytest ARGS; without any, the core's quick tests
+    python packaging/wine.py python ARGS    Python itself, as in: python -m megconn_app.main doctor
+
+It needs micromamba, and Debian's wine, wine64 and gcc-mingw-w64-x86-64-win32. All that it installs goes to build/wine,
+or to the folder that MEGCONN_WINE names. Wine shows faults with open files, paths and encodings. It does not have
+Windows' permissions or graphics drivers.
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+HOME = Path(os.environ.get("MEGCONN_WINE", ROOT / "build" / "wine")).resolve()
+PYTHON = HOME / "python"
+PACKAGES = PYTHON / "Lib" / "site-packages"
+CHECKOUT = HOME / f"checkout-{hashlib.sha256(bytes(ROOT)).hexdigest()[:8]}"  # megconn itself, for PYTHONPATH
+PYTHON_VERSION = "3.11"
+COMPILER = "x86_64-w64-mingw32-gcc"
+# pip chooses dependencies by the system that it runs on, so those that only Windows needs are named here.
+WINDOWS_ONLY = ["colorama", "tzdata"]
+LINTERS = {"import-linter", "mypy", "ruff"}
+
+# Wheels built from Rust take random bytes from bcryptprimitives.dll, which Wine 8 lacks.
+RANDOM_BYTES = """
+#include <windows.h>
+BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
+__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return SystemFunction036(data, size); }
+"""
+
+# Wine's CreateSymbolicLink reports success and makes nothing. Windows refuses, unless it is in developer mode.
+NO_LINKS = """
+import sys
+def refuse_links(event, arguments):
+    if event == "os.symlink":
+        raise OSError(22, "A required privilege is not held by the client", arguments[1], 1314)
+sys.addaudithook(refuse_links)
+"""
+
+
+def on_windows(path: Path) -> str:
+    return "Z:" + str(path).replace("/", "\\")
+
+
+def wine(*command: str) -> int:
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")} | {
+        "WINEPREFIX": str(HOME / "prefix"),
+        "WINEDEBUG": "-all",
+        # No offer to download .NET or a browser; and Microsoft's C library, since Wine's lacks complex functions.
+        "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",
+        "WINEPATH": f"{on_windows(PYTHON)};{on_windows(PYTHON / 'Library' / 'bin')}",
+        "PYTHONPATH": on_windows(CHECKOUT),
+        "LC_ALL": "C.UTF-8",  # Wine reads Linux's file names by it. Windows programs get code page 1252.
+    }
+    # Through pipes, since Python cannot start under Wine if a standard stream is one of Linux's files.
+    pipe = subprocess.PIPE
+    with subprocess.Popen(["wine", *command], env=variables, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT) as it:
+        assert it.stdin and it.stdout
+        it.stdin.close()
+        while printed := os.read(it.stdout.fileno(), 4096):
+            os.write(1, printed)
+    return it.returncode
+
+
+def python(*arguments: str) -> int:
+    return wine(str(PYTHON / "python.exe"), "-P", *arguments)
+
+
+def install_libraries(project: dict[str, Any]) -> None:
+    for_tests = [name for name in project["optional-dependencies"]["dev"] if name not in LINTERS]
+    wanted = [*project["dependencies"], *for_tests, *WINDOWS_ONLY]
+    constraints = ROOT / "packaging" / "constraints.txt"
+    stamp, digest = HOME / "installed", hashlib.sha256(constraints.read_bytes()).hexdigest()
+    if stamp.is_file() and stamp.read_text("ascii") == digest:
+        return
+    shutil.rmtree(PYTHON, ignore_errors=True)
+    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(PYTHON), "--platform", "win-64"]
+    subprocess.run([*create, "--channel", "conda-forge", f"python={PYTHON_VERSION}"], check=True)
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--upgrade",
+        "--target",
+        str(PACKAGES),
+    ]
+    install += ["--platform", "win_amd64", "--python-version", PYTHON_VERSION, "--only-binary", ":all:"]
+    subprocess.run([*install, "--constraint", str(constraints), *wanted], check=True)
+    library = str(PYTHON / "bcryptprimitives.dll")
+    subprocess.run(
+        [COMPILER, "-shared", "-xc", "-", "-ladvapi32", "-o", library], input=RANDOM_BYTES, text=True, check=True
+    )
+    stamp.write_text(digest, "ascii")
+
+
+def link_checkout(project: dict[str, Any], folders: dict[str, str]) -> None:
+    """Links, so that an edit needs no new installation; and the list of requirements, which `megconn doctor` reads."""
+    (record := CHECKOUT / "megconn-0.dist-info").mkdir(parents=True, exist_ok=True)
+    lines = ["Name: megconn", "Version: 0", *(f"Requires-Dist: {each}" for each in project["dependencies"])]
+    (record / "METADATA").write_text("\n".join(lines), "utf-8")
+    (CHECKOUT / "sitecustomize.py").write_text(NO_LINKS, "utf-8")
+    for package, folder in folders.items():
+        if "." not in package and not (CHECKOUT / package).exists():
+            (CHECKOUT / package).symlink_to(ROOT / folder)
+
+
+def set_up() -> None:
+    if missing := [name for name in ("micromamba", "wine", COMPILER) if not shutil.which(name)]:
+        sys.exit(f"Not installed: {', '.join(missing)}.\n\n{__doc__}")
+    HOME.mkdir(parents=True, exist_ok=True)
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    install_libraries(settings["project"])
+    link_checkout(settings["project"], settings["tool"]["setuptools"]["package-dir"])
+    if not (HOME / "prefix").is_dir() and wine("winecfg", "-v", "win10"):
+        sys.exit("Wine could not be set up.")
+
+
+def main(arguments: list[str]) -> int:
+    set_up()
+    match arguments:
+        case ["python", *words]:
+            return python(*words)
+        case ["test", *words]:
+            return python("-m", "pytest", "-n0", "-p", "no:pytest-qt", *(words or ["tests/megconn_core"]))
+    return python(on_windows(ROOT / "packaging" / "walkthrough.py"), "tumor", *arguments)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
