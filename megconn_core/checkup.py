@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 from .errors import is_out_of_memory
 from .notice import NOTICE
 from .version import VERSION
+from .windows import new_folder
 
 if TYPE_CHECKING:
     from .geometry.coils import Coils
@@ -211,7 +212,7 @@ def disk(folder: Path) -> Check:
     """Check that cases can be written to `folder`. The text omits its name, which may be a patient's."""
     existing = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
     try:
-        tempfile.TemporaryFile(dir=existing).close()
+        new_folder(existing, ".megconn-trial-").rmdir()
     except OSError as error:
         found = f"The folder for cases cannot be written to ({error.strerror})"
         return Check(Outcome.LIMITED, found, "Keep cases in a folder of your own.")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .arrays import Array
-from .errors import InputError
+from .errors import InputError, writing_to
 from .store import replacing
 
 CARRIER_HZ, MODULATION_HZ = 1000.0, 40.0
@@ -27,11 +27,8 @@ def write_stimulus(path: Path, *, session: bool = False) -> None:
         raise InputError(f"{path.name} is not the name of a WAV file. Give one that ends in .wav.")
     samples = tone(np.arange(round((TONE_S + SILENCE_S if session else TONE_S) * _RATE_HZ)) / _RATE_HZ)
     frames = np.repeat(np.round(samples / np.abs(samples).max() * 32767), 2).astype(np.int16).tobytes()
-    try:
-        with replacing(path) as scratch, scratch.open("wb") as file, wave.open(file, "wb") as sound:
-            sound.setparams((2, 2, _RATE_HZ, 0, "NONE", ""))
-            sound.writeframes(bytes(4 * round(FIRST_REST_S * _RATE_HZ) if session else 0))
-            for _ in range(N_TONES if session else 1):
-                sound.writeframes(frames)
-    except OSError as error:
-        raise InputError(f"{path} could not be written: {error.strerror}. Choose another place.") from error
+    with writing_to(path), replacing(path) as scratch, scratch.open("wb") as file, wave.open(file, "wb") as sound:
+        sound.setparams((2, 2, _RATE_HZ, 0, "NONE", ""))
+        sound.writeframes(bytes(4 * round(FIRST_REST_S * _RATE_HZ) if session else 0))
+        for _ in range(N_TONES if session else 1):
+            sound.writeframes(frames)

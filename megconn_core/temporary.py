@@ -10,6 +10,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from .windows import new_folder
+
 _PREFIX, _LOCK = "megconn-work-", ".lock"
 _BEGUN_S = 60  # a younger folder without a lock is about to get one
 
@@ -20,7 +22,7 @@ class Temporary:
     def __init__(self, beside: Path | None = None) -> None:
         """Without a place, in the system's temporary folder. Otherwise it is hidden."""
         clear_abandoned(beside)
-        whole = Path(tempfile.mkdtemp(prefix=("." if beside else "") + _PREFIX, dir=beside))
+        whole = new_folder(beside or Path(tempfile.gettempdir()), ("." if beside else "") + _PREFIX)
         lock = FileLock(whole / _LOCK, thread_local=False)
         lock.acquire()
         self.remove = weakref.finalize(self, _remove, whole, lock)

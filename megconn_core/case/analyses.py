@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from ..errors import InputError
 from ..result.review import change_name, norms_name
 from ..steps import Standing, Step
+from ..windows import is_device
 from ..words import listed
 from .edits import editing_record, known_analysis
 from .folder import result_folder
@@ -22,8 +23,7 @@ from .review import has_anatomy
 from .status import cleaning_status
 
 _LONGEST = 40
-# Windows has devices of these names, and an export of NIfTI files has a folder for the masks.
-_RESERVED = re.compile(r"con|prn|aux|nul|com\d|lpt\d|masks|subject", re.IGNORECASE)
+_RESERVED = "masks", "subject"  # an export of NIfTI files has a folder for the masks
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,9 @@ def check_name(record: Record | None, name: str, protocol: str, protocols: Colle
     if not isinstance(name, str) or not re.fullmatch(rf"[A-Za-z0-9][A-Za-z0-9_-]{{0,{_LONGEST - 1}}}", name):
         example = re.sub(r"[^A-Za-z0-9-]+", "_", str(name)).strip("_-")[:_LONGEST] or "left_hand"
         problem = f"a name is also a folder's, and has up to {_LONGEST} plain letters, digits, _ and -. Try {example}"
-    elif _RESERVED.fullmatch(name) or name.casefold().startswith((change_name(""), norms_name(""))):
+    elif (
+        is_device(name) or name.casefold() in _RESERVED or name.casefold().startswith((change_name(""), norms_name("")))
+    ):
         problem = "megconn or the system uses that name. Choose another"
     elif name != protocol and name.casefold() in protocols:
         problem = "that is the name of a protocol. Choose another"

@@ -4,7 +4,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, require_reachable
 from ..store import PENDING, PRIVATE
 
 RECORD_NAME = "case.json"
@@ -16,6 +16,7 @@ CONCORDANCE = Path("results/concordance.tsv")
 FOLDERS = "anatomy", "cache", "cleaning", "images", "marks", "masks", "results", "recordings", "reports"
 OWN_NAMES = RECORD_NAME, *FOLDERS, REPORT.name
 LOCKS = EDIT_LOCK, WORK_LOCK, OPEN_LOCK, HOLDER = ".lock", ".work-lock", ".open-lock", ".open"
+PATH_ROOM = 100  # the characters that its longest path adds, while it is written, if analyses have the usual names
 _JUNCTION = 0xA0000003  # Windows' other kind of link
 
 
@@ -56,9 +57,13 @@ def cleaning_facts_path(folder: Path, kind: str) -> Path:
 
 
 def refuse_links(folder: Path) -> None:
-    """Through a link, a case from someone else could show, overwrite or delete what lies outside it."""
+    """Through a link, a case from someone else could show, overwrite or delete what lies outside it.
+
+    Also refused is a case that was moved so deep that Windows no longer finds all its files.
+    """
     waiting = [folder / name for name in (*OWN_NAMES, *LOCKS, PENDING, PRIVATE)]
     for path in waiting:
+        require_reachable(path)
         with suppress(OSError):  # it is not there, or not any more
             status = path.lstat()
             is_junction = getattr(status, "st_reparse_tag", 0) == _JUNCTION

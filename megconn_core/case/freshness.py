@@ -306,7 +306,7 @@ def basis_id(basis: dict[str, Any], parent: str = "") -> str:
 def stored_bases(folder: Path, record: Record) -> dict[str, dict[str, Any]]:
     """The basis of each result by its name: the analyses' own, the latest first, and then the derived ones."""
     own = analysis_bases(folder, record)
-    names = (path.parent.name for path in sorted(folder.glob(f"results/[a-z]*/{BASIS_NAME}")))
+    names = sorted(path.parent.name for path in folder.glob(f"results/[a-z]*/{BASIS_NAME}"))
     others = {name: read_basis(folder, name) for name in names if name not in record.settings}
     origins = {name: each.derived_from for name, each in derivations(others).items()}
     return own | {name: others[name] for parent in own for name in origins if origins[name] == parent}

@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError, writing_to
 from ..store import PENDING, PRIVATE, code_version, make_folder, sweep, write_json
-from .folder import EDIT_LOCK, FOLDERS, HOLDER, LOCKS, OPEN_LOCK, OWN_NAMES, WORK_LOCK, is_case, refuse_links
+from .folder import EDIT_LOCK, FOLDERS, HOLDER, LOCKS, OPEN_LOCK, OWN_NAMES, PATH_ROOM, WORK_LOCK, is_case, refuse_links
 
 # A window hands its token to its worker, which may then write where the window may.
 TOKEN_VARIABLE = "MEGCONN_WINDOW"
@@ -151,7 +151,7 @@ def begin(folder: Path) -> None:
     The case's own files and folders in that are then private.
     """
     check_free(folder)
-    with writing_to(folder):
+    with writing_to(folder, PATH_ROOM):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not any(folder.iterdir()):
             with suppress(OSError):  # it is another's, or its disk has no such permissions

@@ -10,7 +10,8 @@ from pathlib import Path
 from ..errors import InputError
 from ..geometry import Volume
 from ..result.masks import MaskRole, MaskStyle
-from ..store import file_digest, write_bytes
+from ..store import discard, file_digest, write_bytes
+from ..windows import is_device
 from .edits import editing_files, editing_record
 from .folder import mask_path
 from .images import write_volume
@@ -34,7 +35,7 @@ def free_name(label: str, role: MaskRole, taken: Container[str]) -> str:
     first = (
         (["lesion"] if role.is_lesion else [])
         + (["soz"] if role is MaskRole.SOZ else [])
-        + ([stem] if stem not in ("lesion", "soz") else [])
+        + ([stem] if stem not in ("lesion", "soz") and not is_device(stem) else [])
     )
     names = itertools.chain(first, (f"{stem}_{number}" for number in itertools.count(2)))
     return next(name for name in names if name not in taken)
@@ -76,7 +77,7 @@ def remove_mask(folder: Path, name: str) -> tuple[MaskSource, bytes]:
     with editing_record(folder, f"Removed the mask {name}") as record:
         keep_if_drawn(folder, name, source := record.inputs.masks.pop(name))
         content = path.read_bytes() if path.exists() else b""
-    path.unlink(missing_ok=True)
+    discard(path)
     return source, content
 
 

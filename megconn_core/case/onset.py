@@ -15,6 +15,7 @@ from ..readers.masks.space import Surroundings
 from ..readers.points.contacts import read_contacts
 from ..readers.points.dipoles import read_dipoles
 from ..readers.points.placement import spaces_of_points
+from ..store import discard
 from .edits import editing_record
 from .folder import points_path
 from .inputs.new_inputs import GivenFile, NewInputs
@@ -89,7 +90,7 @@ def remove_points(folder: Path, kind: str) -> None:
     """`kind` is "contacts" or "dipoles"."""
     with editing_record(folder, f"Removed the {kind}") as record:
         setattr(record.inputs, kind, None)
-    points_path(folder, kind).unlink(missing_ok=True)
+    discard(points_path(folder, kind))
 
 
 def _is_file(part: Any) -> bool:

@@ -13,7 +13,7 @@ from ..choices import ExtraInputs
 from ..errors import InputError, writing_to
 from ..protocols import find_protocol
 from ..readers import read_meg
-from ..readers.files import files_in
+from ..readers.files import entries_of
 from ..readers.formats import RECORDINGS, Format, identify
 from ..readers.meg.event_kinds import event_kinds
 from ..store import write_bytes
@@ -143,8 +143,8 @@ def _recordings(path: Path) -> list[Path]:
     """A split recording counts once, by its first part."""
     candidates = [path]
     if identify(path) is Format.FOLDER:
-        folders = (each for each in path.iterdir() if each.is_dir() and each.suffix.lower() == ".ds")
-        candidates = sorted(each for each in (*files_in(path), *folders) if _is_recording(each))
+        entries = (each for each in entries_of(path) if each.is_file() or each.suffix.lower() == ".ds")
+        candidates = [each for each in entries if _is_recording(each)]
     return [each if identify(each) is not Format.FIF else read_meg(each).files[0] for each in candidates]
 
 

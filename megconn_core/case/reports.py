@@ -254,5 +254,5 @@ def _facts(folder: Path, now: Snapshot) -> dict[str, object]:
 def _shown(folder: Path, now: Snapshot) -> dict[str, str]:
     """A later release may compute other numbers from the same inputs, so the files count as well."""
     files = [folder / T1, folder / ANATOMY_VIEW, *(mask_path(folder, name) for name in now.record.inputs.masks)]
-    files += sorted(folder.glob(f"results/[!.]*/{RESULT_NAME}"))
+    files += sorted(folder.glob(f"results/[!.]*/{RESULT_NAME}"), key=lambda path: path.parts)
     return {path.relative_to(folder).as_posix(): sha256(path) for path in files}

@@ -18,7 +18,7 @@ from ..readers import Image
 from ..readers.images.mri import read_scan
 from ..readers.masks.space import MNI, T1, OtherScan, Surroundings, space_of
 from ..result.scans import ScanKind
-from ..store import key_of
+from ..store import discard, key_of
 from .edits import editing_record
 from .folder import scan_path
 from .images import as_stored
@@ -106,7 +106,7 @@ def remove_scan(folder: Path, name: str) -> None:
     """Masks that were drawn on it lie on the T1, and stay."""
     with editing_record(folder, f"Removed the image {name}") as record:
         del record.inputs.scans[name]
-    scan_path(folder, name).unlink(missing_ok=True)
+    discard(scan_path(folder, name))
 
 
 def _space_by_evidence(

@@ -115,7 +115,7 @@ def files_under(paths: Iterable[str]) -> list[Path]:
     found = []
     for path in map(Path, paths):
         inner = (Path(top, name) for top, _, names in os.walk(path) for name in names if not name.startswith("."))
-        found += sorted(inner) if path.is_dir() else [path]
+        found += sorted(inner, key=lambda it: it.parts) if path.is_dir() else [path]
     return [path for path in dict.fromkeys(found) if path.is_file()]
 
 

@@ -268,12 +268,12 @@ def _set_aside(job: CaseJob) -> Iterator[None]:
         aside = aside.with_name(f"{aside.name}+")
     with changing(job.folder):  # it refuses a case that is being worked on, and a folder that holds something else
         aside.parent.mkdir(exist_ok=True)
-    job.folder.rename(aside)
+    store.move(job.folder, aside)
     try:
         yield
     except (InputError, OSError):
         if not job.folder.exists():
-            aside.rename(job.folder)
+            store.move(aside, job.folder)
         raise
 
 
@@ -308,7 +308,7 @@ def _thin_cache(job: CaseJob) -> None:
     if (cache := job.folder / "cache").is_dir():
         with suppress(InputError), computing(job.folder):
             for path in (path for step in _BULKY for path in cache.glob(f"*/{step}-*")):
-                path.unlink()
+                store.discard(path)
 
 
 def _answer(job: CaseJob) -> str | None:

@@ -12,13 +12,13 @@ from ..findings import Finding, note, warning
 from ..phrases import say
 from ..readers.table import TextTable
 from ..store import key_of
+from ..windows import is_device
 from ..words import listed
 from .identity import ACKNOWLEDGED
 from .subjects import MOST_LISTED, Score, plain
 
 _FILE = re.compile(r".+\.(fif|gz|nii|mgz|mgh|nrrd|hdr|img|dcm|zip|ds|con|sqd|tsv|csv|txt|xlsx|b?dip)", re.IGNORECASE)
 _SAFE = re.compile(r"\w([\w .+()-]{0,58}[\w)])?")
-_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # no folder on Windows
 
 SEVERAL_FILES = ("meg", "task", "events", "bold", "side_file", "soz")
 _SINGLE_FILES = "mri", "freesurfer", "flair", "lesion", "contacts", "dipoles", "seeds", "empty_room", "trans"
@@ -104,7 +104,7 @@ def case_folders(ids: Iterable[str], cases: Path, reserved: Iterable[Path] = ())
     taken, folders = {name.casefold() for name in existing}, {}
     for each in ids:
         marked = f"{re.sub(r'[^A-Za-z0-9-]+', '_', each)[:40].strip('_-') or 'id'}~{key_of(each)[:8]}"
-        is_safe = _SAFE.fullmatch(each) and not _DEVICE.fullmatch(each) and len(each.encode()) < 120
+        is_safe = _SAFE.fullmatch(each) and not is_device(each) and len(each.encode()) < 120
         is_free = each.casefold() not in barred and (each in existing or each.casefold() not in taken)
         name = each if is_safe and is_free and marked not in existing else marked
         while name.casefold() in barred:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError, raise_if_out_of_memory
+from ..errors import InputError
 from ..geometry import Volume, Warp
 from ..geometry.transform import LPS_TO_RAS
 from ..geometry.volume import box_of
@@ -18,7 +18,7 @@ from ..readers.masks.regrid import carry, share_within
 from ..readers.masks.space import MNI_MARK
 from ..result.masks import MaskRole, MaskStyle
 from ..result.nifti import SIMULATED_MARK, to_nifti
-from ..store import replacing
+from ..store import write_bytes
 
 # The voxels of FSL's MNI152 template at 1 mm.
 _MNI = Volume(
@@ -61,12 +61,7 @@ def write_masks(
         image = to_nifti(together, space="mni" if warp else "scanner")
         image.header["descrip"] = description
         content = _packed(image.to_bytes()) if name.endswith(".gz") else image.to_bytes()
-    try:
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
-    except OSError as error:
-        raise_if_out_of_memory(error)
-        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place.") from error
+    write_bytes(path, content)
 
 
 def _in_mni(mask: Volume, style: MaskStyle, warp: Warp) -> Volume:

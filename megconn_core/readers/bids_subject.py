@@ -17,7 +17,7 @@ from ..geometry import apply_affine
 from ..phrases import all_of, own_words, say
 from ..words import listed
 from .bids_names import entities, is_run, stated, suffix
-from .files import reading
+from .files import entries_of, reading
 from .meg.megin import other_parts
 from .meg.recording import read_meg
 from .table import read_table
@@ -168,7 +168,7 @@ def _absolute(path: Path | str) -> Path:
 
 def _entries(folder: Path, prefix: str = "sub-") -> list[Path]:
     with reading(folder.name):
-        return sorted(each for each in folder.iterdir() if each.name.startswith(prefix)) if folder.is_dir() else []
+        return [each for each in entries_of(folder) if each.name.startswith(prefix)] if folder.is_dir() else []
 
 
 def _subject_of(session: Path) -> Path:

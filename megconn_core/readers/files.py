@@ -11,7 +11,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from ..errors import InputError, is_out_of_memory
+from ..errors import InputError, is_out_of_memory, require_reachable
 from ..temporary import Temporary
 
 COPY_AGAIN = "Copy or export it again from its source."
@@ -52,9 +52,20 @@ def neighbor(path: Path, name: str) -> Path | None:
     return next((other for other in files_in(path.parent) if other.name.lower() == name.lower()), None)
 
 
+def entries_of(folder: Path) -> list[Path]:
+    """The folder's files and folders, without hidden ones such as the `._` twins that macOS writes.
+
+    Their order is the same on every system, since checksums and the numbers of runs follow it.
+    """
+    paths = sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=lambda path: path.name)
+    for path in paths:
+        require_reachable(path)
+    return paths
+
+
 def files_in(folder: Path) -> list[Path]:
-    """The folder's files, sorted, without hidden ones such as the `._` twins that macOS writes."""
-    return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    """The files among the folder's entries."""
+    return [path for path in entries_of(folder) if path.is_file()]
 
 
 def cut_off(name: str) -> InputError:

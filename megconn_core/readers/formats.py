@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zipfile import BadZipFile, ZipFile
 
-from ..errors import InputError
+from ..errors import InputError, require_reachable
 from .dicom.files import is_dicom, members, only_dicom
 from .files import COPY_AGAIN, files_in, neighbor, open_content, reading
 from .meg import fif
@@ -158,6 +158,7 @@ _DICOM_SEARCH_LIMIT = 5000  # a disc's viewer program may come first
 
 def identify(path: Path) -> Format:
     """The format of a file or folder. Raises `InputError` if it is missing, empty, unreadable or a cut-off FIF file."""
+    require_reachable(path)
     with reading(path.name):
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the name and the folder.")

@@ -17,6 +17,7 @@ from ..words import listed
 from .bids_subject import is_subject, read_subject
 from .dicom.loading import list_series
 from .dicom.series import Series
+from .files import entries_of
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, pair_file
 from .freesurfer import is_freesurfer
 from .images.loading import LARGEST_LESION_ML, load_image
@@ -154,7 +155,7 @@ def _subject(folder: Path, side_files: list[Path]) -> list[Recognized]:
 def _candidates(path: Path, depth: int) -> Iterator[Path]:
     try:
         kind = identify(path)
-        entries = sorted(path.iterdir()) if path.is_dir() else []
+        entries = entries_of(path) if path.is_dir() else []
     except (InputError, OSError):
         kind, entries = None, []
     if kind in (Format.FOLDER, Format.DICOM_FOLDER):
@@ -162,8 +163,7 @@ def _candidates(path: Path, depth: int) -> Iterator[Path]:
         if kind is Format.DICOM_FOLDER and depth == _DEEPEST:
             yield path
         for entry in entries if depth else ():
-            if not entry.name.startswith("."):
-                yield from _candidates(entry, depth - 1)
+            yield from _candidates(entry, depth - 1)
     elif depth < _DEEPEST and side_kind(path):
         return
     elif kind in (*TABLES, Format.DIP, Format.BDIP):

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import SerializationInfo, model_serializer, model_validator
 
 from ..geometry import Volume
+from ..windows import is_device
 
 
 class MaskRole(StrEnum):
@@ -82,7 +83,9 @@ class MaskStyle:
 
     def file_stem(self, name: str) -> str:
         """For the exported file of the mask of that name, which it keeps when its role is changed."""
-        return f"planned-{name}" if self.role is MaskRole.PLANNED and not name.startswith("planned") else name
+        if self.role is MaskRole.PLANNED and not name.startswith("planned"):
+            return f"planned-{name}"
+        return f"mask-{name}" if is_device(name) else name
 
     def with_role(self, role: MaskRole) -> "MaskStyle":
         """A label that only names the role follows it."""

@@ -3,20 +3,20 @@
 import json
 import os
 import shutil
-import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import writing_to
+from ..windows import IS_WINDOWS
 
 PENDING = ".pending"  # holds what `replacing_files` has written and not yet moved
 PRIVATE = ".private"  # in a folder that others may read: what is put directly into it is for its owner alone
 _OLD = ".old"
-_RETRY_S = (0.01, 0.03, 0.1, 0.3, 1.0) if sys.platform == "win32" else ()
+_RETRY_S = (0.01, 0.03, 0.1, 0.3, 1.0) if IS_WINDOWS else ()
 
 
 @contextmanager
@@ -32,9 +32,9 @@ def replacing(path: Path, *, durable: bool = False) -> Iterator[Path]:
         yield scratch
         if durable:
             _flush(scratch)
-        _move(scratch, path)
+        move(scratch, path)
     finally:
-        scratch.unlink(missing_ok=True)
+        discard(scratch)
 
 
 @contextmanager
@@ -46,11 +46,11 @@ def replacing_folder(path: Path) -> Iterator[Path]:
     try:
         yield scratch
         if path.exists():
-            _move(path, old)
-        _move(scratch, path)
+            move(path, old)
+        move(scratch, path)
     finally:
         if old.exists() and not path.exists():
-            _move(old, path)
+            move(old, path)
         shutil.rmtree(scratch, ignore_errors=True)
         shutil.rmtree(old, ignore_errors=True)
 
@@ -71,7 +71,7 @@ def replacing_files(folder: Path) -> Iterator[Path]:
             if _is_private(folder / path):
                 (scratch / path).chmod(0o600)
         finish_replacing(folder)
-        _move(scratch, folder / PENDING)
+        move(scratch, folder / PENDING)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
     with suppress(OSError):  # the change is made, and the next reader tries again
@@ -86,7 +86,7 @@ def finish_replacing(folder: Path) -> None:
     for path in _files_in(folder / PENDING):
         make_folder((folder / path).parent)  # a copy may have dropped an empty folder
         with suppress(FileNotFoundError):
-            _move(folder / PENDING / path, folder / path)
+            move(folder / PENDING / path, folder / path)
     for emptied, _, _ in os.walk(folder / PENDING, topdown=False):
         with suppress(OSError):
             Path(emptied).rmdir()
@@ -102,8 +102,19 @@ def make_folder(path: Path) -> None:
 def remove_folder(path: Path) -> None:
     """Delete a folder. It is renamed first, so no reader sees a part of it."""
     if path.exists():
-        _move(path, scratch := _scratch_name(path))
+        move(path, scratch := _scratch_name(path))
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def move(start: Path, end: Path) -> None:
+    """Rename a file or folder on one disk. A file at `end` is replaced."""
+    _patiently(lambda: start.replace(end))
+
+
+def discard(path: Path) -> None:
+    """Delete a file that nothing refers to any more. One that stays open in another program on Windows is left."""
+    with suppress(FileNotFoundError, PermissionError):
+        _patiently(path.unlink)
 
 
 def sweep(folder: Path, name: str = "*") -> None:
@@ -115,13 +126,13 @@ def sweep(folder: Path, name: str = "*") -> None:
         elif path.is_dir():
             shutil.rmtree(path, ignore_errors=True)
         else:
-            path.unlink(missing_ok=True)
+            discard(path)
 
 
 def write_json(path: Path, value: Any) -> None:
     """Write UTF-8 JSON, atomically and durably. NaN is refused."""
     with replacing(path, durable=True) as scratch:
-        scratch.write_text(json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+        scratch.write_bytes(f"{json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False)}\n".encode())
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -150,11 +161,11 @@ def _flush(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _move(start: Path, end: Path) -> None:
-    """Rename a file. On Windows it retries for a moment, since a file that is being read cannot be replaced."""
+def _patiently(change: Callable[[], object]) -> None:
+    """On Windows, try for a moment: no file can be moved or deleted while a virus scanner or a window reads it."""
     for seconds in _RETRY_S:
         with suppress(PermissionError):
-            start.replace(end)
+            change()
             return
         time.sleep(seconds)
-    start.replace(end)
+    change()

@@ -16,7 +16,7 @@ from isal import isal_zlib
 from ..arrays import Array
 from ..errors import raise_if_out_of_memory
 from ..version import VERSION
-from .atomic import replacing
+from .atomic import discard, replacing
 from .codec import UnreadableError, flatten, load, save
 
 T = TypeVar("T")
@@ -87,7 +87,7 @@ class Cache:
         for status, path in sorted(spare, key=lambda entry: -entry[0].st_mtime):
             spare_bytes -= status.st_size
             if spare_bytes < 0:
-                path.unlink(missing_ok=True)
+                discard(path)
 
 
 # Large arrays in the cache: .npy files of float32 that are written and read in blocks, and end in a checksum.

@@ -10,6 +10,7 @@ from ...errors import InputError, writing_to
 from ...progress import Progress
 from ...protocols import PROTOCOLS
 from ...result import Result
+from ...store import move
 from ...temporary import Temporary
 from ...words import listed
 from ..export.destinations import Outgoing, checked_target
@@ -110,7 +111,7 @@ def _appearing(path: Path) -> Iterator[Path]:
             built = Path(shutil.move(work.folder, beside.folder))
             if path.exists():
                 path.rmdir()
-            built.rename(path)
+            move(built, path)
         finally:
             beside.remove()
     finally:

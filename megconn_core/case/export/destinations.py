@@ -4,7 +4,6 @@ Only files that an earlier export of the case wrote there are ever replaced or r
 """
 
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -12,7 +11,8 @@ from pathlib import Path
 
 from ...errors import InputError, writing_to
 from ...result import Review
-from ...store import file_digest, write_json
+from ...store import file_digest, move, write_json
+from ...windows import new_folder, outgoing_mode
 from ..folder import is_case, is_own_file
 from ..freshness import Snapshot, read_facts
 from ..identity.clearance import require_cleared
@@ -40,11 +40,11 @@ class Delivery:
         try:
             for start, end in moves:
                 end.parent.mkdir(parents=True, exist_ok=True)
-                start.rename(end)
+                move(start, end)
                 done.append((start, end))
         except BaseException:
             for start, end in reversed(done):
-                end.rename(start)
+                move(end, start)
             raise
         for path in earlier:
             with suppress(OSError):  # a folder that is not empty stays
@@ -57,11 +57,11 @@ def delivering(target: Path, tag: str) -> Iterator[Delivery]:
     """Unless it is committed within the block, the target stays as it was. `tag` tells the case and kind of export."""
     with writing_to(target):
         is_new = not target.exists()
-        target.mkdir(mode=0o700, parents=True, exist_ok=True)
+        target.mkdir(mode=outgoing_mode(), parents=True, exist_ok=True)
         prefix = f".megconn-unfinished-{tag}-"
         for leftover in target.glob(f"{prefix}*"):  # of an export that was canceled; it holds the patient's images
             shutil.rmtree(leftover, ignore_errors=True)
-        scratch = Path(tempfile.mkdtemp(prefix=prefix, dir=target))
+        scratch = new_folder(target, prefix, outgoing_mode())
     try:
         yield Delivery(target, scratch)
     finally:

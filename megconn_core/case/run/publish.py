@@ -48,11 +48,11 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
         (folder / SUBJECT).unlink(missing_ok=True)
     for kind in ("contacts", "dipoles"):
         if getattr(record.inputs, kind) is None:
-            points_path(folder, kind).unlink(missing_ok=True)
+            store.discard(points_path(folder, kind))
     for name in set(before.masks if before else ()) - set(record.inputs.masks):
-        mask_path(folder, name).unlink(missing_ok=True)
+        store.discard(mask_path(folder, name))
     for name in set(before.scans if before else ()) - set(record.inputs.scans):
-        scan_path(folder, name).unlink(missing_ok=True)
+        store.discard(scan_path(folder, name))
 
 
 def _write_images(target: Path, intake: Intake, before: StoredInputs | None) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ...errors import InputError, raise_if_out_of_memory
+from ...errors import InputError, raise_if_out_of_memory, require_reachable
 from ..files import open_content
 
 _HEAD_BYTES = 544
@@ -86,7 +86,9 @@ def only_dicom(candidates: Iterable[Member]) -> Iterator[Member]:
 def _walk(folder: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        paths = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+        paths = [Path(parent, name) for name in sorted(names) if not name.startswith(".")]
+        for path in (*paths, *(Path(parent, name) for name in folders)):
+            require_reachable(path)
         yield from filter(os.path.isfile, paths)
 
 

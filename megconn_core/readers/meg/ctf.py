@@ -232,7 +232,7 @@ def open_ctf(folder: Path, sides: SideFiles, *, empty_room: bool) -> tuple[Any, 
 
 def _contents(folder: Path) -> tuple[list[Path], dict[str, Path]]:
     """The files of samples, and the others that are read, by their entries in `_PARTS`. Both are in a fixed order."""
-    files = sorted(files_in(folder), key=lambda file: file.name)
+    files = files_in(folder)
     headers = [file for file in files if file.suffix.lower() == ".res4"]
     stem = headers[0].stem.lower() if headers else ""
     named = {file.suffix.lower() if file.stem.lower() == stem else file.name.lower(): file for file in files}

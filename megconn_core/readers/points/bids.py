@@ -6,7 +6,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...words import listed
 from ..bids_names import json_fields
-from ..files import files_in, reading
+from ..files import entries_of, files_in, reading
 from ..masks.space import MNI, T1
 from .coordinates import FSAVERAGE, SURFACE, Claim, bids_claim, claim_in
 
@@ -24,7 +24,7 @@ def is_named(path: Path, ending: str) -> bool:
 def electrode_files(folder: Path, depth: int = _DEEPEST) -> Iterator[Path]:
     """The electrodes.tsv files of implanted contacts, down to `depth` folders below this one."""
     with reading(folder.name):
-        entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+        entries = entries_of(folder)
     for entry in entries:
         if entry.is_file() and is_named(entry, ELECTRODES):
             yield entry

@@ -124,7 +124,7 @@ def test_what_cannot_be_written_leaves_the_old_file(oblique, tmp_path):
         (tmp_path / "a.nrrd", [(mask, style)], "End the name with"),
         (path, [], "no mask"),
         (path, [(neck, style)], "beyond the MNI template"),
-        (path / "b.nii", [(mask, style)], "cannot be written"),
+        (path / "b.nii", [(mask, style)], "could not be written"),
     ]:
         with pytest.raises(InputError, match=words):
             write_masks(target, masks, warp=warps.warp())
