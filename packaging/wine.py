@@ -11,6 +11,7 @@ Windows' permissions or graphics drivers.
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -29,12 +30,22 @@ COMPILER = "x86_64-w64-mingw32-gcc"
 WINDOWS_ONLY = ["colorama", "tzdata"]
 LINTERS = {"import-linter", "mypy", "ruff"}
 
-# Wheels built from Rust take random bytes from bcryptprimitives.dll, which Wine 8 lacks.
-RANDOM_BYTES = """
-#include <windows.h>
-BOOLEAN NTAPI SystemFunction036(PVOID, ULONG);
-__declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return SystemFunction036(data, size); }
-"""
+# What Wine lacks of Windows, as C. Wheels built from Rust take random bytes from the first library. Qt asks the second
+# for the screen's color profile, and does without one.
+STAND_INS = {
+    "bcryptprimitives": """
+        unsigned char SystemFunction036(void *, unsigned long);
+        int ProcessPrng(void *data, unsigned long long size) { return SystemFunction036(data, size); }
+    """,
+    "mscms": """
+        void *OpenColorProfileW() { return 0; }
+        void *WcsCreateIccProfile() { return 0; }
+        int GetColorProfileFromHandle() { return 0; }
+        int CloseColorProfile() { return 0; }
+    """,
+}
+# Qt converts text with the ICU that Windows includes and Wine lacks. That of conda-forge has its version in each name.
+ICU_VERSION = 78
 
 # Wine's CreateSymbolicLink reports success and makes nothing. Windows refuses, unless it is in developer mode.
 NO_LINKS = """
@@ -55,7 +66,7 @@ def wine(*command: str) -> int:
         "WINEPREFIX": str(HOME / "prefix"),
         "WINEDEBUG": "-all",
         # No offer to download .NET or a browser; and Microsoft's C library, since Wine's lacks complex functions.
-        "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",
+        "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase,mscms=n,b",
         "WINEPATH": f"{on_windows(PYTHON)};{on_windows(PYTHON / 'Library' / 'bin')}",
         "PYTHONPATH": on_windows(CHECKOUT),
         "LC_ALL": "C.UTF-8",  # Wine reads Linux's file names by it. Windows programs get code page 1252.
@@ -74,6 +85,17 @@ def python(*arguments: str) -> int:
     return wine(str(PYTHON / "python.exe"), "-P", *arguments)
 
 
+def build_missing_libraries() -> None:
+    for name, code in STAND_INS.items():
+        (source := HOME / f"{name}.c").write_text(code, "ascii")
+        subprocess.run([COMPILER, "-shared", source, "-ladvapi32", "-o", PYTHON / f"{name}.dll"], check=True)
+    qt = (PACKAGES / "PyQt6" / "Qt6" / "bin" / "Qt6Core.dll").read_bytes()
+    names = sorted({name.decode() for name in re.findall(rb"(?:ucnv|UCNV)_\w+", qt)})
+    forwards = (f"{name}=icuuc{ICU_VERSION}.{name}_{ICU_VERSION}" for name in names)
+    (source := HOME / "icuuc.def").write_text("\n".join(["EXPORTS", *forwards, ""]), "ascii")
+    subprocess.run([COMPILER, "-shared", source, "-o", PYTHON / "icuuc.dll"], check=True)
+
+
 def install_libraries(project: dict[str, Any]) -> None:
     for_tests = [name for name in project["optional-dependencies"]["dev"] if name not in LINTERS]
     wanted = [*project["dependencies"], *for_tests, *WINDOWS_ONLY]
@@ -83,7 +105,7 @@ def install_libraries(project: dict[str, Any]) -> None:
         return
     shutil.rmtree(PYTHON, ignore_errors=True)
     create = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(PYTHON), "--platform", "win-64"]
-    subprocess.run([*create, "--channel", "conda-forge", f"python={PYTHON_VERSION}"], check=True)
+    subprocess.run([*create, "--channel", "conda-forge", f"python={PYTHON_VERSION}", f"icu={ICU_VERSION}"], check=True)
     install = [
         sys.executable,
         "-m",
@@ -97,10 +119,7 @@ def install_libraries(project: dict[str, Any]) -> None:
     ]
     install += ["--platform", "win_amd64", "--python-version", PYTHON_VERSION, "--only-binary", ":all:"]
     subprocess.run([*install, "--constraint", str(constraints), *wanted], check=True)
-    library = str(PYTHON / "bcryptprimitives.dll")
-    subprocess.run(
-        [COMPILER, "-shared", "-xc", "-", "-ladvapi32", "-o", library], input=RANDOM_BYTES, text=True, check=True
-    )
+    build_missing_libraries()
     stamp.write_text(digest, "ascii")
 
 
