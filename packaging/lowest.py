@@ -1,6 +1,6 @@
 """Check the minimum versions that pyproject.toml declares.
 
-    python packaging/lowest.py                the presurgical demo, with its report, its exports and the window
+    python packaging/lowest.py [--keep DIR]   the presurgical demo, with its report, its exports and the window
     python packaging/lowest.py test [ARGS]    pytest ARGS
 
 It installs megconn with exactly those versions into build/lowest, or into the folder that MEGCONN_LOWEST names. Use the
@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> None:
     if for_tests:
         run(PYTHON, "-P", "-m", "pytest", *arguments[1:])
     else:
-        run(PYTHON, "-P", ROOT / "packaging" / "walkthrough.py", "presurgical", "--window")
+        run(PYTHON, "-P", ROOT / "packaging" / "walkthrough.py", "presurgical", "--window", *arguments)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,10 @@
 """Take a simulated patient from the recording to every export, with the commands that a user types.
 
-    python walkthrough.py PROTOCOL [--window]
-
 wine.py and lowest.py run it in the Python that they have set up. It works in a folder whose name fits no Western code
-page, and stops at the first thing that is wrong. With --window, it also shows each step of the case in the window.
+page, and stops at the first thing that is wrong.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -50,7 +49,7 @@ def check_dicom(folder: Path) -> None:
     print(f"Read back {len(objects)} DICOM objects: {', '.join(sorted(kinds))}.")
 
 
-def walk_through_window(case: Path, scratch: Path) -> None:
+def walk_through_window(case: Path, out: Path) -> None:
     """Each page must appear without a message. A fault in a slot ends the process, since no hook is set."""
     from PyQt6.QtWidgets import QApplication
 
@@ -62,7 +61,7 @@ def walk_through_window(case: Path, scratch: Path) -> None:
 
     opengl, application = probe_graphics(), QApplication(["megconn"])
     apply_theme(application, "dark")
-    window, failures = MainWindow(Preferences(scratch / "window.ini"), opengl=opengl), list[str]()
+    window, failures = MainWindow(Preferences(out / "window.ini"), opengl=opengl), list[str]()
     host = window.host
     host.failed.connect(lambda *words: failures.extend(words))
 
@@ -83,31 +82,41 @@ def walk_through_window(case: Path, scratch: Path) -> None:
             window.go(step)
             settle()
             require(not isinstance(window.page, Notice), f"the window has no page for {step}")
-            if pictures := os.environ.get("MEGCONN_SCREENSHOTS"):
-                window.grab().save(str(Path(pictures, f"{step}.png")))
+            window.grab().save(str(out / f"{step}.png"))
             print(f"The window shows {step}, {'with' if opengl else 'without'} OpenGL.", flush=True)
     finally:
         window.shut()
 
 
-def main(protocol: str, *options: str) -> None:
-    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    with tempfile.TemporaryDirectory(prefix="Łódź 東京 ") as scratch:
-        case, out = Path(scratch, "case"), Path(scratch, "out")
-        megconn("doctor")
-        printed = megconn("demo", "--protocol", protocol, "--out", case, "--no-window")
-        require("?" not in printed, "the output lost a sign or a letter")
-        check_report(case)
-        megconn("export", case, *(word for kind in EXPORTS for word in (f"--{kind}", out / kind)))
-        check_dicom(out / "dicom")
-        megconn("report", out / "deidentified")
-        check_report(out / "deidentified")
-        if "--window" in options:
-            walk_through_window(case, Path(scratch))
-        megconn("mask", "export", case, out / "masks.seg.nrrd")
-        megconn("mask", "add", case, out / "masks.seg.nrrd", "--labels", "all", "--role", "other", "--name", "Aux")
+def walk_through(protocol: str, place: Path, with_window: bool) -> None:
+    case, out, temporary = place / "case", place / "out", place / "temporary"
+    temporary.mkdir(parents=True)
+    os.environ["TMPDIR"] = str(temporary)  # on Windows, its path holds the user's name
+    megconn("doctor")
+    printed = megconn("demo", "--protocol", protocol, "--out", case, "--no-window")
+    require("?" not in printed, "the output lost a sign or a letter")
+    check_report(case)
+    megconn("export", case, *(word for kind in EXPORTS for word in (f"--{kind}", out / kind)))
+    check_dicom(out / "dicom")
+    megconn("report", out / "deidentified")
+    check_report(out / "deidentified")
+    megconn("mask", "export", case, out / "masks.seg.nrrd")
+    megconn("mask", "add", case, out / "masks.seg.nrrd", "--labels", "all", "--role", "other", "--name", "Aux")
+    if with_window:
+        walk_through_window(case, out)
     print("All went well.")
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("protocol")
+    parser.add_argument("--window", action="store_true", help="also show each step of the case in the window")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the case, its exports and the screenshots")
+    options = parser.parse_args()
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    with tempfile.TemporaryDirectory() as scratch:
+        walk_through(options.protocol, Path(options.keep or scratch, "Łódź 東京").absolute(), options.window)
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,6 +1,6 @@
 """Run megconn with Python for Windows on Linux, through Wine.
 
-    python packaging/wine.py [--window]     a simulated tumor case, with its report and its exports
+    python packaging/wine.py [OPTIONS]      a simulated tumor case, with its report and exports; see --help
     python packaging/wine.py test [ARGS]    pytest ARGS; without any, the core's quick tests
     python packaging/wine.py python ARGS    Python itself, as in: python -m megconn_app.main doctor
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import subprocess
 import sys
 import tempfile
 import threading
@@ -214,3 +215,14 @@ def test_an_open_file_that_is_no_longer_needed_stops_nothing(case, rules):
     with held_open(shown):
         store.Cache(case / "cache").prune(spare_bytes=0)
     assert shown.exists()
+
+
+def test_an_optimizer_works_whichever_library_was_loaded_first():
+    script = """if True:
+        import nibabel, numpy as np
+        np.finfo._finfo_cache[np.dtype(float)] = np.finfo(np.longdouble)  # as nibabel leaves it on Windows
+        import megconn_core.arrays
+        from scipy.optimize import fmin_cobyla
+        print(*fmin_cobyla(lambda x: np.sum((x - 3) ** 2), np.zeros(3), ()).round(2), np.finfo(float).dtype.char)
+    """
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["3.0", "3.0", "3.0", "d"]

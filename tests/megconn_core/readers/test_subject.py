@@ -30,7 +30,7 @@ def add(tmp_path, recording, head):
         elif name.endswith(".fif"):
             return (content or recording()).save(path, fmt="double", verbose="error", **options)[0]
         else:
-            path.write_text(content if isinstance(content, str) else json.dumps(content))
+            path.write_text(content if isinstance(content, str) else json.dumps(content), "utf-8")
         return path
 
     return write
