@@ -223,6 +223,25 @@ class Host(QObject):
             name = derivation.derived_from
         self.analyze(self.case.record.analysis(name).protocol, settings or {}, name=name)
 
+    def update_all(self, shown: str | None = None) -> None:
+        """Analyze again all that is out of date. Then show the result `shown`, or else stay at the present step.
+
+        A refusal or Cancel ends that, and the finished ones stay.
+        """
+
+        def after(done: tuple[str, ...], *_: object) -> None:
+            if name := next((each for each in self.case.out_of_date if each not in done), None):
+                doing, then = f"Analyzing {name.replace('_', ' ')}", partial(after, (*done, name))
+                protocol = self.case.record.analysis(name).protocol
+                self.in_worker(doing, "run", self.case.folder, then, protocol=protocol, name=name)
+            elif shown:
+                self.show_result(shown)
+            else:
+                self.open_case(self.case.folder, self.step, self.write_report)
+
+        self.finish_saving()
+        self.confirm_unsaved(partial(self.locate_recordings, partial(after, ())), None)
+
     def compare(self, earlier: Path, name: str | None) -> None:
         """An analysis with that of an earlier visit's case."""
         chosen = {"earlier": str(earlier), "protocol": name}

@@ -22,7 +22,7 @@ from .dialogs.about import AboutDialog
 from .dialogs.identity import IdentityDialog
 from .host import Host
 from .menus import KEYS, Commands, Menus
-from .pages.page import Notice, Page
+from .pages.page import Opening, Page
 from .pages.start import StartPage
 from .preferences import Preferences
 from .theme import apply_theme
@@ -75,7 +75,7 @@ class MainWindow(QMainWindow):
             step = host.session.first_step
         host.step = step
         if step not in self.pages:
-            self._put(step, Notice(host, "") if step else self._start_page())
+            self._put(step, Opening(host) if step else self._start_page())
             if step:
                 host.later(
                     self.pages[step],

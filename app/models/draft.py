@@ -35,6 +35,7 @@ ROLE_LABELS = {
     Role.SIDE_FILE: "MEG side file",
     Role.FREESURFER: "FreeSurfer subject",
     Role.EVENTS: "Events of a task run",
+    Role.MARKS: "Spike marks",
     Role.SEEDS: "Network seeds",
     Role.BOLD: "BOLD matrices",
 } | {role: ScanKind(role).words for role in SCAN_ROLES}
@@ -50,6 +51,7 @@ class Draft:
         self.items, self._session = list(self._stored), session
 
     def add(self, found: Iterable[Recognized]) -> None:
+        had_rest, found = self._has_rest, list(found)
         for item in found:
             # A file takes the place of its earlier entry, and of a missing one of its name.
             self.items = [old for old in self.items if not _is_replaced(old, item)]
@@ -62,6 +64,14 @@ class Draft:
             if item.role in (Role.MEG, Role.TASK, Role.MRI) and not self._stored:
                 patient = completed(self._compared, [_stated_by(item)])
                 self.patient_name, self.patient_id = patient.name, patient.id or self.patient_id
+        # Beside a resting run, one with stimuli would be pooled with it as rest. What the user has left stays.
+        for index, item in enumerate(self.items):
+            if item.role is Role.MEG and item.has_stimuli and self._has_rest and (item in found or not had_rest):
+                self.set_role(index, Role.TASK)
+
+    @property
+    def _has_rest(self) -> bool:
+        return any(item.role is Role.MEG and not item.has_stimuli for item in self.items)
 
     def set_role(self, index: int, role: Role | None) -> None:
         """If the role takes one file, its previous file is no longer used."""

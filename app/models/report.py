@@ -3,11 +3,11 @@
 from typing import Any
 
 from megconn_core.case import reports
-from megconn_core.report.overview import in_order, is_referral
+from megconn_core.report.overview import in_order, is_referral, short_name
 from megconn_core.result.acceptance import unreviewed
 from megconn_core.result.report_context import Finalized, Section
 from megconn_core.steps import Standing, Step
-from megconn_core.words import count_of
+from megconn_core.words import count_of, listed
 
 from .session import Session
 
@@ -18,6 +18,7 @@ class ReportModel:
         self.typed: dict[str, str] = {}  # by field, what is not stored yet
         self.final: Finalized | None = None
         self.written_id: str | None = None
+        self.out_of_date: list[str] = []  # analyses
         self._checked_for: object = None
 
     def text(self, field: str) -> str:
@@ -37,8 +38,8 @@ class ReportModel:
     def state(self) -> str:
         """In the user's words."""
         session = self.session
-        if session.standing(Step.ANALYSIS) is Standing.STALE:
-            return "A result is out of date, so a report leaves it out. Analyze again (F5) for its maps."
+        if session.standing(Step.ANALYSIS) is Standing.STALE and not self.final:
+            return f"Out of date, so a report leaves it out: {self._stale or 'a result'}."
         if not self.is_written:
             return session.statuses[Step.REPORT].reason or "It has to be written."
         if self.final:
@@ -50,12 +51,16 @@ class ReportModel:
         """What a final report would lack, as a paragraph. Empty if nothing."""
         review = self.session.review
         count = sum(len(unreviewed(review, each)) for each in review.current.values()) if review else 0
-        return f"It will leave out {count_of(count, 'response')} that nobody has accepted in Mapping.\n\n" * bool(count)
+        lacking = [f"what is out of date: {self._stale}"] if self._stale else []
+        if count:
+            lacking.append(f"{count_of(count, 'response')} that nobody has accepted in Mapping")
+        return "".join(f"It will leave out {each}.\n\n" for each in lacking)
 
     def refresh(self) -> None:
         if self._checked_for is not self.session.now:
             folder, self._checked_for = self.session.folder, self.session.now
             self.written_id, self.final = reports.written_id(folder), reports.current_final(folder)
+            self.out_of_date = self.session.out_of_date
 
     def store(self, **changes: Any) -> None:
         """With whatever has been typed. An interpretation is about the results that the window shows."""
@@ -84,6 +89,11 @@ class ReportModel:
 
     def include_bookmark(self, index: int, is_wanted: bool) -> None:
         self.session.change_bookmark(index, in_report=is_wanted)
+
+    @property
+    def _stale(self) -> str:
+        review = self.session.review
+        return listed(short_name(it) for name, it in review.results.items() if name in review.stale) if review else ""
 
     @property
     def _result_ids(self) -> dict[str, str]:

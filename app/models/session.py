@@ -189,6 +189,13 @@ class Session(Case):
         return list(analysis_bases(self.folder, self.record))
 
     @property
+    def out_of_date(self) -> list[str]:
+        """Those of them that must be run again. Spikes come first, since others read their dipoles."""
+        bases = analysis_bases(self.folder, self.record)
+        stale = (name for name in reversed(bases) if self.now.why_stale(name, bases[name]))
+        return sorted(stale, key=lambda name: name not in self.read_analyses)
+
+    @property
     def compared(self) -> list[str]:
         """Those of them that were compared with an earlier visit."""
         return list(comparisons(self.folder, self.record))

@@ -5,8 +5,9 @@ from functools import partial
 from PyQt6.QtWidgets import QCheckBox, QLayout, QLineEdit
 
 from megconn_core.case.analyses import check_name
+from megconn_core.choices import ExtraInputs
 from megconn_core.errors import InputError
-from megconn_core.protocols import PROTOCOLS
+from megconn_core.protocols import PROTOCOLS, Protocol
 from megconn_core.report.wording import words
 from megconn_core.words import lowered
 
@@ -59,6 +60,7 @@ class AnalysisPage(Page):
             check_box(f"{number}. {run.name}" + (" (task)" if run.is_task else ""), True, lambda _: self.refresh())
             for number, run in enumerate(host.case.record.inputs.meg, start=1)
         ]
+        self._task_note = label(role="muted", wrap=True)
         self._purpose, self._holder, self.state = label(wrap=True), column(), label(wrap=True)
         self.run_button = button("Analyze", self._run, "Compute the maps, and then write the report (F5)", "primary")
         self.defaults_button = button("Restore defaults", lambda: self.form.show_values({}))
@@ -99,6 +101,8 @@ class AnalysisPage(Page):
                 elif stored and stored.is_current and (stored.settings, self._runs_of(name)) == (chosen, self._ticked):
                     text = "The result is up to date with these settings."
         self.state.setText(text)
+        self._task_note.setText(note := self._about_task_runs(protocol))
+        self._task_note.setVisible(bool(note))
         self.run_button.setEnabled(ready and not self.host.doing)
         self.remove_button.setVisible(stored is not None)
         self.remove_button.setEnabled(not (self.host.doing or self.host.read_only))
@@ -115,6 +119,18 @@ class AnalysisPage(Page):
     def _ticked(self) -> list[int]:
         return [number for number, box in enumerate(self.run_boxes) if box.isChecked()]
 
+    def _about_task_runs(self, protocol: Protocol) -> str:
+        """A tick must not make a reader believe that a run was searched when it is passed over."""
+        inputs = self.host.case.record.inputs
+        ticked = [inputs.meg[number] for number in self._ticked]
+        if len({run.is_task for run in ticked}) < 2 or ExtraInputs.NETWORKS in protocol.reads:
+            return ""
+        if not protocol.settings.reads_any_state:
+            return "Only time in the state that is chosen below is analyzed, so rest leaves out the task runs."
+        if ticked == inputs.shared_runs:
+            return "While all are ticked, the task runs are left out. To analyze one, untick the others."
+        return ""
+
     def _runs_of(self, name: str) -> list[int]:
         record = self.host.case.record
         return [record.inputs.meg.index(run) for run in record.runs_of(name)]
@@ -125,7 +141,9 @@ class AnalysisPage(Page):
         )
         buttons = self.analysis_buttons.values()
         others = [row(label("In this case:", "muted"), *buttons, STRETCH)] if len(buttons) > 1 else []
-        runs = frame(column(label("RECORDINGS", "heading"), *self.run_boxes, margins=(16, 4, 16, 12)), "card")
+        runs = frame(
+            column(label("RECORDINGS", "heading"), *self.run_boxes, self._task_note, margins=(16, 4, 16, 12)), "card"
+        )
         runs.setHidden(len(self.run_boxes) < 2)
         card = frame(column(self._holder, margins=(16, 14, 16, 14)), "card")
         return column(12, top, *others, self._purpose, runs, card, STRETCH, spacing=10)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QSplitter, QWidget
 
@@ -11,6 +11,8 @@ from megconn_core.steps import Standing, Step
 
 from ..host import Host
 from ..widgets import STRETCH, Item, button, centered, column, frame, label, row, scrolling
+
+_PATIENCE_MS = 400
 
 
 class Page(QWidget):
@@ -90,6 +92,21 @@ class Notice(Page):
         if self._stages[-1:] != [stage]:
             self._stages = [*(each for each in self._stages if each != stage), stage]
             self.refresh()
+
+
+class Opening(Notice):
+    """Stands in for a page that is being read. It says so only if that lasts, so that no words flash by."""
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host, "")
+        timer = QTimer(self)
+        timer.setSingleShot(True)
+        timer.timeout.connect(self._say_so)
+        timer.start(_PATIENCE_MS)
+
+    def _say_so(self) -> None:
+        self._usual = "", "Opening…"
+        self.refresh()
 
 
 def not_prepared(host: Host, step: Step, analysis: str = "") -> Notice:

@@ -1,9 +1,11 @@
 """The keys to a picture: a map's color bar, and the legend of its outlines."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPixmap, QPolygonF
-from PyQt6.QtWidgets import QBoxLayout, QWidget
+from PyQt6.QtWidgets import QBoxLayout, QGridLayout, QWidget
 
 from megconn_core.report.colors import ColorScale, Overlay
 from megconn_core.report.markers import Kind
@@ -79,3 +81,12 @@ def named_outline(shown: Region | Kind, role: str = "") -> QBoxLayout:
     line = label()
     line.setPixmap(swatch(shown))
     return row(line, Line(shown.label, role), STRETCH)
+
+
+def key_grid(regions: Sequence[Region], kinds: Sequence[Kind], n_columns: int) -> QGridLayout:
+    shown: list[Region | Kind] = [*regions, *kinds]
+    grid = QGridLayout()
+    grid.setVerticalSpacing(1)
+    for index, each in enumerate(shown):
+        grid.addLayout(named_outline(each), *divmod(index, n_columns))
+    return grid

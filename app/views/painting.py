@@ -1,6 +1,6 @@
 """What the four panes draw alike: pictures, outlines, the crosshair and the marks at their edges."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from PyQt6.QtCore import QLineF, QPointF, QRect, QRectF, QSizeF, Qt
@@ -21,7 +21,9 @@ _GAP = 7  # pixels left free at the crosshair's center, where the reader is look
 _WIDEST = 1.35
 _PIN, _ARROW = 3.5, 20  # pixels: a pin's radius, and the length of a direction that lies in the picture's plane
 _TITLE = 20  # pixels along a pane's upper and lower edge, where its own words stand
+_RINGS = 8  # of places that a name may take around its mark
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
+_STAMP_WIDTH = 58  # pixels, in such a pane
 _LARGE = 500  # pixels: a higher pane has larger labels, which can be read from across a room
 _CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
@@ -109,21 +111,62 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
 
 
 def _paint_names(painter: QPainter, square: QRectF, field: Field, marks: list[Mark]) -> None:
-    """Each with a line to its mark. They go outward, over or under the head, where they hide least of it."""
-    boxes: list[QRectF] = []
-    for mark in marks:
-        center, down = to_point(square, mark.place), -1 if mark.place[1] < 0.6 else 1
-        gap = QPointF(0, mark.ring_mm * square.width() / field.width_mm + 11)
-        if mark.kind is Kind.EVIDENCE:  # clear of the focus that it names, and of the responses above
-            gap, down = QPointF(0, 0.2 * square.width()), 1 if mark.place[1] > 0.4 else -1
-        box = _label_box(painter, mark.text, center + down * gap, boxes, down)
-        if box.top() < _TITLE or box.bottom() > painter.window().height() - _TITLE:
-            box = _label_box(painter, mark.text, center - down * gap, boxes, -down)
-        boxes.append(box)
+    """Each with a line to its mark."""
+    names = name_boxes(painter, square, field, marks)
+    for mark, box in names:
+        center = to_point(square, mark.place)
         painter.setPen(QPen(QColor(mark.kind.color), 1))
-        painter.drawLine(center, QPointF(min(max(center.x(), box.left()), box.right()), box.center().y()))
-    for mark, box in zip(marks, boxes, strict=True):
+        painter.drawLine(center, _nearest_in(box, center))
+    for mark, box in names:
         _paint_label(painter, mark.text, mark.kind.color, box)
+
+
+def name_boxes(painter: QPainter, square: QRectF, field: Field, marks: list[Mark]) -> list[tuple[Mark, QRectF]]:
+    """Where the marks' names go: as near as there is room, since a name far off is read as that of the brain under it.
+
+    Findings choose first. A shaft without room beside its end stays unnamed, until the pane is enlarged.
+    """
+    pane = QRectF(painter.window())
+    room, side = pane.adjusted(2, _TITLE, -2, -_TITLE), _side_marks_rect(painter.window())
+    taken = [QRectF(x - 14, pane.center().y() - 12, 28, 24) for x in (side.left() + 6, side.right() - 6)]
+    taken += [QRectF(to_point(square, each.place) - QPointF(4, 4), QSizeF(8, 8)) for each in marks]
+    placed = []
+    for mark in sorted(marks, key=lambda each: each.kind is Kind.SHAFT):
+        center, gap = to_point(square, mark.place), mark.ring_mm * square.width() / field.width_mm + 5
+        outward = 1 if mark.place[1] > 0.6 else -1  # over or under the head, where it hides least of it
+        if mark.kind is Kind.EVIDENCE:  # clear of the focus that it names, and of the responses above
+            gap, outward = 0.09 * square.width(), 1 if mark.place[1] > 0.4 else -1
+        box = _label_box(painter, mark.text, center, [])
+        boxes = list(_around(box, center, gap, outward, 1 if mark.kind is Kind.SHAFT else _RINGS))
+        inside = [each for each in boxes if room.contains(each)]
+        free = next((each for each in inside if not any(map(each.intersects, taken))), None)
+        if free is not None or mark.kind is not Kind.SHAFT:
+            placed.append((mark, next(iter(inside), boxes[0]) if free is None else free))
+            taken.append(placed[-1][1])
+    return placed
+
+
+def _around(box: QRectF, center: QPointF, gap: float, outward: int, n_rings: int) -> Iterator[QRectF]:
+    """A box in eight directions from a point, ring by ring."""
+    directions = (
+        (0, outward),
+        (1, outward),
+        (-1, outward),
+        (1, 0),
+        (-1, 0),
+        (0, -outward),
+        (1, -outward),
+        (-1, -outward),
+    )
+    for ring in range(n_rings):
+        for x, y in directions:
+            reach = (gap + ring * box.height() / 2) / np.hypot(x, y)
+            middle = center + QPointF(x * (reach + box.width() / 2), y * (reach + box.height() / 2))
+            yield box.translated(middle - box.center())
+
+
+def _nearest_in(box: QRectF, point: QPointF) -> QPointF:
+    return QPointF(min(max(point.x(), box.left()), box.right()), min(max(point.y(), box.top()), box.bottom()))
 
 
 def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[Pin]) -> None:
@@ -151,8 +194,8 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
     painter.restore()
 
 
-def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRectF], down: int = 1) -> QRectF:
-    """Within the pane, clear of its side marks, and below any label in its way; with `down` -1, above it."""
+def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRectF]) -> QRectF:
+    """Within the pane, clear of its side marks, and below any label in its way."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
     size = 15 if painter.window().height() > _LARGE else 11
     font.setPixelSize(size)
@@ -162,7 +205,7 @@ def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRect
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
     while any(box.intersects(each) for each in taken):
-        box.translate(0, 4 * down)
+        box.translate(0, 4)
     return box
 
 
@@ -175,7 +218,7 @@ def paint_ruler(painter: QPainter, square: QRectF, ends: Array, words: str) -> N
         painter.drawLine(start, stop)
         for end in (start, stop):
             painter.drawEllipse(end, 2, 2)
-    above = QPointF((start.x() + stop.x()) / 2, max(min(start.y(), stop.y()) - 14, 32))
+    above = QPointF((start.x() + stop.x()) / 2, max((start.y() + stop.y()) / 2 - 16, 32))
     _paint_label(painter, words, "#ffffff", _label_box(painter, words, above, []))
     painter.restore()
 
@@ -196,11 +239,15 @@ def paint_crosshair(painter: QPainter, center: QPointF, reach: float) -> None:
             painter.drawLine(QLineF(center + direction * _GAP, center + direction * reach))
 
 
-def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note: str, stamps: list[str]) -> None:
+def _side_marks_rect(rect: QRect) -> QRect:
+    """In a wide pane the side marks stay by the picture, well away from those of the next pane."""
     inner = rect.adjusted(8, 5, -8, -5)
-    # In a wide pane the side marks stay by the picture, well away from those of the next pane.
     spare = max(0, (inner.width() - round(_WIDEST * inner.height())) // 2)
-    beside = inner.adjusted(spare, 0, -spare, 0)
+    return inner.adjusted(spare, 0, -spare, 0)
+
+
+def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note: str, stamps: list[str]) -> None:
+    inner, beside = rect.adjusted(8, 5, -8, -5), _side_marks_rect(rect)
     small = rect.width() < _SMALL
     title_size = 11 if small else 19 if rect.height() > _LARGE else 13
     for edge, letters in facing.marks.items():
@@ -211,6 +258,7 @@ def paint_marks(painter: QPainter, rect: QRect, facing: Facing, title: str, note
     # Wrapped short of the middle, where the upper and lower edges have their marks.
     corner = inner if small else inner.adjusted(0, 0, -inner.width() // 2 - 14, 0)
     paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignTop, title, TEXT, title_size, True)
+    corner = inner.adjusted(0, 0, -_STAMP_WIDTH, 0) if small and stamps else corner
     paint_tag(painter, corner, _Align.AlignLeft | _Align.AlignBottom, note, MUTED, 10 if small else 12, False)
     stamps_at = _Align.AlignRight | (_Align.AlignBottom if small else _Align.AlignTop)
     paint_tag(painter, inner, stamps_at, "\n".join(stamps), STAMP, 9 if small else 11, True)

@@ -318,7 +318,8 @@ class TraceView(_TimeView):
             elif flag.sign in (Sign.FILLED, Sign.HOLLOW):
                 painter.drawPolygon([QPointF(x - 5, 4), QPointF(x + 5, 4), QPointF(x, 14)])
             needed = painter.fontMetrics().horizontalAdvance(flag.words)
-            if flag is shown[-1] and room < needed < x - 8:  # the first one has room before it
+            # The first one has room before it. After a response's line, its name would stand over the next peak.
+            if flag is shown[-1] and needed < x - 8 and (room < needed or self.is_in_ms):
                 painter.drawText(QRectF(x - 8 - needed, top, needed + 2, 15), flag.words)
             else:
                 words = painter.fontMetrics().elidedText(flag.words, Qt.TextElideMode.ElideRight, int(room))

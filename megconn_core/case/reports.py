@@ -5,6 +5,7 @@ import re
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,6 +30,9 @@ from .record import Record, read_record, write_record
 from .result_files import publish_timings
 from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
 from .site import load_site
+
+if TYPE_CHECKING:
+    from ..report.overview import ReportedCase
 
 # The finalized PDFs. None is ever overwritten, even if the record was restored from an earlier backup.
 
@@ -94,10 +98,11 @@ def current_report(folder: Path, progress: Progress = silent) -> Path:
 
 def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
     """The current report. A draft that leaves the case holds no conclusion that nobody has accepted."""
-    review = load_for_report(folder)
-    if current_final(folder) or not any(unreviewed(review, each) for each in review.current.values()):
-        return current_report(folder, progress).read_bytes()
-    return _typeset(folder, only_accepted(review), Snapshot.of(folder), None, progress)
+    if not current_final(folder):
+        review, now = load_for_report(folder), Snapshot.of(folder)
+        if any(unreviewed(review, each) for each in review.current.values()):
+            return _typeset(folder, _reported(only_accepted(review), now), now, None, progress)
+    return current_report(folder, progress).read_bytes()
 
 
 def written_id(folder: Path) -> str | None:
@@ -113,11 +118,11 @@ def write_current(folder: Path, progress: Progress = silent) -> Path:
     with computing(folder):
         now, final = Snapshot.of(folder), current_final(folder)
         if final and (signed := copy_of(folder, final)):
-            review, pdf = only_accepted(load_review(folder)), signed.read_bytes()
+            reported, pdf = _reported(only_accepted(load_review(folder)), now), signed.read_bytes()
         else:
-            review = as_draft(load_for_report(folder))
-            pdf = _typeset(folder, review, now, None, progress)
-        _publish(folder, now, review, pdf)
+            reported = _reported(as_draft(load_for_report(folder)), now)
+            pdf = _typeset(folder, reported, now, None, progress)
+        _publish(folder, now, reported, pdf)
     return folder / REPORT
 
 
@@ -141,7 +146,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
         rescue(folder, record)
         signature = Signature.now(by)
-        accepted = only_accepted(review)
+        accepted = _reported(only_accepted(review), now)
         pdf = _typeset(folder, accepted, now, signature, progress)
         final = Finalized(
             **dict(signature),
@@ -201,13 +206,21 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
         )
 
 
-def _typeset(folder: Path, review: Review, now: Snapshot, signature: Signature | None, progress: Progress) -> bytes:
+def _reported(review: Review, now: Snapshot) -> "ReportedCase":
+    from ..report.overview import ReportedCase
+
+    return ReportedCase(review, now.record.draft.order)
+
+
+def _typeset(
+    folder: Path, reported: "ReportedCase", now: Snapshot, signature: Signature | None, progress: Progress
+) -> bytes:
     from ..report.pdf import typeset_report  # the window should not wait for the typesetter
 
     record = now.record
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
     written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
-    return typeset_report(review, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress)
+    return typeset_report(reported, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress)
 
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
@@ -226,13 +239,9 @@ def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
     return tuple(fits.values())
 
 
-def _publish(folder: Path, now: Snapshot, review: Review, pdf: bytes) -> None:
-    """`review` is the case as the PDF shows it."""
-    from ..report.concordance import Concordance
-    from ..report.overview import in_order
-    from ..report.scene import Scene
-
-    concordance = Concordance.of(Scene(review), in_order(review, now.record.draft.order))
+def _publish(folder: Path, now: Snapshot, reported: "ReportedCase", pdf: bytes) -> None:
+    """`reported` is the case as the PDF shows it."""
+    concordance = reported.concordance
     rescue(folder, read_record(folder))
     write_bytes(folder / REPORT, pdf)
     with writing_to(folder / CONCORDANCE), replacing(folder / CONCORDANCE) as scratch:

@@ -11,20 +11,22 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import Finding, Severity, raise_if_refused
+from ..marks import Mark
 from ..result.masks import MaskRole
 from ..result.scans import ScanKind
 from ..words import listed
 from .bids_subject import is_subject, read_subject
 from .dicom.loading import list_series
 from .dicom.series import Series
+from .files import reading
 from .formats import DICOMS, IMAGES, RECORDINGS, TABLES, Format, identify, pair_file
 from .freesurfer import is_freesurfer
 from .images.loading import LARGEST_LESION_ML, load_image
 from .images.stored import SIDE_UNKNOWN, TWO_ORIENTATIONS
 from .inspection import describe_image, inspect_file
 from .masks.labels import roles_named
-from .meg.events import listed_events
-from .meg.recording import read_meg
+from .meg.events import listed_events, trigger_events
+from .meg.recording import Recording, read_meg
 from .meg.side_files import SIDE_FILE, side_kind
 from .networks import matrices_in, read_seeds
 from .points import bids
@@ -34,6 +36,8 @@ from .table import read_table
 _DEEPEST, _MOST_FILES = 3, 60
 _EMPTY_ROOM = re.compile(r"empty|(?<![a-z])(erm|noise)(?![a-z])", re.IGNORECASE)
 _TASK = re.compile(r"^(?!.*rest).*(?<![a-z])task(?![a-z]|-[a-z])", re.IGNORECASE)
+_REST = re.compile(r"rest|spont|sleep|ictal", re.IGNORECASE)
+_LEAST_TRIGGERS, _LOOKED_AT_S = 12, 120.0  # at a run's start, for it to look like a task
 _NETWORK_TABLES = {"events": r"events?|eve", "seeds": r"seeds?", "bold": r"bold"}
 _T1 = re.compile(r"t1|mprage|spgr", re.IGNORECASE)
 _POINTS = re.compile(r"electrode|contact|[si]eeg|ecog|implant|soz|onset|dipol|spike", re.IGNORECASE)
@@ -65,6 +69,7 @@ class Role(StrEnum):
     T1C = "t1c"
     CT = "ct"
     EVENTS = "events"
+    MARKS = "marks"
     SEEDS = "seeds"
     BOLD = "bold"
 
@@ -87,6 +92,7 @@ class Recognized:
     found_side_files: tuple[Path, ...] = ()  # of a recording, without being given any
     wants_side_file: bool = False  # one would mend what is wrong with it
     participant: str = ""  # its label in a BIDS dataset
+    has_stimuli: bool = False  # a run with many triggers, whose name does not say that it is of rest
 
 
 def recognize(paths: Iterable[Path], side_files: Iterable[Path] = ()) -> list[Recognized]:
@@ -192,7 +198,7 @@ def _is_patients_points(path: Path) -> bool:
 def _recognized(path: Path, side_files: list[Path]) -> list[Recognized]:
     try:
         kind = identify(path)
-        if kind in (*TABLES, Format.OTHER_FIF) and (table := _network_table(path)):
+        if kind in (*TABLES, Format.OTHER_FIF) and (table := _spike_marks(path) or _network_table(path)):
             return [table]
         if kind is not Format.CTF and (side := side_kind(path)):
             return [Recognized(path, (Role.SIDE_FILE,), Role.SIDE_FILE, f"Side file: {side.value}")]
@@ -216,6 +222,21 @@ def _named_as(path: Path) -> Role | None:
         role for role, word in _NETWORK_TABLES.items() if re.search(rf"(?<![a-z])({word})(?![a-z])", path.name.lower())
     )
     return next(map(Role, named), None)
+
+
+def _spike_marks(path: Path) -> Recognized | None:
+    """Times of which some are described as spikes. With positions beside them, they are dipoles."""
+    try:
+        descriptions = listed_events(path)[1].tolist()
+        if identify(path) in TABLES and axes_in(read_table(path)):
+            return None
+    except InputError:
+        return None
+    if not (count := sum(Mark(time_s=0, description=each).is_accepted() for each in descriptions)):
+        return None
+    return Recognized(
+        path, (Role.MARKS, Role.EVENTS), Role.MARKS, f"Marks: {len(descriptions)}, of which {count} spikes"
+    )
 
 
 def _network_table(path: Path) -> Recognized | None:
@@ -307,13 +328,21 @@ def _recording(path: Path, kind: Format, side_files: list[Path]) -> Recognized:
     facts = [f"{run.n_sensors} sensors", f"{run.raw.info['sfreq']:.0f} Hz", f"{run.raw.duration:.0f} s"]
     if run.is_average:  # beside the run that it was made from, it must not slip in as a second one
         roles, role, facts[2] = (Role.TASK,), None, "averaged"
+    if has_stimuli := role is Role.MEG and not _REST.search(path.name) and _begins_with_triggers(run):
+        facts.append("with triggers")
     facts += filter(None, (run.patient_name, run.patient_id and f"ID {run.patient_id}", run.participant))
     warnings = _texts(run.findings, Severity.WARNING) + (refused if role is None else ())
     who = run.patient_name, run.patient_id
     item = Recognized(path, roles, role, f"MEG: {', '.join(facts)}", warnings, *who, found_side_files=own)
-    return replace(
-        item, participant=run.participant, wants_side_file=any(each.option == SIDE_FILE for each in run.findings)
-    )
+    wants_side_file = any(each.option == SIDE_FILE for each in run.findings)
+    return replace(item, participant=run.participant, wants_side_file=wants_side_file, has_stimuli=has_stimuli)
+
+
+def _begins_with_triggers(run: Recording) -> bool:
+    """Only its start is read, since one channel of a long run takes as long to read as all."""
+    with reading(run.name):
+        start = run.raw.copy().crop(tmax=min(_LOOKED_AT_S, run.raw.times[-1]))
+        return len(trigger_events(start)) >= _LEAST_TRIGGERS
 
 
 def _image(path: Path, facts: dict[str, Any], title: str = "") -> Recognized:

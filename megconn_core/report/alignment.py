@@ -17,6 +17,8 @@ from .orientation import Plane
 from .wording import one_line, slice_position, with_minus
 
 _AC, _PC = np.array([0.0, 3, -5]), np.array([0.0, -25, -2])  # in MNI space
+# "Left of" a shaft on the right would be taken for a hemisphere.
+_BESIDE = ("beside", "beside"), ("behind", "in front of"), ("below", "above")
 _AROUND = np.array(list(product(range(-40, 41, 10), repeat=3)), float)
 
 
@@ -66,7 +68,7 @@ def where(plane: Plane, through: Array, axes: Axes | None) -> str:
     shaft = f"shaft {axes.shaft}".strip()
     if plane.axis == axes.shaft_axis:
         return f"Across {shaft}, {abs(offset_mm)} mm from its tip"
-    return f"{abs(offset_mm)} mm beside {shaft}" if offset_mm else f"Along {shaft}"
+    return f"{abs(offset_mm)} mm {_BESIDE[plane.axis][offset_mm > 0]} {shaft}" if offset_mm else f"Along {shaft}"
 
 
 def _unit(vector: Array) -> Array:

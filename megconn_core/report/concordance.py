@@ -215,8 +215,11 @@ def _stated(scene: Scene, result: Result) -> Iterator[Piece]:
     for landmark in result.landmarks:
         kind = Kind.FUNCTION if landmark.tag else Kind.SPIKES
         yield replace(_piece(scene, landmark.noun or landmark.label, kind, landmark.point), analysis=result.name)
-    for conclusion in (each for each in result.conclusions if each.side):
-        yield Piece(conclusion.label, Kind.FUNCTION, conclusion.side, (), np.empty((0, 3)), result.name)
+    for conclusion in result.conclusions:
+        if conclusion.side:
+            yield Piece(conclusion.label, Kind.FUNCTION, conclusion.side, (), np.empty((0, 3)), result.name)
+        for peak in conclusion.peaks:
+            yield replace(_piece(scene, peak.label, Kind.FUNCTION, peak.point), analysis=result.name)
     seen: list[Piece] = []
     for finding in (each for each in result.mapped_findings if each.noun):
         if outline := result.outlines.get(finding.outline):

@@ -22,7 +22,7 @@ from .electrodes import along_shafts, coverage
 from .figures import Figures
 from .head_fit import head_fit_figure
 from .heat import matrix_heat, time_frequency_heat
-from .overview import in_a_line, in_order, is_referral, methods_in_brief, overview, short_name
+from .overview import ReportedCase, in_a_line, is_referral, methods_in_brief, overview, short_name
 from .panels import Json
 from .planning import LIMITS, Planning
 from .scene import Scene
@@ -198,8 +198,8 @@ def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
     ]
 
 
-def build_document(review: Review, context: ReportContext, today: datetime.date, progress: Progress) -> Json:
-    scene, current, parts = Scene(review), in_order(review, context.draft.order), []
+def build_document(reported: ReportedCase, context: ReportContext, today: datetime.date, progress: Progress) -> Json:
+    review, scene, current, parts = reported.review, reported.scene, reported.results, []
     for index, result in enumerate(current):
         progress(STAGE, 0.7 * index / len(current))
         parts.append(_part(scene, result, context))
@@ -221,9 +221,9 @@ def build_document(review: Review, context: ReportContext, today: datetime.date,
         "replaces": next((_signed(it) for it in context.earlier if it.number == context.number - 1), None),
         "left_out": [_left_out(review, name, reason) for name, reason in review.stale.items()],
         "without": [wording.SECTIONS[each].lower() for each in draft.without],
-        "overview": overview(scene, current, parts, context.draft.picture) if is_referral(review) else None,
+        "overview": overview(reported, parts, context.draft.picture) if is_referral(review) else None,
         "plans": _plans(scene),
-        "coverage": coverage(scene, current),
+        "coverage": coverage(reported),
         "shafts": None if Section.MAPS in draft.without else along_shafts(scene),
         "in_brief": [] if Section.METHODS in draft.without else methods_in_brief(current),
         "parts": parts or [_part(scene, None, context)],

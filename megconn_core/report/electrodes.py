@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..result import Result
 from ..result.shafts import Shaft
 from ..words import count_of, listed
-from .concordance import Concordance
-from .figures import CONVENTION
+from .figures import CONVENTION, legend
 from .markers import CONTACT_REACH_MM, DIPOLE_REACH_MM, Kind, Mark, Markers
 from .orientation import Facing, Field, Plane
-from .overview import short_name
+from .overview import ReportedCase, short_name
 from .panels import Json, mark_paths, outline_paths, panel
 from .scene import Scene
 from .slices import Slice
@@ -26,14 +24,14 @@ _CAPTION = (
 )
 
 
-def coverage(scene: Scene, results: list[Result]) -> list[str]:
+def coverage(reported: ReportedCase) -> list[str]:
     """Sentences on the case's contacts, and on the stated clusters and hubs that none lies near. Empty without any."""
-    review, markers = scene.review, Markers.of(scene.review)
+    review, markers = reported.review, Markers.of(reported.review)
     if not review.contacts:
         return []
     contacts = np.array([each.ras for each in review.contacts])
     apart, near = list[str](), list[str]()
-    for piece in Concordance.stated(scene, results).places:
+    for piece in reported.concordance.places:
         distances_mm = np.linalg.norm(contacts - piece.points[0], axis=1)
         name, mm = one_line(review.contacts[int(distances_mm.argmin())].name), float(distances_mm.min())
         # Rounded up, so that no contact seems to lie within the limit that it has just missed.
@@ -44,7 +42,7 @@ def coverage(scene: Scene, results: list[Result]) -> list[str]:
         said.append(f"No contact lies {within} {listed(apart)}.")
     if near:
         said.append(f"A contact lies {within} {listed(near)}.")
-    if old := listed(short_name(each) for each in results if each.is_format_1):
+    if old := listed(short_name(each) for each in reported.results if each.is_format_1):
         said.append(f"An earlier version made {old}, and recorded no places to set against them.")
     elif not (apart or near):
         said.append("No cluster or hub is stated that they could be set against.")
@@ -60,8 +58,6 @@ def along_shafts(scene: Scene) -> Json | None:
     markers = Markers.of(scene.review)
     if not markers.shafts:
         return None
-    outlines = [{"label": each.label, "color": each.color, "dashed": False} for each in scene.masks]
-    points = (kind for kind in markers.kinds if not kind.is_line)
     return {
         "panels": [
             _along(scene, markers, shaft, plane)
@@ -69,7 +65,7 @@ def along_shafts(scene: Scene) -> Json | None:
             for plane in Plane
             if plane.axis != shaft.across
         ],
-        "legend": outlines + [{"label": it.label, "color": it.color, "corners": it.corners.tolist()} for it in points],
+        "legend": legend(scene.masks, markers.kinds),
         "caption": _CAPTION,
     }
 

@@ -12,7 +12,7 @@ from .colors import Overlay, Overlays, bands_of, leading_maps
 from .concordance import Concordance
 from .cutaway import Exposure
 from .extent import Extent, extents
-from .markers import Kind, Markers
+from .markers import Kind, Markers, peaks_of
 from .orientation import Convention, Field, Plane, Side, View
 from .panels import Json, color_bar, mark_paths, outline_paths, panel
 from .regions import Region, derived_regions
@@ -62,8 +62,7 @@ class Figures:
         if self._result and self._result.landmarks:
             first = self._result.landmarks[0]
             figure = self._through(None, np.array(first.point), f"“{first.label}”", _KEY_BRAIN_PIXELS)
-            sides = {self._scene.side_of(np.array(each.point)) for each in self._result.landmarks}
-            if {Side.LEFT, Side.RIGHT} <= sides:  # seen from one side, the other's would be hidden
+            if self._on_both_sides(self._result.landmarks):  # seen from one side, the other's would be hidden
                 figure["panels"][0] = self._brain(View.TOP, None, _KEY_BRAIN_PIXELS)
             labels = [each.label for each in self._result.landmarks]
             caption = _RESPONSES if first.tag else _DIPOLES
@@ -72,7 +71,13 @@ class Figures:
             return self._anatomy()
         extent = self._extents[0]
         whole, alone = Overlay.of(self._result, extent.map), extent.alone()
-        figure = self._through(replace(whole, map=alone or extent.map), *extent.focus(self._scene), _KEY_BRAIN_PIXELS)
+        overlay = replace(whole, map=alone or extent.map)
+        figure = self._through(overlay, *extent.focus(self._scene), _KEY_BRAIN_PIXELS)
+        if self._on_both_sides(peak for each in self._result.conclusions for peak in each.peaks):
+            # The other hemisphere takes the place of the sagittal slice, which shows only one.
+            other = View.RIGHT if self._view(overlay, extent.focus(self._scene)[0]) is View.LEFT else View.LEFT
+            brain, *slices, _ = figure["panels"]
+            figure["panels"] = [brain, self._brain(other, overlay, _KEY_BRAIN_PIXELS), *slices]
         caption = extent.map.caption
         if alone:
             region = f"“{extent.outline.label}”" if extent.outline else "the finding’s region"
@@ -87,19 +92,29 @@ class Figures:
         }
         usual = Markers.of(self._scene.review)
         styles = {each.point: (kind, each) for kind, each in usual.responses}
+        styles |= {each.point: (kind, each) for kind, each in peaks_of(self._scene.review)}
         marks = (styles.get(point) or (Kind.EVIDENCE, Landmark("", point, 0)) for point in placed.values())
         responses = tuple(
             (kind, replace(mark, tag=str(concordance.number(piece))))
             for piece, (kind, mark) in zip(placed, marks, strict=True)
         )
-        markers = replace(usual, responses=responses)
+        # A whole implantation would bury the numbers.
+        onset = tuple(each for each in usual.contacts if each.onset)
+        markers = replace(usual, responses=responses, contacts=onset, shafts=())
         first = next(iter(placed), None)
         point, words = (np.array(placed[first]), f"“{first.label}”") if first else self._focus(None)
         panels = [self._brain(view, None, _BRAIN_PIXELS, markers) for view in (View.TOP, View.LEFT, View.RIGHT)]
         figure = self._figure(None, [*panels, self._slice(Plane.AXIAL, point, None, markers)], words)
         geometry = f"The slice passes through {words}. {CONVENTION.description}"
         caption = _NUMBERED if placed else "No analysis states a place."
+        if any(each.reach_mm for _, each in responses):
+            caption += " A ring shows how far its place may be off."
+        if onset != usual.contacts:
+            caption += " Of the contacts, only those at the seizure onset are drawn."
         return figure | {"title": "", "caption": caption, "geometry": geometry, "legend": self._legend(markers)}
+
+    def _on_both_sides(self, places: Iterable[Landmark]) -> bool:
+        return set(Side) <= {self._scene.side_of(np.array(each.point)) for each in places}
 
     def _anatomy(self) -> Json:
         figure = self._through(None, *self._focus(None), _KEY_BRAIN_PIXELS)

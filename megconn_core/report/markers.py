@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from ..arrays import Array
-from ..result import Contact, Dipole, Graph, Landmark, Review
+from ..result import Conclusion, Contact, Dipole, Graph, Landmark, Review
 from ..result.acceptance import NOT_REVIEWED, unreviewed
 from ..result.shafts import Shaft, shafts_of
 from .cutaway import Exposure
@@ -95,11 +95,7 @@ class Markers:
         """The imported points and, of all current results, the dipoles of accepted spikes and the responses."""
         fitted = (each for result in review.current.values() for each in result.dipoles)
         responses = (
-            (Kind.UNREVIEWED if conclusion in unreviewed(review, result) else Kind.RESPONSE, landmark)
-            for result in review.current.values()
-            for conclusion in result.conclusions
-            for landmark in conclusion.landmarks
-            if landmark.tag
+            (kind, landmark) for kind, each in _conclusions(review) for landmark in each.landmarks if landmark.tag
         )
         dipoles, shafts = tuple(dict.fromkeys((*review.dipoles, *fitted))), shafts_of(review.contacts, review.brain)
         return cls(review.contacts, dipoles, responses=tuple(responses), shafts=shafts)
@@ -162,6 +158,17 @@ class Markers:
                 found.append(Mark(kind, field.to_place(point), tail=end, text=each.tag, ring_mm=each.reach_mm))
         order = list(Kind)
         return sorted((each for each in found if each.kind not in self.hidden), key=lambda each: order.index(each.kind))
+
+
+def peaks_of(review: Review) -> list[tuple[Kind, Landmark]]:
+    """The peaks of the current results' blurred maps, for a picture that has no room for the maps themselves."""
+    return [(kind, peak) for kind, each in _conclusions(review) for peak in each.peaks]
+
+
+def _conclusions(review: Review) -> Iterator[tuple[Kind, Conclusion]]:
+    for result in review.current.values():
+        waiting = unreviewed(review, result)
+        yield from ((Kind.UNREVIEWED if each in waiting else Kind.RESPONSE, each) for each in result.conclusions)
 
 
 def edge_kinds(graph: Graph | None) -> list[Kind]:

@@ -1,6 +1,7 @@
 """Page one of a case with several analyses: each in a line, one picture, and the concordance."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 from ..findings import Severity
 from ..protocols import PROTOCOLS
@@ -13,6 +14,17 @@ from .panels import Json
 from .scene import Scene
 
 _MOST_IN_A_LINE = 3
+
+
+class ReportedCase:
+    """A case as one report shows it: what its pictures share, its current results in order, and their concordance."""
+
+    def __init__(self, review: Review, order: Sequence[str] = ()) -> None:
+        self.review, self.scene, self.results = review, Scene(review), in_order(review, order)
+
+    @cached_property
+    def concordance(self) -> Concordance:
+        return Concordance.of(self.scene, self.results)
 
 
 def is_referral(review: Review) -> bool:
@@ -57,9 +69,9 @@ def methods_in_brief(results: Sequence[Result]) -> list[tuple[str, str]]:
     return [(each.title, each.method) for each in used.values() if each.method]
 
 
-def overview(scene: Scene, results: list[Result], parts: list[Json], picture: str) -> Json:
+def overview(reported: ReportedCase, parts: list[Json], picture: str) -> Json:
     """`parts` are those of the results. `picture` names the analysis whose own picture leads, if any does."""
-    concordance = Concordance.of(scene, results)
+    scene, results, concordance = reported.scene, reported.results, reported.concordance
     chosen = next((part["key"] for each, part in zip(results, parts, strict=True) if each.name == picture), None)
     return {
         "title": wording.capitalized(

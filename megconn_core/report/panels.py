@@ -58,8 +58,10 @@ def outline_paths(contours: Iterable[tuple[Region, list[Array]]]) -> str:
 
 
 def mark_paths(marks: Sequence[Mark], field: Field) -> str:
-    parts = []
-    for mark in marks:
+    """All dark rims lie under all marks: over its neighbors, each would turn a dense cluster black."""
+    shapes = [f'<path d="{_steps(mark.outline(field.width_mm))}Z"' for mark in marks]
+    parts = [f'{shape} fill="none" stroke="#101418" stroke-width="5" stroke-linejoin="round"/>' for shape in shapes]
+    for mark, shape in zip(marks, shapes, strict=True):
         color, (width, opacity) = mark.kind.color, mark.line
         if mark.ring_mm:
             (x, y), radius = mark.place * _SVG_SIZE, mark.ring_mm / field.width_mm * _SVG_SIZE
@@ -68,9 +70,7 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
         if mark.tail is not None:
             look = f'stroke-width="{2.2 * width:.1f}" stroke-opacity="{opacity:.2f}"'
             parts.append(f'<path d="{_steps([mark.place, mark.tail])}" stroke="{color}" {look}/>')
-        parts.append(
-            f'<path d="{_steps(mark.outline(field.width_mm))}Z" fill="{color}" stroke="#101418" stroke-width="2.5"/>'
-        )
+        parts.append(f'{shape} fill="{color}" stroke="#101418" stroke-width="0.8"/>')
     for mark, place in text_places(marks, field.width_mm):
         edge = place + np.clip(mark.place - place, -mark.text_size / 2, mark.text_size / 2)
         parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')

@@ -11,6 +11,7 @@ from ..store import write_bytes
 from ..threads import one_thread
 from .document import STAGE, build_document, details, marks
 from .figures import Figures
+from .overview import ReportedCase
 from .panels import Json
 from .scene import Scene
 from .typesetting import as_pdf, as_pngs
@@ -20,11 +21,11 @@ _SHAPES = {"maps": "plate", "further": "row", "bands": "bands", "bookmarks": "ro
 _CHARTS = "waveforms", "matrices", "in_time", "rankings", "charts"
 
 
-def typeset_report(review: Review, paperwork: ReportContext, progress: Progress = silent) -> bytes:
+def typeset_report(reported: ReportedCase, paperwork: ReportContext, progress: Progress = silent) -> bytes:
     progress(STAGE, 0.0)
     # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
     with one_thread():
-        document = build_document(review, paperwork, datetime.date.today(), progress)
+        document = build_document(reported, paperwork, datetime.date.today(), progress)
     progress(STAGE, 0.7)
     pdf = as_pdf("report.typ", document)
     progress(STAGE, 1.0)

@@ -95,7 +95,7 @@ class PlanNumbers:
     onset_contacts: Share | None
     clusters: tuple[Distance, ...]  # their centers
     hubs: tuple[Distance, ...]
-    landmarks: tuple[Distance, ...]  # responses, the side of language, and masks with the role eloquent
+    landmarks: tuple[Distance, ...]  # responses, the peaks of language, and masks with the role eloquent
     out_of_date: tuple[str, ...]  # the results that were not counted
     without_places: tuple[str, ...]  # those of an earlier version, which recorded none
 
@@ -174,9 +174,10 @@ class Planning:
             waiting = unreviewed(self._review, result)
             for conclusion in result.conclusions:
                 is_reviewed = conclusion not in waiting
-                for each in conclusion.landmarks:
-                    found.append(Distance(each.label, body.distance_mm(each.point), each.reach_mm, is_reviewed))
-                if conclusion.side:
+                for each in (*conclusion.landmarks, *conclusion.peaks):
+                    label = each.label.removesuffix(f" ({NOT_REVIEWED})")
+                    found.append(Distance(label, body.distance_mm(each.point), each.reach_mm, is_reviewed))
+                if conclusion.side and not conclusion.peaks:
                     found.append(Distance(conclusion.label.removesuffix(f" ({NOT_REVIEWED})"), None, None, is_reviewed))
         return found
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
+from ..anatomy.places import side_at
 from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
 from ..result import Axes, Map, Review, Scale
@@ -18,7 +19,6 @@ _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side mark
 _BRAIN_MARGIN_MM = 14
 _MOST_REGIONS = 32
 _ATLAS_MM = 1.7
-_MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
 _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
 
 
@@ -101,10 +101,8 @@ class Scene:
         return (points - self._midpoint) @ self._rightward
 
     def side_of(self, point: Array) -> Side | None:
-        offset_mm = float(self.right_of_midline_mm(point))
-        if abs(offset_mm) < _MIDLINE_MM:
-            return None
-        return Side.RIGHT if offset_mm > 0 else Side.LEFT
+        side = side_at(float(self.right_of_midline_mm(point)))
+        return None if side == "midline" else Side(side)
 
     def slice_title(self, plane: Plane, through: Array) -> str:
         """A sagittal slice has no left or right edge, so its title gives its side."""

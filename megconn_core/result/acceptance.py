@@ -68,12 +68,14 @@ def _marked(result: Result, accepted: Mapping[str, Signature]) -> Result:
         else each
         for each in result.landmarks
     )
-    parts["conclusions"] = tuple(
-        each if each.name in accepted else replace(each, label=f"{each.label} ({NOT_REVIEWED})")
-        for each in result.conclusions
-    )
+    parts["conclusions"] = tuple(each if each.name in accepted else _waiting(each) for each in result.conclusions)
     statements = tuple(sentences.get(each, each) for each in result.statements)
     return replace(result, statements=statements, mapped_findings=tuple(findings), **parts)
+
+
+def _waiting(conclusion: Conclusion) -> Conclusion:
+    peaks = tuple(replace(each, label=f"{each.label} ({NOT_REVIEWED})") for each in conclusion.peaks)
+    return replace(conclusion, label=f"{conclusion.label} ({NOT_REVIEWED})", peaks=peaks)
 
 
 def _without(result: Result, gone: Sequence[Conclusion]) -> Result:

@@ -19,3 +19,4 @@ class Conclusion:
     parts: tuple[str, ...] = ()  # the names of its maps, waveforms, tables, charts and other parts
     rows: dict[str, tuple[int, ...]] = field(default_factory=dict)  # its own, by the name of a table that it shares
     side: str = ""  # "left", "right" or "both", if it concludes a side and no place
+    peaks: tuple[Landmark, ...] = ()  # of a blurred map: distances are taken from them, but no export marks them

@@ -19,6 +19,7 @@ from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
 from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
 from megconn_core.phrases import say
+from megconn_core.report.overview import ReportedCase
 from megconn_core.report.pdf import typeset_report
 from megconn_core.result import (
     Chart,
@@ -306,7 +307,8 @@ def review_of_pairs():
 
 
 def write_report(review, path, paperwork=None):
-    store.write_bytes(path, typeset_report(review, paperwork or ReportContext()))
+    paperwork = paperwork or ReportContext()
+    store.write_bytes(path, typeset_report(ReportedCase(review, paperwork.draft.order), paperwork))
 
 
 def page_texts(path):

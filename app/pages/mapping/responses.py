@@ -18,7 +18,7 @@ from ...host import Host
 from ...models.mapping.responses import Item, ResponsesModel
 from ...views.brain_pane import BrainPane
 from ...views.estimates import EstimatePlot
-from ...views.keys import ColorBar, named_outline
+from ...views.keys import ColorBar, key_grid
 from ...views.slice_pane import SlicePane
 from ...views.viewer import pane_grid
 from ...views.waveform import WaveformView
@@ -29,6 +29,7 @@ from .trials import TrialsDialog
 _ACCEPT = "Only what a person has accepted enters a final report or DICOM. A new result needs accepting anew."
 _HINT = "Click or drag on the traces, or use ← →, to fit at another time."
 _COUNTS = {0: "1 or 2 dipoles", 1: "1 dipole", 2: "2 dipoles"}
+_KEY_COLUMNS = 2
 _WORDS_HEIGHT, _SIDE_WIDTH, _ENTRY_REST = 150, 250, 26  # pixels
 
 
@@ -36,7 +37,7 @@ class Responses(Page):
     def __init__(self, host: Host, model: ResponsesModel) -> None:
         super().__init__(host)
         self.model, self._is_fitting = model, False
-        self._listed_for = self._said = self._plotted = self._kinds = object()
+        self._listed_for = self._said = self._plotted = self._keyed = object()
         self.list = QListWidget()
         self.list.setAccessibleName("Responses")
         self.list.setWordWrap(True)
@@ -94,9 +95,9 @@ class Responses(Page):
             refill(self._words, *(label(text, role, wrap=True) for text, role in lines), STRETCH)
         self._place.setText(brain.place)
         self._convention.setText(brain.convention.description)
-        if (kinds := brain.markers.kinds) != self._kinds:
-            self._kinds = kinds
-            refill(self._legend, *map(named_outline, brain.shown_regions[:1]), *map(named_outline, kinds))
+        if (keyed := (brain.shown_regions, brain.markers.kinds)) != self._keyed:
+            self._keyed = keyed
+            refill(self._legend, key_grid(*keyed, _KEY_COLUMNS))
         self._scale.setVisible(brain.overlay is not None)
         if brain.overlay:
             self._map_title.setText(f"{brain.title} ({brain.overlay.map.unit})")

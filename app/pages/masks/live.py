@@ -36,7 +36,7 @@ class LiveNumbers(QWidget):
         self._shown: object = None
         self.state, self._numbers = label(role="muted", wrap=True), column(spacing=4)
         self.update_button = button(
-            "Full update", self._update, "Fit the template anew around the mask, and analyze", "primary"
+            "Full update", self._update, "Analyze again all that the changes have outdated", "primary"
         )
         # It keeps its room, so that the numbers stay where they are.
         self.badge = label("PREVIEW", "badge")
@@ -116,10 +116,13 @@ class LiveNumbers(QWidget):
         self.changed.emit()
 
     def _update(self) -> None:
+        self._host.finish_saving()
         session = self._host.case
-        stale = self._host.case.review.stale if self._host.case.review else {}
-        latest = session.record.latest or session.protocol
-        self._host.analyze_again(session.previewed if session.previewed in stale else next(iter(stale), latest))
+        if stale := session.out_of_date:
+            self._host.update_all(session.previewed if session.previewed in stale else stale[-1])
+        else:
+            derived = session.review.stale if session.review else {}
+            self._host.analyze_again(next(iter(derived), session.record.latest or session.protocol))
 
 
 def _grid(table: Table) -> QGridLayout:

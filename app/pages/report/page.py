@@ -61,11 +61,14 @@ class ReportPage(Page):
         self.words.typing.connect(self.refresh)
         self.finalize_button = button("Finalize…", self._ask_for_name, "Sign the draft that is shown", "primary")
         self.write_button = button("Write it again", host.write_report, "From the case as it is now")
+        self.update_button = button("Update all", host.update_all, "Analyze again all that is out of date (F5)")
+        self.commands["analyze"] = host.update_all
         self.tabs = QTabWidget()
         for name, part in (("Words", self.words), ("Contents", self.contents), ("Export", self.handover)):
             self.tabs.addTab(scrolling(part), name)
         buttons = row(self.finalize_button, self.handover.save_button, self.handover.open_button)
-        side = column(label("REPORT", "heading"), buttons, self._state, self.write_button, margins=(14, 2, 6, 0))
+        remedies = row(self.update_button, self.write_button)
+        side = column(label("REPORT", "heading"), buttons, self._state, remedies, margins=(14, 2, 6, 0))
         side.addWidget(self.tabs, 1)
         self._state.setMinimumHeight(2 * self._state.fontMetrics().lineSpacing() + 4)
         self.setLayout(row(self.split("report", (frame(side), 350), (self.preview, 0))))
@@ -81,7 +84,7 @@ class ReportPage(Page):
         if host.session is not model.session:
             return
         model.refresh()
-        for each in (self.words, self.contents, self.write_button):
+        for each in (self.words, self.contents, self.write_button, self.update_button):
             each.setEnabled(not host.read_only)
         if self._is_edited and not (host.doing or model.typed or host.read_only):
             self._is_edited = False
@@ -92,6 +95,7 @@ class ReportPage(Page):
             model.is_written and not (is_busy or model.final or model.is_behind or host.read_only)
         )
         self.write_button.setVisible(not (model.is_written or is_busy))
+        self.update_button.setVisible(bool(model.out_of_date) and not is_busy)
         self._state.setText(f"{host.doing}…" if host.doing else "Editing…" if model.typed else model.state)
         for part in (self.words, self.contents, self.handover):
             part.refresh()

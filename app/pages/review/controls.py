@@ -50,6 +50,7 @@ class Controls(QWidget):
             "A template’s regions, warped to this brain. They may be a gyrus off. A click names one."
         )
         self.alignments = self._choice("Alignment", model.alignments, model.align)
+        self.alignments.activated.connect(self._aligned)
         self.alignments.setToolTip("What the slices follow. The commissures are estimated from the warp to a template.")
         layouts = {None: "Four panes"} | {plane: f"{plane.capitalize()} series" for plane in Plane}
         self.layouts = self._choice("Layout", layouts, lambda plane: model.show_series(plane, self.steps.value))
@@ -306,6 +307,10 @@ class Controls(QWidget):
         widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         widget.setStyleSheet("text-align: left")
         return widget
+
+    def _aligned(self) -> None:
+        if self._model.axes and self._model.axes.shaft_axis is not None:
+            self.place_chosen.emit()
 
     def _go_to(self, landmark: Landmark) -> None:
         self._do(self._model.go_to_landmark, landmark)

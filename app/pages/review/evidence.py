@@ -9,6 +9,7 @@ from ...models.review import ReviewModel
 from ...signals import Signal
 from ...widgets import column, label
 
+_IN_A_LINE = 3  # distances
 _NONE = "No analysis states a place, and the case has no lesion, onset zone or dipoles."
 
 
@@ -56,6 +57,7 @@ def _in_lines(table: Table, index: int) -> str:
     """A row of the table, which is too wide for the panel."""
     number, name, side, lobes, *_, agreement = table.rows[index]
     cells = zip(table.columns[4:-1], table.rows[index][4:-1], strict=True)
-    distances = " · ".join(f"{mm:.0f} mm {each.label.lower()}" for each, mm in cells if isinstance(mm, float | int))
+    distances = [f"{mm:.0f} mm {each.label.lower()}" for each, mm in cells if isinstance(mm, float | int)]
+    lines = (" · ".join(distances[at : at + _IN_A_LINE]) for at in range(0, len(distances), _IN_A_LINE))
     place = f"{side} {lobes}".strip().capitalize()
-    return "\n".join(filter(None, (f"{number}  {name}", f"{place} · {agreement}", distances)))
+    return "\n".join((f"{number}  {name}", f"{place} · {agreement}", *lines))

@@ -6,7 +6,9 @@ from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
 from megconn_core.findings import Severity
 from megconn_core.report import wording
+from megconn_core.report.overview import short_name
 from megconn_core.result import Gauge, Grade
+from megconn_core.words import listed
 
 from ...models.review import ReviewModel
 from ...widgets import button, clear, column, frame, label, row, scrolling
@@ -64,6 +66,8 @@ class Banners(QWidget):
         super().__init__()
         self._model = model
         self.update_button = button("Analyze again", tip="With the same settings", role="tool")
+        self.update_all_button = button("Update all", tip="Analyze again all that is out of date", role="tool")
+        self.update_all_button.hide()
         self._reason, self._count, self._warnings = (
             label(wrap=True),
             label(role="warning"),
@@ -71,7 +75,8 @@ class Banners(QWidget):
         )
         self._count.setStyleSheet("font-weight: bold")
         self._scroller = scrolling(self._warnings)
-        stale, warnings = row(self._reason, self.update_button), row(self._count, self._scroller, spacing=14)
+        stale = row(self._reason, self.update_button, self.update_all_button)
+        warnings = row(self._count, self._scroller, spacing=14)
         for layout, stretched in ((stale, 0), (warnings, 1)):
             layout.setContentsMargins(14, 5, 6, 5)
             layout.setStretch(stretched, 1)
@@ -79,9 +84,16 @@ class Banners(QWidget):
         self.setLayout(column(self._stale, self._banner, spacing=0))
 
     def refresh(self) -> None:
-        reason = self._model.stale_reason
-        self._stale.setVisible(reason is not None)
-        self._reason.setText("" if reason is None else f"This result is out of date. {reason}")
+        model, reason = self._model, self._model.stale_reason
+        stale = (each for name, each in model.review.results.items() if name in model.review.stale)
+        others = listed(short_name(each) for each in stale if not each.compared and each.name != model.name)
+        said = [] if reason is None else [f"This result is out of date. {reason}"]
+        if others:
+            said.append(f"{'Also out of date' if said else 'Out of date, and not shown'}: {others}.")
+        self._reason.setText(" ".join(said))
+        self._stale.setVisible(bool(said))
+        self.update_button.setVisible(reason is not None)
+        self.update_all_button.setVisible(bool(others))
         warnings = self._model.warnings
         self._banner.setVisible(bool(warnings))
         self._count.setText("Warning" if len(warnings) == 1 else f"{len(warnings)} warnings")

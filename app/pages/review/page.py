@@ -142,6 +142,7 @@ class ReviewPage(Page):
         self.evidence.chosen.connect(self._show_place)
         self.controls.seed_chosen.connect(self._choose_seed)
         self.banners.update_button.clicked.connect(self._analyze_again)
+        self.banners.update_all_button.clicked.connect(self._update_all)
         self.commands |= self.viewer.commands | {"bookmark": self._bookmark, "all_bands": self.bands_button.click}
         self.commands["full_screen"] = self._toggle_presenting
         host.later(self, partial(model.find_concordance, host.case.record.draft.order), self._attach_concordance)
@@ -160,7 +161,8 @@ class ReviewPage(Page):
         )
         if model.is_layered and model.result and shown:
             viewer.value.setText(f"{short_name(model.result)}: {lowered(viewer.value.text())}")
-        self.banners.update_button.setEnabled(not self.host.doing)
+        for each in (self.banners.update_button, self.banners.update_all_button):
+            each.setEnabled(not self.host.doing)
         self.banners.update_button.setText("Compare again" if self._to_compare else "Analyze again")
         self.bookmark_button.setEnabled(not model.why_no_bookmark)
         self.bookmark_button.setToolTip(model.why_no_bookmark or _BOOKMARK)
@@ -447,6 +449,10 @@ class ReviewPage(Page):
         return (
             derivation.derived_from if derivation and derivation.derived_from not in self.model.review.stale else None
         )
+
+    def _update_all(self) -> None:
+        self.host.memory["result"] = self.model.name
+        self.host.update_all()
 
     def _analyze_again(self) -> None:
         if (name := self._to_compare) and self.model.name == norms_name(name):

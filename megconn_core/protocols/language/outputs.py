@@ -13,6 +13,7 @@ from ...result import (
     Conclusion,
     Estimate,
     Frames,
+    Landmark,
     Map,
     MappedFinding,
     Outline,
@@ -190,8 +191,13 @@ def conclusions(measurement: Measurement, result: Result) -> tuple[Conclusion, .
     side = {Verdict.BILATERAL: "both", Verdict.UNDETERMINED: ""}.get(
         measurement.sides.verdict, measurement.sides.verdict.value
     )
-    return (
-        Conclusion(
-            "side", wording.headline(measurement), facts, wording.about_sides(measurement), parts=parts, side=side
-        ),
+    label, statements = wording.headline(measurement), wording.about_sides(measurement)
+    return (Conclusion("side", label, facts, statements, parts=parts, side=side, peaks=_peaks(measurement)),)
+
+
+def _peaks(measurement: Measurement) -> tuple[Landmark, ...]:
+    reach_mm = wording.peak_reach_mm(measurement)
+    return tuple(
+        Landmark(f"Language: {side} {area} peak", measurement.point_of(each.source), reach_mm)
+        for (area, side), each in measurement.real.items()
     )

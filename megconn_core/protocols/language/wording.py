@@ -34,6 +34,11 @@ def headline(measurement: Measurement) -> str:
     return _HEADLINES[measurement.sides.verdict]
 
 
+def peak_reach_mm(measurement: Measurement) -> int:
+    """How far a peak may be off."""
+    return _TEMPLATE_MM if measurement.study.anatomy.is_template else _PEAK_MM
+
+
 def power_name(measurement: Measurement) -> str:
     settings = measurement.settings
     return "beta power" if settings.band == "beta" else f"power at {settings.low_hz:g}–{settings.high_hz:g} Hz"
@@ -107,7 +112,7 @@ def _about_lesion(measurement: Measurement) -> list[str]:
     if not distances_mm:
         return []
     (area, side), mm = min(distances_mm.items(), key=lambda each: each[1])
-    noun, within_mm = measurement.study.lesion_noun, _TEMPLATE_MM if measurement.study.anatomy.is_template else _PEAK_MM
+    noun, within_mm = measurement.study.lesion_noun, peak_reach_mm(measurement)
     if mm == 0:
         return [f"The {side} {area} peak lies inside the {noun}; its place is uncertain by {within_mm} mm."]
     nearer = "it may lie inside it" if mm <= within_mm else "language cortex may lie much nearer"

@@ -82,7 +82,8 @@ def noun_of(change: Change) -> str:
     if change.measure == "nai" and change.direction is Verdict.HIGHER and set(change.bands) <= {"delta", "theta"}:
         return f"Slowing ({listed(change.bands)})"
     quantity = "connectivity" if change.measure == "gmim" else "activity"
-    return f"{change.direction.capitalize()} {_subject(change, quantity)}"
+    # "Lower alpha activity" would be read as the name of a band.
+    return f"{'Increased' if change.direction is Verdict.HIGHER else 'Reduced'} {_subject(change, quantity)}"
 
 
 def _sided_noun(measurement: Measurement) -> str:

@@ -288,8 +288,10 @@ class Placer:
                 "The {noun} fit as {space}, and were read so.", noun=own_words(self.noun), space=self.words(likely[0])
             )
             if others:
-                rivals = own_words(", ".join(space.option for space in others))
-                action += say(" They would also lie in the head as {rivals}.", rivals=rivals)
+                action += say(" They would also lie in the head in {space}", space=self.words(others[0]))
+                for space in others[1:]:
+                    action += say(", or in {space}", space=self.words(space))
+                action += say(".")
             action += say(" {check} To settle it, import them naming their space.", check=own_words(_CHECK))
             report = note if claim and not claim.is_hint else warning
             self.findings.append(report("points-space", unknown, action, self._space_flag))

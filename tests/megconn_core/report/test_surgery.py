@@ -17,6 +17,7 @@ from megconn_core.masks.export import write_masks
 from megconn_core.report.electrodes import coverage
 from megconn_core.report.markers import Kind, Markers
 from megconn_core.report.orientation import Convention, Plane
+from megconn_core.report.overview import ReportedCase
 from megconn_core.report.planning import Distance, Planning, Share
 from megconn_core.report.scene import Scene
 from megconn_core.result import Contact, Dipole
@@ -91,7 +92,7 @@ def test_only_current_and_in_a_final_report_accepted_evidence_counts(planned):
     assert plan.omission == "Out of date, and not counted: Spikes and Left hand."
     old = replace(planned, results={"epilepsy": replace(hubs(), is_format_1=True)})
     assert Planning(Scene(old)).of_case()[0].omission == "Made by an earlier version, and not counted: Epilepsy."
-    assert "An earlier version made Epilepsy" in coverage(Scene(old), list(old.results.values()))[1]
+    assert "An earlier version made Epilepsy" in coverage(ReportedCase(old))[1]
 
 
 def test_distances_end_at_the_faces_of_thick_voxels_and_shared_voxels_count_once():
@@ -122,12 +123,12 @@ def test_the_clusters_and_hubs_that_no_contact_lies_near_are_named():
     grid = tuple(Contact(f"G{n}", tuple(np.add(BEHIND, (0, 10 * (n % 2), 13 + 10 * (n // 2))))) for n in range(4))
     contacts = (*shaft("LA", np.add(BESIDE, (4, 0, 0)), (5, 0, 0)), *grid)
     review = case_with(clusters(BESIDE), hubs(BEHIND), contacts=contacts)
-    assert coverage(Scene(review), list(review.results.values())) == [
+    assert coverage(ReportedCase(review)) == [
         "The case has 6 contacts on 1 shaft (LA) and 4 contacts on no straight shaft.",
         "No contact lies within 10 mm of Hub 1 (nearest: G0, 13 mm).",
         "A contact lies within 10 mm of Spike cluster 1 (nearest: LA1, 4 mm).",
     ]
-    assert coverage(Scene(replace(review, contacts=())), list(review.results.values())) == []
+    assert coverage(ReportedCase(replace(review, contacts=()))) == []
 
 
 def test_a_shaft_is_drawn_and_named_as_far_as_it_is_near_a_slice():
