@@ -94,6 +94,7 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         bookmarks=tuple(record.bookmarks),
         contacts=contacts.points if contacts else (),
         dipoles=dipoles.placed(read_facts(folder / ANATOMY_FACTS).get("head_to_ras")) if dipoles else (),
+        about_points=tuple(finding for each in (contacts, dipoles) if each for finding in each.findings),
         is_template=record.inputs.shows_template,
         onset_regions=record.inputs.onset_regions,
         acceptances={

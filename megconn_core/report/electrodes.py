@@ -34,8 +34,9 @@ def coverage(reported: ReportedCase) -> list[str]:
     for piece in reported.concordance.places:
         distances_mm = np.linalg.norm(contacts - piece.points[0], axis=1)
         name, mm = one_line(review.contacts[int(distances_mm.argmin())].name), float(distances_mm.min())
-        # Rounded up, so that no contact seems to lie within the limit that it has just missed.
-        (near if mm <= NEAR_CONTACT_MM else apart).append(f"{piece.label} (nearest: {name}, {np.ceil(mm):.0f} mm)")
+        # No contact must seem to lie within the limit that it has just missed.
+        its, shown_mm = (near, mm) if mm <= NEAR_CONTACT_MM else (apart, max(mm, NEAR_CONTACT_MM + 1))
+        its.append(f"{piece.label} (nearest: {name}, {shown_mm:.0f} mm)")
     within = f"within {NEAR_CONTACT_MM:g} mm of"
     said = [_implanted(markers)]
     if apart:

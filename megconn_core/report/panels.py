@@ -80,7 +80,7 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
 
 def ruler_paths(ends: Array, words: str) -> str:
     line = f'<path d="{_steps(ends)}"'
-    above = np.clip((ends[:, 0].mean(), ends[:, 1].min() - 0.05), 0.15, 0.85)
+    above = np.clip(ends.mean(axis=0) - (0, 0.05), 0.15, 0.85)
     strokes = f'{line} stroke="#101418" stroke-width="9"/>{line} stroke="#ffffff" stroke-width="4"/>'
     return strokes + dot_paths(ends, ["#ffffff"] * 2, 8) + _text(words, above, 0.055, "#ffffff")
 

@@ -159,7 +159,8 @@ def findings_of(review: Review, result: Result | None) -> list[Finding]:
     """The result's findings and the anatomy's, each once, and the serious ones first."""
     # The review knows which names differ now. A result has those of its time, but for a visit that it compares.
     own = (it for it in result.findings if it.code != IDENTITY or result.compared) if result else ()
-    findings = dict.fromkeys((*(each for each in review.findings if each.code == IDENTITY), *own, *review.findings))
+    about_identity = (each for each in review.findings if each.code == IDENTITY)
+    findings = dict.fromkeys((*about_identity, *own, *review.findings, *review.about_points))
     return sorted(findings, key=lambda finding: finding.severity is Severity.NOTE)
 
 

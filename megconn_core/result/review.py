@@ -150,6 +150,7 @@ class Review:
     is_template: bool = False  # the case has no MRI, and its T1 is the fitted template
     subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone, resection or plan
     acceptances: dict[str, dict[str, Signature]] = field(default_factory=dict)  # by result, and by its conclusion
+    about_points: tuple[Finding, ...] = ()  # the contacts and dipoles, which show beside results that never read them
 
     def style(self, mask: str) -> MaskStyle:
         return self.mask_styles.get(mask) or MaskStyle.usual(mask)

@@ -1,6 +1,7 @@
 import pytest
 from PyQt6.QtTest import QTest
 
+from megconn_core.case.edits import editing_record
 from megconn_core.case.record import read_record
 from megconn_core.steps import Step
 from support.data import shared
@@ -34,7 +35,18 @@ def test_a_second_analysis_is_named_run_cleaned_and_removed(show, sample_copy):
     assert "Checked and accepted." in text_in(page)
     assert [each.is_current for each in window.host.case.analyses()] == [False, True]
 
+    with editing_record(sample_copy, "Changed a setting") as record:
+        record.settings["tumor"]["margin_mm"] = 15
+    window.host.refresh_case()
+    page = go(window, Step.REPORT)
+    assert "Few components" in text_in(page) and "Tumor" in text_in(page)
+    click(page.update_button)
+    page = settle(window)
+    assert window.host.step is Step.REPORT and page.finalize_button.isEnabled()
+    assert [each.is_current for each in window.host.case.analyses()] == [True, True]
+
     page = go(window, Step.ANALYSIS)
+    click(page.analysis_buttons["few_components"])
     click(page.remove_button)
     answer(window, "Remove")
     settle(window)

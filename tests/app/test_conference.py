@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 from pydantic import TypeAdapter
-from PyQt6.QtCore import QPoint, Qt
+from PyQt6.QtCore import QPoint, QRectF, Qt
+from PyQt6.QtGui import QImage, QPainter
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QWidget
 
@@ -17,8 +18,8 @@ from megconn_app.models.review import ReviewModel
 from megconn_app.views import painting
 from megconn_core.case.review import load_review
 from megconn_core.report.bookmarks import bookmarked
-from megconn_core.report.markers import Kind
-from megconn_core.report.orientation import Plane, View
+from megconn_core.report.markers import Kind, Mark
+from megconn_core.report.orientation import Field, Plane, View
 from megconn_core.report.scene import Scene
 from megconn_core.result import Bookmark, Contact, MappedFinding, Scale
 from megconn_core.steps import Step
@@ -304,3 +305,19 @@ def test_what_has_covered_the_window_does_not_stay_on_the_screen(show, qtbot):
     qtbot.waitUntil(lambda: on_screen() != before)
     cover.close()
     qtbot.waitUntil(lambda: on_screen() == before)
+
+
+def test_in_a_small_pane_each_name_stays_by_its_mark(qapp):
+    """The hand areas high up, a cluster and a hub low down, and shafts between them."""
+    places = {Kind.RESPONSE: [(0.5, 0.2), (0.53, 0.2)], Kind.EVIDENCE: [(0.55, 0.55), (0.5, 0.63)]}
+    places[Kind.SHAFT] = [(x, y) for x in (0.45, 0.5, 0.55, 0.6) for y in (0.35, 0.5)]
+    marks = [Mark(kind, np.array(it), text="Some name") for kind, its in reversed(places.items()) for it in its]
+    image, field = QImage(390, 160, QImage.Format.Format_RGB888), Field(np.zeros(3), View.LEFT.facing, 200)
+    square = painting.square_in(image.rect())
+    with QPainter(image) as painter:
+        named = painting.name_boxes(painter, square, field, marks)
+    assert sum(mark.kind is not Kind.SHAFT for mark, _ in named) == 4
+    for mark, box in named:
+        assert abs(box.center().y() - painting.to_point(square, mark.place).y()) < 0.22 * square.height()
+        assert QRectF(image.rect()).contains(box)
+        assert not any(box.intersects(other) for _, other in named if other is not box)

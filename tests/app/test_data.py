@@ -1,5 +1,7 @@
 """What the Data page asks, and what it hands to the case."""
 
+import mne
+import numpy as np
 import pytest
 
 from megconn_app.models.draft import Draft
@@ -8,7 +10,7 @@ from megconn_app.pages import data
 from megconn_core import Case
 from megconn_core.case.edits import editing_record
 from megconn_core.case.record import RunSource
-from megconn_core.readers.recognition import Recognized, Role
+from megconn_core.readers.recognition import Recognized, Role, recognize
 from megconn_core.steps import Step
 from support.commands import contents
 from support.data import shared
@@ -63,3 +65,35 @@ def test_a_cropped_copy_of_a_run_is_refused(show, tmp_path):
     [dialog] = dialogs(window)
     assert "a_raw.fif and b_raw.fif are the same recording" in dialog.text() + dialog.informativeText()
     assert contents(case) == before
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_a_run_with_stimuli_is_not_pooled_with_a_resting_one(tmp_path, order):
+    pulses = np.tile([0] * 190 + [1] * 10, 20)[None]
+    trigger = mne.io.RawArray(pulses, mne.create_info(["STI101"], 200, "stim"), verbose="error")
+    task = noise_run(1).add_channels([trigger], force_update_info=True)
+    paths = [*noise_run(0).save(tmp_path / "a_raw.fif"), *task.save(tmp_path / "b_raw.fif")]
+    draft = Draft(None)
+    draft.add(recognize([paths[order[0]]]))
+    assert draft.paths(Role.MEG) == [paths[order[0]]], "alone, it is the case's recording"
+    draft.add(recognize([paths[order[1]]]))
+    assert (draft.given().meg, draft.given().task) == ([paths[0]], [paths[1]])
+
+    draft.set_role(order.index(1), Role.MEG)
+    draft.add(recognize(task.save(tmp_path / "rest_raw.fif")))
+    assert not draft.paths(Role.TASK), "the user's choice and a file's name count for more"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "role"),
+    [
+        ("marks.tsv", "onset\tdescription\n1.5\tspike\n2.5\teyes open\n", Role.MARKS),
+        ("spikes.csv", "onset,description\n1.5,Sharp wave\n", Role.MARKS),
+        ("log.tsv", "onset\tdescription\n1.5\tword\n", Role.EVENTS),
+    ],
+)
+def test_a_readers_marks_are_told_from_a_tasks_events(tmp_path, name, text, role):
+    (path := tmp_path / name).write_text(text, "utf-8")
+    draft = Draft(None)
+    draft.add(recognize([path]))
+    assert (draft.paths(role), draft.given().marks) == ([path], path if role is Role.MARKS else None)

@@ -10,10 +10,13 @@ from PyQt6.QtWidgets import QDialog
 from megconn_app.pages.masks.atlas_dialog import AtlasDialog
 from megconn_app.views import painting
 from megconn_core import Case
-from megconn_core.case.record import read_record
+from megconn_core.case.edits import editing_record
+from megconn_core.case.record import ContactSource, read_record
+from megconn_core.findings import warning
+from megconn_core.phrases import say
 from megconn_core.report.markers import Kind
 from megconn_core.report.orientation import Convention, Plane, View
-from megconn_core.result import Bar, Curves, Graph, Ranking
+from megconn_core.result import Bar, Contact, Curves, Graph, Ranking
 from megconn_core.steps import Step
 from support.review import CENTER, contact_table, lesion_center, red, simulated_review, store_as_case, where
 from support.window import changed, choose, click, go, letter_beside, pixels, settle, text_in
@@ -22,6 +25,15 @@ from support.window import changed, choose, click, go, letter_beside, pixels, se
 def onset_in(window):
     window.host.finish_saving()
     return [each.name for each in read_record(window.host.case.folder).inputs.contacts.points if each.onset]
+
+
+def test_a_doubt_about_contacts_shows_beside_a_result_that_was_made_before_them(show, tmp_path):
+    folder = store_as_case(tmp_path / "case", simulated_review())
+    with editing_record(folder, "Imported contacts") as record:
+        doubt = warning("points-space", say("The file does not say its space."))
+        points = (Contact("A1", tuple(CENTER)),)
+        record.inputs.contacts = ContactSource(name="a.tsv", path=None, sha256="a", points=points, findings=(doubt,))
+    assert "does not say its space" in text_in(show(folder).page.banners)
 
 
 def test_onset_contacts_show_on_their_side_and_are_toggled_by_click(show, tmp_path):

@@ -60,6 +60,18 @@ def test_from_typed_words_to_a_finalized_report_and_a_new_draft(show, tmp_path, 
 
 
 @pytest.mark.slow
+def test_the_first_look_at_an_outdated_report_shows_its_pages_in_gray(show, qtbot, tmp_path):
+    case = brief_case(tmp_path / "case")
+    case.report()
+    case.set_report(question="A new question")
+    window = show(case.folder)
+    window.go(Step.REPORT)
+    qtbot.waitUntil(lambda: hasattr(window.page, "preview") and bool(window.page.preview.sheets), timeout=60_000)
+    assert not window.page.preview.sheets[0].isEnabled()
+    assert settle(window).preview.sheets[0].isEnabled()
+
+
+@pytest.mark.slow
 def test_words_typed_just_before_another_case_opens_stay_with_their_patient(show, tmp_path):
     first, second = brief_case(tmp_path / "first"), brief_case(tmp_path / "second", "Another simulated patient")
     window = show(first.folder)

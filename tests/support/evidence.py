@@ -45,6 +45,15 @@ def hand(point, name="left_hand"):
     )
 
 
+def language(*points):
+    """With a map that peaks at the first point."""
+    shown = replace(simulated_review().results["tumor"].maps["nai_delta"], peak=points[0])
+    peaks = tuple(Landmark(f"Language: peak {n}", it, 15) for n, it in enumerate(points, 1))
+    conclusion = Conclusion("side", "Language: bilateral", (), parts=(shown.name,), side="both", peaks=peaks)
+    found = (MappedFinding(shown.name, conclusion.label),)
+    return bare("language", "Language", maps={shown.name: shown}, mapped_findings=found, conclusions=(conclusion,))
+
+
 def case_with(*results, **parts):
     """The lesion is left frontal. The back of each hemisphere is parietal."""
     review = simulated_review()

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from megconn_core import Case, InputError
+from megconn_core.case.folder import CONCORDANCE
 from megconn_core.simulate import simulate_head
 from megconn_core.simulate.language import FRONTAL, TEMPORAL, word_onsets_s
 from support.commands import contents, status_of
@@ -52,6 +53,7 @@ def test_the_side_is_found_against_the_heads_position_an_evoked_field_and_blinks
 def test_the_side_is_a_draft_until_a_person_accepts_it(case):
     assert "Not reviewed: Language lateralizes to the right hemisphere" in text_of(case)
     assert re.search(r"peak, right temporal, lies \d+ ± 15 mm from the (tumor|lesion)", text_of(case))
+    assert "Language: right temporal peak (not reviewed)\tright" in (case.folder / CONCORDANCE).read_text("utf-8")
     assert "Where nothing is colored, language may still be" in text_of(case)
     case.set_report(interpretation="As measured.")
     case.finalize("Test Reader")

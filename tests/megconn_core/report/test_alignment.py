@@ -29,6 +29,12 @@ def test_two_slices_hold_any_shaft_and_the_right_stays_on_the_left():
         assert "R" in Plane.CORONAL.facing(Convention.RADIOLOGICAL, axes).marks["left"]
 
 
+def test_a_slice_that_misses_a_shaft_says_on_which_side():
+    axes = along_shaft((0, 0, 0), (-1, 0, 0), "A")
+    assert where(Plane.AXIAL, np.array([0, 0, -5]), axes) == "5 mm below shaft A"
+    assert where(Plane.CORONAL, np.array([0, 5, 0]), axes) == "5 mm in front of shaft A"
+
+
 @pytest.mark.parametrize("diagonal", [(-1, 1, 1), (1, 1, -1), (-1, -1, 1), (1, 2, 1)])
 def test_axes_that_would_mirror_or_stretch_a_slice_are_refused(diagonal):
     with pytest.raises(ValueError, match="right-handed"):

@@ -15,6 +15,7 @@ from megconn_core.case.review import load_review
 from megconn_core.geometry import Volume, apply_affine
 from megconn_core.masks.export import write_masks
 from megconn_core.report.electrodes import coverage
+from megconn_core.report.figures import Figures
 from megconn_core.report.markers import Kind, Markers
 from megconn_core.report.orientation import Convention, Plane
 from megconn_core.report.overview import ReportedCase
@@ -25,7 +26,7 @@ from megconn_core.result.acceptance import as_draft, only_accepted
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.nifti import to_nifti
 from megconn_core.result.report_context import Draft, ReportContext, Signature
-from support.evidence import ACROSS, BEHIND, BESIDE, case_with, clusters, hand, hubs
+from support.evidence import ACROSS, BEHIND, BESIDE, case_with, clusters, hand, hubs, language
 from support.review import (
     CENTER,
     lesion_center,
@@ -93,6 +94,36 @@ def test_only_current_and_in_a_final_report_accepted_evidence_counts(planned):
     old = replace(planned, results={"epilepsy": replace(hubs(), is_format_1=True)})
     assert Planning(Scene(old)).of_case()[0].omission == "Made by an earlier version, and not counted: Epilepsy."
     assert "An earlier version made Epilepsy" in coverage(ReportedCase(old))[1]
+
+
+def test_a_peak_of_language_is_measured_from_the_plan_and_listed_once_it_is_accepted():
+    review = with_masks(case_with(language(BESIDE, ACROSS)), plan=(ball(BESIDE, 10), PLAN))
+    rows = dict(Planning(Scene(as_draft(review))).of_case()[0].rows())
+    assert rows["Language: peak 1 (not reviewed)"] == "inside; it may be off by 15 mm"
+    found = ReportedCase(as_draft(review)).concordance
+    assert [(each.label, each.side) for each in found.pieces[2:]] == [
+        ("Language: peak 1 (not reviewed)", "left"),
+        ("Language: peak 2 (not reviewed)", "right"),
+    ]
+    assert not found.conflict
+    assert [each.label for each in ReportedCase(only_accepted(review)).concordance.pieces] == ["Lesion"]
+
+
+@pytest.mark.slow
+def test_language_on_both_sides_is_pictured_from_both():
+    result = language(BESIDE, ACROSS)
+    titles = [each["title"] for each in Figures(Scene(case_with(result)), result).key()["panels"]]
+    assert titles == ["From the left", "From the right", "Axial", "Coronal"]
+
+
+@pytest.mark.slow
+def test_of_an_implantation_page_one_draws_only_the_onset():
+    first, *others = shaft("LA", np.add(BESIDE, (4, 0, 0)), (5, 0, 0))
+    reported = ReportedCase(case_with(clusters(BESIDE), contacts=(replace(first, onset=True), *others)))
+    figure = Figures(reported.scene, None).together(reported.concordance)
+    keyed = {each["label"] for each in figure["legend"]}
+    assert keyed & {Kind.ONSET.label, Kind.CONTACT.label, Kind.SHAFT.label} == {Kind.ONSET.label}
+    assert "only those at the seizure onset" in figure["caption"]
 
 
 def test_distances_end_at_the_faces_of_thick_voxels_and_shared_voxels_count_once():
