@@ -74,10 +74,9 @@ class Figures:
         overlay = replace(whole, map=alone or extent.map)
         figure = self._through(overlay, *extent.focus(self._scene), _KEY_BRAIN_PIXELS)
         if self._on_both_sides(peak for each in self._result.conclusions for peak in each.peaks):
-            # The other hemisphere takes the place of the sagittal slice, which shows only one.
-            other = View.RIGHT if self._view(overlay, extent.focus(self._scene)[0]) is View.LEFT else View.LEFT
-            brain, *slices, _ = figure["panels"]
-            figure["panels"] = [brain, self._brain(other, overlay, _KEY_BRAIN_PIXELS), *slices]
+            # The second hemisphere takes the place of the sagittal slice, which shows only one.
+            brains = (self._brain(view, overlay, _KEY_BRAIN_PIXELS) for view in (View.LEFT, View.RIGHT))
+            figure["panels"] = [*brains, *figure["panels"][1:-1]]
         caption = extent.map.caption
         if alone:
             region = f"“{extent.outline.label}”" if extent.outline else "the finding’s region"
