@@ -21,7 +21,7 @@ from megconn_core.masks.resection import Resection, as_mask
 from megconn_core.masks.shapes import EditedMask, whole
 from megconn_core.report.markers import Mark, contact_at
 from megconn_core.report.orientation import Field, Plane
-from megconn_core.report.planning import Styled
+from megconn_core.report.referral.planning import Styled
 from megconn_core.report.regions import Region, derived_regions, mask_region, named_region
 from megconn_core.report.scans import Scan
 from megconn_core.result import Preview

@@ -3,7 +3,7 @@
 from typing import Any
 
 from megconn_core.case import reports
-from megconn_core.report.overview import in_order, is_referral, short_name
+from megconn_core.report.referral.overview import in_order, is_referral, short_name
 from megconn_core.result.acceptance import unreviewed
 from megconn_core.result.report_context import Finalized, Section
 from megconn_core.steps import Standing, Step

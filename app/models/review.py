@@ -18,11 +18,11 @@ from megconn_core.report.colors import (
     leading_maps,
     stacked,
 )
-from megconn_core.report.concordance import Concordance, Piece
 from megconn_core.report.extent import extents
 from megconn_core.report.markers import Markers
 from megconn_core.report.orientation import Facing
-from megconn_core.report.overview import in_order, is_referral, short_name
+from megconn_core.report.referral.concordance import Concordance, Piece
+from megconn_core.report.referral.overview import in_order, is_referral, short_name
 from megconn_core.report.regions import Region, derived_regions
 from megconn_core.report.scene import Scene
 from megconn_core.report.seeds import SEED_MEASURE, with_seed

@@ -21,7 +21,7 @@ from .record import read_record
 from .review import has_anatomy, load_review
 
 if TYPE_CHECKING:
-    from ..report.planning import PlanNumbers
+    from ..report.referral.planning import PlanNumbers
     from .cavities import ProposedCavity
 
 PathLike = str | os.PathLike[str]
@@ -165,7 +165,7 @@ class Case:
 
         Only current results count. The numbers give no advice.
         """
-        from ..report.planning import Planning
+        from ..report.referral.planning import Planning
         from ..report.scene import Scene
 
         return Planning(Scene(load_review(self._folder))).of_case()

@@ -32,7 +32,7 @@ from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
 from .site import load_site
 
 if TYPE_CHECKING:
-    from ..report.overview import ReportedCase
+    from ..report.referral.overview import ReportedCase
 
 # The finalized PDFs. None is ever overwritten, even if the record was restored from an earlier backup.
 
@@ -207,7 +207,7 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
 
 
 def _reported(review: Review, now: Snapshot) -> "ReportedCase":
-    from ..report.overview import ReportedCase
+    from ..report.referral.overview import ReportedCase
 
     return ReportedCase(review, now.record.draft.order)
 

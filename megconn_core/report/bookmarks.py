@@ -10,13 +10,13 @@ from ..words import listed
 from . import wording
 from .alignment import as_now, where
 from .colors import Overlay
-from .concordance import Concordance
 from .cutaway import Exposure
 from .figures import CONVENTION, brain_panel, legend, usual_markers
 from .layers import drawn_kinds, hidden_kinds, hidden_regions, layer_title, layers_of, with_evidence
 from .orientation import Facing, Plane
-from .overview import in_order
 from .panels import Json, color_bar, mark_paths, outline_paths, panel, ruler_paths
+from .referral.concordance import Concordance
+from .referral.overview import in_order
 from .regions import derived_regions
 from .scene import Scene
 from .slices import Slice, ruler_on, series_points

@@ -18,13 +18,13 @@ from . import wording
 from .bookmarks import bookmarked
 from .charts import chart_svg, curves_svg, heat_svg, ranking_svg, spectrum_svg, time_course_svg
 from .colors import bands_of, leading_maps
-from .electrodes import along_shafts, coverage
 from .figures import Figures
 from .head_fit import head_fit_figure
 from .heat import matrix_heat, time_frequency_heat
-from .overview import ReportedCase, in_a_line, is_referral, methods_in_brief, overview, short_name
 from .panels import Json
-from .planning import LIMITS, Planning
+from .referral.electrodes import along_shafts, coverage
+from .referral.overview import ReportedCase, in_a_line, is_referral, methods_in_brief, overview, short_name
+from .referral.planning import LIMITS, Planning
 from .scene import Scene
 from .seeds import with_seed
 from .waveforms import waveform_svg

@@ -9,12 +9,12 @@ from ..arrays import Array
 from ..result import Landmark, Map, Result, Review, Scale, Waveform
 from ..result.markers import as_point
 from .colors import Overlay, Overlays, bands_of, leading_maps
-from .concordance import Concordance
 from .cutaway import Exposure
 from .extent import Extent, extents
 from .markers import Kind, Markers, peaks_of
 from .orientation import Convention, Field, Plane, Side, View
 from .panels import Json, color_bar, mark_paths, outline_paths, panel
+from .referral.concordance import Concordance
 from .regions import Region, derived_regions
 from .scans import Gray
 from .scene import Scene

@@ -12,9 +12,9 @@ from ..result import Bookmark, Landmark, Result, Review, Scale
 from ..result.markers import Point, as_point
 from . import wording
 from .colors import Overlay
-from .concordance import Concordance, Piece
 from .markers import Kind, Markers
-from .overview import short_name
+from .referral.concordance import Concordance, Piece
+from .referral.overview import short_name
 from .regions import Region
 
 _SPARSE = 0.3  # of the sources

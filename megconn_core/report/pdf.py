@@ -11,8 +11,8 @@ from ..store import write_bytes
 from ..threads import one_thread
 from .document import STAGE, build_document, details, marks
 from .figures import Figures
-from .overview import ReportedCase
 from .panels import Json
+from .referral.overview import ReportedCase
 from .scene import Scene
 from .typesetting import as_pdf, as_pngs
 

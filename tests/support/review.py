@@ -19,8 +19,8 @@ from megconn_core.case.review import ANATOMY_VIEW, AnatomyView
 from megconn_core.findings import note, warning
 from megconn_core.geometry import Grid, Surface, Volume, Warp, apply_affine, rigid
 from megconn_core.phrases import say
-from megconn_core.report.overview import ReportedCase
 from megconn_core.report.pdf import typeset_report
+from megconn_core.report.referral.overview import ReportedCase
 from megconn_core.result import (
     Chart,
     Column,

@@ -2,7 +2,7 @@
 
 from PyQt6.QtWidgets import QLabel, QWidget
 
-from megconn_core.report.planning import LIMITS, Planning, PlanNumbers
+from megconn_core.report.referral.planning import LIMITS, Planning, PlanNumbers
 
 from ...background import Background
 from ...host import Host

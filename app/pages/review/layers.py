@@ -10,7 +10,7 @@ from megconn_core.report import wording
 from megconn_core.report.colors import bands_of, leading_maps
 from megconn_core.report.layers import drawn_kinds
 from megconn_core.report.markers import Kind
-from megconn_core.report.overview import in_order, short_name
+from megconn_core.report.referral.overview import in_order, short_name
 from megconn_core.report.regions import Region
 from megconn_core.result import Map, Result
 

@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
 from megconn_core.findings import Severity
 from megconn_core.report import wording
-from megconn_core.report.overview import short_name
+from megconn_core.report.referral.overview import short_name
 from megconn_core.result import Gauge, Grade
 from megconn_core.words import listed
 

@@ -13,10 +13,10 @@ from PyQt6.QtWidgets import QPushButton, QStackedWidget, QTabWidget, QWidget
 from megconn_core.case.review import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
-from megconn_core.report.concordance import Concordance
 from megconn_core.report.layers import drawn_kinds
 from megconn_core.report.orientation import View
-from megconn_core.report.overview import short_name
+from megconn_core.report.referral.concordance import Concordance
+from megconn_core.report.referral.overview import short_name
 from megconn_core.result import Bookmark, Dipole, Result, Seed, SeedModel, Table
 from megconn_core.result.markers import as_point
 from megconn_core.result.review import norms_name

@@ -307,7 +307,7 @@ from megconn_core.result import Review
 from megconn_core.result.report_context import ReportContext
 from megconn_core.store import load
 assert "typst" not in sys.modules  # the window uses the pictures, and should not wait for the typesetter
-from megconn_core.report.overview import ReportedCase
+from megconn_core.report.referral.overview import ReportedCase
 from megconn_core.report.pdf import typeset_report
 Path("report.pdf").write_bytes(typeset_report(ReportedCase(load(Path("review.npz"), Review)), ReportContext()))
 assert not {"PyQt6", "vtkmodules"} & set(sys.modules)

@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..anatomy.atlas import aal_name, lobe_of, words_for
-from ..anatomy.places import nearest_label, side_at
-from ..arrays import Array
-from ..geometry import Volume
-from ..result import Column, Result, Table
-from ..result.masks import MaskRole
-from ..words import listed
-from .places import middle_of
-from .scene import Scene
-from .wording import one_line
+from ...anatomy.atlas import aal_name, lobe_of, words_for
+from ...anatomy.places import nearest_label, side_at
+from ...arrays import Array
+from ...geometry import Volume
+from ...result import Column, Result, Table
+from ...result.masks import MaskRole
+from ...words import listed
+from ..places import middle_of
+from ..scene import Scene
+from ..wording import one_line
 
 NEAR_MM = 20.0
 _SIDES = "left", "right"

@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..arrays import Array
-from ..geometry import Volume, apply_affine
-from ..geometry.volume import cropped
-from ..result import Review
-from ..result.acceptance import NOT_REVIEWED, unreviewed
-from ..result.masks import MaskRole, MaskStyle
-from ..words import listed
+from ...arrays import Array
+from ...geometry import Volume, apply_affine
+from ...geometry.volume import cropped
+from ...result import Review
+from ...result.acceptance import NOT_REVIEWED, unreviewed
+from ...result.masks import MaskRole, MaskStyle
+from ...words import listed
+from ..scene import Scene
+from ..wording import one_line
 from .concordance import Concordance, Kind
 from .overview import in_order, short_name
-from .scene import Scene
-from .wording import one_line
 
 LIMITS = (
     "Distances run straight from a center to the plan’s edge, and are rounded down. A landmark marks a response, not "

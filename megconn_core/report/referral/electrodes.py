@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..result.shafts import Shaft
-from ..words import count_of, listed
-from .figures import CONVENTION, legend
-from .markers import CONTACT_REACH_MM, DIPOLE_REACH_MM, Kind, Mark, Markers
-from .orientation import Facing, Field, Plane
+from ...result.shafts import Shaft
+from ...words import count_of, listed
+from ..figures import CONVENTION, legend
+from ..markers import CONTACT_REACH_MM, DIPOLE_REACH_MM, Kind, Mark, Markers
+from ..orientation import Facing, Field, Plane
+from ..panels import Json, mark_paths, outline_paths, panel
+from ..scene import Scene
+from ..slices import Slice
+from ..wording import one_line
 from .overview import ReportedCase, short_name
-from .panels import Json, mark_paths, outline_paths, panel
-from .scene import Scene
-from .slices import Slice
-from .wording import one_line
 
 NEAR_CONTACT_MM = 10.0
 _PIXELS = 280

@@ -8,8 +8,8 @@ import pytest
 
 from megconn_core import Case, InputError
 from megconn_core.findings import warning
-from megconn_core.report.concordance import Concordance
-from megconn_core.report.overview import in_order
+from megconn_core.report.referral.concordance import Concordance
+from megconn_core.report.referral.overview import in_order
 from megconn_core.report.scene import Scene
 from megconn_core.result import Contact, Dipole
 from megconn_core.result.acceptance import as_draft, only_accepted

@@ -14,12 +14,12 @@ from megconn_core.case.masks import save_mask
 from megconn_core.case.review import load_review
 from megconn_core.geometry import Volume, apply_affine
 from megconn_core.masks.export import write_masks
-from megconn_core.report.electrodes import coverage
 from megconn_core.report.figures import Figures
 from megconn_core.report.markers import Kind, Markers
 from megconn_core.report.orientation import Convention, Plane
-from megconn_core.report.overview import ReportedCase
-from megconn_core.report.planning import Distance, Planning, Share
+from megconn_core.report.referral.electrodes import coverage
+from megconn_core.report.referral.overview import ReportedCase
+from megconn_core.report.referral.planning import Distance, Planning, Share
 from megconn_core.report.scene import Scene
 from megconn_core.result import Contact, Dipole
 from megconn_core.result.acceptance import as_draft, only_accepted

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from ..findings import Severity
-from ..protocols import PROTOCOLS
-from ..result import Result, Review
-from ..words import listed
-from . import wording
+from ...findings import Severity
+from ...protocols import PROTOCOLS
+from ...result import Result, Review
+from ...words import listed
+from .. import wording
+from ..figures import Figures
+from ..panels import Json
+from ..scene import Scene
 from .concordance import Concordance
-from .figures import Figures
-from .panels import Json
-from .scene import Scene
 
 _MOST_IN_A_LINE = 3
 
