@@ -1,6 +1,5 @@
 import gzip
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,7 @@ def test_the_next_command_removes_the_recording_that_a_killed_one_unpacked(tmp_p
         it.stdout.readline()
         status_of("--version")
         assert any(b"Omar" in path.read_bytes() for path in place.rglob("*.fif"))  # it is in use
-        it.send_signal(signal.SIGKILL)
+        it.kill()
     mine = Temporary()
     status_of("--version")
     assert [*place.iterdir()] == [mine.folder.parent]

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+import sys
 
 import mne
 import nibabel as nib
@@ -128,6 +129,7 @@ def test_a_mask_with_the_role_lesion_is_not_called_a_tumor_and_that_outdates_a_t
         assert (review.style("lesion").label, review.style("lesion").stated_role) == (role.capitalize(), role)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a file there takes its folder's permissions")
 def test_a_case_among_other_files_is_its_owners_alone(tmp_path):
     (folder := tmp_path / "desk").mkdir(0o755)
     (folder / "notes.txt").write_text("Others may read this.")

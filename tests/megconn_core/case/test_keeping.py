@@ -126,7 +126,10 @@ def test_no_link_leads_out_of_a_case(folder, tmp_path, name):
     else:
         (outside / "precious").mkdir(parents=True)
         (outside / "precious/file").write_text("mine")
-    (folder / name).symlink_to(outside)
+    try:
+        (folder / name).symlink_to(outside)
+    except OSError:
+        pytest.skip("Windows allows links only in developer mode")
     before = contents(tmp_path)
     for use in (lambda: Case.open(folder), lambda: load_review(folder), lambda: case.set_report(question="?")):
         with pytest.raises(InputError, match="is a link"):
