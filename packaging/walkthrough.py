@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pydicom
 import pypdfium2
+from PIL import Image
 
 EXPORTS = "dicom", "nifti", "tables", "pictures", "deidentified"
 PATIENCE_S = 300  # for one page of the window
@@ -47,6 +48,12 @@ def check_dicom(folder: Path) -> None:
     require(kinds >= {"DOC", "MR", "SEG"}, f"the DICOM export holds only {sorted(kinds)}")
     require(all(np.any(each.pixel_array) for each in objects if each.Modality == "SEG"), "a segmentation is empty")
     print(f"Read back {len(objects)} DICOM objects: {', '.join(sorted(kinds))}.")
+
+
+def check_screenshot(path: Path) -> None:
+    """A 3D view that was not drawn comes out as colored noise."""
+    red, green, _ = np.asarray(Image.open(path).convert("RGB"), int).transpose(2, 0, 1)
+    require(np.mean(np.abs(np.diff(red - green)) > 64) < 0.02, f"{path.name} shows noise")
 
 
 def walk_through_window(case: Path, out: Path) -> None:
@@ -83,6 +90,7 @@ def walk_through_window(case: Path, out: Path) -> None:
             settle()
             require(not isinstance(window.page, Notice), f"the window has no page for {step}")
             window.grab().save(str(out / f"{step}.png"))
+            check_screenshot(out / f"{step}.png")
             print(f"The window shows {step}, {'with' if opengl else 'without'} OpenGL.", flush=True)
     finally:
         window.shut()
