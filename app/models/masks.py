@@ -12,8 +12,8 @@ from megconn_core.anatomy.head import Cavity
 from megconn_core.arrays import Array
 from megconn_core.case import cavities, onset
 from megconn_core.case import masks as stored
+from megconn_core.case.probe import load_probe
 from megconn_core.case.record import MaskSource
-from megconn_core.case.review import load_probe
 from megconn_core.geometry import Volume
 from megconn_core.geometry.volume import box_of, cropped
 from megconn_core.masks import shapes

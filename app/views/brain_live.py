@@ -15,7 +15,7 @@ from vtkmodules.vtkRenderingCore import vtkPolyDataMapper, vtkRenderer
 from megconn_core.arrays import Array
 from megconn_core.geometry import Surface, Volume
 from megconn_core.report.colors import Overlays
-from megconn_core.report.cortex import CortexPaint, body_opacity, daylight
+from megconn_core.report.cortex import CortexPaint, body_opacity
 from megconn_core.report.cutaway import Exposure
 from megconn_core.report.orientation import Facing, Field, Side
 from megconn_core.report.scene import Body
@@ -44,8 +44,8 @@ def _actor(mesh: pv.PolyData) -> pv.Actor:
 
 
 class _Hemisphere:
-    def __init__(self, surface: Surface, normals: Array) -> None:
-        self._paint, self._daylight = CortexPaint(surface.vertices), daylight(surface.vertices, normals)[:, None]
+    def __init__(self, surface: Surface, normals: Array, daylight: Array) -> None:
+        self._paint, self._daylight = CortexPaint(surface.vertices), daylight[:, None].astype(np.float32)
         self._mesh = _mesh(surface, normals)
         self.actor = _actor(self._mesh)
         self.actor.prop.culling = "back"
@@ -79,7 +79,7 @@ class LiveBrain(QObject):
         self._plotter.add_light(pv.Light(position=(0, 0.35, 1), light_type="camera light"))
         self._camera = self._plotter.camera
         self._camera.enable_parallel_projection()
-        self._hemispheres = {side: _Hemisphere(*model.scene.cortex(side)) for side in Side}
+        self._hemispheres = {side: _Hemisphere(*model.scene.cortex(side), model.scene.daylight(side)) for side in Side}
         self._clipping, self._face = vtkPlane(), _actor(pv.PolyData())
         self._face.prop.lighting = False
         for actor in (self._face, *(each.actor for each in self._hemispheres.values())):

@@ -1,6 +1,7 @@
 """The 3D pane: a canvas, the marks over it, and the buttons of the standard views."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from PyQt6.QtWidgets import QApplication, QFrame, QGridLayout, QPushButton, QSiz
 
 from megconn_core.geometry.interpolation import load_kernel
 from megconn_core.report.orientation import Convention, Facing, Plane, Side, View
+from megconn_core.report.scene import Scene
 
 from ..host import Host
 from ..models.view import ViewModel
@@ -35,12 +37,15 @@ if TYPE_CHECKING:
 _SETTLE_MS, _FIRST_PAINT_MS = 200, 30
 
 
-def _load_canvas(opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
-    load_kernel()
+def _load_canvas(scene: Scene, opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
     if opengl:
-        from .brain_live import LiveBrain
+        with ThreadPoolExecutor(1) as beside:
+            shading = beside.submit(lambda: [scene.daylight(side) for side in Side])
+            from .brain_live import LiveBrain
 
+            shading.result()
         return LiveBrain
+    load_kernel()
     from .brain_still import StillBrain
 
     return StillBrain
@@ -83,8 +88,9 @@ class BrainPane(QWidget):
         self._layout.setRowStretch(0, 1)
         # Otherwise the canvas's own wishes would make this pane larger than the slices.
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        # The libraries for 3D take two seconds to load, for which the slices do not wait.
-        self._load = partial(host.later, self, partial(_load_canvas, host.opengl), self._install)
+        # The libraries for 3D take a second to load, for which the slices do not wait.
+        self._load = partial(host.later, self, partial(_load_canvas, model.scene, host.opengl), self._install)
+        self._load_kernel = partial(host.later, self, load_kernel, bool)
 
     def showEvent(self, event: QShowEvent | None) -> None:
         ancestor = self.parentWidget()
@@ -111,6 +117,7 @@ class BrainPane(QWidget):
         self.canvas.widget.installEventFilter(self)
         self.canvas.turned.connect(self._marks.update)
         self.refresh()
+        self._load_kernel()  # the first picture did without, and the next ones come sooner with it
 
     def refresh(self) -> None:
         self.canvas.refresh()

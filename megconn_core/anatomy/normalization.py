@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
-from ..geometry import Volume, Warp, apply_affine, rigid
+from ..geometry import Volume, Warp, rigid
 from ..geometry.volume import corners
 from .head import LARGEST_BRAIN_ML
 from .registration import FIELD_MM, AffineFit, DeformableFit, Level, Pattern, correlation, fill_through
@@ -138,7 +138,7 @@ def warp_to_mni(t1: Volume, brain: Volume, start: Array, holes: Sequence[Volume]
 
     `t1` is smoothed for 2 mm, and `start` is a rough 4x4 matrix from MNI to RAS. `holes` are left out of the match.
     """
-    mni, inside, used = _mni()
+    mni, core, used = _mni()
     everywhere = np.ones(_SHAPE, bool)
 
     def patient(matrix: Array) -> tuple[Volume, Array, Array]:
@@ -156,7 +156,7 @@ def warp_to_mni(t1: Volume, brain: Volume, start: Array, holes: Sequence[Volume]
     field, fine = _deform(mni, everywhere, used, image, known, _TO_MNI, hole=Volume(hole, _AFFINE))
     values, weight = fine.warped(field)
     # The rim is left out: a brain mask's edge matches the template's whatever lies inside it.
-    score = correlation(_fine(mni, everywhere).values, values, weight * eroded(inside, 5))
+    score = correlation(_fine(mni, everywhere).values, values, weight * core)
     return Warp.from_field(mni_to_ras, _FIELD_AFFINE, field), score
 
 
@@ -194,7 +194,7 @@ def _coarse(image: Volume, known: Array, used: Array | None = None) -> Pattern:
 
 def _aligned(t1: Volume, to_ras: Array) -> tuple[Array, Array]:
     """The image on the template's lattice, and where it was in view."""
-    known = depth_in_view_mm(t1, apply_affine(to_ras, voxel_centers(_SHAPE, _AFFINE))) > 1
+    known = depth_in_view_mm(t1, voxel_centers(_SHAPE, to_ras @ _AFFINE)) > 1
     return t1.resample(_SHAPE, to_ras @ _AFFINE).data, known
 
 
@@ -212,6 +212,7 @@ def _colin(stripped: bool) -> tuple[Volume, Array, Array]:
 
 @cache
 def _mni() -> tuple[Volume, Array, Array]:
+    """The image, its brain without the rim, and with a margin."""
     image = mni_template().brain.resample(_SHAPE, _AFFINE).data
     inside = image > 0.2 * image.max()
-    return _leveled(image, inside), inside, dilated(inside, 3)
+    return _leveled(image, inside), eroded(inside, 5), dilated(inside, 3)

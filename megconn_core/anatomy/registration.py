@@ -7,6 +7,7 @@ demons filters take no weights.) Nothing is sampled at random, so the same input
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from scipy import linalg, ndimage
 from scipy.sparse.linalg import LinearOperator, cg
@@ -108,7 +109,6 @@ class DeformableFit:
         field_shape, field_affine = field
         self._fixed, self._rounds = fixed, level.rounds
         self._moving, self._to_index = moving.channels(), np.linalg.inv(moving.affine)
-        self._points = voxel_centers(fixed.values.shape, fixed.affine)
         self._nodes, self._to_node = voxel_centers(field_shape, field_affine), np.linalg.inv(field_affine)
         self._spacing_mm = float(fixed.affine[0, 0])
         ratio = self._spacing_mm / FIELD_MM
@@ -122,23 +122,52 @@ class DeformableFit:
     def improve(self, field: Array) -> Array:
         """Better displacements (i, j, k, 3), in mm, from the fixed image to the moving one."""
         for _ in range(self._rounds):
-            values, weight = self.warped(field)
-            slopes = np.gradient(values + self._fixed.values, 2 * self._spacing_mm)
-            error = self._fixed.values - values
-            # The error's own term bounds a step to a few voxels.
-            stiffness = weight * (sum(slope**2 for slope in slopes) + (error / (4 * self._spacing_mm)) ** 2)
+            stiffness, *pulls = _forces(self._sampled(field), self._fixed.values, self._fixed.weight, self._spacing_mm)
             resistance = separable(stiffness, self._gather) / 3 + _DAMPING
-            error *= weight
-            step = np.stack([separable(error * slope, self._gather) / resistance for slope in slopes], axis=-1)
+            step = np.stack([separable(pull, self._gather) / resistance for pull in pulls], axis=-1)
             field = step + interpolate(field, self._to_node, self._nodes + step)
             field = np.stack([separable(field[..., axis], self._relax) for axis in range(3)], axis=-1)
         return field
 
     def warped(self, field: Array) -> tuple[Array, Array]:
         """The moving image on the fixed one's voxels, and the weight of each pair."""
-        shifts = np.stack([separable(field[..., axis], self._spread) for axis in range(3)], axis=-1)
-        sampled = interpolate(self._moving, self._to_index, self._points + shifts)
+        sampled = self._sampled(field)
         return sampled[..., 0], sampled[..., 1] * self._fixed.weight
+
+    def _sampled(self, field: Array) -> Array:
+        """Linear spreading takes the nodes' own places to the voxels', so it gives the displaced voxels at once."""
+        rows, columns, depths = self._spread
+        moved = (self._nodes + field).reshape(-1, 3 * depths.shape[1]) @ np.kron(depths, np.eye(3, dtype=np.float32)).T
+        moved = columns @ moved.reshape(*field.shape[:2], -1)
+        points = (rows @ moved.reshape(len(field), -1)).reshape(*self._fixed.values.shape, 3)
+        return interpolate(self._moving, self._to_index, points)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _forces(sampled: Array, fixed: Array, fixed_weight: Array, spacing_mm: float) -> Array:
+    """(4, i, j, k): each voxel's stiffness, and its pull along each axis. `sampled` (i, j, k, 2) is the moving image.
+
+    The slope is the mean of both images'. The error's own term in the stiffness bounds a step to a few voxels.
+    """
+    ni, nj, nk = fixed.shape
+    both, forces = sampled[..., 0] + fixed, np.zeros((4, ni, nj, nk), np.float32)
+    for i in range(ni):
+        back, ahead = max(i - 1, 0), min(i + 1, ni - 1)
+        for j in range(nj):
+            left, right = max(j - 1, 0), min(j + 1, nj - 1)
+            for k in range(nk):
+                weight = fixed_weight[i, j, k] * sampled[i, j, k, 1]
+                if weight == 0:
+                    continue
+                below, above = max(k - 1, 0), min(k + 1, nk - 1)
+                x = (both[ahead, j, k] - both[back, j, k]) / ((ahead - back) * 2 * spacing_mm)
+                y = (both[i, right, k] - both[i, left, k]) / ((right - left) * 2 * spacing_mm)
+                z = (both[i, j, above] - both[i, j, below]) / ((above - below) * 2 * spacing_mm)
+                error = fixed[i, j, k] - sampled[i, j, k, 0]
+                forces[0, i, j, k] = weight * (x * x + y * y + z * z + (error / (4 * spacing_mm)) ** 2)
+                error *= weight
+                forces[1, i, j, k], forces[2, i, j, k], forces[3, i, j, k] = error * x, error * y, error * z
+    return forces
 
 
 def fill_through(field: Array, hole: Array) -> Array:

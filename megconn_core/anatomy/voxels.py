@@ -1,5 +1,7 @@
 """Small operations on images: lattices, resampling without aliasing, morphology in mm, isosurfaces."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, ndimage
@@ -27,8 +29,12 @@ def voxel_centers(shape: tuple[int, ...], affine: Array) -> Array:
 
 def depth_in_view_mm(volume: Volume, points: Array) -> Array:
     """How far points (..., 3) are from the nearest edge of the field of view; negative beyond it."""
-    index = apply_affine(np.linalg.inv(volume.affine), points)
-    return (np.minimum(index + 0.5, np.array(volume.data.shape) - 0.5 - index) * volume.voxel_mm).min(axis=-1)
+    rows, halves = np.linalg.inv(volume.affine)[:3], np.divide(volume.data.shape, 2)
+    depths = (
+        (half - np.abs(points @ row[:3] + (row[3] + 0.5 - half))) * size_mm
+        for row, half, size_mm in zip(rows, halves, volume.voxel_mm, strict=True)
+    )
+    return reduce(np.minimum, depths)
 
 
 def blurred_to(volume: Volume, spacing_mm: float) -> Volume:
@@ -124,4 +130,7 @@ def separable(data: Array, matrices: list[Array]) -> Array:
 def from_black(t1: Volume) -> Volume:
     """The image rescaled so that air is 0 and the brightest tissue is near 1."""
     black, white = np.percentile(t1.data[::2, ::2, ::2], [2, 99.9])
-    return t1.with_data(np.maximum(t1.data - np.float32(black), 0) / np.float32(white - black or 1))
+    data = t1.data - np.float32(black)
+    np.maximum(data, 0, out=data)
+    data /= np.float32(white - black or 1)
+    return t1.with_data(data)

@@ -25,9 +25,10 @@ from .identity.clearance import require_cleared
 from .identity.gate import named_person
 from .identity.mismatches import is_stated
 from .locks import changing, computing
+from .probe import load_probe
 from .record import Record, read_record, write_record
 from .result_files import publish_timings
-from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
+from .review import ANATOMY_VIEW, RESULT_NAME, load_review
 from .site import load_site
 
 # The finalized PDFs. None is ever overwritten, even if the record was restored from an earlier backup.

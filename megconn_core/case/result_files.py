@@ -1,7 +1,6 @@
 """A result as the files of its folder, with the seconds that the latest command spent."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,11 @@ import numpy as np
 
 from .. import store
 from ..anatomy.voxels import voxel_centers
+from ..arrays import Array
 from ..geometry import Volume, Warp
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
 from ..progress import Progress
-from ..report.sampler import map_values
+from ..report.sampler import Sampler, map_values
 from ..result import Map, Result, Table
 from ..result.tsv import write_table
 from ..steps import STAGES
@@ -22,7 +22,8 @@ from .derivation import Derivation
 from .folder import result_folder
 from .freshness import BASIS_NAME, read_facts
 from .images import write_image, write_volume
-from .review import PROBE_NAME, RESULT_NAME
+from .probe import save_probe
+from .review import RESULT_NAME
 
 _CACHED_NAME = "cached.json"
 
@@ -35,16 +36,12 @@ def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp
         store.save(target / RESULT_NAME, unnamed)
         store.write_json(target / BASIS_NAME, basis)
         store.write_json(target / "summary.json", result.summary)
-        if result.cached:
-            store.write_json(target / _CACHED_NAME, {"files": result.cached})
+        if cached := [*result.cached, *(save_probe(target, result.probe) if result.probe else ())]:
+            store.write_json(target / _CACHED_NAME, {"files": cached})
         for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
-        with ThreadPoolExecutor(1) as beside:
-            saving = result.probe and beside.submit(store.save, target / PROBE_NAME, result.probe)
-            for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
-                progress("Saving maps", done / len(result.maps))
-            if saving:
-                saving.result()
+        for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
+            progress("Saving maps", done / len(result.maps))
 
 
 def cached_files(folder: Path) -> set[str]:
@@ -66,17 +63,22 @@ def write_maps(target: Path, maps: list[Map], warp: Warp) -> Iterable[None]:
     points = warp.to_ras(voxel_centers(MNI_SHAPE, MNI_AFFINE))
     # Maps that were read from a file share their grid's voxels, but not the grid itself.
     insides = {id(item.grid.inside.data): item.grid.inside for item in maps}
-    near = {key: inside.sample(points) >= 0.5 for key, inside in insides.items()}
+    near = {key: Sampler(inside)(points)[..., 0] >= 0.5 for key, inside in insides.items()}
     reached = {key: points[inside].astype(np.float32) for key, inside in near.items()}
 
     def write(item: Map) -> None:
         write_image(target / f"{item.name}.nii.gz", item.to_nifti())
         data = np.zeros(MNI_SHAPE, np.float32, "F")  # as NIfTI stores it
         key = id(item.grid.inside.data)
-        data[near[key]] = np.nan_to_num(map_values(item, reached[key]))
+        data[near[key]] = _rounded(np.nan_to_num(map_values(item, reached[key])))
         write_volume(target / "mni" / f"{item.name}.nii.gz", Volume(data, MNI_AFFINE), item.simulated, "mni")
 
     return mapped(write, maps)
+
+
+def _rounded(values: Array) -> Array:
+    """To 16 significant bits. Interpolation leaves only its own rounding in the others, which does not compress."""
+    return ((values.view(np.uint32) + 0x80) & 0xFFFFFF00).view(np.float32)
 
 
 # The seconds that the latest command spent, in summary.json.

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..findings import IDENTITY, Finding
 from ..geometry import Surface, Warp
 from ..masks.resection import RESECTION_CODES
-from ..result import Conclusion, InputFile, Result, Review, SeedModel
+from ..result import Conclusion, InputFile, Result, Review
 from ..result.masks import MaskRole
 from ..result.report_context import Signature
 from .age import YOUNG_CHILD, about_age
@@ -23,7 +23,7 @@ from .images import read_volume
 from .record import Record, read_record
 
 ANATOMY_VIEW = Path("anatomy/view.npz")
-RESULT_NAME, PROBE_NAME = "result.npz", "probe.npz"
+RESULT_NAME = "result.npz"
 _OF_THE_RECORD = (IDENTITY, YOUNG_CHILD, *RESECTION_CODES)  # findings that follow the user's entries at once
 _REPLACED = "It was computed again after the case was opened."
 
@@ -141,10 +141,3 @@ def load_result(folder: Path, name: str) -> Result:
         return replace(store.load(result_folder(folder, name) / RESULT_NAME, Result), analysis=name)
     except store.UnreadableError as error:
         raise InputError(f"A file in {folder} is damaged ({error}). Run the analysis {name} again.") from error
-
-
-def load_probe(folder: Path, name: str) -> SeedModel | None:
-    try:
-        return store.load(result_folder(folder, name) / PROBE_NAME, SeedModel)
-    except store.UnreadableError:
-        return None

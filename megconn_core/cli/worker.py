@@ -5,6 +5,7 @@ With "done" come the entries that the window is to add to the case's record, whi
 It stays alive between jobs, so that only the first waits for the libraries. To cancel a job, kill it.
 """
 
+import gc
 import json
 import os
 import sys
@@ -50,6 +51,7 @@ def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **argu
 
 
 def main() -> None:
+    gc.set_threshold(100_000, 20, 50)  # as for a command
     # Whatever a library prints goes to standard error, and cannot pass for an answer.
     answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
@@ -75,6 +77,7 @@ def main() -> None:
                 answer(refused=OUT_OF_MEMORY)
             else:
                 answer(failed=str(error) or type(error).__name__, details=traceback.format_exc())
+        gc.collect()
 
 
 if __name__ == "__main__":

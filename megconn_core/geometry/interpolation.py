@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from .transform import apply_affine
 
-_FEW_POINTS = 200
+_FEW_POINTS = 1000
 
 
 def interpolate(channels: Array, to_index: Array, points: ArrayLike, *, may_wait: bool = True) -> Array:

@@ -12,6 +12,8 @@ from .transform import apply_affine
 
 Box = tuple[slice, ...]
 
+_MANY_VOXELS = 500_000  # for which a kernel that is eight times as fast as SciPy is worth loading
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:
@@ -34,7 +36,8 @@ class Volume:
 
     def points(self) -> Array:
         """The centers (n, 3) of the voxels that are not zero."""
-        return apply_affine(self.affine, np.argwhere(self.data))
+        box = box_of(self.data)
+        return apply_affine(self.affine, np.argwhere(self.data[box]) + [each.start for each in box])
 
     def centroid(self) -> Array:
         """The mean position (3,) in mm of the voxels that are not zero."""
@@ -55,9 +58,17 @@ class Volume:
 
     def resample(self, shape: tuple[int, ...], affine: Array, order: int = 1) -> "Volume":
         """This image on other voxels; `order` as in `sample`."""
-        matrix = np.linalg.inv(self.affine) @ affine
+        matrix, data = np.linalg.inv(self.affine) @ affine, self._numeric()
+        if order == 1 and np.prod(shape) >= _MANY_VOXELS and data.dtype in (np.float32, np.uint8):
+            from .trilinear import resampled
+
+            if data.flags.f_contiguous:  # as image files are stored
+                data, matrix = data.T, matrix[[2, 1, 0, 3]]
+            values = np.zeros(shape, np.float32)
+            resampled(np.require(data, requirements="CW"), matrix, values)
+            return Volume(values, affine)
         values = scipy.ndimage.affine_transform(
-            self._numeric(),
+            data,
             matrix,
             output_shape=shape,
             output=self._output_type(order),

@@ -150,8 +150,10 @@ def seed_model(
     probed = []
     for index, (each, share) in enumerate(zip(beamformed, _shares(beamformed), strict=True)):
         scales = np.array([runs[index].power(band)[1] for band in range(len(bands))])
-        lagged = np.array([runs[index].mean(band).imag for band in range(len(bands))], each.filters.dtype)
-        probed.append(ProbedRun(float(share), each.filters, scales, lagged, each.fine_spectra[:count]))
+        means = np.array([runs[index].mean(band) for band in range(len(bands))])
+        lagged, real = (part.astype(each.filters.dtype) for part in (means.imag, means.real))
+        fine = each.fine_spectra[:count]
+        probed.append(ProbedRun(float(share), each.filters, scales, lagged, fine, real, each.recipe))
     return SeedModel(grid, tuple(bands), beamformed[0].frequencies_hz[:count], tuple(probed))
 
 

@@ -192,9 +192,13 @@ class Overlay:
             opacity = np.float32(self.opacity)
             painted[shown] = self.scale.colors(values[shown]) * opacity + under[shown] * (1 - opacity)
             return painted
-        share = (shown * np.float32(self.opacity))[..., None]
-        painted = self.scale.colors(np.where(shown, values, 0)) * share
-        painted += under * (1 - share)
+        # A table of weighted colors, with a last row for what is not shown, spares two passes over the picture.
+        table = _table(self.scale.kind, self.scale.is_dull, self.scale.colormap) * np.float32(self.opacity)
+        rows = np.where(shown, np.rint(self.scale.fraction(values) * (len(table) - 1)), len(table)).astype(np.intp)
+        painted = np.vstack([table, np.zeros((1, 3), np.float32)]).take(rows, axis=0)
+        kept = under * (1 - shown * np.float32(self.opacity))[..., None]
+        for channel in range(3):  # NumPy is slow along so short an axis
+            painted[..., channel] += kept[..., channel % kept.shape[-1]]
         return painted
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +39,7 @@ class Facing:
         upright = np.cross(np.asarray(toward_viewer, float), right)
         return cls(right / np.linalg.norm(right), upright / np.linalg.norm(upright))
 
-    @property
+    @cached_property
     def toward_viewer(self) -> Array:
         return np.cross(self.right, self.up)
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ..findings import Severity
-from ..protocols import PROTOCOLS
 from ..result import Result, Review
 from ..words import listed
 from . import wording
@@ -31,8 +30,8 @@ def in_order(review: Review, chosen: Sequence[str] = ()) -> list[Result]:
 
     def rank(result: Result) -> tuple[object, ...]:
         own = review.results.get(result.analysis, result)
-        protocol, has_place = PROTOCOLS.get(own.protocol), any(each.noun for each in own.mapped_findings)
-        usual = bool(protocol and protocol.uses), not own.landmarks, not has_place, own.protocol, own.name
+        has_place = any(each.noun for each in own.mapped_findings)
+        usual = own.maps_function, not own.landmarks, not has_place, own.protocol, own.name
         return chosen.index(own.name) if own.name in chosen else len(chosen), *usual, bool(result.compared)
 
     return sorted(review.current.values(), key=rank)
@@ -53,6 +52,8 @@ def in_a_line(review: Review, result: Result) -> str:
 
 
 def methods_in_brief(results: Sequence[Result]) -> list[tuple[str, str]]:
+    from ..protocols import PROTOCOLS  # Review should not wait for the libraries that compute
+
     used = {each.protocol: PROTOCOLS[each.protocol] for each in results if each.protocol in PROTOCOLS}
     return [(each.title, each.method) for each in used.values() if each.method]
 

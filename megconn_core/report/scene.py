@@ -10,6 +10,7 @@ from skimage import measure
 from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
 from ..result import Axes, Map, Review, Scale
+from .cortex import daylight
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .regions import Region, mask_regions, mask_surface
 from .sampler import Sampler
@@ -48,6 +49,7 @@ class Scene:
         self.review = review
         self.masks, self.t1 = mask_regions(review), Sampler(review.t1)
         self._cortices: dict[Side | None, tuple[Surface, Array]] = {}
+        self.daylight = functools.cache(self._daylight_of)
         self.bodies = functools.lru_cache(_MOST_REGIONS)(self._bodies_of)  # a mask that is being drawn leaves many
         sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
         points = np.vstack(
@@ -139,6 +141,10 @@ class Scene:
                 both = Surface(np.vstack([left.vertices, right.vertices]), faces)
                 self._cortices[None] = both, np.vstack([left_normals, right_normals])
         return self._cortices[hemisphere]
+
+    def _daylight_of(self, hemisphere: Side) -> Array:
+        surface, normals = self.cortex(hemisphere)
+        return daylight(surface.vertices, normals)
 
     def _bodies_of(self, region: Region) -> list[Body]:
         pieces, _ = ndimage.label(region.mask.data, np.ones((3, 3, 3)))

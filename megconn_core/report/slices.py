@@ -43,7 +43,8 @@ class Section:
             colors = overlay.paint(colors, self._map_values(overlay.map))
         if outside:
             colors = outside.paint(colors, self._values_of(outside.scan), striped=bool(seen))
-        return np.repeat(colors.astype(np.uint8), 3 // colors.shape[-1], axis=-1)
+        shown = colors.astype(np.uint8)
+        return shown if shown.shape[-1] == 3 else np.concatenate([shown] * 3, axis=-1)
 
 
 class Slice(Section):

@@ -88,6 +88,7 @@ class Result:
     gauges: tuple[Gauge, ...] = ()
     runs: tuple[RunAccount, ...] = ()
     leads_with_peak: bool = False  # pictures pass through the map's maximum, even in a case with a mask
+    maps_function: bool = False  # and not disease. In a report of several analyses, such a result comes last
     probe: SeedModel | None = None  # large, so it is stored by itself and read only when it is wanted
     has_probe: bool = False  # in a stored result: whether there is one to be read
     gap: Gap | None = None  # where a resection has taken sources out of the maps' grid

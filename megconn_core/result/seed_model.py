@@ -7,9 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..geometry import Grid
+from ..geometry import Grid, Surface
 
 _BLOCK = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class FilterRecipe:
+    """All that a run's filters are made from, in a fortieth of their size."""
+
+    shell: Surface | None  # the inner skull, unless the conductor is a sphere
+    center: Array  # of that sphere
+    coils: tuple[Array, Array, Array, Array | None]  # the fields of `Coils`, whose module is slow to import
+    whitener: Array
+    covariance: Array
+    axes: Array | None
+    loading: float
+    cached: str  # the name of the filters' file in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +33,9 @@ class ProbedRun:
     normalizers: Array  # (bands, sources, orientations, orientations): Re(S_ii)^-1/2
     lagged: Array  # (bands, rank, rank): Im(S)
     fine_spectra: Array  # (frequencies, rank, rank), real
+    real: Array | None = None  # (bands, rank, rank): Re(S)
+    recipe: FilterRecipe | None = None  # with one, the filters are not stored
+    digest: str = ""  # of the filters that were left out
 
 
 @dataclass(frozen=True, eq=False)

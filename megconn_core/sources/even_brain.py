@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
 from ..arrays import Array
@@ -11,7 +11,7 @@ from ..measures import nai
 from .beamformer import vector_beamformer
 
 _OUTSIDE_CORTEX = 0.1  # the power of any other source, against that of one in the cortex
-_ROUNDS = 10
+_LOG_RATIOS = np.arange(-8.0, 30, 0.5)  # of the brain's total variance to the noise's along one axis
 
 _NEAREST_SHARE = 0.04  # of the sensors: about four sites of a helmet
 
@@ -52,16 +52,31 @@ class EvenBrain:
         MEG cannot see the brainstem, so an excess there comes from below the head, and joins the divisor too.
         """
         measured = np.sum(self.axes * (covariance.real @ self.axes), axis=0)
-        terms, fitted = np.c_[self.variances, np.ones(len(measured))], np.full(len(measured), measured.mean())
-        for _ in range(_ROUNDS):  # a variance's error is in proportion to it
-            brain, noise = nnls(terms / fitted[:, None], measured / fitted)[0]
-            fitted = np.maximum(terms @ (brain, noise), 1e-9 * measured.mean())
+        brain, noise = _brain_and_noise(self.variances, measured)
         expected, stem = brain * self.power + noise * self.orientations, self.in_stem
         expected *= np.median(band_nai / expected)
         if stem.any():
             expected += self.from_below * max(0, np.sum(band_nai[stem] - expected[stem])) / self.from_below[stem].sum()
         ratio = band_nai / expected
         return ratio / np.median(ratio)
+
+
+def _brain_and_noise(shape: Array, measured: Array) -> tuple[float, float]:
+    """The likeliest a and n for variances a `shape` + n, whose errors are in proportion to them.
+
+    For a given ratio, n has a closed form, so one search remains. Reweighted least squares can swing for ever between
+    a fit without noise and one without brain, and the second leaves the NAI's false peak in the depth.
+    """
+
+    def noise(log_ratio: float) -> float:
+        return float(np.mean(measured / (np.exp(log_ratio) * shape + 1)))
+
+    def misfit(log_ratio: float) -> float:
+        return float(np.log(noise(log_ratio)) + np.mean(np.log1p(np.exp(log_ratio) * shape)))
+
+    rough = min(_LOG_RATIOS, key=misfit)
+    best = minimize_scalar(misfit, bounds=(rough - 0.5, rough + 0.5), options={"xatol": 1e-7}).x
+    return float(np.exp(best)) * noise(best), noise(best)
 
 
 def even_brain_nai(oriented: Array, loading: float) -> Array:

@@ -16,6 +16,7 @@ from ..interference import stimulus
 from ..interference.system import most_after_sss
 from ..readers import Recording
 from ..readers.meg.sensors import read_digitized_points
+from ..result.seed_model import FilterRecipe
 from ..sources import Band
 from ..sources.dipoles import DipoleModel
 from ..sources.forward import ForwardModel
@@ -51,6 +52,7 @@ class Beamformed(Whitened):
     fine_spectra: Array  # (frequencies, rank, rank), real
     key: str
     data_key: str  # of the whitened data alone, which know nothing of anatomy or grid
+    recipe: FilterRecipe | None
 
 
 class Run(SensorRun):
@@ -252,4 +254,15 @@ class Run(SensorRun):
         even_brain = sources.EvenBrain.of(oriented, filters, *self.anatomy.cortex_and_brainstem(grid.points()))
         workspace.progress("Beamformer", 1)
         whitened = data.whitener, data.covariance, data.epochs, data.high_hz
-        return Beamformed(*whitened, filters, even_nai, even_brain, frequencies_hz, fine, key, data_key)
+        recipe = self._recipe(data, settings, workspace.cache.path("filters", key).name)
+        return Beamformed(*whitened, filters, even_nai, even_brain, frequencies_hz, fine, key, data_key, recipe)
+
+    def _recipe(self, data: Whitened, settings: BeamformerSettings, cached: str) -> FilterRecipe | None:
+        """None for three shells, which take long to solve, and whose skin a de-identified copy must not hold."""
+        if settings.head_model == "three_shell":
+            return None
+        head, coils, axes = self.anatomy.head, self._coils(settings), self.source_axes(settings)
+        shell = None if settings.head_model == "sphere" else head.inner_skull
+        center = sources.fit_sphere(head.scalp, head.landmarks).center
+        parts = coils.points, coils.normals, coils.starts, coils.mixing
+        return FilterRecipe(shell, center, parts, data.whitener, data.covariance, axes, settings.regularization, cached)

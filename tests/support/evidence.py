@@ -41,7 +41,13 @@ def hand(point, name="left_hand"):
     place = Landmark("Left hand: N20m, right hemisphere", point, 6, "Hand N20m", noun="Left hand: N20m")
     conclusion = Conclusion("N20m", place.label, (), ("It is there.",), landmarks=(place,))
     return bare(
-        "evoked", "Evoked", analysis=name, landmarks=(place,), conclusions=(conclusion,), statements=("It is there.",)
+        "evoked",
+        "Evoked",
+        analysis=name,
+        landmarks=(place,),
+        conclusions=(conclusion,),
+        statements=("It is there.",),
+        maps_function=True,
     )
 
 

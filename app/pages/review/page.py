@@ -10,7 +10,7 @@ from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QHideEvent, QKeySequence, QPixmap, QShortcut
 from PyQt6.QtWidgets import QPushButton, QStackedWidget, QTabWidget, QWidget
 
-from megconn_core.case.review import load_probe
+from megconn_core.case.probe import load_probe
 from megconn_core.notice import NOTICE
 from megconn_core.report import places, wording
 from megconn_core.report.concordance import Concordance

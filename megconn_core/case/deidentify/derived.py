@@ -15,8 +15,8 @@ from ..edits import stated
 from ..export.destinations import Outgoing
 from ..folder import cleaning_facts_path, cleaning_path, result_folder
 from ..freshness import ANATOMY_FACTS, Snapshot, read_facts
+from ..probe import load_probe
 from ..result_files import store_result
-from ..review import load_probe
 from ..status import cleaning_facts
 from .entries import Aliases
 

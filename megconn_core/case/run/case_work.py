@@ -98,7 +98,7 @@ class CaseWork:
             study = replace(study, evidence=self._evidence(protocol), marks=marks)
             result = protocol.run(study, settings)
         accounts = tuple(account_of(run, settings) for run in continuous(study.runs))
-        return replace(result, runs=accounts, analysis=self.name)
+        return replace(result, runs=accounts, analysis=self.name, maps_function=bool(protocol.uses))
 
     def prepare(self, study: Study, settings: AnalysisSettings) -> None:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""

@@ -13,9 +13,10 @@ from megconn_core.case.export.dicom_study import study_for
 from megconn_core.case.freshness import Snapshot
 from megconn_core.case.head_check import load_head_check
 from megconn_core.case.identity.clearance import open_mismatches
+from megconn_core.case.probe import load_probe
 from megconn_core.case.record import FOR_DIGEST, FORMAT_VERSION, read_record
 from megconn_core.case.reports import current_final
-from megconn_core.case.review import load_probe, load_review
+from megconn_core.case.review import load_review
 from megconn_core.cleaning import Decisions
 from support.examples import unpacked_case
 from support.review import page_texts

@@ -10,8 +10,8 @@ from megconn_core.case.edits import editing_record
 from megconn_core.case.export.script import as_script
 from megconn_core.case.folder import mask_path
 from megconn_core.case.masks import free_name, remove_mask, restyle_mask, save_mask
+from megconn_core.case.probe import load_probe
 from megconn_core.case.record import RunSource, read_record
-from megconn_core.case.review import load_probe
 from megconn_core.findings import note, warning
 from megconn_core.masks.regions import tumor_regions
 from megconn_core.phrases import say

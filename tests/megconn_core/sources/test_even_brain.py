@@ -35,3 +35,16 @@ def test_a_rhythm_is_the_peak():
 
 def test_a_field_from_below_does_not_light_up_the_brainstem():
     assert activity(1, 0.05, from_below=2000)[197:].mean() == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_directions_that_the_brain_does_not_reach_leave_no_false_peak(seed):
+    """A real helmet has such directions. With them and an uneven brain, a fit by reweighting can swing to no brain."""
+    generator = np.random.default_rng(seed)
+    variances = np.r_[np.zeros(4), np.geomspace(1e-10, 0.2, 302)]
+    measured = 9000 * variances * generator.gamma(20, 1 / 20, 306) + 0.7
+    measured[-1] *= 1.3
+    measured[:4], measured[4:60] = 0.65, 0.6
+    power, nowhere = np.geomspace(1e-5, 1e-3, 50), np.zeros(50, bool)
+    even = EvenBrain(variances, np.eye(306), power, 2, nowhere, nowhere)
+    np.testing.assert_allclose(even.activity(9000 * power + 2 * 0.7, np.diag(measured)), 1, atol=0.05)
