@@ -13,6 +13,8 @@ from ..geometry import Surface, Volume, apply_affine
 Lattice = tuple[tuple[int, ...], Array]
 """A shape and the 4x4 matrix from its voxel indices to mm."""
 
+_FINE_ENOUGH_MM = 1.25  # the head is fitted on voxels of 2 mm, and the cortex on about these
+
 
 def lattice(low_mm: ArrayLike, high_mm: ArrayLike, spacing_mm: float) -> Lattice:
     """The shape and affine of cubic voxels along x, y and z that cover the box from `low_mm` to `high_mm`."""
@@ -128,9 +130,24 @@ def separable(data: Array, matrices: list[Array]) -> Array:
 
 
 def from_black(t1: Volume) -> Volume:
-    """The image rescaled so that air is 0 and the brightest tissue is near 1."""
+    """The image as float32, with air at 0 and the brightest tissue near 1. Very fine voxels are joined."""
+    t1 = _joined(t1, np.maximum(_FINE_ENOUGH_MM // t1.voxel_mm, 1).astype(int))
     black, white = np.percentile(t1.data[::2, ::2, ::2], [2, 99.9])
     data = t1.data - np.float32(black)
     np.maximum(data, 0, out=data)
     data /= np.float32(white - black or 1)
     return t1.with_data(data)
+
+
+def _joined(image: Volume, counts: Array) -> Volume:
+    """The means of blocks of so many voxels along each axis."""
+    if counts.max() == 1:
+        return image
+    ends = image.data.shape - image.data.shape % counts
+    first, *others = (image.data[tuple(map(slice, start, ends, counts))] for start in np.ndindex(*counts))
+    total = first.astype(np.float32)
+    for each in others:
+        total += each
+    to_fine = np.diag([*counts, 1.0])
+    to_fine[:3, 3] = (counts - 1) / 2
+    return Volume(total / np.float32(counts.prod()), image.affine @ to_fine)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from isal import isal_zlib
+from isal import igzip, isal_zlib
 
 from ..errors import InputError, raise_if_out_of_memory
 from ..geometry import Volume
@@ -12,6 +12,7 @@ from ..result.nifti import to_nifti
 from ..store import replacing
 
 _GZIP = 16 + isal_zlib.MAX_WBITS
+_SLAB = 32  # slices
 
 
 def as_stored(volume: Volume) -> Volume:
@@ -29,19 +30,17 @@ def write_image(path: Path, image: nib.Nifti1Image) -> None:
         scratch.write_bytes(isal_zlib.compress(image.to_bytes(), 1, wbits=_GZIP))
 
 
-def compact(volume: Volume) -> Volume:
-    """Most scans hold whole numbers, which are smaller and quicker to store as such."""
-    low, high = volume.data.min(), volume.data.max()
-    if low < -(2**15) or high >= 2**15:
-        return volume
-    whole = volume.data.astype(np.uint8 if low >= 0 and high < 256 else np.int16)
-    return volume.with_data(whole) if np.array_equal(whole, volume.data) else volume
-
-
 def read_volume(path: Path, kind: type) -> Volume:
     try:
-        image = nib.Nifti1Image.from_filename(path)
-        return as_stored(Volume(np.asarray(image.dataobj).astype(kind, copy=False), image.affine))
+        with igzip.open(path) as stream:
+            image = nib.Nifti1Image.from_stream(stream)
+            data = np.zeros(image.shape, kind, "F")
+            # A fine scan is thus in memory only once, and a mask's empty slabs take none at all.
+            for start in range(0, image.shape[2], _SLAB):
+                if (slab := image.dataobj[:, :, start : start + _SLAB]).any():
+                    data[:, :, start : start + _SLAB] = slab
+            stream.read()  # its end holds the checksum
+        return as_stored(Volume(data, image.affine))
     except Exception as error:  # nibabel, gzip and zlib each have their own
         raise_if_out_of_memory(error)
         raise InputError(

@@ -10,8 +10,10 @@ _AT_ONCE = 512
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def _cells(row: Array, points: Array, size: int, stride: int, offsets: Array, shares: Array) -> None:
-    """Along one axis: each point's lower voxel, added to `offsets`, and the upper one's share. The loop vectorizes."""
+def _cells(row: Array, points: Array, size: int, stride: int, offsets: Array, shares: Array, kept: Array) -> None:
+    """Along one axis, in a loop that vectorizes: each point's lower voxel, which is added to `offsets`, the upper one's
+    share, and what is `kept` of a value that fades to 0 within a voxel beyond the edge.
+    """
     a, b, c, d, last = float32(row[0]), float32(row[1]), float32(row[2]), float32(row[3]), int32(max(size - 2, 0))
     for n in range(len(points) // 3):
         exact = a * points[3 * n] + b * points[3 * n + 1] + c * points[3 * n + 2] + d
@@ -20,6 +22,8 @@ def _cells(row: Array, points: Array, size: int, stride: int, offsets: Array, sh
         low = min(int32(position), last)
         offsets[n] += low * int32(stride)
         shares[n] = position - float32(low) + (exact - exact)  # NaN for a point that is not finite
+        left = float32(1) - abs(exact - position)
+        kept[n] *= left if left > float32(0) else float32(0)
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
@@ -28,23 +32,26 @@ def _between(first: float, second: float, share: float) -> float:
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def trilinear(image: Array, to_index: Array, points: Array, values: Array) -> None:
+def trilinear(image: Array, to_index: Array, points: Array, values: Array, fades: bool) -> None:
     ni, nj, nk, count = image.shape
     flat, sizes, strides = image.reshape(-1), (ni, nj, nk), (nj * nk * count, nk * count, count)
     i, j, k = uint64(strides[0] * (ni > 1)), uint64(strides[1] * (nj > 1)), uint64(strides[2] * (nk > 1))
     offsets, shares = np.empty(_AT_ONCE, np.uint32), np.empty((3, _AT_ONCE), np.float32)
+    kept = np.empty(_AT_ONCE, np.float32)
     for start in range(0, len(points), _AT_ONCE):
         some, out = points[start : start + _AT_ONCE], values[start : start + _AT_ONCE]
-        offsets[:] = 0
+        offsets[:], kept[:] = 0, 1
         for axis in range(3):
-            _cells(to_index[axis], some.reshape(-1), sizes[axis], strides[axis], offsets, shares[axis])
+            _cells(to_index[axis], some.reshape(-1), sizes[axis], strides[axis], offsets, shares[axis], kept)
+        if not fades:
+            kept[:] = 1
         for channel in range(count):
             for n in range(len(some)):
                 at, a, b, c = uint64(offsets[n]) + uint64(channel), shares[0, n], shares[1, n], shares[2, n]
                 near = _between(_between(flat[at], flat[at + k], c), _between(flat[at + j], flat[at + j + k], c), b)
                 at += i
                 far = _between(_between(flat[at], flat[at + k], c), _between(flat[at + j], flat[at + j + k], c), b)
-                out[n, channel] = _between(near, far, a)
+                out[n, channel] = _between(near, far, a) * kept[n]
 
 
 @numba.njit(cache=True, nogil=True, inline="always")

@@ -87,6 +87,15 @@ class Volume:
         return values.view(bool) if order == 0 and self.data.dtype == bool else values
 
 
+def compact(volume: Volume) -> Volume:
+    """Most scans hold whole numbers, which are smaller and quicker to keep as such."""
+    low, high = volume.data.min(), volume.data.max()
+    if low < -(2**15) or high >= 2**15:
+        return volume
+    whole = volume.data.astype(np.uint8 if low >= 0 and high < 256 else np.int16, copy=False)
+    return volume.with_data(whole) if whole is volume.data or np.array_equal(whole, volume.data) else volume
+
+
 # Parts of an image, so that work on a small thing costs little in a large one.
 
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from ..findings import Finding, note, warning
 from ..geometry import Volume, Warp
-from ..geometry.volume import box_of
+from ..geometry.volume import cropped
 from ..phrases import say
 from ..result import Gap
 
@@ -121,10 +121,8 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, g
 
 def _distance_from(lesion: Volume, warp: Warp, limit_mm: float) -> Callable[[Array], Array]:
     """Distances in the template from the lesion's outer boundary; infinite well beyond the limit."""
-    box = box_of(lesion.data)
-    rim = lesion.data.copy()
-    rim[box] &= ~ndimage.binary_erosion(rim[box])
-    tree = KDTree(warp.to_mni(lesion.with_data(rim).points()))
+    part = cropped(lesion, 0)
+    tree = KDTree(warp.to_mni(part.with_data(part.data & ~ndimage.binary_erosion(part.data)).points()))
     half_voxel_mm = float(lesion.voxel_mm.mean()) / 2
     return lambda mni: tree.query(mni, distance_upper_bound=limit_mm + 2 * half_voxel_mm)[0] - half_voxel_mm
 

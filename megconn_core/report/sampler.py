@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from ..arrays import Array
-from ..geometry import Volume, rigid
+from ..geometry import Volume
 from ..geometry.interpolation import interpolate
 from ..result import Map
 
@@ -14,15 +14,14 @@ class Sampler:
     """Gives what `Volume.sample` gives, for some images on the same voxels."""
 
     def __init__(self, *volumes: Volume) -> None:
-        # Reversed axes suit the order in which image files are stored, and the border makes all beyond it zero.
-        self._channels = np.zeros((*(size + 2 for size in volumes[0].data.shape[::-1]), len(volumes)), np.float32)
-        for channel, volume in enumerate(volumes):
-            self._channels[1:-1, 1:-1, 1:-1, channel] = volume.data.T
-        self._to_index = rigid(shift_mm=(1, 1, 1)) @ np.linalg.inv(volumes[0].affine)[[2, 1, 0, 3]]
+        # With the axes reversed, a scan as its file holds it needs no copy.
+        images = [volume.data.T[..., None] for volume in volumes]
+        self._channels = np.require(images[0] if len(images) == 1 else np.concatenate(images, 3), np.float32, "CW")
+        self._to_index = np.linalg.inv(volumes[0].affine)[[2, 1, 0, 3]]
 
     def __call__(self, points: Array) -> Array:
         """(..., images) for points (..., 3)."""
-        return interpolate(self._channels, self._to_index, points, may_wait=False)
+        return interpolate(self._channels, self._to_index, points, may_wait=False, fades=True)
 
 
 def map_values(shown: Map, points: Array, support: float = 0.5) -> Array:

@@ -26,7 +26,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..findings import Finding, note, warning
 from ..geometry import Grid, Surface, Volume, Warp
-from ..geometry.volume import cropped
+from ..geometry.volume import compact, cropped
 from ..masks.resection import Resection, judge_resection
 from ..phrases import say
 from ..readers import Image
@@ -62,10 +62,11 @@ class PatientAnatomy:
 
         With `is_template`, the T1 is one that `template_mri` made.
         """
+        t1 = replace(t1, volume=compact(t1.volume))
         self.t1, self.lesion, self._workspace, self._landmarks = t1, lesion, workspace, landmarks
         self.subject, self.is_template = subject, is_template
         self._resection_mask, self._rejected_cavities = resection_mask, rejected_cavities
-        self._t1_key = key_of(t1.volume, is_template)
+        self._t1_key = key_of(t1.volume.data.T, t1.volume.affine, is_template)  # as files hold it, which spares a copy
         self.key = self._t1_key if subject is None else key_of(self._t1_key, subject)
 
     @cached_property
@@ -207,7 +208,7 @@ class PatientAnatomy:
 
     @cached_property
     def _warp_key(self) -> str:
-        return key_of(self.key, self.lesion and self.lesion.volume, self.removed)
+        return key_of(self.key, self.lesion and cropped(self.lesion.volume, 0), self.removed)
 
     def _lesion_findings(self, lesion: Image) -> list[Finding]:
         brain, mask = self.head.brain, lesion.volume

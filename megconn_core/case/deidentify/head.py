@@ -12,6 +12,7 @@ from ...anatomy.face import Face
 from ...arrays import Array
 from ...errors import InputError
 from ...geometry import Frame, Transform, apply_affine
+from ...geometry.volume import compact
 from ...progress import Progress
 from ...readers.freesurfer import Subject
 from ...result import Review
@@ -21,7 +22,7 @@ from ..export.destinations import Outgoing
 from ..folder import SUBJECT, T1, mask_path, scan_path
 from ..freshness import ANATOMY_FACTS, read_facts
 from ..head_check import HEAD_CHECK, HeadCheck, load_head_check
-from ..images import compact, read_volume, write_volume
+from ..images import read_volume, write_volume
 from ..review import ANATOMY_VIEW, AnatomyView
 from .entries import DEIDENTIFIED, Aliases
 

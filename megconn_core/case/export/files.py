@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...errors import InputError, writing_to
+from ...geometry.volume import compact
 from ...masks.export import write_masks
 from ...notice import NOTICE
 from ...progress import Progress, silent
@@ -15,7 +16,7 @@ from ...store import key_of, write_json
 from ...study import Workspace
 from ..folder import is_own_file, result_folder
 from ..freshness import read_facts
-from ..images import compact, write_volume
+from ..images import write_volume
 from ..inputs.images import take_images
 from ..inputs.new_inputs import NewInputs
 from ..record import read_record

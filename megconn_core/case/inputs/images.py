@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...findings import note
 from ...geometry import Warp
+from ...geometry.volume import compact
 from ...phrases import say
 from ...readers import Image, Recording
 from ...readers.masks.labels import lesion_role, roles_named
@@ -112,7 +113,8 @@ def take_images(
         sources.masks[name] = MaskSource(**dict(origin), style=style)
     sources.masks = dict(sorted(sources.masks.items()))
     sources = sources.model_copy(update=take_onset(folder, kept, given, t1, sources, surroundings(sources, warp)))
-    return Images(sources, head, t1, dict(sorted(masks.items())), scans)
+    t1 = replace(t1, volume=compact(t1.volume))  # it stays in memory through the whole analysis
+    return Images(sources, replace(head, t1=t1), t1, dict(sorted(masks.items())), scans)
 
 
 def plain_warp(head: HeadInput, workspace: Workspace) -> Callable[[], Warp]:

@@ -110,7 +110,7 @@ class CaseWork:
             self.require_one_head()
 
         together([check_fits, *cleanings])
-        together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
+        together([lambda: anatomy.atlas, partial(anatomy.conductor, settings.head_model), lambda: anatomy.cortex])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         """With only those of the analysis's runs that the protocol reads, as it has them examined."""
@@ -163,5 +163,6 @@ class CaseWork:
             dipoles += tuple(it for it in fitted if not (np.linalg.norm(known - it.position, axis=1) < 0.1).any())
         return Evidence(onset, inputs.onset_regions, contacts, dipoles, resection)
 
-    def with_timings(self, result: Result) -> Result:
-        return replace(result, summary=result.summary | {"timings": self.workspace.seconds})
+
+def with_timings(result: Result, workspace: Workspace) -> Result:
+    return replace(result, summary=result.summary | {"timings": workspace.seconds})

@@ -5,6 +5,7 @@ A new case stores them at once, so that it can resume from its cache, and a refu
 The window's worker passes a `recorder`. It then brings no new inputs, and leaves the record to the window.
 """
 
+import gc
 import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
@@ -34,7 +35,7 @@ from ..record import Record, read_record, write_record
 from ..relocate import find_moved, missing, refuse_changed, stored_path
 from ..reports import write_current
 from ..result_files import publish_timings
-from .case_work import CaseWork, continuous
+from .case_work import CaseWork, continuous, with_timings
 from .publish import publish_anatomy, publish_cleaning, publish_inputs, publish_result
 
 
@@ -112,7 +113,20 @@ def run_analysis(
     recorder: Recorder | None = None,
 ) -> Result:
     """Run an analysis and store its result. Settings that are not given keep the values of its last run."""
-    inputs, was_case = replace(inputs, analysis=wanted), is_case(folder)
+    result, workspace = _analyze_and_store(folder, replace(inputs, analysis=wanted), settings, progress, recorder)
+    if report:
+        gc.collect()  # the images and runs are held in cycles, and the report reads its own
+        with workspace.timing("report"):
+            write_current(folder, progress)
+        with computing(folder):
+            publish_timings(folder, result.name, workspace.seconds)
+    return with_timings(result, workspace)
+
+
+def _analyze_and_store(
+    folder: Path, inputs: NewInputs, settings: Mapping[str, Any], progress: Progress, recorder: Recorder | None
+) -> tuple[Result, Workspace]:
+    was_case = is_case(folder)
     protocol = _checked(folder, inputs, settings)
     with _locked_with_inputs(folder, inputs, progress, recorder) as work:
         record = work.intake.record
@@ -129,17 +143,12 @@ def run_analysis(
         entry.apply_to(record)
         if not recorder:
             with work.workspace.timing("anatomy"):
-                publish_inputs(folder, work.intake)
+                publish_inputs(folder, work.intake) if was_case else write_record(folder, record)
         publish_anatomy(work)
         publish_cleaning(work, chosen, work.study_for(protocol, chosen).runs)
         publish_result(work, result)
         (recorder or partial(_store, work))(entry)
-    if report:
-        with work.workspace.timing("report"):
-            write_current(folder, progress)
-        with computing(folder):
-            publish_timings(folder, work.name, work.workspace.seconds)
-    return work.with_timings(result)
+    return result, work.workspace
 
 
 def _checked(folder: Path, inputs: NewInputs, settings: Mapping[str, Any]) -> Protocol:

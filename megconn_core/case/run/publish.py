@@ -11,6 +11,7 @@ from ...anatomy import Coregistration
 from ...anatomy.head import Cavities
 from ...errors import InputError
 from ...findings import Finding, by_run, refusal
+from ...geometry.volume import compact
 from ...protocols import find_protocol
 from ...result import Column, Result, Table
 from ...result.tsv import INVISIBLE, write_table
@@ -19,7 +20,7 @@ from ..cleaning_check import store_run_check
 from ..folder import SUBJECT, T1, cleaning_facts_path, is_case, mask_path, points_path, scan_path
 from ..freshness import ANATOMY_FACTS, read_facts
 from ..head_check import HEAD_CHECK, HeadCheck, load_head_check
-from ..images import compact, read_volume, write_volume
+from ..images import read_volume, write_volume
 from ..inputs.intake import Intake
 from ..marks import stage_marks
 from ..masks import keep_if_drawn
@@ -27,7 +28,7 @@ from ..record import Record, StoredInputs, read_record, write_record
 from ..resection import CAVITIES
 from ..result_files import cached_files, publish_timings, store_result
 from ..review import ANATOMY_VIEW, AnatomyView
-from .case_work import CaseWork, continuous
+from .case_work import CaseWork, continuous, with_timings
 
 
 def publish_inputs(folder: Path, intake: Intake) -> None:
@@ -58,7 +59,7 @@ def publish_inputs(folder: Path, intake: Intake) -> None:
 def _write_images(target: Path, intake: Intake, before: StoredInputs | None) -> None:
     images, inputs, simulated = intake.images, intake.record.inputs, intake.record.simulated
     if not before or before.mri != inputs.mri or images.t1.files:
-        write_volume(target / T1, compact(images.t1.volume), simulated)
+        write_volume(target / T1, images.t1.volume, simulated)
     if images.head.subject is not None and images.head.has_new_subject:
         store.save(target / SUBJECT, images.head.subject, compress=True)
     for name, image in images.masks.items():
@@ -171,6 +172,6 @@ def publish_cleaning(work: CaseWork, settings: AnalysisSettings, runs: Sequence[
 def publish_result(work: CaseWork, result: Result) -> None:
     workspace, basis = work.workspace, work.snapshot.basis(result.name, find_protocol(result.protocol).reads)
     with workspace.timing("measures"):
-        store_result(work.folder, work.with_timings(result), basis, work.study.anatomy.warp, workspace.progress)
+        store_result(work.folder, with_timings(result, workspace), basis, work.study.anatomy.warp, workspace.progress)
     workspace.cache.prune(kept=cached_files(work.folder))
     publish_timings(work.folder, result.name, workspace.seconds)

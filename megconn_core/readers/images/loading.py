@@ -142,7 +142,7 @@ def classify(volume: Volume) -> Values:
         if len(levels) <= 2:
             return Values.GRADED
     # Single bright voxels would set the scale of a scan; in a probability map, they are the point.
-    top = filled.max() if filled.max() <= OVERSHOOT else np.percentile(filled[filled > 0], 99)
+    top = filled.max() if filled.max() <= OVERSHOOT else np.percentile(filled[filled > 0], 99, overwrite_input=True)
     if top <= 0:
         return Values.SCAN
     support = data > 0.02 * top

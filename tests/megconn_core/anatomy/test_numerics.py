@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from megconn_core.anatomy.registration import fill_through
-from megconn_core.anatomy.voxels import dilated, isosurface
+from megconn_core.anatomy.registration import _forces, fill_through
+from megconn_core.anatomy.voxels import dilated, from_black, isosurface, voxel_centers
 from megconn_core.geometry import Surface, Volume, Warp, apply_affine, rigid
 from megconn_core.geometry.interpolation import interpolate
 from megconn_core.geometry.surface import icosphere
@@ -22,12 +22,46 @@ def warp(rng):
     return Warp.from_field(rigid((10, -20, 5), (30, 0, -9)), lattice, field)
 
 
-@pytest.mark.parametrize("count", [5, 500])
-def test_interpolation_equals_scipy_inside_and_beyond_the_edge(rng, count):
-    image, points, to_index = rng.random((7, 8, 9, 2)), rng.uniform(-5, 12, (count, 3)), rigid((10, 20, 30), (1, 2, 0))
+@pytest.mark.parametrize("shape", [(7, 8, 9), (7, 1, 2)])
+@pytest.mark.parametrize("mode", ["nearest", "grid-constant"])
+@pytest.mark.parametrize("count", [5, 5000])
+def test_interpolation_equals_scipy_inside_and_beyond_the_edge(rng, count, mode, shape):
+    image, points, to_index = rng.random((*shape, 2)), rng.uniform(-5, 12, (count, 3)), rigid((10, 20, 30), (1, 2, 0))
     index = apply_affine(to_index, points).T
-    expected = [ndimage.map_coordinates(image[..., channel], index, order=1, mode="nearest") for channel in range(2)]
-    np.testing.assert_allclose(interpolate(image, to_index, points).T, expected, atol=1e-5)
+    expected = np.array([ndimage.map_coordinates(image[..., at], index, order=1, mode=mode) for at in range(2)])
+    points[1, 0], points[2, 2], expected[:, 1:3] = np.nan, np.inf, np.nan
+    found = interpolate(image, to_index, points, fades=mode != "nearest")
+    np.testing.assert_allclose(found.T, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "stored", [np.float32, lambda data: np.asfortranarray(data > 0.5), lambda data: data[::-1] > 0.5]
+)
+def test_resampling_many_voxels_equals_scipy(rng, stored):
+    data, matrix = stored(rng.random((20, 25, 30))), rigid((10, 20, 30), (28, -5, 1)) @ np.diag([-0.4, 0.4, 0.4, 1])
+    expected = ndimage.affine_transform(
+        np.float32(data), matrix, output_shape=(80, 81, 82), order=1, mode="grid-constant"
+    )
+    assert 0.1 < np.mean(expected > 0) < 0.9
+    np.testing.assert_allclose(Volume(data, np.eye(4)).resample((80, 81, 82), matrix).data, expected, atol=1e-6)
+
+
+def test_the_demons_forces_are_those_of_numpys_gradient(rng):
+    sampled, (fixed, weight) = rng.random((5, 6, 7, 2), np.float32), rng.random((2, 5, 6, 7), np.float32)
+    slopes, error, both = np.gradient(sampled[..., 0] + fixed, 4), fixed - sampled[..., 0], weight * sampled[..., 1]
+    stiffness = sum(slope**2 for slope in slopes) + (error / 8) ** 2
+    expected = both * np.array([stiffness, *(error * slope for slope in slopes)])
+    np.testing.assert_allclose(_forces(sampled, fixed, weight, 2.0), expected, atol=1e-6)
+
+
+def test_fine_voxels_are_joined_in_their_place():
+    affine = rigid((10, 20, 30), (5, 6, 7)) @ np.diag([-0.5, 0.4, 1.0, 1])
+    fine = Volume(voxel_centers((41, 50, 20), affine) @ [1, 2, 3], affine)
+    joined = from_black(fine)
+    np.testing.assert_allclose(joined.voxel_mm, (1, 1.2, 1))
+    ramp = voxel_centers(joined.data.shape, joined.affine) @ [1, 2, 3]
+    black, white = np.percentile(ramp[::2, ::2, ::2], [2, 99.9])
+    np.testing.assert_allclose(joined.data, np.maximum(ramp - black, 0) / (white - black), atol=1e-5)
 
 
 def test_the_two_directions_undo_each_other_even_far_from_the_brain(warp, rng):
