@@ -53,10 +53,10 @@ def prepare(folder: Path) -> None:
     Case.create(folder / "known", meg=[folder / "short_raw.fif"], mri=folder / "T1.nii.gz").run("evoked", **SETTINGS)
 
 
-def by_mne(case: Case, path: Path, result: Result, times: dict[str, np.ndarray]) -> None:
+def by_mne(case: Case, path: Path, result: Result, times: dict[str, np.ndarray], run: int = -1) -> None:
     check, facts = load_head_check(case.folder), json.loads((case.folder / "anatomy/anatomy.json").read_text())
     assert check is not None
-    to_ras = Transform(Frame.HEAD, Frame.RAS, np.array(facts["runs"][-1]["head_to_ras"]))
+    to_ras = Transform(Frame.HEAD, Frame.RAS, np.array(facts["runs"][run]["head_to_ras"]))
     bem, trans = mne.make_bem_solution(bem_surfaces([check.head.inner_skull])), transform_for_mne(to_ras, "head", "mri")
     with timed("MNE: reading, bridging and filtering", times):
         raw = mne.io.read_raw_fif(path, preload=True)

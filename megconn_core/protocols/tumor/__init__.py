@@ -1,6 +1,7 @@
 """Activity and connectivity in and around a tumor, after Shekoohishooli et al."""
 
-from .protocol import TumorPreview, run
+from .preview import TumorPreview
+from .protocol import run
 from .settings import TumorSettings
 
 PURPOSE = (

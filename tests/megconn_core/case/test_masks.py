@@ -16,7 +16,7 @@ from megconn_core.findings import note, warning
 from megconn_core.masks.regions import tumor_regions
 from megconn_core.phrases import say
 from megconn_core.protocols import find_protocol
-from megconn_core.protocols.tumor.protocol import TumorPreview
+from megconn_core.protocols.tumor.preview import TumorPreview
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.nifti import to_nifti
 from support.commands import contents, summary_of
@@ -63,6 +63,14 @@ def test_the_live_contrasts_of_the_same_mask_are_the_results(finished, coarse_ca
     np.testing.assert_allclose([row[1:] for row in live.table.rows], expected, atol=1e-4)
     for name, outline in review.results["tumor"].outlines.items():
         np.testing.assert_array_equal(live.outlines[name].mask.data, outline.mask.data)
+
+
+def test_the_live_contrasts_do_not_depend_on_the_strokes_that_led_to_a_mask(finished):
+    review, probe, settings, preview = finished
+    for center, radius_mm in (((35, 25, 35), 24), ((35, 20, 35), 28), ((-30, -40, 40), 20), ((-30, -34, 40), 16)):
+        followed = preview(lesion := sphere(review.t1, center, radius_mm))
+        anew = TumorPreview(review.results["tumor"], probe, review.warp, settings)(lesion)
+        np.testing.assert_allclose(*([row[1:] for row in each.table.rows] for each in (followed, anew)), atol=1e-4)
 
 
 def test_the_live_contrasts_of_another_mask_are_those_of_whole_maps_computed_anew(finished):

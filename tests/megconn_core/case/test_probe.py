@@ -47,7 +47,7 @@ def test_the_rest_of_the_brain_as_seed_gives_the_stored_gmim_and_spectra_give_th
 @pytest.mark.parametrize("settings", [None, *(pytest.param(each, marks=pytest.mark.slow) for each in OTHERS)])
 def test_without_the_cache_the_filters_are_made_again(sample_copy, settings):
     if settings:
-        Case.open(sample_copy).run("tumor", grid_mm=16, **settings)
+        Case.open(sample_copy).run("tumor", grid_mm=15, **settings)
     before = load_probe(sample_copy, "tumor")
     shutil.rmtree(sample_copy / "cache")
     after = load_probe(sample_copy, "tumor")
