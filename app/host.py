@@ -15,6 +15,7 @@ from megconn_core.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from megconn_core.steps import DEFAULT_PROTOCOL, Step
 
 from .background import Background
+from .head_start import HeadStart
 from .preferences import Preferences
 from .signals import Signal
 from .worker import Worker
@@ -54,11 +55,12 @@ class Host(QObject):
         self.locate_recordings: Callable[[Callable[[], None]], None] = lambda work: work()
         self._claim: Claim | None = None
         self.doing = ""  # as "Analyzing"; while it is set, no other long work starts
-        self.background, self.worker = Background(), Worker()
+        self.background, self.worker, self.head_start = Background(), Worker(), HeadStart()
         self.saver = Background()  # for masks alone, so that a stroke never waits for other work
         self.save_failed = False  # the page then shows a mask that the case does not have
         self._unsaved: deque[Callable[[], None]] = deque()
         self._last_job: Callable[[], None] = lambda: None
+        self.loaded.connect(self.head_start.drop)
         self.worker.failed.connect(self._job_failed)
         self.worker.doubted.connect(self._job_doubted)
 
@@ -193,10 +195,13 @@ class Host(QObject):
         then: Callable[[], object] | None = None,
         doing: str = "Checking the files",
     ) -> None:
+        take_over = self.head_start.handed_over(inputs)
+
         def store() -> None:
             from megconn_core.case.run.commands import set_inputs
 
             set_inputs(folder, inputs)
+            take_over(folder)
 
         def overrule(name: str) -> None:
             self.store_inputs(folder, replace(inputs, acknowledged_by=name), step, then, doing)

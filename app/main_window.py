@@ -154,6 +154,7 @@ class MainWindow(QMainWindow):
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
         self.host.background.close()
+        self.host.head_start.drop()
         for page in self.pages.values():
             page.release()
         self.host.release_case()

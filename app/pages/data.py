@@ -109,6 +109,8 @@ class DataPage(Page):
             refill(self._files, *(self._file_row(index, item) for index, item in enumerate(draft.items)))
         if is_new:
             self.folder.setPlaceholderText(str(free_folder(self.host.preferences.cases_folder, draft.patient_id)))
+        if is_new and not (self.host.doing or self._reading):
+            self.host.head_start.follow(draft.given(), self.host.preferences.cases_folder)
         missing = listed(_NEEDED[role] for role in draft.missing)
         warnings = draft.identity_warnings
         hint = "Reading the files…" if self._reading else f"Still needed: {missing}." if missing else ""

@@ -33,6 +33,11 @@ def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **argu
             from ..case.deidentify import copy_deidentified
 
             done = copy_deidentified(folder, progress, **arguments)
+        case "prepare_ahead":
+            from ..case.run.ahead import prepare_ahead
+
+            prepare_ahead(folder, progress, **arguments)
+            done = None
         case "cohort":
             from ..cohort.api import cohort_job
 

@@ -9,10 +9,12 @@ from pypdf import PdfReader
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QFileDialog, QInputDialog
 
+from megconn_app import head_start
 from megconn_app.views.import_dialog import ImportDialog
 from megconn_core.case import load_review
 from megconn_core.report.orientation import Plane
 from megconn_core.steps import USUAL_STEPS, Step
+from megconn_core.temporary import Temporary
 from support.commands import contents, summary_of
 from support.data import shared
 from support.patients import ball, with_anatomy_of
@@ -41,10 +43,17 @@ def saved_report(window, monkeypatch, path):
 
 
 def test_the_real_sample_takes_three_clicks_to_its_maps(
-    show, monkeypatch, tmp_path, sample_mask, sample_case, has_opengl
+    show, qtbot, monkeypatch, tmp_path, sample_mask, sample_case, has_opengl
 ):
     files = shared("sample/T1.mgz"), sample_mask, shared("sample/sample_raw.fif")
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: (list(map(str, files)), ""))
+    (tmp_path / "cases").mkdir()
+
+    def with_known_head(place):
+        with_anatomy_of(sample_case, (scratch := Temporary(place)).folder)
+        return scratch
+
+    monkeypatch.setattr(head_start, "Temporary", with_known_head)
     window = show(None, opengl=has_opengl)
     click(window.page.new_button)
     page = settle(window)
@@ -53,9 +62,14 @@ def test_the_real_sample_takes_three_clicks_to_its_maps(
     click(page.add_button)
     settle(window)
     QTest.keyClicks(page.identifier, "007")
-    page.folder.setText(str(with_anatomy_of(sample_case, tmp_path / "new")))
+    # The cleaning is found while the user types, in a hidden folder that is gone once the case has taken it over.
+    qtbot.waitUntil(lambda: any(tmp_path.glob("cases/.*/files/cleaning/*-check.npz")), timeout=120_000)
+    (found,) = (path for path in tmp_path.glob("cases/.*/files/cleaning/[!.]*.npz") if "check" not in path.name)
+    found_at = found.stat().st_mtime_ns
     click(page.analyze_button)
     settle(window)
+    assert list((tmp_path / "cases").iterdir()) == [window.host.case.folder]
+    assert (window.host.case.folder / "cleaning" / found.name).stat().st_mtime_ns == found_at
 
     assert (window.host.step, dialogs(window)) == (Step.REVIEW, [])
     assert standings(window) == dict.fromkeys(USUAL_STEPS, "done") | dict.fromkeys(
@@ -204,6 +218,20 @@ def test_dropped_files_are_recognized_and_nothing_is_stored_unasked(show, tmp_pa
     window.menus.entries["close"].trigger()
     assert "have not been applied" in answer(window, "Leave")
     assert not (tmp_path / "cases").exists()
+
+
+def test_what_was_begun_ahead_goes_with_other_files_and_with_the_page(show, qtbot, tmp_path):
+    (cases := tmp_path / "cases").mkdir()
+    window = show(None)
+    page = drop(window, shared("sample/T1.mgz"), shared("sample/brain.mgz"))
+    qtbot.waitUntil(lambda: window.host.head_start.worker.is_busy)
+    (first,) = cases.iterdir()
+    choose(page.role_choices[[item.role for item in page.draft.items].index(None)], "mri")
+    assert not first.exists()
+    qtbot.waitUntil(lambda: window.host.head_start.worker.is_busy)
+    window.menus.entries["close"].trigger()
+    answer(window, "Leave")
+    assert (window.host.head_start.worker.process, list(cases.iterdir())) == (None, [])
 
 
 def test_the_patient_can_be_renamed_and_another_mri_needs_a_yes(show, sample_copy):

@@ -119,6 +119,7 @@ class ReviewPage(Page):
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
         self._settled.setInterval(_SETTLE_MS)
+        self._settled.timeout.connect(self._ask_for_concordance)
         self._settled.timeout.connect(self._cursor_settled)
         self._lay_out()
         if (graph := model.shown_markers.graph) and graph.hub is None:
@@ -145,7 +146,6 @@ class ReviewPage(Page):
         self.banners.update_all_button.clicked.connect(self._update_all)
         self.commands |= self.viewer.commands | {"bookmark": self._bookmark, "all_bands": self.bands_button.click}
         self.commands["full_screen"] = self._toggle_presenting
-        host.later(self, partial(model.find_concordance, host.case.record.draft.order), self._attach_concordance)
 
     def refresh(self) -> None:
         model, viewer = self.model, self.viewer
@@ -253,6 +253,12 @@ class ReviewPage(Page):
         self._instead = {self.traces_button: self.waveforms, **self._instead}
         self.waveforms.changed.connect(self.refresh)
         self.butterfly.moved.connect(lambda time_s: self.act(partial(self.model.set_time, time_s)))
+
+    def _ask_for_concordance(self) -> None:
+        """Behind the 3D brain, which should not wait for it."""
+        self._settled.timeout.disconnect(self._ask_for_concordance)
+        find = partial(self.model.find_concordance, self.host.case.record.draft.order)
+        self.host.later(self, find, self._attach_concordance)
 
     def _attach_concordance(self, found: tuple[Concordance, Table]) -> None:
         self.model.attach_concordance(*found)
