@@ -223,10 +223,10 @@ def test_dropped_files_are_recognized_and_nothing_is_stored_unasked(show, tmp_pa
 def test_what_was_begun_ahead_goes_with_other_files_and_with_the_page(show, qtbot, tmp_path):
     (cases := tmp_path / "cases").mkdir()
     window = show(None)
-    page = drop(window, shared("sample/T1.mgz"), shared("sample/brain.mgz"))
+    drop(window, shared("sample/T1.mgz"))
     qtbot.waitUntil(lambda: window.host.head_start.worker.is_busy)
     (first,) = cases.iterdir()
-    choose(page.role_choices[[item.role for item in page.draft.items].index(None)], "mri")
+    drop(window, shared("sample/sample_raw.fif"))
     assert not first.exists()
     qtbot.waitUntil(lambda: window.host.head_start.worker.is_busy)
     window.menus.entries["close"].trigger()
