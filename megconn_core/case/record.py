@@ -4,7 +4,7 @@ import json
 import operator
 import re
 import secrets
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -266,6 +266,7 @@ class Event(BaseModel):
     action: str
     version: str
     user: str = ""  # the account's name on that computer
+    is_handover: bool = Field(default=False, exclude_if=operator.not_)  # it changed nothing, as a send to an archive
 
 
 class Acknowledgment(Signature):
@@ -331,10 +332,29 @@ class Record(BaseModel):
     def simulated(self) -> bool:
         return any(source.simulated for _, source in self.inputs.by_role())
 
-    def log(self, action: str, *, is_ongoing: bool = False) -> None:
-        """The window stores each stroke, and text at every pause in the typing. A run of those is one entry."""
+    @property
+    def begun(self) -> str:
+        """When the case was made, in ISO 8601. Empty if the history does not tell."""
+        return next((each.time for each in self.history if not each.is_handover), "")
+
+    @property
+    def changed_on(self) -> date | None:
+        """The day of the last change, by this computer's clock. None if the history does not tell."""
+        try:
+            return (
+                datetime.fromisoformat([it.time for it in self.history if not it.is_handover][-1]).astimezone().date()
+            )
+        except (IndexError, ValueError):
+            return None
+
+    def log(self, action: str, *, is_ongoing: bool = False, is_handover: bool = False) -> None:
+        """The window stores each stroke, and text at every pause in the typing. A run of those is one entry.
+
+        A send is logged with `is_handover`, or the next export could have a report of another date, and so a new UID.
+        """
         time = datetime.now(UTC).isoformat(timespec="seconds")
-        event, last = Event(time=time, action=action, version=VERSION, user=account()), self.history[-1:]
+        event = Event(time=time, action=action, version=VERSION, user=account(), is_handover=is_handover)
+        last = self.history[-1:]
         if is_ongoing and [(each.action, each.user) for each in last] == [(action, event.user)]:
             self.history.pop()
         self.history.append(event)

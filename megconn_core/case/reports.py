@@ -3,7 +3,9 @@
 import hashlib
 import re
 import time
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -93,11 +95,18 @@ def current_report(folder: Path, progress: Progress = silent) -> Path:
 
 
 def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
-    """The current report. A draft that leaves the case holds no conclusion that nobody has accepted."""
-    review = load_for_report(folder)
-    if current_final(folder) or not any(unreviewed(review, each) for each in review.current.values()):
-        return current_report(folder, progress).read_bytes()
-    return _typeset(folder, only_accepted(review), Snapshot.of(folder), None, progress)
+    """The current report. A draft that leaves the case holds no conclusion that nobody has accepted.
+
+    A draft that is not stored in the case is dated by the case's last change, so that it comes out the same each time.
+    """
+    review, final = load_for_report(folder), current_final(folder)
+    if final or not any(unreviewed(review, each) for each in review.current.values()):
+        with suppress(InputError):  # the case is read-only
+            return current_report(folder, progress).read_bytes()
+    if final and (signed := copy_of(folder, final)):
+        return signed.read_bytes()
+    now = Snapshot.of(folder)
+    return _typeset(folder, only_accepted(review), now, None, progress, now.record.changed_on)
 
 
 def written_id(folder: Path) -> str | None:
@@ -201,13 +210,15 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
         )
 
 
-def _typeset(folder: Path, review: Review, now: Snapshot, signature: Signature | None, progress: Progress) -> bytes:
+def _typeset(
+    folder: Path, review: Review, now: Snapshot, signature: Signature | None, progress: Progress, on: date | None = None
+) -> bytes:
     from ..report.pdf import typeset_report  # the window should not wait for the typesetter
 
     record = now.record
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
     written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
-    return typeset_report(review, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress)
+    return typeset_report(review, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress, on)
 
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:

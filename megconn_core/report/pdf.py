@@ -20,11 +20,14 @@ _SHAPES = {"maps": "plate", "further": "row", "bands": "bands", "bookmarks": "ro
 _CHARTS = "waveforms", "matrices", "in_time", "rankings", "charts"
 
 
-def typeset_report(review: Review, paperwork: ReportContext, progress: Progress = silent) -> bytes:
+def typeset_report(
+    review: Review, paperwork: ReportContext, progress: Progress = silent, on: datetime.date | None = None
+) -> bytes:
+    """It is dated today, or `on`. The same content and date give the same bytes."""
     progress(STAGE, 0.0)
     # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
     with one_thread():
-        document = build_document(review, paperwork, datetime.date.today(), progress)
+        document = build_document(review, paperwork, on or datetime.date.today(), progress)
     progress(STAGE, 0.7)
     pdf = as_pdf("report.typ", document)
     progress(STAGE, 1.0)

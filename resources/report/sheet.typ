@@ -26,7 +26,9 @@
 
 // `cells` identify the document; the first takes the room that is left.
 #let sheets(title, cells, footer, body) = {
-  set document(title: title, author: doc.software)
+  // Without the time of day, the same report is the same file, and an archive knows that it has it.
+  let (year, month, day) = doc.date.split("-").map(int)
+  set document(title: title, author: doc.software, date: datetime(year: year, month: month, day: day))
   show: typeface
   set page(
     ..paper,

@@ -52,7 +52,7 @@ def converted(folder, scratch):
 
 def skip_typesetting(monkeypatch):
     """It takes longer than the export. A final report is then 4 bytes long, and a draft 5."""
-    monkeypatch.setattr(reports, "_typeset", lambda folder, review, now, by, progress: b"%PDF" + bytes(by is None))
+    monkeypatch.setattr(reports, "_typeset", lambda folder, review, now, by, *_: b"%PDF" + bytes(by is None))
 
 
 def coarse_review():

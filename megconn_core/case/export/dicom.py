@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from io import BytesIO
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError, writing_to
 from ...findings import raise_if_refused
@@ -19,7 +19,7 @@ from ..identity.clearance import refusals, stale
 from ..record import Record, read_record
 from ..reports import current_final, pdf_for_export, report_id
 from ..review import load_review
-from .destinations import UNFINISHED, checked_target, delivering
+from .destinations import UNFINISHED, Delivery, checked_target, delivering
 
 if TYPE_CHECKING:
     from ...report.dicom.export import Series
@@ -28,7 +28,33 @@ if TYPE_CHECKING:
 _EXPORTED = re.compile(r"(?:draft|final)_([0-9a-f]{8})_\d{4,}_[\w-]+\.dcm", re.ASCII)
 
 
-def export_dicom(
+@dataclass(frozen=True)
+class WrittenSeries:
+    name: str  # as in its files' names: "t1", "burned", "mask_lesion", "report"
+    text: str  # for the user
+    uid: str
+    number: int
+    modality: str
+    files: tuple[Path, ...]  # in the order of the slices
+
+
+@dataclass(frozen=True)
+class WrittenExport:
+    """The same case and options give the same UIDs and the same bytes, in any folder and on any day."""
+
+    folder: Path
+    study_uid: str
+    is_draft: bool
+    series: tuple[WrittenSeries, ...]  # each after those that it refers to
+    lines: list[str]  # to tell the user
+
+
+def export_dicom(folder: Path, progress: Progress, target: Path | str, **options: Any) -> list[str]:
+    """As `write_dicom`, for a caller that wants only the lines to tell the user."""
+    return write_dicom(folder, progress, target, **options).lines
+
+
+def write_dicom(
     folder: Path,
     progress: Progress,
     target: Path | str,
@@ -36,8 +62,8 @@ def export_dicom(
     maps: Sequence[str] = (),
     burn: str | None = None,
     threshold: float | None = None,
-) -> list[str]:
-    """Gives lines to tell the user. `select` explains the options."""
+) -> WrittenExport:
+    """`select` explains the options. The case may be read-only."""
     raise_if_refused(refusals(folder))
     # These import pydicom and highdicom, which a refusal and the other exports need not wait for.
     from ...report.dicom.export import all_series
@@ -56,15 +82,13 @@ def export_dicom(
     study = study_for(record, review.t1.data.shape[2], bool(draft_reason))
     prefix = f"{'draft' if study.is_draft else 'final'}_{tag}"
     with delivering(path, f"dicom-{tag}") as delivery, writing_to(path):
-        listed = [
-            _write(each, delivery.scratch, prefix) for each in all_series(review, study, selection, pdf, progress)
-        ]
+        listed = [_write(each, delivery, prefix) for each in all_series(review, study, selection, pdf, progress)]
         if _state(folder) != began_as:
             raise InputError(f"{folder} was changed during the export, so nothing was written. Export it again.")
         delivery.commit(_earlier_export(path, tag))
-    return [
+    lines = [
         f"DICOM: {target}",
-        *(f"  {line}" for line in listed),
+        *(f"  {each.text}" for each in listed),
         _destination(record, study),
         *(["They replace the export that was in this folder."] if earlier else []),
         draft_reason or "The report is finalized, so they are not marked as a draft.",
@@ -75,6 +99,8 @@ def export_dicom(
             for each in unreviewed(whole, result)
         ),
     ]
+    written = tuple(each for each in listed if each.files)
+    return WrittenExport(path, str(study.attributes["StudyInstanceUID"]), study.is_draft, written, lines)
 
 
 def _refuse_unreviewed(review: Review, names: Iterable[str]) -> None:
@@ -124,15 +150,18 @@ def _earlier_export(target: Path, tag: str) -> list[Path]:
     return list(found)
 
 
-def _write(series: "Series", folder: Path, prefix: str) -> str:
-    """Write a series, and give its description."""
-    count, name = 0, re.sub(r"[^\w-]+", "-", series.name, flags=re.ASCII)[:60]
+def _write(series: "Series", delivery: Delivery, prefix: str) -> WrittenSeries:
+    """One that is left out has only its text. The paths are those that the files will have when they are delivered."""
+    from ...report.dicom.study import encoded
+
+    name = re.sub(r"[^\w-]+", "-", series.name, flags=re.ASCII)[:60]
+    files, uid, number, modality = [], "", 0, ""
     for count, dataset in enumerate(series.datasets, 1):
-        content = BytesIO()
-        dataset.save_as(content, enforce_file_format=True)
-        path = folder / f"{prefix}_{dataset.SeriesNumber}_{name}_{count:04}.dcm{UNFINISHED}"
-        path.write_bytes(content.getbuffer())
-    return series.text + (f", {count} slices" if count > 1 else "")
+        uid, number, modality = str(dataset.SeriesInstanceUID), int(dataset.SeriesNumber), dataset.Modality
+        files.append(delivery.target / f"{prefix}_{number}_{name}_{count:04}.dcm")
+        (delivery.scratch / f"{files[-1].name}{UNFINISHED}").write_bytes(encoded(dataset))
+    text = series.text + (f", {len(files)} slices" if len(files) > 1 else "")
+    return WrittenSeries(name, text, uid, number, modality, tuple(files))
 
 
 def _destination(record: Record, study: "Study") -> str:

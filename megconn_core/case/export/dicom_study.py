@@ -1,22 +1,35 @@
 """Which DICOM patient and study a case's exports go to."""
 
-import uuid
+from datetime import datetime
 from itertools import cycle
 
 from ...readers.dicom.loading import SHARED
-from ...report.dicom.study import SourceSeries, Study
+from ...report.dicom.study import SourceSeries, Study, uid_of
 from ...report.dicom.text import SHORT_TEXT, fitted, identifier, joined, person_name
 from ...report.wording import SIMULATED
-from ...store import key_of
 from ..record import Record
 
 _OF_PATIENT = tuple(keyword for keyword in SHARED if "Patient" in keyword)
 _TO_JOIN = ("StudyInstanceUID", "FrameOfReferenceUID", "SeriesInstanceUID", "SOPClassUID", "SOPInstanceUID")
 _RESAMPLED = ("gantry-tilt", "uneven-slices")
+_UNDATED = datetime(1900, 1, 1)  # a segmentation must have a date
 
 
 def study_for(record: Record, n_slices: int, is_draft: bool) -> Study:
     """The source's, as far as its header tells. If that is not far enough, the export holds a copy of the T1."""
+    begun = _time(record.begun) or _UNDATED
+    signed = None if is_draft else _time(record.finalized[-1].time)
+    return Study(*_place(record, n_slices), is_draft, record.simulated, begun, signed, record.uid)
+
+
+def _time(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:  # a de-identified copy has none
+        return None
+
+
+def _place(record: Record, n_slices: int) -> tuple[dict[str, str], SourceSeries | None]:
     mri = record.inputs.mri
     stated = mri.header.study
     if all(keyword in stated for keyword in _TO_JOIN):
@@ -25,10 +38,10 @@ def study_for(record: Record, n_slices: int, is_draft: bool) -> Study:
         slices = tuple(zip(cycle(instances), frames or [None] * len(instances)))
         is_same = len(slices) == n_slices and not any(finding.code in _RESAMPLED for finding in mri.findings)
         source = SourceSeries(stated["SeriesInstanceUID"], stated["SOPClassUID"], slices, is_same)
-        return Study(_picked(stated, SHARED), source, is_draft, record.simulated)
+        return _picked(stated, SHARED), source
     patient = _picked(stated, _OF_PATIENT) or _patient(record)
     study = _picked(stated, SHARED) if "StudyInstanceUID" in stated else patient | _new_study(record, patient)
-    return Study({"FrameOfReferenceUID": _uid(record.uid, "frame")} | study, None, is_draft, record.simulated)
+    return {"FrameOfReferenceUID": uid_of(record.uid, "frame")} | study, None
 
 
 def _patient(record: Record) -> dict[str, str]:
@@ -41,9 +54,9 @@ def _patient(record: Record) -> dict[str, str]:
 
 def _new_study(record: Record, patient: dict[str, str]) -> dict[str, str]:
     """A corrected name or ID makes another study, since an archive lets no study have two patients."""
-    dates = [*(run.acquisition.date for run in record.inputs.meg), *(event.time[:10] for event in record.history[:1])]
+    dates = [*(run.acquisition.date for run in record.inputs.meg), record.begun[:10]]
     return {
-        "StudyInstanceUID": _uid(record.uid, patient.get("PatientName", ""), patient.get("PatientID", "")),
+        "StudyInstanceUID": uid_of(record.uid, patient.get("PatientName", ""), patient.get("PatientID", "")),
         "StudyID": record.uid[:8],
         "StudyDate": next(filter(None, dates), "").replace("-", ""),
         "StudyDescription": joined(SIMULATED if record.simulated else "", "MEG (megconn)"),
@@ -53,7 +66,3 @@ def _new_study(record: Record, patient: dict[str, str]) -> dict[str, str]:
 
 def _picked(stated: dict[str, str], keywords: tuple[str, ...]) -> dict[str, str]:
     return {keyword: stated[keyword] for keyword in keywords if keyword in stated}
-
-
-def _uid(*parts: str) -> str:
-    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, key_of('megconn', *parts)).int}"

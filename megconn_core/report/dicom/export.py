@@ -19,6 +19,7 @@ from .study import Study
 from .text import joined
 
 STAGE = "Writing DICOM"
+_T1, _BURNED, _FIRST_MASK, _FIRST_POINTS, _STRUCTURES, _FIRST_MAP, _REPORT = 0, 1, 100, 200, 300, 400, 998
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +40,19 @@ def all_series(review: Review, study: Study, selection: Selection, pdf: bytes, p
 
 
 def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> Iterator[Series]:
-    places = count()
+    # Each kind has numbers of its own, so that a new mask does not renumber the maps, and so make new objects of them.
+    masks, points, maps = count(_FIRST_MASK), count(_FIRST_POINTS), count(_FIRST_MAP)
     # A segmentation lies on the slices that it refers to: the source's, or those that are written here.
     source = study.source
     arranged = squared if source and source.has_same_voxels else upright
     t1 = arranged(review.t1)
     if source is None:
-        source, slices = t1_series(study, next(places), t1)
+        source, slices = t1_series(study, _T1, t1)
         yield Series("t1", "The T1", slices)
     if cut := selection.burned:
         burned = Burner(review).burned(cut, study.marks)
         text = f"The T1 with nothing burned in, as nothing passes. {cut.text}"
-        slices = burned_series(study, next(places), burned, cut, _comments(review, cut.result, cut.map))
+        slices = burned_series(study, _BURNED, burned, cut, _comments(review, cut.result, cut.map))
         yield Series("burned", text if cut.is_empty else f"Burned into the T1. {cut.text}", slices)
     elif selection.maps:
         why = why_no_map(result for result, _ in selection.maps)
@@ -60,25 +62,25 @@ def _series(review: Review, study: Study, selection: Selection, pdf: bytes) -> I
     for name, mask in review.masks.items():
         style = review.style(name)
         if mask.data.any():
-            dataset = mask_segmentation(study, next(places), source, arranged(mask), style)
+            dataset = mask_segmentation(study, next(masks), source, arranged(mask), style)
             yield Series(f"mask_{style.file_stem(name)}", f"Segmentation: {one_line(style.title)}", [dataset])
         else:
             yield Series("", f"No segmentation, as it is empty: {one_line(style.title)}")
     for landmark in (each for kind, each in Markers.of(review).responses if kind is Kind.RESPONSE):
-        dataset = landmark_segmentation(study, next(places), source, t1, landmark)
+        dataset = landmark_segmentation(study, next(points), source, t1, landmark)
         yield Series(f"response_{landmark.tag}", f"Segmentation. {landmark.label}", [dataset])
     for result, shown in selection.maps:
         name, comments = f"{result.name}_{shown.name}", _comments(review, result, shown)
         said = capitalized(standing(result, shown))
-        dataset = parametric_map(study, next(places), source, result, shown, joined(said and f"{said}.", comments))
+        dataset = parametric_map(study, next(maps), source, result, shown, joined(said and f"{said}.", comments))
         yield Series(f"map_{name}", f"Parametric map. {map_heading(result, shown)}", [dataset])
         for part in (part for cut in selection.cuts if cut.map is shown for part in cut.signs):
             if (mask := part.on(t1)).data.any():
-                dataset = map_segmentation(study, next(places), source, mask, part, comments)
+                dataset = map_segmentation(study, next(maps), source, mask, part, comments)
                 yield Series(f"{'below' if part.is_below else 'above'}_{name}", f"Segmentation. {part.text}", [dataset])
             else:
                 yield Series("", f"No segmentation, as nothing passes. {part.text}")
-    yield Series("report", "The report", [report_document(study, next(places), pdf)])
+    yield Series("report", "The report", [report_document(study, _REPORT, pdf)])
 
 
 def _comments(review: Review, result: Result, shown: Map) -> str:

@@ -19,11 +19,10 @@ from ..markers import Kind
 from ..wording import band_with_range
 from .cuts import Cut
 from .lattice import RAS_TO_LPS, upright
-from .study import MAKER, SourceSeries, Study, put
+from .study import MAKER, STAND_IN_UID, SourceSeries, Study, put
 from .text import INVESTIGATIONAL, SHORT_TEXT, WARNING, cut_description, fitted, joined, map_description, subject
 
 _OURS = "99MEGCONN"  # the scheme of what no public one names
-_STAND_IN_UID = "2.25.1"
 _BRAIN = Code("12738006", "SCT", "Brain")
 _ABNORMAL = Code("49755003", "SCT", "Morphologically Abnormal Structure")
 _FUNCTION = Code("246464006", "SCT", "Function")
@@ -174,7 +173,7 @@ def _derivation(image: Dataset) -> Dataset:
 
 def _frames(volume: Volume, kind: type) -> hd.Volume:
     frames: Array = np.ascontiguousarray(volume.data.T, kind)
-    return hd.Volume(frames, (RAS_TO_LPS @ volume.affine)[:, [2, 1, 0, 3]], "PATIENT", _STAND_IN_UID)
+    return hd.Volume(frames, (RAS_TO_LPS @ volume.affine)[:, [2, 1, 0, 3]], "PATIENT", STAND_IN_UID)
 
 
 def _stand_in() -> Dataset:
@@ -183,7 +182,7 @@ def _stand_in() -> Dataset:
     put(image, dict.fromkeys(("PatientID", "PatientName", "PatientBirthDate", "PatientSex", "AccessionNumber")))
     put(image, dict.fromkeys(("StudyID", "StudyDate", "StudyTime")))
     uids = "StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID", "FrameOfReferenceUID"
-    put(image, dict.fromkeys(uids, _STAND_IN_UID))
+    put(image, dict.fromkeys(uids, STAND_IN_UID))
     put(image, {"SOPClassUID": uid.MRImageStorage, "Modality": "MR", "Rows": 1, "Columns": 1, "SliceThickness": 1})
     put(image, {"PixelSpacing": [1, 1], "ImagePositionPatient": [0, 0, 0]})
     image.ImageOrientationPatient = [1, 0, 0, 0, 1, 0]

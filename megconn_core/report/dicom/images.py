@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
+from dataclasses import replace
 
 import highdicom as hd
 import numpy as np
@@ -12,7 +13,7 @@ from ...geometry import Volume
 from .burning import ANATOMY_TOP, MAP_BOTTOM, WHITE
 from .cuts import Cut
 from .lattice import RAS_TO_LPS
-from .study import SourceSeries, Study, new_uid, put
+from .study import STAND_IN_UID, SourceSeries, Study, put, uid_of
 from .text import INVESTIGATIONAL, SHORT_TEXT, WARNING, burned_description, fitted, joined, subject
 
 _MOST = np.iinfo(np.int16).max
@@ -28,8 +29,7 @@ def t1_series(study: Study, position: int, t1: Volume) -> tuple[SourceSeries, It
     shared = _mr_image(study, position, stored, (low, high))
     shared.BurnedInAnnotation, shared.ProtocolName = "NO", "T1"
     shared.DerivationDescription = "The T1 that megconn was given."
-    study.stamp(shared, joined(study.marks, "T1 as used by megconn"))
-    instances = [new_uid() for _ in range(t1.data.shape[2])]
+    instances = _stamp_slices(replace(study, signed=None), shared, stored, joined(study.marks, "T1 as used by megconn"))
     source = SourceSeries(shared.SeriesInstanceUID, shared.SOPClassUID, tuple((each, None) for each in instances), True)
     return source, _slices(shared, stored, instances)
 
@@ -40,8 +40,8 @@ def burned_series(study: Study, position: int, burned: Volume, cut: Cut, comment
     made = f"Nothing is burned in, as nothing passes. {cut.text}" if cut.is_empty else f"Hatched. {cut.text}"
     ranges = f"The T1 has the values up to {ANATOMY_TOP}, and the outline and hatching those from {MAP_BOTTOM}."
     shared.DerivationDescription = fitted(f"{WARNING}. {made}. {ranges}", SHORT_TEXT)
-    study.stamp(shared, burned_description(study.marks, cut), f"{WARNING}. {made}. {comments}")
-    return _slices(shared, burned, [new_uid() for _ in range(burned.data.shape[2])])
+    about = burned_description(study.marks, cut), f"{WARNING}. {made}. {comments}"
+    return _slices(shared, burned, _stamp_slices(study, shared, burned, *about))
 
 
 def report_document(study: Study, position: int, pdf: bytes) -> Dataset:
@@ -67,7 +67,7 @@ def report_document(study: Study, position: int, pdf: bytes) -> Dataset:
 
 def _instance(study: Study, position: int, sop_class: str, modality: str) -> Dataset:
     return hd.SOPClass(
-        new_uid(),
+        STAND_IN_UID,
         sop_class_uid=sop_class,
         modality=modality,
         transfer_syntax_uid=uid.ExplicitVRLittleEndian,
@@ -98,6 +98,12 @@ def _mr_image(study: Study, position: int, volume: Volume, window: tuple[float, 
     )
     image.set_pixel_data(np.zeros(volume.data.shape[1::-1], np.int16), "MONOCHROME2", 16, generate_instance_uid=False)
     return image
+
+
+def _stamp_slices(study: Study, shared: Dataset, volume: Volume, description: str, comments: str = "") -> list[str]:
+    """Gives each slice's UID."""
+    study.stamp(shared, description, comments, pixels=(volume.data.T, _decimals(volume.affine.ravel())))
+    return [uid_of(str(shared.SeriesInstanceUID), index + 1) for index in range(volume.data.shape[2])]
 
 
 def _slices(shared: Dataset, volume: Volume, instances: Sequence[str]) -> Iterator[Dataset]:

@@ -1,21 +1,30 @@
-"""The patient and the study that an export belongs to, and what all its files have in common."""
+"""The patient and the study that an export belongs to, and what all its files have in common.
 
+An archive silently keeps the object that it has if another comes with the same UID, and keeps both if the UIDs differ.
+So a series' UIDs are a digest of its content, and nothing in that comes from the clock or from chance.
+"""
+
+import hashlib
+import uuid
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from io import BytesIO
 from typing import Any
 
 from pydicom import DataElement, Dataset, config
 from pydicom.datadict import dictionary_VR
-from pydicom.uid import generate_uid
+from pydicom.uid import UID
 
 from ...result.nifti import SIMULATED_MARK
+from ...store import key_of
 from ...version import VERSION
 from ..wording import SIMULATED
 from .text import SHORT_TEXT, fitted, joined, marks_of
 
 UTF_8 = "ISO_IR 192"
 MAKER = "megconn"
+STAND_IN_UID = "2.25.1"  # until the content is complete
 _ALWAYS_THERE = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime", "StudyID"),
     *("AccessionNumber", "ReferringPhysicianName", "PositionReferenceIndicator"),
@@ -49,7 +58,9 @@ class Study:
     source: SourceSeries | None  # None if the export has to bring the T1 along
     is_draft: bool
     simulated: bool
-    made: datetime = field(default_factory=datetime.now)
+    begun: datetime  # when the case was made, which dates a draft and the T1
+    signed: datetime | None = None  # which dates the rest of a final export
+    secret: str = ""  # the case's own, so that nobody can try names or images against a UID
 
     @property
     def marks(self) -> str:
@@ -58,9 +69,9 @@ class Study:
     def arguments(self, position: int) -> dict[str, Any]:
         """For highdicom's classes: a new series of this place in the export, and its first instance."""
         return {
-            "series_instance_uid": new_uid(),
+            "series_instance_uid": STAND_IN_UID,
             "series_number": position + (_FIRST_DRAFT_SERIES if self.is_draft else _FIRST_FINAL_SERIES),
-            "sop_instance_uid": new_uid(),
+            "sop_instance_uid": STAND_IN_UID,
             "instance_number": 1,
             "manufacturer": MAKER,
             "manufacturer_model_name": MAKER,
@@ -69,8 +80,11 @@ class Study:
             "specific_character_set": UTF_8,
         }
 
-    def stamp(self, dataset: Dataset, description: str, comments: str = "") -> None:
-        """After highdicom has made the dataset: it would refuse or reword what a source may well hold."""
+    def stamp(self, dataset: Dataset, description: str, comments: str = "", pixels: object = None) -> None:
+        """Give a complete dataset its patient, dates and UIDs. `pixels` is what its series has beyond the dataset.
+
+        It comes after highdicom, which would refuse or reword what a source may well hold.
+        """
         attributes = dict.fromkeys(_ALWAYS_THERE, "") | dict(self.attributes)
         if "Rows" in dataset:
             simulated = f"{SIMULATED}. {SIMULATED_MARK}." if self.simulated else ""
@@ -80,9 +94,21 @@ class Study:
         else:
             del attributes["FrameOfReferenceUID"], attributes["PositionReferenceIndicator"]
         attributes["SeriesDescription"] = fitted(description)
-        for level in ("Series", "Content"):
-            attributes |= {f"{level}Date": f"{self.made:%Y%m%d}", f"{level}Time": f"{self.made:%H%M%S}"}
+        made = self.signed or self.begun
+        for level in ("Series", "Content", "InstanceCreation"):
+            attributes |= {f"{level}Date": f"{made:%Y%m%d}", f"{level}Time": f"{made:%H%M%S}"}
         put(dataset, attributes)
+        self._identify(dataset, pixels)
+
+    def _identify(self, dataset: Dataset, pixels: object) -> None:
+        dataset.pop("ContributingEquipmentSequence", None)  # highdicom's entry has the present time
+        dimensions = [*dataset.get("DimensionOrganizationSequence", ()), *dataset.get("DimensionIndexSequence", ())]
+        for item in dimensions:
+            item.DimensionOrganizationUID = STAND_IN_UID
+        dataset.SeriesInstanceUID = series = uid_of(self.secret, hashlib.sha256(encoded(dataset)).hexdigest(), pixels)
+        dataset.SOPInstanceUID = dataset.file_meta.MediaStorageSOPInstanceUID = uid_of(str(series), 1)
+        for item in dimensions:
+            item.DimensionOrganizationUID = uid_of(str(series), "dimensions")
 
 
 def put(dataset: Dataset, attributes: Mapping[str, Any]) -> None:
@@ -91,6 +117,13 @@ def put(dataset: Dataset, attributes: Mapping[str, Any]) -> None:
         dataset.add(DataElement(keyword, dictionary_VR(keyword), value, validation_mode=config.IGNORE))
 
 
-def new_uid() -> str:
-    """From a random UUID, which needs no registered root."""
-    return generate_uid(None)
+def encoded(dataset: Dataset) -> bytes:
+    """As a file."""
+    content = BytesIO()
+    dataset.save_as(content, enforce_file_format=True)
+    return content.getvalue()
+
+
+def uid_of(*parts: object) -> UID:
+    """From a digest of plain values and arrays, by way of a UUID, which needs no registered root."""
+    return UID(f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, key_of('megconn', *parts)).int}")

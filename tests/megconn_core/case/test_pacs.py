@@ -6,16 +6,17 @@ from pathlib import Path
 
 import highdicom as hd
 import numpy as np
+import pydicom
 import pytest
 
-from megconn_core.case import reports
+from megconn_core.case import locks, reports
 from megconn_core.case.drafting import set_report
 from megconn_core.case.edits import editing_record
-from megconn_core.case.export.dicom import export_dicom, why_draft
+from megconn_core.case.export.dicom import export_dicom, why_draft, write_dicom
 from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.images import write_volume
 from megconn_core.case.inputs.origins import check_and_describe
-from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record
+from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record, write_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
@@ -229,6 +230,63 @@ def test_a_final_export_replaces_the_draft_and_covers_only_what_was_signed(tmp_p
     assert is_draft
     assert renamed[0].StudyInstanceUID != drafts[0].StudyInstanceUID
     assert (out / "notes.txt").read_text() == "kept"
+
+
+def uids_in(export):
+    """By series: its own, and those of its instances, as the files have them."""
+    read = {it.name: [pydicom.dcmread(path, stop_before_pixels=True) for path in it.files] for it in export.series}
+    assert all({each.SeriesInstanceUID for each in read[it.name]} == {it.uid} for it in export.series)
+    return {name: {files[0].SeriesInstanceUID, *(it.SOPInstanceUID for it in files)} for name, files in read.items()}
+
+
+def test_uids_change_with_the_content_and_with_nothing_else(tmp_path, quick_report):
+    case, out = store_as_case(tmp_path / "case", replace(coarse_review(), results={})), tmp_path / "out"
+    with editing_record(case, "Made the case"):
+        pass
+    first = write_dicom(case, silent, out)
+    assert {path for each in first.series for path in each.files} == set(out.iterdir())
+    uids = uids_in(first)
+
+    def renewed():
+        """The series that share no UID with the export before. All others must be the same, byte for byte."""
+        before, export = contents(out), write_dicom(case, silent, out)
+        now, after = uids_in(export), contents(out)
+        new = {name for name in now if now[name].isdisjoint(uids.get(name, ()))}
+        for path in (Path(path.name) for each in export.series if each.name not in new for path in each.files):
+            assert after[path] == before[path]
+        uids.update(now)
+        return new
+
+    with editing_record(case, "Something that no export shows"):
+        pass
+    assert renewed() == set()
+    mask = coarse_review().masks["lesion"]
+    write_volume(case / "masks/lesion.nii.gz", mask.with_data(np.roll(mask.data, 1, axis=0)), True)
+    assert renewed() - {"structures"} == {"mask_lesion"}  # the report is a stand-in here
+    with editing_record(case, "Renamed") as record:
+        record.patient = Patient(name="Another name")
+    assert renewed() == set(uids)
+    with editing_record(case, "As another case of the same name and images") as record:
+        record.uid = record.uid[:8] + "0" * 12
+    assert renewed() == set(uids)
+
+
+def test_a_read_only_case_gives_the_same_draft_on_any_day_and_is_not_written_to(tmp_path, monkeypatch):
+    case = store_as_case(tmp_path / "case", replace(coarse_review(), results={}))
+    with editing_record(case, "Changed") as record:
+        pass
+    record.history = [each.model_copy(update={"time": "2026-03-04T12:00:00+00:00"}) for each in record.history]
+    monkeypatch.setattr(locks, "why_read_only", lambda folder: "It is read-only.")
+    exports = []
+    for name in ("first", "second"):
+        record.log("Sent", is_handover=True)
+        write_record(case, record)
+        before = contents(case)
+        write_dicom(case, silent, tmp_path / name)
+        assert contents(case) == before
+        exports.append(contents(tmp_path / name))
+    assert exports[0] == exports[1]
+    assert b"D:20260304" in firsts(tmp_path / "first")["report"].EncapsulatedDocument
 
 
 def test_a_signature_does_not_cover_a_section_that_was_left_out():

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import datetime
 from itertools import permutations, product
 
 import numpy as np
@@ -23,7 +24,7 @@ from megconn_core.result import MappedFinding, Outline
 from support.dicom import run
 from support.review import CENTER, LOSS, lesion_center, review_of_pairs, simulated_review, voxel_centers
 
-STUDY = Study({"StudyInstanceUID": "1.2.3", "FrameOfReferenceUID": "1.2.4"}, None, True, True)
+STUDY = Study({"StudyInstanceUID": "1.2.3", "FrameOfReferenceUID": "1.2.4"}, None, True, True, datetime(2026, 1, 2))
 SPOT = np.array([-14.0, 9.0, 6.0])
 
 
