@@ -158,6 +158,11 @@ class MainWindow(QMainWindow):
             page.release()
         self.host.release_case()
 
+    def _edit_archives(self) -> None:
+        from .dialogs.archives import edit_archives  # the start page should not wait for the core
+
+        edit_archives(self.host, self)
+
     def shut(self) -> None:
         """Close without a question."""
         self._may_close = True
@@ -259,6 +264,7 @@ class MainWindow(QMainWindow):
             "new": self.new_case,
             "open": self._ask_for_case,
             "cohort": self.open_cohort,
+            "archives": self._edit_archives,
             "demo": partial(self._leaving, host.make_demo),
             "save_stimulus": self._save_stimulus,
             "quit": self.close,

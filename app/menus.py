@@ -18,6 +18,7 @@ _MENUS: dict[str, list[tuple[str, str, str] | None]] = {
         (RECENT, "Open &recent", ""),
         ("cohort", "Co&hort…", ""),
         ("demo", "&Demo", ""),
+        ("archives", "&Archives (PACS)…", ""),
         None,
         ("import_marks", "&Import marks…", "Ctrl+I"),
         ("export_marks", "&Export marks…", "Ctrl+E"),

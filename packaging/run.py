@@ -60,10 +60,17 @@ FILES = {
     "libgl1-mesa-dri": ("/usr", ("lib*/dri/*_dri.so", "lib/*/dri/*_dri.so")),
     "fonts-dejavu-core": ("/usr/share/fonts", ("**/*.[ot]tf",)),
 }
-# A virtual screen, and two independent readers of the DICOM that megconn writes.
-TEST_PROGRAMS = {"Xvfb": "xvfb", "dciodvfy": "dicom3tools", "dcm2niix": "dcm2niix"}
-# The definitions from which the tests compile the locales that they open the window under.
-TEST_FILES = {"locales": ("/usr/share/i18n/locales", ("de_DE",))}
+# A virtual screen, two independent readers of the DICOM that megconn writes, and dcmtk's archive and tools.
+TEST_PROGRAMS = {"Xvfb": "xvfb", "dciodvfy": "dicom3tools", "dcm2niix": "dcm2niix", "dcmqrscp": "dcmtk"}
+# The tests make certificates, and compile a few lines that keep the archives to the loopback interface.
+TEST_PROGRAMS |= {"openssl": "openssl", "gcc": "gcc"}
+TEST_FILES = {
+    "locales": ("/usr/share/i18n/locales", ("de_DE",)),  # the tests compile those that they open the window under
+    "libc6-dev": ("/usr/include", ("dlfcn.h",)),
+    "orthanc": ("/usr", ("sbin/Orthanc",)),
+}
+# Installing Orthanc starts it as a service, now and at every boot. The tests start their own.
+NO_ORTHANC_SERVICE = [["service", "orthanc", "stop"], ["update-rc.d", "orthanc", "disable"]]
 XVFB_START_S = 60
 
 # Run by the environment's Python: the names of all that is installed there.
@@ -160,13 +167,19 @@ def set_up_linux(for_tests: bool) -> None:
         say(f"The window needs system libraries. Install your distribution's equivalents of: {' '.join(missing)}")
         return
     install = ["apt-get", "install", "-y", "--no-install-recommends", *missing]
+    afterward = NO_ORTHANC_SERVICE if "orthanc" in missing else []  # one that was there before is its owner's
     if os.geteuid() == 0:
         say(f"Installing system libraries for the window: {' '.join(missing)}")
         succeeds(["apt-get", "update"])  # one unreachable source fails the update, and the rest may still serve
-        if succeeds(install, DEBIAN_FRONTEND="noninteractive"):
-            return
+        try:
+            if succeeds(install, DEBIAN_FRONTEND="noninteractive"):
+                return
+        finally:
+            for command in afterward:
+                with contextlib.suppress(OSError):  # a system without these has no such service
+                    succeeds(command)
     say("The window needs system libraries that are missing. Commands without a window work. To install them:")
-    say(f"    sudo apt-get update && sudo {' '.join(install)}")
+    say("    " + " && ".join(f"sudo {' '.join(each)}" for each in (["apt-get", "update"], install, *afterward)))
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ os.environ["MEGCONN_SITE"] = str(Path(__file__).parent / "no-site")
 # With so many libraries loaded, the collector's usual rounds take a twentieth of the time.
 gc.set_threshold(50_000, 20, 50)
 
-pytest_plugins = ["support.patients", "support.spikes", "support.mapping"]
+pytest_plugins = ["support.patients", "support.spikes", "support.mapping", "support.archives"]
 
 
 def pytest_addoption(parser):

@@ -60,7 +60,7 @@ class Draft:
                     is_taken = other.role is not None and self.paths(other.role)
                     self.items.append(replace(other, role=None) if is_taken else other)
             if item.role in (Role.MEG, Role.TASK, Role.MRI) and not self._stored:
-                patient = completed(self._compared, [_stated_by(item)])
+                patient = completed(self.patient, [_stated_by(item)])
                 self.patient_name, self.patient_id = patient.name, patient.id or self.patient_id
 
     def set_role(self, index: int, role: Role | None) -> None:
@@ -135,7 +135,7 @@ class Draft:
                 ("name", self.patient_name, item.patient_name, partial(names_conflict, may_be_respelled=True)),
                 ("ID", self.patient_id, item.patient_id, ids_conflict),
             )
-            if item.role and conflicts(self._compared, _stated_by(item))
+            if item.role and conflicts(self.patient, _stated_by(item))
         ]
 
     @property
@@ -143,7 +143,7 @@ class Draft:
         return Patient(name=self.patient_name, id=self.patient_id)
 
     @property
-    def _compared(self) -> Patient:
+    def patient(self) -> Patient:
         """A BIDS label that stands in for the ID yields to a hospital's."""
         is_label = self.patient_id in {item.participant for item in self.items}
         return Patient(name=self.patient_name, id="" if is_label else self.patient_id)

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QFrame, QGridLayout, QLineEdit
 
+from megconn_core.case.archives import Fetched
 from megconn_core.case.folder import is_case
 from megconn_core.case.inputs.new_inputs import ForAnalysis
 from megconn_core.readers.recognition import Recognized, Role, recognize
 from megconn_core.steps import DEFAULT_PROTOCOL, Step
+from megconn_core.temporary import clear_abandoned
 from megconn_core.words import listed
 
+from ..dialogs.fetch import fetch_series
 from ..host import Host
 from ..models.draft import ROLE_LABELS, Draft, free_folder
 from ..models.importing import NewFiles
@@ -41,13 +44,16 @@ class DataPage(Page):
         super().__init__(host)
         self.draft, self._reading = draft, 0
         self._listed: list[Recognized] | None = None
+        self._fetched: list[Fetched] = []  # each is also removed once nothing refers to it
+        self._outlasting: list[Fetched] = []
         self.role_choices: list[Choice] = []
         self.add_button = button("Add files…", self._ask_for_files, "Choose one or several files")
         add_folder = button(
             "Add a folder…", self._ask_for_folder, "A CTF .ds folder, or a folder of one patient's files"
         )
         words = column(label("Drop files or folders here", "title"), label(_ACCEPTED, "muted", wrap=True), spacing=2)
-        drop = row(words, self.add_button, add_folder, margins=(20, 16, 20, 16))
+        self.fetch_button = button("From an archive…", self._ask_archive, "Search the PACS, and fetch a series")
+        drop = row(words, self.add_button, add_folder, self.fetch_button, margins=(20, 16, 20, 16))
         drop.setStretch(0, 1)
         self._files, self._hint = column(), label(wrap=True)
         self.name, self.identifier = QLineEdit(draft.patient_name), QLineEdit(draft.patient_id)
@@ -67,6 +73,7 @@ class DataPage(Page):
         self.protocols.setMinimumWidth(130)
         if not host.session:
             host.later(self, protocol_titles, self.protocols.offer)
+            host.later(self, partial(clear_abandoned, host.preferences.cases_folder), bool)  # fetched before a crash
         title = label("Data" if host.session else "New case", "page")
         own = (f"Recordings of the analysis {name} alone: {listed(runs)}." for name, runs in draft.private_runs.items())
         files = column(self._files, *(label(text, "muted", wrap=True) for text in own))
@@ -101,6 +108,12 @@ class DataPage(Page):
             self, partial(recognize, [*paths, *self.draft.waiting_runs], self.draft.paths(Role.SIDE_FILE)), show, failed
         )
         self.refresh()
+
+    def release(self) -> None:
+        for each in self._fetched:
+            if each not in self._outlasting:
+                each.remove()
+        self._fetched, self._outlasting = [], []
 
     def refresh(self) -> None:
         draft, is_new = self.draft, self.host.session is None
@@ -159,6 +172,8 @@ class DataPage(Page):
         self.refresh()
 
     def _discard(self) -> None:
+        self._outlasting = []
+        self.release()
         self.draft = Draft(self.host.session)
         self._recognized([])
 
@@ -175,9 +190,13 @@ class DataPage(Page):
             go_on = partial(confirm, self, "Replace this case’s MRI?", _LOST_WITH_MRI, "Replace", go_on)
         go_on()
 
+    @property
+    def _case_folder(self) -> Path:
+        typed = Path(self.folder.text().strip() or self.folder.placeholderText()).expanduser()
+        return self.host.preferences.cases_folder / typed  # an absolute path stays as it is
+
     def _store_confirmed(self, step: Step) -> None:
-        host, folder = self.host, Path(self.folder.text().strip() or self.folder.placeholderText()).expanduser()
-        folder = host.preferences.cases_folder / folder  # an absolute path stays as it is
+        host, folder = self.host, self._case_folder
         if host.session is None and is_case(folder):
             host.failed.emit("The case could not be made.", f"{folder} is a case already. Choose another folder.", "")
             return
@@ -189,7 +208,25 @@ class DataPage(Page):
         elif not host.session:
             inputs = replace(inputs, analysis=ForAnalysis(protocol))
         files = NewFiles(folder, inputs, self.draft.paths(Role.MASK), protocol)
-        store_asking(self.window() or self, host, files, step, then.get(step))
+        # A mask may wait for a question, and so outlast this page.
+        masks = [path for role in (Role.LESION, Role.SOZ, Role.MASK) for path in self.draft.paths(role)]
+        waiting = [each for each in self._fetched if any(path.is_relative_to(each.path) for path in masks)]
+        self._outlasting += waiting
+
+        def stored() -> None:
+            for each in waiting:
+                each.remove()
+            then.get(step, bool)()
+
+        store_asking(self.window() or self, host, files, step, stored)
+
+    def _ask_archive(self) -> None:
+        def take(fetched: Fetched) -> None:
+            self._fetched.append(fetched)
+            self.add([fetched.path])
+
+        place = self.host.session.folder if self.host.session else self._case_folder.parent
+        fetch_series(self.host, self, place, self.draft.patient, take)
 
     def _ask_for_files(self) -> None:
         self._chosen(QFileDialog.getOpenFileNames(self, "Add files", self.host.preferences.get("files_folder", ""))[0])

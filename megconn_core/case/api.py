@@ -14,6 +14,7 @@ from ..result import Bookmark, Result
 from . import acceptances, analyses, drafting
 from .acceptances import ListedConclusion
 from .analyses import ListedAnalysis, Recorder
+from .archives import Archive, fetching, find
 from .edits import read_choices, run_at, set_choices, set_placement, validated
 from .folder import is_case, refuse_links
 from .marks import change_marks, import_marks, read_run_marks
@@ -70,7 +71,8 @@ class Case:
     ) -> "Case":
         """Check the inputs and start a case from them.
 
-        `meg` is one recording or a list of them. Recordings are paths or `mne.io.Raw`; images are paths or nibabel's.
+        `meg` is one recording or a list of them. Recordings are paths or `mne.io.Raw`; images are paths or nibabel's,
+        or series that `archives.find_series` has found, which are then fetched.
         `soz` is a mask, a table of contacts, or the names of lobes and regions. `task` is like `meg`, for task runs;
         `events` has a file for each of them, and `bold` one or two.
 
@@ -136,7 +138,9 @@ class Case:
         inputs = NewInputs(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
         inputs = replace(inputs, task=_several(task), events=_several(events), seeds=seeds, bold=_several(bold))
         inputs = replace(inputs, freesurfer=freesurfer, side_files=_several(side_files))
-        set_inputs(self._folder, replace(inputs, acknowledged_by=acknowledge_identity))
+        with fetching(self._folder, self._progress, mri, flair, lesion, soz) as (mri, flair, lesion, soz):
+            inputs = replace(inputs, mri=mri, flair=flair, lesion=lesion, soz=soz)
+            set_inputs(self._folder, replace(inputs, acknowledged_by=acknowledge_identity))
 
     def add_mask(
         self,
@@ -158,7 +162,9 @@ class Case:
         """
         from .inputs.additions import add_mask, mask_options
 
-        add_mask(self._folder, mask, name, role, mask_options(labels, space, side), silent, acknowledge_identity)
+        options = mask_options(labels, space, side)
+        with fetching(self._folder, self._progress, mask) as [source]:
+            add_mask(self._folder, source, name, role, options, silent, acknowledge_identity)
 
     def plans(self) -> "list[PlanNumbers]":
         """For each mask with the role "planned": what it holds, and how far it lies from each functional landmark.
@@ -204,7 +210,8 @@ class Case:
         """
         from .inputs.additions import add_image
 
-        add_image(self._folder, image, kind, name, space, series, silent, acknowledge_identity)
+        with fetching(self._folder, self._progress, image) as [source]:
+            add_image(self._folder, source, kind, name, space, series, silent, acknowledge_identity)
 
     def add_contacts(self, table: PathLike, *, space: str | None = None) -> None:
         """Implanted contacts, in place of any earlier ones. Those that the table marks as onset join the onset zone."""
@@ -465,6 +472,27 @@ class Case:
 
         options = {"maps": _several(maps), "burn": burn, "threshold": threshold}
         return export_dicom(self._folder, self._progress, Path(folder), **options)
+
+    def send_dicom(
+        self,
+        folder: PathLike,
+        archive: Archive | str,
+        *,
+        series: Sequence[str | int] | str = (),
+        allow_draft: bool = False,
+        **options: Any,
+    ) -> list[str]:
+        """As `export_dicom`, whose `options` it takes, and then send those `series`, or all, to an archive.
+
+        That is one of the site's by its name, or AE@HOST:PORT. It returns once all is stored. Otherwise the error
+        lists what is missing, and the same call makes no duplicates. A draft goes only with `allow_draft`.
+        """
+        from .export.dicom import write_dicom
+        from .export.sending import Export, send
+
+        to, options = find(archive), options | {"maps": _several(options.get("maps", ()))}
+        export = Export.of(self._folder, write_dicom(self._folder, self._progress, Path(folder), **options))
+        return [*export.lines, *send(export, to, _several(series), allow_draft=allow_draft, progress=self._progress)]
 
     def acknowledge_identity(self, by: str) -> None:
         """State in a person's name that the case's files are all this patient's, whatever their headers and heads."""

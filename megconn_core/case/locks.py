@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError, writing_to
 from ..store import PENDING, PRIVATE, code_version, make_folder, sweep, write_json
+from ..temporary import clear_abandoned
 from .folder import EDIT_LOCK, FOLDERS, HOLDER, LOCKS, OPEN_LOCK, OWN_NAMES, WORK_LOCK, is_case, refuse_links
 
 # A window hands its token to its worker, which may then write where the window may.
@@ -127,6 +128,7 @@ def changing(folder: Path) -> Iterator[None]:
     try:
         with editing(folder), computing(folder):
             held = True
+            clear_abandoned(folder)  # what was being fetched from an archive
             for name in (*OWN_NAMES, PENDING):
                 sweep(folder, name)
             for part in (*(folder / name for name in FOLDERS), *folder.glob("results/*/"), folder / "masks/earlier"):

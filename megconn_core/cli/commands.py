@@ -13,6 +13,7 @@ from ..steps import DEFAULT_PROTOCOL
 from ..version import VERSION
 from ..words import count_of
 from .analyses import analysis_commands
+from .archives import archive_commands
 from .cases import cases
 from .cohort import cohort
 from .comparisons import compare, norms_commands
@@ -84,6 +85,7 @@ def build_commands(open_window: Callable[[Path | None], int], graphics: Callable
         cavity_commands(),
         image_commands(),
         norms_commands(),
+        archive_commands(),
     ):
         commands.command(group)
     return commands

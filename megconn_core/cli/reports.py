@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ..errors import InputError
+from .archives import archive_for_export, send_export
 from .console import Text, acknowledge, progress_bars
 
 
@@ -114,6 +115,9 @@ def export(
     maps: Annotated[list[str] | None, Parameter(name="--map", negative=())] = None,
     burn: str | None = None,
     threshold: float | None = None,
+    send: str | None = None,
+    series: list[str] | None = None,
+    allow_draft: bool = False,
     acknowledge_identity: Text = None,
     nifti: Path | None = None,
     tables: Path | None = None,
@@ -130,6 +134,10 @@ def export(
         burn: The map to burn into the T1. Without it, the first stated finding's region, or nothing.
         threshold: Cuts the whole of that map, or of the first --map, in its own unit. For a map of differences, a
             negative one marks the values below it.
+        send: An archive to send the DICOM files to: AE@HOST:PORT, or the name of one of the site's. The command ends
+            well only if all is stored. Repeating it makes no duplicates.
+        series: A series to send, as burned, mask_lesion or report. Repeat it for more. Without it, all are sent.
+        allow_draft: Send the files even if they are marked DRAFT.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
         nifti: A folder for the T1, masks and maps as NIfTI.
         tables: A folder for the tables as TSV.
@@ -137,6 +145,7 @@ def export(
         deidentified: A new folder for a copy of the case without names, IDs, dates, paths or face.
     """
     folders = {kind: to for kind, to in (("nifti", nifti), ("tables", tables), ("pictures", pictures)) if to}
+    archive = archive_for_export(send, dicom, series, allow_draft)
     if not (dicom or folders or deidentified):
         raise InputError("Say what to export: --dicom, --nifti, --tables, --pictures or --deidentified, and a folder.")
     if not dicom and (maps or burn or threshold is not None):
@@ -145,9 +154,10 @@ def export(
     said: list[str] = []
     with progress_bars() as progress:  # each kind of export waits only for its own libraries
         if dicom:
-            from ..case.export.dicom import export_dicom
+            from ..case.export.dicom import write_dicom
 
-            said += export_dicom(case, progress, dicom, maps=maps or (), burn=burn, threshold=threshold)
+            written = write_dicom(case, progress, dicom, maps=maps or (), burn=burn, threshold=threshold)
+            said += written.lines
         if folders:
             from ..case.export.files import export_files
 
@@ -156,4 +166,6 @@ def export(
             from ..case.deidentify import copy_deidentified
 
             said += copy_deidentified(case, progress, deidentified)
-    print("\n".join(said))
+    print("\n".join(said), flush=True)
+    if archive:
+        send_export(case, written, archive, series or (), allow_draft)

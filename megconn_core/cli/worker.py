@@ -32,6 +32,11 @@ def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **argu
             from ..case.deidentify import copy_deidentified
 
             done = copy_deidentified(folder, progress, **arguments)
+        case "export_to_send":
+            from ..case.export.dicom import write_dicom
+            from ..case.export.sending import Export
+
+            done = Export.of(folder, write_dicom(folder, progress, arguments.pop("folder"), **arguments)).to_json()
         case "cohort":
             from ..cohort.api import cohort_job
 

@@ -132,7 +132,20 @@ def test_root_installs_only_what_is_missing_and_test_programs_only_for_tests(run
     run.set_up_linux(for_tests=False)
     run.set_up_linux(for_tests=True)
     installed = [command[4:] for command in debian.commands if "install" in command]
-    assert installed == [["libegl1"], ["libegl1", "locales", "xvfb", "dicom3tools", "dcm2niix"]]
+    assert installed == [
+        ["libegl1"],
+        ["libegl1", "locales", "xvfb", "dicom3tools", "dcm2niix", "dcmtk", "openssl", "gcc"],
+    ]
+
+
+@pytest.mark.parametrize("failing", [set(), {"install"}])
+def test_orthanc_is_not_left_running_as_a_service_unless_it_was_there_before(run, debian, capsys, failing):
+    run.set_up_linux(for_tests=True)
+    assert not any("orthanc" in command for command in debian.commands)
+    run.TEST_FILES, debian.failing = {"orthanc": (run.ROOT, ("Orthanc",))}, failing
+    run.set_up_linux(for_tests=True)
+    assert debian.commands[-2:] == [["service", "orthanc", "stop"], ["update-rc.d", "orthanc", "disable"]]
+    assert ("&& sudo service orthanc stop && sudo update-rc.d" in capsys.readouterr().err) == bool(failing)
 
 
 def test_complete_system_is_left_alone(run, debian, capsys):

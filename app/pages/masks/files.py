@@ -6,6 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
+from megconn_core.case.archives import Fetched
 from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
 from megconn_core.case.onset import remove_points
 from megconn_core.case.scans import remove_scan
@@ -15,6 +16,7 @@ from megconn_core.readers.masks.mask import MaskOptions
 from megconn_core.readers.masks.space import MNI
 from megconn_core.steps import Step
 
+from ...dialogs.fetch import fetch_series
 from ...host import Host
 from ...models.importing import MaskImport, PointsImport
 from ...models.masks import MasksModel
@@ -76,6 +78,14 @@ class Files:
             chosen = QFileDialog.getOpenFileName(self._page, title, self._start)[0]
         if path := self._noted(chosen):
             self.add_image(path)
+
+    def fetch_image(self) -> None:
+        def take(fetched: Fetched) -> None:
+            self._page.destroyed.connect(lambda: fetched.remove())  # storing the image builds the page anew
+            self.add_image(fetched.path)
+
+        case = self._host.case
+        fetch_series(self._host, self._page, case.folder, case.record.patient, take)
 
     def add_image(self, path: Path) -> None:
         def ask(series: list[Series]) -> None:

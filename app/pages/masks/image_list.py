@@ -18,6 +18,7 @@ class ImageList(QWidget):
         self.add_menu, self.remove_menu = QMenu(self), QMenu(self)
         self.add_menu.addAction("A file or zip…", partial(files.ask_for_image, folder=False))
         self.add_menu.addAction("A DICOM folder…", partial(files.ask_for_image, folder=True))
+        self.add_menu.addAction("From an archive…", files.fetch_image)
         for name, source in images.sources.items():
             self.remove_menu.addAction(without_mnemonic(source.label), partial(files.remove_image, name))
         add, remove = button("Add", tip=_NONE, role="tool"), button("Remove", role="tool")

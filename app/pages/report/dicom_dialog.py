@@ -159,9 +159,13 @@ class DicomDialog(QDialog):
         self._host.edit(lambda: self.model.acknowledge(self.name.text()))
 
     def _export(self) -> None:
-        window, target = self._window, Path.home() / self.target.text().strip().removeprefix("~/")
+        target = Path.home() / self.target.text().strip().removeprefix("~/")
         self._host.preferences.set(EXPORT_FOLDER, str(target.parent))
         self.accept()
+        self._write(target)
+
+    def _write(self, target: Path) -> None:
+        window = self._window
         self._host.in_worker(
             "Exporting DICOM",
             "export_dicom",

@@ -19,6 +19,7 @@ from ...models.report import ReportModel
 from ...saving import EXPORT_FOLDER, save_as
 from ...widgets import STRETCH, Item, button, check_box, column, label, refill, row, show_message
 from .dicom_dialog import export_dicom
+from .send_dialog import send_dicom
 
 _KINDS = {
     "nifti": "NIfTI: the T1, masks and maps",
@@ -90,6 +91,7 @@ class Handover(QWidget):
         self.open_button = button("Open", partial(self._open, self._folder / REPORT), "To read, search or print it")
         exports = {
             "DICOM, for PACS and navigation…": export_dicom,
+            "Send DICOM to an archive…": send_dicom,
             "NIfTI, tables and pictures…": export_files,
             "A de-identified copy of the case…": copy_deidentified,
         }

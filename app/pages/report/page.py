@@ -13,6 +13,7 @@ from megconn_core.case.site import load_site
 from megconn_core.errors import InputError
 from megconn_core.steps import Standing, Step
 
+from ...dialogs.archives import edit_archives
 from ...host import Host
 from ...models.report import ReportModel
 from ...models.session import Session
@@ -116,7 +117,7 @@ class ReportPage(Page):
 
     def _ask_for_site(self) -> None:
         try:
-            SiteDialog(self, load_site(), self._write_anew).open()
+            SiteDialog(self, load_site(), self._write_anew, partial(edit_archives, self.host, self)).open()
         except InputError as error:
             self.host.report_error(error)
 

@@ -1,4 +1,4 @@
-"""The site's name, logo and paper."""
+"""The site's name, logo and paper, and the way to its archives."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,7 +17,9 @@ PAPERS = {"a4": "A4", "letter": "Letter"}
 
 
 class SiteDialog(QDialog):
-    def __init__(self, parent: QWidget, site: Site, then: Callable[[], object]) -> None:
+    def __init__(
+        self, parent: QWidget, site: Site, then: Callable[[], object], edit_archives: Callable[[], object]
+    ) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("Site’s name and logo")
@@ -34,7 +36,8 @@ class SiteDialog(QDialog):
         logo = row(self._preview, STRETCH, self.logo_button, button("None", lambda: self._show_logo(b"")))
         fields = label("Hospital and department"), self.name, label("Logo"), logo, label("Paper"), self.paper
         note = label("All drafts on this computer carry them. Finalized reports stay as they are.", "muted", wrap=True)
-        actions = row(STRETCH, button("Cancel", self.reject), self.save_button)
+        self.archives_button = button("Archives…", edit_archives, "The PACS to fetch from and to send to")
+        actions = row(self.archives_button, STRETCH, button("Cancel", self.reject), self.save_button)
         self.setLayout(column(*fields, note, self._error, actions, spacing=8, margins=(16, 14, 16, 14)))
         self.setMinimumWidth(440)
 
