@@ -125,7 +125,8 @@ def fetch(
     series: Annotated[str, Parameter(allow_leading_hyphen=True)],
     patient_id: Text = None,
     study: Text = None,
-    kind: str = _T1,
+    kind: str | None = None,
+    mri_series: Text = None,
     acknowledge_identity: Text = None,
 ) -> None:
     """Fetch a series into a case. It is checked as any file is, and refused if it is another patient's.
@@ -137,6 +138,9 @@ def fetch(
         patient_id: The whole ID. Without it, the case's.
         study: Its date as 2021-03-31, its accession number or its UID, if several studies have such a series.
         kind: What it is to be in the case: t1; lesion; or a further image, as t1c, flair, t2, ct, fmri, pet or spect.
+            For a new case it is t1.
+        mri_series: One part of a series that has several echoes, as 5.2; or its number, to take a series as the T1
+            whose description says otherwise.
         acknowledge_identity: Your name, to state that a series which seems to be another patient's is this one's.
     """
     from ..case import archives
@@ -147,7 +151,10 @@ def fetch(
     from ..case.run.commands import set_inputs
     from ..result.scans import ScanKind
 
-    if (kind := kind.casefold()) not in (kinds := (_T1, _LESION, *ScanKind)):
+    kinds = _T1, _LESION, *ScanKind
+    if kind is None and is_case(out):  # a new T1 would cost the case its results
+        raise InputError(f"Say with --kind what the series is to be in {out}: {listed(kinds, 'or')}.")
+    if (kind := (kind or _T1).casefold()) not in kinds:
         raise InputError(f"A series cannot have the kind “{kind}”. Choose {listed(kinds, 'or')}.")
     before = read_record(out) if kind != _T1 or is_case(out) else None
     if not (patient_id := patient_id or (before and before.patient.id)):
@@ -155,11 +162,11 @@ def fetch(
     chosen = _one_series(archives.find(archive), patient_id, study, series)
     with progress_bars() as progress, archives.fetching(out, progress, chosen) as [path]:
         if kind in (_T1, _LESION):
-            given: dict[str, Any] = {"mri" if kind == _T1 else kind: path}
+            given: dict[str, Any] = {"mri": path, "mri_series": mri_series} if kind == _T1 else {kind: path}
             inputs = set_inputs(out, NewInputs(**given, acknowledged_by=acknowledge_identity), progress).inputs
             sources = [inputs.mri] if kind == _T1 else [inputs.masks[name] for name in inputs.lesion_parts]
         else:
-            sources = [add_image(out, path, kind, None, None, None, progress, acknowledge_identity)[1]]
+            sources = [add_image(out, path, kind, None, None, mri_series, progress, acknowledge_identity)[1]]
     print_findings(finding for source in sources for finding in source.findings)
     print(f"Fetched into {out}: series {chosen.text} of {chosen.study.text}. Patient: {chosen.study.patient}.")
 

@@ -292,7 +292,7 @@ def _unreachable(archive: Archive, error: OSError | None) -> ArchiveError:
             f"No TLS connection could be made with {archive}. Check that this port is its one for TLS, and whether it "
             "asks for this computer's certificate."
         )
-    cause = "no answer came" if isinstance(error, TimeoutError) else (error and error.strerror) or "the connection failed"
+    cause = (error and error.strerror) or ("no answer came" if error else "the connection failed")
     return ArchiveError(f"{archive} cannot be reached: {cause.lower()}. Check its host and port, and the network.")
 
 

@@ -32,9 +32,10 @@ def installed(name):
     return path
 
 
-def tool(name, *arguments):
+def tool(name, *arguments, **variables):
     command = [installed(name), *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, env=os.environ | {"TCP_NODELAY": "1"}, check=False, timeout=120)
+    environment = os.environ | {"TCP_NODELAY": "1"} | variables
+    done = subprocess.run(command, capture_output=True, env=environment, check=False, timeout=120)
     assert done.returncode == 0, done.stderr.decode(errors="replace")
 
 
@@ -62,11 +63,15 @@ class Starter:
             server.wait()
 
 
-@pytest.fixture(scope="session")
-def start(tmp_path_factory):
-    library = tmp_path_factory.mktemp("loopback") / "loopback.so"
+def starter(folder):
+    library = folder / "loopback.so"
     tool("gcc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("loopback.c"), "-ldl")
     return Starter(library)
+
+
+@pytest.fixture(scope="session")
+def start(tmp_path_factory):
+    return starter(tmp_path_factory.mktemp("loopback"))
 
 
 @dataclass(frozen=True)
@@ -80,10 +85,14 @@ class Peer:
     def put(self, folder, *options):
         self._call("storescu", "-R", "+sd", *options, folder)
 
-    def get(self, folder, study_uid):
+    def get(self, folder, study_uid, start=None):
+        """With `start`, by movescu, which knows Parametric Maps as getscu does not, and listens."""
         folder.mkdir()
-        keys = "-k", "QueryRetrieveLevel=STUDY", "-k", f"StudyInstanceUID={study_uid}"
-        self._call("getscu", "-S", "+B", "-od", folder, *keys)
+        options = "-S", "-od", folder, "-k", "QueryRetrieveLevel=STUDY", "-k", f"StudyInstanceUID={study_uid}"
+        if start:
+            self._call("movescu", "+P", self.move_port, *options, LD_PRELOAD=str(start.library))
+        else:
+            self._call("getscu", *options)
         return sorted(folder.iterdir())
 
     def objects(self, folder, study_uid):
@@ -95,11 +104,9 @@ class Peer:
         self._call("findscu", "-S", "-X", "-od", folder, *(word for key in keys for word in ("-k", key)))
         return sorted(pydicom.dcmread(path).SOPInstanceUID for path in folder.iterdir())
 
-    def _call(self, name, *arguments):
-        archive = self.archive
-        tool(
-            name, *self.client_options, "-aet", archive.own_title, "-aec", archive.title, HOST, archive.port, *arguments
-        )
+    def _call(self, name, *arguments, **variables):
+        whom = "-aet", self.archive.own_title, "-aec", self.archive.title, HOST, self.archive.port
+        tool(name, *self.client_options, *whom, *arguments, **variables)
 
 
 @contextmanager
@@ -153,7 +160,7 @@ def scans(tmp_path_factory):
         *patient("007", "Simulated^Head", "1.2.7", **flair),
         outline,
         *patient("007", "Simulated^Head", "1.2.6", StudyDate="20190304", **few),
-        *patient("0071", "Phantom^Other", "1.2.71", **flair | {"PatientBirthDate": "19810405"}),
+        *patient("0071", "Phantom^Other", "1.2.71", PatientBirthDate="19810405"),
         *patient("0_7", "Prüfkörper^Zwei", "1.2.8", SpecificCharacterSet="ISO_IR 100", **few),
         *patient("9", "Próbka^Łódź", "1.2.9", SeriesDescription="頭部", **few),
     ]

@@ -74,7 +74,7 @@ class SendDialog(ExchangeDialog):
             *(STRETCH, self.close_button, self.send_button),
         )
         self.series.itemChanged.connect(self.refresh)
-        self.finished.connect(lambda _: host.refresh_case())  # for its history
+        self.finished.connect(lambda _: host.session and host.refresh_case())  # for its history
         self.tell("\n".join([f"The files are in {export.folder}. Nothing is sent yet.", *export.notes]), "muted")
         self.resize(720, 600)
 

@@ -160,7 +160,7 @@ def test_a_fetched_t1_has_its_marker_on_the_left_and_nothing_else_stays(orthanc,
     assert seen == [({(HOST, orthanc.move_port)} if by_move else set(), [0])] * 31
     assert np.abs(marker_in(folder / "anatomy/t1.nii.gz") - scanner.MARKER_RAS).max() < 0.5
     record = read_record(folder)
-    assert (record.patient.name, record.patient.id) == ("Simulated Head", "007")
+    assert (record.patient.name, record.patient.id) == ("Head Simulated", "007")
     assert record.history[0].action == "Added MRI: MR from Orthanc (series 5 “t1_mprage”)"
     assert (listening(), list(temp.iterdir()), list(folder.glob(".megconn*"))) == (before, [], [])
 
@@ -177,10 +177,12 @@ def test_the_command_fetches_what_is_named_and_refuses_another_patient(orthanc, 
     assert not case.exists()
     assert fetch("--patient-id", "007", "--series", "T1_MPRAGE", "--study", "2020-01-02") == 0
     before = contents(case)
-    assert fetch("--patient-id", "0071", "--series", 6) == 2
+    assert fetch("--series", "t2_flair") == 2
+    assert "Say with --kind" in capsys.readouterr().err
+    assert fetch("--patient-id", "0071", "--series", 5, "--kind", "t1") == 2
     assert "identity is in doubt" in capsys.readouterr().err
     with pytest.raises(InputError, match="identity is in doubt"):
-        mc.Case.open(case).add_image(found("orthanc", "0071", "6"), "flair", space="t1")
+        mc.Case.open(case).add_image(found("orthanc", "0071"), "flair", space="t1")
     assert contents(case) == before
     assert fetch("--series", "outline", "--kind", "lesion") == 0
     assert np.abs(marker_in(case / "masks/lesion.nii.gz", 0) - scanner.MARKER_RAS).max() < 1

@@ -10,13 +10,17 @@ import nibabel as nib
 import numpy as np
 import pydicom
 import pytest
+from filelock import FileLock
 from pydicom import uid
 
 import megconn_core as mc
 from megconn_core.case import archives
 from megconn_core.case.archives import Archive
+from megconn_core.case.edits import editing_record
 from megconn_core.case.export.dicom import write_dicom
 from megconn_core.case.export.sending import Export, send
+from megconn_core.case.folder import EDIT_LOCK
+from megconn_core.case.images import read_volume
 from megconn_core.case.locks import Claim
 from megconn_core.case.record import read_record
 from megconn_core.errors import InputError
@@ -58,6 +62,15 @@ def last_entry(export):
     return read_record(export.case).history[-1].action
 
 
+def with_marker_as_mask(case):
+    """And as the brain, since an export needs an anatomy and fitting one would take long."""
+    fetched, t1 = read_record(case), read_volume(case / "anatomy/t1.nii.gz", np.float32)
+    mask = t1.with_data(t1.data > 1400)
+    store_as_case(case, replace(coarse_review(), t1=t1, brain=mask, atlas=mask, masks={"lesion": mask}, results={}))
+    with editing_record(case, "Added MRI") as record:
+        record.inputs.mri, record.patient = fetched.inputs.mri, fetched.patient
+
+
 def placed(paths, folder):
     """A series, as dcm2niix reads it."""
     folder.mkdir()
@@ -69,7 +82,9 @@ def placed(paths, folder):
 
 
 @pytest.mark.slow
-def test_what_orthanc_gives_back_overlays_the_t1_and_a_second_send_adds_nothing(export, orthanc, tmp_path, capsys):
+def test_what_orthanc_gives_back_overlays_the_t1_and_a_second_send_adds_nothing(
+    export, orthanc, start, tmp_path, capsys
+):
     archives.save(orthanc.archive)
     n_before = len(read_record(export.case).history)
     for target, folder in ((orthanc.archive.address, export.folder), ("orthanc", tmp_path / "elsewhere")):
@@ -81,7 +96,8 @@ def test_what_orthanc_gives_back_overlays_the_t1_and_a_second_send_adds_nothing(
     assert orthanc.objects(tmp_path / "listed", study) == uids(export)
     assert orthanc.objects(tmp_path / "stranger", "1.2.3") == []
 
-    back = {pydicom.dcmread(path).SOPInstanceUID: path for path in orthanc.get(tmp_path / "back", study)}
+    back = {pydicom.dcmread(path).SOPInstanceUID: path for path in orthanc.get(tmp_path / "back", study, start)}
+    assert sorted(back) == uids(export)
     t1, mask, burned = (
         placed([back[each.uid] for each in named(export, name).instances], tmp_path / name)
         for name in ("t1", "mask_lesion", "burned")
@@ -104,12 +120,11 @@ def test_a_mask_joins_the_fetched_study_and_comes_back_on_the_planted_marker(ort
     orthanc.put(tmp_path / "in")
     [study] = archives.find_studies(orthanc.archive, patient_id="round")
     case = mc.Case.create(tmp_path / "case", mri=archives.find_series(study)[0])
-    t1 = nib.load(case.folder / "anatomy/t1.nii.gz")
-    case.add_mask(nib.Nifti1Image((t1.get_fdata() > 1400).astype(np.uint8), t1.affine), "marker", role="other")
+    with_marker_as_mask(case.folder)
     with pytest.raises(InputError, match="marked DRAFT, so nothing was sent"):
         case.send_dicom(tmp_path / "out", orthanc.archive)
     assert len(archives.find_series(study)) == 1
-    case.send_dicom(tmp_path / "out", orthanc.archive, series="mask_marker", allow_draft=True)
+    case.send_dicom(tmp_path / "out", orthanc.archive, series="mask_lesion", allow_draft=True)
     assert [each.modality for each in archives.find_series(study)] == ["MR", "SEG"]
     back = orthanc.get(tmp_path / "back", "1.2.11")
     mask = placed([path for path in back if pydicom.dcmread(path).Modality == "SEG"], tmp_path / "mask")
@@ -216,12 +231,12 @@ def test_a_file_that_was_replaced_since_the_export_is_not_sent(export, orthanc, 
 
 def test_the_send_of_a_read_only_case_is_recorded_beside_the_export(export, orthanc):
     before, files = read_record(export.case), os.listdir(export.folder)  # noqa: PTH208
-    holder, looker = Claim(export.case), Claim(export.case)
+    with FileLock(export.case / EDIT_LOCK):  # as another program would
+        looker = Claim(export.case)
     try:
         said = send(export, orthanc.archive, ["report"])
     finally:
         looker.release()
-        holder.release()
     log = export.folder.with_name("out-sent.txt")
     assert str(log) in said[-1]
     assert "1 of 1 object stored" in log.read_text("utf-8").splitlines()[-1]
