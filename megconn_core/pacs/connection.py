@@ -1,6 +1,7 @@
 """One association with an archive: TLS, the limit on silence, Cancel, and why it failed in a user's words."""
 
 import errno
+import queue
 import socket
 import ssl
 import threading
@@ -161,6 +162,8 @@ class Link:
         def opened(event: evt.Event) -> None:
             watch(event)
             self._is_open = True
+            if event.assoc.is_requestor:
+                event.assoc.dimse.msg_queue = _Answers()
             if line := _socket_of(event.assoc):  # each small message would otherwise wait 40 ms for an acknowledgment
                 line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -227,6 +230,19 @@ def _cut(association: Association) -> None:
         with suppress(OSError):
             socket.socket.shutdown(line, socket.SHUT_RDWR)  # a TLS socket's own method would first drop the encryption
     association.dimse.msg_queue.put((None, None))
+
+
+class _Answers(queue.Queue[Any]):
+    """It gives an answer only to the caller that waits for it.
+
+    pynetdicom's own thread polls this queue, and is paused during a request. On a busy computer it may pause too late,
+    and then takes the answer and drops it.
+    """
+
+    def get(self, block: bool = True, timeout: float | None = None) -> Any:
+        if not block:
+            raise queue.Empty
+        return super().get(block, timeout)
 
 
 class _Tls(ssl.SSLContext):

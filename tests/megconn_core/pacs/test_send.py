@@ -12,6 +12,7 @@ import pydicom
 import pytest
 from filelock import FileLock
 from pydicom import uid
+from pynetdicom.dimse import DIMSEServiceProvider
 
 import megconn_core as mc
 from megconn_core.case import archives
@@ -219,6 +220,20 @@ def test_a_send_that_ends_early_says_what_is_missing(export, ending, words):
         assert f"{named(export, 'report').number} report." in text
     assert "begun, with an unknown outcome" in during[0]  # what a kill would have left
     assert not any("unknown outcome" in each.action for each in read_record(export.case).history)
+
+
+def test_no_answer_is_lost_to_pynetdicoms_own_thread(export, orthanc, monkeypatch):
+    usual = DIMSEServiceProvider.get_msg
+
+    def late(self, block=False):
+        if block:  # as if that thread had polled once more, after the answer came
+            while self.msg_queue.empty():
+                time.sleep(0.01)
+            usual(self, False)
+        return usual(self, block)
+
+    monkeypatch.setattr(DIMSEServiceProvider, "get_msg", late)
+    assert "has stored" in send(export, replace(orthanc.archive, timeout_s=10), ["report"])[0]
 
 
 def test_a_file_that_was_replaced_since_the_export_is_not_sent(export, orthanc, tmp_path):
