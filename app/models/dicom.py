@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from megconn_core.arrays import Array
-from megconn_core.case.export.dicom import why_draft
+from megconn_core.case.export.dicom import exportable, why_draft
 from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.record import read_record
 from megconn_core.case.reports import current_final
 from megconn_core.findings import IDENTITY, Finding
 from megconn_core.report.colors import ColorScale, color_scale
 from megconn_core.report.dicom.burning import WHITE, Burner
-from megconn_core.report.dicom.cuts import Cut, all_maps, find_map, finding_cuts, key_maps, usual_cut
+from megconn_core.report.dicom.cuts import NO_MAP, Cut, all_maps, find_map, finding_cuts, key_maps, usual_cut
 from megconn_core.report.dicom.text import marks_of
 from megconn_core.report.wording import map_title, why_no_map, words
 from megconn_core.result import Map, Result, Review
@@ -32,21 +32,23 @@ class DicomExport:
     """Making one takes a moment. It starts with the first stated finding as its `cut`, and without any has none."""
 
     def __init__(self, folder: Path, review: Review) -> None:
-        self.folder, self._review = folder, review
+        self.folder, self._review = folder, exportable(folder, review)
         self.refusals: list[Finding] = refusals(folder)
         self._is_finalized = current_final(folder) is not None
         self._without = read_record(folder).draft.without
-        self._burner = Burner(review)
+        self._burner = Burner(self._review)
         self.n_slices = self._burner.lattice.data.shape[2]
         self.cut: Cut | None = None
-        self.slice = 0
+        self.slice = self._burner.slice_of(None)
         self._findings: dict[str, Cut] = {}
-        self.has_maps = bool(all_maps(review))
-        self.choices = self._choices() if self.has_maps and all(it.code == IDENTITY for it in self.refusals) else {}
+        self.has_maps = bool(all_maps(self._review))
+        is_possible = all(each.code == IDENTITY for each in self.refusals)
+        self.has_points = is_possible and bool(self._burner.points)
+        self.choices = self._choices() if self.has_maps and is_possible else {}
         self.choose(next(iter(self.choices), None))
 
     def _choices(self) -> dict[Burn | None, str]:
-        """With their titles: the findings, or else nothing; then the key maps; then all others."""
+        """With their titles: the findings; no map, if there are points or no findings; the key maps; all others."""
         review, leading = self._review, key_maps(self._review)
         for cut in finding_cuts(review):
             self._findings.setdefault(cut.name, cut)
@@ -58,6 +60,8 @@ class DicomExport:
             Burn(name, True): f"Finding: {cut.verdict} ({cut.band})" for name, cut in self._findings.items()
         }
         maps = sorted(all_maps(review).items(), key=lambda item: item[1] not in leading)
+        if self.has_points:
+            first[None] = "No map, only the symbols"
         return (first or {None: "Nothing"}) | {Burn(name): title(*each) for name, each in maps}
 
     @property
@@ -99,12 +103,12 @@ class DicomExport:
     def options(self) -> dict[str, Any]:
         """For `export_dicom`."""
         if self.cut is None:
-            return {}
+            return {"burn": NO_MAP} if self._findings else {}
         return {"burn": self.cut.name, "threshold": None if self.cut.extent else self.cut.threshold}
 
     def choose(self, choice: Burn | None) -> None:
         if choice is None:
-            self.cut = None
+            self.cut, self.slice = None, self._burner.slice_of(None)
             return
         review = self._review
         self.cut = self._findings[choice.map] if choice.is_finding else usual_cut(review, *find_map(review, choice.map))
@@ -123,7 +127,6 @@ class DicomExport:
 
     def preview(self) -> tuple[Array, float]:
         """The slice as bytes (rows, columns, 3), and its height over its width in mm."""
-        assert self.cut is not None
         marks = marks_of(bool(self.why_draft), self._review.simulated)
         burned = self._burner.burned(self.cut, marks, range(self.slice, self.slice + 1))
         width, height, _ = burned.voxel_mm * burned.data.shape

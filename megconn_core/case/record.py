@@ -340,11 +340,10 @@ class Record(BaseModel):
     @property
     def changed_on(self) -> date | None:
         """The day of the last change, by this computer's clock. None if the history does not tell."""
+        last = next((each.time for each in reversed(self.history) if not each.is_handover), "")
         try:
-            return (
-                datetime.fromisoformat([it.time for it in self.history if not it.is_handover][-1]).astimezone().date()
-            )
-        except (IndexError, ValueError):
+            return datetime.fromisoformat(last).astimezone().date()
+        except ValueError:
             return None
 
     def log(self, action: str, *, is_ongoing: bool = False, is_handover: bool = False) -> None:

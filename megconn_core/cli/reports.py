@@ -124,10 +124,11 @@ def export(
 
     Args:
         case: The case folder.
-        dicom: A folder for the report, masks and maps as DICOM.
+        dicom: A folder for the report, masks, points and maps as DICOM.
         maps: A map for DICOM, as nai_delta or tumor:nai_delta. Repeat it for more. It is segmented too, with a
             finding or without. Without it, each result's key maps, of which only the stated findings are segmented.
-        burn: The map to burn into the T1. Without it, the first stated finding's region, or nothing.
+        burn: The map to burn into the T1, beside the symbols of dipoles, responses and contacts. Without it, the first
+            stated finding's region. "none" leaves the symbols alone.
         threshold: Cuts the whole of that map, or of the first --map, in its own unit. For a map of differences, a
             negative one marks the values below it.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.

@@ -36,7 +36,7 @@ def firsts(folder):
 def errors_in(paths):
     """What dciodvfy calls an error."""
     said = [run("dciodvfy", path).splitlines() for path in paths]
-    kinds = {"MRImage", "Segmentation", "ParametricMap", "EncapsulatedPDF"}
+    kinds = {"MRImage", "Segmentation", "ParametricMap", "EncapsulatedPDF", "RTStructureSet"}
     assert all(kinds.intersection(lines) for lines in said), said
     return [line for lines in said for line in lines if "Error" in line]
 
@@ -46,7 +46,7 @@ def converted(folder, scratch):
     scratch.mkdir(exist_ok=True)
     run("dcm2niix", "-z", "n", "-b", "n", "-f", "%s", "-o", scratch, folder)
     files = {name: scratch / f"{paths[0].name.split('_')[2]}.nii" for name, paths in series_in(folder).items()}
-    images = {name: nib.load(path) for name, path in files.items() if name != "report"}
+    images = {name: nib.load(path) for name, path in files.items() if name not in ("report", "structures")}
     return {name: Volume(np.asarray(image.dataobj), image.affine) for name, image in images.items()}
 
 

@@ -16,12 +16,13 @@ from ...saving import EXPORT_FOLDER, proposed_path
 from ...views.painting import to_image
 from ...widgets import STRETCH, Choice, Number, button, column, frame, label, row, show_message
 
-_PREVIEW = QSize(340, 460)
+_PREVIEW = QSize(520, 520)
 _WITH_MAPS = (
     "The report, each mask, the key maps, and each stated finding’s region. What is chosen below is also hatched on "
     "the T1, which navigation systems load."
 )
 _WITHOUT_MAPS = "The report and each mask. The case has no map."
+_POINTS = "Accepted dipoles, clusters and responses, and contacts, are marked on the T1 and go as segments too."
 _NOTHING = "You may choose a map all the same. Its slices will say that they show no finding."
 _SIGN = "A negative threshold marks decreases, and a positive one increases."
 
@@ -82,6 +83,7 @@ class DicomDialog(QDialog):
         self._cutting = frame(row(label("Threshold"), self.threshold, self._unit, STRETCH))
         burning = frame(column(label("BURNED INTO THE T1", "heading"), self.map, self._cutting, self._caption, 8))
         contents = _WITH_MAPS if has_map else (_WITHOUT_MAPS if not self.model.has_maps else "")
+        contents = f"{contents} {_POINTS}" if self.model.has_points else contents
         questions = column(
             *(label("Export as DICOM", "title"), label(contents, "muted", wrap=True), 8),
             *(label("FOLDER", "heading"), row(self.target, browse), 8),
@@ -101,10 +103,10 @@ class DicomDialog(QDialog):
     def _show_map(self) -> None:
         cut = self.model.cut
         self.map.show_value(self.model.choice)
-        self._pictures.setVisible(cut is not None)
+        self._pictures.setVisible(cut is not None or self.model.has_points)
         self._cutting.setVisible(cut is not None and cut.extent is None)
         if cut is None:
-            self._caption.setText(f"{self.model.why_nothing} {_NOTHING}")
+            self._caption.setText("" if self.model.options else f"{self.model.why_nothing} {_NOTHING}")
         elif cut.extent:
             self._caption.setText(f"{cut.map.label}. Hatched: {cut.rule}.")
         else:
@@ -119,7 +121,7 @@ class DicomDialog(QDialog):
             self._unit.setText(cut.map.unit)
             sign = f"{_SIGN} " if cut.map.scale is Scale.DIVERGING else ""
             self._caption.setText(f"{cut.verdict}. {sign}{cut.map.caption} {abbreviations([cut.map])}".strip())
-        if cut:
+        if cut or self.model.has_points:
             self._draw()
         self._refresh()
 

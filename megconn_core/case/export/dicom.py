@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,11 @@ from ...errors import InputError, writing_to
 from ...findings import raise_if_refused
 from ...progress import Progress
 from ...report.colors import leading_maps
-from ...report.dicom.cuts import Selection, caution, find_map, select
+from ...report.dicom.cuts import NO_MAP, Selection, caution, find_map, select
 from ...result import Map, Result, Review
 from ...result.acceptance import only_accepted, unreviewed
 from ...result.report_context import Section
-from ..freshness import Snapshot
+from ..freshness import ANATOMY_FACTS, Snapshot, read_facts
 from ..identity.clearance import refusals, stale
 from ..record import Record, read_record
 from ..reports import current_final, pdf_for_export, report_id
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ...report.dicom.study import Study
 
 _EXPORTED = re.compile(r"(?:draft|final)_([0-9a-f]{8})_\d{4,}_[\w-]+\.dcm", re.ASCII)
+_UNPLACED = "The imported dipoles are left out, since they need a current coregistration. Analyze the case again."
 
 
 @dataclass(frozen=True)
@@ -73,9 +74,9 @@ def write_dicom(
     path, tag = checked_target(folder, target), record.uid[:8]
     earlier = _earlier_export(path, tag)
     whole = load_review(folder)
-    review = only_accepted(whole)
+    review = exportable(folder, whole)
     raise_if_refused(stale(folder, *each) for each in review.stale.items())
-    _refuse_unreviewed(whole, [*maps, *filter(None, [burn])])
+    _refuse_unreviewed(whole, [*maps, *([burn] if burn and burn != NO_MAP else [])])
     selection = select(review, maps, burn, threshold)
     pdf = pdf_for_export(folder, progress)
     draft_reason = why_draft(review, selection.maps, current_final(folder) is not None, record.draft.without)
@@ -93,6 +94,7 @@ def write_dicom(
         *(["They replace the export that was in this folder."] if earlier else []),
         draft_reason or "The report is finalized, so they are not marked as a draft.",
         *_warnings(record, review, study, selection),
+        *([_UNPLACED] if record.inputs.dipoles and not review.dipoles else []),
         *(
             f"Left out, since nobody has accepted it: {result.name}:{each.name}."
             for result in whole.results.values()
@@ -101,6 +103,15 @@ def write_dicom(
     ]
     written = tuple(each for each in listed if each.files)
     return WrittenExport(path, str(study.attributes["StudyInstanceUID"]), study.is_draft, written, lines)
+
+
+def exportable(folder: Path, review: Review) -> Review:
+    """Without what nobody has accepted, and without imported dipoles that an outdated coregistration has placed."""
+    now = Snapshot.of(folder)
+    dipoles = now.record.inputs.dipoles
+    if dipoles and dipoles.in_head_frame and read_facts(folder / ANATOMY_FACTS).get("made_from") != now.anatomy_id:
+        review = replace(review, dipoles=())
+    return only_accepted(review)
 
 
 def _refuse_unreviewed(review: Review, names: Iterable[str]) -> None:

@@ -20,6 +20,8 @@ from ..extent import USUAL_SHARE, Extent, extents, is_mirrored, lesion_of
 from ..sampler import map_values
 from ..wording import NO_FINDING, band_with_range, capitalized, standing, warnings_of, with_minus
 
+NO_MAP = "none"  # a map's name has its band in it, so none has this one
+
 
 @dataclass(frozen=True, eq=False)
 class Cut:
@@ -149,8 +151,12 @@ def select(
     """With no `maps`, all key maps. Only stated findings are segmented or burned in unasked.
 
     A map that is named is segmented: as its findings, or else at the usual threshold. `threshold` cuts the whole of one
-    map: that of `burn`, or else the first of `maps`, or else the first finding's.
+    map: that of `burn`, or else the first of `maps`, or else the first finding's. With `burn` as "none", no map is.
     """
+    if burn == NO_MAP:
+        if threshold is not None:
+            raise InputError("A threshold belongs to the map that is burned in. Name one, or leave the threshold out.")
+        return replace(select(review, maps), burned=None)
     requested = list(dict.fromkeys(find_map(review, name) for name in (*([burn] if burn else []), *maps)))
     exported = requested if maps else list(dict.fromkeys((*requested, *key_maps(review))))
     findings, cuts = finding_cuts(review), []
@@ -220,13 +226,13 @@ def find_map(review: Review, name: str) -> tuple[Result, Map]:
     )
 
 
-def caution(review: Review, result: Result, shown: Map) -> str:
-    """What a map that is seen without its report must say about its data. Empty if there is nothing."""
+def caution(review: Review, result: Result, shown: Map | None = None) -> str:
+    """What a map or a point that is seen without its report must say about its data. Empty if there is nothing."""
     if any(finding.code == "too-short" for finding in result.findings):
         return "Recording too short to interpret"
     if any(finding.code == UNPLACED_LANDMARKS for finding in result.findings):
         return "Landmarks not placed: may be 1 to 2 cm off"
-    if shown.doubt:
+    if shown and shown.doubt:
         return shown.doubt
     if any(gauge.grade is Grade.DOUBTFUL for gauge in result.gauges):
         return "Doubtful data quality: see the report"

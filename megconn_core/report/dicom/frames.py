@@ -1,7 +1,5 @@
 """Segmentations and parametric maps: a whole volume in one file."""
 
-import math
-
 import highdicom as hd
 import numpy as np
 from matplotlib.colors import to_rgb
@@ -10,17 +8,27 @@ from pydicom.sr.coding import Code
 
 from ...arrays import Array
 from ...geometry import Volume, apply_affine
-from ...geometry.volume import box_around
-from ...result import Landmark, Map, Result
+from ...result import Map, Result
 from ...result.masks import MaskRole, MaskStyle
 from ...version import VERSION
 from ..colors import color_scale
-from ..markers import Kind
 from ..wording import band_with_range
 from .cuts import Cut
 from .lattice import RAS_TO_LPS, upright
+from .points import PointSet, Symbol
 from .study import MAKER, STAND_IN_UID, SourceSeries, Study, put
-from .text import INVESTIGATIONAL, SHORT_TEXT, WARNING, cut_description, fitted, joined, map_description, subject
+from .text import (
+    INVESTIGATIONAL,
+    LONG_STRING,
+    SHORT_TEXT,
+    WARNING,
+    best_fit,
+    cut_description,
+    fitted,
+    joined,
+    map_description,
+    subject,
+)
 
 _OURS = "99MEGCONN"  # the scheme of what no public one names
 _BRAIN = Code("12738006", "SCT", "Brain")
@@ -37,9 +45,15 @@ _KINDS = {
     MaskRole.OTHER: (_TISSUE, _TISSUE),
 }
 _THRESHOLDED = (_FUNCTION, Code("MEG_MAP", _OURS, "Thresholded MEG map"))
-_MARKED = (_FUNCTION, Code("MEG_RESPONSE", _OURS, "Center of a MEG response"))
-_MARKING = ("megconn landmark", Code("LANDMARK", _OURS, "Marking of a fitted point"))
-_MARK_MM = 3.0  # the radius
+_DEVICE = Code("260787004", "SCT", "Physical object")
+_POINTS = {
+    Symbol.RESPONSE: (_FUNCTION, Code("MEG_RESPONSE", _OURS, "Center of a MEG response")),
+    Symbol.CLUSTER: (_FUNCTION, Code("MEG_CLUSTER", _OURS, "Center of a cluster of MEG spike dipoles")),
+    Symbol.DIPOLE: (_FUNCTION, Code("MEG_DIPOLES", _OURS, "MEG spike dipoles")),
+    Symbol.CONTACT: (_DEVICE, Code("CONTACTS", _OURS, "Intracranial electrode contacts")),
+    Symbol.ONSET: (_DEVICE, Code("ONSET_CONTACTS", _OURS, "Intracranial electrode contacts with seizure onset")),
+}
+_MARKING = ("megconn landmark", Code("LANDMARK", _OURS, "Marking of a point"))
 _OUTLINING = ("Outlined in or imported into megconn", Code("123109", "DCM", "Manual Processing"))
 _THRESHOLDING = ("megconn threshold", Code("THRESHOLD", _OURS, "Thresholding"))
 _BELOW_RGB, _ABOVE_RGB = (59, 76, 192), (220, 50, 40)
@@ -76,22 +90,15 @@ def map_segmentation(
     return dataset
 
 
-def landmark_segmentation(study: Study, position: int, source: SourceSeries, t1: Volume, shown: Landmark) -> Dataset:
-    """A small ball, which stays visible on thick slices."""
-    ball, radius_mm = np.zeros(t1.data.shape, bool), max(_MARK_MM, float(np.linalg.norm(t1.voxel_mm)) / 2)
-    box, affine = box_around(t1, np.array([shown.point]), 2 * radius_mm)
-    points = apply_affine(affine, np.moveaxis(np.indices(ball[box].shape), 0, -1))
-    ball[box] = np.linalg.norm(points - shown.point, axis=-1) <= radius_mm
-    within = f"+/-{math.ceil(shown.reach_mm)} mm"
+def point_segmentation(study: Study, position: int, source: SourceSeries, balls: Volume, shown: PointSet) -> Dataset:
     # Planning programs show the label alone, so it carries the marks too.
-    description = fitted(joined(study.marks, INVESTIGATIONAL, shown.tag, within))
-    rgb = tuple(round(255 * part) for part in to_rgb(Kind.RESPONSE.color))
-    segment = _segment(description, _MARKED, "AUTOMATIC", _MARKING, rgb)
-    about = (
-        f"{WARNING}. {shown.label}, {within}. The ball marks a point, and shows neither an area's size nor its edge."
-    )
+    start = joined(study.marks, INVESTIGATIONAL)
+    description = joined(start, best_fit(shown.titles, LONG_STRING - len(start) - 1))
+    rgb, kind = tuple(round(255 * part) for part in to_rgb(shown.symbol.color)), _POINTS[shown.symbol]
+    segment = _segment(description, kind, "AUTOMATIC", _MARKING, rgb)
+    about = f"{WARNING}. {shown.about}. A ball marks a point, and shows neither an area's size nor its edge."
     segment.SegmentDescription = fitted(joined(study.marks, about), SHORT_TEXT)
-    dataset = _segmentation(study, position, source, t1.with_data(ball), segment, "MEG_RESPONSE")
+    dataset = _segmentation(study, position, source, balls, segment, kind[1].value)
     study.stamp(dataset, description, about)
     return dataset
 

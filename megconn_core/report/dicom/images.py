@@ -13,8 +13,9 @@ from ...geometry import Volume
 from .burning import ANATOMY_TOP, MAP_BOTTOM, WHITE
 from .cuts import Cut
 from .lattice import RAS_TO_LPS
+from .points import PointSet
 from .study import STAND_IN_UID, SourceSeries, Study, put, uid_of
-from .text import INVESTIGATIONAL, SHORT_TEXT, WARNING, burned_description, fitted, joined, subject
+from .text import INVESTIGATIONAL, POINTS, SHORT_TEXT, WARNING, burned_description, fitted, joined, subject
 
 _MOST = np.iinfo(np.int16).max
 _UNKNOWN = ("ScanOptions", "RepetitionTime", "EchoTime", "EchoTrainLength", "PatientPosition")
@@ -34,13 +35,20 @@ def t1_series(study: Study, position: int, t1: Volume) -> tuple[SourceSeries, It
     return source, _slices(shared, stored, instances)
 
 
-def burned_series(study: Study, position: int, burned: Volume, cut: Cut, comments: str) -> Iterator[Dataset]:
+def burned_series(
+    study: Study, position: int, burned: Volume, cut: Cut | None, comments: str, points: Sequence[PointSet] = ()
+) -> Iterator[Dataset]:
     shared = _mr_image(study, position, burned, (0, WHITE))
-    shared.BurnedInAnnotation, shared.ProtocolName = "YES", subject(cut.map, cut)
-    made = f"Nothing is burned in, as nothing passes. {cut.text}" if cut.is_empty else f"Hatched. {cut.text}"
-    ranges = f"The T1 has the values up to {ANATOMY_TOP}, and the outline and hatching those from {MAP_BOTTOM}."
-    shared.DerivationDescription = fitted(f"{WARNING}. {made}. {ranges}", SHORT_TEXT)
-    about = burned_description(study.marks, cut), f"{WARNING}. {made}. {comments}"
+    shared.BurnedInAnnotation, shared.ProtocolName = "YES", subject(cut.map, cut) if cut else POINTS
+    said = [WARNING]
+    if cut:
+        said.append(f"Nothing is hatched, as nothing passes. {cut.text}" if cut.is_empty else f"Hatched. {cut.text}")
+    if points:
+        said.append("Points are marked with the symbols of the key on each slice")
+    made = ". ".join(said)
+    ranges = f"The T1 has the values up to {ANATOMY_TOP}, and lines and symbols those from {MAP_BOTTOM}."
+    shared.DerivationDescription = fitted(f"{made}. {ranges}", SHORT_TEXT)
+    about = burned_description(study.marks, cut), f"{made}. {comments}"
     return _slices(shared, burned, _stamp_slices(study, shared, burned, *about))
 
 

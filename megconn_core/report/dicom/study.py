@@ -12,7 +12,7 @@ from datetime import datetime
 from io import BytesIO
 from typing import Any
 
-from pydicom import DataElement, Dataset, config
+from pydicom import DataElement, Dataset, config, dcmread
 from pydicom.datadict import dictionary_VR
 from pydicom.uid import UID
 
@@ -28,6 +28,12 @@ STAND_IN_UID = "2.25.1"  # until the content is complete
 _ALWAYS_THERE = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime", "StudyID"),
     *("AccessionNumber", "ReferringPhysicianName", "PositionReferenceIndicator"),
+)
+_LONG_SEQUENCES = (
+    "PerFrameFunctionalGroupsSequence",
+    "ReferencedSeriesSequence",
+    "SourceImageSequence",
+    "ROIContourSequence",
 )
 _FIRST_DRAFT_SERIES, _FIRST_FINAL_SERIES = 8001, 9001  # far above a scanner's
 
@@ -91,12 +97,14 @@ class Study:
             draft = "DRAFT, not covered by a finalized report." if self.is_draft else ""
             attributes["ImageComments"] = fitted(joined(draft, simulated, comments), SHORT_TEXT)
             attributes["BodyPartExamined"] = "BRAIN"
-        else:
+        elif dataset.Modality == "DOC":
             del attributes["FrameOfReferenceUID"], attributes["PositionReferenceIndicator"]
         attributes["SeriesDescription"] = fitted(description)
         made = self.signed or self.begun
-        for level in ("Series", "Content", "InstanceCreation"):
+        for level in ("Series", "InstanceCreation", "StructureSet" if dataset.Modality == "RTSTRUCT" else "Content"):
             attributes |= {f"{level}Date": f"{made:%Y%m%d}", f"{level}Time": f"{made:%H%M%S}"}
+        for keyword in ("ContentDate", "ContentTime"):
+            dataset.pop(keyword, None)
         put(dataset, attributes)
         self._identify(dataset, pixels)
 
@@ -105,10 +113,16 @@ class Study:
         dimensions = [*dataset.get("DimensionOrganizationSequence", ()), *dataset.get("DimensionIndexSequence", ())]
         for item in dimensions:
             item.DimensionOrganizationUID = STAND_IN_UID
-        dataset.SeriesInstanceUID = series = uid_of(self.secret, hashlib.sha256(encoded(dataset)).hexdigest(), pixels)
+        content = encoded(dataset)
+        dataset.SeriesInstanceUID = series = uid_of(self.secret, hashlib.sha256(content).hexdigest(), pixels)
         dataset.SOPInstanceUID = dataset.file_meta.MediaStorageSOPInstanceUID = uid_of(str(series), 1)
         for item in dimensions:
             item.DimensionOrganizationUID = uid_of(str(series), "dimensions")
+        # Encoding these takes most of an export's time. As read back, they are written again as they are.
+        read = dcmread(BytesIO(content))
+        for keyword in (each for each in _LONG_SEQUENCES if each in read):
+            dataset[keyword] = read.get_item(keyword)
+        dataset.set_original_encoding(*read.original_encoding, read.original_character_set)
 
 
 def put(dataset: Dataset, attributes: Mapping[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Free text as valid DICOM values, and what each series says of itself."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from ...result import Map
 from ..wording import SIMULATED, band_words, one_line
@@ -9,7 +9,7 @@ from .cuts import Cut
 
 INVESTIGATIONAL = "INVESTIGATIONAL"
 WARNING = f"{INVESTIGATIONAL}, not a map of eloquent cortex"
-DRAFT = "DRAFT"
+DRAFT, POINTS = "DRAFT", "MEG points"
 LONG_STRING, SHORT_TEXT = 64, 1024  # in bytes, since that is how many archives count
 
 # DICOM gives these a meaning and has no escape, so their full-width forms stand in.
@@ -23,6 +23,11 @@ def fitted(text: str, size: int = LONG_STRING) -> str:
     """One line and one value. A cut is shown by dots."""
     whole = _plain(text).encode()
     return whole.decode() if len(whole) <= size else whole[: size - 3].decode(errors="ignore").rstrip() + "..."
+
+
+def best_fit(texts: Sequence[str], size: int) -> str:
+    """The first that needs no cut, or else the last with one."""
+    return next((_plain(text) for text in texts if fitted(text, size) == _plain(text)), fitted(texts[-1], size))
 
 
 def person_name(name: str) -> str:
@@ -73,14 +78,13 @@ def cut_description(marks: str, cut: Cut) -> str:
     return fitted(joined(start, subject(cut.map, cut, LONG_STRING - len(start) - 1)))
 
 
-def burned_description(marks: str, cut: Cut) -> str:
+def burned_description(marks: str, cut: Cut | None) -> str:
     """The whole warning, and as much else as fits without a cut."""
-    names = [subject(cut.map, cut), "MEG on T1"] if cut.extent else ["none passes" if cut.is_empty else cut.tag]
-    return _first_to_fit(joined(marks, WARNING + (":" if name else ""), name) for name in (*names, "MEG", ""))
-
-
-def _first_to_fit(texts: Iterable[str]) -> str:
-    return next(text for text in texts if fitted(text) == text)
+    if cut is None:
+        names = [POINTS]
+    else:
+        names = [subject(cut.map, cut), "MEG on T1"] if cut.extent else ["none passes" if cut.is_empty else cut.tag]
+    return best_fit([joined(marks, WARNING + (":" if it else ""), it) for it in (*names, "MEG", "")], LONG_STRING)
 
 
 def _plain(text: str) -> str:

@@ -149,7 +149,7 @@ def test_an_export_joins_the_study_of_a_source_that_is_gone(kind, tmp_path, quic
     export_dicom(case, silent, tmp_path / "out")
 
     heads = firsts(tmp_path / "out")
-    assert list(heads) == ["mask_lesion", "report"]
+    assert list(heads) == ["mask_lesion", "structures", "report"]
     for keyword in (*stated, "PatientID", "StudyInstanceUID", "StudyDate"):
         assert {str(each.get(keyword)) for each in heads.values()} == {str(files[0].get(keyword))}
     seg = heads["mask_lesion"]
@@ -166,6 +166,19 @@ def test_an_export_joins_the_study_of_a_source_that_is_gone(kind, tmp_path, quic
             meant = by_uid.get(to.ReferencedSOPInstanceUID) or slices[-to.ReferencedFrameNumber]
             at = frame.PlanePositionSequence[0].ImagePositionPatient
             assert np.array(at, float) == pytest.approx(np.array(meant.ImagePositionPatient, float), abs=0.01)
+    [within] = heads["structures"].ReferencedFrameOfReferenceSequence
+    assert within.FrameOfReferenceUID == scanner.FRAME
+    assert (
+        within.RTReferencedStudySequence[0].RTReferencedSeriesSequence[0].SeriesInstanceUID == series.SeriesInstanceUID
+    )
+    normal = np.cross(*np.reshape(slices[0].ImageOrientationPatient, (2, 3)).astype(float))
+    heights = np.array([each.ImagePositionPatient for each in slices], float) @ normal
+    for contour in heads["structures"].ROIContourSequence[0].ContourSequence:
+        off_mm = np.abs((np.reshape(contour.ContourData, (-1, 3)) @ normal)[:, None] - heights).max(axis=0)
+        assert off_mm.min() < 0.01
+        for to in contour.ContourImageSequence if kind != "tilted" else ():
+            meant = by_uid.get(to.ReferencedSOPInstanceUID) or slices[-to.ReferencedFrameNumber]
+            assert meant is slices[off_mm.argmin()]
     assert converted(tmp_path / "out", tmp_path)["mask_lesion"].centroid() == pytest.approx(mask.centroid(), abs=0.01)
     assert errors_in((tmp_path / "out").iterdir()) == []
 
@@ -262,7 +275,7 @@ def test_uids_change_with_the_content_and_with_nothing_else(tmp_path, quick_repo
     assert renewed() == set()
     mask = coarse_review().masks["lesion"]
     write_volume(case / "masks/lesion.nii.gz", mask.with_data(np.roll(mask.data, 1, axis=0)), True)
-    assert renewed() - {"structures"} == {"mask_lesion"}  # the report is a stand-in here
+    assert renewed() == {"mask_lesion", "structures"}  # the report is a stand-in here
     with editing_record(case, "Renamed") as record:
         record.patient = Patient(name="Another name")
     assert renewed() == set(uids)
@@ -303,7 +316,14 @@ def test_without_a_finding_no_map_is_burned_in_or_segmented_unless_it_is_named(t
     case = store_as_case(tmp_path / "case", replace(review, results={"tumor": result}))
     said = export_dicom(case, silent, tmp_path / "out")
     assert "  Nothing is burned into the T1. No map shows a stated finding." in said
-    assert set(firsts(tmp_path / "out")) == {"t1", "mask_lesion", f"map_{LOSS}", "map_tumor_nai_delta", "report"}
+    assert set(firsts(tmp_path / "out")) == {
+        "t1",
+        "mask_lesion",
+        f"map_{LOSS}",
+        "map_tumor_nai_delta",
+        "structures",
+        "report",
+    }
     with pytest.raises(InputError, match=r"(?s)no map shows a stated finding.*--burn"):
         export_dicom(case, silent, tmp_path / "out", threshold=0.2)
     export_dicom(case, silent, tmp_path / "out", burn="nai_vs_mirror_upper_alpha")

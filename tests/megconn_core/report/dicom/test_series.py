@@ -14,7 +14,8 @@ from megconn_core.findings import warning
 from megconn_core.geometry import Volume, apply_affine, rigid
 from megconn_core.phrases import say
 from megconn_core.report.assets import FONTS
-from megconn_core.report.dicom.burning import ANATOMY_TOP, MAP_BOTTOM, Burner, banner
+from megconn_core.report.dicom.banner import banner
+from megconn_core.report.dicom.burning import ANATOMY_TOP, MAP_BOTTOM, Burner
 from megconn_core.report.dicom.cuts import select
 from megconn_core.report.dicom.images import burned_series, t1_series
 from megconn_core.report.dicom.lattice import upright
@@ -99,7 +100,7 @@ def test_the_burned_slices_mark_the_lesions_side_alone_and_carry_their_text_unmi
     assert not review.t1.sample(pixel_centers(slices[len(slices) // 2])[n_rows + 3 :]).any()
     for words in ("DRAFT", "SIMULATED", "INVESTIGATIONAL", "eloquent", "cortex", "Activity", "alpha", "−0.3"):
         assert likeness(text, words) > 0.85 > likeness(text[:, ::-1], words), words
-    assert likeness(text[:16, :12], "R") > 0.9
+    assert likeness(text[:, :12], "R") > 0.9
     assert pixel_centers(slices[0])[0, 0, 0] > CENTER[0]
 
 
@@ -181,14 +182,15 @@ def test_a_finding_among_seeds_marks_the_ends_of_its_pairs_and_not_the_highest_s
 def test_a_region_is_outlined_and_hatched_and_its_text_gives_the_finding():
     review = simulated_review()
     cut, burner = select(review).burned, Burner(review)
-    index, rows = burner.slice_of(cut), burner.lattice.data.shape[1]
-    pixels, region = burner.burned(cut, "").data[:, :rows, index], cut.on(burner.lattice).data[..., index]
+    index, burned = burner.slice_of(cut), burner.burned(cut, "")
+    pixels, region = burned.data[..., index], cut.on(burned).data[..., index]
+    assert pixels.shape[0] == pixels.shape[1]
     assert np.array_equal(ndimage.binary_fill_holes(pixels >= MAP_BOTTOM), region)
     assert not ndimage.binary_erosion(pixels >= MAP_BOTTOM, np.ones((3, 3))).any()
     assert 0.6 < np.mean(pixels[region] <= ANATOMY_TOP) < 0.9
     assert LOSS in burner.lines(cut, "")
     preview = burner.burned(cut, "", range(index, index + 1))
-    assert np.mean(preview.data[:, :rows, 0] != pixels) < 1e-3
+    assert np.mean(preview.data[..., 0] != pixels) < 1e-3
 
 
 def test_every_voxel_of_the_t1_is_a_pixel_of_the_burned_series():
