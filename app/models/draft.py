@@ -12,7 +12,8 @@ from typing import Any
 from megconn_core.case.folder import mask_path
 from megconn_core.case.identity.mismatches import completed, ids_conflict, names_conflict
 from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
-from megconn_core.case.record import MaskSource, Patient, Stated, StoredInput
+from megconn_core.case.particulars import by_files
+from megconn_core.case.record import MaskSource, Particulars, Patient, Stated, StoredInput
 from megconn_core.case.withheld import WITHHELD
 from megconn_core.findings import Severity
 from megconn_core.readers import Series
@@ -46,6 +47,9 @@ class Draft:
     def __init__(self, session: Session | None) -> None:
         self._patient = session.record.patient if session else Patient()
         self.patient_name, self.patient_id = self._patient.name, self._patient.id
+        self._particulars = dict(session.record.particulars if session else Particulars())
+        self.particulars: dict[str, str] = dict(self._particulars)  # as typed, by their fields' names
+        self.by_files = by_files(session.record) if session else Particulars()  # what counts where nothing is typed
         self._stored = _stored_items(session) if session else []
         self.items, self._session = list(self._stored), session
 
@@ -91,7 +95,7 @@ class Draft:
     @property
     def is_changed(self) -> bool:
         used = [item for item in self.items if item.role]
-        return used != self._stored or self._patient != self._typed
+        return used != self._stored or self._patient != self._typed or self._particulars != self.particulars
 
     @property
     def replaces_mri(self) -> bool:
@@ -167,6 +171,7 @@ class Draft:
             side_files=self._if_changed(Role.SIDE_FILE),
             patient_name=self._edited(self.patient_name, self._patient.name),
             patient_id=self._edited(self.patient_id, self._patient.id),
+            particulars={name: text for name, text in self.particulars.items() if text != self._particulars[name]},
             without=frozenset(item.role.value for item in self._stored if item.role and not self.paths(item.role)),
             adds_to_onset=True,
             scans=scans,

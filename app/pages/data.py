@@ -8,7 +8,8 @@ from pathlib import Path
 from PyQt6.QtWidgets import QFileDialog, QFrame, QGridLayout, QLineEdit
 
 from megconn_core.case.folder import is_case
-from megconn_core.case.inputs.new_inputs import ForAnalysis
+from megconn_core.case.inputs.new_inputs import ForAnalysis, typed_particulars
+from megconn_core.case.particulars import SEXES
 from megconn_core.readers.recognition import Recognized, Role, recognize
 from megconn_core.steps import DEFAULT_PROTOCOL, Step
 from megconn_core.words import listed
@@ -53,7 +54,14 @@ class DataPage(Page):
         self.name, self.identifier = QLineEdit(draft.patient_name), QLineEdit(draft.patient_id)
         self.folder = QLineEdit(str(host.session.folder) if host.session else "")
         self.folder.setReadOnly(host.session is not None)
-        for field in (self.name, self.identifier):
+        self.birth_date, self.accession_number = QLineEdit(), QLineEdit()
+        self.birth_date.setPlaceholderText(_or_files(draft.by_files.birth_date, "YYYY-MM-DD, or as in the files"))
+        self.accession_number.setPlaceholderText(_or_files(draft.by_files.accession_number, "As in the MRI"))
+        sexes = {letter: word.capitalize() for letter, word in SEXES.items()}
+        usual = _or_files(sexes.get(draft.by_files.sex, ""), "As in the files")
+        self.sex = Choice("Sex", {"": usual} | sexes, lambda _: self._edited())
+        self._show_particulars()
+        for field in (self.name, self.identifier, self.birth_date, self.accession_number):
             field.textEdited.connect(self._edited)
         if host.session:
             self.analyze_button = button("Apply changes", partial(self._store, Step.DATA), role="primary")
@@ -122,14 +130,25 @@ class DataPage(Page):
     def _patient_form(self) -> QGridLayout:
         form = QGridLayout()
         browse = button("Choose…", self._ask_for_place, "The folder in which new cases are made")
-        fields = ("PATIENT NAME", self.name, 0, 0, 1), ("PATIENT ID", self.identifier, 0, 1, 1)
-        for text, field, line, place, span in (*fields, ("CASE FOLDER", self.folder, 2, 0, 2)):
+        fields = (
+            *(("PATIENT NAME", self.name, 0, 0, 3), ("PATIENT ID", self.identifier, 0, 3, 3)),
+            *(("BIRTH DATE", self.birth_date, 2, 0, 2), ("SEX", self.sex, 2, 2, 1)),
+            *(("ACCESSION NUMBER", self.accession_number, 2, 3, 3), ("CASE FOLDER", self.folder, 4, 0, 6)),
+        )
+        for text, field, line, place, span in fields:
             field.setAccessibleName(text.capitalize())
-            form.addWidget(label(text, "heading"), line, place)
-            form.addLayout(
-                row(field, *([browse] if span == 2 and not self.host.session else [])), line + 1, place, 1, span
-            )
+            form.addWidget(label(text, "heading"), line, place, 1, span)
+            beside = [browse] if field is self.folder and not self.host.session else []
+            form.addLayout(row(field, *beside), line + 1, place, 1, span)
+        for place in range(6):
+            form.setColumnStretch(place, 1)
         return form
+
+    def _show_particulars(self) -> None:
+        typed = self.draft.particulars
+        self.birth_date.setText(typed["birth_date"])
+        self.sex.show_value(typed["sex"])
+        self.accession_number.setText(typed["accession_number"])
 
     def _file_row(self, index: int, item: Recognized) -> QFrame:
         lines = [Line(item.path.name, "strong"), label(item.description, "muted" if item.roles else "error", wrap=True)]
@@ -156,10 +175,12 @@ class DataPage(Page):
 
     def _edited(self) -> None:
         self.draft.patient_name, self.draft.patient_id = self.name.text(), self.identifier.text()
+        self.draft.particulars = typed_particulars(self.birth_date.text(), self.sex.value, self.accession_number.text())
         self.refresh()
 
     def _discard(self) -> None:
         self.draft = Draft(self.host.session)
+        self._show_particulars()
         self._recognized([])
 
     def _store(self, step: Step) -> None:
@@ -214,3 +235,7 @@ class DataPage(Page):
 
 
 build = DataPage
+
+
+def _or_files(stated: str, otherwise: str) -> str:
+    return f"{stated} (from the files)" if stated else otherwise

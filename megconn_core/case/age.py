@@ -21,11 +21,11 @@ def plain_years(text: str) -> float | None:
     return years if 0 < years <= OLDEST else None
 
 
-def age_by_files(record: Record) -> float | None:
-    """In years, by the first run that states both a birthday and its own date."""
+def age_by_files(record: Record, birth_date: str = "") -> float | None:
+    """In years, by the first run that states its own date and, unless one is given, a birthday."""
     for run in record.inputs.meg:
-        if run.stated.birth_date and run.acquisition.date:
-            days = (date.fromisoformat(run.acquisition.date) - date.fromisoformat(run.stated.birth_date)).days
+        if (born := birth_date or run.stated.birth_date) and run.acquisition.date:
+            days = (date.fromisoformat(run.acquisition.date) - date.fromisoformat(born)).days
             return years if 0 < (years := round(days / 365.25, 1)) <= OLDEST else None
     return None
 
@@ -33,7 +33,8 @@ def age_by_files(record: Record) -> float | None:
 def about_age(record: Record) -> list[Finding]:
     """A brain of three years has nearly an adult's size, so only the age can tell of it."""
     months = _MONTHS.fullmatch(record.clinical.age.strip())
-    years = int(months[1]) / 12 if months else plain_years(record.clinical.age) or age_by_files(record)
+    by_dates = age_by_files(record, record.particulars.birth_date)
+    years = int(months[1]) / 12 if months else plain_years(record.clinical.age) or by_dates
     if years is None or years >= _YOUNGEST_MEASURED:
         return []
     problem = say(

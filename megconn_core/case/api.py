@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,13 +67,17 @@ class Case:
         bold: PathLike | Sequence[PathLike] | None = None,
         patient_name: str | None = None,
         patient_id: str | None = None,
+        birth_date: date | str | None = None,
+        sex: str | None = None,
+        accession_number: str | None = None,
         acknowledge_identity: str | None = None,
     ) -> "Case":
         """Check the inputs and start a case from them.
 
         `meg` is one recording or a list of them. Recordings are paths or `mne.io.Raw`; images are paths or nibabel's.
         `soz` is a mask, a table of contacts, or the names of lobes and regions. `task` is like `meg`, for task runs;
-        `events` has a file for each of them, and `bold` one or two.
+        `events` has a file for each of them, and `bold` one or two. `birth_date` is written as 1990-02-27, and `sex`
+        is female, male or other. Without them, or with "", they and `accession_number` are those of the files.
 
         Files that seem to be of different patients are refused, here and in every other method that has
         `acknowledge_identity`, unless that names the person who states that they are one patient's.
@@ -97,6 +102,9 @@ class Case:
             bold=bold,
             patient_name=patient_name,
             patient_id=patient_id,
+            birth_date=birth_date,
+            sex=sex,
+            accession_number=accession_number,
             acknowledge_identity=acknowledge_identity,
         )
         return case
@@ -126,16 +134,20 @@ class Case:
         bold: PathLike | Sequence[PathLike] | None = None,
         patient_name: str | None = None,
         patient_id: str | None = None,
+        birth_date: date | str | None = None,
+        sex: str | None = None,
+        accession_number: str | None = None,
         acknowledge_identity: str | None = None,
     ) -> None:
         """Replace the inputs that are given, and keep the others. Results that they affect become stale."""
-        from .inputs.new_inputs import NewInputs
+        from .inputs.new_inputs import NewInputs, typed_particulars
         from .run.commands import set_inputs
 
         series = None if mri_series is None else str(mri_series)
         inputs = NewInputs(_several(meg), mri, lesion, empty_room, trans, patient_name, patient_id, soz, flair, series)
         inputs = replace(inputs, task=_several(task), events=_several(events), seeds=seeds, bold=_several(bold))
         inputs = replace(inputs, freesurfer=freesurfer, side_files=_several(side_files))
+        inputs = replace(inputs, particulars=typed_particulars(birth_date, sex, accession_number))
         set_inputs(self._folder, replace(inputs, acknowledged_by=acknowledge_identity))
 
     def add_mask(
@@ -457,7 +469,7 @@ class Case:
     def export_dicom(
         self, folder: PathLike, *, maps: Sequence[str] = (), burn: str | None = None, threshold: float | None = None
     ) -> list[str]:
-        """Write the report, masks and maps as DICOM, and give lines that say what was written.
+        """Write the report, masks, points and maps as DICOM, and give lines that say what was written.
 
         `burn` and `threshold` are of the burned-in map.
         """

@@ -187,6 +187,9 @@ class Snapshot:
         shown["findings"] = [run.model_dump(include={"findings"}, context=FOR_DIGEST) for run in self.record.inputs.meg]
         if overruled := [key for key, each in self.record.acknowledged.items() if each.problem]:
             shown["acknowledged"] = overruled
+        # An accession number only files the report, and often comes after the signature.
+        if typed := self.record.particulars.model_dump(exclude={"accession_number"}):
+            shown["particulars"] = typed
         if self.record.acceptances:
             shown["acceptances"] = self.record.model_dump(mode="json", include={"acceptances"})
         states = [(for_digest(each), self._state_of(name, each)) for name, each in bases.items()]

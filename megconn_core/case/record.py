@@ -43,6 +43,14 @@ class Patient(BaseModel):
     id: str = ""
 
 
+class Particulars(BaseModel):
+    """What a person has typed. `particulars.in_use` completes it from the files."""
+
+    birth_date: _IfKnown = ""  # ISO 8601
+    sex: _IfKnown = ""  # "F", "M" or "O", as in DICOM
+    accession_number: _IfKnown = ""  # of the hospital's order
+
+
 class Stated(Patient):
     """Whose a file says that it is."""
 
@@ -99,6 +107,7 @@ class RunSource(StoredInput):
     is_private: bool = Field(default=False, exclude_if=operator.not_)  # only the analyses that list it read it
     acquisition: Acquisition = Acquisition()
     stated: Stated = Field(default=Stated(), exclude_if=lambda stated: stated == Stated())
+    sex: _IfKnown = ""  # "F" or "M", if its file tells
 
     @property
     def state(self) -> State:
@@ -295,6 +304,7 @@ class Record(BaseModel):
     format_version: int = FORMAT_VERSION
     uid: _Name = Field(default_factory=new_uid)  # for as long as the case keeps its T1; DICOM's UIDs come from it
     patient: Patient = Patient()
+    particulars: Particulars = Field(default=Particulars(), exclude_if=lambda typed: typed == Particulars())
     inputs: StoredInputs
     settings: dict[_Name, dict[str, Any]] = {}  # by analysis, defaults included; the latest comes last
     analyses: dict[_Name, Analysis] = {}  # one that is absent is named after its protocol, and has nothing of its own

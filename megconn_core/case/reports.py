@@ -27,6 +27,7 @@ from .identity.clearance import require_cleared
 from .identity.gate import named_person
 from .identity.mismatches import is_stated
 from .locks import changing, computing
+from .particulars import for_report
 from .record import Record, read_record, write_record
 from .result_files import publish_timings
 from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
@@ -218,7 +219,8 @@ def _typeset(
     record = now.record
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
     written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
-    return typeset_report(review, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress, on)
+    context = ReportContext(load_site(), *written, runs, _head_fits(folder, now), for_report(record))
+    return typeset_report(review, context, progress, on)
 
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:

@@ -122,6 +122,9 @@ def run(
     side_file: list[Path] | None = None,
     patient_name: Text = None,
     patient_id: Text = None,
+    birth_date: Text = None,
+    sex: Text = None,
+    accession_number: Text = None,
     acknowledge_identity: Text = None,
     stim: str | None = None,
     side: str | None = None,
@@ -160,12 +163,15 @@ def run(
         side_file: Markers, head shape, calibration or head positions, if not beside the recording. Repeat it for more.
         patient_name: The name for the report and the window.
         patient_id: The ID for the report and the window.
+        birth_date: As 1990-02-27. Without it, that of the files.
+        sex: female, male or other. Without it, that of the files.
+        accession_number: Of the hospital's order, for DICOM. Without it, that of the MRI.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
         stim: The channel of the sound or of the events, if it is not found by itself.
         side: For stroke, the affected hemisphere, left or right, if no lesion mask tells.
         settings: KEY=VALUE, such as grid_mm=6. Repeat it for more settings.
     """
-    from ..case.inputs.new_inputs import ForAnalysis, NewInputs
+    from ..case.inputs.new_inputs import ForAnalysis, NewInputs, typed_particulars
     from ..case.run.commands import run_analysis
 
     inputs = NewInputs(
@@ -188,6 +194,7 @@ def run(
         side_files=side_file,
         patient_name=patient_name,
         patient_id=patient_id,
+        particulars=typed_particulars(birth_date, sex, accession_number),
         acknowledged_by=acknowledge_identity,
     )
     chosen = read_settings(settings)
@@ -215,6 +222,9 @@ def anatomy(
     side_file: list[Path] | None = None,
     patient_name: Text = None,
     patient_id: Text = None,
+    birth_date: Text = None,
+    sex: Text = None,
+    accession_number: Text = None,
     acknowledge_identity: Text = None,
 ) -> None:
     """Find brain, skull, cortex and atlas in a T1 and, given a recording, coregister it.
@@ -234,9 +244,12 @@ def anatomy(
         side_file: Markers, head shape, calibration or head positions, if not beside the recording. Repeat it for more.
         patient_name: The name for the report and the window.
         patient_id: The ID for the report and the window.
+        birth_date: As 1990-02-27. Without it, that of the files.
+        sex: female, male or other. Without it, that of the files.
+        accession_number: Of the hospital's order, for DICOM. Without it, that of the MRI.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
-    from ..case.inputs.new_inputs import NewInputs
+    from ..case.inputs.new_inputs import NewInputs, typed_particulars
     from ..case.run.commands import prepare_anatomy
 
     inputs = NewInputs(
@@ -250,6 +263,7 @@ def anatomy(
         side_files=side_file,
         patient_name=patient_name,
         patient_id=patient_id,
+        particulars=typed_particulars(birth_date, sex, accession_number),
         acknowledged_by=acknowledge_identity,
     )
     with progress_bars() as progress:

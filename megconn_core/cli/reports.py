@@ -15,6 +15,9 @@ def report(
     *,
     question: Text = None,
     referrer: Text = None,
+    birth_date: Text = None,
+    sex: Text = None,
+    accession_number: Text = None,
     age: Text = None,
     handedness: Text = None,
     state: Text = None,
@@ -38,6 +41,9 @@ def report(
         case: The case folder.
         question: The referral question.
         referrer: Who asked it.
+        birth_date: As 1990-02-27. Without it, that of the files.
+        sex: female, male or other. Without it, that of the files.
+        accession_number: Of the hospital's order, for DICOM. Without it, that of the MRI.
         age: The patient's age, as it should be printed.
         handedness: For the history, as are the next four.
         state: The patient's state during the recording.
@@ -58,7 +64,8 @@ def report(
         finalize: The name of the person who finalizes the report. Until then it is a draft.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
-    from ..case import acceptances, drafting, reports
+    from ..case import acceptances, drafting, particulars, reports
+    from ..case.inputs.new_inputs import typed_particulars
 
     if accept_responses is not None and withdraw_responses:
         raise InputError("Give either --accept-responses or --withdraw-responses, and not both.")
@@ -69,6 +76,8 @@ def report(
     sections = without and [each for each in without if each != "none"]
     given = {**history, "interpretation": interpretation, "without": sections, "paper": paper and paper.lower()}
     given |= {"order": None if order is None else order.replace(",", " ").split(), "picture": picture}
+    if typed := typed_particulars(birth_date, sex, accession_number):
+        particulars.set_particulars(case, typed, acknowledge_identity)
     acknowledge(case, acknowledge_identity)
     if accept_responses is not None:
         acceptances.accept_conclusions(case, accept_responses, responses or ())

@@ -132,7 +132,7 @@ def _can_show(review: Review, result: Result, bookmark: Bookmark) -> bool:
 def appendix(review: Review, context: ReportContext) -> Json:
     without = context.draft.without
     return {
-        "history": [] if Section.HISTORY in without else _history(context.clinical),
+        "history": [] if Section.HISTORY in without else [*context.particulars, *_history(context.clinical)],
         "acquisition": None if Section.ACQUISITION in without else _acquisition(context),
         "inputs": [(wording.one_line(it.role), wording.one_line(it.name), it.sha256) for it in review.inputs],
         "versions": versions(),

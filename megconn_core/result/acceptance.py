@@ -40,8 +40,9 @@ def _marked(result: Result, accepted: Mapping[str, Signature]) -> Result:
     sentences = {}
     for each in (each for each in result.conclusions if each.statements):
         first, signed = each.statements[0], accepted.get(each.name)
+        day = f" on {signed.time[:10]}" if signed and signed.time else ""  # a de-identified copy has none
         sentences[first] = (
-            f"{first} Accepted by {' '.join(signed.by.split())} on {signed.time[:10]}."
+            f"{first} Accepted by {' '.join(signed.by.split())}{day}."
             if signed
             else f"{NOT_REVIEWED.capitalize()}: {first}"
         )

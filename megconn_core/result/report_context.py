@@ -119,3 +119,4 @@ class ReportContext:
     number: int = 1  # its own, once it is finalized
     runs: tuple[tuple[str, Acquisition], ...] = ()  # by name
     fits: tuple[HeadFit, ...] = ()
+    particulars: tuple[tuple[str, str], ...] = ()  # the patient's birth date and sex, with their titles, if known

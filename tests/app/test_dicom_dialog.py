@@ -7,10 +7,11 @@ from PyQt6.QtTest import QTest
 from megconn_app.models.dicom import Burn
 from megconn_app.pages.report.dicom_dialog import DicomDialog, export_dicom
 from megconn_core.case.edits import editing_record
-from megconn_core.case.record import Header, read_record
+from megconn_core.case.record import ContactSource, Header, read_record
 from megconn_core.case.reports import current_report
+from megconn_core.result import Contact
 from support.dicom import coarse_review, firsts, skip_typesetting
-from support.review import LOSS, store_as_case
+from support.review import LOSS, lesion_center, store_as_case
 from support.window import answer, choose, click, pixels, settle, text_in, where
 
 
@@ -64,6 +65,18 @@ def test_without_a_finding_nothing_is_burned_in_until_a_map_is_chosen(show):
     choose(dialog.map, Burn("tumor:nai_vs_mirror_upper_alpha"))
     assert white(dialog).any()
     assert "No finding." in text_in(dialog)
+    dialog.reject()
+
+
+def test_the_symbols_are_previewed_with_a_map_and_without_one(show, tmp_path):
+    case = store_as_case(tmp_path / "case", coarse_review())
+    with editing_record(case, "Added contacts") as record:
+        on_the_right = (Contact("A1", tuple(lesion_center("right"))),)
+        record.inputs.contacts = ContactSource(name="contacts.tsv", path=None, sha256="c", points=on_the_right)
+    dialog = opened(show(case))
+    choose(dialog.map, None)
+    assert dialog.model.options == {"burn": "none"}
+    assert white(dialog).nonzero()[1].max() < white(dialog).shape[1] / 2
     dialog.reject()
 
 

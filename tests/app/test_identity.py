@@ -11,7 +11,7 @@ from megconn_core.steps import Step
 from support.commands import contents
 from support.identity import named_run
 from support.review import simulated_review, store_as_case
-from support.window import answer, asking, click, dialogs, drop, go, overrule, text_in
+from support.window import answer, asking, choose, click, dialogs, drop, go, overrule, text_in
 
 
 def test_another_patients_run_is_stopped_until_a_named_person_overrules(show, tmp_path):
@@ -39,6 +39,22 @@ def test_a_spelling_is_corrected_without_a_question(show, tmp_path):
     QTest.keyClicks(page.name, "Simulated left tumour")
     click(page.analyze_button)
     assert not asking(window) and read_record(case).patient.name == "Simulated left tumour"
+
+
+def test_a_typed_birth_date_that_is_not_the_files_is_asked_about(show, tmp_path):
+    case = store_as_case(tmp_path / "case", simulated_review())
+    with editing_record(case, "As from DICOM") as record:
+        record.inputs.mri.header = Header(birth_date="1970-03-04")
+    page = go(window := show(case), Step.DATA)
+    assert "1970-03-04" in page.birth_date.placeholderText()
+    QTest.keyClicks(page.birth_date, "1970-04-03")
+    QTest.keyClicks(page.accession_number, "A7")
+    choose(page.sex, "F")
+    click(page.analyze_button)
+    assert "“1970-03-04”, and the case has “1970-04-03”" in text_in(asking(window))
+    overrule(window)
+    assert dict(read_record(case).particulars) == {"birth_date": "1970-04-03", "sex": "F", "accession_number": "A7"}
+    assert (window.page.birth_date.text(), window.page.sex.value) == ("1970-04-03", "F")
 
 
 @pytest.mark.slow

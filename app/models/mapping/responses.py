@@ -115,7 +115,7 @@ class ResponsesModel:
         signed = self.acceptance(item)
         if signed is None:
             return NOT_REVIEWED.capitalize(), "caution"
-        return f"✓ Accepted by {' '.join(signed.by.split())}, {signed.time[:10]}", "good"
+        return f"✓ Accepted by {' '.join(signed.by.split())}, {signed.time[:10]}".removesuffix(", "), "good"
 
     def acceptance(self, item: Item) -> Signature | None:
         return self.brain.review.acceptances.get(item.analysis, {}).get(item.name)

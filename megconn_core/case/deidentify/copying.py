@@ -18,7 +18,7 @@ from ..identity.gate import identity_findings
 from ..record import Record, write_record
 from ..review import ids_of
 from ..run.publish import publish_points
-from .derived import copied_bookmarks, copy_choices, copy_facts, copy_result
+from .derived import copied_acceptances, copied_bookmarks, copy_choices, copy_facts, copy_result
 from .entries import Aliases, copied_record
 from .head import copy_head, further_fits
 from .search import Identifiers, find_identifier
@@ -74,6 +74,7 @@ def _build(case: Outgoing, known: Identifiers, target: Path, progress: Progress)
         copy_result(case, name, target, aliases, bases[alias], progress)
     record.accepted = copy_facts(case, target, aliases, new)
     record.bookmarks = copied_bookmarks(case, aliases, ids_of(bases))
+    record.acceptances = copied_acceptances(case, aliases, ids_of(bases))
     write_record(target, record)
     if renamed := sum(old != new for old, new in aliases.contacts.items()):
         said.append(f"Contacts whose names might identify someone are numbered instead: {renamed}.")

@@ -15,8 +15,9 @@ from ..edits import stated
 from ..export.destinations import Outgoing
 from ..folder import cleaning_facts_path, cleaning_path, result_folder
 from ..freshness import ANATOMY_FACTS, Snapshot, read_facts
+from ..record import Acceptance
 from ..result_files import store_result
-from ..review import load_probe
+from ..review import acceptance_id, load_probe
 from ..status import cleaning_facts
 from .entries import Aliases
 
@@ -75,6 +76,19 @@ def copy_result(
     store_result(target, result, basis, case.review.warp, lambda _, fraction: progress("Copying the results", fraction))
     timings = read_facts(result_folder(case.folder, name) / "summary.json").get("timings", {})
     store.write_json(result_folder(target, result.name) / "summary.json", result.summary | {"timings": timings})
+
+
+def copied_acceptances(
+    case: Outgoing, aliases: Aliases, result_ids: dict[str, str]
+) -> dict[str, dict[str, Acceptance]]:
+    """Of the results that are copied: what was accepted, without by whom or when. `result_ids` are the copy's."""
+    copied: dict[str, dict[str, Acceptance]] = {}
+    for name, alias in (pair for pair in aliases.analyses.items() if pair[1] in result_ids):
+        for each in case.review.results[name].conclusions:
+            if each.name in case.review.acceptances[name]:
+                made_on = acceptance_id(each, result_ids[alias])
+                copied.setdefault(alias, {})[each.name] = Acceptance(by=REMOVED, time="", made_on=made_on)
+    return copied
 
 
 def copied_bookmarks(case: Outgoing, aliases: Aliases, result_ids: dict[str, str]) -> list[Bookmark]:

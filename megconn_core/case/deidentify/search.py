@@ -42,9 +42,11 @@ class Identifiers:
     @classmethod
     def of(cls, record: Record, folder: Path) -> "Identifiers":
         signed: list[Signature] = [*record.finalized, *(each for each in record.acknowledged.values() if each.time)]
-        people = [Stated(**dict(record.patient)), *(run.stated for run in record.inputs.meg)]
+        signed += [each for of_analysis in record.acceptances.values() for each in of_analysis.values() if each.time]
+        patient = Stated(**dict(record.patient), birth_date=record.particulars.birth_date)
+        people = [patient, *(run.stated for run in record.inputs.meg)]
         names = {record.clinical.referrer, *(each.name for each in people), *(each.by for each in signed)}
-        ids, paths = {each.id for each in people}, {str(folder.resolve())}
+        ids, paths = {record.particulars.accession_number, *(each.id for each in people)}, {str(folder.resolve())}
         numbers = {record.uid, *(each.birth_date for each in people), *(each.time[:10] for each in signed)}
         numbers |= {event.time[:10] for event in record.history} | {run.acquisition.date for run in record.inputs.meg}
         for _, source in record.inputs.by_role():

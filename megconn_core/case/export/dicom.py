@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ...report.dicom.study import Study
 
 _EXPORTED = re.compile(r"(?:draft|final)_([0-9a-f]{8})_\d{4,}_[\w-]+\.dcm", re.ASCII)
+_FURTHER = {"PatientBirthDate": "birth date", "PatientSex": "sex", "AccessionNumber": "accession number"}
 _UNPLACED = "The imported dipoles are left out, since they need a current coregistration. Analyze the case again."
 
 
@@ -180,17 +181,23 @@ def _destination(record: Record, study: "Study") -> str:
     mri = record.inputs.mri
     if study.source:
         place = f"join the study and the frame of reference of {mri.name}"
-    elif "StudyInstanceUID" in mri.header.study:
+    elif study.attributes["StudyInstanceUID"] == mri.header.study.get("StudyInstanceUID"):
         place = f"join the study of {mri.name}, with a copy of the T1, whose header is incomplete"
+    elif "StudyInstanceUID" in mri.header.study:
+        place = f"form a new study, since their accession number is not that of {mri.name}"
     else:
         place = "form a new study"
-    return f"The files {place}. Patient: {name}, ID {number}."
+    further = (f", {words} {text}" for keyword, words in _FURTHER.items() if (text := study.attributes.get(keyword)))
+    return f"The files {place}. Patient: {name}, ID {number}{''.join(further)}."
 
 
 def _warnings(record: Record, review: Review, study: "Study", selection: Selection) -> list[str]:
     header, found = record.inputs.mri.header, []
     if not study.attributes.get("PatientID"):
         found.append("The files have no patient ID, and an archive may refuse them or file them with another patient")
+    for keyword, typed in ("PatientBirthDate", record.particulars.birth_date), ("PatientSex", record.particulars.sex):
+        if typed.replace("-", "") not in ("", study.attributes.get(keyword)):
+            found.append(f"The files have the MRI's {_FURTHER[keyword]}, by which an archive matches, and not {typed}")
     if header.frame and not header.study:
         found.append("The case does not know its T1's DICOM study. To join that, give the same MRI again")
     found += filter(None, dict.fromkeys(caution(review, *each) for each in selection.maps))

@@ -7,6 +7,7 @@ from ...readers.dicom.loading import SHARED
 from ...report.dicom.study import SourceSeries, Study, uid_of
 from ...report.dicom.text import SHORT_TEXT, fitted, identifier, joined, person_name
 from ...report.wording import SIMULATED
+from ..particulars import in_use
 from ..record import Record
 
 _OF_PATIENT = tuple(keyword for keyword in SHARED if "Patient" in keyword)
@@ -30,18 +31,28 @@ def _time(text: str) -> datetime | None:
 
 
 def _place(record: Record, n_slices: int) -> tuple[dict[str, str], SourceSeries | None]:
-    mri = record.inputs.mri
+    """What the source states of its patient stays, since an archive matches by it. What it lacks can be typed.
+
+    A study has one accession number, so another than the source's makes a study of its own.
+    """
+    mri, accession = record.inputs.mri, in_use(record).accession_number
     stated = mri.header.study
-    if all(keyword in stated for keyword in _TO_JOIN):
+    known = record.particulars if _picked(stated, _OF_PATIENT) else in_use(record)
+    further = {"PatientBirthDate": known.birth_date.replace("-", ""), "PatientSex": known.sex}
+    further = {keyword: text for keyword, text in (further | {"AccessionNumber": accession}).items() if text}
+    is_joined = "StudyInstanceUID" in stated and stated.get("AccessionNumber", accession) == accession
+    is_placed = all(keyword in stated for keyword in _TO_JOIN)
+    if is_joined and is_placed:
         instances = stated["SOPInstanceUID"].split("\\")
         frames: list[int | None] = [int(each) for each in stated.get("ReferencedFrameNumber", "").split("\\") if each]
         slices = tuple(zip(cycle(instances), frames or [None] * len(instances)))
         is_same = len(slices) == n_slices and not any(finding.code in _RESAMPLED for finding in mri.findings)
         source = SourceSeries(stated["SeriesInstanceUID"], stated["SOPClassUID"], slices, is_same)
-        return _picked(stated, SHARED), source
+        return further | _picked(stated, SHARED), source
     patient = _picked(stated, _OF_PATIENT) or _patient(record)
-    study = _picked(stated, SHARED) if "StudyInstanceUID" in stated else patient | _new_study(record, patient)
-    return {"FrameOfReferenceUID": uid_of(record.uid, "frame")} | study, None
+    study = _picked(stated, SHARED) if is_joined else patient | _new_study(record, patient)
+    frame = stated["FrameOfReferenceUID"] if is_placed else uid_of(record.uid, "frame")
+    return further | {"FrameOfReferenceUID": frame} | study, None
 
 
 def _patient(record: Record) -> dict[str, str]:
@@ -53,10 +64,11 @@ def _patient(record: Record) -> dict[str, str]:
 
 
 def _new_study(record: Record, patient: dict[str, str]) -> dict[str, str]:
-    """A corrected name or ID makes another study, since an archive lets no study have two patients."""
+    """Correcting what was typed makes another study, since an archive lets no study have two patients or orders."""
+    typed = record.particulars.model_dump().values()
     dates = [*(run.acquisition.date for run in record.inputs.meg), record.begun[:10]]
     return {
-        "StudyInstanceUID": uid_of(record.uid, patient.get("PatientName", ""), patient.get("PatientID", "")),
+        "StudyInstanceUID": uid_of(record.uid, patient.get("PatientName", ""), patient.get("PatientID", ""), *typed),
         "StudyID": record.uid[:8],
         "StudyDate": next(filter(None, dates), "").replace("-", ""),
         "StudyDescription": joined(SIMULATED if record.simulated else "", "MEG (megconn)"),

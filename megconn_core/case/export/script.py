@@ -10,12 +10,14 @@ from ...anatomy.atlas import words_for
 from ...choices import ExtraInputs
 from ...masks.resection import Answer, is_marked
 from ...protocols import PROTOCOLS
+from ..acceptances import list_conclusions
 from ..age import plain_years
 from ..comparisons import applied_norms, comparisons
 from ..edits import stated
 from ..folder import T1, mask_path, points_path, scan_path
 from ..freshness import Snapshot
 from ..images import read_volume
+from ..particulars import in_use
 from ..record import Record, RunSource, StoredInput, StoredInputs
 
 
@@ -35,6 +37,8 @@ def as_script(folder: Path) -> str:
     }
     files |= {name: str(source.location(folder)) for name, source in others.items() if source}
     patient = {"patient_name": record.patient.name, "patient_id": record.patient.id}
+    # The case's copy of the T1 has no header to state the birth date and sex.
+    patient |= in_use(record).model_dump(exclude={"accession_number"}) | record.particulars.model_dump()
     if signer := next((each.by for each in record.acknowledged.values() if each.time), None):
         patient["acknowledge_identity"] = signer
     lines = ["import megconn_core as mc\n", _call("case = mc.Case.create", f"{folder.name}-script", files | patient)]
@@ -76,6 +80,7 @@ def as_script(folder: Path) -> str:
             lines.append(_call("case.set_coregistration", run, chosen))
     analyzed = [name for name in record.settings if not record.analysis(name).is_planned]
     lines += [line for name in analyzed for line in _analysis(folder, record, name, runs)]
+    lines += _acceptances(folder) if record.acceptances else []
     for name, derivation in comparisons(folder, record).items():
         places = list(now.outside_of(derivation))  # none if the earlier visit is gone
         lines += [_call("case.compare", str(earlier), {"protocol": name}) for earlier in places[:1]]
@@ -86,6 +91,18 @@ def as_script(folder: Path) -> str:
                 _call("mc.apply_norms", f"{folder.name}-script", {"norms": str(path), "age": age, "name": name})
             )
     return "\n".join(lines + (["case.report()"] if analyzed else [])) + "\n"
+
+
+def _acceptances(folder: Path) -> list[str]:
+    """A response that comes out otherwise than it was accepted, as in a later version, stays unreviewed."""
+    accepted = {(it.full_name, *it.conclusion.facts): it.accepted.by for it in list_conclusions(folder) if it.accepted}
+    lines = [
+        f"accepted_by = {pprint.pformat(accepted, width=100)}",
+        "for response in case.responses():  # only those that come out as they were accepted",
+        "    if person := accepted_by.get((response.full_name, *response.conclusion.facts)):",
+        "        case.accept_responses(person, response.full_name)",
+    ]
+    return lines if accepted else []
 
 
 def _analysis(folder: Path, record: Record, name: str, runs: list[RunSource]) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, permutations
 
 from pydantic import BaseModel
@@ -157,11 +157,14 @@ class _Party:
 
 
 def within(record: Record) -> list[Mismatch]:
-    """Among its name and ID and those of its files. A file that contradicts the case is not compared further."""
+    """Among what it and its files state. A file that contradicts the case is not compared further."""
     case, files = _Party(_of_case(record), say("the case")), _files(record)
     found, linked = [], _linked_to([case, *files] if is_stated(case.stated.id) else files)
+    # Apart from the case's name and ID, so that typing a file's birth date excuses no other name or ID in it.
+    born = _Party(Stated(birth_date=record.particulars.birth_date), case.title)
     for at, file in enumerate(files):
         rivals = [(case, "name")] if names_conflict(file.stated, case.stated, may_be_respelled=True) else []
+        rivals += [(born, "birth_date")] if births_conflict(file.stated, born.stated) else []
         rivals += [(linked[0], "id")] if is_stated(file.stated.id) and file not in linked else []
         rivals += [(other, field) for other in files[:at] for field in _conflicts(file.stated, other.stated, record)]
         found += [_mismatch(field, file, other) for field, other in {b: a for a, b in reversed(rivals)}.items()][::-1]
@@ -196,8 +199,14 @@ def between_visits(earlier: Record, later: Record) -> list[Mismatch]:
     fields = ["name"] if names_conflict(one.stated, other.stated, may_be_respelled=False) else []
     if ids_conflict(one.stated, other.stated):
         fields.append("id")
+    one, other = _with_typed_birth(one, earlier), _with_typed_birth(other, later)
     fields += [field for field in _conflicts(one.stated, other.stated, later) if field != "name"]
     return [_mismatch(field, one, other) for field in fields]
+
+
+def _with_typed_birth(party: _Party, record: Record) -> _Party:
+    born = record.particulars.birth_date or party.stated.birth_date
+    return replace(party, stated=party.stated.model_copy(update={"birth_date": born}))
 
 
 def of_heads(run: RunSource, other: StoredInput) -> Mismatch:

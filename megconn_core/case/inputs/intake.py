@@ -16,6 +16,7 @@ from ..identity.gate import require_one_patient
 from ..identity.mismatches import completed, stated_by, with_before, within
 from ..identity.repeats import refuse_repeats
 from ..marks import marks_for, read_run_marks, with_imported
+from ..particulars import type_in
 from ..record import Patient, Placement, Record, StoredInput, StoredInputs, new_uid
 from .bids_subject import with_subject_opened
 from .images import Images, take_images
@@ -104,6 +105,7 @@ def take_in(folder: Path, old: Record | None, given: NewInputs, scratch: Path, w
             settings.update({key: "" for key in _ABOUT_RUNS if key in settings})
     if given.landmarks_ras is not None and not record.placement.head_to_ras:
         record.placement = Placement(landmarks_ras=given.landmarks_ras.tolist())
+    type_in(record, given.particulars)
     _require_one_patient(old, record, given)
     marks = _imported_marks(folder, record, recordings, given)
     return Intake(record, images, recordings, empty_room, trans, tuple(findings), networks, marks)
@@ -115,6 +117,7 @@ def take_additions(folder: Path, old: Record, given: NewInputs, workspace: Works
     untouched = "meg", "side_files", "selection", "empty_room", "trans", "events", "seeds", "bold"
     sources = images.sources.model_copy(update={key: getattr(old.inputs, key) for key in untouched})
     record = old.model_copy(update={"inputs": sources}, deep=True)
+    type_in(record, given.particulars)
     _require_one_patient(old, record, given)
     return Intake(record, images, (), None, None, ())
 

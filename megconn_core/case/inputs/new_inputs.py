@@ -48,6 +48,12 @@ class ForAnalysis:
         return self.protocol if self.name is None else self.name
 
 
+def typed_particulars(birth_date: object, sex: object, accession_number: object) -> dict[str, str]:
+    """For `NewInputs`. None keeps what the case has."""
+    typed = {"birth_date": birth_date, "sex": sex, "accession_number": accession_number}
+    return {name: str(value) for name, value in typed.items() if value is not None}
+
+
 @dataclass(frozen=True)
 class NewInputs:
     """None keeps what the case has. Images may be nibabel's, recordings MNE's."""
@@ -77,13 +83,14 @@ class NewInputs:
     adds_to_onset: bool = False  # otherwise `soz` replaces the case's onset mask, regions and onset contacts alike
     masks: Mapping[str, tuple[Any, MaskStyle]] = field(default_factory=dict)  # others, by name
     scans: Mapping[str, GivenScan] = field(default_factory=dict)  # likewise
+    particulars: Mapping[str, str] = field(default_factory=dict)  # as typed, by the fields of `Particulars`
     acknowledged_by: str | None = None  # who states that all files are one patient's, whatever they say
     without: frozenset[str] = frozenset()  # the names of optional inputs that the case is to give up
     analysis: ForAnalysis | None = None
 
     @property
     def is_addition(self) -> bool:
-        """Whether it leaves the recordings, the T1 and the patient as they are."""
+        """Whether it leaves the recordings, the T1 and the patient's name and ID as they are."""
         files = self.meg, self.side_files, self.mri, self.freesurfer, self.empty_room, self.trans
         tables = self.marks, self.task, self.events, self.seeds, self.bold
         is_kept = all(each is None for each in (*files, *tables, self.patient_name, self.patient_id, self.analysis))

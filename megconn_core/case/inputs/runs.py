@@ -195,6 +195,7 @@ def _source(folder: Path, kept: StoredInputs | None, run: Recording, file: _File
         is_private=file.is_private,
         acquisition=acquisition_of(run),
         stated=Stated(name=run.patient_name, id=run.patient_id, birth_date=run.birth_date, participant=run.participant),
+        sex=run.sex,
     )
 
 

@@ -58,6 +58,7 @@ class Recording:
     cross_talk: Path | None = None
     head_positions: Path | None = None  # in MaxFilter's format
     birth_date: str = ""  # ISO 8601
+    sex: str = ""  # "F" or "M"
     participant: str = ""  # its label in a BIDS dataset
     counter: str = ""  # the acquisition computer's own number for the subject, which is no ID
     doubted: tuple[Path, ...] = ()  # side files that were left aside, for want of proof that they fit
@@ -129,6 +130,8 @@ def read_meg(
         cross_talk=sides.first(SideFileKind.CROSS_TALK),
         head_positions=sides.first(SideFileKind.HEAD_POSITIONS),
         birth_date=birth_date(str(subject.get("birthday"))) if is_true else "",
+        # A form that nobody has filled in may have a sex all the same.
+        sex={1: "M", 2: "F"}.get(subject.get("sex", 0), "") if is_true and any(names) else "",
         participant=label,
         counter=_stated(subject.get("id")),
         doubted=tuple(sides.doubted),

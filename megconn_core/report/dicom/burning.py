@@ -138,7 +138,7 @@ class Burner:
 
         def crowding(corner: Array) -> int:
             under = taken[tuple(map(slice, np.maximum(corner, 0), np.maximum(corner + size, 0)))]
-            return box.size - np.count_nonzero(~under)
+            return box.size - int(np.count_nonzero(~under))
 
         corner = min((center + reach * toward - size // 2 for toward in _AROUND), key=crowding)
         paste(taken, box, corner, True)

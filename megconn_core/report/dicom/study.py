@@ -122,7 +122,8 @@ class Study:
         read = dcmread(BytesIO(content))
         for keyword in (each for each in _LONG_SEQUENCES if each in read):
             dataset[keyword] = read.get_item(keyword)
-        dataset.set_original_encoding(*read.original_encoding, read.original_character_set)
+        is_implicit = read.file_meta.TransferSyntaxUID.is_implicit_VR
+        dataset.set_original_encoding(is_implicit, True, read.original_character_set)
 
 
 def put(dataset: Dataset, attributes: Mapping[str, Any]) -> None:

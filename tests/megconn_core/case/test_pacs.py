@@ -16,6 +16,7 @@ from megconn_core.case.export.dicom import export_dicom, why_draft, write_dicom
 from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.images import write_volume
 from megconn_core.case.inputs.origins import check_and_describe
+from megconn_core.case.particulars import set_particulars
 from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record, write_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
@@ -195,6 +196,29 @@ def test_a_source_that_cannot_be_joined_is_copied_under_its_own_patient(missing,
     assert (heads["t1"].StudyInstanceUID == "1.2.3") == (missing != "StudyInstanceUID")
     assert heads["t1"].FrameOfReferenceUID == heads["mask_lesion"].FrameOfReferenceUID != scanner.FRAME
     assert errors_in(paths[0] for paths in series_in(tmp_path / "out").values()) == []
+
+
+def test_a_source_keeps_its_patient_and_another_accession_number_makes_a_study_in_its_frame(tmp_path, quick_report):
+    slices = scanner.series()
+    for each in slices:
+        each.update({"PatientSex": "F", "AccessionNumber": "MR-1"})
+    scanner.export(tmp_path / "source", slices)
+    case, out = case_of(tmp_path / "case", tmp_path / "source")[0], tmp_path / "out"
+
+    def stated():
+        heads = firsts(out).values()
+        return {
+            (it.StudyInstanceUID == "1.2.3", it.PatientBirthDate, it.PatientSex, it.AccessionNumber) for it in heads
+        }
+
+    set_particulars(case, {"birth_date": "1970-03-04", "sex": "male"})
+    assert "the MRI's sex" in " ".join(export_dicom(case, silent, out))
+    assert stated() == {(True, "19700304", "F", "MR-1")}
+    set_particulars(case, {"accession_number": "MEG-2"})
+    export_dicom(case, silent, out)
+    assert stated() == {(False, "19700304", "F", "MEG-2")}
+    assert firsts(out)["t1"].FrameOfReferenceUID == firsts(out)["mask_lesion"].FrameOfReferenceUID == scanner.FRAME
+    assert errors_in(paths[0] for paths in series_in(out).values()) == []
 
 
 def test_a_real_outline_returns_to_the_slices_that_it_was_drawn_on(tmp_path, quick_report):

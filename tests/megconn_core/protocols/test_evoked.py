@@ -236,14 +236,25 @@ def test_an_acceptance_lapses_with_its_result_and_can_be_withdrawn(case):
     assert accepted() == set()
 
 
-def test_a_deidentified_copy_has_the_responses_and_no_acceptance(case, tmp_path):
+def test_a_deidentified_copy_and_the_script_keep_what_was_accepted(case, tmp_path):
     case.remove_analysis("left_hand")
-    case.accept_responses("Dr. Okonkwo")
+    case.accept_responses("Dr. Okonkwo", "right_hand:N20m_left")
     copy = case.copy_deidentified(tmp_path / "copy")
     summaries = [copy.result(each.name).summary["responses"] for each in copy.analyses()]
     assert summaries == [case.result(each.name).summary["responses"] for each in case.analyses()]
-    assert [each.accepted for each in copy.responses()] == [None] * 2
+    assert [each.accepted and (each.accepted.by, each.accepted.time) for each in copy.responses()] == [
+        ("[removed]", ""),
+        None,
+    ]
     assert "Okonkwo" not in (copy.folder / "case.json").read_text("utf-8")
+
+    script = case.script()
+    accepting = script[script.index("accepted_by =") : script.index("case.report()")]
+    case.withdraw_responses()
+    exec(accepting.replace("'left'", "'right'"), {"case": case})  # as if it had come out on the other side
+    assert not any(each.accepted for each in case.responses())
+    exec(accepting, {"case": case})
+    assert [each.accepted and each.accepted.by for each in case.responses()] == ["Dr. Okonkwo", None]
 
 
 def test_the_next_patient_is_set_up_from_saved_paradigms(case, hands_file, mixed_file, tmp_path, monkeypatch):

@@ -221,6 +221,12 @@ def test_the_signed_report_and_its_dicom_show_the_first_cluster(read, tmp_path):
     read.export_dicom(tmp_path / "dicom")
     named = {pydicom.dcmread(path, stop_before_pixels=True).SeriesDescription for path in tmp_path.glob("dicom/*.dcm")}
     assert any("luster 1" in each for each in named)
+    [structures] = map(pydicom.dcmread, tmp_path.glob("dicom/*_structures_*.dcm"))
+    contours = (each for roi in structures.ROIContourSequence for each in roi.ContourSequence)
+    points = [np.multiply(it.ContourData, (-1, -1, 1)) for it in contours if it.ContourGeometricType == "POINT"]
+    reviewed = [each["ras"] for each in read.result("spikes").summary["clusters"] if each["reviewed"]]
+    assert np.array(points) == pytest.approx(np.array(reviewed), abs=0.1)
+    assert len(list(tmp_path.glob("dicom/*_dipoles_spikes_*.dcm"))) == 1
     assert not any("urtosis" in each or "DRAFT" in each for each in named)
 
 
