@@ -37,6 +37,7 @@ class Listing(QTreeWidget):
         self.setAccessibleName(name)
         self.setHeaderLabels(headings)
         self.setRootIsDecorated(False)
+        self.setStyleSheet("QTreeView::item { padding-right: 14px; }")
         self._values: list[Any] = []
         if header := self.header():
             header.setStretchLastSection(False)

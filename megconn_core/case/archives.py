@@ -140,7 +140,7 @@ class Fetched:
         archive = series.study.archive
         name = re.sub(r"[^\w -]+", "-", f"{series.modality[:16] or 'Series'} from {archive.name or archive.title}")
         with writing_to(place):
-            place.mkdir(mode=0o700, parents=True, exist_ok=True)
+            place.mkdir(parents=True, exist_ok=True)
             self._temporary = Temporary(place)
             self.path = self._temporary.folder / name.strip()  # the case's history and report call it by this name
             self.path.mkdir()

@@ -1,6 +1,7 @@
 """The commands for archives: the site's list, searching, fetching and sending. Docstrings here are the help."""
 
 import json as json_format
+import sys
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -147,7 +148,7 @@ def fetch(
     from ..case.folder import is_case
     from ..case.inputs.additions import add_image
     from ..case.inputs.new_inputs import NewInputs
-    from ..case.record import read_record
+    from ..case.record import StoredInput, read_record
     from ..case.run.commands import set_inputs
     from ..result.scans import ScanKind
 
@@ -157,9 +158,10 @@ def fetch(
     if (kind := (kind or _T1).casefold()) not in kinds:
         raise InputError(f"A series cannot have the kind “{kind}”. Choose {listed(kinds, 'or')}.")
     before = read_record(out) if kind != _T1 or is_case(out) else None
-    if not (patient_id := patient_id or (before and before.patient.id)):
+    if not (patient_id := patient_id or (before.patient.id if before else "")):
         raise InputError(f"{out} has no patient ID to search for. Give it with --patient-id.")
     chosen = _one_series(archives.find(archive), patient_id, study, series)
+    sources: Sequence[StoredInput]
     with progress_bars() as progress, archives.fetching(out, progress, chosen) as [path]:
         if kind in (_T1, _LESION):
             given: dict[str, Any] = {"mri": path, "mri_series": mri_series} if kind == _T1 else {kind: path}
@@ -214,6 +216,10 @@ def send_export(
 ) -> None:
     from ..case.export.sending import Export, send
 
-    with progress_bars() as progress:
-        said = send(Export.of(case, written), archive, series, allow_draft=allow_draft, progress=progress)
+    try:
+        with progress_bars() as progress:
+            said = send(Export.of(case, written), archive, series, allow_draft=allow_draft, progress=progress)
+    except KeyboardInterrupt as stop:
+        print(*getattr(stop, "__notes__", ()), sep="\n", file=sys.stderr)  # what is missing
+        raise
     print("\n".join(said))

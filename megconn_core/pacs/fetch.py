@@ -42,7 +42,7 @@ def fetch(
     options = {}
     if not archive.move_port:
         # An archive takes one syntax of each context, and not every one can convert what it holds.
-        syntaxes = [list(PLAIN), *([each] for each in LOSSLESS)]
+        syntaxes: list[list[str]] = [list(PLAIN), *([each] for each in LOSSLESS)]
         contexts += [build_context(each, some) for each in CLASSES for some in syntaxes]
         roles = [build_role(each, scp_role=True) for each in CLASSES]
         options = {"ext_neg": roles, "evt_handlers": [(evt.EVT_C_STORE, receiver.store)]}
@@ -95,12 +95,14 @@ class _Receiver:
         self.listed: set[str] = set()  # the objects that a search has named
         self.announced = 0  # how many the archive has said that it would send
         self._arrived: set[str] = set()
+        self._n_repeated = 0
         self._error: Exception | None = None
 
     @property
     def _n_expected(self) -> int:
-        """An archive that holds an object twice counts it twice, so its list goes before its counts."""
-        return len(self.listed) or max(self._series.n_objects or 0, self.announced)
+        """An archive that holds an object twice counts it twice. Only with its list is that told from a loss."""
+        counted = max(self._series.n_objects or 0, self.announced) - (self._n_repeated if self.listed else 0)
+        return max(counted, len(self.listed | self._arrived))
 
     def store(self, event: evt.Event) -> int:
         try:
@@ -109,8 +111,9 @@ class _Receiver:
             path = self._folder / f"{hashlib.sha256(instance.encode()).hexdigest()[:24]}.dcm"
             with writing_to(self._folder):
                 path.write_bytes(event.encoded_dataset())
+            self._n_repeated += instance in self._arrived
             self._arrived.add(instance)
-            self._progress(STAGE, len(self._arrived) / (max(self._n_expected, len(self._arrived)) + 1))
+            self._progress(STAGE, len(self._arrived) / (self._n_expected + 1))
         except Exception as error:  # pynetdicom would only log it
             self._error = self._error or error
             return _NOT_AUTHORIZED if isinstance(error, ArchiveError) else _OUT_OF_RESOURCES
@@ -144,10 +147,9 @@ class _Receiver:
         self.raise_if_failed()
         series, archive, n_arrived = self._series, self._series.study.archive, len(self._arrived)
         self.announced = max(self.announced, _total(status))
-        # The list may have been cut at the archive's limit for answers.
-        n_expected = max(self._n_expected, n_arrived + len(self.listed - self._arrived))
+        n_expected = self._n_expected
         is_done = status.Status == SUCCESS and not status.get("NumberOfFailedSuboperations")
-        if is_done and 0 < n_arrived >= n_expected:
+        if is_done and n_arrived == n_expected > 0:
             return
         if archive.move_port and (status.Status == _UNKNOWN_DESTINATION or not n_arrived):
             remedy = f"{ASK} whether it knows this computer as {archive.own_title} on port {archive.move_port}, and "

@@ -114,7 +114,7 @@ def test_the_chosen_series_of_a_draft_are_sent_after_a_question(show, case, orth
         click(dialog.send_button)
         assert "Send a draft to Orthanc" in answer(window, words)
         settle(window)
-    assert "has stored all 1 " in text_in(dialog)
+    assert "has stored all: 1 " in text_in(dialog)
     studies = archives.find_studies("Orthanc", patient_id=read_record(case).patient.id)
     assert [[each.modality for each in archives.find_series(study)] for study in studies].count(["SEG"]) == 1
     dialog.reject()

@@ -31,6 +31,7 @@ _FORMATS = {"NIfTI (*.nii.gz *.nii)": (".nii.gz", ".nii"), "3D Slicer (*.seg.nrr
 class Files:
     def __init__(self, page: QWidget, host: Host, model: MasksModel) -> None:
         self._page, self._host, self._model = page, host, model
+        self._fetched: list[Fetched] = []
 
     def ask_for_mask(self) -> None:
         if path := self._noted(QFileDialog.getOpenFileName(self._page, "Import a mask", self._start)[0]):
@@ -81,11 +82,16 @@ class Files:
 
     def fetch_image(self) -> None:
         def take(fetched: Fetched) -> None:
-            self._page.destroyed.connect(lambda: fetched.remove())  # storing the image builds the page anew
+            self._fetched.append(fetched)
             self.add_image(fetched.path)
 
         case = self._host.case
         fetch_series(self._host, self._page, case.folder, case.record.patient, take)
+
+    def release(self) -> None:
+        """Storing an image builds the page anew, and its fetched files go with the old one."""
+        while self._fetched:
+            self._fetched.pop().remove()
 
     def add_image(self, path: Path) -> None:
         def ask(series: list[Series]) -> None:

@@ -114,6 +114,7 @@ class MasksPage(Page):
     def release(self) -> None:
         if self.model.is_drawing:
             self.model.end_stroke()
+        self.files.release()
         self.plan.release()
         self.brain.release()
 

@@ -105,40 +105,37 @@ def send(
             option=DRAFT_OPTION,
         )
     instances, outcome = [instance for each in chosen for instance in each.instances], Outcome()
-    state, names = "draft" if export.is_draft else "final", listed(each.name for each in chosen)
+    state = "draft" if export.is_draft else "final"
     subject = f"Send of {state} DICOM to {archive}{', with TLS' if archive.tls else ''}"
-    # It stays as it is if the process is killed.
-    begun = f"{subject}: begun, with an unknown outcome. Series: {names}."
+    names = f"Series: {listed(each.name for each in chosen)}."
+    begun = f"{subject}: begun, with an unknown outcome. {names}"  # what stays if the process is killed
     _record(export, begun)
-    ending: InputError | None = None
+    ending: BaseException | None = None
     try:
         store(archive, instances, outcome, progress, cancel)
-    except InputError as error:
+    except BaseException as error:  # whatever it is, the outcome is recorded and told
         ending = error
-    finally:
-        count = f"{len(outcome.stored)} of {count_of(len(instances), 'object')}"
-        missing = _lines(chosen, {it: outcome.refused.get(it, "") for it in instances if it not in outcome.stored})
-        warned = [f"Stored with a warning: {line}" for line in _lines(chosen, _only_said(outcome.stored))]
-        facts = [
-            f"Series: {names}.",
-            *([str(ending)] if ending else []),
-            *(f"Missing: {it}" for it in missing),
-            *warned,
-        ]
-        place = _recorded_after(export, " ".join([f"{subject}: {count} stored.", *facts]), begun)
-    if not missing:
-        cautions = [f"Warning: {words}" for words in filter(None, [export.caution(chosen)])]
-        return [
-            f"{archive} has stored all {len(instances)} of the objects, in {len(chosen)} series.",
-            *warned,
-            *cautions,
-            place,
-        ]
-    cause = str(ending) if ending else f"{archive} refused some. Ask its administrator, or leave those series out."
-    lines = [f"The send is incomplete: {count} stored. {cause} Missing:", *(f"  {line}" for line in missing), *warned]
-    raise (CanceledError if isinstance(ending, CanceledError) else ArchiveError)(
-        "\n".join([*lines, f"{_AGAIN} {place}"])
-    )
+    count = f"{len(outcome.stored)} of {count_of(len(instances), 'object')} stored."
+    missing = _lines(chosen, {it: outcome.refused.get(it, "") for it in instances if it not in outcome.stored})
+    warned = [f"Stored with a warning: {line}" for line in _lines(chosen, _only_said(outcome.stored))]
+    causes = [_cause(archive, ending)] if missing else []
+    facts = [names, *causes, *(f"Missing: {line}" for line in missing), *warned]
+    place = _recorded_after(export, " ".join([f"{subject}: {count}", *facts]), begun)
+    if not missing and (ending is None or isinstance(ending, InputError)):
+        done = f"{archive} has stored all: {count_of(len(instances), 'object')} in {len(chosen)} series."
+        return [done, *warned, *(f"Warning: {words}" for words in filter(None, [export.caution(chosen)])), place]
+    opening = " ".join(["The send is incomplete:", count, *causes, "Missing:"])
+    message = "\n".join([opening, *(f"  {line}" for line in missing), *warned, f"{_AGAIN} {place}"])
+    if ending is None or isinstance(ending, InputError):
+        raise (CanceledError if isinstance(ending, CanceledError) else ArchiveError)(message) from ending
+    ending.add_note(message if missing else place)
+    raise ending
+
+
+def _cause(archive: Archive, ending: BaseException | None) -> str:
+    if ending is None:
+        return f"{archive} refused the rest. Ask its administrator, or leave those series out."
+    return str(ending) if isinstance(ending, InputError) else "It was interrupted."
 
 
 def _header(path: Path) -> pydicom.Dataset:

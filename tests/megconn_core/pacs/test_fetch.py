@@ -224,6 +224,7 @@ def test_cancel_leaves_no_file_and_no_open_port(orthanc, tmp_path, by_move):
         ("lost", "sent 3 of 4 objects"),
         ("repeated", "sent 3 of 4 objects"),
         ("cut", "was cut off"),
+        ("unlisted", "sent 4 of 5 objects"),
         ("PatientID", "another patient's ID"),
         ("SeriesInstanceUID", "an object of another series"),
     ],
@@ -247,7 +248,10 @@ def test_a_series_that_is_not_whole_or_not_the_one_asked_for_is_not_kept(tmp_pat
     with scripted(get=get, find=find) as archive:
         study = FoundStudy(archive, "1.2.7", "Simulated^Head", "007", "", "", "", "", "MR")
         with pytest.raises(InputError, match=words):
-            mc.Case.create(tmp_path / "case", mri=FoundSeries(study, slices[0].SeriesInstanceUID, "5", "", "MR", None))
+            mc.Case.create(
+                tmp_path / "case",
+                mri=FoundSeries(study, slices[0].SeriesInstanceUID, "5", "", "MR", 5 if fault == "unlisted" else None),
+            )
     assert not (tmp_path / "case").exists()
 
 

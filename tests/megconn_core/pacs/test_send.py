@@ -90,7 +90,7 @@ def test_what_orthanc_gives_back_overlays_the_t1_and_a_second_send_adds_nothing(
     n_before = len(read_record(export.case).history)
     for target, folder in ((orthanc.archive.address, export.folder), ("orthanc", tmp_path / "elsewhere")):
         assert status_of("export", export.case, "--dicom", folder, "--send", target) == 0
-        assert f"has stored all {len(uids(export))} " in capsys.readouterr().out
+        assert f"has stored all: {len(uids(export))} " in capsys.readouterr().out
     assert len(read_record(export.case).history) == n_before + 2
     assert last_entry(export).startswith(f"Send of final DICOM to {orthanc.archive}: {len(uids(export))} of")
     study = pydicom.dcmread(export.series[0].instances[0].path).StudyInstanceUID
@@ -220,6 +220,16 @@ def test_a_send_that_ends_early_says_what_is_missing(export, ending, words):
         assert f"{named(export, 'report').number} report." in text
     assert "begun, with an unknown outcome" in during[0]  # what a kill would have left
     assert not any("unknown outcome" in each.action for each in read_record(export.case).history)
+
+
+def test_ctrl_c_says_and_records_what_is_missing(export, orthanc):
+    def progress(stage, fraction):
+        if fraction:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        send(export, orthanc.archive, ["t1"], progress=progress)
+    assert all("t1, slices 2–" in text for text in (caught.value.__notes__[0], last_entry(export)))
 
 
 def test_no_answer_is_lost_to_pynetdicoms_own_thread(export, orthanc, monkeypatch):
