@@ -16,19 +16,23 @@ from .record import Analysis, Record, RunSource, read_record, write_record
 
 
 @contextmanager
-def editing_files(folder: Path, action: str, *, is_ongoing: bool = False) -> Iterator[tuple[Record, Path]]:
+def editing_files(
+    folder: Path, action: str, *, is_ongoing: bool = False, is_handover: bool = False
+) -> Iterator[tuple[Record, Path]]:
     """Change the record, and write files into a stand-in for the folder. All are stored if the block ends well."""
     read_record(folder)  # a folder that is no case must not become one
     with editing(folder), replacing_files(folder) as staged:
         record = read_record(folder)
         yield record, staged
-        record.log(action, is_ongoing=is_ongoing)
+        record.log(action, is_ongoing=is_ongoing, is_handover=is_handover)
         write_record(staged, record)
 
 
 @contextmanager
-def editing_record(folder: Path, action: str, *, is_ongoing: bool = False) -> Iterator[Record]:
-    with editing_files(folder, action, is_ongoing=is_ongoing) as (record, _):
+def editing_record(
+    folder: Path, action: str, *, is_ongoing: bool = False, is_handover: bool = False
+) -> Iterator[Record]:
+    with editing_files(folder, action, is_ongoing=is_ongoing, is_handover=is_handover) as (record, _):
         yield record
 
 

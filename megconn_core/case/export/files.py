@@ -13,6 +13,7 @@ from ...result import Column, Table
 from ...result.tsv import write_table
 from ...store import key_of, write_json
 from ...study import Workspace
+from ...temporary import Temporary
 from ..folder import is_own_file, result_folder
 from ..freshness import read_facts
 from ..images import compact, write_volume
@@ -149,6 +150,11 @@ def export_masks(
             "or export to a .seg.nrrd file, which keeps them apart.",
             option="--mask",
         )
-    warp = images.anatomy(workspace).warp if space == MNI else None
+    try:
+        warp = images.anatomy(workspace).warp if space == MNI else None
+    except OSError:  # the case is read-only, and its cache lacks the warp
+        elsewhere = Temporary()
+        warp = images.anatomy(Workspace(elsewhere.folder, progress)).warp
+        elsewhere.remove()
     with writing_to(path):
         write_masks(path, masks, warp=warp, simulated=record.simulated)

@@ -6,14 +6,14 @@ import scipy
 from ...arrays import Array
 from .points import Symbol
 
-_BULGE = np.array([0.4, 0.4, 0.001])  # in voxels. It rounds a small circle, and leaves one pixel on its top slice
+_BULGE = 0.4  # in voxels. It makes a small circle round
 
 
 def shape_of(symbol: Symbol, voxel_mm: Array) -> Array:
     """A mask (columns, rows, slices) of odd sizes, which is symmetric about its middle voxel.
 
     It is the outline of a solid on each slice that cuts this, and on the two planes across them through its center. So
-    it looks the same in the three planes that a navigation system shows.
+    it can be recognized in the three planes that a navigation system shows.
     """
     # In the slices it has at least so many pixels that it can be told from the others.
     radii = np.maximum(np.rint(symbol.radius_mm / voxel_mm), (2, 2, 0)).astype(int)
@@ -28,12 +28,14 @@ def shape_of(symbol: Symbol, voxel_mm: Array) -> Array:
         solid = np.linalg.norm(steps.T / (radii + _BULGE), axis=-1).T <= 1
     cross = scipy.ndimage.generate_binary_structure(3, 1)
     shape = solid & ~scipy.ndimage.binary_erosion(solid, cross[..., 1:2])
-    if radii[2]:
-        across = (steps[0] == 0) | (steps[1] == 0)
-        if symbol is Symbol.RESPONSE:  # a whole cross on its top slice would be taken for the point itself
-            across &= (steps[0] >= radii[0] - 1) | (steps[1] >= radii[1] - 1)
-        shape |= solid & across & ~scipy.ndimage.binary_erosion(solid, cross)
-    shape[tuple(radii)] |= symbol in (Symbol.RESPONSE, Symbol.CLUSTER)
+    across = ((steps[0] == 0) | (steps[1] == 0)) & (steps[2] > 0)
+    if symbol in (
+        Symbol.RESPONSE,
+        Symbol.CLUSTER,
+    ):  # a whole cross on the top slice would be taken for the point itself
+        across &= scipy.ndimage.binary_dilation(shape, cross[..., 1:2])
+        shape[tuple(radii)] = True
+    shape |= solid & across & ~scipy.ndimage.binary_erosion(solid, cross)
     return shape
 
 
