@@ -23,6 +23,7 @@ from megconn_core.case.record import read_record
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
 from megconn_core.pacs.archive import CanceledError, FoundSeries, FoundStudy
+from megconn_core.progress import silent
 from support import scanner
 from support.archives import HOST, Peer, free_port, installed, patient, running_orthanc, scripted, tool
 from support.commands import contents, status_of
@@ -325,9 +326,21 @@ def test_with_tls_both_sides_are_verified(start, orthanc, tmp_path):
         peer = Peer(archive := replace(plain.archive, tls=True, **files), plain.move_port, options)
         peer.put(tmp_path / "in")
         assert "over TLS" in archives.echo(archive)
-        for each in (archive, moving(peer)):
-            fetched = Fetched(found(each), tmp_path)
+        called = []
+
+        def call_in(stage, fraction):
+            """While the port for C-MOVE is open, only a trusted caller gets as far as an association."""
+            if 0 < fraction < 1 and not called:
+                for name in ("archive", "stranger"):
+                    own = {"certificate": str(keys / f"{name}.pem"), "key": str(keys / f"{name}.key")}
+                    with pytest.raises(InputError) as caught:
+                        archives.echo(replace(archive, title="MEGCONN", port=peer.move_port, **own))
+                    called.append("does not offer" in str(caught.value))
+
+        for each, progress in ((archive, silent), (moving(peer), call_in)):
+            fetched = Fetched(found(each), tmp_path, progress)
             assert len(list(fetched.path.iterdir())) == 2
+        assert called == [True, False]
         for wrong, words in (
             (replace(archive, authority=str(keys / "stranger.pem")), "is not trusted"),
             (replace(archive, authority=""), "is not trusted"),
