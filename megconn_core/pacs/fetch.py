@@ -42,8 +42,8 @@ def fetch(
     options = {}
     if not archive.move_port:
         # An archive takes one syntax of each context, and not every one can convert what it holds.
-        syntaxes: list[list[str]] = [list(PLAIN), *([each] for each in LOSSLESS)]
-        contexts += [build_context(each, some) for each in CLASSES for some in syntaxes]
+        contexts += [build_context(each, list(PLAIN)) for each in CLASSES]
+        contexts += [build_context(each, syntax) for each in CLASSES for syntax in LOSSLESS]
         roles = [build_role(each, scp_role=True) for each in CLASSES]
         options = {"ext_neg": roles, "evt_handlers": [(evt.EVT_C_STORE, receiver.store)]}
     progress(STAGE, 0.0)
