@@ -3,7 +3,9 @@
 import hashlib
 import re
 import time
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +28,7 @@ from .identity.clearance import require_cleared
 from .identity.gate import named_person
 from .identity.mismatches import is_stated
 from .locks import changing, computing
+from .particulars import for_report
 from .probe import load_probe
 from .record import Record, read_record, write_record
 from .result_files import publish_timings
@@ -98,12 +101,17 @@ def current_report(folder: Path, progress: Progress = silent) -> Path:
 
 
 def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
-    """The current report. A draft that leaves the case holds no conclusion that nobody has accepted."""
-    if not current_final(folder):
-        review, now = load_for_report(folder), Snapshot.of(folder)
-        if any(unreviewed(review, each) for each in review.current.values()):
-            return _typeset(folder, _reported(only_accepted(review), now), now, None, progress)
-    return current_report(folder, progress).read_bytes()
+    """The current report. A draft that leaves the case holds no conclusion that nobody has accepted.
+
+    A draft that is not stored in the case is dated by the case's last change, so that it comes out the same each time.
+    """
+    if (final := current_final(folder)) and (signed := copy_of(folder, final)):
+        return signed.read_bytes()
+    review, now = load_for_report(folder), Snapshot.of(folder)
+    if not any(unreviewed(review, each) for each in review.current.values()):
+        with suppress(InputError):  # the case is read-only
+            return current_report(folder, progress).read_bytes()
+    return _typeset(folder, _reported(only_accepted(review), now), now, None, progress, now.record.changed_on)
 
 
 def written_id(folder: Path) -> str | None:
@@ -214,14 +222,20 @@ def _reported(review: Review, now: Snapshot) -> "ReportedCase":
 
 
 def _typeset(
-    folder: Path, reported: "ReportedCase", now: Snapshot, signature: Signature | None, progress: Progress
+    folder: Path,
+    reported: "ReportedCase",
+    now: Snapshot,
+    signature: Signature | None,
+    progress: Progress,
+    on: date | None = None,
 ) -> bytes:
     from ..report.pdf import typeset_report  # the window should not wait for the typesetter
 
     record = now.record
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
     written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
-    return typeset_report(reported, ReportContext(load_site(), *written, runs, _head_fits(folder, now)), progress)
+    context = ReportContext(load_site(), *written, runs, _head_fits(folder, now), for_report(record))
+    return typeset_report(reported, context, progress, on)
 
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:

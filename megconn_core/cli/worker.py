@@ -38,6 +38,11 @@ def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **argu
 
             prepare_ahead(folder, progress, **arguments)
             done = None
+        case "export_to_send":
+            from ..case.export.dicom import write_dicom
+            from ..case.export.sending import Export
+
+            done = Export.of(folder, write_dicom(folder, progress, arguments.pop("folder"), **arguments)).to_json()
         case "cohort":
             from ..cohort.api import cohort_job
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
+from megconn_core.case.archives import Fetched
 from megconn_core.case.inputs.new_inputs import GivenScan, NewInputs
 from megconn_core.case.onset import remove_points
 from megconn_core.case.scans import remove_scan
@@ -15,6 +16,7 @@ from megconn_core.readers.masks.mask import MaskOptions
 from megconn_core.readers.masks.space import MNI
 from megconn_core.steps import Step
 
+from ...dialogs.fetch import fetch_series
 from ...host import Host
 from ...models.importing import MaskImport, PointsImport
 from ...models.masks import MasksModel
@@ -29,6 +31,7 @@ _FORMATS = {"NIfTI (*.nii.gz *.nii)": (".nii.gz", ".nii"), "3D Slicer (*.seg.nrr
 class Files:
     def __init__(self, page: QWidget, host: Host, model: MasksModel) -> None:
         self._page, self._host, self._model = page, host, model
+        self._fetched: list[Fetched] = []
 
     def ask_for_mask(self) -> None:
         if path := self._noted(QFileDialog.getOpenFileName(self._page, "Import a mask", self._start)[0]):
@@ -76,6 +79,19 @@ class Files:
             chosen = QFileDialog.getOpenFileName(self._page, title, self._start)[0]
         if path := self._noted(chosen):
             self.add_image(path)
+
+    def fetch_image(self) -> None:
+        def take(fetched: Fetched) -> None:
+            self._fetched.append(fetched)
+            self.add_image(fetched.path)
+
+        case = self._host.case
+        fetch_series(self._host, self._page, case.folder, case.record.patient, take)
+
+    def release(self) -> None:
+        """Storing an image builds the page anew, and its fetched files go with the old one."""
+        while self._fetched:
+            self._fetched.pop().remove()
 
     def add_image(self, path: Path) -> None:
         def ask(series: list[Series]) -> None:

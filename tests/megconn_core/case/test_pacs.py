@@ -6,16 +6,18 @@ from pathlib import Path
 
 import highdicom as hd
 import numpy as np
+import pydicom
 import pytest
 
-from megconn_core.case import reports
+from megconn_core.case import locks, reports
 from megconn_core.case.drafting import set_report
 from megconn_core.case.edits import editing_record
-from megconn_core.case.export.dicom import export_dicom, why_draft
+from megconn_core.case.export.dicom import export_dicom, why_draft, write_dicom
 from megconn_core.case.identity.clearance import acknowledge_identity, refusals
 from megconn_core.case.images import write_volume
 from megconn_core.case.inputs.origins import check_and_describe
-from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record
+from megconn_core.case.particulars import set_particulars
+from megconn_core.case.record import Header, Patient, RunSource, Stated, read_record, write_record
 from megconn_core.cli import build_commands, execute
 from megconn_core.errors import InputError
 from megconn_core.geometry import Volume
@@ -148,7 +150,7 @@ def test_an_export_joins_the_study_of_a_source_that_is_gone(kind, tmp_path, quic
     export_dicom(case, silent, tmp_path / "out")
 
     heads = firsts(tmp_path / "out")
-    assert list(heads) == ["mask_lesion", "report"]
+    assert list(heads) == ["mask_lesion", "structures", "report"]
     for keyword in (*stated, "PatientID", "StudyInstanceUID", "StudyDate"):
         assert {str(each.get(keyword)) for each in heads.values()} == {str(files[0].get(keyword))}
     seg = heads["mask_lesion"]
@@ -165,6 +167,19 @@ def test_an_export_joins_the_study_of_a_source_that_is_gone(kind, tmp_path, quic
             meant = by_uid.get(to.ReferencedSOPInstanceUID) or slices[-to.ReferencedFrameNumber]
             at = frame.PlanePositionSequence[0].ImagePositionPatient
             assert np.array(at, float) == pytest.approx(np.array(meant.ImagePositionPatient, float), abs=0.01)
+    [within] = heads["structures"].ReferencedFrameOfReferenceSequence
+    assert within.FrameOfReferenceUID == scanner.FRAME
+    assert (
+        within.RTReferencedStudySequence[0].RTReferencedSeriesSequence[0].SeriesInstanceUID == series.SeriesInstanceUID
+    )
+    normal = np.cross(*np.reshape(slices[0].ImageOrientationPatient, (2, 3)).astype(float))
+    heights = np.array([each.ImagePositionPatient for each in slices], float) @ normal
+    for contour in heads["structures"].ROIContourSequence[0].ContourSequence:
+        off_mm = np.abs((np.reshape(contour.ContourData, (-1, 3)) @ normal)[:, None] - heights).max(axis=0)
+        assert off_mm.min() < 0.01
+        for to in contour.ContourImageSequence if kind != "tilted" else ():
+            meant = by_uid.get(to.ReferencedSOPInstanceUID) or slices[-to.ReferencedFrameNumber]
+            assert meant is slices[off_mm.argmin()]
     assert converted(tmp_path / "out", tmp_path)["mask_lesion"].centroid() == pytest.approx(mask.centroid(), abs=0.01)
     assert errors_in((tmp_path / "out").iterdir()) == []
 
@@ -181,6 +196,29 @@ def test_a_source_that_cannot_be_joined_is_copied_under_its_own_patient(missing,
     assert (heads["t1"].StudyInstanceUID == "1.2.3") == (missing != "StudyInstanceUID")
     assert heads["t1"].FrameOfReferenceUID == heads["mask_lesion"].FrameOfReferenceUID != scanner.FRAME
     assert errors_in(paths[0] for paths in series_in(tmp_path / "out").values()) == []
+
+
+def test_a_source_keeps_its_patient_and_another_accession_number_makes_a_study_in_its_frame(tmp_path, quick_report):
+    slices = scanner.series()
+    for each in slices:
+        each.update({"PatientSex": "F", "AccessionNumber": "MR-1"})
+    scanner.export(tmp_path / "source", slices)
+    case, out = case_of(tmp_path / "case", tmp_path / "source")[0], tmp_path / "out"
+
+    def stated():
+        heads = firsts(out).values()
+        return {
+            (it.StudyInstanceUID == "1.2.3", it.PatientBirthDate, it.PatientSex, it.AccessionNumber) for it in heads
+        }
+
+    set_particulars(case, {"birth_date": "1970-03-04", "sex": "male"})
+    assert "the MRI's sex" in " ".join(export_dicom(case, silent, out))
+    assert stated() == {(True, "19700304", "F", "MR-1")}
+    set_particulars(case, {"accession_number": "MEG-2"})
+    export_dicom(case, silent, out)
+    assert stated() == {(False, "19700304", "F", "MEG-2")}
+    assert firsts(out)["t1"].FrameOfReferenceUID == firsts(out)["mask_lesion"].FrameOfReferenceUID == scanner.FRAME
+    assert errors_in(paths[0] for paths in series_in(out).values()) == []
 
 
 def test_a_real_outline_returns_to_the_slices_that_it_was_drawn_on(tmp_path, quick_report):
@@ -231,6 +269,63 @@ def test_a_final_export_replaces_the_draft_and_covers_only_what_was_signed(tmp_p
     assert (out / "notes.txt").read_text() == "kept"
 
 
+def uids_in(export):
+    """By series: its own, and those of its instances, as the files have them."""
+    read = {it.name: [pydicom.dcmread(path, stop_before_pixels=True) for path in it.files] for it in export.series}
+    assert all({each.SeriesInstanceUID for each in read[it.name]} == {it.uid} for it in export.series)
+    return {name: {files[0].SeriesInstanceUID, *(it.SOPInstanceUID for it in files)} for name, files in read.items()}
+
+
+def test_uids_change_with_the_content_and_with_nothing_else(tmp_path, quick_report):
+    case, out = store_as_case(tmp_path / "case", replace(coarse_review(), results={})), tmp_path / "out"
+    with editing_record(case, "Made the case"):
+        pass
+    first = write_dicom(case, silent, out)
+    assert {path for each in first.series for path in each.files} == set(out.iterdir())
+    uids = uids_in(first)
+
+    def renewed():
+        """The series that share no UID with the export before. All others must be the same, byte for byte."""
+        before, export = contents(out), write_dicom(case, silent, out)
+        now, after = uids_in(export), contents(out)
+        new = {name for name in now if now[name].isdisjoint(uids.get(name, ()))}
+        for path in (Path(path.name) for each in export.series if each.name not in new for path in each.files):
+            assert after[path] == before[path]
+        uids.update(now)
+        return new
+
+    with editing_record(case, "Something that no export shows"):
+        pass
+    assert renewed() == set()
+    mask = coarse_review().masks["lesion"]
+    write_volume(case / "masks/lesion.nii.gz", mask.with_data(np.roll(mask.data, 1, axis=0)), True)
+    assert renewed() == {"mask_lesion", "structures"}  # the report is a stand-in here
+    with editing_record(case, "Renamed") as record:
+        record.patient = Patient(name="Another name")
+    assert renewed() == set(uids)
+    with editing_record(case, "As another case of the same name and images") as record:
+        record.uid = record.uid[:8] + "0" * 12
+    assert renewed() == set(uids)
+
+
+def test_a_read_only_case_gives_the_same_draft_on_any_day_and_is_not_written_to(tmp_path, monkeypatch):
+    case = store_as_case(tmp_path / "case", replace(coarse_review(), results={}))
+    with editing_record(case, "Changed") as record:
+        pass
+    record.history = [each.model_copy(update={"time": "2026-03-04T12:00:00+00:00"}) for each in record.history]
+    monkeypatch.setattr(locks, "why_read_only", lambda folder: "It is read-only.")
+    exports = []
+    for name in ("first", "second"):
+        record.log("Sent", is_handover=True)
+        write_record(case, record)
+        before = contents(case)
+        write_dicom(case, silent, tmp_path / name)
+        assert contents(case) == before
+        exports.append(contents(tmp_path / name))
+    assert exports[0] == exports[1]
+    assert b"D:20260304" in firsts(tmp_path / "first")["report"].EncapsulatedDocument
+
+
 def test_a_signature_does_not_cover_a_section_that_was_left_out():
     review = coarse_review()
     maps = select(review).maps
@@ -245,7 +340,14 @@ def test_without_a_finding_no_map_is_burned_in_or_segmented_unless_it_is_named(t
     case = store_as_case(tmp_path / "case", replace(review, results={"tumor": result}))
     said = export_dicom(case, silent, tmp_path / "out")
     assert "  Nothing is burned into the T1. No map shows a stated finding." in said
-    assert set(firsts(tmp_path / "out")) == {"t1", "mask_lesion", f"map_{LOSS}", "map_tumor_nai_delta", "report"}
+    assert set(firsts(tmp_path / "out")) == {
+        "t1",
+        "mask_lesion",
+        f"map_{LOSS}",
+        "map_tumor_nai_delta",
+        "structures",
+        "report",
+    }
     with pytest.raises(InputError, match=r"(?s)no map shows a stated finding.*--burn"):
         export_dicom(case, silent, tmp_path / "out", threshold=0.2)
     export_dicom(case, silent, tmp_path / "out", burn="nai_vs_mirror_upper_alpha")
