@@ -6,6 +6,7 @@ import nibabel as nib
 import numpy as np
 from isal import igzip, isal_zlib
 
+from ..arrays import Array
 from ..errors import InputError, raise_if_out_of_memory
 from ..geometry import Volume
 from ..result.nifti import to_nifti
@@ -34,7 +35,7 @@ def read_volume(path: Path, kind: type) -> Volume:
     try:
         with igzip.open(path) as stream:
             image = nib.Nifti1Image.from_stream(stream)
-            data = np.zeros(image.shape, kind, "F")
+            data: Array = np.zeros(image.shape, kind, "F")
             # A fine scan is thus in memory only once, and a mask's empty slabs take none at all.
             for start in range(0, image.shape[2], _SLAB):
                 if (slab := image.dataobj[:, :, start : start + _SLAB]).any():

@@ -28,7 +28,7 @@ def interpolate(
     values = np.empty((len(rows), channels.shape[3]), np.float32)
     if len(rows) > _FEW_POINTS and (may_wait or load_kernel.cache_info().currsize):
         load_kernel()(
-            np.require(channels, np.float32, "CW"), np.ascontiguousarray(to_index, float), rows, values, fades
+            np.require(channels, np.float32, ["C", "W"]), np.ascontiguousarray(to_index, float), rows, values, fades
         )
     else:
         finite, mode = np.isfinite(rows).all(axis=1), "grid-constant" if fades else "nearest"

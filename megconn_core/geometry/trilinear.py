@@ -1,8 +1,10 @@
 """The compiled kernels of `interpolation` and of `Volume`. Unsigned indices spare the check for negative ones."""
 
+from typing import Any
+
 import numba
 import numpy as np
-from numba import float32, int32, uint64
+from numpy import float32, int32, uint64
 
 from ..arrays import Array
 
@@ -27,7 +29,7 @@ def _cells(row: Array, points: Array, size: int, stride: int, offsets: Array, sh
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
-def _between(first: float, second: float, share: float) -> float:
+def _between(first: Any, second: Any, share: Any) -> Any:
     return (float32(1) - share) * first + share * second
 
 
@@ -55,7 +57,7 @@ def trilinear(image: Array, to_index: Array, points: Array, values: Array, fades
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
-def _open_cell(position: float, size: int, stride: int) -> tuple[int, int, float, float]:
+def _open_cell(position: float, size: int, stride: int) -> tuple[uint64, uint64, float, float]:
     """The offsets of the voxels on either side, and their shares. One beyond the edge has none."""
     low = int(position + 1) - 1
     share = position - low

@@ -65,7 +65,7 @@ class Volume:
             if data.flags.f_contiguous:  # as image files are stored
                 data, matrix = data.T, matrix[[2, 1, 0, 3]]
             values = np.zeros(shape, np.float32)
-            resampled(np.require(data, requirements="CW"), matrix, values)
+            resampled(np.require(data, requirements=["C", "W"]), matrix, values)
             return Volume(values, affine)
         values = scipy.ndimage.affine_transform(
             data,

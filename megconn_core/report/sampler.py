@@ -16,7 +16,9 @@ class Sampler:
     def __init__(self, *volumes: Volume) -> None:
         # With the axes reversed, a scan as its file holds it needs no copy.
         images = [volume.data.T[..., None] for volume in volumes]
-        self._channels = np.require(images[0] if len(images) == 1 else np.concatenate(images, 3), np.float32, "CW")
+        self._channels = np.require(
+            images[0] if len(images) == 1 else np.concatenate(images, 3), np.float32, ["C", "W"]
+        )
         self._to_index = np.linalg.inv(volumes[0].affine)[[2, 1, 0, 3]]
 
     def __call__(self, points: Array) -> Array:

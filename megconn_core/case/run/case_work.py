@@ -110,7 +110,12 @@ class CaseWork:
             self.require_one_head()
 
         together([check_fits, *cleanings])
-        together([lambda: anatomy.atlas, partial(anatomy.conductor, settings.head_model), lambda: anatomy.cortex])
+        parts: list[Callable[[], object]] = [
+            lambda: anatomy.atlas,
+            partial(anatomy.conductor, settings.head_model),
+            lambda: anatomy.cortex,
+        ]
+        together(parts)
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         """With only those of the analysis's runs that the protocol reads, as it has them examined."""
