@@ -16,7 +16,7 @@ from .layers import drawn_kinds, hidden_kinds, hidden_regions, layer_title, laye
 from .orientation import Facing, Plane
 from .panels import Json, color_bar, mark_paths, outline_paths, panel, ruler_paths
 from .referral.concordance import Concordance
-from .referral.overview import in_order
+from .referral.order import in_order
 from .regions import derived_regions
 from .scene import Scene
 from .slices import Slice, ruler_on, series_points

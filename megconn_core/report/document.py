@@ -23,7 +23,8 @@ from .head_fit import head_fit_figure
 from .heat import matrix_heat, time_frequency_heat
 from .panels import Json
 from .referral.electrodes import along_shafts, coverage
-from .referral.overview import ReportedCase, in_a_line, is_referral, methods_in_brief, overview, short_name
+from .referral.order import is_referral, short_name
+from .referral.overview import ReportedCase, in_a_line, methods_in_brief, overview
 from .referral.planning import LIMITS, Planning
 from .scene import Scene
 from .seeds import with_seed
@@ -132,7 +133,7 @@ def _can_show(review: Review, result: Result, bookmark: Bookmark) -> bool:
 def appendix(review: Review, context: ReportContext) -> Json:
     without = context.draft.without
     return {
-        "history": [] if Section.HISTORY in without else _history(context.clinical),
+        "history": [] if Section.HISTORY in without else [*context.particulars, *_history(context.clinical)],
         "acquisition": None if Section.ACQUISITION in without else _acquisition(context),
         "inputs": [(wording.one_line(it.role), wording.one_line(it.name), it.sha256) for it in review.inputs],
         "versions": versions(),

@@ -98,7 +98,7 @@ class CaseWork:
             study = replace(study, evidence=self._evidence(protocol), marks=marks)
             result = protocol.run(study, settings)
         accounts = tuple(account_of(run, settings) for run in continuous(study.runs))
-        return replace(result, runs=accounts, analysis=self.name)
+        return replace(result, runs=accounts, analysis=self.name, maps_function=bool(protocol.uses))
 
     def prepare(self, study: Study, settings: AnalysisSettings) -> None:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
@@ -110,7 +110,12 @@ class CaseWork:
             self.require_one_head()
 
         together([check_fits, *cleanings])
-        together([lambda: anatomy.atlas, lambda: (anatomy.conductor(settings.head_model), anatomy.cortex)])
+        parts: list[Callable[[], object]] = [
+            lambda: anatomy.atlas,
+            partial(anatomy.conductor, settings.head_model),
+            lambda: anatomy.cortex,
+        ]
+        together(parts)
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         """With only those of the analysis's runs that the protocol reads, as it has them examined."""
@@ -163,5 +168,6 @@ class CaseWork:
             dipoles += tuple(it for it in fitted if not (np.linalg.norm(known - it.position, axis=1) < 0.1).any())
         return Evidence(onset, inputs.onset_regions, contacts, dipoles, resection)
 
-    def with_timings(self, result: Result) -> Result:
-        return replace(result, summary=result.summary | {"timings": self.workspace.seconds})
+
+def with_timings(result: Result, workspace: Workspace) -> Result:
+    return replace(result, summary=result.summary | {"timings": workspace.seconds})
