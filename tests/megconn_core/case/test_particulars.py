@@ -36,7 +36,7 @@ def with_runs(case, *stated):
     return record
 
 
-def test_they_are_stored_printed_and_exported_and_reach_no_deidentified_copy(case):
+def test_they_are_stored_printed_and_exported_and_searched_for_in_a_deidentified_copy(case):
     assert status_of("report", case, "--birth-date", "19700304", "--sex", "Female", "--accession-number", "A12345") == 0
     text = " ".join(" ".join(page_texts(case / "report.pdf")).split())
     assert "Birth date 1970-03-04 Sex Female" in text

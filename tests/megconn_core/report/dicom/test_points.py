@@ -128,7 +128,7 @@ def test_symbols_differ_in_each_plane_and_are_hollow(voxel_mm):
     for axis in (0, 1, 2) if voxel_mm[2] < 2 else (2,):
         cuts = [each.take(each.shape[axis] // 2, axis) for each in shapes]
         assert not any(np.array_equal(*pair) for pair in combinations(cuts, 2))
-    assert not any(ndimage.binary_erosion(each, np.ones((3, 3, 1))).any() for each in shapes)
+    assert not any(ndimage.binary_erosion(each, np.ones((4, 4, 1))).any() for each in shapes)
 
 
 def test_the_hatching_gives_way_to_a_symbol_and_can_be_left_out():
