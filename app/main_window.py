@@ -22,7 +22,7 @@ from .dialogs.about import AboutDialog
 from .dialogs.identity import IdentityDialog
 from .host import Host
 from .menus import KEYS, Commands, Menus
-from .pages.page import Notice, Page
+from .pages.page import Opening, Page
 from .pages.start import StartPage
 from .preferences import Preferences
 from .theme import apply_theme
@@ -75,7 +75,7 @@ class MainWindow(QMainWindow):
             step = host.session.first_step
         host.step = step
         if step not in self.pages:
-            self._put(step, Notice(host, "") if step else self._start_page())
+            self._put(step, Opening(host) if step else self._start_page())
             if step:
                 host.later(
                     self.pages[step],
@@ -154,9 +154,15 @@ class MainWindow(QMainWindow):
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
         self.host.background.close()
+        self.host.head_start.drop()
         for page in self.pages.values():
             page.release()
         self.host.release_case()
+
+    def _edit_archives(self) -> None:
+        from .dialogs.archives import edit_archives  # the start page should not wait for the core
+
+        edit_archives(self.host, self)
 
     def shut(self) -> None:
         """Close without a question."""
@@ -259,6 +265,7 @@ class MainWindow(QMainWindow):
             "new": self.new_case,
             "open": self._ask_for_case,
             "cohort": self.open_cohort,
+            "archives": self._edit_archives,
             "demo": partial(self._leaving, host.make_demo),
             "save_stimulus": self._save_stimulus,
             "quit": self.close,

@@ -12,8 +12,8 @@ from megconn_core.anatomy.head import Cavity
 from megconn_core.arrays import Array
 from megconn_core.case import cavities, onset
 from megconn_core.case import masks as stored
+from megconn_core.case.probe import load_probe
 from megconn_core.case.record import MaskSource
-from megconn_core.case.review import load_probe
 from megconn_core.geometry import Volume
 from megconn_core.geometry.volume import box_of, cropped
 from megconn_core.masks import shapes
@@ -21,7 +21,7 @@ from megconn_core.masks.resection import Resection, as_mask
 from megconn_core.masks.shapes import EditedMask, whole
 from megconn_core.report.markers import Mark, contact_at
 from megconn_core.report.orientation import Field, Plane
-from megconn_core.report.planning import Styled
+from megconn_core.report.referral.planning import Styled
 from megconn_core.report.regions import Region, derived_regions, mask_region, named_region
 from megconn_core.report.scans import Scan
 from megconn_core.result import Preview

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,10 +29,14 @@ from .identity.gate import named_person
 from .identity.mismatches import is_stated
 from .locks import changing, computing
 from .particulars import for_report
+from .probe import load_probe
 from .record import Record, read_record, write_record
 from .result_files import publish_timings
-from .review import ANATOMY_VIEW, RESULT_NAME, load_probe, load_review
+from .review import ANATOMY_VIEW, RESULT_NAME, load_review
 from .site import load_site
+
+if TYPE_CHECKING:
+    from ..report.referral.overview import ReportedCase
 
 # The finalized PDFs. None is ever overwritten, even if the record was restored from an earlier backup.
 
@@ -100,14 +105,13 @@ def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
 
     A draft that is not stored in the case is dated by the case's last change, so that it comes out the same each time.
     """
-    review, final = load_for_report(folder), current_final(folder)
-    if final or not any(unreviewed(review, each) for each in review.current.values()):
+    if (final := current_final(folder)) and (signed := copy_of(folder, final)):
+        return signed.read_bytes()
+    review, now = load_for_report(folder), Snapshot.of(folder)
+    if not any(unreviewed(review, each) for each in review.current.values()):
         with suppress(InputError):  # the case is read-only
             return current_report(folder, progress).read_bytes()
-    if final and (signed := copy_of(folder, final)):
-        return signed.read_bytes()
-    now = Snapshot.of(folder)
-    return _typeset(folder, only_accepted(review), now, None, progress, now.record.changed_on)
+    return _typeset(folder, _reported(only_accepted(review), now), now, None, progress, now.record.changed_on)
 
 
 def written_id(folder: Path) -> str | None:
@@ -123,11 +127,11 @@ def write_current(folder: Path, progress: Progress = silent) -> Path:
     with computing(folder):
         now, final = Snapshot.of(folder), current_final(folder)
         if final and (signed := copy_of(folder, final)):
-            review, pdf = only_accepted(load_review(folder)), signed.read_bytes()
+            reported, pdf = _reported(only_accepted(load_review(folder)), now), signed.read_bytes()
         else:
-            review = as_draft(load_for_report(folder))
-            pdf = _typeset(folder, review, now, None, progress)
-        _publish(folder, now, review, pdf)
+            reported = _reported(as_draft(load_for_report(folder)), now)
+            pdf = _typeset(folder, reported, now, None, progress)
+        _publish(folder, now, reported, pdf)
     return folder / REPORT
 
 
@@ -151,7 +155,7 @@ def finalize(folder: Path, by: str, progress: Progress = silent, seen: str | Non
         _refuse_to_finalize(folder, review, now, has_changed=seen is not None and seen != written_id(folder))
         rescue(folder, record)
         signature = Signature.now(by)
-        accepted = only_accepted(review)
+        accepted = _reported(only_accepted(review), now)
         pdf = _typeset(folder, accepted, now, signature, progress)
         final = Finalized(
             **dict(signature),
@@ -211,8 +215,19 @@ def _refuse_to_finalize(folder: Path, review: Review, now: Snapshot, has_changed
         )
 
 
+def _reported(review: Review, now: Snapshot) -> "ReportedCase":
+    from ..report.referral.overview import ReportedCase
+
+    return ReportedCase(review, now.record.draft.order)
+
+
 def _typeset(
-    folder: Path, review: Review, now: Snapshot, signature: Signature | None, progress: Progress, on: date | None = None
+    folder: Path,
+    reported: "ReportedCase",
+    now: Snapshot,
+    signature: Signature | None,
+    progress: Progress,
+    on: date | None = None,
 ) -> bytes:
     from ..report.pdf import typeset_report  # the window should not wait for the typesetter
 
@@ -220,7 +235,7 @@ def _typeset(
     runs = tuple((run.name, run.acquisition) for run in record.inputs.meg)
     written = record.clinical, record.draft, signature, tuple(record.finalized), last_number(folder, record) + 1
     context = ReportContext(load_site(), *written, runs, _head_fits(folder, now), for_report(record))
-    return typeset_report(review, context, progress, on)
+    return typeset_report(reported, context, progress, on)
 
 
 def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
@@ -239,13 +254,9 @@ def _head_fits(folder: Path, now: Snapshot) -> tuple[HeadFit, ...]:
     return tuple(fits.values())
 
 
-def _publish(folder: Path, now: Snapshot, review: Review, pdf: bytes) -> None:
-    """`review` is the case as the PDF shows it."""
-    from ..report.concordance import Concordance
-    from ..report.overview import in_order
-    from ..report.scene import Scene
-
-    concordance = Concordance.of(Scene(review), in_order(review, now.record.draft.order))
+def _publish(folder: Path, now: Snapshot, reported: "ReportedCase", pdf: bytes) -> None:
+    """`reported` is the case as the PDF shows it."""
+    concordance = reported.concordance
     rescue(folder, read_record(folder))
     write_bytes(folder / REPORT, pdf)
     with writing_to(folder / CONCORDANCE), replacing(folder / CONCORDANCE) as scratch:

@@ -12,6 +12,7 @@ from ..threads import one_thread
 from .document import STAGE, build_document, details, marks
 from .figures import Figures
 from .panels import Json
+from .referral.overview import ReportedCase
 from .scene import Scene
 from .typesetting import as_pdf, as_pngs
 
@@ -21,13 +22,13 @@ _CHARTS = "waveforms", "matrices", "in_time", "rankings", "charts"
 
 
 def typeset_report(
-    review: Review, paperwork: ReportContext, progress: Progress = silent, on: datetime.date | None = None
+    reported: ReportedCase, paperwork: ReportContext, progress: Progress = silent, on: datetime.date | None = None
 ) -> bytes:
     """It is dated today, or `on`. The same content and date give the same bytes."""
     progress(STAGE, 0.0)
     # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
     with one_thread():
-        document = build_document(review, paperwork, on or datetime.date.today(), progress)
+        document = build_document(reported, paperwork, on or datetime.date.today(), progress)
     progress(STAGE, 0.7)
     pdf = as_pdf("report.typ", document)
     progress(STAGE, 1.0)

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
+from ..anatomy.places import side_at
 from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
 from ..result import Axes, Map, Review, Scale
+from .cortex import daylight
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .regions import Region, mask_regions, mask_surface
 from .sampler import Sampler
@@ -18,7 +20,6 @@ _SLICE_MARGIN_MM = 20  # beyond the brain: the scalp, and room for the side mark
 _BRAIN_MARGIN_MM = 14
 _MOST_REGIONS = 32
 _ATLAS_MM = 1.7
-_MIDLINE_MM = 4  # nearer to the midline than this, a point is given no side
 _ONE_SIDED = 0.9  # the share of a mask that must lie in a hemisphere to belong to it
 
 
@@ -48,6 +49,7 @@ class Scene:
         self.review = review
         self.masks, self.t1 = mask_regions(review), Sampler(review.t1)
         self._cortices: dict[Side | None, tuple[Surface, Array]] = {}
+        self.daylight = functools.cache(self._daylight_of)
         self.bodies = functools.lru_cache(_MOST_REGIONS)(self._bodies_of)  # a mask that is being drawn leaves many
         sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
         points = np.vstack(
@@ -101,10 +103,8 @@ class Scene:
         return (points - self._midpoint) @ self._rightward
 
     def side_of(self, point: Array) -> Side | None:
-        offset_mm = float(self.right_of_midline_mm(point))
-        if abs(offset_mm) < _MIDLINE_MM:
-            return None
-        return Side.RIGHT if offset_mm > 0 else Side.LEFT
+        side = side_at(float(self.right_of_midline_mm(point)))
+        return None if side == "midline" else Side(side)
 
     def slice_title(self, plane: Plane, through: Array) -> str:
         """A sagittal slice has no left or right edge, so its title gives its side."""
@@ -139,6 +139,10 @@ class Scene:
                 both = Surface(np.vstack([left.vertices, right.vertices]), faces)
                 self._cortices[None] = both, np.vstack([left_normals, right_normals])
         return self._cortices[hemisphere]
+
+    def _daylight_of(self, hemisphere: Side) -> Array:
+        surface, normals = self.cortex(hemisphere)
+        return daylight(surface.vertices, normals)
 
     def _bodies_of(self, region: Region) -> list[Body]:
         pieces, _ = ndimage.label(region.mask.data, np.ones((3, 3, 3)))

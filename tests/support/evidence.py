@@ -41,8 +41,23 @@ def hand(point, name="left_hand"):
     place = Landmark("Left hand: N20m, right hemisphere", point, 6, "Hand N20m", noun="Left hand: N20m")
     conclusion = Conclusion("N20m", place.label, (), ("It is there.",), landmarks=(place,))
     return bare(
-        "evoked", "Evoked", analysis=name, landmarks=(place,), conclusions=(conclusion,), statements=("It is there.",)
+        "evoked",
+        "Evoked",
+        analysis=name,
+        landmarks=(place,),
+        conclusions=(conclusion,),
+        statements=("It is there.",),
+        maps_function=True,
     )
+
+
+def language(*points):
+    """With a map that peaks at the first point."""
+    shown = replace(simulated_review().results["tumor"].maps["nai_delta"], peak=points[0])
+    peaks = tuple(Landmark(f"Language: peak {n}", it, 15) for n, it in enumerate(points, 1))
+    conclusion = Conclusion("side", "Language: bilateral", (), parts=(shown.name,), side="both", peaks=peaks)
+    found = (MappedFinding(shown.name, conclusion.label),)
+    return bare("language", "Language", maps={shown.name: shown}, mapped_findings=found, conclusions=(conclusion,))
 
 
 def case_with(*results, **parts):

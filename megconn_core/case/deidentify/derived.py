@@ -15,9 +15,10 @@ from ..edits import stated
 from ..export.destinations import Outgoing
 from ..folder import cleaning_facts_path, cleaning_path, result_folder
 from ..freshness import ANATOMY_FACTS, Snapshot, read_facts
+from ..probe import load_probe
 from ..record import Acceptance
 from ..result_files import store_result
-from ..review import acceptance_id, load_probe
+from ..review import acceptance_id
 from ..status import cleaning_facts
 from .entries import Aliases
 

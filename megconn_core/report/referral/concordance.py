@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..anatomy.atlas import aal_name, lobe_of, words_for
-from ..anatomy.places import nearest_label, side_at
-from ..arrays import Array
-from ..geometry import Volume
-from ..result import Column, Result, Table
-from ..result.masks import MaskRole
-from ..words import listed
-from .places import middle_of
-from .scene import Scene
-from .wording import one_line
+from ...anatomy.atlas import aal_name, lobe_of, words_for
+from ...anatomy.places import nearest_label, side_at
+from ...arrays import Array
+from ...geometry import Volume
+from ...result import Column, Result, Table
+from ...result.masks import MaskRole
+from ...words import listed
+from ..places import middle_of
+from ..scene import Scene
+from ..wording import one_line
 
 NEAR_MM = 20.0
 _SIDES = "left", "right"
@@ -215,8 +215,11 @@ def _stated(scene: Scene, result: Result) -> Iterator[Piece]:
     for landmark in result.landmarks:
         kind = Kind.FUNCTION if landmark.tag else Kind.SPIKES
         yield replace(_piece(scene, landmark.noun or landmark.label, kind, landmark.point), analysis=result.name)
-    for conclusion in (each for each in result.conclusions if each.side):
-        yield Piece(conclusion.label, Kind.FUNCTION, conclusion.side, (), np.empty((0, 3)), result.name)
+    for conclusion in result.conclusions:
+        if conclusion.side:
+            yield Piece(conclusion.label, Kind.FUNCTION, conclusion.side, (), np.empty((0, 3)), result.name)
+        for peak in conclusion.peaks:
+            yield replace(_piece(scene, peak.label, Kind.FUNCTION, peak.point), analysis=result.name)
     seen: list[Piece] = []
     for finding in (each for each in result.mapped_findings if each.noun):
         if outline := result.outlines.get(finding.outline):

@@ -1,46 +1,31 @@
 """Page one of a case with several analyses: each in a line, one picture, and the concordance."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
-from ..findings import Severity
-from ..protocols import PROTOCOLS
-from ..result import Result, Review
-from ..words import listed
-from . import wording
+from ...findings import Severity
+from ...protocols import PROTOCOLS
+from ...result import Result, Review
+from ...words import listed
+from .. import wording
+from ..figures import Figures
+from ..panels import Json
+from ..scene import Scene
 from .concordance import Concordance
-from .figures import Figures
-from .panels import Json
-from .scene import Scene
+from .order import in_order, short_name
 
 _MOST_IN_A_LINE = 3
 
 
-def is_referral(review: Review) -> bool:
-    """Whether it has several analyses. One, with its comparisons, has page one to itself."""
-    return sum(not each.compared for each in review.current.values()) > 1
+class ReportedCase:
+    """A case as one report shows it: what its pictures share, its current results in order, and their concordance."""
 
+    def __init__(self, review: Review, order: Sequence[str] = ()) -> None:
+        self.review, self.scene, self.results = review, Scene(review), in_order(review, order)
 
-def in_order(review: Review, chosen: Sequence[str] = ()) -> list[Result]:
-    """The current results. Which analysis ran last does not matter.
-
-    After those that the user has put first come clusters, other evidence of disease, the rest, and then function. A
-    comparison follows its analysis.
-    """
-    if not is_referral(review):
-        return list(review.current.values())
-
-    def rank(result: Result) -> tuple[object, ...]:
-        own = review.results.get(result.analysis, result)
-        protocol, has_place = PROTOCOLS.get(own.protocol), any(each.noun for each in own.mapped_findings)
-        usual = bool(protocol and protocol.uses), not own.landmarks, not has_place, own.protocol, own.name
-        return chosen.index(own.name) if own.name in chosen else len(chosen), *usual, bool(result.compared)
-
-    return sorted(review.current.values(), key=rank)
-
-
-def short_name(result: Result) -> str:
-    """As "Epilepsy" or "Left hand"."""
-    return result.heading if result.compared else wording.words(result.name)
+    @cached_property
+    def concordance(self) -> Concordance:
+        return Concordance.of(self.scene, self.results)
 
 
 def in_a_line(review: Review, result: Result) -> str:
@@ -57,9 +42,9 @@ def methods_in_brief(results: Sequence[Result]) -> list[tuple[str, str]]:
     return [(each.title, each.method) for each in used.values() if each.method]
 
 
-def overview(scene: Scene, results: list[Result], parts: list[Json], picture: str) -> Json:
+def overview(reported: ReportedCase, parts: list[Json], picture: str) -> Json:
     """`parts` are those of the results. `picture` names the analysis whose own picture leads, if any does."""
-    concordance = Concordance.of(scene, results)
+    scene, results, concordance = reported.scene, reported.results, reported.concordance
     chosen = next((part["key"] for each, part in zip(results, parts, strict=True) if each.name == picture), None)
     return {
         "title": wording.capitalized(
