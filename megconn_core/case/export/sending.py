@@ -182,7 +182,7 @@ def _recorded_after(export: Export, action: str, begun: str) -> str:
 def _record(export: Export, action: str, replacing: str = "") -> str:
     """In the case's history, or else in a text file. Gives words that say where."""
     try:
-        with editing_record(export.case, action) as record:
+        with editing_record(export.case, action, is_handover=True) as record:
             if earlier := [at for at, event in enumerate(record.history) if event.action == replacing]:
                 del record.history[earlier[-1]]
         return "The send is in the case's history."

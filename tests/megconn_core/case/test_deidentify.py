@@ -22,7 +22,15 @@ from megconn_core.case.edits import editing_record
 from megconn_core.case.freshness import Snapshot, read_facts
 from megconn_core.case.head_check import load_head_check
 from megconn_core.case.images import write_volume
-from megconn_core.case.record import ContactSource, Header, RunSource, ScanSource, read_record, write_record
+from megconn_core.case.record import (
+    ContactSource,
+    Header,
+    Particulars,
+    RunSource,
+    ScanSource,
+    read_record,
+    write_record,
+)
 from megconn_core.case.review import ids_of, load_review
 from megconn_core.errors import InputError
 from megconn_core.findings import Finding, warning
@@ -38,7 +46,7 @@ from support.review import CENTER, review_of_pairs, simulated_review, store_as_c
 
 NAME, NUMBER = "Zoë Müller-Quartz", "MRN4471902"
 SECRETS = ("zoë", "müller", "quartz", NUMBER, "2031-03-14", "20310314", "19570621", "1.2.840.99", "/ward7")
-SECRETS += ("okonkwo", "hollyhock", "ab12" * 4)
+SECRETS += ("okonkwo", "hollyhock", "ab12" * 4, "1957-06-21", "ORDER-88213")
 NOSE, ORBITAL_TUMOR = np.add(CENTER, (0, 78, -50)), np.add(CENTER, (35, 66, -45))
 STATEMENT = "Delta activity may be higher in the left hemisphere, in 1 of 2 runs."
 
@@ -110,6 +118,7 @@ def planted_case(folder, name=NAME, number=NUMBER):
     write_volume(folder / "images/ct.nii.gz", ct.with_data(np.where(ct.data > 0, ct.data, -1000)), False)
     record.clinical, record.draft = Clinical(question=f"{name}?"), Draft(interpretation="Seen with Dr Hollyhock")
     record.finalized = [Finalized(by="Okonkwo", time="2031-03-14T09:00", number=1, made_from="", sha256="", shown={})]
+    record.particulars = Particulars(birth_date="1957-06-21", sex="F", accession_number="ORDER-88213")
     record.log(f"Added MEG: {run}")
     basis, view = (
         Snapshot.of(folder, record).basis("tumor"),

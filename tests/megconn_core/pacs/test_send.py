@@ -92,6 +92,7 @@ def test_what_orthanc_gives_back_overlays_the_t1_and_a_second_send_adds_nothing(
         assert status_of("export", export.case, "--dicom", folder, "--send", target) == 0
         assert f"has stored all: {len(uids(export))} " in capsys.readouterr().out
     assert len(read_record(export.case).history) == n_before + 2
+    assert read_record(export.case).history[-1].is_handover  # or it would date the next draft
     assert last_entry(export).startswith(f"Send of final DICOM to {orthanc.archive}: {len(uids(export))} of")
     study = pydicom.dcmread(export.series[0].instances[0].path).StudyInstanceUID
     assert orthanc.objects(tmp_path / "listed", study) == uids(export)
