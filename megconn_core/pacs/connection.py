@@ -93,9 +93,12 @@ class Link:
         """For C-MOVE, and only on the network interface through which the archive was reached."""
         archive, receiver = self.archive, _entity(self.archive)
         receiver.require_called_aet = True
+        address = self.association.requestor.address, archive.move_port or 0
         try:
+            # On Windows, pynetdicom would share a port that is in use, and the other program might get the images.
+            socket.create_server(address, family=socket.AF_INET6 if ":" in address[0] else socket.AF_INET).close()
             receiver.start_server(
-                (self.association.requestor.address, archive.move_port or 0),
+                address,
                 block=False,
                 ssl_context=_tls(archive, ssl.PROTOCOL_TLS_SERVER) if archive.tls else None,
                 evt_handlers=[*self._handlers(), (evt.EVT_C_STORE, on_store)],

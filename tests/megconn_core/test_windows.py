@@ -7,11 +7,14 @@ import sys
 import tempfile
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from cyclopts import App
+from pynetdicom import build_context
+from pynetdicom.sop_class import Verification
 
 from megconn_core import Case, InputError, store, windows
 from megconn_core.case.export.destinations import delivering
@@ -22,11 +25,13 @@ from megconn_core.case.record import read_record
 from megconn_core.checkup import Outcome, disk
 from megconn_core.cli import execute
 from megconn_core.errors import writing_to
+from megconn_core.pacs.connection import connected
 from megconn_core.readers import read_mri
 from megconn_core.readers.files import files_in
 from megconn_core.store import atomic
 from megconn_core.temporary import Temporary
 from support import scanner
+from support.archives import scripted
 from support.commands import contents
 from support.review import simulated_review, store_as_case
 
@@ -226,3 +231,13 @@ def test_an_optimizer_works_whichever_library_was_loaded_first():
         print(*fmin_cobyla(lambda x: np.sum((x - 3) ** 2), np.zeros(3), ()).round(2), np.finfo(float).dtype.char)
     """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["3.0", "3.0", "3.0", "d"]
+
+
+def test_images_are_not_awaited_on_a_port_that_another_receiver_has():
+    """Both allow their address to be reused, which on Windows lets them listen side by side."""
+    with scripted([Verification]) as archive, scripted([Verification]) as other:
+        contexts = [build_context(Verification)]
+        with connected(replace(archive, move_port=other.port), contexts) as link:
+            refused = pytest.raises(InputError, match="Close the program that uses it")
+            with refused, link.listening(contexts, print):
+                pass
