@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 PROJECT = Path(__file__).resolve().parents[2]
 
@@ -219,6 +220,14 @@ def test_every_requirement_is_pinned_to_a_plain_version():
     assert all(pins)
     required = [*project["dependencies"], *project["optional-dependencies"]["dev"]]
     assert {re.match(r"[\w-]+", name)[0].lower() for name in required} <= {pin[1] for pin in pins}
+
+
+def test_every_requirement_has_a_minimum_that_lowest_can_install_and_the_pinned_version_meets():
+    lines = (PROJECT / "packaging" / "constraints.txt").read_text().splitlines()
+    pinned = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for requirement in tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]:
+        name, minimum = requirement.split(">=")
+        assert Version(minimum) <= Version(pinned[name.lower()]), name
 
 
 def test_the_manual_lists_the_system_packages_that_are_installed(run):
