@@ -17,6 +17,7 @@ from pynetdicom.presentation import PresentationContext
 from pynetdicom.sop_class import Verification  # type: ignore[attr-defined]
 
 from ..errors import InputError
+from ..windows import IS_WINDOWS
 from .archive import Archive, ArchiveError, CanceledError
 
 # pynetdicom's documented switches. A script that turns on logging must not find patients' names in its log.
@@ -232,6 +233,8 @@ def _cut(association: Association) -> None:
     if line := _socket_of(association):
         with suppress(OSError):
             socket.socket.shutdown(line, socket.SHUT_RDWR)  # a TLS socket's own method would first drop the encryption
+        if IS_WINDOWS:  # there, only closing a socket ends the wait for it
+            line.close()
     association.dimse.msg_queue.put((None, None))
 
 
