@@ -206,8 +206,8 @@ class _Marks(QWidget):
             self._outlines, self._outlined_for = exposure.outlines(field), outlined_for
         with QPainter(self) as painter:
             paint_outlines(painter, square, self._outlines)
-            paint_markers(painter, square, field, model.shown_markers.in_3d(exposure, field))
+            taken = paint_markers(painter, square, field, model.shown_markers.in_3d(exposure, field))
             if model.cut or not exposure.hides(model.scene.side_of(model.cursor), facing):
                 paint_crosshair(painter, to_point(square, field.to_place(model.cursor)), 15)
-            paint_pins(painter, square, field, model.pins_in_3d(field))
+            paint_pins(painter, square, field, model.pins_in_3d(field), taken)
             paint_marks(painter, self.rect(), facing, exposure.title(facing), note, model.stamps + model.map_stamps)

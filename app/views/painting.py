@@ -88,7 +88,8 @@ def paint_outlines(painter: QPainter, square: QRectF, lines: Iterable[tuple[Regi
                 painter.drawPolygon(polygon)
 
 
-def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterable[Mark]) -> None:
+def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterable[Mark]) -> list[QRectF]:
+    """Gives what no further label should cover."""
     width_mm = min(field.width_mm, square.width() / 1.8)  # in a small pane they stay large enough to tell apart
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -106,44 +107,71 @@ def paint_markers(painter: QPainter, square: QRectF, field: Field, marks: Iterab
             painter.drawLine(to_point(square, mark.place), to_point(square, mark.tail))
         painter.setPen(QPen(_HALO, 1))
         painter.drawPolygon(QPolygonF([to_point(square, place) for place in mark.outline(width_mm)]))
-    _paint_names(painter, square, field, [each for each in marks if each.text])
-    painter.restore()
-
-
-def _paint_names(painter: QPainter, square: QRectF, field: Field, marks: list[Mark]) -> None:
-    """Each with a line to its mark."""
-    names = name_boxes(painter, square, field, marks)
+    taken = _kept_clear(painter, square, marks)
+    names = name_boxes(painter, square, field, [each for each in marks if each.text], taken)
     for mark, box in names:
         center = to_point(square, mark.place)
         painter.setPen(QPen(QColor(mark.kind.color), 1))
         painter.drawLine(center, _nearest_in(box, center))
     for mark, box in names:
         _paint_label(painter, mark.text, mark.kind.color, box)
+    painter.restore()
+    return taken
 
 
-def name_boxes(painter: QPainter, square: QRectF, field: Field, marks: list[Mark]) -> list[tuple[Mark, QRectF]]:
+def name_boxes(
+    painter: QPainter, square: QRectF, field: Field, marks: list[Mark], taken: list[QRectF]
+) -> list[tuple[Mark, QRectF]]:
     """Where the marks' names go: as near as there is room, since a name far off is read as that of the brain under it.
 
     Findings choose first. A shaft without room beside its end stays unnamed, until the pane is enlarged.
     """
-    pane = QRectF(painter.window())
-    room, side = pane.adjusted(2, _TITLE, -2, -_TITLE), _side_marks_rect(painter.window())
-    taken = [QRectF(x - 14, pane.center().y() - 12, 28, 24) for x in (side.left() + 6, side.right() - 6)]
-    taken += [QRectF(to_point(square, each.place) - QPointF(4, 4), QSizeF(8, 8)) for each in marks]
     placed = []
     for mark in sorted(marks, key=lambda each: each.kind is Kind.SHAFT):
-        center, gap = to_point(square, mark.place), mark.ring_mm * square.width() / field.width_mm + 5
+        center, gap = to_point(square, mark.place), mark.ring_mm * square.width() / field.width_mm + 7
         outward = 1 if mark.place[1] > 0.6 else -1  # over or under the head, where it hides least of it
         if mark.kind is Kind.EVIDENCE:  # clear of the focus that it names, and of the responses above
             gap, outward = 0.09 * square.width(), 1 if mark.place[1] > 0.4 else -1
-        box = _label_box(painter, mark.text, center, [])
-        boxes = list(_around(box, center, gap, outward, 1 if mark.kind is Kind.SHAFT else _RINGS))
-        inside = [each for each in boxes if room.contains(each)]
-        free = next((each for each in inside if not any(map(each.intersects, taken))), None)
-        if free is not None or mark.kind is not Kind.SHAFT:
-            placed.append((mark, next(iter(inside), boxes[0]) if free is None else free))
-            taken.append(placed[-1][1])
+        is_shaft = mark.kind is Kind.SHAFT
+        boxes = _around(_label_box(painter, mark.text, center), center, gap, outward, 2 if is_shaft else _RINGS)
+        rivals = [to_point(square, it.place) for it in marks if (it.kind is Kind.SHAFT) == is_shaft]
+        box, is_free = _first_free(painter, _own_first(boxes, center, rivals), taken)
+        if is_free or not is_shaft:
+            placed.append((mark, box))
+            taken.append(box)
     return placed
+
+
+def _kept_clear(painter: QPainter, square: QRectF, marks: list[Mark]) -> list[QRectF]:
+    """The pane's side marks, the marks that have a name, onset contacts, and the cells of a grid that hold dipoles."""
+    side = _side_marks_rect(painter.window())
+    letters = [QRectF(x - 14, side.center().y() - 12, 28, 24) for x in (side.left() + 6, side.right() - 6)]
+    kept = (each for each in marks if each.text or each.kind in (Kind.ONSET, Kind.DIPOLE))
+    pixels = np.reshape([each.place for each in kept], (-1, 2)) * square.width() + (square.left(), square.top())
+    corners = np.unique(np.rint(pixels / 4), axis=0) * 4 - 4
+    return letters + [QRectF(x, y, 8, 8) for x, y in corners.tolist()]
+
+
+def _own_first(boxes: Iterable[QRectF], own: QPointF, marks: list[QPointF]) -> Iterator[QRectF]:
+    """Those that lie nearer to another mark come last, since they would seem to name that one."""
+    doubtful = []
+    for box in boxes:
+        to_own, *to_all = (QLineF(each, _nearest_in(box, each)).length() for each in (own, *marks))
+        if to_own <= min(to_all) + 1:
+            yield box
+        else:
+            doubtful.append(box)
+    yield from doubtful
+
+
+def _first_free(painter: QPainter, boxes: Iterable[QRectF], taken: list[QRectF]) -> tuple[QRectF, bool]:
+    """And whether it is free. Without any, the first that lies within the pane."""
+    room, tried = QRectF(painter.window()).adjusted(2, _TITLE, -2, -_TITLE), []
+    for box in boxes:
+        if room.contains(box) and not any(map(box.intersects, taken)):
+            return box, True
+        tried.append(box)
+    return next(filter(room.contains, tried), tried[0]), False
 
 
 def _around(box: QRectF, center: QPointF, gap: float, outward: int, n_rings: int) -> Iterator[QRectF]:
@@ -169,10 +197,10 @@ def _nearest_in(box: QRectF, point: QPointF) -> QPointF:
     return QPointF(min(max(point.x(), box.left()), box.right()), min(max(point.y(), box.top()), box.bottom()))
 
 
-def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[Pin]) -> None:
+def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[Pin], taken: list[QRectF]) -> None:
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    across, taken = np.stack([field.facing.right, -field.facing.up]), list[QRectF]()
+    across = np.stack([field.facing.right, -field.facing.up])
     for pin in pins:
         center, color = to_point(square, field.to_place(pin.point)), QColor(pin.color)
         painter.setBrush(Qt.BrushStyle.NoBrush)
@@ -189,13 +217,16 @@ def paint_pins(painter: QPainter, square: QRectF, field: Field, pins: Iterable[P
             painter.setBrush(color if pin.is_filled else _HALO if pin.direction else Qt.BrushStyle.NoBrush)
             painter.drawEllipse(center, radius, radius)
         if pin.label:
-            taken.append(_label_box(painter, pin.label, center + QPointF(0, radius + 13), taken))
+            boxes = _around(_label_box(painter, pin.label, center), center, radius + 5, 1, _RINGS)
+            taken.append(_first_free(painter, boxes, taken)[0])
+            painter.setPen(QPen(color, 1))
+            painter.drawLine(center, _nearest_in(taken[-1], center))
             _paint_label(painter, pin.label, pin.color, taken[-1])
     painter.restore()
 
 
-def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRectF]) -> QRectF:
-    """Within the pane, clear of its side marks, and below any label in its way."""
+def _label_box(painter: QPainter, words: str, middle: QPointF) -> QRectF:
+    """Within the pane, and clear of its side marks. It sets the painter's font."""
     font, pane = QFont(painter.font()), QRectF(painter.window()).adjusted(26, 0, -26, 0)
     size = 15 if painter.window().height() > _LARGE else 11
     font.setPixelSize(size)
@@ -204,8 +235,6 @@ def _label_box(painter: QPainter, words: str, middle: QPointF, taken: list[QRect
     box = QRectF(0, 0, min(painter.fontMetrics().horizontalAdvance(words) + 6, pane.width()), size + 4)
     box.moveCenter(middle)
     box.moveLeft(max(pane.left(), min(box.left(), pane.right() - box.width())))
-    while any(box.intersects(each) for each in taken):
-        box.translate(0, 4)
     return box
 
 
@@ -219,7 +248,7 @@ def paint_ruler(painter: QPainter, square: QRectF, ends: Array, words: str) -> N
         for end in (start, stop):
             painter.drawEllipse(end, 2, 2)
     above = QPointF((start.x() + stop.x()) / 2, max((start.y() + stop.y()) / 2 - 16, 32))
-    _paint_label(painter, words, "#ffffff", _label_box(painter, words, above, []))
+    _paint_label(painter, words, "#ffffff", _label_box(painter, words, above))
     painter.restore()
 
 

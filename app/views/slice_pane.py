@@ -69,7 +69,7 @@ class SlicePane(QWidget):
         model, field, square = self._model, self.field, painting.square_in(self.rect())
         with QPainter(self) as painter:
             painter.drawPixmap(0, 0, self._picture(field))
-            painting.paint_markers(painter, square, field, model.slice_markers.on_slice(field))
+            taken = painting.paint_markers(painter, square, field, model.slice_markers.on_slice(field))
             if self.layer:
                 self.layer(painter, square, field)
             if ((through := self.through) == model.cursor).all():
@@ -77,7 +77,7 @@ class SlicePane(QWidget):
                 painting.paint_crosshair(painter, cursor, max(self.width(), self.height()))
             if ruler := ruler_on(field, model.ruler):
                 painting.paint_ruler(painter, square, *ruler)
-            painting.paint_pins(painter, square, field, model.pins_on(field))
+            painting.paint_pins(painter, square, field, model.pins_on(field), taken)
             title = model.scene.slice_title(self._plane, through)
             blend, outside = model.images.blend, model.images.outside
             title += f"\n{blend.caption}" if blend else ""

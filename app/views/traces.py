@@ -185,7 +185,9 @@ class TraceView(_TimeView):
             for tick_s in ticks_s:
                 text = self._time_text(tick_s, decimals)
                 box = QRectF(self.x_of(tick_s) + 3, bottom, painter.fontMetrics().horizontalAdvance(text) + 2, _AXIS)
-                if box.right() < self.width() and not box.intersects(taken):
+                if self.is_in_ms:  # centered as the cursor's is, or a latency would be read too early
+                    box.translate(-3 - box.width() / 2, 0)
+                if box.left() >= 0 and box.right() < self.width() and not box.intersects(taken):
                     painter.drawText(box, _Align.AlignVCenter, text)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:

@@ -315,7 +315,7 @@ def test_in_a_small_pane_each_name_stays_by_its_mark(qapp):
     image, field = QImage(390, 160, QImage.Format.Format_RGB888), Field(np.zeros(3), View.LEFT.facing, 200)
     square = painting.square_in(image.rect())
     with QPainter(image) as painter:
-        named = painting.name_boxes(painter, square, field, marks)
+        named = painting.name_boxes(painter, square, field, marks, [])
     assert sum(mark.kind is not Kind.SHAFT for mark, _ in named) == 4
     for mark, box in named:
         assert abs(box.center().y() - painting.to_point(square, mark.place).y()) < 0.22 * square.height()
