@@ -1,8 +1,10 @@
 import pytest
 from PyQt6.QtTest import QTest
 
+from megconn_app.models.session import Session
+from megconn_app.pages.cleaning import load
 from megconn_core.case.edits import editing_record
-from megconn_core.case.record import read_record
+from megconn_core.case.record import RunSource, read_record
 from megconn_core.steps import Step
 from support.data import shared
 from support.patients import with_anatomy_of
@@ -51,6 +53,12 @@ def test_a_second_analysis_is_named_run_cleaned_and_removed(show, sample_copy):
     answer(window, "Remove")
     settle(window)
     assert list(read_record(sample_copy).settings) == list(window.host.case.review.results) == ["tumor"]
+
+
+def test_the_cleaning_shows_though_a_task_run_was_never_examined(sample_copy):
+    with editing_record(sample_copy, "Added a task run") as record:
+        record.inputs.meg += (RunSource(name="task_raw.fif", path=None, sha256="0" * 64, is_task=True),)
+    assert [model.run for model, _ in load(Session(sample_copy))] == [0]
 
 
 def test_the_protocol_of_a_new_case_is_kept_until_it_is_run(show, coarse_case, tmp_path):

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from pypdf import PdfReader
@@ -11,6 +12,8 @@ from PyQt6.QtGui import QGuiApplication
 from PyQt6.QtWidgets import QFileDialog, QInputDialog, QLabel, QScrollBar, QSplitter
 
 from megconn_app.graphics import probe_graphics
+from megconn_app.theme import THEMES, apply_theme
+from megconn_app.widgets import Choice
 from megconn_app.window import open_window
 from megconn_core.errors import InputError
 from megconn_core.findings import warning
@@ -200,6 +203,8 @@ WHOLE_RUN = """
 from pathlib import Path
 from PyQt6.QtCore import QSettings, QTimer
 from PyQt6.QtWidgets import QApplication, QMessageBox
+from megconn_app.theme import THEMES, apply_theme
+from megconn_app.widgets import Choice
 from megconn_app.window import open_window
 
 def look():
@@ -229,3 +234,16 @@ def test_the_process_survives_an_error_and_ends_cleanly(tmp_path, platform):
     assert run.returncode == 0, run.stderr
     assert "nai_vs_mirror_upper_alpha megconn met an unexpected error: division by zero" in run.stdout
     assert run.stdout.split()[-1] == platform.get("QT_SCALE_FACTOR", "1")
+
+
+@pytest.mark.parametrize("name", THEMES)
+def test_the_chosen_entry_of_an_open_list_can_be_read(qtbot, qapp, name):
+    apply_theme(qapp, name)
+    qtbot.addWidget(choice := Choice("Side", {1: "Left", 2: "Right"}, print))
+    choice.show()
+    choice.showPopup()
+    view = choice.view()
+    entry = view.visualRect(view.currentIndex())
+    gray = pixels(view.viewport())[entry.top() + 3 : entry.bottom() - 3, 3:-3].mean(axis=2)
+    choice.hidePopup()
+    assert np.ptp(gray) > 100

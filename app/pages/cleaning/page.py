@@ -31,13 +31,17 @@ _STORED_FOR = "Every choice is stored at once. Sensors and time hold for all ana
 
 
 def load(session: Session, name: str | None = None) -> Runs:
-    """The runs of an analysis, by default the one that most needs a look. None, unless all have been examined."""
+    """The runs of an analysis, by default the one that most needs a look.
+
+    None, unless all have been examined. The case's task runs may be missing, since an analysis of rest passes them by.
+    """
     record = session.record
     name = session.to_check if name is None else name
     kind, runs = session.now.cleaning_kind(name), record.runs_of(name)
     checks = {record.inputs.meg.index(run): load_run_check(session.folder, run.sha256, kind) for run in runs}
     models = [CleaningModel(session, name, run, check) for run, check in checks.items() if check]
-    return [(model, patterns(model)) for model in models] if all(checks.values()) else []
+    is_whole = all(check or record.inputs.meg[run].is_task for run, check in checks.items())
+    return [(model, patterns(model)) for model in models] if is_whole else []
 
 
 def build(host: Host, runs: Runs) -> Page:

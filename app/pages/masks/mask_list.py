@@ -70,13 +70,16 @@ class MaskList(QWidget):
             "Color", {color: words for words, color in MASK_COLORS.items()}, lambda color: self._restyle(color=color)
         ).narrow()
         self.atlas_button = button("Regions…", self._ask_for_regions, "Add atlas regions or lobes to this mask", "tool")
+        style = row(self.roles, self.colors, spacing=4)
+        style.setStretch(0, 3)
+        style.setStretch(1, 2)
         combine = button("Combine", tip="With another mask, as a core with its edema", role="tool")
         combine.setMenu(self.combine_menu)
         self.combine_menu.aboutToShow.connect(self.list_combinations)
         self._details = frame(
             column(
                 self.name,
-                row(self.roles, self.colors, spacing=4),
+                style,
                 row(self.atlas_button, combine, self.export_button, spacing=4),
                 spacing=4,
             )
