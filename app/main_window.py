@@ -154,9 +154,15 @@ class MainWindow(QMainWindow):
         self.host.preferences.set("layout/window", self.saveGeometry())
         self.host.worker.stop()
         self.host.background.close()
+        self.host.head_start.drop()
         for page in self.pages.values():
             page.release()
         self.host.release_case()
+
+    def _edit_archives(self) -> None:
+        from .dialogs.archives import edit_archives  # the start page should not wait for the core
+
+        edit_archives(self.host, self)
 
     def shut(self) -> None:
         """Close without a question."""
@@ -259,6 +265,7 @@ class MainWindow(QMainWindow):
             "new": self.new_case,
             "open": self._ask_for_case,
             "cohort": self.open_cohort,
+            "archives": self._edit_archives,
             "demo": partial(self._leaving, host.make_demo),
             "save_stimulus": self._save_stimulus,
             "quit": self.close,

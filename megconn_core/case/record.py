@@ -4,7 +4,7 @@ import json
 import operator
 import re
 import secrets
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,6 +41,14 @@ _IfKnown = Annotated[str, Field(exclude_if=operator.not_)]
 class Patient(BaseModel):
     name: str = ""
     id: str = ""
+
+
+class Particulars(BaseModel):
+    """What a person has typed. `particulars.in_use` completes it from the files."""
+
+    birth_date: _IfKnown = ""  # ISO 8601
+    sex: _IfKnown = ""  # "F", "M" or "O", as in DICOM
+    accession_number: _IfKnown = ""  # of the hospital's order
 
 
 class Stated(Patient):
@@ -99,6 +107,7 @@ class RunSource(StoredInput):
     is_private: bool = Field(default=False, exclude_if=operator.not_)  # only the analyses that list it read it
     acquisition: Acquisition = Acquisition()
     stated: Stated = Field(default=Stated(), exclude_if=lambda stated: stated == Stated())
+    sex: _IfKnown = ""  # "F" or "M", if its file tells
 
     @property
     def state(self) -> State:
@@ -266,6 +275,7 @@ class Event(BaseModel):
     action: str
     version: str
     user: str = ""  # the account's name on that computer
+    is_handover: bool = Field(default=False, exclude_if=operator.not_)  # it changed nothing, as a send to an archive
 
 
 class Acknowledgment(Signature):
@@ -294,6 +304,7 @@ class Record(BaseModel):
     format_version: int = FORMAT_VERSION
     uid: _Name = Field(default_factory=new_uid)  # for as long as the case keeps its T1; DICOM's UIDs come from it
     patient: Patient = Patient()
+    particulars: Particulars = Field(default=Particulars(), exclude_if=lambda typed: typed == Particulars())
     inputs: StoredInputs
     settings: dict[_Name, dict[str, Any]] = {}  # by analysis, defaults included; the latest comes last
     analyses: dict[_Name, Analysis] = {}  # one that is absent is named after its protocol, and has nothing of its own
@@ -331,10 +342,28 @@ class Record(BaseModel):
     def simulated(self) -> bool:
         return any(source.simulated for _, source in self.inputs.by_role())
 
-    def log(self, action: str, *, is_ongoing: bool = False) -> None:
-        """The window stores each stroke, and text at every pause in the typing. A run of those is one entry."""
+    @property
+    def begun(self) -> str:
+        """When the case was made, in ISO 8601. Empty if the history does not tell."""
+        return next((each.time for each in self.history if not each.is_handover), "")
+
+    @property
+    def changed_on(self) -> date | None:
+        """The day of the last change, by this computer's clock. None if the history does not tell."""
+        last = next((each.time for each in reversed(self.history) if not each.is_handover), "")
+        try:
+            return datetime.fromisoformat(last).astimezone().date()
+        except ValueError:
+            return None
+
+    def log(self, action: str, *, is_ongoing: bool = False, is_handover: bool = False) -> None:
+        """The window stores each stroke, and text at every pause in the typing. A run of those is one entry.
+
+        A send is logged with `is_handover`, or the next export could have a report of another date, and so a new UID.
+        """
         time = datetime.now(UTC).isoformat(timespec="seconds")
-        event, last = Event(time=time, action=action, version=VERSION, user=account()), self.history[-1:]
+        event = Event(time=time, action=action, version=VERSION, user=account(), is_handover=is_handover)
+        last = self.history[-1:]
         if is_ongoing and [(each.action, each.user) for each in last] == [(action, event.user)]:
             self.history.pop()
         self.history.append(event)

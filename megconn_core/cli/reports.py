@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ..errors import InputError
+from .archives import archive_for_export, send_export
 from .console import Text, acknowledge, progress_bars
 
 
@@ -15,6 +16,9 @@ def report(
     *,
     question: Text = None,
     referrer: Text = None,
+    birth_date: Text = None,
+    sex: Text = None,
+    accession_number: Text = None,
     age: Text = None,
     handedness: Text = None,
     state: Text = None,
@@ -38,6 +42,9 @@ def report(
         case: The case folder.
         question: The referral question.
         referrer: Who asked it.
+        birth_date: As 1990-02-27. Without it, that of the files.
+        sex: female, male or other. Without it, that of the files.
+        accession_number: Of the hospital's order, for DICOM. Without it, that of the MRI.
         age: The patient's age, as it should be printed.
         handedness: For the history, as are the next four.
         state: The patient's state during the recording.
@@ -58,7 +65,8 @@ def report(
         finalize: The name of the person who finalizes the report. Until then it is a draft.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
-    from ..case import acceptances, drafting, reports
+    from ..case import acceptances, drafting, particulars, reports
+    from ..case.inputs.new_inputs import typed_particulars
 
     if accept_responses is not None and withdraw_responses:
         raise InputError("Give either --accept-responses or --withdraw-responses, and not both.")
@@ -69,6 +77,8 @@ def report(
     sections = without and [each for each in without if each != "none"]
     given = {**history, "interpretation": interpretation, "without": sections, "paper": paper and paper.lower()}
     given |= {"order": None if order is None else order.replace(",", " ").split(), "picture": picture}
+    if typed := typed_particulars(birth_date, sex, accession_number):
+        particulars.set_particulars(case, typed, acknowledge_identity)
     acknowledge(case, acknowledge_identity)
     if accept_responses is not None:
         acceptances.accept_conclusions(case, accept_responses, responses or ())
@@ -114,6 +124,9 @@ def export(
     maps: Annotated[list[str] | None, Parameter(name="--map", negative=())] = None,
     burn: str | None = None,
     threshold: float | None = None,
+    send: str | None = None,
+    series: list[str] | None = None,
+    allow_draft: bool = False,
     acknowledge_identity: Text = None,
     nifti: Path | None = None,
     tables: Path | None = None,
@@ -124,12 +137,17 @@ def export(
 
     Args:
         case: The case folder.
-        dicom: A folder for the report, masks and maps as DICOM.
+        dicom: A folder for the report, masks, points and maps as DICOM.
         maps: A map for DICOM, as nai_delta or tumor:nai_delta. Repeat it for more. It is segmented too, with a
             finding or without. Without it, each result's key maps, of which only the stated findings are segmented.
-        burn: The map to burn into the T1. Without it, the first stated finding's region, or nothing.
+        burn: The map to burn into the T1, beside the symbols of dipoles, responses and contacts. Without it, the first
+            stated finding's region. "none" leaves the symbols alone.
         threshold: Cuts the whole of that map, or of the first --map, in its own unit. For a map of differences, a
             negative one marks the values below it.
+        send: An archive to send the DICOM files to: AE@HOST:PORT, or the name of one of the site's. The command ends
+            well only if all is stored. Repeating it makes no duplicates.
+        series: A series to send, as burned, mask_lesion or report. Repeat it for more. Without it, all are sent.
+        allow_draft: Send the files even if they are marked DRAFT.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
         nifti: A folder for the T1, masks and maps as NIfTI.
         tables: A folder for the tables as TSV.
@@ -137,6 +155,7 @@ def export(
         deidentified: A new folder for a copy of the case without names, IDs, dates, paths or face.
     """
     folders = {kind: to for kind, to in (("nifti", nifti), ("tables", tables), ("pictures", pictures)) if to}
+    archive = archive_for_export(send, dicom, series, allow_draft)
     if not (dicom or folders or deidentified):
         raise InputError("Say what to export: --dicom, --nifti, --tables, --pictures or --deidentified, and a folder.")
     if not dicom and (maps or burn or threshold is not None):
@@ -145,9 +164,10 @@ def export(
     said: list[str] = []
     with progress_bars() as progress:  # each kind of export waits only for its own libraries
         if dicom:
-            from ..case.export.dicom import export_dicom
+            from ..case.export.dicom import write_dicom
 
-            said += export_dicom(case, progress, dicom, maps=maps or (), burn=burn, threshold=threshold)
+            written = write_dicom(case, progress, dicom, maps=maps or (), burn=burn, threshold=threshold)
+            said += written.lines
         if folders:
             from ..case.export.files import export_files
 
@@ -156,4 +176,6 @@ def export(
             from ..case.deidentify import copy_deidentified
 
             said += copy_deidentified(case, progress, deidentified)
-    print("\n".join(said))
+    print("\n".join(said), flush=True)
+    if archive:
+        send_export(case, written, archive, series or (), allow_draft)

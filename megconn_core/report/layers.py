@@ -14,7 +14,7 @@ from . import wording
 from .colors import Overlay
 from .markers import Kind, Markers
 from .referral.concordance import Concordance, Piece
-from .referral.overview import short_name
+from .referral.order import short_name
 from .regions import Region
 
 _SPARSE = 0.3  # of the sources

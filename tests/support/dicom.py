@@ -36,7 +36,7 @@ def firsts(folder):
 def errors_in(paths):
     """What dciodvfy calls an error."""
     said = [run("dciodvfy", path).splitlines() for path in paths]
-    kinds = {"MRImage", "Segmentation", "ParametricMap", "EncapsulatedPDF"}
+    kinds = {"MRImage", "Segmentation", "ParametricMap", "EncapsulatedPDF", "RTStructureSet"}
     assert all(kinds.intersection(lines) for lines in said), said
     return [line for lines in said for line in lines if "Error" in line]
 
@@ -46,13 +46,13 @@ def converted(folder, scratch):
     scratch.mkdir(exist_ok=True)
     run("dcm2niix", "-z", "n", "-b", "n", "-f", "%s", "-o", scratch, folder)
     files = {name: scratch / f"{paths[0].name.split('_')[2]}.nii" for name, paths in series_in(folder).items()}
-    images = {name: nib.load(path) for name, path in files.items() if name != "report"}
+    images = {name: nib.load(path) for name, path in files.items() if name not in ("report", "structures")}
     return {name: Volume(np.asarray(image.dataobj), image.affine) for name, image in images.items()}
 
 
 def skip_typesetting(monkeypatch):
     """It takes longer than the export. A final report is then 4 bytes long, and a draft 5."""
-    monkeypatch.setattr(reports, "_typeset", lambda folder, review, now, by, progress: b"%PDF" + bytes(by is None))
+    monkeypatch.setattr(reports, "_typeset", lambda folder, review, now, by, *_: b"%PDF" + bytes(by is None))
 
 
 def coarse_review():

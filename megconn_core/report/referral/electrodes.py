@@ -13,7 +13,8 @@ from ..panels import Json, mark_paths, outline_paths, panel
 from ..scene import Scene
 from ..slices import Slice
 from ..wording import one_line
-from .overview import ReportedCase, short_name
+from .order import short_name
+from .overview import ReportedCase
 
 NEAR_CONTACT_MM = 10.0
 _PIXELS = 280

@@ -19,7 +19,7 @@ from ...words import listed
 from ..scene import Scene
 from ..wording import one_line
 from .concordance import Concordance, Kind
-from .overview import in_order, short_name
+from .order import in_order, short_name
 
 LIMITS = (
     "Distances run straight from a center to the plan’s edge, and are rounded down. A landmark marks a response, not "
