@@ -52,7 +52,7 @@ def voxels_changed(review: Review, structures: Path, like: Path) -> list[str]:
     options = "--input", structures, "--fixed", like, "--output-prefix", folder, "--prefix-format", "nii"
     run("plastimatch", "convert", *options)
     for name, mask in (pair for pair in review.masks.items() if pair[1].data.any()):
-        image = nib.load(folder / f"{review.style(name).title}.nii")
+        image = nib.Nifti1Image.from_filename(folder / f"{review.style(name).title}.nii")
         filled = Volume(np.asarray(image.dataobj) > 0, image.affine).resample(mask.data.shape, mask.affine, order=0)
         changed.append(f"{np.count_nonzero(filled.data != mask.data)} of {np.count_nonzero(mask.data)}")
     return changed
