@@ -14,7 +14,7 @@ from .cutaway import Exposure
 from .figures import CONVENTION, brain_panel, legend, usual_markers
 from .layers import drawn_kinds, hidden_kinds, hidden_regions, layer_title, layers_of, with_evidence
 from .orientation import Facing, Plane
-from .panels import Json, color_bar, mark_paths, outline_paths, panel, ruler_paths
+from .panels import Json, mark_paths, outline_paths, overlay_bar, panel, ruler_paths
 from .referral.concordance import Concordance
 from .referral.order import in_order
 from .regions import derived_regions
@@ -73,7 +73,7 @@ def bookmarked(scene: Scene, result: Result, bookmark: Bookmark) -> Json:
     left_out = f"Switched off: {listed(f'“{each}”' for each in off)}." if off else ""
     if len(layers) == 1 and own:
         title, notes = wording.map_heading(result, own), (own.caption, _changes(overlays[0]), left_out)
-        figure |= {"bar": color_bar(overlays[0].scale, own.unit), "layers": []}
+        figure |= {"bar": overlay_bar(overlays[0]), "layers": []}
     else:
         title = f"{len(layers)} maps together" if layers[1:] else "One map" if layers else "Anatomy and marks"
         notes = ("A later map covers an earlier one." if layers[1:] else "", left_out, "")
@@ -86,7 +86,7 @@ def _key(scene: Scene, result: Result, overlay: Overlay) -> Json:
         "title": layer_title(scene.review, result, overlay),
         "standing": wording.capitalized(wording.standing(result, overlay.map)),
         "note": " ".join(filter(None, (overlay.map.caption, _changes(overlay)))),
-        "bar": color_bar(overlay.scale, overlay.map.unit),
+        "bar": overlay_bar(overlay),
     }
 
 

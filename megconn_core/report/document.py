@@ -283,6 +283,7 @@ def _plans(scene: Scene) -> Json | None:
     return {
         "headers": [each.label for each in plans],
         "rows": [[line[0][0], *(words for _, words in line)] for line in lines],
+        "lines": [(each.label, each.at_stake, each.in_a_line) for each in plans],
         "omission": plans[0].omission,
         "caption": f"{LIMITS} A final report lists only the responses that someone has accepted.",
     }

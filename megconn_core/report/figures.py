@@ -13,7 +13,7 @@ from .cutaway import Exposure
 from .extent import Extent, extents
 from .markers import Kind, Markers, peaks_of
 from .orientation import Convention, Field, Plane, Side, View
-from .panels import Json, color_bar, mark_paths, outline_paths, panel
+from .panels import Json, mark_paths, outline_paths, overlay_bar, panel
 from .referral.concordance import Concordance
 from .regions import Region, derived_regions
 from .scans import Gray
@@ -102,8 +102,14 @@ class Figures:
         markers = replace(usual, responses=responses, contacts=onset, shafts=())
         first = next(iter(placed), None)
         point, words = (np.array(placed[first]), f"“{first.label}”") if first else self._focus(None)
-        panels = [self._brain(view, None, _BRAIN_PIXELS, markers) for view in (View.TOP, View.LEFT, View.RIGHT)]
-        figure = self._figure(None, [*panels, self._slice(Plane.AXIAL, point, None, markers)], words)
+        # From above, places that lie centimeters over one another would seem to touch.
+        sides, views = {each.side for each in concordance.of_disease}, [View.TOP, View.LEFT, View.RIGHT]
+        views.sort(key=lambda view: sides != {view.value})
+        panels = [self._brain(view, None, _BRAIN_PIXELS, markers) for view in views]
+        # Either shows the side. The one that comes closer to the first mask may show that too.
+        offset_mm = np.abs(self._scene.focus(None) - point) if self._scene.masks else np.zeros(3)
+        plane = min((Plane.AXIAL, Plane.CORONAL), key=lambda each: offset_mm[each.axis])
+        figure = self._figure(None, [*panels, self._slice(plane, point, None, markers)], words)
         geometry = f"The slice passes through {words}. {CONVENTION.description}"
         caption = _NUMBERED if placed else "No analysis states a place."
         if any(each.reach_mm for _, each in responses):
@@ -184,7 +190,7 @@ class Figures:
                 "tag": "Finding" if result.findings_in(overlay.map) else AT_CHANCE if overlay.map.at_chance else "",
                 "slice": self._slice(Plane.AXIAL, focus, overlay, Markers()),
                 "brain": self._brain(self._view(overlay, focus), overlay, _BAND_BRAIN_PIXELS, self._network(overlay)),
-                "bar": _bar(overlay),
+                "bar": overlay_bar(overlay),
             }
             for overlay, focus in zip(overlays, places, strict=True)
         ]
@@ -241,7 +247,7 @@ class Figures:
             "title": map_heading(self._result, overlay.map) if self._result and overlay else bare,
             "caption": overlay.map.caption if overlay else "",
             "geometry": f"The slices pass through {through}. {CONVENTION.description}",
-            "bar": _bar(overlay) if overlay else None,
+            "bar": overlay_bar(overlay) if overlay else None,
             "legend": self._legend(self._markers(overlay)),
             "panels": panels,
         }
@@ -292,7 +298,3 @@ def brain_panel(
     texts = exposure.title(field.facing), exposure.note(field.facing)
     drawn = outline_paths(exposure.outlines(field)) + mark_paths(markers.in_3d(exposure, field), field)
     return panel(field, still.picture(overlay, gray), drawn, *texts)
-
-
-def _bar(overlay: Overlay) -> Json:
-    return color_bar(overlay.scale, overlay.map.unit)

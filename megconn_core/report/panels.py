@@ -11,13 +11,14 @@ from matplotlib.colors import to_hex
 from PIL import Image
 
 from ..arrays import Array
-from .colors import ColorScale
+from .colors import ColorScale, Overlay
 from .markers import Mark, text_places
 from .orientation import Field
 from .regions import Region
 from .wording import AT_CHANCE
 
 _SVG_SIZE = 1000
+_UNCOLORED = "#3a414b"
 
 Json = dict[str, Any]
 
@@ -36,6 +37,13 @@ def color_bar(scale: ColorScale, unit: str) -> Json:
     colors = scale.colors(np.linspace(scale.low, scale.high, 65))
     stamp = AT_CHANCE if scale.is_dull else ""
     return {"colors": [to_hex(color / 255) for color in colors], "labels": scale.labels(), "unit": unit, "stamp": stamp}
+
+
+def overlay_bar(overlay: Overlay) -> Json:
+    """Gray where the threshold leaves values uncolored."""
+    bar = color_bar(scale := overlay.scale, overlay.map.unit)
+    is_shown = overlay.shows(np.linspace(scale.low, scale.high, len(bar["colors"])))
+    return bar | {"colors": np.where(is_shown, bar["colors"], _UNCOLORED).tolist()}
 
 
 def dot_paths(places: Array, colors: Iterable[str], radius: float) -> str:

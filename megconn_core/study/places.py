@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ..anatomy.atlas import lobe_of, region_name
 from ..anatomy.places import nearest_label, side_at
 from ..arrays import Array
 from ..geometry import Volume
+from ..geometry.solid import Solid
 from ..words import lowered
 from .anatomy import PatientAnatomy
 
@@ -43,10 +43,8 @@ def places_of(anatomy: PatientAnatomy, points: ArrayLike) -> list[Place]:
 
 
 def distances_to_mask_mm(mask: Volume, points: ArrayLike) -> Array:
-    """(n,): from each of the points (n, 3) to the nearest voxel of a mask that is not empty; 0 inside it."""
-    points = np.reshape(points, (-1, 3))
-    distances_mm = KDTree(mask.points(), balanced_tree=False, compact_nodes=False).query(points)[0]
-    return np.where(mask.sample(points, order=0) > 0, 0.0, distances_mm)
+    """(n,): from each of the points (n, 3) to the edge of a mask that is not empty; 0 inside it."""
+    return np.array(list(map(Solid(mask).distance_mm, np.reshape(points, (-1, 3)))))
 
 
 def direction_in_words(anatomy: PatientAnatomy, point: Array, direction: Array) -> str:

@@ -3,7 +3,7 @@
 #import "theme.typ": *
 #import "sheet.typ": height, letterhead, margin, warnings, width
 #import "figures.typ": leading, one-row
-#import "surgery.typ": surgery
+#import "surgery.typ": plans-in-brief, surgery
 #import "summary.typ": fitted-page, identity, interpretation, title
 
 #let last-page = 4
@@ -50,6 +50,7 @@
   picture
   title[Findings]
   in-a-line
+  plans-in-brief
   if doc.overview.concordance != none { concordance(doc.overview.concordance) }
   interpretation
 }

@@ -26,14 +26,19 @@
   ).join[ · ],
 )
 
-#let details(data) = {
-  if data.bookmarks.len() + data.bookmarks_left_out > 0 {
+#let bookmarks(all-details) = {
+  let views = all-details.map(data => data.bookmarks).flatten()
+  let left-out = all-details.map(data => data.bookmarks_left_out).sum(default: 0)
+  if views.len() + left-out > 0 {
     heading(level: 2)[Bookmarked views]
-    if data.bookmarks_left_out > 0 {
-      small[Left out, because they were captioned for an earlier result: #data.bookmarks_left_out.]
-    }
-    for each in data.bookmarks { bookmarked(each, width) }
+    if left-out > 0 { small[Left out, because they were captioned for an earlier result: #left-out.] }
+    for each in views { bookmarked(each, width) }
+    if doc.overview != none { pagebreak(weak: true) }
   }
+}
+
+#let details(data) = {
+  if doc.overview == none { bookmarks((data,)) }
   section([Traces, fields and dipoles], data.waveforms, for each in data.waveforms {
     block(breakable: false, above: 1.4em, {
       drawing(each)
@@ -84,6 +89,11 @@
 }
 
 #heading(level: 1)[Appendix]
+// With several analyses, a view may hold any of them, and is what the conference has seen.
+#if doc.overview != none {
+  remind-of(doc.overview.warnings, on: 1)
+  bookmarks(doc.parts.map(part => part.details).filter(data => data != none))
+}
 #for (index, part) in doc.parts.enumerate() {
   if doc.overview != none {
     if index > 0 { reminder.update(none) + pagebreak(weak: true) }

@@ -3,6 +3,7 @@
 #import "theme.typ": *
 #import "sheet.typ": height, letterhead, notice, warnings, width
 #import "figures.typ": leading, one-row
+#import "surgery.typ": plans-in-brief
 
 #let title(words) = block(above: 1.2em, below: 0.7em, sticky: true, text(1.15em, accent, weight: "bold", words))
 
@@ -98,6 +99,7 @@
     title[What was measured]
     list(..part.statements)
   }
+  if index == 0 { plans-in-brief }
   if part.gauges != () { glance(part, size <= 8pt) }
   if index == 0 {
     others

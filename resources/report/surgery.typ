@@ -5,7 +5,7 @@
 #import "figures.typ": framed, gap, panel, strip
 
 #let plans(data) = block(breakable: data.rows.len() > 16, {
-  heading(level: 2)[Planned resection]
+  [#heading(level: 2)[Planned resection]<plans>]
   text(0.92em, number-width: "tabular", table(
     columns: (1fr,) * (data.headers.len() + 1),
     stroke: (x, y) => (bottom: if y == 0 { 0.7pt + accent } else { 0.3pt + rule }),
@@ -17,6 +17,16 @@
   if data.omission != "" { block(above: 0.6em, text(fill: caution, weight: "bold", breaking(data.omission))) }
   block(above: 0.5em, small(data.caption))
 })
+
+// For page one, whose pictures show the plans.
+#let plans-in-brief = if doc.plans != none {
+  for (name, at-stake, line) in doc.plans.lines {
+    block(above: 0.9em)[
+      *#breaking(name).* #text(fill: caution, weight: "bold", breaking(at-stake)) #breaking(line)
+      #small[p.~#context locate(<plans>).page()]
+    ]
+  }
+}
 
 #let surgery = {
   if doc.plans != none { plans(doc.plans) }

@@ -9,7 +9,6 @@ from ...models.review import ReviewModel
 from ...signals import Signal
 from ...widgets import column, label
 
-_IN_A_LINE = 3  # distances
 _NONE = "No analysis states a place, and the case has no lesion, onset zone or dipoles."
 
 
@@ -57,7 +56,7 @@ def _in_lines(table: Table, index: int) -> str:
     """A row of the table, which is too wide for the panel."""
     number, name, side, lobes, *_, agreement = table.rows[index]
     cells = zip(table.columns[4:-1], table.rows[index][4:-1], strict=True)
-    distances = [f"{mm:.0f} mm {each.label.lower()}" for each, mm in cells if isinstance(mm, float | int)]
-    lines = (" · ".join(distances[at : at + _IN_A_LINE]) for at in range(0, len(distances), _IN_A_LINE))
+    names = {f"to_{row[0]}": row[1] for row in table.rows}
+    lines = (f"{mm:.0f} mm to {names[each.name]}" for each, mm in cells if isinstance(mm, float | int))
     place = f"{side} {lobes}".strip().capitalize()
     return "\n".join((f"{number}  {name}", f"{place} · {agreement}", *lines))

@@ -13,6 +13,7 @@ from ...anatomy.atlas import aal_name, lobe_of, words_for
 from ...anatomy.places import nearest_label, side_at
 from ...arrays import Array
 from ...geometry import Volume
+from ...geometry.solid import Solid
 from ...result import Column, Result, Table
 from ...result.masks import MaskRole
 from ...words import listed
@@ -50,6 +51,7 @@ class Piece:
     analysis: str = ""
     mask: Volume | None = None  # that the points fill
     is_around_lesion: bool = False  # it was sought only there, and has no place of its own to measure from
+    reach_mm: float = 0.0  # how far a response's place may be off
 
     @cached_property
     def center(self) -> Array | None:
@@ -59,12 +61,11 @@ class Piece:
         """Between their nearest points: from a mask's edge, and 0 inside it."""
         if not (len(self.points) and len(other.points)):
             return None
-        small, large = sorted((self, other), key=lambda each: len(each.points))
-        if large.mask and (large.mask.sample(small.points, order=0) > 0).any():
-            return 0.0
-        if len(small.points) == 1:
-            return float(np.linalg.norm(large.points - small.points, axis=1).min())
-        return float(KDTree(large._rim, balanced_tree=False).query(small._rim)[0].min())
+        if self._solid and other._solid:
+            return self._solid.gap_mm(other._solid)
+        if solid := self._solid or other._solid:
+            return min(map(solid.distance_mm, other.points if self._solid else self.points))
+        return float(KDTree(self.points).query(other.points)[0].min())
 
     def is_opposite(self, other: "Piece") -> bool:
         return Kind.FUNCTION not in (self.kind, other.kind) and {self.side, other.side} == set(_SIDES)
@@ -73,14 +74,8 @@ class Piece:
         return self.side == other.side and self.side in _SIDES and bool(set(self.lobes) & set(other.lobes))
 
     @cached_property
-    def _rim(self) -> Array:
-        """A mask's outermost voxels, or else all points."""
-        if self.mask is None:
-            return self.points
-        steps = self.mask.affine[:3, :3].T
-        return self.points[
-            np.any([self.mask.sample(self.points + each, order=0) == 0 for each in (*steps, *-steps)], axis=0)
-        ]
+    def _solid(self) -> Solid | None:
+        return self.mask and Solid(self.mask)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +108,14 @@ class Concordance:
         return [each for each in self.pieces if each.kind is not Kind.FUNCTION]
 
     @property
+    def counted(self) -> list[Piece]:
+        """What was sought only around the lesion cannot but agree with that."""
+        return [each for each in self.of_disease if not each.is_around_lesion]
+
+    @property
     def places(self) -> list[Piece]:
         """The clusters and hubs: evidence of disease that an analysis has found at one point."""
-        return [each for each in self.of_disease if each.analysis and not each.is_around_lesion]
+        return [each for each in self.counted if each.analysis]
 
     def number(self, piece: Piece) -> int:
         return self.pieces.index(piece) + 1
@@ -126,7 +126,7 @@ class Concordance:
     @property
     def agreement(self) -> str:
         """How many pieces share a side and a lobe. Empty if there are not two to compare."""
-        pieces = self.of_disease
+        pieces = self.counted
         if len(pieces) < 2:
             return ""
         places = Counter((each.side, lobe) for each in pieces for lobe in each.lobes if each.side in _SIDES)
@@ -148,8 +148,7 @@ class Concordance:
         return f"The sides differ: {'; '.join(where)}."
 
     def printed(self) -> Table:
-        placed = [each for each in self.of_disease if not each.is_around_lesion]
-        targets = placed[:_MOST_COLUMNS] if len(self.pieces) > 1 else []
+        targets = self.counted[:_MOST_COLUMNS] if len(self.pieces) > 1 else []
         columns = (
             *(Column(name, name) for name in ("No.", "Evidence", "Side", "Lobe")),
             *(Column(f"to_{number}", f"To {number}", ".0f") for number in map(self.number, targets)),
@@ -160,11 +159,16 @@ class Concordance:
             to_others = (self._distance_mm(each, other) for other in targets)
             place = str(self.number(each)), each.label, each.side, ", ".join(each.lobes)
             rows.append((*place, *to_others, self._relations(each)))
-        caption = (
-            f"Distances are in mm, to a mask’s edge. Near is within {NEAR_MM:g} mm. Lobes are a template’s estimate."
-        )
-        if sought := [each for each in self.pieces if each.is_around_lesion]:
-            caption += f" Sought only around the lesion, and so not independent of it: {self._numbers(sought)}."
+        said = [
+            *(
+                [f"“To {self.number(targets[0])}” is the distance in mm to that number, or to its edge."]
+                if targets
+                else []
+            ),
+            *([f"Near is within {NEAR_MM:g} mm."] if any(map(self._near, self.counted)) else []),
+            "Function is listed, but not counted. Lobes are a template’s estimate.",
+        ]
+        caption = " ".join(said)
         return Table("Concordance", caption, columns, tuple(rows))
 
     def stored(self) -> Table:
@@ -193,14 +197,27 @@ class Concordance:
 
     def _relations(self, piece: Piece) -> str:
         if piece.kind is Kind.FUNCTION:
-            return "function: not counted"
-        others, opposite = [each for each in self.of_disease if each is not piece], self.opposite(piece)
+            return self._about_function(piece)
+        if piece.is_around_lesion:
+            return "sought only at the lesion: not counted"
+        others = [each for each in self.counted if each is not piece]
         alike = [each for each in others if piece.shares_lobe(each)]
-        rest = (each for each in others if each not in alike and each not in opposite)
-        near = [each for each in rest if (mm := self._distance_mm(piece, each)) is not None and mm <= NEAR_MM]
-        groups = {"same lobe as": alike, "near": near, "opposite to": opposite}
+        groups = {"same lobe as": alike, "near": self._near(piece), "opposite to": self.opposite(piece)}
         said = "; ".join(f"{words} {self._numbers(its)}" for words, its in groups.items() if its)
         return said or ("apart from the others" if others else "nothing to compare with")
+
+    def _near(self, piece: Piece) -> list[Piece]:
+        rest = (each for each in self.counted if not (piece.shares_lobe(each) or piece.is_opposite(each)))
+        return [each for each in rest if (mm := self._distance_mm(piece, each)) is not None and mm <= NEAR_MM]
+
+    def _about_function(self, piece: Piece) -> str:
+        """How sure its place is, and the masks that it lies in, or may."""
+        distances_mm = {each: self._distance_mm(piece, each) for each in self.counted if each.mask}
+        inside = [each for each, mm in distances_mm.items() if mm == 0]
+        doubted = [each for each, mm in distances_mm.items() if mm and round(mm) <= round(piece.reach_mm)]
+        groups = {"meets" if piece.mask else "inside": inside, "may lie in": doubted}
+        said = (f"{words} {self._numbers(its)}" for words, its in groups.items() if its)
+        return "; ".join((f"function, ± {piece.reach_mm:.0f} mm" if piece.reach_mm else "function", *said))
 
     def _numbers(self, pieces: "list[Piece] | tuple[Piece, ...]") -> str:
         return ", ".join(str(self.number(each)) for each in pieces)
@@ -214,12 +231,15 @@ def _stated(scene: Scene, result: Result) -> Iterator[Piece]:
     """A result's clusters, responses, side of language, and those of its findings that point to a place."""
     for landmark in result.landmarks:
         kind = Kind.FUNCTION if landmark.tag else Kind.SPIKES
-        yield replace(_piece(scene, landmark.noun or landmark.label, kind, landmark.point), analysis=result.name)
+        piece = _piece(scene, landmark.noun or landmark.label, kind, landmark.point)
+        yield replace(piece, analysis=result.name, reach_mm=landmark.reach_mm if landmark.tag else 0.0)
     for conclusion in result.conclusions:
         if conclusion.side:
             yield Piece(conclusion.label, Kind.FUNCTION, conclusion.side, (), np.empty((0, 3)), result.name)
         for peak in conclusion.peaks:
-            yield replace(_piece(scene, peak.label, Kind.FUNCTION, peak.point), analysis=result.name)
+            yield replace(
+                _piece(scene, peak.label, Kind.FUNCTION, peak.point), analysis=result.name, reach_mm=peak.reach_mm
+            )
     seen: list[Piece] = []
     for finding in (each for each in result.mapped_findings if each.noun):
         if outline := result.outlines.get(finding.outline):

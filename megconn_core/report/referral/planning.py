@@ -1,21 +1,17 @@
 """What a planned resection holds, and how far it lies from what was mapped. It measures, and gives no advice."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
-from scipy.spatial import KDTree
 
-from ...arrays import Array
-from ...geometry import Volume, apply_affine
+from ...geometry import Volume
+from ...geometry.solid import Solid
 from ...geometry.volume import cropped
 from ...result import Review
 from ...result.acceptance import NOT_REVIEWED, unreviewed
 from ...result.masks import MaskRole, MaskStyle
-from ...words import listed
+from ...words import listed, lowered
 from ..scene import Scene
 from ..wording import one_line
 from .concordance import Concordance, Kind
@@ -43,13 +39,16 @@ class Share:
         return self.inside / self.total
 
     @property
-    def words(self) -> str:
+    def percent(self) -> str:
         """Only all is 100%, and only nothing is 0%."""
-        percent = f"{self.fraction:.0%}"
-        if 0 < self.inside < self.total:
-            percent = {"0%": "under 1%", "100%": "over 99%"}.get(percent, percent)
+        rounded = f"{self.fraction:.0%}"
+        is_part = 0 < self.inside < self.total
+        return {"0%": "under 1%", "100%": "over 99%"}.get(rounded, rounded) if is_part else rounded
+
+    @property
+    def words(self) -> str:
         digits = 1 if self.unit else 0
-        return f"{percent} inside ({self.inside:.{digits}f} of {f'{self.total:.{digits}f} {self.unit}'.strip()})"
+        return f"{self.percent} inside ({self.inside:.{digits}f} of {f'{self.total:.{digits}f} {self.unit}'.strip()})"
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,19 @@ class Distance:
         return self.overlap_ml > 0 if self.is_mask else self.mm == 0
 
     @property
+    def may_be_inside(self) -> bool:
+        """Or it touches the plan."""
+        return self.mm is not None and round(self.mm) <= round(self.uncertainty_mm or 0)
+
+    @property
     def title(self) -> str:
         return self.label if self.is_reviewed else f"{self.label} ({NOT_REVIEWED})"
+
+    @property
+    def in_brief(self) -> str:
+        """Of one that has a place."""
+        doubt = "" if self.uncertainty_mm is None else f" ± {self.uncertainty_mm:.0f}"
+        return self.title if self.is_inside else f"{self.title}, {self.mm:.0f}{doubt} mm away"
 
     @property
     def words(self) -> str:
@@ -77,10 +87,10 @@ class Distance:
             return "a side, with no place to measure from"
         if self.overlap_ml:
             return f"overlaps by {self.overlap_ml:.1f} mL" if self.overlap_ml >= 0.1 else "overlaps by under 0.1 mL"
-        where = "inside" if self.is_inside else f"{math.floor(self.mm)} mm away" if self.mm >= 1 else "at the edge"
+        where = "inside" if self.is_inside else f"{int(self.mm)} mm away" if self.mm >= 1 else "at the edge"
         if self.uncertainty_mm is None:
             return where
-        doubt = ", and so lie inside" if 0 < self.mm <= self.uncertainty_mm else ""
+        doubt = ", and so lie inside" if self.mm and self.may_be_inside else ""
         return f"{where}; it may be off by {self.uncertainty_mm:.0f} mm{doubt}"
 
 
@@ -113,9 +123,29 @@ class PlanNumbers:
             *(shares(self.dipoles) or [("Spike dipoles", "none to count")]),
             *shares((self.lesion, self.onset_contacts)),
             *distances(self.clusters),
-            *(distances(self.hubs) or [("Hubs", "none stated")]),
+            *distances(self.hubs),
             *(distances(self.landmarks) or [("Functional landmarks", "none to measure from")]),
         ]
+
+    @property
+    def at_stake(self) -> str:
+        """For page one: whatever function lies inside, or may. Empty if none does."""
+        doubted = [each for each in self.landmarks if each.may_be_inside]
+        groups = {"Function inside it": True, "Function that may be inside it": False}
+        named = {words: [it.in_brief for it in doubted if it.is_inside == wanted] for words, wanted in groups.items()}
+        return " ".join(f"{words}: {'; '.join(its)}." for words, its in named.items() if its)
+
+    @property
+    def in_a_line(self) -> str:
+        """For page one, after `at_stake`."""
+        counts = filter(None, (*self.dipoles, self.onset_contacts))
+        held = [f"{self.lesion.percent} of the lesion"] if self.lesion else []
+        held += [f"{each.inside:.0f} of {each.total:.0f} {lowered(each.label)}" for each in counts]
+        line = f"Its {self.volume_ml:.1f} mL hold {listed(held)}." if held else f"It measures {self.volume_ml:.1f} mL."
+        others = (each for each in self.landmarks if each.mm is not None and not each.may_be_inside)
+        if nearest := min(others, key=lambda each: each.mm or 0, default=None):
+            line += f" The {'next' if self.at_stake else 'nearest'} function that was mapped: {nearest.in_brief}."
+        return line
 
     @property
     def omission(self) -> str:
@@ -143,7 +173,7 @@ class Planning:
 
     def measure(self, plan: Styled, masks: Sequence[Styled]) -> PlanNumbers:
         """`masks` are the case's, of which the lesion's and the eloquent ones count. None of them may be empty."""
-        body, review = _Body(plan[0]), self._review
+        body, review = Solid(plan[0]), self._review
 
         def count(label: str, points: Sequence[ArrayLike]) -> Share:
             return Share(label, int(body.holds(points).sum()), len(points))
@@ -152,12 +182,14 @@ class Planning:
             return tuple(Distance(it.label, body.distance_mm(it.points[0])) for it in self._places if it.kind is kind)
 
         onset = [each.ras for each in review.contacts if each.onset]
-        eloquent = (body.against(mask, one_line(it.title)) for mask, it in masks if it.role is MaskRole.ELOQUENT)
+        eloquent = (
+            _to_mask(body, Solid(mask), one_line(it.title)) for mask, it in masks if it.role is MaskRole.ELOQUENT
+        )
         stale = (each for name, each in review.results.items() if name in review.stale and not each.compared)
         return PlanNumbers(
             label=one_line(plan[1].title),
             volume_ml=body.mask.volume_ml,
-            lesion=body.share_of_lesion([mask for mask, style in masks if style.role.is_lesion]),
+            lesion=_share_of_lesion(body, [mask for mask, style in masks if style.role.is_lesion]),
             dipoles=tuple(count(label, [it.position for it in its]) for label, its in self._dipoles.items()),
             onset_contacts=count("Onset contacts", onset) if onset else None,
             clusters=to_places(Kind.SPIKES),
@@ -167,7 +199,7 @@ class Planning:
             without_places=tuple(short_name(each) for each in self._results if each.is_format_1),
         )
 
-    def _to_responses(self, body: "_Body") -> list[Distance]:
+    def _to_responses(self, body: Solid) -> list[Distance]:
         """In the order of the analyses, so that no row moves while a plan is drawn."""
         found = []
         for result in self._results:
@@ -182,49 +214,17 @@ class Planning:
         return found
 
 
-class _Body:
-    """A mask as a solid of boxes. Distances end at its voxels' faces: their centers would make each seem longer."""
-
-    def __init__(self, mask: Volume) -> None:
-        self.mask = cropped(mask, 1)
-        self._to_voxels, self._rim = np.linalg.inv(self.mask.affine), _rim(self.mask)
-
-    def holds(self, points: ArrayLike | Sequence[ArrayLike]) -> Array:
-        return self.mask.sample(np.reshape(np.array(points, float), (-1, 3)), order=0)
-
-    def distance_mm(self, point: ArrayLike) -> float:
-        if self.holds(point)[0]:
-            return 0.0
-        return self._gap_mm(self._rim - apply_affine(self._to_voxels, point), 0.5)
-
-    def against(self, other: Volume, label: str) -> Distance:
-        other = cropped(other, 1)
-        if n_shared := int(self.holds(other.points()).sum()):
-            return Distance(label, 0.0, is_mask=True, overlap_ml=n_shared * other.voxel_ml)
-        theirs, sizes_mm = apply_affine(self._to_voxels @ other.affine, _rim(other)), self.mask.voxel_mm
-        tree = KDTree(self._rim * sizes_mm, balanced_tree=False)
-        # A few of its voxels bound the search, which spares the far side of a large mask.
-        bound_mm = tree.query(theirs[::50] * sizes_mm)[0].min() + np.linalg.norm(sizes_mm)
-        distances_mm, nearest = tree.query(theirs * sizes_mm, distance_upper_bound=bound_mm)
-        is_near = np.isfinite(distances_mm)
-        return Distance(label, self._gap_mm(theirs[is_near] - self._rim[nearest[is_near]], 1), is_mask=True)
-
-    def share_of_lesion(self, parts: list[Volume]) -> Share | None:
-        """A voxel that two parts share counts once."""
-        n_inside = n_all = 0
-        parts = [cropped(each, 0) for each in parts]
-        for at, part in enumerate(parts):
-            points = part.points()
-            for earlier in parts[:at]:
-                points = points[~earlier.sample(points, order=0)]
-            n_inside, n_all = n_inside + int(self.holds(points).sum()), n_all + len(points)
-        return Share("Lesion", n_inside * self.mask.voxel_ml, n_all * self.mask.voxel_ml, "mL") if n_all else None
-
-    def _gap_mm(self, offsets: Array, extent: float) -> float:
-        """The shortest of some offsets (n, 3) in voxels, less the `extent` in voxels of what they join."""
-        return float(np.linalg.norm((np.abs(offsets) - extent).clip(0) * self.mask.voxel_mm, axis=1).min())
+def _to_mask(body: Solid, other: Solid, label: str) -> Distance:
+    return Distance(label, body.gap_mm(other), is_mask=True, overlap_ml=body.shared_ml(other))
 
 
-def _rim(mask: Volume) -> Array:
-    """The indices (n, 3) of its outermost voxels."""
-    return np.argwhere(mask.data & ~ndimage.binary_erosion(mask.data))
+def _share_of_lesion(body: Solid, parts: list[Volume]) -> Share | None:
+    """A voxel that two parts share counts once."""
+    n_inside = n_all = 0
+    parts = [cropped(each, 0) for each in parts]
+    for at, part in enumerate(parts):
+        points = part.points()
+        for earlier in parts[:at]:
+            points = points[~earlier.sample(points, order=0)]
+        n_inside, n_all = n_inside + int(body.holds(points).sum()), n_all + len(points)
+    return Share("Lesion", n_inside * body.mask.voxel_ml, n_all * body.mask.voxel_ml, "mL") if n_all else None

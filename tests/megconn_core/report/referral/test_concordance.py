@@ -11,12 +11,12 @@ from megconn_core.findings import warning
 from megconn_core.report.referral.concordance import Concordance
 from megconn_core.report.referral.order import in_order
 from megconn_core.report.scene import Scene
-from megconn_core.result import Contact, Dipole
+from megconn_core.result import Contact, Dipole, MappedFinding, Outline
 from megconn_core.result.acceptance import as_draft, only_accepted
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.report_context import Draft, ReportContext
 from support.commands import status_of
-from support.evidence import ACROSS, BEHIND, BESIDE, bare, case_with, clusters, hand, hubs
+from support.evidence import ACROSS, BEHIND, BESIDE, bare, case_with, clusters, hand, hubs, language
 from support.review import (
     CENTER,
     LESION_RADIUS_MM,
@@ -55,6 +55,23 @@ def test_evidence_in_one_lobe_agrees_and_function_is_not_counted():
     )
     assert hub[-1] == "apart from the others"
     assert function[6] == pytest.approx(76 - LESION_RADIUS_MM, abs=2)
+
+
+def test_a_response_that_may_lie_in_the_lesion_says_so():
+    near = tuple(np.add(lesion_center("left"), (0, LESION_RADIUS_MM + 8, 0)))
+    rows = concordance(case_with(language(tuple(lesion_center("left")), near, BEHIND))).printed().rows
+    assert [row[-1] for row in rows[2:]] == [f"function, ± 15 mm{end}" for end in ("; inside 1", "; may lie in 1", "")]
+
+
+def test_a_finding_that_was_sought_only_around_the_lesion_is_not_counted():
+    review = case_with(clusters(BESIDE))
+    around = MappedFinding("nai_delta", "More delta", outline="around", noun="Slowing")
+    tumor = bare(
+        "tumor", "Tumor", mapped_findings=(around,), outlines={"around": Outline("", review.masks["lesion"], True)}
+    )
+    found = concordance(replace(review, results=review.results | {"tumor": tumor}))
+    assert [each.label for each in found.pieces] == ["Spike cluster 1", "Slowing", "Lesion"]
+    assert found.agreement == "2 of 2 pieces of evidence are left frontal (1, 3)."
 
 
 def test_each_piece_names_those_on_the_other_side():

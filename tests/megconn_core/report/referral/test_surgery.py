@@ -26,6 +26,7 @@ from megconn_core.result.acceptance import as_draft, only_accepted
 from megconn_core.result.masks import MaskRole, MaskStyle
 from megconn_core.result.nifti import to_nifti
 from megconn_core.result.report_context import Draft, ReportContext, Signature
+from megconn_core.study.places import distances_to_mask_mm
 from support.evidence import ACROSS, BEHIND, BESIDE, case_with, clusters, hand, hubs, language
 from support.review import (
     CENTER,
@@ -82,6 +83,26 @@ def test_a_plan_is_measured_against_each_kind_of_evidence(planned):
     assert response.mm == pytest.approx(30, abs=1.5)
     assert plan.rows() == Planning(Scene(as_draft(planned))).of_case()[0].rows()
     assert plan.rows()[-1][0] == "Left hand: N20m, right hemisphere (not reviewed)"
+
+
+def test_page_one_names_the_function_that_a_plan_holds_or_may_hold_first(planned):
+    [plan] = Planning(Scene(planned)).of_case()
+    assert plan.at_stake == ""
+    assert (
+        "3 of 4 spike dipoles and 0 of 1 imported dipoles. The nearest function that was mapped: Left" in plan.in_a_line
+    )
+    review = case_with(language(ACROSS, tuple(np.add(BESIDE, (0, 20, 0))), BESIDE))
+    [plan] = Planning(Scene(with_masks(review, plan=(ball(BESIDE, 10), PLAN)))).of_case()
+    inside, doubted = plan.at_stake.split(" Function that may be inside it: ")
+    assert ("peak 3" in inside, "peak 2" in doubted, "peak 1" in plan.in_a_line) == (True, True, True)
+
+
+def test_a_plan_that_equals_the_lesion_lies_as_far_from_everything(planned):
+    review = with_masks(planned, plan=(planned.masks["lesion"], PLAN))
+    [plan], pieces = Planning(Scene(review)).of_case(), ReportedCase(review).concordance.pieces
+    lesion, response = next(each for each in pieces if each.mask), pieces[-1]
+    by_analysis = distances_to_mask_mm(lesion.mask, response.points)[0]
+    assert plan.landmarks[0].mm == response.distance_mm(lesion) == by_analysis > 0
 
 
 def test_only_current_and_in_a_final_report_accepted_evidence_counts(planned):
