@@ -356,14 +356,14 @@ def test_without_a_finding_no_map_is_burned_in_or_segmented_unless_it_is_named(t
     assert "No finding" in heads["burned"].DerivationDescription
 
 
-@pytest.mark.parametrize("method", ["write_bytes", "rename"])
+@pytest.mark.parametrize("method", ["write_bytes", "replace"])
 def test_a_full_disk_leaves_the_previous_export_whole(method, case, tmp_path, monkeypatch):
     export_dicom(case, silent, tmp_path / "out")
     before, real, calls = contents(tmp_path / "out"), getattr(Path, method), []
 
     def failing(path, argument):
         calls.append(path)
-        if len(calls) == {"write_bytes": 10, "rename": len(before) + 10}[method]:
+        if len(calls) == {"write_bytes": 10, "replace": len(before) + 10}[method]:
             raise OSError(errno.ENOSPC, "No space left on device")
         return real(path, argument)
 
