@@ -48,8 +48,10 @@ STAND_INS = {
 ICU_VERSION = 78
 
 # Wine's CreateSymbolicLink reports success and makes nothing. Windows refuses, unless it is in developer mode.
-NO_LINKS = """
-import sys
+# Windows' clock also moves in steps of 1/64 s, and Dask waits until it has read the same time five times.
+AS_ON_WINDOWS = """
+import functools, sys, time
+time.time = functools.partial(lambda exact: int(exact() * 64) / 64, time.time)
 def refuse_links(event, arguments):
     if event == "os.symlink":
         raise OSError(22, "A required privilege is not held by the client", arguments[1], 1314)
@@ -128,7 +130,7 @@ def link_checkout(project: dict[str, Any], folders: dict[str, str]) -> None:
     (record := CHECKOUT / "megconn-0.dist-info").mkdir(parents=True, exist_ok=True)
     lines = ["Name: megconn", "Version: 0", *(f"Requires-Dist: {each}" for each in project["dependencies"])]
     (record / "METADATA").write_text("\n".join(lines), "utf-8")
-    (CHECKOUT / "sitecustomize.py").write_text(NO_LINKS, "utf-8")
+    (CHECKOUT / "sitecustomize.py").write_text(AS_ON_WINDOWS, "utf-8")
     for package, folder in folders.items():
         if "." not in package and not (CHECKOUT / package).exists():
             (CHECKOUT / package).symlink_to(ROOT / folder)
