@@ -36,7 +36,7 @@ class Host(QObject):
     loaded = Signal()  # another case, or this one read anew: every page is out of date
     changed = Signal()  # the record, the statuses, or what is being done
     masks_changed = Signal()  # the other pages show the old ones
-    responses_changed = Signal()  # one was accepted, or that was withdrawn
+    responses_changed = Signal()  # one was accepted or rejected, or that was withdrawn
     presenting = Signal(bool)  # whether the page on show is to have the whole screen
     step_wanted = Signal(object)
     failed = Signal(str, str, str)  # what could not be done, why, and details

@@ -82,6 +82,13 @@ class History:
     chosen: str | None = None  # the one last changed
 
 
+@dataclass(frozen=True, eq=False)
+class Resizing:
+    layer: Layer
+    start: Volume  # the mask before the first step
+    sum_mm: float
+
+
 class MasksModel(ViewModel):
     """Every change is handed to `store` at once, as a function that writes it. A window does that on a thread."""
 
@@ -97,6 +104,7 @@ class MasksModel(ViewModel):
         self.radius_mm, self.is_solid, self.subtracts = 5.0, False, False
         self.plane = Plane.AXIAL  # the one last drawn on
         self.is_drawing = False
+        self._resizing: Resizing | None = None
         self.lesion_edits = 0  # how often what is analyzed may have changed
         self.preview: Preview | None = None
         self.assistant = Assistant(self.review.t1)
@@ -288,6 +296,25 @@ class MasksModel(ViewModel):
         self.layer.edited.replace(change(self.layer.edited.volume))
         self.end_stroke()
 
+    def resize(self, by_mm: float) -> None:
+        """Grow, or below zero shrink, by at least a voxel. Steps in a row add up to one distance from where they began.
+
+        Repeating a small step on its own outcome would grow corners, and less than the sum between them.
+        """
+        edited, sum_mm = self.layer.edited, self.resized_mm
+        now = edited.volume
+        start = self._resizing.start if self._resizing and sum_mm else now.with_data(now.data.copy())
+        sum_mm = round(sum_mm + np.sign(by_mm) * max(abs(by_mm), float(start.voxel_mm.min())), 6)
+        edited.replace(shapes.resized(start, sum_mm, now))
+        self.end_stroke()
+        self._resizing = Resizing(self.layer, start, sum_mm)
+
+    @property
+    def resized_mm(self) -> float:
+        """How far the chosen mask has been grown since it was last changed in any other way."""
+        resizing = self._resizing
+        return resizing.sum_mm if resizing and self.chosen and resizing.layer is self.layer else 0.0
+
     def end_stroke(self) -> None:
         self.is_drawing = False
         if self.layer.edited.end_stroke():
@@ -342,6 +369,7 @@ class MasksModel(ViewModel):
         self._named = [named_region("Onset regions", inside)] if inside and inside.data.any() else []
 
     def _stepped(self, steps: int) -> None:
+        self._resizing = None
         for removal in self.history.removals[-1:]:
             removal.steps_since += steps
         self._save()

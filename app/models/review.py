@@ -43,7 +43,7 @@ from megconn_core.result import (
     Table,
     Waveform,
 )
-from megconn_core.result.acceptance import as_draft
+from megconn_core.result.acceptance import as_draft, as_marked
 from megconn_core.result.markers import Point
 from megconn_core.result.parts import Frames
 
@@ -83,7 +83,7 @@ class ReviewModel(ViewModel):
         self._seed_regions: list[Region] = []
         self._results = dict(review.results)  # as stored, and then with their probes and seeds
         self._outlines: dict[str, list[Region]] = {}
-        self._draft: tuple[Review, Review] | None = None  # the review, and the same as a draft marks it
+        self._draft: tuple[Review, Review] | None = None  # the review, and the same with its conclusions marked
         self._below: list[MapLayer] = []  # the layers under the chosen one
         self._above: list[MapLayer] = []
         self.concordance, self.concordance_table = Concordance(()), Table("", "", (), ())
@@ -93,6 +93,12 @@ class ReviewModel(ViewModel):
             self.alignments[commissural(review.warp)] = "AC–PC"
         self.alignments |= {each: f"Shaft {each.shaft}" for each in shaft_axes(self.markers.shafts)}
         self.start_on(min(review.results, key=lambda name: name in review.stale, default=None))
+
+    def start_on_first(self, order: tuple[str, ...]) -> None:
+        """Of several analyses, on the first in the report that has a finding's map, whichever of them ran last."""
+        if is_referral(self.review):
+            mapped = (each.name for each in in_order(as_draft(self.review), order) if each.mapped_findings)
+            self.start_on(next(mapped, self.name))
 
     def start_on(self, name: str | None) -> None:
         if name:
@@ -208,7 +214,7 @@ class ReviewModel(ViewModel):
 
     @property
     def marked_result(self) -> Result | None:
-        """With its conclusions marked as in a draft: accepted by whom, or not reviewed."""
+        """With its conclusions marked: accepted or rejected by whom, or not reviewed."""
         return self._marked(self.result) if self.result else None
 
     @property
@@ -440,7 +446,10 @@ class ReviewModel(ViewModel):
         return self.restore(replace(bookmark.viewpoint, axes=as_now(bookmark.viewpoint.axes, self.markers.shafts)))
 
     def add_layer(self, name: str, map_name: str) -> None:
-        """Over all others, and chosen. Each layer gets colors of its own, and a threshold that lets the others show."""
+        """Chosen, and over all others, except that no map of disease covers one of function.
+
+        Each layer gets colors of its own, and a threshold that lets the others show.
+        """
         others = self.layers
         if len(others) == 1:
             others = [replace(others[0], overlay=_among(others[0].result, others[0].overlay, []))]
@@ -449,6 +458,7 @@ class ReviewModel(ViewModel):
         overlay = Overlay.of(result, result.maps[map_name])
         self._below, self._above = others, []
         self.overlay = _among(result, overlay, others) if others else overlay
+        self._keep_function_above(result)
 
     def choose_layer(self, index: int) -> None:
         if index != self.chosen:
@@ -530,6 +540,7 @@ class ReviewModel(ViewModel):
         self.overlay = Overlay.of(result, leading[0]) if leading else None
         if self.overlay and (others := [*self._below, *self._above]):
             self.overlay = _among(result, self.overlay, others)
+        self._keep_function_above(result)
 
     def choose_measure(self, measure: str) -> None:
         """Stays in the band if the measure has it. Where a result states places, the cursor goes to the map's own."""
@@ -582,6 +593,13 @@ class ReviewModel(ViewModel):
         if self.overlay:
             self.overlay = replace(self.overlay, threshold=threshold)
 
+    def _keep_function_above(self, chosen: Result) -> None:
+        """Move the chosen layer as little as that takes. The others keep the order that the user has given them."""
+        others, at = [*self._below, *self._above], len(self._below)
+        unlike = [index for index, each in enumerate(others) if each.result.maps_function != chosen.maps_function]
+        at = max([at, *(index + 1 for index in unlike)]) if chosen.maps_function else min([at, *unlike])
+        self._below, self._above = others[:at], others[at:]
+
     def _frame_near(self, time_s: float) -> float | None:
         return float(self.frames.times_s[np.abs(self.frames.times_s - time_s).argmin()]) if self.frames else None
 
@@ -598,7 +616,7 @@ class ReviewModel(ViewModel):
         if not result.conclusions:
             return result
         if self._draft is None or self._draft[0] is not self.review:
-            self._draft = self.review, as_draft(self.review)
+            self._draft = self.review, as_marked(self.review)
         return self._draft[1].results[result.name]
 
     def _choose_among(self, found: list[MapLayer], index: int) -> None:

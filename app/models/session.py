@@ -238,7 +238,7 @@ class Session(Case):
         if reason := next(filter(None, map(review.stale.get, self.mapped)), None):
             return Status(Standing.STALE, reason)
         if count := sum(len(unreviewed(review, review.results[name])) for name in self.mapped):
-            return Status(Standing.LOOK, f"Responses that nobody has accepted: {count}.")
+            return Status(Standing.LOOK, f"Responses that nobody has accepted or rejected: {count}.")
         return Status(Standing.DONE)
 
     @property

@@ -2,14 +2,16 @@
 
 from functools import partial
 
+from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtWidgets import QCheckBox, QLayout, QLineEdit
 
 from megconn_core.case.analyses import check_name
-from megconn_core.choices import ExtraInputs
+from megconn_core.case.record import RunSource, runs_in_any_state
+from megconn_core.choices import ExtraInputs, State
 from megconn_core.errors import InputError
 from megconn_core.protocols import PROTOCOLS, Protocol
 from megconn_core.report.wording import words
-from megconn_core.words import lowered
+from megconn_core.words import listed, lowered
 
 from ..host import Host
 from ..models.session import Session
@@ -60,6 +62,7 @@ class AnalysisPage(Page):
             check_box(f"{number}. {run.name}" + (" (task)" if run.is_task else ""), True, lambda _: self.refresh())
             for number, run in enumerate(host.case.record.inputs.meg, start=1)
         ]
+        self._shown, self._used = "", list[int]()  # the analysis that the form began as, and the runs that it reads
         self._task_note = label(role="muted", wrap=True)
         self._purpose, self._holder, self.state = label(wrap=True), column(), label(wrap=True)
         self.run_button = button("Analyze", self._run, "Compute the maps, and then write the report (F5)", "primary")
@@ -80,6 +83,8 @@ class AnalysisPage(Page):
         if self._listed_for is not session.now:
             self._listed, self._listed_for = {each.name: each for each in session.analyses()}, session.now
         stored, ready = self._listed.get(name), False
+        if self._ticked == self._used:
+            self._tick_used()
         try:
             check_name(session.record, name, protocol.name, PROTOCOLS)
             chosen = protocol.parse_settings(self.form.values).model_dump(mode="json")
@@ -98,7 +103,7 @@ class AnalysisPage(Page):
                     text = f"This adds the analysis “{words(name)}”. The others stay as they are."
                 elif stored and name in session.analyzed and not stored.is_current:
                     text = f"The result is {lowered(stored.status)}"
-                elif stored and stored.is_current and (stored.settings, self._runs_of(name)) == (chosen, self._ticked):
+                elif stored and stored.is_current and (stored.settings, self._used_by(name)) == (chosen, self._ticked):
                     text = "The result is up to date with these settings."
         self.state.setText(text)
         self._task_note.setText(note := self._about_task_runs(protocol))
@@ -121,19 +126,38 @@ class AnalysisPage(Page):
 
     def _about_task_runs(self, protocol: Protocol) -> str:
         """A tick must not make a reader believe that a run was searched when it is passed over."""
-        inputs = self.host.case.record.inputs
-        ticked = [inputs.meg[number] for number in self._ticked]
-        if len({run.is_task for run in ticked}) < 2 or ExtraInputs.NETWORKS in protocol.reads:
+        runs = self.host.case.record.inputs.meg
+        passed = set(self._ticked) - set(self._read([runs[each] for each in self._ticked], are_own=True))
+        if not passed:
             return ""
-        if not protocol.settings.reads_any_state:
-            return "Only time in the state that is chosen below is analyzed, so rest leaves out the task runs."
-        if ticked == inputs.shared_runs:
-            return "While all are ticked, the task runs are left out. To analyze one, untick the others."
-        return ""
+        why = "only task runs are" if protocol.settings.reads_any_state else "only the state that is chosen below is"
+        return f"Left out, since {why} analyzed: {listed(runs[each].name for each in sorted(passed))}."
+
+    def _read(self, runs: list[RunSource], *, are_own: bool) -> list[int]:
+        """The numbers of those that the protocol reads, with the settings in the form."""
+        now, protocol = self.host.case.now, PROTOCOLS[self.protocols.value]
+        every = now.record.inputs.meg
+        if protocol.settings.reads_any_state:
+            return [every.index(run) for run in runs_in_any_state(runs, are_own, ExtraInputs.EVENTS in protocol.reads)]
+        wanted = {self.form.values.get("state", State.REST)}
+        wanted |= {State.TASK} if ExtraInputs.NETWORKS in protocol.reads else set()
+        choices = ((number, now.choices[number]) for number in map(every.index, runs))
+        return [number for number, its in choices if wanted & {its.state, *(span.mark for span in its.spans)}]
 
     def _runs_of(self, name: str) -> list[int]:
         record = self.host.case.record
         return [record.inputs.meg.index(run) for run in record.runs_of(name)]
+
+    def _used_by(self, name: str) -> list[int]:
+        """If no run has the state, they are all of them, and the note says why none would be analyzed."""
+        record = self.host.case.record
+        return self._read(record.runs_of(name), are_own=bool(record.analysis(name).runs)) or self._runs_of(name)
+
+    def _tick_used(self) -> None:
+        self._used = self._used_by(self._shown)
+        for number, box in enumerate(self.run_boxes):
+            with QSignalBlocker(box):
+                box.setChecked(number in self._used)
 
     def _body(self) -> QLayout:
         top = row(
@@ -167,9 +191,8 @@ class AnalysisPage(Page):
         self.form = SettingsForm(PROTOCOLS[protocol].settings.model_json_schema(), self.host.settings(name, protocol))
         self.form.changed.connect(self._edited)
         refill(self._holder, self.form)
-        read = self._runs_of(name)
-        for number, box in enumerate(self.run_boxes):
-            box.setChecked(number in read)
+        self._shown = name
+        self._tick_used()
         self.refresh()
 
     def _edited(self) -> None:
@@ -178,7 +201,10 @@ class AnalysisPage(Page):
 
     def _run(self) -> None:
         if self.run_button.isEnabled():
-            self.host.analyze(self.protocols.value, self.form.values, name=self._name, runs=self._ticked)
+            runs = self._ticked
+            if runs == self._used:  # one that has no runs of its own goes on following the case's
+                runs = self._runs_of(self._shown) if self.host.case.record.analysis(self._shown).runs else []
+            self.host.analyze(self.protocols.value, self.form.values, name=self._name, runs=runs)
 
     def _ask_to_remove(self) -> None:
         remove = partial(self.host.remove, partial(self.host.case.remove_analysis, self._name))

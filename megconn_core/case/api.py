@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..marks import Mark
 from ..progress import Progress, silent
 from ..result import Bookmark, Result
+from ..result.acceptance import without_rejected
 from . import acceptances, analyses, drafting
 from .acceptances import ListedConclusion
 from .analyses import ListedAnalysis, Recorder
@@ -186,7 +187,7 @@ class Case:
         from ..report.referral.planning import Planning
         from ..report.scene import Scene
 
-        return Planning(Scene(load_review(self._folder))).of_case()
+        return Planning(Scene(without_rejected(load_review(self._folder)))).of_case()
 
     def cavities(self) -> "list[ProposedCavity]":
         """What may be a resection cavity in the T1, each with its number, place, volume and answer."""
@@ -316,18 +317,23 @@ class Case:
         analyses.accept(self._folder, step, name)
 
     def responses(self) -> list[ListedConclusion]:
-        """What a person must accept in the current results, each with its `full_name` and who has `accepted` it."""
+        """The current results' conclusions, each with its `full_name` and who has `accepted` or `rejected` it."""
         return acceptances.list_conclusions(self._folder)
 
     def accept_responses(self, by: str, only: Sequence[str] | str = ()) -> list[str]:
         """Accept responses and language sides in a person's name, so that they enter a final report and DICOM.
 
         `only` names analyses, as "left_hand", or single ones, as "left_hand:N20m_right". Without it, all are accepted.
+        A rejected one stays so, unless it is named by itself.
         """
         return acceptances.accept_conclusions(self._folder, by, _several(only), self._seen_ids)
 
+    def reject_responses(self, by: str, only: Sequence[str] | str) -> list[str]:
+        """Reject those that are named as for `accept_responses`. They count as reviewed, and enter no report."""
+        return acceptances.reject_conclusions(self._folder, by, _several(only), self._seen_ids)
+
     def withdraw_responses(self, only: Sequence[str] | str = ()) -> list[str]:
-        """Take back the acceptance of all, or of those that are named as for `accept_responses`."""
+        """Take back the decision on all, or on those that are named as for `accept_responses`."""
         return acceptances.withdraw_conclusions(self._folder, _several(only))
 
     def save_paradigm(self, name: str, files: str | None = None) -> None:

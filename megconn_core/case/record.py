@@ -286,14 +286,22 @@ class Acknowledgment(Signature):
 
 
 class Acceptance(Signature):
-    """A person's word for one of a result's conclusions."""
+    """A person's word for one of a result's conclusions, or against it."""
 
     made_on: str  # the ID of the result and of what it concluded
+    is_rejected: bool = Field(default=False, exclude_if=operator.not_)
 
 
 def runs_with_events(runs: list[RunSource], are_own: bool) -> list[RunSource]:
     """Those that a protocol of events reads: its own task runs, or the case's other runs; without any, all."""
     return [run for run in runs if run.is_task == are_own] or runs
+
+
+def runs_in_any_state(runs: list[RunSource], are_own: bool, reads_events: bool) -> list[RunSource]:
+    """Those that are read where no state is asked for. The case's task runs are passed by, if there are others."""
+    if reads_events:
+        return runs_with_events(runs, are_own)
+    return [run for run in runs if are_own or not run.is_task] or runs
 
 
 def new_uid() -> str:

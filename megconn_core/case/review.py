@@ -14,6 +14,7 @@ from ..geometry import Surface, Warp
 from ..masks.resection import RESECTION_CODES
 from ..result import Conclusion, InputFile, Result, Review
 from ..result.masks import MaskRole
+from ..result.parts import AROUND, analysis_region
 from ..result.report_context import Signature
 from .age import YOUNG_CHILD, about_age
 from .folder import T1, mask_path, refuse_links, result_folder
@@ -61,13 +62,20 @@ def load_review(folder: Path, with_derived: bool = True) -> Review:
             result = store.load(result_folder(folder, name) / RESULT_NAME, Result)
             if not derivation or result.compared:
                 result = replace(result, analysis=derivation.derived_from if derivation else name)
-            results[name] = result
+            results[name] = _with_present_labels(result, record.inputs.lesion_noun)
     except store.UnreadableError as error:
         raise InputError(f"A file in {folder} is damaged ({error}). {remedy}") from error
     images = t1.result(), brain.result(), atlas.result()
     findings = (*(finding for run in record.inputs.shared_runs for finding in run.findings), *view.findings)
     review = Review("", "", False, (), *images, view.cortex, masks, findings, results, {}, view.warp)
     return updated(replace(review, result_ids=ids_of(bases)), folder, Snapshot.of(folder, record, masks))
+
+
+def _with_present_labels(result: Result, lesion_noun: str) -> Result:
+    """In an earlier version's result, the outline around the lesion is labeled as a margin."""
+    if result.compared or not (old := result.outlines.get(AROUND)):
+        return result
+    return replace(result, outlines=result.outlines | {AROUND: replace(old, label=analysis_region(lesion_noun))})
 
 
 def updated(review: Review, folder: Path, now: Snapshot) -> Review:
@@ -79,6 +87,13 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         name: now.why_stale(name, bases[name]) if on_disk.get(name) == loaded else _REPLACED
         for name, loaded in review.result_ids.items()
     }
+
+    def decided(*, is_rejected: bool) -> dict[str, dict[str, Signature]]:
+        return {
+            name: decisions_on(record, each, review.result_ids.get(name, ""), is_rejected=is_rejected)
+            for name, each in review.results.items()
+        }
+
     # The patient's name can change without making anything stale, so what was stored about it does not count.
     kept, resection = (each for each in review.findings if each.code not in _OF_THE_RECORD), now.resection
     return replace(
@@ -97,15 +112,14 @@ def updated(review: Review, folder: Path, now: Snapshot) -> Review:
         about_points=tuple(finding for each in (contacts, dipoles) if each for finding in each.findings),
         is_template=record.inputs.shows_template,
         onset_regions=record.inputs.onset_regions,
-        acceptances={
-            name: acceptances_of(record, each, review.result_ids.get(name, "")) for name, each in review.results.items()
-        },
+        acceptances=decided(is_rejected=False),
+        rejections=decided(is_rejected=True),
     )
 
 
-def acceptances_of(record: Record, result: Result, result_id: str) -> dict[str, Signature]:
-    """Who has accepted each of the result's conclusions, as it is now, by the conclusion's name."""
-    stored = record.acceptances.get(result.name, {})
+def decisions_on(record: Record, result: Result, result_id: str, *, is_rejected: bool) -> dict[str, Signature]:
+    """Who has accepted, or else rejected, each of the result's conclusions as it is now, by the conclusion's name."""
+    stored = {name: it for name, it in record.acceptances.get(result.name, {}).items() if it.is_rejected == is_rejected}
     return {
         each.name: stored[each.name]
         for each in result.conclusions

@@ -31,6 +31,7 @@ def report(
     order: Text = None,
     picture: Text = None,
     accept_responses: Text = None,
+    reject_responses: Text = None,
     withdraw_responses: Annotated[bool, Parameter(negative=())] = False,
     responses: Annotated[list[str] | None, Parameter(name="--response", negative=())] = None,
     finalize: Text = None,
@@ -59,19 +60,22 @@ def report(
         picture: The analysis whose picture leads page one. "" returns to all evidence in one picture.
         accept_responses: Your name, to accept the mapped responses and language sides. Until then a draft shows them as
             not reviewed, and a final report and DICOM leave them out.
-        withdraw_responses: Take that back.
-        responses: Limits either to an analysis, as left_hand, or to one response, as left_hand:N20m_right. Repeat it
-            for more.
+        reject_responses: Your name, to reject those that --response names. They enter no report and no DICOM.
+        withdraw_responses: Take either back.
+        responses: Limits those three to an analysis, as left_hand, or to one response, as left_hand:N20m_right. Repeat
+            it for more.
         finalize: The name of the person who finalizes the report. Until then it is a draft.
         acknowledge_identity: Your name, to state that files which seem to be of different patients are all of this one.
     """
     from ..case import acceptances, drafting, particulars, reports
     from ..case.inputs.new_inputs import typed_particulars
 
-    if accept_responses is not None and withdraw_responses:
-        raise InputError("Give either --accept-responses or --withdraw-responses, and not both.")
-    if responses and accept_responses is None and not withdraw_responses:
-        raise InputError("--response belongs to --accept-responses or --withdraw-responses. Give one of those too.")
+    n_decisions = (accept_responses is not None) + (reject_responses is not None) + withdraw_responses
+    flags = "--accept-responses, --reject-responses or --withdraw-responses"
+    if n_decisions > 1:
+        raise InputError(f"Give either {flags}, and not several.")
+    if responses and not n_decisions:
+        raise InputError(f"--response belongs to {flags}. Give one of those too.")
     history = {"question": question, "referrer": referrer, "age": age, "handedness": handedness, "state": state}
     history |= {"medication": medication, "implants": implants, "surgery": surgery}
     sections = without and [each for each in without if each != "none"]
@@ -82,6 +86,8 @@ def report(
     acknowledge(case, acknowledge_identity)
     if accept_responses is not None:
         acceptances.accept_conclusions(case, accept_responses, responses or ())
+    if reject_responses is not None:
+        acceptances.reject_conclusions(case, reject_responses, responses or ())
     if withdraw_responses:
         acceptances.withdraw_conclusions(case, responses or ())
     drafting.set_report(case, {name: value for name, value in given.items() if value is not None})
@@ -91,7 +97,7 @@ def report(
         else:
             reports.finalize(case, finalize, progress)
     for each in acceptances.list_conclusions(case):
-        print(f"{each.full_name}: {f'accepted by {each.accepted.by}' if each.accepted else 'not reviewed'}")
+        print(f"{each.full_name}: {each.standing}")
     final = reports.current_final(case)
     print(f"Report: {case / 'report.pdf'} ({f'finalized by {final.by}' if final else 'draft'})")
 

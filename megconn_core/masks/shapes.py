@@ -182,6 +182,16 @@ def shrunk(mask: Volume, distance_mm: float) -> Patch:
     return _within(mask, 0, shrink)
 
 
+def resized(start: Volume, distance_mm: float, now: Volume) -> Patch:
+    """`start` grown, or below zero shrunk, in a box that also holds all of the mask as it is `now`."""
+    data = np.array(start.data, bool)
+    if distance_mm:
+        patch = (grown if distance_mm > 0 else shrunk)(start, abs(distance_mm))
+        data[patch.box] = patch.inside
+    box = box_of(data | now.data)
+    return Patch(box, data[box])
+
+
 def smoothed(mask: Volume, sigma_mm: float) -> Patch:
     """The mask smoothed with a Gaussian. The threshold is chosen to keep its volume."""
 

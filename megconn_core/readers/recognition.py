@@ -124,6 +124,8 @@ def recognize(paths: Iterable[Path], side_files: Iterable[Path] = ()) -> list[Re
         found += items
     own = {file.resolve() for item in found for file in item.found_side_files}
     found = [item for item in found if item.role is not Role.SIDE_FILE or item.path.resolve() not in own]
+    # Marks count as accepted, so a table that merely lies in a folder waits for the user's choice.
+    found = [replace(it, role=None) if it.role is Role.MARKS and it.path not in paths else it for it in found]
     unique = {(item.path, item.series and item.series.number): item for item in found}
     return _without_rivals(list(unique.values()), paths)
 
@@ -177,6 +179,7 @@ def _candidates(path: Path, depth: int) -> Iterator[Path]:
             or kind not in TABLES
             or _is_patients_points(path)
             or _named_as(path) in (Role.SEEDS, Role.BOLD)
+            or _spike_marks(path)
         ):
             yield path
     elif depth == _DEEPEST or kind in (None, *RECORDINGS, *IMAGES, Format.DICOM_ZIP, Format.COVARIANCE, Format.TRANS):
@@ -233,9 +236,11 @@ def _spike_marks(path: Path) -> Recognized | None:
         return None
     if not (count := sum(Mark(time_s=0, description=each).is_accepted() for each in descriptions)):
         return None
-    return Recognized(
-        path, (Role.MARKS, Role.EVENTS), Role.MARKS, f"Marks: {len(descriptions)}, of which {count} spikes"
+    description = (
+        f"Marks: {len(descriptions)}, of which {count} spikes. As “Spike marks”, those count as accepted at once. "
+        "Reading can also import them later, under Files."
     )
+    return Recognized(path, (Role.MARKS, Role.EVENTS), Role.MARKS, description)
 
 
 def _network_table(path: Path) -> Recognized | None:

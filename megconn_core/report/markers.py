@@ -7,8 +7,8 @@ from enum import Enum
 import numpy as np
 
 from ..arrays import Array
-from ..result import Conclusion, Contact, Dipole, Graph, Landmark, Review
-from ..result.acceptance import NOT_REVIEWED, unreviewed
+from ..result import Conclusion, Contact, Dipole, Graph, Landmark, Result, Review
+from ..result.acceptance import NOT_REVIEWED, rejected, unreviewed
 from ..result.shafts import Shaft, shafts_of
 from .cutaway import Exposure
 from .orientation import Field, Side
@@ -92,13 +92,12 @@ class Markers:
 
     @classmethod
     def of(cls, review: Review) -> "Markers":
-        """The imported points and, of all current results, the dipoles of accepted spikes and the responses."""
+        """The imported points and, of all current results, the accepted spikes' dipoles, responses and peaks."""
         fitted = (each for result in review.current.values() for each in result.dipoles)
-        responses = (
-            (kind, landmark) for kind, each in _conclusions(review) for landmark in each.landmarks if landmark.tag
-        )
+        placed = ((kind, it) for kind, _, each in _conclusions(review) for it in each.landmarks if it.tag)
+        responses = (*placed, *peaks_of(review))
         dipoles, shafts = tuple(dict.fromkeys((*review.dipoles, *fitted))), shafts_of(review.contacts, review.brain)
-        return cls(review.contacts, dipoles, responses=tuple(responses), shafts=shafts)
+        return cls(review.contacts, dipoles, responses=responses, shafts=shafts)
 
     def with_edges(self, graph: Graph | None, node: int | None = None) -> "Markers":
         return replace(self, graph=graph, node=graph.hub if graph and (node is None or graph.is_whole) else node)
@@ -161,14 +160,19 @@ class Markers:
 
 
 def peaks_of(review: Review) -> list[tuple[Kind, Landmark]]:
-    """The peaks of the current results' blurred maps, for a picture that has no room for the maps themselves."""
-    return [(kind, peak) for kind, each in _conclusions(review) for peak in each.peaks]
+    """The peaks of the current results' blurred maps, which are marked also where those maps are not shown."""
+    return [
+        (kind, replace(peak, tag=f"{result.protocol.capitalize()} peak"))
+        for kind, result, each in _conclusions(review)
+        for peak in each.peaks
+    ]
 
 
-def _conclusions(review: Review) -> Iterator[tuple[Kind, Conclusion]]:
+def _conclusions(review: Review) -> Iterator[tuple[Kind, Result, Conclusion]]:
     for result in review.current.values():
-        waiting = unreviewed(review, result)
-        yield from ((Kind.UNREVIEWED if each in waiting else Kind.RESPONSE, each) for each in result.conclusions)
+        waiting, gone = unreviewed(review, result), rejected(review, result)
+        for each in (each for each in result.conclusions if each not in gone):
+            yield Kind.UNREVIEWED if each in waiting else Kind.RESPONSE, result, each
 
 
 def edge_kinds(graph: Graph | None) -> list[Kind]:

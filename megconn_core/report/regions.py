@@ -17,6 +17,7 @@ from .orientation import Field
 from .wording import one_line
 
 _OUTLINE_COLORS = ("#ffe14d", "#7fe9ff", "#ffffff")
+_OF_FUNCTION = "#b9a4ff"  # so that no color stands for a region of disease in one layer, and of function in the next
 _PADDING = 3  # voxels around a cropped mask, so that its contours and its surface close
 _CONTOUR_STEP_MM = 0.7
 
@@ -72,9 +73,10 @@ def mask_regions(review: Review) -> list[Region]:
 
 
 def derived_regions(result: Result | Preview) -> list[Region]:
+    colors = (_OF_FUNCTION,) if isinstance(result, Result) and result.maps_function else _OUTLINE_COLORS
     return [
         Region(outline.label, color, cropped(outline.mask, _PADDING), derived=True, in_3d=outline.in_3d)
-        for outline, color in zip(result.outlines.values(), itertools.cycle(_OUTLINE_COLORS))
+        for outline, color in zip(result.outlines.values(), itertools.cycle(colors))
         if outline.mask.data.any()
     ]
 

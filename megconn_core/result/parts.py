@@ -176,6 +176,14 @@ class Outline:
     in_3d: bool = False
 
 
+AROUND = "peritumor"  # the name of the outline that holds a lesion with the tissue around it
+
+
+def analysis_region(noun: str) -> str:
+    """That outline's label. Beside a planned resection, it must not read as a surgical margin."""
+    return f"{noun.capitalize()} analysis region"
+
+
 @dataclass(frozen=True)
 class Bar:
     label: str

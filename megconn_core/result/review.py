@@ -151,6 +151,7 @@ class Review:
     subject_id: str = ""  # changes with the patient's name or ID, the MRI, the lesion, onset zone, resection or plan
     acceptances: dict[str, dict[str, Signature]] = field(default_factory=dict)  # by result, and by its conclusion
     about_points: tuple[Finding, ...] = ()  # the contacts and dipoles, which show beside results that never read them
+    rejections: dict[str, dict[str, Signature]] = field(default_factory=dict)  # as `acceptances`
 
     def style(self, mask: str) -> MaskStyle:
         return self.mask_styles.get(mask) or MaskStyle.usual(mask)

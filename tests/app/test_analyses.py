@@ -4,6 +4,8 @@ from PyQt6.QtTest import QTest
 from megconn_app.models.session import Session
 from megconn_app.pages.cleaning import load
 from megconn_core.case.edits import editing_record
+from megconn_core.case.inputs.new_inputs import ForAnalysis, NewInputs
+from megconn_core.case.inputs.runs import _own_runs
 from megconn_core.case.record import RunSource, read_record
 from megconn_core.steps import Step
 from support.data import shared
@@ -59,6 +61,28 @@ def test_the_cleaning_shows_though_a_task_run_was_never_examined(sample_copy):
     with editing_record(sample_copy, "Added a task run") as record:
         record.inputs.meg += (RunSource(name="task_raw.fif", path=None, sha256="0" * 64, is_task=True),)
     assert [model.run for model, _ in load(Session(sample_copy))] == [0]
+
+
+def test_the_ticks_show_the_runs_that_are_read(show, sample_copy, monkeypatch):
+    with editing_record(sample_copy, "Added a task run") as record:
+        record.inputs.meg += (RunSource(name="task_raw.fif", path=None, sha256="0" * 64, is_task=True),)
+    window, asked = show(sample_copy), []
+    monkeypatch.setattr(window.host, "analyze", lambda *_, name, runs: asked.append(runs))
+    page = go(window, Step.ANALYSIS)
+
+    def ticks():
+        return [box.isChecked() for box in page.run_boxes]
+
+    assert ticks() == [True, False]
+    choose(page.form.fields["state"], "task")
+    assert ticks() == [False, True]
+    choose(page.protocols, "spikes")
+    assert ticks() == [True, False]
+    for each in (page.run_button, page.run_boxes[1], page.run_button):
+        click(each)
+    assert asked == [[], [0, 1]]
+    runs = list(window.host.case.record.inputs.meg)
+    assert len(_own_runs(NewInputs(analysis=ForAnalysis("spikes", None, asked[1])), runs, runs)) == 2
 
 
 def test_the_protocol_of_a_new_case_is_kept_until_it_is_run(show, coarse_case, tmp_path):

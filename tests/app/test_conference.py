@@ -23,7 +23,7 @@ from megconn_core.report.orientation import Field, Plane, View
 from megconn_core.report.scene import Scene
 from megconn_core.result import Bookmark, Contact, MappedFinding, Scale
 from megconn_core.steps import Step
-from support.evidence import ACROSS, BESIDE, bare, case_with, clusters, hubs
+from support.evidence import ACROSS, BESIDE, bare, case_with, clusters, hubs, language
 from support.review import blue, green, lesion_center, simulated_review, where
 from support.window import LEFT_BUTTON, choose, click, drag, letter_beside, letter_on, pixels, settle, text_in
 
@@ -66,6 +66,15 @@ def add(page, result):
     QTest.qWait(1)
 
 
+def layered(page):
+    assert page.model.name == "front"  # the first in the report, though another ran last
+    page.model.start_on("tumor")
+    page.refresh()
+    for name in ("Hub", "Front"):
+        add(page, name)
+    return page
+
+
 def double_click(widget):
     """As a mouse sends it: a whole click comes first."""
     at = widget.rect().center() + QPoint(20, 20)
@@ -85,9 +94,7 @@ def keep(page, caption):
 @pytest.mark.slow
 @pytest.mark.parametrize("opengl", [False, True])
 def test_each_layer_has_its_own_colors_on_its_own_side_and_its_own_switch(show, opengl):
-    page = show(referral(), opengl=opengl).page
-    for name in ("Hub", "Front"):
-        add(page, name)
+    page = layered(show(referral(), opengl=opengl).page)
     click(page.brain.view_buttons[View.TOP])
     for box in page.controls.kind_boxes.values():
         click(box)
@@ -105,6 +112,33 @@ def test_each_layer_has_its_own_colors_on_its_own_side_and_its_own_switch(show, 
     assert blue(pixels(page.brain.canvas.widget)).sum() < 0.1 * blue(before).sum()
     click(page.layers.cards[2].remove_button)
     assert not magenta(pixels(axial)).any() and len(page.layers.cards) == 2
+
+
+def mapped_referral():
+    speech = replace(language(tuple(FRONT), ACROSS), maps_function=True)
+    return case_with(speech, simulated_review().results["tumor"], focus("hub", np.array(ACROSS)))
+
+
+def test_function_lies_above_disease_until_the_user_raises_that():
+    model = ReviewModel(mapped_referral())
+    for name in ("tumor", "hub"):
+        model.add_layer(name, "nai_delta")
+    assert ([each.name for each in model.layers], model.name) == (["tumor", "hub", "language"], "hub")
+    model.choose_layer(0)
+    model.choose_result("language")
+    assert [each.name for each in model.layers] == ["hub", "language", "language"]
+    model.raise_layer(0)
+    model.choose_layer(0)
+    assert [each.name for each in model.layers] == ["language", "language", "hub"]
+
+
+def test_a_referral_opens_on_the_reports_first_finding_and_marks_language_without_its_map():
+    model = ReviewModel(mapped_referral())
+    model.start_on_first(("hub",))
+    assert model.name == "hub"
+    assert [(kind, each.point, each.tag) for kind, each in model.slice_markers.responses] == [
+        (Kind.UNREVIEWED, point, "Language peak") for point in (tuple(FRONT), ACROSS)
+    ]
 
 
 def test_a_map_at_chance_stays_gray_and_marked_whatever_its_colors():
@@ -153,9 +187,7 @@ def test_a_new_layer_hides_neither_a_weak_finding_nor_any_of_a_map_that_is_alrea
 @pytest.mark.slow
 def test_a_bookmark_keeps_the_whole_view_for_the_window_and_the_report(show):
     window = show(referral())
-    page, controls = window.page, window.page.controls
-    for name in ("Hub", "Front"):
-        add(page, name)
+    page, controls = layered(window.page), window.page.controls
     click(page.layers.cards[2].box)
     click(page.layers.cards[1], QPoint(60, 30))
     choose(controls.colormaps, "magenta")

@@ -96,6 +96,8 @@ def test_a_task_run_becomes_an_accepted_response_in_a_signed_report(
     assert (kept["drop_trials"], kept["keep_trials"], kept["bridge"]) == ("3", "", "auto")
 
     for button, accepted in (
+        (responses.reject_button, 0),
+        (responses.withdraw_button, 0),
         (responses.accept_button, 1),
         (responses.withdraw_button, 0),
         (responses.accept_button, 1),

@@ -13,6 +13,7 @@ from PyQt6.QtCore import QEvent, QPoint, Qt
 from PyQt6.QtGui import QKeyEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QDialog
+from scipy import ndimage
 
 from megconn_app.models.masks import Pen
 from megconn_app.models.reading.fitting import DipoleView
@@ -188,6 +189,20 @@ def test_masks_are_named_combined_taken_from_the_atlas_and_removed(window):
     assert standings(window)["analysis"] == "done"
     [kept] = (folder / "masks/earlier").iterdir()
     np.testing.assert_array_equal(nib.load(kept).dataobj, region)
+
+
+def test_steps_of_growing_add_up_to_one_distance_in_every_direction(window):
+    model = window.page.model
+    before = model.layer.edited.volume.with_data(model.layer.edited.volume.data.copy())
+    for _ in range(4):
+        model.resize(1)
+    sum_mm = 4 * max(1, before.voxel_mm.min())
+    assert model.resized_mm == pytest.approx(sum_mm)
+    away_mm = ndimage.distance_transform_edt(~before.data, before.voxel_mm)
+    assert np.array_equal(model.layer.edited.volume.data, away_mm <= sum_mm + 1e-4)
+    for _ in range(4):
+        model.resize(-1)
+    assert model.resized_mm == 0 and np.array_equal(model.layer.edited.volume.data, before.data)
 
 
 def test_a_stroke_in_hand_holds_back_the_menus_keys_and_outlasts_a_reload(window):

@@ -136,7 +136,7 @@ def test_proposals_come_by_field_and_a_group_is_one_step_of_undo(model, unread, 
     model.listing.sort(0)
     assert np.all(np.diff([each.time_s for each in model.listing.entries]) < 0)
     now_s = model.cursor_s
-    model.step_through_list()
+    model.step_through_list(skips_decided=False)
     assert model.cursor_s == max(each.time_s for each in entries if each.time_s < now_s)
 
 
@@ -172,6 +172,15 @@ def test_an_import_can_be_undone_and_a_wrong_one_changes_nothing(model, unread, 
     assert "yawn (only shown)" in [each.cells[1] for each in model.listings[MARKS].entries]
     model.undo()
     assert unread.marks() == before
+
+    first, *between, last = [each for each in model.listings[PROPOSALS].entries if each.is_open]
+    (tmp_path / "most.tsv").write_text("onset\tdescription\n" + "".join(f"{it.time_s}\tspike\n" for it in between))
+    unread.import_marks(tmp_path / "most.tsv")
+    model.take_up_import()
+    model.listed = PROPOSALS
+    for expected in (last, first):
+        model.step_through_list()
+        assert model.cursor_s == expected.time_s
 
 
 @slow

@@ -112,13 +112,15 @@ class ResponsesModel:
             return "Out of date", "bad"
         if not item.name:
             return "No reliable response", "muted"
-        signed = self.acceptance(item)
-        if signed is None:
+        accepted, rejected = self._decisions(item)
+        if (signed := accepted or rejected) is None:
             return NOT_REVIEWED.capitalize(), "caution"
-        return f"✓ Accepted by {' '.join(signed.by.split())}, {signed.time[:10]}".removesuffix(", "), "good"
+        by = f"by {' '.join(signed.by.split())}, {signed.time[:10]}".removesuffix(", ")
+        return (f"✓ Accepted {by}", "good") if accepted else (f"✗ Rejected {by}", "muted")
 
-    def acceptance(self, item: Item) -> Signature | None:
-        return self.brain.review.acceptances.get(item.analysis, {}).get(item.name)
+    @property
+    def is_decided(self) -> bool:
+        return any(self._decisions(self.item))
 
     @property
     def lines(self) -> list[tuple[str, str]]:
@@ -255,6 +257,9 @@ class ResponsesModel:
     def accept(self, by: str) -> None:
         self._session.accept_responses(by, f"{self.item.analysis}:{self.item.name}")
 
+    def reject(self, by: str) -> None:
+        self._session.reject_responses(by, f"{self.item.analysis}:{self.item.name}")
+
     def withdraw(self) -> None:
         self._session.withdraw_responses(f"{self.item.analysis}:{self.item.name}")
 
@@ -266,6 +271,11 @@ class ResponsesModel:
     def _stored(self) -> Waveform | None:
         waveforms, conclusion = self.result.waveforms, self.conclusion
         return next((each for name, each in waveforms.items() if conclusion is None or name in conclusion.parts), None)
+
+    def _decisions(self, item: Item) -> list[Signature | None]:
+        """Who has accepted it, and who has rejected it."""
+        review = self.brain.review
+        return [each.get(item.analysis, {}).get(item.name) for each in (review.acceptances, review.rejections)]
 
     def _conclusion(self, item: Item) -> Conclusion | None:
         conclusions = self.brain.review.results[item.analysis].conclusions

@@ -146,15 +146,18 @@ class ReadingModel(Position):
             self.listing.last = entry
             self._go_to_event(entry.run, entry.time_s, entry.mark)
 
-    def step_through_list(self, forward: bool = True) -> None:
-        """The first step goes to the best proposal that is still open."""
+    def step_through_list(self, forward: bool = True, *, skips_decided: bool = True) -> None:
+        """Forward, it goes to the next proposal that is open, as long as any is."""
         listing = self.listing
-        listing.last = listing.at(self.at, self.cursor_s) or listing.last
-        first_open = listing.next_open() if forward and listing.last is None else None
-        if not (entry := first_open or listing.beside(forward)):
+        here = listing.at(self.at, self.cursor_s)
+        listing.last = here or listing.last
+        entry = (listing.next_open() if forward and skips_decided else None) or listing.beside(forward)
+        if entry is None:
             self.said = (
                 f"This is the list’s {'end' if forward else 'top'}." if listing.entries else "The list is empty."
             )
+        elif entry is here:
+            self.said = "No other proposal is open. Shift+J goes on through the decided ones."
         self.go_to_entry(entry)
 
     def go_to_dipole(self, dipole: Dipole, of_result: bool = False) -> None:

@@ -40,7 +40,7 @@ class MappingPage(Page):
                 model.nearest(Item(new) if new in host.case.mapped and new != seen.analysis else seen)
             )
             self.brain = self.responses.brain
-        self.tabs.setCurrentIndex(RESPONSES if model or host.worker.is_busy else EVENTS)
+        self.tabs.setCurrentIndex(RESPONSES if model or (host.worker.is_busy and host.case.mapped) else EVENTS)
         self.tabs.currentChanged.connect(lambda _: self.refresh())
 
     @property

@@ -48,7 +48,8 @@ class Responses(Page):
         self.name.setAccessibleName("Your name")
         self.name.setPlaceholderText("Your name")
         self.accept_button = button("Accept", self._accept, _ACCEPT, "primary")
-        self.withdraw_button = button("Withdraw", partial(self._decide, model.withdraw), "Take the acceptance back")
+        self.reject_button = button("Reject", self._reject, "It then counts as reviewed, and enters no report or DICOM")
+        self.withdraw_button = button("Withdraw", partial(self._decide, model.withdraw), "Take the decision back")
         self.brain, self.slices = BrainPane(model.brain, host), {it: SlicePane(model.brain, it) for it in Plane}
         self.brain.strip.hide()
         self._panes: list[BrainPane | SlicePane] = [self.brain, *self.slices.values()]
@@ -77,10 +78,11 @@ class Responses(Page):
         is_neurological = host.preferences.get("neurological", False)
         brain.convention = Convention.NEUROLOGICAL if is_neurological else Convention.RADIOLOGICAL
         # Writing the report does not hold up a person who is accepting.
-        is_free, is_accepted = not host.read_only, model.acceptance(model.item) is not None
-        self.accept_button.setVisible(not is_accepted)
-        self.accept_button.setEnabled(is_free and model.can_accept and is_persons_name(self.name.text()))
-        self.withdraw_button.setVisible(is_accepted)
+        is_free = not host.read_only
+        for each in (self.accept_button, self.reject_button):
+            each.setVisible(not model.is_decided)
+            each.setEnabled(is_free and model.can_accept and is_persons_name(self.name.text()))
+        self.withdraw_button.setVisible(model.is_decided)
         self.withdraw_button.setEnabled(is_free and not model.stale_reason)
         stale = model.stale_reason and f"This result is out of date. {model.stale_reason}"
         self._reason.setText(stale or model.why_no_aid.get(model.item.analysis, ""))
@@ -109,9 +111,9 @@ class Responses(Page):
         self.brain.release()
 
     def _side(self) -> QWidget:
-        deciding = row(self.name, self.accept_button, self.withdraw_button)
+        deciding = row(self.accept_button, self.reject_button, self.withdraw_button)
         hint = label(_ACCEPT, "muted", wrap=True)
-        return frame(column(self.list, deciding, hint, margins=(10, 6, 2, 8)))
+        return frame(column(self.list, self.name, deciding, hint, margins=(10, 6, 2, 8)))
 
     def _middle(self) -> QWidget:
         model = self.model
@@ -278,6 +280,9 @@ class Responses(Page):
 
     def _accept(self) -> None:
         self._decide(partial(self.model.accept, self.name.text()))
+
+    def _reject(self) -> None:
+        self._decide(partial(self.model.reject, self.name.text()))
 
     def _decide(self, change: Callable[[], object]) -> None:
         if self.host.edit(change):

@@ -3,6 +3,7 @@
 from PyQt6.QtWidgets import QLabel, QWidget
 
 from megconn_core.report.referral.planning import LIMITS, Planning, PlanNumbers
+from megconn_core.result.acceptance import without_rejected
 
 from ...background import Background
 from ...host import Host
@@ -39,7 +40,8 @@ class Plan(QWidget):
         self.setVisible(layer is not None)
         if layer is None or review is None or (model.is_drawing and not self.is_idle):
             return
-        evidence = review.current_ids | {"subject": ""}, review.acceptances, review.contacts, review.dipoles
+        decisions = review.acceptances, review.rejections
+        evidence = review.current_ids | {"subject": ""}, decisions, review.contacts, review.dipoles
         drawn = [(each.region, each.style, each.edited.volume_ml) for each in model.layers.values()]
         if (followed := (evidence, layer.style, layer.region, drawn)) == self._followed:
             return
@@ -48,7 +50,7 @@ class Plan(QWidget):
 
         def measure() -> PlanNumbers | None:
             if self._planning is None or self._planning[0] != evidence:
-                self._planning = evidence, Planning(model.scene, review)
+                self._planning = evidence, Planning(model.scene, without_rejected(review))
             return plan and self._planning[1].measure(plan, masks)
 
         def measured(numbers: PlanNumbers | None) -> None:

@@ -7,6 +7,7 @@ from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from megconn_core.masks import shapes
+from megconn_core.words import shown
 
 from ...models.masks import MasksModel, Pen
 from ...widgets import STRETCH, NoWheel, Number, button, check_box, column, label, row
@@ -57,11 +58,8 @@ class Tools(QWidget):
                 "Round off the edges, and keep the volume",
             ),
             "Largest": (partial(model.reshape, shapes.largest_part), "Keep only the largest connected part"),
-            "Grow": (partial(model.reshape, partial(shapes.grown, distance_mm=_STEP_MM)), "By 1 mm, or one voxel"),
-            "Shrink": (
-                partial(model.reshape, partial(shapes.shrunk, distance_mm=_STEP_MM)),
-                "By 1 mm, or one voxel",
-            ),
+            "Grow": (partial(model.resize, _STEP_MM), "By 1 mm, or one voxel"),
+            "Shrink": (partial(model.resize, -_STEP_MM), "By 1 mm, or one voxel"),
             "Undo": (model.undo, "The last stroke on this mask, or the removal of one (Ctrl+Z)"),
             "Redo": (model.redo, "Ctrl+Shift+Z"),
         }
@@ -73,13 +71,16 @@ class Tools(QWidget):
         # Room for the longest, so that the buttons below stay where they are.
         self._hint.setMinimumHeight(_HINT_LINES * self._hint.fontMetrics().lineSpacing())
         self._hint.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.resized, grid = label(role="strong"), _grid(whole)
+        self.resized.setToolTip("How far Grow and Shrink have moved the edge since the mask’s last other change")
+        grid.addWidget(self.resized, *divmod(len(whole), _IN_ROW), Qt.AlignmentFlag.AlignCenter)
         size = row(label("Radius"), self.radius, self.solid, STRETCH)
         drawing = label("DRAW", "heading"), _grid(list(self.pens.values())), size, self.subtracts, self._hint
         self.setLayout(
             column(
                 *drawing,
                 label("CHANGE THE WHOLE MASK", "heading"),
-                _grid(whole),
+                grid,
                 4,
                 row(undo, redo, spacing=4),
                 spacing=5,
@@ -96,6 +97,7 @@ class Tools(QWidget):
         self._hint.setText(
             f"{HINTS[model.pen]}. Ctrl+click moves the cursor." if model.pen else "Choose a pen, and draw on any slice."
         )
+        self.resized.setText(f"{shown(model.resized_mm, '+.1f')} mm" if model.resized_mm else "")
         edited = model.layer.edited if model.chosen else None
         usable = {"Undo": model.can_undo, "Redo": model.can_redo}
         for text, each in self.buttons.items():

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .page import ReadingPage
 
 HINT = (
-    "Space: next page  ·  J: next in the list  ·  A: accept  ·  R: reject  ·  Enter: largest event  ·  ← →: cursor  ·  "
+    "Space: next page  ·  J: next open  ·  A: accept  ·  R: reject  ·  Enter: largest event  ·  ← →: cursor  ·  "
     "S: mark a spike  ·  ↑ ↓: size  ·  0–9: sensors  ·  F1: all keys"
 )
 _STEP_S, _LONG_STEP_S, _STEP_MM = 0.002, 0.05, 5
@@ -86,7 +86,13 @@ def keys_of(page: "ReadingPage") -> dict[str, list[Key]]:
         ),
     ]
     deciding = [
-        Key("J, K", "Next in the list, and back", both("J", "K", lambda by: model.step_through_list(by > 0)), True),
+        Key("J", "Next open proposal; with none, next in the list", {"J": model.step_through_list}, True),
+        Key(
+            "Shift+J, K",
+            "Next in the list, and back",
+            both("Shift+J", "K", lambda by: model.step_through_list(by > 0, skips_decided=False)),
+            True,
+        ),
         Key(
             "A, R",
             "Accept or reject, and go on",

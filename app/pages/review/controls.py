@@ -241,7 +241,7 @@ class Controls(QWidget):
             next(iter(model.result.graphs.values()), None) if model.result else None
         )
         self.kind_boxes = {kind: self._box(kind, kind not in model.markers.hidden, model.show_kind) for kind in kinds}
-        landmarks = model.result.landmarks if model.result else ()
+        landmarks = marked.landmarks if (marked := model.marked_result) else ()
         self.place_buttons = [self._place_button(each) for each in landmarks]
         named = check_box(
             "Label them", model.shows_landmarks, partial(self._do, partial(setattr, model, "shows_landmarks"))

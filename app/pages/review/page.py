@@ -60,7 +60,9 @@ def load(session: Session) -> ReviewModel | None:
         return None
     if any(each.waveforms for each in session.review.results.values()):
         import_module(".waveforms", __package__)  # slow, so other cases do without it
-    return ReviewModel(session.review, session.scene, session.images)
+    model = ReviewModel(session.review, session.scene, session.images)
+    model.start_on_first(session.record.draft.order)
+    return model
 
 
 def build(host: Host, model: ReviewModel | None) -> Page:

@@ -82,13 +82,15 @@ def copy_result(
 def copied_acceptances(
     case: Outgoing, aliases: Aliases, result_ids: dict[str, str]
 ) -> dict[str, dict[str, Acceptance]]:
-    """Of the results that are copied: what was accepted, without by whom or when. `result_ids` are the copy's."""
+    """Of the results that are copied: what was decided, without by whom or when. `result_ids` are the copy's."""
     copied: dict[str, dict[str, Acceptance]] = {}
     for name, alias in (pair for pair in aliases.analyses.items() if pair[1] in result_ids):
         for each in case.review.results[name].conclusions:
-            if each.name in case.review.acceptances[name]:
+            is_rejected = each.name in case.review.rejections[name]
+            if is_rejected or each.name in case.review.acceptances[name]:
                 made_on = acceptance_id(each, result_ids[alias])
-                copied.setdefault(alias, {})[each.name] = Acceptance(by=REMOVED, time="", made_on=made_on)
+                entry = Acceptance(by=REMOVED, time="", made_on=made_on, is_rejected=is_rejected)
+                copied.setdefault(alias, {})[each.name] = entry
     return copied
 
 

@@ -12,7 +12,7 @@ from ...progress import Progress
 from ...report.colors import leading_maps
 from ...report.dicom.cuts import NO_MAP, Selection, caution, find_map, select
 from ...result import Map, Result, Review
-from ...result.acceptance import only_accepted, unreviewed
+from ...result.acceptance import only_accepted, rejected, unreviewed
 from ...result.report_context import Section
 from ..freshness import ANATOMY_FACTS, Snapshot, read_facts
 from ..identity.clearance import refusals, stale
@@ -117,7 +117,8 @@ def exportable(folder: Path, review: Review) -> Review:
 
 def _refuse_unreviewed(review: Review, names: Iterable[str]) -> None:
     for result, shown in (find_map(review, name) for name in names):
-        if waiting := [each.label for each in unreviewed(review, result) if shown.name in each.parts]:
+        left_out = *unreviewed(review, result), *rejected(review, result)
+        if waiting := [each.label for each in left_out if shown.name in each.parts]:
             raise InputError(
                 f"The map {shown.name} shows “{waiting[0]}”, which nobody has accepted. Accept it, and export again.",
                 option="megconn report CASE --accept-responses NAME",

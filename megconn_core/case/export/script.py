@@ -94,15 +94,17 @@ def as_script(folder: Path) -> str:
 
 
 def _acceptances(folder: Path) -> list[str]:
-    """A response that comes out otherwise than it was accepted, as in a later version, stays unreviewed."""
-    accepted = {(it.full_name, *it.conclusion.facts): it.accepted.by for it in list_conclusions(folder) if it.accepted}
-    lines = [
-        f"accepted_by = {pprint.pformat(accepted, width=100)}",
-        "for response in case.responses():  # only those that come out as they were accepted",
-        "    if person := accepted_by.get((response.full_name, *response.conclusion.facts)):",
-        "        case.accept_responses(person, response.full_name)",
-    ]
-    return lines if accepted else []
+    """A response that comes out otherwise than it was decided on, as in a later version, stays unreviewed."""
+    every, lines = list_conclusions(folder), []
+    for verb, signed in (("accept", [it.accepted for it in every]), ("reject", [it.rejected for it in every])):
+        if people := {(it.full_name, *it.conclusion.facts): by.by for it, by in zip(every, signed, strict=True) if by}:
+            lines += [
+                f"{verb}ed_by = {pprint.pformat(people, width=100)}",
+                f"for response in case.responses():  # only those that come out as they were {verb}ed",
+                f"    if person := {verb}ed_by.get((response.full_name, *response.conclusion.facts)):",
+                f"        case.{verb}_responses(person, response.full_name)",
+            ]
+    return lines
 
 
 def _analysis(folder: Path, record: Record, name: str, runs: list[RunSource]) -> list[str]:

@@ -175,7 +175,14 @@ def _own_runs(given: NewInputs, own: list[RunSource], shared: list[RunSource]) -
         rest, task = rest or shared_rest, task or shared_task
     elif rest == shared_rest and given.meg is not None:  # the case's own runs were only given again
         rest = []
-    return () if (rest, task) == (shared_rest, shared_task) and not given.task else tuple(dict.fromkeys(rest + task))
+    is_usual = (rest, task) == (shared_rest, shared_task) and not (given.task or (rest and task and _chose_any(given)))
+    return () if is_usual else tuple(dict.fromkeys(rest + task))
+
+
+def _chose_any(given: NewInputs) -> bool:
+    """Whether runs were chosen by number for an analysis that passes task runs by unless they are its own."""
+    wanted = given.analysis
+    return bool(wanted and wanted.runs and find_protocol(wanted.protocol).settings.reads_any_state)
 
 
 def reads_events(given: NewInputs) -> bool:

@@ -25,7 +25,7 @@ from ..identity.heads import against_mri, among_runs
 from ..identity.mismatches import Mismatch
 from ..inputs.intake import Intake
 from ..inputs.runs import only_averages
-from ..record import runs_with_events
+from ..record import runs_in_any_state
 from ..review import load_result
 
 
@@ -134,11 +134,8 @@ class CaseWork:
             raise InputError(f"The case {self.folder} has no MEG recording. Give a resting recording.", option="--meg")
         if settings.reads_any_state:
             record, study = self.intake.record, self.own_study
-            sources = record.runs_of(self.name)
-            # Without runs of its own, it leaves out the case's task runs, unless there are no others.
-            read = [run for run in sources if record.analysis(self.name).runs or not run.is_task] or sources
-            if ExtraInputs.EVENTS in protocol.reads:
-                read = runs_with_events(sources, bool(record.analysis(self.name).runs))
+            are_own, reads_events = bool(record.analysis(self.name).runs), ExtraInputs.EVENTS in protocol.reads
+            read = runs_in_any_state(record.runs_of(self.name), are_own, reads_events)
             runs = tuple(run for run in study.runs if run.checksum in {each.sha256 for each in read})
             return replace(study, runs=runs, input_findings=self._findings_with(runs))
         return self.own_study.in_state(settings.state, with_task=ExtraInputs.NETWORKS in protocol.reads)

@@ -58,9 +58,9 @@ def label(measurement: Measurement, response: Response, with_side: bool = True) 
 
 
 def tag(measurement: Measurement, response: Response) -> str:
-    """Beside its mark in a picture. It has no side, which a reader might take for the hemisphere's."""
+    """Beside its mark in a picture. Its side is that of what was mapped, and never the hemisphere's."""
     name = "beta" if response.peak else response.name
-    return f"{measurement.task.noun.capitalize()} {name}{', questioned' * measurement.is_questioned(response)}"
+    return f"{subject(measurement)} {name}{', questioned' * measurement.is_questioned(response)}"
 
 
 def statements(measurement: Measurement) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from ...arrays import Array
 from ...findings import Finding, note
 from ...phrases import say
 from ...result import Map, Outline, Result, Scale, band_label
+from ...result.parts import AROUND
 from ...stats import Interval, relative_difference
 from ...words import listed, lowered
 from ..comparison import Compare
@@ -53,7 +54,6 @@ from ..spectrum import CANNOT_TELL, SPECTRUM, SpectralChange, slowing_weights, s
 from ..summary import LESS_IN_SUM, TILTED, Kind, Reservation, Stored, Summary, uncoupled
 from ..wording import SPELLED_OUT, band_name, log_ratio_in_words
 from . import judgment as single
-from .outputs import AROUND
 from .settings import TumorSettings
 
 _TESTED_OUTLINE = "tested"

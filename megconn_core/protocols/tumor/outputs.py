@@ -11,6 +11,7 @@ from ...findings import Finding
 from ...geometry import Grid
 from ...masks.regions import TumorRegions
 from ...result import Chart, Column, Estimate, Map, MappedFinding, Outline, Scale, Table, band_label
+from ...result.parts import AROUND, analysis_region
 from ...stats import Interval, percent, relative_difference
 from ...words import shown
 from ..spectrum import SPECTRUM, slowing_weights
@@ -20,7 +21,6 @@ from .judgment import Change, Judgment, Verdict
 from .measurement import Measurement
 from .wording import label_of, noun_of
 
-AROUND = "peritumor"  # the outline of the mask with its margin
 _AGAINST_REST = "Each point against the mean of {others}. Depth and the brain's normal rhythms also shape this map."
 _AGAINST_MIRROR = "Each point against the same point of the other hemisphere, so every difference shows twice. "
 _MIRROR_CAVEATS = {
@@ -128,7 +128,7 @@ def _clearest_band(measurement: Measurement, change: Change) -> str:
 
 
 def margin_and_mirror_outlines(grid: Grid, regions: TumorRegions, noun: str) -> dict[str, Outline]:
-    drawn = {AROUND: (f"{noun.capitalize()} and margin", regions.affected)}
+    drawn = {AROUND: (analysis_region(noun), regions.affected)}
     if regions.has_mirror:
         drawn["mirror"] = ("Mirror region", regions.mirror)
     return {

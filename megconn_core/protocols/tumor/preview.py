@@ -52,7 +52,7 @@ class TumorPreview:
         ]
         rows = tuple(zip(map(band_label, probe.bands), *columns, strict=True))
         table = Table("Contrasts", _CAPTION, (Column("band", "Band"), *_COLUMNS), rows)
-        return Preview(table, margin_and_mirror_outlines(probe.grid, regions, "mask"), regions.findings)
+        return Preview(table, margin_and_mirror_outlines(probe.grid, regions, "lesion"), regions.findings)
 
 
 class _RegionSums:

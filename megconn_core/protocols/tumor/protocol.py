@@ -14,6 +14,7 @@ from ...geometry import Warp
 from ...masks.regions import TumorRegions, tumor_regions
 from ...phrases import own_words, say
 from ...result import Gap, Result, Spectrum
+from ...result.parts import AROUND
 from ...sources import N_BLOCKS, Band, sensor_distance_mm
 from ...stats import relative_difference
 from ...study import Beamformed, Study
@@ -89,7 +90,7 @@ def run(study: Study, settings: TumorSettings) -> Result:
     outlines = outputs.margin_and_mirror_outlines(grid, regions, study.lesion_noun) if regions else {}
     lines = {"Occipital lobes": occipital}
     for name, outline in outlines.items():
-        lines[outline.label] = probe.spectrum(weights["affected" if name == outputs.AROUND else name] > 0)
+        lines[outline.label] = probe.spectrum(weights["affected" if name == AROUND else name] > 0)
     return Result(
         protocol="tumor",
         title=f"{study.lesion_noun.capitalize()}: activity and connectivity",

@@ -46,6 +46,7 @@ def test_a_case_of_each_format_opens_whole(version, tmp_path):
     assert (dict(now.choices[0].channels), len(now.choices[0].spans)) == ({"MEG 0121": "bad"}, 1)
 
     result, written = review.results["tumor"], nib.load(folder / "results/tumor/nai_theta.nii.gz")
+    assert result.outlines["peritumor"].label.endswith("analysis region")
     assert result.summary["contrasts"]["nai"]["theta"]["vs_mirror"] == pytest.approx(-0.046646, abs=1e-6)
     assert np.array_equal(result.maps["nai_theta"].to_nifti().get_fdata(), written.get_fdata())
     assert len(load_probe(folder, "tumor").points) == result.summary["n_sources"]

@@ -11,7 +11,11 @@ import pydicom
 import pytest
 
 from megconn_core import Case, InputError
+from megconn_core.case.review import load_review
 from megconn_core.protocols.evoked.responses import Averages
+from megconn_core.report.dicom.points import point_sets
+from megconn_core.report.markers import Markers
+from megconn_core.result.acceptance import as_draft, only_accepted, unreviewed
 from megconn_core.simulate import Activity, Session, simulate_run
 from megconn_core.simulate.evoked import Stimulus, add_task, foot, movement, tone
 from support.commands import contents, status_of
@@ -120,7 +124,7 @@ def test_a_response_on_the_stimulated_side_is_questioned_on_page_one(case):
     assert status_of("run", "evoked", "--name", "right_hand", "--out", case.folder, "--set", "event=2") == 0
     assert [each["questioned"] for each in case.result("right_hand").summary["responses"]] == [True, True]
     page = page_texts(case.folder / "report.pdf")[0]
-    for words in ("same side as the stimulated hand", "mirrored MRI", "Not reviewed: N20m", "Hand N20m, questioned"):
+    for words in ("same side as the stimulated hand", "mirrored MRI", "Not reviewed: N20m", "hand N20m, questioned"):
         assert words in page
 
 
@@ -211,7 +215,7 @@ def test_only_what_a_person_has_accepted_is_signed_and_sent(case, head, tmp_path
         case.export_dicom(tmp_path / "dicom", maps=["p35m_response"])
     case.export_dicom(tmp_path / "dicom")
     assert not [path for path in (tmp_path / "dicom").iterdir() if "p35m" in path.name.lower()]
-    [ball] = map(pydicom.dcmread, tmp_path.glob("dicom/*_response_Hand-N20m_*.dcm"))
+    [ball] = map(pydicom.dcmread, tmp_path.glob("dicom/*_response_Right-hand-N20m_*.dcm"))
     frame, row, column = np.nonzero(ball.pixel_array)
     corners = np.array(
         [it.PlanePositionSequence[0].ImagePositionPatient for it in ball.PerFrameFunctionalGroupsSequence]
@@ -236,9 +240,32 @@ def test_an_acceptance_lapses_with_its_result_and_can_be_withdrawn(case):
     assert accepted() == set()
 
 
+def test_a_rejected_response_counts_as_reviewed_and_is_in_no_report(case):
+    with pytest.raises(InputError, match="Name the response"):
+        case.reject_responses(READER, ())
+    case.reject_responses(READER, "left_hand:N20m_right")
+    assert "left_hand:N20m_right" not in case.accept_responses(READER, "left_hand")
+    review = load_review(case.folder)
+    assert not unreviewed(review, review.results["left_hand"])
+    assert {each.tag for _, each in Markers.of(review).responses} == {
+        *("Left hand P35m", "Right hand N20m", "Right hand P35m")
+    }
+    assert [each.titles[-1] for each in point_sets(review)] == ["Left hand P35m"]
+    for result in (each(review).results["left_hand"] for each in (as_draft, only_accepted)):
+        parts = *result.statements, *result.maps, *result.waveforms, *(it.rows for it in result.tables.values())
+        assert "n20m" not in str(parts).lower() and "P35m" in str(parts)
+        assert result.statements[-1].endswith(f"left out, since {READER} rejected it.")
+    case.withdraw_responses("left_hand:P35m_right")
+    [row] = as_draft(load_review(case.folder)).results["left_hand"].tables["responses"].rows
+    assert row[0] == "P35m (not reviewed)"
+    with pytest.raises(InputError, match="nobody has accepted"):
+        case.export_dicom(case.folder.parent / "dicom", maps=["left_hand:n20m_response"])
+
+
 def test_a_deidentified_copy_and_the_script_keep_what_was_accepted(case, tmp_path):
     case.remove_analysis("left_hand")
     case.accept_responses("Dr. Okonkwo", "right_hand:N20m_left")
+    case.reject_responses("Dr. Okonkwo", "right_hand:P35m_left")
     copy = case.copy_deidentified(tmp_path / "copy")
     summaries = [copy.result(each.name).summary["responses"] for each in copy.analyses()]
     assert summaries == [case.result(each.name).summary["responses"] for each in case.analyses()]
@@ -246,6 +273,7 @@ def test_a_deidentified_copy_and_the_script_keep_what_was_accepted(case, tmp_pat
         ("[removed]", ""),
         None,
     ]
+    assert copy.responses()[1].standing == "rejected by [removed]"
     assert "Okonkwo" not in (copy.folder / "case.json").read_text("utf-8")
 
     script = case.script()
@@ -254,7 +282,7 @@ def test_a_deidentified_copy_and_the_script_keep_what_was_accepted(case, tmp_pat
     exec(accepting.replace("'left'", "'right'"), {"case": case})  # as if it had come out on the other side
     assert not any(each.accepted for each in case.responses())
     exec(accepting, {"case": case})
-    assert [each.accepted and each.accepted.by for each in case.responses()] == ["Dr. Okonkwo", None]
+    assert [each.standing for each in case.responses()] == ["accepted by Dr. Okonkwo", "rejected by Dr. Okonkwo"]
 
 
 def test_the_next_patient_is_set_up_from_saved_paradigms(case, hands_file, mixed_file, tmp_path, monkeypatch):

@@ -19,6 +19,11 @@ def test_two_masks_for_one_role_are_left_to_the_user_and_names_tell_the_onset_zo
     assert roles(tmp_path) == {"a.nii": None, "b.nii": None, "SOZ_left.nii": "soz"}
 
 
+def test_marks_in_a_folder_are_listed_but_taken_only_if_dropped_themselves(tmp_path):
+    (tmp_path / "read.tsv").write_text("onset\tdescription\n5\tspike\n")
+    assert (roles(tmp_path), roles(tmp_path / "read.tsv")) == ({"read.tsv": None}, {"read.tsv": "marks"})
+
+
 def test_no_named_mask_is_left_out_or_taken_for_the_tumor(tmp_path):
     paths = [ball(tmp_path / f"{name}.nii", (0, 0, 0)) for name in ("tumor", "resection", "Motor", "edema")]
     assert list(roles(*paths[:3]).values()) == ["lesion", "mask", "mask"]
