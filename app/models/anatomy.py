@@ -16,6 +16,7 @@ from megconn_core.case.head_check import HeadCheck
 from megconn_core.errors import InputError
 from megconn_core.findings import Finding, Severity, by_run, raise_if_refused, refusal
 from megconn_core.geometry import Frame, Transform, rigid
+from megconn_core.report.markers import Markers
 from megconn_core.steps import Step
 from megconn_core.store import key_of
 from megconn_core.words import listed
@@ -54,6 +55,7 @@ class AnatomyModel(ViewModel):
         super().__init__(session.review, session.scene)
         self._session, self._check = session, check
         self.regions = [each for each in self.regions if not each.is_plan]
+        self.markers = Markers()  # a contact would be taken for a point of the head shape
         self.layers = {"Brain": True, "Inner skull": True, "Atlas": False, "Helmet": True}
         placement = session.record.placement
         self.head = check.head
