@@ -24,6 +24,7 @@ _TITLE = 20  # pixels along a pane's upper and lower edge, where its own words s
 _RINGS = 8  # of places that a name may take around its mark
 _SMALL = 230  # pixels: a narrower pane has fewer and smaller marks
 _STAMP_WIDTH = 58  # pixels, in such a pane
+_TINY = 180  # pixels: a smaller picture names no shafts
 _LARGE = 500  # pixels: a higher pane has larger labels, which can be read from across a room
 _CIRCLE = np.stack([np.cos(turns := np.linspace(0, 2 * np.pi, 32)), np.sin(turns)], axis=1)
 _Align = Qt.AlignmentFlag
@@ -127,6 +128,8 @@ def name_boxes(
     Findings choose first. A shaft without room beside its end stays unnamed, until the pane is enlarged.
     """
     placed = []
+    if square.width() < _TINY:  # their names would cover the brain
+        marks = [each for each in marks if each.kind is not Kind.SHAFT]
     for mark in sorted(marks, key=lambda each: each.kind is Kind.SHAFT):
         center, gap = to_point(square, mark.place), mark.ring_mm * square.width() / field.width_mm + 7
         outward = 1 if mark.place[1] > 0.6 else -1  # over or under the head, where it hides least of it

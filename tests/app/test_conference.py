@@ -312,7 +312,7 @@ def test_in_a_small_pane_each_name_stays_by_its_mark(qapp):
     places = {Kind.RESPONSE: [(0.5, 0.2), (0.53, 0.2)], Kind.EVIDENCE: [(0.55, 0.55), (0.5, 0.63)]}
     places[Kind.SHAFT] = [(x, y) for x in (0.45, 0.5, 0.55, 0.6) for y in (0.35, 0.5)]
     marks = [Mark(kind, np.array(it), text="Some name") for kind, its in reversed(places.items()) for it in its]
-    image, field = QImage(390, 160, QImage.Format.Format_RGB888), Field(np.zeros(3), View.LEFT.facing, 200)
+    image, field = QImage(390, 185, QImage.Format.Format_RGB888), Field(np.zeros(3), View.LEFT.facing, 200)
     square = painting.square_in(image.rect())
     with QPainter(image) as painter:
         named = painting.name_boxes(painter, square, field, marks, [])
