@@ -78,7 +78,7 @@ def mark_paths(marks: Sequence[Mark], field: Field) -> str:
         if mark.tail is not None:
             look = f'stroke-width="{2.2 * width:.1f}" stroke-opacity="{opacity:.2f}"'
             parts.append(f'<path d="{_steps([mark.place, mark.tail])}" stroke="{color}" {look}/>')
-        parts.append(f'{shape} fill="{color}" stroke="#101418" stroke-width="0.8"/>')
+        parts.append(f'{shape} fill="{color}"/>')
     for mark, place in text_places(marks, field.width_mm):
         edge = place + np.clip(mark.place - place, -mark.text_size / 2, mark.text_size / 2)
         parts.append(f'<path d="{_steps([mark.place, edge])}" stroke="{mark.kind.color}" stroke-width="1.5"/>')

@@ -13,13 +13,14 @@ from ...result import Result, SeedModel, Spectrum
 from ...sources import Band, reduced_lead_field
 from ...store import key_of
 from ...study import Beamformed, Run, Study, Whitened
+from ...study.places import distances_to_mask_mm
 from ...threads import mapped
 from ..quality import assess, usable_bands
 from ..values import NAI_DENSITY, RunSpectra, seed_model
 from . import outputs, tables, wording
 from .measurement import Measurement, Verdict, gmim_p, judge, onset_agreement
 from .network import Network, RunData, block_counts, measure_network, node_layout
-from .onset import PARTS, Zone, find_onset
+from .onset import PARTS, find_onset
 from .outputs import summarize
 from .settings import BANDS, COVARIANCE_HZ, PASSBAND_HZ, EpilepsySettings
 
@@ -64,7 +65,7 @@ def run(study: Study, settings: EpilepsySettings) -> Result:
     by_part = {part.kind: onset_agreement(coupling.networks, layout, part.labels, settings.seed)[0] for part in several}
     peaks = grid.points()[[result.peak for result in results.values()]]
     points = np.array([*peaks, *(dipole.position for dipole in evidence.dipoles)])
-    distances_mm = onset.distances_mm(points) | {name: it.distance_mm(points) for name, it in _zones(study).items()}
+    distances_mm = onset.distances_mm(points) | _to_masks_mm(study, points)
 
     measurement = Measurement(
         grid=grid,
@@ -156,12 +157,13 @@ def _couple(
     return _Coupling(networks, np.average(by_run, 0, n_epochs), power, connectivity, np.array(p), probe)
 
 
-def _zones(study: Study) -> dict[str, Zone]:
+def _to_masks_mm(study: Study, points: Array) -> dict[str, Array]:
+    """From points (n, 3) to each edge, measured as in the concordance."""
     masks = {
         "lesion": study.anatomy.lesion.volume if study.anatomy.lesion else None,
         "resection": study.evidence.resection,
     }
-    return {name: Zone((mask,)) for name, mask in masks.items() if mask and mask.data.any()}
+    return {name: distances_to_mask_mm(mask, points) for name, mask in masks.items() if mask and mask.data.any()}
 
 
 def _spectra(measurement: Measurement, probe: SeedModel) -> Spectrum:
