@@ -75,7 +75,7 @@ class Piece:
 
     @cached_property
     def _solid(self) -> Solid | None:
-        return self.mask and Solid(self.mask)
+        return Solid(self.mask) if self.mask else None
 
 
 @dataclass(frozen=True, eq=False)
