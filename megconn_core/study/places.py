@@ -44,7 +44,7 @@ def places_of(anatomy: PatientAnatomy, points: ArrayLike) -> list[Place]:
 
 def distances_to_mask_mm(mask: Volume, points: ArrayLike) -> Array:
     """(n,): from each of the points (n, 3) to the edge of a mask that is not empty; 0 inside it."""
-    return np.array(list(map(Solid(mask).distance_mm, np.reshape(points, (-1, 3)))))
+    return Solid(mask).distances_mm(points)
 
 
 def direction_in_words(anatomy: PatientAnatomy, point: Array, direction: Array) -> str:

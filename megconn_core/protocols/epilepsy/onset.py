@@ -15,6 +15,7 @@ from ...anatomy.places import labeled_near, nearest_label
 from ...arrays import Array
 from ...findings import Finding, note, warning
 from ...geometry import Volume
+from ...geometry.solid import Solid
 from ...geometry.volume import cropped
 from ...phrases import all_of, own_words, say
 from ...result import Contact
@@ -50,11 +51,9 @@ class Zone:
         return KDTree(points, balanced_tree=False, compact_nodes=False)
 
     def distance_mm(self, points: Array) -> Array:
-        """(n,): the distance from each point (n, 3) in RAS to the nearest mask or point; 0 inside a mask."""
-        distances = self._tree.query(points)[0]
-        for mask in self.masks:
-            distances[mask.sample(points, order=0) > 0] = 0
-        return distances
+        """(n,): the distance from each point (n, 3) in RAS to the nearest mask's edge or point; 0 inside a mask."""
+        to_points = [KDTree(self.points).query(points)[0]] if self.points else []
+        return np.min([*to_points, *(Solid(mask).distances_mm(points) for mask in self.masks)], axis=0)
 
     def is_near(self, other: "Zone") -> bool:
         return bool(np.isfinite(self._tree.query(other._tree.data, distance_upper_bound=NEAR_MM)[0]).any())

@@ -64,7 +64,7 @@ class Piece:
         if self._solid and other._solid:
             return self._solid.gap_mm(other._solid)
         if solid := self._solid or other._solid:
-            return min(map(solid.distance_mm, other.points if self._solid else self.points))
+            return float(solid.distances_mm(other.points if self._solid else self.points).min())
         return float(KDTree(self.points).query(other.points)[0].min())
 
     def is_opposite(self, other: "Piece") -> bool:
@@ -159,16 +159,10 @@ class Concordance:
             to_others = (self._distance_mm(each, other) for other in targets)
             place = str(self.number(each)), each.label, each.side, ", ".join(each.lobes)
             rows.append((*place, *to_others, self._relations(each)))
-        said = [
-            *(
-                [f"“To {self.number(targets[0])}” is the distance in mm to that number, or to its edge."]
-                if targets
-                else []
-            ),
-            *([f"Near is within {NEAR_MM:g} mm."] if any(map(self._near, self.counted)) else []),
-            "Function is listed, but not counted. Lobes are a template’s estimate.",
-        ]
-        caption = " ".join(said)
+        near = f"Near is within {NEAR_MM:g} mm. " if any(map(self._near, self.counted)) else ""
+        caption = f"{near}Function is listed, but not counted. Lobes are a template’s estimate."
+        if targets:
+            caption = f"Distances are in mm, to a numbered place or to a mask’s edge. {caption}"
         return Table("Concordance", caption, columns, tuple(rows))
 
     def stored(self) -> Table:

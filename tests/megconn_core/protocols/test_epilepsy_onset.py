@@ -58,9 +58,9 @@ def test_a_contact_takes_the_nearest_label_within_5_mm():
 def test_distances_go_to_the_nearest_of_mask_names_and_contacts():
     evidence = Evidence(mask(0, 3), (HIPPOCAMPUS,), (Contact("A1", at(25), onset=True), Contact("A2", at(12))))
     distances = find_onset(evidence, ATLAS).distances_mm(np.array([at(1.3), at(12), at(22), at(47)]))
-    np.testing.assert_allclose(distances["soz"], [0, 20, 6, 8])
-    np.testing.assert_allclose(distances["soz_mask"], [0, 20, 40, 90])
-    np.testing.assert_allclose(distances["soz_regions"], [99.4, 78, 58, 8])
+    np.testing.assert_allclose(distances["soz"], [0, 19, 6, 7])  # a mask ends 1 mm beyond its last voxel's center
+    np.testing.assert_allclose(distances["soz_mask"], [0, 19, 39, 89])
+    np.testing.assert_allclose(distances["soz_regions"], [98, 77, 57, 7])
     np.testing.assert_allclose(distances["soz_contacts"], [47.4, 26, 6, 44])
 
 
