@@ -11,7 +11,7 @@ from ..result.markers import as_point
 from .colors import Overlay, Overlays, bands_of, leading_maps
 from .cutaway import Exposure
 from .extent import Extent, extents
-from .markers import Kind, Markers, peaks_of
+from .markers import Kind, Markers
 from .orientation import Convention, Field, Plane, Side, View
 from .panels import Json, mark_paths, outline_paths, overlay_bar, panel
 from .referral.concordance import Concordance
@@ -91,7 +91,6 @@ class Figures:
         }
         usual = Markers.of(self._scene.review)
         styles = {each.point: (kind, each) for kind, each in usual.responses}
-        styles |= {each.point: (kind, each) for kind, each in peaks_of(self._scene.review)}
         marks = (styles.get(point) or (Kind.EVIDENCE, Landmark("", point, 0)) for point in placed.values())
         responses = tuple(
             (kind, replace(mark, tag=str(concordance.number(piece))))

@@ -15,7 +15,7 @@ ALLOWED = {
 # These are also a mask's role, the name of the inputs that are seeds and BOLD matrices, and a kind of evidence.
 HOMONYMS = {
     "tumor": ("study/study.py", "case/record.py", "result/masks.py", "cohort/rows.py", "simulate/evoked.py"),
-    "spikes": ("report/concordance.py", "cohort/papers/epilepsy.py"),
+    "spikes": ("report/referral/concordance.py", "cohort/papers/epilepsy.py"),
     "networks": (
         "study/study.py",
         "choices.py",

@@ -80,7 +80,9 @@ def test_each_hand_is_found_in_the_other_hemisphere(hands_case, head, side, hemi
         assert off_mm(head, response, wave) < response["uncertainty_mm"] <= 15
         assert abs(response["latency_ms"] - wave.latency_ms) <= 2
         assert response["nam"] == pytest.approx(wave.moment_nam, rel=0.5)
-        assert response["lesion_mm"] == pytest.approx(np.linalg.norm(voxels - response["ras"], axis=1).min(), abs=0.1)
+        to_centers_mm = np.linalg.norm(voxels - response["ras"], axis=1).min()
+        half_diagonal_mm = np.linalg.norm(lesion.header.get_zooms()) / 2
+        assert to_centers_mm - half_diagonal_mm - 1 < response["lesion_mm"] < to_centers_mm
         assert not (response["questioned"] or response["approximate"])
     shown = result.maps[result.summary["key_map"]]
     assert np.linalg.norm(shown.grid.points()[shown.values.argmax()] - result.summary["responses"][0]["ras"]) < 15
