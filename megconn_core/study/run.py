@@ -10,7 +10,7 @@ from ..anatomy import Coregistration, Digitization, coregister
 from ..arrays import Array
 from ..choices import RunChoices
 from ..errors import InputError
-from ..geometry import Grid, Transform
+from ..geometry import Grid, Surface, Transform
 from ..geometry.coils import Coils
 from ..interference import stimulus
 from ..interference.system import most_after_sss
@@ -262,7 +262,9 @@ class Run(SensorRun):
         if settings.head_model == "three_shell":
             return None
         head, coils, axes = self.anatomy.head, self._coils(settings), self.source_axes(settings)
-        shell = None if settings.head_model == "sphere" else head.inner_skull
-        center = sources.fit_sphere(head.scalp, head.landmarks).center
+        shell: Surface | None = head.inner_skull
+        center = np.zeros(3)
+        if settings.head_model == "sphere":
+            shell, center = None, sources.fit_sphere(head.scalp, head.landmarks).center
         parts = coils.points, coils.normals, coils.starts, coils.mixing
         return FilterRecipe(shell, center, parts, data.whitener, data.covariance, axes, settings.regularization, cached)

@@ -62,7 +62,7 @@ def test_a_full_disk_and_a_damaged_file_are_still_called_so():
 def test_a_cases_sound_files_are_not_called_damaged(exhaust, monkeypatch, tmp_path):
     store.save(tmp_path / "a.npz", np.zeros(3))
     monkeypatch.setattr(np, "load", exhaust)
-    monkeypatch.setattr(nib.Nifti1Image, "from_filename", exhaust)
+    monkeypatch.setattr(nib.Nifti1Image, "from_stream", exhaust)
     for read in (lambda path: store.load(path, np.ndarray), lambda path: read_volume(path, bool)):
         with pytest.raises(MemoryError):
             read(tmp_path / "a.npz")

@@ -131,7 +131,8 @@ def peak_error_mm(run, settings, monkeypatch):
         return coils.sphere_field(places, 1000 * CENTER_M).astype(np.float32)
 
     monkeypatch.setattr(sources, "lead_field", in_sphere)
-    run.anatomy = SimpleNamespace(key="sphere", conductor=lambda _: None, cortex_and_brainstem=all_cortex)
+    head = SimpleNamespace(inner_skull=None)
+    run.anatomy = SimpleNamespace(key="sphere", head=head, conductor=lambda _: None, cortex_and_brainstem=all_cortex)
     run.coregistration = SimpleNamespace(head_to_ras=Transform(Frame.HEAD, Frame.RAS, np.eye(4)))
     made = run.beamform(Lattice(), (1.0, 45.0), (1.0, 30.0), settings)
     nai = np.einsum("sor,rq,soq->s", made.filters, made.fine_spectra.sum(axis=0), made.filters, optimize=True)
