@@ -188,7 +188,7 @@ def test_a_new_mask_stales_the_maps_and_one_click_renews_them_on_the_other_side(
     assert "Right" in text_in(window.page).splitlines()
     assert standings(window)["anatomy"] != "out of date"
     written = (sample_copy / "report.pdf").read_bytes()
-    assert "Analyze again" in text_in(go(window, Step.REPORT))
+    assert "Out of date, so a report leaves it out" in text_in(go(window, Step.REPORT))
     assert (sample_copy / "report.pdf").read_bytes() == written
     assert standings(window)["analysis"] == standings(window)["report"] == "out of date"
     page = go(window, Step.REVIEW)

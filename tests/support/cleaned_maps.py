@@ -47,7 +47,10 @@ class Bench:
         right = lattice[lattice[:, 0] > 1]
         self._grid = _Points(sources.moved_inside(head.to_ras(np.concatenate([right, right * [-1, 1, 1]])), skull))
         conductor = sources.solve_conductor([coarsened(skull)])
-        self._anatomy = SimpleNamespace(key="true", conductor=lambda _: conductor, cortex_and_brainstem=all_cortex)
+        known = SimpleNamespace(inner_skull=skull)
+        self._anatomy = SimpleNamespace(
+            key="true", head=known, conductor=lambda _: conductor, cortex_and_brainstem=all_cortex
+        )
         self._head, self._workspace, self._count = head, Workspace(folder), itertools.count()
 
     def run(self, raw):

@@ -86,7 +86,7 @@ def test_a_mask_and_a_map_in_mni_space_reach_the_true_place(case, head, tmp_path
 
 def test_a_map_on_the_flairs_voxels_follows_the_flair(case, patient, tmp_path):
     files, tumor = patient
-    drawn = read_volume(files / "on flair.nii", np.float32)
+    drawn = Volume((stored := nib.load(files / "on flair.nii")).get_fdata(dtype=np.float32), stored.affine)
     noise = np.random.default_rng(0).standard_normal(drawn.data.shape, np.float32)
     case.add_image(saved(tmp_path / "z.nii", drawn.with_data(9 * drawn.data + noise)), "spect", name="Ictal − rest")
     placed = read_volume(case.folder / "images/spect.nii.gz", np.float32)
