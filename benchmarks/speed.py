@@ -1,6 +1,6 @@
 """The tumor protocol's time and memory beside a script in MNE, and as the input grows.
 
-    python benchmarks/speed.py [peer] [paper] [long] [fine] [changes] [implant] [--repeats 3] [--folder DIR]
+    python benchmarks/speed.py [peer] [paper] [long] [fine] [changes] [implant] [scan] [--repeats 3] [--folder DIR]
                                [--release PYTHON]
 
 The patient is simulated: two runs of 150 s on 306 channels at 1 kHz, with the head moved between them. `--folder`
@@ -27,7 +27,8 @@ from scipy import ndimage
 
 from megconn_core import Case
 from megconn_core.anatomy import template
-from megconn_core.case.images import read_volume
+from megconn_core.case.images import read_volume, write_volume
+from megconn_core.geometry import Volume
 from megconn_core.result.nifti import to_nifti
 from megconn_core.simulate import Activity, Session, simulate_head, simulate_run, write_patient
 from megconn_core.simulate.recording import transform_for_mne
@@ -36,7 +37,7 @@ from support.implants import Magnet, with_implants
 
 SESSIONS = Session(seed=1), Session(seed=2, offset_mm=2, roll_deg=-1)
 ANALYSIS = "cleaning", "forward", "sources", "measures"
-PARTS = "peer", "paper", "long", "fine", "changes", "implant"
+PARTS = "peer", "paper", "long", "fine", "changes", "implant", "scan"
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,19 @@ class Bench:
         for stages in (("sources", "measures"), ("forward", "sources", "measures")):
             print(f"  {fine.of(*stages) / self.usual.of(*stages):.1f} times the time of {', '.join(stages)}")
 
+    def scan(self) -> None:
+        """The T1 and its mask on voxels of half the size, in a scanner's usual matrix."""
+        shape, paths = (352, 512, 512), [self.folder / f"fine_{name}.nii.gz" for name in ("T1", "tumor")]
+        t1, tumor = (read_volume(Path(path), np.float32) for path in self.images[1::2])
+        affine = t1.affine @ np.diag([0.5, 0.5, 0.5, 1])
+        affine[:3, 3] -= affine[:3, :3] @ (shape - 2 * np.array(t1.data.shape)) / 2
+        images = (8 * t1.resample(shape, affine).data).astype(np.int16), tumor.resample(shape, affine).data > 0.5
+        for data, path in zip(images, paths, strict=True):
+            write_volume(path, Volume(data, affine), simulated=True)
+        shutil.rmtree(self.case)
+        runs = (word for run in self.runs for word in ("--meg", run))
+        print(f"A fine T1: {self.run(*runs, '--mri', paths[0], '--lesion', paths[1])}")
+
     def changes(self) -> None:
         """Each is new to the cache. The mask's warp, and the anatomy that is written with it, do not count."""
         self.new_case(self.runs)
@@ -171,7 +185,9 @@ def main() -> None:
     mne.set_log_level("error")
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(arguments.folder or Path(scratch), arguments.repeats)
-        print(f"{os.cpu_count()} cores. A new case: {bench.usual}", flush=True)
+        stored = (path for path in bench.case.rglob("*") if "cache" not in path.relative_to(bench.case).parts)
+        megabytes = sum(path.stat().st_size for path in stored) / 1e6
+        print(f"{os.cpu_count()} cores. A new case: {bench.usual}; {megabytes:.0f} MB without its cache", flush=True)
         if arguments.release:
             bench.against(arguments.release)
         for part in PARTS:
