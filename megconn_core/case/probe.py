@@ -1,5 +1,6 @@
 """A result's probe on disk. Its filters, which are most of it, stay in the cache, and are made again without that."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -30,10 +31,11 @@ class _Cached:
 
 def save_probe(target: Path, probe: SeedModel) -> list[str]:
     """Into a result's folder. Gives the names of the files in the cache that spare making the filters again."""
-    runs = tuple(
-        replace(run, filters=_NOTHING, fine_spectra=_packed(run), digest=_digest(run.filters)) if run.recipe else run
-        for run in probe.runs
-    )
+
+    def stripped(run: ProbedRun) -> ProbedRun:
+        return replace(run, filters=_NOTHING, fine_spectra=_packed(run), digest=_digest(run.filters))
+
+    runs = tuple(mapped(lambda run: stripped(run) if run.recipe else run, probe.runs))
     store.save(target / PROBE_NAME, replace(probe, runs=runs))
     return [run.recipe.cached for run in runs if run.recipe]
 
@@ -46,7 +48,7 @@ def load_probe(folder: Path, name: str) -> SeedModel | None:
         return None
     runs = [_from_cache(folder, run) if run.recipe else run for run in probe.runs]
     if None in runs:
-        runs = list(mapped(lambda run: _made_again(run, probe.points), probe.runs))
+        runs = list(_made_again(probe))
     return replace(probe, runs=tuple(filter(None, runs)))
 
 
@@ -65,19 +67,25 @@ def _from_cache(folder: Path, run: ProbedRun) -> ProbedRun | None:
     return None
 
 
-def _made_again(run: ProbedRun, points: Array) -> ProbedRun:
+def _made_again(probe: SeedModel) -> Iterator[ProbedRun]:
     from .. import sources
     from ..geometry.coils import Coils
     from ..measures.vector import normalizers, source_power
 
-    recipe = run.recipe
-    assert recipe is not None and run.real is not None
-    conductor = sources.solve_conductor([recipe.shell]) if recipe.shell else sources.Sphere(recipe.center)
-    lead_field = sources.lead_field(conductor, Coils(*recipe.coils), points)
-    oriented = sources.oriented_lead_field(lead_field, recipe.whitener, recipe.axes)
-    filters = sources.vector_beamformer(oriented, recipe.covariance, recipe.loading)
-    scales = np.array([normalizers(source_power(filters, each)) for each in run.real])
-    return replace(run, filters=filters, normalizers=scales, fine_spectra=_unpacked(run))
+    head = probe.runs[0].recipe  # all runs have the same conductor
+    assert head is not None
+    conductor = sources.solve_conductor([head.shell]) if head.shell else sources.Sphere(head.center)
+
+    def made(run: ProbedRun) -> ProbedRun:
+        recipe = run.recipe
+        assert recipe is not None and run.real is not None
+        lead_field = sources.lead_field(conductor, Coils(*recipe.coils), probe.points)
+        oriented = sources.oriented_lead_field(lead_field, recipe.whitener, recipe.axes)
+        filters = sources.vector_beamformer(oriented, recipe.covariance, recipe.loading)
+        scales = np.array([normalizers(source_power(filters, each)) for each in run.real])
+        return replace(run, filters=filters, normalizers=scales, fine_spectra=_unpacked(run))
+
+    return mapped(made, probe.runs)
 
 
 # Spectra as float16. A filter cancels the strong fields, and would leave their rounding, so they are evened out first.
@@ -92,8 +100,8 @@ def _root(run: ProbedRun) -> Array:
 def _packed(run: ProbedRun) -> Array:
     """(frequencies, entries of a triangle)."""
     evening = np.linalg.inv(_root(run)).astype(np.float32)
-    rows, columns = np.triu_indices(len(evening))
-    return (evening @ run.fine_spectra @ evening)[:, rows, columns].astype(np.float16)
+    upper = np.triu(np.ones(evening.shape, bool))
+    return np.array([(evening @ each @ evening)[upper] for each in run.fine_spectra], np.float16)
 
 
 def _unpacked(run: ProbedRun) -> Array:

@@ -58,20 +58,38 @@ def gmim_of_pairs(
     return np.array([_trace_form(filters, form, weights) for form in forms])
 
 
+def region_gmim(unit: Array, pairs: Sequence[tuple[Array, Array]], weights: Array, targets: Array) -> Array:
+    """(pairs, regions): the means of `gmim_of_pairs` by the `weights` (regions, sources), without any source's own.
+
+    `unit` are filters from `unit_power`. A mean is tr(M_A J M_T J^T), with M the mean of V^T V over a region.
+    """
+    outers = [_region_outer(unit, each) for each in weights]
+    known = (outer for outer, each in zip(outers, weights, strict=True) if np.array_equal(each, targets))
+    toward = _region_outer(unit, targets) if (same := next(known, None)) is None else same
+    forms = (first.astype(unit.dtype) @ toward @ second.astype(unit.dtype).T for first, second in pairs)
+    return np.array([[np.vecdot(outer, form).sum(dtype=float) for outer in outers] for form in forms])
+
+
+def _region_outer(unit: Array, weights: Array) -> Array:
+    """The mean of V^T V by the sources' weights, or over a boolean mask."""
+    used = weights > 0
+    rows = unit[used]
+    rows *= np.sqrt(weights[used] / weights.sum(), dtype=unit.dtype)[:, None, None]
+    rows = rows.reshape(-1, unit.shape[-1])
+    return rows.T @ rows
+
+
 def gmim_by_blocks(unit: Array, lagged: Array, regions: Sequence[Array], targets: Array) -> Array:
     """(regions, blocks, blocks): each region's mean GMIM, with its two factors of Im(S) from two blocks of time.
 
     `unit` are filters from `unit_power`, and `lagged` is each block's Im(S). Regions and targets are boolean masks.
     The mean of all entries is plain GMIM. That of the entries off the diagonal has no chance floor.
     """
-
-    def outer(mask: Array) -> Array:
-        rows = unit[mask].reshape(-1, unit.shape[-1])
-        return rows.T @ rows / np.float32(np.count_nonzero(mask))
-
     lagged = lagged.astype(unit.dtype)
-    toward = (lagged @ outer(targets)).reshape(len(lagged), -1)
-    return np.array([(outer(mask) @ lagged).reshape(len(lagged), -1) @ toward.T for mask in regions], float)
+    toward = lagged @ _region_outer(unit, targets)
+    # Im(S) is antisymmetric, so for the targets themselves the second product is known.
+    sides = (-toward.swapaxes(1, 2) if mask is targets else _region_outer(unit, mask) @ lagged for mask in regions)
+    return np.array([each.reshape(len(lagged), -1) @ toward.reshape(len(lagged), -1).T for each in sides], float)
 
 
 def source_power(filters: Array, covariance: Array) -> Array:

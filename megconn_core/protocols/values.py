@@ -1,6 +1,6 @@
 """NAI and GMIM of each source, pooled over runs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..geometry import Grid
-from ..measures.vector import gmim_by_blocks, gmim_of_pairs, normalizers, source_power
+from ..measures.vector import gmim_by_blocks, gmim_of_pairs, normalizers, region_gmim, source_power
 from ..progress import Progress, silent
 from ..result import ProbedRun, SeedModel
 from ..study import Beamformed
@@ -48,11 +48,11 @@ class RunSpectra:
     filters: Array  # (sources, orientations, rank)
     spectra: Array  # (bands + 1, blocks, rank, rank), sums over each block's epochs; the last band is the broadband
     counts: Array  # epochs in each block
-    _powers: dict[tuple[int, int | None], tuple[Array, Array]] = field(default_factory=dict)
+    _powers: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
     def mean(self, band: int) -> Array:
         """(rank, rank): a band's cross-spectrum, as the mean over all epochs."""
-        return self.spectra[band].sum(axis=0) / self.counts.sum()
+        return self.spectra[band].sum(axis=0) / int(self.counts.sum())
 
     def whole_and_halves(self, band: int, without_block: int | None = None) -> Array:
         """(3, rank, rank): a band's mean over all blocks but one, over the even among those, and over the odd."""
@@ -62,13 +62,16 @@ class RunSpectra:
         weights = (used / np.maximum(used @ self.counts, 1)[:, None]).astype(parts.dtype)
         return (weights @ parts).view(spectra.dtype).reshape(3, *spectra.shape[1:])
 
-    def power(self, band: int, without_block: int | None = None, csd: Array | None = None) -> tuple[Array, Array]:
-        """NAI (sources,) and the `normalizers` that GMIM starts from. `csd` is the band's mean, if already known."""
-        if (band, without_block) not in self._powers:
-            csd = self.whole_and_halves(band, without_block)[0] if csd is None else csd
-            power = source_power(self.filters, csd.real)
-            self._powers[band, without_block] = np.trace(power, axis1=1, axis2=2, dtype=float), normalizers(power)
-        return self._powers[band, without_block]
+    def power(self, band: int) -> tuple[Array, Array]:
+        """NAI (sources,) and the `normalizers` that GMIM starts from."""
+        if band not in self._powers:
+            self._powers[band] = _nai_and_normalizers(self.filters, self.mean(band))
+        return self._powers[band]
+
+
+def _nai_and_normalizers(filters: Array, csd: Array) -> tuple[Array, Array]:
+    power = source_power(filters, csd.real)
+    return np.trace(power, axis1=1, axis2=2, dtype=float), normalizers(power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,26 +94,47 @@ class Values:
         return Values(self.nai @ shares, self.broadband_nai @ shares, self.gmim @ shares, self.gmim_debiased @ shares)
 
 
-def source_values(
-    runs: Sequence[RunSpectra], targets: Array, without_block: int | None = None, progress: Progress = silent
-) -> Values:
+def source_values(runs: Sequence[RunSpectra], targets: Array, progress: Progress = silent) -> Values:
     """NAI, and GMIM toward the sources in the mask `targets`. Each run is measured, then weighted by its time."""
-    n_bands = len(runs[0].spectra) - 1
 
     def measure(band: int, run: RunSpectra) -> Array:
-        values, (whole, even, odd) = np.zeros((3, len(targets))), run.whole_and_halves(band, without_block)
-        values[0], scales = run.power(band, without_block, whole)
-        if band < n_bands:
-            values[1:] = gmim_of_pairs(run.filters, scales, [(whole.imag, whole.imag), (even.imag, odd.imag)], targets)
+        values = np.zeros((3, len(targets)))
+        values[0], scales = run.power(band)
+        if band < len(run.spectra) - 1:
+            values[1:] = gmim_of_pairs(run.filters, scales, _lagged_pairs(run.whole_and_halves(band)), targets)
         return values
 
-    jobs, measured = list(product(range(n_bands + 1), runs)), []
+    return _pooled(measure, runs, progress)
+
+
+def region_values(runs: Sequence[RunSpectra], targets: Array, weights: Array, without_block: int) -> Values:
+    """`source_values` without one block of time, `averaged` by the `weights` (regions, sources), in half the time."""
+
+    def measure(band: int, run: RunSpectra) -> Array:
+        values, spectra = np.zeros((3, len(weights))), run.whole_and_halves(band, without_block)
+        nai, scales = _nai_and_normalizers(run.filters, spectra[0])
+        values[0] = weights @ nai / weights.sum(axis=1)
+        if band < len(run.spectra) - 1:
+            values[1:] = region_gmim(scales @ run.filters, _lagged_pairs(spectra), weights, targets)
+        return values
+
+    return _pooled(measure, runs, silent)
+
+
+def _lagged_pairs(whole_and_halves: Array) -> list[tuple[Array, Array]]:
+    """The two factors of Im(S) for plain GMIM, and for the debiased one."""
+    whole, even, odd = whole_and_halves.imag
+    return [(whole, whole), (even, odd)]
+
+
+def _pooled(measure: Callable[[int, RunSpectra], Array], runs: Sequence[RunSpectra], progress: Progress) -> Values:
+    """`measure` gives a run's NAI, GMIM and debiased GMIM in a band: (3, places)."""
+    jobs, measured = list(product(range(len(runs[0].spectra)), runs)), []
     for values in mapped(lambda job: measure(*job), jobs):
         measured.append(values)
         progress("NAI and GMIM", len(measured) / len(jobs))
-    nai, plain, debiased = np.einsum(
-        "r,brms->mbs", _shares(runs), np.reshape(measured, (n_bands + 1, len(runs), 3, -1))
-    )
+    by_band = np.reshape(measured, (len(runs[0].spectra), len(runs), 3, -1))
+    nai, plain, debiased = np.einsum("r,brms->mbs", _shares(runs), by_band)
     return Values(nai[:-1], nai[-1:], plain[:-1], debiased[:-1])
 
 

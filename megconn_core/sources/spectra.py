@@ -88,18 +88,19 @@ def block_cross_spectra(
     """
     # Bands may overlap, so each stretch between two edges is worked out once, and the bands are added up from those.
     edges = np.unique(bands)
-    members = np.array([(low <= edges[:-1]) & (edges[1:] <= high) for low, high in bands])
+    members = np.array([(low <= edges[:-1]) & (edges[1:] <= high) for low, high in bands], operator.dtype)
     frequencies_hz, widths_hz = _bins(list(pairwise(edges)))
     basis, blocks = _basis(epochs, _slepian(epochs), frequencies_hz), np.array_split(epochs.starts, n_blocks)
     total = np.zeros((len(bands), n_blocks, len(operator), len(operator)), np.result_type(operator, np.complex64))
+    roots = np.sqrt(widths_hz).astype(operator.dtype)[:, :, None, None, None]
     for block, starts in enumerate(blocks):
+        stretches = np.zeros((2, len(widths_hz), len(operator), len(operator)), operator.dtype)
         for parts in _coefficients(read, epochs, starts, basis):
             parts = _through(operator, parts)
-            for widths, within in zip(widths_hz.astype(parts.dtype), members.T, strict=True):
-                real, lagged = _crossed(parts[widths > 0] * np.sqrt(widths[widths > 0])[:, None, None, None])
-                for band in np.flatnonzero(within):
-                    total.real[band, block] += real
-                    total.imag[band, block] += lagged
+            for at, within in enumerate(widths_hz > 0):
+                for sums, part in zip(stretches, _crossed(parts[within] * roots[at, within]), strict=True):
+                    sums[at] += part
+        total.real[:, block], total.imag[:, block] = (np.tensordot(members, each, 1) for each in stretches)
     return total, np.array([len(starts) for starts in blocks])
 
 

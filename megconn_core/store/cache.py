@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..errors import raise_if_out_of_memory
 from ..version import VERSION
 from .atomic import discard, replacing
-from .codec import UnreadableError, flatten, load, save
+from .codec import BARE, UnreadableError, flatten, load, save
 
 T = TypeVar("T")
 
@@ -60,7 +60,7 @@ class Cache:
         self._used: set[Path] = set()
         self._locks: dict[Path, threading.Lock] = {}
 
-    def path(self, step: str, key: str, suffix: str = ".npz") -> Path:
+    def path(self, step: str, key: str, suffix: str = BARE) -> Path:
         """Where a step keeps its file under this key. The file counts as used, so `prune` keeps it."""
         path = self._folder / f"{step}-{key}{suffix}"
         self._used.add(path)

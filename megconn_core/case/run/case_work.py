@@ -102,20 +102,19 @@ class CaseWork:
 
     def prepare(self, study: Study, settings: AnalysisSettings) -> None:
         """What every protocol starts from, side by side. A fit that is refused stops the cleaning."""
-        anatomy, together = study.anatomy, self.workspace.together
+        anatomy = study.anatomy
         cleanings: list[Callable[[], object]] = [partial(account_of, run, settings) for run in continuous(study.runs)]
 
         def check_fits() -> None:
             study.findings()
             self.require_one_head()
 
-        together([check_fits, *cleanings])
         parts: list[Callable[[], object]] = [
             lambda: anatomy.atlas,
             partial(anatomy.conductor, settings.head_model),
             lambda: anatomy.cortex,
         ]
-        together(parts)
+        self.workspace.together([check_fits, *cleanings, *parts])
 
     def study_for(self, protocol: Protocol, settings: AnalysisSettings) -> Study:
         """With only those of the analysis's runs that the protocol reads, as it has them examined."""

@@ -16,7 +16,7 @@ from ...sources import Band, oriented_lead_field, vector_beamformer
 from ...stats import Interval, jackknife, relative_difference
 from ...study import Beamformed, Run, Study
 from ...threads import mapped
-from ..values import RunSpectra, Values, source_values
+from ..values import RunSpectra, Values, region_values
 from .settings import TumorSettings
 
 _COUNTS = {"affected": 300, "mirror": 300, "rest": 600}
@@ -39,9 +39,6 @@ REGIONS = {
 _POWER_LOADING, _COUPLING_LOADING = 0.005, 0.05
 _LEAST_SIGNAL = 0.2  # of a source's NAI, where nearly all of it is noise
 _SIDES = "affected", "mirror"
-
-
-# Regions' means and their relative differences (equations 9 and 10), with jackknife intervals.
 
 
 # A few hundred sources from each region, for what must be worked out many times. Neighbors are nearly copies.
@@ -181,7 +178,8 @@ def jackknife_regions(means: RegionMeans, sample: Sample, loading: float, progre
 
     def replicate(block: int) -> RegionMeans:
         runs = [run.without(block, loading) for run in sample.runs]
-        return RegionMeans.of(source_values(runs, sample.weights["rest"] > 0, block), sample.weights)
+        weights = np.array(list(sample.weights.values()))
+        return RegionMeans(tuple(sample.weights), region_values(runs, sample.weights["rest"] > 0, weights, block))
 
     n_blocks, replicates = len(sample.runs[0].counts), []
     for each in mapped(replicate, range(n_blocks)):

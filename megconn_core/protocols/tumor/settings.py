@@ -22,9 +22,6 @@ FIXED_BANDS = {
 _SMOOTHING_HZ, _LEAST_CORE_HZ, _MOST_CUT = 1.0, 0.5, 1 / 3
 
 
-# The tumor protocol's settings, and the paper's fixed choices.
-
-
 class TumorSettings(BeamformerSettings):
     passband_hz = PASSBAND_HZ
 
