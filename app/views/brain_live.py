@@ -2,7 +2,12 @@
 
 The cortex is opaque, and the masks are drawn over it in a second layer. A translucent cortex would mix the far
 hemisphere's colors into the near one's, and vanishes altogether with some drivers.
+
+Without a graphics card, each picture takes as long as it has triangles. While the brain is not turned, only those in
+sight are drawn.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import pyvista as pv
@@ -15,10 +20,10 @@ from vtkmodules.vtkRenderingCore import vtkPolyDataMapper, vtkRenderer
 from megconn_core.arrays import Array
 from megconn_core.geometry import Surface, Volume
 from megconn_core.report.colors import Overlays
-from megconn_core.report.cortex import CortexPaint, body_opacity
+from megconn_core.report.cortex import body_opacity
 from megconn_core.report.cutaway import Exposure
 from megconn_core.report.orientation import Facing, Field, Side
-from megconn_core.report.scene import Body
+from megconn_core.report.scene import Body, Scene
 from megconn_core.report.slices import Slice
 
 from ..models.view import ViewModel
@@ -44,14 +49,47 @@ def _actor(mesh: pv.PolyData) -> pv.Actor:
 
 
 class _Hemisphere:
-    def __init__(self, surface: Surface, normals: Array, daylight: Array) -> None:
-        self._paint, self._daylight = CortexPaint(surface.vertices), daylight[:, None].astype(np.float32)
-        self._mesh = _mesh(surface, normals)
-        self.actor = _actor(self._mesh)
-        self.actor.prop.culling = "back"
+    """Its whole surface, or in its place the part that is in sight from one side."""
+
+    def __init__(self, scene: Scene, side: Side) -> None:
+        self._paint, self._daylight = scene.paint(side), scene.daylight(side)[:, None].astype(np.float32)
+        self._surface, self._normals = scene.cortex(side)
+        self._whole, self._part, self._kept = _mesh(self._surface, self._normals), pv.PolyData(), np.empty(0, int)
+        self.whole, self.part = _actor(self._whole), _actor(self._part)
+        self.whole.prop.culling = "back"
 
     def paint(self, overlays: Overlays, atlas: Volume | None) -> None:
-        self._mesh.point_data["colors"] = (self._paint.colors(overlays, atlas) * self._daylight).astype(np.uint8)
+        colors = (self._paint.colors(overlays, atlas) * self._daylight).astype(np.uint8)
+        self._whole.point_data["colors"] = colors
+        if len(self._kept):
+            self._part.point_data["colors"] = colors[self._kept]
+
+    def keep(self, faces: Array) -> None:
+        is_kept = np.bincount(self._surface.faces[faces].ravel(), minlength=len(self._normals)) > 0
+        self._kept, renumbered = np.flatnonzero(is_kept), (np.cumsum(is_kept) - 1)[self._surface.faces[faces]]
+        self._part = pv.PolyData()
+        if len(self._kept):
+            self._part = _mesh(Surface(self._surface.vertices[is_kept], renumbered), self._normals[is_kept])
+            self._part.point_data["colors"] = self._whole.point_data["colors"][is_kept]
+        self.part.mapper.SetInputData(self._part)
+
+
+class Sight(NamedTuple):
+    """All that decides which of the uncut cortex's faces are seen."""
+
+    scene: Scene
+    hemisphere: Side | None
+    toward_viewer: tuple[float, ...]
+    up: tuple[float, ...]
+
+    def faces(self) -> dict[Side, Array]:
+        from megconn_core.report.still import faces_in_sight  # it brings Numba
+
+        field = self.scene.brain_field(Facing.seen_from(self.toward_viewer, self.up))
+        seen = faces_in_sight(self.scene.cortex(self.hemisphere)[0], field)
+        if self.hemisphere:
+            return {self.hemisphere: seen}
+        return dict(zip(Side, np.split(seen, [len(self.scene.cortex(Side.LEFT)[0].faces)]), strict=True))
 
 
 def _cut_face(exposure: Exposure) -> pv.PolyData:
@@ -79,10 +117,12 @@ class LiveBrain(QObject):
         self._plotter.add_light(pv.Light(position=(0, 0.35, 1), light_type="camera light"))
         self._camera = self._plotter.camera
         self._camera.enable_parallel_projection()
-        self._hemispheres = {side: _Hemisphere(*model.scene.cortex(side), model.scene.daylight(side)) for side in Side}
+        self._hemispheres = {side: _Hemisphere(model.scene, side) for side in Side}
+        self._scene = model.scene
+        self._thinned_for: Sight | None = None
         self._clipping, self._face = vtkPlane(), _actor(pv.PolyData())
         self._face.prop.lighting = False
-        for actor in (self._face, *(each.actor for each in self._hemispheres.values())):
+        for actor in (self._face, *(it for each in self._hemispheres.values() for it in (each.whole, each.part))):
             self._plotter.add_actor(actor, reset_camera=False, render=False)
         self._layer = self._add_layer()
         self._bodies: dict[Body, pv.Actor] = {}
@@ -127,6 +167,26 @@ class LiveBrain(QObject):
         self._follow_camera()
         self._plotter.render()
 
+    @property
+    def to_thin_out(self) -> Sight | None:
+        """What is on show, if it is drawn with more faces than it needs."""
+        return None if self._released or self._sight == self._thinned_for else self._sight
+
+    def thin_out(self, sight: Sight, faces: dict[Side, Array]) -> None:
+        if sight == self.to_thin_out:
+            for side, seen in faces.items():
+                self._hemispheres[side].keep(seen)
+            self._thinned_for = sight
+            self._follow_camera()
+
+    @property
+    def _sight(self) -> Sight | None:
+        if self._exposure is None or self._exposure.cut:
+            return None
+        facing = self.field.facing
+        directions = (tuple(each.round(6).tolist()) for each in (facing.toward_viewer, facing.up))
+        return Sight(self._scene, self._exposure.hemisphere, *directions)
+
     def release(self) -> None:
         if not self._released:
             self._released = True
@@ -140,11 +200,10 @@ class LiveBrain(QObject):
         return False
 
     def _expose(self, exposure: Exposure) -> None:
-        for side, hemisphere in self._hemispheres.items():
-            hemisphere.actor.visibility = exposure.hemisphere in (None, side)
-            hemisphere.actor.mapper.RemoveAllClippingPlanes()
+        for hemisphere in self._hemispheres.values():
+            hemisphere.whole.mapper.RemoveAllClippingPlanes()
             if exposure.cut:
-                hemisphere.actor.mapper.AddClippingPlane(self._clipping)
+                hemisphere.whole.mapper.AddClippingPlane(self._clipping)
         self._face.visibility = exposure.cut is not None
         if exposure.cut:
             self._clipping.SetOrigin(*exposure.cut_field.center)
@@ -174,7 +233,13 @@ class LiveBrain(QObject):
     def _follow_camera(self) -> None:
         if (exposure := self._exposure) is None:
             return
-        facing = self.field.facing
+        facing, is_thinned = self.field.facing, self._thinned_for is not None and self._thinned_for == self._sight
+        for side, hemisphere in self._hemispheres.items():
+            is_shown = exposure.hemisphere in (None, side)
+            hemisphere.whole.visibility, hemisphere.part.visibility = (
+                is_shown and not is_thinned,
+                is_shown and is_thinned,
+            )
         shown = exposure.bodies(facing)
         for body, actor in self._bodies.items():
             actor.visibility = body in shown

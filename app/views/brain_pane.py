@@ -10,6 +10,7 @@ from PyQt6.QtGui import QKeyEvent, QMouseEvent, QMoveEvent, QPainter, QPaintEven
 from PyQt6.QtWidgets import QApplication, QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
 
 from megconn_core.geometry.interpolation import load_kernel
+from megconn_core.report.colors import Overlays
 from megconn_core.report.orientation import Convention, Facing, Plane, Side, View
 from megconn_core.report.scene import Scene
 
@@ -37,10 +38,12 @@ if TYPE_CHECKING:
 _SETTLE_MS, _FIRST_PAINT_MS = 200, 30
 
 
-def _load_canvas(scene: Scene, opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
+def _load_canvas(scene: Scene, overlays: Overlays, opengl: bool) -> "type[LiveBrain] | type[StillBrain]":
     if opengl:
         with ThreadPoolExecutor(1) as beside:
-            shading = beside.submit(lambda: [scene.daylight(side) for side in Side])
+            shading = beside.submit(
+                lambda: [(scene.daylight(side), scene.paint(side).colors(overlays)) for side in Side]
+            )
             from .brain_live import LiveBrain
 
             shading.result()
@@ -49,6 +52,13 @@ def _load_canvas(scene: Scene, opengl: bool) -> "type[LiveBrain] | type[StillBra
     from .brain_still import StillBrain
 
     return StillBrain
+
+
+def _timer(owner: QWidget, interval_ms: int) -> QTimer:
+    timer = QTimer(owner)
+    timer.setSingleShot(True)
+    timer.setInterval(interval_ms)
+    return timer
 
 
 def view_strip(look: Callable[[Facing], None]) -> tuple[QFrame, dict[View, QPushButton]]:
@@ -75,10 +85,10 @@ class BrainPane(QWidget):
             self.setAttribute(Qt.WidgetAttribute.WA_DontCreateNativeAncestors)
             self.setAttribute(Qt.WidgetAttribute.WA_NativeWindow)
         # Repainting the marks makes VTK draw again, which without a graphics card would slow every step through slices.
-        self._settled = QTimer(self)
-        self._settled.setSingleShot(True)
-        self._settled.setInterval(_SETTLE_MS)
+        self._settled, self._drawn = _timer(self, _SETTLE_MS), _timer(self, _FIRST_PAINT_MS)
         self._settled.timeout.connect(self._marks.update)
+        self._settled.timeout.connect(self._thin_out)
+        self._drawn.timeout.connect(self._loaded)
         self.strip, self.view_buttons = view_strip(lambda facing: self.canvas.look(facing))
         self._layout = QGridLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
@@ -88,9 +98,7 @@ class BrainPane(QWidget):
         self._layout.setRowStretch(0, 1)
         # Otherwise the canvas's own wishes would make this pane larger than the slices.
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        # The libraries for 3D take a second to load, for which the slices do not wait.
-        self._load = partial(host.later, self, partial(_load_canvas, model.scene, host.opengl), self._install)
-        self._load_kernel = partial(host.later, self, load_kernel, bool)
+        self._host, self.is_loading = host, False
 
     def showEvent(self, event: QShowEvent | None) -> None:
         ancestor = self.parentWidget()
@@ -103,11 +111,14 @@ class BrainPane(QWidget):
             QTimer.singleShot(_FIRST_PAINT_MS, self._request)
 
     def _request(self) -> None:
+        """The libraries for 3D take a second to load, for which the slices do not wait."""
         if not self._released:
-            self._load()
+            self.is_loading, model, host = True, self._model, self._host
+            host.later_or_none(self, partial(_load_canvas, model.scene, model.overlays, host.opengl), self._install)
 
-    def _install(self, kind: "type[LiveBrain] | type[StillBrain]") -> None:
-        if self._released or type(waiting := self.canvas) is not Canvas:
+    def _install(self, kind: "type[LiveBrain] | type[StillBrain] | None") -> None:
+        self._drawn.start()
+        if kind is None or self._released or type(waiting := self.canvas) is not Canvas:
             return
         self.canvas = kind(self._model)
         self._layout.replaceWidget(waiting.widget, self.canvas.widget)
@@ -116,8 +127,18 @@ class BrainPane(QWidget):
         self.canvas.look(waiting.field.facing)
         self.canvas.widget.installEventFilter(self)
         self.canvas.turned.connect(self._marks.update)
+        self.canvas.turned.connect(self._settled.start)
         self.refresh()
-        self._load_kernel()  # the first picture did without, and the next ones come sooner with it
+        self._drawn.start()
+
+    def _loaded(self) -> None:
+        """The first picture did without the kernel, and the next ones come sooner with it."""
+        self.is_loading = False
+        self._host.later(self, load_kernel, bool)
+
+    def _thin_out(self) -> None:
+        if not isinstance(canvas := self.canvas, Canvas) and (sight := canvas.to_thin_out):
+            self._host.later(self, sight.faces, partial(canvas.thin_out, sight))
 
     def refresh(self) -> None:
         self.canvas.refresh()
@@ -135,6 +156,7 @@ class BrainPane(QWidget):
     def release(self) -> None:
         self._released = True
         self._settled.stop()
+        self._drawn.stop()
         self._marks.hide()
         self.canvas.release()
 

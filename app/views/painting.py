@@ -149,8 +149,9 @@ def _kept_clear(painter: QPainter, square: QRectF, marks: list[Mark]) -> list[QR
     """The pane's side marks, the marks that have a name, onset contacts, and the cells of a grid that hold dipoles."""
     side = _side_marks_rect(painter.window())
     letters = [QRectF(x - 14, side.center().y() - 12, 28, 24) for x in (side.left() + 6, side.right() - 6)]
-    kept = (each for each in marks if each.text or each.kind in (Kind.ONSET, Kind.DIPOLE))
-    pixels = np.reshape([each.place for each in kept], (-1, 2)) * square.width() + (square.left(), square.top())
+    if not (kept := [each.place for each in marks if each.text or each.kind in (Kind.ONSET, Kind.DIPOLE)]):
+        return letters
+    pixels = np.array(kept) * square.width() + (square.left(), square.top())
     corners = np.unique(np.rint(pixels / 4), axis=0) * 4 - 4
     return letters + [QRectF(x, y, 8, 8) for x, y in corners.tolist()]
 

@@ -7,7 +7,7 @@ like muscle. So a label needs both the time course and a field pattern that the 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ..arrays import Array
 from ..readers.meg.sensors import Sensors
@@ -188,12 +188,14 @@ def _slow_correlation(courses: Array, leads: Array, rate_hz: float) -> Array:
     leads = leads[leads.std(axis=1) > 0]
     if not len(leads):
         return np.zeros(len(courses))
-    slow = signal.sosfiltfilt(signal.butter(2, 10, fs=rate_hz, output="sos"), np.concatenate([leads, courses]))
+    slow = scipy.signal.sosfiltfilt(
+        scipy.signal.butter(2, 10, fs=rate_hz, output="sos"), np.concatenate([leads, courses])
+    )
     return np.abs(np.corrcoef(slow)[: len(leads), len(leads) :]).max(axis=0)
 
 
 def _spectral_shape(courses: Array, evidence: Evidence) -> tuple[Array, Array]:
-    frequencies, power = signal.welch(courses, evidence.rate_hz, nperseg=round(evidence.rate_hz))
+    frequencies, power = scipy.signal.welch(courses, evidence.rate_hz, nperseg=round(evidence.rate_hz))
     slow = power[:, frequencies <= 5].sum(axis=1) / power.sum(axis=1)
     fast = (frequencies >= 35) & (frequencies <= 0.95 * evidence.high_hz)
     if fast.sum() < 10:

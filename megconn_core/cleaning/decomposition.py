@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from ..arrays import Array
 from ..progress import Progress
@@ -95,7 +96,7 @@ def _by_slowness(rotation: Array, principal: Array, labels: Labels, rate_hz: flo
     free = is_gaussian & [component.artifact in (None, Artifact.METAL) for component in labels.components]
     if not free.any():
         return rotation
-    slow = signal.sosfilt(signal.butter(2, _SLOW_HZ, fs=rate_hz, output="sos"), courses[free])
+    slow = scipy.signal.sosfilt(scipy.signal.butter(2, _SLOW_HZ, fs=rate_hz, output="sos"), courses[free])
     return np.concatenate([rotation[~free], np.linalg.eigh(slow @ slow.T)[1].T @ rotation[free]])
 
 

@@ -1,7 +1,7 @@
 """Heartbeats, from an ECG lead or from the component that looks most like one."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ..arrays import Array
 
@@ -18,7 +18,7 @@ def qrs_band_hz(rate_hz: float) -> tuple[float, float]:
 
 def principal_signals(signals: Array, band_hz: tuple[float, float], rate_hz: float) -> Array:
     """The principal components (signals, samples) of `signals` (samples, signals) within a band."""
-    passed = signal.sosfiltfilt(signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"), signals.T)
+    passed = scipy.signal.sosfiltfilt(scipy.signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"), signals.T)
     return np.linalg.eigh(passed @ passed.T)[1].T @ passed
 
 
@@ -29,16 +29,18 @@ def find_beats(candidates: Array, rate_hz: float, clean: Array | None = None) ->
     """
     if not len(candidates):
         return None
-    band = signal.butter(2, qrs_band_hz(rate_hz), "bandpass", fs=rate_hz, output="sos")
+    band = scipy.signal.butter(2, qrs_band_hz(rate_hz), "bandpass", fs=rate_hz, output="sos")
     best, beats = _MIN_PROMINENCE, None
-    for trace in signal.sosfiltfilt(band, candidates):
+    for trace in scipy.signal.sosfiltfilt(band, candidates):
         trace = trace if np.sum(trace**3) >= 0 else -trace
         # Any two seconds hold a beat, so their maxima give the height of a beat.
         span, judged = round(2 * rate_hz), trace if clean is None else trace[clean]
         height = np.median(judged[: len(judged) // span * span].reshape(-1, span).max(axis=1))
         prominence = height / (1.4826 * np.median(np.abs(judged)) or np.inf)
         if prominence > best:
-            peaks, _ = signal.find_peaks(trace, height=0.55 * height, distance=60 / _BEATS_PER_MINUTE[1] * rate_hz)
+            peaks, _ = scipy.signal.find_peaks(
+                trace, height=0.55 * height, distance=60 / _BEATS_PER_MINUTE[1] * rate_hz
+            )
             if _is_pulse(np.diff(peaks) / rate_hz):
                 left, top, right = trace[peaks + np.arange(-1, 2)[:, None]]
                 best, beats = prominence, peaks + (right - left) / np.maximum(2 * (2 * top - left - right), 1e-30)

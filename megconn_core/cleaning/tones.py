@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from ..arrays import Array, median
 from ..errors import InputError
@@ -87,12 +88,12 @@ def find_peaks(frequencies: Array, windows: Iterable[tuple[float, Array]], power
         return chosen[:_TRIES]
 
     peaks, (best, height) = [], _best_sensors(typical / floor, count)
-    for at in signal.find_peaks(height, height=_PROMINENCE, distance=3)[0]:
+    for at in scipy.signal.find_peaks(height, height=_PROMINENCE, distance=3)[0]:
         near = power[:, best[:, at], at - 1 : at + 2].mean(axis=1)
         hz = float(np.average(frequencies[at - 1 : at + 2], weights=np.median(near, axis=0)))
         if np.quantile(near[:, 1], 0.25) > _STEADINESS * np.median(near[:, 1]):
             peaks.append(Peak(hz, best[:, at], moments_s(at, hz), True))
-    for at in signal.find_peaks(np.max(heights, axis=0), height=_PROMINENCE, distance=3)[0]:
+    for at in scipy.signal.find_peaks(np.max(heights, axis=0), height=_PROMINENCE, distance=3)[0]:
         hz = float(frequencies[at])
         if hz <= _BANDS_UP_TO_HZ and all(abs(hz - peak.hz) > _SAME_HZ for peak in peaks):
             peaks.append(Peak(hz, sensors[orders[0, at]][:, at], moments_s(at, hz), False))
@@ -144,7 +145,7 @@ class _Run:
         """The frequency, and the middle of the stretch of `data` (sensors, samples) in which it is purest, if pure."""
         bins_hz = fft.rfftfreq(data.shape[1], 1 / self._rate_hz)
         near = np.abs(bins_hz - hz) <= within_hz
-        tapered = data * signal.windows.tukey(data.shape[1], 0.2)
+        tapered = data * scipy.signal.windows.tukey(data.shape[1], 0.2)
         hz = bins_hz[near][np.square(np.abs(fft.rfft(tapered)[:, near])).sum(axis=0).argmax()]
         frames, hop_s = self._demodulated(data, hz)
         count = int((seconds - _FRAME_S) / hop_s)
@@ -170,7 +171,7 @@ class _Run:
         """Complex amplitudes (sensors, frames), constant for a sinusoid at `hz`; and the seconds between frames."""
         length, hop = round(_FRAME_S * self._rate_hz), round(_HOP_S * self._rate_hz)
         turn = -2j * np.pi * hz / self._rate_hz
-        wave = signal.windows.hann(length, sym=False) * np.exp(turn * np.arange(length))
+        wave = scipy.signal.windows.hann(length, sym=False) * np.exp(turn * np.arange(length))
         starts = np.arange(0, data.shape[1] - length + 1, hop)
         parts = np.array([data[:, at : at + length] @ np.column_stack([wave.real, wave.imag]) for at in starts])
         return (parts @ [1, 1j]).T * np.exp(turn * starts), hop / self._rate_hz
@@ -372,7 +373,7 @@ def _windows(n_samples: int, rate_hz: float) -> tuple[Array, int]:
 
 def _periodogram(data: Array, rate_hz: float) -> Array:
     """Power densities (channels, frequencies) of (channels, samples), with a Hann taper."""
-    window, taper = np.array(data, float, order="C"), signal.windows.hann(data.shape[1], sym=False)
+    window, taper = np.array(data, float, order="C"), scipy.signal.windows.hann(data.shape[1], sym=False)
     taper *= np.sqrt(2 / rate_hz) / np.linalg.norm(taper)
     window[~np.isfinite(window)] = 0
     window -= window.mean(axis=1, keepdims=True)

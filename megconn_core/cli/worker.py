@@ -72,7 +72,8 @@ def main() -> None:
     def progress(stage: str, fraction: float) -> None:
         answer(stage=stage, fraction=float(fraction))
 
-    import_module("..case.run.commands", __package__)  # while the user is still choosing files
+    for module in ("..case.run.commands", "scipy.signal"):  # while the user is still choosing files
+        import_module(module, __package__)
     for line in sys.stdin:
         request, entries = json.loads(line), list[Entry]()
         try:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from ..arrays import Array
 from ..cleaning.body import ROOM, ROOM_FIELDS, distances_to
@@ -308,7 +309,7 @@ def _subtract(data: Array, implants: Implants, noise: Array, rate_hz: float) -> 
     if len(known) == data.shape[1] >= _SHORTEST_S * rate_hz:
         change = _drift(data, courses, implants, rate_hz)
     # The sensors' offsets are in the courses too, and must not move with a pattern.
-    data -= np.c_[implants.patterns, change] @ np.r_[removed, signal.detrend(removed)]
+    data -= np.c_[implants.patterns, change] @ np.r_[removed, scipy.signal.detrend(removed)]
 
 
 def _standing_out(courses: Array, implants: Implants, noise: Array, rate_hz: float) -> Array:
@@ -328,13 +329,13 @@ def _standing_out(courses: Array, implants: Implants, noise: Array, rate_hz: flo
 
 def _drift(data: Array, courses: Array, implants: Implants, rate_hz: float) -> Array:
     """How the patterns differ in this window. Filtering the few courses comes to filtering the data too."""
-    taper = signal.windows.tukey(courses.shape[1], 0.5)
+    taper = scipy.signal.windows.tukey(courses.shape[1], 0.5)
     frequencies_hz = fft.rfftfreq(len(taper), 1 / rate_hz)
-    spectra = fft.rfft(taper * signal.detrend(courses)) * (
+    spectra = fft.rfft(taper * scipy.signal.detrend(courses)) * (
         (frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])
     )
     filtered = fft.irfft(spectra, len(taper)) / (taper @ taper)
-    probes, by_chance = (signal.detrend(taper * each) for each in (filtered, filtered[:, ::-1]))
+    probes, by_chance = (scipy.signal.detrend(taper * each) for each in (filtered, filtered[:, ::-1]))
     leaks = np.trapezoid(implants.leaks, implants.frequencies_hz, axis=0)
     inverse = np.linalg.inv(courses @ probes.T + _STIFFNESS * np.diag(leaks))
     change, chance = (

@@ -8,8 +8,8 @@ from typing import Any
 
 import mne
 import numpy as np
+import scipy
 from mne.io.constants import FIFF
-from scipy import signal
 
 from ..arrays import Array, stretches
 from ..findings import Finding, warning
@@ -137,7 +137,7 @@ def _coils_are_on(raw: Any) -> bool:
     length = min(round(rate_hz), raw.n_times)
     for start in np.linspace(0, raw.n_times - length, 5).astype(int):
         data = np.nan_to_num(raw.get_data(meg_names(raw.info), start, start + length, verbose="error"))
-        frequencies_hz, power = signal.periodogram(data, rate_hz, "hann")
+        frequencies_hz, power = scipy.signal.periodogram(data, rate_hz, "hann")
         power = power.mean(axis=0)
         distances_hz = [np.abs(frequencies_hz - hz) for hz in coils_hz]
         running = [

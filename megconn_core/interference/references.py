@@ -5,8 +5,9 @@ from typing import Any
 
 import mne
 import numpy as np
+import scipy
 from mne.io.constants import FIFF
-from scipy import fft, linalg, signal
+from scipy import fft, linalg
 
 from ..arrays import Array
 from ..readers.meg.sensors import meg_names
@@ -137,11 +138,11 @@ def _products(raw: Any, sensors: list[str], references: list[str]) -> tuple[Arra
     frequencies_hz = fft.rfftfreq(length, 1 / rate_hz)
     fitted = (frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])
     fitted &= np.abs(frequencies_hz[:, None] - _MAINS_HZ).min(axis=1) > 2
-    taper, products, variances = signal.windows.hann(length), [], []
+    taper, products, variances = scipy.signal.windows.hann(length), [], []
     for start in np.linspace(0, raw.n_times - length, min(_MAX_PIECES, raw.n_times // length)).astype(int):
         data = raw.get_data(sensors + references, start, start + length, verbose="error")
         data[~np.isfinite(data).all(axis=1)] = 0
-        spectra = fft.rfft(signal.detrend(data - data[:, :1]) * taper)[:, fitted]
+        spectra = fft.rfft(scipy.signal.detrend(data - data[:, :1]) * taper)[:, fitted]
         data = np.hstack([spectra.real, spectra.imag])
         products.append(data @ data[len(sensors) :].T)
         variances.append(np.mean(data**2, axis=1))

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, linalg, signal
+import scipy
+from scipy import fft, linalg
 
 from ..arrays import Array
 from ..cleaning import FilteredRun
@@ -180,7 +181,7 @@ def _spectra(run: FilteredRun, clean: Array) -> tuple[Array, Array]:
     length = round(_EPOCH_S * run.rate_hz)
     starts = length * np.flatnonzero(clean[: len(clean) // length * length].reshape(-1, length).all(axis=1))
     starts = starts[np.linspace(0, len(starts), min(len(starts), _MOST_EPOCHS), endpoint=False).astype(int)]
-    frequencies_hz, taper = fft.rfftfreq(length, 1 / run.rate_hz), signal.windows.tukey(length, 0.5)
+    frequencies_hz, taper = fft.rfftfreq(length, 1 / run.rate_hz), scipy.signal.windows.tukey(length, 0.5)
     kept = (frequencies_hz >= BAND_HZ[0] - 0.01) & (frequencies_hz <= min(BAND_HZ[1], run.high_hz))
     taper = (taper * np.sqrt(2 / length) / np.linalg.norm(taper)).astype(np.float32)[:, None]
     spectra = [fft.rfft(taper * run.sensors(start, start + length), axis=0)[kept] for start in starts]

@@ -58,7 +58,8 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, g
 
     `gap` has the sources that were resected, which are not among `points`.
     """
-    points_mni, mirrored = warp.to_mni(points), warp.mirror(points)
+    points_mni = warp.to_mni(points)
+    mirrored = warp.to_ras(points_mni * _FLIP)
     side = lesion_side(warp.to_mni(lesion.points()))
     distance_mm = _distance_from(lesion, warp, margin_mm)
 
@@ -124,7 +125,15 @@ def _distance_from(lesion: Volume, warp: Warp, limit_mm: float) -> Callable[[Arr
     part = cropped(lesion, 0)
     tree = KDTree(warp.to_mni(part.with_data(part.data & ~ndimage.binary_erosion(part.data)).points()))
     half_voxel_mm = float(lesion.voxel_mm.mean()) / 2
-    return lambda mni: tree.query(mni, distance_upper_bound=limit_mm + 2 * half_voxel_mm)[0] - half_voxel_mm
+    reach_mm = limit_mm + 2 * half_voxel_mm
+
+    def distance_mm(mni: Array) -> Array:
+        is_near = np.all((mni >= tree.mins - reach_mm) & (mni <= tree.maxes + reach_mm), axis=1)
+        found = np.full(len(mni), np.inf)
+        found[is_near] = tree.query(mni[is_near], distance_upper_bound=reach_mm)[0]
+        return found - half_voxel_mm
+
+    return distance_mm
 
 
 def depth_matched(depth_mm: Array, region: Array, pool: Array) -> Array:

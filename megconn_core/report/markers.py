@@ -147,10 +147,11 @@ class Markers:
             if places := [shown[each.name] for each in shaft.contacts if each.name in shown]:
                 found.append(Mark(Kind.SHAFT, places[-1], tail=places[0], text=one_line(shaft.name)))
         dipoles = [each for each in self.dipoles if shows(np.array(each.position), Kind.DIPOLE)]
-        points = np.reshape([each.position for each in dipoles], (-1, 3))
-        ends = points + _TAIL_MM * np.reshape([each.direction or (0, 0, 0) for each in dipoles], (-1, 3))
-        for dipole, place, tail in zip(dipoles, field.to_place(points), field.to_place(ends), strict=True):
-            found.append(Mark(Kind.DIPOLE, place, tail=tail if dipole.direction else None))
+        if dipoles:
+            points = np.array([each.position for each in dipoles])
+            ends = points + _TAIL_MM * np.array([each.direction or (0, 0, 0) for each in dipoles])
+            for dipole, place, tail in zip(dipoles, field.to_place(points), field.to_place(ends), strict=True):
+                found.append(Mark(Kind.DIPOLE, place, tail=tail if dipole.direction else None))
         for kind, each in self.responses:
             if shows(point := np.array(each.point), kind):
                 end = field.to_place(point + _TAIL_MM * np.array(each.direction)) if each.direction else None

@@ -43,7 +43,7 @@ class Facing:
     def toward_viewer(self) -> Array:
         return np.cross(self.right, self.up)
 
-    @property
+    @cached_property
     def marks(self) -> dict[str, str]:
         """The letters for the picture's four edges."""
         edges = {"left": -self.right, "right": self.right, "top": self.up, "bottom": -self.up}
@@ -144,6 +144,6 @@ class Field:
         # Whole rows at a time, which NumPy does many times faster than triples.
         return (line.ravel() - np.tile(drops, len(across))).reshape(len(down), len(across), 3)
 
-    @property
+    @cached_property
     def _steps(self) -> Array:
         return np.stack([self.facing.right, -self.facing.up])

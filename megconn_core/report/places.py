@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from ..anatomy.atlas import region_name
 from ..arrays import Array
@@ -64,7 +64,8 @@ def peaks(review: Review, shown: Map) -> list[Place]:
 def _largest_near(grid: Grid, values: Array) -> Array:
     steps = max(1, round(_PEAK_RADIUS_MM / grid.spacing_mm))
     if grid.nodes:
-        near = KDTree(grid.points()).query_ball_point(grid.points(), (steps + 0.3) * grid.spacing_mm, p=np.inf)
+        tree = scipy.spatial.KDTree(grid.points())
+        near = tree.query_ball_point(grid.points(), (steps + 0.3) * grid.spacing_mm, p=np.inf)
         return np.array([values[each].max() for each in near])
     data = np.full(grid.inside.data.shape, -np.inf)
     data[grid.inside.data] = values

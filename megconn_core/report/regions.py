@@ -14,6 +14,7 @@ from ..geometry.volume import cropped
 from ..result import Preview, Result, Review
 from ..result.masks import MaskRole, MaskStyle
 from .orientation import Field
+from .sampler import Sampler
 from .wording import one_line
 
 _OUTLINE_COLORS = ("#ffe14d", "#7fe9ff", "#ffffff")
@@ -43,6 +44,10 @@ class Region:
         deepest = self.mask.with_data(depth >= 0.8 * depth.max()).points()
         return deepest[np.argmin(np.linalg.norm(deepest - self.mask.centroid(), axis=1))]
 
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.mask)
+
     def contours(self, field: Field) -> list[Array]:
         """Closed lines (n, 2), as places in the field, where its plane cuts the region."""
         heights = (self.corners - field.center) @ field.facing.toward_viewer
@@ -51,8 +56,8 @@ class Region:
         places = field.to_place(self.corners)
         step = max(_CONTOUR_STEP_MM, float(self.mask.voxel_mm.min()) / 2) / field.width_mm
         start, stop = places.min(axis=0), places.max(axis=0)
-        lattice = np.moveaxis(np.mgrid[start[0] : stop[0] : step, start[1] : stop[1] : step], 0, -1)
-        inside = self.mask.sample(field.to_ras(lattice.reshape(-1, 2))).reshape(lattice.shape[:2])
+        lattice = np.stack(np.meshgrid(*map(np.arange, start, stop, (step, step)), indexing="ij"), axis=-1)
+        inside = self._sampler(field.to_ras(lattice.reshape(-1, 2))).reshape(lattice.shape[:2])
         return [start + line * step for line in measure.find_contours(inside, 0.5)]
 
 

@@ -11,7 +11,7 @@ from ..anatomy.places import side_at
 from ..arrays import Array
 from ..geometry import Surface, Volume, apply_affine
 from ..result import Axes, Map, Review, Scale
-from .cortex import daylight
+from .cortex import CortexPaint, daylight
 from .orientation import Convention, Facing, Field, Plane, Side, View
 from .regions import Region, mask_regions, mask_surface
 from .sampler import Sampler
@@ -50,6 +50,7 @@ class Scene:
         self.masks, self.t1 = mask_regions(review), Sampler(review.t1)
         self._cortices: dict[Side | None, tuple[Surface, Array]] = {}
         self.daylight = functools.cache(self._daylight_of)
+        self.paint = functools.cache(lambda side: CortexPaint(review.cortex[side].vertices))
         self.bodies = functools.lru_cache(_MOST_REGIONS)(self._bodies_of)  # a mask that is being drawn leaves many
         sparse = np.argwhere(review.brain.data[::2, ::2, ::2]) * 2
         points = np.vstack(

@@ -19,6 +19,7 @@ from .slices import Section
 
 _SULCUS_BLUR_MM = 2.5
 _SULCUS_DEPTH_MM = 7.0
+_SIGHT_PIXELS = 800
 
 
 # A z-buffer. VTK cannot draw without OpenGL, which a cluster or a remote desktop may lack.
@@ -68,6 +69,19 @@ def _fill(x: Array, y: Array, z: Array, normals: Array, faces: Array, heights: A
                         pixel_normals[row, column, axis] = (
                             at_a * normals[a, axis] + at_b * normals[b, axis] + at_c * normals[c, axis]
                         )
+
+
+def faces_in_sight(surface: Surface, field: Field) -> Array:
+    """(faces,) bool: all that can be seen from the field's side, and some that lie just behind those."""
+    corners, toward = surface.vertices[surface.faces], field.facing.toward_viewer
+    longest_mm = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max()
+    # Of a face that shows anywhere, each corner is that near, and one is as high as the picture's surface there.
+    reach = math.ceil(longest_mm / field.width_mm * _SIGHT_PIXELS)
+    heights = ndimage.minimum_filter(rasterize(surface, surface.vertices, field, _SIGHT_PIXELS)[0], 2 * reach + 1)
+    columns, rows = (field.to_place(surface.vertices) * _SIGHT_PIXELS).astype(np.intp).T
+    lowest = np.pad(heights, 1, constant_values=-np.inf)[tuple(np.clip([rows, columns], -1, _SIGHT_PIXELS) + 1)]
+    is_high = (surface.vertices - field.center) @ toward >= lowest
+    return is_high[surface.faces].any(axis=1) & (surface.face_normals() @ toward > 0)
 
 
 # Still pictures of the 3D brain, made without OpenGL.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal.windows import dpss, hann
+from scipy.linalg import eigh_tridiagonal
 
 from ..arrays import Array
 
@@ -59,7 +59,7 @@ def fine_cross_spectra(read: Reader, epochs: Epochs, operator: Array, frequencie
 
     They are float32, so the operator must whiten, or at least scale.
     """
-    taper, operator = hann(epochs.length, sym=False)[None], operator.astype(np.float32)
+    taper, operator = np.hanning(epochs.length + 1)[None, :-1], operator.astype(np.float32)
     total = np.zeros((len(frequencies_hz), len(operator), len(operator)), np.float32)
     for parts in _coefficients(read, epochs, epochs.starts, _basis(epochs, taper, frequencies_hz)):
         for density, rows in zip(total, _through(operator, parts), strict=True):
@@ -132,7 +132,11 @@ def _bins(bands: list[Band]) -> tuple[Array, Array]:
 
 
 def _slepian(epochs: Epochs) -> Array:
-    return dpss(epochs.length, _TIME_BANDWIDTH, _N_TAPERS)
+    """SciPy's `dpss`, up to their signs and order. Its module would take a second to import."""
+    count, at = epochs.length, np.arange(epochs.length)
+    diagonal = ((count - 1) / 2 - at) ** 2 * np.cos(2 * np.pi * _TIME_BANDWIDTH / count)
+    largest = count - _N_TAPERS, count - 1
+    return eigh_tridiagonal(diagonal, at[1:] * (count - at[1:]) / 2, select="i", select_range=largest)[1].T
 
 
 def _basis(epochs: Epochs, tapers: Array, frequencies_hz: Array) -> Array:

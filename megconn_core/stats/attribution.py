@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ..arrays import Array
 
@@ -72,4 +72,4 @@ def attribute(
 def _tilt(log_ratios: Array, covariance: Array) -> int:
     ramp = np.linspace(-1, 1, len(log_ratios))
     z = ramp @ log_ratios / np.sqrt(ramp @ covariance @ ramp)
-    return int(np.sign(z)) if abs(z) > stats.norm.isf(0.025) else 0
+    return int(np.sign(z)) if abs(z) > special.ndtri(0.975) else 0

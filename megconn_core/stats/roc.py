@@ -3,8 +3,8 @@
 from math import comb
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
 from ..arrays import Array
 
@@ -12,7 +12,9 @@ from ..arrays import Array
 def auc(scores: Array, marked: Array) -> Array:
     """The area under the ROC curve of scores (..., places), with a tie counted as half."""
     inside, outside = np.count_nonzero(marked), np.count_nonzero(~marked)
-    return (rankdata(scores, axis=-1)[..., marked].sum(axis=-1) - inside * (inside + 1) / 2) / (inside * outside)
+    return (scipy.stats.rankdata(scores, axis=-1)[..., marked].sum(axis=-1) - inside * (inside + 1) / 2) / (
+        inside * outside
+    )
 
 
 def roc_curve(scores: Array, marked: Array) -> Array:

@@ -121,7 +121,7 @@ class ReviewPage(Page):
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
         self._settled.setInterval(_SETTLE_MS)
-        self._settled.timeout.connect(self._ask_for_concordance)
+        self._has_asked_for_concordance = False
         self._settled.timeout.connect(self._cursor_settled)
         self._lay_out()
         if (graph := model.shown_markers.graph) and graph.hub is None:
@@ -257,8 +257,7 @@ class ReviewPage(Page):
         self.butterfly.moved.connect(lambda time_s: self.act(partial(self.model.set_time, time_s)))
 
     def _ask_for_concordance(self) -> None:
-        """Behind the 3D brain, which should not wait for it."""
-        self._settled.timeout.disconnect(self._ask_for_concordance)
+        self._has_asked_for_concordance = True
         find = partial(self.model.find_concordance, self.host.case.record.draft.order)
         self.host.later(self, find, self._attach_concordance)
 
@@ -351,6 +350,11 @@ class ReviewPage(Page):
 
     def _cursor_settled(self) -> None:
         model = self.model
+        if self.brain.is_loading:  # it should not have to share the interpreter
+            self._settled.start()
+            return
+        if not self._has_asked_for_concordance:
+            self._ask_for_concordance()
         if model.name and model.name not in self._probed:
             self._probed.add(model.name)
             folder = self.host.case.folder

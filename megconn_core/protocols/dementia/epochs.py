@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from ...arrays import Array, stretches
 from ...cleaning import Artifact, CleanRun
@@ -97,7 +98,7 @@ class Score:
 def part_spectra(coefficients: Array) -> Array:
     """(2, parts, frequencies): the posterior and the overall power in one epoch (regions, frequencies)."""
     parts = band_limited(coefficients, PASSBAND_HZ, _PARTS * _PART_SAMPLES).reshape(len(coefficients), _PARTS, -1)
-    power = np.abs(fft.rfft(parts * signal.windows.tukey(_PART_SAMPLES, 0.25))) ** 2
+    power = np.abs(fft.rfft(parts * scipy.signal.windows.tukey(_PART_SAMPLES, 0.25))) ** 2
     return np.array([power[POSTERIOR].mean(axis=0), power.mean(axis=0)])
 
 
@@ -129,7 +130,9 @@ def count_blinks(coefficients: Array) -> Array:
     apart = round(_BLINK_APART_S / EPOCH_S * n_samples)
     heights = (sizes / deviations).max(axis=1)[:, apart // 2 : -apart // 2]
     least = np.maximum(_BLINK_HEIGHT, _BLINK_REBOUND * ndimage.maximum_filter1d(heights, 4 * apart))
-    return np.array([len(signal.find_peaks(*each, distance=apart)[0]) for each in zip(heights, least, strict=True)])
+    return np.array(
+        [len(scipy.signal.find_peaks(*each, distance=apart)[0]) for each in zip(heights, least, strict=True)]
+    )
 
 
 def score_epochs(runs: Sequence[EpochSigns]) -> list[Score]:

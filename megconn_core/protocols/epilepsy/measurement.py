@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from scipy.stats import false_discovery_control, rankdata
+import scipy
 
 from ...arrays import Array
 from ...findings import Finding, warning
@@ -140,7 +140,7 @@ def _is_posterior(node: int, network: Network, layout: Layout) -> bool:
 
 def _rank_correlation(maps: Array) -> float:
     """The median over pairs of maps (pairs, 2, nodes)."""
-    return float(np.median([np.corrcoef(pair)[0, 1] for pair in rankdata(maps, axis=-1)]))
+    return float(np.median([np.corrcoef(pair)[0, 1] for pair in scipy.stats.rankdata(maps, axis=-1)]))
 
 
 def _standing(network: Network, level: Level) -> PlaceRanks:
@@ -221,10 +221,10 @@ def _at_level(
             auc=float(areas[index]),
             chance_auc=float(noise[:, index].mean()),
             p=shuffled[index],
-            p_fdr=float(false_discovery_control(shuffled)[index]),
+            p_fdr=float(scipy.stats.false_discovery_control(shuffled)[index]),
             min_p=smallest_shuffle_p(marked, N_SHUFFLES),
             p_surrogate=float(against_noise[index]),
-            p_surrogate_fdr=round(float(false_discovery_control(against_noise)[index]), 9),
+            p_surrogate_fdr=round(float(scipy.stats.false_discovery_control(against_noise)[index]), 9),
             min_p_surrogate=float(p_against(1.0, noise[:, index])),
             roc=roc_curve(row, marked),
         )

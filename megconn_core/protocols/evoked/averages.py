@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
-from scipy import linalg, signal
+import scipy
+from scipy import linalg
 from scipy.interpolate import CubicSpline
 
 from ...arrays import Array
@@ -131,7 +132,7 @@ def _trials(cleaned: CleanRun, onsets_s: Array, task: Task) -> Trials:
 
 def _resampled(values: Array, from_s: Array, to_s: Array) -> Array:
     """Along the last axis. A spline alone would flatten what lies near the highest frequency."""
-    finer = signal.resample_poly(np.eye(len(from_s)), 4, 1, padtype="line")
+    finer = scipy.signal.resample_poly(np.eye(len(from_s)), 4, 1, padtype="line")
     finer_s = from_s[0] + np.arange(len(finer)) * (from_s[1] - from_s[0]) / 4
     return values @ CubicSpline(finer_s, finer)(to_s).T
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from ... import store
 from ...arrays import Array
@@ -139,7 +139,7 @@ class Averages:
         if not is_inside.any():
             return ()
         is_searched = (self.times_s >= task.components[0].window_s[0]) & (self.times_s <= stop_s + 0.02)
-        peaks, about = signal.find_peaks(sizes, _LEAST_SHARE * sizes[is_searched].max(), prominence=0)
+        peaks, about = scipy.signal.find_peaks(sizes, _LEAST_SHARE * sizes[is_searched].max(), prominence=0)
         is_clear = about["prominences"] >= _PROMINENCE * sizes[peaks]
         peaks = peaks[is_clear & is_inside[peaks] & (self.times_s[peaks] > after_s)]
         if not len(peaks):

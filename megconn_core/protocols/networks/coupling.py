@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.signal.windows import tukey
 from scipy.sparse.linalg import cg
 
 from ...arrays import Array
@@ -81,7 +81,7 @@ def fit_evoked(
     starts, is_whole, kinds, counts = starts[used], is_whole[used], np.cumsum(enough)[kinds[used]] - 1, counts[enough]
 
     # A step at a window's edge would be a click in every band and source at once.
-    fade = tukey(length, 2 * _FADE_S * rate_hz / length).astype(np.float32)
+    fade = scipy.signal.windows.tukey(length, 2 * _FADE_S * rate_hz / length).astype(np.float32)
     responses = _least_squares(read, starts[is_whole], kinds[is_whole], length) * fade[:, None]
     courses, _, places = np.linalg.svd(responses, full_matrices=False)
     patterns = np.einsum("ktp,kps->kpts", courses[..., :N_PATTERNS], places[:, :N_PATTERNS])

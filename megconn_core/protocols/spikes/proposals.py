@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from ...arrays import Array
 from ...cleaning.classify import PatternModels
@@ -86,7 +87,7 @@ class _Scanner:
         sizes, points = self.scan(white, is_searched & self._has_kurtosis)
         own, around = round(_OWN_S * rate_hz), round(_SURROUNDING_S * rate_hz)
         usual_power, usual_fast = np.median(np.einsum("sr,sr->s", white, white)), fast[:: len(fast) // 300 + 1]
-        peaks = signal.find_peaks(sizes, height=LEAST_SCORE, distance=max(1, SAME_EVENT_S * rate_hz))[0]
+        peaks = scipy.signal.find_peaks(sizes, height=LEAST_SCORE, distance=max(1, SAME_EVENT_S * rate_hz))[0]
         for sample in peaks[is_searched[peaks]]:
             field, basis = white[sample], self.bases[:, points[sample]]
             size = float(np.linalg.norm(pattern := (basis @ field) @ basis))
@@ -193,10 +194,10 @@ def find_alike(reader: RunReader, example: RunReader, time_s: float) -> list[tup
     course = fft.irfft(fft.rfft(course.astype(float), size) * band_gain(size, rate_hz, KURTOSIS_HZ), size)[
         : len(course)
     ]
-    matched = signal.correlate(course, template / np.linalg.norm(template), "same") * reader.cleaned.clean
+    matched = scipy.signal.correlate(course, template / np.linalg.norm(template), "same") * reader.cleaned.clean
     energy = np.sqrt(np.maximum(ndimage.uniform_filter1d(course**2, len(template)) * len(template), 1e-60))
     least = max(0.3 * np.linalg.norm(template), LEAST_SCORE * 1.4826 * np.median(np.abs(matched[reader.cleaned.clean])))
-    peaks = signal.find_peaks(matched, height=least, distance=max(1, _AFTER_WAVE_S * rate_hz))[0]
+    peaks = scipy.signal.find_peaks(matched, height=least, distance=max(1, _AFTER_WAVE_S * rate_hz))[0]
     pattern, alike = weights @ np.linalg.pinv(whitening.from_good), []
     for sample in peaks[np.argsort(-matched[peaks])][:_MOST_ALIKE]:
         white = whitening.from_good @ reader.around(sample / rate_hz).at(sample / rate_hz)[0]

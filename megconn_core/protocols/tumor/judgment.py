@@ -7,7 +7,7 @@ from enum import StrEnum
 from itertools import groupby
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ...arrays import Array
 from ...sources import Band
@@ -134,7 +134,7 @@ def _activity(
     scatter = _healthy_scatter(list(bands.values()), rhythms)
     scatter += np.diag([_interval(each).standard_error ** 2 for each in (test.power.T - test.power.mean(axis=1))])
     steps = np.diff(np.eye(len(names)), axis=0)
-    p = stats.chi2.sf(steps @ power @ np.linalg.solve(steps @ scatter @ steps.T, steps @ power), len(steps))
+    p = special.chdtrc(len(steps), steps @ power @ np.linalg.solve(steps @ scatter @ steps.T, steps @ power))
     slowing = weights @ power / np.sqrt(weights @ scatter @ weights) if weights.any() and p < _SLOWING_P else 0
     if p >= SHAPE_P and abs(slowing) <= SLOWING_SDS:
         return np.zeros(len(names), int), 0

@@ -1,7 +1,8 @@
 """Onsets in an analog channel: the steps of a photodiode or a pulse, and the bursts of a muscle or a sound."""
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from ...arrays import Array, stretches
 
@@ -38,8 +39,8 @@ def _steps(values: Array, rate_hz: float) -> Array | None:
 
 def _bursts(values: Array, rate_hz: float) -> Array:
     """The samples at which bursts begin. The filter runs forward only, so that nothing precedes a burst."""
-    sections = signal.butter(2, min(_HIGH_PASS_HZ, rate_hz / 4), "highpass", fs=rate_hz, output="sos")
-    sizes = np.abs(signal.sosfilt(sections, values - values[0]))
+    sections = scipy.signal.butter(2, min(_HIGH_PASS_HZ, rate_hz / 4), "highpass", fs=rate_hz, output="sos")
+    sizes = np.abs(scipy.signal.sosfilt(sections, values - values[0]))
     width = max(2, round(_SMOOTHED_S * rate_hz))
     envelope = np.sqrt(np.maximum(ndimage.uniform_filter1d(sizes**2, width), 0))
     quiet = np.quantile(envelope, 0.3)

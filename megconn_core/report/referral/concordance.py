@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ...anatomy.atlas import aal_name, lobe_of, words_for
 from ...anatomy.places import nearest_label, side_at
@@ -65,7 +65,7 @@ class Piece:
             return self._solid.gap_mm(other._solid)
         if solid := self._solid or other._solid:
             return float(solid.distances_mm(other.points if self._solid else self.points).min())
-        return float(KDTree(self.points).query(other.points)[0].min())
+        return float(scipy.spatial.KDTree(self.points).query(other.points)[0].min())
 
     def is_opposite(self, other: "Piece") -> bool:
         return Kind.FUNCTION not in (self.kind, other.kind) and {self.side, other.side} == set(_SIDES)

@@ -53,7 +53,9 @@ def test_pruning_drops_other_code_versions_and_unused_entries(tmp_path):
     cache = store.Cache(tmp_path)
     cache.get("step", "now", int, lambda: 2)
     cache.prune(spare_bytes=0)
-    assert [path.name for path in tmp_path.rglob("*") if path != cache.path("step", "now").parent] == ["step-now.arrays"]
+    assert [path.name for path in tmp_path.rglob("*") if path != cache.path("step", "now").parent] == [
+        "step-now.arrays"
+    ]
 
 
 def test_keys_tell_values_shapes_and_types_apart_but_not_memory_order():
