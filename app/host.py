@@ -183,6 +183,8 @@ class Host(QObject):
         self.saver.wait()
         if self.session:
             self.session.book.save()
+            if not self.read_only:
+                self.session.finish_maps()
         if self._claim:
             self._claim.release()
         self._claim = None

@@ -1,15 +1,18 @@
 """An open case: the `Case` that scripts use, with what the window has read of it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from megconn_core.case import Case
 from megconn_core.case.comparisons import applied_norms, comparisons, counterparts
-from megconn_core.case.folder import refuse_links, result_folder
+from megconn_core.case.folder import is_case, refuse_links, result_folder
 from megconn_core.case.freshness import ANATOMY_FACTS, Snapshot, analysis_bases, derivations, read_facts, stored_bases
+from megconn_core.case.locks import computing
 from megconn_core.case.record import Record, StoredInput
 from megconn_core.case.relocate import missing
+from megconn_core.case.result_files import finish_maps
 from megconn_core.case.review import has_anatomy, ids_of, load_review, updated
 from megconn_core.case.status import cleaning_status, step_statuses
 from megconn_core.choices import ExtraInputs
@@ -125,6 +128,12 @@ class Session(Case):
         assert self.review is not None
         masks = {other: each for other, each in (self.review.masks | {name: mask}).items() if each is not None}
         self.review = replace(self.review, masks=masks)
+
+    def finish_maps(self) -> None:
+        """In case no report has followed an analysis. If that cannot be done now, the next report does it."""
+        if is_case(self.folder):  # it may have been moved, and a lock would make its folder again
+            with suppress(InputError), computing(self.folder):
+                finish_maps(self.folder)
 
     def standing(self, step: Step) -> Standing:
         return self.statuses[step].standing

@@ -31,7 +31,7 @@ from .locks import changing, computing
 from .particulars import for_report
 from .probe import load_probe
 from .record import Record, read_record, write_record
-from .result_files import publish_timings
+from .result_files import finish_maps, publish_timings
 from .review import ANATOMY_VIEW, RESULT_NAME, load_review
 from .site import load_site
 
@@ -125,6 +125,7 @@ def write_current(folder: Path, progress: Progress = silent) -> Path:
     """report.pdf becomes a new draft, or a copy of the finalized report while that holds."""
     read_record(folder)  # a folder that is no case gets no lock
     with computing(folder):
+        finish_maps(folder, progress)
         now, final = Snapshot.of(folder), current_final(folder)
         if final and (signed := copy_of(folder, final)):
             reported, pdf = _reported(only_accepted(load_review(folder)), now), signed.read_bytes()

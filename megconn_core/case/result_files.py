@@ -1,6 +1,7 @@
 """A result as the files of its folder, with the seconds that the latest command spent."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 from .. import store
 from ..anatomy.voxels import voxel_centers
 from ..arrays import Array
+from ..errors import writing_to
 from ..geometry import Volume, Warp
 from ..geometry.warp import MNI_AFFINE, MNI_SHAPE
-from ..progress import Progress
+from ..progress import Progress, silent
 from ..report.sampler import Sampler, map_values
 from ..result import Map, Result, Table
 from ..result.tsv import write_table
@@ -26,11 +28,15 @@ from .probe import save_probe
 from .review import RESULT_NAME
 
 _CACHED_NAME = "cached.json"
+_UNWRITTEN_NAME = "unwritten.npz"  # stands for the maps' files until they are written, and holds their warp
 
 # A result as the files of its folder. The caller holds the lock on what is derived.
 
 
-def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp, progress: Progress) -> None:
+def store_result(
+    folder: Path, result: Result, basis: dict[str, Any], warp: Warp, progress: Progress, *, maps_wait: bool = False
+) -> None:
+    """If the `maps_wait`, their NIfTI files are left to `finish_maps`. The window shows a result without those."""
     with store.replacing_folder(result_folder(folder, result.name)) as target:
         unnamed = replace(result, probe=None, has_probe=result.probe is not None, analysis="")
         store.save(target / RESULT_NAME, unnamed)
@@ -40,8 +46,25 @@ def store_result(folder: Path, result: Result, basis: dict[str, Any], warp: Warp
             store.write_json(target / _CACHED_NAME, {"files": cached})
         for name, table in tables_of(result).items():
             write_table(target / f"{name}.tsv", table)
-        for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
-            progress("Saving maps", done / len(result.maps))
+        if maps_wait:
+            store.save(target / _UNWRITTEN_NAME, warp)
+        else:
+            _save_maps(target, result, warp, progress)
+
+
+def finish_maps(folder: Path, progress: Progress = silent) -> None:
+    """Write the files that `store_result` has left. A damaged result is passed by: whoever reads it is told."""
+    for path in folder.glob(f"results/[!.]*/{_UNWRITTEN_NAME}"):
+        with suppress(store.UnreadableError), writing_to(path.parent):
+            store.sweep(path.parent / "mni")
+            result = store.load(path.with_name(RESULT_NAME), Result)
+            _save_maps(path.parent, result, store.load(path, Warp), progress)
+            store.discard(path)
+
+
+def _save_maps(target: Path, result: Result, warp: Warp, progress: Progress) -> None:
+    for done, _ in enumerate(write_maps(target, list(result.maps.values()), warp), start=1):
+        progress("Saving maps", done / len(result.maps))
 
 
 def cached_files(folder: Path) -> set[str]:

@@ -4,6 +4,7 @@ import functools
 import io
 import itertools
 import textwrap
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -25,6 +26,7 @@ _LINE_STYLES = ("-", "--", "-.", ":")
 INK = "#39424e"
 _SIZE_INCHES = (3.4, 1.85)
 _MOST_BARS = 10
+_DRAWING = threading.Lock()  # Matplotlib's style is the whole process's
 _STYLE: dict[str, Any] = {
     "font.family": [FONT_FAMILY, "DejaVu Sans"],
     "font.size": 7.5,
@@ -56,7 +58,7 @@ def drawn_figure(svg: io.StringIO, size_inches: tuple[float, float]) -> Iterator
     """A figure in the report's style, which is written to `svg` when the block ends."""
     _register_font()
     # A script's own matplotlib settings must not reach the report.
-    with style.context(["default", _STYLE]):
+    with _DRAWING, style.context(["default", _STYLE]):
         figure = Figure(size_inches, layout="constrained")
         yield figure
         figure.savefig(svg, format="svg", dpi=300)

@@ -3,8 +3,9 @@
 import base64
 import datetime
 import platform
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib import metadata
 
 from ..notice import NOTICE
@@ -12,6 +13,7 @@ from ..progress import Progress
 from ..result import Bookmark, Column, Methods, Result, Review, RunAccount, Table, Waveform
 from ..result.masks import MaskRole
 from ..result.report_context import Clinical, ReportContext, Section, Signature, Site
+from ..threads import mapped
 from ..version import VERSION
 from ..words import count_of, listed
 from . import wording
@@ -200,10 +202,18 @@ def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
 
 
 def build_document(reported: ReportedCase, context: ReportContext, today: datetime.date, progress: Progress) -> Json:
-    review, scene, current, parts = reported.review, reported.scene, reported.results, []
-    for index, result in enumerate(current):
-        progress(STAGE, 0.7 * index / len(current))
-        parts.append(_part(scene, result, context))
+    review, scene, current = reported.review, reported.scene, reported.results
+    # Each part is drawn in two halves, so that the cores share even a single one.
+    halves: list[Callable[[], Json]] = []
+    subjects: Sequence[Result | None] = current or (None,)
+    for result in subjects:
+        figures = Figures(scene, result)
+        halves += partial(_opening, scene, result, figures, context), partial(_rest, scene, result, figures, context)
+    drawn = []
+    for half in mapped(lambda draw: draw(), [*halves, partial(appendix, review, context)]):
+        drawn.append(half)
+        progress(STAGE, 0.7 * len(drawn) / (len(halves) + 1))
+    parts = [opening | rest for opening, rest in zip(drawn[:-1:2], drawn[1::2], strict=True)]
     clinical, draft = context.clinical, context.draft
     return {
         **marks(review),
@@ -227,8 +237,8 @@ def build_document(reported: ReportedCase, context: ReportContext, today: dateti
         "coverage": coverage(reported),
         "shafts": None if Section.MAPS in draft.without else along_shafts(scene),
         "in_brief": [] if Section.METHODS in draft.without else methods_in_brief(current),
-        "parts": parts or [_part(scene, None, context)],
-        **appendix(review, context),
+        "parts": parts,
+        **drawn[-1],
     }
 
 
@@ -294,9 +304,9 @@ def _left_out(review: Review, name: str, reason: str) -> str:
     return f"The result “{title}” is out of date and was left out of this report. {reason}"
 
 
-def _part(scene: Scene, result: Result | None, context: ReportContext) -> Json:
-    """Of one result, or with None of the anatomy alone."""
-    review, figures = scene.review, Figures(scene, result)
+def _opening(scene: Scene, result: Result | None, figures: Figures, context: ReportContext) -> Json:
+    """A part without its details: of one result, or with None of the anatomy alone."""
+    review = scene.review
     return {
         "title": result.heading if result else "Anatomy only",
         "name": result and short_name(result),
@@ -307,6 +317,9 @@ def _part(scene: Scene, result: Result | None, context: ReportContext) -> Json:
         "gauges": [asdict(each) for each in result.gauges] if result else [],
         "verdict": result and wording.verdict(result),
         "warnings": wording.warnings_of(review, result),
-        "details": result and details(scene, result, figures, context.draft.without),
         **provenance(review, result, context),
     }
+
+
+def _rest(scene: Scene, result: Result | None, figures: Figures, context: ReportContext) -> Json:
+    return {"details": result and details(scene, result, figures, context.draft.without)}

@@ -26,9 +26,7 @@ def typeset_report(
 ) -> bytes:
     """It is dated today, or `on`. The same content and date give the same bytes."""
     progress(STAGE, 0.0)
-    # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
-    with one_thread():
-        document = build_document(reported, paperwork, on or datetime.date.today(), progress)
+    document = build_document(reported, paperwork, on or datetime.date.today(), progress)
     progress(STAGE, 0.7)
     pdf = as_pdf("report.typ", document)
     progress(STAGE, 1.0)
@@ -38,6 +36,7 @@ def typeset_report(
 def write_pictures(review: Review, folder: Path, progress: Progress = silent) -> list[Path]:
     """The figures of the current results as PNG files. They carry the stamps and the notice, and no patient's name."""
     progress(_PICTURES, 0.0)
+    # The pictures multiply only thin matrices, for which waking threads costs more than it saves.
     with one_thread():
         pictures = _pictures(review)
     progress(_PICTURES, 0.6)

@@ -37,9 +37,10 @@ def single_shell_solution(shell: Surface) -> Array:
     # In each triangle's plane: the gradients of its corners' basis functions, and their parts across each side.
     slopes = np.cross(duals, np.roll(sides, -1, axis=1))
     across = slopes @ (np.cross(sides, duals) / lengths[..., None]).swapaxes(1, 2)
-    angles = np.zeros((count, count))
-    _add_solid_angles(vertices, faces, np.concatenate([slopes, normals], axis=1), lengths, across, angles)
-    angles = angles.T
+    ends = np.sort(np.stack([faces, np.roll(faces, -1, axis=1)], axis=2).reshape(-1, 2), axis=1)
+    edges, firsts, edge_of = np.unique(ends, return_index=True, return_inverse=True, axis=0)
+    axes, angles = np.concatenate([slopes, normals], axis=1), np.zeros((count, count))
+    _add_solid_angles(vertices, faces, edges, lengths.ravel()[firsts], edge_of.reshape(-1, 3), axes, across, angles)
     # A vertex sees its own triangles edge on. What its half space lacks goes half to it and half to its neighbors.
     lacking = 2 * np.pi - angles.sum(axis=1)
     shares = lacking / (4 * np.bincount(faces.ravel(), minlength=count))
@@ -48,33 +49,44 @@ def single_shell_solution(shell: Surface) -> Array:
     np.fill_diagonal(angles, lacking / 2)
     # The constant fixes the potential's zero, which is otherwise free.
     system = (np.eye(count) + 1 / count - angles / (2 * np.pi)).astype(np.float32)
-    return linalg.inv(system, overwrite_a=True, check_finite=False)
+    # `linalg.inv` would hold the interpreter, and so stop all other threads.
+    return linalg.lu_solve(linalg.lu_factor(system), np.eye(count, dtype=np.float32))
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _add_solid_angles(
-    vertices: Array, faces: Array, axes: Array, sizes: Array, crossings: Array, angles: Array
+    vertices: Array,
+    faces: Array,
+    edges: Array,
+    lengths: Array,
+    edge_of: Array,
+    axes: Array,
+    across: Array,
+    angles: Array,
 ) -> None:
-    """[j, i]: the solid angle of the triangles around vertex j from vertex i, weighted by j's basis function."""
-    corners, distances, logs = np.empty((3, 3)), np.empty(3), np.empty(3)
-    for index in range(len(faces)):
-        face, slopes, lengths, across = faces[index], axes[index], sizes[index], crossings[index]
-        for i in range(len(vertices)):
-            if i == face[0] or i == face[1] or i == face[2]:
+    """[i, j]: the solid angle of the triangles around vertex j from vertex i, weighted by j's basis function."""
+    distances, logs = np.empty(len(vertices)), np.empty(len(edges))
+    for i in range(len(vertices)):
+        offsets = vertices - vertices[i]
+        for j in range(len(vertices)):
+            distances[j] = math.sqrt(_dot(offsets, j, offsets, j))
+        for edge in range(len(edges)):
+            ends = distances[edges[edge, 0]] + distances[edges[edge, 1]]
+            logs[edge] = math.log((ends + lengths[edge]) / (ends - lengths[edge])) if ends > lengths[edge] else 0.0
+        for face in range(len(faces)):
+            a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+            if i in (a, b, c):
                 continue
-            for k in range(3):
-                for axis in range(3):
-                    corners[k, axis] = vertices[face[k], axis] - vertices[i, axis]
-                distances[k] = math.sqrt(_dot(corners, k, corners, k))
-            height, spread = _dot(corners, 0, slopes, 3), distances[0] * distances[1] * distances[2]
-            for k in range(3):
-                ends = distances[k] + distances[(k + 1) % 3]
-                logs[k] = math.log((ends + lengths[k]) / (ends - lengths[k]))
-                spread += _dot(corners, k, corners, (k + 1) % 3) * distances[(k + 2) % 3]
+            slopes, spread = axes[face], distances[a] * distances[b] * distances[c]
+            for first, second, third in ((a, b, c), (b, c, a), (c, a, b)):
+                spread += _dot(offsets, first, offsets, second) * distances[third]
+            height = _dot(offsets, a, slopes, 3)
             whole = 2 * math.atan2(height, spread)
             for k in range(3):
-                rim = across[k, 0] * logs[0] + across[k, 1] * logs[1] + across[k, 2] * logs[2]
-                angles[face[k], i] += (1 - _dot(slopes, k, corners, k)) * whole - height * rim
+                corner, rim = faces[face, k], 0.0
+                for side in range(3):
+                    rim += across[face, k, side] * logs[edge_of[face, side]]
+                angles[i, corner] += (1 - _dot(slopes, k, offsets, corner)) * whole - height * rim
 
 
 @numba.njit(cache=True, fastmath=True)

@@ -142,6 +142,21 @@ def test_the_letters_follow_a_brain_that_is_turned_by_hand(show, qtbot):
     assert page.model.cursor is cursor
 
 
+def test_a_resting_brain_is_drawn_from_fewer_faces_and_looks_the_same(show, qtbot, sample_case):
+    page = show(sample_case, opengl=True).page
+    canvas, start = page.brain.canvas, page.brain.canvas.widget.rect().center()
+    for turn in (QPoint(90, 30), QPoint(120, -50)):
+        drag(canvas.widget, start, start + turn)
+        whole, sight = pixels(canvas.widget).copy(), canvas.to_thin_out
+        assert np.concatenate(list(sight.faces().values())).mean() < 0.35
+        qtbot.waitUntil(lambda: canvas.to_thin_out is None, timeout=30_000)
+        page.refresh()
+        canvas.widget.render()
+        assert changed(whole, pixels(canvas.widget)) < 2e-4
+    qtbot.mouseClick(page.controls.band_buttons["beta"], LEFT_BUTTON)
+    assert changed(whole, pixels(canvas.widget)) > 0.02
+
+
 def test_zoom_pan_and_contrast_by_mouse_and_back(show):
     viewer = show(simulated_review()).page.viewer
     axial = viewer.slices[Plane.AXIAL]

@@ -15,6 +15,7 @@ from megconn_app.models.anatomy import AnatomyModel
 from megconn_app.models.cleaning import CleaningModel
 from megconn_app.models.session import Session
 from megconn_app.pages.cleaning import page as cleaning_page
+from megconn_core import Case
 from megconn_core.case.freshness import read_facts
 from megconn_core.case.head_check import load_head_check
 from megconn_core.case.status import cleaning_facts_path
@@ -38,6 +39,21 @@ def test_a_result_that_another_program_replaced_is_never_shown_as_current(show, 
     go(window, Step.REPORT)
     assert "out of date" not in text_in(go(window, Step.REVIEW))
     assert not window.host.case.is_outdated
+
+
+def test_the_maps_files_that_the_worker_left_come_with_the_report_or_when_the_case_is_left(show, sample_copy, tmp_path):
+    def maps(folder):
+        return {path.relative_to(folder): path.read_bytes() for path in folder.glob("results/**/*.nii.gz")}
+
+    promised = maps(sample_copy)
+    Case(sample_copy, recorder=lambda _: None).run("tumor")
+    assert len(promised) > 50 and not maps(sample_copy)
+    other = shutil.copytree(sample_copy, tmp_path / "other")
+    window = show(sample_copy)
+    assert window.page.model.map is not None
+    window.shut()
+    Case.open(other).report()
+    assert maps(sample_copy) == maps(other) == promised
 
 
 def test_a_caption_being_typed_outlasts_a_job_that_ends(show):

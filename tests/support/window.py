@@ -22,7 +22,7 @@ def settle(window, seconds=300):
     for _ in range(seconds * 20):
         QTest.qWait(50)
         brain = getattr(window.page, "brain", None)
-        loading = brain is not None and brain.isVisible() and type(brain.canvas) is Canvas
+        loading = brain is not None and brain.isVisible() and (type(brain.canvas) is Canvas or brain.is_loading)
         calm = 0 if window.host.doing or loading or not window.host.background.is_idle else calm + 1
         if calm == 4:
             return window.page

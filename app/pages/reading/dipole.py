@@ -21,7 +21,7 @@ from ...widgets import Choice, Line, button, column, frame, plain_tip, row
 _LINES = 6  # of words, whatever the fit, so that no picture moves with the cursor
 _REST_MS = 120  # until the brain turns to the dipole's side, so that it does not spin while the cursor moves
 _LEGEND = (
-    "Pink is the dipole at the cursor, and gray one that fails a limit or is in doubt. Blue triangles are accepted: "
+    "Pink is the dipole at the cursor, and gray one that fails a limit or is in doubt. Cyan triangles are accepted: "
     "click one for its trace."
 )
 _ROLES = {"good": "good", "caution": "warning", "accent": "strong"}

@@ -2,7 +2,8 @@
 
 New inputs are stored only once the work on them has succeeded, so a refusal at any point leaves the case as it was.
 A new case stores them at once, so that it can resume from its cache, and a refusal removes it.
-The window's worker passes a `recorder`. It then brings no new inputs, and leaves the record to the window.
+The window's worker passes a `recorder`. It then brings no new inputs, and leaves the record to the window, and
+the maps' NIfTI files to the report that follows.
 """
 
 import gc
@@ -146,7 +147,7 @@ def _analyze_and_store(
                 publish_inputs(folder, work.intake) if was_case else write_record(folder, record)
         publish_anatomy(work)
         publish_cleaning(work, chosen, work.study_for(protocol, chosen).runs)
-        publish_result(work, result)
+        publish_result(work, result, maps_wait=recorder is not None)
         (recorder or partial(_store, work))(entry)
     return result, work.workspace
 

@@ -174,9 +174,10 @@ def publish_cleaning(work: CaseWork, settings: AnalysisSettings, runs: Sequence[
         store.write_json(cleaning_facts_path(work.folder, kind), {"findings": findings, "made_from": made_from})
 
 
-def publish_result(work: CaseWork, result: Result) -> None:
+def publish_result(work: CaseWork, result: Result, *, maps_wait: bool) -> None:
     workspace, basis = work.workspace, work.snapshot.basis(result.name, find_protocol(result.protocol).reads)
     with workspace.timing("measures"):
-        store_result(work.folder, with_timings(result, workspace), basis, work.study.anatomy.warp, workspace.progress)
+        timed, warp = with_timings(result, workspace), work.study.anatomy.warp
+        store_result(work.folder, timed, basis, warp, workspace.progress, maps_wait=maps_wait)
     workspace.cache.prune(kept=cached_files(work.folder))
     publish_timings(work.folder, result.name, workspace.seconds)

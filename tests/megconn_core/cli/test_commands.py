@@ -121,7 +121,7 @@ def test_the_demo_never_overwrites_a_patient(command, sample_case):
 
 
 @pytest.mark.slow
-def test_scripts_and_commands_load_no_qt():
+def test_scripts_and_commands_load_no_qt_and_none_of_scipys_slow_modules():
     code = "import sys, megconn_app.main, megconn_core.case.run.commands, megconn_core.report.pdf; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not [name for name in loaded if name.startswith(("PyQt", "vtk"))]
+    assert not [name for name in loaded if name.startswith(("PyQt", "vtk", "scipy.signal", "scipy.stats"))]

@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 
 from megconn_core.measures import gmim, mim, nai
-from megconn_core.measures.vector import gmim_by_blocks, gmim_of_pairs, normalizers, source_power, unit_power
+from megconn_core.measures.vector import (
+    gmim_by_blocks,
+    gmim_of_pairs,
+    normalizers,
+    region_gmim,
+    source_power,
+    unit_power,
+)
 
 
 def random_csd(generator, n_channels, n_samples):
@@ -33,6 +40,12 @@ def test_the_measures_equal_the_equations_pair_by_pair(orientations):
     np.testing.assert_allclose(gmim(filters, csd, targets=rest), pairs[:, rest].mean(axis=1), rtol=1e-9)
     for both in gmim_of_pairs(filters, normalizers(source_power(filters, csd.real)), [(csd.imag, csd.imag)], rest):
         np.testing.assert_allclose(both, pairs[:, rest].mean(axis=1), rtol=1e-9)
+    weights, unit = np.array([np.arange(17.0), ~rest, rest]), unit_power(filters, csd.real)
+    for some in (weights, weights[:2]):
+        (means,) = region_gmim(unit, [(csd.imag, csd.imag)], some, rest)
+        np.testing.assert_allclose(means, some @ pairs[:, rest].mean(axis=1) / some.sum(axis=1), rtol=1e-9)
+    (within,) = gmim_by_blocks(unit, np.array([csd.imag, 2 * csd.imag]), [rest], rest)
+    np.testing.assert_allclose(within, pairs[rest][:, rest].mean() * np.array([[1, 2], [2, 4]]), rtol=1e-9)
 
 
 @pytest.mark.parametrize("gain", [1, 1e13])

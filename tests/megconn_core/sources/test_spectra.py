@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from scipy.signal.windows import dpss
 
 from megconn_core.measures import gmim, nai
 from megconn_core.sources import (
@@ -44,6 +45,15 @@ def test_bands_agree_with_mne_and_add_up():
     theirs = mne.time_frequency.csd_array_multitaper(epochs, RATE_HZ, 0, 7.9, 13.1, bandwidth=2, verbose="error")
     # MNE weights the tapers by their concentrations, which differ by 4%; ours count alike.
     np.testing.assert_allclose(both, theirs.sum().get_data() * 0.5, atol=0.01 * np.abs(both).max())
+
+
+@pytest.mark.parametrize("rate_hz", [200.0, 256.25])
+def test_the_tapers_are_scipys(rate_hz):
+    epochs = cut_epochs(np.array([[0, 600]]), rate_hz)
+    data = np.random.default_rng(0).normal(size=(epochs.length, 1))
+    wave = np.exp(-2j * np.pi * 10 * np.arange(epochs.length) / rate_hz)
+    density = 2 / rate_hz * np.mean(np.abs(dpss(epochs.length, 2, 3) @ (data[:, 0] * wave)) ** 2)
+    assert band_covariance(lambda a, b: data[a:b], epochs, (9.75, 10.25)).item() == pytest.approx(density / 2, rel=1e-6)
 
 
 def test_epochs_stay_within_clean_stretches():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from megconn_core import store
+from megconn_core.arrays import Array
 from megconn_core.findings import Finding, Severity, warning
 from megconn_core.geometry import Volume
 from megconn_core.phrases import say
@@ -53,9 +54,28 @@ def test_pruning_drops_other_code_versions_and_unused_entries(tmp_path):
     cache = store.Cache(tmp_path)
     cache.get("step", "now", int, lambda: 2)
     cache.prune(spare_bytes=0)
-    assert [path.name for path in tmp_path.rglob("*") if path != cache.path("step", "now").parent] == [
-        "step-now.arrays"
-    ]
+    kept = cache.path("step", "now")
+    assert set(tmp_path.rglob("*")) == {kept, kept.parent}
+
+
+def test_the_cache_keeps_arrays_of_any_layout_and_no_flipped_bit_changes_them(tmp_path):
+    cube, path = np.arange(24, dtype=np.float32).reshape(2, 3, 4), store.Cache(tmp_path).path("step", "key")
+    arrays = [cube, cube.T, cube.T[::2], cube[:0], cube > 5, cube * 1j, np.array(3), cube.astype(">i2")]
+
+    def assert_whole(found):
+        for ours, theirs in zip(found, arrays, strict=True):
+            np.testing.assert_array_equal(ours, theirs, strict=True)
+
+    store.save(path, arrays)
+    assert_whole(store.load(path, list[Array]))
+    whole, refused = path.read_bytes(), 0
+    for at in range(0, len(whole), 3):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :])
+        try:
+            assert_whole(store.load(path, list[Array]))
+        except store.UnreadableError:
+            refused += 1
+    assert refused > len(whole) / 4
 
 
 def test_keys_tell_values_shapes_and_types_apart_but_not_memory_order():
