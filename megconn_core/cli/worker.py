@@ -20,6 +20,7 @@ from ..case.identity.gate import IdentityError
 from ..errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from ..progress import Progress
 from ..result import Result
+from . import memory
 
 
 def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **arguments: Any) -> Any:
@@ -62,6 +63,7 @@ def do(job: str, folder: Path, progress: Progress, recorder: Recorder, /, **argu
 
 def main() -> None:
     gc.set_threshold(100_000, 20, 50)  # as for a command
+    memory.keep_freed()
     # Whatever a library prints goes to standard error, and cannot pass for an answer.
     answers = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
@@ -89,6 +91,7 @@ def main() -> None:
             else:
                 answer(failed=str(error) or type(error).__name__, details=traceback.format_exc())
         gc.collect()
+        memory.give_back()
 
 
 if __name__ == "__main__":

@@ -4,15 +4,17 @@ Filters are real, (sources, orientations, channels); a cross-spectrum is complex
 taken in the filters' precision, so float32 filters are twice as fast.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+import ctypes
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numba.extending import get_cython_function_address
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
 
-_SOURCES, _COLUMNS = 1024, 64  # at once
+_SOURCES, _IN_CACHE = 1024, 256  # at once; and as many as the processor's cache holds
 
 
 def nai(filters: ArrayLike, csd: ArrayLike) -> Array:
@@ -146,18 +148,28 @@ def _times(filters: Array, matrix: Array) -> Array:
 def _halved(filters: Array, matrix: Array) -> Iterator[tuple[Array, Array]]:
     """W U and W for some sources at a time, where U is triangular and U + U^T is the matrix's symmetric part.
 
-    Most of U's zeros are never multiplied, which saves a third of the work in W A W^T.
+    A triangular product halves the work in W A W^T.
     """
-    upper = np.triu(np.add(matrix, matrix.T, dtype=filters.dtype) / 2)
+    if matrix.shape != 2 * filters.shape[2:]:
+        raise ValueError(f"filters of {filters.shape} do not fit a matrix of {matrix.shape}")
+    upper = np.ascontiguousarray(np.triu(np.add(matrix, matrix.T, dtype=filters.dtype) / 2))
     upper[np.diag_indices_from(upper)] /= 2
-    edges = [*range(0, len(matrix), _COLUMNS), len(matrix)]
-    for start in range(0, len(filters) or 1, _SOURCES):
-        block = filters[start : start + _SOURCES]
-        rows = block.reshape(-1, len(matrix))
-        product = np.empty(rows.shape, rows.dtype)
-        for first, last in pairwise(edges):
-            np.matmul(rows[:, :last], upper[:last, first:last], out=product[:, first:last])
-        yield product.reshape(block.shape), block
+    trmm, one = _trmm(filters.dtype.name), np.ones(1, filters.dtype)
+    for start in range(0, len(filters) or 1, _IN_CACHE):
+        block = filters[start : start + _IN_CACHE]
+        product = np.array(block, order="C")
+        size, n_rows = (ctypes.byref(ctypes.c_int(count)) for count in (len(upper), len(block) * block.shape[1]))
+        # By columns, as BLAS reads them, both are transposed.
+        trmm(b"L", b"L", b"N", b"N", size, n_rows, one.ctypes, upper.ctypes, size, product.ctypes, size)
+        yield product, block
+
+
+@functools.cache
+def _trmm(precision: str) -> Callable[..., None]:
+    """BLAS's triangular product, in place. SciPy's wrapper of it would let only one thread work at a time."""
+    name = {"float32": "strmm", "float64": "dtrmm"}[precision]
+    address = get_cython_function_address("scipy.linalg.cython_blas", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)(address)
 
 
 def _trace_form(filters: Array, matrix: Array, weights: Array) -> Array:

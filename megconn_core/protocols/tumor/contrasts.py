@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -88,7 +87,7 @@ def take_sample(
 
     return Sample(
         {name: weights[name][chosen] for name in (*_COUNTS, "depth_matched") if name in weights},
-        study.on_grid(grid, [partial(sampled, run, *each) for run, each in zip(study.runs, runs, strict=True)]),
+        [sampled(run, *each) for run, each in zip(study.runs, runs, strict=True)],  # one lead field at a time
     )
 
 
