@@ -109,7 +109,7 @@ def pdf_for_export(folder: Path, progress: Progress = silent) -> bytes:
         return signed.read_bytes()
     review, now = load_for_report(folder), Snapshot.of(folder)
     if not any(unreviewed(review, each) for each in review.current.values()):
-        with suppress(InputError):  # the case is read-only
+        with suppress(InputError):  # it cannot be stored: the case is read-only or busy, or a viewer holds the file
             return current_report(folder, progress).read_bytes()
     return _typeset(folder, _reported(only_accepted(review), now), now, None, progress, now.record.changed_on)
 
