@@ -1,6 +1,6 @@
 """Electrodes, dipoles, responses and a graph's edges, as marks on a picture. Window and report draw the same ones."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
@@ -17,6 +17,7 @@ from .wording import one_line
 CONTACT_REACH_MM, DIPOLE_REACH_MM = 3.0, 5.0  # from a slice
 _MOST_EDGES, _APART_MM = 40, 18.0
 _TAIL_MM = 8.0
+_MOST_TRIED = 12  # places for a text; farther off, it would be worse than beside another mark
 _TEXT_SIZE, _NUMBER_SIZE = 0.045, 0.085  # of a picture's width
 _LETTER_WIDTH = 0.55  # of its size
 
@@ -180,24 +181,35 @@ def edge_kinds(graph: Graph | None) -> list[Kind]:
     return [] if graph is None else [Kind.POSITIVE, Kind.NEGATIVE] if graph.is_whole else [Kind.EDGE]
 
 
-def text_places(marks: Iterable[Mark], width_mm: float) -> list[tuple[Mark, Array]]:
-    """The marks that have a text, each with the middle of that: over or under its ring, and clear of the others'."""
+def text_places(marks: Sequence[Mark], width_mm: float) -> list[tuple[Mark, Array]]:
+    """The marks that have a text, each with the middle of that: over or under its ring, and clear of the others'.
+
+    A text that touched dipoles or another mark would seem to name those, so it goes to the side or a row farther.
+    """
     placed: list[tuple[Mark, Array]] = []
     labeled = sorted((each for each in marks if each.text), key=lambda each: each.kind is Kind.SHAFT)
+    rivals = [each for each in marks if each.kind in (Kind.DIPOLE, Kind.ONSET) or (each.text and not each.kind.is_line)]
     for mark in labeled:
         if mark.text.isdecimal():
             placed.append((mark, _beside(mark, [*(it.place for it in labeled), *(at for _, at in placed)])))
             continue
         half, size = mark.half_text_width, mark.text_size
-        x, gap = float(np.clip(mark.place[0], half, 1 - half)), mark.ring_mm / width_mm + 0.8 * size
-        rows = (mark.place[1] + sign * (gap + 1.1 * size * row) for row in range(12) for sign in (-1, 1))
-        free = (
-            y
-            for y in rows
-            if 2 * _TEXT_SIZE < y < 1 - 2 * _TEXT_SIZE
-            and all(abs(y - at[1]) > size or abs(x - at[0]) > half + other.half_text_width for other, at in placed)
+        gap = mark.ring_mm / width_mm + 0.8 * size
+        others = np.reshape([each.place for each in rivals if each is not mark], (-1, 2))
+        tried = (
+            np.array([np.clip(mark.place[0] + shift, half, 1 - half), mark.place[1] + sign * (gap + 1.1 * size * row)])
+            for row in range(12)
+            for shift in (0, half, -half)
+            for sign in (-1, 1)
         )
-        placed.append((mark, np.array([x, next(free, mark.place[1] - gap)])))
+        free = [
+            at
+            for at in tried
+            if 2 * _TEXT_SIZE < at[1] < 1 - 2 * _TEXT_SIZE
+            and all((np.abs(at - its) > (half + other.half_text_width, size)).any() for other, its in placed)
+        ] or [np.array([np.clip(mark.place[0], half, 1 - half), mark.place[1] - gap])]
+        clear = (at for at in free[:_MOST_TRIED] if (np.abs(at - others) > (half + size / 2, size)).any(axis=1).all())
+        placed.append((mark, next(clear, free[0])))
     return placed
 
 

@@ -201,8 +201,11 @@ class Controls(QWidget):
         self._do(self._model.set_limits, (self.low.value(), self.high.value()))
 
     def _list_maps(self) -> None:
-        if self.add_menu.isEmpty():
-            fill_menu(self.add_menu, self._model, partial(self._do, self._model.add_layer))
+        """Anew each time, since a response may have been accepted."""
+        self.add_menu.clear()
+        for earlier in self.add_menu.findChildren(QMenu):
+            earlier.deleteLater()
+        fill_menu(self.add_menu, self._model, partial(self._do, self._model.add_layer))
 
     def _show_overlay(self, overlay: Overlay) -> None:
         self._show_colors(overlay)

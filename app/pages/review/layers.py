@@ -13,6 +13,7 @@ from megconn_core.report.markers import Kind
 from megconn_core.report.referral.order import in_order, short_name
 from megconn_core.report.regions import Region
 from megconn_core.result import Map, Result
+from megconn_core.result.acceptance import NOT_REVIEWED, unreviewed
 
 from ...models.review import MapLayer, ReviewModel, grouped_measures
 from ...signals import Signal
@@ -141,7 +142,8 @@ def fill_menu(menu: QMenu, model: ReviewModel, add: Callable[[str, str], object]
         return inner
 
     for result in (each for each in in_order(model.review) if each.maps):
-        of_result = submenu(menu, short_name(result))
+        is_waiting = unreviewed(model.review, result)
+        of_result = submenu(menu, f"{short_name(result)} ({NOT_REVIEWED})" if is_waiting else short_name(result))
         is_short = len(result.maps) <= _MOST_UNGROUPED
         for shown in result.maps.values() if is_short else leading_maps(result):
             offer(of_result, result, shown, wording.map_title(result, shown))

@@ -86,7 +86,10 @@ def _main_marker(measurement: Measurement) -> list[str]:
         return [f"{text} {'Both are' if len(found) > 1 else 'That is'} above chance."]
     above = "".join(f"{band.capitalize()} is above chance. " for band in found if band not in at_chance)
     subject = f"{listed(at_chance).capitalize()} {'are' if len(at_chance) > 1 else 'is'}"
-    return [f"{text} {above}{subject} at chance level, which noise gives too, so that says nothing about disease."]
+    lows = ((measurement.interval("aec_c", band), found[band].chance.mean()) for band in at_chance)
+    is_just_above = any(interval and interval.bounds()[0] > chance for interval, chance in lows)
+    level = "at or near chance level" if is_just_above else "at chance level"
+    return [f"{text} {above}{subject} {level}, which noise gives too, so that says nothing about disease."]
 
 
 def _peaks(measurement: Measurement) -> str:

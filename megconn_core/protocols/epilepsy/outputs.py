@@ -100,7 +100,7 @@ def outlines(measurement: Measurement) -> dict[str, Outline]:
         return {}
     # In 3D, onset contacts speak for themselves.
     in_3d = bool(measurement.evidence.onset_regions)
-    return {"soz_regions": Outline("Regions of the seizure onset zone", cropped(regions, 2), in_3d)}
+    return {"soz_regions": Outline("Onset regions", cropped(regions, 2), in_3d)}
 
 
 # Lobes and regions as ranked bars, and their ROC curves.

@@ -4,6 +4,8 @@ The mean GMIM of a region A toward the rest R is tr(M_A J M_R J^T), with M the m
 over all sources are taken once, so a stroke costs only the sources that it takes into a region or out of it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
@@ -11,6 +13,7 @@ from ...geometry import Volume, Warp
 from ...geometry.volume import cropped
 from ...masks.regions import tumor_regions
 from ...result import Column, Preview, ProbedRun, Result, SeedModel, Table, band_label
+from ...result.parts import AROUND
 from ...stats import relative_difference
 from .outputs import margin_and_mirror_outlines
 from .settings import TumorSettings
@@ -29,7 +32,7 @@ _COLUMNS = tuple(
 class TumorPreview:
     def __init__(self, result: Result, probe: SeedModel, warp: Warp, settings: TumorSettings) -> None:
         self._probe, self._warp, self._margin_mm = probe, warp, settings.margin_mm
-        self._gap = result.gap
+        self._gap, self._around = result.gap, result.outlines.get(AROUND)
         self._nai = np.array([result.maps[f"nai_{band}"].values for band in probe.bands], float)
         self._totals = [_outer_sums(run, slice(None)) for run in probe.runs]
         self._affected, self._mirror = _RegionSums(probe), _RegionSums(probe)
@@ -52,7 +55,10 @@ class TumorPreview:
         ]
         rows = tuple(zip(map(band_label, probe.bands), *columns, strict=True))
         table = Table("Contrasts", _CAPTION, (Column("band", "Band"), *_COLUMNS), rows)
-        return Preview(table, margin_and_mirror_outlines(probe.grid, regions, "lesion"), regions.findings)
+        outlines = margin_and_mirror_outlines(probe.grid, regions, "lesion")
+        if self._around:  # under the name that Review has for it
+            outlines[AROUND] = replace(outlines[AROUND], label=self._around.label)
+        return Preview(table, outlines, regions.findings)
 
 
 class _RegionSums:

@@ -8,6 +8,7 @@ from megconn_core.geometry.interpolation import load_kernel
 from megconn_core.report.colors import Overlay
 from megconn_core.report.cortex import daylight
 from megconn_core.report.cutaway import Exposure
+from megconn_core.report.markers import Kind, Mark, text_places
 from megconn_core.report.orientation import Convention, Facing, Field, Plane, Side, View
 from megconn_core.report.regions import mask_regions, mask_surface
 from megconn_core.report.sampler import Sampler, map_values
@@ -183,3 +184,12 @@ def test_the_walls_of_a_cleft_are_darker_than_the_open_surface():
     light = daylight(cortex.vertices, cortex.vertex_normals())
     sideways_mm = np.abs(cortex.vertices[:, 0] - CENTER[0])
     assert np.median(light[sideways_mm < 2]) < np.median(light[sideways_mm > 40]) - 0.2
+
+
+def test_a_name_keeps_clear_of_dipoles_that_it_would_seem_to_name():
+    peak = Mark(Kind.RESPONSE, np.array([0.5, 0.5]), text="Language peak", ring_mm=15)
+    ((_, usual),) = text_places([peak], 200)
+    dipoles = [Mark(Kind.DIPOLE, usual), Mark(Kind.DIPOLE, 2 * peak.place - usual - (0.05, 0))]
+    ((_, moved),) = text_places([peak, *dipoles], 200)
+    assert all((np.abs(moved - each.place) > (peak.half_text_width, peak.text_size)).any() for each in dipoles)
+    assert np.linalg.norm(moved - peak.place) < 0.3
