@@ -68,7 +68,8 @@ def main() -> None:
     licenses = (*python_licenses(), *system_licenses(bundle / "_internal"))
     text = "".join(f"{'=' * 79}\n{name}\n{'=' * 79}\n{terms}\n\n" for name, terms in licenses)
     (bundle / "THIRD-PARTY-LICENSES.txt").write_text(text, "utf-8")
-    shutil.copy(ROOT / "LICENSE", bundle)
+    for path in ("LICENSE", "CHANGELOG.md"):
+        shutil.copy(ROOT / path, bundle)
     shutil.copy(ROOT / "resources/LICENSES.md", bundle / "DATA-LICENSES.md")
     shutil.copytree(ROOT / "docs", bundle / "docs")
     if sys.platform == "linux":

@@ -11,6 +11,8 @@ ICON = str(ROOT / "build" / "megconn.png")
 OURS = "megconn_app", "megconn_core", "megconn_resources"
 # These load their own modules by name, where PyInstaller cannot see it.
 LAZY = "mne", "distributed", "pyvista", "libjpeg", "openjpeg"
+# The core reaches these as attributes of scipy, and it and Numba look the last two up by name.
+SCIPY = "scipy.signal", "scipy.spatial", "scipy.stats", "scipy.linalg.cython_blas", "scipy.linalg.cython_lapack"
 # The host's graphics driver needs the host's own of these, which may be newer.
 HOSTS = "libstdc++.so", "libgcc_s.so", "libdrm", "libgbm.so", "libX11.so", "libX11-xcb.so", "libxcb-dri", "libxcb-glx"
 
@@ -21,7 +23,7 @@ def is_wanted(module):
 
 analysis = Analysis(
     [str(ROOT / "packaging" / "frozen.py")],
-    hiddenimports=[module for name in (*OURS, *LAZY) for module in collect_submodules(name, is_wanted)],
+    hiddenimports=[*SCIPY, *(module for name in (*OURS, *LAZY) for module in collect_submodules(name, is_wanted))],
     datas=[
         *copy_metadata("megconn", recursive=True),  # for `doctor`, the report's versions, and the DICOM decoders
         *(entry for name in ("megconn_resources", "mne", "highdicom", "pyvista") for entry in collect_data_files(name)),
