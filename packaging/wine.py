@@ -6,7 +6,7 @@
 
 It needs micromamba, and Debian's wine, wine64 and gcc-mingw-w64-x86-64-win32. All that it installs goes to build/wine,
 or to the folder that MEGCONN_WINE names. Wine shows faults with open files, paths and encodings. It does not have
-Windows' permissions or graphics drivers.
+Windows' permissions or graphics drivers. On a busy computer, it now and then fails to start a process, with error 1359.
 """
 
 import hashlib
