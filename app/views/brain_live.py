@@ -236,10 +236,8 @@ class LiveBrain(QObject):
         facing, is_thinned = self.field.facing, self._thinned_for is not None and self._thinned_for == self._sight
         for side, hemisphere in self._hemispheres.items():
             is_shown = exposure.hemisphere in (None, side)
-            hemisphere.whole.visibility, hemisphere.part.visibility = (
-                is_shown and not is_thinned,
-                is_shown and is_thinned,
-            )
+            hemisphere.whole.visibility = is_shown and not is_thinned
+            hemisphere.part.visibility = is_shown and is_thinned
         shown = exposure.bodies(facing)
         for body, actor in self._bodies.items():
             actor.visibility = body in shown

@@ -117,8 +117,10 @@ class BrainPane(QWidget):
             host.later_or_none(self, partial(_load_canvas, model.scene, model.overlays, host.opengl), self._install)
 
     def _install(self, kind: "type[LiveBrain] | type[StillBrain] | None") -> None:
-        self._drawn.start()
-        if kind is None or self._released or type(waiting := self.canvas) is not Canvas:
+        if self._released:
+            return
+        self._drawn.start()  # also if what follows fails
+        if kind is None or type(waiting := self.canvas) is not Canvas:
             return
         self.canvas = kind(self._model)
         self._layout.replaceWidget(waiting.widget, self.canvas.widget)
@@ -129,7 +131,7 @@ class BrainPane(QWidget):
         self.canvas.turned.connect(self._marks.update)
         self.canvas.turned.connect(self._settled.start)
         self.refresh()
-        self._drawn.start()
+        self._drawn.start()  # anew, so that the first picture comes before it ends
 
     def _loaded(self) -> None:
         """The first picture did without the kernel, and the next ones come sooner with it."""
