@@ -9,6 +9,7 @@ from PyQt6.QtCore import QEvent, QObject, QPoint, QPointF, QRect, Qt, QTimer
 from PyQt6.QtGui import QKeyEvent, QMouseEvent, QMoveEvent, QPainter, QPaintEvent, QShowEvent
 from PyQt6.QtWidgets import QApplication, QFrame, QGridLayout, QPushButton, QSizePolicy, QWidget
 
+from megconn_core.arrays import Array
 from megconn_core.geometry.interpolation import load_kernel
 from megconn_core.report.colors import Overlays
 from megconn_core.report.orientation import Convention, Facing, Plane, Side, View
@@ -87,7 +88,8 @@ class BrainPane(QWidget):
         # Repainting the marks makes VTK draw again, which without a graphics card would slow every step through slices.
         self._settled, self._drawn = _timer(self, _SETTLE_MS), _timer(self, _FIRST_PAINT_MS)
         self._settled.timeout.connect(self._marks.update)
-        self._settled.timeout.connect(self._thin_out)
+        self._unturned = _timer(self, _SETTLE_MS)
+        self._unturned.timeout.connect(self._thin_out)
         self._drawn.timeout.connect(self._loaded)
         self.strip, self.view_buttons = view_strip(lambda facing: self.canvas.look(facing))
         self._layout = QGridLayout(self)
@@ -98,7 +100,7 @@ class BrainPane(QWidget):
         self._layout.setRowStretch(0, 1)
         # Otherwise the canvas's own wishes would make this pane larger than the slices.
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self._host, self.is_loading = host, False
+        self._host, self.is_loading, self._is_thinning = host, False, False
 
     def showEvent(self, event: QShowEvent | None) -> None:
         ancestor = self.parentWidget()
@@ -129,7 +131,7 @@ class BrainPane(QWidget):
         self.canvas.look(waiting.field.facing)
         self.canvas.widget.installEventFilter(self)
         self.canvas.turned.connect(self._marks.update)
-        self.canvas.turned.connect(self._settled.start)
+        self.canvas.turned.connect(self._unturned.start)
         self.refresh()
         self._drawn.start()  # anew, so that the first picture comes before it ends
 
@@ -139,12 +141,22 @@ class BrainPane(QWidget):
         self._host.later(self, load_kernel, bool)
 
     def _thin_out(self) -> None:
-        if not isinstance(canvas := self.canvas, Canvas) and (sight := canvas.to_thin_out):
-            self._host.later(self, sight.faces, partial(canvas.thin_out, sight))
+        if isinstance(canvas := self.canvas, Canvas) or self._is_thinning or not (sight := canvas.to_thin_out):
+            return
+
+        def done(faces: dict[Side, Array]) -> None:
+            self._is_thinning = False
+            canvas.thin_out(sight, faces)
+            self._thin_out()  # it may have been turned meanwhile
+
+        self._is_thinning = True
+        self._host.later(self, sight.faces, done)
 
     def refresh(self) -> None:
         self.canvas.refresh()
         self._settled.start()
+        if not self._unturned.isActive():  # another hemisphere may be on show, or the cut gone
+            self._unturned.start()
 
     def cut(self, plane: Plane | None) -> None:
         """Through the cursor, seen straight on, with left and right as on the slice beside it."""
@@ -157,8 +169,8 @@ class BrainPane(QWidget):
 
     def release(self) -> None:
         self._released = True
-        self._settled.stop()
-        self._drawn.stop()
+        for timer in (self._settled, self._unturned, self._drawn):
+            timer.stop()
         self._marks.hide()
         self.canvas.release()
 

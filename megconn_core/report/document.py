@@ -49,6 +49,10 @@ _BEHIND = "The results, the masks or the patient’s name have changed since thi
 
 def details(scene: Scene, result: Result, figures: Figures, without: Collection[Section] = ()) -> Json:
     """A section that is left out is empty, and is not drawn."""
+    return _pictures(scene, result, figures, without) | _plots(result, figures, without)
+
+
+def _pictures(scene: Scene, result: Result, figures: Figures, without: Collection[Section]) -> Json:
     leading = leading_maps(result)
     first_of_measure = {shown.measure: shown for shown in reversed(leading)}
     banded = [it for it in leading if first_of_measure[it.measure] is it and len(bands_of(result, it.measure)) > 1]
@@ -56,10 +60,7 @@ def details(scene: Scene, result: Result, figures: Figures, without: Collection[
     if Section.BOOKMARKS in without:
         chosen = []
     bookmarks = [each for each in chosen if _can_show(scene.review, result, each)]
-
-    def unless(section: Section, make: Callable[[], list[Json]]) -> list[Json]:
-        return [] if section in without else make()
-
+    unless = partial(_unless, without)
     return {
         "bookmarks": [
             bookmarked(scene, with_seed(result, scene.review, each.seed) if each.seed else result, each)
@@ -67,16 +68,26 @@ def details(scene: Scene, result: Result, figures: Figures, without: Collection[
         ],
         "bookmarks_left_out": len(chosen) - len(bookmarks),
         "abbreviations": wording.abbreviations(result.maps.values()),
-        "waveforms": unless(Section.CHARTS, lambda: [_waveform(each, figures) for each in result.waveforms.values()]),
         "maps": unless(Section.MAPS, lambda: [figures.whole(shown) for shown in leading]),
         "further": unless(Section.MAPS, lambda: figures.further(leading)),
         "bands": unless(Section.BANDS, lambda: [figures.bands(result, shown) for shown in banded]),
+    }
+
+
+def _plots(result: Result, figures: Figures, without: Collection[Section]) -> Json:
+    unless = partial(_unless, without)
+    return {
+        "waveforms": unless(Section.CHARTS, lambda: [_waveform(each, figures) for each in result.waveforms.values()]),
         "matrices": unless(Section.CHARTS, lambda: _matrices(result)),
         "in_time": unless(Section.CHARTS, lambda: _in_time(result)),
         "rankings": unless(Section.CHARTS, lambda: _rankings(result)),
         "charts": unless(Section.CHARTS, lambda: _charts(result)),
         "tables": unless(Section.TABLES, lambda: [table(each) for each in result.tables.values() if each.in_report]),
     }
+
+
+def _unless(without: Collection[Section], section: Section, make: Callable[[], list[Json]]) -> list[Json]:
+    return [] if section in without else make()
 
 
 def drawing(title: str, svg: str, caption: str = "") -> Json:
@@ -203,17 +214,22 @@ def _spectra(runs: tuple[RunAccount, ...]) -> list[Json]:
 
 def build_document(reported: ReportedCase, context: ReportContext, today: datetime.date, progress: Progress) -> Json:
     review, scene, current = reported.review, reported.scene, reported.results
-    # Each part is drawn in two halves, so that the cores share even a single one.
-    halves: list[Callable[[], Json]] = []
+    without, jobs = context.draft.without, list[Callable[[], Json]]()
+    # Each part is drawn in pieces, so that the cores share even a single one.
     subjects: Sequence[Result | None] = current or (None,)
     for result in subjects:
         figures = Figures(scene, result)
-        halves += partial(_opening, scene, result, figures, context), partial(_rest, scene, result, figures, context)
+        jobs += (
+            partial(_pictures, scene, result, figures, without) if result else dict,
+            partial(_part, scene, result, figures, context),
+            partial(_plots, result, figures, without) if result else dict,
+        )
     drawn = []
-    for half in mapped(lambda draw: draw(), [*halves, partial(appendix, review, context)]):
-        drawn.append(half)
-        progress(STAGE, 0.7 * len(drawn) / (len(halves) + 1))
-    parts = [opening | rest for opening, rest in zip(drawn[:-1:2], drawn[1::2], strict=True)]
+    for piece in mapped(lambda draw: draw(), [*jobs, partial(appendix, review, context)]):
+        drawn.append(piece)
+        progress(STAGE, 0.7 * len(drawn) / (len(jobs) + 1))
+    pieces = zip(drawn[:-1:3], drawn[1::3], drawn[2::3], strict=True)
+    parts = [part | {"details": pictures | plots or None} for pictures, part, plots in pieces]
     clinical, draft = context.clinical, context.draft
     return {
         **marks(review),
@@ -304,7 +320,7 @@ def _left_out(review: Review, name: str, reason: str) -> str:
     return f"The result “{title}” is out of date and was left out of this report. {reason}"
 
 
-def _opening(scene: Scene, result: Result | None, figures: Figures, context: ReportContext) -> Json:
+def _part(scene: Scene, result: Result | None, figures: Figures, context: ReportContext) -> Json:
     """A part without its details: of one result, or with None of the anatomy alone."""
     review = scene.review
     return {
@@ -319,7 +335,3 @@ def _opening(scene: Scene, result: Result | None, figures: Figures, context: Rep
         "warnings": wording.warnings_of(review, result),
         **provenance(review, result, context),
     }
-
-
-def _rest(scene: Scene, result: Result | None, figures: Figures, context: ReportContext) -> Json:
-    return {"details": result and details(scene, result, figures, context.draft.without)}

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -114,7 +115,8 @@ def run_analysis(
     recorder: Recorder | None = None,
 ) -> Result:
     """Run an analysis and store its result. Settings that are not given keep the values of its last run."""
-    result, workspace = _analyze_and_store(folder, replace(inputs, analysis=wanted), settings, progress, recorder)
+    inputs = replace(inputs, analysis=wanted)
+    result, workspace = _analyze_and_store(folder, inputs, settings, progress, recorder, report)
     if report:
         gc.collect()  # the images and runs are held in cycles, and the report reads its own
         with workspace.timing("report"):
@@ -125,7 +127,12 @@ def run_analysis(
 
 
 def _analyze_and_store(
-    folder: Path, inputs: NewInputs, settings: Mapping[str, Any], progress: Progress, recorder: Recorder | None
+    folder: Path,
+    inputs: NewInputs,
+    settings: Mapping[str, Any],
+    progress: Progress,
+    recorder: Recorder | None,
+    report: bool,
 ) -> tuple[Result, Workspace]:
     was_case = is_case(folder)
     protocol = _checked(folder, inputs, settings)
@@ -145,8 +152,10 @@ def _analyze_and_store(
         if not recorder:
             with work.workspace.timing("anatomy"):
                 publish_inputs(folder, work.intake) if was_case else write_record(folder, record)
-        publish_anatomy(work)
-        publish_cleaning(work, chosen, work.study_for(protocol, chosen).runs)
+        runs, jobs = work.study_for(protocol, chosen).runs, list[Callable[[], object]]()
+        if report:  # a core is free for that here
+            jobs.append(partial(import_module, "...report.pdf", __package__))
+        work.workspace.together([partial(publish_anatomy, work), *jobs, partial(publish_cleaning, work, chosen, runs)])
         publish_result(work, result, maps_wait=recorder is not None)
         (recorder or partial(_store, work))(entry)
     return result, work.workspace

@@ -1,7 +1,6 @@
 """Write inputs, anatomy and results into the case folder."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -131,15 +130,11 @@ def publish_anatomy(work: CaseWork) -> None:
     if facts == read_facts(folder / ANATOMY_FACTS) and _is_whole(folder, files):
         return
     with work.workspace.timing("anatomy"):
+        for name, volume in zip(files, (anatomy.brain, anatomy.atlas), strict=True):
+            write_volume(folder / name, volume, study.simulated)
         check = HeadCheck(head, tuple(run.digitization for run in study.runs), work.intake.trans)
-        images = zip(files, (anatomy.brain, anatomy.atlas), strict=True)
-        work.workspace.together(
-            [
-                partial(store.save, folder / HEAD_CHECK, check, compress=True),
-                partial(store.save, folder / CAVITIES, head.cavities, compress=True),
-                *(partial(write_volume, folder / name, volume, study.simulated) for name, volume in images),
-            ]
-        )
+        store.save(folder / HEAD_CHECK, check, compress=True)
+        store.save(folder / CAVITIES, head.cavities, compress=True)
         store.save(folder / ANATOMY_VIEW, AnatomyView(anatomy.cortex, anatomy.warp, tuple(findings)))
         store.write_json(folder / ANATOMY_FACTS, facts)
 
