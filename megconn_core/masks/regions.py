@@ -58,8 +58,7 @@ def tumor_regions(lesion: Volume, warp: Warp, points: Array, margin_mm: float, g
 
     `gap` has the sources that were resected, which are not among `points`.
     """
-    points_mni = warp.to_mni(points)
-    mirrored = warp.to_ras(points_mni * _FLIP)
+    points_mni, mirrored = warp.to_mni(points), warp.mirror(points)
     side = lesion_side(warp.to_mni(lesion.points()))
     distance_mm = _distance_from(lesion, warp, margin_mm)
 

@@ -224,10 +224,11 @@ def build_document(reported: ReportedCase, context: ReportContext, today: dateti
             partial(_part, scene, result, figures, context),
             partial(_plots, result, figures, without) if result else dict,
         )
+    jobs.append(partial(appendix, review, context))
     drawn = []
-    for piece in mapped(lambda draw: draw(), [*jobs, partial(appendix, review, context)]):
+    for piece in mapped(lambda draw: draw(), jobs):
         drawn.append(piece)
-        progress(STAGE, 0.7 * len(drawn) / (len(jobs) + 1))
+        progress(STAGE, 0.7 * len(drawn) / len(jobs))
     pieces = zip(drawn[:-1:3], drawn[1::3], drawn[2::3], strict=True)
     parts = [part | {"details": pictures | plots or None} for pictures, part, plots in pieces]
     clinical, draft = context.clinical, context.draft

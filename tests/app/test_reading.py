@@ -39,10 +39,14 @@ pytestmark = pytest.mark.slow
 
 
 def press(window, keys):
-    """Xvfb has no window manager to give the keys back to the window after a dialog."""
-    window.activateWindow()
-    assert QTest.qWaitForWindowActive(window)
+    """Xvfb has no window manager to give the keys back after a dialog, or after the other test process's window."""
+
+    def is_activated():
+        window.activateWindow()
+        return QTest.qWaitForWindowActive(window, 500)
+
     for key in keys.split():
+        assert any(is_activated() for _ in range(40))
         QTest.keySequence(window, QKeySequence(key))
         QApplication.processEvents()
 

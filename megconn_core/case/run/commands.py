@@ -152,10 +152,13 @@ def _analyze_and_store(
         if not recorder:
             with work.workspace.timing("anatomy"):
                 publish_inputs(folder, work.intake) if was_case else write_record(folder, record)
-        runs, jobs = work.study_for(protocol, chosen).runs, list[Callable[[], object]]()
+        jobs: list[Callable[[], object]] = [
+            partial(publish_anatomy, work),
+            partial(publish_cleaning, work, chosen, work.study_for(protocol, chosen).runs),
+        ]
         if report:  # a core is free for that here
             jobs.append(partial(import_module, "...report.pdf", __package__))
-        work.workspace.together([partial(publish_anatomy, work), *jobs, partial(publish_cleaning, work, chosen, runs)])
+        work.workspace.together(jobs)
         publish_result(work, result, maps_wait=recorder is not None)
         (recorder or partial(_store, work))(entry)
     return result, work.workspace

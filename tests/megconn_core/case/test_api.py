@@ -34,7 +34,7 @@ def run(case, **settings):
     """The result, and the kinds of cached step and of decisions that it wrote, as "filters"."""
 
     def stored():
-        return {(path, path.stat().st_mtime_ns) for path in case.folder.glob("c[al]*/**/*.np[yz]")}
+        return {(path, path.stat().st_mtime_ns) for path in case.folder.glob("c[al]*/**/*.*")}
 
     before = stored()
     result = case.run("tumor", **settings)
@@ -48,7 +48,7 @@ def kind_of(path):
 def costly_steps(case):
     """Each must be there, or a step that was renamed would pass for one that was not repeated."""
     steps = {"head", "run", "decisions", "lead-field", "filters"}
-    assert steps <= {kind_of(path) for path in case.folder.glob("c[al]*/**/*.np[yz]")}
+    assert steps <= {kind_of(path) for path in case.folder.glob("c[al]*/**/*.*")}
     return steps
 
 
