@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from PyQt6.QtCore import QEvent, QLocale, QObject, Qt
+from PyQt6.QtCore import QEvent, QLocale, QObject, Qt, QTimer
 from PyQt6.QtGui import QPainter, QPaintEvent, QStandardItemModel, QValidator, QWheelEvent
 from PyQt6.QtWidgets import (
     QBoxLayout,
@@ -278,3 +278,12 @@ def _dialog(parent: QWidget, summary: str, message: str) -> QMessageBox:
     dialog.setTextFormat(Qt.TextFormat.PlainText)
     dialog.setText(f"{summary}\n\n{message}")
     return dialog
+
+
+def timer(owner: QObject, interval_ms: int, then: Callable[[], object]) -> QTimer:
+    """It calls `then` once, that long after it was last started."""
+    made = QTimer(owner)
+    made.setSingleShot(True)
+    made.setInterval(interval_ms)
+    made.timeout.connect(then)
+    return made

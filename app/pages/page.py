@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import Qt, QTimer
+from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QPixmap
 from PyQt6.QtWidgets import QSplitter, QWidget
 
@@ -10,7 +10,7 @@ from megconn_core.errors import InputError
 from megconn_core.steps import Standing, Step
 
 from ..host import Host
-from ..widgets import STRETCH, Item, button, centered, column, frame, label, row, scrolling
+from ..widgets import STRETCH, Item, button, centered, column, frame, label, row, scrolling, timer
 
 _PATIENCE_MS = 400
 
@@ -99,10 +99,7 @@ class Opening(Notice):
 
     def __init__(self, host: Host) -> None:
         super().__init__(host, "")
-        timer = QTimer(self)
-        timer.setSingleShot(True)
-        timer.timeout.connect(self._say_so)
-        timer.start(_PATIENCE_MS)
+        timer(self, _PATIENCE_MS, self._say_so).start()
 
     def _say_so(self) -> None:
         self._usual = "", "Opening…"

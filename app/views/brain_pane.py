@@ -18,7 +18,7 @@ from megconn_core.report.scene import Scene
 from ..host import Host
 from ..models.view import ViewModel
 from ..signals import Signal
-from ..widgets import button, frame, row
+from ..widgets import button, frame, row, timer
 from .canvas import Canvas
 from .painting import (
     CLICK_SLACK,
@@ -55,13 +55,6 @@ def _load_canvas(scene: Scene, overlays: Overlays, opengl: bool) -> "type[LiveBr
     return StillBrain
 
 
-def _timer(owner: QWidget, interval_ms: int) -> QTimer:
-    timer = QTimer(owner)
-    timer.setSingleShot(True)
-    timer.setInterval(interval_ms)
-    return timer
-
-
 def view_strip(look: Callable[[Facing], None]) -> tuple[QFrame, dict[View, QPushButton]]:
     buttons = {view: button(view.capitalize(), partial(look, view.facing), view.description, "small") for view in View}
     return frame(row(*buttons.values(), spacing=3, margins=(4, 2, 4, 4)), "viewButtons"), buttons
@@ -86,11 +79,9 @@ class BrainPane(QWidget):
             self.setAttribute(Qt.WidgetAttribute.WA_DontCreateNativeAncestors)
             self.setAttribute(Qt.WidgetAttribute.WA_NativeWindow)
         # Repainting the marks makes VTK draw again, which without a graphics card would slow every step through slices.
-        self._settled, self._drawn = _timer(self, _SETTLE_MS), _timer(self, _FIRST_PAINT_MS)
-        self._settled.timeout.connect(self._marks.update)
-        self._unturned = _timer(self, _SETTLE_MS)
-        self._unturned.timeout.connect(self._thin_out)
-        self._drawn.timeout.connect(self._loaded)
+        self._settled = timer(self, _SETTLE_MS, self._marks.update)
+        self._unturned = timer(self, _SETTLE_MS, self._thin_out)
+        self._drawn = timer(self, _FIRST_PAINT_MS, self._loaded)
         self.strip, self.view_buttons = view_strip(lambda facing: self.canvas.look(facing))
         self._layout = QGridLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
@@ -169,8 +160,8 @@ class BrainPane(QWidget):
 
     def release(self) -> None:
         self._released = True
-        for timer in (self._settled, self._unturned, self._drawn):
-            timer.stop()
+        for each in (self._settled, self._unturned, self._drawn):
+            each.stop()
         self._marks.hide()
         self.canvas.release()
 

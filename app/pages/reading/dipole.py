@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QPushButton, QWidget
 
 from megconn_core.report.orientation import Convention, Plane, View
@@ -16,7 +15,7 @@ from ...views.brain_pane import BrainPane
 from ...views.field_map import FieldMapView
 from ...views.slice_pane import SlicePane
 from ...views.viewer import pane_grid
-from ...widgets import Choice, Line, button, column, frame, plain_tip, row
+from ...widgets import Choice, Line, button, column, frame, plain_tip, row, timer
 
 _LINES = 6  # of words, whatever the fit, so that no picture moves with the cursor
 _REST_MS = 120  # until the brain turns to the dipole's side, so that it does not spin while the cursor moves
@@ -59,10 +58,7 @@ class DipolePanel(QWidget):
             self.sensors,
             self.second_button,
         )
-        self._resting = QTimer(self)
-        self._resting.setSingleShot(True)
-        self._resting.setInterval(_REST_MS)
-        self._resting.timeout.connect(self._face_dipole)
+        self._resting = timer(self, _REST_MS, self._face_dipole)
         maps, tools = frame(row(*self.maps, spacing=26)), row(*self._at_cursor, spacing=3)
         tools.setStretch(2, 1)
         virtual = self._button(

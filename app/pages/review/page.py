@@ -6,7 +6,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QHideEvent, QKeySequence, QPixmap, QShortcut
 from PyQt6.QtWidgets import QPushButton, QStackedWidget, QTabWidget, QWidget
 
@@ -31,7 +30,7 @@ from ...views.brain_pane import BrainPane
 from ...views.image_bar import ImageBar
 from ...views.keys import ColorBar, named_outline
 from ...views.viewer import Viewer
-from ...widgets import STRETCH, Item, Line, add, button, column, frame, label, row, scrolling
+from ...widgets import STRETCH, Item, Line, add, button, column, frame, label, row, scrolling, timer
 from ..page import Notice, Page
 from .all_bands import AllBands
 from .bookmarks import Bookmarks, ask_caption
@@ -118,11 +117,8 @@ class ReviewPage(Page):
         self.spectrum: Plot | None = None
         self._spectrum_title, self._probed, self._seeding = Line(role="heading"), set[str](), False
         # The spectrum waits for the cursor to rest, so that it never slows a drag.
-        self._settled = QTimer(self)
-        self._settled.setSingleShot(True)
-        self._settled.setInterval(_SETTLE_MS)
+        self._settled = timer(self, _SETTLE_MS, self._cursor_settled)
         self._has_asked_for_concordance = False
-        self._settled.timeout.connect(self._cursor_settled)
         self._lay_out()
         if (graph := model.shown_markers.graph) and graph.hub is None:
             self.brain.canvas.look(View.TOP.facing)
