@@ -39,9 +39,8 @@ def along_shaft(tip: ArrayLike, direction: ArrayLike, name: str) -> Axes:
     """The scanner's axes, turned as little as it takes for one to follow a line. Two slices then hold all of it."""
     direction = _unit(np.asarray(direction, float))
     nearest = int(np.abs(direction).argmax())
-    turn = scipy.spatial.transform.Rotation.align_vectors(direction * np.sign(direction[nearest]), np.eye(3)[nearest])[
-        0
-    ]
+    onward = direction * np.sign(direction[nearest])
+    turn = scipy.spatial.transform.Rotation.align_vectors(onward, np.eye(3)[nearest])[0]
     right, front, up = map(as_point, turn.apply(np.eye(3)))
     return Axes((right, front, up), as_point(np.asarray(tip, float)), one_line(name), nearest)
 

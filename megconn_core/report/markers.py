@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from itertools import islice
 
 import numpy as np
 
@@ -202,13 +203,16 @@ def text_places(marks: Sequence[Mark], width_mm: float) -> list[tuple[Mark, Arra
             for shift in (0, half, -half)
             for sign in (-1, 1)
         )
-        free = [
+        apart = (
             at
             for at in tried
             if 2 * _TEXT_SIZE < at[1] < 1 - 2 * _TEXT_SIZE
             and all((np.abs(at - its) > (half + other.half_text_width, size)).any() for other, its in placed)
-        ] or [np.array([np.clip(mark.place[0], half, 1 - half), mark.place[1] - gap])]
-        clear = (at for at in free[:_MOST_TRIED] if (np.abs(at - others) > (half + size / 2, size)).any(axis=1).all())
+        )
+        free = list(islice(apart, _MOST_TRIED)) or [
+            np.array([np.clip(mark.place[0], half, 1 - half), mark.place[1] - gap])
+        ]
+        clear = (at for at in free if (np.abs(at - others) > (half + size / 2, size)).any(axis=1).all())
         placed.append((mark, next(clear, free[0])))
     return placed
 
