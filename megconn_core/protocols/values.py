@@ -108,7 +108,7 @@ def source_values(runs: Sequence[RunSpectra], targets: Array, progress: Progress
 
 
 def region_values(runs: Sequence[RunSpectra], targets: Array, weights: Array, without_block: int) -> Values:
-    """`source_values` without one block of time, `averaged` by the `weights` (regions, sources), in half the time."""
+    """`source_values` without one block of time, `averaged` by the `weights` (regions, sources), in fewer products."""
 
     def measure(band: int, run: RunSpectra) -> Array:
         values, spectra = np.zeros((3, len(weights))), run.whole_and_halves(band, without_block)

@@ -23,7 +23,7 @@ from .atomic import replacing
 
 T = TypeVar("T")
 
-BARE = ".arrays"  # a file with this ending is written and read three times as fast as an .npz
+BARE = ".arrays"  # the ending of a file without the archive, which spares zipfile's copies and its slow checksum
 
 
 class UnreadableError(Exception):
