@@ -61,7 +61,7 @@ def magenta(picture):
 def add(page, result):
     click(page.controls.add_button)
     menu = page.controls.add_menu
-    next(each for each in menu.actions() if each.text().startswith(result)).menu().actions()[0].trigger()
+    next(each for each in menu.actions() if each.text() == result).menu().actions()[0].trigger()
     menu.close()
     QTest.qWait(1)
 

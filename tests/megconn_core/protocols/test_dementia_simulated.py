@@ -103,10 +103,8 @@ def test_page_one_gives_the_main_marker_and_chance_does_not_look_like_disease(co
         value, (low, high) = summary["global"]["aec_c"][band], summary["global_interval"]["aec_c"][band]
         assert (low + high) / 2 == pytest.approx(value)
         assert f"{value:.3f} (95% interval {low:.3f} to {high:.3f}) in {band}, where chance gives 0." in first
-    is_above = any(
-        summary["global_interval"]["aec_c"][it][0] > summary["chance"]["aec_c"][it] for it in ("alpha", "beta")
-    )
-    assert f"Alpha and beta are at {'or near ' * is_above}chance level" in first
+    assert any(summary["global_interval"]["aec_c"][it][0] > summary["chance"]["aec_c"][it] for it in ("alpha", "beta"))
+    assert "Alpha and beta are at or near chance level" in first
     assert summary["peak_hz_interval"][0] < summary["peak_hz"] < summary["peak_hz_interval"][1]
     context = outputs.all_tables(control)["context"]
     rows = [dict(zip((column.name for column in context.columns), row, strict=True)) for row in context.rows]
